@@ -1,0 +1,1 @@
+"""Exact answers: plane waves, reflection coefficients and Green's functions."""

@@ -1,0 +1,43 @@
+"""Algebra on many tiny matrices at once, stored as (rows, columns, batch) with at most two rows or columns.
+
+With the batch last every operation is a few whole-array products, several times faster than numpy.linalg.
+"""
+
+import numpy as np
+
+from wavesim.arrays import ComplexArray, Values
+
+
+def matrix(*rows: tuple[Values, ...]) -> ComplexArray:
+    """A batch of matrices from rows of numbers or one-dimensional arrays."""
+    batch = max(np.size(entry) for row in rows for entry in row)
+    result = np.empty((len(rows), len(rows[0]), batch), dtype=complex)
+    for i, row in enumerate(rows):
+        for j, entry in enumerate(row):
+            result[i, j] = entry
+    return result
+
+
+def identity(size: int) -> ComplexArray:
+    return np.eye(size, dtype=complex)[:, :, None]
+
+
+def product(left: ComplexArray, right: ComplexArray) -> ComplexArray:
+    result = left[:, 0, None] * right[None, 0]
+    if len(right) == 2:
+        result += left[:, 1, None] * right[None, 1]
+    return result
+
+
+def inverse(square: ComplexArray) -> ComplexArray:
+    if len(square) == 1:
+        return 1 / square
+    (a, b), (c, d) = square
+    scale = 1 / (a * d - b * c)
+    result = np.empty_like(square)
+    np.multiply(d, scale, out=result[0, 0])
+    np.multiply(a, scale, out=result[1, 1])
+    np.negative(scale, out=scale)
+    np.multiply(b, scale, out=result[0, 1])
+    np.multiply(c, scale, out=result[1, 0])
+    return result

@@ -1,0 +1,1 @@
+"""The rock: materials, attenuation laws, rock physics and layered models."""

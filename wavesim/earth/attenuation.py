@@ -1,0 +1,53 @@
+"""Attenuation laws: how a modulus depends on frequency. Time dependence is exp(+iwt)."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from wavesim.arrays import Values
+from wavesim.errors import InputError
+from wavesim.schema import AnyCase, Positive, Spec
+
+
+class Attenuation(Spec):
+    """The law that turns a model's quality factors into complex stiffnesses.
+
+    `frequency` [Hz] is where each Q holds. With `velocities="reference"` the speeds given are phase velocities at
+    that frequency; with `"unrelaxed"` they are the high-frequency limit.
+    """
+
+    frequency: Positive
+    law: Annotated[Literal["sls", "constant_q"], AnyCase] = "sls"
+    velocities: Annotated[Literal["reference", "unrelaxed"], AnyCase] = "reference"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.law == "constant_q" and self.velocities == "unrelaxed":
+            raise InputError('constant Q has no high-frequency limit; use "reference"', "velocities")
+        return self
+
+    def modulus(self, frequency: Values, loss: float) -> Values:
+        """Dimensionless modulus at `frequency` [Hz] with 1/Q = `loss` at the reference frequency."""
+        law = standard_linear_solid if self.law == "sls" else constant_q
+        return law(frequency / self.frequency, loss)
+
+
+def standard_linear_solid(relative_frequency: Values, loss: float) -> Values:
+    """Modulus that tends to 1 at high frequency and has its greatest 1/Q, `loss`, at `relative_frequency` 1.
+
+    Carcione (2001), equation 10, divided through by Q.
+    """
+    strength, relative_time = relaxation(loss)
+    return 1 - strength / (1 + 1j * relative_frequency * relative_time)
+
+
+def relaxation(loss: float) -> tuple[float, float]:
+    """The modulus deficit of a standard linear solid, and its stress relaxation time times the peak's w."""
+    relative_time = 1 / (math.hypot(1, loss) + loss)
+    return 2 * loss * relative_time, relative_time
+
+
+def constant_q(relative_frequency: Values, loss: float) -> Values:
+    """Kjartansson's modulus (his equations 8 and 9, squared), whose 1/Q is `loss` at every frequency."""
+    return (1j * relative_frequency) ** (2 * math.atan(loss) / math.pi)

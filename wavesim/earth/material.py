@@ -1,0 +1,171 @@
+"""A material as users give it, and the checks that it is physical and in SI units."""
+
+import math
+from typing import Self
+
+from pydantic import model_validator
+
+from wavesim.earth.attenuation import Attenuation
+from wavesim.earth.medium import ElasticMedium, LossyMedium, Medium, calibrate
+from wavesim.earth.stiffness import Stiffness
+from wavesim.errors import InputError
+from wavesim.schema import NotNegative, Number, Positive, QualityFactor, Spec
+
+# For each way to give the stiffness: the keys it needs, and those it may add.
+_FORMS = (
+    (("vp", "vs"), ("epsilon", "delta", "gamma")),
+    (("v11", "v33", "v13", "v55"), ("v66",)),
+    (("c11", "c33", "c13", "c55"), ("c66",)),
+)
+_SLOWEST, _FASTEST = 15.0, 25_000.0  # m/s
+_LIGHTEST, _HEAVIEST = 25.0, 25_000.0  # kg/m3, gases aside
+_FASTEST_GAS = 700.0  # m/s
+
+
+class Material(Spec):
+    """An isotropic or VTI solid, or a fluid (`vs=0`), in SI units.
+
+    Give `density` and one of: `vp`, `vs` with optional Thomsen `epsilon`, `delta`, `gamma`; `v11`, `v33`, `v13`,
+    `v55` (V_IJ = sqrt(c_IJ / density)) with optional `v66`; or `c11`, `c33`, `c13`, `c55` [Pa] with optional `c66`.
+    Loss is `q_dilatation` and `q_shear`, or `qp` and `qs`, the Q of vertical P and S waves.
+    """
+
+    density: Positive
+    vp: Positive | None = None
+    vs: NotNegative | None = None
+    epsilon: Number | None = None
+    delta: Number | None = None
+    gamma: Number | None = None
+    v11: Positive | None = None
+    v33: Positive | None = None
+    v13: NotNegative | None = None
+    v55: NotNegative | None = None
+    v66: NotNegative | None = None
+    c11: Positive | None = None
+    c33: Positive | None = None
+    c13: Number | None = None
+    c55: NotNegative | None = None
+    c66: NotNegative | None = None
+    tilt: Number | None = None
+    q_dilatation: QualityFactor | None = None
+    q_shear: QualityFactor | None = None
+    qp: QualityFactor | None = None
+    qs: QualityFactor | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_form()
+        self._check_units()
+        problem = _indefinite(self._given_stiffness(), thomsen=self.vp is not None)
+        if problem:
+            raise problem
+        return self
+
+    @property
+    def is_lossy(self) -> bool:
+        return any(math.isfinite(q) for q in self._given("q_dilatation", "q_shear", "qp", "qs").values())
+
+    def medium(self, attenuation: Attenuation | None) -> Medium:
+        """This material under an attenuation law, which a lossless material does not need."""
+        given = self._given_stiffness()
+        if not self.is_lossy:
+            return ElasticMedium(given)
+        if attenuation is None:
+            raise InputError("has a Q but no reference frequency; add an [attenuation] table with frequency = ... (Hz)")
+        shear_loss = 1 / (self.q_shear or self.qs or math.inf)
+        medium = LossyMedium(given, attenuation, 1 / (self.q_dilatation or math.inf), shear_loss)
+        if medium.mean_bulk <= 0:
+            raise InputError("the mean bulk modulus is negative, so Q cannot apply; lower the shear stiffnesses")
+        medium = calibrate(medium, self.qp if self.qp != math.inf else None)
+        self._check_passive(medium)
+        return medium
+
+    def _given(self, *keys: str) -> dict[str, float]:
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+
+    def _given_stiffness(self) -> Stiffness:
+        if self.vp is not None:
+            return self._from_thomsen(self.density * self.vp**2, self.density * (self.vs or 0) ** 2)
+        moduli = {key[1:]: self.density * speed**2 for key, speed in self._given(*sum(_FORMS[1], ())).items()}
+        moduli |= {key[1:]: modulus for key, modulus in self._given(*sum(_FORMS[2], ())).items()}
+        moduli.setdefault("66", moduli["55"])
+        return Stiffness(self.density, *(moduli[index] for index in ("11", "13", "33", "55", "66")))
+
+    def _from_thomsen(self, c33: float, c55: float) -> Stiffness:
+        if 4 * c55 >= 3 * c33:
+            limit = math.sqrt(0.75 * c33 / self.density)
+            raise InputError(f"{self.vs:g} makes the bulk modulus negative; keep it under 0.866 vp = {limit:.0f}", "vs")
+        lowest_delta = (c55 / c33 - 1) / 2
+        delta = self.delta or 0.0
+        if delta < lowest_delta:
+            raise InputError(f"no real c13 exists for {delta:g}; use {lowest_delta:.4f} or more", "delta")
+        c13 = (c33 - c55) * math.sqrt(1 - delta / lowest_delta) - c55
+        c11, c66 = c33 * (1 + 2 * (self.epsilon or 0)), c55 * (1 + 2 * (self.gamma or 0))
+        return Stiffness(self.density, c11, c13, c33, c55, c66)
+
+    def _check_form(self) -> None:
+        used = [(needed, list(keys)) for needed, extra in _FORMS if (keys := self._given(*needed, *extra))]
+        if not used:
+            raise InputError("is missing; give vp and vs, or v11, v33, v13 and v55, or c11, c33, c13 and c55", "vp")
+        if len(used) > 1:
+            raise InputError(f"cannot be mixed with {used[0][1][0]}; give the stiffness in one form", used[1][1][0])
+        needed, keys = used[0]
+        for key in needed:
+            if key not in keys:
+                raise InputError(f"is missing; give all of {', '.join(needed)} ({needed[-1]} = 0 is a fluid)", key)
+        by_wave, by_mode = self._given("qp", "qs"), self._given("q_dilatation", "q_shear")
+        if by_wave and by_mode:
+            problem = f"cannot be mixed with {next(iter(by_mode))}; give qp and qs, or q_dilatation and q_shear"
+            raise InputError(problem, next(iter(by_wave)))
+        if self.tilt:
+            raise InputError(f"{self.tilt:g} degrees: only a vertical symmetry axis is supported; remove it", "tilt")
+
+    def _check_units(self) -> None:
+        speeds = self._given("vp", "vs", "v11", "v33", "v13", "v55", "v66")
+        for key, speed in speeds.items():
+            if 0 < speed < _SLOWEST:
+                raise InputError(f"{speed:g} looks like km/s; give m/s, such as {speed * 1e3:g}", key)
+            if speed > _FASTEST:
+                raise InputError(f"{speed:g} is faster than any solid; give m/s", key)
+        for key, modulus in self._given("c11", "c33", "c55", "c66").items():
+            if 0 < modulus < self.density * _SLOWEST**2:
+                raise InputError(f"{modulus:g} looks like GPa or MPa; give Pa (1 GPa = 1e9 Pa)", key)
+        p_speed = self.vp or self.v33 or math.sqrt((self.c33 or 0) / self.density)
+        if self.density < _LIGHTEST and p_speed > _FASTEST_GAS:
+            raise InputError(f"{self.density:g} looks like g/cm3; give kg/m3, such as {self.density * 1e3:g}", "density")
+        if self.density > _HEAVIEST:
+            raise InputError(f"{self.density:g} is denser than any solid; give kg/m3", "density")
+
+    def _check_passive(self, medium: LossyMedium) -> None:
+        attenuation = medium.attenuation
+        at_reference = medium.stiffness(attenuation.frequency)
+        shear_share = 4 / 3 * medium.mean_shear * attenuation.modulus(attenuation.frequency, medium.shear_loss).imag
+        if at_reference.c33.imag < shear_share * (1 - 1e-9):
+            limit = self._highest_qp(attenuation)
+            problem = f"{self.qp:g} with qs = {self.qs:g} would gain energy in compression; use {limit:g} or less"
+            raise InputError(problem, "qp")
+        if attenuation.law == "sls":
+            relaxed = medium.stiffness(0.0)
+            if _indefinite(Stiffness(self.density, *(modulus.real for modulus in relaxed.moduli))):
+                key = min((qs := self._given("q_dilatation", "q_shear", "qp", "qs")), key=qs.__getitem__)
+                raise InputError(f"with {qs[key]:g} the relaxed stiffness is not positive definite; raise Q", key)
+
+    def _highest_qp(self, attenuation: Attenuation) -> float:
+        c33 = self.replace(qp=None).medium(attenuation).stiffness(attenuation.frequency).c33
+        return math.floor(9.9 * c33.real / c33.imag) / 10
+
+
+def _indefinite(stiffness: Stiffness, thomsen: bool = False) -> InputError | None:
+    """Why some strain of the 2-D problem would store negative energy, if any does."""
+    _, c11, c13, c33, c55, c66 = stiffness
+    if stiffness.is_fluid:
+        if stiffness.is_isotropic:
+            return None
+        return InputError("a fluid must be isotropic; give only density, vp and vs = 0")
+    if c66 <= 0:
+        return InputError("makes c66 zero or negative; raise it", "gamma" if thomsen else "c66")
+    if min(c11, c33) <= 0 or c13**2 >= c11 * c33:
+        mend = "lower delta or raise epsilon" if thomsen else "lower c13 (or v13)"
+        values = f"c11 = {c11:.4g}, c13 = {c13:.4g} and c33 = {c33:.4g} Pa"
+        return InputError(f"{values} are not positive definite (c13^2 must be under c11 c33); {mend}")
+    return None

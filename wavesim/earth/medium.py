@@ -1,0 +1,123 @@
+"""A material under an attenuation law: the one answer to "what is your complex stiffness at this frequency?"."""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+from wavesim.arrays import Values
+from wavesim.earth.attenuation import Attenuation, relaxation
+from wavesim.earth.stiffness import Stiffness
+from wavesim.errors import InputError
+
+
+class Relaxations(NamedTuple):
+    """A medium as the time-domain solvers hold it: two standard linear solids.
+
+    c(w) = unrelaxed - dilatation / (1 + iw dilatation_time) - shear / (1 + iw shear_time), in Pa and s, where the
+    scalar `dilatation` acts on c11, c13 and c33 alike and `shear` has a value for each stiffness.
+    """
+
+    unrelaxed: Stiffness
+    dilatation: float
+    dilatation_time: float
+    shear: Stiffness
+    shear_time: float
+
+
+class Medium(Protocol):
+    def stiffness(self, frequency: Values) -> Stiffness:
+        """The stiffness at `frequency` [Hz], which may be an array and may be complex."""
+
+    def relaxations(self) -> Relaxations: ...
+
+
+@dataclass(frozen=True)
+class ElasticMedium:
+    constants: Stiffness
+
+    def stiffness(self, frequency: Values) -> Stiffness:
+        return self.constants
+
+    def relaxations(self) -> Relaxations:
+        return Relaxations(self.constants, 0.0, math.inf, Stiffness(0, 0, 0, 0, 0, 0), math.inf)
+
+
+@dataclass(frozen=True)
+class LossyMedium:
+    """Carcione (2001), equations 4-8: one complex modulus for dilatation and one for shear. Losses are 1/Q."""
+
+    base: Stiffness
+    attenuation: Attenuation
+    dilatation_loss: float
+    shear_loss: float
+    # Under constant Q a given qp holds at every frequency, so it defines the dilatation modulus.
+    p_loss: float | None = None
+
+    @property
+    def mean_shear(self) -> float:
+        return (2 * self.base.c55 + self.base.c66) / 3
+
+    @property
+    def mean_bulk(self) -> float:
+        return (2 * self.base.c11 + self.base.c33 - 4 * self.mean_shear) / 3
+
+    def stiffness(self, frequency: Values) -> Stiffness:
+        shear = self.attenuation.modulus(frequency, self.shear_loss) - 1
+        if self.p_loss is None:
+            bulk = self.mean_bulk * (self.attenuation.modulus(frequency, self.dilatation_loss) - 1)
+        else:
+            p_change = self.base.c33 * (self.attenuation.modulus(frequency, self.p_loss) - 1)
+            bulk = p_change - 4 / 3 * self.mean_shear * shear
+        terms = zip(self.base.moduli, (bulk, bulk, bulk, 0, 0), self._shear_part(shear).moduli, strict=True)
+        return Stiffness(self.base.density, *(sum(term) for term in terms))
+
+    def relaxations(self) -> Relaxations:
+        peak = 2 * math.pi * self.attenuation.frequency
+        bulk, bulk_time = relaxation(self.dilatation_loss)
+        shear, shear_time = relaxation(self.shear_loss)
+        return Relaxations(
+            self.base, self.mean_bulk * bulk, bulk_time / peak, self._shear_part(shear), shear_time / peak
+        )
+
+    def _shear_part(self, change: Values) -> Stiffness:
+        mean = self.mean_shear * change
+        return Stiffness(0, 4 / 3 * mean, -2 / 3 * mean, 4 / 3 * mean, self.base.c55 * change, mean)
+
+
+def calibrate(medium: LossyMedium, qp: float | None) -> LossyMedium:
+    """Adjust a medium until the given speeds, and `qp` if there is one, hold at the reference frequency."""
+    given, attenuation = medium.base, medium.attenuation
+    if qp is not None and attenuation.law == "constant_q":
+        medium = replace(medium, p_loss=1 / qp)
+    for _ in range(500):
+        now = medium.stiffness(attenuation.frequency)
+        base, loss = medium.base, medium.dilatation_loss
+        if attenuation.velocities == "reference":
+            base = _closer_to_phase_velocities(base, now, given)
+        if qp is not None and medium.p_loss is None:
+            loss += (now.c33.real / qp - now.c33.imag) / medium.mean_bulk
+        moved = max(abs(new - old) for new, old in zip(base.moduli, medium.base.moduli, strict=True))
+        if moved < 1e-14 * given.c33 and abs(loss - medium.dilatation_loss) < 1e-14:
+            return medium
+        if not (abs(loss) < 1e3 and moved < 1e6 * given.c33):
+            break
+        medium = replace(medium, base=base, dilatation_loss=loss)
+    raise InputError("no medium has these speeds with so low a Q; raise Q")
+
+
+def _closer_to_phase_velocities(base: Stiffness, now: Stiffness, given: Stiffness) -> Stiffness:
+    def rescaled(name: str) -> float:
+        modulus = getattr(now, name)
+        if modulus == 0:
+            return 0.0
+        return getattr(base, name) * getattr(given, name) * (1 / cmath.sqrt(modulus)).real ** 2
+
+    c11, c33, c55, c66 = map(rescaled, ("c11", "c33", "c55", "c66"))
+    # c13 has no phase velocity. Its departure from isotropy is kept, so that isotropic rock stays isotropic.
+    error = _departure(given) - _departure(now).real
+    return Stiffness(base.density, c11, c33 - 2 * c55 + _departure(base) + error, c33, c55, c66)
+
+
+def _departure(stiffness: Stiffness) -> Values:
+    return stiffness.c13 + 2 * stiffness.c55 - stiffness.c33

@@ -1,0 +1,157 @@
+"""A hydrocarbon source rock from its constituents: Carcione (2001), equations 1-18."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import model_validator
+
+from wavesim.arrays import FloatArray, Values
+from wavesim.earth.attenuation import Attenuation
+from wavesim.earth.material import Material
+from wavesim.earth.medium import ElasticMedium, Medium, Relaxations
+from wavesim.earth.stiffness import Stiffness
+from wavesim.errors import InputError
+from wavesim.schema import Fraction, Spec
+
+# Table 1. The speeds are unrelaxed.
+MATERIALS: Mapping[str, Material] = MappingProxyType(
+    {
+        "illite": Material(
+            density=2700, v11=4700, v33=4360, v55=2460, v66=2770, v13=2430, q_dilatation=270, q_shear=200
+        ),
+        "kerogen": Material(density=1400, vp=2600, vs=1200, q_dilatation=30, q_shear=20),
+        "oil": Material(density=900, vp=730, vs=0, q_dilatation=10),
+        "water": Material(density=1040, vp=1500, vs=0, q_dilatation=10),
+        "chalk": Material(density=2800, vp=4100, vs=2500, q_dilatation=200, q_shear=150),
+        "sandstone": Material(density=2700, vp=3600, vs=1900, q_dilatation=80, q_shear=50),
+    }
+)
+_CONSTITUENTS = ("illite", "kerogen", "oil", "water")
+_CARBON_SHARE = 0.75
+
+
+class SourceRock(Spec):
+    """Illite, finely layered with kerogen that holds bubbles of oil and water.
+
+    `porosity` is the share of the rock that is kerogen, oil or water; `oil` and `water` are shares of that.
+    `lenticular` applies equation 17, which stiffens the rock along the bedding.
+    """
+
+    porosity: Fraction
+    oil: Fraction = 0.0
+    water: Fraction = 0.0
+    lossy: bool = True
+    lenticular: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.oil + self.water >= 1:
+            total = f"the saturations oil = {self.oil:g} and water = {self.water:g} add up to {self.oil + self.water:g}"
+            raise InputError(f"{total}; keep their sum under 1, as the rest of the pore space is kerogen")
+        return self
+
+    @property
+    def kerogen(self) -> float:
+        """Kerogen content as a fraction of the rock's volume (equation 3)."""
+        return self.porosity * (1 - self.oil - self.water)
+
+    def medium(self, attenuation: Attenuation | None) -> Medium:
+        """This rock under an attenuation law. Under standard linear solids Table 1 is always read as unrelaxed."""
+        if not self.lossy:
+            lossless = (MATERIALS[name].replace(q_dilatation=None, q_shear=None) for name in _CONSTITUENTS)
+            return ElasticMedium(self.mix([material.medium(None).stiffness(0) for material in lossless]))
+        if attenuation is None:
+            raise InputError("a lossy source rock needs an [attenuation] table with a frequency; or set lossy = false")
+        if attenuation.law == "sls":
+            attenuation = attenuation.replace(velocities="unrelaxed")
+        constituents = tuple(MATERIALS[name].medium(attenuation) for name in _CONSTITUENTS)
+        return _LossyMixture(self, constituents, attenuation.frequency)
+
+    def mix(self, constituents: Sequence[Stiffness]) -> Stiffness:
+        """The rock's stiffness from those of illite, kerogen, oil and water."""
+        illite, pore, oil, water = constituents
+        if self.oil + self.water:
+            pore = kuster_toksoz(pore, wood([oil, water], [self.oil, self.water]), self.oil + self.water)
+        rock = backus([illite, pore], [1 - self.porosity, self.porosity])
+        if self.lenticular:
+            rock = rock._replace(c11=(1 - self.porosity) * illite.c11 + self.porosity * pore.c11)
+        return rock
+
+
+@dataclass(frozen=True)
+class _LossyMixture:
+    rock: SourceRock
+    constituents: tuple[Medium, ...]
+    reference_frequency: float
+
+    def stiffness(self, frequency: Values) -> Stiffness:
+        return self.rock.mix([medium.stiffness(frequency) for medium in self.constituents])
+
+    def relaxations(self) -> Relaxations:
+        """One solid with a strength for each stiffness, so that all five are exact at the reference frequency."""
+        exact = self.stiffness(self.reference_frequency)
+        limit = self.rock.mix([medium.relaxations().unrelaxed for medium in self.constituents])
+        # For one solid, loss over deficit is w tau. c33 and c55 shape the waves that cross the bedding.
+        ratios = [now.imag / (high - now.real) for now, high in ((exact.c33, limit.c33), (exact.c55, limit.c55))]
+        ratio = sum(ratios) / 2
+        unrelaxed = Stiffness(exact.density, *(c.real + c.imag / ratio for c in exact.moduli))
+        strength = Stiffness(0, *(c.imag * (ratio + 1 / ratio) for c in exact.moduli))
+        return Relaxations(unrelaxed, 0.0, math.inf, strength, ratio / (2 * math.pi * self.reference_frequency))
+
+
+def _mean(values: Sequence[Values], shares: Sequence[float]) -> Values:
+    return sum(value * share for value, share in zip(values, shares, strict=True)) / sum(shares)
+
+
+def wood(fluids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
+    """A mixture of fluids (equation 11)."""
+    density = _mean([fluid.density for fluid in fluids], shares)
+    return Stiffness.isotropic(density, 1 / _mean([1 / fluid.c33 for fluid in fluids], shares), 0.0)
+
+
+def kuster_toksoz(matrix: Stiffness, fluid: Stiffness, share: float) -> Stiffness:
+    """An isotropic solid in which spheres of fluid fill `share` of the volume (equations 12 and 13)."""
+    shear = matrix.c55
+    bulk = matrix.c33 - 4 / 3 * shear
+    contrast = share * (fluid.c33 - bulk) / (3 * fluid.c33 + 4 * shear)
+    mixed_bulk = (bulk + 4 * shear * contrast) / (1 - 3 * contrast)
+    mixed_shear = shear * (1 - share) / (1 + share * (6 * bulk + 12 * shear) / (9 * bulk + 8 * shear))
+    density = _mean([matrix.density, fluid.density], [1 - share, share])
+    return Stiffness.isotropic(density, mixed_bulk + 4 / 3 * mixed_shear, mixed_shear)
+
+
+def backus(solids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
+    """The long-wave equivalent of fine horizontal layers, lossy or not (equation 1)."""
+    c33 = 1 / _mean([1 / c.c33 for c in solids], shares)
+    ratio = _mean([c.c13 / c.c33 for c in solids], shares)
+    c11 = _mean([c.c11 - c.c13**2 / c.c33 for c in solids], shares) + c33 * ratio**2
+    c55 = 1 / _mean([1 / c.c55 for c in solids], shares)
+    density, c66 = _mean([c.density for c in solids], shares), _mean([c.c66 for c in solids], shares)
+    return Stiffness(density, c11, c33 * ratio, c33, c55, c66)
+
+
+def toc_from_kerogen(kerogen: ArrayLike) -> FloatArray:
+    """Total organic carbon in percent by weight, from kerogen as a fraction of the volume (equation 18)."""
+    kerogen = _within(kerogen, 1, "kerogen", "a fraction of the volume")
+    organic = MATERIALS["kerogen"].density * kerogen
+    return 100 * _CARBON_SHARE * organic / (organic + MATERIALS["illite"].density * (1 - kerogen))
+
+
+def kerogen_from_toc(toc: ArrayLike) -> FloatArray:
+    """Kerogen as a fraction of the volume, from total organic carbon in percent by weight."""
+    weight = _within(toc, 100 * _CARBON_SHARE, "toc", "percent by weight") / (100 * _CARBON_SHARE)
+    volume = weight / MATERIALS["kerogen"].density
+    return volume / (volume + (1 - weight) / MATERIALS["illite"].density)
+
+
+def _within(values: ArrayLike, highest: float, key: str, unit: str) -> FloatArray:
+    values = np.asarray(values, dtype=float)
+    outside = values[~((values >= 0) & (values <= highest))]
+    if outside.size:
+        raise InputError(f"{outside[0]:g} is outside 0 to {highest:g}; give {unit}", key)
+    return values

@@ -1,0 +1,58 @@
+"""The stiffness of a VTI medium, and the wave speeds that follow from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.arrays import Values
+
+
+class Stiffness(NamedTuple):
+    """Density [kg/m3] and the five stiffnesses [Pa] of a medium with a vertical symmetry axis.
+
+    Lossy stiffnesses are complex with a positive imaginary part, and may be arrays over frequency.
+    """
+
+    density: float
+    c11: Values
+    c13: Values
+    c33: Values
+    c55: Values
+    c66: Values
+
+    @classmethod
+    def isotropic(cls, density: float, p_modulus: Values, shear_modulus: Values) -> "Stiffness":
+        return cls(density, p_modulus, p_modulus - 2 * shear_modulus, p_modulus, shear_modulus, shear_modulus)
+
+    @property
+    def moduli(self) -> tuple[Values, ...]:
+        """c11, c13, c33, c55, c66."""
+        return self[1:]
+
+    @property
+    def is_fluid(self) -> bool:
+        return not np.any(self.c55)
+
+    @property
+    def is_isotropic(self) -> bool:
+        departures = (self.c11 - self.c33, self.c13 + 2 * self.c55 - self.c33, self.c66 - self.c55)
+        return all(np.all(np.abs(departure) <= 1e-9 * np.abs(self.c33)) for departure in departures)
+
+    def velocity(self, wave: str, angle: Values) -> Values:
+        """Complex velocity [m/s] of a homogeneous "p", "sv" or "sh" wave at `angle` [radians] from the vertical."""
+        sin2, cos2 = np.sin(angle) ** 2, np.cos(angle) ** 2
+        if wave == "sh":
+            return np.sqrt((self.c66 * sin2 + self.c55 * cos2 + 0j) / self.density)
+        along, across = self.c11 * sin2 + self.c55 * cos2, self.c55 * sin2 + self.c33 * cos2
+        split = np.sqrt((along - across) ** 2 + 4 * (self.c13 + self.c55) ** 2 * sin2 * cos2 + 0j)
+        return np.sqrt((along + across + (split if wave == "p" else -split)) / (2 * self.density))
+
+    def speed_range(self, wave: str) -> tuple[float, float]:
+        """The lowest and highest phase velocity [m/s] of one wave type over all directions, at one frequency."""
+        speeds = phase_velocity(self.velocity(wave, np.linspace(0, np.pi / 2, 31)))
+        return float(speeds.min()), float(speeds.max())
+
+
+def phase_velocity(velocity: Values) -> Values:
+    """The speed of the crests of a wave whose complex velocity is `velocity`."""
+    return 1 / (1 / velocity).real

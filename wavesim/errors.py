@@ -1,0 +1,38 @@
+"""What can go wrong, and how it is worded."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the key, the cause and the mend."""
+
+    def __init__(self, problem: str, key: str = "", file: str = "") -> None:
+        super().__init__(problem, key, file)
+        self.problem, self.key, self.file = problem, key, file
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.key, self.problem) if part)
+
+    def under(self, parent: str) -> "InputError":
+        """The same error, seen from the table that holds its key."""
+        return InputError(self.problem, ".".join(part for part in (parent, self.key) if part), self.file)
+
+    def in_file(self, file: object) -> "InputError":
+        """The same error, attributed to `file` unless it names one already."""
+        return InputError(self.problem, self.key, self.file or str(file))
+
+
+class SimulationError(RuntimeError):
+    """A run that started and could not give a valid result."""
+
+
+class AccuracyWarning(UserWarning):
+    """The run goes ahead, but its result may be less accurate than usual."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The nearest known word as a question, or the whole list when none is near."""
+    known = list(known)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"did you mean {nearest[0]}?" if nearest else f"use one of {', '.join(known)}"

@@ -1,0 +1,1 @@
+"""Files: run and model files, SEG-Y, tables and run folders."""

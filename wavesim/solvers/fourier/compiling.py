@@ -1,0 +1,14 @@
+"""The options of every numba kernel.
+
+numba's cache notices edits only in a kernel's own file, so a kernel calls no compiled function from another.
+"""
+
+from typing import Any
+
+import numba
+
+# No "nnan" or "ninf": a run that blows up must show it.
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+serial: Any = numba.njit(**_OPTIONS)
+parallel: Any = numba.njit(parallel=True, **_OPTIONS)
+prange: Any = numba.prange

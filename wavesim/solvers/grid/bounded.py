@@ -1,0 +1,44 @@
+"""Keeping a band-limited property above a floor without changing what long waves see."""
+
+import numpy as np
+import scipy.sparse
+
+from wavesim.arrays import FloatArray, IntArray
+
+_SMOOTHING_PASSES = 3
+_ITERATIONS = 400
+
+
+class FloorKeeper:
+    """Lifts values to a floor and takes the difference from their neighbours.
+
+    Clipping the filter's overshoot would add material and shift the interface. This instead finds the values above
+    the floor whose difference from the filtered ones is least after smoothing, so it lies at the shortest waves.
+    """
+
+    def __init__(self, nodes: IntArray, columns: int) -> None:
+        """`nodes` are sorted flat indices into a grid with this many `columns`."""
+        self._smoother = scipy.sparse.eye_array(len(nodes), format="csr")
+        for stride in {columns, 1}:
+            neighbour = np.minimum(np.searchsorted(nodes, nodes + stride), len(nodes) - 1)
+            linked = nodes[neighbour] == nodes + stride
+            if stride != columns:
+                linked &= nodes % columns != columns - 1
+            pairs = np.flatnonzero(linked), neighbour[linked]
+            links = scipy.sparse.csr_array((np.full(len(pairs[0]), 0.25), pairs), shape=(len(nodes), len(nodes)))
+            links = links + links.T
+            self._smoother = self._smoother @ (links + scipy.sparse.diags_array(1 - links.sum(axis=1)))
+        self._transposed = self._smoother.T.tocsr()
+
+    def lift(self, values: FloatArray, floor: FloatArray | float) -> FloatArray:
+        current = np.maximum(values, floor)
+        if np.all(current - values <= 1e-9 * np.abs(values).max(initial=0)):
+            return current
+        ahead = current
+        for iteration in range(_ITERATIONS):  # projected gradient steps with Nesterov's momentum
+            gradient = ahead - values
+            for smoother in (self._smoother, self._transposed, self._smoother)[:_SMOOTHING_PASSES]:
+                gradient = smoother @ gradient
+            previous, current = current, np.maximum(ahead - gradient, floor)
+            ahead = current + iteration / (iteration + 3) * (current - previous)
+        return current

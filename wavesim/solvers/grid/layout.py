@@ -1,0 +1,42 @@
+"""Where the nodes and the fields of the staggered grid lie.
+
+Normal stresses sit on the nodes, vx half a cell to the right, vz half a cell down and the shear stress at both.
+An SH run uses the same places: vy takes that of vx, sxy that of sxx, and syz that of sxz.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+
+# Each field's offset from its node in cells, along x and z.
+STAGGER = {"vx": (0.5, 0.0), "sxx": (0.0, 0.0), "sxz": (0.5, 0.5), "vz": (0.0, 0.5), "szz": (0.0, 0.0)}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`size` nodes from `first` every `spacing` [m]. `strips` counts the absorbing ones at each end."""
+
+    first: float
+    spacing: float
+    size: int
+    strips: tuple[int, int]
+
+    def positions(self, stagger: float = 0.0) -> FloatArray:
+        return self.first + self.spacing * (np.arange(self.size) + stagger)
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The ends of the part between the strips [m]."""
+        return self.first + self.spacing * self.strips[0], self.first + self.spacing * (self.size - 1 - self.strips[1])
+
+
+@dataclass(frozen=True)
+class Grid:
+    x: Axis
+    z: Axis
+
+    @property
+    def cells(self) -> int:
+        return self.x.size * self.z.size

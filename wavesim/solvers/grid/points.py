@@ -1,0 +1,189 @@
+"""Sources and receivers anywhere on the grid, also on and beside interfaces.
+
+A receiver reads a weighted sum of band-limited probes of the four fields that are continuous across a level
+interface: vx, vz, sxz and szz. By reciprocity a source is the same sum, with forces in place of velocities and
+strain rates in place of stresses. Probing smooths the kink that each field has at an interface. The wave equation
+gives the size of that kink, so it is put back.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.arrays import ComplexArray, FloatArray, IntArray, Values
+from wavesim.earth.model import Strata
+from wavesim.earth.stiffness import Stiffness
+from wavesim.solvers.grid.layout import STAGGER, Axis, Grid
+from wavesim.survey.acquisition import Source
+from wavesim.survey.sinc import WindowedSinc
+
+# Nothing is left at Nyquist, where a point would ring along its row and column. The gain is within 1 % of 1 up to
+# PASSBAND times Nyquist.
+POINT = WindowedSinc(half_width=12, shape=8.0, cutoff=0.83)
+PASSBAND = 0.68
+_KINK_REACH = 7  # cells
+_MOST_KINK_DEPTHS = 4
+
+
+class Probe(NamedTuple):
+    """A field, differentiated `order` times along x, at a depth."""
+
+    field: str
+    order: int
+    z: float
+
+
+class Reading(dict[Probe, Values]):
+    """A sum of probes, each with a coefficient that depends on frequency."""
+
+    def __add__(self, other: "Reading") -> "Reading":
+        return Reading({probe: self.get(probe, 0) + other.get(probe, 0) for probe in (*self, *other)})
+
+    def __sub__(self, other: "Reading") -> "Reading":
+        return self + other * -1
+
+    def __mul__(self, factor: Values) -> "Reading":
+        products = {probe: coefficient * factor for probe, coefficient in self.items()}
+        return Reading({probe: coefficient for probe, coefficient in products.items() if np.any(coefficient)})
+
+    @property
+    def d_dx(self) -> "Reading":
+        return Reading({probe._replace(order=probe.order + 1): coefficient for probe, coefficient in self.items()})
+
+
+@dataclass(frozen=True)
+class _State:
+    """The four fields at one depth, in one medium. For SH, `vx` and `sxz` stand for vy and syz."""
+
+    medium: Stiffness
+    vx: Reading
+    vz: Reading
+    sxz: Reading
+    szz: Reading
+
+
+class Readings:
+    """Builds readings, in SI units, for one model and grid at the angular frequencies `omega`."""
+
+    def __init__(self, strata: Strata, dz: float, sh: bool, omega: ComplexArray) -> None:
+        self._strata, self._dz, self._sh, self._d_dt = strata, dz, sh, 1j * omega
+        self._frequency = omega / (2 * np.pi)
+
+    def of_component(self, component: str, x: float, z: float) -> Reading:
+        state = self._state(x, z)
+        if component == "pressure":
+            return (self._sxx(state) + state.szz) * -0.5
+        velocity = state.vz if component[1] == "z" else state.vx
+        return velocity * (1 / self._d_dt) if component[0] == "u" else velocity
+
+    def of_source(self, source: Source) -> Reading:
+        """The power that a source of unit spectrum puts into a field."""
+        state = self._state(source.x, source.z)
+        if source.kind.startswith("force"):
+            return state.vz if source.kind == "force_z" else state.vx
+        mxx, mzz, mxz = source.moment
+        slope = self._slopes(state)
+        shear = state.sxz * (self._d_dt / state.medium.c55) if mxz else Reading()
+        return (state.vx.d_dx * mxx + slope.vz * mzz + shear * mxz) * (1 / self._d_dt)
+
+    def surroundings(self, x: float, z: float) -> bytes:
+        """Equal for points at one depth whose readings are the same."""
+        reach = POINT.half_width * self._dz
+        return np.clip(self._strata.depths(x), z - reach, z + reach).tobytes()
+
+    def _medium(self, layer: int) -> Stiffness:
+        return self._strata.media[layer].stiffness(self._frequency)
+
+    def _state(self, x: float, z: float) -> _State:
+        depths = self._strata.depths(x)
+        layer = int(np.searchsorted(depths, z, side="right"))
+        near = np.flatnonzero(np.abs(depths - z) < _KINK_REACH * self._dz)
+        smooth = self._smooth_state(layer, z, depths)
+        fields = {name: getattr(smooth, name) for name in ("vx", "vz", "sxz", "szz")}
+        for index in near:
+            at = depths[index]
+            if len(near) > _MOST_KINK_DEPTHS:  # Fine layers share their probes.
+                at = z + self._dz * round((at - z) / self._dz)
+            above, below = (self._slopes(self._smooth_state(side, at, depths)) for side in (index, index + 1))
+            deficit = self._dz * POINT.ramp_deficit((z - depths[index]) / self._dz)
+            for name in fields:
+                kink = (getattr(below, name) - getattr(above, name)) * deficit
+                fields[name] += kink * (1 / self._solid_share(z, depths) if name == "vx" and smooth.vx else 1)
+        return self._on_own_side(_State(smooth.medium, **fields))
+
+    def _smooth_state(self, layer: int, z: float, depths: FloatArray) -> _State:
+        """The probes at `z`, with the vx that belongs to `layer` where a fluid slips along a solid."""
+        medium = self._medium(layer)
+        vx, vz, sxz, szz = (Reading({Probe(field, 0, z): 1.0}) for field in ("vx", "vz", "sxz", "szz"))
+        if self._sh:
+            vz = szz = Reading()
+        if medium.is_fluid:
+            return self._on_own_side(_State(medium, vx, vz, sxz, szz))
+        for other, share in self._fluid_shares(z, depths).items():
+            vx -= szz.d_dx * (share / (self._d_dt * self._medium(other).density))
+        return _State(medium, vx * (1 / self._solid_share(z, depths)), vz, sxz, szz)
+
+    def _on_own_side(self, state: _State) -> _State:
+        if not state.medium.is_fluid:
+            return state
+        vx = state.szz.d_dx * (1 / (self._d_dt * state.medium.density))
+        return _State(state.medium, vx, state.vz, Reading(), state.szz)
+
+    def _fluid_shares(self, z: float, depths: FloatArray) -> dict[int, float]:
+        """How much of a probe at `z` falls in each fluid layer."""
+        shares = -np.diff(np.concatenate([[1], POINT.step((z - depths) / self._dz), [0]]))
+        return {layer: shares[layer] for layer in np.flatnonzero(shares) if self._medium(layer).is_fluid}
+
+    def _solid_share(self, z: float, depths: FloatArray) -> float:
+        return max(1 - sum(self._fluid_shares(z, depths).values()), 0.1)
+
+    def _sxx(self, state: _State) -> Reading:
+        _, c11, c13, c33, _, c66 = state.medium
+        if state.medium.is_fluid:
+            return state.szz
+        along = c66 if self._sh else c11 - c13**2 / c33
+        return state.vx.d_dx * (along / self._d_dt) + state.szz * (c13 / c33)
+
+    def _slopes(self, state: _State) -> _State:
+        """The z derivatives of the four fields, from the equations of motion and Hooke's law."""
+        medium, d_dt = state.medium, self._d_dt
+        vz = state.szz * (d_dt / medium.c33) - state.vx.d_dx * (medium.c13 / medium.c33)
+        szz = state.vz * (d_dt * medium.density) - state.sxz.d_dx
+        if medium.is_fluid:
+            vx, sxz = state.vz.d_dx, Reading()
+        else:
+            vx = state.sxz * (d_dt / medium.c55) - state.vz.d_dx
+            sxz = state.vx * (d_dt * medium.density) - self._sxx(state).d_dx
+        return _State(medium, vx, Reading() if self._sh else vz, sxz, Reading() if self._sh else szz)
+
+
+class Stencils(NamedTuple):
+    """For each probe: the index of its field in STAGGER, its first row and column, and its weights along z and x."""
+
+    field: IntArray
+    row: IntArray
+    column: IntArray
+    along_z: FloatArray
+    along_x: FloatArray
+
+
+def stencils(grid: Grid, probes: list[tuple[Probe, float]]) -> Stencils:
+    """The stencils of probes, each with its x. Derivatives are per cell, not per metre."""
+    field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
+    stagger = np.array(list(STAGGER.values()))[field]
+    row, z = _window(grid.z, np.array([probe.z for probe, _ in probes]), stagger[:, 1])
+    column, x = _window(grid.x, np.array([x for _, x in probes]), stagger[:, 0])
+    along_x, by_order = np.zeros_like(x), defaultdict(list)
+    for index, (probe, _) in enumerate(probes):
+        by_order[probe.order].append(index)
+    for order, indices in by_order.items():
+        along_x[indices] = POINT(x[indices], order)
+    return Stencils(field, row, column, POINT(z), along_x)
+
+
+def _window(axis: Axis, position: FloatArray, stagger: FloatArray) -> tuple[IntArray, FloatArray]:
+    cells = (position - axis.first) / axis.spacing - stagger
+    first = np.clip(np.floor(cells).astype(np.int64) - POINT.half_width + 1, 0, axis.size - 2 * POINT.half_width)
+    return first, cells[:, None] - (first[:, None] + np.arange(2 * POINT.half_width))

@@ -1,0 +1,1 @@
+"""Whole gathers for flat layers, by integration over horizontal wavenumber."""

@@ -1,0 +1,70 @@
+"""What a solver says before it runs, and what it returns."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import InputError
+from wavesim.solvers.run import Run
+from wavesim.survey.gather import Gather
+
+Progress = Callable[[float], None]
+Traces = dict[str, FloatArray]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a run will be computed: the method's own `details`, `memory` in bytes and an estimate of `seconds`."""
+
+    method: str
+    details: Mapping[str, Any]
+    memory: int
+    seconds: float
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Mapping[str, Gather]):
+    """The gathers of a run by component, as in `result["vz"]`, with the plan followed and the seconds taken."""
+
+    run: Run = field(repr=False)
+    plan: Plan = field(repr=False)
+    gathers: Mapping[str, Gather]
+    timings: Mapping[str, float] = field(repr=False)
+
+    def __getitem__(self, component: str) -> Gather:
+        if component not in self.gathers:
+            raise KeyError(f"{component} was not recorded; this run has {', '.join(self.gathers)}")
+        return self.gathers[component]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.gathers)
+
+    def __len__(self) -> int:
+        return len(self.gathers)
+
+    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+        """Write one SEG-Y file a component, gather.png and run.json. `force` replaces another run's results."""
+        from wavesim.io.run_folder import save_result
+
+        save_result(self, Path(folder), force)
+
+
+def require_memory(needed: float, what: str, mend: str, key: str = "solver") -> None:
+    available = _available_memory()
+    if needed > available:
+        sizes = f"{needed / 1e9:,.1f} GB of memory and {available / 1e9:.1f} GB is free"
+        raise InputError(f"{what} need {sizes}; {mend}", key)
+
+
+def _available_memory() -> int:
+    available = psutil.virtual_memory().available
+    try:  # psutil reports the host's memory inside a container.
+        return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return available

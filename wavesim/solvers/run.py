@@ -1,0 +1,98 @@
+"""A run: a model, a source, receivers, a recording and solver settings that agree with each other."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from wavesim.earth.model import Model, Strata, require_flat, strata_of
+from wavesim.errors import InputError
+from wavesim.schema import AnyCase, Number, Positive, Spec
+from wavesim.survey.acquisition import SH_COMPONENTS, Receivers, Recording, Source
+
+
+class Solver(Spec):
+    """How to compute. What is left out is chosen for about 1 % waveform error.
+
+    `x` and `z` [m] bound the physical domain; `absorbing_cells` lie outside it on each side. The reflectivity
+    method has no grid and reads `top` alone.
+    """
+
+    method: Annotated[Literal["fourier", "reflectivity"], AnyCase] = "fourier"
+    dx: Positive | None = None
+    dz: Positive | None = None
+    dt: Positive | None = None
+    x: tuple[Number, Number] | None = None
+    z: tuple[Number, Number] | None = None
+    absorbing_cells: Annotated[int, Field(ge=8)] | None = None
+    top: Annotated[Literal["absorbing", "free"], AnyCase] = "absorbing"
+    precision: Annotated[Literal["single", "double"], AnyCase] = "single"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, bounds in (("x", self.x), ("z", self.z)):
+            if bounds is not None and bounds[0] >= bounds[1]:
+                raise InputError(f"{list(bounds)} is empty; give [lowest, highest]", key)
+        if self.top == "free" and self.method == "fourier":
+            raise InputError('the Fourier solver has no free surface; use method = "reflectivity"', "top")
+        return self
+
+
+class Run(Spec):
+    """Everything that one simulation needs."""
+
+    model: Model
+    source: Source
+    receivers: Receivers
+    recording: Recording
+    solver: Solver = Field(default_factory=Solver)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_source()
+        self._check_positions()
+        attenuation = self.model.attenuation
+        if self.solver.method == "reflectivity":
+            require_flat(self.model, "the reflectivity method needs", 'use method = "fourier"')
+        elif attenuation is not None and attenuation.law == "constant_q":
+            problem = 'the Fourier solver has no constant Q; use law = "sls", or method = "reflectivity"'
+            raise InputError(problem, "model.attenuation.law")
+        return self
+
+    def _check_source(self) -> None:
+        source = self.source
+        for component in self.receivers.components:
+            if (component in SH_COMPONENTS) != source.is_sh:
+                choices = "vy or uy" if source.is_sh else 'vx, vz, ux, uz or pressure, or set kind = "force_y"'
+                raise InputError(f"{source.kind} cannot excite {component}; record {choices}", "receivers.components")
+        layer = int(strata_of(self.model).index_at(source.x, source.z))
+        is_shear = source.is_sh or (source.kind == "moment_tensor" and not source.is_explosive)
+        if is_shear and self.model.stiffness(layer, 1.0).is_fluid:
+            problem = f"a shear source cannot act in a fluid ({self.model.key_of(layer)}); move it into a solid"
+            raise InputError(f"{problem} or use an explosion", "source.kind")
+
+    def _check_positions(self) -> None:
+        x, z = self.receivers.positions(self.source)
+        across = "x" if self.receivers.x else "offset"
+        positions = (
+            ("source.x", "x", np.array([self.source.x])),
+            ("source.z", "z", np.array([self.source.z])),
+            (f"receivers.{across}", "x", x),
+            ("receivers.z", "z", z),
+        )
+        for key, axis, values in positions:
+            if axis == "z" and self.solver.top == "free" and values.min() < 0:
+                raise InputError(f"{values.min():g} is above the free surface; z is positive down from 0", key)
+            bounds = getattr(self.solver, axis)
+            if bounds is not None and self.solver.method != "reflectivity":
+                outside = values[(values < bounds[0]) | (values > bounds[1])]
+                if outside.size:
+                    place = f"{axis} = {outside[0]:g} is outside the domain, {bounds[0]:g} to {bounds[1]:g}"
+                    raise InputError(f"{place}; move it, or widen or remove solver.{axis}", key)
+
+
+def strata_for(run: Run) -> Strata:
+    """The model's layers without those that change nothing."""
+    strata = strata_of(run.model).without_empty_layers()
+    first = int(strata.index_at(0.0, 0.0)) if run.solver.top == "free" else 0
+    return Strata(strata.media[first:], strata.interfaces[first:])

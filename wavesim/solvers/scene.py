@@ -1,0 +1,201 @@
+"""What every solver asks about a run: which layers the waves reach, how fast they go and how short they are."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from wavesim.arrays import BoolArray, FloatArray, IntArray
+from wavesim.earth.model import Strata
+from wavesim.earth.stiffness import Stiffness
+from wavesim.errors import InputError
+from wavesim.solvers.run import Run, strata_for
+from wavesim.survey.pulse import Pulse
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A run with its receivers placed, its wavelet sampled, and the layers that cannot affect its record removed."""
+
+    run: Run
+    strata: Strata
+    pulse: Pulse
+    x: FloatArray
+    z: FloatArray
+
+    @classmethod
+    def of(cls, run: Run) -> "Scene":
+        pulse = Pulse.of(run.source.wavelet, run.recording.interval)
+        if pulse.filtered_share > 0.7:
+            longest = 0.4 / Pulse.of(run.source.wavelet, 1e-300).highest_frequency(0.01)
+            problem = f"{run.recording.interval:g} s cannot record this wavelet; use {longest:.2g} s or less"
+            raise InputError(problem, "recording.interval")
+        if run.recording.end <= pulse.span(1e-3)[0]:
+            problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
+            raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")
+        whole = cls(run, strata_for(run), pulse, *run.receivers.positions(run.source))
+        return whole.with_strata(whole._within_reach())
+
+    def with_strata(self, strata: Strata) -> "Scene":
+        return Scene(self.run, strata, self.pulse, self.x, self.z)
+
+    def unbounded(self) -> "Scene":
+        """The same experiment in the source's own medium."""
+        return self.with_strata(self.strata.unbounded(self.run.source.x, self.run.source.z))
+
+    @property
+    def offset(self) -> FloatArray:
+        return self.x - self.run.source.x
+
+    @property
+    def depth_below_source(self) -> FloatArray:
+        return self.z - self.run.source.z
+
+    @property
+    def listening_time(self) -> float:
+        """From when the wavelet becomes noticeable to the end of the record [s]."""
+        return self.run.recording.end - self.pulse.span(1e-4)[0]
+
+    @cached_property
+    def media(self) -> list[Stiffness]:
+        """Each layer at the wavelet's mean frequency."""
+        return self.strata.stiffnesses(self.pulse.mean_frequency)
+
+    @cached_property
+    def source_layer(self) -> int:
+        return int(self.strata.index_at(self.run.source.x, self.run.source.z))
+
+    @cached_property
+    def receiver_layers(self) -> IntArray:
+        return (self._interface_depths(self.x) <= self.z).sum(axis=0)
+
+    @cached_property
+    def slowest(self) -> FloatArray:
+        """The lowest phase velocity [m/s] in each layer; infinite where the source's waves cannot travel."""
+        if self.run.source.is_sh:
+            return np.array([np.inf if c.is_fluid else c.speed_range("sh")[0] for c in self.media])
+        return np.array([c.speed_range("p" if c.is_fluid else "sv")[0] for c in self.media])
+
+    @cached_property
+    def fastest(self) -> FloatArray:
+        """The highest speed [m/s] in each layer, at the top of the wavelet's band."""
+        media = self.strata.stiffnesses(self.pulse.highest_frequency(1e-4))
+        return np.array([c.speed_range("sh" if self.run.source.is_sh and not c.is_fluid else "p")[1] for c in media])
+
+    @property
+    def slowest_from_source(self) -> float:
+        medium = self.media[self.source_layer]
+        if self.run.source.is_explosive and medium.is_isotropic:
+            return medium.speed_range("p")[0]
+        return float(self.slowest[self.source_layer])
+
+    @property
+    def on_source(self) -> BoolArray:
+        """Receivers that coincide with the source, where its field is singular."""
+        return np.hypot(self.offset, self.depth_below_source) < 1e-6 * self.wavelength
+
+    @property
+    def wavelength(self) -> float:
+        """Of the slowest wave in the source's layer, at the wavelet's mean frequency [m]."""
+        return float(self.slowest[self.source_layer] / self.pulse.mean_frequency)
+
+    @cached_property
+    def scattered_path(self) -> FloatArray:
+        """For each receiver, the least vertical distance [m] that a wave travels to it by way of an interface."""
+        source = self.run.source
+        at_source, at_receivers = self._interface_depths(np.array([source.x])), self._interface_depths(self.x)
+        lengths = np.abs(at_source - source.z) + np.abs(at_receivers - self.z)
+        by_surface = source.z + self.z if self.run.solver.top == "free" else np.inf
+        return np.minimum(lengths.min(axis=0, initial=np.inf), by_surface)
+
+    @cached_property
+    def decay_factors(self) -> FloatArray:
+        """For each layer, the least vertical decay of a very short wave, as a share of its horizontal wavenumber."""
+        return np.array([_decay_factor(medium, self.run.source.is_sh) for medium in self.media])
+
+    def integral(self, rates: FloatArray, z: FloatArray) -> FloatArray:
+        """The integral down to `z`, under the source, of a quantity with one value in each layer."""
+        return _integral(self.strata.depths(self.run.source.x), rates, z)
+
+    def guided_wavenumber(self, omega: float) -> float:
+        """A horizontal wavenumber [rad/m] that no body, surface or guided wave exceeds by more than a few percent."""
+        body = omega / self.slowest.min()
+        if self.run.source.is_sh:
+            return body
+        fluid = np.array([medium.is_fluid for medium in self.media])
+        top = 0.0 if self.run.solver.top == "free" else -np.inf
+        depths = np.concatenate([[top], self.strata.depths(self.run.source.x), [np.inf]])
+        walls = [0, *(np.flatnonzero(np.diff(fluid)) + 1), len(fluid)]
+        slow = 0.0
+        for first, last in pairwise(walls):
+            # A solid plate between fluids bends, and a fluid between solids squeezes, far more slowly than sound.
+            thickness = depths[last] - depths[first]
+            if len(walls) > 2 and 0 < thickness < np.inf:
+                inertia = omega**2 * max(medium.density for medium in self.media)
+                shear = min(abs(c.c55) for c in self.media[max(first - 1, 0) : last + 1] if not c.is_fluid)
+                crack, plate = inertia / (shear * thickness), 12 * inertia / (shear * thickness**3)
+                slow = max(slow, crack ** (1 / 3) if fluid[first] else max(plate**0.2, (plate * thickness) ** 0.25))
+        return max(1.2 * body, slow)
+
+    def highest_wavenumber(self, omega: float, nepers: float) -> float:
+        """The horizontal wavenumber [rad/m] above which scattered waves lose `nepers` on every way to a receiver.
+
+        The layers are taken as flat, at their depths under the source. The result may be infinite.
+        """
+        low, high = 0.0, 64 * omega / self.slowest.min() + nepers / max(self.scattered_path.min(), 1e-300)
+        high = min(high, 1e4 * omega / self.slowest.min())
+        if self._least_decay(omega, high) < nepers:
+            return np.inf
+        while high - low > 0.01 * high and high > 1e-3 * omega / self.fastest.max():
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._least_decay(omega, middle) < nepers else (low, middle)
+        return high
+
+    def _least_decay(self, omega: float, k: float) -> float:
+        source, here = self.run.source, self.source_layer
+        depths = self.strata.depths(source.x)
+        rates = self.decay_factors * np.sqrt(np.maximum(k**2 - (omega / self.slowest) ** 2, 0))
+        first_rate = self.decay_factors[here] * np.sqrt(max(k**2 - (omega / self.slowest_from_source) ** 2, 0))
+        walls = list(depths[max(here - 1, 0) : here + 1])
+        if here == 0 and self.run.solver.top == "free":
+            walls.append(0.0)
+        at_receivers = _integral(depths, rates, self.z)
+        decays = [first_rate * abs(w - source.z) + np.abs(at_receivers - _integral(depths, rates, w)) for w in walls]
+        return float(np.min(decays, initial=np.inf))
+
+    def _interface_depths(self, x: FloatArray) -> FloatArray:
+        return np.array([interface.depth(x) for interface in self.strata.interfaces]).reshape(-1, len(x))
+
+    def _within_reach(self) -> Strata:
+        strata, source = self.strata, self.run.source
+        # Each interface is taken at its nearest depth, and over uneven layers every wave at the highest speed.
+        depths = np.array([np.clip(source.z, each.z.min(), each.z.max()) for each in strata.interfaces])
+        slowness = 1 / self.fastest if strata.is_flat else np.full(len(strata.media), 1 / self.fastest.max())
+        at_interfaces, at_source = _integral(depths, slowness, depths), _integral(depths, slowness, source.z)
+        at_receivers = _integral(depths, slowness, self.z)
+        back = np.abs(at_interfaces - np.clip(at_interfaces, at_receivers.min(), at_receivers.max()))
+        reached = np.flatnonzero(np.abs(at_interfaces - at_source) + back <= self.listening_time)
+        kept = [self.source_layer, *reached, *(reached + 1)]
+        first, last = (0 if self.run.solver.top == "free" else min(kept)), max(kept)
+        return Strata(strata.media[first : last + 1], strata.interfaces[first:last])
+
+
+def _integral(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> FloatArray:
+    """The integral down to `z` of a quantity that is `rates` in the layers between `depths`."""
+    if not len(depths):
+        return rates[0] * np.asarray(z)
+    at_depths = np.concatenate([[0], np.cumsum(rates[1:-1] * np.diff(depths))])
+    beyond = rates[0] * np.minimum(z - depths[0], 0) + rates[-1] * np.maximum(z - depths[-1], 0)
+    return np.interp(z, depths, at_depths) + beyond
+
+
+def _decay_factor(medium: Stiffness, sh: bool) -> float:
+    _, c11, c13, c33, c55, c66 = np.abs(medium)
+    if medium.is_fluid or medium.is_isotropic:
+        return 1.0
+    if sh:
+        return min(1.0, float(np.sqrt(c66 / c55)))
+    c13 = np.real(medium.c13)
+    squares = np.roots([c33 * c55, -(c11 * c33 + c55**2 - (c13 + c55) ** 2), c11 * c55]).astype(complex)
+    return min(1.0, float(np.sqrt(squares).real.min()))

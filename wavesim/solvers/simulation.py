@@ -1,0 +1,137 @@
+"""The entry points that turn a run into gathers."""
+
+import os
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from wavesim._version import __version__
+from wavesim.errors import AccuracyWarning, InputError, SimulationError
+from wavesim.solvers.reflectivity.solver import direct_traces, plan_reflectivity, reflectivity_traces
+from wavesim.solvers.result import Plan, Progress, Result, Traces, require_memory
+from wavesim.solvers.run import Run
+from wavesim.solvers.scene import Scene
+from wavesim.survey.gather import Gather
+
+
+def plan(run: Run, *, threads: int | None = None) -> Plan:
+    """Check a run and choose its grid and time step, without computing it."""
+    return _prepare(run, _thread_count(threads))[1]
+
+
+def simulate(run: Run, *, threads: int | None = None, progress: Progress | None = None) -> Result:
+    """Compute a run's gathers, on all cores unless `threads` is given.
+
+    `progress` is called with the share done, from 0 to 1. Doubts about accuracy are issued as `AccuracyWarning`.
+    """
+    started = time.perf_counter()
+    scene, chosen, solve = _prepare(run, _thread_count(threads))
+    for message in chosen.warnings:
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    planned = time.perf_counter()
+    traces = solve(progress or (lambda share: None))
+    timings = {"planning": planned - started, "solving": time.perf_counter() - planned}
+    return Result(run, chosen, _gathers(scene, chosen, traces), timings)
+
+
+def closed_form(run: Run) -> dict[str, Gather]:
+    """The exact gathers, by component, of the run's source in its own medium, unbounded.
+
+    The medium may be lossy. It may be VTI for SH, and must be isotropic or a fluid for P-SV. The solver settings and
+    `direct_wave` are ignored, and a receiver on the source, where the field is singular, gets zeros.
+    """
+    scene = Scene.of(run).unbounded()
+    if not (run.source.is_sh or scene.media[0].is_isotropic):
+        problem = 'P-SV waves in an anisotropic medium have no closed form; simulate with method = "reflectivity"'
+        raise InputError(problem, "model")
+    traces = direct_traces(scene, np.ones(len(scene.x), bool), threads=1)
+    return _gathers(scene, Plan("closed form", {}, 0, 0.0), traces)
+
+
+def _thread_count(threads: int | None) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if threads is not None and threads < 1:
+        raise InputError(f"{threads} is too few; give 1 or more", "threads")
+    return min(threads or cores, cores)
+
+
+def _prepare(run: Run, threads: int) -> tuple[Scene, Plan, Callable[[Progress], Traces]]:
+    count = len(run.receivers.positions(run.source)[0]) * len(run.receivers.components)
+    what = f"{count:,} traces of {run.recording.samples:,} samples"
+    require_memory(24 * count * run.recording.samples, what, "record fewer, or at a longer interval", "recording")
+    scene = Scene.of(run)
+    if run.solver.method == "reflectivity":
+        chosen = plan_reflectivity(scene, threads)
+
+        def solve(progress: Progress) -> Traces:
+            return reflectivity_traces(scene, threads, progress)
+
+    else:
+        # Imported here so that the other methods do not wait for numba.
+        from wavesim.solvers.fourier.solver import FourierSolver
+
+        solver = FourierSolver(scene, threads)
+        chosen, solve = solver.plan, solver.solve  # type: ignore[assignment]
+    return scene, replace(chosen, warnings=(*_recording_warnings(scene), *chosen.warnings)), solve
+
+
+def _recording_warnings(scene: Scene) -> list[str]:
+    run, messages = scene.run, []
+    if scene.pulse.filtered_share > 0.01:
+        messages.append(
+            f"recording.interval = {run.recording.interval:g} s is too long for the wavelet: the anti-alias filter "
+            f"takes {scene.pulse.filtered_share:.0%} of it; use a shorter interval"
+        )
+    by_symmetry = run.source.kind in ("explosion", "moment_tensor") and "pressure" not in run.receivers.components
+    if np.any(scene.on_source & (scene.scattered_path == 0)):
+        messages.append("a receiver lies on the source and on an interface, where the field is infinite; move it")
+    elif scene.on_source.any() and run.recording.direct_wave and not by_symmetry:
+        messages.append("a receiver lies on the source, where the direct wave is infinite; its trace leaves it out")
+    return messages
+
+
+def _gathers(scene: Scene, chosen: Plan, traces: Traces) -> dict[str, Gather]:
+    run, gathers = scene.run, {}
+    for component, unit_response in traces.items():
+        with np.errstate(over="ignore", invalid="ignore"):
+            data = (run.source.amplitude * unit_response).astype("f4" if run.solver.precision == "single" else "f8")
+        if not np.isfinite(data).all():
+            raise SimulationError(f"{component} is not finite; lower source.amplitude, which is {run.source.amplitude:g}")
+        gathers[component] = Gather(
+            data=data,
+            component=component,
+            start=run.recording.start,
+            interval=run.recording.interval,
+            source_x=np.array(run.source.x),
+            source_z=np.array(run.source.z),
+            receiver_x=scene.x,
+            receiver_z=scene.z,
+            notes=_notes(run, chosen),
+        )
+    return gathers
+
+
+def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
+    source, attenuation = run.source, run.model.attenuation
+    strength = "force in N/m" if source.kind.startswith("force") else "moment rate in N m/s per m"
+    wavelet = source.wavelet.model_dump(exclude={"samples"}, exclude_none=True)
+    grid = ", ".join(f"{key} {chosen.details[key]:.6g}" for key in ("dx", "dz", "dt") if key in chosen.details)
+    notes = [
+        f"Synthetic 2-D gather from wavesim {__version__}, method: {chosen.method}",
+        f"Grid (m, s): {grid}" if grid else "",
+        f"Line source: {source.kind}, amplitude {source.amplitude:g} ({strength})",
+        "Moment tensor: mxx {:g}, mzz {:g}, mxz {:g}".format(*source.moment) if source.kind == "moment_tensor" else "",
+        f"Wavelet (Hz, s): {wavelet.pop('kind')}, " + ", ".join(f"{key} {value}" for key, value in wavelet.items()),
+    ]
+    if chosen.method == "closed form":
+        notes.append("Direct wave alone, in the source's own medium")
+    else:
+        names = ", ".join(layer.name or str(number) for number, layer in enumerate(run.model.layers, start=1))
+        notes.append(f"Direct wave {'included' if run.recording.direct_wave else 'removed'}; {run.solver.top} top")
+        notes.append(f"Layers: {names if len(names) < 300 else len(run.model.layers)}")
+    if attenuation is not None:
+        notes.append(f"Attenuation: {attenuation.law} at {attenuation.frequency:g} Hz, {attenuation.velocities} speeds")
+    return tuple(note for note in notes if note)

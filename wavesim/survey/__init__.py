@@ -1,0 +1,1 @@
+"""The experiment: wavelets, sources, receivers and gathers."""

@@ -1,0 +1,129 @@
+"""Where the source and the receivers are, and what is recorded."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import InputError
+from wavesim.schema import AnyCase, Number, Positive, Series, Spec
+from wavesim.survey.wavelets import AnyWavelet
+
+Component = Literal["vx", "vy", "vz", "ux", "uy", "uz", "pressure"]
+UNITS = {"vx": "m/s", "vy": "m/s", "vz": "m/s", "ux": "m", "uy": "m", "uz": "m", "pressure": "Pa"}
+SH_COMPONENTS = ("vy", "uy")
+
+
+def _one_position(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len(value) == 1:
+        return value[0]
+    if isinstance(value, list | tuple | dict):
+        raise InputError("a run has one source position; give one number, and use one run for each shot")
+    return value
+
+
+class Source(Spec):
+    """A line source at (`x`, `z`) [m].
+
+    `amplitude` times the wavelet is a force in N/m along the positive axis or, for an explosion or a moment tensor,
+    a moment rate in N m/s per m, which `mxx`, `mzz` and `mxz` multiply. A positive explosion pushes outward.
+    """
+
+    kind: Annotated[Literal["explosion", "force_x", "force_y", "force_z", "moment_tensor"], AnyCase]
+    x: Annotated[Number, BeforeValidator(_one_position)]
+    z: Annotated[Number, BeforeValidator(_one_position)]
+    wavelet: AnyWavelet
+    amplitude: Number = 1.0
+    mxx: Number | None = None
+    mzz: Number | None = None
+    mxz: Number | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        given = [key for key in ("mxx", "mzz", "mxz") if getattr(self, key) is not None]
+        if self.kind != "moment_tensor" and given:
+            raise InputError(f'has no effect on {self.kind}; remove it or set kind = "moment_tensor"', given[0])
+        if self.kind == "moment_tensor" and not any(self.moment):
+            raise InputError("the moment tensor is zero; give mxx, mzz or mxz", "mxx")
+        if self.amplitude == 0:
+            raise InputError("0 makes no waves; give another value", "amplitude")
+        return self
+
+    @property
+    def is_sh(self) -> bool:
+        return self.kind == "force_y"
+
+    @property
+    def moment(self) -> tuple[float, float, float]:
+        """mxx, mzz and mxz; all zero for a force."""
+        return (1.0, 1.0, 0.0) if self.kind == "explosion" else (self.mxx or 0.0, self.mzz or 0.0, self.mxz or 0.0)
+
+    @property
+    def is_explosive(self) -> bool:
+        mxx, mzz, mxz = self.moment
+        return mxx == mzz != 0 and mxz == 0
+
+
+class Receivers(Spec):
+    """Receivers at `offset` from the source, or at fixed `x`, and at depth `z` [m].
+
+    Each is a number, a sequence, or `{"start": , "stop": , "step": }` with the stop included. A single number
+    goes with every value of the other coordinate.
+    """
+
+    offset: Series | None = None
+    x: Series | None = None
+    z: Series
+    components: Annotated[
+        tuple[Annotated[Component, AnyCase], ...],
+        Field(min_length=1),
+        BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+    ]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.offset is None) == (self.x is None):
+            raise InputError("give either offset (from the source) or x (fixed), and not both", "offset")
+        across = len(self.offset or self.x or ())
+        if across != len(self.z) and 1 not in (across, len(self.z)):
+            raise InputError(f"has {len(self.z)} values for {across} positions; give 1 or {across}", "z")
+        if len(set(self.components)) < len(self.components):
+            raise InputError(f"{list(self.components)} names one twice; list each once", "components")
+        return self
+
+    def positions(self, source: Source) -> tuple[FloatArray, FloatArray]:
+        """x and z of every receiver."""
+        x = np.array(self.x) if self.offset is None else source.x + np.array(self.offset)
+        x, z = np.broadcast_arrays(x, np.array(self.z))
+        return x.copy(), z.copy()
+
+
+class Recording(Spec):
+    """Samples every `interval` from `start` to `end` [s], the end included.
+
+    `direct_wave=False` subtracts what the source would give in its own medium, unbounded.
+    """
+
+    end: Number
+    interval: Positive
+    start: Number = 0.0
+    direct_wave: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.end <= self.start:
+            raise InputError(f"{self.end:g} is not after start = {self.start:g}; give a later time, in s", "end")
+        if not 1 - 1e-6 <= (self.end - self.start) / self.interval < 1e9:
+            span = f"a record of {self.end - self.start:g} s"
+            raise InputError(f"{self.interval:g} does not suit {span}; give seconds (1 ms is 0.001)", "interval")
+        return self
+
+    @property
+    def samples(self) -> int:
+        return math.floor((self.end - self.start) / self.interval + 1e-6) + 1
+
+    @property
+    def time(self) -> FloatArray:
+        return self.start + self.interval * np.arange(self.samples)

@@ -1,0 +1,77 @@
+"""A wavelet as the solvers use it: finite in time, finite in band, and free of what the recording would alias."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import erfc
+
+from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.survey.wavelets import Wavelet
+
+_NEGLIGIBLE = 1e-9
+# The anti-alias filter falls from 1 to 0 around this share of Nyquist, over about four of these widths each way.
+_CORNER, _ROLL_OFF = 0.9, 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Pulse:
+    """Samples `values` from `start` every `interval` [s]. `filtered_share` is the L2 share lost to anti-aliasing."""
+
+    start: float
+    interval: float
+    values: FloatArray
+    filtered_share: float
+
+    @classmethod
+    def of(cls, wavelet: Wavelet, recording_interval: float) -> "Pulse":
+        first, last, highest = wavelet.extent()
+        interval, nyquist = 0.4 / highest, 0.5 / recording_interval
+        margin = 1.5 / (_ROLL_OFF * nyquist) if nyquist < highest else 0.0
+        time = wavelet.delay + np.arange(first - margin, last + margin, interval)
+        values, filtered_share = wavelet(time), 0.0
+        if margin:
+            frequency, spectrum = np.fft.rfftfreq(len(time), interval), np.fft.rfft(values)
+            gain = erfc((frequency / nyquist - _CORNER) / _ROLL_OFF) / 2
+            total = np.linalg.norm(spectrum)
+            if np.linalg.norm(spectrum[frequency > nyquist]) > 1e-4 * total:
+                filtered_share = float(np.linalg.norm(spectrum * (1 - gain)) / total)
+                values = np.fft.irfft(spectrum * gain, len(time))
+        alive = np.flatnonzero(np.abs(values) > _NEGLIGIBLE * np.abs(values).max())
+        return cls(float(time[alive[0]]), interval, values[alive[0] : alive[-1] + 1], filtered_share)
+
+    @property
+    def time(self) -> FloatArray:
+        return self.start + self.interval * np.arange(len(self.values))
+
+    @property
+    def end(self) -> float:
+        return float(self.time[-1])
+
+    def span(self, share: float) -> tuple[float, float]:
+        """The times [s] before and after which lies `share` of the L2 norm."""
+        energy = np.cumsum(self.values**2) / np.sum(self.values**2)
+        first, last = np.searchsorted(energy, [share**2, 1 - share**2])
+        return self.start + self.interval * (first - 1), self.start + self.interval * (last + 1)
+
+    def spectrum(self, omega: ComplexArray) -> ComplexArray:
+        """The Fourier transform at complex angular frequencies, with time counted from `start`."""
+        return self.interval * np.polynomial.polynomial.polyval(np.exp(-1j * omega * self.interval), self.values)
+
+    @cached_property
+    def amplitude_spectrum(self) -> tuple[FloatArray, FloatArray]:
+        """Frequencies [Hz] and the magnitude of the spectrum there, with a peak of 1."""
+        length = max(4096, 4 * len(self.values))
+        magnitude = np.abs(np.fft.rfft(self.values, length))
+        return np.fft.rfftfreq(length, self.interval), magnitude / magnitude.max()
+
+    @property
+    def mean_frequency(self) -> float:
+        frequency, magnitude = self.amplitude_spectrum
+        return float(np.average(frequency, weights=magnitude**2))
+
+    def highest_frequency(self, share: float) -> float:
+        """The frequency [Hz] above which a line source's particle velocity has `share` of its L2 norm."""
+        frequency, magnitude = self.amplitude_spectrum
+        above = np.cumsum((frequency * magnitude**2)[::-1])[::-1]
+        return float(frequency[np.flatnonzero(above > share**2 * above[0])[-1]])

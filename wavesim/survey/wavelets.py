@@ -1,0 +1,153 @@
+"""Source time functions. Each is called with times [s] and peaks at `delay`."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Field, model_validator
+from scipy.special import erfc
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import InputError, suggestion
+from wavesim.schema import AnyCase, NotNegative, Number, Positive, Series, Spec, normalise_word
+from wavesim.survey.sinc import WindowedSinc
+
+
+class Wavelet(Spec):
+    delay: Number = 0.0
+
+    def __call__(self, time: ArrayLike) -> FloatArray:
+        return self._shape(np.asarray(time, dtype=float) - self.delay)
+
+    @abstractmethod
+    def _shape(self, time: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def extent(self) -> tuple[float, float, float]:
+        """The times [s] from `delay` between which the wavelet lives, and a frequency [Hz] above all its content."""
+
+
+class Ricker(Wavelet):
+    """(1 - 2a) exp(-a) with a = (pi `frequency` (t - `delay`))^2. The spectrum peaks at `frequency` [Hz]."""
+
+    kind: Annotated[Literal["ricker"], AnyCase] = "ricker"
+    frequency: Positive
+
+    def _shape(self, time: FloatArray) -> FloatArray:
+        a = (np.pi * self.frequency * time) ** 2
+        return (1 - 2 * a) * np.exp(-a)
+
+    def extent(self) -> tuple[float, float, float]:
+        return -1.8 / self.frequency, 1.8 / self.frequency, 6 * self.frequency
+
+
+class GaussianDerivative(Wavelet):
+    """The first derivative of a Gaussian: +1, zero at `delay`, then -1. The spectrum peaks at `frequency` [Hz]."""
+
+    kind: Annotated[Literal["gaussian_derivative"], AnyCase] = "gaussian_derivative"
+    frequency: Positive
+
+    def _shape(self, time: FloatArray) -> FloatArray:
+        phase = 2 * np.pi * self.frequency * time
+        return -phase * np.exp((1 - phase**2) / 2)
+
+    def extent(self) -> tuple[float, float, float]:
+        return -1.3 / self.frequency, 1.3 / self.frequency, 8 * self.frequency
+
+
+class Ormsby(Wavelet):
+    """Zero phase and peak 1, with a trapezoidal spectrum whose four corners are `frequencies` [Hz].
+
+    The exact wavelet never ends. Its tails are faded out where they hold 0.2 % of its L2 norm.
+    """
+
+    kind: Annotated[Literal["ormsby"], AnyCase] = "ormsby"
+    frequencies: Annotated[tuple[NotNegative, ...], Field(min_length=4, max_length=4)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        f1, f2, f3, f4 = self.frequencies
+        if not f1 < f2 <= f3 < f4:
+            raise InputError(f"{list(self.frequencies)} do not rise; give f1 < f2 <= f3 < f4", "frequencies")
+        return self
+
+    def _fade_time(self) -> float:
+        f1, f2, f3, f4 = self.frequencies
+        # Each ramp of width b leaves a tail of mean square 1 / (pi^2 t^2 b)^2 / 4, before normalising.
+        tail_energy = ((f2 - f1) ** -2 + (f4 - f3) ** -2) / (6 * np.pi**4)
+        energy = 2 * (f3 - f2 + (f2 - f1 + f4 - f3) / 3)
+        return (tail_energy / (energy * 0.002**2)) ** (1 / 3)
+
+    def _shape(self, time: FloatArray) -> FloatArray:
+        f1, f2, f3, f4 = self.frequencies
+        t1, t2, t3, t4 = ((corner * np.sinc(corner * time)) ** 2 for corner in self.frequencies)
+        exact = ((t4 - t3) / (f4 - f3) - (t2 - t1) / (f2 - f1)) / (f4 + f3 - f2 - f1)
+        return exact * erfc((np.abs(time) / self._fade_time() - 1) / 0.05) / 2
+
+    def extent(self) -> tuple[float, float, float]:
+        fade = self._fade_time()
+        return -1.25 * fade, 1.25 * fade, self.frequencies[3] + 30 / fade
+
+
+_INTERPOLATOR = WindowedSinc(half_width=32, shape=12.0)
+
+
+class SampledWavelet(Wavelet):
+    """`samples` every `interval` [s], joined by band-limited interpolation and used as they are, unscaled.
+
+    The first sample lies at `start` + `delay`. Without `start`, the sample of largest magnitude lies at `delay`.
+    """
+
+    kind: Annotated[Literal["sampled"], AnyCase] = "sampled"
+    samples: Series
+    interval: Positive
+    start: Number | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not any(self.samples):
+            raise InputError("are all zero; give the wavelet's values", "samples")
+        return self
+
+    def _first_time(self) -> float:
+        return -self.interval * int(np.abs(self.samples).argmax()) if self.start is None else self.start
+
+    def _shape(self, time: FloatArray) -> FloatArray:
+        position = (time - self._first_time()) / self.interval
+        padded = np.pad(self.samples, 1)
+        values = np.zeros_like(position)
+        for shift in range(1 - _INTERPOLATOR.half_width, _INTERPOLATOR.half_width + 1):
+            index = np.floor(position) + shift
+            values += padded[np.clip(index + 1, 0, len(padded) - 1).astype(int)] * _INTERPOLATOR(position - index)
+        return values
+
+    def extent(self) -> tuple[float, float, float]:
+        first, margin = self._first_time(), _INTERPOLATOR.half_width * self.interval
+        return first - margin, first + len(self.samples) * self.interval + margin, math.sqrt(0.5) / self.interval
+
+
+_KINDS: dict[str, type[Wavelet]] = {
+    "ricker": Ricker,
+    "gaussian_derivative": GaussianDerivative,
+    "ormsby": Ormsby,
+    "sampled": SampledWavelet,
+}
+
+
+def _build(given: Any) -> Wavelet:
+    if isinstance(given, Wavelet):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(f'{given!r} is not a table; write {{ kind = "ricker", frequency = 25.0 }}')
+    if "kind" not in given:
+        raise InputError(f"is missing; use one of {', '.join(_KINDS)}", "kind")
+    kind = str(normalise_word(given["kind"]))
+    if kind not in _KINDS:
+        raise InputError(f"{given['kind']!r} is not known; {suggestion(kind, _KINDS)}", "kind")
+    return _KINDS[kind](**given)
+
+
+AnyWavelet = Annotated[Ricker | GaussianDerivative | Ormsby | SampledWavelet, BeforeValidator(_build)]
