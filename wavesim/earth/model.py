@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_serializer, model_validator
 
-from wavesim.arrays import FloatArray, Values
+from wavesim.arrays import BoolArray, FloatArray, Values
 from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.interface import Interface
 from wavesim.earth.material import Material
@@ -116,6 +116,13 @@ class Strata:
     def unbounded(self, x: float, z: float) -> "Strata":
         """The medium at a point, filling all space."""
         return Strata((self.media[self.index_at(x, z)],), ())
+
+    def levelled(self, x: float) -> "Strata":
+        """Flat layers at the depths that these have at `x`."""
+        return Strata(self.media, tuple(map(Interface.level, self.depths(x)))).without_empty_layers()
+
+    def is_fluid(self) -> BoolArray:
+        return np.array([stiffness.is_fluid for stiffness in self.stiffnesses(1.0)])
 
     def stiffnesses(self, frequency: Values) -> list[Stiffness]:
         return [medium.stiffness(frequency) for medium in self.media]

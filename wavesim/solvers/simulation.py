@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from wavesim.survey.gather import Gather
 
 def plan(run: Run, *, threads: int | None = None) -> Plan:
     """Check a run and choose its grid and time step, without computing it."""
-    return _prepare(run, _thread_count(threads))[1]
+    return Simulation(run, threads).plan
 
 
 def simulate(run: Run, *, threads: int | None = None, progress: Progress | None = None) -> Result:
@@ -27,14 +28,10 @@ def simulate(run: Run, *, threads: int | None = None, progress: Progress | None 
 
     `progress` is called with the share done, from 0 to 1. Doubts about accuracy are issued as `AccuracyWarning`.
     """
-    started = time.perf_counter()
-    scene, chosen, solve = _prepare(run, _thread_count(threads))
-    for message in chosen.warnings:
+    simulation = Simulation(run, threads)
+    for message in simulation.plan.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    planned = time.perf_counter()
-    traces = solve(progress or (lambda share: None))
-    timings = {"planning": planned - started, "solving": time.perf_counter() - planned}
-    return Result(run, chosen, _gathers(scene, chosen, traces), timings)
+    return simulation.solve(progress or (lambda share: None))
 
 
 def closed_form(run: Run) -> dict[str, Gather]:
@@ -58,24 +55,32 @@ def _thread_count(threads: int | None) -> int:
     return min(threads or cores, cores)
 
 
-def _prepare(run: Run, threads: int) -> tuple[Scene, Plan, Callable[[Progress], Traces]]:
-    count = len(run.receivers.positions(run.source)[0]) * len(run.receivers.components)
-    what = f"{count:,} traces of {run.recording.samples:,} samples"
-    require_memory(24 * count * run.recording.samples, what, "record fewer, or at a longer interval", "recording")
-    scene = Scene.of(run)
-    if run.solver.method == "reflectivity":
-        chosen = plan_reflectivity(scene, threads)
+class Simulation:
+    """A run that has been checked and planned."""
 
-        def solve(progress: Progress) -> Traces:
-            return reflectivity_traces(scene, threads, progress)
+    def __init__(self, run: Run, threads: int | None) -> None:
+        started, threads = time.perf_counter(), _thread_count(threads)
+        count = len(run.receivers.positions(run.source)[0]) * len(run.receivers.components)
+        what = f"{count:,} traces of {run.recording.samples:,} samples"
+        require_memory(24 * count * run.recording.samples, what, "record fewer, or at a longer interval", "recording")
+        self._scene = Scene.of(run)
+        self._solve: Callable[[Progress], Traces]
+        if run.solver.method == "reflectivity":
+            chosen, self._solve = plan_reflectivity(self._scene, threads), partial(reflectivity_traces, self._scene, threads)
+        else:
+            # Imported here so that the other methods do not wait for numba.
+            from wavesim.solvers.fourier.solver import FourierSolver
 
-    else:
-        # Imported here so that the other methods do not wait for numba.
-        from wavesim.solvers.fourier.solver import FourierSolver
+            solver = FourierSolver(self._scene, threads)
+            chosen, self._solve = solver.plan, solver.solve
+        self.plan = replace(chosen, warnings=(*_recording_warnings(self._scene), *chosen.warnings))
+        self._planning_time = time.perf_counter() - started
 
-        solver = FourierSolver(scene, threads)
-        chosen, solve = solver.plan, solver.solve  # type: ignore[assignment]
-    return scene, replace(chosen, warnings=(*_recording_warnings(scene), *chosen.warnings)), solve
+    def solve(self, progress: Progress) -> Result:
+        started = time.perf_counter()
+        gathers = _gathers(self._scene, self.plan, self._solve(progress))
+        timings = {"planning": self._planning_time, "solving": time.perf_counter() - started}
+        return Result(self._scene.run, self.plan, gathers, timings)
 
 
 def _recording_warnings(scene: Scene) -> list[str]:

@@ -1,6 +1,6 @@
 """The pointwise work of a Runge-Kutta stage.
 
-Arrays are (nz, count, pitch), so that all that one row needs lies together. Rates are per time step.
+Arrays are (nz, count, pitch), so that all that one row needs lies together. Derivatives come scaled by the time step.
 """
 
 import numpy as np
@@ -56,7 +56,7 @@ def _advance_shear(w: Array, u: Array, h: float, c55: Array, a: Array, b: Array,
 
 
 @serial
-def _advance_psv(w: Array, u: Array, h: float, d: Array, c: Array, loss: Array, zero: Array) -> None:
+def _advance_psv(w: Array, u: Array, h: float, dt: float, d: Array, c: Array, loss: Array, zero: Array) -> None:
     exx, ezz, r = d[DVX_DX], d[DVZ_DZ], SZZ + 1
     _advance_linear(w[VX], u[VX], h, c[BX], d[DSXX_DX], d[DSXZ_DZ])
     _advance_linear(w[VZ], u[VZ], h, c[BZ], d[DSXZ_DX], d[DSZZ_DZ])
@@ -66,21 +66,21 @@ def _advance_psv(w: Array, u: Array, h: float, d: Array, c: Array, loss: Array, 
     _advance_normal(w[SZZ], u[SZZ], h, c[C13], c[C33], exx, ezz, w[r + R_ZZ] if lossy else zero, bulk)
     _advance_shear(w[SXZ], u[SXZ], h, c[C55], d[DVX_DZ], d[DVZ_DX], w[r + R_XZ] if lossy else zero)
     if lossy:
-        _advance_memory(w[r + R_XX], u[r + R_XX], h, loss[NORMAL_RATE], loss[D11], loss[D13], exx, ezz)
-        _advance_memory(w[r + R_ZZ], u[r + R_ZZ], h, loss[NORMAL_RATE], loss[D13], loss[D33], exx, ezz)
-        _advance_memory(w[r + R_BULK], u[r + R_BULK], h, loss[BULK_RATE], loss[BULK], loss[BULK], exx, ezz)
-        _advance_memory(w[r + R_XZ], u[r + R_XZ], h, loss[SHEAR_RATE], loss[D55], loss[D55], d[DVX_DZ], d[DVZ_DX])
+        _advance_memory(w[r + R_XX], u[r + R_XX], h * dt, loss[NORMAL_RATE], loss[D11], loss[D13], exx, ezz)
+        _advance_memory(w[r + R_ZZ], u[r + R_ZZ], h * dt, loss[NORMAL_RATE], loss[D13], loss[D33], exx, ezz)
+        _advance_memory(w[r + R_BULK], u[r + R_BULK], h * dt, loss[BULK_RATE], loss[BULK], loss[BULK], exx, ezz)
+        _advance_memory(w[r + R_XZ], u[r + R_XZ], h * dt, loss[SHEAR_RATE], loss[D55], loss[D55], d[DVX_DZ], d[DVZ_DX])
 
 
 @serial
-def _advance_sh(w: Array, u: Array, h: float, d: Array, c: Array, loss: Array, zero: Array) -> None:
+def _advance_sh(w: Array, u: Array, h: float, dt: float, d: Array, c: Array, loss: Array, zero: Array) -> None:
     r, lossy = SXZ + 1, len(loss) > 0
     _advance_linear(w[VX], u[VX], h, c[BX], d[DSXX_DX], d[DSXZ_DZ])
     _advance_shear(w[SXX], u[SXX], h, c[C11], d[DVX_DX], zero, w[r + R_XX] if lossy else zero)
     _advance_shear(w[SXZ], u[SXZ], h, c[C55], d[DVX_DZ], zero, w[r + R_XZ] if lossy else zero)
     if lossy:
-        _advance_memory(w[r + R_XX], u[r + R_XX], h, loss[NORMAL_RATE], loss[D11], zero, d[DVX_DX], zero)
-        _advance_memory(w[r + R_XZ], u[r + R_XZ], h, loss[SHEAR_RATE], loss[D55], zero, d[DVX_DZ], zero)
+        _advance_memory(w[r + R_XX], u[r + R_XX], h * dt, loss[NORMAL_RATE], loss[D11], zero, d[DVX_DX], zero)
+        _advance_memory(w[r + R_XZ], u[r + R_XZ], h * dt, loss[SHEAR_RATE], loss[D55], zero, d[DVX_DZ], zero)
 
 
 @serial
@@ -109,6 +109,7 @@ def advance(
     h: float,
     last: bool,
     d: Array,
+    dt: float,
     elastic: Array,
     loss: Array,
     coupling: Array,
@@ -123,9 +124,9 @@ def advance(
     for row in prange(len(w)):
         j = np.int64(row)
         if d.shape[1] > DVZ_DX:
-            _advance_psv(w[j], u[j], h, d[j], elastic[row_of[j]], loss[row_of[j]], zero)
+            _advance_psv(w[j], u[j], h, dt, d[j], elastic[row_of[j]], loss[row_of[j]], zero)
         else:
-            _advance_sh(w[j], u[j], h, d[j], elastic[row_of[j]], loss[row_of[j]], zero)
+            _advance_sh(w[j], u[j], h, dt, d[j], elastic[row_of[j]], loss[row_of[j]], zero)
         if coupling.shape[1]:
             _couple(w[j], h, d, coupling, row_of, spans, j)
         if last:
@@ -207,6 +208,21 @@ def absorb(
                 values, shrink = d[j, z_jobs[job, 1]], z_shrink[z_jobs[job, 2], j]
                 for i in range(nx):
                     values[i] *= shrink
+
+
+@serial
+def _add_multiple(target: Array, factor: float, source: Array) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@serial
+def slip(w: Array, d: Array, shear_rows: Array, vx_rows: Array, weights: Array) -> None:
+    """Correct dvx/dz beside a fluid contact, and dsxz/dz by minus the transpose."""
+    for a in range(len(shear_rows)):
+        for b in range(len(vx_rows)):
+            _add_multiple(d[shear_rows[a], DVX_DZ], weights[a, b], w[vx_rows[b], VX])
+            _add_multiple(d[vx_rows[b], DSXZ_DZ], -weights[a, b], w[shear_rows[a], SXZ])
 
 
 @serial

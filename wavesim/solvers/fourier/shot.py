@@ -23,23 +23,23 @@ _PERIODS, _NEPERS = 3, 18.0
 _CHECK_EVERY = 32
 
 
-def step_count(scene: Scene, dt: float, end: float) -> int:
-    return math.ceil((end - scene.pulse.start) / dt) + _SPLINE_DEGREE + _FADE_STEPS
+def step_count(scene: Scene, dt: float) -> int:
+    return math.ceil((scene.run.recording.end - scene.pulse.start) / dt) + _SPLINE_DEGREE + _FADE_STEPS
 
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """The scene on a grid, from the start of the wavelet until `end` [s]."""
+    """The scene on a grid, from the start of the wavelet to the end of the record."""
 
     scene: Scene
     grid: Grid
     model: Coefficients
     dt: float
-    end: float
     threads: int
 
     def run(self, progress: Progress) -> Traces:
-        steps = step_count(self.scene, self.dt, self.end)
+        """`progress` is called with the number of steps done."""
+        steps = step_count(self.scene, self.dt)
         start = self.scene.pulse.start
         last = max(start + steps * self.dt, self.scene.pulse.end)
         transform = DampedTransform.spanning(start, last, self.dt, _PERIODS, _NEPERS)
@@ -48,12 +48,12 @@ class Shot:
         groups, columns = self._receivers(readings)
         history = np.zeros((steps + 1, len(columns)), self.model.dtype)
         if columns:
-            self._loop(source, series, in_precision(stencils(self.grid, list(columns)), history.dtype), history, progress)
+            self._loop(source, series, in_precision(stencils(self.grid, self.model.contacts, list(columns)), history.dtype), history, progress)
 
         scene, time = self.scene, self.scene.run.recording.time
         traces = {name: np.zeros((len(scene.x), len(time))) for name in scene.run.receivers.components}
         fade = erfc((np.arange(steps + 1) - steps + _FADE_STEPS / 2) / (_FADE_STEPS / 8.5)) / 2
-        heard = (time >= start) & (time <= self.end + 1e-6 * self.dt)
+        heard = time >= start
         for component, members, reading in groups:
             spectra = np.zeros((len(members), transform.length // 2 + 1), complex)
             for probe, coefficient in reading.items():
@@ -85,7 +85,7 @@ class Shot:
         values = halves.inverse(spectra, 2 * steps + 1).T
         scale = float(np.abs(values).max())
         series = STAGE_SOURCE_WEIGHTS @ np.stack([values[:-1:2], values[1::2], values[2::2]], axis=1) / scale
-        placed = stencils(self.grid, [(probe, source.x) for probe in reading])
+        placed = stencils(self.grid, self.model.contacts, [(probe, source.x) for probe in reading])
         return placed, np.ascontiguousarray(series, self.model.dtype), scale
 
     def _receivers(self, readings: Readings) -> tuple[list[tuple[str, list[int], Reading]], dict[tuple[Probe, float], int]]:
@@ -114,4 +114,4 @@ class Shot:
                 if not np.isfinite(history[step + 1]).all():
                     time = self.scene.pulse.start + step * self.dt
                     raise SimulationError(f"the wavefield is not finite at t = {time:.4g} s; try a smaller solver.dt")
-                progress((step + 1) / len(series))
+                progress(step + 1)

@@ -2,21 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numba
 import numpy as np
-from scipy.special import erfc
 
-from wavesim.arrays import BoolArray
 from wavesim.errors import InputError
 from wavesim.solvers.fourier import fftw
 from wavesim.solvers.fourier.shot import Shot, step_count
 from wavesim.solvers.fourier.stepper import Coefficients, bytes_per_cell
 from wavesim.solvers.fourier.time_step import accurate_step, stable_step
+from wavesim.solvers.grid.near_field import NearField
 from wavesim.solvers.grid.planning import plan_grid, rounded_down
-from wavesim.solvers.grid.points import POINT
-from wavesim.solvers.grid.sampling import SampledModel, sample_model
-from wavesim.solvers.reflectivity.solver import direct_traces
+from wavesim.solvers.grid.sampling import sample_model
 from wavesim.solvers.result import Plan, Progress, Traces, require_memory
 from wavesim.solvers.scene import Scene
 
@@ -25,80 +23,88 @@ _CELLS_PER_THREAD = 2000
 _MOST_STEPS = 100_000_000
 
 
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    """One time loop: the scene as far as its recording ends, with this model and step."""
+
+    scene: Scene
+    model: Coefficients
+    dt: float
+
+    @property
+    def steps(self) -> int:
+        return step_count(self.scene, self.dt)
+
+
 class FourierSolver:
-    """Building one plans the run and refuses what cannot be done; `solve` computes it."""
+    """Building one plans the run and refuses what cannot be done; `solve` computes it.
+
+    An unwanted direct wave is taken from a twin run in the source's own medium, so the grid's errors in it cancel.
+
+    No grid holds the field within a few cells of a point. At receivers so near, the grid's error until the wavelet
+    has passed is found by solving the layers at the source, taken as flat, both on the grid and exactly.
+    """
 
     def __init__(self, scene: Scene, threads: int) -> None:
         chosen = plan_grid(scene)
-        self._scene, self._grid = scene.with_strata(chosen.strata), chosen.grid
+        self._scene = scene = scene.with_strata(chosen.strata)
+        self._grid = chosen.grid
         self._dtype = np.float32 if scene.run.solver.precision == "single" else np.float64
         self._threads = max(1, min(threads, numba.config.NUMBA_NUM_THREADS, self._grid.cells // _CELLS_PER_THREAD))
         grid_memory = self._require_grid_memory()
-        sampled, twin = self._sample(self._scene), self._sample(self._scene.unbounded())
-        limit = min(stable_step(sampled, self._grid), stable_step(twin, self._grid))
-        self._dt, step_warnings = self._choose_step(limit)
-        self._model, self._twin_model = Coefficients(sampled, self._grid), Coefficients(twin, self._grid)
-        for model in (self._model, self._twin_model):
-            model.set_time_step(self._dt)
-
-        steps = step_count(scene, self._dt, scene.run.recording.end)
+        models, limit = self._sample(scene)
+        dt, step_warnings = self._choose_step(limit)
+        self._passes = [_Pass(*each, dt) for each in models]
+        steps = self._passes[0].steps
         traces = len(scene.x) * len(scene.run.receivers.components)
         memory = grid_memory + traces * (8 * steps + 24 * scene.run.recording.samples) + 1000 * steps
         require_memory(memory, f"{steps:,} steps", "shorten recording.end or raise solver.dt")
-        self._twin_end = self._twin_duration()
-        twin_steps = 0 if self._twin_end is None else step_count(scene, self._dt, self._twin_end)
-        self._main_share = steps / (steps + twin_steps)
+
+        self._near = NearField.of(scene, self._grid)
+        self._near_passes = []
+        # With a given dt these passes keep the automatic one, so that the traces show the error of the step given.
+        if self._near is not None and (scene.run.solver.dt or not scene.strata.is_flat):
+            models, near_limit = self._sample(self._near.scene)
+            self._near_passes = [_Pass(*each, rounded_down(min(near_limit, accurate_step(scene)))) for each in models]
+        self._all_steps = sum(each.steps for each in (*self._passes, *self._near_passes))
         x, z = self._grid.x, self._grid.z
         details = {
             **{"nx": x.size, "nz": z.size, "dx": x.spacing, "dz": z.spacing, "x": list(x.domain), "z": list(z.domain)},
-            **{"absorbing_cells": min(*x.strips, *z.strips), "dt": self._dt, "stable_dt": limit, "steps": steps},
-            **{"direct_wave_steps": twin_steps, "threads": self._threads},
+            **{"absorbing_cells": min(*x.strips, *z.strips), "dt": dt, "stable_dt": limit, "steps": steps},
+            **{"total_steps": self._all_steps, "threads": self._threads},
             "fft": "fftw" if fftw.is_available() else "scipy",
         }
-        self.plan = Plan("fourier", details, memory, self._seconds(steps + twin_steps), chosen.warnings + step_warnings)
+        warnings = (*chosen.warnings, *step_warnings, *(self._near.warnings() if self._near else ()))
+        self.plan = Plan("fourier", details, memory, self._seconds(self._all_steps), warnings)
 
     def solve(self, progress: Progress) -> Traces:
-        """A twin run in the source's own medium gives the direct wave with the grid's own errors, which then cancel.
+        done = 0
 
-        It is subtracted everywhere if the direct wave is not wanted. Otherwise it is exchanged for the exact direct
-        wave at receivers so near that the band-limited source overlaps them.
-        """
-        scene, recording = self._scene, self._scene.run.recording
-
-        def run(scene: Scene, model: Coefficients, end: float, done: float, share: float) -> Traces:
-            shot = Shot(scene, self._grid, model, self._dt, end, self._threads)
+        def run(one: _Pass) -> Traces:
+            nonlocal done
+            shot = Shot(one.scene, self._grid, one.model, one.dt, self._threads)
             with _numba_threads(self._threads):
-                return shot.run(lambda part: progress(done + share * part))
-
-        traces = run(scene, self._model, recording.end, 0, self._main_share)
-        if self._twin_end is None:
+                traces = shot.run(lambda steps: progress((done + steps) / self._all_steps))
+            done += one.steps
             return traces
-        twin = run(scene.unbounded(), self._twin_model, self._twin_end, self._main_share, 1 - self._main_share)
-        if not recording.direct_wave:
-            return {name: traces[name] - twin[name] for name in traces}
-        near, exact = self._near_source(), direct_traces(scene, self._near_source(), self._threads)
-        period = 1 / scene.pulse.mean_frequency
-        window = erfc((recording.time - self._twin_end) / (period / 8) + 4) / 2 if self._twin_end < recording.end else 1
-        for name, values in traces.items():
-            values[near] += (exact[name] - twin[name])[near] * window
+
+        def record(passes: list[_Pass]) -> Traces:
+            whole, *direct = map(run, passes)
+            return {name: whole[name] - sum(twin[name] for twin in direct) for name in whole}
+
+        traces = record(self._passes)
+        if self._near is not None:
+            self._near.correct(traces, record(self._near_passes) if self._near_passes else None, self._threads)
         return traces
 
-    def _sample(self, scene: Scene) -> SampledModel:
-        return sample_model(scene.strata, self._grid, scene.run.source.is_sh, scene.pulse.mean_frequency, self._dtype)
-
-    def _near_source(self) -> BoolArray:
-        scene, reach = self._scene, POINT.half_width + 3
-        across, down = np.abs(scene.offset) / self._grid.x.spacing, np.abs(scene.depth_below_source) / self._grid.z.spacing
-        return (across < reach) & (down < reach)
-
-    def _twin_duration(self) -> float | None:
-        scene, near = self._scene, self._near_source()
-        if not scene.run.recording.direct_wave:
-            return scene.run.recording.end
-        if not near.any():
-            return None
-        travel = np.hypot(scene.offset, scene.depth_below_source)[near].max() / scene.slowest_from_source
-        return min(scene.run.recording.end, scene.pulse.span(1e-4)[1] + travel + 1 / scene.pulse.mean_frequency)
+    def _sample(self, scene: Scene) -> tuple[list[tuple[Scene, Coefficients]], float]:
+        """The scene and, if the direct wave is not wanted, its twin, each with its model; and their stable step."""
+        models, limit, grid = [], np.inf, self._grid
+        for each in (scene,) if scene.run.recording.direct_wave else (scene, scene.unbounded()):
+            sampled = sample_model(each.strata, grid, each.run.source.is_sh, each.pulse.mean_frequency, self._dtype)
+            limit = min(limit, stable_step(sampled, grid))
+            models.append((each, Coefficients(sampled, grid)))
+        return models, limit
 
     def _is_lossy(self) -> bool:
         return any(np.iscomplexobj(medium.c33) for medium in self._scene.media)

@@ -6,6 +6,7 @@ from wavesim.arrays import Array, FloatArray
 from wavesim.solvers.fourier import kernels
 from wavesim.solvers.fourier.derivatives import X_JOBS, Z_JOBS, Derivatives
 from wavesim.solvers.fourier.fftw import aligned_zeros
+from wavesim.solvers.grid.contacts import Slip
 from wavesim.solvers.grid.layout import Grid
 from wavesim.solvers.grid.points import Stencils
 from wavesim.solvers.grid.sampling import SampledModel
@@ -24,10 +25,11 @@ def bytes_per_cell(sh: bool, lossy: bool, flat: bool, itemsize: int) -> int:
 
 
 class Coefficients:
-    """A sampled model packed for the kernels, with relaxation rates per second until a stepper takes it."""
+    """A sampled model packed for the kernels."""
 
     def __init__(self, model: SampledModel, grid: Grid) -> None:
         self.density, self.speed, self.dtype = model.density, model.speed, model["bx"].dtype
+        self.contacts = model.contacts
         differs = np.zeros(grid.z.size - 1, bool)
         for values in model.arrays.values():
             differs |= (values[1:] != values[:-1]).any(axis=1)
@@ -46,11 +48,6 @@ class Coefficients:
         ends = np.array([coupled.argmax(axis=1), grid.x.size - coupled[:, ::-1].argmax(axis=1)]).T
         self.spans = (ends * coupled.any(axis=1)[:, None])[self.row_of]
         self.x_impedance, self.z_impedance = _strip_impedances(model, grid)
-
-    def set_time_step(self, dt: float) -> None:
-        for index, name in enumerate(kernels.LOSS[: self.loss.shape[1]]):
-            if name.endswith("rate"):
-                self.loss[:, index] *= dt
 
 
 def _strip_impedances(model: SampledModel, grid: Grid) -> tuple[FloatArray, FloatArray]:
@@ -78,8 +75,11 @@ class Stepper:
         scales = model.speed * dt / grid.x.spacing, model.speed * dt / grid.z.spacing
         self._differentiate = Derivatives(self._work, self._derivatives, nx, scales, threads)
         self._fractions = [dtype.type(fraction) for fraction in _FRACTIONS]
-        self._model = (model.elastic, model.loss, model.coupling, model.row_of, model.spans, np.zeros(nx, dtype))
+        self._model = (dtype.type(dt), model.elastic, model.loss, model.coupling, model.row_of, model.spans, np.zeros(nx, dtype))
         self._source = (kernels.SOURCE_TARGETS[source.field], *in_precision(source, dtype)[1:])
+
+        slips = [Slip.at(contact, nz) for contact in model.contacts]
+        self._slips = [(each.shear_rows, each.vx_rows, (each.added * scales[1]).astype(dtype)) for each in slips]
 
         across, down, jobs = Strips.along(grid.x), Strips.along(grid.z), self._derivatives.shape[1] // 2
         profiles = across.shrink, down.shrink, across.viscosity, down.viscosity
@@ -98,6 +98,8 @@ class Stepper:
         """Advance by one step. `source` is (stages, probes), per step."""
         for stage, fraction in enumerate(self._fractions):
             self._differentiate()
+            for slip in self._slips:
+                kernels.slip(self._work, self._derivatives, *slip)
             kernels.absorb(self._work, *self._strips)
             if source is not None:
                 kernels.inject(self._derivatives, *self._source, source[stage])

@@ -2,9 +2,11 @@
 
 import numpy as np
 import scipy.fft
+import scipy.sparse
 
 from wavesim.arrays import FloatArray
 from wavesim.solvers.fourier.derivatives import multipliers
+from wavesim.solvers.grid.contacts import Slip
 from wavesim.solvers.grid.layout import Axis, Grid
 from wavesim.solvers.grid.sampling import SampledModel
 from wavesim.solvers.grid.strips import Strips
@@ -56,18 +58,27 @@ def _highest_frequency(model: SampledModel, grid: Grid) -> float:
         spread = (spread + np.roll(spread, -1, 0)) / 2
         c11, c33, c55 = c11 + c15, c33 + c35, c55 + (spread + np.roll(spread, -1, 1)) / 2
     across, down = _Magnitude(grid.x, 1, model["bx"]), _Magnitude(grid.z, 0, model["bx"])
-    bound = np.inf
+    slips, bound = _slip_excess(model, grid.z), np.inf
     vx = np.sqrt(model["bx"]) / grid.x.spacing
     vz = np.sqrt(model["bz"]) / grid.z.spacing if psv else 0 * vx
     for _ in range(_ITERATIONS if vx.shape[1] > 1 else 5 * _ITERATIONS):
         vx, vz = (np.maximum(v / vx.max(), 1e-3) for v in (vx, vz))
         exx, ezz = across(vx, 0), down(vz, 0) * psv
-        shear = c55 * (down(vx, 1) + across(vz, 1) * psv)
-        ax = model["bx"] * (across(c11 * exx + c13 * ezz, 1) + down(shear, 0))
+        shear = c55 * (down(vx, 1) + slips @ vx + across(vz, 1) * psv)
+        ax = model["bx"] * (across(c11 * exx + c13 * ezz, 1) + down(shear, 0) + slips.T @ shear)
         az = model["bz"] * (across(shear, 0) + down(c13 * exx + c33 * ezz, 1)) if psv else 0 * ax
         bound = min(bound, max((ax / vx).max(), (az / vz).max()))
         vx, vz = ax, az
     return model.speed * float(np.sqrt(bound))
+
+
+def _slip_excess(model: SampledModel, axis: Axis) -> scipy.sparse.csr_array:
+    """By how much the corrections at fluid contacts enlarge the weights of the derivative along z."""
+    excess = scipy.sparse.lil_array((axis.size, axis.size), dtype=model["bx"].dtype)
+    for slip in (Slip.at(contact, axis.size) for contact in model.contacts):
+        growth = np.maximum(np.abs(slip.plain + slip.added) - np.abs(slip.plain), 0)
+        excess[np.ix_(slip.shear_rows, slip.vx_rows)] += growth / axis.spacing
+    return excess.tocsr()
 
 
 class _Magnitude:

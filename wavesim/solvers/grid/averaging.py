@@ -8,6 +8,7 @@ the one that may be averaged.
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from wavesim.arrays import Array, ComplexArray, FloatArray
 from wavesim.earth.stiffness import Stiffness
@@ -24,43 +25,59 @@ def voigt(stiffness: Stiffness, sh: bool) -> Array:
     return np.diag([c66, c55]) if sh else np.array([[c11, c13, 0], [c13, c33, 0], [0, 0, c55]])
 
 
-def average_density(mixture: Mixture, densities: FloatArray) -> FloatArray:
-    floor = _FLOOR * _least(mixture, densities[mixture.weights.indices])
-    return _keeper(mixture).lift(mixture.weights @ densities, floor)
+def average_density(mixture: Mixture, densities: FloatArray, along_x: bool) -> FloatArray:
+    weights = mixture.sided if along_x else mixture.weights
+    total = weights.sum(axis=1)
+    density = _keeper(mixture).lift(weights @ densities, _FLOOR * total * _least(weights, densities[weights.indices]))
+    # A fluid node keeps c13 = c33, so the one-sided weight of that ratio, which acts squared, goes here.
+    return np.where(~mixture.solid, density / total**2, density)
 
 
 def average_stiffness(mixture: Mixture, matrices: ComplexArray) -> ComplexArray:
     """The passive, positive definite stiffness matrix at each mixed node, from the complex matrix of each layer."""
-    weights, size = mixture.weights, matrices.shape[-1]
-    matrices, is_fluid = matrices.copy(), matrices[:, -1, -1] == 0
-    # A fluid's infinite shear compliance is put in afterwards; until then it borrows that of the stiffest solid.
-    matrices[is_fluid, -1, -1] = np.abs(matrices).max()
-    node = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
-    entries = _exchange(_rotate(matrices[weights.indices], mixture.dip[node]))
-    averaged = np.add.reduceat(weights.data[:, None, None] * entries, weights.indptr[:-1])
+    size, matrices = matrices.shape[-1], _with_borrowed_shear(matrices)
+    averaged, least = _weighted_sum(mixture.weights, matrices, mixture.dip)
+    if (mixture.sided != mixture.weights).nnz:
+        sided, sided_least = _weighted_sum(mixture.sided, matrices, mixture.dip)
+        averaged[:, 0], averaged[:, :, 0] = sided[:, 0], sided[:, :, 0]
+        least[:, 0] = sided_least[:, 0] * mixture.sided.sum(axis=1)
 
     keeper = _keeper(mixture)
     for index in range(size):
         sign = 1 if index == 0 else -1
-        floor = _FLOOR * _least(mixture, np.maximum(sign * entries[:, index, index].real, 0))
-        averaged.real[:, index, index] = sign * keeper.lift(sign * averaged[:, index, index].real, floor)
+        averaged.real[:, index, index] = sign * keeper.lift(sign * averaged[:, index, index].real, _FLOOR * least[:, index])
     averaged.imag = _keep_passive(averaged.imag, keeper)
 
     mixed = _rotate(_exchange(averaged, back=True), -mixture.dip)
-    mixed[mixture.solid < 1, -1, -1] = 0
+    mixed[~mixture.solid, -1, -1] = 0
     if size == 3:
-        mixed[mixture.solid == 0, :2, :2] = -1 / averaged[mixture.solid == 0, 1:2, 1:2]
+        mixed[~mixture.solid, :2, :2] = -1 / averaged[~mixture.solid, 1:2, 1:2]
     else:
-        mixed[mixture.solid == 0] = 0
+        mixed[~mixture.solid] = 0
     return mixed
+
+
+def _with_borrowed_shear(matrices: ComplexArray) -> ComplexArray:
+    """A fluid's infinite shear compliance is put in after averaging. Until then it has that of the nearest solid."""
+    matrices, solids = matrices.copy(), np.flatnonzero(matrices[:, -1, -1])
+    for fluid in np.flatnonzero(matrices[:, -1, -1] == 0):
+        matrices[fluid, -1, -1] = matrices[solids[np.abs(solids - fluid).argmin()], -1, -1] if len(solids) else 1
+    return matrices
+
+
+def _weighted_sum(weights: csr_array, matrices: ComplexArray, dip: FloatArray) -> tuple[ComplexArray, FloatArray]:
+    """The sum of the layers' exchanged matrices, and the least magnitude among them of each diagonal entry."""
+    entries = _exchange(_rotate(matrices[weights.indices], dip.repeat(np.diff(weights.indptr))))
+    total = np.add.reduceat(weights.data[:, None, None] * entries, weights.indptr[:-1])
+    return total, _least(weights, np.abs(np.diagonal(entries.real, axis1=1, axis2=2)))
+
+
+def _least(weights: csr_array, entries: FloatArray) -> FloatArray:
+    return np.minimum.reduceat(entries, weights.indptr[:-1])
 
 
 def _keeper(mixture: Mixture) -> FloorKeeper:
     return FloorKeeper(mixture.nodes, mixture.layer.shape[1])
-
-
-def _least(mixture: Mixture, entries: FloatArray) -> FloatArray:
-    return np.minimum.reduceat(entries, mixture.weights.indptr[:-1])
 
 
 def _keep_passive(loss: FloatArray, keeper: FloorKeeper) -> FloatArray:

@@ -5,8 +5,7 @@ import scipy.sparse
 
 from wavesim.arrays import FloatArray, IntArray
 
-_SMOOTHING_PASSES = 3
-_ITERATIONS = 400
+_ITERATIONS = 150
 
 
 class FloorKeeper:
@@ -36,9 +35,7 @@ class FloorKeeper:
             return current
         ahead = current
         for iteration in range(_ITERATIONS):  # projected gradient steps with Nesterov's momentum
-            gradient = ahead - values
-            for smoother in (self._smoother, self._transposed, self._smoother)[:_SMOOTHING_PASSES]:
-                gradient = smoother @ gradient
+            gradient = self._transposed @ (self._smoother @ (ahead - values))
             previous, current = current, np.maximum(ahead - gradient, floor)
             ahead = current + iteration / (iteration + 3) * (current - previous)
         return current

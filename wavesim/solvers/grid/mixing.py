@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.earth.interface import Interface
 from wavesim.earth.model import Strata
+from wavesim.solvers.grid.contacts import Contact, Side, extrapolation
 from wavesim.solvers.grid.layout import Grid
 from wavesim.survey.sinc import WindowedSinc
 
-# The filter's ripple passes straight into the reflection coefficient, hence the high beta.
-_FILTER = WindowedSinc(half_width=7, shape=6.5)
+# The filter's ripple passes straight into the reflection coefficient, hence the high beta. The cutoff balances
+# what is lost below Nyquist against what is aliased from above it.
+_FILTER = WindowedSinc(half_width=10, shape=6.5, cutoff=0.94)
 _COLUMNS_AT_ONCE = 64
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -21,34 +23,30 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 class Mixture:
     """The layers at one kind of node. Over flat layers every array has a single column.
 
-    `layer` is the layer that each node lies in. `nodes` are the flat indices of those near an interface. For these,
-    `weights` (nodes, layers) add up to 1 and may overshoot, `dip` is the local dip in radians, and `solid` is the
-    share of the cell that is not fluid.
+    `layer` is the layer that each node lies in, and `nodes` are the flat indices of those near an interface. For
+    these, `weights` (nodes, layers) add up to 1 and may overshoot. `sided` are the weights for properties that act on
+    vx, which do not reach across a fluid contact. `dip` is the local dip in radians, and `solid` is False where
+    there is no shear stiffness.
     """
 
     layer: IntArray
     nodes: IntArray
     weights: scipy.sparse.csr_array
+    sided: scipy.sparse.csr_array
     dip: FloatArray
-    solid: FloatArray
+    solid: BoolArray
 
 
 @dataclass(frozen=True, eq=False)
 class _Trace:
-    """One interface at the nodes near it: the filtered and the cell-averaged share below it, and its direction."""
+    """One interface at the nodes near it: the filtered share below it, and its direction."""
 
     nodes: IntArray
     filtered: FloatArray
-    averaged: FloatArray
     direction: Array
 
 
-def mix(strata: Strata, is_fluid: Array, grid: Grid, stagger: tuple[float, float], continuous: bool) -> Mixture:
-    """The mixture at nodes with this `stagger`.
-
-    A fluid slips along a solid. Only properties that act on fields that stay `continuous` there are filtered across
-    such a contact; the others are averaged over the cell.
-    """
+def mix(strata: Strata, contacts: list[Contact], grid: Grid, stagger: tuple[float, float]) -> Mixture:
     x = np.zeros(1) if strata.is_flat else grid.x.positions(stagger[0])
     z = grid.z.positions(stagger[1])
     interfaces = [interface.between(*grid.x.domain) for interface in strata.interfaces]
@@ -59,29 +57,65 @@ def mix(strata: Strata, is_fluid: Array, grid: Grid, stagger: tuple[float, float
 
     traces = [_trace(interface, x, z, grid) for interface in interfaces]
     nodes = np.unique(np.concatenate([np.zeros(0, int), *(trace.nodes for trace in traces)]))
-    own = layer.ravel()[nodes]
-    places = [np.searchsorted(nodes, trace.nodes) for trace in traces]
-    is_contact = is_fluid[1:] != is_fluid[:-1]
-    solid = 1.0 - is_fluid[own]
-    for index in np.flatnonzero(is_contact):
-        change = traces[index].averaged - (own[places[index]] > index)
-        solid[places[index]] += change if is_fluid[index] else -change
-    solid = np.clip(solid.round(9), 0, 1)
+    own, is_fluid = layer.ravel()[nodes], strata.is_fluid()
+    sharp = _sparse(np.arange(len(nodes)), own, np.ones(len(nodes)), (len(nodes), len(is_fluid)))
+    if not len(nodes):
+        return Mixture(layer, nodes, sharp, sharp, np.zeros(0), np.zeros(0, bool))
+    place = np.searchsorted(nodes, np.concatenate([trace.nodes for trace in traces]))
+    index = np.repeat(np.arange(len(traces)), [len(trace.nodes) for trace in traces])
+    filtered = np.concatenate([trace.filtered for trace in traces]) - (own[place] > index)
+    slips = (is_fluid[1:] != is_fluid[:-1])[index]
 
-    rows, columns, values = [np.arange(len(nodes))], [own], [np.ones(len(nodes))]
+    # The share below an interface is taken from the layer above it and given to the layer below.
+    shape = len(nodes), len(traces)
+    exchange = scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(len(traces), len(is_fluid)))
+    weights = sharp + _sparse(place, index, filtered, shape) @ exchange
+    shares = _sparse(place, index, filtered * ~slips, shape)
+    if stagger[1] == 0:
+        shares, sharp = _keep_to_own_side(shares, sharp, contacts, nodes, len(x))
+
+    solid = ~is_fluid[own]
+    if stagger[1]:  # A shear node is solid only if it lies between two rows that are.
+        rows, columns = np.divmod(nodes, len(x))
+        row_depths = np.append(grid.z.positions(), np.inf)
+        for contact in np.flatnonzero(np.diff(is_fluid)):
+            depth = interfaces[contact].depth(x[columns])
+            solid &= (row_depths[rows] >= depth) | (row_depths[rows + 1] < depth)
     direction = np.zeros(len(nodes), complex)
-    for index, (trace, place) in enumerate(zip(traces, places, strict=True)):
-        change = (trace.averaged if is_contact[index] and not continuous else trace.filtered) - (own[place] > index)
-        if not is_contact[index]:
-            direction[place] += trace.direction
-            if not continuous:  # The ripple of an interface must not leak solid into a fluid, or the reverse.
-                change = change * (1 - solid[place] if is_fluid[index] else solid[place])
-        rows += [place, place]
-        columns += [np.full(len(place), index + 1), np.full(len(place), index)]
-        values += [change, -change]
-    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-    weights = scipy.sparse.csr_array(entries, shape=(len(nodes), len(strata.media)))
-    return Mixture(layer, nodes, weights, np.where(solid == 1, np.angle(direction) / 2, 0.0), solid)
+    np.add.at(direction, place, np.concatenate([trace.direction for trace in traces]))
+    direction[place[slips]] = 1
+    sided = (sharp + shares @ exchange).tocsr()
+    return Mixture(layer, nodes, weights.tocsr(), sided, np.angle(direction) / 2, solid)
+
+
+def _sparse(rows: IntArray, columns: IntArray, values: FloatArray, shape: tuple[int, int]) -> scipy.sparse.csr_array:
+    return scipy.sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
+
+
+def _keep_to_own_side(
+    shares: scipy.sparse.csr_array, sharp: scipy.sparse.csr_array, contacts: list[Contact], nodes: IntArray, columns: int
+) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
+    """Fold back what reaches across each contact, and end the sums on its two sides with one-sided rules."""
+    row, column = np.divmod(nodes, columns)
+
+    def places(side: Side, count: int, at: IntArray) -> IntArray:
+        return np.searchsorted(nodes, side.rows(count) * columns + at[:, None])
+
+    sides = [(each, each.above) for each in reversed(contacts)] + [(each, each.below) for each in contacts]
+    for contact, side in sides:
+        distance = side.distance(row)
+        beyond = np.flatnonzero((distance < 0) & (distance >= -_FILTER.half_width))
+        size = (len(nodes), len(nodes))
+        fold = _sparse(places(side, 2, column[beyond]), beyond.repeat(2), extrapolation(distance[beyond], 2), size)
+        fold = fold - _sparse(beyond, beyond, np.ones(len(beyond)), size)
+        on_this_side = (np.arange(shares.shape[1]) - contact.interface) * side.step > 0
+        shares = shares + fold @ shares @ scipy.sparse.diags_array(on_this_side.astype(float))
+
+        rule = side.end_corrections()
+        first = places(side, len(rule), np.arange(columns))
+        layer = np.full(first.shape, contact.interface + (side.step > 0))
+        sharp = sharp + _sparse(first, layer, np.tile(rule, columns), sharp.shape)
+    return shares, sharp
 
 
 def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: Grid) -> _Trace:
@@ -89,7 +123,7 @@ def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: Grid) -> _T
     if len(x) == 1:
         below = (z - interface.z[0]) / dz
         rows = np.flatnonzero(np.abs(below) < reach)
-        return _Trace(rows, _FILTER.step(below[rows]), np.clip(below[rows] + 0.5, 0, 1), np.ones(len(rows)))
+        return _Trace(rows, _FILTER.step(below[rows]), np.ones(len(rows)))
 
     along_x, along_z, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
     parts = []
@@ -99,13 +133,11 @@ def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: Grid) -> _T
         rows = np.flatnonzero((z > along_z[near].min() - reach * dz) & (z < along_z[near].max() + reach * dz))
         across, below = (x[columns] - along_x[near, None]) / dx, (z[rows, None] - along_z[near]) / dz
         kernel = _FILTER(across) * width[near, None]
-        box = np.clip((0.5 - np.abs(across)) * dx / np.maximum(width[near, None], 1e-300) + 0.5, 0, 1) * width[near, None]
         filtered = _FILTER.step(below) @ (kernel / kernel.sum(axis=0))
-        averaged = np.clip(below + 0.5, 0, 1) @ (box / box.sum(axis=0))
         bell_z, bell_x = (np.maximum(1 - (distance / reach) ** 2, 0) ** 4 for distance in (below, across))
         i, j = np.nonzero(bell_z @ bell_x)
         pointing = (bell_z * direction[near]) @ bell_x
-        parts.append((rows[i] * len(x) + columns[j], filtered[i, j], averaged[i, j], pointing[i, j]))
+        parts.append((rows[i] * len(x) + columns[j], filtered[i, j], pointing[i, j]))
     return _Trace(*map(np.concatenate, zip(*parts, strict=True)))
 
 

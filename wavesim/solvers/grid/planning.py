@@ -9,14 +9,18 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.earth.model import Strata
 from wavesim.errors import InputError
+from wavesim.solvers.grid.contacts import LEAST_NODES
 from wavesim.solvers.grid.layout import Axis, Grid
 from wavesim.solvers.grid.points import PASSBAND
 from wavesim.solvers.scene import Scene
 
 # The band that the grid must carry ends where this share of the L2 norm lies above it.
 _BAND_SHARE = 0.004
-_NODES_AT_INTERFACES = 4.0  # for each shortest wavelength
-_MARGIN = 8  # cells between the strips and any point or interface
+# Nodes to the shortest wavelength at interfaces, set by comparing random stacks with the reflectivity method.
+_NODES, _NODES_WITHOUT_SHEAR_SOURCE, _NODES_FOR_P = 5.5, 4.4, 6.5
+_NEAR_INTERFACE, _REFINEMENT_NEAR_INTERFACE = 3.0, 1.3  # a source or a receiver within this many cells of one
+_MOST_REFINEMENT = 2.0
+_MARGIN = 9  # cells between the strips and any point or interface
 _STRIP_CELLS, _STRIP_CELLS_FOR_WEAK_ECHOES = 26, 40
 _WEAK_CONTRAST = 0.03
 _COARSE = 1.15  # how far a given spacing may exceed the chosen one without a warning
@@ -60,29 +64,40 @@ def _spacing(scene: Scene) -> tuple[float, float]:
         shortest = omega / scene.slowest.min()
         turned = min(PASSBAND * np.pi / dx + 2 * shortest * np.sin(dip), scene.guided_wavenumber(omega))
         dx = min(dx, PASSBAND * np.pi / turned, dz / min(np.tan(dip), 1))
-    # An image of the source that lies close to a receiver has a near field, which is shorter than any wave.
-    near = max(_image_distances(scene).min(initial=np.inf) / _NEAR_IMAGE_CELLS, dz / 2)
-    return rounded_down(min(dx, near)), rounded_down(min(dz, near))
-
-
-_NEAR_IMAGE_CELLS = 5.0
-
-
-def _image_distances(scene: Scene) -> FloatArray:
-    distances = np.hypot(scene.offset, scene.decay_factors.min() * scene.scattered_path)
-    return distances[distances > 0]
+    return rounded_down(dx), rounded_down(dz)
 
 
 def _interface_spacing(scene: Scene, frequency: float) -> float:
-    """The dz that the slowest layers need. A layer much thinner than a wavelength counts with its neighbours."""
+    """The dz at which band-limiting the interfaces costs under 1 %. That error falls as the cube of dz."""
+    source, depths = scene.run.source, scene.strata.depths(scene.run.source.x)
     slowness = 1 / scene.slowest
-    if scene.strata.is_flat:
-        depths = scene.strata.depths()
-        window = scene.slowest.min() / frequency / 2
+    if scene.strata.is_flat:  # A layer much thinner than a cell counts with its neighbours.
+        window = scene.slowest.min() / frequency / (2 * _NODES)
         starts = np.concatenate([depths - window, depths])
-        squared = scene.integral(slowness**2, starts + window) - scene.integral(slowness**2, starts)
-        slowness = np.sqrt(squared / window)
-    return 1 / (slowness.max() * frequency * _NODES_AT_INTERFACES)
+        slowness = np.sqrt((scene.integral(slowness**2, starts + window) - scene.integral(slowness**2, starts)) / window)
+    makes_shear = scene.slowest_from_source == scene.slowest[scene.source_layer] and not scene.media[scene.source_layer].is_fluid
+    dz = 1 / (slowness.max() * frequency * (_NODES if makes_shear or not scene.strata.is_flat else _NODES_WITHOUT_SHEAR_SOURCE))
+
+    if not source.is_sh:  # Near an interface, the soft side's compliance meets the heavy side's density.
+        density, c33 = np.array([[medium.density, abs(medium.c33)] for medium in scene.media]).T
+        mixed = np.sqrt(np.minimum(c33[1:], c33[:-1]) / np.maximum(density[1:], density[:-1]))
+        dz = min(dz, max(mixed.min() / (frequency * _NODES_FOR_P), dz / _MOST_REFINEMENT))
+    if _has_dipping_contact(scene.strata):
+        dz /= _MOST_REFINEMENT
+    clearance = min(scene.clearance(scene.x, scene.z), scene.clearance(np.array([source.x]), np.array([source.z])))
+    if clearance < _NEAR_INTERFACE * dz:
+        dz /= _REFINEMENT_NEAR_INTERFACE
+    return min(dz, max(_thinnest_at_contacts(scene) / (LEAST_NODES + 0.5), dz / _MOST_REFINEMENT))
+
+
+def _has_dipping_contact(strata: Strata) -> bool:
+    return any(not strata.interfaces[index].is_flat for index in np.flatnonzero(np.diff(strata.is_fluid())))
+
+
+def _thinnest_at_contacts(scene: Scene) -> float:
+    """The least thickness [m] of a layer beside a fluid contact, whose one-sided rules need several nodes in it."""
+    thickness = np.diff([-np.inf, *scene.strata.depths(scene.run.source.x), np.inf])
+    return float(np.minimum(thickness[1:], thickness[:-1])[np.diff(scene.strata.is_fluid())].min(initial=np.inf))
 
 
 def rounded_down(spacing: float) -> float:
@@ -140,7 +155,7 @@ def _domain(
 def _z_anchor(scene: Scene, dz: float) -> float:
     """A depth that must be a row of nodes. The sea floor is best half way between two, on the shear stresses."""
     source, given = scene.run.source, scene.run.solver.z
-    contacts = scene.strata.depths(source.x)[np.diff([medium.is_fluid for medium in scene.media])]
+    contacts = scene.strata.depths(source.x)[np.diff(scene.strata.is_fluid())]
     if len(contacts):
         return float(contacts[np.abs(contacts - source.z).argmin()]) + dz / 2
     return given[0] if given else source.z
@@ -177,8 +192,14 @@ def _coarse_warnings(scene: Scene, dx: float, dz: float, needed_dx: float, neede
 def _geometry_warnings(scene: Scene, kept: Strata, dx: float, dz: float) -> Iterator[str]:
     if len(kept.media) < len(scene.strata.media):
         yield "solver.z leaves out interfaces that waves would reach within the record; widen or remove it to hear them"
-    if np.any(_image_distances(scene) < 0.8 * _NEAR_IMAGE_CELLS * min(dx, dz)):
-        yield (
-            "a receiver is within a few cells of the source by way of an interface, so its trace is approximate; "
-            'use a finer grid, or method = "reflectivity"'
-        )
+    if _has_dipping_contact(kept):
+        yield "a fluid meets a solid along an interface that is not flat, which rings on this grid: expect 5 to 20 % error"
+    elif _thinnest_at_contacts(scene) < LEAST_NODES * dz:
+        needed = rounded_down(max(_thinnest_at_contacts(scene), 1e-9) / (LEAST_NODES + 0.5))
+        yield f"a layer beside a fluid-solid contact is under {LEAST_NODES} cells thick; 1 % accuracy needs dz = {needed:g} m"
+    x, z = np.append(scene.x, scene.run.source.x), np.append(scene.z, scene.run.source.z)
+    for interface in kept.interfaces:
+        slope = np.abs(interface.depth(x + dx) - interface.depth(x - dx)) / (2 * dx)
+        if np.any((slope > 0.1) & (np.abs(interface.depth(x) - z) < 2 * dz * np.hypot(1, slope))):
+            yield "a source or receiver lies within two cells of a dipping interface, where it may be several percent off"
+            break

@@ -15,6 +15,7 @@ import numpy as np
 from wavesim.arrays import ComplexArray, FloatArray, IntArray, Values
 from wavesim.earth.model import Strata
 from wavesim.earth.stiffness import Stiffness
+from wavesim.solvers.grid.contacts import LEAST_NODES, Contact, extrapolation
 from wavesim.solvers.grid.layout import STAGGER, Axis, Grid
 from wavesim.survey.acquisition import Source
 from wavesim.survey.sinc import WindowedSinc
@@ -100,44 +101,31 @@ class Readings:
         depths = self._strata.depths(x)
         layer = int(np.searchsorted(depths, z, side="right"))
         near = np.flatnonzero(np.abs(depths - z) < _KINK_REACH * self._dz)
-        smooth = self._smooth_state(layer, z, depths)
+        smooth = self._smooth_state(layer, z)
         fields = {name: getattr(smooth, name) for name in ("vx", "vz", "sxz", "szz")}
         for index in near:
             at = depths[index]
             if len(near) > _MOST_KINK_DEPTHS:  # Fine layers share their probes.
                 at = z + self._dz * round((at - z) / self._dz)
-            above, below = (self._slopes(self._smooth_state(side, at, depths)) for side in (index, index + 1))
+            above, below = (self._slopes(self._smooth_state(side, at)) for side in (index, index + 1))
             deficit = self._dz * POINT.ramp_deficit((z - depths[index]) / self._dz)
             for name in fields:
-                kink = (getattr(below, name) - getattr(above, name)) * deficit
-                fields[name] += kink * (1 / self._solid_share(z, depths) if name == "vx" and smooth.vx else 1)
+                if name != "vx" or not (above.medium.is_fluid or below.medium.is_fluid):
+                    fields[name] += (getattr(below, name) - getattr(above, name)) * deficit
         return self._on_own_side(_State(smooth.medium, **fields))
 
-    def _smooth_state(self, layer: int, z: float, depths: FloatArray) -> _State:
-        """The probes at `z`, with the vx that belongs to `layer` where a fluid slips along a solid."""
-        medium = self._medium(layer)
+    def _smooth_state(self, layer: int, z: float) -> _State:
         vx, vz, sxz, szz = (Reading({Probe(field, 0, z): 1.0}) for field in ("vx", "vz", "sxz", "szz"))
         if self._sh:
             vz = szz = Reading()
-        if medium.is_fluid:
-            return self._on_own_side(_State(medium, vx, vz, sxz, szz))
-        for other, share in self._fluid_shares(z, depths).items():
-            vx -= szz.d_dx * (share / (self._d_dt * self._medium(other).density))
-        return _State(medium, vx * (1 / self._solid_share(z, depths)), vz, sxz, szz)
+        return self._on_own_side(_State(self._medium(layer), vx, vz, sxz, szz))
 
     def _on_own_side(self, state: _State) -> _State:
+        """A probe of vx reads the solid. In a fluid, vx follows from the pressure, which is continuous."""
         if not state.medium.is_fluid:
             return state
         vx = state.szz.d_dx * (1 / (self._d_dt * state.medium.density))
         return _State(state.medium, vx, state.vz, Reading(), state.szz)
-
-    def _fluid_shares(self, z: float, depths: FloatArray) -> dict[int, float]:
-        """How much of a probe at `z` falls in each fluid layer."""
-        shares = -np.diff(np.concatenate([[1], POINT.step((z - depths) / self._dz), [0]]))
-        return {layer: shares[layer] for layer in np.flatnonzero(shares) if self._medium(layer).is_fluid}
-
-    def _solid_share(self, z: float, depths: FloatArray) -> float:
-        return max(1 - sum(self._fluid_shares(z, depths).values()), 0.1)
 
     def _sxx(self, state: _State) -> Reading:
         _, c11, c13, c33, _, c66 = state.medium
@@ -169,18 +157,32 @@ class Stencils(NamedTuple):
     along_x: FloatArray
 
 
-def stencils(grid: Grid, probes: list[tuple[Probe, float]]) -> Stencils:
+def stencils(grid: Grid, contacts: list[Contact], probes: list[tuple[Probe, float]]) -> Stencils:
     """The stencils of probes, each with its x. Derivatives are per cell, not per metre."""
     field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
     stagger = np.array(list(STAGGER.values()))[field]
-    row, z = _window(grid.z, np.array([probe.z for probe, _ in probes]), stagger[:, 1])
+    depth = np.array([probe.z for probe, _ in probes])
+    row, z = _window(grid.z, depth, stagger[:, 1])
+    along_z = POINT(z)
+    for contact in contacts:
+        inside = (depth - contact.depth) * contact.solid.step / grid.z.spacing
+        for index in np.flatnonzero((field == 0) & (inside >= -0.5) & (inside < POINT.half_width)):
+            _keep_to_solid(along_z[index], contact.solid.distance(row[index] + np.arange(z.shape[1])))
     column, x = _window(grid.x, np.array([x for _, x in probes]), stagger[:, 0])
     along_x, by_order = np.zeros_like(x), defaultdict(list)
     for index, (probe, _) in enumerate(probes):
         by_order[probe.order].append(index)
     for order, indices in by_order.items():
         along_x[indices] = POINT(x[indices], order)
-    return Stencils(field, row, column, POINT(z), along_x)
+    return Stencils(field, row, column, along_z, along_x)
+
+
+def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:
+    beyond = distance < 0
+    moved = weights[beyond] @ extrapolation(distance[beyond], LEAST_NODES)
+    weights[beyond] = 0
+    for place, weight in enumerate(moved):
+        weights[distance == place] += weight
 
 
 def _window(axis: Axis, position: FloatArray, stagger: FloatArray) -> tuple[IntArray, FloatArray]:

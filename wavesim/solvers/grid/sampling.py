@@ -9,11 +9,14 @@ from wavesim.arrays import Array, FloatArray
 from wavesim.earth.medium import Relaxations
 from wavesim.earth.model import Strata
 from wavesim.solvers.grid.averaging import average_density, average_stiffness, voigt, without_negative_eigenvalues
+from wavesim.solvers.grid.contacts import Contact, level_contacts
 from wavesim.solvers.grid.layout import STAGGER, Grid
 from wavesim.solvers.grid.mixing import Mixture, mix
 
 # At a mixed node, the most of its stiffness that relaxation, or the coupling of normal and shear strain, may take.
 _MOST_TAKEN = 0.95
+# How far a mixed node's relaxation rate may lie outside the range of the layers' rates.
+_RATE_SLACK = 1.1
 
 _Properties = dict[str, FloatArray]
 
@@ -30,6 +33,7 @@ class SampledModel:
     arrays: Mapping[str, FloatArray]
     density: float
     speed: float
+    contacts: list[Contact]
 
     def __getitem__(self, name: str) -> FloatArray:
         return self.arrays[name]
@@ -41,12 +45,7 @@ class SampledModel:
 def sample_model(strata: Strata, grid: Grid, sh: bool, frequency: float, dtype: type) -> SampledModel:
     """Each layer is exact at all frequencies, and each mixed node at `frequency` [Hz]."""
     layers = _Layers([medium.relaxations() for medium in strata.media], sh, 2 * np.pi * frequency)
-    mixtures: dict[tuple[str, bool], Mixture] = {}
-
-    def mixture_at(field: str, continuous: bool = False) -> Mixture:
-        if (field, continuous) not in mixtures:
-            mixtures[field, continuous] = mix(strata, layers.is_fluid, grid, STAGGER[field], continuous)
-        return mixtures[field, continuous]
+    contacts = level_contacts(strata, grid.z)
 
     def spread(mixture: Mixture, pure: FloatArray, mixed: FloatArray | None) -> FloatArray:
         values = pure.astype(dtype)[mixture.layer]
@@ -56,17 +55,17 @@ def sample_model(strata: Strata, grid: Grid, sh: bool, frequency: float, dtype: 
 
     arrays = {}
     for field in ("vx",) if sh else ("vx", "vz"):
-        mixture = mixture_at(field)
-        mixed_density = average_density(mixture, layers.densities) if len(mixture.nodes) else None
+        mixture = mix(strata, contacts, grid, STAGGER[field])
+        mixed_density = average_density(mixture, layers.densities, field == "vx") if len(mixture.nodes) else None
         arrays["b" + field[1]] = 1 / spread(mixture, layers.densities, mixed_density)
     for field, shear in (("sxz", True), ("sxx", False)):
-        mixture = mixture_at(field)
+        mixture = mix(strata, contacts, grid, STAGGER[field])
         mixed = layers.at_mixed_nodes(mixture, shear) if len(mixture.nodes) else {}
         arrays |= {name: spread(mixture, pure, mixed.get(name)) for name, pure in layers.pure(shear).items()}
     if mixture.dip.any():
         coupling = _bounded_coupling(mixed, arrays, mixture, sh)
         arrays |= {name: spread(mixture, 0 * layers.densities, values) for name, values in coupling.items()}
-    return SampledModel(arrays, layers.density, layers.speed)
+    return SampledModel(arrays, layers.density, layers.speed, contacts)
 
 
 class _Layers:
@@ -74,7 +73,6 @@ class _Layers:
 
     def __init__(self, relaxations: list[Relaxations], sh: bool, omega: float) -> None:
         self._sh, self._omega = sh, omega
-        self.is_fluid = np.array([each.unrelaxed.is_fluid for each in relaxations])
         densities = np.array([each.unrelaxed.density for each in relaxations])
         unrelaxed = np.array([voigt(each.unrelaxed, sh) for each in relaxations], dtype=float)
         self.density = float(densities.max())
@@ -93,7 +91,14 @@ class _Layers:
         return self._named(shear, self._unrelaxed, self._strength, self._rate, self._bulk, self._bulk_rate)
 
     def at_mixed_nodes(self, mixture: Mixture, shear: bool) -> _Properties:
-        """Two solids whose complex stiffness equals the average at this frequency."""
+        """Two solids whose complex stiffness equals the average at this frequency, and whose dispersion follows it.
+
+        For one solid with x = w tau, the loss is x times the deficit below the unrelaxed stiffness, and
+        x / (1 + x^2) times the strength.
+        """
+        limit = average_stiffness(mixture, self._unrelaxed + 0j).real
+        if not self._is_lossy:
+            return self._named(shear, *[limit] * 5) | {"relaxed": limit}
         omega, size = self._omega, self._unrelaxed.shape[-1]
         dilatation = np.pad(np.ones((2, 2)), (0, 1))[:size, :size]
         bulk = self._bulk / (1 + 1j * omega / self._bulk_rate)
@@ -101,26 +106,29 @@ class _Layers:
         mixed = average_stiffness(mixture, self._unrelaxed - other - bulk[:, None, None] * dilatation)
 
         block = slice(-1, None) if shear else slice(0, -1)
-        presence = abs(mixture.weights)
         real, loss = mixed.real, np.zeros_like(mixed.real)
+        lowest_x, highest_x = omega / self._rate.max() / _RATE_SLACK, omega / self._rate.min() * _RATE_SLACK
         loss[:, block, block] = without_negative_eigenvalues(mixed.imag[:, block, block])
-        rate = _weighted(presence, np.abs(other).max(axis=(1, 2)), self._rate)
-        bulk_rate = _weighted(presence, np.abs(bulk), self._bulk_rate)
-        lowest_rate = np.minimum(rate, bulk_rate)[:, None, None]
-        loss *= _headroom(real[:, block, block], loss[:, block, block] * omega / lowest_rate)[:, None, None]
+        presence = abs(mixture.weights)
+        bulk_x = omega / _weighted(presence, np.abs(bulk), self._bulk_rate)
         bulk_loss = np.zeros(len(loss))
         if not (shear or self._sh):
+            fluid = ~mixture.solid
+            loss[fluid] = loss[fluid, :1, :1] * dilatation
             bulk_loss = np.minimum(presence @ -bulk.imag / presence.sum(axis=1), _most_dilatation(loss))
-            bulk_loss = np.where(mixture.solid == 0, loss[:, 0, 0], bulk_loss)
-            loss[mixture.solid == 0] = loss[mixture.solid == 0, :1, :1] * dilatation
-            loss -= bulk_loss[:, None, None] * dilatation
+            bulk_loss[fluid] = loss[fluid, 0, 0]
+        bulk_part = bulk_loss[:, None, None] * dilatation
+        loss, bulk_x = loss - bulk_part, bulk_x[:, None, None]
+        deficit = (limit - real - bulk_part / bulk_x)[:, block, block]
+        x = np.trace(loss, axis1=1, axis2=2) / np.maximum(np.trace(deficit, axis1=1, axis2=2), 1e-30)
+        x = np.clip(x, lowest_x, highest_x)[:, None, None]
 
-        # For one solid with w tau = x, the loss is x times the deficit and x / (1 + x^2) times the strength.
-        x, bulk_x = (omega / rate)[:, None, None], omega / bulk_rate
-        unrelaxed = real + loss / x + (bulk_loss / bulk_x)[:, None, None] * dilatation
-        named = self._named(shear, unrelaxed, loss * (x + 1 / x), rate, bulk_loss * (bulk_x + 1 / bulk_x), bulk_rate)
-        relaxed = real - loss * x - (bulk_loss * bulk_x)[:, None, None] * dilatation
-        return named | {"relaxed": relaxed}
+        taken = loss * x + bulk_part * bulk_x
+        kept = _headroom(real[:, block, block], taken[:, block, block])[:, None, None]
+        unrelaxed = real + kept * (loss / x + bulk_part / bulk_x)
+        strength, bulk_strength = kept * loss * (x + 1 / x), (kept * bulk_part * (bulk_x + 1 / bulk_x))[:, 0, 0]
+        named = self._named(shear, unrelaxed, strength, omega / x.ravel(), bulk_strength, omega / bulk_x.ravel())
+        return named | {"relaxed": real - kept * taken}
 
     def _named(self, shear: bool, c: Array, d: Array, rate: Array, bulk: Array, bulk_rate: Array) -> _Properties:
         places = {"55": (-1, -1)} if shear else {"11": (0, 0)} if self._sh else {"11": (0, 0), "13": (0, 1), "33": (1, 1)}

@@ -30,7 +30,7 @@ def plan_reflectivity(scene: Scene, threads: int) -> Plan:
     require_memory(memory, f"{frequencies:,} frequencies and {wavenumbers:,} wavenumbers", "shorten recording.end")
     work = frequencies * wavenumbers / 2 * (len(scene.strata.media) + 1 + depths / 2)
     details = {"layers": len(scene.strata.media), "frequencies": frequencies, "wavenumbers": wavenumbers}
-    return Plan("reflectivity", details, memory, work * _SECONDS_PER_LAYER / threads, tuple(_warnings(scene)))
+    return Plan("reflectivity", details, memory, work * _SECONDS_PER_LAYER / threads, tuple(reflectivity_warnings(scene)))
 
 
 def _nearest_resolved(scene: Scene) -> float:
@@ -38,7 +38,7 @@ def _nearest_resolved(scene: Scene) -> float:
     return scene.wavelength / (2000 if scene.run.source.is_sh else 25)
 
 
-def _warnings(scene: Scene) -> Iterator[str]:
+def reflectivity_warnings(scene: Scene) -> Iterator[str]:
     distances, least = np.hypot(scene.offset, scene.scattered_path), _nearest_resolved(scene)
     if np.any((distances > 0) & (distances < least)):
         yield f"a receiver is within {least:.2g} m of the source by way of an interface, so its trace is approximate"

@@ -1,0 +1,119 @@
+"""Published closed forms and approximations, on the same models and with the same signs as the exact coefficients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavesim.analytic import avo, checks, q_contrast, thin_layer
+from wavesim.analytic.reflection import NAMES, Coefficients, Incident
+from wavesim.arrays import ComplexArray, FloatArray, Values
+from wavesim.earth.model import Model, require_flat, strata_of
+from wavesim.earth.stiffness import Stiffness
+from wavesim.errors import InputError
+
+
+@dataclass(frozen=True)
+class _Case:
+    model: Model
+    layers: list[int]
+    incident: str
+    frequency: FloatArray
+    angle: FloatArray  # radians
+
+    @property
+    def media(self) -> list[Stiffness]:
+        return [self.model.stiffness(layer, self.frequency) for layer in self.layers]
+
+    @property
+    def omega_h(self) -> list[FloatArray]:
+        thicknesses = np.diff(strata_of(self.model).depths())
+        return [2 * np.pi * self.frequency * thicknesses[layer - 1] for layer in self.layers[1:-1]]
+
+    @property
+    def slowness(self) -> ComplexArray:
+        return np.sin(self.angle) / self.media[0].velocity(self.incident, self.angle)
+
+    def reflected(self, along_axis: Values) -> dict[str, Values]:
+        return {"r" + NAMES[self.incident][0][1] * 2: -along_axis if self.incident == "p" else along_axis}
+
+    def kjartansson(self, small: bool) -> dict[str, Values]:
+        reference = self.model.attenuation.frequency if self.model.attenuation else 1.0
+        upper, lower = (self.model.stiffness(layer, reference) for layer in self.layers)
+        return self.reflected(q_contrast.kjartansson(upper, lower, self.incident, self.frequency / reference, small))
+
+
+class _Formula(NamedTuple):
+    evaluate: Callable[[_Case], dict[str, Values]]
+    layers: int | None
+    waves: tuple[str, ...] = ("p",)
+    normal_incidence: bool = False
+    needs_solids: bool = False
+
+
+def _weak_layer(order: int) -> _Formula:
+    return _Formula(
+        lambda c: thin_layer.weak_contrast(c.media, c.omega_h[0], c.angle, c.incident, order), 3, ("p", "sv"), False, True
+    )
+
+
+def _transfer(order: int) -> _Formula:
+    return _Formula(
+        lambda c: thin_layer.by_transfer_matrix(c.media, c.omega_h, c.slowness, c.incident, order), None, ("p", "sv"), False, True
+    )
+
+
+def _normal(evaluate: Callable[[_Case], dict[str, Values]], layers: int) -> _Formula:
+    return _Formula(evaluate, layers, tuple(NAMES), normal_incidence=True)
+
+
+FORMULAE = {
+    "aki_richards": _Formula(lambda c: avo.aki_richards(c.media[0], c.media[1], c.angle), 2),
+    "shuey": _Formula(lambda c: avo.shuey(c.media[0], c.media[1], c.angle, terms=3), 2),
+    "shuey_two_term": _Formula(lambda c: avo.shuey(c.media[0], c.media[1], c.angle, terms=2), 2),
+    "rueger": _Formula(lambda c: avo.rueger(c.media[0], c.media[1], c.angle), 2),
+    "thin_layer_first_order": _weak_layer(1),
+    "thin_layer_second_order": _weak_layer(2),
+    "transfer_first_order": _transfer(1),
+    "transfer_second_order": _transfer(2),
+    "thin_layer_normal": _normal(lambda c: thin_layer.at_normal_incidence(c.media, c.omega_h[0], c.incident), 3),
+    "kjartansson": _normal(lambda c: c.kjartansson(small=False), 2),
+    "kjartansson_small_contrast": _normal(lambda c: c.kjartansson(small=True), 2),
+    "lines_vasheghani": _normal(lambda c: c.reflected(q_contrast.lines_vasheghani(c.media[0], c.media[1], c.incident)), 2),
+}
+
+
+def approximation(
+    name: str, model: Model, frequency: ArrayLike, angles: ArrayLike = 0.0, *, incident: Incident = "p"
+) -> Coefficients:
+    """The coefficients that a published formula gives for a wave from above, shaped like those of `coefficients`.
+
+    For one interface: "aki_richards", "shuey", "shuey_two_term", "rueger" and, at normal incidence, "kjartansson",
+    "kjartansson_small_contrast" and "lines_vasheghani". For one layer: "thin_layer_first_order",
+    "thin_layer_second_order" and "thin_layer_normal". For thin stacks: "transfer_first_order" and
+    "transfer_second_order". Lossy layers enter with their complex velocities.
+    """
+    name = checks.choice(name, FORMULAE, "name")
+    formula, incident = FORMULAE[name], checks.choice(incident, NAMES, "incident")
+    require_flat(model, "plane-wave coefficients need", "give the layer a thickness")
+    shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
+    layers = list(range(len(model.layers)))
+    if len(layers) != formula.layers:
+        thicknesses = np.diff([-np.inf, *strata_of(model).depths(), np.inf])
+        layers = [layer for layer in layers if thicknesses[layer] > 0]
+    if len(layers) != (formula.layers or max(len(layers), 2)):
+        raise InputError(f"{name} needs {formula.layers or 'at least 2'} layers and this has {len(layers)}", "model")
+    if incident not in formula.waves:
+        raise InputError(f"{name} has no formula for {incident}; use {' or '.join(formula.waves)}", "incident")
+    if formula.normal_incidence and degrees.any():
+        raise InputError(f"{name} holds at normal incidence only; use 0", "angles")
+    if degrees.max() == 90:
+        raise InputError(f"{name} has no value at 90 degrees; stay below it", "angles")
+    for layer in layers:
+        if (formula.needs_solids or incident != "p") and model.stiffness(layer, 1.0).is_fluid:
+            raise InputError(f"is a fluid, and {name} needs solids; use the exact coefficients", model.key_of(layer))
+    case = _Case(model, layers, incident, frequency, np.radians(degrees))
+    values = {key: (value + np.zeros(len(degrees), complex)).reshape(shape) for key, value in formula.evaluate(case).items()}
+    return Coefficients(values, frequency.reshape(shape), degrees.reshape(shape), case.slowness.reshape(shape))

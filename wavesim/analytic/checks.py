@@ -1,0 +1,72 @@
+"""Checks on the arguments of the plane-wave functions."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavesim.arrays import Array, FloatArray
+from wavesim.earth.model import Model
+from wavesim.errors import InputError, suggestion
+from wavesim.schema import normalise_word
+
+_MOST_VALUES = 50_000_000
+
+
+def choice(given: object, known: Iterable[str], key: str) -> Any:
+    word = str(normalise_word(given))
+    if word not in known:
+        raise InputError(f"{given!r} is not known; {suggestion(word, known)}", key)
+    return word
+
+
+def numbers(given: ArrayLike | None, key: str, kind: type = float) -> Array:
+    try:
+        if kind is float and np.iscomplexobj(given):  # type: ignore[arg-type]
+            raise TypeError
+        values = np.asarray(given, dtype=kind)
+    except (TypeError, ValueError):
+        raise InputError(f"must be {'real ' * (kind is float)}numbers; give one or a sequence of them", key) from None
+    if not values.size:
+        raise InputError("is empty; give at least one value", key)
+    _require(values, np.isfinite(values), key, "is not finite; give finite numbers")
+    return values
+
+
+def angles(given: ArrayLike | None) -> FloatArray:
+    values = numbers(given, "angles")
+    _require(values, (values >= 0) & (values <= 90), "angles", "is outside 0 to 90; give degrees from the vertical")
+    return values
+
+
+def frequencies(given: ArrayLike) -> FloatArray:
+    values = numbers(given, "frequency")
+    _require(values, values > 0, "frequency", "is not positive; give a frequency in Hz above 0")
+    return values
+
+
+def thicknesses(given: ArrayLike) -> FloatArray:
+    values = numbers(given, "thickness")
+    _require(values, values >= 0, "thickness", "is negative; give 0 m or more")
+    return values
+
+
+def can_carry(model: Model, layer: int | str, wave: str, key: str = "incident") -> None:
+    if wave != "p" and model.stiffness(layer, 1.0).is_fluid:
+        fluid = model.key_of(model.index_of(layer))
+        raise InputError(f"an {wave.upper()} wave cannot travel in a fluid ({fluid}); use p, or a solid there", key)
+
+
+def outer(axes: Sequence[Array]) -> tuple[tuple[int, ...], list[Array]]:
+    """The shape that has the axes of all the arrays in turn, and each array spread over it and flattened."""
+    shape = tuple(size for axis in axes for size in axis.shape)
+    if math.prod(shape) > _MOST_VALUES:
+        raise InputError(f"{math.prod(shape):,} combinations are over the limit of {_MOST_VALUES:,}; ask for fewer at once")
+    return shape, [grid.ravel() for grid in np.meshgrid(*(axis.ravel() for axis in axes), indexing="ij", copy=False)]
+
+
+def _require(values: Array, valid: Array, key: str, problem: str) -> None:
+    if not valid.all():
+        raise InputError(f"{values[~valid].flat[0]:g} {problem}", key)

@@ -1,0 +1,242 @@
+"""Exact plane-wave reflection and transmission coefficients of a stack of viscoelastic VTI layers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavesim.analytic import checks
+from wavesim.analytic.matrices import product
+from wavesim.analytic.plane_waves import (
+    HALF_SPACE_SEPARATION,
+    LAYER_SEPARATION,
+    Waves,
+    decaying,
+    plane_waves,
+    radiating,
+    unit_displacement,
+)
+from wavesim.analytic.stack import look_outward
+from wavesim.arrays import Array, ComplexArray, FloatArray, Values
+from wavesim.earth.model import Model, require_flat, strata_of
+from wavesim.earth.stiffness import Stiffness
+from wavesim.errors import InputError
+
+Incident = Literal["p", "sv", "sh"]
+ShearOrientation = Literal["positive_x", "left_of_ray"]
+TimeConvention = Literal["exp(+iwt)", "exp(-iwt)"]
+NAMES = {"p": ("rpp", "rps", "tpp", "tps"), "sv": ("rsp", "rss", "tsp", "tss"), "sh": ("rhh", "thh")}
+_BATCH = 4096  # small enough for the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """Complex displacement ratios, as attributes (`.rpp`, `.tps`, `.rhh`, ...) and by name in `values`.
+
+    The letters are r or t, the incident wave and the scattered one; s is SV and h is SH. `energy` holds each
+    scattered wave's vertical energy flux over that of the incident wave. `frequency` [Hz], `angle` [degrees] and
+    horizontal `slowness` [s/m] have the shape of the coefficients; `angle` is None if a slowness was given.
+    """
+
+    values: Mapping[str, ComplexArray]
+    frequency: FloatArray = field(repr=False)
+    angle: FloatArray | None = field(repr=False)
+    slowness: ComplexArray = field(repr=False)
+    energy: Mapping[str, FloatArray] = field(repr=False, default_factory=dict)
+
+    def __getattr__(self, name: str) -> ComplexArray:
+        values = self.__dict__.get("values", {})
+        if name not in values:
+            raise AttributeError(f"there is no coefficient {name}; these are {', '.join(values)}")
+        return values[name]
+
+
+def coefficients(
+    model: Model,
+    frequency: ArrayLike,
+    angles: ArrayLike | None = None,
+    *,
+    slowness: ArrayLike | None = None,
+    incident: Incident = "p",
+    side: Literal["above", "below"] = "above",
+    top: Literal["absorbing", "free"] = "absorbing",
+    thickness: Mapping[str | int, ArrayLike] | None = None,
+    shear_orientation: ShearOrientation = "positive_x",
+    time_convention: TimeConvention = "exp(+iwt)",
+) -> Coefficients:
+    """Reflection and transmission by all the layers between the model's first and its last.
+
+    Give the `angles` [degrees from the vertical] of a homogeneous wave in the half-space on `side`, or its
+    horizontal `slowness` [s/m], which may be complex. `thickness` maps layers to thicknesses [m] to try. The result
+    has the axes of each `thickness` entry, then those of `frequency` [Hz], then those of the angles.
+
+    R refers to the near side of the stack and T to its far side. With `top="free"` and `side="below"` the surface is
+    at z = 0, and its displacement (`.ux` and `.uz`, or `.uy`) takes the place of T.
+
+    P is polarised along its travel. SV has a positive x component, as in Aki and Richards, or with "left_of_ray"
+    points to the left of its travel, which changes the sign of upgoing SV waves.
+    """
+    require_flat(model, "plane-wave coefficients need", "give the layer a thickness")
+    incident = checks.choice(incident, NAMES, "incident")
+    upward = checks.choice(side, ("above", "below"), "side") == "below"
+    free = checks.choice(top, ("absorbing", "free"), "top") == "free"
+    flip_upgoing = checks.choice(shear_orientation, ("positive_x", "left_of_ray"), "shear_orientation") == "left_of_ray"
+    conjugate = checks.choice(time_convention, ("exp(+iwt)", "exp(-iwt)"), "time_convention") == "exp(-iwt)"
+    if (angles is None) == (slowness is None):
+        raise InputError("give either angles or slowness, and not both", "angles")
+    if free and not upward:
+        raise InputError('no wave comes from above a free surface; use side = "below"', "side")
+    checks.can_carry(model, -1 if upward else 0, incident)
+
+    frequency = checks.frequencies(frequency)
+    direction = checks.angles(angles) if slowness is None else checks.numbers(slowness, "slowness", complex)
+    swept = {_swept_layer(model, name, free): checks.thicknesses(values) for name, values in (thickness or {}).items()}
+    axes = [*swept.values(), np.arange(frequency.size).reshape(frequency.shape), direction]
+    shape, (*thicknesses, which_frequency, direction) = checks.outer(axes)
+    if conjugate:
+        direction = direction.conj()
+
+    strata, order = strata_of(model), slice(None, None, -1 if upward else 1)
+    media = strata.stiffnesses(frequency.ravel() if frequency.size > 1 else frequency.item())
+    fixed = np.diff([0.0, *strata.depths(), np.inf])
+    layer_thicknesses = [dict(zip(swept, thicknesses, strict=True)).get(index, each) for index, each in enumerate(fixed)]
+    stack = _Stack(media[order], layer_thicknesses[order], incident, free)
+    omega = 2 * np.pi * frequency.ravel()[which_frequency]
+    parts = []
+    for first in range(0, len(omega), _BATCH):
+        batch = slice(first, first + _BATCH)
+        part = stack.select(which_frequency[batch], batch)
+        parts.append(part.scatter(omega[batch], direction[batch], by_angle=slowness is None))
+    joined = {name: np.concatenate([part[name] for part in parts]).reshape(shape) for name in parts[0]}
+
+    if conjugate:
+        joined = {name: values.conj() for name, values in joined.items()}
+    energy = {name: joined.pop("energy " + name) for name in NAMES[incident] if name in joined}
+    p, angle = joined.pop("slowness"), direction.reshape(shape) if slowness is None else None
+    values = {name: _sign(name, incident, upward, flip_upgoing) * value for name, value in joined.items()}
+    return Coefficients(values, frequency.ravel()[which_frequency].reshape(shape), angle, p, energy)
+
+
+def scattering_matrix(
+    model: Model,
+    frequency: ArrayLike,
+    slowness: ArrayLike,
+    *,
+    shear_orientation: ShearOrientation = "positive_x",
+    time_convention: TimeConvention = "exp(+iwt)",
+) -> ComplexArray:
+    """All sixteen P-SV coefficients between two solids, with shape (frequencies, slownesses, 4, 4).
+
+    Rows are the incident and columns the scattered wave, both in the order P above, SV above, P below, SV below:
+    entry [i - 1, j - 1] is R_ij of Ghassem Alaskari and Hashemi.
+    """
+    rows = []
+    for side in ("above", "below"):
+        for incident in ("p", "sv"):
+            conventions = {"shear_orientation": shear_orientation, "time_convention": time_convention}
+            found = coefficients(model, frequency, slowness=slowness, incident=incident, side=side, **conventions)  # type: ignore[arg-type]
+            rows.append(np.roll(np.stack(list(found.values.values()), axis=-1), 2 * (side == "below"), axis=-1))
+    return np.stack(rows, axis=-2)
+
+
+def _swept_layer(model: Model, name: str | int, free: bool) -> int:
+    index = model.index_of(name)
+    if index == len(model.layers) - 1 or (index == 0 and not free):
+        raise InputError(f"{name!r} is a half-space; name a layer between the first and the last", "thickness")
+    return index
+
+
+def _sign(name: str, incident: str, upward: bool, flip_upgoing: bool) -> int:
+    """The stack is solved in a mirror for a wave from below, and with SV's x component positive."""
+    sign = -1 if name == "uz" else 1
+    if flip_upgoing and incident == "sv" and upward:
+        sign = -sign
+    if flip_upgoing and name[-1] == "s" and (name[0] == "t") == upward:
+        sign = -sign
+    return sign
+
+
+@dataclass(frozen=True)
+class _Stack:
+    """Media and thicknesses from the incident half-space outward. Each is a number or an array over the batch."""
+
+    media: Sequence[Stiffness]
+    thicknesses: Sequence[Values]
+    incident: str
+    free: bool
+
+    def select(self, frequencies: Array, batch: slice) -> "_Stack":
+        media = [Stiffness(c.density, *(m[frequencies] if np.ndim(m) else m for m in c.moduli)) for c in self.media]
+        return replace(self, media=media, thicknesses=[h[batch] if np.ndim(h) else h for h in self.thicknesses])
+
+    def scatter(self, omega: FloatArray, direction: Array, by_angle: bool) -> dict[str, Array]:
+        # A layer of no thickness must vanish outright: a film of fluid, however thin, lets its walls slip.
+        for index in range(1, len(self.media) - (not self.free)):
+            empty = self.thicknesses[index] == 0
+            if np.ndim(empty) and empty.any():
+                filled = [*self.thicknesses[:index], np.where(empty, 1.0, self.thicknesses[index]), *self.thicknesses[index + 1 :]]
+                present = replace(self, thicknesses=filled).scatter(omega, direction, by_angle)
+                filled[index] = 0.0
+                absent = replace(self, thicknesses=filled).scatter(omega, direction, by_angle)
+                return {name: np.where(empty, absent[name], present[name]) for name in present}
+        kept = [index for index, each in enumerate(self.thicknesses) if index == 0 or np.any(each)]
+        if not self.free:
+            kept = sorted({*kept, len(self.media) - 1})
+        media, thicknesses = [self.media[index] for index in kept], [self.thicknesses[index] for index in kept]
+        return replace(self, media=media, thicknesses=thicknesses)._solve(omega, direction, by_angle)
+
+    def _solve(self, omega: FloatArray, direction: Array, by_angle: bool) -> dict[str, Array]:
+        sh, mode, media = self.incident == "sh", int(self.incident == "sv"), self.media
+        p, known = direction, None
+        if by_angle:
+            angle = np.radians(direction)
+            slowness = 1 / media[0].velocity(self.incident, angle)
+            p, known = np.sin(angle) * slowness, (mode, np.cos(angle) * slowness)
+        # A lone half-space scatters nothing, like two of the same.
+        media, thicknesses = (media, self.thicknesses) if self.free or len(media) > 1 else ([*media] * 2, [0, 0])
+        # To an SH wave a fluid is a free surface that it cannot pass.
+        count = next((index for index, medium in enumerate(media) if sh and medium.is_fluid), len(media))
+        is_cut, last = count < len(media), count - 1
+
+        def half_space(medium: Stiffness, known: tuple[int, ComplexArray] | None) -> Waves:
+            return unit_displacement(radiating(plane_waves(medium, p, sh, HALF_SPACE_SEPARATION, known)), p)
+
+        def waves_in(index: int) -> Waves:
+            if index == 0 or (index == last and not (self.free or is_cut)):
+                return half_space(media[index], known if index == 0 or media[index] is media[0] else None)
+            return decaying(radiating(plane_waves(media[index], p, sh, LAYER_SEPARATION)), omega)
+
+        stops = look_outward(waves_in, thicknesses[:count], omega, self.free or is_cut, {last})
+        near, far = stops[0], stops[-1]
+        assert near.reflection is not None
+        outgoing = np.eye(len(near.waves.q))[:, :, None] if far.transfer is None else far.transfer
+        outgoing = outgoing[:, mode, None] * (not is_cut)
+        found = {"slowness": p}
+        names, incoming_flux = NAMES[self.incident], near.waves.energy_flux()[mode]
+        # An evanescent incident wave carries no energy to share out.
+        incoming_flux = np.where(incoming_flux > 0, incoming_flux, np.nan)
+        scattered = [(names[: len(names) // 2], near.waves, near.reflection[:, mode])]
+        if not self.free:
+            scattered.append((names[len(names) // 2 :], far.waves, outgoing[:, 0]))
+        for wave_names, waves, amplitudes in scattered:
+            flux = waves.energy_flux()
+            for index, name in enumerate(wave_names):
+                exists = index < len(amplitudes)
+                found[name] = amplitudes[index] + 0 * p if exists else 0 * p
+                found["energy " + name] = np.abs(found[name]) ** 2 * (flux[index] if exists else 0) / incoming_flux
+        if self.free:
+            assert far.reflection is not None
+            if last > 0:
+                outgoing = np.exp(-1j * omega * thicknesses[last] * far.waves.q)[:, None] * outgoing
+            found |= _surface_motion(far.waves, outgoing, product(far.reflection, outgoing))
+        return found
+
+
+def _surface_motion(waves: Waves, outgoing: ComplexArray, returning: ComplexArray) -> dict[str, Array]:
+    along = product(waves.even[:1], outgoing + returning)[0, 0]
+    if waves.kind == "sh":
+        return {"uy": along}
+    # The free surface of a fluid has no pressure gradient along it, and so no motion along it.
+    return {"ux": along * (waves.kind == "solid"), "uz": product(waves.odd[:1], outgoing - returning)[0, 0]}

@@ -1,0 +1,116 @@
+"""The commands and their options. Each imports its work when it runs, so that --help answers at once."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wavesim._version import __version__
+from wavesim.cli.reporting import reported
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in layers.shale.thickness=0. Repeatable."),
+]
+Picture = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw a picture (.png, .pdf or .svg).")]
+Table = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE.csv", help="Write the table as CSV.")]
+Frequencies = Annotated[str, typer.Option(metavar="F", help="Hz: a number, a list 10,20,30 or a range 5:60:5.")]
+Angles = Annotated[str, typer.Option(metavar="A", help="Degrees from the vertical: a number, a list or a range.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"wavesim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """2-D seismic waves in viscoelastic, anisotropic rock."""
+
+
+@app.command()
+def run(
+    run_file: Annotated[Path, typer.Argument(metavar="RUN.toml")],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="DIR", help="Default: out/NAME beside the run file.")
+    ] = None,
+    settings: Settings = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print grid, steps, memory and time, and stop.")] = False,
+    threads: Annotated[int | None, typer.Option(metavar="N", help="Default: all cores.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the results of a different run.")] = False,
+) -> None:
+    """Simulate a run file into SEG-Y gathers and a picture."""
+    with reported():
+        from wavesim.cli.running import run_command
+
+        run_command(run_file, output or run_file.parent / "out" / run_file.stem, settings or [], dry_run, threads, force)
+
+
+@app.command()
+def coefficients(
+    model_file: Annotated[Path, typer.Argument(metavar="MODEL.toml")],
+    frequency: Frequencies,
+    angles: Angles = "0:60:1",
+    incident: Annotated[str, typer.Option(metavar="p|sv|sh", help="The incident wave.")] = "p",
+    side: Annotated[str, typer.Option(metavar="above|below", help="Where it comes from.")] = "above",
+    settings: Settings = None,
+    output: Table = None,
+    plot: Picture = None,
+) -> None:
+    """Exact reflection and transmission coefficients of a flat model."""
+    with reported():
+        from wavesim.cli.coefficients import coefficients_command
+
+        coefficients_command(model_file, settings or [], frequency, angles, incident, side, output, plot)
+
+
+@app.command()
+def plot(
+    segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy")],
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Default: FILE.png beside the input.")
+    ] = None,
+    style: Annotated[str, typer.Option(metavar="image|wiggle")] = "image",
+    gain: Annotated[float, typer.Option(metavar="G", help="Clip at the largest amplitude over G.")] = 1.0,
+    time_power: Annotated[float, typer.Option(metavar="N", help="Multiply the traces by time to the N.")] = 0.0,
+) -> None:
+    """Draw a SEG-Y gather."""
+    with reported():
+        from wavesim.io.segy import read_segy
+        from wavesim.plot.figures import new_figure, require_picture_target, save_figure
+
+        gather = read_segy(segy_file)
+        output = output or segy_file.with_suffix(".png")
+        require_picture_target(output)
+        figure = new_figure(7, 6.5, segy_file.name)
+        gather.plot(style=style.lower(), gain=gain, time_power=time_power, ax=figure.add_subplot())
+        save_figure(figure, output)
+        typer.echo(f"Wrote {output}")
+
+
+@app.command()
+def examples(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    force: Annotated[bool, typer.Option("--force", help="Replace copies that were edited.")] = False,
+) -> None:
+    """Copy the example models/ and runs/ into a folder."""
+    with reported():
+        from wavesim.io.examples import copy_examples
+
+        count = len(copy_examples(folder, force))
+        typer.echo(f"Wrote {count} files. Try: wavesim run {folder / 'runs' / 'kimmeridge.toml'}")
+
+
+def main() -> None:
+    app(prog_name="wavesim")

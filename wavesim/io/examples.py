@@ -1,0 +1,23 @@
+"""The example models and runs that ship with the package."""
+
+from pathlib import Path
+
+from wavesim.errors import InputError
+from wavesim.io.atomic import require_file_target, staged_file
+
+
+def copy_examples(folder: Path, force: bool) -> list[Path]:
+    """Copy models/ and runs/ into `folder`. A file that is there with other content is kept unless `force`."""
+    package = Path(__file__).parents[1]
+    # A wheel holds them inside the package, and a checkout beside it.
+    root = package / "examples" if (package / "examples").is_dir() else package.parent
+    files = [file for part in ("models", "runs") for file in sorted((root / part).glob("*.toml"))]
+    contents = {folder / file.relative_to(root): file.read_bytes() for file in files}
+    for target, content in contents.items():
+        require_file_target(target)
+        if not force and target.exists() and target.read_bytes() != content:
+            raise InputError("differs from the example; choose another folder, or replace it with --force", file=str(target))
+    for target, content in contents.items():
+        with staged_file(target) as draft:
+            draft.write_bytes(content)
+    return list(contents)

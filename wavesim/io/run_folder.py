@@ -1,0 +1,86 @@
+"""The folder that holds a run's results: one SEG-Y file a component, gather.png and run.json."""
+
+import dataclasses
+import importlib.metadata
+import json
+import platform
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wavesim._version import __version__
+from wavesim.errors import InputError
+from wavesim.io.atomic import require_file_target, require_writable, staged
+from wavesim.io.segy import write_in_place
+from wavesim.io.segy_layout import SegyLayout
+from wavesim.solvers.result import Result
+from wavesim.solvers.run import Run
+from wavesim.survey.acquisition import UNITS
+
+FORMAT_VERSION = 1
+RECORD, PICTURE = "run.json", "gather.png"
+_OUR_FILES = (*(f"{component}.sgy" for component in UNITS), PICTURE, RECORD)
+
+
+def require_segy_can_hold(run: Run) -> None:
+    x, z = run.receivers.positions(run.source)
+    shape, recording = (len(x), run.recording.samples), run.recording
+    SegyLayout.of(shape, recording.start, recording.interval, np.append(x, run.source.x), np.append(z, run.source.z))
+
+
+def require_room(run: Run, folder: Path, force: bool) -> None:
+    """Refuse a folder that cannot be written, or that holds something else under the names of the results."""
+    require_writable(folder, folder)
+    present = [name for name in _OUR_FILES if (folder / name).exists()]
+    for name in present:
+        require_file_target(folder / name)
+    if present and not force and _read_record(folder).get("input") != _resolved(run):
+        problem = f"holds {present[0]} from a different run; choose another folder, or replace it with --force"
+        raise InputError(problem, file=str(folder))
+
+
+def save_result(result: Result, folder: Path, force: bool) -> None:
+    from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
+
+    require_room(result.run, folder, force)
+    files = {component: f"{component}.sgy" for component in result}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "input": _resolved(result.run),
+        "plan": dataclasses.asdict(result.plan),
+        "files": files,
+        "timings": dict(result.timings),
+        "versions": _versions(),
+    }
+    earlier = _read_record(folder).get("files")
+    # Only what an earlier run is known to have written is removed.
+    stale = [name for name in _OUR_FILES if isinstance(earlier, dict) and name in earlier.values()]
+    with staged(folder, replacing=stale) as stage:
+        for component, name in files.items():
+            write_in_place(result[component], stage / name)
+        overview(list(result.values())).savefig(stage / PICTURE)
+        (stage / RECORD).write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _resolved(run: Run) -> dict[str, Any]:
+    """The run with its model in place, in the keys of a run file."""
+    return run.model_dump(mode="json", exclude_none=True)
+
+
+def _read_record(folder: Path) -> dict[str, Any]:
+    try:
+        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return record if isinstance(record, dict) else {}
+
+
+def _versions() -> dict[str, str]:
+    versions = {"wavesim": __version__, "python": platform.python_version()}
+    for package in ("numpy", "scipy", "numba", "pyfftw", "segyio"):
+        try:
+            versions[package] = importlib.metadata.version(package)
+        except importlib.metadata.PackageNotFoundError:
+            versions[package] = "not installed"
+    return versions

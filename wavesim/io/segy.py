@@ -1,0 +1,201 @@
+"""Gathers to and from SEG-Y revision 1."""
+
+import errno
+import textwrap
+import unicodedata
+import warnings
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import segyio
+from segyio import BinField, TraceField
+
+from wavesim.arrays import IntArray
+from wavesim.errors import InputError
+from wavesim.io.atomic import staged_file
+from wavesim.io.segy_layout import SegyLayout, decode, encode
+from wavesim.io.text import unreadable
+from wavesim.survey.gather import Gather
+
+# The trace identification code and the unit code of each component, and how the text header describes it.
+_COMPONENTS = {
+    "vx": (14, 6, "particle velocity in m/s, positive toward +x (in-line)"),
+    "vy": (13, 6, "particle velocity in m/s, positive toward +y (cross-line)"),
+    "vz": (12, 6, "particle velocity in m/s, positive down"),
+    "ux": (14, 5, "displacement in m, positive toward +x (in-line)"),
+    "uy": (13, 5, "displacement in m, positive toward +y (cross-line)"),
+    "uz": (12, 5, "displacement in m, positive down"),
+    "pressure": (11, 1, "-(sxx + szz) / 2 in Pa, positive in compression"),
+}
+_UNKNOWN = (1, 0, "not stated")
+_IEEE_FLOAT, _FEET, _METRES_PER_FOOT = 5, 2, 0.3048
+_TEXT_WIDTH, _TEXT_LINES = 76, 40
+_FORMAT_HEADING = "Format of this file:"
+# Characters on which the variants of EBCDIC disagree.
+_PORTABLE = str.maketrans("[]!|^", "()./ ")
+
+
+def write_segy(gather: Gather, path: str | PathLike[str]) -> None:
+    with staged_file(Path(path)) as draft:
+        write_in_place(gather, draft)
+
+
+def write_in_place(gather: Gather, path: Path) -> None:
+    x, z = np.append(gather.source_x, gather.receiver_x), np.append(gather.source_z, gather.receiver_z)
+    layout = SegyLayout.of(gather.data.shape, gather.start, gather.interval, x, z)
+    peak = float(np.abs(gather.data).max())
+    if not (peak == 0 or 1e-36 < peak < 3e38):
+        raise InputError(f"a peak of {peak:g} does not fit SEG-Y's 32-bit floats; change it", "source.amplitude")
+    traces, samples = gather.data.shape
+    spec = segyio.spec()
+    spec.format, spec.samples, spec.tracecount = _IEEE_FLOAT, range(samples), traces
+    headers = _trace_headers(gather, layout)
+    with segyio.create(str(path), spec) as file:
+        file.text[0] = _text_header(gather, layout)
+        file.bin.update(_binary_header(gather, layout))
+        for index, trace in enumerate(gather.data):
+            file.header[index] = {field: int(values[index]) for field, values in headers.items()}
+            file.trace[index] = np.ascontiguousarray(trace, np.float32)
+    # segyio does not report a failure of the last write, which happens when it closes the file.
+    if path.stat().st_size != 3600 + traces * (240 + 4 * samples):
+        raise OSError(errno.ENOSPC, "the file was cut short; the disk may be full", path.name)
+
+
+def _binary_header(gather: Gather, layout: SegyLayout) -> dict[int, int]:
+    traces, samples = gather.data.shape
+    return {
+        BinField.Traces: traces,
+        BinField.AuxTraces: 0,
+        BinField.Interval: layout.interval,
+        BinField.IntervalOriginal: layout.interval,
+        BinField.Samples: samples,
+        BinField.SamplesOriginal: samples,
+        BinField.Format: _IEEE_FLOAT,
+        BinField.EnsembleFold: 1,
+        BinField.SortingCode: 1,  # as recorded
+        BinField.MeasurementSystem: 1,  # metres
+        BinField.SEGYRevision: 1,
+        BinField.SEGYRevisionMinor: 0,
+        BinField.TraceFlag: 1,  # fixed length
+        BinField.ExtendedHeaders: 0,
+    }
+
+
+def _cdp_width(gather: Gather) -> float:
+    """Half the usual receiver spacing [m]; 1 m if there is none."""
+    gaps = np.diff(np.unique(gather.receiver_x.round(4)))
+    return max(float(np.median(gaps)) / 2, np.ptp(gather.receiver_x) / 1e9) if len(gaps) else 1.0
+
+
+def _trace_headers(gather: Gather, layout: SegyLayout) -> dict[int, IntArray]:
+    traces, samples = gather.data.shape
+    number, midpoint = np.arange(1, traces + 1), (gather.source_x + gather.receiver_x) / 2
+    code, unit, _ = _COMPONENTS.get(gather.component, _UNKNOWN)
+    cdp = 1 + np.rint((midpoint - midpoint.min()) / _cdp_width(gather))
+    fields = {
+        TraceField.TRACE_SEQUENCE_LINE: number,
+        TraceField.TRACE_SEQUENCE_FILE: number,
+        TraceField.FieldRecord: 1,
+        TraceField.TraceNumber: number,
+        TraceField.EnergySourcePoint: 1,
+        TraceField.CDP: cdp,
+        TraceField.TraceIdentificationCode: code,
+        TraceField.DataUse: 1,
+        TraceField.offset: np.rint(gather.offset),
+        TraceField.ReceiverGroupElevation: encode(-gather.receiver_z, layout.z_scalar),
+        TraceField.SourceDepth: encode(gather.source_z, layout.z_scalar),
+        TraceField.ElevationScalar: layout.z_scalar,
+        TraceField.SourceGroupScalar: layout.x_scalar,
+        TraceField.SourceX: encode(gather.source_x, layout.x_scalar),
+        TraceField.GroupX: encode(gather.receiver_x, layout.x_scalar),
+        TraceField.CDP_X: encode(midpoint, layout.x_scalar),
+        TraceField.CoordinateUnits: 1,  # length
+        TraceField.DelayRecordingTime: layout.delay,
+        TraceField.ScalarTraceHeader: layout.time_scalar,
+        TraceField.TRACE_SAMPLE_COUNT: samples,
+        TraceField.TRACE_SAMPLE_INTERVAL: layout.interval,
+        TraceField.TraceValueMeasurementUnit: unit,
+    }
+    return {field: np.broadcast_to(values, traces) for field, values in fields.items()}
+
+
+def _text_header(gather: Gather, layout: SegyLayout) -> bytes:
+    traces, samples = gather.data.shape
+    facts = [
+        _FORMAT_HEADING,
+        f"Component {gather.component}: {_COMPONENTS.get(gather.component, _UNKNOWN)[2]}",
+        f"{traces} traces, {samples} samples, interval {layout.interval} us, IEEE floats",
+        f"First sample at {gather.start * 1e3:.10g} ms: bytes 109-110, scalar in 215-216",
+        "Metres; x to the right, z down, y = 0",
+        "Source x 73-76, receiver x 81-84, midpoint x 181-184, scalar 71-72",
+        "Source depth 49-52, receiver elevation (minus z) 41-44, scalar 69-70",
+        "Offset 37-40: receiver x minus source x, rounded to whole metres",
+        f"CDP 21-24: bins of {_cdp_width(gather):g} m, from 1 at the lowest midpoint",
+    ]
+    notes = [line for note in gather.notes for line in textwrap.wrap(_plain(note), _TEXT_WIDTH)]
+    lines = [*notes[: _TEXT_LINES - len(facts) - 3], "", *map(_plain, facts)]
+    lines += [""] * (_TEXT_LINES - 2 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
+    return "".join(f"C{number:2d} {line:{_TEXT_WIDTH}.{_TEXT_WIDTH}}" for number, line in enumerate(lines, 1)).encode()
+
+
+def _plain(text: str) -> str:
+    """Printable ASCII: accents are dropped, and whatever else EBCDIC lacks becomes a question mark."""
+    letters = (letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
+    plain = "".join(letter if " " <= letter <= "~" else " " if letter.isspace() else "?" for letter in letters)
+    return plain.translate(_PORTABLE)
+
+
+def read_segy(path: str | PathLike[str]) -> Gather:
+    path = Path(path)
+    try:
+        with path.open("rb") as raw:
+            format_code = raw.read(3226)[3224:]
+    except OSError as error:
+        raise unreadable(path, error) from None
+    endian = "little" if format_code[1:] == b"\0" else "big"
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # segyio warns of an unknown sample format and then guesses.
+            with segyio.open(str(path), ignore_geometry=True, endian=endian) as file:
+                return _gather(file)
+    except InputError as error:
+        raise error.in_file(path) from None
+    except (OSError, RuntimeError, ValueError, IndexError, UserWarning) as error:
+        raise InputError(f"is not a whole SEG-Y file ({error}); check the path", file=str(path)) from None
+
+
+def _gather(file: segyio.SegyFile) -> Gather:
+    def column(field: int) -> IntArray:
+        return file.attributes(field)[:]
+
+    intervals = {int(each) % 2**16 for each in (file.bin[BinField.Interval], *column(TraceField.TRACE_SAMPLE_INTERVAL))} - {0}
+    if len(intervals) != 1:
+        raise InputError(f"its headers give {sorted(intervals) or 'no'} microseconds as the sample interval; set one value")
+    starts = decode(column(TraceField.DelayRecordingTime), column(TraceField.ScalarTraceHeader)) / 1e3
+    if np.ptp(starts):
+        raise InputError(f"its traces start at times from {starts.min():g} to {starts.max():g} s; align them first")
+    unit = _METRES_PER_FOOT if file.bin[BinField.MeasurementSystem] == _FEET else 1.0
+    source_x, receiver_x = (
+        unit * decode(column(field), column(TraceField.SourceGroupScalar)) for field in (TraceField.SourceX, TraceField.GroupX)
+    )
+    if not (source_x.any() or receiver_x.any()):
+        receiver_x = unit * column(TraceField.offset)
+    depth, surface, elevation = (
+        unit * decode(column(field), column(TraceField.ElevationScalar))
+        for field in (TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation)
+    )
+    codes = set(zip(column(TraceField.TraceIdentificationCode), column(TraceField.TraceValueMeasurementUnit), strict=True))
+    text = bytes(file.text[0]).decode("latin-1")
+    lines = [text[first + 4 : first + 80].rstrip() for first in range(0, len(text), 80)]
+    return Gather(
+        data=file.trace.raw[:].astype(np.result_type(file.dtype, np.float32)),
+        component=next((name for name, (code, unit, _) in _COMPONENTS.items() if codes == {(code, unit)}), ""),
+        start=float(starts[0]),
+        interval=intervals.pop() / 1e6,
+        source_x=source_x,
+        source_z=depth - surface,
+        receiver_x=receiver_x,
+        receiver_z=0 - elevation,
+        notes=tuple(filter(None, lines[: lines.index(_FORMAT_HEADING)] if _FORMAT_HEADING in lines else ())),
+    )

@@ -1,0 +1,69 @@
+"""Fitting times and coordinates into SEG-Y's integer fields, or saying why they do not fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.errors import InputError
+
+_SHORT, _LONG = 2**15 - 1, 2**31 - 1
+# A negative scalar divides the stored integer and a positive one multiplies it.
+_DIVISORS = (1, -10, -100, -1000, -10000)
+_COARSEST_COORDINATE = 0.01  # m
+
+
+@dataclass(frozen=True)
+class SegyLayout:
+    """`interval` is in microseconds and `delay` in scaled milliseconds."""
+
+    interval: int
+    delay: int
+    time_scalar: int
+    x_scalar: int
+    z_scalar: int
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], start: float, interval: float, x: FloatArray, z: FloatArray) -> "SegyLayout":
+        """`shape` is (traces, samples); `x` and `z` hold all the coordinates of sources and receivers."""
+        traces, samples = shape
+        microseconds = round(interval * 1e6)
+        if not 1 <= microseconds <= _SHORT or abs(microseconds - interval * 1e6) > 1e-6 * microseconds:
+            nearest = min(max(microseconds, 1), _SHORT) / 1e6
+            problem = f"SEG-Y holds whole microseconds up to {_SHORT:,}, not {interval * 1e6:g}; use {nearest:g} s"
+            raise InputError(problem, "recording.interval")
+        if samples > _SHORT:
+            problem = f"{samples:,} samples are more than SEG-Y's {_SHORT:,}; shorten the record or lengthen the interval"
+            raise InputError(problem, "recording.end")
+        if traces > _SHORT:
+            raise InputError(f"{traces:,} traces are more than a SEG-Y ensemble's {_SHORT:,}; use fewer", "receivers")
+        milliseconds = np.array([start * 1e3])
+        for time_scalar in (*_DIVISORS, 10, 100, 1000, 10000):
+            if _error(milliseconds, time_scalar, _SHORT) < 1e-6 * interval * 1e3:
+                delay = int(encode(milliseconds, time_scalar)[0])
+                return cls(microseconds, delay, time_scalar, _scalar(x, "x"), _scalar(z, "z"))
+        raise InputError(f"SEG-Y cannot hold {start * 1e3:.10g} ms; give four digits at most", "recording.start")
+
+
+def encode(values: FloatArray, scalar: int) -> IntArray:
+    return np.rint(values * -scalar if scalar < 0 else values / scalar).astype(np.int64)
+
+
+def decode(values: IntArray, scalar: IntArray | int) -> FloatArray:
+    return values * np.maximum(scalar, 1).astype(float) / np.maximum(np.negative(scalar), 1)
+
+
+def _error(values: FloatArray, scalar: int, largest: int) -> float:
+    if np.abs(values).max() > decode(np.array(largest), scalar):
+        return np.inf
+    return float(np.abs(decode(encode(values, scalar), scalar) - values).max())
+
+
+def _scalar(values: FloatArray, axis: str) -> int:
+    """The plainest scalar that keeps the values exact, or else the one that keeps most of them."""
+    errors = {scalar: _error(values, scalar, _LONG // 2) for scalar in _DIVISORS}
+    best = next((scalar for scalar, error in errors.items() if error < 1e-8), min(errors, key=errors.__getitem__))
+    if errors[best] > _COARSEST_COORDINATE:
+        problem = f"SEG-Y cannot hold {axis} = {np.abs(values).max():.12g} m to a centimetre; move the origin nearer"
+        raise InputError(problem, f"source.{axis}")
+    return best

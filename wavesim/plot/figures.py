@@ -1,0 +1,28 @@
+"""What all pictures share."""
+
+from pathlib import Path
+
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from wavesim.errors import InputError
+from wavesim.io.atomic import require_file_target, staged_file
+
+
+def new_figure(width: float, height: float, title: str = "") -> Figure:
+    """A figure of this size in inches that needs no display and leaves pyplot alone. The title is plain text."""
+    figure = Figure(figsize=(width, height), dpi=130, layout="constrained")
+    if title:
+        figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def require_picture_target(path: Path) -> None:
+    if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError("is not a kind of picture; end the name with .png, .pdf or .svg", file=str(path))
+    require_file_target(path)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with staged_file(path) as draft:
+        figure.savefig(draft)

@@ -1,0 +1,105 @@
+"""Level contacts between a fluid and a solid, where vx jumps because the fluid slips.
+
+Nothing that involves vx may reach across one. Each side is integrated by a one-sided rule, and the solid's vx is
+continued smoothly into the fluid before it is differentiated or probed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfc
+
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.earth.model import Strata
+from wavesim.solvers.grid.layout import Axis
+
+LEAST_NODES = 4  # on each side, between one contact and the next
+_SHEAR_ROWS, _GHOST_ROWS, _FITTED_ROWS = 12, 16, 3
+_LEAST_WEIGHT = 0.3
+
+
+@dataclass(frozen=True)
+class Side:
+    """The rows of vx on one side of a contact: `first` lies `gap` cells from it, and the rest follow by `step`."""
+
+    first: int
+    step: int
+    gap: float
+
+    def rows(self, count: int) -> IntArray:
+        return self.first + self.step * np.arange(count)
+
+    def distance(self, rows: IntArray) -> IntArray:
+        """Rows counted away from the contact, from 0 at the first; negative on the other side."""
+        return (rows - self.first) * self.step
+
+    def end_corrections(self) -> FloatArray:
+        """What to add to the weights of the first rows so that a sum over the side is its integral (Euler-Maclaurin)."""
+        g = self.gap
+        moments = np.array([g - 1 / 2, (g * g - g + 1 / 6) / 2, g * (g - 1 / 2) * (g - 1) / 3, (g * (g - 1)) ** 2 / 4])
+        moments[3] -= 1 / 120
+        rules = (np.linalg.solve(np.vander(g + np.arange(n), increasing=True).T, moments[:n]) for n in (4, 3, 2))
+        return next(rule for rule in rules if 1 + rule.min() > _LEAST_WEIGHT)
+
+
+def extrapolation(distances: IntArray, count: int) -> FloatArray:
+    """(distances, count): the polynomial through rows 0 to `count` - 1, at other rows."""
+    return np.vander(distances, count) @ np.linalg.inv(np.vander(np.arange(count), count))
+
+
+@dataclass(frozen=True)
+class Contact:
+    interface: int
+    depth: float
+    above: Side
+    below: Side
+    solid: Side
+    solid_rows: int
+
+
+def level_contacts(strata: Strata, axis: Axis) -> list[Contact]:
+    """The contacts that are flat, with enough rows on both sides for the one-sided rules."""
+    fluid = strata.is_fluid()
+    indices = np.flatnonzero(fluid[1:] != fluid[:-1])
+    z = axis.positions()
+    tops = [0, *(int(np.searchsorted(z, strata.interfaces[index].z.max())) for index in indices)]
+    bases = [*(int(np.searchsorted(z, strata.interfaces[index].z.min())) for index in indices), axis.size]
+    contacts = []
+    for place, index in enumerate(indices):
+        interface, row = strata.interfaces[index], bases[place]
+        room = row - tops[place], bases[place + 1] - row
+        if interface.is_flat and min(room) >= LEAST_NODES:
+            gap = (z[row] - interface.z[0]) / axis.spacing
+            above, below = Side(row - 1, -1, 1 - gap), Side(row, 1, gap)
+            solid = (below, room[1]) if fluid[index] else (above, room[0])
+            contacts.append(Contact(int(index), float(interface.z[0]), above, below, *solid))
+    return contacts
+
+
+@dataclass(frozen=True, eq=False)
+class Slip:
+    """What to add to the Fourier derivative of vx along z, per cell, beside one contact.
+
+    `added` and `plain` are (shear rows, vx rows): the correction, and the derivative's own weights there. The force
+    on vx gets minus the transpose, which conserves energy.
+    """
+
+    shear_rows: IntArray
+    vx_rows: IntArray
+    added: FloatArray
+    plain: FloatArray
+
+    @classmethod
+    def at(cls, contact: Contact, size: int) -> "Slip":
+        side = contact.solid
+        shear_rows = side.rows(min(_SHEAR_ROWS, contact.solid_rows - 1)) - (side.step < 0)
+        distance = np.arange(-_GHOST_ROWS, _FITTED_ROWS)
+        rows = side.first + side.step * distance
+        distance, rows = distance[(rows >= 0) & (rows < size)], rows[(rows >= 0) & (rows < size)]
+        apart = rows - (shear_rows[:, None] + 0.5)
+        plain = np.pi * np.sin(np.pi * apart) / (size * np.sin(np.pi * apart / size)) ** 2
+        ghosts = distance < 0
+        # The continuation fades into the fluid's own values, too gently for the derivative to notice.
+        blended = plain[:, ghosts] * erfc((-distance[ghosts] - _GHOST_ROWS / 2) / 2) / 2
+        added = np.concatenate([-blended, blended @ extrapolation(distance[ghosts], _FITTED_ROWS)], axis=1)
+        return cls(shear_rows, rows, added, plain)
