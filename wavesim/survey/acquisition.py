@@ -61,6 +61,13 @@ class Source(Spec):
         return (1.0, 1.0, 0.0) if self.kind == "explosion" else (self.mxx or 0.0, self.mzz or 0.0, self.mxz or 0.0)
 
     @property
+    def parities(self) -> list[int]:
+        """For each part of the source: +1 if its uz, uy and pressure over flat layers are even in offset, else -1."""
+        mxx, mzz, mxz = self.moment
+        even, odd = self.kind in ("force_y", "force_z") or mxx or mzz, self.kind == "force_x" or mxz
+        return [1] * bool(even) + [-1] * bool(odd)
+
+    @property
     def is_explosive(self) -> bool:
         mxx, mzz, mxz = self.moment
         return mxx == mzz != 0 and mxz == 0

@@ -9,6 +9,7 @@ import numba
 
 # No "nnan" or "ninf": a run that blows up must show it.
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-serial: Any = numba.njit(**_OPTIONS)
+# No kernel allocates, so reference counts are off: every view of an array would be an atomic write that cores share.
+serial: Any = numba.njit(_nrt=False, **_OPTIONS)
 parallel: Any = numba.njit(parallel=True, **_OPTIONS)
 prange: Any = numba.prange

@@ -32,9 +32,10 @@ class LinePlan(NamedTuple):
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    """An array that starts on a cache line, with a spare line of zeros before and after it."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _ALIGNMENT, np.uint8)
-    start = -raw.ctypes.data % _ALIGNMENT
+    raw = np.zeros(size + 3 * _ALIGNMENT, np.uint8)
+    start = _ALIGNMENT + -raw.ctypes.data % _ALIGNMENT
     return raw[start : start + size].view(dtype).reshape(shape)
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numba
 import numpy as np
 
+from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.solvers.fourier import fftw
 from wavesim.solvers.fourier.shot import Shot, step_count
@@ -18,7 +19,7 @@ from wavesim.solvers.grid.sampling import sample_model
 from wavesim.solvers.result import Plan, Progress, Traces, require_memory
 from wavesim.solvers.scene import Scene
 
-_SECONDS_PER_CELL = 5.5e-8  # one lossy P-SV step in single precision, on one core of a current server
+_SECONDS_PER_CELL = 9e-8  # one lossy P-SV step in single precision, on one core of a current server
 _CELLS_PER_THREAD = 2000
 _MOST_STEPS = 100_000_000
 
@@ -46,6 +47,7 @@ class FourierSolver:
     """
 
     def __init__(self, scene: Scene, threads: int) -> None:
+        scene, self._signs = _folded(scene)
         chosen = plan_grid(scene)
         self._scene = scene = scene.with_strata(chosen.strata)
         self._grid = chosen.grid
@@ -95,7 +97,7 @@ class FourierSolver:
         traces = record(self._passes)
         if self._near is not None:
             self._near.correct(traces, record(self._near_passes) if self._near_passes else None, self._threads)
-        return traces
+        return {name: values * self._signs[name] for name, values in traces.items()}
 
     def _sample(self, scene: Scene) -> tuple[list[tuple[Scene, Coefficients]], float]:
         """The scene and, if the direct wave is not wanted, its twin, each with its model; and their stable step."""
@@ -134,6 +136,18 @@ class FourierSolver:
         work *= (1 if self._dtype is np.float32 else 2) * (1 if fftw.is_available() else 3)
         beyond_cache = 1 + 0.25 * max(0.0, np.log2(self._grid.cells / 2e5))
         return float(steps * self._grid.cells * _SECONDS_PER_CELL * work * beyond_cache / self._threads)
+
+
+def _folded(scene: Scene) -> tuple[Scene, dict[str, FloatArray]]:
+    """Over flat layers most sources have a symmetric field, so half the domain is enough.
+
+    Returns the scene with every receiver to the right of the source, and the sign that this gives each trace.
+    """
+    run, parity = scene.run, scene.run.source.parities
+    folds = scene.strata.is_flat and len(parity) == 1 and run.solver.x is None and scene.offset.max() > 0
+    moved = (scene.offset < 0) & folds
+    signs = {name: np.where(moved, parity[0] * (-1.0 if name[-1] == "x" else 1.0), 1.0) for name in run.receivers.components}
+    return replace(scene, x=np.where(moved, run.source.x - scene.offset, scene.x)), {k: v[:, None] for k, v in signs.items()}
 
 
 @contextmanager

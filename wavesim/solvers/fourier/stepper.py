@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wavesim.arrays import Array, FloatArray
-from wavesim.solvers.fourier import kernels
-from wavesim.solvers.fourier.derivatives import X_JOBS, Z_JOBS, Derivatives
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
+from wavesim.solvers.fourier import kernels, slots, sweeps
+from wavesim.solvers.fourier.derivatives import differentiate_by_scipy, transforms_for
 from wavesim.solvers.fourier.fftw import aligned_zeros
 from wavesim.solvers.grid.contacts import Slip
-from wavesim.solvers.grid.layout import Grid
+from wavesim.solvers.grid.layout import Axis, Grid
 from wavesim.solvers.grid.points import Stencils
 from wavesim.solvers.grid.sampling import SampledModel
 from wavesim.solvers.grid.strips import REACH, Strips
@@ -16,11 +16,10 @@ from wavesim.solvers.grid.strips import REACH, Strips
 # fields. These rows mix the source at the start, middle and end of the step so that its terms are classical too.
 _FRACTIONS = (1 / 4, 1 / 3, 1 / 2, 1)
 STAGE_SOURCE_WEIGHTS = np.array([[1, 0, 0], [1 / 2, 1 / 2, 0], [1 / 3, 2 / 3, 0], [1 / 6, 4 / 6, 1 / 6]])
-_SPARE = 16  # values before and after the fields, for the strips' stencil to overrun
 
 
 def bytes_per_cell(sh: bool, lossy: bool, flat: bool, itemsize: int) -> int:
-    fields, derivatives, model = (3 + 2 * lossy, 4, 4 + 4 * lossy) if sh else (5 + 4 * lossy, 8, 8 + 8 * lossy)
+    fields, derivatives, model = (3 + 2 * lossy, 2, 6 + 4 * lossy) if sh else (5 + 4 * lossy, 4, 10 + 8 * lossy)
     return itemsize * (2 * fields + derivatives + (0 if flat else model))
 
 
@@ -33,7 +32,7 @@ class Coefficients:
         differs = np.zeros(grid.z.size - 1, bool)
         for values in model.arrays.values():
             differs |= (values[1:] != values[:-1]).any(axis=1)
-        self.row_of = np.concatenate([[0], np.cumsum(differs)])
+        row_of = np.concatenate([[0], np.cumsum(differs)])
         rows = np.flatnonzero(np.append(True, differs))
 
         def pack(names: tuple[str, ...]) -> Array:
@@ -43,11 +42,17 @@ class Coefficients:
                 packed[:, index] = model[name][rows]
             return packed
 
-        self.elastic, self.loss, self.coupling = pack(kernels.ELASTIC), pack(kernels.LOSS), pack(kernels.COUPLING)
-        coupled = self.coupling.any(axis=1)
-        ends = np.array([coupled.argmax(axis=1), grid.x.size - coupled[:, ::-1].argmax(axis=1)]).T
-        self.spans = (ends * coupled.any(axis=1)[:, None])[self.row_of]
+        elastic, loss, coupling = pack(slots.ELASTIC), pack(slots.LOSS), pack(slots.COUPLING)
+        normal = coupling.any(axis=1)[row_of]
+        shear = normal | np.roll(normal, -1, axis=0)
+        spans = np.column_stack([*_span(normal), *_span(shear | np.roll(shear, -1, axis=1))])
+        self.rock = sweeps.Rock(elastic, loss, coupling, row_of, spans, np.zeros(grid.x.size, self.dtype))
         self.x_impedance, self.z_impedance = _strip_impedances(model, grid)
+
+
+def _span(marked: BoolArray) -> tuple[IntArray, IntArray]:
+    """The first marked column of each row, and the one after its last."""
+    return marked.argmax(axis=1), (marked.shape[1] - marked[:, ::-1].argmax(axis=1)) * marked.any(axis=1)
 
 
 def _strip_impedances(model: SampledModel, grid: Grid) -> tuple[FloatArray, FloatArray]:
@@ -64,46 +69,58 @@ class Stepper:
     """Fields at rest, advanced by `step`. Stresses are held over density times speed, so that all are of one size."""
 
     def __init__(self, model: Coefficients, grid: Grid, dt: float, source: Stencils, threads: int) -> None:
-        nx, nz, dtype = grid.x.size, grid.z.size, model.dtype
-        psv = model.elastic.shape[1] > kernels.BZ
-        count = (5 if psv else 3) + model.loss.shape[1] // 2
+        nx, nz, dtype, rock = grid.x.size, grid.z.size, model.dtype, model.rock
+        fields, jobs = (5, 4) if rock.elastic.shape[1] > slots.BZ else (3, 2)
         pitch = nx + 16 * (nx % 32 == 0)  # An odd number of cache lines spreads a column over the whole cache.
-        line = aligned_zeros((nz * count * pitch + 2 * _SPARE,), dtype)
-        self._work = line[_SPARE:-_SPARE].reshape(nz, count, pitch)
-        self.fields = aligned_zeros(self._work.shape, dtype)
-        self._derivatives = aligned_zeros((nz, 8 if psv else 4, pitch), dtype)
         scales = model.speed * dt / grid.x.spacing, model.speed * dt / grid.z.spacing
-        self._differentiate = Derivatives(self._work, self._derivatives, nx, scales, threads)
+        self._across, self._down = transforms_for(nx, scales[0], dtype, threads), transforms_for(nz, scales[1], dtype, threads)
+        self._nx, self._rock, self._has_plans = nx, rock, bool(self._across.plan[0])
+        self.fields = aligned_zeros((nz, fields + rock.loss.shape[1] // 2, pitch), dtype)
+        self._work, self._dz = aligned_zeros(self.fields.shape, dtype), aligned_zeros((nz, jobs, pitch), dtype)
+        self._dx = aligned_zeros((threads if self._has_plans else nz // slots.ROWS, slots.ROWS, jobs, pitch), dtype)
+        self._kept = aligned_zeros((nz * bool(rock.coupling.size), 2, nx), dtype)
         self._fractions = [dtype.type(fraction) for fraction in _FRACTIONS]
-        self._model = (dtype.type(dt), model.elastic, model.loss, model.coupling, model.row_of, model.spans, np.zeros(nx, dtype))
-        self._source = (kernels.SOURCE_TARGETS[source.field], *in_precision(source, dtype)[1:])
-
+        self._source = (np.array([slots.SOURCE_TARGETS[field] for field in source.field]), *in_precision(source, dtype)[1:])
         slips = [Slip.at(contact, nz) for contact in model.contacts]
         self._slips = [(each.shear_rows, each.vx_rows, (each.added * scales[1]).astype(dtype)) for each in slips]
-
-        across, down, jobs = Strips.along(grid.x), Strips.along(grid.z), self._derivatives.shape[1] // 2
-        profiles = across.shrink, down.shrink, across.viscosity, down.viscosity
-        impedances = model.x_impedance * scales[0], model.z_impedance * scales[1]
-        widths = np.array([*grid.x.strips, *grid.z.strips]) + REACH
-        self._strips = (
-            line[_SPARE - REACH :],
-            self._derivatives,
-            X_JOBS[:jobs].copy(),
-            Z_JOBS[:jobs].copy(),
-            *(values.astype(dtype) for values in (*profiles, *impedances)),
-            widths,
-        )
+        self._z_strips = _strip_arrays(grid.z, model.z_impedance * scales[1], dtype)
+        x_strips = _strip_arrays(grid.x, model.x_impedance * scales[0], dtype, slots.ROWS)
+        paired = self._down.scratch.dtype
+        self._z_sweep = (self._work.view(paired), self._dz.view(paired), nx // slots.ROWS, *self._down)
+        arrays = self._work, self.fields, self._dx, self._dz, self._kept
+        self._row_sweep = (dtype.type(dt), *arrays, rock, x_strips, self._across, self._across.scratch.view(dtype))
 
     def step(self, source: FloatArray | None = None) -> None:
         """Advance by one step. `source` is (stages, probes), per step."""
+        work, dz, rock = self._work, self._dz, self._rock
         for stage, fraction in enumerate(self._fractions):
             self._differentiate()
             for slip in self._slips:
-                kernels.slip(self._work, self._derivatives, *slip)
-            kernels.absorb(self._work, *self._strips)
+                kernels.slip(work, dz, *slip)
+            kernels.absorb_z(work, dz, *self._z_strips)
             if source is not None:
-                kernels.inject(self._derivatives, *self._source, source[stage])
-            kernels.advance(self._work, self.fields, fraction, stage == 3, self._derivatives, *self._model)
+                kernels.inject(dz, *self._source, source[stage])
+            sweeps.advance(fraction, stage == 3, *self._row_sweep)
+            if len(self._kept):
+                for target in (work, self.fields) if stage == 3 else (work,):
+                    kernels.couple(target, fraction, self._kept, rock.coupling, rock.row_of, rock.spans)
+
+    def _differentiate(self) -> None:
+        """Along z; and along x too, if the sweep over rows has no plan to do it with."""
+        if self._has_plans:
+            sweeps.differentiate_z(*self._z_sweep)
+            return
+        work, dx = self._work[..., : self._nx], self._dx.reshape(self._dz.shape)
+        differentiate_by_scipy(work, self._dz[..., : self._nx], slots.Z_JOBS, 0, self._down)
+        differentiate_by_scipy(work, dx[..., : self._nx], slots.X_JOBS, 1, self._across)
+
+
+def _strip_arrays(axis: Axis, impedance: FloatArray, dtype: np.dtype, vector: int = 1) -> sweeps.StripArrays:
+    strips = Strips.along(axis)
+    profiles = (np.ascontiguousarray(values, dtype) for values in (strips.shrink, strips.viscosity, impedance))
+    # Whole vectors are quicker than a ragged end, and beyond a strip its profiles change nothing.
+    widths = np.minimum(-(-(np.array(axis.strips) + REACH) // vector) * vector, axis.size // 2)
+    return sweeps.StripArrays._make([*profiles, widths])
 
 
 def in_precision(stencils: Stencils, dtype: np.dtype) -> Stencils:

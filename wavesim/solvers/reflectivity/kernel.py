@@ -1,7 +1,7 @@
 """The field of a line source in flat layers, for given frequencies and horizontal wavenumbers.
 
-Fields vary as exp(i(wt - kx)). The last axis but one of every result holds the parts of the source that `parities`
-lists, because each part's field is either even or odd in k.
+Fields vary as exp(i(wt - kx)). The first axis of every result holds the parts that `Source.parities` lists,
+because each part's field is either even or odd in k.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,13 +17,6 @@ from wavesim.earth.stiffness import Stiffness
 from wavesim.survey.acquisition import Source
 
 Fields = dict[str, ComplexArray]
-
-
-def parities(source: Source) -> list[int]:
-    """For each part of the source: +1 if its uz, uy and pressure are even in x, -1 if they are odd."""
-    mxx, mzz, mxz = source.moment
-    even, odd = source.kind in ("force_y", "force_z") or mxx or mzz, source.kind == "force_x" or mxz
-    return [1] * bool(even) + [-1] * bool(odd)
 
 
 def direct_fields(
@@ -130,7 +123,7 @@ def _radiated(
         else:
             even = matrix((0, mxz / medium.c55), (force["z"], 0))
             odd = matrix((opening, 0), (p * (mxx - medium.c13 * opening), force["x"]))
-        parts = [(1, -1).index(parity) for parity in parities(source)]
+        parts = [(1, -1).index(parity) for parity in source.parities]
         even, odd = even[:, parts], odd[:, parts]
     total, difference = product(inverse(waves.even), even), product(inverse(waves.odd), odd)
     return (difference + total) / 2, (difference - total) / 2

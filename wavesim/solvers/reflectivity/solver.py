@@ -9,7 +9,7 @@ import numpy as np
 from wavesim.analytic.greens import line_source_field
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.earth.stiffness import Stiffness
-from wavesim.solvers.reflectivity.kernel import Fields, direct_fields, layered_fields, parities
+from wavesim.solvers.reflectivity.kernel import Fields, direct_fields, layered_fields
 from wavesim.solvers.reflectivity.quadrature import Quadrature
 from wavesim.solvers.result import Plan, Progress, Traces, require_memory
 from wavesim.solvers.scene import Scene
@@ -132,7 +132,7 @@ class _Integral:
         for depth, kernels in zip(depths, self._kernels(depths, omega, k), strict=True):
             chosen = np.flatnonzero(self.wanted & (self.scene.z == depth))
             for name, field in out.items():
-                for parity, kernel in zip(parities(self.scene.run.source), kernels[name], strict=True):
+                for parity, kernel in zip(self.scene.run.source.parities, kernels[name], strict=True):
                     weights, factor = (cos, 1) if (parity > 0) != (name == "ux") else (sin, -1j)
                     # As real numbers the product is half the work.
                     as_real = np.ascontiguousarray(kernel).reshape(len(k), -1).view(float)

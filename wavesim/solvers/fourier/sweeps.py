@@ -1,0 +1,262 @@
+"""The two sweeps over the whole grid that make a Runge-Kutta stage.
+
+The first differentiates along z, in blocks of columns. The second takes a block of rows, differentiates it along x
+and advances it while it is still in the cache. A derivative is a real operator, so two real lines go through the
+transforms as one complex line. Derivatives come scaled by the time step.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from wavesim.arrays import Array
+from wavesim.solvers.fourier import slots as at
+from wavesim.solvers.fourier.compiling import parallel, prange, serial
+
+_TINY = np.float32(1e-24)
+
+
+class Transforms(NamedTuple):
+    """For one axis: an fftw.LinePlan, the (2, size) multipliers, and scratch space (threads, 2, LINES, pitch)."""
+
+    plan: Array
+    spectra: Array
+    scratch: Array
+
+
+class Rock(NamedTuple):
+    """Equal rows of the model are stored once, and `row_of` finds them.
+
+    `spans` (nz, 4) bound the columns of each row's coupled normal nodes, and those of the shear nodes beside any.
+    """
+
+    elastic: Array
+    loss: Array
+    coupling: Array
+    row_of: Array
+    spans: Array
+    zero: Array
+
+
+class StripArrays(NamedTuple):
+    """The strips along one axis. `impedance` has a row for each side, and `widths` count the nodes affected there."""
+
+    shrink: Array
+    viscosity: Array
+    impedance: Array
+    widths: Array
+
+
+@intrinsic
+def _execute(context: Any, function: Any, plan: Any, source: Any, target: Any) -> Any:
+    """Call fftw_execute_dft, with it and its three arguments given as addresses."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = ir.IntType(8).as_pointer()
+        callee = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [pointer] * 3).as_pointer())
+        builder.call(callee, [builder.inttoptr(address, pointer) for address in arguments[1:]])
+        return context.get_dummy_value()
+
+    return types.void(*[types.uintp] * 4), generate
+
+
+@serial
+def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
+    lines, spectra = scratch[0], scratch[1]
+    _execute(plan[0], plan[1], lines.ctypes.data, spectra.ctypes.data)
+    for line in range(at.LINES):
+        values = spectra[line]
+        for k in range(len(spectrum)):
+            values[k] *= spectrum[k]
+    _execute(plan[0], plan[2], spectra.ctypes.data, lines.ctypes.data)
+
+
+@serial
+def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spectra: Array, scratch: Array) -> None:
+    lines, spectrum = scratch[0], spectra[at.Z_JOBS[job, 1]]
+    # Unsigned indices spare the check for negative ones.
+    field, output, start = np.uintp(at.Z_JOBS[job, 0]), np.uintp(job), np.uintp(first)
+    for j in range(len(spectrum)):
+        for line in range(at.LINES):
+            lines[line, j] = fields[j, field, start + np.uintp(line)]
+    _filter_lines(plan, scratch, spectrum)
+    for j in range(len(spectrum)):
+        for line in range(at.LINES):
+            out[j, output, start + np.uintp(line)] = lines[line, j]
+
+
+@parallel
+def differentiate_z(w: Array, dz: Array, blocks: int, plan: Array, spectra: Array, scratch: Array) -> None:
+    """`w` and `dz` are seen as complex, which pairs their columns."""
+    threads, jobs = len(scratch), dz.shape[1]
+    for thread in prange(threads):
+        mine = np.int64(thread)
+        for task in range(mine * blocks * jobs // threads, (mine + 1) * blocks * jobs // threads):
+            _along_z(w, dz, task // jobs * at.LINES, task % jobs, plan, spectra, scratch[mine])
+
+
+@serial
+def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, parts: Array) -> None:
+    """`parts` is the first half of `scratch`, seen as real."""
+    for job in range(dx.shape[1]):
+        field, spectrum = at.X_JOBS[job, 0], spectra[at.X_JOBS[job, 1]]
+        for line in range(at.LINES):
+            packed, upper, lower = parts[line], w[2 * line, field], w[2 * line + 1, field]
+            for i in range(len(spectrum)):
+                packed[2 * i] = upper[i]
+                packed[2 * i + 1] = lower[i]
+        _filter_lines(plan, scratch, spectrum)
+        for line in range(at.LINES):
+            packed, upper, lower = parts[line], dx[2 * line, job], dx[2 * line + 1, job]
+            for i in range(len(spectrum)):
+                upper[i] = packed[2 * i]
+                lower[i] = packed[2 * i + 1]
+
+
+@serial
+def _damp(force: Array, v: Array, stencil: Array, impedance: float, first: np.uintp, last: np.uintp) -> None:
+    """At the rim the stencil is zero where it leaves the row, and `aligned_zeros` leaves room for those reads."""
+    one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
+    for i in range(first, last):
+        before = stencil[0, i] * v[i - three] + stencil[1, i] * v[i - two] + stencil[2, i] * v[i - one]
+        after = stencil[4, i] * v[i + one] + stencil[5, i] * v[i + two] + stencil[6, i] * v[i + three]
+        force[i] -= impedance * (before + stencil[3, i] * v[i] + after)
+
+
+@serial
+def _absorb_x(w: Array, dx: Array, j: int, strips: StripArrays) -> None:
+    size = strips.shrink.shape[1]
+    for side in range(2):
+        first = np.uintp(size - strips.widths[1] if side else 0)
+        last = first + np.uintp(strips.widths[side])
+        _damp(dx[at.DSXX_DX], w[at.VX], strips.viscosity[1], strips.impedance[side, j], first, last)
+        if len(dx) > at.DVZ_DX:
+            _damp(dx[at.DSXZ_DX], w[at.VZ], strips.viscosity[0], strips.impedance[side, j], first, last)
+        for job in range(len(dx)):
+            values, factors = dx[job], strips.shrink[at.X_JOBS[job, 1]]
+            for i in range(first, last):
+                values[i] *= factors[i]
+
+
+@serial
+def _flushed(value: float) -> float:
+    """Denormal numbers are many times slower, and a wave that dies away ends among them."""
+    return np.float32(0) if abs(value) < _TINY else value  # type: ignore[return-value]
+
+
+@serial
+def _advance_linear(w: Array, u: Array, h: float, factor: Array, a: Array, b: Array) -> None:
+    for i in range(len(factor)):
+        w[i] = _flushed(u[i] + h * factor[i] * (a[i] + b[i]))
+
+
+@serial
+def _advance_normal(
+    w: Array, u: Array, h: float, cx: Array, cz: Array, exx: Array, ezz: Array, memory: Array, bulk: Array
+) -> None:
+    for i in range(len(cx)):
+        w[i] = _flushed(u[i] + h * (cx[i] * exx[i] + cz[i] * ezz[i] - memory[i] - bulk[i]))
+
+
+@serial
+def _advance_memory(w: Array, u: Array, h: float, rate: Array, da: Array, db: Array, a: Array, b: Array) -> None:
+    for i in range(len(rate)):
+        w[i] = _flushed(u[i] + h * rate[i] * (da[i] * a[i] + db[i] * b[i] - w[i]))
+
+
+@serial
+def _advance_shear(w: Array, u: Array, h: float, c55: Array, a: Array, b: Array, memory: Array) -> None:
+    for i in range(len(c55)):
+        w[i] = _flushed(u[i] + h * (c55[i] * (a[i] + b[i]) - memory[i]))
+
+
+@serial
+def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, c: Array, loss: Array, zero: Array) -> None:
+    exx, ezz, r = dx[at.DVX_DX], dz[at.DVZ_DZ], at.SZZ + 1
+    _advance_linear(w[at.VX], u[at.VX], h, c[at.BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
+    _advance_linear(w[at.VZ], u[at.VZ], h, c[at.BZ], dx[at.DSXZ_DX], dz[at.DSZZ_DZ])
+    lossy = len(loss) > 0
+    bulk = w[r + at.R_BULK] if lossy else zero
+    _advance_normal(w[at.SXX], u[at.SXX], h, c[at.C11], c[at.C13], exx, ezz, w[r + at.R_XX] if lossy else zero, bulk)
+    _advance_normal(w[at.SZZ], u[at.SZZ], h, c[at.C13], c[at.C33], exx, ezz, w[r + at.R_ZZ] if lossy else zero, bulk)
+    _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], dz[at.DVX_DZ], dx[at.DVZ_DX], w[r + at.R_XZ] if lossy else zero)
+    if lossy:
+        _advance_memory(w[r + at.R_XX], u[r + at.R_XX], h * dt, loss[at.NORMAL_RATE], loss[at.D11], loss[at.D13], exx, ezz)
+        _advance_memory(w[r + at.R_ZZ], u[r + at.R_ZZ], h * dt, loss[at.NORMAL_RATE], loss[at.D13], loss[at.D33], exx, ezz)
+        _advance_memory(w[r + at.R_BULK], u[r + at.R_BULK], h * dt, loss[at.BULK_RATE], loss[at.BULK], loss[at.BULK], exx, ezz)
+        _advance_memory(w[r + at.R_XZ], u[r + at.R_XZ], h * dt, loss[at.SHEAR_RATE], loss[at.D55], loss[at.D55], dz[at.DVX_DZ], dx[at.DVZ_DX])
+
+
+@serial
+def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, c: Array, loss: Array, zero: Array) -> None:
+    r, lossy = at.SXZ + 1, len(loss) > 0
+    _advance_linear(w[at.VX], u[at.VX], h, c[at.BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
+    _advance_shear(w[at.SXX], u[at.SXX], h, c[at.C11], dx[at.DVX_DX], zero, w[r + at.R_XX] if lossy else zero)
+    _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], dz[at.DVX_DZ], zero, w[r + at.R_XZ] if lossy else zero)
+    if lossy:
+        _advance_memory(w[r + at.R_XX], u[r + at.R_XX], h * dt, loss[at.NORMAL_RATE], loss[at.D11], zero, dx[at.DVX_DX], zero)
+        _advance_memory(w[r + at.R_XZ], u[r + at.R_XZ], h * dt, loss[at.SHEAR_RATE], loss[at.D55], zero, dz[at.DVX_DZ], zero)
+
+
+@serial
+def _keep_for_coupling(kept: Array, dx: Array, dz: Array, j: int, rock: Rock) -> None:
+    """The shear stress rate that this row's normal strains give, and its shear strain rate, where they are needed."""
+    coupling, psv = rock.coupling[rock.row_of[j]], len(dx) > at.DVZ_DX
+    c35, ezz, dvz_dx = (coupling[1], dz[at.DVZ_DZ], dx[at.DVZ_DX]) if psv else (rock.zero, rock.zero, rock.zero)
+    for i in range(np.uintp(rock.spans[j, 0]), np.uintp(rock.spans[j, 1])):
+        kept[0, i] = coupling[0, i] * dx[at.DVX_DX, i] + c35[i] * ezz[i]
+    for i in range(np.uintp(rock.spans[j, 2]), np.uintp(rock.spans[j, 3])):
+        kept[1, i] = dz[at.DVX_DZ, i] + dvz_dx[i]
+
+
+@serial
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@serial
+def _advance_row(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: Rock) -> None:
+    row = rock.row_of[j]
+    if len(dx) > at.DVZ_DX:
+        _advance_psv(w, u, h, dt, dx, dz, rock.elastic[row], rock.loss[row], rock.zero)
+    else:
+        _advance_sh(w, u, h, dt, dx, dz, rock.elastic[row], rock.loss[row], rock.zero)
+
+
+@parallel
+def advance(
+    h: float,
+    last: bool,
+    dt: float,
+    w: Array,
+    u: Array,
+    dx: Array,
+    dz: Array,
+    kept: Array,
+    rock: Rock,
+    strips: StripArrays,
+    transforms: Transforms,
+    parts: Array,
+) -> None:
+    """w = u + h (the rates of w). The `last` stage also stores w as the new u.
+
+    `dx` is a block of scratch rows for each thread or, if there is no plan, the derivatives of all blocks.
+    """
+    threads, blocks = len(parts), len(w) // at.ROWS
+    for thread in prange(threads):
+        mine = np.int64(thread)
+        for block in range(mine * blocks // threads, (mine + 1) * blocks // threads):
+            first, rows = block * at.ROWS, dx[mine if transforms.plan[0] else block]
+            if transforms.plan[0]:
+                _along_x(w[first:], rows, transforms.plan, transforms.spectra, transforms.scratch[mine], parts[mine, 0])
+            for j in range(first, first + at.ROWS):
+                _absorb_x(w[j], rows[j - first], j, strips)
+                _advance_row(w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
+                if len(kept):
+                    _keep_for_coupling(kept[j], rows[j - first], dz[j], j, rock)
+                if last:
+                    _copy(w[j].reshape(-1), u[j].reshape(-1))
