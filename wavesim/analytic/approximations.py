@@ -55,13 +55,21 @@ class _Formula(NamedTuple):
 
 def _weak_layer(order: int) -> _Formula:
     return _Formula(
-        lambda c: thin_layer.weak_contrast(c.media, c.omega_h[0], c.angle, c.incident, order), 3, ("p", "sv"), False, True
+        lambda c: thin_layer.weak_contrast(c.media, c.omega_h[0], c.angle, c.incident, order),
+        3,
+        ("p", "sv"),
+        False,
+        True,
     )
 
 
 def _transfer(order: int) -> _Formula:
     return _Formula(
-        lambda c: thin_layer.by_transfer_matrix(c.media, c.omega_h, c.slowness, c.incident, order), None, ("p", "sv"), False, True
+        lambda c: thin_layer.by_transfer_matrix(c.media, c.omega_h, c.slowness, c.incident, order),
+        None,
+        ("p", "sv"),
+        False,
+        True,
     )
 
 
@@ -81,7 +89,9 @@ FORMULAE = {
     "thin_layer_normal": _normal(lambda c: thin_layer.at_normal_incidence(c.media, c.omega_h[0], c.incident), 3),
     "kjartansson": _normal(lambda c: c.kjartansson(small=False), 2),
     "kjartansson_small_contrast": _normal(lambda c: c.kjartansson(small=True), 2),
-    "lines_vasheghani": _normal(lambda c: c.reflected(q_contrast.lines_vasheghani(c.media[0], c.media[1], c.incident)), 2),
+    "lines_vasheghani": _normal(
+        lambda c: c.reflected(q_contrast.lines_vasheghani(c.media[0], c.media[1], c.incident)), 2
+    ),
 }
 
 
@@ -115,5 +125,7 @@ def approximation(
         if (formula.needs_solids or incident != "p") and model.stiffness(layer, 1.0).is_fluid:
             raise InputError(f"is a fluid, and {name} needs solids; use the exact coefficients", model.key_of(layer))
     case = _Case(model, layers, incident, frequency, np.radians(degrees))
-    values = {key: (value + np.zeros(len(degrees), complex)).reshape(shape) for key, value in formula.evaluate(case).items()}
+    values = {
+        key: (value + np.zeros(len(degrees), complex)).reshape(shape) for key, value in formula.evaluate(case).items()
+    }
     return Coefficients(values, frequency.reshape(shape), degrees.reshape(shape), case.slowness.reshape(shape))

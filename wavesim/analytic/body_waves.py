@@ -24,7 +24,9 @@ class BodyWave:
     q: FloatArray
 
 
-def body_wave(model: Model, layer: str | int, frequency: ArrayLike, angles: ArrayLike, wave: Incident = "p") -> BodyWave:
+def body_wave(
+    model: Model, layer: str | int, frequency: ArrayLike, angles: ArrayLike, wave: Incident = "p"
+) -> BodyWave:
     """A homogeneous plane wave in one layer, with the axes of `frequency` [Hz] and then of the phase `angles`.
 
     The group velocity is that of the wavefront at one frequency: the envelope of the planes of constant phase.

@@ -26,7 +26,7 @@ def numbers(given: ArrayLike | None, key: str, kind: type = float) -> Array:
     try:
         if kind is float and np.iscomplexobj(given):  # type: ignore[arg-type]
             raise TypeError
-        values = np.asarray(given, dtype=kind)
+        values: Array = np.asarray(given, dtype=kind)
     except (TypeError, ValueError):
         raise InputError(f"must be {'real ' * (kind is float)}numbers; give one or a sequence of them", key) from None
     if not values.size:
@@ -63,7 +63,9 @@ def outer(axes: Sequence[Array]) -> tuple[tuple[int, ...], list[Array]]:
     """The shape that has the axes of all the arrays in turn, and each array spread over it and flattened."""
     shape = tuple(size for axis in axes for size in axis.shape)
     if math.prod(shape) > _MOST_VALUES:
-        raise InputError(f"{math.prod(shape):,} combinations are over the limit of {_MOST_VALUES:,}; ask for fewer at once")
+        raise InputError(
+            f"{math.prod(shape):,} combinations are over the limit of {_MOST_VALUES:,}; ask for fewer at once"
+        )
     return shape, [grid.ravel() for grid in np.meshgrid(*(axis.ravel() for axis in axes), indexing="ij", copy=False)]
 
 

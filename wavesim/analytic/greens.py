@@ -34,7 +34,9 @@ def line_source_field(
         field = -sum(weight * p_wave.derivative(direction + axis + by) for axis, by, weight in columns)
         if s_wave is not None:
             field += sum(weight * s_wave.derivative(direction + axis + by) for axis, by, weight in columns)
-            field += sum(weight * s_wave.k**2 * s_wave.derivative(by) for axis, by, weight in columns if axis == direction)
+            field += sum(
+                weight * s_wave.k**2 * s_wave.derivative(by) for axis, by, weight in columns if axis == direction
+            )
         fields["u" + direction] = field / (medium.density * omega**2)
     return fields
 

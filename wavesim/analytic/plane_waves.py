@@ -77,7 +77,9 @@ def _squared_slownesses(medium: Stiffness, p: ComplexArray) -> list[ComplexArray
     shift = anellipticity * p2
     gap = density / c55 - density / c33 + (c11 - c33) / c33 * p2
     total = p_root + s_root + shift
-    split = np.sqrt(_away_from_zero(gap**2 + shift * (2 * total - shift), np.abs(LAYER_SEPARATION * density / c55) ** 2))
+    split = np.sqrt(
+        _away_from_zero(gap**2 + shift * (2 * total - shift), np.abs(LAYER_SEPARATION * density / c55) ** 2)
+    )
     return [(total - split) / 2, (total + split) / 2]
 
 

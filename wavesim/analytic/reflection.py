@@ -101,7 +101,9 @@ def coefficients(
     strata, order = strata_of(model), slice(None, None, -1 if upward else 1)
     media = strata.stiffnesses(frequency.ravel() if frequency.size > 1 else frequency.item())
     fixed = np.diff([0.0, *strata.depths(), np.inf])
-    layer_thicknesses = [dict(zip(swept, thicknesses, strict=True)).get(index, each) for index, each in enumerate(fixed)]
+    layer_thicknesses = [
+        dict(zip(swept, thicknesses, strict=True)).get(index, each) for index, each in enumerate(fixed)
+    ]
     stack = _Stack(media[order], layer_thicknesses[order], incident, free)
     omega = 2 * np.pi * frequency.ravel()[which_frequency]
     parts = []
@@ -176,7 +178,11 @@ class _Stack:
         for index in range(1, len(self.media) - (not self.free)):
             empty = self.thicknesses[index] == 0
             if np.ndim(empty) and empty.any():
-                filled = [*self.thicknesses[:index], np.where(empty, 1.0, self.thicknesses[index]), *self.thicknesses[index + 1 :]]
+                filled = [
+                    *self.thicknesses[:index],
+                    np.where(empty, 1.0, self.thicknesses[index]),
+                    *self.thicknesses[index + 1 :],
+                ]
                 present = replace(self, thicknesses=filled).scatter(omega, direction, by_angle)
                 filled[index] = 0.0
                 absent = replace(self, thicknesses=filled).scatter(omega, direction, by_angle)

@@ -28,7 +28,11 @@ class Stop(NamedTuple):
 
 
 def look_outward(
-    waves_in: Callable[[int], Waves], thicknesses: Sequence[Values], omega: Values, free_end: bool, wanted: Container[int]
+    waves_in: Callable[[int], Waves],
+    thicknesses: Sequence[Values],
+    omega: Values,
+    free_end: bool,
+    wanted: Container[int],
 ) -> list[Stop]:
     """Layer 0 and the `wanted` layers, from near to far.
 

@@ -34,7 +34,9 @@ def transfer_matrix(
         raise InputError(f"{layer!r} is a fluid or the last layer; name a solid that has a thickness", "layer")
     shape, (frequency, p) = checks.outer([checks.frequencies(frequency), checks.numbers(slowness, "slowness", complex)])
     thickness = np.diff([0.0, *strata_of(model).depths()])[index]
-    return _transfer(model.stiffness(index, frequency), 2 * np.pi * frequency * thickness, p, order).reshape(*shape, 4, 4)
+    return _transfer(model.stiffness(index, frequency), 2 * np.pi * frequency * thickness, p, order).reshape(
+        *shape, 4, 4
+    )
 
 
 def _transfer(medium: Stiffness, omega_h: FloatArray, p: ComplexArray, order: int | None) -> ComplexArray:
@@ -115,6 +117,8 @@ def _linearised(contrast: Contrast, angle: FloatArray, incident: str, scattered:
     c33 = contrast.vp**2 * (contrast.d_density + 2 * contrast.d_vp)
     c55 = contrast.vs**2 * (contrast.d_density + 2 * contrast.d_vs)
     c11, c13 = c33 + 2 * contrast.vp**2 * contrast.d_epsilon, c33 - 2 * c55 + contrast.vp**2 * contrast.d_delta
-    elastic = c11 * exx * back_exx + c33 * ezz * back_ezz + c13 * (exx * back_ezz + ezz * back_exx) + c55 * exz * back_exz
+    elastic = (
+        c11 * exx * back_exx + c33 * ezz * back_ezz + c13 * (exx * back_ezz + ezz * back_exx) + c55 * exz * back_exz
+    )
     inertial = contrast.d_density * (ux * back_ux + uz * back_uz)
     return (elastic - inertial) / (2 * speeds[scattered] ** 2 * back_q * (q + back_q)), q + back_q

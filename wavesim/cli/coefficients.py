@@ -54,11 +54,16 @@ def report_table(columns: Mapping[str, Array], output: Path | None) -> None:
     """Write the CSV, if one is wanted, and print the table; a long one is cut short if it is also in a file."""
     if output:
         write_csv(columns, output)
-    rows = list(zip(*(values[: _MOST_ROWS_BESIDE_A_FILE if output else None] for values in columns.values()), strict=True))
+    rows = list(
+        zip(*(values[: _MOST_ROWS_BESIDE_A_FILE if output else None] for values in columns.values()), strict=True)
+    )
     widths = [max(len(name), 8) + 1 for name in columns]
     formats = ["z.5f" if name.endswith(("_re", "_im")) else "g" for name in columns]
     lines = ["".join(f"{name:>{width}}" for name, width in zip(columns, widths, strict=True))]
-    lines += ["".join(f" {v:{form}}".rjust(width) for v, form, width in zip(row, formats, widths, strict=True)) for row in rows]
+    lines += [
+        "".join(f" {v:{form}}".rjust(width) for v, form, width in zip(row, formats, widths, strict=True))
+        for row in rows
+    ]
     typer.echo("\n".join(lines))
     if output:
         typer.echo(f"Wrote {len(columns['angle']):,} rows to {output}", err=True)

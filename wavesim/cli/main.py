@@ -54,7 +54,9 @@ def run(
     with reported():
         from wavesim.cli.running import run_command
 
-        run_command(run_file, output or run_file.parent / "out" / run_file.stem, settings or [], dry_run, threads, force)
+        run_command(
+            run_file, output or run_file.parent / "out" / run_file.stem, settings or [], dry_run, threads, force
+        )
 
 
 @app.command()

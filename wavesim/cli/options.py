@@ -13,7 +13,9 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
     overrides: dict[str, Any] = {}
     for setting in settings:
         # The key may hold an equals sign, inside a layer's name; the last part of a key never does.
-        splits = [index for index, letter in enumerate(setting) if letter == "=" and index and setting[index - 1] != "."]
+        splits = [
+            index for index, letter in enumerate(setting) if letter == "=" and index and setting[index - 1] != "."
+        ]
         if not splits:
             raise InputError(f"{setting!r} is not KEY=VALUE; write for instance source.z=500", "--set")
         key, text = setting[: splits[0]].strip(), setting[splits[0] + 1 :].strip()

@@ -41,7 +41,10 @@ def reported() -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        _stop(f"could not write: {error.strerror or error}; check the disk's free space. Earlier results are intact", _FAILED)
+        _stop(
+            f"could not write: {error.strerror or error}; check the disk's free space. Earlier results are intact",
+            _FAILED,
+        )
     except MemoryError:
         _stop("ran out of memory; use a coarser grid or fewer receivers", _FAILED)
     except KeyboardInterrupt:

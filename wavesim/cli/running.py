@@ -17,7 +17,9 @@ from wavesim.solvers.result import Plan, Progress
 from wavesim.solvers.simulation import Simulation
 
 
-def run_command(run_file: Path, folder: Path, settings: list[str], dry_run: bool, threads: int | None, force: bool) -> None:
+def run_command(
+    run_file: Path, folder: Path, settings: list[str], dry_run: bool, threads: int | None, force: bool
+) -> None:
     run = load_run(run_file, parse_settings(settings))
     try:
         require_segy_can_hold(run)
@@ -42,7 +44,9 @@ def _describe(plan: Plan) -> str:
     details = plan.details
     rows = {"method": plan.method}
     if plan.method == "reflectivity":
-        rows["work"] = "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers".format(**details)
+        rows["work"] = "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers".format(
+            **details
+        )
     else:
         rows["grid"] = "{nx} x {nz} cells, dx = {dx:g} m, dz = {dz:g} m".format(**details)
         rows["domain"] = "x {x[0]:.10g} to {x[1]:.10g} m, z {z[0]:.10g} to {z[1]:.10g} m".format(**details)

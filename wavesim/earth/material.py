@@ -76,9 +76,14 @@ class Material(Spec):
         medium = LossyMedium(given, attenuation, 1 / (self.q_dilatation or math.inf), shear_loss)
         if medium.mean_bulk <= 0:
             raise InputError("the mean bulk modulus is negative, so Q cannot apply; lower the shear stiffnesses")
-        medium = calibrate(medium, self.qp if self.qp != math.inf else None)
-        self._check_passive(medium)
-        return medium
+        qp = self.qp if self.qp != math.inf else None
+        calibrated = calibrate(medium, qp)
+        if qp is not None and not calibrated.is_passive():
+            problem = f"{qp:g} with qs = {self.qs:g} would gain energy in compression"
+            raise InputError(f"{problem}; use {_highest_qp(medium, qp):g} or less", "qp")
+        if attenuation.law == "sls":
+            self._check_relaxed(calibrated.stiffness(0.0))
+        return calibrated
 
     def _given(self, *keys: str) -> dict[str, float]:
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
@@ -104,7 +109,7 @@ class Material(Spec):
         return Stiffness(self.density, c11, c13, c33, c55, c66)
 
     def _check_form(self) -> None:
-        used = [(needed, list(keys)) for needed, extra in _FORMS if (keys := self._given(*needed, *extra))]
+        used = [(needed, list(given)) for needed, extra in _FORMS if (given := self._given(*needed, *extra))]
         if not used:
             raise InputError("is missing; give vp and vs, or v11, v33, v13 and v55, or c11, c33, c13 and c55", "vp")
         if len(used) > 1:
@@ -132,32 +137,30 @@ class Material(Spec):
                 raise InputError(f"{modulus:g} looks like GPa or MPa; give Pa (1 GPa = 1e9 Pa)", key)
         p_speed = self.vp or self.v33 or math.sqrt((self.c33 or 0) / self.density)
         if self.density < _LIGHTEST and p_speed > _FASTEST_GAS:
-            raise InputError(f"{self.density:g} looks like g/cm3; give kg/m3, such as {self.density * 1e3:g}", "density")
+            raise InputError(
+                f"{self.density:g} looks like g/cm3; give kg/m3, such as {self.density * 1e3:g}", "density"
+            )
         if self.density > _HEAVIEST:
             raise InputError(f"{self.density:g} is denser than any solid; give kg/m3", "density")
 
-    def _check_passive(self, medium: LossyMedium) -> None:
-        attenuation = medium.attenuation
-        at_reference = medium.stiffness(attenuation.frequency)
-        shear_share = 4 / 3 * medium.mean_shear * attenuation.modulus(attenuation.frequency, medium.shear_loss).imag
-        if at_reference.c33.imag < shear_share * (1 - 1e-9):
-            limit = self._highest_qp(attenuation)
-            problem = f"{self.qp:g} with qs = {self.qs:g} would gain energy in compression; use {limit:g} or less"
-            raise InputError(problem, "qp")
-        if attenuation.law == "sls":
-            relaxed = medium.stiffness(0.0)
-            if _indefinite(Stiffness(self.density, *(modulus.real for modulus in relaxed.moduli))):
-                key = min((qs := self._given("q_dilatation", "q_shear", "qp", "qs")), key=qs.__getitem__)
-                raise InputError(f"with {qs[key]:g} the relaxed stiffness is not positive definite; raise Q", key)
+    def _check_relaxed(self, relaxed: Stiffness) -> None:
+        if _indefinite(Stiffness(self.density, *(modulus.real for modulus in relaxed.moduli))):
+            given = self._given("q_dilatation", "q_shear", "qp", "qs")
+            key = min(given, key=given.__getitem__)
+            raise InputError(f"with {given[key]:g} the relaxed stiffness is not positive definite; raise Q", key)
 
-    def _highest_qp(self, attenuation: Attenuation) -> float:
-        c33 = self.replace(qp=None).medium(attenuation).stiffness(attenuation.frequency).c33
-        return math.floor(9.9 * c33.real / c33.imag) / 10
+
+def _highest_qp(medium: LossyMedium, too_high: float) -> float:
+    low, high = min(1 / medium.shear_loss, too_high), too_high
+    while high > 1.002 * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if calibrate(medium, middle).is_passive() else (low, middle)
+    return math.floor(10 * low) / 10
 
 
 def _indefinite(stiffness: Stiffness, thomsen: bool = False) -> InputError | None:
     """Why some strain of the 2-D problem would store negative energy, if any does."""
-    _, c11, c13, c33, c55, c66 = stiffness
+    _, c11, c13, c33, _, c66 = stiffness
     if stiffness.is_fluid:
         if stiffness.is_isotropic:
             return None

@@ -80,6 +80,14 @@ class LossyMedium:
             self.base, self.mean_bulk * bulk, bulk_time / peak, self._shear_part(shear), shear_time / peak
         )
 
+    def is_passive(self) -> bool:
+        """Whether every plane strain loses energy. A high qp with a low qs asks the dilatation for gain."""
+        for ratio in (1e-4, 1, 1e4) if self.attenuation.law == "sls" else (1,):
+            c = self.stiffness(ratio * self.attenuation.frequency)
+            if min(c.c11.imag, c.c33.imag) < 0 or c.c13.imag**2 > c.c11.imag * c.c33.imag * (1 + 1e-9):
+                return False
+        return True
+
     def _shear_part(self, change: Values) -> Stiffness:
         mean = self.mean_shear * change
         return Stiffness(0, 4 / 3 * mean, -2 / 3 * mean, 4 / 3 * mean, self.base.c55 * change, mean)

@@ -16,7 +16,9 @@ def copy_examples(folder: Path, force: bool) -> list[Path]:
     for target, content in contents.items():
         require_file_target(target)
         if not force and target.exists() and target.read_bytes() != content:
-            raise InputError("differs from the example; choose another folder, or replace it with --force", file=str(target))
+            raise InputError(
+                "differs from the example; choose another folder, or replace it with --force", file=str(target)
+            )
     for target, content in contents.items():
         with staged_file(target) as draft:
             draft.write_bytes(content)

@@ -39,7 +39,9 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
             model_path = _model_path(path.parent, model)
             model = read_toml(model_path)
         if not isinstance(model, dict):
-            raise InputError('must name a model file; write model = "path/to/model.toml" above the first table', "model")
+            raise InputError(
+                'must name a model file; write model = "path/to/model.toml" above the first table', "model"
+            )
         changes = {key.removeprefix("model."): value for key, value in in_model.items()}
         return Run(**table | {"model": _model(model, changes, model_path)})
     except InputError as error:

@@ -85,7 +85,7 @@ def _binary_header(gather: Gather, layout: SegyLayout) -> dict[int, int]:
 def _cdp_width(gather: Gather) -> float:
     """Half the usual receiver spacing [m]; 1 m if there is none."""
     gaps = np.diff(np.unique(gather.receiver_x.round(4)))
-    return max(float(np.median(gaps)) / 2, np.ptp(gather.receiver_x) / 1e9) if len(gaps) else 1.0
+    return max(float(np.median(gaps)) / 2, float(np.ptp(gather.receiver_x)) / 1e9) if len(gaps) else 1.0
 
 
 def _trace_headers(gather: Gather, layout: SegyLayout) -> dict[int, IntArray]:
@@ -169,15 +169,20 @@ def _gather(file: segyio.SegyFile) -> Gather:
     def column(field: int) -> IntArray:
         return file.attributes(field)[:]
 
-    intervals = {int(each) % 2**16 for each in (file.bin[BinField.Interval], *column(TraceField.TRACE_SAMPLE_INTERVAL))} - {0}
+    intervals = {
+        int(each) % 2**16 for each in (file.bin[BinField.Interval], *column(TraceField.TRACE_SAMPLE_INTERVAL))
+    } - {0}
     if len(intervals) != 1:
-        raise InputError(f"its headers give {sorted(intervals) or 'no'} microseconds as the sample interval; set one value")
+        raise InputError(
+            f"its headers give {sorted(intervals) or 'no'} microseconds as the sample interval; set one value"
+        )
     starts = decode(column(TraceField.DelayRecordingTime), column(TraceField.ScalarTraceHeader)) / 1e3
     if np.ptp(starts):
         raise InputError(f"its traces start at times from {starts.min():g} to {starts.max():g} s; align them first")
     unit = _METRES_PER_FOOT if file.bin[BinField.MeasurementSystem] == _FEET else 1.0
     source_x, receiver_x = (
-        unit * decode(column(field), column(TraceField.SourceGroupScalar)) for field in (TraceField.SourceX, TraceField.GroupX)
+        unit * decode(column(field), column(TraceField.SourceGroupScalar))
+        for field in (TraceField.SourceX, TraceField.GroupX)
     )
     if not (source_x.any() or receiver_x.any()):
         receiver_x = unit * column(TraceField.offset)
@@ -185,7 +190,9 @@ def _gather(file: segyio.SegyFile) -> Gather:
         unit * decode(column(field), column(TraceField.ElevationScalar))
         for field in (TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation)
     )
-    codes = set(zip(column(TraceField.TraceIdentificationCode), column(TraceField.TraceValueMeasurementUnit), strict=True))
+    codes = set(
+        zip(column(TraceField.TraceIdentificationCode), column(TraceField.TraceValueMeasurementUnit), strict=True)
+    )
     text = bytes(file.text[0]).decode("latin-1")
     lines = [text[first + 4 : first + 80].rstrip() for first in range(0, len(text), 80)]
     return Gather(

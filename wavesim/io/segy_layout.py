@@ -33,7 +33,9 @@ class SegyLayout:
             problem = f"SEG-Y holds whole microseconds up to {_SHORT:,}, not {interval * 1e6:g}; use {nearest:g} s"
             raise InputError(problem, "recording.interval")
         if samples > _SHORT:
-            problem = f"{samples:,} samples are more than SEG-Y's {_SHORT:,}; shorten the record or lengthen the interval"
+            problem = (
+                f"{samples:,} samples are more than SEG-Y's {_SHORT:,}; shorten the record or lengthen the interval"
+            )
             raise InputError(problem, "recording.end")
         if traces > _SHORT:
             raise InputError(f"{traces:,} traces are more than a SEG-Y ensemble's {_SHORT:,}; use fewer", "receivers")

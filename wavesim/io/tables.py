@@ -12,13 +12,21 @@ from wavesim.io.atomic import staged_file
 
 def coefficient_columns(found: Coefficients) -> dict[str, Array]:
     """angle, frequency, and the real and imaginary part of each coefficient, with the angle changing fastest."""
-    return {"angle": np.ravel(np.asarray(found.angle)), "frequency": found.frequency.ravel(), **split_complex(found.values)}
+    return {
+        "angle": np.ravel(np.asarray(found.angle)),
+        "frequency": found.frequency.ravel(),
+        **split_complex(found.values),
+    }
 
 
 def split_complex(values: Mapping[str, Array], prefix: str = "") -> dict[str, Array]:
     parts = {"re": np.real, "im": np.imag}
     # Adding zero turns -0.0 into 0.0.
-    return {f"{prefix}{name}_{suffix}": part(array).ravel() + 0.0 for name, array in values.items() for suffix, part in parts.items()}
+    return {
+        f"{prefix}{name}_{suffix}": part(array).ravel() + 0.0
+        for name, array in values.items()
+        for suffix, part in parts.items()
+    }
 
 
 def write_csv(columns: Mapping[str, Array], path: Path) -> None:

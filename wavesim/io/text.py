@@ -31,7 +31,9 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise unreadable(path, error) from None
     if len(data) > _LARGEST_FILE:
-        raise InputError(f"is over {_LARGEST_FILE // 10**6} MB, too large for a text input; check the path", file=str(path))
+        raise InputError(
+            f"is over {_LARGEST_FILE // 10**6} MB, too large for a text input; check the path", file=str(path)
+        )
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

@@ -23,11 +23,15 @@ def overview(gathers: Sequence[Gather]) -> Figure:
         peaks = np.abs(gather.data).max(axis=1)
         typical = np.quantile(peaks, 0.75)
         style = "image" if len(gather.data) > 20 else "wiggle"
-        draw_gather(gather, figure.add_subplot(rows, columns, index), style, float(peaks.max() / typical) if typical else 1.0)
+        draw_gather(
+            gather, figure.add_subplot(rows, columns, index), style, float(peaks.max() / typical) if typical else 1.0
+        )
     return figure
 
 
-def draw_gather(gather: Gather, ax: Axes | None, style: str = "image", gain: float = 1.0, time_power: float = 0.0) -> Axes:
+def draw_gather(
+    gather: Gather, ax: Axes | None, style: str = "image", gain: float = 1.0, time_power: float = 0.0
+) -> Axes:
     if style not in ("image", "wiggle"):
         raise InputError(f"{style!r} is not known; use image or wiggle", "style")
     if not 0 < gain < np.inf:
@@ -50,7 +54,11 @@ def draw_gather(gather: Gather, ax: Axes | None, style: str = "image", gain: flo
     else:
         _wiggles(ax, position[order], gather.time, data / clip)
         ax.set_title(f"{name}: one trace spacing is {clip:.3g} {units}")
-    ax.set(xlabel=label, ylabel="Time (s)", ylim=(gather.time[-1] + gather.interval / 2, gather.start - gather.interval / 2))
+    ax.set(
+        xlabel=label,
+        ylabel="Time (s)",
+        ylim=(gather.time[-1] + gather.interval / 2, gather.start - gather.interval / 2),
+    )
     return ax
 
 
@@ -64,7 +72,9 @@ def _horizontal_axis(gather: Gather) -> tuple[FloatArray, str]:
 
 def _image(ax: Axes, position: FloatArray, gather: Gather, data: FloatArray, clip: float, label: str) -> None:
     gaps = np.diff(position) if len(position) > 1 else np.ones(1)
-    edges = np.concatenate([position[:1] - gaps[0] / 2, position[:-1] + np.diff(position) / 2, position[-1:] + gaps[-1] / 2])
+    edges = np.concatenate(
+        [position[:1] - gaps[0] / 2, position[:-1] + np.diff(position) / 2, position[-1:] + gaps[-1] / 2]
+    )
     times = gather.start + gather.interval * (np.arange(data.shape[1] + 1) - 0.5)
     colours = {"cmap": "RdBu_r", "vmin": -clip, "vmax": clip}
     if np.allclose(gaps, gaps[0], rtol=1e-3, atol=0):

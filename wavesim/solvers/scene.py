@@ -118,9 +118,9 @@ class Scene:
         """The integral down to `z`, under the source, of a quantity with one value in each layer."""
         return _integral(self.strata.depths(self.run.source.x), rates, z)
 
-    def clearance(self, x: FloatArray, z: FloatArray) -> float:
-        """The least vertical distance [m] from any of these points to an interface."""
-        return float(np.abs(self._interface_depths(x) - z).min(initial=np.inf))
+    def clearances(self, x: FloatArray, z: FloatArray) -> FloatArray:
+        """The least vertical distance [m] from any of these points to each interface."""
+        return np.abs(self._interface_depths(x) - z).min(axis=1)
 
     def guided_wavenumber(self, omega: float) -> float:
         """A horizontal wavenumber [rad/m] that no body, surface or guided wave exceeds by more than a few percent."""

@@ -66,7 +66,10 @@ class Simulation:
         self._scene = Scene.of(run)
         self._solve: Callable[[Progress], Traces]
         if run.solver.method == "reflectivity":
-            chosen, self._solve = plan_reflectivity(self._scene, threads), partial(reflectivity_traces, self._scene, threads)
+            chosen, self._solve = (
+                plan_reflectivity(self._scene, threads),
+                partial(reflectivity_traces, self._scene, threads),
+            )
         else:
             # Imported here so that the other methods do not wait for numba.
             from wavesim.solvers.fourier.solver import FourierSolver
@@ -104,7 +107,9 @@ def _gathers(scene: Scene, chosen: Plan, traces: Traces) -> dict[str, Gather]:
         with np.errstate(over="ignore", invalid="ignore"):
             data = (run.source.amplitude * unit_response).astype("f4" if run.solver.precision == "single" else "f8")
         if not np.isfinite(data).all():
-            raise SimulationError(f"{component} is not finite; lower source.amplitude, which is {run.source.amplitude:g}")
+            raise SimulationError(
+                f"{component} is not finite; lower source.amplitude, which is {run.source.amplitude:g}"
+            )
         gathers[component] = Gather(
             data=data,
             component=component,

@@ -21,11 +21,11 @@ class WindowedSinc:
         inside = np.abs(distance) < self.half_width
         return np.where(inside, self._unbounded(np.where(inside, distance, 0.0), derivative), 0.0)
 
-    def step(self, distance: Values) -> FloatArray:
+    def step(self, distance: Values) -> Values:
         """The unit step, filtered."""
         return np.interp(distance, *self._integrals[:2])
 
-    def ramp_deficit(self, distance: Values) -> FloatArray:
+    def ramp_deficit(self, distance: Values) -> Values:
         """max(distance, 0) minus its filtered version: what the filter takes from a unit kink."""
         grid, _, ramp = self._integrals
         return np.interp(distance, grid, np.maximum(grid, 0) - ramp, left=0, right=0)

@@ -3,6 +3,8 @@
 numba's cache notices edits only in a kernel's own file, so a kernel calls no compiled function from another.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -13,3 +15,8 @@ _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"
 serial: Any = numba.njit(_nrt=False, **_OPTIONS)
 parallel: Any = numba.njit(parallel=True, **_OPTIONS)
 prange: Any = numba.prange
+
+
+def bind(kernel: Any, *arguments: Any) -> Callable[[], None]:
+    """A call with fixed arguments that skips numba's dispatch, which on a small grid takes longer than the work."""
+    return partial(kernel.compile(tuple(map(numba.typeof, arguments))), *arguments)

@@ -39,7 +39,7 @@ def couple(w: Array, h: float, kept: Array, coupling: Array, row_of: Array, span
     """Add the c15 and c35 terms: each normal node and its four shear neighbours exchange their mean strains."""
     quarter = h * np.float32(0.25)
     for place in prange(len(w)):
-        j = np.int64(place)
+        j = int(np.int64(place))
         for row in range(j, min(j + 2, len(w))):
             first, last = spans[row, 0], spans[row, 1]
             if last > first:

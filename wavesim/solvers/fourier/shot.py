@@ -48,12 +48,18 @@ class Shot:
         groups, columns = self._receivers(readings)
         history = np.zeros((steps + 1, len(columns)), self.model.dtype)
         if columns:
-            self._loop(source, series, in_precision(stencils(self.grid, self.model.contacts, list(columns)), history.dtype), history, progress)
+            self._loop(
+                source,
+                series,
+                in_precision(stencils(self.grid, self.model.contacts, list(columns)), history.dtype),
+                history,
+                progress,
+            )
 
         scene, time = self.scene, self.scene.run.recording.time
-        traces = {name: np.zeros((len(scene.x), len(time))) for name in scene.run.receivers.components}
+        traces: Traces = {name: np.zeros((len(scene.x), len(time))) for name in scene.run.receivers.components}
         fade = erfc((np.arange(steps + 1) - steps + _FADE_STEPS / 2) / (_FADE_STEPS / 8.5)) / 2
-        heard = time >= start
+        silent = np.searchsorted(time, start)
         for component, members, reading in groups:
             spectra = np.zeros((len(members), transform.length // 2 + 1), complex)
             for probe, coefficient in reading.items():
@@ -61,7 +67,7 @@ class Shot:
                 spectra += transform.forward(recorded * fade) * (coefficient * scale * self._unit(probe))
             values = transform.inverse(spectra, steps + 1)
             spline = make_interp_spline(np.arange(steps + 1), values, k=_SPLINE_DEGREE, axis=1)
-            traces[component][np.ix_(members, heard)] = spline((time[heard] - start) / self.dt)
+            traces[component][members, silent:] = spline((time[silent:] - start) / self.dt)
         return traces
 
     def _unit(self, probe: Probe) -> float:
@@ -88,12 +94,15 @@ class Shot:
         placed = stencils(self.grid, self.model.contacts, [(probe, source.x) for probe in reading])
         return placed, np.ascontiguousarray(series, self.model.dtype), scale
 
-    def _receivers(self, readings: Readings) -> tuple[list[tuple[str, list[int], Reading]], dict[tuple[Probe, float], int]]:
+    def _receivers(
+        self, readings: Readings
+    ) -> tuple[list[tuple[str, list[int], Reading]], dict[tuple[Probe, float], int]]:
         """Groups of receivers that share a reading, and the column of the history for each probe and x."""
-        scene, alike = self.scene, {}  # type: ignore[var-annotated]
+        scene = self.scene
+        alike: dict[tuple[float, bytes], list[int]] = {}
         for index, (x, z) in enumerate(zip(scene.x, scene.z, strict=True)):
             alike.setdefault((z, readings.surroundings(x, z)), []).append(index)
-        groups = []
+        groups: list[tuple[str, list[int], Reading]] = []
         columns: dict[tuple[Probe, float], int] = {}
         for component in scene.run.receivers.components:
             for members in alike.values():

@@ -14,8 +14,9 @@ from wavesim.solvers.fourier.shot import Shot, step_count
 from wavesim.solvers.fourier.stepper import Coefficients, bytes_per_cell
 from wavesim.solvers.fourier.time_step import accurate_step, stable_step
 from wavesim.solvers.grid.near_field import NearField
-from wavesim.solvers.grid.planning import plan_grid, rounded_down
+from wavesim.solvers.grid.planning import plan_grid
 from wavesim.solvers.grid.sampling import sample_model
+from wavesim.solvers.grid.spacing import rounded_down
 from wavesim.solvers.result import Plan, Progress, Traces, require_memory
 from wavesim.solvers.scene import Scene
 
@@ -128,7 +129,9 @@ class FourierSolver:
             problem = f"steps of {dt:g} s take over {_MOST_STEPS:,} to reach the end; check the units (s)"
             raise InputError(problem, "solver.dt" if given else "recording.end")
         if dt > 1.4 * accurate:
-            return dt, (f"solver.dt = {dt:g} s is too long for this wavelet; 1 % accuracy needs {rounded_down(accurate):g} s",)
+            return dt, (
+                f"solver.dt = {dt:g} s is too long for this wavelet; 1 % accuracy needs {rounded_down(accurate):g} s",
+            )
         return dt, ()
 
     def _seconds(self, steps: int) -> float:
@@ -146,8 +149,12 @@ def _folded(scene: Scene) -> tuple[Scene, dict[str, FloatArray]]:
     run, parity = scene.run, scene.run.source.parities
     folds = scene.strata.is_flat and len(parity) == 1 and run.solver.x is None and scene.offset.max() > 0
     moved = (scene.offset < 0) & folds
-    signs = {name: np.where(moved, parity[0] * (-1.0 if name[-1] == "x" else 1.0), 1.0) for name in run.receivers.components}
-    return replace(scene, x=np.where(moved, run.source.x - scene.offset, scene.x)), {k: v[:, None] for k, v in signs.items()}
+    signs = {
+        name: np.where(moved, parity[0] * (-1.0 if name[-1] == "x" else 1.0), 1.0) for name in run.receivers.components
+    }
+    return replace(scene, x=np.where(moved, run.source.x - scene.offset, scene.x)), {
+        k: v[:, None] for k, v in signs.items()
+    }
 
 
 @contextmanager

@@ -1,9 +1,13 @@
 """The wavefield and its classical fourth-order Runge-Kutta step."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.solvers.fourier import kernels, slots, sweeps
+from wavesim.solvers.fourier.compiling import bind
 from wavesim.solvers.fourier.derivatives import differentiate_by_scipy, transforms_for
 from wavesim.solvers.fourier.fftw import aligned_zeros
 from wavesim.solvers.grid.contacts import Slip
@@ -43,7 +47,7 @@ class Coefficients:
             return packed
 
         elastic, loss, coupling = pack(slots.ELASTIC), pack(slots.LOSS), pack(slots.COUPLING)
-        normal = coupling.any(axis=1)[row_of]
+        normal = np.count_nonzero(coupling, axis=1)[row_of] > 0
         shear = normal | np.roll(normal, -1, axis=0)
         spans = np.column_stack([*_span(normal), *_span(shear | np.roll(shear, -1, axis=1))])
         self.rock = sweeps.Rock(elastic, loss, coupling, row_of, spans, np.zeros(grid.x.size, self.dtype))
@@ -70,49 +74,58 @@ class Stepper:
 
     def __init__(self, model: Coefficients, grid: Grid, dt: float, source: Stencils, threads: int) -> None:
         nx, nz, dtype, rock = grid.x.size, grid.z.size, model.dtype, model.rock
-        fields, jobs = (5, 4) if rock.elastic.shape[1] > slots.BZ else (3, 2)
+        count, jobs = (5, 4) if rock.elastic.shape[1] > slots.BZ else (3, 2)
         pitch = nx + 16 * (nx % 32 == 0)  # An odd number of cache lines spreads a column over the whole cache.
-        scales = model.speed * dt / grid.x.spacing, model.speed * dt / grid.z.spacing
-        self._across, self._down = transforms_for(nx, scales[0], dtype, threads), transforms_for(nz, scales[1], dtype, threads)
-        self._nx, self._rock, self._has_plans = nx, rock, bool(self._across.plan[0])
-        self.fields = aligned_zeros((nz, fields + rock.loss.shape[1] // 2, pitch), dtype)
-        self._work, self._dz = aligned_zeros(self.fields.shape, dtype), aligned_zeros((nz, jobs, pitch), dtype)
-        self._dx = aligned_zeros((threads if self._has_plans else nz // slots.ROWS, slots.ROWS, jobs, pitch), dtype)
-        self._kept = aligned_zeros((nz * bool(rock.coupling.size), 2, nx), dtype)
-        self._fractions = [dtype.type(fraction) for fraction in _FRACTIONS]
-        self._source = (np.array([slots.SOURCE_TARGETS[field] for field in source.field]), *in_precision(source, dtype)[1:])
-        slips = [Slip.at(contact, nz) for contact in model.contacts]
-        self._slips = [(each.shear_rows, each.vx_rows, (each.added * scales[1]).astype(dtype)) for each in slips]
-        self._z_strips = _strip_arrays(grid.z, model.z_impedance * scales[1], dtype)
-        x_strips = _strip_arrays(grid.x, model.x_impedance * scales[0], dtype, slots.ROWS)
-        paired = self._down.scratch.dtype
-        self._z_sweep = (self._work.view(paired), self._dz.view(paired), nx // slots.ROWS, *self._down)
-        arrays = self._work, self.fields, self._dx, self._dz, self._kept
-        self._row_sweep = (dtype.type(dt), *arrays, rock, x_strips, self._across, self._across.scratch.view(dtype))
+        x_scale, z_scale = model.speed * dt / grid.x.spacing, model.speed * dt / grid.z.spacing
+        across, down = transforms_for(nx, x_scale, dtype, threads), transforms_for(nz, z_scale, dtype, threads)
+        self.fields = aligned_zeros((nz, count + rock.loss.shape[1] // 2, pitch), dtype)
+        work, dz = aligned_zeros(self.fields.shape, dtype), aligned_zeros((nz, jobs, pitch), dtype)
+        dx = aligned_zeros((threads if across.plan[0] else nz // slots.ROWS, slots.ROWS, jobs, pitch), dtype)
+        kept = aligned_zeros((nz * bool(rock.coupling.size), 2, nx), dtype)
+
+        self._derivatives = _differentiation(work, dx, dz, across, down)
+        for slip in (Slip.at(contact, nz) for contact in model.contacts):
+            weights = (slip.added * z_scale).astype(dtype)
+            self._derivatives.append(bind(kernels.slip, work, dz, slip.shear_rows, slip.vx_rows, weights))
+        z_strips = _strip_arrays(grid.z, model.z_impedance * z_scale, dtype)
+        self._derivatives.append(bind(kernels.absorb_z, work, dz, *z_strips))
+
+        targets = np.array([slots.SOURCE_TARGETS[field] for field in source.field])
+        self._source = np.zeros(len(targets), dtype)
+        self._inject = bind(kernels.inject, dz, targets, *in_precision(source, dtype)[1:], self._source)
+
+        x_strips = _strip_arrays(grid.x, model.x_impedance * x_scale, dtype, slots.ROWS)
+        arrays = (dtype.type(dt), work, self.fields, dx, dz, kept, rock, x_strips, across, across.scratch.view(dtype))
+        self._updates = []
+        for fraction in map(dtype.type, _FRACTIONS):
+            last = bool(fraction == 1)
+            coupled = (work, self.fields)[: (1 + last) * bool(len(kept))]
+            couple = [bind(kernels.couple, w, fraction, kept, rock.coupling, rock.row_of, rock.spans) for w in coupled]
+            self._updates.append([bind(sweeps.advance, fraction, last, *arrays), *couple])
 
     def step(self, source: FloatArray | None = None) -> None:
         """Advance by one step. `source` is (stages, probes), per step."""
-        work, dz, rock = self._work, self._dz, self._rock
-        for stage, fraction in enumerate(self._fractions):
-            self._differentiate()
-            for slip in self._slips:
-                kernels.slip(work, dz, *slip)
-            kernels.absorb_z(work, dz, *self._z_strips)
+        for stage, updates in enumerate(self._updates):
+            for call in self._derivatives:
+                call()
             if source is not None:
-                kernels.inject(dz, *self._source, source[stage])
-            sweeps.advance(fraction, stage == 3, *self._row_sweep)
-            if len(self._kept):
-                for target in (work, self.fields) if stage == 3 else (work,):
-                    kernels.couple(target, fraction, self._kept, rock.coupling, rock.row_of, rock.spans)
+                self._source[:] = source[stage]
+                self._inject()
+            for call in updates:
+                call()
 
-    def _differentiate(self) -> None:
-        """Along z; and along x too, if the sweep over rows has no plan to do it with."""
-        if self._has_plans:
-            sweeps.differentiate_z(*self._z_sweep)
-            return
-        work, dx = self._work[..., : self._nx], self._dx.reshape(self._dz.shape)
-        differentiate_by_scipy(work, self._dz[..., : self._nx], slots.Z_JOBS, 0, self._down)
-        differentiate_by_scipy(work, dx[..., : self._nx], slots.X_JOBS, 1, self._across)
+
+def _differentiation(
+    work: Array, dx: Array, dz: Array, across: sweeps.Transforms, down: sweeps.Transforms
+) -> list[Callable[[], None]]:
+    """The calls that differentiate along z; and along x too, if the sweep over rows has no plan to do it with."""
+    nx, paired = across.spectra.shape[1], down.scratch.dtype
+    if across.plan[0]:
+        return [bind(sweeps.differentiate_z, work.view(paired), dz.view(paired), nx // slots.ROWS, *down)]
+    return [
+        partial(differentiate_by_scipy, work[..., :nx], dz[..., :nx], slots.Z_JOBS, 0, down),
+        partial(differentiate_by_scipy, work[..., :nx], dx.reshape(dz.shape)[..., :nx], slots.X_JOBS, 1, across),
+    ]
 
 
 def _strip_arrays(axis: Axis, impedance: FloatArray, dtype: np.dtype, vector: int = 1) -> sweeps.StripArrays:

@@ -174,7 +174,9 @@ def _advance_shear(w: Array, u: Array, h: float, c55: Array, a: Array, b: Array,
 
 
 @serial
-def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, c: Array, loss: Array, zero: Array) -> None:
+def _advance_psv(
+    w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, c: Array, loss: Array, zero: Array
+) -> None:
     exx, ezz, r = dx[at.DVX_DX], dz[at.DVZ_DZ], at.SZZ + 1
     _advance_linear(w[at.VX], u[at.VX], h, c[at.BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
     _advance_linear(w[at.VZ], u[at.VZ], h, c[at.BZ], dx[at.DSXZ_DX], dz[at.DSZZ_DZ])
@@ -184,21 +186,42 @@ def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, 
     _advance_normal(w[at.SZZ], u[at.SZZ], h, c[at.C13], c[at.C33], exx, ezz, w[r + at.R_ZZ] if lossy else zero, bulk)
     _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], dz[at.DVX_DZ], dx[at.DVZ_DX], w[r + at.R_XZ] if lossy else zero)
     if lossy:
-        _advance_memory(w[r + at.R_XX], u[r + at.R_XX], h * dt, loss[at.NORMAL_RATE], loss[at.D11], loss[at.D13], exx, ezz)
-        _advance_memory(w[r + at.R_ZZ], u[r + at.R_ZZ], h * dt, loss[at.NORMAL_RATE], loss[at.D13], loss[at.D33], exx, ezz)
-        _advance_memory(w[r + at.R_BULK], u[r + at.R_BULK], h * dt, loss[at.BULK_RATE], loss[at.BULK], loss[at.BULK], exx, ezz)
-        _advance_memory(w[r + at.R_XZ], u[r + at.R_XZ], h * dt, loss[at.SHEAR_RATE], loss[at.D55], loss[at.D55], dz[at.DVX_DZ], dx[at.DVZ_DX])
+        _advance_memory(
+            w[r + at.R_XX], u[r + at.R_XX], h * dt, loss[at.NORMAL_RATE], loss[at.D11], loss[at.D13], exx, ezz
+        )
+        _advance_memory(
+            w[r + at.R_ZZ], u[r + at.R_ZZ], h * dt, loss[at.NORMAL_RATE], loss[at.D13], loss[at.D33], exx, ezz
+        )
+        _advance_memory(
+            w[r + at.R_BULK], u[r + at.R_BULK], h * dt, loss[at.BULK_RATE], loss[at.BULK], loss[at.BULK], exx, ezz
+        )
+        _advance_memory(
+            w[r + at.R_XZ],
+            u[r + at.R_XZ],
+            h * dt,
+            loss[at.SHEAR_RATE],
+            loss[at.D55],
+            loss[at.D55],
+            dz[at.DVX_DZ],
+            dx[at.DVZ_DX],
+        )
 
 
 @serial
-def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, c: Array, loss: Array, zero: Array) -> None:
+def _advance_sh(
+    w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, c: Array, loss: Array, zero: Array
+) -> None:
     r, lossy = at.SXZ + 1, len(loss) > 0
     _advance_linear(w[at.VX], u[at.VX], h, c[at.BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
     _advance_shear(w[at.SXX], u[at.SXX], h, c[at.C11], dx[at.DVX_DX], zero, w[r + at.R_XX] if lossy else zero)
     _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], dz[at.DVX_DZ], zero, w[r + at.R_XZ] if lossy else zero)
     if lossy:
-        _advance_memory(w[r + at.R_XX], u[r + at.R_XX], h * dt, loss[at.NORMAL_RATE], loss[at.D11], zero, dx[at.DVX_DX], zero)
-        _advance_memory(w[r + at.R_XZ], u[r + at.R_XZ], h * dt, loss[at.SHEAR_RATE], loss[at.D55], zero, dz[at.DVX_DZ], zero)
+        _advance_memory(
+            w[r + at.R_XX], u[r + at.R_XX], h * dt, loss[at.NORMAL_RATE], loss[at.D11], zero, dx[at.DVX_DX], zero
+        )
+        _advance_memory(
+            w[r + at.R_XZ], u[r + at.R_XZ], h * dt, loss[at.SHEAR_RATE], loss[at.D55], zero, dz[at.DVX_DZ], zero
+        )
 
 
 @serial

@@ -16,8 +16,8 @@ from wavesim.solvers.grid.bounded import FloorKeeper
 from wavesim.solvers.grid.mixing import Mixture
 
 # Overshoot may bring a density or a compliance down to this share of the lowest among the layers at its node.
-# A lower floor is a little more accurate and needs a shorter time step.
-_FLOOR = 0.7
+# Both a lower and a higher floor cost accuracy at strong contrasts, and a lower one shortens the time step.
+_FLOOR = 0.75
 
 
 def voigt(stiffness: Stiffness, sh: bool) -> Array:
@@ -33,27 +33,41 @@ def average_density(mixture: Mixture, densities: FloatArray, along_x: bool) -> F
     return np.where(~mixture.solid, density / total**2, density)
 
 
-def average_stiffness(mixture: Mixture, matrices: ComplexArray) -> ComplexArray:
-    """The passive, positive definite stiffness matrix at each mixed node, from the complex matrix of each layer."""
-    size, matrices = matrices.shape[-1], _with_borrowed_shear(matrices)
+def average_stiffness(
+    mixture: Mixture, matrices: ComplexArray, unrelaxed: FloatArray
+) -> tuple[ComplexArray, FloatArray]:
+    """The passive, positive definite stiffness matrix at each mixed node, and its high-frequency limit.
+
+    They come from the same two matrices of each layer.
+    """
+    keeper = _keeper(mixture)
+    averaged, least = _average_exchanged(mixture, matrices)
+    deficit = _average_exchanged(mixture, unrelaxed)[0] - averaged.real
+    for index in range(averaged.shape[-1]):
+        sign = 1 if index == 0 else -1
+        averaged.real[:, index, index] = sign * keeper.lift(
+            sign * averaged[:, index, index].real, _FLOOR * least[:, index]
+        )
+    if averaged.imag.any():
+        averaged.imag, deficit = _keep_passive(averaged.imag, keeper), _keep_passive(deficit, keeper)
+    return _stiffness_of(mixture, averaged), _stiffness_of(mixture, averaged.real + deficit)
+
+
+def _average_exchanged(mixture: Mixture, matrices: Array) -> tuple[Array, FloatArray]:
+    matrices = _with_borrowed_shear(matrices)
     averaged, least = _weighted_sum(mixture.weights, matrices, mixture.dip)
     if (mixture.sided != mixture.weights).nnz:
         sided, sided_least = _weighted_sum(mixture.sided, matrices, mixture.dip)
         averaged[:, 0], averaged[:, :, 0] = sided[:, 0], sided[:, :, 0]
         least[:, 0] = sided_least[:, 0] * mixture.sided.sum(axis=1)
+    return averaged, least
 
-    keeper = _keeper(mixture)
-    for index in range(size):
-        sign = 1 if index == 0 else -1
-        averaged.real[:, index, index] = sign * keeper.lift(sign * averaged[:, index, index].real, _FLOOR * least[:, index])
-    averaged.imag = _keep_passive(averaged.imag, keeper)
 
-    mixed = _rotate(_exchange(averaged, back=True), -mixture.dip)
-    mixed[~mixture.solid, -1, -1] = 0
-    if size == 3:
-        mixed[~mixture.solid, :2, :2] = -1 / averaged[~mixture.solid, 1:2, 1:2]
-    else:
-        mixed[~mixture.solid] = 0
+def _stiffness_of(mixture: Mixture, exchanged: Array) -> Array:
+    mixed, fluid = _rotate(_exchange(exchanged, back=True), -mixture.dip), ~mixture.solid
+    mixed[fluid] = 0
+    if mixed.shape[-1] == 3:
+        mixed[fluid, :2, :2] = -1 / exchanged[fluid, 1:2, 1:2]
     return mixed
 
 
@@ -120,5 +134,5 @@ def _rotate(matrices: ComplexArray, angle: FloatArray) -> ComplexArray:
     rows = [[c, s], [-s, c]]
     if matrices.shape[-1] == 3:
         rows = [[c * c, s * s, 2 * c * s], [s * s, c * c, -2 * c * s], [-c * s, c * s, c * c - s * s]]
-    bond = np.moveaxis(np.array(rows), -1, 0)
+    bond: FloatArray = np.moveaxis(np.array(rows), -1, 0)
     return bond @ matrices @ bond.mT

@@ -5,7 +5,7 @@ import scipy.sparse
 
 from wavesim.arrays import FloatArray, IntArray
 
-_ITERATIONS = 150
+_ROUNDS, _ITERATIONS = 5, 30
 
 
 class FloorKeeper:
@@ -33,9 +33,15 @@ class FloorKeeper:
         current = np.maximum(values, floor)
         if np.all(current - values <= 1e-9 * np.abs(values).max(initial=0)):
             return current
-        ahead = current
-        for iteration in range(_ITERATIONS):  # projected gradient steps with Nesterov's momentum
-            gradient = self._transposed @ (self._smoother @ (ahead - values))
-            previous, current = current, np.maximum(ahead - gradient, floor)
-            ahead = current + iteration / (iteration + 3) * (current - previous)
+        target = values
+        for _ in range(_ROUNDS):
+            ahead = current
+            for iteration in range(_ITERATIONS):  # projected gradient steps with Nesterov's momentum
+                previous, current = current, np.maximum(ahead - self._smooth(ahead - target), floor)
+                ahead = current + iteration / (iteration + 3) * (current - previous)
+            # Least squares alone leaves a little extra material. Aiming lower by that much takes it out.
+            target = target + self._smooth(self._smooth(values - current))
         return current
+
+    def _smooth(self, values: FloatArray) -> FloatArray:
+        return self._transposed @ (self._smoother @ values)

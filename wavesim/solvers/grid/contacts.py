@@ -34,7 +34,7 @@ class Side:
         return (rows - self.first) * self.step
 
     def end_corrections(self) -> FloatArray:
-        """What to add to the weights of the first rows so that a sum over the side is its integral (Euler-Maclaurin)."""
+        """Additions to the weights of the first rows that make a sum over the side its integral (Euler-Maclaurin)."""
         g = self.gap
         moments = np.array([g - 1 / 2, (g * g - g + 1 / 6) / 2, g * (g - 1 / 2) * (g - 1) / 3, (g * (g - 1)) ** 2 / 4])
         moments[3] -= 1 / 120

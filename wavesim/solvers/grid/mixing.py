@@ -93,7 +93,11 @@ def _sparse(rows: IntArray, columns: IntArray, values: FloatArray, shape: tuple[
 
 
 def _keep_to_own_side(
-    shares: scipy.sparse.csr_array, sharp: scipy.sparse.csr_array, contacts: list[Contact], nodes: IntArray, columns: int
+    shares: scipy.sparse.csr_array,
+    sharp: scipy.sparse.csr_array,
+    contacts: list[Contact],
+    nodes: IntArray,
+    columns: int,
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
     """Fold back what reaches across each contact, and end the sums on its two sides with one-sided rules."""
     row, column = np.divmod(nodes, columns)
@@ -142,7 +146,7 @@ def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: Grid) -> _T
 
 
 def _line_quadrature(interface: Interface, left: float, right: float, dx: float, dz: float) -> tuple[Array, ...]:
-    """Points along the interface at most half a cell apart: x, z, the width each stands for, and length x e^(2i dip)."""
+    """Gauss points along the interface: x, z, the width that each stands for, and its length times exp(2i dip)."""
     x = np.concatenate([[left], interface.x, [right]])
     z = np.concatenate([interface.z[:1], interface.z, interface.z[-1:]])
     run, rise = np.diff(x), np.diff(z)

@@ -28,7 +28,9 @@ class NearField:
         run = scene.run
         vertical = np.abs(scene.depth_below_source) if run.recording.direct_wave else scene.scattered_path
         vertical = vertical * scene.decay_factors.min()
-        near = (np.abs(scene.offset) < _REACH * grid.x.spacing) & (vertical < _REACH * max(grid.z.spacing, grid.x.spacing / 2))
+        near = (np.abs(scene.offset) < _REACH * grid.x.spacing) & (
+            vertical < _REACH * max(grid.z.spacing, grid.x.spacing / 2)
+        )
         if not near.any():
             return None
         travel = np.hypot(scene.offset, vertical)[near].max() / scene.slowest_from_source
@@ -47,6 +49,12 @@ class NearField:
         """Add exact minus `on_grid`, the grid's answer for this scene, which is `traces` itself if not given."""
         recording, period = self.scene.run.recording, 1 / self.scene.pulse.mean_frequency
         window = erfc(8 * (recording.time - recording.end) / period + 4) / 2 if self.fades else 1
+        # A moment rate with a mean leaves strain behind, and the grid's error in that stays too.
+        values = self.scene.pulse.values
+        leaves_strain = any(self.scene.run.source.moment) and abs(values.sum()) > 0.01 * np.abs(values).sum()
         part = self.receivers, slice(recording.samples)
         for name, exact in reflectivity_traces(self.scene, threads, lambda share: None).items():
-            traces[name][part] += (exact - (on_grid[name] if on_grid else traces[name][part])) * window
+            error = exact - (on_grid[name] if on_grid else traces[name][part])
+            lasting = error[:, -1:] * (self.fades and leaves_strain and not name.startswith("v"))
+            traces[name][self.receivers] += lasting
+            traces[name][part] += (error - lasting) * window

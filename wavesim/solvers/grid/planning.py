@@ -1,7 +1,6 @@
-"""Choosing the spacing and the extent of the grid for about 1 % error."""
+"""The extent of the grid and the width of its absorbing strips."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,21 +8,15 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.earth.model import Strata
 from wavesim.errors import InputError
-from wavesim.solvers.grid.contacts import LEAST_NODES
+from wavesim.solvers.grid.doubts import doubts
 from wavesim.solvers.grid.layout import Axis, Grid
-from wavesim.solvers.grid.points import PASSBAND
+from wavesim.solvers.grid.spacing import needed_spacing
 from wavesim.solvers.scene import Scene
 
-# The band that the grid must carry ends where this share of the L2 norm lies above it.
-_BAND_SHARE = 0.004
-# Nodes to the shortest wavelength at interfaces, set by comparing random stacks with the reflectivity method.
-_NODES, _NODES_WITHOUT_SHEAR_SOURCE, _NODES_FOR_P = 5.5, 4.4, 6.5
-_NEAR_INTERFACE, _REFINEMENT_NEAR_INTERFACE = 3.0, 1.3  # a source or a receiver within this many cells of one
-_MOST_REFINEMENT = 2.0
 _MARGIN = 11  # cells between the strips and any point or interface
 _STRIP_CELLS, _STRIP_CELLS_FOR_WEAK_ECHOES = 26, 40
-_WEAK_CONTRAST = 0.03
-_COARSE = 1.15  # how far a given spacing may exceed the chosen one without a warning
+_WEAK_CONTRAST = 0.06
+_FRESNEL_ZONES = 1.8
 _FAST_ODD_FACTORS = (1, 3, 5, 7, 9, 15, 21, 25, 35, 45)
 _BLOCK = 16
 
@@ -36,74 +29,34 @@ class GridPlan:
 
 
 def plan_grid(scene: Scene) -> GridPlan:
-    solver = scene.run.solver
-    needed_dx, needed_dz = _spacing(scene)
-    dx, dz = solver.dx or needed_dx, solver.dz or needed_dz
+    solver, source = scene.run.solver, scene.run.source
     x_span, z_span = _spans(scene)
-    cells = solver.absorbing_cells or (_STRIP_CELLS_FOR_WEAK_ECHOES if _has_weak_echoes(scene) else _STRIP_CELLS)
-    x_points, z_points = np.append(scene.x, scene.run.source.x), np.append(scene.z, scene.run.source.z)
-    x_axis = _axis(_domain(solver.x, x_span, x_points, dx), dx, cells, solver.x[0] if solver.x else scene.run.source.x)
-    z_axis = _axis(_domain(solver.z, z_span, z_points, dz), dz, cells, _z_anchor(scene, dz))
-    strata = _inside(scene.strata, solver.z or z_axis.domain)
-    warnings = [*_coarse_warnings(scene, dx, dz, needed_dx, needed_dz), *_geometry_warnings(scene, strata, dx, dz)]
-    return GridPlan(Grid(x_axis, z_axis), strata, tuple(warnings))
+    needed = needed_spacing(scene, x_span)
+    dx, dz = solver.dx or needed[0], solver.dz or needed[1]
+    x_domain = _domain(solver.x, x_span, np.append(scene.x, source.x), dx)
+    z_domain = _domain(solver.z, z_span, np.append(scene.z, source.z), dz)
+    cells = _STRIP_CELLS_FOR_WEAK_ECHOES if _has_weak_echoes(scene) else _STRIP_CELLS
+    x_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene, "z", z_domain[1] - z_domain[0]) / dx)
+    z_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene, "x", x_domain[1] - x_domain[0]) / dz)
+    x_axis = _axis(x_domain, dx, x_cells, solver.x[0] if solver.x else source.x)
+    grid = Grid(x_axis, _axis(z_domain, dz, z_cells, _z_anchor(scene, dz)))
+    strata = _inside(scene.strata, solver.z or grid.z.domain)
+    return GridPlan(grid, strata, tuple(doubts(scene, strata, grid, needed)))
 
 
-def _spacing(scene: Scene) -> tuple[float, float]:
-    frequency = scene.pulse.highest_frequency(_BAND_SHARE)
-    omega = 2 * np.pi * frequency
-    direct = PASSBAND * scene.slowest_from_source / (2 * frequency)
-    if not scene.strata.interfaces:
-        return rounded_down(direct), rounded_down(direct)
-    dz = min(direct, _interface_spacing(scene, frequency))
-    wavenumber = min(scene.guided_wavenumber(omega), scene.highest_wavenumber(omega, nepers=5.0))
-    dx = min(direct, PASSBAND * np.pi / wavenumber)
-    dip = max(np.abs(each.between(*_spans(scene)[0]).dips()).max() for each in scene.strata.interfaces)
-    if dip > 0:
-        # A dipping interface turns waves by twice its dip, and must itself be as well sampled across as down.
-        shortest = omega / scene.slowest.min()
-        turned = min(PASSBAND * np.pi / dx + 2 * shortest * np.sin(dip), scene.guided_wavenumber(omega))
-        dx = min(dx, PASSBAND * np.pi / turned, dz / min(np.tan(dip), 1))
-    return rounded_down(dx), rounded_down(dz)
+def _cusp_allowance(scene: Scene, along: str, length: float) -> float:
+    """Extra width [m] for the strips that run `along` an axis for this `length`.
 
-
-def _interface_spacing(scene: Scene, frequency: float) -> float:
-    """The dz at which band-limiting the interfaces costs under 1 %. That error falls as the cube of dz."""
-    source, depths = scene.run.source, scene.strata.depths(scene.run.source.x)
-    slowness = 1 / scene.slowest
-    if scene.strata.is_flat:  # A layer much thinner than a cell counts with its neighbours.
-        window = scene.slowest.min() / frequency / (2 * _NODES)
-        starts = np.concatenate([depths - window, depths])
-        slowness = np.sqrt((scene.integral(slowness**2, starts + window) - scene.integral(slowness**2, starts)) / window)
-    makes_shear = scene.slowest_from_source == scene.slowest[scene.source_layer] and not scene.media[scene.source_layer].is_fluid
-    dz = 1 / (slowness.max() * frequency * (_NODES if makes_shear or not scene.strata.is_flat else _NODES_WITHOUT_SHEAR_SOURCE))
-
-    if not source.is_sh:  # Near an interface, the soft side's compliance meets the heavy side's density.
-        density, c33 = np.array([[medium.density, abs(medium.c33)] for medium in scene.media]).T
-        mixed = np.sqrt(np.minimum(c33[1:], c33[:-1]) / np.maximum(density[1:], density[:-1]))
-        dz = min(dz, max(mixed.min() / (frequency * _NODES_FOR_P), dz / _MOST_REFINEMENT))
-    if _has_dipping_contact(scene.strata):
-        dz /= _MOST_REFINEMENT
-    clearance = min(scene.clearance(scene.x, scene.z), scene.clearance(np.array([source.x]), np.array([source.z])))
-    if clearance < _NEAR_INTERFACE * dz:
-        dz /= _REFINEMENT_NEAR_INTERFACE
-    return min(dz, max(_thinnest_at_contacts(scene) / (LEAST_NODES + 0.5), dz / _MOST_REFINEMENT))
-
-
-def _has_dipping_contact(strata: Strata) -> bool:
-    return any(not strata.interfaces[index].is_flat for index in np.flatnonzero(np.diff(strata.is_fluid())))
-
-
-def _thinnest_at_contacts(scene: Scene) -> float:
-    """The least thickness [m] of a layer beside a fluid contact, whose one-sided rules need several nodes in it."""
-    thickness = np.diff([-np.inf, *scene.strata.depths(scene.run.source.x), np.inf])
-    return float(np.minimum(thickness[1:], thickness[:-1])[np.diff(scene.strata.is_fluid())].min(initial=np.inf))
-
-
-def rounded_down(spacing: float) -> float:
-    """Down to two digits."""
-    unit = 10.0 ** (math.floor(math.log10(spacing)) - 1)
-    return float(f"{math.floor(spacing / unit + 1e-9) * unit:.2g}")
+    Where the SV wavefront has cusps about that axis, short waves graze the strips, which must then change slowly
+    over a Fresnel zone.
+    """
+    allowance = 0.0
+    for medium, speed in zip(scene.media, scene.slowest, strict=True):
+        _, c11, c13, c33, c55, _ = np.real(medium)
+        bound = c33 * (c11 - c55) if along == "x" else c11 * (c33 - c55)
+        if not (scene.run.source.is_sh or medium.is_fluid) and (c13 + c55) ** 2 > bound:
+            allowance = max(allowance, _FRESNEL_ZONES * math.sqrt(speed / scene.pulse.mean_frequency * length))
+    return allowance
 
 
 def _spans(scene: Scene) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -140,7 +93,7 @@ def _has_weak_echoes(scene: Scene) -> bool:
         crossing = np.diff(scene.strata.depths()) / scene.fastest[1:-1]
         thinness = np.minimum(4 * np.pi * scene.pulse.mean_frequency * crossing, 1)
         contrast *= np.minimum(np.append(thinness, 1), np.append(1, thinness))
-    return not scene.run.recording.direct_wave and 0 < contrast.max(initial=0) < _WEAK_CONTRAST * 2
+    return not scene.run.recording.direct_wave and 0 < contrast.max(initial=0) < _WEAK_CONTRAST
 
 
 def _domain(
@@ -163,7 +116,9 @@ def _z_anchor(scene: Scene, dz: float) -> float:
 
 def _axis(domain: tuple[float, float], spacing: float, cells: int, anchor: float) -> Axis:
     if not (domain[1] - domain[0]) / spacing < 1e9:
-        raise InputError(f"a spacing of {spacing:g} m gives over a billion nodes along one axis; check the units", "solver")
+        raise InputError(
+            f"a spacing of {spacing:g} m gives over a billion nodes along one axis; check the units", "solver"
+        )
     low, high = math.floor((domain[0] - anchor) / spacing + 1e-9), math.ceil((domain[1] - anchor) / spacing - 1e-9)
     inner = high - low + 1
     size = _fast_size(inner + 2 * cells)
@@ -180,26 +135,3 @@ def _inside(strata: Strata, domain: tuple[float, float]) -> Strata:
     first = sum(bool(interface.z.max() < domain[0]) for interface in strata.interfaces)
     last = sum(bool(interface.z.min() <= domain[1]) for interface in strata.interfaces)
     return Strata(strata.media[first : last + 1], strata.interfaces[first:last])
-
-
-def _coarse_warnings(scene: Scene, dx: float, dz: float, needed_dx: float, needed_dz: float) -> Iterator[str]:
-    for key, spacing, needed in (("dx", dx, needed_dx), ("dz", dz, needed_dz)):
-        if spacing > _COARSE * needed:
-            waves = f"{scene.slowest.min():.0f} m/s up to {scene.pulse.highest_frequency(_BAND_SHARE):.3g} Hz"
-            yield f"solver.{key} = {spacing:g} m is too coarse for waves of {waves}; 1 % accuracy needs {needed:g} m"
-
-
-def _geometry_warnings(scene: Scene, kept: Strata, dx: float, dz: float) -> Iterator[str]:
-    if len(kept.media) < len(scene.strata.media):
-        yield "solver.z leaves out interfaces that waves would reach within the record; widen or remove it to hear them"
-    if _has_dipping_contact(kept):
-        yield "a fluid meets a solid along an interface that is not flat, which rings on this grid: expect 5 to 20 % error"
-    elif _thinnest_at_contacts(scene) < LEAST_NODES * dz:
-        needed = rounded_down(max(_thinnest_at_contacts(scene), 1e-9) / (LEAST_NODES + 0.5))
-        yield f"a layer beside a fluid-solid contact is under {LEAST_NODES} cells thick; 1 % accuracy needs dz = {needed:g} m"
-    x, z = np.append(scene.x, scene.run.source.x), np.append(scene.z, scene.run.source.z)
-    for interface in kept.interfaces:
-        slope = np.abs(interface.depth(x + dx) - interface.depth(x - dx)) / (2 * dx)
-        if np.any((slope > 0.1) & (np.abs(interface.depth(x) - z) < 2 * dz * np.hypot(1, slope))):
-            yield "a source or receiver lies within two cells of a dipping interface, where it may be several percent off"
-            break

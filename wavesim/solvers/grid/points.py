@@ -6,7 +6,6 @@ strain rates in place of stresses. Probing smooths the kink that each field has 
 gives the size of that kink, so it is put back.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -103,7 +102,7 @@ class Readings:
         near = np.flatnonzero(np.abs(depths - z) < _KINK_REACH * self._dz)
         smooth = self._smooth_state(layer, z)
         fields = {name: getattr(smooth, name) for name in ("vx", "vz", "sxz", "szz")}
-        for index in near:
+        for index in near.tolist():
             at = depths[index]
             if len(near) > _MOST_KINK_DEPTHS:  # Fine layers share their probes.
                 at = z + self._dz * round((at - z) / self._dz)
@@ -169,11 +168,11 @@ def stencils(grid: Grid, contacts: list[Contact], probes: list[tuple[Probe, floa
         for index in np.flatnonzero((field == 0) & (inside >= -0.5) & (inside < POINT.half_width)):
             _keep_to_solid(along_z[index], contact.solid.distance(row[index] + np.arange(z.shape[1])))
     column, x = _window(grid.x, np.array([x for _, x in probes]), stagger[:, 0])
-    along_x, by_order = np.zeros_like(x), defaultdict(list)
-    for index, (probe, _) in enumerate(probes):
-        by_order[probe.order].append(index)
-    for order, indices in by_order.items():
-        along_x[indices] = POINT(x[indices], order)
+    along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes])
+    for order in np.unique(orders):
+        along_x[orders == order] = POINT(x[orders == order], order)
+    # A uniform pressure must have no gradient at all, or its integral over time would drift.
+    along_x -= (along_x.sum(axis=1) * (orders > 0) / POINT(x).sum(axis=1))[:, None] * POINT(x)
     return Stencils(field, row, column, along_z, along_x)
 
 

@@ -48,12 +48,12 @@ def sample_model(strata: Strata, grid: Grid, sh: bool, frequency: float, dtype: 
     contacts = level_contacts(strata, grid.z)
 
     def spread(mixture: Mixture, pure: FloatArray, mixed: FloatArray | None) -> FloatArray:
-        values = pure.astype(dtype)[mixture.layer]
+        values: FloatArray = pure.astype(dtype)[mixture.layer]
         if mixed is not None:
             values.ravel()[mixture.nodes] = mixed
         return values
 
-    arrays = {}
+    arrays: _Properties = {}
     for field in ("vx",) if sh else ("vx", "vz"):
         mixture = mix(strata, contacts, grid, STAGGER[field])
         mixed_density = average_density(mixture, layers.densities, field == "vx") if len(mixture.nodes) else None
@@ -96,14 +96,12 @@ class _Layers:
         For one solid with x = w tau, the loss is x times the deficit below the unrelaxed stiffness, and
         x / (1 + x^2) times the strength.
         """
-        limit = average_stiffness(mixture, self._unrelaxed + 0j).real
-        if not self._is_lossy:
-            return self._named(shear, *[limit] * 5) | {"relaxed": limit}
         omega, size = self._omega, self._unrelaxed.shape[-1]
         dilatation = np.pad(np.ones((2, 2)), (0, 1))[:size, :size]
         bulk = self._bulk / (1 + 1j * omega / self._bulk_rate)
         other = self._strength / (1 + 1j * omega / self._rate)[:, None, None]
-        mixed = average_stiffness(mixture, self._unrelaxed - other - bulk[:, None, None] * dilatation)
+        matrices = self._unrelaxed - other - bulk[:, None, None] * dilatation
+        mixed, limit = average_stiffness(mixture, matrices, self._unrelaxed)
 
         block = slice(-1, None) if shear else slice(0, -1)
         real, loss = mixed.real, np.zeros_like(mixed.real)
@@ -115,7 +113,7 @@ class _Layers:
         if not (shear or self._sh):
             fluid = ~mixture.solid
             loss[fluid] = loss[fluid, :1, :1] * dilatation
-            bulk_loss = np.minimum(presence @ -bulk.imag / presence.sum(axis=1), _most_dilatation(loss))
+            bulk_loss = np.clip(presence @ -bulk.imag / presence.sum(axis=1), 0, _most_dilatation(loss))
             bulk_loss[fluid] = loss[fluid, 0, 0]
         bulk_part = bulk_loss[:, None, None] * dilatation
         loss, bulk_x = loss - bulk_part, bulk_x[:, None, None]
@@ -131,7 +129,9 @@ class _Layers:
         return named | {"relaxed": real - kept * taken}
 
     def _named(self, shear: bool, c: Array, d: Array, rate: Array, bulk: Array, bulk_rate: Array) -> _Properties:
-        places = {"55": (-1, -1)} if shear else {"11": (0, 0)} if self._sh else {"11": (0, 0), "13": (0, 1), "33": (1, 1)}
+        places = (
+            {"55": (-1, -1)} if shear else {"11": (0, 0)} if self._sh else {"11": (0, 0), "13": (0, 1), "33": (1, 1)}
+        )
         named = {f"c{index}": c[:, i, j] for index, (i, j) in places.items()}
         if self._is_lossy:
             named |= {f"d{index}": d[:, i, j] for index, (i, j) in places.items()}
@@ -170,9 +170,11 @@ def _bounded_coupling(mixed: _Properties, arrays: _Properties, mixture: Mixture,
     row, column = np.unravel_index(mixture.nodes, mixture.layer.shape)
     corners = [(row - up, column - left) for up in (0, 1) for left in (0, 1)]
     shear = [arrays["c55"][corner] - (arrays["d55"][corner] if "d55" in arrays else 0) for corner in corners]
-    harmonic_mean = 4 / sum(1 / np.maximum(value.astype(float), 1e-100) for value in shear)
+    harmonic_mean = 1 / np.mean(1 / np.maximum(np.array(shear, float), 1e-100), axis=0)
     normal, coupling = mixed["relaxed"][:, :-1, :-1], mixed["relaxed"][:, :-1, -1:]
     factor = np.sqrt(_headroom(normal, coupling @ coupling.mT / harmonic_mean[:, None, None]))
     # The averages of strain do not wrap round the grid, and the waves are dead long before its rim.
-    factor[(np.minimum(row, column) == 0) | (row == len(mixture.layer) - 1) | (column == mixture.layer.shape[1] - 1)] = 0
+    factor[
+        (np.minimum(row, column) == 0) | (row == len(mixture.layer) - 1) | (column == mixture.layer.shape[1] - 1)
+    ] = 0
     return {name: factor * coupling[:, index, 0] for index, name in enumerate(("c15",) if sh else ("c15", "c35"))}

@@ -30,7 +30,9 @@ def plan_reflectivity(scene: Scene, threads: int) -> Plan:
     require_memory(memory, f"{frequencies:,} frequencies and {wavenumbers:,} wavenumbers", "shorten recording.end")
     work = frequencies * wavenumbers / 2 * (len(scene.strata.media) + 1 + depths / 2)
     details = {"layers": len(scene.strata.media), "frequencies": frequencies, "wavenumbers": wavenumbers}
-    return Plan("reflectivity", details, memory, work * _SECONDS_PER_LAYER / threads, tuple(reflectivity_warnings(scene)))
+    return Plan(
+        "reflectivity", details, memory, work * _SECONDS_PER_LAYER / threads, tuple(reflectivity_warnings(scene))
+    )
 
 
 def _nearest_resolved(scene: Scene) -> float:

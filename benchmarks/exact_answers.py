@@ -1,0 +1,42 @@
+"""Coefficients beside bruges, their cost against the number of layers, and reflectivity beside the Fourier solver."""
+
+from pathlib import Path
+
+import numpy as np
+from _timing import interleaved
+from bruges.reflection import scattering_matrix
+
+import wavesim as ws
+
+
+def main() -> None:
+    upper, lower = {"vp": 2000, "vs": 1000, "density": 2000}, {"vp": 3000, "vs": 1500, "density": 2200}
+    model, angles = ws.Model(layers=[upper | {"thickness": 1}, lower]), np.linspace(0, 89, 100_000)
+    four, sixteen, theirs = np.median(
+        interleaved(
+            lambda: ws.coefficients(model, 25, angles),
+            lambda: ws.scattering_matrix(model, 25, np.sin(np.radians(angles)) / 2000),
+            lambda: scattering_matrix(*upper.values(), *lower.values(), angles),
+            rounds=9,
+        ),
+        axis=1,
+    )
+    print(f"100,000 angles: bruges {1e3 * theirs:.0f} ms")
+    for name, ours in (("coefficients", four), ("scattering_matrix", sixteen)):
+        print(f"  {name} {1e3 * ours:.0f} ms, {theirs / ours:.1f} times as fast")
+
+    for count in (500, 5000):
+        stack = ws.Model(layers=[*[upper | {"thickness": 1}, lower | {"thickness": 1}] * (count // 2), upper])
+        taken = np.median(interleaved(lambda stack=stack: ws.coefficients(stack, 25, range(61)), rounds=5))
+        print(f"{count:,} layers, 61 angles: {taken:.2f} s, {1e6 * taken / count:.0f} us a layer")
+
+    fourier = ws.load_run(Path(__file__).parents[1] / "runs" / "kimmeridge.toml")
+    reflectivity = fourier.replace(solver=ws.Solver(method="reflectivity"))
+    slow, fast = np.median(
+        interleaved(lambda: ws.simulate(fourier), lambda: ws.simulate(reflectivity), rounds=3), axis=1
+    )
+    print(f"Kimmeridge gather: Fourier {slow:.1f} s, reflectivity {fast:.3f} s, {slow / fast:.0f} times as fast")
+
+
+if __name__ == "__main__":
+    main()

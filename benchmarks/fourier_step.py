@@ -1,0 +1,61 @@
+"""One Runge-Kutta step of viscoelastic VTI P-SV, with absorbing strips and a dipping interface, beside scipy.fft."""
+
+import tracemalloc
+
+import numba
+import numpy as np
+import scipy.fft
+from _timing import interleaved
+
+import wavesim as ws
+from wavesim.earth.model import strata_of
+from wavesim.solvers.fourier.stepper import Coefficients, Stepper
+from wavesim.solvers.fourier.time_step import stable_step
+from wavesim.solvers.grid.layout import Axis, Grid
+from wavesim.solvers.grid.points import Probe, stencils
+from wavesim.solvers.grid.sampling import sample_model
+
+THREADS = min(2, numba.config.NUMBA_NUM_THREADS)
+
+
+def stepper_of(size: int) -> Stepper:
+    """The interface crosses most rows, so few rows of the model are shared, and noise fills the grid."""
+    width = 10.0 * size
+    layers = [{"material": "chalk", "base": [[0, 0.1 * width], [width, 0.9 * width]]}, {"material": "illite"}]
+    grid = Grid(*[Axis(0.0, 10.0, size, (26, 26))] * 2)
+    sampled = sample_model(
+        strata_of(ws.Model(layers=layers, attenuation={"frequency": 25})), grid, False, 25, np.float32
+    )
+    dt, model = stable_step(sampled, grid), Coefficients(sampled, grid)
+    del sampled
+    stepper = Stepper(model, grid, dt, stencils(grid, [], [(Probe("vz", 0, width / 2), width / 2)]), THREADS)
+    for row in stepper.fields:
+        row[:5, :size] = np.random.default_rng(0).normal(size=(5, size))
+    return stepper
+
+
+def main() -> None:
+    numba.set_num_threads(THREADS)
+    array, stepper = np.random.default_rng(0).normal(size=(256, 256)).astype(np.float32), stepper_of(256)
+
+    def transforms() -> None:
+        for pair in range(5 * 32):
+            scipy.fft.irfft(scipy.fft.rfft(array, axis=pair % 2, workers=1), axis=pair % 2, workers=1)
+
+    ours, theirs = interleaved(lambda: [stepper.step() for _ in range(20)], transforms, rounds=60) / [[20], [5]]
+    for name, statistic in (("best", np.min), ("median", np.median)):
+        step, peer = 1e3 * statistic(ours), 1e3 * statistic(theirs)
+        print(f"{name:6}  step {step:.2f} ms, 32 scipy pairs {peer:.2f} ms, ratio {step / peer:.2f}")
+
+    print("\n   N  ns a cell  over log2(N^2)  peak bytes a cell")
+    for size in (256, 512, 1024, 2048):
+        tracemalloc.start()
+        stepper = stepper_of(size)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        each = 1e9 * np.median(interleaved(stepper.step, rounds=max(8, 2**25 // size**2))) / size**2
+        print(f"{size:4}  {each:9.1f}  {each / np.log2(size**2):14.2f}  {peak / size**2:17.0f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""Warnings for what a grid will not get right."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavesim.earth.model import Strata
+from wavesim.solvers.grid.contacts import LEAST_NODES
+from wavesim.solvers.grid.layout import Grid
+from wavesim.solvers.grid.spacing import has_dipping_contact, rounded_down, thinnest_at_contacts, top_frequency
+from wavesim.solvers.scene import Scene
+
+_COARSE = 1.15  # how far a given spacing may exceed the one needed
+_MOST_DENSITY_RATIO, _MOST_SPEED_RATIO = 6.0, 12.0
+_FEWEST_STRIP_CELLS = 14
+
+
+def doubts(scene: Scene, inside: Strata, grid: Grid, needed: tuple[float, float]) -> Iterator[str]:
+    """`inside` are the layers that the grid holds, and `needed` the dx and dz for 1 % accuracy."""
+    for key, axis, spacing in zip(("dx", "dz"), (grid.x, grid.z), needed, strict=True):
+        if axis.spacing > _COARSE * spacing:
+            waves = f"waves of {scene.slowest.min():.0f} m/s up to {top_frequency(scene):.3g} Hz"
+            yield f"solver.{key} = {axis.spacing:g} m is too coarse for {waves}; 1 % accuracy needs {spacing:g} m"
+    if min(*grid.x.strips, *grid.z.strips) < _FEWEST_STRIP_CELLS:
+        yield f"with under {_FEWEST_STRIP_CELLS} solver.absorbing_cells the edges may echo over 1 %; use 20 or more"
+    if len(inside.media) < len(scene.strata.media):
+        yield "solver.z leaves out interfaces that waves reach within the record; widen or remove it to hear them"
+    yield from _at_interfaces(scene.with_strata(inside), grid.x.spacing, grid.z.spacing)
+
+
+def _at_interfaces(scene: Scene, dx: float, dz: float) -> Iterator[str]:
+    density, speed = np.array([medium.density for medium in scene.media]), scene.slowest
+    contrasts = (("density", density, _MOST_DENSITY_RATIO), ("speed", speed[np.isfinite(speed)], _MOST_SPEED_RATIO))
+    for name, values, most in contrasts:
+        ratio = np.exp(np.abs(np.diff(np.log(values))).max(initial=0))
+        if ratio > most:
+            yield f'{name} changes {ratio:.0f}-fold, so errors may pass 10 %; use method = "reflectivity"'
+    thinnest = thinnest_at_contacts(scene)
+    if has_dipping_contact(scene.strata):
+        yield "a fluid meets a solid along an interface that is not flat, which rings: expect errors of 5 % or more"
+    elif thinnest < LEAST_NODES * dz:
+        needed = rounded_down(thinnest / (LEAST_NODES + 0.5)) if thinnest else dz
+        yield f"a layer at a fluid contact is under {LEAST_NODES} cells thick; 1 % accuracy needs dz = {needed:g} m"
+    x, z = np.append(scene.x, scene.run.source.x), np.append(scene.z, scene.run.source.z)
+    for interface in scene.strata.interfaces:
+        slope = np.abs(interface.depth(x + 2 * dx) - interface.depth(x - 2 * dx)) / (4 * dx)
+        if np.any((slope > 0.1) & (np.abs(interface.depth(x) - z) < 2 * dz * np.hypot(1, slope))):
+            yield "a source or receiver lies within two cells of a dipping interface, and may be several percent off"
+            return

@@ -1,0 +1,103 @@
+"""The dx and dz that give about 1 % error.
+
+Waves need under three nodes a wavelength, and interfaces about twice that: the error of band-limiting one falls as
+the cube of dz. The counts below were set by comparing random stacks with the reflectivity method.
+"""
+
+import math
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.earth.model import Strata
+from wavesim.solvers.grid.contacts import LEAST_NODES
+from wavesim.solvers.grid.points import PASSBAND
+from wavesim.solvers.scene import Scene
+
+_BAND_SHARE = 0.004  # of the L2 norm, left above the band that the grid carries
+_NODES = 5.9  # to the shortest wavelength
+# Near an interface the soft side's compliance meets the heavy side's density. Nodes to that mixture's wavelengths:
+_NODES_MIXED_P, _NODES_MIXED_S = 6.5, 4.2
+_SHEAR_DISCOUNT = 0.75  # where shear waves come from conversion alone
+_GRAZING_LIMIT = 3.0  # on horizontal wavenumber x dz x the ratio of shear speeds
+_NEAR = 3.0  # cells
+# With none, one or both of the source and the receivers near an interface, and near a fluid contact:
+_REFINEMENTS_NEAR_INTERFACE, _REFINEMENTS_NEAR_CONTACT = (1.0, 1.2, 1.8), (1.0, 2.2, 3.8)
+_MOST_REFINEMENT = 2.5
+
+
+def top_frequency(scene: Scene) -> float:
+    return scene.pulse.highest_frequency(_BAND_SHARE)
+
+
+def needed_spacing(scene: Scene, x_span: tuple[float, float]) -> tuple[float, float]:
+    omega = 2 * np.pi * top_frequency(scene)
+    wavenumber = omega / scene.slowest_from_source
+    dz = PASSBAND * np.pi / wavenumber
+    if not scene.strata.interfaces:
+        return rounded_down(dz), rounded_down(dz)
+    # Over flat layers the horizontal wavenumber is conserved, so slow layers need a fine dx only if they are near.
+    guided = scene.guided_wavenumber(omega)
+    dip = max(np.abs(interface.between(*x_span).dips()).max() for interface in scene.strata.interfaces)
+    turned = 2 * np.sin(dip) * omega / scene.slowest.min()
+    wavenumber = max(wavenumber, min(guided, scene.highest_wavenumber(omega, nepers=5.0) + turned))
+    dz = min(dz, _refined(scene, _at_interfaces(scene), wavenumber))
+    # A dipping interface must be as well sampled across as down.
+    dx = min(PASSBAND * np.pi / wavenumber, dz / min(np.tan(dip), 1) if dip else np.inf)
+    return rounded_down(dx), rounded_down(dz)
+
+
+def _at_interfaces(scene: Scene) -> float:
+    frequency, source = top_frequency(scene), scene.run.source
+    slowness = 1 / scene.slowest
+    if scene.strata.is_flat:  # A layer much thinner than a cell counts with its neighbours.
+        window, depths = scene.slowest.min() / frequency / (2 * _NODES), scene.strata.depths()
+        starts = np.concatenate([depths - window, depths])
+        slowness = np.sqrt(
+            (scene.integral(slowness**2, starts + window) - scene.integral(slowness**2, starts)) / window
+        )
+    at_source = scene.media[scene.source_layer]
+    converted = scene.strata.is_flat and (at_source.is_fluid or (source.is_explosive and at_source.is_isotropic))
+    discount = _SHEAR_DISCOUNT if converted else 1.0
+    dz = 1 / (slowness.max() * frequency * _NODES * discount)
+
+    density, c33 = np.array([[medium.density, abs(medium.c33)] for medium in scene.media]).T
+    mixed = _mixed_speed(density * scene.slowest**2, density) / (frequency * _NODES_MIXED_S * discount)
+    if not source.is_sh:
+        mixed = min(mixed, _mixed_speed(c33, density) / (frequency * _NODES_MIXED_P))
+    return min(dz, max(mixed, dz / _MOST_REFINEMENT))
+
+
+def _mixed_speed(modulus: FloatArray, density: FloatArray) -> float:
+    return float(np.sqrt(np.minimum(modulus[1:], modulus[:-1]) / np.maximum(density[1:], density[:-1])).min())
+
+
+def _refined(scene: Scene, dz: float, wavenumber: float) -> float:
+    """Finer still for strong contrasts at wide angles, for fluid contacts, and for points close to an interface."""
+    source, is_contact = scene.run.source, np.diff(scene.strata.is_fluid())
+    shear = np.array([abs(medium.c55) or np.nan for medium in scene.media])
+    ratio = np.exp(np.nanmax(np.abs(np.diff(np.log(shear))), initial=0) / 2)
+    needs = [_GRAZING_LIMIT / (wavenumber * ratio), thinnest_at_contacts(scene) / (LEAST_NODES + 0.5)]
+    if has_dipping_contact(scene.strata):
+        needs.append(dz / 2)
+    points = (np.array([source.x]), np.array([source.z])), (scene.x, scene.z)
+    near = np.array([scene.clearances(x, z) < _NEAR * dz for x, z in points])
+    at_interface, at_contact = near.any(axis=1).sum(), near[:, is_contact].any(axis=1).sum()
+    refinement = max(_REFINEMENTS_NEAR_INTERFACE[at_interface], _REFINEMENTS_NEAR_CONTACT[at_contact])
+    return min(dz / refinement, max(min(needs), dz / _MOST_REFINEMENT))
+
+
+def has_dipping_contact(strata: Strata) -> bool:
+    return any(not strata.interfaces[index].is_flat for index in np.flatnonzero(np.diff(strata.is_fluid())))
+
+
+def thinnest_at_contacts(scene: Scene) -> float:
+    """The least thickness [m] of a layer beside a fluid contact, whose one-sided rules need several nodes in it."""
+    thickness = np.diff([-np.inf, *scene.strata.depths(scene.run.source.x), np.inf])
+    return float(np.minimum(thickness[1:], thickness[:-1])[np.diff(scene.strata.is_fluid())].min(initial=np.inf))
+
+
+def rounded_down(value: float) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")
