@@ -6,7 +6,6 @@ from helpers import A, stack
 from scipy.signal import argrelmin
 
 import wavesim as ws
-from wavesim.earth.source_rock import backus, kuster_toksoz, wood
 
 MATURE = {"porosity": 0.5, "oil": 0.2, "water": 0.2}
 
@@ -66,14 +65,14 @@ def test_the_rock_is_the_long_wave_limit_of_its_layers():
 
 def test_backus_average_of_one_material_is_that_material():
     c = stack(A | {"epsilon": 0.2, "delta": 0.1, "gamma": 0.1, "qp": 30, "qs": 20}).stiffness(0, 25)
-    np.testing.assert_allclose(backus([c, c, c], [1, 5, 2]), c)
+    np.testing.assert_allclose(ws.backus([c, c, c], [1, 5, 2]), c)
 
 
 def test_kuster_toksoz_spheres_are_the_hashin_shtrikman_upper_bound():
     bulk, shear, share = 6e9, 2e9, 0.4
-    fluid = wood([ws.Stiffness.isotropic(900, 0.5e9, 0), ws.Stiffness.isotropic(1000, 2e9, 0)], [1, 1])
+    fluid = ws.wood([ws.Stiffness.isotropic(900, 0.5e9, 0), ws.Stiffness.isotropic(1000, 2e9, 0)], [1, 1])
     assert fluid.c33 == pytest.approx(0.8e9)
-    mixed = kuster_toksoz(ws.Stiffness.isotropic(1400, bulk + 4 / 3 * shear, shear), fluid, share)
+    mixed = ws.kuster_toksoz(ws.Stiffness.isotropic(1400, bulk + 4 / 3 * shear, shear), fluid, share)
     zeta = shear / 6 * (9 * bulk + 8 * shear) / (bulk + 2 * shear)
     assert mixed.c55 == pytest.approx(1 / ((1 - share) / (shear + zeta) + share / zeta) - zeta)
     bound = 1 / ((1 - share) / (bulk + 4 / 3 * shear) + share / (0.8e9 + 4 / 3 * shear)) - 4 / 3 * shear

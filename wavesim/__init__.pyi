@@ -12,8 +12,11 @@ from .earth.model import Layer as Layer
 from .earth.model import Model as Model
 from .earth.source_rock import MATERIALS as MATERIALS
 from .earth.source_rock import SourceRock as SourceRock
+from .earth.source_rock import backus as backus
 from .earth.source_rock import kerogen_from_toc as kerogen_from_toc
+from .earth.source_rock import kuster_toksoz as kuster_toksoz
 from .earth.source_rock import toc_from_kerogen as toc_from_kerogen
+from .earth.source_rock import wood as wood
 from .earth.stiffness import Stiffness as Stiffness
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError

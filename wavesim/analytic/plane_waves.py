@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.analytic.matrices import matrix
-from wavesim.arrays import BoolArray, ComplexArray, FloatArray, Values
+from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, Values
 from wavesim.earth.stiffness import Stiffness
 
 # Two waves coincide where q = 0 or qP = qS, and stop being a basis. The response of a layer is smooth in q^2, so
 # keeping them this far apart changes it by the square of this number and costs as many digits of precision.
 LAYER_SEPARATION = 1e-6
 # A half-space answers to q itself, so it is moved only enough to avoid a division by zero.
-HALF_SPACE_SEPARATION = 1e-13
+_HALF_SPACE_SEPARATION = 1e-13
 
 
 class Waves(NamedTuple):
@@ -47,23 +47,49 @@ def plane_waves(
         squares = [(density - c66 * p**2) / c55]
     elif medium.is_fluid:
         squares = [density / c33 - p**2]
+    elif medium.is_isotropic:
+        squares = [density / c33 - p**2, density / c55 - p**2]
     else:
         squares = _squared_slownesses(medium, p)
     if known is not None:
         index, exact = known[0], known[1] ** 2
         # Past a cusp both roots are shear waves, and the incident one may be either.
-        other = np.where(np.abs(squares[0] - exact) <= np.abs(squares[-1] - exact), squares[-1], squares[0])
+        other = squares[-1 - index]
+        if not medium.is_isotropic:
+            other = np.where(np.abs(squares[0] - exact) <= np.abs(squares[-1] - exact), squares[-1], squares[0])
         squares = [exact if place == index else other for place in range(len(squares))]
-    q = np.sqrt(_away_from_zero(np.array(squares), separation**2 * density / np.abs(c33)))
+    q = _root(np.array(squares), separation**2 * density / np.abs(c33))
     if sh:
         return Waves("sh", q, np.ones_like(q)[None], (c55 * q)[None])
     if medium.is_fluid:
         return Waves("fluid", q, np.full_like(q, density)[None], q[None])
-    return _solid_waves(medium, p, q)
+    return _isotropic_waves(medium, p, q) if medium.is_isotropic else _solid_waves(medium, p, q)
 
 
-def _away_from_zero(values: ComplexArray, least: Values) -> ComplexArray:
-    return np.where(np.abs(values) < least, least, values)
+def half_space_waves(
+    medium: Stiffness, p: ComplexArray, sh: bool, known: tuple[int, ComplexArray] | None = None
+) -> Waves:
+    """The waves of unit displacement that leave downward."""
+    waves = plane_waves(medium, p, sh, _HALF_SPACE_SEPARATION, known)
+    if waves.kind == "solid" and medium.is_isotropic:
+        # Energy goes with Re q, and the waves have their size already, so this is quicker.
+        turned = waves.q.real < waves.q.imag
+        return _isotropic_waves(medium, p, np.where(turned, -waves.q, waves.q)) if turned.any() else waves
+    return _unit_displacement(radiating(waves), p)
+
+
+def _root(squares: Array, least: Values) -> ComplexArray:
+    """The principal square root, kept away from zero. Real arithmetic is several times quicker than numpy's root."""
+    size = np.abs(squares)
+    if np.any(small := size < least):
+        squares, size = np.where(small, least, squares), np.where(small, least, size)
+    larger = np.sqrt((size + np.abs(squares.real)) / 2)
+    smaller, positive = np.abs(squares.imag) / (2 * larger), squares.real >= 0
+    root = np.empty(squares.shape, complex)
+    root.real, root.imag = np.where(positive, larger, smaller), np.where(positive, smaller, larger)
+    # On the cut itself take the root that decays downward.
+    np.negative(root.imag, out=root.imag, where=squares.imag <= 0)
+    return root
 
 
 def _squared_slownesses(medium: Stiffness, p: ComplexArray) -> list[ComplexArray]:
@@ -72,15 +98,19 @@ def _squared_slownesses(medium: Stiffness, p: ComplexArray) -> list[ComplexArray
     p2 = p * p
     p_root, s_root = (density - c11 * p2) / c33, density / c55 - p2
     anellipticity = ((c13 + c55) ** 2 - (c11 - c55) * (c33 - c55)) / (c33 * c55)
-    if np.all(np.abs(anellipticity) < 1e-13) and np.all(c11 == c33):
-        return [p_root, s_root]
     shift = anellipticity * p2
     gap = density / c55 - density / c33 + (c11 - c33) / c33 * p2
     total = p_root + s_root + shift
-    split = np.sqrt(
-        _away_from_zero(gap**2 + shift * (2 * total - shift), np.abs(LAYER_SEPARATION * density / c55) ** 2)
-    )
+    split = _root(gap**2 + shift * (2 * total - shift), np.abs(LAYER_SEPARATION * density / c55) ** 2)
     return [(total - split) / 2, (total + split) / 2]
+
+
+def _isotropic_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Waves:
+    vp, vs = np.sqrt(medium.c33 / medium.density), np.sqrt(medium.c55 / medium.density)
+    shear = 2 * medium.c55 * p
+    normal, q_p, q_s = medium.density - shear * p, vp * q[0], vs * q[1]
+    even = matrix((vp * p, q_s), (vp * normal, -shear * q_s))
+    return Waves("solid", q, even, matrix((q_p, -vs * p), (shear * q_p, vs * normal)))
 
 
 def _solid_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Waves:
@@ -111,7 +141,7 @@ def radiating(waves: Waves) -> Waves:
     return waves.flipped(propagation + decay < 0)
 
 
-def unit_displacement(waves: Waves, p: ComplexArray) -> Waves:
+def _unit_displacement(waves: Waves, p: ComplexArray) -> Waves:
     """Aki and Richards' polarisations: ux^2 + uz^2 = 1, P along its slowness, and SV with ux > 0."""
     if waves.kind == "sh":
         return waves

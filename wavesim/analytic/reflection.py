@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import checks
 from wavesim.analytic.matrices import product
 from wavesim.analytic.plane_waves import (
-    HALF_SPACE_SEPARATION,
     LAYER_SEPARATION,
     Waves,
     decaying,
+    half_space_waves,
     plane_waves,
     radiating,
-    unit_displacement,
 )
 from wavesim.analytic.stack import look_outward
 from wavesim.arrays import Array, ComplexArray, FloatArray, Values
@@ -206,12 +205,9 @@ class _Stack:
         count = next((index for index, medium in enumerate(media) if sh and medium.is_fluid), len(media))
         is_cut, last = count < len(media), count - 1
 
-        def half_space(medium: Stiffness, known: tuple[int, ComplexArray] | None) -> Waves:
-            return unit_displacement(radiating(plane_waves(medium, p, sh, HALF_SPACE_SEPARATION, known)), p)
-
         def waves_in(index: int) -> Waves:
             if index == 0 or (index == last and not (self.free or is_cut)):
-                return half_space(media[index], known if index == 0 or media[index] is media[0] else None)
+                return half_space_waves(media[index], p, sh, known if index == 0 or media[index] is media[0] else None)
             return decaying(radiating(plane_waves(media[index], p, sh, LAYER_SEPARATION)), omega)
 
         stops = look_outward(waves_in, thicknesses[:count], omega, self.free or is_cut, {last})

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
 from wavesim.analytic.avo import Contrast
-from wavesim.analytic.plane_waves import HALF_SPACE_SEPARATION, plane_waves, radiating, unit_displacement
+from wavesim.analytic.plane_waves import half_space_waves
 from wavesim.analytic.reflection import NAMES
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.model import Model, require_flat, strata_of
@@ -60,7 +60,7 @@ def by_transfer_matrix(
     """R and T of a stack of solids, with the approximate transfer matrix of each inner layer."""
 
     def downgoing(medium: Stiffness) -> ComplexArray:
-        waves = unit_displacement(radiating(plane_waves(medium, p, False, HALF_SPACE_SEPARATION)), p)
+        waves = half_space_waves(medium, p, sh=False)
         return np.array([waves.even[0], waves.odd[0], -waves.even[1], -waves.odd[1]]).transpose(2, 0, 1)
 
     above, below = downgoing(media[0]), downgoing(media[-1])

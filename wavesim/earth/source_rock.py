@@ -108,14 +108,26 @@ def _mean(values: Sequence[Values], shares: Sequence[float]) -> Values:
     return sum(value * share for value, share in zip(values, shares, strict=True)) / sum(shares)
 
 
+def _check_parts(parts: Sequence[Stiffness], shares: Sequence[float], fluid: bool) -> None:
+    key = "fluids" if fluid else "solids"
+    if any(part.is_fluid != fluid for part in parts):
+        raise InputError(f"must all be {key}; kuster_toksoz mixes a fluid into a solid", key)
+    if len(shares) != len(parts) or not (np.all(np.asarray(shares) >= 0) and 0 < sum(shares) < math.inf):
+        raise InputError(f"give {len(parts)} shares of the volume, none negative and not all zero", "shares")
+
+
 def wood(fluids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
-    """A mixture of fluids (equation 11)."""
+    """A mixture of fluids (equation 11). The `shares` of the volume need not add up to 1."""
+    _check_parts(fluids, shares, fluid=True)
     density = _mean([fluid.density for fluid in fluids], shares)
     return Stiffness.isotropic(density, 1 / _mean([1 / fluid.c33 for fluid in fluids], shares), 0.0)
 
 
 def kuster_toksoz(matrix: Stiffness, fluid: Stiffness, share: float) -> Stiffness:
     """An isotropic solid in which spheres of fluid fill `share` of the volume (equations 12 and 13)."""
+    if matrix.is_fluid or not (matrix.is_isotropic and fluid.is_fluid):
+        raise InputError("give an isotropic solid and then a fluid", "matrix")
+    _within(share, 1, "share", "a fraction of the volume")
     shear = matrix.c55
     bulk = matrix.c33 - 4 / 3 * shear
     contrast = share * (fluid.c33 - bulk) / (3 * fluid.c33 + 4 * shear)
@@ -126,7 +138,8 @@ def kuster_toksoz(matrix: Stiffness, fluid: Stiffness, share: float) -> Stiffnes
 
 
 def backus(solids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
-    """The long-wave equivalent of fine horizontal layers, lossy or not (equation 1)."""
+    """The long-wave equivalent of fine horizontal layers, lossy or not (equation 1). `shares` may be thicknesses."""
+    _check_parts(solids, shares, fluid=False)
     c33 = 1 / _mean([1 / c.c33 for c in solids], shares)
     ratio = _mean([c.c13 / c.c33 for c in solids], shares)
     c11 = _mean([c.c11 - c.c13**2 / c.c33 for c in solids], shares) + c33 * ratio**2

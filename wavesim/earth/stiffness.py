@@ -36,10 +36,12 @@ class Stiffness(NamedTuple):
     @property
     def is_isotropic(self) -> bool:
         departures = (self.c11 - self.c33, self.c13 + 2 * self.c55 - self.c33, self.c66 - self.c55)
-        return all(np.all(np.abs(departure) <= 1e-9 * np.abs(self.c33)) for departure in departures)
+        return all(np.all(np.abs(departure) <= 1e-13 * np.abs(self.c33)) for departure in departures)
 
     def velocity(self, wave: str, angle: Values) -> Values:
         """Complex velocity [m/s] of a homogeneous "p", "sv" or "sh" wave at `angle` [radians] from the vertical."""
+        if self.is_isotropic:
+            return np.sqrt((self.c33 if wave == "p" else self.c55) / self.density + 0j) + np.zeros_like(angle)
         sin2, cos2 = np.sin(angle) ** 2, np.cos(angle) ** 2
         if wave == "sh":
             return np.sqrt((self.c66 * sin2 + self.c55 * cos2 + 0j) / self.density)

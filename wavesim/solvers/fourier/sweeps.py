@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from wavesim.arrays import Array
 from wavesim.solvers.fourier import slots as at
 from wavesim.solvers.fourier.compiling import parallel, prange, serial
 
+_ROWS_AHEAD = 16
 _TINY = np.float32(1e-24)
 
 
@@ -63,6 +65,18 @@ def _execute(context: Any, function: Any, plan: Any, source: Any, target: Any) -
     return types.void(*[types.uintp] * 4), generate
 
 
+@intrinsic
+def _prefetch(context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
+        callee = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(callee, [builder.inttoptr(arguments[0], pointer), integer(0), integer(2), integer(1)])
+        return context.get_dummy_value()
+
+    return types.void(types.uintp), generate
+
+
 @serial
 def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
     lines, spectra = scratch[0], scratch[1]
@@ -79,7 +93,11 @@ def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spect
     lines, spectrum = scratch[0], spectra[at.Z_JOBS[job, 1]]
     # Unsigned indices spare the check for negative ones.
     field, output, start = np.uintp(at.Z_JOBS[job, 0]), np.uintp(job), np.uintp(first)
+    ahead, target = fields[0, field, start:].ctypes.data, out[0, output, start:].ctypes.data
     for j in range(len(spectrum)):
+        # The processor does not foresee steps as long as a row. A prefetch past the array's end is harmless.
+        _prefetch(ahead + np.uintp((j + _ROWS_AHEAD) * fields.strides[0]))
+        _prefetch(target + np.uintp(j * out.strides[0]))
         for line in range(at.LINES):
             lines[line, j] = fields[j, field, start + np.uintp(line)]
     _filter_lines(plan, scratch, spectrum)
@@ -175,53 +193,31 @@ def _advance_shear(w: Array, u: Array, h: float, c55: Array, a: Array, b: Array,
 
 @serial
 def _advance_psv(
-    w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, c: Array, loss: Array, zero: Array
+    w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, c: Array, d: Array, zero: Array
 ) -> None:
-    exx, ezz, r = dx[at.DVX_DX], dz[at.DVZ_DZ], at.SZZ + 1
+    exx, ezz, lossy, r, ur = dx[at.DVX_DX], dz[at.DVZ_DZ], len(d) > 0, w[at.SZZ + 1 :], u[at.SZZ + 1 :]
     _advance_linear(w[at.VX], u[at.VX], h, c[at.BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
     _advance_linear(w[at.VZ], u[at.VZ], h, c[at.BZ], dx[at.DSXZ_DX], dz[at.DSZZ_DZ])
-    lossy = len(loss) > 0
-    bulk = w[r + at.R_BULK] if lossy else zero
-    _advance_normal(w[at.SXX], u[at.SXX], h, c[at.C11], c[at.C13], exx, ezz, w[r + at.R_XX] if lossy else zero, bulk)
-    _advance_normal(w[at.SZZ], u[at.SZZ], h, c[at.C13], c[at.C33], exx, ezz, w[r + at.R_ZZ] if lossy else zero, bulk)
-    _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], dz[at.DVX_DZ], dx[at.DVZ_DX], w[r + at.R_XZ] if lossy else zero)
+    bulk, down, across = r[at.R_BULK] if lossy else zero, dz[at.DVX_DZ], dx[at.DVZ_DX]
+    _advance_normal(w[at.SXX], u[at.SXX], h, c[at.C11], c[at.C13], exx, ezz, r[at.R_XX] if lossy else zero, bulk)
+    _advance_normal(w[at.SZZ], u[at.SZZ], h, c[at.C13], c[at.C33], exx, ezz, r[at.R_ZZ] if lossy else zero, bulk)
+    _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], down, across, r[at.R_XZ] if lossy else zero)
     if lossy:
-        _advance_memory(
-            w[r + at.R_XX], u[r + at.R_XX], h * dt, loss[at.NORMAL_RATE], loss[at.D11], loss[at.D13], exx, ezz
-        )
-        _advance_memory(
-            w[r + at.R_ZZ], u[r + at.R_ZZ], h * dt, loss[at.NORMAL_RATE], loss[at.D13], loss[at.D33], exx, ezz
-        )
-        _advance_memory(
-            w[r + at.R_BULK], u[r + at.R_BULK], h * dt, loss[at.BULK_RATE], loss[at.BULK], loss[at.BULK], exx, ezz
-        )
-        _advance_memory(
-            w[r + at.R_XZ],
-            u[r + at.R_XZ],
-            h * dt,
-            loss[at.SHEAR_RATE],
-            loss[at.D55],
-            loss[at.D55],
-            dz[at.DVX_DZ],
-            dx[at.DVZ_DX],
-        )
+        _advance_memory(r[at.R_XX], ur[at.R_XX], h * dt, d[at.NORMAL_RATE], d[at.D11], d[at.D13], exx, ezz)
+        _advance_memory(r[at.R_ZZ], ur[at.R_ZZ], h * dt, d[at.NORMAL_RATE], d[at.D13], d[at.D33], exx, ezz)
+        _advance_memory(r[at.R_BULK], ur[at.R_BULK], h * dt, d[at.BULK_RATE], d[at.BULK], d[at.BULK], exx, ezz)
+        _advance_memory(r[at.R_XZ], ur[at.R_XZ], h * dt, d[at.SHEAR_RATE], d[at.D55], d[at.D55], down, across)
 
 
 @serial
-def _advance_sh(
-    w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, c: Array, loss: Array, zero: Array
-) -> None:
-    r, lossy = at.SXZ + 1, len(loss) > 0
+def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, c: Array, d: Array, zero: Array) -> None:
+    lossy, r, ur = len(d) > 0, w[at.SXZ + 1 :], u[at.SXZ + 1 :]
     _advance_linear(w[at.VX], u[at.VX], h, c[at.BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
-    _advance_shear(w[at.SXX], u[at.SXX], h, c[at.C11], dx[at.DVX_DX], zero, w[r + at.R_XX] if lossy else zero)
-    _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], dz[at.DVX_DZ], zero, w[r + at.R_XZ] if lossy else zero)
+    _advance_shear(w[at.SXX], u[at.SXX], h, c[at.C11], dx[at.DVX_DX], zero, r[at.R_XX] if lossy else zero)
+    _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], dz[at.DVX_DZ], zero, r[at.R_XZ] if lossy else zero)
     if lossy:
-        _advance_memory(
-            w[r + at.R_XX], u[r + at.R_XX], h * dt, loss[at.NORMAL_RATE], loss[at.D11], zero, dx[at.DVX_DX], zero
-        )
-        _advance_memory(
-            w[r + at.R_XZ], u[r + at.R_XZ], h * dt, loss[at.SHEAR_RATE], loss[at.D55], zero, dz[at.DVX_DZ], zero
-        )
+        _advance_memory(r[at.R_XX], ur[at.R_XX], h * dt, d[at.NORMAL_RATE], d[at.D11], zero, dx[at.DVX_DX], zero)
+        _advance_memory(r[at.R_XZ], ur[at.R_XZ], h * dt, d[at.SHEAR_RATE], d[at.D55], zero, dz[at.DVX_DZ], zero)
 
 
 @serial

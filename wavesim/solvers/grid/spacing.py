@@ -18,7 +18,8 @@ _BAND_SHARE = 0.004  # of the L2 norm, left above the band that the grid carries
 _NODES = 5.9  # to the shortest wavelength
 # Near an interface the soft side's compliance meets the heavy side's density. Nodes to that mixture's wavelengths:
 _NODES_MIXED_P, _NODES_MIXED_S = 6.5, 4.2
-_SHEAR_DISCOUNT = 0.75  # where shear waves come from conversion alone
+# Shear waves that come from conversion alone need this share of the nodes, and fewer still in a layer with no points.
+_CONVERTED, _CONVERTED_AND_REMOTE = 0.78, 0.62
 _GRAZING_LIMIT = 3.0  # on horizontal wavenumber x dz x the ratio of shear speeds
 _NEAR = 3.0  # cells
 # With none, one or both of the source and the receivers near an interface, and near a fluid contact:
@@ -49,20 +50,20 @@ def needed_spacing(scene: Scene, x_span: tuple[float, float]) -> tuple[float, fl
 
 def _at_interfaces(scene: Scene) -> float:
     frequency, source = top_frequency(scene), scene.run.source
-    slowness = 1 / scene.slowest
+    at_source, discount = scene.media[scene.source_layer], np.ones(len(scene.media))
+    if scene.strata.is_flat and source.is_explosive and at_source.is_isotropic:
+        discount[:] = _CONVERTED if at_source.is_fluid else _CONVERTED_AND_REMOTE
+        discount[[scene.source_layer, *scene.receiver_layers]] = _CONVERTED
+    slowness = discount / scene.slowest
     if scene.strata.is_flat:  # A layer much thinner than a cell counts with its neighbours.
         window, depths = scene.slowest.min() / frequency / (2 * _NODES), scene.strata.depths()
         starts = np.concatenate([depths - window, depths])
-        slowness = np.sqrt(
-            (scene.integral(slowness**2, starts + window) - scene.integral(slowness**2, starts)) / window
-        )
-    at_source = scene.media[scene.source_layer]
-    converted = scene.strata.is_flat and (at_source.is_fluid or (source.is_explosive and at_source.is_isotropic))
-    discount = _SHEAR_DISCOUNT if converted else 1.0
-    dz = 1 / (slowness.max() * frequency * _NODES * discount)
+        squares = scene.integral(slowness**2, starts + window) - scene.integral(slowness**2, starts)
+        slowness = np.sqrt(squares / window)
+    dz = 1 / (slowness.max() * frequency * _NODES)
 
     density, c33 = np.array([[medium.density, abs(medium.c33)] for medium in scene.media]).T
-    mixed = _mixed_speed(density * scene.slowest**2, density) / (frequency * _NODES_MIXED_S * discount)
+    mixed = _mixed_speed(density * (scene.slowest / discount) ** 2, density) / (frequency * _NODES_MIXED_S)
     if not source.is_sh:
         mixed = min(mixed, _mixed_speed(c33, density) / (frequency * _NODES_MIXED_P))
     return min(dz, max(mixed, dz / _MOST_REFINEMENT))

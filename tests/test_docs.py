@@ -1,0 +1,45 @@
+"""The manual's examples run, and it lists the public names."""
+
+import re
+import shutil
+import tomllib
+
+import matplotlib
+import pytest
+from helpers import ROOT
+
+import wavesim as ws
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    for folder in ("models", "runs"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("out"))
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    assert any(type(value).__module__.startswith("wavesim") for value in names.values())
+
+
+def test_the_example_model_is_valid():
+    assert len(ws.Model(**tomllib.loads(blocks(ROOT / "docs" / "files.md", "toml")[0])).layers) == 3
+
+
+def test_every_public_name_is_listed_and_documented():
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in set(ws.__all__) - {"__version__"}:
+        assert f"`{name}`" in page
+        assert getattr(ws, name).__doc__
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
