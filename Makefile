@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint validate validate-quick benchmark
 
 run: .venv/installed
 	$(BIN)/wavesim run runs/kimmeridge.toml
@@ -14,6 +14,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+validate: .venv/installed
+	$(BIN)/python -m validation
+
+validate-quick: .venv/installed
+	$(BIN)/python -m validation --quick
 
 benchmark: .venv/installed-dev
 	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit 1; done

@@ -278,3 +278,20 @@ def test_examples_all_plan_and_edits_are_kept(project):
 def test_help_imports_nothing_heavy():
     code = "import sys, wavesim.cli.main; print({'numpy', 'pydantic', 'matplotlib'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
+
+
+def test_taup_reads_a_folder_or_segy_files_with_a_run_file(project):
+    wide = "receivers.offset={start=0, stop=1500, step=10}", "receivers.components=['vx', 'vz']", "recording.end=1.5"
+    wavesim("run", "run.toml", "-o", "o", *QUICK, *(word for setting in wide for word in ("--set", setting)))
+    options = "--frequency", "15,20", "--angles", "0:80:10"
+    assert "marked unsupported" in wavesim("taup", "o", *options, "-o", "a.csv", "--plot", "a.png").stderr
+    table = np.genfromtxt("a.csv", delimiter=",", names=True)
+    good = table[table["supported"] == 1]
+    assert 2 <= len(good) < len(table) == 18
+    for name in ("rpp_re", "rpp_im", "rps_re", "rps_im"):
+        np.testing.assert_allclose(good[name], good["exact_" + name], atol=0.02)
+    assert imread("a.png").std() > 0.05
+    wavesim("taup", "o/vz.sgy", "o/vx.sgy", "--run", "run.toml", *options, "-o", "b.csv")
+    assert (project / "a.csv").read_text() == (project / "b.csv").read_text()
+    assert "--run RUN.toml" in wavesim("taup", "o/vz.sgy", *options, status=2).stderr
+    assert "run.json: is missing" in wavesim("taup", ".", *options, status=2).stderr

@@ -23,6 +23,9 @@ from .errors import InputError as InputError
 from .errors import SimulationError as SimulationError
 from .io.run_file import load_model as load_model
 from .io.run_file import load_run as load_run
+from .processing.measurement import Measurement as Measurement
+from .processing.measurement import measure_coefficients as measure_coefficients
+from .processing.taup import TauP as TauP
 from .solvers.result import Plan as Plan
 from .solvers.result import Result as Result
 from .solvers.run import Run as Run

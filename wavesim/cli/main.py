@@ -78,6 +78,24 @@ def coefficients(
 
 
 @app.command()
+def taup(
+    inputs: Annotated[list[Path], typer.Argument(metavar="DIR | FILE.sgy...")],
+    frequency: Frequencies,
+    angles: Angles = "0:40:2",
+    run_file: Annotated[
+        Path | None, typer.Option("--run", metavar="RUN.toml", help="The source and top layer of the SEG-Y files.")
+    ] = None,
+    output: Table = None,
+    plot: Picture = None,
+) -> None:
+    """Measure reflection coefficients from a gather by tau-p."""
+    with reported():
+        from wavesim.cli.taup import taup_command
+
+        taup_command(inputs, run_file, frequency, angles, output, plot)
+
+
+@app.command()
 def plot(
     segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy")],
     output: Annotated[

@@ -14,6 +14,7 @@ from wavesim.errors import InputError
 from wavesim.io.atomic import require_file_target, require_writable, staged
 from wavesim.io.segy import write_in_place
 from wavesim.io.segy_layout import SegyLayout
+from wavesim.io.text import read_text
 from wavesim.solvers.result import Result
 from wavesim.solvers.run import Run
 from wavesim.survey.acquisition import UNITS
@@ -63,6 +64,21 @@ def save_result(result: Result, folder: Path, force: bool) -> None:
         (stage / RECORD).write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
+def read_folder(folder: Path) -> tuple[Run, list[Path]]:
+    """The run that made a folder, and those of its SEG-Y files that are there."""
+    record, path = _read_record(folder), str(folder / RECORD)
+    if not isinstance(record.get("input"), dict):
+        raise InputError("is missing or damaged; give a folder that wavesim run wrote", file=path)
+    if record.get("format_version") != FORMAT_VERSION:
+        raise InputError(f"has format {record.get('format_version')}, which is not known; upgrade wavesim", file=path)
+    try:
+        run = Run(**record["input"])
+    except InputError as error:
+        raise error.under("input").in_file(path) from None
+    files = [folder / f"{component}.sgy" for component in run.receivers.components]
+    return run, [file for file in files if file.exists()] or files
+
+
 def _resolved(run: Run) -> dict[str, Any]:
     """The run with its model in place, in the keys of a run file."""
     return run.model_dump(mode="json", exclude_none=True)
@@ -70,8 +86,8 @@ def _resolved(run: Run) -> dict[str, Any]:
 
 def _read_record(folder: Path) -> dict[str, Any]:
     try:
-        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-    except (OSError, ValueError):
+        record = json.loads(read_text(folder / RECORD))
+    except (ValueError, RecursionError):
         return {}
     return record if isinstance(record, dict) else {}
 

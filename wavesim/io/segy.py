@@ -1,9 +1,12 @@
 """Gathers to and from SEG-Y revision 1."""
 
 import errno
+import re
 import textwrap
 import unicodedata
 import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -163,6 +166,21 @@ def read_segy(path: str | PathLike[str]) -> Gather:
         raise error.in_file(path) from None
     except (OSError, RuntimeError, ValueError, IndexError, UserWarning) as error:
         raise InputError(f"is not a whole SEG-Y file ({error}); check the path", file=str(path)) from None
+
+
+def read_components(paths: Iterable[Path]) -> dict[str, Gather]:
+    """Files by component, which comes from the headers or else from a name such as shot_vz.sgy."""
+    gathers: dict[str, Gather] = {}
+    for path in paths:
+        gather = read_segy(path)
+        named = set(re.split(r"[^a-z]+", path.stem.lower())) & set(_COMPONENTS)
+        if not gather.component and len(named) != 1:
+            raise InputError("its headers do not say what it holds; put vz, vx or the like in its name", file=str(path))
+        component = gather.component or named.pop()
+        if component in gathers:
+            raise InputError(f"is a second {component}; give one file for each component", file=str(path))
+        gathers[component] = replace(gather, component=component)
+    return gathers
 
 
 def _gather(file: segyio.SegyFile) -> Gather:

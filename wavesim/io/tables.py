@@ -8,6 +8,7 @@ import numpy as np
 from wavesim.analytic.reflection import Coefficients
 from wavesim.arrays import Array
 from wavesim.io.atomic import staged_file
+from wavesim.processing.measurement import Measurement
 
 
 def coefficient_columns(found: Coefficients) -> dict[str, Array]:
@@ -17,6 +18,20 @@ def coefficient_columns(found: Coefficients) -> dict[str, Array]:
         "frequency": found.frequency.ravel(),
         **split_complex(found.values),
     }
+
+
+def measurement_columns(measured: Measurement, exact: Coefficients | None) -> dict[str, Array]:
+    """The measured and the exact coefficients; `supported`, 1 if all of a row's are; and each one's own details."""
+    columns = coefficient_columns(measured) | split_complex(exact.values if exact else {}, "exact_")
+    columns["supported"] = np.all(list(measured.supported.values()), axis=0).ravel().astype(int)
+    columns["slowness"] = measured.slowness.real.ravel()
+    for suffix, details in (
+        ("supported", measured.supported),
+        ("error", measured.uncertainty),
+        ("peak", measured.peak),
+    ):
+        columns |= {f"{name}_{suffix}": values.ravel() for name, values in details.items()}
+    return columns
 
 
 def split_complex(values: Mapping[str, Array], prefix: str = "") -> dict[str, Array]:

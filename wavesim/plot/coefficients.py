@@ -7,7 +7,7 @@ from wavesim.analytic.reflection import Coefficients
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.plot.figures import new_figure
 
-_ANGLE, _FREQUENCY = "Angle of incidence (degrees)", "Frequency (Hz)"
+ANGLE, FREQUENCY = "Angle of incidence (degrees)", "Frequency (Hz)"
 
 
 def label_of(name: str) -> str:
@@ -42,8 +42,8 @@ def coefficient_figure(found: Coefficients, title: str) -> Figure:
                 ax.plot(frequencies if len(frequencies) > 1 else angles, shown.ravel(), style, markersize=3)
                 ax.grid(alpha=0.3)
             if ax in axes[:, 0]:
-                ax.set_ylabel(_FREQUENCY if is_map else label)
-        lower.set_xlabel(_FREQUENCY if len(frequencies) > 1 and not is_map else _ANGLE)
+                ax.set_ylabel(FREQUENCY if is_map else label)
+        lower.set_xlabel(FREQUENCY if len(frequencies) > 1 and not is_map else ANGLE)
         if not is_map:
             upper.set_ylim(bottom=0)
             lower.set(ylim=(-195, 195), yticks=range(-180, 181, 90))

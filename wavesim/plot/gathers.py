@@ -15,18 +15,21 @@ _MOST_WIGGLES = 120
 
 
 def overview(gathers: Sequence[Gather]) -> Figure:
-    """The components side by side, each clipped so that a strong near field does not hide the rest."""
+    """The components side by side."""
     columns = min(len(gathers), 3)
     rows = -(-len(gathers) // columns)
     figure = new_figure(5.4 * columns, 5.4 * rows)
     for index, gather in enumerate(gathers, start=1):
-        peaks = np.abs(gather.data).max(axis=1)
-        typical = np.quantile(peaks, 0.75)
         style = "image" if len(gather.data) > 20 else "wiggle"
-        draw_gather(
-            gather, figure.add_subplot(rows, columns, index), style, float(peaks.max() / typical) if typical else 1.0
-        )
+        draw_gather(gather, figure.add_subplot(rows, columns, index), style, typical_gain(gather))
     return figure
+
+
+def typical_gain(gather: Gather) -> float:
+    """The gain that clips the strongest quarter of the traces, so that a near field does not hide the rest."""
+    peaks = np.abs(gather.data).max(axis=1)
+    typical = np.quantile(peaks, 0.75)
+    return float(peaks.max() / typical) if typical else 1.0
 
 
 def draw_gather(

@@ -67,6 +67,10 @@ class Source(Spec):
         even, odd = self.kind in ("force_y", "force_z") or mxx or mzz, self.kind == "force_x" or mxz
         return [1] * bool(even) + [-1] * bool(odd)
 
+    def mirror_sign(self, component: str) -> int:
+        """Over flat layers, and for a source of one parity: a component at offset -x over that at +x."""
+        return self.parities[0] * (-1 if component.endswith("x") else 1)
+
     @property
     def is_explosive(self) -> bool:
         mxx, mzz, mxz = self.moment

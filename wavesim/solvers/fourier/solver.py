@@ -146,15 +146,11 @@ def _folded(scene: Scene) -> tuple[Scene, dict[str, FloatArray]]:
 
     Returns the scene with every receiver to the right of the source, and the sign that this gives each trace.
     """
-    run, parity = scene.run, scene.run.source.parities
-    folds = scene.strata.is_flat and len(parity) == 1 and run.solver.x is None and scene.offset.max() > 0
+    run, source = scene.run, scene.run.source
+    folds = scene.strata.is_flat and len(source.parities) == 1 and run.solver.x is None and scene.offset.max() > 0
     moved = (scene.offset < 0) & folds
-    signs = {
-        name: np.where(moved, parity[0] * (-1.0 if name[-1] == "x" else 1.0), 1.0) for name in run.receivers.components
-    }
-    return replace(scene, x=np.where(moved, run.source.x - scene.offset, scene.x)), {
-        k: v[:, None] for k, v in signs.items()
-    }
+    signs: Traces = {name: np.where(moved, source.mirror_sign(name), 1.0)[:, None] for name in run.receivers.components}
+    return replace(scene, x=np.where(moved, source.x - scene.offset, scene.x)), signs
 
 
 @contextmanager

@@ -25,11 +25,11 @@ def direct_fields(
     """The fields at each of `depths` in an unbounded medium."""
     p = k / omega
     waves = decaying(plane_waves(medium, p, source.is_sh, LAYER_SEPARATION), omega)
-    down, up = _radiated(waves, medium, source, omega, p)
+    down, up = radiated(waves, medium, source, omega, p)
     for depth in depths:
         phase = _phase(waves, omega, abs(depth - source.z))
         below = depth >= source.z
-        yield _fields(waves, medium, omega, p, phase * down * below, phase * up * (not below))
+        yield fields_of(waves, medium, omega, p, phase * down * below, phase * up * (not below))
 
 
 def layered_fields(
@@ -73,7 +73,7 @@ def layered_fields(
 
     to_wall = {1: bases[here] - source.z, -1: source.z - tops[here]}
     from_below, from_above = echo(1, to_wall[1]), echo(-1, to_wall[-1])
-    down, up = _radiated(waves, media[here], source, omega, p)
+    down, up = radiated(waves, media[here], source, omega, p)
     if np.isfinite(to_wall[-1]):
         reverberation = inverse(identity(len(waves.q)) - product(from_above, from_below))
         down = product(reverberation, down + product(from_above, up))
@@ -101,14 +101,14 @@ def layered_fields(
         travelled = {1: depth - tops[layer], -1: bases[layer] - depth}
         nothing = np.zeros((len(local.q), *down.shape[1:]), complex)
         going = [_phase(local, omega, travelled[way]) * amounts[way] if way in amounts else nothing for way in (1, -1)]
-        yield _fields(local, media[layer], omega, p, *going)
+        yield fields_of(local, media[layer], omega, p, *going)
 
 
 def _phase(waves: Waves, omega: ComplexArray, distance: float) -> ComplexArray:
     return np.exp(-1j * distance * omega * waves.q)[:, None]
 
 
-def _radiated(
+def radiated(
     waves: Waves, medium: Stiffness, source: Source, omega: ComplexArray, p: ComplexArray
 ) -> tuple[ComplexArray, ComplexArray]:
     """The down- and upgoing waves that leave the source, from the jumps that it makes in motion and traction."""
@@ -129,7 +129,7 @@ def _radiated(
     return (difference + total) / 2, (difference - total) / 2
 
 
-def _fields(
+def fields_of(
     waves: Waves, medium: Stiffness, omega: ComplexArray, p: ComplexArray, down: ComplexArray, up: ComplexArray
 ) -> Fields:
     even = product(waves.even, down + up)

@@ -63,18 +63,18 @@ def direct_traces(scene: Scene, wanted: BoolArray, threads: int) -> Traces:
     return _traces(scene, synthesis, _direct_response(scene, wanted, synthesis.omega, threads))
 
 
-def _field_of(component: str) -> str:
+def field_of(component: str) -> str:
     return component.replace("v", "u")
 
 
 def _no_fields(scene: Scene, omega: ComplexArray) -> Fields:
-    names = map(_field_of, scene.run.receivers.components)
+    names = map(field_of, scene.run.receivers.components)
     return {name: np.zeros((len(scene.x), len(omega)), complex) for name in names}
 
 
 def _traces(scene: Scene, synthesis: Synthesis, fields: Fields) -> Traces:
     factors = {name: 1j * synthesis.omega if name[0] == "v" else 1 for name in scene.run.receivers.components}
-    return {name: synthesis.traces(factor * fields[_field_of(name)]) for name, factor in factors.items()}
+    return {name: synthesis.traces(factor * fields[field_of(name)]) for name, factor in factors.items()}
 
 
 def _direct_response(scene: Scene, wanted: BoolArray, omega: ComplexArray, threads: int) -> Fields:

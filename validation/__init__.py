@@ -1,0 +1,1 @@
+"""Published figures and exact answers, reproduced with the public API."""

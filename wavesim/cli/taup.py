@@ -1,0 +1,75 @@
+"""wavesim taup."""
+
+from pathlib import Path
+
+import numpy as np
+
+from wavesim.analytic.reflection import Coefficients, coefficients
+from wavesim.cli.options import parse_series
+from wavesim.cli.reporting import say
+from wavesim.cli.tables import report_table, require_outputs
+from wavesim.earth.model import strata_of
+from wavesim.errors import InputError
+from wavesim.io.run_file import load_run
+from wavesim.io.run_folder import read_folder
+from wavesim.io.segy import read_components
+from wavesim.io.tables import measurement_columns
+from wavesim.processing.measurement import Measurement, measure_coefficients, reflected_spread
+from wavesim.solvers.run import Run
+from wavesim.survey.gather import Gather
+
+
+def taup_command(
+    inputs: list[Path], run_file: Path | None, frequency: str, angles: str, output: Path | None, plot: Path | None
+) -> None:
+    run, gathers = _load(inputs, run_file)
+    frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")
+    require_outputs(output, plot)
+    try:
+        measured = measure_coefficients(run, gathers, frequencies, degrees)
+    except InputError as error:
+        raise error.in_file(run_file or inputs[0]) from None
+    exact = _exact(run, measured)
+    columns = measurement_columns(measured, exact)
+    if plot:
+        from wavesim.plot.figures import save_figure
+        from wavesim.plot.taup import taup_figure
+
+        spread = reflected_spread(run, gathers)
+        save_figure(taup_figure(gathers[list(spread.traces)[-1]], spread, measured, exact, inputs[0].name), plot)
+    shown = [name for name in columns if name.endswith(("_re", "_im")) or name in ("angle", "frequency", "supported")]
+    report_table(columns, output, shown)
+    if unsupported := np.count_nonzero(columns["supported"] == 0):
+        rows = f"{unsupported} of {len(columns['supported'])} rows are marked unsupported"
+        say(
+            "warning",
+            f"{rows}: they need a longer or denser spread, a longer record, another frequency or both vx and vz",
+        )
+
+
+def _load(inputs: list[Path], run_file: Path | None) -> tuple[Run, dict[str, Gather]]:
+    run_files = [path for path in inputs if path.suffix.lower() == ".toml"]
+    if run_file is None and len(run_files) == 1:
+        run_file, inputs = run_files[0], [path for path in inputs if path not in run_files]
+    if len(inputs) == 1 and inputs[0].is_dir():
+        run, files = read_folder(inputs[0])
+        return load_run(run_file) if run_file else run, read_components(files)
+    gathers = read_components(inputs)
+    if run_file is None or not gathers:
+        raise InputError(
+            "give a run folder, or SEG-Y files with --run RUN.toml to describe the source and the top layer"
+        )
+    return load_run(run_file), gathers
+
+
+def _exact(run: Run, measured: Measurement) -> Coefficients | None:
+    """At the measured slownesses, which differ from one frequency to the next in lossy rock."""
+    if not strata_of(run.model).is_flat:
+        say("warning", "the deeper layers are not flat, so there are no exact values and the measured ones mix dips")
+        return None
+    rows = [
+        coefficients(run.model, frequency[0], slowness=slowness, incident="sh" if run.source.is_sh else "p").values
+        for frequency, slowness in zip(measured.frequency, measured.slowness, strict=True)
+    ]
+    values = {name: np.array([row[name] for row in rows]) for name in measured.values}
+    return Coefficients(values, measured.frequency, measured.angle, measured.slowness)

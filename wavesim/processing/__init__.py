@@ -1,0 +1,1 @@
+"""From gathers back to plane waves."""

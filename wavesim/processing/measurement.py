@@ -1,0 +1,137 @@
+"""Reflection coefficients measured from a gather by plane-wave decomposition."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavesim.analytic import checks
+from wavesim.analytic.reflection import Coefficients
+from wavesim.arrays import BoolArray, FloatArray
+from wavesim.errors import AccuracyWarning, InputError
+from wavesim.processing.events import Events
+from wavesim.processing.spread import BROAD, FLAT, Spread, Taper
+from wavesim.processing.top_layer import TopLayer
+from wavesim.solvers.run import Run
+from wavesim.survey.gather import Gather
+
+_TOLERANCE = 0.012
+_WEAKEST_SPECTRUM = 0.03  # of the wavelet's peak
+_SHORTER_APERTURE, _SHORTER_RECORD = 0.85, 1.5  # a share, and periods
+_BROAD_MARGIN = 2.0
+_EARLIER_GATE = 0.3  # periods
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement(Coefficients):
+    """Measured `.rpp` and `.rps`, or `.rhh`, at a real `slowness`; `energy` is empty.
+
+    `uncertainty` estimates each value's error from aperture, record length, trace spacing and overlap in tau, and is
+    infinite where the gather holds no information. `supported` is True where it is under 0.012. `peak` is the
+    broadband magnitude by peak picking: the event's highest envelope in tau over that of a perfect reflection.
+    """
+
+    uncertainty: Mapping[str, FloatArray] = field(repr=False, default_factory=dict)
+    peak: Mapping[str, FloatArray] = field(repr=False, default_factory=dict)
+
+    @property
+    def supported(self) -> dict[str, BoolArray]:
+        return {name: values < _TOLERANCE for name, values in self.uncertainty.items()}
+
+
+def measure_coefficients(
+    run: Run, gathers: Mapping[str, Gather], frequency: ArrayLike, angles: ArrayLike
+) -> Measurement:
+    """The reflection coefficients of all that lies under the top layer, with the axes of `frequency` and `angles`.
+
+    `gathers` are one shot by component, such as the result of `simulate`, with source and receivers inside the top
+    layer. Of `run` only the source, the top layer and `direct_wave` are used. An angle [degrees] stands for the real
+    slowness sin(angle) / phase velocity.
+    """
+    frequency, angles = checks.frequencies(frequency), checks.angles(angles)
+    spread = reflected_spread(run, gathers)
+    # An event that leaves the spread with some slope is missing at all steeper ones, so the small angles are needed.
+    scanned = np.unique(np.concatenate([np.arange(0, angles.max(), 1.0), angles.ravel()]))
+    parts = [_at_frequency(spread, each, scanned) for each in frequency.ravel()]
+    shape, (frequencies, degrees) = checks.outer([frequency, angles])
+    places = np.searchsorted(scanned, angles.ravel())
+
+    def gathered(kind: int) -> dict[str, FloatArray]:
+        return {name: np.array([part[kind][name][places] for part in parts]).reshape(shape) for name in parts[0][kind]}
+
+    slowness = np.array([spread.top.slowness(each, angles.ravel()) for each in frequency.ravel()]).reshape(shape)
+    axes = frequencies.reshape(shape), degrees.reshape(shape), slowness
+    return Measurement(gathered(0), *axes, uncertainty=gathered(1), peak=gathered(2))
+
+
+def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
+    """The components that serve best: two directions of motion, or else the vertical one, or else what there is."""
+    motions = {name[1]: name for name in sorted(gathers) if name != "pressure"}
+    names = [motions[axis] for axis in "xyz" if axis in motions]
+    if "pressure" in gathers and (not names or run.model.stiffness(0, 1.0).is_fluid):
+        names = ["pressure"]
+    if not names:
+        raise InputError("is empty; give at least one component", "gathers")
+    first = gathers[names[0]]
+    if np.ptp(first.offset) < 1e-5 or len(first.offset) < 4:
+        raise InputError("a slant stack needs a line of four or more receivers; give more offsets", "receivers")
+    for gather in (gathers[name] for name in names):
+        axes = [(each.offset, each.receiver_z, each.time) for each in (first, gather)]
+        if not all(a.shape == b.shape and np.allclose(a, b) for a, b in zip(*axes, strict=True)):
+            raise InputError(
+                f"{' and '.join(names)} differ in receivers or times; give one shot's components", "gathers"
+            )
+        checks.numbers(gather.data, "gathers")
+    return Spread.of(TopLayer.of(run.replace(receivers=run.receivers.replace(components=names)), first), gathers)
+
+
+def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> tuple[dict[str, FloatArray], ...]:
+    """Values, uncertainties and peaks."""
+    top, slowness = spread.top, spread.top.slowness(frequency, degrees)
+    events = Events(top, slowness, *spread.panels(slowness))
+    (flat, flat_errors), (broad, broad_errors) = (_estimate(spread, events, frequency, each) for each in (FLAT, BROAD))
+    frequencies, spectrum = top.scene.pulse.amplitude_spectrum
+    in_band = np.interp(frequency, frequencies, spectrum, right=0) > _WEAKEST_SPECTRUM
+    strongest = np.nanmax(np.abs(next(iter(flat.values()))), initial=0)
+    sampling = strongest * _sampling_error(spread, frequency, slowness) if in_band else np.inf
+    values, uncertainty = {}, {}
+    for name, recorded in events.recorded(spread, frequency).items():
+        # The broad taper biases a value by more than narrowing it shows, so it must win by a margin.
+        use_broad = (_BROAD_MARGIN * broad_errors[name] < flat_errors[name]) & (broad_errors[name] < _TOLERANCE)
+        values[name] = np.where(use_broad, broad[name], flat[name])
+        total = np.where(use_broad, _BROAD_MARGIN * broad_errors[name], flat_errors[name]) + sampling
+        uncertainty[name] = np.where(recorded & np.isfinite(total), total, np.inf)
+    return values, uncertainty, events.peaks()
+
+
+def _estimate(spread: Spread, events: Events, frequency: float, taper: Taper) -> tuple[dict[str, FloatArray], ...]:
+    """Values and errors with one taper. Each error is judged by how far the value moves when its cause is made worse."""
+
+    def restacked(**changes: float) -> Events:
+        return events.with_panels(spread.panels(events.slowness, taper, **changes)[1])
+
+    whole = events if taper is FLAT else restacked()
+    values, errors = whole.coefficients(frequency), {}
+    narrower = restacked(aperture=_SHORTER_APERTURE).coefficients(frequency)
+    shorter = restacked(trim=_SHORTER_RECORD).coefficients(frequency)
+    earlier, trailing = whole.coefficients(frequency, _EARLIER_GATE), whole.trailing(frequency)
+    for name, value in values.items():
+        cut_off = np.fmax.accumulate(np.abs(narrower[name] - value) + np.abs(shorter[name] - value))
+        errors[name] = cut_off + np.abs(earlier[name] - value) + np.abs(trailing[name])
+    return values, errors
+
+
+def _sampling_error(spread: Spread, frequency: float, slowness: FloatArray) -> FloatArray:
+    """The relative error from trace spacing: that of the sum over traces, over the Fresnel zone that makes the value."""
+    scene, omega = spread.top.scene, 2 * np.pi * frequency
+    fresnel = np.sqrt(scene.slowest[0] / frequency * sum(spread.top.legs))
+    error = spread.ghosts(omega * (slowness + 1 / scene.slowest_from_source)) / fresnel
+    if error.max() > 0.3:
+        needed = 1 / (frequency * (slowness.max() + 1 / scene.slowest_from_source))
+        message = (
+            f"at {frequency:g} Hz the traces are spatially aliased or have gaps; these angles need under {needed:.3g} m"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return error

@@ -1,0 +1,101 @@
+"""What the top layer alone says about each plane wave between the source, the reflector and the receivers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavesim.analytic.matrices import identity
+from wavesim.analytic.plane_waves import half_space_waves
+from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.earth.model import Model, strata_of
+from wavesim.earth.stiffness import Stiffness
+from wavesim.errors import InputError
+from wavesim.solvers.reflectivity.kernel import fields_of, radiated
+from wavesim.solvers.reflectivity.solver import field_of
+from wavesim.solvers.run import Run, Solver
+from wavesim.solvers.scene import Scene
+from wavesim.survey.gather import Gather
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneWaves:
+    """Arrays whose last two axes are slowness and frequency. Waves are P and SV, or SH, or sound.
+
+    `arriving` (incident, reflected) is the particle velocity that a reflection coefficient of 1 brings to the
+    receivers, and `delay` its intercept time. `polarisation` gives each component for a unit upgoing velocity.
+    """
+
+    arriving: ComplexArray
+    delay: FloatArray
+    polarisation: dict[str, ComplexArray]
+
+
+@dataclass(frozen=True, eq=False)
+class TopLayer:
+    """`scene` is the experiment in the top layer's medium, unbounded; `base` is the reflector's depth [m]."""
+
+    scene: Scene
+    base: float
+
+    @classmethod
+    def of(cls, run: Run, gather: Gather) -> "TopLayer":
+        """The source, the top layer and `direct_wave` come from `run`; the receivers and the times from `gather`."""
+        interfaces = strata_of(run.model).interfaces
+        if not interfaces or not interfaces[0].is_flat:
+            raise InputError("plane waves need a top layer with a flat base; give it a thickness", "model")
+        if run.solver.top == "free":
+            raise InputError('ghosts and multiples would pass for reflections; simulate with "absorbing"', "solver.top")
+        base, depth = float(interfaces[0].z[0]), gather.receiver_z
+        if np.ptp(depth) > 1e-3 or np.ptp(gather.source_x) > 1e-3:
+            raise InputError("a slant stack needs one shot, with all its receivers at one depth", "receivers.z")
+        for key, z in (("source.z", run.source.z), ("receivers.z", depth[0])):
+            if z >= base:
+                raise InputError(f"{z:g} is not inside the top layer, which ends at {base:g} m; move it up", key)
+        if abs(gather.source_z[0] - run.source.z) > 0.01:
+            raise InputError(
+                f"is {run.source.z:g}, but the traces have {gather.source_z[0]:g}; correct one", "source.z"
+            )
+        top = run.model.layers[0].replace(thickness=None, base=None)
+        alone = run.replace(
+            model=Model(layers=(top,), attenuation=run.model.attenuation),
+            receivers=run.receivers.replace(x=None, offset=gather.offset, z=depth[0]),
+            recording=run.recording.replace(start=gather.start, end=gather.time[-1], interval=gather.interval),
+            solver=Solver(method="reflectivity"),
+        )
+        return cls(Scene.of(alone), base)
+
+    @property
+    def legs(self) -> tuple[float, float]:
+        """The heights [m] of the source and of the receivers above the reflector."""
+        return self.base - self.scene.run.source.z, self.base - float(self.scene.z[0])
+
+    @property
+    def incident(self) -> str:
+        return "sh" if self.scene.run.source.is_sh else "p"
+
+    def medium(self, frequency: FloatArray | float) -> Stiffness:
+        return self.scene.strata.media[0].stiffness(frequency)
+
+    def slowness(self, frequency: float, degrees: FloatArray) -> FloatArray:
+        """The real horizontal slowness whose wavefronts have these angles at `frequency`."""
+        angle = np.radians(degrees)
+        return (np.sin(angle) / self.medium(frequency).velocity(self.incident, angle)).real
+
+    def plane_waves(self, slowness: FloatArray, frequency: FloatArray) -> PlaneWaves:
+        source, pulse, shape = self.scene.run.source, self.scene.pulse, (len(slowness), len(frequency))
+        p, medium = np.repeat(slowness, len(frequency)) + 0j, self.medium(np.tile(frequency, len(slowness)))
+        omega = 2 * np.pi * np.tile(frequency, len(slowness))
+        waves = half_space_waves(medium, p, source.is_sh)
+        spectrum = np.tile(pulse.spectrum(2 * np.pi * frequency), len(slowness)) * np.exp(-1j * omega * pulse.start)
+        downgoing = radiated(waves, medium, source, omega, p)[0].sum(axis=1) * 1j * omega * source.amplitude * spectrum
+        delay = self.legs[0] * waves.q[:, None] + self.legs[1] * waves.q
+        unit = identity(len(waves.q))
+        fields = fields_of(waves, medium, omega, p, 0 * unit, unit)
+        polarisation = {
+            name: (fields[field_of(name)] / (1 if name[0] == "v" else 1j * omega)).reshape(-1, *shape)
+            for name in self.scene.run.receivers.components
+        }
+        arriving = downgoing[:, None] * np.exp(-1j * omega * delay)
+        return PlaneWaves(
+            arriving.reshape(*delay.shape[:2], *shape), delay.real.reshape(*delay.shape[:2], *shape), polarisation
+        )
