@@ -46,7 +46,7 @@ def coefficient_figures(bench: Bench) -> Iterator[Check]:
         np.all(np.diff(np.abs(each.rpp[near])) < 0) and np.all(np.diff(np.abs(each.rps[near])) > 0)
         for each in _against_angle(bench, "carcione_3", mature)
     ]
-    yield Check("Fig. 3: curves whose PP falls and PS rises to 20 degrees", len(follow), sum(follow), 0)
+    yield Check("Fig. 3: curves whose PP falls and PS rises to 20 degrees", len(follow), int(np.sum(follow)), 0)
     _against_angle(bench, "carcione_5", {f"h = {h} m": with_shale(h, porosity=0.2, lossy=False) for h in THICKNESSES})
     _against_angle(
         bench, "carcione_6", {f"K = {k:g}": with_shale(25, porosity=k, lossy=False) for k in (0, 0.1, 0.2, 0.3, 0.4)}

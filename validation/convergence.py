@@ -34,4 +34,6 @@ def orders(bench: Bench) -> Iterator[Check]:
             ax.set_xticks(x, [f"{value:g}" for value in x])
             ax.set_xticks([], minor=True)
     yield Check("Fourier solver: order in dt", 4, np.polyfit(np.log(steps), np.log(in_time), 1)[0], 0.1)
-    yield Check("Fourier solver: order in dz", 3, np.polyfit(np.log(spacings), np.log(in_space), 1)[0], 0.5)
+    yield Check(
+        "Fourier solver: order in dz", 3, np.polyfit(np.log(spacings), np.log(in_space), 1)[0], 0, at_least=True
+    )

@@ -24,7 +24,7 @@ def _papers_spread(gather: ws.Gather) -> ws.Gather:
 
 
 def kimmeridge(bench: Bench) -> Iterator[Check]:
-    with bench.figure("taup", 2, 3, (10.5, 5.8), sharex=True) as axes:
+    with bench.figure("taup", 2, 3, (10.5, 5.8), key_above=True, sharex=True) as axes:
         for column, thickness in zip(axes.T, (0, 10, 30), strict=True):
             run = example("kimmeridge_wide", {"layers.shale.thickness": thickness})
             gathers, claim = dict(bench.simulate(run)), f"Tau-p, h = {thickness} m: worst error"

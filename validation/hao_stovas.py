@@ -41,7 +41,7 @@ def example_1(bench: Bench) -> Iterator[Check]:
 
 def example_2(bench: Bench) -> Iterator[Check]:
     angles, errors = np.arange(0, 60.1), []
-    with bench.figure("hao_stovas_2", 1, 2, (9, 3.4)) as axes:
+    with bench.figure("hao_stovas_2", 1, 2, (9, 3.6), key_above=True) as axes:
         for colour, phase in (("C0", 0.4), ("C1", 0.2), ("C2", 0.1)):
             model = sandwich(HOST, LAYER.replace(epsilon=0.1, delta=0.05), phase)
             exact, first = (
@@ -60,7 +60,7 @@ def example_3(bench: Bench) -> Iterator[Check]:
     host = ws.Material(vp=3000, vs=1600, density=2600, epsilon=0.1, delta=0.05)
     model, angles = sandwich(host, HOST.replace(epsilon=0.2, delta=-0.1), 0.2), np.arange(1, 30.1)
     phase_errors = {}
-    with bench.figure("hao_stovas_3", 2, 3, (10.5, 5.4), sharex=True) as axes:
+    with bench.figure("hao_stovas_3", 2, 3, (10.5, 5.6), key_above=True, sharex=True) as axes:
         for (upper, lower), name in zip(axes.T, ("rpp", "rps", "rss"), strict=True):
             incident = "sv" if name == "rss" else "p"
             curves = {"exact": ws.coefficients(model, FREQUENCY, angles, incident=incident).values[name]}  # type: ignore[arg-type]

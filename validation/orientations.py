@@ -46,6 +46,7 @@ def three_models(bench: Bench) -> Iterator[Check]:
             magnitudes.set(title=f"Model {number}", ylabel="Magnitude")
             phases.set(ylabel="Phase of $R_{PS}$ (degrees)", yticks=range(-180, 181, 90), ylim=(-195, 195))
             surface.set(xlabel=ANGLE, ylabel="Free-surface conversion of P", xlim=(0, 90))
+        axes[1, 0].legend(loc=(0.02, 0.62), fontsize=8, markerscale=3, handletextpad=0)
     yield Check("Orientations: departure from flipping upgoing SV alone", 0, departure, 1e-14)
     found = ws.coefficients(MODELS[3], 10, 20)
     for name, expected in zip(found.values, (0.13479, -0.10969, 0.85237, -0.09002), strict=True):

@@ -17,7 +17,7 @@ def lines_and_vasheghani(bench: Bench) -> Iterator[Check]:
     with bench.figure("lines_vasheghani_1", 1, 2, (9.5, 4), sharey=True) as axes:
         for ax, name in zip(axes, CONTRASTS, strict=False):
             whole = bench.simulate(example(name, {"recording.direct_wave": True}))["vy"]
-            wiggles(ax, whole, peaks["sh_impedance"] / 2, f"Contrast in {CONTRASTS[name]}", every=2)
+            wiggles(ax, whole, peaks["sh_impedance"] / 1.5, f"Contrast in {CONTRASTS[name]}", every=2, clip=0.9)
             ax.set_ylim(0.4, 0)
     with bench.figure("lines_vasheghani_2", 1, 1, (6.5, 3.2)) as ax:
         for (name, trace), style in zip(centre.items(), ("-", "-", "--"), strict=True):

@@ -22,9 +22,12 @@ class Check:
     expected: complex
     computed: complex
     tolerance: float
+    at_least: bool = False
 
     @property
     def passed(self) -> bool:
+        if self.at_least:
+            return self.computed.real >= self.expected.real - self.tolerance
         return bool(abs(self.computed - self.expected) <= self.tolerance)
 
 
@@ -35,7 +38,7 @@ def table(checks: list[Check]) -> str:
     rows = [("claim", "published or exact", "computed", "tolerance", "verdict")]
     for check in checks:
         values = number(check.expected, 5), number(check.computed, 5 if check.expected else 2), f"{check.tolerance:.2g}"
-        rows.append((check.claim, *values, "pass" if check.passed else "MISS"))
+        rows.append((check.claim + ", at least" * check.at_least, *values, "pass" if check.passed else "MISS"))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) + " |" for row in rows
@@ -54,11 +57,15 @@ class Bench:
         return by_reflectivity(run) if self.quick else ws.simulate(run)
 
     @contextmanager
-    def figure(self, name: str, rows: int, columns: int, size: tuple[float, float], **shared: Any) -> Iterator[Any]:
+    def figure(
+        self, name: str, rows: int, columns: int, size: tuple[float, float], key_above: bool = False, **shared: Any
+    ) -> Iterator[Any]:
         figure = Figure(figsize=size, dpi=110, layout="constrained")
         axes = figure.subplots(rows, columns, **shared)
         yield axes
-        for ax in np.ravel(axes):
+        if key_above:
+            figure.legend(loc="outside upper center", ncols=6, fontsize=9, frameon=False)
+        for ax in [] if key_above else np.ravel(axes):
             if ax.get_legend_handles_labels()[0] and ax.get_legend() is None:
                 ax.legend(fontsize=8)
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -84,11 +91,11 @@ def misfit(result: ws.Gather, reference: ws.Gather) -> float:
     return float(np.linalg.norm(result.data - exact) / np.linalg.norm(exact))
 
 
-def wiggles(ax: Any, gather: ws.Gather, full_scale: float, title: str, every: int = 4) -> None:
+def wiggles(ax: Any, gather: ws.Gather, full_scale: float, title: str, every: int = 4, clip: float = 3) -> None:
     """Every few traces, with one trace spacing standing for `full_scale`, so that panels can be compared."""
     offsets = gather.offset[::every]
     for offset, trace in zip(
-        offsets, np.clip(gather.data[::every] / full_scale, -3, 3) * np.diff(offsets)[0], strict=True
+        offsets, np.clip(gather.data[::every] / full_scale, -clip, clip) * np.diff(offsets)[0], strict=True
     ):
         ax.fill_betweenx(gather.time, offset, offset + np.maximum(trace, 0), color="black", linewidth=0)
         ax.plot(offset + trace, gather.time, color="black", linewidth=0.4)

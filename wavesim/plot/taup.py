@@ -20,7 +20,7 @@ def taup_figure(
 ) -> Figure:
     """`measured` is (frequencies, angles). With several of both, the curves are those of the middle frequency."""
     figure = new_figure(10.5, 8.2, title)
-    upper, lower = figure.subfigures(2, 1, height_ratios=(1.1, 1))
+    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.1, 1))[:, 0]
     left, right = upper.subplots(1, 2, sharey=True)
     _panel(right, spread, gather, max(float(measured.slowness.real.max()), 0.7 / spread.top.scene.fastest[0]))
     draw_gather(gather, left, gain=typical_gain(gather))

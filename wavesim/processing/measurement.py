@@ -54,14 +54,16 @@ def measure_coefficients(
     spread = reflected_spread(run, gathers)
     # An event that leaves the spread with some slope is missing at all steeper ones, so the small angles are needed.
     scanned = np.unique(np.concatenate([np.arange(0, angles.max(), 1.0), angles.ravel()]))
-    parts = [_at_frequency(spread, each, scanned) for each in frequency.ravel()]
+    parts = [_at_frequency(spread, each, scanned) for each in frequency.ravel().tolist()]
     shape, (frequencies, degrees) = checks.outer([frequency, angles])
     places = np.searchsorted(scanned, angles.ravel())
 
     def gathered(kind: int) -> dict[str, FloatArray]:
         return {name: np.array([part[kind][name][places] for part in parts]).reshape(shape) for name in parts[0][kind]}
 
-    slowness = np.array([spread.top.slowness(each, angles.ravel()) for each in frequency.ravel()]).reshape(shape)
+    slowness = np.array([spread.top.slowness(each, angles.ravel()) for each in frequency.ravel().tolist()]).reshape(
+        shape
+    )
     axes = frequencies.reshape(shape), degrees.reshape(shape), slowness
     return Measurement(gathered(0), *axes, uncertainty=gathered(1), peak=gathered(2))
 
@@ -107,7 +109,7 @@ def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> tupl
 
 
 def _estimate(spread: Spread, events: Events, frequency: float, taper: Taper) -> tuple[dict[str, FloatArray], ...]:
-    """Values and errors with one taper. Each error is judged by how far the value moves when its cause is made worse."""
+    """Values and errors with one taper. An error is how far the value moves when its cause is made worse."""
 
     def restacked(**changes: float) -> Events:
         return events.with_panels(spread.panels(events.slowness, taper, **changes)[1])
@@ -124,7 +126,7 @@ def _estimate(spread: Spread, events: Events, frequency: float, taper: Taper) ->
 
 
 def _sampling_error(spread: Spread, frequency: float, slowness: FloatArray) -> FloatArray:
-    """The relative error from trace spacing: that of the sum over traces, over the Fresnel zone that makes the value."""
+    """The relative error from trace spacing: that of the sum over traces, divided by the Fresnel zone."""
     scene, omega = spread.top.scene, 2 * np.pi * frequency
     fresnel = np.sqrt(scene.slowest[0] / frequency * sum(spread.top.legs))
     error = spread.ghosts(omega * (slowness + 1 / scene.slowest_from_source)) / fresnel

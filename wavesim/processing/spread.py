@@ -35,6 +35,7 @@ class Spread:
     def of(cls, top: TopLayer, gathers: Mapping[str, Gather]) -> "Spread":
         scene = top.scene
         source, offset, time = scene.run.source, scene.offset, scene.run.recording.time
+        traces: dict[str, FloatArray]
         traces = {name: gathers[name].data.astype(float) for name in scene.run.receivers.components}
         if scene.run.recording.direct_wave:
             direct = direct_traces(scene, np.ones(len(offset), bool), threads=1)

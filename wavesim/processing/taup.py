@@ -94,16 +94,13 @@ class TauP:
         frequency = np.count_nonzero(above > 1e-4 * above[0]) * self._step / (2 * np.pi)
         spacing, steepest = np.quantile(np.diff(np.unique(self.offset)), 0.9), np.abs(self.slowness).max()
         if 2 * frequency * spacing * steepest > 1:
-            warnings.warn(
-                f"traces {spacing:.3g} m apart are spatially aliased at {frequency:.3g} Hz beyond a slowness of "
-                f"{1 / (2 * frequency * spacing):.3g} s/m; {steepest:.3g} s/m needs {1 / (2 * frequency * steepest):.3g} m",
-                AccuracyWarning,
-                stacklevel=3,
-            )
+            needed = 1 / (2 * frequency * steepest)
+            problem = f"traces {spacing:.3g} m apart are spatially aliased at {frequency:.3g} Hz"
+            warnings.warn(f"{problem}; a slowness of {steepest:.3g} s/m needs {needed:.3g} m", AccuracyWarning, 3)
 
 
 def _stack(spectra: ComplexArray, phases: FloatArray) -> ComplexArray:
-    """Row n of the result is exp(i n `phases`) times row n of `spectra`. Each matrix is the last one times the first."""
+    """Row n of the result is the matrix exp(i n `phases`), built by recurrence, times row n of `spectra`."""
     result = np.empty((len(spectra), len(phases)), complex)
     rows = max(1, _BLOCK // phases.shape[1])
     for first in range(0, len(phases), rows):

@@ -91,7 +91,7 @@ class TopLayer:
         delay = self.legs[0] * waves.q[:, None] + self.legs[1] * waves.q
         unit = identity(len(waves.q))
         fields = fields_of(waves, medium, omega, p, 0 * unit, unit)
-        polarisation = {
+        polarisation: dict[str, ComplexArray] = {
             name: (fields[field_of(name)] / (1 if name[0] == "v" else 1j * omega)).reshape(-1, *shape)
             for name in self.scene.run.receivers.components
         }

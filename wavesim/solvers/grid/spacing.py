@@ -18,8 +18,7 @@ _BAND_SHARE = 0.004  # of the L2 norm, left above the band that the grid carries
 _NODES = 5.9  # to the shortest wavelength
 # Near an interface the soft side's compliance meets the heavy side's density. Nodes to that mixture's wavelengths:
 _NODES_MIXED_P, _NODES_MIXED_S = 6.5, 4.2
-# Shear waves that come from conversion alone need this share of the nodes, and fewer still in a layer with no points.
-_CONVERTED, _CONVERTED_AND_REMOTE = 0.78, 0.62
+_CONVERTED = 0.76  # the share of those nodes that shear waves need if they come from conversion alone
 _GRAZING_LIMIT = 3.0  # on horizontal wavenumber x dz x the ratio of shear speeds
 _NEAR = 3.0  # cells
 # With none, one or both of the source and the receivers near an interface, and near a fluid contact:
@@ -50,10 +49,8 @@ def needed_spacing(scene: Scene, x_span: tuple[float, float]) -> tuple[float, fl
 
 def _at_interfaces(scene: Scene) -> float:
     frequency, source = top_frequency(scene), scene.run.source
-    at_source, discount = scene.media[scene.source_layer], np.ones(len(scene.media))
-    if scene.strata.is_flat and source.is_explosive and at_source.is_isotropic:
-        discount[:] = _CONVERTED if at_source.is_fluid else _CONVERTED_AND_REMOTE
-        discount[[scene.source_layer, *scene.receiver_layers]] = _CONVERTED
+    converted = scene.strata.is_flat and source.is_explosive and scene.media[scene.source_layer].is_isotropic
+    discount = _CONVERTED if converted else 1.0
     slowness = discount / scene.slowest
     if scene.strata.is_flat:  # A layer much thinner than a cell counts with its neighbours.
         window, depths = scene.slowest.min() / frequency / (2 * _NODES), scene.strata.depths()
