@@ -101,7 +101,7 @@ class Stepper:
             last = bool(fraction == 1)
             coupled = (work, self.fields)[: (1 + last) * bool(len(kept))]
             couple = [bind(kernels.couple, w, fraction, kept, rock.coupling, rock.row_of, rock.spans) for w in coupled]
-            self._updates.append([bind(sweeps.advance, fraction, last, *arrays), *couple])
+            self._updates.append([bind(sweeps.advance, fraction, last, *arrays, _flags(nz // slots.ROWS)), *couple])
 
     def step(self, source: FloatArray | None = None) -> None:
         """Advance by one step. `source` is (stages, probes), per step."""
@@ -115,13 +115,18 @@ class Stepper:
                 call()
 
 
+def _flags(tasks: int) -> Array:
+    """One for each task of a sweep, on a cache line of its own."""
+    return aligned_zeros((tasks, 8), np.int64)
+
+
 def _differentiation(
     work: Array, dx: Array, dz: Array, across: sweeps.Transforms, down: sweeps.Transforms
 ) -> list[Callable[[], None]]:
     """The calls that differentiate along z; and along x too, if the sweep over rows has no plan to do it with."""
     nx, paired = across.spectra.shape[1], down.scratch.dtype
     if across.plan[0]:
-        return [bind(sweeps.differentiate_z, work.view(paired), dz.view(paired), nx // slots.ROWS, *down)]
+        return [bind(sweeps.differentiate_z, work.view(paired), dz.view(paired), _flags(dz.shape[1] * nx // slots.ROWS), *down)]
     return [
         partial(differentiate_by_scipy, work[..., :nx], dz[..., :nx], slots.Z_JOBS, 0, down),
         partial(differentiate_by_scipy, work[..., :nx], dx.reshape(dz.shape)[..., :nx], slots.X_JOBS, 1, across),

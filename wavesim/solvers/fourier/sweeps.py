@@ -65,16 +65,52 @@ def _execute(context: Any, function: Any, plan: Any, source: Any, target: Any) -
     return types.void(*[types.uintp] * 4), generate
 
 
-@intrinsic
-def _prefetch(context: Any, address: Any) -> Any:
+@intrinsic(prefer_literal=True)
+def _prefetch(context: Any, address: Any, for_writing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
         callee = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(callee, [builder.inttoptr(arguments[0], pointer), integer(0), integer(2), integer(1)])
+        builder.call(callee, [builder.inttoptr(arguments[0], pointer), integer(for_writing.literal_value), integer(2), integer(1)])
         return context.get_dummy_value()
 
-    return types.void(types.uintp), generate
+    return types.void(types.uintp, for_writing), generate
+
+
+@intrinsic
+def _claim(context: Any, address: Any) -> Any:
+    """Set a 64-bit flag in one indivisible step, and say whether it was clear."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        before = builder.atomic_rmw("xchg", builder.inttoptr(arguments[0], word.as_pointer()), word(1), "monotonic")
+        return builder.icmp_unsigned("==", before, word(0))
+
+    return types.boolean(types.uintp), generate
+
+
+@serial
+def _next_task(taken: Array, thread: int, threads: int, turn: int) -> tuple[int, int]:
+    """A free task, or -1, and the turn to go on from.
+
+    A thread takes its own share, which is in its cache, and then helps the one before it from the far end, because
+    the cores of a busy machine do not run at one speed.
+    """
+    tasks = len(taken)
+    first, last = thread * tasks // threads, (thread + 1) * tasks // threads
+    own = last - first
+    if turn < own:
+        if _claim(taken[first + turn].ctypes.data):
+            return first + turn, turn + 1
+        turn = own
+    task = (first - 1 - (turn - own)) % tasks
+    return (task, turn + 1) if turn < tasks and _claim(taken[task].ctypes.data) else (-1, turn)
+
+
+@serial
+def _release(taken: Array) -> None:
+    for task in range(len(taken)):
+        taken[task, 0] = 0
 
 
 @serial
@@ -96,8 +132,8 @@ def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spect
     ahead, target = fields[0, field, start:].ctypes.data, out[0, output, start:].ctypes.data
     for j in range(len(spectrum)):
         # The processor does not foresee steps as long as a row. A prefetch past the array's end is harmless.
-        _prefetch(ahead + np.uintp((j + _ROWS_AHEAD) * fields.strides[0]))
-        _prefetch(target + np.uintp(j * out.strides[0]))
+        _prefetch(ahead + np.uintp((j + _ROWS_AHEAD) * fields.strides[0]), 0)
+        _prefetch(target + np.uintp(j * out.strides[0]), 1)
         for line in range(at.LINES):
             lines[line, j] = fields[j, field, start + np.uintp(line)]
     _filter_lines(plan, scratch, spectrum)
@@ -107,13 +143,16 @@ def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spect
 
 
 @parallel
-def differentiate_z(w: Array, dz: Array, blocks: int, plan: Array, spectra: Array, scratch: Array) -> None:
-    """`w` and `dz` are seen as complex, which pairs their columns."""
+def differentiate_z(w: Array, dz: Array, taken: Array, plan: Array, spectra: Array, scratch: Array) -> None:
+    """`w` and `dz` are seen as complex, which pairs their columns. `taken` has a flag for each block and job."""
     threads, jobs = len(scratch), dz.shape[1]
+    _release(taken)
     for thread in prange(threads):
-        mine = np.int64(thread)
-        for task in range(mine * blocks * jobs // threads, (mine + 1) * blocks * jobs // threads):
+        mine = int(np.int64(thread))
+        task, turn = _next_task(taken, mine, threads, 0)
+        while task >= 0:
             _along_z(w, dz, task // jobs * at.LINES, task % jobs, plan, spectra, scratch[mine])
+            task, turn = _next_task(taken, mine, threads, turn)
 
 
 @serial
@@ -260,15 +299,18 @@ def advance(
     strips: StripArrays,
     transforms: Transforms,
     parts: Array,
+    taken: Array,
 ) -> None:
     """w = u + h (the rates of w). The `last` stage also stores w as the new u.
 
     `dx` is a block of scratch rows for each thread or, if there is no plan, the derivatives of all blocks.
     """
-    threads, blocks = len(parts), len(w) // at.ROWS
+    threads = len(parts)
+    _release(taken)
     for thread in prange(threads):
-        mine = np.int64(thread)
-        for block in range(mine * blocks // threads, (mine + 1) * blocks // threads):
+        mine = int(np.int64(thread))
+        block, turn = _next_task(taken, mine, threads, 0)
+        while block >= 0:
             first, rows = block * at.ROWS, dx[mine if transforms.plan[0] else block]
             if transforms.plan[0]:
                 _along_x(w[first:], rows, transforms.plan, transforms.spectra, transforms.scratch[mine], parts[mine, 0])
@@ -279,3 +321,4 @@ def advance(
                     _keep_for_coupling(kept[j], rows[j - first], dz[j], j, rock)
                 if last:
                     _copy(w[j].reshape(-1), u[j].reshape(-1))
+            block, turn = _next_task(taken, mine, threads, turn)
