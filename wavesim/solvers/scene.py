@@ -26,11 +26,12 @@ class Scene:
 
     @classmethod
     def of(cls, run: Run) -> "Scene":
-        pulse = Pulse.of(run.source.wavelet, run.recording.interval)
-        if pulse.filtered_share > 0.7:
-            longest = 0.4 / Pulse.of(run.source.wavelet, 1e-300).highest_frequency(0.01)
+        unfiltered = Pulse.of(run.source.wavelet, 1e-300)
+        if unfiltered.mean_frequency > 0.5 / run.recording.interval:
+            longest = 0.4 / unfiltered.highest_frequency(0.01)
             problem = f"{run.recording.interval:g} s cannot record this wavelet; use {longest:.2g} s or less"
-            raise InputError(problem, "recording.interval")
+            raise InputError(f"{problem}, or check the wavelet's frequency (Hz)", "recording.interval")
+        pulse = Pulse.of(run.source.wavelet, run.recording.interval)
         if run.recording.end <= pulse.span(1e-3)[0]:
             problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
             raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")

@@ -126,7 +126,7 @@ class FourierSolver:
         if dt > limit:
             raise InputError(f"{dt:g} s is unstable on this grid; use {rounded_down(limit):g} s or less", "solver.dt")
         if not self._scene.listening_time / dt < _MOST_STEPS:
-            problem = f"steps of {dt:g} s take over {_MOST_STEPS:,} to reach the end; check the units (s)"
+            problem = f"steps of {dt:g} s take over {_MOST_STEPS:,} to reach the end; check all times and frequencies"
             raise InputError(problem, "solver.dt" if given else "recording.end")
         if dt > 1.4 * accurate:
             return dt, (

@@ -126,7 +126,15 @@ def _differentiation(
     """The calls that differentiate along z; and along x too, if the sweep over rows has no plan to do it with."""
     nx, paired = across.spectra.shape[1], down.scratch.dtype
     if across.plan[0]:
-        return [bind(sweeps.differentiate_z, work.view(paired), dz.view(paired), _flags(dz.shape[1] * nx // slots.ROWS), *down)]
+        return [
+            bind(
+                sweeps.differentiate_z,
+                work.view(paired),
+                dz.view(paired),
+                _flags(dz.shape[1] * nx // slots.ROWS),
+                *down,
+            )
+        ]
     return [
         partial(differentiate_by_scipy, work[..., :nx], dz[..., :nx], slots.Z_JOBS, 0, down),
         partial(differentiate_by_scipy, work[..., :nx], dx.reshape(dz.shape)[..., :nx], slots.X_JOBS, 1, across),

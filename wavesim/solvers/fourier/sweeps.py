@@ -71,7 +71,10 @@ def _prefetch(context: Any, address: Any, for_writing: Any) -> Any:
         pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
         callee = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(callee, [builder.inttoptr(arguments[0], pointer), integer(for_writing.literal_value), integer(2), integer(1)])
+        builder.call(
+            callee,
+            [builder.inttoptr(arguments[0], pointer), integer(for_writing.literal_value), integer(2), integer(1)],
+        )
         return context.get_dummy_value()
 
     return types.void(types.uintp, for_writing), generate
