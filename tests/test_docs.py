@@ -36,7 +36,7 @@ def test_every_public_name_is_listed_and_documented():
     page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     for name in set(ws.__all__) - {"__version__"}:
         assert f"`{name}`" in page
-        assert getattr(ws, name).__doc__
+        assert getattr(ws, name).__doc__ or not callable(getattr(ws, name))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

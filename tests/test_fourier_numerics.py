@@ -63,7 +63,7 @@ def test_edges_echo_under_half_a_percent(rock, kind, cells):
 LONG_RUNS = {
     "water over lossy rock": (stack((WATER, 75), A | {"qp": 20, "qs": 20}), "explosion", 200_000),
     "cusps": (stack(CUSPED), "force_z", 15_000),
-    "lossless slow channel": (stack((HARD, 30), (A | {"vs": 500}, 42), HARD), "force_z", 15_000),
+    "lossless slow channel": (stack((HARD, 30), (A | {"vs": 500}, 42), HARD), "force_z", 30_000),
     "Q beside none, dipping": (
         stack(A | {"base": [[-50, 20], [60, 110]]}, HARD | {"qp": 5, "qs": 5}),
         "force_x",
