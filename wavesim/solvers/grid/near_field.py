@@ -42,26 +42,19 @@ class NearField:
         local = replace(scene, run=run.replace(recording=recording), strata=strata, x=scene.x[near], z=scene.z[near])
         return cls(near, local, end < run.recording.end)
 
-    @property
-    def leaves_strain(self) -> bool:
-        """A moment rate with a mean leaves strain behind, and the grid's error in that stays too."""
-        values = self.scene.pulse.values
-        return any(self.scene.run.source.moment) and bool(abs(values.sum()) > 0.01 * np.abs(values).sum())
-
     def warnings(self) -> list[str]:
-        scene, messages = self.scene, list(reflectivity_warnings(self.scene))
-        along_x = {"vx", "ux"} & set(scene.run.receivers.components)
-        if self.leaves_strain and along_x and scene.media[scene.source_layer].is_fluid:
-            messages.append("in a fluid, a wavelet with a mean makes vx and ux drift near the source; remove its mean")
-        return messages
+        return list(reflectivity_warnings(self.scene))
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:
         """Add exact minus `on_grid`, the grid's answer for this scene, which is `traces` itself if not given."""
         recording, period = self.scene.run.recording, 1 / self.scene.pulse.mean_frequency
         window = erfc(8 * (recording.time - recording.end) / period + 4) / 2 if self.fades else 1
+        # A moment rate with a mean leaves strain behind, and the grid's error in that stays too.
+        values = self.scene.pulse.values
+        leaves_strain = any(self.scene.run.source.moment) and abs(values.sum()) > 0.01 * np.abs(values).sum()
         part = self.receivers, slice(recording.samples)
         for name, exact in reflectivity_traces(self.scene, threads, lambda share: None).items():
             error = exact - (on_grid[name] if on_grid else traces[name][part])
-            lasting = error[:, -1:] * (self.fades and self.leaves_strain and not name.startswith("v"))
+            lasting = error[:, -1:] * (self.fades and leaves_strain and not name.startswith("v"))
             traces[name][self.receivers] += lasting
             traces[name][part] += (error - lasting) * window
