@@ -72,11 +72,7 @@ def test_time_domain_solids_match_the_complex_stiffness(layer, exact_everywhere)
     model = stack(layer, frequency=25)
     solids = strata_of(model).media[0].relaxations()
     for frequency, tolerance in ((25, 1e-12), *((f, 1e-12 if exact_everywhere else 1e-3) for f in (8, 70))):
-        iw = 2j * np.pi * frequency
-        found = np.array(solids.unrelaxed[1:]) - np.array(solids.shear[1:]) / (1 + iw * solids.shear_time)
-        if solids.dilatation:
-            found[:3] -= solids.dilatation / (1 + iw * solids.dilatation_time)
-        np.testing.assert_allclose(found, model.stiffness(0, frequency)[1:], rtol=tolerance)
+        np.testing.assert_allclose(solids.stiffness(frequency), model.stiffness(0, frequency), rtol=tolerance)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +98,6 @@ def test_time_domain_solids_match_the_complex_stiffness(layer, exact_everywhere)
         (WATER | {"epsilon": 0.1}, "a fluid must be isotropic"),
         ({"vp": 2000, "density": 2000}, "vs: is missing"),
         (A | {"densty": 1}, "densty: unknown key; did you mean density?"),
-        (A | {"tilt": 30}, "tilt: 30 degrees"),
     ],
 )
 def test_bad_materials_are_refused_by_name(material, words):

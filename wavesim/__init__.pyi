@@ -35,8 +35,10 @@ from .solvers.simulation import plan as plan
 from .solvers.simulation import simulate as simulate
 from .survey.acquisition import Receivers as Receivers
 from .survey.acquisition import Recording as Recording
+from .survey.acquisition import Snapshots as Snapshots
 from .survey.acquisition import Source as Source
 from .survey.gather import Gather as Gather
+from .survey.movie import Movie as Movie
 from .survey.wavelets import GaussianDerivative as GaussianDerivative
 from .survey.wavelets import Ormsby as Ormsby
 from .survey.wavelets import Ricker as Ricker

@@ -107,7 +107,7 @@ def approximation(
     """
     name = checks.choice(name, FORMULAE, "name")
     formula, incident = FORMULAE[name], checks.choice(incident, NAMES, "incident")
-    require_flat(model, "plane-wave coefficients need", "give the layer a thickness")
+    require_flat(model, "plane-wave coefficients need")
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
     layers = list(range(len(model.layers)))
     if len(layers) != formula.layers:

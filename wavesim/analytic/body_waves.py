@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import checks
 from wavesim.analytic.reflection import NAMES, Incident
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model
+from wavesim.earth.model import Model, strata_of
 from wavesim.earth.stiffness import phase_velocity
 
 _ANGLE_STEP = 1e-5  # radians
@@ -35,7 +35,8 @@ def body_wave(
     wave = checks.choice(wave, NAMES, "wave")
     checks.can_carry(model, layer, wave, "wave")
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
-    medium, angle = model.stiffness(layer, frequency), np.radians(degrees)
+    tilt = strata_of(model).media[model.index_of(layer)].tilt
+    medium, angle = model.stiffness(layer, frequency), np.radians(degrees - tilt)
     velocity = medium.velocity(wave, angle)
     ahead, behind = (phase_velocity(medium.velocity(wave, angle + step)) for step in (_ANGLE_STEP, -_ANGLE_STEP))
     speed, slope = phase_velocity(velocity), (ahead - behind) / (2 * _ANGLE_STEP)

@@ -77,7 +77,7 @@ def coefficients(
     P is polarised along its travel. SV has a positive x component, as in Aki and Richards, or with "left_of_ray"
     points to the left of its travel, which changes the sign of upgoing SV waves.
     """
-    require_flat(model, "plane-wave coefficients need", "give the layer a thickness")
+    require_flat(model, "plane-wave coefficients need")
     incident = checks.choice(incident, NAMES, "incident")
     upward = checks.choice(side, ("above", "below"), "side") == "below"
     free = checks.choice(top, ("absorbing", "free"), "top") == "free"

@@ -26,7 +26,7 @@ def transfer_matrix(
     B = exp(iwhA) is exact, and `order` cuts its series after the first or second power of the thickness h. It grows
     without bound where waves are evanescent, so use `coefficients` for thick layers.
     """
-    require_flat(model, "a transfer matrix needs", "give the layer a thickness")
+    require_flat(model, "a transfer matrix needs")
     index = model.index_of(layer)
     if order not in (None, 1, 2):
         raise InputError(f"{order!r} is not known; use 1, 2 or None for the exact matrix", "order")

@@ -67,6 +67,9 @@ def _exact(run: Run, measured: Measurement) -> Coefficients | None:
     if not strata_of(run.model).is_flat:
         say("warning", "the deeper layers are not flat, so there are no exact values and the measured ones mix dips")
         return None
+    if strata_of(run.model).is_tilted:
+        say("warning", "a deeper layer is tilted, so there are no exact values")
+        return None
     rows = [
         coefficients(run.model, frequency[0], slowness=slowness, incident="sh" if run.source.is_sh else "p").values
         for frequency, slowness in zip(measured.frequency, measured.slowness, strict=True)

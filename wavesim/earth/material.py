@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from wavesim.earth.attenuation import Attenuation
-from wavesim.earth.medium import ElasticMedium, LossyMedium, Medium, calibrate
+from wavesim.earth.medium import ElasticMedium, LossyMedium, Medium, calibrate, effective_tilt
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.schema import NotNegative, Number, Positive, QualityFactor, Spec
@@ -23,11 +23,12 @@ _FASTEST_GAS = 700.0  # m/s
 
 
 class Material(Spec):
-    """An isotropic or VTI solid, or a fluid (`vs=0`), in SI units.
+    """An isotropic or transversely isotropic solid, or a fluid (`vs=0`), in SI units.
 
     Give `density` and one of: `vp`, `vs` with optional Thomsen `epsilon`, `delta`, `gamma`; `v11`, `v33`, `v13`,
     `v55` (V_IJ = sqrt(c_IJ / density)) with optional `v66`; or `c11`, `c33`, `c13`, `c55` [Pa] with optional `c66`.
-    Loss is `q_dilatation` and `q_shear`, or `qp` and `qs`, the Q of vertical P and S waves.
+    Loss is `q_dilatation` and `q_shear`, or `qp` and `qs`, the Q of P and S waves along the symmetry axis.
+    `tilt` [degrees] turns that axis from +z toward +x; the other values belong to the axis's own frame.
     """
 
     density: Positive
@@ -68,12 +69,13 @@ class Material(Spec):
     def medium(self, attenuation: Attenuation | None) -> Medium:
         """This material under an attenuation law, which a lossless material does not need."""
         given = self._given_stiffness()
+        tilt = effective_tilt(given, self.tilt)
         if not self.is_lossy:
-            return ElasticMedium(given)
+            return ElasticMedium(given, tilt)
         if attenuation is None:
             raise InputError("has a Q but no reference frequency; add an [attenuation] table with frequency = ... (Hz)")
         shear_loss = 1 / (self.q_shear or self.qs or math.inf)
-        medium = LossyMedium(given, attenuation, 1 / (self.q_dilatation or math.inf), shear_loss)
+        medium = LossyMedium(given, attenuation, 1 / (self.q_dilatation or math.inf), shear_loss, tilt=tilt)
         if medium.mean_bulk <= 0:
             raise InputError("the mean bulk modulus is negative, so Q cannot apply; lower the shear stiffnesses")
         qp = self.qp if self.qp != math.inf else None
@@ -122,8 +124,6 @@ class Material(Spec):
         if by_wave and by_mode:
             problem = f"cannot be mixed with {next(iter(by_mode))}; give qp and qs, or q_dilatation and q_shear"
             raise InputError(problem, next(iter(by_wave)))
-        if self.tilt:
-            raise InputError(f"{self.tilt:g} degrees: only a vertical symmetry axis is supported; remove it", "tilt")
 
     def _check_units(self) -> None:
         speeds = self._given("vp", "vs", "v11", "v33", "v13", "v55", "v66")

@@ -11,36 +11,71 @@ from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 
 
-class Relaxations(NamedTuple):
-    """A medium as the time-domain solvers hold it: two standard linear solids.
+class Solid(NamedTuple):
+    """A standard linear solid: it takes `strength` [Pa] over (1 + iw `time`) from each stiffness."""
 
-    c(w) = unrelaxed - dilatation / (1 + iw dilatation_time) - shear / (1 + iw shear_time), in Pa and s, where the
-    scalar `dilatation` acts on c11, c13 and c33 alike and `shear` has a value for each stiffness.
-    """
+    strength: Stiffness
+    time: float
+
+
+class Relaxations(NamedTuple):
+    """A medium as the time-domain solvers hold it: `solids`, and one more that acts on c11, c13 and c33 alike."""
 
     unrelaxed: Stiffness
-    dilatation: float
-    dilatation_time: float
-    shear: Stiffness
-    shear_time: float
+    solids: tuple[Solid, ...] = ()
+    dilatation: float = 0.0
+    dilatation_time: float = math.inf
+
+    def stiffness(self, frequency: Values) -> Stiffness:
+        iw = 2j * math.pi * frequency
+        bulk = self.dilatation / (1 + iw * self.dilatation_time) if self.dilatation else 0 * iw
+        moduli = [c - bulk * (index < 3) for index, c in enumerate(self.unrelaxed.moduli)]
+        for strength, time in self.solids:
+            moduli = [c - d / (1 + iw * time) for c, d in zip(moduli, strength.moduli, strict=True)]
+        return Stiffness(self.unrelaxed.density, *moduli)
 
 
 class Medium(Protocol):
+    @property
+    def tilt(self) -> float:
+        """The angle [degrees] of the symmetry axis from +z toward +x. Stiffnesses are in the axis's own frame."""
+
     def stiffness(self, frequency: Values) -> Stiffness:
         """The stiffness at `frequency` [Hz], which may be an array and may be complex."""
 
-    def relaxations(self) -> Relaxations: ...
+    def relaxations(self) -> Relaxations:
+        """The medium under the law "sls"."""
 
 
 @dataclass(frozen=True)
 class ElasticMedium:
     constants: Stiffness
+    tilt: float = 0.0
 
     def stiffness(self, frequency: Values) -> Stiffness:
         return self.constants
 
     def relaxations(self) -> Relaxations:
-        return Relaxations(self.constants, 0.0, math.inf, Stiffness(0, 0, 0, 0, 0, 0), math.inf)
+        return Relaxations(self.constants)
+
+
+@dataclass(frozen=True)
+class Upright:
+    """A medium with its tilt taken away."""
+
+    medium: Medium
+    tilt: float = 0.0
+
+    def stiffness(self, frequency: Values) -> Stiffness:
+        return self.medium.stiffness(frequency)
+
+    def relaxations(self) -> Relaxations:
+        return self.medium.relaxations()
+
+
+def effective_tilt(stiffness: Stiffness, tilt: float | None) -> float:
+    """Zero if turning changes nothing, so that such a layer costs nothing and suits every solver."""
+    return 0.0 if not tilt or stiffness.is_isotropic else math.remainder(tilt, 180) + 0.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +88,7 @@ class LossyMedium:
     shear_loss: float
     # Under constant Q a given qp holds at every frequency, so it defines the dilatation modulus.
     p_loss: float | None = None
+    tilt: float = 0.0
 
     @property
     def mean_shear(self) -> float:
@@ -76,9 +112,8 @@ class LossyMedium:
         peak = 2 * math.pi * self.attenuation.frequency
         bulk, bulk_time = relaxation(self.dilatation_loss)
         shear, shear_time = relaxation(self.shear_loss)
-        return Relaxations(
-            self.base, self.mean_bulk * bulk, bulk_time / peak, self._shear_part(shear), shear_time / peak
-        )
+        solid = Solid(self._shear_part(shear), shear_time / peak)
+        return Relaxations(self.base, (solid,), self.mean_bulk * bulk, bulk_time / peak)
 
     def is_passive(self) -> bool:
         """Whether every plane strain loses energy. A high qp with a low qs asks the dilatation for gain."""

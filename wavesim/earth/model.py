@@ -49,9 +49,10 @@ class Layer(Spec):
         rest = {key: value for key, value in values.items() if key not in properties}
         material, rock = rest.pop("material", None), rest.pop("source_rock", None)
         if rock is not None:
+            tilt = {"tilt": properties.pop("tilt")} if "tilt" in properties else {}
             if properties or material is not None:
                 raise InputError("cannot be mixed with source_rock; remove one", next(iter(properties), "material"))
-            return rest | {"material": _source_rock(rock)}
+            return rest | {"material": _source_rock(rock).replace(**tilt)}
         if material is None:
             return rest | {"material": Material(**properties)}
         material = _material(material)
@@ -106,6 +107,10 @@ class Strata:
     def is_flat(self) -> bool:
         return all(interface.is_flat for interface in self.interfaces)
 
+    @property
+    def is_tilted(self) -> bool:
+        return any(medium.tilt for medium in self.media)
+
     def depths(self, x: float = 0.0) -> FloatArray:
         return np.maximum.accumulate(np.array([interface.depth(x) for interface in self.interfaces], dtype=float))
 
@@ -120,6 +125,15 @@ class Strata:
     def levelled(self, x: float) -> "Strata":
         """Flat layers at the depths that these have at `x`."""
         return Strata(self.media, tuple(map(Interface.level, self.depths(x)))).without_empty_layers()
+
+    def around(self, z: float, reach: float, from_top: bool) -> "Strata":
+        """Of flat layers, those within `reach` [m] of a depth, and those above them too if `from_top`."""
+        first, last = self.index_at(0.0, [z - reach, z + reach])
+        return self.part(0 if from_top else first, last)
+
+    def part(self, first: int, last: int) -> "Strata":
+        """The layers from `first` to `last`, both included."""
+        return Strata(self.media[first : last + 1], self.interfaces[first:last])
 
     def is_fluid(self) -> BoolArray:
         return np.array([stiffness.is_fluid for stiffness in self.stiffnesses(1.0)])
@@ -184,7 +198,10 @@ class Model(Spec):
         return hash((self.layers, self.attenuation))
 
     def stiffness(self, layer: str | int, frequency: Values) -> Stiffness:
-        """Density and complex stiffnesses of a layer, given by name or by index from 0, at `frequency` [Hz]."""
+        """Density and complex stiffnesses of a layer, given by name or by index from 0, at `frequency` [Hz].
+
+        Those of a tilted layer are in the frame of its symmetry axis.
+        """
         return self._strata.media[self.index_of(layer)].stiffness(np.asarray(frequency)[()])
 
     def with_layer(self, layer: str | int, **changes: Any) -> "Model":
@@ -212,10 +229,16 @@ def strata_of(model: Model) -> Strata:
     return model._strata
 
 
-def require_flat(model: Model, purpose: str, mend: str) -> None:
-    for index, interface in enumerate(strata_of(model).interfaces):
+def require_flat(model: Model, purpose: str, mend: str = "") -> None:
+    """Refuse interfaces that are not level, and symmetry axes that are not vertical."""
+    strata = strata_of(model)
+    for index, interface in enumerate(strata.interfaces):
         if not interface.is_flat:
-            raise InputError(f"is not flat, which {purpose}; {mend}", f"{model.key_of(index)}.base")
+            problem = f"is not flat, which {purpose}; {mend or 'give the layer a thickness'}"
+            raise InputError(problem, f"{model.key_of(index)}.base")
+    for index, medium in enumerate(strata.media):
+        if medium.tilt:
+            raise InputError(f"is not 0, which {purpose}; {mend or 'remove it'}", f"{model.key_of(index)}.tilt")
 
 
 def find_layer(names: Sequence[str], name: str) -> int:

@@ -13,10 +13,10 @@ from pydantic import model_validator
 from wavesim.arrays import FloatArray, Values
 from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.material import Material
-from wavesim.earth.medium import ElasticMedium, Medium, Relaxations
+from wavesim.earth.medium import ElasticMedium, Medium, Relaxations, Solid, effective_tilt
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
-from wavesim.schema import Fraction, Spec
+from wavesim.schema import Fraction, Number, Spec
 
 # Table 1. The speeds are unrelaxed.
 MATERIALS: Mapping[str, Material] = MappingProxyType(
@@ -39,7 +39,8 @@ class SourceRock(Spec):
     """Illite, finely layered with kerogen that holds bubbles of oil and water.
 
     `porosity` is the share of the rock that is kerogen, oil or water; `oil` and `water` are shares of that.
-    `lenticular` applies equation 17, which stiffens the rock along the bedding.
+    `lenticular` applies equation 17, which stiffens the rock along the bedding, and `tilt` [degrees] turns the
+    normal of the bedding from +z toward +x.
     """
 
     porosity: Fraction
@@ -47,6 +48,7 @@ class SourceRock(Spec):
     water: Fraction = 0.0
     lossy: bool = True
     lenticular: bool = True
+    tilt: Number | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -64,7 +66,8 @@ class SourceRock(Spec):
         """This rock under an attenuation law. Under standard linear solids Table 1 is always read as unrelaxed."""
         if not self.lossy:
             lossless = (MATERIALS[name].replace(q_dilatation=None, q_shear=None) for name in _CONSTITUENTS)
-            return ElasticMedium(self.mix([material.medium(None).stiffness(0) for material in lossless]))
+            mixed = self.mix([material.medium(None).stiffness(0) for material in lossless])
+            return ElasticMedium(mixed, effective_tilt(mixed, self.tilt))
         if attenuation is None:
             raise InputError("a lossy source rock needs an [attenuation] table with a frequency; or set lossy = false")
         if attenuation.law == "sls":
@@ -89,6 +92,10 @@ class _LossyMixture:
     constituents: tuple[Medium, ...]
     reference_frequency: float
 
+    @property
+    def tilt(self) -> float:
+        return effective_tilt(self.stiffness(self.reference_frequency), self.rock.tilt) if self.rock.tilt else 0.0
+
     def stiffness(self, frequency: Values) -> Stiffness:
         return self.rock.mix([medium.stiffness(frequency) for medium in self.constituents])
 
@@ -101,7 +108,7 @@ class _LossyMixture:
         ratio = sum(ratios) / 2
         unrelaxed = Stiffness(exact.density, *(c.real + c.imag / ratio for c in exact.moduli))
         strength = Stiffness(0, *(c.imag * (ratio + 1 / ratio) for c in exact.moduli))
-        return Relaxations(unrelaxed, 0.0, math.inf, strength, ratio / (2 * math.pi * self.reference_frequency))
+        return Relaxations(unrelaxed, (Solid(strength, ratio / (2 * math.pi * self.reference_frequency)),))
 
 
 def _mean(values: Sequence[Values], shares: Sequence[float]) -> Values:

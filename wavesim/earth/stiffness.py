@@ -1,10 +1,10 @@
-"""The stiffness of a VTI medium, and the wave speeds that follow from it."""
+"""The stiffness of a transversely isotropic medium, its rotations, and the wave speeds that follow from it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.arrays import Values
+from wavesim.arrays import Array, Values
 
 
 class Stiffness(NamedTuple):
@@ -53,6 +53,28 @@ class Stiffness(NamedTuple):
         """The lowest and highest phase velocity [m/s] of one wave type over all directions, at one frequency."""
         speeds = phase_velocity(self.velocity(wave, np.linspace(0, np.pi / 2, 31)))
         return float(speeds.min()), float(speeds.max())
+
+
+def voigt(stiffness: Stiffness, sh: bool, tilt: float = 0.0) -> Array:
+    """The matrix, on the last two axes, that acts on the strains (xx, zz, xz) or, for SH, on (xy, yz).
+
+    `tilt` [degrees] turns the symmetry axis from +z toward +x.
+    """
+    c11, c13, c33, c55, c66, zero = np.broadcast_arrays(*stiffness.moduli, 0.0)
+    rows = [[c66, zero], [zero, c55]] if sh else [[c11, c13, zero], [c13, c33, zero], [zero, zero, c55]]
+    return rotated(np.moveaxis(np.array(rows), (0, 1), (-2, -1)), np.radians(tilt))
+
+
+def rotated(matrices: Array, dip: Values) -> Array:
+    """Voigt matrices in a frame whose first axis dips by `dip` [radians]."""
+    if not np.any(dip):
+        return matrices
+    c, s = np.cos(dip), np.sin(dip)
+    rows = [[c, s], [-s, c]]
+    if matrices.shape[-1] == 3:
+        rows = [[c * c, s * s, 2 * c * s], [s * s, c * c, -2 * c * s], [-c * s, c * s, c * c - s * s]]
+    bond = np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+    return bond @ matrices @ bond.mT
 
 
 def phase_velocity(velocity: Values) -> Values:

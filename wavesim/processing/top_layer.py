@@ -43,6 +43,8 @@ class TopLayer:
         interfaces = strata_of(run.model).interfaces
         if not interfaces or not interfaces[0].is_flat:
             raise InputError("plane waves need a top layer with a flat base; give it a thickness", "model")
+        if strata_of(run.model).media[0].tilt:
+            raise InputError("plane waves are split only in an upright top layer; remove its tilt", "model")
         if run.solver.top == "free":
             raise InputError('ghosts and multiples would pass for reflections; simulate with "absorbing"', "solver.top")
         base, depth = float(interfaces[0].z[0]), gather.receiver_z

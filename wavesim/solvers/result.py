@@ -12,6 +12,7 @@ from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.solvers.run import Run
 from wavesim.survey.gather import Gather
+from wavesim.survey.movie import Movie
 
 Progress = Callable[[float], None]
 Traces = dict[str, FloatArray]
@@ -30,12 +31,16 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Result(Mapping[str, Gather]):
-    """The gathers of a run by component, as in `result["vz"]`, with the plan followed and the seconds taken."""
+    """The gathers of a run by component, as in `result["vz"]`, with the plan followed and the seconds taken.
+
+    `snapshots` has a `Movie` for each field that the run asked for.
+    """
 
     run: Run = field(repr=False)
     plan: Plan = field(repr=False)
     gathers: Mapping[str, Gather]
     timings: Mapping[str, float] = field(repr=False)
+    snapshots: Mapping[str, Movie] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, component: str) -> Gather:
         if component not in self.gathers:

@@ -8,17 +8,18 @@ from pydantic import Field, model_validator
 from wavesim.earth.model import Model, Strata, require_flat, strata_of
 from wavesim.errors import InputError
 from wavesim.schema import AnyCase, Number, Positive, Spec
-from wavesim.survey.acquisition import SH_COMPONENTS, Receivers, Recording, Source
+from wavesim.survey.acquisition import SH_COMPONENTS, Receivers, Recording, Snapshots, Source
 
 
 class Solver(Spec):
     """How to compute. What is left out is chosen for about 1 % waveform error.
 
-    `x` and `z` [m] bound the physical domain; `absorbing_cells` lie outside it on each side. The reflectivity
-    method has no grid and reads `top` alone.
+    `x` and `z` [m] bound the physical domain; `absorbing_cells` lie outside it on each side. `order` is that of
+    the differences of "fd", 8 by default. The reflectivity method has no grid and reads `top` alone.
     """
 
-    method: Annotated[Literal["fourier", "reflectivity"], AnyCase] = "fourier"
+    method: Annotated[Literal["fourier", "fd", "reflectivity"], AnyCase] = "fourier"
+    order: Annotated[int, Field(ge=2, le=16, multiple_of=2)] | None = None
     dx: Positive | None = None
     dz: Positive | None = None
     dt: Positive | None = None
@@ -34,7 +35,7 @@ class Solver(Spec):
             if bounds is not None and bounds[0] >= bounds[1]:
                 raise InputError(f"{list(bounds)} is empty; give [lowest, highest]", key)
         if self.top == "free" and self.method == "fourier":
-            raise InputError('the Fourier solver has no free surface; use method = "reflectivity"', "top")
+            raise InputError('the Fourier solver has no free surface; use method = "fd" or "reflectivity"', "top")
         return self
 
 
@@ -46,24 +47,47 @@ class Run(Spec):
     receivers: Receivers
     recording: Recording
     solver: Solver = Field(default_factory=Solver)
+    snapshots: Snapshots | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_source()
         self._check_positions()
-        attenuation = self.model.attenuation
         if self.solver.method == "reflectivity":
-            require_flat(self.model, "the reflectivity method needs", 'use method = "fourier"')
-        elif attenuation is not None and attenuation.law == "constant_q":
-            problem = 'the Fourier solver has no constant Q; use law = "sls", or method = "reflectivity"'
-            raise InputError(problem, "model.attenuation.law")
+            require_flat(self.model, "the reflectivity method needs", 'use method = "fd" or "fourier"')
+        elif self.solver.top == "free":
+            self._check_surface()
+        if self.snapshots is not None:
+            self._check_snapshots(self.snapshots)
         return self
+
+    def _check_surface(self) -> None:
+        strata = strata_of(self.model)
+        tops = [-np.inf, *(interface.z.min() for interface in strata.interfaces)]
+        bases = [*(interface.z.max() for interface in strata.interfaces), np.inf]
+        for index, (medium, top, base) in enumerate(zip(strata.media, tops, bases, strict=True)):
+            if medium.tilt and top <= 0 < base:
+                problem = "a free surface cannot lie on a tilted layer; put an upright one above it, or remove the tilt"
+                raise InputError(problem, f"model.{self.model.key_of(index)}.tilt")
+
+    def _check_snapshots(self, snapshots: Snapshots) -> None:
+        if self.solver.method == "reflectivity":
+            raise InputError('need a grid; use method = "fd" or "fourier", or remove this table', "snapshots")
+        if max(snapshots.times) > self.recording.end:
+            problem = f"{max(snapshots.times):g} s is after recording.end = {self.recording.end:g}; record for longer"
+            raise InputError(problem, "snapshots.times")
+        for name in snapshots.fields or ():
+            if (name == "vy") != self.source.is_sh:
+                choices = "vy" if self.source.is_sh else "vx, vz, divergence or curl"
+                raise InputError(f"{self.source.kind} cannot excite {name}; use {choices}", "snapshots.fields")
 
     def _check_source(self) -> None:
         source = self.source
         for component in self.receivers.components:
             if (component in SH_COMPONENTS) != source.is_sh:
-                choices = "vy or uy" if source.is_sh else 'vx, vz, ux, uz or pressure, or set kind = "force_y"'
+                choices = (
+                    "vy or uy" if source.is_sh else 'vx, vz, ux, uz, pressure or strain_rate, or set kind = "force_y"'
+                )
                 raise InputError(f"{source.kind} cannot excite {component}; record {choices}", "receivers.components")
         layer = int(strata_of(self.model).index_at(source.x, source.z))
         is_shear = source.is_sh or (source.kind == "moment_tensor" and not source.is_explosive)
@@ -74,15 +98,18 @@ class Run(Spec):
     def _check_positions(self) -> None:
         x, z = self.receivers.positions(self.source)
         across = "x" if self.receivers.x else "offset"
-        positions = (
+        positions = [
             ("source.x", "x", np.array([self.source.x])),
             ("source.z", "z", np.array([self.source.z])),
             (f"receivers.{across}", "x", x),
             ("receivers.z", "z", z),
-        )
+        ]
+        if self.receivers.gauge_length is not None:
+            ends = zip("xz", self.receivers.gauge_ends(self.source), strict=True)
+            positions += [("receivers.gauge_length", axis, values) for axis, values in ends]
         for key, axis, values in positions:
             if axis == "z" and self.solver.top == "free" and values.min() < 0:
-                raise InputError(f"{values.min():g} is above the free surface; z is positive down from 0", key)
+                raise InputError(f"z = {values.min():g} is above the free surface; z is positive down from 0", key)
             bounds = getattr(self.solver, axis)
             if bounds is not None and self.solver.method != "reflectivity":
                 outside = values[(values < bounds[0]) | (values > bounds[1])]
@@ -94,5 +121,5 @@ class Run(Spec):
 def strata_for(run: Run) -> Strata:
     """The model's layers without those that change nothing."""
     strata = strata_of(run.model).without_empty_layers()
-    first = int(strata.index_at(0.0, 0.0)) if run.solver.top == "free" else 0
+    first = sum(bool(interface.z.max() <= 0) for interface in strata.interfaces) if run.solver.top == "free" else 0
     return Strata(strata.media[first:], strata.interfaces[first:])

@@ -36,14 +36,23 @@ class Scene:
             problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
             raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")
         whole = cls(run, strata_for(run), pulse, *run.receivers.positions(run.source))
-        return whole.with_strata(whole._within_reach())
+        return whole if run.snapshots else whole.with_strata(whole._within_reach())
 
     def with_strata(self, strata: Strata) -> "Scene":
         return Scene(self.run, strata, self.pulse, self.x, self.z)
 
     def unbounded(self) -> "Scene":
         """The same experiment in the source's own medium."""
-        return self.with_strata(self.strata.unbounded(self.run.source.x, self.run.source.z))
+        run = self.run.replace(solver=self.run.solver.replace(top="absorbing")) if self.has_free_top else self.run
+        return Scene(run, self.strata.unbounded(run.source.x, run.source.z), self.pulse, self.x, self.z)
+
+    @property
+    def has_free_top(self) -> bool:
+        return self.run.solver.top == "free"
+
+    @property
+    def has_rayleigh_waves(self) -> bool:
+        return self.has_free_top and not (self.run.source.is_sh or self.media[0].is_fluid)
 
     @property
     def offset(self) -> FloatArray:
@@ -57,6 +66,12 @@ class Scene:
     def listening_time(self) -> float:
         """From when the wavelet becomes noticeable to the end of the record [s]."""
         return self.run.recording.end - self.pulse.span(1e-4)[0]
+
+    @property
+    def travel_time(self) -> float:
+        """How long [s] the body of the wavelet has to gather errors."""
+        start, end = self.pulse.span(0.1)
+        return max(self.run.recording.end - start, end - start)
 
     @cached_property
     def media(self) -> list[Stiffness]:
@@ -107,13 +122,18 @@ class Scene:
         source = self.run.source
         at_source, at_receivers = self._interface_depths(np.array([source.x])), self._interface_depths(self.x)
         lengths = np.abs(at_source - source.z) + np.abs(at_receivers - self.z)
-        by_surface = source.z + self.z if self.run.solver.top == "free" else np.inf
+        by_surface = source.z + self.z if self.has_free_top else np.inf
         return np.minimum(lengths.min(axis=0, initial=np.inf), by_surface)
 
     @cached_property
     def decay_factors(self) -> FloatArray:
         """For each layer, the least vertical decay of a very short wave, as a share of its horizontal wavenumber."""
-        return np.array([_decay_factor(medium, self.run.source.is_sh) for medium in self.media])
+        return np.array(
+            [
+                _decay_factor(c, self.run.source.is_sh, bool(layer.tilt))
+                for c, layer in zip(self.media, self.strata.media, strict=True)
+            ]
+        )
 
     def integral(self, rates: FloatArray, z: FloatArray) -> FloatArray:
         """The integral down to `z`, under the source, of a quantity with one value in each layer."""
@@ -129,7 +149,7 @@ class Scene:
         if self.run.source.is_sh:
             return body
         fluid = np.array([medium.is_fluid for medium in self.media])
-        top = 0.0 if self.run.solver.top == "free" else -np.inf
+        top = 0.0 if self.has_free_top else -np.inf
         depths = np.concatenate([[top], self.strata.depths(self.run.source.x), [np.inf]])
         walls = [0, *(np.flatnonzero(np.diff(fluid)) + 1), len(fluid)]
         slow = 0.0
@@ -163,7 +183,7 @@ class Scene:
         rates = self.decay_factors * np.sqrt(np.maximum(k**2 - (omega / self.slowest) ** 2, 0))
         first_rate = self.decay_factors[here] * np.sqrt(max(k**2 - (omega / self.slowest_from_source) ** 2, 0))
         walls = list(depths[max(here - 1, 0) : here + 1])
-        if here == 0 and self.run.solver.top == "free":
+        if here == 0 and self.has_free_top:
             walls.append(0.0)
         at_receivers = _integral(depths, rates, self.z)
         decays = [first_rate * abs(w - source.z) + np.abs(at_receivers - _integral(depths, rates, w)) for w in walls]
@@ -182,8 +202,8 @@ class Scene:
         back = np.abs(at_interfaces - np.clip(at_interfaces, at_receivers.min(), at_receivers.max()))
         reached = np.flatnonzero(np.abs(at_interfaces - at_source) + back <= self.listening_time)
         kept = [self.source_layer, *reached, *(reached + 1)]
-        first, last = (0 if self.run.solver.top == "free" else min(kept)), max(kept)
-        return Strata(strata.media[first : last + 1], strata.interfaces[first:last])
+        first, last = (0 if self.has_free_top else min(kept)), max(kept)
+        return strata.part(first, last)
 
 
 def _integral(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> FloatArray:
@@ -195,12 +215,11 @@ def _integral(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> F
     return np.interp(z, depths, at_depths) + beyond
 
 
-def _decay_factor(medium: Stiffness, sh: bool) -> float:
+def _decay_factor(medium: Stiffness, sh: bool, tilted: bool) -> float:
     _, c11, c13, c33, c55, c66 = np.abs(medium)
     if medium.is_fluid or medium.is_isotropic:
         return 1.0
-    if sh:
-        return min(1.0, float(np.sqrt(c66 / c55)))
     c13 = np.real(medium.c13)
-    squares = np.roots([c33 * c55, -(c11 * c33 + c55**2 - (c13 + c55) ** 2), c11 * c55]).astype(complex)
-    return min(1.0, float(np.sqrt(squares).real.min()))
+    squares = [c66 / c55] if sh else np.roots([c33 * c55, -(c11 * c33 + c55**2 - (c13 + c55) ** 2), c11 * c55])
+    factors = np.sqrt(np.asarray(squares, complex))
+    return float(min(1.0, factors.real.min(), (1 / factors).real.min() if tilted else 1.0))

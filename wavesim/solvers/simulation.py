@@ -3,19 +3,24 @@
 import os
 import time
 import warnings
-from collections.abc import Callable
+import weakref
+from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Protocol
 
 import numpy as np
 
 from wavesim._version import __version__
 from wavesim.errors import AccuracyWarning, InputError, SimulationError
-from wavesim.solvers.reflectivity.solver import direct_traces, plan_reflectivity, reflectivity_traces
+from wavesim.solvers.fibre import at_channels, with_gauge_ends
+from wavesim.solvers.reflectivity.solver import ReflectivitySolver, direct_traces
 from wavesim.solvers.result import Plan, Progress, Result, Traces, require_memory
 from wavesim.solvers.run import Run
 from wavesim.solvers.scene import Scene
 from wavesim.survey.gather import Gather
+from wavesim.survey.movie import Movie
 
 
 def plan(run: Run, *, threads: int | None = None) -> Plan:
@@ -37,15 +42,15 @@ def simulate(run: Run, *, threads: int | None = None, progress: Progress | None 
 def closed_form(run: Run) -> dict[str, Gather]:
     """The exact gathers, by component, of the run's source in its own medium, unbounded.
 
-    The medium may be lossy. It may be VTI for SH, and must be isotropic or a fluid for P-SV. The solver settings and
-    `direct_wave` are ignored, and a receiver on the source, where the field is singular, gets zeros.
+    The medium may be lossy. It may be anisotropic for SH, and must be isotropic or a fluid for P-SV. The solver
+    settings and `direct_wave` are ignored, and a receiver on the source, where the field is singular, gets zeros.
     """
-    scene = Scene.of(run).unbounded()
+    scene = Scene.of(with_gauge_ends(run)).unbounded()
     if not (run.source.is_sh or scene.media[0].is_isotropic):
         problem = 'P-SV waves in an anisotropic medium have no closed form; simulate with method = "reflectivity"'
         raise InputError(problem, "model")
     traces = direct_traces(scene, np.ones(len(scene.x), bool), threads=1)
-    return _gathers(scene, Plan("closed form", {}, 0, 0.0), traces)
+    return _gathers(run, Plan("closed form", {}, 0, 0.0), traces)
 
 
 def _thread_count(threads: int | None) -> int:
@@ -63,27 +68,59 @@ class Simulation:
         count = len(run.receivers.positions(run.source)[0]) * len(run.receivers.components)
         what = f"{count:,} traces of {run.recording.samples:,} samples"
         require_memory(24 * count * run.recording.samples, what, "record fewer, or at a longer interval", "recording")
-        self._scene = Scene.of(run)
-        self._solve: Callable[[Progress], Traces]
-        if run.solver.method == "reflectivity":
-            chosen, self._solve = (
-                plan_reflectivity(self._scene, threads),
-                partial(reflectivity_traces, self._scene, threads),
-            )
-        else:
-            # Imported here so that the other methods do not wait for numba.
-            from wavesim.solvers.fourier.solver import FourierSolver
-
-            solver = FourierSolver(self._scene, threads)
-            chosen, self._solve = solver.plan, solver.solve
-        self.plan = replace(chosen, warnings=(*_recording_warnings(self._scene), *chosen.warnings))
+        self._run, scene = run, Scene.of(with_gauge_ends(run))
+        self._solver = _solver_for(scene, threads)
+        chosen = self._solver.plan
+        self.plan = replace(chosen, warnings=(*_recording_warnings(scene), *chosen.warnings))
         self._planning_time = time.perf_counter() - started
 
-    def solve(self, progress: Progress) -> Result:
+    def solve(self, progress: Progress, scratch: Path | None = None) -> Result:
+        """Snapshots lie in a temporary folder, inside `scratch` if given, for as long as any of them is in use."""
         started = time.perf_counter()
-        gathers = _gathers(self._scene, self.plan, self._solve(progress))
+        folder = (
+            TemporaryDirectory(prefix=".partial-", dir=scratch, ignore_cleanup_errors=True)
+            if self._run.snapshots
+            else None
+        )
+        with ExitStack() as unless_finished:
+            traces, movies = self._solver.solve(
+                progress, Path(unless_finished.enter_context(folder)) if folder else None
+            )
+            gathers = _gathers(self._run, self.plan, traces)
+            cleanup = unless_finished.pop_all()
+        if movies:
+            _close_after(cleanup, [movie.data for movie in movies.values()])
         timings = {"planning": self._planning_time, "solving": time.perf_counter() - started}
-        return Result(self._scene.run, self.plan, gathers, timings)
+        return Result(self._run, self.plan, gathers, timings, movies)
+
+
+class _Solver(Protocol):
+    plan: Plan
+
+    def solve(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]: ...
+
+
+def _solver_for(scene: Scene, threads: int) -> _Solver:
+    if scene.run.solver.method == "reflectivity":
+        return ReflectivitySolver(scene, threads)
+    # Imported here so that the other method does not wait for numba.
+    from wavesim.solvers.fd.scheme import FiniteDifferences
+    from wavesim.solvers.fourier.scheme import Fourier
+    from wavesim.solvers.grid.solver import GridSolver
+
+    return GridSolver(scene, FiniteDifferences if scene.run.solver.method == "fd" else Fourier, threads)
+
+
+def _close_after(cleanup: ExitStack, users: list[Any]) -> None:
+    remaining = set(map(id, users))
+
+    def release(key: int) -> None:
+        remaining.discard(key)
+        if not remaining:
+            cleanup.close()
+
+    for user in users:
+        weakref.finalize(user, release, id(user))
 
 
 def _recording_warnings(scene: Scene) -> list[str]:
@@ -101,9 +138,9 @@ def _recording_warnings(scene: Scene) -> list[str]:
     return messages
 
 
-def _gathers(scene: Scene, chosen: Plan, traces: Traces) -> dict[str, Gather]:
-    run, gathers = scene.run, {}
-    for component, unit_response in traces.items():
+def _gathers(run: Run, chosen: Plan, traces: Traces) -> dict[str, Gather]:
+    (x, z), gathers = run.receivers.positions(run.source), {}
+    for component, unit_response in at_channels(run, traces).items():
         with np.errstate(over="ignore", invalid="ignore"):
             data = (run.source.amplitude * unit_response).astype("f4" if run.solver.precision == "single" else "f8")
         if not np.isfinite(data).all():
@@ -117,8 +154,8 @@ def _gathers(scene: Scene, chosen: Plan, traces: Traces) -> dict[str, Gather]:
             interval=run.recording.interval,
             source_x=np.array(run.source.x),
             source_z=np.array(run.source.z),
-            receiver_x=scene.x,
-            receiver_z=scene.z,
+            receiver_x=x,
+            receiver_z=z,
             notes=_notes(run, chosen),
         )
     return gathers
@@ -142,6 +179,9 @@ def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
         names = ", ".join(layer.name or str(number) for number, layer in enumerate(run.model.layers, start=1))
         notes.append(f"Direct wave {'included' if run.recording.direct_wave else 'removed'}; {run.solver.top} top")
         notes.append(f"Layers: {names if len(names) < 300 else len(run.model.layers)}")
+    if run.receivers.gauge_length is not None:
+        along = "x {:.4g}, z {:.4g}".format(*run.receivers.fibre_direction)
+        notes.append(f"Fibre along {along}, gauge length {run.receivers.gauge_length:g} m")
     if attenuation is not None:
         notes.append(f"Attenuation: {attenuation.law} at {attenuation.frequency:g} Hz, {attenuation.velocities} speeds")
     return tuple(note for note in notes if note)

@@ -11,9 +11,16 @@ from wavesim.errors import InputError
 from wavesim.schema import AnyCase, Number, Positive, Series, Spec
 from wavesim.survey.wavelets import AnyWavelet
 
-Component = Literal["vx", "vy", "vz", "ux", "uy", "uz", "pressure"]
-UNITS = {"vx": "m/s", "vy": "m/s", "vz": "m/s", "ux": "m", "uy": "m", "uz": "m", "pressure": "Pa"}
+Component = Literal["vx", "vy", "vz", "ux", "uy", "uz", "pressure", "strain_rate"]
+UNITS = {"vx": "m/s", "vy": "m/s", "vz": "m/s", "ux": "m", "uy": "m", "uz": "m", "pressure": "Pa", "strain_rate": "1/s"}
 SH_COMPONENTS = ("vy", "uy")
+SnapshotField = Literal["vx", "vy", "vz", "divergence", "curl"]
+_OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+
+
+def _refuse_repeats(names: tuple[str, ...], key: str) -> None:
+    if len(set(names)) < len(names):
+        raise InputError(f"{list(names)} names one twice; list each once", key)
 
 
 def _one_position(value: Any) -> Any:
@@ -82,16 +89,17 @@ class Receivers(Spec):
 
     Each is a number, a sequence, or `{"start": , "stop": , "step": }` with the stop included. A single number
     goes with every value of the other coordinate.
+
+    "strain_rate" is that of a straight fibre (DAS), positive in extension and averaged over `gauge_length` [m]. The
+    fibre runs through the receivers, or at `fibre_angle` [degrees] from +z toward +x.
     """
 
     offset: Series | None = None
     x: Series | None = None
     z: Series
-    components: Annotated[
-        tuple[Annotated[Component, AnyCase], ...],
-        Field(min_length=1),
-        BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
-    ]
+    components: Annotated[tuple[Annotated[Component, AnyCase], ...], Field(min_length=1), _OneOrMany]
+    gauge_length: Positive | None = None
+    fibre_angle: Number | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -100,9 +108,34 @@ class Receivers(Spec):
         across = len(self.offset or self.x or ())
         if across != len(self.z) and 1 not in (across, len(self.z)):
             raise InputError(f"has {len(self.z)} values for {across} positions; give 1 or {across}", "z")
-        if len(set(self.components)) < len(self.components):
-            raise InputError(f"{list(self.components)} names one twice; list each once", "components")
+        _refuse_repeats(self.components, "components")
+        if "strain_rate" in self.components:
+            if self.gauge_length is None:
+                raise InputError("is missing; give the length in m over which strain_rate is averaged", "gauge_length")
+            _ = self.fibre_direction
+        elif given := [key for key in ("gauge_length", "fibre_angle") if getattr(self, key) is not None]:
+            raise InputError('has no effect; remove it, or add "strain_rate" to components', given[0])
         return self
+
+    @property
+    def fibre_direction(self) -> tuple[float, float]:
+        """The x and z of a unit vector along the fibre."""
+        if self.fibre_angle is not None:
+            angle = math.radians(self.fibre_angle)
+            return round(math.sin(angle), 15), round(math.cos(angle), 15)
+        x, z = np.broadcast_arrays(np.array(self.offset or self.x), np.array(self.z))
+        apart = (x - x[0]) + 1j * (z - z[0])
+        longest = apart[np.abs(apart).argmax()]
+        if not longest or np.abs((apart / longest).imag).max() > 1e-3:
+            problem = "is missing, and the receivers do not mark one straight line; give degrees from the vertical"
+            raise InputError(problem, "fibre_angle")
+        return float(longest.real / abs(longest)), float(longest.imag / abs(longest))
+
+    def gauge_ends(self, source: Source) -> tuple[FloatArray, FloatArray]:
+        """x and z of the start of every gauge, and then of the end of every one."""
+        half = np.array([[-0.5], [0.5]]) * (self.gauge_length or 0.0)
+        x, z = self.positions(source)
+        return (x + half * self.fibre_direction[0]).ravel(), (z + half * self.fibre_direction[1]).ravel()
 
     def positions(self, source: Source) -> tuple[FloatArray, FloatArray]:
         """x and z of every receiver."""
@@ -138,3 +171,21 @@ class Recording(Spec):
     @property
     def time(self) -> FloatArray:
         return self.start + self.interval * np.arange(self.samples)
+
+
+class Snapshots(Spec):
+    """The wavefield over the whole domain at `times` [s]: a number, a sequence or a range, in rising order.
+
+    `fields` are any of vx, vz [m/s] and the velocity's divergence and curl, dvx/dz - dvz/dx [1/s]; or vy for SH. The
+    default is the velocity.
+    """
+
+    times: Series
+    fields: Annotated[tuple[Annotated[SnapshotField, AnyCase], ...], Field(min_length=1), _OneOrMany] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if np.any(np.diff(self.times) <= 0):
+            raise InputError("do not rise; list each time once, from the earliest", "times")
+        _refuse_repeats(self.fields or (), "fields")
+        return self

@@ -70,6 +70,33 @@ class Pulse:
         frequency, magnitude = self.amplitude_spectrum
         return float(np.average(frequency, weights=magnitude**2))
 
+    @cached_property
+    def error_spectrum(self) -> tuple[FloatArray, FloatArray]:
+        """Frequencies [Hz] above zero, and weights on squared errors there that add up to 1.
+
+        They are those of the wavelet's derivative, which is what a thin layer reflects.
+        """
+        frequency, magnitude = self.amplitude_spectrum
+        band = (frequency > 0) & (frequency <= self.highest_frequency(1e-4))
+        weights = (frequency * magnitude)[band] ** 2
+        return frequency[band], weights / weights.sum()
+
+    @property
+    def longest_interval(self) -> float:
+        """Four samples to the shortest period [s], so that traces can be interpolated."""
+        return 0.25 / self.highest_frequency(1e-4)
+
+    def frequency_for_errors(self, power: float) -> float:
+        """The one frequency [Hz] that stands for the spectrum when an error grows as this power of frequency."""
+        frequency, weights = self.error_spectrum
+        return float(frequency[-1] * (weights @ (frequency / frequency[-1]) ** (2 * power)) ** (0.5 / power))
+
+    def lowest_frequency(self, share: float) -> float:
+        """The frequency [Hz] below which the wavelet has `share` of its L2 norm."""
+        frequency, magnitude = self.amplitude_spectrum
+        below = np.cumsum(magnitude**2)
+        return float(frequency[np.searchsorted(below, share**2 * below[-1])])
+
     def highest_frequency(self, share: float) -> float:
         """The frequency [Hz] above which a line source's particle velocity has `share` of its L2 norm."""
         frequency, magnitude = self.amplitude_spectrum

@@ -3,10 +3,12 @@
 import numpy as np
 import scipy.fft
 
-from wavesim.arrays import Array, ComplexArray
+from wavesim.arrays import Array, ComplexArray, FloatArray
 from wavesim.solvers.fourier import fftw
 from wavesim.solvers.fourier.slots import LINES
 from wavesim.solvers.fourier.sweeps import Transforms
+from wavesim.solvers.grid.contacts import Patch, slip_patch
+from wavesim.solvers.grid.tables import Frame, aligned_zeros
 
 
 def multipliers(size: int, scale: float) -> ComplexArray:
@@ -15,12 +17,21 @@ def multipliers(size: int, scale: float) -> ComplexArray:
     return scale * 1j * k * np.exp(np.outer([-0.5j, 0.5j], k))
 
 
+def slip_patches(frame: Frame) -> list[Patch]:
+    size = frame.grid.z.size
+
+    def weights(apart: FloatArray) -> FloatArray:
+        return np.pi * np.sin(np.pi * apart) / (size * np.sin(np.pi * apart / size)) ** 2
+
+    return [slip_patch(contact, size, weights) for contact in frame.contacts]
+
+
 def transforms_for(size: int, scale: float, dtype: np.dtype, threads: int) -> Transforms:
     """The plan is all zeros if FFTW is missing."""
     paired = np.complex64 if dtype == np.float32 else np.complex128
     pitch = size + LINES  # Lines a power of two apart would fight for the same cache sets.
     plan = fftw.line_plan(size, LINES, pitch, paired) if fftw.is_available() else (0, 0, 0)
-    scratch = fftw.aligned_zeros((threads, 2, LINES, pitch), paired)
+    scratch = aligned_zeros((threads, 2, LINES, pitch), paired)
     return Transforms(np.array(plan, np.uintp), (multipliers(size, scale) / size).astype(paired), scratch)
 
 

@@ -15,11 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import platformdirs
 
-from wavesim.arrays import Array
+from wavesim.solvers.grid.tables import aligned_zeros
 
 _FORWARD, _BACKWARD = -1, 1
 _MEASURE_AND_DESTROY_INPUT = 1
-_ALIGNMENT = 64
 _PLANNER = threading.Lock()  # FFTW's planner is not thread-safe
 
 
@@ -29,14 +28,6 @@ class LinePlan(NamedTuple):
     execute: int
     forward: int
     backward: int
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """An array that starts on a cache line, with a spare line of zeros before and after it."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 3 * _ALIGNMENT, np.uint8)
-    start = _ALIGNMENT + -raw.ctypes.data % _ALIGNMENT
-    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def is_available() -> bool:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from wavesim.arrays import Array
-from wavesim.solvers.fourier.compiling import parallel, prange, serial
-from wavesim.solvers.fourier.slots import DSXZ_DZ, DSZZ_DZ, DVX_DZ, DVZ_DZ, SXX, SXZ, SZZ, VX, VZ, Z_JOBS
+from wavesim.solvers.grid.compiling import parallel, prange, serial
+from wavesim.solvers.fourier.slots import DSXZ_DZ, DSZZ_DZ, DVX_DZ, DVZ_DZ, NORMAL_RATE, R_XX, R_ZZ, Z_JOBS
+from wavesim.solvers.fourier.sweeps import Rock
+from wavesim.solvers.grid.layout import SXX, SXZ, SZZ, VX, VZ
 
 
 @serial
@@ -35,25 +37,58 @@ def absorb_z(w: Array, dz: Array, shrink: Array, viscosity: Array, impedance: Ar
 
 
 @parallel
-def couple(w: Array, h: float, kept: Array, coupling: Array, row_of: Array, spans: Array) -> None:
-    """Add the c15 and c35 terms: each normal node and its four shear neighbours exchange their mean strains."""
-    quarter = h * np.float32(0.25)
-    for place in prange(len(w)):
-        j = int(np.int64(place))
-        for row in range(j, min(j + 2, len(w))):
-            first, last = spans[row, 0], spans[row, 1]
-            if last > first:
-                _add_multiple(w[j, SXZ, first:last], quarter, kept[row, 0, first:last])
-                _add_multiple(w[j, SXZ, first - 1 : last - 1], quarter, kept[row, 0, first:last])
-        for index in range(coupling.shape[1]):
-            stress, stiffness = w[j, SZZ if index else SXX], coupling[row_of[j], index]
-            _add_mean_strain(stress, quarter, stiffness, kept[j - 1, 1], kept[j, 1], spans[j, 0], spans[j, 1])
+def couple(w: Array, h: float, dt: float, kept: Array, rock: Rock, means: Array, scratch: Array) -> None:
+    """Add the c15 and c35 terms: normal and shear nodes exchange what was kept, by interpolation with `means`."""
+    threads = len(scratch)
+    for thread in prange(threads):
+        for j in range(int(np.int64(thread)), len(w), threads):
+            if rock.spans[j, 3] > rock.spans[j, 2]:
+                _couple_row(w[j], h, dt, kept, j, rock, means, scratch[thread])
 
 
 @serial
-def _add_mean_strain(stress: Array, h: float, stiffness: Array, up: Array, down: Array, first: int, last: int) -> None:
-    for i in range(np.uintp(first), np.uintp(last)):
-        stress[i] += h * stiffness[i] * (up[i] + down[i] + up[i - np.uintp(1)] + down[i - np.uintp(1)])
+def _couple_row(w: Array, h: float, dt: float, kept: Array, j: int, rock: Rock, means: Array, scratch: Array) -> None:
+    k, terms = rock.coupling[rock.row_of[j]], rock.buoyancies.shape[1]
+    first, last = rock.spans[j, 2], rock.spans[j, 3]
+    _add_product(w[SXZ, first:], h, k[0, first:], _interpolate(kept, 0, j, first, last, means, scratch))
+    first, last = rock.spans[j, 0], rock.spans[j, 1]
+    if last > first:
+        strain = _interpolate(kept, 1, j, first, last, means, scratch)
+        for term in range(terms):
+            _add_product(w[SZZ if term else SXX, first:], h, k[1 + term, first:], strain)
+        for solid in range((len(k) - 1) // terms - 1):
+            rate, scaled = rock.solids[rock.row_of[j], solid, NORMAL_RATE, first:], scratch[0, : len(strain)]
+            for i in range(len(strain)):
+                scaled[i] = rate[i] * strain[i]
+            for term in range(terms):
+                memory = w[1 + 2 * terms + (1 + terms) * solid + (R_ZZ if term else R_XX), first:]
+                _add_product(memory, h * dt, k[1 + terms * (1 + solid) + term, first:], scaled)
+
+
+@serial
+def _interpolate(kept: Array, back: int, j: int, first: int, last: int, means: Array, scratch: Array) -> Array:
+    """Row j of `kept[:, back]` from `first` to `last`, half a cell on along both axes, or half a cell back."""
+    pairs, count = means.shape[1], last - first
+    wide, result = scratch[0, : count + 2 * pairs], scratch[1, :count]
+    wide[:] = 0
+    result[:] = 0
+    left, right = max(first - pairs, 0), min(last + pairs, kept.shape[2])
+    for pair in range(pairs):
+        for row in (j - back - pair, j - back + 1 + pair):
+            if 0 <= row < len(kept):
+                _add_multiple(
+                    wide[left - first + pairs : right - first + pairs], means[1, pair], kept[row, back, left:]
+                )
+    for pair in range(pairs):
+        _add_multiple(result, means[0, pair], wide[pairs - back - pair :])
+        _add_multiple(result, means[0, pair], wide[pairs - back + 1 + pair :])
+    return result
+
+
+@serial
+def _add_product(target: Array, factor: float, a: Array, b: Array) -> None:
+    for i in range(len(b)):
+        target[i] += factor * a[i] * b[i]
 
 
 @serial

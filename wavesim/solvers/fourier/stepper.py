@@ -4,54 +4,50 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import scipy.ndimage
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.solvers.fourier import kernels, slots, sweeps
-from wavesim.solvers.fourier.compiling import bind
-from wavesim.solvers.fourier.derivatives import differentiate_by_scipy, transforms_for
-from wavesim.solvers.fourier.fftw import aligned_zeros
-from wavesim.solvers.grid.contacts import Slip
-from wavesim.solvers.grid.layout import Axis, Grid
+from wavesim.solvers.fourier.derivatives import differentiate_by_scipy, slip_patches, transforms_for
+from wavesim.solvers.grid.compiling import bind
+from wavesim.solvers.grid.layout import Axis
 from wavesim.solvers.grid.points import Stencils
-from wavesim.solvers.grid.sampling import SampledModel
-from wavesim.solvers.grid.strips import REACH, Strips
+from wavesim.solvers.grid.scheme import Clock
+from wavesim.solvers.grid.strips import REACH, Profile, Strips, strip_impedances
+from wavesim.solvers.grid.tables import SampledModel, aligned_zeros
 
+# These minimise the reflection of the discrete operator over 0.01 to 1.9 radians a cell.
+STRIPS = Profile(log_stretch=9.0, stretch_power=2.84, viscosity=33.0, viscosity_power=2.2, fading=0.1)
 # For a linear system the classical step is u + L(u + L(u + L(u + Lu/4)/3)/2), which needs one spare copy of the
 # fields. These rows mix the source at the start, middle and end of the step so that its terms are classical too.
 _FRACTIONS = (1 / 4, 1 / 3, 1 / 2, 1)
 STAGE_SOURCE_WEIGHTS = np.array([[1, 0, 0], [1 / 2, 1 / 2, 0], [1 / 3, 2 / 3, 0], [1 / 6, 4 / 6, 1 / 6]])
 
 
-def bytes_per_cell(sh: bool, lossy: bool, flat: bool, itemsize: int) -> int:
-    fields, derivatives, model = (3 + 2 * lossy, 2, 6 + 4 * lossy) if sh else (5 + 4 * lossy, 4, 10 + 8 * lossy)
-    return itemsize * (2 * fields + derivatives + (0 if flat else model))
-
-
 class Coefficients:
-    """A sampled model packed for the kernels."""
+    """A sampled model packed for the kernels. `means` (2, pairs) interpolate half a cell along x and z."""
 
-    def __init__(self, model: SampledModel, grid: Grid) -> None:
-        self.density, self.speed, self.dtype = model.density, model.speed, model["bx"].dtype
-        self.contacts = model.contacts
-        differs = np.zeros(grid.z.size - 1, bool)
-        for values in model.arrays.values():
-            differs |= (values[1:] != values[:-1]).any(axis=1)
-        row_of = np.concatenate([[0], np.cumsum(differs)])
-        rows = np.flatnonzero(np.append(True, differs))
+    def __init__(self, model: SampledModel, means: FloatArray) -> None:
+        self.frame, self.physics, self.means = model.frame, model.physics, means.astype(model.frame.dtype)
+        physics, nx = model.physics, model.frame.grid.x.size
+        is_new = np.append(True, (model.index[:, 1:] != model.index[:, :-1]).any(axis=0))
+        row_of, rows = np.cumsum(is_new) - 1, np.flatnonzero(is_new)
 
-        def pack(names: tuple[str, ...]) -> Array:
-            present = [name for name in names if name in model]
-            packed = aligned_zeros((len(rows), len(present), grid.x.size), self.dtype)
-            for index, name in enumerate(present):
-                packed[:, index] = model[name][rows]
+        def pack(names: list[str]) -> Array:
+            packed = aligned_zeros((len(rows), len(names), nx), model.frame.dtype)
+            for index, name in enumerate(names):
+                packed[:, index] = model.part(name, rows)
             return packed
 
-        elastic, loss, coupling = pack(slots.ELASTIC), pack(slots.LOSS), pack(slots.COUPLING)
-        normal = np.count_nonzero(coupling, axis=1)[row_of] > 0
-        shear = normal | np.roll(normal, -1, axis=0)
-        spans = np.column_stack([*_span(normal), *_span(shear | np.roll(shear, -1, axis=1))])
-        self.rock = sweeps.Rock(elastic, loss, coupling, row_of, spans, np.zeros(grid.x.size, self.dtype))
-        self.x_impedance, self.z_impedance = _strip_impedances(model, grid)
+        solids = pack([name for index in range(physics.solids) for name in physics.solid(index)])
+        solids = solids.reshape(len(rows), physics.solids, len(physics.solid(0)), nx)
+        coupling = pack(physics.coupling())
+        normal = coupling[:, 1:].any(axis=1)[row_of]
+        shear = scipy.ndimage.maximum_filter(normal, 2 * means.shape[1] + 1)
+        arrays = pack(physics.buoyancies()), pack(physics.elastic()), solids, pack(physics.dilatation()), coupling
+        spans = np.column_stack([*_span(normal), *_span(shear)])
+        self.rock = sweeps.Rock(*arrays, row_of, spans, np.zeros(nx, model.frame.dtype))
+        self.x_impedance, self.z_impedance = strip_impedances(model)
 
 
 def _span(marked: BoolArray) -> tuple[IntArray, IntArray]:
@@ -59,40 +55,35 @@ def _span(marked: BoolArray) -> tuple[IntArray, IntArray]:
     return marked.argmax(axis=1), (marked.shape[1] - marked[:, ::-1].argmax(axis=1)) * marked.any(axis=1)
 
 
-def _strip_impedances(model: SampledModel, grid: Grid) -> tuple[FloatArray, FloatArray]:
-    """(2, nz) and (2, nx): the least impedance across each strip, so that no node is damped faster than it rings."""
-    buoyancy = np.maximum(model["bx"], model["bz"]) if "bz" in model else model["bx"]
-    stiffness = np.maximum(model["c11"], model["c33" if "c33" in model else "c55"])
-    impedance = np.broadcast_to(np.sqrt(stiffness / buoyancy), (grid.z.size, grid.x.size))
-    (left, right), (top, bottom) = grid.x.strips, grid.z.strips
-    sides = [impedance[:, :left].min(axis=1), impedance[:, -right:].min(axis=1)]
-    return np.array(sides), np.array([impedance[:top].min(axis=0), impedance[-bottom:].min(axis=0)])
-
-
 class Stepper:
     """Fields at rest, advanced by `step`. Stresses are held over density times speed, so that all are of one size."""
 
-    def __init__(self, model: Coefficients, grid: Grid, dt: float, source: Stencils, threads: int) -> None:
-        nx, nz, dtype, rock = grid.x.size, grid.z.size, model.dtype, model.rock
-        count, jobs = (5, 4) if rock.elastic.shape[1] > slots.BZ else (3, 2)
+    def __init__(
+        self, model: Coefficients, clock: Clock, source: Stencils, series: FloatArray, probes: Stencils, threads: int
+    ) -> None:
+        frame, physics, rock, dt = model.frame, model.physics, model.rock, clock.dt
+        grid, dtype, jobs = frame.grid, frame.dtype, 2 + 2 * physics.psv
+        nx, nz = grid.x.size, grid.z.size
+        self._series, self._probes, self._nx = iter(series), probes, nx
         pitch = nx + 16 * (nx % 32 == 0)  # An odd number of cache lines spreads a column over the whole cache.
-        x_scale, z_scale = model.speed * dt / grid.x.spacing, model.speed * dt / grid.z.spacing
+        x_scale, z_scale = frame.speed * dt / grid.x.spacing, frame.speed * dt / grid.z.spacing
         across, down = transforms_for(nx, x_scale, dtype, threads), transforms_for(nz, z_scale, dtype, threads)
-        self.fields = aligned_zeros((nz, count + rock.loss.shape[1] // 2, pitch), dtype)
+        self.fields = aligned_zeros((nz, physics.fields + physics.memory_variables, pitch), dtype)
         work, dz = aligned_zeros(self.fields.shape, dtype), aligned_zeros((nz, jobs, pitch), dtype)
         dx = aligned_zeros((threads if across.plan[0] else nz // slots.ROWS, slots.ROWS, jobs, pitch), dtype)
-        kept = aligned_zeros((nz * bool(rock.coupling.size), 2, nx), dtype)
+        kept = aligned_zeros((nz * physics.coupled, 2, nx), dtype)
+        scratch = aligned_zeros((threads, 2, nx + 2 * model.means.shape[1]), dtype)
 
         self._derivatives = _differentiation(work, dx, dz, across, down)
-        for slip in (Slip.at(contact, nz) for contact in model.contacts):
+        for slip in slip_patches(frame):
             weights = (slip.added * z_scale).astype(dtype)
-            self._derivatives.append(bind(kernels.slip, work, dz, slip.shear_rows, slip.vx_rows, weights))
+            self._derivatives.append(bind(kernels.slip, work, dz, slip.rows, slip.field_rows, weights))
         z_strips = _strip_arrays(grid.z, model.z_impedance * z_scale, dtype)
         self._derivatives.append(bind(kernels.absorb_z, work, dz, *z_strips))
 
         targets = np.array([slots.SOURCE_TARGETS[field] for field in source.field])
         self._source = np.zeros(len(targets), dtype)
-        self._inject = bind(kernels.inject, dz, targets, *in_precision(source, dtype)[1:], self._source)
+        self._inject = bind(kernels.inject, dz, targets, *source[1:], self._source)
 
         x_strips = _strip_arrays(grid.x, model.x_impedance * x_scale, dtype, slots.ROWS)
         arrays = (dtype.type(dt), work, self.fields, dx, dz, kept, rock, x_strips, across, across.scratch.view(dtype))
@@ -100,8 +91,18 @@ class Stepper:
         for fraction in map(dtype.type, _FRACTIONS):
             last = bool(fraction == 1)
             coupled = (work, self.fields)[: (1 + last) * bool(len(kept))]
-            couple = [bind(kernels.couple, w, fraction, kept, rock.coupling, rock.row_of, rock.spans) for w in coupled]
+            couple = [
+                bind(kernels.couple, w, fraction, dtype.type(dt), kept, rock, model.means, scratch) for w in coupled
+            ]
             self._updates.append([bind(sweeps.advance, fraction, last, *arrays, _flags(nz // slots.ROWS)), *couple])
+
+    def advance(self, out: FloatArray) -> None:
+        source = next(self._series)
+        self.step(source if np.abs(source).max() > 1e-12 else None)
+        kernels.record(self.fields, *self._probes, out)
+
+    def field(self, slot: int) -> FloatArray:
+        return self.fields[:, slot, : self._nx].copy()
 
     def step(self, source: FloatArray | None = None) -> None:
         """Advance by one step. `source` is (stages, probes), per step."""
@@ -142,12 +143,8 @@ def _differentiation(
 
 
 def _strip_arrays(axis: Axis, impedance: FloatArray, dtype: np.dtype, vector: int = 1) -> sweeps.StripArrays:
-    strips = Strips.along(axis)
-    profiles = (np.ascontiguousarray(values, dtype) for values in (strips.shrink, strips.viscosity, impedance))
+    strips = Strips.along(axis, STRIPS)
+    profiles = (np.ascontiguousarray(values, dtype) for values in (strips.shrink, strips.stencil(), impedance))
     # Whole vectors are quicker than a ragged end, and beyond a strip its profiles change nothing.
     widths = np.minimum(-(-(np.array(axis.strips) + REACH) // vector) * vector, axis.size // 2)
     return sweeps.StripArrays._make([*profiles, widths])
-
-
-def in_precision(stencils: Stencils, dtype: np.dtype) -> Stencils:
-    return stencils._replace(along_z=stencils.along_z.astype(dtype), along_x=stencils.along_x.astype(dtype))

@@ -11,18 +11,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from wavesim.arrays import Array, ComplexArray, FloatArray
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.stiffness import rotated
 from wavesim.solvers.grid.bounded import FloorKeeper
 from wavesim.solvers.grid.mixing import Mixture
 
 # Overshoot may bring a density or a compliance down to this share of the lowest among the layers at its node.
 # Both a lower and a higher floor cost accuracy at strong contrasts, and a lower one shortens the time step.
 _FLOOR = 0.75
-
-
-def voigt(stiffness: Stiffness, sh: bool) -> Array:
-    _, c11, c13, c33, c55, c66 = stiffness
-    return np.diag([c66, c55]) if sh else np.array([[c11, c13, 0], [c13, c33, 0], [0, 0, c55]])
 
 
 def average_density(mixture: Mixture, densities: FloatArray, along_x: bool) -> FloatArray:
@@ -64,7 +59,7 @@ def _average_exchanged(mixture: Mixture, matrices: Array) -> tuple[Array, FloatA
 
 
 def _stiffness_of(mixture: Mixture, exchanged: Array) -> Array:
-    mixed, fluid = _rotate(_exchange(exchanged, back=True), -mixture.dip), ~mixture.solid
+    mixed, fluid = rotated(_exchange(exchanged, back=True), -mixture.dip), ~mixture.solid
     mixed[fluid] = 0
     if mixed.shape[-1] == 3:
         mixed[fluid, :2, :2] = -1 / exchanged[fluid, 1:2, 1:2]
@@ -81,7 +76,7 @@ def _with_borrowed_shear(matrices: ComplexArray) -> ComplexArray:
 
 def _weighted_sum(weights: csr_array, matrices: ComplexArray, dip: FloatArray) -> tuple[ComplexArray, FloatArray]:
     """The sum of the layers' exchanged matrices, and the least magnitude among them of each diagonal entry."""
-    entries = _exchange(_rotate(matrices[weights.indices], dip.repeat(np.diff(weights.indptr))))
+    entries = _exchange(rotated(matrices[weights.indices], dip.repeat(np.diff(weights.indptr))))
     total = np.add.reduceat(weights.data[:, None, None] * entries, weights.indptr[:-1])
     return total, _least(weights, np.abs(np.diagonal(entries.real, axis1=1, axis2=2)))
 
@@ -124,15 +119,3 @@ def _exchange(matrices: ComplexArray, back: bool = False) -> ComplexArray:
     result[:, 1:, :1] = result[:, :1, 1:].mT
     result[:, 1:, 1:] = -inverse
     return result
-
-
-def _rotate(matrices: ComplexArray, angle: FloatArray) -> ComplexArray:
-    """The matrices in a frame whose first axis dips by `angle`."""
-    if not angle.any():
-        return matrices
-    c, s = np.cos(angle), np.sin(angle)
-    rows = [[c, s], [-s, c]]
-    if matrices.shape[-1] == 3:
-        rows = [[c * c, s * s, 2 * c * s], [s * s, c * c, -2 * c * s], [-c * s, c * s, c * c - s * s]]
-    bond: FloatArray = np.moveaxis(np.array(rows), -1, 0)
-    return bond @ matrices @ bond.mT

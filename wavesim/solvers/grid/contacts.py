@@ -4,6 +4,7 @@ Nothing that involves vx may reach across one. Each side is integrated by a one-
 continued smoothly into the fluid before it is differentiated or probed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.special import erfc
 
 from wavesim.arrays import FloatArray, IntArray
 from wavesim.earth.model import Strata
-from wavesim.solvers.grid.layout import Axis
+from wavesim.solvers.grid.layout import VX, Axis
 
 LEAST_NODES = 4  # on each side, between one contact and the next
 _SHEAR_ROWS, _GHOST_ROWS, _FITTED_ROWS = 12, 16, 3
@@ -77,29 +78,29 @@ def level_contacts(strata: Strata, axis: Axis) -> list[Contact]:
 
 
 @dataclass(frozen=True, eq=False)
-class Slip:
-    """What to add to the Fourier derivative of vx along z, per cell, beside one contact.
+class Patch:
+    """What to add, per cell, to the derivative of a velocity `field` along z.
 
-    `added` and `plain` are (shear rows, vx rows): the correction, and the derivative's own weights there. The force
-    on vx gets minus the transpose, which conserves energy.
+    `added` and `plain` are (rows, field rows): the correction, and the derivative's own weights there. The force on
+    that velocity gets minus the transpose, which conserves energy.
     """
 
-    shear_rows: IntArray
-    vx_rows: IntArray
+    field: int
+    rows: IntArray
+    field_rows: IntArray
     added: FloatArray
     plain: FloatArray
 
-    @classmethod
-    def at(cls, contact: Contact, size: int) -> "Slip":
-        side = contact.solid
-        shear_rows = side.rows(min(_SHEAR_ROWS, contact.solid_rows - 1)) - (side.step < 0)
-        distance = np.arange(-_GHOST_ROWS, _FITTED_ROWS)
-        rows = side.first + side.step * distance
-        distance, rows = distance[(rows >= 0) & (rows < size)], rows[(rows >= 0) & (rows < size)]
-        apart = rows - (shear_rows[:, None] + 0.5)
-        plain = np.pi * np.sin(np.pi * apart) / (size * np.sin(np.pi * apart / size)) ** 2
-        ghosts = distance < 0
-        # The continuation fades into the fluid's own values, too gently for the derivative to notice.
-        blended = plain[:, ghosts] * erfc((-distance[ghosts] - _GHOST_ROWS / 2) / 2) / 2
-        added = np.concatenate([-blended, blended @ extrapolation(distance[ghosts], _FITTED_ROWS)], axis=1)
-        return cls(shear_rows, rows, added, plain)
+
+def slip_patch(contact: Contact, size: int, weights: Callable[[FloatArray], FloatArray]) -> Patch:
+    """`weights` gives those of the derivative for nodes so many cells ahead."""
+    side = contact.solid
+    shear_rows = side.rows(min(_SHEAR_ROWS, contact.solid_rows - 1)) - (side.step < 0)
+    distance = np.arange(-_GHOST_ROWS, _FITTED_ROWS)
+    rows = side.first + side.step * distance
+    distance, rows = distance[(rows >= 0) & (rows < size)], rows[(rows >= 0) & (rows < size)]
+    plain, ghosts = weights(rows - (shear_rows[:, None] + 0.5)), distance < 0
+    # The continuation fades into the fluid's own values, too gently for the derivative to notice.
+    blended = plain[:, ghosts] * erfc((-distance[ghosts] - _GHOST_ROWS / 2) / 2) / 2
+    added = np.concatenate([-blended, blended @ extrapolation(distance[ghosts], _FITTED_ROWS)], axis=1)
+    return Patch(VX, shear_rows, rows, added, plain)

@@ -7,7 +7,15 @@ import numpy as np
 from wavesim.earth.model import Strata
 from wavesim.solvers.grid.contacts import LEAST_NODES
 from wavesim.solvers.grid.layout import Grid
-from wavesim.solvers.grid.spacing import has_dipping_contact, rounded_down, thinnest_at_contacts, top_frequency
+from wavesim.solvers.grid.spacing import (
+    Needs,
+    has_dipping_contact,
+    rounded_down,
+    thinnest_at_contacts,
+    top_frequency,
+    top_layer_thickness,
+)
+from wavesim.solvers.grid.surface import CLOSURE_ROWS
 from wavesim.solvers.scene import Scene
 
 _COARSE = 1.15  # how far a given spacing may exceed the one needed
@@ -15,16 +23,21 @@ _MOST_DENSITY_RATIO, _MOST_SPEED_RATIO = 6.0, 12.0
 _FEWEST_STRIP_CELLS = 14
 
 
-def doubts(scene: Scene, inside: Strata, grid: Grid, needed: tuple[float, float]) -> Iterator[str]:
-    """`inside` are the layers that the grid holds, and `needed` the dx and dz for 1 % accuracy."""
-    for key, axis, spacing in zip(("dx", "dz"), (grid.x, grid.z), needed, strict=True):
+def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs) -> Iterator[str]:
+    """`inside` are the layers that the grid holds."""
+    for key, axis, spacing in zip(("dx", "dz"), (grid.x, grid.z), (needs.dx, needs.dz), strict=True):
         if axis.spacing > _COARSE * spacing:
             waves = f"waves of {scene.slowest.min():.0f} m/s up to {top_frequency(scene):.3g} Hz"
             yield f"solver.{key} = {axis.spacing:g} m is too coarse for {waves}; 1 % accuracy needs {spacing:g} m"
-    if min(*grid.x.strips, *grid.z.strips) < _FEWEST_STRIP_CELLS:
+    if grid.thinnest_strip < _FEWEST_STRIP_CELLS:
         yield f"with under {_FEWEST_STRIP_CELLS} solver.absorbing_cells the edges may echo over 1 %; use 20 or more"
     if len(inside.media) < len(scene.strata.media):
         yield "solver.z leaves out interfaces that waves reach within the record; widen or remove it to hear them"
+    if grid.has_free_top and (top := top_layer_thickness(scene)) < CLOSURE_ROWS * grid.z.spacing:
+        mend = (
+            f"1 % accuracy needs dz = {rounded_down(top / (CLOSURE_ROWS + 1.5)):g} m" if top else "expect a few percent"
+        )
+        yield f"the layer under the free surface is under {CLOSURE_ROWS} cells thick; {mend}"
     yield from _at_interfaces(scene.with_strata(inside), grid.x.spacing, grid.z.spacing)
 
 

@@ -12,6 +12,8 @@ from wavesim.arrays import FloatArray
 
 # Each field's offset from its node in cells, along x and z.
 STAGGER = {"vx": (0.5, 0.0), "sxx": (0.0, 0.0), "sxz": (0.5, 0.5), "vz": (0.0, 0.5), "szz": (0.0, 0.0)}
+VX, SXX, SXZ, VZ, SZZ = range(len(STAGGER))
+LANES = 16  # columns that are stored and computed together; nx is a multiple of it
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,15 @@ class Axis:
 class Grid:
     x: Axis
     z: Axis
+
+    @property
+    def has_free_top(self) -> bool:
+        """If so, the surface is the first row of vz and shear stress, and the first row of nodes is unused."""
+        return self.z.strips[0] == 0
+
+    @property
+    def thinnest_strip(self) -> int:
+        return min(cells for cells in (*self.x.strips, *self.z.strips) if cells)
 
     @property
     def cells(self) -> int:

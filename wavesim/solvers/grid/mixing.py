@@ -50,14 +50,14 @@ def mix(strata: Strata, contacts: list[Contact], grid: Grid, stagger: tuple[floa
     x = np.zeros(1) if strata.is_flat else grid.x.positions(stagger[0])
     z = grid.z.positions(stagger[1])
     interfaces = [interface.between(*grid.x.domain) for interface in strata.interfaces]
-    steps = np.zeros((len(z) + 1, len(x)), np.int32)
+    steps = np.zeros((len(z) + 1, len(x)), np.min_scalar_type(len(interfaces)))
     for interface in interfaces:
         steps[np.searchsorted(z, interface.depth(x)), np.arange(len(x))] += 1
-    layer = np.cumsum(steps[:-1], axis=0, dtype=np.int32)
+    layer = np.cumsum(steps[:-1], axis=0, dtype=steps.dtype)
 
     traces = [_trace(interface, x, z, grid) for interface in interfaces]
     nodes = np.unique(np.concatenate([np.zeros(0, int), *(trace.nodes for trace in traces)]))
-    own, is_fluid = layer.ravel()[nodes], strata.is_fluid()
+    own, is_fluid = layer.ravel()[nodes].astype(int), strata.is_fluid()
     sharp = _sparse(np.arange(len(nodes)), own, np.ones(len(nodes)), (len(nodes), len(is_fluid)))
     if not len(nodes):
         return Mixture(layer, nodes, sharp, sharp, np.zeros(0), np.zeros(0, bool))

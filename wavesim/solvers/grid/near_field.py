@@ -17,11 +17,16 @@ _REACH = POINT.half_width + 3  # cells
 
 @dataclass(frozen=True, eq=False)
 class NearField:
-    """`scene` has those `receivers` alone, flat layers, and a record that ends once the wavelet has passed them."""
+    """`scene` has those `receivers` alone, flat layers, and a record that ends once the wavelet has passed them.
+
+    It `differs` if the run's own layers are not those. Beside a tilted layer it holds the source's medium alone.
+    """
 
     receivers: BoolArray
     scene: Scene
     fades: bool
+    differs: bool
+    warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, scene: Scene, grid: Grid) -> "NearField | None":
@@ -38,12 +43,19 @@ class NearField:
         if end < run.recording.start + 2 * run.recording.interval:
             return None
         recording = run.recording.replace(end=min(end, run.recording.end))
-        strata = scene.strata.levelled(run.source.x)
-        local = replace(scene, run=run.replace(recording=recording), strata=strata, x=scene.x[near], z=scene.z[near])
-        return cls(near, local, end < run.recording.end)
-
-    def warnings(self) -> list[str]:
-        return list(reflectivity_warnings(self.scene))
+        local = replace(scene, run=run.replace(recording=recording, snapshots=None), x=scene.x[near], z=scene.z[near])
+        local, warnings = local.with_strata(scene.strata.levelled(run.source.x)), []
+        if local.strata.is_tilted and local.strata.interfaces:
+            reach = 2 * _REACH * max(grid.z.spacing, grid.x.spacing / 2)
+            local = local.with_strata(local.strata.around(run.source.z, reach, scene.has_free_top))
+        if local.strata.is_tilted and local.strata.interfaces:
+            if (local.scattered_path * scene.decay_factors.min() < reach / 2).any():
+                warnings.append(
+                    "the source and a receiver lie together beside a tilted layer, so that trace is approximate"
+                )
+            local = local.unbounded()
+        differs = not scene.strata.is_flat or len(local.strata.media) != len(scene.strata.media)
+        return cls(near, local, end < run.recording.end, differs, (*warnings, *reflectivity_warnings(local)))
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:
         """Add exact minus `on_grid`, the grid's answer for this scene, which is `traces` itself if not given."""

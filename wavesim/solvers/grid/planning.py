@@ -1,6 +1,7 @@
 """The extent of the grid and the width of its absorbing strips."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,38 +11,61 @@ from wavesim.earth.model import Strata
 from wavesim.errors import InputError
 from wavesim.solvers.grid.doubts import doubts
 from wavesim.solvers.grid.layout import Axis, Grid
-from wavesim.solvers.grid.spacing import needed_spacing
+from wavesim.solvers.grid.spacing import Needs, needed_spacing
 from wavesim.solvers.scene import Scene
 
 _MARGIN = 11  # cells between the strips and any point or interface
 _STRIP_CELLS, _STRIP_CELLS_FOR_WEAK_ECHOES = 26, 40
 _WEAK_CONTRAST = 0.06
 _FRESNEL_ZONES = 1.8
-_FAST_ODD_FACTORS = (1, 3, 5, 7, 9, 15, 21, 25, 35, 45)
-_BLOCK = 16
+
+Padding = Callable[[int, str], int]  # from the least size and the name of an axis to the size to use
 
 
 @dataclass(frozen=True)
 class GridPlan:
     grid: Grid
     strata: Strata  # the layers inside the grid
+    needs: Needs
     warnings: tuple[str, ...]
 
+    @property
+    def phases(self) -> tuple[float, float]:
+        """The most radians a cell along x and z."""
+        return self.needs.kx * self.grid.x.spacing, self.needs.kz * self.grid.z.spacing
 
-def plan_grid(scene: Scene) -> GridPlan:
+
+def plan_grid(scene: Scene, resolution: float, padded: Padding) -> GridPlan:
+    """`resolution` is the most radians a cell that the method's derivatives carry."""
     solver, source = scene.run.solver, scene.run.source
     x_span, z_span = _spans(scene)
-    needed = needed_spacing(scene, x_span)
-    dx, dz = solver.dx or needed[0], solver.dz or needed[1]
+    needs = needed_spacing(scene, x_span, resolution)
+    dx, dz = solver.dx or needs.dx, solver.dz or _fitting_sea_floor(scene, needs.dz)
     x_domain = _domain(solver.x, x_span, np.append(scene.x, source.x), dx)
     z_domain = _domain(solver.z, z_span, np.append(scene.z, source.z), dz)
     cells = _STRIP_CELLS_FOR_WEAK_ECHOES if _has_weak_echoes(scene) else _STRIP_CELLS
     x_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene, "z", z_domain[1] - z_domain[0]) / dx)
     z_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene, "x", x_domain[1] - x_domain[0]) / dz)
-    x_axis = _axis(x_domain, dx, x_cells, solver.x[0] if solver.x else source.x)
-    grid = Grid(x_axis, _axis(z_domain, dz, z_cells, _z_anchor(scene, dz)))
-    strata = _inside(scene.strata, solver.z or grid.z.domain)
-    return GridPlan(grid, strata, tuple(doubts(scene, strata, grid, needed)))
+    x_axis = _axis(x_domain, dx, x_cells, solver.x[0] if solver.x else source.x, lambda size: padded(size, "x"))
+    if scene.has_free_top:
+        inner = _axis((0.0, z_domain[1]), dz, 0, -dz / 2, int).size
+        z_axis = Axis(-dz / 2, dz, inner + z_cells, (0, z_cells))
+    else:
+        z_axis = _axis(z_domain, dz, z_cells, _z_anchor(scene, dz), lambda size: padded(size, "z"))
+    grid = Grid(x_axis, z_axis)
+    bounds = solver.z or grid.z.domain
+    strata = _inside(scene.strata, (-np.inf, bounds[1]) if scene.has_free_top else bounds)
+    return GridPlan(grid, strata, needs, tuple(doubts(scene, strata, grid, needs)))
+
+
+def without_surface(grid: Grid) -> Grid:
+    """The same nodes, continued upward into an absorbing strip."""
+    if not grid.has_free_top:
+        return grid
+    z, strip = grid.z, grid.z.strips[1]
+    return Grid(
+        grid.x, Axis(z.first - (strip + _MARGIN) * z.spacing, z.spacing, z.size + strip + _MARGIN, (strip, strip))
+    )
 
 
 def _cusp_allowance(scene: Scene, along: str, length: float) -> float:
@@ -51,9 +75,10 @@ def _cusp_allowance(scene: Scene, along: str, length: float) -> float:
     over a Fresnel zone.
     """
     allowance = 0.0
-    for medium, speed in zip(scene.media, scene.slowest, strict=True):
+    for layer, medium, speed in zip(scene.strata.media, scene.media, scene.slowest, strict=True):
         _, c11, c13, c33, c55, _ = np.real(medium)
-        bound = c33 * (c11 - c55) if along == "x" else c11 * (c33 - c55)
+        bounds = {"x": c33 * (c11 - c55), "z": c11 * (c33 - c55)}
+        bound = min(bounds.values()) if layer.tilt else bounds[along]
         if not (scene.run.source.is_sh or medium.is_fluid) and (c13 + c55) ** 2 > bound:
             allowance = max(allowance, _FRESNEL_ZONES * math.sqrt(speed / scene.pulse.mean_frequency * length))
     return allowance
@@ -80,7 +105,12 @@ def _spans(scene: Scene) -> tuple[tuple[float, float], tuple[float, float]]:
         heard = np.hypot(along_x - source.x, along_z - source.z) + to_receivers <= path + slack
         x += list(along_x[heard & (np.diff(part.z) != 0)])
         z += list(along_z[heard])
-    return (min(x), max(x)), (min(z), max(z))
+    z += [0.0] * scene.has_free_top
+    spans = np.array([[min(x), max(x)], [min(z), max(z)]])
+    if scene.run.snapshots is not None:  # A picture needs room round the points, also when they lie on a line.
+        lengths = np.diff(spans)
+        spans += [-1, 1] * np.maximum(2 * scene.wavelength, (lengths.max() / 2 - lengths) / 2)
+    return (spans[0, 0], spans[0, 1]), (spans[1, 0], spans[1, 1])
 
 
 def _has_weak_echoes(scene: Scene) -> bool:
@@ -105,33 +135,40 @@ def _domain(
     return min(given[0], points.min() - margin), max(given[1], points.max() + margin)
 
 
+def _sea_floor(scene: Scene) -> float | None:
+    """The depth of the fluid contact nearest to the source."""
+    source = scene.run.source
+    contacts = scene.strata.depths(source.x)[np.diff(scene.strata.is_fluid())]
+    return float(contacts[np.abs(contacts - source.z).argmin()]) if len(contacts) else None
+
+
 def _z_anchor(scene: Scene, dz: float) -> float:
     """A depth that must be a row of nodes. The sea floor is best half way between two, on the shear stresses."""
-    source, given = scene.run.source, scene.run.solver.z
-    contacts = scene.strata.depths(source.x)[np.diff(scene.strata.is_fluid())]
-    if len(contacts):
-        return float(contacts[np.abs(contacts - source.z).argmin()]) + dz / 2
-    return given[0] if given else source.z
+    floor, given = _sea_floor(scene), scene.run.solver.z
+    if floor is not None:
+        return floor + dz / 2
+    return given[0] if given else scene.run.source.z
 
 
-def _axis(domain: tuple[float, float], spacing: float, cells: int, anchor: float) -> Axis:
+def _fitting_sea_floor(scene: Scene, dz: float) -> float:
+    """Under a free surface the rows cannot be shifted, so their spacing puts the sea floor on the shear stresses."""
+    floor = _sea_floor(scene) if scene.has_free_top else None
+    return floor / math.ceil(floor / dz - 1e-9) if floor is not None and floor > dz else dz
+
+
+def _axis(domain: tuple[float, float], spacing: float, cells: int, anchor: float, padded: Callable[[int], int]) -> Axis:
     if not (domain[1] - domain[0]) / spacing < 1e9:
         raise InputError(
             f"a spacing of {spacing:g} m gives over a billion nodes along one axis; check the units", "solver"
         )
     low, high = math.floor((domain[0] - anchor) / spacing + 1e-9), math.ceil((domain[1] - anchor) / spacing - 1e-9)
     inner = high - low + 1
-    size = _fast_size(inner + 2 * cells)
+    size = padded(inner + 2 * cells)
     before = (size - inner) // 2
     return Axis(anchor + (low - before) * spacing, spacing, size, (before, size - inner - before))
-
-
-def _fast_size(least: int) -> int:
-    """The next multiple of the kernels' block whose transforms are quick."""
-    return min(_BLOCK * odd * 2 ** max(0, math.ceil(math.log2(least / (_BLOCK * odd)))) for odd in _FAST_ODD_FACTORS)
 
 
 def _inside(strata: Strata, domain: tuple[float, float]) -> Strata:
     first = sum(bool(interface.z.max() < domain[0]) for interface in strata.interfaces)
     last = sum(bool(interface.z.min() <= domain[1]) for interface in strata.interfaces)
-    return Strata(strata.media[first : last + 1], strata.interfaces[first:last])
+    return strata.part(first, last)

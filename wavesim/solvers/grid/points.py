@@ -7,15 +7,17 @@ gives the size of that kink, so it is put back.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.arrays import ComplexArray, FloatArray, IntArray, Values
 from wavesim.earth.model import Strata
-from wavesim.earth.stiffness import Stiffness
-from wavesim.solvers.grid.contacts import LEAST_NODES, Contact, extrapolation
-from wavesim.solvers.grid.layout import STAGGER, Axis, Grid
+from wavesim.earth.stiffness import Stiffness, voigt
+from wavesim.solvers.grid.contacts import LEAST_NODES, extrapolation
+from wavesim.solvers.grid.layout import STAGGER, VX, Axis
+from wavesim.solvers.grid.tables import Frame
 from wavesim.survey.acquisition import Source
 from wavesim.survey.sinc import WindowedSinc
 
@@ -25,6 +27,7 @@ POINT = WindowedSinc(half_width=12, shape=8.0, cutoff=0.83)
 PASSBAND = 0.68
 _KINK_REACH = 7  # cells
 _MOST_KINK_DEPTHS = 4
+_SXX, _EZZ, _SHEAR = range(3)
 
 
 class Probe(NamedTuple):
@@ -33,6 +36,10 @@ class Probe(NamedTuple):
     field: str
     order: int
     z: float
+
+    @property
+    def is_stress(self) -> bool:
+        return self.field.startswith("s")
 
 
 class Reading(dict[Probe, Values]):
@@ -57,11 +64,30 @@ class Reading(dict[Probe, Values]):
 class _State:
     """The four fields at one depth, in one medium. For SH, `vx` and `sxz` stand for vy and syz."""
 
-    medium: Stiffness
+    medium: "_Rock"
     vx: Reading
     vz: Reading
     sxz: Reading
     szz: Reading
+
+
+class _Rock:
+    """Hooke's law in one medium, turned round so that its inputs are the rates of exx, szz and sxz."""
+
+    def __init__(self, stiffness: Stiffness, tilt: float, sh: bool) -> None:
+        self.density, self.is_fluid = stiffness.density, stiffness.is_fluid
+        c = voigt(stiffness, sh, tilt)
+        if sh:  # As P-SV in which nothing happens along z.
+            c = np.insert(np.insert(c, 1, 0, axis=-1), 1, 0, axis=-2)
+            c[..., 1, 1] = 1
+        if self.is_fluid:
+            c[..., 2, 2] = 1
+        compliance = np.linalg.inv(c[..., 1:, 1:])
+        ratio = compliance @ c[..., 1:, :1]
+        # The rates of sxx, ezz and the shear strain.
+        self.law = np.moveaxis(
+            np.block([[c[..., :1, :1] - c[..., :1, 1:] @ ratio, ratio.mT], [-ratio, compliance]]), (-2, -1), (0, 1)
+        )
 
 
 class Readings:
@@ -70,6 +96,7 @@ class Readings:
     def __init__(self, strata: Strata, dz: float, sh: bool, omega: ComplexArray) -> None:
         self._strata, self._dz, self._sh, self._d_dt = strata, dz, sh, 1j * omega
         self._frequency = omega / (2 * np.pi)
+        self._medium = lru_cache(maxsize=8)(self._rock)
 
     def of_component(self, component: str, x: float, z: float) -> Reading:
         state = self._state(x, z)
@@ -84,17 +111,17 @@ class Readings:
         if source.kind.startswith("force"):
             return state.vz if source.kind == "force_z" else state.vx
         mxx, mzz, mxz = source.moment
-        slope = self._slopes(state)
-        shear = state.sxz * (self._d_dt / state.medium.c55) if mxz else Reading()
-        return (state.vx.d_dx * mxx + slope.vz * mzz + shear * mxz) * (1 / self._d_dt)
+        power = state.vx.d_dx * mxx + self._rate(state, _EZZ) * mzz + self._rate(state, _SHEAR) * mxz
+        return power * (1 / self._d_dt)
 
     def surroundings(self, x: float, z: float) -> bytes:
         """Equal for points at one depth whose readings are the same."""
         reach = POINT.half_width * self._dz
         return np.clip(self._strata.depths(x), z - reach, z + reach).tobytes()
 
-    def _medium(self, layer: int) -> Stiffness:
-        return self._strata.media[layer].stiffness(self._frequency)
+    def _rock(self, layer: int) -> _Rock:
+        medium = self._strata.media[layer]
+        return _Rock(medium.stiffness(self._frequency), medium.tilt, self._sh)
 
     def _state(self, x: float, z: float) -> _State:
         depths = self._strata.depths(x)
@@ -126,22 +153,22 @@ class Readings:
         vx = state.szz.d_dx * (1 / (self._d_dt * state.medium.density))
         return _State(state.medium, vx, state.vz, Reading(), state.szz)
 
+    def _rate(self, state: _State, which: int) -> Reading:
+        by_exx, by_szz, by_sxz = state.medium.law[which]
+        return state.vx.d_dx * by_exx + state.szz * (self._d_dt * by_szz) + state.sxz * (self._d_dt * by_sxz)
+
     def _sxx(self, state: _State) -> Reading:
-        _, c11, c13, c33, _, c66 = state.medium
-        if state.medium.is_fluid:
-            return state.szz
-        along = c66 if self._sh else c11 - c13**2 / c33
-        return state.vx.d_dx * (along / self._d_dt) + state.szz * (c13 / c33)
+        return state.szz if state.medium.is_fluid else self._rate(state, _SXX) * (1 / self._d_dt)
 
     def _slopes(self, state: _State) -> _State:
         """The z derivatives of the four fields, from the equations of motion and Hooke's law."""
         medium, d_dt = state.medium, self._d_dt
-        vz = state.szz * (d_dt / medium.c33) - state.vx.d_dx * (medium.c13 / medium.c33)
+        vz = self._rate(state, _EZZ)
         szz = state.vz * (d_dt * medium.density) - state.sxz.d_dx
         if medium.is_fluid:
             vx, sxz = state.vz.d_dx, Reading()
         else:
-            vx = state.sxz * (d_dt / medium.c55) - state.vz.d_dx
+            vx = self._rate(state, _SHEAR) - state.vz.d_dx
             sxz = state.vx * (d_dt * medium.density) - self._sxx(state).d_dx
         return _State(medium, vx, Reading() if self._sh else vz, sxz, Reading() if self._sh else szz)
 
@@ -156,24 +183,27 @@ class Stencils(NamedTuple):
     along_x: FloatArray
 
 
-def stencils(grid: Grid, contacts: list[Contact], probes: list[tuple[Probe, float]]) -> Stencils:
+def stencils(frame: Frame, probes: list[tuple[Probe, float]]) -> Stencils:
     """The stencils of probes, each with its x. Derivatives are per cell, not per metre."""
+    grid = frame.grid
     field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
     stagger = np.array(list(STAGGER.values()))[field]
     depth = np.array([probe.z for probe, _ in probes])
     row, z = _window(grid.z, depth, stagger[:, 1])
     along_z = POINT(z)
-    for contact in contacts:
+    for contact in frame.contacts:
         inside = (depth - contact.depth) * contact.solid.step / grid.z.spacing
-        for index in np.flatnonzero((field == 0) & (inside >= -0.5) & (inside < POINT.half_width)):
+        for index in np.flatnonzero((field == VX) & (inside >= -0.5) & (inside < POINT.half_width)):
             _keep_to_solid(along_z[index], contact.solid.distance(row[index] + np.arange(z.shape[1])))
+    if frame.surface is not None:
+        frame.surface.keep_below(along_z, row, field, depth / grid.z.spacing)
     column, x = _window(grid.x, np.array([x for _, x in probes]), stagger[:, 0])
-    along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes])
+    along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
     for order in np.unique(orders):
         along_x[orders == order] = POINT(x[orders == order], order)
     # A uniform pressure must have no gradient at all, or its integral over time would drift.
     along_x -= (along_x.sum(axis=1) * (orders > 0) / POINT(x).sum(axis=1))[:, None] * POINT(x)
-    return Stencils(field, row, column, along_z, along_x)
+    return Stencils(field, row, column, along_z.astype(frame.dtype), along_x.astype(frame.dtype))
 
 
 def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:

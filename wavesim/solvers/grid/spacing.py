@@ -5,13 +5,14 @@ the cube of dz. The counts below were set by comparing random stacks with the re
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.model import Strata
 from wavesim.solvers.grid.contacts import LEAST_NODES
-from wavesim.solvers.grid.points import PASSBAND
+from wavesim.solvers.grid.surface import CLOSURE_ROWS
 from wavesim.solvers.scene import Scene
 
 _BAND_SHARE = 0.004  # of the L2 norm, left above the band that the grid carries
@@ -24,40 +25,84 @@ _NEAR = 3.0  # cells
 # With none, one or both of the source and the receivers near an interface, and near a fluid contact:
 _REFINEMENTS_NEAR_INTERFACE, _REFINEMENTS_NEAR_CONTACT = (1.0, 1.2, 1.8), (1.0, 2.2, 3.8)
 _MOST_REFINEMENT = 2.5
+# Under a free surface, with k the wavenumber of `surface_wavenumber`: the most k dz; and that at which a Rayleigh
+# wave's phase is off by _RAYLEIGH_ERROR a radian, an error that falls as the power given.
+_SURFACE_PHASE, _RAYLEIGH_PHASE, _RAYLEIGH_ERROR, _RAYLEIGH_POWER = 0.62, 0.52, 7e-6, 5.7
+_PHASE_ERROR = 0.003
+
+
+class Needs(NamedTuple):
+    """The spacings [m] for 1 % error, and the highest wavenumbers [rad/m] that travel far along each axis."""
+
+    dx: float
+    dz: float
+    kx: float
+    kz: float
 
 
 def top_frequency(scene: Scene) -> float:
     return scene.pulse.highest_frequency(_BAND_SHARE)
 
 
-def needed_spacing(scene: Scene, x_span: tuple[float, float]) -> tuple[float, float]:
-    omega = 2 * np.pi * top_frequency(scene)
-    wavenumber = omega / scene.slowest_from_source
-    dz = PASSBAND * np.pi / wavenumber
-    if not scene.strata.interfaces:
-        return rounded_down(dz), rounded_down(dz)
-    # Over flat layers the horizontal wavenumber is conserved, so slow layers need a fine dx only if they are near.
-    guided = scene.guided_wavenumber(omega)
-    dip = max(np.abs(interface.between(*x_span).dips()).max() for interface in scene.strata.interfaces)
-    turned = 2 * np.sin(dip) * omega / scene.slowest.min()
-    wavenumber = max(wavenumber, min(guided, scene.highest_wavenumber(omega, nepers=5.0) + turned))
-    dz = min(dz, _refined(scene, _at_interfaces(scene), wavenumber))
-    # A dipping interface must be as well sampled across as down.
-    dx = min(PASSBAND * np.pi / wavenumber, dz / min(np.tan(dip), 1) if dip else np.inf)
-    return rounded_down(dx), rounded_down(dz)
+def needed_spacing(scene: Scene, x_span: tuple[float, float], resolution: float) -> Needs:
+    """`resolution` is the most radians a cell that the method's derivatives carry."""
+    omega, interfaces = 2 * np.pi * top_frequency(scene), scene.strata.interfaces
+    kx = kz = omega / scene.slowest_from_source
+    dx = dz = resolution / kx
+    if interfaces or scene.has_free_top:
+        # Over flat layers the horizontal wavenumber is conserved, so slow layers need a fine dx only if they are near.
+        dip = max((np.abs(interface.between(*x_span).dips()).max() for interface in interfaces), default=0.0)
+        turned = 2 * np.sin(dip) * omega / scene.slowest.min()
+        kx = max(kx, min(scene.guided_wavenumber(omega), scene.highest_wavenumber(omega, nepers=5.0) + turned))
+        kz = max(kz, omega * _highest_slowness(scene, 1 / scene.slowest, 2 * np.pi * scene.slowest.min() / omega))
+        dz = resolution / kz
+        if interfaces:
+            dz = min(dz, _refined(scene, _at_interfaces(scene), kx))
+        # A dipping interface must be as well sampled across as down.
+        dx = min(resolution / kx, dz / min(np.tan(dip), 1) if dip else np.inf)
+    if scene.has_free_top:
+        dz = min(dz, _at_surface(scene))
+        dz = min(dz, max(top_layer_thickness(scene) / (CLOSURE_ROWS + 1.5), dz / _MOST_REFINEMENT))
+    return Needs(rounded_down(dx), rounded_down(dz), kx, kz)
+
+
+def surface_wavenumber(scene: Scene) -> float:
+    """[rad/m] of the slowest wave along the surface, at the frequency that decides its error."""
+    first = int(np.flatnonzero(np.isfinite(scene.slowest))[0])
+    speed = scene.slowest[first] * (0.92 if scene.has_rayleigh_waves else 1)
+    return 2 * np.pi * scene.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) / speed
+
+
+def _at_surface(scene: Scene) -> float:
+    phase = _SURFACE_PHASE
+    if scene.has_rayleigh_waves:
+        radians = 2 * np.pi * scene.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) * scene.travel_time
+        phase = min(phase, _RAYLEIGH_PHASE * (_PHASE_ERROR / radians / _RAYLEIGH_ERROR) ** (1 / _RAYLEIGH_POWER))
+    return phase / surface_wavenumber(scene)
+
+
+def top_layer_thickness(scene: Scene) -> float:
+    """The least depth [m] of the first interface under the source and the receivers."""
+    x = np.append(scene.x, scene.run.source.x)
+    return min((max(float(each.depth(x).min()), 0.0) for each in scene.strata.interfaces[:1]), default=np.inf)
+
+
+def _highest_slowness(scene: Scene, slowness: FloatArray, window: float) -> float:
+    """Flat layers much thinner than `window` [m] count with their neighbours."""
+    if not (scene.strata.is_flat and scene.strata.interfaces):
+        return float(slowness.max())
+    depths = scene.strata.depths()
+    starts = np.concatenate([depths - window, depths])
+    squares = scene.integral(slowness**2, starts + window) - scene.integral(slowness**2, starts)
+    return float(np.sqrt(squares.max() / window))
 
 
 def _at_interfaces(scene: Scene) -> float:
     frequency, source = top_frequency(scene), scene.run.source
     converted = scene.strata.is_flat and source.is_explosive and scene.media[scene.source_layer].is_isotropic
     discount = _CONVERTED if converted else 1.0
-    slowness = discount / scene.slowest
-    if scene.strata.is_flat:  # A layer much thinner than a cell counts with its neighbours.
-        window, depths = scene.slowest.min() / frequency / (2 * _NODES), scene.strata.depths()
-        starts = np.concatenate([depths - window, depths])
-        squares = scene.integral(slowness**2, starts + window) - scene.integral(slowness**2, starts)
-        slowness = np.sqrt(squares / window)
-    dz = 1 / (slowness.max() * frequency * _NODES)
+    window = scene.slowest.min() / frequency / (2 * _NODES)
+    dz = 1 / (_highest_slowness(scene, discount / scene.slowest, window) * frequency * _NODES)
 
     density, c33 = np.array([[medium.density, abs(medium.c33)] for medium in scene.media]).T
     mixed = _mixed_speed(density * (scene.slowest / discount) ** 2, density) / (frequency * _NODES_MIXED_S)

@@ -2,56 +2,86 @@
 
 A real stretch reflects nothing, at any angle and in any medium, and the viscosity can only remove energy. So the
 strips stay stable where a perfectly matched layer grows. They follow the super-grid layers of Appelo and Colonius.
-The four constants minimise the reflection of the discrete operator over 0.01 to 1.9 radians a cell.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.solvers.grid.layout import Axis
+from wavesim.solvers.grid.tables import SampledModel
 
-_LOG_STRETCH, _STRETCH_POWER = 9.0, 2.84
-_VISCOSITY, _VISCOSITY_POWER = 33.0, 2.2
-_THIRD_DIFFERENCE = np.array([-1, 3, -3, 1]) / 8
-REACH = len(_THIRD_DIFFERENCE) - 1
+THIRD_DIFFERENCE = np.array([-1, 3, -3, 1]) / 8
+REACH = len(THIRD_DIFFERENCE) - 1
+
+
+class Profile(NamedTuple):
+    """How a strip changes with the depth d into it, from 0 to 1.
+
+    Derivatives shrink by exp(-`log_stretch` d^`stretch_power`), and the viscosity is `viscosity`
+    d^`viscosity_power` shrink^`fading`, in units of impedance over spacing.
+    """
+
+    log_stretch: float
+    stretch_power: float
+    viscosity: float
+    viscosity_power: float
+    fading: float
 
 
 @dataclass(frozen=True, eq=False)
 class Strips:
-    """Along one axis, for nodes on the grid (index 0) and half a cell on (index 1).
+    """Along one axis: (2, size) arrays for nodes on the grid (index 0) and half a cell on (index 1).
 
-    `shrink` (2, size) multiplies derivatives. `viscosity` (2, 2 REACH + 1, size) is a stencil: applied to a
-    velocity and multiplied by impedance over spacing, it is a force to subtract before shrinking.
+    `shrink` multiplies derivatives. `strength` multiplies the third difference of a velocity, and the third
+    difference of that is a force, to add before shrinking.
     """
 
     shrink: FloatArray
-    viscosity: FloatArray
+    strength: FloatArray
 
     @classmethod
-    def along(cls, axis: Axis) -> "Strips":
-        shrink, viscosity = np.zeros((2, axis.size)), np.zeros((2, 2 * REACH + 1, axis.size))
+    def along(cls, axis: Axis, profile: Profile) -> "Strips":
+        position, (low, high) = np.arange(axis.size) + np.array([[0], [0.5]]), axis.strips
+        depth = np.maximum((low - position) / max(low, 1), (position - (axis.size - 1 - high)) / high).clip(0, 1)
+        shrink = np.exp(-profile.log_stretch * depth**profile.stretch_power)
+        return cls(shrink, profile.viscosity * depth**profile.viscosity_power * shrink**profile.fading)
+
+    def stencil(self) -> FloatArray:
+        """(2, 2 REACH + 1, size): both differences as one, giving a force to subtract. It ends within the grid."""
+        size = self.shrink.shape[1]
+        stencil = np.zeros((2, 2 * REACH + 1, size))
         for half in (0, 1):
-            position = np.arange(axis.size) + half / 2
-            shrink[half] = _shrink(_depth(axis, position))
-            depth = _depth(axis, position[:-REACH] + REACH / 2)
-            strength = _VISCOSITY * depth**_VISCOSITY_POWER * _shrink(depth) ** 0.1
-            for i, left in enumerate(_THIRD_DIFFERENCE):
-                for j, right in enumerate(_THIRD_DIFFERENCE):
-                    viscosity[half, REACH + j - i, i : axis.size - REACH + i] += left * right * strength
-        return cls(shrink, viscosity)
-
-    def strongest_damping(self) -> float:
-        """A bound on the damping rate, in units of speed over spacing."""
-        return float((self.shrink * np.abs(self.viscosity).sum(axis=1)).max())
+            strength = self.strength[1 - half, 1 + half :][: size - REACH]
+            for i, left in enumerate(THIRD_DIFFERENCE):
+                for j, right in enumerate(THIRD_DIFFERENCE):
+                    stencil[half, REACH + j - i, i : size - REACH + i] += left * right * strength
+        return stencil
 
 
-def _depth(axis: Axis, position: FloatArray) -> FloatArray:
-    """How far into a strip a position lies, from 0 to 1."""
-    low, high = axis.strips
-    return np.clip(np.maximum((low - position) / low, (position - (axis.size - 1 - high)) / high), 0, 1)
+def strip_impedances(model: SampledModel) -> tuple[FloatArray, FloatArray]:
+    """(2, nz) and (2, nx): the least impedance across each strip, so that no node is damped faster than it rings."""
+
+    def impedance(rows: slice, columns: slice) -> FloatArray:
+        stiffness, buoyancy = model.stiffest_and_lightest(rows, columns)
+        return np.sqrt(stiffness / buoyancy)
+
+    (left, right), (top, bottom), every = model.frame.grid.x.strips, model.frame.grid.z.strips, slice(None)
+    sides = [impedance(every, part).min(axis=1) for part in (slice(left), slice(-right, None))]
+    ends = [impedance(part, every).min(axis=0) for part in (slice(max(top, 1)), slice(-bottom, None))]
+    return np.array(sides), np.array(ends)
 
 
-def _shrink(depth: FloatArray) -> FloatArray:
-    return np.exp(-_LOG_STRETCH * depth**_STRETCH_POWER)
+def fastest_in_strips(model: SampledModel) -> float:
+    """[m/s], at the top of the band."""
+    (left, right), (top, bottom), every = model.frame.grid.x.strips, model.frame.grid.z.strips, slice(None)
+    parts = (
+        (every, slice(left)),
+        (every, slice(-right, None)),
+        (slice(max(top, 1)), every),
+        (slice(-bottom, None), every),
+    )
+    squares = (np.multiply(*model.stiffest_and_lightest(*part)).max() for part in parts)
+    return model.frame.speed * float(np.sqrt(max(squares)))

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from wavesim.analytic.greens import line_source_field
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
+from wavesim.earth.medium import Upright
+from wavesim.earth.model import Strata
 from wavesim.earth.stiffness import Stiffness
 from wavesim.solvers.reflectivity.kernel import Fields, direct_fields, layered_fields
 from wavesim.solvers.reflectivity.quadrature import Quadrature
 from wavesim.solvers.result import Plan, Progress, Traces, require_memory
 from wavesim.solvers.scene import Scene
+from wavesim.survey.movie import Movie
 from wavesim.survey.spectra import Synthesis
 
 _BATCH = 6000  # (frequency, wavenumber) pairs at a time: enough to hide Python's overhead, and few enough for the cache
@@ -20,7 +24,15 @@ _NEGLIGIBLE_NEPERS = 14.0
 _SECONDS_PER_LAYER = 1e-6  # for one frequency and wavenumber, on one core
 
 
-def plan_reflectivity(scene: Scene, threads: int) -> Plan:
+class ReflectivitySolver:
+    def __init__(self, scene: Scene, threads: int) -> None:
+        self._scene, self._threads, self.plan = scene, threads, _plan(scene, threads)
+
+    def solve(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
+        return reflectivity_traces(self._scene, self._threads, progress), {}
+
+
+def _plan(scene: Scene, threads: int) -> Plan:
     recording = scene.run.recording
     frequencies = Synthesis.count(scene.pulse, recording)
     highest = _limits(scene, 2 * np.pi * scene.pulse.highest_frequency(1e-6))
@@ -82,6 +94,8 @@ def _direct_response(scene: Scene, wanted: BoolArray, omega: ComplexArray, threa
     fields = _no_fields(scene, omega)
     if not wanted.any():
         return fields
+    if scene.strata.is_tilted:
+        return _tilted_response(scene, wanted, omega, threads)
     medium = scene.strata.media[0].stiffness(omega / (2 * np.pi))
     if not (source.is_sh or medium.is_isotropic):
         return _Integral(scene, wanted, direct=True).evaluate(omega, threads, lambda share: None)
@@ -89,6 +103,32 @@ def _direct_response(scene: Scene, wanted: BoolArray, omega: ComplexArray, threa
     for name, field in fields.items():
         field[wanted] = exact[name]
     return fields
+
+
+def _tilted_response(scene: Scene, wanted: BoolArray, omega: ComplexArray, threads: int) -> Fields:
+    """The direct wave in an unbounded tilted medium, found in the frame of its symmetry axis."""
+    run, medium = scene.run, scene.strata.media[0]
+    cos, sin = np.cos(np.radians(medium.tilt)), np.sin(np.radians(medium.tilt))
+    turn = np.array([[cos, -sin], [sin, cos]])  # from (x, z) to that frame
+    parts = [(1.0, run.source)]
+    if run.source.kind in ("force_x", "force_z"):
+        shares = turn[:, int(run.source.kind == "force_z")]
+        parts = [(share, run.source.replace(kind=f"force_{axis}")) for share, axis in zip(shares, "xz", strict=True)]
+    elif run.source.kind == "moment_tensor":
+        mxx, mzz, mxz = run.source.moment
+        moment = turn @ [[mxx, mxz], [mxz, mzz]] @ turn.T
+        parts = [(1.0, run.source.replace(mxx=moment[0, 0], mzz=moment[1, 1], mxz=moment[0, 1]))]
+    x, z = np.array([[run.source.x], [run.source.z]]) + turn @ [scene.offset, scene.depth_below_source]
+    receivers = run.receivers.replace(components=["uy"] if run.source.is_sh else ["ux", "uz", "pressure"])
+    upright = replace(scene, strata=Strata((Upright(medium),), ()), x=x, z=z)
+    fields: Fields = {}
+    for share, source in parts:
+        turned = replace(upright, run=run.model_copy(update={"source": source, "receivers": receivers}))
+        for name, field in _direct_response(turned, wanted, omega, threads).items():
+            fields[name] = fields.get(name, 0) + share * field
+    if not run.source.is_sh:
+        fields["ux"], fields["uz"] = np.tensordot(turn.T, [fields["ux"], fields["uz"]], 1)
+    return {name: fields[name] for name in map(field_of, run.receivers.components)}
 
 
 def _period(scene: Scene) -> float:

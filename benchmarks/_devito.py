@@ -1,0 +1,72 @@
+"""The same equations in Devito, with the same precomputed factors and no absorbing edges."""
+
+import os
+
+os.environ.update(DEVITO_LANGUAGE="openmp", DEVITO_LOGGING="ERROR")
+
+import devito as dv
+import numpy as np
+
+FIELDS = ("vx", "sxx", "sxz", "vz", "szz")
+# Each is tried on one thread and on two, with its block sizes autotuned.
+SETTINGS = {
+    "in place": (True, {}),
+    "in place, blocked": (True, {"blockinner": True}),
+    "two levels": (False, {}),
+    "two levels, blocked": (False, {"blockinner": True}),
+}
+
+
+class Peer:
+    """`factors` are (nx, nz) arrays by the names of tables.Physics, after fd.stepper has folded the step into them."""
+
+    def __init__(self, factors: dict[str, np.ndarray], courant: float, in_place: bool, options: dict) -> None:
+        shape = factors["bx"].shape
+        grid = dv.Grid(shape=shape, extent=tuple((size - 1) / courant for size in shape), dtype=np.float32)
+        x, z = grid.dimensions
+        places = {"vx": x, "vz": z, "sxz": (x, z), "rxz": (x, z)}
+        levels = {"save": dv.Buffer(1)} if in_place else {}
+        f = self.fields = {
+            name: dv.TimeFunction(
+                name=name, grid=grid, space_order=8, time_order=1, staggered=places.get(name, dv.NODE), **levels
+            )
+            for name in (*FIELDS, "rxx", "rzz", "rxz", "bulk_memory")
+        }
+        k = {}
+        for name, values in factors.items():
+            place = {"bx": x, "bz": z}.get(name, (x, z) if "55" in name or "shear" in name else dv.NODE)
+            k[name] = dv.Function(name=name.replace(".", "_"), grid=grid, space_order=0, staggered=place)
+            k[name].data[:] = values
+        vx, sxx, sxz, vz, szz = (f[name] for name in FIELDS)
+        exx, ezz, shear, bulk = vx.dx, vz.dy, vx.dy + vz.dx, f["bulk_memory"]
+        updates = [
+            (sxx, sxx + k["c11"] * exx + k["c13"] * ezz - f["rxx"] - bulk),
+            (szz, szz + k["c13"] * exx + k["c33"] * ezz - f["rzz"] - bulk),
+            (sxz, sxz + k["c55"] * shear - f["rxz"]),
+            (f["rxx"], k["normal_rate.0"] * f["rxx"] + k["d11.0"] * exx + k["d13.0"] * ezz),
+            (f["rzz"], k["normal_rate.0"] * f["rzz"] + k["d13.0"] * exx + k["d33.0"] * ezz),
+            (f["rxz"], k["shear_rate.0"] * f["rxz"] + k["d55.0"] * shear),
+            (bulk, k["bulk_rate"] * bulk + k["bulk"] * (exx + ezz)),
+            (vx, vx + k["bx"] * (sxx.forward.dx + sxz.forward.dy)),
+            (vz, vz + k["bz"] * (sxz.forward.dx + szz.forward.dy)),
+        ]
+        self._operator = dv.Operator(
+            [dv.Eq(field.forward, value) for field, value in updates], opt=("advanced", options), subs=grid.spacing_map
+        )
+        self._arguments: dict[str, int] = {}
+
+    def fill(self, values: dict[str, np.ndarray]) -> None:
+        for name, field in self.fields.items():
+            field.data[:] = values.get(name, 0)
+
+    def tune(self, threads: int) -> None:
+        self._arguments = {"nthreads": threads}
+        self._operator.apply(time_M=40, autotune=("aggressive", "preemptive"), **self._arguments)
+        for tuned in self._operator._state.get("autotuning", [])[-1:]:
+            self._arguments |= tuned.get("tuned", {}) | {"nthreads": threads}
+
+    def run(self, steps: int) -> float:
+        """The seconds inside the compiled loops, which leaves out Devito's checks of its arguments."""
+        with dv.switchconfig(log_level="ERROR", profiling="basic"):
+            summary = self._operator.apply(time_M=steps - 1, **self._arguments)
+        return sum(entry.time for entry in summary.values())

@@ -1,0 +1,47 @@
+"""A viscoelastic VTI grid in which every cell differs, with absorbing strips and a line of receivers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavesim.solvers.fd.clock import LeapfrogClock
+from wavesim.solvers.fd.stepper import Coefficients, Operators, Stepper
+from wavesim.solvers.grid.layout import LANES, Axis, Grid
+from wavesim.solvers.grid.points import Probe, stencils
+from wavesim.solvers.grid.tables import Frame, Physics, SampledModel
+from wavesim.survey.spectra import DampedTransform
+
+PHYSICS = Physics(psv=True, solids=1, bulk=True)
+COURANT, STRIP_CELLS, RECEIVERS = 0.4, 26, 100
+STEPS_A_SAMPLE = 6  # as in the Kimmeridge example
+_TAYLOR = np.array([[1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168]] * 2)
+# The loss is small, so that the wave stays however long the timing goes on.
+_TYPICAL = {"bx": 1, "bz": 1, "c11": 1, "c33": 0.8, "c13": 0.3, "c55": 0.25, "d13.0": -2e-4}
+
+
+def _blocks(size: int) -> Iterator[dict[str, np.ndarray]]:
+    random = np.random.default_rng(0)
+    for _ in range(size // LANES):
+        yield {
+            name: _TYPICAL.get(name, 0.1 if "rate" in name else 5e-4) * random.uniform(0.9, 1.1, (size, LANES))
+            for name in PHYSICS.buoyancies() + PHYSICS.stiffnesses()
+        }
+
+
+def case(size: int, threads: int) -> tuple[Stepper, SampledModel]:
+    """Lengths are in cells and speeds near 1."""
+    grid = Grid(*[Axis(0.0, 1.0, size, (STRIP_CELLS, STRIP_CELLS))] * 2)
+    frame = Frame(grid, 1.0, 1.0, np.dtype(np.float32), [], None)
+    model = SampledModel.of(frame, PHYSICS, _blocks(size))
+    coefficients = Coefficients(model, Operators(_TAYLOR, _TAYLOR, []), COURANT, None)
+    clock = LeapfrogClock(COURANT, STEPS_A_SAMPLE, 100_000, DampedTransform(0, 1, 1, 1))
+    line = stencils(frame, [(Probe("vz", 0, 50.0), x) for x in np.linspace(50, size - 50, RECEIVERS)])
+    source = stencils(frame, [(Probe("vz", 0, size / 2), size / 2)])
+    return Stepper(coefficients, clock, source, np.zeros((clock.steps, 1), np.float32), line, threads), model
+
+
+def fill(stepper: Stepper, size: int) -> None:
+    random = np.random.default_rng(1)
+    for column in stepper.wave.fields:
+        column[:, :size] = random.standard_normal((5, size, LANES), np.float32)
+    stepper.wave.memory[:] = 0

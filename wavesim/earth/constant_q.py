@@ -1,0 +1,89 @@
+"""Constant Q in the time domain: a few standard linear solids, fitted over a band of frequencies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from wavesim.arrays import Array, FloatArray
+from wavesim.earth.attenuation import constant_q
+from wavesim.earth.medium import Medium, Relaxations, Solid
+from wavesim.earth.stiffness import Stiffness
+
+_FEWEST_SOLIDS, _MOST_SOLIDS = 2, 8
+_FREQUENCIES = 40
+
+
+@dataclass(frozen=True)
+class SolidFit:
+    """The relaxation `times` [s] that all media share, and the `band` [Hz] over which their strengths are fitted."""
+
+    band: tuple[float, float]
+    times: tuple[float, ...]
+
+    @classmethod
+    def within(cls, tolerance: float, band: tuple[float, float], lowest_q: float) -> "SolidFit":
+        """The fewest solids that hold every Q from `lowest_q` up within this share."""
+        frequency = np.geomspace(*band, _FREQUENCIES)
+        laws = np.array([constant_q(frequency / band[0], 1 / q) for q in (lowest_q, 10 * lowest_q)])
+
+        def spaced(ends: FloatArray, count: int) -> "SolidFit":
+            return cls(band, tuple(np.exp(np.linspace(ends[0], ends[1], count)).tolist()))
+
+        def errors(ends: FloatArray, count: int) -> FloatArray:
+            fit = spaced(ends, count)
+            relative = (fit._evaluate(fit._solve(laws)) - laws) / laws.imag
+            return np.concatenate([relative.real.ravel(), relative.imag.ravel()])
+
+        ends = -np.log(2 * np.pi * np.array(band[::-1]))
+        # A solid much faster than the band would shorten the time step for nothing.
+        bounds = ends - [1.4, 0.1], ends + np.array([0.1, 2])
+        for count in range(_FEWEST_SOLIDS, _MOST_SOLIDS + 1):
+            found = least_squares(errors, ends, bounds=bounds, args=(count,))
+            if np.abs(found.fun).max() < tolerance:
+                break
+        return spaced(found.x, count)
+
+    @cached_property
+    def frequency(self) -> FloatArray:
+        return np.geomspace(*self.band, _FREQUENCIES)
+
+    def relaxations(self, medium: Medium) -> Relaxations:
+        exact = medium.stiffness(self.frequency)
+        if not np.iscomplexobj(exact.c33):
+            return Relaxations(exact)
+        unrelaxed, *strengths = self._solve(np.array(np.broadcast_arrays(*exact.moduli))).T
+        solids = (Solid(_passive(strength), time) for strength, time in zip(strengths, self.times, strict=True))
+        return Relaxations(Stiffness(exact.density, *unrelaxed), tuple(solids))
+
+    def error(self, medium: Medium) -> float:
+        """The largest relative error of Q over the band, among c11, c33, c55 and c66."""
+        exact, fitted = medium.stiffness(self.frequency), self.relaxations(medium).stiffness(self.frequency)
+        pairs = ((getattr(exact, name), getattr(fitted, name)) for name in ("c11", "c33", "c55", "c66"))
+        ratios = [(a.imag / a.real) * (b.real / b.imag) for a, b in pairs if np.all(np.imag(a) > 1e-9 * np.real(a))]
+        return float(np.abs(np.array(ratios) - 1).max(initial=0))
+
+    @cached_property
+    def _basis(self) -> Array:
+        responses = -1 / (1 + 2j * np.pi * np.outer(self.frequency, self.times))
+        return np.column_stack([np.ones(_FREQUENCIES), responses])
+
+    @cached_property
+    def _inverse(self) -> FloatArray:
+        return np.linalg.pinv(np.vstack([self._basis.real, self._basis.imag]))
+
+    def _solve(self, moduli: Array) -> FloatArray:
+        """The unrelaxed value and the strengths, on the last axis, of moduli given at `frequency` on theirs."""
+        return np.concatenate([moduli.real, moduli.imag], axis=-1) @ self._inverse.T
+
+    def _evaluate(self, terms: FloatArray) -> Array:
+        return terms @ self._basis.T
+
+
+def _passive(strength: FloatArray) -> Stiffness:
+    """The nearest strengths under which no strain gains energy."""
+    d11, d13, d33, d55, d66 = strength
+    d11, d33, d55, d66 = (np.maximum(each, 0) for each in (d11, d33, d55, d66))
+    limit = np.sqrt(d11 * d33)
+    return Stiffness(0, d11, np.clip(d13, -limit, limit), d33, d55, d66)

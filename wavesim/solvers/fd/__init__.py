@@ -1,0 +1,1 @@
+"""Staggered finite differences with leapfrog steps."""

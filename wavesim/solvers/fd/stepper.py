@@ -1,0 +1,219 @@
+"""The wavefield in the kernels' layout, and its leapfrog steps."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.ndimage
+import scipy.sparse
+
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
+from wavesim.solvers.fd import kernels
+from wavesim.solvers.fd.horizon import Horizon, row_spans
+from wavesim.solvers.grid.compiling import bind
+from wavesim.solvers.grid.contacts import Patch
+from wavesim.solvers.grid.layout import LANES, SXZ, SZZ, VX, VZ, Axis
+from wavesim.solvers.grid.points import Stencils
+from wavesim.solvers.grid.scheme import Clock
+from wavesim.solvers.grid.strips import REACH, THIRD_DIFFERENCE, Profile, Strips, strip_impedances
+from wavesim.solvers.grid.tables import SampledModel, aligned_zeros
+
+# These minimise the reflection over 0.01 to 1.4 radians a cell, with a viscosity that hardly shortens the step.
+STRIPS = Profile(log_stretch=7.8, stretch_power=2.75, viscosity=46.0, viscosity_power=3.03, fading=0.18)
+_PARTNER = {VX: SXZ, SXZ: VX, VZ: SZZ, SZZ: VZ}  # whose derivative along z drives each field
+_POINT_COLUMNS = 3
+_PADDING = 8  # rows: the longest reach of a stencil
+_TILE_ROWS, _MOST_STEPS_AT_ONCE = 192, 12
+_HORIZON_EVERY = 24  # steps
+
+
+@dataclass(frozen=True, eq=False)
+class Operators:
+    """`differences` and `means` are (2, pairs), per cell along x and z."""
+
+    differences: FloatArray
+    means: FloatArray
+    patches: Sequence[Patch]
+
+
+class Coefficients:
+    """A sampled model, whose tables are turned in place into the factors of a step in which solids relax for `dt` [s]."""
+
+    def __init__(self, model: SampledModel, operators: Operators, dt: float, horizon: Horizon | None) -> None:
+        self.frame, self.physics, self.operators, self.horizon = model.frame, model.physics, operators, horizon
+        self.impedances = strip_impedances(model)
+        physics, names = model.physics, model.physics.stiffnesses()
+        _fold_in_step(model, dt)
+        coupled = np.zeros(model.index.shape, bool)
+        for name in physics.coupling()[1:]:
+            coupled |= model.entries(name).any(axis=1)[model.index]
+        coupled = scipy.ndimage.maximum_filter(coupled, (3, 2 * operators.means.shape[1] + 1))
+        self.rock = kernels.Rock(
+            *(model.index, model.buoyancies, model.stiffnesses, row_spans(coupled), physics.psv, physics.solids),
+            *(physics.bulk, names.index("root55") if coupled.any() else 0, physics.solids * physics.coupled_loss),
+        )
+
+
+def _fold_in_step(model: SampledModel, dt: float) -> None:
+    """The trapezoid rule for a solid, as: stress += c strain - memory, then memory = decay memory + d strain."""
+    physics, names = model.physics, model.physics.stiffnesses()
+    solids = [("bulk_rate", {"bulk": ["c11", "c13", "c33"]})] * physics.bulk
+    for index in range(physics.solids):
+        for rate, terms in (("normal", ("11", "13", "33", "15", "35")), ("shear", ("55",))):
+            strengths = {f"d{term}.{index}": [f"c{term}"] for term in terms if f"d{term}.{index}" in names}
+            solids.append((f"{rate}_rate.{index}", strengths))
+    for first in range(0, len(model.stiffnesses), 4096):
+        entries = dict(zip(names, np.moveaxis(model.stiffnesses[first : first + 4096], 1, 0), strict=True))
+        for rate, strengths in solids:
+            decay = 4 / (2 + entries[rate].astype(float) * dt) - 1
+            entries[rate][:] = decay
+            decay = entries[rate].astype(float)  # as rounded, so that the relaxed stiffness stays exact
+            for strength, moduli in strengths.items():
+                for modulus in moduli:
+                    entries[modulus] -= entries[strength] * (1 - decay) / 2
+                entries[strength] *= (1 - decay**2) / 2
+
+
+class Stepper:
+    """Fields at rest. The stresses, held over density times speed, are half a step behind the velocities."""
+
+    def __init__(
+        self, model: Coefficients, clock: Clock, source: Stencils, series: FloatArray, probes: Stencils, threads: int
+    ) -> None:
+        frame, physics, operators = model.frame, model.physics, model.operators
+        grid, dtype = frame.grid, frame.dtype
+        columns, nz = grid.x.size // LANES, grid.z.size
+        self._clock, self._series, self._horizon, self._done, self._horizon_until = clock, series, model.horizon, 0, 0
+        self._nz, self._is_loud = nz, np.abs(series).max(axis=1) > 1e-12
+        # Streams a multiple of 4 kB apart would fight for the same cache sets.
+        pitch = nz + _PADDING + (11 - nz - _PADDING) % 16
+        fields, kept = (_surrounded(columns, count, pitch, dtype) for count in (physics.fields, 2 * physics.coupled))
+        memory = aligned_zeros((columns, nz, physics.memory_variables, LANES), dtype)
+        self.wave = kernels.Wave(fields, memory, kept, np.tile([0, nz], (columns, 1)))
+
+        courant = frame.speed * clock.dt / np.array([[grid.x.spacing], [grid.z.spacing]])
+        sets = (*(operators.differences * courant), *operators.means, THIRD_DIFFERENCE[2:])
+        weights = kernels.Weights(*(tuple(each.astype(dtype)) for each in sets))
+        x_impedance, z_impedance = (each * scale for each, scale in zip(model.impedances, courant, strict=True))
+        x, z = _x_strip(grid.x, x_impedance, pitch, dtype), _z_strip(grid.z, z_impedance, dtype)
+
+        self._at_once = math.ceil(clock.stride / math.ceil(clock.stride / _MOST_STEPS_AT_ONCE))
+        self._pattern, column, row = _source_pattern(source)
+        self._source = aligned_zeros((self._at_once, *self._pattern.shape[1:]), dtype)
+        corrections = _corrections(operators.patches, nz) * courant[1, 0]
+        starts = corrections.indptr[nz * np.arange(SZZ + 1)[:, None] + np.arange(nz + 1)].astype(np.int64)
+        special = np.diff(starts).any(axis=0) | (z.slot >= 0)
+        self._quiet, self._run_ends = _run_ends(special), _run_ends(special)
+        special[row : row + self._source.shape[3]] = True
+        self._loud = _run_ends(special)
+        entries = corrections.indices.astype(np.int64), corrections.data.astype(dtype)
+        extras = kernels.Extras(self._run_ends, starts, *entries, self._source, column, row)
+
+        self._lean = max(operators.differences.shape[1], 2)
+        self._rise = self._lean * self._at_once * (3 if model.rock.coupling_slot else 2)
+        tiles = threads * math.ceil(nz / (_TILE_ROWS * threads))
+        self._edges = np.zeros(tiles + 1, np.int64)
+        self._cut_tiles(0, nz)
+        joined = frame.surface.rows if frame.surface else 0
+        tiling = kernels.Tiling(self._edges, self._lean, joined, aligned_zeros((tiles + 1, 16), np.int64))
+        self._advance = bind(
+            kernels.advance, threads, self.wave, model.rock, weights, x, z, extras, tiling, later=(0, 0)
+        )
+        first, along_x = _in_columns(probes)
+        arguments = fields, probes.field, probes.row, first, probes.along_z, along_x
+        self._record = bind(kernels.record, *arguments, later=(np.zeros(1, dtype),))
+
+    def advance(self, out: FloatArray) -> None:
+        end = self._done + self._clock.stride
+        while self._done < end:
+            self.step(min(self._at_once, end - self._done))
+        self._record(out)
+
+    def field(self, slot: int) -> FloatArray:
+        return self.wave.fields[:, slot, : self._nz].transpose(1, 0, 2).reshape(self._nz, -1)
+
+    def step(self, count: int) -> None:
+        steps = slice(self._done, self._done + count)
+        if self._horizon is not None and steps.stop > self._horizon_until:
+            self._horizon_until = steps.stop + _HORIZON_EVERY
+            active = self._horizon.active(self._done * self._clock.dt, self._horizon_until * self._clock.dt)
+            self.wave.active[:] = active
+            used = active[active[:, 1] > active[:, 0]]
+            self._cut_tiles(used[:, 0].min(initial=self._nz), used[:, 1].max(initial=0))
+        is_loud = self._is_loud[steps].any()
+        self._run_ends[:] = self._loud if is_loud else self._quiet
+        if is_loud:
+            self._source[:count] = np.einsum("sp,p...->s...", self._series[steps], self._pattern)
+        self._advance(count, 0 if is_loud else -1)
+        self._done += count
+
+    def _cut_tiles(self, first: int, last: int) -> None:
+        """Equal shares of these rows, on average over the parts of a pass."""
+        self._edges[:] = np.linspace(first, max(first, last), len(self._edges)) + self._rise // 2
+        self._edges[[0, -1]] = 0, self._nz + self._rise + _PADDING
+
+
+def _surrounded(columns: int, count: int, pitch: int, dtype: np.dtype) -> Array:
+    """Zeros that go on beyond both ends. Above a field's first row lie the spare rows of the one before."""
+    return aligned_zeros((columns + 4, count, pitch, LANES), dtype)[2:-2]
+
+
+def _run_ends(special: BoolArray) -> IntArray:
+    ends = np.flatnonzero(np.append(special[1:] != special[:-1], True)) + 1
+    return np.repeat(ends, np.diff(ends, prepend=0)) * np.where(special, -1, 1)
+
+
+def _slots(inside: BoolArray) -> IntArray:
+    """Places for the marked nodes, with unused ones at the ends and wherever nodes are left out."""
+    after_gap = inside & ~np.append(False, inside[:-1])
+    return np.where(inside, np.cumsum(inside + REACH * after_gap) - 1, -1)
+
+
+def _in_strips(axis: Axis) -> BoolArray:
+    node, (low, high) = np.arange(axis.size), axis.strips
+    return (node < low + REACH * bool(low)) | (node >= axis.size - high - REACH)
+
+
+def _x_strip(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) -> kernels.Strip:
+    strips, slot = Strips.along(axis, STRIPS), _slots(_in_strips(axis).reshape(-1, LANES).any(axis=1))
+    shrink, strength = (each.reshape(2, -1, LANES).astype(dtype) for each in (strips.shrink, strips.strength))
+    viscous = aligned_zeros((slot.max() + 2, 2, pitch, LANES), dtype)
+    return kernels.Strip(slot, shrink, strength, impedance.astype(dtype, order="C"), viscous)
+
+
+def _z_strip(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Strip:
+    strips, slot = Strips.along(axis, STRIPS), _slots(_in_strips(axis))
+    impedance = impedance.reshape(2, -1, LANES).astype(dtype, order="C")
+    viscous = aligned_zeros((impedance.shape[1], 2, slot.max() + 1 + REACH, LANES), dtype)
+    return kernels.Strip(slot, strips.shrink.astype(dtype), strips.strength.astype(dtype), impedance, viscous)
+
+
+def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:
+    """(fields x nz, nz): what each row of each field's derivative along z adds, from the rows of that field."""
+    matrix = scipy.sparse.lil_array(((SZZ + 1) * nz, nz))
+    for patch in patches:
+        added = np.where(np.abs(patch.added) > 1e-12, patch.added, 0)
+        matrix[np.ix_(patch.field * nz + patch.rows, patch.field_rows)] += added
+        matrix[np.ix_(_PARTNER[patch.field] * nz + patch.field_rows, patch.rows)] -= added.T
+    return matrix.tocsr()
+
+
+def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:
+    """Each stencil's first column, and its weights along x as (stencils, columns, LANES)."""
+    column, lane = np.divmod(stencils.column, LANES)
+    weights = aligned_zeros((len(column), _POINT_COLUMNS * LANES), stencils.along_x.dtype)
+    np.put_along_axis(weights, lane[:, None] + np.arange(stencils.along_x.shape[1]), stencils.along_x, axis=1)
+    return column, weights.reshape(len(column), _POINT_COLUMNS, LANES)
+
+
+def _source_pattern(source: Stencils) -> tuple[FloatArray, int, int]:
+    """(probes, fields, columns, rows, LANES): what a unit value adds to each derivative; and its first column and row."""
+    column, along_x = _in_columns(source)
+    left, top, height = int(column.min()), int(source.row.min()), source.along_z.shape[1]
+    shape = len(column), SZZ + 1, np.ptp(column) + _POINT_COLUMNS, np.ptp(source.row) + height, LANES
+    pattern = np.zeros(shape, along_x.dtype)
+    for probe, (field, c, j) in enumerate(zip(source.field, column - left, source.row - top, strict=True)):
+        product = along_x[probe, :, None] * source.along_z[probe, :, None]
+        pattern[probe, _PARTNER[field], c : c + _POINT_COLUMNS, j : j + height] = product
+    return pattern, left, top

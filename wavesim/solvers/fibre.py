@@ -1,0 +1,38 @@
+"""Distributed acoustic sensing: the strain rate along a straight fibre, averaged over a gauge length.
+
+That average is exactly the difference of the velocity along the fibre between the gauge's two ends, over its length.
+So every solver records it as velocities at more points.
+"""
+
+import numpy as np
+
+from wavesim.solvers.result import Traces
+from wavesim.solvers.run import Run
+
+STRAIN_RATE = "strain_rate"
+
+
+def with_gauge_ends(run: Run) -> Run:
+    """The run that a solver sees. Its receivers are the gauges' ends, and then the channels if these record more."""
+    receivers = run.receivers
+    if STRAIN_RATE not in receivers.components:
+        return run
+    others = [name for name in receivers.components if name != STRAIN_RATE]
+    x, z = receivers.gauge_ends(run.source)
+    if others:
+        x, z = (np.append(*pair) for pair in zip((x, z), receivers.positions(run.source), strict=True))
+    velocities = [name for name, share in zip(("vx", "vz"), receivers.fibre_direction, strict=True) if share]
+    return run.replace(receivers={"x": x, "z": z, "components": list(dict.fromkeys(velocities + others))})
+
+
+def at_channels(run: Run, traces: Traces) -> Traces:
+    """The run's own components, from the traces of `with_gauge_ends(run)`."""
+    receivers = run.receivers
+    if STRAIN_RATE not in receivers.components:
+        return traces
+    count = len(receivers.positions(run.source)[0])
+    along = sum(
+        share * traces[name] for name, share in zip(("vx", "vz"), receivers.fibre_direction, strict=True) if share
+    )
+    strain_rate = (along[count : 2 * count] - along[:count]) / receivers.gauge_length
+    return {name: strain_rate if name == STRAIN_RATE else traces[name][2 * count :] for name in receivers.components}

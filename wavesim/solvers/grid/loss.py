@@ -1,0 +1,58 @@
+"""The standard linear solids that stand for a model's attenuation in the time domain."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from wavesim.earth.constant_q import SolidFit
+from wavesim.earth.medium import Medium, Relaxations
+from wavesim.earth.model import Strata
+from wavesim.solvers.grid.spacing import top_frequency
+from wavesim.solvers.scene import Scene
+
+_BAND_SHARE = 0.004  # of the wavelet's L2 norm, left below the band
+_WIDEST_BAND = 300.0
+_WAVEFORM_ERROR = 0.004
+_TOLERANCES = 0.002, 0.015  # the least and the most, on Q
+_DOUBTFUL_ERROR = 0.02
+
+
+def lowest_q(scene: Scene) -> float:
+    moduli = np.array([[c.c11, c.c33, c.c55] for c in scene.media], complex)
+    return float((moduli.real[moduli.imag > 0] / moduli.imag[moduli.imag > 0]).min(initial=np.inf))
+
+
+class TimeDomainLoss:
+    """Under "sls" each medium has its own solids. Under constant Q all share a few, fitted over the wavelet's band."""
+
+    def __init__(self, scene: Scene) -> None:
+        attenuation, q = scene.run.model.attenuation, lowest_q(scene)
+        self.fit: SolidFit | None = None
+        if attenuation is not None and attenuation.law == "constant_q" and np.isfinite(q):
+            top = top_frequency(scene)
+            band = float(np.clip(scene.pulse.lowest_frequency(_BAND_SHARE), top / _WIDEST_BAND, top / 4)), top
+            # An error in Q counts once for each neper that a wave loses.
+            nepers = np.pi * scene.pulse.mean_frequency * scene.travel_time / q
+            self.fit = SolidFit.within(float(np.clip(_WAVEFORM_ERROR / nepers, *_TOLERANCES)), band, q)
+            self._error = max(map(self.fit.error, set(scene.strata.media)))
+        self._of = cache(self._relaxations)
+
+    def relaxations(self, strata: Strata) -> list[Relaxations]:
+        return [self._of(medium) for medium in strata.media]
+
+    def details(self) -> dict[str, Any]:
+        if self.fit is None:
+            return {}
+        return {"constant_q": {"solids": len(self.fit.times), "band": list(self.fit.band), "q_error": self._error}}
+
+    def warnings(self) -> Iterator[str]:
+        if self.fit is not None and self._error > _DOUBTFUL_ERROR:
+            problem = f"constant Q is held only within {self._error:.0%} over the wavelet's band"
+            yield f"{problem}; raise the lowest Q, or bring qp nearer to qs"
+
+    def _relaxations(self, medium: Medium) -> Relaxations:
+        if self.fit is not None:
+            return self.fit.relaxations(medium)
+        return medium.relaxations()

@@ -1,0 +1,176 @@
+"""A flat free surface for staggered differences, as accurate as they are and as stable.
+
+Near the surface the differences and the sums that stand for integrals are replaced by one-sided ones that still obey
+integration by parts, so energy is conserved and the traction vanishes. They are fitted to the decaying and travelling
+waves of the run. The sums need a full block of weights to carry a Rayleigh wave far. Its square root is folded into
+the unknowns, so in the first rows a field holds mixtures of its samples, and the solver needs no weights at all.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import scipy.linalg
+
+from wavesim.arrays import Array, ComplexArray, FloatArray, IntArray
+from wavesim.solvers.grid.contacts import Patch
+from wavesim.solvers.grid.layout import STAGGER, SXZ, SZZ, VX, VZ
+
+CLOSURE_ROWS = 5
+_POINT_ROWS = 8
+# The spread of the test waves that decay and of those that travel, in units of the phase a cell.
+_DECAY_SCALE, _TRAVEL_SCALE = 0.75, 0.86
+# An eigenfrequency feels errors in integrals at once, and errors at single nodes only when squared.
+_INTEGRAL_WEIGHT = 30.0
+_RESTRAINTS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
+_MOST_STIFFENING = 1.25
+_POINT_RESTRAINT = 3e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """`mixing` turns samples into unknowns, on the rows of nodes and on those half a cell down.
+
+    The test waves vary as exp(-`rates` z / dz), with `amplitudes`.
+    """
+
+    UNCOUPLED_ROWS: ClassVar[int] = CLOSURE_ROWS + 1
+
+    patches: tuple[Patch, Patch]
+    mixing: tuple[FloatArray, FloatArray]
+    rates: ComplexArray
+    amplitudes: FloatArray
+
+    @classmethod
+    def fitted(cls, weights: FloatArray, phase: float, rayleigh: bool) -> "Surface":
+        """For differences with these `weights`, and surface waves of about `phase` radians a cell."""
+        spread, phase = np.linspace(0.03, 2.5, 10), float(np.clip(phase, 0.2, 0.7))
+        rates = phase * np.concatenate([_DECAY_SCALE * spread, 1j * _TRAVEL_SCALE * spread])
+        amplitudes = np.outer([1, 0.1 if rayleigh else 1], np.exp(-(spread**2))).ravel()
+        closure = _Closure(weights, rates, amplitudes)
+        found = next(filter(None, map(closure.solve, _RESTRAINTS)))
+        return cls(*found, rates, amplitudes)
+
+    @property
+    def rows(self) -> int:
+        """The rows whose differences are not the usual ones."""
+        return len(self.patches[0].rows)
+
+    def keep_below(self, along_z: FloatArray, first_row: IntArray, field: IntArray, depth: FloatArray) -> None:
+        """Mend the stencils that begin at the first row, for points at `depth` [cells]."""
+        for which in np.unique(field[first_row == 0]):
+            chosen, half = np.flatnonzero((first_row == 0) & (field == which)), _is_half(which)
+            weights, rows = along_z[chosen], np.arange(along_z.shape[1])
+            is_traction = which in (SXZ, SZZ)
+            first = 0 if which == VZ else 1
+            weights[:, :first] = 0
+            waves, wanted = (
+                (np.exp(-np.outer(z, self.rates)) - is_traction) * self.amplitudes
+                for z in (rows - 0.5 * (not half), depth[chosen])
+            )
+            # Only what the stencil would have read above the surface is put back, so that deep ones stay as they are.
+            above = (1 - depth[chosen, None] / (len(rows) / 2)).clip(0, 1) > 0
+            near = slice(first, first + _POINT_ROWS)
+            weights[:, near] += above * _restrained(waves[near].T, (wanted - weights @ waves).T, _POINT_RESTRAINT).T
+            mixing = self.mixing[half]
+            weights[:, : len(mixing)] = weights[:, : len(mixing)] @ np.linalg.inv(mixing)
+            along_z[chosen] = weights
+
+    def to_samples(self, values: FloatArray, field: int) -> None:
+        """Turn a field's unknowns (nz, nx) into its samples, and continue it smoothly into the unused row."""
+        mixing = self.mixing[_is_half(field)]
+        values[: len(mixing)] = np.linalg.solve(mixing, values[: len(mixing)])
+        if not _is_half(field):
+            values[0] = 3 * values[1] - 3 * values[2] + values[3]
+
+
+def _is_half(field: int) -> int:
+    return int(list(STAGGER.values())[field][1] > 0)
+
+
+def _restrained(matrix: Array, target: Array, restraint: float) -> FloatArray:
+    """The real least-squares solution, with a penalty on its size."""
+    count = matrix.shape[1]
+    stacked = np.concatenate([matrix.real, matrix.imag, restraint * np.eye(count)])
+    padding = np.zeros((count, *target.shape[1:]))
+    return np.linalg.lstsq(stacked, np.concatenate([target.real, target.imag, padding]))[0]
+
+
+class _Closure:
+    """The fit. Its two sets of rows are "whole", from the surface itself, and "between", from half a cell below it.
+
+    The unknowns are the changes to four corner blocks: the weighted derivatives of vz and of vx, and the weights of
+    the sums over each set.
+    """
+
+    def __init__(self, weights: FloatArray, rates: ComplexArray, amplitudes: FloatArray) -> None:
+        self._size = size = CLOSURE_ROWS + 3 * len(weights) + 2
+        self._plain = sum(w * (np.eye(size, k=m + 1) - np.eye(size, k=-m)) for m, w in enumerate(weights))
+        self._weights, self._rates, self._amplitudes = weights, rates, amplitudes
+        nothing = np.zeros(4 * CLOSURE_ROWS**2)
+        self._offset = self._errors(nothing)
+        self._slopes = np.array([self._errors(unit) - self._offset for unit in np.eye(len(nothing))]).T
+
+    def solve(self, restraint: float) -> tuple[tuple[Patch, Patch], tuple[FloatArray, FloatArray]] | None:
+        """None if the sums are not positive, or if the closure would shorten the time step much."""
+        of_vz, of_vx, whole, between = self._matrices(_restrained(self._slopes, -self._offset, restraint))
+        if min(np.linalg.eigvalsh(whole)[0], np.linalg.eigvalsh(between)[0]) < 0.02:
+            return None
+        # The first unknown stays a multiple of the first sample, so that the shear stress can be held at zero there.
+        root = np.zeros_like(whole)
+        root[1:, 1:] = _square_root(whole[1:, 1:])
+        root[1:, 0] = np.linalg.solve(root[1:, 1:], whole[1:, 0])
+        root[0, 0] = np.sqrt(whole[0, 0] - root[1:, 0] @ root[1:, 0])
+        roots = _square_root(between), root
+        on_between, on_whole = map(np.linalg.inv, roots)
+        of_vz, of_vx = on_between.T @ of_vz @ on_whole, on_whole.T @ of_vx @ on_between
+        of_vx[0] = 0
+        if max(np.linalg.norm(each, 2) for each in (of_vz, of_vx)) > _MOST_STIFFENING * 2 * np.abs(self._weights).sum():
+            return None
+
+        # On the grid the rows "between" are those of the nodes, after the unused one.
+        rows = np.arange(CLOSURE_ROWS + len(self._weights) + 1)
+        corner = np.ix_(rows, rows)
+        wanted = np.pad(of_vx, ((0, 0), (1, 0)))[corner], np.pad(of_vz, ((1, 0), (0, 0)))[corner]
+        plain = self._plain[corner], -self._plain.T[corner]
+        patches = [
+            Patch(*each)
+            for each in zip((VX, VZ), (rows, rows), (rows, rows), np.subtract(wanted, plain), plain, strict=True)
+        ]
+        kept = slice(CLOSURE_ROWS)
+        return (patches[0], patches[1]), (scipy.linalg.block_diag(1, roots[0][kept, kept]), root[kept, kept])
+
+    def _matrices(self, changes: FloatArray) -> tuple[FloatArray, ...]:
+        blocks = np.pad(changes.reshape(4, CLOSURE_ROWS, -1), [(0, 0), *[(0, self._size - CLOSURE_ROWS)] * 2])
+        sums = np.eye(self._size) + (blocks[2:] + blocks[2:].mT) / 2
+        of_vx = blocks[1] - self._plain.T
+        of_vx[0] = 0
+        return self._plain + blocks[0], of_vx, sums[0], sums[1]
+
+    def _errors(self, changes: FloatArray) -> ComplexArray:
+        of_vz, of_vx, *sums = self._matrices(changes)
+        rates, amplitudes, near = self._rates, self._amplitudes, slice(CLOSURE_ROWS)
+        depths = np.arange(self._size) + np.array([[0], [0.5]])
+        whole, between = waves = np.exp(-depths[..., None] * rates) * amplitudes
+        # What the differences give far from the surface is the aim near it too.
+        slope = -2 * np.sinh(np.outer(rates, np.arange(len(self._weights)) + 0.5)) @ self._weights
+        on_whole, on_between = (weights @ wave * slope for weights, wave in zip(sums, waves, strict=True))
+        traction_whole, traction_between = waves - amplitudes
+        pairs = [
+            (of_vz @ whole - on_between, traction_between),
+            (-of_vz.T @ traction_between - on_whole, whole),
+            ((of_vx @ between - on_whole) * (depths[0, :, None] > 0), traction_whole),
+            (-of_vx.T @ traction_whole - on_between, between),
+        ]
+        integrals = [partner[near].T @ error[near] for error, partner in pairs]
+        total, product = rates[:, None] + rates, np.outer(amplitudes, amplitudes)
+        for z, weights, wave in zip(depths, sums, waves, strict=True):
+            beyond = np.exp(-total * z[CLOSURE_ROWS]) / -np.expm1(-total) - 1 / total
+            integrals.append((wave[near].T @ weights[near, near] @ wave[near] + product * beyond) * np.abs(total))
+        at_nodes = [error[near] for error, _ in pairs]
+        return np.concatenate([np.ravel(at_nodes), _INTEGRAL_WEIGHT * np.ravel(integrals)])
+
+
+def _square_root(matrix: FloatArray) -> FloatArray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.sqrt(values)) @ vectors.T
