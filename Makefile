@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/wavesim run runs/kimmeridge.toml
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -6,11 +6,11 @@ import numba
 import numpy as np
 import scipy.fft
 from _timing import interleaved
+from wavesim.solvers.fourier.time_step import stable_step
 
 import wavesim as ws
 from wavesim.earth.model import strata_of
 from wavesim.solvers.fourier.stepper import Coefficients, Stepper
-from wavesim.solvers.fourier.time_step import stable_step
 from wavesim.solvers.grid.layout import Axis, Grid
 from wavesim.solvers.grid.points import Probe, stencils
 from wavesim.solvers.grid.sampling import sample_model

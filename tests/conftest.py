@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numba  # noqa: F401  It counts the cores when imported, which must be before they are shared out.
 import pytest
 
 
@@ -10,3 +11,27 @@ def data():
     if "WAVESIM_TEST_DATA" not in os.environ:
         pytest.skip("WAVESIM_TEST_DATA is not set")
     return Path(os.environ["WAVESIM_TEST_DATA"])
+
+
+CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+
+def pytest_configure():
+    """Each of several workers keeps to one core, as solver threads that share cores wait long for each other."""
+    if CORES and (worker := os.environ.get("PYTEST_XDIST_WORKER")):
+        os.sched_setaffinity(0, {CORES[int(worker[2:]) % len(CORES)]})
+
+
+@pytest.fixture
+def all_cores():
+    before = os.sched_getaffinity(0) if CORES else None
+    if CORES:
+        os.sched_setaffinity(0, CORES)
+    yield
+    if CORES:
+        os.sched_setaffinity(0, before)
+
+
+@pytest.fixture(params=["fourier", "fd"])
+def method(request):
+    return request.param

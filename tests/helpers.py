@@ -13,6 +13,7 @@ HARD = {"vp": 4000.0, "vs": 2300.0, "density": 2500.0}
 WATER = {"vp": 1500.0, "vs": 0.0, "density": 1000.0}
 # Its SV wavefront has cusps along both axes, which makes a perfectly matched layer grow.
 CUSPED = {"c11": 4e9, "c13": 7.5e9, "c33": 20e9, "c55": 2e9, "density": 2000.0}
+SHALE = {"density": 1964.0, "v11": 2897.0, "v33": 1924.0, "v13": 1245.0, "v55": 914.0, "v66": 1200.0}
 SOURCES = {
     "explosion": {},
     "force_x": {},
@@ -67,8 +68,18 @@ def shot(
     )
 
 
+def turned(x, z, degrees):
+    """Points or vectors after a turn that takes +z toward +x."""
+    c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.array([c * x + s * z, c * z - s * x])
+
+
+def by(method, run):
+    return ws.simulate(run.replace(solver=run.solver.replace(method=method)))
+
+
 def by_reflectivity(run):
-    return ws.simulate(run.replace(solver=run.solver.replace(method="reflectivity")))
+    return by("reflectivity", run)
 
 
 def random_material(random, lossy, anisotropy=0.4):

@@ -1,7 +1,7 @@
 import re
 
 import pytest
-from helpers import HARD, WATER, A, B, shot, stack
+from helpers import HARD, SHALE, WATER, A, B, shot, stack
 
 import wavesim as ws
 
@@ -44,6 +44,7 @@ def test_layers_out_of_reach_cost_nothing():
         (shot(stack(WATER | {"base": [[0, 150], [300, 200]]}, B)), "not flat"),
         (shot(stack(({"vp": 340, "vs": 0, "density": 1.2}, 0), A), end=0.2), "density changes"),
         (shot(stack(A | {"base": [[0, 0], [300, 140]]}, B)), "dipping interface"),
+        (shot(stack((A, 2), B), method="fd", top="free"), "the top layer is under 12 cells thick"),
         (shot(stack(A), dt=0.004, dx=20, dz=20), "solver.dt = 0.004 s is too long"),
     ],
 )
@@ -68,6 +69,10 @@ def test_a_domain_that_leaves_out_a_reflector_says_so():
         (lambda: shot(stack(A), top="free"), 'use method = "fd" or "reflectivity"'),
         (lambda: shot(stack(A | {"base": [[0, 99], [9, 90]]}, B), method="reflectivity"), "layers.1.base: is not flat"),
         (lambda: shot(stack(A), z=-1, method="reflectivity", top="free"), "source.z: z = -1 is above the free surface"),
+        (lambda: shot(stack(A), method="fd", order=7), "order: 7 is not allowed"),
+        (lambda: shot(stack(B), method="fd", dx=10, dz=10, dt=0.004), "solver.dt: 0.004 s is unstable"),
+        (lambda: shot(stack(SHALE | {"tilt": 30}), method="reflectivity"), "layers.1.tilt: is not 0"),
+        (lambda: shot(stack(SHALE | {"tilt": 30}), method="fd", top="free"), "cannot lie on a tilted layer"),
         (lambda: shot(stack(A), offset=[1, 2, 3], depth=[1, 2]), "z: has 2 values for 3 positions"),
         (lambda: shot(stack(A), offset={"start": 0, "stop": 9, "step": 0}), "offset: a step of 0"),
         (lambda: shot(stack(A), offset={"start": 0, "stop": 9e9, "step": 1}), "over the limit"),

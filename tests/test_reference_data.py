@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 import scipy.io
-from helpers import ROOT, misfit, shot, stack
+from helpers import ROOT, by_reflectivity, misfit, shot, stack, worst_misfit
 
 import wavesim as ws
 
@@ -18,7 +18,7 @@ GATHERS = {
 }
 
 
-@pytest.mark.parametrize("method, tolerance", [("fourier", 0.01), ("reflectivity", 0.001)])
+@pytest.mark.parametrize("method, tolerance", [("fourier", 0.01), ("fd", 0.01), ("reflectivity", 0.001)])
 @pytest.mark.parametrize("name", GATHERS)
 def test_exact_gathers(data, name, method, tolerance):
     exact = np.load(data / "exact" / f"{name}.npz")
@@ -46,26 +46,40 @@ def on_times(time):
     return {"start": time[0], "end": time[-1] + interval / 10, "interval": interval}
 
 
-def test_vertical_force_in_elastic_rock(data):
+@pytest.mark.parametrize(
+    "kind, rock, tolerance",
+    [
+        ("elastic", {"vp": 3297.849, "vs": 2222.536}, 0.01),
+        # Its three solids differ from an exactly constant Q by 2.4 %.
+        ("viscoelastic", {"vp": 3116.72, "vs": 2093.49, "qp": 20.31, "qs": 19.16}, 0.03),
+    ],
+)
+def test_vertical_force(data, kind, rock, tolerance, method):
     (time, ux), (_, uz) = (
-        np.loadtxt(data / "published/force_elastic" / f"U{axis}_time_analytical_solution_elastic.dat")[:1280].T
+        np.loadtxt(data / f"published/force_{kind}" / f"U{axis}_time_analytical_solution_{kind}.dat")[:1280].T
         for axis in "xz"
     )
-    model = stack({"vp": 3297.849, "vs": 2222.536, "density": 2000})
-    run = shot(
-        model,
-        "force_z",
-        z=0,
-        offset=500,
-        depth=-500,
-        components=["ux", "uz"],
-        wavelet=ws.Ricker(frequency=18),
-        **on_times(time),
-    )
-    result = ws.simulate(run)
+    model = stack(rock | {"density": 2000}, frequency=18, law="constant_q")
+    options = {"components": ["ux", "uz"], "wavelet": ws.Ricker(frequency=18), "method": method, **on_times(time)}
+    result = ws.simulate(shot(model, "force_z", z=0, offset=500, depth=-500, **options))
     # The file has z up, for the force and for uz.
-    assert misfit(-result["ux"].data[0], ux) < 0.01
-    assert misfit(result["uz"].data[0], uz) < 0.01
+    assert misfit(-result["ux"].data[0], ux) < tolerance
+    assert misfit(result["uz"].data[0], uz) < tolerance
+
+
+def test_reflection_from_zinc(data):
+    (time, ux), (_, uz) = (
+        np.loadtxt(data / f"published/vti_zinc_layer/AA.S0001.BX{axis}.semd")[:813].T for axis in "XZ"
+    )
+    rock = {"density": 2700, "vp": 3000, "vs": 1732.05}
+    zinc = {"density": 7100, "c11": 165e9, "c13": 50e9, "c33": 62e9, "c55": 39.6e9}
+    options = {"components": ["ux", "uz"], "wavelet": ws.Ricker(frequency=8), "method": "fd", **on_times(time)}
+    run = shot(stack((rock, 800), (zinc, 200), rock), "force_z", z=400, offset=400, depth=800, **options)
+    result, exact = ws.simulate(run), by_reflectivity(run)
+    assert worst_misfit(result, exact) < 0.003
+    # The echoes of the published run's own edges put it 3.6 % and 0.8 % from the exact answer.
+    assert misfit(-1e10 * result["ux"].data[0], ux) < 0.036 + 0.003
+    assert misfit(1e10 * result["uz"].data[0], uz) < 0.008 + 0.003
 
 
 def test_sh_analytic(data):
@@ -104,11 +118,12 @@ def test_sh_spectral_elements(data):
     assert misfit(-1e10 * ws.simulate(run)["uy"].data, traces[:, 1]) < 0.01
 
 
-def test_lambs_problem(data):
+@pytest.mark.parametrize("method", ["fd", "reflectivity"])
+def test_lambs_problem(data, method):
     model, wavelet = stack({"vp": 3200, "vs": 1847.5, "density": 2000}), ws.Ricker(frequency=10, delay=0.15)
     options = {
         "components": ["ux", "uz"],
-        "method": "reflectivity",
+        "method": method,
         "top": "free",
         **on_times(np.arange(1, 3001) * 5e-4),
     }

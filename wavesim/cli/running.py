@@ -12,7 +12,7 @@ from wavesim.cli.options import parse_settings
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
 from wavesim.io.run_file import load_run
-from wavesim.io.run_folder import PICTURE, RECORD, require_room, require_segy_can_hold
+from wavesim.io.run_folder import require_room, require_segy_can_hold, save_result
 from wavesim.solvers.result import Plan, Progress
 from wavesim.solvers.simulation import Simulation
 
@@ -33,16 +33,17 @@ def run_command(
         say("warning", message)
     if dry_run:
         return
+    if run.snapshots:  # They are streamed to the disk that will keep them.
+        folder.mkdir(parents=True, exist_ok=True)
     with _progress_bar() as report:
-        result = simulation.solve(report)
-    result.save(folder, force=force)
-    names = ", ".join([*(f"{component}.sgy" for component in result), PICTURE, RECORD])
+        result = simulation.solve(report, scratch=folder)
+    names = ", ".join(save_result(result, folder, force))
     typer.echo(f"Wrote {names} in {folder} ({sum(result.timings.values()):.1f} s)")
 
 
 def _describe(plan: Plan) -> str:
     details = plan.details
-    rows = {"method": plan.method}
+    rows = {"method": plan.method + (f", order {details['order']}" if "order" in details else "")}
     if plan.method == "reflectivity":
         rows["work"] = "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers".format(
             **details
@@ -54,6 +55,9 @@ def _describe(plan: Plan) -> str:
         rows["steps"] = "{steps:,} of dt = {dt:g} s (stable up to {stable_dt:.3g} s)".format(**details)
         if details["total_steps"] > details["steps"]:
             rows["steps"] += f", and {details['total_steps'] - details['steps']:,} for the direct wave"
+        if "constant_q" in details:
+            fit = "{solids} solids hold it within {q_error:.1%} from {band[0]:.3g} to {band[1]:.3g} Hz"
+            rows["Q"] = fit.format(**details["constant_q"])
     rows["memory"] = f"{plan.memory / 1e6:,.0f} MB"
     rows["time"] = f"about {plan.seconds:.2g} s" if plan.seconds < 100 else f"about {plan.seconds / 60:,.0f} min"
     return "\n".join(f"{name:8}{value}" for name, value in rows.items())

@@ -28,19 +28,22 @@ class SolidFit:
         frequency = np.geomspace(*band, _FREQUENCIES)
         laws = np.array([constant_q(frequency / band[0], 1 / q) for q in (lowest_q, 10 * lowest_q)])
 
-        def spaced(ends: FloatArray, count: int) -> "SolidFit":
-            return cls(band, tuple(np.exp(np.linspace(ends[0], ends[1], count)).tolist()))
+        def spaced(shape: FloatArray, count: int) -> "SolidFit":
+            """The outer solids stand for all that lies beyond the band, so they keep further from the rest."""
+            even = np.linspace(-1, 1, count)
+            places = (1 + even * (1 - shape[2] + shape[2] * even**4)) / 2
+            return cls(band, tuple(np.exp(shape[0] + (shape[1] - shape[0]) * places).tolist()))
 
-        def errors(ends: FloatArray, count: int) -> FloatArray:
-            fit = spaced(ends, count)
+        def errors(shape: FloatArray, count: int) -> FloatArray:
+            fit = spaced(shape, count)
             relative = (fit._evaluate(fit._solve(laws)) - laws) / laws.imag
             return np.concatenate([relative.real.ravel(), relative.imag.ravel()])
 
-        ends = -np.log(2 * np.pi * np.array(band[::-1]))
+        shortest, longest = -np.log(2 * np.pi * np.array(band[::-1]))
         # A solid much faster than the band would shorten the time step for nothing.
-        bounds = ends - [1.4, 0.1], ends + np.array([0.1, 2])
+        bounds = [shortest - 1.4, longest - 0.1, 0], [shortest + 0.1, longest + 2, 0.6]
         for count in range(_FEWEST_SOLIDS, _MOST_SOLIDS + 1):
-            found = least_squares(errors, ends, bounds=bounds, args=(count,))
+            found = least_squares(errors, [shortest, longest, 0.1], bounds=bounds, args=(count,))
             if np.abs(found.fun).max() < tolerance:
                 break
         return spaced(found.x, count)

@@ -49,6 +49,12 @@ class Stiffness(NamedTuple):
         split = np.sqrt((along - across) ** 2 + 4 * (self.c13 + self.c55) ** 2 * sin2 * cos2 + 0j)
         return np.sqrt((along + across + (split if wave == "p" else -split)) / (2 * self.density))
 
+    def static_decays(self, sh: bool) -> Array:
+        """For a solid: how fast each static field decays along the symmetry axis, over its wavenumber across it."""
+        (_, c11, _, c33, c55, c66), c13 = np.abs(self), np.real(self.c13)
+        squares = [c66 / c55] if sh else np.roots([c33 * c55, -(c11 * c33 + c55**2 - (c13 + c55) ** 2), c11 * c55])
+        return np.sqrt(np.asarray(squares, complex))
+
     def speed_range(self, wave: str) -> tuple[float, float]:
         """The lowest and highest phase velocity [m/s] of one wave type over all directions, at one frequency."""
         speeds = phase_velocity(self.velocity(wave, np.linspace(0, np.pi / 2, 31)))
@@ -73,7 +79,7 @@ def rotated(matrices: Array, dip: Values) -> Array:
     rows = [[c, s], [-s, c]]
     if matrices.shape[-1] == 3:
         rows = [[c * c, s * s, 2 * c * s], [s * s, c * c, -2 * c * s], [-c * s, c * s, c * c - s * s]]
-    bond = np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+    bond: Array = np.moveaxis(np.array(rows), (0, 1), (-2, -1))
     return bond @ matrices @ bond.mT
 
 

@@ -3,9 +3,11 @@
 import dataclasses
 import importlib.metadata
 import json
+import os
 import platform
+import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -17,11 +19,14 @@ from wavesim.io.segy_layout import SegyLayout
 from wavesim.io.text import read_text
 from wavesim.solvers.result import Result
 from wavesim.solvers.run import Run
-from wavesim.survey.acquisition import UNITS
+from wavesim.survey.acquisition import UNITS, SnapshotField
+from wavesim.survey.movie import file_name
 
 FORMAT_VERSION = 1
 RECORD, PICTURE = "run.json", "gather.png"
-_OUR_FILES = (*(f"{component}.sgy" for component in UNITS), PICTURE, RECORD)
+_SNAPSHOT_PICTURE, _ANIMATION = "snapshots.png", "snapshots.gif"
+_SNAPSHOT_FILES = (*map(file_name, get_args(SnapshotField)), _SNAPSHOT_PICTURE, _ANIMATION)
+_OUR_FILES = (*(f"{component}.sgy" for component in UNITS), PICTURE, *_SNAPSHOT_FILES, RECORD)
 
 
 def require_segy_can_hold(run: Run) -> None:
@@ -41,12 +46,13 @@ def require_room(run: Run, folder: Path, force: bool) -> None:
         raise InputError(problem, file=str(folder))
 
 
-def save_result(result: Result, folder: Path, force: bool) -> None:
+def save_result(result: Result, folder: Path, force: bool) -> list[str]:
+    """Returns the names of the files."""
     from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
 
     require_room(result.run, folder, force)
     files = {component: f"{component}.sgy" for component in result}
-    record = {
+    record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "input": _resolved(result.run),
         "plan": dataclasses.asdict(result.plan),
@@ -54,14 +60,37 @@ def save_result(result: Result, folder: Path, force: bool) -> None:
         "timings": dict(result.timings),
         "versions": _versions(),
     }
-    earlier = _read_record(folder).get("files")
+    earlier = _read_record(folder)
     # Only what an earlier run is known to have written is removed.
-    stale = [name for name in _OUR_FILES if isinstance(earlier, dict) and name in earlier.values()]
+    stale = [
+        name for name in _OUR_FILES if isinstance(earlier.get("files"), dict) and name in earlier["files"].values()
+    ]
+    stale += _SNAPSHOT_FILES if "snapshots" in earlier else ()
     with staged(folder, replacing=stale) as stage:
         for component, name in files.items():
             write_in_place(result[component], stage / name)
         overview(list(result.values())).savefig(stage / PICTURE)
+        if result.snapshots:
+            record["snapshots"] = _save_snapshots(result, stage)
         (stage / RECORD).write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+        return sorted((file.name for file in stage.iterdir()), key=_OUR_FILES.index)
+
+
+def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
+    """Returns what the record says of them."""
+    from wavesim.plot.snapshots import save_animation, snapshot_figure
+
+    for name, movie in result.snapshots.items():
+        source = str(getattr(movie.data, "filename", ""))
+        try:
+            os.link(source, stage / file_name(name))
+        except OSError:
+            shutil.copyfile(source, stage / file_name(name))
+    snapshot_figure(result.run, result.snapshots).savefig(stage / _SNAPSHOT_PICTURE)
+    if len(movie.time) > 1:
+        save_animation(result.run, result.snapshots, stage / _ANIMATION)
+    axes = {axis: getattr(movie, axis).tolist() for axis in ("time", "x", "z")}
+    return {"files": {name: file_name(name) for name in result.snapshots}, **axes}
 
 
 def read_folder(folder: Path) -> tuple[Run, list[Path]]:

@@ -30,6 +30,7 @@ _COMPONENTS = {
     "uy": (13, 5, "displacement in m, positive toward +y (cross-line)"),
     "uz": (12, 5, "displacement in m, positive down"),
     "pressure": (11, 1, "-(sxx + szz) / 2 in Pa, positive in compression"),
+    "strain_rate": (1, -1, "along the fibre in 1/s, positive in extension"),
 }
 _UNKNOWN = (1, 0, "not stated")
 _IEEE_FLOAT, _FEET, _METRES_PER_FOOT = 5, 2, 0.3048
@@ -211,11 +212,13 @@ def _gather(file: segyio.SegyFile) -> Gather:
     codes = set(
         zip(column(TraceField.TraceIdentificationCode), column(TraceField.TraceValueMeasurementUnit), strict=True)
     )
+    component = next((name for name, (code, unit, _) in _COMPONENTS.items() if codes == {(code, unit)}), "")
+    # Strain rate has no codes of its own, so only the text header can tell it from other data in other units.
     text = bytes(file.text[0]).decode("latin-1")
     lines = [text[first + 4 : first + 80].rstrip() for first in range(0, len(text), 80)]
     return Gather(
         data=file.trace.raw[:].astype(np.result_type(file.dtype, np.float32)),
-        component=next((name for name, (code, unit, _) in _COMPONENTS.items() if codes == {(code, unit)}), ""),
+        component=component if component != "strain_rate" or "Component strain_rate" in text else "",
         start=float(starts[0]),
         interval=intervals.pop() / 1e6,
         source_x=source_x,

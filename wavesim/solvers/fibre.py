@@ -31,8 +31,7 @@ def at_channels(run: Run, traces: Traces) -> Traces:
     if STRAIN_RATE not in receivers.components:
         return traces
     count = len(receivers.positions(run.source)[0])
-    along = sum(
-        share * traces[name] for name, share in zip(("vx", "vz"), receivers.fibre_direction, strict=True) if share
-    )
+    shares = zip(("vx", "vz"), receivers.fibre_direction, strict=True)
+    along = np.sum([share * traces[name] for name, share in shares if share], axis=0)
     strain_rate = (along[count : 2 * count] - along[:count]) / receivers.gauge_length
     return {name: strain_rate if name == STRAIN_RATE else traces[name][2 * count :] for name in receivers.components}

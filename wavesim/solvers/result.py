@@ -54,7 +54,7 @@ class Result(Mapping[str, Gather]):
         return len(self.gathers)
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
-        """Write one SEG-Y file a component, gather.png and run.json. `force` replaces another run's results."""
+        """Write a run folder. `force` replaces another run's results."""
         from wavesim.io.run_folder import save_result
 
         save_result(self, Path(folder), force)

@@ -1,6 +1,6 @@
 """A run: a model, a source, receivers, a recording and solver settings that agree with each other."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,6 +9,9 @@ from wavesim.earth.model import Model, Strata, require_flat, strata_of
 from wavesim.errors import InputError
 from wavesim.schema import AnyCase, Number, Positive, Spec
 from wavesim.survey.acquisition import SH_COMPONENTS, Receivers, Recording, Snapshots, Source
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Solver(Spec):
@@ -60,6 +63,12 @@ class Run(Spec):
         if self.snapshots is not None:
             self._check_snapshots(self.snapshots)
         return self
+
+    def plot(self, quantity: str = "vp", *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the model's "vp", "vs" or "density" with the source and the receivers, on `ax` or in a new figure."""
+        from wavesim.plot.models import draw_model
+
+        return draw_model(self.model, self, quantity, ax)
 
     def _check_surface(self) -> None:
         strata = strata_of(self.model)

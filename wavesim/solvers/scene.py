@@ -36,7 +36,7 @@ class Scene:
             problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
             raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")
         whole = cls(run, strata_for(run), pulse, *run.receivers.positions(run.source))
-        return whole if run.snapshots else whole.with_strata(whole._within_reach())
+        return whole if run.snapshots else whole.within_reach()
 
     def with_strata(self, strata: Strata) -> "Scene":
         return Scene(self.run, strata, self.pulse, self.x, self.z)
@@ -192,7 +192,8 @@ class Scene:
     def _interface_depths(self, x: FloatArray) -> FloatArray:
         return np.array([interface.depth(x) for interface in self.strata.interfaces]).reshape(-1, len(x))
 
-    def _within_reach(self) -> Strata:
+    def within_reach(self) -> "Scene":
+        """Without the layers that cannot affect the record."""
         strata, source = self.strata, self.run.source
         # Each interface is taken at its nearest depth, and over uneven layers every wave at the highest speed.
         depths = np.array([np.clip(source.z, each.z.min(), each.z.max()) for each in strata.interfaces])
@@ -203,7 +204,7 @@ class Scene:
         reached = np.flatnonzero(np.abs(at_interfaces - at_source) + back <= self.listening_time)
         kept = [self.source_layer, *reached, *(reached + 1)]
         first, last = (0 if self.has_free_top else min(kept)), max(kept)
-        return strata.part(first, last)
+        return self.with_strata(strata.part(first, last))
 
 
 def _integral(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> FloatArray:
@@ -216,10 +217,7 @@ def _integral(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> F
 
 
 def _decay_factor(medium: Stiffness, sh: bool, tilted: bool) -> float:
-    _, c11, c13, c33, c55, c66 = np.abs(medium)
     if medium.is_fluid or medium.is_isotropic:
         return 1.0
-    c13 = np.real(medium.c13)
-    squares = [c66 / c55] if sh else np.roots([c33 * c55, -(c11 * c33 + c55**2 - (c13 + c55) ** 2), c11 * c55])
-    factors = np.sqrt(np.asarray(squares, complex))
+    factors = medium.static_decays(sh)
     return float(min(1.0, factors.real.min(), (1 / factors).real.min() if tilted else 1.0))

@@ -18,3 +18,7 @@ class Movie:
     @property
     def units(self) -> str:
         return "m/s" if self.name.startswith("v") else "1/s"
+
+
+def file_name(name: str) -> str:
+    return f"snapshots_{name}.npy"

@@ -46,7 +46,7 @@ class Wave(NamedTuple):
 class Rock(NamedTuple):
     """The tables of a SampledModel, turned into the factors of a step. `coupled` (columns, 2) bounds rows."""
 
-    index: Array
+    entry: Array
     buoyancies: Array
     stiffnesses: Array
     coupled: Array
@@ -110,7 +110,8 @@ def _across(array: Array, c: int, slot: int, j: int, weights: Any, on: bool) -> 
 @inlined
 def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, strip: Strip, place: int) -> _Vector:
     """`place` is the column's slot in the strips. There a velocity leaves its viscous stress for the next part."""
-    on, is_velocity, pair = field == SXX or field == VZ, field == VX or field == VZ, int(field == VZ or field == SXZ)
+    on, is_velocity = field == SXX or field == VZ, field == VX or field == VZ
+    pair = int(field == VZ or field == SXZ)
     value = _across(f, c, field, j, weights.across, on)
     if place >= 0:
         if is_velocity:
@@ -127,11 +128,8 @@ def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, strip:
 def _derivative_z(
     f: Array, c: int, j: int, field: int, weights: Weights, strip: Strip, extras: Extras, step: int, special: bool
 ) -> _Vector:
-    on, is_velocity, pair = (
-        int(field == VX or field == SZZ),
-        field == VX or field == VZ,
-        int(field == VZ or field == SZZ),
-    )
+    on, is_velocity = int(field == VX or field == SZZ), field == VX or field == VZ
+    pair = int(field == VZ or field == SZZ)
     value = difference_down(f, (c, field, j - 1 + on), weights.down)
     if special:
         entry = uintp(extras.start[field, uintp(j)])
@@ -173,7 +171,7 @@ def _velocities(c: int, first: int, last: int, job: _Job, place: int, special: b
     step, wave, rock, weights, x, z, extras = job
     f = wave.fields
     for j in range(first, last):
-        e = rock.index[c, uintp(j)]
+        e = rock.entry[c, uintp(j)]
         force = _derivative_x(f, c, j, SXX, weights, x, place) + _derivative_z(
             f, c, j, SXZ, weights, z, extras, step, special
         )
@@ -194,7 +192,7 @@ def _stresses(
     psv, solids, has_bulk, coupled = physics
     f, r, k = wave.fields, wave.memory, rock.stiffnesses
     for j in range(first, last):
-        e = rock.index[c, uintp(j)]
+        e = rock.entry[c, uintp(j)]
         exx = _derivative_x(f, c, j, VX, weights, x, place)
         shear = _derivative_z(f, c, j, VX, weights, z, extras, step, special)
         if psv:
@@ -239,7 +237,7 @@ def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place:
 
 @serial
 def _update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
-    """Take rows in runs of one kind. Constant arguments give the commonest kinds loops of their own, with no branches."""
+    """Take rows in runs of one kind. Constant arguments give the commonest kinds loops with no branches."""
     rock, place, run_ends = job[2], job[4].slot[c], job[6].run_ends
     coupled = rock.coupling_slot > 0 and first < rock.coupled[c, 1] and last > rock.coupled[c, 0]
     physics, usual = (rock.psv, rock.solids, rock.bulk, coupled), rock.solids == 1 and rock.bulk and not coupled
@@ -287,7 +285,7 @@ def _couple(c: int, first: int, last: int, wave: Wave, rock: Rock, weights: Weig
     """Add the c15 and c35 terms: normal and shear nodes exchange what was kept."""
     k, s, terms = rock.stiffnesses, rock.coupling_slot, 1 + rock.psv
     for j in range(max(first, rock.coupled[c, 0]), min(last, rock.coupled[c, 1])):
-        e, shear = rock.index[c, j], _mean(wave.kept, c, 1, j, weights)
+        e, shear = rock.entry[c, j], _mean(wave.kept, c, 1, j, weights)
         _add(wave.fields, (c, SXZ, j), load(k, (e, s)) * _mean(wave.kept, c, 0, j, weights))
         for term in range(terms):
             _add(wave.fields, (c, SZZ if term else SXX, j), load(k, (e, s + 1 + term)) * shear)

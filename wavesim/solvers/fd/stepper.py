@@ -38,7 +38,7 @@ class Operators:
 
 
 class Coefficients:
-    """A sampled model, whose tables are turned in place into the factors of a step in which solids relax for `dt` [s]."""
+    """A sampled model, with its tables turned in place into the factors of a step. Solids relax for `dt` [s] in one."""
 
     def __init__(self, model: SampledModel, operators: Operators, dt: float, horizon: Horizon | None) -> None:
         self.frame, self.physics, self.operators, self.horizon = model.frame, model.physics, operators, horizon
@@ -47,7 +47,7 @@ class Coefficients:
         _fold_in_step(model, dt)
         coupled = np.zeros(model.index.shape, bool)
         for name in physics.coupling()[1:]:
-            coupled |= model.entries(name).any(axis=1)[model.index]
+            coupled |= np.abs(model.entries(name)).max(axis=1)[model.index] > 0
         coupled = scipy.ndimage.maximum_filter(coupled, (3, 2 * operators.means.shape[1] + 1))
         self.rock = kernels.Rock(
             *(model.index, model.buoyancies, model.stiffnesses, row_spans(coupled), physics.psv, physics.solids),
@@ -176,7 +176,7 @@ def _in_strips(axis: Axis) -> BoolArray:
 
 
 def _x_strip(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) -> kernels.Strip:
-    strips, slot = Strips.along(axis, STRIPS), _slots(_in_strips(axis).reshape(-1, LANES).any(axis=1))
+    strips, slot = Strips.along(axis, STRIPS), _slots(_in_strips(axis).reshape(-1, LANES).sum(axis=1) > 0)
     shrink, strength = (each.reshape(2, -1, LANES).astype(dtype) for each in (strips.shrink, strips.strength))
     viscous = aligned_zeros((slot.max() + 2, 2, pitch, LANES), dtype)
     return kernels.Strip(slot, shrink, strength, impedance.astype(dtype, order="C"), viscous)
@@ -208,7 +208,7 @@ def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:
 
 
 def _source_pattern(source: Stencils) -> tuple[FloatArray, int, int]:
-    """(probes, fields, columns, rows, LANES): what a unit value adds to each derivative; and its first column and row."""
+    """(probes, fields, columns, rows, LANES): what a unit value adds to each derivative; and where that starts."""
     column, along_x = _in_columns(source)
     left, top, height = int(column.min()), int(source.row.min()), source.along_z.shape[1]
     shape = len(column), SZZ + 1, np.ptp(column) + _POINT_COLUMNS, np.ptp(source.row) + height, LANES

@@ -3,9 +3,9 @@
 import numpy as np
 
 from wavesim.arrays import Array
-from wavesim.solvers.grid.compiling import parallel, prange, serial
 from wavesim.solvers.fourier.slots import DSXZ_DZ, DSZZ_DZ, DVX_DZ, DVZ_DZ, NORMAL_RATE, R_XX, R_ZZ, Z_JOBS
 from wavesim.solvers.fourier.sweeps import Rock
+from wavesim.solvers.grid.compiling import parallel, prange, serial
 from wavesim.solvers.grid.layout import SXX, SXZ, SZZ, VX, VZ
 
 
@@ -50,10 +50,12 @@ def couple(w: Array, h: float, dt: float, kept: Array, rock: Rock, means: Array,
 def _couple_row(w: Array, h: float, dt: float, kept: Array, j: int, rock: Rock, means: Array, scratch: Array) -> None:
     k, terms = rock.coupling[rock.row_of[j]], rock.buoyancies.shape[1]
     first, last = rock.spans[j, 2], rock.spans[j, 3]
-    _add_product(w[SXZ, first:], h, k[0, first:], _interpolate(kept, 0, j, first, last, means, scratch))
+    _interpolate(kept, 0, j, first, last, means, scratch)
+    _add_product(w[SXZ, first:], h, k[0, first:], scratch[1, : last - first])
     first, last = rock.spans[j, 0], rock.spans[j, 1]
     if last > first:
-        strain = _interpolate(kept, 1, j, first, last, means, scratch)
+        _interpolate(kept, 1, j, first, last, means, scratch)
+        strain = scratch[1, : last - first]
         for term in range(terms):
             _add_product(w[SZZ if term else SXX, first:], h, k[1 + term, first:], strain)
         for solid in range((len(k) - 1) // terms - 1):
@@ -66,8 +68,8 @@ def _couple_row(w: Array, h: float, dt: float, kept: Array, j: int, rock: Rock, 
 
 
 @serial
-def _interpolate(kept: Array, back: int, j: int, first: int, last: int, means: Array, scratch: Array) -> Array:
-    """Row j of `kept[:, back]` from `first` to `last`, half a cell on along both axes, or half a cell back."""
+def _interpolate(kept: Array, back: int, j: int, first: int, last: int, means: Array, scratch: Array) -> None:
+    """Into `scratch[1]`: row j of `kept[:, back]` from `first` to `last`, half a cell on along both axes, or back."""
     pairs, count = means.shape[1], last - first
     wide, result = scratch[0, : count + 2 * pairs], scratch[1, :count]
     wide[:] = 0
@@ -82,7 +84,6 @@ def _interpolate(kept: Array, back: int, j: int, first: int, last: int, means: A
     for pair in range(pairs):
         _add_multiple(result, means[0, pair], wide[pairs - back - pair :])
         _add_multiple(result, means[0, pair], wide[pairs - back + 1 + pair :])
-    return result
 
 
 @serial

@@ -42,7 +42,7 @@ class Coefficients:
         solids = pack([name for index in range(physics.solids) for name in physics.solid(index)])
         solids = solids.reshape(len(rows), physics.solids, len(physics.solid(0)), nx)
         coupling = pack(physics.coupling())
-        normal = coupling[:, 1:].any(axis=1)[row_of]
+        normal = np.count_nonzero(coupling[:, 1:], axis=1)[row_of] > 0
         shear = scipy.ndimage.maximum_filter(normal, 2 * means.shape[1] + 1)
         arrays = pack(physics.buoyancies()), pack(physics.elastic()), solids, pack(physics.dilatation()), coupling
         spans = np.column_stack([*_span(normal), *_span(shear)])

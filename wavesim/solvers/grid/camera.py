@@ -13,7 +13,7 @@ from wavesim.solvers.grid.layout import VX, VZ, Axis
 from wavesim.solvers.grid.scheme import Clock, Wavefield
 from wavesim.solvers.grid.tables import Frame
 from wavesim.solvers.scene import Scene
-from wavesim.survey.movie import Movie
+from wavesim.survey.movie import Movie, file_name
 from wavesim.survey.sinc import WindowedSinc
 
 _SINC = WindowedSinc(half_width=8, shape=6.0)
@@ -30,7 +30,7 @@ class Camera:
         self._times = np.array(scene.run.snapshots.times)
         self._slots = (VX,) if sh else (VX, VZ)
         names = scene.run.snapshots.fields or (("vy",) if sh else ("vx", "vz"))
-        self._paths = {name: folder / f"snapshots_{name}.npy" for name in names}
+        self._paths = {name: folder / file_name(name) for name in names}
         self._rows, self._columns = _inner(grid.z), _inner(grid.x)
         shape = len(self._times), len(grid.x.positions()[self._columns]), len(grid.z.positions()[self._rows])
         needed, free = 4 * len(names) * np.prod(shape, dtype=float), shutil.disk_usage(folder).free

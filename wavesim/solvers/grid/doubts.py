@@ -7,6 +7,7 @@ import numpy as np
 from wavesim.earth.model import Strata
 from wavesim.solvers.grid.contacts import LEAST_NODES
 from wavesim.solvers.grid.layout import Grid
+from wavesim.solvers.grid.mixing import FILTERED_DEPTH
 from wavesim.solvers.grid.spacing import (
     Needs,
     has_dipping_contact,
@@ -15,12 +16,11 @@ from wavesim.solvers.grid.spacing import (
     top_frequency,
     top_layer_thickness,
 )
-from wavesim.solvers.grid.surface import CLOSURE_ROWS
 from wavesim.solvers.scene import Scene
 
 _COARSE = 1.15  # how far a given spacing may exceed the one needed
 _MOST_DENSITY_RATIO, _MOST_SPEED_RATIO = 6.0, 12.0
-_FEWEST_STRIP_CELLS = 14
+_FEWEST_STRIP_CELLS, _FEWEST_TOP_CELLS = 14, 12
 
 
 def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs) -> Iterator[str]:
@@ -33,11 +33,9 @@ def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs) -> Iterator[s
         yield f"with under {_FEWEST_STRIP_CELLS} solver.absorbing_cells the edges may echo over 1 %; use 20 or more"
     if len(inside.media) < len(scene.strata.media):
         yield "solver.z leaves out interfaces that waves reach within the record; widen or remove it to hear them"
-    if grid.has_free_top and (top := top_layer_thickness(scene)) < CLOSURE_ROWS * grid.z.spacing:
-        mend = (
-            f"1 % accuracy needs dz = {rounded_down(top / (CLOSURE_ROWS + 1.5)):g} m" if top else "expect a few percent"
-        )
-        yield f"the layer under the free surface is under {CLOSURE_ROWS} cells thick; {mend}"
+    if grid.has_free_top and (top := top_layer_thickness(scene)) < _FEWEST_TOP_CELLS * grid.z.spacing:
+        problem = f"the top layer is under {_FEWEST_TOP_CELLS} cells thick, so surface waves may be several percent off"
+        yield f"{problem}; 1 % accuracy needs dz = {rounded_down(top / FILTERED_DEPTH):g} m" if top else problem
     yield from _at_interfaces(scene.with_strata(inside), grid.x.spacing, grid.z.spacing)
 
 

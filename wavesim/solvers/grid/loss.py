@@ -1,6 +1,6 @@
 """The standard linear solids that stand for a model's attenuation in the time domain."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
@@ -14,8 +14,8 @@ from wavesim.solvers.scene import Scene
 
 _BAND_SHARE = 0.004  # of the wavelet's L2 norm, left below the band
 _WIDEST_BAND = 300.0
-_WAVEFORM_ERROR = 0.004
-_TOLERANCES = 0.002, 0.015  # the least and the most, on Q
+_WAVEFORM_ERROR = 0.008
+_TOLERANCES = 0.004, 0.015  # the least and the most, on Q
 _DOUBTFUL_ERROR = 0.02
 
 
@@ -37,7 +37,7 @@ class TimeDomainLoss:
             nepers = np.pi * scene.pulse.mean_frequency * scene.travel_time / q
             self.fit = SolidFit.within(float(np.clip(_WAVEFORM_ERROR / nepers, *_TOLERANCES)), band, q)
             self._error = max(map(self.fit.error, set(scene.strata.media)))
-        self._of = cache(self._relaxations)
+        self._of: Callable[[Medium], Relaxations] = cache(self._relaxations)
 
     def relaxations(self, strata: Strata) -> list[Relaxations]:
         return [self._of(medium) for medium in strata.media]

@@ -1,6 +1,6 @@
 """How much of each layer a node holds once the interfaces are band-limited."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
@@ -9,13 +9,15 @@ from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.earth.interface import Interface
 from wavesim.earth.model import Strata
 from wavesim.solvers.grid.contacts import Contact, Side, extrapolation
-from wavesim.solvers.grid.layout import Grid
+from wavesim.solvers.grid.layout import STAGGER, Grid
+from wavesim.solvers.grid.surface import CLOSURE_ROWS, Surface
 from wavesim.survey.sinc import WindowedSinc
 
 # The filter's ripple passes straight into the reflection coefficient, hence the high beta. The cutoff balances
 # what is lost below Nyquist against what is aliased from above it.
 _FILTER = WindowedSinc(half_width=10, shape=6.5, cutoff=0.94)
 _COLUMNS_AT_ONCE = 64
+FILTERED_DEPTH = _FILTER.half_width + CLOSURE_ROWS  # cells below a free surface
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -46,7 +48,8 @@ class _Trace:
     direction: Array
 
 
-def mix(strata: Strata, contacts: list[Contact], grid: Grid, stagger: tuple[float, float]) -> Mixture:
+def mix(strata: Strata, contacts: list[Contact], grid: Grid, field: str, surface: Surface | None) -> Mixture:
+    stagger = STAGGER[field]
     x = np.zeros(1) if strata.is_flat else grid.x.positions(stagger[0])
     z = grid.z.positions(stagger[1])
     interfaces = [interface.between(*grid.x.domain) for interface in strata.interfaces]
@@ -56,6 +59,9 @@ def mix(strata: Strata, contacts: list[Contact], grid: Grid, stagger: tuple[floa
     layer = np.cumsum(steps[:-1], axis=0, dtype=steps.dtype)
 
     traces = [_trace(interface, x, z, grid) for interface in interfaces]
+    if surface is not None:
+        depths = (interface.depth(x) / grid.z.spacing for interface in interfaces)
+        traces = [_near_surface(trace, depth, surface, field) for trace, depth in zip(traces, depths, strict=True)]
     nodes = np.unique(np.concatenate([np.zeros(0, int), *(trace.nodes for trace in traces)]))
     own, is_fluid = layer.ravel()[nodes].astype(int), strata.is_fluid()
     sharp = _sparse(np.arange(len(nodes)), own, np.ones(len(nodes)), (len(nodes), len(is_fluid)))
@@ -143,6 +149,17 @@ def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: Grid) -> _T
         pointing = (bell_z * direction[near]) @ bell_x
         parts.append((rows[i] * len(x) + columns[j], filtered[i, j], pointing[i, j]))
     return _Trace(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _near_surface(trace: _Trace, depth: FloatArray, surface: Surface, field: str) -> _Trace:
+    """Where the filter would reach the closure, whose uneven weights read its ripple as rock, average over each row.
+
+    `depth` is in cells, for each column.
+    """
+    row, column = np.divmod(trace.nodes, len(depth))
+    edges = surface.row_edges(list(STAGGER).index(field), row.max(initial=0) + 1)
+    averaged = ((edges[row + 1] - depth[column]) / np.maximum(np.diff(edges)[row], 1e-9)).clip(0, 1)
+    return replace(trace, filtered=np.where(depth[column] < FILTERED_DEPTH, averaged, trace.filtered))
 
 
 def _line_quadrature(interface: Interface, left: float, right: float, dx: float, dz: float) -> tuple[Array, ...]:

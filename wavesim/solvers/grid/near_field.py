@@ -44,7 +44,8 @@ class NearField:
             return None
         recording = run.recording.replace(end=min(end, run.recording.end))
         local = replace(scene, run=run.replace(recording=recording, snapshots=None), x=scene.x[near], z=scene.z[near])
-        local, warnings = local.with_strata(scene.strata.levelled(run.source.x)), []
+        local, warnings = local.with_strata(scene.strata.levelled(run.source.x)).within_reach(), []
+        heard = len(local.strata.media)
         if local.strata.is_tilted and local.strata.interfaces:
             reach = 2 * _REACH * max(grid.z.spacing, grid.x.spacing / 2)
             local = local.with_strata(local.strata.around(run.source.z, reach, scene.has_free_top))
@@ -54,7 +55,7 @@ class NearField:
                     "the source and a receiver lie together beside a tilted layer, so that trace is approximate"
                 )
             local = local.unbounded()
-        differs = not scene.strata.is_flat or len(local.strata.media) != len(scene.strata.media)
+        differs = not scene.strata.is_flat or len(local.strata.media) != heard
         return cls(near, local, end < run.recording.end, differs, (*warnings, *reflectivity_warnings(local)))
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:

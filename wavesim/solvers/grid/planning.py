@@ -18,6 +18,7 @@ _MARGIN = 11  # cells between the strips and any point or interface
 _STRIP_CELLS, _STRIP_CELLS_FOR_WEAK_ECHOES = 26, 40
 _WEAK_CONTRAST = 0.06
 _FRESNEL_ZONES = 1.8
+_GRAZING_WAVELENGTHS, _GRAZING_POWER = 12.0, 0.22  # beyond so many, the strips widen as this power of the distance
 
 Padding = Callable[[int, str], int]  # from the least size and the name of an axis to the size to use
 
@@ -46,6 +47,9 @@ def plan_grid(scene: Scene, resolution: float, padded: Padding) -> GridPlan:
     cells = _STRIP_CELLS_FOR_WEAK_ECHOES if _has_weak_echoes(scene) else _STRIP_CELLS
     x_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene, "z", z_domain[1] - z_domain[0]) / dx)
     z_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene, "x", x_domain[1] - x_domain[0]) / dz)
+    if not solver.absorbing_cells:
+        x_cells = max(x_cells, _grazing_cells(scene, scene.depth_below_source))
+        z_cells = max(z_cells, _grazing_cells(scene, scene.offset))
     x_axis = _axis(x_domain, dx, x_cells, solver.x[0] if solver.x else source.x, lambda size: padded(size, "x"))
     if scene.has_free_top:
         inner = _axis((0.0, z_domain[1]), dz, 0, -dz / 2, int).size
@@ -66,6 +70,15 @@ def without_surface(grid: Grid) -> Grid:
     return Grid(
         grid.x, Axis(z.first - (strip + _MARGIN) * z.spacing, z.spacing, z.size + strip + _MARGIN, (strip, strip))
     )
+
+
+def _grazing_cells(scene: Scene, distances: FloatArray) -> int:
+    """The width of strips that waves graze on their way to receivers at these `distances` [m] along them.
+
+    The further they go, the longer they are across the strip, and the more gently it must change.
+    """
+    wavelengths = np.abs(distances).max() * scene.pulse.mean_frequency / scene.fastest[scene.source_layer]
+    return int(_STRIP_CELLS * (wavelengths / _GRAZING_WAVELENGTHS) ** _GRAZING_POWER)
 
 
 def _cusp_allowance(scene: Scene, along: str, length: float) -> float:

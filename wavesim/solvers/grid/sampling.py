@@ -11,7 +11,7 @@ from wavesim.earth.model import Strata
 from wavesim.earth.stiffness import voigt
 from wavesim.solvers.grid.averaging import average_density, average_stiffness, without_negative_eigenvalues
 from wavesim.solvers.grid.contacts import level_contacts
-from wavesim.solvers.grid.layout import LANES, STAGGER, Grid
+from wavesim.solvers.grid.layout import LANES, Grid
 from wavesim.solvers.grid.mixing import Mixture, mix
 from wavesim.solvers.grid.surface import Surface
 from wavesim.solvers.grid.tables import Frame, Physics, Properties, SampledModel
@@ -44,8 +44,10 @@ def sample_layers(
     layers = _Layers(relaxations, [medium.tilt for medium in strata.media], physics, 2 * np.pi * frequency)
     contacts = level_contacts(strata, grid.z)
     spreads = []
+    pure: Properties
+    mixed: Properties
     for field in (*("vx", "vz")[: 1 + physics.psv], "sxz", "sxx"):
-        mixture = mix(strata, contacts, grid, STAGGER[field])
+        mixture = mix(strata, contacts, grid, field, surface)
         if field.startswith("v"):
             name = "b" + field[1]
             pure = {name: 1 / layers.densities}

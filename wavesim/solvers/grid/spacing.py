@@ -12,7 +12,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.earth.model import Strata
 from wavesim.solvers.grid.contacts import LEAST_NODES
-from wavesim.solvers.grid.surface import CLOSURE_ROWS
+from wavesim.solvers.grid.mixing import FILTERED_DEPTH
 from wavesim.solvers.scene import Scene
 
 _BAND_SHARE = 0.004  # of the L2 norm, left above the band that the grid carries
@@ -25,6 +25,7 @@ _NEAR = 3.0  # cells
 # With none, one or both of the source and the receivers near an interface, and near a fluid contact:
 _REFINEMENTS_NEAR_INTERFACE, _REFINEMENTS_NEAR_CONTACT = (1.0, 1.2, 1.8), (1.0, 2.2, 3.8)
 _MOST_REFINEMENT = 2.5
+_GUIDED_WAVELENGTHS = 20.0  # that a trapped wave travels before it needs a finer grid
 # Under a free surface, with k the wavenumber of `surface_wavenumber`: the most k dz; and that at which a Rayleigh
 # wave's phase is off by _RAYLEIGH_ERROR a radian, an error that falls as the power given.
 _SURFACE_PHASE, _RAYLEIGH_PHASE, _RAYLEIGH_ERROR, _RAYLEIGH_POWER = 0.62, 0.52, 7e-6, 5.7
@@ -62,14 +63,27 @@ def needed_spacing(scene: Scene, x_span: tuple[float, float], resolution: float)
         dx = min(resolution / kx, dz / min(np.tan(dip), 1) if dip else np.inf)
     if scene.has_free_top:
         dz = min(dz, _at_surface(scene))
-        dz = min(dz, max(top_layer_thickness(scene) / (CLOSURE_ROWS + 1.5), dz / _MOST_REFINEMENT))
+        dz = min(dz, max(top_layer_thickness(scene) / FILTERED_DEPTH, dz / _MOST_REFINEMENT))
+    dz /= _refinement_for_guided_waves(scene)
     return Needs(rounded_down(dx), rounded_down(dz), kx, kz)
+
+
+def _refinement_for_guided_waves(scene: Scene) -> float:
+    """A wave trapped in the source's slow layer meets the error of its walls again and again."""
+    here, speeds = scene.source_layer, scene.slowest
+    above = scene.has_free_top or speeds[:here].max(initial=0) > speeds[here]
+    if scene.media[here].is_fluid or not (above and speeds[here + 1 :].max(initial=0) > speeds[here]):
+        return 1.0
+    wavelengths = min(np.abs(scene.offset).max() / scene.wavelength, scene.travel_time * scene.pulse.mean_frequency)
+    return max(1.0, wavelengths / _GUIDED_WAVELENGTHS) ** (1 / 3)
 
 
 def surface_wavenumber(scene: Scene) -> float:
     """[rad/m] of the slowest wave along the surface, at the frequency that decides its error."""
     first = int(np.flatnonzero(np.isfinite(scene.slowest))[0])
-    speed = scene.slowest[first] * (0.92 if scene.has_rayleigh_waves else 1)
+    speed = scene.slowest[first]
+    if scene.has_rayleigh_waves:  # In anisotropic rock a part of them may decay much faster than they oscillate.
+        speed *= 0.92 / max(1.0, np.abs(scene.media[0].static_decays(sh=False)).max()) ** 0.75
     return 2 * np.pi * scene.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) / speed
 
 

@@ -25,6 +25,7 @@ _INTEGRAL_WEIGHT = 30.0
 _RESTRAINTS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 _MOST_STIFFENING = 1.25
 _POINT_RESTRAINT = 3e-4
+_TRACTION_DEPTH = 0.02  # cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,22 +60,31 @@ class Surface:
     def keep_below(self, along_z: FloatArray, first_row: IntArray, field: IntArray, depth: FloatArray) -> None:
         """Mend the stencils that begin at the first row, for points at `depth` [cells]."""
         for which in np.unique(field[first_row == 0]):
-            chosen, half = np.flatnonzero((first_row == 0) & (field == which)), _is_half(which)
-            weights, rows = along_z[chosen], np.arange(along_z.shape[1])
-            is_traction = which in (SXZ, SZZ)
-            first = 0 if which == VZ else 1
-            weights[:, :first] = 0
-            waves, wanted = (
-                (np.exp(-np.outer(z, self.rates)) - is_traction) * self.amplitudes
-                for z in (rows - 0.5 * (not half), depth[chosen])
-            )
-            # Only what the stencil would have read above the surface is put back, so that deep ones stay as they are.
-            above = (1 - depth[chosen, None] / (len(rows) / 2)).clip(0, 1) > 0
-            near = slice(first, first + _POINT_ROWS)
-            weights[:, near] += above * _restrained(waves[near].T, (wanted - weights @ waves).T, _POINT_RESTRAINT).T
-            mixing = self.mixing[half]
-            weights[:, : len(mixing)] = weights[:, : len(mixing)] @ np.linalg.inv(mixing)
+            chosen = np.flatnonzero((first_row == 0) & (field == which))
+            weights = self._one_sided(along_z[chosen], depth[chosen], which)
+            if which in (SXZ, SZZ):  # What a stencil reads of a traction on the surface is all error.
+                weights *= -np.expm1(-((depth[chosen, None] / _TRACTION_DEPTH) ** 2))
             along_z[chosen] = weights
+
+    def _one_sided(self, weights: FloatArray, depth: FloatArray, field: int) -> FloatArray:
+        """The least change that puts back what the stencils would have read above the surface."""
+        half, first = _is_half(field), int(field != VZ)
+        weights[:, :first] = 0
+        waves, wanted = (
+            (np.exp(-np.outer(z, self.rates)) - (field in (SXZ, SZZ))) * self.amplitudes
+            for z in (np.arange(weights.shape[1]) - 0.5 * (not half), depth)
+        )
+        near, mixing = slice(first, first + _POINT_ROWS), self.mixing[half]
+        weights[:, near] += _restrained(waves[near].T, (wanted - weights @ waves).T, _POINT_RESTRAINT).T
+        weights[:, : len(mixing)] = weights[:, : len(mixing)] @ np.linalg.inv(mixing)
+        return weights
+
+    def row_edges(self, field: int, count: int) -> FloatArray:
+        """The depths [cells] between which each of the first `count` rows stands for the rock."""
+        half = _is_half(field)
+        weights = np.append(self.mixing[half].sum(axis=1) ** 2, np.ones(count))[:count]
+        weights[0] *= half
+        return np.append(0, np.cumsum(weights))
 
     def to_samples(self, values: FloatArray, field: int) -> None:
         """Turn a field's unknowns (nz, nx) into its samples, and continue it smoothly into the unused row."""
@@ -105,7 +115,7 @@ class _Closure:
 
     def __init__(self, weights: FloatArray, rates: ComplexArray, amplitudes: FloatArray) -> None:
         self._size = size = CLOSURE_ROWS + 3 * len(weights) + 2
-        self._plain = sum(w * (np.eye(size, k=m + 1) - np.eye(size, k=-m)) for m, w in enumerate(weights))
+        self._plain = np.sum([w * (np.eye(size, k=m + 1) - np.eye(size, k=-m)) for m, w in enumerate(weights)], axis=0)
         self._weights, self._rates, self._amplitudes = weights, rates, amplitudes
         nothing = np.zeros(4 * CLOSURE_ROWS**2)
         self._offset = self._errors(nothing)

@@ -9,6 +9,7 @@ from helpers import (
     WATER,
     A,
     B,
+    by,
     by_reflectivity,
     misfit,
     random_material,
@@ -24,12 +25,12 @@ SPREAD = np.linspace(-100, 400, 6) + 3.3
 
 
 @pytest.mark.parametrize("kind", SOURCES)
-def test_every_source_and_component_in_unbounded_lossy_rock(kind):
+def test_every_source_and_component_in_unbounded_lossy_rock(kind, method):
     components = ["vy", "uy"] if kind == "force_y" else ["vx", "vz", "ux", "uz", "pressure"]
     run = shot(
         stack(LOSSY), kind, x=1.3, offset=[-330, 290, 40], depth=[140, 50.7, 390], components=components, end=0.6
     )
-    assert worst_misfit(ws.simulate(run), ws.closed_form(run)) < 0.005
+    assert worst_misfit(by(method, run), ws.closed_form(run)) < 0.005
 
 
 @pytest.mark.parametrize(
@@ -41,15 +42,15 @@ def test_every_source_and_component_in_unbounded_lossy_rock(kind):
     ],
     ids=lambda wavelet: wavelet.kind,
 )
-def test_every_wavelet_from_the_near_field_outward(wavelet):
+def test_every_wavelet_from_the_near_field_outward(wavelet, method):
     run = shot(stack(A), offset=[5, 60, 400], wavelet=wavelet, start=-0.0375, components=["ux", "vz", "pressure"])
-    result, exact = ws.simulate(run), ws.closed_form(run)
+    result, exact = by(method, run), ws.closed_form(run)
     for name in result:
         assert max(map(misfit, result[name].data, exact[name].data)) < 0.01
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_reflections_from_random_stacks(seed):
+def test_reflections_from_random_stacks(seed, method):
     random = np.random.default_rng(seed)
     lossy, kind = seed % 3 > 0, list(SOURCES)[seed % 5]
     thicknesses = [random.uniform(250, 300), *10 ** random.uniform(0, 2, random.integers(0, 4))]
@@ -57,7 +58,7 @@ def test_reflections_from_random_stacks(seed):
     run = shot(
         model, kind, z=random.uniform(50, 150), offset=SPREAD, depth=random.uniform(50, 150), end=0.6, direct_wave=False
     )
-    assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.01
+    assert worst_misfit(by(method, run), by_reflectivity(run)) < 0.01
 
 
 ROCK = {"source_rock": {"porosity": 0.5, "oil": 0.2, "water": 0.2}}
@@ -89,43 +90,43 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_hard_cases_against_reflectivity(name):
+def test_hard_cases_against_reflectivity(name, method):
     model, kind, options = CASES[name]
     run = shot(model, kind, **options)
-    assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.01
+    assert worst_misfit(by(method, run), by_reflectivity(run)) < 0.01
 
 
-def test_receivers_a_hand_above_and_below_the_sea_floor_each_record_their_own_side():
+def test_receivers_a_hand_above_and_below_the_sea_floor_each_record_their_own_side(method):
     run = shot(stack((WATER, 200), B), offset=100, depth=[199.9, 200.1], end=0.35)
-    result, exact = ws.simulate(run), by_reflectivity(run)
+    result, exact = by(method, run), by_reflectivity(run)
     assert misfit(exact["vx"].data[0], exact["vx"].data[1]) > 0.5
     for name in result:
         assert max(map(misfit, result[name].data, exact[name].data)) < 0.02
 
 
-def test_one_cell_above_the_sea_floor_r_is_0_6296_with_no_ringing():
+def test_one_cell_above_the_sea_floor_r_is_0_6296_with_no_ringing(method):
     model = stack((WATER, 700), B)
     run = shot(model, z=0, offset=0, depth=699, components=["pressure"], start=0.3, end=0.75, direct_wave=False)
     image = ws.closed_form(run.replace(receivers=run.receivers.replace(z=701)))["pressure"].data
     # What is left is mostly the true curvature of a wavefront seven wavelengths from its source.
-    assert misfit(ws.simulate(run)["pressure"].data, 0.6296 * image) < 0.02
+    assert misfit(by(method, run)["pressure"].data, 0.6296 * image) < 0.02
 
 
 @pytest.mark.parametrize("kind, degrees", [("force_y", 15), ("force_y", 70), ("explosion", 25)])
-def test_a_dipping_interface_is_a_rotated_flat_one(kind, degrees):
+def test_a_dipping_interface_is_a_rotated_flat_one(kind, degrees, method):
     c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     x, z = np.array([-150.0, 7, 160]), 20
     options = {"z": 0, "end": 0.42, "direct_wave": False, "components": ["vy" if kind == "force_y" else "pressure"]}
     flat = shot(stack((A, 130), B), kind, offset=x, depth=z, **options)
     base = [[side, (130 + side * s) / c] for side in (-3000, 3000)]
     dipping = shot(stack(A | {"base": base}, B), kind, offset=c * x - s * z, depth=s * x + c * z, **options)
-    assert worst_misfit(ws.simulate(dipping), by_reflectivity(flat)) < 0.01
+    assert worst_misfit(by(method, dipping), by_reflectivity(flat)) < 0.01
 
 
-def test_a_vertical_fault_is_a_flat_interface_on_its_side():
+def test_a_vertical_fault_is_a_flat_interface_on_its_side(method):
     options = {"z": 0, "end": 0.4, "direct_wave": False}
     fault = shot(
         stack(A | {"base": [[130, 5000], [130, -5000]]}, B), "force_y", offset=20, depth=[-90, 7, 100], **options
     )
     flat = shot(stack((A, 130), B), "force_y", offset=[-90, 7, 100], depth=20, **options)
-    assert worst_misfit(ws.simulate(fault), by_reflectivity(flat)) < 0.01
+    assert worst_misfit(by(method, fault), by_reflectivity(flat)) < 0.01

@@ -1,0 +1,109 @@
+"""Pictures of a model, with the source and the receivers of a run."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wavesim.arrays import FloatArray
+from wavesim.earth.model import Model, strata_of
+from wavesim.earth.overview import UNITS, extent_of, properties_at
+from wavesim.errors import InputError, suggestion
+from wavesim.plot.figures import new_figure
+from wavesim.solvers.run import Run
+
+Box = tuple[float, float, float, float]  # left, right, top and bottom [m]
+_PIXELS = 700
+_MOST_OUTLINES = 40
+_MOST_STRETCH = 5.0  # a box that is longer than this is drawn out of scale
+
+
+def model_figure(model: Model, run: Run | None, title: str) -> Figure:
+    box = box_of(model, run)
+    shape = height_over_width(box)
+    rows, columns = (3, 1) if shape < 0.6 else (1, 3)
+    figure = new_figure(*((9, 3 * (7.5 * shape + 0.7)) if rows == 3 else (14, 3.6 * shape + 1.3)), title)
+    for index, name in enumerate(UNITS, start=1):
+        draw_model(model, run, name, figure.add_subplot(rows, columns, index))
+    return figure
+
+
+def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None) -> Axes:
+    if name not in UNITS:
+        raise InputError(f"{name!r} is not known; {suggestion(name, UNITS)}", "quantity")
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(8, 6), layout="constrained")[1]
+    box = box_of(model, run)
+    values = properties_at(model, *_pixels(box))[name]
+    picture = ax.imshow(values.T, extent=(*box[:2], box[3], box[2]), cmap="viridis", interpolation="nearest")
+    ax.figure.colorbar(picture, ax=ax, label=f"{name} ({UNITS[name]})", shrink=0.8)
+    _name_layers(ax, model, box)
+    if run is not None:
+        draw_points(ax, run)
+    frame(ax, box)
+    return ax
+
+
+def box_of(model: Model, run: Run | None) -> Box:
+    x, z = extent_of(model)
+    if run is not None:
+        receivers = run.receivers.positions(run.source)
+        x = [*x, run.source.x, *receivers[0], *(run.solver.x or ())]
+        z = [*z, run.source.z, *receivers[1], *(run.solver.z or ())]
+    x, z = x or [0.0], z or [0.0]
+    size = max(np.ptp(x), np.ptp(z)) or 100.0
+    across, down = (
+        max(0.04 * np.ptp(each), (size / 2 - np.ptp(each)) / 2 * (np.ptp(each) < size / 8)) for each in (x, z)
+    )
+    top = 0.0 if run is not None and run.solver.top == "free" else min(z) - down
+    return min(x) - across, max(x) + across, top, max(z) + down
+
+
+def height_over_width(box: Box) -> float:
+    return float(np.clip((box[3] - box[2]) / (box[1] - box[0]), 1 / _MOST_STRETCH, 2))
+
+
+def frame(ax: Axes, box: Box) -> None:
+    ax.set(xlim=box[:2], ylim=(box[3], box[2]), xlabel="x (m)", ylabel="z (m)", aspect="auto")
+    ax.set_box_aspect(height_over_width(box))
+
+
+def draw_points(ax: Axes, run: Run) -> None:
+    style: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.4, "clip_on": False}
+    x, z = run.receivers.positions(run.source)
+    every = -(-len(x) // 60)
+    ax.plot(x[::every], z[::every], marker="v", markersize=4, color="white", **style)
+    ax.plot(run.source.x, run.source.z, marker="*", markersize=12, color="gold", **style)
+
+
+def draw_outline(ax: Axes, model: Model, box: Box) -> None:
+    """The interfaces, or where there are too many to draw, the model's contrasts in grey."""
+    interfaces = strata_of(model).interfaces
+    if len(interfaces) <= _MOST_OUTLINES:
+        for part in (interface.between(*box[:2]) for interface in interfaces):
+            ax.plot(part.x, part.z, color="black", linewidth=0.6)
+        return
+    properties = properties_at(model, *_pixels(box))
+    contrast = np.hypot(*np.gradient(np.log(properties["vp"] * properties["density"])))
+    shade = np.zeros((*contrast.T.shape, 4))
+    shade[..., 3] = 0.5 * np.minimum(contrast.T / (np.quantile(contrast, 0.995) or contrast.max() or 1), 1)
+    ax.imshow(shade, extent=(*box[:2], box[3], box[2]), zorder=1.5)
+
+
+def _pixels(box: Box) -> tuple[FloatArray, FloatArray]:
+    share = (np.arange(_PIXELS) + 0.5) / _PIXELS
+    return box[0] + share * (box[1] - box[0]), box[2] + share * (box[3] - box[2])
+
+
+def _name_layers(ax: Axes, model: Model, box: Box) -> None:
+    if not 0 < len(model.layers) <= _MOST_OUTLINES:
+        return
+    x = box[0] + 0.02 * (box[1] - box[0])
+    depths = np.clip([box[2], *strata_of(model).depths(x), box[3]], *box[2:])
+    label = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
+    for layer, top, base in zip(model.layers, depths, depths[1:], strict=False):
+        if layer.name and base > top:
+            ax.text(x, (top + base) / 2, layer.name[:40], fontsize=7, va="center", parse_math=False, bbox=label)

@@ -1,0 +1,94 @@
+"""Snapshots over the model's outline, as a picture and as an animation."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from PIL import Image
+
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.plot.figures import new_figure
+from wavesim.plot.models import Box, draw_outline, draw_points, frame, height_over_width
+from wavesim.solvers.run import Run
+from wavesim.survey.movie import Movie
+
+_MOST_PANELS, _MOST_FRAMES, _MOST_PIXELS = 4, 120, 800
+_FRAME_MILLISECONDS = 80
+
+
+def snapshot_figure(run: Run, movies: Mapping[str, Movie]) -> Figure:
+    """A row for each of a few times, and a column for each field."""
+    first = next(iter(movies.values()))
+    indices = _spread(len(first.time), _MOST_PANELS)
+    figure = new_figure(5.6 * len(movies), (4.1 * height_over_width(_box(first)) + 0.9) * len(indices))
+    for row, index in zip(figure.subplots(len(indices), len(movies), squeeze=False), indices, strict=True):
+        for ax, movie in zip(row, movies.values(), strict=True):
+            _panel(ax, run, movie, index, _clip(movie, index))
+    return figure
+
+
+def save_animation(run: Run, movies: Mapping[str, Movie], path: Path) -> None:
+    """A GIF with one colour scale throughout."""
+    first, columns = next(iter(movies.values())), min(len(movies), 2)
+    indices, rows = _spread(len(first.time), _MOST_FRAMES), -(-len(movies) // columns)
+    figure = new_figure(6 * columns, (4.4 * height_over_width(_box(first)) + 0.9) * rows)
+    figure.set_dpi(90)
+    canvas, pictures = FigureCanvasAgg(figure), []
+    for place, movie in enumerate(movies.values(), start=1):
+        clip = float(np.median([_clip(movie, index) for index in _spread(len(movie.time), 9)]))
+        pictures.append(_panel(figure.add_subplot(rows, columns, place), run, movie, 0, clip))
+
+    def frames() -> Iterator[Image.Image]:
+        for index in indices:
+            for picture, movie in zip(pictures, movies.values(), strict=True):
+                picture.set_data(_pixels(movie, index))
+                picture.axes.set_title(_title(movie, index))
+            canvas.draw()
+            figure.set_layout_engine("none")  # The frames must not shift, and laying out is slow.
+            yield (
+                Image.fromarray(np.asarray(canvas.buffer_rgba()))
+                .convert("RGB")
+                .quantize(method=Image.Quantize.FASTOCTREE)
+            )
+
+    images = frames()
+    next(images).save(path, save_all=True, append_images=images, duration=_FRAME_MILLISECONDS, loop=0)
+
+
+def _spread(count: int, most: int) -> IntArray:
+    return np.arange(count) if count <= most else np.rint(np.arange(1, most + 1) * (count - 1) / most).astype(int)
+
+
+def _box(movie: Movie) -> Box:
+    dx, dz = movie.x[1] - movie.x[0], movie.z[1] - movie.z[0]
+    return movie.x[0] - dx / 2, movie.x[-1] + dx / 2, movie.z[0] - dz / 2, movie.z[-1] + dz / 2
+
+
+def _pixels(movie: Movie, index: int) -> FloatArray:
+    across, down = (-(-size // _MOST_PIXELS) for size in movie.data.shape[1:])
+    return np.array(movie.data[index, ::across, ::down].T)
+
+
+def _clip(movie: Movie, index: int) -> float:
+    """Below the peak, so that the source's near field does not hide the waves."""
+    magnitude = np.abs(_pixels(movie, index))
+    return float(max(np.quantile(magnitude, 0.995), 0.1 * magnitude.max())) or 1.0
+
+
+def _title(movie: Movie, index: int) -> str:
+    return f"{movie.name} at {movie.time[index]:g} s"
+
+
+def _panel(ax: Axes, run: Run, movie: Movie, index: int, clip: float) -> AxesImage:
+    box = _box(movie)
+    picture = ax.imshow(_pixels(movie, index), extent=(*box[:2], box[3], box[2]), cmap="RdBu_r", vmin=-clip, vmax=clip)
+    ax.figure.colorbar(picture, ax=ax, label=movie.units, shrink=0.7)
+    draw_outline(ax, run.model, box)
+    draw_points(ax, run)
+    frame(ax, box)
+    ax.set_title(_title(movie, index))
+    return picture
