@@ -53,20 +53,20 @@ class Peer:
         self._operator = dv.Operator(
             [dv.Eq(field.forward, value) for field, value in updates], opt=("advanced", options), subs=grid.spacing_map
         )
-        self._arguments: dict[str, int] = {}
+        self.arguments: dict[str, int] = {}
 
     def fill(self, values: dict[str, np.ndarray]) -> None:
         for name, field in self.fields.items():
             field.data[:] = values.get(name, 0)
 
     def tune(self, threads: int) -> None:
-        self._arguments = {"nthreads": threads}
-        self._operator.apply(time_M=40, autotune=("aggressive", "preemptive"), **self._arguments)
+        self.arguments = {"nthreads": threads}
+        self._operator.apply(time_M=40, autotune=("aggressive", "preemptive"), **self.arguments)
         for tuned in self._operator._state.get("autotuning", [])[-1:]:
-            self._arguments |= tuned.get("tuned", {}) | {"nthreads": threads}
+            self.arguments |= tuned.get("tuned", {}) | {"nthreads": threads}
 
     def run(self, steps: int) -> float:
         """The seconds inside the compiled loops, which leaves out Devito's checks of its arguments."""
         with dv.switchconfig(log_level="ERROR", profiling="basic"):
-            summary = self._operator.apply(time_M=steps - 1, **self._arguments)
+            summary = self._operator.apply(time_M=steps - 1, **self.arguments)
         return sum(entry.time for entry in summary.values())

@@ -9,11 +9,12 @@ from _timing import interleaved
 from wavesim.solvers.fourier.time_step import stable_step
 
 import wavesim as ws
-from wavesim.earth.model import strata_of
-from wavesim.solvers.fourier.stepper import Coefficients, Stepper
+from wavesim.solvers.fourier.scheme import Fourier
+from wavesim.solvers.fourier.stepper import Stepper
 from wavesim.solvers.grid.layout import Axis, Grid
 from wavesim.solvers.grid.points import Probe, stencils
-from wavesim.solvers.grid.sampling import sample_model
+from wavesim.solvers.grid.sampling import sample_layers
+from wavesim.solvers.scene import Scene
 
 THREADS = min(2, numba.config.NUMBA_NUM_THREADS)
 
@@ -23,12 +24,19 @@ def stepper_of(size: int) -> Stepper:
     width = 10.0 * size
     layers = [{"material": "chalk", "base": [[0, 0.1 * width], [width, 0.9 * width]]}, {"material": "illite"}]
     grid = Grid(*[Axis(0.0, 10.0, size, (26, 26))] * 2)
-    sampled = sample_model(
-        strata_of(ws.Model(layers=layers, attenuation={"frequency": 25})), grid, False, 25, np.float32
+    run = ws.Run(
+        model={"layers": layers, "attenuation": {"frequency": 25}},
+        source={"kind": "force_z", "x": width / 2, "z": width / 2, "wavelet": ws.Ricker(frequency=25)},
+        receivers={"offset": 0, "z": 0, "components": "vz"},
+        recording={"end": size / 100, "interval": 0.002},
     )
-    dt, model = stable_step(sampled, grid), Coefficients(sampled, grid)
-    del sampled
-    stepper = Stepper(model, grid, dt, stencils(grid, [], [(Probe("vz", 0, width / 2), width / 2)]), THREADS)
+    scene = Scene.of(run)
+    scheme, relaxations = Fourier(scene), [medium.relaxations() for medium in scene.strata.media]
+    model = sample_layers(scene.strata, relaxations, grid, False, 25, np.float32)
+    dt, point = scheme.stable_step(model), stencils(model.frame, [(Probe("vz", 0, width / 2), width / 2)])
+    launch = scheme.launcher(scene, model, dt)
+    del model
+    stepper = launch(scheme.clock(scene, dt), point, np.zeros((0, 4, 1), np.float32), point, THREADS)
     for row in stepper.fields:
         row[:5, :size] = np.random.default_rng(0).normal(size=(5, size))
     return stepper

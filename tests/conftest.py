@@ -1,24 +1,17 @@
 import os
 from pathlib import Path
 
-import numba  # noqa: F401  It counts the cores when imported, which must be before they are shared out.
 import pytest
-
-
-@pytest.fixture
-def data():
-    """The folder of outside reference data, which is not part of the project."""
-    if "WAVESIM_TEST_DATA" not in os.environ:
-        pytest.skip("WAVESIM_TEST_DATA is not set")
-    return Path(os.environ["WAVESIM_TEST_DATA"])
-
 
 CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
 def pytest_configure():
-    """Each of several workers keeps to one core, as solver threads that share cores wait long for each other."""
+    """Each of several workers keeps to one core, as threads that share cores wait long for each other."""
     if CORES and (worker := os.environ.get("PYTEST_XDIST_WORKER")):
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
+        import numba  # noqa: F401  It counts the cores when imported, and `all_cores` needs them all.
+
         os.sched_setaffinity(0, {CORES[int(worker[2:]) % len(CORES)]})
 
 
@@ -35,3 +28,11 @@ def all_cores():
 @pytest.fixture(params=["fourier", "fd"])
 def method(request):
     return request.param
+
+
+@pytest.fixture
+def data():
+    """The folder of outside reference data, which is not part of the project."""
+    if "WAVESIM_TEST_DATA" not in os.environ:
+        pytest.skip("WAVESIM_TEST_DATA is not set")
+    return Path(os.environ["WAVESIM_TEST_DATA"])

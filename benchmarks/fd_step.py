@@ -1,0 +1,97 @@
+"""Cell updates a second of the finite-difference solver beside Devito: pip install -e '.[benchmark]'."""
+
+import importlib.util
+import time
+from collections.abc import Callable
+from itertools import product
+
+import numba
+import numpy as np
+from _fd_case import COURANT, PHYSICS, RECEIVERS, STEPS_A_SAMPLE, case, fill
+
+from wavesim.solvers.fd.stepper import Stepper
+from wavesim.solvers.grid.tables import SampledModel
+
+SIZES, ROUNDS, UPDATES_A_ROUND = (320, 1024, 3072), 15, 1e8
+THREADS = (1, 2) if numba.config.NUMBA_NUM_THREADS > 1 else (1,)
+# Each pass reads the fields, the memory variables and the model once, and writes the first two.
+BYTES_A_PASS = 4 * (2 * (PHYSICS.fields + PHYSICS.memory_variables) + len(PHYSICS.buoyancies() + PHYSICS.stiffnesses()))
+
+Timer = Callable[[int], float]  # the seconds that so many steps take
+
+
+def ours(stepper: Stepper, threads: int) -> Timer:
+    def seconds(steps: int) -> float:
+        numba.set_num_threads(threads)
+        out, started = np.zeros(RECEIVERS, np.float32), time.perf_counter()
+        for _ in range(steps // STEPS_A_SAMPLE):
+            stepper.advance(out)
+        return time.perf_counter() - started
+
+    return seconds
+
+
+def best_devito(stepper: Stepper, model: SampledModel, steps: int) -> tuple[str, Timer]:
+    """The quickest of its settings, each checked to compute the same wavefield away from our strips."""
+    from _devito import FIELDS, SETTINGS, Peer
+
+    factors = {name: model.part(name).T for name in PHYSICS.buoyancies() + PHYSICS.stiffnesses()}
+    start = {name: stepper.field(slot).T for slot, name in enumerate(FIELDS)}
+    stepper.step(4)
+    inner, best = np.s_[80:-80, 80:-80], (np.inf, "", None, {})
+    for name, settings in SETTINGS.items():
+        peer = Peer(factors, COURANT, *settings)
+        peer.fill(start)
+        peer.run(4)
+        np.testing.assert_allclose(peer.fields["vz"].data[0][inner], stepper.field(FIELDS.index("vz")).T[inner], atol=1e-4)
+        for threads in THREADS:
+            peer.tune(threads)
+            seconds = min(peer.run(steps) for _ in range(3))
+            if seconds < best[0]:
+                best = seconds, f"{name}, {peer.arguments}", peer, peer.arguments
+    _, name, peer, peer.arguments = best
+    return name, peer.run
+
+
+@numba.njit(parallel=True)
+def _stream(a: np.ndarray, b: np.ndarray) -> None:
+    for i in numba.prange(len(a)):
+        a[i] += b[i]
+
+
+def memory_bandwidth() -> float:
+    """Bytes a second, for two reads and a write on all threads."""
+    numba.set_num_threads(THREADS[-1])
+    a, b = np.ones((2, 100_000_000), np.float32)
+    seconds = []
+    for _ in range(8):
+        started = time.perf_counter()
+        _stream(a, b)
+        seconds.append(time.perf_counter() - started)
+    return 3 * a.nbytes / min(seconds)
+
+
+def main() -> None:
+    bandwidth, has_devito = memory_bandwidth(), importlib.util.find_spec("devito") is not None
+    print(f"Memory bandwidth {bandwidth / 1e9:.0f} GB/s. Million cell updates a second, median (best):")
+    for size in SIZES:
+        steps, timers = STEPS_A_SAMPLE * max(2, round(UPDATES_A_ROUND / size**2 / STEPS_A_SAMPLE)), {}
+        for threads in THREADS:
+            stepper, model = case(size, threads)
+            fill(stepper, size)
+            timers[f"wavesim on {threads}"] = ours(stepper, threads)
+        if has_devito:
+            settings, timers["Devito"] = best_devito(stepper, model, steps)
+        rates = {name: [] for name in timers}
+        for _, (name, timer) in product(range(ROUNDS), timers.items()):
+            rates[name].append(steps * size**2 / timer(steps))
+        print(f"{size}^2: " + ", ".join(f"{n} {np.median(r) / 1e6:.0f} ({max(r) / 1e6:.0f})" for n, r in rates.items()))
+        one, *_, most = [np.median(rates[f"wavesim on {threads}"]) for threads in (1, *THREADS)]
+        share = most * BYTES_A_PASS / STEPS_A_SAMPLE / bandwidth
+        print(f"  second thread {most / one:.2f} times; least memory traffic {share:.0%} of the bandwidth")
+        if has_devito:
+            print(f"  {most / np.median(rates['Devito']):.2f} times Devito ({settings})", flush=True)
+
+
+if __name__ == "__main__":
+    main()
