@@ -43,7 +43,9 @@ def best_devito(stepper: Stepper, model: SampledModel, steps: int) -> tuple[str,
         peer = Peer(factors, COURANT, *settings)
         peer.fill(start)
         peer.run(4)
-        np.testing.assert_allclose(peer.fields["vz"].data[0][inner], stepper.field(FIELDS.index("vz")).T[inner], atol=1e-4)
+        np.testing.assert_allclose(
+            peer.fields["vz"].data[0][inner], stepper.field(FIELDS.index("vz")).T[inner], atol=1e-4
+        )
         for threads in THREADS:
             peer.tune(threads)
             seconds = min(peer.run(steps) for _ in range(3))

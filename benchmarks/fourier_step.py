@@ -6,7 +6,6 @@ import numba
 import numpy as np
 import scipy.fft
 from _timing import interleaved
-from wavesim.solvers.fourier.time_step import stable_step
 
 import wavesim as ws
 from wavesim.solvers.fourier.scheme import Fourier

@@ -275,6 +275,31 @@ def test_examples_all_plan_and_edits_are_kept(project):
     assert runs[0].read_text() == "mine"
 
 
+def test_model_shows_draws_and_exports_what_can_be_read_back(project):
+    shown = wavesim("model", "run.toml", "--plot", "m.png", "-o", "m.csv").stdout
+    assert NAME in shown
+    assert "2000" in shown
+    assert imread(project / "m.png").std() > 0.05
+    assert (project / "m.csv").read_text(encoding="utf-8").splitlines()[1].startswith("\"'=")
+    back = ws.load_model("m.csv", {"attenuation.frequency": 15})
+    assert back.layers[0].name == NAME
+    original = ws.coefficients(ws.load_model("model.toml"), 15, 20).rpp
+    assert ws.coefficients(back, 15, 20).rpp == pytest.approx(original, abs=1e-9)
+
+    wavesim("model", "model.toml", "-o", "m.npz", "--spacing", "4")
+    grid = {"dx": 4, "dz": 4} | dict.fromkeys(("vp", "vs", "density"), "m.npz")
+    (project / "grid.toml").write_text("[grid]\n" + "".join(f"{key} = {value!r}\n" for key, value in grid.items()))
+    assert "Grid of 1 x 42 samples" in wavesim("model", "grid.toml", "--plot", "g.png").stdout
+    assert list(ws.load_model("grid.toml").grid.properties["density"][0, 37:39]) == [2000, 2800]
+    assert "or .csv for layers" in wavesim("model", "grid.toml", "-o", "g.csv", status=2).stderr
+
+
+def test_what_was_assumed_about_a_log_is_said(project):
+    log = str(ROOT / "models" / "data" / "well.las")
+    assert "filled 15 shear samples" in wavesim("model", log, "--plot", "w.png").stdout
+    assert "note: well.las: sonic is DT in US/F" in wavesim("coefficients", log, "--frequency", "30").stderr
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, wavesim.cli.main; print({'numpy', 'pydantic', 'matplotlib'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"

@@ -7,6 +7,7 @@ from .analytic.reflection import coefficients as coefficients
 from .analytic.reflection import scattering_matrix as scattering_matrix
 from .analytic.thin_layer import transfer_matrix as transfer_matrix
 from .earth.attenuation import Attenuation as Attenuation
+from .earth.grid import Grid as Grid
 from .earth.material import Material as Material
 from .earth.model import Layer as Layer
 from .earth.model import Model as Model

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from wavesim.analytic.reflection import coefficients
 from wavesim.cli.options import parse_series, parse_settings
+from wavesim.cli.reporting import say
 from wavesim.cli.tables import report_table, require_outputs
 from wavesim.errors import InputError
 from wavesim.io.run_file import load_model
@@ -23,6 +24,8 @@ def coefficients_command(
     model = load_model(model_file, parse_settings(settings))
     frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")
     require_outputs(output, plot)
+    for note in model.notes:
+        say("note", note)
     try:
         found = coefficients(model, frequencies, degrees, incident=incident, side=side)  # type: ignore[arg-type]
     except InputError as error:

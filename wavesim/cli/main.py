@@ -60,6 +60,25 @@ def run(
 
 
 @app.command()
+def model(
+    model_file: Annotated[Path, typer.Argument(metavar="MODEL.toml | RUN.toml | FILE.las | FILE.csv")],
+    settings: Settings = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Export grids (.npz) or layers (.csv).")
+    ] = None,
+    plot: Picture = None,
+    spacing: Annotated[
+        float | None, typer.Option(metavar="M", help="Of the grids that layers are exported on.")
+    ] = None,
+) -> None:
+    """Show what was understood of a model. A run's picture has its source and receivers."""
+    with reported():
+        from wavesim.cli.model import model_command
+
+        model_command(model_file, settings or [], output, plot, spacing)
+
+
+@app.command()
 def coefficients(
     model_file: Annotated[Path, typer.Argument(metavar="MODEL.toml")],
     frequency: Frequencies,

@@ -14,10 +14,13 @@ from wavesim.errors import AccuracyWarning, InputError, SimulationError
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
+def printable(message: object) -> str:
+    """Text from a file must not move the cursor or start a new line."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(message))
+
+
 def say(kind: str, message: object) -> None:
-    # Text from a file must not move the cursor or start a new line.
-    text = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(message))
-    typer.echo(f"{kind}: {text}", err=True)
+    typer.echo(f"{kind}: {printable(message)}", err=True)
 
 
 def _stop(message: object, status: int) -> NoReturn:

@@ -21,6 +21,8 @@ def run_command(
     run_file: Path, folder: Path, settings: list[str], dry_run: bool, threads: int | None, force: bool
 ) -> None:
     run = load_run(run_file, parse_settings(settings))
+    for note in run.model.notes:
+        say("note", note)
     try:
         require_segy_can_hold(run)
         if not dry_run:

@@ -1,8 +1,8 @@
 """Attenuation laws: how a modulus depends on frequency. Time dependence is exp(+iwt)."""
 
-import math
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from wavesim.arrays import Values
@@ -27,13 +27,13 @@ class Attenuation(Spec):
             raise InputError('constant Q has no high-frequency limit; use "reference"', "velocities")
         return self
 
-    def modulus(self, frequency: Values, loss: float) -> Values:
+    def modulus(self, frequency: Values, loss: Values) -> Values:
         """Dimensionless modulus at `frequency` [Hz] with 1/Q = `loss` at the reference frequency."""
         law = standard_linear_solid if self.law == "sls" else constant_q
         return law(frequency / self.frequency, loss)
 
 
-def standard_linear_solid(relative_frequency: Values, loss: float) -> Values:
+def standard_linear_solid(relative_frequency: Values, loss: Values) -> Values:
     """Modulus that tends to 1 at high frequency and has its greatest 1/Q, `loss`, at `relative_frequency` 1.
 
     Carcione (2001), equation 10, divided through by Q.
@@ -42,12 +42,12 @@ def standard_linear_solid(relative_frequency: Values, loss: float) -> Values:
     return 1 - strength / (1 + 1j * relative_frequency * relative_time)
 
 
-def relaxation(loss: float) -> tuple[float, float]:
+def relaxation(loss: Values) -> tuple[Values, Values]:
     """The modulus deficit of a standard linear solid, and its stress relaxation time times the peak's w."""
-    relative_time = 1 / (math.hypot(1, loss) + loss)
+    relative_time = 1 / ((1 + loss * loss) ** 0.5 + loss)
     return 2 * loss * relative_time, relative_time
 
 
-def constant_q(relative_frequency: Values, loss: float) -> Values:
+def constant_q(relative_frequency: Values, loss: Values) -> Values:
     """Kjartansson's modulus (his equations 8 and 9, squared), whose 1/Q is `loss` at every frequency."""
-    return (1j * relative_frequency) ** (2 * math.atan(loss) / math.pi)
+    return (1j * relative_frequency) ** (2 * np.arctan(loss) / np.pi)

@@ -60,6 +60,12 @@ class SolidFit:
         solids = (Solid(_passive(strength), time) for strength, time in zip(strengths, self.times, strict=True))
         return Relaxations(Stiffness(exact.density, *unrelaxed), tuple(solids))
 
+    def shares(self, inverse_q: FloatArray, omega: float) -> FloatArray:
+        """(moduli, solids): the strengths of moduli with these 1/Q, over their loss at `omega` [rad/s]."""
+        strengths = np.maximum(self._solve(constant_q(self.frequency / self.band[0], inverse_q[:, None]))[:, 1:], 0)
+        x = omega * np.array(self.times)
+        return strengths / (strengths @ (x / (1 + x * x)))[:, None]
+
     def error(self, medium: Medium) -> float:
         """The largest relative error of Q over the band, among c11, c33, c55 and c66."""
         exact, fitted = medium.stiffness(self.frequency), self.relaxations(medium).stiffness(self.frequency)

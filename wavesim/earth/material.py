@@ -1,10 +1,13 @@
 """A material as users give it, and the checks that it is physical and in SI units."""
 
 import math
+from collections.abc import Mapping
 from typing import Self
 
+import numpy as np
 from pydantic import model_validator
 
+from wavesim.arrays import Array, BoolArray, Values
 from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.medium import ElasticMedium, LossyMedium, Medium, calibrate, effective_tilt
 from wavesim.earth.stiffness import Stiffness
@@ -92,23 +95,17 @@ class Material(Spec):
 
     def _given_stiffness(self) -> Stiffness:
         if self.vp is not None:
-            return self._from_thomsen(self.density * self.vp**2, self.density * (self.vs or 0) ** 2)
-        moduli = {key[1:]: self.density * speed**2 for key, speed in self._given(*sum(_FORMS[1], ())).items()}
-        moduli |= {key[1:]: modulus for key, modulus in self._given(*sum(_FORMS[2], ())).items()}
-        moduli.setdefault("66", moduli["55"])
-        return Stiffness(self.density, *(moduli[index] for index in ("11", "13", "33", "55", "66")))
+            self._check_thomsen(self.density * (self.vs or 0) ** 2 / (self.density * self.vp**2))
+        stiffness = given_stiffness(self._given("density", *(key for form in _FORMS for key in sum(form, ()))))
+        return Stiffness(*map(float, stiffness))
 
-    def _from_thomsen(self, c33: float, c55: float) -> Stiffness:
-        if 4 * c55 >= 3 * c33:
-            limit = math.sqrt(0.75 * c33 / self.density)
-            raise InputError(f"{self.vs:g} makes the bulk modulus negative; keep it under 0.866 vp = {limit:.0f}", "vs")
-        lowest_delta = (c55 / c33 - 1) / 2
-        delta = self.delta or 0.0
-        if delta < lowest_delta:
-            raise InputError(f"no real c13 exists for {delta:g}; use {lowest_delta:.4f} or more", "delta")
-        c13 = (c33 - c55) * math.sqrt(1 - delta / lowest_delta) - c55
-        c11, c66 = c33 * (1 + 2 * (self.epsilon or 0)), c55 * (1 + 2 * (self.gamma or 0))
-        return Stiffness(self.density, c11, c13, c33, c55, c66)
+    def _check_thomsen(self, ratio: float) -> None:
+        """`ratio` is c55 / c33."""
+        if 4 * ratio >= 3:
+            limit = f"0.866 vp = {math.sqrt(0.75) * (self.vp or 0):.0f}"
+            raise InputError(f"{self.vs:g} makes the bulk modulus negative; keep it under {limit}", "vs")
+        if (self.delta or 0.0) < (lowest := (ratio - 1) / 2):
+            raise InputError(f"no real c13 exists for {self.delta:g}; use {lowest:.4f} or more", "delta")
 
     def _check_form(self) -> None:
         used = [(needed, list(given)) for needed, extra in _FORMS if (given := self._given(*needed, *extra))]
@@ -148,6 +145,38 @@ class Material(Spec):
             given = self._given("q_dilatation", "q_shear", "qp", "qs")
             key = min(given, key=given.__getitem__)
             raise InputError(f"with {given[key]:g} the relaxed stiffness is not positive definite; raise Q", key)
+
+
+def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
+    """From the keys of a `Material`, which may be arrays, unchecked."""
+    density = values["density"]
+    if "vp" in values:
+        c33, c55 = density * values["vp"] ** 2, density * values["vs"] ** 2
+        c13 = (c33 - c55) * np.sqrt(1 - values.get("delta", 0.0) / ((c55 / c33 - 1) / 2)) - c55
+        return Stiffness(
+            density, c33 * (1 + 2 * values.get("epsilon", 0)), c13, c33, c55, c55 * (1 + 2 * values.get("gamma", 0))
+        )
+    moduli = {
+        key[1:]: density * value**2 if key[0] == "v" else value for key, value in values.items() if key[1:].isdigit()
+    }
+    return Stiffness(density, moduli["11"], moduli["13"], moduli["33"], moduli["55"], moduli.get("66", moduli["55"]))
+
+
+def is_doubtful(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
+    """Which of many materials a `Material` would refuse, found without building them."""
+    fluid, p_speed = c.c55 == 0, np.sqrt(c.c33 / c.density)
+    good = (c.density > 0) & (c.density <= _HEAVIEST) & ((c.density >= _LIGHTEST) | (p_speed <= _FASTEST_GAS))
+    is_isotropic = (c.c11 == c.c33) & (np.abs(c.c13 - c.c33) <= 1e-13 * c.c33) & (c.c66 == 0)
+    good &= (c.c33 > 0) & np.where(fluid, is_isotropic, (c.c66 > 0) & (c.c55 > 0) & (c.c13**2 < c.c11 * c.c33))
+    if "vp" in values:
+        good &= 4 * c.c55 < 3 * c.c33
+    for key, each in values.items():
+        good &= each > 0 if key[0] == "q" else np.isfinite(each)
+        if key[0] == "v":
+            good &= (each == 0) | ((each >= _SLOWEST) & (each <= _FASTEST))
+        elif key[0] == "c" and key != "c13":
+            good &= (each == 0) | (each >= c.density * _SLOWEST**2)
+    return ~good
 
 
 def _highest_qp(medium: LossyMedium, too_high: float) -> float:

@@ -1,9 +1,10 @@
 """A material under an attenuation law: the one answer to "what is your complex stiffness at this frequency?"."""
 
-import cmath
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from wavesim.arrays import Values
 from wavesim.earth.attenuation import Attenuation, relaxation
@@ -80,14 +81,17 @@ def effective_tilt(stiffness: Stiffness, tilt: float | None) -> float:
 
 @dataclass(frozen=True)
 class LossyMedium:
-    """Carcione (2001), equations 4-8: one complex modulus for dilatation and one for shear. Losses are 1/Q."""
+    """Carcione (2001), equations 4-8: one complex modulus for dilatation and one for shear. Losses are 1/Q.
+
+    With arrays for its values it stands for many media at one frequency.
+    """
 
     base: Stiffness
     attenuation: Attenuation
-    dilatation_loss: float
-    shear_loss: float
+    dilatation_loss: Values
+    shear_loss: Values
     # Under constant Q a given qp holds at every frequency, so it defines the dilatation modulus.
-    p_loss: float | None = None
+    p_loss: Values = None
     tilt: float = 0.0
 
     @property
@@ -128,7 +132,7 @@ class LossyMedium:
         return Stiffness(0, 4 / 3 * mean, -2 / 3 * mean, 4 / 3 * mean, self.base.c55 * change, mean)
 
 
-def calibrate(medium: LossyMedium, qp: float | None) -> LossyMedium:
+def calibrate(medium: LossyMedium, qp: Values, tolerance: float = 1e-14) -> LossyMedium:
     """Adjust a medium until the given speeds, and `qp` if there is one, hold at the reference frequency."""
     given, attenuation = medium.base, medium.attenuation
     if qp is not None and attenuation.law == "constant_q":
@@ -139,22 +143,22 @@ def calibrate(medium: LossyMedium, qp: float | None) -> LossyMedium:
         if attenuation.velocities == "reference":
             base = _closer_to_phase_velocities(base, now, given)
         if qp is not None and medium.p_loss is None:
-            loss += (now.c33.real / qp - now.c33.imag) / medium.mean_bulk
-        moved = max(abs(new - old) for new, old in zip(base.moduli, medium.base.moduli, strict=True))
-        if moved < 1e-14 * given.c33 and abs(loss - medium.dilatation_loss) < 1e-14:
+            loss = loss + (now.c33.real / qp - now.c33.imag) / medium.mean_bulk
+        moved = np.max(
+            sum(abs(new - old) for new, old in zip(base.moduli, medium.base.moduli, strict=True)) / given.c33
+        )
+        if moved < 5 * tolerance and np.max(abs(loss - medium.dilatation_loss)) < tolerance:
             return medium
-        if not (abs(loss) < 1e3 and moved < 1e6 * given.c33):
+        if not (np.max(abs(loss)) < 1e3 and moved < 1e6):
             break
         medium = replace(medium, base=base, dilatation_loss=loss)
     raise InputError("no medium has these speeds with so low a Q; raise Q")
 
 
 def _closer_to_phase_velocities(base: Stiffness, now: Stiffness, given: Stiffness) -> Stiffness:
-    def rescaled(name: str) -> float:
+    def rescaled(name: str) -> Values:
         modulus = getattr(now, name)
-        if modulus == 0:
-            return 0.0
-        return getattr(base, name) * getattr(given, name) * (1 / cmath.sqrt(modulus)).real ** 2
+        return getattr(base, name) * getattr(given, name) * (1 / (modulus + (modulus == 0)) ** 0.5).real ** 2
 
     c11, c33, c55, c66 = map(rescaled, ("c11", "c33", "c55", "c66"))
     # c13 has no phase velocity. Its departure from isotropy is kept, so that isotropic rock stays isotropic.

@@ -1,22 +1,25 @@
-"""Layered earth models."""
+"""Earth models: layers, or a grid."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_serializer, model_validator
 
-from wavesim.arrays import BoolArray, FloatArray, Values
+from wavesim.arrays import Values
 from wavesim.earth.attenuation import Attenuation
+from wavesim.earth.grid import Grid
 from wavesim.earth.interface import Interface
 from wavesim.earth.material import Material
 from wavesim.earth.medium import Medium
+from wavesim.earth.section import Section
 from wavesim.earth.source_rock import MATERIALS, SourceRock
 from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.strata import Strata
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import NotNegative, Number, Spec, normalise_word
 
+MOST_LAYERS = 100_000
 _Polyline = Annotated[
     tuple[tuple[Number, Number], ...],
     Field(min_length=1),
@@ -96,75 +99,31 @@ def _source_rock(given: Any) -> SourceRock:
         raise error.under("source_rock") from None
 
 
-@dataclass(frozen=True, eq=False)
-class Strata:
-    """A model as the solvers read it: media from the top down, and the interface under each but the last."""
-
-    media: tuple[Medium, ...]
-    interfaces: tuple[Interface, ...]
-
-    @property
-    def is_flat(self) -> bool:
-        return all(interface.is_flat for interface in self.interfaces)
-
-    @property
-    def is_tilted(self) -> bool:
-        return any(medium.tilt for medium in self.media)
-
-    def depths(self, x: float = 0.0) -> FloatArray:
-        return np.maximum.accumulate(np.array([interface.depth(x) for interface in self.interfaces], dtype=float))
-
-    def index_at(self, x: float, z: Values) -> Values:
-        """The layer that holds a point. A point on an interface belongs to the layer below."""
-        return np.searchsorted(self.depths(x), z, side="right")
-
-    def unbounded(self, x: float, z: float) -> "Strata":
-        """The medium at a point, filling all space."""
-        return Strata((self.media[self.index_at(x, z)],), ())
-
-    def levelled(self, x: float) -> "Strata":
-        """Flat layers at the depths that these have at `x`."""
-        return Strata(self.media, tuple(map(Interface.level, self.depths(x)))).without_empty_layers()
-
-    def around(self, z: float, reach: float, from_top: bool) -> "Strata":
-        """Of flat layers, those within `reach` [m] of a depth, and those above them too if `from_top`."""
-        first, last = self.index_at(0.0, [z - reach, z + reach])
-        return self.part(0 if from_top else first, last)
-
-    def part(self, first: int, last: int) -> "Strata":
-        """The layers from `first` to `last`, both included."""
-        return Strata(self.media[first : last + 1], self.interfaces[first:last])
-
-    def is_fluid(self) -> BoolArray:
-        return np.array([stiffness.is_fluid for stiffness in self.stiffnesses(1.0)])
-
-    def stiffnesses(self, frequency: Values) -> list[Stiffness]:
-        return [medium.stiffness(frequency) for medium in self.media]
-
-    def without_empty_layers(self) -> "Strata":
-        """Drop layers of no thickness between others, and interfaces between equal media."""
-        media, interfaces = [self.media[0]], []
-        for index, top in enumerate(self.interfaces):
-            below = self.interfaces[index + 1 : index + 2]
-            is_empty = below and not np.any(below[0].gaps_below(top)[1] > 0)
-            if not is_empty and self.media[index + 1] != media[-1]:
-                media.append(self.media[index + 1])
-                interfaces.append(top)
-        return Strata(tuple(media), tuple(interfaces))
+def require_layer_count(count: float) -> None:
+    if count > MOST_LAYERS:
+        raise InputError(f"there would be {count:,.0f} layers, over the limit of {MOST_LAYERS:,}; use thicker ones")
 
 
 class Model(Spec):
-    """Layers from the top down. z = 0 is the top of the first, which continues upward unless the top is free."""
+    """`layers` from the top down, or a `grid`.
 
-    layers: Annotated[tuple[Layer, ...], Field(min_length=1)]
+    z = 0 is the top of the first layer, which continues upward unless the top is free. `notes` say what was assumed,
+    filled or dropped when the model was read from other files.
+    """
+
+    layers: tuple[Layer, ...] = ()
+    grid: Grid | None = None
     attenuation: Attenuation | None = None
-    _strata: Strata = PrivateAttr()
+    notes: tuple[str, ...] = ()
+    _strata: Strata | None = PrivateAttr(None)
+    _section: Section | None = PrivateAttr(None)
 
     @field_validator("layers", mode="before")
     @classmethod
     def _name_the_layer_at_fault(cls, layers: Any) -> Any:
         if not isinstance(layers, Sequence) or isinstance(layers, str):
             return layers
+        require_layer_count(len(layers))
         built = []
         for index, layer in enumerate(layers):
             try:
@@ -175,6 +134,17 @@ class Model(Spec):
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
+        if bool(self.layers) == (self.grid is not None):
+            raise InputError(
+                "cannot be mixed with a grid; remove one" if self.layers else "are missing; give layers or a grid",
+                "layers",
+            )
+        if self.grid is not None:
+            try:
+                self._section = Section.of(self.grid, self.attenuation)
+            except InputError as error:
+                raise error.under("grid") from None
+            return self
         media: dict[Material | SourceRock, Medium] = {}
         interfaces: list[Interface] = []
         for index, layer in enumerate(self.layers):
@@ -191,18 +161,26 @@ class Model(Spec):
         self._strata = Strata(tuple(media[layer.material] for layer in self.layers), tuple(interfaces))
         return self
 
+    @model_serializer(mode="wrap")
+    def _without_what_is_empty(self, dump: Any) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value or key == "attenuation"}
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and (self.layers, self.attenuation) == (other.layers, other.attenuation)
+        return isinstance(other, Model) and self._physics == other._physics
 
     def __hash__(self) -> int:
-        return hash((self.layers, self.attenuation))
+        return hash(self._physics)
+
+    @property
+    def _physics(self) -> tuple[object, ...]:
+        return self.layers, self.grid, self.attenuation
 
     def stiffness(self, layer: str | int, frequency: Values) -> Stiffness:
         """Density and complex stiffnesses of a layer, given by name or by index from 0, at `frequency` [Hz].
 
         Those of a tilted layer are in the frame of its symmetry axis.
         """
-        return self._strata.media[self.index_of(layer)].stiffness(np.asarray(frequency)[()])
+        return strata_of(self).media[self.index_of(layer)].stiffness(np.asarray(frequency)[()])
 
     def with_layer(self, layer: str | int, **changes: Any) -> "Model":
         """A copy with some keys of one layer changed: `model.with_layer("shale", thickness=0)`."""
@@ -215,6 +193,7 @@ class Model(Spec):
         return self.replace(layers=layers)
 
     def index_of(self, layer: str | int) -> int:
+        strata_of(self)
         if isinstance(layer, str):
             return find_layer([each.name for each in self.layers], layer)
         if not -len(self.layers) <= layer < len(self.layers):
@@ -226,7 +205,15 @@ class Model(Spec):
 
 
 def strata_of(model: Model) -> Strata:
+    if model._strata is None:
+        raise InputError(
+            'is gridded, and this needs layers; use a layered model, or simulate with "fd" or "fourier"', "model"
+        )
     return model._strata
+
+
+def section_of(model: Model) -> Section | None:
+    return model._section
 
 
 def require_flat(model: Model, purpose: str, mend: str = "") -> None:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, strata_of
+from wavesim.arrays import FloatArray, IntArray, Values
+from wavesim.earth.material import given_stiffness
+from wavesim.earth.model import Model, section_of, strata_of
 from wavesim.earth.stiffness import Stiffness, phase_velocity
 
 UNITS = {"vp": "m/s", "vs": "m/s", "density": "kg/m3"}
@@ -13,23 +14,55 @@ def reference_frequency(model: Model) -> float:
     return model.attenuation.frequency if model.attenuation else 1.0
 
 
-def plain_properties(stiffness: Stiffness) -> dict[str, FloatArray]:
-    """The phase velocities along the symmetry axis, and the density."""
-    vp, vs = (phase_velocity(np.sqrt((modulus + 1e-30j) / stiffness.density)) for modulus in stiffness[3:5])
-    return {"vp": vp, "vs": vs * (stiffness.c55 != 0), "density": np.asarray(stiffness.density)}
+def layer_properties(model: Model) -> dict[str, FloatArray]:
+    """The keys of a `Material` that describe the layers at the reference frequency, without those that none needs."""
+    strata = strata_of(model)
+    c = Stiffness(*np.array(strata.stiffnesses(reference_frequency(model)), complex).T)
+    plain = _plain(c)
+    c11, c33, c55, c66 = (c.density.real * _speed(c.density, modulus) ** 2 for modulus in (c.c11, c.c33, c.c55, c.c66))
+    c13 = (c.c13 + 2 * c.c55 - c.c33).real + c33 - 2 * c55
+    with np.errstate(divide="ignore", invalid="ignore"):
+        extras = {
+            "epsilon": (c11 - c33) / (2 * c33),
+            "delta": ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55)),
+            "gamma": np.nan_to_num((c66 - c55) / (2 * c55)),
+            "tilt": np.array([medium.tilt for medium in strata.media]),
+        }
+        losses = {
+            key: np.where(each.imag > 0, each.real / each.imag, np.inf) for key, each in (("qp", c.c33), ("qs", c.c55))
+        }
+    extras = {key: values.round(11) for key, values in extras.items() if values.round(11).any()}
+    return plain | extras | {key: values for key, values in losses.items() if np.isfinite(values).any()}
+
+
+def layer_indices(model: Model, x: FloatArray, z: FloatArray) -> IntArray:
+    """(x, z)."""
+    strata = strata_of(model)
+    return np.broadcast_to([strata.index_at(each, z) for each in (x[:1] if strata.is_flat else x)], (len(x), len(z)))
 
 
 def properties_at(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArray]:
-    """`plain_properties` at the reference frequency, as (x, z)."""
-    strata = strata_of(model)
-    layers = plain_properties(Stiffness(*np.transpose(strata.stiffnesses(reference_frequency(model)))))
-    columns = [strata.index_at(each, z) for each in (x[:1] if strata.is_flat else x)]
-    return {name: np.broadcast_to(values.real[columns], (len(x), len(z))) for name, values in layers.items()}
+    """The speeds along the symmetry axis, and the density, as (x, z)."""
+    if (section := section_of(model)) is not None:
+        return _plain(given_stiffness(section.grid.cells(*np.ix_(section.column_at(x), section.row_at(z)))))
+    layers, properties = layer_indices(model, x, z), layer_properties(model)
+    return {name: properties[name][layers] for name in UNITS}
 
 
 def extent_of(model: Model) -> tuple[list[float], list[float]]:
     """Some x and z [m] that span what the model describes."""
+    if (section := section_of(model)) is not None:
+        return list(section.bounds[0]), list(section.bounds[1])
     interfaces = strata_of(model).interfaces
     x = [float(value) for each in interfaces if not each.is_flat for value in each.x[[0, -1]]]
     z = [float(value) for each in interfaces for value in (each.z.min(), each.z.max())]
     return x, [0.0, *z, max(z) + 0.1 * abs(max(z))] if z else []
+
+
+def _speed(density: Values, modulus: Values) -> FloatArray:
+    return phase_velocity(np.sqrt((modulus + (modulus == 0) + 0j) / density)) * (modulus != 0)
+
+
+def _plain(c: Stiffness) -> dict[str, FloatArray]:
+    density = np.real(np.asarray(c.density))
+    return {"vp": _speed(density, c.c33), "vs": _speed(density, c.c55), "density": density}

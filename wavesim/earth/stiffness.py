@@ -61,7 +61,7 @@ class Stiffness(NamedTuple):
         return float(speeds.min()), float(speeds.max())
 
 
-def voigt(stiffness: Stiffness, sh: bool, tilt: float = 0.0) -> Array:
+def voigt(stiffness: Stiffness, sh: bool, tilt: Values = 0.0) -> Array:
     """The matrix, on the last two axes, that acts on the strains (xx, zz, xz) or, for SH, on (xy, yz).
 
     `tilt` [degrees] turns the symmetry axis from +z toward +x.

@@ -5,13 +5,15 @@ from pathlib import Path
 from wavesim.errors import InputError
 from wavesim.io.atomic import require_file_target, staged_file
 
+_PATTERNS = ("models/*.toml", "models/data/*.*", "runs/*.toml")
+
 
 def copy_examples(folder: Path, force: bool) -> list[Path]:
     """Copy models/ and runs/ into `folder`. A file that is there with other content is kept unless `force`."""
     package = Path(__file__).parents[1]
     # A wheel holds them inside the package, and a checkout beside it.
     root = package / "examples" if (package / "examples").is_dir() else package.parent
-    files = [file for part in ("models", "runs") for file in sorted((root / part).glob("*.toml"))]
+    files = [file for pattern in _PATTERNS for file in sorted(root.glob(pattern))]
     contents = {folder / file.relative_to(root): file.read_bytes() for file in files}
     for target, content in contents.items():
         require_file_target(target)

@@ -4,7 +4,6 @@ import errno
 import re
 import textwrap
 import unicodedata
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
@@ -14,12 +13,13 @@ import numpy as np
 import segyio
 from segyio import BinField, TraceField
 
-from wavesim.arrays import IntArray
+from wavesim.arrays import FloatArray, IntArray
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
 from wavesim.io.segy_layout import SegyLayout, decode, encode
-from wavesim.io.text import unreadable
+from wavesim.io.traces import TraceFile
 from wavesim.survey.gather import Gather
+from wavesim.units import FOOT
 
 # The trace identification code and the unit code of each component, and how the text header describes it.
 _COMPONENTS = {
@@ -33,7 +33,7 @@ _COMPONENTS = {
     "strain_rate": (1, -1, "along the fibre in 1/s, positive in extension"),
 }
 _UNKNOWN = (1, 0, "not stated")
-_IEEE_FLOAT, _FEET, _METRES_PER_FOOT = 5, 2, 0.3048
+_IEEE_FLOAT, _FEET, _ANGULAR_UNITS = 5, 2, (2, 3, 4)
 _TEXT_WIDTH, _TEXT_LINES = 76, 40
 _FORMAT_HEADING = "Format of this file:"
 # Characters on which the variants of EBCDIC disagree.
@@ -151,22 +151,18 @@ def _plain(text: str) -> str:
 
 
 def read_segy(path: str | PathLike[str]) -> Gather:
-    path = Path(path)
+    """SEG-Y of any revision, or SU."""
     try:
-        with path.open("rb") as raw:
-            format_code = raw.read(3226)[3224:]
-    except OSError as error:
-        raise unreadable(path, error) from None
-    endian = "little" if format_code[1:] == b"\0" else "big"
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")  # segyio warns of an unknown sample format and then guesses.
-            with segyio.open(str(path), ignore_geometry=True, endian=endian) as file:
-                return _gather(file)
+        return _gather(TraceFile.open(Path(path)))
     except InputError as error:
         raise error.in_file(path) from None
-    except (OSError, RuntimeError, ValueError, IndexError, UserWarning) as error:
-        raise InputError(f"is not a whole SEG-Y file ({error}); check the path", file=str(path)) from None
+
+
+def start_times(file: TraceFile) -> FloatArray:
+    """[s]. Before revision 1 the scalar's bytes could hold anything."""
+    scalar = file.header(TraceField.ScalarTraceHeader, 2)
+    scalar = np.where(np.isin(np.abs(scalar), 10 ** np.arange(5)), scalar, 1)
+    return decode(file.header(TraceField.DelayRecordingTime, 2), scalar) / 1e3
 
 
 def read_components(paths: Iterable[Path]) -> dict[str, Gather]:
@@ -184,43 +180,34 @@ def read_components(paths: Iterable[Path]) -> dict[str, Gather]:
     return gathers
 
 
-def _gather(file: segyio.SegyFile) -> Gather:
-    def column(field: int) -> IntArray:
-        return file.attributes(field)[:]
-
-    intervals = {
-        int(each) % 2**16 for each in (file.bin[BinField.Interval], *column(TraceField.TRACE_SAMPLE_INTERVAL))
-    } - {0}
-    if len(intervals) != 1:
-        raise InputError(
-            f"its headers give {sorted(intervals) or 'no'} microseconds as the sample interval; set one value"
-        )
-    starts = decode(column(TraceField.DelayRecordingTime), column(TraceField.ScalarTraceHeader)) / 1e3
+def _gather(file: TraceFile) -> Gather:
+    interval, starts = file.interval(), start_times(file)
     if np.ptp(starts):
         raise InputError(f"its traces start at times from {starts.min():g} to {starts.max():g} s; align them first")
-    unit = _METRES_PER_FOOT if file.bin[BinField.MeasurementSystem] == _FEET else 1.0
-    source_x, receiver_x = (
-        unit * decode(column(field), column(TraceField.SourceGroupScalar))
-        for field in (TraceField.SourceX, TraceField.GroupX)
+    unit = FOOT if file.binary(BinField.MeasurementSystem) == _FEET else 1.0
+
+    def lengths(scalar: int, *fields: int) -> list[FloatArray]:
+        return [unit * decode(file.header(field, 4), file.header(scalar, 2)) for field in fields]
+
+    source_x, receiver_x = lengths(TraceField.SourceGroupScalar, TraceField.SourceX, TraceField.GroupX)
+    is_angular = np.isin(file.header(TraceField.CoordinateUnits, 2), _ANGULAR_UNITS).all()
+    if is_angular or not (source_x.any() or receiver_x.any()):
+        source_x, receiver_x = 0 * source_x, unit * file.header(TraceField.offset, 4)
+    heights = TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation
+    depth, surface, elevation = lengths(TraceField.ElevationScalar, *heights)
+    kinds = (
+        file.header(field, 2) for field in (TraceField.TraceIdentificationCode, TraceField.TraceValueMeasurementUnit)
     )
-    if not (source_x.any() or receiver_x.any()):
-        receiver_x = unit * column(TraceField.offset)
-    depth, surface, elevation = (
-        unit * decode(column(field), column(TraceField.ElevationScalar))
-        for field in (TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation)
-    )
-    codes = set(
-        zip(column(TraceField.TraceIdentificationCode), column(TraceField.TraceValueMeasurementUnit), strict=True)
-    )
+    codes = set(zip(*kinds, strict=True))
     component = next((name for name, (code, unit, _) in _COMPONENTS.items() if codes == {(code, unit)}), "")
     # Strain rate has no codes of its own, so only the text header can tell it from other data in other units.
-    text = bytes(file.text[0]).decode("latin-1")
+    text = file.text()
     lines = [text[first + 4 : first + 80].rstrip() for first in range(0, len(text), 80)]
     return Gather(
-        data=file.trace.raw[:].astype(np.result_type(file.dtype, np.float32)),
+        data=file.samples(),
         component=component if component != "strain_rate" or "Component strain_rate" in text else "",
         start=float(starts[0]),
-        interval=intervals.pop() / 1e6,
+        interval=interval,
         source_x=source_x,
         source_z=depth - surface,
         receiver_x=receiver_x,

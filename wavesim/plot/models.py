@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.model import Model, strata_of
-from wavesim.earth.overview import UNITS, extent_of, properties_at
+from wavesim.earth.overview import UNITS, extent_of, layer_properties, properties_at
 from wavesim.errors import InputError, suggestion
 from wavesim.plot.figures import new_figure
 from wavesim.solvers.run import Run
@@ -21,11 +21,27 @@ _MOST_STRETCH = 5.0  # a box that is longer than this is drawn out of scale
 
 def model_figure(model: Model, run: Run | None, title: str) -> Figure:
     box = box_of(model, run)
+    if run is None and len(model.layers) > _MOST_OUTLINES and strata_of(model).is_flat:
+        return _log_figure(model, title)
     shape = height_over_width(box)
     rows, columns = (3, 1) if shape < 0.6 else (1, 3)
     figure = new_figure(*((9, 3 * (7.5 * shape + 0.7)) if rows == 3 else (14, 3.6 * shape + 1.3)), title)
     for index, name in enumerate(UNITS, start=1):
         draw_model(model, run, name, figure.add_subplot(rows, columns, index))
+    return figure
+
+
+def _log_figure(model: Model, title: str) -> Figure:
+    properties, depths = layer_properties(model), strata_of(model).depths()
+    edges = np.concatenate([[2 * depths[0] - depths[1]], depths, [2 * depths[-1] - depths[-2]]])
+    figure = new_figure(1 + 2 * len(properties), 8, title)
+    axes = figure.subplots(1, len(properties), sharey=True)
+    for ax, (name, values) in zip(axes, properties.items(), strict=True):
+        ax.stairs(
+            np.where(np.isfinite(values), values, np.nan), edges, orientation="horizontal", baseline=None, linewidth=0.8
+        )
+        ax.set_xlabel(f"{name} ({UNITS[name]})" if name in UNITS else name)
+    axes[0].set(ylabel="z (m)", ylim=(edges[-1], edges[0]))
     return figure
 
 
@@ -49,6 +65,8 @@ def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None) -> Axe
 
 def box_of(model: Model, run: Run | None) -> Box:
     x, z = extent_of(model)
+    if len(model.layers) > _MOST_OUTLINES:  # A log may start far below z = 0.
+        z = z[1:-1]
     if run is not None:
         receivers = run.receivers.positions(run.source)
         x = [*x, run.source.x, *receivers[0], *(run.solver.x or ())]
@@ -81,9 +99,8 @@ def draw_points(ax: Axes, run: Run) -> None:
 
 def draw_outline(ax: Axes, model: Model, box: Box) -> None:
     """The interfaces, or where there are too many to draw, the model's contrasts in grey."""
-    interfaces = strata_of(model).interfaces
-    if len(interfaces) <= _MOST_OUTLINES:
-        for part in (interface.between(*box[:2]) for interface in interfaces):
+    if 0 < len(model.layers) <= _MOST_OUTLINES:
+        for part in (interface.between(*box[:2]) for interface in strata_of(model).interfaces):
             ax.plot(part.x, part.z, color="black", linewidth=0.6)
         return
     properties = properties_at(model, *_pixels(box))

@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from wavesim.earth.model import Model, Strata, require_flat, strata_of
+from wavesim.arrays import FloatArray
+from wavesim.earth.model import Model, require_flat, section_of, strata_of
+from wavesim.earth.section import Section
+from wavesim.earth.strata import Strata
 from wavesim.errors import InputError
 from wavesim.schema import AnyCase, Number, Positive, Spec
 from wavesim.survey.acquisition import SH_COMPONENTS, Receivers, Recording, Snapshots, Source
@@ -71,12 +74,16 @@ class Run(Spec):
         return draw_model(self.model, self, quantity, ax)
 
     def _check_surface(self) -> None:
+        problem = "a free surface cannot lie on a tilted layer; put an upright one above it, or remove the tilt"
+        if section := section_of(self.model):
+            if any(medium.tilt for medium in section.within(section.bounds[0], (0, 0)).extremes):
+                raise InputError(problem, "model.grid.tilt")
+            return
         strata = strata_of(self.model)
         tops = [-np.inf, *(interface.z.min() for interface in strata.interfaces)]
         bases = [*(interface.z.max() for interface in strata.interfaces), np.inf]
         for index, (medium, top, base) in enumerate(zip(strata.media, tops, bases, strict=True)):
             if medium.tilt and top <= 0 < base:
-                problem = "a free surface cannot lie on a tilted layer; put an upright one above it, or remove the tilt"
                 raise InputError(problem, f"model.{self.model.key_of(index)}.tilt")
 
     def _check_snapshots(self, snapshots: Snapshots) -> None:
@@ -98,11 +105,15 @@ class Run(Spec):
                     "vy or uy" if source.is_sh else 'vx, vz, ux, uz, pressure or strain_rate, or set kind = "force_y"'
                 )
                 raise InputError(f"{source.kind} cannot excite {component}; record {choices}", "receivers.components")
-        layer = int(strata_of(self.model).index_at(source.x, source.z))
+        if section := section_of(self.model):
+            medium, place = section.layers_at(source.x, source.z, 0).media[0], "the grid's vs is 0 there"
+        else:
+            layer = int(strata_of(self.model).index_at(source.x, source.z))
+            medium, place = strata_of(self.model).media[layer], self.model.key_of(layer)
         is_shear = source.is_sh or (source.kind == "moment_tensor" and not source.is_explosive)
-        if is_shear and self.model.stiffness(layer, 1.0).is_fluid:
-            problem = f"a shear source cannot act in a fluid ({self.model.key_of(layer)}); move it into a solid"
-            raise InputError(f"{problem} or use an explosion", "source.kind")
+        if is_shear and medium.stiffness(1.0).is_fluid:
+            problem = f"a shear source cannot act in a fluid ({place}); move it into a solid or use an explosion"
+            raise InputError(problem, "source.kind")
 
     def _check_positions(self) -> None:
         x, z = self.receivers.positions(self.source)
@@ -125,10 +136,26 @@ class Run(Spec):
                 if outside.size:
                     place = f"{axis} = {outside[0]:g} is outside the domain, {bounds[0]:g} to {bounds[1]:g}"
                     raise InputError(f"{place}; move it, or widen or remove solver.{axis}", key)
+            elif (section := section_of(self.model)) and not key.endswith("gauge_length"):
+                _require_on_grid(section, axis, values, key)
+
+
+def _require_on_grid(section: Section, axis: str, values: FloatArray, key: str) -> None:
+    """A point beyond a grid is more often a slip than a wish, unless the model does not vary that way."""
+    grid, (low, high) = section.grid, section.bounds[axis == "z"]
+    spacing = grid.dz if axis == "z" else grid.dx
+    outside = values[(values < low - spacing) | (values > high + spacing)]
+    if outside.size and high > low:
+        place = f"{axis} = {outside[0]:.10g} is outside the {grid.nx} x {grid.nz} grid, {low:.10g} to {high:.10g}"
+        raise InputError(
+            f"{place}; move it, check for a transposed grid, or set solver.{axis} to continue the edge cells", key
+        )
 
 
 def strata_for(run: Run) -> Strata:
-    """The model's layers without those that change nothing."""
+    """The model's layers without those that change nothing; of a grid, the strong contrasts under the source."""
+    if section := section_of(run.model):
+        return section.layers_at(run.source.x, run.source.z)
     strata = strata_of(run.model).without_empty_layers()
     first = sum(bool(interface.z.max() <= 0) for interface in strata.interfaces) if run.solver.top == "free" else 0
     return Strata(strata.media[first:], strata.interfaces[first:])

@@ -1,14 +1,17 @@
 """What every solver asks about a run: which layers the waves reach, how fast they go and how short they are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray, IntArray
-from wavesim.earth.model import Strata
+from wavesim.earth.interface import Interface
+from wavesim.earth.model import section_of
+from wavesim.earth.section import Section
 from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.strata import Strata
 from wavesim.errors import InputError
 from wavesim.solvers.run import Run, strata_for
 from wavesim.survey.pulse import Pulse
@@ -16,13 +19,17 @@ from wavesim.survey.pulse import Pulse
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A run with its receivers placed, its wavelet sampled, and the layers that cannot affect its record removed."""
+    """A run with its receivers placed, its wavelet sampled, and the layers that cannot affect its record removed.
+
+    A gridded model is its `section`, cut to what can affect the record. `strata` then only sketch it under the source.
+    """
 
     run: Run
     strata: Strata
     pulse: Pulse
     x: FloatArray
     z: FloatArray
+    section: Section | None = None
 
     @classmethod
     def of(cls, run: Run) -> "Scene":
@@ -35,11 +42,32 @@ class Scene:
         if run.recording.end <= pulse.span(1e-3)[0]:
             problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
             raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")
-        whole = cls(run, strata_for(run), pulse, *run.receivers.positions(run.source))
+        whole = cls(run, strata_for(run), pulse, *run.receivers.positions(run.source), section_of(run.model))
         return whole if run.snapshots else whole.within_reach()
 
     def with_strata(self, strata: Strata) -> "Scene":
-        return Scene(self.run, strata, self.pulse, self.x, self.z)
+        return replace(self, strata=strata)
+
+    @cached_property
+    def census(self) -> "Scene":
+        """For questions about all the rock: the scene with a grid's extreme cells as further, empty layers."""
+        if self.section is None:
+            return self
+        deepest = Interface.level(max(self.section.bounds[1][1] + self.section.grid.dz, self.run.source.z + 1))
+        interfaces = self.strata.interfaces + (deepest,) * len(self.section.extremes)
+        return replace(self, strata=Strata(self.strata.media + self.section.extremes, interfaces), section=None)
+
+    @property
+    def is_flat(self) -> bool:
+        return self.section is None and self.strata.is_flat
+
+    @property
+    def is_tilted(self) -> bool:
+        return self.census.strata.is_tilted
+
+    def layers_near(self, x: float, z: float, reach: float) -> Strata:
+        """Layers that hold the rock at a point, and its interfaces up to `reach` [m] above and below."""
+        return self.strata if self.section is None else self.section.layers_at(x, z, reach)
 
     def unbounded(self) -> "Scene":
         """The same experiment in the source's own medium."""
@@ -195,6 +223,10 @@ class Scene:
     def within_reach(self) -> "Scene":
         """Without the layers that cannot affect the record."""
         strata, source = self.strata, self.run.source
+        if self.section is not None:
+            section = self._section_within_reach(self.section)
+            first, last = strata.index_at(0.0, section.bounds[1])
+            return replace(self, section=section, strata=strata.part(0 if self.has_free_top else first, last))
         # Each interface is taken at its nearest depth, and over uneven layers every wave at the highest speed.
         depths = np.array([np.clip(source.z, each.z.min(), each.z.max()) for each in strata.interfaces])
         slowness = 1 / self.fastest if strata.is_flat else np.full(len(strata.media), 1 / self.fastest.max())
@@ -205,6 +237,29 @@ class Scene:
         kept = [self.source_layer, *reached, *(reached + 1)]
         first, last = (0 if self.has_free_top else min(kept)), max(kept)
         return self.with_strata(strata.part(first, last))
+
+    def _section_within_reach(self, section: Section) -> Section:
+        source, time = self.run.source, self.listening_time
+        # The speeds given hold at the reference frequency, and the top of the band is a little faster.
+        slowness = 1 / (section.fastest_by_row * max(1.0, self.census.fastest.max() / section.fastest_by_row.max()))
+        rows = section.bounds[1][0] + section.grid.dz * np.arange(len(slowness))
+        depths = rows[1:] - section.grid.dz / 2
+        at_rows, at_source, at_receivers = (_integral(depths, slowness, z) for z in (rows, source.z, self.z))
+        back = np.abs(at_rows - np.clip(at_rows, at_receivers.min(), at_receivers.max()))
+        z = np.concatenate(
+            [rows[np.abs(at_rows - at_source) + back <= time], self.z, [source.z], [0.0] * self.has_free_top]
+        )
+        margin = section.grid.dz + self.wavelength
+        top, bottom = section.row_at(np.array([z.min() - margin, z.max() + margin])) - section.rows.start
+        path, margin = time / slowness[top : bottom + 1].min(), section.grid.dx + self.wavelength
+        x = [
+            source.x,
+            self.x.min(),
+            self.x.max(),
+            (source.x + self.x.min() - path) / 2,
+            (source.x + self.x.max() + path) / 2,
+        ]
+        return section.within((min(x) - margin, max(x) + margin), (rows[top], rows[bottom]))
 
 
 def _integral(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> FloatArray:

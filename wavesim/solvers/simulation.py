@@ -178,7 +178,10 @@ def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
     else:
         names = ", ".join(layer.name or str(number) for number, layer in enumerate(run.model.layers, start=1))
         notes.append(f"Direct wave {'included' if run.recording.direct_wave else 'removed'}; {run.solver.top} top")
-        notes.append(f"Layers: {names if len(names) < 300 else len(run.model.layers)}")
+        if (cells := run.model.grid) is not None:
+            notes.append(f"Model: {cells.nx} x {cells.nz} samples, dx {cells.dx:g} m, dz {cells.dz:g} m")
+        else:
+            notes.append(f"Layers: {names if len(names) < 300 else len(run.model.layers)}")
     if run.receivers.gauge_length is not None:
         along = "x {:.4g}, z {:.4g}".format(*run.receivers.fibre_direction)
         notes.append(f"Fibre along {along}, gauge length {run.receivers.gauge_length:g} m")

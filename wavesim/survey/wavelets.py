@@ -142,6 +142,8 @@ def _build(given: Any) -> Wavelet:
         return given
     if not isinstance(given, Mapping):
         raise InputError(f'{given!r} is not a table; write {{ kind = "ricker", frequency = 25.0 }}')
+    if "file" in given:
+        raise InputError("is read only from a run file; in Python give the values to SampledWavelet", "file")
     if "kind" not in given:
         raise InputError(f"is missing; use one of {', '.join(_KINDS)}", "kind")
     kind = str(normalise_word(given["kind"]))

@@ -118,7 +118,7 @@ class FiniteDifferences(Scheme):
 
     def seconds_per_step(self, physics: Physics, cells: int) -> float:
         work = (1 if physics.psv else 0.5) * (0.6 + 0.1 * self._pairs) * (0.7 + 0.3 * physics.solids)
-        return cells * _SECONDS_PER_CELL * work * (2 if self.scene.strata.is_tilted else 1)
+        return cells * _SECONDS_PER_CELL * work * (2 if self.scene.is_tilted else 1)
 
     def details(self) -> dict[str, Any]:
         return {"order": 2 * self._pairs}

@@ -43,7 +43,7 @@ class Fourier(Scheme):
         return min(LANES * odd * 2 ** max(0, math.ceil(math.log2(size / (LANES * odd)))) for odd in _FAST_ODD_FACTORS)
 
     def fit(self, plan: GridPlan) -> None:
-        if plan.strata.is_tilted:
+        if self.scene.is_tilted:
             self._means = np.array([self.band.weights(_TILT_PAIRS, phase, False) for phase in plan.phases])
 
     def stable_step(self, model: SampledModel) -> float:
@@ -79,7 +79,7 @@ class Fourier(Scheme):
 
     def seconds_per_step(self, physics: Physics, cells: int) -> float:
         work = (1 if physics.psv else 0.5) * (0.85 + 0.15 * physics.solids) * (1 if fftw.is_available() else 3)
-        work *= 1.5 if self.scene.strata.is_tilted else 1
+        work *= 1.5 if self.scene.is_tilted else 1
         beyond_cache = 1 + 0.25 * max(0.0, math.log2(cells / 2e5))
         return cells * _SECONDS_PER_CELL * work * beyond_cache
 

@@ -17,13 +17,13 @@ from wavesim.solvers.grid.mixing import Mixture
 
 # Overshoot may bring a density or a compliance down to this share of the lowest among the layers at its node.
 # Both a lower and a higher floor cost accuracy at strong contrasts, and a lower one shortens the time step.
-_FLOOR = 0.75
+FLOOR = 0.75
 
 
 def average_density(mixture: Mixture, densities: FloatArray, along_x: bool) -> FloatArray:
     weights = mixture.sided if along_x else mixture.weights
     total = weights.sum(axis=1)
-    density = _keeper(mixture).lift(weights @ densities, _FLOOR * total * _least(weights, densities[weights.indices]))
+    density = _keeper(mixture).lift(weights @ densities, FLOOR * total * _least(weights, densities[weights.indices]))
     # A fluid node keeps c13 = c33, so the one-sided weight of that ratio, which acts squared, goes here.
     return np.where(~mixture.solid, density / total**2, density)
 
@@ -41,7 +41,7 @@ def average_stiffness(
     for index in range(averaged.shape[-1]):
         sign = 1 if index == 0 else -1
         averaged.real[:, index, index] = sign * keeper.lift(
-            sign * averaged[:, index, index].real, _FLOOR * least[:, index]
+            sign * averaged[:, index, index].real, FLOOR * least[:, index]
         )
     if averaged.imag.any():
         averaged.imag, deficit = _keep_passive(averaged.imag, keeper), _keep_passive(deficit, keeper)

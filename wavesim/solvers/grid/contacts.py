@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import erfc
 
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.earth.model import Strata
+from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.layout import VX, Axis
 
 LEAST_NODES = 4  # on each side, between one contact and the next

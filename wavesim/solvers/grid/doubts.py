@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wavesim.earth.model import Strata
+from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.contacts import LEAST_NODES
 from wavesim.solvers.grid.layout import Grid
 from wavesim.solvers.grid.mixing import FILTERED_DEPTH
+from wavesim.solvers.grid.section_plan import section_doubts
 from wavesim.solvers.grid.spacing import (
     Needs,
     has_dipping_contact,
@@ -27,7 +28,7 @@ def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs) -> Iterator[s
     """`inside` are the layers that the grid holds."""
     for key, axis, spacing in zip(("dx", "dz"), (grid.x, grid.z), (needs.dx, needs.dz), strict=True):
         if axis.spacing > _COARSE * spacing:
-            waves = f"waves of {scene.slowest.min():.0f} m/s up to {top_frequency(scene):.3g} Hz"
+            waves = f"waves of {scene.census.slowest.min():.0f} m/s up to {top_frequency(scene):.3g} Hz"
             yield f"solver.{key} = {axis.spacing:g} m is too coarse for {waves}; 1 % accuracy needs {spacing:g} m"
     if grid.thinnest_strip < _FEWEST_STRIP_CELLS:
         yield f"with under {_FEWEST_STRIP_CELLS} solver.absorbing_cells the edges may echo over 1 %; use 20 or more"
@@ -36,6 +37,8 @@ def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs) -> Iterator[s
     if grid.has_free_top and (top := top_layer_thickness(scene)) < _FEWEST_TOP_CELLS * grid.z.spacing:
         problem = f"the top layer is under {_FEWEST_TOP_CELLS} cells thick, so surface waves may be several percent off"
         yield f"{problem}; 1 % accuracy needs dz = {rounded_down(top / FILTERED_DEPTH):g} m" if top else problem
+    if scene.section is not None:
+        yield from section_doubts(scene.section.within(grid.x.domain, grid.z.domain))
     yield from _at_interfaces(scene.with_strata(inside), grid.x.spacing, grid.z.spacing)
 
 

@@ -1,14 +1,15 @@
 """The standard linear solids that stand for a model's attenuation in the time domain."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from wavesim.arrays import FloatArray
+from wavesim.earth.attenuation import relaxation
 from wavesim.earth.constant_q import SolidFit
 from wavesim.earth.medium import Medium, Relaxations
-from wavesim.earth.model import Strata
+from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.spacing import top_frequency
 from wavesim.solvers.scene import Scene
 
@@ -20,7 +21,7 @@ _DOUBTFUL_ERROR = 0.02
 
 
 def lowest_q(scene: Scene) -> float:
-    moduli = np.array([[c.c11, c.c33, c.c55] for c in scene.media], complex)
+    moduli = np.array([[c.c11, c.c33, c.c55] for c in scene.census.media], complex)
     return float((moduli.real[moduli.imag > 0] / moduli.imag[moduli.imag > 0]).min(initial=np.inf))
 
 
@@ -36,11 +37,24 @@ class TimeDomainLoss:
             # An error in Q counts once for each neper that a wave loses.
             nepers = np.pi * scene.pulse.mean_frequency * scene.travel_time / q
             self.fit = SolidFit.within(float(np.clip(_WAVEFORM_ERROR / nepers, *_TOLERANCES)), band, q)
-            self._error = max(map(self.fit.error, set(scene.strata.media)))
-        self._of: Callable[[Medium], Relaxations] = cache(self._relaxations)
+            self._error = max(map(self.fit.error, set(scene.census.strata.media)))
+        self._reference = 2 * np.pi * attenuation.frequency if attenuation else 1.0
+        self._known: dict[Medium, Relaxations] = {}
 
     def relaxations(self, strata: Strata) -> list[Relaxations]:
-        return [self._of(medium) for medium in strata.media]
+        for medium in set(strata.media) - set(self._known):
+            self._known[medium] = self.fit.relaxations(medium) if self.fit else medium.relaxations()
+        return [self._known[medium] for medium in strata.media]
+
+    def solids_for(self, inverse_q: FloatArray, omega: float) -> tuple[list[FloatArray], list[FloatArray]]:
+        """For moduli with these 1/Q at `omega`: each solid's strength over their loss there, and its rate [1/s]."""
+        if self.fit is None:
+            ratio = omega / self._reference
+            x = ratio * relaxation(inverse_q * (ratio + 1 / ratio) / 2)[1]
+            return [x + 1 / x], [omega / x]
+        table = np.linspace(1e-6, max(float(inverse_q.max()), 2e-6), 33)
+        shares = [np.interp(inverse_q, table, each) for each in self.fit.shares(table, omega).T]
+        return shares, [np.full_like(inverse_q, 1 / time) for time in self.fit.times]
 
     def details(self) -> dict[str, Any]:
         if self.fit is None:
@@ -51,8 +65,3 @@ class TimeDomainLoss:
         if self.fit is not None and self._error > _DOUBTFUL_ERROR:
             problem = f"constant Q is held only within {self._error:.0%} over the wavelet's band"
             yield f"{problem}; raise the lowest Q, or bring qp nearer to qs"
-
-    def _relaxations(self, medium: Medium) -> Relaxations:
-        if self.fit is not None:
-            return self.fit.relaxations(medium)
-        return medium.relaxations()

@@ -7,7 +7,7 @@ import scipy.sparse
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.earth.interface import Interface
-from wavesim.earth.model import Strata
+from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.contacts import Contact, Side, extrapolation
 from wavesim.solvers.grid.layout import STAGGER, Grid
 from wavesim.solvers.grid.surface import CLOSURE_ROWS, Surface
@@ -17,7 +17,8 @@ from wavesim.survey.sinc import WindowedSinc
 # what is lost below Nyquist against what is aliased from above it.
 _FILTER = WindowedSinc(half_width=10, shape=6.5, cutoff=0.94)
 _COLUMNS_AT_ONCE = 64
-FILTERED_DEPTH = _FILTER.half_width + CLOSURE_ROWS  # cells below a free surface
+FILTER_REACH = _FILTER.half_width
+FILTERED_DEPTH = FILTER_REACH + CLOSURE_ROWS  # cells below a free surface
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -52,7 +53,7 @@ def mix(strata: Strata, contacts: list[Contact], grid: Grid, field: str, surface
     stagger = STAGGER[field]
     x = np.zeros(1) if strata.is_flat else grid.x.positions(stagger[0])
     z = grid.z.positions(stagger[1])
-    interfaces = [interface.between(*grid.x.domain) for interface in strata.interfaces]
+    interfaces = strata.interfaces if strata.is_flat else [each.between(*grid.x.domain) for each in strata.interfaces]
     steps = np.zeros((len(z) + 1, len(x)), np.min_scalar_type(len(interfaces)))
     for interface in interfaces:
         steps[np.searchsorted(z, interface.depth(x)), np.arange(len(x))] += 1

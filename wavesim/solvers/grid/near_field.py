@@ -43,7 +43,9 @@ class NearField:
         if end < run.recording.start + 2 * run.recording.interval:
             return None
         recording = run.recording.replace(end=min(end, run.recording.end))
-        local = replace(scene, run=run.replace(recording=recording, snapshots=None), x=scene.x[near], z=scene.z[near])
+        local = replace(
+            scene, run=run.replace(recording=recording, snapshots=None), x=scene.x[near], z=scene.z[near], section=None
+        )
         local, warnings = local.with_strata(scene.strata.levelled(run.source.x)).within_reach(), []
         heard = len(local.strata.media)
         if local.strata.is_tilted and local.strata.interfaces:
@@ -55,7 +57,7 @@ class NearField:
                     "the source and a receiver lie together beside a tilted layer, so that trace is approximate"
                 )
             local = local.unbounded()
-        differs = not scene.strata.is_flat or len(local.strata.media) != heard
+        differs = not scene.is_flat or len(local.strata.media) != heard
         return cls(near, local, end < run.recording.end, differs, (*warnings, *reflectivity_warnings(local)))
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:

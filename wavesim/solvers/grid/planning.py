@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Strata
+from wavesim.earth.strata import Strata
 from wavesim.errors import InputError
 from wavesim.solvers.grid.doubts import doubts
 from wavesim.solvers.grid.layout import Axis, Grid
+from wavesim.solvers.grid.section_plan import section_spacing
 from wavesim.solvers.grid.spacing import Needs, needed_spacing
 from wavesim.solvers.scene import Scene
 
@@ -41,12 +42,14 @@ def plan_grid(scene: Scene, resolution: float, padded: Padding) -> GridPlan:
     solver, source = scene.run.solver, scene.run.source
     x_span, z_span = _spans(scene)
     needs = needed_spacing(scene, x_span, resolution)
+    if scene.section is not None:
+        needs = section_spacing(scene, scene.section, needs, resolution)
     dx, dz = solver.dx or needs.dx, solver.dz or _fitting_sea_floor(scene, needs.dz)
     x_domain = _domain(solver.x, x_span, np.append(scene.x, source.x), dx)
     z_domain = _domain(solver.z, z_span, np.append(scene.z, source.z), dz)
     cells = _STRIP_CELLS_FOR_WEAK_ECHOES if _has_weak_echoes(scene) else _STRIP_CELLS
-    x_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene, "z", z_domain[1] - z_domain[0]) / dx)
-    z_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene, "x", x_domain[1] - x_domain[0]) / dz)
+    x_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene.census, "z", z_domain[1] - z_domain[0]) / dx)
+    z_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene.census, "x", x_domain[1] - x_domain[0]) / dz)
     if not solver.absorbing_cells:
         x_cells = max(x_cells, _grazing_cells(scene, scene.depth_below_source))
         z_cells = max(z_cells, _grazing_cells(scene, scene.offset))
@@ -118,6 +121,9 @@ def _spans(scene: Scene) -> tuple[tuple[float, float], tuple[float, float]]:
         heard = np.hypot(along_x - source.x, along_z - source.z) + to_receivers <= path + slack
         x += list(along_x[heard & (np.diff(part.z) != 0)])
         z += list(along_z[heard])
+    if scene.section is not None:  # Along an axis on which it does not vary, nothing comes back.
+        for points, (low, high) in zip((x, z), scene.section.bounds, strict=True):
+            points += [low, high] * (high > low)
     z += [0.0] * scene.has_free_top
     spans = np.array([[min(x), max(x)], [min(z), max(z)]])
     if scene.run.snapshots is not None:  # A picture needs room round the points, also when they lie on a line.
@@ -136,7 +142,8 @@ def _has_weak_echoes(scene: Scene) -> bool:
         crossing = np.diff(scene.strata.depths()) / scene.fastest[1:-1]
         thinness = np.minimum(4 * np.pi * scene.pulse.mean_frequency * crossing, 1)
         contrast *= np.minimum(np.append(thinness, 1), np.append(1, thinness))
-    return not scene.run.recording.direct_wave and 0 < contrast.max(initial=0) < _WEAK_CONTRAST
+    has_echoes = contrast.any() or scene.section is not None
+    return not scene.run.recording.direct_wave and bool(has_echoes and contrast.max(initial=0) < _WEAK_CONTRAST)
 
 
 def _domain(

@@ -6,18 +6,20 @@ strain rates in place of stresses. Probing smooths the kink that each field has 
 gives the size of that kink, so it is put back.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.arrays import ComplexArray, FloatArray, IntArray, Values
-from wavesim.earth.model import Strata
+from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.solvers.grid.contacts import LEAST_NODES, extrapolation
 from wavesim.solvers.grid.layout import STAGGER, VX, Axis
 from wavesim.solvers.grid.tables import Frame
+from wavesim.solvers.scene import Scene
 from wavesim.survey.acquisition import Source
 from wavesim.survey.sinc import WindowedSinc
 
@@ -93,10 +95,12 @@ class _Rock:
 class Readings:
     """Builds readings, in SI units, for one model and grid at the angular frequencies `omega`."""
 
-    def __init__(self, strata: Strata, dz: float, sh: bool, omega: ComplexArray) -> None:
-        self._strata, self._dz, self._sh, self._d_dt = strata, dz, sh, 1j * omega
+    def __init__(self, scene: Scene, dz: float, omega: ComplexArray) -> None:
+        self._dz, self._sh, self._d_dt = dz, scene.run.source.is_sh, 1j * omega
         self._frequency = omega / (2 * np.pi)
-        self._medium = lru_cache(maxsize=8)(self._rock)
+        self._layers_near = cache(partial(scene.layers_near, reach=_KINK_REACH * dz))
+        self._is_gridded = scene.section is not None
+        self._rock: Callable[[Medium], _Rock] = lru_cache(maxsize=8)(self._rock_of)  # type: ignore[assignment]
 
     def of_component(self, component: str, x: float, z: float) -> Reading:
         state = self._state(x, z)
@@ -114,37 +118,37 @@ class Readings:
         power = state.vx.d_dx * mxx + self._rate(state, _EZZ) * mzz + self._rate(state, _SHEAR) * mxz
         return power * (1 / self._d_dt)
 
-    def surroundings(self, x: float, z: float) -> bytes:
+    def surroundings(self, x: float, z: float) -> object:
         """Equal for points at one depth whose readings are the same."""
-        reach = POINT.half_width * self._dz
-        return np.clip(self._strata.depths(x), z - reach, z + reach).tobytes()
+        reach, strata = POINT.half_width * self._dz, self._layers_near(x, z)
+        return np.clip(strata.depths(x), z - reach, z + reach).tobytes(), strata.media if self._is_gridded else ()
 
-    def _rock(self, layer: int) -> _Rock:
-        medium = self._strata.media[layer]
+    def _rock_of(self, medium: Medium) -> _Rock:
         return _Rock(medium.stiffness(self._frequency), medium.tilt, self._sh)
 
     def _state(self, x: float, z: float) -> _State:
-        depths = self._strata.depths(x)
+        strata = self._layers_near(x, z)
+        depths, media = strata.depths(x), strata.media
         layer = int(np.searchsorted(depths, z, side="right"))
         near = np.flatnonzero(np.abs(depths - z) < _KINK_REACH * self._dz)
-        smooth = self._smooth_state(layer, z)
+        smooth = self._smooth_state(media[layer], z)
         fields = {name: getattr(smooth, name) for name in ("vx", "vz", "sxz", "szz")}
         for index in near.tolist():
             at = depths[index]
             if len(near) > _MOST_KINK_DEPTHS:  # Fine layers share their probes.
                 at = z + self._dz * round((at - z) / self._dz)
-            above, below = (self._slopes(self._smooth_state(side, at)) for side in (index, index + 1))
+            above, below = (self._slopes(self._smooth_state(side, at)) for side in media[index : index + 2])
             deficit = self._dz * POINT.ramp_deficit((z - depths[index]) / self._dz)
             for name in fields:
                 if name != "vx" or not (above.medium.is_fluid or below.medium.is_fluid):
                     fields[name] += (getattr(below, name) - getattr(above, name)) * deficit
         return self._on_own_side(_State(smooth.medium, **fields))
 
-    def _smooth_state(self, layer: int, z: float) -> _State:
+    def _smooth_state(self, medium: Medium, z: float) -> _State:
         vx, vz, sxz, szz = (Reading({Probe(field, 0, z): 1.0}) for field in ("vx", "vz", "sxz", "szz"))
         if self._sh:
             vz = szz = Reading()
-        return self._on_own_side(_State(self._medium(layer), vx, vz, sxz, szz))
+        return self._on_own_side(_State(self._rock(medium), vx, vz, sxz, szz))
 
     def _on_own_side(self, state: _State) -> _State:
         """A probe of vx reads the solid. In a fluid, vx follows from the pressure, which is continuous."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from wavesim.arrays import Array, FloatArray
 from wavesim.earth.medium import Relaxations
-from wavesim.earth.model import Strata
 from wavesim.earth.stiffness import voigt
+from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.averaging import average_density, average_stiffness, without_negative_eigenvalues
 from wavesim.solvers.grid.contacts import level_contacts
 from wavesim.solvers.grid.layout import LANES, Grid
@@ -17,7 +17,7 @@ from wavesim.solvers.grid.surface import Surface
 from wavesim.solvers.grid.tables import Frame, Physics, Properties, SampledModel
 
 # At a mixed node, the most of its stiffness that relaxation, or the coupling of normal and shear strain, may take.
-_MOST_TAKEN = 0.95
+MOST_TAKEN = 0.95
 # How far a mixed node's relaxation rate may lie outside the range of the layers' rates.
 _RATE_SLACK = 1.1
 
@@ -144,7 +144,7 @@ class _Layers:
         rock = rock._replace(
             unrelaxed=real + factor * deficit, strengths=factor * rock.strengths, bulk=kept * rock.bulk
         )
-        return self._named(rock, shear, _MOST_TAKEN)
+        return self._named(rock, shear, MOST_TAKEN)
 
     def _two_solids(self, mixture: Mixture, loss: FloatArray, deficit: FloatArray, block: slice, bulk: bool) -> _Rock:
         """For one solid with x = w tau, the loss is x times the deficit, and x / (1 + x^2) times the strength."""
@@ -155,7 +155,9 @@ class _Layers:
             loss[fluid] = loss[fluid, :1, :1] * layers.dilatation
         if bulk:
             wanted = presence @ -layers.bulk_at(omega).imag / presence.sum(axis=1)
-            bulk_loss = np.where(fluid, loss[:, 0, 0], np.clip(wanted, 0, _most_dilatation(loss)))
+            bulk_loss = np.where(
+                fluid, loss[:, 0, 0], np.clip(wanted, 0, most_dilatation(loss[:, 0, 0], loss[:, 0, 1], loss[:, 1, 1]))
+            )
         bulk_part = bulk_loss[:, None, None] * layers.dilatation
         loss, deficit = loss - bulk_part, deficit - bulk_part / bulk_x[:, None, None]
         x = _trace(loss[:, block, block]) / np.maximum(_trace(deficit[:, block, block]), 1e-30)
@@ -206,14 +208,13 @@ def _regular(matrices: FloatArray) -> FloatArray:
     return matrices + 1e-10 * np.maximum(_trace(matrices), 1e-30)[:, None, None] * np.eye(matrices.shape[-1])
 
 
-def _headroom(stiffness: FloatArray, taken: FloatArray, most: float = _MOST_TAKEN) -> FloatArray:
+def _headroom(stiffness: FloatArray, taken: FloatArray, most: float = MOST_TAKEN) -> FloatArray:
     """The factor, at most 1, on `taken` that leaves `stiffness` minus it positive definite."""
     share = np.linalg.eigvals(np.linalg.solve(_regular(stiffness), taken)).real.max(axis=1)
     return most / np.maximum(share, most)
 
 
-def _most_dilatation(loss: FloatArray) -> FloatArray:
-    """The largest pure dilatation loss that leaves the rest passive."""
-    a, b, c = loss[:, 0, 0], loss[:, 0, 1], loss[:, 1, 1]
+def most_dilatation(a: FloatArray, b: FloatArray, c: FloatArray) -> FloatArray:
+    """The largest pure dilatation loss that leaves the rest passive, from the losses 11, 13 and 33."""
     tiny = 1e-10 * (a + c) + 1e-100
     return np.maximum((a * c - b * b + tiny * np.minimum(a, c)) / (a + c - 2 * b + tiny), 0)

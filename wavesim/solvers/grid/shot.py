@@ -51,7 +51,7 @@ class Shot:
         return self._traces(history, groups, columns, scale)
 
     def _readings(self, omega: FloatArray) -> Readings:
-        return Readings(self.scene.strata, self.frame.grid.z.spacing, self.scene.run.source.is_sh, omega)
+        return Readings(self.scene, self.frame.grid.z.spacing, omega)
 
     def _unit(self, probe: Probe) -> float:
         """The SI value of one unit of a probe."""
@@ -75,7 +75,7 @@ class Shot:
     def _receivers(self) -> tuple[_Groups, dict[tuple[Probe, float], int]]:
         """Groups of receivers that share a reading, and the column of the history for each probe and x."""
         scene, readings = self.scene, self._readings(self.clock.transform.omega())
-        alike: dict[tuple[float, bytes], list[int]] = {}
+        alike: dict[tuple[float, object], list[int]] = {}
         for index, (x, z) in enumerate(zip(scene.x, scene.z, strict=True)):
             alike.setdefault((z, readings.surroundings(x, z)), []).append(index)
         groups: _Groups = []

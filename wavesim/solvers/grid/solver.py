@@ -14,6 +14,7 @@ from wavesim.solvers.grid.camera import Camera
 from wavesim.solvers.grid.loss import TimeDomainLoss
 from wavesim.solvers.grid.near_field import NearField
 from wavesim.solvers.grid.planning import plan_grid, without_surface
+from wavesim.solvers.grid.resampling import resample_section
 from wavesim.solvers.grid.sampling import physics_of, sample_layers
 from wavesim.solvers.grid.scheme import Scheme
 from wavesim.solvers.grid.shot import Shot
@@ -46,7 +47,9 @@ class GridSolver:
             1, min(threads, numba.config.NUMBA_NUM_THREADS, self._grid.cells // scheme.cells_per_thread)
         )
         self._loss = TimeDomainLoss(scene)
-        self._physics = physics_of(scene.strata, self._loss.relaxations(scene.strata), scene.run.source.is_sh)
+        self._physics = physics_of(
+            scene.census.strata, self._loss.relaxations(scene.census.strata), scene.run.source.is_sh
+        )
         grid_memory = self._require_grid_memory(scene)
         scheme.fit(chosen)
         models, limit = self._sample(scene)
@@ -106,12 +109,16 @@ class GridSolver:
 
     def _sample(self, scene: Scene) -> tuple[_Sampled, float]:
         """The scene and, if the direct wave is not wanted, its twin, each with its model; and their stable step."""
-        models = []
-        for each in (scene,) if scene.run.recording.direct_wave else (scene, scene.unbounded()):
-            grid = self._grid if each.has_free_top else without_surface(self._grid)
-            physics = self._loss.relaxations(each.strata), grid, each.run.source.is_sh, each.pulse.mean_frequency
-            models.append((each, sample_layers(each.strata, *physics, self._dtype, self._scheme.surface(grid))))
+        scenes = (scene,) if scene.run.recording.direct_wave else (scene, scene.unbounded())
+        models = [(each, self._model_of(each)) for each in scenes]
         return models, min(self._scheme.stable_step(model) for _, model in models)
+
+    def _model_of(self, scene: Scene) -> SampledModel:
+        grid = self._grid if scene.has_free_top else without_surface(self._grid)
+        details = scene.pulse.mean_frequency, self._dtype, self._scheme.surface(grid)
+        if scene.section is not None:
+            return resample_section(scene.section, self._loss, grid, self._physics, *details)
+        return sample_layers(scene.strata, self._loss.relaxations(scene.strata), grid, scene.run.source.is_sh, *details)
 
     def _with_step(self, models: _Sampled, dt: float) -> list[Shot]:
         scheme = self._scheme
@@ -120,7 +127,7 @@ class GridSolver:
         ]
 
     def _require_grid_memory(self, scene: Scene) -> int:
-        grid, values = self._grid, self._scheme.values_per_cell(self._physics, True, scene.strata.is_flat)
+        grid, values = self._grid, self._scheme.values_per_cell(self._physics, scene.section is None, scene.is_flat)
         size = int(values * self._dtype().itemsize * grid.cells)
         what = f"{grid.x.size:,} x {grid.z.size:,} cells of {grid.x.spacing:g} x {grid.z.spacing:g} m"
         require_memory(size, what, "raise dx and dz, shrink the domain or lower the wavelet's frequency")
@@ -147,7 +154,7 @@ def _folded(scene: Scene) -> tuple[Scene, dict[str, FloatArray]]:
     Returns the scene with every receiver to the right of the source, and the sign that this gives each trace.
     """
     run, source = scene.run, scene.run.source
-    is_symmetric = scene.strata.is_flat and not scene.strata.is_tilted and len(source.parities) == 1
+    is_symmetric = scene.is_flat and not scene.is_tilted and len(source.parities) == 1
     moved = (scene.offset < 0) & (is_symmetric and not (run.solver.x or run.snapshots) and scene.offset.max() > 0)
     signs: Traces = {name: np.where(moved, source.mirror_sign(name), 1.0)[:, None] for name in run.receivers.components}
     return replace(scene, x=np.where(moved, source.x - scene.offset, scene.x)), signs

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Strata
+from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.contacts import LEAST_NODES
 from wavesim.solvers.grid.mixing import FILTERED_DEPTH
 from wavesim.solvers.scene import Scene
 
 _BAND_SHARE = 0.004  # of the L2 norm, left above the band that the grid carries
-_NODES = 5.9  # to the shortest wavelength
+NODES = 5.9  # to the shortest wavelength
 # Near an interface the soft side's compliance meets the heavy side's density. Nodes to that mixture's wavelengths:
 _NODES_MIXED_P, _NODES_MIXED_S = 6.5, 4.2
 _CONVERTED = 0.76  # the share of those nodes that shear waves need if they come from conversion alone
@@ -115,8 +115,8 @@ def _at_interfaces(scene: Scene) -> float:
     frequency, source = top_frequency(scene), scene.run.source
     converted = scene.strata.is_flat and source.is_explosive and scene.media[scene.source_layer].is_isotropic
     discount = _CONVERTED if converted else 1.0
-    window = scene.slowest.min() / frequency / (2 * _NODES)
-    dz = 1 / (_highest_slowness(scene, discount / scene.slowest, window) * frequency * _NODES)
+    window = scene.slowest.min() / frequency / (2 * NODES)
+    dz = 1 / (_highest_slowness(scene, discount / scene.slowest, window) * frequency * NODES)
 
     density, c33 = np.array([[medium.density, abs(medium.c33)] for medium in scene.media]).T
     mixed = _mixed_speed(density * (scene.slowest / discount) ** 2, density) / (frequency * _NODES_MIXED_S)

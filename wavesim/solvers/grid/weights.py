@@ -27,7 +27,7 @@ class Band:
         weights = np.interp(sampled, frequency, weights)
         self._shares = sampled / top_frequency(scene)
         self._growth = np.sqrt(weights / weights.sum()) * 2 * np.pi * sampled * scene.travel_time
-        self._coupling = _coupling(scene)
+        self._coupling = _coupling(scene.census)
 
     def weights(self, pairs: int, phase: float, derivative: bool) -> FloatArray:
         odd = 2.0 * np.arange(pairs) + 1

@@ -10,8 +10,8 @@ import numpy as np
 from wavesim.analytic.greens import line_source_field
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.earth.medium import Upright
-from wavesim.earth.model import Strata
 from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.strata import Strata
 from wavesim.solvers.reflectivity.kernel import Fields, direct_fields, layered_fields
 from wavesim.solvers.reflectivity.quadrature import Quadrature
 from wavesim.solvers.result import Plan, Progress, Traces, require_memory

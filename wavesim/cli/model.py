@@ -1,0 +1,80 @@
+"""wavesim model."""
+
+from pathlib import Path
+
+import numpy as np
+import typer
+
+from wavesim.cli.options import parse_settings
+from wavesim.cli.reporting import printable
+from wavesim.cli.tables import require_outputs
+from wavesim.earth.model import Model, section_of, strata_of
+from wavesim.earth.overview import UNITS, layer_properties, reference_frequency
+from wavesim.io.model_export import export_model, require_export
+from wavesim.io.run_file import load_model_or_run
+from wavesim.units import si_unit
+
+_MOST_ROWS = 40
+
+
+def model_command(
+    path: Path, settings: list[str], output: Path | None, plot: Path | None, spacing: float | None
+) -> None:
+    model, run = load_model_or_run(path, parse_settings(settings))
+    require_outputs(output, plot)
+    if output:
+        require_export(model, output, spacing)
+    typer.echo("\n".join(map(printable, [*_describe(model), *model.notes])))
+    if output:
+        export_model(model, output, spacing)
+        typer.echo(f"Wrote {output}", err=True)
+    if plot:
+        from wavesim.plot.figures import save_figure
+        from wavesim.plot.models import model_figure
+
+        save_figure(model_figure(model, run, path.name), plot)
+        typer.echo(f"Wrote {plot}", err=True)
+
+
+def _describe(model: Model) -> list[str]:
+    lines, attenuation = _grid(model) if model.grid else _layers(model), model.attenuation
+    if attenuation is not None:
+        lines.append(f"Attenuation: {attenuation.law} at {attenuation.frequency:g} Hz, {attenuation.velocities} speeds")
+        lines += [f"The speeds and Q above are those at {reference_frequency(model):g} Hz."] * bool(model.layers)
+    return lines
+
+
+def _grid(model: Model) -> list[str]:
+    section = section_of(model)
+    assert section is not None
+    grid, ((left, right), (_, bottom)) = section.grid, section.bounds
+    rows = [["property", "unit", "lowest", "mean", "highest"]]
+    for key, values in grid.properties.items():
+        figures = np.min(values), np.mean(values, dtype=float), np.max(values)
+        rows.append([key, si_unit(key), *(f"{each:.6g}" for each in figures)])
+    size = f"Grid of {grid.nx:,} x {grid.nz:,} samples, dx = {grid.dx:g} m, dz = {grid.dz:g} m"
+    lines = [f"{size}: x {left:.10g} to {right:.10g} m, z 0 to {bottom:.10g} m", *_aligned(rows)]
+    return lines + [f"{section.fluid_share.mean():.1%} of the cells are fluid"] * bool(section.fluid_share.any())
+
+
+def _layers(model: Model) -> list[str]:
+    interfaces, properties, count = strata_of(model).interfaces, layer_properties(model), len(model.layers)
+    bases = [" to ".join(dict.fromkeys(f"{z:.6g}" for z in (each.z.min(), each.z.max()))) for each in interfaces] + [""]
+    headings = [f"{key} ({UNITS[key]})" if key in UNITS else key for key in properties]
+    rows = [["layer", "name", "base (m)", *headings]]
+    shown = np.unique(np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int))
+    for index in shown:
+        figures = (f"{values[index]:z.{'5g' if key in UNITS else '3g'}}" for key, values in properties.items())
+        rows.append([str(index + 1), model.layers[index].name, bases[index], *figures])
+    return _aligned(rows) + [f"{len(shown)} of {count:,} layers are shown; -o FILE.csv writes all"] * (
+        count > len(shown)
+    )
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    widths = [max(map(len, column)) for column in columns]
+    return [
+        "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+        for row in zip(*columns, strict=True)
+    ]

@@ -1,0 +1,186 @@
+"""Material properties on a regular grid, and the checks that every cell is physical."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Annotated, Any, NoReturn, Self
+
+import numpy as np
+from pydantic import Field, model_serializer, model_validator
+
+from wavesim.arrays import Array
+from wavesim.earth.material import Material, given_stiffness, is_doubtful
+from wavesim.errors import InputError
+from wavesim.schema import Number, Positive, Spec, refuse_unknown_keys
+from wavesim.units import factor_of, kind_of
+
+MOST_CELLS = 500_000_000
+_CELLS_AT_ONCE = 200_000
+_SOLID_KEYS = ("epsilon", "delta", "gamma", "tilt", "qs", "q_shear")  # ignored where the cell is a fluid
+
+Cells = dict[str, Array]
+
+
+def require_cell_count(shape: tuple[int, ...]) -> None:
+    if shape[0] * shape[1] > MOST_CELLS:
+        raise InputError(f"has {shape[0]:,} x {shape[1]:,} cells, over the limit of {MOST_CELLS:,}; cut or decimate it")
+
+
+class Grid(Spec):
+    """Any keys of a `Material`, each a number or an array (nx, nz), on samples `dx` and `dz` [m] apart.
+
+    The first sample lies at x = `x0` and z = 0. Each holds half way to its neighbours, and those on the edges go on
+    outward. `units` maps keys to such units as "km/s" or "g/cm3". `nx` and `nz`, if given, are checked.
+    """
+
+    dx: Positive
+    dz: Positive
+    nx: Annotated[int, Field(ge=1)]
+    nz: Annotated[int, Field(ge=1)]
+    x0: Number = 0.0
+    properties: dict[str, Any] = Field(repr=False)  # in SI units
+
+    @classmethod
+    def known_keys(cls) -> Iterable[str]:
+        return [*cls.model_fields, "units", *Material.model_fields]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_properties(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        rest = {key: value for key, value in values.items() if key not in Material.model_fields}
+        units, kept = rest.pop("units", {}), rest.pop("properties", {})
+        if not (isinstance(units, Mapping) and isinstance(kept, Mapping)):
+            raise InputError('is not a table; write { vp = "km/s", density = "g/cm3" }', "units")
+        given = {key: value for key, value in (dict(kept) | dict(values)).items() if key in Material.model_fields}
+        try:
+            refuse_unknown_keys(units, given)
+        except InputError as error:
+            raise error.under("units") from None
+        properties = {}
+        for key, value in given.items():
+            try:
+                if value is not None:
+                    properties[key] = _in_si(key, value, units.get(key))
+            except InputError as error:
+                raise error.under(key) from None
+        return rest | _shape_of(properties, rest) | {"properties": properties}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.material_at(0, 0)
+        for columns in self.chunks(slice(0, self.nx), self.nz):
+            cells = self.cells(columns, slice(None))
+            with np.errstate(all="ignore"):
+                doubtful = is_doubtful(cells, given_stiffness(cells))
+            for i, j in np.argwhere(doubtful)[:100]:
+                self.material_at(columns.start + int(i), int(j))
+        return self
+
+    @model_serializer
+    def _as_in_a_record(self) -> dict[str, Any]:
+        return dict(self._identity)
+
+    @cached_property
+    def _identity(self) -> dict[str, Any]:
+        """An array stands as a digest of its values."""
+        digests = {
+            key: {"sha256": hashlib.sha256(value.data).hexdigest()} if np.ndim(value) else value
+            for key, value in sorted(self.properties.items())
+            if np.ndim(value) or np.isfinite(value)
+        }
+        return {"dx": self.dx, "dz": self.dz, "nx": self.nx, "nz": self.nz, "x0": self.x0, **digests}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(str(self._identity))
+
+    @staticmethod
+    def chunks(columns: slice, rows: int) -> Iterator[slice]:
+        step = max(1, _CELLS_AT_ONCE // rows)
+        return (slice(first, min(first + step, columns.stop)) for first in range(columns.start, columns.stop, step))
+
+    def cells(self, columns: Any, rows: Any) -> Cells:
+        """Every property at these indices, in double precision."""
+        shape = self.nx, self.nz
+        cells = {
+            key: np.broadcast_to(value, shape)[columns, rows].astype(float) for key, value in self.properties.items()
+        }
+        fluid = cells.get("vs", cells.get("v55", cells.get("c55"))) == 0
+        for key in filter(cells.__contains__, _SOLID_KEYS):
+            cells[key] = np.where(fluid, np.inf if key.startswith("q") else 0.0, cells[key])
+        return cells
+
+    def material_at(self, i: int, j: int) -> Material:
+        try:
+            return Material(**{key: float(value) for key, value in self.cells(i, j).items()})
+        except InputError as error:
+            self.refuse_cell(error, i, j)
+
+    def refuse_cell(self, error: InputError, i: int, j: int) -> NoReturn:
+        problem, values = error.problem, self.properties.get(error.key)
+        if values is not None and np.isnan(values).any():
+            problem = f"{np.count_nonzero(np.isnan(values)):,} values are NaN; fill them"
+        elif "looks like" in problem:
+            unit = "km/s" if "km/s" in problem else "g/cm3" if "g/cm3" in problem else "GPa"
+            problem = f'{problem.split(";")[0]}; set units = {{ {error.key} = "{unit}" }}, or give SI units'
+        if any(np.ndim(value) for value in self.properties.values()) and "is missing" not in problem:
+            problem = f"at x = {self.x0 + i * self.dx:.10g} m, z = {j * self.dz:.10g} m (cell [{i}, {j}]): {problem}"
+        raise InputError(problem, error.key) from None
+
+
+def _in_si(key: str, value: Any, unit: Any) -> Array | float:
+    if isinstance(value, Mapping):
+        if "sha256" in value:
+            raise InputError("is only the digest that a run's record keeps of an array; load the model file instead")
+        refuse_unknown_keys(value, ["value", "units", "file"])
+        if "units" in value and unit is not None:
+            raise InputError("has its units twice; give them once")
+        value, unit = value.get("value", value.get("file")), value.get("units", unit)
+    factor = 1.0 if unit is None else factor_of(str(unit), kind_of(key))
+    if isinstance(value, str):
+        raise InputError(f"{value!r} is text; give a number or an array, or name the file in a model file")
+    try:
+        values = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "fiu" or values.ndim not in (0, 2) or not values.size:
+        raise InputError(f"is {values.dtype} of shape {values.shape}; give a number or an array of shape (nx, nz)")
+    if not values.ndim:
+        return float(values) * factor
+    require_cell_count(values.shape)
+    # A copy, so that later changes to the caller's array cannot slip past the checks.
+    copy = np.empty(values.shape, np.float32)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for columns in Grid.chunks(slice(0, len(values)), values.shape[1]):
+            copy[columns] = values[columns].astype(float) * factor
+    copy.flags.writeable = False
+    return copy
+
+
+def _shape_of(properties: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    shapes = {key: np.shape(value) for key, value in properties.items() if np.ndim(value)}
+    first = next(iter(shapes), "")
+    nx, nz = (
+        default if given.get(name) is None else given[name]
+        for name, default in zip(("nx", "nz"), shapes.get(first, (1, 1)), strict=True)
+    )
+    for key, shape in shapes.items():
+        if shape != (nx, nz):
+            other = "nx x nz is" if key == first else f"{first} is"
+            mend = "transpose it, so that depth is its last axis" if shape == (nz, nx) else "check for a truncated file"
+            raise InputError(f"is {shape[0]} x {shape[1]}, but {other} {nx} x {nz}; {mend}", key)
+    shear = next((properties[key] for key in ("vs", "v55", "c55") if np.ndim(properties.get(key, 0))), None)
+    if (
+        shear is not None
+        and given.get("nx") is None
+        and not shear[0].any()
+        and shear[:, 0].any()
+        and not shear[:, -1].all()
+    ):
+        problem = f"is {nx} x {nz} with water down its left edge, so it looks transposed; make depth its last axis"
+        raise InputError(f"{problem}, or give nx and nz if it is right", first)
+    return {"nx": nx, "nz": nz}

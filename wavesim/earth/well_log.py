@@ -1,0 +1,194 @@
+"""From a well's sonic and density curves to VTI layers."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+import scipy.ndimage
+from pydantic import Field, model_validator
+
+from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.model import require_layer_count
+from wavesim.errors import InputError
+from wavesim.schema import Number, Positive, QualityFactor, Spec
+
+LIMITS = {"sonic": (300.0, 9000.0), "shear": (50.0, 5500.0), "density": (900.0, 6000.0)}  # m/s and kg/m3
+_LEAST_VP_VS, _USUAL_VP_VS = 1.2, 2.0
+# A spike is one or two samples that differ from those round them by this factor, in a log finer than this [m].
+_SPIKE_FACTOR, _SPIKE_WINDOW, _COARSEST_DESPIKED = 1.35, 5, 1.0
+_LOSS_KEYS = {"qp", "qs", "q_dilatation", "q_shear"}
+
+
+class Blocking(Spec):
+    """How a log becomes layers `block` [m] thick, from `top` to `base` [m]. Any Q holds in all of them."""
+
+    block: Positive = 5.0
+    top: Number | None = None
+    base: Number | None = None
+    vp_vs: Annotated[Number, Field(ge=_LEAST_VP_VS)] | None = None
+    despike: bool = True
+    qp: QualityFactor | None = None
+    qs: QualityFactor | None = None
+    q_dilatation: QualityFactor | None = None
+    q_shear: QualityFactor | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.top is not None and self.base is not None and self.base <= self.top:
+            raise InputError(f"{self.base:g} is not below top = {self.top:g}; give depths in m", "base")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class WellLog:
+    """Samples in SI units, with NaN where one is missing. The depths may rise or fall."""
+
+    depth: FloatArray
+    vp: FloatArray
+    vs: FloatArray
+    density: FloatArray
+
+    def layers(self, blocking: Blocking) -> tuple[list[dict[str, Any]], list[str]]:
+        """In the keys of a model file, at their true depths; and notes on what was assumed, filled or dropped."""
+        notes: list[str] = []
+        log = self._in_order(notes)
+        edges = log._block_edges(blocking, notes)
+        first, last = np.searchsorted(log.depth, edges[[0, -1]])
+        used = np.zeros(len(log.depth), bool)
+        used[max(first - 1, 0) : last + 1] = True
+        properties = _backus(log._mended(blocking, used, notes), edges)
+        if edges[-1] <= 0:
+            raise InputError(f"its depths, {edges[0]:g} to {edges[-1]:g} m, lie above z = 0; make them positive down")
+        thickness = np.diff(np.maximum(edges[1:-1], 0), prepend=0).tolist()
+        loss = blocking.model_dump(include=_LOSS_KEYS, exclude_none=True)
+        layers = [
+            dict(zip(properties, row, strict=True)) | loss for row in np.transpose(list(properties.values())).tolist()
+        ]
+        for layer, each in zip(layers, thickness, strict=False):
+            layer["thickness"] = each
+        span = f"{len(layers):,} layer{'s' * (len(layers) > 1)} from {edges[0]:.6g} to {edges[-1]:.6g} m"
+        return layers, [*notes, f"{span}, at their true depths; the first continues upward and the last downward"]
+
+    def _take(self, rows: Any) -> "WellLog":
+        return WellLog(self.depth[rows], self.vp[rows], self.vs[rows], self.density[rows])
+
+    def _in_order(self, notes: list[str]) -> "WellLog":
+        log = self._take((np.abs(self.depth) < 1e6) & ~np.isin(self.depth, (-999.25, -9999.0, -9999.25)))
+        if not len(log.depth):
+            raise InputError("has no depths; check its first column")
+        log = log._take(slice(None, None, 1 if log.depth[-1] >= log.depth[0] else -1))
+        steps = np.diff(log.depth, prepend=-np.inf)
+        if (steps < 0).any():
+            place = f"{log.depth[(steps < 0).argmax() - 1]:.8g} and {log.depth[(steps < 0).argmax()]:.8g} m"
+            raise InputError(f"its depths turn back between {place}; sort the rows, and keep one well or pass")
+        if dropped := len(self.depth) - int((steps > 0).sum()):
+            notes.append(f"dropped {dropped:,} rows whose depth is missing or repeated")
+        return log._take(steps > 0)
+
+    def _block_edges(self, blocking: Blocking, notes: list[str]) -> FloatArray:
+        logged = self.depth[_within(self.vp, "sonic")]
+        if len(logged) < 2:
+            raise InputError("has fewer than two sonic samples; give a longer log")
+        top, base = (
+            given if given is not None else own
+            for given, own in ((blocking.top, logged[0]), (blocking.base, logged[-1]))
+        )
+        if top >= logged[-1] or base <= logged[0]:
+            key, value = ("top", top) if top >= logged[-1] else ("base", base)
+            raise InputError(
+                f"{value:g} leaves none of the sonic log, {logged[0]:.6g} to {logged[-1]:.6g} m; give metres", key
+            )
+        if top < logged[0] - blocking.block or base > logged[-1] + blocking.block:
+            notes.append(
+                f"the sonic log covers only {logged[0]:.6g} to {logged[-1]:.6g} m, and was continued from its ends"
+            )
+        count = (base - top) / blocking.block
+        try:
+            require_layer_count(count)
+        except InputError as error:
+            raise InputError(error.problem, "block") from None
+        # What is left at the base joins the last layer if it is under half a block.
+        return np.append(top + blocking.block * np.arange(max(1, round(count))), base)
+
+    def _mended(self, blocking: Blocking, used: BoolArray, notes: list[str]) -> "WellLog":
+        """Shear and density are filled in proportion to what the sonic predicts, so they follow it through a gap."""
+        mend = _Mender(self.depth, used, blocking.despike, notes)
+        vp = 1 / mend.filled(1 / mend.cleaned(self.vp, "sonic"), "sonic", "by interpolation")
+        vs = mend.cleaned(np.where(self.vs * _LEAST_VP_VS > vp, np.inf, self.vs), "shear")
+        if np.isnan(vs[used]).all() and blocking.vp_vs is None and np.isnan(vs).all():
+            notes.append(f"there is no shear log, so vp/vs = {_USUAL_VP_VS:g} was assumed; set vp_vs to change it")
+            vs = vp / _USUAL_VP_VS
+        elif blocking.vp_vs is not None:
+            mend.report_gaps(vs, "shear", f"with vp/vs = {blocking.vp_vs:g}")
+            vs = np.where(np.isnan(vs), vp / blocking.vp_vs, vs)
+        else:
+            vs = vp * mend.filled(vs / vp, "shear", "with the vp/vs on either side")
+        gardner, density = 310 * vp**0.25, mend.cleaned(self.density, "density")
+        if np.isnan(density).all():
+            notes.append("there is no density log, so Gardner's 310 vp^0.25 was assumed")
+            return WellLog(self.depth, vp, vs, gardner)
+        density = gardner * mend.filled(density / gardner, "density", "by Gardner's rule, tied to either side")
+        return WellLog(self.depth, vp, vs, density)
+
+
+def _within(values: FloatArray, role: str) -> BoolArray:
+    return (values >= LIMITS[role][0]) & (values <= LIMITS[role][1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Mender:
+    """Only what happens to the `used` samples is noted."""
+
+    depth: FloatArray
+    used: BoolArray
+    despike: bool
+    notes: list[str]
+
+    def cleaned(self, values: FloatArray, role: str) -> FloatArray:
+        good = _within(values, role)
+        if count := np.count_nonzero(~good & ~np.isnan(values) & self.used):
+            self.notes.append(f"dropped {count:,} {role} samples that no rock could give")
+        if self.despike and good.sum() > 2 * _SPIKE_WINDOW and np.median(np.diff(self.depth)) < _COARSEST_DESPIKED:
+            usual = scipy.ndimage.median_filter(values[good], _SPIKE_WINDOW, mode="mirror")
+            spikes = np.flatnonzero(good)[np.abs(np.log(values[good] / usual)) > np.log(_SPIKE_FACTOR)]
+            good[spikes] = False
+            if count := np.count_nonzero(self.used[spikes]):
+                self.notes.append(f"dropped {count:,} {role} samples as spikes; despike = false keeps them")
+        return np.where(good, values, np.nan)
+
+    def filled(self, values: FloatArray, role: str, how: str) -> FloatArray:
+        known = ~np.isnan(values)
+        self.report_gaps(values, role, how)
+        steps = np.diff(self.depth[self.used])
+        if role == "sonic" and steps.max() > max(20 * np.median(steps), _COARSEST_DESPIKED):
+            start = self.depth[self.used][steps.argmax()]
+            self.notes.append(
+                f"there are no rows for {steps.max():.4g} m below {start:.6g} m; the nearest samples stand in"
+            )
+        return np.interp(self.depth, self.depth[known], values[known])
+
+    def report_gaps(self, values: FloatArray, role: str, how: str) -> None:
+        missing = np.isnan(values) & self.used
+        missing[np.flatnonzero(self.used)[0]] = False  # It may lie outside the layers.
+        if missing.any():
+            starts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+            longest = np.argmax(self.depth[ends - 1] - self.depth[starts])
+            span = f"{self.depth[starts[longest]]:.6g} to {self.depth[ends[longest] - 1]:.6g} m"
+            self.notes.append(f"filled {missing.sum():,} {role} samples {how}; the longest gap is {span}")
+
+
+def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
+    """Backus (1962) over each block. A sample holds half way to its neighbours, and the end ones go on."""
+    middles = (log.depth[1:] + log.depth[:-1]) / 2
+    cuts = np.union1d(edges, middles[(middles > edges[0]) & (middles < edges[-1])])
+    sample, block = (np.searchsorted(bounds, cuts[:-1], side="right") for bounds in (middles, edges[1:-1]))
+
+    def mean(values: FloatArray) -> FloatArray:
+        return np.bincount(block, np.diff(cuts) * values[sample], len(edges) - 1) / np.diff(edges)
+
+    p_modulus, shear = log.density * log.vp**2, log.density * log.vs**2
+    ratio = 1 - 2 * shear / p_modulus
+    c33 = 1 / mean(1 / p_modulus)
+    c11 = mean(p_modulus * (1 - ratio**2)) + mean(ratio) ** 2 * c33
+    stiffnesses = {"c11": c11, "c13": mean(ratio) * c33, "c33": c33, "c55": 1 / mean(1 / shear), "c66": mean(shear)}
+    return {"density": mean(log.density), **stiffnesses}

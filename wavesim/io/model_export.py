@@ -1,0 +1,74 @@
+"""A model as grids in a numpy archive, or as a table of layers."""
+
+import csv
+import math
+from pathlib import Path
+
+import numpy as np
+
+from wavesim.arrays import Array
+from wavesim.earth.grid import require_cell_count
+from wavesim.earth.model import Model, require_flat, section_of, strata_of
+from wavesim.earth.overview import extent_of, layer_indices, layer_properties
+from wavesim.errors import InputError
+from wavesim.io.atomic import staged_file
+
+_USUAL_SAMPLES = 1000  # along the longer side
+
+
+def require_export(model: Model, path: Path, spacing: float | None) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in (".npz", ".csv") or (suffix == ".csv" and model.grid):
+        raise InputError(
+            "is not a kind of export; end the name with .npz for grids, or .csv for layers", file=str(path)
+        )
+    if suffix == ".csv" and not strata_of(model).is_flat:
+        require_flat(model, "a table of layers needs", "export .npz")
+    if spacing is not None and not (0 < spacing < math.inf and suffix == ".npz" and model.layers):
+        raise InputError("applies to layers exported as .npz, and must be above 0; remove or change it", "--spacing")
+
+
+def export_model(model: Model, path: Path, spacing: float | None) -> None:
+    arrays = _as_grids(model, spacing) if path.suffix.lower() == ".npz" else None
+    with staged_file(path) as draft:
+        if arrays is None:
+            _write_layers(model, draft)
+        else:
+            with draft.open("wb") as file:
+                np.savez(file, **arrays)  # type: ignore[arg-type]
+
+
+def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
+    """Each property as (nx, nz), and the x and z of the samples."""
+    if (section := section_of(model)) is not None:
+        grid = section.grid
+        arrays = {key: np.broadcast_to(np.float32(value), (grid.nx, grid.nz)) for key, value in grid.properties.items()}
+        return arrays | {"x": grid.x0 + grid.dx * np.arange(grid.nx), "z": grid.dz * np.arange(grid.nz)}
+    across, down = extent_of(model)
+    left, right, bottom = min(across, default=0.0), max(across, default=0.0), max([0.0, *down])
+    spacing = spacing or 10.0 ** math.floor(math.log10(max(right - left, bottom) / _USUAL_SAMPLES or 1))
+    shape = int((right - left) / spacing) + 1, int(bottom / spacing) + 1
+    try:
+        require_cell_count(shape)
+    except InputError as error:
+        raise InputError(
+            f"{spacing:g} m is too fine: the grid {error.problem.split(';')[0]}; raise it", "--spacing"
+        ) from None
+    x, z = left + spacing * np.arange(shape[0]), spacing * np.arange(shape[1])
+    layers = layer_indices(model, x, z)
+    return {key: values.astype(np.float32)[layers] for key, values in layer_properties(model).items()} | {
+        "x": x,
+        "z": z,
+    }
+
+
+def _write_layers(model: Model, path: Path) -> None:
+    properties = layer_properties(model)
+    thicknesses = [f"{each:.12g}" for each in np.diff(strata_of(model).depths(), prepend=0)] + [""]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["name", "thickness", *properties])
+        for index, (layer, thickness) in enumerate(zip(model.layers, thicknesses, strict=True)):
+            # A spreadsheet would run a name that starts like a formula.
+            name = "'" * layer.name.startswith(("=", "+", "-", "@", "\t", "\r")) + layer.name
+            writer.writerow([name, thickness, *(f"{values[index]:z.12g}" for values in properties.values())])

@@ -1,0 +1,198 @@
+"""The traces and trace headers of a SEG-Y or SU file, in either byte order.
+
+segyio is not used for reading: it misreads unnormalised IBM floats and an unstated number of extended headers, with
+no error.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.errors import InputError
+from wavesim.io.text import map_bytes
+
+SUFFIXES = (".sgy", ".segy", ".seg", ".su")
+_TEXT, _BINARY, _HEADER = 3200, 400, 240
+_IBM = 1
+_FORMATS = {_IBM: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
+_SAMPLE_COUNT, _INTERVAL, _LAST_SU_BYTE = 115, 117, 180
+_MOST_TEXT_HEADERS = 10_000
+_SAMPLES_AT_ONCE = 1_000_000
+
+
+class _Layout(NamedTuple):
+    order: str
+    format: int
+    start: int
+    end: int
+    header: int
+    samples: int
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.order + _FORMATS[self.format])
+
+    def records(self, data: Array) -> Array | None:
+        """(traces, bytes), if the file is a whole number of traces whose headers agree on their length."""
+        length = self.header + self.samples * self.dtype.itemsize
+        if not self.samples or self.end <= self.start or (self.end - self.start) % length:
+            return None
+        records = data[self.start : self.end].reshape(-1, length)
+        return None if np.ptp(_column(records, _SAMPLE_COUNT, self.order + "u2")) else records
+
+
+@dataclass(frozen=True, eq=False)
+class TraceFile:
+    """`head` holds the text and binary headers, and is empty for SU."""
+
+    head: Array
+    records: Array
+    layout: _Layout
+
+    @classmethod
+    def open(cls, path: Path) -> "TraceFile":
+        data = map_bytes(path)
+        finders = (_as_su, _as_segy) if path.suffix.lower() == ".su" else (_as_segy, _as_su)
+        for find in finders:
+            if found := find(data):
+                return found
+        raise InputError(_why_unreadable(data, finders[0] is _as_su), file=str(path))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.records), self.layout.samples
+
+    def samples(self) -> FloatArray:
+        """(traces, samples), in single precision if that holds them."""
+        layout = self.layout
+        stored = self.records[:, layout.header :].view(layout.dtype)
+        result = np.empty(
+            stored.shape, np.float32 if layout.format == _IBM else np.result_type(stored.dtype, np.float32)
+        )
+        step = max(1, _SAMPLES_AT_ONCE // layout.samples)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for part in (slice(first, first + step) for first in range(0, len(stored), step)):
+                result[part] = _from_ibm(stored[part]) if layout.format == _IBM else stored[part]
+        return result
+
+    def header(self, byte: int, size: int) -> IntArray:
+        """A signed field of every trace header, by its first byte from 1. SU's own fields read as zero."""
+        values = _column(self.records, byte, f"{self.layout.order}i{size}")
+        return values if len(self.head) or byte <= _LAST_SU_BYTE else 0 * values
+
+    def binary(self, byte: int, kind: str = "u2") -> float:
+        return _value(self.head, byte, self.layout.order + kind)
+
+    def text(self) -> str:
+        raw = self.head[:_TEXT].tobytes()
+        return raw.decode("cp037" if raw.count(b"\x40") > raw.count(b" ") else "latin-1")
+
+    def interval(self) -> float:
+        """[s], from whichever headers give one."""
+        if _is_revision_2(self.head) and 0 < (extended := self.binary(3273, "f8")) < np.inf:
+            return extended / 1e6
+        stated = {int(self.binary(3217)), *(self.header(_INTERVAL, 2) % 2**16).tolist()} - {0}
+        if len(stated) != 1:
+            found = sorted(stated)[:5] or "no"
+            raise InputError(f"its headers give {found} microseconds as the sample interval; set one value")
+        return stated.pop() / 1e6
+
+
+def _column(records: Array, byte: int, kind: str) -> IntArray:
+    return records[:, byte - 1 : byte - 1 + int(kind[-1])].view(kind)[:, 0].astype(np.int64)
+
+
+def _value(data: Array, byte: int, kind: str) -> float:
+    part = data[byte - 1 : byte - 1 + int(kind[-1])]
+    return part.view(kind)[0].item() if len(part) == int(kind[-1]) else 0
+
+
+def _from_ibm(words: Array) -> FloatArray:
+    magnitude = np.ldexp((words & 0xFFFFFF).astype(float), 4 * (words >> 24 & 0x7F).astype(np.int32) - 280)
+    return np.where(words >> 31, -magnitude, magnitude)
+
+
+def _is_revision_2(data: Array) -> bool:
+    """Writers disagree on the order of the revision's two bytes."""
+    return 2 in data[3500:3502]
+
+
+def _byte_order(data: Array) -> str | None:
+    return next((order for order in "><" if _value(data, 3225, order + "u2") in _FORMATS), None)
+
+
+def _as_segy(data: Array) -> TraceFile | None:
+    for layout in _segy_layouts(data):
+        if (records := layout.records(data)) is not None:
+            return TraceFile(data[: _TEXT + _BINARY], records, layout)
+    return None
+
+
+def _segy_layouts(data: Array) -> Iterator[_Layout]:
+    """What the binary header states, and then what it may mean: old files hold anything in the newer fields."""
+    order = _byte_order(data)
+    if order is None:
+        return
+
+    def field(byte: int, kind: str, since_revision_2: bool = False) -> int:
+        return int(_value(data, byte, order + kind)) * (_is_revision_2(data) or not since_revision_2)
+
+    texts = field(3505, "i2")
+    texts = _count_text_headers(data) if texts == -1 else max(texts, 0)
+    stated_start = field(3521, "u8", True) or _TEXT + _BINARY + _TEXT * texts
+    starts = [stated_start] + [_TEXT + _BINARY] * (not data[3500:3502].any())
+    end = len(data) - _TEXT * max(field(3529, "i4", True), 0)
+    extra_headers = field(3507, "u2", True) or field(3507, "u4", True)
+    for start, in_binary in product(starts, (True, False)):
+        samples = field(3269, "u4", True) or field(3221, "u2") if in_binary else field(start + _SAMPLE_COUNT, "u2")
+        layout = _Layout(order, field(3225, "u2"), start, end, _HEADER * (1 + extra_headers), samples)
+        # One short trace, or the part of one, could pass for several of another length.
+        stated = field(start + _SAMPLE_COUNT, "u2")
+        if in_binary and stated not in (0, samples) and layout._replace(samples=stated).records(data) is not None:
+            layout = (
+                layout
+                if field(start + layout.header + samples * layout.dtype.itemsize + _SAMPLE_COUNT, "u2") == stated
+                else layout._replace(samples=stated)
+            )
+        yield layout
+
+
+def _count_text_headers(data: Array) -> int:
+    for count in range(1, min(_MOST_TEXT_HEADERS, len(data) // _TEXT)):
+        raw = data[_BINARY + _TEXT * count : _BINARY + _TEXT * (count + 1)].tobytes()
+        if any("((seg:endtext))" in raw.decode(code).lower().replace(" ", "") for code in ("cp037", "latin-1")):
+            return count
+    return _MOST_TEXT_HEADERS
+
+
+def _as_su(data: Array) -> TraceFile | None:
+    """SU has no mark of its byte order. If the trace length fits both, the samples decide."""
+    layouts = (
+        _Layout(order, 5, 0, len(data), _HEADER, int(_value(data, _SAMPLE_COUNT, order + "u2"))) for order in "<>"
+    )
+    files = [TraceFile(data[:0], records, each) for each in layouts if (records := each.records(data)) is not None]
+    files = [file for file in files if _oddness(file) < 0.2]
+    return min(files, key=_oddness, default=None)
+
+
+def _oddness(file: TraceFile) -> float:
+    """The share of early samples whose size no instrument or program would give."""
+    bits = file.records[:20, _HEADER:].view(file.layout.order + "u4")
+    exponent = bits >> 23 & 0xFF
+    return float(np.mean(((exponent > 200) | ((exponent == 0) & (bits << 1 != 0))).astype(float)))
+
+
+def _why_unreadable(data: Array, is_su: bool) -> str:
+    layout = next(_segy_layouts(data), None)
+    if is_su or layout is None:
+        code = min(_value(data, 3225, order + "u2") for order in "><")
+        if not is_su and code in (4, 7, 15):
+            return f"has samples in format {code}, which is not supported; convert them to IEEE floats"
+        return f"is not a whole {'SU' if is_su else 'SEG-Y'} file; check the path, and that the copy finished"
+    size = f"{max(layout.end - layout.start, 0):,} bytes are not a whole number of traces of {layout.samples:,} samples"
+    return f"is not a whole SEG-Y file: its {size}; it may be cut short, or its traces may differ in length"

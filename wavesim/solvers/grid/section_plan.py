@@ -1,0 +1,26 @@
+"""What a gridded model adds to the plan that the layers under the source would get."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavesim.earth.section import Section
+from wavesim.solvers.grid.spacing import NODES, Needs, rounded_down, top_frequency
+from wavesim.solvers.scene import Scene
+
+_SHARP = 0.15  # a change in the logarithm of a property that counts as an interface
+
+
+def section_spacing(scene: Scene, section: Section, column: Needs, resolution: float) -> Needs:
+    """Anywhere in the section a wave may be turned into any direction, and be converted."""
+    census, frequency = scene.census, top_frequency(scene)
+    wavenumber = 2 * np.pi * frequency / census.slowest.min()
+    smooth, sharp = resolution / wavenumber, min(resolution, 2 * np.pi / NODES) / wavenumber
+    dz = min(column.dz, sharp if section.rows.stop - section.rows.start > 1 else smooth)
+    dx = min(column.dx, sharp if section.lateral_contrast > _SHARP else smooth)
+    return Needs(rounded_down(dx), rounded_down(dz), max(column.kx, wavenumber), max(column.kz, wavenumber))
+
+
+def section_doubts(section: Section) -> Iterator[str]:
+    if np.any((section.fluid_share > 0) & (section.fluid_share < 1)):
+        yield "a fluid meets a solid along a boundary that is not level, which rings: expect errors of 5 % or more"

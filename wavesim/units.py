@@ -1,0 +1,87 @@
+"""The units that people's files use, and their factors to SI."""
+
+import re
+import unicodedata
+
+from wavesim.errors import InputError
+
+FOOT = 0.3048
+# For each kind of quantity: its SI unit first, with the spellings of each unit.
+_KINDS: dict[str, dict[str, tuple[float, str]]] = {
+    "length": {
+        "m": (1, "meter meters metre metres mtr mt"),
+        "km": (1e3, ""),
+        "cm": (0.01, ""),
+        "ft": (FOOT, "f feet foot '"),
+        "0.1in": (0.00254, ".1in 1in"),
+    },
+    "speed": {
+        "m/s": (1, "ms-1 mps ms"),
+        "km/s": (1e3, "kms-1 kms m/ms"),
+        "ft/s": (FOOT, "f/s fps fts"),
+        "kft/s": (1e3 * FOOT, ""),
+    },
+    "slowness": {
+        "s/m": (1, ""),
+        "us/m": (1e-6, "uspm usm ms/km"),
+        "us/ft": (1e-6 / FOOT, "us/f uspf usft usf"),
+        "s/km": (1e-3, "ms/m"),
+    },
+    "density": {
+        "kg/m3": (1, "k/m3 k/m kgm-3 kgm3 kg/m g/l"),
+        "g/cm3": (1e3, "g/cc g/c3 g/c gm/cc gr/cc gm/cm3 gr/cm3 gcm-3 gcm3 gcc t/m3 kg/l kg/dm3 g/ml"),
+        "lb/ft3": (0.45359237 / FOOT**3, "lbm/ft3"),
+    },
+    "stiffness": {"Pa": (1, "n/m2"), "MPa": (1e6, ""), "GPa": (1e9, "")},
+    "time": {"s": (1, ""), "ms": (1e-3, ""), "us": (1e-6, "")},
+    "angle": {"degrees": (1, "deg degree \u00b0"), "radians": (57.29577951308232, "rad")},
+    "number": {"1": (1, "- none unitless dimensionless")},
+}
+_WORDS = (
+    (r"[\s^()\[\]_]|\*\*", ""),
+    (r"micro|\u03bc", "u"),
+    (r"milli", "m"),
+    (r"sec(ond)?s?", "s"),
+    (r"(?<=/)(feet|foot)", "ft"),
+    (r"(?<=/)met(er|re)s?", "m"),
+    ("\u2212", "-"),
+)
+_FACTORS = {
+    kind: {name.lower(): factor for unit, (factor, others) in units.items() for name in (unit, *others.split())}
+    for kind, units in _KINDS.items()
+}
+
+
+def known_factor(unit: str, kind: str) -> float | None:
+    """What turns this unit into SI, if it is one of that kind."""
+    name = unicodedata.normalize("NFKC", unit).lower()
+    for pattern, replacement in _WORDS:
+        name = re.sub(pattern, replacement, name)
+    return _FACTORS[kind].get(name.rstrip("."))
+
+
+def is_unit(unit: str) -> bool:
+    return any(known_factor(unit, kind) for kind in _KINDS)
+
+
+def factor_of(unit: str, kind: str) -> float:
+    factor = known_factor(unit, kind)
+    if factor is None:
+        raise InputError(f"{unit!r} is not a known unit of {kind}; use {choices(kind)}")
+    return factor
+
+
+def choices(*kinds: str) -> str:
+    return ", ".join(unit for kind in kinds for unit in _KINDS[kind])
+
+
+def kind_of(key: str) -> str:
+    """Of a key of a material or a layer."""
+    if re.fullmatch(r"v(p|s|\d\d)|c\d\d", key):
+        return "speed" if key[0] == "v" else "stiffness"
+    lengths = dict.fromkeys(("thickness", "top", "base"), "length")
+    return (lengths | {"density": "density", "tilt": "angle"}).get(key, "number")
+
+
+def si_unit(key: str) -> str:
+    return next(iter(_KINDS[kind_of(key)])).strip("1")
