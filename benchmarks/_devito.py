@@ -40,11 +40,11 @@ class Peer:
         vx, sxx, sxz, vz, szz = (f[name] for name in FIELDS)
         exx, ezz, shear, bulk = vx.dx, vz.dy, vx.dy + vz.dx, f["bulk_memory"]
         updates = [
-            (sxx, sxx + k["c11"] * exx + k["c13"] * ezz - f["rxx"] - bulk),
-            (szz, szz + k["c13"] * exx + k["c33"] * ezz - f["rzz"] - bulk),
+            (sxx, sxx + k["c11"] * exx + k["c13"] * (exx + ezz) - f["rxx"] - bulk),
+            (szz, szz + k["c33"] * ezz + k["c13"] * (exx + ezz) - f["rzz"] - bulk),
             (sxz, sxz + k["c55"] * shear - f["rxz"]),
-            (f["rxx"], k["normal_rate.0"] * f["rxx"] + k["d11.0"] * exx + k["d13.0"] * ezz),
-            (f["rzz"], k["normal_rate.0"] * f["rzz"] + k["d13.0"] * exx + k["d33.0"] * ezz),
+            (f["rxx"], k["normal_rate.0"] * f["rxx"] + k["d11.0"] * exx + k["d13.0"] * (exx + ezz)),
+            (f["rzz"], k["normal_rate.0"] * f["rzz"] + k["d33.0"] * ezz + k["d13.0"] * (exx + ezz)),
             (f["rxz"], k["shear_rate.0"] * f["rxz"] + k["d55.0"] * shear),
             (bulk, k["bulk_rate"] * bulk + k["bulk"] * (exx + ezz)),
             (vx, vx + k["bx"] * (sxx.forward.dx + sxz.forward.dy)),

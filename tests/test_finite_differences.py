@@ -30,7 +30,7 @@ def test_time_dispersion_is_removed_not_just_small():
 
 
 @any_grid
-@pytest.mark.parametrize("order, spacings", [(4, (4, 2)), (8, (9, 6))])
+@pytest.mark.parametrize("order, spacings", [(4, (2, 1)), (8, (9, 6))])
 def test_error_falls_with_the_order(order, spacings):
     runs = [shot(stack(A), "force_y", offset=900, end=1.1, method="fd", order=order, dx=h, dz=h) for h in spacings]
     coarse, fine = (worst_misfit(ws.simulate(run), ws.closed_form(run)) for run in runs)
@@ -85,6 +85,6 @@ def test_memory_is_under_100_bytes_a_cell_whatever_the_steps_and_less_without_lo
 
     ws.simulate(shot(stack(HARD), end=0.01, method="fd"))  # Compiling takes memory of its own.
     small, longer = peak(250, 0.01, True), peak(250, 3.0, True)
-    (cells, lossy), (_, lossless) = peak(1800, -0.06, True) - small, peak(1800, -0.06, False) - small
+    (cells, lossy), (_, lossless) = peak(1800, 0.005, True) - small, peak(1800, 0.005, False) - small
     assert lossless < 0.8 * lossy < 0.8 * 100 * cells
     assert longer[1] - small[1] < 10e6

@@ -75,7 +75,7 @@ def test_edges_echo_under_a_percent_in_tilted_rock_with_cusps():
 LONG_RUNS = {
     "water over lossy rock": (stack((WATER, 75), A | {"qp": 20, "qs": 20}), "explosion", 200_000),
     "cusps": (stack(CUSPED), "force_z", 15_000),
-    "lossless slow channel": (stack((HARD, 30), (A | {"vs": 500}, 42), HARD), "force_z", 30_000),
+    "lossless slow channel": (stack((HARD, 30), (A | {"vs": 500}, 42), HARD), "force_z", 40_000),
     "Q beside none, dipping": (
         stack(A | {"base": [[-50, 20], [60, 110]]}, HARD | {"qp": 5, "qs": 5}),
         "force_x",
@@ -91,7 +91,7 @@ LONG_RUNS = {
 }
 UNDER_A_FREE_SURFACE = {
     "half-space": (stack(A), "force_z", 40_000),
-    "soft, thin top": (stack((A | {"vs": 300}, 17), HARD), "force_x", 40_000),
+    "soft, thin top": (stack((A | {"vs": 300}, 17), HARD), "force_x", 160_000),
     "cusps": (stack(CUSPED), "force_z", 40_000),
     "SH, outcrop": (stack(A | {"base": [[-50, -20], [60, 110]]}, HARD), "force_y", 40_000),
     "tilted below": (stack((LOSSY, 35), SHALE | {"tilt": 40}), "force_z", 40_000),
@@ -122,7 +122,7 @@ def assert_nothing_grows(model, kind, steps, **solver):
         assert last < 0.05 * first
         if last >= max(1.5 * second, 1e-5 * first):
             growing.append(component)
-    if steps == 200_000 and growing == ["vx"]:
+    if (steps, solver["method"]) == (200_000, "fourier") and growing == ["vx"]:
         pytest.xfail("vx in a fluid is a time integral of the pressure gradient, and drifts to 3e-5 of its peak")
     assert not growing
 

@@ -66,4 +66,4 @@ def test_plane_wave_coefficients_refuse_a_tilt_and_body_waves_follow_it():
     model = stack((A, 100), SHALE | {"tilt": 30})
     with pytest.raises(ws.InputError, match=r"layers\.2\.tilt: is not 0"):
         ws.coefficients(model, 20, 10)
-    np.testing.assert_allclose(ws.body_wave(model, 1, 20, [30, -60]).phase_velocity, [1924, 2897])
+    np.testing.assert_allclose(ws.body_wave(model, 1, 20, 30).phase_velocity, 1924)

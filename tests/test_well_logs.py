@@ -70,6 +70,12 @@ def test_blocks_are_backus_averages_at_their_true_depths(tmp_path):
     np.testing.assert_allclose(table(model)[:, :-1], [ws.backus(parts, [0.4, 0.6])] * 4, rtol=1e-12)
 
 
+def test_beds_two_samples_thick_are_not_spikes(tmp_path):
+    model = load(tmp_path, las_text({"DEPT.M": DEPTH, "VP.M/S": np.where(DEPTH % 1 < 0.5, 2000, 4000)}))
+    assert "spikes" not in " ".join(model.notes)
+    assert model.stiffness(9, 1).c11 > 1.4 * model.stiffness(9, 1).c33
+
+
 def test_nulls_gaps_and_spikes_leave_a_constant_log_constant_and_are_reported(tmp_path):
     sonic, shear, density = (np.full(len(DEPTH), value) for value in (500.0, 1000.0, 2000.0))
     sonic[[0, 1, 2]], sonic[100:140], sonic[300], sonic[500] = -999.25, -999, 150, 1e5

@@ -52,7 +52,7 @@ def _describe(plan: Plan) -> str:
         )
     else:
         rows["grid"] = "{nx} x {nz} cells, dx = {dx:g} m, dz = {dz:g} m".format(**details)
-        rows["domain"] = "x {x[0]:.10g} to {x[1]:.10g} m, z {z[0]:.10g} to {z[1]:.10g} m".format(**details)
+        rows["domain"] = "x {x[0]:.10g} to {x[1]:.10g} m, z {z[0]:.6g} to {z[1]:.6g} m".format(**details)
         rows["domain"] += f", and {details['absorbing_cells']} absorbing cells each side"
         rows["steps"] = "{steps:,} of dt = {dt:g} s (stable up to {stable_dt:.3g} s)".format(**details)
         if details["total_steps"] > details["steps"]:

@@ -14,8 +14,8 @@ from wavesim.schema import Number, Positive, QualityFactor, Spec
 
 LIMITS = {"sonic": (300.0, 9000.0), "shear": (50.0, 5500.0), "density": (900.0, 6000.0)}  # m/s and kg/m3
 _LEAST_VP_VS, _USUAL_VP_VS = 1.2, 2.0
-# A spike is one or two samples that differ from those round them by this factor, in a log finer than this [m].
-_SPIKE_FACTOR, _SPIKE_WINDOW, _COARSEST_DESPIKED = 1.35, 5, 1.0
+# A spike is one or two samples that lie this factor beyond all others in the window, in a log finer than this [m].
+_SPIKE_FACTOR, _SPIKE_WINDOW, _COARSEST_DESPIKED = 1.35, 15, 1.0
 _LOSS_KEYS = {"qp", "qs", "q_dilatation", "q_shear"}
 
 
@@ -148,9 +148,14 @@ class _Mender:
         good = _within(values, role)
         if count := np.count_nonzero(~good & ~np.isnan(values) & self.used):
             self.notes.append(f"dropped {count:,} {role} samples that no rock could give")
-        if self.despike and good.sum() > 2 * _SPIKE_WINDOW and np.median(np.diff(self.depth)) < _COARSEST_DESPIKED:
-            usual = scipy.ndimage.median_filter(values[good], _SPIKE_WINDOW, mode="mirror")
-            spikes = np.flatnonzero(good)[np.abs(np.log(values[good] / usual)) > np.log(_SPIKE_FACTOR)]
+        if self.despike and good.sum() > _SPIKE_WINDOW and np.median(np.diff(self.depth)) < _COARSEST_DESPIKED:
+            known = values[good]
+            # The ends are padded with values that cannot be the third lowest or highest.
+            low, high = (
+                scipy.ndimage.rank_filter(known, rank, _SPIKE_WINDOW, mode="constant", cval=beyond)
+                for rank, beyond in ((2, np.inf), (-3, 0.0))
+            )
+            spikes = np.flatnonzero(good)[(known < low / _SPIKE_FACTOR) | (known > high * _SPIKE_FACTOR)]
             good[spikes] = False
             if count := np.count_nonzero(self.used[spikes]):
                 self.notes.append(f"dropped {count:,} {role} samples as spikes; despike = false keeps them")

@@ -77,7 +77,7 @@ class Table:
             raise InputError(f"has no header row that names its columns; it needs {wanted}")
         (_, header), *rows = islice(_rows(text, best[2]), best[1], None)
         headings = [Heading.of(cell, knows) for cell in header]
-        rows = [row for row in rows if not _is_comment(row[1][0], headings[0]) and row[1] != header]
+        rows = [row for row in rows if not _is_comment(row[1]) and row[1] != header]
         if rows and not any(map(_is_number, rows[0][1])) and not any(each.unit for each in headings):
             units = [cell.strip("()[]") for cell in rows.pop(0)[1]] + [""] * len(headings)
             headings = [each._replace(unit=unit) for each, unit in zip(headings, units, strict=False)]
@@ -163,9 +163,11 @@ def _is_number(cell: str) -> bool:
     return len(cell) < 60 and bool(_NUMBER.fullmatch(cell.translate(_PLAIN)))
 
 
-def _is_comment(cell: str, heading: Heading) -> bool:
-    """A name may start with the sign, as in "#2 sand"."""
-    return bool(re.match(r"#(\s|#|$)", cell)) or (cell.startswith("#") and heading.name not in ("name", "layer"))
+def _is_comment(cells: list[str]) -> bool:
+    """A name may start with the sign too, as in "#2 sand"."""
+    return bool(re.match(r"#(\s|#|$|[-+]?[\d.,]+$)", cells[0])) or (
+        cells[0].startswith("#") and not any(map(_is_number, cells))
+    )
 
 
 def _rows(text: str, delimiter: str, strict: bool = True) -> Iterator[_Row]:

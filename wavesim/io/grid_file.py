@@ -133,11 +133,13 @@ def _odd_share(values: Array) -> float:
 
 
 def _looks_transposed(values: Array, nx: int, nz: int) -> bool:
-    """Neighbours along x lie nz values apart. If they differ much, and those nx apart do not, the shape is wrong."""
+    """Neighbours along x lie nz values apart, and a column ends after every nz. Here nx fits those better."""
     if min(nx, nz) < 8:
         return False
     place = np.linspace(0, len(values) - max(nx, nz) - 1, 200_003).astype(np.int64)
     with np.errstate(all="ignore"):
         here = values[place].astype(float)
-        as_given, swapped = (np.abs(values[place + lag] - here).mean() for lag in (nz, nx))
-        return bool(as_given > 2 * swapped and as_given > 0.1 * here.std())
+        usual, as_given, swapped = (np.abs(values[place + lag] - here).mean() for lag in (1, nz, nx))
+        at_ends, at_other_ends = (np.abs(values[n::n].astype(float) - values[n - 1 : -1 : n]).mean() for n in (nz, nx))
+        is_smoother = as_given > 2 * swapped and as_given > 0.1 * here.std()
+        return bool(is_smoother or (as_given > swapped and at_other_ends > 3 * max(at_ends, usual)))

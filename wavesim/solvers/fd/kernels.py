@@ -187,7 +187,7 @@ def _velocities(c: int, first: int, last: int, job: _Job, place: int, special: b
 def _stresses(
     c: int, first: int, last: int, job: _Job, place: int, special: bool, physics: tuple[bool, int, bool, bool]
 ) -> None:
-    """The slots of `rock.stiffnesses` are in the order of tables.Physics, with each rate turned into a decay."""
+    """The slots of `rock.stiffnesses` are in the order of tables.Physics, as `_fold_in_step` left them."""
     step, wave, rock, weights, x, z, extras = job
     psv, solids, has_bulk, coupled = physics
     f, r, k = wave.fields, wave.memory, rock.stiffnesses
@@ -198,21 +198,18 @@ def _stresses(
         if psv:
             shear += _derivative_x(f, c, j, VZ, weights, x, place)
             ezz = _derivative_z(f, c, j, VZ, weights, z, extras, step, special)
-            c13 = load(k, (e, 2))
-            sxx, sxz, szz = (
-                load(k, (e, 0)) * exx + c13 * ezz,
-                load(k, (e, 1)) * shear,
-                c13 * exx + load(k, (e, 3)) * ezz,
-            )
+            swelling = exx + ezz
+            both = load(k, (e, 2)) * swelling
+            sxx, sxz, szz = both + load(k, (e, 0)) * exx, load(k, (e, 1)) * shear, both + load(k, (e, 3)) * ezz
             for solid in range(solids):
                 s, m = 4 + 6 * solid, 3 * solid
-                decay, d13 = load(k, (e, s + 2)), load(k, (e, s + 4))
-                sxx -= _relax(r, (c, j, m), decay, load(k, (e, s)) * exx + d13 * ezz)
+                decay, both = load(k, (e, s + 2)), load(k, (e, s + 4)) * swelling
+                sxx -= _relax(r, (c, j, m), decay, both + load(k, (e, s)) * exx)
                 sxz -= _relax(r, (c, j, m + 1), load(k, (e, s + 3)), load(k, (e, s + 1)) * shear)
-                szz -= _relax(r, (c, j, m + 2), decay, d13 * exx + load(k, (e, s + 5)) * ezz)
+                szz -= _relax(r, (c, j, m + 2), decay, both + load(k, (e, s + 5)) * ezz)
             if has_bulk:
                 s = 4 + 6 * solids
-                bulk = _relax(r, (c, j, 3 * solids), load(k, (e, s + 1)), load(k, (e, s)) * (exx + ezz))
+                bulk = _relax(r, (c, j, 3 * solids), load(k, (e, s + 1)), load(k, (e, s)) * swelling)
                 sxx, szz = sxx - bulk, szz - bulk
             _add(f, (c, SZZ, j), szz)
         else:

@@ -46,6 +46,7 @@ class FiniteDifferences(Scheme):
             np.array([self.band.weights(self._pairs, phase, derivative) for phase in plan.phases])
             for derivative in (True, False)
         )
+        self.across = self._differences[0]
 
     def surface(self, grid: Grid) -> Surface | None:
         if not grid.has_free_top:

@@ -56,7 +56,11 @@ class Coefficients:
 
 
 def _fold_in_step(model: SampledModel, dt: float) -> None:
-    """The trapezoid rule for a solid, as: stress += c strain - memory, then memory = decay memory + d strain."""
+    """The trapezoid rule for a solid, as: stress += c strain - memory, then memory = decay memory + d strain.
+
+    The terms 11 and 33 are left less the term 13. A fluid's two stresses then stay equal to the last bit; any
+    difference between them would be a torque that spins it ever faster.
+    """
     physics, names = model.physics, model.physics.stiffnesses()
     solids = [("bulk_rate", {"bulk": ["c11", "c13", "c33"]})] * physics.bulk
     for index in range(physics.solids):
@@ -73,6 +77,9 @@ def _fold_in_step(model: SampledModel, dt: float) -> None:
                 for modulus in moduli:
                     entries[modulus] -= entries[strength] * (1 - decay) / 2
                 entries[strength] *= (1 - decay**2) / 2
+        for name in names:
+            if name[1:3] in ("11", "33") and physics.psv:
+                entries[name] -= entries[f"{name[0]}13{name[3:]}"]
 
 
 class Stepper:

@@ -12,6 +12,7 @@ from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from wavesim.arrays import ComplexArray, FloatArray, IntArray, Values
 from wavesim.earth.medium import Medium
@@ -187,8 +188,11 @@ class Stencils(NamedTuple):
     along_x: FloatArray
 
 
-def stencils(frame: Frame, probes: list[tuple[Probe, float]]) -> Stencils:
-    """The stencils of probes, each with its x. Derivatives are per cell, not per metre."""
+def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: FloatArray | None = None) -> Stencils:
+    """The stencils of probes, each with its x. Derivatives are per cell, not per metre.
+
+    They are exact, or else taken with the method's own `differences`, so that an explosion sends out no shear.
+    """
     grid = frame.grid
     field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
     stagger = np.array(list(STAGGER.values()))[field]
@@ -204,10 +208,19 @@ def stencils(frame: Frame, probes: list[tuple[Probe, float]]) -> Stencils:
     column, x = _window(grid.x, np.array([x for _, x in probes]), stagger[:, 0])
     along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
     for order in np.unique(orders):
-        along_x[orders == order] = POINT(x[orders == order], order)
+        along_x[orders == order] = _derivative(x[orders == order], order, differences)
     # A uniform pressure must have no gradient at all, or its integral over time would drift.
     along_x -= (along_x.sum(axis=1) * (orders > 0) / POINT(x).sum(axis=1))[:, None] * POINT(x)
     return Stencils(field, row, column, along_z.astype(frame.dtype), along_x.astype(frame.dtype))
+
+
+def _derivative(distance: FloatArray, order: int, differences: FloatArray | None) -> FloatArray:
+    if differences is None or not order:
+        return POINT(distance, order)
+    # Each row of distances is its first less whole cells, so the shifted rows are windows on one longer row.
+    longer = distance[:, :1] + len(differences) - 0.5 - np.arange(distance.shape[1] + 2 * len(differences) - 1)
+    windows = sliding_window_view(_derivative(longer, order - 1, differences), 2 * len(differences), axis=1)
+    return windows @ np.append(differences[::-1], -differences)
 
 
 def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:

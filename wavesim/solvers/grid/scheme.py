@@ -66,6 +66,7 @@ class Scheme(ABC):
     name: ClassVar[str]
     cells_per_thread: ClassVar[int]
     resolution: float  # the most radians a cell that its derivatives carry
+    across: FloatArray | None = None  # the weights of its differences along x, if it has any
 
     def __init__(self, scene: Scene) -> None:
         self.scene, self.band = scene, Band(scene)

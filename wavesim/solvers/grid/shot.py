@@ -30,6 +30,7 @@ class Shot:
     frame: Frame
     clock: Clock
     launch: Launcher
+    differences: FloatArray | None
 
     def run(self, threads: int, progress: Callable[[int], None], camera: Camera | None = None) -> Traces:
         """`progress` is called with the number of steps done."""
@@ -37,7 +38,7 @@ class Shot:
         source, series, scale = self._source()
         groups, columns = self._receivers()
         history = np.zeros((clock.samples + 1, len(columns)), self.frame.dtype)
-        wavefield = self.launch(clock, source, series, stencils(self.frame, list(columns)), threads)
+        wavefield = self.launch(clock, source, series, stencils(self.frame, list(columns), self.differences), threads)
         for sample in range(1, len(history)):
             wavefield.advance(history[sample])
             if camera is not None:
@@ -69,7 +70,7 @@ class Shot:
         spectra = np.array([spectrum * coefficient * self._unit(probe) for probe, coefficient in reading.items()])
         series = self.clock.source_series(np.where(is_stress[:, None], -spectra, spectra), is_stress)
         scale = float(np.abs(series).max())
-        placed = stencils(self.frame, [(probe, source.x) for probe in reading])
+        placed = stencils(self.frame, [(probe, source.x) for probe in reading], self.differences)
         return placed, np.ascontiguousarray(series / scale, self.frame.dtype), scale
 
     def _receivers(self) -> tuple[_Groups, dict[tuple[Probe, float], int]]:

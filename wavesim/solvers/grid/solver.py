@@ -123,7 +123,8 @@ class GridSolver:
     def _with_step(self, models: _Sampled, dt: float) -> list[Shot]:
         scheme = self._scheme
         return [
-            Shot(each, model.frame, scheme.clock(each, dt), scheme.launcher(each, model, dt)) for each, model in models
+            Shot(each, model.frame, scheme.clock(each, dt), scheme.launcher(each, model, dt), scheme.across)
+            for each, model in models
         ]
 
     def _require_grid_memory(self, scene: Scene) -> int:

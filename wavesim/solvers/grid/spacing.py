@@ -24,8 +24,8 @@ _GRAZING_LIMIT = 3.0  # on horizontal wavenumber x dz x the ratio of shear speed
 _NEAR = 3.0  # cells
 # With none, one or both of the source and the receivers near an interface, and near a fluid contact:
 _REFINEMENTS_NEAR_INTERFACE, _REFINEMENTS_NEAR_CONTACT = (1.0, 1.2, 1.8), (1.0, 2.2, 3.8)
-_MOST_REFINEMENT = 2.5
-_GUIDED_WAVELENGTHS = 20.0  # that a trapped wave travels before it needs a finer grid
+_MOST_REFINEMENT, _REFINEMENT_FOR_THIN_BED = 2.5, 1.6  # the second for a bed that lies on a fluid contact
+_GUIDED_WAVELENGTHS = 10.0  # that a trapped wave travels before it needs a finer grid
 # Under a free surface, with k the wavenumber of `surface_wavenumber`: the most k dz; and that at which a Rayleigh
 # wave's phase is off by _RAYLEIGH_ERROR a radian, an error that falls as the power given.
 _SURFACE_PHASE, _RAYLEIGH_PHASE, _RAYLEIGH_ERROR, _RAYLEIGH_POWER = 0.62, 0.52, 7e-6, 5.7
@@ -75,6 +75,9 @@ def _refinement_for_guided_waves(scene: Scene) -> float:
     if scene.media[here].is_fluid or not (above and speeds[here + 1 :].max(initial=0) > speeds[here]):
         return 1.0
     wavelengths = min(np.abs(scene.offset).max() / scene.wavelength, scene.travel_time * scene.pulse.mean_frequency)
+    shear = scene.media[here].c55
+    if shear.imag > 0:  # It has faded once it has lost two nepers.
+        wavelengths = min(wavelengths, 2 / np.pi * shear.real / shear.imag)
     return max(1.0, wavelengths / _GUIDED_WAVELENGTHS) ** (1 / 3)
 
 
@@ -135,6 +138,7 @@ def _refined(scene: Scene, dz: float, wavenumber: float) -> float:
     shear = np.array([abs(medium.c55) or np.nan for medium in scene.media])
     ratio = np.exp(np.nanmax(np.abs(np.diff(np.log(shear))), initial=0) / 2)
     needs = [_GRAZING_LIMIT / (wavenumber * ratio), thinnest_at_contacts(scene) / (LEAST_NODES + 0.5)]
+    needs.append(max(_thinnest_beside_contacts(scene) / (LEAST_NODES + 0.5), dz / _REFINEMENT_FOR_THIN_BED))
     if has_dipping_contact(scene.strata):
         needs.append(dz / 2)
     points = (np.array([source.x]), np.array([source.z])), (scene.x, scene.z)
@@ -149,7 +153,12 @@ def has_dipping_contact(strata: Strata) -> bool:
 
 
 def thinnest_at_contacts(scene: Scene) -> float:
-    """The least thickness [m] of a layer beside a fluid contact, whose one-sided rules need several nodes in it."""
+    """The least distance [m] between two fluid contacts, whose one-sided rules need several nodes there."""
+    contacts = scene.strata.depths(scene.run.source.x)[np.diff(scene.strata.is_fluid())]
+    return float(np.diff(contacts).min(initial=np.inf))
+
+
+def _thinnest_beside_contacts(scene: Scene) -> float:
     thickness = np.diff([-np.inf, *scene.strata.depths(scene.run.source.x), np.inf])
     return float(np.minimum(thickness[1:], thickness[:-1])[np.diff(scene.strata.is_fluid())].min(initial=np.inf))
 
