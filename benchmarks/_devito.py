@@ -59,11 +59,15 @@ class Peer:
         for name, field in self.fields.items():
             field.data[:] = values.get(name, 0)
 
-    def tune(self, threads: int) -> None:
-        self.arguments = {"nthreads": threads}
-        self._operator.apply(time_M=40, autotune=("aggressive", "preemptive"), **self.arguments)
-        for tuned in self._operator._state.get("autotuning", [])[-1:]:
-            self.arguments |= tuned.get("tuned", {}) | {"nthreads": threads}
+    def candidates(self, threads: int) -> list[dict[str, int]]:
+        """The block sizes that autotuning picks, and whole rows, which its quick level does not try."""
+        size = self.fields["vx"].grid.shape[1]
+        level = "aggressive" if size < 500 else "basic"  # On a large grid the first takes ten minutes.
+        self._operator.apply(time_M=40 if size < 500 else 1, autotune=(level, "preemptive"), nthreads=threads)
+        tuned = [each.get("tuned", {}) for each in self._operator._state.get("autotuning", [])[-1:]]
+        blocks = [each.name for each in self._operator.parameters if each.name.endswith("_size") and "blk" in each.name]
+        rows = [{name: size if name[0] == "y" else width for name in blocks} for width in (8, 32) if blocks]
+        return [each | {"nthreads": threads} for each in tuned + rows or [{}]]
 
     def run(self, steps: int) -> float:
         """The seconds inside the compiled loops, which leaves out Devito's checks of its arguments."""

@@ -46,9 +46,8 @@ def best_devito(stepper: Stepper, model: SampledModel, steps: int) -> tuple[str,
         np.testing.assert_allclose(
             peer.fields["vz"].data[0][inner], stepper.field(FIELDS.index("vz")).T[inner], atol=1e-4
         )
-        for threads in THREADS:
-            peer.tune(threads)
-            seconds = min(peer.run(steps) for _ in range(3))
+        for peer.arguments in (each for threads in THREADS for each in peer.candidates(threads)):
+            seconds = min(peer.run(steps // 2) for _ in range(2))
             if seconds < best[0]:
                 best = seconds, f"{name}, {peer.arguments}", peer, peer.arguments
     _, name, peer, peer.arguments = best

@@ -194,10 +194,11 @@ def test_a_wavelet_from_any_file_is_the_one_that_was_saved(name, tmp_path):
         ("0\n1\n0\n", "give the wavelet an interval"),
         ("0 0\n2 1\n4 0\n", "may be ms"),
         ("0 0\n0.002 1\n0.005 0\n0.006 0\n", "line 3: the times do not rise in equal steps"),
+        ("t,a\nn/a,0\n0.002,1\n0.004,0\n", "line 2: the times do not rise"),
         ("0 0\n0.002 one\n0.004 0\n", "line 2, column 2: 'one' is not a number"),
         (WAVELET_FILES["w.sgy"][0], "has 2 traces"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_doubtful_wavelets_are_refused(content, words, tmp_path):
     with pytest.raises(ws.InputError, match=words):

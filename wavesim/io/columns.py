@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,13 +75,17 @@ class Table:
                 if len(known) >= 2 and (best is None or (delimiter != " " and len(known) > best[0])):
                     best = len(known), index, delimiter
         if best is None:
-            raise InputError(f"has no header row that names its columns; it needs {wanted}")
+            raise InputError(
+                f"{'has' if text.strip() else 'is empty, with'} no header row that names its columns; it needs {wanted}"
+            )
         (_, header), *rows = islice(_rows(text, best[2]), best[1], None)
         headings = [Heading.of(cell, knows) for cell in header]
         rows = [row for row in rows if not _is_comment(row[1]) and row[1] != header]
-        if rows and not any(map(_is_number, rows[0][1])) and not any(each.unit for each in headings):
-            units = [cell.strip("()[]") for cell in rows.pop(0)[1]] + [""] * len(headings)
-            headings = [each._replace(unit=unit) for each, unit in zip(headings, units, strict=False)]
+        units = [cell.strip("()[]-") for cell in rows[0][1]] if rows else []
+        if any(map(is_unit, units)) and not any(map(_is_number, units)):
+            rows.pop(0)
+            pairs = zip(headings, units + [""] * len(headings), strict=False)
+            headings = [each._replace(unit=each.unit or unit) for each, unit in pairs]
         return cls(headings, _squared(rows, len(headings), best[2]), best[2])
 
     @classmethod
@@ -102,8 +107,16 @@ class Table:
             delimiter, rows = ";", list(_rows(start, ";", strict=False))
             numeric = [index for index, (_, cells) in enumerate(rows) if _is_number(cells[0])]
         if not numeric:
-            raise InputError("holds no rows of numbers; check the path")
+            raise InputError("holds no row of numbers alone; give one or two columns of them")
         first, width = numeric[0], max(place for place, cell in enumerate(rows[numeric[0]][1], start=1) if cell)
+        # A row with a number in it, just above, is damaged data and not a header.
+        while (
+            first
+            and len(cells := rows[first - 1][1]) == width
+            and any(map(_is_number, cells))
+            and cells[0][:1] not in ("#", "%")
+        ):
+            first -= 1
         body = [row for row in islice(_rows(text, delimiter), first, None) if not row[1][0].startswith(("#", "%"))]
         above = " ".join(" ".join(cells) for _, cells in rows[max(first - 2, 0) : first])
         return cls([Heading(above, "", "")] * width, _squared(body, width, delimiter), delimiter)
@@ -123,7 +136,7 @@ class Table:
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
             try:
-                values[index] = self._number(cell.translate(_PLAIN).lstrip("'"))
+                values[index] = self._number(_plain_number(cell))
             except ValueError as error:
                 name = self.headings[column].name or f"column {column + 1}"
                 raise InputError(f"{cell[:40]!r} {error}", f"line {self.rows[index][0]}, {name}") from None
@@ -159,8 +172,12 @@ class Table:
             raise ValueError("is not a number; write it with one decimal mark and no separators") from None
 
 
+def _plain_number(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).translate(_PLAIN).lstrip("'")
+
+
 def _is_number(cell: str) -> bool:
-    return len(cell) < 60 and bool(_NUMBER.fullmatch(cell.translate(_PLAIN)))
+    return len(cell) < 60 and bool(_NUMBER.fullmatch(_plain_number(cell)))
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -180,7 +197,7 @@ def _rows(text: str, delimiter: str, strict: bool = True) -> Iterator[_Row]:
     try:
         for cells in reader:
             trimmed = [cell.strip() for cell in cells]
-            if any(trimmed):
+            if any(trimmed) and not trimmed[0].startswith("```"):
                 yield reader.line_num, trimmed
     except csv.Error as error:
         if strict:

@@ -57,7 +57,7 @@ def read_layers(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
         _resolve_depths(columns, table, notes)
     except InputError as error:
         raise error.in_file(path) from None
-    rows = zip(*(list(values) for values in columns.values()), strict=True)
+    rows = zip(*(values if key in _TEXT else values.tolist() for key, values in columns.items()), strict=True)
     given = [{key: value for key, value in zip(columns, row, strict=True) if _is_given(value)} for row in rows]
     return given, [f"{path.name}: {note}" for note in notes]
 

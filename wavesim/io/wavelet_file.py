@@ -36,7 +36,7 @@ def read_wavelet(table: dict[str, Any], folder: Path) -> SampledWavelet:
     given = _WaveletFile(**table)
     path = existing_file(folder, given.file, "file")
     try:
-        as_text = path.suffix.lower() not in SUFFIXES and is_text(path)
+        as_text = path.suffix.lower() in (".txt", ".csv") or (path.suffix.lower() not in SUFFIXES and is_text(path))
         samples, interval, start = (_from_text if as_text else _from_traces)(path, given)
         if not np.isfinite(samples).all():
             raise InputError(f"sample {np.isfinite(samples).argmin() + 1} is missing or not finite; mend it")
