@@ -46,7 +46,8 @@ def best_devito(stepper: Stepper, model: SampledModel, steps: int) -> tuple[str,
         np.testing.assert_allclose(
             peer.fields["vz"].data[0][inner], stepper.field(FIELDS.index("vz")).T[inner], atol=1e-4
         )
-        for peer.arguments in (each for threads in THREADS for each in peer.candidates(threads)):
+        for arguments in [each for threads in THREADS for each in peer.candidates(threads)]:
+            peer.arguments = arguments
             seconds = min(peer.run(steps // 2) for _ in range(2))
             if seconds < best[0]:
                 best = seconds, f"{name}, {peer.arguments}", peer, peer.arguments

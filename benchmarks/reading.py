@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 _MEASURE = """
-import resource, sys, time
+import re, sys, time
 import lasio, wavesim.io.run_file, wavesim as ws
-peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+peak = lambda: int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1e3
 before, started = peak(), time.perf_counter()
 ws.load_model(sys.argv[1])
 print(f"{time.perf_counter() - started:6.2f} s {peak() - before:6.0f} MB")
@@ -39,8 +39,7 @@ def write_grid(folder: Path, nx: int, nz: int) -> Path:
 
 
 def measure(name: str, path: Path) -> None:
-    # A shell between the two keeps this process's peak memory from being handed down.
-    command = ["sh", "-c", '"$@"; true', "sh", sys.executable, "-c", _MEASURE, str(path)]
+    command = [sys.executable, "-c", _MEASURE, str(path)]
     print(f"{name:28}{subprocess.run(command, capture_output=True, text=True, check=True).stdout}", end="")
 
 

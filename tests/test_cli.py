@@ -114,7 +114,7 @@ def test_settings_reach_layers_by_name_and_by_number():
         ("source.amplitud=2", "run.toml: source.amplitud: unknown key; did you mean amplitude?"),
         ("solvr.dx=2", "did you mean solver?"),
         ("source.z=nan", "source.z: nan is not allowed; it must be a finite number"),
-        ("source.x=[0, 100]", "one source position"),
+        ("source.x=[]", "source.x"),
         ("source.kind=force", "did you mean force_"),
         ("source=3", "source: 3 is not allowed; it must be a table"),
         ("layers.base.density=2.2", "model.toml: layers.base.density: 2.2 looks like g/cm3"),
@@ -296,7 +296,10 @@ def test_model_shows_draws_and_exports_what_can_be_read_back(project):
 
 def test_what_was_assumed_about_a_log_is_said(project):
     log = str(ROOT / "models" / "data" / "well.las")
-    assert "filled 15 shear samples" in wavesim("model", log, "--plot", "w.png").stdout
+    assert (
+        "shear samples with the vp/vs on either side; the longest gap is 365.76"
+        in wavesim("model", log, "--plot", "w.png").stdout
+    )
     assert "note: well.las: sonic is DT in US/F" in wavesim("coefficients", log, "--frequency", "30").stderr
 
 

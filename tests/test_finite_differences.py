@@ -62,7 +62,7 @@ def test_the_kernels_leave_denormal_numbers_alone_afterwards():
 
 
 _PEAK = """
-import resource, sys
+import re, sys
 sys.path.insert(0, "tests")
 from helpers import *
 size, end, lossy = int(sys.argv[1]), float(sys.argv[2]), sys.argv[3] == "True"
@@ -73,7 +73,8 @@ run = run.replace(solver=run.solver.replace(x=(0, 4 * size), z=(0, 4 * size)))
 from wavesim.solvers.fd import horizon
 horizon._CELL_MARGIN = 10**6  # so that every cell is used
 result = ws.simulate(run)
-print(result.plan.details["nx"] * result.plan.details["nz"], 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(result.plan.details["nx"] * result.plan.details["nz"], 
+      1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
 """
 
 

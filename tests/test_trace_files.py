@@ -115,7 +115,7 @@ class Trap:
         ("a.bin", VP.tobytes(), "nx = 30\nnz = 40", "float64"),
         ("a.bin", GRID_FILES["vp.bin"], "", "give nx and nz"),
         ("a.bin", GRID_FILES["vp.bin"], "nx = 40\nnz = 30", "looks transposed"),
-        ("a.bin", VP.T.astype("<f4").tobytes(), "nx = 30\nnz = 40", "looks transposed"),
+        ("a.bin", (VP // 100 * 100).T.astype("<f4").tobytes(), "nx = 30\nnz = 40", "looks transposed"),
         ("a.sgy", GRID_FILES["vp.SEGY"][:-100], "", "cut short"),
         ("a.sgy", GRID_FILES["vp.SEGY"][:-400], "nx = 30", "is 29 x 40"),
         ("a.txt", b"2000 2100 2200\n" * 80, "nx = 30\nnz = 10", "is text"),

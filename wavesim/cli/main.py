@@ -47,16 +47,19 @@ def run(
     ] = None,
     settings: Settings = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print grid, steps, memory and time, and stop.")] = False,
-    threads: Annotated[int | None, typer.Option(metavar="N", help="Default: all cores.")] = None,
+    threads: Annotated[
+        int | None, typer.Option(metavar="N", help="For each shot. Default: the cores there are.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Processes that share a survey's shots.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a running Dask cluster.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the results of a different run.")] = False,
 ) -> None:
-    """Simulate a run file into SEG-Y gathers and a picture."""
+    """Simulate a run file into SEG-Y gathers and a picture. The same command resumes a survey."""
     with reported():
-        from wavesim.cli.running import run_command
+        from wavesim.cli.running import RunOptions, run_command
 
-        run_command(
-            run_file, output or run_file.parent / "out" / run_file.stem, settings or [], dry_run, threads, force
-        )
+        options = RunOptions(dry_run, force, threads, workers, scheduler)
+        run_command(run_file, output or run_file.parent / "out" / run_file.stem, settings or [], options)
 
 
 @app.command()
@@ -112,6 +115,29 @@ def taup(
         from wavesim.cli.taup import taup_command
 
         taup_command(inputs, run_file, frequency, angles, output, plot)
+
+
+@app.command()
+def sort(
+    segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy")],
+    by: Annotated[str, typer.Option(metavar="cmp|offset")] = "cmp",
+    width: Annotated[
+        float | None, typer.Option("--bin", metavar="M", help="Default: half the receiver spacing for cmp.")
+    ] = None,
+    at: Annotated[float | None, typer.Option(metavar="X", help="Keep only the bin at this midpoint or offset.")] = None,
+    nmo: Annotated[str | None, typer.Option(metavar="V", help="m/s, or time:velocity pairs 0:1500,1.2:2400.")] = None,
+    stack: Annotated[bool, typer.Option("--stack", help="One trace for each CMP.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE.sgy", help="Default: beside the input.")
+    ] = None,
+    fold: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the fold of each bin.")] = None,
+    plot: Picture = None,
+) -> None:
+    """Sort a survey into CMP or common-offset order; correct its moveout and stack it."""
+    with reported():
+        from wavesim.cli.sort import SortOptions, sort_command
+
+        sort_command(segy_file, SortOptions(by, width, at, nmo, stack, output, fold, plot))
 
 
 @app.command()

@@ -1,7 +1,9 @@
 """wavesim run."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import typer
@@ -11,36 +13,78 @@ from rich.console import Console
 from wavesim.cli.options import parse_settings
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
+from wavesim.io.atomic import locked
 from wavesim.io.run_file import load_run
-from wavesim.io.run_folder import require_room, require_segy_can_hold, save_result
+from wavesim.io.run_folder import PICTURE, line_of, require_room, save_result
+from wavesim.io.run_record import RECORD
+from wavesim.io.survey_folder import SurveyFolder
+from wavesim.solvers.line.survey import Survey
 from wavesim.solvers.result import Plan, Progress
 from wavesim.solvers.simulation import Simulation
 
+_BAR_STEPS = 1_000_000
 
-def run_command(
-    run_file: Path, folder: Path, settings: list[str], dry_run: bool, threads: int | None, force: bool
-) -> None:
+
+@dataclass(frozen=True)
+class RunOptions:
+    dry_run: bool
+    force: bool
+    threads: int | None
+    workers: int | None
+    scheduler: str | None
+
+
+def run_command(run_file: Path, folder: Path, settings: list[str], options: RunOptions) -> None:
+    if options.workers is not None and options.scheduler is not None:
+        raise InputError("cannot be mixed with --scheduler; give one", "--workers")
+    if options.workers is not None and options.workers < 1:
+        raise InputError(f"{options.workers} is too few; give 1 or more", "--workers")
     run = load_run(run_file, parse_settings(settings))
     for note in run.model.notes:
         say("note", note)
     try:
-        require_segy_can_hold(run)
-        if not dry_run:
-            require_room(run, folder, force)
-        simulation = Simulation(run, threads)
+        line_of(run)
+        if not options.dry_run:
+            require_room(run, folder, options.force)
+        as_survey = run.source.count > 1 or (options.scheduler is not None and not run.snapshots)
+        work = (Survey if as_survey else Simulation)(run, options.threads)
     except InputError as error:
         raise error.in_file(run_file) from None
-    typer.echo(_describe(simulation.plan), err=not dry_run)
-    for message in simulation.plan.warnings:
+    typer.echo(_describe(work.plan), err=not options.dry_run)
+    for message in work.plan.warnings:
         say("warning", message)
-    if dry_run:
-        return
-    if run.snapshots:  # They are streamed to the disk that will keep them.
-        folder.mkdir(parents=True, exist_ok=True)
-    with _progress_bar() as report:
-        result = simulation.solve(report, scratch=folder)
+    if not options.dry_run:
+        with locked(folder):
+            if isinstance(work, Survey):
+                _run_survey(work, folder, options)
+            else:
+                _run_shot(work, folder, options.force)
+
+
+def _run_shot(simulation: Simulation, folder: Path, force: bool) -> None:
+    with _progress_bar(0) as report:
+        result = simulation.solve(report, scratch=folder)  # Snapshots are streamed to the disk that will keep them.
     names = ", ".join(save_result(result, folder, force))
     typer.echo(f"Wrote {names} in {folder} ({sum(result.timings.values()):.1f} s)")
+
+
+def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
+    work, started, count = SurveyFolder(survey, folder, options.force), time.perf_counter(), survey.run.source.count
+    if work.is_finished:
+        typer.echo(f"All {count:,} shots are already in {folder}; --force computes them again")
+        return
+    if done := count - sum(len(job.shots) for job in work.pending):
+        typer.echo(f"Resuming: {done:,} of {count:,} shots are done", err=True)
+    try:
+        with _progress_bar(1 - len(work.pending) / len(survey.jobs)) as report:
+            warnings = work.finish(options.scheduler or options.workers, report)
+    except (KeyboardInterrupt, OSError):
+        say("note", "the finished shots are kept, and the same command resumes")
+        raise
+    for message in warnings:
+        say("warning", message)
+    names = ", ".join([*(f"{component}.sgy" for component in survey.run.receivers.components), PICTURE, RECORD])
+    typer.echo(f"Wrote {count:,} shots to {names} in {folder} ({time.perf_counter() - started:.1f} s)")
 
 
 def _describe(plan: Plan) -> str:
@@ -60,14 +104,22 @@ def _describe(plan: Plan) -> str:
         if "constant_q" in details:
             fit = "{solids} solids hold it within {q_error:.1%} from {band[0]:.3g} to {band[1]:.3g} Hz"
             rows["Q"] = fit.format(**details["constant_q"])
+    if "shots" in details:
+        rows["survey"] = (
+            "{shots:,} shots in {jobs:,} computations; the above is the first, the time for all on one worker".format(
+                **details
+            )
+        )
     rows["memory"] = f"{plan.memory / 1e6:,.0f} MB"
     rows["time"] = f"about {plan.seconds:.2g} s" if plan.seconds < 100 else f"about {plan.seconds / 60:,.0f} min"
     return "\n".join(f"{name:8}{value}" for name, value in rows.items())
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Progress]:
+def _progress_bar(done: float) -> Iterator[Progress]:
     columns = "{task.description}", progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
-    with progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=3) as bar:
-        task = bar.add_task("Starting (the first run compiles)", total=1)
-        yield lambda share: bar.update(task, completed=share, description="Simulating")
+    with progress.Progress(
+        *columns, console=Console(stderr=True), refresh_per_second=3, speed_estimate_period=1800
+    ) as bar:
+        task = bar.add_task("Starting (the first run compiles)", total=_BAR_STEPS, completed=round(done * _BAR_STEPS))
+        yield lambda share: bar.update(task, completed=share * _BAR_STEPS, description="Simulating")

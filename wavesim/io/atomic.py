@@ -9,7 +9,11 @@ import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import filelock
+
 from wavesim.errors import InputError
+
+DRAFT_PREFIX = ".partial-"
 
 
 def require_writable(folder: Path, name: object) -> None:
@@ -28,10 +32,35 @@ def require_file_target(path: Path) -> None:
 
 
 @contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Sole use of a folder. The system frees the lock when its holder dies, so whatever that left half done can go."""
+    made = [each for each in (folder, *folder.absolute().parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            "is being written by another command; wait for it, or choose another folder", file=str(folder)
+        ) from None
+    try:
+        for leftover in folder.glob(f"{DRAFT_PREFIX}*"):
+            shutil.rmtree(leftover, ignore_errors=True)
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            (folder / ".lock").unlink()
+        lock.release()
+        with contextlib.suppress(OSError):
+            for each in made:
+                each.rmdir()
+
+
+@contextlib.contextmanager
 def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
     """A hidden folder to write in. If all goes well, its files move into `folder` and those in `replacing` go."""
     folder.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=folder))
+    stage = Path(tempfile.mkdtemp(prefix=DRAFT_PREFIX, dir=folder))
     try:
         yield stage
         files = sorted(stage.iterdir(), key=lambda file: file.suffix == ".json")  # a run's record comes last

@@ -1,38 +1,40 @@
 """The folder that holds a run's results: one SEG-Y file a component, gather.png and run.json."""
 
-import dataclasses
-import importlib.metadata
-import json
 import os
-import platform
 import shutil
 from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
 
-from wavesim._version import __version__
 from wavesim.errors import InputError
-from wavesim.io.atomic import require_file_target, require_writable, staged
-from wavesim.io.segy import write_in_place
-from wavesim.io.segy_layout import SegyLayout
-from wavesim.io.text import read_text
+from wavesim.io.atomic import locked, require_file_target, require_writable, staged
+from wavesim.io.run_record import FORMAT_VERSION, RECORD, read_json, resolved, write_record
+from wavesim.io.segy import write_gather
+from wavesim.io.segy_layout import Line
+from wavesim.io.shot_store import ShotStore, require_no_other_shots
 from wavesim.solvers.result import Result
 from wavesim.solvers.run import Run
 from wavesim.survey.acquisition import UNITS, SnapshotField
+from wavesim.survey.bins import natural_bins
 from wavesim.survey.movie import file_name
 
-FORMAT_VERSION = 1
-RECORD, PICTURE = "run.json", "gather.png"
+PICTURE = "gather.png"
 _SNAPSHOT_PICTURE, _ANIMATION = "snapshots.png", "snapshots.gif"
 _SNAPSHOT_FILES = (*map(file_name, get_args(SnapshotField)), _SNAPSHOT_PICTURE, _ANIMATION)
 _OUR_FILES = (*(f"{component}.sgy" for component in UNITS), PICTURE, *_SNAPSHOT_FILES, RECORD)
 
 
-def require_segy_can_hold(run: Run) -> None:
-    x, z = run.receivers.positions(run.source)
-    shape, recording = (len(x), run.recording.samples), run.recording
-    SegyLayout.of(shape, recording.start, recording.interval, np.append(x, run.source.x), np.append(z, run.source.z))
+def line_of(run: Run) -> Line:
+    """How the run's SEG-Y files are laid out. What they cannot hold is refused."""
+    (source_x, source_z), recording = run.source.positions, run.recording
+    outer = [(source, *run.receivers.positions(source)) for source in map(run.source.at, run.outermost_shots())]
+    x = np.concatenate([source_x, *(x for _, x, _ in outer)])
+    lowest = min((source.x + x.min()) / 2 for source, x, _ in outer)
+    offsets = np.array([x - source.x for source, x, _ in outer])
+    bins, count = natural_bins(source_x, outer[0][1], lowest, offsets), run.receivers.count
+    shape, z = (count, recording.samples), np.append(source_z, outer[0][2])
+    return Line.of(shape, recording.start, recording.interval, x, z, bins, count * run.source.count)
 
 
 def require_room(run: Run, folder: Path, force: bool) -> None:
@@ -41,39 +43,52 @@ def require_room(run: Run, folder: Path, force: bool) -> None:
     present = [name for name in _OUR_FILES if (folder / name).exists()]
     for name in present:
         require_file_target(folder / name)
-    if present and not force and _read_record(folder).get("input") != _resolved(run):
+    # A survey that has begun here may replace what is there: it was forced to, or it wrote that itself.
+    is_ours = read_json(folder / RECORD).get("input") == resolved(run) or ShotStore(run, folder).is_for_this_run()
+    if present and not force and not is_ours:
         problem = f"holds {present[0]} from a different run; choose another folder, or replace it with --force"
         raise InputError(problem, file=str(folder))
+    require_no_other_shots(run, folder, force)
+
+
+def is_finished(run: Run, folder: Path) -> bool:
+    record, line = read_json(folder / RECORD), line_of(run)
+    size = 3600 + line.traces * (240 + 4 * run.recording.samples)
+    files = [folder / f"{component}.sgy" for component in run.receivers.components]
+    return record.get("input") == resolved(run) and all(
+        file.is_file() and file.stat().st_size == size for file in files
+    )
+
+
+def stale_files(folder: Path) -> list[str]:
+    """What an earlier run is known to have written."""
+    earlier = read_json(folder / RECORD)
+    files = earlier["files"].values() if isinstance(earlier.get("files"), dict) else ()
+    return [name for name in _OUR_FILES if name in files or (name in _SNAPSHOT_FILES and "snapshots" in earlier)]
+
+
+def save_to_folder(result: Result, folder: Path, force: bool) -> None:
+    require_room(result.run, folder, force)
+    with locked(folder):
+        save_result(result, folder, force)
 
 
 def save_result(result: Result, folder: Path, force: bool) -> list[str]:
-    """Returns the names of the files."""
+    """Into a folder that the caller has locked. Returns the names of the files."""
     from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
 
     require_room(result.run, folder, force)
-    files = {component: f"{component}.sgy" for component in result}
-    record: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "input": _resolved(result.run),
-        "plan": dataclasses.asdict(result.plan),
-        "files": files,
-        "timings": dict(result.timings),
-        "versions": _versions(),
-    }
-    earlier = _read_record(folder)
-    # Only what an earlier run is known to have written is removed.
-    stale = [
-        name for name in _OUR_FILES if isinstance(earlier.get("files"), dict) and name in earlier["files"].values()
-    ]
-    stale += _SNAPSHOT_FILES if "snapshots" in earlier else ()
-    with staged(folder, replacing=stale) as stage:
-        for component, name in files.items():
-            write_in_place(result[component], stage / name)
-        overview(list(result.values())).savefig(stage / PICTURE)
-        if result.snapshots:
-            record["snapshots"] = _save_snapshots(result, stage)
-        (stage / RECORD).write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
-        return sorted((file.name for file in stage.iterdir()), key=_OUR_FILES.index)
+    with staged(folder, replacing=stale_files(folder)) as stage:
+        for component, gather in result.items():
+            write_gather(gather, stage / f"{component}.sgy")
+        overview([gather.select(slice(result.run.receivers.count)) for gather in result.values()]).savefig(
+            stage / PICTURE
+        )
+        more = {"snapshots": _save_snapshots(result, stage)} if result.snapshots else {}
+        write_record(stage, result.run, result.plan, result.timings, **more)
+        names = sorted((file.name for file in stage.iterdir()), key=_OUR_FILES.index)
+    ShotStore(result.run, folder).discard()
+    return names
 
 
 def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
@@ -95,7 +110,7 @@ def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
 
 def read_folder(folder: Path) -> tuple[Run, list[Path]]:
     """The run that made a folder, and those of its SEG-Y files that are there."""
-    record, path = _read_record(folder), str(folder / RECORD)
+    record, path = read_json(folder / RECORD), str(folder / RECORD)
     if not isinstance(record.get("input"), dict):
         raise InputError("is missing or damaged; give a folder that wavesim run wrote", file=path)
     if record.get("format_version") != FORMAT_VERSION:
@@ -106,26 +121,3 @@ def read_folder(folder: Path) -> tuple[Run, list[Path]]:
         raise error.under("input").in_file(path) from None
     files = [folder / f"{component}.sgy" for component in run.receivers.components]
     return run, [file for file in files if file.exists()] or files
-
-
-def _resolved(run: Run) -> dict[str, Any]:
-    """The run with its model in place, in the keys of a run file."""
-    return run.model_dump(mode="json", exclude_none=True)
-
-
-def _read_record(folder: Path) -> dict[str, Any]:
-    try:
-        record = json.loads(read_text(folder / RECORD))
-    except (ValueError, RecursionError):
-        return {}
-    return record if isinstance(record, dict) else {}
-
-
-def _versions() -> dict[str, str]:
-    versions = {"wavesim": __version__, "python": platform.python_version()}
-    for package in ("numpy", "scipy", "numba", "pyfftw", "segyio"):
-        try:
-            versions[package] = importlib.metadata.version(package)
-        except importlib.metadata.PackageNotFoundError:
-            versions[package] = "not installed"
-    return versions

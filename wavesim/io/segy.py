@@ -1,6 +1,5 @@
 """Gathers to and from SEG-Y revision 1."""
 
-import errno
 import re
 import textwrap
 import unicodedata
@@ -8,16 +7,17 @@ from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import segyio
 from segyio import BinField, TraceField
 
-from wavesim.arrays import FloatArray, IntArray
+from wavesim.arrays import Array, FloatArray, IntArray, Values
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
-from wavesim.io.segy_layout import SegyLayout, decode, encode
+from wavesim.io.segy_layout import ORDERS, Line, decode, encode
 from wavesim.io.traces import TraceFile
+from wavesim.survey.bins import natural_bins
 from wavesim.survey.gather import Gather
 from wavesim.units import FOOT
 
@@ -34,6 +34,7 @@ _COMPONENTS = {
 }
 _UNKNOWN = (1, 0, "not stated")
 _IEEE_FLOAT, _FEET, _ANGULAR_UNITS = 5, 2, (2, 3, 4)
+_LONG_FIELDS = (*range(1, 29, 4), *range(37, 69, 4), *range(73, 89, 4), TraceField.CDP_X)  # by their first bytes
 _TEXT_WIDTH, _TEXT_LINES = 76, 40
 _FORMAT_HEADING = "Format of this file:"
 # Characters on which the variants of EBCDIC disagree.
@@ -42,68 +43,85 @@ _PORTABLE = str.maketrans("[]!|^", "()./ ")
 
 def write_segy(gather: Gather, path: str | PathLike[str]) -> None:
     with staged_file(Path(path)) as draft:
-        write_in_place(gather, draft)
+        write_gather(gather, draft)
 
 
-def write_in_place(gather: Gather, path: Path) -> None:
+def write_gather(gather: Gather, path: Path) -> None:
+    """In place. Its ensembles are its runs of one shot or, if those are fewer, of one CDP."""
+    moved = (np.diff(gather.source_x) != 0) | (np.diff(gather.source_z) != 0)
+    record = gather.record if gather.record is not None else 1 + np.append(0, np.cumsum(moved))
+    ends, order = np.flatnonzero(np.diff(record)) + 1, "shot"
+    if gather.cdp is not None and np.count_nonzero(np.diff(gather.cdp)) < len(ends):
+        ends, order = np.flatnonzero(np.diff(gather.cdp)) + 1, "cmp"
+    ensembles, gather = np.split(np.arange(len(record)), ends), replace(gather, record=record)
     x, z = np.append(gather.source_x, gather.receiver_x), np.append(gather.source_z, gather.receiver_z)
-    layout = SegyLayout.of(gather.data.shape, gather.start, gather.interval, x, z)
-    peak = float(np.abs(gather.data).max())
-    if not (peak == 0 or 1e-36 < peak < 3e38):
-        raise InputError(f"a peak of {peak:g} does not fit SEG-Y's 32-bit floats; change it", "source.amplitude")
-    traces, samples = gather.data.shape
-    spec = segyio.spec()
-    spec.format, spec.samples, spec.tracecount = _IEEE_FLOAT, range(samples), traces
-    headers = _trace_headers(gather, layout)
-    with segyio.create(str(path), spec) as file:
-        file.text[0] = _text_header(gather, layout)
-        file.bin.update(_binary_header(gather, layout))
-        for index, trace in enumerate(gather.data):
-            file.header[index] = {field: int(values[index]) for field, values in headers.items()}
-            file.trace[index] = np.ascontiguousarray(trace, np.float32)
-    # segyio does not report a failure of the last write, which happens when it closes the file.
-    if path.stat().st_size != 3600 + traces * (240 + 4 * samples):
-        raise OSError(errno.ENOSPC, "the file was cut short; the disk may be full", path.name)
+    spread = gather.receiver_x[record == record[0]]
+    bins = natural_bins(gather.source_x, spread, gather.midpoint.min(), gather.offset)
+    shape = max(map(len, ensembles)), gather.data.shape[1]
+    line = Line.of(shape, gather.start, gather.interval, x, z, bins, len(record))
+    write_in_place(map(gather.select, ensembles), replace(line, order=order), path)
 
 
-def _binary_header(gather: Gather, layout: SegyLayout) -> dict[int, int]:
-    traces, samples = gather.data.shape
+def write_in_place(ensembles: Iterable[Gather], line: Line, path: Path, folds: IntArray | None = None) -> None:
+    """One ensemble is in memory at a time. `folds` are the traces that were stacked into each."""
+    written = 0
+    with path.open("wb") as file:
+        for index, gather in enumerate(ensembles):
+            peak = float(np.abs(gather.data).max())
+            # One shot of a survey may hear next to nothing.
+            if not (peak < 3e38 and (peak == 0 or peak > 1e-36 or len(gather.data) < line.traces)):
+                raise InputError(
+                    f"a peak of {peak:g} does not fit SEG-Y's 32-bit floats; change it", "source.amplitude"
+                )
+            if not index:
+                file.write(_text_header(gather, line) + _packed(_binary_header(gather, line), 1, 3201, 400).tobytes())
+            fields = _trace_headers(gather, line, written) | {
+                TraceField.NStackedTraces: 1 if folds is None else folds[index]
+            }
+            with np.errstate(under="ignore"):
+                samples = np.ascontiguousarray(gather.data, ">f4").view(np.uint8)
+            file.write(np.hstack([_packed(fields, len(samples), 1, 240), samples]).data)
+            written += len(samples)
+
+
+def _packed(fields: dict[int, Values], count: int, first_byte: int, size: int) -> Array:
+    """(count, size) bytes."""
+    headers = np.zeros((count, size), np.uint8)
+    for byte, values in fields.items():
+        width = 4 if byte in _LONG_FIELDS else 2
+        headers[:, byte - first_byte :][:, :width].view(f">i{width}")[:, 0] = values
+    return headers
+
+
+def _binary_header(gather: Gather, line: Line) -> dict[int, Values]:
+    layout, samples = line.layout, gather.data.shape[1]
     return {
-        BinField.Traces: traces,
-        BinField.AuxTraces: 0,
+        BinField.Traces: line.ensemble,
         BinField.Interval: layout.interval,
         BinField.IntervalOriginal: layout.interval,
         BinField.Samples: samples,
         BinField.SamplesOriginal: samples,
         BinField.Format: _IEEE_FLOAT,
-        BinField.EnsembleFold: 1,
-        BinField.SortingCode: 1,  # as recorded
+        BinField.EnsembleFold: line.ensemble if line.order == "cmp" else 1,
+        BinField.SortingCode: ORDERS[line.order],
         BinField.MeasurementSystem: 1,  # metres
-        BinField.SEGYRevision: 1,
-        BinField.SEGYRevisionMinor: 0,
+        BinField.SEGYRevision: 0x0100,
         BinField.TraceFlag: 1,  # fixed length
-        BinField.ExtendedHeaders: 0,
     }
 
 
-def _cdp_width(gather: Gather) -> float:
-    """Half the usual receiver spacing [m]; 1 m if there is none."""
-    gaps = np.diff(np.unique(gather.receiver_x.round(4)))
-    return max(float(np.median(gaps)) / 2, float(np.ptp(gather.receiver_x)) / 1e9) if len(gaps) else 1.0
-
-
-def _trace_headers(gather: Gather, layout: SegyLayout) -> dict[int, IntArray]:
-    traces, samples = gather.data.shape
-    number, midpoint = np.arange(1, traces + 1), (gather.source_x + gather.receiver_x) / 2
+def _trace_headers(gather: Gather, line: Line, before: int) -> dict[int, Values]:
+    (traces, samples), layout, midpoint = gather.data.shape, line.layout, gather.midpoint
+    number, record = np.arange(1, traces + 1), 0 if gather.record is None else gather.record
     code, unit, _ = _COMPONENTS.get(gather.component, _UNKNOWN)
-    cdp = 1 + np.rint((midpoint - midpoint.min()) / _cdp_width(gather))
-    fields = {
-        TraceField.TRACE_SEQUENCE_LINE: number,
-        TraceField.TRACE_SEQUENCE_FILE: number,
-        TraceField.FieldRecord: 1,
-        TraceField.TraceNumber: number,
-        TraceField.EnergySourcePoint: 1,
-        TraceField.CDP: cdp,
+    return {
+        TraceField.TRACE_SEQUENCE_LINE: before + number,
+        TraceField.TRACE_SEQUENCE_FILE: before + number,
+        TraceField.FieldRecord: record,
+        TraceField.TraceNumber: number if gather.channel is None else gather.channel,
+        TraceField.EnergySourcePoint: record,
+        TraceField.CDP: line.bins.number(midpoint) if gather.cdp is None else gather.cdp,
+        TraceField.CDP_TRACE: number * (line.order != "shot"),
         TraceField.TraceIdentificationCode: code,
         TraceField.DataUse: 1,
         TraceField.offset: np.rint(gather.offset),
@@ -121,11 +139,11 @@ def _trace_headers(gather: Gather, layout: SegyLayout) -> dict[int, IntArray]:
         TraceField.TRACE_SAMPLE_INTERVAL: layout.interval,
         TraceField.TraceValueMeasurementUnit: unit,
     }
-    return {field: np.broadcast_to(values, traces) for field, values in fields.items()}
 
 
-def _text_header(gather: Gather, layout: SegyLayout) -> bytes:
-    traces, samples = gather.data.shape
+def _text_header(gather: Gather, line: Line) -> bytes:
+    traces, samples, layout = line.traces, gather.data.shape[1], line.layout
+    numbered = gather.cdp is None or np.array_equal(gather.cdp, line.bins.number(gather.midpoint))
     facts = [
         _FORMAT_HEADING,
         f"Component {gather.component}: {_COMPONENTS.get(gather.component, _UNKNOWN)[2]}",
@@ -135,12 +153,14 @@ def _text_header(gather: Gather, layout: SegyLayout) -> bytes:
         "Source x 73-76, receiver x 81-84, midpoint x 181-184, scalar 71-72",
         "Source depth 49-52, receiver elevation (minus z) 41-44, scalar 69-70",
         "Offset 37-40: receiver x minus source x, rounded to whole metres",
-        f"CDP 21-24: bins of {_cdp_width(gather):g} m, from 1 at the lowest midpoint",
+        f"Order: {line.order}. Record (shot) 9-12, channel 13-16",
+        "CDP 21-24" + f": bins of {line.bins.width:g} m, bin 1 at x = {line.bins.first:.10g}" * numbered,
     ]
-    notes = [line for note in gather.notes for line in textwrap.wrap(_plain(note), _TEXT_WIDTH)]
+    notes = [part for note in gather.notes for part in textwrap.wrap(_plain(note), _TEXT_WIDTH)]
     lines = [*notes[: _TEXT_LINES - len(facts) - 3], "", *map(_plain, facts)]
     lines += [""] * (_TEXT_LINES - 2 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
-    return "".join(f"C{number:2d} {line:{_TEXT_WIDTH}.{_TEXT_WIDTH}}" for number, line in enumerate(lines, 1)).encode()
+    cards = (f"C{number:2d} {card:{_TEXT_WIDTH}.{_TEXT_WIDTH}}" for number, card in enumerate(lines, 1))
+    return "".join(cards).encode("cp037")
 
 
 def _plain(text: str) -> str:
@@ -153,7 +173,7 @@ def _plain(text: str) -> str:
 def read_segy(path: str | PathLike[str]) -> Gather:
     """SEG-Y of any revision, or SU."""
     try:
-        return _gather(TraceFile.open(Path(path)))
+        return read_traces(TraceFile.open(Path(path)))
     except InputError as error:
         raise error.in_file(path) from None
 
@@ -180,10 +200,8 @@ def read_components(paths: Iterable[Path]) -> dict[str, Gather]:
     return gathers
 
 
-def _gather(file: TraceFile) -> Gather:
-    interval, starts = file.interval(), start_times(file)
-    if np.ptp(starts):
-        raise InputError(f"its traces start at times from {starts.min():g} to {starts.max():g} s; align them first")
+def geometry_of(file: TraceFile) -> dict[str, Any]:
+    """The coordinates of a `Gather`."""
     unit = FOOT if file.binary(BinField.MeasurementSystem) == _FEET else 1.0
 
     def lengths(scalar: int, *fields: int) -> list[FloatArray]:
@@ -195,6 +213,18 @@ def _gather(file: TraceFile) -> Gather:
         source_x, receiver_x = 0 * source_x, unit * file.header(TraceField.offset, 4)
     heights = TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation
     depth, surface, elevation = lengths(TraceField.ElevationScalar, *heights)
+    return {"source_x": source_x, "source_z": depth - surface, "receiver_x": receiver_x, "receiver_z": 0 - elevation}
+
+
+def read_traces(whole: TraceFile, rows: IntArray | slice = slice(None)) -> Gather:
+    file = replace(whole, records=whole.records[rows])
+    interval, starts = file.interval(), start_times(file)
+    if np.ptp(starts):
+        raise InputError(f"its traces start at times from {starts.min():g} to {starts.max():g} s; align them first")
+    fields = {"record": TraceField.FieldRecord, "channel": TraceField.TraceNumber, "cdp": TraceField.CDP}
+    numbers: dict[str, Any] = {
+        name: values for name, field in fields.items() if (values := file.header(field, 4)).any()
+    }
     kinds = (
         file.header(field, 2) for field in (TraceField.TraceIdentificationCode, TraceField.TraceValueMeasurementUnit)
     )
@@ -208,9 +238,6 @@ def _gather(file: TraceFile) -> Gather:
         component=component if component != "strain_rate" or "Component strain_rate" in text else "",
         start=float(starts[0]),
         interval=interval,
-        source_x=source_x,
-        source_z=depth - surface,
-        receiver_x=receiver_x,
-        receiver_z=0 - elevation,
+        **geometry_of(file) | numbers,
         notes=tuple(filter(None, lines[: lines.index(_FORMAT_HEADING)] if _FORMAT_HEADING in lines else ())),
     )

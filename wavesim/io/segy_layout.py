@@ -6,11 +6,13 @@ import numpy as np
 
 from wavesim.arrays import FloatArray, IntArray
 from wavesim.errors import InputError
+from wavesim.survey.bins import Bins
 
 _SHORT, _LONG = 2**15 - 1, 2**31 - 1
 # A negative scalar divides the stored integer and a positive one multiplies it.
 _DIVISORS = (1, -10, -100, -1000, -10000)
 _COARSEST_COORDINATE = 0.01  # m
+ORDERS = {"shot": 1, "cmp": 2, "stack": 4, "offset": 7}  # with their sorting codes
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,33 @@ class SegyLayout:
                 delay = int(encode(milliseconds, time_scalar)[0])
                 return cls(microseconds, delay, time_scalar, _scalar(x, "x"), _scalar(z, "z"))
         raise InputError(f"SEG-Y cannot hold {start * 1e3:.10g} ms; give four digits at most", "recording.start")
+
+
+@dataclass(frozen=True)
+class Line:
+    """A whole file: `traces` in all, at most `ensemble` in one shot or bin, in the `order` named in `ORDERS`."""
+
+    layout: SegyLayout
+    bins: Bins
+    traces: int
+    ensemble: int
+    order: str = "shot"
+
+    @classmethod
+    def of(
+        cls,
+        shape: tuple[int, int],
+        start: float,
+        interval: float,
+        x: FloatArray,
+        z: FloatArray,
+        bins: Bins,
+        traces: int,
+    ) -> "Line":
+        """`shape` is that of the largest ensemble."""
+        if traces > _LONG:
+            raise InputError(f"{traces:,} traces are more than SEG-Y can number; split the survey", "source.x")
+        return cls(SegyLayout.of(shape, start, interval, x, z), bins, traces, shape[0])
 
 
 def encode(values: FloatArray, scalar: int) -> IntArray:

@@ -1,6 +1,7 @@
 """A source wavelet from a text, SEG-Y or SU file."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -53,7 +54,7 @@ def _from_traces(path: Path, given: _WaveletFile) -> tuple[FloatArray, float, fl
     count, index = file.shape[0], (given.trace or 1) - 1
     if index >= count or (given.trace is None and count > 1):
         raise InputError(f"has {count:,} traces; choose one with trace = 1 to {count}")
-    one = TraceFile(file.head, file.records[index : index + 1], file.layout)
+    one = replace(file, records=file.records[index : index + 1])
     return one.samples()[0], given.interval or one.interval(), float(start_times(one)[0])
 
 

@@ -66,7 +66,11 @@ def draw_gather(
 
 
 def _horizontal_axis(gather: Gather) -> tuple[FloatArray, str]:
-    candidates = [(gather.offset, "Offset (m)"), (gather.receiver_z, "Receiver depth (m)")]
+    candidates = [
+        (gather.offset, "Offset (m)"),
+        (gather.receiver_z, "Receiver depth (m)"),
+        (gather.midpoint, "Midpoint (m)"),
+    ]
     for values, label in sorted(candidates, key=lambda each: -np.ptp(each[0])):
         if len(np.unique(values)) == len(values):
             return values, label

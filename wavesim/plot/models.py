@@ -68,9 +68,8 @@ def box_of(model: Model, run: Run | None) -> Box:
     if len(model.layers) > _MOST_OUTLINES:  # A log may start far below z = 0.
         z = z[1:-1]
     if run is not None:
-        receivers = run.receivers.positions(run.source)
-        x = [*x, run.source.x, *receivers[0], *(run.solver.x or ())]
-        z = [*z, run.source.z, *receivers[1], *(run.solver.z or ())]
+        points = np.hstack([run.source.positions, _receivers(run)])
+        x, z = [*x, *points[0], *(run.solver.x or ())], [*z, *points[1], *(run.solver.z or ())]
     x, z = x or [0.0], z or [0.0]
     size = max(np.ptp(x), np.ptp(z)) or 100.0
     across, down = (
@@ -91,10 +90,10 @@ def frame(ax: Axes, box: Box) -> None:
 
 def draw_points(ax: Axes, run: Run) -> None:
     style: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.4, "clip_on": False}
-    x, z = run.receivers.positions(run.source)
+    x, z = _receivers(run)
     every = -(-len(x) // 60)
     ax.plot(x[::every], z[::every], marker="v", markersize=4, color="white", **style)
-    ax.plot(run.source.x, run.source.z, marker="*", markersize=12, color="gold", **style)
+    ax.plot(*run.source.positions, marker="*", markersize=12 if run.source.count < 20 else 6, color="gold", **style)
 
 
 def draw_outline(ax: Axes, model: Model, box: Box) -> None:
@@ -108,6 +107,11 @@ def draw_outline(ax: Axes, model: Model, box: Box) -> None:
     shade = np.zeros((*contrast.T.shape, 4))
     shade[..., 3] = 0.5 * np.minimum(contrast.T / (np.quantile(contrast, 0.995) or contrast.max() or 1), 1)
     ax.imshow(shade, extent=(*box[:2], box[3], box[2]), zorder=1.5)
+
+
+def _receivers(run: Run) -> FloatArray:
+    """x and z, for the shots at the ends of a survey."""
+    return np.hstack([run.receivers.positions(run.source.at(shot)) for shot in run.outermost_shots()])
 
 
 def _pixels(box: Box) -> tuple[FloatArray, FloatArray]:

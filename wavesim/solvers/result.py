@@ -55,9 +55,9 @@ class Result(Mapping[str, Gather]):
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
         """Write a run folder. `force` replaces another run's results."""
-        from wavesim.io.run_folder import save_result
+        from wavesim.io.run_folder import save_to_folder
 
-        save_result(self, Path(folder), force)
+        save_to_folder(self, Path(folder), force)
 
 
 def require_memory(needed: float, what: str, mend: str, key: str = "solver") -> None:

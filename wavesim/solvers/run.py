@@ -58,7 +58,8 @@ class Run(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_source()
-        self._check_positions()
+        for shot in self.outermost_shots():
+            self._check_positions(self.source.at(shot))
         if self.solver.method == "reflectivity":
             require_flat(self.model, "the reflectivity method needs", 'use method = "fd" or "fourier"')
         elif self.solver.top == "free":
@@ -66,6 +67,14 @@ class Run(Spec):
         if self.snapshots is not None:
             self._check_snapshots(self.snapshots)
         return self
+
+    def shot(self, index: int) -> "Run":
+        """One shot of a survey, counted from 0."""
+        return self.replace(source=self.source.at(index))
+
+    def outermost_shots(self) -> list[int]:
+        """Those with the lowest and the highest x and z."""
+        return sorted({int(pick(values)) for values in self.source.positions for pick in (np.argmin, np.argmax)})
 
     def plot(self, quantity: str = "vp", *, ax: "Axes | None" = None) -> "Axes":
         """Draw the model's "vp", "vs" or "density" with the source and the receivers, on `ax` or in a new figure."""
@@ -87,6 +96,8 @@ class Run(Spec):
                 raise InputError(problem, f"model.{self.model.key_of(index)}.tilt")
 
     def _check_snapshots(self, snapshots: Snapshots) -> None:
+        if self.source.count > 1:
+            raise InputError("are taken of one shot; give one source position, or remove this table", "snapshots")
         if self.solver.method == "reflectivity":
             raise InputError('need a grid; use method = "fd" or "fourier", or remove this table', "snapshots")
         if max(snapshots.times) > self.recording.end:
@@ -105,27 +116,31 @@ class Run(Spec):
                     "vy or uy" if source.is_sh else 'vx, vz, ux, uz, pressure or strain_rate, or set kind = "force_y"'
                 )
                 raise InputError(f"{source.kind} cannot excite {component}; record {choices}", "receivers.components")
+        if source.is_sh or (source.kind == "moment_tensor" and not source.is_explosive):
+            for x, z in zip(*source.positions, strict=True):
+                self._require_solid(x, z)
+
+    def _require_solid(self, x: float, z: float) -> None:
         if section := section_of(self.model):
-            medium, place = section.layers_at(source.x, source.z, 0).media[0], "the grid's vs is 0 there"
+            medium, place = section.layers_at(x, z, 0).media[0], f"the grid at x = {x:.10g}, z = {z:g}"
         else:
-            layer = int(strata_of(self.model).index_at(source.x, source.z))
+            layer = int(strata_of(self.model).index_at(x, z))
             medium, place = strata_of(self.model).media[layer], self.model.key_of(layer)
-        is_shear = source.is_sh or (source.kind == "moment_tensor" and not source.is_explosive)
-        if is_shear and medium.stiffness(1.0).is_fluid:
+        if medium.stiffness(1.0).is_fluid:
             problem = f"a shear source cannot act in a fluid ({place}); move it into a solid or use an explosion"
             raise InputError(problem, "source.kind")
 
-    def _check_positions(self) -> None:
-        x, z = self.receivers.positions(self.source)
+    def _check_positions(self, source: Source) -> None:
+        x, z = self.receivers.positions(source)
         across = "x" if self.receivers.x else "offset"
         positions = [
-            ("source.x", "x", np.array([self.source.x])),
-            ("source.z", "z", np.array([self.source.z])),
+            ("source.x", "x", np.array([source.x])),
+            ("source.z", "z", np.array([source.z])),
             (f"receivers.{across}", "x", x),
             ("receivers.z", "z", z),
         ]
         if self.receivers.gauge_length is not None:
-            ends = zip("xz", self.receivers.gauge_ends(self.source), strict=True)
+            ends = zip("xz", self.receivers.gauge_ends(source), strict=True)
             positions += [("receivers.gauge_length", axis, values) for axis, values in ends]
         for key, axis, values in positions:
             if axis == "z" and self.solver.top == "free" and values.min() < 0:

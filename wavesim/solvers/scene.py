@@ -30,6 +30,7 @@ class Scene:
     x: FloatArray
     z: FloatArray
     section: Section | None = None
+    trims_domain: bool = False
 
     @classmethod
     def of(cls, run: Run) -> "Scene":

@@ -1,8 +1,7 @@
-"""The entry points that turn a run into gathers."""
+"""One shot: choosing its solver, and turning what that gives into gathers."""
 
 import os
 import time
-import warnings
 import weakref
 from contextlib import ExitStack
 from dataclasses import replace
@@ -13,9 +12,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from wavesim._version import __version__
-from wavesim.errors import AccuracyWarning, InputError, SimulationError
+from wavesim.errors import InputError, SimulationError
 from wavesim.solvers.fibre import at_channels, with_gauge_ends
-from wavesim.solvers.reflectivity.solver import ReflectivitySolver, direct_traces
+from wavesim.solvers.reflectivity.solver import ReflectivitySolver
 from wavesim.solvers.result import Plan, Progress, Result, Traces, require_memory
 from wavesim.solvers.run import Run
 from wavesim.solvers.scene import Scene
@@ -23,37 +22,7 @@ from wavesim.survey.gather import Gather
 from wavesim.survey.movie import Movie
 
 
-def plan(run: Run, *, threads: int | None = None) -> Plan:
-    """Check a run and choose its grid and time step, without computing it."""
-    return Simulation(run, threads).plan
-
-
-def simulate(run: Run, *, threads: int | None = None, progress: Progress | None = None) -> Result:
-    """Compute a run's gathers, on all cores unless `threads` is given.
-
-    `progress` is called with the share done, from 0 to 1. Doubts about accuracy are issued as `AccuracyWarning`.
-    """
-    simulation = Simulation(run, threads)
-    for message in simulation.plan.warnings:
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return simulation.solve(progress or (lambda share: None))
-
-
-def closed_form(run: Run) -> dict[str, Gather]:
-    """The exact gathers, by component, of the run's source in its own medium, unbounded.
-
-    The medium may be lossy. It may be anisotropic for SH, and must be isotropic or a fluid for P-SV. The solver
-    settings and `direct_wave` are ignored, and a receiver on the source, where the field is singular, gets zeros.
-    """
-    scene = Scene.of(with_gauge_ends(run)).unbounded()
-    if not (run.source.is_sh or scene.media[0].is_isotropic):
-        problem = 'P-SV waves in an anisotropic medium have no closed form; simulate with method = "reflectivity"'
-        raise InputError(problem, "model")
-    traces = direct_traces(scene, np.ones(len(scene.x), bool), threads=1)
-    return _gathers(run, Plan("closed form", {}, 0, 0.0), traces)
-
-
-def _thread_count(threads: int | None) -> int:
+def thread_count(threads: int | None) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if threads is not None and threads < 1:
         raise InputError(f"{threads} is too few; give 1 or more", "threads")
@@ -61,14 +30,14 @@ def _thread_count(threads: int | None) -> int:
 
 
 class Simulation:
-    """A run that has been checked and planned."""
+    """A run that has been checked and planned. If `trimmed`, what it cannot hear of a given domain is left out."""
 
-    def __init__(self, run: Run, threads: int | None) -> None:
-        started, threads = time.perf_counter(), _thread_count(threads)
+    def __init__(self, run: Run, threads: int | None, trimmed: bool = False) -> None:
+        started, threads = time.perf_counter(), thread_count(threads)
         count = len(run.receivers.positions(run.source)[0]) * len(run.receivers.components)
         what = f"{count:,} traces of {run.recording.samples:,} samples"
         require_memory(24 * count * run.recording.samples, what, "record fewer, or at a longer interval", "recording")
-        self._run, scene = run, Scene.of(with_gauge_ends(run))
+        self._run, scene = run, replace(Scene.of(with_gauge_ends(run)), trims_domain=trimmed)
         self._solver = _solver_for(scene, threads)
         chosen = self._solver.plan
         self.plan = replace(chosen, warnings=(*_recording_warnings(scene), *chosen.warnings))
@@ -86,7 +55,7 @@ class Simulation:
             traces, movies = self._solver.solve(
                 progress, Path(unless_finished.enter_context(folder)) if folder else None
             )
-            gathers = _gathers(self._run, self.plan, traces)
+            gathers = gathers_of(self._run, self.plan, recorded(self._run, traces))
             cleanup = unless_finished.pop_all()
         if movies:
             _close_after(cleanup, [movie.data for movie in movies.values()])
@@ -138,27 +107,28 @@ def _recording_warnings(scene: Scene) -> list[str]:
     return messages
 
 
-def _gathers(run: Run, chosen: Plan, traces: Traces) -> dict[str, Gather]:
-    (x, z), gathers = run.receivers.positions(run.source), {}
+def recorded(run: Run, traces: Traces) -> Traces:
+    """A solver's response to a unit source, as the run's own components in its precision."""
+    scaled = {}
     for component, unit_response in at_channels(run, traces).items():
         with np.errstate(over="ignore", invalid="ignore"):
-            data = (run.source.amplitude * unit_response).astype("f4" if run.solver.precision == "single" else "f8")
-        if not np.isfinite(data).all():
+            scaled[component] = (run.source.amplitude * unit_response).astype(
+                "f4" if run.solver.precision == "single" else "f8"
+            )
+        if not np.isfinite(scaled[component]).all():
             raise SimulationError(
                 f"{component} is not finite; lower source.amplitude, which is {run.source.amplitude:g}"
             )
-        gathers[component] = Gather(
-            data=data,
-            component=component,
-            start=run.recording.start,
-            interval=run.recording.interval,
-            source_x=np.array(run.source.x),
-            source_z=np.array(run.source.z),
-            receiver_x=x,
-            receiver_z=z,
-            notes=_notes(run, chosen),
-        )
-    return gathers
+    return scaled
+
+
+def gathers_of(run: Run, chosen: Plan, traces: Traces, shot: int = 0) -> dict[str, Gather]:
+    source, notes = run.source.at(shot), _notes(run, chosen)
+    x, z = run.receivers.positions(source)
+    common: dict[str, Any] = {"source_x": source.x, "source_z": source.z, "receiver_x": x, "receiver_z": z}
+    common |= {"start": run.recording.start, "interval": run.recording.interval, "notes": notes}
+    common |= {"record": np.full(len(x), shot + 1), "channel": np.arange(1, len(x) + 1)}
+    return {name: Gather(data=data, component=name, **common) for name, data in traces.items()}
 
 
 def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
@@ -168,7 +138,8 @@ def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
     grid = ", ".join(f"{key} {chosen.details[key]:.6g}" for key in ("dx", "dz", "dt") if key in chosen.details)
     notes = [
         f"Synthetic 2-D gather from wavesim {__version__}, method: {chosen.method}",
-        f"Grid (m, s): {grid}" if grid else "",
+        f"Survey of {source.count} shots" if source.count > 1 else "",
+        f"Grid{' of the first' * (source.count > 1)} (m, s): {grid}" if grid else "",
         f"Line source: {source.kind}, amplitude {source.amplitude:g} ({strength})",
         "Moment tensor: mxx {:g}, mzz {:g}, mxz {:g}".format(*source.moment) if source.kind == "moment_tensor" else "",
         f"Wavelet (Hz, s): {wavelet.pop('kind')}, " + ", ".join(f"{key} {value}" for key, value in wavelet.items()),
@@ -176,7 +147,7 @@ def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
     if chosen.method == "closed form":
         notes.append("Direct wave alone, in the source's own medium")
     else:
-        names = ", ".join(layer.name or str(number) for number, layer in enumerate(run.model.layers, start=1))
+        names = ", ".join(layer.name or str(number) for number, layer in enumerate(run.model.layers[:300], start=1))
         notes.append(f"Direct wave {'included' if run.recording.direct_wave else 'removed'}; {run.solver.top} top")
         if (cells := run.model.grid) is not None:
             notes.append(f"Model: {cells.nx} x {cells.nz} samples, dx {cells.dx:g} m, dz {cells.dz:g} m")

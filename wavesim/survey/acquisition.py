@@ -1,12 +1,12 @@
 """Where the source and the receivers are, and what is recorded."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import FloatArray, Values
 from wavesim.errors import InputError
 from wavesim.schema import AnyCase, Number, Positive, Series, Spec
 from wavesim.survey.wavelets import AnyWavelet
@@ -23,24 +23,26 @@ def _refuse_repeats(names: tuple[str, ...], key: str) -> None:
         raise InputError(f"{list(names)} names one twice; list each once", key)
 
 
-def _one_position(value: Any) -> Any:
-    if isinstance(value, list | tuple) and len(value) == 1:
-        return value[0]
-    if isinstance(value, list | tuple | dict):
-        raise InputError("a run has one source position; give one number, and use one run for each shot")
-    return value
+if TYPE_CHECKING:
+    _Positions = Values
+else:  # One position stays a plain number.
+    _Positions = Annotated[
+        Series,
+        AfterValidator(lambda values: values[0] if len(values) == 1 else values),
+        PlainSerializer(lambda value: value),
+    ]
 
 
 class Source(Spec):
-    """A line source at (`x`, `z`) [m].
+    """A line source at (`x`, `z`) [m]. A sequence or a range for either makes a survey, with a shot at each position.
 
     `amplitude` times the wavelet is a force in N/m along the positive axis or, for an explosion or a moment tensor,
     a moment rate in N m/s per m, which `mxx`, `mzz` and `mxz` multiply. A positive explosion pushes outward.
     """
 
     kind: Annotated[Literal["explosion", "force_x", "force_y", "force_z", "moment_tensor"], AnyCase]
-    x: Annotated[Number, BeforeValidator(_one_position)]
-    z: Annotated[Number, BeforeValidator(_one_position)]
+    x: _Positions
+    z: _Positions
     wavelet: AnyWavelet
     amplitude: Number = 1.0
     mxx: Number | None = None
@@ -54,9 +56,28 @@ class Source(Spec):
             raise InputError(f'has no effect on {self.kind}; remove it or set kind = "moment_tensor"', given[0])
         if self.kind == "moment_tensor" and not any(self.moment):
             raise InputError("the moment tensor is zero; give mxx, mzz or mxz", "mxx")
+        if np.size(self.x) != np.size(self.z) and 1 not in (np.size(self.x), np.size(self.z)):
+            raise InputError(f"has {len(self.z)} values for {len(self.x)} positions; give 1 or {len(self.x)}", "z")
         if self.amplitude == 0:
             raise InputError("0 makes no waves; give another value", "amplitude")
         return self
+
+    @property
+    def count(self) -> int:
+        """The number of shots."""
+        return max(len(each) if isinstance(each, tuple) else 1 for each in (self.x, self.z))
+
+    @property
+    def positions(self) -> tuple[FloatArray, FloatArray]:
+        """x and z of every shot."""
+        return np.full(self.count, self.x), np.full(self.count, self.z)
+
+    def at(self, shot: int) -> "Source":
+        """The source of one shot, counted from 0."""
+        if not -self.count <= shot < self.count:
+            raise InputError(f"there is no shot {shot}; use an index from 0 to {self.count - 1}")
+        place = {axis: each[shot] if isinstance(each, tuple) else each for axis, each in (("x", self.x), ("z", self.z))}
+        return self.model_copy(update=place)
 
     @property
     def is_sh(self) -> bool:
@@ -137,8 +158,14 @@ class Receivers(Spec):
         x, z = self.positions(source)
         return (x + half * self.fibre_direction[0]).ravel(), (z + half * self.fibre_direction[1]).ravel()
 
+    @property
+    def count(self) -> int:
+        return max(len(self.offset or self.x or ()), len(self.z))
+
     def positions(self, source: Source) -> tuple[FloatArray, FloatArray]:
-        """x and z of every receiver."""
+        """x and z of every receiver, for one shot."""
+        if source.count > 1:
+            raise InputError(f"has {source.count} positions, and this takes one shot; use run.shot(index)", "source")
         x = np.array(self.x) if self.offset is None else source.x + np.array(self.offset)
         x, z = np.broadcast_arrays(x, np.array(self.z))
         return x.copy(), z.copy()

@@ -1,17 +1,20 @@
 """Traces with their geometry."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import FloatArray, IntArray
 from wavesim.errors import InputError
 from wavesim.survey.acquisition import UNITS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_COORDINATES, _NUMBERS = ("source_x", "source_z", "receiver_x", "receiver_z"), ("record", "channel", "cdp")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,6 +23,7 @@ class Gather:
 
     The four coordinates [m] have a value for each trace; z is positive down. `component` is empty for a file that
     does not say what it holds. `notes` are the lines that describe the run in the SEG-Y text header.
+    `record` and `channel` number each trace's shot and receiver from 1, and `cdp` its midpoint bin, where known.
     """
 
     data: FloatArray = field(repr=False)
@@ -31,16 +35,33 @@ class Gather:
     receiver_x: FloatArray = field(repr=False)
     receiver_z: FloatArray = field(repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    record: IntArray | None = field(default=None, repr=False)
+    channel: IntArray | None = field(default=None, repr=False)
+    cdp: IntArray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.asarray(self.data))
         if self.data.ndim != 2 or not self.data.size:
             raise InputError(f"has shape {self.data.shape}; give (traces, samples)", "data")
-        for name in ("source_x", "source_z", "receiver_x", "receiver_z"):
-            values = np.asarray(getattr(self, name), dtype=float)
+        for name, given in self._by_trace().items():
+            values = np.asarray(given, dtype=float if name in _COORDINATES else np.int64)
             if values.shape not in ((), (len(self.data),)):
                 raise InputError(f"has shape {values.shape}; give one value or {len(self.data)}", name)
             object.__setattr__(self, name, np.full(len(self.data), values))
+
+    def _by_trace(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*_COORDINATES, *_NUMBERS) if getattr(self, name) is not None}
+
+    def select(self, traces: Any) -> "Gather":
+        """The traces at these indices, or where a mask is true: `gather.select(gather.record == 3)`."""
+        rows = np.atleast_1d(np.arange(len(self.data))[traces])
+        if not len(rows):
+            raise InputError("picks no traces; check the condition", "traces")
+        return replace(self, data=self.data[rows], **{name: values[rows] for name, values in self._by_trace().items()})
+
+    @property
+    def midpoint(self) -> FloatArray:
+        return (self.source_x + self.receiver_x) / 2
 
     @property
     def time(self) -> FloatArray:
@@ -77,3 +98,9 @@ class Gather:
         from wavesim.plot.gathers import draw_gather
 
         return draw_gather(self, ax, style=style, gain=gain, time_power=time_power)
+
+
+def joined(gathers: Sequence[Gather]) -> Gather:
+    """One after another, with the first one's times and notes."""
+    names = "data", *gathers[0]._by_trace()
+    return replace(gathers[0], **{name: np.concatenate([getattr(each, name) for each in gathers]) for name in names})  # type: ignore[arg-type]

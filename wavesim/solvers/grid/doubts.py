@@ -54,7 +54,8 @@ def _at_interfaces(scene: Scene, dx: float, dz: float) -> Iterator[str]:
         yield "a fluid meets a solid along an interface that is not flat, which rings: expect errors of 5 % or more"
     elif thinnest < LEAST_NODES * dz:
         needed = rounded_down(thinnest / (LEAST_NODES + 0.5)) if thinnest else dz
-        yield f"a layer between two fluid contacts is under {LEAST_NODES} cells thick; 1 % accuracy needs dz = {needed:g} m"
+        problem = f"a layer between two fluid contacts is under {LEAST_NODES} cells thick"
+        yield f"{problem}; 1 % accuracy needs dz = {needed:g} m"
     x, z = np.append(scene.x, scene.run.source.x), np.append(scene.z, scene.run.source.z)
     for interface in scene.strata.interfaces:
         slope = np.abs(interface.depth(x + 2 * dx) - interface.depth(x - 2 * dx)) / (4 * dx)

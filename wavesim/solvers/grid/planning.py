@@ -45,8 +45,8 @@ def plan_grid(scene: Scene, resolution: float, padded: Padding) -> GridPlan:
     if scene.section is not None:
         needs = section_spacing(scene, scene.section, needs, resolution)
     dx, dz = solver.dx or needs.dx, solver.dz or _fitting_sea_floor(scene, needs.dz)
-    x_domain = _domain(solver.x, x_span, np.append(scene.x, source.x), dx)
-    z_domain = _domain(solver.z, z_span, np.append(scene.z, source.z), dz)
+    x_domain = _domain(_bounds(scene, solver.x, x_span), x_span, np.append(scene.x, source.x), dx)
+    z_domain = _domain(_bounds(scene, solver.z, z_span), z_span, np.append(scene.z, source.z), dz)
     cells = _STRIP_CELLS_FOR_WEAK_ECHOES if _has_weak_echoes(scene) else _STRIP_CELLS
     x_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene.census, "z", z_domain[1] - z_domain[0]) / dx)
     z_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene.census, "x", x_domain[1] - x_domain[0]) / dz)
@@ -144,6 +144,14 @@ def _has_weak_echoes(scene: Scene) -> bool:
         contrast *= np.minimum(np.append(thinness, 1), np.append(1, thinness))
     has_echoes = contrast.any() or scene.section is not None
     return not scene.run.recording.direct_wave and bool(has_echoes and contrast.max(initial=0) < _WEAK_CONTRAST)
+
+
+def _bounds(scene: Scene, given: tuple[float, float] | None, span: tuple[float, float]) -> tuple[float, float] | None:
+    """A survey's domain is for all its shots, and each needs only a part."""
+    if given is None or not scene.trims_domain:
+        return given
+    margin = 2 * scene.wavelength
+    return max(given[0], span[0] - margin), min(given[1], span[1] + margin)
 
 
 def _domain(

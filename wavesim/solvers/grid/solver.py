@@ -1,7 +1,8 @@
 """Planning and running a simulation on a grid, with its direct wave removed or made exact near the source."""
 
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,6 +26,7 @@ from wavesim.solvers.scene import Scene
 from wavesim.survey.movie import Movie
 
 _MOST_STEPS = 100_000_000
+_ONE_AT_A_TIME = threading.Lock()
 _Sampled = list[tuple[Scene, SampledModel]]
 
 
@@ -164,8 +166,10 @@ def _folded(scene: Scene) -> tuple[Scene, dict[str, FloatArray]]:
 @contextmanager
 def _numba_threads(count: int) -> Iterator[None]:
     before = numba.get_num_threads()
-    numba.set_num_threads(count)
-    try:
-        yield
-    finally:
-        numba.set_num_threads(before)
+    # Where numba has neither OpenMP nor TBB, two shots in one process at once would abort it.
+    with _ONE_AT_A_TIME if numba.threading_layer() == "workqueue" else nullcontext():
+        numba.set_num_threads(count)
+        try:
+            yield
+        finally:
+            numba.set_num_threads(before)

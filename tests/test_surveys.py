@@ -1,0 +1,309 @@
+"""Many shots: the same traces however they are computed, and whatever stops them."""
+
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import numpy as np
+import obspy
+import psutil
+import pytest
+from helpers import ROOT, A, B, shot, stack, worst_misfit
+
+import wavesim as ws
+from wavesim.io import shot_store
+from wavesim.solvers.line import jobs, pools
+
+SHOTS = 8
+RUN = f"""[model.grid]
+dx = 20.0
+dz = 20.0
+vp = "vp.npy"
+vs = 1100.0
+density = 2000.0
+
+[source]
+kind = "force_z"
+x = {{ start = 300.0, stop = {200 + 100 * SHOTS}, step = 100.0 }}
+z = 40.0
+wavelet = {{ kind = "ricker", frequency = 15.0 }}
+
+[receivers]
+offset = {{ start = 150.0, stop = 250.0, step = 50.0 }}
+z = 50.0
+components = ["vz", "vx"]
+
+[recording]
+end = 0.8
+interval = 0.004
+
+[solver]
+method = "fd"
+"""
+VP = 2000 + 500.0 * (np.arange(20) > 8 + np.arange(70)[:, None] / 20)
+
+
+def project_in(folder):
+    (folder / "run.toml").write_text(RUN)
+    np.save(folder / "vp.npy", VP)
+    return folder
+
+
+@pytest.fixture
+def project(tmp_path):
+    return project_in(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = project_in(tmp_path_factory.mktemp("unbroken"))
+    ws.run_survey(ws.load_run(folder / "run.toml"), folder / "out")
+    return folder / "out"
+
+
+def start(project, *options):
+    command = [sys.executable, "-m", "wavesim", "run", "run.toml", "-o", "out", *options]
+    return subprocess.Popen(command, cwd=project, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def finish(process, status=0):
+    output = process.communicate(timeout=300)[0]
+    assert process.returncode == status, output
+    return output
+
+
+def stored(project):
+    return {path.name: path.stat().st_mtime_ns for path in (project / "out" / shot_store.FOLDER).glob("*.npz")}
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def assert_same(project, unbroken, computed=None):
+    assert sorted(path.name for path in (project / "out").iterdir()) == ["gather.png", "run.json", "vx.sgy", "vz.sgy"]
+    for name in ("vz.sgy", "vx.sgy"):
+        assert (project / "out" / name).read_bytes() == (unbroken / name).read_bytes()
+    record = json.loads((project / "out" / "run.json").read_text())
+    assert record["format_version"] == 1
+    assert computed is None or record["jobs_computed"] == computed
+
+
+def test_the_files_hold_each_shot_in_order_with_its_numbers(unbroken):
+    run = ws.load_run(unbroken.parent / "run.toml")
+    gather = ws.Gather.from_segy(unbroken / "vz.sgy")
+    for index in (0, 5):
+        alone = ws.simulate(run.shot(index))
+        assert worst_misfit({"vz": gather.select(gather.record == index + 1)}, {"vz": alone["vz"]}) < 1e-6
+    stream = obspy.read(unbroken / "vz.sgy", "SEGY", unpack_trace_headers=True)
+    headers = [trace.stats.segy.trace_header for trace in stream]
+    assert stream.stats.binary_file_header.number_of_data_traces_per_ensemble == 3
+    assert [each.trace_sequence_number_within_line for each in headers] == list(range(1, 3 * SHOTS + 1))
+    assert [each.original_field_record_number for each in headers] == list(np.repeat(np.arange(1, SHOTS + 1), 3))
+    assert [each.trace_number_within_the_original_field_record for each in headers] == [1, 2, 3] * SHOTS
+    assert [each.ensemble_number for each in headers[:6]] == [1, 2, 3, 5, 6, 7]
+
+
+def test_any_executor_gives_the_same_gathers_in_memory(unbroken, project):
+    with ThreadPoolExecutor(2) as executor:
+        ws.simulate(ws.load_run(project / "run.toml"), executor=executor).save(project / "out")
+    assert_same(project, unbroken)
+
+
+@pytest.mark.parametrize("workers", ["1", "2"])
+def test_local_workers_give_the_same_files_and_then_have_nothing_to_do(workers, project, unbroken):
+    finish(start(project, "--workers", workers))
+    assert_same(project, unbroken, SHOTS)
+    assert "already" in finish(start(project))
+
+
+def test_a_dask_cluster_gives_the_same_files_though_a_worker_dies(project, unbroken, tmp_path_factory):
+    elsewhere = tmp_path_factory.mktemp("cluster")
+    dask, common = (
+        [sys.executable, "-m", "dask"],
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    with ExitStack() as processes:
+
+        def launch(*words):
+            process = subprocess.Popen([*dask, *words, *common], cwd=elsewhere, stderr=subprocess.DEVNULL)
+            processes.callback(process.wait)
+            processes.callback(process.kill)
+            return process
+
+        contact = elsewhere / "scheduler.json"
+        launch("scheduler", "--port", "0", "--scheduler-file", contact.name)
+        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        workers = [launch("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        command = start(project, "--scheduler", address)
+        wait_until(lambda: len(stored(project)) >= 2 or command.poll() is not None)
+        workers[0].kill()
+        finish(command)
+    assert_same(project, unbroken, SHOTS)
+
+
+def test_killing_the_command_at_any_moment_loses_no_finished_shot(project, unbroken):
+    out, kept = project / "out", {}
+    moments = [
+        (out / shot_store.FOLDER).exists,
+        lambda: len(stored(project)) >= 2,
+        lambda: len(stored(project)) >= 5,
+        lambda: any(out.glob(".partial-*/*.sgy")),
+    ]
+    for moment in moments:
+        command = start(project, "--workers", "2")
+        wait_until(moment)
+        children = psutil.Process(command.pid).children(recursive=True)
+        command.kill()
+        finish(command, -signal.SIGKILL)
+        wait_until(lambda children=children: not any(map(is_alive, children)))
+        assert kept.items() <= stored(project).items()
+        assert not list(out.glob("*.sgy"))
+        kept = stored(project)
+    assert f"{SHOTS} of {SHOTS} shots are done" in finish(start(project))
+    assert_same(project, unbroken, computed=0)
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_killed_worker_is_replaced_and_a_second_command_is_refused(project, unbroken):
+    command = start(project, "--workers", "2")
+    wait_until(lambda: len(stored(project)) >= 1)
+    command.send_signal(signal.SIGSTOP)
+    with pytest.raises(ws.InputError, match="being written by another command"):
+        ws.run_survey(ws.load_run(project / "run.toml"), project / "out")
+    next(child for child in psutil.Process(command.pid).children() if "spawn_main" in " ".join(child.cmdline())).kill()
+    command.send_signal(signal.SIGCONT)
+    finish(command)
+    assert_same(project, unbroken, SHOTS)
+
+
+@pytest.mark.parametrize("writes", [3, SHOTS + 2])
+def test_a_full_disk_loses_no_finished_shot(writes, project, unbroken, monkeypatch):
+    run, calls, sync = ws.load_run(project / "run.toml"), iter(range(100)), os.fsync
+
+    def filling(descriptor):
+        if next(calls) > writes:
+            os.ftruncate(descriptor, 100)
+            raise OSError(errno.ENOSPC, "No space left on device")
+        sync(descriptor)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        patch.setattr(os, "fsync", filling)
+        ws.run_survey(run, project / "out")
+    assert len(stored(project)) == min(writes, SHOTS)
+    ws.run_survey(run, project / "out")
+    assert_same(project, unbroken, SHOTS - min(writes, SHOTS))
+
+
+@pytest.fixture
+def two_failed(project, monkeypatch):
+    def failing(run, job, threads):
+        if job.shots[0] in (2, 6):
+            raise ws.SimulationError("the wavefield is not finite")
+        return jobs.compute(run, job, threads)
+
+    with monkeypatch.context() as patch, pytest.raises(ws.SimulationError) as error:
+        patch.setattr(pools, "compute", failing)
+        ws.run_survey(ws.load_run(project / "run.toml"), project / "out")
+    return str(error.value)
+
+
+def test_shots_that_fail_are_named_and_they_and_damaged_ones_are_computed_again(two_failed, project, unbroken):
+    assert "shot 3 (x = 500 m), shot 7 (x = 900 m) failed; the first: the wavefield is not finite" in two_failed
+    damaged = project / "out" / shot_store.FOLDER / "000001.npz"
+    damaged.write_bytes(damaged.read_bytes()[:5000] + b"bit rot!" + damaged.read_bytes()[5008:])
+    ws.run_survey(ws.load_run(project / "run.toml"), project / "out")
+    assert_same(project, unbroken, computed=3)
+
+
+def test_a_changed_model_file_is_never_mixed_with_old_shots(two_failed, project):
+    before = stored(project)
+    np.save(project / "vp.npy", VP + (VP > 2000))
+    changed = ws.load_run(project / "run.toml")
+    for attempt in (
+        lambda: ws.run_survey(changed, project / "out"),
+        lambda: ws.simulate(changed.shot(0)).save(project / "out"),
+    ):
+        with pytest.raises(ws.InputError, match="unfinished shots of a different input"):
+            attempt()
+    assert stored(project) == before
+    ws.run_survey(changed, project / "out", force=True)
+    assert json.loads((project / "out" / "run.json").read_text())["jobs_computed"] == SHOTS
+
+
+def with_sources(run, **source):
+    return run.replace(source=run.source.replace(**source))
+
+
+@pytest.mark.parametrize("receivers", [{"offset": [120, -35.5]}, {"offset": None, "x": [430, 100, 260.1]}])
+def test_flat_layers_are_computed_once_for_each_source_depth(receivers):
+    run = with_sources(shot(stack((A, 150), B), method="reflectivity"), x=[0, 40, 333.3, 40], z=[50, 50, 50, 20])
+    fibre = {"components": ["vz", "strain_rate"], "gauge_length": 8}
+    run = run.replace(receivers=run.receivers.replace(**receivers, **fibre))
+    result = ws.simulate(run)
+    assert result.plan.details["jobs"] == 2
+    for index in range(4):
+        alone, part = (
+            ws.simulate(run.shot(index)),
+            {name: each.select(each.record == index + 1) for name, each in result.items()},
+        )
+        assert worst_misfit(part, alone) < 1e-4
+        np.testing.assert_array_equal(part["vz"].receiver_x, alone["vz"].receiver_x)
+
+
+def test_200_shots_of_200_traces_are_200_ensembles(tmp_path):
+    run = shot(
+        stack((A, 150), B),
+        offset=5.0 * np.arange(1, 201),
+        components=["vz"],
+        end=0.2,
+        interval=0.004,
+        method="reflectivity",
+    )
+    ws.run_survey(with_sources(run, x={"start": 0, "stop": 1990, "step": 10}), tmp_path)
+    gather = ws.Gather.from_segy(tmp_path / "vz.sgy")
+    assert (len(gather.data), gather.record[-1], gather.channel[-1]) == (40_000, 200, 200)
+    assert int.from_bytes((tmp_path / "vz.sgy").read_bytes()[3212:3214]) == 200
+
+
+def test_each_shot_takes_only_its_part_of_a_given_domain():
+    run = shot(stack(A | {"base": [[0, 150], [20_000, 900]]}, B), method="fd")
+    run = with_sources(run, x=[1000, 19_000]).replace(solver=run.solver.replace(x=(0, 20_000), z=(0, 2000)))
+    details = ws.plan(run).details
+    assert details["x"][1] < 2200
+    assert details["z"][1] < 600
+
+
+def test_the_example_line_plans():
+    assert ws.plan(ws.load_run(ROOT / "runs" / "line.toml")).details["shots"] == 41
+
+
+@pytest.mark.parametrize(
+    "build, words",
+    [
+        (lambda run: with_sources(run, x=[0, 1, 2], z=[5, 6]), "z: has 2 values for 3 positions"),
+        (lambda run: with_sources(run, x=[0, 1]).replace(snapshots={"times": 0.1}), "snapshots: are taken of one shot"),
+        (lambda run: with_sources(run, x=[0, 800]).replace(solver={"x": (-100, 900)}), "x = 930 is outside"),
+        (lambda run: ws.closed_form(with_sources(run, x=[0, 1])), "use run.shot"),
+        (lambda run: ws.simulate(with_sources(run, x=[0, 1]), executor=2.5), "has no submit method"),
+    ],
+)
+def test_refusals(build, words):
+    with pytest.raises(ws.InputError, match=words):
+        build(shot(stack(A)))

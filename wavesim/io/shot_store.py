@@ -1,0 +1,72 @@
+"""The finished jobs of a survey that is under way, kept so that it can resume."""
+
+import dataclasses
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from wavesim._version import __version__
+from wavesim.errors import InputError
+from wavesim.io.atomic import staged_file
+from wavesim.io.run_record import FORMAT_VERSION, read_json, resolved
+from wavesim.solvers.line.jobs import Job, Outcome
+from wavesim.solvers.result import Plan
+from wavesim.solvers.run import Run
+
+FOLDER = "shots.unfinished"
+_INPUT = "input.json"
+
+
+def require_no_other_shots(run: Run, folder: Path, force: bool) -> None:
+    if not force and any((folder / FOLDER).glob("*.npz")) and not ShotStore(run, folder).is_for_this_run():
+        problem = "holds unfinished shots of a different input or version of wavesim; restore that to resume them"
+        raise InputError(f"{problem}, choose another folder, or discard them with --force", file=str(folder))
+
+
+class ShotStore:
+    """A file for each job, which takes its name only when it is whole."""
+
+    def __init__(self, run: Run, folder: Path) -> None:
+        self._run, self._folder = run, folder / FOLDER
+        self._identity = {"format_version": FORMAT_VERSION, "wavesim": __version__, "input": resolved(run)}
+
+    def is_for_this_run(self) -> bool:
+        return read_json(self._folder / _INPUT) == self._identity
+
+    def open(self) -> None:
+        """Keep this run's jobs and discard any others."""
+        if not self.is_for_this_run():
+            self.discard()
+            with staged_file(self._folder / _INPUT) as draft:
+                draft.write_text(json.dumps(self._identity), encoding="utf-8")
+
+    def discard(self) -> None:
+        # The input goes first, so that what an interruption leaves belongs to no run.
+        (self._folder / _INPUT).unlink(missing_ok=True)
+        if self._folder.exists():
+            shutil.rmtree(self._folder)
+
+    def has(self, job: Job) -> bool:
+        """A file that was damaged since counts as missing."""
+        try:
+            with zipfile.ZipFile(self._path(job)) as archive:
+                return archive.testzip() is None and "record.npy" in archive.namelist()
+        except (OSError, zipfile.BadZipFile, EOFError, NotImplementedError):
+            return False
+
+    def save(self, job: Job, outcome: Outcome) -> None:
+        record = json.dumps({"plan": dataclasses.asdict(outcome.plan), "seconds": outcome.seconds})
+        with staged_file(self._path(job)) as draft:
+            np.savez(draft, record=record, places=outcome.places, **outcome.traces)  # type: ignore[arg-type]
+
+    def load(self, job: Job, components: tuple[str, ...]) -> Outcome:
+        with np.load(self._path(job)) as stored:
+            record = json.loads(str(stored["record"]))
+            traces = {name: stored[name] for name in components}
+            return Outcome(traces, stored["places"], Plan(**record["plan"]), record["seconds"])
+
+    def _path(self, job: Job) -> Path:
+        return self._folder / f"{job.shots[0] + 1:06d}.npz"

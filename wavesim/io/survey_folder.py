@@ -1,0 +1,91 @@
+"""Computing a survey into a run folder, job by job, so that it can be stopped and resumed."""
+
+import time
+from collections.abc import Iterator
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from wavesim.errors import SimulationError
+from wavesim.io.atomic import locked, staged
+from wavesim.io.run_folder import PICTURE, is_finished, line_of, require_room, stale_files
+from wavesim.io.run_record import write_record
+from wavesim.io.segy import write_in_place
+from wavesim.io.shot_store import ShotStore
+from wavesim.solvers.entry import warn_of
+from wavesim.solvers.line.survey import Survey
+from wavesim.solvers.result import Progress
+from wavesim.solvers.run import Run
+from wavesim.survey.gather import Gather
+
+
+def run_survey(
+    run: Run,
+    folder: str | PathLike[str],
+    *,
+    executor: Any = None,
+    threads: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> None:
+    """Compute a run's shots into a run folder, in memory that does not grow with their number.
+
+    Each is stored when it is done, and the same call resumes with the rest. `force` replaces a different run's results
+    or unfinished shots. The other arguments are those of `simulate`.
+    """
+    line_of(run)
+    require_room(run, Path(folder), force)
+    survey = Survey(run, threads)
+    warn_of(survey.plan.warnings)
+    with locked(Path(folder)):
+        work = SurveyFolder(survey, Path(folder), force)
+        warn_of(work.finish(executor, progress or (lambda share: None)))
+
+
+class SurveyFolder:
+    """A folder that the caller has locked. `pending` are the jobs that it lacks."""
+
+    def __init__(self, survey: Survey, folder: Path, force: bool) -> None:
+        require_room(survey.run, folder, force)
+        self._survey, self._folder, self._store = survey, folder, ShotStore(survey.run, folder)
+        # Shots that are still there show that an earlier command was stopped while it wrote the results.
+        self.is_finished = not force and not self._store.is_for_this_run() and is_finished(survey.run, folder)
+        if self.is_finished:
+            self._store.discard()
+        else:
+            self._store.open()
+        self.pending = [] if self.is_finished else [job for job in survey.jobs if not self._store.has(job)]
+
+    def finish(self, executor: Any, progress: Progress) -> tuple[str, ...]:
+        """Compute what is pending and write the results. Returns the warnings that the survey's plan lacks."""
+        survey, store, started = self._survey, self._store, time.perf_counter()
+        if self.is_finished:
+            return ()
+        try:
+            survey.compute(self.pending, executor, store.save, progress)
+        except SimulationError as error:
+            raise SimulationError(f"{error}. The finished shots are kept, and the same command resumes") from None
+        plan = survey.with_warnings((job, store.load(job, ()).plan) for job in survey.jobs)
+        timings = {
+            "solving": time.perf_counter() - started,
+            "all_shots": sum(store.load(job, ()).seconds for job in survey.jobs),
+        }
+        with staged(self._folder, replacing=stale_files(self._folder)) as stage:
+            self._write_gathers(stage)
+            write_record(stage, survey.run, plan, timings, jobs_computed=len(self.pending))
+        store.discard()
+        return plan.warnings[len(survey.plan.warnings) :]
+
+    def _write_gathers(self, stage: Path) -> None:
+        from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
+
+        run, load = self._survey.run, lru_cache(maxsize=2)(self._store.load)
+        job_of = {shot: job for job in self._survey.jobs for shot in job.shots}
+
+        def shots(component: str) -> Iterator[Gather]:
+            return (load(job_of[shot], (component,)).gathers(run, shot)[component] for shot in range(run.source.count))
+
+        for component in run.receivers.components:
+            write_in_place(shots(component), line_of(run), stage / f"{component}.sgy")
+        overview([next(shots(component)) for component in run.receivers.components]).savefig(stage / PICTURE)

@@ -1,0 +1,1 @@
+"""Surveys: many shots, shared out as independent jobs."""

@@ -1,0 +1,80 @@
+"""Planning a survey, and computing its jobs."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from wavesim.errors import InputError, SimulationError
+from wavesim.solvers.line.jobs import Job, Outcome, jobs_of, simulation_of
+from wavesim.solvers.line.pools import pool_for
+from wavesim.solvers.result import Plan, Progress, Result, require_memory
+from wavesim.solvers.run import Run
+from wavesim.survey.gather import joined
+
+_MOST_FAILURES_NAMED, _MOST_WARNINGS = 10, 20
+
+
+class Survey:
+    """A run of several shots. Its `plan` is that of the first job, with the time for them all on one worker."""
+
+    def __init__(self, run: Run, threads: int | None) -> None:
+        self.run, self.jobs, self._threads = run, jobs_of(run), threads
+        first = simulation_of(run, self.jobs[0], threads)[0].plan
+        details = {**first.details, "shots": run.source.count, "jobs": len(self.jobs)}
+        self.plan = replace(first, details=details, seconds=first.seconds * len(self.jobs))
+
+    def compute(
+        self, jobs: Sequence[Job], executor: Any, keep: Callable[[Job, Outcome], None], progress: Progress
+    ) -> None:
+        """Hand each job's outcome to `keep`. Those that fail are named at the end, when the others are done."""
+        failures: dict[Job, BaseException] = {}
+        if not jobs:
+            return
+        with closing(pool_for(self.run, self._threads, executor)) as pool, closing(pool.outcomes(jobs)) as outcomes:
+            for done, (job, outcome) in enumerate(outcomes, start=1):
+                if isinstance(outcome, Outcome):
+                    keep(job, outcome)
+                else:
+                    failures[job] = outcome.with_traceback(None)
+                progress(1 - (len(jobs) - done) / len(self.jobs))
+        if failures:
+            raise SimulationError(self._describe(failures))
+
+    def with_warnings(self, outcomes: Iterable[tuple[Job, Plan]]) -> Plan:
+        """The plan, with what other jobs warned of."""
+        first_seen: dict[str, Job] = {}
+        for job, plan in outcomes:
+            for message in plan.warnings:
+                if message not in self.plan.warnings and len(first_seen) < _MOST_WARNINGS:
+                    first_seen.setdefault(message, job)
+        others = (f"first at {job.name}: {message}" for message, job in first_seen.items())
+        return replace(self.plan, warnings=(*self.plan.warnings, *others))
+
+    def solve(self, executor: Any, progress: Progress) -> Result:
+        """All the shots in memory."""
+        run, started = self.run, time.perf_counter()
+        traces = run.source.count * run.receivers.count * len(run.receivers.components)
+        require_memory(
+            16 * traces * run.recording.samples, f"{traces:,} traces", "use run_survey, which keeps them on disk"
+        )
+        outcomes: dict[Job, Outcome] = {}
+        self.compute(self.jobs, executor, outcomes.__setitem__, progress)
+        shots = {shot: outcomes[job].gathers(run, shot) for job in self.jobs for shot in job.shots}
+        gathers = {
+            str(name): joined([shots[shot][name] for shot in sorted(shots)]) for name in run.receivers.components
+        }
+        plan = self.with_warnings((job, outcomes[job].plan) for job in self.jobs)
+        return Result(run, plan, gathers, {"solving": time.perf_counter() - started})
+
+    def _describe(self, failures: dict[Job, BaseException]) -> str:
+        jobs = sorted(failures, key=lambda job: job.shots)
+        x, error = self.run.source.positions[0], failures[jobs[0]]
+        names = ", ".join(f"{job.name} (x = {x[job.shots[0]]:.10g} m)" for job in jobs[:_MOST_FAILURES_NAMED])
+        cause = str(error) if isinstance(error, InputError | SimulationError) else f"{type(error).__name__}: {error}"
+        if isinstance(error, BrokenExecutor):
+            cause = "its worker died, perhaps for lack of memory"
+        more = f" and {len(jobs) - _MOST_FAILURES_NAMED:,} more" * (len(jobs) > _MOST_FAILURES_NAMED)
+        return f"{names}{more} failed{'; the first' * (len(jobs) > 1)}: {cause}"
