@@ -30,9 +30,10 @@ def test_time_dispersion_is_removed_not_just_small():
 
 
 @any_grid
-@pytest.mark.parametrize("order, spacings", [(4, (2, 1)), (8, (9, 6))])
+@pytest.mark.parametrize("order, spacings", [(4, (4, 2)), (8, (9, 6))])
 def test_error_falls_with_the_order(order, spacings):
-    runs = [shot(stack(A), "force_y", offset=900, end=1.1, method="fd", order=order, dx=h, dz=h) for h in spacings]
+    options = {"offset": 300, "method": "fd", "order": order, "absorbing_cells": 60}
+    runs = [shot(stack(A), "force_y", dx=h, dz=h, **options) for h in spacings]
     coarse, fine = (worst_misfit(ws.simulate(run), ws.closed_form(run)) for run in runs)
     assert np.log(coarse / fine) / np.log(spacings[0] / spacings[1]) == pytest.approx(order, rel=0.15)
 

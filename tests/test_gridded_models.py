@@ -62,17 +62,20 @@ def test_a_vertical_contrast_is_a_level_one_on_its_side(kind, component):
     assert worst_misfit(by("fd", fault), by_reflectivity(flat)) < 0.01
 
 
-@pytest.mark.parametrize("kind, component", [("explosion", "pressure"), ("force_y", "vy")])
-def test_a_fine_staircase_on_tilted_rock_is_a_dipping_interface(kind, component):
-    x, z = np.meshgrid(np.arange(-500, 500, 1.0), np.arange(0, 700, 1.0), indexing="ij")
-    below = turned(x, z - 200, -25)[1] > 130
-    arrays = {key: np.where(below, value, A.get(key, 0)) for key, value in (VTI | {"tilt": 25}).items()}
+@pytest.mark.parametrize(
+    "kind, component, rock",
+    [("explosion", "pressure", B | {"qp": 40, "qs": 30}), ("force_y", "vy", B), ("explosion", "pressure", VTI)],
+)
+def test_a_fine_staircase_is_a_dipping_interface(kind, component, rock):
+    x, z = np.meshgrid(np.arange(-800, 800, 1.0), np.arange(0, 900, 1.0), indexing="ij")
+    below, above = turned(x, z - 200, -25)[1] > 130, A | {"qp": np.inf, "qs": np.inf}
+    arrays = {key: np.where(below, value, above.get(key, 0)) for key, value in (rock | {"tilt": 25}).items()}
     options, along = {"direct_wave": False, "components": [component], "end": 0.4}, np.array([-150.0, 7, 160])
     offset, depth = turned(along, 20, 25)
-    model = ws.Model(grid=ws.Grid(dx=1, dz=1, x0=-500, **arrays))
+    model = ws.Model(grid=ws.Grid(dx=1, dz=1, x0=-800, **arrays), attenuation={"frequency": 15})
     result = by("fd", shot(model, kind, z=200, offset=offset, depth=200 + depth, **options))
-    exact = by_reflectivity(shot(stack((A, 130), VTI), kind, z=0, offset=along, depth=20, **options))
-    assert worst_misfit(result, exact) < (0.01 if kind == "explosion" else 0.05)
+    exact = by_reflectivity(shot(stack((A, 130), rock), kind, z=0, offset=along, depth=20, **options))
+    assert worst_misfit(result, exact) < 0.01
 
 
 @pytest.mark.filterwarnings("ignore::wavesim.AccuracyWarning")

@@ -32,7 +32,7 @@ def gather(samples=11, **changes):
     ],
 )
 def test_everything_comes_back(tmp_path, changes):
-    written = gather(**changes)
+    written = dataclasses.replace(gather(**changes), record=7, channel=[3, 1, 2], cdp=[11, 12, 70_000])
     written.to_segy(tmp_path / "a.sgy")
     read = ws.Gather.from_segy(tmp_path / "a.sgy")
     for field in dataclasses.fields(ws.Gather):

@@ -60,7 +60,7 @@ class FiniteDifferences(Scheme):
                 np.sign(apart) * np.append(self._differences[1], 0)[np.minimum(np.abs(apart), self._pairs).astype(int)]
             )
 
-        slips = [slip_patch(contact, frame.grid.z.size, weights) for contact in frame.contacts]
+        slips = [slip_patch(contact, frame.grid.z.size, weights, fades=False) for contact in frame.contacts]
         return Operators(self._differences, self._means, [*slips, *(frame.surface.patches if frame.surface else ())])
 
     def stable_step(self, model: SampledModel) -> float:

@@ -23,7 +23,7 @@ def slip_patches(frame: Frame) -> list[Patch]:
     def weights(apart: FloatArray) -> FloatArray:
         return np.pi * np.sin(np.pi * apart) / (size * np.sin(np.pi * apart / size)) ** 2
 
-    return [slip_patch(contact, size, weights) for contact in frame.contacts]
+    return [slip_patch(contact, size, weights, fades=True) for contact in frame.contacts]
 
 
 def transforms_for(size: int, scale: float, dtype: np.dtype, threads: int) -> Transforms:

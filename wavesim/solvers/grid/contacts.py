@@ -92,8 +92,8 @@ class Patch:
     plain: FloatArray
 
 
-def slip_patch(contact: Contact, size: int, weights: Callable[[FloatArray], FloatArray]) -> Patch:
-    """`weights` gives those of the derivative for nodes so many cells ahead."""
+def slip_patch(contact: Contact, size: int, weights: Callable[[FloatArray], FloatArray], fades: bool) -> Patch:
+    """`weights` gives those of the derivative for nodes so many cells ahead. One that spans the grid needs `fades`."""
     side = contact.solid
     shear_rows = side.rows(min(_SHEAR_ROWS, contact.solid_rows - 1)) - (side.step < 0)
     distance = np.arange(-_GHOST_ROWS, _FITTED_ROWS)
@@ -101,6 +101,6 @@ def slip_patch(contact: Contact, size: int, weights: Callable[[FloatArray], Floa
     distance, rows = distance[(rows >= 0) & (rows < size)], rows[(rows >= 0) & (rows < size)]
     plain, ghosts = weights(rows - (shear_rows[:, None] + 0.5)), distance < 0
     # The continuation fades into the fluid's own values, too gently for the derivative to notice.
-    blended = plain[:, ghosts] * erfc((-distance[ghosts] - _GHOST_ROWS / 2) / 2) / 2
+    blended = plain[:, ghosts] * (erfc((-distance[ghosts] - _GHOST_ROWS / 2) / 2) / 2 if fades else 1)
     added = np.concatenate([-blended, blended @ extrapolation(distance[ghosts], _FITTED_ROWS)], axis=1)
     return Patch(VX, shear_rows, rows, added, plain)

@@ -11,11 +11,13 @@ import scipy.ndimage
 from scipy.sparse import csr_array
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
+from wavesim.earth.stiffness import rotated
 from wavesim.solvers.grid.averaging import FLOOR
 from wavesim.solvers.grid.bounded import FloorKeeper
 
 Matrix = dict[tuple[int, int], Array]
 _SPREAD = 8  # nodes to each side that may make up for one that was lifted
+_DIP_SMOOTHING = 1.3  # cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,27 @@ def as_fluid(matrix: Matrix, fluid: BoolArray, across: int) -> Matrix:
         return matrix
     modulus = matrix[across, across] if (1, 1) in matrix else 0
     return {(i, j): np.where(fluid, modulus if j < 2 else 0, values) for (i, j), values in matrix.items()}
+
+
+def turned_to_dip(matrix: Matrix, fluid: BoolArray, spacings: tuple[float, float]) -> Matrix:
+    """Averages of isotropic rock, taken as for level layers, turned to lie along its contrasts. Arrays are (z, x)."""
+    width = _DIP_SMOOTHING * max(spacings) / np.array(spacings)
+    direction = 0j
+    for place in (each for each in matrix if each[0] == each[1] != 0):
+        compliance = np.where(fluid, 0, 1 / np.maximum(matrix[place].real, 1e-30))
+        down, across = (
+            scipy.ndimage.gaussian_filter(compliance, width, order, mode="nearest") / spacing
+            for order, spacing in zip(((1, 0), (0, 1)), spacings, strict=True)
+        )
+        direction = direction + (down - 1j * across) ** 2
+    direction = scipy.ndimage.gaussian_filter(direction, width, mode="nearest")
+    # The one-sided sums at a fluid contact hold only in the level frame.
+    dip = np.where(scipy.ndimage.maximum_filter(fluid, 2 * _SPREAD + 1), 0, np.angle(direction) / 2)
+    strains = sorted({i for i, _ in matrix})
+    zero = np.zeros_like(matrix[0, 0])
+    full = np.array([[matrix.get((min(i, j), max(i, j)), zero) for j in strains] for i in strains])
+    full = rotated(np.moveaxis(full, (0, 1), (-2, -1)), -dip)
+    return {(a, b): full[..., i, j] for i, a in enumerate(strains) for j, b in enumerate(strains) if a <= b}
 
 
 def _swept(matrix: Matrix, pivot: int, direction: int) -> Matrix:

@@ -1,10 +1,12 @@
 """A gridded model on the solver's grid.
 
 Its cells are blocks. They are averaged as layers are, first across the vertical boundaries and then across the level
-ones, so a contrast along either axis reflects as an interface there does.
+ones, so a contrast along either axis reflects as an interface there does. In isotropic rock on cells finer than the
+solver's, a staircase stands for a slope: the average is then taken as for level layers, and turned to the local dip.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -17,17 +19,26 @@ from wavesim.earth.section import Section
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.contacts import Contact, level_contacts
-from wavesim.solvers.grid.homogenising import Filter, Matrix, as_fluid
+from wavesim.solvers.grid.homogenising import Filter, Matrix, as_fluid, turned_to_dip
 from wavesim.solvers.grid.layout import LANES, Axis, Grid
 from wavesim.solvers.grid.loss import TimeDomainLoss
 from wavesim.solvers.grid.mixing import FILTER_REACH, mix
 from wavesim.solvers.grid.node_solids import NodeSolids
+from wavesim.solvers.grid.section_plan import SHARP_CONTRAST
 from wavesim.solvers.grid.surface import Surface
 from wavesim.solvers.grid.tables import Frame, Physics, Properties, SampledModel
 
-_COLUMNS_AT_ONCE, _HALO = 128, 8
+_COLUMNS_AT_ONCE, _HALO = 128, 12
 _CELLS_AT_ONCE = 200_000
+_FINE = 0.75  # of the solver's spacing
+_Rows = tuple[FloatArray, Matrix, Array]  # density, stiffness, and where it is fluid
 _LIQUID, _SOLID = (ElasticMedium(Stiffness.isotropic(1.0, 1.0, shear)) for shear in (0.0, 0.25))
+
+
+def follows_dips(section: Section, grid: Grid) -> bool:
+    is_fine = section.grid.dx <= _FINE * grid.x.spacing and section.grid.dz <= _FINE * grid.z.spacing
+    is_isotropic = all(medium.stiffness(1.0).is_isotropic for medium in section.extremes)
+    return is_fine and is_isotropic and section.lateral_contrast > SHARP_CONTRAST
 
 
 def resample_section(
@@ -40,7 +51,7 @@ def resample_section(
     surface: Surface | None,
 ) -> SampledModel:
     """Every node has the average's complex stiffness at `frequency` [Hz]."""
-    section = section.within(grid.x.domain, grid.z.domain)
+    turns, section = follows_dips(section, grid), section.within(grid.x.domain, grid.z.domain)
     rows = _rows_as_layers(section)
     contacts = level_contacts(rows, grid.z)
     extremes = [medium.stiffness(frequency) for medium in section.extremes]
@@ -49,7 +60,8 @@ def resample_section(
     frame = Frame(grid, density, speed, np.dtype(dtype), contacts, surface)
     down = tuple(_filter(rows, contacts, grid, field, surface) for field in ("sxx", "sxz"))
     solids = NodeSolids(physics, loss, 2 * np.pi * frequency)
-    return SampledModel.of(frame, physics, _Resampler(section, frame, physics, frequency, down, solids).blocks())
+    resampler = _Resampler(section, frame, physics, frequency, down, solids, turns)
+    return SampledModel.of(frame, physics, resampler.blocks())
 
 
 def _rows_as_layers(section: Section) -> Strata:
@@ -73,80 +85,70 @@ def _filter(layers: Strata, contacts: list[Contact], grid: Grid, field: str, sur
     return Filter(weights, sided, nearest, int(np.diff(weights.indptr).max()) | 1)
 
 
+@dataclass(frozen=True, eq=False)
 class _Resampler:
-    def __init__(
-        self,
-        section: Section,
-        frame: Frame,
-        physics: Physics,
-        frequency: float,
-        down: tuple[Filter, ...],
-        solids: NodeSolids,
-    ) -> None:
-        self._section, self._frame, self._physics, self._frequency = section, frame, physics, frequency
-        self._down, self._solids = down, solids
+    """`_down` are the filters along z for the nodes and for half a cell below. It `_turns` if it follows dips."""
+
+    _section: Section
+    _frame: Frame
+    _physics: Physics
+    _frequency: float
+    _down: tuple[Filter, ...]
+    _solids: NodeSolids
+    _turns: bool
 
     def blocks(self) -> Iterator[Properties]:
-        size = self._frame.grid.x.size
-        for first in range(0, size, _COLUMNS_AT_ONCE):
-            width = min(_COLUMNS_AT_ONCE, size - first)
-            properties = self._properties(first, width)
-            for start in range(0, width, LANES):
+        axis = self._frame.grid.x
+        for first in range(0, axis.size, _COLUMNS_AT_ONCE):
+            width = min(_COLUMNS_AT_ONCE, axis.size - first)
+            nodes = Axis(axis.first + (first - _HALO) * axis.spacing, axis.spacing, width + 2 * _HALO, (1, 1))
+            properties = self._properties(nodes)
+            for start in range(_HALO, _HALO + width, LANES):
                 yield {name: values[:, start : start + LANES] for name, values in properties.items()}
 
-    def _properties(self, first: int, width: int) -> Properties:
-        """Each (nz, `width`), from the column of nodes `first`."""
-        (on_normal, normal, normal_fluid), (on_shear, shear, shear_fluid) = self._across(first, width)
+    def _properties(self, nodes: Axis) -> Properties:
+        """Each as (nz, nodes). Those near the ends of `nodes` lack their neighbours."""
+        (on_normal, normal, normal_fluid), (on_shear, shear, shear_fluid) = self._across(nodes)
         at_nodes, half_down = self._down
         fluid = normal_fluid[at_nodes.nearest]
         # A shear node is solid only if the four nodes round it are.
-        beside = fluid[:, :-1] | fluid[:, 1:]
+        beside = fluid | np.roll(fluid, -1, axis=1)
         loose = beside | np.vstack([beside[1:], beside[-1:]])
         total = at_nodes.sided.sum(axis=1)[:, None]
         # A fluid node keeps c13 = c33, so the one-sided weight of that ratio, which acts squared, goes here.
-        along_x = at_nodes.average_positive(on_shear[:, :width], sided=True) / np.where(fluid[:, :width], total**2, 1)
-        normal, shear = ({place: values[:, :width] for place, values in each.items()} for each in (normal, shear))
-        normal = as_fluid(at_nodes.homogenise(normal, normal_fluid[:, :width], along=0), fluid[:, :width], across=1)
-        shear_modulus = np.where(loose, 0, half_down.homogenise(shear, shear_fluid[:, :width], along=0)[2, 2])
-        buoyancies = {"bx": 1 / along_x, "bz": 1 / half_down.average_positive(on_normal[:, :width])}
-        return buoyancies | self._solids.properties(normal, shear_modulus)
+        along_x = at_nodes.average_positive(on_shear, sided=True) / np.where(fluid, total**2, 1)
+        normal = as_fluid(at_nodes.homogenise(normal, normal_fluid, along=0), fluid, across=1)
+        shear = half_down.homogenise(shear, shear_fluid, along=0)
+        if self._turns:
+            spacings = self._frame.grid.z.spacing, nodes.spacing
+            normal, shear = (turned_to_dip(each, fluid, spacings) for each in (normal, shear))
+        buoyancies = {"bx": 1 / along_x, "bz": 1 / half_down.average_positive(on_normal)}
+        return buoyancies | self._solids.properties(normal, np.where(loose, 0, shear[2, 2]))
 
-    def _across(self, first: int, width: int) -> list[tuple[FloatArray, Matrix, Array]]:
-        """Density, stiffness and where it is fluid, as (rows of cells, `width` + 1), on the nodes and between."""
-        section, axis, physics = self._section, self._frame.grid.x, self._physics
-        nodes = Axis(axis.first + (first - _HALO) * axis.spacing, axis.spacing, width + 1 + 2 * _HALO, (1, 1))
-        left, right = section.column_at(
-            nodes.positions()[[0, -1]] + np.array([-1, 1]) * (FILTER_REACH + 1) * axis.spacing
-        )
+    def _across(self, nodes: Axis) -> list[_Rows]:
+        """On the nodes, and half a cell on."""
+        section, physics, reach = self._section, self._physics, (FILTER_REACH + 1) * nodes.spacing
+        left, right = section.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
         edges = section.grid.x0 + (np.arange(left + 1, right + 1) - 0.5) * section.grid.dx
         columns = Strata((_SOLID,) * (len(edges) + 1), tuple(map(Interface.level, edges)))
         filters = [_filter(columns, [], Grid(nodes, nodes), field, None) for field in ("sxx", "sxz")]
-        parts: list[list[tuple[FloatArray, Matrix, Array]]] = [[], []]
-        step, kept = max(1, _CELLS_AT_ONCE // (right + 1 - left)), slice(_HALO, -_HALO)
+        along, across = (0, 1) if self._turns else (1 if physics.psv else 2, 0)
+        parts: list[list[_Rows]] = [[], []]
+        step = max(1, _CELLS_AT_ONCE // (right + 1 - left))
         for top in range(section.rows.start, section.rows.stop, step):
             density, matrix, fluid = self._cells(slice(left, right + 1), slice(top, min(top + step, section.rows.stop)))
-            for half, (across, found) in enumerate(zip(filters, parts, strict=True)):
-                used = {
-                    place: each for place, each in matrix.items() if physics.coupled or (place[1] == 2) == bool(half)
-                }
-                is_fluid = fluid[across.nearest]
-                used = as_fluid(across.homogenise(used, fluid, along=1 if physics.psv else 2), is_fluid, across=0)
-                used = {place: each[kept].T for place, each in used.items()}
-                found.append((across.average_positive(density)[kept].T, used, is_fluid[kept].T))
-        return [
-            (
-                np.vstack(densities),
-                {place: np.vstack([m[place] for m in matrices]) for place in matrices[0]},
-                np.vstack(fluids),
-            )
-            for densities, matrices, fluids in (zip(*found, strict=True) for found in parts)
-        ]
+            for half, (each, found) in enumerate(zip(filters, parts, strict=True)):
+                used = {at: values for at, values in matrix.items() if physics.coupled or (at[1] == 2) == bool(half)}
+                used = as_fluid(each.homogenise(used, fluid, along), fluid[each.nearest], across)
+                used = {at: values.T for at, values in used.items()}
+                found.append((each.average_positive(density).T, used, fluid[each.nearest].T))
+        return [_stacked(found) for found in parts]
 
-    def _cells(self, columns: slice, rows: slice) -> tuple[FloatArray, Matrix, Array]:
+    def _cells(self, columns: slice, rows: slice) -> _Rows:
         frame, physics, cells = self._frame, self._physics, self._section.grid.cells(columns, rows)
         c = self._section.stiffness(cells, self._frequency)
         strains = (0, 1, 2) if physics.psv else (0, 2)
-        if physics.coupled:
+        if physics.coupled and not self._turns:
             turned = voigt(c, not physics.psv, cells.get("tilt", 0.0))
             places = combinations_with_replacement(range(len(strains)), 2)
             matrix = {(strains[i], strains[j]): turned[..., i, j] for i, j in places}
@@ -158,3 +160,9 @@ class _Resampler:
             )
         fluid, modulus = c.c55 == 0, frame.density * frame.speed**2
         return cells["density"] / frame.density, {place: values / modulus for place, values in matrix.items()}, fluid
+
+
+def _stacked(parts: list[_Rows]) -> _Rows:
+    densities, matrices, fluids = zip(*parts, strict=True)
+    matrix = {at: np.vstack([each[at] for each in matrices]) for at in matrices[0]}
+    return np.vstack(densities), matrix, np.vstack(fluids)

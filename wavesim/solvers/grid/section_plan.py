@@ -8,7 +8,7 @@ from wavesim.earth.section import Section
 from wavesim.solvers.grid.spacing import NODES, Needs, rounded_down, top_frequency
 from wavesim.solvers.scene import Scene
 
-_SHARP = 0.15  # a change in the logarithm of a property that counts as an interface
+SHARP_CONTRAST = 0.15  # a change in the logarithm of a property that counts as an interface
 
 
 def section_spacing(scene: Scene, section: Section, column: Needs, resolution: float) -> Needs:
@@ -17,7 +17,7 @@ def section_spacing(scene: Scene, section: Section, column: Needs, resolution: f
     wavenumber = 2 * np.pi * frequency / census.slowest.min()
     smooth, sharp = resolution / wavenumber, min(resolution, 2 * np.pi / NODES) / wavenumber
     dz = min(column.dz, sharp if section.rows.stop - section.rows.start > 1 else smooth)
-    dx = min(column.dx, sharp if section.lateral_contrast > _SHARP else smooth)
+    dx = min(column.dx, sharp if section.lateral_contrast > SHARP_CONTRAST else smooth)
     return Needs(rounded_down(dx), rounded_down(dz), max(column.kx, wavenumber), max(column.kz, wavenumber))
 
 

@@ -15,7 +15,7 @@ from wavesim.solvers.grid.camera import Camera
 from wavesim.solvers.grid.loss import TimeDomainLoss
 from wavesim.solvers.grid.near_field import NearField
 from wavesim.solvers.grid.planning import plan_grid, without_surface
-from wavesim.solvers.grid.resampling import resample_section
+from wavesim.solvers.grid.resampling import follows_dips, resample_section
 from wavesim.solvers.grid.sampling import physics_of, sample_layers
 from wavesim.solvers.grid.scheme import Scheme
 from wavesim.solvers.grid.shot import Shot
@@ -52,6 +52,8 @@ class GridSolver:
         self._physics = physics_of(
             scene.census.strata, self._loss.relaxations(scene.census.strata), scene.run.source.is_sh
         )
+        if scene.section is not None and follows_dips(scene.section, self._grid):
+            self._physics = self._physics._replace(coupled=True, coupled_loss=self._physics.solids > 0)
         grid_memory = self._require_grid_memory(scene)
         scheme.fit(chosen)
         models, limit = self._sample(scene)

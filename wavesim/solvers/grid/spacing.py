@@ -21,6 +21,7 @@ NODES = 5.9  # to the shortest wavelength
 _NODES_MIXED_P, _NODES_MIXED_S = 6.5, 4.2
 _CONVERTED = 0.76  # the share of those nodes that shear waves need if they come from conversion alone
 _GRAZING_LIMIT = 3.0  # on horizontal wavenumber x dz x the ratio of shear speeds
+_MILD_SHEAR_RATIO = 3.0
 _NEAR = 3.0  # cells
 # With none, one or both of the source and the receivers near an interface, and near a fluid contact:
 _REFINEMENTS_NEAR_INTERFACE, _REFINEMENTS_NEAR_CONTACT = (1.0, 1.2, 1.8), (1.0, 2.2, 3.8)
@@ -120,6 +121,10 @@ def _at_interfaces(scene: Scene) -> float:
     discount = _CONVERTED if converted else 1.0
     window = scene.slowest.min() / frequency / (2 * NODES)
     dz = 1 / (_highest_slowness(scene, discount / scene.slowest, window) * frequency * NODES)
+    shear = np.array([abs(medium.c55) or np.nan for medium in scene.media])
+    if not converted:  # Beside a much softer layer the filter's overshoot has to be moved, which shear waves feel.
+        ratio = np.exp(np.nanmax(np.abs(np.diff(np.log(shear))), initial=0))
+        dz /= np.clip(ratio / _MILD_SHEAR_RATIO, 1, 2.5) ** (1 / 3)
 
     density, c33 = np.array([[medium.density, abs(medium.c33)] for medium in scene.media]).T
     mixed = _mixed_speed(density * (scene.slowest / discount) ** 2, density) / (frequency * _NODES_MIXED_S)
