@@ -60,14 +60,20 @@ class Peer:
             field.data[:] = values.get(name, 0)
 
     def candidates(self, threads: int) -> list[dict[str, int]]:
-        """The block sizes that autotuning picks, and whole rows, which its quick level does not try."""
-        size = self.fields["vx"].grid.shape[1]
-        level = "aggressive" if size < 500 else "basic"  # On a large grid the first takes ten minutes.
-        self._operator.apply(time_M=40 if size < 500 else 1, autotune=(level, "preemptive"), nthreads=threads)
-        tuned = [each.get("tuned", {}) for each in self._operator._state.get("autotuning", [])[-1:]]
+        """The block sizes that autotuning picks, and some long ones that usually beat them.
+
+        On the largest grid autotuning takes many minutes, so it is left out.
+        """
+        size, tuned = self.fields["vx"].grid.shape[1], []
         blocks = [each.name for each in self._operator.parameters if each.name.endswith("_size") and "blk" in each.name]
-        rows = [{name: size if name[0] == "y" else width for name in blocks} for width in (8, 32) if blocks]
-        return [each | {"nthreads": threads} for each in tuned + rows or [{}]]
+        if blocks and size < 2000:
+            self._operator.apply(
+                time_M=1, autotune=("aggressive" if size < 500 else "basic", "preemptive"), nthreads=threads
+            )
+            tuned = [self._operator._state["autotuning"][-1].get("tuned", {})]
+        shapes = ((8, size), (32, size), (32, 256)) if blocks else ()
+        long = [{name: shape[name[0] == "y"] for name in blocks} for shape in shapes]
+        return [each | {"nthreads": threads} for each in tuned + long or [{}]]
 
     def run(self, steps: int) -> float:
         """The seconds inside the compiled loops, which leaves out Devito's checks of its arguments."""

@@ -1,6 +1,7 @@
 """Cell updates a second of the finite-difference solver beside Devito: pip install -e '.[benchmark]'."""
 
 import importlib.util
+import sys
 import time
 from collections.abc import Callable
 from itertools import product
@@ -76,7 +77,7 @@ def memory_bandwidth() -> float:
 def main() -> None:
     bandwidth, has_devito = memory_bandwidth(), importlib.util.find_spec("devito") is not None
     print(f"Memory bandwidth {bandwidth / 1e9:.0f} GB/s. Million cell updates a second, median (best):")
-    for size in SIZES:
+    for size in map(int, sys.argv[1:] or SIZES):
         steps, timers = STEPS_A_SAMPLE * max(2, round(UPDATES_A_ROUND / size**2 / STEPS_A_SAMPLE)), {}
         for threads in THREADS:
             stepper, model = case(size, threads)
