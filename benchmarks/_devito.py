@@ -55,18 +55,18 @@ class Peer:
         )
         self.arguments: dict[str, int] = {}
 
+    def field(self, name: str) -> np.ndarray:
+        return np.asarray(self.fields[name].data)[0]
+
     def fill(self, values: dict[str, np.ndarray]) -> None:
         for name, field in self.fields.items():
             field.data[:] = values.get(name, 0)
 
     def candidates(self, threads: int) -> list[dict[str, int]]:
-        """The block sizes that autotuning picks, and some long ones that usually beat them.
-
-        On the largest grid autotuning takes many minutes, so it is left out.
-        """
+        """The block sizes that autotuning picks, and some long ones that usually beat them."""
         size, tuned = self.fields["vx"].grid.shape[1], []
         blocks = [each.name for each in self._operator.parameters if each.name.endswith("_size") and "blk" in each.name]
-        if blocks and size < 2000:
+        if blocks:
             self._operator.apply(
                 time_M=1, autotune=("aggressive" if size < 500 else "basic", "preemptive"), nthreads=threads
             )

@@ -44,9 +44,7 @@ def best_devito(stepper: Stepper, model: SampledModel, steps: int) -> tuple[str,
         peer = Peer(factors, COURANT, *settings)
         peer.fill(start)
         peer.run(4)
-        np.testing.assert_allclose(
-            peer.fields["vz"].data[0][inner], stepper.field(FIELDS.index("vz")).T[inner], atol=1e-4
-        )
+        np.testing.assert_allclose(peer.field("vz")[inner], stepper.field(FIELDS.index("vz")).T[inner], atol=1e-4)
         for arguments in [each for threads in THREADS for each in peer.candidates(threads)]:
             peer.arguments = arguments
             seconds = min(peer.run(steps // 2) for _ in range(2))

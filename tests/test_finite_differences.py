@@ -74,7 +74,7 @@ run = run.replace(solver=run.solver.replace(x=(0, 4 * size), z=(0, 4 * size)))
 from wavesim.solvers.fd import horizon
 horizon._CELL_MARGIN = 10**6  # so that every cell is used
 result = ws.simulate(run)
-print(result.plan.details["nx"] * result.plan.details["nz"], 
+print(result.plan.details["nx"] * result.plan.details["nz"],
       1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
 """
 

@@ -290,6 +290,13 @@ def test_each_shot_takes_only_its_part_of_a_given_domain():
     assert details["z"][1] < 600
 
 
+def test_a_receiver_on_the_edge_of_the_domain_stays_inside_it():
+    run = shot(stack(A | {"base": [[0, 150], [900, 200]]}, B), method="fd", end=0.1)
+    run = run.replace(receivers=run.receivers.replace(offset=None, x=[340, 400]))
+    run = with_sources(run, x=[1000 / 3, 50]).replace(solver=run.solver.replace(x=(0, 400)))
+    assert list(ws.simulate(run)["vz"].receiver_x) == [340, 400] * 2
+
+
 def test_the_example_line_plans():
     assert ws.plan(ws.load_run(ROOT / "runs" / "line.toml")).details["shots"] == 41
 

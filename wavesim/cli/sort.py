@@ -11,11 +11,13 @@ from wavesim.arrays import IntArray
 from wavesim.cli.tables import require_outputs
 from wavesim.errors import InputError
 from wavesim.io.atomic import require_file_target, staged_file
-from wavesim.io.segy import geometry_of, read_traces, write_in_place
+from wavesim.io.segy import geometry_of, read_traces
 from wavesim.io.segy_layout import Line
+from wavesim.io.segy_writer import write_in_place
 from wavesim.io.tables import write_csv
 from wavesim.io.traces import TraceFile
 from wavesim.processing.sorting import Sorting, Velocity, nmo, stack
+from wavesim.survey.acquisition import UNITS
 from wavesim.survey.gather import Gather
 
 _MOST_TRACES_DRAWN = 3000
@@ -39,8 +41,7 @@ def sort_command(path: Path, options: SortOptions) -> None:
     if options.stack and by != "cmp":
         raise InputError("needs midpoint bins; remove --by", "--stack")
     if path.is_dir():
-        names = ", ".join(file.name for file in sorted(path.glob("*.sgy"))) or "vz.sgy"
-        raise InputError(f"is a folder; give one SEG-Y file in it, such as {names}", file=str(path))
+        path = _only_component(path)
     kind = "stack" if options.stack else "nmo" if velocity else by
     output = options.output or path.with_name(
         f"{path.stem}_{kind}{'' if options.at is None else f'_{options.at:g}'}.sgy"
@@ -88,6 +89,14 @@ def sort_command(path: Path, options: SortOptions) -> None:
     typer.echo(f"Wrote {line.traces:,} traces to {output}")
     if options.plot:
         _plot(output, options.plot, whole=options.stack or options.at is not None, sizes=sizes)
+
+
+def _only_component(folder: Path) -> Path:
+    files = [file for component in UNITS if (file := folder / f"{component}.sgy").exists()]
+    if len(files) != 1:
+        names = ", ".join(file.name for file in files) or "vz.sgy"
+        raise InputError(f"is a folder; give one SEG-Y file in it, such as {names}", file=str(folder))
+    return files[0]
 
 
 def _chosen(sorting: Sorting, at: float | None) -> list[IntArray]:

@@ -158,7 +158,9 @@ def calibrate(medium: LossyMedium, qp: Values, tolerance: float = 1e-14) -> Loss
 def _closer_to_phase_velocities(base: Stiffness, now: Stiffness, given: Stiffness) -> Stiffness:
     def rescaled(name: str) -> Values:
         modulus = getattr(now, name)
-        return getattr(base, name) * getattr(given, name) * (1 / (modulus + (modulus == 0)) ** 0.5).real ** 2
+        size = abs(modulus) + (modulus == 0)
+        # The last factor is Re(1 / sqrt(modulus)) squared.
+        return getattr(base, name) * getattr(given, name) * ((size + modulus.real) / (2 * size**2))
 
     c11, c33, c55, c66 = map(rescaled, ("c11", "c33", "c55", "c66"))
     # c13 has no phase velocity. Its departure from isotropy is kept, so that isotropic rock stays isotropic.

@@ -10,8 +10,8 @@ import numpy as np
 from wavesim.errors import InputError
 from wavesim.io.atomic import locked, require_file_target, require_writable, staged
 from wavesim.io.run_record import FORMAT_VERSION, RECORD, read_json, resolved, write_record
-from wavesim.io.segy import write_gather
 from wavesim.io.segy_layout import Line
+from wavesim.io.segy_writer import write_gather
 from wavesim.io.shot_store import ShotStore, require_no_other_shots
 from wavesim.solvers.result import Result
 from wavesim.solvers.run import Run

@@ -11,7 +11,7 @@ from wavesim.errors import SimulationError
 from wavesim.io.atomic import locked, staged
 from wavesim.io.run_folder import PICTURE, is_finished, line_of, require_room, stale_files
 from wavesim.io.run_record import write_record
-from wavesim.io.segy import write_in_place
+from wavesim.io.segy_writer import write_in_place
 from wavesim.io.shot_store import ShotStore
 from wavesim.solvers.entry import warn_of
 from wavesim.solvers.line.survey import Survey

@@ -7,7 +7,8 @@ So every solver records it as velocities at more points.
 import numpy as np
 
 from wavesim.solvers.result import Traces
-from wavesim.solvers.run import Run
+from wavesim.solvers.run import Run, varied
+from wavesim.survey.acquisition import Receivers
 
 STRAIN_RATE = "strain_rate"
 
@@ -22,7 +23,7 @@ def with_gauge_ends(run: Run) -> Run:
     if others:
         x, z = (np.append(*pair) for pair in zip((x, z), receivers.positions(run.source), strict=True))
     velocities = [name for name, share in zip(("vx", "vz"), receivers.fibre_direction, strict=True) if share]
-    return run.replace(receivers={"x": x, "z": z, "components": list(dict.fromkeys(velocities + others))})
+    return varied(run, receivers=Receivers(x=x, z=z, components=list(dict.fromkeys(velocities + others))))
 
 
 def at_channels(run: Run, traces: Traces) -> Traces:

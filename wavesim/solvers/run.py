@@ -1,6 +1,6 @@
 """A run: a model, a source, receivers, a recording and solver settings that agree with each other."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -165,6 +165,11 @@ def _require_on_grid(section: Section, axis: str, values: FloatArray, key: str) 
         raise InputError(
             f"{place}; move it, check for a transposed grid, or set solver.{axis} to continue the edge cells", key
         )
+
+
+def varied(run: Run, **changes: Any) -> Run:
+    """A solver's own variation of a run. It is not checked again, as its points may lie a little past the bounds."""
+    return run.model_copy(update=changes)
 
 
 def strata_for(run: Run) -> Strata:

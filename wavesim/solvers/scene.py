@@ -13,7 +13,7 @@ from wavesim.earth.section import Section
 from wavesim.earth.stiffness import Stiffness
 from wavesim.earth.strata import Strata
 from wavesim.errors import InputError
-from wavesim.solvers.run import Run, strata_for
+from wavesim.solvers.run import Run, strata_for, varied
 from wavesim.survey.pulse import Pulse
 
 
@@ -72,7 +72,7 @@ class Scene:
 
     def unbounded(self) -> "Scene":
         """The same experiment in the source's own medium."""
-        run = self.run.replace(solver=self.run.solver.replace(top="absorbing")) if self.has_free_top else self.run
+        run = varied(self.run, solver=self.run.solver.replace(top="absorbing"))
         return Scene(run, self.strata.unbounded(run.source.x, run.source.z), self.pulse, self.x, self.z)
 
     @property

@@ -78,7 +78,7 @@ class Gather:
 
     def to_segy(self, path: str | PathLike[str]) -> None:
         """Write SEG-Y revision 1. The file takes its name only when it is whole."""
-        from wavesim.io.segy import write_segy
+        from wavesim.io.segy_writer import write_segy
 
         write_segy(self, path)
 

@@ -10,6 +10,7 @@ from wavesim.solvers.grid.layout import Grid
 from wavesim.solvers.grid.points import POINT
 from wavesim.solvers.reflectivity.solver import reflectivity_traces, reflectivity_warnings
 from wavesim.solvers.result import Traces
+from wavesim.solvers.run import varied
 from wavesim.solvers.scene import Scene
 
 _REACH = POINT.half_width + 3  # cells
@@ -44,7 +45,7 @@ class NearField:
             return None
         recording = run.recording.replace(end=min(end, run.recording.end))
         local = replace(
-            scene, run=run.replace(recording=recording, snapshots=None), x=scene.x[near], z=scene.z[near], section=None
+            scene, run=varied(run, recording=recording, snapshots=None), x=scene.x[near], z=scene.z[near], section=None
         )
         local, warnings = local.with_strata(scene.strata.levelled(run.source.x)).within_reach(), []
         heard = len(local.strata.media)

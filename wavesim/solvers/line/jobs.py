@@ -13,7 +13,7 @@ from wavesim.arrays import Array, FloatArray
 from wavesim.earth.model import strata_of
 from wavesim.errors import SimulationError
 from wavesim.solvers.result import Plan
-from wavesim.solvers.run import Run
+from wavesim.solvers.run import Run, varied
 from wavesim.solvers.simulation import Simulation, gathers_of
 from wavesim.survey.gather import Gather
 
@@ -93,9 +93,8 @@ def simulation_of(run: Run, job: Job, threads: int | None) -> tuple[Simulation, 
     if run.receivers.gauge_length is not None:
         changes["fibre_angle"] = math.degrees(math.atan2(*run.receivers.fibre_direction))
     solver = run.solver.replace(x=None) if len(job.shots) > 1 else run.solver
-    # The run has been checked, and rounding an offset must not push a receiver over the domain's edge.
-    one = {"source": run.source.at(job.shots[0]), "receivers": run.receivers.replace(**changes), "solver": solver}
-    return Simulation(run.model_copy(update=one), threads, trimmed=True), places
+    one = varied(run, source=run.source.at(job.shots[0]), receivers=run.receivers.replace(**changes), solver=solver)
+    return Simulation(one, threads, trimmed=True), places
 
 
 def compute(run: Run, job: Job, threads: int | None) -> Outcome:

@@ -15,6 +15,7 @@ from wavesim.earth.strata import Strata
 from wavesim.solvers.reflectivity.kernel import Fields, direct_fields, layered_fields
 from wavesim.solvers.reflectivity.quadrature import Quadrature
 from wavesim.solvers.result import Plan, Progress, Traces, require_memory
+from wavesim.solvers.run import varied
 from wavesim.solvers.scene import Scene
 from wavesim.survey.movie import Movie
 from wavesim.survey.spectra import Synthesis
@@ -123,7 +124,7 @@ def _tilted_response(scene: Scene, wanted: BoolArray, omega: ComplexArray, threa
     upright = replace(scene, strata=Strata((Upright(medium),), ()), x=x, z=z)
     fields: Fields = {}
     for share, source in parts:
-        turned = replace(upright, run=run.model_copy(update={"source": source, "receivers": receivers}))
+        turned = replace(upright, run=varied(run, source=source, receivers=receivers))
         for name, field in _direct_response(turned, wanted, omega, threads).items():
             fields[name] = fields.get(name, 0) + share * field
     if not run.source.is_sh:
