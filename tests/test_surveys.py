@@ -2,12 +2,13 @@
 
 import errno
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 
 import numpy as np
@@ -117,6 +118,17 @@ def test_any_executor_gives_the_same_gathers_in_memory(unbroken, project):
     with ThreadPoolExecutor(2) as executor:
         ws.simulate(ws.load_run(project / "run.toml"), executor=executor).save(project / "out")
     assert_same(project, unbroken)
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_processes_forked_after_a_threaded_run_work_too(method, all_cores):
+    run = with_sources(
+        shot(stack(A | {"base": [[0, 150], [900, 200]]}, B), "force_y", end=0.2, method=method), x=[0, 50]
+    )
+    here = ws.simulate(run)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as executor:
+        assert worst_misfit(ws.simulate(run, executor=executor), here) < 1e-5
 
 
 @pytest.mark.parametrize("workers", ["1", "2"])

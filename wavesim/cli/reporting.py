@@ -51,9 +51,9 @@ def reported() -> Iterator[None]:
     except MemoryError:
         _stop("ran out of memory; use a coarser grid or fewer receivers", _FAILED)
     except KeyboardInterrupt:
-        _stop("interrupted; no partial result was kept", _INTERRUPTED)
+        _stop("interrupted; no partial file was kept", _INTERRUPTED)
     except SystemError as error:
         # numba wraps a Ctrl-C that arrives inside a compiled call.
         if not isinstance(error.__cause__, KeyboardInterrupt | SystemError):
             raise
-        _stop("interrupted; no partial result was kept", _INTERRUPTED)
+        _stop("interrupted; no partial file was kept", _INTERRUPTED)

@@ -151,14 +151,11 @@ def _segy_layouts(data: Array) -> Iterator[_Layout]:
     for start, in_binary in product(starts, (True, False)):
         samples = field(3269, "u4", True) or field(3221, "u2") if in_binary else field(start + _SAMPLE_COUNT, "u2")
         layout = _Layout(order, field(3225, "u2"), start, end, _HEADER * (1 + extra_headers), samples)
-        # One short trace, or the part of one, could pass for several of another length.
+        # If both lengths fit the file, the right one has the next trace's header after it.
         stated = field(start + _SAMPLE_COUNT, "u2")
-        if in_binary and stated not in (0, samples) and layout._replace(samples=stated).records(data) is not None:
-            layout = (
-                layout
-                if field(start + layout.header + samples * layout.dtype.itemsize + _SAMPLE_COUNT, "u2") == stated
-                else layout._replace(samples=stated)
-            )
+        following = field(start + layout.header + samples * layout.dtype.itemsize + _SAMPLE_COUNT, "u2")
+        if following != stated and layout._replace(samples=stated).records(data) is not None:
+            layout = layout._replace(samples=stated)
         yield layout
 
 

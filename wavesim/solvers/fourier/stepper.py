@@ -64,7 +64,7 @@ class Stepper:
         frame, physics, rock, dt = model.frame, model.physics, model.rock, clock.dt
         grid, dtype, jobs = frame.grid, frame.dtype, 2 + 2 * physics.psv
         nx, nz = grid.x.size, grid.z.size
-        self._series, self._probes, self._nx = iter(series), probes, nx
+        self._series, self._nx = iter(series), nx
         pitch = nx + 16 * (nx % 32 == 0)  # An odd number of cache lines spreads a column over the whole cache.
         x_scale, z_scale = frame.speed * dt / grid.x.spacing, frame.speed * dt / grid.z.spacing
         across, down = transforms_for(nx, x_scale, dtype, threads), transforms_for(nz, z_scale, dtype, threads)
@@ -87,6 +87,7 @@ class Stepper:
 
         x_strips = _strip_arrays(grid.x, model.x_impedance * x_scale, dtype, slots.ROWS)
         arrays = (dtype.type(dt), work, self.fields, dx, dz, kept, rock, x_strips, across, across.scratch.view(dtype))
+        self._record = bind(kernels.record, self.fields, *probes, later=(np.zeros(1, dtype),))
         self._updates = []
         for fraction in map(dtype.type, _FRACTIONS):
             last = bool(fraction == 1)
@@ -99,7 +100,7 @@ class Stepper:
     def advance(self, out: FloatArray) -> None:
         source = next(self._series)
         self.step(source if np.abs(source).max() > 1e-12 else None)
-        kernels.record(self.fields, *self._probes, out)
+        self._record(out)
 
     def field(self, slot: int) -> FloatArray:
         return self.fields[:, slot, : self._nx].copy()

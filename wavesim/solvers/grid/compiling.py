@@ -3,8 +3,10 @@
 numba's cache notices edits only in a kernel's own file, so after editing another, delete it from __pycache__.
 """
 
+import os
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -16,6 +18,7 @@ serial: Any = numba.njit(_nrt=False, **_OPTIONS)
 inlined: Any = numba.njit(_nrt=False, forceinline=True, **_OPTIONS | {"cache": False})
 parallel: Any = numba.njit(parallel=True, **_OPTIONS)
 prange: Any = numba.prange
+_PROCESS = os.getpid()
 
 
 def bind(kernel: Any, *arguments: Any, later: tuple[Any, ...] = ()) -> Callable[..., None]:
@@ -23,4 +26,14 @@ def bind(kernel: Any, *arguments: Any, later: tuple[Any, ...] = ()) -> Callable[
 
     It takes further arguments of the same types as those in `later`.
     """
+    if os.getpid() != _PROCESS and kernel.targetoptions.get("parallel"):
+        kernel = _without_threads(kernel)
     return partial(kernel.compile(tuple(map(numba.typeof, arguments + later))), *arguments)
+
+
+@cache
+def _without_threads(kernel: Any) -> Any:
+    """For a forked process, which OpenMP would abort. The twin has its own name, as the cache ignores options."""
+    twin = FunctionType(kernel.py_func.__code__, kernel.py_func.__globals__)
+    twin.__qualname__ += "_without_threads"
+    return numba.njit(**_OPTIONS)(twin)
