@@ -152,7 +152,7 @@ def with_cell(value, usual):
         ({"nx": 60, "nz": 100}, "grid.vp: is 100 x 60, but nx x nz is 60 x 100; transpose"),
         ({"vs": np.tile(1000.0 * (np.arange(100) > 9)[:, None], 60)}, "looks transposed"),
         ({"vs": np.ones(60)}, "of shape (60,)"),
-        ({"vp": with_cell(np.nan, 2000)}, "grid.vp: at x = 700 m, z = 155 m (cell [70, 31]): 1 values are NaN"),
+        ({"vp": with_cell(np.nan, 2000)}, "grid.vp: at x = 700 m, z = 155 m (cell [70, 31]): is NaN (1 in all)"),
         ({"vp": with_cell(np.inf, 2000)}, "cell [70, 31]"),
         ({"vp": with_cell(-999, 2000)}, "cell [70, 31]"),
         ({"vs": with_cell(-1000, 1000)}, "cell [70, 31]"),

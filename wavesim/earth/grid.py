@@ -123,7 +123,7 @@ class Grid(Spec):
     def refuse_cell(self, error: InputError, i: int, j: int) -> NoReturn:
         problem, values = error.problem, self.properties.get(error.key)
         if values is not None and np.isnan(values).any():
-            problem = f"{np.count_nonzero(np.isnan(values)):,} values are NaN; fill them"
+            problem = f"is NaN ({np.count_nonzero(np.isnan(values)):,} in all); fill the gaps"
         elif "looks like" in problem:
             unit = "km/s" if "km/s" in problem else "g/cm3" if "g/cm3" in problem else "GPa"
             problem = f'{problem.split(";")[0]}; set units = {{ {error.key} = "{unit}" }}, or give SI units'

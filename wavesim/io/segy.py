@@ -23,9 +23,12 @@ _FEET, _ANGULAR_UNITS = 2, (2, 3, 4)
 def read_segy(path: str | PathLike[str]) -> Gather:
     """SEG-Y of any revision, or SU."""
     try:
-        return read_traces(TraceFile.open(Path(path)))
+        gather = read_traces(TraceFile.open(Path(path)))
     except InputError as error:
         raise error.in_file(path) from None
+    # A lone shot needs no numbers, and without them its arrays can be cut down freely.
+    is_lone = np.all(gather.record == 1) and np.array_equal(np.asarray(gather.channel), 1 + np.arange(len(gather.data)))
+    return replace(gather, record=None, channel=None, cdp=None) if is_lone else gather
 
 
 def start_times(file: TraceFile) -> FloatArray:

@@ -96,7 +96,7 @@ def _binary_header(gather: Gather, line: Line) -> dict[int, Values]:
 
 def _trace_headers(gather: Gather, line: Line, before: int) -> dict[int, Values]:
     (traces, samples), layout, midpoint = gather.data.shape, line.layout, gather.midpoint
-    number, record = np.arange(1, traces + 1), 0 if gather.record is None else gather.record
+    number, record = np.arange(1, traces + 1), int(line.order != "stack") if gather.record is None else gather.record
     code, unit, _ = COMPONENTS.get(gather.component, _UNKNOWN)
     return {
         TraceField.TRACE_SEQUENCE_LINE: before + number,

@@ -127,7 +127,8 @@ def gathers_of(run: Run, chosen: Plan, traces: Traces, shot: int = 0) -> dict[st
     x, z = run.receivers.positions(source)
     common: dict[str, Any] = {"source_x": source.x, "source_z": source.z, "receiver_x": x, "receiver_z": z}
     common |= {"start": run.recording.start, "interval": run.recording.interval, "notes": notes}
-    common |= {"record": np.full(len(x), shot + 1), "channel": np.arange(1, len(x) + 1)}
+    if run.source.count > 1:
+        common |= {"record": np.full(len(x), shot + 1), "channel": np.arange(1, len(x) + 1)}
     return {name: Gather(data=data, component=name, **common) for name, data in traces.items()}
 
 

@@ -23,7 +23,7 @@ class Gather:
 
     The four coordinates [m] have a value for each trace; z is positive down. `component` is empty for a file that
     does not say what it holds. `notes` are the lines that describe the run in the SEG-Y text header.
-    `record` and `channel` number each trace's shot and receiver from 1, and `cdp` its midpoint bin, where known.
+    `record` and `channel` number a survey's shots and receivers from 1, and `cdp` its midpoint bins.
     """
 
     data: FloatArray = field(repr=False)
