@@ -93,6 +93,13 @@ def test_every_kind_of_file_gives_the_same_grid(name, tmp_path):
     assert grid_from(tmp_path, name, GRID_FILES[name]).grid == ws.Grid(dx=10, dz=5, vp=VP, vs=900, density=2000)
 
 
+@pytest.mark.parametrize("nx, nz", [(20, 100), (100, 20), (200, 300)])
+def test_a_raw_grid_that_varies_along_x_alone_is_not_taken_for_transposed(nx, nz, tmp_path):
+    for profile in (np.linspace(2000, 3000, nx), np.where(np.arange(nx) < 7, 2000, 3000)):
+        model = grid_from(tmp_path, "vp.bin", np.repeat(profile, nz).astype("<f4").tobytes(), f"nx = {nx}\nnz = {nz}")
+        np.testing.assert_allclose(model.grid.properties["vp"][:, 5], profile)
+
+
 def test_units_may_stand_beside_a_file(tmp_path):
     np.save(tmp_path / "vp.npy", VP / 1000)
     text = GRID.replace('"{}"', '{ file = "vp.npy", units = "km/s" }')
@@ -115,7 +122,7 @@ class Trap:
         ("a.bin", VP.tobytes(), "nx = 30\nnz = 40", "float64"),
         ("a.bin", GRID_FILES["vp.bin"], "", "give nx and nz"),
         ("a.bin", GRID_FILES["vp.bin"], "nx = 40\nnz = 30", "looks transposed"),
-        ("a.bin", (VP // 100 * 100).T.astype("<f4").tobytes(), "nx = 30\nnz = 40", "looks transposed"),
+        ("a.bin", VP.T.astype("<f4").tobytes(), "nx = 30\nnz = 40", "looks transposed"),
         ("a.sgy", GRID_FILES["vp.SEGY"][:-100], "", "cut short"),
         ("a.sgy", GRID_FILES["vp.SEGY"][:-400], "nx = 30", "is 29 x 40"),
         ("a.txt", b"2000 2100 2200\n" * 80, "nx = 30\nnz = 10", "is text"),

@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, WrapValidator
 
 from wavesim.errors import InputError, suggestion
 
@@ -115,3 +115,20 @@ def _expand_series(value: Any) -> Any:
 
 # A number, a list, or { start, stop, step } with the stop included.
 Series = Annotated[tuple[Number, ...], Field(min_length=1), BeforeValidator(_expand_series)]
+
+
+def _number_or_series(value: Any, as_series: Any) -> Any:
+    try:
+        values = as_series(value)
+    except pydantic.ValidationError as error:
+        if isinstance(value, int | float | str):  # A lone number has no place in a list to name.
+            raise _reword({**error.errors()[0], "loc": ()}) from None
+        raise
+    return values[0] if len(values) == 1 else values
+
+
+# A `Series` in which a single value stays a plain number.
+if TYPE_CHECKING:
+    NumberOrSeries = Any
+else:
+    NumberOrSeries = Annotated[Series, WrapValidator(_number_or_series), PlainSerializer(lambda value: value)]

@@ -120,7 +120,7 @@ def _from_raw(path: Path, data: Array, shape: _Shape) -> tuple[Array, str]:
     is_big = _odd_share(big) < 0.2 * _odd_share(little)
     values = big if is_big else little
     if _looks_transposed(values, nx, nz):
-        problem = f"looks transposed: it is smooth as {nz} columns of {nx}, not as {nx} of {nz}"
+        problem = f"looks transposed: its values run as {nz} columns of {nx}, not as {nx} of {nz}"
         raise InputError(f"{problem}; swap nx and nz, or save it with depth as the fast axis")
     return values.reshape(nx, nz), f"raw {'big' if is_big else 'little'}-endian float32"
 
@@ -133,13 +133,22 @@ def _odd_share(values: Array) -> float:
 
 
 def _looks_transposed(values: Array, nx: int, nz: int) -> bool:
-    """Neighbours along x lie nz values apart, and a column ends after every nz. Here nx fits those better."""
-    if min(nx, nz) < 8:
+    """Values jump where a column ends, and are like those one column on. Here columns of nx fit that better."""
+    if min(nx, nz) < 8 or nx == nz:
         return False
-    place = np.linspace(0, len(values) - max(nx, nz) - 1, 200_003).astype(np.int64)
-    with np.errstate(all="ignore"):
-        here = values[place].astype(float)
-        usual, as_given, swapped = (np.abs(values[place + lag] - here).mean() for lag in (1, nz, nx))
-        at_ends, at_other_ends = (np.abs(values[n::n].astype(float) - values[n - 1 : -1 : n]).mean() for n in (nz, nx))
-        is_smoother = as_given > 2 * swapped and as_given > 0.1 * here.std()
-        return bool(is_smoother or (as_given > swapped and at_other_ends > 3 * max(at_ends, usual)))
+
+    def change(at: Array, lag: int = 1) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.abs(values[at].astype(float) - values[at - lag]).mean())
+
+    ends, other_ends = np.arange(nz, len(values), nz), np.arange(nx, len(values), nx)
+    anywhere = np.linspace(max(nx, nz), len(values) - 1, 200_003).astype(np.int64)
+    as_given, swapped = change(anywhere, nz), change(anywhere, nx)
+    if nx % nz == 0:  # The other ends are all ends too.
+        return as_given > 2 * swapped
+    at_other_ends, at_ends = (
+        change(np.setdiff1d(other_ends, ends)),
+        change(np.setdiff1d(ends, other_ends) if nz % nx else ends),
+    )
+    jumps = at_other_ends > 2.5 * change(anywhere[(anywhere % nx > 0) & (anywhere % nz > 0)])
+    return jumps and (as_given > 2 * swapped or (as_given > swapped and at_other_ends > 1.5 * at_ends))

@@ -1,14 +1,14 @@
 """Where the source and the receivers are, and what is recorded."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from wavesim.arrays import FloatArray, Values
+from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
-from wavesim.schema import AnyCase, Number, Positive, Series, Spec
+from wavesim.schema import AnyCase, Number, NumberOrSeries, Positive, Series, Spec
 from wavesim.survey.wavelets import AnyWavelet
 
 Component = Literal["vx", "vy", "vz", "ux", "uy", "uz", "pressure", "strain_rate"]
@@ -23,16 +23,6 @@ def _refuse_repeats(names: tuple[str, ...], key: str) -> None:
         raise InputError(f"{list(names)} names one twice; list each once", key)
 
 
-if TYPE_CHECKING:
-    _Positions = Values
-else:  # One position stays a plain number.
-    _Positions = Annotated[
-        Series,
-        AfterValidator(lambda values: values[0] if len(values) == 1 else values),
-        PlainSerializer(lambda value: value),
-    ]
-
-
 class Source(Spec):
     """A line source at (`x`, `z`) [m]. A sequence or a range for either makes a survey, with a shot at each position.
 
@@ -41,8 +31,8 @@ class Source(Spec):
     """
 
     kind: Annotated[Literal["explosion", "force_x", "force_y", "force_z", "moment_tensor"], AnyCase]
-    x: _Positions
-    z: _Positions
+    x: NumberOrSeries
+    z: NumberOrSeries
     wavelet: AnyWavelet
     amplitude: Number = 1.0
     mxx: Number | None = None
