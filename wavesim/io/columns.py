@@ -40,17 +40,17 @@ class Heading(NamedTuple):
         """From such forms as "Vp (km/s)", "Vp, km/s" and "vp_km/s"."""
         text = " ".join(text.lstrip("#%").split())
         if found := re.fullmatch(r"(.+?) ?[(\[](.*)[)\]]", text[:200]):
-            return cls(text, _plain_name(found[1]), found[2].strip())
+            return cls(text, plain_name(found[1]), found[2].strip())
         for gap in reversed(list(re.finditer(r"[ ,._/]+|$", text[:200]))):
-            name, unit = _plain_name(text[: gap.start()]), re.sub(r"^in[ _]", "", text[gap.end() :])
+            name, unit = plain_name(text[: gap.start()]), re.sub(r"^in[ _]", "", text[gap.end() :])
             unit = unit.replace("_per_", "/").replace("_", "/")
             # In RHO_OLD or VP/VS the rest is part of the name.
             if knows(name) and (not unit or is_unit(unit) or ("/" in unit and gap[0] != "/")):
                 return cls(text, name, unit)
-        return cls(text, _plain_name(text), "")
+        return cls(text, plain_name(text), "")
 
 
-def _plain_name(text: str) -> str:
+def plain_name(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.strip().lower())
 
 

@@ -27,14 +27,14 @@ class Curve(NamedTuple):
     values: Callable[[], FloatArray]
 
 
-def is_las(path: Path) -> bool:
-    return bool(re.search(r"^[ \t]*~[VWC]", read_text(path, warn=False)[:100_000], re.MULTILINE | re.IGNORECASE))
+def is_las(text: str) -> bool:
+    return bool(re.search(r"^[ \t]*~[VWC]", text[:100_000], re.MULTILINE | re.IGNORECASE))
 
 
 def read_curves(path: Path, knows: Callable[[str], bool]) -> tuple[list[Curve], bool]:
     """The curves, and whether the first is known to be the file's index."""
-    if is_las(path):
-        return _from_las(read_text(path, warn=False)), True
+    if is_las(text := read_text(path, warn=False)):
+        return _from_las(text), True
     table = Table.read(path, knows, "depth and a sonic curve such as DT or VP; or name yours with curves = { ... }")
     return [
         Curve(each.name, each.unit, "", partial(table.numbers, index)) for index, each in enumerate(table.headings)

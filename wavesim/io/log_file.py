@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from wavesim.arrays import FloatArray
 from wavesim.earth.well_log import LIMITS, Blocking, WellLog
 from wavesim.errors import InputError, suggestion
+from wavesim.io.columns import plain_name
 from wavesim.io.curves import Curve, read_curves
 from wavesim.io.text import existing_file
 from wavesim.schema import Spec
@@ -60,7 +61,7 @@ def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]],
     given = _LogTable(**table)
     path = existing_file(folder, given.file, "file")
     names = {name for names in _NAMES.values() for name in names.split()} | {
-        _plain(name) for _, name in given.curves if name
+        plain_name(name) for _, name in given.curves if name
     }
     try:
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
@@ -70,10 +71,6 @@ def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]],
     except InputError as error:
         raise error.in_file(path) from None
     return layers, [f"{path.name}: {note}" for note in (*reader.notes, *notes)]
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\s_-]+", "_", name.strip().lower())
 
 
 def _kinds(role: str) -> tuple[str, ...]:
@@ -139,13 +136,13 @@ class _Reader:
     def _candidates(self, role: str) -> list[Curve]:
         curves = self._curves[self._indexed and role != "depth" :]
         if (name := getattr(self._given.curves, role)) is not None:
-            chosen = [curve for curve in curves if _plain(curve.name) == _plain(name)]
+            chosen = [curve for curve in curves if plain_name(curve.name) == plain_name(name)]
             if not chosen:
                 hint = suggestion(name, [curve.name for curve in curves[:40]])
                 raise InputError(f"there is no curve {name!r}; {hint}", f"curves.{role}")
             return chosen
         names = _NAMES[role].split()
-        exact = [curve for name in names for curve in curves if _plain(curve.name) == name]
+        exact = [curve for name in names for curve in curves if plain_name(curve.name) == name]
         if role == "depth":
             return exact
         # Less sure signs count only with a unit of the right kind.

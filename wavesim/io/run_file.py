@@ -73,10 +73,10 @@ def load_model_or_run(path: Path, overrides: Overrides) -> tuple[Model, Run | No
 
 
 def _read_model(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() in _TABLE_SUFFIXES and not re.search(
-        r"(?m)^ *\[\[?(layers|grid|log)\b", read_text(path, warn=False)[:100_000]
-    ):
-        return {"layers": path.name} if not is_las(path) and is_layer_table(path) else {"log": {"file": path.name}}
+    if path.suffix.lower() in _TABLE_SUFFIXES:
+        start = read_text(path, warn=False)[:100_000]
+        if not re.search(r"(?m)^ *\[\[?(layers|grid|log)\b", start):
+            return {"layers": path.name} if not is_las(start) and is_layer_table(path) else {"log": {"file": path.name}}
     return read_toml(path)
 
 

@@ -80,12 +80,12 @@ class SurveyFolder:
     def _write_gathers(self, stage: Path) -> None:
         from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
 
-        run, load = self._survey.run, lru_cache(maxsize=2)(self._store.load)
+        run, line, load = self._survey.run, line_of(self._survey.run), lru_cache(maxsize=2)(self._store.load)
         job_of = {shot: job for job in self._survey.jobs for shot in job.shots}
 
         def shots(component: str) -> Iterator[Gather]:
             return (load(job_of[shot], (component,)).gathers(run, shot)[component] for shot in range(run.source.count))
 
         for component in run.receivers.components:
-            write_in_place(shots(component), line_of(run), stage / f"{component}.sgy")
+            write_in_place(shots(component), line, stage / f"{component}.sgy")
         overview([next(shots(component)) for component in run.receivers.components]).savefig(stage / PICTURE)

@@ -2,20 +2,14 @@
 
 import numpy as np
 
-from wavesim.arrays import BoolArray, FloatArray, IntArray
-from wavesim.solvers.grid.layout import LANES
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.solvers.grid.layout import LANES, spans_of
 from wavesim.solvers.grid.points import POINT
 from wavesim.solvers.grid.tables import SampledModel
 
 # The shortest waves on a leapfrog grid outrun the rock's, and so would the noise from an edge that moves inward.
 _SPEED_MARGIN = 1.2
 _CELL_MARGIN = POINT.half_width + 12
-
-
-def row_spans(marked: BoolArray) -> IntArray:
-    """(columns, 2): the first marked row of each column, and the one after its last."""
-    last = (marked.shape[1] - marked[:, ::-1].argmax(axis=1)) * marked.any(axis=1)
-    return np.column_stack([marked.argmax(axis=1), last])
 
 
 class Horizon:
@@ -34,7 +28,7 @@ class Horizon:
 
     def active(self, start: float, end: float) -> IntArray:
         """The rows of each column to compute between these times."""
-        return row_spans((self._first <= end) & (self._last >= start))
+        return spans_of((self._first <= end) & (self._last >= start))
 
     def _times(self, points: FloatArray) -> FloatArray:
         """From the box that holds the points."""

@@ -10,10 +10,10 @@ import scipy.sparse
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.solvers.fd import kernels
-from wavesim.solvers.fd.horizon import Horizon, row_spans
+from wavesim.solvers.fd.horizon import Horizon
 from wavesim.solvers.grid.compiling import bind
 from wavesim.solvers.grid.contacts import Patch
-from wavesim.solvers.grid.layout import LANES, SXZ, SZZ, VX, VZ, Axis
+from wavesim.solvers.grid.layout import LANES, SXZ, SZZ, VX, VZ, Axis, spans_of
 from wavesim.solvers.grid.points import Stencils
 from wavesim.solvers.grid.scheme import Clock
 from wavesim.solvers.grid.strips import REACH, THIRD_DIFFERENCE, Profile, Strips, strip_impedances
@@ -50,7 +50,7 @@ class Coefficients:
             coupled |= np.abs(model.entries(name)).max(axis=1)[model.index] > 0
         coupled = scipy.ndimage.maximum_filter(coupled, (3, 2 * operators.means.shape[1] + 1))
         self.rock = kernels.Rock(
-            *(model.index, model.buoyancies, model.stiffnesses, row_spans(coupled), physics.psv, physics.solids),
+            *(model.index, model.buoyancies, model.stiffnesses, spans_of(coupled), physics.psv, physics.solids),
             *(physics.bulk, names.index("root55") if coupled.any() else 0, physics.solids * physics.coupled_loss),
         )
 

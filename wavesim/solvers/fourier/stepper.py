@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import scipy.ndimage
 
-from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
+from wavesim.arrays import Array, FloatArray
 from wavesim.solvers.fourier import kernels, slots, sweeps
 from wavesim.solvers.fourier.derivatives import differentiate_by_scipy, slip_patches, transforms_for
 from wavesim.solvers.grid.compiling import bind
-from wavesim.solvers.grid.layout import Axis
+from wavesim.solvers.grid.layout import Axis, spans_of
 from wavesim.solvers.grid.points import Stencils
 from wavesim.solvers.grid.scheme import Clock
 from wavesim.solvers.grid.strips import REACH, Profile, Strips, strip_impedances
@@ -45,14 +45,9 @@ class Coefficients:
         normal = np.count_nonzero(coupling[:, 1:], axis=1)[row_of] > 0
         shear = scipy.ndimage.maximum_filter(normal, 2 * means.shape[1] + 1)
         arrays = pack(physics.buoyancies()), pack(physics.elastic()), solids, pack(physics.dilatation()), coupling
-        spans = np.column_stack([*_span(normal), *_span(shear)])
+        spans = np.hstack([spans_of(normal), spans_of(shear)])
         self.rock = sweeps.Rock(*arrays, row_of, spans, np.zeros(nx, model.frame.dtype))
         self.x_impedance, self.z_impedance = strip_impedances(model)
-
-
-def _span(marked: BoolArray) -> tuple[IntArray, IntArray]:
-    """The first marked column of each row, and the one after its last."""
-    return marked.argmax(axis=1), (marked.shape[1] - marked[:, ::-1].argmax(axis=1)) * marked.any(axis=1)
 
 
 class Stepper:

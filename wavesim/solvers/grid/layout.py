@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import BoolArray, FloatArray, IntArray
 
 # Each field's offset from its node in cells, along x and z.
 STAGGER = {"vx": (0.5, 0.0), "sxx": (0.0, 0.0), "sxz": (0.5, 0.5), "vz": (0.0, 0.5), "szz": (0.0, 0.0)}
@@ -51,3 +51,9 @@ class Grid:
     @property
     def cells(self) -> int:
         return self.x.size * self.z.size
+
+
+def spans_of(marked: BoolArray) -> IntArray:
+    """(lines, 2): the first marked place on each line, and the one after its last."""
+    last = (marked.shape[1] - marked[:, ::-1].argmax(axis=1)) * marked.any(axis=1)
+    return np.column_stack([marked.argmax(axis=1), last])
