@@ -22,9 +22,13 @@ from .earth.stiffness import Stiffness as Stiffness
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .errors import SimulationError as SimulationError
+from .io.coefficient_file import load_coefficients as load_coefficients
 from .io.run_file import load_model as load_model
 from .io.run_file import load_run as load_run
 from .io.survey_folder import run_survey as run_survey
+from .processing.inversion.entry import invert as invert
+from .processing.inversion.result import Inversion as Inversion
+from .processing.inversion.result import Solution as Solution
 from .processing.measurement import Measurement as Measurement
 from .processing.measurement import measure_coefficients as measure_coefficients
 from .processing.sorting import nmo as nmo

@@ -34,6 +34,7 @@ _KINDS: dict[str, dict[str, tuple[float, str]]] = {
     },
     "stiffness": {"Pa": (1, "n/m2"), "MPa": (1e6, ""), "GPa": (1e9, "")},
     "time": {"s": (1, ""), "ms": (1e-3, ""), "us": (1e-6, "")},
+    "frequency": {"Hz": (1, "hertz 1/s"), "kHz": (1e3, "")},
     "angle": {"degrees": (1, "deg degree \u00b0"), "radians": (57.29577951308232, "rad")},
     "number": {"1": (1, "- none unitless dimensionless")},
 }

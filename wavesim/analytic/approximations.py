@@ -29,7 +29,7 @@ class _Case:
 
     @property
     def omega_h(self) -> list[FloatArray]:
-        thicknesses = np.diff(strata_of(self.model).depths())
+        thicknesses = strata_of(self.model).thicknesses[1:-1]
         return [2 * np.pi * self.frequency * thicknesses[layer - 1] for layer in self.layers[1:-1]]
 
     @property

@@ -9,9 +9,9 @@ from wavesim.arrays import ComplexArray, Values
 
 
 def matrix(*rows: tuple[Values, ...]) -> ComplexArray:
-    """A batch of matrices from rows of numbers or one-dimensional arrays."""
-    batch = max(np.size(entry) for row in rows for entry in row)
-    result = np.empty((len(rows), len(rows[0]), batch), dtype=complex)
+    """A batch of matrices from rows of numbers or arrays."""
+    batch = np.broadcast([0], *(entry for row in rows for entry in row)).shape
+    result = np.empty((len(rows), len(rows[0]), *batch), dtype=complex)
     for i, row in enumerate(rows):
         for j, entry in enumerate(row):
             result[i, j] = entry

@@ -99,10 +99,8 @@ def coefficients(
 
     strata, order = strata_of(model), slice(None, None, -1 if upward else 1)
     media = strata.stiffnesses(frequency.ravel() if frequency.size > 1 else frequency.item())
-    fixed = np.diff([0.0, *strata.depths(), np.inf])
-    layer_thicknesses = [
-        dict(zip(swept, thicknesses, strict=True)).get(index, each) for index, each in enumerate(fixed)
-    ]
+    tried = dict(zip(swept, thicknesses, strict=True))
+    layer_thicknesses = [tried.get(index, each) for index, each in enumerate(strata.thicknesses)]
     stack = _Stack(media[order], layer_thicknesses[order], incident, free)
     omega = 2 * np.pi * frequency.ravel()[which_frequency]
     parts = []

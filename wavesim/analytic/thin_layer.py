@@ -33,7 +33,7 @@ def transfer_matrix(
     if index == len(model.layers) - 1 or model.stiffness(index, 1.0).is_fluid:
         raise InputError(f"{layer!r} is a fluid or the last layer; name a solid that has a thickness", "layer")
     shape, (frequency, p) = checks.outer([checks.frequencies(frequency), checks.numbers(slowness, "slowness", complex)])
-    thickness = np.diff([0.0, *strata_of(model).depths()])[index]
+    thickness = strata_of(model).thicknesses[index]
     return _transfer(model.stiffness(index, frequency), 2 * np.pi * frequency * thickness, p, order).reshape(
         *shape, 4, 4
     )

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from wavesim.analytic.reflection import coefficients
 from wavesim.cli.options import parse_series, parse_settings
+from wavesim.cli.outputs import report_table, require_outputs
 from wavesim.cli.reporting import say
-from wavesim.cli.tables import report_table, require_outputs
 from wavesim.errors import InputError
 from wavesim.io.run_file import load_model
-from wavesim.io.tables import coefficient_columns
+from wavesim.processing.columns import columns_of
 
 
 def coefficients_command(
@@ -23,7 +23,7 @@ def coefficients_command(
 ) -> None:
     model = load_model(model_file, parse_settings(settings))
     frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")
-    require_outputs(output, plot)
+    require_outputs(output, picture=plot, inputs=[model_file])
     for note in model.notes:
         say("note", note)
     try:
@@ -35,5 +35,5 @@ def coefficients_command(
         from wavesim.plot.figures import save_figure
 
         save_figure(coefficient_figure(found, f"{model_file.name}: {incident.upper()} from {side.lower()}"), plot)
-    columns = coefficient_columns(found)
+    columns = columns_of(found)
     report_table(columns, output, list(columns))

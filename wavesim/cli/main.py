@@ -118,6 +118,42 @@ def taup(
 
 
 @app.command()
+def invert(
+    data_file: Annotated[Path, typer.Argument(metavar="DATA.csv")],
+    model_file: Annotated[Path, typer.Option("--model", metavar="MODEL.toml", help="The layers, or a run file.")],
+    layer: Annotated[str, typer.Option(metavar="NAME", help="The source_rock layer to fit.")],
+    thickness: Annotated[
+        str | None, typer.Option(metavar="A:B", help="The metres to search, or one value to hold. Default: 0:200.")
+    ] = None,
+    kerogen: Annotated[str | None, typer.Option(metavar="A:B", help="The same for kerogen. Default: 0:0.5.")] = None,
+    saturations: Annotated[bool, typer.Option("--saturations", help="Fit oil and water too.")] = False,
+    waves: Annotated[str, typer.Option(metavar="pp|ps|pp,ps", help="The reflections to use.")] = "pp,ps",
+    magnitudes: Annotated[bool, typer.Option("--magnitudes", help="Leave out the phases.")] = False,
+    noise: Annotated[
+        float | None, typer.Option(metavar="S", help="The data's standard deviation. Default: from the best fit.")
+    ] = None,
+    settings: Settings = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE.json", help="Default: standard output.")
+    ] = None,
+    plot: Picture = None,
+) -> None:
+    """Fit a source rock's thickness and kerogen content to PP and PS coefficients."""
+    with reported():
+        from wavesim.cli.invert import invert_command
+
+        options = {
+            "thickness": thickness,
+            "kerogen": kerogen,
+            "saturations": saturations,
+            "waves": waves,
+            "magnitudes": magnitudes,
+            "noise": noise,
+        }
+        invert_command(data_file, model_file, layer, settings or [], options, output, plot)
+
+
+@app.command()
 def sort(
     segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy")],
     by: Annotated[str, typer.Option(metavar="cmp|offset")] = "cmp",
@@ -152,12 +188,13 @@ def plot(
 ) -> None:
     """Draw a SEG-Y gather."""
     with reported():
+        from wavesim.cli.outputs import require_outputs
         from wavesim.io.segy import read_segy
-        from wavesim.plot.figures import new_figure, require_picture_target, save_figure
+        from wavesim.plot.figures import new_figure, save_figure
 
         gather = read_segy(segy_file)
         output = output or segy_file.with_suffix(".png")
-        require_picture_target(output)
+        require_outputs(picture=output, inputs=[segy_file])
         figure = new_figure(7, 6.5, segy_file.name)
         gather.plot(style=style.lower(), gain=gain, time_power=time_power, ax=figure.add_subplot())
         save_figure(figure, output)

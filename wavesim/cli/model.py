@@ -6,8 +6,8 @@ import numpy as np
 import typer
 
 from wavesim.cli.options import parse_settings
+from wavesim.cli.outputs import require_outputs
 from wavesim.cli.reporting import printable
-from wavesim.cli.tables import require_outputs
 from wavesim.earth.model import Model, section_of, strata_of
 from wavesim.earth.overview import UNITS, layer_properties, reference_frequency
 from wavesim.io.model_export import export_model, require_export
@@ -21,7 +21,7 @@ def model_command(
     path: Path, settings: list[str], output: Path | None, plot: Path | None, spacing: float | None
 ) -> None:
     model, run = load_model_or_run(path, parse_settings(settings))
-    require_outputs(output, plot)
+    require_outputs(output, picture=plot, inputs=[path])
     if output:
         require_export(model, output, spacing)
     typer.echo("\n".join(map(printable, [*_describe(model), *model.notes])))

@@ -41,3 +41,11 @@ def parse_series(text: str, option: str) -> list[float]:
         except InputError as error:
             raise error.under(option) from None
     return values
+
+
+def parse_bounds(text: str, option: str) -> list[float]:
+    """LEAST:MOST, or one number."""
+    try:
+        return [float(part) for part in text.split(":")]
+    except ValueError:
+        raise InputError(f"{text!r} is not a range LEAST:MOST or a number", option) from None

@@ -8,13 +8,13 @@ import numpy as np
 import typer
 
 from wavesim.arrays import IntArray
-from wavesim.cli.tables import require_outputs
+from wavesim.cli.outputs import require_outputs
 from wavesim.errors import InputError
-from wavesim.io.atomic import require_file_target, staged_file
+from wavesim.io.atomic import staged_file
+from wavesim.io.number_table import write_csv
 from wavesim.io.segy import geometry_of, read_traces
 from wavesim.io.segy_layout import Line
 from wavesim.io.segy_writer import write_in_place
-from wavesim.io.tables import write_csv
 from wavesim.io.traces import TraceFile
 from wavesim.processing.sorting import Sorting, Velocity, nmo, stack
 from wavesim.survey.acquisition import UNITS
@@ -46,10 +46,7 @@ def sort_command(path: Path, options: SortOptions) -> None:
     output = options.output or path.with_name(
         f"{path.stem}_{kind}{'' if options.at is None else f'_{options.at:g}'}.sgy"
     )
-    require_file_target(output)
-    require_outputs(options.fold, options.plot)
-    if output.exists() and path.exists() and output.samefile(path):
-        raise InputError("is the input; choose another name", file=str(output))
+    require_outputs(output, options.fold, picture=options.plot, inputs=[path])
     try:
         file = TraceFile.open(path)
         geometry = geometry_of(file)

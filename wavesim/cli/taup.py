@@ -6,14 +6,14 @@ import numpy as np
 
 from wavesim.analytic.reflection import Coefficients, coefficients
 from wavesim.cli.options import parse_series
+from wavesim.cli.outputs import report_table, require_outputs
 from wavesim.cli.reporting import say
-from wavesim.cli.tables import report_table, require_outputs
 from wavesim.earth.model import strata_of
 from wavesim.errors import InputError
 from wavesim.io.run_file import load_run
 from wavesim.io.run_folder import read_folder
 from wavesim.io.segy import read_components
-from wavesim.io.tables import measurement_columns
+from wavesim.processing.columns import columns_of
 from wavesim.processing.measurement import Measurement, measure_coefficients, reflected_spread
 from wavesim.solvers.run import Run
 from wavesim.survey.gather import Gather
@@ -24,13 +24,13 @@ def taup_command(
 ) -> None:
     run, gathers = _load(inputs, run_file)
     frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")
-    require_outputs(output, plot)
+    require_outputs(output, picture=plot, inputs=[*inputs, run_file])
     try:
         measured = measure_coefficients(run, gathers, frequencies, degrees)
     except InputError as error:
         raise error.in_file(run_file or inputs[0]) from None
     exact = _exact(run, measured)
-    columns = measurement_columns(measured, exact)
+    columns = columns_of(measured, exact)
     if plot:
         from wavesim.plot.figures import save_figure
         from wavesim.plot.taup import taup_figure

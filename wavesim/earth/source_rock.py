@@ -64,26 +64,37 @@ class SourceRock(Spec):
 
     def medium(self, attenuation: Attenuation | None) -> Medium:
         """This rock under an attenuation law. Under standard linear solids Table 1 is always read as unrelaxed."""
-        if not self.lossy:
-            lossless = (MATERIALS[name].replace(q_dilatation=None, q_shear=None) for name in _CONSTITUENTS)
-            mixed = self.mix([material.medium(None).stiffness(0) for material in lossless])
+        constituents = constituents_of(self, attenuation)
+        if attenuation is None or not self.lossy:
+            mixed = self._mix([medium.stiffness(0) for medium in constituents])
             return ElasticMedium(mixed, effective_tilt(mixed, self.tilt))
-        if attenuation is None:
-            raise InputError("a lossy source rock needs an [attenuation] table with a frequency; or set lossy = false")
-        if attenuation.law == "sls":
-            attenuation = attenuation.replace(velocities="unrelaxed")
-        constituents = tuple(MATERIALS[name].medium(attenuation) for name in _CONSTITUENTS)
         return _LossyMixture(self, constituents, attenuation.frequency)
 
-    def mix(self, constituents: Sequence[Stiffness]) -> Stiffness:
-        """The rock's stiffness from those of illite, kerogen, oil and water."""
-        illite, pore, oil, water = constituents
-        if self.oil + self.water:
-            pore = kuster_toksoz(pore, wood([oil, water], [self.oil, self.water]), self.oil + self.water)
-        rock = backus([illite, pore], [1 - self.porosity, self.porosity])
-        if self.lenticular:
-            rock = rock._replace(c11=(1 - self.porosity) * illite.c11 + self.porosity * pore.c11)
-        return rock
+    def _mix(self, constituents: Sequence[Stiffness]) -> Stiffness:
+        return mixture(constituents, self.porosity, self.oil, self.water, self.lenticular)
+
+
+def constituents_of(rock: SourceRock, attenuation: Attenuation | None) -> tuple[Medium, ...]:
+    """Illite, kerogen, oil and water."""
+    materials = [MATERIALS[name] for name in _CONSTITUENTS]
+    if not rock.lossy:
+        return tuple(material.replace(q_dilatation=None, q_shear=None).medium(None) for material in materials)
+    if attenuation is None:
+        raise InputError("a lossy source rock needs an [attenuation] table with a frequency; or set lossy = false")
+    if attenuation.law == "sls":
+        attenuation = attenuation.replace(velocities="unrelaxed")
+    return tuple(material.medium(attenuation) for material in materials)
+
+
+def mixture(
+    constituents: Sequence[Stiffness], porosity: Values, oil: Values, water: Values, lenticular: bool
+) -> Stiffness:
+    """The stiffness of a `SourceRock`, or of arrays of them, from those of its constituents."""
+    illite, pore, *fluids = constituents
+    if np.any(oil + water):
+        pore = kuster_toksoz(pore, wood(fluids, [oil, water]), oil + water)
+    rock = backus([illite, pore], [1 - porosity, porosity])
+    return rock._replace(c11=(1 - porosity) * illite.c11 + porosity * pore.c11) if lenticular else rock
 
 
 @dataclass(frozen=True)
@@ -97,12 +108,12 @@ class _LossyMixture:
         return effective_tilt(self.stiffness(self.reference_frequency), self.rock.tilt) if self.rock.tilt else 0.0
 
     def stiffness(self, frequency: Values) -> Stiffness:
-        return self.rock.mix([medium.stiffness(frequency) for medium in self.constituents])
+        return self.rock._mix([medium.stiffness(frequency) for medium in self.constituents])
 
     def relaxations(self) -> Relaxations:
         """One solid with a strength for each stiffness, so that all five are exact at the reference frequency."""
         exact = self.stiffness(self.reference_frequency)
-        limit = self.rock.mix([medium.relaxations().unrelaxed for medium in self.constituents])
+        limit = self.rock._mix([medium.relaxations().unrelaxed for medium in self.constituents])
         # For one solid, loss over deficit is w tau. c33 and c55 shape the waves that cross the bedding.
         ratios = [now.imag / (high - now.real) for now, high in ((exact.c33, limit.c33), (exact.c55, limit.c55))]
         ratio = sum(ratios) / 2
@@ -119,7 +130,8 @@ def _check_parts(parts: Sequence[Stiffness], shares: Sequence[float], fluid: boo
     key = "fluids" if fluid else "solids"
     if any(part.is_fluid != fluid for part in parts):
         raise InputError(f"must all be {key}; kuster_toksoz mixes a fluid into a solid", key)
-    if len(shares) != len(parts) or not (np.all(np.asarray(shares) >= 0) and 0 < sum(shares) < math.inf):
+    total = sum(shares)
+    if len(shares) != len(parts) or not (np.all(np.asarray(shares) >= 0) and np.all((total > 0) & (total < math.inf))):
         raise InputError(f"give {len(parts)} shares of the volume, none negative and not all zero", "shares")
 
 

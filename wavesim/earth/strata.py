@@ -30,6 +30,11 @@ class Strata:
         return self._depths_at_zero if self.is_flat else self._depths(x)
 
     @cached_property
+    def thicknesses(self) -> FloatArray:
+        """At x = 0. The first layer's is measured from z = 0, and the last one's is infinite."""
+        return np.diff([0.0, *self.depths(), np.inf])
+
+    @cached_property
     def _depths_at_zero(self) -> FloatArray:
         return self._depths(0.0)
 

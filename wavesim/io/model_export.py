@@ -64,7 +64,7 @@ def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
 
 def _write_layers(model: Model, path: Path) -> None:
     properties = layer_properties(model)
-    thicknesses = [f"{each:.12g}" for each in np.diff(strata_of(model).depths(), prepend=0)] + [""]
+    thicknesses = [f"{each:.12g}" for each in strata_of(model).thicknesses[:-1]] + [""]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["name", "thickness", *properties])

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from wavesim.errors import InputError
-from wavesim.io.atomic import require_file_target, staged_file
+from wavesim.io.atomic import staged_file
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
@@ -17,10 +18,16 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
     return figure
 
 
-def require_picture_target(path: Path) -> None:
+def new_axes(width: float, height: float) -> Axes:
+    """In a pyplot figure, which a user's session can show."""
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def require_picture_kind(path: Path) -> None:
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise InputError("is not a kind of picture; end the name with .png, .pdf or .svg", file=str(path))
-    require_file_target(path)
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
-from wavesim.plot.figures import new_figure
+from wavesim.plot.figures import new_axes, new_figure
 from wavesim.survey.gather import Gather
 
 _MOST_WIGGLES = 120
@@ -41,10 +41,7 @@ def draw_gather(
         raise InputError(f"{gain:g} is not allowed; give a factor above 0", "gain")
     if not 0 <= time_power <= 10:
         raise InputError(f"{time_power:g} is not allowed; give an exponent from 0 to 10", "time_power")
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(6, 6), layout="constrained")[1]
+    ax = ax or new_axes(6, 6)
     position, label = _horizontal_axis(gather)
     order = np.argsort(position)
     data = gather.data[order] * np.abs(gather.time) ** time_power

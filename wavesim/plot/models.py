@@ -10,7 +10,7 @@ from wavesim.arrays import FloatArray
 from wavesim.earth.model import Model, strata_of
 from wavesim.earth.overview import UNITS, extent_of, layer_properties, properties_at
 from wavesim.errors import InputError, suggestion
-from wavesim.plot.figures import new_figure
+from wavesim.plot.figures import new_axes, new_figure
 from wavesim.solvers.run import Run
 
 Box = tuple[float, float, float, float]  # left, right, top and bottom [m]
@@ -48,10 +48,7 @@ def _log_figure(model: Model, title: str) -> Figure:
 def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None) -> Axes:
     if name not in UNITS:
         raise InputError(f"{name!r} is not known; {suggestion(name, UNITS)}", "quantity")
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(8, 6), layout="constrained")[1]
+    ax = ax or new_axes(8, 6)
     box = box_of(model, run)
     values = properties_at(model, *_pixels(box))[name]
     picture = ax.imshow(values.T, extent=(*box[:2], box[3], box[2]), cmap="viridis", interpolation="nearest")

@@ -139,7 +139,7 @@ def _has_weak_echoes(scene: Scene) -> bool:
     impedance = np.sqrt(properties.prod(axis=1))
     contrast = np.abs(np.diff(impedance) / (impedance[1:] + impedance[:-1]))
     if scene.strata.is_flat and len(contrast) > 1:  # A thin layer's two reflections nearly cancel.
-        crossing = np.diff(scene.strata.depths()) / scene.fastest[1:-1]
+        crossing = scene.strata.thicknesses[1:-1] / scene.fastest[1:-1]
         thinness = np.minimum(4 * np.pi * scene.pulse.mean_frequency * crossing, 1)
         contrast *= np.minimum(np.append(thinness, 1), np.append(1, thinness))
     has_echoes = contrast.any() or scene.section is not None

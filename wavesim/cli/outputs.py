@@ -1,4 +1,4 @@
-"""What the commands that make a table share."""
+"""Where the commands put their tables and pictures."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -6,19 +6,29 @@ from pathlib import Path
 import typer
 
 from wavesim.arrays import Array
+from wavesim.errors import InputError
 from wavesim.io.atomic import require_file_target
-from wavesim.io.tables import write_csv
+from wavesim.io.number_table import write_csv
 
 _MOST_ROWS_BESIDE_A_FILE = 100
 
 
-def require_outputs(table: Path | None, picture: Path | None) -> None:
-    if table:
-        require_file_target(table)
+def require_outputs(*files: Path | None, picture: Path | None, inputs: Sequence[Path | None]) -> None:
+    """Refuse, before the work, what could not be written or would overwrite something that the command needs."""
     if picture:
-        from wavesim.plot.figures import require_picture_target
+        from wavesim.plot.figures import require_picture_kind
 
-        require_picture_target(picture)
+        require_picture_kind(picture)
+    taken = [path for path in inputs if path]
+    for path in filter(None, (*files, picture)):
+        require_file_target(path)
+        if any(_is_same(path, other) for other in taken):
+            raise InputError("is the input or another output of this command; choose another name", file=str(path))
+        taken.append(path)
+
+
+def _is_same(first: Path, second: Path) -> bool:
+    return first.samefile(second) if first.exists() and second.exists() else first.resolve() == second.resolve()
 
 
 def report_table(columns: Mapping[str, Array], output: Path | None, shown: Sequence[str]) -> None:

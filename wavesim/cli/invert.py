@@ -1,0 +1,77 @@
+"""wavesim invert."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from wavesim.cli.options import parse_bounds, parse_settings
+from wavesim.cli.outputs import require_outputs
+from wavesim.errors import InputError
+from wavesim.io.coefficient_file import load_coefficients
+from wavesim.io.inversion_file import summary, write_inversion
+from wavesim.io.run_file import load_model_or_run
+from wavesim.processing.inversion.entry import invert
+from wavesim.processing.inversion.noise import CONFIDENCE
+from wavesim.processing.inversion.result import Inversion
+
+_HEADINGS = {"thickness": "thickness (m)", "toc": "TOC (%)"}
+
+
+def invert_command(
+    data_file: Path,
+    model_file: Path,
+    layer: str,
+    settings: list[str],
+    options: dict[str, Any],
+    output: Path | None,
+    plot: Path | None,
+) -> None:
+    """`options` are the keywords of `invert`, with its ranges still as text."""
+    ranges: dict[str, Any] = {
+        key: parse_bounds(options[key], f"--{key}") for key in ("thickness", "kerogen") if options[key] is not None
+    }
+    model = load_model_or_run(model_file, parse_settings(settings))[0]
+    data = load_coefficients(data_file)
+    require_outputs(output, picture=plot, inputs=[data_file, model_file])
+    try:
+        found = invert(data, model, layer, **options | ranges)
+    except InputError as error:
+        if error.key.partition(".")[0] == "data":
+            raise InputError(error.problem, error.key.partition(".")[2], str(data_file)) from None
+        raise (
+            InputError(error.problem, f"--{error.key}") if error.key in options else error.in_file(model_file)
+        ) from None
+    if plot:
+        from wavesim.plot.figures import save_figure
+        from wavesim.plot.inversion import inversion_figure
+
+        save_figure(inversion_figure(found, f"{data_file.name}: {layer}"), plot)
+    if output:
+        write_inversion(found, layer, output)
+    else:
+        typer.echo(json.dumps(summary(found, layer), indent=1))
+    typer.echo(_table(found), err=not output)
+    if output:
+        typer.echo(f"Wrote {output}", err=True)
+
+
+def _table(found: Inversion) -> str:
+    names = list(found.solutions[0].intervals)
+    rows = [["", *(_HEADINGS.get(name, name) for name in names), "misfit"]]
+    for number, each in enumerate(found.solutions, start=1):
+        values = [getattr(each if hasattr(each, name) else each.rock, name) for name in names]
+        cells = [_with_interval(value, *each.intervals[name]) for name, value in zip(names, values, strict=True)]
+        rows.append([str(number), *cells, f"{each.misfit:.2g}"])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    basis = f"{100 * CONFIDENCE:g} % intervals, from {found.count:,} numbers with noise of {found.noise:.2g}"
+    return "\n".join([*lines, f"In brackets: {basis}."])
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    """To two digits of the interval's width."""
+    digits = min(max(1 - math.floor(math.log10(high - low or 1e-2)), 1), 4)
+    return f"{value:.{digits}f} " + (f"[{low:.{digits}f}, {high:.{digits}f}]" if low < high else "(held)")

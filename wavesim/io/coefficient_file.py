@@ -1,0 +1,86 @@
+"""Reflection coefficients from a CSV file."""
+
+import difflib
+import re
+import warnings
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import AccuracyWarning, InputError
+from wavesim.io.columns import Heading, Table
+from wavesim.processing.inversion.observations import COLUMNS, WAVES
+from wavesim.units import factor_of
+
+_KINDS = {"angle": "angle", "frequency": "frequency", "slowness": "slowness"}
+_SPELLINGS = {
+    "re": "re real",
+    "im": "im imag imaginary",
+    "abs": "abs mag magnitude amp amplitude",
+    "error": "err std sigma",
+}
+_NAMES = {name: name for name in COLUMNS} | {"freq": "frequency", "angles": "angle", "theta": "angle"}
+_NAMES |= {f"|r{wave}|": f"r{wave}_abs" for wave in WAVES}
+_NAMES |= {
+    name: f"r{wave}_{suffix}"
+    for wave in WAVES
+    for suffix, spellings in _SPELLINGS.items()
+    for word in spellings.split()
+    for name in (f"r{wave}_{word}", f"{word}_r{wave}")
+}
+# What the commands write beside the PP and PS reflections.
+_OTHERS = re.compile(r"exact_.*|.*_peak|(t[psh][psh]|r[sh][psh])_.*")
+_MARKS = dict.fromkeys(("1", "true", "yes", "y", ""), 1.0) | dict.fromkeys(("0", "false", "no", "n"), 0.0)
+
+
+def load_coefficients(path: str | PathLike[str]) -> dict[str, FloatArray]:
+    """The PP and PS columns of a CSV file, for `invert`. An empty cell is NaN.
+
+    They are `frequency` [Hz]; `angle` [degrees] or `slowness` [s/m]; `rpp_re` and `rpp_im`, or `rpp_abs`; optionally
+    `rpp_error`, `rpp_supported` and `supported`; and the same for `rps`.
+    """
+    columns: dict[str, FloatArray] = {}
+    try:
+        table = Table.read(Path(path), _NAMES.__contains__, "angle, frequency, and rpp_re and rpp_im or rpp_abs")
+        for index, heading in enumerate(table.headings):
+            name = _NAMES.get(heading.name)
+            if name in columns:
+                raise InputError(f"is a second column for {name}; keep one", heading.text)
+            if name:
+                columns[name] = _marks(table, index) if name.endswith("supported") else _numbers(table, index, name)
+            elif heading.text and not _OTHERS.fullmatch(heading.name):
+                _pass_over(heading, path)
+    except InputError as error:
+        raise error.in_file(path) from None
+    return columns
+
+
+def _numbers(table: Table, index: int, name: str) -> FloatArray:
+    heading, values = table.headings[index], table.numbers(index)
+    if name in _KINDS and len(gaps := np.flatnonzero(~np.isfinite(values))):
+        raise InputError(f"has no {name}; fill it in, or remove the row", f"line {table.rows[gaps[0]][0]}")
+    try:
+        return values * factor_of(heading.unit, _KINDS.get(name, "number")) if heading.unit else values
+    except InputError as error:
+        raise error.under(heading.text) from None
+
+
+def _marks(table: Table, index: int) -> FloatArray:
+    marks = [_MARKS.get(re.sub(r"[.,]0*(e\+?0+)?$", "", cell.lower().lstrip("'"))) for cell in table.cells(index)]
+    if None in marks:
+        line, cells = table.rows[marks.index(None)]
+        raise InputError(
+            f"{cells[index][:40]!r} is not a mark; give 1 or 0", f"line {line}, {table.headings[index].name}"
+        )
+    return np.array(marks)
+
+
+def _pass_over(heading: Heading, path: str | PathLike[str]) -> None:
+    """A misspelt column would change the answer without a word."""
+    if nearest := difflib.get_close_matches(heading.name[:50], _NAMES, n=1, cutoff=0.85):
+        raise InputError(
+            f"unknown column; did you mean {_NAMES[nearest[0]]}? If not, rename or remove it", heading.text
+        )
+    warnings.warn(f"{path}: the column {heading.text!r} was left out", AccuracyWarning, stacklevel=3)

@@ -1,0 +1,14 @@
+"""Columns of numbers written as CSV."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from wavesim.arrays import Array
+from wavesim.io.atomic import staged_file
+
+
+def write_csv(columns: Mapping[str, Array], path: Path) -> None:
+    with staged_file(path) as draft, draft.open("w", encoding="ascii") as file:
+        np.savetxt(file, np.column_stack(list(columns.values())), "%.15g", ",", header=",".join(columns), comments="")

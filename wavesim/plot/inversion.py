@@ -1,0 +1,96 @@
+"""An inversion's misfit map, and its best solution over the data."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from wavesim.earth.source_rock import kerogen_from_toc, toc_from_kerogen
+from wavesim.plot.coefficients import ANGLE, FREQUENCY, label_of
+from wavesim.plot.figures import new_axes, new_figure
+from wavesim.processing.inversion.observations import WAVES
+from wavesim.processing.inversion.result import Inversion
+from wavesim.processing.inversion.unknowns import point_of
+
+_THICKNESS, _KEROGEN = "Thickness (m)", "Kerogen (fraction of the volume)"
+_PARTS = (("real", "o", "-"), ("imaginary", "x", "--"), ("magnitude", "o", "-"))
+_MOST_CURVES = 5
+
+
+def inversion_figure(found: Inversion, title: str) -> Figure:
+    figure = new_figure(11.5, 5.4, title)
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.35, 1))[0]
+    draw_misfit_map(found, left.add_subplot())
+    waves = np.unique(found._misfit.observed.wave)
+    axes = right.subplots(len(waves), sharex=True, squeeze=False)[:, 0]
+    for wave, ax in zip(waves, axes, strict=True):
+        _draw_fit(found, wave, ax)
+        ax.label_outer()
+    axes[0].set_title("The data, and solution 1 as lines")
+    right.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, fontsize=8, frameon=False)
+    return figure
+
+
+def draw_misfit_map(found: Inversion, ax: Axes | None) -> Axes:
+    """With the solutions numbered and their intervals as bars; a curve if thickness or kerogen was held."""
+    ax = ax or new_axes(7, 5)
+    thickness, kerogen, misfit = found.misfit_map
+    shown = [name for name, values in (("thickness", thickness), ("kerogen", kerogen)) if len(values) > 1]
+    if len(shown) == 2:
+        scale = LogNorm(max(misfit.min(), misfit.max() / 300), misfit.max())
+        picture = ax.pcolormesh(
+            thickness, kerogen, misfit.T, norm=scale, cmap="viridis_r", shading="gouraud", rasterized=True
+        )
+        bar = ax.figure.colorbar(
+            picture, ax=ax, label="Misfit", ticks=LogLocator(subs=(1, 2, 5)), format=FormatStrFormatter("%g")
+        )
+        bar.ax.yaxis.set_minor_formatter(NullFormatter())
+        toc = (lambda k: toc_from_kerogen(np.clip(k, 0, 1)), lambda toc: kerogen_from_toc(np.clip(toc, 0, 75)))
+        ax.secondary_yaxis("right", functions=toc).set_ylabel("TOC (% by weight)")  # type: ignore[arg-type]
+        ax.set(xlabel=_THICKNESS, ylabel=_KEROGEN, xlim=thickness[[0, -1]], ylim=kerogen[[0, -1]])
+    else:
+        shown = [*(shown or ["thickness"]), "misfit"]
+        ax.plot(getattr(found.misfit_map, shown[0]), misfit.ravel())
+        ax.set(xlabel=_THICKNESS if shown[0] == "thickness" else _KEROGEN, ylabel="Misfit", ylim=(0, None))
+    for number, solution in enumerate(found.solutions, start=1):
+        place = [getattr(solution, name) for name in shown]
+        x, y = (
+            np.abs(np.subtract(solution.intervals.get(name, [at] * 2), at))[:, None]
+            for name, at in zip(shown, place, strict=True)
+        )
+        ax.errorbar(
+            place[0], place[1], xerr=x, yerr=y, fmt="o", color="crimson", markersize=4, linewidth=0.8, clip_on=False
+        )
+        halo = [withStroke(linewidth=2, foreground="white")]
+        ax.annotate(
+            str(number),
+            (place[0], place[1]),
+            (4, 4),
+            textcoords="offset points",
+            path_effects=halo,
+            annotation_clip=False,
+        )
+    return ax
+
+
+def _draw_fit(found: Inversion, wave: int, ax: Axes) -> None:
+    """Against angle for a few of the frequencies, or against frequency if there are more of those."""
+    observed, best = found._misfit.observed, found.solutions[0]
+    assert observed.angle is not None
+    predicted = observed.value + found._misfit.differences(point_of(best.thickness, best.rock))
+    along, across, label, unit = observed.angle[observed.row], observed.frequency[observed.row], ANGLE, "Hz"
+    if len(np.unique(across)) > len(np.unique(along)):
+        along, across, label, unit = across, along, FREQUENCY, "degrees"
+    levels = np.unique(across)
+    for colour, level in enumerate(
+        levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_CURVES).round().astype(int))]
+    ):
+        for part, (name, marker, line) in enumerate(_PARTS):
+            if (chosen := (observed.wave == wave) & (observed.part == part) & (across == level)).any():
+                key = f"{level:g} {unit}, {name}"
+                ax.plot(along[chosen], observed.value[chosen], marker, color=f"C{colour}", markersize=3, label=key)
+                ax.plot(along[chosen], predicted[chosen], line, color=f"C{colour}", linewidth=1)
+    ax.set(xlabel=label, ylabel=label_of(f"r{WAVES[wave]}"))
+    ax.grid(alpha=0.3)

@@ -1,0 +1,1 @@
+"""The thickness and composition of a source rock from reflection coefficients."""

@@ -1,0 +1,74 @@
+"""Going downhill in the misfit: roughly from many starts at once, and then closely from one."""
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.processing.inversion.misfit import Misfit, Trial
+
+LONGEST_STEP = 2.0  # cells; a longer one could leap into another valley
+_MOST_STEPS = 80
+
+
+def descend(
+    misfit: Misfit, starts: FloatArray, held: IntArray | None = None, enough: FloatArray | None = None
+) -> list[Trial]:
+    """Levenberg-Marquardt steps from every start together, which costs little more than scipy takes for one.
+
+    Each start may have one unknown that is `held`, and a gain in the squared misfit that is small `enough` to stop at.
+    """
+    if not len(starts):
+        return []
+    unknowns, points = misfit.unknowns, starts.copy()
+    free, unit = unknowns.free, np.eye(len(unknowns.free))
+    is_held = free == (np.full(len(points), -1) if held is None else held)[:, None]
+    residuals, slopes = misfit.linearised(points)
+    squares, damping, going = np.sum(residuals**2, axis=1), np.full(len(points), 1e-5), np.arange(len(points))
+    for _ in range(_MOST_STEPS):
+        here, downhill = points[going][:, free], -(slopes[going] @ residuals[going, :, None])[..., 0]
+        is_pinned = is_held[going] | np.where(downhill > 0, here >= unknowns.high[free], here <= unknowns.low[free])
+        usable, downhill = slopes[going] * ~is_pinned[..., None], downhill * ~is_pinned
+        normal = usable @ usable.mT
+        ridge = damping[going] * np.trace(normal, axis1=1, axis2=2) + 1e-30
+        steps = np.linalg.solve(normal + ridge[:, None, None] * unit, downhill[..., None])[..., 0]
+        promising = np.sum(steps * downhill, axis=1) > (1e-7 * squares + 1e-20 if enough is None else enough)[going]
+        going, steps = going[promising], steps[promising]
+        if not len(going):
+            break
+        tried = points[going]
+        tried[:, free] += (
+            misfit.cell[free] * steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
+        )
+        tried = np.clip(tried, unknowns.low, unknowns.high)
+        new_residuals, new_slopes = misfit.linearised(tried)
+        better = np.sum(new_residuals**2, axis=1) < squares[going]
+        moved = going[better]
+        points[moved], residuals[moved], slopes[moved] = tried[better], new_residuals[better], new_slopes[better]
+        squares[moved] = np.sum(residuals[moved] ** 2, axis=1)
+        damping[going] = np.maximum(damping[going] * np.where(better, 0.2, 8), 1e-13)
+    return [Trial(float(np.sqrt(square)), point) for square, point in zip(squares, points, strict=True)]
+
+
+def refine(misfit: Misfit, start: Trial) -> Trial:
+    """The minimum that a descent has come near."""
+    free = misfit.unknowns.free
+    cell, low, high = misfit.cell[free], misfit.unknowns.low[free], misfit.unknowns.high[free]
+    # scipy's first step is as long as its start, so that is made zero, and kept clear of the bounds.
+    margin = np.minimum(1e-4 * cell, (high - low) / 4)
+    origin = np.clip(start.point[free], low + margin, high - margin)
+
+    def points_at(steps: FloatArray) -> FloatArray:
+        point = start.point.copy()
+        point[free] = np.clip(origin + steps * cell, low, high)
+        return point[None]
+
+    found = least_squares(
+        lambda steps: misfit.residuals(points_at(steps))[0],
+        np.zeros(len(free)),
+        lambda steps: misfit.linearised(points_at(steps))[1][0].T,
+        ((low - origin) / cell, (high - origin) / cell),
+        gtol=1e-15,
+        max_nfev=_MOST_STEPS,
+    )
+    refined = Trial(float(np.linalg.norm(found.fun)), points_at(found.x)[0])
+    return refined if refined.misfit < start.misfit else start

@@ -1,0 +1,142 @@
+"""The inversion from its inputs to its solutions."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavesim.analytic import checks
+from wavesim.analytic.reflection import Coefficients
+from wavesim.arrays import FloatArray
+from wavesim.earth.model import Model, require_flat, strata_of
+from wavesim.earth.source_rock import SourceRock, toc_from_kerogen
+from wavesim.errors import AccuracyWarning, InputError
+from wavesim.processing.columns import columns_of
+from wavesim.processing.inversion.descent import descend, refine
+from wavesim.processing.inversion.misfit import Misfit, Trial, best_first
+from wavesim.processing.inversion.noise import SMOOTH_ERROR, Scatter, explains, noise_left_by
+from wavesim.processing.inversion.observations import WAVES, Observations
+from wavesim.processing.inversion.result import Inversion, Solution
+from wavesim.processing.inversion.rivals import distinct_solutions
+from wavesim.processing.inversion.search import search
+from wavesim.processing.inversion.unknowns import KEROGEN, NAMES, THICKNESS, Unknowns
+
+_THICKEST, _RICHEST = 200.0, 0.5
+_FIRST_NOISE = 0.005
+_SATURATION_CELL = 0.05
+
+
+def invert(
+    data: Coefficients | Mapping[str, ArrayLike],
+    model: Model,
+    layer: str | int,
+    *,
+    thickness: ArrayLike | None = None,
+    kerogen: ArrayLike | None = None,
+    saturations: bool = False,
+    waves: str | Sequence[str] = ("pp", "ps"),
+    magnitudes: bool = False,
+    noise: float | None = None,
+) -> Inversion:
+    """Every thickness and kerogen content of one source-rock `layer` that the PP and PS coefficients in `data` allow.
+
+    `data` is a result of `coefficients` or `measure_coefficients`, or columns as `load_coefficients` gives them.
+    `thickness` [m] and `kerogen` are each the least and the most to try, or one value to hold: by default 0 to 200 m,
+    or to 1.5 times the model's thickness if that is more, and 0 to 0.5. The oil and water saturations are the model's
+    unless `saturations` frees them. `magnitudes` drops the phases. `noise` is the standard deviation of independent
+    errors in each real part, imaginary part or magnitude; by default it is estimated from the best fit.
+    """
+    index, rock = _source_rock_layer(model, layer)
+    if noise is not None and not checks.numbers(noise, "noise") > 0:
+        raise InputError(f"{noise:g} is not positive; give a standard deviation, or leave it out", "noise")
+    if thickness is None:
+        thickness = 0.0, max(_THICKEST, 1.5 * strata_of(model).thicknesses[index])
+    unknowns = Unknowns.of(
+        rock, model.attenuation, thickness, (0, _RICHEST) if kerogen is None else kerogen, saturations
+    )
+    observed = _observations(data, model, waves, magnitudes)
+    if len(observed.value) <= len(unknowns.free):
+        problem = f"{len(unknowns.free)} unknowns need more than {len(observed.value)} usable numbers"
+        raise InputError(f"{problem}; give more angles or frequencies", "data")
+
+    axes = unknowns.axes(observed.frequency.max())
+    cell = np.array([*(np.ptp(axis) / len(axis) or 1.0 for axis in axes), _SATURATION_CELL, _SATURATION_CELL])
+    first = Misfit(strata_of(model), index, observed, unknowns, cell, noise or _FIRST_NOISE)
+    minima, misfit_map = search(first, *axes, lambda best: _weighed(first, best, noise)[1].highest_rival(best))
+    misfit = _weighed(first, minima[0], noise)[0]
+    if np.ptp(observed.error):  # The weights have changed.
+        minima = best_first(descend(misfit, np.array([each.point for each in minima])))
+    minima[0] = refine(misfit, minima[0])
+    scatter = _weighed(misfit, minima[0], noise)[1]
+    solutions = tuple(_solution(*each, unknowns) for each in distinct_solutions(misfit, minima, scatter))
+    _warn_of_doubts(solutions[0], unknowns, scatter, noise)
+    return Inversion(solutions, scatter.error, scatter.count, misfit_map, misfit)
+
+
+def _source_rock_layer(model: Model, layer: str | int) -> tuple[int, SourceRock]:
+    require_flat(model, "plane-wave coefficients need")
+    index = model.index_of(layer)
+    rock = model.layers[index].material
+    if not isinstance(rock, SourceRock):
+        mend = "give it source_rock = { porosity = 0.3 } in place of its properties, with oil and water if it has them"
+        raise InputError(f"is not a source rock; {mend}", model.key_of(index))
+    if index in (0, len(model.layers) - 1):
+        raise InputError("is a half-space, with no thickness to find; add a layer beyond it", model.key_of(index))
+    return index, rock
+
+
+def _observations(data: Any, model: Model, waves: str | Sequence[str], magnitudes: bool) -> Observations:
+    """With both angles and slownesses, and without the numbers that are zero whatever the layer."""
+    chosen = {checks.choice(each, WAVES, "waves") for each in (waves.split(",") if isinstance(waves, str) else waves)}
+    if not chosen:
+        raise InputError("is empty; give pp, ps or both", "waves")
+    if not isinstance(data, Coefficients) and not hasattr(data, "keys"):
+        raise InputError("must be coefficients or a mapping of columns; read a file with load_coefficients", "data")
+    if isinstance(data, Coefficients):
+        # Whole values, so that real ones are not taken for complex ones with no phase.
+        data = {name: each for name, each in columns_of(data).items() if not name.endswith(("_re", "_im"))} | {
+            name: np.ravel(each) for name, each in data.values.items()
+        }
+    try:
+        observed = Observations.of(data, sorted(chosen), magnitudes)
+        top = model.stiffness(0, observed.frequency)
+        observed = observed.in_medium(top)
+    except InputError as error:
+        raise error.under("data") from None
+    assert observed.slowness is not None
+    converts = (observed.slowness[observed.row] != 0) & (not top.is_fluid)
+    return observed.where((observed.wave == WAVES.index("pp")) | converts)
+
+
+def _weighed(misfit: Misfit, best: Trial, noise: float | None) -> tuple[Misfit, Scatter]:
+    """With the noise that was stated, unless the best fit shows that there is more."""
+    is_stated = noise is not None and explains(replace(misfit, noise=noise), best)
+    misfit = replace(misfit, noise=noise if noise and is_stated else noise_left_by(misfit, best))
+    return misfit, Scatter.about(misfit, best, is_stated)
+
+
+def _solution(trial: Trial, ends: FloatArray, unknowns: Unknowns) -> Solution:
+    limits = {NAMES[axis]: ends[axis] for axis in sorted({THICKNESS, KEROGEN, *unknowns.free})}
+    limits["toc"] = toc_from_kerogen(ends[KEROGEN])
+    found = {name: (float(low), float(high)) for name, (low, high) in limits.items()}
+    return Solution(float(trial.point[THICKNESS]), unknowns.rock_at(trial.point), float(trial.misfit), found)
+
+
+def _warn_of_doubts(best: Solution, unknowns: Unknowns, scatter: Scatter, noise: float | None) -> None:
+    doubts = []
+    if noise is not None and not scatter.is_stated:
+        doubts.append(
+            f"the best misfit, {best.misfit:.2g}, is too high for noise of {noise:g}, so {scatter.error:.2g} is used"
+        )
+    if scatter.is_smooth and best.misfit > SMOOTH_ERROR:
+        mend = "check the other layers, the saturations, the ranges searched and the sign conventions"
+        doubts.append(f"no layer fits well: the best leaves smooth differences of {best.misfit:.2g}; {mend}")
+    for axis in {THICKNESS, KEROGEN} & set(unknowns.free):
+        value, low, high = getattr(best, NAMES[axis]), unknowns.low[axis], unknowns.high[axis]
+        if high - value < 1e-3 * (high - low) or (low > 1e-3 and value - low < 1e-3 * (high - low)):
+            doubts.append(f"the best {NAMES[axis]}, {value:.4g}, is at the end of the range searched; widen it")
+    for doubt in doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
