@@ -12,7 +12,7 @@ from wavesim.solvers.fourier.scheme import Fourier
 from wavesim.solvers.fourier.stepper import Stepper
 from wavesim.solvers.grid.layout import Axis, Grid
 from wavesim.solvers.grid.points import Probe, stencils
-from wavesim.solvers.grid.sampling import sample_layers
+from wavesim.solvers.grid.sampling.layers import sample_layers
 from wavesim.solvers.scene import Scene
 
 THREADS = min(2, numba.config.NUMBA_NUM_THREADS)

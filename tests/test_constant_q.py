@@ -5,7 +5,7 @@ import pytest
 from helpers import HARD, SHALE, A, B, by, by_reflectivity, shot, stack, worst_misfit
 
 import wavesim as ws
-from wavesim.solvers.grid.loss import TimeDomainLoss
+from wavesim.solvers.grid.sampling.loss import TimeDomainLoss
 from wavesim.solvers.scene import Scene
 
 

@@ -7,6 +7,7 @@ import pytest
 from helpers import HARD, ROOT, SHALE, WATER, A, B, by, by_reflectivity, shot, stack, turned, worst_misfit
 
 import wavesim as ws
+from wavesim.earth.grid import material_at
 
 LOSSY = A | {"qp": 30, "qs": 20}
 VTI = B | {"epsilon": 0.2, "delta": 0.1, "gamma": 0.1}
@@ -135,8 +136,8 @@ def test_units_and_a_fluids_missing_anisotropy():
         qs=vs * 20,
         units={"vp": "km/s", "vs": "KM/S", "density": "g/cc"},
     )
-    assert grid.material_at(1, 0) == ws.Material(vp=2000, vs=0, density=2000, epsilon=0, qs=np.inf)
-    assert grid.material_at(1, 1) == ws.Material(vp=2000, vs=1000, density=2000, epsilon=0.1, qs=20)
+    assert material_at(grid, 1, 0) == ws.Material(vp=2000, vs=0, density=2000, epsilon=0, qs=np.inf)
+    assert material_at(grid, 1, 1) == ws.Material(vp=2000, vs=1000, density=2000, epsilon=0.1, qs=20)
 
 
 def with_cell(value, usual):

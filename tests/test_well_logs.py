@@ -66,7 +66,7 @@ def test_blocks_are_backus_averages_at_their_true_depths(tmp_path):
     text = las_text({"DEPT.M": depth, "VP.M/S": vp, "VS.M/S": vs, "RHOB.KG/M3": density})
     model = load(tmp_path, text, top=120, base=160, block=10)
     assert [layer.thickness for layer in model.layers] == [130, 10, 10, None]
-    parts = [ws.Material(**rock).medium(None).stiffness(1) for rock in (B, A)]
+    parts = [ws.Model(layers=[rock]).stiffness(0, 1) for rock in (B, A)]
     np.testing.assert_allclose(table(model)[:, :-1], [ws.backus(parts, [0.4, 0.6])] * 4, rtol=1e-12)
 
 

@@ -1,6 +1,5 @@
 from ._version import __version__ as __version__
 from .analytic.approximations import approximation as approximation
-from .analytic.body_waves import BodyWave as BodyWave
 from .analytic.body_waves import body_wave as body_wave
 from .analytic.reflection import Coefficients as Coefficients
 from .analytic.reflection import coefficients as coefficients
@@ -8,16 +7,16 @@ from .analytic.reflection import scattering_matrix as scattering_matrix
 from .analytic.thin_layer import transfer_matrix as transfer_matrix
 from .earth.attenuation import Attenuation as Attenuation
 from .earth.grid import Grid as Grid
+from .earth.layer import Layer as Layer
 from .earth.material import Material as Material
-from .earth.model import Layer as Layer
+from .earth.mixing_laws import backus as backus
+from .earth.mixing_laws import kuster_toksoz as kuster_toksoz
+from .earth.mixing_laws import wood as wood
 from .earth.model import Model as Model
 from .earth.source_rock import MATERIALS as MATERIALS
 from .earth.source_rock import SourceRock as SourceRock
-from .earth.source_rock import backus as backus
 from .earth.source_rock import kerogen_from_toc as kerogen_from_toc
-from .earth.source_rock import kuster_toksoz as kuster_toksoz
 from .earth.source_rock import toc_from_kerogen as toc_from_kerogen
-from .earth.source_rock import wood as wood
 from .earth.stiffness import Stiffness as Stiffness
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
@@ -28,7 +27,6 @@ from .io.run_file import load_run as load_run
 from .io.survey_folder import run_survey as run_survey
 from .processing.inversion.entry import invert as invert
 from .processing.inversion.result import Inversion as Inversion
-from .processing.inversion.result import Solution as Solution
 from .processing.measurement import Measurement as Measurement
 from .processing.measurement import measure_coefficients as measure_coefficients
 from .processing.sorting import nmo as nmo
@@ -38,7 +36,6 @@ from .processing.taup import TauP as TauP
 from .solvers.entry import closed_form as closed_form
 from .solvers.entry import plan as plan
 from .solvers.entry import simulate as simulate
-from .solvers.result import Plan as Plan
 from .solvers.result import Result as Result
 from .solvers.run import Run as Run
 from .solvers.run import Solver as Solver
@@ -47,7 +44,6 @@ from .survey.acquisition import Recording as Recording
 from .survey.acquisition import Snapshots as Snapshots
 from .survey.acquisition import Source as Source
 from .survey.gather import Gather as Gather
-from .survey.movie import Movie as Movie
 from .survey.wavelets import GaussianDerivative as GaussianDerivative
 from .survey.wavelets import Ormsby as Ormsby
 from .survey.wavelets import Ricker as Ricker

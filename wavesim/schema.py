@@ -45,14 +45,14 @@ class Spec(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     def __init__(self, /, **values: Any) -> None:
-        refuse_unknown_keys(values, self.known_keys())
+        refuse_unknown_keys(values, self._known_keys())
         try:
             super().__init__(**values)
         except pydantic.ValidationError as error:
             raise _reword(error.errors()[0]) from None
 
     @classmethod
-    def known_keys(cls) -> Iterable[str]:
+    def _known_keys(cls) -> Iterable[str]:
         return cls.model_fields
 
     def replace(self, **changes: Any) -> Self:

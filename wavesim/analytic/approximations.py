@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesim.analytic import avo, checks, q_contrast, thin_layer
-from wavesim.analytic.reflection import NAMES, Coefficients, Incident
+from wavesim.analytic.reflection import Coefficients, Incident
+from wavesim.analytic.scatterer import NAMES
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.model import Model, require_flat, strata_of
+from wavesim.earth.model import Model, layer_key, require_flat, strata_of
+from wavesim.earth.overview import reference_frequency
+from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 
@@ -29,18 +32,18 @@ class _Case:
 
     @property
     def omega_h(self) -> list[FloatArray]:
-        thicknesses = strata_of(self.model).thicknesses[1:-1]
-        return [2 * np.pi * self.frequency * thicknesses[layer - 1] for layer in self.layers[1:-1]]
+        thicknesses = strata_of(self.model).thicknesses
+        return [2 * np.pi * self.frequency * thicknesses[layer] for layer in self.layers[1:-1]]
 
     @property
     def slowness(self) -> ComplexArray:
-        return np.sin(self.angle) / self.media[0].velocity(self.incident, self.angle)
+        return np.sin(self.angle) / complex_velocity(self.media[0], self.incident, self.angle)
 
     def reflected(self, along_axis: Values) -> dict[str, Values]:
         return {"r" + NAMES[self.incident][0][1] * 2: -along_axis if self.incident == "p" else along_axis}
 
     def kjartansson(self, small: bool) -> dict[str, Values]:
-        reference = self.model.attenuation.frequency if self.model.attenuation else 1.0
+        reference = reference_frequency(self.model)
         upper, lower = (self.model.stiffness(layer, reference) for layer in self.layers)
         return self.reflected(q_contrast.kjartansson(upper, lower, self.incident, self.frequency / reference, small))
 
@@ -111,8 +114,7 @@ def approximation(
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
     layers = list(range(len(model.layers)))
     if len(layers) != formula.layers:
-        thicknesses = np.diff([-np.inf, *strata_of(model).depths(), np.inf])
-        layers = [layer for layer in layers if thicknesses[layer] > 0]
+        layers = [layer for layer in layers if layer == 0 or strata_of(model).thicknesses[layer] > 0]
     if len(layers) != (formula.layers or max(len(layers), 2)):
         raise InputError(f"{name} needs {formula.layers or 'at least 2'} layers and this has {len(layers)}", "model")
     if incident not in formula.waves:
@@ -123,7 +125,9 @@ def approximation(
         raise InputError(f"{name} has no value at 90 degrees; stay below it", "angles")
     for layer in layers:
         if (formula.needs_solids or incident != "p") and model.stiffness(layer, 1.0).is_fluid:
-            raise InputError(f"is a fluid, and {name} needs solids; use the exact coefficients", model.key_of(layer))
+            raise InputError(
+                f"is a fluid, and {name} needs solids; use the exact coefficients", layer_key(model, layer)
+            )
     case = _Case(model, layers, incident, frequency, np.radians(degrees))
     values = {
         key: (value + np.zeros(len(degrees), complex)).reshape(shape) for key, value in formula.evaluate(case).items()

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import FloatArray, Values
+from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 
 
@@ -29,7 +30,7 @@ class Contrast(NamedTuple):
 def _thomsen(medium: Stiffness) -> tuple[Values, ...]:
     _, c11, c13, c33, c55, _ = medium
     delta = ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
-    return medium.velocity("p", 0.0), np.sqrt(c55 / medium.density + 0j), (c11 - c33) / (2 * c33), delta
+    return complex_velocity(medium, "p", 0.0), np.sqrt(c55 / medium.density + 0j), (c11 - c33) / (2 * c33), delta
 
 
 def _change(upper: Values, lower: Values) -> Values:
@@ -62,6 +63,6 @@ def shuey(upper: Stiffness, lower: Stiffness, angle: FloatArray, terms: int) -> 
 def rueger(upper: Stiffness, lower: Stiffness, angle: FloatArray) -> dict[str, Values]:
     """PP between weakly anisotropic VTI media, in terms of vertical impedance and shear modulus."""
     c = Contrast.between(upper, lower)
-    impedance = _change(*(medium.density * medium.velocity("p", 0.0) for medium in (upper, lower)))
+    impedance = _change(*(medium.density * complex_velocity(medium, "p", 0.0) for medium in (upper, lower)))
     gradient = c.d_vp - (2 * c.vs / c.vp) ** 2 * _change(upper.c55, lower.c55) + c.d_delta
     return {"rpp": (impedance + (gradient + (c.d_vp + c.d_epsilon) * np.tan(angle) ** 2) * np.sin(angle) ** 2) / 2}

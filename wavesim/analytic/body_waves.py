@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
-from wavesim.analytic.reflection import NAMES, Incident
+from wavesim.analytic.reflection import Incident
+from wavesim.analytic.scatterer import NAMES
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, strata_of
-from wavesim.earth.stiffness import phase_velocity
+from wavesim.earth.model import Model, layer_index, strata_of
+from wavesim.earth.speeds import complex_velocity, phase_velocity
 
 _ANGLE_STEP = 1e-5  # radians
 
@@ -35,10 +36,12 @@ def body_wave(
     wave = checks.choice(wave, NAMES, "wave")
     checks.can_carry(model, layer, wave, "wave")
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
-    tilt = strata_of(model).media[model.index_of(layer)].tilt
+    tilt = strata_of(model).media[layer_index(model, layer)].tilt
     medium, angle = model.stiffness(layer, frequency), np.radians(degrees - tilt)
-    velocity = medium.velocity(wave, angle)
-    ahead, behind = (phase_velocity(medium.velocity(wave, angle + step)) for step in (_ANGLE_STEP, -_ANGLE_STEP))
+    velocity = complex_velocity(medium, wave, angle)
+    ahead, behind = (
+        phase_velocity(complex_velocity(medium, wave, angle + step)) for step in (_ANGLE_STEP, -_ANGLE_STEP)
+    )
     speed, slope = phase_velocity(velocity), (ahead - behind) / (2 * _ANGLE_STEP)
     with np.errstate(divide="ignore"):
         q = (velocity**2).real / np.abs((velocity**2).imag)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesim.arrays import Array, FloatArray
-from wavesim.earth.model import Model
+from wavesim.earth.model import Model, layer_index, layer_key
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import normalise_word
 
@@ -55,7 +55,7 @@ def thicknesses(given: ArrayLike) -> FloatArray:
 
 def can_carry(model: Model, layer: int | str, wave: str, key: str = "incident") -> None:
     if wave != "p" and model.stiffness(layer, 1.0).is_fluid:
-        fluid = model.key_of(model.index_of(layer))
+        fluid = layer_key(model, layer_index(model, layer))
         raise InputError(f"an {wave.upper()} wave cannot travel in a fluid ({fluid}); use p, or a solid there", key)
 
 

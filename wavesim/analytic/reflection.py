@@ -1,32 +1,21 @@
 """Exact plane-wave reflection and transmission coefficients of a stack of viscoelastic VTI layers."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
-from wavesim.analytic.matrices import product
-from wavesim.analytic.plane_waves import (
-    LAYER_SEPARATION,
-    Waves,
-    decaying,
-    half_space_waves,
-    plane_waves,
-    radiating,
-)
-from wavesim.analytic.stack import look_outward
-from wavesim.arrays import Array, ComplexArray, FloatArray, Values
-from wavesim.earth.model import Model, require_flat, strata_of
-from wavesim.earth.stiffness import Stiffness
+from wavesim.analytic.scatterer import NAMES, Scatterer
+from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.earth.model import Model, layer_index, require_flat, strata_of
 from wavesim.errors import InputError
 
 Incident = Literal["p", "sv", "sh"]
 ShearOrientation = Literal["positive_x", "left_of_ray"]
 TimeConvention = Literal["exp(+iwt)", "exp(-iwt)"]
-NAMES = {"p": ("rpp", "rps", "tpp", "tps"), "sv": ("rsp", "rss", "tsp", "tss"), "sh": ("rhh", "thh")}
 _BATCH = 4096  # small enough for the cache
 
 
@@ -101,7 +90,7 @@ def coefficients(
     media = strata.stiffnesses(frequency.ravel() if frequency.size > 1 else frequency.item())
     tried = dict(zip(swept, thicknesses, strict=True))
     layer_thicknesses = [tried.get(index, each) for index, each in enumerate(strata.thicknesses)]
-    stack = _Stack(media[order], layer_thicknesses[order], incident, free)
+    stack = Scatterer(media[order], layer_thicknesses[order], incident, free)
     omega = 2 * np.pi * frequency.ravel()[which_frequency]
     parts = []
     for first in range(0, len(omega), _BATCH):
@@ -141,7 +130,7 @@ def scattering_matrix(
 
 
 def _swept_layer(model: Model, name: str | int, free: bool) -> int:
-    index = model.index_of(name)
+    index = layer_index(model, name)
     if index == len(model.layers) - 1 or (index == 0 and not free):
         raise InputError(f"{name!r} is a half-space; name a layer between the first and the last", "thickness")
     return index
@@ -155,88 +144,3 @@ def _sign(name: str, incident: str, upward: bool, flip_upgoing: bool) -> int:
     if flip_upgoing and name[-1] == "s" and (name[0] == "t") == upward:
         sign = -sign
     return sign
-
-
-@dataclass(frozen=True)
-class _Stack:
-    """Media and thicknesses from the incident half-space outward. Each is a number or an array over the batch."""
-
-    media: Sequence[Stiffness]
-    thicknesses: Sequence[Values]
-    incident: str
-    free: bool
-
-    def select(self, frequencies: Array, batch: slice) -> "_Stack":
-        media = [Stiffness(c.density, *(m[frequencies] if np.ndim(m) else m for m in c.moduli)) for c in self.media]
-        return replace(self, media=media, thicknesses=[h[batch] if np.ndim(h) else h for h in self.thicknesses])
-
-    def scatter(self, omega: FloatArray, direction: Array, by_angle: bool) -> dict[str, Array]:
-        # A layer of no thickness must vanish outright: a film of fluid, however thin, lets its walls slip.
-        for index in range(1, len(self.media) - (not self.free)):
-            empty = self.thicknesses[index] == 0
-            if np.ndim(empty) and empty.any():
-                filled = [
-                    *self.thicknesses[:index],
-                    np.where(empty, 1.0, self.thicknesses[index]),
-                    *self.thicknesses[index + 1 :],
-                ]
-                present = replace(self, thicknesses=filled).scatter(omega, direction, by_angle)
-                filled[index] = 0.0
-                absent = replace(self, thicknesses=filled).scatter(omega, direction, by_angle)
-                return {name: np.where(empty, absent[name], present[name]) for name in present}
-        kept = [index for index, each in enumerate(self.thicknesses) if index == 0 or np.any(each)]
-        if not self.free:
-            kept = sorted({*kept, len(self.media) - 1})
-        media, thicknesses = [self.media[index] for index in kept], [self.thicknesses[index] for index in kept]
-        return replace(self, media=media, thicknesses=thicknesses)._solve(omega, direction, by_angle)
-
-    def _solve(self, omega: FloatArray, direction: Array, by_angle: bool) -> dict[str, Array]:
-        sh, mode, media = self.incident == "sh", int(self.incident == "sv"), self.media
-        p, known = direction, None
-        if by_angle:
-            angle = np.radians(direction)
-            slowness = 1 / media[0].velocity(self.incident, angle)
-            p, known = np.sin(angle) * slowness, (mode, np.cos(angle) * slowness)
-        # A lone half-space scatters nothing, like two of the same.
-        media, thicknesses = (media, self.thicknesses) if self.free or len(media) > 1 else ([*media] * 2, [0, 0])
-        # To an SH wave a fluid is a free surface that it cannot pass.
-        count = next((index for index, medium in enumerate(media) if sh and medium.is_fluid), len(media))
-        is_cut, last = count < len(media), count - 1
-
-        def waves_in(index: int) -> Waves:
-            if index == 0 or (index == last and not (self.free or is_cut)):
-                return half_space_waves(media[index], p, sh, known if index == 0 or media[index] is media[0] else None)
-            return decaying(radiating(plane_waves(media[index], p, sh, LAYER_SEPARATION)), omega)
-
-        stops = look_outward(waves_in, thicknesses[:count], omega, self.free or is_cut, {last})
-        near, far = stops[0], stops[-1]
-        assert near.reflection is not None
-        outgoing = np.eye(len(near.waves.q))[:, :, None] if far.transfer is None else far.transfer
-        outgoing = outgoing[:, mode, None] * (not is_cut)
-        found = {"slowness": p}
-        names, incoming_flux = NAMES[self.incident], near.waves.energy_flux()[mode]
-        # An evanescent incident wave carries no energy to share out.
-        incoming_flux = np.where(incoming_flux > 0, incoming_flux, np.nan)
-        scattered = [(names[: len(names) // 2], near.waves, near.reflection[:, mode])]
-        if not self.free:
-            scattered.append((names[len(names) // 2 :], far.waves, outgoing[:, 0]))
-        for wave_names, waves, amplitudes in scattered:
-            flux = waves.energy_flux()
-            for index, name in enumerate(wave_names):
-                exists = index < len(amplitudes)
-                found[name] = amplitudes[index] + 0 * p if exists else 0 * p
-                found["energy " + name] = np.abs(found[name]) ** 2 * (flux[index] if exists else 0) / incoming_flux
-        if self.free:
-            assert far.reflection is not None
-            if last > 0:
-                outgoing = np.exp(-1j * omega * thicknesses[last] * far.waves.q)[:, None] * outgoing
-            found |= _surface_motion(far.waves, outgoing, product(far.reflection, outgoing))
-        return found
-
-
-def _surface_motion(waves: Waves, outgoing: ComplexArray, returning: ComplexArray) -> dict[str, Array]:
-    along = product(waves.even[:1], outgoing + returning)[0, 0]
-    if waves.kind == "sh":
-        return {"uy": along}
-    # The free surface of a fluid has no pressure gradient along it, and so no motion along it.
-    return {"ux": along * (waves.kind == "solid"), "uz": product(waves.odd[:1], outgoing - returning)[0, 0]}

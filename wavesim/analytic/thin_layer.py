@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import checks
 from wavesim.analytic.avo import Contrast
 from wavesim.analytic.plane_waves import half_space_waves
-from wavesim.analytic.reflection import NAMES
+from wavesim.analytic.scatterer import NAMES
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.model import Model, require_flat, strata_of
+from wavesim.earth.model import Model, layer_index, require_flat, strata_of
+from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 
@@ -27,7 +28,7 @@ def transfer_matrix(
     without bound where waves are evanescent, so use `coefficients` for thick layers.
     """
     require_flat(model, "a transfer matrix needs")
-    index = model.index_of(layer)
+    index = layer_index(model, layer)
     if order not in (None, 1, 2):
         raise InputError(f"{order!r} is not known; use 1, 2 or None for the exact matrix", "order")
     if index == len(model.layers) - 1 or model.stiffness(index, 1.0).is_fluid:
@@ -73,7 +74,7 @@ def by_transfer_matrix(
 
 def at_normal_incidence(media: Sequence[Stiffness], omega_h: FloatArray, incident: str) -> dict[str, ComplexArray]:
     """The exact R and T of one layer, as the sum of its multiples."""
-    speeds = [medium.velocity(incident, 0.0) for medium in media]
+    speeds = [complex_velocity(medium, incident, 0.0) for medium in media]
     z1, z2, z3 = (medium.density * speed for medium, speed in zip(media, speeds, strict=True))
     top, base, delay = (z1 - z2) / (z1 + z2), (z2 - z3) / (z2 + z3), np.exp(-1j * omega_h / speeds[1])
     multiples = 1 / (1 + top * base * delay**2)

@@ -27,10 +27,11 @@ class Attenuation(Spec):
             raise InputError('constant Q has no high-frequency limit; use "reference"', "velocities")
         return self
 
-    def modulus(self, frequency: Values, loss: Values) -> Values:
-        """Dimensionless modulus at `frequency` [Hz] with 1/Q = `loss` at the reference frequency."""
-        law = standard_linear_solid if self.law == "sls" else constant_q
-        return law(frequency / self.frequency, loss)
+
+def modulus_under(attenuation: Attenuation, frequency: Values, loss: Values) -> Values:
+    """Dimensionless modulus at `frequency` [Hz] with 1/Q = `loss` at the reference frequency."""
+    law = standard_linear_solid if attenuation.law == "sls" else constant_q
+    return law(frequency / attenuation.frequency, loss)
 
 
 def standard_linear_solid(relative_frequency: Values, loss: Values) -> Values:

@@ -41,7 +41,7 @@ class Grid(Spec):
     properties: dict[str, Any] = Field(repr=False)  # in SI units
 
     @classmethod
-    def known_keys(cls) -> Iterable[str]:
+    def _known_keys(cls) -> Iterable[str]:
         return [*cls.model_fields, "units", *Material.model_fields]
 
     @model_validator(mode="before")
@@ -69,13 +69,13 @@ class Grid(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.material_at(0, 0)
-        for columns in self.chunks(slice(0, self.nx), self.nz):
-            cells = self.cells(columns, slice(None))
+        material_at(self, 0, 0)
+        for columns in column_chunks(slice(0, self.nx), self.nz):
+            cells = cells_of(self, columns, slice(None))
             with np.errstate(all="ignore"):
                 doubtful = is_doubtful(cells, given_stiffness(cells))
             for i, j in np.argwhere(doubtful)[:100]:
-                self.material_at(columns.start + int(i), int(j))
+                material_at(self, columns.start + int(i), int(j))
         return self
 
     @model_serializer
@@ -98,38 +98,39 @@ class Grid(Spec):
     def __hash__(self) -> int:
         return hash(str(self._identity))
 
-    @staticmethod
-    def chunks(columns: slice, rows: int) -> Iterator[slice]:
-        step = max(1, _CELLS_AT_ONCE // rows)
-        return (slice(first, min(first + step, columns.stop)) for first in range(columns.start, columns.stop, step))
 
-    def cells(self, columns: Any, rows: Any) -> Cells:
-        """Every property at these indices, in double precision."""
-        shape = self.nx, self.nz
-        cells = {
-            key: np.broadcast_to(value, shape)[columns, rows].astype(float) for key, value in self.properties.items()
-        }
-        fluid = cells.get("vs", cells.get("v55", cells.get("c55"))) == 0
-        for key in filter(cells.__contains__, _SOLID_KEYS):
-            cells[key] = np.where(fluid, np.inf if key.startswith("q") else 0.0, cells[key])
-        return cells
+def column_chunks(columns: slice, rows: int) -> Iterator[slice]:
+    step = max(1, _CELLS_AT_ONCE // rows)
+    return (slice(first, min(first + step, columns.stop)) for first in range(columns.start, columns.stop, step))
 
-    def material_at(self, i: int, j: int) -> Material:
-        try:
-            return Material(**{key: float(value) for key, value in self.cells(i, j).items()})
-        except InputError as error:
-            self.refuse_cell(error, i, j)
 
-    def refuse_cell(self, error: InputError, i: int, j: int) -> NoReturn:
-        problem, values = error.problem, self.properties.get(error.key)
-        if values is not None and np.isnan(values).any():
-            problem = f"is NaN ({np.count_nonzero(np.isnan(values)):,} in all); fill the gaps"
-        elif "looks like" in problem:
-            unit = "km/s" if "km/s" in problem else "g/cm3" if "g/cm3" in problem else "GPa"
-            problem = f'{problem.split(";")[0]}; set units = {{ {error.key} = "{unit}" }}, or give SI units'
-        if any(np.ndim(value) for value in self.properties.values()) and "is missing" not in problem:
-            problem = f"at x = {self.x0 + i * self.dx:.10g} m, z = {j * self.dz:.10g} m (cell [{i}, {j}]): {problem}"
-        raise InputError(problem, error.key) from None
+def cells_of(grid: Grid, columns: Any, rows: Any) -> Cells:
+    """Every property at these indices, in double precision."""
+    shape = grid.nx, grid.nz
+    cells = {key: np.broadcast_to(value, shape)[columns, rows].astype(float) for key, value in grid.properties.items()}
+    fluid = cells.get("vs", cells.get("v55", cells.get("c55"))) == 0
+    for key in filter(cells.__contains__, _SOLID_KEYS):
+        cells[key] = np.where(fluid, np.inf if key.startswith("q") else 0.0, cells[key])
+    return cells
+
+
+def material_at(grid: Grid, i: int, j: int) -> Material:
+    try:
+        return Material(**{key: float(value) for key, value in cells_of(grid, i, j).items()})
+    except InputError as error:
+        refuse_cell(grid, error, i, j)
+
+
+def refuse_cell(grid: Grid, error: InputError, i: int, j: int) -> NoReturn:
+    problem, values = error.problem, grid.properties.get(error.key)
+    if values is not None and np.isnan(values).any():
+        problem = f"is NaN ({np.count_nonzero(np.isnan(values)):,} in all); fill the gaps"
+    elif "looks like" in problem:
+        unit = "km/s" if "km/s" in problem else "g/cm3" if "g/cm3" in problem else "GPa"
+        problem = f'{problem.split(";")[0]}; set units = {{ {error.key} = "{unit}" }}, or give SI units'
+    if any(np.ndim(value) for value in grid.properties.values()) and "is missing" not in problem:
+        problem = f"at x = {grid.x0 + i * grid.dx:.10g} m, z = {j * grid.dz:.10g} m (cell [{i}, {j}]): {problem}"
+    raise InputError(problem, error.key) from None
 
 
 def _in_si(key: str, value: Any, unit: Any) -> Array | float:
@@ -155,7 +156,7 @@ def _in_si(key: str, value: Any, unit: Any) -> Array | float:
     # A copy, so that later changes to the caller's array cannot slip past the checks.
     copy = np.empty(values.shape, np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
-        for columns in Grid.chunks(slice(0, len(values)), values.shape[1]):
+        for columns in column_chunks(slice(0, len(values)), values.shape[1]):
             copy[columns] = values[columns].astype(float) * factor
     copy.flags.writeable = False
     return copy

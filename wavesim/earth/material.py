@@ -66,14 +66,14 @@ class Material(Spec):
         return self
 
     @property
-    def is_lossy(self) -> bool:
+    def _is_lossy(self) -> bool:
         return any(math.isfinite(q) for q in self._given("q_dilatation", "q_shear", "qp", "qs").values())
 
-    def medium(self, attenuation: Attenuation | None) -> Medium:
+    def _medium(self, attenuation: Attenuation | None) -> Medium:
         """This material under an attenuation law, which a lossless material does not need."""
         given = self._given_stiffness()
         tilt = effective_tilt(given, self.tilt)
-        if not self.is_lossy:
+        if not self._is_lossy:
             return ElasticMedium(given, tilt)
         if attenuation is None:
             raise InputError("has a Q but no reference frequency; add an [attenuation] table with frequency = ... (Hz)")

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from wavesim.arrays import Values
-from wavesim.earth.attenuation import Attenuation, relaxation
+from wavesim.earth.attenuation import Attenuation, modulus_under, relaxation
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 
@@ -103,11 +103,11 @@ class LossyMedium:
         return (2 * self.base.c11 + self.base.c33 - 4 * self.mean_shear) / 3
 
     def stiffness(self, frequency: Values) -> Stiffness:
-        shear = self.attenuation.modulus(frequency, self.shear_loss) - 1
+        shear = modulus_under(self.attenuation, frequency, self.shear_loss) - 1
         if self.p_loss is None:
-            bulk = self.mean_bulk * (self.attenuation.modulus(frequency, self.dilatation_loss) - 1)
+            bulk = self.mean_bulk * (modulus_under(self.attenuation, frequency, self.dilatation_loss) - 1)
         else:
-            p_change = self.base.c33 * (self.attenuation.modulus(frequency, self.p_loss) - 1)
+            p_change = self.base.c33 * (modulus_under(self.attenuation, frequency, self.p_loss) - 1)
             bulk = p_change - 4 / 3 * self.mean_shear * shear
         terms = zip(self.base.moduli, (bulk, bulk, bulk, 0, 0), self._shear_part(shear).moduli, strict=True)
         return Stiffness(self.base.density, *(sum(term) for term in terms))

@@ -3,9 +3,11 @@
 import numpy as np
 
 from wavesim.arrays import FloatArray, IntArray, Values
+from wavesim.earth.grid import cells_of
 from wavesim.earth.material import given_stiffness
 from wavesim.earth.model import Model, section_of, strata_of
-from wavesim.earth.stiffness import Stiffness, phase_velocity
+from wavesim.earth.speeds import phase_velocity
+from wavesim.earth.stiffness import Stiffness
 
 UNITS = {"vp": "m/s", "vs": "m/s", "density": "kg/m3"}
 
@@ -44,7 +46,7 @@ def layer_indices(model: Model, x: FloatArray, z: FloatArray) -> IntArray:
 def properties_at(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArray]:
     """The speeds along the symmetry axis, and the density, as (x, z)."""
     if (section := section_of(model)) is not None:
-        return _plain(given_stiffness(section.grid.cells(*np.ix_(section.column_at(x), section.row_at(z)))))
+        return _plain(given_stiffness(cells_of(section.grid, *np.ix_(section.column_at(x), section.row_at(z)))))
     layers, properties = layer_indices(model, x, z), layer_properties(model)
     return {name: properties[name][layers] for name in UNITS}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray, Values
 from wavesim.earth.attenuation import Attenuation
-from wavesim.earth.grid import Cells, Grid
+from wavesim.earth.grid import Cells, Grid, cells_of, column_chunks, material_at, refuse_cell
 from wavesim.earth.interface import Interface
 from wavesim.earth.material import given_stiffness
 from wavesim.earth.medium import LossyMedium, Medium, calibrate
@@ -57,11 +57,11 @@ class Section:
         return replace(self, columns=slice(left, right + 1), rows=slice(top, bottom + 1))
 
     def medium_at(self, i: int, j: int) -> Medium:
-        material = self.grid.material_at(i, j)
+        material = material_at(self.grid, i, j)
         try:
-            return material.medium(self.attenuation)
+            return material._medium(self.attenuation)
         except InputError as error:
-            self.grid.refuse_cell(error, i, j)
+            refuse_cell(self.grid, error, i, j)
 
     def stiffness(self, cells: Cells, frequency: float) -> Stiffness:
         """Of many cells at once, in the frames of their symmetry axes."""
@@ -89,7 +89,7 @@ class Section:
         """The strong contrasts within `reach` [m] above and below a point. Each layer is its cell nearest the point."""
         i, here = int(self.column_at(x)), int(self.row_at(z))
         top, bottom = self.row_at(np.array([z - reach, z + reach])).tolist()
-        contrast = _contrasts(given_stiffness(self.grid.cells(i, slice(top, bottom + 1))), axis=0)
+        contrast = _contrasts(given_stiffness(cells_of(self.grid, i, slice(top, bottom + 1))), axis=0)
         strongest = np.argsort(-contrast, kind="stable")[:_MOST_INTERFACES]
         below = top + 1 + np.sort(strongest[contrast[strongest] > _STRONG_CONTRAST])
         rows = np.clip(here, np.append(top, below), np.append(below - 1, bottom))
@@ -121,9 +121,9 @@ class Section:
         height = self.rows.stop - self.rows.start
         best: dict[str, tuple[float, int, int]] = {}
         fastest, fluid, lateral = np.zeros(height), np.zeros(height), 0.0
-        for chunk in self.grid.chunks(self.columns, height):
+        for chunk in column_chunks(self.columns, height):
             first = max(chunk.start - 1, self.columns.start)
-            cells = self.grid.cells(slice(first, chunk.stop), self.rows)
+            cells = cells_of(self.grid, slice(first, chunk.stop), self.rows)
             c = given_stiffness(cells)
             scores = _scores(cells, c)
             for name, score in scores.items():

@@ -14,6 +14,7 @@ from wavesim.arrays import FloatArray, Values
 from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.material import Material
 from wavesim.earth.medium import ElasticMedium, Medium, Relaxations, Solid, effective_tilt
+from wavesim.earth.mixing_laws import backus, kuster_toksoz, within, wood
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.schema import Fraction, Number, Spec
@@ -62,7 +63,7 @@ class SourceRock(Spec):
         """Kerogen content as a fraction of the rock's volume (equation 3)."""
         return self.porosity * (1 - self.oil - self.water)
 
-    def medium(self, attenuation: Attenuation | None) -> Medium:
+    def _medium(self, attenuation: Attenuation | None) -> Medium:
         """This rock under an attenuation law. Under standard linear solids Table 1 is always read as unrelaxed."""
         constituents = constituents_of(self, attenuation)
         if attenuation is None or not self.lossy:
@@ -78,12 +79,12 @@ def constituents_of(rock: SourceRock, attenuation: Attenuation | None) -> tuple[
     """Illite, kerogen, oil and water."""
     materials = [MATERIALS[name] for name in _CONSTITUENTS]
     if not rock.lossy:
-        return tuple(material.replace(q_dilatation=None, q_shear=None).medium(None) for material in materials)
+        return tuple(material.replace(q_dilatation=None, q_shear=None)._medium(None) for material in materials)
     if attenuation is None:
         raise InputError("a lossy source rock needs an [attenuation] table with a frequency; or set lossy = false")
     if attenuation.law == "sls":
         attenuation = attenuation.replace(velocities="unrelaxed")
-    return tuple(material.medium(attenuation) for material in materials)
+    return tuple(material._medium(attenuation) for material in materials)
 
 
 def mixture(
@@ -122,68 +123,15 @@ class _LossyMixture:
         return Relaxations(unrelaxed, (Solid(strength, ratio / (2 * math.pi * self.reference_frequency)),))
 
 
-def _mean(values: Sequence[Values], shares: Sequence[float]) -> Values:
-    return sum(value * share for value, share in zip(values, shares, strict=True)) / sum(shares)
-
-
-def _check_parts(parts: Sequence[Stiffness], shares: Sequence[float], fluid: bool) -> None:
-    key = "fluids" if fluid else "solids"
-    if any(part.is_fluid != fluid for part in parts):
-        raise InputError(f"must all be {key}; kuster_toksoz mixes a fluid into a solid", key)
-    total = sum(shares)
-    if len(shares) != len(parts) or not (np.all(np.asarray(shares) >= 0) and np.all((total > 0) & (total < math.inf))):
-        raise InputError(f"give {len(parts)} shares of the volume, none negative and not all zero", "shares")
-
-
-def wood(fluids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
-    """A mixture of fluids (equation 11). The `shares` of the volume need not add up to 1."""
-    _check_parts(fluids, shares, fluid=True)
-    density = _mean([fluid.density for fluid in fluids], shares)
-    return Stiffness.isotropic(density, 1 / _mean([1 / fluid.c33 for fluid in fluids], shares), 0.0)
-
-
-def kuster_toksoz(matrix: Stiffness, fluid: Stiffness, share: float) -> Stiffness:
-    """An isotropic solid in which spheres of fluid fill `share` of the volume (equations 12 and 13)."""
-    if matrix.is_fluid or not (matrix.is_isotropic and fluid.is_fluid):
-        raise InputError("give an isotropic solid and then a fluid", "matrix")
-    _within(share, 1, "share", "a fraction of the volume")
-    shear = matrix.c55
-    bulk = matrix.c33 - 4 / 3 * shear
-    contrast = share * (fluid.c33 - bulk) / (3 * fluid.c33 + 4 * shear)
-    mixed_bulk = (bulk + 4 * shear * contrast) / (1 - 3 * contrast)
-    mixed_shear = shear * (1 - share) / (1 + share * (6 * bulk + 12 * shear) / (9 * bulk + 8 * shear))
-    density = _mean([matrix.density, fluid.density], [1 - share, share])
-    return Stiffness.isotropic(density, mixed_bulk + 4 / 3 * mixed_shear, mixed_shear)
-
-
-def backus(solids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
-    """The long-wave equivalent of fine horizontal layers, lossy or not (equation 1). `shares` may be thicknesses."""
-    _check_parts(solids, shares, fluid=False)
-    c33 = 1 / _mean([1 / c.c33 for c in solids], shares)
-    ratio = _mean([c.c13 / c.c33 for c in solids], shares)
-    c11 = _mean([c.c11 - c.c13**2 / c.c33 for c in solids], shares) + c33 * ratio**2
-    c55 = 1 / _mean([1 / c.c55 for c in solids], shares)
-    density, c66 = _mean([c.density for c in solids], shares), _mean([c.c66 for c in solids], shares)
-    return Stiffness(density, c11, c33 * ratio, c33, c55, c66)
-
-
 def toc_from_kerogen(kerogen: ArrayLike) -> FloatArray:
     """Total organic carbon in percent by weight, from kerogen as a fraction of the volume (equation 18)."""
-    kerogen = _within(kerogen, 1, "kerogen", "a fraction of the volume")
+    kerogen = within(kerogen, 1, "kerogen", "a fraction of the volume")
     organic = MATERIALS["kerogen"].density * kerogen
     return 100 * _CARBON_SHARE * organic / (organic + MATERIALS["illite"].density * (1 - kerogen))
 
 
 def kerogen_from_toc(toc: ArrayLike) -> FloatArray:
     """Kerogen as a fraction of the volume, from total organic carbon in percent by weight."""
-    weight = _within(toc, 100 * _CARBON_SHARE, "toc", "percent by weight") / (100 * _CARBON_SHARE)
+    weight = within(toc, 100 * _CARBON_SHARE, "toc", "percent by weight") / (100 * _CARBON_SHARE)
     volume = weight / MATERIALS["kerogen"].density
     return volume / (volume + (1 - weight) / MATERIALS["illite"].density)
-
-
-def _within(values: ArrayLike, highest: float, key: str, unit: str) -> FloatArray:
-    values = np.asarray(values, dtype=float)
-    outside = values[~((values >= 0) & (values <= highest))]
-    if outside.size:
-        raise InputError(f"{outside[0]:g} is outside 0 to {highest:g}; give {unit}", key)
-    return values

@@ -78,3 +78,12 @@ class Strata:
                 media.append(self.media[index + 1])
                 interfaces.append(top)
         return Strata(tuple(media), tuple(interfaces))
+
+
+def integral_down(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> FloatArray:
+    """The integral down to `z` of a quantity that is `rates` in the layers between `depths`."""
+    if not len(depths):
+        return rates[0] * np.asarray(z)
+    at_depths = np.concatenate([[0], np.cumsum(rates[1:-1] * np.diff(depths))])
+    beyond = rates[0] * np.minimum(z - depths[0], 0) + rates[-1] * np.maximum(z - depths[-1], 0)
+    return np.interp(z, depths, at_depths) + beyond

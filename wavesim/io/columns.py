@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,15 +14,12 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
+from wavesim.io.numerals import decimal_marks, is_number, parse_number
 from wavesim.io.text import read_text
 from wavesim.units import is_unit
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LINES_ABOVE_HEADER = 200
-_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\u2013", "\u2014"}
-_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
-_NUMBER = re.compile(r"[-+]?([\d.,' ]*\d[.,]?([eEdD][-+]?\d+)?|inf(inity)?|\u221e)", re.IGNORECASE)
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark, or a separator of thousands
 
 _Row = tuple[int, list[str]]  # with its line's number
 
@@ -82,7 +78,7 @@ class Table:
         headings = [Heading.of(cell, knows) for cell in header]
         rows = [row for row in rows if not _is_comment(row[1]) and row[1] != header]
         units = [cell.strip("()[]-") for cell in rows[0][1]] if rows else []
-        if any(map(is_unit, units)) and not any(map(_is_number, units)):
+        if any(map(is_unit, units)) and not any(map(is_number, units)):
             rows.pop(0)
             pairs = zip(headings, units + [""] * len(headings), strict=False)
             headings = [each._replace(unit=each.unit or unit) for each, unit in pairs]
@@ -95,7 +91,7 @@ class Table:
         start = "\n".join(text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
         for delimiter in (*_DELIMITERS[:2], " ", ",", "|"):
             rows = list(_rows(start, delimiter, strict=False))
-            numeric = [index for index, (_, cells) in enumerate(rows) if all(map(_is_number, filter(None, cells)))]
+            numeric = [index for index, (_, cells) in enumerate(rows) if all(map(is_number, filter(None, cells)))]
             counts = {len(list(filter(None, rows[index][1]))) for index in numeric}
             if (
                 counts
@@ -105,7 +101,7 @@ class Table:
                 break
         else:
             delimiter, rows = ";", list(_rows(start, ";", strict=False))
-            numeric = [index for index, (_, cells) in enumerate(rows) if _is_number(cells[0])]
+            numeric = [index for index, (_, cells) in enumerate(rows) if is_number(cells[0])]
         if not numeric:
             raise InputError("holds no row of numbers alone; give one or two columns of them")
         first, width = numeric[0], max(place for place, cell in enumerate(rows[numeric[0]][1], start=1) if cell)
@@ -113,7 +109,7 @@ class Table:
         while (
             first
             and len(cells := rows[first - 1][1]) == width
-            and any(map(_is_number, cells))
+            and any(map(is_number, cells))
             and cells[0][:1] not in ("#", "%")
         ):
             first -= 1
@@ -136,7 +132,7 @@ class Table:
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
             try:
-                values[index] = self._number(_plain_number(cell))
+                values[index] = parse_number(cell, self._decimal_marks)
             except ValueError as error:
                 name = self.headings[column].name or f"column {column + 1}"
                 raise InputError(f"{cell[:40]!r} {error}", f"line {self.rows[index][0]}, {name}") from None
@@ -144,46 +140,13 @@ class Table:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        """Those that some number shows beyond doubt."""
-        cells = (cell for _, cells in self.rows[:2000] for cell in cells if _is_number(cell))
-        marks = (re.findall("[.,]", cell) for cell in cells if not _EITHER.fullmatch(cell.strip()))
-        return {each[-1] for each in marks if each and each.count(each[-1]) == 1}
-
-    def _number(self, cell: str) -> float:
-        if cell.lower() in _MISSING:
-            return np.nan
-        if not _is_number(cell):
-            raise ValueError("is not a number; put units in the header, and leave a missing value empty")
-        marks = re.findall("[.,]", cell)
-        decimal = marks[-1] if marks and marks.count(marks[-1]) == 1 else ""
-        if _EITHER.fullmatch(cell):
-            known = self._decimal_marks
-            if len(known) != 1 and (decimal == "," or len(known) == 2):
-                raise ValueError("may have a decimal mark or a separator of thousands; write it with no separator")
-            decimal = decimal if decimal in known or not known else ""
-        whole, _, rest = cell.partition(decimal) if decimal else (cell, "", "")
-        if re.search("[., ']", whole):
-            if not re.fullmatch(r"[-+]?\d{1,3}([., ']\d{3})+", whole):
-                raise ValueError("is not a number; write it with one decimal mark and no separators")
-            whole = re.sub("[., ']", "", whole)
-        try:
-            return float(f"{whole}{'.' * bool(decimal)}{rest}".lower().replace("d", "e").replace("\u221e", "inf"))
-        except ValueError:
-            raise ValueError("is not a number; write it with one decimal mark and no separators") from None
-
-
-def _plain_number(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).translate(_PLAIN).lstrip("'")
-
-
-def _is_number(cell: str) -> bool:
-    return len(cell) < 60 and bool(_NUMBER.fullmatch(_plain_number(cell)))
+        return decimal_marks(cell for _, cells in self.rows[:2000] for cell in cells)
 
 
 def _is_comment(cells: list[str]) -> bool:
     """A name may start with the sign too, as in "#2 sand"."""
     return bool(re.match(r"#(\s|#|$|[-+]?[\d.,]+$)", cells[0])) or (
-        cells[0].startswith("#") and not any(map(_is_number, cells))
+        cells[0].startswith("#") and not any(map(is_number, cells))
     )
 
 

@@ -1,25 +1,24 @@
 """Run files and model files."""
 
-import copy
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wavesim.earth.model import Model, find_layer
+from wavesim.earth.model import Model
 from wavesim.errors import InputError
 from wavesim.io.curves import is_las
 from wavesim.io.grid_file import with_arrays
 from wavesim.io.layer_table import is_layer_table, read_layers
 from wavesim.io.log_file import read_log
+from wavesim.io.overrides import Overrides, override
 from wavesim.io.text import existing_file, read_text, read_toml
 from wavesim.io.wavelet_file import read_wavelet
 from wavesim.schema import refuse_unknown_keys
 from wavesim.solvers.run import Run
 
-Overrides = Mapping[str, Any]
 _FORMS = ("layers", "grid", "log")
 _MODEL_KEYS = (*_FORMS, "attenuation", "notes")
 _TABLE_SUFFIXES = (".las", ".csv", ".tsv", ".txt")
@@ -45,8 +44,8 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
     try:
         if _is_model(table):
             raise InputError('is a model; give a run file that has model = "..." and a [source]')
-        _override(table, {key: value for key, value in (overrides or {}).items() if key not in in_model})
-        refuse_unknown_keys(table, Run.known_keys())
+        override(table, {key: value for key, value in (overrides or {}).items() if key not in in_model})
+        refuse_unknown_keys(table, Run.model_fields)
         model, model_path = table.get("model"), path
         if isinstance(model, str):
             model_path = existing_file(path.parent, model, "model")
@@ -103,10 +102,10 @@ def _model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
             raise InputError("is a run file; give the model file that it names")
         # A layer can be changed only once its table or log has been read.
         in_layers = {key: value for key, value in overrides.items() if key.startswith("layers.")}
-        _override(table, {key: value for key, value in overrides.items() if key not in in_layers})
+        override(table, {key: value for key, value in overrides.items() if key not in in_layers})
         refuse_unknown_keys(table, _MODEL_KEYS)
         table = _with_files_read(table, path.parent)
-        _override(table, in_layers)
+        override(table, in_layers)
         return Model(**table)
     except InputError as error:
         raise error.in_file(path) from None
@@ -128,32 +127,3 @@ def _with_files_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
             else:
                 table["grid"], notes = with_arrays(given, folder)
     return table | {"notes": notes} if notes else table
-
-
-def _override(table: dict[str, Any], overrides: Overrides) -> None:
-    for key, value in overrides.items():
-        holder, rest = _layer(table, key) if key.startswith("layers.") else (table, key)
-        *parents, last = rest.split(".")
-        for parent in parents:
-            holder = holder.setdefault(parent, {})
-            if not isinstance(holder, dict):
-                raise InputError(f"{parent} is not a table; set it as a whole", key)
-        if value is not None:
-            holder[last] = copy.deepcopy(value)
-        elif holder.pop(last, None) is None:
-            raise InputError("is not set, so it cannot be removed; check the key", key)
-
-
-def _layer(table: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
-    """The layer that a key names, by its name or its number from 1, and the rest of the key."""
-    layers, rest = table.get("layers"), key.removeprefix("layers.")
-    if not (isinstance(layers, list) and all(isinstance(layer, dict) for layer in layers) and "." in rest):
-        raise InputError("does not name a key of a layer; write layers.NAME.KEY", key)
-    names = [str(layer.get("name", "")) for layer in layers]
-    # A name may itself hold dots.
-    name = max((each for each in names if each and rest.startswith(each + ".")), key=len, default=rest.split(".")[0])
-    try:
-        numbered = name not in names and name.isdecimal() and 1 <= int(name) <= len(layers)
-        return layers[int(name) - 1 if numbered else find_layer(names, name)], rest[len(name) + 1 :]
-    except InputError as error:
-        raise error.under(key) from None

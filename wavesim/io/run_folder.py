@@ -15,7 +15,7 @@ from wavesim.io.segy_writer import write_gather
 from wavesim.io.shot_store import ShotStore, require_no_other_shots
 from wavesim.solvers.result import Result
 from wavesim.solvers.run import Run
-from wavesim.survey.acquisition import UNITS, SnapshotField
+from wavesim.survey.acquisition import UNITS, SnapshotField, outermost_shots
 from wavesim.survey.bins import natural_bins
 from wavesim.survey.movie import file_name
 
@@ -28,7 +28,7 @@ _OUR_FILES = (*(f"{component}.sgy" for component in UNITS), PICTURE, *_SNAPSHOT_
 def line_of(run: Run) -> Line:
     """How the run's SEG-Y files are laid out. What they cannot hold is refused."""
     (source_x, source_z), recording = run.source.positions, run.recording
-    outer = [(source, *run.receivers.positions(source)) for source in map(run.source.at, run.outermost_shots())]
+    outer = [(source, *run.receivers.positions(source)) for source in map(run.source.at, outermost_shots(run.source))]
     x = np.concatenate([source_x, *(x for _, x, _ in outer)])
     lowest = min((source.x + x.min()) / 2 for source, x, _ in outer)
     offsets = np.array([x - source.x for source, x, _ in outer])

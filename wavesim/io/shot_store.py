@@ -68,5 +68,10 @@ class ShotStore:
             traces = {name: stored[name] for name in components}
             return Outcome(traces, stored["places"], Plan(**record["plan"]), record["seconds"])
 
+    def summary(self, job: Job) -> tuple[Plan, float]:
+        """Its plan, and the seconds that it took."""
+        outcome = self.load(job, ())
+        return outcome.plan, outcome.seconds
+
     def _path(self, job: Job) -> Path:
         return self._folder / f"{job.shots[0] + 1:06d}.npz"

@@ -66,11 +66,9 @@ class SurveyFolder:
             survey.compute(self.pending, executor, store.save, progress)
         except SimulationError as error:
             raise SimulationError(f"{error}. The finished shots are kept, and the same command resumes") from None
-        plan = survey.with_warnings((job, store.load(job, ()).plan) for job in survey.jobs)
-        timings = {
-            "solving": time.perf_counter() - started,
-            "all_shots": sum(store.load(job, ()).seconds for job in survey.jobs),
-        }
+        plans, seconds = zip(*map(store.summary, survey.jobs), strict=True)
+        plan = survey.with_warnings(zip(survey.jobs, plans, strict=True))
+        timings = {"solving": time.perf_counter() - started, "all_shots": sum(seconds)}
         with staged(self._folder, replacing=stale_files(self._folder)) as stage:
             self._write_gathers(stage)
             write_record(stage, survey.run, plan, timings, jobs_computed=len(self.pending))

@@ -12,6 +12,7 @@ from wavesim.earth.overview import UNITS, extent_of, layer_properties, propertie
 from wavesim.errors import InputError, suggestion
 from wavesim.plot.figures import new_axes, new_figure
 from wavesim.solvers.run import Run
+from wavesim.survey.acquisition import outermost_shots
 
 Box = tuple[float, float, float, float]  # left, right, top and bottom [m]
 _PIXELS = 700
@@ -108,7 +109,7 @@ def draw_outline(ax: Axes, model: Model, box: Box) -> None:
 
 def _receivers(run: Run) -> FloatArray:
     """x and z, for the shots at the ends of a survey."""
-    return np.hstack([run.receivers.positions(run.source.at(shot)) for shot in run.outermost_shots()])
+    return np.hstack([run.receivers.positions(run.source.at(shot)) for shot in outermost_shots(run.source)])
 
 
 def _pixels(box: Box) -> tuple[FloatArray, FloatArray]:

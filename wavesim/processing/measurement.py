@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
 from wavesim.analytic.reflection import Coefficients
-from wavesim.arrays import BoolArray, FloatArray
+from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.processing.events import Events
 from wavesim.processing.spread import BROAD, FLAT, Spread, Taper
@@ -56,16 +57,14 @@ def measure_coefficients(
     scanned = np.unique(np.concatenate([np.arange(0, angles.max(), 1.0), angles.ravel()]))
     parts = [_at_frequency(spread, each, scanned) for each in frequency.ravel().tolist()]
     shape, (frequencies, degrees) = checks.outer([frequency, angles])
-    places = np.searchsorted(scanned, angles.ravel())
-
-    def gathered(kind: int) -> dict[str, FloatArray]:
-        return {name: np.array([part[kind][name][places] for part in parts]).reshape(shape) for name in parts[0][kind]}
-
-    slowness = np.array([spread.top.slowness(each, angles.ravel()) for each in frequency.ravel().tolist()]).reshape(
-        shape
+    places, names = np.searchsorted(scanned, angles.ravel()), list(parts[0])
+    values, uncertainty, peak = (
+        {name: np.array([getattr(part[name], kind)[places] for part in parts]).reshape(shape) for name in names}
+        for kind in _Curve._fields
     )
-    axes = frequencies.reshape(shape), degrees.reshape(shape), slowness
-    return Measurement(gathered(0), *axes, uncertainty=gathered(1), peak=gathered(2))
+    slowness = np.array([spread.top.slowness(each, angles.ravel()) for each in frequency.ravel().tolist()])
+    axes = frequencies.reshape(shape), degrees.reshape(shape), slowness.reshape(shape)
+    return Measurement(values, *axes, uncertainty=uncertainty, peak=peak)
 
 
 def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
@@ -89,8 +88,15 @@ def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
     return Spread.of(TopLayer.of(run.replace(receivers=run.receivers.replace(components=names)), first), gathers)
 
 
-def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> tuple[dict[str, FloatArray], ...]:
-    """Values, uncertainties and peaks."""
+class _Curve(NamedTuple):
+    """One coefficient against angle."""
+
+    values: ComplexArray
+    uncertainty: FloatArray
+    peak: FloatArray
+
+
+def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict[str, _Curve]:
     top, slowness = spread.top, spread.top.slowness(frequency, degrees)
     events = Events(top, slowness, *spread.panels(slowness))
     (flat, flat_errors), (broad, broad_errors) = (_estimate(spread, events, frequency, each) for each in (FLAT, BROAD))
@@ -98,14 +104,14 @@ def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> tupl
     in_band = np.interp(frequency, frequencies, spectrum, right=0) > _WEAKEST_SPECTRUM
     strongest = np.nanmax(np.abs(next(iter(flat.values()))), initial=0)
     sampling = strongest * _sampling_error(spread, frequency, slowness) if in_band else np.inf
-    values, uncertainty = {}, {}
+    curves, peaks = {}, events.peaks()
     for name, recorded in events.recorded(spread, frequency).items():
         # The broad taper biases a value by more than narrowing it shows, so it must win by a margin.
         use_broad = (_BROAD_MARGIN * broad_errors[name] < flat_errors[name]) & (broad_errors[name] < _TOLERANCE)
-        values[name] = np.where(use_broad, broad[name], flat[name])
+        values = np.where(use_broad, broad[name], flat[name])
         total = np.where(use_broad, _BROAD_MARGIN * broad_errors[name], flat_errors[name]) + sampling
-        uncertainty[name] = np.where(recorded & np.isfinite(total), total, np.inf)
-    return values, uncertainty, events.peaks()
+        curves[name] = _Curve(values, np.where(recorded & np.isfinite(total), total, np.inf), peaks[name])
+    return curves
 
 
 def _estimate(spread: Spread, events: Events, frequency: float, taper: Taper) -> tuple[dict[str, FloatArray], ...]:

@@ -14,6 +14,7 @@ from wavesim.processing.taup import TauP
 from wavesim.processing.top_layer import TopLayer
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gather import Gather
+from wavesim.survey.symmetry import mirror_sign, parities_of
 
 # The offset tapers are incomplete beta functions: their two exponents, and the share of each side that they take.
 # The flat one reaches wider angles, and the broad one leaves less of the spread's ends in the smallest.
@@ -43,12 +44,12 @@ class Spread:
             first = sum(top.legs) / scene.fastest[0] + scene.pulse.span(1e-4)[0]
             mute = fade((time - first) * 2 * scene.pulse.mean_frequency + 1)
             traces = {name: (values - source.amplitude * direct[name]) * mute for name, values in traces.items()}
-        if len(source.parities) == 1:
+        if len(parities_of(source)) == 1:
             spacing = np.median(np.diff(np.unique(offset)))
             mirrored = (-offset < offset.min() - spacing / 4) | (-offset > offset.max() + spacing / 4)
             offset = np.append(offset, -offset[mirrored])
             traces = {
-                name: np.vstack([each, source.mirror_sign(name) * each[mirrored]]) for name, each in traces.items()
+                name: np.vstack([each, mirror_sign(source, name) * each[mirrored]]) for name, each in traces.items()
             }
         return cls(top, offset, time, traces)
 

@@ -8,6 +8,7 @@ from wavesim.analytic.matrices import identity
 from wavesim.analytic.plane_waves import half_space_waves
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.earth.model import Model, strata_of
+from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.solvers.reflectivity.kernel import fields_of, radiated
@@ -81,7 +82,7 @@ class TopLayer:
     def slowness(self, frequency: float, degrees: FloatArray) -> FloatArray:
         """The real horizontal slowness whose wavefronts have these angles at `frequency`."""
         angle = np.radians(degrees)
-        return (np.sin(angle) / self.medium(frequency).velocity(self.incident, angle)).real
+        return (np.sin(angle) / complex_velocity(self.medium(frequency), self.incident, angle)).real
 
     def plane_waves(self, slowness: FloatArray, frequency: FloatArray) -> PlaneWaves:
         source, pulse, shape = self.scene.run.source, self.scene.pulse, (len(slowness), len(frequency))

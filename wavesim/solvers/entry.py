@@ -7,12 +7,13 @@ import numpy as np
 
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.solvers.fibre import with_gauge_ends
+from wavesim.solvers.gathers import gathers_of, recorded
 from wavesim.solvers.line.survey import Survey
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.solvers.result import Plan, Progress, Result
 from wavesim.solvers.run import Run
 from wavesim.solvers.scene import Scene
-from wavesim.solvers.simulation import Simulation, gathers_of, recorded
+from wavesim.solvers.simulation import Simulation
 from wavesim.survey.gather import Gather
 
 

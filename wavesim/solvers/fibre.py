@@ -8,7 +8,7 @@ import numpy as np
 
 from wavesim.solvers.result import Traces
 from wavesim.solvers.run import Run, varied
-from wavesim.survey.acquisition import Receivers
+from wavesim.survey.acquisition import Receivers, fibre_direction, gauge_ends
 
 STRAIN_RATE = "strain_rate"
 
@@ -19,10 +19,10 @@ def with_gauge_ends(run: Run) -> Run:
     if STRAIN_RATE not in receivers.components:
         return run
     others = [name for name in receivers.components if name != STRAIN_RATE]
-    x, z = receivers.gauge_ends(run.source)
+    x, z = gauge_ends(receivers, run.source)
     if others:
         x, z = (np.append(*pair) for pair in zip((x, z), receivers.positions(run.source), strict=True))
-    velocities = [name for name, share in zip(("vx", "vz"), receivers.fibre_direction, strict=True) if share]
+    velocities = [name for name, share in zip(("vx", "vz"), fibre_direction(receivers), strict=True) if share]
     return varied(run, receivers=Receivers(x=x, z=z, components=list(dict.fromkeys(velocities + others))))
 
 
@@ -31,8 +31,8 @@ def at_channels(run: Run, traces: Traces) -> Traces:
     receivers = run.receivers
     if STRAIN_RATE not in receivers.components:
         return traces
-    count = len(receivers.positions(run.source)[0])
-    shares = zip(("vx", "vz"), receivers.fibre_direction, strict=True)
+    count = receivers.count
+    shares = zip(("vx", "vz"), fibre_direction(receivers), strict=True)
     along = np.sum([share * traces[name] for name, share in shares if share], axis=0)
     strain_rate = (along[count : 2 * count] - along[:count]) / receivers.gauge_length
     return {name: strain_rate if name == STRAIN_RATE else traces[name][2 * count :] for name in receivers.components}

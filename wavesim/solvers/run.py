@@ -2,16 +2,19 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, require_flat, section_of, strata_of
-from wavesim.earth.section import Section
+from wavesim.earth.model import Model, section_of, strata_of
 from wavesim.earth.strata import Strata
 from wavesim.errors import InputError
 from wavesim.schema import AnyCase, Number, Positive, Spec
-from wavesim.survey.acquisition import SH_COMPONENTS, Receivers, Recording, Snapshots, Source
+from wavesim.solvers.run_checks import check_run
+from wavesim.survey.acquisition import (
+    Receivers,
+    Recording,
+    Snapshots,
+    Source,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,114 +60,18 @@ class Run(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self._check_source()
-        for shot in self.outermost_shots():
-            self._check_positions(self.source.at(shot))
-        if self.solver.method == "reflectivity":
-            require_flat(self.model, "the reflectivity method needs", 'use method = "fd" or "fourier"')
-        elif self.solver.top == "free":
-            self._check_surface()
-        if self.snapshots is not None:
-            self._check_snapshots(self.snapshots)
+        check_run(self)
         return self
 
     def shot(self, index: int) -> "Run":
         """One shot of a survey, counted from 0."""
         return self.replace(source=self.source.at(index))
 
-    def outermost_shots(self) -> list[int]:
-        """Those with the lowest and the highest x and z."""
-        return sorted({int(pick(values)) for values in self.source.positions for pick in (np.argmin, np.argmax)})
-
     def plot(self, quantity: str = "vp", *, ax: "Axes | None" = None) -> "Axes":
         """Draw the model's "vp", "vs" or "density" with the source and the receivers, on `ax` or in a new figure."""
         from wavesim.plot.models import draw_model
 
         return draw_model(self.model, self, quantity, ax)
-
-    def _check_surface(self) -> None:
-        problem = "a free surface cannot lie on a tilted layer; put an upright one above it, or remove the tilt"
-        if section := section_of(self.model):
-            if any(medium.tilt for medium in section.within(section.bounds[0], (0, 0)).extremes):
-                raise InputError(problem, "model.grid.tilt")
-            return
-        strata = strata_of(self.model)
-        tops = [-np.inf, *(interface.z.min() for interface in strata.interfaces)]
-        bases = [*(interface.z.max() for interface in strata.interfaces), np.inf]
-        for index, (medium, top, base) in enumerate(zip(strata.media, tops, bases, strict=True)):
-            if medium.tilt and top <= 0 < base:
-                raise InputError(problem, f"model.{self.model.key_of(index)}.tilt")
-
-    def _check_snapshots(self, snapshots: Snapshots) -> None:
-        if self.source.count > 1:
-            raise InputError("are taken of one shot; give one source position, or remove this table", "snapshots")
-        if self.solver.method == "reflectivity":
-            raise InputError('need a grid; use method = "fd" or "fourier", or remove this table', "snapshots")
-        if max(snapshots.times) > self.recording.end:
-            problem = f"{max(snapshots.times):g} s is after recording.end = {self.recording.end:g}; record for longer"
-            raise InputError(problem, "snapshots.times")
-        for name in snapshots.fields or ():
-            if (name == "vy") != self.source.is_sh:
-                choices = "vy" if self.source.is_sh else "vx, vz, divergence or curl"
-                raise InputError(f"{self.source.kind} cannot excite {name}; use {choices}", "snapshots.fields")
-
-    def _check_source(self) -> None:
-        source = self.source
-        for component in self.receivers.components:
-            if (component in SH_COMPONENTS) != source.is_sh:
-                choices = (
-                    "vy or uy" if source.is_sh else 'vx, vz, ux, uz, pressure or strain_rate, or set kind = "force_y"'
-                )
-                raise InputError(f"{source.kind} cannot excite {component}; record {choices}", "receivers.components")
-        if source.is_sh or (source.kind == "moment_tensor" and not source.is_explosive):
-            for x, z in zip(*source.positions, strict=True):
-                self._require_solid(x, z)
-
-    def _require_solid(self, x: float, z: float) -> None:
-        if section := section_of(self.model):
-            medium, place = section.layers_at(x, z, 0).media[0], f"the grid at x = {x:.10g}, z = {z:g}"
-        else:
-            layer = int(strata_of(self.model).index_at(x, z))
-            medium, place = strata_of(self.model).media[layer], self.model.key_of(layer)
-        if medium.stiffness(1.0).is_fluid:
-            problem = f"a shear source cannot act in a fluid ({place}); move it into a solid or use an explosion"
-            raise InputError(problem, "source.kind")
-
-    def _check_positions(self, source: Source) -> None:
-        x, z = self.receivers.positions(source)
-        across = "x" if self.receivers.x else "offset"
-        positions = [
-            ("source.x", "x", np.array([source.x])),
-            ("source.z", "z", np.array([source.z])),
-            (f"receivers.{across}", "x", x),
-            ("receivers.z", "z", z),
-        ]
-        if self.receivers.gauge_length is not None:
-            ends = zip("xz", self.receivers.gauge_ends(source), strict=True)
-            positions += [("receivers.gauge_length", axis, values) for axis, values in ends]
-        for key, axis, values in positions:
-            if axis == "z" and self.solver.top == "free" and values.min() < 0:
-                raise InputError(f"z = {values.min():g} is above the free surface; z is positive down from 0", key)
-            bounds = getattr(self.solver, axis)
-            if bounds is not None and self.solver.method != "reflectivity":
-                outside = values[(values < bounds[0]) | (values > bounds[1])]
-                if outside.size:
-                    place = f"{axis} = {outside[0]:g} is outside the domain, {bounds[0]:g} to {bounds[1]:g}"
-                    raise InputError(f"{place}; move it, or widen or remove solver.{axis}", key)
-            elif (section := section_of(self.model)) and not key.endswith("gauge_length"):
-                _require_on_grid(section, axis, values, key)
-
-
-def _require_on_grid(section: Section, axis: str, values: FloatArray, key: str) -> None:
-    """A point beyond a grid is more often a slip than a wish, unless the model does not vary that way."""
-    grid, (low, high) = section.grid, section.bounds[axis == "z"]
-    spacing = grid.dz if axis == "z" else grid.dx
-    outside = values[(values < low - spacing) | (values > high + spacing)]
-    if outside.size and high > low:
-        place = f"{axis} = {outside[0]:.10g} is outside the {grid.nx} x {grid.nz} grid, {low:.10g} to {high:.10g}"
-        raise InputError(
-            f"{place}; move it, check for a transposed grid, or set solver.{axis} to continue the edge cells", key
-        )
 
 
 def varied(run: Run, **changes: Any) -> Run:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,11 +9,14 @@ from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.earth.interface import Interface
 from wavesim.earth.model import section_of
 from wavesim.earth.section import Section
+from wavesim.earth.speeds import speed_range, static_decays
 from wavesim.earth.stiffness import Stiffness
-from wavesim.earth.strata import Strata
+from wavesim.earth.strata import Strata, integral_down
 from wavesim.errors import InputError
+from wavesim.solvers.reach import within_reach
 from wavesim.solvers.run import Run, strata_for, varied
 from wavesim.survey.pulse import Pulse
+from wavesim.survey.symmetry import is_explosive
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class Scene:
             problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
             raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")
         whole = cls(run, strata_for(run), pulse, *run.receivers.positions(run.source), section_of(run.model))
-        return whole if run.snapshots else whole.within_reach()
+        return whole if run.snapshots else within_reach(whole)
 
     def with_strata(self, strata: Strata) -> "Scene":
         return replace(self, strata=strata)
@@ -119,20 +121,20 @@ class Scene:
     def slowest(self) -> FloatArray:
         """The lowest phase velocity [m/s] in each layer; infinite where the source's waves cannot travel."""
         if self.run.source.is_sh:
-            return np.array([np.inf if c.is_fluid else c.speed_range("sh")[0] for c in self.media])
-        return np.array([c.speed_range("p" if c.is_fluid else "sv")[0] for c in self.media])
+            return np.array([np.inf if c.is_fluid else speed_range(c, "sh")[0] for c in self.media])
+        return np.array([speed_range(c, "p" if c.is_fluid else "sv")[0] for c in self.media])
 
     @cached_property
     def fastest(self) -> FloatArray:
         """The highest speed [m/s] in each layer, at the top of the wavelet's band."""
         media = self.strata.stiffnesses(self.pulse.highest_frequency(1e-4))
-        return np.array([c.speed_range("sh" if self.run.source.is_sh and not c.is_fluid else "p")[1] for c in media])
+        return np.array([speed_range(c, "sh" if self.run.source.is_sh and not c.is_fluid else "p")[1] for c in media])
 
     @property
     def slowest_from_source(self) -> float:
         medium = self.media[self.source_layer]
-        if self.run.source.is_explosive and medium.is_isotropic:
-            return medium.speed_range("p")[0]
+        if is_explosive(self.run.source) and medium.is_isotropic:
+            return speed_range(medium, "p")[0]
         return float(self.slowest[self.source_layer])
 
     @property
@@ -166,114 +168,18 @@ class Scene:
 
     def integral(self, rates: FloatArray, z: FloatArray) -> FloatArray:
         """The integral down to `z`, under the source, of a quantity with one value in each layer."""
-        return _integral(self.strata.depths(self.run.source.x), rates, z)
+        return integral_down(self.strata.depths(self.run.source.x), rates, z)
 
     def clearances(self, x: FloatArray, z: FloatArray) -> FloatArray:
         """The least vertical distance [m] from any of these points to each interface."""
         return np.abs(self._interface_depths(x) - z).min(axis=1)
 
-    def guided_wavenumber(self, omega: float) -> float:
-        """A horizontal wavenumber [rad/m] that no body, surface or guided wave exceeds by more than a few percent."""
-        body = omega / self.slowest.min()
-        if self.run.source.is_sh:
-            return body
-        fluid = np.array([medium.is_fluid for medium in self.media])
-        top = 0.0 if self.has_free_top else -np.inf
-        depths = np.concatenate([[top], self.strata.depths(self.run.source.x), [np.inf]])
-        walls = [0, *(np.flatnonzero(np.diff(fluid)) + 1), len(fluid)]
-        slow = 0.0
-        for first, last in pairwise(walls):
-            # A solid plate between fluids bends, and a fluid between solids squeezes, far more slowly than sound.
-            thickness = depths[last] - depths[first]
-            if len(walls) > 2 and 0 < thickness < np.inf:
-                inertia = omega**2 * max(medium.density for medium in self.media)
-                shear = min(abs(c.c55) for c in self.media[max(first - 1, 0) : last + 1] if not c.is_fluid)
-                crack, plate = inertia / (shear * thickness), 12 * inertia / (shear * thickness**3)
-                slow = max(slow, crack ** (1 / 3) if fluid[first] else max(plate**0.2, (plate * thickness) ** 0.25))
-        return max(1.2 * body, slow)
-
-    def highest_wavenumber(self, omega: float, nepers: float) -> float:
-        """The horizontal wavenumber [rad/m] above which scattered waves lose `nepers` on every way to a receiver.
-
-        The layers are taken as flat, at their depths under the source. The result may be infinite.
-        """
-        low, high = 0.0, 64 * omega / self.slowest.min() + nepers / max(self.scattered_path.min(), 1e-300)
-        high = min(high, 1e4 * omega / self.slowest.min())
-        if self._least_decay(omega, high) < nepers:
-            return np.inf
-        while high - low > 0.01 * high and high > 1e-3 * omega / self.fastest.max():
-            middle = (low + high) / 2
-            low, high = (middle, high) if self._least_decay(omega, middle) < nepers else (low, middle)
-        return high
-
-    def _least_decay(self, omega: float, k: float) -> float:
-        source, here = self.run.source, self.source_layer
-        depths = self.strata.depths(source.x)
-        rates = self.decay_factors * np.sqrt(np.maximum(k**2 - (omega / self.slowest) ** 2, 0))
-        first_rate = self.decay_factors[here] * np.sqrt(max(k**2 - (omega / self.slowest_from_source) ** 2, 0))
-        walls = list(depths[max(here - 1, 0) : here + 1])
-        if here == 0 and self.has_free_top:
-            walls.append(0.0)
-        at_receivers = _integral(depths, rates, self.z)
-        decays = [first_rate * abs(w - source.z) + np.abs(at_receivers - _integral(depths, rates, w)) for w in walls]
-        return float(np.min(decays, initial=np.inf))
-
     def _interface_depths(self, x: FloatArray) -> FloatArray:
         return np.array([interface.depth(x) for interface in self.strata.interfaces]).reshape(-1, len(x))
-
-    def within_reach(self) -> "Scene":
-        """Without the layers that cannot affect the record."""
-        strata, source = self.strata, self.run.source
-        if self.section is not None:
-            section = self._section_within_reach(self.section)
-            first, last = strata.index_at(0.0, section.bounds[1])
-            return replace(self, section=section, strata=strata.part(0 if self.has_free_top else first, last))
-        # Each interface is taken at its nearest depth, and over uneven layers every wave at the highest speed.
-        depths = np.array([np.clip(source.z, each.z.min(), each.z.max()) for each in strata.interfaces])
-        slowness = 1 / self.fastest if strata.is_flat else np.full(len(strata.media), 1 / self.fastest.max())
-        at_interfaces, at_source = _integral(depths, slowness, depths), _integral(depths, slowness, source.z)
-        at_receivers = _integral(depths, slowness, self.z)
-        back = np.abs(at_interfaces - np.clip(at_interfaces, at_receivers.min(), at_receivers.max()))
-        reached = np.flatnonzero(np.abs(at_interfaces - at_source) + back <= self.listening_time)
-        kept = [self.source_layer, *reached, *(reached + 1)]
-        first, last = (0 if self.has_free_top else min(kept)), max(kept)
-        return self.with_strata(strata.part(first, last))
-
-    def _section_within_reach(self, section: Section) -> Section:
-        source, time = self.run.source, self.listening_time
-        # The speeds given hold at the reference frequency, and the top of the band is a little faster.
-        slowness = 1 / (section.fastest_by_row * max(1.0, self.census.fastest.max() / section.fastest_by_row.max()))
-        rows = section.bounds[1][0] + section.grid.dz * np.arange(len(slowness))
-        depths = rows[1:] - section.grid.dz / 2
-        at_rows, at_source, at_receivers = (_integral(depths, slowness, z) for z in (rows, source.z, self.z))
-        back = np.abs(at_rows - np.clip(at_rows, at_receivers.min(), at_receivers.max()))
-        z = np.concatenate(
-            [rows[np.abs(at_rows - at_source) + back <= time], self.z, [source.z], [0.0] * self.has_free_top]
-        )
-        margin = section.grid.dz + self.wavelength
-        top, bottom = section.row_at(np.array([z.min() - margin, z.max() + margin])) - section.rows.start
-        path, margin = time / slowness[top : bottom + 1].min(), section.grid.dx + self.wavelength
-        x = [
-            source.x,
-            self.x.min(),
-            self.x.max(),
-            (source.x + self.x.min() - path) / 2,
-            (source.x + self.x.max() + path) / 2,
-        ]
-        return section.within((min(x) - margin, max(x) + margin), (rows[top], rows[bottom]))
-
-
-def _integral(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> FloatArray:
-    """The integral down to `z` of a quantity that is `rates` in the layers between `depths`."""
-    if not len(depths):
-        return rates[0] * np.asarray(z)
-    at_depths = np.concatenate([[0], np.cumsum(rates[1:-1] * np.diff(depths))])
-    beyond = rates[0] * np.minimum(z - depths[0], 0) + rates[-1] * np.maximum(z - depths[-1], 0)
-    return np.interp(z, depths, at_depths) + beyond
 
 
 def _decay_factor(medium: Stiffness, sh: bool, tilted: bool) -> float:
     if medium.is_fluid or medium.is_isotropic:
         return 1.0
-    factors = medium.static_decays(sh)
+    factors = static_decays(medium, sh)
     return float(min(1.0, factors.real.min(), (1 / factors).real.min() if tilted else 1.0))

@@ -78,22 +78,6 @@ class Source(Spec):
         """mxx, mzz and mxz; all zero for a force."""
         return (1.0, 1.0, 0.0) if self.kind == "explosion" else (self.mxx or 0.0, self.mzz or 0.0, self.mxz or 0.0)
 
-    @property
-    def parities(self) -> list[int]:
-        """For each part of the source: +1 if its uz, uy and pressure over flat layers are even in offset, else -1."""
-        mxx, mzz, mxz = self.moment
-        even, odd = self.kind in ("force_y", "force_z") or mxx or mzz, self.kind == "force_x" or mxz
-        return [1] * bool(even) + [-1] * bool(odd)
-
-    def mirror_sign(self, component: str) -> int:
-        """Over flat layers, and for a source of one parity: a component at offset -x over that at +x."""
-        return self.parities[0] * (-1 if component.endswith("x") else 1)
-
-    @property
-    def is_explosive(self) -> bool:
-        mxx, mzz, mxz = self.moment
-        return mxx == mzz != 0 and mxz == 0
-
 
 class Receivers(Spec):
     """Receivers at `offset` from the source, or at fixed `x`, and at depth `z` [m].
@@ -123,30 +107,10 @@ class Receivers(Spec):
         if "strain_rate" in self.components:
             if self.gauge_length is None:
                 raise InputError("is missing; give the length in m over which strain_rate is averaged", "gauge_length")
-            _ = self.fibre_direction
+            fibre_direction(self)
         elif given := [key for key in ("gauge_length", "fibre_angle") if getattr(self, key) is not None]:
             raise InputError('has no effect; remove it, or add "strain_rate" to components', given[0])
         return self
-
-    @property
-    def fibre_direction(self) -> tuple[float, float]:
-        """The x and z of a unit vector along the fibre."""
-        if self.fibre_angle is not None:
-            angle = math.radians(self.fibre_angle)
-            return round(math.sin(angle), 15), round(math.cos(angle), 15)
-        x, z = np.broadcast_arrays(np.array(self.offset or self.x), np.array(self.z))
-        apart = (x - x[0]) + 1j * (z - z[0])
-        longest = apart[np.abs(apart).argmax()]
-        if not longest or np.abs((apart / longest).imag).max() > 1e-3:
-            problem = "is missing, and the receivers do not mark one straight line; give degrees from the vertical"
-            raise InputError(problem, "fibre_angle")
-        return float(longest.real / abs(longest)), float(longest.imag / abs(longest))
-
-    def gauge_ends(self, source: Source) -> tuple[FloatArray, FloatArray]:
-        """x and z of the start of every gauge, and then of the end of every one."""
-        half = np.array([[-0.5], [0.5]]) * (self.gauge_length or 0.0)
-        x, z = self.positions(source)
-        return (x + half * self.fibre_direction[0]).ravel(), (z + half * self.fibre_direction[1]).ravel()
 
     @property
     def count(self) -> int:
@@ -159,6 +123,32 @@ class Receivers(Spec):
         x = np.array(self.x) if self.offset is None else source.x + np.array(self.offset)
         x, z = np.broadcast_arrays(x, np.array(self.z))
         return x.copy(), z.copy()
+
+
+def fibre_direction(receivers: Receivers) -> tuple[float, float]:
+    """The x and z of a unit vector along the fibre."""
+    if receivers.fibre_angle is not None:
+        angle = math.radians(receivers.fibre_angle)
+        return round(math.sin(angle), 15), round(math.cos(angle), 15)
+    x, z = np.broadcast_arrays(np.array(receivers.offset or receivers.x), np.array(receivers.z))
+    apart = (x - x[0]) + 1j * (z - z[0])
+    longest = apart[np.abs(apart).argmax()]
+    if not longest or np.abs((apart / longest).imag).max() > 1e-3:
+        problem = "is missing, and the receivers do not mark one straight line; give degrees from the vertical"
+        raise InputError(problem, "fibre_angle")
+    return float(longest.real / abs(longest)), float(longest.imag / abs(longest))
+
+
+def gauge_ends(receivers: Receivers, source: Source) -> tuple[FloatArray, FloatArray]:
+    """x and z of the start of every gauge, and then of the end of every one."""
+    half = np.array([[-0.5], [0.5]]) * (receivers.gauge_length or 0.0)
+    x, z = receivers.positions(source)
+    return (x + half * fibre_direction(receivers)[0]).ravel(), (z + half * fibre_direction(receivers)[1]).ravel()
+
+
+def outermost_shots(source: Source) -> list[int]:
+    """The shots with the lowest and the highest x and z."""
+    return sorted({int(pick(values)) for values in source.positions for pick in (np.argmin, np.argmax)})
 
 
 class Recording(Spec):

@@ -25,7 +25,7 @@ class Pulse:
 
     @classmethod
     def of(cls, wavelet: Wavelet, recording_interval: float) -> "Pulse":
-        first, last, highest = wavelet.extent()
+        first, last, highest = wavelet._extent()
         interval, nyquist = 0.4 / highest, 0.5 / recording_interval
         margin = 1.5 / (_ROLL_OFF * nyquist) if nyquist < highest else 0.0
         time = wavelet.delay + np.arange(first - margin, last + margin, interval)

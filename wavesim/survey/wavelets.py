@@ -26,7 +26,7 @@ class Wavelet(Spec):
     def _shape(self, time: FloatArray) -> FloatArray: ...
 
     @abstractmethod
-    def extent(self) -> tuple[float, float, float]:
+    def _extent(self) -> tuple[float, float, float]:
         """The times [s] from `delay` between which the wavelet lives, and a frequency [Hz] above all its content."""
 
 
@@ -40,7 +40,7 @@ class Ricker(Wavelet):
         a = (np.pi * self.frequency * time) ** 2
         return (1 - 2 * a) * np.exp(-a)
 
-    def extent(self) -> tuple[float, float, float]:
+    def _extent(self) -> tuple[float, float, float]:
         return -1.8 / self.frequency, 1.8 / self.frequency, 6 * self.frequency
 
 
@@ -54,7 +54,7 @@ class GaussianDerivative(Wavelet):
         phase = 2 * np.pi * self.frequency * time
         return -phase * np.exp((1 - phase**2) / 2)
 
-    def extent(self) -> tuple[float, float, float]:
+    def _extent(self) -> tuple[float, float, float]:
         return -1.3 / self.frequency, 1.3 / self.frequency, 8 * self.frequency
 
 
@@ -87,7 +87,7 @@ class Ormsby(Wavelet):
         exact = ((t4 - t3) / (f4 - f3) - (t2 - t1) / (f2 - f1)) / (f4 + f3 - f2 - f1)
         return exact * erfc((np.abs(time) / self._fade_time() - 1) / 0.05) / 2
 
-    def extent(self) -> tuple[float, float, float]:
+    def _extent(self) -> tuple[float, float, float]:
         fade = self._fade_time()
         return -1.25 * fade, 1.25 * fade, self.frequencies[3] + 30 / fade
 
@@ -124,7 +124,7 @@ class SampledWavelet(Wavelet):
             values += padded[np.clip(index + 1, 0, len(padded) - 1).astype(int)] * _INTERPOLATOR(position - index)
         return values
 
-    def extent(self) -> tuple[float, float, float]:
+    def _extent(self) -> tuple[float, float, float]:
         first, margin = self._first_time(), _INTERPOLATOR.half_width * self.interval
         return first - margin, first + len(self.samples) * self.interval + margin, math.sqrt(0.5) / self.interval
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import checks
 from wavesim.analytic.reflection import Coefficients
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, require_flat, strata_of
+from wavesim.earth.model import Model, layer_index, layer_key, require_flat, strata_of
 from wavesim.earth.source_rock import SourceRock, toc_from_kerogen
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.processing.columns import columns_of
@@ -78,13 +78,13 @@ def invert(
 
 def _source_rock_layer(model: Model, layer: str | int) -> tuple[int, SourceRock]:
     require_flat(model, "plane-wave coefficients need")
-    index = model.index_of(layer)
+    index = layer_index(model, layer)
     rock = model.layers[index].material
     if not isinstance(rock, SourceRock):
         mend = "give it source_rock = { porosity = 0.3 } in place of its properties, with oil and water if it has them"
-        raise InputError(f"is not a source rock; {mend}", model.key_of(index))
+        raise InputError(f"is not a source rock; {mend}", layer_key(model, index))
     if index in (0, len(model.layers) - 1):
-        raise InputError("is a half-space, with no thickness to find; add a layer beyond it", model.key_of(index))
+        raise InputError("is a half-space, with no thickness to find; add a layer beyond it", layer_key(model, index))
     return index, rock
 
 

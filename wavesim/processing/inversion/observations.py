@@ -8,6 +8,7 @@ import numpy as np
 
 from wavesim.analytic import checks
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
+from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 
@@ -72,7 +73,7 @@ class Observations:
                     f"{np.abs(self.slowness).max():g} is too large for the top layer; give s/m", "slowness"
                 )
             return replace(self, angle=np.degrees(np.arcsin(np.minimum(sine, 1))))
-        speed = top.velocity("p", np.radians(self.angle))
+        speed = complex_velocity(top, "p", np.radians(self.angle))
         implied = np.sin(np.radians(self.angle)) / speed
         if self.slowness is None:
             return replace(self, slowness=implied)

@@ -29,6 +29,11 @@ def search(
     misfit: Misfit, thickness: FloatArray, kerogen: FloatArray, highest_allowed: Callable[[Trial], float]
 ) -> tuple[list[Trial], MisfitMap]:
     """The local minima, best first. Hollows are passed over that cannot reach the misfit allowed beside the best."""
+    work = misfit.unknowns.nodes(kerogen)[..., 0].size * len(thickness) * len(misfit.observed.frequency)
+    if 9 * work < _EVALUATIONS:  # Few data leave narrow valleys, which look broken on a coarse map.
+        thickness, kerogen = (
+            np.interp(np.arange(3 * len(a) - 2) / 3, np.arange(len(a)), a) for a in (thickness, kerogen)
+        )
     nodes = misfit.unknowns.nodes(kerogen)
     sample = misfit.thinned(max(_EVALUATIONS // (len(thickness) * len(kerogen) * len(nodes)), _FEWEST_ROWS))
     maps = np.array([sample.against_thickness(points, thickness).T for points in nodes])

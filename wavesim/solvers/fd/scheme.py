@@ -13,10 +13,10 @@ from wavesim.solvers.fd.horizon import Horizon
 from wavesim.solvers.fd.stepper import STRIPS, Coefficients, Operators, Stepper
 from wavesim.solvers.grid.contacts import slip_patch
 from wavesim.solvers.grid.layout import LANES, Grid
-from wavesim.solvers.grid.loss import lowest_q
-from wavesim.solvers.grid.planning import GridPlan
+from wavesim.solvers.grid.planning.extent import GridPlan
+from wavesim.solvers.grid.planning.spacing import surface_wavenumber
+from wavesim.solvers.grid.sampling.loss import lowest_q
 from wavesim.solvers.grid.scheme import Clock, Launcher, Scheme
-from wavesim.solvers.grid.spacing import surface_wavenumber
 from wavesim.solvers.grid.stability import Magnitudes, highest_frequency
 from wavesim.solvers.grid.strips import Strips, fastest_in_strips
 from wavesim.solvers.grid.surface import Surface

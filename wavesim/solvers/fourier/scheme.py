@@ -14,7 +14,7 @@ from wavesim.solvers.fourier import fftw
 from wavesim.solvers.fourier.derivatives import multipliers, slip_patches
 from wavesim.solvers.fourier.stepper import STAGE_SOURCE_WEIGHTS, STRIPS, Coefficients, Stepper
 from wavesim.solvers.grid.layout import LANES, Axis
-from wavesim.solvers.grid.planning import GridPlan
+from wavesim.solvers.grid.planning.extent import GridPlan
 from wavesim.solvers.grid.scheme import NEPERS, PERIODS, Clock, Launcher, Scheme
 from wavesim.solvers.grid.stability import Magnitudes, highest_frequency
 from wavesim.solvers.grid.strips import Strips, fastest_in_strips

@@ -8,6 +8,7 @@ from scipy.special import erfc
 from wavesim.arrays import BoolArray
 from wavesim.solvers.grid.layout import Grid
 from wavesim.solvers.grid.points import POINT
+from wavesim.solvers.reach import within_reach
 from wavesim.solvers.reflectivity.solver import reflectivity_traces, reflectivity_warnings
 from wavesim.solvers.result import Traces
 from wavesim.solvers.run import varied
@@ -47,7 +48,7 @@ class NearField:
         local = replace(
             scene, run=varied(run, recording=recording, snapshots=None), x=scene.x[near], z=scene.z[near], section=None
         )
-        local, warnings = local.with_strata(scene.strata.levelled(run.source.x)).within_reach(), []
+        local, warnings = within_reach(local.with_strata(scene.strata.levelled(run.source.x))), []
         heard = len(local.strata.media)
         if local.strata.is_tilted and local.strata.interfaces:
             reach = 2 * _REACH * max(grid.z.spacing, grid.x.spacing / 2)

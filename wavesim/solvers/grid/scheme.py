@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol
 
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray
 from wavesim.solvers.grid.layout import Grid
-from wavesim.solvers.grid.planning import GridPlan
+from wavesim.solvers.grid.planning.extent import GridPlan
 from wavesim.solvers.grid.points import Stencils
 from wavesim.solvers.grid.surface import Surface
 from wavesim.solvers.grid.tables import Physics, SampledModel

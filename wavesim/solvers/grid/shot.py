@@ -9,7 +9,8 @@ from scipy.interpolate import make_interp_spline
 from wavesim.arrays import FloatArray
 from wavesim.errors import SimulationError
 from wavesim.solvers.grid.camera import Camera
-from wavesim.solvers.grid.points import Probe, Reading, Readings, Stencils, stencils
+from wavesim.solvers.grid.points import Probe, Stencils, stencils
+from wavesim.solvers.grid.readings import Reading, Readings
 from wavesim.solvers.grid.scheme import Clock, Launcher
 from wavesim.solvers.grid.tables import Frame
 from wavesim.solvers.result import Traces

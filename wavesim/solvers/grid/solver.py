@@ -12,18 +12,19 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.solvers.grid.camera import Camera
-from wavesim.solvers.grid.loss import TimeDomainLoss
 from wavesim.solvers.grid.near_field import NearField
-from wavesim.solvers.grid.planning import plan_grid, without_surface
-from wavesim.solvers.grid.resampling import follows_dips, resample_section
-from wavesim.solvers.grid.sampling import physics_of, sample_layers
+from wavesim.solvers.grid.planning.extent import plan_grid, without_surface
+from wavesim.solvers.grid.planning.spacing import rounded_down
+from wavesim.solvers.grid.sampling.layers import physics_of, sample_layers
+from wavesim.solvers.grid.sampling.loss import TimeDomainLoss
+from wavesim.solvers.grid.sampling.sections import follows_dips, resample_section
 from wavesim.solvers.grid.scheme import Scheme
 from wavesim.solvers.grid.shot import Shot
-from wavesim.solvers.grid.spacing import rounded_down
 from wavesim.solvers.grid.tables import SampledModel
 from wavesim.solvers.result import Plan, Progress, Traces, require_memory
 from wavesim.solvers.scene import Scene
 from wavesim.survey.movie import Movie
+from wavesim.survey.symmetry import mirror_sign, parities_of
 
 _MOST_STEPS = 100_000_000
 _ONE_AT_A_TIME = threading.Lock()
@@ -159,9 +160,11 @@ def _folded(scene: Scene) -> tuple[Scene, dict[str, FloatArray]]:
     Returns the scene with every receiver to the right of the source, and the sign that this gives each trace.
     """
     run, source = scene.run, scene.run.source
-    is_symmetric = scene.is_flat and not scene.is_tilted and len(source.parities) == 1
+    is_symmetric = scene.is_flat and not scene.is_tilted and len(parities_of(source)) == 1
     moved = (scene.offset < 0) & (is_symmetric and not (run.solver.x or run.snapshots) and scene.offset.max() > 0)
-    signs: Traces = {name: np.where(moved, source.mirror_sign(name), 1.0)[:, None] for name in run.receivers.components}
+    signs: Traces = {
+        name: np.where(moved, mirror_sign(source, name), 1.0)[:, None] for name in run.receivers.components
+    }
     return replace(scene, x=np.where(moved, source.x - scene.offset, scene.x)), signs
 
 

@@ -4,6 +4,7 @@ A real stretch reflects nothing, at any angle and in any medium, and the viscosi
 strips stay stable where a perfectly matched layer grows. They follow the super-grid layers of Appelo and Colonius.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,25 +64,20 @@ class Strips:
 
 def strip_impedances(model: SampledModel) -> tuple[FloatArray, FloatArray]:
     """(2, nz) and (2, nx): the least impedance across each strip, so that no node is damped faster than it rings."""
-
-    def impedance(rows: slice, columns: slice) -> FloatArray:
-        stiffness, buoyancy = model.stiffest_and_lightest(rows, columns)
-        return np.sqrt(stiffness / buoyancy)
-
-    (left, right), (top, bottom), every = model.frame.grid.x.strips, model.frame.grid.z.strips, slice(None)
-    sides = [impedance(every, part).min(axis=1) for part in (slice(left), slice(-right, None))]
-    ends = [impedance(part, every).min(axis=0) for part in (slice(max(top, 1)), slice(-bottom, None))]
-    return np.array(sides), np.array(ends)
+    left, right, top, bottom = (np.sqrt(stiffness / buoyancy) for stiffness, buoyancy in _in_strips(model))
+    return np.array([left.min(axis=1), right.min(axis=1)]), np.array([top.min(axis=0), bottom.min(axis=0)])
 
 
 def fastest_in_strips(model: SampledModel) -> float:
     """[m/s], at the top of the band."""
-    (left, right), (top, bottom), every = model.frame.grid.x.strips, model.frame.grid.z.strips, slice(None)
-    parts = (
-        (every, slice(left)),
-        (every, slice(-right, None)),
-        (slice(max(top, 1)), every),
-        (slice(-bottom, None), every),
-    )
-    squares = (np.multiply(*model.stiffest_and_lightest(*part)).max() for part in parts)
+    squares = ((stiffness * buoyancy).max() for stiffness, buoyancy in _in_strips(model))
     return model.frame.speed * float(np.sqrt(max(squares)))
+
+
+def _in_strips(model: SampledModel) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """The larger stiffness and buoyancy in the left, right, top and bottom strip."""
+    (left, right), (top, bottom), every = model.frame.grid.x.strips, model.frame.grid.z.strips, slice(None)
+    for columns in (slice(left), slice(-right, None)):
+        yield model.stiffest_and_lightest(every, columns)
+    for rows in (slice(max(top, 1)), slice(-bottom, None)):
+        yield model.stiffest_and_lightest(rows, every)

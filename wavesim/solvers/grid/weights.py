@@ -9,8 +9,8 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.stiffness import voigt
+from wavesim.solvers.grid.planning.spacing import top_frequency
 from wavesim.solvers.grid.points import PASSBAND
-from wavesim.solvers.grid.spacing import top_frequency
 from wavesim.solvers.scene import Scene
 
 _PHASE_ERROR = 0.004

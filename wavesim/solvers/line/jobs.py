@@ -12,9 +12,11 @@ from wavesim._version import __version__
 from wavesim.arrays import Array, FloatArray
 from wavesim.earth.model import strata_of
 from wavesim.errors import SimulationError
+from wavesim.solvers.gathers import gathers_of
 from wavesim.solvers.result import Plan
 from wavesim.solvers.run import Run, varied
-from wavesim.solvers.simulation import Simulation, gathers_of
+from wavesim.solvers.simulation import Simulation
+from wavesim.survey.acquisition import fibre_direction
 from wavesim.survey.gather import Gather
 
 _MOST_SHARED_TRACES = 5000  # or twice a shot's, if that is more
@@ -91,7 +93,7 @@ def simulation_of(run: Run, job: Job, threads: int | None) -> tuple[Simulation, 
         places = np.union1d(places, _places(run, shot))
     changes: dict[str, Any] = {"x": None, "offset": places.real, "z": places.imag}
     if run.receivers.gauge_length is not None:
-        changes["fibre_angle"] = math.degrees(math.atan2(*run.receivers.fibre_direction))
+        changes["fibre_angle"] = math.degrees(math.atan2(*fibre_direction(run.receivers)))
     solver = run.solver.replace(x=None) if len(job.shots) > 1 else run.solver
     one = varied(run, source=run.source.at(job.shots[0]), receivers=run.receivers.replace(**changes), solver=solver)
     return Simulation(one, threads, trimmed=True), places

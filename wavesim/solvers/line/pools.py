@@ -108,7 +108,7 @@ class LocalPool(Pool):
 
     def __init__(self, run: Run, threads: int | None, workers: int) -> None:
         if workers < 1:
-            raise InputError(f"{workers} is too few; give 1 or more", "--workers")
+            raise InputError(f"{workers} is too few; give 1 or more", "executor")
         super().__init__(run, threads or max(1, thread_count(None) // workers))
         self._workers, self._context = workers, multiprocessing.get_context("spawn")
         self._lifeline, self._held_end = self._context.Pipe(duplex=False)

@@ -1,6 +1,6 @@
 """The field of a line source in flat layers, for given frequencies and horizontal wavenumbers.
 
-Fields vary as exp(i(wt - kx)). The first axis of every result holds the parts that `Source.parities` lists,
+Fields vary as exp(i(wt - kx)). The first axis of every result holds the parts that `parities_of` the source lists,
 because each part's field is either even or odd in k.
 """
 
@@ -15,6 +15,7 @@ from wavesim.analytic.stack import Stop, look_outward
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.earth.stiffness import Stiffness
 from wavesim.survey.acquisition import Source
+from wavesim.survey.symmetry import parities_of
 
 Fields = dict[str, ComplexArray]
 
@@ -123,7 +124,7 @@ def radiated(
         else:
             even = matrix((0, mxz / medium.c55), (force["z"], 0))
             odd = matrix((opening, 0), (p * (mxx - medium.c13 * opening), force["x"]))
-        parts = [(1, -1).index(parity) for parity in source.parities]
+        parts = [(1, -1).index(parity) for parity in parities_of(source)]
         even, odd = even[:, parts], odd[:, parts]
     total, difference = product(inverse(waves.even), even), product(inverse(waves.odd), odd)
     return (difference + total) / 2, (difference - total) / 2

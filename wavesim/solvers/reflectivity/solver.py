@@ -17,8 +17,10 @@ from wavesim.solvers.reflectivity.quadrature import Quadrature
 from wavesim.solvers.result import Plan, Progress, Traces, require_memory
 from wavesim.solvers.run import varied
 from wavesim.solvers.scene import Scene
+from wavesim.solvers.wavenumbers import guided_wavenumber, highest_wavenumber
 from wavesim.survey.movie import Movie
 from wavesim.survey.spectra import Synthesis
+from wavesim.survey.symmetry import parities_of
 
 _BATCH = 6000  # (frequency, wavenumber) pairs at a time: enough to hide Python's overhead, and few enough for the cache
 _NEGLIGIBLE_NEPERS = 14.0
@@ -139,8 +141,8 @@ def _period(scene: Scene) -> float:
 
 def _limits(scene: Scene, omega: float, direct: bool = False) -> tuple[float, float]:
     """The wavenumbers above which nothing propagates, and above which nothing reaches a receiver."""
-    negligible = np.inf if direct else scene.highest_wavenumber(omega, _NEGLIGIBLE_NEPERS)
-    return scene.guided_wavenumber(omega) * 1.25, negligible
+    negligible = np.inf if direct else highest_wavenumber(scene, omega, _NEGLIGIBLE_NEPERS)
+    return guided_wavenumber(scene, omega) * 1.25, negligible
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,7 @@ class _Integral:
         for depth, kernels in zip(depths, self._kernels(depths, omega, k), strict=True):
             chosen = np.flatnonzero(self.wanted & (self.scene.z == depth))
             for name, field in out.items():
-                for parity, kernel in zip(self.scene.run.source.parities, kernels[name], strict=True):
+                for parity, kernel in zip(parities_of(self.scene.run.source), kernels[name], strict=True):
                     weights, factor = (cos, 1) if (parity > 0) != (name == "ux") else (sin, -1j)
                     # As real numbers the product is half the work.
                     as_real = np.ascontiguousarray(kernel).reshape(len(k), -1).view(float)

@@ -13,18 +13,19 @@ import numpy as np
 import scipy.sparse
 
 from wavesim.arrays import Array, FloatArray
+from wavesim.earth.grid import cells_of
 from wavesim.earth.interface import Interface
 from wavesim.earth.medium import ElasticMedium
 from wavesim.earth.section import Section
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.contacts import Contact, level_contacts
-from wavesim.solvers.grid.homogenising import Filter, Matrix, as_fluid, turned_to_dip
 from wavesim.solvers.grid.layout import LANES, Axis, Grid
-from wavesim.solvers.grid.loss import TimeDomainLoss
-from wavesim.solvers.grid.mixing import FILTER_REACH, mix
-from wavesim.solvers.grid.node_solids import NodeSolids
-from wavesim.solvers.grid.section_plan import SHARP_CONTRAST
+from wavesim.solvers.grid.planning.sections import SHARP_CONTRAST
+from wavesim.solvers.grid.sampling.homogenising import Filter, Matrix, as_fluid, turned_to_dip
+from wavesim.solvers.grid.sampling.loss import TimeDomainLoss
+from wavesim.solvers.grid.sampling.mixing import FILTER_REACH, mix
+from wavesim.solvers.grid.sampling.node_solids import NodeSolids
 from wavesim.solvers.grid.surface import Surface
 from wavesim.solvers.grid.tables import Frame, Physics, Properties, SampledModel
 
@@ -145,7 +146,7 @@ class _Resampler:
         return [_stacked(found) for found in parts]
 
     def _cells(self, columns: slice, rows: slice) -> _Rows:
-        frame, physics, cells = self._frame, self._physics, self._section.grid.cells(columns, rows)
+        frame, physics, cells = self._frame, self._physics, cells_of(self._section.grid, columns, rows)
         c = self._section.stiffness(cells, self._frequency)
         strains = (0, 1, 2) if physics.psv else (0, 2)
         if physics.coupled and not self._turns:

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.earth.stiffness import rotated
-from wavesim.solvers.grid.averaging import FLOOR
-from wavesim.solvers.grid.bounded import FloorKeeper
+from wavesim.solvers.grid.sampling.averaging import FLOOR
+from wavesim.solvers.grid.sampling.bounded import FloorKeeper
 
 Matrix = dict[tuple[int, int], Array]
 _SPREAD = 8  # nodes to each side that may make up for one that was lifted

@@ -10,7 +10,7 @@ from wavesim.earth.attenuation import relaxation
 from wavesim.earth.constant_q import SolidFit
 from wavesim.earth.medium import Medium, Relaxations
 from wavesim.earth.strata import Strata
-from wavesim.solvers.grid.spacing import top_frequency
+from wavesim.solvers.grid.planning.spacing import top_frequency
 from wavesim.solvers.scene import Scene
 
 _BAND_SHARE = 0.004  # of the wavelet's L2 norm, left below the band

@@ -9,10 +9,10 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.earth.strata import Strata
 from wavesim.errors import InputError
-from wavesim.solvers.grid.doubts import doubts
 from wavesim.solvers.grid.layout import Axis, Grid
-from wavesim.solvers.grid.section_plan import section_spacing
-from wavesim.solvers.grid.spacing import Needs, needed_spacing
+from wavesim.solvers.grid.planning.doubts import doubts
+from wavesim.solvers.grid.planning.sections import section_spacing
+from wavesim.solvers.grid.planning.spacing import Needs, needed_spacing
 from wavesim.solvers.scene import Scene
 
 _MARGIN = 11  # cells between the strips and any point or interface

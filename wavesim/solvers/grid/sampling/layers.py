@@ -9,10 +9,10 @@ from wavesim.arrays import Array, FloatArray
 from wavesim.earth.medium import Relaxations
 from wavesim.earth.stiffness import voigt
 from wavesim.earth.strata import Strata
-from wavesim.solvers.grid.averaging import average_density, average_stiffness, without_negative_eigenvalues
 from wavesim.solvers.grid.contacts import level_contacts
 from wavesim.solvers.grid.layout import LANES, Grid
-from wavesim.solvers.grid.mixing import Mixture, mix
+from wavesim.solvers.grid.sampling.averaging import average_density, average_stiffness, without_negative_eigenvalues
+from wavesim.solvers.grid.sampling.mixing import Mixture, mix
 from wavesim.solvers.grid.surface import Surface
 from wavesim.solvers.grid.tables import Frame, Physics, Properties, SampledModel
 

@@ -6,9 +6,9 @@ The attenuation law and a node's Q say how its loss varies with frequency.
 import numpy as np
 
 from wavesim.arrays import Array, FloatArray
-from wavesim.solvers.grid.homogenising import Matrix
-from wavesim.solvers.grid.loss import TimeDomainLoss
-from wavesim.solvers.grid.sampling import MOST_TAKEN, most_dilatation
+from wavesim.solvers.grid.sampling.homogenising import Matrix
+from wavesim.solvers.grid.sampling.layers import MOST_TAKEN, most_dilatation
+from wavesim.solvers.grid.sampling.loss import TimeDomainLoss
 from wavesim.solvers.grid.tables import Physics, Properties
 
 _TERMS = {(0, 0): "11", (0, 1): "13", (1, 1): "33", (0, 2): "15", (1, 2): "35"}

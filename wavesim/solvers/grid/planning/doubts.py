@@ -7,9 +7,8 @@ import numpy as np
 from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.contacts import LEAST_NODES
 from wavesim.solvers.grid.layout import Grid
-from wavesim.solvers.grid.mixing import FILTERED_DEPTH
-from wavesim.solvers.grid.section_plan import section_doubts
-from wavesim.solvers.grid.spacing import (
+from wavesim.solvers.grid.planning.sections import section_doubts
+from wavesim.solvers.grid.planning.spacing import (
     Needs,
     has_dipping_contact,
     rounded_down,
@@ -17,6 +16,7 @@ from wavesim.solvers.grid.spacing import (
     top_frequency,
     top_layer_thickness,
 )
+from wavesim.solvers.grid.sampling.mixing import FILTERED_DEPTH
 from wavesim.solvers.scene import Scene
 
 _COARSE = 1.15  # how far a given spacing may exceed the one needed

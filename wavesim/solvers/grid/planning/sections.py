@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wavesim.earth.section import Section
-from wavesim.solvers.grid.spacing import NODES, Needs, rounded_down, top_frequency
+from wavesim.solvers.grid.planning.spacing import NODES, Needs, rounded_down, top_frequency
 from wavesim.solvers.scene import Scene
 
 SHARP_CONTRAST = 0.15  # a change in the logarithm of a property that counts as an interface

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 
 from wavesim.arrays import Array, ComplexArray, FloatArray
 from wavesim.earth.stiffness import rotated
-from wavesim.solvers.grid.bounded import FloorKeeper
-from wavesim.solvers.grid.mixing import Mixture
+from wavesim.solvers.grid.sampling.bounded import FloorKeeper
+from wavesim.solvers.grid.sampling.mixing import Mixture
 
 # Overshoot may bring a density or a compliance down to this share of the lowest among the layers at its node.
 # Both a lower and a higher floor cost accuracy at strong contrasts, and a lower one shortens the time step.

@@ -10,10 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import FloatArray
+from wavesim.earth.speeds import static_decays
 from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.contacts import LEAST_NODES
-from wavesim.solvers.grid.mixing import FILTERED_DEPTH
+from wavesim.solvers.grid.sampling.mixing import FILTERED_DEPTH
 from wavesim.solvers.scene import Scene
+from wavesim.solvers.wavenumbers import guided_wavenumber, highest_wavenumber
+from wavesim.survey.symmetry import is_explosive
 
 _BAND_SHARE = 0.004  # of the L2 norm, left above the band that the grid carries
 NODES = 5.9  # to the shortest wavelength
@@ -55,7 +58,7 @@ def needed_spacing(scene: Scene, x_span: tuple[float, float], resolution: float)
         # Over flat layers the horizontal wavenumber is conserved, so slow layers need a fine dx only if they are near.
         dip = max((np.abs(interface.between(*x_span).dips()).max() for interface in interfaces), default=0.0)
         turned = 2 * np.sin(dip) * omega / scene.slowest.min()
-        kx = max(kx, min(scene.guided_wavenumber(omega), scene.highest_wavenumber(omega, nepers=5.0) + turned))
+        kx = max(kx, min(guided_wavenumber(scene, omega), highest_wavenumber(scene, omega, nepers=5.0) + turned))
         kz = max(kz, omega * _highest_slowness(scene, 1 / scene.slowest, 2 * np.pi * scene.slowest.min() / omega))
         dz = resolution / kz
         if interfaces:
@@ -87,7 +90,7 @@ def surface_wavenumber(scene: Scene) -> float:
     first = int(np.flatnonzero(np.isfinite(scene.slowest))[0])
     speed = scene.slowest[first]
     if scene.has_rayleigh_waves:  # In anisotropic rock a part of them may decay much faster than they oscillate.
-        speed *= 0.92 / max(1.0, np.abs(scene.media[0].static_decays(sh=False)).max()) ** 0.75
+        speed *= 0.92 / max(1.0, np.abs(static_decays(scene.media[0], sh=False)).max()) ** 0.75
     return 2 * np.pi * scene.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) / speed
 
 
@@ -117,20 +120,24 @@ def _highest_slowness(scene: Scene, slowness: FloatArray, window: float) -> floa
 
 def _at_interfaces(scene: Scene) -> float:
     frequency, source = top_frequency(scene), scene.run.source
-    converted = scene.strata.is_flat and source.is_explosive and scene.media[scene.source_layer].is_isotropic
+    converted = scene.strata.is_flat and is_explosive(source) and scene.media[scene.source_layer].is_isotropic
     discount = _CONVERTED if converted else 1.0
     window = scene.slowest.min() / frequency / (2 * NODES)
     dz = 1 / (_highest_slowness(scene, discount / scene.slowest, window) * frequency * NODES)
-    shear = np.array([abs(medium.c55) or np.nan for medium in scene.media])
     if not converted:  # Beside a much softer layer the filter's overshoot has to be moved, which shear waves feel.
-        ratio = np.exp(np.nanmax(np.abs(np.diff(np.log(shear))), initial=0))
-        dz /= np.clip(ratio / _MILD_SHEAR_RATIO, 1, 2.5) ** (1 / 3)
+        dz /= np.clip(_shear_ratio(scene) / _MILD_SHEAR_RATIO, 1, 2.5) ** (1 / 3)
 
     density, c33 = np.array([[medium.density, abs(medium.c33)] for medium in scene.media]).T
     mixed = _mixed_speed(density * (scene.slowest / discount) ** 2, density) / (frequency * _NODES_MIXED_S)
     if not source.is_sh:
         mixed = min(mixed, _mixed_speed(c33, density) / (frequency * _NODES_MIXED_P))
     return min(dz, max(mixed, dz / _MOST_REFINEMENT))
+
+
+def _shear_ratio(scene: Scene) -> float:
+    """The greatest ratio of the shear stiffnesses of two solids that touch."""
+    shear = np.array([abs(medium.c55) or np.nan for medium in scene.media])
+    return float(np.exp(np.nanmax(np.abs(np.diff(np.log(shear))), initial=0)))
 
 
 def _mixed_speed(modulus: FloatArray, density: FloatArray) -> float:
@@ -140,8 +147,7 @@ def _mixed_speed(modulus: FloatArray, density: FloatArray) -> float:
 def _refined(scene: Scene, dz: float, wavenumber: float) -> float:
     """Finer still for strong contrasts at wide angles, for fluid contacts, and for points close to an interface."""
     source, is_contact = scene.run.source, np.diff(scene.strata.is_fluid())
-    shear = np.array([abs(medium.c55) or np.nan for medium in scene.media])
-    ratio = np.exp(np.nanmax(np.abs(np.diff(np.log(shear))), initial=0) / 2)
+    ratio = math.sqrt(_shear_ratio(scene))
     needs = [_GRAZING_LIMIT / (wavenumber * ratio), thinnest_at_contacts(scene) / (LEAST_NODES + 0.5)]
     needs.append(max(_thinnest_beside_contacts(scene) / (LEAST_NODES + 0.5), dz / _REFINEMENT_FOR_THIN_BED))
     if has_dipping_contact(scene.strata):

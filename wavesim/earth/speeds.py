@@ -1,0 +1,36 @@
+"""The speeds of plane waves, from a stiffness."""
+
+import numpy as np
+
+from wavesim.arrays import Array, Values
+from wavesim.earth.stiffness import Stiffness
+
+
+def complex_velocity(c: Stiffness, wave: str, angle: Values) -> Values:
+    """Complex velocity [m/s] of a homogeneous "p", "sv" or "sh" wave at `angle` [radians] from the vertical."""
+    if c.is_isotropic:
+        return np.sqrt((c.c33 if wave == "p" else c.c55) / c.density + 0j) + np.zeros_like(angle)
+    sin2, cos2 = np.sin(angle) ** 2, np.cos(angle) ** 2
+    if wave == "sh":
+        return np.sqrt((c.c66 * sin2 + c.c55 * cos2 + 0j) / c.density)
+    along, across = c.c11 * sin2 + c.c55 * cos2, c.c55 * sin2 + c.c33 * cos2
+    split = np.sqrt((along - across) ** 2 + 4 * (c.c13 + c.c55) ** 2 * sin2 * cos2 + 0j)
+    return np.sqrt((along + across + (split if wave == "p" else -split)) / (2 * c.density))
+
+
+def static_decays(c: Stiffness, sh: bool) -> Array:
+    """For a solid: how fast each static field decays along the symmetry axis, over its wavenumber across it."""
+    (_, c11, _, c33, c55, c66), c13 = np.abs(c), np.real(c.c13)
+    squares = [c66 / c55] if sh else np.roots([c33 * c55, -(c11 * c33 + c55**2 - (c13 + c55) ** 2), c11 * c55])
+    return np.sqrt(np.asarray(squares, complex))
+
+
+def speed_range(c: Stiffness, wave: str) -> tuple[float, float]:
+    """The lowest and highest phase velocity [m/s] of one wave type over all directions, at one frequency."""
+    speeds = phase_velocity(complex_velocity(c, wave, np.linspace(0, np.pi / 2, 31)))
+    return float(speeds.min()), float(speeds.max())
+
+
+def phase_velocity(velocity: Values) -> Values:
+    """The speed of the crests of a wave whose complex velocity is `velocity`."""
+    return 1 / (1 / velocity).real

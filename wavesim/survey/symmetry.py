@@ -1,0 +1,20 @@
+"""What a source's symmetry says about its field."""
+
+from wavesim.survey.acquisition import Source
+
+
+def parities_of(source: Source) -> list[int]:
+    """For each part of the source: +1 if its uz, uy and pressure over flat layers are even in offset, else -1."""
+    mxx, mzz, mxz = source.moment
+    even, odd = source.kind in ("force_y", "force_z") or mxx or mzz, source.kind == "force_x" or mxz
+    return [1] * bool(even) + [-1] * bool(odd)
+
+
+def mirror_sign(source: Source, component: str) -> int:
+    """Over flat layers, and for a source of one parity: a component at offset -x over that at +x."""
+    return parities_of(source)[0] * (-1 if component.endswith("x") else 1)
+
+
+def is_explosive(source: Source) -> bool:
+    mxx, mzz, mxz = source.moment
+    return mxx == mzz != 0 and mxz == 0
