@@ -1,10 +1,13 @@
 """Rocks, runs and measures that many tests share."""
 
+import signal
 from pathlib import Path
 
 import numpy as np
+from typer.testing import CliRunner
 
 import wavesim as ws
+from wavesim.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 A = {"vp": 2000.0, "vs": 1000.0, "density": 2000.0}
@@ -21,6 +24,17 @@ SOURCES = {
     "force_y": {},
     "moment_tensor": {"mxx": 1.0, "mzz": -0.4, "mxz": 0.7},
 }
+
+
+def wavesim(*arguments, status=0):
+    """The command, run in this process."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        result = CliRunner().invoke(app, [str(each) for each in arguments], catch_exceptions=False)
+    finally:
+        signal.signal(signal.SIGTERM, handler)
+    assert result.exit_code == status, result.output
+    return result
 
 
 def misfit(result, reference):

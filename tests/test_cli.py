@@ -6,12 +6,10 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, misfit
+from helpers import ROOT, misfit, wavesim
 from matplotlib.image import imread
-from typer.testing import CliRunner
 
 import wavesim as ws
-from wavesim.cli.main import app
 
 NAME = '="Gr\u00e8s" $x^2$ [b]'
 MODEL = f"""[attenuation]
@@ -54,15 +52,7 @@ def project(tmp_path, monkeypatch):
     (tmp_path / "model.toml").write_text(MODEL, encoding="utf-8")
     (tmp_path / "run.toml").write_text(RUN)
     monkeypatch.chdir(tmp_path)
-    handler = signal.getsignal(signal.SIGTERM)
-    yield tmp_path
-    signal.signal(signal.SIGTERM, handler)
-
-
-def wavesim(*arguments, status=0):
-    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return result
+    return tmp_path
 
 
 def contents(folder):

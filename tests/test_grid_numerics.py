@@ -101,6 +101,7 @@ UNDER_A_FREE_SURFACE = {
 
 @any_grid
 @pytest.mark.parametrize("name", LONG_RUNS)
+@pytest.mark.parametrize("method", [pytest.param("fourier", marks=pytest.mark.long), "fd"])
 def test_nothing_grows_at_the_longest_step_allowed(name, method):
     assert_nothing_grows(*LONG_RUNS[name], method=method)
 

@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
-from helpers import A, shot, stack
+from helpers import A, shot, stack, wavesim
 from matplotlib.image import imread
-from typer.testing import CliRunner
 
 import wavesim as ws
-from wavesim.cli.main import app
 
 
 def line(times):
@@ -67,9 +65,7 @@ def test_over_a_dipping_reflector_the_moveout_velocity_is_v_over_cos_dip():
 
 
 def sort(*words, status=0):
-    result = CliRunner().invoke(app, ["sort", "vz.sgy", *words])
-    assert result.exit_code == status, result.output
-    return result.output
+    return wavesim("sort", "vz.sgy", *words, status=status).output
 
 
 @pytest.fixture

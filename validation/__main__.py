@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 
-from validation import carcione, convergence, decomposition, hao_stovas, orientations, q_contrast
+from validation import carcione, convergence, decomposition, hao_stovas, inversion, orientations, q_contrast
 from validation.report import ROOT, Bench, Check, table
 
 Section = Callable[[Bench], Iterator[Check]]
@@ -14,6 +14,8 @@ SECTIONS: tuple[Section, ...] = (
     carcione.coefficient_figures,
     carcione.figure_4,
     decomposition.kimmeridge,
+    inversion.from_gathers,
+    inversion.from_noisy_coefficients,
     q_contrast.lines_and_vasheghani,
     q_contrast.kjartansson,
     hao_stovas.example_1,
@@ -41,7 +43,9 @@ def validate(bench: Bench, sections: Sequence[Section] = SECTIONS, update_docs: 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
     mode = parser.add_mutually_exclusive_group()
-    mode.add_argument("--quick", action="store_true", help="make the gathers by reflectivity and skip convergence")
+    mode.add_argument(
+        "--quick", action="store_true", help="make the gathers by reflectivity and skip the slow sections"
+    )
     mode.add_argument("--docs", action="store_true", help="rewrite the table and the pictures in docs/")
     options = parser.parse_args()
     folder = ROOT / ("docs/images" if options.docs else "validation/out")

@@ -1,7 +1,6 @@
 """The check that Carcione's paper asks for: coefficients measured from gathers by tau-p, against the exact ones."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,12 +16,6 @@ def _errors(run: ws.Run, gathers: dict[str, ws.Gather], frequency: float) -> tup
     return measured, np.array([np.abs(values - exact.values[name]) for name, values in measured.values.items()])
 
 
-def _papers_spread(gather: ws.Gather) -> ws.Gather:
-    kept = gather.offset <= 1150
-    geometry = {name: getattr(gather, name)[kept] for name in ("source_x", "source_z", "receiver_x", "receiver_z")}
-    return replace(gather, data=gather.data[kept], **geometry)
-
-
 def kimmeridge(bench: Bench) -> Iterator[Check]:
     with bench.figure("taup", 2, 3, (10.5, 5.8), key_above=True, sharex=True) as axes:
         for column, thickness in zip(axes.T, (0, 10, 30), strict=True):
@@ -31,7 +24,9 @@ def kimmeridge(bench: Bench) -> Iterator[Check]:
             measured, errors = _errors(run, gathers, 25)
             yield Check(f"{claim} to 40 degrees at 25 Hz", 0, errors.max(), 0.01)
             yield Check(f"{claim} at 18 and 45 Hz", 0, max(_errors(run, gathers, f)[1].max() for f in (18, 45)), 0.01)
-            short, errors = _errors(run, {name: _papers_spread(gather) for name, gather in gathers.items()}, 25)
+            short, errors = _errors(
+                run, {name: gather.select(gather.offset <= 1150) for name, gather in gathers.items()}, 25
+            )
             supported = np.array(list(short.supported.values()))
             widest = ANGLES[supported.all(axis=0)].max()
             yield Check(f"{claim} on the paper's spread (supports {widest} degrees)", 0, errors[supported].max(), 0.02)

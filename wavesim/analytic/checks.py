@@ -35,9 +35,9 @@ def numbers(given: ArrayLike | None, key: str, kind: type = float) -> Array:
     return values
 
 
-def angles(given: ArrayLike | None) -> FloatArray:
-    values = numbers(given, "angles")
-    _require(values, (values >= 0) & (values <= 90), "angles", "is outside 0 to 90; give degrees from the vertical")
+def angles(given: ArrayLike | None, key: str = "angles") -> FloatArray:
+    values = numbers(given, key)
+    _require(values, (values >= 0) & (values <= 90), key, "is outside 0 to 90; give degrees from the vertical")
     return values
 
 

@@ -110,7 +110,7 @@ def _describe(plan: Plan) -> str:
                 **details
             )
         )
-    rows["memory"] = f"{plan.memory / 1e6:,.0f} MB"
+    rows["memory"] = f"{max(plan.memory / 1e6, 1):,.0f} MB"
     rows["time"] = f"about {plan.seconds:.2g} s" if plan.seconds < 100 else f"about {plan.seconds / 60:,.0f} min"
     return "\n".join(f"{name:8}{value}" for name, value in rows.items())
 

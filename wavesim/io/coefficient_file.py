@@ -79,7 +79,7 @@ def _marks(table: Table, index: int) -> FloatArray:
 
 def _pass_over(heading: Heading, path: str | PathLike[str]) -> None:
     """A misspelt column would change the answer without a word."""
-    if nearest := difflib.get_close_matches(heading.name[:50], _NAMES, n=1, cutoff=0.85):
+    if nearest := difflib.get_close_matches(heading.name[:50], _NAMES, n=1, cutoff=0.8):
         raise InputError(
             f"unknown column; did you mean {_NAMES[nearest[0]]}? If not, rename or remove it", heading.text
         )

@@ -136,7 +136,8 @@ def _warn_of_doubts(best: Solution, unknowns: Unknowns, scatter: Scatter, noise:
         doubts.append(f"no layer fits well: the best leaves smooth differences of {best.misfit:.2g}; {mend}")
     for axis in {THICKNESS, KEROGEN} & set(unknowns.free):
         value, low, high = getattr(best, NAMES[axis]), unknowns.low[axis], unknowns.high[axis]
-        if high - value < 1e-3 * (high - low) or (low > 1e-3 and value - low < 1e-3 * (high - low)):
+        at_an_end = high - value < 1e-3 * (high - low) or (low > 1e-3 and value - low < 1e-3 * (high - low))
+        if at_an_end and best.intervals[NAMES[axis]] != (low, high):
             doubts.append(f"the best {NAMES[axis]}, {value:.4g}, is at the end of the range searched; widen it")
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=3)

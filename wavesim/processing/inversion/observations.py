@@ -59,7 +59,7 @@ class Observations:
         used, row = np.unique(row, return_inverse=True)
         return cls(
             checks.frequencies(columns["frequency"][used]),
-            checks.angles(columns["angle"][used]) if "angle" in columns else None,
+            checks.angles(columns["angle"][used], "angle") if "angle" in columns else None,
             checks.numbers(columns["slowness"][used], "slowness", complex) if "slowness" in columns else None,
             *(row, wave, part, value, error),
         )
