@@ -18,6 +18,7 @@ def test_half_space(kind, z, depth):
 CASES = {
     "Love waves": (stack((SOFT, 25), B), "force_y", {"z": 2, "depth": 0}),
     "dispersed Rayleigh waves": (stack((SOFT | {"qp": 40, "qs": 25}, 10.4), B), "force_z", {"z": 0, "depth": 0}),
+    "thin weathering": (stack((SOFT | {"vs": 750, "vp": 1800}, 12.5), B), "force_z", {"z": 1, "depth": 0}),
     "VTI": (stack(SHALE), "force_z", {"z": 0, "depth": 0}),
     "streamer": (stack((WATER, 120), A | {"qp": 30, "qs": 20}), "explosion", {"z": 6, "depth": 9}),
     "on the sea floor": (stack((WATER, 77), B), "explosion", {"z": 6, "depth": 77}),
@@ -46,3 +47,9 @@ def test_the_sea_surface_gives_a_ghost_of_opposite_sign():
     run = shot(stack(WATER), z=12, depth=20, method="fd", top="free", **options)
     direct, image = (ws.closed_form(shot(stack(WATER), z=z, depth=20, **options))["pressure"].data for z in (12, -12))
     assert misfit(ws.simulate(run)["pressure"].data, direct - image) < 0.005
+
+
+@pytest.mark.parametrize(("q", "warns"), [(np.inf, True), (15, False)])
+def test_a_soft_top_layer_that_rings_for_long_is_warned_of(q, warns):
+    run = shot(stack((SOFT | {"vs": 300, "qs": q}, 6), B), "force_z", z=1, depth=0, **FREE)
+    assert any("ring" in message for message in ws.plan(run).warnings) == warns

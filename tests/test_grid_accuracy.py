@@ -74,6 +74,7 @@ CASES = {
     "qp near its limit": (stack((A | {"qp": 75, "qs": 20}, 150), (B, 30), HARD), "force_z", REFLECTED),
     "very low Q": (stack((A | {"qp": 8, "qs": 5}, 150), B | {"qp": 3, "qs": 3}, frequency=100), "explosion", REFLECTED),
     "hard, thin bed": (stack((A, 152.5), (HARD, 10), B), "force_z", REFLECTED),
+    "hard streak": (stack((A, 152.5), (HARD, 2), A), "force_y", REFLECTED),
     "soft layer": (stack((HARD, 200), (SOFT, 25), HARD), "force_y", REFLECTED),
     "from below": (stack((B, 100), (A, 20), HARD), "force_z", REFLECTED | {"z": 300, "depth": 280}),
     "fine layers": (stack((B, 150), *[(A, 1.3), (B, 1.3), (HARD, 1.3)] * 12, B), "explosion", VSP),

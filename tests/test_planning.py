@@ -44,7 +44,7 @@ def test_layers_out_of_reach_cost_nothing():
         (shot(stack(WATER | {"base": [[0, 150], [300, 200]]}, B)), "not flat"),
         (shot(stack(({"vp": 340, "vs": 0, "density": 1.2}, 0), A), end=0.2), "density changes"),
         (shot(stack(A | {"base": [[0, 0], [300, 140]]}, B)), "dipping interface"),
-        (shot(stack((A, 2), B), method="fd", top="free"), "the top layer is under 12 cells thick"),
+        (shot(stack((A, 2), B), method="fd", top="free"), "the top layer is under 15 cells thick"),
         (shot(stack(A), dt=0.004, dx=20, dz=20), "solver.dt = 0.004 s is too long"),
     ],
 )

@@ -14,10 +14,11 @@ from wavesim.errors import InputError
 from wavesim.solvers.grid.camera import Camera
 from wavesim.solvers.grid.near_field import NearField
 from wavesim.solvers.grid.planning.extent import plan_grid, without_surface
+from wavesim.solvers.grid.planning.sections import follows_dips
 from wavesim.solvers.grid.planning.spacing import rounded_down
 from wavesim.solvers.grid.sampling.layers import physics_of, sample_layers
 from wavesim.solvers.grid.sampling.loss import TimeDomainLoss
-from wavesim.solvers.grid.sampling.sections import follows_dips, resample_section
+from wavesim.solvers.grid.sampling.sections import resample_section
 from wavesim.solvers.grid.scheme import Scheme
 from wavesim.solvers.grid.shot import Shot
 from wavesim.solvers.grid.tables import SampledModel

@@ -21,7 +21,8 @@ from wavesim.solvers.scene import Scene
 
 _COARSE = 1.15  # how far a given spacing may exceed the one needed
 _MOST_DENSITY_RATIO, _MOST_SPEED_RATIO = 6.0, 12.0
-_FEWEST_STRIP_CELLS, _FEWEST_TOP_CELLS = 14, 12
+_FEWEST_STRIP_CELLS = 14
+_MOST_RINGING = 170.0  # periods times the squared ratio of shear speeds
 
 
 def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs) -> Iterator[str]:
@@ -34,12 +35,25 @@ def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs) -> Iterator[s
         yield f"with under {_FEWEST_STRIP_CELLS} solver.absorbing_cells the edges may echo over 1 %; use 20 or more"
     if len(inside.media) < len(scene.strata.media):
         yield "solver.z leaves out interfaces that waves reach within the record; widen or remove it to hear them"
-    if grid.has_free_top and (top := top_layer_thickness(scene)) < _FEWEST_TOP_CELLS * grid.z.spacing:
-        problem = f"the top layer is under {_FEWEST_TOP_CELLS} cells thick, so surface waves may be several percent off"
+    if grid.has_free_top and (top := top_layer_thickness(scene)) < (FILTERED_DEPTH - 1e-6) * grid.z.spacing:
+        problem = f"the top layer is under {FILTERED_DEPTH} cells thick, so surface waves may be several percent off"
         yield f"{problem}; 1 % accuracy needs dz = {rounded_down(top / FILTERED_DEPTH):g} m" if top else problem
+    if grid.has_free_top and _rings_in_top_layer(scene) and grid.z.spacing > needs.dz / 2:
+        problem = "surface waves ring in a thin, soft top layer with little loss, and may be several percent off"
+        yield f"{problem}; give it its real Q, or compare with dz = {rounded_down(needs.dz / 2):g} m"
     if scene.section is not None:
-        yield from section_doubts(scene.section.within(grid.x.domain, grid.z.domain))
+        yield from section_doubts(scene.section.within(grid.x.domain, grid.z.domain), grid)
     yield from _at_interfaces(scene.with_strata(inside), grid.x.spacing, grid.z.spacing)
+
+
+def _rings_in_top_layer(scene: Scene) -> bool:
+    """A small error in the layer's resonance grows with the contrast at its base, and with every period."""
+    top, frequency = scene.media[0], scene.pulse.mean_frequency
+    if len(scene.media) < 2 or top.is_fluid or top_layer_thickness(scene) > scene.slowest[0] / frequency:
+        return False
+    lasting = top.c55.real / top.c55.imag / np.pi if top.c55.imag > 0 else np.inf
+    contrast = abs(scene.media[1].c55 / top.c55) * top.density / scene.media[1].density
+    return bool(contrast * min(scene.travel_time * frequency, lasting) > _MOST_RINGING)
 
 
 def _at_interfaces(scene: Scene, dx: float, dz: float) -> Iterator[str]:

@@ -25,10 +25,14 @@ _NODES_MIXED_P, _NODES_MIXED_S = 6.5, 4.2
 _CONVERTED = 0.76  # the share of those nodes that shear waves need if they come from conversion alone
 _GRAZING_LIMIT = 3.0  # on horizontal wavenumber x dz x the ratio of shear speeds
 _MILD_SHEAR_RATIO = 3.0
+# A bed with over this times the shear stiffness of both neighbours refines dz by this power of the excess, until it
+# has this many nodes.
+_STIFF_BED_RATIO, _STIFF_BED_POWER, _STIFF_BED_NODES = 1.5, 0.42, 5.0
 _NEAR = 3.0  # cells
 # With none, one or both of the source and the receivers near an interface, and near a fluid contact:
 _REFINEMENTS_NEAR_INTERFACE, _REFINEMENTS_NEAR_CONTACT = (1.0, 1.2, 1.8), (1.0, 2.2, 3.8)
 _MOST_REFINEMENT, _REFINEMENT_FOR_THIN_BED = 2.5, 1.6  # the second for a bed that lies on a fluid contact
+_MOST_REFINEMENT_FOR_TOP = 3.5  # if it gives a thin top layer the cells that the filter needs
 _GUIDED_WAVELENGTHS = 10.0  # that a trapped wave travels before it needs a finer grid
 # Under a free surface, with k the wavenumber of `surface_wavenumber`: the most k dz; and that at which a Rayleigh
 # wave's phase is off by _RAYLEIGH_ERROR a radian, an error that falls as the power given.
@@ -67,7 +71,8 @@ def needed_spacing(scene: Scene, x_span: tuple[float, float], resolution: float)
         dx = min(resolution / kx, dz / min(np.tan(dip), 1) if dip else np.inf)
     if scene.has_free_top:
         dz = min(dz, _at_surface(scene))
-        dz = min(dz, max(top_layer_thickness(scene) / FILTERED_DEPTH, dz / _MOST_REFINEMENT))
+        for_top = top_layer_thickness(scene) / FILTERED_DEPTH
+        dz = min(dz, for_top if for_top > dz / _MOST_REFINEMENT_FOR_TOP else dz / _MOST_REFINEMENT)
     dz /= _refinement_for_guided_waves(scene)
     return Needs(rounded_down(dx), rounded_down(dz), kx, kz)
 
@@ -136,8 +141,12 @@ def _at_interfaces(scene: Scene) -> float:
 
 def _shear_ratio(scene: Scene) -> float:
     """The greatest ratio of the shear stiffnesses of two solids that touch."""
-    shear = np.array([abs(medium.c55) or np.nan for medium in scene.media])
-    return float(np.exp(np.nanmax(np.abs(np.diff(np.log(shear))), initial=0)))
+    return float(np.exp(np.nanmax(np.abs(np.diff(np.log(_shear_stiffnesses(scene)))), initial=0)))
+
+
+def _shear_stiffnesses(scene: Scene) -> FloatArray:
+    """NaN for a fluid."""
+    return np.array([abs(medium.c55) or np.nan for medium in scene.media])
 
 
 def _mixed_speed(modulus: FloatArray, density: FloatArray) -> float:
@@ -156,7 +165,16 @@ def _refined(scene: Scene, dz: float, wavenumber: float) -> float:
     near = np.array([scene.clearances(x, z) < _NEAR * dz for x, z in points])
     at_interface, at_contact = near.any(axis=1).sum(), near[:, is_contact].any(axis=1).sum()
     refinement = max(_REFINEMENTS_NEAR_INTERFACE[at_interface], _REFINEMENTS_NEAR_CONTACT[at_contact])
-    return min(dz / refinement, max(min(needs), dz / _MOST_REFINEMENT))
+    return min(dz / refinement, max(min(*needs, _at_stiff_beds(scene, dz)), dz / _MOST_REFINEMENT))
+
+
+def _at_stiff_beds(scene: Scene, dz: float) -> float:
+    """In a thin, stiff bed the filter's overshoot from both walls meets, and the floor on compliance cuts it off."""
+    shear = _shear_stiffnesses(scene)
+    ratio = np.nan_to_num(shear[1:-1] / np.maximum(shear[:-2], shear[2:]))
+    stiff, thickness = ratio > _STIFF_BED_RATIO, np.diff(scene.strata.depths(scene.run.source.x))
+    refined = dz / (ratio[stiff] / _STIFF_BED_RATIO) ** _STIFF_BED_POWER
+    return float(np.maximum(refined, thickness[stiff] / _STIFF_BED_NODES).min(initial=np.inf))
 
 
 def has_dipping_contact(strata: Strata) -> bool:

@@ -21,7 +21,7 @@ from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.contacts import Contact, level_contacts
 from wavesim.solvers.grid.layout import LANES, Axis, Grid
-from wavesim.solvers.grid.planning.sections import SHARP_CONTRAST
+from wavesim.solvers.grid.planning.sections import follows_dips
 from wavesim.solvers.grid.sampling.homogenising import Filter, Matrix, as_fluid, turned_to_dip
 from wavesim.solvers.grid.sampling.loss import TimeDomainLoss
 from wavesim.solvers.grid.sampling.mixing import FILTER_REACH, mix
@@ -31,15 +31,8 @@ from wavesim.solvers.grid.tables import Frame, Physics, Properties, SampledModel
 
 _COLUMNS_AT_ONCE, _HALO = 128, 12
 _CELLS_AT_ONCE = 200_000
-_FINE = 0.75  # of the solver's spacing
 _Rows = tuple[FloatArray, Matrix, Array]  # density, stiffness, and where it is fluid
 _LIQUID, _SOLID = (ElasticMedium(Stiffness.isotropic(1.0, 1.0, shear)) for shear in (0.0, 0.25))
-
-
-def follows_dips(section: Section, grid: Grid) -> bool:
-    is_fine = section.grid.dx <= _FINE * grid.x.spacing and section.grid.dz <= _FINE * grid.z.spacing
-    is_isotropic = all(medium.stiffness(1.0).is_isotropic for medium in section.extremes)
-    return is_fine and is_isotropic and section.lateral_contrast > SHARP_CONTRAST
 
 
 def resample_section(

@@ -1,0 +1,88 @@
+"""The cases in which the finite differences miss 1 %: their errors, and whether the run says so.
+
+Each is set against the reflectivity method. A dipping interface is a flat one, turned together with the survey.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+import wavesim as ws
+from validation.report import misfit
+
+Rock = dict[str, Any]
+AIR = {"vp": 340.0, "vs": 0.0, "density": 1.2}
+WATER = {"vp": 1500.0, "vs": 0.0, "density": 1000.0}
+SOIL = {"vp": 600.0, "vs": 200.0, "density": 1700.0}
+CLAY = {"vp": 2000.0, "vs": 1000.0, "density": 2000.0}
+SAND = {"vp": 3000.0, "vs": 1500.0, "density": 2200.0}
+HARD = {"vp": 4000.0, "vs": 2300.0, "density": 2500.0}
+SPREAD = np.array([-150.0, 7.0, 160.0, 300.0])
+DISTANCE = 130.0  # m from the source to a dipping interface
+
+
+def _run(
+    model: ws.Model, kind: str, z: float, offset: Any, depth: Any, end: float = 0.5, top: str = "absorbing"
+) -> ws.Run:
+    """Under an absorbing top only the reflections are recorded."""
+    component = {"force_y": "vy", "force_z": "vz", "explosion": "pressure"}[kind]
+    return ws.Run(
+        model=model,
+        source=ws.Source(kind=kind, x=0, z=z, wavelet=ws.Ricker(frequency=15)),
+        receivers=ws.Receivers(offset=offset, z=depth, components=component),
+        recording=ws.Recording(end=end, interval=0.002, direct_wave=top == "free"),
+        solver=ws.Solver(method="fd", top=top),
+    )
+
+
+def _layers(*rocks: Rock, thicknesses: tuple[float, ...]) -> ws.Model:
+    return ws.Model(layers=[*(rock | {"thickness": h} for rock, h in zip(rocks, thicknesses, strict=False)), rocks[-1]])
+
+
+def _flat(run: ws.Run) -> tuple[ws.Run, ws.Run]:
+    return run, run.replace(solver=run.solver.replace(method="reflectivity"))
+
+
+def _dipping(upper: Rock, lower: Rock, kind: str, degrees: float, gridded: bool = False) -> tuple[ws.Run, ws.Run]:
+    cos, sin, z = np.cos(np.radians(degrees)), np.sin(np.radians(degrees)), 300.0
+    if gridded:
+        across, down = np.meshgrid(np.arange(-800.0, 800), np.arange(1000.0), indexing="ij")
+        below = (down - z) * cos - across * sin > DISTANCE
+        cells: Rock = {key: np.where(below, value, upper.get(key, 0)) for key, value in lower.items()} | {
+            "tilt": -degrees
+        }
+        model = ws.Model(grid=ws.Grid(dx=1, dz=1, x0=-800, **cells))
+    else:
+        model = ws.Model(layers=[upper | {"base": [[x, z + (DISTANCE + x * sin) / cos] for x in (-3000, 3000)]}, lower])
+    turned = _run(model, kind, z, cos * SPREAD - sin * 20, z + sin * SPREAD + cos * 20)
+    return turned, _flat(_run(_layers(upper, lower, thicknesses=(DISTANCE,)), kind, 0, SPREAD, 20))[1]
+
+
+def cases() -> dict[str, tuple[ws.Run, ws.Run]]:
+    """Each run with its reference."""
+    film = _layers(CLAY, WATER, SAND, thicknesses=(150, 2))
+    air, soil = _layers(AIR, CLAY, thicknesses=(0,)), _layers(SOIL, SAND, thicknesses=(4,))
+    return {
+        "a sea floor that dips 10 degrees": _dipping(WATER, SAND, "explosion", 10),
+        "2 m of water between solids": _flat(_run(film, "force_z", 50, SPREAD, 60)),
+        "air as a layer on rock": _flat(_run(air, "force_z", 100, SPREAD, 60)),
+        "SH from a 25-degree slope in an anisotropic grid": _dipping(CLAY, SAND | {"gamma": 0.2}, "force_y", 25, True),
+        "SH from a strong interface that dips 45 degrees": _dipping(CLAY, HARD, "force_y", 45),
+        "Love waves in 4 m of lossless soil, vs 200 on 1500 m/s": _flat(
+            _run(soil, "force_y", 1, SPREAD / 2, 0, 1.5, "free")
+        ),
+        "Rayleigh waves in the same": _flat(_run(soil, "force_z", 1, SPREAD / 2, 0, 1.5, "free")),
+    }
+
+
+def main() -> None:
+    print("| case | misfit | warning |\n|---|---|---|")
+    for name, (run, reference) in cases().items():
+        with warnings.catch_warnings(action="ignore"):
+            (gather,), (exact,) = (result := ws.simulate(run)).values(), ws.simulate(reference).values()
+        print(f"| {name} | {100 * misfit(gather, exact):.1f} % | {'yes' if result.plan.warnings else 'no'} |")
+
+
+if __name__ == "__main__":
+    main()
