@@ -1,12 +1,15 @@
 """The manual's examples run, and it lists the public names."""
 
+import json
 import re
+import shlex
 import shutil
 import tomllib
+from pathlib import Path
 
 import matplotlib
 import pytest
-from helpers import ROOT
+from helpers import ROOT, wavesim
 
 import wavesim as ws
 
@@ -26,6 +29,22 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     names = {}
     exec("\n".join(blocks(page, "python")), names)
     assert any(type(value).__module__.startswith("wavesim") for value in names.values())
+    if page.name == "tutorial.md":
+        assert (round(names["best"].thickness, 1), round(names["best"].kerogen, 3)) == (30, 0.3)
+
+
+@pytest.mark.parametrize(("page", "thickness"), [("README.md", 45), ("docs/tutorial.md", 30)])
+def test_the_commands_run_as_written(page, thickness, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(blocks(ROOT / page, "sh")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "cd":
+            monkeypatch.chdir(*arguments)
+        elif program != "make":
+            assert program == "wavesim"
+            wavesim(*arguments)
+    best = json.loads(Path("found.json").read_text())["solutions"][0]
+    assert (best["thickness"], best["kerogen"]) == pytest.approx((thickness, 0.3), rel=1e-3)
 
 
 def test_the_example_model_is_valid():
@@ -41,5 +60,8 @@ def test_every_public_name_is_listed_and_documented():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]

@@ -219,7 +219,9 @@ DATA = columns(MODEL, 25, ANGLES[::8])
         ({}, {"thickness": (50, 10)}, "thickness: 50, 10 is not a range"),
         ({}, {"thickness": (0, 1e9)}, "too many wavelengths"),
         ({}, {"thickness": 30, "kerogen": 0.3}, "both held"),
-        ({}, {"noise": 0}, "noise: 0 is not positive"),
+        ({}, {"noise": 0}, "noise: 0 is not allowed"),
+        ({}, {"noise": [0.1, 0.2]}, "as rpp_error"),
+        ({"suported": 0}, {}, "data.suported: unknown column; did you mean supported"),
         ({}, {"waves": "ss"}, "waves: 'ss' is not known"),
         ({}, {"data": "table.csv"}, "load_coefficients"),
         ({"frequency": None}, {}, "data.frequency: is missing"),
@@ -288,9 +290,8 @@ def test_the_command_refuses_bad_input_and_loses_nothing(table):
 
 
 def test_a_spreadsheets_magnitudes_and_marks_are_read(tmp_path):
-    rows = (
-        "Angle (rad);Frequency (kHz);|Rpp|;RPS mag;Supported;well\n0,5;0,025;0,31;;TRUE;A\n0,25;0,025;0,4;0,2;FALSE;B\n"
-    )
+    rows = "Angle (rad);Frequency (kHz);|Rpp|;RPS mag;Supported;well\n-;-;-;-;;\n"
+    rows += "0,5;0,025;0,31;;TRUE;A\n0,25;0,025;0,4;0,2;FALSE;B\n"
     (tmp_path / "r.csv").write_text(rows, encoding="utf-16")
     with pytest.warns(ws.AccuracyWarning, match="'well' was left out"):
         read = ws.load_coefficients(tmp_path / "r.csv")

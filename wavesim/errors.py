@@ -36,3 +36,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     known = list(known)
     nearest = difflib.get_close_matches(word.lower(), known, n=1)
     return f"did you mean {nearest[0]}?" if nearest else f"use one of {', '.join(known)}"
+
+
+def refuse_misspelt_column(name: str, known: Iterable[str], key: str, likeness: float) -> None:
+    """An unknown column is passed over, unless it resembles a known one: that would change the answer unnoticed."""
+    if nearest := difflib.get_close_matches(name[:50], list(known), n=1, cutoff=likeness):
+        raise InputError(f"unknown column; did you mean {nearest[0]}? If not, rename or remove it", key)

@@ -1,6 +1,5 @@
 """Reflection coefficients from a CSV file."""
 
-import difflib
 import re
 import warnings
 from os import PathLike
@@ -9,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.errors import AccuracyWarning, InputError
-from wavesim.io.columns import Heading, Table
-from wavesim.processing.inversion.observations import COLUMNS, WAVES
+from wavesim.errors import AccuracyWarning, InputError, refuse_misspelt_column
+from wavesim.io.columns import Table
+from wavesim.processing.inversion.observations import COLUMNS, LIKENESS, OTHER_COLUMNS, WAVES
 from wavesim.units import factor_of
 
 _KINDS = {"angle": "angle", "frequency": "frequency", "slowness": "slowness"}
@@ -30,8 +29,6 @@ _NAMES |= {
     for word in spellings.split()
     for name in (f"r{wave}_{word}", f"{word}_r{wave}")
 }
-# What the commands write beside the PP and PS reflections.
-_OTHERS = re.compile(r"exact_.*|.*_peak|(t[psh][psh]|r[sh][psh])_.*")
 _MARKS = dict.fromkeys(("1", "true", "yes", "y", ""), 1.0) | dict.fromkeys(("0", "false", "no", "n"), 0.0)
 
 
@@ -50,8 +47,9 @@ def load_coefficients(path: str | PathLike[str]) -> dict[str, FloatArray]:
                 raise InputError(f"is a second column for {name}; keep one", heading.text)
             if name:
                 columns[name] = _marks(table, index) if name.endswith("supported") else _numbers(table, index, name)
-            elif heading.text and not _OTHERS.fullmatch(heading.name):
-                _pass_over(heading, path)
+            elif heading.text and not OTHER_COLUMNS.fullmatch(heading.name):
+                refuse_misspelt_column(heading.name, _NAMES, heading.text, LIKENESS)
+                warnings.warn(f"{path}: the column {heading.text!r} was left out", AccuracyWarning, stacklevel=2)
     except InputError as error:
         raise error.in_file(path) from None
     return columns
@@ -75,12 +73,3 @@ def _marks(table: Table, index: int) -> FloatArray:
             f"{cells[index][:40]!r} is not a mark; give 1 or 0", f"line {line}, {table.headings[index].name}"
         )
     return np.array(marks)
-
-
-def _pass_over(heading: Heading, path: str | PathLike[str]) -> None:
-    """A misspelt column would change the answer without a word."""
-    if nearest := difflib.get_close_matches(heading.name[:50], _NAMES, n=1, cutoff=0.8):
-        raise InputError(
-            f"unknown column; did you mean {_NAMES[nearest[0]]}? If not, rename or remove it", heading.text
-        )
-    warnings.warn(f"{path}: the column {heading.text!r} was left out", AccuracyWarning, stacklevel=3)

@@ -78,7 +78,7 @@ class Table:
         headings = [Heading.of(cell, knows) for cell in header]
         rows = [row for row in rows if not _is_comment(row[1]) and row[1] != header]
         units = [cell.strip("()[]-") for cell in rows[0][1]] if rows else []
-        if any(map(is_unit, units)) and not any(map(is_number, units)):
+        if rows and (any(map(is_unit, units)) or not any(units)) and not any(map(is_number, units)):
             rows.pop(0)
             pairs = zip(headings, units + [""] * len(headings), strict=False)
             headings = [each._replace(unit=each.unit or unit) for each, unit in pairs]

@@ -1,6 +1,5 @@
 """Layers from a table with a row for each."""
 
-import difflib
 import math
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.earth.material import Material
 from wavesim.earth.model import require_layer_count
-from wavesim.errors import InputError
+from wavesim.errors import InputError, refuse_misspelt_column
 from wavesim.io.columns import Heading, Table
 from wavesim.units import factor_of, kind_of
 
@@ -93,13 +92,11 @@ def _columns(table: Table, notes: list[str]) -> dict[str, Any]:
 
 
 def _refuse_if_physical(heading: Heading) -> None:
-    """A misspelt column would change the physics without a word."""
     if heading.name == "depth":
         raise InputError("may be that of each layer's top or of its base; call it top or base", heading.text)
     if heading.name == "q":
         raise InputError("does not say which Q; call it qp or qs", heading.text)
-    if nearest := difflib.get_close_matches(heading.name[:50], _KEYS, n=1, cutoff=0.75):
-        raise InputError(f"unknown column; did you mean {_KEYS[nearest[0]]}? If not, rename or remove it", heading.text)
+    refuse_misspelt_column(heading.name, _KEYS, heading.text, likeness=0.75)
 
 
 def _resolve_depths(columns: dict[str, Any], table: Table, notes: list[str]) -> None:

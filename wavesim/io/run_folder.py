@@ -114,7 +114,7 @@ def read_folder(folder: Path) -> tuple[Run, list[Path]]:
     if not isinstance(record.get("input"), dict):
         raise InputError("is missing or damaged; give a folder that wavesim run wrote", file=path)
     if record.get("format_version") != FORMAT_VERSION:
-        raise InputError(f"has format {record.get('format_version')}, which is not known; upgrade wavesim", file=path)
+        raise InputError(f"has format {record.get('format_version')!r}, which is not known; upgrade wavesim", file=path)
     if isinstance(model := record["input"].get("model"), dict) and "grid" in model:
         mend = "give its SEG-Y files, and --run with a layered model of the top"
         raise InputError(f"is of a gridded model, which it holds only as a digest; {mend}", file=path)

@@ -67,7 +67,7 @@ def draw_misfit_map(found: Inversion, ax: Axes | None) -> Axes:
         ax.annotate(
             str(number),
             (place[0], place[1]),
-            (4, 4),
+            (4, -12 if place[1] > 0.95 * ax.get_ylim()[1] else 4),
             textcoords="offset points",
             path_effects=halo,
             annotation_clip=False,

@@ -27,6 +27,7 @@ from wavesim.processing.inversion.unknowns import KEROGEN, NAMES, THICKNESS, Unk
 _THICKEST, _RICHEST = 200.0, 0.5
 _FIRST_NOISE = 0.005
 _SATURATION_CELL = 0.05
+_POOR_FIT = 0.25  # of the size of the data
 
 
 def invert(
@@ -50,8 +51,7 @@ def invert(
     errors in each real part, imaginary part or magnitude; by default it is estimated from the best fit.
     """
     index, rock = _source_rock_layer(model, layer)
-    if noise is not None and not checks.numbers(noise, "noise") > 0:
-        raise InputError(f"{noise:g} is not positive; give a standard deviation, or leave it out", "noise")
+    noise = None if noise is None else _standard_deviation(noise)
     if thickness is None:
         thickness = 0.0, max(_THICKEST, 1.5 * strata_of(model).thicknesses[index])
     unknowns = Unknowns.of(
@@ -72,7 +72,7 @@ def invert(
     minima[0] = refine(misfit, minima[0])
     scatter = _weighed(misfit, minima[0], noise)[1]
     solutions = tuple(_solution(*each, unknowns) for each in distinct_solutions(misfit, minima, scatter))
-    _warn_of_doubts(solutions[0], unknowns, scatter, noise)
+    _warn_of_doubts(solutions[0], misfit, scatter, noise)
     return Inversion(solutions, scatter.error, scatter.count, misfit_map, misfit)
 
 
@@ -88,9 +88,20 @@ def _source_rock_layer(model: Model, layer: str | int) -> tuple[int, SourceRock]
     return index, rock
 
 
+def _standard_deviation(given: float) -> float:
+    values = checks.numbers(given, "noise")
+    if values.size > 1 or not 1e-12 <= values.item() <= 1:
+        mend = "give one standard deviation above 0 and up to 1, or each value's own as rpp_error"
+        raise InputError(f"{str(given)[:40]} is not allowed; {mend}", "noise")
+    return values.item()
+
+
 def _observations(data: Any, model: Model, waves: str | Sequence[str], magnitudes: bool) -> Observations:
     """With both angles and slownesses, and without the numbers that are zero whatever the layer."""
-    chosen = {checks.choice(each, WAVES, "waves") for each in (waves.split(",") if isinstance(waves, str) else waves)}
+    chosen = {
+        checks.choice(each, WAVES, "waves")
+        for each in (waves if isinstance(waves, list | tuple | set) else str(waves).split(","))
+    }
     if not chosen:
         raise InputError("is empty; give pp, ps or both", "waves")
     if not isinstance(data, Coefficients) and not hasattr(data, "keys"):
@@ -125,15 +136,16 @@ def _solution(trial: Trial, ends: FloatArray, unknowns: Unknowns) -> Solution:
     return Solution(float(trial.point[THICKNESS]), unknowns.rock_at(trial.point), float(trial.misfit), found)
 
 
-def _warn_of_doubts(best: Solution, unknowns: Unknowns, scatter: Scatter, noise: float | None) -> None:
-    doubts = []
+def _warn_of_doubts(best: Solution, misfit: Misfit, scatter: Scatter, noise: float | None) -> None:
+    doubts, unknowns = [], misfit.unknowns
     if noise is not None and not scatter.is_stated:
         doubts.append(
             f"the best misfit, {best.misfit:.2g}, is too high for noise of {noise:g}, so {scatter.error:.2g} is used"
         )
-    if scatter.is_smooth and best.misfit > SMOOTH_ERROR:
+    is_large = best.misfit > _POOR_FIT * np.sqrt(np.mean(misfit.observed.value**2))
+    if best.misfit > SMOOTH_ERROR and (scatter.is_smooth or is_large):
         mend = "check the other layers, the saturations, the ranges searched and the sign conventions"
-        doubts.append(f"no layer fits well: the best leaves smooth differences of {best.misfit:.2g}; {mend}")
+        doubts.append(f"no layer fits well: the best leaves differences of {best.misfit:.2g}; {mend}")
     for axis in {THICKNESS, KEROGEN} & set(unknowns.free):
         value, low, high = getattr(best, NAMES[axis]), unknowns.low[axis], unknowns.high[axis]
         at_an_end = high - value < 1e-3 * (high - low) or (low > 1e-3 and value - low < 1e-3 * (high - low))

@@ -1,5 +1,6 @@
 """Reflection coefficients as a flat list of real numbers to fit."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,13 +11,16 @@ from wavesim.analytic import checks
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
-from wavesim.errors import InputError
+from wavesim.errors import InputError, refuse_misspelt_column
 
 WAVES = ("pp", "ps")
 REAL, IMAGINARY, MAGNITUDE = range(3)
 _AXES = ("frequency", "angle", "slowness")
 _SUFFIXES = ("", "_re", "_im", "_abs", "_error", "_supported")
 COLUMNS = (*_AXES, "supported", *(f"r{wave}{suffix}" for wave in WAVES for suffix in _SUFFIXES))
+# What the commands write beside the PP and PS reflections.
+OTHER_COLUMNS = re.compile(r"exact_.*|.*_peak|(t[psh][psh]|r[sh][psh])_.*")
+LIKENESS = 0.8  # from which an unknown name counts as misspelt
 _LOWEST_MAGNITUDE = -0.05  # Noise may take a small one a little under zero.
 _LARGEST_COEFFICIENT = 20.0
 _SINE_TOLERANCE = 0.03
@@ -101,13 +105,15 @@ class Observations:
 
 def _flattened(data: Mapping[str, Any]) -> dict[str, Array]:
     given = {}
-    for name in COLUMNS:
-        if name in data:
+    for name in map(str, data):
+        if name in COLUMNS:
             try:
                 values = np.asarray(data[name])
                 given[name] = values.astype(complex if np.iscomplexobj(values) else float)
             except (TypeError, ValueError):
                 raise InputError("must be numbers; give one for each row", name) from None
+        elif not OTHER_COLUMNS.fullmatch(name):
+            refuse_misspelt_column(name.lower(), COLUMNS, name, LIKENESS)
     try:
         return {name: each.ravel() for name, each in zip(given, np.broadcast_arrays(*given.values()), strict=True)}
     except ValueError:
