@@ -299,10 +299,22 @@ def test_a_spreadsheets_magnitudes_and_marks_are_read(tmp_path):
     np.testing.assert_equal(read, expected | {"rps_abs": [np.nan, 0.2], "supported": [1, 0]})
 
 
-def test_a_gather_comes_back_through_the_commands(tmp_path):
+def test_the_command_lists_rivals_from_a_table_of_magnitudes(tmp_path):
+    wavesim(
+        "coefficients", MODEL_FILE, "--frequency", 25, "--angles", "15:25:1", "--magnitudes", "-o", tmp_path / "r.csv"
+    )
+    assert set(ws.load_coefficients(tmp_path / "r.csv")) == {"angle", "frequency", "rpp_abs", "rps_abs"}
+    solutions = json.loads(invert_file(tmp_path / "r.csv", "--waves", "pp").stdout)["solutions"]
+    assert solutions[0]["thickness"] == pytest.approx(30)
+    # The layer tunes every half wavelength, 1925 m/s over 50 Hz.
+    assert {round((each["thickness"] - 30) / 38.5) for each in solutions} == {0, 1, 2, 3, 4}
+
+
+@pytest.mark.parametrize("form", [[], ["--magnitudes"]], ids=str)
+def test_a_gather_comes_back_through_the_commands(form, tmp_path):
     truth = "--set", "layers.shale.thickness=55", "--set", "layers.shale.source_rock.porosity=0.4"
     wavesim("run", ROOT / "runs" / "source_rock.toml", "--set", "solver.method=reflectivity", *truth, "-o", tmp_path)
-    wavesim("taup", tmp_path, "--frequency", "18,30", "--angles", "0:60:4", "-o", tmp_path / "measured.csv")
+    wavesim("taup", tmp_path, "--frequency", "18,30", "--angles", "0:60:4", *form, "-o", tmp_path / "measured.csv")
     assert 0 < ws.load_coefficients(tmp_path / "measured.csv")["supported"].mean() < 0.9
     (best,) = json.loads(invert_file(tmp_path / "measured.csv").stdout)["solutions"]
     assert (best["thickness"], best["kerogen"]) == pytest.approx((55, 0.24), rel=0.002)

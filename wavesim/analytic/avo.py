@@ -6,7 +6,7 @@ import numpy as np
 
 from wavesim.arrays import FloatArray, Values
 from wavesim.earth.speeds import complex_velocity
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
 
 
 class Contrast(NamedTuple):
@@ -28,9 +28,8 @@ class Contrast(NamedTuple):
 
 
 def _thomsen(medium: Stiffness) -> tuple[Values, ...]:
-    _, c11, c13, c33, c55, _ = medium
-    delta = ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
-    return complex_velocity(medium, "p", 0.0), np.sqrt(c55 / medium.density + 0j), (c11 - c33) / (2 * c33), delta
+    vp, vs = complex_velocity(medium, "p", 0.0), np.sqrt(medium.c55 / medium.density + 0j)
+    return vp, vs, *epsilon_and_delta(*medium.moduli[:4])
 
 
 def _change(upper: Values, lower: Values) -> Values:

@@ -18,6 +18,7 @@ def coefficients_command(
     angles: str,
     incident: str,
     side: str,
+    magnitudes: bool,
     output: Path | None,
     plot: Path | None,
 ) -> None:
@@ -35,5 +36,5 @@ def coefficients_command(
         from wavesim.plot.figures import save_figure
 
         save_figure(coefficient_figure(found, f"{model_file.name}: {incident.upper()} from {side.lower()}"), plot)
-    columns = columns_of(found)
+    columns = columns_of(found, magnitudes=magnitudes)
     report_table(columns, output, list(columns))

@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from wavesim.cli.options import parse_bounds, parse_settings
-from wavesim.cli.outputs import require_outputs
+from wavesim.cli.outputs import aligned, require_outputs
 from wavesim.errors import InputError
 from wavesim.io.coefficient_file import load_coefficients
 from wavesim.io.inversion_file import summary, write_inversion
@@ -65,10 +65,8 @@ def _table(found: Inversion) -> str:
         values = [getattr(each if hasattr(each, name) else each.rock, name) for name in names]
         cells = [_with_interval(value, *each.intervals[name]) for name, value in zip(names, values, strict=True)]
         rows.append([str(number), *cells, f"{each.misfit:.2g}"])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     basis = f"{100 * CONFIDENCE:g} % intervals, from {found.count:,} numbers with noise of {found.noise:.2g}"
-    return "\n".join([*lines, f"In brackets: {basis}."])
+    return "\n".join([*aligned(rows), f"In brackets: {basis}."])
 
 
 def _with_interval(value: float, low: float, high: float) -> str:

@@ -22,6 +22,7 @@ Settings = Annotated[
 ]
 Picture = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw a picture (.png, .pdf or .svg).")]
 Table = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE.csv", help="Write the table as CSV.")]
+Magnitudes = Annotated[bool, typer.Option("--magnitudes", help="Leave out the phases.")]
 Frequencies = Annotated[str, typer.Option(metavar="F", help="Hz: a number, a list 10,20,30 or a range 5:60:5.")]
 Angles = Annotated[str, typer.Option(metavar="A", help="Degrees from the vertical: a number, a list or a range.")]
 
@@ -88,6 +89,7 @@ def coefficients(
     angles: Angles = "0:60:1",
     incident: Annotated[str, typer.Option(metavar="p|sv|sh", help="The incident wave.")] = "p",
     side: Annotated[str, typer.Option(metavar="above|below", help="Where it comes from.")] = "above",
+    magnitudes: Magnitudes = False,
     settings: Settings = None,
     output: Table = None,
     plot: Picture = None,
@@ -96,7 +98,7 @@ def coefficients(
     with reported():
         from wavesim.cli.coefficients import coefficients_command
 
-        coefficients_command(model_file, settings or [], frequency, angles, incident, side, output, plot)
+        coefficients_command(model_file, settings or [], frequency, angles, incident, side, magnitudes, output, plot)
 
 
 @app.command()
@@ -107,6 +109,7 @@ def taup(
     run_file: Annotated[
         Path | None, typer.Option("--run", metavar="RUN.toml", help="The source and top layer of the SEG-Y files.")
     ] = None,
+    magnitudes: Magnitudes = False,
     output: Table = None,
     plot: Picture = None,
 ) -> None:
@@ -114,7 +117,7 @@ def taup(
     with reported():
         from wavesim.cli.taup import taup_command
 
-        taup_command(inputs, run_file, frequency, angles, output, plot)
+        taup_command(inputs, run_file, frequency, angles, magnitudes, output, plot)
 
 
 @app.command()
@@ -128,7 +131,7 @@ def invert(
     kerogen: Annotated[str | None, typer.Option(metavar="A:B", help="The same for kerogen. Default: 0:0.5.")] = None,
     saturations: Annotated[bool, typer.Option("--saturations", help="Fit oil and water too.")] = False,
     waves: Annotated[str, typer.Option(metavar="pp|ps|pp,ps", help="The reflections to use.")] = "pp,ps",
-    magnitudes: Annotated[bool, typer.Option("--magnitudes", help="Leave out the phases.")] = False,
+    magnitudes: Magnitudes = False,
     noise: Annotated[
         float | None, typer.Option(metavar="S", help="The data's standard deviation. Default: from the best fit.")
     ] = None,

@@ -6,7 +6,7 @@ import numpy as np
 import typer
 
 from wavesim.cli.options import parse_settings
-from wavesim.cli.outputs import require_outputs
+from wavesim.cli.outputs import aligned, require_outputs
 from wavesim.cli.reporting import printable
 from wavesim.earth.model import Model, section_of, strata_of
 from wavesim.earth.overview import UNITS, layer_properties, reference_frequency
@@ -53,7 +53,7 @@ def _grid(model: Model) -> list[str]:
         figures = np.min(values), np.mean(values, dtype=float), np.max(values)
         rows.append([key, si_unit(key), *(f"{each:.6g}" for each in figures)])
     size = f"Grid of {grid.nx:,} x {grid.nz:,} samples, dx = {grid.dx:g} m, dz = {grid.dz:g} m"
-    lines = [f"{size}: x {left:.10g} to {right:.10g} m, z 0 to {bottom:.10g} m", *_aligned(rows)]
+    lines = [f"{size}: x {left:.10g} to {right:.10g} m, z 0 to {bottom:.10g} m", *aligned(rows)]
     return lines + [f"{section.fluid_share.mean():.1%} of the cells are fluid"] * bool(section.fluid_share.any())
 
 
@@ -66,15 +66,6 @@ def _layers(model: Model) -> list[str]:
     for index in shown:
         figures = (f"{values[index]:z.{'5g' if key in UNITS else '3g'}}" for key, values in properties.items())
         rows.append([str(index + 1), model.layers[index].name, bases[index], *figures])
-    return _aligned(rows) + [f"{len(shown)} of {count:,} layers are shown; -o FILE.csv writes all"] * (
+    return aligned(rows) + [f"{len(shown)} of {count:,} layers are shown; -o FILE.csv writes all"] * (
         count > len(shown)
     )
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    widths = [max(map(len, column)) for column in columns]
-    return [
-        "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
-        for row in zip(*columns, strict=True)
-    ]

@@ -11,6 +11,7 @@ from wavesim.io.atomic import require_file_target
 from wavesim.io.number_table import write_csv
 
 _MOST_ROWS_BESIDE_A_FILE = 100
+COEFFICIENT_SUFFIXES = ("_re", "_im", "_abs")
 
 
 def require_outputs(*files: Path | None, picture: Path | None, inputs: Sequence[Path | None]) -> None:
@@ -35,17 +36,21 @@ def report_table(columns: Mapping[str, Array], output: Path | None, shown: Seque
     """Write the CSV, if one is wanted, and print the `shown` columns; a long table is cut short if it is in a file."""
     if output:
         write_csv(columns, output)
-    columns = {name: columns[name] for name in shown}
-    rows = list(
-        zip(*(values[: _MOST_ROWS_BESIDE_A_FILE if output else None] for values in columns.values()), strict=True)
-    )
-    widths = [max(len(name), 8) + 1 for name in columns]
-    formats = ["z.5f" if name.endswith(("_re", "_im")) else "g" for name in columns]
-    lines = ["".join(f"{name:>{width}}" for name, width in zip(columns, widths, strict=True))]
-    lines += [
-        "".join(f" {v:{form}}".rjust(width) for v, form, width in zip(row, formats, widths, strict=True))
-        for row in rows
+    kept = slice(_MOST_ROWS_BESIDE_A_FILE if output else None)
+    cells = [
+        [format(value, "z.5f" if name.endswith(COEFFICIENT_SUFFIXES) else "g") for value in columns[name][kept]]
+        for name in shown
     ]
-    typer.echo("\n".join(lines))
+    typer.echo("\n".join(aligned([list(shown), *map(list, zip(*cells, strict=True))])))
     if output:
         typer.echo(f"Wrote {len(columns['angle']):,} rows to {output}", err=True)
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """The lines of a table whose first row is its headings. Empty columns are left out."""
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    widths = [max(map(len, column)) for column in columns]
+    return [
+        "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+        for row in zip(*columns, strict=True)
+    ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from wavesim.analytic.reflection import Coefficients, coefficients
 from wavesim.cli.options import parse_series
-from wavesim.cli.outputs import report_table, require_outputs
+from wavesim.cli.outputs import COEFFICIENT_SUFFIXES, report_table, require_outputs
 from wavesim.cli.reporting import say
 from wavesim.earth.model import strata_of
 from wavesim.errors import InputError
@@ -20,7 +20,13 @@ from wavesim.survey.gather import Gather
 
 
 def taup_command(
-    inputs: list[Path], run_file: Path | None, frequency: str, angles: str, output: Path | None, plot: Path | None
+    inputs: list[Path],
+    run_file: Path | None,
+    frequency: str,
+    angles: str,
+    magnitudes: bool,
+    output: Path | None,
+    plot: Path | None,
 ) -> None:
     run, gathers = _load(inputs, run_file)
     frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")
@@ -30,14 +36,16 @@ def taup_command(
     except InputError as error:
         raise error.in_file(run_file or inputs[0]) from None
     exact = _exact(run, measured)
-    columns = columns_of(measured, exact)
+    columns = columns_of(measured, exact, magnitudes)
     if plot:
         from wavesim.plot.figures import save_figure
         from wavesim.plot.taup import taup_figure
 
         spread = reflected_spread(run, gathers)
         save_figure(taup_figure(gathers[list(spread.traces)[-1]], spread, measured, exact, inputs[0].name), plot)
-    shown = [name for name in columns if name.endswith(("_re", "_im")) or name in ("angle", "frequency", "supported")]
+    shown = [
+        name for name in columns if name.endswith(COEFFICIENT_SUFFIXES) or name in ("angle", "frequency", "supported")
+    ]
     report_table(columns, output, shown)
     if unsupported := np.count_nonzero(columns["supported"] == 0):
         rows = f"{unsupported} of {len(columns['supported'])} rows are marked unsupported"

@@ -7,7 +7,7 @@ from wavesim.earth.grid import cells_of
 from wavesim.earth.material import given_stiffness
 from wavesim.earth.model import Model, section_of, strata_of
 from wavesim.earth.speeds import phase_velocity
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
 
 UNITS = {"vp": "m/s", "vs": "m/s", "density": "kg/m3"}
 
@@ -24,9 +24,10 @@ def layer_properties(model: Model) -> dict[str, FloatArray]:
     c11, c33, c55, c66 = (c.density.real * _speed(c.density, modulus) ** 2 for modulus in (c.c11, c.c33, c.c55, c.c66))
     c13 = (c.c13 + 2 * c.c55 - c.c33).real + c33 - 2 * c55
     with np.errstate(divide="ignore", invalid="ignore"):
+        epsilon, delta = epsilon_and_delta(c11, c13, c33, c55)
         extras = {
-            "epsilon": (c11 - c33) / (2 * c33),
-            "delta": ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55)),
+            "epsilon": epsilon,
+            "delta": delta,
             "gamma": np.nan_to_num((c66 - c55) / (2 * c55)),
             "tilt": np.array([medium.tilt for medium in strata.media]),
         }

@@ -39,6 +39,11 @@ class Stiffness(NamedTuple):
         return all(np.all(np.abs(departure) <= 1e-13 * np.abs(self.c33)) for departure in departures)
 
 
+def epsilon_and_delta(c11: Values, c13: Values, c33: Values, c55: Values) -> tuple[Values, Values]:
+    """Thomsen's parameters."""
+    return (c11 - c33) / (2 * c33), ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
+
+
 def voigt(stiffness: Stiffness, sh: bool, tilt: Values = 0.0) -> Array:
     """The matrix, on the last two axes, that acts on the strains (xx, zz, xz) or, for SH, on (xy, yz).
 

@@ -3,22 +3,19 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavesim.analytic import checks
 from wavesim.analytic.reflection import Coefficients
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, layer_index, layer_key, require_flat, strata_of
-from wavesim.earth.source_rock import SourceRock, toc_from_kerogen
+from wavesim.earth.model import Model, strata_of
+from wavesim.earth.source_rock import toc_from_kerogen
 from wavesim.errors import AccuracyWarning, InputError
-from wavesim.processing.columns import columns_of
+from wavesim.processing.inversion.arguments import observations_of, source_rock_layer, standard_deviation
 from wavesim.processing.inversion.descent import descend, refine
 from wavesim.processing.inversion.misfit import Misfit, Trial, best_first
 from wavesim.processing.inversion.noise import SMOOTH_ERROR, Scatter, explains, noise_left_by
-from wavesim.processing.inversion.observations import WAVES, Observations
 from wavesim.processing.inversion.result import Inversion, Solution
 from wavesim.processing.inversion.rivals import distinct_solutions
 from wavesim.processing.inversion.search import search
@@ -50,14 +47,14 @@ def invert(
     unless `saturations` frees them. `magnitudes` drops the phases. `noise` is the standard deviation of independent
     errors in each real part, imaginary part or magnitude; by default it is estimated from the best fit.
     """
-    index, rock = _source_rock_layer(model, layer)
-    noise = None if noise is None else _standard_deviation(noise)
+    index, rock = source_rock_layer(model, layer)
+    noise = None if noise is None else standard_deviation(noise)
     if thickness is None:
         thickness = 0.0, max(_THICKEST, 1.5 * strata_of(model).thicknesses[index])
     unknowns = Unknowns.of(
         rock, model.attenuation, thickness, (0, _RICHEST) if kerogen is None else kerogen, saturations
     )
-    observed = _observations(data, model, waves, magnitudes)
+    observed = observations_of(data, model, waves, magnitudes)
     if len(observed.value) <= len(unknowns.free):
         problem = f"{len(unknowns.free)} unknowns need more than {len(observed.value)} usable numbers"
         raise InputError(f"{problem}; give more angles or frequencies", "data")
@@ -74,52 +71,6 @@ def invert(
     solutions = tuple(_solution(*each, unknowns) for each in distinct_solutions(misfit, minima, scatter))
     _warn_of_doubts(solutions[0], misfit, scatter, noise)
     return Inversion(solutions, scatter.error, scatter.count, misfit_map, misfit)
-
-
-def _source_rock_layer(model: Model, layer: str | int) -> tuple[int, SourceRock]:
-    require_flat(model, "plane-wave coefficients need")
-    index = layer_index(model, layer)
-    rock = model.layers[index].material
-    if not isinstance(rock, SourceRock):
-        mend = "give it source_rock = { porosity = 0.3 } in place of its properties, with oil and water if it has them"
-        raise InputError(f"is not a source rock; {mend}", layer_key(model, index))
-    if index in (0, len(model.layers) - 1):
-        raise InputError("is a half-space, with no thickness to find; add a layer beyond it", layer_key(model, index))
-    return index, rock
-
-
-def _standard_deviation(given: float) -> float:
-    values = checks.numbers(given, "noise")
-    if values.size > 1 or not 1e-12 <= values.item() <= 1:
-        mend = "give one standard deviation above 0 and up to 1, or each value's own as rpp_error"
-        raise InputError(f"{str(given)[:40]} is not allowed; {mend}", "noise")
-    return values.item()
-
-
-def _observations(data: Any, model: Model, waves: str | Sequence[str], magnitudes: bool) -> Observations:
-    """With both angles and slownesses, and without the numbers that are zero whatever the layer."""
-    chosen = {
-        checks.choice(each, WAVES, "waves")
-        for each in (waves if isinstance(waves, list | tuple | set) else str(waves).split(","))
-    }
-    if not chosen:
-        raise InputError("is empty; give pp, ps or both", "waves")
-    if not isinstance(data, Coefficients) and not hasattr(data, "keys"):
-        raise InputError("must be coefficients or a mapping of columns; read a file with load_coefficients", "data")
-    if isinstance(data, Coefficients):
-        # Whole values, so that real ones are not taken for complex ones with no phase.
-        data = {name: each for name, each in columns_of(data).items() if not name.endswith(("_re", "_im"))} | {
-            name: np.ravel(each) for name, each in data.values.items()
-        }
-    try:
-        observed = Observations.of(data, sorted(chosen), magnitudes)
-        top = model.stiffness(0, observed.frequency)
-        observed = observed.in_medium(top)
-    except InputError as error:
-        raise error.under("data") from None
-    assert observed.slowness is not None
-    converts = (observed.slowness[observed.row] != 0) & (not top.is_fluid)
-    return observed.where((observed.wave == WAVES.index("pp")) | converts)
 
 
 def _weighed(misfit: Misfit, best: Trial, noise: float | None) -> tuple[Misfit, Scatter]:

@@ -16,6 +16,7 @@ from wavesim.arrays import Array
 from wavesim.solvers.fd import simd
 from wavesim.solvers.fd.simd import difference_across, difference_down, load, store
 from wavesim.solvers.grid.compiling import inlined, parallel, prange, serial
+from wavesim.solvers.grid.intrinsics import flush_denormals, increment, peek
 from wavesim.solvers.grid.layout import SXX, SXZ, SZZ, VX, VZ
 
 _Vector = Any
@@ -309,12 +310,12 @@ def _take_tiles(
     extras: Extras,
     tiling: Tiling,
 ) -> None:
-    flushed, tiles, columns = simd.flush_denormals(True), len(tiling.edges) - 1, len(wave.fields)
+    flushed, tiles, columns = flush_denormals(True), len(tiling.edges) - 1, len(wave.fields)
     per_step = 3 if rock.coupling_slot else 2
-    tile = simd.increment(tiling.counters, tiles)
+    tile = increment(tiling.counters, tiles)
     while tile < tiles:
         for front in range(columns + steps * per_step - 1):
-            while tile and simd.peek(tiling.counters, tile - 1) <= front:
+            while tile and peek(tiling.counters, tile - 1) <= front:
                 pass
             for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
                 c, step = front - part, first_step + part // per_step if first_step >= 0 else -1
@@ -326,9 +327,9 @@ def _take_tiles(
                     _couple(c, first, last, wave, rock, weights)
                 else:
                     _update(part % per_step == 0, c, first, last, (step, wave, rock, weights, x, z, extras))
-            simd.increment(tiling.counters, tile)
-        tile = simd.increment(tiling.counters, tiles)
-    simd.flush_denormals(flushed)
+            increment(tiling.counters, tile)
+        tile = increment(tiling.counters, tiles)
+    flush_denormals(flushed)
 
 
 @parallel

@@ -5,7 +5,6 @@ axis, and `at` is a tuple of its other indices, which are not checked and may be
 """
 
 import operator
-import platform
 from collections.abc import Callable
 from typing import Any
 
@@ -18,8 +17,6 @@ from wavesim.solvers.grid.layout import LANES
 
 _FLAGS = ("contract", "nsz")
 _INDEX, _WORD = ir.IntType(32), ir.IntType(64)
-_IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
-_FLUSH_DENORMALS = 0x8040  # two bits of x86's control register
 
 
 class Vector(types.Type):
@@ -170,52 +167,3 @@ def _arithmetic(operations: tuple[Any, Any], instruction: str) -> None:
 _arithmetic((operator.add, operator.iadd), "fadd")
 _arithmetic((operator.sub, operator.isub), "fsub")
 _arithmetic((operator.mul, operator.imul), "fmul")
-
-
-def _counter(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.gep(array.data, [builder.mul(arguments[1], cgutils.unpack_tuple(builder, array.shape)[1])])
-
-
-@intrinsic
-def increment(context: Any, counters: Any, row: Any) -> Any:
-    """Add 1 to `counters[row, 0]` in one step, after all earlier writes, and return what it was."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.atomic_rmw("add", _counter(context, builder, signature, arguments), _WORD(1), "acq_rel")
-
-    return types.int64(counters, types.int64), generate
-
-
-@intrinsic
-def peek(context: Any, counters: Any, row: Any) -> Any:
-    """`counters[row, 0]`, and with it all that another thread wrote before it last raised it."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load_atomic(_counter(context, builder, signature, arguments), "acquire", 8)
-
-    return types.int64(counters, types.int64), generate
-
-
-def _control_register(builder: Any, name: str, slot: Any) -> None:
-    pointer = ir.IntType(8).as_pointer()
-    callee = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.VoidType(), [pointer]), name)
-    builder.call(callee, [builder.bitcast(slot, pointer)])
-
-
-@intrinsic
-def flush_denormals(context: Any, wanted: Any) -> Any:
-    """Have this thread take denormal numbers as zero, or not, and say whether it did. They are slow only on x86."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        if not _IS_X86:
-            return cgutils.false_bit
-        slot, bits = cgutils.alloca_once(builder, _INDEX), _INDEX(_FLUSH_DENORMALS)
-        _control_register(builder, "llvm.x86.sse.stmxcsr", slot)
-        before = builder.load(slot)
-        on, off = builder.or_(before, bits), builder.and_(before, builder.not_(bits))
-        builder.store(builder.select(arguments[0], on, off), slot)
-        _control_register(builder, "llvm.x86.sse.ldmxcsr", slot)
-        return builder.icmp_unsigned("==", before, on)
-
-    return types.boolean(types.boolean), generate

@@ -3,8 +3,8 @@
 import numpy as np
 
 from wavesim.arrays import Array
+from wavesim.solvers.fourier.rows import Rock
 from wavesim.solvers.fourier.slots import DSXZ_DZ, DSZZ_DZ, DVX_DZ, DVZ_DZ, NORMAL_RATE, R_XX, R_ZZ, Z_JOBS
-from wavesim.solvers.fourier.sweeps import Rock
 from wavesim.solvers.grid.compiling import parallel, prange, serial
 from wavesim.solvers.grid.layout import SXX, SXZ, SZZ, VX, VZ
 

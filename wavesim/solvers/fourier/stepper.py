@@ -9,6 +9,7 @@ import scipy.ndimage
 from wavesim.arrays import Array, FloatArray
 from wavesim.solvers.fourier import kernels, slots, sweeps
 from wavesim.solvers.fourier.derivatives import differentiate_by_scipy, slip_patches, transforms_for
+from wavesim.solvers.fourier.rows import Rock
 from wavesim.solvers.grid.compiling import bind
 from wavesim.solvers.grid.layout import Axis, spans_of
 from wavesim.solvers.grid.points import Stencils
@@ -46,7 +47,7 @@ class Coefficients:
         shear = scipy.ndimage.maximum_filter(normal, 2 * means.shape[1] + 1)
         arrays = pack(physics.buoyancies()), pack(physics.elastic()), solids, pack(physics.dilatation()), coupling
         spans = np.hstack([spans_of(normal), spans_of(shear)])
-        self.rock = sweeps.Rock(*arrays, row_of, spans, np.zeros(nx, model.frame.dtype))
+        self.rock = Rock(*arrays, row_of, spans, np.zeros(nx, model.frame.dtype))
         self.x_impedance, self.z_impedance = strip_impedances(model)
 
 

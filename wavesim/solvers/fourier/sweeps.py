@@ -5,20 +5,17 @@ and advances it while it is still in the cache. A derivative is a real operator,
 transforms as one complex line. Derivatives come scaled by the time step.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from wavesim.arrays import Array
 from wavesim.solvers.fourier import slots as at
+from wavesim.solvers.fourier.rows import Rock, advance_row, keep_for_coupling
 from wavesim.solvers.grid.compiling import parallel, prange, serial
+from wavesim.solvers.grid.intrinsics import claim, execute, prefetch
 
 _ROWS_AHEAD = 16
-_TINY = np.float32(1e-24)
 
 
 class Transforms(NamedTuple):
@@ -29,23 +26,6 @@ class Transforms(NamedTuple):
     scratch: Array
 
 
-class Rock(NamedTuple):
-    """Equal rows of the model are stored once, and `row_of` finds them.
-
-    Each array is (rows, properties, nx), and `solids` has one more axis, for the solids, after the first.
-    `spans` (nz, 4) bound the columns of each row's coupled normal nodes, and those of the shear nodes near any.
-    """
-
-    buoyancies: Array
-    elastic: Array
-    solids: Array
-    bulk: Array
-    coupling: Array
-    row_of: Array
-    spans: Array
-    zero: Array
-
-
 class StripArrays(NamedTuple):
     """The strips along one axis. `impedance` has a row for each side, and `widths` count the nodes affected there."""
 
@@ -53,46 +33,6 @@ class StripArrays(NamedTuple):
     viscosity: Array
     impedance: Array
     widths: Array
-
-
-@intrinsic
-def _execute(context: Any, function: Any, plan: Any, source: Any, target: Any) -> Any:
-    """Call fftw_execute_dft, with it and its three arguments given as addresses."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = ir.IntType(8).as_pointer()
-        callee = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [pointer] * 3).as_pointer())
-        builder.call(callee, [builder.inttoptr(address, pointer) for address in arguments[1:]])
-        return context.get_dummy_value()
-
-    return types.void(*[types.uintp] * 4), generate
-
-
-@intrinsic(prefer_literal=True)
-def _prefetch(context: Any, address: Any, for_writing: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
-        callee = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(
-            callee,
-            [builder.inttoptr(arguments[0], pointer), integer(for_writing.literal_value), integer(2), integer(1)],
-        )
-        return context.get_dummy_value()
-
-    return types.void(types.uintp, for_writing), generate
-
-
-@intrinsic
-def _claim(context: Any, address: Any) -> Any:
-    """Set a 64-bit flag in one indivisible step, and say whether it was clear."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(64)
-        before = builder.atomic_rmw("xchg", builder.inttoptr(arguments[0], word.as_pointer()), word(1), "monotonic")
-        return builder.icmp_unsigned("==", before, word(0))
-
-    return types.boolean(types.uintp), generate
 
 
 @serial
@@ -106,11 +46,11 @@ def _next_task(taken: Array, thread: int, threads: int, turn: int) -> tuple[int,
     first, last = thread * tasks // threads, (thread + 1) * tasks // threads
     own = last - first
     if turn < own:
-        if _claim(taken[first + turn].ctypes.data):
+        if claim(taken[first + turn].ctypes.data):
             return first + turn, turn + 1
         turn = own
     task = (first - 1 - (turn - own)) % tasks
-    return (task, turn + 1) if turn < tasks and _claim(taken[task].ctypes.data) else (-1, turn)
+    return (task, turn + 1) if turn < tasks and claim(taken[task].ctypes.data) else (-1, turn)
 
 
 @serial
@@ -122,12 +62,12 @@ def _release(taken: Array) -> None:
 @serial
 def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
     lines, spectra = scratch[0], scratch[1]
-    _execute(plan[0], plan[1], lines.ctypes.data, spectra.ctypes.data)
+    execute(plan[0], plan[1], lines.ctypes.data, spectra.ctypes.data)
     for line in range(at.LINES):
         values = spectra[line]
         for k in range(len(spectrum)):
             values[k] *= spectrum[k]
-    _execute(plan[0], plan[2], spectra.ctypes.data, lines.ctypes.data)
+    execute(plan[0], plan[2], spectra.ctypes.data, lines.ctypes.data)
 
 
 @serial
@@ -138,8 +78,8 @@ def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spect
     ahead, target = fields[0, field, start:].ctypes.data, out[0, output, start:].ctypes.data
     for j in range(len(spectrum)):
         # The processor does not foresee steps as long as a row. A prefetch past the array's end is harmless.
-        _prefetch(ahead + np.uintp((j + _ROWS_AHEAD) * fields.strides[0]), 0)
-        _prefetch(target + np.uintp(j * out.strides[0]), 1)
+        prefetch(ahead + np.uintp((j + _ROWS_AHEAD) * fields.strides[0]), 0)
+        prefetch(target + np.uintp(j * out.strides[0]), 1)
         for line in range(at.LINES):
             lines[line, j] = fields[j, field, start + np.uintp(line)]
     _filter_lines(plan, scratch, spectrum)
@@ -205,116 +145,9 @@ def _absorb_x(w: Array, dx: Array, j: int, strips: StripArrays) -> None:
 
 
 @serial
-def _flushed(value: float) -> float:
-    """Denormal numbers are many times slower, and a wave that dies away ends among them."""
-    return np.float32(0) if abs(value) < _TINY else value  # type: ignore[return-value]
-
-
-@serial
-def _advance_linear(w: Array, u: Array, h: float, factor: Array, a: Array, b: Array) -> None:
-    for i in range(len(factor)):
-        w[i] = _flushed(u[i] + h * factor[i] * (a[i] + b[i]))
-
-
-@serial
-def _advance_normal(
-    w: Array, u: Array, h: float, cx: Array, cz: Array, exx: Array, ezz: Array, memory: Array, bulk: Array
-) -> None:
-    for i in range(len(cx)):
-        w[i] = _flushed(u[i] + h * (cx[i] * exx[i] + cz[i] * ezz[i] - memory[i] - bulk[i]))
-
-
-@serial
-def _advance_memory(w: Array, u: Array, h: float, rate: Array, da: Array, db: Array, a: Array, b: Array) -> None:
-    for i in range(len(rate)):
-        w[i] = _flushed(u[i] + h * rate[i] * (da[i] * a[i] + db[i] * b[i] - w[i]))
-
-
-@serial
-def _advance_shear(w: Array, u: Array, h: float, c55: Array, a: Array, b: Array, memory: Array) -> None:
-    for i in range(len(c55)):
-        w[i] = _flushed(u[i] + h * (c55[i] * (a[i] + b[i]) - memory[i]))
-
-
-@serial
-def _subtract(w: Array, h: float, memory: Array) -> None:
-    for i in range(len(memory)):
-        w[i] -= h * memory[i]
-
-
-@serial
-def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, row: int, rock: Rock) -> None:
-    b, c, solids, zero = rock.buoyancies[row], rock.elastic[row], rock.solids[row], rock.zero
-    exx, ezz, down, across = dx[at.DVX_DX], dz[at.DVZ_DZ], dz[at.DVX_DZ], dx[at.DVZ_DX]
-    lossy, r, last = len(solids) > 0, w[at.SZZ + 1 :], at.SZZ + 1 + 3 * len(solids)
-    _advance_linear(w[at.VX], u[at.VX], h, b[at.BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
-    _advance_linear(w[at.VZ], u[at.VZ], h, b[at.BZ], dx[at.DSXZ_DX], dz[at.DSZZ_DZ])
-    bulk = w[last] if rock.bulk.shape[1] else zero
-    _advance_normal(w[at.SXX], u[at.SXX], h, c[at.C11], c[at.C13], exx, ezz, r[at.R_XX] if lossy else zero, bulk)
-    _advance_normal(w[at.SZZ], u[at.SZZ], h, c[at.C13], c[at.C33], exx, ezz, r[at.R_ZZ] if lossy else zero, bulk)
-    _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], down, across, r[at.R_XZ] if lossy else zero)
-    for solid in range(len(solids)):
-        d, r, ur = solids[solid], w[at.SZZ + 1 + 3 * solid :], u[at.SZZ + 1 + 3 * solid :]
-        if solid:
-            _subtract(w[at.SXX], h, r[at.R_XX])
-            _subtract(w[at.SXZ], h, r[at.R_XZ])
-            _subtract(w[at.SZZ], h, r[at.R_ZZ])
-        _advance_memory(r[at.R_XX], ur[at.R_XX], h * dt, d[at.NORMAL_RATE], d[at.D11], d[at.D13], exx, ezz)
-        _advance_memory(r[at.R_ZZ], ur[at.R_ZZ], h * dt, d[at.NORMAL_RATE], d[at.D13], d[at.D33], exx, ezz)
-        _advance_memory(r[at.R_XZ], ur[at.R_XZ], h * dt, d[at.SHEAR_RATE], d[at.D55], d[at.D55], down, across)
-    if rock.bulk.shape[1]:
-        strength, rate = rock.bulk[row, 0], rock.bulk[row, 1]
-        _advance_memory(bulk, u[last], h * dt, rate, strength, strength, exx, ezz)
-
-
-@serial
-def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, row: int, rock: Rock) -> None:
-    c, solids, zero, across, down = rock.elastic[row], rock.solids[row], rock.zero, dx[at.DVX_DX], dz[at.DVX_DZ]
-    lossy, r = len(solids) > 0, w[at.SXZ + 1 :]
-    _advance_linear(w[at.VX], u[at.VX], h, rock.buoyancies[row, at.BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
-    _advance_shear(w[at.SXX], u[at.SXX], h, c[at.C11], across, zero, r[at.R_XX] if lossy else zero)
-    _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], down, zero, r[at.R_XZ] if lossy else zero)
-    for solid in range(len(solids)):
-        d, r, ur = solids[solid], w[at.SXZ + 1 + 2 * solid :], u[at.SXZ + 1 + 2 * solid :]
-        if solid:
-            _subtract(w[at.SXX], h, r[at.R_XX])
-            _subtract(w[at.SXZ], h, r[at.R_XZ])
-        _advance_memory(r[at.R_XX], ur[at.R_XX], h * dt, d[at.NORMAL_RATE], d[at.D11], zero, across, zero)
-        _advance_memory(r[at.R_XZ], ur[at.R_XZ], h * dt, d[at.SHEAR_RATE], d[at.D55], zero, down, zero)
-
-
-@serial
-def _keep_for_coupling(
-    kept: Array, w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: Rock
-) -> None:
-    """The shear stress rate that this row's normal strains give, and its shear strain rate, both scaled by root55."""
-    row, psv = rock.row_of[j], len(dx) > at.DVZ_DX
-    k, exx, terms = rock.coupling[row], dx[at.DVX_DX], 2 if psv else 1
-    ezz, dvz_dx = (dz[at.DVZ_DZ], dx[at.DVZ_DX]) if psv else (rock.zero, rock.zero)
-    for i in range(np.uintp(rock.spans[j, 0]), np.uintp(rock.spans[j, 1])):
-        kept[0, i] = k[1, i] * exx[i] + k[terms, i] * ezz[i]
-    for i in range(np.uintp(rock.spans[j, 2]), np.uintp(rock.spans[j, 3])):
-        kept[1, i] = k[0, i] * (dz[at.DVX_DZ, i] + dvz_dx[i])
-    solids = (len(k) - 1) // terms - 1
-    for solid in range(solids):
-        slot, first, rate = len(w) - solids + solid, 1 + terms * (1 + solid), rock.solids[row, solid, at.NORMAL_RATE]
-        first_node, last_node = rock.spans[j, 0], rock.spans[j, 1]
-        _subtract(kept[0, first_node:], np.float32(1), w[slot, first_node:last_node])
-        _advance_memory(w[slot], u[slot], h * dt, rate, k[first], k[first + terms - 1], exx, ezz)
-
-
-@serial
 def _copy(source: Array, target: Array) -> None:
     for i in range(len(source)):
         target[i] = source[i]
-
-
-@serial
-def _advance_row(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: Rock) -> None:
-    if len(dx) > at.DVZ_DX:
-        _advance_psv(w, u, h, dt, dx, dz, rock.row_of[j], rock)
-    else:
-        _advance_sh(w, u, h, dt, dx, dz, rock.row_of[j], rock)
 
 
 @parallel
@@ -348,9 +181,9 @@ def advance(
                 _along_x(w[first:], rows, transforms.plan, transforms.spectra, transforms.scratch[mine], parts[mine, 0])
             for j in range(first, first + at.ROWS):
                 _absorb_x(w[j], rows[j - first], j, strips)
-                _advance_row(w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
+                advance_row(w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
                 if len(kept):
-                    _keep_for_coupling(kept[j], w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
+                    keep_for_coupling(kept[j], w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
                 if last:
                     _copy(w[j].reshape(-1), u[j].reshape(-1))
             block, turn = _next_task(taken, mine, threads, turn)
