@@ -80,6 +80,7 @@ print(result.plan.details["nx"] * result.plan.details["nz"],
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory as Linux reports it")
+@pytest.mark.long
 def test_memory_is_under_100_bytes_a_cell_whatever_the_steps_and_less_without_loss():
     def peak(size, end, lossy):
         command = [sys.executable, "-W", "ignore", "-c", _PEAK, str(size), str(end), str(lossy)]

@@ -100,13 +100,14 @@ UNDER_A_FREE_SURFACE = {
 
 
 @any_grid
+@pytest.mark.long
 @pytest.mark.parametrize("name", LONG_RUNS)
-@pytest.mark.parametrize("method", [pytest.param("fourier", marks=pytest.mark.long), "fd"])
 def test_nothing_grows_at_the_longest_step_allowed(name, method):
     assert_nothing_grows(*LONG_RUNS[name], method=method)
 
 
 @any_grid
+@pytest.mark.long
 @pytest.mark.parametrize("name", UNDER_A_FREE_SURFACE)
 def test_nothing_grows_under_a_free_surface(name):
     assert_nothing_grows(*UNDER_A_FREE_SURFACE[name], method="fd", top="free")

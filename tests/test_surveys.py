@@ -138,6 +138,7 @@ def test_local_workers_give_the_same_files_and_then_have_nothing_to_do(workers, 
     assert "already" in finish(start(project))
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_files_though_a_worker_dies(project, unbroken, tmp_path_factory):
     elsewhere = tmp_path_factory.mktemp("cluster")
     dask, common = (
@@ -164,6 +165,7 @@ def test_a_dask_cluster_gives_the_same_files_though_a_worker_dies(project, unbro
     assert_same(project, unbroken, SHOTS)
 
 
+@pytest.mark.long
 def test_killing_the_command_at_any_moment_loses_no_finished_shot(project, unbroken):
     out, kept = project / "out", {}
     moments = [
@@ -193,6 +195,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.long
 def test_a_killed_worker_is_replaced_and_a_second_command_is_refused(project, unbroken):
     command = start(project, "--workers", "2")
     wait_until(lambda: len(stored(project)) >= 1)
