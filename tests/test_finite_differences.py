@@ -31,6 +31,7 @@ def test_time_dispersion_is_removed_not_just_small():
 
 @any_grid
 @pytest.mark.parametrize("order, spacings", [(4, (4, 2)), (8, (9, 6))])
+@pytest.mark.long
 def test_error_falls_with_the_order(order, spacings):
     options = {"offset": 300, "method": "fd", "order": order, "absorbing_cells": 60}
     runs = [shot(stack(A), "force_y", dx=h, dz=h, **options) for h in spacings]

@@ -17,6 +17,7 @@ any_grid = pytest.mark.filterwarnings("ignore::wavesim.AccuracyWarning")
 
 
 @any_grid
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["explosion", "force_y"])
 def test_error_falls_16_fold_when_dt_is_halved(kind):
     model = stack((LOSSY, 103), B | {"qp": 15, "qs": 10})
@@ -26,6 +27,7 @@ def test_error_falls_16_fold_when_dt_is_halved(kind):
 
 
 @any_grid
+@pytest.mark.long
 @pytest.mark.parametrize("there, back", [("xz", "zx"), ("zz", "zz"), ("yy", "yy")])
 def test_reciprocity_across_a_folded_lossy_anisotropic_model(there, back, method):
     fold = LOSSY | {"epsilon": 0.2, "gamma": 0.1, "tilt": 20, "base": [[0, 150], [150, 260], [300, 180]]}
@@ -161,6 +163,7 @@ def test_the_record_does_not_depend_on_the_solver_step(method):
     assert worst_misfit(result, ws.closed_form(run)) < 0.002
 
 
+@pytest.mark.long
 def test_threads_precision_and_fft_library_agree(monkeypatch, all_cores):
     run = shot(stack(LOSSY | {"base": [[0, 130], [200, 170]]}, B), offset=[250, 300], end=0.25)
     reference = ws.simulate(run.replace(solver={"precision": "double"}))

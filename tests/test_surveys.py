@@ -122,6 +122,7 @@ def test_any_executor_gives_the_same_gathers_in_memory(unbroken, project):
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.long
 def test_processes_forked_after_a_threaded_run_work_too(method, all_cores):
     run = with_sources(
         shot(stack(A | {"base": [[0, 150], [900, 200]]}, B), "force_y", end=0.2, method=method), x=[0, 50]
