@@ -78,6 +78,11 @@ def half_space_waves(
     return _unit_displacement(radiating(waves), p)
 
 
+def layer_waves(medium: Stiffness, p: ComplexArray, sh: bool, omega: Values) -> Waves:
+    """The downgoing waves inside a stack at real frequencies: they leave downward, unless they would then grow."""
+    return decaying(radiating(plane_waves(medium, p, sh, LAYER_SEPARATION)), omega)
+
+
 def _root(squares: Array, least: Values) -> ComplexArray:
     """The principal square root, kept away from zero. Real arithmetic is several times quicker than numpy's root."""
     size = np.abs(squares)

@@ -7,12 +7,9 @@ import numpy as np
 
 from wavesim.analytic.matrices import product
 from wavesim.analytic.plane_waves import (
-    LAYER_SEPARATION,
     Waves,
-    decaying,
     half_space_waves,
-    plane_waves,
-    radiating,
+    layer_waves,
 )
 from wavesim.analytic.stack import look_outward
 from wavesim.arrays import Array, ComplexArray, FloatArray, Values
@@ -71,7 +68,7 @@ class Scatterer:
         def waves_in(index: int) -> Waves:
             if index == 0 or (index == last and not (self.free or is_cut)):
                 return half_space_waves(media[index], p, sh, known if index == 0 or media[index] is media[0] else None)
-            return decaying(radiating(plane_waves(media[index], p, sh, LAYER_SEPARATION)), omega)
+            return layer_waves(media[index], p, sh, omega)
 
         stops = look_outward(waves_in, thicknesses[:count], omega, self.free or is_cut, {last})
         near, far = stops[0], stops[-1]

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from wavesim.analytic.matrices import identity, inverse, product
-from wavesim.analytic.plane_waves import LAYER_SEPARATION, Waves, decaying, half_space_waves, plane_waves, radiating
+from wavesim.analytic.plane_waves import (
+    LAYER_SEPARATION,
+    Waves,
+    half_space_waves,
+    layer_waves,
+    plane_waves,
+    radiating,
+)
 from wavesim.analytic.stack import look_outward
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.earth.stiffness import Stiffness
@@ -26,7 +33,7 @@ class VariedLayer:
         def waves_in(layer: int) -> Waves:
             if layer in (0, last):
                 return half_space_waves(media[layer], slowness, False)
-            return decaying(radiating(plane_waves(media[layer], slowness, False, LAYER_SEPARATION)), self._omega)
+            return layer_waves(media[layer], slowness, False, self._omega)
 
         self._above, self._below = (
             [(waves_in(layer), thicknesses[layer]) for layer in layers if layer == 0 or thicknesses[layer]]

@@ -20,7 +20,7 @@ _FORMS = (
     (("v11", "v33", "v13", "v55"), ("v66",)),
     (("c11", "c33", "c13", "c55"), ("c66",)),
 )
-_SLOWEST, _FASTEST = 15.0, 25_000.0  # m/s
+SLOWEST, _FASTEST = 15.0, 25_000.0  # m/s
 _LIGHTEST, _HEAVIEST = 25.0, 25_000.0  # kg/m3, gases aside
 _FASTEST_GAS = 700.0  # m/s
 
@@ -125,12 +125,12 @@ class Material(Spec):
     def _check_units(self) -> None:
         speeds = self._given("vp", "vs", "v11", "v33", "v13", "v55", "v66")
         for key, speed in speeds.items():
-            if 0 < speed < _SLOWEST:
+            if 0 < speed < SLOWEST:
                 raise InputError(f"{speed:g} looks like km/s; give m/s, such as {speed * 1e3:g}", key)
             if speed > _FASTEST:
                 raise InputError(f"{speed:g} is faster than any solid; give m/s", key)
         for key, modulus in self._given("c11", "c33", "c55", "c66").items():
-            if 0 < modulus < self.density * _SLOWEST**2:
+            if 0 < modulus < self.density * SLOWEST**2:
                 raise InputError(f"{modulus:g} looks like GPa or MPa; give Pa (1 GPa = 1e9 Pa)", key)
         p_speed = self.vp or self.v33 or math.sqrt((self.c33 or 0) / self.density)
         if self.density < _LIGHTEST and p_speed > _FASTEST_GAS:
@@ -173,9 +173,9 @@ def is_doubtful(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
     for key, each in values.items():
         good &= each > 0 if key[0] == "q" else np.isfinite(each)
         if key[0] == "v":
-            good &= (each == 0) | ((each >= _SLOWEST) & (each <= _FASTEST))
+            good &= (each == 0) | ((each >= SLOWEST) & (each <= _FASTEST))
         elif key[0] == "c" and key != "c13":
-            good &= (each == 0) | (each >= c.density * _SLOWEST**2)
+            good &= (each == 0) | (each >= c.density * SLOWEST**2)
     return ~good
 
 

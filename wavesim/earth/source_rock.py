@@ -64,7 +64,7 @@ class SourceRock(Spec):
         return self.porosity * (1 - self.oil - self.water)
 
     def _medium(self, attenuation: Attenuation | None) -> Medium:
-        """This rock under an attenuation law. Under standard linear solids Table 1 is always read as unrelaxed."""
+        """This rock under an attenuation law."""
         constituents = constituents_of(self, attenuation)
         if attenuation is None or not self.lossy:
             mixed = self._mix([medium.stiffness(0) for medium in constituents])
@@ -76,7 +76,7 @@ class SourceRock(Spec):
 
 
 def constituents_of(rock: SourceRock, attenuation: Attenuation | None) -> tuple[Medium, ...]:
-    """Illite, kerogen, oil and water."""
+    """Illite, kerogen, oil and water. Under standard linear solids Table 1 is always read as unrelaxed."""
     materials = [MATERIALS[name] for name in _CONSTITUENTS]
     if not rock.lossy:
         return tuple(material.replace(q_dilatation=None, q_shear=None)._medium(None) for material in materials)

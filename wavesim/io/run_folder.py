@@ -12,7 +12,7 @@ from wavesim.io.atomic import locked, require_file_target, require_writable, sta
 from wavesim.io.run_record import FORMAT_VERSION, RECORD, read_json, resolved, write_record
 from wavesim.io.segy_layout import Line
 from wavesim.io.segy_writer import write_gather
-from wavesim.io.shot_store import ShotStore, require_no_other_shots
+from wavesim.io.shot_store import ShotStore
 from wavesim.solvers.result import Result
 from wavesim.solvers.run import Run
 from wavesim.survey.acquisition import UNITS, SnapshotField, outermost_shots
@@ -44,11 +44,15 @@ def require_room(run: Run, folder: Path, force: bool) -> None:
     for name in present:
         require_file_target(folder / name)
     # A survey that has begun here may replace what is there: it was forced to, or it wrote that itself.
-    is_ours = read_json(folder / RECORD).get("input") == resolved(run) or ShotStore(run, folder).is_for_this_run()
-    if present and not force and not is_ours:
+    store = ShotStore(run, folder)
+    if force or store.is_for_this_run():
+        return
+    if present and read_json(folder / RECORD).get("input") != store.input:
         problem = f"holds {present[0]} from a different run; choose another folder, or replace it with --force"
         raise InputError(problem, file=str(folder))
-    require_no_other_shots(run, folder, force)
+    if store.has_shots():
+        problem = "holds unfinished shots of a different input or version of wavesim; restore that to resume them"
+        raise InputError(f"{problem}, choose another folder, or discard them with --force", file=str(folder))
 
 
 def is_finished(run: Run, folder: Path) -> bool:

@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from wavesim._version import __version__
-from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
 from wavesim.io.run_record import FORMAT_VERSION, read_json, resolved
 from wavesim.solvers.line.jobs import Job, Outcome
@@ -20,21 +19,18 @@ FOLDER = "shots.unfinished"
 _INPUT = "input.json"
 
 
-def require_no_other_shots(run: Run, folder: Path, force: bool) -> None:
-    if not force and any((folder / FOLDER).glob("*.npz")) and not ShotStore(run, folder).is_for_this_run():
-        problem = "holds unfinished shots of a different input or version of wavesim; restore that to resume them"
-        raise InputError(f"{problem}, choose another folder, or discard them with --force", file=str(folder))
-
-
 class ShotStore:
     """A file for each job, which takes its name only when it is whole."""
 
     def __init__(self, run: Run, folder: Path) -> None:
-        self._run, self._folder = run, folder / FOLDER
-        self._identity = {"format_version": FORMAT_VERSION, "wavesim": __version__, "input": resolved(run)}
+        self._folder, self.input = folder / FOLDER, resolved(run)
+        self._identity = {"format_version": FORMAT_VERSION, "wavesim": __version__, "input": self.input}
 
     def is_for_this_run(self) -> bool:
         return read_json(self._folder / _INPUT) == self._identity
+
+    def has_shots(self) -> bool:
+        return any(self._folder.glob("*.npz"))
 
     def open(self) -> None:
         """Keep this run's jobs and discard any others."""

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.ndimage
 
 from wavesim.arrays import FloatArray, IntArray
+from wavesim.earth.material import SLOWEST
 from wavesim.errors import InputError
 from wavesim.survey.bins import Bins, natural_bins, usual_spacing
 from wavesim.survey.gather import Gather
 
 Order = Literal["cmp", "offset"]
 Velocity = float | Sequence[tuple[float, float]]
-_SLOWEST = 15.0  # m/s
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
     """
     pairs = np.array([(0, velocity)] if np.isscalar(velocity) else velocity, float).reshape(-1, 2)
     if not (
-        len(pairs) and np.isfinite(pairs).all() and pairs[:, 1].min() >= _SLOWEST and np.all(np.diff(pairs[:, 0]) > 0)
+        len(pairs) and np.isfinite(pairs).all() and pairs[:, 1].min() >= SLOWEST and np.all(np.diff(pairs[:, 0]) > 0)
     ):
         raise InputError("must be in m/s, as one number or as pairs with rising times in s", "velocity")
     if not stretch > 0:

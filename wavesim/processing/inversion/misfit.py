@@ -15,7 +15,6 @@ from wavesim.processing.inversion.observations import Observations
 from wavesim.processing.inversion.unknowns import THICKNESS, Unknowns
 
 _BATCH = 4096  # small enough for the cache
-_PENALTY = 1.0
 _DIFFERENCE = 1e-6  # cells
 
 
@@ -80,7 +79,7 @@ class Misfit:
         """(points, numbers + 1), whose norm is the misfit. The last one keeps the porosity under 1."""
         parts = [self._differences(part, part[:, THICKNESS, None])[..., 0] for part in self._batches(points, 1)]
         weighted = np.hstack(parts).T * self._weights / np.sqrt(len(self._weights))
-        return np.column_stack([weighted, _PENALTY * self.unknowns.excess(points)])
+        return np.column_stack([weighted, self.unknowns.excess(points)])
 
     def linearised(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The residuals, and their slopes (points, free unknowns, numbers + 1) for a step of one cell."""
