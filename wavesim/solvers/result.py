@@ -6,10 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from wavesim.arrays import FloatArray
-from wavesim.errors import InputError
 from wavesim.solvers.run import Run
 from wavesim.survey.gather import Gather
 from wavesim.survey.movie import Movie
@@ -58,18 +55,3 @@ class Result(Mapping[str, Gather]):
         from wavesim.io.run_folder import save_to_folder
 
         save_to_folder(self, Path(folder), force)
-
-
-def require_memory(needed: float, what: str, mend: str, key: str = "solver") -> None:
-    available = _available_memory()
-    if needed > available:
-        sizes = f"{needed / 1e9:,.1f} GB of memory and {available / 1e9:.1f} GB is free"
-        raise InputError(f"{what} need {sizes}; {mend}", key)
-
-
-def _available_memory() -> int:
-    available = psutil.virtual_memory().available
-    try:  # psutil reports the host's memory inside a container.
-        return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return available

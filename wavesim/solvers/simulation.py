@@ -1,6 +1,5 @@
 """One shot: choosing its solver, and running it."""
 
-import os
 import time
 import weakref
 from contextlib import ExitStack
@@ -11,21 +10,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from wavesim.errors import InputError
 from wavesim.solvers.fibre import with_gauge_ends
 from wavesim.solvers.gathers import gathers_of, recorded
+from wavesim.solvers.machine import require_memory, thread_count
 from wavesim.solvers.reflectivity.solver import ReflectivitySolver
-from wavesim.solvers.result import Plan, Progress, Result, Traces, require_memory
+from wavesim.solvers.result import Plan, Progress, Result, Traces
 from wavesim.solvers.run import Run
 from wavesim.solvers.scene import Scene
 from wavesim.survey.movie import Movie
-
-
-def thread_count(threads: int | None) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if threads is not None and threads < 1:
-        raise InputError(f"{threads} is too few; give 1 or more", "threads")
-    return min(threads or cores, cores)
 
 
 class Simulation:

@@ -22,7 +22,8 @@ from wavesim.solvers.grid.sampling.sections import resample_section
 from wavesim.solvers.grid.scheme import Scheme
 from wavesim.solvers.grid.shot import Shot
 from wavesim.solvers.grid.tables import SampledModel
-from wavesim.solvers.result import Plan, Progress, Traces, require_memory
+from wavesim.solvers.machine import require_memory
+from wavesim.solvers.result import Plan, Progress, Traces
 from wavesim.solvers.scene import Scene
 from wavesim.survey.movie import Movie
 from wavesim.survey.symmetry import mirror_sign, parities_of

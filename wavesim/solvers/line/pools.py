@@ -20,8 +20,8 @@ from typing import Any
 
 from wavesim.errors import InputError, SimulationError
 from wavesim.solvers.line.jobs import Job, Outcome, compute
+from wavesim.solvers.machine import thread_count
 from wavesim.solvers.run import Run
-from wavesim.solvers.simulation import thread_count
 
 _MOST_ATTEMPTS = 3
 _UNKNOWN_SLOTS = 32

@@ -10,7 +10,8 @@ from typing import Any
 from wavesim.errors import InputError, SimulationError
 from wavesim.solvers.line.jobs import Job, Outcome, jobs_of, simulation_of
 from wavesim.solvers.line.pools import pool_for
-from wavesim.solvers.result import Plan, Progress, Result, require_memory
+from wavesim.solvers.machine import require_memory
+from wavesim.solvers.result import Plan, Progress, Result
 from wavesim.solvers.run import Run
 from wavesim.survey.gather import joined
 

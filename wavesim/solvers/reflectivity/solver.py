@@ -12,9 +12,10 @@ from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.earth.medium import Upright
 from wavesim.earth.stiffness import Stiffness
 from wavesim.earth.strata import Strata
+from wavesim.solvers.machine import require_memory
 from wavesim.solvers.reflectivity.kernel import Fields, direct_fields, layered_fields
 from wavesim.solvers.reflectivity.quadrature import Quadrature
-from wavesim.solvers.result import Plan, Progress, Traces, require_memory
+from wavesim.solvers.result import Plan, Progress, Traces
 from wavesim.solvers.run import varied
 from wavesim.solvers.scene import Scene
 from wavesim.solvers.wavenumbers import guided_wavenumber, highest_wavenumber
