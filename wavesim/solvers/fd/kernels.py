@@ -16,10 +16,11 @@ from wavesim.arrays import Array
 from wavesim.solvers.fd import simd
 from wavesim.solvers.fd.simd import difference_across, difference_down, load, store
 from wavesim.solvers.grid.compiling import inlined, parallel, prange, serial
-from wavesim.solvers.grid.intrinsics import flush_denormals, increment, peek
+from wavesim.solvers.grid.intrinsics import flush_denormals, increment, peek, yield_core
 from wavesim.solvers.grid.layout import SXX, SXZ, SZZ, VX, VZ
 
 _Vector = Any
+_SPINS = 20_000  # some ten microseconds, about as long as a front takes
 
 
 class Weights(NamedTuple):
@@ -299,6 +300,16 @@ def _edge(tiling: Tiling, tile: int, part: int) -> int:
 
 
 @serial
+def _wait_for_front(counters: Array, tile: int, front: int) -> None:
+    """Until a tile has passed a front. A long wait means that its thread has no core, so it is offered this one."""
+    spins = 0
+    while peek(counters, tile) <= front:
+        spins += 1
+        if spins > _SPINS:
+            yield_core()
+
+
+@serial
 def _take_tiles(
     steps: int,
     first_step: int,
@@ -315,8 +326,8 @@ def _take_tiles(
     tile = increment(tiling.counters, tiles)
     while tile < tiles:
         for front in range(columns + steps * per_step - 1):
-            while tile and peek(tiling.counters, tile - 1) <= front:
-                pass
+            if tile:
+                _wait_for_front(tiling.counters, tile - 1, front)
             for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
                 c, step = front - part, first_step + part // per_step if first_step >= 0 else -1
                 first = max(_edge(tiling, tile, part), wave.active[c, 0])

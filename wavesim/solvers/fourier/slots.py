@@ -1,7 +1,6 @@
 """Where each quantity lies in the solver's arrays. These are (nz, count, pitch), so that one row's data are together.
 
-An SH run uses the first part of each list. The kernels hold these numbers as constants, so after changing one,
-delete numba's cache in __pycache__.
+An SH run uses the first part of each list.
 """
 
 import numpy as np

@@ -1,7 +1,4 @@
-"""The options of every numba kernel.
-
-numba's cache notices edits only in a kernel's own file, so after editing another, delete it from __pycache__.
-"""
+"""The options of every numba kernel."""
 
 import os
 from collections.abc import Callable
@@ -11,14 +8,25 @@ from typing import Any
 
 import numba
 
+from wavesim.solvers.grid.kernel_cache import cached
+from wavesim.solvers.grid.openmp import limit_spinning
+
+limit_spinning()
+
 # No "nnan" or "ninf": a run that blows up must show it.
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
-# No kernel allocates, so reference counts are off: every view of an array would be an atomic write that cores share.
-serial: Any = numba.njit(_nrt=False, **_OPTIONS)
-inlined: Any = numba.njit(_nrt=False, forceinline=True, **_OPTIONS | {"cache": False})
-parallel: Any = numba.njit(parallel=True, **_OPTIONS)
-prange: Any = numba.prange
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 _PROCESS = os.getpid()
+
+
+def _compiler(**options: Any) -> Any:
+    return lambda function: cached(numba.njit(**_OPTIONS, **options)(function))
+
+
+# No kernel allocates, so reference counts are off: every view of an array would be an atomic write that cores share.
+serial: Any = _compiler(_nrt=False)
+inlined: Any = numba.njit(_nrt=False, forceinline=True, **_OPTIONS)
+parallel: Any = _compiler(parallel=True)
+prange: Any = numba.prange
 
 
 def bind(kernel: Any, *arguments: Any, later: tuple[Any, ...] = ()) -> Callable[..., None]:
@@ -36,4 +44,4 @@ def _without_threads(kernel: Any) -> Any:
     """For a forked process, which OpenMP would abort. The twin has its own name, as the cache ignores options."""
     twin = FunctionType(kernel.py_func.__code__, kernel.py_func.__globals__)
     twin.__qualname__ += "_without_threads"
-    return numba.njit(**_OPTIONS)(twin)
+    return _compiler()(twin)

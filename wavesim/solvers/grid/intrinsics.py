@@ -1,9 +1,11 @@
-"""What numba has no words for: calls by address, prefetches, atomic counters and denormal numbers."""
+"""What numba has no words for: calls by address, prefetches, atomic counters, yielding and denormal numbers."""
 
+import ctypes
 import platform
+import sys
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -11,6 +13,9 @@ from numba.extending import intrinsic
 _INDEX, _WORD = ir.IntType(32), ir.IntType(64)
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_DENORMALS = 0x8040  # two bits of x86's control register
+# Cached code cannot hold an address, so the system's call gets a name that is looked up as the code loads.
+_YIELD = ctypes.CDLL("kernel32").SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
+binding.add_symbol("wavesim_yield", ctypes.cast(_YIELD, ctypes.c_void_p).value)
 
 
 @intrinsic
@@ -78,6 +83,17 @@ def peek(context: Any, counters: Any, row: Any) -> Any:
         return builder.load_atomic(_counter(context, builder, signature, arguments), "acquire", 8)
 
     return types.int64(counters, types.int64), generate
+
+
+@intrinsic
+def yield_core(context: Any) -> Any:
+    """Let another thread have this core, if one is ready to run."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(_INDEX, []), "wavesim_yield"), [])
+        return context.get_dummy_value()
+
+    return types.void(), generate
 
 
 def _control_register(builder: Any, name: str, slot: Any) -> None:
