@@ -1,5 +1,6 @@
 """Where the commands put their tables and pictures."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from wavesim.arrays import Array
 from wavesim.errors import InputError
 from wavesim.io.atomic import require_file_target
 from wavesim.io.number_table import write_csv
+from wavesim.io.printable import printable
 
 _MOST_ROWS_BESIDE_A_FILE = 100
 COEFFICIENT_SUFFIXES = ("_re", "_im", "_abs")
@@ -46,9 +48,17 @@ def report_table(columns: Mapping[str, Array], output: Path | None, shown: Seque
         typer.echo(f"Wrote {len(columns['angle']):,} rows to {output}", err=True)
 
 
+def _as_shown(cell: str) -> str:
+    """Spelling out a letter makes it wider."""
+    if cell.isascii() and cell.isprintable():
+        return cell
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return printable(cell).encode(encoding, "backslashreplace").decode(encoding)
+
+
 def aligned(rows: list[list[str]]) -> list[str]:
     """The lines of a table whose first row is its headings. Empty columns are left out."""
-    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    columns = [list(map(_as_shown, column)) for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
     return [
         "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))

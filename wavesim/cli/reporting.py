@@ -1,6 +1,9 @@
 """Errors and warnings as single lines on stderr, and the exit status that goes with each."""
 
+import errno
+import io
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -10,13 +13,10 @@ from typing import NoReturn
 import typer
 
 from wavesim.errors import AccuracyWarning, InputError, SimulationError
+from wavesim.io.printable import printable as printable
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
-
-
-def printable(message: object) -> str:
-    """Text from a file must not move the cursor or start a new line."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(message))
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 def say(kind: str, message: object) -> None:
@@ -28,8 +28,22 @@ def _stop(message: object, status: int) -> NoReturn:
     raise typer.Exit(status)
 
 
+def _write_failure(error: OSError) -> str:
+    """What became of earlier results is known only where the error arose, and comes in its notes."""
+    if isinstance(error, PermissionError) or error.errno == errno.EBUSY:
+        mend = "close any program that has the file open, and check its permissions"
+    else:
+        mend = "check the disk's free space" if error.errno in (*_NO_ROOM, None) else "check the path and its disk"
+    # Of the two names in a failed rename, the user knows the one that is not in a hidden folder.
+    files = sorted((str(name) for name in (error.filename, error.filename2) if name), key=len)
+    problem = " ".join(["could not write", *files[:1]])
+    return ". ".join([f"{problem}: {error.strerror or error}; {mend}", *getattr(error, "__notes__", ())])
+
+
 @contextmanager
 def reported() -> Iterator[None]:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A letter that the terminal lacks is spelt out, as on stderr.
+        sys.stdout.reconfigure(errors="backslashreplace")
     if threading.current_thread() is threading.main_thread():  # A batch system's kill tidies up as Ctrl-C does.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -44,10 +58,7 @@ def reported() -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        _stop(
-            f"could not write: {error.strerror or error}; check the disk's free space. Earlier results are intact",
-            _FAILED,
-        )
+        _stop(_write_failure(error), _FAILED)
     except MemoryError:
         _stop("ran out of memory; use a coarser grid or fewer receivers", _FAILED)
     except KeyboardInterrupt:

@@ -17,7 +17,7 @@ def copy_examples(folder: Path, force: bool) -> list[Path]:
     contents = {folder / file.relative_to(root): file.read_bytes() for file in files}
     for target, content in contents.items():
         require_file_target(target)
-        if not force and target.exists() and target.read_bytes() != content:
+        if not force and target.is_file() and target.read_bytes() != content:
             raise InputError(
                 "differs from the example; choose another folder, or replace it with --force", file=str(target)
             )

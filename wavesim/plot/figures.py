@@ -1,6 +1,7 @@
 """What all pictures share."""
 
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
@@ -8,13 +9,17 @@ from matplotlib.figure import Figure
 
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
+from wavesim.io.printable import printable
+
+# For text from a user's files, which also goes through `printable`: a $ or _ in it is no formula.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
     """A figure of this size in inches that needs no display and leaves pyplot alone. The title is plain text."""
     figure = Figure(figsize=(width, height), dpi=130, layout="constrained")
     if title:
-        figure.suptitle(title, parse_math=False)
+        figure.suptitle(printable(title), **PLAIN)
     return figure
 
 

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
-from wavesim.plot.figures import new_axes, new_figure
+from wavesim.io.printable import printable
+from wavesim.plot.figures import PLAIN, new_axes, new_figure
 from wavesim.survey.gather import Gather
 
 _MOST_WIGGLES = 120
@@ -46,14 +47,14 @@ def draw_gather(
     order = np.argsort(position)
     data = gather.data[order] * np.abs(gather.time) ** time_power
     clip = float(np.abs(data[np.isfinite(data)]).max(initial=0)) / gain or 1.0
-    units = " ".join(filter(None, [gather.units, f"s^{time_power:g}" if time_power else ""]))
-    name = gather.component or "amplitude"
+    units = " ".join(filter(None, [printable(gather.units), f"s^{time_power:g}" if time_power else ""]))
+    name = printable(gather.component) or "amplitude"
     if style == "image":
         _image(ax, position[order], gather, data, clip, f"{name} ({units})" if units else name)
-        ax.set_title(name)
+        ax.set_title(name, **PLAIN)
     else:
         _wiggles(ax, position[order], gather.time, data / clip)
-        ax.set_title(f"{name}: one trace spacing is {clip:.3g} {units}")
+        ax.set_title(f"{name}: one trace spacing is {clip:.3g} {units}", **PLAIN)
     ax.set(
         xlabel=label,
         ylabel="Time (s)",
@@ -85,7 +86,7 @@ def _image(ax: Axes, position: FloatArray, gather: Gather, data: FloatArray, cli
         picture = ax.imshow(data.T, extent=(edges[0], edges[-1], times[-1], times[0]), aspect="auto", **colours)  # type: ignore[arg-type]
     else:
         picture = ax.pcolormesh(edges, times, data.T, rasterized=True, **colours)  # type: ignore[arg-type,assignment]
-    ax.figure.colorbar(picture, ax=ax, label=label, shrink=0.8)
+    ax.figure.colorbar(picture, ax=ax, shrink=0.8).set_label(label, **PLAIN)
 
 
 def _wiggles(ax: Axes, position: FloatArray, time: FloatArray, data: FloatArray) -> None:

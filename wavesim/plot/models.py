@@ -10,7 +10,8 @@ from wavesim.arrays import FloatArray
 from wavesim.earth.model import Model, strata_of
 from wavesim.earth.overview import UNITS, extent_of, layer_properties, properties_at
 from wavesim.errors import InputError, suggestion
-from wavesim.plot.figures import new_axes, new_figure
+from wavesim.io.printable import printable
+from wavesim.plot.figures import PLAIN, new_axes, new_figure
 from wavesim.solvers.run import Run
 from wavesim.survey.acquisition import outermost_shots
 
@@ -125,4 +126,4 @@ def _name_layers(ax: Axes, model: Model, box: Box) -> None:
     label = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
     for layer, top, base in zip(model.layers, depths, depths[1:], strict=False):
         if layer.name and base > top:
-            ax.text(x, (top + base) / 2, layer.name[:40], fontsize=7, va="center", parse_math=False, bbox=label)
+            ax.text(x, (top + base) / 2, printable(layer.name[:40]), fontsize=7, va="center", bbox=label, **PLAIN)

@@ -1,0 +1,11 @@
+"""Names from files, made fit to show."""
+
+import unicodedata
+
+
+def printable(message: object) -> str:
+    """With control characters spelt out, as they would move a terminal's cursor or make an SVG file invalid."""
+    return "".join(
+        letter if letter.isprintable() or unicodedata.category(letter) == "Zs" else repr(letter)[1:-1]
+        for letter in str(message)
+    )
