@@ -4,10 +4,14 @@ import errno
 import json
 import multiprocessing
 import os
+import re
+import shlex
 import signal
 import subprocess
 import sys
+import threading
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -16,6 +20,7 @@ import obspy
 import psutil
 import pytest
 from helpers import ROOT, A, B, shot, stack, worst_misfit
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import wavesim as ws
 from wavesim.io import shot_store
@@ -137,6 +142,88 @@ def test_local_workers_give_the_same_files_and_then_have_nothing_to_do(workers, 
     finish(start(project, "--workers", workers))
     assert_same(project, unbroken, SHOTS)
     assert "already" in finish(start(project))
+
+
+@pytest.fixture
+def no_workers():
+    """The client of a scheduler in this process."""
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
+    with (
+        distributed.LocalCluster(n_workers=0, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def two_depths():
+    return with_sources(shot(stack((A, 150), B), end=0.2, method="reflectivity"), x=[0, 0], z=[50, 20])
+
+
+def test_a_cluster_with_no_workers_says_so_and_goes_on_when_one_comes(no_workers):
+    said, rescue = [], threading.Timer(100, no_workers.cluster.scale, [1])  # so that silence fails and does not hang
+    rescue.start()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("default", category=UserWarning)
+        warnings.showwarning = lambda message, *details: (said.append(str(message)), no_workers.cluster.scale(1))
+        try:
+            result = ws.simulate(two_depths(), executor=no_workers.scheduler.address)
+        finally:
+            rescue.cancel()
+    assert len(said) == 1
+    assert "has no workers" in said[0]
+    assert f"dask worker {no_workers.scheduler.address} " in said[0]
+    assert worst_misfit(result, ws.simulate(two_depths())) < 1e-6
+
+
+@pytest.mark.long
+def test_the_manuals_worker_command_starts_a_process_of_one_thread_for_each_core(no_workers, tmp_path):
+    line = re.search(r"(?m)^dask worker .*", (ROOT / "docs" / "surveys.md").read_text(encoding="utf-8"))[0]
+    options, cores = shlex.split(line, comments=True)[3:], 6  # On four or fewer, Dask's own choice is the same.
+    dask = f"import dask.system; dask.system.CPU_COUNT = {cores}; from dask.__main__ import main; main()"
+    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    command = [sys.executable, "-c", dask, "worker", no_workers.scheduler.address, *options, *private]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as workers:
+        try:
+            wait_until(lambda: sum(no_workers.nthreads().values()) >= cores or workers.poll() is not None)
+            assert list(no_workers.nthreads().values()) == [1] * cores
+            assert worst_misfit(ws.simulate(two_depths(), executor=no_workers), ws.simulate(two_depths())) < 1e-6
+        finally:
+            workers.terminate()
+
+
+def blas_threads():
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+def test_shots_that_overlap_in_threads_leave_blas_as_it_was(monkeypatch):
+    """The first shot starts and ends before the second, which therefore finds BLAS at one thread."""
+    run, plan, seen = two_depths(), jobs.simulation_of, []
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def compute(run, job, threads):
+        assert not job.shots[0] or first_in.wait(100)
+        outcome = jobs.compute(run, job, threads)
+        first_out.set()
+        return outcome
+
+    def meeting(run, job, threads):
+        mine, other = (second_in, first_out) if job.shots[0] else (first_in, second_in)
+        mine.set()
+        assert other.wait(100)
+        seen.append(blas_threads())
+        return plan(run, job, threads)
+
+    monkeypatch.setattr(pools, "compute", compute)
+    monkeypatch.setattr(jobs, "simulation_of", meeting)
+    with ThreadPoolExecutor(1) as setter:  # A thread that set the number and lived on would keep others from doing so.
+        original = setter.submit(threadpool_limits, 3, "blas").result()
+    try:
+        with ThreadPoolExecutor(2) as executor:
+            ws.simulate(run, executor=executor)
+        assert (seen, blas_threads()) == ([{1}, {1}], {3})
+    finally:
+        original.restore_original_limits()
 
 
 @pytest.mark.long

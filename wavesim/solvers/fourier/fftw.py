@@ -20,6 +20,7 @@ from wavesim.solvers.grid.tables import aligned_zeros
 _FORWARD, _BACKWARD = -1, 1
 _MEASURE_AND_DESTROY_INPUT = 1
 _PLANNER = threading.Lock()  # FFTW's planner is not thread-safe
+_NO_CACHE_FOLDER = OSError, RuntimeError  # the second where the user has no home. Wisdom only saves time.
 
 
 class LinePlan(NamedTuple):
@@ -34,6 +35,15 @@ def is_available() -> bool:
     return _library() is not None
 
 
+def why_missing() -> str:
+    """For the plan of a run that has to do without."""
+    try:
+        import pyfftw  # noqa: F401
+    except ImportError:
+        return "pyFFTW is not installed or cannot be loaded"
+    return "this build of pyFFTW does not export FFTW's functions"
+
+
 @cache
 def _library() -> ctypes.CDLL | None:
     try:
@@ -45,7 +55,7 @@ def _library() -> ctypes.CDLL | None:
     names = (prefix + name for prefix in ("fftw_", "fftwf_") for name in ("plan_many_dft", "execute_dft"))
     if not all(hasattr(library, name) for name in names):
         return None
-    with contextlib.suppress(OSError, ValueError, AttributeError, TypeError, IndexError):  # Wisdom only saves time.
+    with contextlib.suppress(*_NO_CACHE_FOLDER, ValueError, AttributeError, TypeError, IndexError):
         pyfftw.import_wisdom([text.encode() for text in json.loads(_wisdom_file().read_text())])
     return library
 
@@ -70,14 +80,14 @@ def line_plan(length: int, lines: int, pitch: int, dtype: type) -> LinePlan:
 
 
 def _wisdom_file() -> Path:
-    return platformdirs.user_cache_path("wavesim") / "fftw-wisdom.json"
+    return platformdirs.user_cache_path("wavesim").expanduser() / "fftw-wisdom.json"
 
 
 def _save_wisdom() -> None:
     import pyfftw
 
-    draft = _wisdom_file().with_suffix(f".{os.getpid()}")
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(*_NO_CACHE_FOLDER):
+        draft = _wisdom_file().with_suffix(f".{os.getpid()}")
         draft.parent.mkdir(parents=True, exist_ok=True)
         try:
             draft.write_text(json.dumps([text.decode() for text in pyfftw.export_wisdom()]))

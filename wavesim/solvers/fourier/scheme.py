@@ -29,6 +29,7 @@ _TILT_PAIRS = 8  # of the interpolation between normal and shear nodes
 # The run goes on past the record and fades out over these steps, so that its end does not ring in the transforms.
 _FADE_STEPS, _SPARE_STEPS = 32, 9
 _SECONDS_PER_CELL = 9e-8  # one P-SV step with two solids
+_SCIPY_SLOWDOWN = 3
 
 
 class Fourier(Scheme):
@@ -78,13 +79,20 @@ class Fourier(Scheme):
         return 2 * (physics.fields + physics.memory_variables + physics.psv + 1 + physics.coupled) + model
 
     def seconds_per_step(self, physics: Physics, cells: int) -> float:
-        work = (1 if physics.psv else 0.5) * (0.85 + 0.15 * physics.solids) * (1 if fftw.is_available() else 3)
+        work = (
+            (1 if physics.psv else 0.5)
+            * (0.85 + 0.15 * physics.solids)
+            * (1 if fftw.is_available() else _SCIPY_SLOWDOWN)
+        )
         work *= 1.5 if self.scene.is_tilted else 1
         beyond_cache = 1 + 0.25 * max(0.0, math.log2(cells / 2e5))
         return cells * _SECONDS_PER_CELL * work * beyond_cache
 
     def details(self) -> dict[str, Any]:
-        return {"fft": "fftw" if fftw.is_available() else "scipy"}
+        if fftw.is_available():
+            return {"fft": "fftw"}
+        note = f"scipy.fft, which takes about {_SCIPY_SLOWDOWN} times as long as FFTW: {fftw.why_missing()}"
+        return {"fft": "scipy", "fft_note": note}
 
 
 @dataclass(frozen=True, eq=False)

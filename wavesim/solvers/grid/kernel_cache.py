@@ -7,6 +7,7 @@ import ast
 import hashlib
 import inspect
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -16,7 +17,7 @@ from types import ModuleType
 from typing import Any, get_origin
 
 import numpy as np
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 _PACKAGE = __name__.partition(".")[0]
 _OPTIONS_MODULE = f"{__package__}.compiling"  # Its options shape a kernel, but what it imports does not.
@@ -25,9 +26,22 @@ _DAMAGED = (EOFError, UnpicklingError)
 
 def cached(kernel: Any) -> Any:
     """The same numba function, with a cache if there is a folder to keep one in."""
-    with suppress(RuntimeError, OSError):  # No folder can be written, or there is no source to read.
+    try:
         kernel._cache = _KernelCache(kernel.py_func)
+    except (RuntimeError, OSError):  # No folder can be written, or there is no source to read.
+        kernel._cache = _NoCache()
     return kernel
+
+
+class _NoCache(NullCache):
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _warn_of_no_cache()
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    mend = "set the environment variable NUMBA_CACHE_DIR to a folder that can be written"
+    warnings.warn(f"the compiled kernels cannot be kept, so every run compiles them again; {mend}", stacklevel=1)
 
 
 class _KernelCache(FunctionCache):
@@ -48,10 +62,13 @@ class _KernelCache(FunctionCache):
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError, *_DAMAGED):
+        try:
             super().save_overload(signature, compiled)
-            for file in Path(self.cache_path).glob(f"{self._stem.rpartition('-')[0]}-*.nb[ic]"):
-                if self._key not in file.name:
+        except (OSError, *_DAMAGED):
+            _warn_of_no_cache()
+        for file in Path(self.cache_path).glob(f"{self._stem.rpartition('-')[0]}-*.nb[ic]"):
+            if self._key not in file.name:
+                with suppress(OSError):
                     file.unlink()
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wavesim._version import __version__
 from wavesim.arrays import Array, FloatArray
 from wavesim.earth.model import strata_of
 from wavesim.errors import SimulationError
 from wavesim.solvers.gathers import gathers_of
+from wavesim.solvers.line.blas import one_blas_thread
 from wavesim.solvers.result import Plan
 from wavesim.solvers.run import Run, varied
 from wavesim.solvers.simulation import Simulation
@@ -103,7 +103,7 @@ def compute(run: Run, job: Job, threads: int | None) -> Outcome:
     """What a worker does."""
     if job.version != __version__:
         raise SimulationError(f"a worker has wavesim {__version__}, not {job.version}; install the same on all")
-    with threadpool_limits(1, "blas"):  # Its idle threads would spin on the other workers' cores.
+    with one_blas_thread():
         simulation, places = simulation_of(run, job, threads)
         result = simulation.solve(lambda share: None)
     return Outcome(

@@ -26,6 +26,7 @@ from wavesim.solvers.run import Run
 _MOST_ATTEMPTS = 3
 _UNKNOWN_SLOTS = 32
 _CONNECT_SECONDS = 20
+_LOOK_SECONDS = 2  # between looks at the workers, who may come and go while no job ends
 _worker_run: list[Run] = []
 
 
@@ -60,7 +61,8 @@ class Pool:
         running: dict[Future[Outcome], tuple[Job, int]] = {}
         try:
             while True:
-                while len(running) < self.slots() and not any(tries == _MOST_ATTEMPTS for _, tries in running.values()):
+                slots = self.slots()
+                while len(running) < slots and not any(tries == _MOST_ATTEMPTS for _, tries in running.values()):
                     if lost and lost[-1][1] == _MOST_ATTEMPTS - 1 and running:
                         break
                     job, tries = lost.pop() if lost else (next(waiting, None), 0)
@@ -69,7 +71,7 @@ class Pool:
                     running[self._submit_or_fail(job)] = job, tries + 1
                 if not running:
                     return
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                for future in wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done:
                     job, tries = running.pop(future)
                     error = CancelledError("it was cancelled") if future.cancelled() else future.exception()
                     if isinstance(error, BrokenExecutor) and self.revive() and tries < _MOST_ATTEMPTS:
@@ -163,12 +165,24 @@ class DaskPool(Pool):
             warnings.filterwarnings("ignore", "Sending large graph")
             self._shared = self._client.submit(_unchanged, run, pure=False)
         self._executor = self._client.get_executor(pure=False)
+        self._said_empty = False
 
     def slots(self) -> int:
         try:
-            return 2 * max(1, sum(self._client.nthreads().values()))
+            threads = sum(self._client.nthreads().values())
         except (OSError, AttributeError, RuntimeError):
             raise SimulationError("the Dask scheduler is gone; start it and run the same command to resume") from None
+        if not threads and not self._said_empty:
+            self._say_empty()
+        self._said_empty = not threads
+        return 2 * max(1, threads)
+
+    def _say_empty(self) -> None:
+        """It is no error, as a batch queue may yet start some."""
+        command = f"dask worker {self._client.scheduler.address} --nworkers -1 --nthreads 1"
+        message = f"the Dask cluster has no workers, so the shots wait; unless some are on their way, run `{command}`"
+        # Unlike `warn`, this says it again each time that the cluster falls empty.
+        warnings.warn_explicit(message, UserWarning, __file__, 0, __name__)
 
     def submit(self, job: Job) -> Future[Outcome]:
         return self._executor.submit(compute, self._shared, job, self.threads)
