@@ -1,6 +1,9 @@
 """Input files as other programs write them, made without the project's own writers."""
 
+import io
+import re
 import struct
+import zipfile
 
 import numpy as np
 
@@ -49,6 +52,29 @@ def las_text(curves, null=-999.25, wrap=False):
     for depth, *values in zip(*curves.values(), strict=True):
         lines.append(f"{depth:.10g}" + ("\n" if wrap else " ") + " ".join(f"{value:.10g}" for value in values))
     return "\n".join(lines) + "\n"
+
+
+def workbook_bytes(sheets, prepare=None, edits=()):
+    """`sheets` maps names to rows. `prepare` may change the openpyxl workbook, and `edits` replace bytes of its XML."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    if prepare:
+        prepare(book)
+    book.save(saved := io.BytesIO())
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(edited := io.BytesIO(), "w") as target:
+        parts = {name: source.read(name) for name in source.namelist()}
+        for old, new in edits:
+            parts, before = {name: re.sub(old, new, part) for name, part in parts.items()}, parts
+            assert parts != before
+        for name, part in parts.items():
+            target.writestr(name, part)
+    return edited.getvalue()
 
 
 def damaged(content, random):

@@ -6,6 +6,7 @@ import pytest
 from files import damaged
 
 import wavesim as ws
+from wavesim.io.model_export import export_model
 
 LAYERS = [
     {"name": 'Gr\u00e8s, "A"; 1', "thickness": 1120.5, "vp": 4100, "vs": 2500, "density": 2800},
@@ -88,7 +89,7 @@ def test_doubtful_tables_are_refused(text, words, tmp_path):
     assert words in str(error.value)
 
 
-@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
+@pytest.mark.filterwarnings("ignore:.*is not UTF-8", "ignore::wavesim.AccuracyWarning")
 def test_damaged_tables_give_only_our_own_errors(tmp_path):
     random, refused = np.random.default_rng(0), 0
     for _ in range(1000):
@@ -106,3 +107,46 @@ def test_absurd_toml_is_refused(text, tmp_path):
     (tmp_path / "m.toml").write_text(text)
     with pytest.raises(ws.InputError, match=r"nested too deeply|not valid TOML"):
         ws.load_model(tmp_path / "m.toml")
+
+
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+def test_a_full_row_of_values_is_never_a_comment(mark, tmp_path):
+    rows = ["name,thickness,vp,vs,density", "# picked in 2019, 2020", "soil,4,500,200,1700", "#2,10,1200,500,1900"]
+    rows += ["# 3,25,2000,1000,2100", "# the rest is a guess,,,,", "#,,4000,2300,2600"]
+    model = load(tmp_path, "\n".join(rows).replace(",", mark))
+    assert [(layer.name, layer.thickness) for layer in model.layers] == [
+        ("soil", 4),
+        ("#2", 10),
+        ("# 3", 25),
+        ("#", None),
+    ]
+    assert "lines 4, 5, 7" in model.notes[0]
+
+
+def test_other_rows_that_start_with_a_hash(tmp_path):
+    assert len(load(tmp_path, "name,thickness,material\n#1,5,smectite\n#2,,water\n").layers) == 2
+    spaced = "name thickness vp vs density\n# as of 2020\n#1 100 2000 1000 2000\n#2 - 3000 1500 2200\n"
+    assert len(load(tmp_path, spaced).layers) == 2
+    assert load(tmp_path, CLEAN.replace("density\n", "density\n#,ft,m/s,m/s,kg/m3\n")).layers[0].thickness == 30.48
+    with pytest.warns(ws.AccuracyWarning, match="line 2 follow a # and were left out"):
+        assert len(load(tmp_path, "thickness,vp,vs,density\n#5,900,400,1800\n,2000,1000,2000\n").layers) == 1
+
+
+def test_our_own_export_comes_back_whatever_the_names(tmp_path):
+    names = ["#1", "# 2", "#", "#N/A", "=A1", "+3", "-", "@x", "'=quoted", "```", "%", "vp", "1,5"]
+    layers = [
+        {"name": name, "thickness": 5, "vp": 2000 + i, "vs": 900, "density": 2000} for i, name in enumerate(names)
+    ]
+    model = ws.Model(layers=[*layers, {"name": "#9", "vp": 3000, "vs": 1500, "density": 2200}])
+    export_model(model, tmp_path / "out.csv", None)
+    assert ws.load_model(tmp_path / "out.csv") == model
+
+
+def test_too_many_layers_are_refused_before_the_end_of_the_file_is_parsed(tmp_path):
+    """Each file ends in a fault that a parser would report."""
+    with pytest.raises(ws.InputError, match="over the limit of 100,000"):
+        load(tmp_path, CLEAN + "b,1,3000,1500,2200\n" * 120_000 + "1,2,3,4,5,6,7\n")
+    for text in ("[[layers]]\nvp = 1\n" * 100_001, "layers = [" + "{ vp = 1 }, " * 100_001):
+        (tmp_path / "m.toml").write_text(text + "= =")
+        with pytest.raises(ws.InputError, match="100,001 layers, over the limit of 100,000"):
+            ws.load_model(tmp_path / "m.toml")

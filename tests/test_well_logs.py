@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from files import damaged, las_text
@@ -131,7 +133,8 @@ def test_real_wells_give_sensible_layers(data):
         assert 0 < abs(ws.coefficients(model, 30, 0).rpp) < 1
     for path in (data / "las/format_samples").iterdir():
         if "wrapped" not in path.name and not path.name.startswith("100"):
-            c = ws.load_model(path).stiffness(0, 1)
+            with pytest.warns(ws.AccuracyWarning, match="STOP") if "3.0" not in path.name else nullcontext():
+                c = ws.load_model(path).stiffness(0, 1)
             assert (c.density, (c.c33 / c.density) ** 0.5) == pytest.approx((2550, 1e6 / 123.45))
 
 

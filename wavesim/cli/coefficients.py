@@ -7,6 +7,7 @@ from wavesim.cli.options import parse_series, parse_settings
 from wavesim.cli.outputs import report_table, require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
+from wavesim.io.notes import unsaid_notes
 from wavesim.io.run_file import load_model
 from wavesim.processing.columns import columns_of
 
@@ -25,7 +26,7 @@ def coefficients_command(
     model = load_model(model_file, parse_settings(settings))
     frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")
     require_outputs(output, picture=plot, inputs=[model_file])
-    for note in model.notes:
+    for note in unsaid_notes(model):
         say("note", note)
     try:
         found = coefficients(model, frequencies, degrees, incident=incident, side=side)  # type: ignore[arg-type]

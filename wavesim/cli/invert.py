@@ -9,9 +9,11 @@ import typer
 
 from wavesim.cli.options import parse_bounds, parse_settings
 from wavesim.cli.outputs import aligned, require_outputs
+from wavesim.cli.reporting import say
 from wavesim.errors import InputError
 from wavesim.io.coefficient_file import load_coefficients
 from wavesim.io.inversion_file import summary, write_inversion
+from wavesim.io.notes import unsaid_notes
 from wavesim.io.run_file import load_model_or_run
 from wavesim.processing.inversion.entry import invert
 from wavesim.processing.inversion.noise import CONFIDENCE
@@ -28,13 +30,16 @@ def invert_command(
     options: dict[str, Any],
     output: Path | None,
     plot: Path | None,
+    sheet: str | None = None,
 ) -> None:
-    """`options` are the keywords of `invert`, with its ranges still as text."""
+    """`options` are the keywords of `invert`, with its ranges still as text. `sheet` is that of the data."""
     ranges: dict[str, Any] = {
         key: parse_bounds(options[key], f"--{key}") for key in ("thickness", "kerogen") if options[key] is not None
     }
     model = load_model_or_run(model_file, parse_settings(settings))[0]
-    data = load_coefficients(data_file)
+    for note in unsaid_notes(model):
+        say("note", note)
+    data = load_coefficients(data_file, sheet)
     require_outputs(output, picture=plot, inputs=[data_file, model_file])
     try:
         found = invert(data, model, layer, **options | ranges)

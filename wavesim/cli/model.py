@@ -11,6 +11,7 @@ from wavesim.cli.reporting import printable
 from wavesim.earth.model import Model, section_of, strata_of
 from wavesim.earth.overview import UNITS, layer_properties, reference_frequency
 from wavesim.io.model_export import export_model, require_export
+from wavesim.io.notes import unsaid_notes
 from wavesim.io.run_file import load_model_or_run
 from wavesim.units import si_unit
 
@@ -24,7 +25,7 @@ def model_command(
     require_outputs(output, picture=plot, inputs=[path])
     if output:
         require_export(model, output, spacing)
-    typer.echo("\n".join(map(printable, [*_describe(model), *model.notes])))
+    typer.echo("\n".join(map(printable, [*_describe(model), *unsaid_notes(model)])))
     if output:
         export_model(model, output, spacing)
         typer.echo(f"Wrote {output}", err=True)

@@ -1,6 +1,7 @@
 """Material properties on a regular grid, and the checks that every cell is physical."""
 
 import hashlib
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, NoReturn, Self
@@ -9,8 +10,9 @@ import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
 from wavesim.arrays import Array
-from wavesim.earth.material import Material, given_stiffness, is_doubtful
-from wavesim.errors import InputError
+from wavesim.earth.doubts import sign_of_feet, solid_water
+from wavesim.earth.material import Material, UnitSlip, given_stiffness, is_doubtful, unit_slip
+from wavesim.errors import AccuracyWarning, InputError
 from wavesim.schema import Number, Positive, Spec, refuse_unknown_keys
 from wavesim.units import factor_of, kind_of
 
@@ -65,7 +67,11 @@ class Grid(Spec):
                     properties[key] = _in_si(key, value, units.get(key))
             except InputError as error:
                 raise error.under(key) from None
-        return rest | _shape_of(properties, rest) | {"properties": properties}
+        shape = _shape_of(properties, rest)
+        if fresh := [key for key in properties if key in values]:  # The rest were looked at when they were given.
+            stated = {key for key in fresh if isinstance(values[key], Mapping) and "units" in values[key]}
+            _warn_of_slips(properties, [key for key in fresh if key not in units and key not in stated])
+        return rest | shape | {"properties": properties}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -125,12 +131,28 @@ def refuse_cell(grid: Grid, error: InputError, i: int, j: int) -> NoReturn:
     problem, values = error.problem, grid.properties.get(error.key)
     if values is not None and np.isnan(values).any():
         problem = f"is NaN ({np.count_nonzero(np.isnan(values)):,} in all); fill the gaps"
-    elif "looks like" in problem:
-        unit = "km/s" if "km/s" in problem else "g/cm3" if "g/cm3" in problem else "GPa"
-        problem = f'{problem.split(";")[0]}; set units = {{ {error.key} = "{unit}" }}, or give SI units'
-    if any(np.ndim(value) for value in grid.properties.values()) and "is missing" not in problem:
+    elif (slip := _slip_at(grid, i, j)) and slip.key == error.key and slip.unit:
+        problem = f'{slip.problem}; set units = {{ {slip.key} = "{slip.unit}" }}, or {slip.mend}'
+    is_missing = error.key in Material.model_fields and values is None
+    if any(np.ndim(value) for value in grid.properties.values()) and not is_missing:
         problem = f"at x = {grid.x0 + i * grid.dx:.10g} m, z = {j * grid.dz:.10g} m (cell [{i}, {j}]): {problem}"
     raise InputError(problem, error.key) from None
+
+
+def _slip_at(grid: Grid, i: int, j: int) -> UnitSlip | None:
+    cell = {key: float(value) for key, value in cells_of(grid, i, j).items()}
+    return unit_slip(cell) if cell.get("density", 0) > 0 and cell.get("c33", 0) >= 0 else None
+
+
+def _warn_of_slips(properties: Mapping[str, Any], unitless: list[str]) -> None:
+    if {"vp", "v33"}.intersection(unitless) and (sign := sign_of_feet(properties)):
+        speeds = [key for key in sorted(unitless) if kind_of(key) == "speed"]
+        units = ", ".join(f'{key} = "ft/s"' for key in speeds)
+        mend = f'if so set units = {{ {units} }}, and if not say "m/s" there'
+        warnings.warn(f"grid: {sign}; {mend}", AccuracyWarning, stacklevel=2)
+    if count := np.count_nonzero(solid_water(properties)):
+        problem = f"{count:,} cells are like water but have a small vs, so they are computed as a very soft solid"
+        warnings.warn(f"grid: {problem}; use vs = 0 for a fluid", AccuracyWarning, stacklevel=2)
 
 
 def _in_si(key: str, value: Any, unit: Any) -> Array | float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -20,7 +20,7 @@ _FORMS = (
     (("v11", "v33", "v13", "v55"), ("v66",)),
     (("c11", "c33", "c13", "c55"), ("c66",)),
 )
-SLOWEST, _FASTEST = 15.0, 25_000.0  # m/s
+SLOWEST, FASTEST = 15.0, 25_000.0  # m/s
 _LIGHTEST, _HEAVIEST = 25.0, 25_000.0  # kg/m3, gases aside
 _FASTEST_GAS = 700.0  # m/s
 
@@ -59,7 +59,8 @@ class Material(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_form()
-        self._check_units()
+        if slip := unit_slip(self._given(*type(self).model_fields)):
+            raise InputError(f"{slip.problem}; {slip.mend}", slip.key)
         problem = _indefinite(self._given_stiffness(), thomsen=self.vp is not None)
         if problem:
             raise problem
@@ -122,29 +123,57 @@ class Material(Spec):
             problem = f"cannot be mixed with {next(iter(by_mode))}; give qp and qs, or q_dilatation and q_shear"
             raise InputError(problem, next(iter(by_wave)))
 
-    def _check_units(self) -> None:
-        speeds = self._given("vp", "vs", "v11", "v33", "v13", "v55", "v66")
-        for key, speed in speeds.items():
-            if 0 < speed < SLOWEST:
-                raise InputError(f"{speed:g} looks like km/s; give m/s, such as {speed * 1e3:g}", key)
-            if speed > _FASTEST:
-                raise InputError(f"{speed:g} is faster than any solid; give m/s", key)
-        for key, modulus in self._given("c11", "c33", "c55", "c66").items():
-            if 0 < modulus < self.density * SLOWEST**2:
-                raise InputError(f"{modulus:g} looks like GPa or MPa; give Pa (1 GPa = 1e9 Pa)", key)
-        p_speed = self.vp or self.v33 or math.sqrt((self.c33 or 0) / self.density)
-        if self.density < _LIGHTEST and p_speed > _FASTEST_GAS:
-            raise InputError(
-                f"{self.density:g} looks like g/cm3; give kg/m3, such as {self.density * 1e3:g}", "density"
-            )
-        if self.density > _HEAVIEST:
-            raise InputError(f"{self.density:g} is denser than any solid; give kg/m3", "density")
-
     def _check_relaxed(self, relaxed: Stiffness) -> None:
         if _indefinite(Stiffness(self.density, *(modulus.real for modulus in relaxed.moduli))):
             given = self._given("q_dilatation", "q_shear", "qp", "qs")
             key = min(given, key=given.__getitem__)
             raise InputError(f"with {given[key]:g} the relaxed stiffness is not positive definite; raise Q", key)
+
+
+class UnitSlip(NamedTuple):
+    """A value that no material has in SI units, and the `unit` that it is probably in, if any."""
+
+    key: str
+    problem: str
+    mend: str
+    unit: str = ""
+
+
+def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
+    """`values` has the keys of a `Material`."""
+    density = values["density"]
+    p_speed = values.get("vp") or values.get("v33") or math.sqrt(values.get("c33", 0) / density)
+    for key in filter(values.__contains__, ("vp", "vs", "v11", "v33", "v13", "v55", "v66")):
+        speed = values[key]
+        if 0 < speed < SLOWEST:
+            if key in ("vs", "v55") and p_speed >= SLOWEST:  # P is in m/s, so this may be a fluid's token value.
+                if is_like_water(p_speed, density) or not SLOWEST <= 1e3 * speed < p_speed:
+                    return _token_shear(key, speed)
+                mend = f"give m/s, such as {speed * 1e3:g}, or {key} = 0 for a fluid"
+                return UnitSlip(key, f"{speed:g} looks like km/s", mend, "km/s")
+            return UnitSlip(key, f"{speed:g} looks like km/s", f"give m/s, such as {speed * 1e3:g}", "km/s")
+        if speed > FASTEST:
+            return UnitSlip(key, f"{speed:g} is faster than any solid", "give m/s")
+    for key in filter(values.__contains__, ("c11", "c33", "c55", "c66")):
+        if 0 < values[key] < density * SLOWEST**2:
+            if key == "c55" and is_like_water(p_speed, density):
+                return _token_shear(key, values[key])
+            return UnitSlip(key, f"{values[key]:g} looks like GPa or MPa", "give Pa (1 GPa = 1e9 Pa)", "GPa")
+    if density < _LIGHTEST and p_speed > _FASTEST_GAS:
+        return UnitSlip("density", f"{density:g} looks like g/cm3", f"give kg/m3, such as {density * 1e3:g}", "g/cm3")
+    if density > _HEAVIEST:
+        return UnitSlip("density", f"{density:g} is denser than any solid", "give kg/m3")
+    return None
+
+
+def _token_shear(key: str, value: float) -> UnitSlip:
+    mend = f"for water or another fluid use {key} = 0, and for a solid a shear speed of {SLOWEST:g} m/s or more"
+    return UnitSlip(key, f"{value:g} is too small for a solid", mend)
+
+
+def is_like_water(vp: Values, density: Values) -> BoolArray:
+    """Fresh water or brine. The softest mud on a sea floor is denser."""
+    return np.asarray((vp >= 1400) & (vp <= 1600) & (density <= 1100))
 
 
 def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
@@ -173,7 +202,7 @@ def is_doubtful(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
     for key, each in values.items():
         good &= each > 0 if key[0] == "q" else np.isfinite(each)
         if key[0] == "v":
-            good &= (each == 0) | ((each >= SLOWEST) & (each <= _FASTEST))
+            good &= (each == 0) | ((each >= SLOWEST) & (each <= FASTEST))
         elif key[0] == "c" and key != "c13":
             good &= (each == 0) | (each >= c.density * SLOWEST**2)
     return ~good

@@ -1,5 +1,6 @@
 """From a well's sonic and density curves to VTI layers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -16,6 +17,8 @@ LIMITS = {"sonic": (300.0, 9000.0), "shear": (50.0, 5500.0), "density": (900.0, 
 _LEAST_VP_VS, _USUAL_VP_VS = 1.2, 2.0
 # A spike is one or two samples that lie this factor beyond all others in the window, in a log finer than this [m].
 _SPIKE_FACTOR, _SPIKE_WINDOW, _COARSEST_DESPIKED = 1.35, 15, 1.0
+# A log's first and last readings are its worst, so a gap longer than this [m] is tied to a stretch within these bounds.
+_LONG_GAP, _TIE_LENGTHS = 20.0, (100.0, 300.0)
 _LOSS_KEYS = {"qp", "qs", "q_dilatation", "q_shear"}
 
 
@@ -49,9 +52,9 @@ class WellLog:
     density: FloatArray
 
     def layers(self, blocking: Blocking) -> tuple[list[dict[str, Any]], list[str]]:
-        """In the keys of a model file, at their true depths; and notes on what was assumed, filled or dropped."""
+        """In the keys of a model file, at the log's depths; and notes on what was assumed, filled or dropped."""
         notes: list[str] = []
-        log = self._in_order(notes)
+        log = self.in_order(notes)
         edges = log._block_edges(blocking, notes)
         first, last = np.searchsorted(log.depth, edges[[0, -1]])
         used = np.zeros(len(log.depth), bool)
@@ -67,23 +70,25 @@ class WellLog:
         for layer, each in zip(layers, thickness, strict=False):
             layer["thickness"] = each
         span = f"{len(layers):,} layer{'s' * (len(layers) > 1)} from {edges[0]:.6g} to {edges[-1]:.6g} m"
-        return layers, [*notes, f"{span}, at their true depths; the first continues upward and the last downward"]
+        if edges[1] < 0:
+            notes.append(f"the {-edges[0]:.6g} m of the log that lie above z = 0 make layers of no thickness")
+        return layers, [*notes, f"{span}, at the log's depths; the first continues upward and the last downward"]
 
-    def _take(self, rows: Any) -> "WellLog":
+    def take(self, rows: Any) -> "WellLog":
         return WellLog(self.depth[rows], self.vp[rows], self.vs[rows], self.density[rows])
 
-    def _in_order(self, notes: list[str]) -> "WellLog":
-        log = self._take((np.abs(self.depth) < 1e6) & ~np.isin(self.depth, (-999.25, -9999.0, -9999.25)))
+    def in_order(self, notes: list[str]) -> "WellLog":
+        log = self.take(is_depth(self.depth))
         if not len(log.depth):
             raise InputError("has no depths; check its first column")
-        log = log._take(slice(None, None, 1 if log.depth[-1] >= log.depth[0] else -1))
+        log = log.take(slice(None, None, 1 if log.depth[-1] >= log.depth[0] else -1))
         steps = np.diff(log.depth, prepend=-np.inf)
         if (steps < 0).any():
             place = f"{log.depth[(steps < 0).argmax() - 1]:.8g} and {log.depth[(steps < 0).argmax()]:.8g} m"
             raise InputError(f"its depths turn back between {place}; sort the rows, and keep one well or pass")
         if dropped := len(self.depth) - int((steps > 0).sum()):
             notes.append(f"dropped {dropped:,} rows whose depth is missing or repeated")
-        return log._take(steps > 0)
+        return log.take(steps > 0)
 
     def _block_edges(self, blocking: Blocking, notes: list[str]) -> FloatArray:
         logged = self.depth[_within(self.vp, "sonic")]
@@ -112,7 +117,7 @@ class WellLog:
 
     def _mended(self, blocking: Blocking, used: BoolArray, notes: list[str]) -> "WellLog":
         """Shear and density are filled in proportion to what the sonic predicts, so they follow it through a gap."""
-        mend = _Mender(self.depth, used, blocking.despike, notes)
+        mend = _Mender(self.depth, used, self.depth[_within(self.vp, "sonic")][[0, -1]], blocking.despike, notes)
         vp = 1 / mend.filled(1 / mend.cleaned(self.vp, "sonic"), "sonic", "by interpolation")
         vs = mend.cleaned(np.where(self.vs * _LEAST_VP_VS > vp, np.inf, self.vs), "shear")
         if np.isnan(vs[used]).all() and blocking.vp_vs is None and np.isnan(vs).all():
@@ -122,13 +127,50 @@ class WellLog:
             mend.report_gaps(vs, "shear", f"with vp/vs = {blocking.vp_vs:g}")
             vs = np.where(np.isnan(vs), vp / blocking.vp_vs, vs)
         else:
-            vs = vp * mend.filled(vs / vp, "shear", "with the vp/vs on either side")
+            vs = vp * mend.tied(
+                vs / vp, "shear", "with the vp/vs on either side", lambda share: f"vp/vs = {1 / share:.3g}"
+            )
         gardner, density = 310 * vp**0.25, mend.cleaned(self.density, "density")
         if np.isnan(density).all():
             notes.append("there is no density log, so Gardner's 310 vp^0.25 was assumed")
             return WellLog(self.depth, vp, vs, gardner)
-        density = gardner * mend.filled(density / gardner, "density", "by Gardner's rule, tied to either side")
+        how = "by Gardner's rule, tied to either side"
+        density = gardner * mend.tied(density / gardner, "density", how, lambda share: f"a shift of {share - 1:+z.1%}")
         return WellLog(self.depth, vp, vs, density)
+
+
+def is_depth(values: FloatArray) -> BoolArray:
+    return (np.abs(values) < 1e6) & ~np.isin(values, (-999.25, -9999.0, -9999.25))
+
+
+def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
+    """One log, in order of depth, from sections that continue each other or hold different curves.
+
+    Where sonic logs overlap, the longest stands. The rows are those of the sonic logs.
+    """
+    logs = [log.in_order(notes) for log in logs]
+    if len(logs) == 1:
+        return logs[0]
+    logs.sort(key=lambda log: -np.ptp(log.depth[~np.isnan(log.vp)]) if not np.isnan(log.vp).all() else 1)
+
+    def sampled(curve: str, depth: FloatArray, sources: list[WellLog]) -> FloatArray:
+        values = np.full(len(depth), np.nan)
+        for log in sources:
+            values = np.where(
+                np.isnan(values), np.interp(depth, log.depth, getattr(log, curve), np.nan, np.nan), values
+            )
+        return values
+
+    depth = logs[0].depth
+    for index, log in enumerate(logs[1:], start=1):
+        own = log.depth[~np.isnan(log.vp)]
+        is_new = np.isnan(sampled("vp", own, logs[:index]))
+        if np.count_nonzero(~is_new) > 1:
+            again = own[~is_new]
+            notes.append(f"its sections overlap from {again[0]:.6g} to {again[-1]:.6g} m, where the longer was used")
+        depth = np.union1d(depth, own[is_new])
+    notes.append(f"{len(logs)} sections were spliced")
+    return WellLog(depth, *(sampled(curve, depth, logs) for curve in ("vp", "vs", "density")))
 
 
 def _within(values: FloatArray, role: str) -> BoolArray:
@@ -137,10 +179,11 @@ def _within(values: FloatArray, role: str) -> BoolArray:
 
 @dataclass(frozen=True, eq=False)
 class _Mender:
-    """Only what happens to the `used` samples is noted."""
+    """Only what happens to the `used` samples is noted. `logged` are the top and base of the sonic log."""
 
     depth: FloatArray
     used: BoolArray
+    logged: FloatArray
     despike: bool
     notes: list[str]
 
@@ -171,6 +214,31 @@ class _Mender:
                 f"there are no rows for {steps.max():.4g} m below {start:.6g} m; the nearest samples stand in"
             )
         return np.interp(self.depth, self.depth[known], values[known])
+
+    def tied(self, ratio: FloatArray, role: str, how: str, worded: Callable[[float], str]) -> FloatArray:
+        """A curve's ratio to its prediction, filled. A long gap takes the median of a long stretch on each side."""
+        filled, missing, depth = self.filled(ratio, role, how), np.isnan(ratio), self.depth
+        gaps = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+        spans = np.clip(depth[gaps - np.array([0, 1], int)], *self.logged)
+        is_long, ties = spans[:, 1] - spans[:, 0] > _LONG_GAP, []
+        for (start, end), (top, base) in zip(gaps[is_long], spans[is_long], strict=True):
+            length, sides = np.clip(base - top, *_TIE_LENGTHS), []
+            for edge, outward in ((start - 1, -1), (end, 1)):
+                if 0 <= edge < len(depth):
+                    distance = outward * (depth - depth[edge])
+                    stretch = ~missing & (distance >= 0) & (distance <= length)
+                    # Where the sonic is itself a guess, so is the ratio.
+                    measured = stretch & (depth >= self.logged[0]) & (depth <= self.logged[1])
+                    stretch = measured if measured.any() else stretch
+                    sides.append((depth[edge], float(np.median(ratio[stretch])), depth[stretch][[0, -1]]))
+            filled[start:end] = np.interp(depth[start:end], [each[0] for each in sides], [each[1] for each in sides])
+            if self.used[start:end].any():
+                medians = " and ".join(
+                    f"{worded(value)}, the median of {a:.6g} to {b:.6g} m" for _, value, (a, b) in sides
+                )
+                ties.append(f"the {role} filled from {top:.6g} to {base:.6g} m is tied with {medians}")
+        self.notes.extend(ties[:5])
+        return filled
 
     def report_gaps(self, values: FloatArray, role: str, how: str) -> None:
         missing = np.isnan(values) & self.used

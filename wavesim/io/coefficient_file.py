@@ -1,4 +1,4 @@
-"""Reflection coefficients from a CSV file."""
+"""Reflection coefficients from a CSV file or a workbook."""
 
 import re
 import warnings
@@ -9,7 +9,7 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import AccuracyWarning, InputError, refuse_misspelt_column
-from wavesim.io.columns import Table
+from wavesim.io.columns import Table, TableKind
 from wavesim.processing.inversion.observations import COLUMNS, LIKENESS, OTHER_COLUMNS, WAVES
 from wavesim.units import factor_of
 
@@ -30,17 +30,26 @@ _NAMES |= {
     for name in (f"r{wave}_{word}", f"{word}_r{wave}")
 }
 _MARKS = dict.fromkeys(("1", "true", "yes", "y", ""), 1.0) | dict.fromkeys(("0", "false", "no", "n"), 0.0)
+_TABLE = TableKind(
+    _NAMES.__contains__,
+    lambda names: any(_NAMES[name].startswith("rp") for name in names),
+    "angle, frequency, and rpp_re and rpp_im or rpp_abs",
+    "--sheet ",
+)
 
 
-def load_coefficients(path: str | PathLike[str]) -> dict[str, FloatArray]:
-    """The PP and PS columns of a CSV file, for `invert`. An empty cell is NaN.
+def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None) -> dict[str, FloatArray]:
+    """The PP and PS columns of a CSV file or an .xlsx workbook, for `invert`. An empty cell is NaN.
 
     They are `frequency` [Hz]; `angle` [degrees] or `slowness` [s/m]; `rpp_re` and `rpp_im`, or `rpp_abs`; optionally
-    `rpp_error`, `rpp_supported` and `supported`; and the same for `rps`.
+    `rpp_error`, `rpp_supported` and `supported`; and the same for `rps`. `sheet` is a name or a number from 1,
+    and is needed if several sheets hold such a table.
     """
     columns: dict[str, FloatArray] = {}
     try:
-        table = Table.read(Path(path), _NAMES.__contains__, "angle, frequency, and rpp_re and rpp_im or rpp_abs")
+        table = Table.read(Path(path), _TABLE, None if sheet is None else str(sheet))
+        for message in table.left_out:
+            warnings.warn(f"{path}: {message}", AccuracyWarning, stacklevel=2)
         for index, heading in enumerate(table.headings):
             name = _NAMES.get(heading.name)
             if name in columns:
@@ -58,7 +67,7 @@ def load_coefficients(path: str | PathLike[str]) -> dict[str, FloatArray]:
 def _numbers(table: Table, index: int, name: str) -> FloatArray:
     heading, values = table.headings[index], table.numbers(index)
     if name in _KINDS and len(gaps := np.flatnonzero(~np.isfinite(values))):
-        raise InputError(f"has no {name}; fill it in, or remove the row", f"line {table.rows[gaps[0]][0]}")
+        raise InputError(f"has no {name}; fill it in, or remove the row", table.place(gaps[0]))
     try:
         return values * factor_of(heading.unit, _KINDS.get(name, "number")) if heading.unit else values
     except InputError as error:
@@ -68,8 +77,7 @@ def _numbers(table: Table, index: int, name: str) -> FloatArray:
 def _marks(table: Table, index: int) -> FloatArray:
     marks = [_MARKS.get(re.sub(r"[.,]0*(e\+?0+)?$", "", cell.lower().lstrip("'"))) for cell in table.cells(index)]
     if None in marks:
-        line, cells = table.rows[marks.index(None)]
-        raise InputError(
-            f"{cells[index][:40]!r} is not a mark; give 1 or 0", f"line {line}, {table.headings[index].name}"
-        )
+        row = marks.index(None)
+        place = f"{table.place(row)}, {table.headings[index].name}"
+        raise InputError(f"{table.cells(index)[row][:40]!r} is not a mark; give 1 or 0", place)
     return np.array(marks)

@@ -1,27 +1,27 @@
-"""Tables of numbers as people and spreadsheets save them."""
+"""Tables of numbers as people and spreadsheets save them, in text or in a workbook."""
 
-import csv
-import io
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
-from wavesim.io.numerals import decimal_marks, is_number, parse_number
+from wavesim.io.numerals import decimal_marks, is_number, is_spreadsheet_error, parse_number
+from wavesim.io.rows import Row, listed, split_rows, without_comments, without_margin
 from wavesim.io.text import read_text
+from wavesim.io.workbook import Sheet, Unusable, is_workbook, sheets_of
 from wavesim.units import is_unit
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _LINES_ABOVE_HEADER = 200
-
-_Row = tuple[int, list[str]]  # with its line's number
+_Found = TypeVar("_Found")
 
 
 class Heading(NamedTuple):
@@ -50,48 +50,147 @@ def plain_name(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.strip().lower())
 
 
+@dataclass(frozen=True)
+class TableKind:
+    """What one kind of table looks like."""
+
+    knows: Callable[[str], bool]  # whether it has a column of this name
+    suffices: Callable[[set[str]], bool]  # whether these columns make a whole table, and not some other list
+    wanted: str  # the columns that it needs, in words
+    sheet_option: str  # how a command chooses the sheet
+    labels: tuple[str, ...] = ()  # the columns of text
+    most_rows: int | None = None
+
+
+class Header(NamedTuple):
+    """Where a table starts among its file's `rows`, and the known `names` there. A sheet has no `delimiter`."""
+
+    names: set[str]
+    index_of_row: int
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str
+    sheet: Sheet | None
+
+
+@contextmanager
+def header_of(path: Path, kind: TableKind, sheet: str | None, warn: bool = True) -> Iterator[Header | None]:
+    """The header is the row with the most names that the kind knows, and at least two. No more is read than that."""
+    if not is_workbook(path):
+        _refuse_sheet(sheet)
+        yield _header_in_text(read_text(path, warn), kind)
+        return
+    with sheets_of(path, sheet) as sheets:
+        found = {}
+        for each in sheets:
+            if best := _best_row(list(islice(each.rows(), _LINES_ABOVE_HEADER)), kind):
+                found[each] = Header(*best, each.rows, "", each)
+        whole = {each: header for each, header in found.items() if kind.suffices(header.names)}
+        yield _the_one(whole or found, kind.sheet_option)
+
+
+def _refuse_sheet(sheet: str | None) -> None:
+    if sheet is not None:
+        raise InputError("is not a workbook, so it has no sheets; remove sheet")
+
+
+def _the_one(found: dict[Sheet, _Found], option: str) -> _Found | None:
+    """Which of several tables is meant cannot be guessed, but one that its author hid is not."""
+    sheets = [each for each in found if not each.is_hidden] or list(found)
+    if len(sheets) > 1:
+        names, first = ", ".join(repr(each.name) for each in sheets[:40]), sheets[0].name
+        mend = f'choose one with sheet = "{first}", or on the command line with {option}NAME'
+        raise InputError(f"has such a table on each of the sheets {names}; {mend}")
+    return found[sheets[0]] if sheets else None
+
+
+def _start_of(text: str) -> str:
+    return "\n".join(text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
+
+
+def _header_in_text(text: str, kind: TableKind) -> Header | None:
+    start, header = _start_of(text), None
+    for delimiter in _DELIMITERS:
+        # Words in a title are not a header, so spaces separate columns only if nothing else does.
+        if header is None or delimiter != " ":
+            best = _best_row(list(split_rows(start, delimiter, strict=False)), kind, delimiter != " ")
+            if best and (header is None or len(best[0]) > len(header.names)):
+                header = Header(*best, partial(split_rows, text, delimiter), delimiter, None)
+    return header
+
+
+def _best_row(rows: list[Row], kind: TableKind, below_numbers: bool = True) -> tuple[set[str], int] | None:
+    """A title may name columns too, so of equal rows the one just above the numbers is taken."""
+    best, has_numbers = None, False
+    for index, (_, cells) in enumerate(rows):
+        known = {name for cell in cells[:2000] if kind.knows(name := Heading.of(cell, kind.knows).name)}
+        if best is None:
+            best = (known, index) if len(known) >= 2 else None
+        elif len(known) > len(best[0]) or (len(known) == len(best[0]) and not has_numbers and cells[0][:1] != "#"):
+            best, has_numbers = (known, index), False
+        else:
+            has_numbers = has_numbers or any(map(is_number, cells))
+            if has_numbers and not below_numbers:
+                break
+    return best
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows of text under `headings`, each with as many cells."""
+    """Rows of text under `headings`, each with as many cells.
+
+    `notes` say how it was read, and `struck` are the lines of values that a # left out.
+    """
 
     headings: list[Heading]
-    rows: list[_Row]
+    rows: list[Row]
     delimiter: str
+    sheet: str | None = None
+    notes: tuple[str, ...] = ()
+    struck: tuple[int, ...] = ()
 
     @classmethod
-    def read(cls, path: Path, knows: Callable[[str], bool], wanted: str) -> "Table":
-        """The header is the first row with two names that it `knows`. `wanted` says which, if there is none."""
-        text = read_text(path)
-        start = "\n".join(text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
-        best: tuple[int, int, str] | None = None
-        for delimiter in _DELIMITERS:
-            for index, (_, cells) in enumerate(_rows(start, delimiter, strict=False)):
-                known = {name for cell in cells[:2000] if knows(name := Heading.of(cell, knows).name)}
-                # Words in a title are not a header, so spaces separate columns only if nothing else does.
-                if len(known) >= 2 and (best is None or (delimiter != " " and len(known) > best[0])):
-                    best = len(known), index, delimiter
-        if best is None:
-            raise InputError(
-                f"{'has' if text.strip() else 'is empty, with'} no header row that names its columns; it needs {wanted}"
-            )
-        (_, header), *rows = islice(_rows(text, best[2]), best[1], None)
-        headings = [Heading.of(cell, knows) for cell in header]
-        rows = [row for row in rows if not _is_comment(row[1]) and row[1] != header]
-        units = [cell.strip("()[]-") for cell in rows[0][1]] if rows else []
-        if rows and (any(map(is_unit, units)) or not any(units)) and not any(map(is_number, units)):
-            rows.pop(0)
-            pairs = zip(headings, units + [""] * len(headings), strict=False)
-            headings = [each._replace(unit=each.unit or unit) for each, unit in pairs]
-        return cls(headings, _squared(rows, len(headings), best[2]), best[2])
+    def read(cls, path: Path, kind: TableKind, sheet: str | None = None) -> "Table":
+        with header_of(path, kind, sheet) as header:
+            if header is None:
+                is_empty = not is_workbook(path) and not read_text(path, warn=False).strip()
+                problem = f"{'is empty, with' if is_empty else 'has'} no header row that names its columns"
+                raise InputError(f"{problem}; it needs {kind.wanted}")
+            source, rows = islice(header.rows(), header.index_of_row, None), []
+            # A table that is too long is refused from its first part, without reading the rest.
+            while more := list(islice(source, kind.most_rows and kind.most_rows + 1000)):
+                rows += more
+                table = cls._under_header(without_margin(rows), header, kind)
+                if kind.most_rows and len(table.rows) > kind.most_rows:
+                    raise InputError(f"its rows are over the limit of {kind.most_rows:,}; use fewer, thicker layers")
+        return table
 
     @classmethod
-    def of_numbers(cls, path: Path) -> "Table":
+    def _under_header(cls, rows: list[Row], header: Header, kind: TableKind) -> "Table":
+        names, width = rows[0][1], len(rows[0][1])
+        if header.sheet:  # Its columns cannot have shifted, so one with no name is merely left out.
+            names = names + [""] * (max(len(cells) for _, cells in rows) - width)
+        headings = [Heading.of(cell, kind.knows) for cell in names]
+        rows = [row for row in rows[1:] if row[1] != rows[0][1]]
+        first_is_number = kind.knows(headings[0].name) and headings[0].name not in kind.labels
+        values, marked, struck = without_comments(rows, width, first_is_number)
+        for row in (*rows[:1], *values[:1]):
+            if units := _as_units(row[1], names, is_comment=row not in values[:1]):
+                headings = [each._replace(unit=each.unit or unit) for each, unit in zip(headings, units, strict=False)]
+                values, marked = [each for each in values if each is not row], [n for n in marked if n != row[0]]
+                break
+        notes, word = (header.sheet.notes, "row") if header.sheet else ([], "line")
+        if marked:
+            notes.append(f"a # starts {listed(marked, word)}, but a full row of values is no comment, and was read")
+        body, sheet = _squared(values, len(names), header.delimiter), header.sheet.name if header.sheet else None
+        return cls(headings, body, header.delimiter, sheet, tuple(notes), tuple(struck))
+
+    @classmethod
+    def of_numbers(cls, text: str) -> "Table":
         """A table that needs no header: it starts at the first row of numbers."""
-        text = read_text(path)
-        start = "\n".join(text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
+        start = _start_of(text)
         for delimiter in (*_DELIMITERS[:2], " ", ",", "|"):
-            rows = list(_rows(start, delimiter, strict=False))
-            numeric = [index for index, (_, cells) in enumerate(rows) if all(map(is_number, filter(None, cells)))]
+            rows = list(split_rows(start, delimiter, strict=False))
+            numeric = _rows_of_numbers(rows)
             counts = {len(list(filter(None, rows[index][1]))) for index in numeric}
             if (
                 counts
@@ -100,22 +199,62 @@ class Table:
             ):
                 break
         else:
-            delimiter, rows = ";", list(_rows(start, ";", strict=False))
+            delimiter, rows = ";", list(split_rows(start, ";", strict=False))
             numeric = [index for index, (_, cells) in enumerate(rows) if is_number(cells[0])]
         if not numeric:
             raise InputError("holds no row of numbers alone; give one or two columns of them")
-        first, width = numeric[0], max(place for place, cell in enumerate(rows[numeric[0]][1], start=1) if cell)
+        return cls._from_row(numeric[0], list(split_rows(text, delimiter)), delimiter, None)
+
+    @classmethod
+    def of_numbers_in(cls, path: Path, sheet: str | None, sheet_option: str) -> "Table":
+        """The same from a file, which may be a workbook."""
+        if not is_workbook(path):
+            _refuse_sheet(sheet)
+            return cls.of_numbers(read_text(path))
+        with sheets_of(path, sheet) as sheets:
+            numeric = {each: _rows_of_numbers(list(islice(each.rows(), _LINES_ABOVE_HEADER))) for each in sheets}
+            chosen = _the_one({each: each for each in sheets if len(numeric[each]) > 1}, sheet_option)
+            if chosen is None:
+                raise InputError("holds no rows of numbers alone; give one or two columns of them")
+            rows = list(chosen.rows())
+            # A lone number above longer rows belongs to the title.
+            width = len(rows[numeric[chosen][-1]][1])
+            return cls._from_row(next(i for i in numeric[chosen] if len(rows[i][1]) == width), rows, "", chosen)
+
+    @classmethod
+    def _from_row(cls, first: int, rows: list[Row], delimiter: str, sheet: Sheet | None) -> "Table":
+        def is_comment(cells: list[str]) -> bool:
+            return next(filter(None, cells)).startswith(("#", "%")) and not is_spreadsheet_error(cells[0])
+
+        width = max(place for place, cell in enumerate(rows[first][1], start=1) if cell)
         # A row with a number in it, just above, is damaged data and not a header.
-        while (
-            first
-            and len(cells := rows[first - 1][1]) == width
-            and any(map(is_number, cells))
-            and cells[0][:1] not in ("#", "%")
-        ):
+        while first and len(cells := rows[first - 1][1]) == width and any(map(is_number, cells)):
+            if is_comment(cells) and not is_number(cells[0][1:].strip()):
+                break
             first -= 1
-        body = [row for row in islice(_rows(text, delimiter), first, None) if not row[1][0].startswith(("#", "%"))]
+        body = [row for row in rows[first:] if not is_comment(row[1])]
+        struck = [
+            line
+            for line, cells in rows[first:]
+            if is_comment(cells) and all(is_number(cell.lstrip("#% ")) for cell in cells if cell)
+        ]
+        trimmed = without_margin(body)
+        width -= len(body[0][1]) - len(trimmed[0][1])
         above = " ".join(" ".join(cells) for _, cells in rows[max(first - 2, 0) : first])
-        return cls([Heading(above, "", "")] * width, _squared(body, width, delimiter), delimiter)
+        name, notes = (sheet.name, tuple(sheet.notes)) if sheet else (None, ())
+        headings = [Heading(above, "", "")] * width
+        return cls(headings, _squared(trimmed, width, delimiter), delimiter, name, notes, tuple(struck))
+
+    @property
+    def left_out(self) -> list[str]:
+        """What to say of the `struck` rows."""
+        lines = listed(list(self.struck), "line" if self.sheet is None else "row")
+        return [f"the values in {lines} follow a # and were left out; remove the # to use them"] * bool(self.struck)
+
+    def place(self, index: int) -> str:
+        """Of a row, for a message."""
+        line = self.rows[index][0]
+        return f"line {line}" if self.sheet is None else f"sheet {self.sheet!r}, row {line}"
 
     def cells(self, column: int) -> list[str]:
         return [cells[column] for _, cells in self.rows]
@@ -132,10 +271,12 @@ class Table:
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
             try:
+                if isinstance(cell, Unusable):
+                    raise ValueError(cell.problem)
                 values[index] = parse_number(cell, self._decimal_marks)
             except ValueError as error:
                 name = self.headings[column].name or f"column {column + 1}"
-                raise InputError(f"{cell[:40]!r} {error}", f"line {self.rows[index][0]}, {name}") from None
+                raise InputError(f"{cell[:40]!r} {error}", f"{self.place(index)}, {name}") from None
         return values
 
     @cached_property
@@ -143,31 +284,25 @@ class Table:
         return decimal_marks(cell for _, cells in self.rows[:2000] for cell in cells)
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """A name may start with the sign too, as in "#2 sand"."""
-    return bool(re.match(r"#(\s|#|$|[-+]?[\d.,]+$)", cells[0])) or (
-        cells[0].startswith("#") and not any(map(is_number, cells))
-    )
+def _rows_of_numbers(rows: list[Row]) -> list[int]:
+    def counts(cell: str) -> bool:
+        return is_number(cell) or (isinstance(cell, Unusable) and cell.startswith("="))
+
+    return [index for index, (_, cells) in enumerate(rows) if all(map(counts, filter(None, cells)))]
 
 
-def _rows(text: str, delimiter: str, strict: bool = True) -> Iterator[_Row]:
-    """The rows that are not empty, with their cells trimmed."""
-    if delimiter == " ":
-        text = re.sub(r" ([(\[])", r"\1", re.sub(r"[ \t]+", " ", text).replace("\n ", "\n").lstrip(" ")).replace(
-            "\n# ", "\n#"
-        )
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    try:
-        for cells in reader:
-            trimmed = [cell.strip() for cell in cells]
-            if any(trimmed) and not trimmed[0].startswith("```"):
-                yield reader.line_num, trimmed
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"{error}; check the quotes", f"line {reader.line_num}") from None
+def _as_units(cells: list[str], names: list[str], is_comment: bool) -> list[str]:
+    """A unit for each column, if the row holds units. A heading may be merged with the cell under it."""
+    padded = zip([*cells, *[""] * len(names)], names, strict=False)
+    units = ["" if cell == name else cell.lstrip("# ").strip("()[]-") for cell, name in padded]
+    if any(map(is_number, units)) or any(isinstance(cell, Unusable) for cell in cells):
+        return []
+    if is_comment:
+        return units if len(cells) == len(names) and sum(map(is_unit, units)) >= 2 else []
+    return units if any(map(is_unit, units)) or not any(units) else []
 
 
-def _squared(rows: Iterable[_Row], width: int, delimiter: str) -> list[_Row]:
+def _squared(rows: Iterable[Row], width: int, delimiter: str) -> list[Row]:
     squared = []
     for line, cells in rows:
         if len(cells) != width:
@@ -177,9 +312,8 @@ def _squared(rows: Iterable[_Row], width: int, delimiter: str) -> list[_Row]:
                     if delimiter == ","
                     else "give one for each"
                 )
-                raise InputError(
-                    f"has {len(list(filter(None, cells)))} values for {width} columns; {mend}", f"line {line}"
-                )
+                problem = f"has {len(list(filter(None, cells)))} values for {width} columns"
+                raise InputError(f"{problem}; {mend}", f"{'line' if delimiter else 'row'} {line}")
             cells = (cells + [""] * width)[:width]
         squared.append((line, cells))
     if not squared:

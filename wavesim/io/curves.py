@@ -1,131 +1,151 @@
-"""The curves of a well log as its file holds them: LAS through lasio, or a table."""
+"""The curves of one section of a log, chosen and put in SI units."""
 
-import io
-import logging
 import re
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.well_log import LIMITS
 from wavesim.errors import InputError
-from wavesim.io.columns import Table
-from wavesim.io.text import read_text
+from wavesim.io.columns import plain_name
+from wavesim.io.mnemonics import Curve, candidates, kinds_of, measured_depths, role_by_name, vertical_kind
+from wavesim.schema import Spec
+from wavesim.units import FOOT, choices, factor_of, known_factor
+
+_NULLS = (999.25, 9999.0, 9999.25, 9999.99, 99999.0)  # whatever is negative is one too
+# A sonic log's median [microseconds] can be only per foot below the first, and only per metre above the second.
+_PER_FOOT_BELOW, _PER_METRE_ABOVE = 135.0, 205.0
+_MOST_WITHOUT_DOUBT = 7000.0  # m/s
+_LIGHTEST_ROCK = 1400.0  # kg/m3; a curve that is less sure and lighter than this is more likely the mud's
+_VERTICAL_KINDS = ("tvd", "subsea", "elevation")  # from the most direct
 
 
-class Curve(NamedTuple):
-    """`name` is in lower case. `values` reads them, with NaN for the file's declared null."""
-
-    name: str
-    unit: str
-    description: str
-    values: Callable[[], FloatArray]
+class ByCurve(Spec):
+    depth: str | None = None
+    sonic: str | None = None
+    shear: str | None = None
+    density: str | None = None
 
 
-def is_las(text: str) -> bool:
-    return bool(re.search(r"^[ \t]*~[VWC]", text[:100_000], re.MULTILINE | re.IGNORECASE))
+class CurveReader:
+    """`names` and `units` are the user's. If the section is `indexed`, its first curve is a depth."""
+
+    def __init__(self, curves: list[Curve], indexed: bool, names: ByCurve, units: ByCurve) -> None:
+        self.curves, self._indexed, self._names, self._units = curves, indexed, names, units
+        self._sonic_unit = ""
+        self.used: list[Curve] = []
+        self.notes: list[str] = []
+
+    def named(self, role: str) -> list[Curve]:
+        name = getattr(self._names, role)
+        return [curve for curve in self.curves if name and plain_name(curve.name) == plain_name(name)]
+
+    def depth_curves(self) -> tuple[Curve | None, list[Curve]]:
+        """The curve that orders the samples along the well, and those that may give their vertical depth."""
+        kinds = [(vertical_kind(curve.name, curve.description), curve) for curve in self.curves]
+        vertical = [curve for wanted in _VERTICAL_KINDS for kind, curve in kinds if kind == wanted]
+        index = self.curves[:1] if self._indexed else []
+        measured = [curve for curve in index + measured_depths(self.curves) if curve not in vertical]
+        if chosen := self.named("depth"):
+            measured = [curve for curve in measured if self._is_length(curve)]
+            return (measured[0], chosen[:1]) if chosen[0] in vertical and measured else (chosen[0], [])
+        if index and index[0] in vertical:
+            return index[0], []
+        vertical = list(filter(self._is_length, vertical))
+        if measured and (self._is_length(measured[0]) or self._units.depth or not vertical):
+            return measured[0], [] if self._names.depth else vertical
+        return next(iter(vertical), None), []
+
+    @staticmethod
+    def _is_length(curve: Curve) -> bool:
+        return not curve.unit.strip(" -.") or known_factor(curve.unit, "length") is not None
+
+    def depth(self, curve: Curve, unit_of: Curve | None = None) -> tuple[FloatArray, str]:
+        """In m, and how it was read. A curve with no unit has that of `unit_of`."""
+        stated = self._units.depth or curve.unit.strip(" -")
+        unit = stated or (unit_of.unit.strip(" -") if unit_of else "") or "m"
+        if (factor := known_factor(unit, "length")) is None:
+            problem = f"its index {curve.name.upper()} is in {unit!r}, which is no length"
+            raise InputError(f'{problem}; give a log in depth, or set units = {{ depth = "m" }}')
+        values = curve.values()
+        if unit_of is not None:  # These are nulls, unless the well just passes through them.
+            values[np.isin(np.abs(values), (999.0, *_NULLS)) & _is_out_of_line(values)] = np.nan
+            values[(values == 0) & _is_out_of_line(values) & (unit_of.values() != 0)] = np.nan
+        return values * factor, _as_read(curve, unit, bool(stated))
+
+    def find(self, role: str) -> FloatArray | None:
+        """Speed or density in SI units, with NaN for nulls."""
+        if getattr(self._names, role) is not None:
+            sure, unsure = self.named(role), list[Curve]()
+        else:
+            others = [curve for other in ("sonic", "shear", "density") for curve in self.named(other)]
+            free = [curve for curve in self.curves[self._indexed :] if curve not in others + self.used]
+            sure, unsure = candidates(free, role)
+        fault = None
+        for curve in sure + unsure:
+            try:
+                values = curve.values()
+                values[~(values > 0) | (values > 1e20) | np.isin(values, _NULLS)] = np.nan
+                if (
+                    not np.isnan(values).all()
+                    and (found := self._in_si(role, curve, values, curve in sure)) is not None
+                ):
+                    return found
+            except InputError as error:
+                if curve in sure:
+                    raise
+                fault = fault or error
+        if fault and role == "sonic":  # The others can be done without, and a note will name the curve.
+            raise fault
+        return None
+
+    def _in_si(self, role: str, curve: Curve, values: FloatArray, is_sure: bool) -> FloatArray | None:
+        stated, median = getattr(self._units, role) or curve.unit.strip(" -."), float(np.nanmedian(values))
+        unit = stated or self._guess_unit(role, curve, median)
+        kind = next((kind for kind in kinds_of(role) if known_factor(unit, kind)), None)
+        if kind is None:
+            raise _wrong_unit(role, curve, f"is in {unit!r}, which is not known")
+        values = 1 / (values * factor_of(unit, kind)) if kind == "slowness" else values * factor_of(unit, kind)
+        (low, high), typical = LIMITS[role], np.nanmedian(values)
+        if not low <= typical <= high:
+            meaning = f"{typical:.4g} {'kg/m3' if role == 'density' else 'm/s'}"
+            raise _wrong_unit(role, curve, f"is about {median:.4g} {unit}, or {meaning}, which no rock has")
+        if role == "density" and not is_sure and typical < _LIGHTEST_ROCK:
+            return None
+        is_overruled = not is_sure and role_by_name(curve.name) not in (role, None)
+        reason = f", as its description says: {curve.description[:60]!r}" if is_overruled else ""
+        self.notes.append(f"{role} is {_as_read(curve, unit, bool(stated))}{reason}")
+        self.used.append(curve)
+        if role == "sonic":
+            self._sonic_unit = unit
+            if typical > _MOST_WITHOUT_DOUBT:
+                self.notes.append(f"vp is about {typical:.0f} m/s, which is rare; check the sonic's unit")
+        return values
+
+    def _guess_unit(self, role: str, curve: Curve, median: float) -> str:
+        if role == "density":
+            return "g/cm3" if median < 20 else "kg/m3"
+        if re.search(r"^v|_v[ps]|vel|wave", curve.name) or median < 15 or (role == "sonic" and median > 1200):
+            if role == "shear" and known_factor(self._sonic_unit, "speed") == FOOT:
+                return "ft/s"
+            return "km/s" if median < 15 else "ft/s" if median > _MOST_WITHOUT_DOUBT else "m/s"
+        if role == "shear" and known_factor(self._sonic_unit, "slowness"):
+            return self._sonic_unit
+        if role == "sonic" and not _PER_FOOT_BELOW <= median <= _PER_METRE_ABOVE:
+            return "us/ft" if median < _PER_FOOT_BELOW else "us/m"
+        raise _wrong_unit(role, curve, f"has no unit, and values near {median:.4g} could be us/ft or us/m")
 
 
-def read_curves(path: Path, knows: Callable[[str], bool]) -> tuple[list[Curve], bool]:
-    """The curves, and whether the first is known to be the file's index."""
-    if is_las(text := read_text(path, warn=False)):
-        return _from_las(text), True
-    table = Table.read(path, knows, "depth and a sonic curve such as DT or VP; or name yours with curves = { ... }")
-    return [
-        Curve(each.name, each.unit, "", partial(table.numbers, index)) for index, each in enumerate(table.headings)
-    ], False
+def _is_out_of_line(values: FloatArray) -> BoolArray:
+    """Samples that do not lie strictly between their neighbours."""
+    steps = np.diff(values, prepend=np.nan, append=np.nan)
+    return ~(steps[:-1] * steps[1:] > 0)
 
 
-def _from_las(text: str) -> list[Curve]:
-    import lasio  # slow to import
-
-    # lasio reads LAS 3 only in part, and the log's own two sections are all that is needed.
-    text = re.sub(r"(?im)^[ \t]*~Log_Definition.*", "~Curve", re.sub(r"(?im)^[ \t]*~Log_Data.*", "~ASCII", text))
-    sections = re.split(r"(?m)^[ \t]*(?=~)", text)
-    kept = [each for each in sections if re.match(r"~[VWCA](?!\w*_(Data|Definition|Parameter))", each, re.IGNORECASE)]
-    heads, bodies = (
-        [each[:2].upper() + each[2:] for each in kept if (each[1] in "Aa") == data] for data in (False, True)
-    )
-    if len(bodies) != 1:
-        raise InputError(f"has {len(bodies)} data sections (~A); give a whole LAS file with one")
-    head, body = "".join(heads), re.sub(r"(?m)^[ \t]*#.*", "", bodies[0].partition("\n")[2])
-    try:
-        with _quietly():
-            header = lasio.read(io.StringIO(head + "~A\n"), ignore_data=True, ignore_header_errors=True)
-    except Exception as error:  # lasio raises many kinds
-        raise InputError(f"is not a LAS file that can be read ({str(error)[:80]!r}); check its headers") from None
-
-    def item(section: Any, name: str, attribute: str) -> str:
-        return str(getattr(section[name], attribute)).strip() if name in section else ""
-
-    cells = _cells(
-        body, len(header.curves), item(header.version, "WRAP", "value"), item(header.version, "DLM", "value")
-    )
-    null = _floats([item(header.well, "NULL", "value")])[0]
-
-    def values(index: int) -> FloatArray:
-        column = _floats(cells[index :: len(header.curves)])
-        return np.where((column == null) & (index > 0 or null < 0), np.nan, column)
-
-    units = [
-        curve.unit or item(header.well, "STRT", "unit") * (index == 0) for index, curve in enumerate(header.curves)
-    ]
-    return [
-        Curve(curve.original_mnemonic.lower().strip("."), unit, curve.descr.lower(), partial(values, index))
-        for index, (curve, unit) in enumerate(zip(header.curves, units, strict=True))
-    ]
+def _wrong_unit(role: str, curve: Curve, problem: str) -> InputError:
+    mend = f'set units = {{ {role} = "..." }} to one of {choices(*kinds_of(role))}'
+    return InputError(f"{curve.name.upper()} {problem}; {mend}")
 
 
-def _cells(body: str, curves: int, wrap: str, delimiter: str) -> list[str]:
-    """Row after row. lasio would shift the columns after a row that lacks a value, so the rows are counted here."""
-    if delimiter.upper() in ("COMMA", "TAB") and (mark := "," if delimiter.upper() == "COMMA" else "\t") in body:
-        rows = [line.split(mark) for line in re.sub(r'"[^"\n]*"', "text", body).split("\n") if line.strip()]
-    else:
-        # In fixed columns a minus sign can touch the number before it.
-        body = re.sub(
-            r"-(?<=[\d.]-)(?=\d+\.)", " -", re.sub(r'"[^"\n]*"', "text", body).replace(";", " ").replace(", ", " ")
-        )
-        rows = [cells for line in body.split("\n") if (cells := line.split())]
-    if not (rows and curves):
-        raise InputError("has no curves or no data; give a whole LAS file")
-    if len(rows[0]) == 1 and rows[0][0].count(",") == curves - 1 > 1:
-        rows = [cells[0].split(",") for cells in rows]
-    counts = np.array([len(cells) for cells in rows])
-    is_wrapped = wrap.upper().startswith("Y") or (len(counts) > 1 and counts[0] == 1 and counts[1:].max() > 1)
-    ends = np.cumsum(counts)
-    wrong = (ends - counts) // curves != (ends - 1) // curves if is_wrapped else counts != curves
-    wrong[-1] |= bool(ends[-1] % curves)
-    if wrong.any():
-        row = rows[wrong.argmax()]
-        problem = f"the data row that starts {row[0][:20]!r} does not fit the {curves} curves"
-        raise InputError(f"{problem}; a value is missing or extra there, or the file is cut short")
-    return [cell for cells in rows for cell in cells]
-
-
-def _floats(cells: list[str]) -> FloatArray:
-    """NaN for what is not a number, such as the stars of a value that overflowed its column."""
-    try:
-        return np.array(cells, float)
-    except ValueError:
-        number = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?\s*", re.ASCII)
-        plain = str.maketrans(",dD", ".ee")
-        return np.array(
-            [cell.translate(plain) if len(cell) < 60 and number.fullmatch(cell) else "nan" for cell in cells], float
-        )
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    logger = logging.getLogger("lasio")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)
+def _as_read(curve: Curve, unit: str, is_stated: bool) -> str:
+    return f"{curve.name.upper()} in {unit}{'' if is_stated else ' (assumed, as the file gives no unit)'}"

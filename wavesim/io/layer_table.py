@@ -1,16 +1,25 @@
 """Layers from a table with a row for each."""
 
 import math
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wavesim.arrays import FloatArray
+from wavesim.earth.doubts import sign_of_feet, solid_water
 from wavesim.earth.material import Material
-from wavesim.earth.model import require_layer_count
+from wavesim.earth.model import MOST_LAYERS
 from wavesim.errors import InputError, refuse_misspelt_column
-from wavesim.io.columns import Heading, Table
+from wavesim.io.columns import Heading, Table, TableKind, header_of
+from wavesim.io.mnemonics import LOG, is_depth
+from wavesim.io.notes import warn
+from wavesim.io.rows import listed
+from wavesim.io.text import existing_file
+from wavesim.io.workbook import SheetName
+from wavesim.schema import Spec
 from wavesim.units import factor_of, kind_of
 
 _TEXT = ("name", "material")
@@ -31,34 +40,84 @@ _ALIASES = {
 }
 _KEYS = {key: key for key in (*_TEXT, *_DEPTHS, *Material.model_fields)}
 _KEYS |= {alias: key for key, aliases in _ALIASES.items() for alias in aliases.split()}
+# A spreadsheet would run such a name, so CSV files put an apostrophe before it.
+LIKE_A_FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
-def is_layer_table(path: Path) -> bool:
+def _has_rock(names: set[str]) -> bool:
+    return any(_KEYS.get(name) in ("material", "vp", "v33", "c33") for name in names)
+
+
+_LAYERS = TableKind(
+    _KEYS.__contains__,
+    _has_rock,
+    "thickness, vp, vs and density, or other keys of a layer",
+    LOG.sheet_option,
+    labels=tuple(name for name, key in _KEYS.items() if key in _TEXT),
+    most_rows=MOST_LAYERS,
+)
+_LAYERS_OR_LOG = replace(
+    _LAYERS,
+    knows=lambda name: name in _KEYS or LOG.knows(name),
+    suffices=lambda names: _has_rock(names) or LOG.suffices(names),
+)
+
+
+class _LayerFile(Spec):
+    file: str
+    sheet: SheetName | None = None
+
+
+def is_layer_table(path: Path, sheet: str | None) -> bool:
     """Whether a table has layers, and not the samples of a log."""
-    try:
-        table = Table.read(path, lambda name: name in _KEYS or name in ("depth", "dept", "md"), "")
-    except InputError:
-        return False
-    names = {
-        _KEYS.get(heading.name, "depth" if heading.name in ("depth", "dept", "md") else "")
-        for heading in table.headings
-    }
-    return "depth" not in names or not names.isdisjoint(_DEPTHS)
+    with header_of(path, _LAYERS_OR_LOG, sheet, warn=False) as header:
+        names = header.names if header else set()
+    keys = {_KEYS[name] for name in names if name in _KEYS}
+    return len(keys) >= 2 and not (keys.isdisjoint(_DEPTHS) and any(map(is_depth, names)))
 
 
-def read_layers(path: Path) -> tuple[list[dict[str, Any]], list[str]]:
+def read_layers(given: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
     """The layers in the keys of a model file, and notes on what was left out."""
+    source = _LayerFile(**given)
+    path = existing_file(folder, source.file, "")
     try:
-        table = Table.read(path, _KEYS.__contains__, "thickness, vp, vs and density, or other keys of a layer")
-        require_layer_count(len(table.rows))
-        notes: list[str] = []
+        table = Table.read(path, _LAYERS, source.sheet)
+        notes = list(table.notes)
         columns = _columns(table, notes)
         _resolve_depths(columns, table, notes)
     except InputError as error:
         raise error.in_file(path) from None
+    for message in table.left_out:
+        warn(f"{path.name}: {message}")
     rows = zip(*(values if key in _TEXT else values.tolist() for key, values in columns.items()), strict=True)
-    given = [{key: value for key, value in zip(columns, row, strict=True) if _is_given(value)} for row in rows]
-    return given, [f"{path.name}: {note}" for note in notes]
+    layers = [{key: value for key, value in zip(columns, row, strict=True) if _is_given(value)} for row in rows]
+    if not any(each.unit for each in table.headings if _KEYS.get(each.name) in ("vp", "v33")):
+        warn_of_feet(layers, path.name, 'head the columns "vp (ft/s)" and so on, and if not "vp (m/s)"')
+    return layers, [f"{path.name}: {note}" for note in notes]
+
+
+def warn_of_feet(layers: list[Any], name: str, mend: str) -> None:
+    if sign := sign_of_feet(_as_columns(layers)):
+        warn(f"{name}: {sign}; if so {mend}")
+
+
+def warn_of_solid_water(layers: list[Any], name: str) -> None:
+    if len(found := np.flatnonzero(solid_water(_as_columns(layers)))):
+        problem = (
+            f"water with a small vs, as in {listed((found + 1).tolist(), 'layer')}, is computed as a very soft solid"
+        )
+        warn(f"{name}: {problem}; use vs = 0 for a fluid")
+
+
+def _as_columns(layers: list[Any]) -> dict[str, FloatArray]:
+    """Of layers that have not been checked yet."""
+
+    def number(layer: Any, key: str, other: str) -> float:
+        value = layer.get(key, layer.get(other)) if isinstance(layer, dict) else None
+        return value if isinstance(value, int | float) and abs(value) < 1e30 else math.nan
+
+    keys = {"vp": "v33", "vs": "v55", "density": "density"}
+    return {key: np.array([number(layer, key, other) for layer in layers], float) for key, other in keys.items()}
 
 
 def _is_given(value: str | float) -> bool:
@@ -77,9 +136,8 @@ def _columns(table: Table, notes: list[str]) -> dict[str, Any]:
             raise InputError(f"is a second column for {key}; keep one", heading.text)
         elif key in _TEXT:
             if key not in columns or heading.name != "layer":
-                # A spreadsheet's apostrophe keeps a name from being a formula.
                 columns[key] = [
-                    cell[1:] if cell[:2] in ("'=", "'+", "'-", "'@") else cell for cell in table.cells(index)
+                    cell.removeprefix("'") if LIKE_A_FORMULA.match(cell) else str(cell) for cell in table.cells(index)
                 ]
         else:
             try:
@@ -88,6 +146,8 @@ def _columns(table: Table, notes: list[str]) -> dict[str, Any]:
                 raise error.under(heading.text) from None
             with np.errstate(over="ignore"):
                 columns[key] = table.numbers(index) * factor
+            if "#N/A" in (cells := table.cells(index)):
+                notes.append(f"{key} is #N/A in {table.place(cells.index('#N/A'))}, which counts as an empty cell")
     return columns
 
 
@@ -117,9 +177,7 @@ def _resolve_depths(columns: dict[str, Any], table: Table, notes: list[str]) -> 
         ]
         for other in bases[1:]:
             if len(wrong := np.flatnonzero(np.abs(other - bases[0]) > 0.011)):
-                raise InputError(
-                    f"{' and '.join(options)} disagree; keep one column", f"line {table.rows[wrong[0]][0]}"
-                )
+                raise InputError(f"{' and '.join(options)} disagree; keep one column", table.place(wrong[0]))
         exact = options["thickness"][:-1] if "thickness" in options and not start else None
         columns["thickness"] = np.append(
             exact if exact is not None else np.diff(bases[0] if bases else [], prepend=0), np.nan

@@ -1,192 +1,177 @@
-"""A [log] table: finding a well's curves, and their units."""
+"""A [log] table: from a LAS file, a CSV table or a workbook to one log against vertical depth."""
 
 import re
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from wavesim.arrays import FloatArray
-from wavesim.earth.well_log import LIMITS, Blocking, WellLog
+from wavesim.earth.trajectory import along_vertical, first_pass, positive_down
+from wavesim.earth.well_log import Blocking, WellLog, spliced
 from wavesim.errors import InputError, suggestion
-from wavesim.io.columns import plain_name
-from wavesim.io.curves import Curve, read_curves
-from wavesim.io.text import existing_file
-from wavesim.schema import Spec
-from wavesim.units import FOOT, choices, factor_of, known_factor
+from wavesim.io.columns import Table, plain_name
+from wavesim.io.curves import ByCurve, CurveReader
+from wavesim.io.las import DataSection, data_sections, is_las, missing_ends
+from wavesim.io.mnemonics import LOG, ROLES, Curve, kinds_of, might_be, vertical_kind
+from wavesim.io.notes import warn
+from wavesim.io.text import existing_file, read_text
+from wavesim.io.workbook import SheetName, is_workbook
+from wavesim.units import choices, known_factor
 
-# The usual mnemonics, from the most trusted.
-_NAMES = {
-    "depth": "depth dept md depth_md measured_depth tvd z",
-    "sonic": "dt dtc dtco dtp dt4p dtcomp ac actc sonic p_sonic dt_p dt_c dtln dtlf dt24 dt35 sonl slowness "
-    "vp velp pvel p_wave p_velocity vel_p velocity vel",
-    "shear": "dts dtsm dtsh dt4s dtshear acs shear s_sonic shear_sonic dt_s dtsd dtsw dtsx dtsy dtsf dtss "
-    "vs vels svel s_wave s_velocity vel_s",
-    "density": "rhob rhoz rho den dens density zden zdnc denb dldn rho8 rhom_b bulk_density sbd2 robb \u03c1",
-}
-_DESCRIPTIONS = {
-    "sonic": r"^(?!.*(shear|s-|stoneley|integr|matrix|fluid|mud|poros)).*(sonic|compress|transit|slowness|delta.?t)",
-    "shear": r"shear.*(sonic|slow|transit|delta|veloc)|(delta.?t|slowness).*shear",
-    "density": r"bulk density(?!.*corr)",
-}
-_NULLS = (999.25, 9999.0, 9999.25, 9999.99, 99999.0)  # whatever is negative is one too
-# A sonic log's median [microseconds] can be only per foot below the first, and only per metre above the second.
-_PER_FOOT_BELOW, _PER_METRE_ABOVE = 135.0, 205.0
-_MOST_WITHOUT_DOUBT = 7000.0  # m/s
-
-
-class _ByCurve(Spec):
-    depth: str | None = None
-    sonic: str | None = None
-    shear: str | None = None
-    density: str | None = None
+# Sections of LAS 3 that are no logs, though they may hold a density or a speed.
+_NO_LOG = re.compile(r"core|drilling|test|tops|perf|inclinometry|survey|deviation", re.IGNORECASE)
+_INCLINATIONS, _NEARLY_VERTICAL = ("inc", "incl", "inclination", "dev", "devi", "deviation"), 10.0  # degrees
 
 
 class _LogTable(Blocking):
     file: str
-    curves: _ByCurve = Field(default_factory=_ByCurve)
-    units: _ByCurve = Field(default_factory=_ByCurve)
+    sheet: SheetName | None = None
+    curves: ByCurve = Field(default_factory=ByCurve)
+    units: ByCurve = Field(default_factory=ByCurve)
 
     @model_validator(mode="after")
     def _check_units(self) -> Self:
         for role, unit in self.units:
-            if unit is not None and all(known_factor(unit, kind) is None for kind in _kinds(role)):
-                raise InputError(f"{unit!r} is not known; use {choices(*_kinds(role))}", f"units.{role}")
+            if unit is not None and all(known_factor(unit, kind) is None for kind in kinds_of(role)):
+                raise InputError(f"{unit!r} is not known; use {choices(*kinds_of(role))}", f"units.{role}")
         return self
+
+
+class _Part(NamedTuple):
+    """A section of a LAS file, or the whole of a table."""
+
+    reader: CurveReader
+    section: DataSection | None = None
+
+    @property
+    def is_log(self) -> bool:
+        return self.section is None or not _NO_LOG.match(self.section.name)
 
 
 def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
     """The layers in the keys of a model file, and notes on what was assumed, filled or dropped."""
     given = _LogTable(**table)
     path = existing_file(folder, given.file, "file")
-    names = {name for names in _NAMES.values() for name in names.split()} | {
-        plain_name(name) for _, name in given.curves if name
-    }
+    notes: list[str] = []
     try:
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            reader = _Reader(*read_curves(path, names.__contains__), given)
-            log = WellLog(reader.depth(), reader.speed("sonic"), reader.speed("shear"), reader.density())
-        layers, notes = log.layers(given)
+            parts = _parts(path, given, notes)
+            _require_named_curves(parts, given.curves)
+            logs = _logs(parts, notes)
+            log = _against_vertical_depth(spliced(list(logs.values()), notes), [*logs, *parts], path.name, notes)
+            _name_what_was_passed_over(log, parts, notes)
+        layers, more = log.layers(given)
+        if sections := [part.section for part in logs if part.section]:
+            for problem in missing_ends(sections):
+                warn(f"{path.name}: {problem}; the file may be cut short, so fetch it again or correct the header")
     except InputError as error:
         raise error.in_file(path) from None
-    return layers, [f"{path.name}: {note}" for note in (*reader.notes, *notes)]
+    return layers, [f"{path.name}: {note}" for note in dict.fromkeys((*notes, *more))]
 
 
-def _kinds(role: str) -> tuple[str, ...]:
-    return {"depth": ("length",), "density": ("density",)}.get(role, ("slowness", "speed"))
+def _parts(path: Path, given: _LogTable, notes: list[str]) -> list[_Part]:
+    reader = partial(CurveReader, names=given.curves, units=given.units)
+    if given.sheet is None and not is_workbook(path) and is_las(text := read_text(path, warn=False)):
+        if not (sections := [each for each in data_sections(text) if each.curves]):
+            raise InputError("has no curves or no data; give a whole LAS file")
+        return [_Part(reader(each.curves, True), each) for each in sections]
+    named = {plain_name(name) for _, name in given.curves if name}
+    table = Table.read(path, replace(LOG, knows=lambda name: name in named or LOG.knows(name)), given.sheet)
+    notes += [*table.notes, *table.left_out]
+    curves = [Curve(each.name, each.unit, "", partial(table.numbers, i)) for i, each in enumerate(table.headings)]
+    return [_Part(reader(curves, False))]
 
 
-class _Reader:
-    """Each curve comes out in SI units, with NaN for nulls; one that the file lacks is all NaN."""
+def _all_curves(parts: list[_Part]) -> list[Curve]:
+    return [curve for part in parts for curve in part.reader.curves]
 
-    def __init__(self, curves: list[Curve], indexed: bool, given: _LogTable) -> None:
-        self._curves, self._indexed, self._given = curves, indexed, given
-        self._sonic_unit, self._rows = "", 0
-        self.notes: list[str] = []
 
-    def depth(self) -> FloatArray:
-        named = self._given.curves.depth is not None
-        curve = self._curves[0] if self._indexed and not named else next(iter(self._candidates("depth")), None)
-        if curve is None:
-            raise InputError(f"has no depth column among {self._listing()}; name it with curves = {{ depth = ... }}")
-        values, unit = curve.values(), self._given.units.depth or curve.unit
-        if unit and known_factor(unit, "length") is None:
-            problem = f"its index {curve.name.upper()} is in {unit!r}, which is no length"
-            raise InputError(f'{problem}; give a log in depth, or set units = {{ depth = "m" }}')
-        self._rows = len(values)
-        self._note("depth", curve, unit or "m", assumed=not unit)
-        return values * factor_of(unit or "m", "length")
+def _listing(parts: list[_Part]) -> str:
+    return ", ".join(list(dict.fromkeys(curve.name.upper()[:20] for curve in _all_curves(parts)))[:40])
 
-    def speed(self, role: str) -> FloatArray:
-        found = self._find(role)
-        if found is None and role == "sonic":
-            problem = f"has no sonic curve with values among {self._listing()}"
-            raise InputError(f'{problem}; name it with curves = {{ sonic = "..." }} under [log]')
-        if found is None:
-            return np.full(self._rows, np.nan)
-        curve, values, unit = found
-        stated, median = bool(unit), float(np.nanmedian(values))
-        unit = unit or self._guess_speed_unit(role, curve, median)
-        slowness = known_factor(unit, "slowness")
-        if slowness is None and known_factor(unit, "speed") is None:
-            raise self._wrong_unit(role, curve, f"is in {unit!r}, which is not known")
-        speeds = values * factor_of(unit, "speed") if slowness is None else 1 / (values * slowness)
-        self._require_plausible(role, curve, unit, median, speeds)
-        self._note(role, curve, unit, not stated)
-        if role == "sonic":
-            self._sonic_unit = unit
-            if np.nanmedian(speeds) > _MOST_WITHOUT_DOUBT:
-                self.notes.append(f"vp is about {np.nanmedian(speeds):.0f} m/s, which is rare; check the sonic's unit")
-        return speeds
 
-    def density(self) -> FloatArray:
-        found = self._find("density")
-        if found is None:
-            return np.full(self._rows, np.nan)
-        curve, values, unit = found
-        stated, median = bool(unit), float(np.nanmedian(values))
-        unit = unit or ("g/cm3" if median < 20 else "kg/m3")
-        if (factor := known_factor(unit, "density")) is None:
-            raise self._wrong_unit("density", curve, f"is in {unit!r}, which is not known")
-        self._require_plausible("density", curve, unit, median, values * factor)
-        self._note("density", curve, unit, not stated)
-        return values * factor
+def _require_named_curves(parts: list[_Part], names: ByCurve) -> None:
+    for role, name in names:
+        if name is not None and not any(part.reader.named(role) for part in parts):
+            hint = suggestion(name, [curve.name for curve in _all_curves(parts)[:40]])
+            raise InputError(f"there is no curve {name!r}; {hint}", f"curves.{role}")
 
-    def _candidates(self, role: str) -> list[Curve]:
-        curves = self._curves[self._indexed and role != "depth" :]
-        if (name := getattr(self._given.curves, role)) is not None:
-            chosen = [curve for curve in curves if plain_name(curve.name) == plain_name(name)]
-            if not chosen:
-                hint = suggestion(name, [curve.name for curve in curves[:40]])
-                raise InputError(f"there is no curve {name!r}; {hint}", f"curves.{role}")
-            return chosen
-        names = _NAMES[role].split()
-        exact = [curve for name in names for curve in curves if plain_name(curve.name) == name]
-        if role == "depth":
-            return exact
-        # Less sure signs count only with a unit of the right kind.
-        others = {name for other, listed in _NAMES.items() if other != role for name in listed.split()}
-        fitting = [
-            c for c in curves if any(known_factor(c.unit, kind) for kind in _kinds(role)) and c.name not in others
+
+def _logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
+    """Of each part that has a sonic, a shear or a density curve, against the depth that orders its rows."""
+    logs, usable = {}, [part for part in parts if part.is_log or any(map(part.reader.named, ROLES))]
+    for part in usable:
+        reader, (index, _) = part.reader, part.reader.depth_curves()
+        if index is None:
+            raise InputError(f"has no depth column among {_listing(parts)}; name it with curves = {{ depth = ... }}")
+        found = [reader.find(role) for role in ROLES]
+        if all(values is None for values in found):
+            continue
+        depth, how = reader.depth(index)
+        log = WellLog(depth, *(np.full(len(depth), np.nan) if values is None else values for values in found))
+        if kind := vertical_kind(index.name, index.description):
+            notes.append(f"depth is {how}")
+            log = first_pass(positive_down(log, kind, notes), notes, only_if_gradual=True)
+        logs[part] = log
+        is_one_of_many = part.section is not None and len(parts) > 1
+        notes += [
+            f"in ~{part.section.name}, {note}" if is_one_of_many and part.section else note for note in reader.notes
         ]
-        by_stem = [c for c in fitting if re.sub(r"([_:.](ed|edit|log|raw|final|cor|corr)?|)\d*$", "", c.name) in names]
-        return exact + by_stem + [c for c in fitting if re.search(_DESCRIPTIONS[role], c.description[:200])]
+    if all(np.isnan(log.vp).all() for log in logs.values()):
+        problem = f"has no sonic curve with values among {_listing(parts)}"
+        raise InputError(f'{problem}; name it with curves = {{ sonic = "..." }} under [log]')
+    return logs
 
-    def _find(self, role: str) -> tuple[Curve, FloatArray, str] | None:
-        for curve in self._candidates(role):
-            values = curve.values()
-            values[~(values > 0) | (values > 1e20) | np.isin(values, _NULLS)] = np.nan
-            if not np.isnan(values).all():
-                return curve, values, getattr(self._given.units, role) or curve.unit.strip(" -.")
-        return None
 
-    def _guess_speed_unit(self, role: str, curve: Curve, median: float) -> str:
-        if re.search(r"^v|vel|wave", curve.name) or median < 15 or (role == "sonic" and median > 1200):
-            if role == "shear" and known_factor(self._sonic_unit, "speed") == FOOT:
-                return "ft/s"
-            return "km/s" if median < 15 else "ft/s" if median > _MOST_WITHOUT_DOUBT else "m/s"
-        if role == "shear" and known_factor(self._sonic_unit, "slowness"):
-            return self._sonic_unit
-        if role == "sonic" and not _PER_FOOT_BELOW <= median <= _PER_METRE_ABOVE:
-            return "us/ft" if median < _PER_FOOT_BELOW else "us/m"
-        raise self._wrong_unit(role, curve, f"has no unit, and values near {median:.4g} could be us/ft or us/m")
+def _against_vertical_depth(log: WellLog, parts: list[_Part], name: str, notes: list[str]) -> WellLog:
+    """`parts` start with those that the log was made of. The vertical depths may lie in any."""
+    main = parts[0].reader
+    index, _ = main.depth_curves()
+    assert index is not None
+    if vertical_kind(index.name, index.description):
+        return log
+    for part in dict.fromkeys(parts):
+        measured, vertical = part.reader.depth_curves()
+        for curve in vertical if measured else ():
+            assert measured is not None
+            remarks: list[str] = []
+            try:
+                (along, _), (down, how) = part.reader.depth(measured), part.reader.depth(curve, unit_of=measured)
+                kind = vertical_kind(curve.name, curve.description) or "tvd"
+                found = along_vertical(log, along, down, kind, remarks)
+            except InputError as error:
+                if part.reader.named("depth"):
+                    raise InputError(f"{curve.name.upper()} {error.problem}", "curves.depth") from None
+                notes.append(f"{curve.name.upper()} was not used as the vertical depth: {error.problem}")
+                continue
+            other = f'curves = {{ depth = "{measured.name.upper()}" }} uses the measured depth'
+            notes[:0] = [f"depth is {how}, the true vertical depth; {other}", *remarks]
+            return found
+    notes.insert(0, f"depth is {main.depth(index)[1]}, taken as vertical")
+    _warn_if_deviated(main.curves, name)
+    return log
 
-    def _require_plausible(self, role: str, curve: Curve, unit: str, median: float, values: FloatArray) -> None:
-        low, high = LIMITS[role]
-        if not low <= (typical := np.nanmedian(values)) <= high:
-            meaning = f"{typical:.4g} {'kg/m3' if role == 'density' else 'm/s'}"
-            raise self._wrong_unit(role, curve, f"is about {median:.4g} {unit}, or {meaning}, which no rock has")
 
-    def _wrong_unit(self, role: str, curve: Curve, problem: str) -> InputError:
-        return InputError(
-            f'{curve.name.upper()} {problem}; set units = {{ {role} = "..." }} to one of {choices(*_kinds(role))}'
-        )
+def _warn_if_deviated(curves: list[Curve], name: str) -> None:
+    for curve in curves:
+        if curve.name in _INCLINATIONS and known_factor(curve.unit or "deg", "angle") == 1:
+            try:
+                angles = curve.values()
+            except InputError:
+                continue
+            angles = angles[(angles >= 0) & (angles <= 180)]
+            if len(angles) and (angle := np.median(angles)) > _NEARLY_VERTICAL:
+                problem = f"{curve.name.upper()} shows a well {angle:.0f} degrees off the vertical"
+                warn(f"{name}: {problem}, so layers in measured depth are too thick; give the log a TVD curve")
 
-    def _note(self, role: str, curve: Curve, unit: str, assumed: bool) -> None:
-        self.notes.append(
-            f"{role} is {curve.name.upper()} in {unit}" + " (assumed, as the file gives no unit)" * assumed
-        )
 
-    def _listing(self) -> str:
-        return ", ".join(curve.name.upper()[:20] for curve in self._curves[:40])
+def _name_what_was_passed_over(log: WellLog, parts: list[_Part], notes: list[str]) -> None:
+    for role, values in (("shear", log.vs), ("density", log.density)):
+        unused = [curve for part in parts for curve in part.reader.curves[1:] if curve not in part.reader.used]
+        names = list(dict.fromkeys(curve.name.upper() for curve in unused if might_be(curve, role)))[:10]
+        if names and np.isnan(values).all():
+            mend = f'if so, set curves = {{ {role} = "{names[0]}" }}'
+            notes.append(f"{' or '.join(names)} may be the {role} log, but is unsure or has no usable values; {mend}")

@@ -12,6 +12,7 @@ from wavesim.earth.model import Model, require_flat, section_of, strata_of
 from wavesim.earth.overview import extent_of, layer_indices, layer_properties
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
+from wavesim.io.layer_table import LIKE_A_FORMULA
 
 _USUAL_SAMPLES = 1000  # along the longer side
 
@@ -69,6 +70,5 @@ def _write_layers(model: Model, path: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(["name", "thickness", *properties])
         for index, (layer, thickness) in enumerate(zip(model.layers, thicknesses, strict=True)):
-            # A spreadsheet would run a name that starts like a formula.
-            name = "'" * layer.name.startswith(("=", "+", "-", "@", "\t", "\r")) + layer.name
+            name = f"'{layer.name}" if LIKE_A_FORMULA.match(layer.name) else layer.name
             writer.writerow([name, thickness, *(f"{values[index]:z.12g}" for values in properties.values())])

@@ -7,76 +7,122 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wavesim.earth.model import Model
+from wavesim.earth.model import MOST_LAYERS, Model, require_layer_count
 from wavesim.errors import InputError
-from wavesim.io.curves import is_las
+from wavesim.io import workbook
 from wavesim.io.grid_file import with_arrays
-from wavesim.io.layer_table import is_layer_table, read_layers
+from wavesim.io.las import is_las
+from wavesim.io.layer_table import is_layer_table, read_layers, warn_of_feet, warn_of_solid_water
 from wavesim.io.log_file import read_log
+from wavesim.io.notes import kept_warnings, with_notes
 from wavesim.io.overrides import Overrides, override
 from wavesim.io.text import existing_file, read_text, read_toml
-from wavesim.io.wavelet_file import read_wavelet
+from wavesim.io.wavelet_file import read_wavelet, timing_notes
 from wavesim.schema import refuse_unknown_keys
 from wavesim.solvers.run import Run
+from wavesim.survey.wavelets import SampledWavelet
 
 _FORMS = ("layers", "grid", "log")
-_MODEL_KEYS = (*_FORMS, "attenuation", "notes")
-_TABLE_SUFFIXES = (".las", ".csv", ".tsv", ".txt")
+_MODEL_KEYS = (*_FORMS, "attenuation", "notes", "sheet")
+_SHEET_KEYS = ("sheet", "layers.sheet", "log.sheet")
+_TABLE_SUFFIXES = (".las", ".csv", ".tsv", ".txt", *workbook.SUFFIXES)
+# What starts a layer in TOML: [[layers]], or a table in a list.
+_LAYER_STARTS = (r"\n[ \t]*\[\[[ \t]*(?:model\.)?[\"']?layers[\"']?[ \t]*\]\]", r"[\n,\[][ \t]*\{")
 
 
-def load_model(path: str | PathLike[str], overrides: Overrides | None = None) -> Model:
-    """Read a model file; or directly a LAS or CSV well log, or a CSV table of layers.
+def load_model(
+    path: str | PathLike[str], overrides: Overrides | None = None, *, sheet: str | int | None = None
+) -> Model:
+    """Read a model file; or directly a well log or a table of layers, as LAS, CSV or an .xlsx workbook.
 
-    `overrides` maps keys such as "layers.shale.thickness" or "log.block" to values; None removes a key.
+    `overrides` maps keys such as "layers.shale.thickness" or "log.block" to values; None removes a key. `sheet` is
+    a name or a number from 1, and is needed if several sheets of a workbook hold a table.
     """
-    return _model(_read_model(Path(path)), overrides or {}, Path(path))
+    changes = dict(overrides or {}) | ({} if sheet is None else {"sheet": sheet})
+    return _model(_read_model(Path(path), changes), changes, Path(path))
 
 
 def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> Run:
-    """Read a run file and the model that it names.
+    """Read a run file and the model that it names. The notes on a sampled wavelet join those of the model.
 
     `overrides` maps keys such as "source.z" to values; None removes a key. Keys that start with "layers", "grid",
-    "log" or "attenuation" reach into the model.
+    "log" or "attenuation" reach into the model, as does "sheet".
     """
     path = Path(path)
-    table = read_toml(path)
+    table = _read_toml(path)
     in_model = {key: value for key, value in (overrides or {}).items() if _is_model_key(key)}
     try:
         if _is_model(table):
             raise InputError('is a model; give a run file that has model = "..." and a [source]')
         override(table, {key: value for key, value in (overrides or {}).items() if key not in in_model})
+        changes = {"sheet": table.pop("sheet")} if "sheet" in table else {}
         refuse_unknown_keys(table, Run.model_fields)
         model, model_path = table.get("model"), path
+        if isinstance(model, dict) and "file" in model:
+            with _under("model"):
+                refuse_unknown_keys(model, ("file", "sheet"))
+            model, changes = model.pop("file"), changes | model
+        changes |= {key.removeprefix("model."): value for key, value in in_model.items()}
         if isinstance(model, str):
             model_path = existing_file(path.parent, model, "model")
-            model = _read_model(model_path)
+            model = _read_model(model_path, changes)
         if not isinstance(model, dict):
             raise InputError(
                 'must name a model file; write model = "path/to/model.toml" above the first table', "model"
             )
-        source = table.get("source")
-        if isinstance(source, dict) and isinstance(wavelet := source.get("wavelet"), dict) and "file" in wavelet:
-            with _under("source.wavelet"):
-                source["wavelet"] = read_wavelet(wavelet, path.parent)
-        changes = {key.removeprefix("model."): value for key, value in in_model.items()}
-        return Run(**table | {"model": _model(model, changes, model_path)})
+        with _under("source.wavelet"):
+            notes = _read_wavelet_in_place(table.get("source"), path.parent)
+        return Run(**table | {"model": with_notes(_model(model, changes, model_path), notes)})
     except InputError as error:
         raise error.in_file(path) from None
 
 
 def load_model_or_run(path: Path, overrides: Overrides) -> tuple[Model, Run | None]:
-    if "source" in _read_model(path):
+    table = _read_model(path, overrides)
+    if "source" in table:
         run = load_run(path, overrides)
         return run.model, run
-    return load_model(path, overrides), None
+    return _model(table, overrides, path), None
 
 
-def _read_model(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() in _TABLE_SUFFIXES:
+def _read_wavelet_in_place(source: Any, folder: Path) -> list[str]:
+    """Returns the notes on its timing."""
+    given = source.get("wavelet") if isinstance(source, dict) else None
+    if isinstance(given, dict) and "file" in given:
+        source["wavelet"], notes = read_wavelet(given, folder)
+        return notes
+    if isinstance(given, dict) and str(given.get("kind")).strip().lower() == "sampled" and "start" not in given:
+        source["wavelet"] = SampledWavelet(**given)
+        return timing_notes(source["wavelet"])
+    return []
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    def refuse_too_many_layers(text: str) -> None:
+        if text.count("[[") + text.count("{") > MOST_LAYERS:
+            try:
+                require_layer_count(max(len(re.findall(start, f"\n{text}")) for start in _LAYER_STARTS))
+            except InputError as error:
+                raise error.under("layers").in_file(path) from None
+
+    return read_toml(path, refuse_too_many_layers)
+
+
+def _read_model(path: Path, overrides: Overrides) -> dict[str, Any]:
+    """A log or a table by itself becomes the model file that would name it."""
+    if not workbook.is_workbook(path):
+        if path.suffix.lower() not in _TABLE_SUFFIXES:
+            return _read_toml(path)
         start = read_text(path, warn=False)[:100_000]
-        if not re.search(r"(?m)^ *\[\[?(layers|grid|log)\b", start):
-            return {"layers": path.name} if not is_las(start) and is_layer_table(path) else {"log": {"file": path.name}}
-    return read_toml(path)
+        if re.search(r"(?m)^ *\[\[?(layers|grid|log)\b", start):
+            return _read_toml(path)
+        if is_las(start):
+            return {"log": {"file": path.name}}
+    sheet = next((str(overrides[key]) for key in _SHEET_KEYS if overrides.get(key) is not None), None)
+    try:
+        return {"layers" if is_layer_table(path, sheet) else "log": {"file": path.name}}
+    except InputError as error:
+        raise error.in_file(path) from None
 
 
 def _is_model(table: dict[str, Any]) -> bool:
@@ -100,13 +146,21 @@ def _model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
     try:
         if "source" in table and not any(key in table for key in _FORMS):
             raise InputError("is a run file; give the model file that it names")
+        changes = {"sheet" if key in _SHEET_KEYS else key: value for key, value in overrides.items()}
         # A layer can be changed only once its table or log has been read.
-        in_layers = {key: value for key, value in overrides.items() if key.startswith("layers.")}
-        override(table, {key: value for key, value in overrides.items() if key not in in_layers})
+        in_layers = {key: value for key, value in changes.items() if key.startswith("layers.")}
+        override(table, {key: value for key, value in changes.items() if key not in in_layers})
         refuse_unknown_keys(table, _MODEL_KEYS)
-        table = _with_files_read(table, path.parent)
-        override(table, in_layers)
-        return Model(**table)
+        with kept_warnings() as warned:
+            is_typed = isinstance(table.get("layers"), list)
+            table = _with_files_read(table, path.parent)
+            override(table, in_layers)
+            model = Model(**table)
+            if is_typed:
+                warn_of_feet(table["layers"], path.name, "multiply the speeds by 0.3048")
+            if isinstance(table.get("layers"), list):
+                warn_of_solid_water(table["layers"], path.name)
+        return with_notes(model, warned)
     except InputError as error:
         raise error.in_file(path) from None
 
@@ -116,14 +170,19 @@ def _with_files_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     if len(forms) > 1:
         raise InputError(f"cannot be mixed with {forms[0]}; give one of layers, grid and log", forms[1])
     table, notes = dict(table), None
-    if isinstance(table.get("layers"), str):
-        table["layers"], notes = read_layers(existing_file(folder, table["layers"], "layers"))
+    sheet = {"sheet": table.pop("sheet")} if "sheet" in table else {}
+    if isinstance(layers := table.get("layers"), str) or (isinstance(layers, dict) and "file" in layers):
+        with _under("layers"):
+            given = {"file": layers} if isinstance(layers, str) else layers
+            table["layers"], notes = read_layers(given | sheet, folder)
+    elif sheet and forms != ["log"]:
+        raise InputError("applies to layers or a log in a workbook, and this model has none; remove it", "sheet")
     elif forms and forms[0] != "layers":
         with _under(forms[0]):
             if not isinstance(given := table.pop(forms[0]), dict):
                 raise InputError(f"is not a table; write [{forms[0]}] and its keys")
             if forms[0] == "log":
-                table["layers"], notes = read_log(given, folder)
+                table["layers"], notes = read_log(given | sheet, folder)
             else:
                 table["grid"], notes = with_arrays(given, folder)
     return table | {"notes": notes} if notes else table

@@ -6,6 +6,7 @@ import re
 import stat
 import tomllib
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LARGEST_TEXT, _LARGEST_TOML = 500_000_000, 50_000_000  # bytes
+LARGEST_TEXT, _LARGEST_TOML = 500_000_000, 50_000_000  # bytes
 _LONGEST_KEY = re.compile(r"^[ \t\[]*(?:[\w\"' -]{1,200}\.){100}", re.MULTILINE)
 
 
@@ -54,7 +55,7 @@ def is_text(path: Path) -> bool:
     return bool(re.search(rb"\d", start)) and len(re.findall(rb"[^\t-\r -~]", start)) < 0.1 * len(start) + 2
 
 
-def read_text(path: Path, warn: bool = True, largest: int = _LARGEST_TEXT) -> str:
+def read_text(path: Path, warn: bool = True, largest: int = LARGEST_TEXT) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with any line ending as a newline."""
     try:
         with path.open("rb") as file:
@@ -63,7 +64,9 @@ def read_text(path: Path, warn: bool = True, largest: int = _LARGEST_TEXT) -> st
     except OSError as error:
         raise unreadable(path, error) from None
     if is_large:
-        raise InputError(f"is over the limit of {largest // 10**6} MB for such a file; check the path", file=str(path))
+        raise InputError(
+            f"is over the limit of {largest // 10**6} MB for such a file; check the path, or give less", file=str(path)
+        )
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -76,11 +79,13 @@ def read_text(path: Path, warn: bool = True, largest: int = _LARGEST_TEXT) -> st
         if warn:
             warnings.warn(f"{path}: line {line} is not UTF-8 and was read as Windows-1252; save as UTF-8", stacklevel=2)
         text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, check: Callable[[str], None] = lambda text: None) -> dict[str, Any]:
+    """`check` may refuse the text before it is parsed, which takes a second for each megabyte or two."""
     text = read_text(path, largest=_LARGEST_TOML)
+    check(text)
     try:
         if _LONGEST_KEY.search(text):  # tomllib takes quadratic time over these
             raise RecursionError

@@ -95,10 +95,35 @@ class Ormsby(Wavelet):
 _INTERPOLATOR = WindowedSinc(half_width=32, shape=12.0)
 
 
+_LONGEST_PULSE, _MOST_PERIODS = 4.0, 8.0  # in units of one over its bandwidth, and of its median period
+_NOISE = 0.05  # of the largest sample
+
+
+def is_short_pulse(samples: ArrayLike) -> bool:
+    """Whether the largest sample marks a signal's time, as it does not in a sweep, a long tone or a train of bubbles.
+
+    Duration and bandwidth are the spans that hold the middle 90 % of the energy. Their product is about 1 for a
+    Ricker wavelet, up to 3 for a damped sinusoid, and tens or hundreds for a sweep.
+    """
+    values = np.asarray(samples, float)
+    values = values / np.abs(values).max()
+
+    def quantiles(amplitudes: FloatArray) -> FloatArray:
+        energy = np.cumsum(amplitudes**2)
+        return np.searchsorted(energy, energy[-1] * np.array([0.05, 0.5, 0.95])).astype(float)
+
+    first, _, last = quantiles(loud := np.where(np.abs(values) > _NOISE, values, 0))
+    length = max(4096, 2 * len(values))
+    quiet_ends_removed = values[np.flatnonzero(loud)[0] : np.flatnonzero(loud)[-1] + 1]
+    low, median, high = quantiles(np.abs(np.fft.rfft(quiet_ends_removed, length))) / length
+    return bool((last - first) * (high - low) <= _LONGEST_PULSE and (last - first) * median <= _MOST_PERIODS)
+
+
 class SampledWavelet(Wavelet):
     """`samples` every `interval` [s], joined by band-limited interpolation and used as they are, unscaled.
 
-    The first sample lies at `start` + `delay`. Without `start`, the sample of largest magnitude lies at `delay`.
+    The first sample lies at `start` + `delay`. Without `start`, a short pulse has its sample of largest magnitude at
+    `delay`; a longer signal, such as a sweep, begins there, and `start` becomes 0.
     """
 
     kind: Annotated[Literal["sampled"], AnyCase] = "sampled"
@@ -110,6 +135,8 @@ class SampledWavelet(Wavelet):
     def _check(self) -> Self:
         if not any(self.samples):
             raise InputError("are all zero; give the wavelet's values", "samples")
+        if self.start is None and not is_short_pulse(self.samples):
+            self.__dict__["start"] = 0.0  # The model is frozen. A run's record must show the time that was used.
         return self
 
     def _first_time(self) -> float:
