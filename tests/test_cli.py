@@ -112,8 +112,6 @@ def test_settings_reach_layers_by_name_and_by_number():
         ("model=nowhere.toml", "run.toml: model: there is no file"),
         ("solver.dt=0.01", "run.toml: solver.dt: 0.01 s is unstable"),
         ("solver.dz=1e-5", "GB of memory"),
-        ("recording.interval=62.5e-6", "recording.interval: SEG-Y holds whole microseconds"),
-        ("recording.end=140", "recording.end: 70,001 samples"),
         ("receivers.components=vy", "cannot excite vy"),
         ("nonsense", "not KEY=VALUE"),
     ],

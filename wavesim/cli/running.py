@@ -15,8 +15,8 @@ from wavesim.cli.reporting import say
 from wavesim.errors import InputError
 from wavesim.io.atomic import locked
 from wavesim.io.run_file import load_run
-from wavesim.io.run_folder import PICTURE, line_of, require_room, save_result
-from wavesim.io.run_record import RECORD
+from wavesim.io.run_folder import PICTURE, format_notes, require_room, save_result, suffix_for
+from wavesim.io.run_record import RECORD, gather_files
 from wavesim.io.survey_folder import SurveyFolder
 from wavesim.solvers.line.survey import Survey
 from wavesim.solvers.result import Plan, Progress
@@ -43,7 +43,6 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
     for note in run.model.notes:
         say("note", note)
     try:
-        line_of(run)
         if not options.dry_run:
             require_room(run, folder, options.force)
         as_survey = run.source.count > 1 or (options.scheduler is not None and not run.snapshots)
@@ -51,6 +50,8 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
     except InputError as error:
         raise error.in_file(run_file) from None
     typer.echo(_describe(work.plan), err=not options.dry_run)
+    for note in format_notes(run):
+        say("note", note)
     for message in work.plan.warnings:
         say("warning", message)
     if not options.dry_run:
@@ -83,7 +84,7 @@ def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
         raise
     for message in warnings:
         say("warning", message)
-    names = ", ".join([*(f"{component}.sgy" for component in survey.run.receivers.components), PICTURE, RECORD])
+    names = ", ".join([*gather_files(survey.run, suffix_for(survey.run)).values(), PICTURE, RECORD])
     typer.echo(f"Wrote {count:,} shots to {names} in {folder} ({time.perf_counter() - started:.1f} s)")
 
 

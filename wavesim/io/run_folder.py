@@ -1,7 +1,8 @@
-"""The folder that holds a run's results: one SEG-Y file a component, gather.png and run.json."""
+"""The folder that holds a run's results: one SEG-Y or .npz file a component, gather.png and run.json."""
 
 import os
 import shutil
+import warnings
 from pathlib import Path
 from typing import Any, get_args
 
@@ -9,8 +10,9 @@ import numpy as np
 
 from wavesim.errors import InputError
 from wavesim.io.atomic import locked, require_file_target, require_writable, staged
-from wavesim.io.run_record import FORMAT_VERSION, RECORD, read_json, resolved, write_record
-from wavesim.io.segy_layout import Line
+from wavesim.io.npz_traces import stored_shape, write_npz
+from wavesim.io.run_record import RECORD, gather_files, read_json, resolved, suffix_of, write_record
+from wavesim.io.segy_layout import DoesNotFit, Line
 from wavesim.io.segy_writer import write_gather
 from wavesim.io.shot_store import ShotStore
 from wavesim.solvers.result import Result
@@ -22,11 +24,12 @@ from wavesim.survey.movie import file_name
 PICTURE = "gather.png"
 _SNAPSHOT_PICTURE, _ANIMATION = "snapshots.png", "snapshots.gif"
 _SNAPSHOT_FILES = (*map(file_name, get_args(SnapshotField)), _SNAPSHOT_PICTURE, _ANIMATION)
-_OUR_FILES = (*(f"{component}.sgy" for component in UNITS), PICTURE, *_SNAPSHOT_FILES, RECORD)
+_SEGY_FILES, _NPZ_FILES = ([f"{component}{suffix}" for component in UNITS] for suffix in (".sgy", ".npz"))
+_OUR_FILES = (*_SEGY_FILES, *_NPZ_FILES, PICTURE, *_SNAPSHOT_FILES, RECORD)
 
 
 def line_of(run: Run) -> Line:
-    """How the run's SEG-Y files are laid out. What they cannot hold is refused."""
+    """How the run's SEG-Y files are laid out. Raises `DoesNotFit` if they cannot hold it."""
     (source_x, source_z), recording = run.source.positions, run.recording
     outer = [(source, *run.receivers.positions(source)) for source in map(run.source.at, outermost_shots(run.source))]
     x = np.concatenate([source_x, *(x for _, x, _ in outer)])
@@ -37,10 +40,33 @@ def line_of(run: Run) -> Line:
     return Line.of(shape, recording.start, recording.interval, x, z, bins, count * run.source.count)
 
 
+def format_notes(run: Run) -> list[str]:
+    """Why the gathers will not be SEG-Y; empty if they will."""
+    try:
+        line_of(run)
+    except DoesNotFit as error:
+        names = ", ".join(gather_files(run, ".npz").values())
+        readers = "numpy.load, Gather.from_npz and the commands plot, taup and sort"
+        return [f"{error.problem}, so the traces go to {names} in place of SEG-Y, for {readers}"]
+    return []
+
+
+def warn_of_format(run: Run) -> None:
+    """The notes, for callers in Python."""
+    for note in format_notes(run):
+        warnings.warn(note, stacklevel=3)
+
+
+def suffix_for(run: Run) -> str:
+    return ".npz" if format_notes(run) else ".sgy"
+
+
 def require_room(run: Run, folder: Path, force: bool) -> None:
     """Refuse a folder that cannot be written, or that holds something else under the names of the results."""
     require_writable(folder, folder)
-    present = [name for name in _OUR_FILES if (folder / name).exists()]
+    # People keep arrays of their own under names such as vz.npz, which matter only if this run would replace them.
+    harmless = set(_NPZ_FILES) - set(gather_files(run, suffix_for(run)).values())
+    present = [name for name in _OUR_FILES if name not in harmless and (folder / name).exists()]
     for name in present:
         require_file_target(folder / name)
     # A survey that has begun here may replace what is there: it was forced to, or it wrote that itself.
@@ -56,23 +82,32 @@ def require_room(run: Run, folder: Path, force: bool) -> None:
 
 
 def is_finished(run: Run, folder: Path) -> bool:
-    record, line = read_json(folder / RECORD), line_of(run)
-    size = 3600 + line.traces * (240 + 4 * run.recording.samples)
-    files = [folder / f"{component}.sgy" for component in run.receivers.components]
-    return record.get("input") == resolved(run) and all(
-        file.is_file() and file.stat().st_size == size for file in files
-    )
+    record, shape = read_json(folder / RECORD), (run.source.count * run.receivers.count, run.recording.samples)
+    if record.get("input") != resolved(run) or (suffix := suffix_of(record)) is None:
+        return False
+    return all(_is_whole(folder / name, shape) for name in gather_files(run, suffix).values())
 
 
-def stale_files(folder: Path) -> list[str]:
-    """What an earlier run is known to have written."""
+def _is_whole(file: Path, shape: tuple[int, int]) -> bool:
+    if file.suffix == ".sgy":
+        return file.is_file() and file.stat().st_size == 3600 + shape[0] * (240 + 4 * shape[1])
+    try:
+        return stored_shape(file) == shape
+    except InputError:
+        return False
+
+
+def stale_files(run: Run, folder: Path) -> list[str]:
+    """What an earlier run is known to have written, and any SEG-Y that would pass for this one's."""
     earlier = read_json(folder / RECORD)
-    files = earlier["files"].values() if isinstance(earlier.get("files"), dict) else ()
+    files = [*earlier["files"].values()] if isinstance(earlier.get("files"), dict) else []
+    files += gather_files(run, ".sgy").values()
     return [name for name in _OUR_FILES if name in files or (name in _SNAPSHOT_FILES and "snapshots" in earlier)]
 
 
 def save_to_folder(result: Result, folder: Path, force: bool) -> None:
     require_room(result.run, folder, force)
+    warn_of_format(result.run)
     with locked(folder):
         save_result(result, folder, force)
 
@@ -82,14 +117,18 @@ def save_result(result: Result, folder: Path, force: bool) -> list[str]:
     from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
 
     require_room(result.run, folder, force)
-    with staged(folder, replacing=stale_files(folder)) as stage:
+    suffix = suffix_for(result.run)
+    with staged(folder, replacing=stale_files(result.run, folder)) as stage:
         for component, gather in result.items():
-            write_gather(gather, stage / f"{component}.sgy")
+            if suffix == ".sgy":
+                write_gather(gather, stage / f"{component}{suffix}")
+            else:
+                write_npz([gather], len(gather.data), stage / f"{component}{suffix}")
         overview([gather.select(slice(result.run.receivers.count)) for gather in result.values()]).savefig(
             stage / PICTURE
         )
         more = {"snapshots": _save_snapshots(result, stage)} if result.snapshots else {}
-        write_record(stage, result.run, result.plan, result.timings, **more)
+        write_record(stage, result.run, suffix, result.plan, result.timings, **more)
         names = sorted((file.name for file in stage.iterdir()), key=_OUR_FILES.index)
     ShotStore(result.run, folder).discard()
     return names
@@ -113,18 +152,25 @@ def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
 
 
 def read_folder(folder: Path) -> tuple[Run, list[Path]]:
-    """The run that made a folder, and those of its SEG-Y files that are there."""
+    """The run that made a folder, and those of its gathers' files that are there."""
     record, path = read_json(folder / RECORD), str(folder / RECORD)
     if not isinstance(record.get("input"), dict):
         raise InputError("is missing or damaged; give a folder that wavesim run wrote", file=path)
-    if record.get("format_version") != FORMAT_VERSION:
+    if (suffix := suffix_of(record)) is None:
         raise InputError(f"has format {record.get('format_version')!r}, which is not known; upgrade wavesim", file=path)
     if isinstance(model := record["input"].get("model"), dict) and "grid" in model:
-        mend = "give its SEG-Y files, and --run with a layered model of the top"
+        mend = "give its SEG-Y or .npz files, and --run with a layered model of the top"
         raise InputError(f"is of a gridded model, which it holds only as a digest; {mend}", file=path)
     try:
         run = Run(**record["input"])
     except InputError as error:
         raise error.under("input").in_file(path) from None
-    files = [folder / f"{component}.sgy" for component in run.receivers.components]
+    files = [folder / name for name in gather_files(run, suffix).values()]
     return run, [file for file in files if file.exists()] or files
+
+
+def component_files(folder: Path) -> list[Path]:
+    """The gathers that a folder holds, whether or not it has a record."""
+    suffix = suffix_of(read_json(folder / RECORD))
+    files = [folder / name for name in (*_SEGY_FILES, *_NPZ_FILES)]
+    return [file for file in files if suffix in (None, file.suffix) and file.exists()]

@@ -14,6 +14,8 @@ from wavesim.solvers.result import Plan
 from wavesim.solvers.run import Run
 
 FORMAT_VERSION = 1
+# By the suffix of its gathers, a folder states the oldest format that can describe it.
+FORMAT_VERSIONS = {".sgy": FORMAT_VERSION, ".npz": 2}
 RECORD = "run.json"
 
 
@@ -22,12 +24,22 @@ def resolved(run: Run) -> dict[str, Any]:
     return run.model_dump(mode="json", exclude_none=True)
 
 
-def write_record(folder: Path, run: Run, plan: Plan, timings: Mapping[str, float], **more: Any) -> None:
+def gather_files(run: Run, suffix: str) -> dict[str, str]:
+    """The name of each component's file."""
+    return {component: f"{component}{suffix}" for component in run.receivers.components}
+
+
+def suffix_of(record: Mapping[str, Any]) -> str | None:
+    """That of a folder's gathers, if its record has a known format."""
+    return next((suffix for suffix, known in FORMAT_VERSIONS.items() if record.get("format_version") == known), None)
+
+
+def write_record(folder: Path, run: Run, suffix: str, plan: Plan, timings: Mapping[str, float], **more: Any) -> None:
     record = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSIONS[suffix],
         "input": resolved(run),
         "plan": dataclasses.asdict(plan),
-        "files": {component: f"{component}.sgy" for component in run.receivers.components},
+        "files": gather_files(run, suffix),
         "timings": dict(timings),
         "versions": _versions(),
         **more,

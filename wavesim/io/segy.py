@@ -12,6 +12,7 @@ from segyio import BinField, TraceField
 
 from wavesim.arrays import FloatArray, IntArray
 from wavesim.errors import InputError
+from wavesim.io.npz_traces import open_npz
 from wavesim.io.segy_layout import COMPONENTS, FORMAT_HEADING, decode
 from wavesim.io.traces import TraceFile
 from wavesim.survey.gather import Gather
@@ -29,6 +30,10 @@ def read_segy(path: str | PathLike[str]) -> Gather:
     # A lone shot needs no numbers, and without them its arrays can be cut down freely.
     is_lone = np.all(gather.record == 1) and np.array_equal(np.asarray(gather.channel), 1 + np.arange(len(gather.data)))
     return replace(gather, record=None, channel=None, cdp=None) if is_lone else gather
+
+
+def read_npz(path: str | PathLike[str]) -> Gather:
+    return open_npz(Path(path)).select(slice(None))
 
 
 def start_times(file: TraceFile) -> FloatArray:

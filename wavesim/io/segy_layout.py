@@ -23,8 +23,13 @@ FORMAT_HEADING = "Format of this file:"  # in the text header, after the notes o
 _SHORT, _LONG = 2**15 - 1, 2**31 - 1
 # A negative scalar divides the stored integer and a positive one multiplies it.
 _DIVISORS = (1, -10, -100, -1000, -10000)
-_COARSEST_COORDINATE = 0.01  # m
+# How far a coordinate may be rounded: in metres, or as a share of a spread that is under a metre across.
+_COARSEST_COORDINATE, _COARSEST_SHARE = 0.01, 1e-4
 ORDERS = {"shot": 1, "cmp": 2, "stack": 4, "offset": 7}  # with their sorting codes
+
+
+class DoesNotFit(InputError):
+    """A record that SEG-Y cannot hold. Its `problem` is the cause alone, as the mend depends on the caller."""
 
 
 @dataclass(frozen=True)
@@ -41,24 +46,28 @@ class SegyLayout:
     def of(cls, shape: tuple[int, ...], start: float, interval: float, x: FloatArray, z: FloatArray) -> "SegyLayout":
         """`shape` is (traces, samples); `x` and `z` hold all the coordinates of sources and receivers."""
         traces, samples = shape
-        microseconds = round(interval * 1e6)
-        if not 1 <= microseconds <= _SHORT or abs(microseconds - interval * 1e6) > 1e-6 * microseconds:
-            nearest = min(max(microseconds, 1), _SHORT) / 1e6
-            problem = f"SEG-Y holds whole microseconds up to {_SHORT:,}, not {interval * 1e6:g}; use {nearest:g} s"
-            raise InputError(problem, "recording.interval")
-        if samples > _SHORT:
-            problem = (
-                f"{samples:,} samples are more than SEG-Y's {_SHORT:,}; shorten the record or lengthen the interval"
-            )
-            raise InputError(problem, "recording.end")
+        microseconds = microseconds_of(interval, samples)
         if traces > _SHORT:
-            raise InputError(f"{traces:,} traces are more than a SEG-Y ensemble's {_SHORT:,}; use fewer", "receivers")
+            raise DoesNotFit(f"{traces:,} traces are more than a SEG-Y ensemble's {_SHORT:,}", "receivers")
+        size = max(np.ptp(x), np.ptp(z))
+        tolerance = _COARSEST_SHARE * size + 1e-8 if 0 < size < 1 else _COARSEST_COORDINATE
         milliseconds = np.array([start * 1e3])
         for time_scalar in (*_DIVISORS, 10, 100, 1000, 10000):
             if _error(milliseconds, time_scalar, _SHORT) < 1e-6 * interval * 1e3:
                 delay = int(encode(milliseconds, time_scalar)[0])
-                return cls(microseconds, delay, time_scalar, _scalar(x, "x"), _scalar(z, "z"))
-        raise InputError(f"SEG-Y cannot hold {start * 1e3:.10g} ms; give four digits at most", "recording.start")
+                return cls(microseconds, delay, time_scalar, _scalar(x, "x", tolerance), _scalar(z, "z", tolerance))
+        raise DoesNotFit(f"SEG-Y holds a start time of about four digits, not {start * 1e3:.10g} ms", "recording.start")
+
+
+def microseconds_of(interval: float, samples: int) -> int:
+    """The interval as SEG-Y states it, if it can hold traces like these."""
+    microseconds = round(interval * 1e6)
+    if not 1 <= microseconds <= _SHORT or abs(microseconds - interval * 1e6) > 1e-6 * microseconds:
+        problem = f"SEG-Y holds whole microseconds up to {_SHORT:,}, not an interval of {interval * 1e6:g} us"
+        raise DoesNotFit(problem, "recording.interval")
+    if samples > _SHORT:
+        raise DoesNotFit(f"{samples:,} samples are more than SEG-Y's {_SHORT:,}", "recording.end")
+    return microseconds
 
 
 @dataclass(frozen=True)
@@ -84,7 +93,7 @@ class Line:
     ) -> "Line":
         """`shape` is that of the largest ensemble."""
         if traces > _LONG:
-            raise InputError(f"{traces:,} traces are more than SEG-Y can number; split the survey", "source.x")
+            raise DoesNotFit(f"{traces:,} traces are more than SEG-Y can number", "source.x")
         return cls(SegyLayout.of(shape, start, interval, x, z), bins, traces, shape[0])
 
 
@@ -102,11 +111,13 @@ def _error(values: FloatArray, scalar: int, largest: int) -> float:
     return float(np.abs(decode(encode(values, scalar), scalar) - values).max())
 
 
-def _scalar(values: FloatArray, axis: str) -> int:
+def _scalar(values: FloatArray, axis: str, tolerance: float) -> int:
     """The plainest scalar that keeps the values exact, or else the one that keeps most of them."""
     errors = {scalar: _error(values, scalar, _LONG // 2) for scalar in _DIVISORS}
     best = next((scalar for scalar, error in errors.items() if error < 1e-8), min(errors, key=errors.__getitem__))
-    if errors[best] > _COARSEST_COORDINATE:
-        problem = f"SEG-Y cannot hold {axis} = {np.abs(values).max():.12g} m to a centimetre; move the origin nearer"
-        raise InputError(problem, f"source.{axis}")
+    if errors[best] > tolerance:
+        if tolerance < _COARSEST_COORDINATE and errors[best] <= 0.5 / -_DIVISORS[-1] + 1e-12:
+            raise DoesNotFit(f"SEG-Y holds {axis} to 0.1 mm, which is too coarse for so small a spread", "receivers")
+        problem = f"SEG-Y cannot hold {axis} = {np.abs(values).max():.12g} m to {tolerance:.2g} m"
+        raise DoesNotFit(f"{problem} unless you move the origin nearer", f"source.{axis}")
     return best

@@ -13,7 +13,8 @@ from segyio import BinField, TraceField
 from wavesim.arrays import Array, IntArray, Values
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
-from wavesim.io.segy_layout import COMPONENTS, FORMAT_HEADING, ORDERS, Line, encode
+from wavesim.io.npz_traces import write_npz
+from wavesim.io.segy_layout import COMPONENTS, FORMAT_HEADING, ORDERS, DoesNotFit, Line, encode
 from wavesim.survey.bins import natural_bins
 from wavesim.survey.gather import Gather
 
@@ -26,8 +27,16 @@ _PORTABLE = str.maketrans("[]!|^", "()./ ")
 
 
 def write_segy(gather: Gather, path: str | PathLike[str]) -> None:
+    try:
+        with staged_file(Path(path)) as draft:
+            write_gather(gather, draft)
+    except DoesNotFit as error:
+        raise InputError(f"{error.problem}; save the gather with to_npz, which holds any record", error.key) from None
+
+
+def save_npz(gather: Gather, path: str | PathLike[str]) -> None:
     with staged_file(Path(path)) as draft:
-        write_gather(gather, draft)
+        write_npz([gather], len(gather.data), draft)
 
 
 def write_gather(gather: Gather, path: Path) -> None:

@@ -9,8 +9,9 @@ from typing import Any
 
 from wavesim.errors import SimulationError
 from wavesim.io.atomic import locked, staged
-from wavesim.io.run_folder import PICTURE, is_finished, line_of, require_room, stale_files
-from wavesim.io.run_record import write_record
+from wavesim.io.npz_traces import write_npz
+from wavesim.io.run_folder import PICTURE, is_finished, line_of, require_room, stale_files, suffix_for, warn_of_format
+from wavesim.io.run_record import gather_files, write_record
 from wavesim.io.segy_writer import write_in_place
 from wavesim.io.shot_store import ShotStore
 from wavesim.solvers.entry import warn_of
@@ -34,9 +35,9 @@ def run_survey(
     Each is stored when it is done, and the same call resumes with the rest. `force` replaces a different run's results
     or unfinished shots. The other arguments are those of `simulate`.
     """
-    line_of(run)
     require_room(run, Path(folder), force)
     survey = Survey(run, threads)
+    warn_of_format(run)
     warn_of(survey.plan.warnings)
     with locked(Path(folder)):
         work = SurveyFolder(survey, Path(folder), force)
@@ -69,21 +70,25 @@ class SurveyFolder:
         plans, seconds = zip(*map(store.summary, survey.jobs), strict=True)
         plan = survey.with_warnings(zip(survey.jobs, plans, strict=True))
         timings = {"solving": time.perf_counter() - started, "all_shots": sum(seconds)}
-        with staged(self._folder, replacing=stale_files(self._folder)) as stage:
-            self._write_gathers(stage)
-            write_record(stage, survey.run, plan, timings, jobs_computed=len(self.pending))
+        suffix = suffix_for(survey.run)
+        with staged(self._folder, replacing=stale_files(survey.run, self._folder)) as stage:
+            self._write_gathers(stage, suffix)
+            write_record(stage, survey.run, suffix, plan, timings, jobs_computed=len(self.pending))
         store.discard()
         return plan.warnings[len(survey.plan.warnings) :]
 
-    def _write_gathers(self, stage: Path) -> None:
+    def _write_gathers(self, stage: Path, suffix: str) -> None:
         from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
 
-        run, line, load = self._survey.run, line_of(self._survey.run), lru_cache(maxsize=2)(self._store.load)
+        run, load = self._survey.run, lru_cache(maxsize=2)(self._store.load)
         job_of = {shot: job for job in self._survey.jobs for shot in job.shots}
 
         def shots(component: str) -> Iterator[Gather]:
             return (load(job_of[shot], (component,)).gathers(run, shot)[component] for shot in range(run.source.count))
 
-        for component in run.receivers.components:
-            write_in_place(shots(component), line, stage / f"{component}.sgy")
+        for component, name in gather_files(run, suffix).items():
+            if suffix == ".sgy":
+                write_in_place(shots(component), line_of(run), stage / name)
+            else:
+                write_npz(shots(component), run.source.count * run.receivers.count, stage / name)
         overview([next(shots(component)) for component in run.receivers.components]).savefig(stage / PICTURE)

@@ -7,14 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wavesim.arrays import FloatArray, IntArray
+from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.errors import InputError
 from wavesim.survey.acquisition import UNITS
+from wavesim.survey.frame import MapFrame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COORDINATES, _NUMBERS = ("source_x", "source_z", "receiver_x", "receiver_z"), ("record", "channel", "cdp")
+COORDINATES = "source_x", "source_z", "receiver_x", "receiver_z"
+# The fields that have a value for each trace, and their types.
+TRACE_FIELDS: dict[str, Any] = {
+    **dict.fromkeys((*COORDINATES, "source_y", "receiver_y"), float),
+    **dict.fromkeys(("record", "channel", "cdp", "fold"), np.int64),
+    "kind": "U24",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,7 +30,12 @@ class Gather:
 
     The four coordinates [m] have a value for each trace; z is positive down. `component` is empty for a file that
     does not say what it holds. `notes` are the lines that describe the run in the SEG-Y text header.
-    `record` and `channel` number a survey's shots and receivers from 1, and `cdp` its midpoint bins.
+    `record` and `channel` number a survey's shots and receivers from 1, and `cdp` its midpoint bins. `fold` is
+    the number of traces that were stacked into each.
+
+    The rest describe field data, and are None where they are not needed. x is then the distance along the line,
+    `frame` places it on the map, and `source_y` and `receiver_y` [m] are to the left of a line that is crooked.
+    `kind` names each trace if they are not all live traces of `component`: "vz", "pressure", "dead", "sweep"...
     """
 
     data: FloatArray = field(repr=False)
@@ -38,19 +50,26 @@ class Gather:
     record: IntArray | None = field(default=None, repr=False)
     channel: IntArray | None = field(default=None, repr=False)
     cdp: IntArray | None = field(default=None, repr=False)
+    fold: IntArray | None = field(default=None, repr=False)
+    kind: Array | None = field(default=None, repr=False)
+    source_y: FloatArray | None = field(default=None, repr=False)
+    receiver_y: FloatArray | None = field(default=None, repr=False)
+    frame: MapFrame | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.asarray(self.data))
         if self.data.ndim != 2 or not self.data.size:
             raise InputError(f"has shape {self.data.shape}; give (traces, samples)", "data")
+        if (self.source_y is None) != (self.receiver_y is None):
+            raise InputError("goes with receiver_y; give both or neither", "source_y")
         for name, given in self._by_trace().items():
-            values = np.asarray(given, dtype=float if name in _COORDINATES else np.int64)
+            values = np.asarray(given, dtype=TRACE_FIELDS[name])
             if values.shape not in ((), (len(self.data),)):
                 raise InputError(f"has shape {values.shape}; give one value or {len(self.data)}", name)
             object.__setattr__(self, name, np.full(len(self.data), values))
 
     def _by_trace(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*_COORDINATES, *_NUMBERS) if getattr(self, name) is not None}
+        return {name: getattr(self, name) for name in TRACE_FIELDS if getattr(self, name) is not None}
 
     def select(self, traces: Any) -> "Gather":
         """The traces at these indices, or where a mask is true: `gather.select(gather.record == 3)`."""
@@ -69,8 +88,11 @@ class Gather:
 
     @property
     def offset(self) -> FloatArray:
-        """Receiver x minus source x [m]."""
-        return self.receiver_x - self.source_x
+        """Receiver x minus source x [m]. On a crooked line it is their whole distance, with that sign."""
+        along = self.receiver_x - self.source_x
+        if self.source_y is None or self.receiver_y is None:
+            return along
+        return np.copysign(np.hypot(along, self.receiver_y - self.source_y), along)
 
     @property
     def units(self) -> str:
@@ -87,6 +109,19 @@ class Gather:
         from wavesim.io.segy import read_segy
 
         return read_segy(path)
+
+    def to_npz(self, path: str | PathLike[str]) -> None:
+        """Write numpy's .npz, with `data`, `time` and the geometry. It holds any record that SEG-Y cannot."""
+        from wavesim.io.segy_writer import save_npz
+
+        save_npz(self, path)
+
+    @staticmethod
+    def from_npz(path: str | PathLike[str]) -> "Gather":
+        """Read what `to_npz`, a run or `wavesim sort` wrote as .npz."""
+        from wavesim.io.segy import read_npz
+
+        return read_npz(path)
 
     def plot(
         self, *, style: str = "image", gain: float = 1.0, time_power: float = 0.0, ax: "Axes | None" = None

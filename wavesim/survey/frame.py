@@ -1,0 +1,29 @@
+"""Where a 2-D line lies on the map."""
+
+from typing import NamedTuple
+
+from wavesim.arrays import FloatArray
+
+LENGTH, ARC_SECONDS, DEGREES = 1, 2, 3  # SEG-Y's codes for the unit of coordinates
+
+
+class MapFrame(NamedTuple):
+    """Turns distances along a line and to its left [m] into the coordinates of the file that it came from.
+
+    `x` and `y` are the map coordinates of the line's zero, and (`east`, `north`) is a unit vector along it. One unit
+    of the map's x or y is `x_unit` or `y_unit` metres. `coordinate_units` is SEG-Y's code, and `in_feet` tells
+    whether the file's lengths are feet.
+    """
+
+    x: float
+    y: float
+    east: float
+    north: float
+    x_unit: float = 1.0
+    y_unit: float = 1.0
+    coordinate_units: int = LENGTH
+    in_feet: bool = False
+
+    def to_map(self, along: FloatArray, left: FloatArray | float = 0.0) -> tuple[FloatArray, FloatArray]:
+        east, north = along * self.east - left * self.north, along * self.north + left * self.east
+        return self.x + east / self.x_unit, self.y + north / self.y_unit
