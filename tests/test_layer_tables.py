@@ -124,7 +124,8 @@ def test_a_full_row_of_values_is_never_a_comment(mark, tmp_path):
 
 
 def test_other_rows_that_start_with_a_hash(tmp_path):
-    assert len(load(tmp_path, "name,thickness,material\n#1,5,smectite\n#2,,water\n").layers) == 2
+    (tmp_path / "named.csv").write_text("name,thickness,material\n#1,5,chalk\n#2,,sandstone\n")
+    assert len(ws.load_model(tmp_path / "named.csv", {"attenuation.frequency": 30}).layers) == 2
     spaced = "name thickness vp vs density\n# as of 2020\n#1 100 2000 1000 2000\n#2 - 3000 1500 2200\n"
     assert len(load(tmp_path, spaced).layers) == 2
     assert load(tmp_path, CLEAN.replace("density\n", "density\n#,ft,m/s,m/s,kg/m3\n")).layers[0].thickness == 30.48

@@ -262,3 +262,21 @@ def test_a_log_row_that_starts_with_a_hash_is_never_lost_in_silence(tmp_path):
     assert "from 10 to 30 m" in said(load(tmp_path, text, "well.csv"))
     model = load(tmp_path, "depth,vp\n#10,2000\n20,3000\n30,3000\n", "well.csv")
     assert "line 2 follow a # and were left out" in said(model)
+
+
+@pytest.mark.parametrize("words", ["Sonic, fluid substituted", "Well's sonic (correction applied)", "Average slowness"])
+def test_a_remark_in_a_description_overrules_nothing(words, tmp_path):
+    curves = {"DEPT.M": MD, f"DT.US/F : {words}": 100, "RHOB.G/CC : Density, porosity log, correction applied": 2.4}
+    assert rock(load(tmp_path, las(curves))) == pytest.approx((3048, 1524, 2400))
+
+
+def test_a_depths_unit_may_name_its_datum_and_an_unreadable_one_is_refused(tmp_path):
+    text = "Depth (m MD),Depth (m TVDSS),DT (us/ft)\n1000,-900,100\n1100,-950,100\n"
+    assert "from 900 to 950 m" in said(load(tmp_path, text, "well.csv"))
+    with pytest.raises(ws.InputError, match=r"line 2, depth: '\(900\)' is not a number"):
+        load(tmp_path, text.replace("-900", "(900)"), "well.csv")
+
+
+def test_layers_with_tops_in_vertical_depth_are_not_taken_for_a_log(tmp_path):
+    with pytest.raises(ws.InputError, match="no thickness, top or base"):
+        load(tmp_path, "top_tvdss,vp,vs,density\n0,2000,1000,2000\n90,3000,1500,2200\n", "layers.csv")

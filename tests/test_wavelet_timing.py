@@ -113,3 +113,16 @@ def test_samples_behind_a_hash_are_not_lost_in_silence(tmp_path):
     (tmp_path / "avo.csv").write_text("angle,frequency,rpp_abs\n#0,30,0.1\n10,30,0.2\n")
     with pytest.warns(ws.AccuracyWarning, match="line 2 follow a #"):
         ws.load_coefficients(tmp_path / "avo.csv")
+
+
+@pytest.mark.parametrize("name", ["w.csv", "w.xlsx"])
+def test_further_columns_are_left_out_and_a_missing_first_sample_is_not(name, tmp_path):
+    def run(rows):
+        text = "".join(",".join("" if cell is None else str(cell) for cell in row) + "\n" for row in rows)
+        return run_with(tmp_path, name, workbook_bytes({"a": rows}) if name == "w.xlsx" else text, {})
+
+    found = run([["n", "Amplitude", "Time (ms)", "remark"], [1, 0, -2, "a"], [2, 1, 0, "b"], [3, 0.5, 2, "c"]])
+    assert found.source.wavelet == ws.SampledWavelet(samples=[0, 1, 0.5], interval=0.002, start=-0.002)
+    assert "'remark' was left out" in " ".join(found.model.notes)
+    with pytest.raises(ws.InputError, match="sample 1 is missing"):
+        run([["Time (ms)", "Amplitude"], [0, None], [2, 1], [4, 0.5], [6, 0]])

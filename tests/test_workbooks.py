@@ -129,7 +129,14 @@ def test_coefficients_and_wavelets_come_from_workbooks_too(tmp_path):
     for sheet in (None, "avo", 2):
         columns = ws.load_coefficients(book, sheet)
         assert (columns["rpp_abs"].tolist(), columns["supported"].tolist()) == ([0.125, 0.25], [1, 0])
-    run = ws.load_run(ROOT / "runs/kimmeridge.toml", {"source.wavelet": {"file": str(book), "sheet": "pulse"}})
+    run = ws.load_run(
+        ROOT / "runs/kimmeridge.toml",
+        {
+            "source.wavelet": {
+                "file": str(book),
+            }
+        },
+    )
     assert run.source.wavelet(0.002 * np.arange(-32, 33)) == pytest.approx(samples, abs=1e-9)
 
 

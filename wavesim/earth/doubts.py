@@ -12,6 +12,7 @@ _WATER_IN_FEET = 4600.0  # ft/s, at its slowest
 # Rock this fast [m/s] is denser than these [kg/m3]. The lower bound spares acoustic models with a token density.
 _FAST, _TOO_LIGHT = 6800.0, (1200.0, 2450.0)
 _OUTLIERS = 0.005  # a share of the values that is too small to tell of their unit
+_ENOUGH_CELLS = 2_000_000  # of a larger grid, only some columns are looked at
 _TOKEN_SHEAR = 150.0  # m/s
 
 
@@ -42,4 +43,5 @@ def solid_water(values: Mapping[str, Values]) -> BoolArray:
 
 def _speeds_and_density(values: Mapping[str, Values]) -> tuple[Array, ...]:
     vp, vs = values.get("vp", values.get("v33", np.nan)), values.get("vs", values.get("v55", np.nan))
-    return tuple(np.broadcast_arrays(vp, vs, values.get("density", np.nan)))
+    arrays = np.broadcast_arrays(vp, vs, values.get("density", np.nan))
+    return tuple(each[:: 1 + each.size // _ENOUGH_CELLS] if each.ndim == 2 else each for each in arrays)

@@ -150,8 +150,8 @@ def _warn_of_slips(properties: Mapping[str, Any], unitless: list[str]) -> None:
         units = ", ".join(f'{key} = "ft/s"' for key in speeds)
         mend = f'if so set units = {{ {units} }}, and if not say "m/s" there'
         warnings.warn(f"grid: {sign}; {mend}", AccuracyWarning, stacklevel=2)
-    if count := np.count_nonzero(solid_water(properties)):
-        problem = f"{count:,} cells are like water but have a small vs, so they are computed as a very soft solid"
+    if solid_water(properties).any():
+        problem = "some cells are like water but have a small vs, so they are computed as a very soft solid"
         warnings.warn(f"grid: {problem}; use vs = 0 for a fluid", AccuracyWarning, stacklevel=2)
 
 

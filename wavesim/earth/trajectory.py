@@ -23,8 +23,9 @@ def along_vertical(log: WellLog, measured: FloatArray, vertical: FloatArray, kin
         raise InputError("it has fewer than two different values")
     if measured[-1] <= logged[0] or measured[0] >= logged[-1]:
         raise InputError("it does not reach the sonic log")
-    if np.ptp(vertical) > 1.05 * np.ptp(measured) + 1:
-        raise InputError("it spans more than the well's length, so check its unit and its nulls")
+    too_steep = np.abs(np.diff(vertical)) > 1.05 * np.diff(measured) + 1
+    if np.ptp(vertical) > 1.05 * np.ptp(measured) + 1 or too_steep.mean() > 0.2:
+        raise InputError("it changes by more than the depth along the well, so check its unit and its nulls")
     farthest = np.abs(vertical - vertical[0]).argmax()
     trend = (vertical[farthest] - vertical[0]) / (measured[farthest] - measured[0])
     if (trend if kind != "tvd" and abs(trend) > _NEARLY_LEVEL else np.median(vertical)) < 0:

@@ -14,7 +14,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.io.numerals import decimal_marks, is_number, is_spreadsheet_error, parse_number
-from wavesim.io.rows import Row, listed, split_rows, without_comments, without_margin
+from wavesim.io.rows import Row, count_rows, listed, split_rows, without_comments, without_margin
 from wavesim.io.text import read_text
 from wavesim.io.workbook import Sheet, Unusable, is_workbook, sheets_of
 from wavesim.units import is_unit
@@ -63,13 +63,17 @@ class TableKind:
 
 
 class Header(NamedTuple):
-    """Where a table starts among its file's `rows`, and the known `names` there. A sheet has no `delimiter`."""
+    """Where a table starts among its file's `rows`, and the known `names` there. A sheet has no `delimiter`.
+
+    `count_rows` gives a quick, rough count of the rows of values, and may stop at the number that it is given.
+    """
 
     names: set[str]
     index_of_row: int
     rows: Callable[[], Iterator[Row]]
     delimiter: str
     sheet: Sheet | None
+    count_rows: Callable[[int], int]
 
 
 @contextmanager
@@ -83,7 +87,7 @@ def header_of(path: Path, kind: TableKind, sheet: str | None, warn: bool = True)
         found = {}
         for each in sheets:
             if best := _best_row(list(islice(each.rows(), _LINES_ABOVE_HEADER)), kind):
-                found[each] = Header(*best, each.rows, "", each)
+                found[each] = Header(*best, each.rows, "", each, each.count_rows)
         whole = {each: header for each, header in found.items() if kind.suffices(header.names)}
         yield _the_one(whole or found, kind.sheet_option)
 
@@ -114,7 +118,7 @@ def _header_in_text(text: str, kind: TableKind) -> Header | None:
         if header is None or delimiter != " ":
             best = _best_row(list(split_rows(start, delimiter, strict=False)), kind, delimiter != " ")
             if best and (header is None or len(best[0]) > len(header.names)):
-                header = Header(*best, partial(split_rows, text, delimiter), delimiter, None)
+                header = Header(*best, partial(split_rows, text, delimiter), delimiter, None, partial(count_rows, text))
     return header
 
 
@@ -155,13 +159,12 @@ class Table:
                 is_empty = not is_workbook(path) and not read_text(path, warn=False).strip()
                 problem = f"{'is empty, with' if is_empty else 'has'} no header row that names its columns"
                 raise InputError(f"{problem}; it needs {kind.wanted}")
-            source, rows = islice(header.rows(), header.index_of_row, None), []
-            # A table that is too long is refused from its first part, without reading the rest.
-            while more := list(islice(source, kind.most_rows and kind.most_rows + 1000)):
-                rows += more
-                table = cls._under_header(without_margin(rows), header, kind)
-                if kind.most_rows and len(table.rows) > kind.most_rows:
-                    raise InputError(f"its rows are over the limit of {kind.most_rows:,}; use fewer, thicker layers")
+            most = kind.most_rows or 0
+            is_far_too_long = most and header.count_rows(most + most // 10) >= most + most // 10
+            rows = [] if is_far_too_long else list(islice(header.rows(), header.index_of_row, None))
+        table = cls._under_header(without_margin(rows), header, kind) if rows else None
+        if table is None or (most and len(table.rows) > most):
+            raise InputError(f"has too many rows: they are over the limit of {most:,} layers; use thicker ones")
         return table
 
     @classmethod
@@ -191,10 +194,11 @@ class Table:
         for delimiter in (*_DELIMITERS[:2], " ", ",", "|"):
             rows = list(split_rows(start, delimiter, strict=False))
             numeric = _rows_of_numbers(rows)
-            counts = {len(list(filter(None, rows[index][1]))) for index in numeric}
+            filled = [len(list(filter(None, rows[index][1]))) for index in numeric]
             if (
-                counts
-                and min(counts) > 1
+                filled
+                and np.median(filled) > 1
+                and min(len(rows[index][1]) for index in numeric) > 1
                 and not (delimiter == " " and any(c.endswith(",") for c in rows[numeric[0]][1]))
             ):
                 break
@@ -226,9 +230,12 @@ class Table:
         def is_comment(cells: list[str]) -> bool:
             return next(filter(None, cells)).startswith(("#", "%")) and not is_spreadsheet_error(cells[0])
 
-        width = max(place for place, cell in enumerate(rows[first][1], start=1) if cell)
+        # The second row shows a column whose first cell is empty.
+        starts = [cells for _, cells in rows[first : first + 2] if len(cells) == len(rows[first][1])]
+        starts = [starts[0], *(cells for cells in starts[1:] if all(map(is_number, cells)))]
+        width = max(place for cells in starts for place, cell in enumerate(cells, start=1) if cell)
         # A row with a number in it, just above, is damaged data and not a header.
-        while first and len(cells := rows[first - 1][1]) == width and any(map(is_number, cells)):
+        while first and len(cells := rows[first - 1][1]) in (width, width - bool(sheet)) and any(map(is_number, cells)):
             if is_comment(cells) and not is_number(cells[0][1:].strip()):
                 break
             first -= 1

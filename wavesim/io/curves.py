@@ -8,7 +8,16 @@ from wavesim.arrays import BoolArray, FloatArray
 from wavesim.earth.well_log import LIMITS
 from wavesim.errors import InputError
 from wavesim.io.columns import plain_name
-from wavesim.io.mnemonics import Curve, candidates, kinds_of, measured_depths, role_by_name, vertical_kind
+from wavesim.io.mnemonics import (
+    Curve,
+    candidates,
+    kinds_of,
+    measured_depths,
+    role_by_description,
+    role_by_name,
+    vertical_kind,
+    without_datum,
+)
 from wavesim.schema import Spec
 from wavesim.units import FOOT, choices, factor_of, known_factor
 
@@ -31,7 +40,8 @@ class CurveReader:
     """`names` and `units` are the user's. If the section is `indexed`, its first curve is a depth."""
 
     def __init__(self, curves: list[Curve], indexed: bool, names: ByCurve, units: ByCurve) -> None:
-        self.curves, self._indexed, self._names, self._units = curves, indexed, names, units
+        self.curves, self._indexed = list(map(without_datum, curves)), indexed
+        self._names, self._units = names, units
         self._sonic_unit = ""
         self.used: list[Curve] = []
         self.notes: list[str] = []
@@ -47,18 +57,18 @@ class CurveReader:
         index = self.curves[:1] if self._indexed else []
         measured = [curve for curve in index + measured_depths(self.curves) if curve not in vertical]
         if chosen := self.named("depth"):
-            measured = [curve for curve in measured if self._is_length(curve)]
+            measured = [curve for curve in measured if self.is_length(curve)]
             return (measured[0], chosen[:1]) if chosen[0] in vertical and measured else (chosen[0], [])
         if index and index[0] in vertical:
             return index[0], []
-        vertical = list(filter(self._is_length, vertical))
-        if measured and (self._is_length(measured[0]) or self._units.depth or not vertical):
+        vertical = [curve for curve in vertical if self.is_length(curve) or vertical_kind(curve.name)]
+        if measured and (self.is_length(measured[0]) or not vertical):
             return measured[0], [] if self._names.depth else vertical
         return next(iter(vertical), None), []
 
-    @staticmethod
-    def _is_length(curve: Curve) -> bool:
-        return not curve.unit.strip(" -.") or known_factor(curve.unit, "length") is not None
+    def is_length(self, curve: Curve) -> bool:
+        unit = self._units.depth or curve.unit.strip(" -.")
+        return not unit or known_factor(unit, "length") is not None
 
     def depth(self, curve: Curve, unit_of: Curve | None = None) -> tuple[FloatArray, str]:
         """In m, and how it was read. A curve with no unit has that of `unit_of`."""
@@ -81,11 +91,21 @@ class CurveReader:
             others = [curve for other in ("sonic", "shear", "density") for curve in self.named(other)]
             free = [curve for curve in self.curves[self._indexed :] if curve not in others + self.used]
             sure, unsure = candidates(free, role)
+            self.notes += [
+                f"{curve.name.upper()} is not the {role} log, as its description says: {curve.description[:60]!r}"
+                for curve in free
+                if role_by_name(curve.name) == role and role_by_description(curve.description) == "other"
+            ]
         fault = None
         for curve in sure + unsure:
             try:
                 values = curve.values()
-                values[~(values > 0) | (values > 1e20) | np.isin(values, _NULLS)] = np.nan
+            except InputError:
+                if curve in sure or curve.unit:
+                    raise
+                continue  # a column of remarks, such as DENSITY_SOURCE
+            values[~(values > 0) | (values > 1e20) | np.isin(values, _NULLS)] = np.nan
+            try:
                 if (
                     not np.isnan(values).all()
                     and (found := self._in_si(role, curve, values, curve in sure)) is not None

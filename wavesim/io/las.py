@@ -5,7 +5,7 @@ import logging
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -34,13 +34,14 @@ def data_sections(text: str) -> list["DataSection"]:
             definitions[name] = body
         elif "_data" in name and not name.startswith(("ascii", "curve", "well")):
             paired = name.replace("_data", "_definition")
-            data.append((title.split()[0], [*associated.split()[:1], paired, paired.partition("[")[0]], body))
+            keys = [*associated.split()[:1], paired, paired.partition("[")[0]]
+            data.append((title.split()[0], keys, dict(definitions), body))
         elif "_parameter" in name:
             continue
         elif name.startswith("a"):
-            data.append(("Log_Data", [*associated.split()[:1], "log_definition"], body))
-        elif name.startswith("c"):
-            definitions["log_definition"] = definitions.get("log_definition", "") + body
+            data.append(("Log_Data", [*associated.split()[:1], "log_definition"], dict(definitions), body))
+        elif name.startswith("cu") or (name.startswith("c") and "log_definition" not in definitions):
+            definitions["log_definition"] = body
         elif name[:1] in heads:
             heads[name[0]].append(body)
     if not data:
@@ -49,9 +50,9 @@ def data_sections(text: str) -> list["DataSection"]:
         raise InputError("holds several LAS files, one after another; give one")
     head = f"~Version\n{''.join(heads['v'])}~Well\n{''.join(heads['w'])}"
     sections = []
-    for name, keys, body in data:
+    for name, keys, above, body in data:
         keys += ["log_definition"] if name.lower().startswith("log") else []
-        definition = next((definitions[key] for key in keys if key in definitions), "")
+        definition = next((above.get(key, definitions[key]) for key in keys if key in definitions), "")
         sections.append(DataSection(name, f"{head}~Curve\n{definition}", body))
     return sections
 
@@ -106,9 +107,11 @@ class DataSection:
 def missing_ends(sections: list[DataSection]) -> list[str]:
     """Where the rows fall short of the header's STRT or STOP by a step or more, as those of a cut file do."""
     unit = sections[0].curves[0].unit
-    indexes = [each.curves[0].values() for each in sections if each.curves[0].unit == unit]
-    indexes = [index[np.isfinite(index)] for index in indexes]
-    depths, declared = np.unique(np.concatenate(indexes)), sections[0].declared_range()
+    depths, declared = sections[0].curves[0].values(), sections[0].declared_range()
+    for each in sections[1:]:  # The header speaks for them all, used or not.
+        with suppress(InputError):
+            depths = np.append(depths, each.curves[0].values() if each.curves[0].unit == unit else [])
+    depths = np.unique(depths[np.isfinite(depths)])
     if len(depths) < 2:
         return []
     low, high, found = depths[0], depths[-1], []

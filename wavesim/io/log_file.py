@@ -22,7 +22,7 @@ from wavesim.io.workbook import SheetName, is_workbook
 from wavesim.units import choices, known_factor
 
 # Sections of LAS 3 that are no logs, though they may hold a density or a speed.
-_NO_LOG = re.compile(r"core|drilling|test|tops|perf|inclinometry|survey|deviation", re.IGNORECASE)
+_NO_LOG = re.compile(r"core|drilling|mud|fluid|test|tops|perf|inclinometry|survey|deviation", re.IGNORECASE)
 _INCLINATIONS, _NEARLY_VERTICAL = ("inc", "incl", "inclination", "dev", "devi", "deviation"), 10.0  # degrees
 
 
@@ -50,6 +50,12 @@ class _Part(NamedTuple):
     def is_log(self) -> bool:
         return self.section is None or not _NO_LOG.match(self.section.name)
 
+    @property
+    def vertical_index(self) -> str | None:
+        """The kind of vertical depth that orders its rows, if one does."""
+        index, _ = self.reader.depth_curves()
+        return vertical_kind(index.name, index.description) if index else None
+
 
 def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
     """The layers in the keys of a model file, and notes on what was assumed, filled or dropped."""
@@ -64,7 +70,7 @@ def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]],
             log = _against_vertical_depth(spliced(list(logs.values()), notes), [*logs, *parts], path.name, notes)
             _name_what_was_passed_over(log, parts, notes)
         layers, more = log.layers(given)
-        if sections := [part.section for part in logs if part.section]:
+        if sections := [part.section for part in dict.fromkeys((*logs, *parts)) if part.section and part.is_log]:
             for problem in missing_ends(sections):
                 warn(f"{path.name}: {problem}; the file may be cut short, so fetch it again or correct the header")
     except InputError as error:
@@ -103,7 +109,8 @@ def _require_named_curves(parts: list[_Part], names: ByCurve) -> None:
 def _logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
     """Of each part that has a sonic, a shear or a density curve, against the depth that orders its rows."""
     logs, usable = {}, [part for part in parts if part.is_log or any(map(part.reader.named, ROLES))]
-    for part in usable:
+    in_depth = [part for part in usable if part.reader.is_length(part.reader.curves[0])]
+    for part in in_depth or usable:
         reader, (index, _) = part.reader, part.reader.depth_curves()
         if index is None:
             raise InputError(f"has no depth column among {_listing(parts)}; name it with curves = {{ depth = ... }}")
@@ -112,7 +119,7 @@ def _logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
             continue
         depth, how = reader.depth(index)
         log = WellLog(depth, *(np.full(len(depth), np.nan) if values is None else values for values in found))
-        if kind := vertical_kind(index.name, index.description):
+        if kind := part.vertical_index:
             notes.append(f"depth is {how}")
             log = first_pass(positive_down(log, kind, notes), notes, only_if_gradual=True)
         logs[part] = log
@@ -123,6 +130,12 @@ def _logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
     if all(np.isnan(log.vp).all() for log in logs.values()):
         problem = f"has no sonic curve with values among {_listing(parts)}"
         raise InputError(f'{problem}; name it with curves = {{ sonic = "..." }} under [log]')
+    # Measured and vertical depths cannot be spliced.
+    is_vertical = any(part.vertical_index and not np.isnan(log.vp).all() for part, log in logs.items())
+    for part in [part for part in logs if bool(part.vertical_index) != is_vertical]:
+        assert part.section is not None
+        notes.append(f"~{part.section.name} was left out, as its depths are of another kind than the sonic log's")
+        del logs[part]
     return logs
 
 
@@ -131,17 +144,19 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], name: str, notes: 
     main = parts[0].reader
     index, _ = main.depth_curves()
     assert index is not None
-    if vertical_kind(index.name, index.description):
+    if parts[0].vertical_index:
         return log
     for part in dict.fromkeys(parts):
         measured, vertical = part.reader.depth_curves()
         for curve in vertical if measured else ():
             assert measured is not None
             remarks: list[str] = []
+            if not (part.reader.is_length(measured) and part.reader.is_length(curve)):
+                notes.append(f"{curve.name.upper()} was not used as the vertical depth: its unit is not m or ft")
+                continue
+            (along, _), (down, how) = part.reader.depth(measured), part.reader.depth(curve, unit_of=measured)
             try:
-                (along, _), (down, how) = part.reader.depth(measured), part.reader.depth(curve, unit_of=measured)
-                kind = vertical_kind(curve.name, curve.description) or "tvd"
-                found = along_vertical(log, along, down, kind, remarks)
+                found = along_vertical(log, along, down, vertical_kind(curve.name, curve.description) or "tvd", remarks)
             except InputError as error:
                 if part.reader.named("depth"):
                     raise InputError(f"{curve.name.upper()} {error.problem}", "curves.depth") from None
@@ -170,7 +185,7 @@ def _warn_if_deviated(curves: list[Curve], name: str) -> None:
 
 def _name_what_was_passed_over(log: WellLog, parts: list[_Part], notes: list[str]) -> None:
     for role, values in (("shear", log.vs), ("density", log.density)):
-        unused = [curve for part in parts for curve in part.reader.curves[1:] if curve not in part.reader.used]
+        unused = [curve for part in parts for curve in part.reader.curves if curve not in part.reader.used]
         names = list(dict.fromkeys(curve.name.upper() for curve in unused if might_be(curve, role)))[:10]
         if names and np.isnan(values).all():
             mend = f'if so, set curves = {{ {role} = "{names[0]}" }}'

@@ -28,22 +28,33 @@ _USUAL = {
     "vs vels svel s_wave s_velocity vel_s",
     "density": "rhob rhoz rho den dens density zden zdnc denb dldn rho8 rhom_b bulk_density sbd2 robb \u03c1",
 }
-_RARER = {"sonic": "dtrp dttp dtl v_p", "shear": "dtrs dtts dt1r dt2r v_s", "density": "denc hden bden"}
+_RARER = {
+    "sonic": "dtrp dttp dtl v_p",
+    "shear": "dtrs dtts dt1r dt2r dt_sh dt_fast dt_slow v_s",
+    "density": "denc hden bden",
+}
 _ROLE_OF = {name: role for listing in (_USUAL, _RARER) for role, names in listing.items() for name in names.split()}
 _EDITED = r"([_:.](ed|edit|log|raw|final|cor|corr)?|)\d*$"
 # Curves that share a unit or a word with the three, and are none of them.
 _OTHER_NAME = re.compile(
-    r"(?<![a-z])(d_?rho[a-z]*|dcor|zcor|hdra|rho(m|ma|maa|f|fl|g|w|h|hc)|rhg[af]|dt(st|ma|maa|m|f|fl|mud)|dt3|vst|st|ma"
+    r"(?<![a-z])(d_?rho[a-z]*|dcor|zcor|hdra|rho(m|ma|maa|f|fl|g|w|h|hc)|rhg[af]|dt(st[a-z]*|ma|maa|m|f|fl|mud)|dt3|vst|st|ma"
     r"|fl|gr?ain|mw|dfd|ecd|[dns]?phi[a-z]?|por|err|std|sd|unc|qc|flag|diff|ratio|mod|imp|rms|avg|nmo|vp_?vs)(?![a-z])"
 )
 _OTHER_WORDS = re.compile(
     r"stone?ley|tube.wave|\bmud|fluid|matrix|\bgrain|poros|correction|integr|\berror|uncertain|deviation|quality"
     r"|\bratio|modulus|impedance|stress|strength|average|stacking|\b(water|oil|gas|brine|cement) (dens|vel|slow)"
 )
+# It takes more than a word to overrule a mnemonic: "sonic, fluid substituted" is still the sonic.
+_NOT_ROCK, _QUANTITY = "mud|fluid|matrix|grain|water|cement", "density|velocity|slowness|transit time|delta t"
+_OTHER_PHRASES = re.compile(
+    rf"stone?ley|tube.wave|^correction|delta rho|integrated|\b({_NOT_ROCK}) ({_QUANTITY}|weight)"
+    rf"|({_QUANTITY}) (of )?(the )?({_NOT_ROCK})(?! (sub|repl|corr))"
+    rf"|({_QUANTITY}|rho) (correction(?! applied)|porosity(?! log| tool)|error|uncertainty)"
+)
 _SAYS = {
     "sonic": re.compile(r"compress|\bp.?(wave|sonic|vel|slow)"),
     "shear": re.compile(r"shear|\bs.?(wave|sonic|vel|slow)|flexural"),
-    "density": re.compile(r"(bulk|formation) density(?!.*correction)"),
+    "density": re.compile(r"(bulk|formation) density(?! (corr(ection)?\b(?! applied)|error|uncert))"),
 }
 _HINTS = {
     "sonic": re.compile(r"sonic|transit|slowness|delta.?t|acoustic|velocity"),
@@ -57,6 +68,7 @@ _ORIGIN = re.compile(
 _BELOW_SEA_LEVEL = re.compile(r"tvd.?(ss|msl)|ss.?tvd|sub.?sea|sea.level|\bmsl\b|^z$|depth.?ss\b")
 _ELEVATION = re.compile(r"\belev|altitude")
 _VERTICAL = re.compile(r"tvd|true.vert|vert(ical)?.dep|dep(th)?.vert")
+_DATUM_IN_UNIT = re.compile(r"(m|ft|feet|metres|meters)?((?:[ ,/_]*(?:tvd|md|ss|[ab]?msl|[br]?kb|b?rt|b?df|below))+)")
 _NO_DEPTH = re.compile(r"err|unc|diff|delta|thick|time|ground|\b(kb|gl|df|rt) elev|elev\w* (kb|gl|df|rt)\b")
 
 
@@ -94,9 +106,9 @@ def role_by_name(name: str) -> str | None:
 
 def role_by_description(description: str) -> str | None:
     """The same. A description that names several things says nothing."""
-    text = _ORIGIN.sub("", _words(description))
+    text = _ORIGIN.sub("", _words(re.sub(r"['/]s\b", "", description[:200])))
     said = [role for role, pattern in _SAYS.items() if pattern.search(text)]
-    if _OTHER_WORDS.search(text):
+    if _OTHER_PHRASES.search(text):
         said.append("other")
     return said[0] if len(said) == 1 else None
 
@@ -121,7 +133,7 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
         is_hinted = role in _HINTS and not _OTHER_WORDS.search(curve.description)
         if said or (role == "sonic" and is_hinted and _HINTS[role].search(curve.description)):
             return 1
-        if named or any(name in curve.name for name in usual if len(name) > 3 and role != "sonic"):
+        if named or (role != "sonic" and any(name in curve.name for name in usual if len(name) > 3)):
             return 2
         if role == "sonic":
             return 3 if "dtc" in curve.name else None
@@ -140,13 +152,23 @@ def might_be(curve: Curve, role: str) -> bool:
 def vertical_kind(name: str, description: str = "") -> str | None:
     """One of "tvd" for true vertical depth, "subsea" for that from sea level, "elevation", or None."""
     name, description = _words(name), _ORIGIN.sub("", _words(description))
-    if _NO_DEPTH.search(name) or (re.search("measured|along.hole", description) and not _VERTICAL.search(description)):
+    if _NO_DEPTH.search(name) or re.search("top|base|bottom", name) or _roles_in(name):
+        return None
+    if re.search("measured|along.hole", description) and not _VERTICAL.search(description):
         return None
     for text in (name, "" if _NO_DEPTH.search(description) else description):
         for kind, pattern in (("subsea", _BELOW_SEA_LEVEL), ("elevation", _ELEVATION), ("tvd", _VERTICAL)):
             if pattern.search(text):
                 return kind
     return None
+
+
+def without_datum(curve: Curve) -> Curve:
+    """A depth's unit may name its datum, as in "m RKB" or "ftTVDSS"."""
+    found = _DATUM_IN_UNIT.fullmatch(curve.unit[:50].lower())
+    if not found:
+        return curve
+    return curve._replace(unit=found[1] or "", description=found[2] if "tvd" in found[2] else curve.description)
 
 
 def measured_depths(curves: list[Curve]) -> list[Curve]:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from wavesim.errors import InputError
 from wavesim.io.numerals import is_missing, is_number, is_spreadsheet_error
@@ -27,6 +28,11 @@ def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
     except csv.Error as error:
         if strict:
             raise InputError(f"{error}; check the quotes", f"line {reader.line_num}") from None
+
+
+def count_rows(text: str, enough: int) -> int:
+    """Of lines with a digit that are no comments, without splitting them."""
+    return sum(1 for _ in islice(re.finditer(r"\n(#|[^\n#\d]{0,200})\d", text), enough))
 
 
 def _singly_spaced(line: str) -> str:

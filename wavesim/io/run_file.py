@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ _MODEL_KEYS = (*_FORMS, "attenuation", "notes", "sheet")
 _SHEET_KEYS = ("sheet", "layers.sheet", "log.sheet")
 _TABLE_SUFFIXES = (".las", ".csv", ".tsv", ".txt", *workbook.SUFFIXES)
 # What starts a layer in TOML: [[layers]], or a table in a list.
-_LAYER_STARTS = (r"\n[ \t]*\[\[[ \t]*(?:model\.)?[\"']?layers[\"']?[ \t]*\]\]", r"[\n,\[][ \t]*\{")
+_LAYER_STARTS = {"[[": r"^[ \t]*\[\[[ \t]*(model\.)?[\"']?layers[\"']?[ \t]*\]\]", "{": r"[\n,\[][ \t]*\{"}
 
 
 def load_model(
@@ -99,11 +100,13 @@ def _read_wavelet_in_place(source: Any, folder: Path) -> list[str]:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     def refuse_too_many_layers(text: str) -> None:
-        if text.count("[[") + text.count("{") > MOST_LAYERS:
-            try:
-                require_layer_count(max(len(re.findall(start, f"\n{text}")) for start in _LAYER_STARTS))
-            except InputError as error:
-                raise error.under("layers").in_file(path) from None
+        for sign, start in _LAYER_STARTS.items():
+            count = text.count(sign)
+            if count > MOST_LAYERS and next(islice(re.finditer(start, text, re.MULTILINE), MOST_LAYERS, None), None):
+                try:
+                    require_layer_count(count)
+                except InputError as error:
+                    raise error.under("layers").in_file(path) from None
 
     return read_toml(path, refuse_too_many_layers)
 

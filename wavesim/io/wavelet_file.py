@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -10,7 +11,8 @@ from pydantic import Field
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
-from wavesim.io.columns import Table
+from wavesim.io import workbook
+from wavesim.io.columns import Heading, Table, TableKind, header_of
 from wavesim.io.numerals import is_number, parse_number
 from wavesim.io.numpy_file import is_npy, read_npy, read_npz
 from wavesim.io.segy import start_times
@@ -23,7 +25,15 @@ from wavesim.units import factor_of
 
 _LONGEST_INTERVAL = 0.1  # s; times without a unit that are further apart may be milliseconds
 _MOST_SAMPLES = 100_000
-_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".wlt")
+_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".wlt", *workbook.SUFFIXES)
+_SHEET_OPTION = "--set source.wavelet.sheet="
+_COLUMNS = ("time", "t", "twt"), ("amplitude", "amp", "ampl")
+_NAMED = TableKind(
+    lambda name: any(name in names for names in _COLUMNS),
+    lambda found: not any(found.isdisjoint(names) for names in _COLUMNS),
+    "time and amplitude",
+    _SHEET_OPTION,
+)
 _KEYWORD = re.compile(r"(?im)^[ \t\"]*(WAVELET-TFS|SAMPLE-RATE)[ \t:=;,\"]+([^\s;\"]+)")
 
 
@@ -87,13 +97,43 @@ def timing_notes(wavelet: SampledWavelet, own_start: float = 0.0) -> list[str]:
 def _read(path: Path, given: _WaveletFile) -> _Signal:
     suffix = path.suffix.lower()
     if suffix != ".npz" and (is_workbook(path) or given.sheet is not None):
-        return _from_table(Table.of_numbers_in(path, given.sheet, "--set source.wavelet.sheet="), given)
+        return _from_table(_named_columns(path, given) or _numbers_of_sheet(path, given), given)
     if suffix == ".npz" or is_npy(path):
         return _from_array(path, given)
     if suffix not in _TEXT_SUFFIXES and (suffix in SUFFIXES or not is_text(path)):
         return _from_traces(path, given)
     text = read_text(path)
-    return _from_keywords(text, given) if _KEYWORD.search(text) else _from_table(Table.of_numbers(text), given)
+    if _KEYWORD.search(text):
+        return _from_keywords(text, given)
+    return _from_table(_named_columns(path, given) or Table.of_numbers(text), given)
+
+
+def _named_columns(path: Path, given: _WaveletFile) -> Table | None:
+    """Times and amplitudes among further columns, where a header says which they are."""
+    with header_of(path, _NAMED, given.sheet, warn=False) as header:
+        if header is None or header.delimiter == " " or not _NAMED.suffices(header.names):
+            return None
+        first_rows = list(islice(header.rows(), header.index_of_row, header.index_of_row + 3))
+    if len(list(filter(None, first_rows[0][1]))) <= 2 or (header.delimiter and len(first_rows[-1][1]) <= 2):
+        return None
+    table = Table.read(path, _NAMED, given.sheet)
+    time, amplitude = ([i for i, each in enumerate(table.headings) if each.name in wanted] for wanted in _COLUMNS)
+    if len(time) > 1 or len(amplitude) > 1:
+        raise InputError("has several columns of times or of amplitudes; keep one of each")
+    others = [each.text for i, each in enumerate(table.headings) if each.text and i not in time + amplitude]
+    return replace(
+        table,
+        headings=[Heading(f"time {table.headings[time[0]].unit}", "time", ""), table.headings[amplitude[0]]],
+        rows=[(line, [cells[time[0]], cells[amplitude[0]]]) for line, cells in table.rows],
+        notes=(*table.notes, *(f"the column {name!r} was left out" for name in others)),
+    )
+
+
+def _numbers_of_sheet(path: Path, given: _WaveletFile) -> Table:
+    """A sheet headed by time and amplitude is the one, whatever numbers the others hold."""
+    with header_of(path, _NAMED, given.sheet) as header:
+        sheet = header.sheet.name if header and header.sheet else given.sheet
+    return Table.of_numbers_in(path, sheet, _SHEET_OPTION)
 
 
 def _chosen(count: int, given: _WaveletFile, what: str = "traces") -> int:

@@ -119,6 +119,7 @@ class _Markup(NamedTuple):
     has_formulas: bool
     has_hidden_rows: bool
     merged: list[tuple[int, int, int, int]]
+    rows_of_values: int  # at least
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +132,9 @@ class Sheet:
     def notes(self) -> list[str]:
         hidden = ["its hidden rows were read too; delete them to leave them out"]
         return [f"read the {'hidden ' * self.is_hidden}sheet {self.name!r}", *hidden * self._markup.has_hidden_rows]
+
+    def count_rows(self, enough: int) -> int:
+        return min(self._markup.rows_of_values, enough)
 
     def rows(self) -> Iterator[Row]:
         """Those that are not empty. They are read only as far as they are used."""
@@ -187,15 +191,16 @@ class Sheet:
         formulas = hidden = False
         merged: set[Any] = set()
         with _guarded(), self._book.values[self.name]._get_source() as source:
-            tail = b""
+            tail, rows = b"", 0
             while chunk := source.read(1 << 22):
                 text, tail = tail + chunk, chunk[-500:]
+                rows += chunk.count(b"</v></c></row>") - chunk.count(b"<v></v></c></row>")
                 formulas = formulas or any(end in text for end in (b"</f>", b":f>"))
                 if b"hidden=" in text:
                     hidden = hidden or bool(re.search(rb'row [^>]*hidden="(1|true)"', text))
                 ranges = re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', text)
                 merged.update(range_boundaries(each.decode()) for each in ranges)
-        return _Markup(formulas, hidden, list(merged))
+        return _Markup(formulas, hidden, list(merged), rows)
 
 
 def _text(cell: Any) -> str:
