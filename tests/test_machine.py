@@ -227,7 +227,7 @@ def test_a_thread_that_waits_for_a_tile_yields_its_core():
     assert python(code, ROOT).stdout == "3\n"
 
 
-@pytest.mark.parametrize("given, spins", [(None, 3000), ("12345", 12345)])
+@pytest.mark.parametrize("given, spins", [(None, 1000), ("12345", 12345)])
 def test_openmp_threads_spin_briefly_unless_the_user_says_otherwise(given, spins):
     code = """
         import os, numba, wavesim.solvers.grid.compiling

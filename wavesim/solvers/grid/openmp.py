@@ -6,7 +6,7 @@ from importlib import import_module
 
 # GNU OpenMP's default of 300,000 is milliseconds, for which a thread may hold the very core that it is waiting for.
 # This many outlast the gap between two kernels of a step, so an idle machine loses no speed.
-_SPINS = "3000"
+_SPINS = "1000"
 
 
 def limit_spinning() -> None:
