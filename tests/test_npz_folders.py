@@ -1,12 +1,15 @@
 """Records that SEG-Y cannot hold go to .npz, and the commands read them."""
 
+import contextlib
 import json
 import shutil
 import tracemalloc
 
 import numpy as np
 import pytest
+from files import damaged
 from helpers import ROOT, A, B, misfit, shot, stack, wavesim
+from matplotlib.image import imread
 
 import wavesim as ws
 from wavesim.io.npz_traces import write_npz
@@ -138,3 +141,47 @@ def test_the_stored_folder_of_format_2_opens(tmp_path):
     wavesim("run", ULTRASOUND, "-o", tmp_path / "new")
     with np.load(files[0]) as old, np.load(tmp_path / "new" / "vz.npz") as new:
         assert all((old[key].shape, old[key].dtype) == (new[key].shape, new[key].dtype) for key in set(old) - {"notes"})
+
+
+def test_plot_and_sort_read_npz(tmp_path):
+    shutil.copytree(STORED / "survey", tmp_path, dirs_exist_ok=True)
+    wavesim("plot", tmp_path / "vz.npz")
+    assert imread(tmp_path / "vz.png").std() > 0.05
+    assert "5 CMP bins of 0.000625 m" in wavesim("sort", tmp_path, "--plot", tmp_path / "a.png").stdout
+    ordered = ws.sort_traces(ws.Gather.from_npz(tmp_path / "vz.npz"))
+    assert_same(ws.Gather.from_npz(tmp_path / "vz_cmp.npz"), ordered)
+    wavesim("sort", tmp_path / "vz.npz", "--nmo", 4000, "--stack", "--plot", tmp_path / "a.png")
+    section = ws.Gather.from_npz(tmp_path / "vz_stack.npz")
+    assert_same(section, ws.stack(ws.nmo(ordered, 4000)))
+    assert list(section.fold) == [1, 1, 2, 1, 1]
+    assert "ends in .npz" in wavesim("sort", tmp_path, "-o", tmp_path / "a.sgy", status=2).stderr
+
+
+def test_taup_reads_an_ultrasonic_folder(tmp_path):
+    wide = "source.x=0", "receivers.x={start=0, stop=0.1, step=0.0005}", "receivers.components=['vx', 'vz']"
+    settings = [word for setting in (*wide, "recording.end=4e-5") for word in ("--set", setting)]
+    wavesim("run", ULTRASOUND, "-o", tmp_path, *settings)
+    wavesim("taup", tmp_path, "--frequency", 1e6, "--angles", "0,10,20", "-o", tmp_path / "a.csv")
+    table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    np.testing.assert_allclose(table["rpp_re"], table["exact_rpp_re"], atol=0.01)
+    assert table["rpp_re"][0] == pytest.approx((5900 * 7850 - 4000 * 2400) / (5900 * 7850 + 4000 * 2400), abs=0.01)
+
+
+def test_an_npz_that_was_saved_again_is_read_and_a_damaged_one_refused(tmp_path):
+    path, whole = tmp_path / "vz.npz", (STORED / "survey" / "vz.npz").read_bytes()
+    with np.load(STORED / "survey" / "vz.npz") as stored:
+        arrays = dict(stored) | {"data": stored["data"][:, 10::2], "time": stored["time"][10::2]}
+    for save in (np.savez, np.savez_compressed):
+        save(path, **arrays)
+        gather = ws.Gather.from_npz(path)
+        np.testing.assert_array_equal(gather.data, arrays["data"])
+        assert (gather.start, gather.interval) == pytest.approx((1e-6, 2e-7), rel=1e-9)
+    np.savez(path, vp=arrays["data"])
+    assert "holds no gather, as it lacks data" in wavesim("plot", path, status=2).stderr
+    np.savez(path, **arrays | {"data": arrays["data"].astype(object)})
+    assert "not a whole .npz file of numbers" in wavesim("plot", path, status=2).stderr
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        path.write_bytes(damaged(whole, random))
+        with contextlib.suppress(ws.InputError):
+            ws.Gather.from_npz(path)

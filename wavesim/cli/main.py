@@ -103,11 +103,11 @@ def coefficients(
 
 @app.command()
 def taup(
-    inputs: Annotated[list[Path], typer.Argument(metavar="DIR | FILE.sgy...")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="DIR | FILE.sgy... | FILE.npz...")],
     frequency: Frequencies,
     angles: Angles = "0:40:2",
     run_file: Annotated[
-        Path | None, typer.Option("--run", metavar="RUN.toml", help="The source and top layer of the SEG-Y files.")
+        Path | None, typer.Option("--run", metavar="RUN.toml", help="The source and top layer of the files.")
     ] = None,
     magnitudes: Magnitudes = False,
     output: Table = None,
@@ -158,7 +158,7 @@ def invert(
 
 @app.command()
 def sort(
-    segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy")],
+    segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy | FILE.npz")],
     by: Annotated[str, typer.Option(metavar="cmp|offset")] = "cmp",
     width: Annotated[
         float | None, typer.Option("--bin", metavar="M", help="Default: half the receiver spacing for cmp.")
@@ -167,7 +167,7 @@ def sort(
     nmo: Annotated[str | None, typer.Option(metavar="V", help="m/s, or time:velocity pairs 0:1500,1.2:2400.")] = None,
     stack: Annotated[bool, typer.Option("--stack", help="One trace for each CMP.")] = False,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE.sgy", help="Default: beside the input.")
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="SEG-Y or .npz. Default: beside the input.")
     ] = None,
     fold: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the fold of each bin.")] = None,
     plot: Picture = None,
@@ -181,7 +181,7 @@ def sort(
 
 @app.command()
 def plot(
-    segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy")],
+    segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy | FILE.npz")],
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="FILE", help="Default: FILE.png beside the input.")
     ] = None,
@@ -189,19 +189,11 @@ def plot(
     gain: Annotated[float, typer.Option(metavar="G", help="Clip at the largest amplitude over G.")] = 1.0,
     time_power: Annotated[float, typer.Option(metavar="N", help="Multiply the traces by time to the N.")] = 0.0,
 ) -> None:
-    """Draw a SEG-Y gather."""
+    """Draw a gather from a SEG-Y, SU or .npz file."""
     with reported():
-        from wavesim.cli.outputs import require_outputs
-        from wavesim.io.segy import read_segy
-        from wavesim.plot.figures import new_figure, save_figure
+        from wavesim.cli.plot import plot_command
 
-        gather = read_segy(segy_file)
-        output = output or segy_file.with_suffix(".png")
-        require_outputs(picture=output, inputs=[segy_file])
-        figure = new_figure(7, 6.5, segy_file.name)
-        gather.plot(style=style.lower(), gain=gain, time_power=time_power, ax=figure.add_subplot())
-        save_figure(figure, output)
-        typer.echo(f"Wrote {output}")
+        plot_command(segy_file, output, style, gain, time_power)
 
 
 @app.command()

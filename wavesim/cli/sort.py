@@ -1,26 +1,29 @@
 """wavesim sort."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import typer
 
-from wavesim.arrays import IntArray
+from wavesim.arrays import Array, IntArray
 from wavesim.cli.outputs import require_outputs
+from wavesim.cli.plot import draw_components, only_component
+from wavesim.cli.reporting import say
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
+from wavesim.io.npz_traces import SUFFIX as NPZ
 from wavesim.io.number_table import write_csv
-from wavesim.io.segy import geometry_of, read_traces
-from wavesim.io.segy_layout import Line
-from wavesim.io.segy_writer import write_in_place
-from wavesim.io.traces import TraceFile
-from wavesim.processing.sorting import Sorting, Velocity, nmo, stack
-from wavesim.survey.acquisition import UNITS
-from wavesim.survey.gather import Gather
+from wavesim.io.segy import StoredGather
+from wavesim.io.segy_headers import TRACE_HEADER
+from wavesim.io.segy_layout import DoesNotFit
+from wavesim.io.sorted_file import SortedFile
+from wavesim.processing.sorting import Sorting, Velocity, stack_notes
+from wavesim.survey.gather import Gather, with_traces
+from wavesim.survey.trace_kinds import faults, kinds_of, left_out
 
 _MOST_TRACES_DRAWN = 3000
+_SAMPLES_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -40,76 +43,92 @@ def sort_command(path: Path, options: SortOptions) -> None:
     by, velocity = options.by.lower(), _parse_velocity(options.velocity)
     if options.stack and by != "cmp":
         raise InputError("needs midpoint bins; remove --by", "--stack")
-    if path.is_dir():
-        path = _only_component(path)
-    kind = "stack" if options.stack else "nmo" if velocity else by
-    output = options.output or path.with_name(
-        f"{path.stem}_{kind}{'' if options.at is None else f'_{options.at:g}'}.sgy"
-    )
-    require_outputs(output, options.fold, picture=options.plot, inputs=[path])
+    path = only_component(path)
+    stored = StoredGather.open(path)
     try:
-        file = TraceFile.open(path)
-        geometry = geometry_of(file)
-        sorting = Sorting.of(geometry["source_x"], geometry["receiver_x"], by, options.width)
-        numbers, fold = sorting.fold()
-        ensembles = _chosen(sorting, options.at)
-        first = read_traces(file, ensembles[0])
+        if by == "cmp" and not stored.has_midpoints:
+            mend = "fill in bytes 73-88 or 21-24, or sort it with --by offset"
+            raise InputError(f"has neither coordinates nor CDP numbers to give its midpoints; {mend}")
+        sorting = Sorting.of(stored.outline, by, options.width, keep_numbers=True)
+        result = SortedFile(stored, sorting, _chosen(sorting, options), "stack" if options.stack else by, velocity)
     except InputError as error:
         raise error.in_file(path) from None
+    output, notes = _output(path, result, options)
+    require_outputs(output, options.fold, picture=options.plot, inputs=[path])
 
-    def processed() -> Iterator[Gather]:
-        for rows in ensembles:
-            gather = replace(read_traces(file, rows), cdp=sorting.cdp[rows])
-            gather = nmo(gather, velocity) if velocity else gather
-            yield stack(gather) if options.stack else gather
-
-    sizes = np.array([len(rows) for rows in ensembles])
-    x, z = (np.append(geometry[f"source_{axis}"], geometry[f"receiver_{axis}"]) for axis in "xz")
-    x = np.append(x, (geometry["source_x"] + geometry["receiver_x"]) / 2)
-    shape = (1 if options.stack else int(sizes.max()), file.shape[1])
-    line = Line.of(
-        shape, first.start, first.interval, x, z, sorting.cdp_bins, len(sizes) if options.stack else int(sizes.sum())
-    )
+    reasons, kinds = _faults(stored), kinds_of(stored.outline)
+    notes += stack_notes(reasons, kinds) if options.stack else _sorting_notes(stored, sorting, reasons, options)
+    for note in (*stored.notes, *notes):
+        say("note", f"{path}: {note}")
     with staged_file(output) as draft:
-        write_in_place(
-            processed(), replace(line, order="stack" if options.stack else by), draft, sizes if options.stack else None
-        )
+        (result.write_npz if output.suffix.lower() == NPZ else result.write_segy)(draft)
+        drawn = _to_draw(result, draft, whole=options.stack or options.at is not None) if options.plot else None
+
+    fold = np.array([_fold(kinds[rows][reasons[rows] == ""]) for rows in sorting.ensembles])
     if options.fold:
-        write_csv(
-            {"bin": numbers, "x" if by == "cmp" else "offset": sorting.bins.centre(numbers), "fold": fold}, options.fold
-        )
-    ends = sorting.bins.centre(numbers[[0, -1]])
-    bins = f"{len(numbers):,} {'CMP' if by == 'cmp' else 'offset'} bins of {sorting.bins.width:g} m"
-    typer.echo(
-        f"{bins}, from {ends[0]:.10g} to {ends[1]:.10g} m; fold {fold.min()} to {fold.max()}, mean {fold.mean():.1f}"
-    )
-    typer.echo(f"Wrote {line.traces:,} traces to {output}")
-    if options.plot:
-        _plot(output, options.plot, whole=options.stack or options.at is not None, sizes=sizes)
+        columns = {"bin": sorting.numbers, "x" if by == "cmp" else "offset": sorting.centres, "fold": fold}
+        write_csv(columns, options.fold)
+    bins = f"{len(fold):,} {'CMP' if by == 'cmp' else 'offset'} bins of {sorting.width:g} m"
+    span = f"from {sorting.centres[0]:z.10g} to {sorting.centres[-1]:z.10g} m"
+    typer.echo(f"{bins}, {span}; fold {fold.min()} to {fold.max()}, mean {fold.mean():.1f}")
+    typer.echo(f"Wrote {len(result.outline.data):,} traces to {output}")
+    if options.plot and drawn:
+        _plot(drawn, output.name, options.plot)
 
 
-def _only_component(folder: Path) -> Path:
-    files = [file for component in UNITS if (file := folder / f"{component}.sgy").exists()]
-    if len(files) != 1:
-        names = ", ".join(file.name for file in files) or "vz.sgy"
-        raise InputError(f"is a folder; give one SEG-Y file in it, such as {names}", file=str(folder))
-    return files[0]
+def _output(path: Path, result: SortedFile, options: SortOptions) -> tuple[Path, list[str]]:
+    """The file to write, and a note if it must be of another kind than the input."""
+    kind = "nmo" if result.velocity and not options.stack else result.order
+    name = f"{path.stem}_{kind}{'' if options.at is None else f'_{options.at:g}'}"
+    output = options.output or path.with_name(name + (NPZ if result.stored.file is None else ".sgy"))
+    try:
+        if output.suffix.lower() != NPZ:
+            result.require_segy()
+    except DoesNotFit as error:
+        if options.output:
+            raise InputError(f"{error.problem}; give a name that ends in {NPZ}", "--output") from None
+        return path.with_name(name + NPZ), [
+            f"{error.problem}, so the result is {NPZ}, with the geometry as its headers"
+        ]
+    return output, []
 
 
-def _chosen(sorting: Sorting, at: float | None) -> list[IntArray]:
+def _faults(stored: StoredGather) -> Array:
+    traces, samples = stored.outline.data.shape
+    step = max(_SAMPLES_AT_ONCE // samples, 1)
+    return np.concatenate([faults(stored.read(slice(first, first + step))) for first in range(0, traces, step)])
+
+
+def _fold(live_kinds: Array) -> int:
+    """That of the component with most live traces."""
+    return int(np.unique(live_kinds, return_counts=True)[1].max(initial=0))
+
+
+def _sorting_notes(stored: StoredGather, sorting: Sorting, reasons: Array, options: SortOptions) -> list[str]:
+    notes, own = left_out(reasons, "the fold"), stored.outline.cdp
+    if len(sorting.unbinned) and options.at is None:
+        notes.append(f"the {len(sorting.unbinned):,} traces that belong to no bin come last")
+    if own is not None and stored.has_midpoints and not np.array_equal(own, sorting.cdp):
+        notes.append("its CDP numbers are replaced by those of the new midpoint bins")
+    if stored.file is not None and stored.file.layout.header > TRACE_HEADER:
+        notes.append(f"each trace keeps its standard header of {TRACE_HEADER} bytes, and loses the extended ones")
+    return notes
+
+
+def _chosen(sorting: Sorting, options: SortOptions) -> list[IntArray]:
     """The traces of each bin, or of the one that holds a position."""
-    numbers, fold = sorting.fold()
-    ensembles = np.split(sorting.order, np.cumsum(fold)[:-1])
+    at, centres = options.at, sorting.centres
     if at is None:
-        return ensembles
-    centres = sorting.bins.centre(numbers)
+        return (
+            sorting.ensembles if options.stack or not len(sorting.unbinned) else [*sorting.ensembles, sorting.unbinned]
+        )
     nearest = int(np.abs(centres - at).argmin())
-    if not abs(centres[nearest] - at) <= 0.5001 * sorting.bins.width:
+    if not abs(centres[nearest] - at) <= 0.5001 * sorting.width:
         span = f"the bins run from {centres[0]:.10g} to {centres[-1]:.10g} m"
         raise InputError(
             f"no trace falls in the bin at {at:g} m; {span}, and the nearest is at {centres[nearest]:.10g}", "--at"
         )
-    return [ensembles[nearest]]
+    return [sorting.ensembles[nearest]]
 
 
 def _parse_velocity(text: str | None) -> Velocity | None:
@@ -126,17 +145,22 @@ def _parse_velocity(text: str | None) -> Velocity | None:
     return pairs
 
 
-def _plot(sorted_file: Path, picture: Path, whole: bool, sizes: IntArray) -> None:
-    """All of the file, or else its bin of highest fold."""
-    from wavesim.plot.figures import new_figure, save_figure
-    from wavesim.plot.gathers import typical_gain
-
-    file, fullest = TraceFile.open(sorted_file), np.flatnonzero(sizes == sizes.max())
+def _to_draw(result: SortedFile, written: Path, whole: bool) -> Gather:
+    """All of the result, or else its bin of highest fold."""
+    sizes = np.array([len(rows) for rows in result.sorting.ensembles])
+    fullest = np.flatnonzero(sizes == sizes.max())
     chosen = fullest[len(fullest) // 2]
-    rows = np.arange(file.shape[0]) if whole else sizes[:chosen].sum() + np.arange(sizes[chosen])
-    gather = read_traces(file, rows[:: -(-len(rows) // _MOST_TRACES_DRAWN)])
+    rows = np.arange(len(result.outline.data)) if whole else sizes[:chosen].sum() + np.arange(sizes[chosen])
+    rows = rows[:: -(-len(rows) // _MOST_TRACES_DRAWN)]
+    read = StoredGather.open(written).read(rows)
+    # The positions are those of the input, as the line through a part of its traces may start elsewhere.
+    return replace(with_traces(result.outline, rows, read.data), start=read.start, kind=kinds_of(read))
+
+
+def _plot(gather: Gather, name: str, picture: Path) -> None:
+    from wavesim.plot.figures import save_figure
+
     spread = np.ptp(gather.offset) > np.ptp(gather.midpoint)
     where = f"midpoint {gather.midpoint.mean():.6g} m" if spread else f"offset {gather.offset.mean():.6g} m"
-    figure = new_figure(7, 6.5, f"{sorted_file.name}: {where}")
-    gather.plot(style="image" if len(rows) > 40 else "wiggle", gain=typical_gain(gather), ax=figure.add_subplot())
-    save_figure(figure, picture)
+    style = "image" if len(gather.data) > 40 else "wiggle"
+    save_figure(draw_components(gather, f"{name}: {where}", style, gain=None), picture)

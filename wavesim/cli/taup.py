@@ -14,6 +14,7 @@ from wavesim.io.run_file import load_run
 from wavesim.io.run_folder import read_folder
 from wavesim.io.segy import read_components
 from wavesim.processing.columns import columns_of
+from wavesim.processing.live_traces import live_traces
 from wavesim.processing.measurement import Measurement, measure_coefficients, reflected_spread
 from wavesim.solvers.run import Run
 from wavesim.survey.gather import Gather
@@ -32,6 +33,9 @@ def taup_command(
     frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")
     require_outputs(output, picture=plot, inputs=[*inputs, run_file])
     try:
+        gathers, notes = live_traces(run, gathers)
+        for note in notes:
+            say("note", note)
         measured = measure_coefficients(run, gathers, frequencies, degrees)
     except InputError as error:
         raise error.in_file(run_file or inputs[0]) from None
@@ -61,13 +65,20 @@ def _load(inputs: list[Path], run_file: Path | None) -> tuple[Run, dict[str, Gat
         run_file, inputs = run_files[0], [path for path in inputs if path not in run_files]
     if len(inputs) == 1 and inputs[0].is_dir():
         run, files = read_folder(inputs[0])
-        return load_run(run_file) if run_file else run, read_components(files)
-    gathers = read_components(inputs)
+        return load_run(run_file) if run_file else run, _read(files)
+    gathers = _read(inputs)
     if run_file is None or not gathers:
         raise InputError(
-            "give a run folder, or SEG-Y files with --run RUN.toml to describe the source and the top layer"
+            "give a run folder, or SEG-Y or .npz files with --run RUN.toml to describe the source and the top layer"
         )
     return load_run(run_file), gathers
+
+
+def _read(files: list[Path]) -> dict[str, Gather]:
+    gathers, notes = read_components(files)
+    for note in notes:
+        say("note", note)
+    return gathers
 
 
 def _exact(run: Run, measured: Measurement) -> Coefficients | None:

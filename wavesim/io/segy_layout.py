@@ -25,6 +25,7 @@ _SHORT, _LONG = 2**15 - 1, 2**31 - 1
 _DIVISORS = (1, -10, -100, -1000, -10000)
 # How far a coordinate may be rounded: in metres, or as a share of a spread that is under a metre across.
 _COARSEST_COORDINATE, _COARSEST_SHARE = 0.01, 1e-4
+METRES, FEET = 1, 2  # the binary header's measurement system
 ORDERS = {"shot": 1, "cmp": 2, "stack": 4, "offset": 7}  # with their sorting codes
 
 

@@ -5,7 +5,7 @@ no error.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +20,10 @@ SUFFIXES = (".sgy", ".segy", ".seg", ".su")
 _TEXT, _BINARY, _HEADER = 3200, 400, 240
 _IBM = 1
 _FORMATS = {_IBM: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
-_SAMPLE_COUNT, _INTERVAL, _LAST_SU_BYTE = 115, 117, 180
+_SAMPLE_COUNT, _INTERVAL, _WEIGHTING, _LAST_SU_BYTE = 115, 117, 169, 180
+_LARGEST_WEIGHTING = 64  # Beyond it, bytes 169-170 hold something else: the samples would leave the range of floats.
+# By bytes 3501-3502. Writers disagree on their order, and some write 1.00 as 100 or 0x0010. Anything else is junk.
+_REVISIONS = {(0, 1): 1, (0, 16): 1, (0, 100): 1, (0, 2): 2, (1, 2): 2}
 _MOST_TEXT_HEADERS = 10_000
 _SAMPLES_AT_ONCE = 1_000_000
 
@@ -48,7 +51,7 @@ class _Layout(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TraceFile:
-    """`head` holds the text and binary headers, and is empty for SU."""
+    """`head` holds the text, binary and extended text headers, and is empty for SU."""
 
     head: Array
     records: Array
@@ -67,7 +70,20 @@ class TraceFile:
     def shape(self) -> tuple[int, int]:
         return len(self.records), self.layout.samples
 
-    def samples(self) -> FloatArray:
+    @property
+    def revision(self) -> int:
+        """0, 1 or 2; SU counts as 0."""
+        return _revision(self.head)
+
+    def select(self, rows: IntArray | slice) -> "TraceFile":
+        return replace(self, records=self.records[rows])
+
+    def weighting(self) -> IntArray:
+        """N of bytes 169-170: a stored 1 stands for 2^-N. SU applies it on import but leaves the field set."""
+        stated = self.header(_WEIGHTING, 2)
+        return np.where(np.abs(stated) <= _LARGEST_WEIGHTING, stated, 0) if len(self.head) else 0 * stated
+
+    def samples(self, weighted: bool = True) -> FloatArray:
         """(traces, samples), in single precision if that holds them."""
         layout = self.layout
         stored = self.records[:, layout.header :].view(layout.dtype)
@@ -78,6 +94,8 @@ class TraceFile:
         with np.errstate(over="ignore", invalid="ignore"):
             for part in (slice(first, first + step) for first in range(0, len(stored), step)):
                 result[part] = _from_ibm(stored[part]) if layout.format == _IBM else stored[part]
+            if weighted and (weighting := self.weighting()).any():
+                result *= (0.5**weighting).astype(result.dtype)[:, None]
         return result
 
     def header(self, byte: int, size: int) -> IntArray:
@@ -88,13 +106,27 @@ class TraceFile:
     def binary(self, byte: int, kind: str = "u2") -> float:
         return _value(self.head, byte, self.layout.order + kind)
 
-    def text(self) -> str:
+    @property
+    def encoding(self) -> str:
+        """EBCDIC or ASCII, by which of their spaces the text header has more of."""
         raw = self.head[:_TEXT].tobytes()
-        return raw.decode("cp037" if raw.count(b"\x40") > raw.count(b" ") else "latin-1")
+        return "cp037" if raw.count(b"\x40") > raw.count(b" ") else "latin-1"
+
+    def text(self) -> str:
+        return self.head[:_TEXT].tobytes().decode(self.encoding)
+
+    def cards(self) -> list[str]:
+        text = self.text()
+        return [text[first : first + 80] for first in range(0, len(text), 80)]
+
+    def stored_texts(self) -> list[bytes]:
+        """The text header, and then the extended ones."""
+        starts = 0, *range(_TEXT + _BINARY, len(self.head) - _TEXT + 1, _TEXT)
+        return [self.head[start : start + _TEXT].tobytes() for start in starts]
 
     def interval(self) -> float:
         """[s], from whichever headers give one."""
-        if _is_revision_2(self.head) and 0 < (extended := self.binary(3273, "f8")) < np.inf:
+        if self.revision == 2 and 0 < (extended := self.binary(3273, "f8")) < np.inf:
             return extended / 1e6
         stated = {int(self.binary(3217)), *(self.header(_INTERVAL, 2) % 2**16).tolist()} - {0}
         if len(stated) != 1:
@@ -117,9 +149,9 @@ def _from_ibm(words: Array) -> FloatArray:
     return np.where(words >> 31, -magnitude, magnitude)
 
 
-def _is_revision_2(data: Array) -> bool:
-    """Writers disagree on the order of the revision's two bytes."""
-    return 2 in data[3500:3502]
+def _revision(data: Array) -> int:
+    low, high = sorted(data[3500:3502].tolist()) if len(data) >= _TEXT + _BINARY else (0, 0)
+    return _REVISIONS.get((low, high), 0)
 
 
 def _byte_order(data: Array) -> str | None:
@@ -129,7 +161,7 @@ def _byte_order(data: Array) -> str | None:
 def _as_segy(data: Array) -> TraceFile | None:
     for layout in _segy_layouts(data):
         if (records := layout.records(data)) is not None:
-            return TraceFile(data[: _TEXT + _BINARY], records, layout)
+            return TraceFile(data[: max(layout.start, _TEXT + _BINARY)], records, layout)
     return None
 
 
@@ -140,12 +172,12 @@ def _segy_layouts(data: Array) -> Iterator[_Layout]:
         return
 
     def field(byte: int, kind: str, since_revision_2: bool = False) -> int:
-        return int(_value(data, byte, order + kind)) * (_is_revision_2(data) or not since_revision_2)
+        return int(_value(data, byte, order + kind)) * (_revision(data) == 2 or not since_revision_2)
 
     texts = field(3505, "i2")
     texts = _count_text_headers(data) if texts == -1 else max(texts, 0)
     stated_start = field(3521, "u8", True) or _TEXT + _BINARY + _TEXT * texts
-    starts = [stated_start] + [_TEXT + _BINARY] * (not data[3500:3502].any())
+    starts = [stated_start] if _revision(data) else [stated_start, _TEXT + _BINARY]
     end = len(data) - _TEXT * max(field(3529, "i4", True), 0)
     extra_headers = field(3507, "u2", True) or field(3507, "u4", True)
     for start, in_binary in product(starts, (True, False)):

@@ -13,6 +13,7 @@ from wavesim.analytic.reflection import Coefficients
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.processing.events import Events
+from wavesim.processing.live_traces import live_traces
 from wavesim.processing.spread import BROAD, FLAT, Spread, Taper
 from wavesim.processing.top_layer import TopLayer
 from wavesim.solvers.run import Run
@@ -49,7 +50,7 @@ def measure_coefficients(
 
     `gathers` are one shot by component, such as the result of `simulate`, with source and receivers inside the top
     layer. Of `run` only the source, the top layer and `direct_wave` are used. An angle [degrees] stands for the real
-    slowness sin(angle) / phase velocity.
+    slowness sin(angle) / phase velocity. Traces that are dead, auxiliary or not finite are left out, with a warning.
     """
     frequency, angles = checks.frequencies(frequency), checks.angles(angles)
     spread = reflected_spread(run, gathers)
@@ -68,19 +69,17 @@ def measure_coefficients(
 
 
 def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
-    """The components that serve best: two directions of motion, or else the vertical one, or else what there is."""
-    motions = {name[1]: name for name in sorted(gathers) if name != "pressure"}
-    names = [motions[axis] for axis in "xyz" if axis in motions]
-    if "pressure" in gathers and (not names or run.model.stiffness(0, 1.0).is_fluid):
-        names = ["pressure"]
-    if not names:
-        raise InputError("is empty; give at least one component", "gathers")
+    """The live traces of the components that serve best."""
+    gathers, notes = live_traces(run, gathers)
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    names = list(gathers)
     first = gathers[names[0]]
     if np.ptp(first.offset) < 1e-5 or len(first.offset) < 4:
         raise InputError("a slant stack needs a line of four or more receivers; give more offsets", "receivers")
     for gather in (gathers[name] for name in names):
         axes = [(each.offset, each.receiver_z, each.time) for each in (first, gather)]
-        if not all(a.shape == b.shape and np.allclose(a, b) for a, b in zip(*axes, strict=True)):
+        if not all(a.shape == b.shape and np.allclose(a, b, atol=1e-12) for a, b in zip(*axes, strict=True)):
             raise InputError(
                 f"{' and '.join(names)} differ in receivers or times; give one shot's components", "gathers"
             )

@@ -1,5 +1,6 @@
 """Traces in common-midpoint or common-offset order, normal moveout, and the stack."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -7,63 +8,122 @@ from typing import Any, Literal
 import numpy as np
 import scipy.ndimage
 
-from wavesim.arrays import FloatArray, IntArray
+from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.earth.material import SLOWEST
 from wavesim.errors import InputError
-from wavesim.survey.bins import Bins, natural_bins, usual_spacing
-from wavesim.survey.gather import Gather
+from wavesim.survey.bins import Bins, centred_bins, fitted_bins, natural_bins, usual_spacing
+from wavesim.survey.gather import Gather, with_traces
+from wavesim.survey.trace_kinds import DEAD, SEISMIC, components_in, faults, has_place, is_seismic, kinds_of, left_out
 
 Order = Literal["cmp", "offset"]
 Velocity = float | Sequence[tuple[float, float]]
+# How far midpoints may lie from their CDP's mean, in CDP spacings, for a file's own numbers to serve as bins.
+# Two natural bins joined into one give 0.25, so the tight limit tells those from rounding.
+_TIGHT, _LOOSE = 0.2, 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Sorting:
-    """`order` lists the traces, and `ensemble` gives each of those its bin among `bins`. `cdp` is in the old order."""
+    """`ensembles` list the traces of each bin that has any; those bins have `numbers` and `centres` [m].
 
-    order: IntArray
-    ensemble: IntArray
-    bins: Bins
+    `unbinned` are the traces with no place on the line, such as auxiliary ones. `cdp` is in the old order.
+    """
+
+    ensembles: list[IntArray]
+    numbers: IntArray
+    centres: FloatArray
+    width: float
+    unbinned: IntArray
     cdp: IntArray
     cdp_bins: Bins
 
     @classmethod
-    def of(cls, source_x: FloatArray, receiver_x: FloatArray, by: str, width: float | None) -> "Sorting":
+    def of(cls, gather: Gather, by: str, width: float | None, keep_numbers: bool = False) -> "Sorting":
+        """The gather's samples are not used. With `keep_numbers`, its own CDP numbers stay if they serve as bins."""
         if by not in ("cmp", "offset"):
             raise InputError(f"{by!r} is not known; use cmp or offset", "by")
-        midpoint, offset = (source_x + receiver_x) / 2, receiver_x - source_x
-        bins = cdp_bins = natural_bins(source_x, receiver_x[source_x == source_x[0]], midpoint.min(), offset)
+        placed = _require_places(gather)
+        line = with_traces(gather, placed, np.zeros((len(placed), 1)))
+        midpoint, offset = line.midpoint, line.offset
+        cdp, cdp_bins = _midpoint_bins(line, keep_numbers and (width is None or by != "cmp"))
+        ensemble, bins, values, within = cdp, cdp_bins, midpoint, offset
         if by == "offset":
-            bins = Bins(float(offset.min()), usual_spacing(offset) or 1.0)
+            bins = centred_bins(Bins(float(offset.min()), usual_spacing(offset) or 1.0), offset, abs(bins.width) / 2)
+            ensemble, values, within = bins.number(offset), offset, midpoint
         if width is not None:
-            if not np.ptp(midpoint if by == "cmp" else offset) / 1e9 < width < np.inf:
+            if not np.ptp(values) / 1e9 < width < np.inf:
                 raise InputError(f"{width:g} is not allowed; give a width in m", "bin")
             bins = bins.widened(width)
-            cdp_bins = bins if by == "cmp" else cdp_bins
-        ensemble, within = (bins.number(midpoint), offset) if by == "cmp" else (bins.number(offset), midpoint)
-        order = np.lexsort((within, ensemble))
-        return cls(order, ensemble[order], bins, cdp_bins.number(midpoint), cdp_bins)
+            ensemble = bins.number(values)
+            cdp, cdp_bins = (ensemble, bins) if by == "cmp" else (cdp, cdp_bins)
 
-    def fold(self) -> tuple[IntArray, IntArray]:
-        """The numbers of the bins that have traces, and how many each has."""
-        numbers, counts = np.unique(self.ensemble, return_counts=True)
-        return numbers, counts
+        order = np.lexsort((within, ensemble))
+        numbers, index, counts = np.unique(ensemble, return_inverse=True, return_counts=True)
+        is_even = np.array_equal(bins.number(values), ensemble)
+        centres = bins.centre(numbers) if is_even else np.bincount(index, values) / counts
+        every_cdp = np.zeros(len(gather.data), np.int64) if gather.cdp is None else gather.cdp.copy()
+        every_cdp[placed] = cdp
+        unbinned = np.setdiff1d(np.arange(len(gather.data)), placed)
+        ensembles = np.split(placed[order], np.cumsum(counts)[:-1])
+        return cls(ensembles, numbers, centres, abs(bins.width), unbinned, every_cdp, cdp_bins)
+
+
+def _require_places(gather: Gather) -> IntArray:
+    kinds = kinds_of(gather)
+    if not has_place(kinds).any():
+        raise InputError(f"has no seismic traces, only {kinds[0]} or the like; if that is wrong, set bytes 29-30 to 1")
+    return np.flatnonzero(has_place(kinds))
+
+
+def _midpoint_bins(line: Gather, keep_numbers: bool) -> tuple[IntArray, Bins]:
+    """The number of each trace's bin, and the bins: those of its CDP numbers if sound, or else natural ones."""
+    midpoint, cdp = line.midpoint, line.cdp
+    spread = line.receiver_x[line.source_x == line.source_x[0]]
+    natural = natural_bins(line.source_x, spread, midpoint.min(), line.offset)
+    numbers, is_exact = natural.number(midpoint), natural.miss(midpoint) < 1e-3
+    if cdp is not None:
+        if line.frame is None and np.array_equal(cdp, numbers):
+            return numbers, natural
+        if not np.ptp(cdp) and np.ptp(midpoint) < natural.width and keep_numbers:
+            return cdp, Bins(natural.centre(2 - cdp[0]), natural.width)
+        # Whoever binned a line of scattered midpoints knew its course better than a straight line does.
+        if _serve_as_bins(cdp, midpoint, _TIGHT if is_exact or line.frame is None else _LOOSE):
+            bins = fitted_bins(cdp, midpoint)
+            if keep_numbers:
+                return cdp, bins
+            if not (is_exact and len(np.unique(numbers)) == len(np.unique(cdp))):
+                rising = 1 + (cdp - cdp.min() if bins.width > 0 else cdp.max() - cdp)
+                return rising, fitted_bins(rising, midpoint)
+    bins = centred_bins(natural, midpoint, natural.width / 2)
+    return bins.number(midpoint), bins
+
+
+def _serve_as_bins(cdp: IntArray, midpoint: FloatArray, scatter: float) -> bool:
+    """Whether the CDPs follow each other along the line, each with its midpoints near their mean."""
+    _, index, counts = np.unique(cdp, return_inverse=True, return_counts=True)
+    centres = np.bincount(index, midpoint) / counts
+    gaps = np.diff(centres) * np.sign(centres[-1] - centres[0])
+    if not len(gaps) or gaps.min() < 1e-7:
+        return False
+    return bool(np.abs(midpoint - centres[index]).max() <= scatter * np.median(gaps))
 
 
 def sort_traces(gather: Gather, by: Order = "cmp", bin: float | None = None) -> Gather:
-    """In order of midpoint bin and then offset, or of offset bin and then midpoint.
+    """In order of midpoint bin and then offset, or of offset bin and then midpoint. Auxiliary traces come last.
 
     `bin` is the width [m]. For midpoints the default is half the spacing of the receivers, or of the sources if that
-    is less, and `cdp` then numbers the bins from 1.
+    is less; or the gather's own CDPs, where those follow the midpoints. `cdp` then numbers the bins from 1.
     """
-    sorting = Sorting.of(gather.source_x, gather.receiver_x, by, bin)
-    return replace(gather, cdp=sorting.cdp).select(sorting.order)
+    sorting = Sorting.of(gather, by, bin)
+    return replace(gather, cdp=sorting.cdp).select(np.concatenate([*sorting.ensembles, sorting.unbinned]))
 
 
 def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
     """Move each sample to its time at zero offset, along a hyperbola, and zero those stretched by over `stretch`.
 
-    `velocity` [m/s] is one number, or pairs of zero-offset time [s] and stacking velocity, joined linearly.
+    The sample at t0 is read at t = sqrt(t0^2 + (offset / v)^2), and its stretch is t / t0 - 1. `velocity` [m/s] is one
+    number, or pairs of zero-offset time [s] and stacking velocity, joined linearly. Traces that are dead, auxiliary or
+    not finite stay as they are.
     """
     pairs = np.array([(0, velocity)] if np.isscalar(velocity) else velocity, float).reshape(-1, 2)
     if not (
@@ -72,28 +132,65 @@ def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
         raise InputError("must be in m/s, as one number or as pairs with rising times in s", "velocity")
     if not stretch > 0:
         raise InputError(f"{stretch:g} is not allowed; give a share above 0", "stretch")
-    zero_offset, data = gather.time, np.zeros_like(gather.data, np.result_type(gather.data, np.float32))
-    slowness = 1 / np.interp(zero_offset, *pairs.T)
-    for trace, offset, out in zip(gather.data, gather.offset, data, strict=True):
-        time = np.hypot(zero_offset, offset * slowness)
-        live = (zero_offset >= 0) & (time <= (1 + stretch) * zero_offset) & (time <= zero_offset[-1])
-        place = (time[live] - gather.start) / gather.interval
-        out[live] = scipy.ndimage.map_coordinates(trace, [place], order=5, mode="mirror", output=float)
+    zero_offset, data = gather.time, gather.data.astype(np.result_type(gather.data, np.float32))
+    slowness, offsets = 1 / np.interp(zero_offset, *pairs.T), gather.offset
+    for row in np.flatnonzero(faults(gather) == ""):
+        trace, time = data[row].copy(), np.hypot(zero_offset, offsets[row] * slowness)
+        place = (time - gather.start) / gather.interval
+        # The spline rings into a trace's mutes, where the stack would count that as live samples.
+        first, last = np.flatnonzero(trace)[[0, -1]]
+        live = (place > first - 1 + 1e-6) & (place < last + 1 - 1e-6)
+        live &= (zero_offset >= 0) & (time <= (1 + stretch) * zero_offset) & (time <= zero_offset[-1])
+        data[row] = 0
+        data[row, live] = scipy.ndimage.map_coordinates(trace, [place[live]], order=5, mode="mirror", output=float)
     return replace(gather, data=data)
 
 
 def stack(gather: Gather) -> Gather:
-    """One trace for each CDP, at its mean midpoint: the mean of the samples that are not zero, as muted ones are."""
+    """One trace for each CDP, at its mean midpoint: the mean of the samples that are not zero, as muted ones are.
+
+    Traces that are dead, auxiliary, all zero or not finite are left out, with a warning, and `fold` counts the others.
+    A CDP with none gets a dead trace of zeros. If `kind` names several components, each CDP gets a trace of each.
+    """
     if gather.cdp is None:
         gather = sort_traces(gather)
+    for note in stack_notes(faults(gather), kinds_of(gather)):
+        warnings.warn(note, stacklevel=2)
+    result = stacked(gather)
+    return replace(result, kind=None) if np.all(result.kind == (result.component or SEISMIC)) else result
+
+
+def stack_notes(reasons: Array, kinds: Array) -> list[str]:
+    """What a stack does with traces of these `faults` and kinds."""
+    components = components_in(kinds)
+    apart = [f"its components are stacked apart: {', '.join(components)}"] if len(components) > 1 else []
+    return [*left_out(reasons, "the stack and its fold"), *apart]
+
+
+def stacked(gather: Gather) -> Gather:
+    """The stack of a gather with CDP numbers, with no warnings."""
+    gather = gather.select(_require_places(gather))
     assert gather.cdp is not None
-    numbers, ensemble, fold = np.unique(gather.cdp, return_inverse=True, return_counts=True)
-    total, live = np.zeros((2, len(numbers), gather.data.shape[1]))
-    np.add.at(total, ensemble, gather.data)
-    np.add.at(live, ensemble, gather.data != 0)
-    x, source_z, receiver_z = (
-        np.bincount(ensemble, each) / fold for each in (gather.midpoint, gather.source_z, gather.receiver_z)
-    )
-    geometry: dict[str, Any] = {"source_x": x, "receiver_x": x, "source_z": source_z, "receiver_z": receiver_z}
-    data = (total / np.maximum(live, 1)).astype(np.result_type(gather.data, np.float32))
-    return replace(gather, data=data, **geometry, record=None, channel=None, cdp=numbers)
+    kinds, seismic = kinds_of(gather), is_seismic(kinds_of(gather))
+    # A killed trace matters only to hold the place of a CDP that has no other.
+    rows = np.flatnonzero(seismic | ~np.isin(gather.cdp, gather.cdp[seismic]))
+    names, component = np.unique(np.where(seismic, kinds, DEAD)[rows], return_inverse=True)
+    keys, group = np.unique(gather.cdp[rows] * len(names) + component, return_inverse=True)
+    gather = gather.select(rows)
+
+    live = faults(gather) == ""
+    total, count = np.zeros((2, len(keys), gather.data.shape[1]))
+    np.add.at(total, group[live], gather.data[live])
+    np.add.at(count, group[live], gather.data[live] != 0)
+    fold = np.bincount(group[live], minlength=len(keys))
+
+    def mean(values: FloatArray) -> FloatArray:
+        return np.bincount(group, values) / np.bincount(group)
+
+    fields: dict[str, Any] = {"source_z": mean(gather.source_z), "receiver_z": mean(gather.receiver_z)}
+    fields |= dict.fromkeys(("source_x", "receiver_x"), mean(gather.midpoint))
+    if gather.source_y is not None and gather.receiver_y is not None:
+        fields |= dict.fromkeys(("source_y", "receiver_y"), mean(gather.source_y + gather.receiver_y) / 2)
+    fields |= {"cdp": keys // len(names), "fold": fold, "kind": np.where(fold, names[keys % len(names)], DEAD)}
+    data = (total / np.maximum(count, 1)).astype(np.result_type(gather.data, np.float32))
+    return replace(gather, data=data, record=None, channel=None, **fields)

@@ -49,12 +49,15 @@ class TopLayer:
         if run.solver.top == "free":
             raise InputError('ghosts and multiples would pass for reflections; simulate with "absorbing"', "solver.top")
         base, depth = float(interfaces[0].z[0]), gather.receiver_z
-        if np.ptp(depth) > 1e-3 or np.ptp(gather.source_x) > 1e-3:
+        # Over flat layers a CMP gather is as good as a shot. Rounded headers move either by a part of a trace spacing.
+        moved = min(float(np.ptp(x)) for x in (gather.source_x, gather.midpoint))
+        tolerance = min(1e-3, 1e-4 * float(np.ptp(gather.offset)))
+        if np.ptp(depth) > tolerance or moved > 0.25 * np.ptp(gather.offset) / len(depth):
             raise InputError("a slant stack needs one shot, with all its receivers at one depth", "receivers.z")
         for key, z in (("source.z", run.source.z), ("receivers.z", depth[0])):
             if z >= base:
                 raise InputError(f"{z:g} is not inside the top layer, which ends at {base:g} m; move it up", key)
-        if abs(gather.source_z[0] - run.source.z) > 0.01:
+        if abs(gather.source_z[0] - run.source.z) > 10 * tolerance:
             raise InputError(
                 f"is {run.source.z:g}, but the traces have {gather.source_z[0]:g}; correct one", "source.z"
             )

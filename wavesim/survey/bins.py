@@ -9,7 +9,7 @@ from wavesim.arrays import FloatArray, IntArray, Values
 
 @dataclass(frozen=True)
 class Bins:
-    """Bin 1 has its centre at `first` [m]."""
+    """Bin 1 has its centre at `first` [m]. With a negative `width` the numbers rise toward -x."""
 
     first: float
     width: float
@@ -24,15 +24,51 @@ class Bins:
         """Wider bins start at the same edge, so that each takes whole narrow ones."""
         return Bins(self.first + max(width - self.width, 0) / 2, width)
 
+    def miss(self, values: FloatArray) -> float:
+        """How far the values lie from their bins' centres at most, in widths."""
+        return float(np.abs((values - self.centre(self.number(values))) / self.width).max())
+
 
 def usual_spacing(x: FloatArray) -> float | None:
-    gaps = np.diff(np.unique(x.round(4)))
-    return max(float(np.median(gaps).round(4)), float(np.ptp(x)) / 1e8) if len(gaps) else None
+    """The median gap, to 0.1 mm; finer for a spread in the laboratory."""
+    decimals = 4 if np.ptp(x) >= 1 else 7
+    gaps = np.diff(np.unique(x.round(decimals)))
+    return max(float(np.median(gaps).round(decimals)), float(np.ptp(x)) / 1e8) if len(gaps) else None
 
 
 def natural_bins(source_x: FloatArray, one_spread: FloatArray, lowest_midpoint: float, offsets: FloatArray) -> Bins:
     """Half the spacing of a shot's receivers, or of the sources if that is less."""
     sources, receivers = usual_spacing(source_x), usual_spacing(one_spread)
-    if sources and np.ptp(offsets) < 1e-4:
+    if sources and np.ptp(offsets) < min(1e-4, 0.01 * sources):
         return Bins(float(lowest_midpoint), sources)
     return Bins(float(lowest_midpoint), min(filter(None, (sources, receivers)), default=2.0) / 2)
+
+
+def fitted_bins(numbers: IntArray, values: FloatArray) -> Bins:
+    """The bins with these numbers that lie nearest to the values, in the fewest digits that fit about as well."""
+    steps = numbers - numbers.mean()
+    slope = float(steps @ (values - values.mean()) / (steps @ steps))
+    allowed = 1.5 * np.ptp(values - slope * steps) + 1e-9 * abs(slope)
+    widths = (float(f"{slope:.{digits}g}") for digits in range(1, 10))
+    width = next((each for each in widths if np.ptp(values - each * steps) <= allowed), slope)
+    lowest = float(values.mean() + width * steps.min())
+    rounded = round(lowest, 2 - int(np.floor(np.log10(abs(width)))))
+    lowest = rounded if abs(rounded - lowest) <= allowed else lowest
+    return Bins(lowest - width * float(numbers.min() - 1), width)
+
+
+def centred_bins(guess: Bins, values: FloatArray, apart: float) -> Bins:
+    """Bins on the clusters of values that lie more than `apart` [m] from each other, if those are evenly spaced.
+
+    Rounded coordinates put the `guess` off by a per cent or so, and over a long line its edges would drift through
+    the clusters.
+    """
+    values = np.sort(values)
+    cluster = np.append(0, np.cumsum(np.diff(values) > apart))
+    gaps = np.diff(np.bincount(cluster, values) / np.bincount(cluster))
+    if not len(gaps) or (guess.width > apart and guess.miss(values) < 1e-3):
+        return guess
+    usual = gaps[gaps < 1.4 * gaps.min()].mean()
+    numbers = 1 + np.append(0, np.cumsum(np.rint(gaps / usual).astype(np.int64)))[cluster]
+    bins = fitted_bins(numbers, values)
+    return bins if np.array_equal(bins.number(values), numbers) and bins.miss(values) < 0.3 else guess

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from wavesim.arrays import FloatArray
 
 LENGTH, ARC_SECONDS, DEGREES = 1, 2, 3  # SEG-Y's codes for the unit of coordinates
+PER_DEGREE = {ARC_SECONDS: 3600.0, DEGREES: 1.0}
 
 
 class MapFrame(NamedTuple):
@@ -26,4 +27,13 @@ class MapFrame(NamedTuple):
 
     def to_map(self, along: FloatArray, left: FloatArray | float = 0.0) -> tuple[FloatArray, FloatArray]:
         east, north = along * self.east - left * self.north, along * self.north + left * self.east
-        return self.x + east / self.x_unit, self.y + north / self.y_unit
+        x = self.x + east / self.x_unit
+        return self.wrapped(x) if abs(self.x) <= self._half_turn else x, self.y + north / self.y_unit
+
+    def wrapped(self, x: FloatArray) -> FloatArray:
+        """Longitudes from -180 to 180 degrees, as a line may cross the date line. Lengths stay as they are."""
+        return x if self.coordinate_units == LENGTH else (x + self._half_turn) % (2 * self._half_turn) - self._half_turn
+
+    @property
+    def _half_turn(self) -> float:
+        return 180 * PER_DEGREE.get(self.coordinate_units, 0.0)

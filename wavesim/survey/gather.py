@@ -76,7 +76,7 @@ class Gather:
         rows = np.atleast_1d(np.arange(len(self.data))[traces])
         if not len(rows):
             raise InputError("picks no traces; check the condition", "traces")
-        return replace(self, data=self.data[rows], **{name: values[rows] for name, values in self._by_trace().items()})
+        return with_traces(self, rows, self.data[rows])
 
     @property
     def midpoint(self) -> FloatArray:
@@ -106,6 +106,10 @@ class Gather:
 
     @staticmethod
     def from_segy(path: str | PathLike[str]) -> "Gather":
+        """Read SEG-Y or SU, with x as the distance along the line. Whatever had to be assumed is issued as a warning.
+
+        Weighting factors are applied, and traces that start at different times are padded to one time axis.
+        """
         from wavesim.io.segy import read_segy
 
         return read_segy(path)
@@ -133,6 +137,11 @@ class Gather:
         from wavesim.plot.gathers import draw_gather
 
         return draw_gather(self, ax, style=style, gain=gain, time_power=time_power)
+
+
+def with_traces(gather: Gather, rows: IntArray | slice, data: FloatArray) -> Gather:
+    """Other samples, at the places of these traces."""
+    return replace(gather, data=data, **{name: values[rows] for name, values in gather._by_trace().items()})
 
 
 def joined(gathers: Sequence[Gather]) -> Gather:
