@@ -11,10 +11,11 @@ import numpy as np
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from wavesim.io.header_positions import HeaderPositions
 from wavesim.io.map_projection import direction_of, map_frame, on_line, turned
-from wavesim.survey.frame import LENGTH, MapFrame
+from wavesim.survey.frame import ARC_SECONDS, DEGREES, LENGTH, MapFrame
 
 # Where a point lies on the way from the source to the receiver.
 _SHARE_OF_OFFSET = {"source": 0.0, "CDP": 0.5, "receiver": 1.0}
+_ANGLES = {ARC_SECONDS: "arc seconds", DEGREES: "degrees"}
 _VERY_CROOKED = 0.05  # of the line's length
 _COARSE = 1.5  # m: coordinates that are rounded more than this give worse offsets than bytes 37-40 do
 
@@ -190,8 +191,9 @@ def _described(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -
     stray, length, notes = np.abs(stations.imag).max(), np.ptp(stations.real), []
     if frame.east != 1 or frame.coordinate_units != LENGTH:
         azimuth = round(np.degrees(np.arctan2(frame.east, frame.north)), 1) % 360
-        unit = {1: "ft" if frame.in_feet else "m", 2: "arc seconds", 3: "degrees"}[frame.coordinate_units]
-        zero = f"({frame.x:.10g}, {frame.y:.10g}) {unit}"
+        unit = _ANGLES.get(frame.coordinate_units, "ft" if frame.in_feet else "m")
+        decimals = 2 if frame.coordinate_units == LENGTH else 6
+        zero = f"({frame.x:z.{decimals}f}, {frame.y:z.{decimals}f}) {unit}"
         notes.append(f"the line runs at azimuth {azimuth:g} degrees; x is the distance along it in m, from {zero}")
     if stray <= 1.5 * headers.step * frame.y_unit:
         found = replace(found, source=found.source.real + 0j, receiver=found.receiver.real + 0j)

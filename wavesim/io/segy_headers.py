@@ -27,7 +27,7 @@ _PORTABLE = str.maketrans("[]!|^", "()./ ")
 
 
 def set_fields(headers: Array, fields: Mapping[int, Values]) -> Array:
-    """Into big-endian (traces, 240) bytes, all the traces at once: segyio's field by field is many times slower."""
+    """Into big-endian (traces, 240) bytes, all the traces at once."""
     for byte, values in fields.items():
         size = FIELD_SIZES[byte]
         headers[:, byte - 1 : byte - 1 + size].view(f">i{size}")[:, 0] = values

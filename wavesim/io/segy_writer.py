@@ -97,6 +97,7 @@ def write_traces(
         for index, text in enumerate(headers.texts):
             file.text[index] = text if isinstance(text, str) else ""
         file.bin.update(headers.binary)
+        # Each header goes in as one buffer: assigning its fields one by one more than doubles the time.
         header, traces, written = file.header[0], file.trace, 0
         for packed, data in blocks:
             with np.errstate(under="ignore"):

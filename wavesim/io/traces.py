@@ -1,7 +1,14 @@
 """The traces and trace headers of a SEG-Y or SU file, in either byte order.
 
-segyio is not used for reading: it misreads unnormalised IBM floats and an unstated number of extended headers, with
-no error.
+segyio writes our files, but does not read them. With no error, its version 1.9.14
+
+- decodes unnormalised IBM floats wrongly (by 5.6 % of the peak in ObsPy's sample 00001034.sgy);
+- takes extended text headers for traces if their number is unstated (-1), and finds 56 traces in a file of 6;
+- takes bytes 215-216 of revision 0 for a time scalar, so that junk there turns 100 ms into 1 s;
+- leaves out the weighting factor of bytes 169-170, and gives all traces the first one's start time.
+
+It refuses files with extra trace headers (revision 2), revision 0 with junk in bytes 3505-3506, and little-endian files
+unless it is told their byte order.
 """
 
 from collections.abc import Iterator

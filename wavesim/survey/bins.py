@@ -71,4 +71,6 @@ def centred_bins(guess: Bins, values: FloatArray, apart: float) -> Bins:
     usual = gaps[gaps < 1.4 * gaps.min()].mean()
     numbers = 1 + np.append(0, np.cumsum(np.rint(gaps / usual).astype(np.int64)))[cluster]
     bins = fitted_bins(numbers, values)
-    return bins if np.array_equal(bins.number(values), numbers) and bins.miss(values) < 0.3 else guess
+    fits = np.array_equal(bins.number(values), numbers) and bins.miss(values) < 0.3
+    is_as_good = np.array_equal(guess.number(values), numbers) and guess.miss(values) <= 2 * bins.miss(values)
+    return bins if fits and not is_as_good else guess
