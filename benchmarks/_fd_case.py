@@ -31,7 +31,7 @@ def _blocks(size: int) -> Iterator[dict[str, np.ndarray]]:
 def case(size: int, threads: int) -> tuple[Stepper, SampledModel]:
     """Lengths are in cells and speeds near 1."""
     grid = Grid(*[Axis(0.0, 1.0, size, (STRIP_CELLS, STRIP_CELLS))] * 2)
-    frame = Frame(grid, 1.0, 1.0, np.dtype(np.float32), [], None)
+    frame = Frame(grid, 1.0, 1.0, np.dtype(np.float32), [], ())
     model = SampledModel.of(frame, PHYSICS, _blocks(size))
     coefficients = Coefficients(model, Operators(_TAYLOR, _TAYLOR, []), COURANT, None)
     clock = LeapfrogClock(COURANT, STEPS_A_SAMPLE, 100_000, DampedTransform(0, 1, 1, 1))

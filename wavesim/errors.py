@@ -1,7 +1,8 @@
 """What can go wrong, and how it is worded."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 
 class InputError(ValueError):
@@ -42,3 +43,10 @@ def refuse_misspelt_column(name: str, known: Iterable[str], key: str, likeness: 
     """An unknown column is passed over, unless it resembles a known one: that would change the answer unnoticed."""
     if nearest := difflib.get_close_matches(name[:50], list(known), n=1, cutoff=likeness):
         raise InputError(f"unknown column; did you mean {nearest[0]}? If not, rename or remove it", key)
+
+
+def as_ranges(numbers: Sequence[int], most: int = 12) -> str:
+    """Rising numbers as "1-4, 7", cut short after the `most` ranges."""
+    runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    ranges = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    return ", ".join(ranges[:most]) + ", ..." * (len(ranges) > most)

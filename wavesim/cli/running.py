@@ -12,15 +12,16 @@ from rich.console import Console
 
 from wavesim.cli.options import parse_settings
 from wavesim.cli.reporting import say
-from wavesim.errors import InputError
+from wavesim.errors import InputError, as_ranges
 from wavesim.io.atomic import locked
+from wavesim.io.notes import unsaid_notes
 from wavesim.io.run_file import load_run
 from wavesim.io.run_folder import PICTURE, format_notes, require_room, save_result, suffix_for
 from wavesim.io.run_record import RECORD, gather_files
 from wavesim.io.survey_folder import SurveyFolder
 from wavesim.solvers.line.survey import Survey
 from wavesim.solvers.result import Plan, Progress
-from wavesim.solvers.simulation import Simulation
+from wavesim.solvers.simulation import NEAR_FIELD_CHANNELS, Simulation
 
 _BAR_STEPS = 1_000_000
 
@@ -40,7 +41,7 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
     if options.workers is not None and options.workers < 1:
         raise InputError(f"{options.workers} is too few; give 1 or more", "--workers")
     run = load_run(run_file, parse_settings(settings))
-    for note in run.model.notes:
+    for note in unsaid_notes(run.model):
         say("note", note)
     try:
         if not options.dry_run:
@@ -50,7 +51,7 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
     except InputError as error:
         raise error.in_file(run_file) from None
     typer.echo(_describe(work.plan), err=not options.dry_run)
-    for note in format_notes(run):
+    for note in (*work.plan.notes, *format_notes(run)):
         say("note", note)
     for message in work.plan.warnings:
         say("warning", message)
@@ -65,12 +66,18 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
 def _run_shot(simulation: Simulation, folder: Path, force: bool) -> None:
     with _progress_bar(0) as report:
         result = simulation.solve(report, scratch=folder)  # Snapshots are streamed to the disk that will keep them.
+    for message in result.plan.warnings[len(simulation.plan.warnings) :]:
+        say("warning", message)
     names = ", ".join(save_result(result, folder, force))
     typer.echo(f"Wrote {names} in {folder} ({sum(result.timings.values()):.1f} s)")
 
 
 def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
     work, started, count = SurveyFolder(survey, folder, options.force), time.perf_counter(), survey.run.source.count
+    for note in work.notes:
+        say("note", note)
+    for message in work.warnings:
+        say("warning", message)
     if work.is_finished:
         typer.echo(f"All {count:,} shots are already in {folder}; --force computes them again")
         return
@@ -105,6 +112,10 @@ def _describe(plan: Plan) -> str:
         if "constant_q" in details:
             fit = "{solids} solids hold it within {q_error:.1%} from {band[0]:.3g} to {band[1]:.3g} Hz"
             rows["Q"] = fit.format(**details["constant_q"])
+        if channels := details.get(NEAR_FIELD_CHANNELS):
+            rows["near"] = f"the source, channels {as_ranges(channels)} are corrected by the reflectivity method"
+        if "fft_note" in details:
+            rows["FFT"] = details["fft_note"]
     if "shots" in details:
         rows["survey"] = (
             "{shots:,} shots in {jobs:,} computations; the above is the first, the time for all on one worker".format(

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wavesim.arrays import Array, FloatArray, IntArray, Values
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray, Values
 from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.grid import Cells, Grid, cells_of, column_chunks, material_at, refuse_cell
 from wavesim.earth.interface import Interface
@@ -136,6 +136,10 @@ class Section:
             lateral = max(lateral, float(_contrasts(c, axis=0).max(initial=0)))
         media = tuple(self.medium_at(i, j) for i, j in dict.fromkeys(each[1:] for each in best.values()))
         return _Survey(media, fastest, lateral, fluid / (self.columns.stop - self.columns.start))
+
+
+def is_fluid_at(section: Section, x: FloatArray, z: FloatArray) -> BoolArray:
+    return given_stiffness(cells_of(section.grid, section.column_at(x), section.row_at(z))).c55 == 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,17 @@ import numpy as np
 from wavesim.errors import InputError
 from wavesim.io.atomic import locked, require_file_target, require_writable, staged
 from wavesim.io.npz_traces import stored_shape, write_npz
-from wavesim.io.run_record import RECORD, gather_files, read_json, resolved, suffix_of, write_record
+from wavesim.io.releases import PAGE, RELEASES
+from wavesim.io.run_record import (
+    RECORD,
+    differing_keys,
+    gather_files,
+    read_json,
+    resolved,
+    suffix_of,
+    version_of,
+    write_record,
+)
 from wavesim.io.segy_layout import DoesNotFit, Line
 from wavesim.io.segy_writer import write_gather
 from wavesim.io.shot_store import ShotStore
@@ -73,17 +83,29 @@ def require_room(run: Run, folder: Path, force: bool) -> None:
     store = ShotStore(run, folder)
     if force or store.is_for_this_run():
         return
-    if present and read_json(folder / RECORD).get("input") != store.input:
-        problem = f"holds {present[0]} from a different run; choose another folder, or replace it with --force"
-        raise InputError(problem, file=str(folder))
+    record, begun = read_json(folder / RECORD), store.identity()
+    if present and (keys := differing_keys(record.get("input"), store.input)):
+        problem = f"holds {present[0]} from a different run{_read_otherwise(version_of(record), keys)}"
+        raise InputError(f"{problem}; choose another folder, or replace it with --force", file=str(folder))
     if store.has_shots():
-        problem = "holds unfinished shots of a different input or version of wavesim; restore that to resume them"
+        cause = _read_otherwise(begun.get("wavesim"), differing_keys(begun.get("input"), store.input))
+        problem = (
+            f"holds unfinished shots of a different input or version of wavesim{cause}; restore that to resume them"
+        )
         raise InputError(f"{problem}, choose another folder, or discard them with --force", file=str(folder))
+
+
+def _read_otherwise(version: Any, keys: list[str]) -> str:
+    """An input may differ with no file edited, where a reader has been corrected."""
+    if version not in RELEASES or not keys or not all(key.startswith(("model.", "source.wavelet.")) for key in keys):
+        return ""
+    cause = f"if you changed nothing, the reading of your files has since been corrected: see {PAGE}"
+    return f" (wavesim {version} had another {keys[0]}; {cause}; nothing was deleted)"
 
 
 def is_finished(run: Run, folder: Path) -> bool:
     record, shape = read_json(folder / RECORD), (run.source.count * run.receivers.count, run.recording.samples)
-    if record.get("input") != resolved(run) or (suffix := suffix_of(record)) is None:
+    if differing_keys(record.get("input"), resolved(run)) or (suffix := suffix_of(record)) is None:
         return False
     return all(_is_whole(folder / name, shape) for name in gather_files(run, suffix).values())
 

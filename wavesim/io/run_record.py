@@ -4,7 +4,7 @@ import dataclasses
 import importlib.metadata
 import json
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,24 @@ RECORD = "run.json"
 def resolved(run: Run) -> dict[str, Any]:
     """The run with its model in place, in the keys of a run file."""
     return run.model_dump(mode="json", exclude_none=True)
+
+
+def differing_keys(stored: Any, current: dict[str, Any]) -> list[str]:
+    """The dotted keys in which two resolved inputs differ. A model's notes change no result, so they do not count."""
+
+    def walk(one: Any, other: Any, path: str) -> Iterator[str]:
+        if isinstance(one, dict) and isinstance(other, dict):
+            for key in one | other:
+                yield from walk(one.get(key), other.get(key), f"{path}.{key}".lstrip("."))
+        elif one != other and path != "model.notes":
+            yield path
+
+    return list(walk(stored if isinstance(stored, dict) else {}, current, ""))
+
+
+def version_of(record: Mapping[str, Any]) -> Any:
+    """Of the wavesim that wrote a run.json."""
+    return record["versions"].get("wavesim") if isinstance(record.get("versions"), dict) else None
 
 
 def gather_files(run: Run, suffix: str) -> dict[str, str]:

@@ -5,12 +5,14 @@ import json
 import shutil
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from wavesim._version import __version__
 from wavesim.io.atomic import staged_file
-from wavesim.io.run_record import FORMAT_VERSION, read_json, resolved
+from wavesim.io.releases import RELEASES
+from wavesim.io.run_record import FORMAT_VERSION, differing_keys, read_json, resolved
 from wavesim.solvers.line.jobs import Job, Outcome
 from wavesim.solvers.result import Plan
 from wavesim.solvers.run import Run
@@ -24,10 +26,15 @@ class ShotStore:
 
     def __init__(self, run: Run, folder: Path) -> None:
         self._folder, self.input = folder / FOLDER, resolved(run)
-        self._identity = {"format_version": FORMAT_VERSION, "wavesim": __version__, "input": self.input}
+
+    def identity(self) -> dict[str, Any]:
+        """The `input` of the survey that was begun here, and the version of `wavesim` that began it."""
+        return read_json(self._folder / _INPUT)
 
     def is_for_this_run(self) -> bool:
-        return read_json(self._folder / _INPUT) == self._identity
+        stored = self.identity()
+        is_known = stored.get("format_version") == FORMAT_VERSION and stored.get("wavesim") in (__version__, *RELEASES)
+        return is_known and not differing_keys(stored.get("input"), self.input)
 
     def has_shots(self) -> bool:
         return any(self._folder.glob("*.npz"))
@@ -37,7 +44,8 @@ class ShotStore:
         if not self.is_for_this_run():
             self.discard()
             with staged_file(self._folder / _INPUT) as draft:
-                draft.write_text(json.dumps(self._identity), encoding="utf-8")
+                identity = {"format_version": FORMAT_VERSION, "wavesim": __version__, "input": self.input}
+                draft.write_text(json.dumps(identity), encoding="utf-8")
 
     def discard(self) -> None:
         # The input goes first, so that what an interruption leaves belongs to no run.
@@ -54,7 +62,9 @@ class ShotStore:
             return False
 
     def save(self, job: Job, outcome: Outcome) -> None:
-        record = json.dumps({"plan": dataclasses.asdict(outcome.plan), "seconds": outcome.seconds})
+        record = json.dumps(
+            {"plan": dataclasses.asdict(outcome.plan), "seconds": outcome.seconds, "wavesim": __version__}
+        )
         with staged_file(self._path(job)) as draft:
             np.savez(draft, record=record, places=outcome.places, **outcome.traces)  # type: ignore[arg-type]
 
@@ -68,6 +78,11 @@ class ShotStore:
         """Its plan, and the seconds that it took."""
         outcome = self.load(job, ())
         return outcome.plan, outcome.seconds
+
+    def version(self, job: Job) -> str:
+        """Of the wavesim that computed it. The first release did not say."""
+        with np.load(self._path(job)) as stored:
+            return json.loads(str(stored["record"])).get("wavesim", RELEASES[0])
 
     def _path(self, job: Job) -> Path:
         return self._folder / f"{job.shots[0] + 1:06d}.npz"

@@ -1,20 +1,25 @@
 """Computing a survey into a run folder, job by job, so that it can be stopped and resumed."""
 
 import time
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wavesim.errors import SimulationError
+from wavesim._version import __version__
+from wavesim.errors import SimulationError, as_ranges
 from wavesim.io.atomic import locked, staged
 from wavesim.io.npz_traces import write_npz
+from wavesim.io.releases import PAGE, RELEASES, corrections
 from wavesim.io.run_folder import PICTURE, is_finished, line_of, require_room, stale_files, suffix_for, warn_of_format
-from wavesim.io.run_record import gather_files, write_record
+from wavesim.io.run_record import RECORD, gather_files, read_json, version_of, write_record
 from wavesim.io.segy_writer import write_in_place
 from wavesim.io.shot_store import ShotStore
 from wavesim.solvers.entry import warn_of
+from wavesim.solvers.line.jobs import Job
 from wavesim.solvers.line.survey import Survey
 from wavesim.solvers.result import Progress
 from wavesim.solvers.run import Run
@@ -41,11 +46,17 @@ def run_survey(
     warn_of(survey.plan.warnings)
     with locked(Path(folder)):
         work = SurveyFolder(survey, Path(folder), force)
+        for note in work.notes:
+            warnings.warn(note, stacklevel=2)
+        warn_of(work.warnings)
         warn_of(work.finish(executor, progress or (lambda share: None)))
 
 
 class SurveyFolder:
-    """A folder that the caller has locked. `pending` are the jobs that it lacks."""
+    """A folder that the caller has locked. `pending` are the jobs that it lacks.
+
+    `notes` say which shots an earlier release made, and `warnings` what has since been corrected in them.
+    """
 
     def __init__(self, survey: Survey, folder: Path, force: bool) -> None:
         require_room(survey.run, folder, force)
@@ -57,6 +68,38 @@ class SurveyFolder:
         else:
             self._store.open()
         self.pending = [] if self.is_finished else [job for job in survey.jobs if not self._store.has(job)]
+        self._older = self._older_jobs()
+        if force:
+            self.pending, self._older = sorted([*self.pending, *self._older], key=lambda job: job.shots), {}
+        self.notes, self.warnings = self._about_older_shots()
+
+    def _older_jobs(self) -> dict[Job, tuple[str, float | None]]:
+        """Those that an earlier release computed, with its version and the dz that it used."""
+        jobs, store = self._survey.jobs, self._store
+        if self.is_finished:
+            record = read_json(self._folder / RECORD)
+            dz = record["plan"].get("details", {}).get("dz") if isinstance(record.get("plan"), dict) else None
+            return dict.fromkeys(jobs, (version_of(record), dz)) if version_of(record) in RELEASES else {}
+        if store.identity().get("wavesim") == __version__:
+            return {}
+        versions = {job: store.version(job) for job in sorted(set(jobs) - set(self.pending), key=lambda job: job.shots)}
+        older = {job: version for job, version in versions.items() if version != __version__}
+        return {job: (version, store.summary(job)[0].details.get("dz")) for job, version in older.items()}
+
+    def _shots_by_version(self) -> dict[str, list[int]]:
+        shots: dict[str, list[int]] = {}
+        for job, (version, _) in self._older.items():
+            shots.setdefault(version, []).extend(shot + 1 for shot in job.shots)
+        return {version: sorted(numbers) for version, numbers in shots.items()}
+
+    def _about_older_shots(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        made = [
+            f"wavesim {version} made shots {as_ranges(shots)}" for version, shots in self._shots_by_version().items()
+        ]
+        changes = corrections(self._survey.run, [(job, dz) for job, (_, dz) in self._older.items()])
+        mend = f"They are kept as they are; --force computes them again (see {PAGE})"
+        doubts = (f"{' and '.join(made)}, and a result has since been corrected: {each}. {mend}" for each in changes)
+        return tuple(f"{each}, which are kept" for each in made), tuple(doubts)
 
     def finish(self, executor: Any, progress: Progress) -> tuple[str, ...]:
         """Compute what is pending and write the results. Returns the warnings that the survey's plan lacks."""
@@ -68,12 +111,14 @@ class SurveyFolder:
         except SimulationError as error:
             raise SimulationError(f"{error}. The finished shots are kept, and the same command resumes") from None
         plans, seconds = zip(*map(store.summary, survey.jobs), strict=True)
-        plan = survey.with_warnings(zip(survey.jobs, plans, strict=True))
+        plan = survey.plan_followed(zip(survey.jobs, plans, strict=True))
         timings = {"solving": time.perf_counter() - started, "all_shots": sum(seconds)}
         suffix = suffix_for(survey.run)
         with staged(self._folder, replacing=stale_files(survey.run, self._folder)) as stage:
             self._write_gathers(stage, suffix)
-            write_record(stage, survey.run, suffix, plan, timings, jobs_computed=len(self.pending))
+            told = replace(plan, warnings=(*plan.warnings, *self.warnings), notes=(*plan.notes, *self.notes))
+            older = {"shots_by_earlier_versions": self._shots_by_version()} if self._older else {}
+            write_record(stage, survey.run, suffix, told, timings, jobs_computed=len(self.pending), **older)
         store.discard()
         return plan.warnings[len(survey.plan.warnings) :]
 

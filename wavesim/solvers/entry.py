@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import AccuracyWarning, InputError
-from wavesim.solvers.fibre import with_gauge_ends
 from wavesim.solvers.gathers import gathers_of, recorded
 from wavesim.solvers.line.survey import Survey
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.solvers.result import Plan, Progress, Result
 from wavesim.solvers.run import Run
 from wavesim.solvers.scene import Scene
+from wavesim.solvers.sensors import Sensors
 from wavesim.solvers.simulation import Simulation
 from wavesim.survey.gather import Gather
 
@@ -49,9 +49,10 @@ def closed_form(run: Run) -> dict[str, Gather]:
     The medium may be lossy. It may be anisotropic for SH, and must be isotropic or a fluid for P-SV. The solver
     settings and `direct_wave` are ignored, and a receiver on the source, where the field is singular, gets zeros.
     """
-    scene = Scene.of(with_gauge_ends(run)).unbounded()
+    sensors = Sensors.of(run)
+    scene = Scene.of(sensors.seen).unbounded()
     if not (run.source.is_sh or scene.media[0].is_isotropic):
         problem = 'P-SV waves in an anisotropic medium have no closed form; simulate with method = "reflectivity"'
         raise InputError(problem, "model")
     traces = direct_traces(scene, np.ones(len(scene.x), bool), threads=1)
-    return gathers_of(run, Plan("closed form", {}, 0, 0.0), recorded(run, traces))
+    return gathers_of(run, Plan("closed form", {}, 0, 0.0), recorded(sensors, traces))

@@ -6,17 +6,17 @@ import numpy as np
 
 from wavesim._version import __version__
 from wavesim.errors import SimulationError
-from wavesim.solvers.fibre import at_channels
 from wavesim.solvers.result import Plan, Traces
 from wavesim.solvers.run import Run
+from wavesim.solvers.sensors import Sensors
 from wavesim.survey.acquisition import fibre_direction
 from wavesim.survey.gather import Gather
 
 
-def recorded(run: Run, traces: Traces) -> Traces:
+def recorded(sensors: Sensors, traces: Traces) -> Traces:
     """A solver's response to a unit source, as the run's own components in its precision."""
-    scaled = {}
-    for component, unit_response in at_channels(run, traces).items():
+    run, scaled = sensors.run, {}
+    for component, unit_response in sensors.at_channels(traces).items():
         with np.errstate(over="ignore", invalid="ignore"):
             scaled[component] = (run.source.amplitude * unit_response).astype(
                 "f4" if run.solver.precision == "single" else "f8"

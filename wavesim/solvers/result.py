@@ -17,13 +17,17 @@ Traces = dict[str, FloatArray]
 
 @dataclass(frozen=True)
 class Plan:
-    """How a run will be computed: the method's own `details`, `memory` in bytes and an estimate of `seconds`."""
+    """How a run will be computed: the method's own `details`, `memory` in bytes and an estimate of `seconds`.
+
+    `warnings` are doubts about the result, and `notes` say what is done that the run did not spell out.
+    """
 
     method: str
     details: Mapping[str, Any]
     memory: int
     seconds: float
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

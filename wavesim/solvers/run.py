@@ -1,8 +1,9 @@
 """A run: a model, a source, receivers, a recording and solver settings that agree with each other."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from wavesim.earth.model import Model, section_of, strata_of
 from wavesim.earth.strata import Strata
@@ -25,6 +26,9 @@ class Solver(Spec):
 
     `x` and `z` [m] bound the physical domain; `absorbing_cells` lie outside it on each side. `order` is that of
     the differences of "fd", 8 by default. The reflectivity method has no grid and reads `top` alone.
+
+    No grid holds the field within about 15 cells of the source, so traces there are corrected by the reflectivity
+    method. `near_field=False` leaves the grid's own answer.
     """
 
     method: Annotated[Literal["fourier", "fd", "reflectivity"], AnyCase] = "fourier"
@@ -37,6 +41,12 @@ class Solver(Spec):
     absorbing_cells: Annotated[int, Field(ge=8)] | None = None
     top: Annotated[Literal["absorbing", "free"], AnyCase] = "absorbing"
     precision: Annotated[Literal["single", "double"], AnyCase] = "single"
+    near_field: bool = True
+
+    @model_serializer(mode="wrap")
+    def _without_later_defaults(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """A run's dump identifies its folder, so a key that format 1 lacked stays out until it is changed."""
+        return {key: value for key, value in dump(self).items() if (key, value) != ("near_field", True)}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

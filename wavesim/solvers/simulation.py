@@ -8,16 +8,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Protocol
 
-import numpy as np
-
-from wavesim.solvers.fibre import with_gauge_ends
+from wavesim.arrays import IntArray
 from wavesim.solvers.gathers import gathers_of, recorded
 from wavesim.solvers.machine import require_memory, thread_count
+from wavesim.solvers.record_warnings import empty_gathers, record_warnings
 from wavesim.solvers.reflectivity.solver import ReflectivitySolver
 from wavesim.solvers.result import Plan, Progress, Result, Traces
 from wavesim.solvers.run import Run
 from wavesim.solvers.scene import Scene
+from wavesim.solvers.sensors import Sensors
 from wavesim.survey.movie import Movie
+
+NEAR_FIELD_CHANNELS = "near_field_channels"
 
 
 class Simulation:
@@ -28,10 +30,14 @@ class Simulation:
         count = run.receivers.count * len(run.receivers.components)
         what = f"{count:,} traces of {run.recording.samples:,} samples"
         require_memory(24 * count * run.recording.samples, what, "record fewer, or at a longer interval", "recording")
-        self._run, scene = run, replace(Scene.of(with_gauge_ends(run)), trims_domain=trimmed)
+        self._run, self._sensors = run, Sensors.of(run)
+        scene = replace(Scene.of(self._sensors.seen), trims_domain=trimmed)
         self._solver = _solver_for(scene, threads)
-        chosen = self._solver.plan
-        self.plan = replace(chosen, warnings=(*_recording_warnings(scene), *chosen.warnings))
+        chosen, (doubts, self._silent) = self._solver.plan, record_warnings(scene, self._sensors)
+        details = dict(chosen.details)
+        if self._solver.corrected is not None:
+            details[NEAR_FIELD_CHANNELS] = self._sensors.channels_with(self._solver.corrected)
+        self.plan = replace(chosen, details=details, warnings=(*doubts, *chosen.warnings), notes=self._sensors.notes)
         self._planning_time = time.perf_counter() - started
 
     def solve(self, progress: Progress, scratch: Path | None = None) -> Result:
@@ -46,16 +52,21 @@ class Simulation:
             traces, movies = self._solver.solve(
                 progress, Path(unless_finished.enter_context(folder)) if folder else None
             )
-            gathers = gathers_of(self._run, self.plan, recorded(self._run, traces))
+            gathers = gathers_of(self._run, self.plan, recorded(self._sensors, traces))
             cleanup = unless_finished.pop_all()
         if movies:
             _close_after(cleanup, [movie.data for movie in movies.values()])
         timings = {"planning": self._planning_time, "solving": time.perf_counter() - started}
-        return Result(self._run, self.plan, gathers, timings, movies)
+        plan = replace(self.plan, warnings=(*self.plan.warnings, *empty_gathers(gathers, self._silent)))
+        return Result(self._run, plan, gathers, timings, movies)
 
 
 class _Solver(Protocol):
     plan: Plan
+
+    @property
+    def corrected(self) -> IntArray | None:
+        """The receivers whose traces get the near-source correction; None for a method that has none."""
 
     def solve(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]: ...
 
@@ -81,18 +92,3 @@ def _close_after(cleanup: ExitStack, users: list[Any]) -> None:
 
     for user in users:
         weakref.finalize(user, release, id(user))
-
-
-def _recording_warnings(scene: Scene) -> list[str]:
-    run, messages = scene.run, []
-    if scene.pulse.filtered_share > 0.01:
-        messages.append(
-            f"recording.interval = {run.recording.interval:g} s is too long for the wavelet: the anti-alias filter "
-            f"takes {scene.pulse.filtered_share:.0%} of it; use a shorter interval"
-        )
-    by_symmetry = run.source.kind in ("explosion", "moment_tensor") and "pressure" not in run.receivers.components
-    if np.any(scene.on_source & (scene.scattered_path == 0)):
-        messages.append("a receiver lies on the source and on an interface, where the field is infinite; move it")
-    elif scene.on_source.any() and run.recording.direct_wave and not by_symmetry:
-        messages.append("a receiver lies on the source, where the direct wave is infinite; its trace leaves it out")
-    return messages

@@ -1,6 +1,7 @@
 """Staggered differences with leapfrog steps."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -11,15 +12,17 @@ from wavesim.arrays import FloatArray
 from wavesim.solvers.fd.clock import LeapfrogClock
 from wavesim.solvers.fd.horizon import Horizon
 from wavesim.solvers.fd.stepper import STRIPS, Coefficients, Operators, Stepper
-from wavesim.solvers.grid.contacts import slip_patch
+from wavesim.solvers.grid.boundaries import Boundary
+from wavesim.solvers.grid.closure import Closure
+from wavesim.solvers.grid.contacts import slip_patch, staggered_weights
 from wavesim.solvers.grid.layout import LANES, Grid
 from wavesim.solvers.grid.planning.extent import GridPlan
-from wavesim.solvers.grid.planning.spacing import surface_wavenumber
+from wavesim.solvers.grid.planning.scholte import ScholteWave
+from wavesim.solvers.grid.planning.spacing import contact_wavenumber, surface_wavenumber
 from wavesim.solvers.grid.sampling.loss import lowest_q
 from wavesim.solvers.grid.scheme import Clock, Launcher, Scheme
 from wavesim.solvers.grid.stability import Magnitudes, highest_frequency
 from wavesim.solvers.grid.strips import Strips, fastest_in_strips
-from wavesim.solvers.grid.surface import Surface
 from wavesim.solvers.grid.tables import Frame, Physics, SampledModel
 from wavesim.solvers.scene import Scene
 
@@ -31,7 +34,7 @@ _SECONDS_PER_CELL = 3e-9  # one P-SV step with two solids
 
 
 class FiniteDifferences(Scheme):
-    name, cells_per_thread = "fd", 10_000
+    name, cells_per_thread, has_closures = "fd", 10_000, True
 
     def __init__(self, scene: Scene) -> None:
         super().__init__(scene)
@@ -48,20 +51,22 @@ class FiniteDifferences(Scheme):
         )
         self.across = self._differences[0]
 
-    def surface(self, grid: Grid) -> Surface | None:
-        if not grid.has_free_top:
-            return None
-        phase = surface_wavenumber(self.scene) * grid.z.spacing
-        return Surface.fitted(self._differences[1], phase, self.scene.has_rayleigh_waves)
+    def boundaries(self, grid: Grid, closed: Sequence[ScholteWave]) -> tuple[Boundary, ...]:
+        scene = self.scene
+
+        def boundary(depth: float, wavenumber: float, guided: bool, is_free: bool) -> Boundary:
+            closure = Closure.fitted(self._differences[1], wavenumber * grid.z.spacing, guided, is_free)
+            return Boundary.at(depth, grid.z, closure)
+
+        top = [boundary(0.0, surface_wavenumber(scene), scene.has_rayleigh_waves, True)] if grid.has_free_top else []
+        guided = not scene.run.source.is_sh
+        return *top, *(boundary(wave.depth, contact_wavenumber(scene, wave), guided, False) for wave in closed)
 
     def operators(self, frame: Frame) -> Operators:
-        def weights(apart: FloatArray) -> FloatArray:
-            return (
-                np.sign(apart) * np.append(self._differences[1], 0)[np.minimum(np.abs(apart), self._pairs).astype(int)]
-            )
-
+        weights = partial(staggered_weights, self._differences[1])
         slips = [slip_patch(contact, frame.grid.z.size, weights, fades=False) for contact in frame.contacts]
-        return Operators(self._differences, self._means, [*slips, *(frame.surface.patches if frame.surface else ())])
+        closures = [patch for boundary in frame.boundaries for patch in boundary.patches(self._differences[1])]
+        return Operators(self._differences, self._means, [*slips, *closures])
 
     def stable_step(self, model: SampledModel) -> float:
         """A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1."""

@@ -117,12 +117,14 @@ class Stepper:
         entries = corrections.indices.astype(np.int64), corrections.data.astype(dtype)
         extras = kernels.Extras(self._run_ends, starts, *entries, self._source, column, row)
 
-        self._lean = max(operators.differences.shape[1], 2)
+        # The rows of a closure all depend on each other. Tiles start below the surface's, and lean past the others.
+        pairs, closed = operators.differences.shape[1], {each.row: each.reach for each in frame.boundaries}
+        joined = closed.pop(0, 0)
+        self._lean = max(pairs, 2, *closed.values())
         self._rise = self._lean * self._at_once * (3 if model.rock.coupling_slot else 2)
         tiles = threads * math.ceil(nz / (_TILE_ROWS * threads))
         self._edges = np.zeros(tiles + 1, np.int64)
         self._cut_tiles(0, nz)
-        joined = frame.surface.rows if frame.surface else 0
         tiling = kernels.Tiling(self._edges, self._lean, joined, aligned_zeros((tiles + 1, 16), np.int64))
         self._advance = bind(
             kernels.advance, threads, self.wave, model.rock, weights, x, z, extras, tiling, later=(0, 0)

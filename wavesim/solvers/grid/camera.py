@@ -82,10 +82,10 @@ class Camera:
         return int(samples[0]), np.linalg.lstsq(np.vstack([waves.real, waves.imag]), target, rcond=1e-5)[0]
 
     def _write(self, velocities: FloatArray, scale: float) -> None:
-        grid, surface = self._frame.grid, self._frame.surface
+        grid = self._frame.grid
         for values, slot in zip(velocities, self._slots, strict=True):
-            if surface is not None:
-                surface.to_samples(values, slot)
+            for boundary in self._frame.boundaries:
+                boundary.to_samples(values, slot)
         vx, vz, dx, dz = velocities[0], velocities[-1], grid.x.spacing, grid.z.spacing
         for name, path in self._paths.items():
             if name == "divergence":

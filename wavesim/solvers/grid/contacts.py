@@ -4,7 +4,7 @@ Nothing that involves vx may reach across one. Each side is integrated by a one-
 continued smoothly into the fluid before it is differentiated or probed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,8 +58,8 @@ class Contact:
     solid_rows: int
 
 
-def level_contacts(strata: Strata, axis: Axis) -> list[Contact]:
-    """The contacts that are flat, with enough rows on both sides for the one-sided rules."""
+def level_contacts(strata: Strata, axis: Axis, closed: Collection[float]) -> list[Contact]:
+    """The flat contacts with enough rows on both sides for the one-sided rules, but for those at `closed` depths."""
     fluid = strata.is_fluid()
     indices = np.flatnonzero(fluid[1:] != fluid[:-1])
     z = axis.positions()
@@ -69,7 +69,7 @@ def level_contacts(strata: Strata, axis: Axis) -> list[Contact]:
     for place, index in enumerate(indices):
         interface, row = strata.interfaces[index], bases[place]
         room = row - tops[place], bases[place + 1] - row
-        if interface.is_flat and min(room) >= LEAST_NODES:
+        if interface.is_flat and interface.z[0] not in closed and min(room) >= LEAST_NODES:
             gap = (z[row] - interface.z[0]) / axis.spacing
             above, below = Side(row - 1, -1, 1 - gap), Side(row, 1, gap)
             solid = (below, room[1]) if fluid[index] else (above, room[0])
@@ -104,3 +104,8 @@ def slip_patch(contact: Contact, size: int, weights: Callable[[FloatArray], Floa
     blended = plain[:, ghosts] * (erfc((-distance[ghosts] - _GHOST_ROWS / 2) / 2) / 2 if fades else 1)
     added = np.concatenate([-blended, blended @ extrapolation(distance[ghosts], _FITTED_ROWS)], axis=1)
     return Patch(VX, shear_rows, rows, added, plain)
+
+
+def staggered_weights(pairs: FloatArray, apart: FloatArray) -> FloatArray:
+    """Of a difference with a weight for each of these `pairs`, for nodes so many cells ahead."""
+    return np.sign(apart) * np.append(pairs, 0)[np.minimum(np.abs(apart), len(pairs)).astype(int)]

@@ -1,5 +1,6 @@
 """Band-limited stencils that probe or drive a field anywhere on the grid."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from wavesim.survey.sinc import WindowedSinc
 # PASSBAND times Nyquist.
 POINT = WindowedSinc(half_width=12, shape=8.0, cutoff=0.83)
 PASSBAND = 0.68
+_SMOOTH_WIDTH = 3.0  # cells, of a Gaussian with nothing at Nyquist
 
 
 class Probe(NamedTuple):
@@ -54,14 +56,14 @@ def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: Float
         inside = (depth - contact.depth) * contact.solid.step / grid.z.spacing
         for index in np.flatnonzero((field == VX) & (inside >= -0.5) & (inside < POINT.half_width)):
             _keep_to_solid(along_z[index], contact.solid.distance(row[index] + np.arange(z.shape[1])))
-    if frame.surface is not None:
-        frame.surface.keep_below(along_z, row, field, depth / grid.z.spacing)
+    for boundary in frame.boundaries:
+        boundary.keep_to_side(along_z, row, field, depth, grid.z.spacing)
     column, x = _window(grid.x, np.array([x for _, x in probes]), stagger[:, 0])
     along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
     for order in np.unique(orders):
-        along_x[orders == order] = _derivative(x[orders == order], order, differences)
-    # A uniform pressure must have no gradient at all, or its integral over time would drift.
-    along_x -= (along_x.sum(axis=1) * (orders > 0) / POINT(x).sum(axis=1))[:, None] * POINT(x)
+        distance = x[orders == order]
+        weights = _derivative(distance, order, differences)
+        along_x[orders == order] = _with_true_moments(weights, distance, order, differences) if order else weights
     return Stencils(field, row, column, along_z.astype(frame.dtype), along_x.astype(frame.dtype))
 
 
@@ -72,6 +74,21 @@ def _derivative(distance: FloatArray, order: int, differences: FloatArray | None
     longer = distance[:, :1] + len(differences) - 0.5 - np.arange(distance.shape[1] + 2 * len(differences) - 1)
     windows = sliding_window_view(_derivative(longer, order - 1, differences), 2 * len(differences), axis=1)
     return windows @ np.append(differences[::-1], -differences)
+
+
+def _with_true_moments(
+    weights: FloatArray, distance: FloatArray, order: int, differences: FloatArray | None
+) -> FloatArray:
+    """A derivative's weights, made right again for the longest waves after the window has cut off their tails.
+
+    Otherwise a uniform pressure has a gradient, whose integral over time drifts; and the gain varies within a cell,
+    which the short gauge of a fibre magnifies.
+    """
+    gain = 1.0 if differences is None else differences @ (2 * np.arange(len(differences)) + 1)
+    powers = (-distance[:, None]) ** np.arange(order + 1)[:, None]
+    smooth = powers * np.exp(-((distance[:, None] / _SMOOTH_WIDTH) ** 2))
+    missing = math.factorial(order) * gain**order * np.eye(order + 1)[order, :, None] - powers @ weights[..., None]
+    return weights + (np.linalg.solve(powers @ smooth.mT, missing) * smooth).sum(axis=1)
 
 
 def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:

@@ -16,6 +16,7 @@ from wavesim.arrays import ComplexArray, Values
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.solvers.grid.points import POINT, Probe
+from wavesim.solvers.grid.tables import Frame
 from wavesim.solvers.scene import Scene
 from wavesim.survey.acquisition import Source
 
@@ -75,7 +76,8 @@ class _Rock:
 class Readings:
     """Builds readings, in SI units, for one model and grid at the angular frequencies `omega`."""
 
-    def __init__(self, scene: Scene, dz: float, omega: ComplexArray) -> None:
+    def __init__(self, scene: Scene, frame: Frame, omega: ComplexArray) -> None:
+        dz, self._closed = frame.grid.z.spacing, np.array([boundary.depth for boundary in frame.boundaries])
         self._dz, self._sh, self._d_dt = dz, scene.run.source.is_sh, 1j * omega
         self._frequency = omega / (2 * np.pi)
         self._layers_near = cache(partial(scene.layers_near, reach=_KINK_REACH * dz))
@@ -110,7 +112,12 @@ class Readings:
         strata = self._layers_near(x, z)
         depths, media = strata.depths(x), strata.media
         layer = int(np.searchsorted(depths, z, side="right"))
-        near = np.flatnonzero(np.abs(depths - z) < _KINK_REACH * self._dz)
+        # A probe does not reach across a boundary, so it smooths no kink there or beyond.
+        top, base = (
+            self._closed[self._closed <= z].max(initial=-np.inf),
+            self._closed[self._closed > z].min(initial=np.inf),
+        )
+        near = np.flatnonzero((np.abs(depths - z) < _KINK_REACH * self._dz) & (depths > top) & (depths < base))
         smooth = self._smooth_state(media[layer], z)
         fields = {name: getattr(smooth, name) for name in ("vx", "vz", "sxz", "szz")}
         for index in near.tolist():

@@ -1,15 +1,16 @@
 """What the grid methods differ in: their derivatives and their time steps."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray
+from wavesim.solvers.grid.boundaries import Boundary
 from wavesim.solvers.grid.layout import Grid
 from wavesim.solvers.grid.planning.extent import GridPlan
+from wavesim.solvers.grid.planning.scholte import ScholteWave
 from wavesim.solvers.grid.points import Stencils
-from wavesim.solvers.grid.surface import Surface
 from wavesim.solvers.grid.tables import Physics, SampledModel
 from wavesim.solvers.grid.weights import Band
 from wavesim.solvers.scene import Scene
@@ -65,6 +66,7 @@ class Scheme(ABC):
 
     name: ClassVar[str]
     cells_per_thread: ClassVar[int]
+    has_closures: ClassVar[bool] = False  # whether its derivatives can end at a boundary
     resolution: float  # the most radians a cell that its derivatives carry
     across: FloatArray | None = None  # the weights of its differences along x, if it has any
 
@@ -78,8 +80,9 @@ class Scheme(ABC):
     @abstractmethod
     def fit(self, plan: GridPlan) -> None: ...
 
-    def surface(self, grid: Grid) -> Surface | None:
-        return None
+    def boundaries(self, grid: Grid, closed: Sequence[ScholteWave]) -> tuple[Boundary, ...]:
+        """Any free surface, and the fluid-solid interfaces of the `closed` waves."""
+        return ()
 
     @abstractmethod
     def stable_step(self, model: SampledModel) -> float:

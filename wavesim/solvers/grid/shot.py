@@ -53,7 +53,7 @@ class Shot:
         return self._traces(history, groups, columns, scale)
 
     def _readings(self, omega: FloatArray) -> Readings:
-        return Readings(self.scene, self.frame.grid.z.spacing, omega)
+        return Readings(self.scene, self.frame, omega)
 
     def _unit(self, probe: Probe) -> float:
         """The SI value of one unit of a probe."""

@@ -45,8 +45,8 @@ class GridSolver:
     def __init__(self, scene: Scene, method: type[Scheme], threads: int) -> None:
         scene, self._signs = _folded(scene)
         self._scheme = scheme = method(scene)
-        chosen = plan_grid(scene, scheme.resolution, scheme.padded)
-        scene, self._grid = scene.with_strata(chosen.strata), chosen.grid
+        chosen = plan_grid(scene, scheme.resolution, scheme.padded, scheme.has_closures)
+        scene, self._grid, self._closed = scene.with_strata(chosen.strata), chosen.grid, chosen.closed
         self._dtype = np.float32 if scene.run.solver.precision == "single" else np.float64
         self._threads = max(
             1, min(threads, numba.config.NUMBA_NUM_THREADS, self._grid.cells // scheme.cells_per_thread)
@@ -66,7 +66,8 @@ class GridSolver:
         memory = grid_memory + traces * (8 * clock.samples + 24 * scene.run.recording.samples) + 1000 * clock.steps
         require_memory(memory, f"{clock.steps:,} steps", "shorten recording.end or raise solver.dt")
 
-        self._near = NearField.of(scene, self._grid)
+        self._near = NearField.of(scene, self._grid) if scene.run.solver.near_field else None
+        self.corrected = np.flatnonzero(self._near.receivers if self._near else [])
         self._near_shots = []
         # With a given dt these shots keep the automatic one, so that the traces show the error of the step given.
         if self._near is not None and (scene.run.solver.dt or self._near.differs):
@@ -122,7 +123,8 @@ class GridSolver:
 
     def _model_of(self, scene: Scene) -> SampledModel:
         grid = self._grid if scene.has_free_top else without_surface(self._grid)
-        details = scene.pulse.mean_frequency, self._dtype, self._scheme.surface(grid)
+        closed = [wave for wave in self._closed if wave.depth in scene.strata.depths(scene.run.source.x)]
+        details = scene.pulse.mean_frequency, self._dtype, self._scheme.boundaries(grid, closed)
         if scene.section is not None:
             return resample_section(scene.section, self._loss, grid, self._physics, *details)
         return sample_layers(scene.strata, self._loss.relaxations(scene.strata), grid, scene.run.source.is_sh, *details)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.solvers.grid.boundaries import Boundary
 from wavesim.solvers.grid.contacts import Contact
 from wavesim.solvers.grid.layout import LANES, Grid
-from wavesim.solvers.grid.surface import Surface
 
 _ALIGNMENT = 64
 Properties = dict[str, FloatArray]
@@ -78,7 +78,7 @@ class Frame:
     speed: float
     dtype: np.dtype
     contacts: list[Contact]
-    surface: Surface | None
+    boundaries: tuple[Boundary, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +103,8 @@ class SampledModel:
             values = np.empty((grid.z.size, sum(map(len, groups)), LANES), frame.dtype)
             for slot, name in enumerate(name for names in groups for name in names):
                 values[:, slot] = block[name]
-            if frame.surface is not None:
-                _hold_surface_free(values, groups[0] + groups[1])
+            for boundary in frame.boundaries:
+                _apply_conditions(boundary, values, groups[0] + groups[1])
             as_above = np.append(False, (values[1:] == values[:-1]).all(axis=(1, 2)))
             as_left = np.zeros_like(as_above) if left is None else (values == left).all(axis=(1, 2))
             new = np.flatnonzero(~(as_above | as_left))
@@ -144,10 +144,12 @@ class SampledModel:
         return stiffness, buoyancy
 
 
-def _hold_surface_free(values: FloatArray, names: list[str]) -> None:
-    """No shear stress on the surface itself, and no coupling in the rows of its closure."""
+def _apply_conditions(boundary: Boundary, values: FloatArray, names: list[str]) -> None:
+    """The boundary itself has no shear stress, and the mass of all its sides. Its closure has no coupling."""
     for slot, name in enumerate(names):
         if name[:3] in ("c55", "d55"):
-            values[0, slot] = 0
+            values[boundary.row, slot] = 0
+        elif name == "bz":
+            values[boundary.row, slot] /= len(boundary.sides)
         elif name == "root55" or name[1:3] in ("15", "35"):
-            values[: Surface.UNCOUPLED_ROWS, slot] = 0
+            values[boundary.closed_rows, slot] = 0

@@ -86,16 +86,29 @@ def _places(run: Run, shot: int) -> Array:
     return offset.round(_DECIMALS) + 1j * z
 
 
-def simulation_of(run: Run, job: Job, threads: int | None) -> tuple[Simulation, Array]:
-    """The job as one shot with all of its places as receivers, and those places in order."""
-    places = np.zeros(0, complex)
-    for shot in job.shots[: 1 if run.receivers.offset is not None else None]:
-        places = np.union1d(places, _places(run, shot))
+def _all_places(run: Run, job: Job) -> Array:
+    return np.unique([_places(run, shot) for shot in job.shots[: 1 if run.receivers.offset is not None else None]])
+
+
+def channels_by_shot(run: Run, job: Job, channels: list[int]) -> dict[int, list[int]]:
+    """For each of a job's shots, its own channels among these of the job's. All are counted from 1."""
+    chosen = _all_places(run, job)[np.array(channels, int) - 1]
+    return {shot + 1: (np.flatnonzero(np.isin(_places(run, shot), chosen)) + 1).tolist() for shot in job.shots}
+
+
+def as_one_shot(run: Run, job: Job) -> tuple[Run, Array]:
+    """The job with all of its places as receivers, and those places in order."""
+    places = _all_places(run, job)
     changes: dict[str, Any] = {"x": None, "offset": places.real, "z": places.imag}
     if run.receivers.gauge_length is not None:
         changes["fibre_angle"] = math.degrees(math.atan2(*fibre_direction(run.receivers)))
     solver = run.solver.replace(x=None) if len(job.shots) > 1 else run.solver
-    one = varied(run, source=run.source.at(job.shots[0]), receivers=run.receivers.replace(**changes), solver=solver)
+    receivers = run.receivers.replace(**changes)
+    return varied(run, source=run.source.at(job.shots[0]), receivers=receivers, solver=solver), places
+
+
+def simulation_of(run: Run, job: Job, threads: int | None) -> tuple[Simulation, Array]:
+    one, places = as_one_shot(run, job)
     return Simulation(one, threads, trimmed=True), places
 
 

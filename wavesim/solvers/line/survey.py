@@ -8,11 +8,12 @@ from dataclasses import replace
 from typing import Any
 
 from wavesim.errors import InputError, SimulationError
-from wavesim.solvers.line.jobs import Job, Outcome, jobs_of, simulation_of
+from wavesim.solvers.line.jobs import Job, Outcome, channels_by_shot, jobs_of, simulation_of
 from wavesim.solvers.line.pools import pool_for
 from wavesim.solvers.machine import require_memory
 from wavesim.solvers.result import Plan, Progress, Result
 from wavesim.solvers.run import Run
+from wavesim.solvers.simulation import NEAR_FIELD_CHANNELS
 from wavesim.survey.gather import joined
 
 _MOST_FAILURES_NAMED, _MOST_WARNINGS = 10, 20
@@ -25,6 +26,8 @@ class Survey:
         self.run, self.jobs, self._threads = run, jobs_of(run), threads
         first = simulation_of(run, self.jobs[0], threads)[0].plan
         details = {**first.details, "shots": run.source.count, "jobs": len(self.jobs)}
+        if NEAR_FIELD_CHANNELS in details:
+            details[NEAR_FIELD_CHANNELS] = channels_by_shot(run, self.jobs[0], details[NEAR_FIELD_CHANNELS])[1]
         self.plan = replace(first, details=details, seconds=first.seconds * len(self.jobs))
 
     def compute(
@@ -44,15 +47,22 @@ class Survey:
         if failures:
             raise SimulationError(self._describe(failures))
 
-    def with_warnings(self, outcomes: Iterable[tuple[Job, Plan]]) -> Plan:
-        """The plan, with what other jobs warned of."""
+    def plan_followed(self, outcomes: Iterable[tuple[Job, Plan]]) -> Plan:
+        """The plan, with what other jobs warned of, and each shot's channels that were corrected near the source."""
         first_seen: dict[str, Job] = {}
+        corrected: dict[int, list[int]] = {}
         for job, plan in outcomes:
+            if channels := plan.details.get(NEAR_FIELD_CHANNELS):
+                corrected |= channels_by_shot(self.run, job, channels)
             for message in plan.warnings:
                 if message not in self.plan.warnings and len(first_seen) < _MOST_WARNINGS:
                     first_seen.setdefault(message, job)
         others = (f"first at {job.name}: {message}" for message, job in first_seen.items())
-        return replace(self.plan, warnings=(*self.plan.warnings, *others))
+        details = dict(self.plan.details)
+        if NEAR_FIELD_CHANNELS in details:
+            by_shot = {str(shot): channels for shot, channels in sorted(corrected.items()) if channels}
+            details[f"{NEAR_FIELD_CHANNELS}_by_shot"] = by_shot
+        return replace(self.plan, details=details, warnings=(*self.plan.warnings, *others))
 
     def solve(self, executor: Any, progress: Progress) -> Result:
         """All the shots in memory."""
@@ -67,7 +77,7 @@ class Survey:
         gathers = {
             str(name): joined([shots[shot][name] for shot in sorted(shots)]) for name in run.receivers.components
         }
-        plan = self.with_warnings((job, outcomes[job].plan) for job in self.jobs)
+        plan = self.plan_followed((job, outcomes[job].plan) for job in self.jobs)
         return Result(run, plan, gathers, {"solving": time.perf_counter() - started})
 
     def _describe(self, failures: dict[Job, BaseException]) -> str:

@@ -29,6 +29,8 @@ _SECONDS_PER_LAYER = 1e-6  # for one frequency and wavenumber, on one core
 
 
 class ReflectivitySolver:
+    corrected = None
+
     def __init__(self, scene: Scene, threads: int) -> None:
         self._scene, self._threads, self.plan = scene, threads, _plan(scene, threads)
 

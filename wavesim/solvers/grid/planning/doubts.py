@@ -1,31 +1,41 @@
-"""Warnings for what a grid will not get right."""
+"""Warnings for what a grid will not get right. `python -m validation.limits` measures the sizes that they give."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from wavesim.arrays import FloatArray
+from wavesim.earth.interface import Interface
+from wavesim.earth.model import strata_of
+from wavesim.earth.section import is_fluid_at
 from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.contacts import LEAST_NODES
 from wavesim.solvers.grid.layout import Grid
+from wavesim.solvers.grid.planning.scholte import ScholteWave, scholte_waves
 from wavesim.solvers.grid.planning.sections import section_doubts
 from wavesim.solvers.grid.planning.spacing import (
     Needs,
+    dz_for_averaged,
+    excessive_contrasts,
     has_dipping_contact,
     rounded_down,
     thinnest_at_contacts,
     top_frequency,
     top_layer_thickness,
 )
+from wavesim.solvers.grid.points import POINT
 from wavesim.solvers.grid.sampling.mixing import FILTERED_DEPTH
 from wavesim.solvers.scene import Scene
 
 _COARSE = 1.15  # how far a given spacing may exceed the one needed
-_MOST_DENSITY_RATIO, _MOST_SPEED_RATIO = 6.0, 12.0
+_GAS_RATIO = 100.0  # of densities
+_MOST_SCHOLTE_ERROR = 0.015
+_RINGING_REFINEMENT = 3.0
 _FEWEST_STRIP_CELLS = 14
 _MOST_RINGING = 170.0  # periods times the squared ratio of shear speeds
 
 
-def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs) -> Iterator[str]:
+def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs, closed: Sequence[ScholteWave]) -> Iterator[str]:
     """`inside` are the layers that the grid holds."""
     for key, axis, spacing in zip(("dx", "dz"), (grid.x, grid.z), (needs.dx, needs.dz), strict=True):
         if axis.spacing > _COARSE * spacing:
@@ -38,12 +48,22 @@ def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs) -> Iterator[s
     if grid.has_free_top and (top := top_layer_thickness(scene)) < (FILTERED_DEPTH - 1e-6) * grid.z.spacing:
         problem = f"the top layer is under {FILTERED_DEPTH} cells thick, so surface waves may be several percent off"
         yield f"{problem}; 1 % accuracy needs dz = {rounded_down(top / FILTERED_DEPTH):g} m" if top else problem
-    if grid.has_free_top and _rings_in_top_layer(scene) and grid.z.spacing > needs.dz / 2:
-        problem = "surface waves ring in a thin, soft top layer with little loss, and may be several percent off"
-        yield f"{problem}; give it its real Q, or compare with dz = {rounded_down(needs.dz / 2):g} m"
+    if grid.has_free_top and _rings_in_top_layer(scene) and grid.z.spacing > needs.dz / _RINGING_REFINEMENT:
+        problem = "surface waves ring in a thin, soft top layer with little loss, and may be 15 % off"
+        mend = _exact_method(scene) or f"use dz = {rounded_down(needs.dz / _RINGING_REFINEMENT):g} m"
+        yield f"{problem}; give it its real Q, or {mend}"
+    scene, is_sloping = scene.with_strata(inside), has_dipping_contact(inside)
     if scene.section is not None:
-        yield from section_doubts(scene.section.within(grid.x.domain, grid.z.domain), grid)
-    yield from _at_interfaces(scene.with_strata(inside), grid.x.spacing, grid.z.spacing)
+        section = scene.section.within(grid.x.domain, grid.z.domain)
+        is_sloping = not np.isin(section.fluid_share, (0, 1)).all()
+        yield from section_doubts(section, grid)
+    if is_sloping:  # Beside this, the rest is small.
+        yield from _at_sloping_contacts(scene, grid)
+        return
+    depths = [wave.depth for wave in closed]
+    yield from _at_contrasts(scene, grid.z.spacing, depths)
+    yield from _at_level_contacts(scene, grid.z.spacing, depths)
+    yield from _at_dipping_interfaces(scene, grid.x.spacing, grid.z.spacing)
 
 
 def _rings_in_top_layer(scene: Scene) -> bool:
@@ -56,23 +76,80 @@ def _rings_in_top_layer(scene: Scene) -> bool:
     return bool(contrast * min(scene.travel_time * frequency, lasting) > _MOST_RINGING)
 
 
-def _at_interfaces(scene: Scene, dx: float, dz: float) -> Iterator[str]:
-    density, speed = np.array([medium.density for medium in scene.media]), scene.slowest
-    contrasts = (("density", density, _MOST_DENSITY_RATIO), ("speed", speed[np.isfinite(speed)], _MOST_SPEED_RATIO))
-    for name, values, most in contrasts:
-        ratio = np.exp(np.abs(np.diff(np.log(values))).max(initial=0))
-        if ratio > most:
-            yield f'{name} changes {ratio:.0f}-fold, so errors may pass 10 %; use method = "reflectivity"'
+def _at_contrasts(scene: Scene, dz: float, closed: Collection[float]) -> Iterator[str]:
+    averaged = ~np.isin(scene.strata.depths(scene.run.source.x), list(closed))
+    for name, ratios in excessive_contrasts(scene).items():
+        if ratio := ratios[averaged].max(initial=0):
+            size = "the traces may be wrong by their own size" if ratio > _GAS_RATIO else "errors may pass 10 %"
+            yield f"{name} changes {ratio:.0f}-fold, so {size}; {_exact_method(scene) or _measure_it(dz)}"
+            return
+
+
+def _exact_method(scene: Scene) -> str:
+    """The advice to use the reflectivity method, if that would take this run."""
+    if scene.run.model.grid is not None or not (whole := strata_of(scene.run.model)).is_flat or whole.is_tilted:
+        return ""
+    return 'use method = "reflectivity"' + ", without snapshots" * (scene.run.snapshots is not None)
+
+
+def _measure_it(dz: float) -> str:
+    return f"a second run with dz = {rounded_down(dz / 2):g} m shows how large they are"
+
+
+def _at_level_contacts(scene: Scene, dz: float, closed: Collection[float]) -> Iterator[str]:
     thinnest = thinnest_at_contacts(scene)
-    if has_dipping_contact(scene.strata):
-        yield "a fluid meets a solid along an interface that is not flat, which rings: expect errors of 5 % or more"
-    elif thinnest < LEAST_NODES * dz:
+    if thinnest < LEAST_NODES * dz:
         needed = rounded_down(thinnest / (LEAST_NODES + 0.5)) if thinnest else dz
-        problem = f"a layer between two fluid contacts is under {LEAST_NODES} cells thick"
+        problem = f"a layer between two fluid contacts is under {LEAST_NODES} cells thick, so errors may pass 10 %"
         yield f"{problem}; 1 % accuracy needs dz = {needed:g} m"
+        return
+    for wave in scholte_waves(scene):
+        if wave.depth not in closed and (error := wave.error_if_averaged(dz)) > _MOST_SCHOLTE_ERROR:
+            problem = f"the Scholte wave at z = {wave.depth:g} m may put the traces {error:.0%} off"
+            needed = rounded_down(dz_for_averaged(wave, dz))
+            yield f"{problem}; " + ", or ".join(filter(None, (_exact_method(scene), f"use dz = {needed:g} m")))
+
+
+def _at_sloping_contacts(scene: Scene, grid: Grid) -> Iterator[str]:
+    """The staircase of such a contact carries false waves, which a point beside it drives and reads in full."""
+    reach = POINT.half_width * max(grid.x.spacing, grid.z.spacing)
+    x, z = np.append(scene.x, scene.run.source.x), np.append(scene.z, scene.run.source.z)
+    if scene.section is None:
+        contacts = [scene.strata.interfaces[index] for index in np.flatnonzero(np.diff(scene.strata.is_fluid()))]
+        is_near = any(_distances(each, x, z).min() < reach for each in contacts if not each.is_flat)
+    else:
+        around = np.linspace(-reach, reach, 9)
+        fluid = is_fluid_at(scene.section, x[:, None, None] + around[:, None], z[:, None, None] + around)
+        is_near = bool(np.any(fluid.any(axis=(1, 2)) & ~fluid.all(axis=(1, 2))))
+    density = [medium.density for medium in scene.census.media]
+    problem = "a fluid meets a solid along a boundary that is not flat, which rings"
+    if max(density) > _GAS_RATIO * min(density):
+        mend = 'for level ground, leave out the air and set top = "free" and method = "fd"'
+        yield f"{problem}: with air, by up to hundreds of times the true waves, so do not use these traces; {mend}"
+    elif is_near:
+        size = f"with a source or receiver within {reach:.3g} m of it, traces may be wrong by tens of times their size"
+        yield f"{problem}: {size}, and others up to 25 % off; move them clear of it, or make it level"
+    else:
+        yield f"{problem}: the traces may be 25 % off, and no spacing mends that; only a level one is within 1 %"
+
+
+def _distances(interface: Interface, x: FloatArray, z: FloatArray) -> FloatArray:
+    """[m] from each point to the interface, which goes on level beyond its ends."""
+    corners = interface.x + 1j * interface.z
+    nearest = np.abs(interface.depth(x) - z)
+    for start, step in zip(corners[:-1], np.diff(corners), strict=True):
+        apart = x + 1j * z - start
+        nearest = np.minimum(nearest, np.abs(apart - step * (apart / (step or 1)).real.clip(0, 1)))
+    return nearest
+
+
+def _at_dipping_interfaces(scene: Scene, dx: float, dz: float) -> Iterator[str]:
     x, z = np.append(scene.x, scene.run.source.x), np.append(scene.z, scene.run.source.z)
     for interface in scene.strata.interfaces:
         slope = np.abs(interface.depth(x + 2 * dx) - interface.depth(x - 2 * dx)) / (4 * dx)
         if np.any((slope > 0.1) & (np.abs(interface.depth(x) - z) < 2 * dz * np.hypot(1, slope))):
-            yield "a source or receiver lies within two cells of a dipping interface, and may be several percent off"
+            problem = (
+                "a source or receiver lies within two cells of a dipping interface, and may be several percent off"
+            )
+            yield f"{problem}; {_measure_it(dz)}"
             return

@@ -37,5 +37,3 @@ def section_doubts(section: Section, grid: Grid) -> Iterator[str]:
     if _has_fine_steps(section, grid) and not follows_dips(section, grid) and np.ptp(section.bounds[1]):
         problem = "slopes in an anisotropic grid are averaged without their dip, which can cost several percent"
         yield f"{problem}; layers with a base avoid that"
-    if np.any((section.fluid_share > 0) & (section.fluid_share < 1)):
-        yield "a fluid meets a solid along a boundary that is not level, which rings: expect errors of 5 % or more"

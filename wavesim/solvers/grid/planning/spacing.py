@@ -5,14 +5,18 @@ the cube of dz. The counts below were set by comparing random stacks with the re
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.speeds import static_decays
+from wavesim.earth.stiffness import Stiffness
 from wavesim.earth.strata import Strata
+from wavesim.solvers.grid.boundaries import CLEAR_ROWS
 from wavesim.solvers.grid.contacts import LEAST_NODES
+from wavesim.solvers.grid.planning.scholte import ScholteWave, scholte_waves
 from wavesim.solvers.grid.sampling.mixing import FILTERED_DEPTH
 from wavesim.solvers.scene import Scene
 from wavesim.solvers.wavenumbers import guided_wavenumber, highest_wavenumber
@@ -25,6 +29,7 @@ _NODES_MIXED_P, _NODES_MIXED_S = 6.5, 4.2
 _CONVERTED = 0.76  # the share of those nodes that shear waves need if they come from conversion alone
 _GRAZING_LIMIT = 3.0  # on horizontal wavenumber x dz x the ratio of shear speeds
 _MILD_SHEAR_RATIO = 3.0
+_MOST_RATIOS = {"density": 6.0, "speed": 12.0}  # beyond these, most of the filter's overshoot has to be moved
 # A bed with over this times the shear stiffness of both neighbours refines dz by this power of the excess, until it
 # has this many nodes.
 _STIFF_BED_RATIO, _STIFF_BED_POWER, _STIFF_BED_NODES = 1.5, 0.42, 5.0
@@ -38,6 +43,11 @@ _GUIDED_WAVELENGTHS = 10.0  # that a trapped wave travels before it needs a fine
 # wave's phase is off by _RAYLEIGH_ERROR a radian, an error that falls as the power given.
 _SURFACE_PHASE, _RAYLEIGH_PHASE, _RAYLEIGH_ERROR, _RAYLEIGH_POWER = 0.62, 0.52, 7e-6, 5.7
 _PHASE_ERROR = 0.003
+# The most k dz of a Scholte wave at a closure; less if source and receivers both lie there, and read vx from one side.
+_CONTACT_PHASE, _CONTACT_PHASE_WITH_POINTS = 0.5, 0.41
+_SCHOLTE_SHARE = 0.001  # of the record, left above the band; small, as a fibre favours so slow a wave
+# The error allowed to a Scholte wave where its interface is averaged, and the most that dz is refined for it.
+_SCHOLTE_ERROR, _MOST_REFINEMENT_FOR_SCHOLTE = 0.008, 12.0
 
 
 class Needs(NamedTuple):
@@ -53,8 +63,13 @@ def top_frequency(scene: Scene) -> float:
     return scene.pulse.highest_frequency(_BAND_SHARE)
 
 
-def needed_spacing(scene: Scene, x_span: tuple[float, float], resolution: float) -> Needs:
-    """`resolution` is the most radians a cell that the method's derivatives carry."""
+def needed_spacing(
+    scene: Scene, x_span: tuple[float, float], resolution: float, closed: Sequence[ScholteWave] = ()
+) -> Needs:
+    """`resolution` is the most radians a cell that the method's derivatives carry.
+
+    The interfaces of the `closed` waves get closures, and the other fluid contacts are averaged.
+    """
     omega, interfaces = 2 * np.pi * top_frequency(scene), scene.strata.interfaces
     kx = kz = omega / scene.slowest_from_source
     dx = dz = resolution / kx
@@ -66,7 +81,14 @@ def needed_spacing(scene: Scene, x_span: tuple[float, float], resolution: float)
         kz = max(kz, omega * _highest_slowness(scene, 1 / scene.slowest, 2 * np.pi * scene.slowest.min() / omega))
         dz = resolution / kz
         if interfaces:
-            dz = min(dz, _refined(scene, _at_interfaces(scene), kx))
+            plain, indices = _at_interfaces(scene), [wave.index for wave in closed]
+            dz = min(dz, _refined(scene, plain, kx, indices))
+            for wave in scholte_waves(scene):
+                kx = max(kx, wave.highest_wavenumber(_SCHOLTE_SHARE))
+                if wave.index in indices:
+                    dz = min(dz, _at_closure(scene, wave))
+                else:
+                    dz = min(dz, max(dz_for_averaged(wave, dz), plain / _MOST_REFINEMENT_FOR_SCHOLTE))
         # A dipping interface must be as well sampled across as down.
         dx = min(resolution / kx, dz / min(np.tan(dip), 1) if dip else np.inf)
     if scene.has_free_top:
@@ -94,17 +116,53 @@ def surface_wavenumber(scene: Scene) -> float:
     """[rad/m] of the slowest wave along the surface, at the frequency that decides its error."""
     first = int(np.flatnonzero(np.isfinite(scene.slowest))[0])
     speed = scene.slowest[first]
-    if scene.has_rayleigh_waves:  # In anisotropic rock a part of them may decay much faster than they oscillate.
-        speed *= 0.92 / max(1.0, np.abs(static_decays(scene.media[0], sh=False)).max()) ** 0.75
+    if scene.has_rayleigh_waves:
+        speed *= 0.92 / _steepness(scene.media[0])
     return 2 * np.pi * scene.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) / speed
 
 
 def _at_surface(scene: Scene) -> float:
-    phase = _SURFACE_PHASE
-    if scene.has_rayleigh_waves:
-        radians = 2 * np.pi * scene.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) * scene.travel_time
-        phase = min(phase, _RAYLEIGH_PHASE * (_PHASE_ERROR / radians / _RAYLEIGH_ERROR) ** (1 / _RAYLEIGH_POWER))
+    phase = min(_SURFACE_PHASE, _guided_phase(scene)) if scene.has_rayleigh_waves else _SURFACE_PHASE
     return phase / surface_wavenumber(scene)
+
+
+def _guided_phase(scene: Scene) -> float:
+    """The most k dz at which a wave along a closure keeps its phase to the end of the record."""
+    radians = 2 * np.pi * scene.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) * scene.travel_time
+    return _RAYLEIGH_PHASE * (_PHASE_ERROR / radians / _RAYLEIGH_ERROR) ** (1 / _RAYLEIGH_POWER)
+
+
+def contact_wavenumber(scene: Scene, wave: ScholteWave) -> float:
+    """As `surface_wavenumber`, for the wave along a fluid contact."""
+    solid = next(medium for medium in scene.media[wave.index : wave.index + 2] if not medium.is_fluid)
+    steepness = 1.0 if scene.run.source.is_sh else _steepness(solid)
+    return 2 * np.pi * scene.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) * steepness / wave.speed
+
+
+def _steepness(solid: Stiffness) -> float:
+    """In anisotropic rock a part of a guided wave may decay much faster than it oscillates."""
+    return max(1.0, np.abs(static_decays(solid, sh=False)).max()) ** 0.75
+
+
+def _at_closure(scene: Scene, wave: ScholteWave) -> float:
+    wavenumber = contact_wavenumber(scene, wave)
+    most = _CONTACT_PHASE_WITH_POINTS if wave.clearances.max() * wavenumber < 1 else _CONTACT_PHASE
+    return min(min(most, _guided_phase(scene)) / wavenumber, most_dz_for_closure(scene, wave))
+
+
+def most_dz_for_closure(scene: Scene, wave: ScholteWave) -> float:
+    """It needs uniform rock in its rows, and to be clear of the next closure."""
+    depths = scene.strata.depths(scene.run.source.x)
+    nearest = np.abs(np.delete(depths, wave.index) - wave.depth).min(initial=np.inf)
+    others = np.append(depths[np.diff(scene.strata.is_fluid())], [0.0] * scene.has_free_top) - wave.depth
+    return min(nearest / FILTERED_DEPTH, np.abs(others[others != 0]).min(initial=np.inf) / CLEAR_ROWS)
+
+
+def dz_for_averaged(wave: ScholteWave, dz: float) -> float:
+    """The most, from `dz` [m] down, that holds the wave within its error where its interface is averaged."""
+    while wave.error_if_averaged(dz) > _SCHOLTE_ERROR:
+        dz *= 0.98
+    return dz
 
 
 def top_layer_thickness(scene: Scene) -> float:
@@ -153,7 +211,7 @@ def _mixed_speed(modulus: FloatArray, density: FloatArray) -> float:
     return float(np.sqrt(np.minimum(modulus[1:], modulus[:-1]) / np.maximum(density[1:], density[:-1])).min())
 
 
-def _refined(scene: Scene, dz: float, wavenumber: float) -> float:
+def _refined(scene: Scene, dz: float, wavenumber: float, closed: list[int]) -> float:
     """Finer still for strong contrasts at wide angles, for fluid contacts, and for points close to an interface."""
     source, is_contact = scene.run.source, np.diff(scene.strata.is_fluid())
     ratio = math.sqrt(_shear_ratio(scene))
@@ -163,6 +221,7 @@ def _refined(scene: Scene, dz: float, wavenumber: float) -> float:
         needs.append(dz / 2)
     points = (np.array([source.x]), np.array([source.z])), (scene.x, scene.z)
     near = np.array([scene.clearances(x, z) < _NEAR * dz for x, z in points])
+    near[:, closed] = False
     at_interface, at_contact = near.any(axis=1).sum(), near[:, is_contact].any(axis=1).sum()
     refinement = max(_REFINEMENTS_NEAR_INTERFACE[at_interface], _REFINEMENTS_NEAR_CONTACT[at_contact])
     return min(dz / refinement, max(min(*needs, _at_stiff_beds(scene, dz)), dz / _MOST_REFINEMENT))
@@ -175,6 +234,16 @@ def _at_stiff_beds(scene: Scene, dz: float) -> float:
     stiff, thickness = ratio > _STIFF_BED_RATIO, np.diff(scene.strata.depths(scene.run.source.x))
     refined = dz / (ratio[stiff] / _STIFF_BED_RATIO) ** _STIFF_BED_POWER
     return float(np.maximum(refined, thickness[stiff] / _STIFF_BED_NODES).min(initial=np.inf))
+
+
+def excessive_contrasts(scene: Scene) -> dict[str, FloatArray]:
+    """At each interface, the ratio of densities and of speeds if it is too great to be averaged, and otherwise 0."""
+    properties = {"density": np.array([medium.density for medium in scene.media]), "speed": scene.slowest}
+    found = {}
+    for name, values in properties.items():
+        ratios = np.exp(np.abs(np.diff(np.log(np.where(np.isfinite(values), values, np.nan)))))
+        found[name] = np.where(ratios > _MOST_RATIOS[name], ratios, 0)
+    return found
 
 
 def has_dipping_contact(strata: Strata) -> bool:

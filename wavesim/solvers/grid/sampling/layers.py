@@ -9,11 +9,11 @@ from wavesim.arrays import Array, FloatArray
 from wavesim.earth.medium import Relaxations
 from wavesim.earth.stiffness import voigt
 from wavesim.earth.strata import Strata
+from wavesim.solvers.grid.boundaries import Boundary
 from wavesim.solvers.grid.contacts import level_contacts
 from wavesim.solvers.grid.layout import LANES, Grid
 from wavesim.solvers.grid.sampling.averaging import average_density, average_stiffness, without_negative_eigenvalues
 from wavesim.solvers.grid.sampling.mixing import Mixture, mix
-from wavesim.solvers.grid.surface import Surface
 from wavesim.solvers.grid.tables import Frame, Physics, Properties, SampledModel
 
 # At a mixed node, the most of its stiffness that relaxation, or the coupling of normal and shear strain, may take.
@@ -37,17 +37,17 @@ def sample_layers(
     sh: bool,
     frequency: float,
     dtype: type,
-    surface: Surface | None = None,
+    boundaries: tuple[Boundary, ...] = (),
 ) -> SampledModel:
     """Each layer has its `relaxations`, and each mixed node is exact at `frequency` [Hz]."""
     physics = physics_of(strata, relaxations, sh)
     layers = _Layers(relaxations, [medium.tilt for medium in strata.media], physics, 2 * np.pi * frequency)
-    contacts = level_contacts(strata, grid.z)
+    contacts = level_contacts(strata, grid.z, [each.depth for each in boundaries])
     spreads = []
     pure: Properties
     mixed: Properties
     for field in (*("vx", "vz")[: 1 + physics.psv], "sxz", "sxx"):
-        mixture = mix(strata, contacts, grid, field, surface)
+        mixture = mix(strata, contacts, grid, field, boundaries)
         if field.startswith("v"):
             name = "b" + field[1]
             pure = {name: 1 / layers.densities}
@@ -58,7 +58,7 @@ def sample_layers(
         spreads.append(_spread(mixture, pure, mixed))
     blocks = ({name: values for part in parts for name, values in part.items()} for parts in zip(*spreads, strict=True))
     return SampledModel.of(
-        Frame(grid, layers.density, layers.speed, np.dtype(dtype), contacts, surface), physics, blocks
+        Frame(grid, layers.density, layers.speed, np.dtype(dtype), contacts, boundaries), physics, blocks
     )
 
 

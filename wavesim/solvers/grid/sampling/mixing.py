@@ -8,9 +8,10 @@ import scipy.sparse
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.earth.interface import Interface
 from wavesim.earth.strata import Strata
+from wavesim.solvers.grid.boundaries import Boundary
+from wavesim.solvers.grid.closure import CLOSURE_ROWS
 from wavesim.solvers.grid.contacts import Contact, Side, extrapolation
 from wavesim.solvers.grid.layout import STAGGER, Grid
-from wavesim.solvers.grid.surface import CLOSURE_ROWS, Surface
 from wavesim.survey.sinc import WindowedSinc
 
 # The filter's ripple passes straight into the reflection coefficient, hence the high beta. The cutoff balances
@@ -18,7 +19,7 @@ from wavesim.survey.sinc import WindowedSinc
 _FILTER = WindowedSinc(half_width=10, shape=6.5, cutoff=0.94)
 _COLUMNS_AT_ONCE = 64
 FILTER_REACH = _FILTER.half_width
-FILTERED_DEPTH = FILTER_REACH + CLOSURE_ROWS  # cells below a free surface
+FILTERED_DEPTH = FILTER_REACH + CLOSURE_ROWS  # cells from a boundary
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -49,7 +50,7 @@ class _Trace:
     direction: Array
 
 
-def mix(strata: Strata, contacts: list[Contact], grid: Grid, field: str, surface: Surface | None) -> Mixture:
+def mix(strata: Strata, contacts: list[Contact], grid: Grid, field: str, boundaries: tuple[Boundary, ...]) -> Mixture:
     stagger = STAGGER[field]
     x = np.zeros(1) if strata.is_flat else grid.x.positions(stagger[0])
     z = grid.z.positions(stagger[1])
@@ -60,9 +61,9 @@ def mix(strata: Strata, contacts: list[Contact], grid: Grid, field: str, surface
     layer = np.cumsum(steps[:-1], axis=0, dtype=steps.dtype)
 
     traces = [_trace(interface, x, z, grid) for interface in interfaces]
-    if surface is not None:
-        depths = (interface.depth(x) / grid.z.spacing for interface in interfaces)
-        traces = [_near_surface(trace, depth, surface, field) for trace, depth in zip(traces, depths, strict=True)]
+    for boundary in boundaries:
+        pairs = zip(traces, interfaces, strict=True)
+        traces = [_near_boundary(trace, each.depth(x), boundary, field, grid.z.spacing) for trace, each in pairs]
     nodes = np.unique(np.concatenate([np.zeros(0, int), *(trace.nodes for trace in traces)]))
     own, is_fluid = layer.ravel()[nodes].astype(int), strata.is_fluid()
     sharp = _sparse(np.arange(len(nodes)), own, np.ones(len(nodes)), (len(nodes), len(is_fluid)))
@@ -152,15 +153,16 @@ def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: Grid) -> _T
     return _Trace(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _near_surface(trace: _Trace, depth: FloatArray, surface: Surface, field: str) -> _Trace:
-    """Where the filter would reach the closure, whose uneven weights read its ripple as rock, average over each row.
+def _near_boundary(trace: _Trace, depth: FloatArray, boundary: Boundary, field: str, dz: float) -> _Trace:
+    """Where the filter would reach a closure, whose uneven weights read its ripple as rock, average over each row.
 
-    `depth` is in cells, for each column.
+    `depth` [m] is the interface's, for each column.
     """
     row, column = np.divmod(trace.nodes, len(depth))
-    edges = surface.row_edges(list(STAGGER).index(field), row.max(initial=0) + 1)
-    averaged = ((edges[row + 1] - depth[column]) / np.maximum(np.diff(edges)[row], 1e-9)).clip(0, 1)
-    return replace(trace, filtered=np.where(depth[column] < FILTERED_DEPTH, averaged, trace.filtered))
+    averaged = boundary.share_below(list(STAGGER).index(field), row, depth[column], dz)
+    cells = (depth[column] - boundary.depth) / dz
+    near = (cells if boundary.closure.is_free else np.abs(cells)) < FILTERED_DEPTH
+    return replace(trace, filtered=np.where(near, averaged, trace.filtered))
 
 
 def _line_quadrature(interface: Interface, left: float, right: float, dx: float, dz: float) -> tuple[Array, ...]:

@@ -19,6 +19,7 @@ from wavesim.earth.medium import ElasticMedium
 from wavesim.earth.section import Section
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.earth.strata import Strata
+from wavesim.solvers.grid.boundaries import Boundary
 from wavesim.solvers.grid.contacts import Contact, level_contacts
 from wavesim.solvers.grid.layout import LANES, Axis, Grid
 from wavesim.solvers.grid.planning.sections import follows_dips
@@ -26,7 +27,6 @@ from wavesim.solvers.grid.sampling.homogenising import Filter, Matrix, as_fluid,
 from wavesim.solvers.grid.sampling.loss import TimeDomainLoss
 from wavesim.solvers.grid.sampling.mixing import FILTER_REACH, mix
 from wavesim.solvers.grid.sampling.node_solids import NodeSolids
-from wavesim.solvers.grid.surface import Surface
 from wavesim.solvers.grid.tables import Frame, Physics, Properties, SampledModel
 
 _COLUMNS_AT_ONCE, _HALO = 128, 12
@@ -42,17 +42,17 @@ def resample_section(
     physics: Physics,
     frequency: float,
     dtype: type,
-    surface: Surface | None,
+    boundaries: tuple[Boundary, ...],
 ) -> SampledModel:
     """Every node has the average's complex stiffness at `frequency` [Hz]."""
     turns, section = follows_dips(section, grid), section.within(grid.x.domain, grid.z.domain)
     rows = _rows_as_layers(section)
-    contacts = level_contacts(rows, grid.z)
+    contacts = level_contacts(rows, grid.z, [each.depth for each in boundaries])
     extremes = [medium.stiffness(frequency) for medium in section.extremes]
     density = max(c.density for c in extremes)
     speed = float(np.sqrt(max(abs(c.c33 if physics.psv else c.c55) for c in extremes) / density)) or 1.0
-    frame = Frame(grid, density, speed, np.dtype(dtype), contacts, surface)
-    down = tuple(_filter(rows, contacts, grid, field, surface) for field in ("sxx", "sxz"))
+    frame = Frame(grid, density, speed, np.dtype(dtype), contacts, boundaries)
+    down = tuple(_filter(rows, contacts, grid, field, boundaries) for field in ("sxx", "sxz"))
     solids = NodeSolids(physics, loss, 2 * np.pi * frequency)
     resampler = _Resampler(section, frame, physics, frequency, down, solids, turns)
     return SampledModel.of(frame, physics, resampler.blocks())
@@ -68,9 +68,11 @@ def _rows_as_layers(section: Section) -> Strata:
     return Strata(tuple(_LIQUID if each else _SOLID for each in is_fluid), tuple(map(Interface.level, depths)))
 
 
-def _filter(layers: Strata, contacts: list[Contact], grid: Grid, field: str, surface: Surface | None) -> Filter:
+def _filter(
+    layers: Strata, contacts: list[Contact], grid: Grid, field: str, boundaries: tuple[Boundary, ...]
+) -> Filter:
     """Along z, from the layers to the nodes of a field."""
-    mixture = mix(layers, contacts, grid, field, surface)
+    mixture = mix(layers, contacts, grid, field, boundaries)
     nearest, size = mixture.layer[:, 0].astype(int), grid.z.size
     pure = np.setdiff1d(np.arange(size), mixture.nodes)
     sharp = scipy.sparse.csr_array((np.ones(len(pure)), (pure, nearest[pure])), shape=(size, len(layers.media)))
@@ -125,7 +127,7 @@ class _Resampler:
         left, right = section.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
         edges = section.grid.x0 + (np.arange(left + 1, right + 1) - 0.5) * section.grid.dx
         columns = Strata((_SOLID,) * (len(edges) + 1), tuple(map(Interface.level, edges)))
-        filters = [_filter(columns, [], Grid(nodes, nodes), field, None) for field in ("sxx", "sxz")]
+        filters = [_filter(columns, [], Grid(nodes, nodes), field, ()) for field in ("sxx", "sxz")]
         along, across = (0, 1) if self._turns else (1 if physics.psv else 2, 0)
         parts: list[list[_Rows]] = [[], []]
         step = max(1, _CELLS_AT_ONCE // (right + 1 - left))

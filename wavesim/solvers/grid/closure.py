@@ -1,20 +1,21 @@
-"""A flat free surface for staggered differences, as accurate as they are and as stable.
+"""A boundary closure for staggered differences, as accurate as they are and as stable (summation by parts).
 
-Near the surface the differences and the sums that stand for integrals are replaced by one-sided ones that still obey
-integration by parts, so energy is conserved and the traction vanishes. They are fitted to the decaying and travelling
-waves of the run. The sums need a full block of weights to carry a Rayleigh wave far. Its square root is folded into
-the unknowns, so in the first rows a field holds mixtures of its samples, and the solver needs no weights at all.
+Near a level boundary the differences and the sums that stand for integrals are replaced by one-sided ones that still
+obey integration by parts, so energy is conserved. They are fitted to the decaying and travelling waves of the run. The
+sums need a full block of weights to carry a Rayleigh or Scholte wave far. Its square root is folded into the unknowns,
+so in the first rows a field holds mixtures of its samples, and the solver needs no weights at all.
+
+Rows are counted away from the boundary. vz and the shear stress lie on it and on whole cells from it. The other fields
+lie between, and their row 0 is half a cell outside.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import scipy.linalg
 
-from wavesim.arrays import Array, ComplexArray, FloatArray, IntArray
-from wavesim.solvers.grid.contacts import Patch
-from wavesim.solvers.grid.layout import STAGGER, SXZ, SZZ, VX, VZ
+from wavesim.arrays import Array, ComplexArray, FloatArray
+from wavesim.solvers.grid.layout import STAGGER, SXZ, SZZ, VZ
 
 CLOSURE_ROWS = 5
 _POINT_ROWS = 8
@@ -27,74 +28,60 @@ _MOST_STIFFENING = 1.25
 _POINT_RESTRAINT = 3e-4
 _TRACTION_DEPTH = 0.02  # cells
 
+_Pair = tuple[FloatArray, FloatArray]
+
 
 @dataclass(frozen=True, eq=False)
-class Surface:
-    """`mixing` turns samples into unknowns, on the rows of nodes and on those half a cell down.
+class Closure:
+    """`derivatives` are those of vx and of vz in the first rows, per cell away from the boundary.
 
-    The test waves vary as exp(-`rates` z / dz), with `amplitudes`.
+    `mixing` turns samples into unknowns, on the rows between and on the whole ones. The test waves vary as
+    exp(-`rates` z / dz), with `amplitudes`. The shear stress vanishes on the boundary, and if that `is_free`, szz too.
     """
 
-    UNCOUPLED_ROWS: ClassVar[int] = CLOSURE_ROWS + 1
-
-    patches: tuple[Patch, Patch]
-    mixing: tuple[FloatArray, FloatArray]
+    derivatives: _Pair
+    mixing: _Pair
     rates: ComplexArray
     amplitudes: FloatArray
+    is_free: bool
 
     @classmethod
-    def fitted(cls, weights: FloatArray, phase: float, rayleigh: bool) -> "Surface":
-        """For differences with these `weights`, and surface waves of about `phase` radians a cell."""
+    def fitted(cls, weights: FloatArray, phase: float, guided: bool, is_free: bool) -> "Closure":
+        """For differences with these `weights`, and waves of about `phase` radians a cell that may be `guided`."""
         spread, phase = np.linspace(0.03, 2.5, 10), float(np.clip(phase, 0.2, 0.7))
         rates = phase * np.concatenate([_DECAY_SCALE * spread, 1j * _TRAVEL_SCALE * spread])
-        amplitudes = np.outer([1, 0.1 if rayleigh else 1], np.exp(-(spread**2))).ravel()
-        closure = _Closure(weights, rates, amplitudes)
-        found = next(filter(None, map(closure.solve, _RESTRAINTS)))
-        return cls(*found, rates, amplitudes)
+        amplitudes = np.outer([1, 0.1 if guided else 1], np.exp(-(spread**2))).ravel()
+        fit = _Fit(weights, rates, amplitudes, is_free)
+        return cls(*next(filter(None, map(fit.solve, _RESTRAINTS))), rates, amplitudes, is_free)
 
-    @property
-    def rows(self) -> int:
-        """The rows whose differences are not the usual ones."""
-        return len(self.patches[0].rows)
+    def one_sided(self, weights: FloatArray, distance: FloatArray, field: int) -> FloatArray:
+        """Stencils (points, rows) that read the unknowns at `distance` [cells], from those that would read samples.
 
-    def keep_below(self, along_z: FloatArray, first_row: IntArray, field: IntArray, depth: FloatArray) -> None:
-        """Mend the stencils that begin at the first row, for points at `depth` [cells]."""
-        for which in np.unique(field[first_row == 0]):
-            chosen = np.flatnonzero((first_row == 0) & (field == which))
-            weights = self._one_sided(along_z[chosen], depth[chosen], which)
-            if which in (SXZ, SZZ):  # What a stencil reads of a traction on the surface is all error.
-                weights *= -np.expm1(-((depth[chosen, None] / _TRACTION_DEPTH) ** 2))
-            along_z[chosen] = weights
-
-    def _one_sided(self, weights: FloatArray, depth: FloatArray, field: int) -> FloatArray:
-        """The least change that puts back what the stencils would have read above the surface."""
-        half, first = _is_half(field), int(field != VZ)
+        The change is the least that puts back what they would have read beyond the boundary.
+        """
+        half, first, vanishes = is_half(field), int(field != VZ), field == SXZ or (field == SZZ and self.is_free)
         weights[:, :first] = 0
         waves, wanted = (
-            (np.exp(-np.outer(z, self.rates)) - (field in (SXZ, SZZ))) * self.amplitudes
-            for z in (np.arange(weights.shape[1]) - 0.5 * (not half), depth)
+            (np.exp(-np.outer(z, self.rates)) - vanishes) * self.amplitudes
+            for z in (np.arange(weights.shape[1]) - 0.5 * (not half), distance)
         )
         near, mixing = slice(first, first + _POINT_ROWS), self.mixing[half]
         weights[:, near] += _restrained(waves[near].T, (wanted - weights @ waves).T, _POINT_RESTRAINT).T
         weights[:, : len(mixing)] = weights[:, : len(mixing)] @ np.linalg.inv(mixing)
+        if vanishes:  # What a stencil reads of it on the boundary is all error.
+            weights *= -np.expm1(-((distance[:, None] / _TRACTION_DEPTH) ** 2))
         return weights
 
     def row_edges(self, field: int, count: int) -> FloatArray:
-        """The depths [cells] between which each of the first `count` rows stands for the rock."""
-        half = _is_half(field)
+        """The distances [cells] between which each of the first `count` rows stands for the rock."""
+        half = is_half(field)
         weights = np.append(self.mixing[half].sum(axis=1) ** 2, np.ones(count))[:count]
         weights[0] *= half
         return np.append(0, np.cumsum(weights))
 
-    def to_samples(self, values: FloatArray, field: int) -> None:
-        """Turn a field's unknowns (nz, nx) into its samples, and continue it smoothly into the unused row."""
-        mixing = self.mixing[_is_half(field)]
-        values[: len(mixing)] = np.linalg.solve(mixing, values[: len(mixing)])
-        if not _is_half(field):
-            values[0] = 3 * values[1] - 3 * values[2] + values[3]
 
-
-def _is_half(field: int) -> int:
+def is_half(field: int) -> int:
+    """1 if the field lies half a cell below the nodes, as a boundary does."""
     return int(list(STAGGER.values())[field][1] > 0)
 
 
@@ -106,22 +93,22 @@ def _restrained(matrix: Array, target: Array, restraint: float) -> FloatArray:
     return np.linalg.lstsq(stacked, np.concatenate([target.real, target.imag, padding]))[0]
 
 
-class _Closure:
-    """The fit. Its two sets of rows are "whole", from the surface itself, and "between", from half a cell below it.
+class _Fit:
+    """Its two sets of rows are "whole", from the boundary itself, and "between", from half a cell inside it.
 
     The unknowns are the changes to four corner blocks: the weighted derivatives of vz and of vx, and the weights of
     the sums over each set.
     """
 
-    def __init__(self, weights: FloatArray, rates: ComplexArray, amplitudes: FloatArray) -> None:
+    def __init__(self, weights: FloatArray, rates: ComplexArray, amplitudes: FloatArray, is_free: bool) -> None:
         self._size = size = CLOSURE_ROWS + 3 * len(weights) + 2
         self._plain = np.sum([w * (np.eye(size, k=m + 1) - np.eye(size, k=-m)) for m, w in enumerate(weights)], axis=0)
-        self._weights, self._rates, self._amplitudes = weights, rates, amplitudes
+        self._weights, self._rates, self._amplitudes, self._is_free = weights, rates, amplitudes, is_free
         nothing = np.zeros(4 * CLOSURE_ROWS**2)
         self._offset = self._errors(nothing)
         self._slopes = np.array([self._errors(unit) - self._offset for unit in np.eye(len(nothing))]).T
 
-    def solve(self, restraint: float) -> tuple[tuple[Patch, Patch], tuple[FloatArray, FloatArray]] | None:
+    def solve(self, restraint: float) -> tuple[_Pair, _Pair] | None:
         """None if the sums are not positive, or if the closure would shorten the time step much."""
         of_vz, of_vx, whole, between = self._matrices(_restrained(self._slopes, -self._offset, restraint))
         if min(np.linalg.eigvalsh(whole)[0], np.linalg.eigvalsh(between)[0]) < 0.02:
@@ -142,13 +129,8 @@ class _Closure:
         rows = np.arange(CLOSURE_ROWS + len(self._weights) + 1)
         corner = np.ix_(rows, rows)
         wanted = np.pad(of_vx, ((0, 0), (1, 0)))[corner], np.pad(of_vz, ((1, 0), (0, 0)))[corner]
-        plain = self._plain[corner], -self._plain.T[corner]
-        patches = [
-            Patch(*each)
-            for each in zip((VX, VZ), (rows, rows), (rows, rows), np.subtract(wanted, plain), plain, strict=True)
-        ]
         kept = slice(CLOSURE_ROWS)
-        return (patches[0], patches[1]), (scipy.linalg.block_diag(1, roots[0][kept, kept]), root[kept, kept])
+        return wanted, (scipy.linalg.block_diag(1, roots[0][kept, kept]), root[kept, kept])
 
     def _matrices(self, changes: FloatArray) -> tuple[FloatArray, ...]:
         blocks = np.pad(changes.reshape(4, CLOSURE_ROWS, -1), [(0, 0), *[(0, self._size - CLOSURE_ROWS)] * 2])
@@ -162,13 +144,16 @@ class _Closure:
         rates, amplitudes, near = self._rates, self._amplitudes, slice(CLOSURE_ROWS)
         depths = np.arange(self._size) + np.array([[0], [0.5]])
         whole, between = waves = np.exp(-depths[..., None] * rates) * amplitudes
-        # What the differences give far from the surface is the aim near it too.
+        # What the differences give far from the boundary is the aim near it too.
         slope = -2 * np.sinh(np.outer(rates, np.arange(len(self._weights)) + 0.5)) @ self._weights
         on_whole, on_between = (weights @ wave * slope for weights, wave in zip(sums, waves, strict=True))
         traction_whole, traction_between = waves - amplitudes
+        # Integration by parts leaves szz on the boundary itself, where the other side's must balance it.
+        szz = traction_between if self._is_free else between
+        on_boundary = np.outer(depths[0] == 0, amplitudes * (not self._is_free))
         pairs = [
-            (of_vz @ whole - on_between, traction_between),
-            (-of_vz.T @ traction_between - on_whole, whole),
+            (of_vz @ whole - on_between, szz),
+            (-of_vz.T @ szz - on_boundary - on_whole, whole),
             ((of_vx @ between - on_whole) * (depths[0, :, None] > 0), traction_whole),
             (-of_vx.T @ traction_whole - on_between, between),
         ]

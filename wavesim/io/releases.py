@@ -1,0 +1,30 @@
+"""Earlier releases whose shots can be used, and the results of theirs that have since been corrected."""
+
+from collections.abc import Iterator, Sequence
+
+from wavesim.solvers.grid.planning.scholte import scholte_waves
+from wavesim.solvers.line.jobs import Job, as_one_shot
+from wavesim.solvers.run import Run
+from wavesim.solvers.scene import Scene
+from wavesim.solvers.sensors import Sensors
+
+RELEASES = ("0.1.0",)
+PAGE = "docs/upgrading.md"
+_MOST_JOBS_EXAMINED = 50
+_NOTICEABLE = 0.005  # misfit
+
+
+def corrections(run: Run, spacings: Sequence[tuple[Job, float | None]]) -> list[str]:
+    """What has been corrected since 0.1.0 in these jobs, each with the dz [m] that it was computed on, if any."""
+    spread = spacings[:: 1 + len(spacings) // _MOST_JOBS_EXAMINED]
+    return list(dict.fromkeys(each for job, dz in spread for each in _corrections(as_one_shot(run, job)[0], dz)))
+
+
+def _corrections(shot: Run, dz: float | None) -> Iterator[str]:
+    sensors = Sensors.of(shot)
+    if sensors.has_nodes:
+        yield "pressure on the sea floor is the rock's mean stress there, not the water's"
+    if dz is not None and any(
+        wave.error_if_averaged(dz) > _NOTICEABLE for wave in scholte_waves(Scene.of(sensors.seen))
+    ):
+        yield "waves along the sea floor may be several percent off"
