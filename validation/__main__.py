@@ -1,15 +1,19 @@
-"""Reproduce the papers, print one table of checks, and fail if any is missed."""
+"""Reproduce the papers, print the tables of checks, and fail if any is missed."""
 
 import argparse
+import os
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
-from validation import carcione, convergence, decomposition, hao_stovas, inversion, orientations, q_contrast
-from validation.report import ROOT, Bench, Check, table
+from validation import carcione, convergence, decomposition, hao_stovas, inversion, orientations, published, q_contrast
+from validation.report import MISS, ROOT, Bench, Check, PaperCheck, table
 
 Section = Callable[[Bench], Iterator[Check]]
 SECTIONS: tuple[Section, ...] = (
+    published.seismograms,
     carcione.rock_physics,
     carcione.coefficient_figures,
     carcione.figure_4,
@@ -32,12 +36,25 @@ def validate(bench: Bench, sections: Sequence[Section] = SECTIONS, update_docs: 
     for section in sections:
         print(f"{section.__module__}.{section.__name__}", file=sys.stderr, flush=True)
         checks += section(bench)
-    missed = sum(not check.passed for check in checks)
-    print(f"{table(checks)}\n\n{len(checks) - missed} of {len(checks)} checks pass. The pictures are in {bench.folder}")
+    tables, verdicts = [table(checks, kind) for kind in (PaperCheck, Check)], Counter(each.verdict for each in checks)
+    counts = ", ".join(f"{verdict}: {count}" for verdict, count in sorted(verdicts.items()))
+    print(*tables, f"Verdicts: {counts}. The pictures are in {bench.folder}", sep="\n\n")
+    if bench.quick:
+        print("The gathers were made by reflectivity, so no grid solver was checked.")
+    if verdicts["skipped"]:
+        print("The skipped checks need other people's files in WAVESIM_TEST_DATA; docs/validation.md lists them.")
     if update_docs:
-        page = ROOT / "docs" / "validation.md"
-        page.write_text(re.sub(r"^\| claim .*?\n\n", table(checks) + "\n\n", page.read_text(), flags=re.S | re.M))
-    return int(missed > 0)
+        _put_in_page(tables, ROOT / "docs" / "validation.md")
+    return int(MISS in verdicts)
+
+
+def _put_in_page(tables: list[str], page: Path) -> None:
+    text = page.read_text(encoding="utf-8")
+    for each in tables:
+        heading = each.split("|")[1].strip()
+        (old,) = re.findall(rf"(?m)^\| {heading} .*(?:\n\|.*)*", text)
+        text = text.replace(old, each)
+    page.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":
@@ -46,7 +63,8 @@ if __name__ == "__main__":
     mode.add_argument(
         "--quick", action="store_true", help="make the gathers by reflectivity and skip the slow sections"
     )
-    mode.add_argument("--docs", action="store_true", help="rewrite the table and the pictures in docs/")
+    mode.add_argument("--docs", action="store_true", help="rewrite the tables and the pictures in docs/")
     options = parser.parse_args()
     folder = ROOT / ("docs/images" if options.docs else "validation/out")
-    sys.exit(validate(Bench(folder, options.quick), update_docs=options.docs))
+    data = os.environ.get("WAVESIM_TEST_DATA")
+    sys.exit(validate(Bench(folder, options.quick, Path(data) if data else None), update_docs=options.docs))

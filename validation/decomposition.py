@@ -22,7 +22,7 @@ def kimmeridge(bench: Bench) -> Iterator[Check]:
             run = example("kimmeridge_wide", {"layers.shale.thickness": thickness})
             gathers, claim = dict(bench.simulate(run)), f"Tau-p, h = {thickness} m: worst error"
             measured, errors = _errors(run, gathers, 25)
-            yield Check(f"{claim} to 40 degrees at 25 Hz", 0, errors.max(), 0.01)
+            yield Check(f"{claim} to 40 degrees at 25 Hz", 0, errors.max(), 0.001)
             yield Check(f"{claim} at 18 and 45 Hz", 0, max(_errors(run, gathers, f)[1].max() for f in (18, 45)), 0.01)
             short, errors = _errors(
                 run, {name: gather.select(gather.offset <= 1150) for name, gather in gathers.items()}, 25

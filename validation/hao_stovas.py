@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import wavesim as ws
-from validation.report import ANGLE, Bench, Check
+from validation.report import ANGLE, Bench, Check, PaperCheck
 
 OMEGA = 30.0  # rad/s
 FREQUENCY = OMEGA / (2 * np.pi)
@@ -34,7 +34,7 @@ def example_1(bench: Bench) -> Iterator[Check]:
             ax.label_outer()
     r, k = (3000 * 3500 - 2300 * 2500) / (3000 * 3500 + 2300 * 2500), 2 * np.pi * wavelengths
     printed = 2 * r * np.sin(k) / ((1 + r**2) * np.sin(k) + 1j * (1 - r**2) * np.cos(k))
-    yield Check(
+    yield PaperCheck(
         "Hao and Stovas 1: error of their normal-incidence R", 0, np.abs(found.rpp[:, 0].conj() - printed).max(), 1e-12
     )
 

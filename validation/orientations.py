@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import wavesim as ws
-from validation.report import ANGLE, Bench, Check
+from validation import independent
+from validation.report import ANGLE, Bench, Check, PaperCheck
 
 ANGLES = np.arange(0.25, 90, 0.25)
 MODELS = {
@@ -47,10 +48,11 @@ def three_models(bench: Bench) -> Iterator[Check]:
             phases.set(ylabel="Phase of $R_{PS}$ (degrees)", yticks=range(-180, 181, 90), ylim=(-195, 195))
             surface.set(xlabel=ANGLE, ylabel="Free-surface conversion of P", xlim=(0, 90))
         axes[1, 0].legend(loc=(0.02, 0.62), fontsize=8, markerscale=3, handletextpad=0)
-    yield Check("Orientations: departure from flipping upgoing SV alone", 0, departure, 1e-14)
+    yield PaperCheck("Orientations: departure from flipping upgoing SV alone", 0, departure, 1e-14)
     found = ws.coefficients(MODELS[3], 10, 20)
-    for name, expected in zip(found.values, (0.13479, -0.10969, 0.85237, -0.09002), strict=True):
-        yield Check(f"Model 3 at 20 degrees: {name.capitalize()}", expected, found.values[name].real.item(), 1e-5)
+    exact = independent.zoeppritz((6500, 6500 / 1.732, 3000), (8200, 8200 / 1.732, 3300), 20)
+    for name, expected in zip(found.values, exact, strict=True):
+        yield Check(f"Model 3 at 20 degrees: {name.capitalize()}", expected, found.values[name].real.item(), 1e-12)
     angles = np.arange(50, 55, 0.005)
     beyond = ws.coefficients(MODELS[3], 10, angles).energy["tpp"] < 1e-12
-    yield Check("Model 3: critical angle (degrees)", 52.4, angles[beyond][0], 0.05)
+    yield PaperCheck("Model 3: critical angle (degrees)", 52.4, angles[beyond][0], 0.05)

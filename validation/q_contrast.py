@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import wavesim as ws
-from validation.report import Bench, Check, example, wiggles
+from validation import independent
+from validation.report import Bench, Check, PaperCheck, example, misfit_of, wiggles
 
 CONTRASTS = {"sh_impedance": "impedance alone", "sh_q_contrast": "Q alone", "sh_both": "both"}
 
@@ -26,10 +27,20 @@ def lines_and_vasheghani(bench: Bench) -> Iterator[Check]:
 
     model = results["sh_q_contrast"].run.model
     formula = complex(ws.approximation("lines_vasheghani", model, 25, incident="sh").rhh)
-    yield Check("Lines and Vasheghani: equation 17", -0.0015 - 0.0335j, np.round(formula, 5), 1e-4)
-    yield Check(
-        "Lines and Vasheghani: Q peak over impedance peak", 0.120, peaks["sh_q_contrast"] / peaks["sh_impedance"], 0.002
-    )
+    claim = "Lines and Vasheghani: R of the Q contrast, by equation 17"
+    yield PaperCheck(claim, 0.034 - 0.0015j, np.round(formula, 5), 5e-4, ours=(-0.0015 - 0.0335j, 1e-4))
+    sizes = {name: abs(ws.coefficients(each.run.model, 25, 0, incident="sh").rhh) for name, each in results.items()}
+    claim = "Lines and Vasheghani: size of R, impedance over Q contrast"
+    yield PaperCheck(claim, 8, float(sizes["sh_impedance"] / sizes["sh_q_contrast"]), 0.5)
+
+    exact_peaks = {}
+    for name, speed, q in (("sh_impedance", 3500, 40), ("sh_q_contrast", 2000, 6.283)):
+        gather = results[name]["vy"]
+        exact = independent.sh_reflection(speed, q, gather.offset, gather.time)
+        exact_peaks[name] = np.abs(exact[gather.offset == 0]).max()
+        yield Check(f"SH gather, contrast in {CONTRASTS[name]}: misfit", 0, misfit_of(gather.data, exact), 0.01)
+    expected, computed = (each["sh_q_contrast"] / each["sh_impedance"] for each in (exact_peaks, peaks))
+    yield Check("SH at zero offset: Q peak over impedance peak", expected, computed, 0.002)
 
     def measured_over_exact(name: str) -> complex:
         run = results[name].run
@@ -61,7 +72,7 @@ def kjartansson(bench: Bench) -> Iterator[Check]:
             ax.semilogx(frequency, part(series), "--", label="equation 13")
             ax.semilogx(sampled, part(measured), "ko", markersize=4, label="measured by tau-p")
             ax.set(xlabel="Frequency (Hz)", ylabel=label, ylim=(-0.08, 0.08))
-    yield Check("Kjartansson: error of equation 10, 1 to 600 Hz", 0, np.abs(formula - exact).max(), 1e-12)
-    yield Check("Kjartansson: error of equation 13", 0, np.abs(series - exact).max(), 1e-3)
+    yield PaperCheck("Kjartansson: error of equation 10, 1 to 600 Hz", 0, np.abs(formula - exact).max(), 1e-12)
+    yield PaperCheck("Kjartansson: error of equation 13", 0, np.abs(series - exact).max(), 1e-3)
     error = np.abs(measured - ws.approximation("kjartansson", run.model, sampled, incident="sh").rhh).max()
     yield Check("Kjartansson: error of tau-p, 8 to 50 Hz", 0, error, 1e-3)
