@@ -77,9 +77,9 @@ def test_a_line_at_any_azimuth_stacks_at_its_place_on_the_map(azimuth, numbered,
 
 
 @pytest.mark.parametrize("by, bins", [("cmp", 406), ("offset", 8)])
-@pytest.mark.parametrize("azimuth", [37, 90])
-def test_coordinates_in_whole_metres_do_not_drift_through_the_bins(azimuth, by, bins, path):
-    line = field_line(shots=200, spacing=12.5).place(at_azimuth(azimuth), scalar=-1)
+@pytest.mark.parametrize("on_map", [at_azimuth(37), at_azimuth(90), lambda along: along + 0j])
+def test_coordinates_in_whole_metres_do_not_drift_through_the_bins(on_map, by, bins, path):
+    line = field_line(shots=200, spacing=12.5).place(on_map, scalar=-1)
     line.headers[21] = 0
     assert wavesim("sort", line.write(path), "--by", by).stdout.startswith(f"{bins} ")
     headers = by_segyio(path.with_name(f"line_{by}.sgy"))[1]

@@ -52,8 +52,12 @@ def binary_header(gather: Gather, line: Line) -> dict[int, int]:
 
 
 def stored_coordinates(gather: Gather) -> tuple[FloatArray, FloatArray]:
-    """All the horizontal and all the vertical values that its headers must hold, in the file's units."""
-    return np.concatenate([*_horizontal(gather).values()]), np.concatenate([*_vertical(gather).values()])
+    """The horizontal and the vertical coordinates of its sources and receivers, in the file's units."""
+    ends = [TraceField.SourceX, TraceField.GroupX]
+    if gather.frame is not None or gather.source_y is not None:
+        ends += [TraceField.SourceY, TraceField.GroupY]
+    horizontal = _horizontal(gather)
+    return np.concatenate([horizontal[byte] for byte in ends]), np.concatenate([*_vertical(gather).values()])
 
 
 def trace_headers(gather: Gather, line: Line, before: int) -> Array:

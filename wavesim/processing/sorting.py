@@ -48,7 +48,8 @@ class Sorting:
         cdp, cdp_bins = _midpoint_bins(line, keep_numbers and (width is None or by != "cmp"))
         ensemble, bins, values, within = cdp, cdp_bins, midpoint, offset
         if by == "offset":
-            bins = centred_bins(Bins(float(offset.min()), usual_spacing(offset) or 1.0), offset, abs(bins.width) / 2)
+            guess = Bins(float(offset.min()), usual_spacing(offset) or 1.0)
+            bins = centred_bins(guess, offset, abs(cdp_bins.width) / 2, 2 * _rounding(line))
             ensemble, values, within = bins.number(offset), offset, midpoint
         if width is not None:
             if not np.ptp(values) / 1e9 < width < np.inf:
@@ -94,8 +95,15 @@ def _midpoint_bins(line: Gather, keep_numbers: bool) -> tuple[IntArray, Bins]:
             if not (is_exact and len(np.unique(numbers)) == len(np.unique(cdp))):
                 rising = 1 + (cdp - cdp.min() if bins.width > 0 else cdp.max() - cdp)
                 return rising, fitted_bins(rising, midpoint)
-    bins = centred_bins(natural, midpoint, natural.width / 2)
+    bins = centred_bins(natural, midpoint, natural.width / 2, _rounding(line))
     return bins.number(midpoint), bins
+
+
+def _rounding(line: Gather) -> float:
+    """How far [m] a midpoint may be off: any amount on a map, about half a metre in whole metres, or else nothing."""
+    if line.frame is not None:
+        return np.inf
+    return 0.0 if np.any(line.source_x % 1) or np.any(line.receiver_x % 1) else 0.6
 
 
 def _serve_as_bins(cdp: IntArray, midpoint: FloatArray, scatter: float) -> bool:

@@ -57,11 +57,11 @@ def fitted_bins(numbers: IntArray, values: FloatArray) -> Bins:
     return Bins(lowest - width * float(numbers.min() - 1), width)
 
 
-def centred_bins(guess: Bins, values: FloatArray, apart: float) -> Bins:
+def centred_bins(guess: Bins, values: FloatArray, apart: float, rounding: float) -> Bins:
     """Bins on the clusters of values that lie more than `apart` [m] from each other, if those are evenly spaced.
 
     Rounded coordinates put the `guess` off by a per cent or so, and over a long line its edges would drift through
-    the clusters.
+    the clusters. No value may lie further than `rounding` [m] from its bin's centre.
     """
     values = np.sort(values)
     cluster = np.append(0, np.cumsum(np.diff(values) > apart))
@@ -71,6 +71,6 @@ def centred_bins(guess: Bins, values: FloatArray, apart: float) -> Bins:
     usual = gaps[gaps < 1.4 * gaps.min()].mean()
     numbers = 1 + np.append(0, np.cumsum(np.rint(gaps / usual).astype(np.int64)))[cluster]
     bins = fitted_bins(numbers, values)
-    fits = np.array_equal(bins.number(values), numbers) and bins.miss(values) < 0.3
+    fits = np.array_equal(bins.number(values), numbers) and bins.miss(values) < min(0.2, rounding / bins.width)
     is_as_good = np.array_equal(guess.number(values), numbers) and guess.miss(values) <= 2 * bins.miss(values)
     return bins if fits and not is_as_good else guess
