@@ -69,8 +69,10 @@ def shot(
     end=0.5,
     interval=0.002,
     direct_wave=True,
+    near_field=False,
     **solver,
 ):
+    """The near-source correction is off, as it would put the reference's answer in place of the grid's."""
     return ws.Run(
         model=model,
         source=ws.Source(kind=kind, x=x, z=z, wavelet=wavelet or ws.Ricker(frequency=15), **SOURCES[kind]),
@@ -78,7 +80,7 @@ def shot(
             offset=offset, z=depth, components=components or (["vy"] if kind == "force_y" else ["vx", "vz", "pressure"])
         ),
         recording=ws.Recording(start=start, end=end, interval=interval, direct_wave=direct_wave),
-        solver=ws.Solver(**solver),
+        solver=ws.Solver(near_field=near_field, **solver),
     )
 
 

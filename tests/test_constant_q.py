@@ -11,7 +11,7 @@ from wavesim.solvers.scene import Scene
 
 @pytest.mark.parametrize("wavelet", [ws.Ricker(frequency=15), ws.Ormsby(frequencies=[2, 6, 60, 90])])
 @pytest.mark.parametrize("q", [10, 20, 50, 200])
-def test_the_solids_hold_q_within_2_percent_over_the_band(q, wavelet):
+def test_the_solids_hold_q_within_1_5_percent_over_the_band(q, wavelet):
     scene = Scene.of(shot(stack(SHALE | {"qp": 1.5 * q, "qs": q}, law="constant_q"), wavelet=wavelet))
     loss = TimeDomainLoss(scene)
     report = loss.details()["constant_q"]
@@ -19,10 +19,16 @@ def test_the_solids_hold_q_within_2_percent_over_the_band(q, wavelet):
     errors = [
         np.abs(modulus.real / modulus.imag / wanted - 1).max() for modulus, wanted in ((c.c33, 1.5 * q), (c.c55, q))
     ]
-    assert max(errors) < 0.02
+    assert max(errors) < 0.015
     assert max(errors) == pytest.approx(report["q_error"], rel=0.2)
     frequency, magnitude = scene.pulse.amplitude_spectrum
     assert magnitude[(frequency < report["band"][0]) | (frequency > report["band"][1])].max() < 0.1
+
+
+@pytest.mark.parametrize("q", [10, 20])
+def test_where_waves_lose_two_nepers_q_is_held_within_0_4_percent(q):
+    run = shot(stack(A | {"qp": q, "qs": q}, law="constant_q"), end=1.0)
+    assert ws.plan(run).details["constant_q"]["q_error"] < 0.004
 
 
 @pytest.mark.parametrize("q", [10, 200])
@@ -40,4 +46,4 @@ def test_reflections_from_layers_with_and_without_loss(kind, method):
 
 def test_the_error_of_the_fit_is_in_the_record(tmp_path):
     ws.simulate(shot(stack(A | {"qs": 20}, law="constant_q"), "force_y", method="fd")).save(tmp_path)
-    assert 0 < json.loads((tmp_path / "run.json").read_text())["plan"]["details"]["constant_q"]["q_error"] < 0.02
+    assert 0 < json.loads((tmp_path / "run.json").read_text())["plan"]["details"]["constant_q"]["q_error"] < 0.015

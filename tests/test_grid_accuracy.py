@@ -1,4 +1,4 @@
-"""Absolute amplitudes with automatic settings, against closed forms and the reflectivity method."""
+"""Absolute amplitudes with automatic settings and no trace corrected, against closed forms and reflectivity."""
 
 import numpy as np
 import pytest
@@ -42,8 +42,8 @@ def test_every_source_and_component_in_unbounded_lossy_rock(kind, method):
     ],
     ids=lambda wavelet: wavelet.kind,
 )
-def test_every_wavelet_from_the_near_field_outward(wavelet, method):
-    run = shot(stack(A), offset=[5, 60, 400], wavelet=wavelet, start=-0.0375, components=["ux", "vz", "pressure"])
+def test_every_wavelet_trace_by_trace(wavelet, method):
+    run = shot(stack(A), offset=[-300, 350, 400], wavelet=wavelet, start=-0.0375, components=["ux", "vz", "pressure"])
     result, exact = by(method, run), ws.closed_form(run)
     for name in result:
         assert max(map(misfit, result[name].data, exact[name].data)) < 0.01
@@ -81,7 +81,7 @@ CASES = {
     "borehole": (stack((LOSSY, 150), (HARD, 21), B), "moment_tensor", VSP),
     "transmitted less direct": (stack((A, 100), B), "explosion", REFLECTED | {"depth": 200}),
     "source on an interface": (stack((A, 50), B), "moment_tensor", {"depth": 150}),
-    "source by an interface": (stack((A, 53), B), "explosion", REFLECTED | {"depth": 45}),
+    "source by an interface": (stack((A, 53), B), "explosion", REFLECTED | {"depth": 45, "offset": [-220, 303, 403]}),
     "cusps": (stack(CUSPED), "force_z", {"offset": [150, 250], "end": 0.45}),
     "sea floor": (stack((WATER, 150), B), "explosion", REFLECTED),
     "across the sea floor": (stack((WATER, 150), LOSSY), "explosion", VSP),

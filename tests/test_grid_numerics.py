@@ -76,6 +76,7 @@ def test_edges_echo_under_a_percent_in_tilted_rock_with_cusps():
 
 LONG_RUNS = {
     "water over lossy rock": (stack((WATER, 75), A | {"qp": 20, "qs": 20}), "explosion", 200_000),
+    "lossless mud": (stack((WATER, 75), {"vp": 1700, "vs": 400, "density": 1800}), "force_z", 40_000),
     "cusps": (stack(CUSPED), "force_z", 15_000),
     "lossless slow channel": (stack((HARD, 30), (A | {"vs": 500}, 42), HARD), "force_z", 40_000),
     "Q beside none, dipping": (
@@ -120,15 +121,12 @@ def assert_nothing_grows(model, kind, steps, **solver):
     run = boxed(run, (-60, 90), (0, 140))
     dt = ws.plan(run).details["stable_dt"]
     result = ws.simulate(run.replace(solver=run.solver.replace(dt=dt), recording=run.recording.replace(end=steps * dt)))
-    growing = []
     for component, gather in result.items():
         first, second, *_, last = (np.abs(part).max() for part in np.array_split(gather.data, 5, axis=1))
         assert last < 0.05 * first
-        if last >= max(1.5 * second, 1e-5 * first):
-            growing.append(component)
-    if (steps, solver["method"]) == (200_000, "fourier") and growing == ["vx"]:
-        pytest.xfail("vx in a fluid is a time integral of the pressure gradient, and drifts to 3e-5 of its peak")
-    assert not growing
+        # vx in a fluid is a time integral of the pressure gradient, whose rounding docs/limits.md allows for.
+        drifts = (steps, solver["method"], component) == (200_000, "fourier", "vx")
+        assert last < (5e-5 * first if drifts else max(1.5 * second, 1e-5 * first))
 
 
 def test_amplitudes_do_not_depend_on_the_grid_or_the_step(method):

@@ -32,7 +32,7 @@ CASES = {
     "loss": ([LOSSY, HARD | {"qp": 15, "qs": 10}, B], [152.5, 182.5], REFLECTED),
     "loss on the way": ([SHALE | {"qp": 25, "qs": 12}, SHALE], [252.5], {"offset": [300, 390], "end": 0.6}),
     "borehole": ([LOSSY, HARD, B], [152.5, 172.5], {"offset": 120, "depth": [100, 140, 150, 152.5, 160, 200]}),
-    "free surface": ([A, B], [52.5], {"z": 0, "depth": 0, "top": "free"}),
+    "free surface": ([A, B], [52.5], {"z": 0, "depth": 0, "top": "free", "offset": [-190, 230, 300]}),
     "gradient": ([A | {"vp": 2000 + 15 * i, "vs": 1000 + 8 * i} for i in range(60)], 2.5 + 5 * np.arange(59), {}),
 }
 

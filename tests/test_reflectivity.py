@@ -31,7 +31,8 @@ def test_receivers_at_the_depth_of_the_source_in_anisotropic_rock(kind):
 @pytest.mark.parametrize("rock, kind, name, sign", [(LOSSY, "force_y", "vy", 1), (WATER, "explosion", "pressure", -1)])
 def test_a_free_surface_is_a_mirror_for_sh_waves_and_sound(rock, kind, name, sign):
     options = {"depth": [0, 30, 120], "components": [name], **EXACT}
-    ghost = ws.simulate(shot(stack(rock), kind, direct_wave=False, top="free", **options))[name].data
+    with pytest.warns(ws.AccuracyWarning, match="ghost"):
+        ghost = ws.simulate(shot(stack(rock), kind, direct_wave=False, top="free", **options))[name].data
     assert misfit(ghost, sign * ws.closed_form(shot(stack(rock), kind, z=-50, **options))[name].data) < 1e-4
 
 

@@ -8,7 +8,9 @@ import pytest
 from helpers import ROOT, misfit, wavesim
 
 import wavesim as ws
+from wavesim.io.releases import corrections
 from wavesim.io.run_folder import read_folder
+from wavesim.solvers.line.jobs import jobs_of
 
 STORED = ROOT / "tests" / "stored" / "format_1"
 either = pytest.mark.parametrize("name", ["shot", "survey"])
@@ -69,3 +71,66 @@ def test_a_stored_survey_counts_as_finished_and_can_be_sorted(tmp_path):
     np.testing.assert_array_equal(
         ws.Gather.from_segy(tmp_path / "cmp.sgy").midpoint, [100, 112.5, 125, 125, 137.5, 150]
     )
+
+
+def resumed(name, tmp_path, *options, status=0):
+    """What the command says on a copy of an unfinished survey of 0.1.0."""
+    if not (tmp_path / name).exists():
+        shutil.copytree(STORED / name, tmp_path / name)
+    settings = ["--set", "receivers.z=100.0"] * (name == "unfinished_nodes")
+    return wavesim("run", STORED / "unfinished.toml", "-o", tmp_path / name, *settings, *options, status=status).stderr
+
+
+def stored_shot(name, number):
+    return np.load(STORED / name / "shots.unfinished" / f"{number:06d}.npz")["pressure"]
+
+
+def test_an_unfinished_survey_of_0_1_0_resumes_and_says_who_made_which_shots(tmp_path):
+    said, folder = resumed("unfinished", tmp_path), tmp_path / "unfinished"
+    assert "note: wavesim 0.1.0 made shots 1, 3" in said and "Resuming: 2 of 3" in said and "warning" not in said
+    record, data = record_of(folder), ws.Gather.from_segy(folder / "pressure.sgy").data
+    assert (record["shots_by_earlier_versions"], record["jobs_computed"]) == ({"0.1.0": [1, 3]}, 1)
+    np.testing.assert_array_equal(data[4:], stored_shot("unfinished", 3))
+    assert misfit(data, ws.simulate(ws.load_run(STORED / "unfinished.toml"))["pressure"].data) < 1e-5
+
+
+def test_shots_that_a_correction_touches_are_warned_of_and_kept_until_forced(tmp_path):
+    name, folder = "unfinished_nodes", tmp_path / "unfinished_nodes"
+    said = resumed(name, tmp_path)
+    assert "warning: wavesim 0.1.0 made shots 1, 3, and a result has since been corrected: pressure" in said
+    assert "has since been corrected" in record_of(folder)["plan"]["warnings"][0]
+    np.testing.assert_array_equal(ws.Gather.from_segy(folder / "pressure.sgy").data[:2], stored_shot(name, 1))
+    shutil.rmtree(folder)
+    assert "0.1.0" not in resumed(name, tmp_path, "--force")
+    data = ws.Gather.from_segy(folder / "pressure.sgy").data
+    assert misfit(data, ws.simulate(ws.load_run(STORED / "unfinished.toml", {"receivers.z": 100}))["pressure"].data) == 0
+    assert misfit(stored_shot(name, 1), data[:2]) > 0.1
+
+
+def edit_stored_input(tmp_path, edit):
+    path = shutil.copytree(STORED / "unfinished", tmp_path / "unfinished") / "shots.unfinished" / "input.json"
+    identity = json.loads(path.read_text())
+    edit(identity["input"]["model"])
+    path.write_text(json.dumps(identity))
+    return path.parent
+
+
+def test_notes_that_were_worded_otherwise_do_not_make_it_another_run(tmp_path):
+    edit_stored_input(tmp_path, lambda model: model.update(notes=["the log was read"]))
+    assert "Resuming: 2 of 3" in resumed("unfinished", tmp_path)
+
+
+def test_shots_of_a_model_that_is_now_read_otherwise_are_left_alone(tmp_path):
+    shots = edit_stored_input(tmp_path, lambda model: model["layers"][1].update(density=2123.0))
+    before = {file.name: file.read_bytes() for file in shots.iterdir()}
+    said = resumed("unfinished", tmp_path, status=2)
+    assert "wavesim 0.1.0 had another model.layers" in said and "corrected" in said
+    assert {file.name: file.read_bytes() for file in shots.iterdir()} == before
+
+
+def test_a_correction_of_the_grid_touches_only_shots_that_hear_waves_along_the_floor():
+    def touched(z):
+        run = ws.load_run(STORED / "unfinished.toml", {"source.z": z, "receivers.z": z + 0.5})
+        return corrections(run, [(job, 1.0) for job in jobs_of(run)])
+
+    assert (touched(10.0), touched(99.0)) == ([], ["waves along the sea floor may be several percent off"])

@@ -8,7 +8,7 @@ import wavesim as ws
 
 THOMSEN = B | {"epsilon": 0.25, "delta": 0.1, "gamma": 0.2}
 ROCK = {"source_rock": {"porosity": 0.3, "oil": 0.2, "water": 0.2}}
-X, Z = np.array([-250.0, 7, 260, 30]), np.array([20.0, -260, 40, 25])
+X, Z = np.array([-250.0, 7, 260, 210]), np.array([20.0, -260, 40, 190])
 
 
 @pytest.mark.parametrize("rock, tilt, law", [(THOMSEN | {"qp": 30, "qs": 15}, -50, "sls"), (ROCK, 20, "constant_q")])

@@ -65,7 +65,7 @@ def run(
 
 @app.command()
 def model(
-    model_file: Annotated[Path, typer.Argument(metavar="MODEL.toml | RUN.toml | FILE.las | FILE.csv")],
+    model_file: Annotated[Path, typer.Argument(metavar="MODEL.toml | RUN.toml | FILE.las | FILE.csv | FILE.xlsx")],
     settings: Settings = None,
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="FILE", help="Export grids (.npz) or layers (.csv).")
@@ -140,6 +140,7 @@ def invert(
         Path | None, typer.Option("-o", "--output", metavar="FILE.json", help="Default: standard output.")
     ] = None,
     plot: Picture = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The data's sheet in a workbook.")] = None,
 ) -> None:
     """Fit a source rock's thickness and kerogen content to PP and PS coefficients."""
     with reported():
@@ -153,7 +154,7 @@ def invert(
             "magnitudes": magnitudes,
             "noise": noise,
         }
-        invert_command(data_file, model_file, layer, settings or [], options, output, plot)
+        invert_command(data_file, model_file, layer, settings or [], options, output, plot, sheet)
 
 
 @app.command()

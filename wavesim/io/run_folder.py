@@ -9,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 
 from wavesim.errors import InputError
-from wavesim.io.atomic import locked, require_file_target, require_writable, staged
+from wavesim.io.atomic import locked, recover, require_file_target, require_writable, staged
 from wavesim.io.npz_traces import stored_shape, write_npz
 from wavesim.io.releases import PAGE, RELEASES
 from wavesim.io.run_record import (
@@ -175,6 +175,7 @@ def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
 
 def read_folder(folder: Path) -> tuple[Run, list[Path]]:
     """The run that made a folder, and those of its gathers' files that are there."""
+    recover(folder)
     record, path = read_json(folder / RECORD), str(folder / RECORD)
     if not isinstance(record.get("input"), dict):
         raise InputError("is missing or damaged; give a folder that wavesim run wrote", file=path)

@@ -222,7 +222,7 @@ def _stresses(
                 sxz -= _relax(r, (c, j, m + 1), load(k, (e, s + 3)), load(k, (e, s + 1)) * shear)
         _add(f, (c, SXX, j), sxx)
         _add(f, (c, SXZ, j), sxz)
-        if coupled and rock.coupled[c, 0] <= j < rock.coupled[c, 1]:
+        if coupled:
             _keep_for_coupling(c, j, e, exx, ezz, shear, wave, rock)
 
 
@@ -238,10 +238,13 @@ def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place:
 def _update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
     """Take rows in runs of one kind. Constant arguments give the commonest kinds loops with no branches."""
     rock, place, run_ends = job[2], job[4].slot[c], job[6].run_ends
-    coupled = rock.coupling_slot > 0 and first < rock.coupled[c, 1] and last > rock.coupled[c, 0]
-    physics, usual = (rock.psv, rock.solids, rock.bulk, coupled), rock.solids == 1 and rock.bulk and not coupled
+    low, high = rock.coupled[c, 0], rock.coupled[c, 1]
     while first < last:
+        # Loops round differently, so which one takes a row must not depend on where the tiles are cut.
+        coupled = low <= first < high
         special, end = run_ends[first] < 0, min(abs(run_ends[first]), last)
+        end = min(end, high) if coupled else min(end, low) if first < low else end
+        physics, usual = (rock.psv, rock.solids, rock.bulk, coupled), rock.solids == 1 and rock.bulk and not coupled
         if not (rock.psv and (usual or not stresses)):
             if stresses:
                 _stresses(c, first, end, job, place, special, physics)

@@ -66,7 +66,7 @@ class Closure:
             for z in (np.arange(weights.shape[1]) - 0.5 * (not half), distance)
         )
         near, mixing = slice(first, first + _POINT_ROWS), self.mixing[half]
-        weights[:, near] += _restrained(waves[near].T, (wanted - weights @ waves).T, _POINT_RESTRAINT).T
+        weights[:, near] += restrained(waves[near].T, (wanted - weights @ waves).T, _POINT_RESTRAINT).T
         weights[:, : len(mixing)] = weights[:, : len(mixing)] @ np.linalg.inv(mixing)
         if vanishes:  # What a stencil reads of it on the boundary is all error.
             weights *= -np.expm1(-((distance[:, None] / _TRACTION_DEPTH) ** 2))
@@ -85,7 +85,7 @@ def is_half(field: int) -> int:
     return int(list(STAGGER.values())[field][1] > 0)
 
 
-def _restrained(matrix: Array, target: Array, restraint: float) -> FloatArray:
+def restrained(matrix: Array, target: Array, restraint: float) -> FloatArray:
     """The real least-squares solution, with a penalty on its size."""
     count = matrix.shape[1]
     stacked = np.concatenate([matrix.real, matrix.imag, restraint * np.eye(count)])
@@ -110,7 +110,7 @@ class _Fit:
 
     def solve(self, restraint: float) -> tuple[_Pair, _Pair] | None:
         """None if the sums are not positive, or if the closure would shorten the time step much."""
-        of_vz, of_vx, whole, between = self._matrices(_restrained(self._slopes, -self._offset, restraint))
+        of_vz, of_vx, whole, between = self._matrices(restrained(self._slopes, -self._offset, restraint))
         if min(np.linalg.eigvalsh(whole)[0], np.linalg.eigvalsh(between)[0]) < 0.02:
             return None
         # The first unknown stays a multiple of the first sample, so that the shear stress can be held at zero there.

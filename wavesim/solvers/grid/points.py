@@ -1,14 +1,14 @@
 """Band-limited stencils that probe or drive a field anywhere on the grid."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wavesim.arrays import FloatArray, IntArray
+from wavesim.solvers.grid.closure import restrained
 from wavesim.solvers.grid.contacts import LEAST_NODES, extrapolation
-from wavesim.solvers.grid.layout import STAGGER, VX, Axis
+from wavesim.solvers.grid.layout import STAGGER, SZZ, VX, Axis
 from wavesim.solvers.grid.tables import Frame
 from wavesim.survey.sinc import WindowedSinc
 
@@ -16,7 +16,7 @@ from wavesim.survey.sinc import WindowedSinc
 # PASSBAND times Nyquist.
 POINT = WindowedSinc(half_width=12, shape=8.0, cutoff=0.83)
 PASSBAND = 0.68
-_SMOOTH_WIDTH = 3.0  # cells, of a Gaussian with nothing at Nyquist
+_RIPPLE_BAND, _RIPPLE_RESTRAINT = 1.0, 0.1  # radians a cell; and the penalty on the change
 
 
 class Probe(NamedTuple):
@@ -61,9 +61,11 @@ def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: Float
     column, x = _window(grid.x, np.array([x for _, x in probes]), stagger[:, 0])
     along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
     for order in np.unique(orders):
-        distance = x[orders == order]
-        weights = _derivative(distance, order, differences)
-        along_x[orders == order] = _with_true_moments(weights, distance, order, differences) if order else weights
+        along_x[orders == order] = _derivative(x[orders == order], order, differences)
+    if (gradient := (orders == 1) & (field == SZZ)).any():
+        along_x[gradient] += _against_ripple(along_x[gradient], x[gradient, 0], differences)
+    # A uniform pressure must have no gradient at all, or its integral over time would drift.
+    along_x -= (along_x.sum(axis=1) * (orders > 0) / POINT(x).sum(axis=1))[:, None] * POINT(x)
     return Stencils(field, row, column, along_z.astype(frame.dtype), along_x.astype(frame.dtype))
 
 
@@ -76,19 +78,16 @@ def _derivative(distance: FloatArray, order: int, differences: FloatArray | None
     return windows @ np.append(differences[::-1], -differences)
 
 
-def _with_true_moments(
-    weights: FloatArray, distance: FloatArray, order: int, differences: FloatArray | None
-) -> FloatArray:
-    """A derivative's weights, made right again for the longest waves after the window has cut off their tails.
+def _against_ripple(weights: FloatArray, position: FloatArray, differences: FloatArray | None) -> FloatArray:
+    """The least change that gives a derivative one gain for long waves, wherever in a cell its `position` lies.
 
-    Otherwise a uniform pressure has a gradient, whose integral over time drifts; and the gain varies within a cell,
-    which the short gauge of a fibre magnifies.
+    vx in a fluid is read as such a derivative of the pressure, and the short gauge of a fibre magnifies any ripple.
     """
-    gain = 1.0 if differences is None else differences @ (2 * np.arange(len(differences)) + 1)
-    powers = (-distance[:, None]) ** np.arange(order + 1)[:, None]
-    smooth = powers * np.exp(-((distance[:, None] / _SMOOTH_WIDTH) ** 2))
-    missing = math.factorial(order) * gain**order * np.eye(order + 1)[order, :, None] - powers @ weights[..., None]
-    return weights + (np.linalg.solve(powers @ smooth.mT, missing) * smooth).sum(axis=1)
+    k, fine = np.linspace(0.02, _RIPPLE_BAND, 40)[:, None], np.linspace(-POINT.half_width, POINT.half_width, 481)
+    slope = k if differences is None else 2 * np.sin(k * (np.arange(len(differences)) + 0.5)) @ differences[:, None]
+    wanted = 1j * slope * np.trapezoid(POINT(fine) * np.cos(k * fine), fine)[:, None] * np.exp(1j * k * position)
+    waves = np.exp(1j * k * np.arange(weights.shape[1]))
+    return restrained(waves / k, (wanted - waves @ weights.T) / k, _RIPPLE_RESTRAINT).T
 
 
 def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:
