@@ -8,7 +8,7 @@ from helpers import HARD, SHALE, WATER, A, by, by_reflectivity, misfit, shot, st
 
 import wavesim as ws
 from validation.sea_floor import sea_floor
-from wavesim.solvers.grid.planning.scholte import scholte_speed
+from wavesim.solvers.grid.planning.sea_floor import scholte_speed
 
 MUD = {"vp": 1700.0, "vs": 250.0, "density": 1800.0}
 ICE = {"vp": 3800.0, "vs": 1900.0, "density": 920.0}
@@ -62,8 +62,8 @@ def test_the_fourier_solver_refines_for_the_wave():
 
 
 def test_rows_that_miss_the_floor_give_a_warning_as_large_as_the_error_whose_advice_works():
-    run = on_mud(1000, method="fd", top="free", wavelengths=6, dz=300 / 46.5)
-    with pytest.warns(ws.AccuracyWarning, match="Scholte") as caught:
+    run = on_mud(1000, method="fd", top="free", wavelengths=6, dz=300 / 100.5)
+    with pytest.warns(ws.AccuracyWarning, match="the fluid-solid interface") as caught:
         error = worst_misfit(ws.simulate(run), exact := by_reflectivity(run))
     said, dz = map(float, re.search(r"(\d+)% off.*dz = (\S+) m", str(caught[-1].message)).groups())
     assert 0.02 < error < said / 100 < 3 * error
@@ -87,7 +87,9 @@ def test_other_fluid_solid_interfaces(name):
 
 def gridded(rock):
     wet = np.tile(np.arange(40) < 30, (3, 1))
-    return ws.Model(grid={"dx": 2000, "dz": 10, "x0": -2000, **{key: np.where(wet, WATER[key], rock[key]) for key in A}})
+    return ws.Model(
+        grid={"dx": 2000, "dz": 10, "x0": -2000, **{key: np.where(wet, WATER[key], rock[key]) for key in A}}
+    )
 
 
 def test_a_soft_floor_in_a_grid():

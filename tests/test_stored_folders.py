@@ -103,7 +103,9 @@ def test_shots_that_a_correction_touches_are_warned_of_and_kept_until_forced(tmp
     shutil.rmtree(folder)
     assert "0.1.0" not in resumed(name, tmp_path, "--force")
     data = ws.Gather.from_segy(folder / "pressure.sgy").data
-    assert misfit(data, ws.simulate(ws.load_run(STORED / "unfinished.toml", {"receivers.z": 100}))["pressure"].data) == 0
+    assert (
+        misfit(data, ws.simulate(ws.load_run(STORED / "unfinished.toml", {"receivers.z": 100}))["pressure"].data) == 0
+    )
     assert misfit(stored_shot(name, 1), data[:2]) > 0.1
 
 
@@ -133,4 +135,4 @@ def test_a_correction_of_the_grid_touches_only_shots_that_hear_waves_along_the_f
         run = ws.load_run(STORED / "unfinished.toml", {"source.z": z, "receivers.z": z + 0.5})
         return corrections(run, [(job, 1.0) for job in jobs_of(run)])
 
-    assert (touched(10.0), touched(99.0)) == ([], ["waves along the sea floor may be several percent off"])
+    assert (touched(10.0), touched(99.0)) == ([], ["waves along the sea floor may be from one to several percent off"])

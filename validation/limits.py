@@ -1,6 +1,7 @@
 """The cases in which the finite differences miss 1 %: their errors, and whether the run says so.
 
-Each is set against the reflectivity method. A dipping interface is a flat one, turned together with the survey.
+Each is set against the reflectivity method. A dipping interface is a flat one, turned together with the survey. No
+trace is corrected near the source. The tests hold docs/limits.md to what this prints.
 """
 
 import warnings
@@ -10,8 +11,10 @@ import numpy as np
 
 import wavesim as ws
 from validation.report import misfit
+from validation.sea_floor import sea_floor
 
 Rock = dict[str, Any]
+_Case = tuple[ws.Run, ws.Run]
 AIR = {"vp": 340.0, "vs": 0.0, "density": 1.2}
 WATER = {"vp": 1500.0, "vs": 0.0, "density": 1000.0}
 SOIL = {"vp": 600.0, "vs": 200.0, "density": 1700.0}
@@ -32,7 +35,7 @@ def _run(
         source=ws.Source(kind=kind, x=0, z=z, wavelet=ws.Ricker(frequency=15)),
         receivers=ws.Receivers(offset=offset, z=depth, components=component),
         recording=ws.Recording(end=end, interval=0.002, direct_wave=top == "free"),
-        solver=ws.Solver(method="fd", top=top),
+        solver=ws.Solver(method="fd", top=top, near_field=False),
     )
 
 
@@ -40,11 +43,11 @@ def _layers(*rocks: Rock, thicknesses: tuple[float, ...]) -> ws.Model:
     return ws.Model(layers=[*(rock | {"thickness": h} for rock, h in zip(rocks, thicknesses, strict=False)), rocks[-1]])
 
 
-def _flat(run: ws.Run) -> tuple[ws.Run, ws.Run]:
+def _flat(run: ws.Run) -> _Case:
     return run, run.replace(solver=run.solver.replace(method="reflectivity"))
 
 
-def _dipping(upper: Rock, lower: Rock, kind: str, degrees: float, gridded: bool = False) -> tuple[ws.Run, ws.Run]:
+def _dipping(upper: Rock, lower: Rock, kind: str, degrees: float, gridded: bool = False) -> _Case:
     cos, sin, z = np.cos(np.radians(degrees)), np.sin(np.radians(degrees)), 300.0
     if gridded:
         across, down = np.meshgrid(np.arange(-800.0, 800), np.arange(1000.0), indexing="ij")
@@ -59,29 +62,62 @@ def _dipping(upper: Rock, lower: Rock, kind: str, degrees: float, gridded: bool 
     return turned, _flat(_run(_layers(upper, lower, thicknesses=(DISTANCE,)), kind, 0, SPREAD, 20))[1]
 
 
-def cases() -> dict[str, tuple[ws.Run, ws.Run]]:
+def _beside(upper: Rock, lower: Rock, degrees: float, source: float, receivers: float) -> _Case:
+    """Whole records of an explosion, with the points so many metres below an interface that dips."""
+    cos, sin, along = np.cos(np.radians(degrees)), np.sin(np.radians(degrees)), np.array([120.0, 200.0, 300.0])
+    base = [[source * sin + side * cos, -source * cos + side * sin] for side in (-3000, 3000)]
+    apart = receivers - source
+    turned = _run(
+        ws.Model(layers=[upper | {"base": base}, lower]),
+        "explosion",
+        0,
+        cos * along - sin * apart,
+        sin * along + cos * apart,
+    )
+    flat = _run(
+        _layers(upper, lower, thicknesses=(DISTANCE,)), "explosion", DISTANCE + source, along, DISTANCE + receivers
+    )
+    turned, flat = (run.replace(recording=run.recording.replace(direct_wave=True)) for run in (turned, flat))
+    return turned, _flat(flat)[1]
+
+
+def _by_fourier(case: _Case) -> _Case:
+    return case[0].replace(solver=case[0].solver.replace(method="fourier")), case[1]
+
+
+def cases() -> dict[str, _Case]:
     """Each run with its reference."""
     film = _layers(CLAY, WATER, SAND, thicknesses=(150, 2))
     air, soil = _layers(AIR, CLAY, thicknesses=(0,)), _layers(SOIL, SAND, thicknesses=(4,))
+    geophones = [-75.0, 80.0, 150.0]
     return {
-        "a sea floor that dips 10 degrees": _dipping(WATER, SAND, "explosion", 10),
+        "a streamer over a sea floor that dips 10 degrees": _dipping(WATER, SAND, "explosion", 10),
+        "hydrophones 1 cm under that floor": _beside(WATER, SAND, 10, -130, 0.01),
+        "an explosion 1 m inside rock that dips 10 degrees under air": _beside(AIR, CLAY, 10, 1, 1),
+        "nodes over thin beds, the worst of 60 seeded floors": _flat(sea_floor(67)),
         "2 m of water between solids": _flat(_run(film, "force_z", 50, SPREAD, 60)),
-        "air as a layer on rock": _flat(_run(air, "force_z", 100, SPREAD, 60)),
+        "air as a level layer on rock, by `fourier`": _by_fourier(_flat(_run(air, "force_z", 100, SPREAD, 60))),
         "SH from a 25-degree slope in an anisotropic grid": _dipping(CLAY, SAND | {"gamma": 0.2}, "force_y", 25, True),
         "SH from a strong interface that dips 45 degrees": _dipping(CLAY, HARD, "force_y", 45),
         "Love waves in 4 m of lossless soil, vs 200 on 1500 m/s": _flat(
-            _run(soil, "force_y", 1, SPREAD / 2, 0, 1.5, "free")
+            _run(soil, "force_y", 1, geophones, 0, 1.5, "free")
         ),
-        "Rayleigh waves in the same": _flat(_run(soil, "force_z", 1, SPREAD / 2, 0, 1.5, "free")),
+        "Rayleigh waves in the same": _flat(_run(soil, "force_z", 1, geophones, 0, 1.5, "free")),
     }
 
 
+def measure(run: ws.Run, reference: ws.Run) -> tuple[float, tuple[str, ...]]:
+    """The worst component's misfit, and the run's warnings."""
+    with warnings.catch_warnings(action="ignore"):
+        result, exact = ws.simulate(run), ws.simulate(reference)
+    return max(misfit(result[name], exact[name]) for name in result), result.plan.warnings
+
+
 def main() -> None:
-    print("| case | misfit | warning |\n|---|---|---|")
-    for name, (run, reference) in cases().items():
-        with warnings.catch_warnings(action="ignore"):
-            (gather,), (exact,) = (result := ws.simulate(run)).values(), ws.simulate(reference).values()
-        print(f"| {name} | {100 * misfit(gather, exact):.1f} % | {'yes' if result.plan.warnings else 'no'} |")
+    print("| case | misfit | warnings |\n|---|---|---|")
+    for name, case in cases().items():
+        error, said = measure(*case)
+        print(f"| {name} | {100 * error:,.1f} % | {' / '.join(said) or 'none'} |", flush=True)
 
 
 if __name__ == "__main__":

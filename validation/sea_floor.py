@@ -1,7 +1,8 @@
 """Seeded sea floors, from mud to rock, with points on and beside them: the grid against the reflectivity method.
 
-Each line gives the worst component's misfit. With --averaged the finite differences hold the floor as the Fourier
-solver does, and the line also has the error that `planning/scholte.py` expects, whose constants are set to bound it.
+Each line gives the worst component's misfit, and the error that `planning/sea_floor.py` expects of the floor; its
+constants are set so that the misfits stay under 1 %. With --averaged the finite differences hold the floor as the
+Fourier solver does. The second half are streamers and nodes over thin beds, some of them stiff.
 """
 
 import sys
@@ -13,17 +14,17 @@ import numpy as np
 import wavesim as ws
 from validation.report import misfit
 from wavesim.solvers.fd.scheme import FiniteDifferences
-from wavesim.solvers.grid.planning.scholte import scholte_waves
+from wavesim.solvers.grid.planning.sea_floor import Treatment, sea_floors
 from wavesim.solvers.scene import Scene
 
 WATER = {"vp": 1500.0, "vs": 0.0, "density": 1000.0}
 FREQUENCY = 5.0
-CASES = 60
+CASES = 120
 
 
 def sea_floor(seed: int) -> ws.Run:
     random = np.random.default_rng(seed)
-    vs = float(np.exp(random.uniform(np.log(150), np.log(2000))))
+    vs = float(np.exp(random.uniform(np.log(150 if seed < CASES // 2 else 400), np.log(2000))))
     wavelength = min(0.9 * vs, 1400) / FREQUENCY
     rock: dict[str, Any] = {"vp": max(random.uniform(1550, 1900), 1.9 * vs), "vs": vs, "density": 1500 + 0.5 * vs}
     if random.random() < 0.3:
@@ -34,23 +35,32 @@ def sea_floor(seed: int) -> ws.Run:
         layers = [rock | {"thickness": wavelength * 10 ** random.uniform(-1.3, 0.2)}, below]
     source_z, receiver_z = depth + wavelength * random.choice([0, 0, 0, -0.002, 0.002, -0.03, 0.03, -0.3, 0.3, -1], 2)
     kinds = ["explosion", "force_z", "force_x"]
-    path = random.uniform(5, 12)
+    path, kind, top = random.uniform(5, 12), random.choice(kinds), random.choice(["absorbing", "free"])
+    if seed >= CASES // 2:
+        beds = [
+            {"vp": max(1600, 1.9 * speed), "vs": speed, "density": 1500 + 0.5 * speed, "thickness": wavelength * share}
+            for speed, share in zip(vs * random.uniform(0.5, 1.8, 3), 10 ** random.uniform(-2, -0.3, 3), strict=True)
+        ]
+        layers, depth = [*beds[: random.integers(1, 4)], rock], random.uniform(100, 500)
+        source_z, receiver_z, kind, top = 15.0, random.choice([20, depth]), "explosion", "free"
+        path, wavelength = random.uniform(5, 8), 1500 / FREQUENCY
     return ws.Run(
         model=ws.Model(layers=[WATER | {"thickness": depth}, *layers], attenuation={"frequency": FREQUENCY}),
-        source=ws.Source(kind=random.choice(kinds), x=0, z=source_z, wavelet=ws.Ricker(frequency=FREQUENCY)),
+        source=ws.Source(kind=kind, x=0, z=source_z, wavelet=ws.Ricker(frequency=FREQUENCY)),
         receivers=ws.Receivers(
             offset=wavelength * np.linspace(max(4.0, 0.4 * path), path, 3),
             z=receiver_z,
             components=["vx", "vz", "pressure", "strain_rate"],
-            gauge_length=wavelength / 6,
+            gauge_length=min(wavelength, vs / FREQUENCY) / 6,
         ),
         recording=ws.Recording(end=(1.1 * path + 2) / FREQUENCY, interval=0.004),
-        solver=ws.Solver(method="fd", top=random.choice(["absorbing", "free"]), near_field=False),
+        solver=ws.Solver(method="fd", top=top, near_field=False),
     )
 
 
 def main() -> None:
     FiniteDifferences.has_closures = "--averaged" not in sys.argv
+    treatment = Treatment.CLOSED if FiniteDifferences.has_closures else Treatment.ON_ROW
     print("seed, speed, layers, source, its height, the receivers' height, top, dz, misfit, expected, warning")
     for seed in range(CASES):
         run = sea_floor(seed)
@@ -58,11 +68,11 @@ def main() -> None:
             result = ws.simulate(run)
             exact = ws.simulate(run.replace(solver=run.solver.replace(method="reflectivity")))
         worst, name = max((misfit(result[name], exact[name]), name) for name in result)
-        (wave,), dz = scholte_waves(Scene.of(run)), result.plan.details["dz"]
-        expected = "" if FiniteDifferences.has_closures else f"{wave.error_if_averaged(dz):.2%}"
+        (floor,), dz = sea_floors(Scene.of(run)), result.plan.details["dz"]
+        expected = f"{floor.error(dz, treatment):.2%}"
         print(
-            f"{seed:2} {wave.speed:5.0f} {len(run.model.layers)} {run.source.kind:9}"
-            f" {wave.depth - run.source.z:7.2f} {wave.depth - run.receivers.z[0]:7.2f} {run.solver.top:9} {dz:6.2f}"
+            f"{seed:2} {floor.speed:5.0f} {len(run.model.layers)} {run.source.kind:9}"
+            f" {floor.depth - run.source.z:7.2f} {floor.depth - run.receivers.z[0]:7.2f} {run.solver.top:9} {dz:6.2f}"
             f" {worst:6.2%} {name:11} {expected} {'yes' if result.plan.warnings else ''}",
             flush=True,
         )

@@ -108,7 +108,9 @@ def _describe(plan: Plan) -> str:
         rows["domain"] += f", and {details['absorbing_cells']} absorbing cells each side"
         rows["steps"] = "{steps:,} of dt = {dt:g} s (stable up to {stable_dt:.3g} s)".format(**details)
         if details["total_steps"] > details["steps"]:
-            rows["steps"] += f", and {details['total_steps'] - details['steps']:,} for the direct wave"
+            rows["steps"] += (
+                f", and {details['total_steps'] - details['steps']:,} for the direct wave or the near field"
+            )
         if "constant_q" in details:
             fit = "{solids} solids hold it within {q_error:.1%} from {band[0]:.3g} to {band[1]:.3g} Hz"
             rows["Q"] = fit.format(**details["constant_q"])

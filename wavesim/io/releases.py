@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from wavesim.solvers.grid.planning.scholte import scholte_waves
+from wavesim.solvers.grid.planning.sea_floor import SeaFloor, Treatment, sea_floors
+from wavesim.solvers.grid.planning.spacing import traps_sound
 from wavesim.solvers.line.jobs import Job, as_one_shot
 from wavesim.solvers.run import Run
 from wavesim.solvers.scene import Scene
@@ -24,7 +25,10 @@ def _corrections(shot: Run, dz: float | None) -> Iterator[str]:
     sensors = Sensors.of(shot)
     if sensors.has_nodes:
         yield "pressure on the sea floor is the rock's mean stress there, not the water's"
-    if dz is not None and any(
-        wave.error_if_averaged(dz) > _NOTICEABLE for wave in scholte_waves(Scene.of(sensors.seen))
-    ):
-        yield "waves along the sea floor may be several percent off"
+    if dz is not None and any(_was_inexact(floor, dz) for floor in sea_floors(Scene.of(sensors.seen))):
+        yield "waves along the sea floor may be from one to several percent off"
+
+
+def _was_inexact(floor: SeaFloor, dz: float) -> bool:
+    """Every floor was averaged, which also cost 1 to 2 % where sound is trapped above it."""
+    return floor.error(dz, Treatment.ON_ROW) > _NOTICEABLE or traps_sound(floor)

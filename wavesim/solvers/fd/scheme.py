@@ -17,8 +17,8 @@ from wavesim.solvers.grid.closure import Closure
 from wavesim.solvers.grid.contacts import slip_patch, staggered_weights
 from wavesim.solvers.grid.layout import LANES, Grid
 from wavesim.solvers.grid.planning.extent import GridPlan
-from wavesim.solvers.grid.planning.scholte import ScholteWave
-from wavesim.solvers.grid.planning.spacing import contact_wavenumber, surface_wavenumber
+from wavesim.solvers.grid.planning.sea_floor import SeaFloor
+from wavesim.solvers.grid.planning.spacing import floor_wavenumber, surface_wavenumber
 from wavesim.solvers.grid.sampling.loss import lowest_q
 from wavesim.solvers.grid.scheme import Clock, Launcher, Scheme
 from wavesim.solvers.grid.stability import Magnitudes, highest_frequency
@@ -51,7 +51,7 @@ class FiniteDifferences(Scheme):
         )
         self.across = self._differences[0]
 
-    def boundaries(self, grid: Grid, closed: Sequence[ScholteWave]) -> tuple[Boundary, ...]:
+    def boundaries(self, grid: Grid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
         scene = self.scene
 
         def boundary(depth: float, wavenumber: float, guided: bool, is_free: bool) -> Boundary:
@@ -60,7 +60,7 @@ class FiniteDifferences(Scheme):
 
         top = [boundary(0.0, surface_wavenumber(scene), scene.has_rayleigh_waves, True)] if grid.has_free_top else []
         guided = not scene.run.source.is_sh
-        return *top, *(boundary(wave.depth, contact_wavenumber(scene, wave), guided, False) for wave in closed)
+        return *top, *(boundary(floor.depth, floor_wavenumber(floor), guided, False) for floor in closed)
 
     def operators(self, frame: Frame) -> Operators:
         weights = partial(staggered_weights, self._differences[1])

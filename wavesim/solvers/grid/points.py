@@ -85,7 +85,7 @@ def _against_ripple(weights: FloatArray, position: FloatArray, differences: Floa
     """
     k, fine = np.linspace(0.02, _RIPPLE_BAND, 40)[:, None], np.linspace(-POINT.half_width, POINT.half_width, 481)
     slope = k if differences is None else 2 * np.sin(k * (np.arange(len(differences)) + 0.5)) @ differences[:, None]
-    wanted = 1j * slope * np.trapezoid(POINT(fine) * np.cos(k * fine), fine)[:, None] * np.exp(1j * k * position)
+    wanted = 1j * slope * (np.cos(k * fine) @ POINT(fine)[:, None] * (fine[1] - fine[0])) * np.exp(1j * k * position)
     waves = np.exp(1j * k * np.arange(weights.shape[1]))
     return restrained(waves / k, (wanted - waves @ weights.T) / k, _RIPPLE_RESTRAINT).T
 

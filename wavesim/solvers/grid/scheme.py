@@ -9,7 +9,7 @@ from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray
 from wavesim.solvers.grid.boundaries import Boundary
 from wavesim.solvers.grid.layout import Grid
 from wavesim.solvers.grid.planning.extent import GridPlan
-from wavesim.solvers.grid.planning.scholte import ScholteWave
+from wavesim.solvers.grid.planning.sea_floor import SeaFloor
 from wavesim.solvers.grid.points import Stencils
 from wavesim.solvers.grid.tables import Physics, SampledModel
 from wavesim.solvers.grid.weights import Band
@@ -80,8 +80,8 @@ class Scheme(ABC):
     @abstractmethod
     def fit(self, plan: GridPlan) -> None: ...
 
-    def boundaries(self, grid: Grid, closed: Sequence[ScholteWave]) -> tuple[Boundary, ...]:
-        """Any free surface, and the fluid-solid interfaces of the `closed` waves."""
+    def boundaries(self, grid: Grid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
+        """Any free surface, and the fluid-solid interfaces that are to be `closed`."""
         return ()
 
     @abstractmethod

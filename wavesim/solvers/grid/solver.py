@@ -123,7 +123,7 @@ class GridSolver:
 
     def _model_of(self, scene: Scene) -> SampledModel:
         grid = self._grid if scene.has_free_top else without_surface(self._grid)
-        closed = [wave for wave in self._closed if wave.depth in scene.strata.depths(scene.run.source.x)]
+        closed = [floor for floor in self._closed if floor.depth in scene.strata.depths(scene.run.source.x)]
         details = scene.pulse.mean_frequency, self._dtype, self._scheme.boundaries(grid, closed)
         if scene.section is not None:
             return resample_section(scene.section, self._loss, grid, self._physics, *details)

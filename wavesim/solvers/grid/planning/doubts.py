@@ -1,6 +1,6 @@
 """Warnings for what a grid will not get right. `python -m validation.limits` measures the sizes that they give."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -11,12 +11,11 @@ from wavesim.earth.section import is_fluid_at
 from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.contacts import LEAST_NODES
 from wavesim.solvers.grid.layout import Grid
-from wavesim.solvers.grid.planning.scholte import ScholteWave, scholte_waves
+from wavesim.solvers.grid.planning.sea_floor import SeaFloor, Treatment
 from wavesim.solvers.grid.planning.sections import section_doubts
 from wavesim.solvers.grid.planning.spacing import (
     Needs,
-    dz_for_averaged,
-    excessive_contrasts,
+    dz_within_error,
     has_dipping_contact,
     rounded_down,
     thinnest_at_contacts,
@@ -28,14 +27,17 @@ from wavesim.solvers.grid.sampling.mixing import FILTERED_DEPTH
 from wavesim.solvers.scene import Scene
 
 _COARSE = 1.15  # how far a given spacing may exceed the one needed
+_MOST_DENSITY_RATIO, _MOST_SPEED_RATIO = 6.0, 12.0
 _GAS_RATIO = 100.0  # of densities
-_MOST_SCHOLTE_ERROR = 0.015
+_MOST_FLOOR_ERROR = 0.015
 _RINGING_REFINEMENT = 3.0
 _FEWEST_STRIP_CELLS = 14
 _MOST_RINGING = 170.0  # periods times the squared ratio of shear speeds
 
 
-def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs, closed: Sequence[ScholteWave]) -> Iterator[str]:
+def doubts(
+    scene: Scene, inside: Strata, grid: Grid, needs: Needs, floors: Mapping[SeaFloor, Treatment]
+) -> Iterator[str]:
     """`inside` are the layers that the grid holds."""
     for key, axis, spacing in zip(("dx", "dz"), (grid.x, grid.z), (needs.dx, needs.dz), strict=True):
         if axis.spacing > _COARSE * spacing:
@@ -60,9 +62,9 @@ def doubts(scene: Scene, inside: Strata, grid: Grid, needs: Needs, closed: Seque
     if is_sloping:  # Beside this, the rest is small.
         yield from _at_sloping_contacts(scene, grid)
         return
-    depths = [wave.depth for wave in closed]
-    yield from _at_contrasts(scene, grid.z.spacing, depths)
-    yield from _at_level_contacts(scene, grid.z.spacing, depths)
+    closed = [floor.depth for floor, treatment in floors.items() if treatment is Treatment.CLOSED]
+    yield from _at_contrasts(scene, grid.z.spacing, closed)
+    yield from _at_level_contacts(scene, grid.z.spacing, floors)
     yield from _at_dipping_interfaces(scene, grid.x.spacing, grid.z.spacing)
 
 
@@ -78,8 +80,10 @@ def _rings_in_top_layer(scene: Scene) -> bool:
 
 def _at_contrasts(scene: Scene, dz: float, closed: Collection[float]) -> Iterator[str]:
     averaged = ~np.isin(scene.strata.depths(scene.run.source.x), list(closed))
-    for name, ratios in excessive_contrasts(scene).items():
-        if ratio := ratios[averaged].max(initial=0):
+    density = np.array([medium.density for medium in scene.media])
+    for name, values, most in (("density", density, _MOST_DENSITY_RATIO), ("speed", scene.slowest, _MOST_SPEED_RATIO)):
+        steps = np.abs(np.diff(np.log(np.where(np.isfinite(values), values, np.nan))))
+        if (ratio := np.exp(np.nanmax(steps[averaged], initial=0))) > most:
             size = "the traces may be wrong by their own size" if ratio > _GAS_RATIO else "errors may pass 10 %"
             yield f"{name} changes {ratio:.0f}-fold, so {size}; {_exact_method(scene) or _measure_it(dz)}"
             return
@@ -96,18 +100,21 @@ def _measure_it(dz: float) -> str:
     return f"a second run with dz = {rounded_down(dz / 2):g} m shows how large they are"
 
 
-def _at_level_contacts(scene: Scene, dz: float, closed: Collection[float]) -> Iterator[str]:
+def _at_level_contacts(scene: Scene, dz: float, floors: Mapping[SeaFloor, Treatment]) -> Iterator[str]:
     thinnest = thinnest_at_contacts(scene)
     if thinnest < LEAST_NODES * dz:
         needed = rounded_down(thinnest / (LEAST_NODES + 0.5)) if thinnest else dz
         problem = f"a layer between two fluid contacts is under {LEAST_NODES} cells thick, so errors may pass 10 %"
         yield f"{problem}; 1 % accuracy needs dz = {needed:g} m"
         return
-    for wave in scholte_waves(scene):
-        if wave.depth not in closed and (error := wave.error_if_averaged(dz)) > _MOST_SCHOLTE_ERROR:
-            problem = f"the Scholte wave at z = {wave.depth:g} m may put the traces {error:.0%} off"
-            needed = rounded_down(dz_for_averaged(wave, dz))
-            yield f"{problem}; " + ", or ".join(filter(None, (_exact_method(scene), f"use dz = {needed:g} m")))
+    for floor, treatment in floors.items():
+        if (error := floor.error(dz, treatment)) > _MOST_FLOOR_ERROR:
+            problem = f"the fluid-solid interface at z = {floor.depth:g} m may put the traces {error:.0%} off"
+            # The rows are shifted onto a lone interface, but a given dz may miss one that is not alone.
+            is_alone = len(floors) == 1 and not scene.has_free_top
+            needed = rounded_down(dz_within_error(floor, treatment if is_alone else Treatment.OFF_ROW, dz))
+            mends = [_exact_method(scene), "leave out solver.dz" * bool(scene.run.solver.dz), f"use dz = {needed:g} m"]
+            yield f"{problem}; {', or '.join(filter(None, mends))}"
 
 
 def _at_sloping_contacts(scene: Scene, grid: Grid) -> Iterator[str]:

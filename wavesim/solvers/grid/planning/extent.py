@@ -1,7 +1,7 @@
 """The extent of the grid and the width of its absorbing strips."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +11,11 @@ from wavesim.earth.strata import Strata
 from wavesim.errors import InputError
 from wavesim.solvers.grid.layout import Axis, Grid
 from wavesim.solvers.grid.planning.doubts import doubts
-from wavesim.solvers.grid.planning.scholte import ScholteWave, scholte_waves
+from wavesim.solvers.grid.planning.sea_floor import SeaFloor, Treatment, sea_floors
 from wavesim.solvers.grid.planning.sections import section_spacing
 from wavesim.solvers.grid.planning.spacing import (
+    FAINT,
     Needs,
-    excessive_contrasts,
     has_dipping_contact,
     most_dz_for_closure,
     needed_spacing,
@@ -28,8 +28,7 @@ _WEAK_CONTRAST = 0.06
 _FRESNEL_ZONES = 1.8
 _GRAZING_WAVELENGTHS, _GRAZING_POWER = 12.0, 0.22  # beyond so many, the strips widen as this power of the distance
 _EVANESCENT_PHASE, _EVANESCENT_POWER = 0.3, 0.4  # under this k dz of a guided wave, they widen as this power
-_WORTH_NEAR_POINTS, _WORTH_AT_CONTRAST = 2.0, 4.0
-_FAINT = 0.01  # of the record's norm
+_CLOSURES_WORTH = 2.0  # how many times finer a dz is accepted for them, as they are far more accurate
 _ON_A_ROW = 1e-3  # cells
 
 Padding = Callable[[int, str], int]  # from the least size and the name of an axis to the size to use
@@ -41,7 +40,7 @@ class GridPlan:
     strata: Strata  # the layers inside the grid
     needs: Needs
     warnings: tuple[str, ...]
-    closed: tuple[ScholteWave, ...]  # those whose interfaces get closures
+    closed: tuple[SeaFloor, ...]  # those that get closures
 
     @property
     def phases(self) -> tuple[float, float]:
@@ -52,17 +51,20 @@ class GridPlan:
 def plan_grid(scene: Scene, resolution: float, padded: Padding, has_closures: bool) -> GridPlan:
     """`resolution` is the most radians a cell that the method's derivatives carry.
 
-    A method that `has_closures` gets them at fluid contacts, unless averaging these allows as coarse a grid.
+    A method that `has_closures` gets them at fluid contacts, unless averaging allows a much coarser grid.
     """
     solver, source = scene.run.solver, scene.run.source
     x_span, z_span = _spans(scene)
-    needs, closed = _needs(scene, x_span, resolution, ()), _closable(scene) if has_closures else ()
-    if closed and (with_closures := _needs(scene, x_span, resolution, closed)).dz * _worth(scene, closed) > needs.dz:
-        needs = with_closures
-    else:
-        closed = ()
-    dx, dz = solver.dx or needs.dx, solver.dz or _fitting_contacts(scene, needs.dz, closed)
-    closed = tuple(wave for wave in closed if _can_close(scene, wave, dz))
+    floors = sea_floors(scene)
+    # The rows can be fitted to two depths, of which a free surface is one.
+    on_rows = floors[: 1 if scene.has_free_top else 2]
+    treatments = {floor: Treatment.ON_ROW if floor in on_rows else Treatment.OFF_ROW for floor in floors}
+    needs = _needs(scene, x_span, resolution, treatments)
+    closed = [floor for floor in on_rows if has_closures and _suits_closure(floor)]
+    if closed:
+        with_closures = _needs(scene, x_span, resolution, treatments | dict.fromkeys(closed, Treatment.CLOSED))
+        needs, closed = (with_closures, closed) if _CLOSURES_WORTH * with_closures.dz > needs.dz else (needs, [])
+    dx, dz = solver.dx or needs.dx, solver.dz or _fitting_contacts(scene, needs.dz, on_rows)
     x_domain = _domain(_bounds(scene, solver.x, x_span), x_span, np.append(scene.x, source.x), dx)
     z_domain = _domain(_bounds(scene, solver.z, z_span), z_span, np.append(scene.z, source.z), dz)
     cells = _STRIP_CELLS_FOR_WEAK_ECHOES if _has_weak_echoes(scene) else _STRIP_CELLS
@@ -70,7 +72,7 @@ def plan_grid(scene: Scene, resolution: float, padded: Padding, has_closures: bo
     z_cells = solver.absorbing_cells or cells + int(_cusp_allowance(scene.census, "x", x_domain[1] - x_domain[0]) / dz)
     if not solver.absorbing_cells:
         x_cells = max(x_cells, _grazing_cells(scene, scene.depth_below_source))
-        z_cells = max(z_cells, _grazing_cells(scene, scene.offset), _evanescent_cells(scene, dz))
+        z_cells = max(z_cells, _grazing_cells(scene, scene.offset), _evanescent_cells(scene, floors, dz))
     x_axis = _axis(x_domain, dx, x_cells, solver.x[0] if solver.x else source.x, lambda size: padded(size, "x"))
     if scene.has_free_top:
         inner = _axis((0.0, z_domain[1]), dz, 0, -dz / 2, int).size
@@ -80,52 +82,44 @@ def plan_grid(scene: Scene, resolution: float, padded: Padding, has_closures: bo
     grid = Grid(x_axis, z_axis)
     bounds = solver.z or grid.z.domain
     strata = _inside(scene.strata, (-np.inf, bounds[1]) if scene.has_free_top else bounds)
-    closed = tuple(wave for wave in closed if bounds[0] <= wave.depth <= bounds[1] and _is_clear(wave, grid.z))
-    return GridPlan(grid, strata, needs, tuple(doubts(scene, strata, grid, needs, closed)), closed)
+    treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in floors if _holds(strata, floor)}
+    warnings = tuple(doubts(scene, strata, grid, needs, treatments))
+    return GridPlan(grid, strata, needs, warnings, tuple(f for f, how in treatments.items() if how is Treatment.CLOSED))
 
 
-def _needs(scene: Scene, x_span: tuple[float, float], resolution: float, closed: Sequence[ScholteWave]) -> Needs:
-    needs = needed_spacing(scene, x_span, resolution, closed)
+def _needs(scene: Scene, x_span: tuple[float, float], resolution: float, floors: Mapping[SeaFloor, Treatment]) -> Needs:
+    needs = needed_spacing(scene, x_span, resolution, floors)
     return needs if scene.section is None else section_spacing(scene, scene.section, needs, resolution)
 
 
-def _closable(scene: Scene) -> tuple[ScholteWave, ...]:
-    """A closure lies on a row, and the rows can be fitted to two depths, of which a free surface is one."""
-    if scene.section is not None and (scene.is_tilted or not np.isin(scene.section.fluid_share, (0, 1)).all()):
-        return ()
-    if has_dipping_contact(scene.strata):
-        return ()
-    waves = scholte_waves(scene)[: 1 if scene.has_free_top else 2]
-    return tuple(wave for wave in waves if not any(each.tilt for each in scene.strata.media[wave.index :][:2]))
+def _suits_closure(floor: SeaFloor) -> bool:
+    """A closure runs right across the grid, and has no terms for a tilt."""
+    scene = floor.scene
+    if scene.section is not None:
+        return not scene.is_tilted and bool(np.isin(scene.section.fluid_share, (0, 1)).all())
+    return not (has_dipping_contact(scene.strata) or scene.strata.media[floor.solid].tilt)
 
 
-def _worth(scene: Scene, waves: Sequence[ScholteWave]) -> float:
-    """How many times finer a dz is accepted for closures, where averaging is least accurate.
-
-    That is at a contrast as with air, and within a wavelength of a point, which hears the waves that decay from it.
-    """
-    if any(ratios[wave.index] for ratios in excessive_contrasts(scene).values() for wave in waves):
-        return _WORTH_AT_CONTRAST
-    return _WORTH_NEAR_POINTS if any(wave.clearances.min() < wave.fluid_wavelength for wave in waves) else 1.0
+def _holds(strata: Strata, floor: SeaFloor) -> bool:
+    return floor.scene.strata.interfaces[floor.index] in strata.interfaces
 
 
-def _can_close(scene: Scene, wave: ScholteWave, dz: float) -> bool:
-    cells = (wave.depth - (0.0 if scene.has_free_top else _z_anchor(scene, dz) - dz / 2)) / dz
-    return abs(cells - round(cells)) < _ON_A_ROW and dz <= most_dz_for_closure(scene, wave) * (1 + 1e-9)
-
-
-def _is_clear(wave: ScholteWave, axis: Axis) -> bool:
-    """Of the strips, which a given domain may bring near."""
+def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
+    """A given spacing or domain may leave it between rows, or too near another boundary or a strip for a closure."""
+    cells = (floor.depth - axis.first) / axis.spacing - 0.5
+    if abs(cells - round(cells)) > _ON_A_ROW:
+        return Treatment.OFF_ROW
     (top, base), room = axis.domain, (_MARGIN - 1) * axis.spacing
-    return top + room <= wave.depth <= base - room
+    is_clear = top + room <= floor.depth <= base - room and axis.spacing <= most_dz_for_closure(floor) * (1 + 1e-9)
+    return Treatment.CLOSED if wants_closure and is_clear else Treatment.ON_ROW
 
 
-def _evanescent_cells(scene: Scene, dz: float) -> int:
+def _evanescent_cells(scene: Scene, floors: Sequence[SeaFloor], dz: float) -> int:
     """The width of strips that the tail of a Rayleigh or Scholte wave reaches into.
 
     On rows much finer than it needs, a strip of the usual width is thin beside that tail, and alters its speed.
     """
-    speeds = [wave.speed for wave in scholte_waves(scene) if wave.highest_wavenumber(_FAINT)]
+    speeds = [floor.speed for floor in floors if floor.highest_wavenumber(FAINT)]
     speeds += [scene.slowest[0]] * scene.has_rayleigh_waves
     phase = 2 * np.pi * scene.pulse.mean_frequency * dz / max(speeds) if speeds else np.inf
     return int(_STRIP_CELLS * (_EVANESCENT_PHASE / phase) ** _EVANESCENT_POWER)
@@ -244,9 +238,9 @@ def _z_anchor(scene: Scene, dz: float) -> float:
     return given[0] if given else scene.run.source.z
 
 
-def _fitting_contacts(scene: Scene, dz: float, closed: Sequence[ScholteWave]) -> float:
+def _fitting_contacts(scene: Scene, dz: float, floors: Sequence[SeaFloor]) -> float:
     """Shifting the rows puts one boundary on the shear stresses, and their spacing a second."""
-    depths = [0.0, _sea_floor(scene) or 0.0] if scene.has_free_top else [wave.depth for wave in closed]
+    depths = [0.0, _sea_floor(scene) or 0.0] if scene.has_free_top else [floor.depth for floor in floors]
     apart = abs(depths[1] - depths[0]) if len(depths) == 2 else 0.0
     return apart / math.ceil(apart / dz - 1e-9) if apart > dz else dz
 

@@ -5,7 +5,7 @@ the cube of dz. The counts below were set by comparing random stacks with the re
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from wavesim.earth.stiffness import Stiffness
 from wavesim.earth.strata import Strata
 from wavesim.solvers.grid.boundaries import CLEAR_ROWS
 from wavesim.solvers.grid.contacts import LEAST_NODES
-from wavesim.solvers.grid.planning.scholte import ScholteWave, scholte_waves
+from wavesim.solvers.grid.planning.sea_floor import SeaFloor, Treatment
 from wavesim.solvers.grid.sampling.mixing import FILTERED_DEPTH
 from wavesim.solvers.scene import Scene
 from wavesim.solvers.wavenumbers import guided_wavenumber, highest_wavenumber
@@ -29,7 +29,6 @@ _NODES_MIXED_P, _NODES_MIXED_S = 6.5, 4.2
 _CONVERTED = 0.76  # the share of those nodes that shear waves need if they come from conversion alone
 _GRAZING_LIMIT = 3.0  # on horizontal wavenumber x dz x the ratio of shear speeds
 _MILD_SHEAR_RATIO = 3.0
-_MOST_RATIOS = {"density": 6.0, "speed": 12.0}  # beyond these, most of the filter's overshoot has to be moved
 # A bed with over this times the shear stiffness of both neighbours refines dz by this power of the excess, until it
 # has this many nodes.
 _STIFF_BED_RATIO, _STIFF_BED_POWER, _STIFF_BED_NODES = 1.5, 0.42, 5.0
@@ -46,8 +45,10 @@ _PHASE_ERROR = 0.003
 # The most k dz of a Scholte wave at a closure; less if source and receivers both lie there, and read vx from one side.
 _CONTACT_PHASE, _CONTACT_PHASE_WITH_POINTS = 0.5, 0.41
 _SCHOLTE_SHARE = 0.001  # of the record, left above the band; small, as a fibre favours so slow a wave
-# The error allowed to a Scholte wave where its interface is averaged, and the most that dz is refined for it.
-_SCHOLTE_ERROR, _MOST_REFINEMENT_FOR_SCHOLTE = 0.008, 12.0
+FAINT = 0.01  # a wave with a smaller share of the record needs no fine rows
+_FAR_RADIANS = 10.0  # of that wave, from the interface
+# The error allowed to a level fluid contact, and the most that dz is refined for it.
+_FLOOR_ERROR, _MOST_REFINEMENT_AT_FLOOR, _REFINEMENT_IF_TRAPPED = 0.008, 12.0, 1.5
 
 
 class Needs(NamedTuple):
@@ -64,12 +65,9 @@ def top_frequency(scene: Scene) -> float:
 
 
 def needed_spacing(
-    scene: Scene, x_span: tuple[float, float], resolution: float, closed: Sequence[ScholteWave] = ()
+    scene: Scene, x_span: tuple[float, float], resolution: float, floors: Mapping[SeaFloor, Treatment]
 ) -> Needs:
-    """`resolution` is the most radians a cell that the method's derivatives carry.
-
-    The interfaces of the `closed` waves get closures, and the other fluid contacts are averaged.
-    """
+    """`resolution` is the most radians a cell that the method's derivatives carry."""
     omega, interfaces = 2 * np.pi * top_frequency(scene), scene.strata.interfaces
     kx = kz = omega / scene.slowest_from_source
     dx = dz = resolution / kx
@@ -81,14 +79,16 @@ def needed_spacing(
         kz = max(kz, omega * _highest_slowness(scene, 1 / scene.slowest, 2 * np.pi * scene.slowest.min() / omega))
         dz = resolution / kz
         if interfaces:
-            plain, indices = _at_interfaces(scene), [wave.index for wave in closed]
-            dz = min(dz, _refined(scene, plain, kx, indices))
-            for wave in scholte_waves(scene):
-                kx = max(kx, wave.highest_wavenumber(_SCHOLTE_SHARE))
-                if wave.index in indices:
-                    dz = min(dz, _at_closure(scene, wave))
-                else:
-                    dz = min(dz, max(dz_for_averaged(wave, dz), plain / _MOST_REFINEMENT_FOR_SCHOLTE))
+            plain = _at_interfaces(scene)
+            closed = [floor.index for floor, treatment in floors.items() if treatment is Treatment.CLOSED]
+            dz = min(dz, _refined(scene, plain, kx, closed))
+            for floor, treatment in floors.items():
+                kx = max(kx, floor.highest_wavenumber(_SCHOLTE_SHARE))
+                if treatment is Treatment.CLOSED:
+                    dz = min(dz, _at_closure(floor))
+                elif traps_sound(floor):
+                    dz = min(dz, plain / _REFINEMENT_IF_TRAPPED)
+                dz = min(dz, max(dz_within_error(floor, treatment, dz), plain / _MOST_REFINEMENT_AT_FLOOR))
         # A dipping interface must be as well sampled across as down.
         dx = min(resolution / kx, dz / min(np.tan(dip), 1) if dip else np.inf)
     if scene.has_free_top:
@@ -132,11 +132,11 @@ def _guided_phase(scene: Scene) -> float:
     return _RAYLEIGH_PHASE * (_PHASE_ERROR / radians / _RAYLEIGH_ERROR) ** (1 / _RAYLEIGH_POWER)
 
 
-def contact_wavenumber(scene: Scene, wave: ScholteWave) -> float:
-    """As `surface_wavenumber`, for the wave along a fluid contact."""
-    solid = next(medium for medium in scene.media[wave.index : wave.index + 2] if not medium.is_fluid)
-    steepness = 1.0 if scene.run.source.is_sh else _steepness(solid)
-    return 2 * np.pi * scene.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) * steepness / wave.speed
+def floor_wavenumber(floor: SeaFloor) -> float:
+    """As `surface_wavenumber`, for the wave along a fluid-solid interface."""
+    scene = floor.scene
+    steepness = 1.0 if scene.run.source.is_sh else _steepness(scene.media[floor.solid])
+    return 2 * np.pi * scene.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) * steepness / floor.speed
 
 
 def _steepness(solid: Stiffness) -> float:
@@ -144,24 +144,40 @@ def _steepness(solid: Stiffness) -> float:
     return max(1.0, np.abs(static_decays(solid, sh=False)).max()) ** 0.75
 
 
-def _at_closure(scene: Scene, wave: ScholteWave) -> float:
-    wavenumber = contact_wavenumber(scene, wave)
-    most = _CONTACT_PHASE_WITH_POINTS if wave.clearances.max() * wavenumber < 1 else _CONTACT_PHASE
-    return min(min(most, _guided_phase(scene)) / wavenumber, most_dz_for_closure(scene, wave))
+def _at_closure(floor: SeaFloor) -> float:
+    """Sound from afar needs no more than any interface does. Shear and Scholte waves need what a free surface would."""
+    scene, wavenumber, dz = floor.scene, floor_wavenumber(floor), most_dz_for_closure(floor)
+    heights = (floor.depth - np.append(scene.z, scene.run.source.z)) * floor.side
+    if heights.min() * wavenumber > _FAR_RADIANS and not floor.highest_wavenumber(FAINT):
+        return dz
+    most = _CONTACT_PHASE_WITH_POINTS if floor.clearances.max() * wavenumber < 1 else _CONTACT_PHASE
+    return min(dz, min(most, _guided_phase(scene)) / wavenumber)
 
 
-def most_dz_for_closure(scene: Scene, wave: ScholteWave) -> float:
-    """It needs uniform rock in its rows, and to be clear of the next closure."""
-    depths = scene.strata.depths(scene.run.source.x)
-    nearest = np.abs(np.delete(depths, wave.index) - wave.depth).min(initial=np.inf)
-    others = np.append(depths[np.diff(scene.strata.is_fluid())], [0.0] * scene.has_free_top) - wave.depth
-    return min(nearest / FILTERED_DEPTH, np.abs(others[others != 0]).min(initial=np.inf) / CLEAR_ROWS)
+def most_dz_for_closure(floor: SeaFloor) -> float:
+    """It must be clear of the next one."""
+    return _to_next_boundary(floor, (-1, 1)) / CLEAR_ROWS
 
 
-def dz_for_averaged(wave: ScholteWave, dz: float) -> float:
-    """The most, from `dz` [m] down, that holds the wave within its error where its interface is averaged."""
-    while wave.error_if_averaged(dz) > _SCHOLTE_ERROR:
-        dz *= 0.98
+def _to_next_boundary(floor: SeaFloor, sides: tuple[int, ...]) -> float:
+    """The distance [m] to a free surface or another fluid contact, above (-1) or below (1)."""
+    scene = floor.scene
+    contacts = scene.strata.depths(scene.run.source.x)[np.diff(scene.strata.is_fluid())]
+    apart = np.append(contacts, [0.0] * scene.has_free_top) - floor.depth
+    return float(np.abs(apart[np.isin(np.sign(apart), sides)]).min(initial=np.inf))
+
+
+def traps_sound(floor: SeaFloor) -> bool:
+    """Whether sound in the source's fluid meets the interface again and again on its way to a receiver."""
+    scene = floor.scene
+    path = min(np.abs(scene.offset).max(), scene.travel_time * scene.fastest[scene.source_layer])
+    return scene.media[scene.source_layer].is_fluid and _to_next_boundary(floor, (-floor.side,)) < path
+
+
+def dz_within_error(floor: SeaFloor, treatment: Treatment, dz: float) -> float:
+    """The most, from `dz` [m] down, at which the interface adds no more than its share of error."""
+    while floor.error(dz, treatment) > _FLOOR_ERROR:
+        dz *= 0.97
     return dz
 
 
@@ -234,16 +250,6 @@ def _at_stiff_beds(scene: Scene, dz: float) -> float:
     stiff, thickness = ratio > _STIFF_BED_RATIO, np.diff(scene.strata.depths(scene.run.source.x))
     refined = dz / (ratio[stiff] / _STIFF_BED_RATIO) ** _STIFF_BED_POWER
     return float(np.maximum(refined, thickness[stiff] / _STIFF_BED_NODES).min(initial=np.inf))
-
-
-def excessive_contrasts(scene: Scene) -> dict[str, FloatArray]:
-    """At each interface, the ratio of densities and of speeds if it is too great to be averaged, and otherwise 0."""
-    properties = {"density": np.array([medium.density for medium in scene.media]), "speed": scene.slowest}
-    found = {}
-    for name, values in properties.items():
-        ratios = np.exp(np.abs(np.diff(np.log(np.where(np.isfinite(values), values, np.nan)))))
-        found[name] = np.where(ratios > _MOST_RATIOS[name], ratios, 0)
-    return found
 
 
 def has_dipping_contact(strata: Strata) -> bool:
