@@ -136,3 +136,11 @@ def test_a_correction_of_the_grid_touches_only_shots_that_hear_waves_along_the_f
         return corrections(run, [(job, 1.0) for job in jobs_of(run)])
 
     assert (touched(10.0), touched(99.0)) == ([], ["waves along the sea floor may be from one to several percent off"])
+
+
+def test_a_sweep_that_0_1_0_centred_comes_back_as_it_was_fired(tmp_path):
+    record, time = record_of(STORED / "shot"), np.arange(1000) * 0.002
+    sweep = np.sin(2 * np.pi * (5 + 10 * time) * time) * np.sin(np.pi * time / 2)
+    record["input"]["source"]["wavelet"] = {"kind": "sampled", "samples": sweep.tolist(), "interval": 0.002}
+    (tmp_path / "run.json").write_text(json.dumps(record))
+    assert abs(read_folder(tmp_path)[0].source.wavelet(0.0)) == pytest.approx(np.abs(sweep).max())

@@ -62,21 +62,14 @@ def _dipping(upper: Rock, lower: Rock, kind: str, degrees: float, gridded: bool 
     return turned, _flat(_run(_layers(upper, lower, thicknesses=(DISTANCE,)), kind, 0, SPREAD, 20))[1]
 
 
-def _beside(upper: Rock, lower: Rock, degrees: float, source: float, receivers: float) -> _Case:
-    """Whole records of an explosion, with the points so many metres below an interface that dips."""
-    cos, sin, along = np.cos(np.radians(degrees)), np.sin(np.radians(degrees)), np.array([120.0, 200.0, 300.0])
+def _beside(upper: Rock, lower: Rock, source: float, receivers: float, farthest: float, end: float) -> _Case:
+    """Whole records of an explosion, with the points so many metres below an interface that dips 10 degrees."""
+    cos, sin, along = np.cos(np.radians(10)), np.sin(np.radians(10)), farthest * np.array([0.4, 0.7, 1])
     base = [[source * sin + side * cos, -source * cos + side * sin] for side in (-3000, 3000)]
-    apart = receivers - source
-    turned = _run(
-        ws.Model(layers=[upper | {"base": base}, lower]),
-        "explosion",
-        0,
-        cos * along - sin * apart,
-        sin * along + cos * apart,
-    )
-    flat = _run(
-        _layers(upper, lower, thicknesses=(DISTANCE,)), "explosion", DISTANCE + source, along, DISTANCE + receivers
-    )
+    x, z = cos * along - sin * (receivers - source), sin * along + cos * (receivers - source)
+    turned = _run(ws.Model(layers=[upper | {"base": base}, lower]), "explosion", 0, x, z, end)
+    level = _layers(upper, lower, thicknesses=(DISTANCE,))
+    flat = _run(level, "explosion", DISTANCE + source, along, DISTANCE + receivers, end)
     turned, flat = (run.replace(recording=run.recording.replace(direct_wave=True)) for run in (turned, flat))
     return turned, _flat(flat)[1]
 
@@ -92,11 +85,11 @@ def cases() -> dict[str, _Case]:
     geophones = [-75.0, 80.0, 150.0]
     return {
         "a streamer over a sea floor that dips 10 degrees": _dipping(WATER, SAND, "explosion", 10),
-        "hydrophones 1 cm under that floor": _beside(WATER, SAND, 10, -130, 0.01),
-        "an explosion 1 m inside rock that dips 10 degrees under air": _beside(AIR, CLAY, 10, 1, 1),
+        "hydrophones 1 cm under that floor": _beside(WATER, SAND, -130, 0.01, 300, 0.5),
+        "an explosion 25 cm inside rock that dips 10 degrees under air": _beside(AIR, CLAY, 0.25, 0.25, 40, 0.1),
         "nodes over thin beds, the worst of 60 seeded floors": _flat(sea_floor(67)),
         "2 m of water between solids": _flat(_run(film, "force_z", 50, SPREAD, 60)),
-        "air as a level layer on rock, by `fourier`": _by_fourier(_flat(_run(air, "force_z", 100, SPREAD, 60))),
+        "air as a level layer on rock, by `fourier`": _by_fourier(_flat(_run(air, "force_z", 40, [60, 120], 30, 0.15))),
         "SH from a 25-degree slope in an anisotropic grid": _dipping(CLAY, SAND | {"gamma": 0.2}, "force_y", 25, True),
         "SH from a strong interface that dips 45 degrees": _dipping(CLAY, HARD, "force_y", 45),
         "Love waves in 4 m of lossless soil, vs 200 on 1500 m/s": _flat(

@@ -1,6 +1,9 @@
 """Earlier releases whose shots can be used, and the results of theirs that have since been corrected."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
 
 from wavesim.solvers.grid.planning.sea_floor import SeaFloor, Treatment, sea_floors
 from wavesim.solvers.grid.planning.spacing import traps_sound
@@ -8,11 +11,24 @@ from wavesim.solvers.line.jobs import Job, as_one_shot
 from wavesim.solvers.run import Run
 from wavesim.solvers.scene import Scene
 from wavesim.solvers.sensors import Sensors
+from wavesim.survey.wavelets import is_short_pulse
 
 RELEASES = ("0.1.0",)
 PAGE = "docs/upgrading.md"
 _MOST_JOBS_EXAMINED = 50
 _NOTICEABLE = 0.005  # misfit
+
+
+def as_computed(stored: dict[str, Any]) -> dict[str, Any]:
+    """An input of 0.1.0 in today's terms. That release put the largest sample of a sweep, too, at time zero."""
+    try:
+        wavelet = stored["source"]["wavelet"]
+        if "start" in wavelet or is_short_pulse(wavelet["samples"]):
+            return stored
+        start = -wavelet["interval"] * int(np.abs(wavelet["samples"]).argmax())
+    except (KeyError, TypeError, ValueError, IndexError):  # It has no samples, or is damaged, which `Run` will word.
+        return stored
+    return stored | {"source": stored["source"] | {"wavelet": wavelet | {"start": start}}}
 
 
 def corrections(run: Run, spacings: Sequence[tuple[Job, float | None]]) -> list[str]:

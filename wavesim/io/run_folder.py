@@ -11,7 +11,7 @@ import numpy as np
 from wavesim.errors import InputError
 from wavesim.io.atomic import locked, recover, require_file_target, require_writable, staged
 from wavesim.io.npz_traces import stored_shape, write_npz
-from wavesim.io.releases import PAGE, RELEASES
+from wavesim.io.releases import PAGE, RELEASES, as_computed
 from wavesim.io.run_record import (
     RECORD,
     differing_keys,
@@ -185,7 +185,7 @@ def read_folder(folder: Path) -> tuple[Run, list[Path]]:
         mend = "give its SEG-Y or .npz files, and --run with a layered model of the top"
         raise InputError(f"is of a gridded model, which it holds only as a digest; {mend}", file=path)
     try:
-        run = Run(**record["input"])
+        run = Run(**(as_computed(record["input"]) if version_of(record) in RELEASES else record["input"]))
     except InputError as error:
         raise error.under("input").in_file(path) from None
     files = [folder / name for name in gather_files(run, suffix).values()]

@@ -20,6 +20,8 @@ from wavesim.survey.acquisition import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_LATER_DEFAULTS = (("near_field", True),)
+
 
 class Solver(Spec):
     """How to compute. What is left out is chosen for about 1 % waveform error.
@@ -46,7 +48,10 @@ class Solver(Spec):
     @model_serializer(mode="wrap")
     def _without_later_defaults(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
         """A run's dump identifies its folder, so a key that format 1 lacked stays out until it is changed."""
-        return {key: value for key, value in dump(self).items() if (key, value) != ("near_field", True)}
+        return dict(item for item in dump(self).items() if item not in _LATER_DEFAULTS)
+
+    def __repr_args__(self) -> Any:
+        return [item for item in super().__repr_args__() if item not in _LATER_DEFAULTS]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

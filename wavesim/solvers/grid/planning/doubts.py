@@ -51,7 +51,7 @@ def doubts(
         problem = f"the top layer is under {FILTERED_DEPTH} cells thick, so surface waves may be several percent off"
         yield f"{problem}; 1 % accuracy needs dz = {rounded_down(top / FILTERED_DEPTH):g} m" if top else problem
     if grid.has_free_top and _rings_in_top_layer(scene) and grid.z.spacing > needs.dz / _RINGING_REFINEMENT:
-        problem = "surface waves ring in a thin, soft top layer with little loss, and may be 15 % off"
+        problem = "surface waves ring in a thin, soft top layer with little loss, and may be off by 15 % or more"
         mend = _exact_method(scene) or f"use dz = {rounded_down(needs.dz / _RINGING_REFINEMENT):g} m"
         yield f"{problem}; give it its real Q, or {mend}"
     scene, is_sloping = scene.with_strata(inside), has_dipping_contact(inside)
@@ -132,7 +132,7 @@ def _at_sloping_contacts(scene: Scene, grid: Grid) -> Iterator[str]:
     problem = "a fluid meets a solid along a boundary that is not flat, which rings"
     if max(density) > _GAS_RATIO * min(density):
         mend = 'for level ground, leave out the air and set top = "free" and method = "fd"'
-        yield f"{problem}: with air, by up to hundreds of times the true waves, so do not use these traces; {mend}"
+        yield f"{problem}: with air, by hundreds of times the true waves or more, so do not use these traces; {mend}"
     elif is_near:
         size = f"with a source or receiver within {reach:.3g} m of it, traces may be wrong by tens of times their size"
         yield f"{problem}: {size}, and others up to 25 % off; move them clear of it, or make it level"
