@@ -378,3 +378,11 @@ def test_sample_files_sort_with_their_headers_in_either_byte_order(data, tmp_pat
     for name in ("f3", "f3-lsb"):
         assert "3-D survey" in wavesim("sort", data / f"segy/segyio/{name}.sgy", "-o", tmp_path / name).stderr
     assert (tmp_path / "f3").read_bytes() == (tmp_path / "f3-lsb").read_bytes()
+
+
+def test_a_shots_place_that_was_copied_to_its_receivers_is_no_cdp(path):
+    line = field_line().place(at_azimuth(45), points=(SOURCE,))
+    line.headers |= {81: line.headers[73], 85: line.headers[77]}
+    headers, said = stacked(line.write(path))
+    assert "only the sources have coordinates" in said
+    assert np.abs(point(headers, CENTRE) - at_azimuth(45)(MIDPOINTS)).max() < 0.1

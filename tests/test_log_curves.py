@@ -280,3 +280,58 @@ def test_a_depths_unit_may_name_its_datum_and_an_unreadable_one_is_refused(tmp_p
 def test_layers_with_tops_in_vertical_depth_are_not_taken_for_a_log(tmp_path):
     with pytest.raises(ws.InputError, match="no thickness, top or base"):
         load(tmp_path, "top_tvdss,vp,vs,density\n0,2000,1000,2000\n90,3000,1500,2200\n", "layers.csv")
+
+
+@pytest.mark.parametrize(
+    "sonic, shear, density",
+    [
+        ("Sonic transit time, water base mud", "Castagna P-wave transform", "Density, water saturated"),
+        ("Sonic, matrix delta t 47.6", "", "Density, matrix density 2.65"),
+        ("Acoustic transit time (matrix 55.5)", "", "Density, mud weight corrected"),
+        ("Sonic (no shear available)", "", "Compensated density - correction included"),
+        ("Cross-dipole shear tool, monopole slowness", "", "Gardner P-wave density"),
+    ],
+)
+def test_a_remark_on_the_tool_or_the_hole_overrules_nothing(sonic, shear, density, tmp_path):
+    curves = {"DEPT.M": MD, f"DT.US/F : {sonic}": 100, f"DTS.US/F : {shear}": 160, f"RHOB.G/CC : {density}": 2.5}
+    assert rock(load(tmp_path, las(curves))) == pytest.approx((3048, 1905, 2500))
+
+
+@pytest.mark.parametrize(
+    "form, name",
+    [
+        *(("csv", f"{name}.") for name in ("Vp/Vs", "Vs/Vp", "DTS/DTC", "vs30", "fracture_density", "rho_a", "Z")),
+        ("las", "CHR2. : Peak coherence, shear"),
+        ("las", "Z. : Acoustic impedance"),
+    ],
+)
+def test_ratios_and_other_measures_change_nothing(form, name, tmp_path):
+    plain = {"DEPTH.m": MD, "VP.m/s": 3048}
+    model = load(tmp_path, *in_form(form, plain | {name: 0.8 + MD / 1000}))
+    assert profile(model) == pytest.approx(profile(load(tmp_path, *in_form(form, plain))))
+
+
+def test_a_z_that_changes_little_is_used_when_it_is_named(tmp_path):
+    file = in_form("csv", {"MD.m": MD, "VP.m/s": 3048, "Z.": 900 + MD / 10})
+    assert 'curves = { depth = "Z" }' in said(load(tmp_path, *file))
+    assert "from 1000 to 1040 m" in said(load(tmp_path, *file, curves={"depth": "Z"}))
+
+
+def test_the_rock_as_it_lies_comes_before_a_substituted_one(tmp_path):
+    curves = {"DEPTH.m": MD, "vp_gas.": 2400, "vp_insitu.": 3000, "dry_density.": 2.1, "wet_density.": 2.5}
+    assert rock(load(tmp_path, *in_form("csv", curves))) == pytest.approx((3000, 1500, 2500))
+
+
+@pytest.mark.parametrize(
+    "words", ["Depth below KB, 25 m above MSL", "Depth (not TVD)", "Depth, reference elevation 312 m"]
+)
+def test_a_remark_on_its_datum_does_not_make_a_measured_depth_vertical(words, tmp_path):
+    curves = {f"DEPT.M : {words}": MD, "DT.US/F": DT}
+    assert "from 1000 to 1400 m" in said(load(tmp_path, las(curves)))
+    assert "from 1000 to 1200 m" in said(load(tmp_path, las(curves | {"TVD.M : Depth, measured vertically": TVD})))
+
+
+def test_other_names_for_the_course_of_a_well(tmp_path):
+    assert "from 1000 to 1200 m" in said(load(tmp_path, las({"MD.M": MD, "ZSS.M": -TVD, "DT.US/F": DT})))
+    with pytest.warns(ws.AccuracyWarning, match="45 degrees off the vertical"):
+        load(tmp_path, las({"MD.M": MD, "SDEV.deg": 45, "DT.US/F": DT}))

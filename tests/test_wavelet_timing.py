@@ -126,3 +126,18 @@ def test_further_columns_are_left_out_and_a_missing_first_sample_is_not(name, tm
     assert "'remark' was left out" in " ".join(found.model.notes)
     with pytest.raises(ws.InputError, match="sample 1 is missing"):
         run([["Time (ms)", "Amplitude"], [0, None], [2, 1], [4, 0.5], [6, 0]])
+
+
+def test_a_time_scalar_in_revision_0_is_ignored_aloud(tmp_path):
+    content = bytearray(segy_bytes(PULSES["ricker"][None], fields=[(109, "h", -640), (215, "h", -10)]))
+    run = run_with(tmp_path, "w.sgy", bytes(content), {})
+    assert (run.source.wavelet.start, "215-216" in " ".join(run.model.notes)) == (pytest.approx(-0.064), False)
+    content[3500] = 0
+    run = run_with(tmp_path, "w.sgy", bytes(content), {})
+    assert (run.source.wavelet.start, "215-216" in " ".join(run.model.notes)) == (pytest.approx(-0.64), True)
+
+
+@pytest.mark.parametrize("header", ["Frequency,Amplitude", "freq (Hz),magnitude"])
+def test_a_spectrum_is_no_wavelet(header, tmp_path):
+    with pytest.raises(ws.InputError, match="holds a spectrum"):
+        run_with(tmp_path, "w.csv", f"{header}\n0,0\n0.05,1\n0.1,0.5\n", {})

@@ -55,7 +55,7 @@ def _best_geometry(headers: HeaderPositions) -> LineGeometry:
             return _from_both_ends(headers, has_source, has_receiver)
         # One place for both is the CDP's; if it is the same on every trace of a line, it is no more than a filler.
         if headers.varies(headers.source) or not (headers.varies(headers.offset) or headers.varies(headers.cdp)):
-            return _from_one_point(headers, "CDP", headers.source, both)
+            return _from_one_point(headers, "source" if _is_the_shots(headers, both) else "CDP", headers.source, both)
         has_source = has_receiver = np.zeros_like(both)
     if headers.centre[seismic].any():
         # A zero is a place if the line passes there.
@@ -66,6 +66,17 @@ def _best_geometry(headers: HeaderPositions) -> LineGeometry:
         if known[seismic].any():
             return _from_one_point(headers, name, points, known)
     return _from_numbers(headers)
+
+
+def _is_the_shots(headers: HeaderPositions, known: BoolArray) -> bool:
+    """Whether each record has one place but several CDPs and offsets, as when a boat's fix is copied to both ends."""
+    rows = headers.seismic & known
+    record, place = headers.record[rows], headers.source[rows]
+    east, north, cdp, offset = (
+        _scatter(values, record) > 1e-6
+        for values in (place.real, place.imag, 1.0 * headers.cdp[rows], headers.offset[rows])
+    )
+    return cdp and offset and not (east or north)
 
 
 def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receiver: BoolArray) -> LineGeometry:

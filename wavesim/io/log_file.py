@@ -9,8 +9,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from wavesim.arrays import FloatArray
 from wavesim.earth.trajectory import along_vertical, first_pass, positive_down
-from wavesim.earth.well_log import Blocking, WellLog, spliced
+from wavesim.earth.well_log import Blocking, WellLog, is_depth, spliced
 from wavesim.errors import InputError, suggestion
 from wavesim.io.columns import Table, plain_name
 from wavesim.io.curves import ByCurve, CurveReader
@@ -23,7 +24,8 @@ from wavesim.units import choices, known_factor
 
 # Sections of LAS 3 that are no logs, though they may hold a density or a speed.
 _NO_LOG = re.compile(r"core|drilling|mud|fluid|test|tops|perf|inclinometry|survey|deviation", re.IGNORECASE)
-_INCLINATIONS, _NEARLY_VERTICAL = ("inc", "incl", "inclination", "dev", "devi", "deviation"), 10.0  # degrees
+_INCLINATION, _NEARLY_VERTICAL = re.compile(r"inc(l|lination)?|[hs]?devi?|deviation"), 10.0  # degrees
+_LEAST_FALL = 0.2  # m for each m along the well, for a Z with no unit to be a depth and not an impedance
 
 
 class _LogTable(Blocking):
@@ -155,6 +157,10 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], name: str, notes: 
                 notes.append(f"{curve.name.upper()} was not used as the vertical depth: its unit is not m or ft")
                 continue
             (along, _), (down, how) = part.reader.depth(measured), part.reader.depth(curve, unit_of=measured)
+            if curve.name == "z" and not (curve.unit or part.reader.named("depth")) and _falls_little(along, down):
+                mend = 'if it is one, set curves = { depth = "Z" }'
+                notes.append(f"Z was not used as the vertical depth: it has no unit and changes little; {mend}")
+                continue
             try:
                 found = along_vertical(log, along, down, vertical_kind(curve.name, curve.description) or "tvd", remarks)
             except InputError as error:
@@ -170,9 +176,14 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], name: str, notes: 
     return log
 
 
+def _falls_little(along: FloatArray, down: FloatArray) -> bool:
+    known = is_depth(along) & np.isfinite(down)
+    return bool(known.any() and np.ptp(down[known]) < _LEAST_FALL * np.ptp(along[known]))
+
+
 def _warn_if_deviated(curves: list[Curve], name: str) -> None:
     for curve in curves:
-        if curve.name in _INCLINATIONS and known_factor(curve.unit or "deg", "angle") == 1:
+        if _INCLINATION.fullmatch(curve.name) and known_factor(curve.unit or "deg", "angle") == 1:
             try:
                 angles = curve.values()
             except InputError:

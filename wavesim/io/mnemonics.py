@@ -38,11 +38,13 @@ _EDITED = r"([_:.](ed|edit|log|raw|final|cor|corr)?|)\d*$"
 # Curves that share a unit or a word with the three, and are none of them.
 _OTHER_NAME = re.compile(
     r"(?<![a-z])(d_?rho[a-z]*|dcor|zcor|hdra|rho(m|ma|maa|f|fl|g|w|h|hc)|rhg[af]|dt(st[a-z]*|ma|maa|m|f|fl|mud)|dt3|vst|st|ma"
-    r"|fl|gr?ain|mw|dfd|ecd|[dns]?phi[a-z]?|por|err|std|sd|unc|qc|flag|diff|ratio|mod|imp|rms|avg|nmo|vp_?vs)(?![a-z])"
+    r"|fl|gr?ain|mw|dfd|ecd|[dns]?phi[a-z]?|por|err|std|sd|unc|qc|flag|diff|ratio|mod|imp|rms|avg|nmo|vp_?vs"
+    r"|q|frac|vs_?30|rho_?a)(?![a-z])"
 )
 _OTHER_WORDS = re.compile(
     r"stone?ley|tube.wave|\bmud|fluid|matrix|\bgrain|poros|correction|integr|\berror|uncertain|deviation|quality"
     r"|\bratio|modulus|impedance|stress|strength|average|stacking|\b(water|oil|gas|brine|cement) (dens|vel|slow)"
+    r"|fracture dens|coheren|semblance|amplitude|anisotropy"
 )
 # It takes more than a word to overrule a mnemonic: "sonic, fluid substituted" is still the sonic.
 _NOT_ROCK, _QUANTITY = "mud|fluid|matrix|grain|water|cement", "density|velocity|slowness|transit time|delta t"
@@ -64,11 +66,20 @@ _HINTS = {
 _ORIGIN = re.compile(
     r"\b(from|using|used|after|with|without|by|(corrected|edited) for)\b.*|dipole shear (sonic )?imager"
 )
+# Or it remarks on the tool, the hole or the processing, as in "sonic, water base mud" and "density, matrix 2.65".
+_REMARK = re.compile(
+    rf"(?<=[a-z] )({_NOT_ROCK})( ({_QUANTITY}|weight))?( \d+| (saturated|filled|based?( mud)?|corrected)\b)"
+    r"|\bno (shear|stone?ley)|(shear|stone?ley) (mode off|(sonic )?(tool|imager))|correction included"
+    r"|(gardner|castagna) p wave"
+)
+# A rock with other contents than it has in the ground.
+_SUBSTITUTED = re.compile(r"(?<![a-z])(gas|oil|brine|co2|dry)(?![a-z])")
 
-_BELOW_SEA_LEVEL = re.compile(r"tvd.?(ss|msl)|ss.?tvd|sub.?sea|sea.level|\bmsl\b|^z$|depth.?ss\b")
+_BELOW_SEA_LEVEL = re.compile(r"tvd.?(ss|msl)|ss.?tvd|sub.?sea|sea.level|\bmsl\b|^z(.?ss)?$|depth.?ss\b")
 _ELEVATION = re.compile(r"\belev|altitude")
 _VERTICAL = re.compile(r"tvd|true.vert|vert(ical)?.dep|dep(th)?.vert")
 _DATUM_IN_UNIT = re.compile(r"(m|ft|feet|metres|meters)?((?:[ ,/_]*(?:tvd|md|ss|[ab]?msl|[br]?kb|b?rt|b?df|below))+)")
+_REMARK_ON_DEPTH = re.compile(r"\bnot (tvd|true vert)\w*|\d ?(m|ft|feet)? (above )?(mean )?(msl|sea level)")
 _NO_DEPTH = re.compile(r"err|unc|diff|delta|thick|time|ground|\b(kb|gl|df|rt) elev|elev\w* (kb|gl|df|rt)\b")
 
 
@@ -99,6 +110,8 @@ def role_by_name(name: str) -> str | None:
         return _ROLE_OF[plain_name(name)]
     if _OTHER_NAME.search(name[:200]) or _OTHER_WORDS.search(_words(name)):
         return "other"
+    if len([part for part in name.split("/")[:2] if _roles_in(part)]) == 2:  # a ratio, such as Vp/Vs
+        return "other"
     roles = _roles_in(name)
     # DT, SONIC and VELOCITY mean P only if nothing else is said.
     return "shear" if "shear" in roles else next(iter(roles), None)
@@ -107,6 +120,7 @@ def role_by_name(name: str) -> str | None:
 def role_by_description(description: str) -> str | None:
     """The same. A description that names several things says nothing."""
     text = _ORIGIN.sub("", _words(re.sub(r"['/]s\b", "", description[:200])))
+    text = _REMARK.sub("", text)
     said = [role for role, pattern in _SAYS.items() if pattern.search(text)]
     if _OTHER_PHRASES.search(text):
         said.append("other")
@@ -125,7 +139,8 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
 
     def doubt(curve: Curve, named: str | None, said: str | None) -> int | None:
         if not has_unit_of(curve, role):
-            return 5 if role in (named, said) and not curve.unit.strip(" -.") else None
+            is_measure = named or not _OTHER_WORDS.search(curve.description)
+            return 5 if role in (named, said) and is_measure and not curve.unit.strip(" -.") else None
         if curve.name in ("dt1", "dt2") and not said:  # A dipole tool gives its shear curves these names.
             return 6 if role == "sonic" else None
         if re.sub(_EDITED, "", curve.name) in usual:
@@ -140,7 +155,8 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
         return 4 if is_hinted and _HINTS[role].search(f"{curve.name} {curve.description}") else None
 
     ranked = [(rank, each[0]) for each in possible if each[0] not in sure and (rank := doubt(*each)) is not None]
-    return sure, [curve for _, curve in sorted(ranked, key=lambda pair: pair[0])]
+    ranked.sort(key=lambda pair: (bool(_SUBSTITUTED.search(pair[1].name)), pair[0]))
+    return sure, [curve for _, curve in ranked]
 
 
 def might_be(curve: Curve, role: str) -> bool:
@@ -151,10 +167,12 @@ def might_be(curve: Curve, role: str) -> bool:
 
 def vertical_kind(name: str, description: str = "") -> str | None:
     """One of "tvd" for true vertical depth, "subsea" for that from sea level, "elevation", or None."""
-    name, description = _words(name), _ORIGIN.sub("", _words(description))
+    name, description = _words(name), _REMARK_ON_DEPTH.sub("", _ORIGIN.sub("", _words(description)))
+    if plain_name(name) in _MEASURED_DEPTHS and _ELEVATION.search(description):  # That is its datum's.
+        description = "tvd" if _VERTICAL.search(description) else ""
     if _NO_DEPTH.search(name) or re.search("top|base|bottom", name) or _roles_in(name):
         return None
-    if re.search("measured|along.hole", description) and not _VERTICAL.search(description):
+    if re.search("measured(?! vert)|along.hole|impedance", description) and not _VERTICAL.search(description):
         return None
     for text in (name, "" if _NO_DEPTH.search(description) else description):
         for kind, pattern in (("subsea", _BELOW_SEA_LEVEL), ("elevation", _ELEVATION), ("tvd", _VERTICAL)):

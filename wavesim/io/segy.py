@@ -133,6 +133,13 @@ def has_false_time_scalar(file: TraceFile) -> Array:
     return (np.abs(scalar) > 1) & (delay != 0) & (not file.revision)
 
 
+def time_scalar_notes(file: TraceFile) -> list[str]:
+    """A note if what `start_times` ignores could be a scalar."""
+    if not np.any(has_false_time_scalar(file) & (np.abs(_time_scalars(file)) > 1)):
+        return []
+    return ["bytes 215-216 are no time scalar in revision 0, and are ignored; if they are, set byte 3501 to 1"]
+
+
 def _time_scalars(file: TraceFile) -> IntArray:
     scalar = file.header(TraceField.ScalarTraceHeader, 2)
     return np.where(np.isin(np.abs(scalar), 10 ** np.arange(5)), scalar, 1)
@@ -146,8 +153,7 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
     if lost := np.count_nonzero(seismic & ~geometry.placed):
         notes.append(f"{lost:,} traces have no position in their headers, and count as {UNPLACED}")
     kinds = np.where(has_place(kinds) & ~geometry.placed, UNPLACED, kinds)
-    if np.any(has_false_time_scalar(file) & (np.abs(_time_scalars(file)) > 1)):
-        notes.append("bytes 215-216 are no time scalar in revision 0, and are ignored; if they are, set byte 3501 to 1")
+    notes += time_scalar_notes(file)
 
     first, last = starts[seismic].min(), starts[seismic].max()
     padding = int(np.floor((last - first) / interval + 1e-6))

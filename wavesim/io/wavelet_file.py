@@ -15,7 +15,7 @@ from wavesim.io import workbook
 from wavesim.io.columns import Heading, Table, TableKind, header_of
 from wavesim.io.numerals import is_number, parse_number
 from wavesim.io.numpy_file import is_npy, read_npy, read_npz
-from wavesim.io.segy import start_times
+from wavesim.io.segy import start_times, time_scalar_notes
 from wavesim.io.text import existing_file, is_text, read_text
 from wavesim.io.traces import SUFFIXES, TraceFile
 from wavesim.io.workbook import SheetName, is_workbook
@@ -146,7 +146,8 @@ def _from_traces(path: Path, given: _WaveletFile) -> _Signal:
     file = TraceFile.open(path)
     index = _chosen(file.shape[0], given)
     one = replace(file, records=file.records[index : index + 1])
-    return _Signal(one.samples()[0], given.interval or one.interval(), float(start_times(one)[0]))
+    notes = tuple(time_scalar_notes(one)) if given.start is None else ()
+    return _Signal(one.samples()[0], given.interval or one.interval(), float(start_times(one)[0]), notes=notes)
 
 
 def _from_array(path: Path, given: _WaveletFile) -> _Signal:
@@ -199,6 +200,8 @@ def _from_table(table: Table, given: _WaveletFile) -> _Signal:
         signal = _without_times(table.numbers(0), given)
     else:
         header = table.headings[0].text.lower()
+        if re.match(r"\W*freq(uency)?(?![a-z])(\W+k?hz)?\W+(amp|mag|power)", header):
+            raise InputError("holds a spectrum, by its header; give times and amplitudes")
         order = (1, 0) if re.search(r"\bamp.*\btime", header) else (0, 1)
         time, samples = (table.numbers(column) for column in order)
         stated = re.search(r"(?<![a-z/])(ms|msec|milliseconds|[u\u00b5\u03bc]s|s|sec|seconds)(?![a-z/])", header)
