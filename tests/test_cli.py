@@ -80,6 +80,11 @@ def test_dry_run_prints_the_plan_and_writes_nothing(project):
     assert not (project / "out").exists()
 
 
+def test_channels_that_another_method_corrects_are_named():
+    assert "corrects the grid, in channels 1" in wavesim("run", "run.toml", "--dry-run").stderr
+    assert "corrects" not in wavesim("run", "run.toml", "--dry-run", "--set", "solver.near_field=false").stderr
+
+
 def test_a_different_run_needs_force_and_then_leaves_no_stale_component(project):
     wavesim("run", "run.toml", "-o", "o", *QUICK)
     wavesim("run", "run.toml", "-o", "o", *QUICK)

@@ -58,7 +58,9 @@ def test_air_on_ground_that_is_not_level_is_called_unusable_and_no_refused_metho
 def test_points_beside_a_wall_of_water_in_a_grid_get_the_larger_warning():
     def warning(x):
         grid = {key: [[WATER[key]] * 2] * 30 + [[B[key]] * 2] * 70 for key in B}
-        run = shot(ws.Model(grid={"dx": 10, "dz": 500, **grid}), x=x, offset=100, end=0.4, method="fd")
+        run = shot(
+            ws.Model(grid={"dx": 10, "dz": 500, "nx": 100, "nz": 2, **grid}), x=x, offset=100, end=0.4, method="fd"
+        )
         return ws.plan(run).warnings[0]
 
     assert "tens of times" in warning(300) and "tens of times" not in warning(600)

@@ -1,11 +1,11 @@
-"""Seeded sea floors, from mud to rock, with points on and beside them: the grid against the reflectivity method.
+"""Seeded sea floors, from mud to rock: the finite differences against the reflectivity method.
 
-Each line gives the worst component's misfit, and the error that `planning/sea_floor.py` expects of the floor; its
-constants are set so that the misfits stay under 1 %. With --averaged the finite differences hold the floor as the
-Fourier solver does. The second half are streamers and nodes over thin beds, some of them stiff.
+The first half have points on and beside the floor, and the second are streamers and nodes over thin beds. Each line
+gives the worst component's misfit, and the error that `planning/sea_floor.py` expects of the floor. The constants
+there, and those for the floor in `spacing.py` and `extent.py`, are set so that the misfits stay near or under 1 %.
 """
 
-import sys
+import argparse
 import warnings
 from typing import Any
 
@@ -59,21 +59,27 @@ def sea_floor(seed: int) -> ws.Run:
 
 
 def main() -> None:
-    FiniteDifferences.has_closures = "--averaged" not in sys.argv
-    treatment = Treatment.CLOSED if FiniteDifferences.has_closures else Treatment.ON_ROW
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--averaged", action="store_true", help="hold the floor as the Fourier solver does")
+    parser.add_argument("--finer", type=int, metavar="N", help="divide dz by N, which tests the width of the strips")
+    parser.add_argument("--cells", type=int, metavar="N", help="give the strips this width")
+    options = parser.parse_args()
+    FiniteDifferences.has_closures = not options.averaged
     print("seed, speed, layers, source, its height, the receivers' height, top, dz, misfit, expected, warning")
     for seed in range(CASES):
         run = sea_floor(seed)
+        dz = ws.plan(run).details["dz"] / (options.finer or 1)
+        run = run.replace(solver=run.solver.replace(dz=dz, absorbing_cells=options.cells))
         with warnings.catch_warnings(action="ignore"):
             result = ws.simulate(run)
             exact = ws.simulate(run.replace(solver=run.solver.replace(method="reflectivity")))
         worst, name = max((misfit(result[name], exact[name]), name) for name in result)
-        (floor,), dz = sea_floors(Scene.of(run)), result.plan.details["dz"]
-        expected = f"{floor.error(dz, treatment):.2%}"
+        (floor,) = sea_floors(Scene.of(run))
+        expected = floor.error(dz, Treatment.ON_ROW if options.averaged else Treatment.CLOSED)
         print(
-            f"{seed:2} {floor.speed:5.0f} {len(run.model.layers)} {run.source.kind:9}"
-            f" {floor.depth - run.source.z:7.2f} {floor.depth - run.receivers.z[0]:7.2f} {run.solver.top:9} {dz:6.2f}"
-            f" {worst:6.2%} {name:11} {expected} {'yes' if result.plan.warnings else ''}",
+            f"{seed:3} {floor.speed:5.0f} {len(run.model.layers)} {run.source.kind:9} {floor.depth - run.source.z:7.2f}"
+            f" {floor.depth - run.receivers.z[0]:7.2f} {run.solver.top:9} {dz:6.2f} {worst:6.2%} {name:11}"
+            f" {expected:6.2%} {'yes' if result.plan.warnings else ''}",
             flush=True,
         )
 

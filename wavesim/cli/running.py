@@ -51,7 +51,7 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
     except InputError as error:
         raise error.in_file(run_file) from None
     typer.echo(_describe(work.plan), err=not options.dry_run)
-    for note in (*work.plan.notes, *format_notes(run)):
+    for note in (*_near_field_notes(work.plan), *work.plan.notes, *format_notes(run)):
         say("note", note)
     for message in work.plan.warnings:
         say("warning", message)
@@ -95,6 +95,15 @@ def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
     typer.echo(f"Wrote {count:,} shots to {names} in {folder} ({time.perf_counter() - started:.1f} s)")
 
 
+def _near_field_notes(plan: Plan) -> list[str]:
+    if not (channels := plan.details.get(NEAR_FIELD_CHANNELS)):
+        return []
+    return [
+        f"near the source the reflectivity method corrects the grid, in channels {as_ranges(channels)};"
+        " solver.near_field = false leaves the grid's own answer"
+    ]
+
+
 def _describe(plan: Plan) -> str:
     details = plan.details
     rows = {"method": plan.method + (f", order {details['order']}" if "order" in details else "")}
@@ -114,8 +123,6 @@ def _describe(plan: Plan) -> str:
         if "constant_q" in details:
             fit = "{solids} solids hold it within {q_error:.1%} from {band[0]:.3g} to {band[1]:.3g} Hz"
             rows["Q"] = fit.format(**details["constant_q"])
-        if channels := details.get(NEAR_FIELD_CHANNELS):
-            rows["near"] = f"the source, channels {as_ranges(channels)} are corrected by the reflectivity method"
         if "fft_note" in details:
             rows["FFT"] = details["fft_note"]
     if "shots" in details:
