@@ -119,8 +119,9 @@ def test_nothing_grows_under_a_free_surface(name):
 def assert_nothing_grows(model, kind, steps, **solver):
     run = shot(model, kind, offset=30, depth=[40, 90], interval=0.004, absorbing_cells=16, **BOX, **solver)
     run = boxed(run, (-60, 90), (0, 140))
-    dt = ws.plan(run).details["stable_dt"]
-    result = ws.simulate(run.replace(solver=run.solver.replace(dt=dt), recording=run.recording.replace(end=steps * dt)))
+    # The stencils are fitted to the record's length, and the limit is theirs.
+    run = run.replace(recording=run.recording.replace(end=steps * ws.plan(run).details["stable_dt"]))
+    result = ws.simulate(run.replace(solver=run.solver.replace(dt=ws.plan(run).details["stable_dt"])))
     for component, gather in result.items():
         first, second, *_, last = (np.abs(part).max() for part in np.array_split(gather.data, 5, axis=1))
         assert last < 0.05 * first

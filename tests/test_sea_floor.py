@@ -7,7 +7,7 @@ import pytest
 from helpers import HARD, SHALE, WATER, A, by, by_reflectivity, misfit, shot, stack, worst_misfit
 
 import wavesim as ws
-from validation.sea_floor import CASES, sea_floor
+from validation.sea_floor import BY_THE_FLOOR, sea_floor
 from wavesim.solvers.grid.planning.sea_floor import scholte_speed
 
 MUD = {"vp": 1700.0, "vs": 250.0, "density": 1800.0}
@@ -33,7 +33,7 @@ def test_fd_is_within_a_percent_from_mud_to_rock(vs, kind, z, depth):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(CASES // 2))
+@pytest.mark.parametrize("seed", [*BY_THE_FLOOR, 126, 139, 149])  # The last three have a bed among the closure's rows.
 def test_seeded_floors_with_beds_loss_and_a_sea_surface(seed):
     run = sea_floor(seed)
     assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.01

@@ -88,6 +88,7 @@ def cases() -> dict[str, _Case]:
         "hydrophones 1 cm under that floor": _beside(WATER, SAND, -130, 0.01, 300, 0.5),
         "an explosion 25 cm inside rock that dips 10 degrees under air": _beside(AIR, CLAY, 0.25, 0.25, 40, 0.1),
         "nodes over thin beds, the worst of 60 seeded floors": _flat(sea_floor(67)),
+        "a Scholte wave along one bed, the worst of 30": _flat(sea_floor(128)),
         "2 m of water between solids": _flat(_run(film, "force_z", 50, SPREAD, 60)),
         "air as a level layer on rock, by `fourier`": _by_fourier(_flat(_run(air, "force_z", 40, [60, 120], 30, 0.15))),
         "SH from a 25-degree slope in an anisotropic grid": _dipping(CLAY, SAND | {"gamma": 0.2}, "force_y", 25, True),

@@ -1,8 +1,8 @@
 """Seeded sea floors, from mud to rock: the finite differences against the reflectivity method.
 
-The first half have points on and beside the floor, and the second are streamers and nodes over thin beds. Each line
-gives the worst component's misfit, and the error that `planning/sea_floor.py` expects of the floor. The constants
-there, and those for the floor in `spacing.py` and `extent.py`, are set so that the misfits stay near or under 1 %.
+There are three families: points on and beside the floor, streamers and nodes over thin beds, and a Scholte wave along
+one bed. Each line gives the worst component's misfit, and the error that `planning/sea_floor.py` expects of the floor.
+The constants there, and those for the floor in `spacing.py` and `extent.py`, keep the misfits near or under 1 %.
 """
 
 import argparse
@@ -19,12 +19,12 @@ from wavesim.solvers.scene import Scene
 
 WATER = {"vp": 1500.0, "vs": 0.0, "density": 1000.0}
 FREQUENCY = 5.0
-CASES = 120
+BY_THE_FLOOR, OVER_BEDS, ALONG_A_BED = range(60), range(60, 120), range(120, 150)  # seeds
 
 
 def sea_floor(seed: int) -> ws.Run:
     random = np.random.default_rng(seed)
-    vs = float(np.exp(random.uniform(np.log(150 if seed < CASES // 2 else 400), np.log(2000))))
+    vs = float(np.exp(random.uniform(np.log(400 if seed in OVER_BEDS else 150), np.log(2000))))
     wavelength = min(0.9 * vs, 1400) / FREQUENCY
     rock: dict[str, Any] = {"vp": max(random.uniform(1550, 1900), 1.9 * vs), "vs": vs, "density": 1500 + 0.5 * vs}
     if random.random() < 0.3:
@@ -36,7 +36,12 @@ def sea_floor(seed: int) -> ws.Run:
     source_z, receiver_z = depth + wavelength * random.choice([0, 0, 0, -0.002, 0.002, -0.03, 0.03, -0.3, 0.3, -1], 2)
     kinds = ["explosion", "force_z", "force_x"]
     path, kind, top = random.uniform(5, 12), random.choice(kinds), random.choice(["absorbing", "free"])
-    if seed >= CASES // 2:
+    if seed in ALONG_A_BED:
+        ratio = random.choice([0.7, 1.2, 1.5, 2.2])
+        below = {"vp": max(1600, 1.9 * ratio * vs), "vs": ratio * vs, "density": 1500 + 0.5 * ratio * vs}
+        layers = [rock | {"thickness": wavelength * 10 ** random.uniform(-1.8, 0)}, below]
+        source_z = receiver_z = depth
+    if seed in OVER_BEDS:
         beds = [
             {"vp": max(1600, 1.9 * speed), "vs": speed, "density": 1500 + 0.5 * speed, "thickness": wavelength * share}
             for speed, share in zip(vs * random.uniform(0.5, 1.8, 3), 10 ** random.uniform(-2, -0.3, 3), strict=True)
@@ -60,13 +65,14 @@ def sea_floor(seed: int) -> ws.Run:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", nargs="*", type=int, help="only these")
     parser.add_argument("--averaged", action="store_true", help="hold the floor as the Fourier solver does")
     parser.add_argument("--finer", type=int, metavar="N", help="divide dz by N, which tests the width of the strips")
     parser.add_argument("--cells", type=int, metavar="N", help="give the strips this width")
     options = parser.parse_args()
     FiniteDifferences.has_closures = not options.averaged
     print("seed, speed, layers, source, its height, the receivers' height, top, dz, misfit, expected, warning")
-    for seed in range(CASES):
+    for seed in options.seeds or range(ALONG_A_BED.stop):
         run = sea_floor(seed)
         dz = ws.plan(run).details["dz"] / (options.finer or 1)
         run = run.replace(solver=run.solver.replace(dz=dz, absorbing_cells=options.cells))

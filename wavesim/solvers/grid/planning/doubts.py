@@ -30,7 +30,7 @@ _COARSE = 1.15  # how far a given spacing may exceed the one needed
 _MOST_DENSITY_RATIO, _MOST_SPEED_RATIO = 6.0, 12.0
 _GAS_RATIO = 100.0  # of densities
 _MOST_FLOOR_ERROR = 0.015
-_RINGING_REFINEMENT = 3.0
+_RINGING_REFINEMENT = 4.0
 _FEWEST_STRIP_CELLS = 14
 _MOST_RINGING = 170.0  # periods times the squared ratio of shear speeds
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from wavesim.arrays import FloatArray
+from wavesim.solvers.grid.closure import CLOSURE_ROWS
 from wavesim.solvers.grid.sampling.mixing import FILTERED_DEPTH
 from wavesim.solvers.scene import Scene
 
@@ -25,6 +26,8 @@ _OFF_ROW = 4.0  # times as large
 # The error of a unit step in the logarithm of the shear modulus close by, over (k dz)^2: where all points are far,
 # and where one is near. Each pair is for a bed that is softer than the next, and for one that is stiffer, as a plate.
 _BED_ERRORS_FAR, _BED_ERRORS_NEAR = (0.08, 0.7), (0.25, 1.5)
+# The same for each radian that the Scholte wave travels along the step, and for a step among a closure's uneven rows.
+_BED_PATH_ERROR, _BED_PATH_ERROR_IN_CLOSURE = 0.04, 0.13
 _THIN = 0.25  # cells; a thinner bed counts for less
 
 
@@ -128,7 +131,12 @@ class SeaFloor:
         along = vs if is_near else max(vs, scene.fastest[self.solid - self.side])
         phase_squared = (2 * np.pi * scene.pulse.frequency_for_errors(2) * dz) ** 2 / (vs * along)
         soft, stiff = _BED_ERRORS_NEAR if is_near else _BED_ERRORS_FAR
-        return float(np.linalg.norm(np.where(steps < 0, stiff, soft) * steps) * phase_squared)
+        at_points = np.linalg.norm(np.where(steps < 0, stiff, soft) * steps) * phase_squared
+        below = distances[1 : count + 1]
+        errors = np.where(below < (CLOSURE_ROWS + 1) * dz, _BED_PATH_ERROR_IN_CLOSURE, _BED_PATH_ERROR) * np.abs(steps)
+        felt = errors @ np.exp(-np.outer(below, self.wavenumber) / 2)
+        on_path = np.linalg.norm(felt * self.share * self.radians * (self.wavenumber * dz) ** 2)
+        return float(np.hypot(at_points, on_path))
 
 
 def sea_floors(scene: Scene) -> list[SeaFloor]:
