@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wavesim.solvers.fd.clock import LeapfrogClock
-from wavesim.solvers.fd.stepper import Coefficients, Operators, Stepper
-from wavesim.solvers.grid.layout import LANES, Axis, Grid
-from wavesim.solvers.grid.points import Probe, stencils
-from wavesim.solvers.grid.tables import Frame, Physics, SampledModel
+from wavesim.solvers.fd.stepper import LeapfrogCoefficients, LeapfrogStepper, Operators
+from wavesim.solvers.staggered.grid import LANES, Axis, StaggeredGrid
+from wavesim.solvers.staggered.points import Probe, stencils
+from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
+from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 from wavesim.survey.spectra import DampedTransform
 
-PHYSICS = Physics(psv=True, solids=1, bulk=True)
-COURANT, STRIP_CELLS, RECEIVERS = 0.4, 26, 100
+PHYSICS = Physics(psv=True, mechanisms=1, bulk=True)
+COURANT, ABSORBING_CELLS, RECEIVERS = 0.4, 26, 100
 STEPS_A_SAMPLE = 6  # as in the Kimmeridge example
 _TAYLOR = np.array([[1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168]] * 2)
 # The loss is small, so that the wave stays however long the timing goes on.
@@ -28,19 +28,21 @@ def _blocks(size: int) -> Iterator[dict[str, np.ndarray]]:
         }
 
 
-def case(size: int, threads: int) -> tuple[Stepper, SampledModel]:
+def case(size: int, threads: int) -> tuple[LeapfrogStepper, SampledModel]:
     """Lengths are in cells and speeds near 1."""
-    grid = Grid(*[Axis(0.0, 1.0, size, (STRIP_CELLS, STRIP_CELLS))] * 2)
+    grid = StaggeredGrid(*[Axis(0.0, 1.0, size, (ABSORBING_CELLS, ABSORBING_CELLS))] * 2)
     frame = Frame(grid, 1.0, 1.0, np.dtype(np.float32), [], ())
     model = SampledModel.of(frame, PHYSICS, _blocks(size))
-    coefficients = Coefficients(model, Operators(_TAYLOR, _TAYLOR, []), COURANT, None)
-    clock = LeapfrogClock(COURANT, STEPS_A_SAMPLE, 100_000, DampedTransform(0, 1, 1, 1))
+    coefficients = LeapfrogCoefficients(model, Operators(_TAYLOR, _TAYLOR, []), COURANT, None)
+    time_axis = LeapfrogTimeAxis(COURANT, STEPS_A_SAMPLE, 100_000, DampedTransform(0, 1, 1, 1))
     line = stencils(frame, [(Probe("vz", 0, 50.0), x) for x in np.linspace(50, size - 50, RECEIVERS)])
     source = stencils(frame, [(Probe("vz", 0, size / 2), size / 2)])
-    return Stepper(coefficients, clock, source, np.zeros((clock.steps, 1), np.float32), line, threads), model
+    return LeapfrogStepper(
+        coefficients, time_axis, source, np.zeros((time_axis.steps, 1), np.float32), line, threads
+    ), model
 
 
-def fill(stepper: Stepper, size: int) -> None:
+def fill(stepper: LeapfrogStepper, size: int) -> None:
     random = np.random.default_rng(1)
     for column in stepper.wave.fields:
         column[:, :size] = random.standard_normal((5, size, LANES), np.float32)

@@ -10,8 +10,8 @@ import numba
 import numpy as np
 from _fd_case import COURANT, PHYSICS, RECEIVERS, STEPS_A_SAMPLE, case, fill
 
-from wavesim.solvers.fd.stepper import Stepper
-from wavesim.solvers.grid.tables import SampledModel
+from wavesim.solvers.fd.stepper import LeapfrogStepper
+from wavesim.solvers.staggered.sampled_model import SampledModel
 
 SIZES, ROUNDS, UPDATES_A_ROUND = (320, 1024, 3072), 15, 1e8
 THREADS = (1, 2) if numba.config.NUMBA_NUM_THREADS > 1 else (1,)
@@ -21,7 +21,7 @@ BYTES_A_PASS = 4 * (2 * (PHYSICS.fields + PHYSICS.memory_variables) + len(PHYSIC
 Timer = Callable[[int], float]  # the seconds that so many steps take
 
 
-def ours(stepper: Stepper, threads: int) -> Timer:
+def ours(stepper: LeapfrogStepper, threads: int) -> Timer:
     def seconds(steps: int) -> float:
         numba.set_num_threads(threads)
         out, started = np.zeros(RECEIVERS, np.float32), time.perf_counter()
@@ -32,7 +32,7 @@ def ours(stepper: Stepper, threads: int) -> Timer:
     return seconds
 
 
-def best_devito(stepper: Stepper, model: SampledModel, steps: int) -> tuple[str, Timer]:
+def best_devito(stepper: LeapfrogStepper, model: SampledModel, steps: int) -> tuple[str, Timer]:
     """The quickest of its settings, each checked to compute the same wavefield away from our strips."""
     from _devito import FIELDS, SETTINGS, Peer
 

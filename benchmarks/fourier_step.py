@@ -8,34 +8,34 @@ import scipy.fft
 from _timing import interleaved
 
 import wavesim as ws
-from wavesim.solvers.fourier.scheme import Fourier
-from wavesim.solvers.fourier.stepper import Stepper
-from wavesim.solvers.grid.layout import Axis, Grid
-from wavesim.solvers.grid.points import Probe, stencils
-from wavesim.solvers.grid.sampling.layers import sample_layers
-from wavesim.solvers.scene import Scene
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.pseudospectral.scheme import Pseudospectral
+from wavesim.solvers.pseudospectral.stepper import RungeKuttaStepper
+from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
+from wavesim.solvers.staggered.points import Probe, stencils
+from wavesim.solvers.staggered.sampling.layered import sample_layered
 
 THREADS = min(2, numba.config.NUMBA_NUM_THREADS)
 
 
-def stepper_of(size: int) -> Stepper:
+def stepper_of(size: int) -> RungeKuttaStepper:
     """The interface crosses most rows, so few rows of the model are shared, and noise fills the grid."""
     width = 10.0 * size
     layers = [{"material": "chalk", "base": [[0, 0.1 * width], [width, 0.9 * width]]}, {"material": "illite"}]
-    grid = Grid(*[Axis(0.0, 10.0, size, (26, 26))] * 2)
+    grid = StaggeredGrid(*[Axis(0.0, 10.0, size, (26, 26))] * 2)
     run = ws.Run(
         model={"layers": layers, "attenuation": {"frequency": 25}},
         source={"kind": "force_z", "x": width / 2, "z": width / 2, "wavelet": ws.Ricker(frequency=25)},
         receivers={"offset": 0, "z": 0, "components": "vz"},
         recording={"end": size / 100, "interval": 0.002},
     )
-    scene = Scene.of(run)
-    scheme, relaxations = Fourier(scene), [medium.relaxations() for medium in scene.strata.media]
-    model = sample_layers(scene.strata, relaxations, grid, False, 25, np.float32)
-    dt, point = scheme.stable_step(model), stencils(model.frame, [(Probe("vz", 0, width / 2), width / 2)])
-    launch = scheme.launcher(scene, model, dt)
+    setup = ShotSetup.of(run)
+    scheme, relaxations = Pseudospectral(setup), [medium.relaxations() for medium in setup.layered.media]
+    model = sample_layered(setup.layered, relaxations, grid, False, 25, np.float32)
+    dt, point = scheme.cfl_limit(model), stencils(model.frame, [(Probe("vz", 0, width / 2), width / 2)])
+    launch = scheme.launcher(setup, model, dt)
     del model
-    stepper = launch(scheme.clock(scene, dt), point, np.zeros((0, 4, 1), np.float32), point, THREADS)
+    stepper = launch(scheme.time_axis(setup, dt), point, np.zeros((0, 4, 1), np.float32), point, THREADS)
     for row in stepper.fields:
         row[:5, :size] = np.random.default_rng(0).normal(size=(5, size))
     return stepper

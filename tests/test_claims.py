@@ -6,7 +6,7 @@ from helpers import ROOT, A, B, stack
 
 import wavesim as ws
 from validation.report import example, on_the_grid
-from wavesim.earth.model import strata_of
+from wavesim.earth.model import layered_model_of
 
 TO_40_DEGREES = np.arange(41)
 
@@ -59,7 +59,7 @@ def test_vz_alone_serves_without_the_shale_and_not_with_it(thickness, serves):
 )
 def test_the_grids_follow_a_source_rocks_stiffnesses_over_a_ninefold_band(porosity, oil, water, claimed):
     model = stack({"source_rock": {"porosity": porosity, "oil": oil, "water": water}}, frequency=25)
-    solids = strata_of(model).media[0].relaxations()
+    solids = layered_model_of(model).media[0].relaxations()
     np.testing.assert_allclose(solids.stiffness(25), model.stiffness(0, 25), rtol=1e-12)
     for frequency in np.geomspace(25 / 3, 75, 9):
         np.testing.assert_allclose(solids.stiffness(frequency), model.stiffness(0, frequency), rtol=claimed)

@@ -5,23 +5,23 @@ import pytest
 from helpers import HARD, SHALE, A, B, by, by_reflectivity, shot, stack, worst_misfit
 
 import wavesim as ws
-from wavesim.solvers.grid.sampling.loss import TimeDomainLoss
-from wavesim.solvers.scene import Scene
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 
 @pytest.mark.parametrize("wavelet", [ws.Ricker(frequency=15), ws.Ormsby(frequencies=[2, 6, 60, 90])])
 @pytest.mark.parametrize("q", [10, 20, 50, 200])
 def test_the_solids_hold_q_within_1_5_percent_over_the_band(q, wavelet):
-    scene = Scene.of(shot(stack(SHALE | {"qp": 1.5 * q, "qs": q}, law="constant_q"), wavelet=wavelet))
-    loss = TimeDomainLoss(scene)
+    setup = ShotSetup.of(shot(stack(SHALE | {"qp": 1.5 * q, "qs": q}, law="constant_q"), wavelet=wavelet))
+    loss = TimeDomainAttenuation(setup)
     report = loss.details()["constant_q"]
-    c = loss.relaxations(scene.strata)[0].stiffness(np.geomspace(*report["band"], 300))
+    c = loss.relaxations(setup.layered)[0].stiffness(np.geomspace(*report["band"], 300))
     errors = [
         np.abs(modulus.real / modulus.imag / wanted - 1).max() for modulus, wanted in ((c.c33, 1.5 * q), (c.c55, q))
     ]
     assert max(errors) < 0.015
     assert max(errors) == pytest.approx(report["q_error"], rel=0.2)
-    frequency, magnitude = scene.pulse.amplitude_spectrum
+    frequency, magnitude = setup.pulse.amplitude_spectrum
     assert magnitude[(frequency < report["band"][0]) | (frequency > report["band"][1])].max() < 0.1
 
 

@@ -8,7 +8,7 @@ import pytest
 from helpers import HARD, ROOT, SHALE, WATER, A, B, by_reflectivity, shot, stack, worst_misfit
 
 import wavesim as ws
-from wavesim.solvers.fd import horizon, stepper
+from wavesim.solvers.fd import active_region, stepper
 
 LOSSY = A | {"qp": 30, "qs": 20}
 any_grid = pytest.mark.filterwarnings("ignore::wavesim.AccuracyWarning")
@@ -54,7 +54,7 @@ def test_tiles_threads_and_skipped_cells_change_nothing(monkeypatch, all_cores):
     assert worst_misfit(ws.simulate(run), usual) == 0
     monkeypatch.setattr(stepper, "_TILE_ROWS", 10_000)
     monkeypatch.setattr(stepper, "_MOST_STEPS_AT_ONCE", 1)
-    monkeypatch.setattr(horizon, "_CELL_MARGIN", 10_000)
+    monkeypatch.setattr(active_region, "_CELL_MARGIN", 10_000)
     assert worst_misfit(ws.simulate(run, threads=1), usual) < 1e-4
 
 

@@ -8,8 +8,8 @@ from helpers import CUSPED, HARD, SHALE, WATER, A, B, by, by_reflectivity, misfi
 
 import wavesim as ws
 from wavesim.solvers.fd.scheme import FiniteDifferences
-from wavesim.solvers.fourier import fftw
-from wavesim.solvers.fourier.scheme import Fourier
+from wavesim.solvers.pseudospectral import fftw
+from wavesim.solvers.pseudospectral.scheme import Pseudospectral
 
 LOSSY = A | {"qp": 30, "qs": 20}
 BOX = {"dx": 10, "dz": 10}
@@ -184,6 +184,6 @@ def test_progress_rises_to_1(method):
 
 @any_grid
 def test_a_run_that_blows_up_stops(monkeypatch, method):
-    monkeypatch.setattr(Fourier if method == "fourier" else FiniteDifferences, "stable_step", lambda *_: 1.0)
+    monkeypatch.setattr(Pseudospectral if method == "fourier" else FiniteDifferences, "cfl_limit", lambda *_: 1.0)
     with pytest.raises(ws.SimulationError, match="not finite"):
         ws.simulate(shot(stack(B), dt=0.004, end=1.0, method=method, **BOX))

@@ -30,7 +30,7 @@ def system(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{text}\n")
 
-    from wavesim.solvers import machine
+    from wavesim import machine
 
     memory = machine.psutil.virtual_memory()._replace(available=500 * GB)
     monkeypatch.setattr(machine, "_ROOT", tmp_path)
@@ -105,7 +105,7 @@ def test_a_run_is_refused_for_the_memory_that_is_left_under_the_least_limit(syst
     ],
 )
 def test_a_cpu_quota_bounds_the_threads(system, membership, mounts, files, cores):
-    from wavesim.solvers.machine import thread_count
+    from wavesim.machine import thread_count
 
     system(membership, mounts, files)
     assert [thread_count(asked) for asked in (None, 1, 1000)] == [cores, 1, cores]
@@ -135,7 +135,7 @@ def edit(file, old, new):
 SUM_OF_LANES = """
     import numpy as np
     from wavesim.solvers.fd.kernels import _read
-    from wavesim.solvers.grid.layout import LANES
+    from wavesim.solvers.staggered.grid import LANES
     print(_read(np.ones((1, 1, 1, LANES)), 0, 0, 0, np.ones(1), np.ones((1, LANES))), len(_read.stats.cache_hits))
 """
 
@@ -164,13 +164,13 @@ def test_a_kernel_is_compiled_again_when_what_it_uses_changes_and_only_then(inst
 def test_the_fourier_kernels_notice_a_change_of_their_constants(install):
     code = """
         import numpy as np
-        from wavesim.solvers.fourier.kernels import slip
+        from wavesim.solvers.pseudospectral.kernels import slip
         dz, rows = np.zeros((1, 4, 1)), np.zeros(1, int)
         slip(np.ones((1, 5, 1)), dz, rows, rows, np.ones((1, 1)))
         print(dz.argmax())
     """
     assert python(code, install).stdout == "0\n"
-    edit(install / "wavesim/solvers/fourier/slots.py", "DVX_DZ, DSXZ_DZ, DVZ_DZ,", "DVZ_DZ, DSXZ_DZ, DVX_DZ,")
+    edit(install / "wavesim/solvers/pseudospectral/slots.py", "DVX_DZ, DSXZ_DZ, DVZ_DZ,", "DVZ_DZ, DSXZ_DZ, DVX_DZ,")
     assert python(code, install).stdout == "2\n"
 
 
@@ -230,7 +230,7 @@ def test_a_thread_that_waits_for_a_tile_yields_its_core():
 @pytest.mark.parametrize("given, spins", [(None, 1000), ("12345", 12345)])
 def test_openmp_threads_spin_briefly_unless_the_user_says_otherwise(given, spins):
     code = """
-        import os, numba, wavesim.solvers.grid.compiling
+        import os, numba, wavesim.solvers.timedomain.jit.compiling
         numba.get_num_threads()
         print(os.environ.get("GOMP_SPINCOUNT"))
     """
@@ -244,7 +244,7 @@ def test_openmp_threads_spin_briefly_unless_the_user_says_otherwise(given, spins
 @pytest.fixture
 def fftw_without_symbols(monkeypatch):
     """As in pyFFTW's wheel for Windows: the module loads, and has none of FFTW's functions."""
-    from wavesim.solvers.fourier import fftw
+    from wavesim.solvers.pseudospectral import fftw
 
     pytest.importorskip("pyfftw")
     fftw._library.cache_clear()

@@ -5,7 +5,7 @@ import pytest
 from helpers import CUSPED, WATER, A, B, stack
 
 import wavesim as ws
-from wavesim.earth.model import strata_of
+from wavesim.earth.model import layered_model_of
 
 SHALE = {"density": 1964, "v11": 2897, "v33": 1924, "v13": 1245, "v55": 914, "v66": 1100}
 
@@ -70,7 +70,7 @@ def test_the_three_forms_agree():
 )
 def test_time_domain_solids_match_the_complex_stiffness(layer, exact_everywhere):
     model = stack(layer, frequency=25)
-    solids = strata_of(model).media[0].relaxations()
+    solids = layered_model_of(model).media[0].relaxations()
     for frequency, tolerance in ((25, 1e-12), *((f, 1e-12 if exact_everywhere else 1e-3) for f in (8, 70))):
         np.testing.assert_allclose(solids.stiffness(frequency), model.stiffness(0, frequency), rtol=tolerance)
 

@@ -16,7 +16,7 @@ from wavesim.analytic.body_waves import BodyWave
 from wavesim.cli.main import app
 from wavesim.processing.inversion.result import Solution
 from wavesim.processing.inversion.search import MisfitMap
-from wavesim.solvers.result import Plan
+from wavesim.solvers.base import Plan
 from wavesim.survey.movie import Movie
 
 PINNED = Path(__file__).with_name("public_interface.txt")

@@ -8,7 +8,7 @@ from helpers import HARD, SHALE, WATER, A, by, by_reflectivity, misfit, shot, st
 
 import wavesim as ws
 from validation.sea_floor import BY_THE_FLOOR, sea_floor
-from wavesim.solvers.grid.planning.sea_floor import scholte_speed
+from wavesim.solvers.staggered.design.sea_floor import scholte_speed
 
 MUD = {"vp": 1700.0, "vs": 250.0, "density": 1800.0}
 ICE = {"vp": 3800.0, "vs": 1900.0, "density": 920.0}

@@ -10,7 +10,7 @@ from helpers import ROOT, misfit, wavesim
 import wavesim as ws
 from wavesim.io.releases import corrections
 from wavesim.io.run_folder import read_folder
-from wavesim.solvers.line.jobs import jobs_of
+from wavesim.simulation.multishot.jobs import jobs_of
 
 STORED = ROOT / "tests" / "stored" / "format_1"
 either = pytest.mark.parametrize("name", ["shot", "survey"])

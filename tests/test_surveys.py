@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import wavesim as ws
 from wavesim.io import shot_store
-from wavesim.solvers.line import jobs, pools
+from wavesim.simulation.multishot import jobs, pools
 
 SHOTS = 8
 RUN = f"""[model.grid]

@@ -11,8 +11,8 @@ from pathlib import Path
 from validation import carcione, convergence, decomposition, hao_stovas, inversion, orientations, published, q_contrast
 from validation.report import MISS, ROOT, Bench, Check, PaperCheck, table
 
-Section = Callable[[Bench], Iterator[Check]]
-SECTIONS: tuple[Section, ...] = (
+GriddedModel = Callable[[Bench], Iterator[Check]]
+SECTIONS: tuple[GriddedModel, ...] = (
     published.seismograms,
     carcione.rock_physics,
     carcione.coefficient_figures,
@@ -30,7 +30,7 @@ SECTIONS: tuple[Section, ...] = (
 )
 
 
-def validate(bench: Bench, sections: Sequence[Section] = SECTIONS, update_docs: bool = False) -> int:
+def validate(bench: Bench, sections: Sequence[GriddedModel] = SECTIONS, update_docs: bool = False) -> int:
     """The exit status: 1 if any check is missed."""
     checks: list[Check] = []
     for section in sections:

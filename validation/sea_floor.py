@@ -13,9 +13,9 @@ import numpy as np
 
 import wavesim as ws
 from validation.report import misfit
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.fd.scheme import FiniteDifferences
-from wavesim.solvers.grid.planning.sea_floor import Treatment, sea_floors
-from wavesim.solvers.scene import Scene
+from wavesim.solvers.staggered.design.sea_floor import Treatment, sea_floors
 
 WATER = {"vp": 1500.0, "vs": 0.0, "density": 1000.0}
 FREQUENCY = 5.0
@@ -80,7 +80,7 @@ def main() -> None:
             result = ws.simulate(run)
             exact = ws.simulate(run.replace(solver=run.solver.replace(method="reflectivity")))
         worst, name = max((misfit(result[name], exact[name]), name) for name in result)
-        (floor,) = sea_floors(Scene.of(run))
+        (floor,) = sea_floors(ShotSetup.of(run))
         expected = floor.error(dz, Treatment.ON_ROW if options.averaged else Treatment.CLOSED)
         print(
             f"{seed:3} {floor.speed:5.0f} {len(run.model.layers)} {run.source.kind:9} {floor.depth - run.source.z:7.2f}"

@@ -5,6 +5,10 @@ from .analytic.reflection import Coefficients as Coefficients
 from .analytic.reflection import coefficients as coefficients
 from .analytic.reflection import scattering_matrix as scattering_matrix
 from .analytic.thin_layer import transfer_matrix as transfer_matrix
+from .api import closed_form as closed_form
+from .api import plan as plan
+from .api import run_survey as run_survey
+from .api import simulate as simulate
 from .earth.attenuation import Attenuation as Attenuation
 from .earth.grid import Grid as Grid
 from .earth.layer import Layer as Layer
@@ -24,7 +28,8 @@ from .errors import SimulationError as SimulationError
 from .io.coefficient_file import load_coefficients as load_coefficients
 from .io.run_file import load_model as load_model
 from .io.run_file import load_run as load_run
-from .io.survey_folder import run_survey as run_survey
+from .problem.run import Run as Run
+from .problem.run import Solver as Solver
 from .processing.inversion.entry import invert as invert
 from .processing.inversion.result import Inversion as Inversion
 from .processing.measurement import Measurement as Measurement
@@ -33,12 +38,7 @@ from .processing.sorting import nmo as nmo
 from .processing.sorting import sort_traces as sort_traces
 from .processing.sorting import stack as stack
 from .processing.taup import TauP as TauP
-from .solvers.entry import closed_form as closed_form
-from .solvers.entry import plan as plan
-from .solvers.entry import simulate as simulate
-from .solvers.result import Result as Result
-from .solvers.run import Run as Run
-from .solvers.run import Solver as Solver
+from .simulation.result import Result as Result
 from .survey.acquisition import Receivers as Receivers
 from .survey.acquisition import Recording as Recording
 from .survey.acquisition import Snapshots as Snapshots

@@ -11,7 +11,7 @@ from wavesim.analytic import avo, checks, q_contrast, thin_layer
 from wavesim.analytic.reflection import Coefficients, Incident
 from wavesim.analytic.scatterer import NAMES
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.model import Model, layer_key, require_flat, strata_of
+from wavesim.earth.model import Model, layer_key, layered_model_of, require_flat
 from wavesim.earth.overview import reference_frequency
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
@@ -32,7 +32,7 @@ class _Case:
 
     @property
     def omega_h(self) -> list[FloatArray]:
-        thicknesses = strata_of(self.model).thicknesses
+        thicknesses = layered_model_of(self.model).thicknesses
         return [2 * np.pi * self.frequency * thicknesses[layer] for layer in self.layers[1:-1]]
 
     @property
@@ -114,7 +114,7 @@ def approximation(
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
     layers = list(range(len(model.layers)))
     if len(layers) != formula.layers:
-        layers = [layer for layer in layers if layer == 0 or strata_of(model).thicknesses[layer] > 0]
+        layers = [layer for layer in layers if layer == 0 or layered_model_of(model).thicknesses[layer] > 0]
     if len(layers) != (formula.layers or max(len(layers), 2)):
         raise InputError(f"{name} needs {formula.layers or 'at least 2'} layers and this has {len(layers)}", "model")
     if incident not in formula.waves:

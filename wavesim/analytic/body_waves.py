@@ -9,7 +9,7 @@ from wavesim.analytic import checks
 from wavesim.analytic.reflection import Incident
 from wavesim.analytic.scatterer import NAMES
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, layer_index, strata_of
+from wavesim.earth.model import Model, layer_index, layered_model_of
 from wavesim.earth.speeds import complex_velocity, phase_velocity
 
 _ANGLE_STEP = 1e-5  # radians
@@ -36,7 +36,7 @@ def body_wave(
     wave = checks.choice(wave, NAMES, "wave")
     checks.can_carry(model, layer, wave, "wave")
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
-    tilt = strata_of(model).media[layer_index(model, layer)].tilt
+    tilt = layered_model_of(model).media[layer_index(model, layer)].tilt
     medium, angle = model.stiffness(layer, frequency), np.radians(degrees - tilt)
     velocity = complex_velocity(medium, wave, angle)
     ahead, behind = (

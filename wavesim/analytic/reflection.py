@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import checks
 from wavesim.analytic.scatterer import NAMES, Scatterer
 from wavesim.arrays import ComplexArray, FloatArray
-from wavesim.earth.model import Model, layer_index, require_flat, strata_of
+from wavesim.earth.model import Model, layer_index, layered_model_of, require_flat
 from wavesim.errors import InputError
 
 Incident = Literal["p", "sv", "sh"]
@@ -86,10 +86,10 @@ def coefficients(
     if conjugate:
         direction = direction.conj()
 
-    strata, order = strata_of(model), slice(None, None, -1 if upward else 1)
-    media = strata.stiffnesses(frequency.ravel() if frequency.size > 1 else frequency.item())
+    layered, order = layered_model_of(model), slice(None, None, -1 if upward else 1)
+    media = layered.stiffnesses(frequency.ravel() if frequency.size > 1 else frequency.item())
     tried = dict(zip(swept, thicknesses, strict=True))
-    layer_thicknesses = [tried.get(index, each) for index, each in enumerate(strata.thicknesses)]
+    layer_thicknesses = [tried.get(index, each) for index, each in enumerate(layered.thicknesses)]
     stack = Scatterer(media[order], layer_thicknesses[order], incident, free)
     omega = 2 * np.pi * frequency.ravel()[which_frequency]
     parts = []

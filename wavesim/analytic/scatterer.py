@@ -11,7 +11,7 @@ from wavesim.analytic.plane_waves import (
     half_space_waves,
     layer_waves,
 )
-from wavesim.analytic.stack import look_outward
+from wavesim.analytic.stack import kennett_recursion
 from wavesim.arrays import Array, ComplexArray, FloatArray, Values
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
@@ -70,7 +70,7 @@ class Scatterer:
                 return half_space_waves(media[index], p, sh, known if index == 0 or media[index] is media[0] else None)
             return layer_waves(media[index], p, sh, omega)
 
-        stops = look_outward(waves_in, thicknesses[:count], omega, self.free or is_cut, {last})
+        stops = kennett_recursion(waves_in, thicknesses[:count], omega, self.free or is_cut, {last})
         near, far = stops[0], stops[-1]
         assert near.reflection is not None
         outgoing = np.eye(len(near.waves.q))[:, :, None] if far.transfer is None else far.transfer

@@ -27,7 +27,7 @@ class Stop(NamedTuple):
     transfer: ComplexArray | None
 
 
-def look_outward(
+def kennett_recursion(
     waves_in: Callable[[int], Waves],
     thicknesses: Sequence[Values],
     omega: Values,

@@ -13,7 +13,7 @@ from wavesim.analytic.avo import Contrast
 from wavesim.analytic.plane_waves import half_space_waves
 from wavesim.analytic.scatterer import NAMES
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.model import Model, layer_index, require_flat, strata_of
+from wavesim.earth.model import Model, layer_index, layered_model_of, require_flat
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
@@ -34,7 +34,7 @@ def transfer_matrix(
     if index == len(model.layers) - 1 or model.stiffness(index, 1.0).is_fluid:
         raise InputError(f"{layer!r} is a fluid or the last layer; name a solid that has a thickness", "layer")
     shape, (frequency, p) = checks.outer([checks.frequencies(frequency), checks.numbers(slowness, "slowness", complex)])
-    thickness = strata_of(model).thicknesses[index]
+    thickness = layered_model_of(model).thicknesses[index]
     return _transfer(model.stiffness(index, frequency), 2 * np.pi * frequency * thickness, p, order).reshape(
         *shape, 4, 4
     )

@@ -13,22 +13,22 @@ from wavesim.analytic.plane_waves import (
     plane_waves,
     radiating,
 )
-from wavesim.analytic.stack import look_outward
+from wavesim.analytic.stack import kennett_recursion
 from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.stiffness import Stiffness
-from wavesim.earth.strata import Strata
 
 
 class VariedLayer:
-    """Layer `index` of flat `strata`, under plane waves given as pairs of `frequency` [Hz] and `slowness` [s/m].
+    """Layer `index` of flat `layered`, under plane waves given as pairs of `frequency` [Hz] and `slowness` [s/m].
 
     What lies above and below is solved once for each material, so that a thickness costs only its phase factors.
     Arrays have the axes (pairs, materials, thicknesses), of which those that do not vary have length 1.
     """
 
-    def __init__(self, strata: Strata, index: int, frequency: FloatArray, slowness: ComplexArray) -> None:
+    def __init__(self, layered: LayeredModel, index: int, frequency: FloatArray, slowness: ComplexArray) -> None:
         self._omega, self._slowness = 2 * np.pi * frequency, slowness
-        media, thicknesses, last = strata.stiffnesses(frequency), strata.thicknesses, len(strata.media) - 1
+        media, thicknesses, last = layered.stiffnesses(frequency), layered.thicknesses, len(layered.media) - 1
 
         def waves_in(layer: int) -> Waves:
             if layer in (0, last):
@@ -54,6 +54,6 @@ class VariedLayer:
     def _scatter(self, layers: Sequence[tuple[Waves, float]]) -> tuple[ComplexArray, ComplexArray]:
         """Reflection and transmission between the first of these layers and the last."""
         waves, thicknesses = zip(*layers, strict=True)
-        near, far = look_outward(waves.__getitem__, thicknesses, self._omega, False, {len(layers) - 1})
+        near, far = kennett_recursion(waves.__getitem__, thicknesses, self._omega, False, {len(layers) - 1})
         assert near.reflection is not None and far.transfer is not None
         return near.reflection, far.transfer

@@ -8,7 +8,7 @@ import typer
 from wavesim.cli.options import parse_settings
 from wavesim.cli.outputs import aligned, require_outputs
 from wavesim.cli.reporting import printable
-from wavesim.earth.model import Model, section_of, strata_of
+from wavesim.earth.model import Model, gridded_model_of, layered_model_of
 from wavesim.earth.overview import UNITS, layer_properties, reference_frequency
 from wavesim.io.model_export import export_model, require_export
 from wavesim.io.notes import unsaid_notes
@@ -46,20 +46,20 @@ def _describe(model: Model) -> list[str]:
 
 
 def _grid(model: Model) -> list[str]:
-    section = section_of(model)
-    assert section is not None
-    grid, ((left, right), (_, bottom)) = section.grid, section.bounds
+    gridded = gridded_model_of(model)
+    assert gridded is not None
+    grid, ((left, right), (_, bottom)) = gridded.grid, gridded.bounds
     rows = [["property", "unit", "lowest", "mean", "highest"]]
     for key, values in grid.properties.items():
         figures = np.min(values), np.mean(values, dtype=float), np.max(values)
         rows.append([key, si_unit(key), *(f"{each:.6g}" for each in figures)])
     size = f"Grid of {grid.nx:,} x {grid.nz:,} samples, dx = {grid.dx:g} m, dz = {grid.dz:g} m"
     lines = [f"{size}: x {left:.10g} to {right:.10g} m, z 0 to {bottom:.10g} m", *aligned(rows)]
-    return lines + [f"{section.fluid_share.mean():.1%} of the cells are fluid"] * bool(section.fluid_share.any())
+    return lines + [f"{gridded.fluid_share.mean():.1%} of the cells are fluid"] * bool(gridded.fluid_share.any())
 
 
 def _layers(model: Model) -> list[str]:
-    interfaces, properties, count = strata_of(model).interfaces, layer_properties(model), len(model.layers)
+    interfaces, properties, count = layered_model_of(model).interfaces, layer_properties(model), len(model.layers)
     bases = [" to ".join(dict.fromkeys(f"{z:.6g}" for z in (each.z.min(), each.z.max()))) for each in interfaces] + [""]
     headings = [f"{key} ({UNITS[key]})" if key in UNITS else key for key in properties]
     rows = [["layer", "name", "base (m)", *headings]]

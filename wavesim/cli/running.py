@@ -19,9 +19,9 @@ from wavesim.io.run_file import load_run
 from wavesim.io.run_folder import PICTURE, format_notes, require_room, save_result, suffix_for
 from wavesim.io.run_record import RECORD, gather_files
 from wavesim.io.survey_folder import SurveyFolder
-from wavesim.solvers.line.survey import Survey
-from wavesim.solvers.result import Plan, Progress
-from wavesim.solvers.simulation import NEAR_FIELD_CHANNELS, Simulation
+from wavesim.simulation.multishot.survey import Survey
+from wavesim.simulation.shot import NEAR_FIELD_CHANNELS, Simulation
+from wavesim.solvers.base import Plan, Progress
 
 _BAR_STEPS = 1_000_000
 

@@ -8,15 +8,15 @@ from wavesim.analytic.reflection import Coefficients, coefficients
 from wavesim.cli.options import parse_series
 from wavesim.cli.outputs import COEFFICIENT_SUFFIXES, report_table, require_outputs
 from wavesim.cli.reporting import say
-from wavesim.earth.model import strata_of
+from wavesim.earth.model import layered_model_of
 from wavesim.errors import InputError
 from wavesim.io.run_file import load_run
 from wavesim.io.run_folder import read_folder
 from wavesim.io.segy import read_components
+from wavesim.problem.run import Run
 from wavesim.processing.columns import columns_of
 from wavesim.processing.live_traces import live_traces
 from wavesim.processing.measurement import Measurement, measure_coefficients, reflected_spread
-from wavesim.solvers.run import Run
 from wavesim.survey.gather import Gather
 
 
@@ -83,10 +83,10 @@ def _read(files: list[Path]) -> dict[str, Gather]:
 
 def _exact(run: Run, measured: Measurement) -> Coefficients | None:
     """At the measured slownesses, which differ from one frequency to the next in lossy rock."""
-    if not strata_of(run.model).is_flat:
+    if not layered_model_of(run.model).is_flat:
         say("warning", "the deeper layers are not flat, so there are no exact values and the measured ones mix dips")
         return None
-    if strata_of(run.model).is_tilted:
+    if layered_model_of(run.model).is_tilted:
         say("warning", "a deeper layer is tilted, so there are no exact values")
         return None
     rows = [

@@ -8,27 +8,27 @@ from scipy.optimize import least_squares
 
 from wavesim.arrays import Array, FloatArray
 from wavesim.earth.attenuation import constant_q
-from wavesim.earth.medium import Medium, Relaxations, Solid
+from wavesim.earth.medium import Medium, RelaxationMechanism, Relaxations
 from wavesim.earth.stiffness import Stiffness
 
-_FEWEST_SOLIDS, _MOST_SOLIDS = 2, 8
+_FEWEST_MECHANISMS, _MOST_MECHANISMS = 2, 8
 _FREQUENCIES = 40
 
 
 @dataclass(frozen=True)
-class SolidFit:
+class ConstantQFit:
     """The relaxation `times` [s] that all media share, and the `band` [Hz] over which their strengths are fitted."""
 
     band: tuple[float, float]
     times: tuple[float, ...]
 
     @classmethod
-    def within(cls, tolerance: float, band: tuple[float, float], lowest_q: float) -> "SolidFit":
+    def within(cls, tolerance: float, band: tuple[float, float], lowest_q: float) -> "ConstantQFit":
         """The fewest solids that hold every Q from `lowest_q` up within this share."""
         frequency = np.geomspace(*band, _FREQUENCIES)
         laws = np.array([constant_q(frequency / band[0], 1 / q) for q in (lowest_q, 10 * lowest_q)])
 
-        def spaced(shape: FloatArray, count: int) -> "SolidFit":
+        def spaced(shape: FloatArray, count: int) -> "ConstantQFit":
             """The outer solids stand for all that lies beyond the band, so they keep further from the rest."""
             even = np.linspace(-1, 1, count)
             places = (1 + even * (1 - shape[2] + shape[2] * even**4)) / 2
@@ -42,7 +42,7 @@ class SolidFit:
         shortest, longest = -np.log(2 * np.pi * np.array(band[::-1]))
         # A solid much faster than the band would shorten the time step for nothing.
         bounds = [shortest - 1.4, longest - 0.1, 0], [shortest + 0.1, longest + 2, 0.6]
-        for count in range(_FEWEST_SOLIDS, _MOST_SOLIDS + 1):
+        for count in range(_FEWEST_MECHANISMS, _MOST_MECHANISMS + 1):
             found = least_squares(errors, [shortest, longest, 0.1], bounds=bounds, args=(count,))
             if np.abs(found.fun).max() < tolerance:
                 break
@@ -57,8 +57,10 @@ class SolidFit:
         if not np.iscomplexobj(exact.c33):
             return Relaxations(exact)
         unrelaxed, *strengths = self._solve(np.array(np.broadcast_arrays(*exact.moduli))).T
-        solids = (Solid(_passive(strength), time) for strength, time in zip(strengths, self.times, strict=True))
-        return Relaxations(Stiffness(exact.density, *unrelaxed), tuple(solids))
+        mechanisms = (
+            RelaxationMechanism(_passive(strength), time) for strength, time in zip(strengths, self.times, strict=True)
+        )
+        return Relaxations(Stiffness(exact.density, *unrelaxed), tuple(mechanisms))
 
     def shares(self, inverse_q: FloatArray, omega: float) -> FloatArray:
         """(moduli, solids): the strengths of moduli with these 1/Q, over their loss at `omega` [rad/s]."""

@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
 from wavesim.arrays import Array
-from wavesim.earth.doubts import sign_of_feet, solid_water
 from wavesim.earth.material import Material, UnitSlip, given_stiffness, is_doubtful, unit_slip
+from wavesim.earth.suspect_values import sign_of_feet, solid_water
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.schema import Number, Positive, Spec, refuse_unknown_keys
 from wavesim.units import factor_of, kind_of

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from wavesim.arrays import Array, BoolArray, Values
 from wavesim.earth.attenuation import Attenuation
-from wavesim.earth.medium import ElasticMedium, LossyMedium, Medium, calibrate, effective_tilt
+from wavesim.earth.medium import ElasticMedium, Medium, ViscoelasticMedium, calibrate, effective_tilt
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.schema import NotNegative, Number, Positive, QualityFactor, Spec
@@ -79,7 +79,7 @@ class Material(Spec):
         if attenuation is None:
             raise InputError("has a Q but no reference frequency; add an [attenuation] table with frequency = ... (Hz)")
         shear_loss = 1 / (self.q_shear or self.qs or math.inf)
-        medium = LossyMedium(given, attenuation, 1 / (self.q_dilatation or math.inf), shear_loss, tilt=tilt)
+        medium = ViscoelasticMedium(given, attenuation, 1 / (self.q_dilatation or math.inf), shear_loss, tilt=tilt)
         if medium.mean_bulk <= 0:
             raise InputError("the mean bulk modulus is negative, so Q cannot apply; lower the shear stiffnesses")
         qp = self.qp if self.qp != math.inf else None
@@ -208,7 +208,7 @@ def is_doubtful(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
     return ~good
 
 
-def _highest_qp(medium: LossyMedium, too_high: float) -> float:
+def _highest_qp(medium: ViscoelasticMedium, too_high: float) -> float:
     low, high = min(1 / medium.shear_loss, too_high), too_high
     while high > 1.002 * low:
         middle = math.sqrt(low * high)

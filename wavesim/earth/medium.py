@@ -12,7 +12,7 @@ from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 
 
-class Solid(NamedTuple):
+class RelaxationMechanism(NamedTuple):
     """A standard linear solid: it takes `strength` [Pa] over (1 + iw `time`) from each stiffness."""
 
     strength: Stiffness
@@ -20,10 +20,10 @@ class Solid(NamedTuple):
 
 
 class Relaxations(NamedTuple):
-    """A medium as the time-domain solvers hold it: `solids`, and one more that acts on c11, c13 and c33 alike."""
+    """A medium as the time-domain solvers hold it: `mechanisms`, and one more that acts on c11, c13 and c33 alike."""
 
     unrelaxed: Stiffness
-    solids: tuple[Solid, ...] = ()
+    mechanisms: tuple[RelaxationMechanism, ...] = ()
     dilatation: float = 0.0
     dilatation_time: float = math.inf
 
@@ -31,7 +31,7 @@ class Relaxations(NamedTuple):
         iw = 2j * math.pi * frequency
         bulk = self.dilatation / (1 + iw * self.dilatation_time) if self.dilatation else 0 * iw
         moduli = [c - bulk * (index < 3) for index, c in enumerate(self.unrelaxed.moduli)]
-        for strength, time in self.solids:
+        for strength, time in self.mechanisms:
             moduli = [c - d / (1 + iw * time) for c, d in zip(moduli, strength.moduli, strict=True)]
         return Stiffness(self.unrelaxed.density, *moduli)
 
@@ -61,7 +61,7 @@ class ElasticMedium:
 
 
 @dataclass(frozen=True)
-class Upright:
+class Untilted:
     """A medium with its tilt taken away."""
 
     medium: Medium
@@ -80,7 +80,7 @@ def effective_tilt(stiffness: Stiffness, tilt: float | None) -> float:
 
 
 @dataclass(frozen=True)
-class LossyMedium:
+class ViscoelasticMedium:
     """Carcione (2001), equations 4-8: one complex modulus for dilatation and one for shear. Losses are 1/Q.
 
     With arrays for its values it stands for many media at one frequency.
@@ -116,8 +116,8 @@ class LossyMedium:
         peak = 2 * math.pi * self.attenuation.frequency
         bulk, bulk_time = relaxation(self.dilatation_loss)
         shear, shear_time = relaxation(self.shear_loss)
-        solid = Solid(self._shear_part(shear), shear_time / peak)
-        return Relaxations(self.base, (solid,), self.mean_bulk * bulk, bulk_time / peak)
+        mechanism = RelaxationMechanism(self._shear_part(shear), shear_time / peak)
+        return Relaxations(self.base, (mechanism,), self.mean_bulk * bulk, bulk_time / peak)
 
     def is_passive(self) -> bool:
         """Whether every plane strain loses energy. A high qp with a low qs asks the dilatation for gain."""
@@ -132,7 +132,7 @@ class LossyMedium:
         return Stiffness(0, 4 / 3 * mean, -2 / 3 * mean, 4 / 3 * mean, self.base.c55 * change, mean)
 
 
-def calibrate(medium: LossyMedium, qp: Values, tolerance: float = 1e-14) -> LossyMedium:
+def calibrate(medium: ViscoelasticMedium, qp: Values, tolerance: float = 1e-14) -> ViscoelasticMedium:
     """Adjust a medium until the given speeds, and `qp` if there is one, hold at the reference frequency."""
     given, attenuation = medium.base, medium.attenuation
     if qp is not None and attenuation.law == "constant_q":

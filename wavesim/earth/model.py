@@ -9,14 +9,14 @@ from pydantic import PrivateAttr, field_validator, model_serializer, model_valid
 from wavesim.arrays import Values
 from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.grid import Grid
+from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.interface import Interface
 from wavesim.earth.layer import Layer
+from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.material import Material
 from wavesim.earth.medium import Medium
-from wavesim.earth.section import Section
 from wavesim.earth.source_rock import SourceRock
 from wavesim.earth.stiffness import Stiffness
-from wavesim.earth.strata import Strata
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import Spec
 
@@ -39,8 +39,8 @@ class Model(Spec):
     grid: Grid | None = None
     attenuation: Attenuation | None = None
     notes: tuple[str, ...] = ()
-    _strata: Strata | None = PrivateAttr(None)
-    _section: Section | None = PrivateAttr(None)
+    _layered: LayeredModel | None = PrivateAttr(None)
+    _gridded: GriddedModel | None = PrivateAttr(None)
 
     @field_validator("layers", mode="before")
     @classmethod
@@ -65,7 +65,7 @@ class Model(Spec):
             )
         if self.grid is not None:
             try:
-                self._section = Section.of(self.grid, self.attenuation)
+                self._gridded = GriddedModel.of(self.grid, self.attenuation)
             except InputError as error:
                 raise error.under("grid") from None
             return self
@@ -82,7 +82,7 @@ class Model(Spec):
                     raise InputError("the last layer continues downward; remove this key or add a layer below", key)
             except InputError as error:
                 raise error.under(layer_key(self, index)) from None
-        self._strata = Strata(tuple(media[layer.material] for layer in self.layers), tuple(interfaces))
+        self._layered = LayeredModel(tuple(media[layer.material] for layer in self.layers), tuple(interfaces))
         return self
 
     @model_serializer(mode="wrap")
@@ -104,7 +104,7 @@ class Model(Spec):
 
         Those of a tilted layer are in the frame of its symmetry axis.
         """
-        return strata_of(self).media[layer_index(self, layer)].stiffness(np.asarray(frequency)[()])
+        return layered_model_of(self).media[layer_index(self, layer)].stiffness(np.asarray(frequency)[()])
 
     def with_layer(self, layer: str | int, **changes: Any) -> "Model":
         """A copy with some keys of one layer changed: `model.with_layer("shale", thickness=0)`."""
@@ -119,7 +119,7 @@ class Model(Spec):
 
 def layer_index(model: Model, layer: str | int) -> int:
     """Of a layer given by name, or by index from either end."""
-    strata_of(model)
+    layered_model_of(model)
     if isinstance(layer, str):
         return find_layer([each.name for each in model.layers], layer)
     if not -len(model.layers) <= layer < len(model.layers):
@@ -132,26 +132,26 @@ def layer_key(model: Model, index: int) -> str:
     return f"layers.{_label(model.layers[index].name, index)}"
 
 
-def strata_of(model: Model) -> Strata:
-    if model._strata is None:
+def layered_model_of(model: Model) -> LayeredModel:
+    if model._layered is None:
         raise InputError(
             'is gridded, and this needs layers; use a layered model, or simulate with "fd" or "fourier"', "model"
         )
-    return model._strata
+    return model._layered
 
 
-def section_of(model: Model) -> Section | None:
-    return model._section
+def gridded_model_of(model: Model) -> GriddedModel | None:
+    return model._gridded
 
 
 def require_flat(model: Model, purpose: str, mend: str = "") -> None:
     """Refuse interfaces that are not level, and symmetry axes that are not vertical."""
-    strata = strata_of(model)
-    for index, interface in enumerate(strata.interfaces):
+    layered = layered_model_of(model)
+    for index, interface in enumerate(layered.interfaces):
         if not interface.is_flat:
             problem = f"is not flat, which {purpose}; {mend or 'give the layer a thickness'}"
             raise InputError(problem, f"{layer_key(model, index)}.base")
-    for index, medium in enumerate(strata.media):
+    for index, medium in enumerate(layered.media):
         if medium.tilt:
             raise InputError(f"is not 0, which {purpose}; {mend or 'remove it'}", f"{layer_key(model, index)}.tilt")
 

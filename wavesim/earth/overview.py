@@ -5,7 +5,7 @@ import numpy as np
 from wavesim.arrays import FloatArray, IntArray, Values
 from wavesim.earth.grid import cells_of
 from wavesim.earth.material import given_stiffness
-from wavesim.earth.model import Model, section_of, strata_of
+from wavesim.earth.model import Model, gridded_model_of, layered_model_of
 from wavesim.earth.speeds import phase_velocity
 from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
 
@@ -18,8 +18,8 @@ def reference_frequency(model: Model) -> float:
 
 def layer_properties(model: Model) -> dict[str, FloatArray]:
     """The keys of a `Material` that describe the layers at the reference frequency, without those that none needs."""
-    strata = strata_of(model)
-    c = Stiffness(*np.array(strata.stiffnesses(reference_frequency(model)), complex).T)
+    layered = layered_model_of(model)
+    c = Stiffness(*np.array(layered.stiffnesses(reference_frequency(model)), complex).T)
     plain = _plain(c)
     c11, c33, c55, c66 = (c.density.real * _speed(c.density, modulus) ** 2 for modulus in (c.c11, c.c33, c.c55, c.c66))
     c13 = (c.c13 + 2 * c.c55 - c.c33).real + c33 - 2 * c55
@@ -29,7 +29,7 @@ def layer_properties(model: Model) -> dict[str, FloatArray]:
             "epsilon": epsilon,
             "delta": delta,
             "gamma": np.nan_to_num((c66 - c55) / (2 * c55)),
-            "tilt": np.array([medium.tilt for medium in strata.media]),
+            "tilt": np.array([medium.tilt for medium in layered.media]),
         }
         losses = {
             key: np.where(each.imag > 0, each.real / each.imag, np.inf) for key, each in (("qp", c.c33), ("qs", c.c55))
@@ -40,23 +40,23 @@ def layer_properties(model: Model) -> dict[str, FloatArray]:
 
 def layer_indices(model: Model, x: FloatArray, z: FloatArray) -> IntArray:
     """(x, z)."""
-    strata = strata_of(model)
-    return np.broadcast_to([strata.index_at(each, z) for each in (x[:1] if strata.is_flat else x)], (len(x), len(z)))
+    layered = layered_model_of(model)
+    return np.broadcast_to([layered.index_at(each, z) for each in (x[:1] if layered.is_flat else x)], (len(x), len(z)))
 
 
 def properties_at(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArray]:
     """The speeds along the symmetry axis, and the density, as (x, z)."""
-    if (section := section_of(model)) is not None:
-        return _plain(given_stiffness(cells_of(section.grid, *np.ix_(section.column_at(x), section.row_at(z)))))
+    if (gridded := gridded_model_of(model)) is not None:
+        return _plain(given_stiffness(cells_of(gridded.grid, *np.ix_(gridded.column_at(x), gridded.row_at(z)))))
     layers, properties = layer_indices(model, x, z), layer_properties(model)
     return {name: properties[name][layers] for name in UNITS}
 
 
 def extent_of(model: Model) -> tuple[list[float], list[float]]:
     """Some x and z [m] that span what the model describes."""
-    if (section := section_of(model)) is not None:
-        return list(section.bounds[0]), list(section.bounds[1])
-    interfaces = strata_of(model).interfaces
+    if (gridded := gridded_model_of(model)) is not None:
+        return list(gridded.bounds[0]), list(gridded.bounds[1])
+    interfaces = layered_model_of(model).interfaces
     x = [float(value) for each in interfaces if not each.is_flat for value in each.x[[0, -1]]]
     z = [float(value) for each in interfaces for value in (each.z.min(), each.z.max())]
     return x, [0.0, *z, max(z) + 0.1 * abs(max(z))] if z else []

@@ -13,7 +13,7 @@ from pydantic import model_validator
 from wavesim.arrays import FloatArray, Values
 from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.material import Material
-from wavesim.earth.medium import ElasticMedium, Medium, Relaxations, Solid, effective_tilt
+from wavesim.earth.medium import ElasticMedium, Medium, RelaxationMechanism, Relaxations, effective_tilt
 from wavesim.earth.mixing_laws import backus, kuster_toksoz, within, wood
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
@@ -69,7 +69,7 @@ class SourceRock(Spec):
         if attenuation is None or not self.lossy:
             mixed = self._mix([medium.stiffness(0) for medium in constituents])
             return ElasticMedium(mixed, effective_tilt(mixed, self.tilt))
-        return _LossyMixture(self, constituents, attenuation.frequency)
+        return _ViscoelasticMixture(self, constituents, attenuation.frequency)
 
     def _mix(self, constituents: Sequence[Stiffness]) -> Stiffness:
         return mixture(constituents, self.porosity, self.oil, self.water, self.lenticular)
@@ -99,7 +99,7 @@ def mixture(
 
 
 @dataclass(frozen=True)
-class _LossyMixture:
+class _ViscoelasticMixture:
     rock: SourceRock
     constituents: tuple[Medium, ...]
     reference_frequency: float
@@ -120,7 +120,9 @@ class _LossyMixture:
         ratio = sum(ratios) / 2
         unrelaxed = Stiffness(exact.density, *(c.real + c.imag / ratio for c in exact.moduli))
         strength = Stiffness(0, *(c.imag * (ratio + 1 / ratio) for c in exact.moduli))
-        return Relaxations(unrelaxed, (Solid(strength, ratio / (2 * math.pi * self.reference_frequency)),))
+        return Relaxations(
+            unrelaxed, (RelaxationMechanism(strength, ratio / (2 * math.pi * self.reference_frequency)),)
+        )
 
 
 def toc_from_kerogen(kerogen: ArrayLike) -> FloatArray:

@@ -23,7 +23,7 @@ _Axis = Annotated[Literal["x", "z"], AnyCase]
 _CHOOSE_AXIS = 'set fast_axis = "x" under [grid] if it is stored row by row, or fast_axis = "z" if it is right'
 
 
-class _Layout(Spec):
+class _GridTable(Spec):
     nx: _Size | None = None
     nz: _Size | None = None
     fast_axis: _Axis | None = None
@@ -35,7 +35,7 @@ class _PropertyFile(Spec):
     fast_axis: _Axis | None = None
 
 
-class _Stored(NamedTuple):
+class _StoredArray(NamedTuple):
     """A file's values as it holds them; those of a raw file have one axis."""
 
     name: str
@@ -47,7 +47,7 @@ class _Stored(NamedTuple):
 def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], list[str]]:
     """The table with an array in place of each file, and notes on how they were read."""
     refuse_unknown_keys(table, [*Grid._known_keys(), "fast_axis"])
-    layout = _Layout(**{key: table[key] for key in _Layout.model_fields if key in table})
+    layout = _GridTable(**{key: table[key] for key in _GridTable.model_fields if key in table})
     table, notes, files = {key: value for key, value in table.items() if key != "fast_axis"}, [], {}
     for key in filter(Material.model_fields.__contains__, table):
         if isinstance(table[key], str) or (isinstance(table[key], Mapping) and "file" in table[key]):
@@ -69,7 +69,7 @@ def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
     return table, notes
 
 
-def _oriented(stored: _Stored, own_axis: str | None, layout: _Layout, beside_raw: bool) -> tuple[Array, str]:
+def _oriented(stored: _StoredArray, own_axis: str | None, layout: _GridTable, beside_raw: bool) -> tuple[Array, str]:
     """The values as (nx, nz), and what the note should add."""
     values, axis = stored.values, own_axis or layout.fast_axis
     if stored.form == "traces":
@@ -94,7 +94,7 @@ def _oriented(stored: _Stored, own_axis: str | None, layout: _Layout, beside_raw
     return values, remark
 
 
-def _check_axis(stored: _Stored, nx: int, nz: int, axis: str | None) -> None:
+def _check_axis(stored: _StoredArray, nx: int, nz: int, axis: str | None) -> None:
     values = stored.values
     if axis is None and is_scrambled(values, nx, nz):
         raise InputError(f"looks transposed: its values come in runs of nx = {nx}, not of nz = {nz}; {_CHOOSE_AXIS}")
@@ -104,13 +104,13 @@ def _check_axis(stored: _Stored, nx: int, nz: int, axis: str | None) -> None:
         warn(f'grid: the values of {stored.name} come in runs of nz = {nz}, not of nx = {nx}; set fast_axis = "z"')
 
 
-def _read(path: Path, key: str, layout: _Layout) -> _Stored:
+def _read(path: Path, key: str, layout: _GridTable) -> _StoredArray:
     data, suffix = map_bytes(path), path.suffix.lower()
     try:
         if is_npy(path):
-            return _Stored(path.name, read_npy(path, _check_shape), "numpy", "a numpy array")
+            return _StoredArray(path.name, read_npy(path, _check_shape), "numpy", "a numpy array")
         if suffix == ".npz":
-            return _Stored(path.name, read_npz(path, key, _check_shape), "numpy", "a numpy archive")
+            return _StoredArray(path.name, read_npz(path, key, _check_shape), "numpy", "a numpy archive")
         is_raw_size = layout.nx and layout.nz and len(data) == 4 * layout.nx * layout.nz
         if suffix in SUFFIXES or not is_raw_size:
             try:
@@ -120,7 +120,7 @@ def _read(path: Path, key: str, layout: _Layout) -> _Stored:
                     raise
             else:
                 require_cell_count(traces.shape)
-                return _Stored(path.name, traces.samples(), "traces", "SEG-Y" if len(traces.head) else "SU")
+                return _StoredArray(path.name, traces.samples(), "traces", "SEG-Y" if len(traces.head) else "SU")
         return _from_raw(path, data, layout)
     except InputError as error:
         raise InputError(f"{path.name} {error.problem}") from None
@@ -132,7 +132,7 @@ def _check_shape(shape: tuple[int, ...]) -> None:
     require_cell_count(shape)
 
 
-def _from_raw(path: Path, data: Array, layout: _Layout) -> _Stored:
+def _from_raw(path: Path, data: Array, layout: _GridTable) -> _StoredArray:
     if len(data) > 100 and is_text(path):
         raise InputError("is text; save the grid as .npy, SEG-Y, SU or raw float32")
     if layout.nx is None or layout.nz is None:
@@ -145,7 +145,9 @@ def _from_raw(path: Path, data: Array, layout: _Layout) -> _Stored:
         raise InputError(f"{sizes}; {cause or 'check nx and nz, and that it is not truncated'}")
     little, big = data.view("<f4"), data.view(">f4")
     is_big = _odd_share(big) < 0.2 * _odd_share(little)
-    return _Stored(path.name, big if is_big else little, "raw", f"raw {'big' if is_big else 'little'}-endian float32")
+    return _StoredArray(
+        path.name, big if is_big else little, "raw", f"raw {'big' if is_big else 'little'}-endian float32"
+    )
 
 
 def _odd_share(values: Array) -> float:

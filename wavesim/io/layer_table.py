@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.doubts import sign_of_feet, solid_water
 from wavesim.earth.material import Material
 from wavesim.earth.model import MOST_LAYERS
+from wavesim.earth.suspect_values import sign_of_feet, solid_water
 from wavesim.errors import InputError, refuse_misspelt_column
 from wavesim.io.columns import Heading, Table, TableKind, header_of
 from wavesim.io.mnemonics import LOG, is_depth

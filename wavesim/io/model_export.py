@@ -8,7 +8,7 @@ import numpy as np
 
 from wavesim.arrays import Array
 from wavesim.earth.grid import require_cell_count
-from wavesim.earth.model import Model, require_flat, section_of, strata_of
+from wavesim.earth.model import Model, gridded_model_of, layered_model_of, require_flat
 from wavesim.earth.overview import extent_of, layer_indices, layer_properties
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
@@ -23,7 +23,7 @@ def require_export(model: Model, path: Path, spacing: float | None) -> None:
         raise InputError(
             "is not a kind of export; end the name with .npz for grids, or .csv for layers", file=str(path)
         )
-    if suffix == ".csv" and not strata_of(model).is_flat:
+    if suffix == ".csv" and not layered_model_of(model).is_flat:
         require_flat(model, "a table of layers needs", "export .npz")
     if spacing is not None and not (0 < spacing < math.inf and suffix == ".npz" and model.layers):
         raise InputError("applies to layers exported as .npz, and must be above 0; remove or change it", "--spacing")
@@ -41,8 +41,8 @@ def export_model(model: Model, path: Path, spacing: float | None) -> None:
 
 def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
     """Each property as (nx, nz), and the x and z of the samples."""
-    if (section := section_of(model)) is not None:
-        grid = section.grid
+    if (gridded := gridded_model_of(model)) is not None:
+        grid = gridded.grid
         arrays = {key: np.broadcast_to(np.float32(value), (grid.nx, grid.nz)) for key, value in grid.properties.items()}
         return arrays | {"x": grid.x0 + grid.dx * np.arange(grid.nx), "z": grid.dz * np.arange(grid.nz)}
     across, down = extent_of(model)
@@ -65,7 +65,7 @@ def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
 
 def _write_layers(model: Model, path: Path) -> None:
     properties = layer_properties(model)
-    thicknesses = [f"{each:.12g}" for each in strata_of(model).thicknesses[:-1]] + [""]
+    thicknesses = [f"{each:.12g}" for each in layered_model_of(model).thicknesses[:-1]] + [""]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["name", "thickness", *properties])

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from wavesim.solvers.grid.planning.sea_floor import SeaFloor, Treatment, sea_floors
-from wavesim.solvers.grid.planning.spacing import traps_sound
-from wavesim.solvers.line.jobs import Job, as_one_shot
-from wavesim.solvers.run import Run
-from wavesim.solvers.scene import Scene
-from wavesim.solvers.sensors import Sensors
+from wavesim.problem.run import Run
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.simulation.multishot.jobs import Job, as_one_shot
+from wavesim.simulation.sensors import Sensors
+from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, sea_floors
+from wavesim.solvers.staggered.design.spacing import traps_sound
 from wavesim.survey.wavelets import is_short_pulse
 
 RELEASES = ("0.1.0",)
@@ -41,7 +41,7 @@ def _corrections(shot: Run, dz: float | None) -> Iterator[str]:
     sensors = Sensors.of(shot)
     if sensors.has_nodes:
         yield "pressure on the sea floor is the rock's mean stress there, not the water's"
-    if dz is not None and any(_was_inexact(floor, dz) for floor in sea_floors(Scene.of(sensors.seen))):
+    if dz is not None and any(_was_inexact(floor, dz) for floor in sea_floors(ShotSetup.of(sensors.seen))):
         yield "waves along the sea floor may be from one to several percent off"
 
 

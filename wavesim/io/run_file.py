@@ -19,8 +19,8 @@ from wavesim.io.notes import kept_warnings, with_notes
 from wavesim.io.overrides import Overrides, override
 from wavesim.io.text import existing_file, read_text, read_toml
 from wavesim.io.wavelet_file import read_wavelet, timing_notes
+from wavesim.problem.run import Run
 from wavesim.schema import refuse_unknown_keys
-from wavesim.solvers.run import Run
 from wavesim.survey.wavelets import SampledWavelet
 
 _FORMS = ("layers", "grid", "log")

@@ -25,8 +25,8 @@ from wavesim.io.run_record import (
 from wavesim.io.segy_layout import DoesNotFit, Line
 from wavesim.io.segy_writer import write_gather
 from wavesim.io.shot_store import ShotStore
-from wavesim.solvers.result import Result
-from wavesim.solvers.run import Run
+from wavesim.problem.run import Run
+from wavesim.simulation.result import Result
 from wavesim.survey.acquisition import UNITS, SnapshotField, outermost_shots
 from wavesim.survey.bins import natural_bins
 from wavesim.survey.movie import file_name

@@ -10,8 +10,8 @@ from typing import Any
 
 from wavesim._version import __version__
 from wavesim.io.text import read_text
-from wavesim.solvers.result import Plan
-from wavesim.solvers.run import Run
+from wavesim.problem.run import Run
+from wavesim.solvers.base import Plan
 
 FORMAT_VERSION = 1
 # By the suffix of its gathers, a folder states the oldest format that can describe it.

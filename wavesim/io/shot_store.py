@@ -13,9 +13,9 @@ from wavesim._version import __version__
 from wavesim.io.atomic import staged_file
 from wavesim.io.releases import RELEASES
 from wavesim.io.run_record import FORMAT_VERSION, differing_keys, read_json, resolved
-from wavesim.solvers.line.jobs import Job, Outcome
-from wavesim.solvers.result import Plan
-from wavesim.solvers.run import Run
+from wavesim.problem.run import Run
+from wavesim.simulation.multishot.jobs import Job, Outcome
+from wavesim.solvers.base import Plan
 
 FOLDER = "shots.unfinished"
 _INPUT = "input.json"

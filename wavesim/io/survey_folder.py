@@ -1,55 +1,25 @@
 """Computing a survey into a run folder, job by job, so that it can be stopped and resumed."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from wavesim._version import __version__
 from wavesim.errors import SimulationError, as_ranges
-from wavesim.io.atomic import locked, staged
+from wavesim.io.atomic import staged
 from wavesim.io.npz_traces import write_npz
 from wavesim.io.releases import PAGE, RELEASES, corrections
-from wavesim.io.run_folder import PICTURE, is_finished, line_of, require_room, stale_files, suffix_for, warn_of_format
+from wavesim.io.run_folder import PICTURE, is_finished, line_of, require_room, stale_files, suffix_for
 from wavesim.io.run_record import RECORD, gather_files, read_json, version_of, write_record
 from wavesim.io.segy_writer import write_in_place
 from wavesim.io.shot_store import ShotStore
-from wavesim.solvers.entry import warn_of
-from wavesim.solvers.line.jobs import Job
-from wavesim.solvers.line.survey import Survey
-from wavesim.solvers.result import Progress
-from wavesim.solvers.run import Run
+from wavesim.simulation.multishot.jobs import Job
+from wavesim.simulation.multishot.survey import Survey
+from wavesim.solvers.base import Progress
 from wavesim.survey.gather import Gather
-
-
-def run_survey(
-    run: Run,
-    folder: str | PathLike[str],
-    *,
-    executor: Any = None,
-    threads: int | None = None,
-    force: bool = False,
-    progress: Progress | None = None,
-) -> None:
-    """Compute a run's shots into a run folder, in memory that does not grow with their number.
-
-    Each is stored when it is done, and the same call resumes with the rest. `force` replaces a different run's results
-    or unfinished shots. The other arguments are those of `simulate`.
-    """
-    require_room(run, Path(folder), force)
-    survey = Survey(run, threads)
-    warn_of_format(run)
-    warn_of(survey.plan.warnings)
-    with locked(Path(folder)):
-        work = SurveyFolder(survey, Path(folder), force)
-        for note in work.notes:
-            warnings.warn(note, stacklevel=2)
-        warn_of(work.warnings)
-        warn_of(work.finish(executor, progress or (lambda share: None)))
 
 
 class SurveyFolder:

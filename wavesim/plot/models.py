@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, strata_of
+from wavesim.earth.model import Model, layered_model_of
 from wavesim.earth.overview import UNITS, extent_of, layer_properties, properties_at
 from wavesim.errors import InputError, suggestion
 from wavesim.io.printable import printable
 from wavesim.plot.figures import PLAIN, new_axes, new_figure
-from wavesim.solvers.run import Run
+from wavesim.problem.run import Run
 from wavesim.survey.acquisition import outermost_shots
 
 Box = tuple[float, float, float, float]  # left, right, top and bottom [m]
@@ -23,7 +23,7 @@ _MOST_STRETCH = 5.0  # a box that is longer than this is drawn out of scale
 
 def model_figure(model: Model, run: Run | None, title: str) -> Figure:
     box = box_of(model, run)
-    if run is None and len(model.layers) > _MOST_OUTLINES and strata_of(model).is_flat:
+    if run is None and len(model.layers) > _MOST_OUTLINES and layered_model_of(model).is_flat:
         return _log_figure(model, title)
     shape = height_over_width(box)
     rows, columns = (3, 1) if shape < 0.6 else (1, 3)
@@ -34,7 +34,7 @@ def model_figure(model: Model, run: Run | None, title: str) -> Figure:
 
 
 def _log_figure(model: Model, title: str) -> Figure:
-    properties, depths = layer_properties(model), strata_of(model).depths()
+    properties, depths = layer_properties(model), layered_model_of(model).depths()
     edges = np.concatenate([[2 * depths[0] - depths[1]], depths, [2 * depths[-1] - depths[-2]]])
     figure = new_figure(1 + 2 * len(properties), 8, title)
     axes = figure.subplots(1, len(properties), sharey=True)
@@ -54,7 +54,7 @@ def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None) -> Axe
     box = box_of(model, run)
     values = properties_at(model, *_pixels(box))[name]
     picture = ax.imshow(values.T, extent=(*box[:2], box[3], box[2]), cmap="viridis", interpolation="nearest")
-    ax.figure.colorbar(picture, ax=ax, label=f"{name} ({UNITS[name]})", shrink=0.8)
+    ax.figure.colorbar(picture, ax=ax, label=f"{name} ({UNITS[name]})", stretch=0.8)
     _name_layers(ax, model, box)
     if run is not None:
         draw_points(ax, run)
@@ -98,7 +98,7 @@ def draw_points(ax: Axes, run: Run) -> None:
 def draw_outline(ax: Axes, model: Model, box: Box) -> None:
     """The interfaces, or where there are too many to draw, the model's contrasts in grey."""
     if 0 < len(model.layers) <= _MOST_OUTLINES:
-        for part in (interface.between(*box[:2]) for interface in strata_of(model).interfaces):
+        for part in (interface.between(*box[:2]) for interface in layered_model_of(model).interfaces):
             ax.plot(part.x, part.z, color="black", linewidth=0.6)
         return
     properties = properties_at(model, *_pixels(box))
@@ -122,7 +122,7 @@ def _name_layers(ax: Axes, model: Model, box: Box) -> None:
     if not 0 < len(model.layers) <= _MOST_OUTLINES:
         return
     x = box[0] + 0.02 * (box[1] - box[0])
-    depths = np.clip([box[2], *strata_of(model).depths(x), box[3]], *box[2:])
+    depths = np.clip([box[2], *layered_model_of(model).depths(x), box[3]], *box[2:])
     label = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
     for layer, top, base in zip(model.layers, depths, depths[1:], strict=False):
         if layer.name and base > top:

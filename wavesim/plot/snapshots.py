@@ -13,7 +13,7 @@ from PIL import Image
 from wavesim.arrays import FloatArray, IntArray
 from wavesim.plot.figures import new_figure
 from wavesim.plot.models import Box, draw_outline, draw_points, frame, height_over_width
-from wavesim.solvers.run import Run
+from wavesim.problem.run import Run
 from wavesim.survey.movie import Movie
 
 _MOST_PANELS, _MOST_FRAMES, _MOST_PIXELS = 4, 120, 800
@@ -86,7 +86,7 @@ def _title(movie: Movie, index: int) -> str:
 def _panel(ax: Axes, run: Run, movie: Movie, index: int, clip: float) -> AxesImage:
     box = _box(movie)
     picture = ax.imshow(_pixels(movie, index), extent=(*box[:2], box[3], box[2]), cmap="RdBu_r", vmin=-clip, vmax=clip)
-    ax.figure.colorbar(picture, ax=ax, label=movie.units, shrink=0.7)
+    ax.figure.colorbar(picture, ax=ax, label=movie.units, stretch=0.7)
     draw_outline(ax, run.model, box)
     draw_points(ax, run)
     frame(ax, box)

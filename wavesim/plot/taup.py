@@ -22,7 +22,7 @@ def taup_figure(
     figure = new_figure(10.5, 8.2, title)
     upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.1, 1))[:, 0]
     left, right = upper.subplots(1, 2, sharey=True)
-    _panel(right, spread, gather, max(float(measured.slowness.real.max()), 0.7 / spread.top.scene.fastest[0]))
+    _panel(right, spread, gather, max(float(measured.slowness.real.max()), 0.7 / spread.top.setup.fastest[0]))
     draw_gather(gather, left, gain=typical_gain(gather))
     for ax, name in zip(lower.subplots(1, len(measured.values), squeeze=False)[0], measured.values, strict=True):
         draw_measured(ax, name, measured, exact)
@@ -35,7 +35,7 @@ def _panel(ax: Axes, spread: Spread, gather: Gather, steepest: float) -> None:
     panel = panels[gather.component]
     clip, extent = float(np.abs(panel).max()) or 1.0, (0, 1e3 * steepest, tau[-1], tau[0])
     picture = ax.imshow(panel.T, extent=extent, aspect="auto", cmap="RdBu_r", vmin=-clip, vmax=clip)
-    ax.figure.colorbar(picture, ax=ax, label=f"{gather.component} ({gather.units} x m)", shrink=0.8)
+    ax.figure.colorbar(picture, ax=ax, label=f"{gather.component} ({gather.units} x m)", stretch=0.8)
     ax.set(title=rf"{gather.component} in $\tau$-$p$", xlabel="Slowness (s/km)", ylabel=r"$\tau$ (s)")
     ax.tick_params(labelleft=True)
 

@@ -30,7 +30,7 @@ class Events:
     """A channel is an upgoing wave type if there are two components, and otherwise the one component."""
 
     def __init__(self, top: TopLayer, slowness: FloatArray, tau: FloatArray, panels: dict[str, FloatArray]) -> None:
-        self._top, self.slowness, self._tau, pulse = top, slowness, tau, top.scene.pulse
+        self._top, self.slowness, self._tau, pulse = top, slowness, tau, top.setup.pulse
         frequencies = scipy.fft.rfftfreq(len(tau), tau[1] - tau[0])
         self._band = slice(1, int(np.searchsorted(frequencies, pulse.highest_frequency(1e-5))))
         self._frequencies = frequencies[self._band]
@@ -95,13 +95,13 @@ class Events:
 
     def recorded(self, spread: Spread, frequency: float) -> dict[str, BoolArray]:
         """Where an event stands alone, is lit by the source, and has its ray within the spread and the record."""
-        step = 1e-5 / self._top.scene.fastest[0]
+        step = 1e-5 / self._top.setup.fastest[0]
         here, beyond = (self._top.plane_waves(self.slowness + shift, np.array([frequency])) for shift in (0, step))
         found = {}
         for name, event in self._events.items():
             delay = here.delay[0, event.wave, :, 0]
             offset = (delay - beyond.delay[0, event.wave, :, 0]) / step
-            start, end = delay + self.slowness * offset + np.array(self._top.scene.pulse.span(0.02))[:, None]
+            start, end = delay + self.slowness * offset + np.array(self._top.setup.pulse.span(0.02))[:, None]
             in_record = (start > spread.time[0]) & (end < spread.time[-1] - self._period / 2)
             is_lit = self._is_lit(event, here, 0.02) | self._is_nil(event)
             found[name] = event.is_clear & in_record & is_lit & (spread.offset_taper(offset) > 0.9) & (offset > -step)
@@ -132,7 +132,7 @@ class Events:
         disturbs[0, wave] = False
         if len(delay) == 2:
             disturbs[[0, 1], [1, 0]] &= self.slowness > 0
-        start, end = self._top.scene.pulse.span(0.01)
+        start, end = self._top.setup.pulse.span(0.01)
         later = delay >= delay[0, wave]
         following = np.where(disturbs & later, delay, np.inf).min(axis=(0, 1))
         preceding = np.where(disturbs & ~later, delay, -np.inf).max(axis=(0, 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from wavesim.arrays import Array, BoolArray
 from wavesim.errors import InputError
-from wavesim.solvers.run import Run
+from wavesim.problem.run import Run
 from wavesim.survey.gather import Gather
 from wavesim.survey.symmetry import mirror_sign, parities_of
 from wavesim.survey.trace_kinds import components_in, faults, is_seismic, kinds_of, left_out

@@ -12,11 +12,11 @@ from wavesim.analytic import checks
 from wavesim.analytic.reflection import Coefficients
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.errors import AccuracyWarning, InputError
+from wavesim.problem.run import Run
 from wavesim.processing.events import Events
 from wavesim.processing.live_traces import live_traces
 from wavesim.processing.spread import BROAD, FLAT, Spread, Taper
 from wavesim.processing.top_layer import TopLayer
-from wavesim.solvers.run import Run
 from wavesim.survey.gather import Gather
 
 _TOLERANCE = 0.012
@@ -61,7 +61,7 @@ def measure_coefficients(
     places, names = np.searchsorted(scanned, angles.ravel()), list(parts[0])
     values, uncertainty, peak = (
         {name: np.array([getattr(part[name], kind)[places] for part in parts]).reshape(shape) for name in names}
-        for kind in _Curve._fields
+        for kind in _MeasuredCurve._fields
     )
     slowness = np.array([spread.top.slowness(each, angles.ravel()) for each in frequency.ravel().tolist()])
     axes = frequencies.reshape(shape), degrees.reshape(shape), slowness.reshape(shape)
@@ -87,7 +87,7 @@ def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
     return Spread.of(TopLayer.of(run.replace(receivers=run.receivers.replace(components=names)), first), gathers)
 
 
-class _Curve(NamedTuple):
+class _MeasuredCurve(NamedTuple):
     """One coefficient against angle."""
 
     values: ComplexArray
@@ -95,11 +95,11 @@ class _Curve(NamedTuple):
     peak: FloatArray
 
 
-def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict[str, _Curve]:
+def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict[str, _MeasuredCurve]:
     top, slowness = spread.top, spread.top.slowness(frequency, degrees)
     events = Events(top, slowness, *spread.panels(slowness))
     (flat, flat_errors), (broad, broad_errors) = (_estimate(spread, events, frequency, each) for each in (FLAT, BROAD))
-    frequencies, spectrum = top.scene.pulse.amplitude_spectrum
+    frequencies, spectrum = top.setup.pulse.amplitude_spectrum
     in_band = np.interp(frequency, frequencies, spectrum, right=0) > _WEAKEST_SPECTRUM
     strongest = np.nanmax(np.abs(next(iter(flat.values()))), initial=0)
     sampling = strongest * _sampling_error(spread, frequency, slowness) if in_band else np.inf
@@ -109,7 +109,7 @@ def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict
         use_broad = (_BROAD_MARGIN * broad_errors[name] < flat_errors[name]) & (broad_errors[name] < _TOLERANCE)
         values = np.where(use_broad, broad[name], flat[name])
         total = np.where(use_broad, _BROAD_MARGIN * broad_errors[name], flat_errors[name]) + sampling
-        curves[name] = _Curve(values, np.where(recorded & np.isfinite(total), total, np.inf), peaks[name])
+        curves[name] = _MeasuredCurve(values, np.where(recorded & np.isfinite(total), total, np.inf), peaks[name])
     return curves
 
 
@@ -132,11 +132,11 @@ def _estimate(spread: Spread, events: Events, frequency: float, taper: Taper) ->
 
 def _sampling_error(spread: Spread, frequency: float, slowness: FloatArray) -> FloatArray:
     """The relative error from trace spacing: that of the sum over traces, divided by the Fresnel zone."""
-    scene, omega = spread.top.scene, 2 * np.pi * frequency
-    fresnel = np.sqrt(scene.slowest[0] / frequency * sum(spread.top.legs))
-    error = spread.ghosts(omega * (slowness + 1 / scene.slowest_from_source)) / fresnel
+    setup, omega = spread.top.setup, 2 * np.pi * frequency
+    fresnel = np.sqrt(setup.slowest[0] / frequency * sum(spread.top.legs))
+    error = spread.aliases(omega * (slowness + 1 / setup.slowest_from_source)) / fresnel
     if error.max() > 0.3:
-        needed = 1 / (frequency * (slowness.max() + 1 / scene.slowest_from_source))
+        needed = 1 / (frequency * (slowness.max() + 1 / setup.slowest_from_source))
         message = (
             f"at {frequency:g} Hz the traces are spatially aliased or have gaps; these angles need under {needed:.3g} m"
         )

@@ -34,15 +34,15 @@ class Spread:
 
     @classmethod
     def of(cls, top: TopLayer, gathers: Mapping[str, Gather]) -> "Spread":
-        scene = top.scene
-        source, offset, time = scene.run.source, scene.offset, scene.run.recording.time
+        setup = top.setup
+        source, offset, time = setup.run.source, setup.offset, setup.run.recording.time
         traces: dict[str, FloatArray]
-        traces = {name: gathers[name].data.astype(float) for name in scene.run.receivers.components}
-        if scene.run.recording.direct_wave:
-            direct = direct_traces(scene, np.ones(len(offset), bool), threads=1)
+        traces = {name: gathers[name].data.astype(float) for name in setup.run.receivers.components}
+        if setup.run.recording.direct_wave:
+            direct = direct_traces(setup, np.ones(len(offset), bool), threads=1)
             # What remains of the direct wave before any reflection can arrive is error, and the near field is strong.
-            first = sum(top.legs) / scene.fastest[0] + scene.pulse.span(1e-4)[0]
-            mute = fade((time - first) * 2 * scene.pulse.mean_frequency + 1)
+            first = sum(top.legs) / setup.fastest[0] + setup.pulse.span(1e-4)[0]
+            mute = fade((time - first) * 2 * setup.pulse.mean_frequency + 1)
             traces = {name: (values - source.amplitude * direct[name]) * mute for name, values in traces.items()}
         if len(parities_of(source)) == 1:
             spacing = np.median(np.diff(np.unique(offset)))
@@ -64,17 +64,17 @@ class Spread:
         self, slowness: FloatArray, taper: Taper = FLAT, aperture: float = 1.0, trim: float = 0.0
     ) -> tuple[FloatArray, dict[str, FloatArray]]:
         """Tau, and each component's slant stack. `trim` periods are taken off the ends of the record."""
-        pulse = self.top.scene.pulse
+        pulse = self.top.setup.pulse
         window = fade(((self.time[-1] - self.time) * pulse.mean_frequency - trim) / _TIME_TAPER)
-        if self.time[0] > sum(self.top.legs) / self.top.scene.fastest[0] + pulse.span(1e-3)[0]:
+        if self.time[0] > sum(self.top.legs) / self.top.setup.fastest[0] + pulse.span(1e-3)[0]:
             window = window * fade(((self.time - self.time[0]) * pulse.mean_frequency - trim) / _TIME_TAPER)
         window = np.outer(self.offset_taper(self.offset, taper, aperture), window)
         transform = TauP(self.offset, self.time, slowness)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # `ghosts` judges the sampling at each frequency.
+            warnings.simplefilter("ignore", AccuracyWarning)  # `aliases` judges the sampling at each frequency.
             return transform.tau, {name: transform.forward(values * window) for name, values in self.traces.items()}
 
-    def ghosts(self, wavenumbers: FloatArray) -> FloatArray:
+    def aliases(self, wavenumbers: FloatArray) -> FloatArray:
         """The greatest error [m] of the sum over traces in the tapered integral of exp(ikx), for k up to each given."""
         length = np.ptp(self.offset)
         k = np.arange(0, wavenumbers.max() + 2 / length, 1 / length)

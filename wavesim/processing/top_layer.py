@@ -7,14 +7,14 @@ import numpy as np
 from wavesim.analytic.matrices import identity
 from wavesim.analytic.plane_waves import half_space_waves
 from wavesim.arrays import ComplexArray, FloatArray
-from wavesim.earth.model import Model, strata_of
+from wavesim.earth.model import Model, layered_model_of
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
+from wavesim.problem.run import Run, Solver
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.reflectivity.kernel import fields_of, radiated
 from wavesim.solvers.reflectivity.solver import field_of
-from wavesim.solvers.run import Run, Solver
-from wavesim.solvers.scene import Scene
 from wavesim.survey.gather import Gather
 
 
@@ -33,18 +33,18 @@ class PlaneWaves:
 
 @dataclass(frozen=True, eq=False)
 class TopLayer:
-    """`scene` is the experiment in the top layer's medium, unbounded; `base` is the reflector's depth [m]."""
+    """`setup` is the experiment in the top layer's medium, unbounded; `base` is the reflector's depth [m]."""
 
-    scene: Scene
+    setup: ShotSetup
     base: float
 
     @classmethod
     def of(cls, run: Run, gather: Gather) -> "TopLayer":
         """The source, the top layer and `direct_wave` come from `run`; the receivers and the times from `gather`."""
-        interfaces = strata_of(run.model).interfaces
+        interfaces = layered_model_of(run.model).interfaces
         if not interfaces or not interfaces[0].is_flat:
             raise InputError("plane waves need a top layer with a flat base; give it a thickness", "model")
-        if strata_of(run.model).media[0].tilt:
+        if layered_model_of(run.model).media[0].tilt:
             raise InputError("plane waves are split only in an upright top layer; remove its tilt", "model")
         if run.solver.top == "free":
             raise InputError('ghosts and multiples would pass for reflections; simulate with "absorbing"', "solver.top")
@@ -68,19 +68,19 @@ class TopLayer:
             recording=run.recording.replace(start=gather.start, end=gather.time[-1], interval=gather.interval),
             solver=Solver(method="reflectivity"),
         )
-        return cls(Scene.of(alone), base)
+        return cls(ShotSetup.of(alone), base)
 
     @property
     def legs(self) -> tuple[float, float]:
         """The heights [m] of the source and of the receivers above the reflector."""
-        return self.base - self.scene.run.source.z, self.base - float(self.scene.z[0])
+        return self.base - self.setup.run.source.z, self.base - float(self.setup.z[0])
 
     @property
     def incident(self) -> str:
-        return "sh" if self.scene.run.source.is_sh else "p"
+        return "sh" if self.setup.run.source.is_sh else "p"
 
     def medium(self, frequency: FloatArray | float) -> Stiffness:
-        return self.scene.strata.media[0].stiffness(frequency)
+        return self.setup.layered.media[0].stiffness(frequency)
 
     def slowness(self, frequency: float, degrees: FloatArray) -> FloatArray:
         """The real horizontal slowness whose wavefronts have these angles at `frequency`."""
@@ -88,7 +88,7 @@ class TopLayer:
         return (np.sin(angle) / complex_velocity(self.medium(frequency), self.incident, angle)).real
 
     def plane_waves(self, slowness: FloatArray, frequency: FloatArray) -> PlaneWaves:
-        source, pulse, shape = self.scene.run.source, self.scene.pulse, (len(slowness), len(frequency))
+        source, pulse, shape = self.setup.run.source, self.setup.pulse, (len(slowness), len(frequency))
         p, medium = np.repeat(slowness, len(frequency)) + 0j, self.medium(np.tile(frequency, len(slowness)))
         omega = 2 * np.pi * np.tile(frequency, len(slowness))
         waves = half_space_waves(medium, p, source.is_sh)
@@ -99,7 +99,7 @@ class TopLayer:
         fields = fields_of(waves, medium, omega, p, 0 * unit, unit)
         polarisation: dict[str, ComplexArray] = {
             name: (fields[field_of(name)] / (1 if name[0] == "v" else 1j * omega)).reshape(-1, *shape)
-            for name in self.scene.run.receivers.components
+            for name in self.setup.run.receivers.components
         }
         arriving = downgoing[:, None] * np.exp(-1j * omega * delay)
         return PlaneWaves(

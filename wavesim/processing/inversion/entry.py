@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from wavesim.analytic.reflection import Coefficients
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, strata_of
+from wavesim.earth.model import Model, layered_model_of
 from wavesim.earth.source_rock import toc_from_kerogen
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.processing.inversion.arguments import observations_of, source_rock_layer, standard_deviation
@@ -50,7 +50,7 @@ def invert(
     index, rock = source_rock_layer(model, layer)
     noise = None if noise is None else standard_deviation(noise)
     if thickness is None:
-        thickness = 0.0, max(_THICKEST, 1.5 * strata_of(model).thicknesses[index])
+        thickness = 0.0, max(_THICKEST, 1.5 * layered_model_of(model).thicknesses[index])
     unknowns = Unknowns.of(
         rock, model.attenuation, thickness, (0, _RICHEST) if kerogen is None else kerogen, saturations
     )
@@ -61,7 +61,7 @@ def invert(
 
     axes = unknowns.axes(observed.frequency.max())
     cell = np.array([*(np.ptp(axis) / len(axis) or 1.0 for axis in axes), _SATURATION_CELL, _SATURATION_CELL])
-    first = Misfit(strata_of(model), index, observed, unknowns, cell, noise or _FIRST_NOISE)
+    first = Misfit(layered_model_of(model), index, observed, unknowns, cell, noise or _FIRST_NOISE)
     minima, misfit_map = search(first, *axes, lambda best: _weighed(first, best, noise)[1].highest_rival(best))
     misfit = _weighed(first, minima[0], noise)[0]
     if np.ptp(observed.error):  # The weights have changed.
@@ -69,7 +69,7 @@ def invert(
     minima[0] = refine(misfit, minima[0])
     scatter = _weighed(misfit, minima[0], noise)[1]
     solutions = tuple(_solution(*each, unknowns) for each in distinct_solutions(misfit, minima, scatter))
-    _warn_of_doubts(solutions[0], misfit, scatter, noise)
+    _warn_of_poor_fit(solutions[0], misfit, scatter, noise)
     return Inversion(solutions, scatter.error, scatter.count, misfit_map, misfit)
 
 
@@ -87,7 +87,7 @@ def _solution(trial: Trial, ends: FloatArray, unknowns: Unknowns) -> Solution:
     return Solution(float(trial.point[THICKNESS]), unknowns.rock_at(trial.point), float(trial.misfit), found)
 
 
-def _warn_of_doubts(best: Solution, misfit: Misfit, scatter: Scatter, noise: float | None) -> None:
+def _warn_of_poor_fit(best: Solution, misfit: Misfit, scatter: Scatter, noise: float | None) -> None:
     doubts, unknowns = [], misfit.unknowns
     if noise is not None and not scatter.is_stated:
         doubts.append(

@@ -9,8 +9,8 @@ import numpy as np
 
 from wavesim.analytic.varied_layer import VariedLayer
 from wavesim.arrays import FloatArray
+from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.stiffness import Stiffness
-from wavesim.earth.strata import Strata
 from wavesim.processing.inversion.observations import Observations
 from wavesim.processing.inversion.unknowns import THICKNESS, Unknowns
 
@@ -31,13 +31,13 @@ def best_first(trials: Iterable[Trial]) -> list[Trial]:
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """Of layer `index` in `strata`, against data that have slownesses.
+    """Of layer `index` in `layered`, against data that have slownesses.
 
     `noise` is the standard error that all numbers have beside their own, and sets their weights. `cell` is a step in
     each unknown over which the misfit is nearly quadratic.
     """
 
-    strata: Strata
+    layered: LayeredModel
     index: int
     observed: Observations
     unknowns: Unknowns
@@ -57,7 +57,7 @@ class Misfit:
     def _layer(self) -> VariedLayer:
         assert self.observed.slowness is not None
         frequency, slowness = self.observed.frequency[:, None, None], self.observed.slowness[:, None, None]
-        return VariedLayer(self.strata, self.index, frequency, slowness)
+        return VariedLayer(self.layered, self.index, frequency, slowness)
 
     @cached_property
     def _constituents(self) -> list[Stiffness]:

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 from numpy import uintp  # unsigned indices spare the check for negative ones
 
 from wavesim.arrays import Array
-from wavesim.solvers.fd import simd
-from wavesim.solvers.fd.simd import difference_across, difference_down, load, store
-from wavesim.solvers.grid.compiling import inlined, parallel, prange, serial
-from wavesim.solvers.grid.intrinsics import flush_denormals, increment, peek, yield_core
-from wavesim.solvers.grid.layout import SXX, SXZ, SZZ, VX, VZ
+from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
+from wavesim.solvers.timedomain.jit import simd
+from wavesim.solvers.timedomain.jit.compiling import inlined, parallel, prange, serial
+from wavesim.solvers.timedomain.jit.intrinsics import flush_denormals, increment, peek, yield_core
+from wavesim.solvers.timedomain.jit.simd import difference_across, difference_down, load, store
 
 _Vector = Any
 _SPINS = 20_000  # some ten microseconds, about as long as a front takes
@@ -45,7 +45,7 @@ class Wave(NamedTuple):
     active: Array
 
 
-class Rock(NamedTuple):
+class PackedModel(NamedTuple):
     """The tables of a SampledModel, turned into the factors of a step. `coupled` (columns, 2) bounds rows."""
 
     entry: Array
@@ -53,17 +53,17 @@ class Rock(NamedTuple):
     stiffnesses: Array
     coupled: Array
     psv: bool
-    solids: int
+    mechanisms: int
     bulk: bool
     coupling_slot: int
-    coupled_solids: int
+    coupled_mechanisms: int
 
 
-class Strip(NamedTuple):
+class Sponge(NamedTuple):
     """The strips along one axis. `slot` gives each column's or row's place in `viscous`, or -1 outside them."""
 
     slot: Array
-    shrink: Array
+    stretch: Array
     strength: Array
     impedance: Array
     viscous: Array
@@ -86,7 +86,7 @@ class Extras(NamedTuple):
     source_row: int
 
 
-_Job = tuple[int, Wave, Rock, Weights, Strip, Strip, Extras]  # first the step's place in the source, or -1
+_Job = tuple[int, Wave, PackedModel, Weights, Sponge, Sponge, Extras]  # first the step's place in the source, or -1
 
 
 class Tiling(NamedTuple):
@@ -110,25 +110,25 @@ def _across(array: Array, c: int, slot: int, j: int, weights: Any, on: bool) -> 
 
 
 @inlined
-def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, strip: Strip, place: int) -> _Vector:
+def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, place: int) -> _Vector:
     """`place` is the column's slot in the strips. There a velocity leaves its viscous stress for the next part."""
     on, is_velocity = field == SXX or field == VZ, field == VX or field == VZ
     pair = int(field == VZ or field == SXZ)
     value = _across(f, c, field, j, weights.across, on)
     if place >= 0:
         if is_velocity:
-            impedance = strip.impedance[int(2 * c >= len(f)), uintp(j)]
-            viscous = _across(f, c, field, j, weights.third, on) * load(strip.strength, (int(on), c)) * impedance
-            store(strip.viscous, (place, pair, j), viscous)
+            impedance = sponge.impedance[int(2 * c >= len(f)), uintp(j)]
+            viscous = _across(f, c, field, j, weights.third, on) * load(sponge.strength, (int(on), c)) * impedance
+            store(sponge.viscous, (place, pair, j), viscous)
         else:
-            value += _across(strip.viscous, place, pair, j, weights.third, on)
-        value *= load(strip.shrink, (int(on), c))
+            value += _across(sponge.viscous, place, pair, j, weights.third, on)
+        value *= load(sponge.stretch, (int(on), c))
     return value
 
 
 @inlined
 def _derivative_z(
-    f: Array, c: int, j: int, field: int, weights: Weights, strip: Strip, extras: Extras, step: int, special: bool
+    f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, extras: Extras, step: int, special: bool
 ) -> _Vector:
     on, is_velocity = int(field == VX or field == SZZ), field == VX or field == VZ
     pair = int(field == VZ or field == SZZ)
@@ -141,17 +141,19 @@ def _derivative_z(
         column, row, shape = c - extras.source_column, j - extras.source_row, extras.source.shape
         if step >= 0 and 0 <= column < shape[2] and 0 <= row < shape[3]:
             value += load(extras.source, (step, field, column, row))
-        place = strip.slot[uintp(j)]
+        place = sponge.slot[uintp(j)]
         if place >= 0:
             if is_velocity:
-                impedance = load(strip.impedance, (int(2 * j >= len(strip.slot)), c))
+                impedance = load(sponge.impedance, (int(2 * j >= len(sponge.slot)), c))
                 viscous = (
-                    difference_down(f, (c, field, j - 1 + on), weights.third) * impedance * strip.strength[on, uintp(j)]
+                    difference_down(f, (c, field, j - 1 + on), weights.third)
+                    * impedance
+                    * sponge.strength[on, uintp(j)]
                 )
-                store(strip.viscous, (c, pair, place), viscous)
+                store(sponge.viscous, (c, pair, place), viscous)
             else:
-                value += difference_down(strip.viscous, (c, pair, place - 1 + on), weights.third)
-            value *= strip.shrink[on, uintp(j)]
+                value += difference_down(sponge.viscous, (c, pair, place - 1 + on), weights.third)
+            value *= sponge.stretch[on, uintp(j)]
     return value
 
 
@@ -189,9 +191,9 @@ def _velocities(c: int, first: int, last: int, job: _Job, place: int, special: b
 def _stresses(
     c: int, first: int, last: int, job: _Job, place: int, special: bool, physics: tuple[bool, int, bool, bool]
 ) -> None:
-    """The slots of `rock.stiffnesses` are in the order of tables.Physics, as `_fold_in_step` left them."""
+    """The slots of `rock.stiffnesses` are in the order of tables.Physics, as `_discretise_relaxation` left them."""
     step, wave, rock, weights, x, z, extras = job
-    psv, solids, has_bulk, coupled = physics
+    psv, mechanisms, has_bulk, coupled = physics
     f, r, k = wave.fields, wave.memory, rock.stiffnesses
     for j in range(first, last):
         e = rock.entry[c, uintp(j)]
@@ -203,21 +205,21 @@ def _stresses(
             swelling = exx + ezz
             both = load(k, (e, 2)) * swelling
             sxx, sxz, szz = both + load(k, (e, 0)) * exx, load(k, (e, 1)) * shear, both + load(k, (e, 3)) * ezz
-            for solid in range(solids):
-                s, m = 4 + 6 * solid, 3 * solid
+            for mechanism in range(mechanisms):
+                s, m = 4 + 6 * mechanism, 3 * mechanism
                 decay, both = load(k, (e, s + 2)), load(k, (e, s + 4)) * swelling
                 sxx -= _relax(r, (c, j, m), decay, both + load(k, (e, s)) * exx)
                 sxz -= _relax(r, (c, j, m + 1), load(k, (e, s + 3)), load(k, (e, s + 1)) * shear)
                 szz -= _relax(r, (c, j, m + 2), decay, both + load(k, (e, s + 5)) * ezz)
             if has_bulk:
-                s = 4 + 6 * solids
-                bulk = _relax(r, (c, j, 3 * solids), load(k, (e, s + 1)), load(k, (e, s)) * swelling)
+                s = 4 + 6 * mechanisms
+                bulk = _relax(r, (c, j, 3 * mechanisms), load(k, (e, s + 1)), load(k, (e, s)) * swelling)
                 sxx, szz = sxx - bulk, szz - bulk
             _add(f, (c, SZZ, j), szz)
         else:
             ezz, sxx, sxz = simd.zeros_for(f), load(k, (e, 0)) * exx, load(k, (e, 1)) * shear
-            for solid in range(solids):
-                s, m = 2 + 4 * solid, 2 * solid
+            for mechanism in range(mechanisms):
+                s, m = 2 + 4 * mechanism, 2 * mechanism
                 sxx -= _relax(r, (c, j, m), load(k, (e, s + 2)), load(k, (e, s)) * exx)
                 sxz -= _relax(r, (c, j, m + 1), load(k, (e, s + 3)), load(k, (e, s + 1)) * shear)
         _add(f, (c, SXX, j), sxx)
@@ -244,7 +246,10 @@ def _update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
         coupled = low <= first < high
         special, end = run_ends[first] < 0, min(abs(run_ends[first]), last)
         end = min(end, high) if coupled else min(end, low) if first < low else end
-        physics, usual = (rock.psv, rock.solids, rock.bulk, coupled), rock.solids == 1 and rock.bulk and not coupled
+        physics, usual = (
+            (rock.psv, rock.mechanisms, rock.bulk, coupled),
+            rock.mechanisms == 1 and rock.bulk and not coupled,
+        )
         if not (rock.psv and (usual or not stresses)):
             if stresses:
                 _stresses(c, first, end, job, place, special, physics)
@@ -261,15 +266,15 @@ def _update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
 
 @inlined
 def _keep_for_coupling(
-    c: int, j: int, e: int, exx: _Vector, ezz: _Vector, shear: _Vector, wave: Wave, rock: Rock
+    c: int, j: int, e: int, exx: _Vector, ezz: _Vector, shear: _Vector, wave: Wave, rock: PackedModel
 ) -> None:
     """The shear stress that the normal strains give, and the shear strain, both scaled by root55."""
     k, s, terms = rock.stiffnesses, rock.coupling_slot, 1 + rock.psv
     stress = load(k, (e, s + 1)) * exx + load(k, (e, s + terms)) * ezz
-    for solid in range(rock.coupled_solids):
-        d, decay = s + 1 + terms * (1 + solid), load(k, (e, 2 * terms + (2 + 2 * terms) * solid + 2))
+    for mechanism in range(rock.coupled_mechanisms):
+        d, decay = s + 1 + terms * (1 + mechanism), load(k, (e, 2 * terms + (2 + 2 * terms) * mechanism + 2))
         drive = load(k, (e, d)) * exx + load(k, (e, d + terms - 1)) * ezz
-        stress -= _relax(wave.memory, (c, j, wave.memory.shape[2] - 1 - solid), decay, drive)
+        stress -= _relax(wave.memory, (c, j, wave.memory.shape[2] - 1 - mechanism), decay, drive)
     store(wave.kept, (c, 0, j), stress)
     store(wave.kept, (c, 1, j), load(k, (e, s)) * shear)
 
@@ -283,7 +288,7 @@ def _mean(kept: Array, c: int, back: int, j: int, weights: Weights) -> _Vector:
 
 
 @serial
-def _couple(c: int, first: int, last: int, wave: Wave, rock: Rock, weights: Weights) -> None:
+def _couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights: Weights) -> None:
     """Add the c15 and c35 terms: normal and shear nodes exchange what was kept."""
     k, s, terms = rock.stiffnesses, rock.coupling_slot, 1 + rock.psv
     for j in range(max(first, rock.coupled[c, 0]), min(last, rock.coupled[c, 1])):
@@ -291,9 +296,9 @@ def _couple(c: int, first: int, last: int, wave: Wave, rock: Rock, weights: Weig
         _add(wave.fields, (c, SXZ, j), load(k, (e, s)) * _mean(wave.kept, c, 0, j, weights))
         for term in range(terms):
             _add(wave.fields, (c, SZZ if term else SXX, j), load(k, (e, s + 1 + term)) * shear)
-            for solid in range(rock.coupled_solids):
-                strength = load(k, (e, s + 1 + terms * (1 + solid) + term))
-                _add(wave.memory, (c, j, (1 + terms) * solid + 2 * term), strength * shear)
+            for mechanism in range(rock.coupled_mechanisms):
+                strength = load(k, (e, s + 1 + terms * (1 + mechanism) + term))
+                _add(wave.memory, (c, j, (1 + terms) * mechanism + 2 * term), strength * shear)
 
 
 @inlined
@@ -317,10 +322,10 @@ def _take_tiles(
     steps: int,
     first_step: int,
     wave: Wave,
-    rock: Rock,
+    rock: PackedModel,
     weights: Weights,
-    x: Strip,
-    z: Strip,
+    x: Sponge,
+    z: Sponge,
     extras: Extras,
     tiling: Tiling,
 ) -> None:
@@ -350,10 +355,10 @@ def _take_tiles(
 def advance(
     threads: int,
     wave: Wave,
-    rock: Rock,
+    rock: PackedModel,
     weights: Weights,
-    x: Strip,
-    z: Strip,
+    x: Sponge,
+    z: Sponge,
     extras: Extras,
     tiling: Tiling,
     steps: int,

@@ -9,22 +9,23 @@ import numpy as np
 import scipy.ndimage
 
 from wavesim.arrays import FloatArray
-from wavesim.solvers.fd.clock import LeapfrogClock
-from wavesim.solvers.fd.horizon import Horizon
-from wavesim.solvers.fd.stepper import STRIPS, Coefficients, Operators, Stepper
-from wavesim.solvers.grid.boundaries import Boundary
-from wavesim.solvers.grid.closure import Closure
-from wavesim.solvers.grid.contacts import slip_patch, staggered_weights
-from wavesim.solvers.grid.layout import LANES, Grid
-from wavesim.solvers.grid.planning.extent import GridPlan
-from wavesim.solvers.grid.planning.sea_floor import SeaFloor
-from wavesim.solvers.grid.planning.spacing import floor_wavenumber, surface_wavenumber
-from wavesim.solvers.grid.sampling.loss import lowest_q
-from wavesim.solvers.grid.scheme import Clock, Launcher, Scheme
-from wavesim.solvers.grid.stability import Magnitudes, highest_frequency
-from wavesim.solvers.grid.strips import Strips, fastest_in_strips
-from wavesim.solvers.grid.tables import Frame, Physics, SampledModel
-from wavesim.solvers.scene import Scene
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.fd.active_region import ActiveRegion
+from wavesim.solvers.fd.stepper import SPONGE, LeapfrogCoefficients, LeapfrogStepper, Operators
+from wavesim.solvers.staggered.absorbing import AbsorbingLayer, fastest_in_sponges
+from wavesim.solvers.staggered.boundaries import Boundary
+from wavesim.solvers.staggered.cfl import Magnitudes, highest_frequency
+from wavesim.solvers.staggered.closure import Closure
+from wavesim.solvers.staggered.design.domain import GridPlan
+from wavesim.solvers.staggered.design.sea_floor import SeaFloor
+from wavesim.solvers.staggered.design.spacing import floor_wavenumber, surface_wavenumber
+from wavesim.solvers.staggered.fluid_solid import slip_patch, staggered_weights
+from wavesim.solvers.staggered.grid import LANES, StaggeredGrid
+from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
+from wavesim.solvers.staggered.scheme import Launcher, Scheme
+from wavesim.solvers.timedomain.relaxation import lowest_q
+from wavesim.solvers.timedomain.time_axis import TimeAxis
+from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 
 _DEFAULT_ORDER = 8
 _SAFETY = 0.98
@@ -36,39 +37,39 @@ _SECONDS_PER_CELL = 3e-9  # one P-SV step with two solids
 class FiniteDifferences(Scheme):
     name, cells_per_thread, has_closures = "fd", 10_000, True
 
-    def __init__(self, scene: Scene) -> None:
-        super().__init__(scene)
-        self._pairs = (scene.run.solver.order or _DEFAULT_ORDER) // 2
-        self.resolution = self.band.resolution(self._pairs, self._pairs)
+    def __init__(self, setup: ShotSetup) -> None:
+        super().__init__(setup)
+        self._pairs = (setup.run.solver.order or _DEFAULT_ORDER) // 2
+        self.resolution = self.stencils.resolution(self._pairs, self._pairs)
 
     def padded(self, size: int, axis: str) -> int:
         return LANES * math.ceil(size / LANES) if axis == "x" else size
 
     def fit(self, plan: GridPlan) -> None:
         self._differences, self._means = (
-            np.array([self.band.weights(self._pairs, phase, derivative) for phase in plan.phases])
+            np.array([self.stencils.weights(self._pairs, phase, derivative) for phase in plan.phases])
             for derivative in (True, False)
         )
         self.across = self._differences[0]
 
-    def boundaries(self, grid: Grid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
-        scene = self.scene
+    def boundaries(self, grid: StaggeredGrid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
+        setup = self.setup
 
         def boundary(depth: float, wavenumber: float, guided: bool, is_free: bool) -> Boundary:
             closure = Closure.fitted(self._differences[1], wavenumber * grid.z.spacing, guided, is_free)
             return Boundary.at(depth, grid.z, closure)
 
-        top = [boundary(0.0, surface_wavenumber(scene), scene.has_rayleigh_waves, True)] if grid.has_free_top else []
-        guided = not scene.run.source.is_sh
+        top = [boundary(0.0, surface_wavenumber(setup), setup.has_rayleigh_waves, True)] if grid.has_free_top else []
+        guided = not setup.run.source.is_sh
         return *top, *(boundary(floor.depth, floor_wavenumber(floor), guided, False) for floor in closed)
 
     def operators(self, frame: Frame) -> Operators:
         weights = partial(staggered_weights, self._differences[1])
-        slips = [slip_patch(contact, frame.grid.z.size, weights, fades=False) for contact in frame.contacts]
+        slips = [slip_patch(fluid_solid, frame.grid.z.size, weights, fades=False) for fluid_solid in frame.fluid_solids]
         closures = [patch for boundary in frame.boundaries for patch in boundary.patches(self._differences[1])]
         return Operators(self._differences, self._means, [*slips, *closures])
 
-    def stable_step(self, model: SampledModel) -> float:
+    def cfl_limit(self, model: SampledModel) -> float:
         """A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1."""
         axes = model.frame.grid.x, model.frame.grid.z
         sizes = np.abs(self._differences) / [[axis.spacing] for axis in axes]
@@ -77,15 +78,15 @@ class FiniteDifferences(Scheme):
         step = 2 / highest_frequency(model, Magnitudes(across, down, patches, self._pairs, self._pairs))
 
         # In the strips the stretch lowers w, and the viscosity adds g. The corners have both axes' worst.
-        speed, strips = fastest_in_strips(model), [Strips.along(axis, STRIPS) for axis in axes]
+        speed, sponges = fastest_in_sponges(model), [AbsorbingLayer.along(axis, SPONGE) for axis in axes]
 
         def load(dt: float) -> float:
             return sum(
                 (
-                    (speed * dt * size.sum() * each.shrink) ** 2
-                    + speed * dt / 2 / axis.spacing * each.shrink * each.strength
+                    (speed * dt * size.sum() * each.stretch) ** 2
+                    + speed * dt / 2 / axis.spacing * each.stretch * each.strength
                 ).max()
-                for axis, size, each in zip(axes, sizes, strips, strict=True)
+                for axis, size, each in zip(axes, sizes, sponges, strict=True)
             )
 
         while load(step) > 1:
@@ -95,36 +96,38 @@ class FiniteDifferences(Scheme):
     def accurate_step(self) -> float:
         """Time dispersion is undone, but the solids see a frequency that is off by a share (w^2 - w0^2) dt^2 / 8."""
         spread = self._loss_spectrum()[1]
-        return float(min(self.scene.pulse.longest_interval / 2, np.sqrt(8 * _LOSS_ERROR / max(spread, 1e-30))))
+        return float(min(self.setup.pulse.longest_interval / 2, np.sqrt(8 * _LOSS_ERROR / max(spread, 1e-30))))
 
     def _loss_spectrum(self) -> tuple[float, float]:
         """The best w0 [rad/s], and the root mean square of w^2 - w0^2 times the nepers that a wave loses."""
-        frequency, weights = self.scene.pulse.error_spectrum
-        omega, relative = 2 * np.pi * frequency, frequency / self.scene.pulse.mean_frequency
-        lost = np.pi * self.scene.pulse.mean_frequency * self.scene.travel_time / lowest_q(self.scene)
+        frequency, weights = self.setup.pulse.error_spectrum
+        omega, relative = 2 * np.pi * frequency, frequency / self.setup.pulse.mean_frequency
+        lost = np.pi * self.setup.pulse.mean_frequency * self.setup.travel_time / lowest_q(self.setup)
         weights = weights * np.exp(-2 * min(lost, _MOST_NEPERS) * relative)
         weights = weights / weights.sum() * relative**2
         middle = np.average(omega**2, weights=weights)
         return float(np.sqrt(middle)), float(min(lost, _MOST_NEPERS) * np.sqrt(weights @ (omega**2 - middle) ** 2))
 
-    def clock(self, scene: Scene, dt: float) -> Clock:
-        return LeapfrogClock.of(scene, dt)
+    def time_axis(self, setup: ShotSetup, dt: float) -> TimeAxis:
+        return LeapfrogTimeAxis.of(setup, dt)
 
-    def launcher(self, scene: Scene, model: SampledModel, dt: float) -> Launcher:
-        source = np.array([[scene.run.source.x], [scene.run.source.z]])
-        end = None if scene.run.snapshots else self.clock(scene, dt).steps * dt
-        horizon = Horizon(model, source, np.array([scene.x, scene.z]), end)
+    def launcher(self, setup: ShotSetup, model: SampledModel, dt: float) -> Launcher:
+        source = np.array([[setup.run.source.x], [setup.run.source.z]])
+        end = None if setup.run.snapshots else self.time_axis(setup, dt).steps * dt
+        region = ActiveRegion(model, source, np.array([setup.x, setup.z]), end)
         # The trapezoid rule is made exact at w0.
-        solid_step = dt / np.cos(min(self._loss_spectrum()[0] * dt / 2, 0.5))
-        return partial(Stepper, Coefficients(model, self.operators(model.frame), solid_step, horizon))
+        relaxation_step = dt / np.cos(min(self._loss_spectrum()[0] * dt / 2, 0.5))
+        return partial(
+            LeapfrogStepper, LeapfrogCoefficients(model, self.operators(model.frame), relaxation_step, region)
+        )
 
     def values_per_cell(self, physics: Physics, layered: bool, flat: bool) -> float:
         model = len(physics.buoyancies() + physics.stiffnesses()) * (0 if flat else 0.2 if layered else 1)
         return physics.fields + physics.memory_variables + 2 * physics.coupled + model + 0.5
 
     def seconds_per_step(self, physics: Physics, cells: int) -> float:
-        work = (1 if physics.psv else 0.5) * (0.6 + 0.1 * self._pairs) * (0.7 + 0.3 * physics.solids)
-        return cells * _SECONDS_PER_CELL * work * (2 if self.scene.is_tilted else 1)
+        work = (1 if physics.psv else 0.5) * (0.6 + 0.1 * self._pairs) * (0.7 + 0.3 * physics.mechanisms)
+        return cells * _SECONDS_PER_CELL * work * (2 if self.setup.is_tilted else 1)
 
     def details(self) -> dict[str, Any]:
         return {"order": 2 * self._pairs}

@@ -10,22 +10,22 @@ import scipy.sparse
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.solvers.fd import kernels
-from wavesim.solvers.fd.horizon import Horizon
-from wavesim.solvers.grid.compiling import bind
-from wavesim.solvers.grid.contacts import Patch
-from wavesim.solvers.grid.layout import LANES, SXZ, SZZ, VX, VZ, Axis, spans_of
-from wavesim.solvers.grid.points import Stencils
-from wavesim.solvers.grid.scheme import Clock
-from wavesim.solvers.grid.strips import REACH, THIRD_DIFFERENCE, Profile, Strips, strip_impedances
-from wavesim.solvers.grid.tables import SampledModel, aligned_zeros
+from wavesim.solvers.fd.active_region import ActiveRegion
+from wavesim.solvers.staggered.absorbing import REACH, THIRD_DIFFERENCE, AbsorbingLayer, Profile, sponge_impedances
+from wavesim.solvers.staggered.fluid_solid import Patch
+from wavesim.solvers.staggered.grid import LANES, SXZ, SZZ, VX, VZ, Axis, spans_of
+from wavesim.solvers.staggered.points import Stencils
+from wavesim.solvers.staggered.sampled_model import SampledModel, aligned_zeros
+from wavesim.solvers.timedomain.jit.compiling import bind
+from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 # These minimise the reflection over 0.01 to 1.4 radians a cell, with a viscosity that hardly shortens the step.
-STRIPS = Profile(log_stretch=7.8, stretch_power=2.75, viscosity=46.0, viscosity_power=3.03, fading=0.18)
+SPONGE = Profile(log_stretch=7.8, stretch_power=2.75, viscosity=46.0, viscosity_power=3.03, fading=0.18)
 _PARTNER = {VX: SXZ, SXZ: VX, VZ: SZZ, SZZ: VZ}  # whose derivative along z drives each field
 _POINT_COLUMNS = 3
 _PADDING = 8  # rows: the longest reach of a stencil
 _TILE_ROWS, _MOST_STEPS_AT_ONCE = 192, 12
-_HORIZON_EVERY = 24  # steps
+_REGION_EVERY = 24  # steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,39 +37,39 @@ class Operators:
     patches: Sequence[Patch]
 
 
-class Coefficients:
+class LeapfrogCoefficients:
     """A sampled model, with its tables turned in place into the factors of a step. Solids relax for `dt` [s] in one."""
 
-    def __init__(self, model: SampledModel, operators: Operators, dt: float, horizon: Horizon | None) -> None:
-        self.frame, self.physics, self.operators, self.horizon = model.frame, model.physics, operators, horizon
-        self.impedances = strip_impedances(model)
+    def __init__(self, model: SampledModel, operators: Operators, dt: float, region: ActiveRegion | None) -> None:
+        self.frame, self.physics, self.operators, self.region = model.frame, model.physics, operators, region
+        self.impedances = sponge_impedances(model)
         physics, names = model.physics, model.physics.stiffnesses()
-        _fold_in_step(model, dt)
+        _discretise_relaxation(model, dt)
         coupled = np.zeros(model.index.shape, bool)
         for name in physics.coupling()[1:]:
             coupled |= np.abs(model.entries(name)).max(axis=1)[model.index] > 0
         coupled = scipy.ndimage.maximum_filter(coupled, (3, 2 * operators.means.shape[1] + 1))
-        self.rock = kernels.Rock(
-            *(model.index, model.buoyancies, model.stiffnesses, spans_of(coupled), physics.psv, physics.solids),
-            *(physics.bulk, names.index("root55") if coupled.any() else 0, physics.solids * physics.coupled_loss),
+        self.rock = kernels.PackedModel(
+            *(model.index, model.buoyancies, model.stiffnesses, spans_of(coupled), physics.psv, physics.mechanisms),
+            *(physics.bulk, names.index("root55") if coupled.any() else 0, physics.mechanisms * physics.coupled_loss),
         )
 
 
-def _fold_in_step(model: SampledModel, dt: float) -> None:
+def _discretise_relaxation(model: SampledModel, dt: float) -> None:
     """The trapezoid rule for a solid, as: stress += c strain - memory, then memory = decay memory + d strain.
 
     The terms 11 and 33 are left less the term 13. A fluid's two stresses then stay equal to the last bit; any
     difference between them would be a torque that spins it ever faster.
     """
     physics, names = model.physics, model.physics.stiffnesses()
-    solids = [("bulk_rate", {"bulk": ["c11", "c13", "c33"]})] * physics.bulk
-    for index in range(physics.solids):
+    mechanisms = [("bulk_rate", {"bulk": ["c11", "c13", "c33"]})] * physics.bulk
+    for index in range(physics.mechanisms):
         for rate, terms in (("normal", ("11", "13", "33", "15", "35")), ("shear", ("55",))):
             strengths = {f"d{term}.{index}": [f"c{term}"] for term in terms if f"d{term}.{index}" in names}
-            solids.append((f"{rate}_rate.{index}", strengths))
+            mechanisms.append((f"{rate}_rate.{index}", strengths))
     for first in range(0, len(model.stiffnesses), 4096):
         entries = dict(zip(names, np.moveaxis(model.stiffnesses[first : first + 4096], 1, 0), strict=True))
-        for rate, strengths in solids:
+        for rate, strengths in mechanisms:
             decay = 4 / (2 + entries[rate].astype(float) * dt) - 1
             entries[rate][:] = decay
             decay = entries[rate].astype(float)  # as rounded, so that the relaxed stiffness stays exact
@@ -82,16 +82,28 @@ def _fold_in_step(model: SampledModel, dt: float) -> None:
                 entries[name] -= entries[f"{name[0]}13{name[3:]}"]
 
 
-class Stepper:
+class LeapfrogStepper:
     """Fields at rest. The stresses, held over density times speed, are half a step behind the velocities."""
 
     def __init__(
-        self, model: Coefficients, clock: Clock, source: Stencils, series: FloatArray, probes: Stencils, threads: int
+        self,
+        model: LeapfrogCoefficients,
+        time_axis: TimeAxis,
+        source: Stencils,
+        series: FloatArray,
+        probes: Stencils,
+        threads: int,
     ) -> None:
         frame, physics, operators = model.frame, model.physics, model.operators
         grid, dtype = frame.grid, frame.dtype
         columns, nz = grid.x.size // LANES, grid.z.size
-        self._clock, self._series, self._horizon, self._done, self._horizon_until = clock, series, model.horizon, 0, 0
+        self._time_axis, self._series, self._region, self._done, self._region_until = (
+            time_axis,
+            series,
+            model.region,
+            0,
+            0,
+        )
         self._nz, self._is_loud = nz, np.abs(series).max(axis=1) > 1e-12
         # Streams a multiple of 4 kB apart would fight for the same cache sets.
         pitch = nz + _PADDING + (11 - nz - _PADDING) % 16
@@ -99,13 +111,13 @@ class Stepper:
         memory = aligned_zeros((columns, nz, physics.memory_variables, LANES), dtype)
         self.wave = kernels.Wave(fields, memory, kept, np.tile([0, nz], (columns, 1)))
 
-        courant = frame.speed * clock.dt / np.array([[grid.x.spacing], [grid.z.spacing]])
+        courant = frame.speed * time_axis.dt / np.array([[grid.x.spacing], [grid.z.spacing]])
         sets = (*(operators.differences * courant), *operators.means, THIRD_DIFFERENCE[2:])
         weights = kernels.Weights(*(tuple(each.astype(dtype)) for each in sets))
         x_impedance, z_impedance = (each * scale for each, scale in zip(model.impedances, courant, strict=True))
-        x, z = _x_strip(grid.x, x_impedance, pitch, dtype), _z_strip(grid.z, z_impedance, dtype)
+        x, z = _x_sponge(grid.x, x_impedance, pitch, dtype), _z_sponge(grid.z, z_impedance, dtype)
 
-        self._at_once = math.ceil(clock.stride / math.ceil(clock.stride / _MOST_STEPS_AT_ONCE))
+        self._at_once = math.ceil(time_axis.stride / math.ceil(time_axis.stride / _MOST_STEPS_AT_ONCE))
         self._pattern, column, row = _source_pattern(source)
         self._source = aligned_zeros((self._at_once, *self._pattern.shape[1:]), dtype)
         corrections = _corrections(operators.patches, nz) * courant[1, 0]
@@ -134,7 +146,7 @@ class Stepper:
         self._record = bind(kernels.record, *arguments, later=(np.zeros(1, dtype),))
 
     def advance(self, out: FloatArray) -> None:
-        end = self._done + self._clock.stride
+        end = self._done + self._time_axis.stride
         while self._done < end:
             self.step(min(self._at_once, end - self._done))
         self._record(out)
@@ -144,9 +156,9 @@ class Stepper:
 
     def step(self, count: int) -> None:
         steps = slice(self._done, self._done + count)
-        if self._horizon is not None and steps.stop > self._horizon_until:
-            self._horizon_until = steps.stop + _HORIZON_EVERY
-            active = self._horizon.active(self._done * self._clock.dt, self._horizon_until * self._clock.dt)
+        if self._region is not None and steps.stop > self._region_until:
+            self._region_until = steps.stop + _REGION_EVERY
+            active = self._region.active(self._done * self._time_axis.dt, self._region_until * self._time_axis.dt)
             self.wave.active[:] = active
             used = active[active[:, 1] > active[:, 0]]
             self._cut_tiles(used[:, 0].min(initial=self._nz), used[:, 1].max(initial=0))
@@ -179,23 +191,23 @@ def _slots(inside: BoolArray) -> IntArray:
     return np.where(inside, np.cumsum(inside + REACH * after_gap) - 1, -1)
 
 
-def _in_strips(axis: Axis) -> BoolArray:
-    node, (low, high) = np.arange(axis.size), axis.strips
+def _in_sponges(axis: Axis) -> BoolArray:
+    node, (low, high) = np.arange(axis.size), axis.sponges
     return (node < low + REACH * bool(low)) | (node >= axis.size - high - REACH)
 
 
-def _x_strip(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) -> kernels.Strip:
-    strips, slot = Strips.along(axis, STRIPS), _slots(_in_strips(axis).reshape(-1, LANES).sum(axis=1) > 0)
-    shrink, strength = (each.reshape(2, -1, LANES).astype(dtype) for each in (strips.shrink, strips.strength))
+def _x_sponge(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) -> kernels.Sponge:
+    sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis).reshape(-1, LANES).sum(axis=1) > 0)
+    stretch, strength = (each.reshape(2, -1, LANES).astype(dtype) for each in (sponges.stretch, sponges.strength))
     viscous = aligned_zeros((slot.max() + 2, 2, pitch, LANES), dtype)
-    return kernels.Strip(slot, shrink, strength, impedance.astype(dtype, order="C"), viscous)
+    return kernels.Sponge(slot, stretch, strength, impedance.astype(dtype, order="C"), viscous)
 
 
-def _z_strip(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Strip:
-    strips, slot = Strips.along(axis, STRIPS), _slots(_in_strips(axis))
+def _z_sponge(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Sponge:
+    sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis))
     impedance = impedance.reshape(2, -1, LANES).astype(dtype, order="C")
     viscous = aligned_zeros((impedance.shape[1], 2, slot.max() + 1 + REACH, LANES), dtype)
-    return kernels.Strip(slot, strips.shrink.astype(dtype), strips.strength.astype(dtype), impedance, viscous)
+    return kernels.Sponge(slot, sponges.stretch.astype(dtype), sponges.strength.astype(dtype), impedance, viscous)
 
 
 def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:

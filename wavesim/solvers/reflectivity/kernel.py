@@ -11,7 +11,7 @@ import numpy as np
 
 from wavesim.analytic.matrices import identity, inverse, matrix, product
 from wavesim.analytic.plane_waves import LAYER_SEPARATION, Waves, decaying, plane_waves
-from wavesim.analytic.stack import Stop, look_outward
+from wavesim.analytic.stack import Stop, kennett_recursion
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.earth.stiffness import Stiffness
 from wavesim.survey.acquisition import Source
@@ -63,7 +63,7 @@ def layered_fields(
             order, free_end = order[: fluids[0]], True
         wanted = set(direction * (layers - here))
         thicknesses = (bases - tops)[order]
-        return look_outward(lambda at: waves_in(order[at]) if at else waves, thicknesses, omega, free_end, wanted)
+        return kennett_recursion(lambda at: waves_in(order[at]) if at else waves, thicknesses, omega, free_end, wanted)
 
     def echo(direction: int, distance: float) -> ComplexArray:
         reflection = look(direction)[0].reflection

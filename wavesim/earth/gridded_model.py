@@ -1,0 +1,179 @@
+"""A gridded model as the solvers read it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray, Values
+from wavesim.earth.attenuation import Attenuation
+from wavesim.earth.grid import Cells, Grid, cells_of, column_chunks, material_at, refuse_cell
+from wavesim.earth.interface import Interface
+from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.material import given_stiffness
+from wavesim.earth.medium import Medium, ViscoelasticMedium, calibrate
+from wavesim.earth.stiffness import Stiffness
+from wavesim.errors import InputError
+
+_STRONG_CONTRAST = 0.08  # in the logarithm of density or of a modulus
+_MOST_INTERFACES = 100
+_Q_KEYS = ("qp", "qs", "q_dilatation", "q_shear")
+
+
+@dataclass(frozen=True, eq=False)
+class GriddedModel:
+    """The `columns` and `rows` of a grid, whose outer cells go on outward. Indices are the grid's own."""
+
+    grid: Grid
+    attenuation: Attenuation | None
+    columns: slice
+    rows: slice
+
+    @classmethod
+    def of(cls, grid: Grid, attenuation: Attenuation | None) -> "GriddedModel":
+        gridded = cls(grid, attenuation, slice(0, grid.nx), slice(0, grid.nz))
+        if any(key in grid.properties for key in _Q_KEYS):
+            _ = gridded.extremes  # Building their media finds any Q that no medium can have.
+        return gridded
+
+    @property
+    def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The x and z [m] of the outer samples."""
+        grid, (left, right), (top, bottom) = (
+            self.grid,
+            *((each.start, each.stop - 1) for each in (self.columns, self.rows)),
+        )
+        return (grid.x0 + left * grid.dx, grid.x0 + right * grid.dx), (top * grid.dz, bottom * grid.dz)
+
+    def column_at(self, x: Values) -> Values:
+        return _nearest((x - self.grid.x0) / self.grid.dx, self.columns)
+
+    def row_at(self, z: Values) -> Values:
+        """A point on the boundary of two cells belongs to the lower one."""
+        return _nearest(z / self.grid.dz, self.rows)
+
+    def within(self, x: tuple[float, float], z: tuple[float, float]) -> "GriddedModel":
+        (left, right), (top, bottom) = self.column_at(np.array(x)).tolist(), self.row_at(np.array(z)).tolist()
+        return replace(self, columns=slice(left, right + 1), rows=slice(top, bottom + 1))
+
+    def medium_at(self, i: int, j: int) -> Medium:
+        material = material_at(self.grid, i, j)
+        try:
+            return material._medium(self.attenuation)
+        except InputError as error:
+            refuse_cell(self.grid, error, i, j)
+
+    def stiffness(self, cells: Cells, frequency: float) -> Stiffness:
+        """Of many cells at once, in the frames of their symmetry axes."""
+        given = given_stiffness(cells)
+        loss = {key: 1 / cells[key] for key in _Q_KEYS if key in cells}
+        if self.attenuation is None or not any(each.any() for each in loss.values()):
+            return given
+        zero = np.zeros_like(given.c33)
+        medium = ViscoelasticMedium(
+            given, self.attenuation, loss.get("q_dilatation", zero), loss.get("qs", loss.get("q_shear", zero))
+        )
+        by_dilatation = calibrate(medium, None, 1e-7).stiffness(frequency) if not np.all(loss.get("qp", 0)) else None
+        if "qp" not in loss or not loss["qp"].any():
+            assert by_dilatation is not None
+            return by_dilatation
+        # An infinite qp means lossless dilatation, as a missing one does.
+        by_qp = calibrate(medium, np.minimum(cells["qp"], 1e30), 1e-7).stiffness(frequency)
+        return (
+            by_qp
+            if by_dilatation is None
+            else Stiffness(*np.where(loss["qp"] > 0, by_qp, by_dilatation))._replace(density=given.density)
+        )
+
+    def layers_at(self, x: float, z: float, reach: float = np.inf) -> LayeredModel:
+        """The strong contrasts within `reach` [m] above and below a point. Each layer is its cell nearest the point."""
+        i, here = int(self.column_at(x)), int(self.row_at(z))
+        top, bottom = self.row_at(np.array([z - reach, z + reach])).tolist()
+        contrast = _contrasts(given_stiffness(cells_of(self.grid, i, slice(top, bottom + 1))), axis=0)
+        strongest = np.argsort(-contrast, kind="stable")[:_MOST_INTERFACES]
+        below = top + 1 + np.sort(strongest[contrast[strongest] > _STRONG_CONTRAST])
+        rows = np.clip(here, np.append(top, below), np.append(below - 1, bottom))
+        interfaces = (Interface.level((row - 0.5) * self.grid.dz) for row in below)
+        return LayeredModel(tuple(self.medium_at(i, int(row)) for row in rows), tuple(interfaces))
+
+    @property
+    def extremes(self) -> tuple[Medium, ...]:
+        """The slowest, fastest, lossiest and most anisotropic cells, which between them decide the plan."""
+        return self._statistics.media
+
+    @property
+    def fastest_by_row(self) -> FloatArray:
+        """Close to the highest speed [m/s] in each row, leaving dispersion aside."""
+        return self._statistics.fastest
+
+    @property
+    def lateral_contrast(self) -> float:
+        """The largest change in the logarithm of density or of a modulus from one column to the next."""
+        return self._statistics.lateral_contrast
+
+    @property
+    def fluid_share(self) -> FloatArray:
+        """Of each row."""
+        return self._statistics.fluid_share
+
+    @cached_property
+    def _statistics(self) -> "_Statistics":
+        height = self.rows.stop - self.rows.start
+        best: dict[str, tuple[float, int, int]] = {}
+        fastest, fluid, lateral = np.zeros(height), np.zeros(height), 0.0
+        for chunk in column_chunks(self.columns, height):
+            first = max(chunk.start - 1, self.columns.start)
+            cells = cells_of(self.grid, slice(first, chunk.stop), self.rows)
+            c = given_stiffness(cells)
+            scores = _scores(cells, c)
+            for name, score in scores.items():
+                i, j = np.unravel_index(score.argmax(), score.shape)
+                best[name] = max(
+                    best.get(name, (-np.inf, 0, 0)), (score[i, j], first + int(i), self.rows.start + int(j))
+                )
+            fastest = np.maximum(fastest, np.sqrt(scores["fastest"].max(axis=0)))
+            fluid += (c.c55[chunk.start - first :] == 0).sum(axis=0)
+            lateral = max(lateral, float(_contrasts(c, axis=0).max(initial=0)))
+        media = tuple(self.medium_at(i, j) for i, j in dict.fromkeys(each[1:] for each in best.values()))
+        return _Statistics(media, fastest, lateral, fluid / (self.columns.stop - self.columns.start))
+
+
+def is_fluid_at(gridded: GriddedModel, x: FloatArray, z: FloatArray) -> BoolArray:
+    return given_stiffness(cells_of(gridded.grid, gridded.column_at(x), gridded.row_at(z))).c55 == 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Statistics:
+    media: tuple[Medium, ...]
+    fastest: FloatArray
+    lateral_contrast: float
+    fluid_share: FloatArray
+
+
+def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
+    fluid, diagonal = c.c55 == 0, (c.c11 + c.c33 - np.hypot(c.c11 - c.c33, 2 * (c.c13 + c.c55))) / 4 + c.c55 / 2
+    anisotropy = (np.abs(c.c11 - c.c33) + np.abs(c.c13 + 2 * c.c55 - c.c33) + np.abs(c.c66 - c.c55)) / np.where(
+        fluid, np.inf, c.c55
+    )
+    scores = {
+        "slowest": c.density / np.where(fluid, c.c33, np.minimum(c.c55, diagonal)),
+        "slowest SH": c.density / np.where(fluid, np.inf, np.minimum(c.c55, c.c66)),
+        "fastest": np.maximum(np.maximum(c.c11, c.c33), (c.c11 + c.c33) / 2 + c.c55 - diagonal) / c.density,
+        "fastest SH": np.maximum(c.c55, c.c66) / c.density,
+        "anisotropic": anisotropy,
+    }
+    scores |= {key: 1 / cells[key] for key in _Q_KEYS if key in cells}
+    if "tilt" in cells:
+        scores["tilted"] = anisotropy * np.abs(np.sin(np.radians(cells["tilt"])))
+    if "qp" in cells and "qs" in cells:
+        scores["gaining"] = np.where(np.isfinite(cells["qp"]), cells["qp"], 0) / cells["qs"] * c.c55 / c.c33
+    return scores
+
+
+def _contrasts(c: Stiffness, axis: int) -> FloatArray:
+    logs = (np.log(np.maximum(values, 1e-3).astype(np.float32)) for values in (c.density, c.c33, c.c55))
+    return np.max([np.abs(np.diff(each, axis=axis)) for each in logs], axis=0)
+
+
+def _nearest(position: Values, among: slice) -> IntArray:
+    return np.floor(np.clip(position + 0.5 + 1e-9, among.start, among.stop - 1)).astype(int)

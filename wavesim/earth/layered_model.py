@@ -1,0 +1,89 @@
+"""Layers as the solvers read them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wavesim.arrays import BoolArray, FloatArray, Values
+from wavesim.earth.interface import Interface
+from wavesim.earth.medium import Medium
+from wavesim.earth.stiffness import Stiffness
+
+
+@dataclass(frozen=True, eq=False)
+class LayeredModel:
+    """A model as the solvers read it: media from the top down, and the interface under each but the last."""
+
+    media: tuple[Medium, ...]
+    interfaces: tuple[Interface, ...]
+
+    @cached_property
+    def is_flat(self) -> bool:
+        return all(interface.is_flat for interface in self.interfaces)
+
+    @property
+    def is_tilted(self) -> bool:
+        return any(medium.tilt for medium in self.media)
+
+    def depths(self, x: float = 0.0) -> FloatArray:
+        return self._depths_at_zero if self.is_flat else self._depths(x)
+
+    @cached_property
+    def thicknesses(self) -> FloatArray:
+        """At x = 0. The first layer's is measured from z = 0, and the last one's is infinite."""
+        return np.diff([0.0, *self.depths(), np.inf])
+
+    @cached_property
+    def _depths_at_zero(self) -> FloatArray:
+        return self._depths(0.0)
+
+    def _depths(self, x: float) -> FloatArray:
+        return np.maximum.accumulate(np.array([interface.depth(x) for interface in self.interfaces], dtype=float))
+
+    def index_at(self, x: float, z: Values) -> Values:
+        """The layer that holds a point. A point on an interface belongs to the layer below."""
+        return np.searchsorted(self.depths(x), z, side="right")
+
+    def unbounded(self, x: float, z: float) -> "LayeredModel":
+        """The medium at a point, filling all space."""
+        return LayeredModel((self.media[self.index_at(x, z)],), ())
+
+    def levelled(self, x: float) -> "LayeredModel":
+        """Flat layers at the depths that these have at `x`."""
+        return LayeredModel(self.media, tuple(map(Interface.level, self.depths(x)))).without_empty_layers()
+
+    def around(self, z: float, reach: float, from_top: bool) -> "LayeredModel":
+        """Of flat layers, those within `reach` [m] of a depth, and those above them too if `from_top`."""
+        first, last = self.index_at(0.0, [z - reach, z + reach])
+        return self.part(0 if from_top else first, last)
+
+    def part(self, first: int, last: int) -> "LayeredModel":
+        """The layers from `first` to `last`, both included."""
+        return LayeredModel(self.media[first : last + 1], self.interfaces[first:last])
+
+    def is_fluid(self) -> BoolArray:
+        return np.array([stiffness.is_fluid for stiffness in self.stiffnesses(1.0)])
+
+    def stiffnesses(self, frequency: Values) -> list[Stiffness]:
+        return [medium.stiffness(frequency) for medium in self.media]
+
+    def without_empty_layers(self) -> "LayeredModel":
+        """Drop layers of no thickness between others, and interfaces between equal media."""
+        media, interfaces = [self.media[0]], []
+        for index, top in enumerate(self.interfaces):
+            below = self.interfaces[index + 1 : index + 2]
+            is_empty = below and not np.any(below[0].gaps_below(top)[1] > 0)
+            if not is_empty and self.media[index + 1] != media[-1]:
+                media.append(self.media[index + 1])
+                interfaces.append(top)
+        return LayeredModel(tuple(media), tuple(interfaces))
+
+
+def integral_down(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> FloatArray:
+    """The integral down to `z` of a quantity that is `rates` in the layers between `depths`."""
+    if not len(depths):
+        return rates[0] * np.asarray(z)
+    at_depths = np.concatenate([[0], np.cumsum(rates[1:-1] * np.diff(depths))])
+    beyond = rates[0] * np.minimum(z - depths[0], 0) + rates[-1] * np.maximum(z - depths[-1], 0)
+    return np.interp(z, depths, at_depths) + beyond

@@ -1,0 +1,1 @@
+"""What is to be computed: a run, its checks, and what every solver asks about one shot."""

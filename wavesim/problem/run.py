@@ -1,0 +1,208 @@
+"""A run: a model, a source, receivers, a recording and solver settings that agree with each other."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_serializer, model_validator
+
+from wavesim.arrays import FloatArray
+from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.model import Model, gridded_model_of, layer_key, layered_model_of, require_flat
+from wavesim.errors import InputError
+from wavesim.schema import AnyCase, Number, Positive, Spec
+from wavesim.survey.acquisition import (
+    SH_COMPONENTS,
+    Receivers,
+    Recording,
+    Snapshots,
+    Source,
+    gauge_ends,
+    outermost_shots,
+)
+from wavesim.survey.symmetry import is_explosive
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LATER_DEFAULTS = (("near_field", True),)
+
+
+class Solver(Spec):
+    """How to compute. What is left out is chosen for about 1 % waveform error.
+
+    `x` and `z` [m] bound the physical domain; `absorbing_cells` lie outside it on each side. `order` is that of
+    the differences of "fd", 8 by default. The reflectivity method has no grid and reads `top` alone.
+
+    No grid holds the field within about 15 cells of the source, so traces there are corrected by the reflectivity
+    method. `near_field=False` leaves the grid's own answer.
+    """
+
+    method: Annotated[Literal["fourier", "fd", "reflectivity"], AnyCase] = "fourier"
+    order: Annotated[int, Field(ge=2, le=16, multiple_of=2)] | None = None
+    dx: Positive | None = None
+    dz: Positive | None = None
+    dt: Positive | None = None
+    x: tuple[Number, Number] | None = None
+    z: tuple[Number, Number] | None = None
+    absorbing_cells: Annotated[int, Field(ge=8)] | None = None
+    top: Annotated[Literal["absorbing", "free"], AnyCase] = "absorbing"
+    precision: Annotated[Literal["single", "double"], AnyCase] = "single"
+    near_field: bool = True
+
+    @model_serializer(mode="wrap")
+    def _without_later_defaults(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """A run's dump identifies its folder, so a key that format 1 lacked stays out until it is changed."""
+        return dict(item for item in dump(self).items() if item not in _LATER_DEFAULTS)
+
+    def __repr_args__(self) -> Any:
+        return [item for item in super().__repr_args__() if item not in _LATER_DEFAULTS]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, bounds in (("x", self.x), ("z", self.z)):
+            if bounds is not None and bounds[0] >= bounds[1]:
+                raise InputError(f"{list(bounds)} is empty; give [lowest, highest]", key)
+        if self.top == "free" and self.method == "fourier":
+            raise InputError('the Fourier solver has no free surface; use method = "fd" or "reflectivity"', "top")
+        return self
+
+
+class Run(Spec):
+    """Everything that one simulation needs."""
+
+    model: Model
+    source: Source
+    receivers: Receivers
+    recording: Recording
+    solver: Solver = Field(default_factory=Solver)
+    snapshots: Snapshots | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_run(self)
+        return self
+
+    def shot(self, index: int) -> "Run":
+        """One shot of a survey, counted from 0."""
+        return self.replace(source=self.source.at(index))
+
+    def plot(self, quantity: str = "vp", *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the model's "vp", "vs" or "density" with the source and the receivers, on `ax` or in a new figure."""
+        from wavesim.plot.models import draw_model
+
+        return draw_model(self.model, self, quantity, ax)
+
+
+def varied(run: Run, **changes: Any) -> Run:
+    """A solver's own variation of a run. It is not checked again, as its points may lie a little past the bounds."""
+    return run.model_copy(update=changes)
+
+
+def layered_model_for(run: Run) -> LayeredModel:
+    """The model's layers without those that change nothing; of a grid, the strong contrasts under the source."""
+    if gridded := gridded_model_of(run.model):
+        return gridded.layers_at(run.source.x, run.source.z)
+    layered = layered_model_of(run.model).without_empty_layers()
+    first = sum(bool(interface.z.max() <= 0) for interface in layered.interfaces) if run.solver.top == "free" else 0
+    return LayeredModel(layered.media[first:], layered.interfaces[first:])
+
+
+def _check_run(run: Run) -> None:
+    _check_source(run)
+    for shot in outermost_shots(run.source):
+        _check_positions(run, run.source.at(shot))
+    if run.solver.method == "reflectivity":
+        require_flat(run.model, "the reflectivity method needs", 'use method = "fd" or "fourier"')
+    elif run.solver.top == "free":
+        _check_surface(run)
+    if run.snapshots is not None:
+        _check_snapshots(run, run.snapshots)
+
+
+def _check_surface(run: Run) -> None:
+    problem = "a free surface cannot lie on a tilted layer; put an upright one above it, or remove the tilt"
+    if gridded := gridded_model_of(run.model):
+        if any(medium.tilt for medium in gridded.within(gridded.bounds[0], (0, 0)).extremes):
+            raise InputError(problem, "model.grid.tilt")
+        return
+    layered = layered_model_of(run.model)
+    tops = [-np.inf, *(interface.z.min() for interface in layered.interfaces)]
+    bases = [*(interface.z.max() for interface in layered.interfaces), np.inf]
+    for index, (medium, top, base) in enumerate(zip(layered.media, tops, bases, strict=True)):
+        if medium.tilt and top <= 0 < base:
+            raise InputError(problem, f"model.{layer_key(run.model, index)}.tilt")
+
+
+def _check_snapshots(run: Run, snapshots: Snapshots) -> None:
+    if run.source.count > 1:
+        raise InputError("are taken of one shot; give one source position, or remove this table", "snapshots")
+    if run.solver.method == "reflectivity":
+        raise InputError('need a grid; use method = "fd" or "fourier", or remove this table', "snapshots")
+    if max(snapshots.times) > run.recording.end:
+        problem = f"{max(snapshots.times):g} s is after recording.end = {run.recording.end:g}; record for longer"
+        raise InputError(problem, "snapshots.times")
+    for name in snapshots.fields or ():
+        if (name == "vy") != run.source.is_sh:
+            choices = "vy" if run.source.is_sh else "vx, vz, divergence or curl"
+            raise InputError(f"{run.source.kind} cannot excite {name}; use {choices}", "snapshots.fields")
+
+
+def _check_source(run: Run) -> None:
+    source = run.source
+    for component in run.receivers.components:
+        if (component in SH_COMPONENTS) != source.is_sh:
+            choices = "vy or uy" if source.is_sh else 'vx, vz, ux, uz, pressure or strain_rate, or set kind = "force_y"'
+            raise InputError(f"{source.kind} cannot excite {component}; record {choices}", "receivers.components")
+    if source.is_sh or (source.kind == "moment_tensor" and not is_explosive(source)):
+        for x, z in zip(*source.positions, strict=True):
+            _require_solid(run, x, z)
+
+
+def _require_solid(run: Run, x: float, z: float) -> None:
+    if gridded := gridded_model_of(run.model):
+        medium, place = gridded.layers_at(x, z, 0).media[0], f"the grid at x = {x:.10g}, z = {z:g}"
+    else:
+        layer = int(layered_model_of(run.model).index_at(x, z))
+        medium, place = layered_model_of(run.model).media[layer], layer_key(run.model, layer)
+    if medium.stiffness(1.0).is_fluid:
+        problem = f"a shear source cannot act in a fluid ({place}); move it into a solid or use an explosion"
+        raise InputError(problem, "source.kind")
+
+
+def _check_positions(run: Run, source: Source) -> None:
+    x, z = run.receivers.positions(source)
+    across = "x" if run.receivers.x else "offset"
+    positions = [
+        ("source.x", "x", np.array([source.x])),
+        ("source.z", "z", np.array([source.z])),
+        (f"receivers.{across}", "x", x),
+        ("receivers.z", "z", z),
+    ]
+    if run.receivers.gauge_length is not None:
+        ends = zip("xz", gauge_ends(run.receivers, source), strict=True)
+        positions += [("receivers.gauge_length", axis, values) for axis, values in ends]
+    for key, axis, values in positions:
+        if axis == "z" and run.solver.top == "free" and values.min() < 0:
+            raise InputError(f"z = {values.min():g} is above the free surface; z is positive down from 0", key)
+        bounds = getattr(run.solver, axis)
+        if bounds is not None and run.solver.method != "reflectivity":
+            outside = values[(values < bounds[0]) | (values > bounds[1])]
+            if outside.size:
+                place = f"{axis} = {outside[0]:g} is outside the domain, {bounds[0]:g} to {bounds[1]:g}"
+                raise InputError(f"{place}; move it, or widen or remove solver.{axis}", key)
+        elif (gridded := gridded_model_of(run.model)) and not key.endswith("gauge_length"):
+            _require_on_grid(gridded, axis, values, key)
+
+
+def _require_on_grid(gridded: GriddedModel, axis: str, values: FloatArray, key: str) -> None:
+    """A point beyond a grid is more often a slip than a wish, unless the model does not vary that way."""
+    grid, (low, high) = gridded.grid, gridded.bounds[axis == "z"]
+    spacing = grid.dz if axis == "z" else grid.dx
+    outside = values[(values < low - spacing) | (values > high + spacing)]
+    if outside.size and high > low:
+        place = f"{axis} = {outside[0]:.10g} is outside the {grid.nx} x {grid.nz} grid, {low:.10g} to {high:.10g}"
+        raise InputError(
+            f"{place}; move it, check for a transposed grid, or set solver.{axis} to continue the edge cells", key
+        )

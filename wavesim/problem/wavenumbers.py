@@ -1,0 +1,57 @@
+"""The horizontal wavenumbers that can carry waves from the source to a receiver."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from wavesim.earth.layered_model import integral_down
+from wavesim.problem.shot_setup import ShotSetup
+
+
+def guided_wavenumber(setup: ShotSetup, omega: float) -> float:
+    """A horizontal wavenumber [rad/m] that no body, surface or guided wave exceeds by more than a few percent."""
+    body = omega / setup.slowest.min()
+    if setup.run.source.is_sh:
+        return body
+    fluid = np.array([medium.is_fluid for medium in setup.media])
+    top = 0.0 if setup.has_free_top else -np.inf
+    depths = np.concatenate([[top], setup.layered.depths(setup.run.source.x), [np.inf]])
+    walls = [0, *(np.flatnonzero(np.diff(fluid)) + 1), len(fluid)]
+    slow = 0.0
+    for first, last in pairwise(walls):
+        # A solid plate between fluids bends, and a fluid between solids squeezes, far more slowly than sound.
+        thickness = depths[last] - depths[first]
+        if len(walls) > 2 and 0 < thickness < np.inf:
+            inertia = omega**2 * max(medium.density for medium in setup.media)
+            shear = min(abs(c.c55) for c in setup.media[max(first - 1, 0) : last + 1] if not c.is_fluid)
+            crack, plate = inertia / (shear * thickness), 12 * inertia / (shear * thickness**3)
+            slow = max(slow, crack ** (1 / 3) if fluid[first] else max(plate**0.2, (plate * thickness) ** 0.25))
+    return max(1.2 * body, slow)
+
+
+def highest_wavenumber(setup: ShotSetup, omega: float, nepers: float) -> float:
+    """The horizontal wavenumber [rad/m] above which scattered waves lose `nepers` on every way to a receiver.
+
+    The layers are taken as flat, at their depths under the source. The result may be infinite.
+    """
+    low, high = 0.0, 64 * omega / setup.slowest.min() + nepers / max(setup.scattered_path.min(), 1e-300)
+    high = min(high, 1e4 * omega / setup.slowest.min())
+    if _least_decay(setup, omega, high) < nepers:
+        return np.inf
+    while high - low > 0.01 * high and high > 1e-3 * omega / setup.fastest.max():
+        middle = (low + high) / 2
+        low, high = (middle, high) if _least_decay(setup, omega, middle) < nepers else (low, middle)
+    return high
+
+
+def _least_decay(setup: ShotSetup, omega: float, k: float) -> float:
+    source, here = setup.run.source, setup.source_layer
+    depths = setup.layered.depths(source.x)
+    rates = setup.decay_factors * np.sqrt(np.maximum(k**2 - (omega / setup.slowest) ** 2, 0))
+    first_rate = setup.decay_factors[here] * np.sqrt(max(k**2 - (omega / setup.slowest_from_source) ** 2, 0))
+    walls = list(depths[max(here - 1, 0) : here + 1])
+    if here == 0 and setup.has_free_top:
+        walls.append(0.0)
+    at_receivers = integral_down(depths, rates, setup.z)
+    decays = [first_rate * abs(w - source.z) + np.abs(at_receivers - integral_down(depths, rates, w)) for w in walls]
+    return float(np.min(decays, initial=np.inf))

@@ -1,0 +1,68 @@
+"""From a solver's traces to a run's gathers."""
+
+from typing import Any
+
+import numpy as np
+
+from wavesim._version import __version__
+from wavesim.errors import SimulationError
+from wavesim.problem.run import Run
+from wavesim.simulation.sensors import Sensors
+from wavesim.solvers.base import Plan, Traces
+from wavesim.survey.acquisition import fibre_direction
+from wavesim.survey.gather import Gather
+
+
+def recorded(sensors: Sensors, traces: Traces) -> Traces:
+    """A solver's response to a unit source, as the run's own components in its precision."""
+    run, scaled = sensors.run, {}
+    for component, unit_response in sensors.at_channels(traces).items():
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled[component] = (run.source.amplitude * unit_response).astype(
+                "f4" if run.solver.precision == "single" else "f8"
+            )
+        if not np.isfinite(scaled[component]).all():
+            raise SimulationError(
+                f"{component} is not finite; lower source.amplitude, which is {run.source.amplitude:g}"
+            )
+    return scaled
+
+
+def gathers_of(run: Run, chosen: Plan, traces: Traces, shot: int = 0) -> dict[str, Gather]:
+    source, notes = run.source.at(shot), _notes(run, chosen)
+    x, z = run.receivers.positions(source)
+    common: dict[str, Any] = {"source_x": source.x, "source_z": source.z, "receiver_x": x, "receiver_z": z}
+    common |= {"start": run.recording.start, "interval": run.recording.interval, "notes": notes}
+    if run.source.count > 1:
+        common |= {"record": np.full(len(x), shot + 1), "channel": np.arange(1, len(x) + 1)}
+    return {name: Gather(data=data, component=name, **common) for name, data in traces.items()}
+
+
+def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
+    source, attenuation = run.source, run.model.attenuation
+    strength = "force in N/m" if source.kind.startswith("force") else "moment rate in N m/s per m"
+    wavelet = source.wavelet.model_dump(exclude={"samples"}, exclude_none=True)
+    grid = ", ".join(f"{key} {chosen.details[key]:.6g}" for key in ("dx", "dz", "dt") if key in chosen.details)
+    notes = [
+        f"Synthetic 2-D gather from wavesim {__version__}, method: {chosen.method}",
+        f"Survey of {source.count} shots" if source.count > 1 else "",
+        f"Grid{' of the first' * (source.count > 1)} (m, s): {grid}" if grid else "",
+        f"Line source: {source.kind}, amplitude {source.amplitude:g} ({strength})",
+        "Moment tensor: mxx {:g}, mzz {:g}, mxz {:g}".format(*source.moment) if source.kind == "moment_tensor" else "",
+        f"Wavelet (Hz, s): {wavelet.pop('kind')}, " + ", ".join(f"{key} {value}" for key, value in wavelet.items()),
+    ]
+    if chosen.method == "closed form":
+        notes.append("Direct wave alone, in the source's own medium")
+    else:
+        names = ", ".join(layer.name or str(number) for number, layer in enumerate(run.model.layers[:300], start=1))
+        notes.append(f"Direct wave {'included' if run.recording.direct_wave else 'removed'}; {run.solver.top} top")
+        if (cells := run.model.grid) is not None:
+            notes.append(f"Model: {cells.nx} x {cells.nz} samples, dx {cells.dx:g} m, dz {cells.dz:g} m")
+        else:
+            notes.append(f"Layers: {names if len(names) < 300 else len(run.model.layers)}")
+    if run.receivers.gauge_length is not None:
+        along = "x {:.4g}, z {:.4g}".format(*fibre_direction(run.receivers))
+        notes.append(f"Fibre along {along}, gauge length {run.receivers.gauge_length:g} m")
+    if attenuation is not None:
+        notes.append(f"Attenuation: {attenuation.law} at {attenuation.frequency:g} Hz, {attenuation.velocities} speeds")
+    return tuple(note for note in notes if note)

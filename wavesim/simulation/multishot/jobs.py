@@ -1,0 +1,124 @@
+"""The computations that a survey needs: one for each shot, or over flat layers one for many."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wavesim._version import __version__
+from wavesim.arrays import Array, FloatArray
+from wavesim.earth.model import layered_model_of
+from wavesim.errors import SimulationError
+from wavesim.problem.run import Run, varied
+from wavesim.simulation.gathers import gathers_of
+from wavesim.simulation.multishot.blas import one_blas_thread
+from wavesim.simulation.shot import Simulation
+from wavesim.solvers.base import Plan
+from wavesim.survey.acquisition import fibre_direction
+from wavesim.survey.gather import Gather
+
+_MOST_SHARED_TRACES = 5000  # or twice a shot's, if that is more
+_DECIMALS = 6  # of a metre, to which offsets count as equal
+
+
+@dataclass(frozen=True)
+class Job:
+    """`shots` are counted from 0, and are the same but for a shift along x."""
+
+    shots: tuple[int, ...]
+    version: str = __version__
+
+    @property
+    def name(self) -> str:
+        numbers = [str(shot + 1) for shot in self.shots]
+        return (
+            f"shot {numbers[0]}"
+            if len(numbers) == 1
+            else f"shots {', '.join(numbers[:3])}{', ...' * (len(numbers) > 3)}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A job's traces by component, at its `places`: the offset + i z [m] of each receiver."""
+
+    traces: dict[str, FloatArray]
+    places: Array
+    plan: Plan
+    seconds: float
+
+    def gathers(self, run: Run, shot: int) -> dict[str, Gather]:
+        """Those of one of the job's shots."""
+        rows = np.searchsorted(self.places, _places(run, shot))
+        traces = {name: values[rows] for name, values in self.traces.items()}
+        return gathers_of(run, self.plan, traces, shot)
+
+
+def jobs_of(run: Run) -> list[Job]:
+    if run.model.grid is not None or not layered_model_of(run.model).is_flat:
+        return [Job((shot,)) for shot in range(run.source.count)]
+    depths = run.source.positions[1]
+    jobs = [job for depth in np.unique(depths) for job in _shared(run, np.flatnonzero(depths == depth).tolist())]
+    return sorted(jobs, key=lambda job: job.shots[0])
+
+
+def _shared(run: Run, shots: list[int]) -> Iterator[Job]:
+    """With fixed receivers each shot adds offsets, so a job takes as many shots as keeps its traces few."""
+    if run.receivers.offset is not None:
+        yield Job(tuple(shots))
+        return
+    first, known = 0, np.zeros(0, complex)
+    for index, shot in enumerate(shots):
+        places = _places(run, shot)
+        known = np.union1d(known, places)
+        if len(known) > max(_MOST_SHARED_TRACES, 2 * len(places)):
+            yield Job(tuple(shots[first:index]))
+            first, known = index, places
+    yield Job(tuple(shots[first:]))
+
+
+def _places(run: Run, shot: int) -> Array:
+    source = run.source.at(shot)
+    x, z = run.receivers.positions(source)
+    offset = x - source.x if run.receivers.offset is None else np.broadcast_to(run.receivers.offset, x.shape)
+    return offset.round(_DECIMALS) + 1j * z
+
+
+def _all_places(run: Run, job: Job) -> Array:
+    return np.unique([_places(run, shot) for shot in job.shots[: 1 if run.receivers.offset is not None else None]])
+
+
+def channels_by_shot(run: Run, job: Job, channels: list[int]) -> dict[int, list[int]]:
+    """For each of a job's shots, its own channels among these of the job's. All are counted from 1."""
+    chosen = _all_places(run, job)[np.array(channels, int) - 1]
+    return {shot + 1: (np.flatnonzero(np.isin(_places(run, shot), chosen)) + 1).tolist() for shot in job.shots}
+
+
+def as_one_shot(run: Run, job: Job) -> tuple[Run, Array]:
+    """The job with all of its places as receivers, and those places in order."""
+    places = _all_places(run, job)
+    changes: dict[str, Any] = {"x": None, "offset": places.real, "z": places.imag}
+    if run.receivers.gauge_length is not None:
+        changes["fibre_angle"] = math.degrees(math.atan2(*fibre_direction(run.receivers)))
+    solver = run.solver.replace(x=None) if len(job.shots) > 1 else run.solver
+    receivers = run.receivers.replace(**changes)
+    return varied(run, source=run.source.at(job.shots[0]), receivers=receivers, solver=solver), places
+
+
+def simulation_of(run: Run, job: Job, threads: int | None) -> tuple[Simulation, Array]:
+    one, places = as_one_shot(run, job)
+    return Simulation(one, threads, trimmed=True), places
+
+
+def compute(run: Run, job: Job, threads: int | None) -> Outcome:
+    """What a worker does."""
+    if job.version != __version__:
+        raise SimulationError(f"a worker has wavesim {__version__}, not {job.version}; install the same on all")
+    with one_blas_thread():
+        simulation, places = simulation_of(run, job, threads)
+        result = simulation.solve(lambda share: None)
+    return Outcome(
+        {name: gather.data for name, gather in result.items()}, places, result.plan, sum(result.timings.values())
+    )

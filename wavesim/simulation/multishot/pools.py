@@ -1,0 +1,222 @@
+"""Where jobs run: in this process, in others on this machine, on a Dask cluster, or on a user's executor."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Generator, Iterable
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
+from contextlib import suppress
+from typing import Any
+
+from wavesim.errors import InputError, SimulationError
+from wavesim.machine import thread_count
+from wavesim.problem.run import Run
+from wavesim.simulation.multishot.jobs import Job, Outcome, compute
+
+_MOST_ATTEMPTS = 3
+_UNKNOWN_SLOTS = 32
+_CONNECT_SECONDS = 20
+_LOOK_SECONDS = 2  # between looks at the workers, who may come and go while no job ends
+_worker_run: list[Run] = []
+
+
+class Pool:
+    """Computes each job at once, in this process."""
+
+    def __init__(self, run: Run, threads: int | None) -> None:
+        self.run, self.threads = run, threads
+
+    def slots(self) -> int:
+        """How many jobs to have under way. Only that many results are ever in memory."""
+        return 1
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        try:
+            future.set_result(compute(self.run, job, self.threads))
+        except (InputError, SimulationError, MemoryError) as error:
+            future.set_exception(error)
+        return future
+
+    def revive(self) -> bool:
+        """After a worker has died: whether more jobs can be submitted."""
+        return False
+
+    def close(self) -> None:
+        """Give up whatever is under way."""
+
+    def outcomes(self, jobs: Iterable[Job]) -> Generator[tuple[Job, Outcome | BaseException], None, None]:
+        """Each job as it ends. One that was lost with its worker is tried again, in the end alone."""
+        waiting, lost = iter(jobs), list[tuple[Job, int]]()
+        running: dict[Future[Outcome], tuple[Job, int]] = {}
+        try:
+            while True:
+                slots = self.slots()
+                while len(running) < slots and not any(tries == _MOST_ATTEMPTS for _, tries in running.values()):
+                    if lost and lost[-1][1] == _MOST_ATTEMPTS - 1 and running:
+                        break
+                    job, tries = lost.pop() if lost else (next(waiting, None), 0)
+                    if job is None:
+                        break
+                    running[self._submit_or_fail(job)] = job, tries + 1
+                if not running:
+                    return
+                for future in wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done:
+                    job, tries = running.pop(future)
+                    error = CancelledError("it was cancelled") if future.cancelled() else future.exception()
+                    if isinstance(error, BrokenExecutor) and self.revive() and tries < _MOST_ATTEMPTS:
+                        lost.append((job, tries))
+                    else:
+                        yield job, error or future.result()
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _submit_or_fail(self, job: Job) -> Future[Outcome]:
+        try:
+            return self.submit(job)
+        except BrokenExecutor as error:
+            future: Future[Outcome] = Future()
+            future.set_exception(error)
+            return future
+
+
+class ExecutorPool(Pool):
+    """A user's executor, to which the run goes with every job."""
+
+    def __init__(self, run: Run, threads: int | None, executor: Executor) -> None:
+        super().__init__(run, threads or 1)
+        self._executor = executor
+
+    def slots(self) -> int:
+        return 2 * int(getattr(self._executor, "_max_workers", _UNKNOWN_SLOTS))
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        return self._executor.submit(compute, self.run, job, self.threads)
+
+
+class LocalPool(Pool):
+    """Processes on this machine. Each gets the run once, and ends when this one does, however that happens."""
+
+    def __init__(self, run: Run, threads: int | None, workers: int) -> None:
+        if workers < 1:
+            raise InputError(f"{workers} is too few; give 1 or more", "executor")
+        super().__init__(run, threads or max(1, thread_count(None) // workers))
+        self._workers, self._context = workers, multiprocessing.get_context("spawn")
+        self._lifeline, self._held_end = self._context.Pipe(duplex=False)
+        self._executor = self._start()
+
+    def _start(self) -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(self._workers, self._context, _start_worker, (self.run, self._lifeline))
+
+    def slots(self) -> int:
+        return self._workers + 1
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        try:
+            return self._executor.submit(_compute_in_worker, job, self.threads)
+        except BrokenExecutor:
+            self._executor.shutdown()
+            self._executor = self._start()
+            return self._executor.submit(_compute_in_worker, job, self.threads)
+
+    def revive(self) -> bool:
+        return True
+
+    def close(self) -> None:
+        self._held_end.close()
+        self._executor.shutdown(cancel_futures=True)
+
+
+def _start_worker(run: Run, lifeline: Any) -> None:
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    _worker_run.append(run)
+
+
+def _compute_in_worker(job: Job, threads: int | None) -> Outcome:
+    return compute(_worker_run[0], job, threads)
+
+
+class DaskPool(Pool):
+    """A running cluster, by its address or as a client. Dask itself moves the jobs of a worker that dies."""
+
+    def __init__(self, run: Run, threads: int | None, cluster: Any) -> None:
+        super().__init__(run, threads or 1)
+        self._is_ours = isinstance(cluster, str)
+        self._client = _connect(cluster) if self._is_ours else cluster
+        # As a task's result the run goes to each worker once, also to one that joins later, and is never lost.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._shared = self._client.submit(_unchanged, run, pure=False)
+        self._executor = self._client.get_executor(pure=False)
+        self._said_empty = False
+
+    def slots(self) -> int:
+        try:
+            threads = sum(self._client.nthreads().values())
+        except (OSError, AttributeError, RuntimeError):
+            raise SimulationError("the Dask scheduler is gone; start it and run the same command to resume") from None
+        if not threads and not self._said_empty:
+            self._say_empty()
+        self._said_empty = not threads
+        return 2 * max(1, threads)
+
+    def _say_empty(self) -> None:
+        """It is no error, as a batch queue may yet start some."""
+        command = f"dask worker {self._client.scheduler.address} --nworkers -1 --nthreads 1"
+        message = f"the Dask cluster has no workers, so the shots wait; unless some are on their way, run `{command}`"
+        # Unlike `warn`, this says it again each time that the cluster falls empty.
+        warnings.warn_explicit(message, UserWarning, __file__, 0, __name__)
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        return self._executor.submit(compute, self._shared, job, self.threads)
+
+    def close(self) -> None:
+        self._shared.release()
+        if self._is_ours:
+            self._client.close()
+
+
+def _unchanged(run: Run) -> Run:
+    return run
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("needs Dask; install the extra wavesim2d[cluster]", "--scheduler") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError):
+        problem = f"no Dask scheduler answers at {address!r}; start one with `dask scheduler` and give its address"
+        raise InputError(problem, "--scheduler") from None
+
+
+def pool_for(run: Run, threads: int | None, executor: Any) -> Pool:
+    """`executor` is None, a number of local processes, a Dask client or address, or a concurrent.futures executor."""
+    if executor is None:
+        return Pool(run, threads)
+    if isinstance(executor, int):
+        return LocalPool(run, threads, executor)
+    if isinstance(executor, str) or hasattr(executor, "get_executor"):
+        return DaskPool(run, threads, executor)
+    if not hasattr(executor, "submit"):
+        raise InputError(f"{executor!r} has no submit method; give a concurrent.futures executor", "executor")
+    return ExecutorPool(run, threads, executor)

@@ -1,0 +1,92 @@
+"""Planning a survey, and computing its jobs."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from wavesim.errors import InputError, SimulationError
+from wavesim.machine import require_memory
+from wavesim.problem.run import Run
+from wavesim.simulation.multishot.jobs import Job, Outcome, channels_by_shot, jobs_of, simulation_of
+from wavesim.simulation.multishot.pools import pool_for
+from wavesim.simulation.result import Result
+from wavesim.simulation.shot import NEAR_FIELD_CHANNELS
+from wavesim.solvers.base import Plan, Progress
+from wavesim.survey.gather import joined
+
+_MOST_FAILURES_NAMED, _MOST_WARNINGS = 10, 20
+
+
+class Survey:
+    """A run of several shots. Its `plan` is that of the first job, with the time for them all on one worker."""
+
+    def __init__(self, run: Run, threads: int | None) -> None:
+        self.run, self.jobs, self._threads = run, jobs_of(run), threads
+        first = simulation_of(run, self.jobs[0], threads)[0].plan
+        details = {**first.details, "shots": run.source.count, "jobs": len(self.jobs)}
+        if NEAR_FIELD_CHANNELS in details:
+            details[NEAR_FIELD_CHANNELS] = channels_by_shot(run, self.jobs[0], details[NEAR_FIELD_CHANNELS])[1]
+        self.plan = replace(first, details=details, seconds=first.seconds * len(self.jobs))
+
+    def compute(
+        self, jobs: Sequence[Job], executor: Any, keep: Callable[[Job, Outcome], None], progress: Progress
+    ) -> None:
+        """Hand each job's outcome to `keep`. Those that fail are named at the end, when the others are done."""
+        failures: dict[Job, BaseException] = {}
+        if not jobs:
+            return
+        with closing(pool_for(self.run, self._threads, executor)) as pool, closing(pool.outcomes(jobs)) as outcomes:
+            for done, (job, outcome) in enumerate(outcomes, start=1):
+                if isinstance(outcome, Outcome):
+                    keep(job, outcome)
+                else:
+                    failures[job] = outcome.with_traceback(None)
+                progress(1 - (len(jobs) - done) / len(self.jobs))
+        if failures:
+            raise SimulationError(self._describe(failures))
+
+    def plan_followed(self, outcomes: Iterable[tuple[Job, Plan]]) -> Plan:
+        """The plan, with what other jobs warned of, and each shot's channels that were corrected near the source."""
+        first_seen: dict[str, Job] = {}
+        corrected: dict[int, list[int]] = {}
+        for job, plan in outcomes:
+            if channels := plan.details.get(NEAR_FIELD_CHANNELS):
+                corrected |= channels_by_shot(self.run, job, channels)
+            for message in plan.warnings:
+                if message not in self.plan.warnings and len(first_seen) < _MOST_WARNINGS:
+                    first_seen.setdefault(message, job)
+        others = (f"first at {job.name}: {message}" for message, job in first_seen.items())
+        details = dict(self.plan.details)
+        if NEAR_FIELD_CHANNELS in details:
+            by_shot = {str(shot): channels for shot, channels in sorted(corrected.items()) if channels}
+            details[f"{NEAR_FIELD_CHANNELS}_by_shot"] = by_shot
+        return replace(self.plan, details=details, warnings=(*self.plan.warnings, *others))
+
+    def solve(self, executor: Any, progress: Progress) -> Result:
+        """All the shots in memory."""
+        run, started = self.run, time.perf_counter()
+        traces = run.source.count * run.receivers.count * len(run.receivers.components)
+        require_memory(
+            16 * traces * run.recording.samples, f"{traces:,} traces", "use run_survey, which keeps them on disk"
+        )
+        outcomes: dict[Job, Outcome] = {}
+        self.compute(self.jobs, executor, outcomes.__setitem__, progress)
+        shots = {shot: outcomes[job].gathers(run, shot) for job in self.jobs for shot in job.shots}
+        gathers = {
+            str(name): joined([shots[shot][name] for shot in sorted(shots)]) for name in run.receivers.components
+        }
+        plan = self.plan_followed((job, outcomes[job].plan) for job in self.jobs)
+        return Result(run, plan, gathers, {"solving": time.perf_counter() - started})
+
+    def _describe(self, failures: dict[Job, BaseException]) -> str:
+        jobs = sorted(failures, key=lambda job: job.shots)
+        x, error = self.run.source.positions[0], failures[jobs[0]]
+        names = ", ".join(f"{job.name} (x = {x[job.shots[0]]:.10g} m)" for job in jobs[:_MOST_FAILURES_NAMED])
+        cause = str(error) if isinstance(error, InputError | SimulationError) else f"{type(error).__name__}: {error}"
+        if isinstance(error, BrokenExecutor):
+            cause = "its worker died, perhaps for lack of memory"
+        more = f" and {len(jobs) - _MOST_FAILURES_NAMED:,} more" * (len(jobs) > _MOST_FAILURES_NAMED)
+        return f"{names}{more} failed{'; the first' * (len(jobs) > 1)}: {cause}"

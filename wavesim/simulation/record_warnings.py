@@ -1,0 +1,106 @@
+"""Warnings for a record that will not hold what was meant, by any method: filtered, singular, empty or ghosted."""
+
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+
+from wavesim.arrays import IntArray
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.simulation.sensors import STRAIN_RATE, Sensors
+from wavesim.survey.gather import Gather
+from wavesim.survey.symmetry import is_explosive, mirror_sign, parities_of
+
+
+def record_warnings(setup: ShotSetup, sensors: Sensors) -> tuple[list[str], set[str]]:
+    """The messages, and the components that they declare empty."""
+    empty: dict[str, list[str]] = {}
+    for name, points in sensors.points.items():
+        if reason := _why_empty(setup, name, points.ravel()):
+            empty.setdefault(reason, []).append(name)
+    messages = [*_of_wavelet(setup), *_of_singular_points(setup), *_of_ghost(setup)]
+    messages += [f"nothing is recorded in {', '.join(names)}: {reason}" for reason, names in empty.items()]
+    return messages, {name for names in empty.values() for name in names}
+
+
+def empty_gathers(gathers: Mapping[str, Gather], foreseen: Collection[str]) -> list[str]:
+    """A warning for those that came out as zeros with no cause known beforehand."""
+    names = ", ".join(name for name, gather in gathers.items() if name not in foreseen and not gather.data.any())
+    mend = "check that waves reach the receivers within the record, and that source.amplitude is not tiny"
+    return [f"nothing was recorded in {names}; {mend}"] if names else []
+
+
+def _of_wavelet(setup: ShotSetup) -> Iterator[str]:
+    if setup.pulse.filtered_share > 0.01:
+        yield (
+            f"recording.interval = {setup.run.recording.interval:g} s is too long for the wavelet: the anti-alias "
+            f"filter takes {setup.pulse.filtered_share:.0%} of it; use a shorter interval"
+        )
+
+
+def _of_singular_points(setup: ShotSetup) -> Iterator[str]:
+    run = setup.run
+    by_symmetry = run.source.kind in ("explosion", "moment_tensor") and "pressure" not in run.receivers.components
+    if np.any(setup.on_source & (setup.scattered_path < 1e-6 * setup.wavelength)):
+        yield "a receiver lies on the source and on an interface, where the field is infinite; move it"
+    elif setup.on_source.any() and run.recording.direct_wave and not by_symmetry:
+        yield "a receiver lies on the source, where the direct wave is infinite; its trace leaves it out"
+
+
+def _of_ghost(setup: ShotSetup) -> Iterator[str]:
+    """Within a period of each other the direct wave and its ghost are one arrival, of which a part is no good."""
+    run, speed = setup.run, setup.fastest[setup.source_layer]
+    if run.recording.direct_wave or not setup.has_free_top:
+        return
+    direct, ghost = np.hypot(setup.offset, setup.depth_below_source), np.hypot(setup.offset, setup.z + run.source.z)
+    lag = (ghost - direct) / speed
+    merged = (lag < 1 / setup.pulse.mean_frequency) & (ghost / speed < setup.listening_time)
+    if not merged.any():
+        return
+    problem = "direct_wave = false leaves the direct wave's ghost from the free surface"
+    if not setup.media[0].is_fluid:
+        problem += ", and the surface waves, so the first arrivals are changed and not removed"
+    elif is_explosive(run.source) and "pressure" in run.receivers.components and lag[merged].min() > 0:
+        frequency, magnitude = setup.pulse.amplitude_spectrum
+        weights, place = frequency * magnitude**2, np.flatnonzero(merged)[lag[merged].argmin()]
+        both = 1 - np.sqrt(direct[place] / ghost[place]) * np.exp(-2j * np.pi * frequency * lag[place])
+        if (growth := np.average(np.abs(both) ** 2, weights=weights) ** -0.5) >= 1.5:
+            problem += f", which no longer cancels it, so the first arrival grows up to {growth:.0f}-fold"
+    yield f'{problem}; keep the direct wave, or use top = "absorbing"'
+
+
+def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
+    """The cause and the mend, or nothing."""
+    run, source, z = setup.run, setup.run.source, setup.z[points]
+    is_level = component in ("pressure", "vx", "ux")  # these vanish on the surface of a fluid
+    if setup.has_free_top and run.recording.direct_wave:
+        if source.z == 0 and _is_cancelled(setup):
+            return "the source lies on the free surface, where its ghost cancels it; lower source.z by some metres"
+        if is_level and not z.any() and setup.layered.is_fluid()[setup.receiver_layers[points]].all():
+            return "it is zero on the free surface of a fluid; lower receivers.z by some metres, or record vz"
+    if source.is_sh and setup.gridded is None and run.recording.direct_wave:
+        fluids_above = np.cumsum(fluid := setup.layered.is_fluid())
+        layers = setup.receiver_layers[points]
+        if np.all(fluid[layers] | (setup.is_flat & (fluids_above[layers] != fluids_above[setup.source_layer]))):
+            return "SH waves do not enter a fluid; put the receivers in the solid that holds the source"
+    if not (run.recording.direct_wave or setup.has_free_top or setup.layered.interfaces or setup.gridded):
+        return "the direct wave is removed, and no interface sends a wave back in time; keep it, or record for longer"
+    vertical = setup.depth_below_source if run.recording.direct_wave or not setup.is_flat else setup.scattered_path
+    if (first := np.hypot(setup.offset, vertical)[points].min() / setup.extremes.fastest.max()) > setup.listening_time:
+        return f"no wave can arrive before {first:.3g} s; raise recording.end (s), or check the positions (m)"
+    is_symmetric = setup.is_flat and not setup.is_tilted and len(parities_of(source)) == 1
+    if (
+        is_symmetric
+        and component != STRAIN_RATE
+        and not setup.offset[points].any()
+        and mirror_sign(source, component) < 0
+    ):
+        return "it is zero straight above and below this source, by symmetry; give an offset, or leave it out"
+    return ""
+
+
+def _is_cancelled(setup: ShotSetup) -> bool:
+    """Whether a source on the free surface acts on nothing but the tractions that vanish there."""
+    source = setup.run.source
+    if setup.media[setup.source_layer].is_fluid:
+        return source.kind != "force_z"
+    return source.kind == "moment_tensor" and not any(source.moment[:2])

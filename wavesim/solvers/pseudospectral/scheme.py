@@ -1,0 +1,133 @@
+"""Fourier derivatives with classical Runge-Kutta steps."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from scipy.special import erfc
+
+from wavesim.arrays import BoolArray, ComplexArray, FloatArray
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.pseudospectral import fftw
+from wavesim.solvers.pseudospectral.derivatives import multipliers, slip_patches
+from wavesim.solvers.pseudospectral.stepper import (
+    SPONGE,
+    STAGE_SOURCE_WEIGHTS,
+    RungeKuttaCoefficients,
+    RungeKuttaStepper,
+)
+from wavesim.solvers.staggered.absorbing import AbsorbingLayer, fastest_in_sponges
+from wavesim.solvers.staggered.cfl import Magnitudes, highest_frequency
+from wavesim.solvers.staggered.design.domain import GridPlan
+from wavesim.solvers.staggered.grid import LANES, Axis
+from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
+from wavesim.solvers.staggered.scheme import Launcher, Scheme
+from wavesim.solvers.timedomain.time_axis import NEPERS, PERIODS, TimeAxis
+from wavesim.survey.spectra import DampedTransform
+
+_STABLE_RADIUS = 2.6  # of the half disc in the left half-plane that the method's stability region holds
+_PHASE_ERROR = 0.003
+_FAST_ODD_FACTORS = (1, 3, 5, 7, 9, 15, 21, 25, 35, 45)
+_TILT_PAIRS = 8  # of the interpolation between normal and shear nodes
+# The run goes on past the record and fades out over these steps, so that its end does not ring in the transforms.
+_FADE_STEPS, _SPARE_STEPS = 32, 9
+_SECONDS_PER_CELL = 9e-8  # one P-SV step with two solids
+_SCIPY_SLOWDOWN = 3
+
+
+class Pseudospectral(Scheme):
+    name, cells_per_thread = "fourier", 2000
+
+    def __init__(self, setup: ShotSetup) -> None:
+        super().__init__(setup)
+        self.resolution = self.stencils.resolution(None, _TILT_PAIRS)
+        self._means = np.full((2, 1), 0.5)
+
+    def padded(self, size: int, axis: str) -> int:
+        return min(LANES * odd * 2 ** max(0, math.ceil(math.log2(size / (LANES * odd)))) for odd in _FAST_ODD_FACTORS)
+
+    def fit(self, plan: GridPlan) -> None:
+        if self.setup.is_tilted:
+            self._means = np.array([self.stencils.weights(_TILT_PAIRS, phase, False) for phase in plan.phases])
+
+    def cfl_limit(self, model: SampledModel) -> float:
+        grid, dtype = model.frame.grid, model.frame.dtype
+        across, down = _Magnitude(grid.x, 1, dtype), _Magnitude(grid.z, 0, dtype)
+        magnitudes = Magnitudes(across, down, slip_patches(model.frame), None, self._means.shape[1])
+        rates = [highest_frequency(model, magnitudes)]
+        rates += [float(model.entries(name).max()) for name in model.physics.stiffnesses() if "rate" in name]
+        damping = 0.0
+        for axis in (grid.x, grid.z):
+            sponges = AbsorbingLayer.along(axis, SPONGE)
+            damping += (sponges.stretch * np.abs(sponges.stencil()).sum(axis=1)).max() / axis.spacing
+        return _STABLE_RADIUS / max(*rates, damping * fastest_in_sponges(model))
+
+    def accurate_step(self) -> float:
+        """The phase error, (w dt)^4 / 120 a radian, is 0.3 % over the spectrum at the end of the record."""
+        pulse = self.setup.pulse
+        growth = (2 * np.pi * pulse.frequency_for_errors(5)) ** 5 * self.setup.travel_time / 120
+        return float(min((_PHASE_ERROR / growth) ** 0.25, pulse.longest_interval))
+
+    def time_axis(self, setup: ShotSetup, dt: float) -> TimeAxis:
+        start = setup.pulse.start
+        steps = math.ceil((setup.run.recording.end - start) / dt) + _SPARE_STEPS + _FADE_STEPS
+        last = max(start + steps * dt, setup.pulse.end)
+        return _RungeKuttaTimeAxis(dt, 1, steps, DampedTransform.spanning(start, last, dt, PERIODS, NEPERS))
+
+    def launcher(self, setup: ShotSetup, model: SampledModel, dt: float) -> Launcher:
+        return partial(RungeKuttaStepper, RungeKuttaCoefficients(model, self._means))
+
+    def values_per_cell(self, physics: Physics, layered: bool, flat: bool) -> float:
+        model = 0 if flat else len(physics.buoyancies() + physics.stiffnesses())
+        return 2 * (physics.fields + physics.memory_variables + physics.psv + 1 + physics.coupled) + model
+
+    def seconds_per_step(self, physics: Physics, cells: int) -> float:
+        work = (
+            (1 if physics.psv else 0.5)
+            * (0.85 + 0.15 * physics.mechanisms)
+            * (1 if fftw.is_available() else _SCIPY_SLOWDOWN)
+        )
+        work *= 1.5 if self.setup.is_tilted else 1
+        beyond_cache = 1 + 0.25 * max(0.0, math.log2(cells / 2e5))
+        return cells * _SECONDS_PER_CELL * work * beyond_cache
+
+    def details(self) -> dict[str, Any]:
+        if fftw.is_available():
+            return {"fft": "fftw"}
+        note = f"scipy.fft, which takes about {_SCIPY_SLOWDOWN} times as long as FFTW: {fftw.why_missing()}"
+        return {"fft": "scipy", "fft_note": note}
+
+
+@dataclass(frozen=True, eq=False)
+class _RungeKuttaTimeAxis(TimeAxis):
+    def source_omega(self) -> ComplexArray:
+        return self.transform.omega()
+
+    def source_series(self, spectra: ComplexArray, is_stress: BoolArray) -> FloatArray:
+        """(steps, stages, probes)."""
+        halves = DampedTransform(self.transform.start, self.dt / 2, 2 * self.transform.length, self.transform.nepers)
+        values = halves.inverse(spectra, 2 * self.steps + 1).T
+        return STAGE_SOURCE_WEIGHTS @ np.stack([values[:-1:2], values[1::2], values[2::2]], axis=1)
+
+    def spectra(self, recorded: FloatArray, is_stress: bool) -> ComplexArray:
+        return self.transform.forward(recorded * self._fade)
+
+    @cached_property
+    def _fade(self) -> FloatArray:
+        return erfc((np.arange(self.steps + 1) - self.steps + _FADE_STEPS / 2) / (_FADE_STEPS / 8.5)) / 2
+
+
+class _Magnitude:
+    """Convolution with the magnitudes of the derivative's weights along one axis."""
+
+    def __init__(self, axis: Axis, along: int, dtype: np.dtype) -> None:
+        weights = np.abs(np.fft.ifft(multipliers(axis.size, 1 / axis.spacing)))
+        self._along, self._spectra = along, np.fft.rfft(weights).astype(np.result_type(dtype, np.complex64))
+
+    def __call__(self, values: FloatArray, half: int) -> FloatArray:
+        size = values.shape[self._along]
+        gain = np.expand_dims(self._spectra[half, : size // 2 + 1], 1 - self._along)
+        return scipy.fft.irfft(scipy.fft.rfft(values, axis=self._along) * gain, size, axis=self._along)

@@ -1,0 +1,153 @@
+"""The wavefield and its classical fourth-order Runge-Kutta step."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import scipy.ndimage
+
+from wavesim.arrays import Array, FloatArray
+from wavesim.solvers.pseudospectral import kernels, slots, sweeps
+from wavesim.solvers.pseudospectral.derivatives import differentiate_by_scipy, slip_patches, transforms_for
+from wavesim.solvers.pseudospectral.rows import ModelRows
+from wavesim.solvers.staggered.absorbing import REACH, AbsorbingLayer, Profile, sponge_impedances
+from wavesim.solvers.staggered.grid import Axis, spans_of
+from wavesim.solvers.staggered.points import Stencils
+from wavesim.solvers.staggered.sampled_model import SampledModel, aligned_zeros
+from wavesim.solvers.timedomain.jit.compiling import bind
+from wavesim.solvers.timedomain.time_axis import TimeAxis
+
+# These minimise the reflection of the discrete operator over 0.01 to 1.9 radians a cell.
+SPONGE = Profile(log_stretch=9.0, stretch_power=2.84, viscosity=33.0, viscosity_power=2.2, fading=0.1)
+# For a linear system the classical step is u + L(u + L(u + L(u + Lu/4)/3)/2), which needs one spare copy of the
+# fields. These rows mix the source at the start, middle and end of the step so that its terms are classical too.
+_FRACTIONS = (1 / 4, 1 / 3, 1 / 2, 1)
+STAGE_SOURCE_WEIGHTS = np.array([[1, 0, 0], [1 / 2, 1 / 2, 0], [1 / 3, 2 / 3, 0], [1 / 6, 4 / 6, 1 / 6]])
+
+
+class RungeKuttaCoefficients:
+    """A sampled model packed for the kernels. `means` (2, pairs) interpolate half a cell along x and z."""
+
+    def __init__(self, model: SampledModel, means: FloatArray) -> None:
+        self.frame, self.physics, self.means = model.frame, model.physics, means.astype(model.frame.dtype)
+        physics, nx = model.physics, model.frame.grid.x.size
+        is_new = np.append(True, (model.index[:, 1:] != model.index[:, :-1]).any(axis=0))
+        row_of, rows = np.cumsum(is_new) - 1, np.flatnonzero(is_new)
+
+        def pack(names: list[str]) -> Array:
+            packed = aligned_zeros((len(rows), len(names), nx), model.frame.dtype)
+            for index, name in enumerate(names):
+                packed[:, index] = model.part(name, rows)
+            return packed
+
+        mechanisms = pack([name for index in range(physics.mechanisms) for name in physics.mechanism(index)])
+        mechanisms = mechanisms.reshape(len(rows), physics.mechanisms, len(physics.mechanism(0)), nx)
+        coupling = pack(physics.coupling())
+        normal = np.count_nonzero(coupling[:, 1:], axis=1)[row_of] > 0
+        shear = scipy.ndimage.maximum_filter(normal, 2 * means.shape[1] + 1)
+        arrays = pack(physics.buoyancies()), pack(physics.elastic()), mechanisms, pack(physics.dilatation()), coupling
+        spans = np.hstack([spans_of(normal), spans_of(shear)])
+        self.rock = ModelRows(*arrays, row_of, spans, np.zeros(nx, model.frame.dtype))
+        self.x_impedance, self.z_impedance = sponge_impedances(model)
+
+
+class RungeKuttaStepper:
+    """Fields at rest, advanced by `step`. Stresses are held over density times speed, so that all are of one size."""
+
+    def __init__(
+        self,
+        model: RungeKuttaCoefficients,
+        time_axis: TimeAxis,
+        source: Stencils,
+        series: FloatArray,
+        probes: Stencils,
+        threads: int,
+    ) -> None:
+        frame, physics, rock, dt = model.frame, model.physics, model.rock, time_axis.dt
+        grid, dtype, jobs = frame.grid, frame.dtype, 2 + 2 * physics.psv
+        nx, nz = grid.x.size, grid.z.size
+        self._series, self._nx = iter(series), nx
+        pitch = nx + 16 * (nx % 32 == 0)  # An odd number of cache lines spreads a column over the whole cache.
+        x_scale, z_scale = frame.speed * dt / grid.x.spacing, frame.speed * dt / grid.z.spacing
+        across, down = transforms_for(nx, x_scale, dtype, threads), transforms_for(nz, z_scale, dtype, threads)
+        self.fields = aligned_zeros((nz, physics.fields + physics.memory_variables, pitch), dtype)
+        work, dz = aligned_zeros(self.fields.shape, dtype), aligned_zeros((nz, jobs, pitch), dtype)
+        dx = aligned_zeros((threads if across.plan[0] else nz // slots.ROWS, slots.ROWS, jobs, pitch), dtype)
+        kept = aligned_zeros((nz * physics.coupled, 2, nx), dtype)
+        scratch = aligned_zeros((threads, 2, nx + 2 * model.means.shape[1]), dtype)
+
+        self._derivatives = _differentiation(work, dx, dz, across, down)
+        for slip in slip_patches(frame):
+            weights = (slip.added * z_scale).astype(dtype)
+            self._derivatives.append(bind(kernels.slip, work, dz, slip.rows, slip.field_rows, weights))
+        z_sponges = _sponge_arrays(grid.z, model.z_impedance * z_scale, dtype)
+        self._derivatives.append(bind(kernels.absorb_z, work, dz, *z_sponges))
+
+        targets = np.array([slots.SOURCE_TARGETS[field] for field in source.field])
+        self._source = np.zeros(len(targets), dtype)
+        self._inject = bind(kernels.inject, dz, targets, *source[1:], self._source)
+
+        x_sponges = _sponge_arrays(grid.x, model.x_impedance * x_scale, dtype, slots.ROWS)
+        arrays = (dtype.type(dt), work, self.fields, dx, dz, kept, rock, x_sponges, across, across.scratch.view(dtype))
+        self._record = bind(kernels.record, self.fields, *probes, later=(np.zeros(1, dtype),))
+        self._updates = []
+        for fraction in map(dtype.type, _FRACTIONS):
+            last = bool(fraction == 1)
+            coupled = (work, self.fields)[: (1 + last) * bool(len(kept))]
+            couple = [
+                bind(kernels.couple, w, fraction, dtype.type(dt), kept, rock, model.means, scratch) for w in coupled
+            ]
+            self._updates.append([bind(sweeps.advance, fraction, last, *arrays, _flags(nz // slots.ROWS)), *couple])
+
+    def advance(self, out: FloatArray) -> None:
+        source = next(self._series)
+        self.step(source if np.abs(source).max() > 1e-12 else None)
+        self._record(out)
+
+    def field(self, slot: int) -> FloatArray:
+        return self.fields[:, slot, : self._nx].copy()
+
+    def step(self, source: FloatArray | None = None) -> None:
+        """Advance by one step. `source` is (stages, probes), per step."""
+        for stage, updates in enumerate(self._updates):
+            for call in self._derivatives:
+                call()
+            if source is not None:
+                self._source[:] = source[stage]
+                self._inject()
+            for call in updates:
+                call()
+
+
+def _flags(tasks: int) -> Array:
+    """One for each task of a sweep, on a cache line of its own."""
+    return aligned_zeros((tasks, 8), np.int64)
+
+
+def _differentiation(
+    work: Array, dx: Array, dz: Array, across: sweeps.Transforms, down: sweeps.Transforms
+) -> list[Callable[[], None]]:
+    """The calls that differentiate along z; and along x too, if the sweep over rows has no plan to do it with."""
+    nx, paired = across.spectra.shape[1], down.scratch.dtype
+    if across.plan[0]:
+        return [
+            bind(
+                sweeps.differentiate_z,
+                work.view(paired),
+                dz.view(paired),
+                _flags(dz.shape[1] * nx // slots.ROWS),
+                *down,
+            )
+        ]
+    return [
+        partial(differentiate_by_scipy, work[..., :nx], dz[..., :nx], slots.Z_JOBS, 0, down),
+        partial(differentiate_by_scipy, work[..., :nx], dx.reshape(dz.shape)[..., :nx], slots.X_JOBS, 1, across),
+    ]
+
+
+def _sponge_arrays(axis: Axis, impedance: FloatArray, dtype: np.dtype, vector: int = 1) -> sweeps.SpongeArrays:
+    sponges = AbsorbingLayer.along(axis, SPONGE)
+    profiles = (np.ascontiguousarray(values, dtype) for values in (sponges.stretch, sponges.stencil(), impedance))
+    # Whole vectors are quicker than a ragged end, and beyond a strip its profiles change nothing.
+    widths = np.minimum(-(-(np.array(axis.sponges) + REACH) // vector) * vector, axis.size // 2)
+    return sweeps.SpongeArrays._make([*profiles, widths])

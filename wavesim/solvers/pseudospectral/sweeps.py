@@ -1,0 +1,189 @@
+"""The two sweeps over the whole grid that make a Runge-Kutta stage.
+
+The first differentiates along z, in blocks of columns. The second takes a block of rows, differentiates it along x
+and advances it while it is still in the cache. A derivative is a real operator, so two real lines go through the
+transforms as one complex line. Derivatives come scaled by the time step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.arrays import Array
+from wavesim.solvers.pseudospectral import slots as at
+from wavesim.solvers.pseudospectral.rows import ModelRows, advance_row, keep_for_coupling
+from wavesim.solvers.timedomain.jit.compiling import parallel, prange, serial
+from wavesim.solvers.timedomain.jit.intrinsics import claim, execute, prefetch
+
+_ROWS_AHEAD = 16
+
+
+class Transforms(NamedTuple):
+    """For one axis: an fftw.LinePlan, the (2, size) multipliers, and scratch space (threads, 2, LINES, pitch)."""
+
+    plan: Array
+    spectra: Array
+    scratch: Array
+
+
+class SpongeArrays(NamedTuple):
+    """The strips along one axis. `impedance` has a row for each side, and `widths` count the nodes affected there."""
+
+    stretch: Array
+    viscosity: Array
+    impedance: Array
+    widths: Array
+
+
+@serial
+def _next_task(taken: Array, thread: int, threads: int, turn: int) -> tuple[int, int]:
+    """A free task, or -1, and the turn to go on from.
+
+    A thread takes its own share, which is in its cache, and then helps the one before it from the far end, because
+    the cores of a busy machine do not run at one speed.
+    """
+    tasks = len(taken)
+    first, last = thread * tasks // threads, (thread + 1) * tasks // threads
+    own = last - first
+    if turn < own:
+        if claim(taken[first + turn].ctypes.data):
+            return first + turn, turn + 1
+        turn = own
+    task = (first - 1 - (turn - own)) % tasks
+    return (task, turn + 1) if turn < tasks and claim(taken[task].ctypes.data) else (-1, turn)
+
+
+@serial
+def _release(taken: Array) -> None:
+    for task in range(len(taken)):
+        taken[task, 0] = 0
+
+
+@serial
+def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
+    lines, spectra = scratch[0], scratch[1]
+    execute(plan[0], plan[1], lines.ctypes.data, spectra.ctypes.data)
+    for line in range(at.LINES):
+        values = spectra[line]
+        for k in range(len(spectrum)):
+            values[k] *= spectrum[k]
+    execute(plan[0], plan[2], spectra.ctypes.data, lines.ctypes.data)
+
+
+@serial
+def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spectra: Array, scratch: Array) -> None:
+    lines, spectrum = scratch[0], spectra[at.Z_JOBS[job, 1]]
+    # Unsigned indices spare the check for negative ones.
+    field, output, start = np.uintp(at.Z_JOBS[job, 0]), np.uintp(job), np.uintp(first)
+    ahead, target = fields[0, field, start:].ctypes.data, out[0, output, start:].ctypes.data
+    for j in range(len(spectrum)):
+        # The processor does not foresee steps as long as a row. A prefetch past the array's end is harmless.
+        prefetch(ahead + np.uintp((j + _ROWS_AHEAD) * fields.strides[0]), 0)
+        prefetch(target + np.uintp(j * out.strides[0]), 1)
+        for line in range(at.LINES):
+            lines[line, j] = fields[j, field, start + np.uintp(line)]
+    _filter_lines(plan, scratch, spectrum)
+    for j in range(len(spectrum)):
+        for line in range(at.LINES):
+            out[j, output, start + np.uintp(line)] = lines[line, j]
+
+
+@parallel
+def differentiate_z(w: Array, dz: Array, taken: Array, plan: Array, spectra: Array, scratch: Array) -> None:
+    """`w` and `dz` are seen as complex, which pairs their columns. `taken` has a flag for each block and job."""
+    threads, jobs = len(scratch), dz.shape[1]
+    _release(taken)
+    for thread in prange(threads):
+        mine = int(np.int64(thread))
+        task, turn = _next_task(taken, mine, threads, 0)
+        while task >= 0:
+            _along_z(w, dz, task // jobs * at.LINES, task % jobs, plan, spectra, scratch[mine])
+            task, turn = _next_task(taken, mine, threads, turn)
+
+
+@serial
+def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, parts: Array) -> None:
+    """`parts` is the first half of `scratch`, seen as real."""
+    for job in range(dx.shape[1]):
+        field, spectrum = at.X_JOBS[job, 0], spectra[at.X_JOBS[job, 1]]
+        for line in range(at.LINES):
+            packed, upper, lower = parts[line], w[2 * line, field], w[2 * line + 1, field]
+            for i in range(len(spectrum)):
+                packed[2 * i] = upper[i]
+                packed[2 * i + 1] = lower[i]
+        _filter_lines(plan, scratch, spectrum)
+        for line in range(at.LINES):
+            packed, upper, lower = parts[line], dx[2 * line, job], dx[2 * line + 1, job]
+            for i in range(len(spectrum)):
+                upper[i] = packed[2 * i]
+                lower[i] = packed[2 * i + 1]
+
+
+@serial
+def _damp(force: Array, v: Array, stencil: Array, impedance: float, first: np.uintp, last: np.uintp) -> None:
+    """At the rim the stencil is zero where it leaves the row, and `aligned_zeros` leaves room for those reads."""
+    one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
+    for i in range(first, last):
+        before = stencil[0, i] * v[i - three] + stencil[1, i] * v[i - two] + stencil[2, i] * v[i - one]
+        after = stencil[4, i] * v[i + one] + stencil[5, i] * v[i + two] + stencil[6, i] * v[i + three]
+        force[i] -= impedance * (before + stencil[3, i] * v[i] + after)
+
+
+@serial
+def _absorb_x(w: Array, dx: Array, j: int, sponges: SpongeArrays) -> None:
+    size = sponges.stretch.shape[1]
+    for side in range(2):
+        first = np.uintp(size - sponges.widths[1] if side else 0)
+        last = first + np.uintp(sponges.widths[side])
+        _damp(dx[at.DSXX_DX], w[at.VX], sponges.viscosity[1], sponges.impedance[side, j], first, last)
+        if len(dx) > at.DVZ_DX:
+            _damp(dx[at.DSXZ_DX], w[at.VZ], sponges.viscosity[0], sponges.impedance[side, j], first, last)
+        for job in range(len(dx)):
+            values, factors = dx[job], sponges.stretch[at.X_JOBS[job, 1]]
+            for i in range(first, last):
+                values[i] *= factors[i]
+
+
+@serial
+def _copy(source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@parallel
+def advance(
+    h: float,
+    last: bool,
+    dt: float,
+    w: Array,
+    u: Array,
+    dx: Array,
+    dz: Array,
+    kept: Array,
+    rock: ModelRows,
+    sponges: SpongeArrays,
+    transforms: Transforms,
+    parts: Array,
+    taken: Array,
+) -> None:
+    """w = u + h (the rates of w). The `last` stage also stores w as the new u.
+
+    `dx` is a block of scratch rows for each thread or, if there is no plan, the derivatives of all blocks.
+    """
+    threads = len(parts)
+    _release(taken)
+    for thread in prange(threads):
+        mine = int(np.int64(thread))
+        block, turn = _next_task(taken, mine, threads, 0)
+        while block >= 0:
+            first, rows = block * at.ROWS, dx[mine if transforms.plan[0] else block]
+            if transforms.plan[0]:
+                _along_x(w[first:], rows, transforms.plan, transforms.spectra, transforms.scratch[mine], parts[mine, 0])
+            for j in range(first, first + at.ROWS):
+                _absorb_x(w[j], rows[j - first], j, sponges)
+                advance_row(w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
+                if len(kept):
+                    keep_for_coupling(kept[j], w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
+                if last:
+                    _copy(w[j].reshape(-1), u[j].reshape(-1))
+            block, turn = _next_task(taken, mine, threads, turn)

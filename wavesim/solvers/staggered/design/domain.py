@@ -1,0 +1,273 @@
+"""The extent of the grid and the width of its absorbing strips."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.earth.layered_model import LayeredModel
+from wavesim.errors import InputError
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.staggered.design.accuracy_warnings import accuracy_warnings
+from wavesim.solvers.staggered.design.gridded import gridded_spacing
+from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, sea_floors
+from wavesim.solvers.staggered.design.spacing import (
+    FAINT,
+    Needs,
+    has_dipping_sea_floor,
+    most_dz_for_closure,
+    needed_spacing,
+)
+from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
+
+_MARGIN = 11  # cells between the strips and any point or interface
+_ABSORBING_CELLS, _ABSORBING_CELLS_FOR_WEAK_ECHOES = 26, 40
+_WEAK_CONTRAST = 0.06
+_FRESNEL_ZONES = 1.8
+_GRAZING_WAVELENGTHS, _GRAZING_POWER = 12.0, 0.22  # beyond so many, the strips widen as this power of the distance
+_EVANESCENT_PHASE, _EVANESCENT_POWER = 0.3, 0.4  # under this k dz of a guided wave, they widen as this power
+_CLOSURES_WORTH = 2.0  # how many times finer a dz is accepted for them, as they are far more accurate
+_ON_A_ROW = 1e-3  # cells
+
+Padding = Callable[[int, str], int]  # from the least size and the name of an axis to the size to use
+
+
+@dataclass(frozen=True)
+class GridPlan:
+    grid: StaggeredGrid
+    layered: LayeredModel  # the layers inside the grid
+    needs: Needs
+    warnings: tuple[str, ...]
+    closed: tuple[SeaFloor, ...]  # those that get closures
+
+    @property
+    def phases(self) -> tuple[float, float]:
+        """The most radians a cell along x and z."""
+        return self.needs.kx * self.grid.x.spacing, self.needs.kz * self.grid.z.spacing
+
+
+def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures: bool) -> GridPlan:
+    """`resolution` is the most radians a cell that the method's derivatives carry.
+
+    A method that `has_closures` gets them at fluid contacts, unless averaging allows a much coarser grid.
+    """
+    solver, source = setup.run.solver, setup.run.source
+    x_span, z_span = _spans(setup)
+    floors = sea_floors(setup)
+    # The rows can be fitted to two depths, of which a free surface is one.
+    on_rows = floors[: 1 if setup.has_free_top else 2]
+    treatments = {floor: Treatment.ON_ROW if floor in on_rows else Treatment.OFF_ROW for floor in floors}
+    needs = _needs(setup, x_span, resolution, treatments)
+    closed = [floor for floor in on_rows if has_closures and _suits_closure(floor)]
+    if closed:
+        with_closures = _needs(setup, x_span, resolution, treatments | dict.fromkeys(closed, Treatment.CLOSED))
+        needs, closed = (with_closures, closed) if _CLOSURES_WORTH * with_closures.dz > needs.dz else (needs, [])
+    dx, dz = solver.dx or needs.dx, solver.dz or _fitting_sea_floors(setup, needs.dz, on_rows)
+    x_domain = _domain(_bounds(setup, solver.x, x_span), x_span, np.append(setup.x, source.x), dx)
+    z_domain = _domain(_bounds(setup, solver.z, z_span), z_span, np.append(setup.z, source.z), dz)
+    cells = _ABSORBING_CELLS_FOR_WEAK_ECHOES if _has_weak_echoes(setup) else _ABSORBING_CELLS
+    x_cells = solver.absorbing_cells or cells + int(
+        _cusp_allowance(setup.extremes, "z", z_domain[1] - z_domain[0]) / dx
+    )
+    z_cells = solver.absorbing_cells or cells + int(
+        _cusp_allowance(setup.extremes, "x", x_domain[1] - x_domain[0]) / dz
+    )
+    if not solver.absorbing_cells:
+        x_cells = max(x_cells, _grazing_cells(setup, setup.depth_below_source))
+        z_cells = max(z_cells, _grazing_cells(setup, setup.offset), _evanescent_cells(setup, floors, dz))
+    x_axis = _axis(x_domain, dx, x_cells, solver.x[0] if solver.x else source.x, lambda size: padded(size, "x"))
+    if setup.has_free_top:
+        inner = _axis((0.0, z_domain[1]), dz, 0, -dz / 2, int).size
+        z_axis = Axis(-dz / 2, dz, inner + z_cells, (0, z_cells))
+    else:
+        z_axis = _axis(z_domain, dz, z_cells, _z_anchor(setup, dz), lambda size: padded(size, "z"))
+    grid = StaggeredGrid(x_axis, z_axis)
+    bounds = solver.z or grid.z.domain
+    layered = _inside(setup.layered, (-np.inf, bounds[1]) if setup.has_free_top else bounds)
+    treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in floors if _holds(layered, floor)}
+    warnings = tuple(accuracy_warnings(setup, layered, grid, needs, treatments))
+    return GridPlan(
+        grid, layered, needs, warnings, tuple(f for f, how in treatments.items() if how is Treatment.CLOSED)
+    )
+
+
+def _needs(
+    setup: ShotSetup, x_span: tuple[float, float], resolution: float, floors: Mapping[SeaFloor, Treatment]
+) -> Needs:
+    needs = needed_spacing(setup, x_span, resolution, floors)
+    return needs if setup.gridded is None else gridded_spacing(setup, setup.gridded, needs, resolution)
+
+
+def _suits_closure(floor: SeaFloor) -> bool:
+    """A closure runs right across the grid, and has no terms for a tilt."""
+    setup = floor.setup
+    if setup.gridded is not None:
+        return not setup.is_tilted and bool(np.isin(setup.gridded.fluid_share, (0, 1)).all())
+    return not (has_dipping_sea_floor(setup.layered) or setup.layered.media[floor.solid].tilt)
+
+
+def _holds(layered: LayeredModel, floor: SeaFloor) -> bool:
+    return floor.setup.layered.interfaces[floor.index] in layered.interfaces
+
+
+def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
+    """A given spacing or domain may leave it between rows, or too near another boundary or a strip for a closure."""
+    cells = (floor.depth - axis.first) / axis.spacing - 0.5
+    if abs(cells - round(cells)) > _ON_A_ROW:
+        return Treatment.OFF_ROW
+    (top, base), room = axis.domain, (_MARGIN - 1) * axis.spacing
+    is_clear = top + room <= floor.depth <= base - room and axis.spacing <= most_dz_for_closure(floor) * (1 + 1e-9)
+    return Treatment.CLOSED if wants_closure and is_clear else Treatment.ON_ROW
+
+
+def _evanescent_cells(setup: ShotSetup, floors: Sequence[SeaFloor], dz: float) -> int:
+    """The width of strips that the tail of a Rayleigh or Scholte wave reaches into.
+
+    On rows much finer than it needs, a strip of the usual width is thin beside that tail, and alters its speed.
+    """
+    speeds = [floor.speed for floor in floors if floor.highest_wavenumber(FAINT)]
+    speeds += [setup.slowest[0]] * setup.has_rayleigh_waves
+    phase = 2 * np.pi * setup.pulse.mean_frequency * dz / max(speeds) if speeds else np.inf
+    return int(_ABSORBING_CELLS * (_EVANESCENT_PHASE / phase) ** _EVANESCENT_POWER)
+
+
+def without_surface(grid: StaggeredGrid) -> StaggeredGrid:
+    """The same nodes, continued upward into an absorbing strip."""
+    if not grid.has_free_top:
+        return grid
+    z, sponge = grid.z, grid.z.sponges[1]
+    return StaggeredGrid(
+        grid.x, Axis(z.first - (sponge + _MARGIN) * z.spacing, z.spacing, z.size + sponge + _MARGIN, (sponge, sponge))
+    )
+
+
+def _grazing_cells(setup: ShotSetup, distances: FloatArray) -> int:
+    """The width of strips that waves graze on their way to receivers at these `distances` [m] along them.
+
+    The further they go, the longer they are across the strip, and the more gently it must change.
+    """
+    wavelengths = np.abs(distances).max() * setup.pulse.mean_frequency / setup.fastest[setup.source_layer]
+    return int(_ABSORBING_CELLS * (wavelengths / _GRAZING_WAVELENGTHS) ** _GRAZING_POWER)
+
+
+def _cusp_allowance(setup: ShotSetup, along: str, length: float) -> float:
+    """Extra width [m] for the strips that run `along` an axis for this `length`.
+
+    Where the SV wavefront has cusps about that axis, short waves graze the strips, which must then change slowly
+    over a Fresnel zone.
+    """
+    allowance = 0.0
+    for layer, medium, speed in zip(setup.layered.media, setup.media, setup.slowest, strict=True):
+        _, c11, c13, c33, c55, _ = np.real(medium)
+        bounds = {"x": c33 * (c11 - c55), "z": c11 * (c33 - c55)}
+        bound = min(bounds.values()) if layer.tilt else bounds[along]
+        if not (setup.run.source.is_sh or medium.is_fluid) and (c13 + c55) ** 2 > bound:
+            allowance = max(allowance, _FRESNEL_ZONES * math.sqrt(speed / setup.pulse.mean_frequency * length))
+    return allowance
+
+
+def _spans(setup: ShotSetup) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The least box that holds the points and whatever can send waves back to them in time."""
+    source = setup.run.source
+    x, z = [source.x, setup.x.min(), setup.x.max()], [source.z, setup.z.min(), setup.z.max()]
+    path = setup.listening_time * setup.fastest.max()
+    left, right = (source.x + setup.x.min() - path) / 2, (source.x + setup.x.max() + path) / 2
+    for interface in setup.layered.interfaces:
+        if interface.is_flat:
+            z.append(interface.z[0])
+            continue
+        part = interface.between(min(left, *x[:3]), max(right, *x[:3]))
+        share = np.linspace(0, 1, 65)[:, None]
+        along_x, along_z = part.x[:-1] + share * np.diff(part.x), part.z[:-1] + share * np.diff(part.z)
+        to_receivers = np.hypot(
+            along_x - np.clip(along_x, setup.x.min(), setup.x.max()),
+            along_z - np.clip(along_z, setup.z.min(), setup.z.max()),
+        )
+        slack = np.hypot(np.diff(part.x), np.diff(part.z)) / 32
+        recorded = np.hypot(along_x - source.x, along_z - source.z) + to_receivers <= path + slack
+        x += list(along_x[recorded & (np.diff(part.z) != 0)])
+        z += list(along_z[recorded])
+    if setup.gridded is not None:  # Along an axis on which it does not vary, nothing comes back.
+        for points, (low, high) in zip((x, z), setup.gridded.bounds, strict=True):
+            points += [low, high] * (high > low)
+    z += [0.0] * setup.has_free_top
+    spans = np.array([[min(x), max(x)], [min(z), max(z)]])
+    if setup.run.snapshots is not None:  # A picture needs room round the points, also when they lie on a line.
+        lengths = np.diff(spans)
+        spans += [-1, 1] * np.maximum(2 * setup.wavelength, (lengths.max() / 2 - lengths) / 2)
+    return (spans[0, 0], spans[0, 1]), (spans[1, 0], spans[1, 1])
+
+
+def _has_weak_echoes(setup: ShotSetup) -> bool:
+    """Whether the record is a reflected field so faint that the usual echo of the strips would show in it."""
+    media = setup.media
+    properties = np.array([[c.density, c.c55 if setup.run.source.is_sh else c.c33] for c in media]) + 1e-30
+    impedance = np.sqrt(properties.prod(axis=1))
+    contrast = np.abs(np.diff(impedance) / (impedance[1:] + impedance[:-1]))
+    if setup.layered.is_flat and len(contrast) > 1:  # A thin layer's two reflections nearly cancel.
+        crossing = setup.layered.thicknesses[1:-1] / setup.fastest[1:-1]
+        thinness = np.minimum(4 * np.pi * setup.pulse.mean_frequency * crossing, 1)
+        contrast *= np.minimum(np.append(thinness, 1), np.append(1, thinness))
+    has_echoes = contrast.any() or setup.gridded is not None
+    return not setup.run.recording.direct_wave and bool(has_echoes and contrast.max(initial=0) < _WEAK_CONTRAST)
+
+
+def _bounds(
+    setup: ShotSetup, given: tuple[float, float] | None, span: tuple[float, float]
+) -> tuple[float, float] | None:
+    """A survey's domain is for all its shots, and each needs only a part."""
+    if given is None or not setup.trims_domain:
+        return given
+    margin = 2 * setup.wavelength
+    return max(given[0], span[0] - margin), min(given[1], span[1] + margin)
+
+
+def _domain(
+    given: tuple[float, float] | None, span: tuple[float, float], points: FloatArray, spacing: float
+) -> tuple[float, float]:
+    margin = _MARGIN * spacing
+    if given is None:
+        return span[0] - margin, span[1] + margin
+    return min(given[0], points.min() - margin), max(given[1], points.max() + margin)
+
+
+def _sea_floor(setup: ShotSetup) -> float | None:
+    """The depth of the fluid contact nearest to the source."""
+    source = setup.run.source
+    fluid_solids = setup.layered.depths(source.x)[np.diff(setup.layered.is_fluid())]
+    return float(fluid_solids[np.abs(fluid_solids - source.z).argmin()]) if len(fluid_solids) else None
+
+
+def _z_anchor(setup: ShotSetup, dz: float) -> float:
+    """A depth that must be a row of nodes. The sea floor is best half way between two, on the shear stresses."""
+    floor, given = _sea_floor(setup), setup.run.solver.z
+    if floor is not None:
+        return floor + dz / 2
+    return given[0] if given else setup.run.source.z
+
+
+def _fitting_sea_floors(setup: ShotSetup, dz: float, floors: Sequence[SeaFloor]) -> float:
+    """Shifting the rows puts one boundary on the shear stresses, and their spacing a second."""
+    depths = [0.0, _sea_floor(setup) or 0.0] if setup.has_free_top else [floor.depth for floor in floors]
+    apart = abs(depths[1] - depths[0]) if len(depths) == 2 else 0.0
+    return apart / math.ceil(apart / dz - 1e-9) if apart > dz else dz
+
+
+def _axis(domain: tuple[float, float], spacing: float, cells: int, anchor: float, padded: Callable[[int], int]) -> Axis:
+    if not (domain[1] - domain[0]) / spacing < 1e9:
+        raise InputError(
+            f"a spacing of {spacing:g} m gives over a billion nodes along one axis; check the units", "solver"
+        )
+    low, high = math.floor((domain[0] - anchor) / spacing + 1e-9), math.ceil((domain[1] - anchor) / spacing - 1e-9)
+    inner = high - low + 1
+    size = padded(inner + 2 * cells)
+    before = (size - inner) // 2
+    return Axis(anchor + (low - before) * spacing, spacing, size, (before, size - inner - before))
+
+
+def _inside(layered: LayeredModel, domain: tuple[float, float]) -> LayeredModel:
+    first = sum(bool(interface.z.max() < domain[0]) for interface in layered.interfaces)
+    last = sum(bool(interface.z.min() <= domain[1]) for interface in layered.interfaces)
+    return layered.part(first, last)

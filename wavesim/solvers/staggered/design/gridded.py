@@ -1,0 +1,40 @@
+"""What a gridded model adds to the plan that the layers under the source would get."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavesim.earth.gridded_model import GriddedModel
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.error_budget import top_frequency
+from wavesim.solvers.staggered.design.spacing import POINTS_PER_WAVELENGTH, Needs, rounded_down
+from wavesim.solvers.staggered.grid import StaggeredGrid
+
+_SHARP_CONTRAST = 0.15  # a change in the logarithm of a property that counts as an interface
+_FINE = 0.75  # of the solver's spacing
+
+
+def gridded_spacing(setup: ShotSetup, gridded: GriddedModel, column: Needs, resolution: float) -> Needs:
+    """Anywhere in the section a wave may be turned into any direction, and be converted."""
+    extremes, frequency = setup.extremes, top_frequency(setup)
+    wavenumber = 2 * np.pi * frequency / extremes.slowest.min()
+    smooth, sharp = resolution / wavenumber, min(resolution, 2 * np.pi / POINTS_PER_WAVELENGTH) / wavenumber
+    dz = min(column.dz, sharp if gridded.rows.stop - gridded.rows.start > 1 else smooth)
+    dx = min(column.dx, sharp if gridded.lateral_contrast > _SHARP_CONTRAST else smooth)
+    return Needs(rounded_down(dx), rounded_down(dz), max(column.kx, wavenumber), max(column.kz, wavenumber))
+
+
+def follows_dips(gridded: GriddedModel, grid: StaggeredGrid) -> bool:
+    """Whether staircases are averaged as the slopes that they stand for."""
+    return _has_fine_steps(gridded, grid) and all(medium.stiffness(1.0).is_isotropic for medium in gridded.extremes)
+
+
+def _has_fine_steps(gridded: GriddedModel, grid: StaggeredGrid) -> bool:
+    is_fine = gridded.grid.dx <= _FINE * grid.x.spacing and gridded.grid.dz <= _FINE * grid.z.spacing
+    return is_fine and gridded.lateral_contrast > _SHARP_CONTRAST
+
+
+def gridded_warnings(gridded: GriddedModel, grid: StaggeredGrid) -> Iterator[str]:
+    if _has_fine_steps(gridded, grid) and not follows_dips(gridded, grid) and np.ptp(gridded.bounds[1]):
+        problem = "slopes in an anisotropic grid are averaged without their dip, which can cost several percent"
+        yield f"{problem}; layers with a base avoid that"

@@ -1,0 +1,76 @@
+"""Weights for differences and for interpolation half a cell on, fitted to the wavelengths of a run.
+
+Taylor's weights are perfect for the longest waves and poor for the shortest. These spread the error over the
+wavelet's band, and tend to Taylor's as the grid is refined. A set holds one weight for each pair of nodes, from the
+nearest outward.
+"""
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.earth.stiffness import voigt
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.error_budget import top_frequency
+from wavesim.solvers.staggered.points import PASSBAND
+
+_PHASE_ERROR = 0.004
+_FREQUENCIES = 60
+_SLOWNESS_SHARES = np.linspace(0.1, 1, 10)[:, None]
+
+
+class OptimisedStencils:
+    """The spectrum that gathers errors. A `phase` is in radians a cell, for the slowest wave at the top frequency."""
+
+    def __init__(self, setup: ShotSetup) -> None:
+        frequency, weights = setup.pulse.error_spectrum
+        sampled = np.linspace(0, frequency[-1], _FREQUENCIES + 1)[1:]
+        weights = np.interp(sampled, frequency, weights)
+        self._shares = sampled / top_frequency(setup)
+        self._growth = np.sqrt(weights / weights.sum()) * 2 * np.pi * sampled * setup.travel_time
+        self._coupling = _coupling(setup.extremes)
+
+    def weights(self, pairs: int, phase: float, derivative: bool) -> FloatArray:
+        odd = 2.0 * np.arange(pairs) + 1
+        taylor = np.linalg.solve(odd ** (odd[:, None] - (not derivative)), np.eye(pairs)[0] / (2 - derivative))
+        gains = _gains(pairs, min(phase, PASSBAND * np.pi) * self._shares, derivative)
+        # Faster waves put the strongest frequencies at every lower wavenumber.
+        importance = np.maximum.accumulate(self._growth[::-1])[::-1]
+        return taylor + np.linalg.lstsq(gains * importance[:, None], (1 - gains @ taylor) * importance, rcond=1e-9)[0]
+
+    def resolution(self, difference_pairs: int | None, interpolation_pairs: int) -> float:
+        """The highest phase at which waves reach the end of the record within the error allowed.
+
+        `difference_pairs` is None for exact derivatives.
+        """
+
+        def error(phase: float) -> float:
+            total = self._coupling * self._error(interpolation_pairs, phase, False) if self._coupling else 0.0
+            return total + (self._error(difference_pairs, phase, True) if difference_pairs else 0.0)
+
+        low, high = 1e-4, PASSBAND * np.pi
+        if error(high) < _PHASE_ERROR:
+            return high
+        while high > 1.005 * low:
+            middle = np.sqrt(low * high)
+            low, high = (middle, high) if error(middle) < _PHASE_ERROR else (low, middle)
+        return float(low)
+
+    def _error(self, pairs: int, phase: float, derivative: bool) -> float:
+        gains = _gains(pairs, phase * self._shares * _SLOWNESS_SHARES, derivative)
+        return float(np.linalg.norm((gains @ self.weights(pairs, phase, derivative) - 1) * self._growth, axis=1).max())
+
+
+def _gains(pairs: int, phase: FloatArray, derivative: bool) -> FloatArray:
+    """What each pair gives for a wave, over the exact result."""
+    angles = phase[..., None] * (np.arange(pairs) + 0.5)
+    return 2 * np.sin(angles) / phase[..., None] if derivative else 2 * np.cos(angles)
+
+
+def _coupling(setup: ShotSetup) -> float:
+    """The largest relative error of speed that a unit error of interpolation gives in a tilted layer."""
+    shares = [0.0]
+    for layer, medium, speed in zip(setup.layered.media, setup.media, setup.slowest, strict=True):
+        if layer.tilt:
+            terms = voigt(medium, setup.run.source.is_sh, layer.tilt)[:-1, -1]
+            shares.append(np.abs(terms).sum() / (2 * medium.density * speed**2))
+    return max(shares)

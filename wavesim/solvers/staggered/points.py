@@ -1,0 +1,104 @@
+"""Band-limited stencils that probe or drive a field anywhere on the grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.solvers.staggered.closure import restrained
+from wavesim.solvers.staggered.fluid_solid import LEAST_NODES, extrapolation
+from wavesim.solvers.staggered.grid import STAGGER, SZZ, VX, Axis
+from wavesim.solvers.staggered.sampled_model import Frame
+from wavesim.survey.sinc import WindowedSinc
+
+# Nothing is left at Nyquist, where a point would ring along its row and column. The gain is within 1 % of 1 up to
+# PASSBAND times Nyquist.
+POINT = WindowedSinc(half_width=12, shape=8.0, cutoff=0.83)
+PASSBAND = 0.68
+_RIPPLE_BAND, _RIPPLE_RESTRAINT = 1.0, 0.1  # radians a cell; and the penalty on the change
+
+
+class Probe(NamedTuple):
+    """A field, differentiated `order` times along x, at a depth."""
+
+    field: str
+    order: int
+    z: float
+
+    @property
+    def is_stress(self) -> bool:
+        return self.field.startswith("s")
+
+
+class Stencils(NamedTuple):
+    """For each probe: the index of its field in STAGGER, its first row and column, and its weights along z and x."""
+
+    field: IntArray
+    row: IntArray
+    column: IntArray
+    along_z: FloatArray
+    along_x: FloatArray
+
+
+def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: FloatArray | None = None) -> Stencils:
+    """The stencils of probes, each with its x. Derivatives are per cell, not per metre.
+
+    They are exact, or else taken with the method's own `differences`, so that an explosion sends out no shear.
+    """
+    grid = frame.grid
+    field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
+    stagger = np.array(list(STAGGER.values()))[field]
+    depth = np.array([probe.z for probe, _ in probes])
+    row, z = _window(grid.z, depth, stagger[:, 1])
+    along_z = POINT(z)
+    for fluid_solid in frame.fluid_solids:
+        inside = (depth - fluid_solid.depth) * fluid_solid.solid.step / grid.z.spacing
+        for index in np.flatnonzero((field == VX) & (inside >= -0.5) & (inside < POINT.half_width)):
+            _keep_to_solid(along_z[index], fluid_solid.solid.distance(row[index] + np.arange(z.shape[1])))
+    for boundary in frame.boundaries:
+        boundary.keep_to_side(along_z, row, field, depth, grid.z.spacing)
+    column, x = _window(grid.x, np.array([x for _, x in probes]), stagger[:, 0])
+    along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
+    for order in np.unique(orders):
+        along_x[orders == order] = _derivative(x[orders == order], order, differences)
+    if (gradient := (orders == 1) & (field == SZZ)).any():
+        along_x[gradient] += _against_ripple(along_x[gradient], x[gradient, 0], differences)
+    # A uniform pressure must have no gradient at all, or its integral over time would drift.
+    along_x -= (along_x.sum(axis=1) * (orders > 0) / POINT(x).sum(axis=1))[:, None] * POINT(x)
+    return Stencils(field, row, column, along_z.astype(frame.dtype), along_x.astype(frame.dtype))
+
+
+def _derivative(distance: FloatArray, order: int, differences: FloatArray | None) -> FloatArray:
+    if differences is None or not order:
+        return POINT(distance, order)
+    # Each row of distances is its first less whole cells, so the shifted rows are windows on one longer row.
+    longer = distance[:, :1] + len(differences) - 0.5 - np.arange(distance.shape[1] + 2 * len(differences) - 1)
+    windows = sliding_window_view(_derivative(longer, order - 1, differences), 2 * len(differences), axis=1)
+    return windows @ np.append(differences[::-1], -differences)
+
+
+def _against_ripple(weights: FloatArray, position: FloatArray, differences: FloatArray | None) -> FloatArray:
+    """The least change that gives a derivative one gain for long waves, wherever in a cell its `position` lies.
+
+    vx in a fluid is read as such a derivative of the pressure, and the short gauge of a fibre magnifies any ripple.
+    """
+    k, fine = np.linspace(0.02, _RIPPLE_BAND, 40)[:, None], np.linspace(-POINT.half_width, POINT.half_width, 481)
+    slope = k if differences is None else 2 * np.sin(k * (np.arange(len(differences)) + 0.5)) @ differences[:, None]
+    wanted = 1j * slope * (np.cos(k * fine) @ POINT(fine)[:, None] * (fine[1] - fine[0])) * np.exp(1j * k * position)
+    waves = np.exp(1j * k * np.arange(weights.shape[1]))
+    return restrained(waves / k, (wanted - waves @ weights.T) / k, _RIPPLE_RESTRAINT).T
+
+
+def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:
+    beyond = distance < 0
+    moved = weights[beyond] @ extrapolation(distance[beyond], LEAST_NODES)
+    weights[beyond] = 0
+    for place, weight in enumerate(moved):
+        weights[distance == place] += weight
+
+
+def _window(axis: Axis, position: FloatArray, stagger: FloatArray) -> tuple[IntArray, FloatArray]:
+    cells = (position - axis.first) / axis.spacing - stagger
+    first = np.clip(np.floor(cells).astype(np.int64) - POINT.half_width + 1, 0, axis.size - 2 * POINT.half_width)
+    return first, cells[:, None] - (first[:, None] + np.arange(2 * POINT.half_width))

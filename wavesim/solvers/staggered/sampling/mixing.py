@@ -1,0 +1,189 @@
+"""How much of each layer a node holds once the interfaces are band-limited."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse
+
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
+from wavesim.earth.interface import Interface
+from wavesim.earth.layered_model import LayeredModel
+from wavesim.solvers.staggered.boundaries import Boundary
+from wavesim.solvers.staggered.closure import CLOSURE_ROWS
+from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side, extrapolation
+from wavesim.solvers.staggered.grid import STAGGER, StaggeredGrid
+from wavesim.survey.sinc import WindowedSinc
+
+# The filter's ripple passes straight into the reflection coefficient, hence the high beta. The cutoff balances
+# what is lost below Nyquist against what is aliased from above it.
+_FILTER = WindowedSinc(half_width=10, shape=6.5, cutoff=0.94)
+_COLUMNS_AT_ONCE = 64
+FILTER_REACH = _FILTER.half_width
+FILTERED_DEPTH = FILTER_REACH + CLOSURE_ROWS  # cells from a boundary
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The layers at one kind of node. Over flat layers every array has a single column.
+
+    `layer` is the layer that each node lies in, and `nodes` are the flat indices of those near an interface. For
+    these, `weights` (nodes, layers) add up to 1 and may overshoot. `sided` are the weights for properties that act on
+    vx, which do not reach across a fluid contact. `dip` is the local dip in radians, and `solid` is False where
+    there is no shear stiffness.
+    """
+
+    layer: IntArray
+    nodes: IntArray
+    weights: scipy.sparse.csr_array
+    sided: scipy.sparse.csr_array
+    dip: FloatArray
+    solid: BoolArray
+
+
+@dataclass(frozen=True, eq=False)
+class _Trace:
+    """One interface at the nodes near it: the filtered share below it, and its direction."""
+
+    nodes: IntArray
+    filtered: FloatArray
+    direction: Array
+
+
+def mix(
+    layered: LayeredModel,
+    fluid_solids: list[FluidSolidInterface],
+    grid: StaggeredGrid,
+    field: str,
+    boundaries: tuple[Boundary, ...],
+) -> Mixture:
+    stagger = STAGGER[field]
+    x = np.zeros(1) if layered.is_flat else grid.x.positions(stagger[0])
+    z = grid.z.positions(stagger[1])
+    interfaces = (
+        layered.interfaces if layered.is_flat else [each.between(*grid.x.domain) for each in layered.interfaces]
+    )
+    steps = np.zeros((len(z) + 1, len(x)), np.min_scalar_type(len(interfaces)))
+    for interface in interfaces:
+        steps[np.searchsorted(z, interface.depth(x)), np.arange(len(x))] += 1
+    layer = np.cumsum(steps[:-1], axis=0, dtype=steps.dtype)
+
+    traces = [_trace(interface, x, z, grid) for interface in interfaces]
+    for boundary in boundaries:
+        pairs = zip(traces, interfaces, strict=True)
+        traces = [_near_boundary(trace, each.depth(x), boundary, field, grid.z.spacing) for trace, each in pairs]
+    nodes = np.unique(np.concatenate([np.zeros(0, int), *(trace.nodes for trace in traces)]))
+    own, is_fluid = layer.ravel()[nodes].astype(int), layered.is_fluid()
+    sharp = _sparse(np.arange(len(nodes)), own, np.ones(len(nodes)), (len(nodes), len(is_fluid)))
+    if not len(nodes):
+        return Mixture(layer, nodes, sharp, sharp, np.zeros(0), np.zeros(0, bool))
+    place = np.searchsorted(nodes, np.concatenate([trace.nodes for trace in traces]))
+    index = np.repeat(np.arange(len(traces)), [len(trace.nodes) for trace in traces])
+    filtered = np.concatenate([trace.filtered for trace in traces]) - (own[place] > index)
+    slips = (is_fluid[1:] != is_fluid[:-1])[index]
+
+    # The share below an interface is taken from the layer above it and given to the layer below.
+    shape = len(nodes), len(traces)
+    exchange = scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(len(traces), len(is_fluid)))
+    weights = sharp + _sparse(place, index, filtered, shape) @ exchange
+    shares = _sparse(place, index, filtered * ~slips, shape)
+    if stagger[1] == 0:
+        shares, sharp = _keep_to_own_side(shares, sharp, fluid_solids, nodes, len(x))
+
+    solid = ~is_fluid[own]
+    if stagger[1]:  # A shear node is solid only if it lies between two rows that are.
+        rows, columns = np.divmod(nodes, len(x))
+        row_depths = np.append(grid.z.positions(), np.inf)
+        for fluid_solid in np.flatnonzero(np.diff(is_fluid)):
+            depth = interfaces[fluid_solid].depth(x[columns])
+            solid &= (row_depths[rows] >= depth) | (row_depths[rows + 1] < depth)
+    direction = np.zeros(len(nodes), complex)
+    np.add.at(direction, place, np.concatenate([trace.direction for trace in traces]))
+    direction[place[slips]] = 1
+    sided = (sharp + shares @ exchange).tocsr()
+    return Mixture(layer, nodes, weights.tocsr(), sided, np.angle(direction) / 2, solid)
+
+
+def _sparse(rows: IntArray, columns: IntArray, values: FloatArray, shape: tuple[int, int]) -> scipy.sparse.csr_array:
+    return scipy.sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
+
+
+def _keep_to_own_side(
+    shares: scipy.sparse.csr_array,
+    sharp: scipy.sparse.csr_array,
+    fluid_solids: list[FluidSolidInterface],
+    nodes: IntArray,
+    columns: int,
+) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
+    """Fold back what reaches across each contact, and end the sums on its two sides with one-sided rules."""
+    row, column = np.divmod(nodes, columns)
+
+    def places(side: Side, count: int, at: IntArray) -> IntArray:
+        return np.searchsorted(nodes, side.rows(count) * columns + at[:, None])
+
+    sides = [(each, each.above) for each in reversed(fluid_solids)] + [(each, each.below) for each in fluid_solids]
+    for fluid_solid, side in sides:
+        distance = side.distance(row)
+        beyond = np.flatnonzero((distance < 0) & (distance >= -_FILTER.half_width))
+        size = (len(nodes), len(nodes))
+        fold = _sparse(places(side, 2, column[beyond]), beyond.repeat(2), extrapolation(distance[beyond], 2), size)
+        fold = fold - _sparse(beyond, beyond, np.ones(len(beyond)), size)
+        on_this_side = (np.arange(shares.shape[1]) - fluid_solid.interface) * side.step > 0
+        shares = shares + fold @ shares @ scipy.sparse.diags_array(on_this_side.astype(float))
+
+        rule = side.end_corrections()
+        first = places(side, len(rule), np.arange(columns))
+        layer = np.full(first.shape, fluid_solid.interface + (side.step > 0))
+        sharp = sharp + _sparse(first, layer, np.tile(rule, columns), sharp.shape)
+    return shares, sharp
+
+
+def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: StaggeredGrid) -> _Trace:
+    dx, dz, reach = grid.x.spacing, grid.z.spacing, _FILTER.half_width
+    if len(x) == 1:
+        below = (z - interface.z[0]) / dz
+        rows = np.flatnonzero(np.abs(below) < reach)
+        return _Trace(rows, _FILTER.step(below[rows]), np.ones(len(rows)))
+
+    along_x, along_z, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
+    parts = []
+    for first in range(0, len(x), _COLUMNS_AT_ONCE):
+        columns = np.arange(first, min(first + _COLUMNS_AT_ONCE, len(x)))
+        near = slice(*np.searchsorted(along_x, [x[columns[0]] - reach * dx, x[columns[-1]] + reach * dx]))
+        rows = np.flatnonzero((z > along_z[near].min() - reach * dz) & (z < along_z[near].max() + reach * dz))
+        across, below = (x[columns] - along_x[near, None]) / dx, (z[rows, None] - along_z[near]) / dz
+        kernel = _FILTER(across) * width[near, None]
+        filtered = _FILTER.step(below) @ (kernel / kernel.sum(axis=0))
+        bell_z, bell_x = (np.maximum(1 - (distance / reach) ** 2, 0) ** 4 for distance in (below, across))
+        i, j = np.nonzero(bell_z @ bell_x)
+        pointing = (bell_z * direction[near]) @ bell_x
+        parts.append((rows[i] * len(x) + columns[j], filtered[i, j], pointing[i, j]))
+    return _Trace(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _near_boundary(trace: _Trace, depth: FloatArray, boundary: Boundary, field: str, dz: float) -> _Trace:
+    """Where the filter would reach a closure, whose uneven weights read its ripple as rock, average over each row.
+
+    `depth` [m] is the interface's, for each column.
+    """
+    row, column = np.divmod(trace.nodes, len(depth))
+    averaged = boundary.share_below(list(STAGGER).index(field), row, depth[column], dz)
+    cells = (depth[column] - boundary.depth) / dz
+    near = (cells if boundary.closure.is_free else np.abs(cells)) < FILTERED_DEPTH
+    return replace(trace, filtered=np.where(near, averaged, trace.filtered))
+
+
+def _line_quadrature(interface: Interface, left: float, right: float, dx: float, dz: float) -> tuple[Array, ...]:
+    """Gauss points along the interface: x, z, the width that each stands for, and its length times exp(2i dip)."""
+    x = np.concatenate([[left], interface.x, [right]])
+    z = np.concatenate([interface.z[:1], interface.z, interface.z[-1:]])
+    run, rise = np.diff(x), np.diff(z)
+    pieces = np.ceil(2 * np.maximum(run / dx, np.abs(rise) / dz)).astype(int)
+    segment = np.repeat(np.arange(len(pieces)), pieces)
+    piece = np.arange(len(segment)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    share = ((piece[:, None] + (_GAUSS_POINTS + 1) / 2) / pieces[segment, None]).ravel()
+    weight = (_GAUSS_WEIGHTS / 2 / pieces[segment, None]).ravel()
+    segment = np.repeat(segment, len(_GAUSS_POINTS))
+    tangent = (run + 1j * rise)[segment]
+    points = x[segment] + share * run[segment], z[segment] + share * rise[segment]
+    return *points, weight * run[segment], weight * tangent**2 / np.abs(tangent)

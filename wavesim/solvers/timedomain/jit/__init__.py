@@ -1,0 +1,1 @@
+"""Compiling kernels with numba: their options, their cache, their threads and vector instructions."""

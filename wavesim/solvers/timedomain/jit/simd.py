@@ -1,0 +1,169 @@
+"""Vectors of LANES numbers for numba, so that speed does not hang on what the compiler can prove.
+
+LLVM turns them into whatever registers the processor has. An `array` here is C-contiguous with LANES on its last
+axis, and `at` is a tuple of its other indices, which are not checked and may be negative.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from wavesim.solvers.staggered.grid import LANES
+
+_FLAGS = ("contract", "nsz")
+_INDEX, _WORD = ir.IntType(32), ir.IntType(64)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
+
+
+def _lanes(indices: Any) -> Any:
+    return ir.Constant(ir.VectorType(_INDEX, LANES), list(indices))
+
+
+def _spread(builder: Any, value: Any) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    single = builder.insert_element(ir.Constant(ir.VectorType(value.type, LANES), None), value, _INDEX(0))
+    return builder.shuffle_vector(single, single, _lanes([0] * LANES))
+
+
+def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> Callable[..., Any]:
+    """For the array and the indices that come first: the address of the vector so many steps on along an axis."""
+    array_type, index_types = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    indices = cgutils.unpack_tuple(builder, arguments[1])
+    sizes = cgutils.unpack_tuple(builder, array.shape)[:-1]
+    strides = [_WORD(1)]
+    for size in sizes[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], size))
+    offset = _WORD(0)
+    for index, index_type, stride in zip(indices, index_types, strides, strict=True):
+        offset = builder.add(offset, builder.mul(context.cast(builder, index, index_type, types.int64), stride))
+    first = builder.bitcast(array.data, context.get_value_type(Vector(array_type.dtype)).as_pointer())
+    here = builder.gep(first, [offset])
+    return lambda steps=0, axis=0: builder.gep(here, [builder.mul(_WORD(steps), strides[axis])])
+
+
+def _weighted_pairs(builder: Any, weights: Any, ahead: Any, behind: Any, sign: int) -> Any:
+    total, combine = None, builder.fadd if sign > 0 else builder.fsub
+    for pair, weight in reversed(list(enumerate(cgutils.unpack_tuple(builder, weights)))):
+        term = builder.fmul(_spread(builder, weight), combine(ahead(pair), behind(pair), flags=_FLAGS), flags=_FLAGS)
+        total = term if total is None else builder.fadd(total, term, flags=_FLAGS)
+    return total
+
+
+@intrinsic
+def load(context: Any, array: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointers(context, builder, signature, arguments)(), align=4)
+
+    return Vector(array.dtype)(array, at), generate
+
+
+@intrinsic
+def store(context: Any, array: Any, at: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _pointers(context, builder, signature, arguments)(), align=4)
+        return context.get_dummy_value()
+
+    return types.void(array, at, Vector(array.dtype)), generate
+
+
+@intrinsic
+def zeros_for(context: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return ir.Constant(context.get_value_type(signature.return_type), None)
+
+    return Vector(array.dtype)(array), generate
+
+
+@intrinsic
+def total(context: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, half = arguments[0], LANES // 2
+        while half:
+            upper = builder.shuffle_vector(value, value, _lanes((lane + half) % LANES for lane in range(LANES)))
+            value, half = builder.fadd(value, upper), half // 2
+        return builder.extract_element(value, _INDEX(0))
+
+    return vector.dtype(vector), generate
+
+
+def _down(sign: int) -> Any:
+    @intrinsic
+    def stencil(context: Any, array: Any, at: Any, weights: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pointer = _pointers(context, builder, signature, arguments)
+
+            def row(steps: int) -> Any:
+                return builder.load(pointer(steps, -1), align=4)
+
+            return _weighted_pairs(builder, arguments[2], lambda pair: row(1 + pair), lambda pair: row(-pair), sign)
+
+        return Vector(array.dtype)(array, at, weights), generate
+
+    return stencil
+
+
+def _across(sign: int) -> Any:
+    @intrinsic
+    def stencil(context: Any, left: Any, middle: Any, right: Any, weights: Any, on: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            left, middle, right, weights, on = arguments
+
+            def shifted(lanes: int) -> Any:
+                pair = (middle, right) if lanes >= 0 else (left, middle)
+                return builder.shuffle_vector(*pair, _lanes(lanes % LANES + lane for lane in range(LANES)))
+
+            back, ahead = (
+                _weighted_pairs(
+                    builder, weights, lambda m, s=s: shifted(s + m), lambda m, s=s: shifted(s - 1 - m), sign
+                )
+                for s in (0, 1)
+            )
+            return builder.select(on, ahead, back)  # `on` is a constant once the caller is inlined
+
+        return middle(left, middle, right, weights, types.boolean), generate
+
+    return stencil
+
+
+# Half a cell below the row `at`, where rows are the last index; `weights` is a tuple with one for each pair of rows.
+difference_down, mean_down = _down(-1), _down(1)
+# Half a cell on from the middle vector's lanes if `on`, or else half a cell back.
+difference_across, mean_across = _across(-1), _across(1)
+
+
+def _arithmetic(operations: tuple[Any, Any], instruction: str) -> None:
+    """A vector on the left; on the right another, or a number of the same precision."""
+
+    def typer(a: Any, b: Any) -> Any:
+        return a if isinstance(a, Vector) and b in (a, a.dtype) else None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*(_spread(builder, each) for each in arguments), flags=_FLAGS)
+
+    for operation in operations:
+        type_callable(operation)(lambda context: typer)
+        for right in (Vector, types.Float):
+            lower_builtin(operation, Vector, right)(generate)
+
+
+_arithmetic((operator.add, operator.iadd), "fadd")
+_arithmetic((operator.sub, operator.isub), "fsub")
+_arithmetic((operator.mul, operator.imul), "fmul")

@@ -1,0 +1,84 @@
+"""Leapfrog time without its dispersion.
+
+At frequency w the scheme answers exactly as the rock does at W = 2 sin(w dt / 2) / dt. So the source is given at w
+what it should have at W, and the traces take at W what was recorded at w (Koene and others, 2018).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+from scipy.special import erfc
+
+from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.timedomain.time_axis import NEPERS, PERIODS, TimeAxis
+from wavesim.survey.spectra import DampedTransform
+
+# Above the wavelet's band the spectra fade out round this share of Nyquist, which blurs the last few samples.
+_CORNER, _ROLL_OFF, _SPARE_SAMPLES = 0.7, 0.1, 16
+_GRIDDING_REACH = 10  # frequencies to each side
+
+
+@dataclass(frozen=True, eq=False)
+class LeapfrogTimeAxis(TimeAxis):
+    """Velocities are at whole steps, with forces between them. Stresses lag by half a step."""
+
+    @classmethod
+    def of(cls, setup: ShotSetup, dt: float) -> "LeapfrogTimeAxis":
+        start, stride = setup.pulse.start, max(1, int(setup.pulse.longest_interval / dt))
+        steps = (setup.run.recording.end - start) / dt
+        # Undoing the dispersion reaches ahead as far as the tail of an Airy function.
+        samples = math.ceil((steps + 3 * steps ** (1 / 3)) / stride) + _SPARE_SAMPLES * (1 + (stride == 1))
+        last = max(start + samples * stride * dt, setup.pulse.end)
+        return cls(dt, stride, samples, DampedTransform.spanning(start, last, stride * dt, PERIODS, NEPERS))
+
+    def true_frequency(self, omega: Array) -> Array:
+        return 2 / self.dt * np.sin(omega * self.dt / 2)
+
+    def source_omega(self) -> ComplexArray:
+        return self.true_frequency(self._by_step.omega())
+
+    def source_series(self, spectra: ComplexArray, is_stress: BoolArray) -> FloatArray:
+        """(steps, probes)."""
+        later = np.where(is_stress[:, None], 1, np.exp(0.5j * self.dt * self._by_step.omega()))
+        return self._by_step.inverse(spectra * later, self.steps).T
+
+    def spectra(self, recorded: FloatArray, is_stress: bool) -> ComplexArray:
+        omega, before, gridding = self._warp
+        spectra = np.zeros((len(recorded), self.transform.length // 2 + 1), complex)
+        spectra[:, : len(omega)] = (gridding @ scipy.fft.fft(recorded * before, self.transform.length).T).T
+        if is_stress:
+            spectra[:, : len(omega)] *= np.exp(0.5j * self.dt * omega)
+        return spectra
+
+    @cached_property
+    def _by_step(self) -> DampedTransform:
+        return DampedTransform(self.transform.start, self.dt, self.stride * self.transform.length, NEPERS)
+
+    @cached_property
+    def _warp(self) -> tuple[ComplexArray, FloatArray, scipy.sparse.csr_array]:
+        """The uneven frequencies w of the transform's W, and the two halves of a Gaussian gridding that finds them.
+
+        The samples are divided by a Gaussian before their FFT, and its spectrum then interpolates between the bins.
+        """
+        transform, length = self.transform, self.transform.length
+        nyquist = np.pi / max(transform.interval, 2 * self.dt)
+        true = transform.omega()
+        omega = 2 / self.dt * np.arcsin(true[true.real < self.true_frequency(np.array(nyquist))] * self.dt / 2)
+        fade = erfc((omega / nyquist - _CORNER) / _ROLL_OFF) / 2
+
+        position = (omega * transform.period + 1j * NEPERS) / (2 * np.pi)
+        bins = np.rint(position.real).astype(int)[:, None] + np.arange(-_GRIDDING_REACH, _GRIDDING_REACH + 1)
+        apart, share = position[:, None] - bins, np.arange(self.samples + 1) / length
+        middle = share[-1] / 2
+        variance = _GRIDDING_REACH / (2 * np.pi * (1 - middle))
+        before = np.exp(2 * np.pi**2 * variance * (share - middle) ** 2 - NEPERS * share)
+        weights = np.exp(-(apart**2) / (2 * variance) - 2j * np.pi * apart * middle) / np.sqrt(2 * np.pi * variance)
+        weights *= transform.interval * fade[:, None]
+        rows = np.repeat(np.arange(len(omega)), bins.shape[1])
+        gridding = scipy.sparse.csr_array((weights.ravel(), (rows, bins.ravel() % length)), shape=(len(omega), length))
+        return omega, before, gridding
