@@ -1,4 +1,4 @@
-"""One Runge-Kutta step of viscoelastic VTI P-SV, with absorbing strips and a dipping interface, beside scipy.fft."""
+"""One Runge-Kutta step of viscoelastic VTI P-SV, with absorbing layers and a dipping interface, beside scipy.fft."""
 
 import tracemalloc
 
@@ -11,9 +11,12 @@ import wavesim as ws
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.pseudospectral.scheme import Pseudospectral
 from wavesim.solvers.pseudospectral.stepper import RungeKuttaStepper
+from wavesim.solvers.staggered.design.domain import GridPlan
+from wavesim.solvers.staggered.design.spacing import Needs
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import Probe, stencils
 from wavesim.solvers.staggered.sampling.layered import sample_layered
+from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 THREADS = min(2, numba.config.NUMBA_NUM_THREADS)
 
@@ -30,8 +33,8 @@ def stepper_of(size: int) -> RungeKuttaStepper:
         recording={"end": size / 100, "interval": 0.002},
     )
     setup = ShotSetup.of(run)
-    scheme, relaxations = Pseudospectral(setup), [medium.relaxations() for medium in setup.layered.media]
-    model = sample_layered(setup.layered, relaxations, grid, False, 25, np.float32)
+    scheme = Pseudospectral(setup, GridPlan(grid, setup.layered, Needs(10.0, 10.0, 0.1, 0.1), (), ()))
+    model = sample_layered(setup.layered, TimeDomainAttenuation(setup), grid, False, np.dtype(np.float32))
     dt, point = scheme.cfl_limit(model), stencils(model.frame, [(Probe("vz", 0, width / 2), width / 2)])
     launch = scheme.launcher(setup, model, dt)
     del model

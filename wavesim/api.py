@@ -1,4 +1,4 @@
-"""The entry points that turn a run into gathers."""
+"""The ways in: the functions that turn a run into gathers, and the one place that tells a shot from a survey."""
 
 import warnings
 from os import PathLike
@@ -13,7 +13,7 @@ from wavesim.io.run_folder import require_room, warn_of_format
 from wavesim.io.survey_folder import SurveyFolder
 from wavesim.problem.run import Run
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.simulation.gathers import gathers_of, recorded
+from wavesim.simulation.gathers import CLOSED_FORM, gathers_of, recorded
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.simulation.result import Result
 from wavesim.simulation.sensors import Sensors
@@ -23,20 +23,58 @@ from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gather import Gather
 
 
+def work_for(run: Run, threads: int | None, remote: bool = False) -> Simulation | Survey:
+    """One shot that is to be computed on a `remote` worker is a survey, unless it takes snapshots."""
+    is_survey = run.source.count > 1 or (remote and not run.snapshots)
+    return Survey(run, threads) if is_survey else Simulation(run, threads)
+
+
 def plan(run: Run, *, threads: int | None = None) -> Plan:
-    """Check a run and choose its grid and time step, without computing it. For a survey these are the first shot's."""
-    return (Survey if run.source.count > 1 else Simulation)(run, threads).plan
+    """Check a run and choose its grid and time step, without computing it.
+
+    Parameters
+    ----------
+    run : Run
+        A shot or a survey.
+    threads : int, optional
+        How many to use for each shot. By default, one for each core.
+
+    Returns
+    -------
+    Plan
+        The one that `simulate` will follow. For a survey it is the first shot's, with the time for all.
+    """
+    return work_for(run, threads).plan
 
 
 def simulate(run: Run, *, threads: int | None = None, progress: Progress | None = None, executor: Any = None) -> Result:
-    """Compute a run's gathers, on all cores unless `threads` is given.
+    """Compute a run's gathers, by the method that `run.solver` names.
 
-    `progress` is called with the share done, from 0 to 1. Doubts about accuracy are issued as `AccuracyWarning`.
+    With v the particle velocity, f the source and * a convolution in time, it solves
 
-    A survey's shots follow each other in one gather. They are computed in turn, or by `executor`: a concurrent.futures
-    executor, a Dask client or its address, or a number of processes to start. `threads` is then for each shot.
+        density dv/dt = div(stress) + f,    d(stress)/dt = C * d(strain)/dt
+
+    where the spectrum of C is the rock's complex stiffness. Whatever may make the result wrong is issued as an
+    `AccuracyWarning`.
+
+    Parameters
+    ----------
+    run : Run
+        A shot or a survey.
+    threads : int, optional
+        How many to use for each shot. By default, one for each core.
+    progress : callable, optional
+        Called with the share done, from 0 to 1.
+    executor : optional
+        What computes a survey's shots: a concurrent.futures executor, a Dask client or its address, or a number of
+        processes to start. By default they are computed in turn.
+
+    Returns
+    -------
+    Result
+        A gather for each component, in SI units. A survey's shots follow each other in it.
     """
-    work = (Survey if run.source.count > 1 else Simulation)(run, threads)
+    work = work_for(run, threads)
     _warn_of(work.plan.warnings)
     report = progress or (lambda share: None)
     result = work.solve(executor, report) if isinstance(work, Survey) else work.solve(report)
@@ -50,10 +88,18 @@ def _warn_of(messages: tuple[str, ...]) -> None:
 
 
 def closed_form(run: Run) -> dict[str, Gather]:
-    """The exact gathers, by component, of the run's source in its own medium, unbounded.
+    """The exact gathers of the run's source in its own medium, unbounded: the 2-D Green's function.
 
-    The medium may be lossy. It may be anisotropic for SH, and must be isotropic or a fluid for P-SV. The solver
-    settings and `direct_wave` are ignored, and a receiver on the source, where the field is singular, gets zeros.
+    Parameters
+    ----------
+    run : Run
+        The medium may attenuate. It may be anisotropic for SH, and must be isotropic or a fluid for P-SV. The solver
+        settings and `direct_wave` are ignored.
+
+    Returns
+    -------
+    dict of str to Gather
+        By component, in SI units. A receiver on the source, where the field is singular, gets zeros.
     """
     sensors = Sensors.of(run)
     setup = ShotSetup.of(sensors.seen).unbounded()
@@ -61,7 +107,7 @@ def closed_form(run: Run) -> dict[str, Gather]:
         problem = 'P-SV waves in an anisotropic medium have no closed form; simulate with method = "reflectivity"'
         raise InputError(problem, "model")
     traces = direct_traces(setup, np.ones(len(setup.x), bool), threads=1)
-    return gathers_of(run, Plan("closed form", {}, 0, 0.0), recorded(sensors, traces))
+    return gathers_of(run, Plan(CLOSED_FORM, {}, 0, 0.0), recorded(sensors, traces))
 
 
 def run_survey(
@@ -75,13 +121,28 @@ def run_survey(
 ) -> None:
     """Compute a run's shots into a run folder, in memory that does not grow with their number.
 
-    Each is stored when it is done, and the same call resumes with the rest. `force` replaces a different run's results
-    or unfinished shots. The other arguments are those of `simulate`.
+    Each is stored when it is done, and the same call resumes with the rest.
+
+    Parameters
+    ----------
+    run : Run
+        The survey.
+    folder : str or path
+        It is made if it is missing.
+    executor : optional
+        What computes a survey's shots: a concurrent.futures executor, a Dask client or its address, or a number of
+        processes to start. By default they are computed in turn.
+    threads : int, optional
+        How many to use for each shot. By default, one for each core.
+    force : bool
+        Whether to replace a different run's results or unfinished shots there.
+    progress : callable, optional
+        Called with the share done, from 0 to 1.
     """
     require_room(run, Path(folder), force)
     survey = Survey(run, threads)
-    warn_of_format(run)
     _warn_of(survey.plan.warnings)
+    warn_of_format(run)
     with locked(Path(folder)):
         work = SurveyFolder(survey, Path(folder), force)
         for note in work.notes:

@@ -10,6 +10,7 @@ import typer
 from rich import progress
 from rich.console import Console
 
+from wavesim.api import work_for
 from wavesim.cli.options import parse_settings
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError, as_ranges
@@ -19,6 +20,7 @@ from wavesim.io.run_file import load_run
 from wavesim.io.run_folder import PICTURE, format_notes, require_room, save_result, suffix_for
 from wavesim.io.run_record import RECORD, gather_files
 from wavesim.io.survey_folder import SurveyFolder
+from wavesim.problem.methods import METHODS
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.simulation.shot import NEAR_FIELD_CHANNELS, Simulation
 from wavesim.solvers.base import Plan, Progress
@@ -46,14 +48,14 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
     try:
         if not options.dry_run:
             require_room(run, folder, options.force)
-        as_survey = run.source.count > 1 or (options.scheduler is not None and not run.snapshots)
-        work = (Survey if as_survey else Simulation)(run, options.threads)
+        work = work_for(run, options.threads, remote=options.scheduler is not None)
+        plan = work.estimate if options.dry_run else work.plan
     except InputError as error:
         raise error.in_file(run_file) from None
-    typer.echo(_describe(work.plan), err=not options.dry_run)
-    for note in (*_near_field_notes(work.plan), *work.plan.notes, *format_notes(run)):
+    typer.echo(_describe(plan), err=not options.dry_run)
+    for note in (*_near_field_notes(plan), *plan.notes, *format_notes(run)):
         say("note", note)
-    for message in work.plan.warnings:
+    for message in plan.warnings:
         say("warning", message)
     if not options.dry_run:
         with locked(folder):
@@ -107,7 +109,7 @@ def _near_field_notes(plan: Plan) -> list[str]:
 def _describe(plan: Plan) -> str:
     details = plan.details
     rows = {"method": plan.method + (f", order {details['order']}" if "order" in details else "")}
-    if plan.method == "reflectivity":
+    if not METHODS[plan.method].has_grid:
         rows["work"] = "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers".format(
             **details
         )
@@ -121,7 +123,7 @@ def _describe(plan: Plan) -> str:
                 f", and {details['total_steps'] - details['steps']:,} for the direct wave or the near field"
             )
         if "constant_q" in details:
-            fit = "{solids} solids hold it within {q_error:.1%} from {band[0]:.3g} to {band[1]:.3g} Hz"
+            fit = "{solids} relaxation mechanisms hold it within {q_error:.1%} from {band[0]:.3g} to {band[1]:.3g} Hz"
             rows["Q"] = fit.format(**details["constant_q"])
         if "fft_note" in details:
             rows["FFT"] = details["fft_note"]

@@ -1,4 +1,4 @@
-"""A run: a model, a source, receivers, a recording and solver settings that agree with each other."""
+"""A run: a model, a source, receivers, a recording and solver settings, with the checks that they agree."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -11,6 +11,7 @@ from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.model import Model, gridded_model_of, layer_key, layered_model_of, require_flat
 from wavesim.errors import InputError
+from wavesim.problem.methods import METHODS, use_a_method
 from wavesim.schema import AnyCase, Number, Positive, Spec
 from wavesim.survey.acquisition import (
     SH_COMPONENTS,
@@ -32,11 +33,28 @@ _LATER_DEFAULTS = (("near_field", True),)
 class Solver(Spec):
     """How to compute. What is left out is chosen for about 1 % waveform error.
 
-    `x` and `z` [m] bound the physical domain; `absorbing_cells` lie outside it on each side. `order` is that of
-    the differences of "fd", 8 by default. The reflectivity method has no grid and reads `top` alone.
-
-    No grid holds the field within about 15 cells of the source, so traces there are corrected by the reflectivity
-    method. `near_field=False` leaves the grid's own answer.
+    Parameters
+    ----------
+    method : {"fourier", "fd", "reflectivity"}
+        Pseudospectral derivatives with RK4 steps; staggered finite differences with leapfrog steps; or the reflectivity
+        method, which is exact for flat VTI layers, has no grid and reads `top` alone.
+    order : int, optional
+        The order of the differences of "fd": even, from 2 to 16, and 8 by default.
+    dx, dz : float, optional
+        The grid's spacings [m].
+    dt : float, optional
+        The time step [s]. One over the CFL limit is refused.
+    x, z : (float, float), optional
+        The bounds of the physical domain [m]. By default it holds all from which a wave can return in time.
+    absorbing_cells : int, optional
+        The width of the absorbing layer on each side, outside that domain [cells].
+    top : {"absorbing", "free"}
+        What lies at z = 0: more of the first layer, or a free surface.
+    precision : {"single", "double"}
+        That of the wavefield and of the gathers.
+    near_field : bool
+        No grid holds the field within about 15 cells of the source, so traces there are corrected by the reflectivity
+        method. False leaves the grid's own answer.
     """
 
     method: Annotated[Literal["fourier", "fd", "reflectivity"], AnyCase] = "fourier"
@@ -64,13 +82,30 @@ class Solver(Spec):
         for key, bounds in (("x", self.x), ("z", self.z)):
             if bounds is not None and bounds[0] >= bounds[1]:
                 raise InputError(f"{list(bounds)} is empty; give [lowest, highest]", key)
-        if self.top == "free" and self.method == "fourier":
-            raise InputError('the Fourier solver has no free surface; use method = "fd" or "reflectivity"', "top")
+        if self.top == "free" and not (method := METHODS[self.method]).free_surface:
+            mend = use_a_method(lambda other: other.free_surface)
+            raise InputError(f"{method.title} has no free surface; {mend}", "top")
         return self
 
 
 class Run(Spec):
-    """Everything that one simulation needs."""
+    """Everything that one simulation needs. Each part may be given as a dict of its keys.
+
+    Parameters
+    ----------
+    model : Model
+        The rock.
+    source : Source
+        One shot, or with several positions a survey.
+    receivers : Receivers
+        Where to record, and which components.
+    recording : Recording
+        The record's times, and whether it keeps the direct wave.
+    solver : Solver
+        The method and its settings.
+    snapshots : Snapshots, optional
+        Pictures of the wavefield to take.
+    """
 
     model: Model
     source: Source
@@ -85,11 +120,35 @@ class Run(Spec):
         return self
 
     def shot(self, index: int) -> "Run":
-        """One shot of a survey, counted from 0."""
+        """One shot of a survey.
+
+        Parameters
+        ----------
+        index : int
+            The shot, counted from 0.
+
+        Returns
+        -------
+        Run
+            This run with that source position alone.
+        """
         return self.replace(source=self.source.at(index))
 
     def plot(self, quantity: str = "vp", *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the model's "vp", "vs" or "density" with the source and the receivers, on `ax` or in a new figure."""
+        """Draw the model with the source and the receivers.
+
+        Parameters
+        ----------
+        quantity : {"vp", "vs", "density"}
+            What the colours show.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from wavesim.plot.models import draw_model
 
         return draw_model(self.model, self, quantity, ax)
@@ -113,8 +172,8 @@ def _check_run(run: Run) -> None:
     _check_source(run)
     for shot in outermost_shots(run.source):
         _check_positions(run, run.source.at(shot))
-    if run.solver.method == "reflectivity":
-        require_flat(run.model, "the reflectivity method needs", 'use method = "fd" or "fourier"')
+    if not (method := METHODS[run.solver.method]).any_model:
+        require_flat(run.model, f"{method.title} needs", use_a_method(lambda other: other.any_model))
     elif run.solver.top == "free":
         _check_surface(run)
     if run.snapshots is not None:
@@ -122,7 +181,7 @@ def _check_run(run: Run) -> None:
 
 
 def _check_surface(run: Run) -> None:
-    problem = "a free surface cannot lie on a tilted layer; put an upright one above it, or remove the tilt"
+    problem = "a free surface cannot lie on a tilted layer; put an untilted one above it, or remove the tilt"
     if gridded := gridded_model_of(run.model):
         if any(medium.tilt for medium in gridded.within(gridded.bounds[0], (0, 0)).extremes):
             raise InputError(problem, "model.grid.tilt")
@@ -138,8 +197,9 @@ def _check_surface(run: Run) -> None:
 def _check_snapshots(run: Run, snapshots: Snapshots) -> None:
     if run.source.count > 1:
         raise InputError("are taken of one shot; give one source position, or remove this table", "snapshots")
-    if run.solver.method == "reflectivity":
-        raise InputError('need a grid; use method = "fd" or "fourier", or remove this table', "snapshots")
+    if not METHODS[run.solver.method].has_grid:
+        mend = use_a_method(lambda other: other.has_grid)
+        raise InputError(f"need a grid; {mend}, or remove this table", "snapshots")
     if max(snapshots.times) > run.recording.end:
         problem = f"{max(snapshots.times):g} s is after recording.end = {run.recording.end:g}; record for longer"
         raise InputError(problem, "snapshots.times")
@@ -187,19 +247,19 @@ def _check_positions(run: Run, source: Source) -> None:
         if axis == "z" and run.solver.top == "free" and values.min() < 0:
             raise InputError(f"z = {values.min():g} is above the free surface; z is positive down from 0", key)
         bounds = getattr(run.solver, axis)
-        if bounds is not None and run.solver.method != "reflectivity":
+        if bounds is not None and METHODS[run.solver.method].has_grid:
             outside = values[(values < bounds[0]) | (values > bounds[1])]
             if outside.size:
                 place = f"{axis} = {outside[0]:g} is outside the domain, {bounds[0]:g} to {bounds[1]:g}"
                 raise InputError(f"{place}; move it, or widen or remove solver.{axis}", key)
-        elif (gridded := gridded_model_of(run.model)) and not key.endswith("gauge_length"):
+        elif (gridded := gridded_model_of(run.model)) and key != "receivers.gauge_length":
             _require_on_grid(gridded, axis, values, key)
 
 
 def _require_on_grid(gridded: GriddedModel, axis: str, values: FloatArray, key: str) -> None:
     """A point beyond a grid is more often a slip than a wish, unless the model does not vary that way."""
-    grid, (low, high) = gridded.grid, gridded.bounds[axis == "z"]
-    spacing = grid.dz if axis == "z" else grid.dx
+    grid, (across, down) = gridded.grid, gridded.bounds
+    (low, high), spacing = (down, grid.dz) if axis == "z" else (across, grid.dx)
     outside = values[(values < low - spacing) | (values > high + spacing)]
     if outside.size and high > low:
         place = f"{axis} = {outside[0]:.10g} is outside the {grid.nx} x {grid.nz} grid, {low:.10g} to {high:.10g}"

@@ -1,28 +1,59 @@
-"""What every solver asks about a run: which layers the waves reach, how fast they go and how short they are."""
+"""What every solver asks about one shot: which rock its waves reach, how fast they go and how short they are."""
 
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.earth.gridded_model import GriddedModel
-from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel, integral_down
+from wavesim.earth.medium import Medium
 from wavesim.earth.model import gridded_model_of
 from wavesim.earth.speeds import speed_range, static_decays
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.problem.run import Run, layered_model_for, varied
 from wavesim.survey.pulse import Pulse
-from wavesim.survey.symmetry import is_explosive
+from wavesim.survey.symmetry import is_explosive, parities_of
 
 
 @dataclass(frozen=True, eq=False)
-class ShotSetup:
-    """A run with its receivers placed, its wavelet sampled, and the layers that cannot affect its record removed.
+class Materials:
+    """Some `media`, as the waves of one shot see them."""
 
-    A gridded model is its `gridded`, cut to what can affect the record. `layered` then only sketch it under the source.
+    media: tuple[Medium, ...]
+    pulse: Pulse
+    is_sh: bool
+
+    @cached_property
+    def stiffnesses(self) -> list[Stiffness]:
+        """At the wavelet's mean frequency."""
+        return [medium.stiffness(self.pulse.mean_frequency) for medium in self.media]
+
+    @cached_property
+    def slowest(self) -> FloatArray:
+        """The lowest phase velocity [m/s] in each; infinite where the source's waves cannot travel."""
+        if self.is_sh:
+            return np.array([np.inf if c.is_fluid else speed_range(c, "sh")[0] for c in self.stiffnesses])
+        return np.array([speed_range(c, "p" if c.is_fluid else "sv")[0] for c in self.stiffnesses])
+
+    @cached_property
+    def fastest(self) -> FloatArray:
+        """The highest speed [m/s] in each, at the top of the wavelet's band."""
+        frequency = self.pulse.highest_frequency(1e-4)
+        media = [medium.stiffness(frequency) for medium in self.media]
+        return np.array([speed_range(c, "sh" if self.is_sh and not c.is_fluid else "p")[1] for c in media])
+
+
+@dataclass(frozen=True, eq=False)
+class ShotSetup(ABC):
+    """One shot, with its receivers at `x` and `z` [m] and its wavelet sampled as `pulse`.
+
+    `layered` has the interfaces that a solver must resolve, and "layer" below means one of its. The rock itself
+    belongs to `LayeredSetup` and `GriddedSetup`. If it `trims_domain`, a given domain may be cut to this shot's needs.
     """
 
     run: Run
@@ -30,11 +61,10 @@ class ShotSetup:
     pulse: Pulse
     x: FloatArray
     z: FloatArray
-    gridded: GriddedModel | None = None
-    trims_domain: bool = False
+    trims_domain: bool = field(default=False, kw_only=True)
 
-    @classmethod
-    def of(cls, run: Run) -> "ShotSetup":
+    @staticmethod
+    def of(run: Run) -> "ShotSetup":
         unfiltered = Pulse.of(run.source.wavelet, 1e-300)
         if unfiltered.mean_frequency > 0.5 / run.recording.interval:
             longest = 0.4 / unfiltered.highest_frequency(0.01)
@@ -44,39 +74,45 @@ class ShotSetup:
         if run.recording.end <= pulse.span(1e-3)[0]:
             problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
             raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")
-        whole = cls(
-            run, layered_model_for(run), pulse, *run.receivers.positions(run.source), gridded_model_of(run.model)
-        )
-        return whole if run.snapshots else within_reach(whole)
+        common = run, layered_model_for(run), pulse, *run.receivers.positions(run.source)
+        gridded = gridded_model_of(run.model)
+        whole = LayeredSetup(*common) if gridded is None else GriddedSetup(*common, gridded)
+        return whole if run.snapshots else whole.within_reach()
 
-    def with_layers(self, layered: LayeredModel) -> "ShotSetup":
-        return replace(self, layered=layered)
-
-    @cached_property
-    def extremes(self) -> "ShotSetup":
-        """For questions about all the rock: the scene with a grid's extreme cells as further, empty layers."""
-        if self.gridded is None:
-            return self
-        deepest = Interface.level(max(self.gridded.bounds[1][1] + self.gridded.grid.dz, self.run.source.z + 1))
-        interfaces = self.layered.interfaces + (deepest,) * len(self.gridded.extremes)
-        return replace(self, layered=LayeredModel(self.layered.media + self.gridded.extremes, interfaces), gridded=None)
+    @abstractmethod
+    def within_reach(self) -> Self:
+        """Without the rock from which no wave can return within the record."""
 
     @property
+    @abstractmethod
+    def extremes(self) -> Materials:
+        """Media that between them have the lowest and highest speeds, the lowest Q and the most anisotropy."""
+
+    @property
+    @abstractmethod
     def is_flat(self) -> bool:
-        return self.gridded is None and self.layered.is_flat
+        """Whether the rock is known to be the same at every x."""
+
+    @abstractmethod
+    def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
+        """Layers that hold the rock at a point, and its interfaces up to `reach` [m] above and below."""
+
+    def with_layers(self, layered: LayeredModel) -> Self:
+        return replace(self, layered=layered)
 
     @property
     def is_tilted(self) -> bool:
-        return self.extremes.layered.is_tilted
+        return any(medium.tilt for medium in self.extremes.media)
 
-    def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
-        """Layers that hold the rock at a point, and its interfaces up to `reach` [m] above and below."""
-        return self.layered if self.gridded is None else self.gridded.layers_at(x, z, reach)
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the field on the left of the source is the mirror image of that on its right, but for a sign."""
+        return self.is_flat and not self.is_tilted and len(parities_of(self.run.source)) == 1
 
-    def unbounded(self) -> "ShotSetup":
+    def unbounded(self) -> "LayeredSetup":
         """The same experiment in the source's own medium."""
         run = varied(self.run, solver=self.run.solver.replace(top="absorbing"))
-        return ShotSetup(run, self.layered.unbounded(run.source.x, run.source.z), self.pulse, self.x, self.z)
+        return LayeredSetup(run, self.layered.unbounded(run.source.x, run.source.z), self.pulse, self.x, self.z)
 
     @property
     def has_free_top(self) -> bool:
@@ -106,9 +142,13 @@ class ShotSetup:
         return max(self.run.recording.end - start, end - start)
 
     @cached_property
+    def _layers(self) -> Materials:
+        return Materials(self.layered.media, self.pulse, self.run.source.is_sh)
+
+    @property
     def media(self) -> list[Stiffness]:
         """Each layer at the wavelet's mean frequency."""
-        return self.layered.stiffnesses(self.pulse.mean_frequency)
+        return self._layers.stiffnesses
 
     @cached_property
     def source_layer(self) -> int:
@@ -118,18 +158,15 @@ class ShotSetup:
     def receiver_layers(self) -> IntArray:
         return (self._interface_depths(self.x) <= self.z).sum(axis=0)
 
-    @cached_property
+    @property
     def slowest(self) -> FloatArray:
-        """The lowest phase velocity [m/s] in each layer; infinite where the source's waves cannot travel."""
-        if self.run.source.is_sh:
-            return np.array([np.inf if c.is_fluid else speed_range(c, "sh")[0] for c in self.media])
-        return np.array([speed_range(c, "p" if c.is_fluid else "sv")[0] for c in self.media])
+        """The lowest speed [m/s] in each layer."""
+        return self._layers.slowest
 
-    @cached_property
+    @property
     def fastest(self) -> FloatArray:
-        """The highest speed [m/s] in each layer, at the top of the wavelet's band."""
-        media = self.layered.stiffnesses(self.pulse.highest_frequency(1e-4))
-        return np.array([speed_range(c, "sh" if self.run.source.is_sh and not c.is_fluid else "p")[1] for c in media])
+        """The highest speed [m/s] in each layer."""
+        return self._layers.fastest
 
     @property
     def slowest_from_source(self) -> float:
@@ -179,51 +216,74 @@ class ShotSetup:
         return np.array([interface.depth(x) for interface in self.layered.interfaces]).reshape(-1, len(x))
 
 
+@dataclass(frozen=True, eq=False)
+class LayeredSetup(ShotSetup):
+    """A shot in layers: `layered` is all the rock."""
+
+    @property
+    def extremes(self) -> Materials:
+        return self._layers
+
+    @property
+    def is_flat(self) -> bool:
+        return self.layered.is_flat
+
+    def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
+        return self.layered
+
+    def within_reach(self) -> Self:
+        # Each interface is taken at its nearest depth, and over uneven layers every wave at the highest speed.
+        layered = self.layered
+        depths = np.array([np.clip(self.run.source.z, each.z.min(), each.z.max()) for each in layered.interfaces])
+        slowness = 1 / self.fastest if layered.is_flat else np.full(len(layered.media), 1 / self.fastest.max())
+        reached = np.flatnonzero(_echoes_in_time(self, depths, slowness, depths))
+        kept = [self.source_layer, *reached, *(reached + 1)]
+        return self.with_layers(layered.part(0 if self.has_free_top else min(kept), max(kept)))
+
+
+@dataclass(frozen=True, eq=False)
+class GriddedSetup(ShotSetup):
+    """A shot in the `gridded` model. Its interfaces are the strong contrasts in the column under the source."""
+
+    gridded: GriddedModel
+
+    @cached_property
+    def extremes(self) -> Materials:
+        return replace(self._layers, media=self.layered.media + self.gridded.extremes)
+
+    @property
+    def is_flat(self) -> bool:
+        return False
+
+    def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
+        return self.gridded.layers_at(x, z, reach)
+
+    def within_reach(self) -> Self:
+        gridded, grid, source = self.gridded, self.gridded.grid, self.run.source
+        # The speeds given hold at the reference frequency, and the top of the band is a little faster.
+        slowness = 1 / (gridded.fastest_by_row * max(1.0, self.extremes.fastest.max() / gridded.fastest_by_row.max()))
+        rows = gridded.bounds[1][0] + grid.dz * np.arange(len(slowness))
+        reached = rows[_echoes_in_time(self, rows[1:] - grid.dz / 2, slowness, rows)]
+        z = np.concatenate([reached, self.z, [source.z, 0.0 if self.has_free_top else source.z]])
+        margin = grid.dz + self.wavelength
+        top, bottom = gridded.row_at(np.array([z.min() - margin, z.max() + margin])) - gridded.rows.start
+        path, margin = self.listening_time / slowness[top : bottom + 1].min(), grid.dx + self.wavelength
+        left = min(source.x, self.x.min(), (source.x + self.x.min() - path) / 2)
+        right = max(source.x, self.x.max(), (source.x + self.x.max() + path) / 2)
+        gridded = gridded.within((left - margin, right + margin), (rows[top], rows[bottom]))
+        first, last = self.layered.index_at(0.0, gridded.bounds[1])
+        return replace(self, gridded=gridded, layered=self.layered.part(0 if self.has_free_top else first, last))
+
+
+def _echoes_in_time(setup: ShotSetup, depths: FloatArray, slowness: FloatArray, z: FloatArray) -> BoolArray:
+    """Whether a vertical ray gets to each `z` and on to a receiver's depth, with this `slowness` between `depths`."""
+    there, source, receivers = (integral_down(depths, slowness, each) for each in (z, setup.run.source.z, setup.z))
+    back = np.abs(there - np.clip(there, receivers.min(), receivers.max()))
+    return np.abs(there - source) + back <= setup.listening_time
+
+
 def _decay_factor(medium: Stiffness, sh: bool, tilted: bool) -> float:
     if medium.is_fluid or medium.is_isotropic:
         return 1.0
     factors = static_decays(medium, sh)
     return float(min(1.0, factors.real.min(), (1 / factors).real.min() if tilted else 1.0))
-
-
-def within_reach(setup: ShotSetup) -> ShotSetup:
-    """Without the layers that cannot affect the record."""
-    layered, source = setup.layered, setup.run.source
-    if setup.gridded is not None:
-        gridded = _cells_within_reach(setup, setup.gridded)
-        first, last = layered.index_at(0.0, gridded.bounds[1])
-        return replace(setup, gridded=gridded, layered=layered.part(0 if setup.has_free_top else first, last))
-    # Each interface is taken at its nearest depth, and over uneven layers every wave at the highest speed.
-    depths = np.array([np.clip(source.z, each.z.min(), each.z.max()) for each in layered.interfaces])
-    slowness = 1 / setup.fastest if layered.is_flat else np.full(len(layered.media), 1 / setup.fastest.max())
-    at_interfaces, at_source = integral_down(depths, slowness, depths), integral_down(depths, slowness, source.z)
-    at_receivers = integral_down(depths, slowness, setup.z)
-    back = np.abs(at_interfaces - np.clip(at_interfaces, at_receivers.min(), at_receivers.max()))
-    reached = np.flatnonzero(np.abs(at_interfaces - at_source) + back <= setup.listening_time)
-    kept = [setup.source_layer, *reached, *(reached + 1)]
-    first, last = (0 if setup.has_free_top else min(kept)), max(kept)
-    return setup.with_layers(layered.part(first, last))
-
-
-def _cells_within_reach(setup: ShotSetup, gridded: GriddedModel) -> GriddedModel:
-    source, time = setup.run.source, setup.listening_time
-    # The speeds given hold at the reference frequency, and the top of the band is a little faster.
-    slowness = 1 / (gridded.fastest_by_row * max(1.0, setup.extremes.fastest.max() / gridded.fastest_by_row.max()))
-    rows = gridded.bounds[1][0] + gridded.grid.dz * np.arange(len(slowness))
-    depths = rows[1:] - gridded.grid.dz / 2
-    at_rows, at_source, at_receivers = (integral_down(depths, slowness, z) for z in (rows, source.z, setup.z))
-    back = np.abs(at_rows - np.clip(at_rows, at_receivers.min(), at_receivers.max()))
-    z = np.concatenate(
-        [rows[np.abs(at_rows - at_source) + back <= time], setup.z, [source.z], [0.0] * setup.has_free_top]
-    )
-    margin = gridded.grid.dz + setup.wavelength
-    top, bottom = gridded.row_at(np.array([z.min() - margin, z.max() + margin])) - gridded.rows.start
-    path, margin = time / slowness[top : bottom + 1].min(), gridded.grid.dx + setup.wavelength
-    x = [
-        source.x,
-        setup.x.min(),
-        setup.x.max(),
-        (source.x + setup.x.min() - path) / 2,
-        (source.x + setup.x.max() + path) / 2,
-    ]
-    return gridded.within((min(x) - margin, max(x) + margin), (rows[top], rows[bottom]))

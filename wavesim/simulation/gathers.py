@@ -12,6 +12,8 @@ from wavesim.solvers.base import Plan, Traces
 from wavesim.survey.acquisition import fibre_direction
 from wavesim.survey.gather import Gather
 
+CLOSED_FORM = "closed form"  # the method in the plan of `closed_form`
+
 
 def recorded(sensors: Sensors, traces: Traces) -> Traces:
     """A solver's response to a unit source, as the run's own components in its precision."""
@@ -40,18 +42,18 @@ def gathers_of(run: Run, chosen: Plan, traces: Traces, shot: int = 0) -> dict[st
 
 def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
     source, attenuation = run.source, run.model.attenuation
-    strength = "force in N/m" if source.kind.startswith("force") else "moment rate in N m/s per m"
+    strength = "moment rate in N m/s per m" if any(source.moment) else "force in N/m"
     wavelet = source.wavelet.model_dump(exclude={"samples"}, exclude_none=True)
     grid = ", ".join(f"{key} {chosen.details[key]:.6g}" for key in ("dx", "dz", "dt") if key in chosen.details)
     notes = [
         f"Synthetic 2-D gather from wavesim {__version__}, method: {chosen.method}",
         f"Survey of {source.count} shots" if source.count > 1 else "",
-        f"Grid{' of the first' * (source.count > 1)} (m, s): {grid}" if grid else "",
+        f"Grid{' of the first' if source.count > 1 else ''} (m, s): {grid}" if grid else "",
         f"Line source: {source.kind}, amplitude {source.amplitude:g} ({strength})",
         "Moment tensor: mxx {:g}, mzz {:g}, mxz {:g}".format(*source.moment) if source.kind == "moment_tensor" else "",
         f"Wavelet (Hz, s): {wavelet.pop('kind')}, " + ", ".join(f"{key} {value}" for key, value in wavelet.items()),
     ]
-    if chosen.method == "closed form":
+    if chosen.method == CLOSED_FORM:
         notes.append("Direct wave alone, in the source's own medium")
     else:
         names = ", ".join(layer.name or str(number) for number, layer in enumerate(run.model.layers[:300], start=1))

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from wavesim.arrays import IntArray
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.simulation.sensors import STRAIN_RATE, Sensors
 from wavesim.survey.gather import Gather
-from wavesim.survey.symmetry import is_explosive, mirror_sign, parities_of
+from wavesim.survey.symmetry import is_explosive, mirror_sign
 
 
 def record_warnings(setup: ShotSetup, sensors: Sensors) -> tuple[list[str], set[str]]:
@@ -77,19 +77,20 @@ def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
             return "the source lies on the free surface, where its ghost cancels it; lower source.z by some metres"
         if is_level and not z.any() and setup.layered.is_fluid()[setup.receiver_layers[points]].all():
             return "it is zero on the free surface of a fluid; lower receivers.z by some metres, or record vz"
-    if source.is_sh and setup.gridded is None and run.recording.direct_wave:
+    if source.is_sh and not isinstance(setup, GriddedSetup) and run.recording.direct_wave:
         fluids_above = np.cumsum(fluid := setup.layered.is_fluid())
         layers = setup.receiver_layers[points]
         if np.all(fluid[layers] | (setup.is_flat & (fluids_above[layers] != fluids_above[setup.source_layer]))):
             return "SH waves do not enter a fluid; put the receivers in the solid that holds the source"
-    if not (run.recording.direct_wave or setup.has_free_top or setup.layered.interfaces or setup.gridded):
+    if not (
+        run.recording.direct_wave or setup.has_free_top or setup.layered.interfaces or isinstance(setup, GriddedSetup)
+    ):
         return "the direct wave is removed, and no interface sends a wave back in time; keep it, or record for longer"
     vertical = setup.depth_below_source if run.recording.direct_wave or not setup.is_flat else setup.scattered_path
     if (first := np.hypot(setup.offset, vertical)[points].min() / setup.extremes.fastest.max()) > setup.listening_time:
         return f"no wave can arrive before {first:.3g} s; raise recording.end (s), or check the positions (m)"
-    is_symmetric = setup.is_flat and not setup.is_tilted and len(parities_of(source)) == 1
     if (
-        is_symmetric
+        setup.is_symmetric
         and component != STRAIN_RATE
         and not setup.offset[points].any()
         and mirror_sign(source, component) < 0

@@ -13,9 +13,20 @@ from wavesim.survey.movie import Movie
 
 @dataclass(frozen=True, eq=False)
 class Result(Mapping[str, Gather]):
-    """The gathers of a run by component, as in `result["vz"]`, with the plan followed and the seconds taken.
+    """The gathers of a run by component, as in `result["vz"]`.
 
-    `snapshots` has a `Movie` for each field that the run asked for.
+    Attributes
+    ----------
+    run : Run
+        What was computed.
+    plan : Plan
+        How it was computed, with any warnings.
+    gathers : mapping of str to Gather
+        One for each component recorded.
+    timings : mapping of str to float
+        The time that each stage took [s].
+    snapshots : mapping of str to Movie
+        One for each field that the run asked for.
     """
 
     run: Run = field(repr=False)
@@ -36,7 +47,15 @@ class Result(Mapping[str, Gather]):
         return len(self.gathers)
 
     def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
-        """Write a run folder. `force` replaces another run's results."""
+        """Write a run folder: the gathers, run.json, pictures and any snapshots.
+
+        Parameters
+        ----------
+        folder : str or path
+            It is made if it is missing.
+        force : bool
+            Whether to replace another run's results there.
+        """
         from wavesim.io.run_folder import save_to_folder
 
         save_to_folder(self, Path(folder), force)

@@ -34,11 +34,7 @@ class Sensors:
     seen: Run
     points: dict[str, IntArray]
     notes: tuple[str, ...]
-
-    @property
-    def has_nodes(self) -> bool:
-        """Whether any pressure is recorded on the sea floor."""
-        return _NODES in self.notes
+    has_nodes: bool  # whether any pressure is recorded on the sea floor
 
     @classmethod
     def of(cls, run: Run) -> "Sensors":
@@ -48,21 +44,23 @@ class Sensors:
         if STRAIN_RATE in wanted:
             wanted[STRAIN_RATE] = gauge_ends(receivers, run.source)
         known: dict[tuple[float, float], int] = {}
-        points, notes = {}, []
+        points, notes, has_nodes = {}, [], False
         for name, (across, down) in wanted.items():
             floor = _sea_floor_near(run, across, down)
             on_floor = np.abs(down - floor) <= slack
-            down = np.where(on_floor, floor - slack * (name == "pressure"), down)
+            down = np.where(on_floor, floor - slack if name == "pressure" else floor, down)
             places = zip(across.tolist(), down.tolist(), strict=True)
             points[name] = np.array([known.setdefault(place, len(known)) for place in places])
             if name == "pressure":
-                notes += _pressure_notes(run, z, floor, on_floor)
+                notes, has_nodes = _pressure_notes(run, z, floor, on_floor), bool(on_floor.any())
         recorded = [name for name in wanted if name != STRAIN_RATE]
         if STRAIN_RATE in points:
             points[STRAIN_RATE] = points[STRAIN_RATE].reshape(2, -1)
             recorded = list(dict.fromkeys([*_along_fibre(receivers), *recorded]))
         x, z = np.array(list(known)).T
-        return cls(run, varied(run, receivers=Receivers(x=x, z=z, components=recorded)), points, tuple(notes))
+        return cls(
+            run, varied(run, receivers=Receivers(x=x, z=z, components=recorded)), points, tuple(notes), has_nodes
+        )
 
     def at_channels(self, traces: Traces) -> Traces:
         """The run's own components, from the traces of `seen`."""
@@ -103,7 +101,7 @@ def _sea_floor_near(run: Run, x: FloatArray, z: FloatArray) -> FloatArray:
 
 
 def _pressure_notes(run: Run, z: FloatArray, floor: FloatArray, on_floor: BoolArray) -> list[str]:
-    notes = [_NODES] * bool(on_floor.any())
+    notes = [_NODES] if on_floor.any() else []
     reach = run.model.grid.dz if run.model.grid is not None else _NEAR_FLOOR * run.recording.interval
     if len(buried := np.flatnonzero(~on_floor & (z > floor) & (z < floor + reach))):
         problem = f"pressure at z = {z[buried[0]]:.10g} is the rock's mean stress, as it lies under the sea floor"

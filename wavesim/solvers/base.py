@@ -1,20 +1,43 @@
-"""What a solver says before it runs, and what it returns."""
+"""What a solver is: three stages, each of which gives a frozen value.
+
+    design = solver(setup, threads)           chooses the grid or the wavenumbers, and refuses what cannot be done
+    discretisation = design.discretise()      puts the rock on that grid, and finds the time step
+    traces, _ = discretisation.propagate()    computes, and may be repeated
+
+What each method can do is the table in `problem/methods.py`, as a `Run` is checked against it when it is made.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
 
 from wavesim.arrays import FloatArray
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.survey.movie import Movie
 
-Progress = Callable[[float], None]
-Traces = dict[str, FloatArray]
+Progress = Callable[[float], None]  # called with the share done, from 0 to 1
+Traces = dict[str, FloatArray]  # (receivers, samples) by component, for a source of unit amplitude
 
 
 @dataclass(frozen=True)
 class Plan:
-    """How a run will be computed: the method's own `details`, `memory` in bytes and an estimate of `seconds`.
+    """How a run will be computed.
 
-    `warnings` are doubts about the result, and `notes` say what is done that the run did not spell out.
+    Attributes
+    ----------
+    method : str
+        "fourier", "fd" or "reflectivity".
+    details : mapping
+        The method's own choices, such as `dx` and `dz` [m], `dt` and its CFL limit `stable_dt` [s], and `steps`.
+    memory : int
+        The memory needed [bytes].
+    seconds : float
+        An estimate of the time taken [s].
+    warnings : tuple of str
+        Reasons why the result may be wrong.
+    notes : tuple of str
+        What is done that the run did not spell out.
     """
 
     method: str
@@ -23,3 +46,43 @@ class Plan:
     seconds: float
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+
+class Discretisation(Protocol):
+    """A shot that is ready to compute."""
+
+    @property
+    def plan(self) -> Plan: ...
+
+    def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
+        """The traces, and any snapshots, which are written in `folder`."""
+
+
+class NearZone(NamedTuple):
+    """How far [m] from the source a grid cannot hold its field."""
+
+    x: float
+    z: float
+
+
+class Design(Protocol):
+    """The choices that cost little: nothing here grows with the number of cells."""
+
+    @property
+    def setup(self) -> ShotSetup:
+        """The shot, without any rock that the design leaves out."""
+
+    @property
+    def near_zone(self) -> NearZone | None:
+        """None if the method holds the field right up to the source."""
+
+    def estimate(self) -> Plan:
+        """The plan, without discretising. Its `notes` say what is only an estimate."""
+
+    def for_shot(self, setup: ShotSetup) -> "Design":
+        """The same choices for another shot that lies within them, so that both have the same errors."""
+
+    def discretise(self) -> Discretisation: ...
+
+
+Designer = Callable[[ShotSetup, int], Design]  # a solver's way in, from a shot and a number of threads

@@ -36,7 +36,7 @@ class Job:
         return (
             f"shot {numbers[0]}"
             if len(numbers) == 1
-            else f"shots {', '.join(numbers[:3])}{', ...' * (len(numbers) > 3)}"
+            else f"shots {', '.join(numbers[:3])}{', ...' if len(numbers) > 3 else ''}"
         )
 
 

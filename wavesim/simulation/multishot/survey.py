@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from wavesim.errors import InputError, SimulationError
@@ -21,15 +22,24 @@ _MOST_FAILURES_NAMED, _MOST_WARNINGS = 10, 20
 
 
 class Survey:
-    """A run of several shots. Its `plan` is that of the first job, with the time for them all on one worker."""
+    """A run of several shots. Its `plan` and `estimate` are the first job's, with the time for all on one worker."""
 
     def __init__(self, run: Run, threads: int | None) -> None:
         self.run, self.jobs, self._threads = run, jobs_of(run), threads
-        first = simulation_of(run, self.jobs[0], threads)[0].plan
-        details = {**first.details, "shots": run.source.count, "jobs": len(self.jobs)}
+
+    @cached_property
+    def plan(self) -> Plan:
+        return self._for_all(simulation_of(self.run, self.jobs[0], self._threads)[0].plan)
+
+    @property
+    def estimate(self) -> Plan:
+        return self._for_all(simulation_of(self.run, self.jobs[0], self._threads)[0].estimate)
+
+    def _for_all(self, first: Plan) -> Plan:
+        details = {**first.details, "shots": self.run.source.count, "jobs": len(self.jobs)}
         if NEAR_FIELD_CHANNELS in details:
-            details[NEAR_FIELD_CHANNELS] = channels_by_shot(run, self.jobs[0], details[NEAR_FIELD_CHANNELS])[1]
-        self.plan = replace(first, details=details, seconds=first.seconds * len(self.jobs))
+            details[NEAR_FIELD_CHANNELS] = channels_by_shot(self.run, self.jobs[0], details[NEAR_FIELD_CHANNELS])[1]
+        return replace(first, details=details, seconds=first.seconds * len(self.jobs))
 
     def compute(
         self, jobs: Sequence[Job], executor: Any, keep: Callable[[Job, Outcome], None], progress: Progress
@@ -88,5 +98,5 @@ class Survey:
         cause = str(error) if isinstance(error, InputError | SimulationError) else f"{type(error).__name__}: {error}"
         if isinstance(error, BrokenExecutor):
             cause = "its worker died, perhaps for lack of memory"
-        more = f" and {len(jobs) - _MOST_FAILURES_NAMED:,} more" * (len(jobs) > _MOST_FAILURES_NAMED)
-        return f"{names}{more} failed{'; the first' * (len(jobs) > 1)}: {cause}"
+        more = f" and {len(jobs) - _MOST_FAILURES_NAMED:,} more" if len(jobs) > _MOST_FAILURES_NAMED else ""
+        return f"{names}{more} failed{'; the first' if len(jobs) > 1 else ''}: {cause}"

@@ -1,8 +1,15 @@
-"""Staggered differences with leapfrog steps."""
+"""Velocity-stress finite differences on a staggered grid, with leapfrog steps: their stencils and their CFL limit.
+
+    df/dx (x) = sum over m of a_m (f(x + (m - 1/2) dx) - f(x - (m - 1/2) dx)) / dx,    m = 1 ... order / 2
+    v(t + dt) = v(t) + dt div(stress(t + dt/2)) / density
+
+The weights a are optimised for the run's wavelengths. A mode of angular frequency w is stable if w dt < 2, which is the
+CFL condition. The step itself is in `kernels.py`.
+"""
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,47 +17,59 @@ import scipy.ndimage
 
 from wavesim.arrays import FloatArray
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.error_budget import BUDGET
 from wavesim.solvers.fd.active_region import ActiveRegion
 from wavesim.solvers.fd.stepper import SPONGE, LeapfrogCoefficients, LeapfrogStepper, Operators
 from wavesim.solvers.staggered.absorbing import AbsorbingLayer, fastest_in_sponges
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.cfl import Magnitudes, highest_frequency
 from wavesim.solvers.staggered.closure import Closure
-from wavesim.solvers.staggered.design.domain import GridPlan
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor
 from wavesim.solvers.staggered.design.spacing import floor_wavenumber, surface_wavenumber
 from wavesim.solvers.staggered.fluid_solid import slip_patch, staggered_weights
-from wavesim.solvers.staggered.grid import LANES, StaggeredGrid
+from wavesim.solvers.staggered.grid import LANES, Axis, StaggeredGrid
+from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
+from wavesim.solvers.staggered.solver import GridDesign, design_grid
 from wavesim.solvers.timedomain.relaxation import lowest_q
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 
 _DEFAULT_ORDER = 8
 _SAFETY = 0.98
-_LOSS_ERROR = 0.003
 _MOST_NEPERS = 2.0  # a wave that loses more counts for little in the gather
-_SECONDS_PER_CELL = 3e-9  # one P-SV step with two solids
+_SECONDS_PER_CELL = 3e-9  # one P-SV step with two relaxation mechanisms
+
+
+def design(setup: ShotSetup, threads: int) -> GridDesign:
+    return design_grid(FiniteDifferences, setup, threads)
 
 
 class FiniteDifferences(Scheme):
     name, cells_per_thread, has_closures = "fd", 10_000, True
 
-    def __init__(self, setup: ShotSetup) -> None:
-        super().__init__(setup)
-        self._pairs = (setup.run.solver.order or _DEFAULT_ORDER) // 2
-        self.resolution = self.stencils.resolution(self._pairs, self._pairs)
+    @classmethod
+    def resolution(cls, setup: ShotSetup) -> float:
+        return OptimisedStencils(setup).resolution(_pairs(setup), _pairs(setup))
 
-    def padded(self, size: int, axis: str) -> int:
+    @staticmethod
+    def padded(size: int, axis: str) -> int:
         return LANES * math.ceil(size / LANES) if axis == "x" else size
 
-    def fit(self, plan: GridPlan) -> None:
-        self._differences, self._means = (
-            np.array([self.stencils.weights(self._pairs, phase, derivative) for phase in plan.phases])
-            for derivative in (True, False)
-        )
-        self.across = self._differences[0]
+    @cached_property
+    def _differences(self) -> FloatArray:
+        """The weights (x and z, pairs) of the derivatives."""
+        return OptimisedStencils(self.setup).along_axes(_pairs(self.setup), self.grid_plan.phases, derivative=True)
+
+    @cached_property
+    def _means(self) -> FloatArray:
+        """Those of the interpolation between normal and shear nodes."""
+        return OptimisedStencils(self.setup).along_axes(_pairs(self.setup), self.grid_plan.phases, derivative=False)
+
+    @property
+    def across(self) -> FloatArray:
+        return self._differences[0]
 
     def boundaries(self, grid: StaggeredGrid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
         setup = self.setup
@@ -70,35 +89,48 @@ class FiniteDifferences(Scheme):
         return Operators(self._differences, self._means, [*slips, *closures])
 
     def cfl_limit(self, model: SampledModel) -> float:
-        """A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1."""
-        axes = model.frame.grid.x, model.frame.grid.z
-        sizes = np.abs(self._differences) / [[axis.spacing] for axis in axes]
-        across, down = partial(_magnitude, sizes[0], 1), partial(_magnitude, sizes[1], 0)
-        patches = self.operators(model.frame).patches
-        step = 2 / highest_frequency(model, Magnitudes(across, down, patches, self._pairs, self._pairs))
+        """2 / w, where w bounds the frequencies of the sampled model's modes."""
+        along_x, along_z = self._weight_sizes
+        across, down = partial(_magnitude, along_x, 1), partial(_magnitude, along_z, 0)
+        patches, pairs = self.operators(model.frame).patches, _pairs(self.setup)
+        step = 2 / highest_frequency(model, Magnitudes(across, down, patches, pairs, pairs))
+        return self._stable_in_sponges(step, model.frame.grid, fastest_in_sponges(model))
 
-        # In the strips the stretch lowers w, and the viscosity adds g. The corners have both axes' worst.
-        speed, sponges = fastest_in_sponges(model), [AbsorbingLayer.along(axis, SPONGE) for axis in axes]
+    def estimated_cfl_limit(self, setup: ShotSetup) -> float:
+        """1 / (v sqrt((sum |a_x| / dx)^2 + (sum |a_z| / dz)^2)), for the speed v and the weights a."""
+        speed = float(setup.extremes.fastest.max())
+        step = 1 / (speed * float(np.linalg.norm(self._weight_sizes.sum(axis=1))))
+        return self._stable_in_sponges(step, self.grid_plan.grid, speed)
 
-        def load(dt: float) -> float:
-            return sum(
-                (
-                    (speed * dt * size.sum() * each.stretch) ** 2
-                    + speed * dt / 2 / axis.spacing * each.stretch * each.strength
-                ).max()
-                for axis, size, each in zip(axes, sizes, sponges, strict=True)
-            )
+    @property
+    def _weight_sizes(self) -> FloatArray:
+        """|a| per metre, as (x and z, pairs)."""
+        grid = self.grid_plan.grid
+        return np.abs(self._differences) / [[grid.x.spacing], [grid.z.spacing]]
 
-        while load(step) > 1:
+    def _stable_in_sponges(self, step: float, grid: StaggeredGrid, speed: float) -> float:
+        """A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1.
+
+        In the absorbing layers the stretch lowers w, and the viscosity adds g. The corners have both axes' worst.
+        """
+        sponges = {axis: AbsorbingLayer.along(axis, SPONGE) for axis in (grid.x, grid.z)}
+
+        def load(axis: Axis, sizes: FloatArray, dt: float) -> float:
+            stretch, strength = sponges[axis].stretch, sponges[axis].strength
+            ringing = (speed * dt * sizes.sum() * stretch) ** 2
+            return (ringing + speed * dt / 2 / axis.spacing * stretch * strength).max()
+
+        along_x, along_z = self._weight_sizes
+        while load(grid.x, along_x, step) + load(grid.z, along_z, step) > 1:
             step *= 0.99
         return _SAFETY * step
 
     def accurate_step(self) -> float:
-        """Time dispersion is undone, but the solids see a frequency that is off by a share (w^2 - w0^2) dt^2 / 8."""
-        spread = self._loss_spectrum()[1]
-        return float(min(self.setup.pulse.longest_interval / 2, np.sqrt(8 * _LOSS_ERROR / max(spread, 1e-30))))
+        """Time dispersion is undone, but the memory variables see a frequency that is off by (w^2 - w0^2) dt^2 / 8."""
+        for_attenuation = np.sqrt(8 * BUDGET.relaxation_step / max(self._attenuated_spectrum()[1], 1e-30))
+        return float(min(self.setup.pulse.longest_interval / 2, for_attenuation))
 
-    def _loss_spectrum(self) -> tuple[float, float]:
+    def _attenuated_spectrum(self) -> tuple[float, float]:
         """The best w0 [rad/s], and the root mean square of w^2 - w0^2 times the nepers that a wave loses."""
         frequency, weights = self.setup.pulse.error_spectrum
         omega, relative = 2 * np.pi * frequency, frequency / self.setup.pulse.mean_frequency
@@ -116,21 +148,26 @@ class FiniteDifferences(Scheme):
         end = None if setup.run.snapshots else self.time_axis(setup, dt).steps * dt
         region = ActiveRegion(model, source, np.array([setup.x, setup.z]), end)
         # The trapezoid rule is made exact at w0.
-        relaxation_step = dt / np.cos(min(self._loss_spectrum()[0] * dt / 2, 0.5))
+        relaxation_step = dt / np.cos(min(self._attenuated_spectrum()[0] * dt / 2, 0.5))
         return partial(
             LeapfrogStepper, LeapfrogCoefficients(model, self.operators(model.frame), relaxation_step, region)
         )
 
     def values_per_cell(self, physics: Physics, layered: bool, flat: bool) -> float:
         model = len(physics.buoyancies() + physics.stiffnesses()) * (0 if flat else 0.2 if layered else 1)
-        return physics.fields + physics.memory_variables + 2 * physics.coupled + model + 0.5
+        return physics.fields + physics.memory_variables + (2 if physics.coupled else 0) + model + 0.5
 
-    def seconds_per_step(self, physics: Physics, cells: int) -> float:
-        work = (1 if physics.psv else 0.5) * (0.6 + 0.1 * self._pairs) * (0.7 + 0.3 * physics.mechanisms)
-        return cells * _SECONDS_PER_CELL * work * (2 if self.setup.is_tilted else 1)
+    def seconds_per_step(self, physics: Physics) -> float:
+        work = (1 if physics.psv else 0.5) * (0.6 + 0.1 * _pairs(self.setup)) * (0.7 + 0.3 * physics.mechanisms)
+        return self.grid_plan.grid.cells * _SECONDS_PER_CELL * work * (2 if self.setup.is_tilted else 1)
 
     def details(self) -> dict[str, Any]:
-        return {"order": 2 * self._pairs}
+        return {"order": 2 * _pairs(self.setup)}
+
+
+def _pairs(setup: ShotSetup) -> int:
+    """How many pairs of nodes a difference spans: half its order."""
+    return (setup.run.solver.order or _DEFAULT_ORDER) // 2
 
 
 def _magnitude(sizes: FloatArray, axis: int, values: FloatArray, half: int) -> FloatArray:

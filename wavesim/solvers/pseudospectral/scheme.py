@@ -1,4 +1,11 @@
-"""Fourier derivatives with classical Runge-Kutta steps."""
+"""The pseudospectral (Fourier) method on a staggered grid, with RK4 steps: its resolution and its CFL limit.
+
+    df/dx (x + dx/2) = IFFT(i k exp(i k dx / 2) FFT(f))
+
+This is exact up to Nyquist, so the points per wavelength are set by the sources and the interfaces alone. The classical
+Runge-Kutta step is stable if |lambda| dt < 2.6 for every eigenvalue lambda of the wave operator, which is the CFL
+condition. The step itself is in `stepper.py`.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,6 +18,7 @@ from scipy.special import erfc
 
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.error_budget import BUDGET
 from wavesim.solvers.pseudospectral import fftw
 from wavesim.solvers.pseudospectral.derivatives import multipliers, slip_patches
 from wavesim.solvers.pseudospectral.stepper import (
@@ -21,55 +29,65 @@ from wavesim.solvers.pseudospectral.stepper import (
 )
 from wavesim.solvers.staggered.absorbing import AbsorbingLayer, fastest_in_sponges
 from wavesim.solvers.staggered.cfl import Magnitudes, highest_frequency
-from wavesim.solvers.staggered.design.domain import GridPlan
-from wavesim.solvers.staggered.grid import LANES, Axis
+from wavesim.solvers.staggered.grid import LANES, Axis, StaggeredGrid
+from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
 from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
+from wavesim.solvers.staggered.solver import GridDesign, design_grid
 from wavesim.solvers.timedomain.time_axis import NEPERS, PERIODS, TimeAxis
 from wavesim.survey.spectra import DampedTransform
 
 _STABLE_RADIUS = 2.6  # of the half disc in the left half-plane that the method's stability region holds
-_PHASE_ERROR = 0.003
 _FAST_ODD_FACTORS = (1, 3, 5, 7, 9, 15, 21, 25, 35, 45)
 _TILT_PAIRS = 8  # of the interpolation between normal and shear nodes
 # The run goes on past the record and fades out over these steps, so that its end does not ring in the transforms.
 _FADE_STEPS, _SPARE_STEPS = 32, 9
-_SECONDS_PER_CELL = 9e-8  # one P-SV step with two solids
+_SECONDS_PER_CELL = 9e-8  # one P-SV step with two relaxation mechanisms
 _SCIPY_SLOWDOWN = 3
+
+
+def design(setup: ShotSetup, threads: int) -> GridDesign:
+    return design_grid(Pseudospectral, setup, threads)
 
 
 class Pseudospectral(Scheme):
     name, cells_per_thread = "fourier", 2000
 
-    def __init__(self, setup: ShotSetup) -> None:
-        super().__init__(setup)
-        self.resolution = self.stencils.resolution(None, _TILT_PAIRS)
-        self._means = np.full((2, 1), 0.5)
+    @classmethod
+    def resolution(cls, setup: ShotSetup) -> float:
+        return OptimisedStencils(setup).resolution(None, _TILT_PAIRS)
 
-    def padded(self, size: int, axis: str) -> int:
+    @staticmethod
+    def padded(size: int, axis: str) -> int:
         return min(LANES * odd * 2 ** max(0, math.ceil(math.log2(size / (LANES * odd)))) for odd in _FAST_ODD_FACTORS)
 
-    def fit(self, plan: GridPlan) -> None:
-        if self.setup.is_tilted:
-            self._means = np.array([self.stencils.weights(_TILT_PAIRS, phase, False) for phase in plan.phases])
+    @cached_property
+    def _means(self) -> FloatArray:
+        """The weights (x and z, pairs) of the interpolation between normal and shear nodes."""
+        if not self.setup.is_tilted:
+            return np.full((2, 1), 0.5)
+        return OptimisedStencils(self.setup).along_axes(_TILT_PAIRS, self.grid_plan.phases, derivative=False)
 
     def cfl_limit(self, model: SampledModel) -> float:
+        """Set by the fastest of the sampled model's ringing, its relaxation and the absorbing layers' damping."""
         grid, dtype = model.frame.grid, model.frame.dtype
         across, down = _Magnitude(grid.x, 1, dtype), _Magnitude(grid.z, 0, dtype)
         magnitudes = Magnitudes(across, down, slip_patches(model.frame), None, self._means.shape[1])
         rates = [highest_frequency(model, magnitudes)]
         rates += [float(model.entries(name).max()) for name in model.physics.stiffnesses() if "rate" in name]
-        damping = 0.0
-        for axis in (grid.x, grid.z):
-            sponges = AbsorbingLayer.along(axis, SPONGE)
-            damping += (sponges.stretch * np.abs(sponges.stencil()).sum(axis=1)).max() / axis.spacing
-        return _STABLE_RADIUS / max(*rates, damping * fastest_in_sponges(model))
+        return _STABLE_RADIUS / max(*rates, _damping(grid) * fastest_in_sponges(model))
+
+    def estimated_cfl_limit(self, setup: ShotSetup) -> float:
+        """The highest wavenumber is Nyquist's along both axes."""
+        grid = self.grid_plan.grid
+        wavenumber = np.pi * math.hypot(1 / grid.x.spacing, 1 / grid.z.spacing)
+        return _STABLE_RADIUS / (float(setup.extremes.fastest.max()) * max(wavenumber, _damping(grid)))
 
     def accurate_step(self) -> float:
-        """The phase error, (w dt)^4 / 120 a radian, is 0.3 % over the spectrum at the end of the record."""
+        """The phase error, (w dt)^4 / 120 a radian, takes its share, over the spectrum, at the end of the record."""
         pulse = self.setup.pulse
         growth = (2 * np.pi * pulse.frequency_for_errors(5)) ** 5 * self.setup.travel_time / 120
-        return float(min((_PHASE_ERROR / growth) ** 0.25, pulse.longest_interval))
+        return float(min((BUDGET.runge_kutta / growth) ** 0.25, pulse.longest_interval))
 
     def time_axis(self, setup: ShotSetup, dt: float) -> TimeAxis:
         start = setup.pulse.start
@@ -82,9 +100,11 @@ class Pseudospectral(Scheme):
 
     def values_per_cell(self, physics: Physics, layered: bool, flat: bool) -> float:
         model = 0 if flat else len(physics.buoyancies() + physics.stiffnesses())
-        return 2 * (physics.fields + physics.memory_variables + physics.psv + 1 + physics.coupled) + model
+        derivatives, coupling = 4 if physics.psv else 2, 2 if physics.coupled else 0
+        return 2 * (physics.fields + physics.memory_variables) + derivatives + coupling + model
 
-    def seconds_per_step(self, physics: Physics, cells: int) -> float:
+    def seconds_per_step(self, physics: Physics) -> float:
+        cells = self.grid_plan.grid.cells
         work = (
             (1 if physics.psv else 0.5)
             * (0.85 + 0.15 * physics.mechanisms)
@@ -99,6 +119,15 @@ class Pseudospectral(Scheme):
             return {"fft": "fftw"}
         note = f"scipy.fft, which takes about {_SCIPY_SLOWDOWN} times as long as FFTW: {fftw.why_missing()}"
         return {"fft": "scipy", "fft_note": note}
+
+
+def _damping(grid: StaggeredGrid) -> float:
+    """The highest damping rate of the absorbing layers, over the speed of the rock [1/m]."""
+    damping = 0.0
+    for axis in (grid.x, grid.z):
+        sponge = AbsorbingLayer.along(axis, SPONGE)
+        damping += (sponge.stretch * np.abs(sponge.stencil()).sum(axis=1)).max() / axis.spacing
+    return damping
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,10 @@
-"""From the wavenumber kernels to traces."""
+"""The reflectivity method, by discrete-wavenumber integration: from the kernels to traces.
+
+    u(x, z, w) = 1 / (2 pi) integral of U(k, z, w) exp(-i k (x - source x)) dk
+
+`kernel.py` gives U, and `quadrature.py` the sum over k. The frequency w is complex, which moves the poles off the path
+and damps what wraps round in time. The direct wave is added in closed form where it has one.
+"""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -24,18 +30,35 @@ from wavesim.survey.spectra import Synthesis
 from wavesim.survey.symmetry import parities_of
 
 _BATCH = 6000  # (frequency, wavenumber) pairs at a time: enough to hide Python's overhead, and few enough for the cache
+_DISPLACEMENTS = {"vx": "ux", "vy": "uy", "vz": "uz"}
 _NEGLIGIBLE_NEPERS = 14.0
 _SECONDS_PER_LAYER = 1e-6  # for one frequency and wavenumber, on one core
 
 
-class ReflectivitySolver:
-    corrected = None
+def design(setup: ShotSetup, threads: int) -> "ReflectivityDesign":
+    return ReflectivityDesign(setup, threads, _plan(setup, threads))
 
-    def __init__(self, setup: ShotSetup, threads: int) -> None:
-        self._setup, self._threads, self.plan = setup, threads, _plan(setup, threads)
 
-    def solve(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
-        return reflectivity_traces(self._setup, self._threads, progress), {}
+@dataclass(frozen=True, eq=False)
+class ReflectivityDesign:
+    """The layers are used as they are, so the design is its own discretisation."""
+
+    setup: ShotSetup
+    threads: int
+    plan: Plan
+    near_zone: None = None
+
+    def estimate(self) -> Plan:
+        return self.plan
+
+    def for_shot(self, setup: ShotSetup) -> "ReflectivityDesign":
+        return design(setup, self.threads)
+
+    def discretise(self) -> "ReflectivityDesign":
+        return self
+
+    def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
+        return reflectivity_traces(self.setup, self.threads, progress), {}
 
 
 def _plan(setup: ShotSetup, threads: int) -> Plan:
@@ -82,7 +105,8 @@ def direct_traces(setup: ShotSetup, wanted: BoolArray, threads: int) -> Traces:
 
 
 def field_of(component: str) -> str:
-    return component.replace("v", "u")
+    """The kernels give displacement and pressure."""
+    return _DISPLACEMENTS.get(component, component)
 
 
 def _no_fields(setup: ShotSetup, omega: ComplexArray) -> Fields:
@@ -91,7 +115,7 @@ def _no_fields(setup: ShotSetup, omega: ComplexArray) -> Fields:
 
 
 def _traces(setup: ShotSetup, synthesis: Synthesis, fields: Fields) -> Traces:
-    factors = {name: 1j * synthesis.omega if name[0] == "v" else 1 for name in setup.run.receivers.components}
+    factors = {name: 1j * synthesis.omega if name in _DISPLACEMENTS else 1 for name in setup.run.receivers.components}
     return {name: synthesis.traces(factor * fields[field_of(name)]) for name, factor in factors.items()}
 
 
@@ -118,7 +142,7 @@ def _tilted_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
     turn = np.array([[cos, -sin], [sin, cos]])  # from (x, z) to that frame
     parts = [(1.0, run.source)]
     if run.source.kind in ("force_x", "force_z"):
-        shares = turn[:, int(run.source.kind == "force_z")]
+        shares = turn @ ([1, 0] if run.source.kind == "force_x" else [0, 1])
         parts = [(share, run.source.replace(kind=f"force_{axis}")) for share, axis in zip(shares, "xz", strict=True)]
     elif run.source.kind == "moment_tensor":
         mxx, mzz, mxz = run.source.moment

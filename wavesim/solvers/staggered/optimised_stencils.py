@@ -9,11 +9,10 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.stiffness import voigt
-from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.error_budget import top_frequency
+from wavesim.problem.shot_setup import Materials, ShotSetup
+from wavesim.solvers.error_budget import BUDGET, top_frequency
 from wavesim.solvers.staggered.points import PASSBAND
 
-_PHASE_ERROR = 0.004
 _FREQUENCIES = 60
 _SLOWNESS_SHARES = np.linspace(0.1, 1, 10)[:, None]
 
@@ -37,6 +36,10 @@ class OptimisedStencils:
         importance = np.maximum.accumulate(self._growth[::-1])[::-1]
         return taylor + np.linalg.lstsq(gains * importance[:, None], (1 - gains @ taylor) * importance, rcond=1e-9)[0]
 
+    def along_axes(self, pairs: int, phases: tuple[float, float], derivative: bool) -> FloatArray:
+        """The weights as (x and z, pairs)."""
+        return np.array([self.weights(pairs, phase, derivative) for phase in phases])
+
     def resolution(self, difference_pairs: int | None, interpolation_pairs: int) -> float:
         """The highest phase at which waves reach the end of the record within the error allowed.
 
@@ -48,11 +51,11 @@ class OptimisedStencils:
             return total + (self._error(difference_pairs, phase, True) if difference_pairs else 0.0)
 
         low, high = 1e-4, PASSBAND * np.pi
-        if error(high) < _PHASE_ERROR:
+        if error(high) < BUDGET.stencils:
             return high
         while high > 1.005 * low:
             middle = np.sqrt(low * high)
-            low, high = (middle, high) if error(middle) < _PHASE_ERROR else (low, middle)
+            low, high = (middle, high) if error(middle) < BUDGET.stencils else (low, middle)
         return float(low)
 
     def _error(self, pairs: int, phase: float, derivative: bool) -> float:
@@ -66,11 +69,11 @@ def _gains(pairs: int, phase: FloatArray, derivative: bool) -> FloatArray:
     return 2 * np.sin(angles) / phase[..., None] if derivative else 2 * np.cos(angles)
 
 
-def _coupling(setup: ShotSetup) -> float:
+def _coupling(rock: Materials) -> float:
     """The largest relative error of speed that a unit error of interpolation gives in a tilted layer."""
     shares = [0.0]
-    for layer, medium, speed in zip(setup.layered.media, setup.media, setup.slowest, strict=True):
+    for layer, medium, speed in zip(rock.media, rock.stiffnesses, rock.slowest, strict=True):
         if layer.tilt:
-            terms = voigt(medium, setup.run.source.is_sh, layer.tilt)[:-1, -1]
+            terms = voigt(medium, rock.is_sh, layer.tilt)[:-1, -1]
             shares.append(np.abs(terms).sum() / (2 * medium.density * speed**2))
     return max(shares)

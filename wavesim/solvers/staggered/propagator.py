@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -16,6 +17,7 @@ from wavesim.solvers.staggered.sampled_model import Frame
 from wavesim.solvers.staggered.scheme import Launcher
 from wavesim.solvers.staggered.snapshots import SnapshotWriter
 from wavesim.solvers.timedomain.time_axis import TimeAxis
+from wavesim.survey.movie import Movie
 
 _SPLINE_DEGREE = 9
 _CHECK_EVERY = 16  # samples
@@ -26,7 +28,7 @@ _Groups = list[tuple[str, list[int], Reading]]
 
 @dataclass(frozen=True, eq=False)
 class Propagator:
-    """The scene on a grid, from the start of the wavelet to the end of the record."""
+    """A shot on a grid, from the start of the wavelet to the end of the record."""
 
     setup: ShotSetup
     frame: Frame
@@ -34,9 +36,12 @@ class Propagator:
     launch: Launcher
     differences: FloatArray | None
 
-    def run(self, threads: int, progress: Callable[[int], None], snapshots: SnapshotWriter | None = None) -> Traces:
-        """`progress` is called with the number of steps done."""
+    def run(
+        self, threads: int, progress: Callable[[int], None], folder: Path | None
+    ) -> tuple[Traces, dict[str, Movie]]:
+        """`progress` is called with the number of steps done. Snapshots are written in `folder`."""
         time_axis = self.time_axis
+        snapshots = SnapshotWriter(self.setup, self.frame, time_axis, folder) if folder is not None else None
         source, series, scale = self._source()
         groups, columns = self._receivers()
         history = np.zeros((time_axis.samples + 1, len(columns)), self.frame.dtype)
@@ -53,7 +58,7 @@ class Propagator:
                     raise SimulationError(f"the wavefield is not finite at t = {time:.4g} s; try a smaller solver.dt")
                 progress(sample * time_axis.stride)
         del wavefield
-        return self._traces(history, groups, columns, scale)
+        return self._traces(history, groups, columns, scale), snapshots.movies() if snapshots else {}
 
     def _readings(self, omega: FloatArray) -> Readings:
         return Readings(self.setup, self.frame, omega)

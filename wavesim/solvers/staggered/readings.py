@@ -15,7 +15,7 @@ import numpy as np
 from wavesim.arrays import ComplexArray, Values
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import Stiffness, voigt
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.staggered.points import POINT, Probe
 from wavesim.solvers.staggered.sampled_model import Frame
 from wavesim.survey.acquisition import Source
@@ -81,7 +81,7 @@ class Readings:
         self._dz, self._sh, self._d_dt = dz, setup.run.source.is_sh, 1j * omega
         self._frequency = omega / (2 * np.pi)
         self._layers_near = cache(partial(setup.layers_near, reach=_KINK_REACH * dz))
-        self._is_gridded = setup.gridded is not None
+        self._is_gridded = isinstance(setup, GriddedSetup)
         self._rock: Callable[[Medium], _MixedHookeLaw] = lru_cache(maxsize=8)(self._rock_of)  # type: ignore[assignment]
 
     def of_component(self, component: str, x: float, z: float) -> Reading:

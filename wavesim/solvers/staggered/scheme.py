@@ -1,7 +1,8 @@
-"""What the grid methods differ in: their derivatives and their time steps."""
+"""What the staggered-grid methods differ in: their derivatives and their time steps."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 from wavesim.arrays import FloatArray
@@ -10,7 +11,6 @@ from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.design.domain import GridPlan
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor
 from wavesim.solvers.staggered.grid import StaggeredGrid
-from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
 from wavesim.solvers.staggered.points import Stencils
 from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
 from wavesim.solvers.timedomain.time_axis import TimeAxis
@@ -24,28 +24,35 @@ class Wavefield(Protocol):
         """A copy (nz, nx) of a velocity."""
 
 
-# Starts a wavefield at rest, from a clock, the source's stencils and series, the probes and a number of threads.
+# Starts a wavefield at rest, from a time axis, the source's stencils and series, the probes and a number of threads.
 Launcher = Callable[[TimeAxis, Stencils, FloatArray, Stencils, int], Wavefield]
 
 
+@dataclass(frozen=True, eq=False)
 class Scheme(ABC):
-    """One method for one run. `fit` comes first, with the grid that was planned for its `resolution`."""
+    """One method, with its stencils fitted to a shot and to the grid that was planned for its `resolution`."""
 
     name: ClassVar[str]
-    cells_per_thread: ClassVar[int]
+    cells_per_thread: ClassVar[int]  # a thread with fewer costs more than it saves
     has_closures: ClassVar[bool] = False  # whether its derivatives can end at a boundary
-    resolution: float  # the most radians a cell that its derivatives carry
-    across: FloatArray | None = None  # the weights of its differences along x, if it has any
 
-    def __init__(self, setup: ShotSetup) -> None:
-        self.setup, self.stencils = setup, OptimisedStencils(setup)
+    setup: ShotSetup
+    grid_plan: GridPlan
 
+    @classmethod
     @abstractmethod
-    def padded(self, size: int, axis: str) -> int:
-        """The least size from `size` up that suits the kernels."""
+    def resolution(cls, setup: ShotSetup) -> float:
+        """The most k dx [rad] that its derivatives carry, which is 2 pi over the points per wavelength."""
 
+    @staticmethod
     @abstractmethod
-    def fit(self, plan: GridPlan) -> None: ...
+    def padded(size: int, axis: str) -> int:
+        """The least number of nodes along "x" or "z", from `size` up, that suits the kernels."""
+
+    @property
+    def across(self) -> FloatArray | None:
+        """The weights of its differences along x, if it has any."""
+        return None
 
     def boundaries(self, grid: StaggeredGrid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
         """Any free surface, and the fluid-solid interfaces that are to be `closed`."""
@@ -56,21 +63,27 @@ class Scheme(ABC):
         """A step [s] under which no mode of this discrete model can grow."""
 
     @abstractmethod
-    def accurate_step(self) -> float: ...
+    def estimated_cfl_limit(self, setup: ShotSetup) -> float:
+        """The limit [s] if the shot's fastest rock filled the grid."""
 
     @abstractmethod
-    def time_axis(self, setup: ShotSetup, dt: float) -> TimeAxis: ...
+    def accurate_step(self) -> float:
+        """The longest step [s] that keeps to the error budget."""
+
+    @abstractmethod
+    def time_axis(self, setup: ShotSetup, dt: float) -> TimeAxis:
+        """The steps of `dt` [s] that cover a shot's record."""
 
     @abstractmethod
     def launcher(self, setup: ShotSetup, model: SampledModel, dt: float) -> Launcher:
-        """This may change `model`, which is of no further use."""
+        """Pack a shot's model for the kernels. To save memory this may overwrite `model`."""
 
     @abstractmethod
     def values_per_cell(self, physics: Physics, layered: bool, flat: bool) -> float:
         """The numbers held for each cell while stepping."""
 
     @abstractmethod
-    def seconds_per_step(self, physics: Physics, cells: int) -> float:
+    def seconds_per_step(self, physics: Physics) -> float:
         """In single precision, on one core of a current server."""
 
     @abstractmethod

@@ -1,6 +1,6 @@
 """The standard linear solids that stand for a model's attenuation in the time domain."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,20 +8,16 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.earth.attenuation import relaxation
 from wavesim.earth.constant_q import ConstantQFit
-from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.medium import Medium, Relaxations
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.error_budget import top_frequency
+from wavesim.solvers.error_budget import BUDGET, top_frequency
 
-_BAND_SHARE = 0.004  # of the wavelet's L2 norm, left below the band
 _WIDEST_BAND = 300.0
-_WAVEFORM_ERROR = 0.008
-_TOLERANCES = 0.004, 0.015  # the least and the most, on Q
 _DOUBTFUL_ERROR = 0.02
 
 
 def lowest_q(setup: ShotSetup) -> float:
-    moduli = np.array([[c.c11, c.c33, c.c55] for c in setup.extremes.media], complex)
+    moduli = np.array([[c.c11, c.c33, c.c55] for c in setup.extremes.stiffnesses], complex)
     return float((moduli.real[moduli.imag > 0] / moduli.imag[moduli.imag > 0]).min(initial=np.inf))
 
 
@@ -33,18 +29,19 @@ class TimeDomainAttenuation:
         self.fit: ConstantQFit | None = None
         if attenuation is not None and attenuation.law == "constant_q" and np.isfinite(q):
             top = top_frequency(setup)
-            band = float(np.clip(setup.pulse.lowest_frequency(_BAND_SHARE), top / _WIDEST_BAND, top / 4)), top
+            band = float(np.clip(setup.pulse.lowest_frequency(BUDGET.band_below), top / _WIDEST_BAND, top / 4)), top
             # An error in Q counts once for each neper that a wave loses.
             nepers = np.pi * setup.pulse.mean_frequency * setup.travel_time / q
-            self.fit = ConstantQFit.within(float(np.clip(_WAVEFORM_ERROR / nepers, *_TOLERANCES)), band, q)
-            self._error = max(map(self.fit.error, set(setup.extremes.layered.media)))
+            self.fit = ConstantQFit.within(float(np.clip(BUDGET.q_fit / nepers, *BUDGET.q_errors)), band, q)
+            self._error = max(map(self.fit.error, set(setup.extremes.media)))
         self._reference = 2 * np.pi * attenuation.frequency if attenuation else 1.0
+        self.frequency = setup.pulse.mean_frequency
         self._known: dict[Medium, Relaxations] = {}
 
-    def relaxations(self, layered: LayeredModel) -> list[Relaxations]:
-        for medium in set(layered.media) - set(self._known):
+    def relaxations(self, media: Sequence[Medium]) -> list[Relaxations]:
+        for medium in set(media) - set(self._known):
             self._known[medium] = self.fit.relaxations(medium) if self.fit else medium.relaxations()
-        return [self._known[medium] for medium in layered.media]
+        return [self._known[medium] for medium in media]
 
     def mechanisms_for(self, inverse_q: FloatArray, omega: float) -> tuple[list[FloatArray], list[FloatArray]]:
         """For moduli with these 1/Q at `omega`: each solid's strength over their loss there, and its rate [1/s]."""

@@ -9,22 +9,21 @@ from wavesim.earth.gridded_model import is_fluid_at
 from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.model import layered_model_of
-from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.error_budget import top_frequency
+from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.solvers.error_budget import rounded_down, top_frequency
 from wavesim.solvers.staggered.design.gridded import gridded_warnings
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment
 from wavesim.solvers.staggered.design.spacing import (
     Needs,
     dz_within_error,
     has_dipping_sea_floor,
-    rounded_down,
     thinnest_between_sea_floors,
     top_layer_thickness,
 )
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 from wavesim.solvers.staggered.grid import StaggeredGrid
+from wavesim.solvers.staggered.interface_filter import FILTERED_DEPTH
 from wavesim.solvers.staggered.points import POINT
-from wavesim.solvers.staggered.sampling.mixing import FILTERED_DEPTH
 
 _COARSE = 1.15  # how far a given spacing may exceed the one needed
 _MOST_DENSITY_RATIO, _MOST_SPEED_RATIO = 6.0, 12.0
@@ -55,7 +54,7 @@ def accuracy_warnings(
         mend = _exact_method(setup) or f"use dz = {rounded_down(needs.dz / _RINGING_REFINEMENT):g} m"
         yield f"{problem}; give it its real Q, or {mend}"
     setup, is_sloping = setup.with_layers(inside), has_dipping_sea_floor(inside)
-    if setup.gridded is not None:
+    if isinstance(setup, GriddedSetup):
         gridded = setup.gridded.within(grid.x.domain, grid.z.domain)
         is_sloping = not np.isin(gridded.fluid_share, (0, 1)).all()
         yield from gridded_warnings(gridded, grid)
@@ -121,14 +120,14 @@ def _at_sloping_sea_floors(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[st
     """The staircase of such a contact carries false waves, which a point beside it drives and reads in full."""
     reach = POINT.half_width * max(grid.x.spacing, grid.z.spacing)
     x, z = np.append(setup.x, setup.run.source.x), np.append(setup.z, setup.run.source.z)
-    if setup.gridded is None:
+    if not isinstance(setup, GriddedSetup):
         fluid_solids = [setup.layered.interfaces[index] for index in np.flatnonzero(np.diff(setup.layered.is_fluid()))]
         is_near = any(_distances(each, x, z).min() < reach for each in fluid_solids if not each.is_flat)
     else:
         around = np.linspace(-reach, reach, 9)
         fluid = is_fluid_at(setup.gridded, x[:, None, None] + around[:, None], z[:, None, None] + around)
         is_near = bool(np.any(fluid.any(axis=(1, 2)) & ~fluid.all(axis=(1, 2))))
-    density = [medium.density for medium in setup.extremes.media]
+    density = [medium.density for medium in setup.extremes.stiffnesses]
     problem = "a fluid meets a solid along a boundary that is not flat, which rings"
     if max(density) > _GAS_RATIO * min(density):
         mend = 'for level ground, leave out the air and set top = "free" and method = "fd"'

@@ -9,7 +9,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.errors import InputError
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.staggered.design.accuracy_warnings import accuracy_warnings
 from wavesim.solvers.staggered.design.gridded import gridded_spacing
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, sea_floors
@@ -68,12 +68,8 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures
     x_domain = _domain(_bounds(setup, solver.x, x_span), x_span, np.append(setup.x, source.x), dx)
     z_domain = _domain(_bounds(setup, solver.z, z_span), z_span, np.append(setup.z, source.z), dz)
     cells = _ABSORBING_CELLS_FOR_WEAK_ECHOES if _has_weak_echoes(setup) else _ABSORBING_CELLS
-    x_cells = solver.absorbing_cells or cells + int(
-        _cusp_allowance(setup.extremes, "z", z_domain[1] - z_domain[0]) / dx
-    )
-    z_cells = solver.absorbing_cells or cells + int(
-        _cusp_allowance(setup.extremes, "x", x_domain[1] - x_domain[0]) / dz
-    )
+    x_cells = solver.absorbing_cells or cells + int(_cusp_allowance(setup, "z", z_domain[1] - z_domain[0]) / dx)
+    z_cells = solver.absorbing_cells or cells + int(_cusp_allowance(setup, "x", x_domain[1] - x_domain[0]) / dz)
     if not solver.absorbing_cells:
         x_cells = max(x_cells, _grazing_cells(setup, setup.depth_below_source))
         z_cells = max(z_cells, _grazing_cells(setup, setup.offset), _evanescent_cells(setup, floors, dz))
@@ -97,13 +93,13 @@ def _needs(
     setup: ShotSetup, x_span: tuple[float, float], resolution: float, floors: Mapping[SeaFloor, Treatment]
 ) -> Needs:
     needs = needed_spacing(setup, x_span, resolution, floors)
-    return needs if setup.gridded is None else gridded_spacing(setup, setup.gridded, needs, resolution)
+    return gridded_spacing(setup, needs, resolution) if isinstance(setup, GriddedSetup) else needs
 
 
 def _suits_closure(floor: SeaFloor) -> bool:
     """A closure runs right across the grid, and has no terms for a tilt."""
     setup = floor.setup
-    if setup.gridded is not None:
+    if isinstance(setup, GriddedSetup):
         return not setup.is_tilted and bool(np.isin(setup.gridded.fluid_share, (0, 1)).all())
     return not (has_dipping_sea_floor(setup.layered) or setup.layered.media[floor.solid].tilt)
 
@@ -158,8 +154,8 @@ def _cusp_allowance(setup: ShotSetup, along: str, length: float) -> float:
     Where the SV wavefront has cusps about that axis, short waves graze the strips, which must then change slowly
     over a Fresnel zone.
     """
-    allowance = 0.0
-    for layer, medium, speed in zip(setup.layered.media, setup.media, setup.slowest, strict=True):
+    allowance, rock = 0.0, setup.extremes
+    for layer, medium, speed in zip(rock.media, rock.stiffnesses, rock.slowest, strict=True):
         _, c11, c13, c33, c55, _ = np.real(medium)
         bounds = {"x": c33 * (c11 - c55), "z": c11 * (c33 - c55)}
         bound = min(bounds.values()) if layer.tilt else bounds[along]
@@ -189,7 +185,7 @@ def _spans(setup: ShotSetup) -> tuple[tuple[float, float], tuple[float, float]]:
         recorded = np.hypot(along_x - source.x, along_z - source.z) + to_receivers <= path + slack
         x += list(along_x[recorded & (np.diff(part.z) != 0)])
         z += list(along_z[recorded])
-    if setup.gridded is not None:  # Along an axis on which it does not vary, nothing comes back.
+    if isinstance(setup, GriddedSetup):  # Along an axis on which it does not vary, nothing comes back.
         for points, (low, high) in zip((x, z), setup.gridded.bounds, strict=True):
             points += [low, high] * (high > low)
     z += [0.0] * setup.has_free_top
@@ -210,7 +206,7 @@ def _has_weak_echoes(setup: ShotSetup) -> bool:
         crossing = setup.layered.thicknesses[1:-1] / setup.fastest[1:-1]
         thinness = np.minimum(4 * np.pi * setup.pulse.mean_frequency * crossing, 1)
         contrast *= np.minimum(np.append(thinness, 1), np.append(1, thinness))
-    has_echoes = contrast.any() or setup.gridded is not None
+    has_echoes = contrast.any() or isinstance(setup, GriddedSetup)
     return not setup.run.recording.direct_wave and bool(has_echoes and contrast.max(initial=0) < _WEAK_CONTRAST)
 
 

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from wavesim.earth.gridded_model import GriddedModel
-from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.error_budget import top_frequency
-from wavesim.solvers.staggered.design.spacing import POINTS_PER_WAVELENGTH, Needs, rounded_down
+from wavesim.problem.shot_setup import GriddedSetup
+from wavesim.solvers.error_budget import rounded_down, top_frequency
+from wavesim.solvers.staggered.design.spacing import POINTS_PER_WAVELENGTH, Needs
 from wavesim.solvers.staggered.grid import StaggeredGrid
 
 _SHARP_CONTRAST = 0.15  # a change in the logarithm of a property that counts as an interface
 _FINE = 0.75  # of the solver's spacing
 
 
-def gridded_spacing(setup: ShotSetup, gridded: GriddedModel, column: Needs, resolution: float) -> Needs:
+def gridded_spacing(setup: GriddedSetup, column: Needs, resolution: float) -> Needs:
     """Anywhere in the section a wave may be turned into any direction, and be converted."""
-    extremes, frequency = setup.extremes, top_frequency(setup)
+    gridded, extremes, frequency = setup.gridded, setup.extremes, top_frequency(setup)
     wavenumber = 2 * np.pi * frequency / extremes.slowest.min()
     smooth, sharp = resolution / wavenumber, min(resolution, 2 * np.pi / POINTS_PER_WAVELENGTH) / wavenumber
     dz = min(column.dz, sharp if gridded.rows.stop - gridded.rows.start > 1 else smooth)

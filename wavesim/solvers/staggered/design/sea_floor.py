@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from wavesim.arrays import FloatArray
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.staggered.closure import CLOSURE_ROWS
-from wavesim.solvers.staggered.sampling.mixing import FILTERED_DEPTH
+from wavesim.solvers.staggered.interface_filter import FILTERED_DEPTH
 
 _EXCITATION = 3.0  # the wave's amplitude over the body waves', on the interface and a radian from the source
 _MOST_NEPERS = 2.0  # a wave that loses more counts for little in the gather

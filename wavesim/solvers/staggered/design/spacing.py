@@ -16,11 +16,11 @@ from wavesim.earth.speeds import static_decays
 from wavesim.earth.stiffness import Stiffness
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.problem.wavenumbers import guided_wavenumber, highest_wavenumber
-from wavesim.solvers.error_budget import top_frequency
+from wavesim.solvers.error_budget import BUDGET, rounded_down, top_frequency
 from wavesim.solvers.staggered.boundaries import CLEAR_ROWS
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
-from wavesim.solvers.staggered.sampling.mixing import FILTERED_DEPTH
+from wavesim.solvers.staggered.interface_filter import FILTERED_DEPTH
 from wavesim.survey.symmetry import is_explosive
 
 POINTS_PER_WAVELENGTH = 5.9  # to the shortest wavelength
@@ -41,14 +41,11 @@ _GUIDED_WAVELENGTHS = 10.0  # that a trapped wave travels before it needs a fine
 # Under a free surface, with k the wavenumber of `surface_wavenumber`: the most k dz; and that at which a Rayleigh
 # wave's phase is off by _RAYLEIGH_ERROR a radian, an error that falls as the power given.
 _SURFACE_PHASE, _RAYLEIGH_PHASE, _RAYLEIGH_ERROR, _RAYLEIGH_POWER = 0.62, 0.52, 7e-6, 5.7
-_PHASE_ERROR = 0.003
 # The most k dz of a Scholte wave at a closure; less if source and receivers both lie there, and read vx from one side.
 _SEA_FLOOR_PHASE, _SEA_FLOOR_PHASE_WITH_POINTS = 0.5, 0.41
-_SCHOLTE_SHARE = 0.001  # of the record, left above the band; small, as a fibre favours so slow a wave
 FAINT = 0.01  # a wave with a smaller share of the record needs no fine rows
 _FAR_RADIANS = 10.0  # of that wave, from the interface
-# The error allowed to a level fluid contact, and the most that dz is refined for it.
-_FLOOR_ERROR, _MOST_REFINEMENT_AT_FLOOR, _REFINEMENT_IF_TRAPPED = 0.008, 12.0, 1.5
+_MOST_REFINEMENT_AT_FLOOR, _REFINEMENT_IF_TRAPPED = 12.0, 1.5  # of dz, for a level sea floor
 
 
 class Needs(NamedTuple):
@@ -79,7 +76,7 @@ def needed_spacing(
             closed = [floor.index for floor, treatment in floors.items() if treatment is Treatment.CLOSED]
             dz = min(dz, _refined(setup, plain, kx, closed))
             for floor, treatment in floors.items():
-                kx = max(kx, floor.highest_wavenumber(_SCHOLTE_SHARE))
+                kx = max(kx, floor.highest_wavenumber(BUDGET.scholte_band))
                 if treatment is Treatment.CLOSED:
                     dz = min(dz, _at_closure(floor))
                 elif traps_sound(floor):
@@ -125,7 +122,7 @@ def _at_surface(setup: ShotSetup) -> float:
 def _guided_phase(setup: ShotSetup) -> float:
     """The most k dz at which a wave along a closure keeps its phase to the end of the record."""
     radians = 2 * np.pi * setup.pulse.frequency_for_errors(_RAYLEIGH_POWER + 1) * setup.travel_time
-    return _RAYLEIGH_PHASE * (_PHASE_ERROR / radians / _RAYLEIGH_ERROR) ** (1 / _RAYLEIGH_POWER)
+    return _RAYLEIGH_PHASE * (BUDGET.guided_waves / radians / _RAYLEIGH_ERROR) ** (1 / _RAYLEIGH_POWER)
 
 
 def floor_wavenumber(floor: SeaFloor) -> float:
@@ -172,7 +169,7 @@ def traps_sound(floor: SeaFloor) -> bool:
 
 def dz_within_error(floor: SeaFloor, treatment: Treatment, dz: float) -> float:
     """The most, from `dz` [m] down, at which the interface adds no more than its share of error."""
-    while floor.error(dz, treatment) > _FLOOR_ERROR:
+    while floor.error(dz, treatment) > BUDGET.sea_floor:
         dz *= 0.97
     return dz
 
@@ -261,9 +258,3 @@ def thinnest_between_sea_floors(setup: ShotSetup) -> float:
 def _thinnest_beside_sea_floors(setup: ShotSetup) -> float:
     thickness = np.diff([-np.inf, *setup.layered.depths(setup.run.source.x), np.inf])
     return float(np.minimum(thickness[1:], thickness[:-1])[np.diff(setup.layered.is_fluid())].min(initial=np.inf))
-
-
-def rounded_down(value: float) -> float:
-    """To two digits."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")

@@ -23,9 +23,10 @@ from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.design.gridded import follows_dips
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, level_fluid_solids
 from wavesim.solvers.staggered.grid import LANES, Axis, StaggeredGrid
+from wavesim.solvers.staggered.interface_filter import FILTER
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, Properties, SampledModel
 from wavesim.solvers.staggered.sampling.homogenising import Filter, Matrix, as_fluid, rotated_to_dip
-from wavesim.solvers.staggered.sampling.mixing import FILTER_REACH, mix
+from wavesim.solvers.staggered.sampling.mixing import mix
 from wavesim.solvers.staggered.sampling.node_mechanisms import NodeMechanisms
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
@@ -40,13 +41,12 @@ def sample_gridded(
     loss: TimeDomainAttenuation,
     grid: StaggeredGrid,
     physics: Physics,
-    frequency: float,
-    dtype: type,
+    dtype: np.dtype,
     boundaries: tuple[Boundary, ...],
 ) -> SampledModel:
     """Every node has the average's complex stiffness at `frequency` [Hz]."""
     has_dips, gridded = follows_dips(gridded, grid), gridded.within(grid.x.domain, grid.z.domain)
-    rows = _rows_as_layers(gridded)
+    rows, frequency = _rows_as_layers(gridded), loss.frequency
     fluid_solids = level_fluid_solids(rows, grid.z, [each.depth for each in boundaries])
     extremes = [medium.stiffness(frequency) for medium in gridded.extremes]
     density = max(c.density for c in extremes)
@@ -127,7 +127,7 @@ class _Resampler:
 
     def _across(self, nodes: Axis) -> list[_Rows]:
         """On the nodes, and half a cell on."""
-        gridded, physics, reach = self._gridded, self._physics, (FILTER_REACH + 1) * nodes.spacing
+        gridded, physics, reach = self._gridded, self._physics, (FILTER.half_width + 1) * nodes.spacing
         left, right = gridded.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
         edges = gridded.grid.x0 + (np.arange(left + 1, right + 1) - 0.5) * gridded.grid.dx
         columns = LayeredModel((_SOLID,) * (len(edges) + 1), tuple(map(Interface.level, edges)))

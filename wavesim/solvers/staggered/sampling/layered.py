@@ -7,7 +7,7 @@ import numpy as np
 
 from wavesim.arrays import Array, FloatArray
 from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.medium import Relaxations
+from wavesim.earth.medium import Medium, Relaxations
 from wavesim.earth.stiffness import voigt
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
@@ -19,6 +19,7 @@ from wavesim.solvers.staggered.sampling.averaging import (
     without_negative_eigenvalues,
 )
 from wavesim.solvers.staggered.sampling.mixing import Mixture, mix
+from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 # At a mixed node, the most of its stiffness that relaxation, or the coupling of normal and shear strain, may take.
 MOST_TAKEN = 0.95
@@ -26,29 +27,28 @@ MOST_TAKEN = 0.95
 _RATE_SLACK = 1.1
 
 
-def physics_of(layered: LayeredModel, relaxations: Sequence[Relaxations], sh: bool) -> Physics:
+def physics_of(media: Sequence[Medium], is_flat: bool, attenuation: TimeDomainAttenuation, sh: bool) -> Physics:
+    relaxations, is_tilted = attenuation.relaxations(media), any(medium.tilt for medium in media)
     mechanisms = max(
         len(each.mechanisms) * any(any(solid.strength) for solid in each.mechanisms) for each in relaxations
     )
     bulk = not sh and any(each.dilatation for each in relaxations)
     # A mixed node needs the other solid for what dilatation alone cannot give.
     mechanisms = max(mechanisms, int(bulk))
-    return Physics(
-        not sh, mechanisms, bulk, layered.is_tilted or not layered.is_flat, layered.is_tilted and mechanisms > 0
-    )
+    return Physics(not sh, mechanisms, bulk, is_tilted or not is_flat, is_tilted and mechanisms > 0)
 
 
 def sample_layered(
     layered: LayeredModel,
-    relaxations: Sequence[Relaxations],
+    attenuation: TimeDomainAttenuation,
     grid: StaggeredGrid,
     sh: bool,
-    frequency: float,
-    dtype: type,
+    dtype: np.dtype,
     boundaries: tuple[Boundary, ...] = (),
 ) -> SampledModel:
     """Each layer has its `relaxations`, and each mixed node is exact at `frequency` [Hz]."""
-    physics = physics_of(layered, relaxations, sh)
+    physics = physics_of(layered.media, layered.is_flat, attenuation, sh)
+    relaxations, frequency = attenuation.relaxations(layered.media), attenuation.frequency
     layers = _Layers(relaxations, [medium.tilt for medium in layered.media], physics, 2 * np.pi * frequency)
     fluid_solids = level_fluid_solids(layered, grid.z, [each.depth for each in boundaries])
     spreads = []

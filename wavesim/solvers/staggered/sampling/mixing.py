@@ -9,17 +9,11 @@ from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.solvers.staggered.boundaries import Boundary
-from wavesim.solvers.staggered.closure import CLOSURE_ROWS
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side, extrapolation
 from wavesim.solvers.staggered.grid import STAGGER, StaggeredGrid
-from wavesim.survey.sinc import WindowedSinc
+from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 
-# The filter's ripple passes straight into the reflection coefficient, hence the high beta. The cutoff balances
-# what is lost below Nyquist against what is aliased from above it.
-_FILTER = WindowedSinc(half_width=10, shape=6.5, cutoff=0.94)
 _COLUMNS_AT_ONCE = 64
-FILTER_REACH = _FILTER.half_width
-FILTERED_DEPTH = FILTER_REACH + CLOSURE_ROWS  # cells from a boundary
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -124,7 +118,7 @@ def _keep_to_own_side(
     sides = [(each, each.above) for each in reversed(fluid_solids)] + [(each, each.below) for each in fluid_solids]
     for fluid_solid, side in sides:
         distance = side.distance(row)
-        beyond = np.flatnonzero((distance < 0) & (distance >= -_FILTER.half_width))
+        beyond = np.flatnonzero((distance < 0) & (distance >= -FILTER.half_width))
         size = (len(nodes), len(nodes))
         fold = _sparse(places(side, 2, column[beyond]), beyond.repeat(2), extrapolation(distance[beyond], 2), size)
         fold = fold - _sparse(beyond, beyond, np.ones(len(beyond)), size)
@@ -139,11 +133,11 @@ def _keep_to_own_side(
 
 
 def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: StaggeredGrid) -> _Trace:
-    dx, dz, reach = grid.x.spacing, grid.z.spacing, _FILTER.half_width
+    dx, dz, reach = grid.x.spacing, grid.z.spacing, FILTER.half_width
     if len(x) == 1:
         below = (z - interface.z[0]) / dz
         rows = np.flatnonzero(np.abs(below) < reach)
-        return _Trace(rows, _FILTER.step(below[rows]), np.ones(len(rows)))
+        return _Trace(rows, FILTER.step(below[rows]), np.ones(len(rows)))
 
     along_x, along_z, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
     parts = []
@@ -152,8 +146,8 @@ def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: StaggeredGr
         near = slice(*np.searchsorted(along_x, [x[columns[0]] - reach * dx, x[columns[-1]] + reach * dx]))
         rows = np.flatnonzero((z > along_z[near].min() - reach * dz) & (z < along_z[near].max() + reach * dz))
         across, below = (x[columns] - along_x[near, None]) / dx, (z[rows, None] - along_z[near]) / dz
-        kernel = _FILTER(across) * width[near, None]
-        filtered = _FILTER.step(below) @ (kernel / kernel.sum(axis=0))
+        kernel = FILTER(across) * width[near, None]
+        filtered = FILTER.step(below) @ (kernel / kernel.sum(axis=0))
         bell_z, bell_x = (np.maximum(1 - (distance / reach) ** 2, 0) ** 4 for distance in (below, across))
         i, j = np.nonzero(bell_z @ bell_x)
         pointing = (bell_z * direction[near]) @ bell_x

@@ -1,0 +1,26 @@
+"""What each method can do. A run is checked against this table, and the advice in its errors is made from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Method:
+    """One value of `solver.method`."""
+
+    title: str  # as messages call it
+    has_grid: bool  # it has a domain, cells and time steps, and so takes snapshots
+    any_model: bool  # it takes dipping layers, tilted rock and gridded models, and not only flat VTI layers
+    free_surface: bool
+
+
+METHODS = {
+    "fd": Method("the finite-difference solver", has_grid=True, any_model=True, free_surface=True),
+    "fourier": Method("the Fourier solver", has_grid=True, any_model=True, free_surface=False),
+    "reflectivity": Method("the reflectivity method", has_grid=False, any_model=False, free_surface=True),
+}
+
+
+def use_a_method(is_able: Callable[[Method], bool]) -> str:
+    """The advice to use any of the methods that can do something."""
+    return "use method = " + " or ".join(f'"{name}"' for name, method in METHODS.items() if is_able(method))

@@ -1,0 +1,95 @@
+"""What every time-domain solver does round its time loop: choosing the step, and taking away the direct wave.
+
+An unwanted direct wave is computed by a twin run in the source's own medium, on the same grid and with the same step,
+so that the grid's errors in it cancel.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+import numba
+
+from wavesim.errors import InputError
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.base import Plan, Progress, Traces
+from wavesim.solvers.error_budget import rounded_down
+from wavesim.solvers.timedomain.time_axis import TimeAxis
+from wavesim.survey.movie import Movie
+
+_MOST_STEPS = 100_000_000
+_TOO_LONG = 1.4  # how far a given step may exceed the accurate one
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class TimeStep(NamedTuple):
+    """The step `dt` [s], and the CFL `limit` [s] that it is under."""
+
+    dt: float
+    limit: float
+    warnings: tuple[str, ...]
+
+
+def choose_step(setup: ShotSetup, limit: float, accurate: float) -> TimeStep:
+    """The run's own step, or else the longest that is both stable and `accurate` [s]."""
+    given = setup.run.solver.dt
+    dt = given or rounded_down(min(limit, accurate))
+    if dt > limit:
+        problem = f"{dt:g} s is unstable on this grid, by the CFL condition"
+        raise InputError(f"{problem}; use {rounded_down(limit):g} s or less", "solver.dt")
+    if not setup.listening_time / dt < _MOST_STEPS:
+        problem = f"steps of {dt:g} s take over {_MOST_STEPS:,} to reach the end; check all times and frequencies"
+        raise InputError(problem, "solver.dt" if given else "recording.end")
+    if dt > _TOO_LONG * accurate:
+        problem = f"solver.dt = {dt:g} s is too long for this wavelet"
+        return TimeStep(dt, limit, (f"{problem}; 1 % accuracy needs {rounded_down(accurate):g} s",))
+    return TimeStep(dt, limit, ())
+
+
+def with_twin(setup: ShotSetup) -> tuple[ShotSetup, ...]:
+    """The shots that need a time loop: this one and, if its direct wave is not wanted, its twin."""
+    return (setup,) if setup.run.recording.direct_wave else (setup, setup.unbounded())
+
+
+class TimeLoop(Protocol):
+    @property
+    def time_axis(self) -> TimeAxis: ...
+
+    def run(
+        self, threads: int, progress: Callable[[int], None], folder: Path | None
+    ) -> tuple[Traces, dict[str, Movie]]:
+        """From rest to the end of the record. `progress` is called with the number of steps done."""
+
+
+@dataclass(frozen=True, eq=False)
+class TimeDomainDiscretisation:
+    """`loops` has one for each shot of `with_twin`."""
+
+    plan: Plan
+    loops: tuple[TimeLoop, ...]
+    threads: int
+
+    def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
+        whole, *twins = self.loops
+        total, first = sum(each.time_axis.steps for each in self.loops), whole.time_axis.steps
+        with _numba_threads(self.threads):
+            traces, movies = whole.run(self.threads, lambda steps: progress(steps / total), folder)
+            for twin in twins:
+                direct, _ = twin.run(self.threads, lambda steps: progress((first + steps) / total), None)
+                traces = {name: traces[name] - direct[name] for name in traces}
+        return traces, movies
+
+
+@contextmanager
+def _numba_threads(count: int) -> Iterator[None]:
+    before = numba.get_num_threads()
+    # Where numba has neither OpenMP nor TBB, two shots in one process at once would abort it.
+    with _ONE_AT_A_TIME if numba.threading_layer() == "workqueue" else nullcontext():
+        numba.set_num_threads(count)
+        try:
+            yield
+        finally:
+            numba.set_num_threads(before)
