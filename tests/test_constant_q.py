@@ -11,11 +11,11 @@ from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 @pytest.mark.parametrize("wavelet", [ws.Ricker(frequency=15), ws.Ormsby(frequencies=[2, 6, 60, 90])])
 @pytest.mark.parametrize("q", [10, 20, 50, 200])
-def test_the_solids_hold_q_within_1_5_percent_over_the_band(q, wavelet):
+def test_the_mechanisms_hold_q_within_1_5_percent_over_the_band(q, wavelet):
     setup = ShotSetup.of(shot(stack(SHALE | {"qp": 1.5 * q, "qs": q}, law="constant_q"), wavelet=wavelet))
     loss = TimeDomainAttenuation(setup)
     report = loss.details()["constant_q"]
-    c = loss.relaxations(setup.layered)[0].stiffness(np.geomspace(*report["band"], 300))
+    c = loss.relaxations(setup.layered.media)[0].stiffness(np.geomspace(*report["band"], 300))
     errors = [
         np.abs(modulus.real / modulus.imag / wanted - 1).max() for modulus, wanted in ((c.c33, 1.5 * q), (c.c55, q))
     ]

@@ -1,7 +1,29 @@
-"""The standard linear solids that stand for a model's attenuation in the time domain."""
+"""Relaxation mechanisms (standard linear solids, or Zener bodies): attenuation as the time domain holds it.
+
+With an unrelaxed stiffness U, and mechanisms of strength D and rate r, the stiffness for exp(i w t) is
+
+    C(w) = U - sum of D / (1 + i w / r)
+
+and each mechanism needs one memory variable for each stress. A pure rock has its own mechanisms: one for shear and one
+for dilatation under the law "sls", or a few with shared rates that are fitted to constant Q.
+
+Of a mixed node, `equivalent_medium.py` gives only C = R + i L at one frequency w0, the wavelet's mean. The mechanisms
+that match it follow from the two parts of the sum above. With x = w0 / r:
+
+    L = sum of D x / (1 + x^2),        R = U - sum of D / (1 + x^2)
+
+1. The node's 1/Q is L / R. The law gives the rates for that Q, and each mechanism's share s of the loss. For one
+   mechanism s = x + 1/x, by the first equation; under constant Q the shares are those of the fit.
+2. D = s L. As L is made positive semi-definite, every mechanism can only take energy out.
+3. The second equation gives U, so the node has exactly the average at w0, and disperses round it as its Q says.
+4. The relaxed stiffness U - sum of D must stay positive. Where overshoot leaves too little of R, L is scaled down.
+
+If the model has a mechanism for dilatation, that first takes the largest multiple of [[1, 1], [1, 1]] that leaves the
+rest of L semi-definite, so that a fluid's loss lies wholly in it.
+"""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,11 +31,39 @@ from wavesim.arrays import FloatArray
 from wavesim.earth.attenuation import relaxation
 from wavesim.earth.constant_q import ConstantQFit
 from wavesim.earth.medium import Medium, Relaxations
+from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import BUDGET, top_frequency
+from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ, Matrix, from_voigt
 
-_WIDEST_BAND = 300.0
-_DOUBTFUL_ERROR = 0.02
+_WIDEST_BAND = 300.0  # the ratio of frequencies over which constant Q is fitted
+_WARNED_Q_ERROR = 0.02
+_MOST_RELAXED = 0.95  # the share of a mixed node's stiffness that its mechanisms may take
+_NORMAL, _COUPLING = ((XX, XX), (XX, ZZ), (ZZ, ZZ)), ((XX, XZ), (ZZ, XZ))
+_TINY = 1e-30
+
+
+class Mechanism(NamedTuple):
+    """Its `strength` D and its `rate` r [1/s], at some nodes or in some layers."""
+
+    strength: Matrix
+    rate: FloatArray
+
+
+class ZenerBody(NamedTuple):
+    """A generalised one. The mechanism for `dilatation` has one strength for c11, c13 and c33."""
+
+    unrelaxed: Matrix
+    mechanisms: Sequence[Mechanism] = ()
+    dilatation: Mechanism | None = None
+
+    def stiffness(self, omega: float) -> Matrix:
+        """C at `omega` [rad/s]. At 0 it is the relaxed stiffness, which is real."""
+        total = dict(self.unrelaxed)
+        for strength, rate in filter(None, (*self.mechanisms, self.dilatation)):
+            response = 1 / (1 + 1j * omega / rate) if omega else 1
+            total |= {place: total[place] - values * response for place, values in strength.items()}
+        return total
 
 
 def lowest_q(setup: ShotSetup) -> float:
@@ -22,20 +72,21 @@ def lowest_q(setup: ShotSetup) -> float:
 
 
 class TimeDomainAttenuation:
-    """Under "sls" each medium has its own solids. Under constant Q all share a few, fitted over the wavelet's band."""
+    """One shot's attenuation law. Mixed nodes are exact at `frequency` [Hz]; `fit` is that of constant Q, if any."""
 
     def __init__(self, setup: ShotSetup) -> None:
         attenuation, q = setup.run.model.attenuation, lowest_q(setup)
         self.fit: ConstantQFit | None = None
         if attenuation is not None and attenuation.law == "constant_q" and np.isfinite(q):
             top = top_frequency(setup)
-            band = float(np.clip(setup.pulse.lowest_frequency(BUDGET.band_below), top / _WIDEST_BAND, top / 4)), top
+            lowest = float(np.clip(setup.pulse.lowest_frequency(BUDGET.band_below), top / _WIDEST_BAND, top / 4))
             # An error in Q counts once for each neper that a wave loses.
             nepers = np.pi * setup.pulse.mean_frequency * setup.travel_time / q
-            self.fit = ConstantQFit.within(float(np.clip(BUDGET.q_fit / nepers, *BUDGET.q_errors)), band, q)
+            self.fit = ConstantQFit.within(float(np.clip(BUDGET.q_fit / nepers, *BUDGET.q_errors)), (lowest, top), q)
             self._error = max(map(self.fit.error, set(setup.extremes.media)))
-        self._reference = 2 * np.pi * attenuation.frequency if attenuation else 1.0
         self.frequency = setup.pulse.mean_frequency
+        self._omega = 2 * np.pi * self.frequency
+        self._reference = attenuation.frequency if attenuation else self.frequency
         self._known: dict[Medium, Relaxations] = {}
 
     def relaxations(self, media: Sequence[Medium]) -> list[Relaxations]:
@@ -43,14 +94,64 @@ class TimeDomainAttenuation:
             self._known[medium] = self.fit.relaxations(medium) if self.fit else medium.relaxations()
         return [self._known[medium] for medium in media]
 
-    def mechanisms_for(self, inverse_q: FloatArray, omega: float) -> tuple[list[FloatArray], list[FloatArray]]:
-        """For moduli with these 1/Q at `omega`: each solid's strength over their loss there, and its rate [1/s]."""
+    def of_pure_rock(self, media: Sequence[Medium], sh: bool, unit: float, count: int, bulk: bool) -> ZenerBody:
+        """With one value for each medium, in this `unit` [Pa]: `count` mechanisms, and one for dilatation if `bulk`."""
+        relaxations, tilts = self.relaxations(media), np.array([medium.tilt for medium in media])
+
+        def matrix(stiffnesses: list[Stiffness]) -> Matrix:
+            entries = from_voigt(voigt(Stiffness(*np.array(stiffnesses).T), sh, tilts) / unit)
+            return {place: values for place, values in entries.items() if tilts.any() or place not in _COUPLING}
+
+        mechanisms = []
+        for index in range(count):
+            # An elastic medium gets no strength, at a rate that is never zero.
+            none = Stiffness(0, 0, 0, 0, 0, 0), self.fit.times[index] if self.fit else 1 / self._omega
+            strengths, times = zip(*(r.mechanisms[index] if r.mechanisms else none for r in relaxations), strict=True)
+            mechanisms.append(Mechanism(matrix(list(strengths)), 1 / np.array(times)))
+        strength = np.array([each.dilatation for each in relaxations]) / unit
+        rate = np.array([1 / each.dilatation_time or self._omega for each in relaxations])
+        dilatation = Mechanism(dict.fromkeys(_NORMAL, strength), rate) if bulk else None
+        return ZenerBody(matrix([each.unrelaxed for each in relaxations]), mechanisms, dilatation)
+
+    def of_mixed_rock(self, stiffness: Matrix, count: int, bulk: bool, coupled_loss: bool) -> ZenerBody:
+        """For nodes with this complex `stiffness` at `frequency`. The terms 15 and 35 relax only if `coupled_loss`."""
+        real = {place: values.real for place, values in stiffness.items()}
+        if not count:
+            return ZenerBody(real)
+        loss = _passive({at: each.imag for at, each in stiffness.items() if coupled_loss or at not in _COUPLING})
+        unrelaxed, relaxed = dict(real), dict(real)
+
+        def mechanisms_for(part: Matrix, inverse_q: FloatArray) -> list[Mechanism]:
+            shares, rates = self._shares_and_rates(inverse_q)
+            above = sum(share / (1 + (self._omega / rate) ** 2) for share, rate in zip(shares, rates, strict=True))
+            below = sum(shares) - above  # U - R and R - relaxed, over L
+            kept = _MOST_RELAXED / np.maximum(below * _largest_share(part, relaxed), _MOST_RELAXED)
+            part = {place: kept * values for place, values in part.items()}
+            unrelaxed.update({place: unrelaxed[place] + above * values for place, values in part.items()})
+            relaxed.update({place: relaxed[place] - below * values for place, values in part.items()})
+            return [
+                Mechanism({place: share * values for place, values in part.items()}, rate)
+                for share, rate in zip(shares, rates, strict=True)
+            ]
+
+        dilatation = None
+        if bulk and (ZZ, ZZ) in loss:
+            most = _most_dilatation(loss)
+            (dilatation,) = mechanisms_for(dict.fromkeys(_NORMAL, most), most / _normal_modulus(real, 1))
+            loss |= {place: loss[place] - most for place in _NORMAL}
+            inverse_q = np.maximum(_normal_modulus(loss, -1), 0) / np.maximum(_normal_modulus(real, -1), _TINY)
+        else:
+            inverse_q = _trace(loss) / np.maximum(_trace(real), _TINY)
+        return ZenerBody(unrelaxed, mechanisms_for(loss, inverse_q), dilatation)
+
+    def _shares_and_rates(self, inverse_q: FloatArray) -> tuple[list[FloatArray], list[FloatArray]]:
+        """For moduli with these 1/Q at `frequency`: each mechanism's strength over their loss, and its rate [1/s]."""
         if self.fit is None:
-            ratio = omega / self._reference
+            ratio = self.frequency / self._reference
             x = ratio * relaxation(inverse_q * (ratio + 1 / ratio) / 2)[1]
-            return [x + 1 / x], [omega / x]
+            return [x + 1 / x], [self._omega / x]
         table = np.linspace(1e-6, max(float(inverse_q.max()), 2e-6), 33)
-        shares = [np.interp(inverse_q, table, each) for each in self.fit.shares(table, omega).T]
+        shares = [np.interp(inverse_q, table, each) for each in self.fit.shares(table, self._omega).T]
         return shares, [np.full_like(inverse_q, 1 / time) for time in self.fit.times]
 
     def details(self) -> dict[str, Any]:
@@ -59,6 +160,63 @@ class TimeDomainAttenuation:
         return {"constant_q": {"solids": len(self.fit.times), "band": list(self.fit.band), "q_error": self._error}}
 
     def warnings(self) -> Iterator[str]:
-        if self.fit is not None and self._error > _DOUBTFUL_ERROR:
+        if self.fit is not None and self._error > _WARNED_Q_ERROR:
             problem = f"constant Q is held only within {self._error:.0%} over the wavelet's band"
             yield f"{problem}; raise the lowest Q, or bring qp nearer to qs"
+
+
+def coupling_share(matrix: Matrix, slack: float = 1e-7) -> FloatArray:
+    """k' inv(N) k / c55, for the normal block N and the terms k = (15, 35). Under 1 the whole matrix is positive."""
+    first, shear = matrix[XX, XZ], np.maximum(matrix[XZ, XZ], _TINY)
+    if (ZZ, ZZ) not in matrix:
+        return first**2 / np.maximum(matrix[XX, XX] * shear, _TINY)
+    second = matrix[ZZ, XZ]
+    outer = {(XX, XX): first**2, (XX, ZZ): first * second, (ZZ, ZZ): second**2}
+    return _trace_of_ratio(outer, matrix, slack) / shear
+
+
+def _passive(loss: Matrix) -> Matrix:
+    """The loss moduli, with the terms off the diagonal clipped so that no strain gains energy."""
+    loss = {(i, j): np.maximum(values, 0) if i == j else values for (i, j), values in loss.items()}
+    if (XX, ZZ) in loss:
+        limit = np.sqrt(loss[XX, XX] * loss[ZZ, ZZ])
+        loss[XX, ZZ] = loss[XX, ZZ].clip(-limit, limit)
+    if (XX, XZ) in loss:
+        # Attenuation in shear alone makes the normal block singular, so rounding needs more slack.
+        factor = 1 / np.sqrt(np.maximum(coupling_share(loss, slack=1e-5), 1))
+        loss |= {place: factor * loss[place] for place in _COUPLING if place in loss}
+    return loss
+
+
+def _most_dilatation(loss: Matrix) -> FloatArray:
+    """(a c - b^2) / (a + c - 2 b), for the normal block [[a, b], [b, c]] that is left once the shear has its part."""
+    a, b, c = (loss[place] for place in _NORMAL)
+    if (XX, XZ) in loss:
+        first, second = (loss[place] / np.sqrt(np.maximum(loss[XZ, XZ], _TINY)) for place in _COUPLING)
+        a, b, c = a - first**2, b - first * second, c - second**2
+    slack = 1e-10 * np.abs(a + c) + _TINY
+    most = (a * c - b * b + slack * np.minimum(a, c)) / (np.maximum(a + c - 2 * b, 0) + slack)
+    return np.maximum(np.minimum(most, np.minimum(a, c)), 0)
+
+
+def _normal_modulus(matrix: Matrix, sign: int) -> FloatArray:
+    """For the strain exx = `sign` ezz: the plane-strain bulk modulus for 1, and a shear modulus for -1."""
+    return (matrix[XX, XX] + matrix[ZZ, ZZ] + 2 * sign * matrix[XX, ZZ]) / 4
+
+
+def _trace(matrix: Matrix) -> FloatArray:
+    return sum(values for (i, j), values in matrix.items() if i == j)  # type: ignore[return-value]
+
+
+def _largest_share(loss: Matrix, stiffness: Matrix) -> FloatArray:
+    """A bound on the share of the stiffness that the loss is, for any normal strain and for shear."""
+    shares = [_trace_of_ratio(loss, stiffness)] if (XX, ZZ) in loss else []
+    single = [(XZ, XZ)] if shares else [(XX, XX), (XZ, XZ)]
+    shares += [loss[place] / np.maximum(stiffness[place], _TINY) for place in single if place in loss]
+    return np.max(shares, axis=0)
+
+
+def _trace_of_ratio(top: Matrix, bottom: Matrix, slack: float = 1e-7) -> FloatArray:
+    """Of inv(`bottom`) `top`, for their normal blocks. A fluid's is singular, so `slack` goes on the diagonal."""
+    a, b, c = bottom[XX, XX] * (1 + slack), bottom[XX, ZZ], bottom[ZZ, ZZ] * (1 + slack)
+    return (c * top[XX, XX] + a * top[ZZ, ZZ] - 2 * b * top[XX, ZZ]) / np.maximum(a * c - b * b, _TINY)

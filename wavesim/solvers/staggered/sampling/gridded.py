@@ -2,17 +2,16 @@
 
 Its cells are blocks. They are averaged as layers are, first across the vertical boundaries and then across the level
 ones, so a contrast along either axis reflects as an interface there does. In isotropic rock on cells finer than the
-solver's, a staircase stands for a slope: the average is then taken as for level layers, and turned to the local dip.
+solver's, a staircase stands for a slope: the average is then taken as for level layers, and rotated to the local dip.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
-import scipy.sparse
+import scipy.ndimage
 
-from wavesim.arrays import Array, FloatArray
+from wavesim.arrays import Array, BoolArray, FloatArray
 from wavesim.earth.grid import cells_of
 from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.interface import Interface
@@ -21,40 +20,51 @@ from wavesim.earth.medium import ElasticMedium
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.design.gridded import follows_dips
-from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, level_fluid_solids
+from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
 from wavesim.solvers.staggered.grid import LANES, Axis, StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, Properties, SampledModel
-from wavesim.solvers.staggered.sampling.homogenising import Filter, Matrix, as_fluid, rotated_to_dip
+from wavesim.solvers.staggered.sampling.averagers import SPREAD, LineAverager
 from wavesim.solvers.staggered.sampling.mixing import mix
-from wavesim.solvers.staggered.sampling.node_mechanisms import NodeMechanisms
+from wavesim.solvers.staggered.sampling.properties import normal_properties, shear_properties
+from wavesim.solvers.timedomain.equivalent_medium import (
+    XX,
+    XZ,
+    ZZ,
+    Matrix,
+    as_fluid,
+    borrowed_shear,
+    equivalent_density,
+    equivalent_stiffness,
+    from_voigt,
+    rotated_by,
+)
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 _COLUMNS_AT_ONCE, _HALO = 128, 12
 _CELLS_AT_ONCE = 200_000
+_DIP_SMOOTHING = 1.3  # cells
 _Rows = tuple[FloatArray, Matrix, Array]  # density, stiffness, and where it is fluid
 _LIQUID, _SOLID = (ElasticMedium(Stiffness.isotropic(1.0, 1.0, shear)) for shear in (0.0, 0.25))
 
 
 def sample_gridded(
     gridded: GriddedModel,
-    loss: TimeDomainAttenuation,
+    attenuation: TimeDomainAttenuation,
     grid: StaggeredGrid,
     physics: Physics,
     dtype: np.dtype,
     boundaries: tuple[Boundary, ...],
 ) -> SampledModel:
-    """Every node has the average's complex stiffness at `frequency` [Hz]."""
     has_dips, gridded = follows_dips(gridded, grid), gridded.within(grid.x.domain, grid.z.domain)
-    rows, frequency = _rows_as_layers(gridded), loss.frequency
+    rows, frequency = _rows_as_layers(gridded), attenuation.frequency
     fluid_solids = level_fluid_solids(rows, grid.z, [each.depth for each in boundaries])
     extremes = [medium.stiffness(frequency) for medium in gridded.extremes]
     density = max(c.density for c in extremes)
     speed = float(np.sqrt(max(abs(c.c33 if physics.psv else c.c55) for c in extremes) / density)) or 1.0
-    frame = Frame(grid, density, speed, np.dtype(dtype), fluid_solids, boundaries)
-    down = tuple(_filter(rows, fluid_solids, grid, field, boundaries) for field in ("sxx", "sxz"))
-    mechanisms = NodeMechanisms(physics, loss, 2 * np.pi * frequency)
-    resampler = _Resampler(gridded, frame, physics, frequency, down, mechanisms, has_dips)
+    frame = Frame(grid, density, speed, dtype, fluid_solids, boundaries)
+    down = tuple(LineAverager.of(mix(rows, fluid_solids, grid, field, boundaries)) for field in ("sxx", "sxz"))
+    resampler = _Resampler(gridded, frame, physics, attenuation, down, has_dips)
     return SampledModel.of(frame, physics, resampler.blocks())
 
 
@@ -68,33 +78,15 @@ def _rows_as_layers(gridded: GriddedModel) -> LayeredModel:
     return LayeredModel(tuple(_LIQUID if each else _SOLID for each in is_fluid), tuple(map(Interface.level, depths)))
 
 
-def _filter(
-    layers: LayeredModel,
-    fluid_solids: list[FluidSolidInterface],
-    grid: StaggeredGrid,
-    field: str,
-    boundaries: tuple[Boundary, ...],
-) -> Filter:
-    """Along z, from the layers to the nodes of a field."""
-    mixture = mix(layers, fluid_solids, grid, field, boundaries)
-    nearest, size = mixture.layer[:, 0].astype(int), grid.z.size
-    pure = np.setdiff1d(np.arange(size), mixture.nodes)
-    sharp = scipy.sparse.csr_array((np.ones(len(pure)), (pure, nearest[pure])), shape=(size, len(layers.media)))
-    spread = scipy.sparse.eye_array(size, format="csr")[:, mixture.nodes]
-    weights, sided = ((sharp + spread @ each).tocsr() for each in (mixture.weights, mixture.sided))
-    return Filter(weights, sided, nearest, int(np.diff(weights.indptr).max()) | 1)
-
-
 @dataclass(frozen=True, eq=False)
 class _Resampler:
-    """`_down` are the filters along z for the nodes and for half a cell below."""
+    """`_down` are the averagers along z for the nodes and for half a cell below."""
 
     _gridded: GriddedModel
     _frame: Frame
     _physics: Physics
-    _frequency: float
-    _down: tuple[Filter, ...]
-    _mechanisms: NodeMechanisms
+    _attenuation: TimeDomainAttenuation
+    _down: tuple[LineAverager, ...]
     _follows_dips: bool
 
     def blocks(self) -> Iterator[Properties]:
@@ -114,16 +106,22 @@ class _Resampler:
         # A shear node is solid only if the four nodes round it are.
         beside = fluid | np.roll(fluid, -1, axis=1)
         loose = beside | np.vstack([beside[1:], beside[-1:]])
-        total = at_nodes.sided.sum(axis=1)[:, None]
-        # A fluid node keeps c13 = c33, so the one-sided weight of that ratio, which acts squared, goes here.
-        along_x = at_nodes.average_positive(on_shear, sided=True) / np.where(fluid, total**2, 1)
-        normal = as_fluid(at_nodes.homogenise(normal, normal_fluid, along=0), fluid, across=1)
-        shear = half_down.homogenise(shear, shear_fluid, along=0)
+        normal = as_fluid(_averaged(at_nodes, normal, normal_fluid, along=XX), fluid, across=ZZ)
+        shear = _averaged(half_down, shear, shear_fluid, along=XX)
         if self._follows_dips:
             spacings = self._frame.grid.z.spacing, nodes.spacing
-            normal, shear = (rotated_to_dip(each, fluid, spacings) for each in (normal, shear))
-        buoyancies = {"bx": 1 / along_x, "bz": 1 / half_down.average_positive(on_normal)}
-        return buoyancies | self._mechanisms.properties(normal, np.where(loose, 0, shear[2, 2]))
+            normal, shear = (rotated_by(each, -_dip_of(each, fluid, spacings)) for each in (normal, shear))
+        physics = self._physics
+        normal_body, shear_body = (
+            self._attenuation.of_mixed_rock(each, physics.mechanisms, physics.bulk, physics.coupled_loss)
+            for each in (normal, {(XZ, XZ): np.where(loose, 0, shear[XZ, XZ])})
+        )
+        return {
+            "bx": 1 / equivalent_density(at_nodes, on_shear, fluid),
+            "bz": 1 / equivalent_density(half_down, on_normal),
+            **normal_properties(normal_body, physics),
+            **shear_properties(shear_body, physics),
+        }
 
     def _across(self, nodes: Axis) -> list[_Rows]:
         """On the nodes, and half a cell on."""
@@ -131,35 +129,54 @@ class _Resampler:
         left, right = gridded.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
         edges = gridded.grid.x0 + (np.arange(left + 1, right + 1) - 0.5) * gridded.grid.dx
         columns = LayeredModel((_SOLID,) * (len(edges) + 1), tuple(map(Interface.level, edges)))
-        filters = [_filter(columns, [], StaggeredGrid(nodes, nodes), field, ()) for field in ("sxx", "sxz")]
-        along, across = (0, 1) if self._follows_dips else (1 if physics.psv else 2, 0)
+        averagers = [
+            LineAverager.of(mix(columns, [], StaggeredGrid(nodes, nodes), field, ())) for field in ("sxx", "sxz")
+        ]
+        along, across = (XX, ZZ) if self._follows_dips else (ZZ if physics.psv else XZ, XX)
         parts: list[list[_Rows]] = [[], []]
         step = max(1, _CELLS_AT_ONCE // (right + 1 - left))
         for top in range(gridded.rows.start, gridded.rows.stop, step):
             density, matrix, fluid = self._cells(slice(left, right + 1), slice(top, min(top + step, gridded.rows.stop)))
-            for half, (each, found) in enumerate(zip(filters, parts, strict=True)):
-                used = {at: values for at, values in matrix.items() if physics.coupled or (at[1] == 2) == bool(half)}
-                used = as_fluid(each.homogenise(used, fluid, along), fluid[each.nearest], across)
+            for is_shear, each, found in zip((False, True), averagers, parts, strict=True):
+                used = {at: values for at, values in matrix.items() if physics.coupled or (XZ in at) == is_shear}
+                used = as_fluid(_averaged(each, used, fluid, along), fluid[each.nearest], across)
                 used = {at: values.T for at, values in used.items()}
-                found.append((each.average_positive(density).T, used, fluid[each.nearest].T))
+                found.append((equivalent_density(each, density).T, used, fluid[each.nearest].T))
         return [_stacked(found) for found in parts]
 
     def _cells(self, columns: slice, rows: slice) -> _Rows:
         frame, physics, cells = self._frame, self._physics, cells_of(self._gridded.grid, columns, rows)
-        c = self._gridded.stiffness(cells, self._frequency)
-        strains = (0, 1, 2) if physics.psv else (0, 2)
+        c = self._gridded.stiffness(cells, self._attenuation.frequency)
         if physics.coupled and not self._follows_dips:
-            rotated = voigt(c, not physics.psv, cells.get("tilt", 0.0))
-            places = combinations_with_replacement(range(len(strains)), 2)
-            matrix = {(strains[i], strains[j]): rotated[..., i, j] for i, j in places}
+            matrix = from_voigt(voigt(c, not physics.psv, cells.get("tilt", 0.0)))
+        elif physics.psv:
+            matrix = {(XX, XX): c.c11, (XX, ZZ): c.c13, (ZZ, ZZ): c.c33, (XZ, XZ): c.c55}
         else:
-            matrix = (
-                {(0, 0): c.c11, (0, 1): c.c13, (1, 1): c.c33, (2, 2): c.c55}
-                if physics.psv
-                else {(0, 0): c.c66, (2, 2): c.c55}
-            )
+            matrix = {(XX, XX): c.c66, (XZ, XZ): c.c55}
         fluid, modulus = c.c55 == 0, frame.density * frame.speed**2
         return cells["density"] / frame.density, {place: values / modulus for place, values in matrix.items()}, fluid
+
+
+def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: int) -> Matrix:
+    if (XZ, XZ) in cells:
+        cells = cells | {(XZ, XZ): borrowed_shear(cells[XZ, XZ], fluid)}
+    return equivalent_stiffness(averager, cells, along)
+
+
+def _dip_of(matrix: Matrix, fluid: BoolArray, spacings: tuple[float, float]) -> FloatArray:
+    """The dip [rad] of the contrasts in (z, x) arrays, from the structure tensor of the compliances."""
+    width = _DIP_SMOOTHING * max(spacings) / np.array(spacings)
+    direction = 0j
+    for place in (each for each in ((ZZ, ZZ), (XZ, XZ)) if each in matrix):
+        compliance = np.where(fluid, 0, 1 / np.maximum(matrix[place].real, 1e-30))
+        down, across = (
+            scipy.ndimage.gaussian_filter(compliance, width, order, mode="nearest") / spacing
+            for order, spacing in zip(((1, 0), (0, 1)), spacings, strict=True)
+        )
+        direction = direction + (down - 1j * across) ** 2
+    direction = scipy.ndimage.gaussian_filter(direction, width, mode="nearest")
+    # The one-sided sums at a fluid-solid interface hold only in the level frame.
+    return np.where(scipy.ndimage.maximum_filter(fluid, 2 * SPREAD + 1), 0, np.angle(direction) / 2)
 
 
 def _stacked(parts: list[_Rows]) -> _Rows:

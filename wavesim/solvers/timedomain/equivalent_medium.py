@@ -1,0 +1,139 @@
+"""Interface averaging: the equivalent medium of Backus, and of Schoenberg and Muir, for layers and for grids alike.
+
+A node near an interface stands for both rocks. Along a welded interface, taken here as level, the strain exx and the
+tractions t = (szz, sxz) are continuous, while sxx and the strains e = (ezz, 2 exz) jump. Hooke's law is turned round
+so that its inputs are the continuous quantities:
+
+    [sxx]   [c11  b']  [exx]          [sxx]   [c11 - b' inv(N) b    b' inv(N)]  [exx]
+    [ t ] = [ b   N ]  [ e ]    =>    [-e ] = [    inv(N) b          -inv(N) ]  [ t ]
+
+The inputs are the same in both rocks, so the mean of the outputs is the mean of this second matrix times them. That
+mean, turned back, is the equivalent stiffness. In VTI rock it is Backus's: 1/c33, 1/c55, c13/c33 and c11 - c13^2/c33
+are averaged. Density is averaged as it is. With attenuation all of this holds for the complex stiffness at one
+frequency, and `relaxation.py` finds mechanisms for the result. A dipping interface is rotated level first.
+
+The weights of the mean are those of a low-pass filter and not of a box, so that an interface between nodes reflects as
+the true one does. They overshoot, which could make a density or a compliance negative, or attenuation a gain; such
+values are lifted to a floor (`overshoot.py`). A solver brings its weights as an `Averager`.
+
+A `Matrix` is a dict of the upper triangle over the strains XX, ZZ and XZ, without the entries that are zero everywhere.
+For SH, XX and XZ stand for xy and yz, and there is no ZZ.
+"""
+
+from itertools import combinations_with_replacement
+from typing import Protocol
+
+import numpy as np
+
+from wavesim.arrays import Array, BoolArray, FloatArray, Values
+from wavesim.earth.stiffness import rotated
+
+XX, ZZ, XZ = range(3)
+Matrix = dict[tuple[int, int], Array]
+# Overshoot may bring a density or a compliance down to this share of the lowest among the rocks at its node.
+# Both a lower and a higher floor cost accuracy at strong contrasts, and a lower one shortens the time step.
+_FLOOR = 0.75
+
+
+class Averager(Protocol):
+    """Weights that take values from pieces of rock, on the first axis, to nodes.
+
+    They add up to 1. The `sided` ones are for what acts on vx, which slips at a fluid-solid interface: they keep to the
+    node's own side of it.
+    """
+
+    def average(self, values: Array, sided: bool) -> Array: ...
+
+    def total(self, sided: bool) -> FloatArray:
+        """The sum of each node's weights."""
+
+    def least(self, values: FloatArray, sided: bool) -> FloatArray:
+        """The lowest of the values that each node draws on."""
+
+    def lift(self, values: FloatArray, floor: FloatArray) -> FloatArray:
+        """The nodes' values, at or above the floor, with their local mean kept."""
+
+
+def equivalent_density(averager: Averager, density: FloatArray, fluid: BoolArray | None = None) -> FloatArray:
+    """For the motion along x, which is sided, say which nodes are `fluid`."""
+    if fluid is None:
+        return _positive_average(averager, density, sided=False)
+    # A fluid node keeps c13 = c33, so the one-sided weight of that ratio, which acts squared, goes here.
+    return _positive_average(averager, density, sided=True) / np.where(fluid, averager.total(sided=True) ** 2, 1)
+
+
+def equivalent_stiffness(averager: Averager, matrix: Matrix, along: int) -> Matrix:
+    """Across interfaces on which the strain `along` is continuous. A fluid must have `borrowed_shear`."""
+    jumping = [i for i, j in matrix if i == j != along]
+    for strain in jumping:
+        matrix = _exchanged(matrix, strain, 1)
+    averaged: Matrix = {}
+    for (i, j), values in matrix.items():
+        sided = i == along == XX
+        if i != j:
+            averaged[i, j] = averager.average(values, sided)
+            continue
+        sign = 1 if i == along else -1
+        averaged[i, j] = sign * _positive_average(averager, sign * values.real, sided)
+        if np.iscomplexobj(values):  # Overshoot beside elastic rock would be gain, which grows without bound.
+            loss = averager.average(values.imag, sided)
+            averaged[i, j] = averaged[i, j] + 1j * averager.lift(loss, np.zeros_like(loss))
+    for strain in jumping:
+        averaged = _exchanged(averaged, strain, -1)
+    return averaged
+
+
+def borrowed_shear(c55: Array, fluid: BoolArray) -> Array:
+    """c55 with a fluid's taken from the nearest solid along the first axis.
+
+    Its infinite shear compliance cannot be averaged, so `as_fluid` puts that in afterwards.
+    """
+    if not fluid.any():
+        return c55
+    size = len(c55)
+    index = np.arange(size).reshape(-1, *np.ones(c55.ndim - 1, int))
+    before = np.maximum.accumulate(np.where(fluid, -size, index))
+    after = np.minimum.accumulate(np.where(fluid, 2 * size, index)[::-1])[::-1]
+    nearest = np.take_along_axis(c55, np.where(index - before < after - index, before, after).clip(0, size - 1), 0)
+    return np.where(nearest == 0, 1, nearest)
+
+
+def as_fluid(matrix: Matrix, fluid: BoolArray, across: int) -> Matrix:
+    """No shear at the `fluid` nodes, whose bulk modulus is the stiffness for the strain `across` the interfaces."""
+    if not fluid.any():
+        return matrix
+    modulus = matrix[across, across] if (ZZ, ZZ) in matrix else 0
+    return {(i, j): np.where(fluid, 0 if j == XZ else modulus, values) for (i, j), values in matrix.items()}
+
+
+def from_voigt(full: Array) -> Matrix:
+    """From Voigt matrices on the last two axes."""
+    strains = (XX, ZZ, XZ) if full.shape[-1] == 3 else (XX, XZ)
+    places = combinations_with_replacement(range(len(strains)), 2)
+    return {(strains[i], strains[j]): full[..., i, j] for i, j in places}
+
+
+def rotated_by(matrix: Matrix, dip: Values) -> Matrix:
+    """In a frame whose first axis dips by `dip` [rad]."""
+    if not np.any(dip):
+        return matrix
+    strains, zero = sorted({i for i, _ in matrix}), np.zeros_like(matrix[XX, XX])
+    full = np.array([[matrix.get((min(i, j), max(i, j)), zero) for j in strains] for i in strains])
+    return from_voigt(rotated(np.moveaxis(full, (0, 1), (-2, -1)), dip))
+
+
+def _positive_average(averager: Averager, values: FloatArray, sided: bool) -> FloatArray:
+    floor = _FLOOR * averager.total(sided) * averager.least(values, sided)
+    return averager.lift(averager.average(values, sided), floor)
+
+
+def _exchanged(matrix: Matrix, strain: int, direction: int) -> Matrix:
+    """Exchange one strain for its stress (a partial inverse), or with the `direction` -1 undo that."""
+    inverse = 1 / matrix[strain, strain]
+    line = {i + j - strain: values for (i, j), values in matrix.items() if strain in (i, j) and i != j}
+    result = matrix | {(strain, strain): -inverse}
+    for i, values in line.items():
+        ratio = values * inverse
+        result[min(i, strain), max(i, strain)] = direction * ratio
+        result |= {(i, j): matrix.get((i, j), 0) - ratio * other for j, other in line.items() if j >= i}
+    return result
