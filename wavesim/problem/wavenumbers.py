@@ -1,4 +1,7 @@
-"""The horizontal wavenumbers that can carry waves from the source to a receiver."""
+"""The horizontal wavenumbers that can carry waves from the source to a receiver.
+
+In a layer of speed v a wave with k > w / v is evanescent, and loses sqrt(k^2 - (w / v)^2) nepers for each metre down.
+"""
 
 from itertools import pairwise
 

@@ -1,1 +1,1 @@
-"""From a run to its gathers: planning, the Fourier solver and the reflectivity solver."""
+"""The methods that compute a shot's traces, and what they share. `base.py` says what a solver is."""

@@ -1,8 +1,13 @@
-"""Weights for differences and for interpolation half a cell on, fitted to the wavelengths of a run.
+"""Optimised finite-difference stencils, and their numerical dispersion.
 
-Taylor's weights are perfect for the longest waves and poor for the shortest. These spread the error over the
-wavelet's band, and tend to Taylor's as the grid is refined. A set holds one weight for each pair of nodes, from the
-nearest outward.
+With a weight a_m for each pair of nodes, from the nearest outward, a wave of phase p = k dx a cell gets the gains
+
+    derivative:                       sum of 2 a_m sin((m - 1/2) p) / p
+    interpolation half a cell on:     sum of 2 a_m cos((m - 1/2) p)
+
+and both should be 1. Taylor's weights are perfect for the longest waves and poor for the shortest. These are a least-
+squares fit over the wavelet's band, and tend to Taylor's as the grid is refined. A gain that is off by g puts a wave
+w T g radians out after a time T; `resolution` is the highest p at which that keeps to the error budget.
 """
 
 import numpy as np
@@ -30,7 +35,8 @@ class OptimisedStencils:
 
     def weights(self, pairs: int, phase: float, derivative: bool) -> FloatArray:
         odd = 2.0 * np.arange(pairs) + 1
-        taylor = np.linalg.solve(odd ** (odd[:, None] - (not derivative)), np.eye(pairs)[0] / (2 - derivative))
+        powers, first_moment = (odd, 1.0) if derivative else (odd - 1, 0.5)
+        taylor = np.linalg.solve(odd ** powers[:, None], first_moment * np.eye(pairs)[0])
         gains = _gains(pairs, min(phase, PASSBAND * np.pi) * self._shares, derivative)
         # Faster waves put the strongest frequencies at every lower wavenumber.
         importance = np.maximum.accumulate(self._growth[::-1])[::-1]

@@ -1,4 +1,8 @@
-"""Keeping a band-limited property above a floor without changing what long waves see."""
+"""Keeping a band-limited property above a floor without changing what long waves see.
+
+It is a bounded least-squares problem: for the filtered values v and a smoother S, find the u >= floor that minimises
+||S (u - v)||. It is solved by projected gradient steps.
+"""
 
 import numpy as np
 import scipy.sparse

@@ -1,1 +1,1 @@
-"""Choosing the grid: its spacing and extent, and what it will not get right."""
+"""The first stage: the grid's spacing and extent, and warnings for what it will not get right."""

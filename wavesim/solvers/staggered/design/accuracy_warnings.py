@@ -45,12 +45,12 @@ def accuracy_warnings(
     if grid.thinnest_sponge < _FEWEST_ABSORBING_CELLS:
         yield f"with under {_FEWEST_ABSORBING_CELLS} solver.absorbing_cells the edges may echo over 1 %; use 20 or more"
     if len(inside.media) < len(setup.layered.media):
-        yield "solver.z leaves out interfaces that waves reach within the record; widen or remove it to hear them"
+        yield "solver.z leaves out interfaces that waves reach within the record; widen or remove it to record them"
     if grid.has_free_top and (top := top_layer_thickness(setup)) < (FILTERED_DEPTH - 1e-6) * grid.z.spacing:
         problem = f"the top layer is under {FILTERED_DEPTH} cells thick, so surface waves may be several percent off"
         yield f"{problem}; 1 % accuracy needs dz = {rounded_down(top / FILTERED_DEPTH):g} m" if top else problem
     if grid.has_free_top and _rings_in_top_layer(setup) and grid.z.spacing > needs.dz / _RINGING_REFINEMENT:
-        problem = "surface waves ring in a thin, soft top layer with little loss, and may be off by 15 % or more"
+        problem = "surface waves ring in a thin, soft top layer with little attenuation, and may be off by 15 % or more"
         mend = _exact_method(setup) or f"use dz = {rounded_down(needs.dz / _RINGING_REFINEMENT):g} m"
         yield f"{problem}; give it its real Q, or {mend}"
     setup, is_sloping = setup.with_layers(inside), has_dipping_sea_floor(inside)
@@ -92,7 +92,7 @@ def _exact_method(setup: ShotSetup) -> str:
     """The advice to use the reflectivity method, if that would take this run."""
     if setup.run.model.grid is not None or not (whole := layered_model_of(setup.run.model)).is_flat or whole.is_tilted:
         return ""
-    return 'use method = "reflectivity"' + ", without snapshots" * (setup.run.snapshots is not None)
+    return 'use method = "reflectivity"' + (", without snapshots" if setup.run.snapshots else "")
 
 
 def _measure_it(dz: float) -> str:
@@ -103,8 +103,8 @@ def _at_level_sea_floors(setup: ShotSetup, dz: float, floors: Mapping[SeaFloor, 
     thinnest = thinnest_between_sea_floors(setup)
     if thinnest < LEAST_NODES * dz:
         needed = rounded_down(thinnest / (LEAST_NODES + 0.5)) if thinnest else dz
-        problem = f"a layer between two fluid contacts is under {LEAST_NODES} cells thick, so errors may pass 10 %"
-        yield f"{problem}; 1 % accuracy needs dz = {needed:g} m"
+        problem = f"a layer between two fluid-solid interfaces is under {LEAST_NODES} cells thick"
+        yield f"{problem}, so errors may pass 10 %; 1 % accuracy needs dz = {needed:g} m"
         return
     for floor, treatment in floors.items():
         if (error := floor.error(dz, treatment)) > _MOST_FLOOR_ERROR:
@@ -112,12 +112,13 @@ def _at_level_sea_floors(setup: ShotSetup, dz: float, floors: Mapping[SeaFloor, 
             # The rows are shifted onto a lone interface, but a given dz may miss one that is not alone.
             is_alone = len(floors) == 1 and not setup.has_free_top
             needed = rounded_down(dz_within_error(floor, treatment if is_alone else Treatment.OFF_ROW, dz))
-            mends = [_exact_method(setup), "leave out solver.dz" * bool(setup.run.solver.dz), f"use dz = {needed:g} m"]
+            automatic = "leave out solver.dz" if setup.run.solver.dz else ""
+            mends = [_exact_method(setup), automatic, f"use dz = {needed:g} m"]
             yield f"{problem}; {', or '.join(filter(None, mends))}"
 
 
 def _at_sloping_sea_floors(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
-    """The staircase of such a contact carries false waves, which a point beside it drives and reads in full."""
+    """The staircase of such an interface carries false waves, which a point beside it drives and reads in full."""
     reach = POINT.half_width * max(grid.x.spacing, grid.z.spacing)
     x, z = np.append(setup.x, setup.run.source.x), np.append(setup.z, setup.run.source.z)
     if not isinstance(setup, GriddedSetup):

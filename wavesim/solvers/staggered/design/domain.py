@@ -1,4 +1,10 @@
-"""The extent of the grid and the width of its absorbing strips."""
+"""The domain, the absorbing layers (sponges) round it, and where its rows lie.
+
+The domain is the least box that holds the source, the receivers and every interface from which a wave can return in
+time: with the highest speed v and the record's length T, every point P with |source - P| + |P - receiver| <= v T. The
+rows are then shifted and spaced so that a free surface and a sea floor lie on rows of vz. The sponges have a set number
+of cells, and more where waves graze them or an evanescent tail reaches into them.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -22,11 +28,11 @@ from wavesim.solvers.staggered.design.spacing import (
 )
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 
-_MARGIN = 11  # cells between the strips and any point or interface
+_MARGIN = 11  # cells between the sponges and any point or interface
 _ABSORBING_CELLS, _ABSORBING_CELLS_FOR_WEAK_ECHOES = 26, 40
 _WEAK_CONTRAST = 0.06
 _FRESNEL_ZONES = 1.8
-_GRAZING_WAVELENGTHS, _GRAZING_POWER = 12.0, 0.22  # beyond so many, the strips widen as this power of the distance
+_GRAZING_WAVELENGTHS, _GRAZING_POWER = 12.0, 0.22  # beyond so many, sponges widen as this power of the distance
 _EVANESCENT_PHASE, _EVANESCENT_POWER = 0.3, 0.4  # under this k dz of a guided wave, they widen as this power
 _CLOSURES_WORTH = 2.0  # how many times finer a dz is accepted for them, as they are far more accurate
 _ON_A_ROW = 1e-3  # cells
@@ -51,7 +57,7 @@ class GridPlan:
 def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures: bool) -> GridPlan:
     """`resolution` is the most radians a cell that the method's derivatives carry.
 
-    A method that `has_closures` gets them at fluid contacts, unless averaging allows a much coarser grid.
+    A method that `has_closures` gets them at fluid-solid interfaces, unless averaging allows a much coarser grid.
     """
     solver, source = setup.run.solver, setup.run.source
     x_span, z_span = _spans(setup)
@@ -109,7 +115,7 @@ def _holds(layered: LayeredModel, floor: SeaFloor) -> bool:
 
 
 def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
-    """A given spacing or domain may leave it between rows, or too near another boundary or a strip for a closure."""
+    """A given spacing or domain may leave it between rows, or too near another boundary or a sponge for a closure."""
     cells = (floor.depth - axis.first) / axis.spacing - 0.5
     if abs(cells - round(cells)) > _ON_A_ROW:
         return Treatment.OFF_ROW
@@ -119,18 +125,19 @@ def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
 
 
 def _evanescent_cells(setup: ShotSetup, floors: Sequence[SeaFloor], dz: float) -> int:
-    """The width of strips that the tail of a Rayleigh or Scholte wave reaches into.
+    """The width of sponges that the tail of a Rayleigh or Scholte wave reaches into.
 
-    On rows much finer than it needs, a strip of the usual width is thin beside that tail, and alters its speed.
+    On rows much finer than it needs, a sponge of the usual width is thin beside that tail, and alters its speed.
     """
     speeds = [floor.speed for floor in floors if floor.highest_wavenumber(FAINT)]
-    speeds += [setup.slowest[0]] * setup.has_rayleigh_waves
+    if setup.has_rayleigh_waves:
+        speeds.append(setup.slowest[0])
     phase = 2 * np.pi * setup.pulse.mean_frequency * dz / max(speeds) if speeds else np.inf
     return int(_ABSORBING_CELLS * (_EVANESCENT_PHASE / phase) ** _EVANESCENT_POWER)
 
 
 def without_surface(grid: StaggeredGrid) -> StaggeredGrid:
-    """The same nodes, continued upward into an absorbing strip."""
+    """The same nodes, continued upward into an absorbing layer."""
     if not grid.has_free_top:
         return grid
     z, sponge = grid.z, grid.z.sponges[1]
@@ -140,18 +147,18 @@ def without_surface(grid: StaggeredGrid) -> StaggeredGrid:
 
 
 def _grazing_cells(setup: ShotSetup, distances: FloatArray) -> int:
-    """The width of strips that waves graze on their way to receivers at these `distances` [m] along them.
+    """The width of sponges that waves graze on their way to receivers at these `distances` [m] along them.
 
-    The further they go, the longer they are across the strip, and the more gently it must change.
+    The further they go, the longer they are across the sponge, and the more gently it must change.
     """
     wavelengths = np.abs(distances).max() * setup.pulse.mean_frequency / setup.fastest[setup.source_layer]
     return int(_ABSORBING_CELLS * (wavelengths / _GRAZING_WAVELENGTHS) ** _GRAZING_POWER)
 
 
 def _cusp_allowance(setup: ShotSetup, along: str, length: float) -> float:
-    """Extra width [m] for the strips that run `along` an axis for this `length`.
+    """Extra width [m] for the sponges that run `along` an axis for this `length`.
 
-    Where the SV wavefront has cusps about that axis, short waves graze the strips, which must then change slowly
+    Where the SV wavefront has cusps about that axis, short waves graze the sponges, which must then change slowly
     over a Fresnel zone.
     """
     allowance, rock = 0.0, setup.extremes
@@ -187,8 +194,10 @@ def _spans(setup: ShotSetup) -> tuple[tuple[float, float], tuple[float, float]]:
         z += list(along_z[recorded])
     if isinstance(setup, GriddedSetup):  # Along an axis on which it does not vary, nothing comes back.
         for points, (low, high) in zip((x, z), setup.gridded.bounds, strict=True):
-            points += [low, high] * (high > low)
-    z += [0.0] * setup.has_free_top
+            if high > low:
+                points += [low, high]
+    if setup.has_free_top:
+        z.append(0.0)
     spans = np.array([[min(x), max(x)], [min(z), max(z)]])
     if setup.run.snapshots is not None:  # A picture needs room round the points, also when they lie on a line.
         lengths = np.diff(spans)
@@ -197,7 +206,7 @@ def _spans(setup: ShotSetup) -> tuple[tuple[float, float], tuple[float, float]]:
 
 
 def _has_weak_echoes(setup: ShotSetup) -> bool:
-    """Whether the record is a reflected field so faint that the usual echo of the strips would show in it."""
+    """Whether the record is a reflected field so faint that the usual echo of the sponges would show in it."""
     media = setup.media
     properties = np.array([[c.density, c.c55 if setup.run.source.is_sh else c.c33] for c in media]) + 1e-30
     impedance = np.sqrt(properties.prod(axis=1))
@@ -230,7 +239,7 @@ def _domain(
 
 
 def _sea_floor(setup: ShotSetup) -> float | None:
-    """The depth of the fluid contact nearest to the source."""
+    """The depth of the fluid-solid interface nearest to the source."""
     source = setup.run.source
     fluid_solids = setup.layered.depths(source.x)[np.diff(setup.layered.is_fluid())]
     return float(fluid_solids[np.abs(fluid_solids - source.z).argmin()]) if len(fluid_solids) else None

@@ -15,7 +15,7 @@ _FINE = 0.75  # of the solver's spacing
 
 
 def gridded_spacing(setup: GriddedSetup, column: Needs, resolution: float) -> Needs:
-    """Anywhere in the section a wave may be turned into any direction, and be converted."""
+    """Anywhere in the grid a wave may be scattered into any direction, and be converted."""
     gridded, extremes, frequency = setup.gridded, setup.extremes, top_frequency(setup)
     wavenumber = 2 * np.pi * frequency / extremes.slowest.min()
     smooth, sharp = resolution / wavenumber, min(resolution, 2 * np.pi / POINTS_PER_WAVELENGTH) / wavenumber

@@ -98,7 +98,7 @@ class SeaFloor:
     @property
     def solid(self) -> int:
         """The index of that layer."""
-        return self.index + (self.side > 0)
+        return self.index + 1 if self.side > 0 else self.index
 
     def highest_wavenumber(self, share: float) -> float:
         """[rad/m] above which the Scholte wave has this `share` of the record's norm; zero if it has no more at all."""

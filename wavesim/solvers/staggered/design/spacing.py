@@ -1,7 +1,13 @@
-"""The dx and dz that give about 1 % error.
+"""Points per wavelength: the dx and dz that give about 1 % error.
 
-Waves need under three nodes a wavelength, and interfaces about twice that: the error of band-limiting one falls as
-the cube of dz. The counts below were set by comparing random stacks with the reflectivity method.
+With f the top of the wavelet's band and v the slowest speed, the rules are of two kinds:
+
+    for the waves        dx, dz <= resolution v / (2 pi f)         set by the stencils' numerical dispersion
+    for an interface     dz <= v / (POINTS_PER_WAVELENGTH f)       the error of band-limiting it falls as dz^3
+
+Waves need about three points per wavelength, and interfaces about twice that. The functions below each refine dz for
+one cause: strong contrasts, thin beds, points beside an interface, and guided, Rayleigh and Scholte waves. Their
+constants were set by comparing random stacks with the reflectivity method.
 """
 
 import math
@@ -23,8 +29,8 @@ from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 from wavesim.solvers.staggered.interface_filter import FILTERED_DEPTH
 from wavesim.survey.symmetry import is_explosive
 
-POINTS_PER_WAVELENGTH = 5.9  # to the shortest wavelength
-# Near an interface the soft side's compliance meets the heavy side's density. Nodes to that mixture's wavelengths:
+POINTS_PER_WAVELENGTH = 5.9  # of the shortest wave, across an interface
+# Near an interface the soft side's compliance meets the heavy side's density. Points per wavelength of that mixture:
 _POINTS_MIXED_P, _POINTS_MIXED_S = 6.5, 4.2
 _CONVERTED = 0.76  # the share of those nodes that shear waves need if they come from conversion alone
 _GRAZING_LIMIT = 3.0  # on horizontal wavenumber x dz x the ratio of shear speeds
@@ -33,9 +39,9 @@ _MILD_SHEAR_RATIO = 3.0
 # has this many nodes.
 _STIFF_BED_RATIO, _STIFF_BED_POWER, _STIFF_BED_POINTS = 1.5, 0.42, 5.0
 _NEAR = 3.0  # cells
-# With none, one or both of the source and the receivers near an interface, and near a fluid contact:
+# With none, one or both of the source and the receivers near an interface, and near a fluid-solid interface:
 _REFINEMENTS_NEAR_INTERFACE, _REFINEMENTS_NEAR_FLUID_SOLID = (1.0, 1.2, 1.8), (1.0, 2.2, 3.8)
-_MOST_REFINEMENT, _REFINEMENT_FOR_THIN_BED = 2.5, 1.6  # the second for a bed that lies on a fluid contact
+_MOST_REFINEMENT, _REFINEMENT_FOR_THIN_BED = 2.5, 1.6  # the second for a bed that lies on a fluid-solid interface
 _MOST_REFINEMENT_FOR_TOP = 3.5  # if it gives a thin top layer the cells that the filter needs
 _GUIDED_WAVELENGTHS = 10.0  # that a trapped wave travels before it needs a finer grid
 # Under a free surface, with k the wavenumber of `surface_wavenumber`: the most k dz; and that at which a Rayleigh
@@ -148,15 +154,15 @@ def _at_closure(floor: SeaFloor) -> float:
 
 
 def most_dz_for_closure(floor: SeaFloor) -> float:
-    """It must be clear of the next one."""
+    """[m]. A closure's rows must be clear of the next boundary's."""
     return _to_next_boundary(floor, (-1, 1)) / CLEAR_ROWS
 
 
 def _to_next_boundary(floor: SeaFloor, sides: tuple[int, ...]) -> float:
-    """The distance [m] to a free surface or another fluid contact, above (-1) or below (1)."""
+    """The distance [m] to a free surface or another fluid-solid interface, above (-1) or below (1)."""
     setup = floor.setup
     fluid_solids = setup.layered.depths(setup.run.source.x)[np.diff(setup.layered.is_fluid())]
-    apart = np.append(fluid_solids, [0.0] * setup.has_free_top) - floor.depth
+    apart = np.append(fluid_solids, [0.0] if setup.has_free_top else []) - floor.depth
     return float(np.abs(apart[np.isin(np.sign(apart), sides)]).min(initial=np.inf))
 
 
@@ -221,7 +227,7 @@ def _mixed_speed(modulus: FloatArray, density: FloatArray) -> float:
 
 
 def _refined(setup: ShotSetup, dz: float, wavenumber: float, closed: list[int]) -> float:
-    """Finer still for strong contrasts at wide angles, for fluid contacts, and for points close to an interface."""
+    """Finer still for strong contrasts at wide angles, for sea floors, and for points close to an interface."""
     source, is_fluid_solid = setup.run.source, np.diff(setup.layered.is_fluid())
     ratio = math.sqrt(_shear_ratio(setup))
     needs = [_GRAZING_LIMIT / (wavenumber * ratio), thinnest_between_sea_floors(setup) / (LEAST_NODES + 0.5)]
@@ -250,7 +256,7 @@ def has_dipping_sea_floor(layered: LayeredModel) -> bool:
 
 
 def thinnest_between_sea_floors(setup: ShotSetup) -> float:
-    """The least distance [m] between two fluid contacts, whose one-sided rules need several nodes there."""
+    """The least distance [m] between two fluid-solid interfaces, whose one-sided rules need several nodes there."""
     fluid_solids = setup.layered.depths(setup.run.source.x)[np.diff(setup.layered.is_fluid())]
     return float(np.diff(fluid_solids).min(initial=np.inf))
 

@@ -1,4 +1,14 @@
-"""How much of each layer a node holds once the interfaces are band-limited."""
+"""Band-limited (anti-aliased) interfaces: the weight of each layer at each node, for `equivalent_medium.py`.
+
+A step sampled at the nodes reflects as if it lay half way between two of them. So the step is low-pass filtered before
+it is sampled. With the windowed sinc F of `interface_filter.py`, and the interface at the depth h(x), the share of a
+node at (x0, z0) that lies below it is
+
+    integral of F((x0 - x) / dx) F((z0 - z) / dz) over z > h(x), divided by dx dz
+
+and a layer's weight is the share below its top less the share below its base. Close to a closure the share is that of
+the row's own thickness, as the closure's uneven weights would read the filter's ripple as rock.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -23,7 +33,7 @@ class Mixture:
 
     `layer` is the layer that each node lies in, and `nodes` are the flat indices of those near an interface. For
     these, `weights` (nodes, layers) add up to 1 and may overshoot. `sided` are the weights for properties that act on
-    vx, which do not reach across a fluid contact. `dip` is the local dip in radians, and `solid` is False where
+    vx, which do not reach across a fluid-solid interface. `dip` is the local dip in radians, and `solid` is False where
     there is no shear stiffness.
     """
 
@@ -109,7 +119,7 @@ def _keep_to_own_side(
     nodes: IntArray,
     columns: int,
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-    """Fold back what reaches across each contact, and end the sums on its two sides with one-sided rules."""
+    """Fold back what reaches across each fluid-solid interface, and end the sums there with one-sided rules."""
     row, column = np.divmod(nodes, columns)
 
     def places(side: Side, count: int, at: IntArray) -> IntArray:
@@ -127,7 +137,7 @@ def _keep_to_own_side(
 
         rule = side.end_corrections()
         first = places(side, len(rule), np.arange(columns))
-        layer = np.full(first.shape, fluid_solid.interface + (side.step > 0))
+        layer = np.full(first.shape, fluid_solid.interface + 1 if side.step > 0 else fluid_solid.interface)
         sharp = sharp + _sparse(first, layer, np.tile(rule, columns), sharp.shape)
     return shares, sharp
 
