@@ -1,7 +1,29 @@
-"""Absorbing strips: the coordinate is stretched, and a sixth-order viscosity takes the shortened waves.
+"""Absorbing layers: a super-grid sponge (after Appelo and Colonius), not a perfectly matched layer (PML).
 
-A real stretch reflects nothing, at any angle and in any medium, and the viscosity can only remove energy. So the
-strips stay stable where a perfectly matched layer grows. They follow the super-grid layers of Appelo and Colonius.
+The coordinate is stretched, which slows and shortens the waves, and a sixth-order viscosity damps the short waves.
+This is written for a layer at an end of x, with spacing h; those along z are alike, and the corners have both.
+
+Stretch. Each d/dx becomes s(x) d/dx, where the stretch factor s falls from 1 to under 0.001 across the layer. That is
+the unchanged wave equation in X = integral of dx / s, so a thin layer stands for a long way, and nothing is reflected
+at any angle or in any medium. But a wavenumber k becomes k / s, which the grid soon cannot carry.
+
+Viscosity. With T the staggered third difference (-1, 3, -3, 1) / 8, Z = sqrt(rho c) the impedance [Pa s/m] and
+a(x) >= 0 the strength of the viscosity, the layer solves
+
+    rho dvx/dt = s (dsxx/dx + T(a Z T vx) / h) + dsxz/dz
+
+and likewise for vz. For a wave exp(-ikx), T T = -sin(k h / 2)^6, so the velocity is damped at the rate
+
+    g = s a (Z / (rho h)) sin(k h / 2)^6    [1/s]
+
+A wave of 10 points per wavelength feels a thousandth of what one of 2 points does, so waves enter almost undisturbed.
+
+Stability. Multiply by vx / s and sum over the grid. The stress terms cancel against Hooke's law as they do without
+the layer, and moving T to the other factor changes its sign. So the energy E, with each cell weighted by 1 / s, obeys
+
+    dE/dt = -sum of (a Z / h) ((T vx)^2 + (T vz)^2) <= 0
+
+whatever the anisotropy. A PML has no such bound, and grows where a wave's energy and phase cross it in opposite ways.
 """
 
 from collections.abc import Iterator
@@ -19,10 +41,9 @@ REACH = len(THIRD_DIFFERENCE) - 1
 
 
 class Profile(NamedTuple):
-    """How a strip changes with the depth d into it, from 0 to 1.
+    """How the stretch factor s and the strength a of the viscosity change with the depth d into a layer, from 0 to 1.
 
-    Derivatives shrink by exp(-`log_stretch` d^`stretch_power`), and the viscosity is `viscosity`
-    d^`viscosity_power` shrink^`fading`, in units of impedance over spacing.
+    s = exp(-`log_stretch` d^`stretch_power`) and a = `viscosity` d^`viscosity_power` s^`fading`.
     """
 
     log_stretch: float
@@ -36,8 +57,7 @@ class Profile(NamedTuple):
 class AbsorbingLayer:
     """Along one axis: (2, size) arrays for nodes on the grid (index 0) and half a cell on (index 1).
 
-    `stretch` multiplies derivatives. `strength` multiplies the third difference of a velocity, and the third
-    difference of that is a force, to add before shrinking.
+    `stretch` is the stretch factor s, and `strength` the viscosity's a. Between the layers they are 1 and 0.
     """
 
     stretch: FloatArray
@@ -51,10 +71,11 @@ class AbsorbingLayer:
         return cls(stretch, profile.viscosity * depth**profile.viscosity_power * stretch**profile.fading)
 
     def stencil(self) -> FloatArray:
-        """(2, 2 REACH + 1, size): both differences as one, giving a force to subtract. It ends within the grid."""
+        """(2, 2 REACH + 1, size): the weights of -T a T, which gives a force to subtract. It ends within the grid."""
         size = self.stretch.shape[1]
         stencil = np.zeros((2, 2 * REACH + 1, size))
         for half in (0, 1):
+            # A third difference lies on the other kind of node, midway along its four values.
             strength = self.strength[1 - half, 1 + half :][: size - REACH]
             for i, left in enumerate(THIRD_DIFFERENCE):
                 for j, right in enumerate(THIRD_DIFFERENCE):
@@ -63,19 +84,19 @@ class AbsorbingLayer:
 
 
 def sponge_impedances(model: SampledModel) -> tuple[FloatArray, FloatArray]:
-    """(2, nz) and (2, nx): the least impedance across each strip, so that no node is damped faster than it rings."""
+    """(2, nz) and (2, nx): Z, the least impedance across each layer, so no node is damped faster than it rings."""
     left, right, top, bottom = (np.sqrt(stiffness / buoyancy) for stiffness, buoyancy in _in_sponges(model))
     return np.array([left.min(axis=1), right.min(axis=1)]), np.array([top.min(axis=0), bottom.min(axis=0)])
 
 
 def fastest_in_sponges(model: SampledModel) -> float:
-    """[m/s], at the top of the band."""
+    """The highest speed [m/s] along an axis in any absorbing layer, from the unrelaxed stiffnesses."""
     squares = ((stiffness * buoyancy).max() for stiffness, buoyancy in _in_sponges(model))
     return model.frame.speed * float(np.sqrt(max(squares)))
 
 
 def _in_sponges(model: SampledModel) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """The larger stiffness and buoyancy in the left, right, top and bottom strip."""
+    """The larger stiffness and buoyancy in the left, right, top and bottom absorbing layer."""
     (left, right), (top, bottom), every = model.frame.grid.x.sponges, model.frame.grid.z.sponges, slice(None)
     for columns in (slice(left), slice(-right, None)):
         yield model.stiffest_and_lightest(every, columns)

@@ -1,4 +1,28 @@
-"""The highest frequency at which a sampled model can ring, which sets the longest stable time step."""
+"""The CFL (Courant-Friedrichs-Lewy) condition, from a bound on the highest eigenfrequency of the sampled model.
+
+Without its stresses, and with unrelaxed stiffnesses, the scheme is
+
+    d2v/dt2 = -A v,    A = B G' C G
+
+where G takes the velocities to the strain rates, G' is its transpose, C is the stiffness and B the buoyancy 1 / rho.
+The eigenvalues of A are the squares of the frequencies w [rad/s] at which the grid rings. A time step is stable if
+w dt is under a limit of its method for all of them: 2 for leapfrog.
+
+In uniform isotropic rock the highest mode is a checkerboard. If the magnitudes of a derivative's weights add up to
+2 S / h, then w = 2 S vp sqrt(1 / dx^2 + 1 / dz^2), the textbook result. Putting the highest vp into it gives no bound
+where a light node lies beside a stiff one, nor at the one-sided differences of a boundary. So A itself is bounded:
+
+1. Let M = B |G|' |C| |G|, with the magnitude of each entry. As |A| <= M entry by entry, no eigenvalue of A exceeds the
+   largest of M. Little is lost: the weights alternate in sign, so on a checkerboard their terms all add up anyway.
+2. M has no negative entry. So for any v > 0 its largest eigenvalue is at most the largest ratio (M v)_i / v_i (the
+   Collatz-Wielandt bound), and equal to it if v is the eigenvector.
+3. Steps of power iteration bring v toward that eigenvector. Each gives a true bound, and the least is kept. The usual
+   estimate from power iteration, a Rayleigh quotient, comes from below and would allow an unstable step.
+
+    w^2 <= min over the iterates v of max over the nodes i of (M v)_i / v_i
+
+Each scheme's `cfl_limit` turns this into a step, and allows for the viscosity of the absorbing layers.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -14,6 +38,7 @@ from wavesim.solvers.staggered.sampled_model import SampledModel
 
 _ITERATIONS, _ITERATIONS_IF_FLAT = 4, 30
 _COLUMNS_AT_ONCE = 192
+_BACK, _ON = 0, 1  # where a derivative lies: half a cell before or after the values
 
 
 class Magnitudes(NamedTuple):
@@ -31,17 +56,14 @@ class Magnitudes(NamedTuple):
 
 
 def highest_frequency(model: SampledModel, magnitudes: Magnitudes) -> float:
-    """An upper bound [rad/s], close to the true value however the material varies.
-
-    A derivative's weights alternate in sign. With their magnitudes the wave operator is a non-negative matrix, and
-    its largest ratio of output to input for any positive input bounds its eigenvalues (Collatz and Wielandt).
-    """
+    """An upper bound on the model's eigenfrequencies [rad/s], close to the highest however the material varies."""
     size = model.frame.grid.x.size
     if model.is_flat:
         ratios = [_ratios(model, magnitudes, slice(0, 1), slice(None), _ITERATIONS_IF_FLAT)]
     elif magnitudes.reach is None:
         ratios = [_ratios(model, magnitudes, slice(None), slice(None), _ITERATIONS)]
     else:
+        # Blocks of columns save memory. Their cut ends spoil two stencils' reach at each iteration.
         halo, ratios = 2 * magnitudes.reach * _ITERATIONS, []
         for first in range(0, size, _COLUMNS_AT_ONCE):
             before = min(first, halo)
@@ -51,7 +73,7 @@ def highest_frequency(model: SampledModel, magnitudes: Magnitudes) -> float:
 
 
 def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: slice, iterations: int) -> list[float]:
-    """The largest ratio over the `kept` part of these columns, for each of a run of ever better inputs."""
+    """The largest (M v)_i / v_i over the `kept` part of these columns, for each step of the power iteration."""
     grid, psv, (across, down, patches, _, coupling_reach) = model.frame.grid, model.physics.psv, magnitudes
 
     def size_of(name: str) -> FloatArray:
@@ -60,7 +82,8 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
     bx, c11, c55 = size_of("bx"), size_of("c11"), size_of("c55")
     bz, c13, c33 = (size_of(name) if psv else 0 * bx[:1, :1] for name in ("bz", "c13", "c33"))
     if model.physics.coupled:
-        # 2 k e g is at most |k| (r e^2 + g^2 / r) for any r, here the largest root55 nearby.
+        # The c15 and c35 terms of TTI rock move to the diagonal: for a normal strain e and a shear strain g, the
+        # energy 2 k e g is at most |k| (r e^2 + g^2 / r) for any r > 0, here the largest root55 nearby.
         root, k15, k35 = size_of("root55"), size_of("c15"), size_of("c35") if psv else 0
         local = np.maximum(scipy.ndimage.maximum_filter(root, 3), 1e-15)
         c11, c33 = c11 + k15 * local, c33 + k35 * local
@@ -70,15 +93,16 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
     typical = grid.x.spacing**-2 + grid.z.spacing**-2
     vx, vz, ratios = np.sqrt(bx) / grid.x.spacing, np.sqrt(bz) / grid.z.spacing, []
     for _ in range(iterations):
-        exx, shear = across(vx, 0), down(vx, 1) + of_vx @ vx
-        ezz = down(vz, 0) + of_vz @ vz if psv else 0
-        shear = c55 * (shear + across(vz, 1) if psv else shear)
-        ax = bx * (across(c11 * exx + c13 * ezz, 1) + down(shear, 0) + of_vx.T @ shear)
+        exx, shear = across(vx, _BACK), down(vx, _ON) + of_vx @ vx
+        ezz = down(vz, _BACK) + of_vz @ vz if psv else 0
+        shear = c55 * (shear + across(vz, _ON) if psv else shear)
+        ax = bx * (across(c11 * exx + c13 * ezz, _ON) + down(shear, _BACK) + of_vx.T @ shear)
         ratio = (ax / vx)[:, kept].max()
         if psv:
             szz = c13 * exx + c33 * ezz
-            az = bz * (across(shear, 0) + down(szz, 1) + of_vz.T @ szz)
+            az = bz * (across(shear, _BACK) + down(szz, _ON) + of_vz.T @ szz)
             ratio, vz = max(ratio, (az / vz)[:, kept].max()), az / (10 * typical) + 0.02 * vz
+        # The share of the old iterate keeps the new one positive where there is no stiffness.
         vx = ax / (10 * typical) + 0.02 * vx
         if iterations > _ITERATIONS:  # One column: rescaling keeps a long iteration within range.
             vx, vz = (np.maximum(v / vx.max(), 1e-6) for v in (vx, vz))

@@ -1,21 +1,51 @@
-"""A boundary closure for staggered differences, as accurate as they are and as stable (summation by parts).
+"""A summation-by-parts (SBP) boundary closure for staggered differences, at a free surface or the sea floor.
 
-Near a level boundary the differences and the sums that stand for integrals are replaced by one-sided ones that still
-obey integration by parts, so energy is conserved. They are fitted to the decaying and travelling waves of the run. The
-sums need a full block of weights to carry a Rayleigh or Scholte wave far. Its square root is folded into the unknowns,
-so in the first rows a field holds mixtures of its samples, and the solver needs no weights at all.
+Near a level boundary the differences, and the sums that stand for integrals, are replaced by one-sided ones that still
+obey integration by parts. Energy is then conserved, so the boundary is as stable as the interior.
 
-Rows are counted away from the boundary. vz and the shear stress lie on it and on whole cells from it. The other fields
-lie between, and their row 0 is half a cell outside.
+Rows. z counts cells away from the boundary. vz and sxz lie on the "whole" rows z = 0, 1, 2, ..., and vx, sxx and szz on
+the rows "between", z = 1/2, 3/2, ... On the grid those have an unused row 0 as well, at z = -1/2.
+
+The identity. Let f' H g stand for the integral of f g, where ' transposes. The norms Hw and Hb of the two kinds of row
+are symmetric and positive definite. Let Qz vz stand for Hb dvz/dz, and Qx vx for Hw dvx/dz. Integration by parts,
+
+    integral of (szz dvz/dz + vz dszz/dz) = -vz(0) szz(0)
+
+and the same for sxz and vx, then holds exactly if the derivatives of the stresses are defined by the transposes:
+
+    Hw dszz/dz = -Qz' szz - e0 szz(0),    Hb dsxz/dz = -Qx' sxz
+
+Here e0 is 1 on the boundary's row and 0 elsewhere. sxz(0) = 0 at both kinds of boundary, so row 0 of Qx is zero.
+
+Energy. The z derivatives add vz' Hw dszz/dz + vx' Hb dsxz/dz to the rate of the kinetic energy, and szz' Qz vz +
+sxz' Qx vx to that of the strain energy. These cancel but for -vz(0) szz(0), the power that enters at the boundary. At
+a free surface szz(0) = 0. At the sea floor the two sides share vz(0) and szz(0), and their terms cancel each other.
+Either way szz(0), which lies on no row, is never needed.
+
+The change of unknowns. Diagonal norms are not accurate enough to carry a Rayleigh or Scholte wave far, so each has a
+full block in its first CLOSURE_ROWS rows. With H = R' R, the solver steps R f in place of each field f. Then
+
+    Dz = inv(Rb') Qz inv(Rw),    Dx = inv(Rw') Qx inv(Rb)
+
+differentiate the velocities, -Dz' and -Dx' the stresses, and the energy is a plain sum of squares. So the solver needs
+no norm at all, and conserves that sum however the rock varies. In the first rows a field holds mixtures of its samples,
+which sources, receivers and snapshots must undo.
+
+What is fitted. The identity holds for any Qz, Qx, Hw and Hb, so their corner blocks are free to serve accuracy. They
+are fitted to test waves exp(-r z), ten that decay (r real) and ten that travel (r imaginary), spread round the run's
+own wavenumber. The errors are those of the four derivatives, row by row and integrated against the field that each
+works on, and those of the two norms. All are linear in the blocks, so this is damped least squares. The damping is
+raised until the norms are positive and Dz and Dx are at most a quarter larger in norm than the interior differences.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from wavesim.arrays import Array, ComplexArray, FloatArray
-from wavesim.solvers.staggered.grid import STAGGER, SXZ, SZZ, VZ
+from wavesim.solvers.staggered.grid import SXZ, SZZ, VZ
 
 CLOSURE_ROWS = 5
 _POINT_ROWS = 8
@@ -23,24 +53,37 @@ _POINT_ROWS = 8
 _DECAY_SCALE, _TRAVEL_SCALE = 0.75, 0.86
 # An eigenfrequency feels errors in integrals at once, and errors at single nodes only when squared.
 _INTEGRAL_WEIGHT = 30.0
-_RESTRAINTS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
+_DAMPINGS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
+_LEAST_EIGENVALUE = 0.02  # of a norm
 _MOST_STIFFENING = 1.25
-_POINT_RESTRAINT = 3e-4
+_POINT_DAMPING = 3e-4
 _TRACTION_DEPTH = 0.02  # cells
 
-_Pair = tuple[FloatArray, FloatArray]
+
+class Derivatives(NamedTuple):
+    """The corners of Dx and Dz, per cell away from the boundary."""
+
+    of_vx: FloatArray
+    of_vz: FloatArray
+
+
+class NormRoots(NamedTuple):
+    """The corners of Rb and Rw, which turn a field's samples into its unknowns."""
+
+    between: FloatArray
+    whole: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
 class Closure:
-    """`derivatives` are those of vx and of vz in the first rows, per cell away from the boundary.
+    """The operators of one side of a boundary, with rows numbered as on the grid.
 
-    `mixing` turns samples into unknowns, on the rows between and on the whole ones. The test waves vary as
-    exp(-`rates` z / dz), with `amplitudes`. The shear stress vanishes on the boundary, and if that `is_free`, szz too.
+    The test waves are `amplitudes` exp(-`rates` z), z in cells. The shear stress vanishes on the boundary, and if that
+    `is_free`, szz too.
     """
 
-    derivatives: _Pair
-    mixing: _Pair
+    derivatives: Derivatives
+    mixing: NormRoots
     rates: ComplexArray
     amplitudes: FloatArray
     is_free: bool
@@ -52,21 +95,25 @@ class Closure:
         rates = phase * np.concatenate([_DECAY_SCALE * spread, 1j * _TRAVEL_SCALE * spread])
         amplitudes = np.outer([1, 0.1 if guided else 1], np.exp(-(spread**2))).ravel()
         fit = _Fit(weights, rates, amplitudes, is_free)
-        return cls(*next(filter(None, map(fit.solve, _RESTRAINTS))), rates, amplitudes, is_free)
+        return cls(*next(filter(None, map(fit.solve, _DAMPINGS))), rates, amplitudes, is_free)
+
+    def mixing_of(self, field: int) -> FloatArray:
+        return self.mixing.whole if on_whole_rows(field) else self.mixing.between
 
     def one_sided(self, weights: FloatArray, distance: FloatArray, field: int) -> FloatArray:
         """Stencils (points, rows) that read the unknowns at `distance` [cells], from those that would read samples.
 
         The change is the least that puts back what they would have read beyond the boundary.
         """
-        half, first, vanishes = is_half(field), int(field != VZ), field == SXZ or (field == SZZ and self.is_free)
+        first = 0 if field == VZ else 1  # Row 0 of sxz is held at zero, and that of the other fields is unused.
         weights[:, :first] = 0
+        vanishes = field == SXZ or (field == SZZ and self.is_free)
+        depths = np.arange(weights.shape[1]) - (0.0 if on_whole_rows(field) else 0.5)
         waves, wanted = (
-            (np.exp(-np.outer(z, self.rates)) - vanishes) * self.amplitudes
-            for z in (np.arange(weights.shape[1]) - 0.5 * (not half), distance)
+            (np.exp(-np.outer(z, self.rates)) - (1 if vanishes else 0)) * self.amplitudes for z in (depths, distance)
         )
-        near, mixing = slice(first, first + _POINT_ROWS), self.mixing[half]
-        weights[:, near] += restrained(waves[near].T, (wanted - weights @ waves).T, _POINT_RESTRAINT).T
+        near, mixing = slice(first, first + _POINT_ROWS), self.mixing_of(field)
+        weights[:, near] += damped_least_squares(waves[near].T, (wanted - weights @ waves).T, _POINT_DAMPING).T
         weights[:, : len(mixing)] = weights[:, : len(mixing)] @ np.linalg.inv(mixing)
         if vanishes:  # What a stencil reads of it on the boundary is all error.
             weights *= -np.expm1(-((distance[:, None] / _TRACTION_DEPTH) ** 2))
@@ -74,30 +121,29 @@ class Closure:
 
     def row_edges(self, field: int, count: int) -> FloatArray:
         """The distances [cells] between which each of the first `count` rows stands for the rock."""
-        half = is_half(field)
-        weights = np.append(self.mixing[half].sum(axis=1) ** 2, np.ones(count))[:count]
-        weights[0] *= half
+        weights = np.append(self.mixing_of(field).sum(axis=1) ** 2, np.ones(count))[:count]
+        if not on_whole_rows(field):
+            weights[0] = 0
         return np.append(0, np.cumsum(weights))
 
 
-def is_half(field: int) -> int:
-    """1 if the field lies half a cell below the nodes, as a boundary does."""
-    return int(list(STAGGER.values())[field][1] > 0)
+def on_whole_rows(field: int) -> bool:
+    """Whether the field lies half a cell below the nodes, as a boundary does, and so at whole cells from one."""
+    return field in (VZ, SXZ)
 
 
-def restrained(matrix: Array, target: Array, restraint: float) -> FloatArray:
-    """The real least-squares solution, with a penalty on its size."""
+def damped_least_squares(matrix: Array, target: Array, damping: float) -> FloatArray:
+    """The real x that minimises |`matrix` x - `target`|^2 + |`damping` x|^2 (Tikhonov regularisation)."""
     count = matrix.shape[1]
-    stacked = np.concatenate([matrix.real, matrix.imag, restraint * np.eye(count)])
+    stacked = np.concatenate([matrix.real, matrix.imag, damping * np.eye(count)])
     padding = np.zeros((count, *target.shape[1:]))
     return np.linalg.lstsq(stacked, np.concatenate([target.real, target.imag, padding]))[0]
 
 
 class _Fit:
-    """Its two sets of rows are "whole", from the boundary itself, and "between", from half a cell inside it.
+    """The least-squares problem for the changes to the corner blocks of Qz, Qx, Hw and Hb.
 
-    The unknowns are the changes to four corner blocks: the weighted derivatives of vz and of vx, and the weights of
-    the sums over each set.
+    Its rows "between" start at z = 1/2, without the grid's unused one.
     """
 
     def __init__(self, weights: FloatArray, rates: ComplexArray, amplitudes: FloatArray, is_free: bool) -> None:
@@ -108,17 +154,17 @@ class _Fit:
         self._offset = self._errors(nothing)
         self._slopes = np.array([self._errors(unit) - self._offset for unit in np.eye(len(nothing))]).T
 
-    def solve(self, restraint: float) -> tuple[_Pair, _Pair] | None:
-        """None if the sums are not positive, or if the closure would shorten the time step much."""
-        of_vz, of_vx, whole, between = self._matrices(restrained(self._slopes, -self._offset, restraint))
-        if min(np.linalg.eigvalsh(whole)[0], np.linalg.eigvalsh(between)[0]) < 0.02:
+    def solve(self, damping: float) -> tuple[Derivatives, NormRoots] | None:
+        """None if the norms are not positive, or if the closure would shorten the time step much."""
+        of_vz, of_vx, whole, between = self._matrices(damped_least_squares(self._slopes, -self._offset, damping))
+        if min(np.linalg.eigvalsh(whole)[0], np.linalg.eigvalsh(between)[0]) < _LEAST_EIGENVALUE:
             return None
         # The first unknown stays a multiple of the first sample, so that the shear stress can be held at zero there.
         root = np.zeros_like(whole)
         root[1:, 1:] = _square_root(whole[1:, 1:])
         root[1:, 0] = np.linalg.solve(root[1:, 1:], whole[1:, 0])
         root[0, 0] = np.sqrt(whole[0, 0] - root[1:, 0] @ root[1:, 0])
-        roots = _square_root(between), root
+        roots = NormRoots(_square_root(between), root)
         on_between, on_whole = map(np.linalg.inv, roots)
         of_vz, of_vx = on_between.T @ of_vz @ on_whole, on_whole.T @ of_vx @ on_between
         of_vx[0] = 0
@@ -128,38 +174,44 @@ class _Fit:
         # On the grid the rows "between" are those of the nodes, after the unused one.
         rows = np.arange(CLOSURE_ROWS + len(self._weights) + 1)
         corner = np.ix_(rows, rows)
-        wanted = np.pad(of_vx, ((0, 0), (1, 0)))[corner], np.pad(of_vz, ((1, 0), (0, 0)))[corner]
+        wanted = Derivatives(np.pad(of_vx, ((0, 0), (1, 0)))[corner], np.pad(of_vz, ((1, 0), (0, 0)))[corner])
         kept = slice(CLOSURE_ROWS)
-        return wanted, (scipy.linalg.block_diag(1, roots[0][kept, kept]), root[kept, kept])
+        return wanted, NormRoots(scipy.linalg.block_diag(1, roots.between[kept, kept]), roots.whole[kept, kept])
 
     def _matrices(self, changes: FloatArray) -> tuple[FloatArray, ...]:
-        blocks = np.pad(changes.reshape(4, CLOSURE_ROWS, -1), [(0, 0), *[(0, self._size - CLOSURE_ROWS)] * 2])
-        sums = np.eye(self._size) + (blocks[2:] + blocks[2:].mT) / 2
-        of_vx = blocks[1] - self._plain.T
+        """Qz, Qx, Hw and Hb."""
+        beyond = (0, self._size - CLOSURE_ROWS)
+        to_vz, to_vx, *to_norms = np.pad(changes.reshape(4, CLOSURE_ROWS, -1), [(0, 0), beyond, beyond])
+        of_vx = to_vx - self._plain.T
         of_vx[0] = 0
-        return self._plain + blocks[0], of_vx, sums[0], sums[1]
+        return self._plain + to_vz, of_vx, *(np.eye(self._size) + (block + block.T) / 2 for block in to_norms)
 
     def _errors(self, changes: FloatArray) -> ComplexArray:
-        of_vz, of_vx, *sums = self._matrices(changes)
+        of_vz, of_vx, *norms = self._matrices(changes)
         rates, amplitudes, near = self._rates, self._amplitudes, slice(CLOSURE_ROWS)
         depths = np.arange(self._size) + np.array([[0], [0.5]])
         whole, between = waves = np.exp(-depths[..., None] * rates) * amplitudes
         # What the differences give far from the boundary is the aim near it too.
         slope = -2 * np.sinh(np.outer(rates, np.arange(len(self._weights)) + 0.5)) @ self._weights
-        on_whole, on_between = (weights @ wave * slope for weights, wave in zip(sums, waves, strict=True))
+        on_whole, on_between = (weights @ wave * slope for weights, wave in zip(norms, waves, strict=True))
         traction_whole, traction_between = waves - amplitudes
         # Integration by parts leaves szz on the boundary itself, where the other side's must balance it.
-        szz = traction_between if self._is_free else between
-        on_boundary = np.outer(depths[0] == 0, amplitudes * (not self._is_free))
+        szz, on_boundary = traction_between, np.zeros(whole.shape)
+        if not self._is_free:
+            szz, on_boundary[0] = between, amplitudes
+        shear_strain = of_vx @ between - on_whole
+        shear_strain[0] = 0  # It drives no stress on the boundary.
+        # The errors of dvz/dz, dszz/dz, dvx/dz and dsxz/dz, each with the field that it works on.
         pairs = [
             (of_vz @ whole - on_between, szz),
             (-of_vz.T @ szz - on_boundary - on_whole, whole),
-            ((of_vx @ between - on_whole) * (depths[0, :, None] > 0), traction_whole),
+            (shear_strain, traction_whole),
             (-of_vx.T @ traction_whole - on_between, between),
         ]
         integrals = [partner[near].T @ error[near] for error, partner in pairs]
         total, product = rates[:, None] + rates, np.outer(amplitudes, amplitudes)
-        for z, weights, wave in zip(depths, sums, waves, strict=True):
+        for z, weights, wave in zip(depths, norms, waves, strict=True):
+            # The geometric series over the plain rows, less the exact integral of the two waves' product.
             beyond = np.exp(-total * z[CLOSURE_ROWS]) / -np.expm1(-total) - 1 / total
             integrals.append((wave[near].T @ weights[near, near] @ wave[near] + product * beyond) * np.abs(total))
         at_nodes = [error[near] for error, _ in pairs]

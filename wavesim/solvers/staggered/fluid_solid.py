@@ -1,7 +1,14 @@
-"""Level contacts between a fluid and a solid, where vx jumps because the fluid slips.
+"""Slip at a level fluid-solid interface that is averaged, not closed as in boundaries.py.
 
-Nothing that involves vx may reach across one. Each side is integrated by a one-sided rule, and the solid's vx is
-continued smoothly into the fluid before it is differentiated or probed.
+vz and szz are continuous and sxz = 0 there, but vx jumps, so nothing that involves vx may reach across.
+
+The properties that act on vx (density, c11, c13) are summed over each side alone. For rows at z = g, g + 1, ... cells
+from the interface, the Euler-Maclaurin formula gives the weights 1 + a_j with which a sum is the side's integral:
+
+    sum over j of a_j (g + j)^n = B_(n+1)(g) / (n + 1),    n = 0, 1, 2, 3
+
+where B_n are the Bernoulli polynomials. Before it is differentiated or probed, the solid's vx is continued into the
+fluid by the polynomial through its first rows.
 """
 
 from collections.abc import Callable, Collection
@@ -14,14 +21,14 @@ from wavesim.arrays import FloatArray, IntArray
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.solvers.staggered.grid import VX, Axis
 
-LEAST_NODES = 4  # on each side, between one contact and the next
+LEAST_NODES = 4  # on each side, between one interface and the next
 _SHEAR_ROWS, _CONTINUED_ROWS, _FITTED_ROWS = 12, 16, 3
 _LEAST_WEIGHT = 0.3
 
 
 @dataclass(frozen=True)
 class Side:
-    """The rows of vx on one side of a contact: `first` lies `gap` cells from it, and the rest follow by `step`."""
+    """The rows of vx on one side of an interface: `first` lies `gap` cells from it, and the rest follow by `step`."""
 
     first: int
     step: int
@@ -31,7 +38,7 @@ class Side:
         return self.first + self.step * np.arange(count)
 
     def distance(self, rows: IntArray) -> IntArray:
-        """Rows counted away from the contact, from 0 at the first; negative on the other side."""
+        """Rows counted away from the interface, from 0 at the first; negative on the other side."""
         return (rows - self.first) * self.step
 
     def end_corrections(self) -> FloatArray:
@@ -39,6 +46,7 @@ class Side:
         g = self.gap
         moments = np.array([g - 1 / 2, (g * g - g + 1 / 6) / 2, g * (g - 1 / 2) * (g - 1) / 3, (g * (g - 1)) ** 2 / 4])
         moments[3] -= 1 / 120
+        # A rule of lower order is taken if a row would be left with too little mass.
         rules = (np.linalg.solve(np.vander(g + np.arange(n), increasing=True).T, moments[:n]) for n in (4, 3, 2))
         return next(rule for rule in rules if 1 + rule.min() > _LEAST_WEIGHT)
 
@@ -50,6 +58,8 @@ def extrapolation(distances: IntArray, count: int) -> FloatArray:
 
 @dataclass(frozen=True)
 class FluidSolidInterface:
+    """The model's `interface` at `depth` [m]. `solid` is its side `above` or `below`, which has `solid_rows` rows."""
+
     interface: int
     depth: float
     above: Side
@@ -59,7 +69,7 @@ class FluidSolidInterface:
 
 
 def level_fluid_solids(layered: LayeredModel, axis: Axis, closed: Collection[float]) -> list[FluidSolidInterface]:
-    """The flat contacts with enough rows on both sides for the one-sided rules, but for those at `closed` depths."""
+    """The level fluid-solid interfaces with enough rows for the one-sided rules, but for those at `closed` depths."""
     fluid = layered.is_fluid()
     indices = np.flatnonzero(fluid[1:] != fluid[:-1])
     z = axis.positions()
@@ -95,9 +105,14 @@ class Patch:
 def slip_patch(
     fluid_solid: FluidSolidInterface, size: int, weights: Callable[[FloatArray], FloatArray], fades: bool
 ) -> Patch:
-    """`weights` gives those of the derivative for nodes so many cells ahead. One that spans the grid needs `fades`."""
+    """What makes dvx/dz in the solid read the continued vx in place of the fluid's.
+
+    `weights` gives those of the derivative for nodes so many cells ahead. One that spans the grid needs `fades`.
+    """
     side = fluid_solid.solid
-    shear_rows = side.rows(min(_SHEAR_ROWS, fluid_solid.solid_rows - 1)) - (side.step < 0)
+    shear_rows = side.rows(min(_SHEAR_ROWS, fluid_solid.solid_rows - 1))
+    if side.step < 0:  # A row of sxz lies under its row of vx.
+        shear_rows -= 1
     distance = np.arange(-_CONTINUED_ROWS, _FITTED_ROWS)
     rows = side.first + side.step * distance
     distance, rows = distance[(rows >= 0) & (rows < size)], rows[(rows >= 0) & (rows < size)]
@@ -109,5 +124,5 @@ def slip_patch(
 
 
 def staggered_weights(pairs: FloatArray, apart: FloatArray) -> FloatArray:
-    """Of a difference with a weight for each of these `pairs`, for nodes so many cells ahead."""
+    """A staggered difference's weights for nodes `apart` cells ahead, from its weight for each of the `pairs`."""
     return np.sign(apart) * np.append(pairs, 0)[np.minimum(np.abs(apart), len(pairs)).astype(int)]

@@ -1,7 +1,15 @@
-"""Where the nodes and the fields of the staggered grid lie.
+"""The staggered grid of the velocity-stress equations (Virieux's cell): where each field lies.
 
-Normal stresses sit on the nodes, vx half a cell to the right, vz half a cell down and the shear stress at both.
-An SH run uses the same places: vy takes that of vx, sxy that of sxx, and syz that of sxz.
+Node (i, j) is at x = x.first + i dx, z = z.first + j dz [m], with z down. Arrays are (j, i).
+
+                 i             i + 1/2
+
+    j        sxx, szz ---------- vx
+                 |               |
+    j + 1/2      vz ----------- sxz
+
+So each derivative that Newton's law or Hooke's law needs in VTI rock is centred on the field that it drives. An SH run
+uses the same places: vy takes that of vx, sxy that of sxx, and syz that of sxz.
 """
 
 from dataclasses import dataclass
@@ -26,14 +34,14 @@ class Axis:
     sponges: tuple[int, int]
 
     def positions(self, stagger: float = 0.0) -> FloatArray:
+        """The coordinates [m] of a field that lies `stagger` cells beyond the nodes."""
         return self.first + self.spacing * (np.arange(self.size) + stagger)
 
     @property
     def domain(self) -> tuple[float, float]:
-        """The ends of the part between the strips [m]."""
-        return self.first + self.spacing * self.sponges[0], self.first + self.spacing * (
-            self.size - 1 - self.sponges[1]
-        )
+        """The ends of the part between the absorbing layers [m]."""
+        before, after = self.sponges
+        return self.first + self.spacing * before, self.first + self.spacing * (self.size - 1 - after)
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,6 @@ class StaggeredGrid:
 
 
 def spans_of(marked: BoolArray) -> IntArray:
-    """(lines, 2): the first marked place on each line, and the one after its last."""
-    last = (marked.shape[1] - marked[:, ::-1].argmax(axis=1)) * marked.any(axis=1)
+    """(lines, 2): the first marked place on each line, and the one after its last; 0 and 0 if it has none."""
+    last = np.where(marked.any(axis=1), marked.shape[1] - marked[:, ::-1].argmax(axis=1), 0)
     return np.column_stack([marked.argmax(axis=1), last])

@@ -1,4 +1,12 @@
-"""Band-limited stencils that probe or drive a field anywhere on the grid."""
+"""Kaiser-windowed sinc interpolation (Hicks's method): stencils that probe or drive a field anywhere on the grid.
+
+A field f at (x, z) is read from its 24 x 24 nearest samples, and a source is spread with the same weights:
+
+    f(x, z) = sum over i, j of W((x - x_i) / dx) W((z - z_j) / dz) f_ij
+
+W is POINT, a band-limited delta function. A derivative along x is put on W. Beside a free surface or a fluid-solid
+interface the weights along z are one-sided.
+"""
 
 from typing import NamedTuple
 
@@ -6,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.solvers.staggered.closure import restrained
+from wavesim.solvers.staggered.closure import damped_least_squares
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES, extrapolation
 from wavesim.solvers.staggered.grid import STAGGER, SZZ, VX, Axis
 from wavesim.solvers.staggered.sampled_model import Frame
@@ -16,7 +24,7 @@ from wavesim.survey.sinc import WindowedSinc
 # PASSBAND times Nyquist.
 POINT = WindowedSinc(half_width=12, shape=8.0, cutoff=0.83)
 PASSBAND = 0.68
-_RIPPLE_BAND, _RIPPLE_RESTRAINT = 1.0, 0.1  # radians a cell; and the penalty on the change
+_RIPPLE_BAND, _RIPPLE_DAMPING = 1.0, 0.1  # radians a cell; and the penalty on the change
 
 
 class Probe(NamedTuple):
@@ -28,7 +36,7 @@ class Probe(NamedTuple):
 
     @property
     def is_stress(self) -> bool:
-        return self.field.startswith("s")
+        return self.field in ("sxx", "sxz", "szz")
 
 
 class Stencils(NamedTuple):
@@ -48,9 +56,9 @@ def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: Float
     """
     grid = frame.grid
     field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
-    stagger = np.array(list(STAGGER.values()))[field]
+    x_stagger, z_stagger = np.array(list(STAGGER.values()))[field].T
     depth = np.array([probe.z for probe, _ in probes])
-    row, z = _window(grid.z, depth, stagger[:, 1])
+    row, z = _window(grid.z, depth, z_stagger)
     along_z = POINT(z)
     for fluid_solid in frame.fluid_solids:
         inside = (depth - fluid_solid.depth) * fluid_solid.solid.step / grid.z.spacing
@@ -58,14 +66,15 @@ def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: Float
             _keep_to_solid(along_z[index], fluid_solid.solid.distance(row[index] + np.arange(z.shape[1])))
     for boundary in frame.boundaries:
         boundary.keep_to_side(along_z, row, field, depth, grid.z.spacing)
-    column, x = _window(grid.x, np.array([x for _, x in probes]), stagger[:, 0])
+    column, x = _window(grid.x, np.array([x for _, x in probes]), x_stagger)
     along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
     for order in np.unique(orders):
         along_x[orders == order] = _derivative(x[orders == order], order, differences)
     if (gradient := (orders == 1) & (field == SZZ)).any():
         along_x[gradient] += _against_ripple(along_x[gradient], x[gradient, 0], differences)
     # A uniform pressure must have no gradient at all, or its integral over time would drift.
-    along_x -= (along_x.sum(axis=1) * (orders > 0) / POINT(x).sum(axis=1))[:, None] * POINT(x)
+    of_uniform = np.where(orders > 0, along_x.sum(axis=1), 0)
+    along_x -= (of_uniform / POINT(x).sum(axis=1))[:, None] * POINT(x)
     return Stencils(field, row, column, along_z.astype(frame.dtype), along_x.astype(frame.dtype))
 
 
@@ -87,10 +96,11 @@ def _against_ripple(weights: FloatArray, position: FloatArray, differences: Floa
     slope = k if differences is None else 2 * np.sin(k * (np.arange(len(differences)) + 0.5)) @ differences[:, None]
     wanted = 1j * slope * (np.cos(k * fine) @ POINT(fine)[:, None] * (fine[1] - fine[0])) * np.exp(1j * k * position)
     waves = np.exp(1j * k * np.arange(weights.shape[1]))
-    return restrained(waves / k, (wanted - waves @ weights.T) / k, _RIPPLE_RESTRAINT).T
+    return damped_least_squares(waves / k, (wanted - waves @ weights.T) / k, _RIPPLE_DAMPING).T
 
 
 def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:
+    """Move the weights that lie in the fluid onto the solid's first rows, from which vx is continued there."""
     beyond = distance < 0
     moved = weights[beyond] @ extrapolation(distance[beyond], LEAST_NODES)
     weights[beyond] = 0
@@ -99,6 +109,7 @@ def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:
 
 
 def _window(axis: Axis, position: FloatArray, stagger: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The first sample of each point's stencil, and the point's distance [cells] beyond each of its samples."""
     cells = (position - axis.first) / axis.spacing - stagger
     first = np.clip(np.floor(cells).astype(np.int64) - POINT.half_width + 1, 0, axis.size - 2 * POINT.half_width)
     return first, cells[:, None] - (first[:, None] + np.arange(2 * POINT.half_width))

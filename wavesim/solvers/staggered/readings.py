@@ -1,9 +1,21 @@
 """Sources and receivers anywhere on the grid, also on and beside interfaces.
 
-A receiver reads a weighted sum of band-limited probes of the four fields that are continuous across a level
-interface: vx, vz, sxz and szz. By reciprocity a source is the same sum, with forces in place of velocities and
-strain rates in place of stresses. Probing smooths the kink that each field has at an interface. The wave equation
-gives the size of that kink, so it is put back.
+A receiver reads a weighted sum of band-limited probes (points.py) of the four fields that are continuous across a level
+interface: vx, vz, sxz and szz. The rest follow from Hooke's law in the receiver's own medium, with d/dt = iw.
+
+By reciprocity a source is the same sum, with forces in place of velocities and strain rates in place of stresses. A
+force [N/m] reads the velocity along it, and a moment rate m [N m/s per m] reads
+
+    (mxx dvx/dx + mzz dvz/dz + mxz (dvx/dz + dvz/dx)) / (iw)
+
+Each field f has a kink at an interface, which a probe smooths. It is put back:
+
+    f(z) = probe(z) + (df/dz below - df/dz above) dz K((z - depth) / dz)
+
+K(u) is max(u, 0) less its band-limited version. The slopes on each side come from the four fields themselves, by
+Hooke's law for dvx/dz and dvz/dz, and by Newton's for the others:
+
+    dsxz/dz = iw rho vx - dsxx/dx,    dszz/dz = iw rho vz - dsxz/dx
 """
 
 from collections.abc import Callable
@@ -22,7 +34,8 @@ from wavesim.survey.acquisition import Source
 
 _KINK_REACH = 7  # cells
 _MOST_KINK_DEPTHS = 4
-_SXX, _EZZ, _SHEAR = range(3)
+_SXX, _EZZ, _SHEAR = range(3)  # the rows of _MixedHookeLaw.law
+_CONTINUOUS = ("vx", "vz", "sxz", "szz")
 
 
 class Reading(dict[Probe, Values]):
@@ -55,7 +68,7 @@ class _State:
 
 
 class _MixedHookeLaw:
-    """Hooke's law in one medium, turned round so that its inputs are the rates of exx, szz and sxz."""
+    """Hooke's law in one medium, partly inverted so that its inputs are the rates of exx, szz and sxz."""
 
     def __init__(self, stiffness: Stiffness, tilt: float, sh: bool) -> None:
         self.density, self.is_fluid = stiffness.density, stiffness.is_fluid
@@ -82,33 +95,35 @@ class Readings:
         self._frequency = omega / (2 * np.pi)
         self._layers_near = cache(partial(setup.layers_near, reach=_KINK_REACH * dz))
         self._is_gridded = setup.gridded is not None
-        self._rock: Callable[[Medium], _MixedHookeLaw] = lru_cache(maxsize=8)(self._rock_of)  # type: ignore[assignment]
+        self._law: Callable[[Medium], _MixedHookeLaw] = lru_cache(maxsize=8)(self._law_of)  # type: ignore[assignment]
 
     def of_component(self, component: str, x: float, z: float) -> Reading:
+        """What a receiver at (x, z) [m] records: the pressure, or a velocity or displacement."""
         state = self._state(x, z)
         if component == "pressure":
             return (self._sxx(state) + state.szz) * -0.5
-        velocity = state.vz if component[1] == "z" else state.vx
-        return velocity * (1 / self._d_dt) if component[0] == "u" else velocity
+        velocity = state.vz if component in ("vz", "uz") else state.vx
+        return velocity * (1 / self._d_dt) if component in ("ux", "uy", "uz") else velocity
 
     def of_source(self, source: Source) -> Reading:
         """The power that a source of unit spectrum puts into a field."""
         state = self._state(source.x, source.z)
-        if source.kind.startswith("force"):
+        if source.kind in ("force_x", "force_y", "force_z"):
             return state.vz if source.kind == "force_z" else state.vx
         mxx, mzz, mxz = source.moment
         power = state.vx.d_dx * mxx + self._rate(state, _EZZ) * mzz + self._rate(state, _SHEAR) * mxz
         return power * (1 / self._d_dt)
 
     def surroundings(self, x: float, z: float) -> object:
-        """Equal for points at one depth whose readings are the same."""
+        """A key that is equal for points at one depth whose readings are the same."""
         reach, layered = POINT.half_width * self._dz, self._layers_near(x, z)
         return np.clip(layered.depths(x), z - reach, z + reach).tobytes(), layered.media if self._is_gridded else ()
 
-    def _rock_of(self, medium: Medium) -> _MixedHookeLaw:
+    def _law_of(self, medium: Medium) -> _MixedHookeLaw:
         return _MixedHookeLaw(medium.stiffness(self._frequency), medium.tilt, self._sh)
 
     def _state(self, x: float, z: float) -> _State:
+        """The fields at a point, with the kinks of the interfaces near it put back."""
         layered = self._layers_near(x, z)
         depths, media = layered.depths(x), layered.media
         layer = int(np.searchsorted(depths, z, side="right"))
@@ -119,7 +134,7 @@ class Readings:
         )
         near = np.flatnonzero((np.abs(depths - z) < _KINK_REACH * self._dz) & (depths > top) & (depths < base))
         smooth = self._smooth_state(media[layer], z)
-        fields = {name: getattr(smooth, name) for name in ("vx", "vz", "sxz", "szz")}
+        fields = {name: getattr(smooth, name) for name in _CONTINUOUS}
         for index in near.tolist():
             at = depths[index]
             if len(near) > _MOST_KINK_DEPTHS:  # Fine layers share their probes.
@@ -132,10 +147,11 @@ class Readings:
         return self._on_own_side(_State(smooth.medium, **fields))
 
     def _smooth_state(self, medium: Medium, z: float) -> _State:
-        vx, vz, sxz, szz = (Reading({Probe(field, 0, z): 1.0}) for field in ("vx", "vz", "sxz", "szz"))
+        """The fields as the probes give them."""
+        vx, vz, sxz, szz = (Reading({Probe(field, 0, z): 1.0}) for field in _CONTINUOUS)
         if self._sh:
             vz = szz = Reading()
-        return self._on_own_side(_State(self._rock(medium), vx, vz, sxz, szz))
+        return self._on_own_side(_State(self._law(medium), vx, vz, sxz, szz))
 
     def _on_own_side(self, state: _State) -> _State:
         """A probe of vx reads the solid. In a fluid, vx follows from the pressure, which is continuous."""
@@ -145,6 +161,7 @@ class Readings:
         return _State(state.medium, vx, state.vz, Reading(), state.szz)
 
     def _rate(self, state: _State, which: int) -> Reading:
+        """The time derivative of sxx, ezz or the shear strain."""
         by_exx, by_szz, by_sxz = state.medium.law[which]
         return state.vx.d_dx * by_exx + state.szz * (self._d_dt * by_szz) + state.sxz * (self._d_dt * by_sxz)
 

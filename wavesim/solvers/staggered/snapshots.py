@@ -1,4 +1,13 @@
-"""Snapshots of the wavefield, written to disk as the time loop passes them."""
+"""Snapshots of the wavefield, written to disk as the time loop passes them.
+
+A snapshot at time t is a weighted sum of the fields at a few sample times t_n, all counted from the start of the loop.
+The weights a_n are fitted over the wavelet's band to
+
+    sum over n of a_n exp(i w t_n) = exp(i W(w) t)
+
+where W is the true frequency of the grid's w. That gives the exact time and undoes time dispersion. Windowed sincs then
+move vx, vz, the divergence dvx/dx + dvz/dz and the curl dvx/dz - dvz/dx to the nodes.
+"""
 
 import shutil
 from pathlib import Path
@@ -18,11 +27,12 @@ from wavesim.survey.movie import Movie, file_name
 from wavesim.survey.sinc import WindowedSinc
 
 _SINC = WindowedSinc(half_width=8, shape=6.0)
+_Z, _X = range(2)  # the axes of a field
 _SPARE_SAMPLES = 4  # on each side of those that hold the wave at a snapshot's time
 
 
 class SnapshotWriter:
-    """Each snapshot is a weighted sum of a few samples, which gives its exact time and undoes time dispersion."""
+    """Writes each field to a .npy file (times, x, z) in `folder`, holding only the sums that are still open."""
 
     def __init__(self, setup: ShotSetup, frame: Frame, time_axis: TimeAxis, folder: Path) -> None:
         assert setup.run.snapshots is not None
@@ -46,7 +56,7 @@ class SnapshotWriter:
         self._written = 0
 
     def capture(self, sample: int, wavefield: Wavefield, scale: float) -> None:
-        """`scale` turns the fields into m/s for a source of unit amplitude."""
+        """Add this sample to the snapshots that need it. `scale` turns the fields into m/s for a unit source."""
         fields = None
         for index in range(self._written, len(self._times)):
             first, weights = self._weights[index]
@@ -90,18 +100,19 @@ class SnapshotWriter:
         vx, vz, dx, dz = velocities[0], velocities[-1], grid.x.spacing, grid.z.spacing
         for name, path in self._paths.items():
             if name == "divergence":
-                values = _shifted(vx, 1, 1) / dx + _shifted(vz, 0, 1) / dz
+                values = _shifted(vx, _X, derivative=1) / dx + _shifted(vz, _Z, derivative=1) / dz
             elif name == "curl":
-                curl = _shifted(vx, 0, 1, back=False) / dz - _shifted(vz, 1, 1, back=False) / dx
-                values = _shifted(_shifted(curl, 0), 1)
+                curl = _shifted(vx, _Z, derivative=1, back=False) / dz - _shifted(vz, _X, derivative=1, back=False) / dx
+                values = _shifted(_shifted(curl, _Z), _X)
             else:
-                values = _shifted(vz, 0) if name == "vz" else _shifted(vx, 1)
+                values = _shifted(vz, _Z) if name == "vz" else _shifted(vx, _X)
             with path.open("ab") as file:
                 file.write(np.ascontiguousarray(values[self._rows, self._columns].T * np.float64(scale), "<f4").data)
         self._written += 1
 
 
 def _inner(axis: Axis) -> slice:
+    """The nodes between the absorbing layers, without the unused row above a free surface."""
     return slice(max(axis.sponges[0], 1), axis.size - axis.sponges[1])
 
 
@@ -111,7 +122,7 @@ def _shifted(values: FloatArray, axis: int, derivative: int = 0, back: bool = Tr
     weights = _SINC(reach - 0.5 - np.arange(2 * reach), derivative)
     # Reflection through the end value continues a field smoothly above a free surface.
     padded = np.pad(
-        values, [(reach, reach) if each == axis else (0, 0) for each in (0, 1)], "reflect", reflect_type="odd"
+        values, [(reach, reach) if each == axis else (0, 0) for each in (_Z, _X)], "reflect", reflect_type="odd"
     )
     result = scipy.ndimage.correlate1d(padded, weights, axis, origin=0 if back else -1)
     return np.moveaxis(np.moveaxis(result, axis, 0)[reach:-reach], 0, axis)

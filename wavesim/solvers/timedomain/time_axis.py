@@ -1,4 +1,12 @@
-"""The steps and samples of a time loop, and the way between them and spectra."""
+"""The time axis of a time loop: its steps and samples, and the way between them and spectra.
+
+Sources are built, and receivers read, as spectra at complex frequencies w [rad/s], with time counted from the start:
+
+    F(w) = integral of f(t) exp(-iwt) dt,    Im w = -NEPERS / period
+
+The period is at least PERIODS times the length of the loop. The damping keeps late energy from wrapping round, and
+makes a division by iw a causal integral. Each way of stepping has its own subclass.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -32,8 +40,8 @@ class TimeAxis(ABC):
 
     @abstractmethod
     def source_series(self, spectra: ComplexArray, is_stress: BoolArray) -> FloatArray:
-        """What to inject, with the steps on the first axis and the probes on the last."""
+        """What to inject for `spectra` (probes, frequencies), with steps on the first axis and probes on the last."""
 
     @abstractmethod
     def spectra(self, recorded: FloatArray, is_stress: bool) -> ComplexArray:
-        """(probes, `transform.omega()`) from (probes, `samples` + 1), where the first sample is the state of rest."""
+        """The spectra (probes, `transform.omega()`) of `recorded` (probes, `samples` + 1), which starts at rest."""

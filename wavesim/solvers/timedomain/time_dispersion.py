@@ -1,7 +1,22 @@
-"""Leapfrog time without its dispersion.
+"""The time-dispersion transforms, which remove the error of leapfrog steps (Koene and others, 2018).
 
-At frequency w the scheme answers exactly as the rock does at W = 2 sin(w dt / 2) / dt. So the source is given at w
-what it should have at W, and the traces take at W what was recorded at w (Koene and others, 2018).
+Leapfrog replaces df/dt by (f(t + dt/2) - f(t - dt/2)) / dt. For f = exp(iwt) that is i W f, with
+
+    W = (2 / dt) sin(w dt / 2),    w = (2 / dt) arcsin(W dt / 2)    [rad/s]
+
+Time enters the elastic equations in no other way. So if exact time gives the trace G(w) S(w) for a source spectrum S,
+leapfrog gives G(W) S(w), whatever the model and the grid: at w it answers as the rock does at W. Left alone, a wave
+that is due at time t arrives early, at t cos(w dt / 2). Two changes of variable undo that:
+
+    forward, before the loop:   inject at w the spectrum S(W(w)), so that the loop records U(w) = G(W) S(W)
+    inverse, after the loop:    take for the trace at W the value U(w(W)), which is G(W) S(W)
+
+Both hold at complex frequencies. Forces are injected half a step after the whole steps and stresses are recorded half
+a step before them, so each takes a factor exp(i w dt / 2). The w(W) are unevenly spaced, so the inverse transform is a
+non-uniform FFT.
+
+Two terms do not depend on W alone. Memory variables, stepped by the trapezoid rule, see W / cos(w dt / 2), and the
+scheme's `accurate_step` keeps that error small. The viscosity of the absorbing layers lags by half a step.
 """
 
 import math
@@ -32,7 +47,9 @@ class LeapfrogTimeAxis(TimeAxis):
         start, stride = setup.pulse.start, max(1, int(setup.pulse.longest_interval / dt))
         steps = (setup.run.recording.end - start) / dt
         # Undoing the dispersion reaches ahead as far as the tail of an Airy function.
-        samples = math.ceil((steps + 3 * steps ** (1 / 3)) / stride) + _SPARE_SAMPLES * (1 + (stride == 1))
+        samples = math.ceil((steps + 3 * steps ** (1 / 3)) / stride)
+        # The spectra fade out as if at most every second step were sampled, so the blur is at least that long.
+        samples += 2 * _SPARE_SAMPLES if stride == 1 else _SPARE_SAMPLES
         last = max(start + samples * stride * dt, setup.pulse.end)
         return cls(dt, stride, samples, DampedTransform.spanning(start, last, stride * dt, PERIODS, NEPERS))
 
@@ -43,11 +60,12 @@ class LeapfrogTimeAxis(TimeAxis):
         return self.true_frequency(self._by_step.omega())
 
     def source_series(self, spectra: ComplexArray, is_stress: BoolArray) -> FloatArray:
-        """(steps, probes)."""
+        """The forward transform: (steps, probes) to inject, from the spectra at `source_omega`."""
         later = np.where(is_stress[:, None], 1, np.exp(0.5j * self.dt * self._by_step.omega()))
         return self._by_step.inverse(spectra * later, self.steps).T
 
     def spectra(self, recorded: FloatArray, is_stress: bool) -> ComplexArray:
+        """The inverse transform: the spectra at the true frequencies W."""
         omega, before, gridding = self._warp
         spectra = np.zeros((len(recorded), self.transform.length // 2 + 1), complex)
         spectra[:, : len(omega)] = (gridding @ scipy.fft.fft(recorded * before, self.transform.length).T).T
@@ -57,6 +75,7 @@ class LeapfrogTimeAxis(TimeAxis):
 
     @cached_property
     def _by_step(self) -> DampedTransform:
+        """`transform` with a sample at every step."""
         return DampedTransform(self.transform.start, self.dt, self.stride * self.transform.length, NEPERS)
 
     @cached_property
