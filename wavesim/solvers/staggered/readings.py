@@ -95,7 +95,7 @@ class Readings:
         self._frequency = omega / (2 * np.pi)
         self._layers_near = cache(partial(setup.layers_near, reach=_KINK_REACH * dz))
         self._is_gridded = setup.gridded is not None
-        self._law: Callable[[Medium], _MixedHookeLaw] = lru_cache(maxsize=8)(self._law_of)  # type: ignore[assignment]
+        self._rock: Callable[[Medium], _MixedHookeLaw] = lru_cache(maxsize=8)(self._rock_of)  # type: ignore[assignment]
 
     def of_component(self, component: str, x: float, z: float) -> Reading:
         """What a receiver at (x, z) [m] records: the pressure, or a velocity or displacement."""
@@ -119,7 +119,7 @@ class Readings:
         reach, layered = POINT.half_width * self._dz, self._layers_near(x, z)
         return np.clip(layered.depths(x), z - reach, z + reach).tobytes(), layered.media if self._is_gridded else ()
 
-    def _law_of(self, medium: Medium) -> _MixedHookeLaw:
+    def _rock_of(self, medium: Medium) -> _MixedHookeLaw:
         return _MixedHookeLaw(medium.stiffness(self._frequency), medium.tilt, self._sh)
 
     def _state(self, x: float, z: float) -> _State:
@@ -151,7 +151,7 @@ class Readings:
         vx, vz, sxz, szz = (Reading({Probe(field, 0, z): 1.0}) for field in _CONTINUOUS)
         if self._sh:
             vz = szz = Reading()
-        return self._on_own_side(_State(self._law(medium), vx, vz, sxz, szz))
+        return self._on_own_side(_State(self._rock(medium), vx, vz, sxz, szz))
 
     def _on_own_side(self, state: _State) -> _State:
         """A probe of vx reads the solid. In a fluid, vx follows from the pressure, which is continuous."""
