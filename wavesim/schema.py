@@ -1,9 +1,8 @@
 """The base of every input object: frozen, checked when it is built, and strict about unknown keys."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
 
 import numpy as np
 import pydantic
@@ -12,6 +11,26 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Wr
 from wavesim.errors import InputError, suggestion
 
 LONGEST_RANGE = 1_000_000
+# What a value must be, by the type of pydantic's error. The braces take the limits from the error's context.
+_RULES = {
+    "float_type": "be a valid number",
+    "float_parsing": "be a valid number, unable to parse string as a number",
+    "finite_number": "be a finite number",
+    "int_type": "be a valid integer",
+    "int_parsing": "be a valid integer, unable to parse string as an integer",
+    "int_from_float": "be a valid integer, got a number with a fractional part",
+    "bool_type": "be a valid boolean",
+    "bool_parsing": "be a valid boolean, unable to interpret input",
+    "string_type": "be a valid string",
+    "string_unicode": "be a valid string, unable to parse raw data as a unicode string",
+    "tuple_type": "be a list",
+    "model_type": "be a table",
+    "greater_than": "be greater than {gt:g}",
+    "greater_than_equal": "be greater than or equal to {ge:g}",
+    "less_than": "be less than {lt:g}",
+    "less_than_equal": "be less than or equal to {le:g}",
+    "multiple_of": "be a multiple of {multiple_of:g}",
+}
 
 
 def _refuse_booleans(value: Any) -> Any:
@@ -49,7 +68,9 @@ class Spec(pydantic.BaseModel):
         try:
             super().__init__(**values)
         except pydantic.ValidationError as error:
-            raise _reword(error.errors()[0]) from None
+            detail = error.errors()[0]
+            field = type(self).model_fields.get(str(detail["loc"][0])) if detail["loc"] else None
+            raise _reword(detail, _keywords(field.annotation) if field else ()) from None
 
     @classmethod
     def _known_keys(cls) -> Iterable[str]:
@@ -70,7 +91,8 @@ def refuse_unknown_keys(given: Iterable[str], known: Iterable[str]) -> None:
             raise InputError(f"unknown key; {suggestion(key, known)}", key)
 
 
-def _reword(detail: Mapping[str, Any]) -> InputError:
+def _reword(detail: Mapping[str, Any], choices: Iterable[str] = ()) -> InputError:
+    """One of pydantic's errors in our words, by its type. `choices` are the keywords that its key takes."""
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in detail["loc"]).lstrip(".")
     context = detail.get("ctx", {})
     if isinstance(context.get("error"), InputError):
@@ -80,11 +102,25 @@ def _reword(detail: Mapping[str, Any]) -> InputError:
     value = repr(detail["input"])
     value = value if len(value) < 60 else value[:57] + "..."
     if detail["type"] == "literal_error":
-        choices = re.findall(r"'([^']*)'", context["expected"])
         return InputError(f"{value} is not known; {suggestion(str(detail['input']), choices)}", key)
-    rule = re.sub(r"a valid dictionary or instance of \w+", "a table", detail["msg"])
-    rule = rule.replace("Input should", "it must").replace("valid tuple", "list").replace("Tuple should", "it must")
-    return InputError(f"{value} is not allowed; {rule.replace(' after validation', '')}", key)
+    rule = _broken_rule(detail["type"], context)
+    return InputError(f"{value} is not allowed; {f'it must {rule}' if rule else detail['msg']}", key)
+
+
+def _broken_rule(kind: str, context: Mapping[str, Any]) -> str:
+    """What the value must be or have; empty for a type of error that has no wording of ours."""
+    if kind in ("too_short", "too_long"):
+        bound, count = ("least", context["min_length"]) if kind == "too_short" else ("most", context["max_length"])
+        found = "more" if context["actual_length"] is None else context["actual_length"]
+        return f"have at {bound} {count} {'item' if count == 1 else 'items'}, not {found}"
+    return _RULES.get(kind, "").format_map(context)
+
+
+def _keywords(annotation: Any) -> list[str]:
+    """The values of every `Literal` within a type."""
+    if get_origin(annotation) is Literal:
+        return list(map(str, get_args(annotation)))
+    return [word for inner in get_args(annotation) for word in _keywords(inner)]
 
 
 def inclusive_range(start: float, stop: float, step: float) -> tuple[float, ...]:

@@ -23,9 +23,15 @@ _SOLID_KEYS = ("epsilon", "delta", "gamma", "tilt", "qs", "q_shear")  # ignored 
 Cells = dict[str, Array]
 
 
+def excess_cells(shape: tuple[int, ...]) -> str:
+    """What is wrong with a grid of shape (nx, nz) that is too large; empty if it is not."""
+    nx, nz = shape
+    return f"has {nx:,} x {nz:,} cells, over the limit of {MOST_CELLS:,}" if nx * nz > MOST_CELLS else ""
+
+
 def require_cell_count(shape: tuple[int, ...]) -> None:
-    if shape[0] * shape[1] > MOST_CELLS:
-        raise InputError(f"has {shape[0]:,} x {shape[1]:,} cells, over the limit of {MOST_CELLS:,}; cut or decimate it")
+    if problem := excess_cells(shape):
+        raise InputError(f"{problem}; cut or decimate it")
 
 
 class Grid(Spec):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from wavesim.arrays import Array
-from wavesim.earth.grid import require_cell_count
+from wavesim.earth.grid import excess_cells
 from wavesim.earth.model import Model, gridded_model_of, layered_model_of, require_flat
 from wavesim.earth.overview import extent_of, layer_indices, layer_properties
 from wavesim.errors import InputError
@@ -49,12 +49,8 @@ def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
     left, right, bottom = min(across, default=0.0), max(across, default=0.0), max([0.0, *down])
     spacing = spacing or 10.0 ** math.floor(math.log10(max(right - left, bottom) / _USUAL_SAMPLES or 1))
     shape = int((right - left) / spacing) + 1, int(bottom / spacing) + 1
-    try:
-        require_cell_count(shape)
-    except InputError as error:
-        raise InputError(
-            f"{spacing:g} m is too fine: the grid {error.problem.split(';')[0]}; raise it", "--spacing"
-        ) from None
+    if problem := excess_cells(shape):
+        raise InputError(f"{spacing:g} m is too fine: the grid {problem}; raise it", "--spacing")
     x, z = left + spacing * np.arange(shape[0]), spacing * np.arange(shape[1])
     layers = layer_indices(model, x, z)
     return {key: values.astype(np.float32)[layers] for key, values in layer_properties(model).items()} | {

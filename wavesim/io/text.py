@@ -93,9 +93,13 @@ def read_toml(path: Path, check: Callable[[str], None] = lambda text: None) -> d
     except RecursionError:
         raise InputError("is nested too deeply to be a run or a model; check the path", file=str(path)) from None
     except ValueError as error:
-        number = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
-        raise InputError(f"is not valid TOML: {error}{_mend(line)}", file=str(path)) from None
+        raise InputError(f"is not valid TOML: {error}{_mend(_line_at_fault(text, error))}", file=str(path)) from None
+
+
+def _line_at_fault(text: str, error: ValueError) -> str:
+    """Empty if it is not known. Before Python 3.14, tomllib gives its number nowhere but in the message."""
+    number = re.search(r"line (\d+)", str(error))
+    return text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
 
 
 def _mend(line: str) -> str:
