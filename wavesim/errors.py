@@ -49,4 +49,4 @@ def as_ranges(numbers: Sequence[int], most: int = 12) -> str:
     """Rising numbers as "1-4, 7", cut short after the `most` ranges."""
     runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
     ranges = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    return ", ".join(ranges[:most]) + ", ..." * (len(ranges) > most)
+    return ", ".join([*ranges[:most], "..."] if len(ranges) > most else ranges)

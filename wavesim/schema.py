@@ -41,7 +41,7 @@ def _refuse_booleans(value: Any) -> Any:
 
 def _check_quality_factor(value: float) -> float:
     if not value > 0:
-        raise InputError(f"Q = {value:g} is not positive; give a Q above 0, or leave it out for no loss")
+        raise InputError(f"Q = {value:g} is not positive; give a Q above 0, or leave it out for no attenuation")
     return value
 
 

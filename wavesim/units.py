@@ -38,6 +38,14 @@ _KINDS: dict[str, dict[str, tuple[float, str]]] = {
     "angle": {"degrees": (1, "deg degree \u00b0"), "radians": (57.29577951308232, "rad")},
     "number": {"1": (1, "- none unitless dimensionless")},
 }
+SPEED_KEYS = ("vp", "vs", "v11", "v33", "v13", "v55", "v66")
+_KIND_OF_KEY = {
+    **dict.fromkeys(SPEED_KEYS, "speed"),
+    **dict.fromkeys(("c11", "c33", "c13", "c55", "c66"), "stiffness"),
+    **dict.fromkeys(("thickness", "top", "base"), "length"),
+    "density": "density",
+    "tilt": "angle",
+}
 _WORDS = (
     (r"[\s^()\[\]_]|\*\*", ""),
     (r"micro|\u03bc", "u"),
@@ -77,12 +85,11 @@ def choices(*kinds: str) -> str:
 
 
 def kind_of(key: str) -> str:
-    """Of a key of a material or a layer."""
-    if re.fullmatch(r"v(p|s|\d\d)|c\d\d", key):
-        return "speed" if key[0] == "v" else "stiffness"
-    lengths = dict.fromkeys(("thickness", "top", "base"), "length")
-    return (lengths | {"density": "density", "tilt": "angle"}).get(key, "number")
+    """The kind of quantity that a key of a material or a layer holds, such as "speed"."""
+    return _KIND_OF_KEY.get(key, "number")
 
 
 def si_unit(key: str) -> str:
-    return next(iter(_KINDS[kind_of(key)])).strip("1")
+    """The unit of a key of a material or a layer; empty for a pure number."""
+    kind = kind_of(key)
+    return "" if kind == "number" else next(iter(_KINDS[kind]))

@@ -28,27 +28,27 @@ class Attenuation(Spec):
         return self
 
 
-def modulus_under(attenuation: Attenuation, frequency: Values, loss: Values) -> Values:
-    """Dimensionless modulus at `frequency` [Hz] with 1/Q = `loss` at the reference frequency."""
+def modulus_under(attenuation: Attenuation, frequency: Values, inverse_q: Values) -> Values:
+    """Dimensionless modulus at `frequency` [Hz] with 1/Q = `inverse_q` at the reference frequency."""
     law = standard_linear_solid if attenuation.law == "sls" else constant_q
-    return law(frequency / attenuation.frequency, loss)
+    return law(frequency / attenuation.frequency, inverse_q)
 
 
-def standard_linear_solid(relative_frequency: Values, loss: Values) -> Values:
-    """Modulus that tends to 1 at high frequency and has its greatest 1/Q, `loss`, at `relative_frequency` 1.
+def standard_linear_solid(relative_frequency: Values, inverse_q: Values) -> Values:
+    """Modulus that tends to 1 at high frequency and has its greatest 1/Q, `inverse_q`, at `relative_frequency` 1.
 
     Carcione (2001), equation 10, divided through by Q.
     """
-    strength, relative_time = relaxation(loss)
+    strength, relative_time = relaxation(inverse_q)
     return 1 - strength / (1 + 1j * relative_frequency * relative_time)
 
 
-def relaxation(loss: Values) -> tuple[Values, Values]:
+def relaxation(inverse_q: Values) -> tuple[Values, Values]:
     """The modulus deficit of a standard linear solid, and its stress relaxation time times the peak's w."""
-    relative_time = 1 / ((1 + loss * loss) ** 0.5 + loss)
-    return 2 * loss * relative_time, relative_time
+    relative_time = 1 / ((1 + inverse_q * inverse_q) ** 0.5 + inverse_q)
+    return 2 * inverse_q * relative_time, relative_time
 
 
-def constant_q(relative_frequency: Values, loss: Values) -> Values:
-    """Kjartansson's modulus (his equations 8 and 9, squared), whose 1/Q is `loss` at every frequency."""
-    return (1j * relative_frequency) ** (2 * np.arctan(loss) / np.pi)
+def constant_q(relative_frequency: Values, inverse_q: Values) -> Values:
+    """Kjartansson's modulus (his equations 8 and 9, squared), whose 1/Q is `inverse_q` at every frequency."""
+    return (1j * relative_frequency) ** (2 * np.arctan(inverse_q) / np.pi)

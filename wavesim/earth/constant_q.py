@@ -29,10 +29,11 @@ class ConstantQFit:
         laws = np.array([constant_q(frequency / band[0], 1 / q) for q in (lowest_q, 10 * lowest_q)])
 
         def spaced(shape: FloatArray, count: int) -> "ConstantQFit":
-            """The outer solids stand for all that lies beyond the band, so they keep further from the rest."""
+            """The outer mechanisms stand for all that lies beyond the band, so they keep further from the rest."""
+            log_first, log_last, stretch = shape
             even = np.linspace(-1, 1, count)
-            places = (1 + even * (1 - shape[2] + shape[2] * even**4)) / 2
-            return cls(band, tuple(np.exp(shape[0] + (shape[1] - shape[0]) * places).tolist()))
+            places = (1 + even * (1 - stretch + stretch * even**4)) / 2
+            return cls(band, tuple(np.exp(log_first + (log_last - log_first) * places).tolist()))
 
         def errors(shape: FloatArray, count: int) -> FloatArray:
             fit = spaced(shape, count)
@@ -40,7 +41,7 @@ class ConstantQFit:
             return np.concatenate([relative.real.ravel(), relative.imag.ravel()])
 
         shortest, longest = -np.log(2 * np.pi * np.array(band[::-1]))
-        # A solid much faster than the band would shorten the time step for nothing.
+        # A mechanism much faster than the band would shorten the time step for nothing.
         bounds = [shortest - 1.4, longest - 0.1, 0], [shortest + 0.1, longest + 2, 0.6]
         for count in range(_FEWEST_MECHANISMS, _MOST_MECHANISMS + 1):
             found = least_squares(errors, [shortest, longest, 0.1], bounds=bounds, args=(count,))

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
 from wavesim.arrays import Array
-from wavesim.earth.material import Material, UnitSlip, given_stiffness, is_doubtful, unit_slip
+from wavesim.earth.material import Material, UnitSlip, given_stiffness, may_be_refused, unit_slip
 from wavesim.earth.suspect_values import sign_of_feet, solid_water
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.schema import Number, Positive, Spec, refuse_unknown_keys
@@ -18,7 +18,8 @@ from wavesim.units import factor_of, kind_of
 
 MOST_CELLS = 500_000_000
 _CELLS_AT_ONCE = 200_000
-_SOLID_KEYS = ("epsilon", "delta", "gamma", "tilt", "qs", "q_shear")  # ignored where the cell is a fluid
+# What these keys count as where the cell is a fluid, whatever was given.
+_IN_A_FLUID = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qs": np.inf, "q_shear": np.inf}
 
 Cells = dict[str, Array]
 
@@ -85,8 +86,8 @@ class Grid(Spec):
         for columns in column_chunks(slice(0, self.nx), self.nz):
             cells = cells_of(self, columns, slice(None))
             with np.errstate(all="ignore"):
-                doubtful = is_doubtful(cells, given_stiffness(cells))
-            for i, j in np.argwhere(doubtful)[:100]:
+                suspect = may_be_refused(cells, given_stiffness(cells))
+            for i, j in np.argwhere(suspect)[:100]:
                 material_at(self, columns.start + int(i), int(j))
         return self
 
@@ -121,8 +122,8 @@ def cells_of(grid: Grid, columns: Any, rows: Any) -> Cells:
     shape = grid.nx, grid.nz
     cells = {key: np.broadcast_to(value, shape)[columns, rows].astype(float) for key, value in grid.properties.items()}
     fluid = cells.get("vs", cells.get("v55", cells.get("c55"))) == 0
-    for key in filter(cells.__contains__, _SOLID_KEYS):
-        cells[key] = np.where(fluid, np.inf if key.startswith("q") else 0.0, cells[key])
+    for key in filter(cells.__contains__, _IN_A_FLUID):
+        cells[key] = np.where(fluid, _IN_A_FLUID[key], cells[key])
     return cells
 
 

@@ -10,14 +10,13 @@ from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.grid import Cells, Grid, cells_of, column_chunks, material_at, refuse_cell
 from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.material import given_stiffness
+from wavesim.earth.material import Q_KEYS, given_stiffness
 from wavesim.earth.medium import Medium, ViscoelasticMedium, calibrate
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 
 _STRONG_CONTRAST = 0.08  # in the logarithm of density or of a modulus
 _MOST_INTERFACES = 100
-_Q_KEYS = ("qp", "qs", "q_dilatation", "q_shear")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,7 @@ class GriddedModel:
     @classmethod
     def of(cls, grid: Grid, attenuation: Attenuation | None) -> "GriddedModel":
         gridded = cls(grid, attenuation, slice(0, grid.nx), slice(0, grid.nz))
-        if any(key in grid.properties for key in _Q_KEYS):
+        if any(key in grid.properties for key in Q_KEYS):
             _ = gridded.extremes  # Building their media finds any Q that no medium can have.
         return gridded
 
@@ -66,24 +65,20 @@ class GriddedModel:
     def stiffness(self, cells: Cells, frequency: float) -> Stiffness:
         """Of many cells at once, in the frames of their symmetry axes."""
         given = given_stiffness(cells)
-        loss = {key: 1 / cells[key] for key in _Q_KEYS if key in cells}
-        if self.attenuation is None or not any(each.any() for each in loss.values()):
+        inverse_q = {key: 1 / cells[key] for key in Q_KEYS if key in cells}
+        if self.attenuation is None or not any(each.any() for each in inverse_q.values()):
             return given
         zero = np.zeros_like(given.c33)
-        medium = ViscoelasticMedium(
-            given, self.attenuation, loss.get("q_dilatation", zero), loss.get("qs", loss.get("q_shear", zero))
-        )
-        by_dilatation = calibrate(medium, None, 1e-7).stiffness(frequency) if not np.all(loss.get("qp", 0)) else None
-        if "qp" not in loss or not loss["qp"].any():
-            assert by_dilatation is not None
-            return by_dilatation
-        # An infinite qp means lossless dilatation, as a missing one does.
+        of_p, of_shear = inverse_q.get("qp", zero), inverse_q.get("qs", inverse_q.get("q_shear", zero))
+        medium = ViscoelasticMedium(given, self.attenuation, inverse_q.get("q_dilatation", zero), of_shear)
+        if not of_p.any():
+            return calibrate(medium, None, 1e-7).stiffness(frequency)
         by_qp = calibrate(medium, np.minimum(cells["qp"], 1e30), 1e-7).stiffness(frequency)
-        return (
-            by_qp
-            if by_dilatation is None
-            else Stiffness(*np.where(loss["qp"] > 0, by_qp, by_dilatation))._replace(density=given.density)
-        )
+        if of_p.all():
+            return by_qp
+        # An infinite qp means lossless dilatation, as a missing one does.
+        by_dilatation = calibrate(medium, None, 1e-7).stiffness(frequency)
+        return Stiffness(*np.where(of_p > 0, by_qp, by_dilatation))._replace(density=given.density)
 
     def layers_at(self, x: float, z: float, reach: float = np.inf) -> LayeredModel:
         """The strong contrasts within `reach` [m] above and below a point. Each layer is its cell nearest the point."""
@@ -134,7 +129,7 @@ class GriddedModel:
             fastest = np.maximum(fastest, np.sqrt(scores["fastest"].max(axis=0)))
             fluid += (c.c55[chunk.start - first :] == 0).sum(axis=0)
             lateral = max(lateral, float(_contrasts(c, axis=0).max(initial=0)))
-        media = tuple(self.medium_at(i, j) for i, j in dict.fromkeys(each[1:] for each in best.values()))
+        media = tuple(self.medium_at(i, j) for i, j in dict.fromkeys((i, j) for _, i, j in best.values()))
         return _Statistics(media, fastest, lateral, fluid / (self.columns.stop - self.columns.start))
 
 
@@ -162,7 +157,7 @@ def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
         "fastest SH": np.maximum(c.c55, c.c66) / c.density,
         "anisotropic": anisotropy,
     }
-    scores |= {key: 1 / cells[key] for key in _Q_KEYS if key in cells}
+    scores |= {key: 1 / cells[key] for key in Q_KEYS if key in cells}
     if "tilt" in cells:
         scores["tilted"] = anisotropy * np.abs(np.sin(np.radians(cells["tilt"])))
     if "qp" in cells and "qs" in cells:

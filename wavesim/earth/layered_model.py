@@ -72,8 +72,10 @@ class LayeredModel:
         """Drop layers of no thickness between others, and interfaces between equal media."""
         media, interfaces = [self.media[0]], []
         for index, top in enumerate(self.interfaces):
-            below = self.interfaces[index + 1 : index + 2]
-            is_empty = below and not np.any(below[0].gaps_below(top)[1] > 0)
+            is_empty = False
+            if index + 1 < len(self.interfaces):
+                _, thickness = self.interfaces[index + 1].gaps_below(top)
+                is_empty = not np.any(thickness > 0)
             if not is_empty and self.media[index + 1] != media[-1]:
                 media.append(self.media[index + 1])
                 interfaces.append(top)

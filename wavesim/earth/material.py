@@ -13,6 +13,7 @@ from wavesim.earth.medium import ElasticMedium, Medium, ViscoelasticMedium, cali
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.schema import NotNegative, Number, Positive, QualityFactor, Spec
+from wavesim.units import SPEED_KEYS
 
 # For each way to give the stiffness: the keys it needs, and those it may add.
 _FORMS = (
@@ -20,6 +21,8 @@ _FORMS = (
     (("v11", "v33", "v13", "v55"), ("v66",)),
     (("c11", "c33", "c13", "c55"), ("c66",)),
 )
+Q_KEYS = ("qp", "qs", "q_dilatation", "q_shear")
+_DIAGONAL_STIFFNESSES = ("c11", "c33", "c55", "c66")  # Unlike c13, each is density times a wave speed squared.
 SLOWEST, FASTEST = 15.0, 25_000.0  # m/s
 _LIGHTEST, _HEAVIEST = 25.0, 25_000.0  # kg/m3, gases aside
 _FASTEST_GAS = 700.0  # m/s
@@ -68,7 +71,7 @@ class Material(Spec):
 
     @property
     def _is_lossy(self) -> bool:
-        return any(math.isfinite(q) for q in self._given("q_dilatation", "q_shear", "qp", "qs").values())
+        return any(math.isfinite(q) for q in self._given(*Q_KEYS).values())
 
     def _medium(self, attenuation: Attenuation | None) -> Medium:
         """This material under an attenuation law, which a lossless material does not need."""
@@ -78,8 +81,8 @@ class Material(Spec):
             return ElasticMedium(given, tilt)
         if attenuation is None:
             raise InputError("has a Q but no reference frequency; add an [attenuation] table with frequency = ... (Hz)")
-        shear_loss = 1 / (self.q_shear or self.qs or math.inf)
-        medium = ViscoelasticMedium(given, attenuation, 1 / (self.q_dilatation or math.inf), shear_loss, tilt=tilt)
+        inverse_q_shear = 1 / (self.q_shear or self.qs or math.inf)
+        medium = ViscoelasticMedium(given, attenuation, 1 / (self.q_dilatation or math.inf), inverse_q_shear, tilt=tilt)
         if medium.mean_bulk <= 0:
             raise InputError("the mean bulk modulus is negative, so Q cannot apply; lower the shear stiffnesses")
         qp = self.qp if self.qp != math.inf else None
@@ -112,9 +115,10 @@ class Material(Spec):
         used = [(needed, list(given)) for needed, extra in _FORMS if (given := self._given(*needed, *extra))]
         if not used:
             raise InputError("is missing; give vp and vs, or v11, v33, v13 and v55, or c11, c33, c13 and c55", "vp")
-        if len(used) > 1:
-            raise InputError(f"cannot be mixed with {used[0][1][0]}; give the stiffness in one form", used[1][1][0])
-        needed, keys = used[0]
+        (needed, keys), *others = used
+        if others:
+            _, other_keys = others[0]
+            raise InputError(f"cannot be mixed with {keys[0]}; give the stiffness in one form", other_keys[0])
         for key in needed:
             if key not in keys:
                 raise InputError(f"is missing; give all of {', '.join(needed)} ({needed[-1]} = 0 is a fluid)", key)
@@ -125,7 +129,7 @@ class Material(Spec):
 
     def _check_relaxed(self, relaxed: Stiffness) -> None:
         if _indefinite(Stiffness(self.density, *(modulus.real for modulus in relaxed.moduli))):
-            given = self._given("q_dilatation", "q_shear", "qp", "qs")
+            given = self._given(*Q_KEYS)
             key = min(given, key=given.__getitem__)
             raise InputError(f"with {given[key]:g} the relaxed stiffness is not positive definite; raise Q", key)
 
@@ -143,7 +147,7 @@ def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
     """`values` has the keys of a `Material`."""
     density = values["density"]
     p_speed = values.get("vp") or values.get("v33") or math.sqrt(values.get("c33", 0) / density)
-    for key in filter(values.__contains__, ("vp", "vs", "v11", "v33", "v13", "v55", "v66")):
+    for key in filter(values.__contains__, SPEED_KEYS):
         speed = values[key]
         if 0 < speed < SLOWEST:
             if key in ("vs", "v55") and p_speed >= SLOWEST:  # P is in m/s, so this may be a fluid's token value.
@@ -154,7 +158,7 @@ def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
             return UnitSlip(key, f"{speed:g} looks like km/s", f"give m/s, such as {speed * 1e3:g}", "km/s")
         if speed > FASTEST:
             return UnitSlip(key, f"{speed:g} is faster than any solid", "give m/s")
-    for key in filter(values.__contains__, ("c11", "c33", "c55", "c66")):
+    for key in filter(values.__contains__, _DIAGONAL_STIFFNESSES):
         if 0 < values[key] < density * SLOWEST**2:
             if key == "c55" and is_like_water(p_speed, density):
                 return _token_shear(key, values[key])
@@ -185,13 +189,14 @@ def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
         return Stiffness(
             density, c33 * (1 + 2 * values.get("epsilon", 0)), c13, c33, c55, c55 * (1 + 2 * values.get("gamma", 0))
         )
-    moduli = {
-        key[1:]: density * value**2 if key[0] == "v" else value for key, value in values.items() if key[1:].isdigit()
-    }
-    return Stiffness(density, moduli["11"], moduli["13"], moduli["33"], moduli["55"], moduli.get("66", moduli["55"]))
+    if "v33" in values:
+        c11, c13, c33, c55 = (density * values[key] ** 2 for key in ("v11", "v13", "v33", "v55"))
+        return Stiffness(density, c11, c13, c33, c55, density * values["v66"] ** 2 if "v66" in values else c55)
+    c11, c13, c33, c55 = (values[key] for key in ("c11", "c13", "c33", "c55"))
+    return Stiffness(density, c11, c13, c33, c55, values.get("c66", c55))
 
 
-def is_doubtful(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
+def may_be_refused(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
     """Which of many materials a `Material` would refuse, found without building them."""
     fluid, p_speed = c.c55 == 0, np.sqrt(c.c33 / c.density)
     good = (c.density > 0) & (c.density <= _HEAVIEST) & ((c.density >= _LIGHTEST) | (p_speed <= _FASTEST_GAS))
@@ -200,16 +205,16 @@ def is_doubtful(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
     if "vp" in values:
         good &= 4 * c.c55 < 3 * c.c33
     for key, each in values.items():
-        good &= each > 0 if key[0] == "q" else np.isfinite(each)
-        if key[0] == "v":
+        good &= each > 0 if key in Q_KEYS else np.isfinite(each)
+        if key in SPEED_KEYS:
             good &= (each == 0) | ((each >= SLOWEST) & (each <= FASTEST))
-        elif key[0] == "c" and key != "c13":
+        elif key in _DIAGONAL_STIFFNESSES:
             good &= (each == 0) | (each >= c.density * SLOWEST**2)
     return ~good
 
 
 def _highest_qp(medium: ViscoelasticMedium, too_high: float) -> float:
-    low, high = min(1 / medium.shear_loss, too_high), too_high
+    low, high = min(1 / medium.inverse_q_shear, too_high), too_high
     while high > 1.002 * low:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if calibrate(medium, middle).is_passive() else (low, middle)

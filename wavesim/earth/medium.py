@@ -30,7 +30,9 @@ class Relaxations(NamedTuple):
     def stiffness(self, frequency: Values) -> Stiffness:
         iw = 2j * math.pi * frequency
         bulk = self.dilatation / (1 + iw * self.dilatation_time) if self.dilatation else 0 * iw
-        moduli = [c - bulk * (index < 3) for index, c in enumerate(self.unrelaxed.moduli)]
+        _, c11, c13, c33, c55, c66 = self.unrelaxed
+        zero = bulk * 0  # gives c55 and c66 the shape and type of the others
+        moduli = [c11 - bulk, c13 - bulk, c33 - bulk, c55 - zero, c66 - zero]
         for strength, time in self.mechanisms:
             moduli = [c - d / (1 + iw * time) for c, d in zip(moduli, strength.moduli, strict=True)]
         return Stiffness(self.unrelaxed.density, *moduli)
@@ -88,10 +90,10 @@ class ViscoelasticMedium:
 
     base: Stiffness
     attenuation: Attenuation
-    dilatation_loss: Values
-    shear_loss: Values
+    inverse_q_dilatation: Values
+    inverse_q_shear: Values
     # Under constant Q a given qp holds at every frequency, so it defines the dilatation modulus.
-    p_loss: Values = None
+    inverse_qp: Values = None
     tilt: float = 0.0
 
     @property
@@ -103,19 +105,19 @@ class ViscoelasticMedium:
         return (2 * self.base.c11 + self.base.c33 - 4 * self.mean_shear) / 3
 
     def stiffness(self, frequency: Values) -> Stiffness:
-        shear = modulus_under(self.attenuation, frequency, self.shear_loss) - 1
-        if self.p_loss is None:
-            bulk = self.mean_bulk * (modulus_under(self.attenuation, frequency, self.dilatation_loss) - 1)
+        shear = modulus_under(self.attenuation, frequency, self.inverse_q_shear) - 1
+        if self.inverse_qp is None:
+            bulk = self.mean_bulk * (modulus_under(self.attenuation, frequency, self.inverse_q_dilatation) - 1)
         else:
-            p_change = self.base.c33 * (modulus_under(self.attenuation, frequency, self.p_loss) - 1)
+            p_change = self.base.c33 * (modulus_under(self.attenuation, frequency, self.inverse_qp) - 1)
             bulk = p_change - 4 / 3 * self.mean_shear * shear
         terms = zip(self.base.moduli, (bulk, bulk, bulk, 0, 0), self._shear_part(shear).moduli, strict=True)
         return Stiffness(self.base.density, *(sum(term) for term in terms))
 
     def relaxations(self) -> Relaxations:
         peak = 2 * math.pi * self.attenuation.frequency
-        bulk, bulk_time = relaxation(self.dilatation_loss)
-        shear, shear_time = relaxation(self.shear_loss)
+        bulk, bulk_time = relaxation(self.inverse_q_dilatation)
+        shear, shear_time = relaxation(self.inverse_q_shear)
         mechanism = RelaxationMechanism(self._shear_part(shear), shear_time / peak)
         return Relaxations(self.base, (mechanism,), self.mean_bulk * bulk, bulk_time / peak)
 
@@ -136,36 +138,40 @@ def calibrate(medium: ViscoelasticMedium, qp: Values, tolerance: float = 1e-14) 
     """Adjust a medium until the given speeds, and `qp` if there is one, hold at the reference frequency."""
     given, attenuation = medium.base, medium.attenuation
     if qp is not None and attenuation.law == "constant_q":
-        medium = replace(medium, p_loss=1 / qp)
+        medium = replace(medium, inverse_qp=1 / qp)
     for _ in range(500):
-        now = medium.stiffness(attenuation.frequency)
-        base, loss = medium.base, medium.dilatation_loss
+        current = medium.stiffness(attenuation.frequency)
+        base, inverse_q = medium.base, medium.inverse_q_dilatation
         if attenuation.velocities == "reference":
-            base = _closer_to_phase_velocities(base, now, given)
-        if qp is not None and medium.p_loss is None:
-            loss = loss + (now.c33.real / qp - now.c33.imag) / medium.mean_bulk
+            base = _closer_to_phase_velocities(base, current, given)
+        if qp is not None and medium.inverse_qp is None:
+            inverse_q = inverse_q + (current.c33.real / qp - current.c33.imag) / medium.mean_bulk
         moved = np.max(
             sum(abs(new - old) for new, old in zip(base.moduli, medium.base.moduli, strict=True)) / given.c33
         )
-        if moved < 5 * tolerance and np.max(abs(loss - medium.dilatation_loss)) < tolerance:
+        if moved < 5 * tolerance and np.max(abs(inverse_q - medium.inverse_q_dilatation)) < tolerance:
             return medium
-        if not (np.max(abs(loss)) < 1e3 and moved < 1e6):
+        if not (np.max(abs(inverse_q)) < 1e3 and moved < 1e6):
             break
-        medium = replace(medium, base=base, dilatation_loss=loss)
+        medium = replace(medium, base=base, inverse_q_dilatation=inverse_q)
     raise InputError("no medium has these speeds with so low a Q; raise Q")
 
 
-def _closer_to_phase_velocities(base: Stiffness, now: Stiffness, given: Stiffness) -> Stiffness:
+def _closer_to_phase_velocities(base: Stiffness, current: Stiffness, given: Stiffness) -> Stiffness:
     def rescaled(name: str) -> Values:
-        modulus = getattr(now, name)
-        size = abs(modulus) + (modulus == 0)
+        modulus = getattr(current, name)
+        size = _one_for_zero(abs(modulus))  # A fluid has no shear modulus.
         # The last factor is Re(1 / sqrt(modulus)) squared.
         return getattr(base, name) * getattr(given, name) * ((size + modulus.real) / (2 * size**2))
 
     c11, c33, c55, c66 = map(rescaled, ("c11", "c33", "c55", "c66"))
     # c13 has no phase velocity. Its departure from isotropy is kept, so that isotropic rock stays isotropic.
-    error = _departure(given) - _departure(now).real
+    error = _departure(given) - _departure(current).real
     return Stiffness(base.density, c11, c33 - 2 * c55 + _departure(base) + error, c33, c55, c66)
+
+
+def _one_for_zero(size: Values) -> Values:
+    return np.where(size == 0, 1.0, size) if isinstance(size, np.ndarray) else size or 1.0
 
 
 def _departure(stiffness: Stiffness) -> Values:

@@ -31,11 +31,11 @@ def layer_properties(model: Model) -> dict[str, FloatArray]:
             "gamma": np.nan_to_num((c66 - c55) / (2 * c55)),
             "tilt": np.array([medium.tilt for medium in layered.media]),
         }
-        losses = {
+        quality = {
             key: np.where(each.imag > 0, each.real / each.imag, np.inf) for key, each in (("qp", c.c33), ("qs", c.c55))
         }
     extras = {key: values.round(11) for key, values in extras.items() if values.round(11).any()}
-    return plain | extras | {key: values for key, values in losses.items() if np.isfinite(values).any()}
+    return plain | extras | {key: values for key, values in quality.items() if np.isfinite(values).any()}
 
 
 def layer_indices(model: Model, x: FloatArray, z: FloatArray) -> IntArray:
@@ -63,7 +63,8 @@ def extent_of(model: Model) -> tuple[list[float], list[float]]:
 
 
 def _speed(density: Values, modulus: Values) -> FloatArray:
-    return phase_velocity(np.sqrt((modulus + (modulus == 0) + 0j) / density)) * (modulus != 0)
+    is_zero = modulus == 0
+    return np.where(is_zero, 0.0, phase_velocity(np.sqrt((np.where(is_zero, 1, modulus) + 0j) / density)))
 
 
 def _plain(c: Stiffness) -> dict[str, FloatArray]:

@@ -115,8 +115,8 @@ class _ViscoelasticMixture:
         """One solid with a strength for each stiffness, so that all five are exact at the reference frequency."""
         exact = self.stiffness(self.reference_frequency)
         limit = self.rock._mix([medium.relaxations().unrelaxed for medium in self.constituents])
-        # For one solid, loss over deficit is w tau. c33 and c55 shape the waves that cross the bedding.
-        ratios = [now.imag / (high - now.real) for now, high in ((exact.c33, limit.c33), (exact.c55, limit.c55))]
+        # For one mechanism, Im c / (unrelaxed c - Re c) is w tau. c33 and c55 shape the waves that cross the bedding.
+        ratios = [c.imag / (high - c.real) for c, high in ((exact.c33, limit.c33), (exact.c55, limit.c55))]
         ratio = sum(ratios) / 2
         unrelaxed = Stiffness(exact.density, *(c.real + c.imag / ratio for c in exact.moduli))
         strength = Stiffness(0, *(c.imag * (ratio + 1 / ratio) for c in exact.moduli))

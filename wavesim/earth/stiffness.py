@@ -27,7 +27,7 @@ class Stiffness(NamedTuple):
     @property
     def moduli(self) -> tuple[Values, ...]:
         """c11, c13, c33, c55, c66."""
-        return self[1:]
+        return self.c11, self.c13, self.c33, self.c55, self.c66
 
     @property
     def is_fluid(self) -> bool:

@@ -9,6 +9,7 @@ import scipy.ndimage
 from pydantic import Field, model_validator
 
 from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.material import Q_KEYS
 from wavesim.earth.model import require_layer_count
 from wavesim.errors import InputError
 from wavesim.schema import Number, Positive, QualityFactor, Spec
@@ -19,7 +20,6 @@ _LEAST_VP_VS, _USUAL_VP_VS = 1.2, 2.0
 _SPIKE_FACTOR, _SPIKE_WINDOW, _COARSEST_DESPIKED = 1.35, 15, 1.0
 # A log's first and last readings are its worst, so a gap longer than this [m] is tied to a stretch within these bounds.
 _LONG_GAP, _TIE_LENGTHS = 20.0, (100.0, 300.0)
-_LOSS_KEYS = {"qp", "qs", "q_dilatation", "q_shear"}
 
 
 class Blocking(Spec):
@@ -63,13 +63,13 @@ class WellLog:
         if edges[-1] <= 0:
             raise InputError(f"its depths, {edges[0]:g} to {edges[-1]:g} m, lie above z = 0; make them positive down")
         thickness = np.diff(np.maximum(edges[1:-1], 0), prepend=0).tolist()
-        loss = blocking.model_dump(include=_LOSS_KEYS, exclude_none=True)
+        q = blocking.model_dump(include=set(Q_KEYS), exclude_none=True)
         layers = [
-            dict(zip(properties, row, strict=True)) | loss for row in np.transpose(list(properties.values())).tolist()
+            dict(zip(properties, row, strict=True)) | q for row in np.transpose(list(properties.values())).tolist()
         ]
         for layer, each in zip(layers, thickness, strict=False):
             layer["thickness"] = each
-        span = f"{len(layers):,} layer{'s' * (len(layers) > 1)} from {edges[0]:.6g} to {edges[-1]:.6g} m"
+        span = f"{len(layers):,} {'layers' if len(layers) > 1 else 'layer'} from {edges[0]:.6g} to {edges[-1]:.6g} m"
         if edges[1] < 0:
             notes.append(f"the {-edges[0]:.6g} m of the log that lie above z = 0 make layers of no thickness")
         return layers, [*notes, f"{span}, at the log's depths; the first continues upward and the last downward"]
@@ -174,7 +174,8 @@ def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
 
 
 def _within(values: FloatArray, role: str) -> BoolArray:
-    return (values >= LIMITS[role][0]) & (values <= LIMITS[role][1])
+    low, high = LIMITS[role]
+    return (values >= low) & (values <= high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,7 +232,8 @@ class _Mender:
                     measured = stretch & (depth >= self.logged[0]) & (depth <= self.logged[1])
                     stretch = measured if measured.any() else stretch
                     sides.append((depth[edge], float(np.median(ratio[stretch])), depth[stretch][[0, -1]]))
-            filled[start:end] = np.interp(depth[start:end], [each[0] for each in sides], [each[1] for each in sides])
+            edges, values, _ = zip(*sides, strict=True)
+            filled[start:end] = np.interp(depth[start:end], edges, values)
             if self.used[start:end].any():
                 medians = " and ".join(
                     f"{worded(value)}, the median of {a:.6g} to {b:.6g} m" for _, value, (a, b) in sides

@@ -30,9 +30,11 @@ _NAMES |= {
     for name in (f"r{wave}_{word}", f"{word}_r{wave}")
 }
 _MARKS = dict.fromkeys(("1", "true", "yes", "y", ""), 1.0) | dict.fromkeys(("0", "false", "no", "n"), 0.0)
+_MARK_COLUMNS = {"supported", *(f"r{wave}_supported" for wave in WAVES)}
+_COEFFICIENT_COLUMNS = set(COLUMNS) - {*_KINDS, "supported"}
 _TABLE = TableKind(
     _NAMES.__contains__,
-    lambda names: any(_NAMES[name].startswith("rp") for name in names),
+    lambda names: any(_NAMES[name] in _COEFFICIENT_COLUMNS for name in names),
     "angle, frequency, and rpp_re and rpp_im or rpp_abs",
     "--sheet ",
 )
@@ -55,7 +57,7 @@ def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None)
             if name in columns:
                 raise InputError(f"is a second column for {name}; keep one", heading.text)
             if name:
-                columns[name] = _marks(table, index) if name.endswith("supported") else _numbers(table, index, name)
+                columns[name] = _marks(table, index) if name in _MARK_COLUMNS else _numbers(table, index, name)
             elif heading.text and not OTHER_COLUMNS.fullmatch(heading.name):
                 refuse_misspelt_column(heading.name, _NAMES, heading.text, LIKENESS)
                 warnings.warn(f"{path}: the column {heading.text!r} was left out", AccuracyWarning, stacklevel=2)

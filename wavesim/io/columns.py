@@ -117,20 +117,29 @@ def _header_in_text(text: str, kind: TableKind) -> Header | None:
         # Words in a title are not a header, so spaces separate columns only if nothing else does.
         if header is None or delimiter != " ":
             best = _best_row(list(split_rows(start, delimiter, strict=False)), kind, delimiter != " ")
-            if best and (header is None or len(best[0]) > len(header.names)):
+            if best and (header is None or len(best.names) > len(header.names)):
                 header = Header(*best, partial(split_rows, text, delimiter), delimiter, None, partial(count_rows, text))
     return header
 
 
-def _best_row(rows: list[Row], kind: TableKind, below_numbers: bool = True) -> tuple[set[str], int] | None:
+class _Candidate(NamedTuple):
+    """A row that may be the header, and the known `names` in it."""
+
+    names: set[str]
+    index_of_row: int
+
+
+def _best_row(rows: list[Row], kind: TableKind, below_numbers: bool = True) -> _Candidate | None:
     """A title may name columns too, so of equal rows the one just above the numbers is taken."""
     best, has_numbers = None, False
     for index, (_, cells) in enumerate(rows):
         known = {name for cell in cells[:2000] if kind.knows(name := Heading.of(cell, kind.knows).name)}
         if best is None:
-            best = (known, index) if len(known) >= 2 else None
-        elif len(known) > len(best[0]) or (len(known) == len(best[0]) and not has_numbers and cells[0][:1] != "#"):
-            best, has_numbers = (known, index), False
+            best = _Candidate(known, index) if len(known) >= 2 else None
+        elif len(known) > len(best.names) or (
+            len(known) == len(best.names) and not has_numbers and cells[0][:1] != "#"
+        ):
+            best, has_numbers = _Candidate(known, index), False
         else:
             has_numbers = has_numbers or any(map(is_number, cells))
             if has_numbers and not below_numbers:
@@ -169,17 +178,17 @@ class Table:
 
     @classmethod
     def _under_header(cls, rows: list[Row], header: Header, kind: TableKind) -> "Table":
-        names, width = rows[0][1], len(rows[0][1])
+        names, width = rows[0].cells, len(rows[0].cells)
         if header.sheet:  # Its columns cannot have shifted, so one with no name is merely left out.
             names = names + [""] * (max(len(cells) for _, cells in rows) - width)
         headings = [Heading.of(cell, kind.knows) for cell in names]
-        rows = [row for row in rows[1:] if row[1] != rows[0][1]]
+        rows = [row for row in rows[1:] if row.cells != rows[0].cells]
         first_is_number = kind.knows(headings[0].name) and headings[0].name not in kind.labels
         values, marked, struck = without_comments(rows, width, first_is_number)
         for row in (*rows[:1], *values[:1]):
-            if units := _as_units(row[1], names, is_comment=row not in values[:1]):
+            if units := _as_units(row.cells, names, is_comment=row not in values[:1]):
                 headings = [each._replace(unit=each.unit or unit) for each, unit in zip(headings, units, strict=False)]
-                values, marked = [each for each in values if each is not row], [n for n in marked if n != row[0]]
+                values, marked = [each for each in values if each is not row], [n for n in marked if n != row.line]
                 break
         notes, word = (header.sheet.notes, "row") if header.sheet else ([], "line")
         if marked:
@@ -194,12 +203,12 @@ class Table:
         for delimiter in (*_DELIMITERS[:2], " ", ",", "|"):
             rows = list(split_rows(start, delimiter, strict=False))
             numeric = _rows_of_numbers(rows)
-            filled = [len(list(filter(None, rows[index][1]))) for index in numeric]
+            filled = [len(list(filter(None, rows[index].cells))) for index in numeric]
             if (
                 filled
                 and np.median(filled) > 1
-                and min(len(rows[index][1]) for index in numeric) > 1
-                and not (delimiter == " " and any(c.endswith(",") for c in rows[numeric[0]][1]))
+                and min(len(rows[index].cells) for index in numeric) > 1
+                and not (delimiter == " " and any(c.endswith(",") for c in rows[numeric[0]].cells))
             ):
                 break
         else:
@@ -222,8 +231,8 @@ class Table:
                 raise InputError("holds no rows of numbers alone; give one or two columns of them")
             rows = list(chosen.rows())
             # A lone number above longer rows belongs to the title.
-            width = len(rows[numeric[chosen][-1]][1])
-            return cls._from_row(next(i for i in numeric[chosen] if len(rows[i][1]) == width), rows, "", chosen)
+            width = len(rows[numeric[chosen][-1]].cells)
+            return cls._from_row(next(i for i in numeric[chosen] if len(rows[i].cells) == width), rows, "", chosen)
 
     @classmethod
     def _from_row(cls, first: int, rows: list[Row], delimiter: str, sheet: Sheet | None) -> "Table":
@@ -231,22 +240,23 @@ class Table:
             return next(filter(None, cells)).startswith(("#", "%")) and not is_spreadsheet_error(cells[0])
 
         # The second row shows a column whose first cell is empty.
-        starts = [cells for _, cells in rows[first : first + 2] if len(cells) == len(rows[first][1])]
+        starts = [cells for _, cells in rows[first : first + 2] if len(cells) == len(rows[first].cells)]
         starts = [starts[0], *(cells for cells in starts[1:] if all(map(is_number, cells)))]
         width = max(place for cells in starts for place, cell in enumerate(cells, start=1) if cell)
         # A row with a number in it, just above, is damaged data and not a header.
-        while first and len(cells := rows[first - 1][1]) in (width, width - bool(sheet)) and any(map(is_number, cells)):
+        widths = (width, width - 1) if sheet else (width,)  # A sheet's rows end at their last filled cell.
+        while first and len(cells := rows[first - 1].cells) in widths and any(map(is_number, cells)):
             if is_comment(cells) and not is_number(cells[0][1:].strip()):
                 break
             first -= 1
-        body = [row for row in rows[first:] if not is_comment(row[1])]
+        body = [row for row in rows[first:] if not is_comment(row.cells)]
         struck = [
             line
             for line, cells in rows[first:]
             if is_comment(cells) and all(is_number(cell.lstrip("#% ")) for cell in cells if cell)
         ]
         trimmed = without_margin(body)
-        width -= len(body[0][1]) - len(trimmed[0][1])
+        width -= len(body[0].cells) - len(trimmed[0].cells)
         above = " ".join(" ".join(cells) for _, cells in rows[max(first - 2, 0) : first])
         name, notes = (sheet.name, tuple(sheet.notes)) if sheet else (None, ())
         headings = [Heading(above, "", "")] * width
@@ -256,11 +266,11 @@ class Table:
     def left_out(self) -> list[str]:
         """What to say of the `struck` rows."""
         lines = listed(list(self.struck), "line" if self.sheet is None else "row")
-        return [f"the values in {lines} follow a # and were left out; remove the # to use them"] * bool(self.struck)
+        return [f"the values in {lines} follow a # and were left out; remove the # to use them"] if self.struck else []
 
     def place(self, index: int) -> str:
         """Of a row, for a message."""
-        line = self.rows[index][0]
+        line = self.rows[index].line
         return f"line {line}" if self.sheet is None else f"sheet {self.sheet!r}, row {line}"
 
     def cells(self, column: int) -> list[str]:
@@ -322,7 +332,7 @@ def _squared(rows: Iterable[Row], width: int, delimiter: str) -> list[Row]:
                 problem = f"has {len(list(filter(None, cells)))} values for {width} columns"
                 raise InputError(f"{problem}; {mend}", f"{'line' if delimiter else 'row'} {line}")
             cells = (cells + [""] * width)[:width]
-        squared.append((line, cells))
+        squared.append(Row(line, cells))
     if not squared:
         raise InputError("has no rows under its header; add some")
     return squared

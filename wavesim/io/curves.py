@@ -24,7 +24,7 @@ from wavesim.units import FOOT, choices, factor_of, known_factor
 _NULLS = (999.25, 9999.0, 9999.25, 9999.99, 99999.0)  # whatever is negative is one too
 # A sonic log's median [microseconds] can be only per foot below the first, and only per metre above the second.
 _PER_FOOT_BELOW, _PER_METRE_ABOVE = 135.0, 205.0
-_MOST_WITHOUT_DOUBT = 7000.0  # m/s
+_HIGHEST_USUAL_VP = 7000.0  # m/s
 _LIGHTEST_ROCK = 1400.0  # kg/m3; a curve that is less sure and lighter than this is more likely the mud's
 _VERTICAL_KINDS = ("tvd", "subsea", "elevation")  # from the most direct
 
@@ -89,7 +89,8 @@ class CurveReader:
             sure, unsure = self.named(role), list[Curve]()
         else:
             others = [curve for other in ("sonic", "shear", "density") for curve in self.named(other)]
-            free = [curve for curve in self.curves[self._indexed :] if curve not in others + self.used]
+            after_index = self.curves[1:] if self._indexed else self.curves
+            free = [curve for curve in after_index if curve not in others + self.used]
             sure, unsure = candidates(free, role)
             self.notes += [
                 f"{curve.name.upper()} is not the {role} log, as its description says: {curve.description[:60]!r}"
@@ -138,7 +139,7 @@ class CurveReader:
         self.used.append(curve)
         if role == "sonic":
             self._sonic_unit = unit
-            if typical > _MOST_WITHOUT_DOUBT:
+            if typical > _HIGHEST_USUAL_VP:
                 self.notes.append(f"vp is about {typical:.0f} m/s, which is rare; check the sonic's unit")
         return values
 
@@ -148,7 +149,7 @@ class CurveReader:
         if re.search(r"^v|_v[ps]|vel|wave", curve.name) or median < 15 or (role == "sonic" and median > 1200):
             if role == "shear" and known_factor(self._sonic_unit, "speed") == FOOT:
                 return "ft/s"
-            return "km/s" if median < 15 else "ft/s" if median > _MOST_WITHOUT_DOUBT else "m/s"
+            return "km/s" if median < 15 else "ft/s" if median > _HIGHEST_USUAL_VP else "m/s"
         if role == "shear" and known_factor(self._sonic_unit, "slowness"):
             return self._sonic_unit
         if role == "sonic" and not _PER_FOOT_BELOW <= median <= _PER_METRE_ABOVE:

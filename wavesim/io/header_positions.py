@@ -163,7 +163,8 @@ class HeaderPositions:
         x, y = other.real - other.real.mean(), other.imag - other.imag.mean()
         if np.abs(x).max() <= 0.1 * np.abs(y).max():
             return 0 * end
-        return (end + 1j * (other.imag.mean() + x @ y / (x @ x) * (end.real - other.real.mean()))) * (end != 0)
+        on_line = end + 1j * (other.imag.mean() + x @ y / (x @ x) * (end.real - other.real.mean()))
+        return np.where(end != 0, on_line, 0)
 
 
 def _is_a_path(points: ComplexArray) -> bool:

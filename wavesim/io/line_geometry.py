@@ -10,7 +10,7 @@ import numpy as np
 
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from wavesim.io.header_positions import HeaderPositions
-from wavesim.io.map_projection import direction_of, map_frame, on_line, turned
+from wavesim.io.map_projection import direction_of, map_frame, on_line, rotated_frame
 from wavesim.survey.frame import ARC_SECONDS, DEGREES, LENGTH, MapFrame
 
 # Where a point lies on the way from the source to the receiver.
@@ -60,7 +60,8 @@ def _best_geometry(headers: HeaderPositions) -> LineGeometry:
     if headers.centre[seismic].any():
         # A zero is a place if the line passes there.
         size = np.abs(headers.centre[seismic & (headers.centre != 0)])
-        has_centre = (headers.centre != 0) | (seismic & (size.min() <= max(np.ptp(size), size.min() * (len(size) < 2))))
+        passes_zero = len(size) < 2 or size.min() <= np.ptp(size)
+        has_centre = (headers.centre != 0) | (seismic & passes_zero)
         return _from_one_point(headers, "CDP", headers.centre, has_centre)
     for name, points, known in (("source", headers.source, has_source), ("receiver", headers.receiver, has_receiver)):
         if known[seismic].any():
@@ -99,7 +100,7 @@ def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receive
         is_reversed = by_offset < 0 and (by_cdp < 0 or (not by_cdp and stations.imag.any()))
     else:
         is_reversed = (by_offset or by_cdp) < 0
-    frame = turned(frame, -direction if is_reversed else direction, stations)
+    frame = rotated_frame(frame, -direction if is_reversed else direction, stations)
 
     found = LineGeometry(on_line(frame, headers.source), on_line(frame, headers.receiver), rows, frame)
     return _completed(_checked_against_offsets(found, frame, headers), headers, has_source, has_receiver)
@@ -152,7 +153,7 @@ def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, k
     along = (stations / direction).real
     if direction != 1 and (_trend(headers.cdp[rows], along) or _trend(headers.record[rows], along)) < 0:
         direction = -direction
-    frame = turned(frame, direction, stations)
+    frame = rotated_frame(frame, direction, stations)
     point = on_line(frame, points)
 
     def with_offsets(offset: FloatArray) -> tuple[ComplexArray, ComplexArray]:

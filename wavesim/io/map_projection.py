@@ -1,6 +1,6 @@
 """From map coordinates to distances along a straight line and to its left.
 
-A point is the complex number x + iy, so that turning it is a product.
+A point is the complex number x + iy, so that rotating it is a product.
 """
 
 import numpy as np
@@ -48,8 +48,8 @@ def direction_of(points: ComplexArray) -> complex:
     return complex(np.exp(0.5j * np.angle(np.sum((points - points.mean()) ** 2)))) if np.ptp(points.real) else 1j
 
 
-def turned(frame: MapFrame, direction: complex, stations: ComplexArray) -> MapFrame:
-    """An eastward frame, turned to run through `stations` [m] and to count from the first.
+def rotated_frame(frame: MapFrame, direction: complex, stations: ComplexArray) -> MapFrame:
+    """An eastward frame, rotated to run through `stations` [m] and to count from the first.
 
     Along x it counts as x does, so a modelled line keeps its coordinates.
     """

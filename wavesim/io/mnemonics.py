@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 from wavesim.arrays import FloatArray
@@ -127,6 +128,18 @@ def role_by_description(description: str) -> str | None:
     return said[0] if len(said) == 1 else None
 
 
+class _Evidence(IntEnum):
+    """Why a curve with no usual mnemonic may have a role, from the strongest reason."""
+
+    EDITED_MNEMONIC = auto()
+    DESCRIPTION = auto()
+    PART_OF_NAME = auto()
+    DTC_IN_NAME = auto()
+    HINT = auto()
+    NAME_WITHOUT_UNIT = auto()
+    DIPOLE_NAME = auto()
+
+
 def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]]:
     """The curves that have a usual mnemonic for a role, and then the less sure ones; each from the most trusted.
 
@@ -137,26 +150,30 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
     usual = _USUAL[role].split()
     sure = [curve for name in usual for curve, _, _ in possible if plain_name(curve.name) == name]
 
-    def doubt(curve: Curve, named: str | None, said: str | None) -> int | None:
+    def evidence(curve: Curve, named: str | None, said: str | None) -> _Evidence | None:
         if not has_unit_of(curve, role):
             is_measure = named or not _OTHER_WORDS.search(curve.description)
-            return 5 if role in (named, said) and is_measure and not curve.unit.strip(" -.") else None
+            is_unitless = not curve.unit.strip(" -.")
+            return _Evidence.NAME_WITHOUT_UNIT if role in (named, said) and is_measure and is_unitless else None
         if curve.name in ("dt1", "dt2") and not said:  # A dipole tool gives its shear curves these names.
-            return 6 if role == "sonic" else None
+            return _Evidence.DIPOLE_NAME if role == "sonic" else None
         if re.sub(_EDITED, "", curve.name) in usual:
-            return 0
+            return _Evidence.EDITED_MNEMONIC
         is_hinted = role in _HINTS and not _OTHER_WORDS.search(curve.description)
         if said or (role == "sonic" and is_hinted and _HINTS[role].search(curve.description)):
-            return 1
+            return _Evidence.DESCRIPTION
         if named or (role != "sonic" and any(name in curve.name for name in usual if len(name) > 3)):
-            return 2
+            return _Evidence.PART_OF_NAME
         if role == "sonic":
-            return 3 if "dtc" in curve.name else None
-        return 4 if is_hinted and _HINTS[role].search(f"{curve.name} {curve.description}") else None
+            return _Evidence.DTC_IN_NAME if "dtc" in curve.name else None
+        return _Evidence.HINT if is_hinted and _HINTS[role].search(f"{curve.name} {curve.description}") else None
 
-    ranked = [(rank, each[0]) for each in possible if each[0] not in sure and (rank := doubt(*each)) is not None]
-    ranked.sort(key=lambda pair: (bool(_SUBSTITUTED.search(pair[1].name)), pair[0]))
-    return sure, [curve for _, curve in ranked]
+    ranks = {
+        curve: rank
+        for curve, named, said in possible
+        if curve not in sure and (rank := evidence(curve, named, said)) is not None
+    }
+    return sure, sorted(ranks, key=lambda curve: (bool(_SUBSTITUTED.search(curve.name)), ranks[curve]))
 
 
 def might_be(curve: Curve, role: str) -> bool:

@@ -47,7 +47,7 @@ def parse_number(cell: str, known: set[str]) -> float:
             raise ValueError("is not a number; write it with one decimal mark and no separators")
         whole = re.sub("[., ']", "", whole)
     try:
-        return float(f"{whole}{'.' * bool(decimal)}{rest}".lower().replace("d", "e").replace("\u221e", "inf"))
+        return float((f"{whole}.{rest}" if decimal else whole).lower().replace("d", "e").replace("\u221e", "inf"))
     except ValueError:
         raise ValueError("is not a number; write it with one decimal mark and no separators") from None
 

@@ -5,13 +5,19 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import NamedTuple
 
 from wavesim.errors import InputError
 from wavesim.io.numerals import is_missing, is_number, is_spreadsheet_error
 
-Row = tuple[int, list[str]]  # with its line's number
-
 _NUMBERS_OF_A_FULL_ROW = 3  # as vp, vs and density are, in a row that leaves off its empty last cells
+
+
+class Row(NamedTuple):
+    """The `cells` of one row, and the number from 1 of its `line` in a text or of its row in a sheet."""
+
+    line: int
+    cells: list[str]
 
 
 def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
@@ -24,7 +30,7 @@ def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
         for cells in reader:
             trimmed = [cell.strip() for cell in cells]
             if any(trimmed) and not (trimmed[0].startswith("```") and not any(trimmed[1:])):
-                yield reader.line_num, trimmed
+                yield Row(reader.line_num, trimmed)
     except csv.Error as error:
         if strict:
             raise InputError(f"{error}; check the quotes", f"line {reader.line_num}") from None
@@ -42,10 +48,10 @@ def _singly_spaced(line: str) -> str:
 
 def without_margin(rows: list[Row]) -> list[Row]:
     """A table need not start in a sheet's first column."""
-    if not rows or rows[0][1][0]:
+    if not rows or rows[0].cells[0]:
         return rows
     margin = min(next(index for index, cell in enumerate(cells) if cell) for _, cells in rows)
-    return [(line, cells[margin:]) for line, cells in rows]
+    return [Row(line, cells[margin:]) for line, cells in rows]
 
 
 def without_comments(rows: list[Row], width: int, first_is_number: bool) -> tuple[list[Row], list[int], list[int]]:
@@ -54,15 +60,15 @@ def without_comments(rows: list[Row], width: int, first_is_number: bool) -> tupl
     A full row of values is no comment, since "#2" is a common name. But where the first column holds numbers, a #
     before one can only mean that the row is to be left out.
     """
-    marked = [row for row in rows if row[1][0].startswith("#") and not is_spreadsheet_error(row[1][0])]
+    marked = [row for row in rows if row.cells[0].startswith("#") and not is_spreadsheet_error(row.cells[0])]
     if not marked:
         return rows, [], []
     lines = {line for line, _ in marked}
-    plain = [row for row in rows[:2000] if row[0] not in lines] or marked[:2000]
+    plain = [row for row in rows[:2000] if row.line not in lines] or marked[:2000]
     numeric = {column for _, cells in plain for column, cell in enumerate(cells) if is_number(cell)}
     full = [line for line, cells in marked if _is_full(cells, width, numeric)]
     comments = lines if first_is_number else lines.difference(full)
-    kept = [row for row in rows if row[0] not in comments]
+    kept = [row for row in rows if row.line not in comments]
     return (kept, [], full) if first_is_number else (kept, full, [])
 
 
@@ -78,4 +84,4 @@ def _is_full(cells: list[str], width: int, numeric: set[int]) -> bool:
 
 def listed(lines: list[int], word: str = "line") -> str:
     more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-    return f"{word}{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
+    return f"{word}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:5]))}{more}"

@@ -23,7 +23,7 @@ from wavesim.io.run_record import (
     write_record,
 )
 from wavesim.io.segy_layout import DoesNotFit, Line
-from wavesim.io.segy_writer import write_gather
+from wavesim.io.segy_writer import file_size, write_gather
 from wavesim.io.shot_store import ShotStore
 from wavesim.problem.run import Run
 from wavesim.simulation.result import Result
@@ -45,8 +45,9 @@ def line_of(run: Run) -> Line:
     x = np.concatenate([source_x, *(x for _, x, _ in outer)])
     lowest = min((source.x + x.min()) / 2 for source, x, _ in outer)
     offsets = np.array([x - source.x for source, x, _ in outer])
-    bins, count = natural_bins(source_x, outer[0][1], lowest, offsets), run.receivers.count
-    shape, z = (count, recording.samples), np.append(source_z, outer[0][2])
+    _, spread_x, spread_z = outer[0]
+    bins, count = natural_bins(source_x, spread_x, lowest, offsets), run.receivers.count
+    shape, z = (count, recording.samples), np.append(source_z, spread_z)
     return Line.of(shape, recording.start, recording.interval, x, z, bins, count * run.source.count)
 
 
@@ -112,7 +113,7 @@ def is_finished(run: Run, folder: Path) -> bool:
 
 def _is_whole(file: Path, shape: tuple[int, int]) -> bool:
     if file.suffix == ".sgy":
-        return file.is_file() and file.stat().st_size == 3600 + shape[0] * (240 + 4 * shape[1])
+        return file.is_file() and file.stat().st_size == file_size(shape)
     try:
         return stored_shape(file) == shape
     except InputError:

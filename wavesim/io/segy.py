@@ -20,7 +20,7 @@ from wavesim.io.npz_traces import is_npz, open_npz
 from wavesim.io.segy_layout import COMPONENTS, FEET, FORMAT_HEADING, decode
 from wavesim.io.traces import TraceFile
 from wavesim.survey.gather import Gather, with_traces
-from wavesim.survey.trace_kinds import KINDS, SEISMIC, UNPLACED, components_in, has_place, is_seismic
+from wavesim.survey.trace_kinds import SEISMIC, UNPLACED, components_in, has_place, is_seismic, kind_of_code
 from wavesim.units import FOOT
 
 _MOST_PADDING = 2**16  # samples that differing delays may add to each trace
@@ -189,11 +189,11 @@ def _kinds(file: TraceFile) -> Array:
     named = [name for name in COMPONENTS if name != "strain_rate" or "Component strain_rate" in file.text()]
     for code in np.unique(codes).tolist():
         rows = codes == code
-        kinds[rows] = KINDS.get(code, f"code {code}")
+        kinds[rows] = kind_of_code(code)
         # In revision 0 the unit's bytes are free, and junk there must not split one component into two.
         if file.revision or not np.ptp(units[rows]):
-            for name in (name for name in named if COMPONENTS[name][0] == code):
-                kinds[rows & (units == COMPONENTS[name][1])] = name
+            for name in (name for name in named if COMPONENTS[name].identification == code):
+                kinds[rows & (units == COMPONENTS[name].unit)] = name
     return kinds
 
 

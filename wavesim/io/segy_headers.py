@@ -8,10 +8,10 @@ import numpy as np
 from segyio import BinField, TraceField
 
 from wavesim.arrays import Array, FloatArray, IntArray, Values
-from wavesim.io.segy_layout import COMPONENTS, FEET, FORMAT_HEADING, METRES, ORDERS, Line, encode
+from wavesim.io.segy_layout import COMPONENTS, FEET, FORMAT_HEADING, METRES, ORDERS, ComponentCodes, Line, encode
 from wavesim.survey.frame import LENGTH
 from wavesim.survey.gather import Gather
-from wavesim.survey.trace_kinds import DEAD, KINDS, UNPLACED, kinds_of
+from wavesim.survey.trace_kinds import code_of_kind, kinds_of
 from wavesim.units import FOOT
 
 TRACE_HEADER = 240  # bytes
@@ -20,8 +20,7 @@ _TEXT_WIDTH = CARD - len("C 1 ")
 _STARTS = sorted(map(int, TraceField.enums()))
 # The size of each field of a trace header, by its first byte from 1.
 FIELD_SIZES = dict(zip(_STARTS, np.diff([*_STARTS, TRACE_HEADER + 1]).tolist(), strict=True))
-_UNKNOWN = (1, 0, "not stated")
-_CODES = {name: code for code, name in reversed(KINDS.items())}
+_UNKNOWN = ComponentCodes(1, 0, "not stated")
 # Characters on which the variants of EBCDIC disagree.
 _PORTABLE = str.maketrans("[]!|^", "()./ ")
 
@@ -63,7 +62,8 @@ def stored_coordinates(gather: Gather) -> tuple[FloatArray, FloatArray]:
 def trace_headers(gather: Gather, line: Line, before: int) -> Array:
     """Those of one ensemble, which has `before` traces ahead of it."""
     (traces, samples), layout = gather.data.shape, line.layout
-    number, record = np.arange(1, traces + 1), int(line.order != "stack") if gather.record is None else gather.record
+    number, unnumbered = np.arange(1, traces + 1), 0 if line.order == "stack" else 1
+    record = unnumbered if gather.record is None else gather.record
     code, unit = _codes(gather)
     fields = {
         TraceField.TRACE_SEQUENCE_LINE: before + number,
@@ -72,7 +72,7 @@ def trace_headers(gather: Gather, line: Line, before: int) -> Array:
         TraceField.TraceNumber: number if gather.channel is None else gather.channel,
         TraceField.EnergySourcePoint: record,
         TraceField.CDP: line.bins.number(gather.midpoint) if gather.cdp is None else gather.cdp,
-        TraceField.CDP_TRACE: number * (line.order != "shot"),
+        TraceField.CDP_TRACE: 0 if line.order == "shot" else number,
         TraceField.TraceIdentificationCode: code,
         TraceField.NStackedTraces: 1 if gather.fold is None else np.minimum(gather.fold, 2**15 - 1),
         TraceField.DataUse: 1,
@@ -122,11 +122,10 @@ def _codes(gather: Gather) -> tuple[IntArray, IntArray]:
     """The identification code and the unit code of each trace, or of them all."""
 
     def of(kind: str) -> tuple[int, int]:
-        if kind in COMPONENTS:
-            return COMPONENTS[kind][:2]
-        unnamed = kind.removeprefix("code ")
-        code = int(unnamed) if unnamed.removeprefix("-").isdecimal() else _CODES.get(DEAD if kind == UNPLACED else kind)
-        return _UNKNOWN[:2] if code is None else (code, 0)
+        if kind not in COMPONENTS and (code := code_of_kind(kind)) is not None:
+            return code, _UNKNOWN.unit
+        codes = COMPONENTS.get(kind, _UNKNOWN)
+        return codes.identification, codes.unit
 
     kinds, rows = np.unique(kinds_of(gather)[: 1 if gather.kind is None else None], return_inverse=True)
     code, unit = np.array([of(kind) for kind in kinds.tolist()])[rows].T
@@ -142,7 +141,7 @@ def text_header(gather: Gather, line: Line) -> str:
         axes, offset = "Map coordinates, each y after its x; units in 89-90 and 3255-3256", "signed along the line"
     facts = [
         FORMAT_HEADING,
-        f"Component {gather.component}: {COMPONENTS.get(gather.component, _UNKNOWN)[2]}",
+        f"Component {gather.component}: {COMPONENTS.get(gather.component, _UNKNOWN).description}",
         f"{traces} traces, {samples} samples, interval {layout.interval} us, IEEE floats",
         f"First sample at {gather.start * 1e3:.10g} ms: bytes 109-110, scalar in 215-216",
         axes,

@@ -1,6 +1,7 @@
 """Fitting components, times and coordinates into SEG-Y's integer fields, or saying why they do not fit."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,16 +9,24 @@ from wavesim.arrays import FloatArray, IntArray
 from wavesim.errors import InputError
 from wavesim.survey.bins import Bins
 
-# The trace identification code and the unit code of each component, and how the text header describes it.
+
+class ComponentCodes(NamedTuple):
+    """The trace `identification` code and the `unit` code of a component, and how the text header describes it."""
+
+    identification: int
+    unit: int
+    description: str
+
+
 COMPONENTS = {
-    "vx": (14, 6, "particle velocity in m/s, positive toward +x (in-line)"),
-    "vy": (13, 6, "particle velocity in m/s, positive toward +y (cross-line)"),
-    "vz": (12, 6, "particle velocity in m/s, positive down"),
-    "ux": (14, 5, "displacement in m, positive toward +x (in-line)"),
-    "uy": (13, 5, "displacement in m, positive toward +y (cross-line)"),
-    "uz": (12, 5, "displacement in m, positive down"),
-    "pressure": (11, 1, "-(sxx + szz) / 2 in Pa, positive in compression"),
-    "strain_rate": (1, -1, "along the fibre in 1/s, positive in extension"),
+    "vx": ComponentCodes(14, 6, "particle velocity in m/s, positive toward +x (in-line)"),
+    "vy": ComponentCodes(13, 6, "particle velocity in m/s, positive toward +y (cross-line)"),
+    "vz": ComponentCodes(12, 6, "particle velocity in m/s, positive down"),
+    "ux": ComponentCodes(14, 5, "displacement in m, positive toward +x (in-line)"),
+    "uy": ComponentCodes(13, 5, "displacement in m, positive toward +y (cross-line)"),
+    "uz": ComponentCodes(12, 5, "displacement in m, positive down"),
+    "pressure": ComponentCodes(11, 1, "-(sxx + szz) / 2 in Pa, positive in compression"),
+    "strain_rate": ComponentCodes(1, -1, "along the fibre in 1/s, positive in extension"),
 }
 FORMAT_HEADING = "Format of this file:"  # in the text header, after the notes on the run
 _SHORT, _LONG = 2**15 - 1, 2**31 - 1

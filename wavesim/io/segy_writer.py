@@ -109,9 +109,14 @@ def write_traces(
             written += len(samples)
     _copy_texts(headers.texts, path)
     # segyio's writes are buffered, and it does not report every one that fails.
-    size = CARD * CARDS * len(headers.texts) + _BINARY_HEADER + shape[0] * (TRACE_HEADER + 4 * shape[1])
-    if path.stat().st_size != size:
+    if path.stat().st_size != file_size(shape, len(headers.texts)):
         raise OSError(errno.ENOSPC, "the file came out short")
+
+
+def file_size(shape: tuple[int, int], text_headers: int = 1) -> int:
+    """The bytes in a SEG-Y file of 32-bit samples of shape (traces, samples)."""
+    traces, samples = shape
+    return CARD * CARDS * text_headers + _BINARY_HEADER + traces * (TRACE_HEADER + 4 * samples)
 
 
 def _copy_texts(texts: Sequence[str | bytes], path: Path) -> None:
@@ -127,6 +132,6 @@ def _require_single_precision(gather: Gather, is_whole_file: bool) -> None:
     peak = float(np.abs(gather.data).max())
     if not np.isfinite(peak):  # A field record may have a broken trace.
         peak = float(np.abs(gather.data[np.isfinite(gather.data)]).max(initial=0))
-    # One shot of a survey may hear next to nothing.
+    # One shot of a survey may record next to nothing.
     if peak >= 3e38 or (0 < peak <= 1e-36 and is_whole_file):
         raise InputError(f"a peak of {peak:g} does not fit SEG-Y's 32-bit floats; change it", "source.amplitude")

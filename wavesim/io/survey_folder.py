@@ -68,8 +68,8 @@ class SurveyFolder:
         ]
         changes = corrections(self._survey.run, [(job, dz) for job, (_, dz) in self._older.items()])
         mend = f"They are kept as they are; --force computes them again (see {PAGE})"
-        doubts = (f"{' and '.join(made)}, and a result has since been corrected: {each}. {mend}" for each in changes)
-        return tuple(f"{each}, which are kept" for each in made), tuple(doubts)
+        warnings = (f"{' and '.join(made)}, and a result has since been corrected: {each}. {mend}" for each in changes)
+        return tuple(f"{each}, which are kept" for each in made), tuple(warnings)
 
     def finish(self, executor: Any, progress: Progress) -> tuple[str, ...]:
         """Compute what is pending and write the results. Returns the warnings that the survey's plan lacks."""

@@ -25,9 +25,12 @@ from wavesim.io.text import map_bytes
 
 SUFFIXES = (".sgy", ".segy", ".seg", ".su")
 _TEXT, _BINARY, _HEADER = 3200, 400, 240
-_IBM = 1
+_IBM, _IEEE = 1, 5
 _FORMATS = {_IBM: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
 _SAMPLE_COUNT, _INTERVAL, _WEIGHTING, _LAST_SU_BYTE = 115, 117, 169, 180
+# The first bytes, from 1, of the binary header's fields; and then of those that came with revision 2.
+_FILE_INTERVAL, _FILE_SAMPLE_COUNT, _SAMPLE_FORMAT, _REVISION, _TEXT_HEADER_COUNT = 3217, 3221, 3225, 3501, 3505
+_LONG_SAMPLE_COUNT, _LONG_INTERVAL, _EXTRA_HEADER_COUNT, _FIRST_TRACE, _TRAILER_COUNT = 3269, 3273, 3507, 3521, 3529
 _LARGEST_WEIGHTING = 64  # Beyond it, bytes 169-170 hold something else: the samples would leave the range of floats.
 # By bytes 3501-3502. Writers disagree on their order, and some write 1.00 as 100 or 0x0010. Anything else is junk.
 _REVISIONS = {(0, 1): 1, (0, 16): 1, (0, 100): 1, (0, 2): 2, (1, 2): 2}
@@ -133,9 +136,9 @@ class TraceFile:
 
     def interval(self) -> float:
         """[s], from whichever headers give one."""
-        if self.revision == 2 and 0 < (extended := self.binary(3273, "f8")) < np.inf:
+        if self.revision == 2 and 0 < (extended := self.binary(_LONG_INTERVAL, "f8")) < np.inf:
             return extended / 1e6
-        stated = {int(self.binary(3217)), *(self.header(_INTERVAL, 2) % 2**16).tolist()} - {0}
+        stated = {int(self.binary(_FILE_INTERVAL)), *(self.header(_INTERVAL, 2) % 2**16).tolist()} - {0}
         if len(stated) != 1:
             found = sorted(stated)[:5] or "no"
             raise InputError(f"its headers give {found} microseconds as the sample interval; set one value")
@@ -157,12 +160,12 @@ def _from_ibm(words: Array) -> FloatArray:
 
 
 def _revision(data: Array) -> int:
-    low, high = sorted(data[3500:3502].tolist()) if len(data) >= _TEXT + _BINARY else (0, 0)
+    low, high = sorted(data[_REVISION - 1 : _REVISION + 1].tolist()) if len(data) >= _TEXT + _BINARY else (0, 0)
     return _REVISIONS.get((low, high), 0)
 
 
 def _byte_order(data: Array) -> str | None:
-    return next((order for order in "><" if _value(data, 3225, order + "u2") in _FORMATS), None)
+    return next((order for order in "><" if _value(data, _SAMPLE_FORMAT, order + "u2") in _FORMATS), None)
 
 
 def _as_segy(data: Array) -> TraceFile | None:
@@ -178,18 +181,22 @@ def _segy_layouts(data: Array) -> Iterator[_Layout]:
     if order is None:
         return
 
-    def field(byte: int, kind: str, since_revision_2: bool = False) -> int:
-        return int(_value(data, byte, order + kind)) * (_revision(data) == 2 or not since_revision_2)
+    def field(byte: int, kind: str) -> int:
+        return int(_value(data, byte, order + kind))
 
-    texts = field(3505, "i2")
+    def newer_field(byte: int, kind: str) -> int:
+        return field(byte, kind) if _revision(data) == 2 else 0
+
+    texts = field(_TEXT_HEADER_COUNT, "i2")
     texts = _count_text_headers(data) if texts == -1 else max(texts, 0)
-    stated_start = field(3521, "u8", True) or _TEXT + _BINARY + _TEXT * texts
+    stated_start = newer_field(_FIRST_TRACE, "u8") or _TEXT + _BINARY + _TEXT * texts
     starts = [stated_start] if _revision(data) else [stated_start, _TEXT + _BINARY]
-    end = len(data) - _TEXT * max(field(3529, "i4", True), 0)
-    extra_headers = field(3507, "u2", True) or field(3507, "u4", True)
+    end = len(data) - _TEXT * max(newer_field(_TRAILER_COUNT, "i4"), 0)
+    extra_headers = newer_field(_EXTRA_HEADER_COUNT, "u2") or newer_field(_EXTRA_HEADER_COUNT, "u4")
+    file_samples = newer_field(_LONG_SAMPLE_COUNT, "u4") or field(_FILE_SAMPLE_COUNT, "u2")
     for start, in_binary in product(starts, (True, False)):
-        samples = field(3269, "u4", True) or field(3221, "u2") if in_binary else field(start + _SAMPLE_COUNT, "u2")
-        layout = _Layout(order, field(3225, "u2"), start, end, _HEADER * (1 + extra_headers), samples)
+        samples = file_samples if in_binary else field(start + _SAMPLE_COUNT, "u2")
+        layout = _Layout(order, field(_SAMPLE_FORMAT, "u2"), start, end, _HEADER * (1 + extra_headers), samples)
         # If both lengths fit the file, the right one has the next trace's header after it.
         stated = field(start + _SAMPLE_COUNT, "u2")
         following = field(start + layout.header + samples * layout.dtype.itemsize + _SAMPLE_COUNT, "u2")
@@ -209,7 +216,7 @@ def _count_text_headers(data: Array) -> int:
 def _as_su(data: Array) -> TraceFile | None:
     """SU has no mark of its byte order. If the trace length fits both, the samples decide."""
     layouts = (
-        _Layout(order, 5, 0, len(data), _HEADER, int(_value(data, _SAMPLE_COUNT, order + "u2"))) for order in "<>"
+        _Layout(order, _IEEE, 0, len(data), _HEADER, int(_value(data, _SAMPLE_COUNT, order + "u2"))) for order in "<>"
     )
     files = [TraceFile(data[:0], records, each) for each in layouts if (records := each.records(data)) is not None]
     files = [file for file in files if _oddness(file) < 0.2]
@@ -226,7 +233,7 @@ def _oddness(file: TraceFile) -> float:
 def _why_unreadable(data: Array, is_su: bool) -> str:
     layout = next(_segy_layouts(data), None)
     if is_su or layout is None:
-        code = min(_value(data, 3225, order + "u2") for order in "><")
+        code = min(_value(data, _SAMPLE_FORMAT, order + "u2") for order in "><")
         if not is_su and code in (4, 7, 15):
             return f"has samples in format {code}, which is not supported; convert them to IEEE floats"
         return f"is not a whole {'SU' if is_su else 'SEG-Y'} file; check the path, and that the copy finished"

@@ -15,6 +15,7 @@ from wavesim.io import workbook
 from wavesim.io.columns import Heading, Table, TableKind, header_of
 from wavesim.io.numerals import is_number, parse_number
 from wavesim.io.numpy_file import is_npy, read_npy, read_npz
+from wavesim.io.rows import Row
 from wavesim.io.segy import start_times, time_scalar_notes
 from wavesim.io.text import existing_file, is_text, read_text
 from wavesim.io.traces import SUFFIXES, TraceFile
@@ -114,7 +115,7 @@ def _named_columns(path: Path, given: _WaveletFile) -> Table | None:
         if header is None or header.delimiter == " " or not _NAMED.suffices(header.names):
             return None
         first_rows = list(islice(header.rows(), header.index_of_row, header.index_of_row + 3))
-    if len(list(filter(None, first_rows[0][1]))) <= 2 or (header.delimiter and len(first_rows[-1][1]) <= 2):
+    if len(list(filter(None, first_rows[0].cells))) <= 2 or (header.delimiter and len(first_rows[-1].cells) <= 2):
         return None
     table = Table.read(path, _NAMED, given.sheet)
     time, amplitude = ([i for i, each in enumerate(table.headings) if each.name in wanted] for wanted in _COLUMNS)
@@ -124,7 +125,7 @@ def _named_columns(path: Path, given: _WaveletFile) -> Table | None:
     return replace(
         table,
         headings=[Heading(f"time {table.headings[time[0]].unit}", "time", ""), table.headings[amplitude[0]]],
-        rows=[(line, [cells[time[0]], cells[amplitude[0]]]) for line, cells in table.rows],
+        rows=[Row(line, [cells[time[0]], cells[amplitude[0]]]) for line, cells in table.rows],
         notes=(*table.notes, *(f"the column {name!r} was left out" for name in others)),
     )
 
@@ -183,7 +184,7 @@ def _from_keywords(text: str, given: _WaveletFile) -> _Signal:
     header = re.match(r"(?ims).*?^[ \t\"]*EOH\b[^\n]*", part)
     above = text[: text.index(part) + (header.end() if header else 0)].count("\n")
     table = Table.of_numbers(part[header.end() :] if header else part)
-    table = replace(table, rows=[(line + above, cells) for line, cells in table.rows])
+    table = replace(table, rows=[Row(line + above, cells) for line, cells in table.rows])
     interval = given.interval or stated.get("SAMPLE-RATE")
     if interval is not None and not 0 < interval < np.inf:
         raise InputError("is not above 0; give the milliseconds between samples", "SAMPLE-RATE")
@@ -193,7 +194,7 @@ def _from_keywords(text: str, given: _WaveletFile) -> _Signal:
 
 def _from_table(table: Table, given: _WaveletFile) -> _Signal:
     if len(table.headings) == 2 and given.interval is not None and _is_one_column(table):
-        table = replace(table, headings=table.headings[:1], rows=[(n, [",".join(cells)]) for n, cells in table.rows])
+        table = replace(table, headings=table.headings[:1], rows=[Row(n, [",".join(cells)]) for n, cells in table.rows])
     if len(table.headings) > 2:
         raise InputError(f"has {len(table.headings)} columns; give amplitudes alone, or times and amplitudes")
     if len(table.headings) == 1:

@@ -113,12 +113,21 @@ class _Book:
             return openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
 
 
+class _MergedCells(NamedTuple):
+    """The first and last column and row, from 1."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+
 class _Markup(NamedTuple):
-    """What openpyxl leaves out when it streams a sheet. A merged range is (left, top, right, bottom), from 1."""
+    """What openpyxl leaves out when it streams a sheet."""
 
     has_formulas: bool
     has_hidden_rows: bool
-    merged: list[tuple[int, int, int, int]]
+    merged: list[_MergedCells]
     rows_of_values: int  # at least
 
 
@@ -130,19 +139,21 @@ class Sheet:
 
     @property
     def notes(self) -> list[str]:
-        hidden = ["its hidden rows were read too; delete them to leave them out"]
-        return [f"read the {'hidden ' * self.is_hidden}sheet {self.name!r}", *hidden * self._markup.has_hidden_rows]
+        notes = [f"read the {'hidden sheet' if self.is_hidden else 'sheet'} {self.name!r}"]
+        if self._markup.has_hidden_rows:
+            notes.append("its hidden rows were read too; delete them to leave them out")
+        return notes
 
     def count_rows(self, enough: int) -> int:
         return min(self._markup.rows_of_values, enough)
 
     def rows(self) -> Iterator[Row]:
         """Those that are not empty. They are read only as far as they are used."""
-        waiting = sorted(self._markup.merged, key=lambda bounds: -bounds[1])
+        waiting = sorted(self._markup.merged, key=lambda bounds: -bounds.top)
         spans: list[tuple[int, int, int, str]] = []
         for number, cells in self._stored_rows():
-            spans = [span for span in spans if span[2] >= number]
-            while waiting and waiting[-1][1] <= number:
+            spans = [(left, right, bottom, cell) for left, right, bottom, cell in spans if bottom >= number]
+            while waiting and waiting[-1].top <= number:
                 left, top, right, bottom = waiting.pop()
                 if top == number and left <= len(cells) and (cell := cells[left - 1]):
                     # A number or a unit holds for each column under it. A title does not.
@@ -151,7 +162,7 @@ class Sheet:
             for left, right, _, cell in spans:
                 cells += [""] * (right - len(cells))
                 cells[left - 1 : right] = [cell] * (right - left + 1)
-            yield number, cells
+            yield Row(number, cells)
 
     def _stored_rows(self) -> Iterator[Row]:
         with _guarded():
@@ -166,7 +177,7 @@ class Sheet:
                 while cells and not cells[-1]:
                     cells.pop()
                 if cells:
-                    yield number, cells
+                    yield Row(number, cells)
 
     def _cells(self, workbook: Any) -> Iterator[Any]:
         sheet = workbook[self.name]
@@ -200,7 +211,7 @@ class Sheet:
                     hidden = hidden or bool(re.search(rb'row [^>]*hidden="(1|true)"', text))
                 ranges = re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', text)
                 merged.update(range_boundaries(each.decode()) for each in ranges)
-        return _Markup(formulas, hidden, list(merged), rows)
+        return _Markup(formulas, hidden, [_MergedCells(*bounds) for bounds in merged], rows)
 
 
 def _text(cell: Any) -> str:

@@ -143,7 +143,8 @@ def gauge_ends(receivers: Receivers, source: Source) -> tuple[FloatArray, FloatA
     """x and z of the start of every gauge, and then of the end of every one."""
     half = np.array([[-0.5], [0.5]]) * (receivers.gauge_length or 0.0)
     x, z = receivers.positions(source)
-    return (x + half * fibre_direction(receivers)[0]).ravel(), (z + half * fibre_direction(receivers)[1]).ravel()
+    along_x, along_z = fibre_direction(receivers)
+    return (x + half * along_x).ravel(), (z + half * along_z).ravel()
 
 
 def outermost_shots(source: Source) -> list[int]:

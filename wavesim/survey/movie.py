@@ -17,7 +17,7 @@ class Movie:
 
     @property
     def units(self) -> str:
-        return "m/s" if self.name.startswith("v") else "1/s"
+        return "1/s" if self.name in ("divergence", "curl") else "m/s"
 
 
 def file_name(name: str) -> str:

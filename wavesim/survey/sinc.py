@@ -23,7 +23,8 @@ class WindowedSinc:
 
     def step(self, distance: Values) -> Values:
         """The unit step, filtered."""
-        return np.interp(distance, *self._integrals[:2])
+        grid, step, _ = self._integrals
+        return np.interp(distance, grid, step)
 
     def ramp_deficit(self, distance: Values) -> Values:
         """max(distance, 0) minus its filtered version: what the filter takes from a unit kink."""

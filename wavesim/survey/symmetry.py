@@ -7,12 +7,12 @@ def parities_of(source: Source) -> list[int]:
     """For each part of the source: +1 if its uz, uy and pressure over flat layers are even in offset, else -1."""
     mxx, mzz, mxz = source.moment
     even, odd = source.kind in ("force_y", "force_z") or mxx or mzz, source.kind == "force_x" or mxz
-    return [1] * bool(even) + [-1] * bool(odd)
+    return [parity for parity, is_present in ((1, even), (-1, odd)) if is_present]
 
 
 def mirror_sign(source: Source, component: str) -> int:
     """Over flat layers, and for a source of one parity: a component at offset -x over that at +x."""
-    return parities_of(source)[0] * (-1 if component.endswith("x") else 1)
+    return parities_of(source)[0] * (-1 if component in ("vx", "ux") else 1)
 
 
 def is_explosive(source: Source) -> bool:

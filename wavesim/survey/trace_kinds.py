@@ -33,7 +33,19 @@ _SENSORS = {
     16: "transverse",
     17: "radial",
 }
-KINDS = {1: SEISMIC, 0: SEISMIC, -1: SEISMIC} | _KILLED | _AUXILIARY | _SENSORS
+_KINDS = {1: SEISMIC, 0: SEISMIC, -1: SEISMIC} | _KILLED | _AUXILIARY | _SENSORS
+_CODES = {kind: code for code, kind in reversed(_KINDS.items())}
+
+
+def kind_of_code(code: int) -> str:
+    """The name for a trace identification code. One that has none is spelt out, so that it can be written back."""
+    return _KINDS.get(code, f"code {code}")
+
+
+def code_of_kind(kind: str) -> int | None:
+    """The inverse of `kind_of_code`, or None if SEG-Y has no code. A trace with no position is written as dead."""
+    number = kind.removeprefix("code ")
+    return int(number) if number.removeprefix("-").isdecimal() else _CODES.get(DEAD if kind == UNPLACED else kind)
 
 
 def kinds_of(gather: Gather) -> Array:

@@ -89,12 +89,10 @@ class Ormsby(Wavelet):
 
     def _extent(self) -> tuple[float, float, float]:
         fade = self._fade_time()
-        return -1.25 * fade, 1.25 * fade, self.frequencies[3] + 30 / fade
+        return -1.25 * fade, 1.25 * fade, max(self.frequencies) + 30 / fade
 
 
 _INTERPOLATOR = WindowedSinc(half_width=32, shape=12.0)
-
-
 _LONGEST_PULSE, _MOST_PERIODS = 4.0, 8.0  # in units of one over its bandwidth, and of its median period
 _NOISE = 0.05  # of the largest sample
 
