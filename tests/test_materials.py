@@ -143,3 +143,25 @@ def test_with_layer_changes_one_layer_and_checks_it():
     assert model.with_layer("top", vp=2500, thickness=20) == stack((A | {"name": "top", "vp": 2500}, 20), B)
     with pytest.raises(ws.InputError, match=r"layers\.top\.vp"):
         model.with_layer("top", vp=2.5)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: ws.Attenuation(frequency=0), "frequency: 0 is not allowed; it must be greater than 0"),
+        (lambda: ws.Attenuation(frequency=[1]), "frequency: [1] is not allowed; it must be a valid number"),
+        (lambda: ws.Attenuation(frequency=1, law="zener"), "law: 'zener' is not known; use one of sls, constant_q"),
+        (lambda: ws.SourceRock(porosity=2), "porosity: 2 is not allowed; it must be less than or equal to 1"),
+        (lambda: ws.Layer(material="oil", base=3), "base: 3 is not allowed; it must be a list"),
+        (lambda: ws.Layer(material="oil", base=[]), "base: [] is not allowed; it must have at least 1 item, not 0"),
+        (
+            lambda: ws.Layer(material="oil", base=[[1, 2, 3]]),
+            "base[1]: [1, 2, 3] is not allowed; it must have at most 2 items, not 3",
+        ),
+        (lambda: ws.Snapshots(times=1, fields=["vx", "curls"]), "fields[2]: 'curls' is not known; did you mean curl?"),
+    ],
+)
+def test_a_refused_value_is_told_its_rule(build, message):
+    with pytest.raises(ws.InputError) as caught:
+        build()
+    assert str(caught.value) == message
