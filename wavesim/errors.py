@@ -1,4 +1,4 @@
-"""What can go wrong, and how it is worded."""
+"""The errors and the warning that wavesim raises, and helpers for their wording."""
 
 import difflib
 from collections.abc import Iterable, Sequence
@@ -6,7 +6,22 @@ from itertools import groupby
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the key, the cause and the mend."""
+    """Input that cannot be used. It is a `ValueError` whose message reads "file: key: problem".
+
+    Parameters
+    ----------
+    problem : str
+        What is wrong, and how to mend it.
+    key : str, optional
+        The dotted key or the argument at fault, such as "layers.shale.vp". Empty by default: no one key is at fault.
+    file : str, optional
+        The file that holds it. Empty by default: the input came from no file.
+
+    Attributes
+    ----------
+    problem, key, file : str
+        As given, so that a program need not take the message apart.
+    """
 
     def __init__(self, problem: str, key: str = "", file: str = "") -> None:
         super().__init__(problem, key, file)
@@ -16,20 +31,57 @@ class InputError(ValueError):
         return ": ".join(part for part in (self.file, self.key, self.problem) if part)
 
     def under(self, parent: str) -> "InputError":
-        """The same error, seen from the table that holds its key."""
+        """The same error, seen from the table that holds its key.
+
+        Parameters
+        ----------
+        parent : str
+            The key of that table.
+
+        Returns
+        -------
+        InputError
+            A new error whose key is "parent.key", or `parent` alone if this one has no key.
+        """
         return InputError(self.problem, ".".join(part for part in (parent, self.key) if part), self.file)
 
     def in_file(self, file: object) -> "InputError":
-        """The same error, attributed to `file` unless it names one already."""
+        """The same error, attributed to a file unless it names one already.
+
+        Parameters
+        ----------
+        file : str or path
+            The file that was being read.
+
+        Returns
+        -------
+        InputError
+            A new error with the same problem and key.
+        """
         return InputError(self.problem, self.key, self.file or str(file))
 
 
 class SimulationError(RuntimeError):
-    """A run that started and could not give a valid result."""
+    """A run that started and could not give a valid result. It is a `RuntimeError`.
+
+    Parameters
+    ----------
+    message : str
+        What went wrong.
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """The run goes ahead, but its result may be less accurate than usual."""
+    """The run goes ahead, but its result may be less accurate than usual. It is a `UserWarning`.
+
+    It is also issued for input that can be used but is probably a mistake, such as speeds that look like ft/s.
+    `warnings.simplefilter("error", wavesim.AccuracyWarning)` makes every one an error.
+
+    Parameters
+    ----------
+    message : str
+        The cause and, where there is one, the mend.
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -55,7 +55,7 @@ def _memory_under_limits() -> Iterator[int]:
 
 
 def _cpu_quotas() -> Iterator[float]:
-    """In cores: the processor time that a group may use in a period, over that period."""
+    """Each group's quota [cores]: the processor time that it may use in a period, over that period."""
     for group in _groups("cpu"):
         version_1 = _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
         for pair in (_numbers(group / "cpu.max"), version_1):

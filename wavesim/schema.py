@@ -77,7 +77,24 @@ class Spec(pydantic.BaseModel):
         return cls.model_fields
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some values changed."""
+        """A checked copy with some values changed.
+
+        Parameters
+        ----------
+        **changes
+            Any keys that the class takes, with their new values in the same units. None unsets a key whose default
+            is None.
+
+        Returns
+        -------
+        Self
+            A new object of the same class. This one is unchanged.
+
+        Raises
+        ------
+        InputError
+            If a key is unknown, or the values are not allowed together.
+        """
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     def __repr_args__(self) -> Any:

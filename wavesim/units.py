@@ -62,7 +62,7 @@ _FACTORS = {
 
 
 def known_factor(unit: str, kind: str) -> float | None:
-    """What turns this unit into SI, if it is one of that kind."""
+    """The factor from a unit to SI (for angles, to degrees), or None if it is no unit of that kind of quantity."""
     name = unicodedata.normalize("NFKC", unit).lower()
     for pattern, replacement in _WORDS:
         name = re.sub(pattern, replacement, name)

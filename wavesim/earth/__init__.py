@@ -1,1 +1,1 @@
-"""The rock: materials, attenuation laws, rock physics and layered models."""
+"""The earth model: materials, attenuation laws, rock physics, well logs, and layered and gridded models."""

@@ -1,4 +1,22 @@
-"""Attenuation laws: how a modulus depends on frequency. Time dependence is exp(+iwt)."""
+"""Viscoelastic attenuation: the standard linear solid (Zener body) and Kjartansson's constant Q.
+
+A law is a dimensionless complex modulus M(f), which multiplies an elastic one. Time dependence is exp(+iwt), so
+Im M > 0, and the quality factor at any frequency is Re M / Im M. Below, Q is its value at the reference frequency
+f0 [Hz], and r = f / f0.
+
+The standard linear solid is equation 10 of Carcione (2001), "AVO effects of a hydrocarbon source-rock layer":
+
+    M = (sqrt(Q^2 + 1) - 1 + i Q r) / (sqrt(Q^2 + 1) + 1 + i Q r)
+
+It tends to 1 at high frequency (the unrelaxed limit). Its quality factor, Q (r + 1 / r) / 2, is lowest at f0.
+
+Constant Q is the square of the complex velocity in equations 8 and 9 of Kjartansson, "Reflections due to contrasts
+in Q":
+
+    M = (i r)^(2 g),    g = arctan(1 / Q) / pi
+
+Its quality factor is Q at every frequency. The phase velocity grows as f^g, so there is no unrelaxed limit.
+"""
 
 from typing import Annotated, Literal, Self
 
@@ -11,10 +29,24 @@ from wavesim.schema import AnyCase, Positive, Spec
 
 
 class Attenuation(Spec):
-    """The law that turns a model's quality factors into complex stiffnesses.
+    """The law that gives a model's complex stiffnesses from its quality factors.
 
-    `frequency` [Hz] is where each Q holds. With `velocities="reference"` the speeds given are phase velocities at
-    that frequency; with `"unrelaxed"` they are the high-frequency limit.
+    Each Q of a material makes a modulus depend on the frequency f by one of these factors, with r = f / `frequency`
+    and time dependence exp(+iwt)::
+
+        "sls"           (sqrt(Q^2 + 1) - 1 + i Q r) / (sqrt(Q^2 + 1) + 1 + i Q r)
+        "constant_q"    (i r)^(2 arctan(1 / Q) / pi)
+
+    Parameters
+    ----------
+    frequency : float
+        The reference frequency [Hz], at which each Q holds.
+    law : {"sls", "constant_q"}, default "sls"
+        "sls" is one standard linear solid (Zener body) for dilatation and one for shear, whose Q is lowest at
+        `frequency`. "constant_q" is Kjartansson's law, whose Q is the same at all frequencies.
+    velocities : {"reference", "unrelaxed"}, default "reference"
+        With "reference" the materials' speeds are phase velocities at `frequency`. With "unrelaxed" they are the
+        high-frequency limit, which only "sls" has.
     """
 
     frequency: Positive
@@ -29,26 +61,26 @@ class Attenuation(Spec):
 
 
 def modulus_under(attenuation: Attenuation, frequency: Values, inverse_q: Values) -> Values:
-    """Dimensionless modulus at `frequency` [Hz] with 1/Q = `inverse_q` at the reference frequency."""
+    """M at `frequency` [Hz] under a model's law, for 1/Q = `inverse_q` at the reference frequency."""
     law = standard_linear_solid if attenuation.law == "sls" else constant_q
     return law(frequency / attenuation.frequency, inverse_q)
 
 
 def standard_linear_solid(relative_frequency: Values, inverse_q: Values) -> Values:
-    """Modulus that tends to 1 at high frequency and has its greatest 1/Q, `inverse_q`, at `relative_frequency` 1.
-
-    Carcione (2001), equation 10, divided through by Q.
-    """
+    """M = 1 - strength / (1 + i r w0 tau) at r = `relative_frequency`: Carcione (2001), equation 10, rearranged."""
     strength, relative_time = relaxation(inverse_q)
     return 1 - strength / (1 + 1j * relative_frequency * relative_time)
 
 
 def relaxation(inverse_q: Values) -> tuple[Values, Values]:
-    """The modulus deficit of a standard linear solid, and its stress relaxation time times the peak's w."""
+    """A standard linear solid's strength, 1 - M(0), and its stress relaxation time tau times w0 = 2 pi f0.
+
+    w0 tau = 1 / (sqrt(1 + 1 / Q^2) + 1 / Q), and the strength is 2 w0 tau / Q.
+    """
     relative_time = 1 / ((1 + inverse_q * inverse_q) ** 0.5 + inverse_q)
     return 2 * inverse_q * relative_time, relative_time
 
 
 def constant_q(relative_frequency: Values, inverse_q: Values) -> Values:
-    """Kjartansson's modulus (his equations 8 and 9, squared), whose 1/Q is `inverse_q` at every frequency."""
+    """M = (i r)^(2 arctan(1 / Q) / pi) at r = `relative_frequency`: Kjartansson's equations 8 and 9, squared."""
     return (1j * relative_frequency) ** (2 * np.arctan(inverse_q) / np.pi)

@@ -1,4 +1,13 @@
-"""Constant Q in the time domain: a few standard linear solids, fitted over a band of frequencies."""
+"""Nearly constant Q for the time domain: a generalised standard linear solid, fitted by least squares.
+
+Kjartansson's law cannot be stepped with a finite memory, so over a band of frequencies each stiffness [Pa] is
+replaced by a sum of relaxation mechanisms (time dependence exp(+iwt)):
+
+    c(w) = c_unrelaxed - sum over l of D_l / (1 + i w tau_l)
+
+All media share the relaxation times tau_l [s]. Once those are chosen, c_unrelaxed and the strengths D_l follow from
+a linear fit to the real and imaginary parts of the exact stiffness.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +33,7 @@ class ConstantQFit:
 
     @classmethod
     def within(cls, tolerance: float, band: tuple[float, float], lowest_q: float) -> "ConstantQFit":
-        """The fewest solids that hold every Q from `lowest_q` up within this share."""
+        """The fit with the fewest mechanisms that holds every Q from `lowest_q` up within the share `tolerance`."""
         frequency = np.geomspace(*band, _FREQUENCIES)
         laws = np.array([constant_q(frequency / band[0], 1 / q) for q in (lowest_q, 10 * lowest_q)])
 
@@ -54,6 +63,7 @@ class ConstantQFit:
         return np.geomspace(*self.band, _FREQUENCIES)
 
     def relaxations(self, medium: Medium) -> Relaxations:
+        """The unrelaxed stiffness and the mechanisms that stand for a medium over the band."""
         exact = medium.stiffness(self.frequency)
         if not np.iscomplexobj(exact.c33):
             return Relaxations(exact)
@@ -64,7 +74,7 @@ class ConstantQFit:
         return Relaxations(Stiffness(exact.density, *unrelaxed), tuple(mechanisms))
 
     def shares(self, inverse_q: FloatArray, omega: float) -> FloatArray:
-        """(moduli, solids): the strengths of moduli with these 1/Q, over their loss at `omega` [rad/s]."""
+        """(moduli, mechanisms): the strengths of moduli with these 1/Q, over their loss modulus at `omega` [rad/s]."""
         strengths = np.maximum(self._solve(constant_q(self.frequency / self.band[0], inverse_q[:, None]))[:, 1:], 0)
         x = omega * np.array(self.times)
         return strengths / (strengths @ (x / (1 + x * x)))[:, None]

@@ -36,10 +36,48 @@ def require_cell_count(shape: tuple[int, ...]) -> None:
 
 
 class Grid(Spec):
-    """Any keys of a `Material`, each a number or an array (nx, nz), on samples `dx` and `dz` [m] apart.
+    """Material properties on a regular grid, for `Model(grid=...)`.
 
-    The first sample lies at x = `x0` and z = 0. Each holds half way to its neighbours, and those on the edges go on
-    outward. `units` maps keys to such units as "km/s" or "g/cm3". `nx` and `nz`, if given, are checked.
+    Each property is a key of a `Material`, given as a number or as an array of shape (nx, nz), and every cell is
+    checked as a `Material` is. A sample holds half way to its neighbours, and those on the edges go on outward.
+    Arrays are copied, in single precision. Where a cell is a fluid, its anisotropy, tilt and shear Q are ignored.
+
+    Parameters
+    ----------
+    dx, dz : float
+        The spacing of the samples along x and down z [m].
+    nx, nz : int, optional
+        The numbers of samples along x and z. By default they are the arrays' shape, or 1 if there is no array. If
+        given, they are checked against it.
+    x0 : float, default 0
+        The x of the first sample [m]. Its z is 0.
+    density : float or array_like
+        Density [kg/m3].
+    vp, vs : float or array_like
+        P and S speeds along the symmetry axis [m/s]. Where `vs` is 0 the cell is a fluid.
+    epsilon, delta, gamma : float or array_like, optional
+        Thomsen's parameters, with `vp` and `vs`. Each is 0 by default.
+    v11, v33, v13, v55, v66 : float or array_like, optional
+        In place of those five, sqrt(c_IJ / density) [m/s]. `v66` is `v55` by default.
+    c11, c33, c13, c55, c66 : float or array_like, optional
+        In place of those again, the stiffnesses [Pa]. `c66` is `c55` by default.
+    tilt : float or array_like, optional
+        The angle of the symmetry axis from +z toward +x [degrees]. By default it is vertical (VTI).
+    q_dilatation, q_shear : float or array_like, optional
+        The quality factors of dilatation and of shear. Left out or infinite, there is no attenuation.
+    qp, qs : float or array_like, optional
+        In place of those two, the quality factors of P and S waves along the symmetry axis.
+    units : dict, optional
+        The unit of each property that is not given in the unit above, such as `{"vp": "km/s", "density": "g/cm3"}`.
+        A property may also be given as `{"value": array, "units": "ft/s"}`.
+    properties : dict, optional
+        The same properties in one mapping, which a keyword of the same name overrides. As an attribute it holds all
+        that were given, in the units above.
+
+    Warns
+    -----
+    AccuracyWarning
+        If speeds with no stated unit look like ft/s, or if water has a small `vs` in place of 0.
     """
 
     dx: Positive
@@ -113,6 +151,7 @@ class Grid(Spec):
 
 
 def column_chunks(columns: slice, rows: int) -> Iterator[slice]:
+    """The `columns` in groups that are small enough to work on at once, for a grid with this many `rows`."""
     step = max(1, _CELLS_AT_ONCE // rows)
     return (slice(first, min(first + step, columns.stop)) for first in range(columns.start, columns.stop, step))
 
@@ -135,6 +174,7 @@ def material_at(grid: Grid, i: int, j: int) -> Material:
 
 
 def refuse_cell(grid: Grid, error: InputError, i: int, j: int) -> NoReturn:
+    """Raise the error of cell (i, j) again, with its position and a mend that suits a grid."""
     problem, values = error.problem, grid.properties.get(error.key)
     if values is not None and np.isnan(values).any():
         problem = f"is NaN ({np.count_nonzero(np.isnan(values)):,} in all); fill the gaps"

@@ -48,7 +48,7 @@ class GriddedModel:
         return _nearest((x - self.grid.x0) / self.grid.dx, self.columns)
 
     def row_at(self, z: Values) -> Values:
-        """A point on the boundary of two cells belongs to the lower one."""
+        """The row that holds each `z` [m]. A point on the boundary of two cells belongs to the lower one."""
         return _nearest(z / self.grid.dz, self.rows)
 
     def within(self, x: tuple[float, float], z: tuple[float, float]) -> "GriddedModel":
@@ -63,7 +63,7 @@ class GriddedModel:
             refuse_cell(self.grid, error, i, j)
 
     def stiffness(self, cells: Cells, frequency: float) -> Stiffness:
-        """Of many cells at once, in the frames of their symmetry axes."""
+        """The complex stiffness of many cells at `frequency` [Hz], in the frames of their symmetry axes."""
         given = given_stiffness(cells)
         inverse_q = {key: 1 / cells[key] for key in Q_KEYS if key in cells}
         if self.attenuation is None or not any(each.any() for each in inverse_q.values()):
@@ -93,7 +93,7 @@ class GriddedModel:
 
     @property
     def extremes(self) -> tuple[Medium, ...]:
-        """The slowest, fastest, lossiest and most anisotropic cells, which between them decide the plan."""
+        """The slowest, fastest, most attenuating and most anisotropic cells, which between them decide the plan."""
         return self._statistics.media
 
     @property
@@ -108,7 +108,7 @@ class GriddedModel:
 
     @property
     def fluid_share(self) -> FloatArray:
-        """Of each row."""
+        """For each row, the share of its cells that are fluid."""
         return self._statistics.fluid_share
 
     @cached_property
@@ -146,6 +146,7 @@ class _Statistics:
 
 
 def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
+    """Measures of each cell, whose maxima mark the extremes. `diagonal` is density times qSV speed^2 at 45 degrees."""
     fluid, diagonal = c.c55 == 0, (c.c11 + c.c33 - np.hypot(c.c11 - c.c33, 2 * (c.c13 + c.c55))) / 4 + c.c55 / 2
     anisotropy = (np.abs(c.c11 - c.c33) + np.abs(c.c13 + 2 * c.c55 - c.c33) + np.abs(c.c66 - c.c55)) / np.where(
         fluid, np.inf, c.c55

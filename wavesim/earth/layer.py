@@ -19,10 +19,36 @@ _Polyline = Annotated[
 
 
 class Layer(Spec):
-    """A material down to a base: `thickness` [m] below the layer above, or the polyline `base` of (x, z) points.
+    """One layer of a `Model`: a material, down to a base.
 
-    `material` is a `Material`, a `SourceRock` or a name in `MATERIALS`. The keys of a `Material`, or
-    `source_rock={...}`, may stand in its place, as they do in a model file.
+    Every layer but the last needs `thickness` or `base`. The last continues downward, and takes neither. Give the
+    material as `material`, as `source_rock`, or as the keys of a `Material`, as in a model file.
+
+    Parameters
+    ----------
+    name : str, optional
+        A name for messages, overrides and `Model.with_layer`. By default the layer is known by its number alone.
+    thickness : float, optional
+        The vertical distance from the base of the layer above, or from z = 0 for the first layer [m]. It may be 0.
+    base : sequence of (x, z), optional
+        In place of `thickness`, the lower interface as a polyline from left to right [m]. It continues level beyond
+        its ends, and two points at one x make a vertical fault. Interfaces may touch but not cross.
+    material : Material, SourceRock or str, optional
+        The material, or its name in `MATERIALS`. Any keys of a `Material` that are given beside it change it.
+    source_rock : SourceRock or dict, optional
+        In place of `material`, a `SourceRock` or its keys. Of the keys below, only `tilt` goes with it.
+    density : float, optional
+        Density [kg/m3]. See `Material` for this key and those that follow.
+    vp, vs, v11, v33, v13, v55, v66 : float, optional
+        Speeds [m/s].
+    epsilon, delta, gamma : float, optional
+        Thomsen's parameters.
+    c11, c33, c13, c55, c66 : float, optional
+        Stiffnesses [Pa].
+    tilt : float, optional
+        The angle of the symmetry axis from +z toward +x [degrees].
+    q_dilatation, q_shear, qp, qs : float, optional
+        Quality factors.
     """
 
     name: str = ""

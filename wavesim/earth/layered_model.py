@@ -1,4 +1,4 @@
-"""Layers as the solvers read them."""
+"""A layered model as the solvers read it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ from wavesim.earth.stiffness import Stiffness
 
 @dataclass(frozen=True, eq=False)
 class LayeredModel:
-    """A model as the solvers read it: media from the top down, and the interface under each but the last."""
+    """Media from the top down, and the interface under each but the last."""
 
     media: tuple[Medium, ...]
     interfaces: tuple[Interface, ...]
@@ -27,11 +27,12 @@ class LayeredModel:
         return any(medium.tilt for medium in self.media)
 
     def depths(self, x: float = 0.0) -> FloatArray:
+        """The depth [m] of each interface at `x` [m]."""
         return self._depths_at_zero if self.is_flat else self._depths(x)
 
     @cached_property
     def thicknesses(self) -> FloatArray:
-        """At x = 0. The first layer's is measured from z = 0, and the last one's is infinite."""
+        """Each layer's thickness [m] at x = 0. The first is measured from z = 0, and the last is infinite."""
         return np.diff([0.0, *self.depths(), np.inf])
 
     @cached_property
@@ -54,7 +55,7 @@ class LayeredModel:
         return LayeredModel(self.media, tuple(map(Interface.level, self.depths(x)))).without_empty_layers()
 
     def around(self, z: float, reach: float, from_top: bool) -> "LayeredModel":
-        """Of flat layers, those within `reach` [m] of a depth, and those above them too if `from_top`."""
+        """The flat layers within `reach` [m] of a depth, and those above them too if `from_top`."""
         first, last = self.index_at(0.0, [z - reach, z + reach])
         return self.part(0 if from_top else first, last)
 

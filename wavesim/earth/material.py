@@ -29,12 +29,48 @@ _FASTEST_GAS = 700.0  # m/s
 
 
 class Material(Spec):
-    """An isotropic or transversely isotropic solid, or a fluid (`vs=0`), in SI units.
+    """An isotropic or transversely isotropic (VTI or TTI) solid, or a fluid, in SI units.
 
-    Give `density` and one of: `vp`, `vs` with optional Thomsen `epsilon`, `delta`, `gamma`; `v11`, `v33`, `v13`,
-    `v55` (V_IJ = sqrt(c_IJ / density)) with optional `v66`; or `c11`, `c33`, `c13`, `c55` [Pa] with optional `c66`.
-    Loss is `q_dilatation` and `q_shear`, or `qp` and `qs`, the Q of P and S waves along the symmetry axis.
-    `tilt` [degrees] turns that axis from +z toward +x; the other values belong to the axis's own frame.
+    Give `density` and the stiffness in one of three forms: `vp` and `vs`, with optional Thomsen parameters; `v11`,
+    `v33`, `v13` and `v55`; or `c11`, `c33`, `c13` and `c55`. In the first form::
+
+        c33 = density vp^2,    c11 = c33 (1 + 2 epsilon)
+        c55 = density vs^2,    c66 = c55 (1 + 2 gamma)
+        c13 = sqrt((c33 - c55)^2 + 2 delta c33 (c33 - c55)) - c55
+
+    All values belong to the frame of the symmetry axis. A material with a Q needs the model's `Attenuation`, which
+    says at what frequency the speeds and each Q hold.
+
+    Parameters
+    ----------
+    density : float
+        Density [kg/m3].
+    vp, vs : float, optional
+        P and S speeds along the symmetry axis [m/s]. `vs=0` is a fluid, which must be isotropic.
+    epsilon, delta, gamma : float, optional
+        Thomsen's parameters, with `vp` and `vs`. Each is 0 by default, which is isotropy.
+    v11, v33, v13, v55 : float, optional
+        In place of those five, V_IJ = sqrt(c_IJ / density) [m/s].
+    v66 : float, optional
+        The speed of SH waves across the axis [m/s], with those four. It is `v55` by default.
+    c11, c33, c13, c55 : float, optional
+        In place of the speeds, the stiffnesses in Voigt's notation [Pa].
+    c66 : float, optional
+        The stiffness for SH waves across the axis [Pa], with those four. It is `c55` by default.
+    tilt : float, optional
+        The angle of the symmetry axis from +z toward +x [degrees]. By default it is vertical (VTI).
+    q_dilatation, q_shear : float, optional
+        The quality factors of dilatation and of shear. Where one is left out or infinite, that deformation has no
+        attenuation.
+    qp, qs : float, optional
+        In place of those two, the quality factors of P and S waves along the symmetry axis. Without `qp`, dilatation
+        has no attenuation. A `qp` above about `qs` (vp / vs)^2 would gain energy, and a `Model` refuses it.
+
+    Raises
+    ------
+    InputError
+        If forms are mixed, if the stiffness is not positive definite in plane strain, or if a value looks like
+        another unit: a speed under 15 m/s, or a density under 25 kg/m3 in anything but a gas.
     """
 
     density: Positive
@@ -104,7 +140,7 @@ class Material(Spec):
         return Stiffness(*map(float, stiffness))
 
     def _check_thomsen(self, ratio: float) -> None:
-        """`ratio` is c55 / c33."""
+        """Refuse a negative bulk modulus, and a delta that gives no real c13. `ratio` is c55 / c33."""
         if 4 * ratio >= 3:
             limit = f"0.866 vp = {math.sqrt(0.75) * (self.vp or 0):.0f}"
             raise InputError(f"{self.vs:g} makes the bulk modulus negative; keep it under {limit}", "vs")
@@ -144,7 +180,7 @@ class UnitSlip(NamedTuple):
 
 
 def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
-    """`values` has the keys of a `Material`."""
+    """The first value that cannot be in SI units, if there is one. `values` has the keys of a `Material`."""
     density = values["density"]
     p_speed = values.get("vp") or values.get("v33") or math.sqrt(values.get("c33", 0) / density)
     for key in filter(values.__contains__, SPEED_KEYS):
@@ -176,12 +212,12 @@ def _token_shear(key: str, value: float) -> UnitSlip:
 
 
 def is_like_water(vp: Values, density: Values) -> BoolArray:
-    """Fresh water or brine. The softest mud on a sea floor is denser."""
+    """Whether vp [m/s] and density [kg/m3] are those of fresh water or brine. The softest sea-floor mud is denser."""
     return np.asarray((vp >= 1400) & (vp <= 1600) & (density <= 1100))
 
 
 def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
-    """From the keys of a `Material`, which may be arrays, unchecked."""
+    """The elastic stiffness from the keys of a `Material`, by its equations. They may be arrays, and are unchecked."""
     density = values["density"]
     if "vp" in values:
         c33, c55 = density * values["vp"] ** 2, density * values["vs"] ** 2
@@ -214,6 +250,7 @@ def may_be_refused(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
 
 
 def _highest_qp(medium: ViscoelasticMedium, too_high: float) -> float:
+    """The highest qp with which a medium gains no energy, by bisection."""
     low, high = min(1 / medium.inverse_q_shear, too_high), too_high
     while high > 1.002 * low:
         middle = math.sqrt(low * high)

@@ -1,4 +1,21 @@
-"""A material under an attenuation law: the one answer to "what is your complex stiffness at this frequency?"."""
+"""Anisotropic viscoelastic media: the complex stiffness of a material at any frequency, which every solver asks for.
+
+The model is equations 4-8 of Carcione (2001), "AVO effects of a hydrocarbon source-rock layer". Two dimensionless
+moduli from `wavesim.earth.attenuation`, M1 for dilatation and M2 for shear, act on the real stiffnesses C_IJ [Pa]:
+
+    c11 = C11 + B (M1 - 1) + 4/3 G (M2 - 1)        c55 = C55 M2
+    c33 = C33 + B (M1 - 1) + 4/3 G (M2 - 1)        c66 = C66 + G (M2 - 1)
+    c13 = C13 + B (M1 - 1) - 2/3 G (M2 - 1)
+
+    G = (2 C55 + C66) / 3,    B = (2 C11 + C33) / 3 - 4/3 G
+
+G and B are the mean shear and bulk moduli. Under standard linear solids the C_IJ are the unrelaxed stiffnesses.
+`calibrate` finds the C_IJ, and the Q of M1, that give the user's speeds and qp at the reference frequency.
+
+The time-domain solvers hold the same stiffness as a sum of relaxation mechanisms (time dependence exp(+iwt)):
+
+    c(w) = c_unrelaxed - sum over l of strength_l / (1 + i w time_l)
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,14 +30,17 @@ from wavesim.errors import InputError
 
 
 class RelaxationMechanism(NamedTuple):
-    """A standard linear solid: it takes `strength` [Pa] over (1 + iw `time`) from each stiffness."""
+    """A standard linear solid: it takes `strength` [Pa] / (1 + i w `time` [s]) from each stiffness."""
 
     strength: Stiffness
     time: float
 
 
 class Relaxations(NamedTuple):
-    """A medium as the time-domain solvers hold it: `mechanisms`, and one more that acts on c11, c13 and c33 alike."""
+    """A medium as the time-domain solvers hold it: an `unrelaxed` stiffness and its relaxation `mechanisms`.
+
+    One more mechanism, of strength `dilatation` [Pa] and time `dilatation_time` [s], acts on c11, c13 and c33 alike.
+    """
 
     unrelaxed: Stiffness
     mechanisms: tuple[RelaxationMechanism, ...] = ()
@@ -39,6 +59,8 @@ class Relaxations(NamedTuple):
 
 
 class Medium(Protocol):
+    """A material under an attenuation law."""
+
     @property
     def tilt(self) -> float:
         """The angle [degrees] of the symmetry axis from +z toward +x. Stiffnesses are in the axis's own frame."""
@@ -52,6 +74,8 @@ class Medium(Protocol):
 
 @dataclass(frozen=True)
 class ElasticMedium:
+    """A medium with no attenuation, whose stiffness is the same at all frequencies."""
+
     constants: Stiffness
     tilt: float = 0.0
 
@@ -77,13 +101,13 @@ class Untilted:
 
 
 def effective_tilt(stiffness: Stiffness, tilt: float | None) -> float:
-    """Zero if turning changes nothing, so that such a layer costs nothing and suits every solver."""
+    """The tilt [degrees] from -90 to 90; 0 for isotropic rock, which then costs nothing and suits every solver."""
     return 0.0 if not tilt or stiffness.is_isotropic else math.remainder(tilt, 180) + 0.0
 
 
 @dataclass(frozen=True)
 class ViscoelasticMedium:
-    """Carcione (2001), equations 4-8: one complex modulus for dilatation and one for shear. Losses are 1/Q.
+    """Carcione (2001), equations 4-8, with the C_IJ in `base` and the 1/Q of M1 and M2 at the reference frequency.
 
     With arrays for its values it stands for many media at one frequency.
     """
@@ -135,7 +159,11 @@ class ViscoelasticMedium:
 
 
 def calibrate(medium: ViscoelasticMedium, qp: Values, tolerance: float = 1e-14) -> ViscoelasticMedium:
-    """Adjust a medium until the given speeds, and `qp` if there is one, hold at the reference frequency."""
+    """Adjust a medium until the given speeds, and `qp` if there is one, hold at the reference frequency.
+
+    A fixed-point iteration makes 1 / Re sqrt(density / c) the given speed for c11, c33, c55 and c66, unless the speeds
+    are unrelaxed ones, and makes Re c33 / Im c33 equal to `qp`.
+    """
     given, attenuation = medium.base, medium.attenuation
     if qp is not None and attenuation.law == "constant_q":
         medium = replace(medium, inverse_qp=1 / qp)

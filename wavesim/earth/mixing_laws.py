@@ -1,4 +1,18 @@
-"""The stiffness of a mixture from those of its parts. Equation numbers are those of Carcione (2001)."""
+"""Effective media: Wood's equation, the Kuster-Toksoz model and Backus averaging.
+
+Each gives the stiffness of a mixture whose parts are much smaller than a wavelength. With <a> the mean of a by
+volume, K the bulk modulus and mu the shear modulus [Pa], the density is always <density>, and:
+
+    Wood, for fluids                 1 / K = <1 / K>
+    Kuster-Toksoz, for spheres of    K* = (K + 4 mu b) / (1 - 3 b),    b = s (Kf - K) / (3 Kf + 4 mu)
+    fluid Kf filling s of a solid    mu* = mu (1 - s) / (1 + s (6 K + 12 mu) / (9 K + 8 mu))
+    Backus, for fine layers          c33 = 1 / <1 / c33>,    c55 = 1 / <1 / c55>,    c66 = <c66>
+                                     c13 = <c13 / c33> / <1 / c33>
+                                     c11 = <c11 - c13^2 / c33> + <c13 / c33>^2 / <1 / c33>
+
+The moduli may be complex, so the same laws mix attenuating parts. Equation numbers are those of Carcione (2001),
+"AVO effects of a hydrocarbon source-rock layer".
+"""
 
 import math
 from collections.abc import Sequence
@@ -25,14 +39,52 @@ def _check_parts(parts: Sequence[Stiffness], shares: Sequence[float], fluid: boo
 
 
 def wood(fluids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
-    """A mixture of fluids (equation 11). The `shares` of the volume need not add up to 1."""
+    """Mix fluids by Wood's equation, the Reuss average of their bulk moduli.
+
+    With <a> the mean by volume (Carcione, 2001, equation 11)::
+
+        1 / K = <1 / K>,    density = <density>
+
+    Parameters
+    ----------
+    fluids : sequence of Stiffness
+        The fluids, with real or complex moduli [Pa].
+    shares : sequence of float
+        The volume of each, in any one unit. They need not add up to 1.
+
+    Returns
+    -------
+    Stiffness
+        The mixed fluid, whose c11, c13 and c33 are K.
+    """
     _check_parts(fluids, shares, fluid=True)
     density = _mean([fluid.density for fluid in fluids], shares)
     return Stiffness.isotropic(density, 1 / _mean([1 / fluid.c33 for fluid in fluids], shares), 0.0)
 
 
 def kuster_toksoz(matrix: Stiffness, fluid: Stiffness, share: float) -> Stiffness:
-    """An isotropic solid in which spheres of fluid fill `share` of the volume (equations 12 and 13)."""
+    """Put spheres of fluid into an isotropic solid, by the Kuster-Toksoz model.
+
+    With the solid's bulk and shear moduli K and mu, the fluid's Kf, and s = `share` (Carcione, 2001, equations 12
+    and 13)::
+
+        K* = (K + 4 mu b) / (1 - 3 b),    b = s (Kf - K) / (3 Kf + 4 mu)
+        mu* = mu (1 - s) / (1 + s (6 K + 12 mu) / (9 K + 8 mu))
+
+    Parameters
+    ----------
+    matrix : Stiffness
+        The isotropic solid, with real or complex moduli [Pa].
+    fluid : Stiffness
+        The fluid in the spheres.
+    share : float
+        The fraction of the volume that the spheres fill, from 0 to 1.
+
+    Returns
+    -------
+    Stiffness
+        An isotropic medium with the moduli K* and mu*, and the mean density by volume.
+    """
     if matrix.is_fluid or not (matrix.is_isotropic and fluid.is_fluid):
         raise InputError("give an isotropic solid and then a fluid", "matrix")
     within(share, 1, "share", "a fraction of the volume")
@@ -46,7 +98,26 @@ def kuster_toksoz(matrix: Stiffness, fluid: Stiffness, share: float) -> Stiffnes
 
 
 def backus(solids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
-    """The long-wave equivalent of fine horizontal layers, lossy or not (equation 1). `shares` may be thicknesses."""
+    """Backus averaging: the VTI medium that fine horizontal layers are to a long wave.
+
+    With <a> the mean by thickness (Carcione, 2001, equation 1)::
+
+        c11 = <c11 - c13^2 / c33> + <c13 / c33>^2 / <1 / c33>
+        c13 = <c13 / c33> / <1 / c33>
+        c33 = 1 / <1 / c33>,    c55 = 1 / <1 / c55>,    c66 = <c66>,    density = <density>
+
+    Parameters
+    ----------
+    solids : sequence of Stiffness
+        The layers, isotropic or VTI, with real or complex moduli [Pa]. None may be a fluid.
+    shares : sequence of float
+        The share of each, or its thickness in any one unit. They need not add up to 1.
+
+    Returns
+    -------
+    Stiffness
+        The equivalent medium.
+    """
     _check_parts(solids, shares, fluid=False)
     c33 = 1 / _mean([1 / c.c33 for c in solids], shares)
     ratio = _mean([c.c13 / c.c33 for c in solids], shares)
@@ -57,6 +128,7 @@ def backus(solids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
 
 
 def within(values: ArrayLike, highest: float, key: str, unit: str) -> FloatArray:
+    """The values as an array, refused unless all lie from 0 to `highest`. `key` and `unit` word the error."""
     values = np.asarray(values, dtype=float)
     outside = values[~((values >= 0) & (values <= highest))]
     if outside.size:

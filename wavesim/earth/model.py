@@ -29,10 +29,22 @@ def require_layer_count(count: float) -> None:
 
 
 class Model(Spec):
-    """`layers` from the top down, or a `grid`.
+    """An earth model: layers from the top down, or a grid.
 
-    z = 0 is the top of the first layer, which continues upward unless the top is free. `notes` say what was assumed,
-    filled or dropped when the model was read from other files.
+    x runs to the right and z down. z = 0 is the top of the first layer, which continues upward unless the run has a
+    free surface. Two models are equal if all but their notes are.
+
+    Parameters
+    ----------
+    layers : sequence of Layer or dict, optional
+        The layers from the top down, at most 100,000. The last continues downward.
+    grid : Grid or dict, optional
+        In place of `layers`, properties on a regular grid.
+    attenuation : Attenuation or dict, optional
+        The attenuation law and its reference frequency. It is needed only if some material has a Q.
+    notes : sequence of str, optional
+        What was assumed, filled or dropped when the model was read from other files. `load_model` fills it in, and
+        it changes no result.
     """
 
     layers: tuple[Layer, ...] = ()
@@ -100,14 +112,43 @@ class Model(Spec):
         return self.layers, self.grid, self.attenuation
 
     def stiffness(self, layer: str | int, frequency: Values) -> Stiffness:
-        """Density and complex stiffnesses of a layer, given by name or by index from 0, at `frequency` [Hz].
+        """The density and the complex stiffnesses of one layer.
 
-        Those of a tilted layer are in the frame of its symmetry axis.
+        Parameters
+        ----------
+        layer : str or int
+            The layer's name, or its index from 0. A negative index counts from the bottom.
+        frequency : float or array_like
+            Frequency [Hz].
+
+        Returns
+        -------
+        Stiffness
+            Density [kg/m3] and stiffnesses [Pa], in the frame of the symmetry axis if the layer is tilted. With
+            attenuation they are complex and have the shape of `frequency`; without it they are real numbers.
+
+        Raises
+        ------
+        InputError
+            If the model is gridded, or has no such layer.
         """
         return layered_model_of(self).media[layer_index(self, layer)].stiffness(np.asarray(frequency)[()])
 
     def with_layer(self, layer: str | int, **changes: Any) -> "Model":
-        """A copy with some keys of one layer changed: `model.with_layer("shale", thickness=0)`."""
+        """A copy with some keys of one layer changed: `model.with_layer("shale", thickness=0)`.
+
+        Parameters
+        ----------
+        layer : str or int
+            The layer's name, or its index from 0. A negative index counts from the bottom.
+        **changes
+            Any keys of a `Layer`, those of its material included, with their new values.
+
+        Returns
+        -------
+        Model
+            A new, checked model. This one is unchanged.
+        """
         index = layer_index(self, layer)
         layers = list(self.layers)
         try:
@@ -118,7 +159,7 @@ class Model(Spec):
 
 
 def layer_index(model: Model, layer: str | int) -> int:
-    """Of a layer given by name, or by index from either end."""
+    """The index from 0 of a layer that is given by name, or by index from either end."""
     layered_model_of(model)
     if isinstance(layer, str):
         return find_layer([each.name for each in model.layers], layer)
@@ -128,7 +169,7 @@ def layer_index(model: Model, layer: str | int) -> int:
 
 
 def layer_key(model: Model, index: int) -> str:
-    """How errors name a layer."""
+    """The key by which errors name a layer, such as "layers.shale" or "layers.2"."""
     return f"layers.{_label(model.layers[index].name, index)}"
 
 

@@ -39,7 +39,7 @@ def layer_properties(model: Model) -> dict[str, FloatArray]:
 
 
 def layer_indices(model: Model, x: FloatArray, z: FloatArray) -> IntArray:
-    """(x, z)."""
+    """The index of the layer at each point, as (x, z)."""
     layered = layered_model_of(model)
     return np.broadcast_to([layered.index_at(each, z) for each in (x[:1] if layered.is_flat else x)], (len(x), len(z)))
 
@@ -63,6 +63,7 @@ def extent_of(model: Model) -> tuple[list[float], list[float]]:
 
 
 def _speed(density: Values, modulus: Values) -> FloatArray:
+    """The phase velocity [m/s] that goes with a modulus [Pa]; 0 for a fluid's shear modulus."""
     is_zero = modulus == 0
     return np.where(is_zero, 0.0, phase_velocity(np.sqrt((np.where(is_zero, 1, modulus) + 0j) / density)))
 

@@ -1,4 +1,21 @@
-"""A hydrocarbon source rock from its constituents: Carcione (2001), equations 1-18."""
+"""Rock physics of a hydrocarbon source rock (organic shale), from its kerogen content and saturations.
+
+This is the model of Carcione (2001), "AVO effects of a hydrocarbon source-rock layer", with his equation numbers.
+Organic pore material fills the share phi of the rock, and oil and water the shares So and Sw of that. At each
+frequency the complex stiffnesses of the constituents (his Table 1) are mixed by `wavesim.earth.mixing_laws`:
+
+1. oil with water, by Wood's equation (11);
+2. that fluid into kerogen, as Kuster-Toksoz spheres that fill So + Sw of it (12 and 13);
+3. that pore material with illite, in the shares phi and 1 - phi, by Backus averaging (1), which gives a VTI rock;
+4. for illite in lenses, c11 is replaced by its plain mean <c11> (17).
+
+The kerogen content K [fraction of the volume] and the total organic carbon [percent by weight] are
+
+    K = phi (1 - So - Sw)                                    (3)
+    TOC = 75 rho_k K / (rho_k K + rho_i (1 - K))             (18)
+
+with the densities rho_k of kerogen and rho_i of illite.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,7 +36,7 @@ from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.schema import Fraction, Number, Spec
 
-# Table 1. The speeds are unrelaxed.
+# Carcione's Table 1, by name. The speeds are unrelaxed.
 MATERIALS: Mapping[str, Material] = MappingProxyType(
     {
         "illite": Material(
@@ -37,11 +54,26 @@ _CARBON_SHARE = 0.75
 
 
 class SourceRock(Spec):
-    """Illite, finely layered with kerogen that holds bubbles of oil and water.
+    """Carcione's (2001) source rock: illite, finely layered with kerogen that holds bubbles of oil and water.
 
-    `porosity` is the share of the rock that is kerogen, oil or water; `oil` and `water` are shares of that.
-    `lenticular` applies equation 17, which stiffens the rock along the bedding, and `tilt` [degrees] turns the
-    normal of the bedding from +z toward +x.
+    The fluids are mixed by Wood's equation, put into the kerogen by the Kuster-Toksoz model, and layered with the
+    illite by Backus averaging. The constituents are those of `MATERIALS`. Under the law "sls" their speeds are read
+    as unrelaxed, whatever the model's `velocities` says; under "constant_q", as phase velocities.
+
+    Parameters
+    ----------
+    porosity : float
+        The fraction of the rock's volume that is kerogen, oil or water, from 0 to 1.
+    oil, water : float, default 0
+        The fractions of that pore material which are oil and water. Their sum must be under 1, and the rest is
+        kerogen.
+    lossy : bool, default True
+        Whether the constituents have their Q, which needs the model's `Attenuation`. If not, the rock is elastic.
+    lenticular : bool, default True
+        Whether the illite lies in lenses. c11 is then the plain mean by volume (equation 17), which stiffens the rock
+        along the bedding.
+    tilt : float, optional
+        The angle of the normal of the bedding from +z toward +x [degrees]. By default the bedding is level (VTI).
     """
 
     porosity: Fraction
@@ -60,7 +92,7 @@ class SourceRock(Spec):
 
     @property
     def kerogen(self) -> float:
-        """Kerogen content as a fraction of the rock's volume (equation 3)."""
+        """Kerogen content as a fraction of the rock's volume: porosity (1 - oil - water), Carcione's equation 3."""
         return self.porosity * (1 - self.oil - self.water)
 
     def _medium(self, attenuation: Attenuation | None) -> Medium:
@@ -100,6 +132,8 @@ def mixture(
 
 @dataclass(frozen=True)
 class _ViscoelasticMixture:
+    """The `Medium` of a source rock with attenuation, which is mixed anew at each frequency."""
+
     rock: SourceRock
     constituents: tuple[Medium, ...]
     reference_frequency: float
@@ -112,7 +146,7 @@ class _ViscoelasticMixture:
         return self.rock._mix([medium.stiffness(frequency) for medium in self.constituents])
 
     def relaxations(self) -> Relaxations:
-        """One solid with a strength for each stiffness, so that all five are exact at the reference frequency."""
+        """One mechanism with a strength for each stiffness, so that all five are exact at the reference frequency."""
         exact = self.stiffness(self.reference_frequency)
         limit = self.rock._mix([medium.relaxations().unrelaxed for medium in self.constituents])
         # For one mechanism, Im c / (unrelaxed c - Re c) is w tau. c33 and c55 shape the waves that cross the bedding.
@@ -126,14 +160,45 @@ class _ViscoelasticMixture:
 
 
 def toc_from_kerogen(kerogen: ArrayLike) -> FloatArray:
-    """Total organic carbon in percent by weight, from kerogen as a fraction of the volume (equation 18)."""
+    """Total organic carbon (TOC) of a source rock, from its kerogen content.
+
+    With kerogen's density rho_k = 1400 and illite's rho_i = 2700 kg/m3, and kerogen that is 75 % carbon (Carcione,
+    2001, equation 18)::
+
+        TOC = 75 rho_k K / (rho_k K + rho_i (1 - K))
+
+    Parameters
+    ----------
+    kerogen : float or array_like
+        K, the kerogen content [fraction of the volume], from 0 to 1.
+
+    Returns
+    -------
+    float or ndarray
+        TOC [percent by weight], with the shape of `kerogen`.
+    """
     kerogen = within(kerogen, 1, "kerogen", "a fraction of the volume")
     organic = MATERIALS["kerogen"].density * kerogen
     return 100 * _CARBON_SHARE * organic / (organic + MATERIALS["illite"].density * (1 - kerogen))
 
 
 def kerogen_from_toc(toc: ArrayLike) -> FloatArray:
-    """Kerogen as a fraction of the volume, from total organic carbon in percent by weight."""
+    """Kerogen content of a source rock, from its total organic carbon (TOC): the inverse of `toc_from_kerogen`.
+
+    With kerogen's density rho_k = 1400 and illite's rho_i = 2700 kg/m3::
+
+        K = (w / rho_k) / (w / rho_k + (1 - w) / rho_i),    w = TOC / 75
+
+    Parameters
+    ----------
+    toc : float or array_like
+        TOC [percent by weight], from 0 to 75.
+
+    Returns
+    -------
+    float or ndarray
+        K, the kerogen content [fraction of the volume], with the shape of `toc`.
+    """
     weight = within(toc, 100 * _CARBON_SHARE, "toc", "percent by weight") / (100 * _CARBON_SHARE)
     volume = weight / MATERIALS["kerogen"].density
     return volume / (volume + (1 - weight) / MATERIALS["illite"].density)

@@ -1,4 +1,17 @@
-"""The speeds of plane waves, from a stiffness."""
+"""Plane-wave velocities in a transversely isotropic medium: the solutions of the Christoffel equation.
+
+For a wave whose normal lies at the phase angle a from the symmetry axis, the Christoffel matrix [Pa] is
+
+    G11 = c11 sin^2 a + c55 cos^2 a,    G33 = c55 sin^2 a + c33 cos^2 a,    G13 = (c13 + c55) sin a cos a
+
+and its eigenvalues give the velocity v [m/s], with + for qP and - for qSV:
+
+    2 density v^2 = G11 + G33 +- sqrt((G11 - G33)^2 + 4 G13^2)
+      density v^2 = c66 sin^2 a + c55 cos^2 a                        for SH
+
+With attenuation v is complex. It then describes a homogeneous wave, which decays along its direction of travel and
+whose phase velocity is 1 / Re(1 / v).
+"""
 
 import numpy as np
 
@@ -7,19 +20,22 @@ from wavesim.earth.stiffness import Stiffness
 
 
 def complex_velocity(c: Stiffness, wave: str, angle: Values) -> Values:
-    """Complex velocity [m/s] of a homogeneous "p", "sv" or "sh" wave at `angle` [radians] from the vertical."""
+    """Complex velocity [m/s] of a homogeneous "p", "sv" or "sh" wave at `angle` [radians] from the symmetry axis."""
     if c.is_isotropic:
         return np.sqrt((c.c33 if wave == "p" else c.c55) / c.density + 0j) + np.zeros_like(angle)
     sin2, cos2 = np.sin(angle) ** 2, np.cos(angle) ** 2
     if wave == "sh":
         return np.sqrt((c.c66 * sin2 + c.c55 * cos2 + 0j) / c.density)
-    along, across = c.c11 * sin2 + c.c55 * cos2, c.c55 * sin2 + c.c33 * cos2
-    split = np.sqrt((along - across) ** 2 + 4 * (c.c13 + c.c55) ** 2 * sin2 * cos2 + 0j)
-    return np.sqrt((along + across + (split if wave == "p" else -split)) / (2 * c.density))
+    g11, g33 = c.c11 * sin2 + c.c55 * cos2, c.c55 * sin2 + c.c33 * cos2
+    split = np.sqrt((g11 - g33) ** 2 + 4 * (c.c13 + c.c55) ** 2 * sin2 * cos2 + 0j)
+    return np.sqrt((g11 + g33 + (split if wave == "p" else -split)) / (2 * c.density))
 
 
 def static_decays(c: Stiffness, sh: bool) -> Array:
-    """For a solid: how fast each static field decays along the symmetry axis, over its wavenumber across it."""
+    """For a solid: the factors p of its static fields exp(i k x - p |k| z), with z along the symmetry axis.
+
+    They solve c33 c55 p^4 - (c11 c33 + c55^2 - (c13 + c55)^2) p^2 + c11 c55 = 0, or p^2 = c66 / c55 for SH.
+    """
     (_, c11, _, c33, c55, c66), c13 = np.abs(c), np.real(c.c13)
     squares = [c66 / c55] if sh else np.roots([c33 * c55, -(c11 * c33 + c55**2 - (c13 + c55) ** 2), c11 * c55])
     return np.sqrt(np.asarray(squares, complex))

@@ -1,4 +1,24 @@
-"""The stiffness of a transversely isotropic medium, and its rotations."""
+"""Transverse isotropy (VTI and TTI): the stiffness matrix, Thomsen's parameters and the Bond rotation.
+
+With the symmetry axis along z (VTI), Hooke's law in the x-z plane is, in Voigt's notation and in Pa,
+
+    [sxx]   [c11  c13   0 ] [  exx]
+    [szz] = [c13  c33   0 ] [  ezz]   for P-SV,        [sxy] = [c66   0 ] [2 exy]   for SH.
+    [sxz]   [ 0    0   c55] [2 exz]                    [syz]   [ 0   c55] [2 eyz]
+
+Thomsen's parameters measure the departure from isotropy:
+
+    epsilon = (c11 - c33) / (2 c33),    gamma = (c66 - c55) / (2 c55)
+    delta = ((c13 + c55)^2 - (c33 - c55)^2) / (2 c33 (c33 - c55))
+
+In a frame whose first axis is (c, s) = (cos a, sin a) in (x, z), a matrix C becomes M C M^T, with Bond's matrix
+
+        [ c^2  s^2    2 c s  ]
+    M = [ s^2  c^2   -2 c s  ]   for P-SV,        M = [ c  s]   for SH.
+        [-c s  c s  c^2 - s^2]                        [-s  c]
+
+The same product gives the matrix of a medium whose axis is tilted by a from +z toward +x (TTI).
+"""
 
 from typing import NamedTuple
 
@@ -8,9 +28,30 @@ from wavesim.arrays import Array, Values
 
 
 class Stiffness(NamedTuple):
-    """Density [kg/m3] and the five stiffnesses [Pa] of a medium with a vertical symmetry axis.
+    """The density and the five stiffnesses of a transversely isotropic medium, with z as its symmetry axis (VTI).
 
-    Lossy stiffnesses are complex with a positive imaginary part, and may be arrays over frequency.
+    They relate stress s to strain e by::
+
+        sxx = c11 exx + c13 ezz,    sxz = 2 c55 exz,    sxy = 2 c66 exy
+        szz = c13 exx + c33 ezz,    syz = 2 c55 eyz
+
+    With attenuation they are complex, with a positive imaginary part for the time dependence exp(+iwt), and may be
+    arrays over frequency. It is a named tuple, and its values are not checked.
+
+    Parameters
+    ----------
+    density : float
+        Density [kg/m3].
+    c11 : float, complex or ndarray
+        The P-wave modulus across the axis [Pa].
+    c13 : float, complex or ndarray
+        The coupling of the normal strains along and across the axis [Pa]; Lame's lambda in isotropic rock.
+    c33 : float, complex or ndarray
+        The P-wave modulus along the axis [Pa].
+    c55 : float, complex or ndarray
+        The shear modulus of S waves along the axis [Pa]; 0 in a fluid.
+    c66 : float, complex or ndarray
+        The shear modulus of SH waves across the axis [Pa].
     """
 
     density: float
@@ -22,32 +63,50 @@ class Stiffness(NamedTuple):
 
     @classmethod
     def isotropic(cls, density: float, p_modulus: Values, shear_modulus: Values) -> "Stiffness":
+        """The stiffness of an isotropic solid or of a fluid.
+
+        Parameters
+        ----------
+        density : float
+            Density [kg/m3].
+        p_modulus : float, complex or ndarray
+            lambda + 2 mu, or density vp^2 [Pa].
+        shear_modulus : float, complex or ndarray
+            mu, or density vs^2 [Pa]; 0 for a fluid.
+
+        Returns
+        -------
+        Stiffness
+            With c11 = c33 = lambda + 2 mu, c13 = lambda and c55 = c66 = mu.
+        """
         return cls(density, p_modulus, p_modulus - 2 * shear_modulus, p_modulus, shear_modulus, shear_modulus)
 
     @property
     def moduli(self) -> tuple[Values, ...]:
-        """c11, c13, c33, c55, c66."""
+        """The five stiffnesses [Pa] without the density: c11, c13, c33, c55, c66."""
         return self.c11, self.c13, self.c33, self.c55, self.c66
 
     @property
     def is_fluid(self) -> bool:
+        """Whether c55 is 0 throughout, so that the medium carries no shear wave."""
         return not np.any(self.c55)
 
     @property
     def is_isotropic(self) -> bool:
+        """Whether c11 = c33 = c13 + 2 c55 and c66 = c55 throughout, to within rounding. A fluid is isotropic."""
         departures = (self.c11 - self.c33, self.c13 + 2 * self.c55 - self.c33, self.c66 - self.c55)
         return all(np.all(np.abs(departure) <= 1e-13 * np.abs(self.c33)) for departure in departures)
 
 
 def epsilon_and_delta(c11: Values, c13: Values, c33: Values, c55: Values) -> tuple[Values, Values]:
-    """Thomsen's parameters."""
+    """Thomsen's epsilon and delta, from the stiffnesses."""
     return (c11 - c33) / (2 * c33), ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
 
 
 def voigt(stiffness: Stiffness, sh: bool, tilt: Values = 0.0) -> Array:
-    """The matrix, on the last two axes, that acts on the strains (xx, zz, xz) or, for SH, on (xy, yz).
+    """The matrix, on the last two axes, that acts on the strains (exx, ezz, 2 exz) or, for SH, on (2 exy, 2 eyz).
 
-    `tilt` [degrees] turns the symmetry axis from +z toward +x.
+    `tilt` [degrees] is the angle of the symmetry axis from +z toward +x.
     """
     c11, c13, c33, c55, c66, zero = np.broadcast_arrays(*stiffness.moduli, 0.0)
     rows = [[c66, zero], [zero, c55]] if sh else [[c11, c13, zero], [c13, c33, zero], [zero, zero, c55]]
@@ -55,7 +114,7 @@ def voigt(stiffness: Stiffness, sh: bool, tilt: Values = 0.0) -> Array:
 
 
 def rotated(matrices: Array, dip: Values) -> Array:
-    """Voigt matrices in a frame whose first axis dips by `dip` [radians]."""
+    """The Bond rotation M C M^T: Voigt matrices in a frame whose first axis dips by `dip` [radians]."""
     if not np.any(dip):
         return matrices
     c, s = np.cos(dip), np.sin(dip)

@@ -1,4 +1,4 @@
-"""From depth along a well to true vertical depth."""
+"""Deviated wells: from measured depth (MD) along the well to true vertical depth (TVD)."""
 
 from dataclasses import replace
 
@@ -47,7 +47,7 @@ def along_vertical(log: WellLog, measured: FloatArray, vertical: FloatArray, kin
 
 
 def _interpolated(at: FloatArray, measured: FloatArray, vertical: FloatArray) -> FloatArray:
-    """Beyond its ends a well keeps the direction of its first or last 30 m."""
+    """The vertical depth `at` measured depths. Beyond its ends a well keeps the direction of its first or last 30 m."""
     depth, reach = np.interp(at, measured, vertical), min(30.0, float(np.ptp(measured)))
     for end, inward, beyond in ((0, reach, at < measured[0]), (-1, -reach, at > measured[-1])):
         slope = (np.interp(measured[end] + inward, measured, vertical) - vertical[end]) / inward
@@ -56,7 +56,7 @@ def _interpolated(at: FloatArray, measured: FloatArray, vertical: FloatArray) ->
 
 
 def positive_down(log: WellLog, kind: str, notes: list[str]) -> WellLog:
-    """For a log that has vertical depths alone, so that their values must tell which way is down."""
+    """A log that has vertical depths alone, with those made positive down. Their values must tell which way that is."""
     log = log.take(np.isfinite(log.depth) & ~_is_null(log.depth))
     if not len(log.depth):
         return log
@@ -74,7 +74,7 @@ def positive_down(log: WellLog, kind: str, notes: list[str]) -> WellLog:
 
 
 def _is_null(depth: FloatArray) -> BoolArray:
-    """Where depths are negative -999 may be one, and then its neighbours are near."""
+    """Which depths are nulls. Where depths are negative -999 may be a real one, and then its neighbours are near."""
     steps = np.abs(np.diff(depth, prepend=np.nan, append=np.nan))
     usual = np.nanmedian(steps) if np.isfinite(steps).any() else 0.0
     is_alone = ~(np.fmin(steps[:-1], steps[1:]) <= 5 * usual) | (np.count_nonzero(depth == -999) > 1)

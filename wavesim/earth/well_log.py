@@ -1,4 +1,16 @@
-"""From a well's sonic and density curves to VTI layers."""
+"""Well-log upscaling (blocking) by Backus averaging: from sonic and density curves to VTI layers.
+
+The curves are first edited: impossible samples and spikes are dropped, and gaps are filled. Slowness is interpolated,
+vs follows vp/vs, and density follows Gardner's rule, density [kg/m3] = 310 vp^0.25 with vp in m/s.
+
+Each sample is then a thin isotropic bed, with P = density vp^2, mu = density vs^2 [Pa] and r = 1 - 2 mu / P. With <a>
+the mean by thickness over one block, that block is the layer
+
+    c33 = 1 / <1 / P>,    c13 = <r> c33,    c11 = <P (1 - r^2)> + <r>^2 c33
+    c55 = 1 / <1 / mu>,   c66 = <mu>,       density = <density>
+
+This is `wavesim.earth.mixing_laws.backus` for isotropic beds, and holds for waves much longer than a block.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -52,7 +64,7 @@ class WellLog:
     density: FloatArray
 
     def layers(self, blocking: Blocking) -> tuple[list[dict[str, Any]], list[str]]:
-        """In the keys of a model file, at the log's depths; and notes on what was assumed, filled or dropped."""
+        """The layers at the log's depths, in the keys of a model file; and notes on what was assumed or edited."""
         notes: list[str] = []
         log = self.in_order(notes)
         edges = log._block_edges(blocking, notes)
@@ -78,6 +90,7 @@ class WellLog:
         return WellLog(self.depth[rows], self.vp[rows], self.vs[rows], self.density[rows])
 
     def in_order(self, notes: list[str]) -> "WellLog":
+        """The log with rising depths, without the rows whose depth is missing or repeated."""
         log = self.take(is_depth(self.depth))
         if not len(log.depth):
             raise InputError("has no depths; check its first column")
@@ -180,7 +193,7 @@ def _within(values: FloatArray, role: str) -> BoolArray:
 
 @dataclass(frozen=True, eq=False)
 class _Mender:
-    """Only what happens to the `used` samples is noted. `logged` are the top and base of the sonic log."""
+    """Cleans curves and fills their gaps. Only the `used` samples are noted. `logged` is the sonic's top and base."""
 
     depth: FloatArray
     used: BoolArray
@@ -253,7 +266,7 @@ class _Mender:
 
 
 def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
-    """Backus (1962) over each block. A sample holds half way to its neighbours, and the end ones go on."""
+    """The Backus average over each block. A sample holds half way to its neighbours, and the end ones go on."""
     middles = (log.depth[1:] + log.depth[:-1]) / 2
     cuts = np.union1d(edges, middles[(middles > edges[0]) & (middles < edges[-1])])
     sample, block = (np.searchsorted(bounds, cuts[:-1], side="right") for bounds in (middles, edges[1:-1]))

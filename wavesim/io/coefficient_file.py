@@ -41,11 +41,28 @@ _TABLE = TableKind(
 
 
 def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None) -> dict[str, FloatArray]:
-    """The PP and PS columns of a CSV file or an .xlsx workbook, for `invert`. An empty cell is NaN.
+    """Read PP and PS reflection coefficients from a table, for `invert`.
 
-    They are `frequency` [Hz]; `angle` [degrees] or `slowness` [s/m]; `rpp_re` and `rpp_im`, or `rpp_abs`; optionally
-    `rpp_error`, `rpp_supported` and `supported`; and the same for `rps`. `sheet` is a name or a number from 1,
-    and is needed if several sheets hold such a table.
+    The columns are `frequency` [Hz]; `angle` [degrees] or `slowness` [s/m]; `rpp_re` and `rpp_im`, or `rpp_abs`;
+    optionally `rpp_error`, `rpp_supported` and `supported`; and the same for `rps`. A heading may state another unit.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV file or an .xlsx workbook, with a header row.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1. It is needed if several sheets hold such a table.
+
+    Returns
+    -------
+    dict of str to ndarray
+        The columns that the file has, under the names and in the units above. An empty cell is NaN. The `supported`
+        columns hold 1 or 0, and there an empty cell is 1.
+
+    Warns
+    -----
+    AccuracyWarning
+        If an unknown column, or a row of values after a #, is left out.
     """
     columns: dict[str, FloatArray] = {}
     try:

@@ -25,7 +25,7 @@ _Found = TypeVar("_Found")
 
 
 class Heading(NamedTuple):
-    """`name` is in lower case, with underscores between its words."""
+    """A column's heading: its `text`, its `unit`, and its `name` in lower case with underscores between the words."""
 
     text: str
     name: str
@@ -33,7 +33,7 @@ class Heading(NamedTuple):
 
     @classmethod
     def of(cls, text: str, knows: Callable[[str], bool]) -> "Heading":
-        """From such forms as "Vp (km/s)", "Vp, km/s" and "vp_km/s"."""
+        """Split such forms as "Vp (km/s)", "Vp, km/s" and "vp_km/s" into a name and a unit."""
         text = " ".join(text.lstrip("#%").split())
         if found := re.fullmatch(r"(.+?) ?[(\[](.*)[)\]]", text[:200]):
             return cls(text, plain_name(found[1]), found[2].strip())
@@ -98,7 +98,7 @@ def _refuse_sheet(sheet: str | None) -> None:
 
 
 def _the_one(found: dict[Sheet, _Found], option: str) -> _Found | None:
-    """Which of several tables is meant cannot be guessed, but one that its author hid is not."""
+    """What was found on the one visible sheet, or else hidden one. Several are refused, as the choice is the user's."""
     sheets = [each for each in found if not each.is_hidden] or list(found)
     if len(sheets) > 1:
         names, first = ", ".join(repr(each.name) for each in sheets[:40]), sheets[0].name
@@ -130,7 +130,7 @@ class _Candidate(NamedTuple):
 
 
 def _best_row(rows: list[Row], kind: TableKind, below_numbers: bool = True) -> _Candidate | None:
-    """A title may name columns too, so of equal rows the one just above the numbers is taken."""
+    """The likeliest header. A title may name columns too, so of equal rows the one just above the numbers is taken."""
     best, has_numbers = None, False
     for index, (_, cells) in enumerate(rows):
         known = {name for cell in cells[:2000] if kind.knows(name := Heading.of(cell, kind.knows).name)}
@@ -220,7 +220,7 @@ class Table:
 
     @classmethod
     def of_numbers_in(cls, path: Path, sheet: str | None, sheet_option: str) -> "Table":
-        """The same from a file, which may be a workbook."""
+        """A table that needs no header, from a text file or a workbook."""
         if not is_workbook(path):
             _refuse_sheet(sheet)
             return cls.of_numbers(read_text(path))
@@ -264,12 +264,12 @@ class Table:
 
     @property
     def left_out(self) -> list[str]:
-        """What to say of the `struck` rows."""
+        """A note on the `struck` rows, if there are any."""
         lines = listed(list(self.struck), "line" if self.sheet is None else "row")
         return [f"the values in {lines} follow a # and were left out; remove the # to use them"] if self.struck else []
 
     def place(self, index: int) -> str:
-        """Of a row, for a message."""
+        """Where a row lies in the file, such as "line 7", for a message."""
         line = self.rows[index].line
         return f"line {line}" if self.sheet is None else f"sheet {self.sheet!r}, row {line}"
 
@@ -277,7 +277,7 @@ class Table:
         return [cells[column] for _, cells in self.rows]
 
     def numbers(self, column: int) -> FloatArray:
-        """NaN where a cell is empty."""
+        """A column's values, with NaN where a cell is empty."""
         cells = self.cells(column)
         joined = "".join(cells)
         if "," not in joined and "_" not in joined and ("." not in joined or self._decimal_marks != {","}):

@@ -37,7 +37,10 @@ class ByCurve(Spec):
 
 
 class CurveReader:
-    """`names` and `units` are the user's. If the section is `indexed`, its first curve is a depth."""
+    """Finds the depth, sonic, shear and density among a LAS section's or a table's curves.
+
+    `names` and `units` are the user's. If the curves are `indexed`, the first is a depth.
+    """
 
     def __init__(self, curves: list[Curve], indexed: bool, names: ByCurve, units: ByCurve) -> None:
         self.curves, self._indexed = list(map(without_datum, curves)), indexed
@@ -71,7 +74,7 @@ class CurveReader:
         return not unit or known_factor(unit, "length") is not None
 
     def depth(self, curve: Curve, unit_of: Curve | None = None) -> tuple[FloatArray, str]:
-        """In m, and how it was read. A curve with no unit has that of `unit_of`."""
+        """A curve's depths [m], and a phrase that says how they were read. With no unit it has that of `unit_of`."""
         stated = self._units.depth or curve.unit.strip(" -")
         unit = stated or (unit_of.unit.strip(" -") if unit_of else "") or "m"
         if (factor := known_factor(unit, "length")) is None:

@@ -151,7 +151,7 @@ def _from_raw(path: Path, data: Array, layout: _GridTable) -> _StoredArray:
 
 
 def _odd_share(values: Array) -> float:
-    """Of values that no property has, as the wrong byte order gives."""
+    """The share of values whose size no property has, as the wrong byte order gives."""
     with np.errstate(invalid="ignore"):
         size = np.abs(values[:: max(1, len(values) // 100_003)])
         return float(np.mean(~((size == 0) | (size == np.inf) | ((size > 1e-12) & (size < 1e13)))))

@@ -70,7 +70,7 @@ class HeaderPositions:
         return bool(np.any(chosen != chosen[0]))
 
     def cdp_spacing(self, cdp: IntArray) -> float | None:
-        """[m], signed, if the offsets tell: within a shot, a midpoint moves half as far as its receiver."""
+        """The signed CDP spacing [m], if the offsets tell: in a shot, a midpoint moves half as far as its receiver."""
         rows = np.flatnonzero(self.seismic)
         rows = rows[np.lexsort((cdp[rows], self.record[rows]))]
         same_shot, steps = np.diff(self.record[rows]) == 0, np.diff(cdp[rows])
@@ -119,7 +119,7 @@ class HeaderPositions:
         )
 
     def _with_sound_centres(self, revision: int) -> "HeaderPositions":
-        """Revision 0 leaves bytes 181-188 free. Some writers put the CDP's place there, and others junk."""
+        """Drop junk CDP coordinates. Revision 0 leaves bytes 181-188 free, and only some writers put a CDP there."""
         centre = self.centre[self.seismic]
         places, rank = np.unique(self.centre, return_inverse=True)
         cdp = self.cdp if self.varies(self.cdp) else rank

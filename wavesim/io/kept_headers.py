@@ -19,7 +19,7 @@ _BINARY_SIZES = dict.fromkeys(range(3201, 3213, 4), 4) | dict.fromkeys(range(321
 
 
 def kept_trace_headers(file: TraceFile, rows: IntArray) -> Array:
-    """(traces, 240) big-endian bytes. Fields that we ignore, and other readers would misapply, are cleared."""
+    """Trace headers as (traces, 240) big-endian bytes. Fields that we ignore, and others would misapply, are zeroed."""
     chosen = file.select(rows)
     headers = np.array(chosen.records[:, :TRACE_HEADER])
     if file.layout.order == "<":
@@ -33,7 +33,7 @@ def kept_trace_headers(file: TraceFile, rows: IntArray) -> Array:
 
 
 def kept_file_headers(file: TraceFile | None, remark: str) -> FileHeaders:
-    """The `remark` goes on the first empty card after the text, if there is one."""
+    """A file's text and binary headers, with the `remark` on the first empty card after the text, if there is one."""
     if file is None or not len(file.head):
         return FileHeaders([card(1, remark) + "".join(card(number, "") for number in range(2, CARDS + 1))], {})
     cards, extended = file.cards(), file.stored_texts()[1:]

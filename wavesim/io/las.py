@@ -58,7 +58,7 @@ def data_sections(text: str) -> list["DataSection"]:
 
 
 class DataSection:
-    """The rows are split when a curve is first used, so a fault in a section that is not needed does no harm."""
+    """One table of curves. Its rows are split when a curve is first used, so a fault in an unused one does no harm."""
 
     def __init__(self, name: str, head: str, body: str) -> None:
         import lasio  # slow to import
@@ -130,7 +130,7 @@ def _item(section: Any, name: str, attribute: str = "value") -> str:
 
 
 def _cells(body: str, curves: int, wrap: str, delimiter: str) -> list[str]:
-    """Row after row. lasio would shift the columns after a row that lacks a value, so the rows are counted here."""
+    """All the values, row after row. They are counted here, as lasio would shift the columns after a short row."""
     if delimiter.upper() in ("COMMA", "TAB") and (mark := "," if delimiter.upper() == "COMMA" else "\t") in body:
         rows = [line.split(mark) for line in re.sub(r'"[^"\n]*"', "text", body).split("\n") if line.strip()]
     else:

@@ -110,7 +110,7 @@ def warn_of_solid_water(layers: list[Any], name: str) -> None:
 
 
 def _as_columns(layers: list[Any]) -> dict[str, FloatArray]:
-    """Of layers that have not been checked yet."""
+    """The vp, vs and density of layers that have not been checked yet, with NaN for what is not a number."""
 
     def number(layer: Any, key: str, other: str) -> float:
         value = layer.get(key, layer.get(other)) if isinstance(layer, dict) else None

@@ -124,7 +124,7 @@ def _checked_against_offsets(found: LineGeometry, frame: MapFrame, headers: Head
 def _completed(
     found: LineGeometry, headers: HeaderPositions, has_source: BoolArray, has_receiver: BoolArray
 ) -> LineGeometry:
-    """With the traces that lack coordinates placed by their offsets and CDP numbers, as the others show those."""
+    """The geometry with the traces that lack coordinates placed by their offsets and CDP numbers, as the others are."""
     rows, complete = found.placed, has_source & has_receiver
     apart, midpoint = (found.receiver - found.source).real, (found.source + found.receiver).real / 2
     if complete[headers.seismic].all() or not headers.offsets_agree(np.abs(apart))[rows].mean() > 0.9:
@@ -198,7 +198,7 @@ def _from_numbers(headers: HeaderPositions) -> LineGeometry:
 
 
 def _described(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -> LineGeometry:
-    """With a note of the line's course. One that is straight but for rounding loses its distances to the left."""
+    """The geometry with a note of the line's course. A line that is straight but for rounding is made exactly so."""
     stations = np.append(found.source[headers.seismic], found.receiver[headers.seismic])
     stray, length, notes = np.abs(stations.imag).max(), np.ptp(stations.real), []
     if frame.east != 1 or frame.coordinate_units != LENGTH:

@@ -109,7 +109,7 @@ def _require_named_curves(parts: list[_Part], names: ByCurve) -> None:
 
 
 def _logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
-    """Of each part that has a sonic, a shear or a density curve, against the depth that orders its rows."""
+    """The log of each part that has a sonic, a shear or a density curve, against the depth that orders its rows."""
     logs, usable = {}, [part for part in parts if part.is_log or any(map(part.reader.named, ROLES))]
     in_depth = [part for part in usable if part.reader.is_length(part.reader.curves[0])]
     for part in in_depth or usable:
@@ -142,7 +142,7 @@ def _logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
 
 
 def _against_vertical_depth(log: WellLog, parts: list[_Part], name: str, notes: list[str]) -> WellLog:
-    """`parts` start with those that the log was made of. The vertical depths may lie in any."""
+    """The log in true vertical depth, if any of the `parts` gives that. They start with those that it was made of."""
     main = parts[0].reader
     index, _ = main.depth_curves()
     assert index is not None

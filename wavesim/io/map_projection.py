@@ -14,7 +14,7 @@ _NEARLY_EAST = 0.999  # the cosine of 2.6 degrees
 
 
 def arc_seconds(packed: FloatArray) -> FloatArray:
-    """From degrees, minutes and seconds written as DDDMMSS.ss."""
+    """Seconds of arc, from degrees, minutes and seconds written as DDDMMSS.ss."""
     degrees, rest = np.divmod(np.abs(packed), 10_000)
     minutes, seconds = np.divmod(rest, 100)
     return np.sign(packed) * (3600 * degrees + 60 * minutes + seconds)
@@ -35,13 +35,13 @@ def map_frame(points: ComplexArray, coordinate_units: int, in_feet: bool) -> Map
 
 
 def on_line(frame: MapFrame, points: ComplexArray) -> ComplexArray:
-    """Along + i left [m]; the inverse of `MapFrame.to_map`."""
+    """Map points as (along the line) + i (to its left) [m]; the inverse of `MapFrame.to_map`."""
     east = frame.wrapped(points.real - frame.x)
     return (east * frame.x_unit + 1j * (points.imag - frame.y) * frame.y_unit) * complex(frame.east, -frame.north)
 
 
 def direction_of(points: ComplexArray) -> complex:
-    """That of the straight line nearest to points [m] by least squares: eastward, or else north."""
+    """The unit direction of the straight line nearest to points [m] by least squares: eastward, or else north."""
     if not np.ptp(points.imag):
         return 1
     # Squaring doubles each point's angle about the centre, so that the two halves of the line add up.

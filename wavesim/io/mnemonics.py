@@ -85,7 +85,7 @@ _NO_DEPTH = re.compile(r"err|unc|diff|delta|thick|time|ground|\b(kb|gl|df|rt) el
 
 
 def kinds_of(role: str) -> tuple[str, ...]:
-    """Of the units that a role may have."""
+    """The kinds of quantity whose units a curve in this role may have."""
     return {"depth": ("length",), "density": ("density",)}.get(role, ("slowness", "speed"))
 
 
@@ -98,7 +98,7 @@ def _words(text: str) -> str:
 
 
 def _roles_in(name: str) -> list[str]:
-    """Those of the mnemonics that a name holds among its prefixes and suffixes, from the longest mnemonic."""
+    """The roles of the mnemonics that a name holds among its prefixes and suffixes, from the longest mnemonic."""
     words = _words(name).split()[:8]
     runs = {"_".join(words[first : first + count]) for first in range(len(words)) for count in (1, 2)}
     found = {each for run in runs for each in (run, run.rstrip("0123456789")) if each in _ROLE_OF}
@@ -106,7 +106,7 @@ def _roles_in(name: str) -> list[str]:
 
 
 def role_by_name(name: str) -> str | None:
-    """One of the `ROLES`, "other" if it is known to be none, or None."""
+    """What a mnemonic says that a curve is: one of the `ROLES`, "other" if it is known to be none, or None."""
     if plain_name(name) in _ROLE_OF:
         return _ROLE_OF[plain_name(name)]
     if _OTHER_NAME.search(name[:200]) or _OTHER_WORDS.search(_words(name)):
@@ -119,7 +119,7 @@ def role_by_name(name: str) -> str | None:
 
 
 def role_by_description(description: str) -> str | None:
-    """The same. A description that names several things says nothing."""
+    """As `role_by_name`, from a curve's description. One that names several things says nothing."""
     text = _ORIGIN.sub("", _words(re.sub(r"['/]s\b", "", description[:200])))
     text = _REMARK.sub("", text)
     said = [role for role, pattern in _SAYS.items() if pattern.search(text)]

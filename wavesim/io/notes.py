@@ -34,11 +34,11 @@ def kept_warnings() -> Iterator[list[str]]:
 
 
 def with_notes(model: Model, notes: Iterable[str]) -> Model:
-    """Notes change nothing that would need checking again."""
+    """The model with further notes. They change nothing that would need checking again."""
     added = [note for note in notes if note not in model.notes]
     return model.model_copy(update={"notes": (*model.notes, *added)}) if added else model
 
 
 def unsaid_notes(model: Model) -> list[str]:
-    """Those that a command has yet to print."""
+    """The model's notes that were not issued as warnings, which a command has yet to print."""
     return [note for note in model.notes if not isinstance(note, Warned)]

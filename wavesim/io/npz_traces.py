@@ -36,7 +36,7 @@ _NOT_WHOLE = "is not a whole .npz file of numbers; check the path, and that the 
 
 
 def write_npz(ensembles: Iterable[Gather], traces: int, path: Path) -> None:
-    """In place, with one ensemble in memory at a time. They have `traces` in all, and share their times."""
+    """Write straight to `path`, with one ensemble in memory at a time. They have `traces` in all, on one time axis."""
     remaining = iter(ensembles)
     first = next(remaining)
     dtypes = {name: values.dtype for name, values in _columns(first).items()}
@@ -80,7 +80,7 @@ def is_npz(path: Path) -> bool:
 
 
 def open_npz(path: Path) -> Gather:
-    """Its samples stay on disk until they are used. Pickles are never loaded."""
+    """The gather in a file, whose samples stay on disk until they are used. Pickles are never loaded."""
     content = map_bytes(path)
     try:
         with zipfile.ZipFile(path) as archive:
@@ -96,7 +96,7 @@ def open_npz(path: Path) -> Gather:
 
 
 def stored_shape(path: Path) -> tuple[int, ...]:
-    """That of its samples. A file that was cut short has lost the index at its end, and is refused."""
+    """The shape of a file's samples. One that was cut short has lost the index at its end, and is refused."""
     try:
         with zipfile.ZipFile(path) as archive:
             return _array(archive, archive.getinfo("data.npy"), map_bytes(path)).shape

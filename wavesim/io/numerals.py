@@ -18,14 +18,14 @@ class Stored(str):
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """Those that some number shows beyond doubt."""
+    """The decimal marks, of "." and ",", that some number among the cells shows unambiguously."""
     cells = (cell for cell in cells if not isinstance(cell, Stored) and is_number(cell))
     marks = (re.findall("[.,]", cell) for cell in cells if not _EITHER.fullmatch(cell.strip()))
     return {each[-1] for each in marks if each and each.count(each[-1]) == 1}
 
 
 def parse_number(cell: str, known: set[str]) -> float:
-    """NaN if it is missing. `known` are the file's `decimal_marks`. A ValueError says what is wrong."""
+    """A cell's value, or NaN if it is missing. `known` are the file's `decimal_marks`. Raises a worded ValueError."""
     if isinstance(cell, Stored):
         return float(cell)
     if is_missing(cell):

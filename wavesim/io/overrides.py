@@ -11,7 +11,7 @@ Overrides = Mapping[str, Any]
 
 
 def override(table: dict[str, Any], overrides: Overrides) -> None:
-    """In place. A value of None removes its key."""
+    """Set the dotted keys in `table` itself. A value of None removes its key."""
     for key, value in overrides.items():
         holder, rest = _layer(table, key) if key.startswith("layers.") else (table, key)
         *parents, last = rest.split(".")

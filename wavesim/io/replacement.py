@@ -47,7 +47,7 @@ class Replacement:
 
     @classmethod
     def left_in(cls, stage: Path) -> "Replacement":
-        """The one that a stage's journal lists. If that was cut short, nothing had been moved."""
+        """The replacement that a stage's journal lists. If that was cut short, nothing had been moved."""
         try:
             names = json.loads((stage / JOURNAL).read_bytes())
             return cls(stage, *([Path(name).name for name in names[kind]] for kind in ("new", "stale")))
@@ -77,7 +77,7 @@ class Replacement:
         return bool(self._new) and (self._stage / JOURNAL).exists() and self._new[-1].draft.exists()
 
     def undo(self) -> None:
-        """Each step has a second way, for where renaming fails, and all can be repeated if neither works."""
+        """Put the earlier files back. Each step has a second way, for where renaming fails, and can be repeated."""
         for move in reversed(self._new):
             if not move.draft.exists():
                 try:
@@ -93,7 +93,7 @@ class Replacement:
                     shutil.copy2(move.earlier, move.target, follow_symlinks=False)
 
     def tidy(self) -> None:
-        """Once it is done or undone. The journal goes first, as it would misread a stage that is partly cleared."""
+        """Remove what is left, once done or undone. The journal goes first: it would misread a part-cleared stage."""
         (self._stage / JOURNAL).unlink(missing_ok=True)
         for move in self._all:
             for file in (move.draft, move.earlier):

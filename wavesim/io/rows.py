@@ -37,7 +37,7 @@ def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
 
 
 def count_rows(text: str, enough: int) -> int:
-    """Of lines with a digit that are no comments, without splitting them."""
+    """Count, up to `enough`, the lines with a digit that are no comments, without splitting them."""
     return sum(1 for _ in islice(re.finditer(r"\n(#|[^\n#\d]{0,200})\d", text), enough))
 
 
@@ -47,7 +47,7 @@ def _singly_spaced(line: str) -> str:
 
 
 def without_margin(rows: list[Row]) -> list[Row]:
-    """A table need not start in a sheet's first column."""
+    """The rows without the empty columns on their left, as a table need not start in a sheet's first column."""
     if not rows or rows[0].cells[0]:
         return rows
     margin = min(next(index for index, cell in enumerate(cells) if cell) for _, cells in rows)

@@ -34,20 +34,58 @@ _LAYER_STARTS = {"[[": r"^[ \t]*\[\[[ \t]*(model\.)?[\"']?layers[\"']?[ \t]*\]\]
 def load_model(
     path: str | PathLike[str], overrides: Overrides | None = None, *, sheet: str | int | None = None
 ) -> Model:
-    """Read a model file; or directly a well log or a table of layers, as LAS, CSV or an .xlsx workbook.
+    """Read a model file, a well log or a table of layers.
 
-    `overrides` maps keys such as "layers.shale.thickness" or "log.block" to values; None removes a key. `sheet` is
-    a name or a number from 1, and is needed if several sheets of a workbook hold a table.
+    Parameters
+    ----------
+    path : str or path
+        A model file in TOML; or directly a well log or a table of layers, as LAS, CSV or an .xlsx workbook. A log is
+        Backus-averaged into layers. Paths within a file are relative to that file.
+    overrides : dict, optional
+        New values by dotted key, such as `{"layers.shale.thickness": 0}` or `{"log.block": 10}`. A layer is given by
+        its name or its number from 1. None removes a key.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1. It is needed if several sheets hold a table.
+
+    Returns
+    -------
+    Model
+        In SI units. Its `notes` say what was assumed, filled or dropped.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read or a value is not allowed.
+
+    Warns
+    -----
+    AccuracyWarning
+        If something is probably a mistake, such as speeds that look like ft/s.
     """
     changes = dict(overrides or {}) | ({} if sheet is None else {"sheet": sheet})
     return _model(_read_model(Path(path), changes), changes, Path(path))
 
 
 def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> Run:
-    """Read a run file and the model that it names. The notes on a sampled wavelet join those of the model.
+    """Read a run file, with the model and any wavelet file that it names.
 
-    `overrides` maps keys such as "source.z" to values; None removes a key. Keys that start with "layers", "grid",
-    "log" or "attenuation" reach into the model, as does "sheet".
+    Parameters
+    ----------
+    path : str or path
+        A run file in TOML. Paths within it are relative to it.
+    overrides : dict, optional
+        New values by dotted key, such as `{"source.z": 500}`. None removes a key. Keys that start with "layers",
+        "grid", "log" or "attenuation" reach into the model as in `load_model`, and so does "sheet".
+
+    Returns
+    -------
+    Run
+        The checked run. The notes on a sampled wavelet join those of its model.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read or a value is not allowed.
     """
     path = Path(path)
     table = _read_toml(path)
@@ -87,7 +125,7 @@ def load_model_or_run(path: Path, overrides: Overrides) -> tuple[Model, Run | No
 
 
 def _read_wavelet_in_place(source: Any, folder: Path) -> list[str]:
-    """Returns the notes on its timing."""
+    """Replace a source's file or samples by a `SampledWavelet`, and return the notes on its timing."""
     given = source.get("wavelet") if isinstance(source, dict) else None
     if isinstance(given, dict) and "file" in given:
         source["wavelet"], notes = read_wavelet(given, folder)

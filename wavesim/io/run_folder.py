@@ -63,7 +63,7 @@ def format_notes(run: Run) -> list[str]:
 
 
 def warn_of_format(run: Run) -> None:
-    """The notes, for callers in Python."""
+    """Issue the `format_notes` as warnings, for callers in Python."""
     for note in format_notes(run):
         warnings.warn(note, stacklevel=3)
 
@@ -97,7 +97,7 @@ def require_room(run: Run, folder: Path, force: bool) -> None:
 
 
 def _read_otherwise(version: Any, keys: list[str]) -> str:
-    """An input may differ with no file edited, where a reader has been corrected."""
+    """A remark for where an input may differ with no file edited, because a reader has been corrected; or nothing."""
     if version not in RELEASES or not keys or not all(key.startswith(("model.", "source.wavelet.")) for key in keys):
         return ""
     cause = f"if you changed nothing, the reading of your files has since been corrected: see {PAGE}"
@@ -136,7 +136,7 @@ def save_to_folder(result: Result, folder: Path, force: bool) -> None:
 
 
 def save_result(result: Result, folder: Path, force: bool) -> list[str]:
-    """Into a folder that the caller has locked. Returns the names of the files."""
+    """Write a result into a folder that the caller has locked, and return the names of the files."""
     from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
 
     require_room(result.run, folder, force)
@@ -158,7 +158,7 @@ def save_result(result: Result, folder: Path, force: bool) -> list[str]:
 
 
 def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
-    """Returns what the record says of them."""
+    """Write the snapshots and their pictures, and return their entry in run.json."""
     from wavesim.plot.snapshots import save_animation, snapshot_figure
 
     for name, movie in result.snapshots.items():

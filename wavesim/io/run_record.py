@@ -38,7 +38,7 @@ def differing_keys(stored: Any, current: dict[str, Any]) -> list[str]:
 
 
 def version_of(record: Mapping[str, Any]) -> Any:
-    """Of the wavesim that wrote a run.json."""
+    """The version of wavesim that wrote a run.json, or None."""
     return record["versions"].get("wavesim") if isinstance(record.get("versions"), dict) else None
 
 
@@ -48,7 +48,7 @@ def gather_files(run: Run, suffix: str) -> dict[str, str]:
 
 
 def suffix_of(record: Mapping[str, Any]) -> str | None:
-    """That of a folder's gathers, if its record has a known format."""
+    """The suffix of a folder's gathers, if its record has a known format."""
     return next((suffix for suffix, known in FORMAT_VERSIONS.items() if record.get("format_version") == known), None)
 
 
@@ -66,7 +66,7 @@ def write_record(folder: Path, run: Run, suffix: str, plan: Plan, timings: Mappi
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """Empty if the file is missing or damaged."""
+    """A JSON file's table, which is empty if the file is missing or damaged."""
     try:
         record = json.loads(read_text(path))
     except (ValueError, RecursionError):

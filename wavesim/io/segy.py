@@ -53,7 +53,7 @@ class StoredGather:
             raise error.in_file(path) from None
 
     def read(self, rows: IntArray | slice = slice(None)) -> Gather:
-        """On the time axis of the outline."""
+        """These traces with their samples, on the time axis of the outline."""
         if self.file is None:
             return with_traces(self.outline, rows, np.array(self.outline.data[rows]))
         data, axis = self.file.select(rows).samples(), self.outline
@@ -123,7 +123,7 @@ def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tupl
 
 
 def start_times(file: TraceFile) -> FloatArray:
-    """[s]. Before revision 1 the scalar's bytes could hold anything."""
+    """Each trace's delay recording time [s]. Before revision 1 its scalar's bytes could hold anything."""
     return decode(file.header(TraceField.DelayRecordingTime, 2), _time_scalars(file) if file.revision else 1) / 1e3
 
 
@@ -181,7 +181,7 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
 
 
 def _kinds(file: TraceFile) -> Array:
-    """From the trace identification code and, for our own components, the unit."""
+    """What each trace is, from the trace identification code and, for our own components, the unit."""
     codes = file.header(TraceField.TraceIdentificationCode, 2)
     units = file.header(TraceField.TraceValueMeasurementUnit, 2)
     kinds = np.empty(len(codes), "U24")

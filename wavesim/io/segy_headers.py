@@ -26,7 +26,7 @@ _PORTABLE = str.maketrans("[]!|^", "()./ ")
 
 
 def set_fields(headers: Array, fields: Mapping[int, Values]) -> Array:
-    """Into big-endian (traces, 240) bytes, all the traces at once."""
+    """Write fields, given by their first bytes, into all the big-endian (traces, 240) `headers` at once."""
     for byte, values in fields.items():
         size = FIELD_SIZES[byte]
         headers[:, byte - 1 : byte - 1 + size].view(f">i{size}")[:, 0] = values
@@ -60,7 +60,7 @@ def stored_coordinates(gather: Gather) -> tuple[FloatArray, FloatArray]:
 
 
 def trace_headers(gather: Gather, line: Line, before: int) -> Array:
-    """Those of one ensemble, which has `before` traces ahead of it."""
+    """The trace headers of one ensemble, which has `before` traces ahead of it."""
     (traces, samples), layout = gather.data.shape, line.layout
     number, unnumbered = np.arange(1, traces + 1), 0 if line.order == "stack" else 1
     record = unnumbered if gather.record is None else gather.record

@@ -44,7 +44,7 @@ class DoesNotFit(InputError):
 
 @dataclass(frozen=True)
 class SegyLayout:
-    """`interval` is in microseconds and `delay` in scaled milliseconds."""
+    """How a record's times and coordinates are stored. `interval` is in microseconds and `delay` in scaled ms."""
 
     interval: int
     delay: int

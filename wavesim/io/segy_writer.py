@@ -55,7 +55,7 @@ def save_npz(gather: Gather, path: str | PathLike[str]) -> None:
 
 
 def write_gather(gather: Gather, path: Path) -> None:
-    """In place. Its ensembles are its runs of one shot or, if those are fewer, of one CDP."""
+    """Write straight to `path`. The ensembles are the gather's runs of one shot or, if those are fewer, of one CDP."""
     moved = (np.diff(gather.source_x) != 0) | (np.diff(gather.source_z) != 0)
     record = gather.record if gather.record is not None else 1 + np.append(0, np.cumsum(moved))
     ends, order = np.flatnonzero(np.diff(record)) + 1, "shot"
@@ -70,7 +70,7 @@ def write_gather(gather: Gather, path: Path) -> None:
 
 
 def write_in_place(ensembles: Iterable[Gather], line: Line, path: Path, earlier: FileHeaders | None = None) -> None:
-    """With headers made from the gathers. Those of an `earlier` file give the texts, and the fields that we do not."""
+    """Write to `path` with headers made from the gathers. An `earlier` file's give the texts and any other fields."""
     remaining = iter(ensembles)
     first = next(remaining)
     earlier = earlier or FileHeaders([text_header(first, line)], {})
@@ -89,7 +89,7 @@ def write_in_place(ensembles: Iterable[Gather], line: Line, path: Path, earlier:
 def write_traces(
     blocks: Iterable[tuple[Array, FloatArray]], headers: FileHeaders, shape: tuple[int, int], path: Path
 ) -> None:
-    """Big-endian IEEE floats. Each block is some traces' headers, as (traces, 240) bytes, and their samples."""
+    """Write big-endian IEEE floats. Each block is some traces' headers, as (traces, 240) bytes, and their samples."""
     spec = segyio.spec()
     spec.tracecount, spec.samples, spec.ext_headers = shape[0], np.arange(shape[1]), len(headers.texts) - 1
     spec.format = segyio.SegySampleFormat.IEEE_FLOAT_4_BYTE

@@ -54,7 +54,7 @@ class ShotStore:
             shutil.rmtree(self._folder)
 
     def has(self, job: Job) -> bool:
-        """A file that was damaged since counts as missing."""
+        """Whether a job is stored. A file that was damaged since counts as missing."""
         try:
             with zipfile.ZipFile(self._path(job)) as archive:
                 return archive.testzip() is None and "record.npy" in archive.namelist()
@@ -75,12 +75,12 @@ class ShotStore:
             return Outcome(traces, stored["places"], Plan(**record["plan"]), record["seconds"])
 
     def summary(self, job: Job) -> tuple[Plan, float]:
-        """Its plan, and the seconds that it took."""
+        """A stored job's plan, and the seconds that it took."""
         outcome = self.load(job, ())
         return outcome.plan, outcome.seconds
 
     def version(self, job: Job) -> str:
-        """Of the wavesim that computed it. The first release did not say."""
+        """The version of wavesim that computed a job. The first release did not say."""
         with np.load(self._path(job)) as stored:
             return json.loads(str(stored["record"])).get("wavesim", RELEASES[0])
 

@@ -44,7 +44,7 @@ class SurveyFolder:
         self.notes, self.warnings = self._about_older_shots()
 
     def _older_jobs(self) -> dict[Job, tuple[str, float | None]]:
-        """Those that an earlier release computed, with its version and the dz that it used."""
+        """The jobs that an earlier release computed, with its version and the dz that it used."""
         jobs, store = self._survey.jobs, self._store
         if self.is_finished:
             record = read_json(self._folder / RECORD)

@@ -61,7 +61,7 @@ class _Layout(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TraceFile:
-    """`head` holds the text, binary and extended text headers, and is empty for SU."""
+    """A SEG-Y or SU file's bytes. `head` holds the text, binary and extended text headers, and is empty for SU."""
 
     head: Array
     records: Array
@@ -135,7 +135,7 @@ class TraceFile:
         return [self.head[start : start + _TEXT].tobytes() for start in starts]
 
     def interval(self) -> float:
-        """[s], from whichever headers give one."""
+        """The sample interval [s], from whichever headers give one."""
         if self.revision == 2 and 0 < (extended := self.binary(_LONG_INTERVAL, "f8")) < np.inf:
             return extended / 1e6
         stated = {int(self.binary(_FILE_INTERVAL)), *(self.header(_INTERVAL, 2) % 2**16).tolist()} - {0}

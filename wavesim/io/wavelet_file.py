@@ -84,7 +84,7 @@ def _is_pulse(samples: FloatArray) -> bool:
 
 
 def timing_notes(wavelet: SampledWavelet, own_start: float = 0.0) -> list[str]:
-    """For a wavelet that was given no `start`, and whose first sample came at `own_start` [s]."""
+    """Notes on where a wavelet with no given `start` was placed. Its first sample came at `own_start` [s]."""
     if wavelet.start is not None:
         reason = "" if is_short_pulse(wavelet.samples) else "is no short pulse, so it "
         return [f"the wavelet {reason}keeps its times, from {1e3 * wavelet.start:z.6g} ms; start moves it"]

@@ -47,7 +47,7 @@ class Unusable(str):
 
 
 def is_workbook(path: Path) -> bool:
-    """By its content, since programs also give text the name .xls, and people give workbooks the name .csv."""
+    """Judged by content, since programs also give text the name .xls, and people give workbooks the name .csv."""
     return path.is_file() and map_bytes(path)[:4].tobytes() in (_ZIP, _COMPOUND)
 
 
@@ -148,7 +148,7 @@ class Sheet:
         return min(self._markup.rows_of_values, enough)
 
     def rows(self) -> Iterator[Row]:
-        """Those that are not empty. They are read only as far as they are used."""
+        """The rows that are not empty. They are read only as far as they are used."""
         waiting = sorted(self._markup.merged, key=lambda bounds: -bounds.top)
         spans: list[tuple[int, int, int, str]] = []
         for number, cells in self._stored_rows():

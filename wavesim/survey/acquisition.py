@@ -24,10 +24,25 @@ def _refuse_repeats(names: tuple[str, ...], key: str) -> None:
 
 
 class Source(Spec):
-    """A line source at (`x`, `z`) [m]. A sequence or a range for either makes a survey, with a shot at each position.
+    """A line source, which extends along y: one shot, or a survey with a shot at each of several positions.
 
-    `amplitude` times the wavelet is a force in N/m along the positive axis or, for an explosion or a moment tensor,
-    a moment rate in N m/s per m, which `mxx`, `mzz` and `mxz` multiply. A positive explosion pushes outward.
+    With A = `amplitude` and the wavelet w(t), a force is A w(t) [N/m] along the positive axis. For an explosion or a
+    moment tensor, the moment *rate* is A w(t) m_ij [N m/s per m]. An explosion has mxx = mzz = 1, and a positive one
+    pushes outward.
+
+    Parameters
+    ----------
+    kind : {"explosion", "force_x", "force_y", "force_z", "moment_tensor"}
+        "force_y" makes SH waves, and the others P-SV waves. z is positive down.
+    x, z : float, sequence of float or dict
+        The position [m]. A sequence, or a range `{"start": ..., "stop": ..., "step": ...}` with the stop included,
+        makes a survey. A single number goes with every value of the other coordinate.
+    wavelet : Ricker, GaussianDerivative, Ormsby, SampledWavelet or dict
+        The source time function w(t). A dict has the keys of one of these, with its `kind`.
+    amplitude : float, default 1
+        A: [N/m] for a force, and [N m/s per m] otherwise. It may be negative, but not 0.
+    mxx, mzz, mxz : float, optional
+        The components m_ij, for "moment_tensor" only. Each is 0 by default, and at least one must not be.
     """
 
     kind: Annotated[Literal["explosion", "force_x", "force_y", "force_z", "moment_tensor"], AnyCase]
@@ -59,11 +74,22 @@ class Source(Spec):
 
     @property
     def positions(self) -> tuple[FloatArray, FloatArray]:
-        """x and z of every shot."""
+        """The x and the z [m] of every shot, as two arrays of length `count`."""
         return np.full(self.count, self.x), np.full(self.count, self.z)
 
     def at(self, shot: int) -> "Source":
-        """The source of one shot, counted from 0."""
+        """The source of one shot.
+
+        Parameters
+        ----------
+        shot : int
+            Its index from 0. A negative one counts from the last shot.
+
+        Returns
+        -------
+        Source
+            The same source, with that shot's `x` and `z` alone.
+        """
         if not -self.count <= shot < self.count:
             raise InputError(f"there is no shot {shot}; use an index from 0 to {self.count - 1}")
         place = {axis: each[shot] if isinstance(each, tuple) else each for axis, each in (("x", self.x), ("z", self.z))}
@@ -71,22 +97,40 @@ class Source(Spec):
 
     @property
     def is_sh(self) -> bool:
+        """Whether the source makes SH waves, as "force_y" does, and not P-SV waves."""
         return self.kind == "force_y"
 
     @property
     def moment(self) -> tuple[float, float, float]:
-        """mxx, mzz and mxz; all zero for a force."""
+        """The components (mxx, mzz, mxz) that multiply `amplitude`: (1, 1, 0) for an explosion, zeros for a force."""
         return (1.0, 1.0, 0.0) if self.kind == "explosion" else (self.mxx or 0.0, self.mzz or 0.0, self.mxz or 0.0)
 
 
 class Receivers(Spec):
-    """Receivers at `offset` from the source, or at fixed `x`, and at depth `z` [m].
+    """Where the receivers are, and what they record.
 
-    Each is a number, a sequence, or `{"start": , "stop": , "step": }` with the stop included. A single number
-    goes with every value of the other coordinate.
+    Give `z` and either `offset` or `x`. Each is a number, a sequence, or a range `{"start": ..., "stop": ...,
+    "step": ...}` with the stop included. A single number goes with every value of the other coordinate, so a VSP is
+    one `x` and many `z`. A point on an interface belongs to the layer below; one on the sea floor records the rock's
+    motion and the water's pressure.
 
-    "strain_rate" is that of a straight fibre (DAS), positive in extension and averaged over `gauge_length` [m]. The
-    fibre runs through the receivers, or at `fibre_angle` [degrees] from +z toward +x.
+    Parameters
+    ----------
+    offset : float, sequence of float or dict, optional
+        Receiver x minus source x [m], for a spread that moves with the source.
+    x : float, sequence of float or dict, optional
+        In place of `offset`, fixed positions [m].
+    z : float, sequence of float or dict
+        Depth [m], positive down.
+    components : str or sequence of str
+        For P-SV, any of the particle velocities "vx" and "vz" [m/s], the displacements "ux" and "uz" [m], "pressure",
+        which is -(sxx + szz) / 2 [Pa], and "strain_rate" [1/s]. For SH, "vy" [m/s] and "uy" [m]. "strain_rate" is that
+        along a straight fibre (distributed acoustic sensing, DAS), positive in extension.
+    gauge_length : float, optional
+        The length of fibre over which "strain_rate" is averaged [m]. That component needs it, and no other takes it.
+    fibre_angle : float, optional
+        The fibre's direction from +z toward +x [degrees]. By default it runs through the receivers, which must then
+        mark one straight line.
     """
 
     offset: Series | None = None
@@ -114,10 +158,22 @@ class Receivers(Spec):
 
     @property
     def count(self) -> int:
+        """The number of receivers for each shot."""
         return max(len(self.offset or self.x or ()), len(self.z))
 
     def positions(self, source: Source) -> tuple[FloatArray, FloatArray]:
-        """x and z of every receiver, for one shot."""
+        """The position of every receiver, for one shot.
+
+        Parameters
+        ----------
+        source : Source
+            A source with one position, from which `offset` counts. For a survey, take `source.at(shot)`.
+
+        Returns
+        -------
+        x, z : ndarray
+            Coordinates [m], each of length `count`.
+        """
         if source.count > 1:
             raise InputError(f"has {source.count} positions, and this takes one shot; use run.shot(index)", "source")
         x = np.array(self.x) if self.offset is None else source.x + np.array(self.offset)
@@ -153,9 +209,21 @@ def outermost_shots(source: Source) -> list[int]:
 
 
 class Recording(Spec):
-    """Samples every `interval` from `start` to `end` [s], the end included.
+    """The time axis of the traces, and whether they hold the direct wave.
 
-    `direct_wave=False` subtracts what the source would give in its own medium, unbounded.
+    A wavelet is centred on time zero unless it has a delay, so events lie at their travel times.
+
+    Parameters
+    ----------
+    end : float
+        The end of the record [s], which is included if a sample falls on it.
+    interval : float
+        The sample interval [s], independent of the solver's time step. If it is too long for the wavelet, a
+        zero-phase anti-alias filter at 0.9 of the Nyquist frequency applies, with a warning.
+    start : float, default 0
+        The time of the first sample [s]. It may be negative.
+    direct_wave : bool, default True
+        False subtracts what the source would give in its own medium, unbounded.
     """
 
     end: Number
@@ -174,18 +242,26 @@ class Recording(Spec):
 
     @property
     def samples(self) -> int:
+        """The number of samples in each trace."""
         return math.floor((self.end - self.start) / self.interval + 1e-6) + 1
 
     @property
     def time(self) -> FloatArray:
+        """The time of each sample [s]."""
         return self.start + self.interval * np.arange(self.samples)
 
 
 class Snapshots(Spec):
-    """The wavefield over the whole domain at `times` [s]: a number, a sequence or a range, in rising order.
+    """Snapshots of the wavefield over the whole domain, direct wave included.
 
-    `fields` are any of vx, vz [m/s] and the velocity's divergence and curl, dvx/dz - dvz/dx [1/s]; or vy for SH. The
-    default is the velocity.
+    Parameters
+    ----------
+    times : float, sequence of float or dict
+        The times [s] in rising order, up to the end of the recording: a number, a sequence, or a range
+        `{"start": ..., "stop": ..., "step": ...}` with the stop included.
+    fields : str or sequence of str, optional
+        For P-SV, any of the particle velocities "vx" and "vz" [m/s], their "divergence", dvx/dx + dvz/dz, and their
+        "curl", dvx/dz - dvz/dx [1/s]. For SH, "vy" [m/s]. The default is the particle velocity.
     """
 
     times: Series

@@ -1,4 +1,4 @@
-"""Bins of midpoints or offsets."""
+"""Common-midpoint (CMP) and common-offset binning."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,7 @@ def usual_spacing(x: FloatArray) -> float | None:
 
 
 def natural_bins(source_x: FloatArray, one_spread: FloatArray, lowest_midpoint: float, offsets: FloatArray) -> Bins:
-    """Half the spacing of a shot's receivers, or of the sources if that is less."""
+    """CMP bins of half the spacing of a shot's receivers, or of the sources if that is less."""
     sources, receivers = usual_spacing(source_x), usual_spacing(one_spread)
     if sources and np.ptp(offsets) < min(1e-4, 0.01 * sources):
         return Bins(float(lowest_midpoint), sources)

@@ -26,6 +26,7 @@ class MapFrame(NamedTuple):
     in_feet: bool = False
 
     def to_map(self, along: FloatArray, left: FloatArray | float = 0.0) -> tuple[FloatArray, FloatArray]:
+        """The map's x and y, in its own units, of points `along` the line and to its `left` [m]."""
         east, north = along * self.east - left * self.north, along * self.north + left * self.east
         x = self.x + east / self.x_unit
         return self.wrapped(x) if abs(self.x) <= self._half_turn else x, self.y + north / self.y_unit

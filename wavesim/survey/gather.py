@@ -26,16 +26,37 @@ TRACE_FIELDS: dict[str, Any] = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Gather:
-    """One component on a set of traces. `data` is (traces, samples), from `start` every `interval` [s].
+    """One component on a set of traces, with their geometry.
 
-    The four coordinates [m] have a value for each trace; z is positive down. `component` is empty for a file that
-    does not say what it holds. `notes` are the lines that describe the run in the SEG-Y text header.
-    `record` and `channel` number a survey's shots and receivers from 1, and `cdp` its midpoint bins. `fold` is
-    the number of traces that were stacked into each.
+    Each argument that has a value for every trace may be given as one value for them all. The last four describe
+    field data, and are None where they are not needed. In such data x is the distance along the line.
 
-    The rest describe field data, and are None where they are not needed. x is then the distance along the line,
-    `frame` places it on the map, and `source_y` and `receiver_y` [m] are to the left of a line that is crooked.
-    `kind` names each trace if they are not all live traces of `component`: "vz", "pressure", "dead", "sweep"...
+    Parameters
+    ----------
+    data : array_like
+        The samples, of shape (traces, samples), in `units`.
+    component : str
+        What was recorded, such as "vz" or "pressure"; see `Receivers`. It is empty for a file that does not say.
+    start : float
+        The time of the first sample [s].
+    interval : float
+        The sample interval [s].
+    source_x, source_z, receiver_x, receiver_z : array_like
+        The coordinates for each trace [m]. z is positive down.
+    notes : tuple of str, optional
+        The lines that describe the run in the SEG-Y text header. There are none by default.
+    record, channel : array_like of int, optional
+        The numbers, from 1, of each trace's shot and receiver in a survey.
+    cdp : array_like of int, optional
+        The number of each trace's midpoint bin.
+    fold : array_like of int, optional
+        The number of traces that were stacked into each.
+    kind : array_like of str, optional
+        What each trace is, such as "vz", "pressure", "dead" or "sweep". By default all are live traces of `component`.
+    source_y, receiver_y : array_like, optional
+        The distances to the left of a crooked line [m]. Give both or neither; by default the line is straight.
+    frame : MapFrame, optional
+        Where the line lies on the map, as `from_segy` found it. By default the map's x is the line's own.
     """
 
     data: FloatArray = field(repr=False)
@@ -72,7 +93,18 @@ class Gather:
         return {name: getattr(self, name) for name in TRACE_FIELDS if getattr(self, name) is not None}
 
     def select(self, traces: Any) -> "Gather":
-        """The traces at these indices, or where a mask is true: `gather.select(gather.record == 3)`."""
+        """Some of the traces, with their geometry: `gather.select(gather.record == 3)`.
+
+        Parameters
+        ----------
+        traces : int, slice or array_like
+            Indices from 0, or a mask with a boolean for each trace. They must pick at least one.
+
+        Returns
+        -------
+        Gather
+            A copy of those traces, in the order given.
+        """
         rows = np.atleast_1d(np.arange(len(self.data))[traces])
         if not len(rows):
             raise InputError("picks no traces; check the condition", "traces")
@@ -80,10 +112,12 @@ class Gather:
 
     @property
     def midpoint(self) -> FloatArray:
+        """The x half way between each trace's source and receiver [m]."""
         return (self.source_x + self.receiver_x) / 2
 
     @property
     def time(self) -> FloatArray:
+        """The time of each sample [s]."""
         return self.start + self.interval * np.arange(self.data.shape[1])
 
     @property
@@ -96,33 +130,73 @@ class Gather:
 
     @property
     def units(self) -> str:
+        """The unit of `data`: "m/s", "m", "Pa" or "1/s". It is empty if the component is not known."""
         return UNITS.get(self.component, "")
 
     def to_segy(self, path: str | PathLike[str]) -> None:
-        """Write SEG-Y revision 1. The file takes its name only when it is whole."""
+        """Write the gather as SEG-Y revision 1, with 32-bit IEEE samples.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which takes this name only when it is whole. One that is there is replaced.
+
+        Raises
+        ------
+        InputError
+            If SEG-Y's fields cannot hold the record, as with over 32,767 samples in a trace. `to_npz` holds any.
+        """
         from wavesim.io.segy_writer import write_segy
 
         write_segy(self, path)
 
     @staticmethod
     def from_segy(path: str | PathLike[str]) -> "Gather":
-        """Read SEG-Y or SU, with x as the distance along the line. Whatever had to be assumed is issued as a warning.
+        """Read a SEG-Y or Seismic Unix (SU) file, in either byte order.
 
-        Weighting factors are applied, and traces that start at different times are padded to one time axis.
+        Weighting factors are applied, and traces that start at different times are padded to one time axis. Whatever
+        had to be assumed is issued as a warning.
+
+        Parameters
+        ----------
+        path : str or path
+            The file.
+
+        Returns
+        -------
+        Gather
+            All its traces, with x as the distance along the line [m].
         """
         from wavesim.io.segy import read_segy
 
         return read_segy(path)
 
     def to_npz(self, path: str | PathLike[str]) -> None:
-        """Write numpy's .npz, with `data`, `time` and the geometry. It holds any record that SEG-Y cannot."""
+        """Write numpy's .npz, with `data`, `time` and the geometry. It holds any record that SEG-Y cannot.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which takes this name only when it is whole. One that is there is replaced.
+        """
         from wavesim.io.segy_writer import save_npz
 
         save_npz(self, path)
 
     @staticmethod
     def from_npz(path: str | PathLike[str]) -> "Gather":
-        """Read what `to_npz`, a run or `wavesim sort` wrote as .npz."""
+        """Read a gather from numpy's .npz. Pickles are never loaded.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that `to_npz`, a run or `wavesim sort` wrote.
+
+        Returns
+        -------
+        Gather
+            All its traces, in memory.
+        """
         from wavesim.io.segy import read_npz
 
         return read_npz(path)
@@ -130,9 +204,23 @@ class Gather:
     def plot(
         self, *, style: str = "image", gain: float = 1.0, time_power: float = 0.0, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw the gather as an "image" or as "wiggle" traces, on `ax` or in a new pyplot figure.
+        """Draw the gather, with time downward.
 
-        The display clips at the largest amplitude over `gain`. `time_power` n multiplies the traces by t^n first.
+        Parameters
+        ----------
+        style : {"image", "wiggle"}, default "image"
+            Colours, or wiggle traces.
+        gain : float, default 1
+            The display clips at the largest amplitude divided by this. At 1 nothing is clipped.
+        time_power : float, default 0
+            An exponent n from 0 to 10. The traces are first multiplied by |t|^n, with t in s.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         from wavesim.plot.gathers import draw_gather
 
@@ -140,11 +228,11 @@ class Gather:
 
 
 def with_traces(gather: Gather, rows: IntArray | slice, data: FloatArray) -> Gather:
-    """Other samples, at the places of these traces."""
+    """A gather with the geometry of these `rows`, and `data` as its samples."""
     return replace(gather, data=data, **{name: values[rows] for name, values in gather._by_trace().items()})
 
 
 def joined(gathers: Sequence[Gather]) -> Gather:
-    """One after another, with the first one's times and notes."""
+    """The gathers' traces one after another, with the first one's times and notes."""
     names = "data", *gathers[0]._by_trace()
     return replace(gathers[0], **{name: np.concatenate([getattr(each, name) for each in gathers]) for name in names})  # type: ignore[arg-type]

@@ -7,7 +7,19 @@ from wavesim.arrays import FloatArray
 
 @dataclass(frozen=True, eq=False)
 class Movie:
-    """`data` is (times, x, z), mapped from a file, at the `time` [s], `x` and `z` [m] given."""
+    """The snapshots of one field, as `Result.snapshots` holds them.
+
+    Attributes
+    ----------
+    data : ndarray
+        The field in `units`, of shape (times, x, z). It is mapped from a file.
+    name : {"vx", "vy", "vz", "divergence", "curl"}
+        The field; see `Snapshots`.
+    time : ndarray
+        The time of each snapshot [s].
+    x, z : ndarray
+        The coordinates of the nodes [m]. z is positive down.
+    """
 
     data: FloatArray = field(repr=False)
     name: str
@@ -17,6 +29,7 @@ class Movie:
 
     @property
     def units(self) -> str:
+        """The unit of `data`: "m/s" for a particle velocity, and "1/s" for its divergence or curl."""
         return "1/s" if self.name in ("divergence", "curl") else "m/s"
 
 

@@ -1,4 +1,12 @@
-"""A wavelet as the solvers use it: finite in time, finite in band, and free of what the recording would alias."""
+"""The source wavelet as the solvers use it: finite in time, band-limited, and anti-alias filtered.
+
+If the recording would alias it, its spectrum is multiplied by the zero-phase gain
+
+    H(f) = erfc((f / f_N - 0.9) / 0.03) / 2
+
+where f_N [Hz] is the recording's Nyquist frequency. The system is linear, so that is the same as filtering the traces.
+The band of what remains decides the grid spacing and the time step.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -25,6 +33,7 @@ class Pulse:
 
     @classmethod
     def of(cls, wavelet: Wavelet, recording_interval: float) -> "Pulse":
+        """A wavelet, sampled, and filtered if traces with this interval [s] would alias it."""
         first, last, highest = wavelet._extent()
         interval, nyquist = 0.4 / highest, 0.5 / recording_interval
         margin = 1.5 / (_ROLL_OFF * nyquist) if nyquist < highest else 0.0

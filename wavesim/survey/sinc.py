@@ -1,4 +1,13 @@
-"""The Kaiser-windowed sinc: a delta function with no content above a cutoff."""
+"""Band-limited interpolation with a Kaiser-windowed sinc: a delta function with next to no content above a cutoff.
+
+At a distance of d samples the weight is
+
+    k(d) = c sinc(c d) I0(beta sqrt(1 - (d / r)^2)) / I0(beta)    for |d| < r, and 0 beyond
+
+with sinc(x) = sin(pi x) / (pi x), the modified Bessel function I0, the half width r [samples], and the cutoff c as a
+share of the Nyquist frequency or wavenumber. A larger beta gives less ripple and a wider transition band. The kernel
+interpolates between samples and places points between nodes; its integrals are a band-limited step and ramp.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,12 @@
-"""Fourier transforms along a line below the real frequency axis.
+"""The Fourier transform at complex frequencies (a damped, or Laplace-Fourier, transform), and synthetic traces from it.
 
-Damping a signal before it is transformed keeps late energy from wrapping round to early times, makes division by iw
-a causal integral, and moves the poles of lossless media off the path.
+For a signal f that is sampled from t0 over the period T [s], with time dependence exp(+iwt),
+
+    F(w) = integral of f(t) exp(-i w (t - t0)) dt    at    w_k = (2 pi k - i a) / T  [rad/s],    k = 0, 1, ...
+
+That is the FFT of f(t) exp(-a (t - t0) / T), and the inverse is an inverse FFT times exp(+a (t - t0) / T). The damping
+a [nepers] weakens by exp(-a) the late energy that wraps round to early times, makes division by iw a causal integral,
+and moves the poles of elastic media off the path.
 """
 
 import math
@@ -40,6 +45,7 @@ class DampedTransform:
         return (2 * np.pi * np.arange(count) - 1j * self.nepers) / self.period
 
     def of_pulse(self, pulse: Pulse, omega: ComplexArray) -> ComplexArray:
+        """The spectrum of a pulse at `omega` [rad/s], with time counted from this transform's `start`."""
         return pulse.spectrum(omega) * np.exp(-1j * omega * (pulse.start - self.start))
 
     def forward(self, traces: FloatArray) -> ComplexArray:
@@ -54,7 +60,7 @@ class DampedTransform:
 
 
 class Synthesis:
-    """Turns a frequency response, given at `omega`, into the recorded traces for a pulse."""
+    """Makes the recorded traces for a pulse from a frequency response, which is given at `omega` [rad/s]."""
 
     def __init__(self, pulse: Pulse, recording: Recording) -> None:
         highest = min(pulse.highest_frequency(1e-6), 0.5 / pulse.interval)

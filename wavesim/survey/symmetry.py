@@ -11,7 +11,7 @@ def parities_of(source: Source) -> list[int]:
 
 
 def mirror_sign(source: Source, component: str) -> int:
-    """Over flat layers, and for a source of one parity: a component at offset -x over that at +x."""
+    """The ratio of a component at offset -x to that at +x, over flat layers and for a source of one parity."""
     return parities_of(source)[0] * (-1 if component in ("vx", "ux") else 1)
 
 

@@ -1,4 +1,16 @@
-"""Source time functions. Each is called with times [s] and peaks at `delay`."""
+"""Source wavelets: Ricker, the first derivative of a Gaussian, Ormsby, and sampled signatures.
+
+With t the time [s] after the wavelet's `delay`, frequencies in Hz, and sinc(x) = sin(pi x) / (pi x):
+
+    Ricker                 w = (1 - 2 a) exp(-a),         a = (pi f t)^2
+    Gaussian derivative    w = -b exp((1 - b^2) / 2),     b = 2 pi f t
+    Ormsby                 w = ((g4 - g3) / (f4 - f3) - (g2 - g1) / (f2 - f1)) / (f4 + f3 - f2 - f1),
+                           g_i = (f_i sinc(f_i t))^2
+    sampled                w = sum over n of samples[n] k((t - start) / interval - n)
+
+The first three have a peak of 1, and the source's amplitude gives them their unit. k is the Kaiser-windowed sinc of
+`wavesim.survey.sinc`.
+"""
 
 import math
 from abc import abstractmethod
@@ -17,9 +29,23 @@ from wavesim.survey.sinc import WindowedSinc
 
 
 class Wavelet(Spec):
+    """The base of the source time functions: a shape, moved later by `delay` [s]."""
+
     delay: Number = 0.0
 
     def __call__(self, time: ArrayLike) -> FloatArray:
+        """The wavelet's values.
+
+        Parameters
+        ----------
+        time : float or array_like
+            Times [s], on the axis of the recording.
+
+        Returns
+        -------
+        ndarray
+            w(time), dimensionless, with the shape of `time`.
+        """
         return self._shape(np.asarray(time, dtype=float) - self.delay)
 
     @abstractmethod
@@ -31,7 +57,21 @@ class Wavelet(Spec):
 
 
 class Ricker(Wavelet):
-    """(1 - 2a) exp(-a) with a = (pi `frequency` (t - `delay`))^2. The spectrum peaks at `frequency` [Hz]."""
+    """The Ricker wavelet: zero phase, with a peak of 1.
+
+    It is the negative second derivative of a Gaussian::
+
+        w(t) = (1 - 2 a) exp(-a),    a = (pi frequency (t - delay))^2
+
+    Parameters
+    ----------
+    frequency : float
+        The peak frequency [Hz], where the amplitude spectrum is largest.
+    delay : float, default 0
+        The time of the peak [s]. At 0, events lie at their travel times.
+    kind : {"ricker"}, optional
+        The name that chooses this wavelet in a run file or a dict.
+    """
 
     kind: Annotated[Literal["ricker"], AnyCase] = "ricker"
     frequency: Positive
@@ -45,7 +85,21 @@ class Ricker(Wavelet):
 
 
 class GaussianDerivative(Wavelet):
-    """The first derivative of a Gaussian: +1, zero at `delay`, then -1. The spectrum peaks at `frequency` [Hz]."""
+    """The first derivative of a Gaussian: a peak of +1, a zero at `delay`, and then a trough of -1.
+
+    It is::
+
+        w(t) = -b exp((1 - b^2) / 2),    b = 2 pi frequency (t - delay)
+
+    Parameters
+    ----------
+    frequency : float
+        The peak frequency [Hz], where the amplitude spectrum is largest.
+    delay : float, default 0
+        The time of the zero crossing [s].
+    kind : {"gaussian_derivative"}, optional
+        The name that chooses this wavelet in a run file or a dict.
+    """
 
     kind: Annotated[Literal["gaussian_derivative"], AnyCase] = "gaussian_derivative"
     frequency: Positive
@@ -59,9 +113,24 @@ class GaussianDerivative(Wavelet):
 
 
 class Ormsby(Wavelet):
-    """Zero phase and peak 1, with a trapezoidal spectrum whose four corners are `frequencies` [Hz].
+    """The Ormsby wavelet: zero phase, with a peak of 1 and a trapezoidal amplitude spectrum.
 
-    The exact wavelet never ends. Its tails are faded out where they hold 0.2 % of its L2 norm.
+    With sinc(x) = sin(pi x) / (pi x)::
+
+        w(t) = ((g4 - g3) / (f4 - f3) - (g2 - g1) / (f2 - f1)) / (f4 + f3 - f2 - f1)
+        g_i = (f_i sinc(f_i (t - delay)))^2
+
+    The exact wavelet never ends. Its tails are faded out where they hold 0.2 % of its L2 norm, so steep ramps make a
+    long wavelet and a longer run.
+
+    Parameters
+    ----------
+    frequencies : sequence of 4 float
+        The corners f1 < f2 <= f3 < f4 [Hz]. The spectrum rises from f1 to f2, is flat to f3 and falls to zero at f4.
+    delay : float, default 0
+        The time of the peak [s]. At 0, events lie at their travel times.
+    kind : {"ormsby"}, optional
+        The name that chooses this wavelet in a run file or a dict.
     """
 
     kind: Annotated[Literal["ormsby"], AnyCase] = "ormsby"
@@ -118,10 +187,26 @@ def is_short_pulse(samples: ArrayLike) -> bool:
 
 
 class SampledWavelet(Wavelet):
-    """`samples` every `interval` [s], joined by band-limited interpolation and used as they are, unscaled.
+    """A wavelet given by its samples, such as a measured source signature.
 
-    The first sample lies at `start` + `delay`. Without `start`, a short pulse has its sample of largest magnitude at
-    `delay`; a longer signal, such as a sweep, begins there, and `start` becomes 0.
+    The samples are used as they are, unscaled, and joined by band-limited interpolation with a windowed sinc k::
+
+        w(t) = sum over n of samples[n] k((t - delay - start) / interval - n)
+
+    Parameters
+    ----------
+    samples : sequence of float
+        The values, which the source's amplitude multiplies. They must not all be 0.
+    interval : float
+        The time between samples [s].
+    start : float, optional
+        The time of the first sample, counted from `delay` [s]. By default a short pulse has its sample of largest
+        magnitude at `delay`; a longer signal, such as a sweep, begins there, and `start` becomes 0. A pulse is short
+        if it lasts at most 4 over its bandwidth and at most 8 periods.
+    delay : float, default 0
+        A time that is added to all the others [s].
+    kind : {"sampled"}, optional
+        The name that chooses this wavelet in a run file or a dict.
     """
 
     kind: Annotated[Literal["sampled"], AnyCase] = "sampled"
