@@ -40,7 +40,7 @@ _EDITED = r"([_:.](ed|edit|log|raw|final|cor|corr)?|)\d*$"
 _OTHER_NAME = re.compile(
     r"(?<![a-z])(d_?rho[a-z]*|dcor|zcor|hdra|rho(m|ma|maa|f|fl|g|w|h|hc)|rhg[af]|dt(st[a-z]*|ma|maa|m|f|fl|mud)|dt3|vst|st|ma"
     r"|fl|gr?ain|mw|dfd|ecd|[dns]?phi[a-z]?|por|err|std|sd|unc|qc|flag|diff|ratio|mod|imp|rms|avg|nmo|vp_?vs"
-    r"|q|frac|vs_?30|rho_?a)(?![a-z])"
+    r"|(?!^q\d+$)q|frac|vs_?30|rho_?a)(?![a-z])"
 )
 _OTHER_WORDS = re.compile(
     r"stone?ley|tube.wave|\bmud|fluid|matrix|\bgrain|poros|correction|integr|\berror|uncertain|deviation|quality"
