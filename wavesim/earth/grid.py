@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
 from wavesim.arrays import Array
-from wavesim.earth.material import Material, UnitSlip, given_stiffness, is_doubtful, unit_slip
+from wavesim.earth.material import Material, UnitSlip, given_stiffness, may_be_refused, unit_slip
 from wavesim.earth.suspect_values import sign_of_feet, solid_water
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.schema import Number, Positive, Spec, refuse_unknown_keys
@@ -18,21 +18,66 @@ from wavesim.units import factor_of, kind_of
 
 MOST_CELLS = 500_000_000
 _CELLS_AT_ONCE = 200_000
-_SOLID_KEYS = ("epsilon", "delta", "gamma", "tilt", "qs", "q_shear")  # ignored where the cell is a fluid
+# What these keys count as where the cell is a fluid, whatever was given.
+_IN_A_FLUID = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qs": np.inf, "q_shear": np.inf}
 
 Cells = dict[str, Array]
 
 
+def excess_cells(shape: tuple[int, ...]) -> str:
+    """What is wrong with a grid of shape (nx, nz) that is too large; empty if it is not."""
+    nx, nz = shape
+    return f"has {nx:,} x {nz:,} cells, over the limit of {MOST_CELLS:,}" if nx * nz > MOST_CELLS else ""
+
+
 def require_cell_count(shape: tuple[int, ...]) -> None:
-    if shape[0] * shape[1] > MOST_CELLS:
-        raise InputError(f"has {shape[0]:,} x {shape[1]:,} cells, over the limit of {MOST_CELLS:,}; cut or decimate it")
+    if problem := excess_cells(shape):
+        raise InputError(f"{problem}; cut or decimate it")
 
 
 class Grid(Spec):
-    """Any keys of a `Material`, each a number or an array (nx, nz), on samples `dx` and `dz` [m] apart.
+    """Material properties on a regular grid, for `Model(grid=...)`.
 
-    The first sample lies at x = `x0` and z = 0. Each holds half way to its neighbours, and those on the edges go on
-    outward. `units` maps keys to such units as "km/s" or "g/cm3". `nx` and `nz`, if given, are checked.
+    Each property is a key of a `Material`, given as a number or as an array of shape (nx, nz), and every cell is
+    checked as a `Material` is. A sample holds half way to its neighbours, and those on the edges go on outward.
+    Arrays are copied, in single precision. Where a cell is a fluid, its anisotropy, tilt and shear Q are ignored.
+
+    Parameters
+    ----------
+    dx, dz : float
+        The spacing of the samples along x and down z [m].
+    nx, nz : int, optional
+        The numbers of samples along x and z. By default they are the arrays' shape, or 1 if there is no array. If
+        given, they are checked against it.
+    x0 : float, default 0
+        The x of the first sample [m]. Its z is 0.
+    density : float or array_like
+        Density [kg/m3].
+    vp, vs : float or array_like
+        P and S speeds along the symmetry axis [m/s]. Where `vs` is 0 the cell is a fluid.
+    epsilon, delta, gamma : float or array_like, optional
+        Thomsen's parameters, with `vp` and `vs`. Each is 0 by default.
+    v11, v33, v13, v55, v66 : float or array_like, optional
+        In place of those five, sqrt(c_IJ / density) [m/s]. `v66` is `v55` by default.
+    c11, c33, c13, c55, c66 : float or array_like, optional
+        In place of those again, the stiffnesses [Pa]. `c66` is `c55` by default.
+    tilt : float or array_like, optional
+        The angle of the symmetry axis from +z toward +x [degrees]. By default it is vertical (VTI).
+    q_dilatation, q_shear : float or array_like, optional
+        The quality factors of dilatation and of shear. Left out or infinite, there is no attenuation.
+    qp, qs : float or array_like, optional
+        In place of those two, the quality factors of P and S waves along the symmetry axis.
+    units : dict, optional
+        The unit of each property that is not given in the unit above, such as `{"vp": "km/s", "density": "g/cm3"}`.
+        A property may also be given as `{"value": array, "units": "ft/s"}`.
+    properties : dict, optional
+        The same properties in one mapping, which a keyword of the same name overrides. As an attribute it holds all
+        that were given, in the units above.
+
+    Warns
+    -----
+    AccuracyWarning
+        If speeds with no stated unit look like ft/s, or if water has a small `vs` in place of 0.
     """
 
     dx: Positive
@@ -79,8 +124,8 @@ class Grid(Spec):
         for columns in column_chunks(slice(0, self.nx), self.nz):
             cells = cells_of(self, columns, slice(None))
             with np.errstate(all="ignore"):
-                doubtful = is_doubtful(cells, given_stiffness(cells))
-            for i, j in np.argwhere(doubtful)[:100]:
+                suspect = may_be_refused(cells, given_stiffness(cells))
+            for i, j in np.argwhere(suspect)[:100]:
                 material_at(self, columns.start + int(i), int(j))
         return self
 
@@ -106,6 +151,7 @@ class Grid(Spec):
 
 
 def column_chunks(columns: slice, rows: int) -> Iterator[slice]:
+    """The `columns` in groups that are small enough to work on at once, for a grid with this many `rows`."""
     step = max(1, _CELLS_AT_ONCE // rows)
     return (slice(first, min(first + step, columns.stop)) for first in range(columns.start, columns.stop, step))
 
@@ -115,8 +161,8 @@ def cells_of(grid: Grid, columns: Any, rows: Any) -> Cells:
     shape = grid.nx, grid.nz
     cells = {key: np.broadcast_to(value, shape)[columns, rows].astype(float) for key, value in grid.properties.items()}
     fluid = cells.get("vs", cells.get("v55", cells.get("c55"))) == 0
-    for key in filter(cells.__contains__, _SOLID_KEYS):
-        cells[key] = np.where(fluid, np.inf if key.startswith("q") else 0.0, cells[key])
+    for key in filter(cells.__contains__, _IN_A_FLUID):
+        cells[key] = np.where(fluid, _IN_A_FLUID[key], cells[key])
     return cells
 
 
@@ -128,6 +174,7 @@ def material_at(grid: Grid, i: int, j: int) -> Material:
 
 
 def refuse_cell(grid: Grid, error: InputError, i: int, j: int) -> NoReturn:
+    """Raise the error of cell (i, j) again, with its position and a mend that suits a grid."""
     problem, values = error.problem, grid.properties.get(error.key)
     if values is not None and np.isnan(values).any():
         problem = f"is NaN ({np.count_nonzero(np.isnan(values)):,} in all); fill the gaps"

@@ -13,6 +13,7 @@ from wavesim.earth.medium import ElasticMedium, Medium, ViscoelasticMedium, cali
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.schema import NotNegative, Number, Positive, QualityFactor, Spec
+from wavesim.units import SPEED_KEYS
 
 # For each way to give the stiffness: the keys it needs, and those it may add.
 _FORMS = (
@@ -20,18 +21,56 @@ _FORMS = (
     (("v11", "v33", "v13", "v55"), ("v66",)),
     (("c11", "c33", "c13", "c55"), ("c66",)),
 )
+Q_KEYS = ("qp", "qs", "q_dilatation", "q_shear")
+_DIAGONAL_STIFFNESSES = ("c11", "c33", "c55", "c66")  # Unlike c13, each is density times a wave speed squared.
 SLOWEST, FASTEST = 15.0, 25_000.0  # m/s
 _LIGHTEST, _HEAVIEST = 25.0, 25_000.0  # kg/m3, gases aside
 _FASTEST_GAS = 700.0  # m/s
 
 
 class Material(Spec):
-    """An isotropic or transversely isotropic solid, or a fluid (`vs=0`), in SI units.
+    """An isotropic or transversely isotropic (VTI or TTI) solid, or a fluid, in SI units.
 
-    Give `density` and one of: `vp`, `vs` with optional Thomsen `epsilon`, `delta`, `gamma`; `v11`, `v33`, `v13`,
-    `v55` (V_IJ = sqrt(c_IJ / density)) with optional `v66`; or `c11`, `c33`, `c13`, `c55` [Pa] with optional `c66`.
-    Loss is `q_dilatation` and `q_shear`, or `qp` and `qs`, the Q of P and S waves along the symmetry axis.
-    `tilt` [degrees] turns that axis from +z toward +x; the other values belong to the axis's own frame.
+    Give `density` and the stiffness in one of three forms: `vp` and `vs`, with optional Thomsen parameters; `v11`,
+    `v33`, `v13` and `v55`; or `c11`, `c33`, `c13` and `c55`. In the first form::
+
+        c33 = density vp^2,    c11 = c33 (1 + 2 epsilon)
+        c55 = density vs^2,    c66 = c55 (1 + 2 gamma)
+        c13 = sqrt((c33 - c55)^2 + 2 delta c33 (c33 - c55)) - c55
+
+    All values belong to the frame of the symmetry axis. A material with a Q needs the model's `Attenuation`, which
+    says at what frequency the speeds and each Q hold.
+
+    Parameters
+    ----------
+    density : float
+        Density [kg/m3].
+    vp, vs : float, optional
+        P and S speeds along the symmetry axis [m/s]. `vs=0` is a fluid, which must be isotropic.
+    epsilon, delta, gamma : float, optional
+        Thomsen's parameters, with `vp` and `vs`. Each is 0 by default, which is isotropy.
+    v11, v33, v13, v55 : float, optional
+        In place of those five, V_IJ = sqrt(c_IJ / density) [m/s].
+    v66 : float, optional
+        The speed of SH waves across the axis [m/s], with those four. It is `v55` by default.
+    c11, c33, c13, c55 : float, optional
+        In place of the speeds, the stiffnesses in Voigt's notation [Pa].
+    c66 : float, optional
+        The stiffness for SH waves across the axis [Pa], with those four. It is `c55` by default.
+    tilt : float, optional
+        The angle of the symmetry axis from +z toward +x [degrees]. By default it is vertical (VTI).
+    q_dilatation, q_shear : float, optional
+        The quality factors of dilatation and of shear. Where one is left out or infinite, that deformation has no
+        attenuation.
+    qp, qs : float, optional
+        In place of those two, the quality factors of P and S waves along the symmetry axis. Without `qp`, dilatation
+        has no attenuation. A `qp` above about `qs` (vp / vs)^2 would gain energy, and a `Model` refuses it.
+
+    Raises
+    ------
+    InputError
+        If forms are mixed, if the stiffness is not positive definite in plane strain, or if a value looks like
+        another unit: a speed under 15 m/s, or a density under 25 kg/m3 in anything but a gas.
     """
 
     density: Positive
@@ -68,7 +107,7 @@ class Material(Spec):
 
     @property
     def _is_lossy(self) -> bool:
-        return any(math.isfinite(q) for q in self._given("q_dilatation", "q_shear", "qp", "qs").values())
+        return any(math.isfinite(q) for q in self._given(*Q_KEYS).values())
 
     def _medium(self, attenuation: Attenuation | None) -> Medium:
         """This material under an attenuation law, which a lossless material does not need."""
@@ -78,8 +117,8 @@ class Material(Spec):
             return ElasticMedium(given, tilt)
         if attenuation is None:
             raise InputError("has a Q but no reference frequency; add an [attenuation] table with frequency = ... (Hz)")
-        shear_loss = 1 / (self.q_shear or self.qs or math.inf)
-        medium = ViscoelasticMedium(given, attenuation, 1 / (self.q_dilatation or math.inf), shear_loss, tilt=tilt)
+        inverse_q_shear = 1 / (self.q_shear or self.qs or math.inf)
+        medium = ViscoelasticMedium(given, attenuation, 1 / (self.q_dilatation or math.inf), inverse_q_shear, tilt=tilt)
         if medium.mean_bulk <= 0:
             raise InputError("the mean bulk modulus is negative, so Q cannot apply; lower the shear stiffnesses")
         qp = self.qp if self.qp != math.inf else None
@@ -101,7 +140,7 @@ class Material(Spec):
         return Stiffness(*map(float, stiffness))
 
     def _check_thomsen(self, ratio: float) -> None:
-        """`ratio` is c55 / c33."""
+        """Refuse a negative bulk modulus, and a delta that gives no real c13. `ratio` is c55 / c33."""
         if 4 * ratio >= 3:
             limit = f"0.866 vp = {math.sqrt(0.75) * (self.vp or 0):.0f}"
             raise InputError(f"{self.vs:g} makes the bulk modulus negative; keep it under {limit}", "vs")
@@ -112,9 +151,10 @@ class Material(Spec):
         used = [(needed, list(given)) for needed, extra in _FORMS if (given := self._given(*needed, *extra))]
         if not used:
             raise InputError("is missing; give vp and vs, or v11, v33, v13 and v55, or c11, c33, c13 and c55", "vp")
-        if len(used) > 1:
-            raise InputError(f"cannot be mixed with {used[0][1][0]}; give the stiffness in one form", used[1][1][0])
-        needed, keys = used[0]
+        (needed, keys), *others = used
+        if others:
+            _, other_keys = others[0]
+            raise InputError(f"cannot be mixed with {keys[0]}; give the stiffness in one form", other_keys[0])
         for key in needed:
             if key not in keys:
                 raise InputError(f"is missing; give all of {', '.join(needed)} ({needed[-1]} = 0 is a fluid)", key)
@@ -125,7 +165,7 @@ class Material(Spec):
 
     def _check_relaxed(self, relaxed: Stiffness) -> None:
         if _indefinite(Stiffness(self.density, *(modulus.real for modulus in relaxed.moduli))):
-            given = self._given("q_dilatation", "q_shear", "qp", "qs")
+            given = self._given(*Q_KEYS)
             key = min(given, key=given.__getitem__)
             raise InputError(f"with {given[key]:g} the relaxed stiffness is not positive definite; raise Q", key)
 
@@ -140,10 +180,10 @@ class UnitSlip(NamedTuple):
 
 
 def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
-    """`values` has the keys of a `Material`."""
+    """The first value that cannot be in SI units, if there is one. `values` has the keys of a `Material`."""
     density = values["density"]
     p_speed = values.get("vp") or values.get("v33") or math.sqrt(values.get("c33", 0) / density)
-    for key in filter(values.__contains__, ("vp", "vs", "v11", "v33", "v13", "v55", "v66")):
+    for key in filter(values.__contains__, SPEED_KEYS):
         speed = values[key]
         if 0 < speed < SLOWEST:
             if key in ("vs", "v55") and p_speed >= SLOWEST:  # P is in m/s, so this may be a fluid's token value.
@@ -154,7 +194,7 @@ def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
             return UnitSlip(key, f"{speed:g} looks like km/s", f"give m/s, such as {speed * 1e3:g}", "km/s")
         if speed > FASTEST:
             return UnitSlip(key, f"{speed:g} is faster than any solid", "give m/s")
-    for key in filter(values.__contains__, ("c11", "c33", "c55", "c66")):
+    for key in filter(values.__contains__, _DIAGONAL_STIFFNESSES):
         if 0 < values[key] < density * SLOWEST**2:
             if key == "c55" and is_like_water(p_speed, density):
                 return _token_shear(key, values[key])
@@ -172,12 +212,12 @@ def _token_shear(key: str, value: float) -> UnitSlip:
 
 
 def is_like_water(vp: Values, density: Values) -> BoolArray:
-    """Fresh water or brine. The softest mud on a sea floor is denser."""
+    """Whether vp [m/s] and density [kg/m3] are those of fresh water or brine. The softest sea-floor mud is denser."""
     return np.asarray((vp >= 1400) & (vp <= 1600) & (density <= 1100))
 
 
 def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
-    """From the keys of a `Material`, which may be arrays, unchecked."""
+    """The elastic stiffness from the keys of a `Material`, by its equations. They may be arrays, and are unchecked."""
     density = values["density"]
     if "vp" in values:
         c33, c55 = density * values["vp"] ** 2, density * values["vs"] ** 2
@@ -185,13 +225,14 @@ def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
         return Stiffness(
             density, c33 * (1 + 2 * values.get("epsilon", 0)), c13, c33, c55, c55 * (1 + 2 * values.get("gamma", 0))
         )
-    moduli = {
-        key[1:]: density * value**2 if key[0] == "v" else value for key, value in values.items() if key[1:].isdigit()
-    }
-    return Stiffness(density, moduli["11"], moduli["13"], moduli["33"], moduli["55"], moduli.get("66", moduli["55"]))
+    if "v33" in values:
+        c11, c13, c33, c55 = (density * values[key] ** 2 for key in ("v11", "v13", "v33", "v55"))
+        return Stiffness(density, c11, c13, c33, c55, density * values["v66"] ** 2 if "v66" in values else c55)
+    c11, c13, c33, c55 = (values[key] for key in ("c11", "c13", "c33", "c55"))
+    return Stiffness(density, c11, c13, c33, c55, values.get("c66", c55))
 
 
-def is_doubtful(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
+def may_be_refused(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
     """Which of many materials a `Material` would refuse, found without building them."""
     fluid, p_speed = c.c55 == 0, np.sqrt(c.c33 / c.density)
     good = (c.density > 0) & (c.density <= _HEAVIEST) & ((c.density >= _LIGHTEST) | (p_speed <= _FASTEST_GAS))
@@ -200,16 +241,17 @@ def is_doubtful(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
     if "vp" in values:
         good &= 4 * c.c55 < 3 * c.c33
     for key, each in values.items():
-        good &= each > 0 if key[0] == "q" else np.isfinite(each)
-        if key[0] == "v":
+        good &= each > 0 if key in Q_KEYS else np.isfinite(each)
+        if key in SPEED_KEYS:
             good &= (each == 0) | ((each >= SLOWEST) & (each <= FASTEST))
-        elif key[0] == "c" and key != "c13":
+        elif key in _DIAGONAL_STIFFNESSES:
             good &= (each == 0) | (each >= c.density * SLOWEST**2)
     return ~good
 
 
 def _highest_qp(medium: ViscoelasticMedium, too_high: float) -> float:
-    low, high = min(1 / medium.shear_loss, too_high), too_high
+    """The highest qp with which a medium gains no energy, by bisection."""
+    low, high = min(1 / medium.inverse_q_shear, too_high), too_high
     while high > 1.002 * low:
         middle = math.sqrt(low * high)
         low, high = (middle, high) if calibrate(medium, middle).is_passive() else (low, middle)

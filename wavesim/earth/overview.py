@@ -31,15 +31,15 @@ def layer_properties(model: Model) -> dict[str, FloatArray]:
             "gamma": np.nan_to_num((c66 - c55) / (2 * c55)),
             "tilt": np.array([medium.tilt for medium in layered.media]),
         }
-        losses = {
+        quality = {
             key: np.where(each.imag > 0, each.real / each.imag, np.inf) for key, each in (("qp", c.c33), ("qs", c.c55))
         }
     extras = {key: values.round(11) for key, values in extras.items() if values.round(11).any()}
-    return plain | extras | {key: values for key, values in losses.items() if np.isfinite(values).any()}
+    return plain | extras | {key: values for key, values in quality.items() if np.isfinite(values).any()}
 
 
 def layer_indices(model: Model, x: FloatArray, z: FloatArray) -> IntArray:
-    """(x, z)."""
+    """The index of the layer at each point, as (x, z)."""
     layered = layered_model_of(model)
     return np.broadcast_to([layered.index_at(each, z) for each in (x[:1] if layered.is_flat else x)], (len(x), len(z)))
 
@@ -63,7 +63,9 @@ def extent_of(model: Model) -> tuple[list[float], list[float]]:
 
 
 def _speed(density: Values, modulus: Values) -> FloatArray:
-    return phase_velocity(np.sqrt((modulus + (modulus == 0) + 0j) / density)) * (modulus != 0)
+    """The phase velocity [m/s] that goes with a modulus [Pa]; 0 for a fluid's shear modulus."""
+    is_zero = modulus == 0
+    return np.where(is_zero, 0.0, phase_velocity(np.sqrt((np.where(is_zero, 1, modulus) + 0j) / density)))
 
 
 def _plain(c: Stiffness) -> dict[str, FloatArray]:

@@ -1,4 +1,16 @@
-"""From a well's sonic and density curves to VTI layers."""
+"""Well-log upscaling (blocking) by Backus averaging: from sonic and density curves to VTI layers.
+
+The curves are first edited: impossible samples and spikes are dropped, and gaps are filled. Slowness is interpolated,
+vs follows vp/vs, and density follows Gardner's rule, density [kg/m3] = 310 vp^0.25 with vp in m/s.
+
+Each sample is then a thin isotropic bed, with P = density vp^2, mu = density vs^2 [Pa] and r = 1 - 2 mu / P. With <a>
+the mean by thickness over one block, that block is the layer
+
+    c33 = 1 / <1 / P>,    c13 = <r> c33,    c11 = <P (1 - r^2)> + <r>^2 c33
+    c55 = 1 / <1 / mu>,   c66 = <mu>,       density = <density>
+
+This is `wavesim.earth.mixing_laws.backus` for isotropic beds, and holds for waves much longer than a block.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +21,7 @@ import scipy.ndimage
 from pydantic import Field, model_validator
 
 from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.material import Q_KEYS
 from wavesim.earth.model import require_layer_count
 from wavesim.errors import InputError
 from wavesim.schema import Number, Positive, QualityFactor, Spec
@@ -19,7 +32,6 @@ _LEAST_VP_VS, _USUAL_VP_VS = 1.2, 2.0
 _SPIKE_FACTOR, _SPIKE_WINDOW, _COARSEST_DESPIKED = 1.35, 15, 1.0
 # A log's first and last readings are its worst, so a gap longer than this [m] is tied to a stretch within these bounds.
 _LONG_GAP, _TIE_LENGTHS = 20.0, (100.0, 300.0)
-_LOSS_KEYS = {"qp", "qs", "q_dilatation", "q_shear"}
 
 
 class Blocking(Spec):
@@ -52,7 +64,7 @@ class WellLog:
     density: FloatArray
 
     def layers(self, blocking: Blocking) -> tuple[list[dict[str, Any]], list[str]]:
-        """In the keys of a model file, at the log's depths; and notes on what was assumed, filled or dropped."""
+        """The layers at the log's depths, in the keys of a model file; and notes on what was assumed or edited."""
         notes: list[str] = []
         log = self.in_order(notes)
         edges = log._block_edges(blocking, notes)
@@ -63,13 +75,13 @@ class WellLog:
         if edges[-1] <= 0:
             raise InputError(f"its depths, {edges[0]:g} to {edges[-1]:g} m, lie above z = 0; make them positive down")
         thickness = np.diff(np.maximum(edges[1:-1], 0), prepend=0).tolist()
-        loss = blocking.model_dump(include=_LOSS_KEYS, exclude_none=True)
+        q = blocking.model_dump(include=set(Q_KEYS), exclude_none=True)
         layers = [
-            dict(zip(properties, row, strict=True)) | loss for row in np.transpose(list(properties.values())).tolist()
+            dict(zip(properties, row, strict=True)) | q for row in np.transpose(list(properties.values())).tolist()
         ]
         for layer, each in zip(layers, thickness, strict=False):
             layer["thickness"] = each
-        span = f"{len(layers):,} layer{'s' * (len(layers) > 1)} from {edges[0]:.6g} to {edges[-1]:.6g} m"
+        span = f"{len(layers):,} {'layers' if len(layers) > 1 else 'layer'} from {edges[0]:.6g} to {edges[-1]:.6g} m"
         if edges[1] < 0:
             notes.append(f"the {-edges[0]:.6g} m of the log that lie above z = 0 make layers of no thickness")
         return layers, [*notes, f"{span}, at the log's depths; the first continues upward and the last downward"]
@@ -78,6 +90,7 @@ class WellLog:
         return WellLog(self.depth[rows], self.vp[rows], self.vs[rows], self.density[rows])
 
     def in_order(self, notes: list[str]) -> "WellLog":
+        """The log with rising depths, without the rows whose depth is missing or repeated."""
         log = self.take(is_depth(self.depth))
         if not len(log.depth):
             raise InputError("has no depths; check its first column")
@@ -174,12 +187,13 @@ def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
 
 
 def _within(values: FloatArray, role: str) -> BoolArray:
-    return (values >= LIMITS[role][0]) & (values <= LIMITS[role][1])
+    low, high = LIMITS[role]
+    return (values >= low) & (values <= high)
 
 
 @dataclass(frozen=True, eq=False)
 class _Mender:
-    """Only what happens to the `used` samples is noted. `logged` are the top and base of the sonic log."""
+    """Cleans curves and fills their gaps. Only the `used` samples are noted. `logged` is the sonic's top and base."""
 
     depth: FloatArray
     used: BoolArray
@@ -231,7 +245,8 @@ class _Mender:
                     measured = stretch & (depth >= self.logged[0]) & (depth <= self.logged[1])
                     stretch = measured if measured.any() else stretch
                     sides.append((depth[edge], float(np.median(ratio[stretch])), depth[stretch][[0, -1]]))
-            filled[start:end] = np.interp(depth[start:end], [each[0] for each in sides], [each[1] for each in sides])
+            edges, values, _ = zip(*sides, strict=True)
+            filled[start:end] = np.interp(depth[start:end], edges, values)
             if self.used[start:end].any():
                 medians = " and ".join(
                     f"{worded(value)}, the median of {a:.6g} to {b:.6g} m" for _, value, (a, b) in sides
@@ -251,7 +266,7 @@ class _Mender:
 
 
 def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
-    """Backus (1962) over each block. A sample holds half way to its neighbours, and the end ones go on."""
+    """The Backus average over each block. A sample holds half way to its neighbours, and the end ones go on."""
     middles = (log.depth[1:] + log.depth[:-1]) / 2
     cuts = np.union1d(edges, middles[(middles > edges[0]) & (middles < edges[-1])])
     sample, block = (np.searchsorted(bounds, cuts[:-1], side="right") for bounds in (middles, edges[1:-1]))

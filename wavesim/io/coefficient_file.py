@@ -30,20 +30,39 @@ _NAMES |= {
     for name in (f"r{wave}_{word}", f"{word}_r{wave}")
 }
 _MARKS = dict.fromkeys(("1", "true", "yes", "y", ""), 1.0) | dict.fromkeys(("0", "false", "no", "n"), 0.0)
+_MARK_COLUMNS = {"supported", *(f"r{wave}_supported" for wave in WAVES)}
+_COEFFICIENT_COLUMNS = set(COLUMNS) - {*_KINDS, "supported"}
 _TABLE = TableKind(
     _NAMES.__contains__,
-    lambda names: any(_NAMES[name].startswith("rp") for name in names),
+    lambda names: any(_NAMES[name] in _COEFFICIENT_COLUMNS for name in names),
     "angle, frequency, and rpp_re and rpp_im or rpp_abs",
     "--sheet ",
 )
 
 
 def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None) -> dict[str, FloatArray]:
-    """The PP and PS columns of a CSV file or an .xlsx workbook, for `invert`. An empty cell is NaN.
+    """Read PP and PS reflection coefficients from a table, for `invert`.
 
-    They are `frequency` [Hz]; `angle` [degrees] or `slowness` [s/m]; `rpp_re` and `rpp_im`, or `rpp_abs`; optionally
-    `rpp_error`, `rpp_supported` and `supported`; and the same for `rps`. `sheet` is a name or a number from 1,
-    and is needed if several sheets hold such a table.
+    The columns are `frequency` [Hz]; `angle` [degrees] or `slowness` [s/m]; `rpp_re` and `rpp_im`, or `rpp_abs`;
+    optionally `rpp_error`, `rpp_supported` and `supported`; and the same for `rps`. A heading may state another unit.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV file or an .xlsx workbook, with a header row.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1. It is needed if several sheets hold such a table.
+
+    Returns
+    -------
+    dict of str to ndarray
+        The columns that the file has, under the names and in the units above. An empty cell is NaN. The `supported`
+        columns hold 1 or 0, and there an empty cell is 1.
+
+    Warns
+    -----
+    AccuracyWarning
+        If an unknown column, or a row of values after a #, is left out.
     """
     columns: dict[str, FloatArray] = {}
     try:
@@ -55,7 +74,7 @@ def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None)
             if name in columns:
                 raise InputError(f"is a second column for {name}; keep one", heading.text)
             if name:
-                columns[name] = _marks(table, index) if name.endswith("supported") else _numbers(table, index, name)
+                columns[name] = _marks(table, index) if name in _MARK_COLUMNS else _numbers(table, index, name)
             elif heading.text and not OTHER_COLUMNS.fullmatch(heading.name):
                 refuse_misspelt_column(heading.name, _NAMES, heading.text, LIKENESS)
                 warnings.warn(f"{path}: the column {heading.text!r} was left out", AccuracyWarning, stacklevel=2)

@@ -24,7 +24,7 @@ from wavesim.units import FOOT, choices, factor_of, known_factor
 _NULLS = (999.25, 9999.0, 9999.25, 9999.99, 99999.0)  # whatever is negative is one too
 # A sonic log's median [microseconds] can be only per foot below the first, and only per metre above the second.
 _PER_FOOT_BELOW, _PER_METRE_ABOVE = 135.0, 205.0
-_MOST_WITHOUT_DOUBT = 7000.0  # m/s
+_HIGHEST_USUAL_VP = 7000.0  # m/s
 _LIGHTEST_ROCK = 1400.0  # kg/m3; a curve that is less sure and lighter than this is more likely the mud's
 _VERTICAL_KINDS = ("tvd", "subsea", "elevation")  # from the most direct
 
@@ -37,7 +37,10 @@ class ByCurve(Spec):
 
 
 class CurveReader:
-    """`names` and `units` are the user's. If the section is `indexed`, its first curve is a depth."""
+    """Finds the depth, sonic, shear and density among a LAS section's or a table's curves.
+
+    `names` and `units` are the user's. If the curves are `indexed`, the first is a depth.
+    """
 
     def __init__(self, curves: list[Curve], indexed: bool, names: ByCurve, units: ByCurve) -> None:
         self.curves, self._indexed = list(map(without_datum, curves)), indexed
@@ -71,7 +74,7 @@ class CurveReader:
         return not unit or known_factor(unit, "length") is not None
 
     def depth(self, curve: Curve, unit_of: Curve | None = None) -> tuple[FloatArray, str]:
-        """In m, and how it was read. A curve with no unit has that of `unit_of`."""
+        """A curve's depths [m], and a phrase that says how they were read. With no unit it has that of `unit_of`."""
         stated = self._units.depth or curve.unit.strip(" -")
         unit = stated or (unit_of.unit.strip(" -") if unit_of else "") or "m"
         if (factor := known_factor(unit, "length")) is None:
@@ -89,7 +92,8 @@ class CurveReader:
             sure, unsure = self.named(role), list[Curve]()
         else:
             others = [curve for other in ("sonic", "shear", "density") for curve in self.named(other)]
-            free = [curve for curve in self.curves[self._indexed :] if curve not in others + self.used]
+            after_index = self.curves[1:] if self._indexed else self.curves
+            free = [curve for curve in after_index if curve not in others + self.used]
             sure, unsure = candidates(free, role)
             self.notes += [
                 f"{curve.name.upper()} is not the {role} log, as its description says: {curve.description[:60]!r}"
@@ -138,7 +142,7 @@ class CurveReader:
         self.used.append(curve)
         if role == "sonic":
             self._sonic_unit = unit
-            if typical > _MOST_WITHOUT_DOUBT:
+            if typical > _HIGHEST_USUAL_VP:
                 self.notes.append(f"vp is about {typical:.0f} m/s, which is rare; check the sonic's unit")
         return values
 
@@ -148,7 +152,7 @@ class CurveReader:
         if re.search(r"^v|_v[ps]|vel|wave", curve.name) or median < 15 or (role == "sonic" and median > 1200):
             if role == "shear" and known_factor(self._sonic_unit, "speed") == FOOT:
                 return "ft/s"
-            return "km/s" if median < 15 else "ft/s" if median > _MOST_WITHOUT_DOUBT else "m/s"
+            return "km/s" if median < 15 else "ft/s" if median > _HIGHEST_USUAL_VP else "m/s"
         if role == "shear" and known_factor(self._sonic_unit, "slowness"):
             return self._sonic_unit
         if role == "sonic" and not _PER_FOOT_BELOW <= median <= _PER_METRE_ABOVE:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 from wavesim.arrays import FloatArray
@@ -39,7 +40,7 @@ _EDITED = r"([_:.](ed|edit|log|raw|final|cor|corr)?|)\d*$"
 _OTHER_NAME = re.compile(
     r"(?<![a-z])(d_?rho[a-z]*|dcor|zcor|hdra|rho(m|ma|maa|f|fl|g|w|h|hc)|rhg[af]|dt(st[a-z]*|ma|maa|m|f|fl|mud)|dt3|vst|st|ma"
     r"|fl|gr?ain|mw|dfd|ecd|[dns]?phi[a-z]?|por|err|std|sd|unc|qc|flag|diff|ratio|mod|imp|rms|avg|nmo|vp_?vs"
-    r"|q|frac|vs_?30|rho_?a)(?![a-z])"
+    r"|(?!^q\d+$)q|frac|vs_?30|rho_?a)(?![a-z])"
 )
 _OTHER_WORDS = re.compile(
     r"stone?ley|tube.wave|\bmud|fluid|matrix|\bgrain|poros|correction|integr|\berror|uncertain|deviation|quality"
@@ -84,7 +85,7 @@ _NO_DEPTH = re.compile(r"err|unc|diff|delta|thick|time|ground|\b(kb|gl|df|rt) el
 
 
 def kinds_of(role: str) -> tuple[str, ...]:
-    """Of the units that a role may have."""
+    """The kinds of quantity whose units a curve in this role may have."""
     return {"depth": ("length",), "density": ("density",)}.get(role, ("slowness", "speed"))
 
 
@@ -97,7 +98,7 @@ def _words(text: str) -> str:
 
 
 def _roles_in(name: str) -> list[str]:
-    """Those of the mnemonics that a name holds among its prefixes and suffixes, from the longest mnemonic."""
+    """The roles of the mnemonics that a name holds among its prefixes and suffixes, from the longest mnemonic."""
     words = _words(name).split()[:8]
     runs = {"_".join(words[first : first + count]) for first in range(len(words)) for count in (1, 2)}
     found = {each for run in runs for each in (run, run.rstrip("0123456789")) if each in _ROLE_OF}
@@ -105,7 +106,7 @@ def _roles_in(name: str) -> list[str]:
 
 
 def role_by_name(name: str) -> str | None:
-    """One of the `ROLES`, "other" if it is known to be none, or None."""
+    """What a mnemonic says that a curve is: one of the `ROLES`, "other" if it is known to be none, or None."""
     if plain_name(name) in _ROLE_OF:
         return _ROLE_OF[plain_name(name)]
     if _OTHER_NAME.search(name[:200]) or _OTHER_WORDS.search(_words(name)):
@@ -118,13 +119,25 @@ def role_by_name(name: str) -> str | None:
 
 
 def role_by_description(description: str) -> str | None:
-    """The same. A description that names several things says nothing."""
+    """As `role_by_name`, from a curve's description. One that names several things says nothing."""
     text = _ORIGIN.sub("", _words(re.sub(r"['/]s\b", "", description[:200])))
     text = _REMARK.sub("", text)
     said = [role for role, pattern in _SAYS.items() if pattern.search(text)]
     if _OTHER_PHRASES.search(text):
         said.append("other")
     return said[0] if len(said) == 1 else None
+
+
+class _Evidence(IntEnum):
+    """Why a curve with no usual mnemonic may have a role, from the strongest reason."""
+
+    EDITED_MNEMONIC = auto()
+    DESCRIPTION = auto()
+    PART_OF_NAME = auto()
+    DTC_IN_NAME = auto()
+    HINT = auto()
+    NAME_WITHOUT_UNIT = auto()
+    DIPOLE_NAME = auto()
 
 
 def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]]:
@@ -137,26 +150,30 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
     usual = _USUAL[role].split()
     sure = [curve for name in usual for curve, _, _ in possible if plain_name(curve.name) == name]
 
-    def doubt(curve: Curve, named: str | None, said: str | None) -> int | None:
+    def evidence(curve: Curve, named: str | None, said: str | None) -> _Evidence | None:
         if not has_unit_of(curve, role):
             is_measure = named or not _OTHER_WORDS.search(curve.description)
-            return 5 if role in (named, said) and is_measure and not curve.unit.strip(" -.") else None
+            is_unitless = not curve.unit.strip(" -.")
+            return _Evidence.NAME_WITHOUT_UNIT if role in (named, said) and is_measure and is_unitless else None
         if curve.name in ("dt1", "dt2") and not said:  # A dipole tool gives its shear curves these names.
-            return 6 if role == "sonic" else None
+            return _Evidence.DIPOLE_NAME if role == "sonic" else None
         if re.sub(_EDITED, "", curve.name) in usual:
-            return 0
+            return _Evidence.EDITED_MNEMONIC
         is_hinted = role in _HINTS and not _OTHER_WORDS.search(curve.description)
         if said or (role == "sonic" and is_hinted and _HINTS[role].search(curve.description)):
-            return 1
+            return _Evidence.DESCRIPTION
         if named or (role != "sonic" and any(name in curve.name for name in usual if len(name) > 3)):
-            return 2
+            return _Evidence.PART_OF_NAME
         if role == "sonic":
-            return 3 if "dtc" in curve.name else None
-        return 4 if is_hinted and _HINTS[role].search(f"{curve.name} {curve.description}") else None
+            return _Evidence.DTC_IN_NAME if "dtc" in curve.name else None
+        return _Evidence.HINT if is_hinted and _HINTS[role].search(f"{curve.name} {curve.description}") else None
 
-    ranked = [(rank, each[0]) for each in possible if each[0] not in sure and (rank := doubt(*each)) is not None]
-    ranked.sort(key=lambda pair: (bool(_SUBSTITUTED.search(pair[1].name)), pair[0]))
-    return sure, [curve for _, curve in ranked]
+    ranks = {
+        curve: rank
+        for curve, named, said in possible
+        if curve not in sure and (rank := evidence(curve, named, said)) is not None
+    }
+    return sure, sorted(ranks, key=lambda curve: (bool(_SUBSTITUTED.search(curve.name)), ranks[curve]))
 
 
 def might_be(curve: Curve, role: str) -> bool:

@@ -23,7 +23,7 @@ from wavesim.io.run_record import (
     write_record,
 )
 from wavesim.io.segy_layout import DoesNotFit, Line
-from wavesim.io.segy_writer import write_gather
+from wavesim.io.segy_writer import file_size, write_gather
 from wavesim.io.shot_store import ShotStore
 from wavesim.problem.run import Run
 from wavesim.simulation.result import Result
@@ -45,8 +45,9 @@ def line_of(run: Run) -> Line:
     x = np.concatenate([source_x, *(x for _, x, _ in outer)])
     lowest = min((source.x + x.min()) / 2 for source, x, _ in outer)
     offsets = np.array([x - source.x for source, x, _ in outer])
-    bins, count = natural_bins(source_x, outer[0][1], lowest, offsets), run.receivers.count
-    shape, z = (count, recording.samples), np.append(source_z, outer[0][2])
+    _, spread_x, spread_z = outer[0]
+    bins, count = natural_bins(source_x, spread_x, lowest, offsets), run.receivers.count
+    shape, z = (count, recording.samples), np.append(source_z, spread_z)
     return Line.of(shape, recording.start, recording.interval, x, z, bins, count * run.source.count)
 
 
@@ -62,7 +63,7 @@ def format_notes(run: Run) -> list[str]:
 
 
 def warn_of_format(run: Run) -> None:
-    """The notes, for callers in Python."""
+    """Issue the `format_notes` as warnings, for callers in Python."""
     for note in format_notes(run):
         warnings.warn(note, stacklevel=3)
 
@@ -96,7 +97,7 @@ def require_room(run: Run, folder: Path, force: bool) -> None:
 
 
 def _read_otherwise(version: Any, keys: list[str]) -> str:
-    """An input may differ with no file edited, where a reader has been corrected."""
+    """A remark for where an input may differ with no file edited, because a reader has been corrected; or nothing."""
     if version not in RELEASES or not keys or not all(key.startswith(("model.", "source.wavelet.")) for key in keys):
         return ""
     cause = f"if you changed nothing, the reading of your files has since been corrected: see {PAGE}"
@@ -112,7 +113,7 @@ def is_finished(run: Run, folder: Path) -> bool:
 
 def _is_whole(file: Path, shape: tuple[int, int]) -> bool:
     if file.suffix == ".sgy":
-        return file.is_file() and file.stat().st_size == 3600 + shape[0] * (240 + 4 * shape[1])
+        return file.is_file() and file.stat().st_size == file_size(shape)
     try:
         return stored_shape(file) == shape
     except InputError:
@@ -135,7 +136,7 @@ def save_to_folder(result: Result, folder: Path, force: bool) -> None:
 
 
 def save_result(result: Result, folder: Path, force: bool) -> list[str]:
-    """Into a folder that the caller has locked. Returns the names of the files."""
+    """Write a result into a folder that the caller has locked, and return the names of the files."""
     from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
 
     require_room(result.run, folder, force)
@@ -157,7 +158,7 @@ def save_result(result: Result, folder: Path, force: bool) -> list[str]:
 
 
 def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
-    """Returns what the record says of them."""
+    """Write the snapshots and their pictures, and return their entry in run.json."""
     from wavesim.plot.snapshots import save_animation, snapshot_figure
 
     for name, movie in result.snapshots.items():

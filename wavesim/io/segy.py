@@ -20,7 +20,7 @@ from wavesim.io.npz_traces import is_npz, open_npz
 from wavesim.io.segy_layout import COMPONENTS, FEET, FORMAT_HEADING, decode
 from wavesim.io.traces import TraceFile
 from wavesim.survey.gather import Gather, with_traces
-from wavesim.survey.trace_kinds import KINDS, SEISMIC, UNPLACED, components_in, has_place, is_seismic
+from wavesim.survey.trace_kinds import SEISMIC, UNPLACED, components_in, has_place, is_seismic, kind_of_code
 from wavesim.units import FOOT
 
 _MOST_PADDING = 2**16  # samples that differing delays may add to each trace
@@ -53,7 +53,7 @@ class StoredGather:
             raise error.in_file(path) from None
 
     def read(self, rows: IntArray | slice = slice(None)) -> Gather:
-        """On the time axis of the outline."""
+        """These traces with their samples, on the time axis of the outline."""
         if self.file is None:
             return with_traces(self.outline, rows, np.array(self.outline.data[rows]))
         data, axis = self.file.select(rows).samples(), self.outline
@@ -123,7 +123,7 @@ def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tupl
 
 
 def start_times(file: TraceFile) -> FloatArray:
-    """[s]. Before revision 1 the scalar's bytes could hold anything."""
+    """Each trace's delay recording time [s]. Before revision 1 its scalar's bytes could hold anything."""
     return decode(file.header(TraceField.DelayRecordingTime, 2), _time_scalars(file) if file.revision else 1) / 1e3
 
 
@@ -181,7 +181,7 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
 
 
 def _kinds(file: TraceFile) -> Array:
-    """From the trace identification code and, for our own components, the unit."""
+    """What each trace is, from the trace identification code and, for our own components, the unit."""
     codes = file.header(TraceField.TraceIdentificationCode, 2)
     units = file.header(TraceField.TraceValueMeasurementUnit, 2)
     kinds = np.empty(len(codes), "U24")
@@ -189,11 +189,11 @@ def _kinds(file: TraceFile) -> Array:
     named = [name for name in COMPONENTS if name != "strain_rate" or "Component strain_rate" in file.text()]
     for code in np.unique(codes).tolist():
         rows = codes == code
-        kinds[rows] = KINDS.get(code, f"code {code}")
+        kinds[rows] = kind_of_code(code)
         # In revision 0 the unit's bytes are free, and junk there must not split one component into two.
         if file.revision or not np.ptp(units[rows]):
-            for name in (name for name in named if COMPONENTS[name][0] == code):
-                kinds[rows & (units == COMPONENTS[name][1])] = name
+            for name in (name for name in named if COMPONENTS[name].identification == code):
+                kinds[rows & (units == COMPONENTS[name].unit)] = name
     return kinds
 
 

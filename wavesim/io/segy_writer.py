@@ -55,7 +55,7 @@ def save_npz(gather: Gather, path: str | PathLike[str]) -> None:
 
 
 def write_gather(gather: Gather, path: Path) -> None:
-    """In place. Its ensembles are its runs of one shot or, if those are fewer, of one CDP."""
+    """Write straight to `path`. The ensembles are the gather's runs of one shot or, if those are fewer, of one CDP."""
     moved = (np.diff(gather.source_x) != 0) | (np.diff(gather.source_z) != 0)
     record = gather.record if gather.record is not None else 1 + np.append(0, np.cumsum(moved))
     ends, order = np.flatnonzero(np.diff(record)) + 1, "shot"
@@ -70,7 +70,7 @@ def write_gather(gather: Gather, path: Path) -> None:
 
 
 def write_in_place(ensembles: Iterable[Gather], line: Line, path: Path, earlier: FileHeaders | None = None) -> None:
-    """With headers made from the gathers. Those of an `earlier` file give the texts, and the fields that we do not."""
+    """Write to `path` with headers made from the gathers. An `earlier` file's give the texts and any other fields."""
     remaining = iter(ensembles)
     first = next(remaining)
     earlier = earlier or FileHeaders([text_header(first, line)], {})
@@ -89,7 +89,7 @@ def write_in_place(ensembles: Iterable[Gather], line: Line, path: Path, earlier:
 def write_traces(
     blocks: Iterable[tuple[Array, FloatArray]], headers: FileHeaders, shape: tuple[int, int], path: Path
 ) -> None:
-    """Big-endian IEEE floats. Each block is some traces' headers, as (traces, 240) bytes, and their samples."""
+    """Write big-endian IEEE floats. Each block is some traces' headers, as (traces, 240) bytes, and their samples."""
     spec = segyio.spec()
     spec.tracecount, spec.samples, spec.ext_headers = shape[0], np.arange(shape[1]), len(headers.texts) - 1
     spec.format = segyio.SegySampleFormat.IEEE_FLOAT_4_BYTE
@@ -109,9 +109,14 @@ def write_traces(
             written += len(samples)
     _copy_texts(headers.texts, path)
     # segyio's writes are buffered, and it does not report every one that fails.
-    size = CARD * CARDS * len(headers.texts) + _BINARY_HEADER + shape[0] * (TRACE_HEADER + 4 * shape[1])
-    if path.stat().st_size != size:
+    if path.stat().st_size != file_size(shape, len(headers.texts)):
         raise OSError(errno.ENOSPC, "the file came out short")
+
+
+def file_size(shape: tuple[int, int], text_headers: int = 1) -> int:
+    """The bytes in a SEG-Y file of 32-bit samples of shape (traces, samples)."""
+    traces, samples = shape
+    return CARD * CARDS * text_headers + _BINARY_HEADER + traces * (TRACE_HEADER + 4 * samples)
 
 
 def _copy_texts(texts: Sequence[str | bytes], path: Path) -> None:
@@ -127,6 +132,6 @@ def _require_single_precision(gather: Gather, is_whole_file: bool) -> None:
     peak = float(np.abs(gather.data).max())
     if not np.isfinite(peak):  # A field record may have a broken trace.
         peak = float(np.abs(gather.data[np.isfinite(gather.data)]).max(initial=0))
-    # One shot of a survey may hear next to nothing.
+    # One shot of a survey may record next to nothing.
     if peak >= 3e38 or (0 < peak <= 1e-36 and is_whole_file):
         raise InputError(f"a peak of {peak:g} does not fit SEG-Y's 32-bit floats; change it", "source.amplitude")

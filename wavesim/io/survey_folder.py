@@ -44,7 +44,7 @@ class SurveyFolder:
         self.notes, self.warnings = self._about_older_shots()
 
     def _older_jobs(self) -> dict[Job, tuple[str, float | None]]:
-        """Those that an earlier release computed, with its version and the dz that it used."""
+        """The jobs that an earlier release computed, with its version and the dz that it used."""
         jobs, store = self._survey.jobs, self._store
         if self.is_finished:
             record = read_json(self._folder / RECORD)
@@ -68,8 +68,8 @@ class SurveyFolder:
         ]
         changes = corrections(self._survey.run, [(job, dz) for job, (_, dz) in self._older.items()])
         mend = f"They are kept as they are; --force computes them again (see {PAGE})"
-        doubts = (f"{' and '.join(made)}, and a result has since been corrected: {each}. {mend}" for each in changes)
-        return tuple(f"{each}, which are kept" for each in made), tuple(doubts)
+        warnings = (f"{' and '.join(made)}, and a result has since been corrected: {each}. {mend}" for each in changes)
+        return tuple(f"{each}, which are kept" for each in made), tuple(warnings)
 
     def finish(self, executor: Any, progress: Progress) -> tuple[str, ...]:
         """Compute what is pending and write the results. Returns the warnings that the survey's plan lacks."""

@@ -1,4 +1,13 @@
-"""The Kaiser-windowed sinc: a delta function with no content above a cutoff."""
+"""Band-limited interpolation with a Kaiser-windowed sinc: a delta function with next to no content above a cutoff.
+
+At a distance of d samples the weight is
+
+    k(d) = c sinc(c d) I0(beta sqrt(1 - (d / r)^2)) / I0(beta)    for |d| < r, and 0 beyond
+
+with sinc(x) = sin(pi x) / (pi x), the modified Bessel function I0, the half width r [samples], and the cutoff c as a
+share of the Nyquist frequency or wavenumber. A larger beta gives less ripple and a wider transition band. The kernel
+interpolates between samples and places points between nodes; its integrals are a band-limited step and ramp.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +32,8 @@ class WindowedSinc:
 
     def step(self, distance: Values) -> Values:
         """The unit step, filtered."""
-        return np.interp(distance, *self._integrals[:2])
+        grid, step, _ = self._integrals
+        return np.interp(distance, grid, step)
 
     def ramp_deficit(self, distance: Values) -> Values:
         """max(distance, 0) minus its filtered version: what the filter takes from a unit kink."""
