@@ -86,7 +86,7 @@ def _image(ax: Axes, position: FloatArray, gather: Gather, data: FloatArray, cli
         picture = ax.imshow(data.T, extent=(edges[0], edges[-1], times[-1], times[0]), aspect="auto", **colours)  # type: ignore[arg-type]
     else:
         picture = ax.pcolormesh(edges, times, data.T, rasterized=True, **colours)  # type: ignore[arg-type,assignment]
-    ax.figure.colorbar(picture, ax=ax, stretch=0.8).set_label(label, **PLAIN)
+    ax.figure.colorbar(picture, ax=ax, shrink=0.8).set_label(label, **PLAIN)
 
 
 def _wiggles(ax: Axes, position: FloatArray, time: FloatArray, data: FloatArray) -> None:

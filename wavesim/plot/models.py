@@ -54,7 +54,7 @@ def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None) -> Axe
     box = box_of(model, run)
     values = properties_at(model, *_pixels(box))[name]
     picture = ax.imshow(values.T, extent=(*box[:2], box[3], box[2]), cmap="viridis", interpolation="nearest")
-    ax.figure.colorbar(picture, ax=ax, label=f"{name} ({UNITS[name]})", stretch=0.8)
+    ax.figure.colorbar(picture, ax=ax, label=f"{name} ({UNITS[name]})", shrink=0.8)
     _name_layers(ax, model, box)
     if run is not None:
         draw_points(ax, run)

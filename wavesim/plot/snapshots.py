@@ -86,7 +86,7 @@ def _title(movie: Movie, index: int) -> str:
 def _panel(ax: Axes, run: Run, movie: Movie, index: int, clip: float) -> AxesImage:
     box = _box(movie)
     picture = ax.imshow(_pixels(movie, index), extent=(*box[:2], box[3], box[2]), cmap="RdBu_r", vmin=-clip, vmax=clip)
-    ax.figure.colorbar(picture, ax=ax, label=movie.units, stretch=0.7)
+    ax.figure.colorbar(picture, ax=ax, label=movie.units, shrink=0.7)
     draw_outline(ax, run.model, box)
     draw_points(ax, run)
     frame(ax, box)

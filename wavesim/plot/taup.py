@@ -35,7 +35,7 @@ def _panel(ax: Axes, spread: Spread, gather: Gather, steepest: float) -> None:
     panel = panels[gather.component]
     clip, extent = float(np.abs(panel).max()) or 1.0, (0, 1e3 * steepest, tau[-1], tau[0])
     picture = ax.imshow(panel.T, extent=extent, aspect="auto", cmap="RdBu_r", vmin=-clip, vmax=clip)
-    ax.figure.colorbar(picture, ax=ax, label=f"{gather.component} ({gather.units} x m)", stretch=0.8)
+    ax.figure.colorbar(picture, ax=ax, label=f"{gather.component} ({gather.units} x m)", shrink=0.8)
     ax.set(title=rf"{gather.component} in $\tau$-$p$", xlabel="Slowness (s/km)", ylabel=r"$\tau$ (s)")
     ax.tick_params(labelleft=True)
 
