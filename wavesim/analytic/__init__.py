@@ -1,1 +1,13 @@
-"""Exact answers: plane waves, reflection coefficients and Green's functions."""
+"""Exact and closed-form answers for flat layers and unbounded media.
+
+plane_waves      the Christoffel equation: vertical slownesses and polarisations
+body_waves       phase velocity, group velocity and Q against direction
+kennett          the Zoeppritz equations for one interface, and Kennett's recursion for many
+reflection       the exact reflection and transmission coefficients of a model
+varied_layer     the same for many trials of one layer, as an inversion needs
+approximations   the choice among the formulae of the next three modules
+avo              Aki-Richards, Shuey and Rueger
+thin_layer       propagator (Thomson-Haskell) matrices, and thin-layer AVO
+q_contrast       reflection from a contrast in Q
+greens           Green's functions of a line source
+"""

@@ -1,4 +1,8 @@
-"""Published closed forms and approximations, on the same models and with the same signs as the exact coefficients."""
+"""Published approximations and closed forms, on the same models and with the same signs as the exact coefficients.
+
+This module chooses a formula and checks that the model suits it. The equations are in `avo` (Aki-Richards, Shuey,
+Rueger), `thin_layer` (Hao and Stovas) and `q_contrast` (Kjartansson, Lines and Vasheghani).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,8 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesim.analytic import avo, checks, q_contrast, thin_layer
-from wavesim.analytic.reflection import Coefficients, Incident
-from wavesim.analytic.scatterer import NAMES
+from wavesim.analytic.reflection import REFLECTED, WAVE_TYPES, Coefficients, Incident
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.model import Model, layer_key, layered_model_of, require_flat
 from wavesim.earth.overview import reference_frequency
@@ -20,6 +23,8 @@ from wavesim.errors import InputError
 
 @dataclass(frozen=True)
 class _Case:
+    """The plane waves, and the layers of the model, for which a formula is evaluated."""
+
     model: Model
     layers: list[int]
     incident: str
@@ -32,6 +37,7 @@ class _Case:
 
     @property
     def omega_h(self) -> list[FloatArray]:
+        """Angular frequency times thickness [m/s], for each layer between the half-spaces."""
         thicknesses = layered_model_of(self.model).thicknesses
         return [2 * np.pi * self.frequency * thicknesses[layer] for layer in self.layers[1:-1]]
 
@@ -40,7 +46,8 @@ class _Case:
         return np.sin(self.angle) / complex_velocity(self.media[0], self.incident, self.angle)
 
     def reflected(self, along_axis: Values) -> dict[str, Values]:
-        return {"r" + NAMES[self.incident][0][1] * 2: -along_axis if self.incident == "p" else along_axis}
+        """The named coefficient from a ratio of displacements along +z or +x. A reflected P wave points along -z."""
+        return {REFLECTED[self.incident][self.incident]: -along_axis if self.incident == "p" else along_axis}
 
     def kjartansson(self, small: bool) -> dict[str, Values]:
         reference = reference_frequency(self.model)
@@ -49,6 +56,8 @@ class _Case:
 
 
 class _Formula(NamedTuple):
+    """A formula and what it needs. `layers` counts the half-spaces too, and is None if any number serves."""
+
     evaluate: Callable[[_Case], dict[str, Values]]
     layers: int | None
     waves: tuple[str, ...] = ("p",)
@@ -59,41 +68,39 @@ class _Formula(NamedTuple):
 def _weak_layer(order: int) -> _Formula:
     return _Formula(
         lambda c: thin_layer.weak_contrast(c.media, c.omega_h[0], c.angle, c.incident, order),
-        3,
-        ("p", "sv"),
-        False,
-        True,
+        layers=3,
+        waves=("p", "sv"),
+        needs_solids=True,
     )
 
 
 def _transfer(order: int) -> _Formula:
     return _Formula(
         lambda c: thin_layer.by_transfer_matrix(c.media, c.omega_h, c.slowness, c.incident, order),
-        None,
-        ("p", "sv"),
-        False,
-        True,
+        layers=None,
+        waves=("p", "sv"),
+        needs_solids=True,
     )
 
 
 def _normal(evaluate: Callable[[_Case], dict[str, Values]], layers: int) -> _Formula:
-    return _Formula(evaluate, layers, tuple(NAMES), normal_incidence=True)
+    return _Formula(evaluate, layers, WAVE_TYPES, normal_incidence=True)
 
 
 FORMULAE = {
-    "aki_richards": _Formula(lambda c: avo.aki_richards(c.media[0], c.media[1], c.angle), 2),
-    "shuey": _Formula(lambda c: avo.shuey(c.media[0], c.media[1], c.angle, terms=3), 2),
-    "shuey_two_term": _Formula(lambda c: avo.shuey(c.media[0], c.media[1], c.angle, terms=2), 2),
-    "rueger": _Formula(lambda c: avo.rueger(c.media[0], c.media[1], c.angle), 2),
+    "aki_richards": _Formula(lambda c: avo.aki_richards(c.media[0], c.media[1], c.angle), layers=2),
+    "shuey": _Formula(lambda c: avo.shuey(c.media[0], c.media[1], c.angle, terms=3), layers=2),
+    "shuey_two_term": _Formula(lambda c: avo.shuey(c.media[0], c.media[1], c.angle, terms=2), layers=2),
+    "rueger": _Formula(lambda c: avo.rueger(c.media[0], c.media[1], c.angle), layers=2),
     "thin_layer_first_order": _weak_layer(1),
     "thin_layer_second_order": _weak_layer(2),
     "transfer_first_order": _transfer(1),
     "transfer_second_order": _transfer(2),
-    "thin_layer_normal": _normal(lambda c: thin_layer.at_normal_incidence(c.media, c.omega_h[0], c.incident), 3),
-    "kjartansson": _normal(lambda c: c.kjartansson(small=False), 2),
-    "kjartansson_small_contrast": _normal(lambda c: c.kjartansson(small=True), 2),
+    "thin_layer_normal": _normal(lambda c: thin_layer.at_normal_incidence(c.media, c.omega_h[0], c.incident), layers=3),
+    "kjartansson": _normal(lambda c: c.kjartansson(small=False), layers=2),
+    "kjartansson_small_contrast": _normal(lambda c: c.kjartansson(small=True), layers=2),
     "lines_vasheghani": _normal(
-        lambda c: c.reflected(q_contrast.lines_vasheghani(c.media[0], c.media[1], c.incident)), 2
+        lambda c: c.reflected(q_contrast.lines_vasheghani(c.media[0], c.media[1], c.incident)), layers=2
     ),
 }
 
@@ -101,15 +108,49 @@ FORMULAE = {
 def approximation(
     name: str, model: Model, frequency: ArrayLike, angles: ArrayLike = 0.0, *, incident: Incident = "p"
 ) -> Coefficients:
-    """The coefficients that a published formula gives for a wave from above, shaped like those of `coefficients`.
+    """The reflection coefficients that a published formula gives for a wave from above.
 
-    For one interface: "aki_richards", "shuey", "shuey_two_term", "rueger" and, at normal incidence, "kjartansson",
-    "kjartansson_small_contrast" and "lines_vasheghani". For one layer: "thin_layer_first_order",
-    "thin_layer_second_order" and "thin_layer_normal". For thin stacks: "transfer_first_order" and
-    "transfer_second_order". Lossy layers enter with their complex velocities.
+    Attenuating layers enter with their complex velocities.
+
+    Parameters
+    ----------
+    name : str
+        For one interface, the linearised Zoeppritz equations:
+
+        - "aki_richards": PP and PS in isotropic rock.
+        - "shuey": Rpp = A + B sin^2(angle) + C sin^2(angle) tan^2(angle). "shuey_two_term" leaves out C.
+        - "rueger": the same three terms with weak VTI anisotropy.
+
+        For one interface at normal incidence, with a contrast in Q:
+
+        - "kjartansson": exact for constant Q. "kjartansson_small_contrast" is its linearised form.
+        - "lines_vasheghani": from the impedances density * phase velocity * (1 + i / 2Q).
+
+        For one layer between two half-spaces:
+
+        - "thin_layer_first_order", "thin_layer_second_order": the P-SV reflections of weak contrasts between solids,
+          to that power of the thickness.
+        - "thin_layer_normal": the exact R and T at normal incidence.
+
+        For any number of thin solid layers:
+
+        - "transfer_first_order", "transfer_second_order": R and T of P-SV from truncated propagator matrices.
+    model : Model
+        Flat layers with no tilt, as many as the formula needs. Surplus layers of no thickness are passed over.
+    frequency : array_like
+        Frequencies [Hz], above 0.
+    angles : array_like
+        Angles of incidence [degrees] from the vertical, from 0 to under 90.
+    incident : {"p", "sv", "sh"}
+        The incident wave. The linearised Zoeppritz equations take P alone, and SH needs a normal-incidence formula.
+
+    Returns
+    -------
+    Coefficients
+        Those that the formula gives, with the signs and the shape of the exact `coefficients`. `energy` is empty.
     """
     name = checks.choice(name, FORMULAE, "name")
-    formula, incident = FORMULAE[name], checks.choice(incident, NAMES, "incident")
+    formula, incident = FORMULAE[name], checks.choice(incident, WAVE_TYPES, "incident")
     require_flat(model, "plane-wave coefficients need")
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
     layers = list(range(len(model.layers)))

@@ -1,4 +1,24 @@
-"""The linearised coefficients of one interface that AVO analysis uses. Angles are in radians."""
+"""The linearised Zoeppritz equations of AVO analysis: Aki-Richards, Shuey and Rueger.
+
+They hold for one interface of weak contrast. vp and vs are the means of the vertical velocities [m/s] on its two sides,
+complex in attenuating rock. d(x) is the lower medium's x less the upper's, over their mean. theta is the angle of
+incidence, in radians throughout this module, and p = sin(theta) / vp1.
+
+Aki-Richards, with i and j the means of the P and of the S angles on the two sides, s = (vs p)^2 and
+c = (vs / vp) cos(i) cos(j):
+
+    Rpp = (1/2 - 2s) d(rho) + d(vp) / (2 cos^2 i) - 4s d(vs)
+    Rps = -(p vp / (2 cos j)) [(1 - 2s + 2c) d(rho) + 4 (c - s) d(vs)]
+
+Shuey, in terms of intercept A, gradient B and curvature C:
+
+    Rpp = A + B sin^2(theta) + C sin^2(theta) tan^2(theta)
+    A = (d(vp) + d(rho)) / 2,    B = d(vp) / 2 - 2 (vs / vp)^2 (d(rho) + 2 d(vs)),    C = d(vp) / 2
+
+Rueger, for weak VTI anisotropy, has the same form. With Z = rho vp, G = rho vs^2 and Thomsen's parameters:
+
+    A = d(Z) / 2,    B = (d(vp) - (2 vs / vp)^2 d(G) + delta2 - delta1) / 2,    C = (d(vp) + epsilon2 - epsilon1) / 2
+"""
 
 from typing import NamedTuple
 
@@ -28,11 +48,13 @@ class Contrast(NamedTuple):
 
 
 def _thomsen(medium: Stiffness) -> tuple[Values, ...]:
+    """The vertical vp and vs [m/s], epsilon and delta."""
     vp, vs = complex_velocity(medium, "p", 0.0), np.sqrt(medium.c55 / medium.density + 0j)
     return vp, vs, *epsilon_and_delta(*medium.moduli[:4])
 
 
 def _change(upper: Values, lower: Values) -> Values:
+    """The difference over the mean; zero for the shear speeds of two fluids."""
     return 2 * (lower - upper) / (lower + upper) if np.any(lower + upper) else 0.0
 
 
@@ -42,13 +64,13 @@ def aki_richards(upper: Stiffness, lower: Stiffness, angle: FloatArray) -> dict[
     (vp1, vs1, *_), (vp2, vs2, *_) = _thomsen(upper), _thomsen(lower)
     p = np.sin(angle) / vp1
     # Past the critical angle the transmitted wave must decay, which takes the arcsine with a positive imaginary part.
-    turned = np.arcsin(p * vp2)
-    turned = np.where((p * vp2).real > 1, turned.real + 1j * np.abs(turned.imag), turned)
-    cos_p, cos_s = np.cos((angle + turned) / 2), np.cos((np.arcsin(p * vs1) + np.arcsin(p * vs2)) / 2)
+    refracted = np.arcsin(p * vp2)
+    refracted = np.where((p * vp2).real > 1, refracted.real + 1j * np.abs(refracted.imag), refracted)
+    cos_p, cos_s = np.cos((angle + refracted) / 2), np.cos((np.arcsin(p * vs1) + np.arcsin(p * vs2)) / 2)
     shear, cross = (c.vs * p) ** 2, c.vs / c.vp * cos_p * cos_s
     rpp = (0.5 - 2 * shear) * c.d_density + c.d_vp / (2 * cos_p**2) - 4 * shear * c.d_vs
     rps = -p * c.vp / (2 * cos_s) * ((1 - 2 * shear + 2 * cross) * c.d_density + 4 * (cross - shear) * c.d_vs)
-    return {"rpp": rpp, "rps": rps * (not upper.is_fluid)}
+    return {"rpp": rpp, "rps": np.zeros_like(rps) if upper.is_fluid else rps}
 
 
 def shuey(upper: Stiffness, lower: Stiffness, angle: FloatArray, terms: int) -> dict[str, Values]:

@@ -1,4 +1,12 @@
-"""Speed and attenuation against direction."""
+"""Phase velocity, group velocity and Q of body waves against direction.
+
+With v(theta) the complex velocity [m/s] that the Christoffel equation gives at the phase angle theta,
+
+    phase velocity    c = 1 / Re(1 / v)
+    group velocity    sqrt(c^2 + c'^2),    c' = dc / dtheta, by a central difference
+    group angle       theta + atan(c' / c)
+    quality factor    Q = Re(v^2) / Im(v^2)
+"""
 
 from dataclasses import dataclass
 
@@ -6,8 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
-from wavesim.analytic.reflection import Incident
-from wavesim.analytic.scatterer import NAMES
+from wavesim.analytic.reflection import WAVE_TYPES, Incident
 from wavesim.arrays import FloatArray
 from wavesim.earth.model import Model, layer_index, layered_model_of
 from wavesim.earth.speeds import complex_velocity, phase_velocity
@@ -17,7 +24,19 @@ _ANGLE_STEP = 1e-5  # radians
 
 @dataclass(frozen=True, eq=False)
 class BodyWave:
-    """Velocities in m/s, the direction of the group velocity in degrees from the vertical, and the quality factor."""
+    """The velocities and the attenuation of a plane wave, as `body_wave` returns them.
+
+    Attributes
+    ----------
+    phase_velocity : ndarray
+        The speed [m/s] of the planes of constant phase.
+    group_velocity : ndarray
+        The speed [m/s] of the wavefront along the ray.
+    group_angle : ndarray
+        The direction [degrees] of the group velocity, from the vertical.
+    q : ndarray
+        The quality factor, dimensionless. It is infinite in elastic rock.
+    """
 
     phase_velocity: FloatArray
     group_velocity: FloatArray
@@ -28,12 +47,31 @@ class BodyWave:
 def body_wave(
     model: Model, layer: str | int, frequency: ArrayLike, angles: ArrayLike, wave: Incident = "p"
 ) -> BodyWave:
-    """A homogeneous plane wave in one layer, with the axes of `frequency` [Hz] and then of the phase `angles`.
+    """Phase velocity, group velocity and Q of a homogeneous plane wave in one layer.
 
-    The group velocity is that of the wavefront at one frequency: the envelope of the planes of constant phase.
-    Q is Re(v^2) / Im(v^2) for the complex velocity v, and infinite in lossless rock.
+    For the complex velocity v at the phase angle theta, the phase velocity is c = 1 / Re(1 / v), and
+    Q = Re(v^2) / Im(v^2). The group velocity, sqrt(c^2 + (dc / dtheta)^2), is that of the wavefront at one frequency:
+    the envelope of the planes of constant phase.
+
+    Parameters
+    ----------
+    model : Model
+        A model of layers.
+    layer : str or int
+        The layer's name, or its index from 0. It may be tilted.
+    frequency : array_like
+        Frequencies [Hz], above 0.
+    angles : array_like
+        Phase angles [degrees] from the vertical, 0 to 90.
+    wave : {"p", "sv", "sh"}
+        The type of wave. A fluid has P alone.
+
+    Returns
+    -------
+    BodyWave
+        Arrays with the axes of `frequency` and then those of `angles`.
     """
-    wave = checks.choice(wave, NAMES, "wave")
+    wave = checks.choice(wave, WAVE_TYPES, "wave")
     checks.can_carry(model, layer, wave, "wave")
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
     tilt = layered_model_of(model).media[layer_index(model, layer)].tilt

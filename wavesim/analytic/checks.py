@@ -16,6 +16,7 @@ _MOST_VALUES = 50_000_000
 
 
 def choice(given: object, known: Iterable[str], key: str) -> Any:
+    """The keyword in lower case, if it is one of the `known`."""
     word = str(normalise_word(given))
     if word not in known:
         raise InputError(f"{given!r} is not known; {suggestion(word, known)}", key)
@@ -23,12 +24,14 @@ def choice(given: object, known: Iterable[str], key: str) -> Any:
 
 
 def numbers(given: ArrayLike | None, key: str, kind: type = float) -> Array:
+    """A non-empty array of finite numbers of this `kind`."""
     try:
         if kind is float and np.iscomplexobj(given):  # type: ignore[arg-type]
             raise TypeError
         values: Array = np.asarray(given, dtype=kind)
     except (TypeError, ValueError):
-        raise InputError(f"must be {'real ' * (kind is float)}numbers; give one or a sequence of them", key) from None
+        wanted = "real numbers" if kind is float else "numbers"
+        raise InputError(f"must be {wanted}; give one or a sequence of them", key) from None
     if not values.size:
         raise InputError("is empty; give at least one value", key)
     _require(values, np.isfinite(values), key, "is not finite; give finite numbers")
@@ -54,6 +57,7 @@ def thicknesses(given: ArrayLike) -> FloatArray:
 
 
 def can_carry(model: Model, layer: int | str, wave: str, key: str = "incident") -> None:
+    """Refuse a shear wave in a fluid layer."""
     if wave != "p" and model.stiffness(layer, 1.0).is_fluid:
         fluid = layer_key(model, layer_index(model, layer))
         raise InputError(f"an {wave.upper()} wave cannot travel in a fluid ({fluid}); use p, or a solid there", key)

@@ -1,4 +1,20 @@
-"""Closed-form fields of a line source in an unbounded viscoelastic medium, in the frequency domain."""
+"""The 2-D Green's functions: the field of a line source in an unbounded viscoelastic medium, in the frequency domain.
+
+With the time dependence exp(+iwt), the scalar Green's function is a Hankel function of the second kind:
+
+    g = -(i/4) H0(kr),    (laplacian + k^2) g = -delta(x) delta(z)
+
+P-SV, in an isotropic solid. gp and gs have the complex wavenumbers kp = w / vp and ks = w / vs; a fluid has no gs.
+
+    G_ij = (ks^2 gs delta_ij + d_i d_j (gs - gp)) / (rho w^2)
+    u_i = G_ij f_j               for a force f [N/m]
+    u_i = -M_jk d_k G_ij         for a moment M [N m/m], which is the source's moment rate over iw
+    pressure = -(c33 - c55) div(u)
+
+SH, in a VTI solid, for a unit force along y:
+
+    uy = -(i/4) H0(wT) / sqrt(c55 c66),    T = sqrt(rho (x^2 / c66 + z^2 / c55))
+"""
 
 import numpy as np
 from scipy.special import hankel2
@@ -6,6 +22,8 @@ from scipy.special import hankel2
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.stiffness import Stiffness
 from wavesim.survey.acquisition import Source
+
+_FORCE_AXES = {"force_x": "x", "force_z": "z"}
 
 
 def line_source_field(
@@ -20,12 +38,11 @@ def line_source_field(
         travel = np.sqrt(medium.density * (x**2 / medium.c66 + z**2 / medium.c55))
         return {"uy": -0.25j * hankel2(0, omega * travel) / np.sqrt(medium.c55 * medium.c66)}
 
-    # The Green's tensor is (ks^2 gs I + grad grad (gs - gp)) / (density w^2), where (laplacian + k^2) g = -delta.
-    # Each of its columns is differentiated, by the axes listed, and weighted.
+    # Each term is a column j of G, the axis k along which it is differentiated, if any, and its weight.
     mxx, mzz, mxz = (-part / (1j * omega) for part in source.moment)
     columns = [("x", "x", mxx), ("z", "z", mzz), ("x", "z", mxz), ("z", "x", mxz)]
-    if source.kind.startswith("force"):
-        columns = [(source.kind[-1], "", np.ones_like(omega))]
+    if source.kind in _FORCE_AXES:
+        columns = [(_FORCE_AXES[source.kind], "", np.ones_like(omega))]
     p_wave = _ScalarField(omega * np.sqrt(medium.density / medium.c33), x, z)
     potential = sum(weight * p_wave.derivative(axis + by) for axis, by, weight in columns)
     fields = {"pressure": -(medium.c33 - medium.c55) / medium.c33 * potential}
@@ -52,6 +69,7 @@ class _ScalarField:
         self._radial = [-0.25j * (-k / r) ** n * hankel2(n, k * r) for n in range(4)]
 
     def derivative(self, axes: str, order: int = 0) -> Values:
+        """(d / r dr)^`order` g, differentiated once along each of the `axes`, such as "xxz"."""
         if not axes:
             return self._radial[order]
         first, rest = axes[0], axes[1:]

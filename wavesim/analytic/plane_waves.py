@@ -1,11 +1,23 @@
-"""The plane waves that a VTI medium carries at a given horizontal slowness p.
+"""The Christoffel equation: the plane waves that a viscoelastic VTI medium carries at a horizontal slowness p [s/m].
 
-A downgoing wave is u exp(iw(t - px - qz)), and its traction on a horizontal plane is -iw t times the same
-exponential. Reflection in z turns it into the upgoing wave, keeping (ux, tz) and negating (uz, tx): those pairs are
-its even and odd parts. A fluid has tz and uz alone, and an SH wave has uy and ty.
+A downgoing wave has the displacement u exp(iw(t - px - qz)), with z down. With complex stiffnesses c [Pa] and the
+density rho [kg/m3], its vertical slowness q [s/m] and its polarisation u satisfy
+
+    (c11 p^2 + c55 q^2 - rho) ux + (c13 + c55) p q uz = 0
+    (c13 + c55) p q ux + (c55 p^2 + c33 q^2 - rho) uz = 0          P and SV: a quadratic in q^2
+    c66 p^2 + c55 q^2 = rho                                        SH
+
+Its traction on a horizontal plane is -iw (tx, ty, tz) times the same exponential, where
+
+    tx = c55 (q ux + p uz),    ty = c55 q uy,    tz = c13 p ux + c33 q uz
+
+In Carcione (2001), q is equation A-4, u is A-2 and A-3, and tx and tz are W and Z of A-9 (W is misprinted there).
+
+Reflection in z turns a downgoing wave into the upgoing one, keeping (ux, tz) and negating (uz, tx). Those pairs are
+its even and odd parts. A fluid has tz (even) and uz (odd) alone, and an SH wave has uy (even) and ty (odd).
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,11 +31,16 @@ LAYER_SEPARATION = 1e-6
 # A half-space answers to q itself, so it is moved only enough to avoid a division by zero.
 _HALF_SPACE_SEPARATION = 1e-13
 
+Kind = Literal["solid", "fluid", "sh"]
+P, SV = 0, 1  # the order of a solid's waves
+UX, TZ = 0, 1  # the rows of its even part
+UZ, TX = 0, 1  # the rows of its odd part; a fluid has the first alone
+
 
 class Waves(NamedTuple):
     """Downgoing waves, P before SV. `q` is (waves, batch); `even` and `odd` are (parts, waves, batch)."""
 
-    kind: str  # "solid", "fluid" or "sh"
+    kind: Kind
     q: ComplexArray
     even: ComplexArray
     odd: ComplexArray
@@ -73,8 +90,8 @@ def half_space_waves(
     waves = plane_waves(medium, p, sh, _HALF_SPACE_SEPARATION, known)
     if waves.kind == "solid" and medium.is_isotropic:
         # Energy goes with Re q, and the waves have their size already, so this is quicker.
-        turned = waves.q.real < waves.q.imag
-        return _isotropic_waves(medium, p, np.where(turned, -waves.q, waves.q)) if turned.any() else waves
+        flip = waves.q.real < waves.q.imag
+        return _isotropic_waves(medium, p, np.where(flip, -waves.q, waves.q)) if flip.any() else waves
     return _unit_displacement(radiating(waves), p)
 
 
@@ -111,14 +128,16 @@ def _squared_slownesses(medium: Stiffness, p: ComplexArray) -> list[ComplexArray
 
 
 def _isotropic_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Waves:
+    """Polarisations vp (p, q) and vs (q, -p), and their tractions: Carcione (2001), equations A-18 to A-21."""
     vp, vs = np.sqrt(medium.c33 / medium.density), np.sqrt(medium.c55 / medium.density)
     shear = 2 * medium.c55 * p
-    normal, q_p, q_s = medium.density - shear * p, vp * q[0], vs * q[1]
+    normal, q_p, q_s = medium.density - shear * p, vp * q[P], vs * q[SV]
     even = matrix((vp * p, q_s), (vp * normal, -shear * q_s))
     return Waves("solid", q, even, matrix((q_p, -vs * p), (shear * q_p, vs * normal)))
 
 
 def _solid_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Waves:
+    """Polarisations and tractions in a VTI solid, of arbitrary size."""
     density, c11, c13, c33, c55, _ = medium
     p2, q2 = p * p, q * q
     along, across = (density - c11 * p2) - c55 * q2, (density - c55 * p2) - c33 * q2
@@ -150,8 +169,10 @@ def _unit_displacement(waves: Waves, p: ComplexArray) -> Waves:
     """Aki and Richards' polarisations: ux^2 + uz^2 = 1, P along its slowness, and SV with ux > 0."""
     if waves.kind == "sh":
         return waves
-    ux, uz = (waves.even[0] if waves.kind == "solid" else p[None]), waves.odd[0]
+    ux, uz = (waves.even[UX] if waves.kind == "solid" else p[None]), waves.odd[UZ]
     scale = 1 / np.sqrt(ux * ux + uz * uz)
-    alignment = matrix((ux[0] * p + uz[0] * waves.q[0], ux[-1] * waves.q[-1] - uz[-1] * p))[0, : len(ux)]
+    alignment = np.array([ux[P] * p + uz[P] * waves.q[P]])
+    if waves.kind == "solid":
+        alignment = np.array([alignment[P], ux[SV] * waves.q[SV] - uz[SV] * p])
     scale = np.where((alignment * scale).real < 0, -scale, scale)
     return Waves(waves.kind, waves.q, waves.even * scale, waves.odd * scale)

@@ -1,4 +1,13 @@
-"""Normal-incidence reflection from a contrast in Q, as the ratio of displacements along one fixed axis."""
+"""Reflection from a contrast in Q, at normal incidence.
+
+With the complex impedances Z = rho v of the upper (1) and the lower (2) medium, the ratio of displacements along one
+fixed axis is
+
+    R = (Z1 - Z2) / (Z1 + Z2)
+
+This is equation 7 of Kjartansson, "Reflections due to contrasts in Q" (its denominator is misprinted). The two
+formulae here differ in what they take for v.
+"""
 
 import numpy as np
 
@@ -8,7 +17,14 @@ from wavesim.earth.stiffness import Stiffness
 
 
 def kjartansson(upper: Stiffness, lower: Stiffness, wave: str, relative_frequency: FloatArray, small: bool) -> Values:
-    """His equation 10, or equation 13 for a `small` contrast, from the media at the reference frequency."""
+    """R for constant Q, from the media at the reference frequency w0 and the `relative_frequency` w / w0.
+
+    Kjartansson's equations 8 and 9 are v = c0 (iw / w0)^gamma and 1 / Q = tan(pi gamma).
+    With r = rho1 c01 / (rho2 c02),
+
+        R = (x - 1) / (x + 1),    x = r (iw / w0)^(gamma1 - gamma2)              equation 10
+        R = (r - 1) / (r + 1) + (gamma1 - gamma2) ln(iw / w0) / 2                equation 13, for a `small` contrast
+    """
     v1, v2 = complex_velocity(upper, wave, 0.0), complex_velocity(lower, wave, 0.0)
     ratio = upper.density * np.abs(v1) / (lower.density * np.abs(v2))
     # v = c0 (iw / w0)^gamma has the phase pi gamma / 2.
@@ -20,7 +36,10 @@ def kjartansson(upper: Stiffness, lower: Stiffness, wave: str, relative_frequenc
 
 
 def lines_vasheghani(upper: Stiffness, lower: Stiffness, wave: str) -> Values:
-    """Their equation 16, with the phase velocity and the Q that each medium has at the frequency given."""
+    """R with Z = rho c (1 + i / 2Q): Lines and Vasheghani (2008), equation 16.
+
+    c and Q are the phase velocity and the quality factor that each medium has at the frequency given.
+    """
 
     def impedance(medium: Stiffness) -> Values:
         velocity = complex_velocity(medium, wave, 0.0)

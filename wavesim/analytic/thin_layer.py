@@ -1,4 +1,26 @@
-"""Transfer matrices and thin-layer coefficients after Hao and Stovas (2016), with time dependence exp(+iwt)."""
+"""Propagator (Thomson-Haskell, or transfer) matrices, and the reflection coefficients of thin VTI layers.
+
+Propagator matrices
+-------------------
+For fields that vary as exp(iw(t - px)), the particle velocities and stresses b = (vx, vz, szz, szx) of a VTI solid obey
+
+                                 | 0                                p     0            1 / c55 |
+    db/dz = -iw A b,     A = -   | p c13 / c33                      0     1 / c33      0       |
+                                 | 0                                rho   0            p       |
+                                 | rho - p^2 (c11 - c13^2 / c33)    0     p c13 / c33  0       |
+
+So across a layer of thickness h [m], b(top) = B b(base) with B = exp(iwhA): Carcione (2001), equations A-7 and A-10.
+The product of the layers' B joins the waves of two half-spaces, and gives R and T (his equation A-32).
+
+Thin layers
+-----------
+Hao and Stovas (2016) cut B's series after h or h^2. For weak contrasts they also give AVO formulae, which follow from
+
+    R = R_top + R_base exp(-iwh (q_incident + q_scattered))
+
+with linearised interface coefficients, the vertical slownesses q, and the exponential cut in the same way. They are
+derived here and not taken as printed; docs/papers.md lists the differences. That paper's time dependence is exp(-iwt).
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,22 +32,45 @@ from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
 from wavesim.analytic.avo import Contrast
-from wavesim.analytic.plane_waves import half_space_waves
-from wavesim.analytic.scatterer import NAMES
+from wavesim.analytic.plane_waves import TX, TZ, UX, UZ, half_space_waves
+from wavesim.analytic.reflection import REFLECTED, TRANSMITTED, WAVE_INDEX
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.model import Model, layer_index, layered_model_of, require_flat
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 
+_VX, _VZ, _SZZ, _SZX = range(4)  # the rows and columns of a propagator matrix
+
 
 def transfer_matrix(
     model: Model, layer: str | int, frequency: ArrayLike, slowness: ArrayLike, order: Literal[1, 2] | None = None
 ) -> ComplexArray:
-    """B with w(top) = B w(base) for w = (vx, vz, szz, szx) in a solid layer, shaped (frequencies, slownesses, 4, 4).
+    """The propagator (Thomson-Haskell) matrix of one solid layer.
 
-    B = exp(iwhA) is exact, and `order` cuts its series after the first or second power of the thickness h. It grows
-    without bound where waves are evanescent, so use `coefficients` for thick layers.
+    It carries the particle velocities [m/s] and stresses [Pa] b = (vx, vz, szz, szx) across the thickness h::
+
+        b(top) = B b(base),    B = exp(iwhA),    where db/dz = -iw A b
+
+    B grows without bound where waves are evanescent, so use `coefficients` for thick layers.
+
+    Parameters
+    ----------
+    model : Model
+        Flat layers with no tilt.
+    layer : str or int
+        The name, or the index from 0, of a solid layer other than the last.
+    frequency : array_like
+        Frequencies [Hz], above 0.
+    slowness : array_like
+        Horizontal slownesses [s/m], real or complex.
+    order : {None, 1, 2}
+        None gives the exact matrix. 1 and 2 cut its series after that power of h, as Hao and Stovas (2016) do.
+
+    Returns
+    -------
+    complex ndarray
+        B, shaped (frequencies, slownesses, 4, 4), for the time dependence exp(+iwt).
     """
     require_flat(model, "a transfer matrix needs")
     index = layer_index(model, layer)
@@ -35,18 +80,20 @@ def transfer_matrix(
         raise InputError(f"{layer!r} is a fluid or the last layer; name a solid that has a thickness", "layer")
     shape, (frequency, p) = checks.outer([checks.frequencies(frequency), checks.numbers(slowness, "slowness", complex)])
     thickness = layered_model_of(model).thicknesses[index]
-    return _transfer(model.stiffness(index, frequency), 2 * np.pi * frequency * thickness, p, order).reshape(
-        *shape, 4, 4
-    )
+    matrices = _propagator(model.stiffness(index, frequency), 2 * np.pi * frequency * thickness, p, order)
+    return matrices.reshape(*shape, 4, 4)
 
 
-def _transfer(medium: Stiffness, omega_h: FloatArray, p: ComplexArray, order: int | None) -> ComplexArray:
+def _propagator(medium: Stiffness, omega_h: FloatArray, p: ComplexArray, order: int | None) -> ComplexArray:
+    """B = exp(iwhA), or its series up to the power `order`."""
     density, c11, c13, c33, c55, _ = medium
-    system = np.zeros((len(p), 4, 4), complex)  # dw/dz = -iw A w
-    system[:, 0, 1] = system[:, 2, 3] = -p
-    system[:, 1, 0] = system[:, 3, 2] = -p * c13 / c33
-    system[:, 0, 3], system[:, 1, 2], system[:, 2, 1] = -1 / c55, -1 / c33, -density
-    system[:, 3, 0] = p**2 * (c11 - c13**2 / c33) - density
+    system = np.zeros((len(p), 4, 4), complex)  # A
+    system[:, _VX, _VZ] = system[:, _SZZ, _SZX] = -p
+    system[:, _VZ, _VX] = system[:, _SZX, _SZZ] = -p * c13 / c33
+    system[:, _VX, _SZX] = -1 / c55
+    system[:, _VZ, _SZZ] = -1 / c33
+    system[:, _SZZ, _VZ] = -density
+    system[:, _SZX, _VX] = p**2 * (c11 - c13**2 / c33) - density
     exponent = 1j * omega_h[:, None, None] * system
     if order is not None:
         return sum(np.linalg.matrix_power(exponent, n) / math.factorial(n) for n in range(order + 1))  # type: ignore[return-value]
@@ -62,26 +109,34 @@ def by_transfer_matrix(
 
     def downgoing(medium: Stiffness) -> ComplexArray:
         waves = half_space_waves(medium, p, sh=False)
-        return np.array([waves.even[0], waves.odd[0], -waves.even[1], -waves.odd[1]]).transpose(2, 0, 1)
+        return np.array([waves.even[UX], waves.odd[UZ], -waves.even[TZ], -waves.odd[TX]]).transpose(2, 0, 1)
 
     above, below = downgoing(media[0]), downgoing(media[-1])
     for medium, each in zip(media[-2:0:-1], omega_h[::-1], strict=True):
-        below = _transfer(medium, each, p, order) @ below
+        below = _propagator(medium, each, p, order) @ below
     upgoing = above * np.array([1, -1, 1, -1])[:, None]
-    solved = np.linalg.solve(np.concatenate([-upgoing, below], axis=2), above[:, :, [int(incident == "sv")]])
-    return dict(zip(NAMES[incident], solved[:, :, 0].T, strict=True))
+    solved = np.linalg.solve(np.concatenate([-upgoing, below], axis=2), above[:, :, [WAVE_INDEX[incident]]])
+    names = [*REFLECTED[incident].values(), *TRANSMITTED[incident].values()]
+    return dict(zip(names, solved[:, :, 0].T, strict=True))
 
 
 def at_normal_incidence(media: Sequence[Stiffness], omega_h: FloatArray, incident: str) -> dict[str, ComplexArray]:
-    """The exact R and T of one layer, as the sum of its multiples."""
+    """The exact R and T of one layer, as the sum of its multiples.
+
+    With r = (Z1 - Z2) / (Z1 + Z2) at its top and its base, and e = exp(-iwh / v),
+
+        R = (r_top + r_base e^2) / D,    T = (1 + r_top) (1 + r_base) e / D,    D = 1 + r_top r_base e^2
+
+    Between equal half-spaces |R| is equation A-30 of Carcione (2001).
+    """
     speeds = [complex_velocity(medium, incident, 0.0) for medium in media]
     z1, z2, z3 = (medium.density * speed for medium, speed in zip(media, speeds, strict=True))
     top, base, delay = (z1 - z2) / (z1 + z2), (z2 - z3) / (z2 + z3), np.exp(-1j * omega_h / speeds[1])
     multiples = 1 / (1 + top * base * delay**2)
     reflection, transmission = (top + base * delay**2) * multiples, (1 + top) * (1 + base) * delay * multiples
-    wave = NAMES[incident][0][1] * 2
     # A reflected P wave is polarised upward.
-    return {"r" + wave: -reflection if incident == "p" else reflection, "t" + wave: transmission}
+    reflection = -reflection if incident == "p" else reflection
+    return {REFLECTED[incident][incident]: reflection, TRANSMITTED[incident][incident]: transmission}
 
 
 def weak_contrast(
@@ -93,7 +148,7 @@ def weak_contrast(
     """
     top, base = Contrast.between(media[0], media[1]), Contrast.between(media[1], media[2])
     found = {}
-    for name, scattered in zip(NAMES[incident], ("p", "sv"), strict=False):
+    for scattered, name in REFLECTED[incident].items():
         from_base, vertical_slowness = _linearised(base, angle, incident, scattered)
         delay = sum((-1j * omega_h * vertical_slowness) ** n / math.factorial(n) for n in range(order + 1))
         found[name] = _linearised(top, angle, incident, scattered)[0] + from_base * delay

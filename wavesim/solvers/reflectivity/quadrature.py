@@ -1,9 +1,16 @@
-"""Nodes and weights for the integral over horizontal wavenumber.
+"""Discrete-wavenumber integration (Bouchon's method): nodes and weights for the integral over horizontal wavenumber.
 
-The trapezoid rule stands for a row of sources so far apart that the others are heard only after the record ends
-(Bouchon's method). It covers all waves that propagate and then fades out smoothly. A receiver close to the source
-also needs the shorter, evanescent waves. These are added in bands that double in width. A smooth band affects only
-offsets within a few of its wavelengths, so each needs few nodes, and the cost grows as the logarithm of nearness.
+A kernel U that is even in k [rad/m] gives, at the offset x [m],
+
+    u(x) = (1 / pi) integral over k > 0 of U(k) cos(kx) dk  ~  (dk / pi) sum over n of U(n dk) cos(n dk x)
+
+with half the weight at n = 0. An odd kernel has -i sin(kx) in place of the cosine. With dk = 2 pi / L, this trapezoid
+rule is the exact field of a row of sources L apart. The period L [m] is so long that the waves of the others arrive
+only after the record ends.
+
+The sum covers all waves that propagate, and then tapers off as an error function. A receiver close to the source also
+needs the shorter, evanescent waves. These are added in bands that double in width. A smooth band affects only offsets
+within a few of its wavelengths, so each needs few nodes, and the cost grows as the logarithm of nearness.
 """
 
 import numpy as np
@@ -11,7 +18,7 @@ from scipy.special import erfc
 
 from wavesim.arrays import FloatArray
 
-# A fade with a Gaussian slope of width s is over within this many s, and is felt out to this many 1/s in offset.
+# A taper with a Gaussian slope of width s is over within this many s, and is felt out to this many 1/s in offset.
 _EXTENT = 5.3
 
 
@@ -22,10 +29,11 @@ class Quadrature:
         """`nearest` is the least source-receiver distance and `highest` the most that `rule` will be asked for."""
         self._offsets, self._period, self._nearest = offsets, period, nearest
         self._step = 2 * np.pi / period
-        self._k = np.arange(0, highest + 2 * _EXTENT * self._fade_width(highest), self._step)
+        self._k = np.arange(0, highest + 2 * _EXTENT * self._taper_width(highest), self._step)
         self._waves = np.exp(-1j * np.outer(self._k, offsets))
 
     def size(self) -> int:
+        """The number of evenly spaced wavenumbers at the highest frequency."""
         return len(self._k)
 
     def rule(self, propagating: float, negligible: float) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -34,24 +42,24 @@ class Quadrature:
         The kernel has no poles above `propagating`, and can be left out above `negligible` [rad/m].
         """
         start = min(propagating, negligible)
-        width = self._fade_width(start)
+        width = self._taper_width(start)
 
-        def fade(k: FloatArray, width: float) -> FloatArray:
+        def taper(k: FloatArray, width: float) -> FloatArray:
             return erfc(((k - start) / width - _EXTENT) / np.sqrt(2)) / 2
 
         k = self._k[self._k < min(start + 2 * _EXTENT * width, negligible + self._step)]
-        nodes, weights = [k], [(self._step * fade(k, width))[:, None] * self._waves[: len(k)]]
+        nodes, weights = [k], [(self._step * taper(k, width))[:, None] * self._waves[: len(k)]]
         weights[0][0] /= 2
         while negligible > propagating and width * self._nearest < _EXTENT:
             reach = _EXTENT / width
             step = np.pi / reach
             k = np.arange(start, min(start + 4 * _EXTENT * width, negligible + step), step)
-            band = step * (fade(k, 2 * width) - fade(k, width))
+            band = step * (taper(k, 2 * width) - taper(k, width))
             nodes.append(k)
             weights.append(band[:, None] * np.exp(-1j * np.outer(k, self._offsets)) * (np.abs(self._offsets) < reach))
             width *= 2
         joined = np.concatenate(weights) / np.pi
         return np.concatenate(nodes), np.ascontiguousarray(joined.real), -joined.imag
 
-    def _fade_width(self, start: float) -> float:
+    def _taper_width(self, start: float) -> float:
         return max(start / 40, 3 * _EXTENT / self._period)
