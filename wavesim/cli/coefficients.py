@@ -1,4 +1,4 @@
-"""wavesim coefficients."""
+"""wavesim coefficients: tabulate and draw a model's exact reflection and transmission coefficients."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from wavesim.cli.reporting import say
 from wavesim.errors import InputError
 from wavesim.io.notes import unsaid_notes
 from wavesim.io.run_file import load_model
-from wavesim.processing.columns import columns_of
+from wavesim.processing.columns import columns_of, value_columns
 
 
 def coefficients_command(
@@ -38,4 +38,4 @@ def coefficients_command(
 
         save_figure(coefficient_figure(found, f"{model_file.name}: {incident.upper()} from {side.lower()}"), plot)
     columns = columns_of(found, magnitudes=magnitudes)
-    report_table(columns, output, list(columns))
+    report_table(columns, output, list(columns), value_columns(found, magnitudes=magnitudes))

@@ -1,7 +1,8 @@
-"""wavesim invert."""
+"""wavesim invert: fit a source rock to a table of coefficients, and report the solutions."""
 
 import json
 import math
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
@@ -44,11 +45,7 @@ def invert_command(
     try:
         found = invert(data, model, layer, **options | ranges)
     except InputError as error:
-        if error.key.partition(".")[0] == "data":
-            raise InputError(error.problem, error.key.partition(".")[2], str(data_file)) from None
-        raise (
-            InputError(error.problem, f"--{error.key}") if error.key in options else error.in_file(model_file)
-        ) from None
+        raise _attributed(error, data_file, model_file, options) from None
     if plot:
         from wavesim.plot.figures import save_figure
         from wavesim.plot.inversion import inversion_figure
@@ -63,6 +60,14 @@ def invert_command(
         typer.echo(f"Wrote {output}", err=True)
 
 
+def _attributed(error: InputError, data_file: Path, model_file: Path, options: Container[str]) -> InputError:
+    """An error in an argument of `invert`, as one in the file or the option that gave it."""
+    argument, _, column = error.key.partition(".")
+    if argument == "data":
+        return InputError(error.problem, column, str(data_file))
+    return InputError(error.problem, f"--{error.key}") if error.key in options else error.in_file(model_file)
+
+
 def _table(found: Inversion) -> str:
     names = list(found.solutions[0].intervals)
     rows = [["", *(_HEADINGS.get(name, name) for name in names), "misfit"]]
@@ -75,6 +80,6 @@ def _table(found: Inversion) -> str:
 
 
 def _with_interval(value: float, low: float, high: float) -> str:
-    """To two digits of the interval's width."""
+    """A value and its interval, to two digits of the interval's width."""
     digits = min(max(1 - math.floor(math.log10(high - low or 1e-2)), 1), 4)
     return f"{value:.{digits}f} " + (f"[{low:.{digits}f}, {high:.{digits}f}]" if low < high else "(held)")

@@ -1,4 +1,4 @@
-"""wavesim model."""
+"""wavesim model: print a model's layers or grid, and export or draw it."""
 
 from pathlib import Path
 
@@ -41,7 +41,8 @@ def _describe(model: Model) -> list[str]:
     lines, attenuation = _grid(model) if model.grid else _layers(model), model.attenuation
     if attenuation is not None:
         lines.append(f"Attenuation: {attenuation.law} at {attenuation.frequency:g} Hz, {attenuation.velocities} speeds")
-        lines += [f"The speeds and Q above are those at {reference_frequency(model):g} Hz."] * bool(model.layers)
+        if model.layers:
+            lines.append(f"The speeds and Q above are those at {reference_frequency(model):g} Hz.")
     return lines
 
 
@@ -55,7 +56,9 @@ def _grid(model: Model) -> list[str]:
         rows.append([key, si_unit(key), *(f"{each:.6g}" for each in figures)])
     size = f"Grid of {grid.nx:,} x {grid.nz:,} samples, dx = {grid.dx:g} m, dz = {grid.dz:g} m"
     lines = [f"{size}: x {left:.10g} to {right:.10g} m, z 0 to {bottom:.10g} m", *aligned(rows)]
-    return lines + [f"{gridded.fluid_share.mean():.1%} of the cells are fluid"] * bool(gridded.fluid_share.any())
+    if gridded.fluid_share.any():
+        lines.append(f"{gridded.fluid_share.mean():.1%} of the cells are fluid")
+    return lines
 
 
 def _layers(model: Model) -> list[str]:
@@ -67,6 +70,7 @@ def _layers(model: Model) -> list[str]:
     for index in shown:
         figures = (f"{values[index]:z.{'5g' if key in UNITS else '3g'}}" for key, values in properties.items())
         rows.append([str(index + 1), model.layers[index].name, bases[index], *figures])
-    return aligned(rows) + [f"{len(shown)} of {count:,} layers are shown; -o FILE.csv writes all"] * (
-        count > len(shown)
-    )
+    lines = aligned(rows)
+    if count > len(shown):
+        lines.append(f"{len(shown)} of {count:,} layers are shown; -o FILE.csv writes all")
+    return lines

@@ -9,7 +9,7 @@ from wavesim.schema import inclusive_range
 
 
 def parse_settings(settings: list[str]) -> dict[str, Any]:
-    """KEY=VALUE pairs. A value is TOML, or else a bare word; an empty one removes the key."""
+    """Overrides from KEY=VALUE pairs. A value is TOML, or else a bare word; an empty one removes the key."""
     overrides: dict[str, Any] = {}
     for setting in settings:
         # The key may hold an equals sign, inside a layer's name; the last part of a key never does.

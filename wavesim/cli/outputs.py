@@ -1,7 +1,7 @@
 """Where the commands put their tables and pictures."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 
 import typer
@@ -13,7 +13,6 @@ from wavesim.io.number_table import write_csv
 from wavesim.io.printable import printable
 
 _MOST_ROWS_BESIDE_A_FILE = 100
-COEFFICIENT_SUFFIXES = ("_re", "_im", "_abs")
 
 
 def require_outputs(*files: Path | None, picture: Path | None, inputs: Sequence[Path | None]) -> None:
@@ -34,22 +33,24 @@ def _is_same(first: Path, second: Path) -> bool:
     return first.samefile(second) if first.exists() and second.exists() else first.resolve() == second.resolve()
 
 
-def report_table(columns: Mapping[str, Array], output: Path | None, shown: Sequence[str]) -> None:
-    """Write the CSV, if one is wanted, and print the `shown` columns; a long table is cut short if it is in a file."""
+def report_table(
+    columns: Mapping[str, Array], output: Path | None, shown: Sequence[str], fixed: Container[str]
+) -> None:
+    """Write the CSV, if one is wanted, and print the `shown` columns, those in `fixed` to five decimals.
+
+    A long table is cut short if it is in a file.
+    """
     if output:
         write_csv(columns, output)
     kept = slice(_MOST_ROWS_BESIDE_A_FILE if output else None)
-    cells = [
-        [format(value, "z.5f" if name.endswith(COEFFICIENT_SUFFIXES) else "g") for value in columns[name][kept]]
-        for name in shown
-    ]
+    cells = [[format(value, "z.5f" if name in fixed else "g") for value in columns[name][kept]] for name in shown]
     typer.echo("\n".join(aligned([list(shown), *map(list, zip(*cells, strict=True))])))
     if output:
         typer.echo(f"Wrote {len(columns['angle']):,} rows to {output}", err=True)
 
 
 def _as_shown(cell: str) -> str:
-    """Spelling out a letter makes it wider."""
+    """The cell as the terminal will show it. Spelling out a letter makes it wider."""
     if cell.isascii() and cell.isprintable():
         return cell
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"

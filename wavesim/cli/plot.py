@@ -1,4 +1,4 @@
-"""wavesim plot."""
+"""wavesim plot: draw the traces of a file."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -64,7 +64,7 @@ def draw_components(gather: Gather, title: str, style: str, gain: float | None, 
 
 
 def _panels(gather: Gather) -> list[Gather]:
-    """Dead traces are blank and auxiliary ones absent, as either can be strong enough to hide the rest."""
+    """The gathers to draw. Dead traces are blank and auxiliary ones absent, as either can hide the rest."""
     kinds = kinds_of(gather)
     components = components_in(kinds)
     if gather.kind is None or not components:

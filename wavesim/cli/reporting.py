@@ -29,7 +29,7 @@ def _stop(message: object, status: int) -> NoReturn:
 
 
 def _write_failure(error: OSError) -> str:
-    """What became of earlier results is known only where the error arose, and comes in its notes."""
+    """The message for a failed write. What became of earlier results comes in the error's notes."""
     if isinstance(error, PermissionError) or error.errno == errno.EBUSY:
         mend = "close any program that has the file open, and check its permissions"
     else:
@@ -42,6 +42,7 @@ def _write_failure(error: OSError) -> str:
 
 @contextmanager
 def reported() -> Iterator[None]:
+    """Run a command, printing its warnings and turning its errors into a line and an exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A letter that the terminal lacks is spelt out, as on stderr.
         sys.stdout.reconfigure(errors="backslashreplace")
     if threading.current_thread() is threading.main_thread():  # A batch system's kill tidies up as Ctrl-C does.

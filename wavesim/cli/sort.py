@@ -1,4 +1,4 @@
-"""wavesim sort."""
+"""wavesim sort: put a file's traces in CMP or common-offset order, and apply NMO and the stack."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -39,7 +39,7 @@ class SortOptions:
 
 
 def sort_command(path: Path, options: SortOptions) -> None:
-    """One bin is in memory at a time."""
+    """Write the sorted file, with one bin in memory at a time."""
     by, velocity = options.by.lower(), _parse_velocity(options.velocity)
     if options.stack and by != "cmp":
         raise InputError("needs midpoint bins; remove --by", "--stack")
@@ -94,13 +94,14 @@ def _output(path: Path, result: SortedFile, options: SortOptions) -> tuple[Path,
 
 
 def _faults(stored: StoredGather) -> Array:
+    """Why each trace of the file is of no use, or nothing for a live one."""
     traces, samples = stored.outline.data.shape
     step = max(_SAMPLES_AT_ONCE // samples, 1)
     return np.concatenate([faults(stored.read(slice(first, first + step))) for first in range(0, traces, step)])
 
 
 def _fold(live_kinds: Array) -> int:
-    """That of the component with most live traces."""
+    """A bin's fold: the number of live traces of the component that has most."""
     return int(np.unique(live_kinds, return_counts=True)[1].max(initial=0))
 
 

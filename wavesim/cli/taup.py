@@ -1,4 +1,4 @@
-"""wavesim taup."""
+"""wavesim taup: measure reflection coefficients from a gather, and set the exact ones beside them."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from wavesim.analytic.reflection import Coefficients, coefficients
 from wavesim.cli.options import parse_series
-from wavesim.cli.outputs import COEFFICIENT_SUFFIXES, report_table, require_outputs
+from wavesim.cli.outputs import report_table, require_outputs
 from wavesim.cli.reporting import say
 from wavesim.earth.model import layered_model_of
 from wavesim.errors import InputError
@@ -14,9 +14,9 @@ from wavesim.io.run_file import load_run
 from wavesim.io.run_folder import read_folder
 from wavesim.io.segy import read_components
 from wavesim.problem.run import Run
-from wavesim.processing.columns import columns_of
-from wavesim.processing.live_traces import live_traces
+from wavesim.processing.columns import columns_of, value_columns
 from wavesim.processing.measurement import Measurement, measure_coefficients, reflected_spread
+from wavesim.processing.spread import live_traces
 from wavesim.survey.gather import Gather
 
 
@@ -47,10 +47,8 @@ def taup_command(
 
         spread = reflected_spread(run, gathers)
         save_figure(taup_figure(gathers[list(spread.traces)[-1]], spread, measured, exact, inputs[0].name), plot)
-    shown = [
-        name for name in columns if name.endswith(COEFFICIENT_SUFFIXES) or name in ("angle", "frequency", "supported")
-    ]
-    report_table(columns, output, shown)
+    values = value_columns(measured, exact, magnitudes)
+    report_table(columns, output, ["angle", "frequency", *values, "supported"], values)
     if unsupported := np.count_nonzero(columns["supported"] == 0):
         rows = f"{unsupported} of {len(columns['supported'])} rows are marked unsupported"
         say(
@@ -82,7 +80,7 @@ def _read(files: list[Path]) -> dict[str, Gather]:
 
 
 def _exact(run: Run, measured: Measurement) -> Coefficients | None:
-    """At the measured slownesses, which differ from one frequency to the next in lossy rock."""
+    """The exact coefficients at the measured slownesses, which vary with frequency in attenuating rock."""
     if not layered_model_of(run.model).is_flat:
         say("warning", "the deeper layers are not flat, so there are no exact values and the measured ones mix dips")
         return None

@@ -1,1 +1,1 @@
-"""Pictures."""
+"""Pictures of models, gathers, snapshots, coefficients, tau-p panels and inversions, drawn with matplotlib."""

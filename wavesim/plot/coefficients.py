@@ -3,19 +3,23 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from wavesim.analytic.reflection import Coefficients
+from wavesim.analytic.reflection import REFLECTED, TRANSMITTED, Coefficients
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.plot.figures import new_figure
 
 ANGLE, FREQUENCY = "Angle of incidence (degrees)", "Frequency (Hz)"
-
-
-def label_of(name: str) -> str:
-    return f"${name[0].upper()}_{{{name[1:].upper()}}}$"
+_LETTERS = {"p": "P", "sv": "S", "sh": "H"}
+# Each coefficient's symbol, such as R with the subscript PS.
+LABELS = {
+    name: f"${symbol}_{{{_LETTERS[incident]}{_LETTERS[scattered]}}}$"
+    for symbol, table in (("R", REFLECTED), ("T", TRANSMITTED))
+    for incident, names in table.items()
+    for scattered, name in names.items()
+}
 
 
 def phase_in_degrees(values: ComplexArray) -> FloatArray:
-    """From -180 to 180, with rounding noise kept from flipping a negative real value, and no value for a zero."""
+    """The phase from -180 to 180, or NaN for a zero. Rounding noise does not flip that of a negative real value."""
     phase = np.degrees(np.angle(values))
     return np.where(np.abs(values) < 1e-12, np.nan, np.where(phase < -180 + 1e-6, 180, phase))
 
@@ -30,7 +34,7 @@ def coefficient_figure(found: Coefficients, title: str) -> Figure:
     figure = new_figure(max(3.4 * len(found.values), 7), 5.6, title)
     axes = figure.subplots(2, len(found.values), sharex=True, squeeze=False)
     for (upper, lower), (name, values) in zip(axes.T, found.values.items(), strict=True):
-        upper.set_title(label_of(name))
+        upper.set_title(LABELS[name])
         panels = (upper, np.abs(values), "Magnitude"), (lower, phase_in_degrees(values), "Phase (degrees)")
         for ax, shown, label in panels:
             if is_map:

@@ -24,7 +24,7 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
 
 
 def new_axes(width: float, height: float) -> Axes:
-    """In a pyplot figure, which a user's session can show."""
+    """Axes in a new pyplot figure of this size in inches, which a user's session can show."""
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=(width, height), layout="constrained")[1]

@@ -36,6 +36,7 @@ def typical_gain(gather: Gather) -> float:
 def draw_gather(
     gather: Gather, ax: Axes | None, style: str = "image", gain: float = 1.0, time_power: float = 0.0
 ) -> Axes:
+    """Draw traces times time^`time_power` as an image or as wiggles, clipped at their peak over `gain`."""
     if style not in ("image", "wiggle"):
         raise InputError(f"{style!r} is not known; use image or wiggle", "style")
     if not 0 < gain < np.inf:
@@ -64,6 +65,7 @@ def draw_gather(
 
 
 def _horizontal_axis(gather: Gather) -> tuple[FloatArray, str]:
+    """The widest coordinate that tells all the traces apart, or else their numbers; and its label."""
     candidates = [
         (gather.offset, "Offset (m)"),
         (gather.receiver_z, "Receiver depth (m)"),

@@ -8,14 +8,14 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from wavesim.earth.source_rock import kerogen_from_toc, toc_from_kerogen
-from wavesim.plot.coefficients import ANGLE, FREQUENCY, label_of
+from wavesim.plot.coefficients import ANGLE, FREQUENCY, LABELS
 from wavesim.plot.figures import new_axes, new_figure
-from wavesim.processing.inversion.observations import WAVES
+from wavesim.processing.inversion.observations import IMAGINARY, MAGNITUDE, REAL, WAVES
 from wavesim.processing.inversion.result import Inversion
 from wavesim.processing.inversion.unknowns import point_of
 
 _THICKNESS, _KEROGEN = "Thickness (m)", "Kerogen (fraction of the volume)"
-_PARTS = (("real", "o", "-"), ("imaginary", "x", "--"), ("magnitude", "o", "-"))
+_PARTS = {REAL: ("real", "o", "-"), IMAGINARY: ("imaginary", "x", "--"), MAGNITUDE: ("magnitude", "o", "-")}
 _MOST_CURVES = 5
 
 
@@ -34,7 +34,7 @@ def inversion_figure(found: Inversion, title: str) -> Figure:
 
 
 def draw_misfit_map(found: Inversion, ax: Axes | None) -> Axes:
-    """With the solutions numbered and their intervals as bars; a curve if thickness or kerogen was held."""
+    """Draw the map, or a curve if thickness or kerogen was held, with the solutions and their intervals."""
     ax = ax or new_axes(7, 5)
     thickness, kerogen, misfit = found.misfit_map
     shown = [name for name, values in (("thickness", thickness), ("kerogen", kerogen)) if len(values) > 1]
@@ -76,7 +76,7 @@ def draw_misfit_map(found: Inversion, ax: Axes | None) -> Axes:
 
 
 def _draw_fit(found: Inversion, wave: int, ax: Axes) -> None:
-    """Against angle for a few of the frequencies, or against frequency if there are more of those."""
+    """Draw the data and the best fit against angle at a few frequencies, or against frequency if there are more."""
     observed, best = found._misfit.observed, found.solutions[0]
     assert observed.angle is not None
     predicted = observed.value + found._misfit.differences(point_of(best.thickness, best.rock))
@@ -87,10 +87,10 @@ def _draw_fit(found: Inversion, wave: int, ax: Axes) -> None:
     for colour, level in enumerate(
         levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_CURVES).round().astype(int))]
     ):
-        for part, (name, marker, line) in enumerate(_PARTS):
+        for part, (name, marker, line) in _PARTS.items():
             if (chosen := (observed.wave == wave) & (observed.part == part) & (across == level)).any():
                 key = f"{level:g} {unit}, {name}"
                 ax.plot(along[chosen], observed.value[chosen], marker, color=f"C{colour}", markersize=3, label=key)
                 ax.plot(along[chosen], predicted[chosen], line, color=f"C{colour}", linewidth=1)
-    ax.set(xlabel=label, ylabel=label_of(f"r{WAVES[wave]}"))
+    ax.set(xlabel=label, ylabel=LABELS[f"r{WAVES[wave]}"])
     ax.grid(alpha=0.3)

@@ -1,6 +1,6 @@
 """Pictures of a model, with the source and the receivers of a run."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,10 +15,23 @@ from wavesim.plot.figures import PLAIN, new_axes, new_figure
 from wavesim.problem.run import Run
 from wavesim.survey.acquisition import outermost_shots
 
-Box = tuple[float, float, float, float]  # left, right, top and bottom [m]
 _PIXELS = 700
 _MOST_OUTLINES = 40
-_MOST_STRETCH = 5.0  # a box that is longer than this is drawn out of scale
+_MOST_ELONGATION = 5.0  # a box that is longer than this is drawn with vertical exaggeration
+
+
+class Box(NamedTuple):
+    """The part of the x-z plane that a picture shows [m]."""
+
+    left: float
+    right: float
+    top: float
+    bottom: float
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """The edges in the order that imshow takes."""
+        return self.left, self.right, self.bottom, self.top
 
 
 def model_figure(model: Model, run: Run | None, title: str) -> Figure:
@@ -53,7 +66,7 @@ def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None) -> Axe
     ax = ax or new_axes(8, 6)
     box = box_of(model, run)
     values = properties_at(model, *_pixels(box))[name]
-    picture = ax.imshow(values.T, extent=(*box[:2], box[3], box[2]), cmap="viridis", interpolation="nearest")
+    picture = ax.imshow(values.T, extent=box.extent, cmap="viridis", interpolation="nearest")
     ax.figure.colorbar(picture, ax=ax, label=f"{name} ({UNITS[name]})", shrink=0.8)
     _name_layers(ax, model, box)
     if run is not None:
@@ -63,6 +76,7 @@ def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None) -> Axe
 
 
 def box_of(model: Model, run: Run | None) -> Box:
+    """A box round the model and the run's sources, receivers and domain, with a margin."""
     x, z = extent_of(model)
     if len(model.layers) > _MOST_OUTLINES:  # A log may start far below z = 0.
         z = z[1:-1]
@@ -71,19 +85,22 @@ def box_of(model: Model, run: Run | None) -> Box:
         x, z = [*x, *points[0], *(run.solver.x or ())], [*z, *points[1], *(run.solver.z or ())]
     x, z = x or [0.0], z or [0.0]
     size = max(np.ptp(x), np.ptp(z)) or 100.0
-    across, down = (
-        max(0.04 * np.ptp(each), (size / 2 - np.ptp(each)) / 2 * (np.ptp(each) < size / 8)) for each in (x, z)
-    )
+
+    def margin(span: float) -> float:
+        """A side that would be a sliver is widened to half the longer one."""
+        return (size / 2 - span) / 2 if span < size / 8 else 0.04 * span
+
+    across, down = margin(np.ptp(x)), margin(np.ptp(z))
     top = 0.0 if run is not None and run.solver.top == "free" else min(z) - down
-    return min(x) - across, max(x) + across, top, max(z) + down
+    return Box(min(x) - across, max(x) + across, top, max(z) + down)
 
 
 def height_over_width(box: Box) -> float:
-    return float(np.clip((box[3] - box[2]) / (box[1] - box[0]), 1 / _MOST_STRETCH, 2))
+    return float(np.clip((box.bottom - box.top) / (box.right - box.left), 1 / _MOST_ELONGATION, 2))
 
 
 def frame(ax: Axes, box: Box) -> None:
-    ax.set(xlim=box[:2], ylim=(box[3], box[2]), xlabel="x (m)", ylabel="z (m)", aspect="auto")
+    ax.set(xlim=(box.left, box.right), ylim=(box.bottom, box.top), xlabel="x (m)", ylabel="z (m)", aspect="auto")
     ax.set_box_aspect(height_over_width(box))
 
 
@@ -98,31 +115,31 @@ def draw_points(ax: Axes, run: Run) -> None:
 def draw_outline(ax: Axes, model: Model, box: Box) -> None:
     """The interfaces, or where there are too many to draw, the model's contrasts in grey."""
     if 0 < len(model.layers) <= _MOST_OUTLINES:
-        for part in (interface.between(*box[:2]) for interface in layered_model_of(model).interfaces):
+        for part in (interface.between(box.left, box.right) for interface in layered_model_of(model).interfaces):
             ax.plot(part.x, part.z, color="black", linewidth=0.6)
         return
     properties = properties_at(model, *_pixels(box))
     contrast = np.hypot(*np.gradient(np.log(properties["vp"] * properties["density"])))
     shade = np.zeros((*contrast.T.shape, 4))
     shade[..., 3] = 0.5 * np.minimum(contrast.T / (np.quantile(contrast, 0.995) or contrast.max() or 1), 1)
-    ax.imshow(shade, extent=(*box[:2], box[3], box[2]), zorder=1.5)
+    ax.imshow(shade, extent=box.extent, zorder=1.5)
 
 
 def _receivers(run: Run) -> FloatArray:
-    """x and z, for the shots at the ends of a survey."""
+    """The x and z [m] of the receivers, for the shots at the ends of a survey."""
     return np.hstack([run.receivers.positions(run.source.at(shot)) for shot in outermost_shots(run.source)])
 
 
 def _pixels(box: Box) -> tuple[FloatArray, FloatArray]:
     share = (np.arange(_PIXELS) + 0.5) / _PIXELS
-    return box[0] + share * (box[1] - box[0]), box[2] + share * (box[3] - box[2])
+    return box.left + share * (box.right - box.left), box.top + share * (box.bottom - box.top)
 
 
 def _name_layers(ax: Axes, model: Model, box: Box) -> None:
     if not 0 < len(model.layers) <= _MOST_OUTLINES:
         return
-    x = box[0] + 0.02 * (box[1] - box[0])
-    depths = np.clip([box[2], *layered_model_of(model).depths(x), box[3]], *box[2:])
+    x = box.left + 0.02 * (box.right - box.left)
+    depths = np.clip([box.top, *layered_model_of(model).depths(x), box.bottom], box.top, box.bottom)
     label = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
     for layer, top, base in zip(model.layers, depths, depths[1:], strict=False):
         if layer.name and base > top:

@@ -23,7 +23,7 @@ _FRAME_MILLISECONDS = 80
 def snapshot_figure(run: Run, movies: Mapping[str, Movie]) -> Figure:
     """A row for each of a few times, and a column for each field."""
     first = next(iter(movies.values()))
-    indices = _spread(len(first.time), _MOST_PANELS)
+    indices = _evenly_chosen(len(first.time), _MOST_PANELS)
     figure = new_figure(5.6 * len(movies), (4.1 * height_over_width(_box(first)) + 0.9) * len(indices))
     for row, index in zip(figure.subplots(len(indices), len(movies), squeeze=False), indices, strict=True):
         for ax, movie in zip(row, movies.values(), strict=True):
@@ -34,12 +34,12 @@ def snapshot_figure(run: Run, movies: Mapping[str, Movie]) -> Figure:
 def save_animation(run: Run, movies: Mapping[str, Movie], path: Path) -> None:
     """A GIF with one colour scale throughout."""
     first, columns = next(iter(movies.values())), min(len(movies), 2)
-    indices, rows = _spread(len(first.time), _MOST_FRAMES), -(-len(movies) // columns)
+    indices, rows = _evenly_chosen(len(first.time), _MOST_FRAMES), -(-len(movies) // columns)
     figure = new_figure(6 * columns, (4.4 * height_over_width(_box(first)) + 0.9) * rows)
     figure.set_dpi(90)
     canvas, pictures = FigureCanvasAgg(figure), []
     for place, movie in enumerate(movies.values(), start=1):
-        clip = float(np.median([_clip(movie, index) for index in _spread(len(movie.time), 9)]))
+        clip = float(np.median([_clip(movie, index) for index in _evenly_chosen(len(movie.time), 9)]))
         pictures.append(_panel(figure.add_subplot(rows, columns, place), run, movie, 0, clip))
 
     def frames() -> Iterator[Image.Image]:
@@ -59,13 +59,13 @@ def save_animation(run: Run, movies: Mapping[str, Movie], path: Path) -> None:
     next(images).save(path, save_all=True, append_images=images, duration=_FRAME_MILLISECONDS, loop=0)
 
 
-def _spread(count: int, most: int) -> IntArray:
+def _evenly_chosen(count: int, most: int) -> IntArray:
     return np.arange(count) if count <= most else np.rint(np.arange(1, most + 1) * (count - 1) / most).astype(int)
 
 
 def _box(movie: Movie) -> Box:
     dx, dz = movie.x[1] - movie.x[0], movie.z[1] - movie.z[0]
-    return movie.x[0] - dx / 2, movie.x[-1] + dx / 2, movie.z[0] - dz / 2, movie.z[-1] + dz / 2
+    return Box(movie.x[0] - dx / 2, movie.x[-1] + dx / 2, movie.z[0] - dz / 2, movie.z[-1] + dz / 2)
 
 
 def _pixels(movie: Movie, index: int) -> FloatArray:
@@ -74,7 +74,7 @@ def _pixels(movie: Movie, index: int) -> FloatArray:
 
 
 def _clip(movie: Movie, index: int) -> float:
-    """Below the peak, so that the source's near field does not hide the waves."""
+    """The end of the colour scale: below the peak, so that the source's near field does not hide the waves."""
     magnitude = np.abs(_pixels(movie, index))
     return float(max(np.quantile(magnitude, 0.995), 0.1 * magnitude.max())) or 1.0
 
@@ -85,7 +85,7 @@ def _title(movie: Movie, index: int) -> str:
 
 def _panel(ax: Axes, run: Run, movie: Movie, index: int, clip: float) -> AxesImage:
     box = _box(movie)
-    picture = ax.imshow(_pixels(movie, index), extent=(*box[:2], box[3], box[2]), cmap="RdBu_r", vmin=-clip, vmax=clip)
+    picture = ax.imshow(_pixels(movie, index), extent=box.extent, cmap="RdBu_r", vmin=-clip, vmax=clip)
     ax.figure.colorbar(picture, ax=ax, label=movie.units, shrink=0.7)
     draw_outline(ax, run.model, box)
     draw_points(ax, run)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wavesim.analytic.reflection import Coefficients
-from wavesim.plot.coefficients import ANGLE, FREQUENCY, label_of
+from wavesim.plot.coefficients import ANGLE, FREQUENCY, LABELS
 from wavesim.plot.figures import new_figure
 from wavesim.plot.gathers import draw_gather, typical_gain
 from wavesim.processing.measurement import Measurement
@@ -61,6 +61,6 @@ def draw_measured(ax: Axes, name: str, measured: Measurement, exact: Coefficient
             if np.isfinite(limits).all():
                 ax.dataLim.intervaly = limits
     fixed = f"{measured.angle[0, 0]:g} degrees" if by_frequency else f"{measured.frequency[rows // 2, 0]:g} Hz"
-    ax.set(xlabel=FREQUENCY if by_frequency else ANGLE, ylabel=label_of(name), title=f"{label_of(name)} at {fixed}")
+    ax.set(xlabel=FREQUENCY if by_frequency else ANGLE, ylabel=LABELS[name], title=f"{LABELS[name]} at {fixed}")
     ax.grid(alpha=0.3)
     ax.legend(fontsize=8)

@@ -16,15 +16,18 @@ def columns_of(found: Coefficients, exact: Coefficients | None = None, magnitude
     """
     columns: dict[str, Array] = {"slowness": found.slowness} if found.angle is None else {"angle": found.angle}
     columns["frequency"] = found.frequency
-    parts: dict[str, Callable[[Array], Array]] = {"abs": np.abs} if magnitudes else {"re": np.real, "im": np.imag}
-    for prefix, named in (("", found.values), ("exact_", exact.values if exact else {})):
-        # Adding zero turns -0.0 into 0.0.
-        columns |= {
-            f"{prefix}{name}_{key}": part(each) + 0.0 for name, each in named.items() for key, part in parts.items()
-        }
+    columns |= value_columns(found, exact, magnitudes)
     if isinstance(found, Measurement):
         columns["supported"] = np.all(list(found.supported.values()), axis=0).astype(int)
         columns["slowness"] = found.slowness.real
         for suffix, details in (("supported", found.supported), ("error", found.uncertainty), ("peak", found.peak)):
             columns |= {f"{name}_{suffix}": values for name, values in details.items()}
     return {name: np.ravel(values) for name, values in columns.items()}
+
+
+def value_columns(found: Coefficients, exact: Coefficients | None = None, magnitudes: bool = False) -> dict[str, Array]:
+    """The coefficients alone, as rpp_re and rpp_im or as rpp_abs, and then the exact ones; not yet flattened."""
+    parts: dict[str, Callable[[Array], Array]] = {"abs": np.abs} if magnitudes else {"re": np.real, "im": np.imag}
+    named = {**found.values, **{f"exact_{name}": each for name, each in (exact.values if exact else {}).items()}}
+    # Adding zero turns -0.0 into 0.0.
+    return {f"{name}_{key}": part(each) + 0.0 for name, each in named.items() for key, part in parts.items()}

@@ -1,4 +1,12 @@
-"""Telling the reflected waves apart in tau-p panels: by polarisation where possible, and otherwise by tau."""
+"""Wavefield separation in tau-p panels: P from S by polarisation where possible, and otherwise by gates in tau.
+
+At one slowness and frequency, two components are a known mixture of the upgoing P and SV waves,
+
+    (Mx, Mz) = g_P P + g_SV SV
+
+with the top layer's polarisations g, and that pair of equations is solved. Events that still share a trace, such as PP
+and PS on one component or the reflections of a force's P and SV waves, are gated about their intercept times.
+"""
 
 import copy
 from typing import NamedTuple
@@ -6,17 +14,24 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from wavesim.analytic.plane_waves import SV, P
+from wavesim.analytic.reflection import REFLECTED
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
-from wavesim.processing.quadrature import fade
 from wavesim.processing.spread import Spread
+from wavesim.processing.taup import cosine_ramp
 from wavesim.processing.top_layer import PlaneWaves, TopLayer
 
 _GATE_WIDTH = 0.3  # periods
 _ABSENT = 1e-4  # a wave this much weaker than another does not disturb it
+_INCIDENT = 0  # Of the waves that the source sends down, the reflections of the first are measured: P or SH.
 
 
 class _Event(NamedTuple):
-    """A reflection of the incident P (or SH) wave as `wave`, alone on a `channel` between two times per slowness."""
+    """A reflection of the incident P (or SH) wave as `wave`, on a `channel`.
+
+    For each slowness, its gate `opens` and `closes` at these tau [s], and all events should be over by `overrun` [s].
+    It `is_clear` if it is a wavelet's length from its neighbours.
+    """
 
     wave: int
     channel: int
@@ -27,7 +42,10 @@ class _Event(NamedTuple):
 
 
 class Events:
-    """A channel is an upgoing wave type if there are two components, and otherwise the one component."""
+    """The reflected waves in a shot's tau-p panels.
+
+    A channel is an upgoing wave type if there are two components, and otherwise the one component.
+    """
 
     def __init__(self, top: TopLayer, slowness: FloatArray, tau: FloatArray, panels: dict[str, FloatArray]) -> None:
         self._top, self.slowness, self._tau, pulse = top, slowness, tau, top.setup.pulse
@@ -39,17 +57,18 @@ class Events:
         self._is_split = len(panels) == 2 == len(self._waves.arriving)
         self._component = list(panels)[-1]
         self._channels = self._separate(panels)
-        names = ["rhh"] if top.incident == "sh" else ["rpp", "rps"]
+        names = list(REFLECTED[top.incident].values())
         central = top.plane_waves(slowness, np.array([pulse.mean_frequency]))
         self._events = {name: self._locate(wave, central) for wave, name in enumerate(names[: len(central.arriving)])}
 
     def with_panels(self, panels: dict[str, FloatArray]) -> "Events":
+        """The same gates on other panels."""
         other = copy.copy(self)
         other._channels = self._separate(panels)
         return other
 
     def coefficients(self, frequency: float, earlier: float = 0.0) -> dict[str, ComplexArray]:
-        """With the gates between events moved `earlier` by this many periods."""
+        """Each event's reflection coefficient against slowness, with the gates moved `earlier` by this many periods."""
         return self._ratios(frequency, {name: self._gated(event, earlier) for name, event in self._events.items()})
 
     def trailing(self, frequency: float) -> dict[str, ComplexArray]:
@@ -59,30 +78,34 @@ class Events:
         """
         width = _GATE_WIDTH * self._period
         late = {
-            name: self._channels[event.channel] * fade((self._tau - event.overrun[:, None]) / width + 0.5)
+            name: self._channels[event.channel] * cosine_ramp((self._tau - event.overrun[:, None]) / width + 0.5)
             for name, event in self._events.items()
         }
         return self._ratios(frequency, late)
 
     def _ratios(self, frequency: float, traces: dict[str, FloatArray]) -> dict[str, ComplexArray]:
+        """The spectrum of each event's `traces` over that of a perfect reflection."""
         waves = self._top.plane_waves(self.slowness, np.array([frequency]))
         kernel = np.exp(-2j * np.pi * frequency * self._tau) * (self._tau[1] - self._tau[0])
         found = {}
         for name, event in self._events.items():
-            perfect = np.where(self._is_lit(event, waves, 1e-9), self._perfect(event, waves)[:, 0], np.nan)
+            perfect = np.where(self._is_illuminated(event, waves, 1e-9), self._perfect(event, waves)[:, 0], np.nan)
             with np.errstate(invalid="ignore"):
-                found[name] = np.where(self._is_nil(event), 0, traces[name] @ kernel / perfect)
+                found[name] = np.where(self._is_zero(event), 0, traces[name] @ kernel / perfect)
         return found
 
-    def _is_nil(self, event: _Event) -> BoolArray:
+    def _is_zero(self, event: _Event) -> BoolArray:
         """Nothing converts at normal incidence, where the vertical component could not show it."""
-        return (self.slowness == 0) & (event.wave == 1)
+        return (self.slowness == 0) & (event.wave == SV)
 
-    def _is_lit(self, event: _Event, waves: PlaneWaves, share: float) -> BoolArray:
+    def _is_illuminated(self, event: _Event, waves: PlaneWaves, share: float) -> BoolArray:
+        """Where a perfect reflection would be over this `share` of the strongest wave on its channel."""
         strongest = np.abs(waves.arriving * self._gains(waves)[event.channel]).max()
         return np.abs(self._perfect(event, waves)[:, 0]) > share * strongest
 
     def peaks(self) -> dict[str, FloatArray]:
+        """Each event's highest envelope in tau over that of a perfect reflection."""
+
         def highest_envelope(spectra: ComplexArray) -> FloatArray:
             return np.abs(scipy.fft.ifft(spectra, 16 * spectra.shape[1])).max(axis=1)
 
@@ -94,20 +117,23 @@ class Events:
         return found
 
     def recorded(self, spread: Spread, frequency: float) -> dict[str, BoolArray]:
-        """Where an event stands alone, is lit by the source, and has its ray within the spread and the record."""
+        """Where an event stands alone, is illuminated, and has its ray within the spread and the record."""
         step = 1e-5 / self._top.setup.fastest[0]
         here, beyond = (self._top.plane_waves(self.slowness + shift, np.array([frequency])) for shift in (0, step))
         found = {}
         for name, event in self._events.items():
-            delay = here.delay[0, event.wave, :, 0]
-            offset = (delay - beyond.delay[0, event.wave, :, 0]) / step
+            delay = here.delay[_INCIDENT, event.wave, :, 0]
+            offset = (delay - beyond.delay[_INCIDENT, event.wave, :, 0]) / step
             start, end = delay + self.slowness * offset + np.array(self._top.setup.pulse.span(0.02))[:, None]
             in_record = (start > spread.time[0]) & (end < spread.time[-1] - self._period / 2)
-            is_lit = self._is_lit(event, here, 0.02) | self._is_nil(event)
-            found[name] = event.is_clear & in_record & is_lit & (spread.offset_taper(offset) > 0.9) & (offset > -step)
+            is_illuminated = self._is_illuminated(event, here, 0.02) | self._is_zero(event)
+            found[name] = (
+                event.is_clear & in_record & is_illuminated & (spread.offset_taper(offset) > 0.9) & (offset > -step)
+            )
         return found
 
     def _separate(self, panels: dict[str, FloatArray]) -> FloatArray:
+        """The channels, shaped (channel, slowness, tau)."""
         if not self._is_split:
             return panels[self._component][None]
         spectra = scipy.fft.rfft(np.array(list(panels.values())))
@@ -122,27 +148,31 @@ class Events:
         return np.eye(2)[:, :, None, None] if self._is_split else waves.polarisation[self._component][None]
 
     def _perfect(self, event: _Event, waves: PlaneWaves) -> ComplexArray:
-        return waves.arriving[0, event.wave] * self._gains(waves)[event.channel, event.wave]
+        """The spectrum that the event would have with a reflection coefficient of 1."""
+        return waves.arriving[_INCIDENT, event.wave] * self._gains(waves)[event.channel, event.wave]
 
     def _locate(self, wave: int, central: PlaneWaves) -> _Event:
-        channel = wave * self._is_split
+        """Set an event's gate from the intercept times of all the waves at the `central` frequency."""
+        channel = wave if self._is_split else 0
         strength = np.abs(central.arriving * self._gains(central)[channel])[..., 0]
         delay = central.delay[..., 0]
-        disturbs = strength > _ABSENT * strength[0, wave]
-        disturbs[0, wave] = False
+        disturbs = strength > _ABSENT * strength[_INCIDENT, wave]
+        disturbs[_INCIDENT, wave] = False
         if len(delay) == 2:
-            disturbs[[0, 1], [1, 0]] &= self.slowness > 0
+            disturbs[[P, SV], [SV, P]] &= self.slowness > 0  # Nothing converts at normal incidence.
         start, end = self._top.setup.pulse.span(0.01)
-        later = delay >= delay[0, wave]
+        later = delay >= delay[_INCIDENT, wave]
         following = np.where(disturbs & later, delay, np.inf).min(axis=(0, 1))
         preceding = np.where(disturbs & ~later, delay, -np.inf).max(axis=(0, 1))
         # A stack's response trails its first arrival, so each gate closes as late as the next event allows.
-        opens = np.where(np.isfinite(preceding), delay[0, wave] + start, -np.inf)
-        room = np.minimum(following - delay[0, wave], delay[0, wave] - preceding)
-        last = np.maximum(np.where(disturbs, delay, -np.inf).max(axis=(0, 1)), delay[0, wave])
+        opens = np.where(np.isfinite(preceding), delay[_INCIDENT, wave] + start, -np.inf)
+        room = np.minimum(following - delay[_INCIDENT, wave], delay[_INCIDENT, wave] - preceding)
+        last = np.maximum(np.where(disturbs, delay, -np.inf).max(axis=(0, 1)), delay[_INCIDENT, wave])
         return _Event(wave, channel, opens, following + start, last + room + start, room > end - start)
 
     def _gated(self, event: _Event, earlier: float) -> FloatArray:
         tau, width = self._tau + earlier * self._period, _GATE_WIDTH * self._period
-        gate = fade((tau - event.opens[:, None]) / width + 0.5) * fade((event.closes[:, None] - tau) / width + 0.5)
+        gate = cosine_ramp((tau - event.opens[:, None]) / width + 0.5) * cosine_ramp(
+            (event.closes[:, None] - tau) / width + 0.5
+        )
         return self._channels[event.channel] * gate

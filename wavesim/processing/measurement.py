@@ -1,4 +1,13 @@
-"""Reflection coefficients measured from a gather by plane-wave decomposition."""
+"""Reflection coefficients measured from a gather by plane-wave decomposition (tau-p).
+
+Over flat layers each horizontal slowness p of a line source's field is reflected on its own. So
+
+    R(p, w) = M(p, w) / M1(p, w)
+
+where M is the slant stack of one reflected wave (`spread`, `events`), and M1 is what a reflector with a coefficient of
+1 at the base of the top layer would give (`top_layer`). The error of each value is estimated by making its causes
+worse: a shorter spread, a shorter record and earlier gates. That of the trace spacing is computed.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -14,8 +23,7 @@ from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.problem.run import Run
 from wavesim.processing.events import Events
-from wavesim.processing.live_traces import live_traces
-from wavesim.processing.spread import BROAD, FLAT, Spread, Taper
+from wavesim.processing.spread import BROAD, FLAT, Spread, Taper, live_traces
 from wavesim.processing.top_layer import TopLayer
 from wavesim.survey.gather import Gather
 
@@ -28,11 +36,18 @@ _EARLIER_GATE = 0.3  # periods
 
 @dataclass(frozen=True, eq=False)
 class Measurement(Coefficients):
-    """Measured `.rpp` and `.rps`, or `.rhh`, at a real `slowness`; `energy` is empty.
+    """Reflection coefficients measured from a gather, with estimates of their errors.
 
-    `uncertainty` estimates each value's error from aperture, record length, trace spacing and overlap in tau, and is
-    infinite where the gather holds no information. `supported` is True where it is under 0.012. `peak` is the
-    broadband magnitude by peak picking: the event's highest envelope in tau over that of a perfect reflection.
+    It holds `.rpp` and `.rps`, or `.rhh`, as `Coefficients` does. `slowness` is real and `energy` is empty.
+
+    Attributes
+    ----------
+    uncertainty : mapping of str to ndarray
+        Each value's estimated error, dimensionless, from aperture, record length, trace spacing and overlap in tau. It
+        is infinite where the gather holds no information.
+    peak : mapping of str to ndarray
+        The broadband magnitude by peak picking, dimensionless: the event's highest envelope in tau over that of a
+        perfect reflection.
     """
 
     uncertainty: Mapping[str, FloatArray] = field(repr=False, default_factory=dict)
@@ -40,17 +55,36 @@ class Measurement(Coefficients):
 
     @property
     def supported(self) -> dict[str, BoolArray]:
+        """For each coefficient by name, a boolean array that is True where its `uncertainty` is under 0.012."""
         return {name: values < _TOLERANCE for name, values in self.uncertainty.items()}
 
 
 def measure_coefficients(
     run: Run, gathers: Mapping[str, Gather], frequency: ArrayLike, angles: ArrayLike
 ) -> Measurement:
-    """The reflection coefficients of all that lies under the top layer, with the axes of `frequency` and `angles`.
+    """Measure the reflection coefficients of all that lies under the top layer, by the tau-p transform.
 
-    `gathers` are one shot by component, such as the result of `simulate`, with source and receivers inside the top
-    layer. Of `run` only the source, the top layer and `direct_wave` are used. An angle [degrees] stands for the real
-    slowness sin(angle) / phase velocity. Traces that are dead, auxiliary or not finite are left out, with a warning.
+    The direct wave is removed, the traces are slant-stacked, and P is split from S. At each slowness and frequency::
+
+        R = slant stack of the reflected wave / that of a perfect reflection from the base of the top layer
+
+    Parameters
+    ----------
+    run : Run
+        The experiment, with an absorbing top. The result depends only on its source, its top layer and `direct_wave`.
+        That layer must have a flat base and no tilt.
+    gathers : mapping of str to Gather
+        One shot or CMP by component, such as the result of `simulate`. The source and the receivers lie inside the top
+        layer, the receivers at one depth. Traces that are dead, auxiliary or not finite are left out, with a warning.
+    frequency : array_like
+        Frequencies [Hz], above 0.
+    angles : array_like
+        Angles of incidence [degrees] from the vertical. Each stands for the real slowness sin(angle) / phase velocity.
+
+    Returns
+    -------
+    Measurement
+        The coefficients and their errors, with the axes of `frequency` and then those of `angles`.
     """
     frequency, angles = checks.frequencies(frequency), checks.angles(angles)
     spread = reflected_spread(run, gathers)
@@ -69,7 +103,7 @@ def measure_coefficients(
 
 
 def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
-    """The live traces of the components that serve best."""
+    """The reflected field on the live traces of the components that serve best."""
     gathers, notes = live_traces(run, gathers)
     for note in notes:
         warnings.warn(note, stacklevel=3)
@@ -96,6 +130,7 @@ class _MeasuredCurve(NamedTuple):
 
 
 def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict[str, _MeasuredCurve]:
+    """Each coefficient against angle, with the taper that gives the smaller error."""
     top, slowness = spread.top, spread.top.slowness(frequency, degrees)
     events = Events(top, slowness, *spread.panels(slowness))
     (flat, flat_errors), (broad, broad_errors) = (_estimate(spread, events, frequency, each) for each in (FLAT, BROAD))
@@ -133,8 +168,8 @@ def _estimate(spread: Spread, events: Events, frequency: float, taper: Taper) ->
 def _sampling_error(spread: Spread, frequency: float, slowness: FloatArray) -> FloatArray:
     """The relative error from trace spacing: that of the sum over traces, divided by the Fresnel zone."""
     setup, omega = spread.top.setup, 2 * np.pi * frequency
-    fresnel = np.sqrt(setup.slowest[0] / frequency * sum(spread.top.legs))
-    error = spread.aliases(omega * (slowness + 1 / setup.slowest_from_source)) / fresnel
+    fresnel = np.sqrt(setup.slowest[0] / frequency * sum(spread.top.heights))
+    error = spread.aliasing_error(omega * (slowness + 1 / setup.slowest_from_source)) / fresnel
     if error.max() > 0.3:
         needed = 1 / (frequency * (slowness.max() + 1 / setup.slowest_from_source))
         message = (

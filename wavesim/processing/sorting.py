@@ -1,4 +1,13 @@
-"""Traces in common-midpoint or common-offset order, normal moveout, and the stack."""
+"""Common-midpoint (CMP) and common-offset sorting, normal moveout (NMO) correction, and the CMP stack.
+
+A trace has the midpoint (x_source + x_receiver) / 2 and the offset x = x_receiver - x_source [m]. A reflection with the
+zero-offset time t0 [s] and the stacking velocity v [m/s] arrives at
+
+    t = sqrt(t0^2 + (x / v(t0))^2)
+
+NMO moves each sample from t to t0, and mutes it where the NMO stretch, t / t0 - 1, is too large. The stack is the mean
+of a CMP's samples that are not muted.
+"""
 
 import warnings
 from collections.abc import Sequence
@@ -24,8 +33,9 @@ _TIGHT, _LOOSE = 0.2, 1.0
 
 @dataclass(frozen=True, eq=False)
 class Sorting:
-    """`ensembles` list the traces of each bin that has any; those bins have `numbers` and `centres` [m].
+    """How a gather's traces fall into midpoint or offset bins.
 
+    `ensembles` list the traces of each bin that has any; those bins have `numbers`, `centres` [m] and a `width` [m].
     `unbinned` are the traces with no place on the line, such as auxiliary ones. `cdp` is in the old order.
     """
 
@@ -39,7 +49,7 @@ class Sorting:
 
     @classmethod
     def of(cls, gather: Gather, by: str, width: float | None, keep_numbers: bool = False) -> "Sorting":
-        """The gather's samples are not used. With `keep_numbers`, its own CDP numbers stay if they serve as bins."""
+        """Bin a gather by its geometry alone. With `keep_numbers`, its own CDP numbers stay if they serve as bins."""
         if by not in ("cmp", "offset"):
             raise InputError(f"{by!r} is not known; use cmp or offset", "by")
         placed = _require_places(gather)
@@ -70,6 +80,7 @@ class Sorting:
 
 
 def _require_places(gather: Gather) -> IntArray:
+    """The indices of the traces that belong to a point on the line. There must be some."""
     kinds = kinds_of(gather)
     if not has_place(kinds).any():
         raise InputError(f"has no seismic traces, only {kinds[0]} or the like; if that is wrong, set bytes 29-30 to 1")
@@ -117,21 +128,47 @@ def _serve_as_bins(cdp: IntArray, midpoint: FloatArray, scatter: float) -> bool:
 
 
 def sort_traces(gather: Gather, by: Order = "cmp", bin: float | None = None) -> Gather:
-    """In order of midpoint bin and then offset, or of offset bin and then midpoint. Auxiliary traces come last.
+    """Sort a gather into common-midpoint (CMP) or common-offset order.
 
-    `bin` is the width [m]. For midpoints the default is half the spacing of the receivers, or of the sources if that
-    is less; or the gather's own CDPs, where those follow the midpoints. `cdp` then numbers the bins from 1.
+    Parameters
+    ----------
+    gather : Gather
+        The traces of one or more shots.
+    by : {"cmp", "offset"}
+        Order by midpoint bin and then offset, or by offset bin and then midpoint.
+    bin : float, optional
+        The width of the bins [m]. For midpoints the default is half the spacing of the receivers, or of the sources if
+        that is less; or the gather's own CDPs, where those follow the midpoints. For offsets it is their usual spacing.
+
+    Returns
+    -------
+    Gather
+        The same traces in the new order, with auxiliary ones last. `cdp` numbers the midpoint bins from 1.
     """
     sorting = Sorting.of(gather, by, bin)
     return replace(gather, cdp=sorting.cdp).select(np.concatenate([*sorting.ensembles, sorting.unbinned]))
 
 
 def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
-    """Move each sample to its time at zero offset, along a hyperbola, and zero those stretched by over `stretch`.
+    """Correct for normal moveout (NMO): move each sample along a hyperbola to its time at zero offset.
 
-    The sample at t0 is read at t = sqrt(t0^2 + (offset / v)^2), and its stretch is t / t0 - 1. `velocity` [m/s] is one
-    number, or pairs of zero-offset time [s] and stacking velocity, joined linearly. Traces that are dead, auxiliary or
-    not finite stay as they are.
+    The sample at t0 is read, by a quintic spline, at::
+
+        t = sqrt(t0^2 + (offset / v(t0))^2)
+
+    Parameters
+    ----------
+    gather : Gather
+        Traces in any order. Those that are dead, auxiliary or not finite stay as they are.
+    velocity : float or sequence of (float, float)
+        The stacking velocity v [m/s]: one number, or pairs of rising t0 [s] and velocity, joined linearly.
+    stretch : float
+        The stretch mute: samples are zeroed where t / t0 - 1 exceeds this fraction.
+
+    Returns
+    -------
+    Gather
+        The corrected traces, with the same geometry and times.
     """
     pairs = np.array([(0, velocity)] if np.isscalar(velocity) else velocity, float).reshape(-1, 2)
     if not (
@@ -155,10 +192,19 @@ def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
 
 
 def stack(gather: Gather) -> Gather:
-    """One trace for each CDP, at its mean midpoint: the mean of the samples that are not zero, as muted ones are.
+    """Stack each common midpoint: take the mean of its samples that are not zero, as muted ones are.
 
-    Traces that are dead, auxiliary, all zero or not finite are left out, with a warning, and `fold` counts the others.
-    A CDP with none gets a dead trace of zeros. If `kind` names several components, each CDP gets a trace of each.
+    Parameters
+    ----------
+    gather : Gather
+        Traces, usually after `nmo`. If they have no CDP numbers, `sort_traces` bins them first. Those that are dead,
+        auxiliary, all zero or not finite are left out, with a warning.
+
+    Returns
+    -------
+    Gather
+        One trace for each CDP, at its mean midpoint. `fold` counts the traces that went into it, and a CDP with none
+        gets a dead trace of zeros. If `kind` names several components, each CDP gets a trace of each.
     """
     if gather.cdp is None:
         gather = sort_traces(gather)

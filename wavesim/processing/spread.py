@@ -1,25 +1,41 @@
-"""The reflected field along a line of receivers, made ready for slant stacks."""
+"""A shot's traces made ready for slant stacks.
+
+The live traces of the best components are chosen, the direct wave is subtracted, a one-sided spread is mirrored about
+the source, and the ends of the spread and of the record are tapered.
+"""
 
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc
 
-from wavesim.arrays import FloatArray
-from wavesim.errors import AccuracyWarning
-from wavesim.processing.quadrature import fade, offset_weights
-from wavesim.processing.taup import TauP
+from wavesim.arrays import Array, BoolArray, FloatArray
+from wavesim.errors import AccuracyWarning, InputError
+from wavesim.problem.run import Run
+from wavesim.processing.taup import TauP, cosine_ramp, offset_weights
 from wavesim.processing.top_layer import TopLayer
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gather import Gather
 from wavesim.survey.symmetry import mirror_sign, parities_of
+from wavesim.survey.trace_kinds import components_in, faults, is_seismic, kinds_of, left_out
 
-# The offset tapers are incomplete beta functions: their two exponents, and the share of each side that they take.
-# The flat one reaches wider angles, and the broad one leaves less of the spread's ends in the smallest.
-FLAT, BROAD = (3.0, 6.0, 0.8), (2.5, 2.5, 0.8)
-Taper = tuple[float, float, float]
+
+class Taper(NamedTuple):
+    """An offset taper: the incomplete beta function with the exponents `a` and `b`, over this `share` of each side."""
+
+    a: float
+    b: float
+    share: float
+
+
+# The flat taper reaches wider angles, and the broad one leaves less of the spread's ends in the smallest.
+FLAT, BROAD = Taper(3.0, 6.0, 0.8), Taper(2.5, 2.5, 0.8)
+_DECIMALS = 7  # of a metre, to which offsets count as equal
+# The components along each axis. Particle velocity is preferred to displacement.
+_MOTIONS = ("vx", "ux"), ("vy", "uy"), ("vz", "uz")
 _TIME_TAPER = 1.0  # periods
 
 
@@ -41,8 +57,8 @@ class Spread:
         if setup.run.recording.direct_wave:
             direct = direct_traces(setup, np.ones(len(offset), bool), threads=1)
             # What remains of the direct wave before any reflection can arrive is error, and the near field is strong.
-            first = sum(top.legs) / setup.fastest[0] + setup.pulse.span(1e-4)[0]
-            mute = fade((time - first) * 2 * setup.pulse.mean_frequency + 1)
+            first = sum(top.heights) / setup.fastest[0] + setup.pulse.span(1e-4)[0]
+            mute = cosine_ramp((time - first) * 2 * setup.pulse.mean_frequency + 1)
             traces = {name: (values - source.amplitude * direct[name]) * mute for name, values in traces.items()}
         if len(parities_of(source)) == 1:
             spacing = np.median(np.diff(np.unique(offset)))
@@ -54,27 +70,27 @@ class Spread:
         return cls(top, offset, time, traces)
 
     def offset_taper(self, x: FloatArray, taper: Taper = FLAT, aperture: float = 1.0) -> FloatArray:
-        """Fades out toward the share `aperture` of each end of the spread."""
+        """The weight at each offset `x` [m], which falls to zero at the share `aperture` of each end of the spread."""
         low, high = self.offset.min(), self.offset.max()
         centre = 0.0 if low < 0 < high else (low + high) / 2
         outward = (x - centre) / np.where(x < centre, low - centre, high - centre)
-        return betainc(taper[0], taper[1], np.clip((1 - outward / aperture) / taper[2], 0, 1))
+        return betainc(taper.a, taper.b, np.clip((1 - outward / aperture) / taper.share, 0, 1))
 
     def panels(
         self, slowness: FloatArray, taper: Taper = FLAT, aperture: float = 1.0, trim: float = 0.0
     ) -> tuple[FloatArray, dict[str, FloatArray]]:
         """Tau, and each component's slant stack. `trim` periods are taken off the ends of the record."""
         pulse = self.top.setup.pulse
-        window = fade(((self.time[-1] - self.time) * pulse.mean_frequency - trim) / _TIME_TAPER)
-        if self.time[0] > sum(self.top.legs) / self.top.setup.fastest[0] + pulse.span(1e-3)[0]:
-            window = window * fade(((self.time - self.time[0]) * pulse.mean_frequency - trim) / _TIME_TAPER)
+        window = cosine_ramp(((self.time[-1] - self.time) * pulse.mean_frequency - trim) / _TIME_TAPER)
+        if self.time[0] > sum(self.top.heights) / self.top.setup.fastest[0] + pulse.span(1e-3)[0]:
+            window = window * cosine_ramp(((self.time - self.time[0]) * pulse.mean_frequency - trim) / _TIME_TAPER)
         window = np.outer(self.offset_taper(self.offset, taper, aperture), window)
         transform = TauP(self.offset, self.time, slowness)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # `aliases` judges the sampling at each frequency.
+            warnings.simplefilter("ignore", AccuracyWarning)  # `aliasing_error` judges the sampling at each frequency.
             return transform.tau, {name: transform.forward(values * window) for name, values in self.traces.items()}
 
-    def aliases(self, wavenumbers: FloatArray) -> FloatArray:
+    def aliasing_error(self, wavenumbers: FloatArray) -> FloatArray:
         """The greatest error [m] of the sum over traces in the tapered integral of exp(ikx), for k up to each given."""
         length = np.ptp(self.offset)
         k = np.arange(0, wavenumbers.max() + 2 / length, 1 / length)
@@ -84,7 +100,67 @@ class Spread:
         for first in range(0, len(k), 256):
             part = k[first : first + 256]
             exact = np.exp(1j * np.outer(part, fine)) @ self.offset_taper(fine) * (fine[1] - fine[0])
-            errors[first : first + 256] = np.abs(
-                np.exp(1j * np.outer(part, self.offset)) @ weights - exact * (part * length < 2000)
-            )
+            exact = np.where(part * length < 2000, exact, 0)  # Beyond that it is negligible, and `fine` too coarse.
+            errors[first : first + 256] = np.abs(np.exp(1j * np.outer(part, self.offset)) @ weights - exact)
         return np.interp(wavenumbers, k, np.maximum.accumulate(errors))
+
+
+def live_traces(run: Run, gathers: Mapping[str, Gather]) -> tuple[dict[str, Gather], list[str]]:
+    """The components that serve best, at the receivers where all of them are live; and notes on what was left out.
+
+    A dead trace taken as zero would take its share out of every plane wave. As a gap, its neighbours stand in for it.
+    """
+    chosen, notes = {}, []
+    for name in _best_components(run, gathers):
+        gather = _one_component(gathers[name], name)
+        reasons = _faults(run, name, gather)
+        if np.all(reasons != ""):
+            raise InputError(f"{name} has no live traces, only ones that are {reasons[0]}; give others", "gathers")
+        notes += left_out(reasons, f"the slant stack of {name}")
+        chosen[name] = gather.select(reasons == "")
+    offsets = [gather.offset.round(_DECIMALS) for gather in chosen.values()]
+    shared = [np.all([np.isin(own, other) for other in offsets], axis=0) for own in offsets]
+    # Components that differ by more than a dead trace here and there are not of one shot, and the caller says so.
+    if all(rows.mean() > 0.5 for rows in shared) and not all(rows.all() for rows in shared):
+        chosen = {name: gather.select(rows) for (name, gather), rows in zip(chosen.items(), shared, strict=True)}
+        notes.append(f"the slant stack uses the {shared[0].sum():,} receivers at which {' and '.join(chosen)} are live")
+    return chosen, notes
+
+
+def _best_components(run: Run, gathers: Mapping[str, Gather]) -> list[str]:
+    """Two directions of motion, or else the vertical one, or else what there is."""
+    available = ([name for name in along_axis if name in gathers] for along_axis in _MOTIONS)
+    names = [choices[0] for choices in available if choices]
+    if "pressure" in gathers and (not names or run.model.stiffness(0, 1.0).is_fluid):
+        names = ["pressure"]
+    if not names:
+        raise InputError("is empty; give at least one component", "gathers")
+    return names
+
+
+def _one_component(gather: Gather, name: str) -> Gather:
+    kinds = kinds_of(gather)
+    components = components_in(kinds)
+    if len(components) < 2:
+        return gather
+    if name not in components:
+        mend = f"choose one, as in gather.select(gather.kind == {components[0]!r})"
+        raise InputError(f"{name} holds {' and '.join(components)} traces; {mend}", "gathers")
+    return gather.select((kinds == name) | ~is_seismic(kinds))
+
+
+def _faults(run: Run, name: str, gather: Gather) -> Array:
+    """Why each trace is of no use, or nothing for a live one. Zeros are live where the field may be zero."""
+    reasons = faults(gather)
+    all_zero = is_seismic(kinds_of(gather)) & ~gather.data.any(axis=1)
+    if np.any(all_zero):
+        reasons[all_zero & (_may_be_zero(run, name, gather) | np.all(reasons != ""))] = ""
+    return reasons
+
+
+def _may_be_zero(run: Run, name: str, gather: Gather) -> BoolArray:
+    """Where zero is the true field: by symmetry under the source, and where no wave arrives within the record."""
+    is_odd = len(parities_of(run.source)) == 1 and mirror_sign(run.source, name) < 0
+    top, distance = run.model.stiffness(0, 1.0), np.abs(gather.offset)
+    speed = np.sqrt(np.abs(top.c66 if run.source.is_sh else top.c11) / top.density)
+    return (is_odd & (distance < 10.0**-_DECIMALS)) | (distance > speed * gather.time[-1])

@@ -1,28 +1,63 @@
-"""The tau-p transform of a line-source gather."""
+"""The tau-p transform (slant stack, or linear Radon transform) of a line-source gather.
+
+    m(p, tau) = integral of u(x, tau + p x) dx
+
+for the offset x [m], the horizontal slowness p [s/m] and the intercept time tau [s]. It is computed at each frequency
+as a sum over the traces j, with weights W_j [m] that stand for dx:
+
+    M(p, w) = sum over j of W_j U(x_j, w) exp(iw p x_j),    or    M = L W U
+
+The inverse is the damped least-squares solution U = L^H (L W L^H)^-1 M. Traces dx apart are spatially aliased at the
+frequency f if 2 f |p| dx > 1.
+"""
 
 import math
 import warnings
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 from numpy.typing import ArrayLike
+from scipy.special import erf
 
 from wavesim.analytic import checks
-from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.errors import AccuracyWarning, InputError
-from wavesim.processing.quadrature import cell_edges, fade, offset_weights
 
 _BLOCK = 16_000  # phase factors that stay in the cache
-_DAMPING = 1e-8
+_DAMPING = 1e-8  # of the largest eigenvalue of L W L^H
 _LONGEST_PANEL = 200_000_000  # samples
+# The Gaussian that says what is smooth spans the widest gap, within these numbers of mean spacings.
+_KERNEL_WIDTHS = (1.5, 8.0)
+_KERNEL_REACH = 7.5  # widths
+_RIDGE = 1e-6
 
 
 class TauP:
-    """The slant stack m(p, tau) = integral of u(x, tau + p x) dx, for traces at `offset` [m] sampled at `time` [s].
+    """The tau-p transform (slant stack) for one set of offsets, times and slownesses.
+
+    ::
+
+        m(p, tau) = integral of u(x, tau + p x) dx
 
     For a line source this is the exact plane-wave decomposition, so amplitudes are true: a panel has the traces' unit
-    times metres. Offsets may be uneven, unsorted and one-sided. `slowness` is in s/m. `taper` is the share of the
-    spread over which each end fades out. `tau` reaches as far beyond `time` as the largest shift.
+    times metres.
+
+    Parameters
+    ----------
+    offset : array_like
+        The offset x of each trace [m]. Offsets may be uneven, unsorted and one-sided.
+    time : array_like
+        The times of the samples [s], rising in even steps.
+    slowness : array_like
+        The horizontal slownesses p [s/m].
+    taper : float
+        The fraction of the spread, 0 to 0.5, over which each end is tapered.
+
+    Attributes
+    ----------
+    tau : ndarray
+        The intercept times of a panel [s]. They reach as far beyond `time` as the largest shift p x.
     """
 
     def __init__(self, offset: ArrayLike, time: ArrayLike, slowness: ArrayLike, *, taper: float = 0.0) -> None:
@@ -42,27 +77,64 @@ class TauP:
             problem = f"{np.abs(self.slowness).max():g} shifts the traces by {np.abs(self._shifts).max():.3g} s"
             raise InputError(f"{problem}; give s/m (2000 m/s is 0.0005), or fewer values", "slowness")
         self.tau = self.time[0] + self._interval * (np.arange(scipy.fft.next_fast_len(length, real=True)) - self._lead)
-        first, last = cell_edges(np.unique(self.offset))[[0, -1]]
+        first, last = _cell_edges(np.unique(self.offset))[[0, -1]]
         inside = np.minimum(self.offset - first, last - self.offset) / (last - first)
         self._cells = offset_weights(self.offset)
-        self._weights = self._cells * (fade(inside / taper) if taper else 1)
+        self._weights = self._cells * (cosine_ramp(inside / taper) if taper else 1)
         self._step = 2 * np.pi / (len(self.tau) * self._interval)
 
     def forward(self, traces: ArrayLike) -> FloatArray:
-        """The panel (slowness, tau) of `traces` (offset, time). Warns if the traces are too far apart for it."""
+        """Slant-stack a gather.
+
+        Parameters
+        ----------
+        traces : array_like
+            The gather, shaped (offset, time), in any unit [u].
+
+        Returns
+        -------
+        ndarray
+            The panel [u m], shaped (slowness, tau).
+
+        Warns
+        -----
+        AccuracyWarning
+            If the traces are so far apart that the largest slowness is spatially aliased.
+        """
         spectra = self._spectra(traces, len(self.offset), self.time, "traces")
         self._warn_of_aliasing(spectra)
         return self._to_panel(spectra * self._weights)
 
     def adjoint(self, panel: ArrayLike) -> FloatArray:
-        """The transpose of `forward`."""
+        """Apply the transpose of `forward`, which spreads each sample back along its line t = tau + p x.
+
+        Parameters
+        ----------
+        panel : array_like
+            A panel shaped (slowness, tau), in any unit [u].
+
+        Returns
+        -------
+        ndarray
+            Traces [u m] shaped (offset, time), with the weights and the taper of `forward`.
+        """
         spectra = self._spectra(panel, len(self.slowness), self.tau, "panel")
-        return self._to_traces(_stack(spectra, -self._step * self._shifts.T) * self._weights)
+        return self._to_traces(_phase_shifted_sum(spectra, -self._step * self._shifts.T) * self._weights)
 
     def inverse(self, panel: ArrayLike) -> FloatArray:
-        """The traces whose panel is nearest to this one, by least squares. They keep the taper.
+        """Find the traces whose panel is nearest to this one, by damped least squares at each frequency.
 
         Only events whose slopes lie within `slowness` can come back.
+
+        Parameters
+        ----------
+        panel : array_like
+            A panel shaped (slowness, tau), in the traces' unit times metres [u m].
+
+        Returns
+        -------
+        ndarray
+            Traces [u] shaped (offset, time). They keep the taper.
         """
         spectra = self._spectra(panel, len(self.slowness), self.tau, "panel")
         energy = np.linalg.norm(spectra, axis=1)
@@ -80,11 +152,12 @@ class TauP:
         values = checks.numbers(given, key)
         if values.shape != (rows, len(time)):
             raise InputError(f"has shape {values.shape}; give {(rows, len(time))}", key)
-        padded = np.pad(values, ((0, 0), (self._lead * (time is self.time), 0)))
+        lead = self._lead if time is self.time else 0
+        padded = np.pad(values, ((0, 0), (lead, 0)))
         return np.ascontiguousarray(scipy.fft.rfft(padded, len(self.tau)).T)
 
     def _to_panel(self, spectra: ComplexArray) -> FloatArray:
-        return scipy.fft.irfft(_stack(spectra, self._step * self._shifts).T, len(self.tau))
+        return scipy.fft.irfft(_phase_shifted_sum(spectra, self._step * self._shifts).T, len(self.tau))
 
     def _to_traces(self, spectra: ComplexArray) -> FloatArray:
         return scipy.fft.irfft(spectra.T, len(self.tau))[:, self._lead : self._lead + len(self.time)]
@@ -99,7 +172,7 @@ class TauP:
             warnings.warn(f"{problem}; a slowness of {steepest:.3g} s/m needs {needed:.3g} m", AccuracyWarning, 3)
 
 
-def _stack(spectra: ComplexArray, phases: FloatArray) -> ComplexArray:
+def _phase_shifted_sum(spectra: ComplexArray, phases: FloatArray) -> ComplexArray:
     """Row n of the result is the matrix exp(i n `phases`), built by recurrence, times row n of `spectra`."""
     result = np.empty((len(spectra), len(phases)), complex)
     rows = max(1, _BLOCK // phases.shape[1])
@@ -110,3 +183,36 @@ def _stack(spectra: ComplexArray, phases: FloatArray) -> ComplexArray:
             np.dot(factors, spectrum, out=out)
             factors *= step
     return result
+
+
+def _cell_edges(x: FloatArray) -> FloatArray:
+    """The ends of the interval that each of these sorted positions stands for."""
+    return np.concatenate([[1.5 * x[0] - 0.5 * x[1]], (x[1:] + x[:-1]) / 2, [1.5 * x[-1] - 0.5 * x[-2]]])
+
+
+def offset_weights(offset: FloatArray) -> FloatArray:
+    """The weights [m] that turn a sum over traces, in any order, into an integral. Traces at one offset share theirs.
+
+    Uneven traces start from their cell widths, which are then adjusted so that a Gaussian about each trace, and so any
+    smooth wave, integrates correctly.
+    """
+    x, inverse, counts = np.unique(offset.round(6), return_inverse=True, return_counts=True)
+    edges = _cell_edges(x)
+    weights = np.diff(edges)
+    if np.ptp(weights) > 1e-6 * weights.mean():
+        width = np.clip(0.8 * np.diff(x).max(), *np.multiply(_KERNEL_WIDTHS, weights.mean()))
+        bands = int((np.searchsorted(x, x + _KERNEL_REACH * width) - np.arange(len(x))).max())
+        gram, smoothed = np.zeros((bands, len(x))), weights.copy()
+        gram[0] = 1 + _RIDGE
+        for band in range(1, bands):
+            gram[band, :-band] = kernel = np.exp(-(((x[band:] - x[:-band]) / width) ** 2) / 2)
+            smoothed[band:] += kernel * weights[:-band]
+            smoothed[:-band] += kernel * weights[band:]
+        integral = width * np.sqrt(np.pi / 2) * np.diff(erf((edges[[0, -1], None] - x) / (width * 2**0.5)), axis=0)[0]
+        weights = weights + scipy.linalg.solveh_banded(gram, integral - smoothed, lower=True)
+    return (weights / counts)[inverse]
+
+
+def cosine_ramp(position: Values) -> Values:
+    """The edge of a Hann taper: 0 up to `position` 0, rising as sin^2 to 1 at 1."""
+    return np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2

@@ -1,4 +1,11 @@
-"""What the top layer alone says about each plane wave between the source, the reflector and the receivers."""
+"""The plane waves of the top layer: what a perfect reflector at its base would send to the receivers.
+
+A wave that leaves the source with the particle velocity D(p, w), and is reflected with a coefficient of 1, arrives as
+
+    D exp(-iw tau),    tau = q_incident h_source + q_reflected h_receivers
+
+where q [s/m] are vertical slownesses and h [m] heights above the reflector. Measured plane waves are divided by this.
+"""
 
 from dataclasses import dataclass
 
@@ -16,6 +23,8 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.reflectivity.kernel import fields_of, radiated
 from wavesim.solvers.reflectivity.solver import field_of
 from wavesim.survey.gather import Gather
+
+_VELOCITIES = ("vx", "vy", "vz")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +54,7 @@ class TopLayer:
         if not interfaces or not interfaces[0].is_flat:
             raise InputError("plane waves need a top layer with a flat base; give it a thickness", "model")
         if layered_model_of(run.model).media[0].tilt:
-            raise InputError("plane waves are split only in an upright top layer; remove its tilt", "model")
+            raise InputError("plane waves are split only in an isotropic or VTI top layer; remove its tilt", "model")
         if run.solver.top == "free":
             raise InputError('ghosts and multiples would pass for reflections; simulate with "absorbing"', "solver.top")
         base, depth = float(interfaces[0].z[0]), gather.receiver_z
@@ -71,7 +80,7 @@ class TopLayer:
         return cls(ShotSetup.of(alone), base)
 
     @property
-    def legs(self) -> tuple[float, float]:
+    def heights(self) -> tuple[float, float]:
         """The heights [m] of the source and of the receivers above the reflector."""
         return self.base - self.setup.run.source.z, self.base - float(self.setup.z[0])
 
@@ -88,17 +97,18 @@ class TopLayer:
         return (np.sin(angle) / complex_velocity(self.medium(frequency), self.incident, angle)).real
 
     def plane_waves(self, slowness: FloatArray, frequency: FloatArray) -> PlaneWaves:
+        """The waves at every pair of `slowness` [s/m] and `frequency` [Hz]."""
         source, pulse, shape = self.setup.run.source, self.setup.pulse, (len(slowness), len(frequency))
         p, medium = np.repeat(slowness, len(frequency)) + 0j, self.medium(np.tile(frequency, len(slowness)))
         omega = 2 * np.pi * np.tile(frequency, len(slowness))
         waves = half_space_waves(medium, p, source.is_sh)
         spectrum = np.tile(pulse.spectrum(2 * np.pi * frequency), len(slowness)) * np.exp(-1j * omega * pulse.start)
         downgoing = radiated(waves, medium, source, omega, p)[0].sum(axis=1) * 1j * omega * source.amplitude * spectrum
-        delay = self.legs[0] * waves.q[:, None] + self.legs[1] * waves.q
+        delay = self.heights[0] * waves.q[:, None] + self.heights[1] * waves.q
         unit = identity(len(waves.q))
         fields = fields_of(waves, medium, omega, p, 0 * unit, unit)
         polarisation: dict[str, ComplexArray] = {
-            name: (fields[field_of(name)] / (1 if name[0] == "v" else 1j * omega)).reshape(-1, *shape)
+            name: (fields[field_of(name)] / (1 if name in _VELOCITIES else 1j * omega)).reshape(-1, *shape)
             for name in self.setup.run.receivers.components
         }
         arriving = downgoing[:, None] * np.exp(-1j * omega * delay)

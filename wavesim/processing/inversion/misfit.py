@@ -1,4 +1,12 @@
-"""How far trial layers are from the data."""
+"""The weighted least-squares misfit of trial layers, and its Jacobian.
+
+For N real numbers d, with their own standard errors e and a common noise n, and the predictions g(m) of a trial m,
+
+    misfit(m) = sqrt(sum of w^2 (g(m) - d)^2 / N),    w = s / sqrt(e^2 + n^2)
+
+The typical error s makes the mean of w^2 equal to 1, so the misfit has the size of a difference of coefficients, and
+N misfit^2 / s^2 is chi-squared. The Jacobian comes from forward differences.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,7 +20,7 @@ from wavesim.arrays import FloatArray
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.stiffness import Stiffness
 from wavesim.processing.inversion.observations import Observations
-from wavesim.processing.inversion.unknowns import THICKNESS, Unknowns
+from wavesim.processing.inversion.unknowns import NAMES, THICKNESS, Unknowns
 
 _BATCH = 4096  # small enough for the cache
 _DIFFERENCE = 1e-6  # cells
@@ -31,7 +39,7 @@ def best_first(trials: Iterable[Trial]) -> list[Trial]:
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """Of layer `index` in `layered`, against data that have slownesses.
+    """The misfit of trials for layer `index` in `layered`, against data that have slownesses.
 
     `noise` is the standard error that all numbers have beside their own, and sets their weights. `cell` is a step in
     each unknown over which the misfit is nearly quadratic.
@@ -64,7 +72,7 @@ class Misfit:
         return [medium.stiffness(self.observed.frequency[:, None, None]) for medium in self.unknowns.constituents]
 
     def thinned(self, most_rows: int) -> "Misfit":
-        """Against a sample of the plane waves, the same each time."""
+        """The misfit against a sample of the plane waves, the same each time."""
         count = len(self.observed.frequency)
         if count <= most_rows:
             return self
@@ -83,8 +91,8 @@ class Misfit:
 
     def linearised(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The residuals, and their slopes (points, free unknowns, numbers + 1) for a step of one cell."""
-        steps = np.vstack([np.zeros(4), _DIFFERENCE * np.diag(self.cell)[self.unknowns.free]])
-        found = self.residuals((points[:, None] + steps).reshape(-1, 4)).reshape(len(points), len(steps), -1)
+        steps = np.vstack([np.zeros(len(NAMES)), _DIFFERENCE * np.diag(self.cell)[self.unknowns.free]])
+        found = self.residuals((points[:, None] + steps).reshape(-1, len(NAMES))).reshape(len(points), len(steps), -1)
         return found[:, 0], (found[:, 1:] - found[:, :1]) / _DIFFERENCE
 
     def against_thickness(self, points: FloatArray, thickness: FloatArray) -> FloatArray:
@@ -97,5 +105,6 @@ class Misfit:
         return [points[first : first + size] for first in range(0, len(points), size)]
 
     def _differences(self, points: FloatArray, thickness: FloatArray) -> FloatArray:
+        """Predicted less observed, shaped (numbers, points, thicknesses)."""
         reflection = self._layer.reflection(self.unknowns.stiffness_at(points[:, None], self._constituents), thickness)
         return self.observed.picked_from(reflection) - self.observed.value[:, None, None]

@@ -16,7 +16,8 @@ from wavesim.errors import InputError, refuse_misspelt_column
 WAVES = ("pp", "ps")
 REAL, IMAGINARY, MAGNITUDE = range(3)
 _AXES = ("frequency", "angle", "slowness")
-_SUFFIXES = ("", "_re", "_im", "_abs", "_error", "_supported")
+_VALUE_SUFFIXES = ("", "_re", "_im", "_abs")
+_SUFFIXES = (*_VALUE_SUFFIXES, "_error", "_supported")
 COLUMNS = (*_AXES, "supported", *(f"r{wave}{suffix}" for wave in WAVES for suffix in _SUFFIXES))
 # What the commands write beside the PP and PS reflections.
 OTHER_COLUMNS = re.compile(r"exact_.*|.*_peak|(t[psh][psh]|r[sh][psh])_.*")
@@ -45,7 +46,7 @@ class Observations:
 
     @classmethod
     def of(cls, data: Mapping[str, Any], waves: Sequence[str], magnitudes: bool) -> "Observations":
-        """From `COLUMNS`, leaving out what is missing or marked unsupported."""
+        """The numbers in a table of `COLUMNS`, leaving out what is missing or marked unsupported."""
         columns = _flattened(data)
         if "frequency" not in columns:
             raise InputError("is missing; add a column of frequencies in Hz", "frequency")
@@ -69,7 +70,7 @@ class Observations:
         )
 
     def in_medium(self, top: Stiffness) -> "Observations":
-        """With the slownesses that the angles have in the `top` layer, or the angles of the slownesses."""
+        """A copy with the slownesses that the angles have in the `top` layer, or the angles of the slownesses."""
         if self.angle is None:
             assert self.slowness is not None
             if (sine := np.abs(self.slowness) * np.sqrt(np.abs(top.c11) / top.density)).max() > 1.01:
@@ -104,6 +105,7 @@ class Observations:
 
 
 def _flattened(data: Mapping[str, Any]) -> dict[str, Array]:
+    """The known columns, broadcast against each other and made one-dimensional."""
     given = {}
     for name in map(str, data):
         if name in COLUMNS:
@@ -126,7 +128,7 @@ def _numbers(
 ) -> list[tuple[Array, ...]]:
     """For each part of one wave's coefficient: rows, wave, part, values and errors."""
     name, count = f"r{wave}", len(columns["frequency"])
-    if not any(name + suffix in columns for suffix in _SUFFIXES[:4]):
+    if not any(name + suffix in columns for suffix in _VALUE_SUFFIXES):
         return []
     whole, size = _values(columns, name, magnitudes)
     error = np.nan_to_num(columns.get(f"{name}_error", np.zeros(count)).real, posinf=np.inf)
@@ -163,7 +165,10 @@ def _values(columns: Mapping[str, Array], name: str, magnitudes: bool) -> tuple[
 
 
 def _is_supported(columns: Mapping[str, Array], wave: str, fitted: Sequence[str]) -> BoolArray:
-    """A row's mark covers all its waves, so it does not count when a wave that is not fitted is to blame."""
+    """Which rows hold a usable value of `wave`.
+
+    A row's mark covers all its waves, so it does not count when a wave that is not fitted is to blame.
+    """
 
     def fails(name: str) -> BoolArray:
         return columns.get(name, np.ones(len(columns["frequency"]))) == 0

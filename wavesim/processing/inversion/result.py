@@ -14,11 +14,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Solution:
-    """A `thickness` [m] of `rock` that the data allow.
+    """A thickness and a source rock that the data allow.
 
-    `misfit` is the weighted root mean square of its differences from the data, in which real and imaginary parts count
-    separately. `intervals` holds the 95 % confidence limits of "thickness", "kerogen" and "toc", and of "oil" and
-    "water" if they were fitted. They hold if this solution is the right one.
+    Attributes
+    ----------
+    thickness : float
+        The layer's thickness [m].
+    rock : SourceRock
+        Its porosity and saturations.
+    misfit : float
+        The weighted root mean square of its differences from the data, dimensionless. Real and imaginary parts count
+        separately.
+    intervals : mapping of str to (float, float)
+        The 95 % confidence limits of "thickness" [m], "kerogen" (a fraction) and "toc" [% by weight], and of the
+        fractions "oil" and "water" if they were fitted. They hold if this solution is the right one.
     """
 
     thickness: float
@@ -28,20 +37,29 @@ class Solution:
 
     @property
     def kerogen(self) -> float:
-        """As a fraction of the rock's volume."""
+        """The kerogen content, as a fraction of the rock's volume."""
         return self.rock.kerogen
 
     @property
     def toc(self) -> float:
-        """Total organic carbon in percent by weight."""
+        """The total organic carbon [% by weight]."""
         return float(toc_from_kerogen(self.kerogen))
 
 
 @dataclass(frozen=True, eq=False)
 class Inversion:
-    """The `solutions`, best first, from `count` real numbers whose standard error is `noise`.
+    """The result of `invert`.
 
-    `misfit_map` has the axes `.thickness` and `.kerogen`, and the `.misfit` on them.
+    Attributes
+    ----------
+    solutions : tuple of Solution
+        All that the data allow, best first.
+    noise : float
+        The standard error of the data, dimensionless: as stated, or as the best fit shows it.
+    count : int
+        How many real numbers were fitted.
+    misfit_map : MisfitMap
+        The axes `.thickness` and `.kerogen` of the search, and the `.misfit` on them.
     """
 
     solutions: tuple[Solution, ...]
@@ -51,7 +69,18 @@ class Inversion:
     _misfit: Misfit = field(repr=False)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the misfit map with the solutions, on `ax` or in a new pyplot figure."""
+        """Draw the misfit map, with the solutions numbered and their intervals as bars.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
         from wavesim.plot.inversion import draw_misfit_map
 
         return draw_misfit_map(self, ax)

@@ -58,6 +58,7 @@ class Unknowns:
 
     @property
     def free(self) -> IntArray:
+        """The indices of the unknowns that are not held."""
         return np.flatnonzero(self.low < self.high)
 
     def excess(self, points: FloatArray) -> FloatArray:
@@ -71,7 +72,7 @@ class Unknowns:
         return mixture(constituents, *self._shares(points), self.template.lenticular)
 
     def _shares(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Porosity, oil and water."""
+        """The porosity and the oil and water saturations of the points, as `SourceRock` takes them."""
         kerogen, oil, water = np.moveaxis(points[..., KEROGEN:], -1, 0) / (1 + self.excess(points) / _FULLEST)
         return kerogen / (1 - oil - water), oil, water
 
@@ -80,7 +81,7 @@ class Unknowns:
         return np.array([[(0.0, each, *fluids) for each in kerogen] for fluids in self._trial_fluids()])
 
     def _trial_fluids(self) -> list[tuple[float, float]]:
-        """Pairs of saturations. A few serve, as thickness and kerogen can nearly make up for the rest."""
+        """Pairs of oil and water saturation. A few serve, as thickness and kerogen nearly make up for the rest."""
         if OIL not in self.free:
             return [(self.low[OIL], self.low[WATER])]
         pairs = (0.02, 0.02), (0.25, 0.02), (0.02, 0.25), (0.2, 0.2), (0.5, 0.1), (0.1, 0.5)
