@@ -16,7 +16,7 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from wavesim.errors import InputError, SimulationError
 from wavesim.machine import thread_count
@@ -26,8 +26,19 @@ from wavesim.simulation.multishot.jobs import Job, Outcome, compute
 _MOST_ATTEMPTS = 3
 _UNKNOWN_SLOTS = 32
 _CONNECT_SECONDS = 20
-_LOOK_SECONDS = 2  # between looks at the workers, who may come and go while no job ends
+_POLL_SECONDS = 2  # between counts of the workers, who may come and go while no job ends
 _worker_run: list[Run] = []
+
+
+class _Attempt(NamedTuple):
+    """A job, and which try at it this is, from 1."""
+
+    job: Job
+    number: int
+
+    @property
+    def is_last(self) -> bool:
+        return self.number == _MOST_ATTEMPTS
 
 
 class Pool:
@@ -57,27 +68,30 @@ class Pool:
 
     def outcomes(self, jobs: Iterable[Job]) -> Generator[tuple[Job, Outcome | BaseException], None, None]:
         """Each job as it ends. One that was lost with its worker is tried again, in the end alone."""
-        waiting, lost = iter(jobs), list[tuple[Job, int]]()
-        running: dict[Future[Outcome], tuple[Job, int]] = {}
+        waiting, lost = iter(jobs), list[_Attempt]()
+        running: dict[Future[Outcome], _Attempt] = {}
         try:
             while True:
                 slots = self.slots()
-                while len(running) < slots and not any(tries == _MOST_ATTEMPTS for _, tries in running.values()):
-                    if lost and lost[-1][1] == _MOST_ATTEMPTS - 1 and running:
+                while len(running) < slots and not any(each.is_last for each in running.values()):
+                    if lost and lost[-1].is_last and running:
                         break
-                    job, tries = lost.pop() if lost else (next(waiting, None), 0)
-                    if job is None:
+                    if lost:
+                        attempt = lost.pop()
+                    elif (job := next(waiting, None)) is not None:
+                        attempt = _Attempt(job, number=1)
+                    else:
                         break
-                    running[self._submit_or_fail(job)] = job, tries + 1
+                    running[self._submit_or_fail(attempt.job)] = attempt
                 if not running:
                     return
-                for future in wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done:
-                    job, tries = running.pop(future)
+                for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                    attempt = running.pop(future)
                     error = CancelledError("it was cancelled") if future.cancelled() else future.exception()
-                    if isinstance(error, BrokenExecutor) and self.revive() and tries < _MOST_ATTEMPTS:
-                        lost.append((job, tries))
+                    if isinstance(error, BrokenExecutor) and self.revive() and not attempt.is_last:
+                        lost.append(_Attempt(attempt.job, attempt.number + 1))
                     else:
-                        yield job, error or future.result()
+                        yield attempt.job, error or future.result()
         finally:
             for future in running:
                 future.cancel()
@@ -139,6 +153,8 @@ class LocalPool(Pool):
 
 
 def _start_worker(run: Run, lifeline: Any) -> None:
+    """Keep the run, leave Ctrl-C to the parent, and exit when the parent's end of the `lifeline` closes."""
+
     def end_with_parent() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv()
@@ -162,7 +178,8 @@ class DaskPool(Pool):
         self._client = _connect(cluster) if self._is_ours else cluster
         # As a task's result the run goes to each worker once, also to one that joins later, and is never lost.
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+            # Dask's client warns of a large graph, which a gridded model makes, but this one is sent only once.
+            warnings.filterwarnings("ignore", category=UserWarning, module=r"distributed\.client")
             self._shared = self._client.submit(_unchanged, run, pure=False)
         self._executor = self._client.get_executor(pure=False)
         self._said_empty = False
@@ -178,7 +195,7 @@ class DaskPool(Pool):
         return 2 * max(1, threads)
 
     def _say_empty(self) -> None:
-        """It is no error, as a batch queue may yet start some."""
+        """Warn that the cluster has no workers. It is no error, as a batch queue may yet start some."""
         command = f"dask worker {self._client.scheduler.address} --nworkers -1 --nthreads 1"
         message = f"the Dask cluster has no workers, so the shots wait; unless some are on their way, run `{command}`"
         # Unlike `warn`, this says it again each time that the cluster falls empty.
