@@ -36,6 +36,7 @@ def typical_gain(gather: Gather) -> float:
 def draw_gather(
     gather: Gather, ax: Axes | None, style: str = "image", gain: float = 1.0, time_power: float = 0.0
 ) -> Axes:
+    """Draw traces times time^`time_power` as an image or as wiggles, clipped at their peak over `gain`."""
     if style not in ("image", "wiggle"):
         raise InputError(f"{style!r} is not known; use image or wiggle", "style")
     if not 0 < gain < np.inf:
@@ -64,6 +65,7 @@ def draw_gather(
 
 
 def _horizontal_axis(gather: Gather) -> tuple[FloatArray, str]:
+    """The widest coordinate that tells all the traces apart, or else their numbers; and its label."""
     candidates = [
         (gather.offset, "Offset (m)"),
         (gather.receiver_z, "Receiver depth (m)"),
@@ -86,7 +88,7 @@ def _image(ax: Axes, position: FloatArray, gather: Gather, data: FloatArray, cli
         picture = ax.imshow(data.T, extent=(edges[0], edges[-1], times[-1], times[0]), aspect="auto", **colours)  # type: ignore[arg-type]
     else:
         picture = ax.pcolormesh(edges, times, data.T, rasterized=True, **colours)  # type: ignore[arg-type,assignment]
-    ax.figure.colorbar(picture, ax=ax, stretch=0.8).set_label(label, **PLAIN)
+    ax.figure.colorbar(picture, ax=ax, shrink=0.8).set_label(label, **PLAIN)
 
 
 def _wiggles(ax: Axes, position: FloatArray, time: FloatArray, data: FloatArray) -> None:
