@@ -72,8 +72,8 @@ rock = SHALE | {"qp": 40, "qs": 20} if lossy else A
 model = stack(rock | {"base": [[0, 2 * size], [4 * size, 2.1 * size]]}, HARD)
 run = shot(model, x=500, z=500, offset=300, depth=500, end=end, method="fd", dx=4, dz=4)
 run = run.replace(solver=run.solver.replace(x=(0, 4 * size), z=(0, 4 * size)))
-from wavesim.solvers.fd import horizon
-horizon._CELL_MARGIN = 10**6  # so that every cell is used
+from wavesim.solvers.fd import active_region
+active_region._CELL_MARGIN = 10**6  # so that every cell is used
 result = ws.simulate(run)
 print(result.plan.details["nx"] * result.plan.details["nz"],
       1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
@@ -82,7 +82,7 @@ print(result.plan.details["nx"] * result.plan.details["nz"],
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory as Linux reports it")
 @pytest.mark.long
-def test_memory_is_under_100_bytes_a_cell_whatever_the_steps_and_less_without_loss():
+def test_memory_is_under_100_bytes_a_cell_whatever_the_steps_and_less_without_attenuation():
     def peak(size, end, lossy):
         command = [sys.executable, "-W", "ignore", "-c", _PEAK, str(size), str(end), str(lossy)]
         return np.array(subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout.split(), float)

@@ -146,14 +146,16 @@ def test_a_kernel_is_compiled_again_when_what_it_uses_changes_and_only_then(inst
 
     solvers = install / "wavesim" / "solvers"
     assert outcome() == ["16.0", "0"]
-    for unrelated in ("grid/layout.py", "fourier/rows.py", "fd/stepper.py", "../_version.py", "../arrays.py"):
+    simd, grid = solvers / "timedomain" / "jit" / "simd.py", solvers / "staggered" / "grid.py"
+    unrelated_files = grid, "pseudospectral/rows.py", "fd/stepper.py", "../_version.py", "../arrays.py"
+    for unrelated in unrelated_files:
         with (solvers / unrelated).open("a") as file:
             file.write("UNUSED = 1\n")
     assert outcome() == ["16.0", "1"]
-    edit(solvers / "fd" / "simd.py", "builder.fadd(value, upper)", "builder.fmul(value, upper)")
+    edit(simd, "builder.fadd(value, upper)", "builder.fmul(value, upper)")
     assert outcome() == ["1.0", "0"]
-    edit(solvers / "fd" / "simd.py", "builder.fmul(value, upper)", "builder.fadd(value, upper)")
-    edit(solvers / "grid" / "layout.py", "LANES = 16", "LANES = 8")
+    edit(simd, "builder.fmul(value, upper)", "builder.fadd(value, upper)")
+    edit(grid, "LANES = 16", "LANES = 8")
     assert outcome() == ["8.0", "0"]
     (code,) = (solvers / "fd" / "__pycache__").glob("*.nbc")  # Those of earlier versions are gone.
     code.write_bytes(code.read_bytes()[:100])
@@ -161,7 +163,7 @@ def test_a_kernel_is_compiled_again_when_what_it_uses_changes_and_only_then(inst
     assert outcome() == ["8.0", "1"]
 
 
-def test_the_fourier_kernels_notice_a_change_of_their_constants(install):
+def test_the_pseudospectral_kernels_notice_a_change_of_their_constants(install):
     code = """
         import numpy as np
         from wavesim.solvers.pseudospectral.kernels import slip
@@ -217,7 +219,7 @@ def test_a_thread_that_waits_for_a_tile_yields_its_core():
     code = """
         import ctypes, numpy as np
         from llvmlite import binding
-        from wavesim.solvers.fd.kernels import _wait_for_front
+        from wavesim.solvers.fd.tiling import _wait_for_front
         counters = np.zeros((1, 8), np.int64)
         other_thread = ctypes.CFUNCTYPE(ctypes.c_int)(lambda: np.add(counters, 1, out=counters).size)
         binding.add_symbol("wavesim_yield", ctypes.cast(other_thread, ctypes.c_void_p).value)

@@ -1,4 +1,12 @@
-"""The cells that matter at a given time: those that the waves have reached, and that can still reach a receiver."""
+"""The active region (an expanding computational domain): the cells that need computing at a given time.
+
+They are those that the waves have reached, and from which a wave can still reach a receiver before the record ends:
+
+    T(source, cell) <= t <= end - T(cell, receivers)
+
+T [s] is a lower bound on the travel time, the largest of three: the straight distance over the highest speed in the
+model; the sum, over the columns between, of each one's width over its own highest speed; and the same for the rows.
+"""
 
 import numpy as np
 
@@ -17,12 +25,12 @@ class ActiveRegion:
 
     def __init__(self, model: SampledModel, source: FloatArray, receivers: FloatArray, end: float | None) -> None:
         """The points are (x and z, count). Without an `end` [s], cells are not given up."""
-        psv = model.physics.psv
-        terms = [model.entries(name).max(axis=1)[model.index] for name in ("c11", "c33" if psv else "c55", "bx")]
+        names = "c11", "c33" if model.physics.psv else "c55", "bx"
+        across, down, buoyancy = (model.entries(name).max(axis=1)[model.index] for name in names)
         # Under a tilt no stiffness along an axis need be the largest, but their sum bounds it.
-        stiffness = terms[0] + terms[1] if model.physics.coupled else np.maximum(terms[0], terms[1])
+        stiffness = across + down if model.physics.coupled else np.maximum(across, down)
         self._grid = model.frame.grid
-        self._speed = _SPEED_MARGIN * model.frame.speed * np.sqrt(stiffness * terms[2], dtype=np.float32)
+        self._speed = _SPEED_MARGIN * model.frame.speed * np.sqrt(stiffness * buoyancy, dtype=np.float32)
         self._first = self._times(source)
         self._last = np.inf if end is None else end - self._times(receivers)
 
@@ -31,15 +39,16 @@ class ActiveRegion:
         return spans_of((self._first <= end) & (self._last >= start))
 
     def _times(self, points: FloatArray) -> FloatArray:
-        """From the box that holds the points."""
+        """T from the box that holds the points, as (columns, rows)."""
         times, distances = [], []
         for along, axis, width in ((0, self._grid.x, LANES), (1, self._grid.z, 1)):
             low, high = (np.array([points[along].min(), points[along].max()]) - axis.first) / axis.spacing
             first = np.arange(0, axis.size, width)
             before, after = low - _CELL_MARGIN - (first + width), first - high - _CELL_MARGIN
             crossing = width * axis.spacing / np.maximum(self._speed.max(axis=1 - along), 1e-30)
-            ahead, behind = crossing * (after >= 0), crossing * (before >= 0)
+            ahead, behind = np.where(after >= 0, crossing, 0), np.where(before >= 0, crossing, 0)
             times.append(np.cumsum(ahead) - ahead + np.cumsum(behind[::-1])[::-1] - behind)
             distances.append(np.maximum(np.maximum(before, after), 0) * axis.spacing)
-        straight = np.hypot(distances[0][:, None], distances[1]) / self._speed.max()
-        return np.maximum(np.maximum(times[0][:, None], times[1]), straight).astype(np.float32)
+        (x_time, z_time), (x_distance, z_distance) = times, distances
+        straight = np.hypot(x_distance[:, None], z_distance) / self._speed.max()
+        return np.maximum(np.maximum(x_time[:, None], z_time), straight).astype(np.float32)

@@ -1,11 +1,48 @@
-"""Leapfrog steps, several at a time while the cells are in the cache.
+"""One leapfrog step of the velocity-stress equations on a staggered grid, for a column of cells.
 
-The grid is stored as columns of LANES cells' width. A front moves across them, and each later part of a step follows
-one column behind the one before. The rows are cut into tiles that lean upward by the stencil's reach at each part, so
-a tile needs only the one above it, and threads take tiles in turn.
+staggered/sampled_model.py has the differential equations and staggered/grid.py the places of the fields. Velocities
+are known at whole time steps n and stresses at half steps. Stresses are held over density times speed, the units of the
+model, and a difference is scaled by the Courant number. Along x, and likewise along z (down), with weights w_p:
 
-Differences come scaled by the time step. Only the order and the precision are compiled in; what a model does not
-use is skipped by branches that the processor always predicts.
+    Dx f(x) = (speed dt / dx) sum over p = 1 .. order / 2 of w_p [f(x + (p - 1/2) dx) - f(x - (p - 1/2) dx)]
+
+All fields are zero beyond the grid. A step has up to three parts.
+
+1. Stresses, from n - 1/2 to n + 1/2 (`_stresses`), with one set of memory variables r for each relaxation mechanism:
+
+       exx = Dx vx,   ezz = Dz vz,   shear = Dz vx + Dx vz
+       sxx += c11 exx + c13 ezz - sum of r_xx      then   r_xx = decay r_xx + d11 exx + d13 ezz
+       szz += c13 exx + c33 ezz - sum of r_zz      then   r_zz = decay r_zz + d13 exx + d33 ezz
+       sxz += c55 shear         - sum of r_xz      then   r_xz = decay r_xz + d55 shear
+
+   Here c, d and decay are the coefficients of the trapezoid rule, which stepper.py derives. The bulk mechanism has one
+   memory variable, which exx + ezz drives and both normal stresses share.
+
+2. In TTI rock, the terms 15 and 35 (`_keep_for_coupling`, `couple`). They join nodes that lie half a cell apart along
+   both axes, so M interpolates from one kind to the other. Each mechanism has one more memory variable, r_c:
+
+       g = M(root55 shear)
+       sxx += c15 g,   szz += c35 g,   r_xx += d15 g,   r_zz += d35 g
+       sxz += root55 M(c15 exx + c35 ezz - sum of r_c)      then   r_c = decay r_c + d15 exx + d35 ezz
+
+3. Velocities, from n to n + 1 (`_velocities`):
+
+       vx += bx (Dx sxx + Dz sxz),   vz += bz (Dx sxz + Dz szz)
+
+SH waves obey the same equations without vz and szz.
+
+Everything else enters through the differences (`_derivative_x`, `_derivative_z`). In an absorbing layer along x, with T
+an eighth of the staggered third difference, Z the impedance, and v the velocity at step n that the stress s drives:
+
+    Dx v becomes stretch Dx v
+    Dx s becomes stretch [Dx s + (speed dt / dx) T(strength Z T v)]
+
+and likewise along z. Before that stretch, Dz gains the patches of any free surface or fluid-solid interface, and the
+source: a force joins the difference of a stress, and a strain rate that of a velocity.
+
+The grid is stored as columns of LANES cells' width, and a row of a column is one vector. `c` counts columns and `j`
+rows. Only the order and the precision are compiled in; what a model does not use is skipped by branches that the
+processor always predicts.
 """
 
 from typing import Any, NamedTuple
@@ -14,17 +51,54 @@ from numpy import uintp  # unsigned indices spare the check for negative ones
 
 from wavesim.arrays import Array
 from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
+from wavesim.solvers.staggered.sampled_model import (
+    BULK,
+    BULK_RATE,
+    BX,
+    BZ,
+    C11,
+    C13,
+    C15,
+    C33,
+    C35,
+    C55,
+    D11,
+    D13,
+    D33,
+    D55,
+    NORMAL_RATE,
+    PSV_COUPLING_TERMS,
+    PSV_ELASTIC_SLOTS,
+    PSV_MECHANISM_SLOTS,
+    PSV_MEMORY_SLOTS,
+    R_XX,
+    R_XZ,
+    R_ZZ,
+    ROOT55,
+    SH_COUPLING_TERMS,
+    SH_ELASTIC_SLOTS,
+    SH_MECHANISM_SLOTS,
+    SH_MEMORY_SLOTS,
+    SHEAR_RATE,
+)
 from wavesim.solvers.timedomain.jit import simd
 from wavesim.solvers.timedomain.jit.compiling import inlined, parallel, prange, serial
-from wavesim.solvers.timedomain.jit.intrinsics import flush_denormals, increment, peek, yield_core
 from wavesim.solvers.timedomain.jit.simd import difference_across, difference_down, load, store
 
 _Vector = Any
-_SPINS = 20_000  # some ten microseconds, about as long as a front takes
+
+FIRST_ROW, END_ROW = range(2)  # of a span of rows; the end is the row after the last
+SOURCE_OFF = -1  # for a step's place in `Extras.source`
+_NORMAL_DECAY, _SHEAR_DECAY, _BULK_DECAY = NORMAL_RATE, SHEAR_RATE, BULK_RATE  # each takes the slot of its rate
+_KEPT_STRESS, _KEPT_STRAIN = range(2)  # in `Wave.kept`
+_WHOLE, _HALF = range(2)  # an absorbing layer's profiles: on the nodes, and half a cell on
+_LOW_SIDE, _HIGH_SIDE = range(2)  # its impedances: left or top, and right or bottom
+_OF_VX, _OF_VZ = range(2)  # its viscous stresses
+_OUTSIDE = -1  # for a place in it
 
 
 class Weights(NamedTuple):
-    """Tuples with one weight for each pair of nodes."""
+    """The weights of Dx, Dz, M along x and z, and T. Each is a tuple with one for each pair of nodes, nearest first."""
 
     across: Any
     down: Any
@@ -36,7 +110,8 @@ class Weights(NamedTuple):
 class Wave(NamedTuple):
     """`fields` and `kept` are (columns, count, rows, LANES) with zeros all round; `memory` is (columns, rows, ...).
 
-    `active` (columns, 2) bounds the rows of each column that need computing.
+    `kept` holds the two arguments of M from part 1 of a step to part 2. `active` (columns, 2) bounds the rows of each
+    column that need computing.
     """
 
     fields: Array
@@ -46,7 +121,11 @@ class Wave(NamedTuple):
 
 
 class PackedModel(NamedTuple):
-    """The tables of a SampledModel, turned into the factors of a step. `coupled` (columns, 2) bounds rows."""
+    """The tables of a SampledModel, turned into the coefficients of a step. `entry` is its `index`.
+
+    `coupled` (columns, 2) bounds the rows that need part 2. Its coefficients start at `coupling_slot`, which is 0 if no
+    row needs it.
+    """
 
     entry: Array
     buoyancies: Array
@@ -60,7 +139,11 @@ class PackedModel(NamedTuple):
 
 
 class Sponge(NamedTuple):
-    """The strips along one axis. `slot` gives each column's or row's place in `viscous`, or -1 outside them."""
+    """The absorbing layers at both ends of an axis. `impedance` includes the Courant number.
+
+    `viscous` holds the viscous stresses, strength Z T v, from part 1 of a step to part 3. `slot` gives each column's or
+    row's place in it, or -1 outside the layers.
+    """
 
     slot: Array
     stretch: Array
@@ -70,7 +153,7 @@ class Sponge(NamedTuple):
 
 
 class Extras(NamedTuple):
-    """What some rows add to their derivatives along z. Those, and the rows of the strips, are special.
+    """What the patches and the source add to Dz. Their rows, and those of the absorbing layers, are special.
 
     `run_ends` gives the end of the run of rows of one kind that each row lies in, negated if they are special.
     Row j of the derivative of field f adds `weight` times `row`, for the entries from `start[f, j]` to the next.
@@ -86,20 +169,8 @@ class Extras(NamedTuple):
     source_row: int
 
 
-_Job = tuple[int, Wave, PackedModel, Weights, Sponge, Sponge, Extras]  # first the step's place in the source, or -1
-
-
-class Tiling(NamedTuple):
-    """`edges` are the tiles' first rows at the first part of a step, and `lean` the rows they rise at each part.
-
-    The first `joined_rows` all depend on each other, so no edge lies among them. `counters` has a row for each tile's
-    front, and a last one for the next free tile.
-    """
-
-    edges: Array
-    lean: int
-    joined_rows: int
-    counters: Array
+# The step's place in `Extras.source`, and all that a step uses. The sponges are along x and along z.
+_Job = tuple[int, Wave, PackedModel, Weights, Sponge, Sponge, Extras]
 
 
 @inlined
@@ -111,18 +182,20 @@ def _across(array: Array, c: int, slot: int, j: int, weights: Any, on: bool) -> 
 
 @inlined
 def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, place: int) -> _Vector:
-    """`place` is the column's slot in the strips. There a velocity leaves its viscous stress for the next part."""
-    on, is_velocity = field == SXX or field == VZ, field == VX or field == VZ
-    pair = int(field == VZ or field == SXZ)
+    """Dx of a field. `place` is the column's slot in the absorbing layers, where a velocity stores a viscous stress."""
+    on = field == SXX or field == VZ  # The result lies half a cell on from the nodes.
+    is_velocity = field == VX or field == VZ
+    stagger = _HALF if on else _WHOLE
+    component = _OF_VZ if field == VZ or field == SXZ else _OF_VX
     value = _across(f, c, field, j, weights.across, on)
     if place >= 0:
         if is_velocity:
-            impedance = sponge.impedance[int(2 * c >= len(f)), uintp(j)]
-            viscous = _across(f, c, field, j, weights.third, on) * load(sponge.strength, (int(on), c)) * impedance
-            store(sponge.viscous, (place, pair, j), viscous)
+            impedance = sponge.impedance[_HIGH_SIDE if 2 * c >= len(f) else _LOW_SIDE, uintp(j)]
+            viscous = _across(f, c, field, j, weights.third, on) * load(sponge.strength, (stagger, c)) * impedance
+            store(sponge.viscous, (place, component, j), viscous)
         else:
-            value += _across(sponge.viscous, place, pair, j, weights.third, on)
-        value *= load(sponge.stretch, (int(on), c))
+            value += _across(sponge.viscous, place, component, j, weights.third, on)
+        value *= load(sponge.stretch, (stagger, c))
     return value
 
 
@@ -130,30 +203,30 @@ def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge
 def _derivative_z(
     f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, extras: Extras, step: int, special: bool
 ) -> _Vector:
-    on, is_velocity = int(field == VX or field == SZZ), field == VX or field == VZ
-    pair = int(field == VZ or field == SZZ)
-    value = difference_down(f, (c, field, j - 1 + on), weights.down)
+    """Dz of a field. A `special` row may also have patches, the source and an absorbing layer."""
+    on = field == VX or field == SZZ
+    is_velocity = field == VX or field == VZ
+    stagger, up = (_HALF, 0) if on else (_WHOLE, 1)  # The result lies half a cell below the field's row j - up.
+    component = _OF_VZ if field == VZ or field == SZZ else _OF_VX
+    value = difference_down(f, (c, field, j - up), weights.down)
     if special:
         entry = uintp(extras.start[field, uintp(j)])
         while entry < extras.start[field, uintp(j + 1)]:
             value += load(f, (c, field, extras.row[entry])) * extras.weight[entry]
             entry += uintp(1)
-        column, row, shape = c - extras.source_column, j - extras.source_row, extras.source.shape
-        if step >= 0 and 0 <= column < shape[2] and 0 <= row < shape[3]:
+        column, row = c - extras.source_column, j - extras.source_row
+        _, _, columns, rows, _ = extras.source.shape
+        if step >= 0 and 0 <= column < columns and 0 <= row < rows:
             value += load(extras.source, (step, field, column, row))
         place = sponge.slot[uintp(j)]
         if place >= 0:
             if is_velocity:
-                impedance = load(sponge.impedance, (int(2 * j >= len(sponge.slot)), c))
-                viscous = (
-                    difference_down(f, (c, field, j - 1 + on), weights.third)
-                    * impedance
-                    * sponge.strength[on, uintp(j)]
-                )
-                store(sponge.viscous, (c, pair, place), viscous)
+                impedance = load(sponge.impedance, (_HIGH_SIDE if 2 * j >= len(sponge.slot) else _LOW_SIDE, c))
+                third = difference_down(f, (c, field, j - up), weights.third)
+                store(sponge.viscous, (c, component, place), third * impedance * sponge.strength[stagger, uintp(j)])
             else:
-                value += difference_down(sponge.viscous, (c, pair, place - 1 + on), weights.third)
-            value *= sponge.stretch[on, uintp(j)]
+                value += difference_down(sponge.viscous, (c, component, place - up), weights.third)
+            value *= sponge.stretch[stagger, uintp(j)]
     return value
 
 
@@ -172,26 +245,29 @@ def _relax(memory: Array, at: Any, decay: _Vector, drive: _Vector) -> _Vector:
 
 @inlined
 def _velocities(c: int, first: int, last: int, job: _Job, place: int, special: bool, psv: bool) -> None:
+    """Part 3: Newton's law."""
     step, wave, rock, weights, x, z, extras = job
     f = wave.fields
     for j in range(first, last):
         e = rock.entry[c, uintp(j)]
-        force = _derivative_x(f, c, j, SXX, weights, x, place) + _derivative_z(
-            f, c, j, SXZ, weights, z, extras, step, special
-        )
-        _add(f, (c, VX, j), load(rock.buoyancies, (e, 0)) * force)
+        dsxx_dx = _derivative_x(f, c, j, SXX, weights, x, place)
+        force = dsxx_dx + _derivative_z(f, c, j, SXZ, weights, z, extras, step, special)
+        _add(f, (c, VX, j), load(rock.buoyancies, (e, BX)) * force)
         if psv:
-            force = _derivative_x(f, c, j, SXZ, weights, x, place) + _derivative_z(
-                f, c, j, SZZ, weights, z, extras, step, special
-            )
-            _add(f, (c, VZ, j), load(rock.buoyancies, (e, 1)) * force)
+            dsxz_dx = _derivative_x(f, c, j, SXZ, weights, x, place)
+            force = dsxz_dx + _derivative_z(f, c, j, SZZ, weights, z, extras, step, special)
+            _add(f, (c, VZ, j), load(rock.buoyancies, (e, BZ)) * force)
 
 
 @inlined
 def _stresses(
     c: int, first: int, last: int, job: _Job, place: int, special: bool, physics: tuple[bool, int, bool, bool]
 ) -> None:
-    """The slots of `rock.stiffnesses` are in the order of tables.Physics, as `_discretise_relaxation` left them."""
+    """Part 1: Hooke's law and the memory variables.
+
+    For P-SV the slots of the terms 11 and 33 hold those less the term 13, which multiplies the dilatation instead.
+    `e` is the row's entry in the table `k`, `s` a mechanism's first slot there, and `m` its first memory variable.
+    """
     step, wave, rock, weights, x, z, extras = job
     psv, mechanisms, has_bulk, coupled = physics
     f, r, k = wave.fields, wave.memory, rock.stiffnesses
@@ -202,26 +278,28 @@ def _stresses(
         if psv:
             shear += _derivative_x(f, c, j, VZ, weights, x, place)
             ezz = _derivative_z(f, c, j, VZ, weights, z, extras, step, special)
-            swelling = exx + ezz
-            both = load(k, (e, 2)) * swelling
-            sxx, sxz, szz = both + load(k, (e, 0)) * exx, load(k, (e, 1)) * shear, both + load(k, (e, 3)) * ezz
+            dilatation = exx + ezz
+            both = load(k, (e, C13)) * dilatation
+            sxx = both + load(k, (e, C11)) * exx
+            sxz = load(k, (e, C55)) * shear
+            szz = both + load(k, (e, C33)) * ezz
             for mechanism in range(mechanisms):
-                s, m = 4 + 6 * mechanism, 3 * mechanism
-                decay, both = load(k, (e, s + 2)), load(k, (e, s + 4)) * swelling
-                sxx -= _relax(r, (c, j, m), decay, both + load(k, (e, s)) * exx)
-                sxz -= _relax(r, (c, j, m + 1), load(k, (e, s + 3)), load(k, (e, s + 1)) * shear)
-                szz -= _relax(r, (c, j, m + 2), decay, both + load(k, (e, s + 5)) * ezz)
+                s, m = PSV_ELASTIC_SLOTS + PSV_MECHANISM_SLOTS * mechanism, PSV_MEMORY_SLOTS * mechanism
+                decay, both = load(k, (e, s + _NORMAL_DECAY)), load(k, (e, s + D13)) * dilatation
+                sxx -= _relax(r, (c, j, m + R_XX), decay, both + load(k, (e, s + D11)) * exx)
+                sxz -= _relax(r, (c, j, m + R_XZ), load(k, (e, s + _SHEAR_DECAY)), load(k, (e, s + D55)) * shear)
+                szz -= _relax(r, (c, j, m + R_ZZ), decay, both + load(k, (e, s + D33)) * ezz)
             if has_bulk:
-                s = 4 + 6 * mechanisms
-                bulk = _relax(r, (c, j, 3 * mechanisms), load(k, (e, s + 1)), load(k, (e, s)) * swelling)
+                s, m = PSV_ELASTIC_SLOTS + PSV_MECHANISM_SLOTS * mechanisms, PSV_MEMORY_SLOTS * mechanisms
+                bulk = _relax(r, (c, j, m), load(k, (e, s + _BULK_DECAY)), load(k, (e, s + BULK)) * dilatation)
                 sxx, szz = sxx - bulk, szz - bulk
             _add(f, (c, SZZ, j), szz)
         else:
-            ezz, sxx, sxz = simd.zeros_for(f), load(k, (e, 0)) * exx, load(k, (e, 1)) * shear
+            ezz, sxx, sxz = simd.zeros_for(f), load(k, (e, C11)) * exx, load(k, (e, C55)) * shear
             for mechanism in range(mechanisms):
-                s, m = 2 + 4 * mechanism, 2 * mechanism
-                sxx -= _relax(r, (c, j, m), load(k, (e, s + 2)), load(k, (e, s)) * exx)
-                sxz -= _relax(r, (c, j, m + 1), load(k, (e, s + 3)), load(k, (e, s + 1)) * shear)
+                s, m = SH_ELASTIC_SLOTS + SH_MECHANISM_SLOTS * mechanism, SH_MEMORY_SLOTS * mechanism
+                sxx -= _relax(r, (c, j, m + R_XX), load(k, (e, s + _NORMAL_DECAY)), load(k, (e, s + D11)) * exx)
+                sxz -= _relax(r, (c, j, m + R_XZ), load(k, (e, s + _SHEAR_DECAY)), load(k, (e, s + D55)) * shear)
         _add(f, (c, SXX, j), sxx)
         _add(f, (c, SXZ, j), sxz)
         if coupled:
@@ -230,26 +308,30 @@ def _stresses(
 
 @inlined
 def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, special: bool) -> None:
+    """With the commonest physics as constants."""
+    psv, mechanisms, has_bulk, coupled = True, 1, True, False
     if stresses:
-        _stresses(c, first, last, job, place, special, (True, 1, True, False))
+        _stresses(c, first, last, job, place, special, (psv, mechanisms, has_bulk, coupled))
     else:
-        _velocities(c, first, last, job, place, special, True)
+        _velocities(c, first, last, job, place, special, psv)
 
 
 @serial
-def _update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
-    """Take rows in runs of one kind. Constant arguments give the commonest kinds loops with no branches."""
-    rock, place, run_ends = job[2], job[4].slot[c], job[6].run_ends
-    low, high = rock.coupled[c, 0], rock.coupled[c, 1]
+def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
+    """Step the `stresses`, or else the velocities, in column `c` from row `first` up to `last`.
+
+    Rows are taken in runs of one kind. Constant arguments give the commonest kinds loops with no branches.
+    """
+    _, _, rock, _, x, _, extras = job
+    place, run_ends = x.slot[c], extras.run_ends
+    low, high = rock.coupled[c, FIRST_ROW], rock.coupled[c, END_ROW]
     while first < last:
         # Loops round differently, so which one takes a row must not depend on where the tiles are cut.
         coupled = low <= first < high
         special, end = run_ends[first] < 0, min(abs(run_ends[first]), last)
         end = min(end, high) if coupled else min(end, low) if first < low else end
-        physics, usual = (
-            (rock.psv, rock.mechanisms, rock.bulk, coupled),
-            rock.mechanisms == 1 and rock.bulk and not coupled,
-        )
+        physics = rock.psv, rock.mechanisms, rock.bulk, coupled
+        usual = rock.mechanisms == 1 and rock.bulk and not coupled
         if not (rock.psv and (usual or not stresses)):
             if stresses:
                 _stresses(c, first, end, job, place, special, physics)
@@ -260,118 +342,60 @@ def _update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
         elif place >= 0:
             _usual_rows(stresses, c, first, end, job, place, False)
         else:
-            _usual_rows(stresses, c, first, end, job, -1, False)
+            _usual_rows(stresses, c, first, end, job, _OUTSIDE, False)
         first = end
+
+
+@inlined
+def _coupling_strengths(rock: PackedModel, mechanism: int) -> int:
+    """The slot of a mechanism's d15, which its d35 follows."""
+    terms = PSV_COUPLING_TERMS if rock.psv else SH_COUPLING_TERMS
+    return rock.coupling_slot + C15 + terms * (1 + mechanism)
 
 
 @inlined
 def _keep_for_coupling(
     c: int, j: int, e: int, exx: _Vector, ezz: _Vector, shear: _Vector, wave: Wave, rock: PackedModel
 ) -> None:
-    """The shear stress that the normal strains give, and the shear strain, both scaled by root55."""
-    k, s, terms = rock.stiffnesses, rock.coupling_slot, 1 + rock.psv
-    stress = load(k, (e, s + 1)) * exx + load(k, (e, s + terms)) * ezz
+    """Store the arguments of M: the shear stress that the normal strains give, and the shear strain. Step r_c."""
+    k, s = rock.stiffnesses, rock.coupling_slot
+    elastic, each = (PSV_ELASTIC_SLOTS, PSV_MECHANISM_SLOTS) if rock.psv else (SH_ELASTIC_SLOTS, SH_MECHANISM_SLOTS)
+    to_35 = C35 - C15 if rock.psv else 0  # SH has no term 35, but its ezz is zero, so the term 15 can stand in.
+    _, _, memory_variables, _ = wave.memory.shape
+    stress = load(k, (e, s + C15)) * exx + load(k, (e, s + C15 + to_35)) * ezz
     for mechanism in range(rock.coupled_mechanisms):
-        d, decay = s + 1 + terms * (1 + mechanism), load(k, (e, 2 * terms + (2 + 2 * terms) * mechanism + 2))
-        drive = load(k, (e, d)) * exx + load(k, (e, d + terms - 1)) * ezz
-        stress -= _relax(wave.memory, (c, j, wave.memory.shape[2] - 1 - mechanism), decay, drive)
-    store(wave.kept, (c, 0, j), stress)
-    store(wave.kept, (c, 1, j), load(k, (e, s)) * shear)
+        d15, decay = _coupling_strengths(rock, mechanism), load(k, (e, elastic + each * mechanism + _NORMAL_DECAY))
+        drive = load(k, (e, d15)) * exx + load(k, (e, d15 + to_35)) * ezz
+        stress -= _relax(wave.memory, (c, j, memory_variables - 1 - mechanism), decay, drive)
+    store(wave.kept, (c, _KEPT_STRESS, j), stress)
+    store(wave.kept, (c, _KEPT_STRAIN, j), load(k, (e, s + ROOT55)) * shear)
 
 
 @inlined
-def _mean(kept: Array, c: int, back: int, j: int, weights: Weights) -> _Vector:
-    left = simd.mean_down(kept, (c - 1, back, j - back), weights.mean_down)
-    middle = simd.mean_down(kept, (c, back, j - back), weights.mean_down)
-    right = simd.mean_down(kept, (c + 1, back, j - back), weights.mean_down)
-    return simd.mean_across(left, middle, right, weights.mean_across, back == 0)
+def _mean(kept: Array, c: int, slot: int, j: int, weights: Weights) -> _Vector:
+    """M: the kept stress half a cell on along both axes, or the kept strain half a cell back."""
+    on = slot == _KEPT_STRESS
+    row = j if on else j - 1
+    left = simd.mean_down(kept, (c - 1, slot, row), weights.mean_down)
+    middle = simd.mean_down(kept, (c, slot, row), weights.mean_down)
+    right = simd.mean_down(kept, (c + 1, slot, row), weights.mean_down)
+    return simd.mean_across(left, middle, right, weights.mean_across, on)
 
 
 @serial
-def _couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights: Weights) -> None:
-    """Add the c15 and c35 terms: normal and shear nodes exchange what was kept."""
-    k, s, terms = rock.stiffnesses, rock.coupling_slot, 1 + rock.psv
-    for j in range(max(first, rock.coupled[c, 0]), min(last, rock.coupled[c, 1])):
-        e, shear = rock.entry[c, j], _mean(wave.kept, c, 1, j, weights)
-        _add(wave.fields, (c, SXZ, j), load(k, (e, s)) * _mean(wave.kept, c, 0, j, weights))
+def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights: Weights) -> None:
+    """Part 2: normal and shear nodes exchange what was kept."""
+    k, s = rock.stiffnesses, rock.coupling_slot
+    terms, each = (PSV_COUPLING_TERMS, PSV_MEMORY_SLOTS) if rock.psv else (SH_COUPLING_TERMS, SH_MEMORY_SLOTS)
+    for j in range(max(first, rock.coupled[c, FIRST_ROW]), min(last, rock.coupled[c, END_ROW])):
+        e, shear = rock.entry[c, j], _mean(wave.kept, c, _KEPT_STRAIN, j, weights)
+        _add(wave.fields, (c, SXZ, j), load(k, (e, s + ROOT55)) * _mean(wave.kept, c, _KEPT_STRESS, j, weights))
         for term in range(terms):
-            _add(wave.fields, (c, SZZ if term else SXX, j), load(k, (e, s + 1 + term)) * shear)
+            stress, memory = (SXX, R_XX) if term == 0 else (SZZ, R_ZZ)  # for the term 15, and for 35
+            _add(wave.fields, (c, stress, j), load(k, (e, s + C15 + term)) * shear)
             for mechanism in range(rock.coupled_mechanisms):
-                strength = load(k, (e, s + 1 + terms * (1 + mechanism) + term))
-                _add(wave.memory, (c, j, (1 + terms) * mechanism + 2 * term), strength * shear)
-
-
-@inlined
-def _edge(tiling: Tiling, tile: int, part: int) -> int:
-    row = tiling.edges[tile] - part * tiling.lean
-    return row if row >= tiling.joined_rows else 0
-
-
-@serial
-def _wait_for_front(counters: Array, tile: int, front: int) -> None:
-    """Until a tile has passed a front. A long wait means that its thread has no core, so it is offered this one."""
-    spins = 0
-    while peek(counters, tile) <= front:
-        spins += 1
-        if spins > _SPINS:
-            yield_core()
-
-
-@serial
-def _take_tiles(
-    steps: int,
-    first_step: int,
-    wave: Wave,
-    rock: PackedModel,
-    weights: Weights,
-    x: Sponge,
-    z: Sponge,
-    extras: Extras,
-    tiling: Tiling,
-) -> None:
-    flushed, tiles, columns = flush_denormals(True), len(tiling.edges) - 1, len(wave.fields)
-    per_step = 3 if rock.coupling_slot else 2
-    tile = increment(tiling.counters, tiles)
-    while tile < tiles:
-        for front in range(columns + steps * per_step - 1):
-            if tile:
-                _wait_for_front(tiling.counters, tile - 1, front)
-            for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
-                c, step = front - part, first_step + part // per_step if first_step >= 0 else -1
-                first = max(_edge(tiling, tile, part), wave.active[c, 0])
-                last = min(_edge(tiling, tile + 1, part), wave.active[c, 1])
-                if first >= last:
-                    continue
-                if per_step == 3 and part % 3 == 1:
-                    _couple(c, first, last, wave, rock, weights)
-                else:
-                    _update(part % per_step == 0, c, first, last, (step, wave, rock, weights, x, z, extras))
-            increment(tiling.counters, tile)
-        tile = increment(tiling.counters, tiles)
-    flush_denormals(flushed)
-
-
-@parallel
-def advance(
-    threads: int,
-    wave: Wave,
-    rock: PackedModel,
-    weights: Weights,
-    x: Sponge,
-    z: Sponge,
-    extras: Extras,
-    tiling: Tiling,
-    steps: int,
-    first_step: int,
-) -> None:
-    """`first_step` is the first one's place in `extras.source`, or -1 if the source is silent."""
-    for row in range(len(tiling.counters)):
-        tiling.counters[row, 0] = 0
-    across, down, mean_across, mean_down, third = weights  # prange cannot take a tuple of tuples
-    for _ in prange(threads):
-        _take_tiles(
-            steps, first_step, wave, rock, Weights(across, down, mean_across, mean_down, third), x, z, extras, tiling
-        )
+                strength = load(k, (e, _coupling_strengths(rock, mechanism) + term))
+                _add(wave.memory, (c, j, each * mechanism + memory), strength * shear)
 
 
 @serial
@@ -387,6 +411,9 @@ def _read(fields: Array, field: int, row: int, column: int, along_z: Array, alon
 
 @parallel
 def record(fields: Array, field: Array, row: Array, column: Array, along_z: Array, along_x: Array, out: Array) -> None:
-    """`along_x` is (probes, columns, LANES), from each probe's `column`."""
+    """Read each probe: the sum of its field times `along_z` times `along_x`, from its `row` and `column`.
+
+    `along_x` is (probes, columns, LANES).
+    """
     for probe in prange(len(field)):
         out[probe] = _read(fields, field[probe], row[probe], column[probe], along_z[probe], along_x[probe])

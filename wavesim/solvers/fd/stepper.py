@@ -1,7 +1,37 @@
-"""The wavefield in the kernels' layout, and its leapfrog steps."""
+"""The coefficients and the state of a leapfrog time loop, in the layout of the kernels.
+
+Memory variables by the trapezoid (Crank-Nicolson) rule
+-------------------------------------------------------
+For one stress s, one strain rate e and one relaxation mechanism, with the unrelaxed stiffness c, the strength d and a
+rate [1/s]:
+
+    ds/dt = c e - r,      dr/dt = rate (d e - r)
+
+e is known at step n, and s and r half a step before (-) and after (+). Write E = dt e and R = dt r, and take the mean
+of R- and R+ for R at step n:
+
+    s+ - s- = c E - (R+ + R-) / 2
+    R+ - R- = rate dt [d E - (R+ + R-) / 2]
+
+Solve the second for R+. With decay = (2 - rate dt) / (2 + rate dt), which lies between -1 and 1 for any step,
+
+    R+ = decay R- + (1 - decay) d E
+
+Put that into the first:
+
+    s+ - s- = [c - (1 - decay) d / 2] E - (1 + decay) R- / 2
+
+The kernels hold m = (1 + decay) R / 2 as the memory variable, which leaves
+
+    s+ = s- + c' E - m-          c' = c - (1 - decay) d / 2
+    m+ = decay m- + d' E         d' = (1 - decay^2) d / 2
+
+`_discretise_relaxation` stores c', d' and decay in the places of c, d and the rate. Each further mechanism takes its
+own share from c. Under a steady strain rate m tends to d' E / (1 - decay), so the relaxed stiffness is c - d exactly.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,20 +39,22 @@ import scipy.ndimage
 import scipy.sparse
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
-from wavesim.solvers.fd import kernels
+from wavesim.solvers.fd import kernels, tiling
 from wavesim.solvers.fd.active_region import ActiveRegion
 from wavesim.solvers.staggered.absorbing import REACH, THIRD_DIFFERENCE, AbsorbingLayer, Profile, sponge_impedances
 from wavesim.solvers.staggered.fluid_solid import Patch
 from wavesim.solvers.staggered.grid import LANES, SXZ, SZZ, VX, VZ, Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
-from wavesim.solvers.staggered.sampled_model import SampledModel, aligned_zeros
+from wavesim.solvers.staggered.sampled_model import Physics, SampledModel, aligned_zeros
 from wavesim.solvers.timedomain.jit.compiling import bind
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 # These minimise the reflection over 0.01 to 1.4 radians a cell, with a viscosity that hardly shortens the step.
 SPONGE = Profile(log_stretch=7.8, stretch_power=2.75, viscosity=46.0, viscosity_power=3.03, fading=0.18)
 _PARTNER = {VX: SXZ, SXZ: VX, VZ: SZZ, SZZ: VZ}  # whose derivative along z drives each field
-_POINT_COLUMNS = 3
+_POINT_COLUMNS = 3  # of LANES cells, that the stencil of a source or receiver may touch
+_FIELDS = SZZ + 1
+_ENTRIES_AT_ONCE = 4096
 _PADDING = 8  # rows: the longest reach of a stencil
 _TILE_ROWS, _MOST_STEPS_AT_ONCE = 192, 12
 _REGION_EVERY = 24  # steps
@@ -30,7 +62,10 @@ _REGION_EVERY = 24  # steps
 
 @dataclass(frozen=True, eq=False)
 class Operators:
-    """`differences` and `means` are (2, pairs), per cell along x and z."""
+    """The weights of the staggered `differences`, per cell, and of the `means` that interpolate by half a cell.
+
+    Both are (2, pairs), along x and z. `patches` correct the differences along z beside level boundaries.
+    """
 
     differences: FloatArray
     means: FloatArray
@@ -38,7 +73,11 @@ class Operators:
 
 
 class LeapfrogCoefficients:
-    """A sampled model, with its tables turned in place into the factors of a step. Solids relax for `dt` [s] in one."""
+    """A sampled model, with its tables turned in place into the coefficients of a step.
+
+    `dt` [s] is the step in the formula for the decay. It may differ a little from the time loop's, to make the
+    trapezoid rule exact at one frequency.
+    """
 
     def __init__(self, model: SampledModel, operators: Operators, dt: float, region: ActiveRegion | None) -> None:
         self.frame, self.physics, self.operators, self.region = model.frame, model.physics, operators, region
@@ -46,44 +85,61 @@ class LeapfrogCoefficients:
         physics, names = model.physics, model.physics.stiffnesses()
         _discretise_relaxation(model, dt)
         coupled = np.zeros(model.index.shape, bool)
-        for name in physics.coupling()[1:]:
+        for name in physics.coupling_moduli():
             coupled |= np.abs(model.entries(name)).max(axis=1)[model.index] > 0
         coupled = scipy.ndimage.maximum_filter(coupled, (3, 2 * operators.means.shape[1] + 1))
         self.rock = kernels.PackedModel(
-            *(model.index, model.buoyancies, model.stiffnesses, spans_of(coupled), physics.psv, physics.mechanisms),
-            *(physics.bulk, names.index("root55") if coupled.any() else 0, physics.mechanisms * physics.coupled_loss),
+            entry=model.index,
+            buoyancies=model.buoyancies,
+            stiffnesses=model.stiffnesses,
+            coupled=spans_of(coupled),
+            psv=physics.psv,
+            mechanisms=physics.mechanisms,
+            bulk=physics.bulk,
+            coupling_slot=names.index("root55") if coupled.any() else 0,
+            coupled_mechanisms=physics.coupled_mechanisms,
         )
 
 
 def _discretise_relaxation(model: SampledModel, dt: float) -> None:
-    """The trapezoid rule for a solid, as: stress += c strain - memory, then memory = decay memory + d strain.
+    """Replace c, d and the rates by c', d' and the decays, as derived at the top of this module.
 
-    The terms 11 and 33 are left less the term 13. A fluid's two stresses then stay equal to the last bit; any
+    For P-SV the terms 11 and 33 are left less the term 13. A fluid's two stresses then stay equal to the last bit; any
     difference between them would be a torque that spins it ever faster.
     """
     physics, names = model.physics, model.physics.stiffnesses()
-    mechanisms = [("bulk_rate", {"bulk": ["c11", "c13", "c33"]})] * physics.bulk
-    for index in range(physics.mechanisms):
-        for rate, terms in (("normal", ("11", "13", "33", "15", "35")), ("shear", ("55",))):
-            strengths = {f"d{term}.{index}": [f"c{term}"] for term in terms if f"d{term}.{index}" in names}
-            mechanisms.append((f"{rate}_rate.{index}", strengths))
-    for first in range(0, len(model.stiffnesses), 4096):
-        entries = dict(zip(names, np.moveaxis(model.stiffnesses[first : first + 4096], 1, 0), strict=True))
-        for rate, strengths in mechanisms:
-            decay = 4 / (2 + entries[rate].astype(float) * dt) - 1
-            entries[rate][:] = decay
+    for first in range(0, len(model.stiffnesses), _ENTRIES_AT_ONCE):
+        entries = dict(zip(names, np.moveaxis(model.stiffnesses[first : first + _ENTRIES_AT_ONCE], 1, 0), strict=True))
+        for rate, strengths in _rates_and_strengths(physics):
+            entries[rate][:] = 4 / (2 + entries[rate].astype(float) * dt) - 1
             decay = entries[rate].astype(float)  # as rounded, so that the relaxed stiffness stays exact
             for strength, moduli in strengths.items():
                 for modulus in moduli:
                     entries[modulus] -= entries[strength] * (1 - decay) / 2
                 entries[strength] *= (1 - decay**2) / 2
-        for name in names:
-            if name[1:3] in ("11", "33") and physics.psv:
-                entries[name] -= entries[f"{name[0]}13{name[3:]}"]
+        if physics.psv:
+            for term in ("11", "33"):
+                entries[f"c{term}"] -= entries["c13"]
+                for index in range(physics.mechanisms):
+                    entries[f"d{term}.{index}"] -= entries[f"d13.{index}"]
+
+
+def _rates_and_strengths(physics: Physics) -> Iterator[tuple[str, dict[str, list[str]]]]:
+    """The name of each rate, with those of the strengths that relax at it and of the stiffnesses that each lowers."""
+    if physics.bulk:
+        yield "bulk_rate", {"bulk": ["c11", "c13", "c33"]}
+    names = physics.stiffnesses()
+    for index in range(physics.mechanisms):
+        for rate, terms in (("normal_rate", ("11", "13", "33", "15", "35")), ("shear_rate", ("55",))):
+            strengths = {f"d{term}.{index}": [f"c{term}"] for term in terms if f"d{term}.{index}" in names}
+            yield f"{rate}.{index}", strengths
 
 
 class LeapfrogStepper:
-    """Fields at rest. The stresses, held over density times speed, are half a step behind the velocities."""
+    """A wavefield that starts at rest. Its stresses, held over density times speed, lag the velocities by half a step.
+
+    `series` (steps, source stencils) is what each step adds to the differences, times the weights of `source`.
+    """
 
     def __init__(
         self,
@@ -97,35 +153,35 @@ class LeapfrogStepper:
         frame, physics, operators = model.frame, model.physics, model.operators
         grid, dtype = frame.grid, frame.dtype
         columns, nz = grid.x.size // LANES, grid.z.size
-        self._time_axis, self._series, self._region, self._done, self._region_until = (
-            time_axis,
-            series,
-            model.region,
-            0,
-            0,
-        )
-        self._nz, self._is_loud = nz, np.abs(series).max(axis=1) > 1e-12
+        self._time_axis, self._series, self._region = time_axis, series, model.region
+        self._done = self._region_until = 0  # steps
+        self._nz, self._has_source = nz, np.abs(series).max(axis=1) > 1e-12
         # Streams a multiple of 4 kB apart would fight for the same cache sets.
         pitch = nz + _PADDING + (11 - nz - _PADDING) % 16
-        fields, kept = (_surrounded(columns, count, pitch, dtype) for count in (physics.fields, 2 * physics.coupled))
+        fields = _surrounded(columns, physics.fields, pitch, dtype)
+        kept = _surrounded(columns, 2 if physics.coupled else 0, pitch, dtype)
         memory = aligned_zeros((columns, nz, physics.memory_variables, LANES), dtype)
         self.wave = kernels.Wave(fields, memory, kept, np.tile([0, nz], (columns, 1)))
 
-        courant = frame.speed * time_axis.dt / np.array([[grid.x.spacing], [grid.z.spacing]])
-        sets = (*(operators.differences * courant), *operators.means, THIRD_DIFFERENCE[2:])
+        x_courant, z_courant = (frame.speed * time_axis.dt / np.float64(axis.spacing) for axis in (grid.x, grid.z))
+        across, down = operators.differences
+        third = THIRD_DIFFERENCE[len(THIRD_DIFFERENCE) // 2 :]  # one weight for each pair of nodes
+        sets = across * x_courant, down * z_courant, *operators.means, third
         weights = kernels.Weights(*(tuple(each.astype(dtype)) for each in sets))
-        x_impedance, z_impedance = (each * scale for each, scale in zip(model.impedances, courant, strict=True))
-        x, z = _x_sponge(grid.x, x_impedance, pitch, dtype), _z_sponge(grid.z, z_impedance, dtype)
+        x_impedance, z_impedance = model.impedances
+        x = _x_sponge(grid.x, x_impedance * x_courant, pitch, dtype)
+        z = _z_sponge(grid.z, z_impedance * z_courant, dtype)
 
         self._at_once = math.ceil(time_axis.stride / math.ceil(time_axis.stride / _MOST_STEPS_AT_ONCE))
         self._pattern, column, row = _source_pattern(source)
         self._source = aligned_zeros((self._at_once, *self._pattern.shape[1:]), dtype)
-        corrections = _corrections(operators.patches, nz) * courant[1, 0]
-        starts = corrections.indptr[nz * np.arange(SZZ + 1)[:, None] + np.arange(nz + 1)].astype(np.int64)
+        corrections = _corrections(operators.patches, nz) * z_courant
+        starts = corrections.indptr[nz * np.arange(_FIELDS)[:, None] + np.arange(nz + 1)].astype(np.int64)
         special = np.diff(starts).any(axis=0) | (z.slot >= 0)
-        self._quiet, self._run_ends = _run_ends(special), _run_ends(special)
-        special[row : row + self._source.shape[3]] = True
-        self._loud = _run_ends(special)
+        self._runs_without_source, self._run_ends = _run_ends(special), _run_ends(special)
+        *_, source_rows, _ = self._source.shape
+        special[row : row + source_rows] = True
+        self._runs_with_source = _run_ends(special)
         entries = corrections.indices.astype(np.int64), corrections.data.astype(dtype)
         extras = kernels.Extras(self._run_ends, starts, *entries, self._source, column, row)
 
@@ -133,44 +189,47 @@ class LeapfrogStepper:
         pairs, closed = operators.differences.shape[1], {each.row: each.reach for each in frame.boundaries}
         joined = closed.pop(0, 0)
         self._lean = max(pairs, 2, *closed.values())
-        self._rise = self._lean * self._at_once * (3 if model.rock.coupling_slot else 2)
+        self._rise = (
+            self._lean * self._at_once * (tiling.COUPLED_PARTS if model.rock.coupling_slot else tiling.PLAIN_PARTS)
+        )
         tiles = threads * math.ceil(nz / (_TILE_ROWS * threads))
         self._edges = np.zeros(tiles + 1, np.int64)
         self._cut_tiles(0, nz)
-        tiling = kernels.Tiling(self._edges, self._lean, joined, aligned_zeros((tiles + 1, 16), np.int64))
-        self._advance = bind(
-            kernels.advance, threads, self.wave, model.rock, weights, x, z, extras, tiling, later=(0, 0)
-        )
+        cuts = tiling.Tiling(self._edges, self._lean, joined, aligned_zeros((tiles + 1, 16), np.int64))
+        self._advance = bind(tiling.advance, threads, self.wave, model.rock, weights, x, z, extras, cuts, later=(0, 0))
         first, along_x = _in_columns(probes)
         arguments = fields, probes.field, probes.row, first, probes.along_z, along_x
         self._record = bind(kernels.record, *arguments, later=(np.zeros(1, dtype),))
 
     def advance(self, out: FloatArray) -> None:
+        """Step to the next sample, and read the probes into `out`."""
         end = self._done + self._time_axis.stride
         while self._done < end:
             self.step(min(self._at_once, end - self._done))
         self._record(out)
 
     def field(self, slot: int) -> FloatArray:
+        """One field as (nz, nx)."""
         return self.wave.fields[:, slot, : self._nz].transpose(1, 0, 2).reshape(self._nz, -1)
 
     def step(self, count: int) -> None:
+        """Take `count` steps in one pass over the grid."""
         steps = slice(self._done, self._done + count)
         if self._region is not None and steps.stop > self._region_until:
             self._region_until = steps.stop + _REGION_EVERY
             active = self._region.active(self._done * self._time_axis.dt, self._region_until * self._time_axis.dt)
             self.wave.active[:] = active
-            used = active[active[:, 1] > active[:, 0]]
-            self._cut_tiles(used[:, 0].min(initial=self._nz), used[:, 1].max(initial=0))
-        is_loud = self._is_loud[steps].any()
-        self._run_ends[:] = self._loud if is_loud else self._quiet
-        if is_loud:
+            first, end = active.T
+            self._cut_tiles(first[end > first].min(initial=self._nz), end[end > first].max(initial=0))
+        has_source = self._has_source[steps].any()
+        self._run_ends[:] = self._runs_with_source if has_source else self._runs_without_source
+        if has_source:
             self._source[:count] = np.einsum("sp,p...->s...", self._series[steps], self._pattern)
-        self._advance(count, 0 if is_loud else -1)
+        self._advance(count, 0 if has_source else kernels.SOURCE_OFF)
         self._done += count
 
     def _cut_tiles(self, first: int, last: int) -> None:
-        """Equal shares of these rows, on average over the parts of a pass."""
+        """Give the tiles equal shares of these rows, on average over the parts of a pass."""
         self._edges[:] = np.linspace(first, max(first, last), len(self._edges)) + self._rise // 2
         self._edges[[0, -1]] = 0, self._nz + self._rise + _PADDING
 
@@ -181,6 +240,7 @@ def _surrounded(columns: int, count: int, pitch: int, dtype: np.dtype) -> Array:
 
 
 def _run_ends(special: BoolArray) -> IntArray:
+    """For each row, the end of its run of rows of one kind; negative if they are special."""
     ends = np.flatnonzero(np.append(special[1:] != special[:-1], True)) + 1
     return np.repeat(ends, np.diff(ends, prepend=0)) * np.where(special, -1, 1)
 
@@ -188,16 +248,17 @@ def _run_ends(special: BoolArray) -> IntArray:
 def _slots(inside: BoolArray) -> IntArray:
     """Places for the marked nodes, with unused ones at the ends and wherever nodes are left out."""
     after_gap = inside & ~np.append(False, inside[:-1])
-    return np.where(inside, np.cumsum(inside + REACH * after_gap) - 1, -1)
+    return np.where(inside, np.cumsum(inside + np.where(after_gap, REACH, 0)) - 1, -1)
 
 
 def _in_sponges(axis: Axis) -> BoolArray:
+    """The nodes that the absorbing layers and their viscous stresses reach."""
     node, (low, high) = np.arange(axis.size), axis.sponges
-    return (node < low + REACH * bool(low)) | (node >= axis.size - high - REACH)
+    return (node < (low + REACH if low else 0)) | (node >= axis.size - high - REACH)
 
 
 def _x_sponge(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) -> kernels.Sponge:
-    sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis).reshape(-1, LANES).sum(axis=1) > 0)
+    sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis).reshape(-1, LANES).max(axis=1))
     stretch, strength = (each.reshape(2, -1, LANES).astype(dtype) for each in (sponges.stretch, sponges.strength))
     viscous = aligned_zeros((slot.max() + 2, 2, pitch, LANES), dtype)
     return kernels.Sponge(slot, stretch, strength, impedance.astype(dtype, order="C"), viscous)
@@ -212,7 +273,7 @@ def _z_sponge(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Spo
 
 def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:
     """(fields x nz, nz): what each row of each field's derivative along z adds, from the rows of that field."""
-    matrix = scipy.sparse.lil_array(((SZZ + 1) * nz, nz))
+    matrix = scipy.sparse.lil_array((_FIELDS * nz, nz))
     for patch in patches:
         added = np.where(np.abs(patch.added) > 1e-12, patch.added, 0)
         matrix[np.ix_(patch.field * nz + patch.rows, patch.field_rows)] += added
@@ -232,7 +293,7 @@ def _source_pattern(source: Stencils) -> tuple[FloatArray, int, int]:
     """(probes, fields, columns, rows, LANES): what a unit value adds to each derivative; and where that starts."""
     column, along_x = _in_columns(source)
     left, top, height = int(column.min()), int(source.row.min()), source.along_z.shape[1]
-    shape = len(column), SZZ + 1, np.ptp(column) + _POINT_COLUMNS, np.ptp(source.row) + height, LANES
+    shape = len(column), _FIELDS, np.ptp(column) + _POINT_COLUMNS, np.ptp(source.row) + height, LANES
     pattern = np.zeros(shape, along_x.dtype)
     for probe, (field, c, j) in enumerate(zip(source.field, column - left, source.row - top, strict=True)):
         product = along_x[probe, :, None] * source.along_z[probe, :, None]

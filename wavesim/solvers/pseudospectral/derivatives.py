@@ -1,4 +1,14 @@
-"""Staggered Fourier derivatives: their multipliers, their plans, and scipy's transforms where FFTW is missing."""
+"""The staggered Fourier (pseudospectral) derivative.
+
+For a line of samples f with the spacing h and the wavenumbers k [radians a cell, from -pi to pi], the derivative half a
+cell on (+) or back (-) is
+
+    df/dx (x +- h / 2) = IFFT[ i k exp(+- i k / 2) FFT[f] ] / h
+
+It is exact for every wavenumber under Nyquist, and takes the line as periodic, so absorbing layers must take a wave
+before it wraps round. The shift makes the multiplier real and the same at k = pi and -pi. With no jump there, the
+operator's weights fall off as 1 / distance^2, not 1 / distance, and a sharp contrast rings less.
+"""
 
 import numpy as np
 import scipy.fft
@@ -18,16 +28,18 @@ def multipliers(size: int, scale: float) -> ComplexArray:
 
 
 def slip_patches(frame: Frame) -> list[Patch]:
+    """The corrections to dvx/dz at level fluid-solid interfaces."""
     size = frame.grid.z.size
 
     def weights(apart: FloatArray) -> FloatArray:
+        """The derivative's weights per cell, for samples so many cells ahead."""
         return np.pi * np.sin(np.pi * apart) / (size * np.sin(np.pi * apart / size)) ** 2
 
     return [slip_patch(fluid_solid, size, weights, fades=True) for fluid_solid in frame.fluid_solids]
 
 
 def transforms_for(size: int, scale: float, dtype: np.dtype, threads: int) -> Transforms:
-    """The plan is all zeros if FFTW is missing."""
+    """What `scale` times the derivative along one axis needs. The plan is all zeros if FFTW is missing."""
     paired = np.complex64 if dtype == np.float32 else np.complex128
     pitch = size + LINES  # Lines a power of two apart would fight for the same cache sets.
     plan = fftw.line_plan(size, LINES, pitch, paired) if fftw.is_available() else (0, 0, 0)
@@ -36,9 +48,9 @@ def transforms_for(size: int, scale: float, dtype: np.dtype, threads: int) -> Tr
 
 
 def differentiate_by_scipy(fields: Array, out: Array, jobs: Array, axis: int, transforms: Transforms) -> None:
-    """`fields` and `out` are (nz, count, nx), and `axis` is 0 for z or 1 for x."""
+    """For where FFTW is missing. `fields` and `out` are (nz, count, nx), and `axis` is 0 for z or 1 for x."""
     size, workers = transforms.spectra.shape[1], len(transforms.scratch)
-    for job, (field, half) in enumerate(jobs[: out.shape[1]]):
+    for job, (field, stagger) in enumerate(jobs[: out.shape[1]]):
         spectrum = scipy.fft.rfft(fields[:, field], axis=axis, workers=workers)
-        spectrum *= np.expand_dims(transforms.spectra[half, : size // 2 + 1], 1 - axis)
+        spectrum *= np.expand_dims(transforms.spectra[stagger, : size // 2 + 1], 1 - axis)
         out[:, job] = scipy.fft.irfft(spectrum, size, axis, "forward", overwrite_x=True, workers=workers)

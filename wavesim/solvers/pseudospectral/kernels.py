@@ -1,16 +1,50 @@
-"""The work of a stage that touches only part of the grid: strips, dipping interfaces, fluid contacts and points."""
+"""The terms of a Runge-Kutta stage that touch only part of the grid. The notation is that of rows.py.
+
+Absorbing layers (`absorb_z`; sweeps.py has those along x). With T an eighth of the staggered third difference, Z the
+impedance, and v the velocity that the stress s drives:
+
+    Dz v becomes stretch Dz v
+    Dz s becomes stretch [Dz s + (speed dt / dz) T(strength Z T v)]
+
+The two T are applied as one stencil of seven points, and the inner one only where it lies wholly within the grid.
+
+TTI coupling (`couple`). The terms 15 and 35 join nodes that lie half a cell apart along both axes, so M interpolates
+from one kind to the other, with zeros beyond the grid. With g = M(root55 shear), L gains:
+
+    sxx:  c15 g                                             r_xx:  dt normal_rate d15 g
+    szz:  c35 g                                             r_zz:  dt normal_rate d35 g
+    sxz:  root55 M(c15 exx + c35 ezz - sum of r_c)          r_c:   dt normal_rate (d15 exx + d35 ezz - r_c)
+
+Slip at a fluid-solid interface (`slip`) corrects Dz before the stretch. The source (`inject`) joins Dz after it: a
+force joins the derivative of a stress, and a strain rate that of a velocity.
+"""
 
 import numpy as np
 
 from wavesim.arrays import Array
+from wavesim.solvers.pseudospectral import slots as at
 from wavesim.solvers.pseudospectral.rows import ModelRows
-from wavesim.solvers.pseudospectral.slots import DSXZ_DZ, DSZZ_DZ, DVX_DZ, DVZ_DZ, NORMAL_RATE, R_XX, R_ZZ, Z_JOBS
 from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
+from wavesim.solvers.staggered.sampled_model import (
+    C15,
+    NORMAL_RATE,
+    PSV_COUPLING_TERMS,
+    PSV_FIELDS,
+    PSV_MEMORY_SLOTS,
+    R_XX,
+    R_ZZ,
+    ROOT55,
+    SH_FIELDS,
+    SH_MEMORY_SLOTS,
+)
 from wavesim.solvers.timedomain.jit.compiling import parallel, prange, serial
+
+_HALFWAY, _RESULT = range(2)  # a thread's scratch rows for M: after it is applied along z, and along x too
 
 
 @serial
 def _damp_down(force: Array, w: Array, field: int, j: int, stencil: Array, impedance: Array) -> None:
+    """Add the viscous force on row j of a velocity. The stencil is zero where it leaves the grid."""
     top, bottom = max(j - 3, 0), len(w) - 1
     v0, v1, v2, v3 = w[top, field], w[max(j - 2, 0), field], w[max(j - 1, 0), field], w[j, field]
     v4, v5, v6 = w[min(j + 1, bottom), field], w[min(j + 2, bottom), field], w[min(j + 3, bottom), field]
@@ -23,15 +57,16 @@ def _damp_down(force: Array, w: Array, field: int, j: int, stencil: Array, imped
 
 @parallel
 def absorb_z(w: Array, dz: Array, stretch: Array, viscosity: Array, impedance: Array, widths: Array) -> None:
-    """Add the viscous forces of the top and bottom strips to the derivatives, and stretch those."""
-    for place in prange(widths[0] + widths[1]):
-        side = 0 if place < widths[0] else 1
-        j = np.int64(place) + side * (len(w) - widths[0] - widths[1])
-        _damp_down(dz[j, DSXZ_DZ], w, VX, j, viscosity[0], impedance[side])
-        if dz.shape[1] > DVZ_DZ:
-            _damp_down(dz[j, DSZZ_DZ], w, VZ, j, viscosity[1], impedance[side])
+    """Add the viscous forces of the top and bottom absorbing layers to the derivatives, and stretch those."""
+    top, bottom = widths[at.LOW_SIDE], widths[at.HIGH_SIDE]
+    for place in prange(top + bottom):
+        side = at.LOW_SIDE if place < top else at.HIGH_SIDE
+        j = np.int64(place) + (0 if place < top else len(w) - top - bottom)
+        _damp_down(dz[j, at.DSXZ_DZ], w, VX, j, viscosity[at.WHOLE], impedance[side])
+        if dz.shape[1] == at.PSV_JOBS:
+            _damp_down(dz[j, at.DSZZ_DZ], w, VZ, j, viscosity[at.HALF], impedance[side])
         for job in range(dz.shape[1]):
-            values, factor = dz[j, job], stretch[Z_JOBS[job, 1], j]
+            values, factor = dz[j, job], stretch[at.Z_JOBS[job, at.SHIFT], j]
             for i in range(len(values)):
                 values[i] *= factor
 
@@ -42,7 +77,7 @@ def couple(w: Array, h: float, dt: float, kept: Array, rock: ModelRows, means: A
     threads = len(scratch)
     for thread in prange(threads):
         for j in range(int(np.int64(thread)), len(w), threads):
-            if rock.spans[j, 3] > rock.spans[j, 2]:
+            if rock.spans[j, at.SHEAR_END] > rock.spans[j, at.SHEAR_FIRST]:
                 _couple_row(w[j], h, dt, kept, j, rock, means, scratch[thread])
 
 
@@ -50,42 +85,43 @@ def couple(w: Array, h: float, dt: float, kept: Array, rock: ModelRows, means: A
 def _couple_row(
     w: Array, h: float, dt: float, kept: Array, j: int, rock: ModelRows, means: Array, scratch: Array
 ) -> None:
-    k, terms = rock.coupling[rock.row_of[j]], rock.buoyancies.shape[1]
-    first, last = rock.spans[j, 2], rock.spans[j, 3]
-    _interpolate(kept, 0, j, first, last, means, scratch)
-    _add_product(w[SXZ, first:], h, k[0, first:], scratch[1, : last - first])
-    first, last = rock.spans[j, 0], rock.spans[j, 1]
+    k, terms = rock.coupling[rock.row_of[j]], rock.buoyancies.shape[1]  # as many terms as velocities
+    fields, each = (PSV_FIELDS, PSV_MEMORY_SLOTS) if terms == PSV_COUPLING_TERMS else (SH_FIELDS, SH_MEMORY_SLOTS)
+    first, last = rock.spans[j, at.SHEAR_FIRST], rock.spans[j, at.SHEAR_END]
+    _interpolate(kept, at.KEPT_STRESS, j, first, last, means, scratch)
+    _add_product(w[SXZ, first:], h, k[ROOT55, first:], scratch[_RESULT, : last - first])
+    first, last = rock.spans[j, at.NORMAL_FIRST], rock.spans[j, at.NORMAL_END]
     if last > first:
-        _interpolate(kept, 1, j, first, last, means, scratch)
-        strain = scratch[1, : last - first]
-        for term in range(terms):
-            _add_product(w[SZZ if term else SXX, first:], h, k[1 + term, first:], strain)
-        for mechanism in range((len(k) - 1) // terms - 1):
-            rate, scaled = rock.mechanisms[rock.row_of[j], mechanism, NORMAL_RATE, first:], scratch[0, : len(strain)]
+        _interpolate(kept, at.KEPT_STRAIN, j, first, last, means, scratch)
+        strain, strengths = scratch[_RESULT, : last - first], k[C15 + terms :]
+        for term in range(terms):  # 15, and 35
+            _add_product(w[SXX if term == 0 else SZZ, first:], h, k[C15 + term, first:], strain)
+        for mechanism in range(len(strengths) // terms):
+            rate = rock.mechanisms[rock.row_of[j], mechanism, NORMAL_RATE, first:]
+            scaled = scratch[_HALFWAY, : len(strain)]
             for i in range(len(strain)):
                 scaled[i] = rate[i] * strain[i]
             for term in range(terms):
-                memory = w[1 + 2 * terms + (1 + terms) * mechanism + (R_ZZ if term else R_XX), first:]
-                _add_product(memory, h * dt, k[1 + terms * (1 + mechanism) + term, first:], scaled)
+                memory = w[fields + each * mechanism + (R_XX if term == 0 else R_ZZ), first:]
+                _add_product(memory, h * dt, strengths[terms * mechanism + term, first:], scaled)
 
 
 @serial
-def _interpolate(kept: Array, back: int, j: int, first: int, last: int, means: Array, scratch: Array) -> None:
-    """Into `scratch[1]`: row j of `kept[:, back]` from `first` to `last`, half a cell on along both axes, or back."""
-    pairs, count = means.shape[1], last - first
-    wide, result = scratch[0, : count + 2 * pairs], scratch[1, :count]
+def _interpolate(kept: Array, slot: int, j: int, first: int, last: int, means: Array, scratch: Array) -> None:
+    """M on row j from column `first` to `last`: the kept stress half a cell on along both axes, or the strain back."""
+    pairs, count, back = means.shape[1], last - first, 0 if slot == at.KEPT_STRESS else 1
+    wide, result = scratch[_HALFWAY, : count + 2 * pairs], scratch[_RESULT, :count]
     wide[:] = 0
     result[:] = 0
     left, right = max(first - pairs, 0), min(last + pairs, kept.shape[2])
+    within_grid = wide[left - first + pairs : right - first + pairs]
     for pair in range(pairs):
         for row in (j - back - pair, j - back + 1 + pair):
             if 0 <= row < len(kept):
-                _add_multiple(
-                    wide[left - first + pairs : right - first + pairs], means[1, pair], kept[row, back, left:]
-                )
+                _add_multiple(within_grid, means[at.ALONG_Z, pair], kept[row, slot, left:])
     for pair in range(pairs):
-        _add_multiple(result, means[0, pair], wide[pairs - back - pair :])
-        _add_multiple(result, means[0, pair], wide[pairs - back + 1 + pair :])
+        _add_multiple(result, means[at.ALONG_X, pair], wide[pairs - back - pair :])
+        _add_multiple(result, means[at.ALONG_X, pair], wide[pairs - back + 1 + pair :])
 
 
 @serial
@@ -102,15 +138,16 @@ def _add_multiple(target: Array, factor: float, source: Array) -> None:
 
 @serial
 def slip(w: Array, dz: Array, shear_rows: Array, vx_rows: Array, weights: Array) -> None:
-    """Correct dvx/dz beside a fluid contact, and dsxz/dz by minus the transpose."""
+    """Correct dvx/dz beside a fluid-solid interface, and dsxz/dz by minus the transpose."""
     for a in range(len(shear_rows)):
         for b in range(len(vx_rows)):
-            _add_multiple(dz[shear_rows[a], DVX_DZ], weights[a, b], w[vx_rows[b], VX])
-            _add_multiple(dz[vx_rows[b], DSXZ_DZ], -weights[a, b], w[shear_rows[a], SXZ])
+            _add_multiple(dz[shear_rows[a], at.DVX_DZ], weights[a, b], w[vx_rows[b], VX])
+            _add_multiple(dz[vx_rows[b], at.DSXZ_DZ], -weights[a, b], w[shear_rows[a], SXZ])
 
 
 @serial
 def inject(dz: Array, target: Array, row: Array, column: Array, along_z: Array, along_x: Array, values: Array) -> None:
+    """Add each stencil of the source, times its value, to the derivative that is its `target`."""
     for probe in range(len(target)):
         for j in range(along_z.shape[1]):
             line, amount = dz[row[probe] + j, target[probe], column[probe] :], values[probe] * along_z[probe, j]
@@ -120,7 +157,7 @@ def inject(dz: Array, target: Array, row: Array, column: Array, along_z: Array, 
 
 @serial
 def _read(u: Array, field: int, row: int, column: int, along_z: Array, along_x: Array) -> float:
-    total = along_z[0] - along_z[0]
+    total = along_z[0] - along_z[0]  # zero, in the precision of the run
     for j in range(len(along_z)):
         line = u[row + j, field, column:]
         for i in range(len(along_x)):
@@ -130,5 +167,6 @@ def _read(u: Array, field: int, row: int, column: int, along_z: Array, along_x: 
 
 @parallel
 def record(u: Array, field: Array, row: Array, column: Array, along_z: Array, along_x: Array, out: Array) -> None:
+    """Read each probe: the sum of its field times `along_z` times `along_x`, from its `row` and `column`."""
     for probe in prange(len(field)):
         out[probe] = _read(u, field[probe], row[probe], column[probe], along_z[probe], along_x[probe])

@@ -1,4 +1,21 @@
-"""The equations of motion, Hooke's law and the memory variables, on one row of the grid."""
+"""The velocity-stress equations with memory variables, for one Runge-Kutta stage on one row of the grid.
+
+A stage is w = u + h L(w), where u holds the fields at the start of the step, h is the stage's fraction of the step, and
+L is dt times the rates of change. Stresses are held over density times speed, the units of the model, and memory
+variables r over the same and times dt. D is speed dt times a derivative, and z is down. Then L is:
+
+    exx = Dx vx,   ezz = Dz vz,   shear = Dz vx + Dx vz
+
+    vx:   bx (Dx sxx + Dz sxz)
+    vz:   bz (Dx sxz + Dz szz)
+    sxx:  c11 exx + c13 ezz - sum of r_xx - r_bulk          r_xx:    dt normal_rate (d11 exx + d13 ezz - r_xx)
+    szz:  c13 exx + c33 ezz - sum of r_zz - r_bulk          r_zz:    dt normal_rate (d13 exx + d33 ezz - r_zz)
+    sxz:  c55 shear - sum of r_xz                           r_xz:    dt shear_rate (d55 shear - r_xz)
+                                                            r_bulk:  dt bulk_rate (bulk (exx + ezz) - r_bulk)
+
+The sums are over the relaxation mechanisms. SH waves obey the same equations without vz and szz, and kernels.py adds
+the terms of TTI rock. w is overwritten in place, so each stress is advanced before its memory variables.
+"""
 
 from typing import NamedTuple
 
@@ -6,6 +23,35 @@ import numpy as np
 
 from wavesim.arrays import Array
 from wavesim.solvers.pseudospectral import slots as at
+from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
+from wavesim.solvers.staggered.sampled_model import (
+    BULK,
+    BULK_RATE,
+    BX,
+    BZ,
+    C11,
+    C13,
+    C15,
+    C33,
+    C35,
+    C55,
+    D11,
+    D13,
+    D33,
+    D55,
+    NORMAL_RATE,
+    PSV_COUPLING_TERMS,
+    PSV_FIELDS,
+    PSV_MEMORY_SLOTS,
+    R_XX,
+    R_XZ,
+    R_ZZ,
+    ROOT55,
+    SH_COUPLING_TERMS,
+    SH_FIELDS,
+    SH_MEMORY_SLOTS,
+    SHEAR_RATE,
+)
 from wavesim.solvers.timedomain.jit.compiling import serial
 
 _TINY = np.float32(1e-24)
@@ -14,8 +60,9 @@ _TINY = np.float32(1e-24)
 class ModelRows(NamedTuple):
     """Equal rows of the model are stored once, and `row_of` finds them.
 
-    Each array is (rows, properties, nx), and `mechanisms` has one more axis, for the solids, after the first.
+    Each array is (rows, properties, nx), and `mechanisms` has one more axis, for the mechanisms, after the first.
     `spans` (nz, 4) bound the columns of each row's coupled normal nodes, and those of the shear nodes near any.
+    `zero` is a row of zeros, for the terms that a model lacks.
     """
 
     buoyancies: Array
@@ -35,9 +82,9 @@ def _flushed(value: float) -> float:
 
 
 @serial
-def _advance_linear(w: Array, u: Array, h: float, factor: Array, a: Array, b: Array) -> None:
-    for i in range(len(factor)):
-        w[i] = _flushed(u[i] + h * factor[i] * (a[i] + b[i]))
+def _advance_velocity(w: Array, u: Array, h: float, buoyancy: Array, a: Array, b: Array) -> None:
+    for i in range(len(buoyancy)):
+        w[i] = _flushed(u[i] + h * buoyancy[i] * (a[i] + b[i]))
 
 
 @serial
@@ -70,70 +117,75 @@ def _subtract(w: Array, h: float, memory: Array) -> None:
 def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, row: int, rock: ModelRows) -> None:
     b, c, mechanisms, zero = rock.buoyancies[row], rock.elastic[row], rock.mechanisms[row], rock.zero
     exx, ezz, down, across = dx[at.DVX_DX], dz[at.DVZ_DZ], dz[at.DVX_DZ], dx[at.DVZ_DX]
-    lossy, r, last = len(mechanisms) > 0, w[at.SZZ + 1 :], at.SZZ + 1 + 3 * len(mechanisms)
-    _advance_linear(w[at.VX], u[at.VX], h, b[at.BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
-    _advance_linear(w[at.VZ], u[at.VZ], h, b[at.BZ], dx[at.DSXZ_DX], dz[at.DSZZ_DZ])
-    bulk = w[last] if rock.bulk.shape[1] else zero
-    _advance_normal(w[at.SXX], u[at.SXX], h, c[at.C11], c[at.C13], exx, ezz, r[at.R_XX] if lossy else zero, bulk)
-    _advance_normal(w[at.SZZ], u[at.SZZ], h, c[at.C13], c[at.C33], exx, ezz, r[at.R_ZZ] if lossy else zero, bulk)
-    _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], down, across, r[at.R_XZ] if lossy else zero)
+    lossy, r, bulk_slot = len(mechanisms) > 0, w[PSV_FIELDS:], PSV_FIELDS + PSV_MEMORY_SLOTS * len(mechanisms)
+    _advance_velocity(w[VX], u[VX], h, b[BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
+    _advance_velocity(w[VZ], u[VZ], h, b[BZ], dx[at.DSXZ_DX], dz[at.DSZZ_DZ])
+    bulk = w[bulk_slot] if rock.bulk.shape[1] else zero
+    _advance_normal(w[SXX], u[SXX], h, c[C11], c[C13], exx, ezz, r[R_XX] if lossy else zero, bulk)
+    _advance_normal(w[SZZ], u[SZZ], h, c[C13], c[C33], exx, ezz, r[R_ZZ] if lossy else zero, bulk)
+    _advance_shear(w[SXZ], u[SXZ], h, c[C55], down, across, r[R_XZ] if lossy else zero)
     for mechanism in range(len(mechanisms)):
-        d, r, ur = mechanisms[mechanism], w[at.SZZ + 1 + 3 * mechanism :], u[at.SZZ + 1 + 3 * mechanism :]
-        if mechanism:
-            _subtract(w[at.SXX], h, r[at.R_XX])
-            _subtract(w[at.SXZ], h, r[at.R_XZ])
-            _subtract(w[at.SZZ], h, r[at.R_ZZ])
-        _advance_memory(r[at.R_XX], ur[at.R_XX], h * dt, d[at.NORMAL_RATE], d[at.D11], d[at.D13], exx, ezz)
-        _advance_memory(r[at.R_ZZ], ur[at.R_ZZ], h * dt, d[at.NORMAL_RATE], d[at.D13], d[at.D33], exx, ezz)
-        _advance_memory(r[at.R_XZ], ur[at.R_XZ], h * dt, d[at.SHEAR_RATE], d[at.D55], d[at.D55], down, across)
+        first = PSV_FIELDS + PSV_MEMORY_SLOTS * mechanism
+        d, r, ur = mechanisms[mechanism], w[first:], u[first:]
+        if mechanism > 0:  # The stresses have taken the first one's already.
+            _subtract(w[SXX], h, r[R_XX])
+            _subtract(w[SXZ], h, r[R_XZ])
+            _subtract(w[SZZ], h, r[R_ZZ])
+        _advance_memory(r[R_XX], ur[R_XX], h * dt, d[NORMAL_RATE], d[D11], d[D13], exx, ezz)
+        _advance_memory(r[R_ZZ], ur[R_ZZ], h * dt, d[NORMAL_RATE], d[D13], d[D33], exx, ezz)
+        _advance_memory(r[R_XZ], ur[R_XZ], h * dt, d[SHEAR_RATE], d[D55], d[D55], down, across)
     if rock.bulk.shape[1]:
-        strength, rate = rock.bulk[row, 0], rock.bulk[row, 1]
-        _advance_memory(bulk, u[last], h * dt, rate, strength, strength, exx, ezz)
+        strength, rate = rock.bulk[row, BULK], rock.bulk[row, BULK_RATE]
+        _advance_memory(bulk, u[bulk_slot], h * dt, rate, strength, strength, exx, ezz)
 
 
 @serial
 def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, row: int, rock: ModelRows) -> None:
     c, mechanisms, zero, across, down = rock.elastic[row], rock.mechanisms[row], rock.zero, dx[at.DVX_DX], dz[at.DVX_DZ]
-    lossy, r = len(mechanisms) > 0, w[at.SXZ + 1 :]
-    _advance_linear(w[at.VX], u[at.VX], h, rock.buoyancies[row, at.BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
-    _advance_shear(w[at.SXX], u[at.SXX], h, c[at.C11], across, zero, r[at.R_XX] if lossy else zero)
-    _advance_shear(w[at.SXZ], u[at.SXZ], h, c[at.C55], down, zero, r[at.R_XZ] if lossy else zero)
+    lossy, r = len(mechanisms) > 0, w[SH_FIELDS:]
+    _advance_velocity(w[VX], u[VX], h, rock.buoyancies[row, BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
+    _advance_shear(w[SXX], u[SXX], h, c[C11], across, zero, r[R_XX] if lossy else zero)
+    _advance_shear(w[SXZ], u[SXZ], h, c[C55], down, zero, r[R_XZ] if lossy else zero)
     for mechanism in range(len(mechanisms)):
-        d, r, ur = mechanisms[mechanism], w[at.SXZ + 1 + 2 * mechanism :], u[at.SXZ + 1 + 2 * mechanism :]
-        if mechanism:
-            _subtract(w[at.SXX], h, r[at.R_XX])
-            _subtract(w[at.SXZ], h, r[at.R_XZ])
-        _advance_memory(r[at.R_XX], ur[at.R_XX], h * dt, d[at.NORMAL_RATE], d[at.D11], zero, across, zero)
-        _advance_memory(r[at.R_XZ], ur[at.R_XZ], h * dt, d[at.SHEAR_RATE], d[at.D55], zero, down, zero)
+        first = SH_FIELDS + SH_MEMORY_SLOTS * mechanism
+        d, r, ur = mechanisms[mechanism], w[first:], u[first:]
+        if mechanism > 0:
+            _subtract(w[SXX], h, r[R_XX])
+            _subtract(w[SXZ], h, r[R_XZ])
+        _advance_memory(r[R_XX], ur[R_XX], h * dt, d[NORMAL_RATE], d[D11], zero, across, zero)
+        _advance_memory(r[R_XZ], ur[R_XZ], h * dt, d[SHEAR_RATE], d[D55], zero, down, zero)
 
 
 @serial
 def keep_for_coupling(
     kept: Array, w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: ModelRows
 ) -> None:
-    """The shear stress rate that this row's normal strains give, and its shear strain rate, both scaled by root55."""
-    row, psv = rock.row_of[j], len(dx) > at.DVZ_DX
-    k, exx, terms = rock.coupling[row], dx[at.DVX_DX], 2 if psv else 1
+    """Store the arguments of M in kernels.py, and advance r_c, the last memory variables of the row.
+
+    They are the shear stress rate that this row's normal strains give, and its shear strain rate.
+    """
+    row, psv = rock.row_of[j], len(dx) == at.PSV_JOBS
+    k, exx, terms = rock.coupling[row], dx[at.DVX_DX], PSV_COUPLING_TERMS if psv else SH_COUPLING_TERMS
     ezz, dvz_dx = (dz[at.DVZ_DZ], dx[at.DVZ_DX]) if psv else (rock.zero, rock.zero)
-    for i in range(np.uintp(rock.spans[j, 0]), np.uintp(rock.spans[j, 1])):
-        kept[0, i] = k[1, i] * exx[i] + k[terms, i] * ezz[i]
-    for i in range(np.uintp(rock.spans[j, 2]), np.uintp(rock.spans[j, 3])):
-        kept[1, i] = k[0, i] * (dz[at.DVX_DZ, i] + dvz_dx[i])
-    mechanisms = (len(k) - 1) // terms - 1
+    to_35 = C35 - C15 if psv else 0  # SH has no term 35, but its ezz is zero, so the term 15 can stand in.
+    first, end = rock.spans[j, at.NORMAL_FIRST], rock.spans[j, at.NORMAL_END]
+    for i in range(np.uintp(first), np.uintp(end)):
+        kept[at.KEPT_STRESS, i] = k[C15, i] * exx[i] + k[C15 + to_35, i] * ezz[i]
+    for i in range(np.uintp(rock.spans[j, at.SHEAR_FIRST]), np.uintp(rock.spans[j, at.SHEAR_END])):
+        kept[at.KEPT_STRAIN, i] = k[ROOT55, i] * (dz[at.DVX_DZ, i] + dvz_dx[i])
+    strengths = k[C15 + terms :]
+    mechanisms = len(strengths) // terms
     for mechanism in range(mechanisms):
-        slot, first, rate = (
-            len(w) - mechanisms + mechanism,
-            1 + terms * (1 + mechanism),
-            rock.mechanisms[row, mechanism, at.NORMAL_RATE],
-        )
-        first_node, last_node = rock.spans[j, 0], rock.spans[j, 1]
-        _subtract(kept[0, first_node:], np.float32(1), w[slot, first_node:last_node])
-        _advance_memory(w[slot], u[slot], h * dt, rate, k[first], k[first + terms - 1], exx, ezz)
+        slot, rate = len(w) - mechanisms + mechanism, rock.mechanisms[row, mechanism, NORMAL_RATE]
+        d15, d35 = strengths[terms * mechanism], strengths[terms * mechanism + to_35]
+        _subtract(kept[at.KEPT_STRESS, first:], np.float32(1), w[slot, first:end])
+        _advance_memory(w[slot], u[slot], h * dt, rate, d15, d35, exx, ezz)
 
 
 @serial
 def advance_row(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: ModelRows) -> None:
-    if len(dx) > at.DVZ_DX:
+    """w = u + h L(w) on row `j`, whose derivatives are `dx` and `dz`."""
+    if len(dx) == at.PSV_JOBS:
         _advance_psv(w, u, h, dt, dx, dz, rock.row_of[j], rock)
     else:
         _advance_sh(w, u, h, dt, dx, dz, rock.row_of[j], rock)

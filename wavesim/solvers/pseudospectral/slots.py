@@ -1,26 +1,32 @@
 """Where each quantity lies in the solver's arrays. These are (nz, count, pitch), so that one row's data are together.
 
-An SH run uses the first part of each list.
+An SH run uses the first part of each list. The fields' slots are in staggered/grid.py, and those of the properties and
+of the memory variables, which follow the fields, in staggered/sampled_model.py.
 """
 
 import numpy as np
 
 from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
 
-# After the fields come these memory variables for each solid, then that of dilatation, then those of the coupling.
-R_XX, R_XZ, R_ZZ = range(3)
+WHOLE, HALF = range(2)  # along an axis: on the nodes, or half a cell on from them
+ALONG_X, ALONG_Z = range(2)
+LOW_SIDE, HIGH_SIDE = range(2)  # of an axis: left or top, and right or bottom
+
 DVX_DX, DSXX_DX, DVZ_DX, DSXZ_DX = range(4)
 DVX_DZ, DSXZ_DZ, DVZ_DZ, DSZZ_DZ = range(4)
-# For each derivative: its field, and 1 if it lies half a cell on from that field or 0 if half a cell back.
-X_JOBS = np.array([(VX, 0), (SXX, 1), (VZ, 1), (SXZ, 0)])
-Z_JOBS = np.array([(VX, 1), (SXZ, 0), (VZ, 0), (SZZ, 1)])
+PSV_JOBS, SH_JOBS = 4, 2
+# A job is one of those derivatives: its field, and where the result lies. HALF is half a cell on from that field, and
+# WHOLE half a cell back.
+FIELD, SHIFT = range(2)
+X_JOBS = np.array([(VX, WHOLE), (SXX, HALF), (VZ, HALF), (SXZ, WHOLE)])
+Z_JOBS = np.array([(VX, HALF), (SXZ, WHOLE), (VZ, WHOLE), (SZZ, HALF)])
 # The derivative that a source on each field joins: a force that of a stress, and a strain rate that of a velocity.
 SOURCE_TARGETS = {VX: DSXZ_DZ, SXZ: DVX_DZ, VZ: DSZZ_DZ, SZZ: DVZ_DZ}
 
-# The properties, in the order of tables.Physics.
-BX, BZ = range(2)
-C11, C55, C13, C33 = range(4)
-D11, D55, NORMAL_RATE, SHEAR_RATE, D13, D33 = range(6)
+KEPT_STRESS, KEPT_STRAIN = range(2)  # what normal and shear nodes exchange in TTI rock
+NORMAL_FIRST, NORMAL_END, SHEAR_FIRST, SHEAR_END = range(4)  # the spans of columns that take part in that
 
+EXECUTE, FORWARD, BACKWARD = range(3)  # of an fftw.LinePlan
+SAMPLES, SPECTRA = range(2)  # the halves of a thread's scratch space for transforms
 LINES = 8  # complex lines in a block of transforms: one cache line of columns in single precision
 ROWS = 2 * LINES

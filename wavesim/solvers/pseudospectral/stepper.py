@@ -1,4 +1,18 @@
-"""The wavefield and its classical fourth-order Runge-Kutta step."""
+"""The classical fourth-order Runge-Kutta step (RK4), in the nested form that a linear system allows.
+
+Let u hold all the fields and memory variables, with dt du/dt = L u + f(t). rows.py has L, and f is the source. The four
+classical stages add up to a polynomial in L, which Horner's rule evaluates with one spare copy w of the fields:
+
+    w = u
+    w = u + (L w + f1) / 4          f1 = f(t)
+    w = u + (L w + f2) / 3          f2 = [f(t) + f(t + dt/2)] / 2
+    w = u + (L w + f3) / 2          f3 = [f(t) + 2 f(t + dt/2)] / 3
+    u = u + (L w + f4)              f4 = [f(t) + 4 f(t + dt/2) + f(t + dt)] / 6
+
+These mixtures of the source make its terms equal to the classical ones too. Each stage takes the derivatives along z,
+corrects them for slip, applies the absorbing layers to them and adds the source. It then sweeps over the rows, taking
+the derivatives along x with their absorbing layers and advancing w, and last adds any TTI coupling.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,15 +27,14 @@ from wavesim.solvers.pseudospectral.rows import ModelRows
 from wavesim.solvers.staggered.absorbing import REACH, AbsorbingLayer, Profile, sponge_impedances
 from wavesim.solvers.staggered.grid import Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
-from wavesim.solvers.staggered.sampled_model import SampledModel, aligned_zeros
+from wavesim.solvers.staggered.sampled_model import C15, SampledModel, aligned_zeros
 from wavesim.solvers.timedomain.jit.compiling import bind
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 # These minimise the reflection of the discrete operator over 0.01 to 1.9 radians a cell.
 SPONGE = Profile(log_stretch=9.0, stretch_power=2.84, viscosity=33.0, viscosity_power=2.2, fading=0.1)
-# For a linear system the classical step is u + L(u + L(u + L(u + Lu/4)/3)/2), which needs one spare copy of the
-# fields. These rows mix the source at the start, middle and end of the step so that its terms are classical too.
 _FRACTIONS = (1 / 4, 1 / 3, 1 / 2, 1)
+# f1 to f4, from the source at the start, middle and end of the step.
 STAGE_SOURCE_WEIGHTS = np.array([[1, 0, 0], [1 / 2, 1 / 2, 0], [1 / 3, 2 / 3, 0], [1 / 6, 4 / 6, 1 / 6]])
 
 
@@ -43,7 +56,7 @@ class RungeKuttaCoefficients:
         mechanisms = pack([name for index in range(physics.mechanisms) for name in physics.mechanism(index)])
         mechanisms = mechanisms.reshape(len(rows), physics.mechanisms, len(physics.mechanism(0)), nx)
         coupling = pack(physics.coupling())
-        normal = np.count_nonzero(coupling[:, 1:], axis=1)[row_of] > 0
+        normal = np.count_nonzero(coupling[:, C15:], axis=1)[row_of] > 0
         shear = scipy.ndimage.maximum_filter(normal, 2 * means.shape[1] + 1)
         arrays = pack(physics.buoyancies()), pack(physics.elastic()), mechanisms, pack(physics.dilatation()), coupling
         spans = np.hstack([spans_of(normal), spans_of(shear)])
@@ -52,7 +65,11 @@ class RungeKuttaCoefficients:
 
 
 class RungeKuttaStepper:
-    """Fields at rest, advanced by `step`. Stresses are held over density times speed, so that all are of one size."""
+    """A wavefield that starts at rest. Stresses are held over density times speed, so that all fields are of one size.
+
+    `fields` is u and `work` is w, which equals it between steps. Both are (nz, fields and memory variables, nx or
+    more). `series` (steps, stages, source stencils) holds f1 to f4, as factors of the weights of `source`.
+    """
 
     def __init__(
         self,
@@ -64,16 +81,20 @@ class RungeKuttaStepper:
         threads: int,
     ) -> None:
         frame, physics, rock, dt = model.frame, model.physics, model.rock, time_axis.dt
-        grid, dtype, jobs = frame.grid, frame.dtype, 2 + 2 * physics.psv
+        grid, dtype, jobs = frame.grid, frame.dtype, slots.PSV_JOBS if physics.psv else slots.SH_JOBS
         nx, nz = grid.x.size, grid.z.size
         self._series, self._nx = iter(series), nx
-        pitch = nx + 16 * (nx % 32 == 0)  # An odd number of cache lines spreads a column over the whole cache.
+        # An odd number of cache lines spreads a column over the whole cache.
+        pitch = nx + 16 if nx % 32 == 0 else nx
         x_scale, z_scale = frame.speed * dt / grid.x.spacing, frame.speed * dt / grid.z.spacing
         across, down = transforms_for(nx, x_scale, dtype, threads), transforms_for(nz, z_scale, dtype, threads)
         self.fields = aligned_zeros((nz, physics.fields + physics.memory_variables, pitch), dtype)
-        work, dz = aligned_zeros(self.fields.shape, dtype), aligned_zeros((nz, jobs, pitch), dtype)
-        dx = aligned_zeros((threads if across.plan[0] else nz // slots.ROWS, slots.ROWS, jobs, pitch), dtype)
-        kept = aligned_zeros((nz * physics.coupled, 2, nx), dtype)
+        self.work = work = aligned_zeros(self.fields.shape, dtype)
+        dz = aligned_zeros((nz, jobs, pitch), dtype)
+        dx = aligned_zeros(
+            (threads if across.plan[slots.EXECUTE] else nz // slots.ROWS, slots.ROWS, jobs, pitch), dtype
+        )
+        kept = aligned_zeros((nz if physics.coupled else 0, 2, nx), dtype)
         scratch = aligned_zeros((threads, 2, nx + 2 * model.means.shape[1]), dtype)
 
         self._derivatives = _differentiation(work, dx, dz, across, down)
@@ -85,7 +106,9 @@ class RungeKuttaStepper:
 
         targets = np.array([slots.SOURCE_TARGETS[field] for field in source.field])
         self._source = np.zeros(len(targets), dtype)
-        self._inject = bind(kernels.inject, dz, targets, *source[1:], self._source)
+        self._inject = bind(
+            kernels.inject, dz, targets, source.row, source.column, source.along_z, source.along_x, self._source
+        )
 
         x_sponges = _sponge_arrays(grid.x, model.x_impedance * x_scale, dtype, slots.ROWS)
         arrays = (dtype.type(dt), work, self.fields, dx, dz, kept, rock, x_sponges, across, across.scratch.view(dtype))
@@ -93,18 +116,21 @@ class RungeKuttaStepper:
         self._updates = []
         for fraction in map(dtype.type, _FRACTIONS):
             last = bool(fraction == 1)
-            coupled = (work, self.fields)[: (1 + last) * bool(len(kept))]
-            couple = [
-                bind(kernels.couple, w, fraction, dtype.type(dt), kept, rock, model.means, scratch) for w in coupled
-            ]
-            self._updates.append([bind(sweeps.advance, fraction, last, *arrays, _flags(nz // slots.ROWS)), *couple])
+            calls = [bind(sweeps.advance, fraction, last, *arrays, _flags(nz // slots.ROWS))]
+            if physics.coupled:
+                # The last sweep has copied w to u, so both need the coupling.
+                for w in (work, self.fields) if last else (work,):
+                    calls.append(bind(kernels.couple, w, fraction, dtype.type(dt), kept, rock, model.means, scratch))
+            self._updates.append(calls)
 
     def advance(self, out: FloatArray) -> None:
+        """Take the next step, and read the probes into `out`."""
         source = next(self._series)
         self.step(source if np.abs(source).max() > 1e-12 else None)
         self._record(out)
 
     def field(self, slot: int) -> FloatArray:
+        """A copy (nz, nx) of one field."""
         return self.fields[:, slot, : self._nx].copy()
 
     def step(self, source: FloatArray | None = None) -> None:
@@ -120,7 +146,7 @@ class RungeKuttaStepper:
 
 
 def _flags(tasks: int) -> Array:
-    """One for each task of a sweep, on a cache line of its own."""
+    """A flag for each task of a sweep, which says that it is taken, on a cache line of its own."""
     return aligned_zeros((tasks, 8), np.int64)
 
 
@@ -129,16 +155,9 @@ def _differentiation(
 ) -> list[Callable[[], None]]:
     """The calls that differentiate along z; and along x too, if the sweep over rows has no plan to do it with."""
     nx, paired = across.spectra.shape[1], down.scratch.dtype
-    if across.plan[0]:
-        return [
-            bind(
-                sweeps.differentiate_z,
-                work.view(paired),
-                dz.view(paired),
-                _flags(dz.shape[1] * nx // slots.ROWS),
-                *down,
-            )
-        ]
+    if across.plan[slots.EXECUTE]:
+        taken = _flags(dz.shape[1] * nx // slots.ROWS)
+        return [bind(sweeps.differentiate_z, work.view(paired), dz.view(paired), taken, *down)]
     return [
         partial(differentiate_by_scipy, work[..., :nx], dz[..., :nx], slots.Z_JOBS, 0, down),
         partial(differentiate_by_scipy, work[..., :nx], dx.reshape(dz.shape)[..., :nx], slots.X_JOBS, 1, across),
@@ -148,6 +167,6 @@ def _differentiation(
 def _sponge_arrays(axis: Axis, impedance: FloatArray, dtype: np.dtype, vector: int = 1) -> sweeps.SpongeArrays:
     sponges = AbsorbingLayer.along(axis, SPONGE)
     profiles = (np.ascontiguousarray(values, dtype) for values in (sponges.stretch, sponges.stencil(), impedance))
-    # Whole vectors are quicker than a ragged end, and beyond a strip its profiles change nothing.
+    # Whole vectors are quicker than a ragged end, and beyond an absorbing layer its profiles change nothing.
     widths = np.minimum(-(-(np.array(axis.sponges) + REACH) // vector) * vector, axis.size // 2)
     return sweeps.SpongeArrays._make([*profiles, widths])

@@ -3,6 +3,9 @@
 The first differentiates along z, in blocks of columns. The second takes a block of rows, differentiates it along x
 and advances it while it is still in the cache. A derivative is a real operator, so two real lines go through the
 transforms as one complex line. Derivatives come scaled by the time step.
+
+derivatives.py has the formula of the derivative, rows.py that of the stage, and kernels.py that of the absorbing
+layers, which `_absorb_x` applies along x.
 """
 
 from typing import NamedTuple
@@ -12,10 +15,12 @@ import numpy as np
 from wavesim.arrays import Array
 from wavesim.solvers.pseudospectral import slots as at
 from wavesim.solvers.pseudospectral.rows import ModelRows, advance_row, keep_for_coupling
+from wavesim.solvers.staggered.grid import VX, VZ
 from wavesim.solvers.timedomain.jit.compiling import parallel, prange, serial
 from wavesim.solvers.timedomain.jit.intrinsics import claim, execute, prefetch
 
 _ROWS_AHEAD = 16
+_FOR_READING, _FOR_WRITING = range(2)  # a prefetch
 
 
 class Transforms(NamedTuple):
@@ -27,7 +32,10 @@ class Transforms(NamedTuple):
 
 
 class SpongeArrays(NamedTuple):
-    """The strips along one axis. `impedance` has a row for each side, and `widths` count the nodes affected there."""
+    """The absorbing layers at both ends of an axis. `viscosity` is the stencil of minus T(strength T v).
+
+    `impedance`, which includes the Courant number, has a row for each side. `widths` count the nodes affected there.
+    """
 
     stretch: Array
     viscosity: Array
@@ -61,25 +69,27 @@ def _release(taken: Array) -> None:
 
 @serial
 def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
-    lines, spectra = scratch[0], scratch[1]
-    execute(plan[0], plan[1], lines.ctypes.data, spectra.ctypes.data)
+    """Transform the lines in the scratch space, multiply them by `spectrum`, and transform them back."""
+    lines, spectra = scratch[at.SAMPLES], scratch[at.SPECTRA]
+    execute(plan[at.EXECUTE], plan[at.FORWARD], lines.ctypes.data, spectra.ctypes.data)
     for line in range(at.LINES):
         values = spectra[line]
         for k in range(len(spectrum)):
             values[k] *= spectrum[k]
-    execute(plan[0], plan[2], spectra.ctypes.data, lines.ctypes.data)
+    execute(plan[at.EXECUTE], plan[at.BACKWARD], spectra.ctypes.data, lines.ctypes.data)
 
 
 @serial
 def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spectra: Array, scratch: Array) -> None:
-    lines, spectrum = scratch[0], spectra[at.Z_JOBS[job, 1]]
+    """One derivative along z, for the block of paired columns from `first`."""
+    lines, spectrum = scratch[at.SAMPLES], spectra[at.Z_JOBS[job, at.SHIFT]]
     # Unsigned indices spare the check for negative ones.
-    field, output, start = np.uintp(at.Z_JOBS[job, 0]), np.uintp(job), np.uintp(first)
+    field, output, start = np.uintp(at.Z_JOBS[job, at.FIELD]), np.uintp(job), np.uintp(first)
     ahead, target = fields[0, field, start:].ctypes.data, out[0, output, start:].ctypes.data
     for j in range(len(spectrum)):
         # The processor does not foresee steps as long as a row. A prefetch past the array's end is harmless.
-        prefetch(ahead + np.uintp((j + _ROWS_AHEAD) * fields.strides[0]), 0)
-        prefetch(target + np.uintp(j * out.strides[0]), 1)
+        prefetch(ahead + np.uintp((j + _ROWS_AHEAD) * fields.strides[0]), _FOR_READING)
+        prefetch(target + np.uintp(j * out.strides[0]), _FOR_WRITING)
         for line in range(at.LINES):
             lines[line, j] = fields[j, field, start + np.uintp(line)]
     _filter_lines(plan, scratch, spectrum)
@@ -103,9 +113,9 @@ def differentiate_z(w: Array, dz: Array, taken: Array, plan: Array, spectra: Arr
 
 @serial
 def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, parts: Array) -> None:
-    """`parts` is the first half of `scratch`, seen as real."""
+    """Every derivative along x of a block of rows. `parts` is the samples' half of `scratch`, seen as real."""
     for job in range(dx.shape[1]):
-        field, spectrum = at.X_JOBS[job, 0], spectra[at.X_JOBS[job, 1]]
+        field, spectrum = at.X_JOBS[job, at.FIELD], spectra[at.X_JOBS[job, at.SHIFT]]
         for line in range(at.LINES):
             packed, upper, lower = parts[line], w[2 * line, field], w[2 * line + 1, field]
             for i in range(len(spectrum)):
@@ -121,7 +131,7 @@ def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, p
 
 @serial
 def _damp(force: Array, v: Array, stencil: Array, impedance: float, first: np.uintp, last: np.uintp) -> None:
-    """At the rim the stencil is zero where it leaves the row, and `aligned_zeros` leaves room for those reads."""
+    """Add the viscous force. The stencil is zero where it leaves the row; `aligned_zeros` has room for those reads."""
     one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
     for i in range(first, last):
         before = stencil[0, i] * v[i - three] + stencil[1, i] * v[i - two] + stencil[2, i] * v[i - one]
@@ -131,15 +141,16 @@ def _damp(force: Array, v: Array, stencil: Array, impedance: float, first: np.ui
 
 @serial
 def _absorb_x(w: Array, dx: Array, j: int, sponges: SpongeArrays) -> None:
+    """Add the viscous forces of the left and right absorbing layers to a row's derivatives, and stretch those."""
     size = sponges.stretch.shape[1]
     for side in range(2):
-        first = np.uintp(size - sponges.widths[1] if side else 0)
+        first = np.uintp(size - sponges.widths[side] if side == at.HIGH_SIDE else 0)
         last = first + np.uintp(sponges.widths[side])
-        _damp(dx[at.DSXX_DX], w[at.VX], sponges.viscosity[1], sponges.impedance[side, j], first, last)
-        if len(dx) > at.DVZ_DX:
-            _damp(dx[at.DSXZ_DX], w[at.VZ], sponges.viscosity[0], sponges.impedance[side, j], first, last)
+        _damp(dx[at.DSXX_DX], w[VX], sponges.viscosity[at.HALF], sponges.impedance[side, j], first, last)
+        if len(dx) == at.PSV_JOBS:
+            _damp(dx[at.DSXZ_DX], w[VZ], sponges.viscosity[at.WHOLE], sponges.impedance[side, j], first, last)
         for job in range(len(dx)):
-            values, factors = dx[job], sponges.stretch[at.X_JOBS[job, 1]]
+            values, factors = dx[job], sponges.stretch[at.X_JOBS[job, at.SHIFT]]
             for i in range(first, last):
                 values[i] *= factors[i]
 
@@ -166,7 +177,7 @@ def advance(
     parts: Array,
     taken: Array,
 ) -> None:
-    """w = u + h (the rates of w). The `last` stage also stores w as the new u.
+    """w = u + h L(w). The `last` stage also stores w as the new u.
 
     `dx` is a block of scratch rows for each thread or, if there is no plan, the derivatives of all blocks.
     """
@@ -176,9 +187,10 @@ def advance(
         mine = int(np.int64(thread))
         block, turn = _next_task(taken, mine, threads, 0)
         while block >= 0:
-            first, rows = block * at.ROWS, dx[mine if transforms.plan[0] else block]
-            if transforms.plan[0]:
-                _along_x(w[first:], rows, transforms.plan, transforms.spectra, transforms.scratch[mine], parts[mine, 0])
+            first, rows = block * at.ROWS, dx[mine if transforms.plan[at.EXECUTE] else block]
+            if transforms.plan[at.EXECUTE]:
+                scratch, samples = transforms.scratch[mine], parts[mine, at.SAMPLES]
+                _along_x(w[first:], rows, transforms.plan, transforms.spectra, scratch, samples)
             for j in range(first, first + at.ROWS):
                 _absorb_x(w[j], rows[j - first], j, sponges)
                 advance_row(w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)

@@ -1,4 +1,18 @@
-"""A sampled model in memory. Equal runs of cells are stored once, so that layers take almost no room."""
+"""The earth model sampled on the staggered grid: which properties each node has, and how they are stored.
+
+The properties are those of a generalised standard linear solid (Zener body). With the strain rates
+e = (dvx/dx, dvz/dz, dvx/dz + dvz/dx), the stresses s = (sxx, szz, sxz), z down and tension positive:
+
+    dvx/dt = bx (dsxx/dx + dsxz/dz)        ds/dt   = c e - (sum over l of r_l)
+    dvz/dt = bz (dsxz/dx + dszz/dz)        dr_l/dt = rate_l (d_l e - r_l)
+
+b is the buoyancy, 1 / density, and c the unrelaxed (high-frequency) stiffness. Relaxation mechanism l has the memory
+variables r_l, a matrix of strengths d_l and a rate [1/s], which is 1 over its stress relaxation time. For fields that
+vary as exp(i w t), the stiffness is c - sum of d_l / (1 + i w / rate_l), so the relaxed one is c - sum of d_l.
+
+Buoyancies are in units of 1 / `Frame.density`, and c and d in units of `Frame.density` times `Frame.speed` squared.
+Equal runs of cells are stored once, so that layers take almost no room.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -14,6 +28,20 @@ from wavesim.solvers.staggered.grid import LANES, StaggeredGrid
 _ALIGNMENT = 64
 Properties = dict[str, FloatArray]
 
+# For the kernels: the slot of each property within its list in `Physics`. SH has only the first part of each list.
+BX, BZ = range(2)
+C11, C55, C13, C33 = range(4)
+D11, D55, NORMAL_RATE, SHEAR_RATE, D13, D33 = range(6)
+BULK, BULK_RATE = range(2)
+ROOT55, C15, C35 = range(3)  # then d15 and d35 of each mechanism
+R_XX, R_XZ, R_ZZ = range(3)  # the memory variables of one mechanism
+# The lengths of those lists.
+PSV_FIELDS, SH_FIELDS = 5, 3
+PSV_ELASTIC_SLOTS, SH_ELASTIC_SLOTS = 4, 2
+PSV_MECHANISM_SLOTS, SH_MECHANISM_SLOTS = 6, 4
+PSV_MEMORY_SLOTS, SH_MEMORY_SLOTS = 3, 2
+PSV_COUPLING_TERMS, SH_COUPLING_TERMS = 2, 1
+
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     """An array that starts on a cache line, with a spare line of zeros before and after it."""
@@ -24,12 +52,24 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
 
 
 class Physics(NamedTuple):
-    """What a model uses, and the names of the properties that this takes. SH has no z part; its 11 stands for 66.
+    """What a model uses, and the names of the properties that this takes, in the order in which they are stored.
 
-    `bx` and `bz` are buoyancies and `c..` unrelaxed stiffnesses. Each solid has strengths `d..` and relaxation rates
-    [1/s], and `bulk` is a solid for dilatation alone. Where normal and shear strain are `coupled`, `root55` is the
-    square root of the relaxed shear stiffness at the shear nodes, and the terms 15 and 35 are divided by that root at
-    their own, normal nodes. The coupling then stores no negative energy, however the rock varies.
+    Attributes
+    ----------
+    psv : bool
+        P-SV waves, or else SH. SH has no vz or szz, and its terms 11, 55 and 15 stand for 66, 44 and 46.
+    mechanisms : int
+        How many relaxation mechanisms each node has. Number l has the strengths "d11.l" and so on, and two rates:
+        "normal_rate.l" at the normal nodes and "shear_rate.l" at the shear nodes.
+    bulk : bool
+        Whether there is one more mechanism, for dilatation alone: its d11, d13 and d33 all equal "bulk".
+    coupled : bool
+        Whether normal and shear strain are coupled by c15 and c35, as in TTI rock. They lie on different nodes.
+        "root55" is the square root of the relaxed shear stiffness at the shear nodes, and the terms 15 and 35 are
+        divided by that root at their own, normal nodes. The coupling then stores no negative energy, however the
+        rock varies.
+    coupled_loss : bool
+        Whether the mechanisms have the terms 15 and 35 too. Each then needs one more memory variable.
     """
 
     psv: bool
@@ -39,34 +79,50 @@ class Physics(NamedTuple):
     coupled_loss: bool = False
 
     def buoyancies(self) -> list[str]:
-        return ["bx", "bz"][: 1 + self.psv]
+        return ["bx", "bz"] if self.psv else ["bx"]
 
     def elastic(self) -> list[str]:
-        return ["c11", "c55", "c13", "c33"][: 2 + 2 * self.psv]
+        return ["c11", "c55", "c13", "c33"] if self.psv else ["c11", "c55"]
 
     def mechanism(self, index: int) -> list[str]:
-        names = ["d11", "d55", "normal_rate", "shear_rate", "d13", "d33"][: 4 + 2 * self.psv]
+        names = ["d11", "d55", "normal_rate", "shear_rate"]
+        if self.psv:
+            names += ["d13", "d33"]
         return [f"{name}.{index}" for name in names]
 
     def dilatation(self) -> list[str]:
-        return ["bulk", "bulk_rate"] * self.bulk
+        return ["bulk", "bulk_rate"] if self.bulk else []
 
     def coupling(self) -> list[str]:
-        terms = ["15", "35"][: 1 + self.psv]
-        strengths = [f"d{term}.{index}" for index in range(self.mechanisms * self.coupled_loss) for term in terms]
-        return ["root55", *(f"c{term}" for term in terms), *strengths] * self.coupled
+        return ["root55", *self.coupling_moduli()] if self.coupled else []
+
+    def coupling_moduli(self) -> list[str]:
+        """The stiffnesses and strengths with the terms 15 and 35."""
+        if not self.coupled:
+            return []
+        terms = ["15", "35"] if self.psv else ["15"]
+        strengths = [f"d{term}.{index}" for index in range(self.coupled_mechanisms) for term in terms]
+        return [*(f"c{term}" for term in terms), *strengths]
 
     def stiffnesses(self) -> list[str]:
+        """Every property but the buoyancies."""
         mechanisms = [name for index in range(self.mechanisms) for name in self.mechanism(index)]
         return [*self.elastic(), *mechanisms, *self.dilatation(), *self.coupling()]
 
     @property
+    def coupled_mechanisms(self) -> int:
+        return self.mechanisms if self.coupled_loss else 0
+
+    @property
     def fields(self) -> int:
-        return 3 + 2 * self.psv
+        """How many velocities and stresses there are."""
+        return PSV_FIELDS if self.psv else SH_FIELDS
 
     @property
     def memory_variables(self) -> int:
-        return self.mechanisms * (2 + self.psv + self.coupled_loss) + self.bulk
+        """How many there are: first those of each mechanism, then the bulk one, then those of the coupling."""
+        each = PSV_MEMORY_SLOTS if self.psv else SH_MEMORY_SLOTS
+        return self.mechanisms * each + (1 if self.bulk else 0) + self.coupled_mechanisms
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +139,10 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class SampledModel:
-    """`index` (nx / LANES, nz) points into `buoyancies` and `stiffnesses`, which are (entries, properties, LANES)."""
+    """The properties of every node, as tables of the distinct runs of LANES nodes along x.
+
+    `index` (nx / LANES, nz) points into `buoyancies` and `stiffnesses`, which are (entries, properties, LANES).
+    """
 
     frame: Frame
     physics: Physics
@@ -104,7 +163,7 @@ class SampledModel:
             for slot, name in enumerate(name for names in groups for name in names):
                 values[:, slot] = block[name]
             for boundary in frame.boundaries:
-                _apply_conditions(boundary, values, groups[0] + groups[1])
+                _apply_conditions(boundary, values, physics)
             as_above = np.append(False, (values[1:] == values[:-1]).all(axis=(1, 2)))
             as_left = np.zeros_like(as_above) if left is None else (values == left).all(axis=(1, 2))
             new = np.flatnonzero(~(as_above | as_left))
@@ -144,12 +203,14 @@ class SampledModel:
         return stiffness, buoyancy
 
 
-def _apply_conditions(boundary: Boundary, values: FloatArray, names: list[str]) -> None:
+def _apply_conditions(boundary: Boundary, values: FloatArray, physics: Physics) -> None:
     """The boundary itself has no shear stress, and the mass of all its sides. Its closure has no coupling."""
-    for slot, name in enumerate(names):
-        if name[:3] in ("c55", "d55"):
+    shear = ["c55", *(f"d55.{index}" for index in range(physics.mechanisms))]
+    coupling = physics.coupling()
+    for slot, name in enumerate(physics.buoyancies() + physics.stiffnesses()):
+        if name in shear:
             values[boundary.row, slot] = 0
         elif name == "bz":
             values[boundary.row, slot] /= len(boundary.sides)
-        elif name == "root55" or name[1:3] in ("15", "35"):
+        elif name in coupling:
             values[boundary.closed_rows, slot] = 0

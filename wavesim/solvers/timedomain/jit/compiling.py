@@ -1,4 +1,8 @@
-"""The options of every numba kernel."""
+"""The decorators that compile every numba kernel, and a quick way to call one.
+
+`serial` and `parallel` kernels are cached on disk, and the second kind may have `prange` loops. An `inlined` function
+is compiled into its callers, where its constant arguments fold away.
+"""
 
 import os
 from collections.abc import Callable
@@ -41,7 +45,7 @@ def bind(kernel: Any, *arguments: Any, later: tuple[Any, ...] = ()) -> Callable[
 
 @cache
 def _without_threads(kernel: Any) -> Any:
-    """For a forked process, which OpenMP would abort. The twin has its own name, as the cache ignores options."""
-    twin = FunctionType(kernel.py_func.__code__, kernel.py_func.__globals__)
-    twin.__qualname__ += "_without_threads"
-    return _compiler()(twin)
+    """For a forked process, which OpenMP would abort. The copy has its own name, as the cache ignores options."""
+    copy = FunctionType(kernel.py_func.__code__, kernel.py_func.__globals__)
+    copy.__qualname__ += "_without_threads"
+    return _compiler()(copy)

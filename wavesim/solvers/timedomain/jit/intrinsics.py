@@ -1,4 +1,4 @@
-"""What numba has no words for: calls by address, prefetches, atomic counters, yielding and denormal numbers."""
+"""LLVM intrinsics that numba lacks: calls by address, prefetches, atomic counters, yielding and flush-to-zero."""
 
 import ctypes
 import platform
@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 _INDEX, _WORD = ir.IntType(32), ir.IntType(64)
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_DENORMALS = 0x8040  # two bits of x86's control register
+_MODERATE_LOCALITY, _DATA_CACHE = 2, 1  # arguments of llvm.prefetch
 # Cached code cannot hold an address, so the system's call gets a name that is looked up as the code loads.
 _YIELD = ctypes.CDLL("kernel32").SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
 binding.add_symbol("wavesim_yield", ctypes.cast(_YIELD, ctypes.c_void_p).value)
@@ -39,10 +40,8 @@ def prefetch(context: Any, address: Any, for_writing: Any) -> Any:
         pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
         callee = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(
-            callee,
-            [builder.inttoptr(arguments[0], pointer), integer(for_writing.literal_value), integer(2), integer(1)],
-        )
+        options = for_writing.literal_value, _MODERATE_LOCALITY, _DATA_CACHE
+        builder.call(callee, [builder.inttoptr(arguments[0], pointer), *map(integer, options)])
         return context.get_dummy_value()
 
     return types.void(types.uintp, for_writing), generate

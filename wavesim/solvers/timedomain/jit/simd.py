@@ -1,4 +1,4 @@
-"""Vectors of LANES numbers for numba, so that speed does not hang on what the compiler can prove.
+"""SIMD vectors of LANES numbers for numba, so that speed does not hang on what the compiler can prove.
 
 LLVM turns them into whatever registers the processor has. An `array` here is C-contiguous with LANES on its last
 axis, and `at` is a tuple of its other indices, which are not checked and may be negative.
@@ -36,6 +36,7 @@ def _lanes(indices: Any) -> Any:
 
 
 def _spread(builder: Any, value: Any) -> Any:
+    """A number in every lane; a vector stays as it is."""
     if isinstance(value.type, ir.VectorType):
         return value
     single = builder.insert_element(ir.Constant(ir.VectorType(value.type, LANES), None), value, _INDEX(0))
@@ -60,6 +61,7 @@ def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> Cal
 
 
 def _weighted_pairs(builder: Any, weights: Any, ahead: Any, behind: Any, sign: int) -> Any:
+    """The sum over p of weights[p] (ahead(p) + sign behind(p)), from the farthest pair inward."""
     total, combine = None, builder.fadd if sign > 0 else builder.fsub
     for pair, weight in reversed(list(enumerate(cgutils.unpack_tuple(builder, weights)))):
         term = builder.fmul(_spread(builder, weight), combine(ahead(pair), behind(pair), flags=_FLAGS), flags=_FLAGS)
@@ -86,6 +88,8 @@ def store(context: Any, array: Any, at: Any, value: Any) -> Any:
 
 @intrinsic
 def zeros_for(context: Any, array: Any) -> Any:
+    """A vector of zeros in the precision of the array."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return ir.Constant(context.get_value_type(signature.return_type), None)
 
@@ -94,6 +98,8 @@ def zeros_for(context: Any, array: Any) -> Any:
 
 @intrinsic
 def total(context: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, half = arguments[0], LANES // 2
         while half:
@@ -143,9 +149,10 @@ def _across(sign: int) -> Any:
     return stencil
 
 
-# Half a cell below the row `at`, where rows are the last index; `weights` is a tuple with one for each pair of rows.
+# Staggered differences and interpolations. `weights` is a tuple with one for each pair of nodes, nearest first.
+# The result lies half a cell below the row `at`, where rows are the last index.
 difference_down, mean_down = _down(-1), _down(1)
-# Half a cell on from the middle vector's lanes if `on`, or else half a cell back.
+# The result lies half a cell on from the middle vector's lanes if `on`, or else half a cell back.
 difference_across, mean_across = _across(-1), _across(1)
 
 

@@ -1,0 +1,116 @@
+"""Wavefront temporal blocking (time skewing): several leapfrog steps at a time, while the cells are in the cache.
+
+A front moves across the columns of the grid, and each later part of a step follows one column behind the one before.
+The rows are cut into tiles that lean upward by the stencil's reach at each part, so a tile needs only the one above it,
+and threads take tiles in turn. Only the order of the work changes: every cell gets the arithmetic of kernels.py.
+"""
+
+from typing import NamedTuple
+
+from wavesim.arrays import Array
+from wavesim.solvers.fd.kernels import (
+    END_ROW,
+    FIRST_ROW,
+    SOURCE_OFF,
+    Extras,
+    PackedModel,
+    Sponge,
+    Wave,
+    Weights,
+    couple,
+    update,
+)
+from wavesim.solvers.timedomain.jit.compiling import inlined, parallel, prange, serial
+from wavesim.solvers.timedomain.jit.intrinsics import flush_denormals, increment, peek, yield_core
+
+PLAIN_PARTS, COUPLED_PARTS = 2, 3  # of a step: the stresses, any coupling, and the velocities
+_STRESS_PART, _COUPLING_PART = range(2)
+_SPINS = 20_000  # some ten microseconds, about as long as a front takes
+
+
+class Tiling(NamedTuple):
+    """`edges` are the tiles' first rows at the first part of a step, and `lean` the rows they rise at each part.
+
+    The first `joined_rows` all depend on each other, so no edge lies among them. `counters` has a row for each tile's
+    front, and a last one for the next free tile.
+    """
+
+    edges: Array
+    lean: int
+    joined_rows: int
+    counters: Array
+
+
+@inlined
+def _edge(tiling: Tiling, tile: int, part: int) -> int:
+    """The first row of a tile at this part of a pass."""
+    row = tiling.edges[tile] - part * tiling.lean
+    return row if row >= tiling.joined_rows else 0
+
+
+@serial
+def _wait_for_front(counters: Array, tile: int, front: int) -> None:
+    """Wait until a tile has passed a front. A long wait means that its thread has no core, so it gets this one."""
+    spins = 0
+    while peek(counters, tile) <= front:
+        spins += 1
+        if spins > _SPINS:
+            yield_core()
+
+
+@serial
+def _take_tiles(
+    steps: int,
+    first_step: int,
+    wave: Wave,
+    rock: PackedModel,
+    weights: Weights,
+    x: Sponge,
+    z: Sponge,
+    extras: Extras,
+    tiling: Tiling,
+) -> None:
+    """One thread's work: take the next free tile and move the front across it, until none is left."""
+    flushed, tiles, columns = flush_denormals(True), len(tiling.edges) - 1, len(wave.fields)
+    per_step = COUPLED_PARTS if rock.coupling_slot else PLAIN_PARTS
+    tile = increment(tiling.counters, tiles)
+    while tile < tiles:
+        for front in range(columns + steps * per_step - 1):
+            if tile:
+                _wait_for_front(tiling.counters, tile - 1, front)
+            for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
+                c, step = front - part, first_step + part // per_step if first_step >= 0 else SOURCE_OFF
+                first = max(_edge(tiling, tile, part), wave.active[c, FIRST_ROW])
+                last = min(_edge(tiling, tile + 1, part), wave.active[c, END_ROW])
+                if first >= last:
+                    continue
+                if per_step == COUPLED_PARTS and part % COUPLED_PARTS == _COUPLING_PART:
+                    couple(c, first, last, wave, rock, weights)
+                else:
+                    update(part % per_step == _STRESS_PART, c, first, last, (step, wave, rock, weights, x, z, extras))
+            increment(tiling.counters, tile)
+        tile = increment(tiling.counters, tiles)
+    flush_denormals(flushed)
+
+
+@parallel
+def advance(
+    threads: int,
+    wave: Wave,
+    rock: PackedModel,
+    weights: Weights,
+    x: Sponge,
+    z: Sponge,
+    extras: Extras,
+    tiling: Tiling,
+    steps: int,
+    first_step: int,
+) -> None:
+    """Take so many `steps`. `first_step` is the first one's place in `extras.source`, or SOURCE_OFF."""
+    for row in range(len(tiling.counters)):
+        tiling.counters[row, 0] = 0
+    across, down, mean_across, mean_down, third = weights  # prange cannot take a tuple of tuples
+    for _ in prange(threads):
+        _take_tiles(
+            steps, first_step, wave, rock, Weights(across, down, mean_across, mean_down, third), x, z, extras, tiling
+        )
