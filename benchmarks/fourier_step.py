@@ -41,6 +41,7 @@ def stepper_of(size: int) -> RungeKuttaStepper:
     stepper = launch(scheme.time_axis(setup, dt), point, np.zeros((0, 4, 1), np.float32), point, THREADS)
     for row in stepper.fields:
         row[:5, :size] = np.random.default_rng(0).normal(size=(5, size))
+    stepper.work[:] = stepper.fields
     return stepper
 
 

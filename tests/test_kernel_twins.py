@@ -13,9 +13,10 @@ from wavesim.solvers.pseudospectral.derivatives import slip_patches
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.closure import Closure
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side
-from wavesim.solvers.staggered.grid import LANES, SXZ, SZZ, VX, VZ, Axis, StaggeredGrid
+from wavesim.solvers.staggered.grid import SXZ, SZZ, VX, VZ, Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import Stencils
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
+from wavesim.solvers.timedomain.jit.lanes import LANES
 
 # Nothing is the same along x and z, or at the two ends of an axis, so that no mix-up can hide.
 NX, NZ, DX, DZ, SPEED, DT = 96, 80, 5.0, 4.0, 2000.0, 4e-4

@@ -135,7 +135,7 @@ def edit(file, old, new):
 SUM_OF_LANES = """
     import numpy as np
     from wavesim.solvers.fd.kernels import _read
-    from wavesim.solvers.staggered.grid import LANES
+    from wavesim.solvers.timedomain.jit.lanes import LANES
     print(_read(np.ones((1, 1, 1, LANES)), 0, 0, 0, np.ones(1), np.ones((1, LANES))), len(_read.stats.cache_hits))
 """
 
@@ -146,8 +146,8 @@ def test_a_kernel_is_compiled_again_when_what_it_uses_changes_and_only_then(inst
 
     solvers = install / "wavesim" / "solvers"
     assert outcome() == ["16.0", "0"]
-    simd, grid = solvers / "timedomain" / "jit" / "simd.py", solvers / "staggered" / "grid.py"
-    unrelated_files = grid, "pseudospectral/rows.py", "fd/stepper.py", "../_version.py", "../arrays.py"
+    simd, lanes = (solvers / "timedomain" / "jit" / name for name in ("simd.py", "lanes.py"))
+    unrelated_files = lanes, "pseudospectral/rows.py", "fd/stepper.py", "../_version.py", "../arrays.py"
     for unrelated in unrelated_files:
         with (solvers / unrelated).open("a") as file:
             file.write("UNUSED = 1\n")
@@ -155,7 +155,7 @@ def test_a_kernel_is_compiled_again_when_what_it_uses_changes_and_only_then(inst
     edit(simd, "builder.fadd(value, upper)", "builder.fmul(value, upper)")
     assert outcome() == ["1.0", "0"]
     edit(simd, "builder.fmul(value, upper)", "builder.fadd(value, upper)")
-    edit(grid, "LANES = 16", "LANES = 8")
+    edit(lanes, "LANES = 16", "LANES = 8")
     assert outcome() == ["8.0", "0"]
     (code,) = (solvers / "fd" / "__pycache__").glob("*.nbc")  # Those of earlier versions are gone.
     code.write_bytes(code.read_bytes()[:100])

@@ -48,7 +48,7 @@ class Material(Spec):
     vp, vs : float, optional
         P and S speeds along the symmetry axis [m/s]. `vs=0` is a fluid, which must be isotropic.
     epsilon, delta, gamma : float, optional
-        Thomsen's parameters, with `vp` and `vs`. Each is 0 by default, which is isotropy.
+        Thomsen's dimensionless parameters, with `vp` and `vs`. Each is 0 by default, which is isotropy.
     v11, v33, v13, v55 : float, optional
         In place of those five, V_IJ = sqrt(c_IJ / density) [m/s].
     v66 : float, optional
@@ -60,11 +60,11 @@ class Material(Spec):
     tilt : float, optional
         The angle of the symmetry axis from +z toward +x [degrees]. By default it is vertical (VTI).
     q_dilatation, q_shear : float, optional
-        The quality factors of dilatation and of shear. Where one is left out or infinite, that deformation has no
-        attenuation.
+        The dimensionless quality factors of dilatation and of shear. Where one is left out or infinite, that
+        deformation has no attenuation.
     qp, qs : float, optional
-        In place of those two, the quality factors of P and S waves along the symmetry axis. Without `qp`, dilatation
-        has no attenuation. A `qp` above about `qs` (vp / vs)^2 would gain energy, and a `Model` refuses it.
+        In place of those two, the dimensionless quality factors of P and S waves along the symmetry axis. Without `qp`,
+        dilatation has no attenuation. A `qp` above about `qs` (vp / vs)^2 would gain energy, and a `Model` refuses it.
 
     Raises
     ------

@@ -50,7 +50,7 @@ def wood(fluids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
     fluids : sequence of Stiffness
         The fluids, with real or complex moduli [Pa].
     shares : sequence of float
-        The volume of each, in any one unit. They need not add up to 1.
+        The fraction of each, or its volume in any one unit. They need not add up to 1.
 
     Returns
     -------
@@ -111,7 +111,7 @@ def backus(solids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
     solids : sequence of Stiffness
         The layers, isotropic or VTI, with real or complex moduli [Pa]. None may be a fluid.
     shares : sequence of float
-        The share of each, or its thickness in any one unit. They need not add up to 1.
+        The fraction of each, or its thickness in any one unit. They need not add up to 1.
 
     Returns
     -------

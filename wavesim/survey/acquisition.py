@@ -42,7 +42,7 @@ class Source(Spec):
     amplitude : float, default 1
         A: [N/m] for a force, and [N m/s per m] otherwise. It may be negative, but not 0.
     mxx, mzz, mxz : float, optional
-        The components m_ij, for "moment_tensor" only. Each is 0 by default, and at least one must not be.
+        The dimensionless components m_ij, for "moment_tensor" only. Each is 0 by default, and one must not be.
     """
 
     kind: Annotated[Literal["explosion", "force_x", "force_y", "force_z", "moment_tensor"], AnyCase]

@@ -34,7 +34,7 @@ class Gather:
     Parameters
     ----------
     data : array_like
-        The samples, of shape (traces, samples), in `units`.
+        The samples, of shape (traces, samples), in `units` [m/s, m, Pa or 1/s].
     component : str
         What was recorded, such as "vz" or "pressure"; see `Receivers`. It is empty for a file that does not say.
     start : float
@@ -211,9 +211,9 @@ class Gather:
         style : {"image", "wiggle"}, default "image"
             Colours, or wiggle traces.
         gain : float, default 1
-            The display clips at the largest amplitude divided by this. At 1 nothing is clipped.
+            The display clips at the largest amplitude divided by this dimensionless factor. At 1 nothing is clipped.
         time_power : float, default 0
-            An exponent n from 0 to 10. The traces are first multiplied by |t|^n, with t in s.
+            A dimensionless exponent n from 0 to 10. The traces are first multiplied by |t|^n, with t in s.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default it is a new pyplot figure.
 

@@ -12,7 +12,7 @@ class Movie:
     Attributes
     ----------
     data : ndarray
-        The field in `units`, of shape (times, x, z). It is mapped from a file.
+        The field in `units` [m/s or 1/s], of shape (times, x, z). It is mapped from a file.
     name : {"vx", "vy", "vz", "divergence", "curl"}
         The field; see `Snapshots`.
     time : ndarray

@@ -196,7 +196,7 @@ class SampledWavelet(Wavelet):
     Parameters
     ----------
     samples : sequence of float
-        The values, which the source's amplitude multiplies. They must not all be 0.
+        The dimensionless values, which the source's amplitude multiplies. They must not all be 0.
     interval : float
         The time between samples [s].
     start : float, optional

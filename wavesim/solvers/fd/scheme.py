@@ -27,11 +27,12 @@ from wavesim.solvers.staggered.closure import Closure
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor
 from wavesim.solvers.staggered.design.spacing import floor_wavenumber, surface_wavenumber
 from wavesim.solvers.staggered.fluid_solid import slip_patch, staggered_weights
-from wavesim.solvers.staggered.grid import LANES, Axis, StaggeredGrid
+from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
 from wavesim.solvers.staggered.solver import GridDesign, design_grid
+from wavesim.solvers.timedomain.jit.lanes import LANES
 from wavesim.solvers.timedomain.relaxation import lowest_q
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis

@@ -29,11 +29,12 @@ from wavesim.solvers.pseudospectral.stepper import (
 )
 from wavesim.solvers.staggered.absorbing import AbsorbingLayer, fastest_in_sponges
 from wavesim.solvers.staggered.cfl import Magnitudes, highest_frequency
-from wavesim.solvers.staggered.grid import LANES, Axis, StaggeredGrid
+from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
 from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
 from wavesim.solvers.staggered.solver import GridDesign, design_grid
+from wavesim.solvers.timedomain.jit.lanes import LANES
 from wavesim.solvers.timedomain.time_axis import NEPERS, PERIODS, TimeAxis
 from wavesim.survey.spectra import DampedTransform
 
@@ -74,7 +75,7 @@ class Pseudospectral(Scheme):
         across, down = _Magnitude(grid.x, 1, dtype), _Magnitude(grid.z, 0, dtype)
         magnitudes = Magnitudes(across, down, slip_patches(model.frame), None, self._means.shape[1])
         rates = [highest_frequency(model, magnitudes)]
-        rates += [float(model.entries(name).max()) for name in model.physics.stiffnesses() if "rate" in name]
+        rates += [float(model.entries(name).max()) for name in model.physics.rates()]
         return _STABLE_RADIUS / max(*rates, _damping(grid) * fastest_in_sponges(model))
 
     def estimated_cfl_limit(self, setup: ShotSetup) -> float:

@@ -21,7 +21,6 @@ from wavesim.arrays import BoolArray, FloatArray, IntArray
 # Each field's offset from its node in cells, along x and z.
 STAGGER = {"vx": (0.5, 0.0), "sxx": (0.0, 0.0), "sxz": (0.5, 0.5), "vz": (0.0, 0.5), "szz": (0.0, 0.0)}
 VX, SXX, SXZ, VZ, SZZ = range(len(STAGGER))
-LANES = 16  # columns that are stored and computed together; nx is a multiple of it
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ import numpy as np
 from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface
-from wavesim.solvers.staggered.grid import LANES, StaggeredGrid
+from wavesim.solvers.staggered.grid import StaggeredGrid
+from wavesim.solvers.timedomain.jit.lanes import LANES
 
 _ALIGNMENT = 64
 Properties = dict[str, FloatArray]
@@ -103,6 +104,11 @@ class Physics(NamedTuple):
         terms = ["15", "35"] if self.psv else ["15"]
         strengths = [f"d{term}.{index}" for index in range(self.coupled_mechanisms) for term in terms]
         return [*(f"c{term}" for term in terms), *strengths]
+
+    def rates(self) -> list[str]:
+        """The relaxation rates, of every mechanism."""
+        names = [f"{nodes}_rate.{index}" for index in range(self.mechanisms) for nodes in ("normal", "shear")]
+        return [*names, "bulk_rate"] if self.bulk else names
 
     def stiffnesses(self) -> list[str]:
         """Every property but the buoyancies."""

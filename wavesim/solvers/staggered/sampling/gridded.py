@@ -21,7 +21,7 @@ from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.design.gridded import follows_dips
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
-from wavesim.solvers.staggered.grid import LANES, Axis, StaggeredGrid
+from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, Properties, SampledModel
 from wavesim.solvers.staggered.sampling.averagers import SPREAD, LineAverager
@@ -39,6 +39,7 @@ from wavesim.solvers.timedomain.equivalent_medium import (
     from_voigt,
     rotated_by,
 )
+from wavesim.solvers.timedomain.jit.lanes import LANES
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 _COLUMNS_AT_ONCE, _HALO = 128, 12

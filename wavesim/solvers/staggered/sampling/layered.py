@@ -13,7 +13,7 @@ from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import voigt
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
-from wavesim.solvers.staggered.grid import LANES, StaggeredGrid
+from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, Properties, SampledModel
 from wavesim.solvers.staggered.sampling.averagers import PairAverager
 from wavesim.solvers.staggered.sampling.mixing import Mixture, mix
@@ -29,6 +29,7 @@ from wavesim.solvers.timedomain.equivalent_medium import (
     equivalent_stiffness,
     rotated_by,
 )
+from wavesim.solvers.timedomain.jit.lanes import LANES
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 

@@ -21,7 +21,7 @@ def normal_properties(body: ZenerBody, physics: Physics) -> Properties:
         room = _MOST_COUPLING / np.maximum(coupling_share(relaxed), _MOST_COUPLING)
         scale = np.sqrt(room / np.where(relaxed[XZ, XZ] > 0, relaxed[XZ, XZ], np.inf))
         named |= _named(body, _COUPLING_TERMS, "normal_rate", scale)
-    return {name: np.zeros_like(named["c11"]) for name in physics.coupling() if name != "root55"} | named
+    return {name: np.zeros_like(named["c11"]) for name in physics.coupling_moduli()} | named
 
 
 def shear_properties(body: ZenerBody, physics: Physics) -> Properties:
