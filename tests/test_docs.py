@@ -74,9 +74,10 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
 
 
-def test_the_files_that_the_theory_names_exist():
-    named = set(re.findall(r"`([\w/]+(?:/|\.py))`", THEORY)) - {"wavesim/"}
-    assert named and not [name for name in named if not (ROOT / "wavesim" / name).exists()]
+@pytest.mark.parametrize("page", ["theory.md", "architecture.md"])
+def test_the_files_that_a_page_names_exist(page):
+    named = set(re.findall(r"`([\w/]+(?:/|\.py))`", (ROOT / "docs" / page).read_text()))
+    assert named and not [name for name in named if not ((ROOT / "wavesim" / name).exists() or (ROOT / name).exists())]
 
 
 def taylor_weights(order):

@@ -70,10 +70,10 @@ def details_of(tmp_path, *settings):
 
 def test_the_command_and_its_record_list_the_channels(tmp_path):
     said, details = details_of(tmp_path)
-    assert "channels 2-3 are corrected" in said
+    assert "corrects the grid, in channels 2-3;" in said
     assert details["near_field_channels"] == [2, 3]
     said, details = details_of(tmp_path, "--set", "solver.near_field=false")
-    assert "corrected" not in said
+    assert "corrects" not in said
     assert details["near_field_channels"] == []
 
 

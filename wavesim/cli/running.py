@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,12 +20,22 @@ from wavesim.io.run_file import load_run
 from wavesim.io.run_folder import PICTURE, format_notes, require_room, save_result, suffix_for
 from wavesim.io.run_record import RECORD, gather_files
 from wavesim.io.survey_folder import SurveyFolder
-from wavesim.problem.methods import METHODS
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.simulation.shot import NEAR_FIELD_CHANNELS, Simulation
 from wavesim.solvers.base import Plan, Progress
 
 _BAR_STEPS = 1_000_000
+_ROWS = {
+    "work": "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers",
+    "grid": "{nx} x {nz} cells, dx = {dx:g} m, dz = {dz:g} m",
+    "domain": "x {x[0]:.10g} to {x[1]:.10g} m, z {z[0]:.6g} to {z[1]:.6g} m,"
+    " and {absorbing_cells} absorbing cells each side",
+    "steps": "{steps:,} of dt = {dt:g} s (stable up to {stable_dt:.3g} s)",
+    "Q": "{constant_q[solids]} relaxation mechanisms hold it within {constant_q[q_error]:.1%}"
+    " from {constant_q[band][0]:.3g} to {constant_q[band][1]:.3g} Hz",
+    "FFT": "{fft_note}",
+    "survey": "{shots:,} shots in {jobs:,} computations; the above is the first, the time for all on one worker",
+}
 
 
 @dataclass(frozen=True)
@@ -109,30 +119,11 @@ def _near_field_notes(plan: Plan) -> list[str]:
 def _describe(plan: Plan) -> str:
     details = plan.details
     rows = {"method": plan.method + (f", order {details['order']}" if "order" in details else "")}
-    if not METHODS[plan.method].has_grid:
-        rows["work"] = "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers".format(
-            **details
-        )
-    else:
-        rows["grid"] = "{nx} x {nz} cells, dx = {dx:g} m, dz = {dz:g} m".format(**details)
-        rows["domain"] = "x {x[0]:.10g} to {x[1]:.10g} m, z {z[0]:.6g} to {z[1]:.6g} m".format(**details)
-        rows["domain"] += f", and {details['absorbing_cells']} absorbing cells each side"
-        rows["steps"] = "{steps:,} of dt = {dt:g} s (stable up to {stable_dt:.3g} s)".format(**details)
-        if details["total_steps"] > details["steps"]:
-            rows["steps"] += (
-                f", and {details['total_steps'] - details['steps']:,} for the direct wave or the near field"
-            )
-        if "constant_q" in details:
-            fit = "{solids} relaxation mechanisms hold it within {q_error:.1%} from {band[0]:.3g} to {band[1]:.3g} Hz"
-            rows["Q"] = fit.format(**details["constant_q"])
-        if "fft_note" in details:
-            rows["FFT"] = details["fft_note"]
-    if "shots" in details:
-        rows["survey"] = (
-            "{shots:,} shots in {jobs:,} computations; the above is the first, the time for all on one worker".format(
-                **details
-            )
-        )
+    for name, template in _ROWS.items():
+        with suppress(KeyError):  # Each method has only some of these details.
+            rows[name] = template.format(**details)
+    if "steps" in rows and (more := details.get("total_steps", 0) - details["steps"]) > 0:
+        rows["steps"] += f", and {more:,} for the direct wave or the near field"
     rows["memory"] = f"{max(plan.memory / 1e6, 1):,.0f} MB"
     rows["time"] = f"about {plan.seconds:.2g} s" if plan.seconds < 100 else f"about {plan.seconds / 60:,.0f} min"
     return "\n".join(f"{name:8}{value}" for name, value in rows.items())

@@ -1,8 +1,8 @@
 """What a solver is: three stages, each of which gives a frozen value.
 
-    design = solver(setup, threads)           chooses the grid or the wavenumbers, and refuses what cannot be done
-    discretisation = design.discretise()      puts the rock on that grid, and finds the time step
-    traces, _ = discretisation.propagate()    computes, and may be repeated
+    design(setup, threads)                       chooses the grid or the wavenumbers, and refuses what cannot be done
+    Design.discretise()                          puts the rock on that grid, and finds the time step
+    Discretisation.propagate(progress, folder)   computes the traces, and may be repeated
 
 What each method can do is the table in `problem/methods.py`, as a `Run` is checked against it when it is made.
 """
@@ -74,7 +74,7 @@ class Design(Protocol):
 
     @property
     def near_zone(self) -> NearZone | None:
-        """None if the method holds the field right up to the source."""
+        """None if the method holds the field right up to the source. Otherwise its plans must give `total_steps`."""
 
     def estimate(self) -> Plan:
         """The plan, without discretising. Its `notes` say what is only an estimate."""

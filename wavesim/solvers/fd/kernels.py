@@ -8,22 +8,22 @@ model, and a difference is scaled by the Courant number. Along x, and likewise a
 
 All fields are zero beyond the grid. A step has up to three parts.
 
-1. Stresses, from n - 1/2 to n + 1/2 (`_stresses`), with one set of memory variables r for each relaxation mechanism:
+1. Stresses, from n - 1/2 to n + 1/2 (`_stresses`), with one set of memory variables m for each relaxation mechanism:
 
        exx = Dx vx,   ezz = Dz vz,   shear = Dz vx + Dx vz
-       sxx += c11 exx + c13 ezz - sum of r_xx      then   r_xx = decay r_xx + d11 exx + d13 ezz
-       szz += c13 exx + c33 ezz - sum of r_zz      then   r_zz = decay r_zz + d13 exx + d33 ezz
-       sxz += c55 shear         - sum of r_xz      then   r_xz = decay r_xz + d55 shear
+       sxx += c11 exx + c13 ezz - sum of m_xx      then   m_xx = decay m_xx + d11 exx + d13 ezz
+       szz += c13 exx + c33 ezz - sum of m_zz      then   m_zz = decay m_zz + d13 exx + d33 ezz
+       sxz += c55 shear         - sum of m_xz      then   m_xz = decay m_xz + d55 shear
 
    Here c, d and decay are the coefficients of the trapezoid rule, which stepper.py derives. The bulk mechanism has one
    memory variable, which exx + ezz drives and both normal stresses share.
 
 2. In TTI rock, the terms 15 and 35 (`_keep_for_coupling`, `couple`). They join nodes that lie half a cell apart along
-   both axes, so M interpolates from one kind to the other. Each mechanism has one more memory variable, r_c:
+   both axes, so M interpolates from one kind to the other. Each mechanism has one more memory variable, m_c:
 
        g = M(root55 shear)
-       sxx += c15 g,   szz += c35 g,   r_xx += d15 g,   r_zz += d35 g
-       sxz += root55 M(c15 exx + c35 ezz - sum of r_c)      then   r_c = decay r_c + d15 exx + d35 ezz
+       sxx += c15 g,   szz += c35 g,   m_xx += d15 g,   m_zz += d35 g
+       sxz += root55 M(c15 exx + c35 ezz - sum of m_c)      then   m_c = decay m_c + d15 exx + d35 ezz
 
 3. Velocities, from n to n + 1 (`_velocities`):
 

@@ -90,7 +90,7 @@ class FiniteDifferences(Scheme):
         return Operators(self._differences, self._means, [*slips, *closures])
 
     def cfl_limit(self, model: SampledModel) -> float:
-        """2 / w, where w bounds the frequencies of the sampled model's modes."""
+        """2 / w, where w bounds the frequencies of the sampled model's modes, unless the absorbing layers need less."""
         along_x, along_z = self._weight_sizes
         across, down = partial(_magnitude, along_x, 1), partial(_magnitude, along_z, 0)
         patches, pairs = self.operators(model.frame).patches, _pairs(self.setup)
@@ -127,12 +127,12 @@ class FiniteDifferences(Scheme):
         return _SAFETY * step
 
     def accurate_step(self) -> float:
-        """Time dispersion is undone, but the memory variables see a frequency that is off by (w^2 - w0^2) dt^2 / 8."""
+        """Time dispersion is undone, but the memory variables see a frequency that is off by (w^2 - wc^2) dt^2 / 8."""
         for_attenuation = np.sqrt(8 * BUDGET.relaxation_step / max(self._attenuated_spectrum()[1], 1e-30))
         return float(min(self.setup.pulse.longest_interval / 2, for_attenuation))
 
     def _attenuated_spectrum(self) -> tuple[float, float]:
-        """The best w0 [rad/s], and the root mean square of w^2 - w0^2 times the nepers that a wave loses."""
+        """The frequency wc [rad/s] at which to make relaxation exact, and rms(w^2 - wc^2) times the nepers lost."""
         frequency, weights = self.setup.pulse.error_spectrum
         omega, relative = 2 * np.pi * frequency, frequency / self.setup.pulse.mean_frequency
         lost = np.pi * self.setup.pulse.mean_frequency * self.setup.travel_time / lowest_q(self.setup)
@@ -148,7 +148,7 @@ class FiniteDifferences(Scheme):
         source = np.array([[setup.run.source.x], [setup.run.source.z]])
         end = None if setup.run.snapshots else self.time_axis(setup, dt).steps * dt
         region = ActiveRegion(model, source, np.array([setup.x, setup.z]), end)
-        # The trapezoid rule is made exact at w0.
+        # The trapezoid rule is made exact at wc.
         relaxation_step = dt / np.cos(min(self._attenuated_spectrum()[0] * dt / 2, 0.5))
         return partial(
             LeapfrogStepper, LeapfrogCoefficients(model, self.operators(model.frame), relaxation_step, region)

@@ -1,4 +1,4 @@
-"""Absorbing layers: a super-grid sponge (after Appelo and Colonius), not a perfectly matched layer (PML).
+"""Absorbing layers: a super-grid sponge, not a perfectly matched layer (PML).
 
 The coordinate is stretched, which slows and shortens the waves, and a sixth-order viscosity damps the short waves.
 This is written for a layer at an end of x, with spacing h; those along z are alike, and the corners have both.
@@ -7,7 +7,7 @@ Stretch. Each d/dx becomes s(x) d/dx, where the stretch factor s falls from 1 to
 the unchanged wave equation in X = integral of dx / s, so a thin layer stands for a long way, and nothing is reflected
 at any angle or in any medium. But a wavenumber k becomes k / s, which the grid soon cannot carry.
 
-Viscosity. With T the staggered third difference (-1, 3, -3, 1) / 8, Z = sqrt(rho c) the impedance [Pa s/m] and
+Viscosity. With T the staggered third difference (-1, 3, -3, 1) / 8, Z the impedance rho v [Pa s/m] and
 a(x) >= 0 the strength of the viscosity, the layer solves
 
     rho dvx/dt = s (dsxx/dx + T(a Z T vx) / h) + dsxz/dz
@@ -23,7 +23,9 @@ the layer, and moving T to the other factor changes its sign. So the energy E, w
 
     dE/dt = -sum of (a Z / h) ((T vx)^2 + (T vz)^2) <= 0
 
-whatever the anisotropy. A PML has no such bound, and grows where a wave's energy and phase cross it in opposite ways.
+for any VTI rock. In TTI rock the interpolation for c15 and c35 joins nodes with different s, so the cancellation is not
+exact, and long runs in the tests stand in for the proof. A PML has no such bound, and grows where a wave's energy and
+phase cross it in opposite ways.
 """
 
 from collections.abc import Iterator

@@ -90,7 +90,8 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
         c55 = c55 + root**2 * scipy.ndimage.maximum_filter((k15 + k35) / local, 2 * coupling_reach + 1)
         del root, k15, k35, local
     of_vx, of_vz = (_excess(patches, field, grid.z.size, grid.z.spacing).astype(bx.dtype) for field in (VX, VZ))
-    typical = grid.x.spacing**-2 + grid.z.spacing**-2
+    typical = 10 * (grid.x.spacing**-2 + grid.z.spacing**-2)  # near the eigenvalue, so that v keeps its size
+    is_one_column = bx.shape[1] == 1
     vx, vz, ratios = np.sqrt(bx) / grid.x.spacing, np.sqrt(bz) / grid.z.spacing, []
     for _ in range(iterations):
         exx, shear = across(vx, _BACK), down(vx, _ON) + of_vx @ vx
@@ -101,10 +102,10 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
         if psv:
             szz = c13 * exx + c33 * ezz
             az = bz * (across(shear, _BACK) + down(szz, _ON) + of_vz.T @ szz)
-            ratio, vz = max(ratio, (az / vz)[:, kept].max()), az / (10 * typical) + 0.02 * vz
+            ratio, vz = max(ratio, (az / vz)[:, kept].max()), az / typical + 0.02 * vz
         # The share of the old iterate keeps the new one positive where there is no stiffness.
-        vx = ax / (10 * typical) + 0.02 * vx
-        if iterations > _ITERATIONS:  # One column: rescaling keeps a long iteration within range.
+        vx = ax / typical + 0.02 * vx
+        if is_one_column:  # Rescaling keeps a long iteration within range.
             vx, vz = (np.maximum(v / vx.max(), 1e-6) for v in (vx, vz))
         ratios.append(float(ratio))
     return ratios

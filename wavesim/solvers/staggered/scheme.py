@@ -47,7 +47,10 @@ class Scheme(ABC):
     @staticmethod
     @abstractmethod
     def padded(size: int, axis: str) -> int:
-        """The least number of nodes along "x" or "z", from `size` up, that suits the kernels."""
+        """The least number of nodes along "x" or "z", from `size` up, that suits the kernels.
+
+        Along x it must be a multiple of LANES.
+        """
 
     @property
     def across(self) -> FloatArray | None:

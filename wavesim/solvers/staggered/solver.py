@@ -22,7 +22,7 @@ from wavesim.solvers.staggered.sampling.gridded import sample_gridded
 from wavesim.solvers.staggered.sampling.layered import physics_of, sample_layered
 from wavesim.solvers.staggered.scheme import Scheme
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
-from wavesim.solvers.timedomain.stepping import TimeDomainDiscretisation, TimeStep, choose_step, with_twin
+from wavesim.solvers.timedomain.stepping import TimeDomainDiscretisation, TimeStep, choose_step, shots_to_step
 
 _NEAR_CELLS = POINT.half_width + 3  # within these, a receiver's stencil overlaps the source's
 _SURELY_STABLE = 0.5  # of the estimated CFL limit; a longer given step is set against the true one
@@ -34,6 +34,7 @@ def design_grid(method: type[Scheme], setup: ShotSetup, threads: int) -> "GridDe
     attenuation = TimeDomainAttenuation(setup)
     physics = physics_of(setup.extremes.media, setup.layered.is_flat, attenuation, setup.run.source.is_sh)
     if isinstance(setup, GriddedSetup) and follows_dips(setup.gridded, chosen.grid):
+        # Any node may lie on a slope, so all carry the whole rotated matrix, with its loss moduli.
         physics = physics._replace(coupled=True, coupled_loss=physics.mechanisms > 0)
     threads = max(1, min(threads, numba.config.NUMBA_NUM_THREADS, chosen.grid.cells // method.cells_per_thread))
     design = GridDesign(setup, chosen, scheme, attenuation, physics, threads)
@@ -83,7 +84,7 @@ class GridDesign:
         return replace(plan, notes=(f"{what}, as the model has not been put on the grid",))
 
     def discretise(self) -> TimeDomainDiscretisation:
-        scheme, models = self.scheme, {each: self._sample(each) for each in with_twin(self.setup)}
+        scheme, models = self.scheme, {each: self._sample(each) for each in shots_to_step(self.setup)}
         step = choose_step(self.setup, min(map(scheme.cfl_limit, models.values())), scheme.accurate_step())
         plan, dt = self._plan(step), step.dt
         loops = tuple(
@@ -107,7 +108,7 @@ class GridDesign:
         records = traces * (8 * time_axis.samples + 24 * setup.run.recording.samples) + 1000 * time_axis.steps
         memory = self.grid_memory + records
         require_memory(memory, f"{time_axis.steps:,} steps", "shorten recording.end or raise solver.dt")
-        total_steps = time_axis.steps * len(with_twin(setup))
+        total_steps = time_axis.steps * len(shots_to_step(setup))
         details = {
             "nx": grid.x.size,
             "nz": grid.z.size,

@@ -1,4 +1,4 @@
-"""Interface averaging: the equivalent medium of Backus, and of Schoenberg and Muir, for layers and for grids alike.
+"""Interface averaging: the equivalent (effective) medium of Backus, and of Schoenberg and Muir, for layers and grids.
 
 A node near an interface stands for both rocks. Along a welded interface, taken here as level, the strain exx and the
 tractions t = (szz, sxz) are continuous, while sxx and the strains e = (ezz, 2 exz) jump. Hooke's law is turned round
@@ -38,8 +38,8 @@ _FLOOR = 0.75
 class Averager(Protocol):
     """Weights that take values from pieces of rock, on the first axis, to nodes.
 
-    They add up to 1. The `sided` ones are for what acts on vx, which slips at a fluid-solid interface: they keep to the
-    node's own side of it.
+    They add up to 1, but for the `sided` ones. Those are for what acts on vx, which slips at a fluid-solid interface:
+    they keep to the node's own side of it, and their sum is the node's weight in a one-sided quadrature.
     """
 
     def average(self, values: Array, sided: bool) -> Array: ...

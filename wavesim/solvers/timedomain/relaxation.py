@@ -1,25 +1,25 @@
 """Relaxation mechanisms (standard linear solids, or Zener bodies): attenuation as the time domain holds it.
 
-With an unrelaxed stiffness U, and mechanisms of strength D and rate r, the stiffness for exp(i w t) is
+With an unrelaxed stiffness Cu, and mechanisms of strength D and relaxation time tau, the stiffness for exp(i w t) is
 
-    C(w) = U - sum of D / (1 + i w / r)
+    C(w) = Cu - sum of D / (1 + i w tau)
 
-and each mechanism needs one memory variable for each stress. A pure rock has its own mechanisms: one for shear and one
-for dilatation under the law "sls", or a few with shared rates that are fitted to constant Q.
+and each mechanism needs one memory variable for each stress. The code holds the rate, 1 / tau. A pure rock has its own
+mechanisms: one for shear and one for dilatation under the law "sls", or a few with shared times under constant Q.
 
-Of a mixed node, `equivalent_medium.py` gives only C = R + i L at one frequency w0, the wavelet's mean. The mechanisms
-that match it follow from the two parts of the sum above. With x = w0 / r:
+Of a mixed node, `equivalent_medium.py` gives only C = R + i L at one frequency wm, the wavelet's mean. The mechanisms
+that match it follow from the two parts of the sum above. With x = wm tau:
 
-    L = sum of D x / (1 + x^2),        R = U - sum of D / (1 + x^2)
+    L = sum of D x / (1 + x^2),        R = Cu - sum of D / (1 + x^2)
 
-1. The node's 1/Q is L / R. The law gives the rates for that Q, and each mechanism's share s of the loss. For one
-   mechanism s = x + 1/x, by the first equation; under constant Q the shares are those of the fit.
-2. D = s L. As L is made positive semi-definite, every mechanism can only take energy out.
-3. The second equation gives U, so the node has exactly the average at w0, and disperses round it as its Q says.
-4. The relaxed stiffness U - sum of D must stay positive. Where overshoot leaves too little of R, L is scaled down.
-
-If the model has a mechanism for dilatation, that first takes the largest multiple of [[1, 1], [1, 1]] that leaves the
-rest of L semi-definite, so that a fluid's loss lies wholly in it.
+1. L is clipped to be positive semi-definite, so that no strain gains energy.
+2. If the model has a mechanism for dilatation, that takes the largest multiple b of [[1, 1], [1, 1]] that leaves the
+   rest of L semi-definite. A fluid's loss then lies wholly in it. Steps 3 to 5 are done for each of the two parts.
+3. The part's 1/Q is 4 b / (R11 + R33 + 2 R13) for dilatation, and (L11 + L33 - 2 L13) / (R11 + R33 - 2 R13) for the
+   rest; or trace(L) / trace(R) if L was not split. The law gives the times for that Q, and each mechanism's share s
+   of the loss. For one mechanism s = x + 1/x, by the first equation; under constant Q the shares are the fit's.
+4. D = s L, and the second equation gives Cu. So the node has the average at wm, and disperses round it as its Q says.
+5. The relaxed stiffness Cu - sum of D must stay positive. Where overshoot leaves too little of R, L is scaled down.
 """
 
 from collections.abc import Iterator, Sequence
@@ -44,7 +44,7 @@ _TINY = 1e-30
 
 
 class Mechanism(NamedTuple):
-    """Its `strength` D and its `rate` r [1/s], at some nodes or in some layers."""
+    """Its `strength` D and its `rate` 1 / tau [1/s], at some nodes or in some layers."""
 
     strength: Matrix
     rate: FloatArray
@@ -119,30 +119,28 @@ class TimeDomainAttenuation:
         if not count:
             return ZenerBody(real)
         loss = _passive({at: each.imag for at, each in stiffness.items() if coupled_loss or at not in _COUPLING})
-        unrelaxed, relaxed = dict(real), dict(real)
+        if not (bulk and (ZZ, ZZ) in loss):
+            return self._with_loss(ZenerBody(real), loss, _trace(loss) / np.maximum(_trace(real), _TINY))
+        most = _most_dilatation(loss)
+        first = self._with_loss(ZenerBody(real), dict.fromkeys(_NORMAL, most), most / _normal_modulus(real, 1))
+        rest = loss | {place: loss[place] - most for place in _NORMAL}
+        inverse_q = np.maximum(_normal_modulus(rest, -1), 0) / np.maximum(_normal_modulus(real, -1), _TINY)
+        return self._with_loss(ZenerBody(first.unrelaxed, dilatation=first.mechanisms[0]), rest, inverse_q)
 
-        def mechanisms_for(part: Matrix, inverse_q: FloatArray) -> list[Mechanism]:
-            shares, rates = self._shares_and_rates(inverse_q)
-            above = sum(share / (1 + (self._omega / rate) ** 2) for share, rate in zip(shares, rates, strict=True))
-            below = sum(shares) - above  # U - R and R - relaxed, over L
-            kept = _MOST_RELAXED / np.maximum(below * _largest_share(part, relaxed), _MOST_RELAXED)
-            part = {place: kept * values for place, values in part.items()}
-            unrelaxed.update({place: unrelaxed[place] + above * values for place, values in part.items()})
-            relaxed.update({place: relaxed[place] - below * values for place, values in part.items()})
-            return [
-                Mechanism({place: share * values for place, values in part.items()}, rate)
-                for share, rate in zip(shares, rates, strict=True)
-            ]
-
-        dilatation = None
-        if bulk and (ZZ, ZZ) in loss:
-            most = _most_dilatation(loss)
-            (dilatation,) = mechanisms_for(dict.fromkeys(_NORMAL, most), most / _normal_modulus(real, 1))
-            loss |= {place: loss[place] - most for place in _NORMAL}
-            inverse_q = np.maximum(_normal_modulus(loss, -1), 0) / np.maximum(_normal_modulus(real, -1), _TINY)
-        else:
-            inverse_q = _trace(loss) / np.maximum(_trace(real), _TINY)
-        return ZenerBody(unrelaxed, mechanisms_for(loss, inverse_q), dilatation)
+    def _with_loss(self, body: ZenerBody, loss: Matrix, inverse_q: FloatArray) -> ZenerBody:
+        """The body with mechanisms that add these loss moduli at `frequency`, and leave the real part there alone."""
+        shares, rates = self._shares_and_rates(inverse_q)
+        # How far, in units of the loss, the unrelaxed stiffness lies over the real part, and the relaxed one under it.
+        over = sum(share / (1 + (self._omega / rate) ** 2) for share, rate in zip(shares, rates, strict=True))
+        under = sum(shares) - over
+        scale = _MOST_RELAXED / np.maximum(under * _largest_share(loss, body.stiffness(0)), _MOST_RELAXED)
+        loss = {place: scale * values for place, values in loss.items()}
+        unrelaxed = body.unrelaxed | {place: body.unrelaxed[place] + over * values for place, values in loss.items()}
+        mechanisms = [
+            Mechanism({place: share * values for place, values in loss.items()}, rate)
+            for share, rate in zip(shares, rates, strict=True)
+        ]
+        return ZenerBody(unrelaxed, mechanisms, body.dilatation)
 
     def _shares_and_rates(self, inverse_q: FloatArray) -> tuple[list[FloatArray], list[FloatArray]]:
         """For moduli with these 1/Q at `frequency`: each mechanism's strength over their loss, and its rate [1/s]."""

@@ -1,6 +1,6 @@
 """What every time-domain solver does round its time loop: choosing the step, and taking away the direct wave.
 
-An unwanted direct wave is computed by a twin run in the source's own medium, on the same grid and with the same step,
+An unwanted direct wave is computed by a second run in the source's own medium, on the same grid and with the same step,
 so that the grid's errors in it cancel.
 """
 
@@ -49,8 +49,8 @@ def choose_step(setup: ShotSetup, limit: float, accurate: float) -> TimeStep:
     return TimeStep(dt, limit, ())
 
 
-def with_twin(setup: ShotSetup) -> tuple[ShotSetup, ...]:
-    """The shots that need a time loop: this one and, if its direct wave is not wanted, its twin."""
+def shots_to_step(setup: ShotSetup) -> tuple[ShotSetup, ...]:
+    """The shots that need a time loop: this one and, if its direct wave is not wanted, that wave alone."""
     return (setup,) if setup.run.recording.direct_wave else (setup, setup.unbounded())
 
 
@@ -66,19 +66,19 @@ class TimeLoop(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class TimeDomainDiscretisation:
-    """`loops` has one for each shot of `with_twin`."""
+    """`loops` has one for each shot of `shots_to_step`."""
 
     plan: Plan
     loops: tuple[TimeLoop, ...]
     threads: int
 
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
-        whole, *twins = self.loops
+        whole, *unwanted = self.loops
         total, first = sum(each.time_axis.steps for each in self.loops), whole.time_axis.steps
         with _numba_threads(self.threads):
             traces, movies = whole.run(self.threads, lambda steps: progress(steps / total), folder)
-            for twin in twins:
-                direct, _ = twin.run(self.threads, lambda steps: progress((first + steps) / total), None)
+            for loop in unwanted:
+                direct, _ = loop.run(self.threads, lambda steps: progress((first + steps) / total), None)
                 traces = {name: traces[name] - direct[name] for name in traces}
         return traces, movies
 

@@ -101,7 +101,7 @@ class _Resampler:
 
     def _properties(self, nodes: Axis) -> Properties:
         """Each as (nz, nodes). Those near the ends of `nodes` lack their neighbours."""
-        (on_normal, normal, normal_fluid), (on_shear, shear, shear_fluid) = self._across(nodes)
+        (on_normal, normal, normal_fluid), (on_shear, shear, shear_fluid) = self._along_x(nodes)
         at_nodes, half_down = self._down
         fluid = normal_fluid[at_nodes.nearest]
         # A shear node is solid only if the four nodes round it are.
@@ -124,15 +124,17 @@ class _Resampler:
             **shear_properties(shear_body, physics),
         }
 
-    def _across(self, nodes: Axis) -> list[_Rows]:
-        """On the nodes, and half a cell on."""
+    def _along_x(self, nodes: Axis) -> list[_Rows]:
+        """The cells' rows averaged along x: onto the nodes, and onto the places half a cell on."""
         gridded, physics, reach = self._gridded, self._physics, (FILTER.half_width + 1) * nodes.spacing
         left, right = gridded.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
         edges = gridded.grid.x0 + (np.arange(left + 1, right + 1) - 0.5) * gridded.grid.dx
+        # `mix` filters along z, so the columns pose as level layers and the nodes as rows.
         columns = LayeredModel((_SOLID,) * (len(edges) + 1), tuple(map(Interface.level, edges)))
         averagers = [
             LineAverager.of(mix(columns, [], StaggeredGrid(nodes, nodes), field, ())) for field in ("sxx", "sxz")
         ]
+        # Along a vertical boundary ezz is continuous, or for SH eyz. To follow dips, all are first taken as level.
         along, across = (XX, ZZ) if self._follows_dips else (ZZ if physics.psv else XZ, XX)
         parts: list[list[_Rows]] = [[], []]
         step = max(1, _CELLS_AT_ONCE // (right + 1 - left))

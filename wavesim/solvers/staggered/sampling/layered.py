@@ -34,7 +34,11 @@ from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 
 def physics_of(media: Sequence[Medium], is_flat: bool, attenuation: TimeDomainAttenuation, sh: bool) -> Physics:
-    """What these media, and the nodes that mix them, need. A dip couples normal and shear strain, as a tilt does."""
+    """What these media, and the nodes that mix them, need. A dip couples normal and shear strain, as a tilt does.
+
+    Among untilted layers that coupling is elastic. Its loss moduli are a part in Q of a term that only the nodes at an
+    interface have, and would cost every node another memory variable.
+    """
     relaxations, is_tilted = attenuation.relaxations(media), any(medium.tilt for medium in media)
     counts = [len(each.mechanisms) for each in relaxations if any(any(one.strength) for one in each.mechanisms)]
     bulk = not sh and any(each.dilatation for each in relaxations)

@@ -119,7 +119,11 @@ def _keep_to_own_side(
     nodes: IntArray,
     columns: int,
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-    """Fold back what reaches across each fluid-solid interface, and end the sums there with one-sided rules."""
+    """Fold back what reaches across each fluid-solid interface, and end the sums there with one-sided rules.
+
+    A share w at the row -n beyond one goes to the first two rows on its own side as (1 + n) w and -n w, which keeps its
+    sum and its first moment. The first rows on each side then get the Euler-Maclaurin end corrections as extra weight.
+    """
     row, column = np.divmod(nodes, columns)
 
     def places(side: Side, count: int, at: IntArray) -> IntArray:
