@@ -357,7 +357,7 @@ def _coupling_strengths(rock: PackedModel, mechanism: int) -> int:
 def _keep_for_coupling(
     c: int, j: int, e: int, exx: _Vector, ezz: _Vector, shear: _Vector, wave: Wave, rock: PackedModel
 ) -> None:
-    """Store the arguments of M: the shear stress that the normal strains give, and the shear strain. Step r_c."""
+    """Store the arguments of M: the shear stress that the normal strains give, and the shear strain. Step m_c."""
     k, s = rock.stiffnesses, rock.coupling_slot
     elastic, each = (PSV_ELASTIC_SLOTS, PSV_MECHANISM_SLOTS) if rock.psv else (SH_ELASTIC_SLOTS, SH_MECHANISM_SLOTS)
     to_35 = C35 - C15 if rock.psv else 0  # SH has no term 35, but its ezz is zero, so the term 15 can stand in.

@@ -57,27 +57,31 @@ class Averager(Protocol):
 def equivalent_density(averager: Averager, density: FloatArray, fluid: BoolArray | None = None) -> FloatArray:
     """For the motion along x, which is sided, say which nodes are `fluid`."""
     if fluid is None:
-        return _positive_average(averager, density, sided=False)
+        return _above_floor(averager, averager.average(density, sided=False), density, sided=False)
     # A fluid node keeps c13 = c33, so the one-sided weight of that ratio, which acts squared, goes here.
-    return _positive_average(averager, density, sided=True) / np.where(fluid, averager.total(sided=True) ** 2, 1)
+    mean = _above_floor(averager, averager.average(density, sided=True), density, sided=True)
+    return mean / np.where(fluid, averager.total(sided=True) ** 2, 1)
 
 
-def equivalent_stiffness(averager: Averager, matrix: Matrix, along: int) -> Matrix:
-    """Across interfaces on which the strain `along` is continuous. A fluid must have `borrowed_shear`."""
+def equivalent_stiffness(averager: Averager, matrix: Matrix, along: int, lifted: bool = True) -> Matrix:
+    """Across interfaces on which the strain `along` is continuous. A fluid must have `borrowed_shear`.
+
+    Unless overshoot is `lifted`, the result may be no real rock's.
+    """
     jumping = [i for i, j in matrix if i == j != along]
     for strain in jumping:
         matrix = _exchanged(matrix, strain, 1)
-    averaged: Matrix = {}
-    for (i, j), values in matrix.items():
-        sided = i == along == XX
-        if i != j:
-            averaged[i, j] = averager.average(values, sided)
-            continue
-        sign = 1 if i == along else -1
-        averaged[i, j] = sign * _positive_average(averager, sign * values.real, sided)
-        if np.iscomplexobj(values):  # Overshoot beside elastic rock would be gain, which grows without bound.
-            loss = averager.average(values.imag, sided)
-            averaged[i, j] = averaged[i, j] + 1j * averager.lift(loss, np.zeros_like(loss))
+    averaged = {(i, j): averager.average(values, sided=i == along == XX) for (i, j), values in matrix.items()}
+    if lifted:
+        loss = _without_gain(averager, {place: values.imag for place, values in averaged.items()})
+        for (i, j), values in averaged.items():
+            if i == j:
+                sign = 1 if i == along else -1
+                values.real = sign * _above_floor(
+                    averager, sign * values.real, sign * matrix[i, i].real, i == along == XX
+                )
+            if (i, j) in loss:
+                values.imag = loss[i, j]
     for strain in jumping:
         averaged = _exchanged(averaged, strain, -1)
     return averaged
@@ -122,9 +126,30 @@ def rotated_by(matrix: Matrix, dip: Values) -> Matrix:
     return from_voigt(rotated(np.moveaxis(full, (0, 1), (-2, -1)), dip))
 
 
-def _positive_average(averager: Averager, values: FloatArray, sided: bool) -> FloatArray:
-    floor = _FLOOR * averager.total(sided) * averager.least(values, sided)
-    return averager.lift(averager.average(values, sided), floor)
+def _above_floor(averager: Averager, mean: FloatArray, values: FloatArray, sided: bool) -> FloatArray:
+    """The `mean` of these `values`, lifted."""
+    return averager.lift(mean, _FLOOR * averager.total(sided) * averager.least(values, sided))
+
+
+def _without_gain(averager: Averager, loss: Matrix) -> Matrix:
+    """Overshoot beside elastic rock is gain, which would grow without bound. Returns the entries that this changes.
+
+    Each is lifted as the loss for some input: one on the diagonal as it is, and any other as Lii + Ljj + 2 Lij.
+    """
+    lifted = {
+        (i, j): averager.lift(values, np.zeros_like(values))
+        for (i, j), values in loss.items()
+        if i == j and values.min() < 0
+    }
+    diagonal = loss | lifted
+    for i, j in [(i, j) for i, j in loss if i != j and ((i, i) in lifted or (j, j) in lifted)]:
+        first, second = (np.abs(loss[k, k]).max() for k in (i, j))
+        if first > 0 and second > 0 and loss[i, j].any():
+            scale = np.sqrt(first) * np.sqrt(second)
+            both = loss[i, i] / first + loss[j, j] / second + 2 * loss[i, j] / scale
+            both = averager.lift(both, np.zeros_like(both))
+            lifted[i, j] = (both - diagonal[i, i] / first - diagonal[j, j] / second) * scale / 2
+    return lifted
 
 
 def _exchanged(matrix: Matrix, strain: int, direction: int) -> Matrix:

@@ -15,14 +15,16 @@ that match it follow from the two parts of the sum above. With x = wm tau:
 1. L is clipped to be positive semi-definite, so that no strain gains energy.
 2. If the model has a mechanism for dilatation, that takes the largest multiple b of [[1, 1], [1, 1]] that leaves the
    rest of L semi-definite. A fluid's loss then lies wholly in it. Steps 3 to 5 are done for each of the two parts.
-3. The part's 1/Q is 4 b / (R11 + R33 + 2 R13) for dilatation, and (L11 + L33 - 2 L13) / (R11 + R33 - 2 R13) for the
-   rest; or trace(L) / trace(R) if L was not split. The law gives the times for that Q, and each mechanism's share s
-   of the loss. For one mechanism s = x + 1/x, by the first equation; under constant Q the shares are the fit's.
-4. D = s L, and the second equation gives Cu. So the node has the average at wm, and disperses round it as its Q says.
+3. Each part gets its times, and each mechanism's share s of the loss, from one modulus: the bulk modulus for dilatation
+   and the shear modulus for the rest. For one mechanism s = x + 1/x, by the first equation. If the average of Cu is
+   known too, as among layers under "sls", the two equations give x = L / (Cu - R), which a contrast in Q alone needs.
+   Otherwise the law gives the times and the shares for the node's 1/Q = L / R.
+4. D = s L, and the second equation gives Cu. So the node has the average at wm, and disperses round it as that does.
 5. The relaxed stiffness Cu - sum of D must stay positive. Where overshoot leaves too little of R, L is scaled down.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +43,7 @@ _WARNED_Q_ERROR = 0.02
 _MOST_RELAXED = 0.95  # the share of a mixed node's stiffness that its mechanisms may take
 _NORMAL, _COUPLING = ((XX, XX), (XX, ZZ), (ZZ, ZZ)), ((XX, XZ), (ZZ, XZ))
 _TINY = 1e-30
+_Modulus = Callable[[Matrix], FloatArray]
 
 
 class Mechanism(NamedTuple):
@@ -66,6 +69,18 @@ class ZenerBody(NamedTuple):
         return total
 
 
+class Dispersion(NamedTuple):
+    """The `loss` moduli L of an average, and its modulus `deficit` Cu - R. Both keep their overshoot."""
+
+    loss: Matrix
+    deficit: Matrix
+
+    @classmethod
+    def of(cls, stiffness: Matrix, unrelaxed: Matrix) -> "Dispersion":
+        loss = {place: values.imag for place, values in stiffness.items()}
+        return cls(loss, {place: unrelaxed[place] - values.real for place, values in stiffness.items()})
+
+
 def lowest_q(setup: ShotSetup) -> float:
     moduli = np.array([[c.c11, c.c33, c.c55] for c in setup.extremes.stiffnesses], complex)
     return float((moduli.real[moduli.imag > 0] / moduli.imag[moduli.imag > 0]).min(initial=np.inf))
@@ -84,7 +99,7 @@ class TimeDomainAttenuation:
             nepers = np.pi * setup.pulse.mean_frequency * setup.travel_time / q
             self.fit = ConstantQFit.within(float(np.clip(BUDGET.q_fit / nepers, *BUDGET.q_errors)), (lowest, top), q)
             self._error = max(map(self.fit.error, set(setup.extremes.media)))
-        self.frequency = setup.pulse.mean_frequency
+        self.frequency, self._lowest_q = setup.pulse.mean_frequency, q
         self._omega = 2 * np.pi * self.frequency
         self._reference = attenuation.frequency if attenuation else self.frequency
         self._known: dict[Medium, Relaxations] = {}
@@ -113,23 +128,35 @@ class TimeDomainAttenuation:
         dilatation = Mechanism(dict.fromkeys(_NORMAL, strength), rate) if bulk else None
         return ZenerBody(matrix([each.unrelaxed for each in relaxations]), mechanisms, dilatation)
 
-    def of_mixed_rock(self, stiffness: Matrix, count: int, bulk: bool, coupled_loss: bool) -> ZenerBody:
-        """For nodes with this complex `stiffness` at `frequency`. The terms 15 and 35 relax only if `coupled_loss`."""
+    def of_mixed_rock(
+        self, stiffness: Matrix, count: int, bulk: bool, coupled_loss: bool, dispersion: Dispersion | None = None
+    ) -> ZenerBody:
+        """For nodes with this complex `stiffness` at `frequency`. The terms 15 and 35 relax only if `coupled_loss`.
+
+        A `dispersion` serves only a `count` of one mechanism.
+        """
         real = {place: values.real for place, values in stiffness.items()}
         if not count:
             return ZenerBody(real)
         loss = _passive({at: each.imag for at, each in stiffness.items() if coupled_loss or at not in _COUPLING})
-        if not (bulk and (ZZ, ZZ) in loss):
-            return self._with_loss(ZenerBody(real), loss, _trace(loss) / np.maximum(_trace(real), _TINY))
-        most = _most_dilatation(loss)
-        first = self._with_loss(ZenerBody(real), dict.fromkeys(_NORMAL, most), most / _normal_modulus(real, 1))
-        rest = loss | {place: loss[place] - most for place in _NORMAL}
-        inverse_q = np.maximum(_normal_modulus(rest, -1), 0) / np.maximum(_normal_modulus(real, -1), _TINY)
-        return self._with_loss(ZenerBody(first.unrelaxed, dilatation=first.mechanisms[0]), rest, inverse_q)
 
-    def _with_loss(self, body: ZenerBody, loss: Matrix, inverse_q: FloatArray) -> ZenerBody:
+        def with_loss(body: ZenerBody, part: Matrix, *moduli: _Modulus) -> ZenerBody:
+            if dispersion is not None:
+                return self._with_loss(body, part, *self._following(dispersion, moduli))
+            inverse_q = np.max([modulus(part) / np.maximum(modulus(real), _TINY) for modulus in moduli], axis=0)
+            return self._with_loss(body, part, *self._by_the_law(np.maximum(inverse_q, 0)))
+
+        if (ZZ, ZZ) not in loss:
+            return with_loss(ZenerBody(real), loss, itemgetter((XX, XX) if (XX, XX) in loss else (XZ, XZ)))
+        if not bulk:
+            return with_loss(ZenerBody(real), loss, _bulk_modulus, _shear_modulus)
+        most = _most_dilatation(loss)
+        first = with_loss(ZenerBody(real), dict.fromkeys(_NORMAL, most), _bulk_modulus)
+        rest = loss | {place: loss[place] - most for place in _NORMAL}
+        return with_loss(ZenerBody(first.unrelaxed, dilatation=first.mechanisms[0]), rest, _shear_modulus)
+
+    def _with_loss(self, body: ZenerBody, loss: Matrix, shares: list[FloatArray], rates: list[FloatArray]) -> ZenerBody:
         """The body with mechanisms that add these loss moduli at `frequency`, and leave the real part there alone."""
-        shares, rates = self._shares_and_rates(inverse_q)
         # How far, in units of the loss, the unrelaxed stiffness lies over the real part, and the relaxed one under it.
         over = sum(share / (1 + (self._omega / rate) ** 2) for share, rate in zip(shares, rates, strict=True))
         under = sum(shares) - over
@@ -142,7 +169,15 @@ class TimeDomainAttenuation:
         ]
         return ZenerBody(unrelaxed, mechanisms, body.dilatation)
 
-    def _shares_and_rates(self, inverse_q: FloatArray) -> tuple[list[FloatArray], list[FloatArray]]:
+    def _following(self, dispersion: Dispersion, moduli: Sequence[_Modulus]) -> tuple[list[FloatArray], ...]:
+        """The share and the rate of the one mechanism that disperses so. Where both vanish, their ratio is noise."""
+        loss, deficit = (np.sum([modulus(each) for modulus in moduli], axis=0) for each in dispersion)
+        ratio = self.frequency / self._reference
+        spread = relaxation((ratio + 1 / ratio) / self._lowest_q)[1]  # as for twice the highest 1/Q at any frequency
+        x = np.clip(loss / np.where(deficit == 0, np.inf, deficit), ratio * spread, ratio / spread)
+        return [x + 1 / x], [self._omega / x]
+
+    def _by_the_law(self, inverse_q: FloatArray) -> tuple[list[FloatArray], list[FloatArray]]:
         """For moduli with these 1/Q at `frequency`: each mechanism's strength over their loss, and its rate [1/s]."""
         if self.fit is None:
             ratio = self.frequency / self._reference
@@ -197,13 +232,14 @@ def _most_dilatation(loss: Matrix) -> FloatArray:
     return np.maximum(np.minimum(most, np.minimum(a, c)), 0)
 
 
-def _normal_modulus(matrix: Matrix, sign: int) -> FloatArray:
-    """For the strain exx = `sign` ezz: the plane-strain bulk modulus for 1, and a shear modulus for -1."""
-    return (matrix[XX, XX] + matrix[ZZ, ZZ] + 2 * sign * matrix[XX, ZZ]) / 4
+def _bulk_modulus(matrix: Matrix) -> FloatArray:
+    """For the plane strain exx = ezz."""
+    return (matrix[XX, XX] + matrix[ZZ, ZZ] + 2 * matrix[XX, ZZ]) / 4
 
 
-def _trace(matrix: Matrix) -> FloatArray:
-    return sum(values for (i, j), values in matrix.items() if i == j)  # type: ignore[return-value]
+def _shear_modulus(matrix: Matrix) -> FloatArray:
+    """For the plane strain exx = -ezz."""
+    return (matrix[XX, XX] + matrix[ZZ, ZZ] - 2 * matrix[XX, ZZ]) / 4
 
 
 def _largest_share(loss: Matrix, stiffness: Matrix) -> FloatArray:

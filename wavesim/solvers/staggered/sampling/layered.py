@@ -30,7 +30,7 @@ from wavesim.solvers.timedomain.equivalent_medium import (
     rotated_by,
 )
 from wavesim.solvers.timedomain.jit.lanes import LANES
-from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
+from wavesim.solvers.timedomain.relaxation import Dispersion, TimeDomainAttenuation
 
 
 def physics_of(media: Sequence[Medium], is_flat: bool, attenuation: TimeDomainAttenuation, sh: bool) -> Physics:
@@ -83,12 +83,19 @@ def sample_layered(
         mixture, mixed = mix(layered, fluid_solids, grid, field, boundaries), {}
         named = shear_properties if field == "sxz" else normal_properties
         if len(mixture.nodes):
-            average = _equivalent_stiffness(mixture, stiffness)
+            pairs, dispersion = PairAverager(mixture), None
+            average = _equivalent_stiffness(mixture, pairs, stiffness)
+            if physics.mechanisms == 1:
+                plain = (
+                    _equivalent_stiffness(mixture, pairs, each, lifted=False) for each in (stiffness, body.unrelaxed)
+                )
+                dispersion = Dispersion.of(*plain)
             if field == "sxz":
                 average = {(XZ, XZ): average[XZ, XZ]}
-            mixed = named(
-                attenuation.of_mixed_rock(average, physics.mechanisms, physics.bulk, physics.coupled_loss), physics
+            rock = attenuation.of_mixed_rock(
+                average, physics.mechanisms, physics.bulk, physics.coupled_loss, dispersion
             )
+            mixed = named(rock, physics)
         return _spread(mixture, named(body, physics), mixed)
 
     spreads = [buoyancy("vx", "bx"), moduli("sxz"), moduli("sxx")]
@@ -98,13 +105,15 @@ def sample_layered(
     return SampledModel.of(frame, physics, blocks)
 
 
-def _equivalent_stiffness(mixture: Mixture, layers: Matrix) -> Matrix:
-    """At the mixed nodes, from the complex stiffness of each layer."""
-    pairs, is_fluid, fluid_nodes = PairAverager(mixture), layers[XZ, XZ] == 0, ~mixture.solid
+def _equivalent_stiffness(mixture: Mixture, pairs: PairAverager, layers: Matrix, lifted: bool = True) -> Matrix:
+    """At the mixed nodes, from the stiffness of each layer."""
+    is_fluid, fluid_nodes = layers[XZ, XZ] == 0, ~mixture.solid
     level = rotated_by({place: values[pairs.layer] for place, values in layers.items()}, mixture.dip[pairs.node])
-    borrowed = borrowed_shear(layers[XZ, XZ], is_fluid)[pairs.layer]
+    # Each layer counts as two halves, so that a fluid between two solids borrows from the one on the node's side.
+    upper, lower = borrowed_shear(layers[XZ, XZ].repeat(2), is_fluid.repeat(2)).reshape(-1, 2)[pairs.layer].T
+    borrowed = np.where(mixture.layer.ravel()[mixture.nodes][pairs.node] < pairs.layer, upper, lower)
     level[XZ, XZ] = np.where(is_fluid[pairs.layer], borrowed, level[XZ, XZ])
-    average = as_fluid(equivalent_stiffness(pairs, level, along=XX), fluid_nodes, across=ZZ)
+    average = as_fluid(equivalent_stiffness(pairs, level, XX, lifted), fluid_nodes, across=ZZ)
     return rotated_by(average, np.where(fluid_nodes, 0, -mixture.dip))
 
 
