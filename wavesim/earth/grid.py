@@ -56,7 +56,7 @@ class Grid(Spec):
     vp, vs : float or array_like
         P and S speeds along the symmetry axis [m/s]. Where `vs` is 0 the cell is a fluid.
     epsilon, delta, gamma : float or array_like, optional
-        Thomsen's parameters, with `vp` and `vs`. Each is 0 by default.
+        Thomsen's dimensionless parameters, with `vp` and `vs`. Each is 0 by default.
     v11, v33, v13, v55, v66 : float or array_like, optional
         In place of those five, sqrt(c_IJ / density) [m/s]. `v66` is `v55` by default.
     c11, c33, c13, c55, c66 : float or array_like, optional
@@ -64,9 +64,9 @@ class Grid(Spec):
     tilt : float or array_like, optional
         The angle of the symmetry axis from +z toward +x [degrees]. By default it is vertical (VTI).
     q_dilatation, q_shear : float or array_like, optional
-        The quality factors of dilatation and of shear. Left out or infinite, there is no attenuation.
+        The dimensionless quality factors of dilatation and of shear. Left out or infinite, there is no attenuation.
     qp, qs : float or array_like, optional
-        In place of those two, the quality factors of P and S waves along the symmetry axis.
+        In place of those two, the dimensionless quality factors of P and S waves along the symmetry axis.
     units : dict, optional
         The unit of each property that is not given in the unit above, such as `{"vp": "km/s", "density": "g/cm3"}`.
         A property may also be given as `{"value": array, "units": "ft/s"}`.

@@ -42,13 +42,13 @@ class Layer(Spec):
     vp, vs, v11, v33, v13, v55, v66 : float, optional
         Speeds [m/s].
     epsilon, delta, gamma : float, optional
-        Thomsen's parameters.
+        Thomsen's dimensionless parameters.
     c11, c33, c13, c55, c66 : float, optional
         Stiffnesses [Pa].
     tilt : float, optional
         The angle of the symmetry axis from +z toward +x [degrees].
     q_dilatation, q_shear, qp, qs : float, optional
-        Quality factors.
+        Dimensionless quality factors.
     """
 
     name: str = ""

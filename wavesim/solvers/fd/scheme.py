@@ -99,9 +99,12 @@ class FiniteDifferences(Scheme):
 
     def estimated_cfl_limit(self, setup: ShotSetup) -> float:
         """1 / (v sqrt((sum |a_x| / dx)^2 + (sum |a_z| / dz)^2)), for the speed v and the weights a."""
-        speed = float(setup.extremes.fastest.max())
-        step = 1 / (speed * float(np.linalg.norm(self._weight_sizes.sum(axis=1))))
-        return self._stable_in_sponges(step, self.grid_plan.grid, speed)
+        speed, grid = float(setup.extremes.fastest.max()), self.grid_plan.grid
+        along_x, along_z = self._weight_sizes.sum(axis=1)
+        for boundary in self.boundaries(grid, self.grid_plan.closed):  # A closure's weights are larger.
+            for matrix in boundary.closure.derivatives:
+                along_z = max(along_z, np.linalg.norm(np.abs(matrix), 2) / (2 * grid.z.spacing))
+        return self._stable_in_sponges(1 / (speed * math.hypot(along_x, along_z)), grid, speed)
 
     @property
     def _weight_sizes(self) -> FloatArray:

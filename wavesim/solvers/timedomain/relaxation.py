@@ -133,7 +133,7 @@ class TimeDomainAttenuation:
     ) -> ZenerBody:
         """For nodes with this complex `stiffness` at `frequency`. The terms 15 and 35 relax only if `coupled_loss`.
 
-        A `dispersion` serves only a `count` of one mechanism.
+        P-SV needs c55 at every node. A `dispersion` serves only a `count` of one mechanism.
         """
         real = {place: values.real for place, values in stiffness.items()}
         if not count:
@@ -148,12 +148,14 @@ class TimeDomainAttenuation:
 
         if (ZZ, ZZ) not in loss:
             return with_loss(ZenerBody(real), loss, itemgetter((XX, XX) if (XX, XX) in loss else (XZ, XZ)))
+        # In anisotropic rock only c55 has the shear mechanism's own Q, though any shear strain shows its dispersion.
+        shear = itemgetter((XZ, XZ)) if dispersion is None else _shear_modulus
         if not bulk:
-            return with_loss(ZenerBody(real), loss, _bulk_modulus, _shear_modulus)
+            return with_loss(ZenerBody(real), loss, _bulk_modulus, shear)
         most = _most_dilatation(loss)
         first = with_loss(ZenerBody(real), dict.fromkeys(_NORMAL, most), _bulk_modulus)
         rest = loss | {place: loss[place] - most for place in _NORMAL}
-        return with_loss(ZenerBody(first.unrelaxed, dilatation=first.mechanisms[0]), rest, _shear_modulus)
+        return with_loss(ZenerBody(first.unrelaxed, dilatation=first.mechanisms[0]), rest, shear)
 
     def _with_loss(self, body: ZenerBody, loss: Matrix, shares: list[FloatArray], rates: list[FloatArray]) -> ZenerBody:
         """The body with mechanisms that add these loss moduli at `frequency`, and leave the real part there alone."""

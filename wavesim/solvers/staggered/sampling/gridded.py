@@ -112,10 +112,11 @@ class _Resampler:
         if self._follows_dips:
             spacings = self._frame.grid.z.spacing, nodes.spacing
             normal, shear = (rotated_by(each, -_dip_of(each, fluid, spacings)) for each in (normal, shear))
-        physics = self._physics
+        physics, shear = self._physics, {(XZ, XZ): np.where(loose, 0, shear[XZ, XZ])}
+        # A normal node that has no c55 of its own takes the Q in shear from the shear node beside it.
         normal_body, shear_body = (
             self._attenuation.of_mixed_rock(each, physics.mechanisms, physics.bulk, physics.coupled_loss)
-            for each in (normal, {(XZ, XZ): np.where(loose, 0, shear[XZ, XZ])})
+            for each in (shear | normal, shear)
         )
         return {
             "bx": 1 / equivalent_density(at_nodes, on_shear, fluid),
