@@ -8,9 +8,6 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import AccuracyWarning, InputError
-from wavesim.io.atomic import locked
-from wavesim.io.run_folder import require_room, warn_of_format
-from wavesim.io.survey_folder import SurveyFolder
 from wavesim.problem.run import Run
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.simulation.gathers import CLOSED_FORM, gathers_of, recorded
@@ -139,6 +136,11 @@ def run_survey(
     progress : callable, optional
         Called with the share done, from 0 to 1.
     """
+    # Imported here, so that `simulate` does not wait for the readers and writers.
+    from wavesim.io.atomic import locked
+    from wavesim.io.run_folder import require_room, warn_of_format
+    from wavesim.io.survey_folder import SurveyFolder
+
     require_room(run, Path(folder), force)
     survey = Survey(run, threads)
     _warn_of(survey.plan.warnings)
