@@ -1,4 +1,4 @@
-"""A viscoelastic VTI grid in which every cell differs, with absorbing strips and a line of receivers."""
+"""A viscoelastic VTI grid in which every cell differs, with absorbing layers and a line of receivers."""
 
 from collections.abc import Iterator
 

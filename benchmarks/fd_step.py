@@ -33,7 +33,7 @@ def ours(stepper: LeapfrogStepper, threads: int) -> Timer:
 
 
 def best_devito(stepper: LeapfrogStepper, model: SampledModel, steps: int) -> tuple[str, Timer]:
-    """The quickest of its settings, each checked to compute the same wavefield away from our strips."""
+    """The quickest of its settings, each checked to compute the same wavefield away from our absorbing layers."""
     from _devito import FIELDS, SETTINGS, Peer
 
     factors = {name: model.part(name).T for name in PHYSICS.buoyancies() + PHYSICS.stiffnesses()}

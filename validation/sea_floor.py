@@ -1,8 +1,8 @@
 """Seeded sea floors, from mud to rock: the finite differences against the reflectivity method.
 
 There are three families: points on and beside the floor, streamers and nodes over thin beds, and a Scholte wave along
-one bed. Each line gives the worst component's misfit, and the error that `planning/sea_floor.py` expects of the floor.
-The constants there, and those for the floor in `spacing.py` and `extent.py`, keep the misfits near or under 1 %.
+one bed. Each line gives the worst component's misfit, and the error that `design/sea_floor.py` expects of the floor.
+The constants there, and those for the floor in `spacing.py` and `domain.py`, keep the misfits near or under 1 %.
 """
 
 import argparse
@@ -67,8 +67,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seeds", nargs="*", type=int, help="only these")
     parser.add_argument("--averaged", action="store_true", help="hold the floor as the Fourier solver does")
-    parser.add_argument("--finer", type=int, metavar="N", help="divide dz by N, which tests the width of the strips")
-    parser.add_argument("--cells", type=int, metavar="N", help="give the strips this width")
+    parser.add_argument("--finer", type=int, metavar="N", help="divide dz by N, which tests the absorbing layers")
+    parser.add_argument("--cells", type=int, metavar="N", help="give the absorbing layers this width")
     options = parser.parse_args()
     FiniteDifferences.has_closures = not options.averaged
     print("seed, speed, layers, source, its height, the receivers' height, top, dz, misfit, expected, warning")
