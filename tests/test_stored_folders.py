@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import ROOT, misfit, wavesim
+from helpers import ROOT, WATER, B, misfit, shot, stack, wavesim
 
 import wavesim as ws
 from wavesim.io.releases import corrections
@@ -136,6 +136,14 @@ def test_a_correction_of_the_grid_touches_only_shots_that_hear_waves_along_the_f
         return corrections(run, [(job, 1.0) for job in jobs_of(run)])
 
     assert (touched(10.0), touched(99.0)) == ([], ["waves along the sea floor may be from one to several percent off"])
+
+
+@pytest.mark.parametrize(
+    "water, rock, touched", [({"qp": 60}, {}, True), ({"qp": 60}, {"qs": 30}, False), ({}, {}, False)]
+)
+def test_attenuating_water_on_elastic_rock_is_warned_of(water, rock, touched):
+    run = shot(stack((WATER | water, 150), B | rock), method="fd")
+    assert any("a fluid with a Q" in each for each in corrections(run, [(jobs_of(run)[0], 1.0)])) == touched
 
 
 def test_a_sweep_that_0_1_0_centred_comes_back_as_it_was_fired(tmp_path):

@@ -1,6 +1,7 @@
 """Earlier releases whose shots can be used, and the results of theirs that have since been corrected."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -41,8 +42,18 @@ def _corrections(shot: Run, dz: float | None) -> Iterator[str]:
     sensors = Sensors.of(shot)
     if sensors.has_nodes:
         yield "pressure on the sea floor is the rock's mean stress there, not the water's"
-    if dz is not None and any(_was_inexact(floor, dz) for floor in sea_floors(ShotSetup.of(sensors.seen))):
+    if dz is None:
+        return
+    setup = ShotSetup.of(sensors.seen)
+    if any(_was_inexact(floor, dz) for floor in sea_floors(setup)):
         yield "waves along the sea floor may be from one to several percent off"
+    if shot.model.grid is None and _has_attenuating_fluid_on_elastic_rock(setup):
+        yield "a fluid with a Q on rock with none could, rarely, lose its stiffness there and spoil the traces"
+
+
+def _has_attenuating_fluid_on_elastic_rock(setup: ShotSetup) -> bool:
+    sides = [*pairwise(setup.media), *pairwise(setup.media[::-1])]
+    return any(a.is_fluid and np.imag(a.c33) and not (b.is_fluid or np.imag(b.c33)) for a, b in sides)
 
 
 def _was_inexact(floor: SeaFloor, dz: float) -> bool:
