@@ -39,6 +39,25 @@ def test_seeded_floors_with_beds_loss_and_a_sea_surface(seed):
     assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.01
 
 
+@pytest.mark.parametrize("thickness", [3.5, 4.2, 7.5])
+def test_a_bed_that_ends_among_the_closures_rows(thickness):
+    """Shares by thickness alone put these 3 to 6 % off. docs/limits.md has the worst thickness, 5.4 m."""
+    bed, rock = {"vp": 2011, "vs": 981, "density": 2147}, {"vp": 2403, "vs": 1372, "density": 2180}
+    model = stack((WATER, 120.16), (bed, thickness), rock | {"epsilon": 0.097, "delta": -0.03})
+    run = shot(model, offset=[160, 200], end=0.36)
+    assert worst_misfit(by("fd", run), by_reflectivity(run)) < 0.01
+
+
+def test_attenuating_water_on_elastic_rock():
+    """The averaged loss moduli are zero but for rounding, and with these very digits they must not be scaled up."""
+    bed = {"density": 2157.1276274328934, "vp": 4446.866514521024, "vs": 2054.3611598042753}
+    bed |= {"epsilon": 0.03358041952151086, "delta": 0.023593867258258377}
+    rock = {"density": 1928.276751543675, "vp": 4472.386620996924, "vs": 2510.681350647253}
+    layers = (WATER | {"qp": 60}, 146.16176763785177), (bed, 57.0474804781675), rock
+    run = shot(stack(*layers, law="constant_q", frequency=5), end=0.4, direct_wave=False)
+    assert worst_misfit(by("fd", run), by_reflectivity(run)) < 0.01
+
+
 def test_the_scholte_wave_has_its_speed_and_ellipticity():
     assert scholte_speed(1500, 1700, 250, 1000 / 1800) == pytest.approx(222.485, abs=1e-3)
     run = on_mud(method="fd")

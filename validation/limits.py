@@ -78,6 +78,14 @@ def _by_fourier(case: _Case) -> _Case:
     return case[0].replace(solver=case[0].solver.replace(method="fourier")), case[1]
 
 
+def _over_a_bed() -> _Case:
+    bed, rock = {"vp": 2011, "vs": 981, "density": 2147}, {"vp": 2403, "vs": 1372, "density": 2180}
+    model = _layers(WATER, bed, rock | {"epsilon": 0.097, "delta": -0.03}, thicknesses=(120.16, 5.4))
+    run = _run(model, "explosion", 50, [160, 200], 60, 0.36)
+    whole, receivers = run.recording.replace(direct_wave=True), run.receivers.replace(components="vz")
+    return _flat(run.replace(recording=whole, receivers=receivers))
+
+
 def cases() -> dict[str, _Case]:
     """Each run with its reference."""
     film = _layers(CLAY, WATER, SAND, thicknesses=(150, 2))
@@ -89,6 +97,7 @@ def cases() -> dict[str, _Case]:
         "an explosion 25 cm inside rock that dips 10 degrees under air": _beside(AIR, CLAY, 0.25, 0.25, 40, 0.1),
         "nodes over thin beds, the worst of 60 seeded floors": _flat(sea_floor(67)),
         "a Scholte wave along one bed, the worst of 30": _flat(sea_floor(128)),
+        "vz in the water at wide angles, over a bed two cells thick": _over_a_bed(),
         "2 m of water between solids": _flat(_run(film, "force_z", 50, SPREAD, 60)),
         "air as a level layer on rock, by `fourier`": _by_fourier(_flat(_run(air, "force_z", 40, [60, 120], 30, 0.15))),
         "SH from a 25-degree slope in an anisotropic grid": _dipping(CLAY, SAND | {"gamma": 0.2}, "force_y", 25, True),

@@ -86,7 +86,10 @@ class Boundary:
             along_z[chosen] = mended[:, width:-width]
 
     def share_below(self, field: int, rows: IntArray, depth: FloatArray, dz: float) -> FloatArray:
-        """Of the rock that each of these rows stands for, the share that lies under its `depth` [m]."""
+        """Of the rock that each of these rows stands for, the share that lies under its `depth` [m].
+
+        Beside the interface the shares overshoot a little, which keeps that rock's first moment.
+        """
         count = int(np.abs(rows - self.row).max(initial=0)) + 2
         edges, cells = self.closure.row_edges(field, count), (depth - self.depth) / dz
         (first_above,) = self.rows(field, _UP, 1)
@@ -96,7 +99,9 @@ class Boundary:
         top, base = np.where(above, -far, near), np.where(above, -near, far)
         if not self.closure.is_free:
             top = np.where(place == 0, -base, top)
-        return ((base - cells) / np.maximum(base - top, 1e-9)).clip(0, 1)
+        share = ((base - cells) / np.maximum(base - top, 1e-9)).clip(0, 1)
+        beyond = self.closure.moment_correction(field, place, np.abs(cells))
+        return share + np.where(above == (cells < 0), np.where(above, -beyond, beyond), 0)
 
     def to_samples(self, values: FloatArray, field: int) -> None:
         """Turn a field's unknowns (nz, nx) into its samples. Above a free surface it is continued smoothly."""

@@ -44,10 +44,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from wavesim.arrays import Array, ComplexArray, FloatArray
+from wavesim.arrays import Array, ComplexArray, FloatArray, IntArray
 from wavesim.solvers.staggered.grid import SXZ, SZZ, VZ
 
 CLOSURE_ROWS = 5
+_MOMENT_SPREAD = 1.5  # cells; enough to span three rows, as two neighbours may have the same centroid
 _POINT_ROWS = 8
 # The spread of the test waves that decay and of those that travel, in units of the phase a cell.
 _DECAY_SCALE, _TRAVEL_SCALE = 0.75, 0.86
@@ -125,6 +126,25 @@ class Closure:
         if not on_whole_rows(field):
             weights[0] = 0
         return np.append(0, np.cumsum(weights))
+
+    def moment_correction(self, field: int, place: IntArray, distance: FloatArray) -> FloatArray:
+        """What to add to the share of the rows at `place` that lies beyond an interface at `distance` [cells].
+
+        A row stands for the rock between its edges, but its unknown is the field at its centroid, which in a closure is
+        not their middle. Shares by thickness then give the rock beyond the interface the right amount but not the right
+        first moment, an error of second order. Moving a little between the nearest rows makes that exact too.
+        """
+        distances, which = np.unique(distance, return_inverse=True)
+        count, mixing = int(distances.max(initial=0)) + 2 * CLOSURE_ROWS, self.mixing_of(field)
+        edges, centroids = self.row_edges(field, count), np.arange(count) - (0.0 if on_whole_rows(field) else 0.5)
+        centroids[: len(mixing)] = mixing @ centroids[: len(mixing)] / mixing.sum(axis=1)
+        widths = np.diff(edges)
+        missing = np.interp(distances, edges, np.append(0, np.cumsum(widths * centroids))) - distances**2 / 2
+        bell = np.exp(-(((centroids - distances[:, None]) / _MOMENT_SPREAD) ** 2))
+        bell[:, 0] = 0  # That row is unused, or shared by two sides.
+        arms = centroids - ((bell * centroids) @ widths / (bell @ widths))[:, None]
+        added = bell * arms * (missing / ((bell * arms**2) @ widths))[:, None]
+        return added[which, np.minimum(place, count - 1)]
 
 
 def on_whole_rows(field: int) -> bool:

@@ -118,7 +118,7 @@ class SeaFloor:
         return float(np.linalg.norm(self.share * np.minimum(np.hypot(on_path, _POINT_ERROR * points * phase**2), 2)))
 
     def _error_of_beds(self, dz: float) -> float:
-        """Interfaces so close that their filter would reach this one are held to second order only."""
+        """Interfaces so close that their filter would reach this one are averaged over rows, and less well."""
         setup, outward = self.setup, slice(self.solid, None, self.side)
         distances = np.abs(setup.layered.depths(setup.run.source.x)[self.index :: self.side] - self.depth)
         shear = np.array([abs(medium.c55) or np.nan for medium in setup.media[outward]])

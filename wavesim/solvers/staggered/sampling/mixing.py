@@ -7,7 +7,8 @@ node at (x0, z0) that lies below it is
     integral of F((x0 - x) / dx) F((z0 - z) / dz) over z > h(x), divided by dx dz
 
 and a layer's weight is the share below its top less the share below its base. Close to a closure the share is that of
-the row's own thickness, as the closure's uneven weights would read the filter's ripple as rock.
+the row's own thickness, with a correction of its first moment, as the closure's uneven weights would read the filter's
+ripple as rock.
 """
 
 from dataclasses import dataclass, replace
@@ -175,10 +176,11 @@ def _near_boundary(trace: _Trace, depth: FloatArray, boundary: Boundary, field: 
     `depth` [m] is the interface's, for each column.
     """
     row, column = np.divmod(trace.nodes, len(depth))
-    averaged = boundary.share_below(list(STAGGER).index(field), row, depth[column], dz)
     cells = (depth[column] - boundary.depth) / dz
-    near = (cells if boundary.closure.is_free else np.abs(cells)) < FILTERED_DEPTH
-    return replace(trace, filtered=np.where(near, averaged, trace.filtered))
+    near, filtered = (cells if boundary.closure.is_free else np.abs(cells)) < FILTERED_DEPTH, trace.filtered.copy()
+    if near.any():
+        filtered[near] = boundary.share_below(list(STAGGER).index(field), row[near], depth[column[near]], dz)
+    return replace(trace, filtered=filtered)
 
 
 def _line_quadrature(interface: Interface, left: float, right: float, dx: float, dz: float) -> tuple[Array, ...]:
