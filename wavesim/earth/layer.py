@@ -11,7 +11,7 @@ from wavesim.earth.source_rock import MATERIALS, SourceRock
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import NotNegative, Number, Spec, normalise_word
 
-_Polyline = Annotated[
+Polyline = Annotated[
     tuple[tuple[Number, Number], ...],
     Field(min_length=1),
     BeforeValidator(lambda points: points.tolist() if isinstance(points, np.ndarray) else points),
@@ -53,7 +53,7 @@ class Layer(Spec):
 
     name: str = ""
     thickness: NotNegative | None = None
-    base: _Polyline | None = None
+    base: Polyline | None = None
     material: Material | SourceRock
 
     @classmethod

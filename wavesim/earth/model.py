@@ -11,7 +11,7 @@ from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.grid import Grid
 from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.interface import Interface
-from wavesim.earth.layer import Layer
+from wavesim.earth.layer import Layer, Polyline
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.material import Material
 from wavesim.earth.medium import Medium
@@ -45,12 +45,15 @@ class Model(Spec):
     notes : sequence of str, optional
         What was assumed, filled or dropped when the model was read from other files. `load_model` fills it in, and
         it changes no result.
+    surface : sequence of (x, z), optional
+        The ground as a polyline from left to right [m]. It is a free surface, and a hill has negative z.
     """
 
     layers: tuple[Layer, ...] = ()
     grid: Grid | None = None
     attenuation: Attenuation | None = None
     notes: tuple[str, ...] = ()
+    surface: Polyline | None = None
     _layered: LayeredModel | None = PrivateAttr(None)
     _gridded: GriddedModel | None = PrivateAttr(None)
 
@@ -109,7 +112,7 @@ class Model(Spec):
 
     @property
     def _physics(self) -> tuple[object, ...]:
-        return self.layers, self.grid, self.attenuation
+        return self.layers, self.grid, self.attenuation, self.surface
 
     def stiffness(self, layer: str | int, frequency: Values) -> Stiffness:
         """The density and the complex stiffnesses of one layer.
@@ -183,6 +186,11 @@ def layered_model_of(model: Model) -> LayeredModel:
 
 def gridded_model_of(model: Model) -> GriddedModel | None:
     return model._gridded
+
+
+def surface_of(model: Model) -> Interface:
+    """The ground, which is level at z = 0 unless the model says otherwise."""
+    return Interface.level(0.0) if model.surface is None else Interface(*np.array(model.surface).T)
 
 
 def require_flat(model: Model, purpose: str, mend: str = "") -> None:

@@ -9,9 +9,10 @@ import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel, integral_down
 from wavesim.earth.medium import Medium
-from wavesim.earth.model import gridded_model_of
+from wavesim.earth.model import gridded_model_of, surface_of
 from wavesim.earth.speeds import speed_range, static_decays
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
@@ -117,6 +118,11 @@ class ShotSetup(ABC):
     @property
     def has_free_top(self) -> bool:
         return self.run.solver.top == "free"
+
+    @cached_property
+    def surface(self) -> Interface:
+        """Where the free top lies, if there is one."""
+        return surface_of(self.run.model)
 
     @property
     def has_rayleigh_waves(self) -> bool:
