@@ -1,5 +1,6 @@
-"""The geometry of the boundary between two layers."""
+"""The geometry of the ground, or of the boundary between two layers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,11 @@ class Interface:
     @classmethod
     def level(cls, depth: float) -> "Interface":
         return cls(np.zeros(1), np.array([depth]))
+
+    @classmethod
+    def through(cls, points: Sequence[tuple[float, float]]) -> "Interface":
+        x, z = np.array(points, dtype=float).T + 0.0  # the sum turns -0 into 0
+        return cls(np.ascontiguousarray(x), np.ascontiguousarray(z))
 
     @property
     def is_flat(self) -> bool:
@@ -40,6 +46,28 @@ class Interface:
         corners = np.concatenate([self.x, above.x])
         x = np.concatenate([np.nextafter(corners, -np.inf), corners])
         return x, self.depth(x) - above.depth(x)
+
+    def not_above(self, limit: "Interface") -> "Interface":
+        """This line where it is the deeper of the two, and `limit` elsewhere."""
+        if self.gaps_below(limit)[1].min() >= 0:
+            return self
+        x = np.repeat(np.union1d(self.x, limit.x), 2)
+        own, other = self._on_both_sides(x[::2]), limit._on_both_sides(x[::2])
+        gap = own - other
+        before = np.flatnonzero(gap[:-1] * gap[1:] < 0)
+        share = gap[before] / (gap[before] - gap[before + 1])
+        crossings = [each[before] + share * (each[before + 1] - each[before]) for each in (x, own)]
+        is_corner = np.where(gap >= 0, np.isin(x, self.x), False) | np.where(gap <= 0, np.isin(x, limit.x), False)
+        is_corner[[0, -1]] = True
+        points = np.insert([x, np.maximum(own, other)], before + 1, crossings, axis=1)
+        points = points[:, np.insert(is_corner, before + 1, True)]
+        x, z = points[:, np.append(True, np.diff(points).any(axis=0))]
+        return Interface(np.ascontiguousarray(x), np.ascontiguousarray(z))
+
+    def _on_both_sides(self, x: FloatArray) -> FloatArray:
+        """The depth to the left and to the right of each `x` in turn. They differ only on a vertical step."""
+        first, right = np.searchsorted(self.x, x).clip(max=len(self.x) - 1), self.depth(x)
+        return np.column_stack([np.where(self.x[first] == x, self.z[first], right), right]).ravel()
 
     def dips(self) -> FloatArray:
         """The dip of each segment [radians], positive where it deepens toward +x."""

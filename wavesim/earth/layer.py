@@ -1,6 +1,6 @@
 """One layer of a model, as users give it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -18,6 +18,14 @@ Polyline = Annotated[
 ]
 
 
+def require_left_to_right(points: Sequence[tuple[float, float]], key: str) -> None:
+    x = [x for x, _ in points]
+    if len(back := np.flatnonzero(np.diff(x) < 0)):
+        place = f"from {x[back[0]]:.10g} to {x[back[0] + 1]:.10g} at point {back[0] + 2}"
+        mend = "list the [x, z] points from left to right, as an overhang cannot be modelled"
+        raise InputError(f"x goes backward, {place}; {mend}", key)
+
+
 class Layer(Spec):
     """One layer of a `Model`: a material, down to a base.
 
@@ -29,10 +37,12 @@ class Layer(Spec):
     name : str, optional
         A name for messages, overrides and `Model.with_layer`. By default the layer is known by its number alone.
     thickness : float, optional
-        The vertical distance from the base of the layer above, or from z = 0 for the first layer [m]. It may be 0.
+        The vertical distance from the base of the layer above, or for the first layer from the model's `surface` or
+        z = 0 [m]. It may be 0.
     base : sequence of (x, z), optional
         In place of `thickness`, the lower interface as a polyline from left to right [m]. It continues level beyond
-        its ends, and two points at one x make a vertical fault. Interfaces may touch but not cross.
+        its ends, and two points at one x make a vertical fault. Interfaces may touch but not cross. Where a base rises
+        above the model's `surface`, or into layers whose `thickness` counts from that, the layer is eroded away.
     material : Material, SourceRock or str, optional
         The material, or its name in `MATERIALS`. Any keys of a `Material` that are given beside it change it.
     source_rock : SourceRock or dict, optional
@@ -83,8 +93,7 @@ class Layer(Spec):
         if self.base is not None:
             if self.thickness is not None:
                 raise InputError("cannot be mixed with thickness; remove one", "base")
-            if np.any(np.diff([x for x, _ in self.base]) < 0):
-                raise InputError("x goes backward; list the [x, z] points from left to right", "base")
+            require_left_to_right(self.base, "base")
         return self
 
     @model_serializer

@@ -8,10 +8,11 @@ from pydantic import PrivateAttr, field_validator, model_serializer, model_valid
 
 from wavesim.arrays import Values
 from wavesim.earth.attenuation import Attenuation
+from wavesim.earth.erosion import Stack
 from wavesim.earth.grid import Grid
 from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.interface import Interface
-from wavesim.earth.layer import Layer, Polyline
+from wavesim.earth.layer import Layer, Polyline, require_left_to_right
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.material import Material
 from wavesim.earth.medium import Medium
@@ -31,8 +32,8 @@ def require_layer_count(count: float) -> None:
 class Model(Spec):
     """An earth model: layers from the top down, or a grid.
 
-    x runs to the right and z down. z = 0 is the top of the first layer, which continues upward unless the run has a
-    free surface. Two models are equal if all but their notes are.
+    x runs to the right and z down. The first layer starts at the `surface`. Without one it starts at z = 0, and
+    continues upward unless the run has a free surface. Two models are equal if all but their notes are.
 
     Parameters
     ----------
@@ -46,7 +47,8 @@ class Model(Spec):
         What was assumed, filled or dropped when the model was read from other files. `load_model` fills it in, and
         it changes no result.
     surface : sequence of (x, z), optional
-        The ground as a polyline from left to right [m]. It is a free surface, and a hill has negative z.
+        The ground as a polyline from left to right [m]. It is a free surface, and a hill has negative z. It continues
+        level beyond its ends, and cuts off whatever lies above it.
     """
 
     layers: tuple[Layer, ...] = ()
@@ -54,6 +56,7 @@ class Model(Spec):
     attenuation: Attenuation | None = None
     notes: tuple[str, ...] = ()
     surface: Polyline | None = None
+    _ground: Interface | None = PrivateAttr(None)
     _layered: LayeredModel | None = PrivateAttr(None)
     _gridded: GriddedModel | None = PrivateAttr(None)
 
@@ -78,6 +81,9 @@ class Model(Spec):
                 "cannot be mixed with a grid; remove one" if self.layers else "are missing; give layers or a grid",
                 "layers",
             )
+        if self.surface is not None:
+            require_left_to_right(self.surface, "surface")
+            self._ground = Interface.through(self.surface)
         if self.grid is not None:
             try:
                 self._gridded = GriddedModel.of(self.grid, self.attenuation)
@@ -85,19 +91,19 @@ class Model(Spec):
                 raise error.under("grid") from None
             return self
         media: dict[Material | SourceRock, Medium] = {}
-        interfaces: list[Interface] = []
+        stack = Stack(self._ground)
         for index, layer in enumerate(self.layers):
             try:
                 if layer.material not in media:
                     media[layer.material] = layer.material._medium(self.attenuation)
                 if index < len(self.layers) - 1:
-                    interfaces.append(_base_of(layer, interfaces[-1] if interfaces else None))
+                    stack.add(layer)
                 elif layer.thickness is not None or layer.base is not None:
                     key = "base" if layer.base else "thickness"
                     raise InputError("the last layer continues downward; remove this key or add a layer below", key)
             except InputError as error:
                 raise error.under(layer_key(self, index)) from None
-        self._layered = LayeredModel(tuple(media[layer.material] for layer in self.layers), tuple(interfaces))
+        self._layered = LayeredModel(tuple(media[layer.material] for layer in self.layers), tuple(stack.interfaces))
         return self
 
     @model_serializer(mode="wrap")
@@ -179,7 +185,7 @@ def layer_key(model: Model, index: int) -> str:
 def layered_model_of(model: Model) -> LayeredModel:
     if model._layered is None:
         raise InputError(
-            'is gridded, and this needs layers; use a layered model, or simulate with "fd" or "fourier"', "model"
+            'is gridded, and this needs layers; use a layered model, or simulate with "fd", "fourier" or "sem"', "model"
         )
     return model._layered
 
@@ -190,7 +196,7 @@ def gridded_model_of(model: Model) -> GriddedModel | None:
 
 def surface_of(model: Model) -> Interface:
     """The ground, which is level at z = 0 unless the model says otherwise."""
-    return Interface.level(0.0) if model.surface is None else Interface(*np.array(model.surface).T)
+    return model._ground or Interface.level(0.0)
 
 
 def require_flat(model: Model, purpose: str, mend: str = "") -> None:
@@ -217,18 +223,3 @@ def find_layer(names: Sequence[str], name: str) -> int:
 
 def _label(name: object, index: int) -> str:
     return name if isinstance(name, str) and name else str(index + 1)
-
-
-def _base_of(layer: Layer, top: Interface | None) -> Interface:
-    if layer.base is None:
-        if layer.thickness is None:
-            raise InputError("is missing; every layer but the last needs a thickness or a base", "thickness")
-        return (top or Interface.level(0.0)).lowered(layer.thickness)
-    base = Interface(*np.array(layer.base).T)
-    if top is not None:
-        x, gaps = base.gaps_below(top)
-        worst = gaps.argmin()
-        if gaps[worst] < -1e-9 * np.abs(base.z).max():
-            place = f"at x = {x[worst]:g} it is {-gaps[worst]:g} m above the layer's top"
-            raise InputError(f"{place}; interfaces may touch but not cross", "base")
-    return base

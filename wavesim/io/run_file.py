@@ -24,7 +24,7 @@ from wavesim.schema import refuse_unknown_keys
 from wavesim.survey.wavelets import SampledWavelet
 
 _FORMS = ("layers", "grid", "log")
-_MODEL_KEYS = (*_FORMS, "attenuation", "notes", "sheet")
+_MODEL_KEYS = (*_FORMS, "surface", "attenuation", "notes", "sheet")
 _SHEET_KEYS = ("sheet", "layers.sheet", "log.sheet")
 _TABLE_SUFFIXES = (".las", ".csv", ".tsv", ".txt", *workbook.SUFFIXES)
 # What starts a layer in TOML: [[layers]], or a table in a list.
@@ -75,7 +75,7 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
         A run file in TOML. Paths within it are relative to it.
     overrides : dict, optional
         New values by dotted key, such as `{"source.z": 500}`. None removes a key. Keys that start with "layers",
-        "grid", "log" or "attenuation" reach into the model as in `load_model`, and so does "sheet".
+        "grid", "log", "surface" or "attenuation" reach into the model as in `load_model`, and so does "sheet".
 
     Returns
     -------

@@ -12,12 +12,24 @@ class Method:
     has_grid: bool  # it has a domain, cells and time steps, and so takes snapshots
     any_model: bool  # it takes dipping layers, tilted rock and gridded models, and not only flat VTI layers
     free_surface: bool
+    topography: bool = False  # its free surface need not be flat
+    tilt_at_surface: bool = False  # its free surface may lie on tilted rock
+    orders: range = range(2, 17, 2)  # what `solver.order` may be, whether or not it is read
 
 
 METHODS = {
     "fd": Method("the finite-difference solver", has_grid=True, any_model=True, free_surface=True),
     "fourier": Method("the Fourier solver", has_grid=True, any_model=True, free_surface=False),
     "reflectivity": Method("the reflectivity method", has_grid=False, any_model=False, free_surface=True),
+    "sem": Method(
+        "the spectral-element solver",
+        has_grid=True,
+        any_model=True,
+        free_surface=True,
+        topography=True,
+        tilt_at_surface=True,
+        orders=range(2, 11),
+    ),
 }
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
 from wavesim.arrays import FloatArray
+from wavesim.earth.erosion import eroded_count
 from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.model import Model, gridded_model_of, layer_key, layered_model_of, require_flat
+from wavesim.earth.model import Model, gridded_model_of, layer_key, layered_model_of, require_flat, surface_of
 from wavesim.errors import InputError
 from wavesim.problem.methods import METHODS, use_a_method
 from wavesim.schema import AnyCase, Number, Positive, Spec
@@ -35,21 +36,23 @@ class Solver(Spec):
 
     Parameters
     ----------
-    method : {"fourier", "fd", "reflectivity"}
-        Pseudospectral derivatives with RK4 steps; staggered finite differences with leapfrog steps; or the reflectivity
-        method, which is exact for flat VTI layers, has no grid and reads `top` alone.
+    method : {"fourier", "fd", "reflectivity", "sem"}
+        Pseudospectral derivatives with RK4 steps; staggered finite differences with leapfrog steps; the reflectivity
+        method, which is exact for flat VTI layers, has no grid and reads `top` alone; or spectral elements, on a mesh
+        that follows the ground and the sea floor. The default is "fourier", or "sem" if the model has a `surface`.
     order : int, optional
-        The order of the differences of "fd": even, from 2 to 16, and 8 by default.
+        The order of the differences of "fd": even, from 2 to 16, and 8 by default. The polynomial order of "sem": from
+        2 to 10, and 6 by default.
     dx, dz : float, optional
-        The grid's spacings [m].
+        The grid's spacings [m]; for "sem", the mean spacings of the nodes.
     dt : float, optional
         The time step [s]. One over the CFL limit is refused.
     x, z : (float, float), optional
         The bounds of the physical domain [m]. By default it holds all from which a wave can return in time.
     absorbing_cells : int, optional
-        The width of the absorbing layer on each side, outside that domain [cells].
+        The width of the absorbing layer on each side, outside that domain [cells, or nodes for "sem"].
     top : {"absorbing", "free"}
-        What lies at z = 0: more of the first layer, or a free surface.
+        What lies at z = 0: more of the first layer, or a free surface. A model's `surface` is always free.
     precision : {"single", "double"}
         That of the wavefield and of the gathers.
     near_field : bool
@@ -57,8 +60,8 @@ class Solver(Spec):
         method. False leaves the grid's own answer.
     """
 
-    method: Annotated[Literal["fourier", "fd", "reflectivity"], AnyCase] = "fourier"
-    order: Annotated[int, Field(ge=2, le=16, multiple_of=2)] | None = None
+    method: Annotated[Literal["fourier", "fd", "reflectivity", "sem"], AnyCase] = "fourier"
+    order: Annotated[int, Field(ge=2, le=16)] | None = None
     dx: Positive | None = None
     dz: Positive | None = None
     dt: Positive | None = None
@@ -82,10 +85,26 @@ class Solver(Spec):
         for key, bounds in (("x", self.x), ("z", self.z)):
             if bounds is not None and bounds[0] >= bounds[1]:
                 raise InputError(f"{list(bounds)} is empty; give [lowest, highest]", key)
-        if self.top == "free" and not (method := METHODS[self.method]).free_surface:
-            mend = use_a_method(lambda other: other.free_surface)
-            raise InputError(f"{method.title} has no free surface; {mend}", "top")
+        if "method" in self.model_fields_set:  # Otherwise it depends on the model, and the run checks it.
+            _check_settings(self)
         return self
+
+
+def _check_settings(solver: Solver) -> None:
+    method, orders = METHODS[solver.method], METHODS[solver.method].orders
+    if solver.order is not None and solver.order not in orders:
+        rule = "be a multiple of 2" if solver.order < orders[-1] else f"be {orders[0]} to {orders[-1]}"
+        raise InputError(f"{solver.order} is not allowed; it must {rule} for {method.title}", "order")
+    if solver.top == "free" and not method.free_surface:
+        mend = use_a_method(lambda other: other.free_surface)
+        raise InputError(f"{method.title} has no free surface; {mend}", "top")
+
+
+def _with_defaults(solver: Solver, method: str, top: str) -> Solver:
+    """These stand in for the keys that were not given, and still count as not given, so another model can undo them."""
+    given = {key: getattr(solver, key) for key in solver.model_fields_set}
+    values: dict[str, Any] = {"method": method, "top": top} | given
+    return Solver.model_construct(set(given), **values)
 
 
 class Run(Spec):
@@ -116,6 +135,8 @@ class Run(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        defaults = ("fourier", "absorbing") if self.model.surface is None else ("sem", "free")
+        self.__dict__["solver"] = _with_defaults(self.solver, *defaults)
         _check_run(self)
         return self
 
@@ -156,7 +177,16 @@ class Run(Spec):
 
 def varied(run: Run, **changes: Any) -> Run:
     """A solver's own variation of a run. It is not checked again, as its points may lie a little past the bounds."""
+    if "solver" in changes:
+        changes["solver"] = _with_defaults(changes["solver"], run.solver.method, run.solver.top)
     return run.model_copy(update=changes)
+
+
+def method_notes(run: Run) -> list[str]:
+    """What to tell a user whose method was chosen for them."""
+    if "method" in run.solver.model_fields_set or run.model.surface is None:
+        return []
+    return [f'the model has a surface and the run names no method, so method = "{run.solver.method}" is used']
 
 
 def layered_model_for(run: Run) -> LayeredModel:
@@ -164,33 +194,54 @@ def layered_model_for(run: Run) -> LayeredModel:
     if gridded := gridded_model_of(run.model):
         return gridded.layers_at(run.source.x, run.source.z)
     layered = layered_model_of(run.model).without_empty_layers()
-    first = sum(bool(interface.z.max() <= 0) for interface in layered.interfaces) if run.solver.top == "free" else 0
+    first = eroded_count(layered.interfaces, surface_of(run.model)) if run.solver.top == "free" else 0
     return LayeredModel(layered.media[first:], layered.interfaces[first:])
 
 
 def _check_run(run: Run) -> None:
+    if run.model.surface is not None:
+        _check_topography(run)
+    try:
+        _check_settings(run.solver)
+    except InputError as error:
+        raise error.under("solver") from None
     _check_source(run)
-    for shot in outermost_shots(run.source):
+    is_level = surface_of(run.model).is_flat
+    for shot in outermost_shots(run.source) if is_level else range(run.source.count):
         _check_positions(run, run.source.at(shot))
     if not (method := METHODS[run.solver.method]).any_model:
         require_flat(run.model, f"{method.title} needs", use_a_method(lambda other: other.any_model))
-    elif run.solver.top == "free":
-        _check_surface(run)
+    elif run.solver.top == "free" and not method.tilt_at_surface:
+        _check_tilt_at_surface(run)
     if run.snapshots is not None:
         _check_snapshots(run, run.snapshots)
 
 
-def _check_surface(run: Run) -> None:
-    problem = "a free surface cannot lie on a tilted layer; put an untilted one above it, or remove the tilt"
+def _check_topography(run: Run) -> None:
+    method, ground = METHODS[run.solver.method], surface_of(run.model)
+    if not (ground.is_flat or method.topography):
+        mend = use_a_method(lambda other: other.topography)
+        raise InputError(f"is not flat, which {method.title} needs; {mend}", "model.surface")
+    if not method.free_surface:
+        mend = use_a_method(lambda other: other.free_surface)
+        raise InputError(f"is a free surface, and {method.title} has none; {mend}", "model.surface")
+    if run.solver.top != "free":
+        raise InputError("the model's surface is a free surface; remove this key, or the surface", "solver.top")
+
+
+def _check_tilt_at_surface(run: Run) -> None:
+    mend = f"{use_a_method(lambda other: other.tilt_at_surface)}, put an untilted one above it, or remove the tilt"
+    problem = f"a free surface cannot lie on a tilted layer in {METHODS[run.solver.method].title}; {mend}"
+    level = float(surface_of(run.model).z[0])
     if gridded := gridded_model_of(run.model):
-        if any(medium.tilt for medium in gridded.within(gridded.bounds[0], (0, 0)).extremes):
+        if any(medium.tilt for medium in gridded.within(gridded.bounds[0], (level, level)).extremes):
             raise InputError(problem, "model.grid.tilt")
         return
     layered = layered_model_of(run.model)
     tops = [-np.inf, *(interface.z.min() for interface in layered.interfaces)]
     bases = [*(interface.z.max() for interface in layered.interfaces), np.inf]
     for index, (medium, top, base) in enumerate(zip(layered.media, tops, bases, strict=True)):
-        if medium.tilt and top <= 0 < base:
+        if medium.tilt and top <= level < base:
             raise InputError(problem, f"model.{layer_key(run.model, index)}.tilt")
 
 
@@ -243,8 +294,14 @@ def _check_positions(run: Run, source: Source) -> None:
     if run.receivers.gauge_length is not None:
         ends = zip("xz", gauge_ends(run.receivers, source), strict=True)
         positions += [("receivers.gauge_length", axis, values) for axis, values in ends]
-    for key, axis, values in positions:
-        if axis == "z" and run.solver.top == "free" and values.min() < 0:
+    for (_, _, along), (key, axis, values) in zip([positions[0], *positions], positions, strict=False):
+        if axis == "z" and run.model.surface is not None:
+            ground = surface_of(run.model).depth(along)
+            if len(above := np.flatnonzero(values < ground - 0.01)):
+                place = f"z = {values[above[0]]:.10g} at x = {along[above[0]]:.10g} is above the ground"
+                raise InputError(f"{place}, which is at z = {ground[above[0]]:.10g} there; z is positive down", key)
+            values = np.maximum(values, 0) if run.solver.z is None else values
+        elif axis == "z" and run.solver.top == "free" and values.min() < 0:
             raise InputError(f"z = {values.min():g} is above the free surface; z is positive down from 0", key)
         bounds = getattr(run.solver, axis)
         if bounds is not None and METHODS[run.solver.method].has_grid:

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from wavesim.arrays import BoolArray, FloatArray, IntArray
-from wavesim.earth.gridded_model import GriddedModel
+from wavesim.arrays import BoolArray, FloatArray, IntArray, Values
+from wavesim.earth.gridded_model import GriddedModel, is_fluid_at
 from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel, integral_down
 from wavesim.earth.medium import Medium
@@ -53,6 +53,7 @@ class Materials:
 class ShotSetup(ABC):
     """One shot, with its receivers at `x` and `z` [m] and its wavelet sampled as `pulse`.
 
+    They and `run.source` are in the model's coordinates, and never above a free `surface`.
     `layered` has the interfaces that a solver must resolve, and "layer" below means one of its. The rock itself
     belongs to `LayeredSetup` and `GriddedSetup`. If it `trims_domain`, a given domain may be cut to this shot's needs.
     """
@@ -75,7 +76,12 @@ class ShotSetup(ABC):
         if run.recording.end <= pulse.span(1e-3)[0]:
             problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
             raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")
-        common = run, layered_model_for(run), pulse, *run.receivers.positions(run.source)
+        x, z = run.receivers.positions(run.source)
+        if run.model.surface is not None:
+            ground = surface_of(run.model)
+            depth = max(run.source.z, float(ground.depth(run.source.x)))
+            run, z = varied(run, source=run.source.replace(z=depth)), np.maximum(z, ground.depth(x))
+        common = run, layered_model_for(run), pulse, x, z
         gridded = gridded_model_of(run.model)
         whole = LayeredSetup(*common) if gridded is None else GriddedSetup(*common, gridded)
         return whole if run.snapshots else whole.within_reach()
@@ -92,7 +98,7 @@ class ShotSetup(ABC):
     @property
     @abstractmethod
     def is_flat(self) -> bool:
-        """Whether the rock is known to be the same at every x."""
+        """Whether the rock and its free surface are known to be the same at every x."""
 
     @abstractmethod
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
@@ -126,7 +132,17 @@ class ShotSetup(ABC):
 
     @property
     def has_rayleigh_waves(self) -> bool:
-        return self.has_free_top and not (self.run.source.is_sh or self.media[0].is_fluid)
+        if not self.has_free_top or self.run.source.is_sh:
+            return False
+        return not self.media[0].is_fluid or (self.run.model.surface is not None and self._has_land)
+
+    @property
+    @abstractmethod
+    def _has_land(self) -> bool:
+        """Whether a solid reaches the surface anywhere."""
+
+    def depth_below_surface(self, x: Values, z: Values) -> Values:
+        return z - self.surface.depth(x)
 
     @property
     def offset(self) -> FloatArray:
@@ -197,8 +213,8 @@ class ShotSetup(ABC):
         source = self.run.source
         at_source, at_receivers = self._interface_depths(np.array([source.x])), self._interface_depths(self.x)
         lengths = np.abs(at_source - source.z) + np.abs(at_receivers - self.z)
-        by_surface = source.z + self.z if self.has_free_top else np.inf
-        return np.minimum(lengths.min(axis=0, initial=np.inf), by_surface)
+        by_surface = self.depth_below_surface(source.x, source.z) + self.depth_below_surface(self.x, self.z)
+        return np.minimum(lengths.min(axis=0, initial=np.inf), by_surface if self.has_free_top else np.inf)
 
     @cached_property
     def decay_factors(self) -> FloatArray:
@@ -232,7 +248,12 @@ class LayeredSetup(ShotSetup):
 
     @property
     def is_flat(self) -> bool:
-        return self.layered.is_flat
+        return self.layered.is_flat and (self.surface.is_flat or not self.has_free_top)
+
+    @property
+    def _has_land(self) -> bool:
+        first_solid = np.flatnonzero(~self.layered.is_fluid())[:1]
+        return any(self.layered.interfaces[each - 1].gaps_below(self.surface)[1].min() <= 0 for each in first_solid)
 
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
         return self.layered
@@ -261,6 +282,11 @@ class GriddedSetup(ShotSetup):
     def is_flat(self) -> bool:
         return False
 
+    @property
+    def _has_land(self) -> bool:
+        x = np.arange(*self.gridded.bounds[0], self.gridded.grid.dx)
+        return not is_fluid_at(self.gridded, x, self.surface.depth(x)).all()
+
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
         return self.gridded.layers_at(x, z, reach)
 
@@ -270,7 +296,7 @@ class GriddedSetup(ShotSetup):
         slowness = 1 / (gridded.fastest_by_row * max(1.0, self.extremes.fastest.max() / gridded.fastest_by_row.max()))
         rows = gridded.bounds[1][0] + grid.dz * np.arange(len(slowness))
         reached = rows[_echoes_in_time(self, rows[1:] - grid.dz / 2, slowness, rows)]
-        z = np.concatenate([reached, self.z, [source.z, 0.0 if self.has_free_top else source.z]])
+        z = np.concatenate([reached, self.z, [source.z, self.surface.z.min() if self.has_free_top else source.z]])
         margin = grid.dz + self.wavelength
         top, bottom = gridded.row_at(np.array([z.min() - margin, z.max() + margin])) - gridded.rows.start
         path, margin = self.listening_time / slowness[top : bottom + 1].min(), grid.dx + self.wavelength

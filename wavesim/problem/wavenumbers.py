@@ -17,8 +17,8 @@ def guided_wavenumber(setup: ShotSetup, omega: float) -> float:
     if setup.run.source.is_sh:
         return body
     fluid = np.array([medium.is_fluid for medium in setup.media])
-    top = 0.0 if setup.has_free_top else -np.inf
-    depths = np.concatenate([[top], setup.layered.depths(setup.run.source.x), [np.inf]])
+    top = _top(setup)
+    depths = np.concatenate([[top], np.maximum(setup.layered.depths(setup.run.source.x), top), [np.inf]])
     walls = [0, *(np.flatnonzero(np.diff(fluid)) + 1), len(fluid)]
     slow = 0.0
     for first, last in pairwise(walls):
@@ -47,14 +47,21 @@ def highest_wavenumber(setup: ShotSetup, omega: float, nepers: float) -> float:
     return high
 
 
+def _top(setup: ShotSetup) -> float:
+    """The z [m] of the free surface over the source."""
+    return float(setup.surface.depth(setup.run.source.x)) if setup.has_free_top else -np.inf
+
+
 def _least_decay(setup: ShotSetup, omega: float, k: float) -> float:
     source, here = setup.run.source, setup.source_layer
     depths = setup.layered.depths(source.x)
     rates = setup.decay_factors * np.sqrt(np.maximum(k**2 - (omega / setup.slowest) ** 2, 0))
     first_rate = setup.decay_factors[here] * np.sqrt(max(k**2 - (omega / setup.slowest_from_source) ** 2, 0))
-    walls = list(depths[max(here - 1, 0) : here + 1])
+    walls = list(np.maximum(depths[max(here - 1, 0) : here + 1], _top(setup)))
     if here == 0 and setup.has_free_top:
-        walls.append(0.0)
-    at_receivers = integral_down(depths, rates, setup.z)
+        walls.append(_top(setup))
+    # Receivers keep their depths below the ground, which is taken as flat too.
+    relief = setup.surface.depth(setup.x) - _top(setup) if setup.has_free_top else 0.0
+    at_receivers = integral_down(depths, rates, setup.z - relief)
     decays = [first_rate * abs(w - source.z) + np.abs(at_receivers - integral_down(depths, rates, w)) for w in walls]
     return float(np.min(decays, initial=np.inf))

@@ -14,7 +14,7 @@ import numpy as np
 
 from wavesim.machine import require_memory, thread_count
 from wavesim.problem.methods import METHODS
-from wavesim.problem.run import Run
+from wavesim.problem.run import Run, method_notes
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.simulation.gathers import gathers_of, recorded
 from wavesim.simulation.near_field import NearField
@@ -31,6 +31,7 @@ _SOLVERS = {
     "fd": "wavesim.solvers.fd.scheme",
     "fourier": "wavesim.solvers.pseudospectral.scheme",
     "reflectivity": "wavesim.solvers.reflectivity.solver",
+    "sem": "wavesim.solvers.sem.solver",
 }
 
 
@@ -98,9 +99,8 @@ class Simulation:
             details[NEAR_FIELD_CHANNELS] = self._sensors.channels_with(corrected)
         if self._near is not None:
             warnings += self._near.warnings
-        return replace(
-            own, details=details, seconds=seconds, warnings=warnings, notes=(*own.notes, *self._sensors.notes)
-        )
+        notes = (*method_notes(self._run), *own.notes, *self._sensors.notes)
+        return replace(own, details=details, seconds=seconds, warnings=warnings, notes=notes)
 
     def _propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
         own, *near = self._discretisations
