@@ -9,7 +9,7 @@ FOOT = 0.3048
 # For each kind of quantity: its SI unit first, with the spellings of each unit.
 _KINDS: dict[str, dict[str, tuple[float, str]]] = {
     "length": {
-        "m": (1, "meter meters metre metres mtr mt"),
+        "m": (1, "meter meters metre metres mtr mt masl mamsl mbsl"),
         "km": (1e3, ""),
         "cm": (0.01, ""),
         "ft": (FOOT, "f feet foot '"),

@@ -1,4 +1,4 @@
-"""Writes the made-up grid and well log that models/lens.toml and models/well.toml read."""
+"""Writes the made-up grid, well log and topography that models/lens.toml, well.toml and hills.toml read."""
 
 from pathlib import Path
 
@@ -35,6 +35,17 @@ def write_well() -> None:
     np.savetxt(HERE / "well.las", curves.T, ["%6.0f", "%7.2f", "%7.2f", "%5.3f"], header="\n".join(header), comments="")
 
 
+def write_hills() -> None:
+    """Two hills and a valley, surveyed every 10 m to the centimetre."""
+    x = np.arange(0, 1601, 10.0)
+    relief = ((70, 620, 170), (-35, 1000, 130), (45, 1320, 150))
+    elevation = 300 + sum(height * np.exp(-(((x - middle) / width) ** 2)) for height, middle, width in relief)
+    np.savetxt(
+        HERE / "hills.csv", np.c_[x, elevation], ["%.0f", "%.2f"], ",", header="x (m),elevation (m)", comments=""
+    )
+
+
 if __name__ == "__main__":
     write_lens()
     write_well()
+    write_hills()

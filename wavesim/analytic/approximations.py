@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import avo, checks, q_contrast, thin_layer
 from wavesim.analytic.reflection import REFLECTED, WAVE_TYPES, Coefficients, Incident
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.model import Model, layer_key, layered_model_of, require_flat
+from wavesim.earth.model import Model, layer_key, require_flat, thicknesses_of
 from wavesim.earth.overview import reference_frequency
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
@@ -38,7 +38,7 @@ class _Case:
     @property
     def omega_h(self) -> list[FloatArray]:
         """Angular frequency times thickness [m/s], for each layer between the half-spaces."""
-        thicknesses = layered_model_of(self.model).thicknesses
+        thicknesses = thicknesses_of(self.model)
         return [2 * np.pi * self.frequency * thicknesses[layer] for layer in self.layers[1:-1]]
 
     @property
@@ -153,9 +153,9 @@ def approximation(
     formula, incident = FORMULAE[name], checks.choice(incident, WAVE_TYPES, "incident")
     require_flat(model, "plane-wave coefficients need")
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
-    layers = list(range(len(model.layers)))
+    layers, thicknesses = list(range(len(model.layers))), thicknesses_of(model)
     if len(layers) != formula.layers:
-        layers = [layer for layer in layers if layer == 0 or layered_model_of(model).thicknesses[layer] > 0]
+        layers = [layer for layer in layers if layer == 0 or thicknesses[layer] > 0]
     if len(layers) != (formula.layers or max(len(layers), 2)):
         raise InputError(f"{name} needs {formula.layers or 'at least 2'} layers and this has {len(layers)}", "model")
     if incident not in formula.waves:

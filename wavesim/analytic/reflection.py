@@ -22,7 +22,7 @@ from wavesim.analytic.kennett import kennett_recursion
 from wavesim.analytic.matrices import product
 from wavesim.analytic.plane_waves import SV, UX, UZ, P, Waves, half_space_waves, layer_waves
 from wavesim.arrays import Array, ComplexArray, FloatArray, Values
-from wavesim.earth.model import Model, layer_index, layered_model_of, require_flat
+from wavesim.earth.model import Model, layer_index, layered_model_of, require_flat, thicknesses_of
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
@@ -150,7 +150,7 @@ def coefficients(
     layered, order = layered_model_of(model), slice(None, None, -1 if upward else 1)
     media = layered.stiffnesses(frequency.ravel() if frequency.size > 1 else frequency.item())
     tried = dict(zip(swept, thicknesses, strict=True))
-    layer_thicknesses = [tried.get(index, each) for index, each in enumerate(layered.thicknesses)]
+    layer_thicknesses = [tried.get(index, each) for index, each in enumerate(thicknesses_of(model))]
     stack = _LayerStack(media[order], layer_thicknesses[order], incident, free)
     omega = 2 * np.pi * frequency.ravel()[which_frequency]
     parts = []

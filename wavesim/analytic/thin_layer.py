@@ -35,7 +35,7 @@ from wavesim.analytic.avo import Contrast
 from wavesim.analytic.plane_waves import TX, TZ, UX, UZ, half_space_waves
 from wavesim.analytic.reflection import REFLECTED, TRANSMITTED, WAVE_INDEX
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.model import Model, layer_index, layered_model_of, require_flat
+from wavesim.earth.model import Model, layer_index, require_flat, thicknesses_of
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
@@ -79,7 +79,7 @@ def transfer_matrix(
     if index == len(model.layers) - 1 or model.stiffness(index, 1.0).is_fluid:
         raise InputError(f"{layer!r} is a fluid or the last layer; name a solid that has a thickness", "layer")
     shape, (frequency, p) = checks.outer([checks.frequencies(frequency), checks.numbers(slowness, "slowness", complex)])
-    thickness = layered_model_of(model).thicknesses[index]
+    thickness = thicknesses_of(model)[index]
     matrices = _propagator(model.stiffness(index, frequency), 2 * np.pi * frequency * thickness, p, order)
     return matrices.reshape(*shape, 4, 4)
 

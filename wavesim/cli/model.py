@@ -7,8 +7,10 @@ import typer
 
 from wavesim.cli.options import parse_settings
 from wavesim.cli.outputs import aligned, require_outputs
-from wavesim.cli.reporting import printable
-from wavesim.earth.model import Model, gridded_model_of, layered_model_of
+from wavesim.cli.reporting import printable, say
+from wavesim.earth.ground_notes import ground_notes
+from wavesim.earth.interface import Interface
+from wavesim.earth.model import Model, gridded_model_of, layered_model_of, surface_of
 from wavesim.earth.overview import UNITS, layer_properties, reference_frequency
 from wavesim.io.model_export import export_model, require_export
 from wavesim.io.notes import unsaid_notes
@@ -25,9 +27,10 @@ def model_command(
     require_outputs(output, picture=plot, inputs=[path])
     if output:
         require_export(model, output, spacing)
-    typer.echo("\n".join(map(printable, [*_describe(model), *unsaid_notes(model)])))
+    typer.echo("\n".join(map(printable, [*_describe(model), *unsaid_notes(model), *ground_notes(model)])))
     if output:
-        export_model(model, output, spacing)
+        for note in export_model(model, output, spacing):
+            say("note", note)
         typer.echo(f"Wrote {output}", err=True)
     if plot:
         from wavesim.plot.figures import save_figure
@@ -39,11 +42,22 @@ def model_command(
 
 def _describe(model: Model) -> list[str]:
     lines, attenuation = _grid(model) if model.grid else _layers(model), model.attenuation
+    if model.surface is not None:
+        lines.insert(0, _surface(surface_of(model)))
     if attenuation is not None:
         lines.append(f"Attenuation: {attenuation.law} at {attenuation.frequency:g} Hz, {attenuation.velocities} speeds")
         if model.layers:
             lines.append(f"The speeds and Q above are those at {reference_frequency(model):g} Hz.")
     return lines
+
+
+def _surface(ground: Interface) -> str:
+    if ground.is_flat:
+        return f"Surface: level, at z = {ground.z[0]:.6g} m"
+    span = f"x {ground.x[0]:.10g} to {ground.x[-1]:.10g} m, z {ground.z.min():.6g} to {ground.z.max():.6g} m"
+    return (
+        f"Surface of {len(ground.x):,} points: {span}, slopes to {np.degrees(np.abs(ground.dips()).max()):.0f} degrees"
+    )
 
 
 def _grid(model: Model) -> list[str]:

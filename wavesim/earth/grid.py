@@ -9,7 +9,7 @@ from typing import Annotated, Any, NoReturn, Self
 import numpy as np
 from pydantic import Field, model_serializer, model_validator
 
-from wavesim.arrays import Array
+from wavesim.arrays import Array, BoolArray
 from wavesim.earth.material import Material, UnitSlip, given_stiffness, may_be_refused, unit_slip
 from wavesim.earth.suspect_values import sign_of_feet, solid_water
 from wavesim.errors import AccuracyWarning, InputError
@@ -164,6 +164,12 @@ def cells_of(grid: Grid, columns: Any, rows: Any) -> Cells:
     for key in filter(cells.__contains__, _IN_A_FLUID):
         cells[key] = np.where(fluid, _IN_A_FLUID[key], cells[key])
     return cells
+
+
+def fluid_cells(grid: Grid, columns: slice) -> BoolArray:
+    """Whether each cell of these columns is a fluid."""
+    shear = next(grid.properties[key] for key in ("vs", "v55", "c55") if key in grid.properties)
+    return np.broadcast_to(shear, (grid.nx, grid.nz))[columns] == 0
 
 
 def material_at(grid: Grid, i: int, j: int) -> Material:

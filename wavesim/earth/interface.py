@@ -28,6 +28,11 @@ class Interface:
     def is_flat(self) -> bool:
         return bool(self.z.min() == self.z.max())
 
+    @property
+    def points(self) -> FloatArray:
+        """The corners, as rows of (x, z)."""
+        return np.column_stack([self.x, self.z])
+
     def depth(self, x: Values) -> Values:
         """Depth at `x`; on a vertical step, the depth to its right."""
         return np.interp(x, self.x, self.z)
@@ -63,6 +68,12 @@ class Interface:
         points = points[:, np.insert(is_corner, before + 1, True)]
         x, z = points[:, np.append(True, np.diff(points).any(axis=0))]
         return Interface(np.ascontiguousarray(x), np.ascontiguousarray(z))
+
+    def minus(self, other: "Interface") -> "Interface":
+        """How far this line lies below `other`, as a line."""
+        x = np.union1d(self.x, other.x)
+        points = np.array([np.repeat(x, 2), self._on_both_sides(x) - other._on_both_sides(x)])
+        return Interface(*points[:, np.append(True, np.diff(points).any(axis=0))])
 
     def _on_both_sides(self, x: FloatArray) -> FloatArray:
         """The depth to the left and to the right of each `x` in turn. They differ only on a vertical step."""

@@ -1,6 +1,7 @@
 """One layer of a model, as users give it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,11 +12,15 @@ from wavesim.earth.source_rock import MATERIALS, SourceRock
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import NotNegative, Number, Spec, normalise_word
 
-Polyline = Annotated[
-    tuple[tuple[Number, Number], ...],
-    Field(min_length=1),
-    BeforeValidator(lambda points: points.tolist() if isinstance(points, np.ndarray) else points),
-]
+
+def _points(given: Any) -> Any:
+    if isinstance(given, str | PathLike):
+        mend = "give [x, z] points, or name the file in a model file or in the overrides of load_model"
+        raise InputError(f"{str(given)!r} is text; {mend}")
+    return given.tolist() if isinstance(given, np.ndarray) else given
+
+
+Polyline = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1), BeforeValidator(_points)]
 
 
 def require_left_to_right(points: Sequence[tuple[float, float]], key: str) -> None:

@@ -6,11 +6,13 @@ from typing import Any, Self
 import numpy as np
 from pydantic import PrivateAttr, field_validator, model_serializer, model_validator
 
-from wavesim.arrays import Values
+from wavesim.arrays import FloatArray, Values
 from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.erosion import Stack
 from wavesim.earth.grid import Grid
+from wavesim.earth.grid_surface import without_air
 from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.horizons import Horizons
 from wavesim.earth.interface import Interface
 from wavesim.earth.layer import Layer, Polyline, require_left_to_right
 from wavesim.earth.layered_model import LayeredModel
@@ -59,6 +61,7 @@ class Model(Spec):
     _ground: Interface | None = PrivateAttr(None)
     _layered: LayeredModel | None = PrivateAttr(None)
     _gridded: GriddedModel | None = PrivateAttr(None)
+    _horizons: Horizons | None = PrivateAttr(None)
 
     @field_validator("layers", mode="before")
     @classmethod
@@ -71,7 +74,7 @@ class Model(Spec):
             try:
                 built.append(Layer(**layer) if isinstance(layer, Mapping) else layer)
             except InputError as error:
-                raise error.under(_label(layer.get("name"), index)) from None
+                raise error.under(layer_label(layer.get("name"), index)) from None
         return built
 
     @model_validator(mode="after")
@@ -86,7 +89,9 @@ class Model(Spec):
             self._ground = Interface.through(self.surface)
         if self.grid is not None:
             try:
-                self._gridded = GriddedModel.of(self.grid, self.attenuation)
+                self._gridded = GriddedModel.of(
+                    self.grid if self._ground is None else without_air(self.grid, self._ground), self.attenuation
+                )
             except InputError as error:
                 raise error.under("grid") from None
             return self
@@ -179,7 +184,7 @@ def layer_index(model: Model, layer: str | int) -> int:
 
 def layer_key(model: Model, index: int) -> str:
     """The key by which errors name a layer, such as "layers.shale" or "layers.2"."""
-    return f"layers.{_label(model.layers[index].name, index)}"
+    return f"layers.{layer_label(model.layers[index].name, index)}"
 
 
 def layered_model_of(model: Model) -> LayeredModel:
@@ -199,9 +204,47 @@ def surface_of(model: Model) -> Interface:
     return model._ground or Interface.level(0.0)
 
 
+def with_level_surface(model: Model, z: float) -> Model:
+    """The same rock under level ground at `z` [m], for a solver's own use."""
+    levelled = model.model_copy(update={"surface": ((0.0, z),)})
+    levelled._ground, levelled._horizons = Interface.level(z), None
+    return levelled
+
+
+def with_layers_raised(model: Model, height: float) -> Model:
+    """Layers under level ground at z = `height` [m], moved so that it is at z = 0, for a solver's own use."""
+    moved, layered = with_level_surface(model, 0.0), layered_model_of(model)
+    moved._layered = LayeredModel(layered.media, tuple(each.lowered(-height) for each in layered.interfaces))
+    return moved
+
+
+def horizons_of(model: Model) -> Horizons:
+    if model._horizons is None:
+        rock = model._gridded or layered_model_of(model)
+        model._horizons = Horizons(rock, surface_of(model), model.surface is not None)
+    return model._horizons
+
+
+def is_level(model: Model) -> bool:
+    """Whether the model is known to be the same at every x."""
+    return model._layered is not None and model._layered.is_flat and surface_of(model).is_flat
+
+
+def thicknesses_of(model: Model) -> FloatArray:
+    """The thickness [m] of each layer of a flat model. The first counts from the surface, and the last is infinite."""
+    thicknesses = layered_model_of(model).thicknesses
+    if model.surface is None:
+        return thicknesses
+    if (first := thicknesses[0] - model.surface[0][1]) < 0:
+        raise InputError("lies above the surface; remove the layer, which is eroded", f"{layer_key(model, 0)}.base")
+    return np.append(first, thicknesses[1:])
+
+
 def require_flat(model: Model, purpose: str, mend: str = "") -> None:
-    """Refuse interfaces that are not level, and symmetry axes that are not vertical."""
+    """Refuse ground and interfaces that are not level, and symmetry axes that are not vertical."""
     layered = layered_model_of(model)
+    if not surface_of(model).is_flat:
+        raise InputError(f"is not flat, which {purpose}; {mend or 'remove it'}", "surface")
     for index, interface in enumerate(layered.interfaces):
         if not interface.is_flat:
             problem = f"is not flat, which {purpose}; {mend or 'give the layer a thickness'}"
@@ -221,5 +264,6 @@ def find_layer(names: Sequence[str], name: str) -> int:
     return names.index(name)
 
 
-def _label(name: object, index: int) -> str:
+def layer_label(name: object, index: int) -> str:
+    """A layer's name, or else its number from 1."""
     return name if isinstance(name, str) and name else str(index + 1)

@@ -5,7 +5,7 @@ import numpy as np
 from wavesim.arrays import FloatArray, IntArray, Values
 from wavesim.earth.grid import cells_of
 from wavesim.earth.material import given_stiffness
-from wavesim.earth.model import Model, gridded_model_of, layered_model_of
+from wavesim.earth.model import Model, gridded_model_of, layered_model_of, surface_of
 from wavesim.earth.speeds import phase_velocity
 from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
 
@@ -54,6 +54,19 @@ def properties_at(model: Model, x: FloatArray, z: FloatArray) -> dict[str, Float
 
 def extent_of(model: Model) -> tuple[list[float], list[float]]:
     """Some x and z [m] that span what the model describes."""
+    x, z = _extent_of_rock(model)
+    if model.surface is None:
+        return x, z
+    ground = surface_of(model)
+    if model.grid is None or model.grid.nx == 1:
+        x += [] if ground.is_flat else ground.x[[0, -1]].tolist()
+    # What is shown starts at the highest ground, wherever z = 0 may be.
+    depths = ground.between(min(x), max(x)).z if x else ground.z
+    top, bottom = float(depths.min()), max([float(depths.max()), *(z[1:-1] if model.layers else z)])
+    return x, [top, bottom, bottom + 0.1 * (bottom - top) if model.layers else bottom]
+
+
+def _extent_of_rock(model: Model) -> tuple[list[float], list[float]]:
     if (gridded := gridded_model_of(model)) is not None:
         return list(gridded.bounds[0]), list(gridded.bounds[1])
     interfaces = layered_model_of(model).interfaces

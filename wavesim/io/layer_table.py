@@ -76,7 +76,9 @@ def is_layer_table(path: Path, sheet: str | None) -> bool:
     return len(keys) >= 2 and not (keys.isdisjoint(_DEPTHS) and any(map(is_depth, names)))
 
 
-def read_layers(given: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
+def read_layers(
+    given: dict[str, Any], folder: Path, has_surface: bool = False
+) -> tuple[list[dict[str, Any]], list[str]]:
     """The layers in the keys of a model file, and notes on what was left out."""
     source = _LayerFile(**given)
     path = existing_file(folder, source.file, "")
@@ -84,6 +86,7 @@ def read_layers(given: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any
         table = Table.read(path, _LAYERS, source.sheet)
         notes = list(table.notes)
         columns = _columns(table, notes)
+        has_depths = not {"top", "base"}.isdisjoint(columns)
         _resolve_depths(columns, table, notes)
     except InputError as error:
         raise error.in_file(path) from None
@@ -93,7 +96,16 @@ def read_layers(given: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any
     layers = [{key: value for key, value in zip(columns, row, strict=True) if _is_given(value)} for row in rows]
     if not any(each.unit for each in table.headings if _KEYS.get(each.name) in ("vp", "v33")):
         warn_of_feet(layers, path.name, 'head the columns "vp (ft/s)" and so on, and if not "vp (m/s)"')
+    if has_surface and has_depths:
+        notes += keep_level(layers)
     return layers, [f"{path.name}: {note}" for note in notes]
+
+
+def keep_level(layers: list[dict[str, Any]]) -> list[str]:
+    """Make layers that came as depths count from z = 0, and not from a surface. Returns a note."""
+    if "thickness" in layers[0]:
+        layers[0]["base"] = [[0.0, layers[0].pop("thickness")]]
+    return ["the layers lie level at their depths, which are z, and the surface cuts them off"]
 
 
 def warn_of_feet(layers: list[Any], name: str, mend: str) -> None:

@@ -22,7 +22,7 @@ from wavesim.arrays import Array
 from wavesim.errors import InputError
 from wavesim.io.text import map_bytes
 from wavesim.survey.frame import MapFrame
-from wavesim.survey.gather import COORDINATES, TRACE_FIELDS, Gather
+from wavesim.survey.gather import COORDINATES, PROFILES, TRACE_FIELDS, Gather
 
 SUFFIX = ".npz"
 _ZIP_MARK = b"PK\x03\x04"
@@ -65,6 +65,7 @@ def _columns(gather: Gather) -> dict[str, Array]:
 def _common(gather: Gather) -> dict[str, Array]:
     common = {name: np.array(getattr(gather, name), float) for name in ("time", "start", "interval")}
     common |= {name: np.array(getattr(gather, name), str) for name in ("component", "units", "notes")}
+    common |= {name: points for name in PROFILES if (points := getattr(gather, name)) is not None}
     return common | ({} if gather.frame is None else {"frame": np.array(gather.frame, float)})
 
 
@@ -87,7 +88,7 @@ def open_npz(path: Path) -> Gather:
             entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
             if missing := [name for name in ("data", "time", *COORDINATES) if name not in entries]:
                 raise InputError(f"holds no gather, as it lacks {', '.join(missing)}; give a file such as vz.npz")
-            known = ("data", "time", "start", "interval", "component", "notes", "frame", *TRACE_FIELDS)
+            known = ("data", "time", "start", "interval", "component", "notes", "frame", *TRACE_FIELDS, *PROFILES)
             return _gather({name: _array(archive, entries[name], content) for name in known if name in entries})
     except InputError as error:
         raise error.in_file(path) from None
@@ -131,7 +132,7 @@ def _gather(arrays: dict[str, Array]) -> Gather:
     for name in COORDINATES:
         if not np.isfinite(arrays[name]).all():
             raise InputError("is not finite; give every trace a position in m", name)
-    fields: dict[str, Any] = {name: arrays[name] for name in TRACE_FIELDS if name in arrays}
+    fields: dict[str, Any] = {name: arrays[name] for name in (*TRACE_FIELDS, *PROFILES) if name in arrays}
     if "frame" in arrays:
         *place, coordinate_units, in_feet = arrays["frame"].tolist()
         fields["frame"] = MapFrame._make([*place, int(coordinate_units), bool(in_feet)])

@@ -8,12 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wavesim.earth.model import MOST_LAYERS, Model, require_layer_count
+from wavesim.earth.model import MOST_LAYERS, Model, layer_label, require_layer_count
 from wavesim.errors import InputError
 from wavesim.io import workbook
 from wavesim.io.grid_file import with_arrays
+from wavesim.io.horizon_file import names_a_file, read_horizon
 from wavesim.io.las import is_las
-from wavesim.io.layer_table import is_layer_table, read_layers, warn_of_feet, warn_of_solid_water
+from wavesim.io.layer_table import is_layer_table, keep_level, read_layers, warn_of_feet, warn_of_solid_water
 from wavesim.io.log_file import read_log
 from wavesim.io.notes import kept_warnings, with_notes
 from wavesim.io.overrides import Overrides, override
@@ -40,7 +41,8 @@ def load_model(
     ----------
     path : str or path
         A model file in TOML; or directly a well log or a table of layers, as LAS, CSV or an .xlsx workbook. A log is
-        Backus-averaged into layers. Paths within a file are relative to that file.
+        Backus-averaged into layers. Paths within a file, such as that of a table for `surface` or a layer's `base`,
+        are relative to that file.
     overrides : dict, optional
         New values by dotted key, such as `{"layers.shale.thickness": 0}` or `{"log.block": 10}`. A layer is given by
         its name or its number from 1. None removes a key.
@@ -95,6 +97,8 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
             raise InputError('is a model; give a run file that has model = "..." and a [source]')
         override(table, {key: value for key, value in (overrides or {}).items() if key not in in_model})
         changes = {"sheet": table.pop("sheet")} if "sheet" in table else {}
+        if "surface" in table:
+            raise InputError("belongs to the model; move it to the top of the model file", "surface")
         refuse_unknown_keys(table, Run.model_fields)
         model, model_path = table.get("model"), path
         if isinstance(model, dict) and "file" in model:
@@ -190,13 +194,16 @@ def _model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
         changes = {"sheet" if key in _SHEET_KEYS else key: value for key, value in overrides.items()}
         # A layer can be changed only once its table or log has been read.
         in_layers = {key: value for key, value in changes.items() if key.startswith("layers.")}
+        _spell_out_files(table)
         override(table, {key: value for key, value in changes.items() if key not in in_layers})
         refuse_unknown_keys(table, _MODEL_KEYS)
+        _refuse_misplaced_surface(table)
         with kept_warnings() as warned:
             is_typed = isinstance(table.get("layers"), list)
             table = _with_files_read(table, path.parent)
             override(table, in_layers)
-            model = Model(**table)
+            notes = _read_horizons_in_place(table, path.parent)
+            model = with_notes(Model(**table), notes)
             if is_typed:
                 warn_of_feet(table["layers"], path.name, "multiply the speeds by 0.3048")
             if isinstance(table.get("layers"), list):
@@ -204,6 +211,40 @@ def _model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
         return with_notes(model, warned)
     except InputError as error:
         raise error.in_file(path) from None
+
+
+def _horizons(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:
+    """The table that holds each `surface` or `base` that names a file, that key, and its dotted name."""
+    if names_a_file(table.get("surface")):
+        yield table, "surface", "surface"
+    for index, layer in enumerate(layers if isinstance(layers := table.get("layers"), list) else ()):
+        if isinstance(layer, dict) and names_a_file(layer.get("base")):
+            yield layer, "base", f"layers.{layer_label(layer.get('name'), index)}.base"
+
+
+def _spell_out_files(table: dict[str, Any]) -> None:
+    """Write a bare file name as a table, so that an override can add to its keys."""
+    for holder, key, _ in _horizons(table):
+        if isinstance(holder[key], str):
+            holder[key] = {"file": holder[key]}
+
+
+def _read_horizons_in_place(table: dict[str, Any], folder: Path) -> list[str]:
+    notes = []
+    for holder, key, dotted in _horizons(table):
+        with _under(dotted):
+            holder[key], assumed = read_horizon(holder[key], folder, dotted)
+        notes += assumed
+    return list(dict.fromkeys(notes))
+
+
+def _refuse_misplaced_surface(table: dict[str, Any]) -> None:
+    """In TOML a key that is added at the end of a file falls into its last table."""
+    for name, value in table.items():
+        if any(
+            isinstance(each, dict) and "surface" in each for each in (value if isinstance(value, list) else [value])
+        ):
+            raise InputError("belongs to the whole model; move it above the first table", f"{name}.surface")
 
 
 def _with_files_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -215,7 +256,7 @@ def _with_files_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     if isinstance(layers := table.get("layers"), str) or (isinstance(layers, dict) and "file" in layers):
         with _under("layers"):
             given = {"file": layers} if isinstance(layers, str) else layers
-            table["layers"], notes = read_layers(given | sheet, folder)
+            table["layers"], notes = read_layers(given | sheet, folder, "surface" in table)
     elif sheet and forms != ["log"]:
         raise InputError("applies to layers or a log in a workbook, and this model has none; remove it", "sheet")
     elif forms and forms[0] != "layers":
@@ -224,6 +265,7 @@ def _with_files_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
                 raise InputError(f"is not a table; write [{forms[0]}] and its keys")
             if forms[0] == "log":
                 table["layers"], notes = read_log(given | sheet, folder)
+                notes = [*notes, *(keep_level(table["layers"]) if "surface" in table else ())]
             else:
                 table["grid"], notes = with_arrays(given, folder)
     return table | {"notes": notes} if notes else table

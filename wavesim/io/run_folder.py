@@ -22,10 +22,11 @@ from wavesim.io.run_record import (
     version_of,
     write_record,
 )
-from wavesim.io.segy_layout import DoesNotFit, Line
+from wavesim.io.segy_headers import stored_depths
+from wavesim.io.segy_layout import DoesNotFit, Line, decisive
 from wavesim.io.segy_writer import file_size, write_gather
 from wavesim.io.shot_store import ShotStore
-from wavesim.problem.run import Run
+from wavesim.problem.run import Run, placement_of
 from wavesim.simulation.result import Result
 from wavesim.survey.acquisition import UNITS, SnapshotField, outermost_shots
 from wavesim.survey.bins import natural_bins
@@ -40,14 +41,18 @@ _OUR_FILES = (*_SEGY_FILES, *_NPZ_FILES, PICTURE, *_SNAPSHOT_FILES, RECORD)
 
 def line_of(run: Run) -> Line:
     """How the run's SEG-Y files are laid out. Raises `DoesNotFit` if they cannot hold it."""
-    (source_x, source_z), recording = run.source.positions, run.recording
+    (source_x, source_z), recording = run.source_positions, run.recording
     outer = [(source, *run.receivers.positions(source)) for source in map(run.source.at, outermost_shots(run.source))]
     x = np.concatenate([source_x, *(x for _, x, _ in outer)])
     lowest = min((source.x + x.min()) / 2 for source, x, _ in outer)
     offsets = np.array([x - source.x for source, x, _ in outer])
-    _, spread_x, spread_z = outer[0]
+    _, spread_x, _ = outer[0]
+    spread_z = np.concatenate(
+        [decisive(run.receiver_positions(shot)[1]) for shot in placement_of(run).distinct_spreads()]
+    )
+    surface = None if run.model.surface is None else np.array(run.model.surface)
     bins, count = natural_bins(source_x, spread_x, lowest, offsets), run.receivers.count
-    shape, z = (count, recording.samples), np.append(source_z, spread_z)
+    shape, z = (count, recording.samples), stored_depths(source_x, source_z, spread_z, surface)
     return Line.of(shape, recording.start, recording.interval, x, z, bins, count * run.source.count)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.ndimage
 from segyio import BinField, TraceField
 
-from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.errors import InputError
 from wavesim.io.header_positions import HeaderPositions
 from wavesim.io.line_geometry import line_geometry
@@ -23,6 +23,7 @@ from wavesim.survey.gather import Gather, with_traces
 from wavesim.survey.trace_kinds import SEISMIC, UNPLACED, components_in, has_place, is_seismic, kind_of_code
 from wavesim.units import FOOT
 
+_WATER_DEPTHS = TraceField.SourceWaterDepth, TraceField.GroupWaterDepth
 _MOST_PADDING = 2**16  # samples that differing delays may add to each trace
 # What a sensor is taken to record, in a file that names several and not their units.
 _USUAL_COMPONENTS = {"hydrophone": "pressure", "vertical": "vz", "cross-line": "vy", "in-line": "vx"}
@@ -162,7 +163,8 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
     if last > first:
         notes.append(f"its traces start at times from {first:g} to {last:g} s; each keeps its own times")
 
-    fields: dict[str, Any] = _numbers(file) | _depths(file) | ({} if geometry.cdp is None else {"cdp": geometry.cdp})
+    depths = _depths(file, geometry.source.real, geometry.receiver.real, seismic & geometry.placed)
+    fields: dict[str, Any] = _numbers(file) | depths | ({} if geometry.cdp is None else {"cdp": geometry.cdp})
     fields |= {"source_x": geometry.source.real, "receiver_x": geometry.receiver.real, "frame": geometry.frame}
     if not geometry.is_straight:
         fields |= {"source_y": geometry.source.imag, "receiver_y": geometry.receiver.imag}
@@ -204,12 +206,27 @@ def _numbers(file: TraceFile) -> dict[str, IntArray]:
     return numbers | ({"fold": fold} if fold.max() > 1 else {})
 
 
-def _depths(file: TraceFile) -> dict[str, FloatArray]:
+def _depths(file: TraceFile, source_x: FloatArray, receiver_x: FloatArray, usable: BoolArray) -> dict[str, Any]:
+    """Each trace's z [m], and the ground and the water as the `usable` traces sample them."""
     unit = FOOT if file.binary(BinField.MeasurementSystem) == FEET else 1.0
     heights = TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation
     scalar = file.header(TraceField.ElevationScalar, 2)
     depth, surface, elevation = (unit * decode(file.header(field, 4), scalar) for field in heights)
-    return {"source_z": depth - surface, "receiver_z": 0 - elevation}
+    water = [unit * decode(file.header(field, 4), scalar)[usable] for field in _WATER_DEPTHS]
+    # Many marine files fill in one of the two alone.
+    soundings = [(x[usable], each) for x, each in zip((source_x, receiver_x), water, strict=True) if each.any()]
+    return {
+        "source_z": depth - surface,
+        "receiver_z": 0 - elevation,
+        "surface": _profile(source_x[usable], 0 - surface[usable]),
+        "water_depth": _profile(*np.hstack(soundings)) if soundings else None,
+    }
+
+
+def _profile(x: FloatArray, values: FloatArray) -> FloatArray | None:
+    """Rows of (x, value), with the first value at each x. None if the field is blank."""
+    stations, first = np.unique(x, return_index=True)
+    return np.column_stack([stations, values[first]]) if values.any() and np.isfinite(x).all() else None
 
 
 def _weighting_notes(file: TraceFile) -> list[str]:

@@ -10,7 +10,7 @@ from segyio import BinField, TraceField
 from wavesim.arrays import Array, FloatArray, IntArray, Values
 from wavesim.io.segy_layout import COMPONENTS, FEET, FORMAT_HEADING, METRES, ORDERS, ComponentCodes, Line, encode
 from wavesim.survey.frame import LENGTH
-from wavesim.survey.gather import Gather
+from wavesim.survey.gather import Gather, profile_at
 from wavesim.survey.trace_kinds import code_of_kind, kinds_of
 from wavesim.units import FOOT
 
@@ -56,7 +56,15 @@ def stored_coordinates(gather: Gather) -> tuple[FloatArray, FloatArray]:
     if gather.frame is not None or gather.source_y is not None:
         ends += [TraceField.SourceY, TraceField.GroupY]
     horizontal = _horizontal(gather)
-    return np.concatenate([horizontal[byte] for byte in ends]), np.concatenate([*_vertical(gather).values()])
+    vertical = stored_depths(gather.source_x, gather.source_z, gather.receiver_z, gather.surface)
+    return np.concatenate([horizontal[byte] for byte in ends]), vertical / _length_unit(gather)
+
+
+def stored_depths(
+    source_x: FloatArray, source_z: FloatArray, receiver_z: FloatArray, surface: FloatArray | None
+) -> FloatArray:
+    """The z [m] that decide the elevations' scalar. Water depths take it as they find it."""
+    return np.concatenate([source_z, receiver_z, [] if surface is None else profile_at(surface, source_x)])
 
 
 def trace_headers(gather: Gather, line: Line, before: int) -> Array:
@@ -87,7 +95,7 @@ def trace_headers(gather: Gather, line: Line, before: int) -> Array:
         TraceField.TraceValueMeasurementUnit: unit,
     }
     fields |= {byte: encode(values, layout.x_scalar) for byte, values in _horizontal(gather).items()}
-    fields |= {byte: encode(values, layout.z_scalar) for byte, values in _vertical(gather).items()}
+    fields |= _vertical(gather, layout.z_scalar)
     return set_fields(np.zeros((traces, TRACE_HEADER), np.uint8), fields)
 
 
@@ -110,11 +118,18 @@ def _horizontal(gather: Gather) -> dict[int, FloatArray]:
     }
 
 
-def _vertical(gather: Gather) -> dict[int, FloatArray]:
-    unit = _length_unit(gather)
+def _vertical(gather: Gather, scalar: int) -> dict[int, IntArray]:
+    def stored(metres: FloatArray) -> IntArray:
+        return encode(metres / _length_unit(gather), scalar)
+
+    # The depth is a difference of stored numbers, so that the source's z comes back with one rounding.
+    ground = stored(profile_at(gather.surface, gather.source_x))
     return {
-        TraceField.ReceiverGroupElevation: -gather.receiver_z / unit,
-        TraceField.SourceDepth: gather.source_z / unit,
+        TraceField.ReceiverGroupElevation: stored(-gather.receiver_z),
+        TraceField.SourceSurfaceElevation: -ground,
+        TraceField.SourceDepth: stored(gather.source_z) - ground,
+        TraceField.SourceWaterDepth: stored(profile_at(gather.water_depth, gather.source_x)),
+        TraceField.GroupWaterDepth: stored(profile_at(gather.water_depth, gather.receiver_x)),
     }
 
 
@@ -147,6 +162,7 @@ def text_header(gather: Gather, line: Line) -> str:
         axes,
         "Source x 73-76, receiver x 81-84, midpoint x 181-184, scalar 71-72",
         "Source depth 49-52, receiver elevation (minus z) 41-44, scalar 69-70",
+        *([] if gather.surface is None else ["Source depth is below the surface elevation 45-48; water depths 61-68"]),
         f"Offset 37-40: {offset}",
         f"Order: {line.order}. Record (shot) 9-12, channel 13-16",
         "CDP 21-24" + (f": bins of {line.bins.width:g} m, bin 1 at x = {line.bins.first:.10g}" if numbered else ""),

@@ -121,6 +121,12 @@ def _error(values: FloatArray, scalar: int, largest: int) -> float:
     return float(np.abs(decode(encode(values, scalar), scalar) - values).max())
 
 
+def decisive(values: FloatArray) -> FloatArray:
+    """A few of many coordinates that call for the same scalar as all of them."""
+    worst = [np.abs(decode(encode(values, scalar), scalar) - values).argmax() for scalar in _DIVISORS]
+    return values[[values.argmin(), values.argmax(), *worst]]
+
+
 def _scalar(values: FloatArray, axis: str, tolerance: float) -> int:
     """The plainest scalar that keeps the values exact, or else the one that keeps most of them."""
     errors = {scalar: _error(values, scalar, _LONG // 2) for scalar in _DIVISORS}

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, layered_model_of
+from wavesim.earth.model import Model, is_level, layered_model_of, surface_of
 from wavesim.earth.overview import UNITS, extent_of, layer_properties, properties_at
 from wavesim.errors import InputError, suggestion
 from wavesim.io.printable import printable
@@ -17,6 +17,7 @@ from wavesim.survey.acquisition import outermost_shots
 
 _PIXELS = 700
 _MOST_OUTLINES = 40
+_SKY = 2.2  # its place in the order of drawing: over the rock and its outlines, and under the axes' frame
 _MOST_ELONGATION = 5.0  # a box that is longer than this is drawn with vertical exaggeration
 
 
@@ -36,7 +37,7 @@ class Box(NamedTuple):
 
 def model_figure(model: Model, run: Run | None, title: str) -> Figure:
     box = box_of(model, run)
-    if run is None and len(model.layers) > _MOST_OUTLINES and layered_model_of(model).is_flat:
+    if run is None and len(model.layers) > _MOST_OUTLINES and is_level(model):
         return _log_figure(model, title)
     shape = height_over_width(box)
     rows, columns = (3, 1) if shape < 0.6 else (1, 3)
@@ -68,6 +69,7 @@ def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None) -> Axe
     values = properties_at(model, *_pixels(box))[name]
     picture = ax.imshow(values.T, extent=box.extent, cmap="viridis", interpolation="nearest")
     ax.figure.colorbar(picture, ax=ax, label=f"{name} ({UNITS[name]})", shrink=0.8)
+    draw_ground(ax, model, box)
     _name_layers(ax, model, box)
     if run is not None:
         draw_points(ax, run)
@@ -78,10 +80,10 @@ def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None) -> Axe
 def box_of(model: Model, run: Run | None) -> Box:
     """A box round the model and the run's sources, receivers and domain, with a margin."""
     x, z = extent_of(model)
-    if len(model.layers) > _MOST_OUTLINES:  # A log may start far below z = 0.
+    if len(model.layers) > _MOST_OUTLINES and model.surface is None:  # A log may start far below z = 0.
         z = z[1:-1]
     if run is not None:
-        points = np.hstack([run.source.positions, _receivers(run)])
+        points = np.hstack([run.source_positions, _receivers(run)])
         x, z = [*x, *points[0], *(run.solver.x or ())], [*z, *points[1], *(run.solver.z or ())]
     x, z = x or [0.0], z or [0.0]
     size = max(np.ptp(x), np.ptp(z)) or 100.0
@@ -91,7 +93,7 @@ def box_of(model: Model, run: Run | None) -> Box:
         return (size / 2 - span) / 2 if span < size / 8 else 0.04 * span
 
     across, down = margin(np.ptp(x)), margin(np.ptp(z))
-    top = 0.0 if run is not None and run.solver.top == "free" else min(z) - down
+    top = 0.0 if run is not None and run.solver.top == "free" and model.surface is None else min(z) - down
     return Box(min(x) - across, max(x) + across, top, max(z) + down)
 
 
@@ -106,10 +108,19 @@ def frame(ax: Axes, box: Box) -> None:
 
 def draw_points(ax: Axes, run: Run) -> None:
     style: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.4, "clip_on": False}
+    style["zorder"] = _SKY + 1
     x, z = _receivers(run)
     every = -(-len(x) // 60)
     ax.plot(x[::every], z[::every], marker="v", markersize=4, color="white", **style)
-    ax.plot(*run.source.positions, marker="*", markersize=12 if run.source.count < 20 else 6, color="gold", **style)
+    ax.plot(*run.source_positions, marker="*", markersize=12 if run.source.count < 20 else 6, color="gold", **style)
+
+
+def draw_ground(ax: Axes, model: Model, box: Box, sky: str = "white") -> None:
+    """The model's surface, with whatever lies above it hidden."""
+    if model.surface is not None:
+        ground = surface_of(model).between(box.left, box.right)
+        ax.fill_between(ground.x, np.maximum(ground.z, box.top), box.top, color=sky, linewidth=0, zorder=_SKY)
+        ax.plot(ground.x, ground.z, color="black", linewidth=0.9, zorder=_SKY)
 
 
 def draw_outline(ax: Axes, model: Model, box: Box) -> None:
@@ -127,7 +138,7 @@ def draw_outline(ax: Axes, model: Model, box: Box) -> None:
 
 def _receivers(run: Run) -> FloatArray:
     """The x and z [m] of the receivers, for the shots at the ends of a survey."""
-    return np.hstack([run.receivers.positions(run.source.at(shot)) for shot in outermost_shots(run.source)])
+    return np.hstack([run.receiver_positions(shot) for shot in outermost_shots(run.source)])
 
 
 def _pixels(box: Box) -> tuple[FloatArray, FloatArray]:
@@ -138,9 +149,20 @@ def _pixels(box: Box) -> tuple[FloatArray, FloatArray]:
 def _name_layers(ax: Axes, model: Model, box: Box) -> None:
     if not 0 < len(model.layers) <= _MOST_OUTLINES:
         return
-    x = box.left + 0.02 * (box.right - box.left)
-    depths = np.clip([box.top, *layered_model_of(model).depths(x), box.bottom], box.top, box.bottom)
+    # A layer that is absent at the left edge is named where it is thickest.
+    places = box.left + np.linspace(0.02, 0.85, 30) * (box.right - box.left)
+    ground = box.top if model.surface is None else np.maximum(surface_of(model).depth(places), box.top)[:, None]
+    depths = np.clip([[box.top, *layered_model_of(model).depths(x), box.bottom] for x in places], ground, box.bottom)
     label = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
-    for layer, top, base in zip(model.layers, depths, depths[1:], strict=False):
-        if layer.name and base > top:
-            ax.text(x, (top + base) / 2, printable(layer.name[:40]), fontsize=7, va="center", bbox=label, **PLAIN)
+    for layer, tops, heights in zip(model.layers, depths.T, np.diff(depths).T, strict=False):
+        at = 0 if heights[0] > 0 else heights.argmax()
+        if layer.name and heights[at] > 0:
+            ax.text(
+                places[at],
+                tops[at] + heights[at] / 2,
+                printable(layer.name[:40]),
+                fontsize=7,
+                va="center",
+                bbox=label,
+                **PLAIN,
+            )

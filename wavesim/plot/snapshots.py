@@ -12,7 +12,7 @@ from PIL import Image
 
 from wavesim.arrays import FloatArray, IntArray
 from wavesim.plot.figures import new_figure
-from wavesim.plot.models import Box, draw_outline, draw_points, frame, height_over_width
+from wavesim.plot.models import Box, draw_ground, draw_outline, draw_points, frame, height_over_width
 from wavesim.problem.run import Run
 from wavesim.survey.movie import Movie
 
@@ -88,6 +88,7 @@ def _panel(ax: Axes, run: Run, movie: Movie, index: int, clip: float) -> AxesIma
     picture = ax.imshow(_pixels(movie, index), extent=box.extent, cmap="RdBu_r", vmin=-clip, vmax=clip)
     ax.figure.colorbar(picture, ax=ax, label=movie.units, shrink=0.7)
     draw_outline(ax, run.model, box)
+    draw_ground(ax, run.model, box, sky="0.85")  # White is the colour of rock at rest.
     draw_points(ax, run)
     frame(ax, box)
     ax.set_title(_title(movie, index))

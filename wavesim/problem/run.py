@@ -8,21 +8,15 @@ from pydantic import Field, model_serializer, model_validator
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.erosion import eroded_count
-from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.ground_notes import ground_notes
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.model import Model, gridded_model_of, layer_key, layered_model_of, require_flat, surface_of
 from wavesim.errors import InputError
 from wavesim.problem.methods import METHODS, use_a_method
+from wavesim.problem.placement import Placement
+from wavesim.problem.position_checks import check_positions, require_solid_at_sources
 from wavesim.schema import AnyCase, Number, Positive, Spec
-from wavesim.survey.acquisition import (
-    SH_COMPONENTS,
-    Receivers,
-    Recording,
-    Snapshots,
-    Source,
-    gauge_ends,
-    outermost_shots,
-)
+from wavesim.survey.acquisition import SH_COMPONENTS, Receivers, Recording, Snapshots, Source
 from wavesim.survey.symmetry import is_explosive
 
 if TYPE_CHECKING:
@@ -155,6 +149,26 @@ class Run(Spec):
         """
         return self.replace(source=self.source.at(index))
 
+    @property
+    def source_positions(self) -> tuple[FloatArray, FloatArray]:
+        """The x and the z [m] of every shot in the model, with any depth `below` a horizon worked out."""
+        return placement_of(self).of_sources()
+
+    def receiver_positions(self, shot: int = 0) -> tuple[FloatArray, FloatArray]:
+        """The position of every receiver in the model, with any depth `below` a horizon worked out.
+
+        Parameters
+        ----------
+        shot : int, default 0
+            The shot of a survey, counted from 0.
+
+        Returns
+        -------
+        x, z : ndarray
+            Coordinates [m], one for each receiver.
+        """
+        return placement_of(self).of_receivers(shot)
+
     def plot(self, quantity: str = "vp", *, ax: "Axes | None" = None) -> "Axes":
         """Draw the model with the source and the receivers.
 
@@ -182,11 +196,18 @@ def varied(run: Run, **changes: Any) -> Run:
     return run.model_copy(update=changes)
 
 
-def method_notes(run: Run) -> list[str]:
-    """What to tell a user whose method was chosen for them."""
-    if "method" in run.solver.model_fields_set or run.model.surface is None:
-        return []
-    return [f'the model has a surface and the run names no method, so method = "{run.solver.method}" is used']
+def placement_of(run: Run) -> Placement:
+    return Placement(run.model, run.source, run.receivers, run.solver.top == "free", run.recording.interval)
+
+
+def notes_on(run: Run) -> list[str]:
+    """What is chosen, cut off or moved that the run did not spell out, over all of its shots."""
+    notes = [*ground_notes(run.model), *placement_of(run).notes()]
+    if "method" not in run.solver.model_fields_set and run.model.surface is not None:
+        notes.insert(
+            0, f'the model has a surface and the run names no method, so method = "{run.solver.method}" is used'
+        )
+    return notes
 
 
 def layered_model_for(run: Run) -> LayeredModel:
@@ -206,10 +227,9 @@ def _check_run(run: Run) -> None:
     except InputError as error:
         raise error.under("solver") from None
     _check_source(run)
-    is_level = surface_of(run.model).is_flat
-    for shot in outermost_shots(run.source) if is_level else range(run.source.count):
-        _check_positions(run, run.source.at(shot))
-    if not (method := METHODS[run.solver.method]).any_model:
+    method = METHODS[run.solver.method]
+    check_positions(placement_of(run), {"x": run.solver.x, "z": run.solver.z} if method.has_grid else {})
+    if not method.any_model:
         require_flat(run.model, f"{method.title} needs", use_a_method(lambda other: other.any_model))
     elif run.solver.top == "free" and not method.tilt_at_surface:
         _check_tilt_at_surface(run)
@@ -267,59 +287,4 @@ def _check_source(run: Run) -> None:
             choices = "vy or uy" if source.is_sh else 'vx, vz, ux, uz, pressure or strain_rate, or set kind = "force_y"'
             raise InputError(f"{source.kind} cannot excite {component}; record {choices}", "receivers.components")
     if source.is_sh or (source.kind == "moment_tensor" and not is_explosive(source)):
-        for x, z in zip(*source.positions, strict=True):
-            _require_solid(run, x, z)
-
-
-def _require_solid(run: Run, x: float, z: float) -> None:
-    if gridded := gridded_model_of(run.model):
-        medium, place = gridded.layers_at(x, z, 0).media[0], f"the grid at x = {x:.10g}, z = {z:g}"
-    else:
-        layer = int(layered_model_of(run.model).index_at(x, z))
-        medium, place = layered_model_of(run.model).media[layer], layer_key(run.model, layer)
-    if medium.stiffness(1.0).is_fluid:
-        problem = f"a shear source cannot act in a fluid ({place}); move it into a solid or use an explosion"
-        raise InputError(problem, "source.kind")
-
-
-def _check_positions(run: Run, source: Source) -> None:
-    x, z = run.receivers.positions(source)
-    across = "x" if run.receivers.x else "offset"
-    positions = [
-        ("source.x", "x", np.array([source.x])),
-        ("source.z", "z", np.array([source.z])),
-        (f"receivers.{across}", "x", x),
-        ("receivers.z", "z", z),
-    ]
-    if run.receivers.gauge_length is not None:
-        ends = zip("xz", gauge_ends(run.receivers, source), strict=True)
-        positions += [("receivers.gauge_length", axis, values) for axis, values in ends]
-    for (_, _, along), (key, axis, values) in zip([positions[0], *positions], positions, strict=False):
-        if axis == "z" and run.model.surface is not None:
-            ground = surface_of(run.model).depth(along)
-            if len(above := np.flatnonzero(values < ground - 0.01)):
-                place = f"z = {values[above[0]]:.10g} at x = {along[above[0]]:.10g} is above the ground"
-                raise InputError(f"{place}, which is at z = {ground[above[0]]:.10g} there; z is positive down", key)
-            values = np.maximum(values, 0) if run.solver.z is None else values
-        elif axis == "z" and run.solver.top == "free" and values.min() < 0:
-            raise InputError(f"z = {values.min():g} is above the free surface; z is positive down from 0", key)
-        bounds = getattr(run.solver, axis)
-        if bounds is not None and METHODS[run.solver.method].has_grid:
-            outside = values[(values < bounds[0]) | (values > bounds[1])]
-            if outside.size:
-                place = f"{axis} = {outside[0]:g} is outside the domain, {bounds[0]:g} to {bounds[1]:g}"
-                raise InputError(f"{place}; move it, or widen or remove solver.{axis}", key)
-        elif (gridded := gridded_model_of(run.model)) and key != "receivers.gauge_length":
-            _require_on_grid(gridded, axis, values, key)
-
-
-def _require_on_grid(gridded: GriddedModel, axis: str, values: FloatArray, key: str) -> None:
-    """A point beyond a grid is more often a slip than a wish, unless the model does not vary that way."""
-    grid, (across, down) = gridded.grid, gridded.bounds
-    (low, high), spacing = (down, grid.dz) if axis == "z" else (across, grid.dx)
-    outside = values[(values < low - spacing) | (values > high + spacing)]
-    if outside.size and high > low:
-        place = f"{axis} = {outside[0]:.10g} is outside the {grid.nx} x {grid.nz} grid, {low:.10g} to {high:.10g}"
-        raise InputError(
-            f"{place}; move it, check for a transposed grid, or set solver.{axis} to continue the edge cells", key
-        )
+        require_solid_at_sources(placement_of(run))

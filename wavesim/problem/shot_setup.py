@@ -17,6 +17,7 @@ from wavesim.earth.speeds import speed_range, static_decays
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.problem.run import Run, layered_model_for, varied
+from wavesim.survey.acquisition import require_one_shot, source_at_depth
 from wavesim.survey.pulse import Pulse
 from wavesim.survey.symmetry import is_explosive, parities_of
 
@@ -76,11 +77,12 @@ class ShotSetup(ABC):
         if run.recording.end <= pulse.span(1e-3)[0]:
             problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
             raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")
-        x, z = run.receivers.positions(run.source)
+        require_one_shot(run.source)
+        (x, z), (source_x, source_z) = run.receiver_positions(), run.source_positions
         if run.model.surface is not None:
             ground = surface_of(run.model)
-            depth = max(run.source.z, float(ground.depth(run.source.x)))
-            run, z = varied(run, source=run.source.replace(z=depth)), np.maximum(z, ground.depth(x))
+            z, source_z = np.maximum(z, ground.depth(x)), np.maximum(source_z, ground.depth(source_x))
+        run = varied(run, source=source_at_depth(run.source, source_z))
         common = run, layered_model_for(run), pulse, x, z
         gridded = gridded_model_of(run.model)
         whole = LayeredSetup(*common) if gridded is None else GriddedSetup(*common, gridded)

@@ -18,10 +18,11 @@ from wavesim.earth.model import Model, layered_model_of
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
-from wavesim.problem.run import Run, Solver
+from wavesim.problem.run import Run, Solver, varied
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.reflectivity.kernel import fields_of, radiated
 from wavesim.solvers.reflectivity.solver import field_of
+from wavesim.survey.acquisition import require_one_shot, source_at_depth
 from wavesim.survey.gather import Gather
 
 _VELOCITIES = ("vx", "vy", "vz")
@@ -51,6 +52,12 @@ class TopLayer:
     def of(cls, run: Run, gather: Gather) -> "TopLayer":
         """The source, the top layer and `direct_wave` come from `run`; the receivers and the times from `gather`."""
         interfaces = layered_model_of(run.model).interfaces
+        if run.model.surface is not None:
+            raise InputError(
+                "its ghosts and multiples would pass for reflections; simulate without it", "model.surface"
+            )
+        require_one_shot(run.source)
+        run = varied(run, source=source_at_depth(run.source, run.source_positions[1]))
         if not interfaces or not interfaces[0].is_flat:
             raise InputError("plane waves need a top layer with a flat base; give it a thickness", "model")
         if layered_model_of(run.model).media[0].tilt:
@@ -73,7 +80,7 @@ class TopLayer:
         top = run.model.layers[0].replace(thickness=None, base=None)
         alone = run.replace(
             model=Model(layers=(top,), attenuation=run.model.attenuation),
-            receivers=run.receivers.replace(x=None, offset=gather.offset, z=depth[0]),
+            receivers=run.receivers.replace(x=None, offset=gather.offset, z=depth[0], below=None),
             recording=run.recording.replace(start=gather.start, end=gather.time[-1], interval=gather.interval),
             solver=Solver(method="reflectivity"),
         )

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from wavesim._version import __version__
+from wavesim.arrays import FloatArray
+from wavesim.earth.model import Model, horizons_of
 from wavesim.errors import SimulationError
-from wavesim.problem.run import Run
+from wavesim.problem.run import Run, varied
 from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import Plan, Traces
-from wavesim.survey.acquisition import fibre_direction
+from wavesim.survey.acquisition import fibre_direction, is_draped
 from wavesim.survey.gather import Gather
 
 CLOSED_FORM = "closed form"  # the method in the plan of `closed_form`
@@ -31,13 +33,21 @@ def recorded(sensors: Sensors, traces: Traces) -> Traces:
 
 
 def gathers_of(run: Run, chosen: Plan, traces: Traces, shot: int = 0) -> dict[str, Gather]:
-    source, notes = run.source.at(shot), _notes(run, chosen)
-    x, z = run.receivers.positions(source)
-    common: dict[str, Any] = {"source_x": source.x, "source_z": source.z, "receiver_x": x, "receiver_z": z}
+    one, notes = varied(run, source=run.source.at(shot)), _notes(run, chosen)
+    (source_x, source_z), (x, z) = one.source_positions, one.receiver_positions()
+    common: dict[str, Any] = {"source_x": source_x[0], "source_z": source_z[0], "receiver_x": x, "receiver_z": z}
+    common |= terrain_of(run.model)
     common |= {"start": run.recording.start, "interval": run.recording.interval, "notes": notes}
     if run.source.count > 1:
         common |= {"record": np.full(len(x), shot + 1), "channel": np.arange(1, len(x) + 1)}
     return {name: Gather(data=data, component=name, **common) for name, data in traces.items()}
+
+
+def terrain_of(model: Model) -> dict[str, FloatArray]:
+    """The `surface` and the `water_depth` of a model's gathers, where it has them."""
+    horizons = horizons_of(model)
+    lines = {"surface": horizons.ground if horizons.has_surface else None, "water_depth": horizons.water_depth}
+    return {name: line.points for name, line in lines.items() if line is not None}
 
 
 def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
@@ -63,7 +73,8 @@ def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
         else:
             notes.append(f"Layers: {names if len(names) < 300 else len(run.model.layers)}")
     if run.receivers.gauge_length is not None:
-        along = "x {:.4g}, z {:.4g}".format(*fibre_direction(run.receivers))
+        draped = is_draped(run.receivers)
+        along = run.receivers.below if draped else "x {:.4g}, z {:.4g}".format(*fibre_direction(run.receivers))
         notes.append(f"Fibre along {along}, gauge length {run.receivers.gauge_length:g} m")
     if attenuation is not None:
         notes.append(f"Attenuation: {attenuation.law} at {attenuation.frequency:g} Hz, {attenuation.velocities} speeds")

@@ -14,9 +14,11 @@ import numpy as np
 from scipy.special import erfc
 
 from wavesim.arrays import BoolArray
+from wavesim.earth.erosion import eroded_count
+from wavesim.earth.model import surface_of, with_level_surface
 from wavesim.problem.run import varied
 from wavesim.problem.shot_setup import LayeredSetup, ShotSetup
-from wavesim.solvers.base import Design, Traces
+from wavesim.solvers.base import Design, NearZone, Traces
 from wavesim.solvers.reflectivity.solver import reflectivity_traces, reflectivity_warnings
 
 _VELOCITIES = ("vx", "vy", "vz")
@@ -45,6 +47,10 @@ class NearField:
         vertical = np.abs(setup.depth_below_source) if run.recording.direct_wave else setup.scattered_path
         vertical = vertical * setup.decay_factors.min()
         near = (np.abs(setup.offset) < zone.x) & (vertical < zone.z)
+        model = run.model
+        if setup.has_free_top and not setup.surface.is_flat:
+            model = with_level_surface(model, float(setup.surface.depth(run.source.x)))
+            near &= _is_ground_immaterial(setup, zone) & (setup.z >= surface_of(model).z[0])
         if not near.any():
             return None
         travel = np.hypot(setup.offset, vertical)[near].max() / setup.slowest_from_source
@@ -53,8 +59,11 @@ class NearField:
             return None
         # With a given dt this shot keeps the automatic one, so that the traces show the error of the step given.
         recording, solver = run.recording.replace(end=min(end, run.recording.end)), run.solver.replace(dt=None)
-        short, layers = varied(run, recording=recording, solver=solver, snapshots=None), setup.layered
-        flat = LayeredSetup(short, layers.levelled(run.source.x), setup.pulse, setup.x[near], setup.z[near])
+        short = varied(run, model=model, recording=recording, solver=solver, snapshots=None)
+        layers = setup.layered.levelled(run.source.x)
+        if model.surface is not None and setup.has_free_top:
+            layers = layers.part(eroded_count(layers.interfaces, surface_of(model)), len(layers.interfaces))
+        flat = LayeredSetup(short, layers, setup.pulse, setup.x[near], setup.z[near])
         flat = flat.within_reach()
         local, warnings = _without_tilted_neighbours(flat, zone.z, setup.decay_factors.min())
         differs = not setup.is_flat or len(local.layered.media) != len(flat.layered.media)
@@ -74,6 +83,13 @@ class NearField:
             lasting = error[:, -1:] if self.fades and leaves_strain and name not in _VELOCITIES else 0.0
             traces[name][self.receivers] += lasting
             traces[name][part] += (error - lasting) * window
+
+
+def _is_ground_immaterial(setup: ShotSetup, zone: NearZone) -> bool:
+    """Whether the ground beside the source is level, or too far above it to shape the near field."""
+    source = setup.run.source
+    beside = setup.surface.between(source.x - zone.x, source.x + zone.x).z
+    return bool(np.ptp(beside) < 1e-3 * zone.z or source.z - beside.max() > zone.z)
 
 
 def _without_tilted_neighbours(flat: ShotSetup, reach: float, decay: float) -> tuple[ShotSetup, list[str]]:

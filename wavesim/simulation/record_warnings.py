@@ -51,13 +51,16 @@ def _of_ghost(setup: ShotSetup) -> Iterator[str]:
     run, speed = setup.run, setup.fastest[setup.source_layer]
     if run.recording.direct_wave or not setup.has_free_top:
         return
-    direct, ghost = np.hypot(setup.offset, setup.depth_below_source), np.hypot(setup.offset, setup.z + run.source.z)
+    # The path by way of the surface, as if the ground were a plane between the source and each receiver.
+    depths = setup.depth_below_surface(run.source.x, run.source.z) * setup.depth_below_surface(setup.x, setup.z)
+    direct = np.hypot(setup.offset, setup.depth_below_source)
+    ghost = np.sqrt(direct**2 + 4 * depths)
     lag = (ghost - direct) / speed
     merged = (lag < 1 / setup.pulse.mean_frequency) & (ghost / speed < setup.listening_time)
     if not merged.any():
         return
     problem = "direct_wave = false leaves the direct wave's ghost from the free surface"
-    if not setup.media[0].is_fluid:
+    if not setup.media[setup.layered.index_at(run.source.x, setup.surface.depth(run.source.x))].is_fluid:
         problem += ", and the surface waves, so the first arrivals are changed and not removed"
     elif is_explosive(run.source) and "pressure" in run.receivers.components and lag[merged].min() > 0:
         frequency, magnitude = setup.pulse.amplitude_spectrum
@@ -65,15 +68,15 @@ def _of_ghost(setup: ShotSetup) -> Iterator[str]:
         both = 1 - np.sqrt(direct[place] / ghost[place]) * np.exp(-2j * np.pi * frequency * lag[place])
         if (growth := np.average(np.abs(both) ** 2, weights=weights) ** -0.5) >= 1.5:
             problem += f", which no longer cancels it, so the first arrival grows up to {growth:.0f}-fold"
-    yield f'{problem}; keep the direct wave, or use top = "absorbing"'
+    yield f"{problem}; keep the direct wave" + (', or use top = "absorbing"' if run.model.surface is None else "")
 
 
 def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
     """The cause and the mend, or nothing."""
-    run, source, z = setup.run, setup.run.source, setup.z[points]
+    run, source, z = setup.run, setup.run.source, setup.depth_below_surface(setup.x, setup.z)[points]
     is_level = component in ("pressure", "vx", "ux")  # these vanish on the surface of a fluid
     if setup.has_free_top and run.recording.direct_wave:
-        if source.z == 0 and _is_cancelled(setup):
+        if setup.depth_below_surface(source.x, source.z) == 0 and _is_cancelled(setup):
             return "the source lies on the free surface, where its ghost cancels it; lower source.z by some metres"
         if is_level and not z.any() and setup.layered.is_fluid()[setup.receiver_layers[points]].all():
             return "it is zero on the free surface of a fluid; lower receivers.z by some metres, or record vz"
@@ -102,6 +105,7 @@ def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
 def _is_cancelled(setup: ShotSetup) -> bool:
     """Whether a source on the free surface acts on nothing but the tractions that vanish there."""
     source = setup.run.source
+    is_level = np.ptp(setup.surface.depth(source.x + 1e-3 * setup.wavelength * np.arange(-1, 2))) == 0
     if setup.media[setup.source_layer].is_fluid:
-        return source.kind != "force_z"
-    return source.kind == "moment_tensor" and not any(source.moment[:2])
+        return source.kind != "force_z" and (is_level or source.kind != "force_x")
+    return is_level and source.kind == "moment_tensor" and not any(source.moment[:2])

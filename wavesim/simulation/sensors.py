@@ -1,33 +1,33 @@
 """Channels whose sensors do not lie at one point: fibres (DAS), and nodes on the sea floor.
 
 The strain rate along a straight fibre, averaged over a gauge length, is exactly the difference of the velocity along
-the fibre between the gauge's two ends, over its length. A node has its geophones on the rock and its hydrophone in the
-water. So every solver records them as plain receivers at more points.
+the fibre between the gauge's two ends, over its length, and a bent one is a chain of such pieces. A node has its
+geophones on the rock and its hydrophone in the water. So every solver records them as plain receivers at more points.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray, IntArray
-from wavesim.earth.gridded_model import is_fluid_at
-from wavesim.earth.model import gridded_model_of, layered_model_of
-from wavesim.problem.run import Run, varied
+from wavesim.problem.run import Run, placement_of, varied
 from wavesim.solvers.base import Traces
-from wavesim.survey.acquisition import Receivers, fibre_direction, gauge_ends
+from wavesim.survey.acquisition import Receivers, require_one_shot, source_at_depth
 
 STRAIN_RATE = "strain_rate"
 _NODES = "receivers on the sea floor record the water's pressure and the rock's motion"
-# Times the recording's interval, so that they suit any scale: how far from the sea floor [m] a point is still on it,
-# which allows for rounding, and how far under it one was perhaps meant to be.
-_ON_FLOOR, _NEAR_FLOOR = 1e-3, 500.0
+# Times the recording's interval, so that it suits any scale: how far under the sea floor [m] a point was perhaps meant
+# to be on it.
+_NEAR_FLOOR = 500.0
 
 
 @dataclass(frozen=True, eq=False)
 class Sensors:
     """`seen` is the run that a solver sees. `points` has, for each component, its receivers there.
 
-    Those of the strain rate are (2, channels), for the start and the end of each gauge.
+    Those of the strain rate are (corners, channels), from the start to the end of each gauge. `along_fibre` has the
+    share of "vx" and "vz" in each piece between them.
     """
 
     run: Run
@@ -35,18 +35,23 @@ class Sensors:
     points: dict[str, IntArray]
     notes: tuple[str, ...]
     has_nodes: bool  # whether any pressure is recorded on the sea floor
+    along_fibre: dict[str, FloatArray]
 
     @classmethod
     def of(cls, run: Run) -> "Sensors":
-        receivers, slack = run.receivers, _ON_FLOOR * run.recording.interval
-        x, z = receivers.positions(run.source)
+        require_one_shot(run.source)
+        receivers, placement, along_fibre = run.receivers, placement_of(run), {}
+        slack, (x, z) = placement.noise, placement.of_receivers(0)
         wanted: dict[str, tuple[FloatArray, FloatArray]] = dict.fromkeys(receivers.components, (x, z))
         if STRAIN_RATE in wanted:
-            wanted[STRAIN_RATE] = gauge_ends(receivers, run.source)
+            gauges = placement.gauges(0)
+            wanted[STRAIN_RATE] = gauges.x.ravel(), gauges.z.ravel()
+            along_fibre = {name: each for name, each in (("vx", gauges.along_x), ("vz", gauges.along_z)) if each.any()}
         known: dict[tuple[float, float], int] = {}
         points, notes, has_nodes = {}, [], False
-        for name, (across, down) in wanted.items():
-            floor = _sea_floor_near(run, across, down)
+        for name, (across, given) in wanted.items():
+            down = placement.settled("receivers", across, given)
+            floor = placement.sea_floor_near(across, down)
             on_floor = np.abs(down - floor) <= slack
             down = np.where(on_floor, floor - slack if name == "pressure" else floor, down)
             places = zip(across.tolist(), down.tolist(), strict=True)
@@ -55,22 +60,24 @@ class Sensors:
                 notes, has_nodes = _pressure_notes(run, z, floor, on_floor), bool(on_floor.any())
         recorded = [name for name in wanted if name != STRAIN_RATE]
         if STRAIN_RATE in points:
-            points[STRAIN_RATE] = points[STRAIN_RATE].reshape(2, -1)
-            recorded = list(dict.fromkeys([*_along_fibre(receivers), *recorded]))
+            points[STRAIN_RATE] = points[STRAIN_RATE].reshape(-1, len(x))
+            recorded = list(dict.fromkeys([*along_fibre, *recorded]))
         x, z = np.array(list(known)).T
-        return cls(
-            run, varied(run, receivers=Receivers(x=x, z=z, components=recorded)), points, tuple(notes), has_nodes
-        )
+        source = source_at_depth(run.source, placement.settled("source", *placement.of_sources()))
+        seen = varied(run, source=source, receivers=Receivers(x=x, z=z, components=recorded))
+        return cls(run, seen, points, tuple(notes), has_nodes, along_fibre)
 
     def at_channels(self, traces: Traces) -> Traces:
         """The run's own components, from the traces of `seen`."""
         receivers, channels = self.run.receivers, {}
         for name, points in self.points.items():
             if name == STRAIN_RATE:
-                start, end = np.sum(
-                    [share * traces[each][points] for each, share in _along_fibre(receivers).items()], 0
+                stretch = sum(
+                    share[:, None] * (traces[each][end] - traces[each][start])
+                    for each, shares in self.along_fibre.items()
+                    for share, (start, end) in zip(shares, pairwise(points), strict=True)
                 )
-                channels[name] = (end - start) / receivers.gauge_length
+                channels[name] = np.divide(stretch, receivers.gauge_length or 1.0)
             else:
                 channels[name] = traces[name][points]
         return channels
@@ -78,26 +85,6 @@ class Sensors:
     def channels_with(self, points: IntArray) -> list[int]:
         """The channels, counted from 1, that draw on any of these receivers of `seen`."""
         return (np.flatnonzero(np.isin(np.vstack(list(self.points.values())), points).any(axis=0)) + 1).tolist()
-
-
-def _along_fibre(receivers: Receivers) -> dict[str, float]:
-    return {name: share for name, share in zip(("vx", "vz"), fibre_direction(receivers), strict=True) if share}
-
-
-def _sea_floor_near(run: Run, x: FloatArray, z: FloatArray) -> FloatArray:
-    """The depth of the nearest top of a solid under a fluid, or infinity. In a grid, within a cell and a half."""
-    if gridded := gridded_model_of(run.model):
-        depths = z[:, None] + gridded.grid.dz * np.arange(-2, 2)
-        rows, fluid = gridded.row_at(depths), is_fluid_at(gridded, x[:, None], depths)
-        floors = np.where(fluid[:, :-1] & ~fluid[:, 1:], (rows[:, 1:] - 0.5) * gridded.grid.dz, np.inf)
-    else:
-        layered = layered_model_of(run.model).without_empty_layers()
-        fluid = layered.is_fluid()
-        tops = [layered.interfaces[index].depth(x) for index in np.flatnonzero(fluid[:-1] & ~fluid[1:])]
-        floors = np.column_stack([*tops, np.full(len(x), np.inf)])
-    if run.solver.top == "free":
-        floors[floors <= 0] = np.inf
-    return floors[np.arange(len(x)), np.abs(floors - z[:, None]).argmin(axis=1)]
 
 
 def _pressure_notes(run: Run, z: FloatArray, floor: FloatArray, on_floor: BoolArray) -> list[str]:

@@ -14,8 +14,9 @@ import numpy as np
 
 from wavesim.machine import require_memory, thread_count
 from wavesim.problem.methods import METHODS
-from wavesim.problem.run import Run, method_notes
+from wavesim.problem.run import Run, notes_on
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.simulation.datum import Datum
 from wavesim.simulation.gathers import gathers_of, recorded
 from wavesim.simulation.near_field import NearField
 from wavesim.simulation.record_warnings import empty_gathers, record_warnings
@@ -38,7 +39,8 @@ _SOLVERS = {
 class Simulation:
     """A shot that has been checked and designed. `estimate` costs little more, and `plan` discretises it.
 
-    If `trimmed`, the part of a given domain from which no wave returns is left out.
+    A `trimmed` one is part of a survey. It leaves out the part of a given domain from which no wave returns, and the
+    notes that concern the whole run.
     """
 
     def __init__(self, run: Run, threads: int | None, trimmed: bool = False) -> None:
@@ -47,7 +49,8 @@ class Simulation:
         what = f"{count:,} traces of {run.recording.samples:,} samples"
         self._threads = thread_count(threads)
         require_memory(24 * count * run.recording.samples, what, "record fewer, or at a longer interval", "recording")
-        self._run, self._sensors = run, Sensors.of(run)
+        self._run, self._datum, self._notes = run, Datum.of(run), [] if trimmed else notes_on(run)
+        self._sensors = Sensors.of(self._datum.run)
         setup = replace(ShotSetup.of(self._sensors.seen), trims_domain=trimmed)
         mirrored, self._signs = _mirrored(setup)
         designer: Designer = import_module(_SOLVERS[run.solver.method]).design
@@ -79,7 +82,7 @@ class Simulation:
             _close_after(cleanup, [movie.data for movie in movies.values()])
         timings = {"planning": self._planning_time, "solving": time.perf_counter() - started}
         plan = replace(plan, warnings=(*plan.warnings, *empty_gathers(gathers, self._silent)))
-        return Result(self._run, plan, gathers, timings, movies)
+        return Result(self._run, plan, gathers, timings, self._datum.restore_movies(movies))
 
     @cached_property
     def _discretisations(self) -> list[Discretisation]:
@@ -99,8 +102,8 @@ class Simulation:
             details[NEAR_FIELD_CHANNELS] = self._sensors.channels_with(corrected)
         if self._near is not None:
             warnings += self._near.warnings
-        notes = (*method_notes(self._run), *own.notes, *self._sensors.notes)
-        return replace(own, details=details, seconds=seconds, warnings=warnings, notes=notes)
+        notes = (*self._notes, *self._datum.notes, *own.notes, *self._sensors.notes)
+        return self._datum.restore_plan(replace(own, details=details, seconds=seconds, warnings=warnings, notes=notes))
 
     def _propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
         own, *near = self._discretisations

@@ -1,10 +1,12 @@
 """Where the source and the receivers are, and what is recorded."""
 
 import math
-from typing import Annotated, Literal, Self
+import re
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, model_validator
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
@@ -16,6 +18,32 @@ UNITS = {"vx": "m/s", "vy": "m/s", "vz": "m/s", "ux": "m", "uy": "m", "uz": "m",
 SH_COMPONENTS = ("vy", "uy")
 SnapshotField = Literal["vx", "vy", "vz", "divergence", "curl"]
 _OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+SURFACE, SEA_FLOOR = "surface", "sea_floor"
+
+
+def _horizon_name(name: str) -> str:
+    """The two keywords are read in any letter case, and with a space or nothing for the underscore."""
+    if not name.strip():
+        raise InputError(f'is empty; give "{SURFACE}", "{SEA_FLOOR}" or the name of a layer, or remove it')
+    return {"surface": SURFACE, "seafloor": SEA_FLOOR}.get(re.sub(r"[\s_-]", "", name.lower()), name)
+
+
+_HorizonName = Annotated[str, AfterValidator(_horizon_name)]
+
+
+class _Points(Spec):
+    """A table whose `z` may count from the horizon that `below` names."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _on_the_horizon_by_default(cls, values: Any) -> Any:
+        is_on = isinstance(values, Mapping) and values.get("below") is not None and values.get("z") is None
+        return {**values, "z": 0.0} if is_on else values
+
+    @model_serializer(mode="wrap")
+    def _without_later_defaults(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """A run's dump identifies its folder, so a key that format 1 lacked stays out until it is given."""
+        return {key: value for key, value in dump(self).items() if key != "below" or value is not None}
 
 
 def _refuse_repeats(names: tuple[str, ...], key: str) -> None:
@@ -23,7 +51,7 @@ def _refuse_repeats(names: tuple[str, ...], key: str) -> None:
         raise InputError(f"{list(names)} names one twice; list each once", key)
 
 
-class Source(Spec):
+class Source(_Points):
     """A line source, which extends along y: one shot, or a survey with a shot at each of several positions.
 
     With A = `amplitude` and the wavelet w(t), a force is A w(t) [N/m] along the positive axis. For an explosion or a
@@ -43,6 +71,9 @@ class Source(Spec):
         A: [N/m] for a force, and [N m/s per m] otherwise. It may be negative, but not 0.
     mxx, mzz, mxz : float, optional
         The dimensionless components m_ij, for "moment_tensor" only. Each is 0 by default, and one must not be.
+    below : str, optional
+        The horizon from which `z` counts at each shot: "surface", "sea_floor", or the name of a layer for its top.
+        With it `z` is 0 by default. `Run.source_positions` has the positions in the model.
     """
 
     kind: Annotated[Literal["explosion", "force_x", "force_y", "force_z", "moment_tensor"], AnyCase]
@@ -53,6 +84,7 @@ class Source(Spec):
     mxx: Number | None = None
     mzz: Number | None = None
     mxz: Number | None = None
+    below: _HorizonName | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -74,7 +106,7 @@ class Source(Spec):
 
     @property
     def positions(self) -> tuple[FloatArray, FloatArray]:
-        """The x and the z [m] of every shot, as two arrays of length `count`."""
+        """The x and the z [m] of every shot, as two arrays of length `count`. z counts from any `below`."""
         return np.full(self.count, self.x), np.full(self.count, self.z)
 
     def at(self, shot: int) -> "Source":
@@ -106,7 +138,7 @@ class Source(Spec):
         return (1.0, 1.0, 0.0) if self.kind == "explosion" else (self.mxx or 0.0, self.mzz or 0.0, self.mxz or 0.0)
 
 
-class Receivers(Spec):
+class Receivers(_Points):
     """Where the receivers are, and what they record.
 
     Give `z` and either `offset` or `x`. Each is a number, a sequence, or a range `{"start": ..., "stop": ...,
@@ -125,12 +157,15 @@ class Receivers(Spec):
     components : str or sequence of str
         For P-SV, any of the particle velocities "vx" and "vz" [m/s], the displacements "ux" and "uz" [m], "pressure",
         which is -(sxx + szz) / 2 [Pa], and "strain_rate" [1/s]. For SH, "vy" [m/s] and "uy" [m]. "strain_rate" is that
-        along a straight fibre (distributed acoustic sensing, DAS), positive in extension.
+        along a fibre (distributed acoustic sensing, DAS), positive in extension.
     gauge_length : float, optional
         The length of fibre over which "strain_rate" is averaged [m]. That component needs it, and no other takes it.
     fibre_angle : float, optional
         The fibre's direction from +z toward +x [degrees]. By default it runs through the receivers, which must then
-        mark one straight line.
+        mark one straight line; or with `below` and one `z`, it follows that horizon.
+    below : str, optional
+        The horizon from which `z` counts at each receiver: "surface", "sea_floor", or the name of a layer for its top.
+        With it `z` is 0 by default. `Run.receiver_positions` has the positions in the model.
     """
 
     offset: Series | None = None
@@ -139,6 +174,7 @@ class Receivers(Spec):
     components: Annotated[tuple[Annotated[Component, AnyCase], ...], Field(min_length=1), _OneOrMany]
     gauge_length: Positive | None = None
     fibre_angle: Number | None = None
+    below: _HorizonName | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -151,7 +187,8 @@ class Receivers(Spec):
         if "strain_rate" in self.components:
             if self.gauge_length is None:
                 raise InputError("is missing; give the length in m over which strain_rate is averaged", "gauge_length")
-            fibre_direction(self)
+            if not is_draped(self):
+                fibre_direction(self)
         elif given := [key for key in ("gauge_length", "fibre_angle") if getattr(self, key) is not None]:
             raise InputError('has no effect; remove it, or add "strain_rate" to components', given[0])
         return self
@@ -172,35 +209,42 @@ class Receivers(Spec):
         Returns
         -------
         x, z : ndarray
-            Coordinates [m], each of length `count`.
+            Coordinates [m], each of length `count`. z counts from any `below`.
         """
-        if source.count > 1:
-            raise InputError(f"has {source.count} positions, and this takes one shot; use run.shot(index)", "source")
+        require_one_shot(source)
         x = np.array(self.x) if self.offset is None else source.x + np.array(self.offset)
         x, z = np.broadcast_arrays(x, np.array(self.z))
         return x.copy(), z.copy()
 
 
+def require_one_shot(source: Source) -> None:
+    if source.count > 1:
+        raise InputError(f"has {source.count} positions, and this takes one shot; use run.shot(index)", "source")
+
+
+def source_at_depth(source: Source, z: FloatArray) -> Source:
+    """One shot's source at this one `z` [m] in the model, which counts from no horizon."""
+    return source.model_copy(update={"z": z.item(), "below": None})
+
+
+def is_draped(receivers: Receivers) -> bool:
+    """Whether a fibre follows the horizon that `below` names, at one depth under it."""
+    return receivers.below is not None and receivers.fibre_angle is None and len(set(receivers.z)) == 1
+
+
 def fibre_direction(receivers: Receivers) -> tuple[float, float]:
-    """The x and z of a unit vector along the fibre."""
+    """The x and z of a unit vector along a fibre that is not draped."""
     if receivers.fibre_angle is not None:
         angle = math.radians(receivers.fibre_angle)
         return round(math.sin(angle), 15), round(math.cos(angle), 15)
     x, z = np.broadcast_arrays(np.array(receivers.offset or receivers.x), np.array(receivers.z))
     apart = (x - x[0]) + 1j * (z - z[0])
     longest = apart[np.abs(apart).argmax()]
-    if not longest or np.abs((apart / longest).imag).max() > 1e-3:
+    # Depths that count from a horizon bend with it, unless they are all at one x.
+    if not longest or np.abs((apart / longest).imag).max() > 1e-3 or (receivers.below and apart.real.any()):
         problem = "is missing, and the receivers do not mark one straight line; give degrees from the vertical"
-        raise InputError(problem, "fibre_angle")
+        raise InputError(f"{problem}, or lay the fibre along a horizon with below and one z", "fibre_angle")
     return float(longest.real / abs(longest)), float(longest.imag / abs(longest))
-
-
-def gauge_ends(receivers: Receivers, source: Source) -> tuple[FloatArray, FloatArray]:
-    """x and z of the start of every gauge, and then of the end of every one."""
-    half = np.array([[-0.5], [0.5]]) * (receivers.gauge_length or 0.0)
-    x, z = receivers.positions(source)
-    along_x, along_z = fibre_direction(receivers)
-    return (x + half * along_x).ravel(), (z + half * along_z).ravel()
 
 
 def outermost_shots(source: Source) -> list[int]:

@@ -22,14 +22,17 @@ TRACE_FIELDS: dict[str, Any] = {
     **dict.fromkeys(("record", "channel", "cdp", "fold"), np.int64),
     "kind": "U24",
 }
+# Lines along x. They have no value for each trace, so they hold for any choice of the traces.
+PROFILES = "surface", "water_depth"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Gather:
     """One component on a set of traces, with their geometry.
 
-    Each argument that has a value for every trace may be given as one value for them all. The last four describe
-    field data, and are None where they are not needed. In such data x is the distance along the line.
+    Each argument that has a value for every trace may be given as one value for them all. `kind`, `source_y`,
+    `receiver_y` and `frame` describe field data, and are None where they are not needed. In such data x is the
+    distance along the line.
 
     Parameters
     ----------
@@ -57,6 +60,12 @@ class Gather:
         The distances to the left of a crooked line [m]. Give both or neither; by default the line is straight.
     frame : MapFrame, optional
         Where the line lies on the map, as `from_segy` found it. By default the map's x is the line's own.
+    surface : array_like, optional
+        The ground, or the top of the water, as rows of (x, z) from left to right [m]. It gives SEG-Y each source's
+        surface elevation and its depth below that. By default it is at z = 0.
+    water_depth : array_like, optional
+        The depth of the water, as rows of (x, depth) from left to right [m]. It gives SEG-Y the water depth at each
+        source and receiver. By default there is no water.
     """
 
     data: FloatArray = field(repr=False)
@@ -76,6 +85,8 @@ class Gather:
     source_y: FloatArray | None = field(default=None, repr=False)
     receiver_y: FloatArray | None = field(default=None, repr=False)
     frame: MapFrame | None = field(default=None, repr=False)
+    surface: FloatArray | None = field(default=None, repr=False)
+    water_depth: FloatArray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.asarray(self.data))
@@ -88,6 +99,9 @@ class Gather:
             if values.shape not in ((), (len(self.data),)):
                 raise InputError(f"has shape {values.shape}; give one value or {len(self.data)}", name)
             object.__setattr__(self, name, np.full(len(self.data), values))
+        for name in PROFILES:
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _profile(getattr(self, name), name))
 
     def _by_trace(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in TRACE_FIELDS if getattr(self, name) is not None}
@@ -225,6 +239,23 @@ class Gather:
         from wavesim.plot.gathers import draw_gather
 
         return draw_gather(self, ax, style=style, gain=gain, time_power=time_power)
+
+
+def _profile(given: Any, name: str) -> FloatArray:
+    points = np.asarray(given, float)
+    if (
+        points.shape[1:] != (2,)
+        or not points.size
+        or not np.isfinite(points).all()
+        or (np.diff(points[:, 0]) < 0).any()
+    ):
+        raise InputError("is not a line; give rows of two finite numbers, with x rising", name)
+    return points
+
+
+def profile_at(points: FloatArray | None, x: FloatArray) -> FloatArray:
+    """A gather's `surface` or `water_depth` [m] at each `x`; zero if it has none."""
+    return np.zeros(len(x)) if points is None else np.interp(x, *points.T)
 
 
 def with_traces(gather: Gather, rows: IntArray | slice, data: FloatArray) -> Gather:

@@ -9,14 +9,14 @@ import numpy as np
 
 from wavesim._version import __version__
 from wavesim.arrays import Array, FloatArray
-from wavesim.earth.model import layered_model_of
+from wavesim.earth.model import is_level
 from wavesim.errors import SimulationError
 from wavesim.problem.run import Run, varied
 from wavesim.simulation.gathers import gathers_of
 from wavesim.simulation.multishot.blas import one_blas_thread
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.base import Plan
-from wavesim.survey.acquisition import fibre_direction
+from wavesim.survey.acquisition import fibre_direction, is_draped
 from wavesim.survey.gather import Gather
 
 _MOST_SHARED_TRACES = 5000  # or twice a shot's, if that is more
@@ -42,7 +42,7 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A job's traces by component, at its `places`: the offset + i z [m] of each receiver."""
+    """A job's traces by component, at its `places`: the offset + i z [m] of each receiver, as the run counts z."""
 
     traces: dict[str, FloatArray]
     places: Array
@@ -57,7 +57,7 @@ class Outcome:
 
 
 def jobs_of(run: Run) -> list[Job]:
-    if run.model.grid is not None or not layered_model_of(run.model).is_flat:
+    if not is_level(run.model):
         return [Job((shot,)) for shot in range(run.source.count)]
     depths = run.source.positions[1]
     jobs = [job for depth in np.unique(depths) for job in _shared(run, np.flatnonzero(depths == depth).tolist())]
@@ -100,7 +100,7 @@ def as_one_shot(run: Run, job: Job) -> tuple[Run, Array]:
     """The job with all of its places as receivers, and those places in order."""
     places = _all_places(run, job)
     changes: dict[str, Any] = {"x": None, "offset": places.real, "z": places.imag}
-    if run.receivers.gauge_length is not None:
+    if run.receivers.gauge_length is not None and not is_draped(run.receivers):
         changes["fibre_angle"] = math.degrees(math.atan2(*fibre_direction(run.receivers)))
     solver = run.solver.replace(x=None) if len(job.shots) > 1 else run.solver
     receivers = run.receivers.replace(**changes)

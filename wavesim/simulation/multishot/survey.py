@@ -10,7 +10,7 @@ from typing import Any
 
 from wavesim.errors import InputError, SimulationError
 from wavesim.machine import require_memory
-from wavesim.problem.run import Run
+from wavesim.problem.run import Run, notes_on
 from wavesim.simulation.multishot.jobs import Job, Outcome, channels_by_shot, jobs_of, simulation_of
 from wavesim.simulation.multishot.pools import pool_for
 from wavesim.simulation.result import Result
@@ -39,7 +39,8 @@ class Survey:
         details = {**first.details, "shots": self.run.source.count, "jobs": len(self.jobs)}
         if NEAR_FIELD_CHANNELS in details:
             details[NEAR_FIELD_CHANNELS] = channels_by_shot(self.run, self.jobs[0], details[NEAR_FIELD_CHANNELS])[1]
-        return replace(first, details=details, seconds=first.seconds * len(self.jobs))
+        notes = (*notes_on(self.run), *first.notes)
+        return replace(first, details=details, seconds=first.seconds * len(self.jobs), notes=notes)
 
     def compute(
         self, jobs: Sequence[Job], executor: Any, keep: Callable[[Job, Outcome], None], progress: Progress

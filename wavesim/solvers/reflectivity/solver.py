@@ -25,6 +25,7 @@ from wavesim.problem.wavenumbers import guided_wavenumber, highest_wavenumber
 from wavesim.solvers.base import Plan, Progress, Traces
 from wavesim.solvers.reflectivity.kernel import Fields, direct_fields, layered_fields
 from wavesim.solvers.reflectivity.quadrature import Quadrature
+from wavesim.survey.acquisition import source_at_depth
 from wavesim.survey.movie import Movie
 from wavesim.survey.spectra import Synthesis
 from wavesim.survey.symmetry import parities_of
@@ -216,7 +217,9 @@ class _Integral:
         pairs = np.tile(omega, len(k)), np.repeat(k, len(omega))
         if self.direct:
             return direct_fields(media[0], run.source, depths, *pairs)
-        return layered_fields(media, layered.depths(), run.solver.top == "free", run.source, depths, *pairs)
+        level = self.setup.surface.z[0]  # The kernel's free surface is at z = 0.
+        source = source_at_depth(run.source, run.source.z - level)
+        return layered_fields(media, layered.depths() - level, self.setup.has_free_top, source, depths - level, *pairs)
 
 
 class _Tiled(list[Stiffness]):

@@ -25,6 +25,7 @@ from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTERED_DEPTH
 from wavesim.solvers.staggered.points import POINT
 
+_SEM = 'method = "sem"'
 _COARSE = 1.15  # how far a given spacing may exceed the one needed
 _MOST_DENSITY_RATIO, _MOST_SPEED_RATIO = 6.0, 12.0
 _GAS_RATIO = 100.0  # of densities
@@ -48,11 +49,12 @@ def accuracy_warnings(
         yield "solver.z leaves out interfaces that waves reach within the record; widen or remove it to record them"
     if grid.has_free_top and (top := top_layer_thickness(setup)) < (FILTERED_DEPTH - 1e-6) * grid.z.spacing:
         problem = f"the top layer is under {FILTERED_DEPTH} cells thick, so surface waves may be several percent off"
-        yield f"{problem}; 1 % accuracy needs dz = {rounded_down(top / FILTERED_DEPTH):g} m" if top else problem
+        finer = f"dz = {rounded_down(top / FILTERED_DEPTH):g} m, or " if top else ""
+        yield f"{problem}; 1 % accuracy needs {finer}{_SEM}"
     if grid.has_free_top and _rings_in_top_layer(setup) and grid.z.spacing > needs.dz / _RINGING_REFINEMENT:
         problem = "surface waves ring in a thin, soft top layer with little attenuation, and may be off by 15 % or more"
         mend = _exact_method(setup) or f"use dz = {rounded_down(needs.dz / _RINGING_REFINEMENT):g} m"
-        yield f"{problem}; give it its real Q, or {mend}"
+        yield f"{problem}; give it its real Q, or {mend}, or use {_SEM}"
     setup, is_sloping = setup.with_layers(inside), has_dipping_sea_floor(inside)
     if isinstance(setup, GriddedSetup):
         gridded = setup.gridded.within(grid.x.domain, grid.z.domain)
@@ -84,7 +86,8 @@ def _at_contrasts(setup: ShotSetup, dz: float, closed: Collection[float]) -> Ite
         steps = np.abs(np.diff(np.log(np.where(np.isfinite(values), values, np.nan))))
         if (ratio := np.exp(np.nanmax(steps[averaged], initial=0))) > most:
             size = "the traces may be wrong by their own size" if ratio > _GAS_RATIO else "errors may pass 10 %"
-            yield f"{name} changes {ratio:.0f}-fold, so {size}; {_exact_method(setup) or _measure_it(dz)}"
+            mend = f"{exact}, or {_SEM}" if (exact := _exact_method(setup)) else f"use {_SEM}, or {_measure_it(dz)}"
+            yield f"{name} changes {ratio:.0f}-fold, so {size}; {mend}"
             return
 
 
@@ -131,13 +134,13 @@ def _at_sloping_sea_floors(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[st
     density = [medium.density for medium in setup.extremes.stiffnesses]
     problem = "a fluid meets a solid along a boundary that is not flat, which rings"
     if max(density) > _GAS_RATIO * min(density):
-        mend = 'for level ground, leave out the air and set top = "free" and method = "fd"'
+        mend = f"leave out the air, give the ground as the surface of the model and use {_SEM}"
         yield f"{problem}: with air, by hundreds of times the true waves or more, so do not use these traces; {mend}"
     elif is_near:
         size = f"with a source or receiver within {reach:.3g} m of it, traces may be wrong by tens of times their size"
-        yield f"{problem}: {size}, and others up to 25 % off; move them clear of it, or make it level"
+        yield f"{problem}: {size}, and others up to 25 % off; use {_SEM}, whose mesh follows it"
     else:
-        yield f"{problem}: the traces may be 25 % off, and no spacing mends that; only a level one is within 1 %"
+        yield f"{problem}: the traces may be 25 % off, and no spacing mends that; use {_SEM}, whose mesh follows it"
 
 
 def _distances(interface: Interface, x: FloatArray, z: FloatArray) -> FloatArray:
@@ -158,5 +161,5 @@ def _at_dipping_interfaces(setup: ShotSetup, dx: float, dz: float) -> Iterator[s
             problem = (
                 "a source or receiver lies within two cells of a dipping interface, and may be several percent off"
             )
-            yield f"{problem}; {_measure_it(dz)}"
+            yield f"{problem}; use {_SEM}, or {_measure_it(dz)}"
             return

@@ -1,0 +1,44 @@
+"""What a model's surface does to its rock that the model does not spell out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavesim.earth.erosion import eroded_count
+from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.model import Model, gridded_model_of, horizons_of, layer_key, layered_model_of, surface_of
+
+
+def ground_notes(model: Model) -> list[str]:
+    if model.surface is None:
+        return []
+    gridded = gridded_model_of(model)
+    return [*(_of_layers(model) if gridded is None else _of_grid(model, gridded)), *_of_water(model)]
+
+
+def _of_grid(model: Model, gridded: GriddedModel) -> Iterator[str]:
+    grid, ground, bottom = gridded.grid, surface_of(model), gridded.bounds[1][1]
+    if grid.nz > 1 and ground.z.min() < -grid.dz / 2:
+        yield f"the ground rises to z = {ground.z.min():g}, above the grid, whose top cells continue upward to it"
+    if grid.nz > 1 and ground.z.max() > bottom:
+        problem = f"the ground sinks to z = {ground.z.max():g}, below the grid, whose bottom cells continue downward"
+        yield f"{problem}; z is positive down, so a hill is negative"
+    if grid is not model.grid:
+        yield "the grid's air, and any fluid wholly above the ground, is replaced by the first cell beneath it"
+
+
+def _of_layers(model: Model) -> Iterator[str]:
+    interfaces, ground = layered_model_of(model).interfaces, surface_of(model)
+    count = eroded_count(interfaces, ground)
+    if gone := [layer_key(model, index) for index in range(count) if model.layers[index].thickness != 0]:
+        names = gone[0] if len(gone) == 1 else f"{gone[0]} to {gone[-1]}"
+        yield f"the ground lies below the whole of {names}, which is left out; z is positive down"
+
+
+def _of_water(model: Model) -> Iterator[str]:
+    ground = surface_of(model)
+    x = (ground.x[:-1] + ground.x[1:]) / 2
+    is_tilted = (np.diff(ground.z) != 0) & horizons_of(model).is_fluid_at(x, ground.depth(x))
+    if is_tilted.any():
+        place = f"x = {ground.x[:-1][is_tilted][0]:.10g} to {ground.x[1:][is_tilted][-1]:.10g}"
+        yield f"the surface slopes over a fluid, from {place}; over still water it should be level"

@@ -1,0 +1,182 @@
+"""Where a run's sources and receivers lie in its model: depths that count from a horizon, and rounded ones."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.earth.interface import Interface
+from wavesim.earth.model import Model, find_layer, horizons_of, layered_model_of, surface_of
+from wavesim.errors import InputError, suggestion
+from wavesim.survey.acquisition import (
+    SEA_FLOOR,
+    SURFACE,
+    Receivers,
+    Source,
+    fibre_direction,
+    is_draped,
+    outermost_shots,
+)
+from wavesim.survey.gauges import Gauges
+
+# How far a point may be from a sloping boundary and still be on it: a centimetre [m], which covers x, z and the
+# boundary all rounded to that, or at laboratory scales a speed [m/s] times the recording's interval.
+_ROUNDING, _ROUNDING_SPEED = 0.01, 100.0
+_NOISE_SPEED = 1e-3  # likewise, for the rounding of numbers that a program wrote
+_STEEPEST = 2.0  # slope that widens the allowance, so that a cliff does not gather far points
+_MOST_SHOTS_NOTED = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """The points of a run whose record has this `interval` [s]."""
+
+    model: Model
+    source: Source
+    receivers: Receivers
+    has_free_top: bool
+    interval: float
+
+    @property
+    def noise(self) -> float:
+        """A distance [m] that is nothing but rounding noise."""
+        return _NOISE_SPEED * self.interval
+
+    def of_sources(self) -> tuple[FloatArray, FloatArray]:
+        """The x and z [m] of every shot."""
+        x, z = self.source.positions
+        return x, z + self._datum("source", x)
+
+    def of_receivers(self, shot: int) -> tuple[FloatArray, FloatArray]:
+        """The x and z [m] of one shot's receivers."""
+        x, z = self.receivers.positions(self.source.at(shot))
+        return x, z + self._datum("receivers", x)
+
+    def gauges(self, shot: int) -> Gauges:
+        receivers, (x, z) = self.receivers, self.of_receivers(shot)
+        length = receivers.gauge_length or 0.0
+        if not is_draped(receivers):
+            return Gauges.straight(x, z, length, fibre_direction(receivers))
+        horizon = course = self._horizon(receivers.below or SURFACE)
+        if receivers.below == SEA_FLOOR:
+            course = horizons_of(self.model).smooth_sea_floor or horizon
+        return Gauges.draped(x, length, lambda x: self._cut(horizon, x) + receivers.z[0], partial(self._cut, course))
+
+    def distinct_spreads(self) -> list[int]:
+        """Shots that between them have every extreme of the receivers' positions and of their depths in the ground."""
+        if self.receivers.offset is None:
+            return [0]
+        horizons = [surface_of(self.model)]
+        if self.receivers.below is not None:
+            horizons += self._bounds("receivers")
+        if all(each.is_flat for each in horizons):
+            return outermost_shots(self.source)
+        return np.unique(self.source.positions[0], return_index=True)[1].tolist()
+
+    def settled(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
+        """The `z` of points of the "source" or the "receivers", with those beside a sloping boundary put on it."""
+        return self._on_ground(key, x, self._on_sea_floor(key, x, z))
+
+    def sea_floor_near(self, x: FloatArray, z: FloatArray) -> FloatArray:
+        """The depth [m] of the nearest top of a solid under a fluid, or infinity."""
+        floor = horizons_of(self.model).nearest_sea_floor(x, z)
+        return np.where(self.has_free_top & (floor <= surface_of(self.model).depth(x)), np.inf, floor)
+
+    def notes(self) -> Iterator[str]:
+        """On points that are not where the run's own words put them."""
+        shots = [0] if self.receivers.offset is None else range(self.source.count)
+        spreads = np.hstack([self.of_receivers(shot) for shot in shots[:: 1 + len(shots) // _MOST_SHOTS_NOTED]])
+        for key, (x, z) in (("source", self.of_sources()), ("receivers", spreads)):
+            on_floor = self._on_sea_floor(key, x, z)
+            for name, moves in (("sea floor", on_floor - z), ("ground", self._on_ground(key, x, on_floor) - on_floor)):
+                if (most := np.abs(moves).max()) > self.noise:
+                    problem = f"{key}.z is within rounding of the {name}, and is moved onto it, by up to {most:.2g} m"
+                    yield f'{problem}; below = "{SURFACE if name == "ground" else SEA_FLOOR}" needs no z'
+            yield from self._where_absent(key, x)
+
+    def _where_absent(self, key: str, x: FloatArray) -> Iterator[str]:
+        below = getattr(self, key).below
+        if below == SEA_FLOOR:
+            floor = self._horizon(below).depth(x)
+            if (dry := x[(floor <= surface_of(self.model).depth(x)) & self.has_free_top]).size:
+                yield f"there is no water {_at(dry)}, so {key}.z counts from the ground there"
+        elif below is not None:
+            top, *base = self._bounds(key)
+            if base and (absent := x[base[0].depth(x) <= self._cut(top, x)]).size:
+                yield f"{below} has no thickness {_at(absent)}; {key}.z counts from where it pinches out"
+
+    def _on_ground(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
+        if self.model.surface is None:
+            return z
+        ground = surface_of(self.model)
+        gap = z - ground.depth(x)
+        # Under level ground a depth can be typed exactly, so a small one is meant.
+        is_on = (np.abs(gap) <= self._slack(key, ground.depth, x)) & ((gap < 0) | (not ground.is_flat))
+        return np.where(is_on, ground.depth(x), z)
+
+    def _on_sea_floor(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
+        if not horizons_of(self.model).has_sloping_sea_floor:
+            return z
+        floor = self.sea_floor_near(x, z)
+        return np.where(np.abs(z - floor) <= self._slack(key, lambda x: self.sea_floor_near(x, z), x), floor, z)
+
+    def _slack(self, key: str, depth: Callable[[FloatArray], FloatArray], x: FloatArray) -> FloatArray | float:
+        """How far [m] above or below a boundary a point counts as on it. A depth `below` a horizon is meant exactly."""
+        if getattr(self, key).below is not None:
+            return self.noise
+        rounding = min(_ROUNDING, _ROUNDING_SPEED * self.interval)
+        with np.errstate(invalid="ignore"):
+            rise = np.abs(depth(x + rounding / 2) - depth(x - rounding / 2))
+        return rounding + np.fmin(rise, _STEEPEST * rounding)
+
+    def _datum(self, key: str, x: FloatArray) -> FloatArray | float:
+        """The z [m] from which the depths of the "source" or the "receivers" count."""
+        if (below := getattr(self, key).below) is None:
+            return 0.0
+        top, *base = self._bounds(key)
+        depth, problem = self._cut(top, x), ""
+        if below == SEA_FLOOR:
+            if (bottomless := x[horizons_of(self.model).is_fluid_at(x, depth)]).size:
+                problem = f"no solid lies under the water {_at(bottomless)}"
+            elif (dry := x[(depth < 0) & (self.model.grid is not None) & (not self.has_free_top)]).size:
+                problem = f"there is no water {_at(dry)}"
+        elif base and self.has_free_top and (eroded := x[base[0].depth(x) < surface_of(self.model).depth(x)]).size:
+            problem = f"{below} is eroded away {_at(eroded)}, where the ground lies below its base"
+        if problem:
+            raise InputError(f"{problem}; move the {key}, or count z from elsewhere", f"{key}.below")
+        return depth
+
+    def _cut(self, horizon: Interface, x: FloatArray) -> FloatArray:
+        """A horizon's depth, or the ground's where that has cut it off."""
+        return np.maximum(horizon.depth(x), surface_of(self.model).depth(x) if self.has_free_top else -np.inf)
+
+    def _bounds(self, key: str) -> list[Interface]:
+        """The horizon that `below` names, and if that is the top of a layer with a base, the base."""
+        below = getattr(self, key).below
+        try:
+            top = self._horizon(below)
+        except InputError as error:
+            raise error.under(f"{key}.below") from None
+        index = None if below in (SURFACE, SEA_FLOOR) else self._layer(below)
+        return [top] if index is None else [top, *layered_model_of(self.model).interfaces[index : index + 1]]
+
+    def _horizon(self, name: str) -> Interface:
+        if name == SEA_FLOOR:
+            if (floor := horizons_of(self.model).sea_floor) is None:
+                raise InputError(f'the model has no fluid on a solid; give water vs = 0, or use "{SURFACE}"')
+            return floor
+        index = 0 if name == SURFACE else self._layer(name)
+        return layered_model_of(self.model).interfaces[index - 1] if index else surface_of(self.model)
+
+    def _layer(self, name: str) -> int:
+        names = [layer.name for layer in self.model.layers]
+        if name not in names:
+            known = [SURFACE, SEA_FLOOR, *filter(None, names)]
+            raise InputError(f"{name!r} is no horizon and no layer's name; {suggestion(name, known[:40])}")
+        return find_layer(names, name)
+
+
+def _at(x: FloatArray) -> str:
+    return f"at x = {x.min():.10g}" + (f" to {x.max():.10g}" if x.max() > x.min() else "")
