@@ -110,6 +110,12 @@ def test_what_cannot_be_done_is_refused_by_name(make, message):
         make()
 
 
+@pytest.mark.parametrize("upper", [WATER, AIR])
+def test_the_warning_of_a_slope_under_a_fluid_names_sem(upper):
+    (message,) = ws.plan(run_on(ws.Model(layers=[upper | {"base": FLOOR}, A]), method="fd")).warnings
+    assert 'method = "sem"' in message
+
+
 def test_a_valley_between_the_ends_of_a_survey_is_checked():
     valley = ws.Model(surface=[[400, 0], [500, 60], [600, 0]], layers=[A])
     with pytest.raises(ws.InputError, match=r"receivers\.z: x = 500"):

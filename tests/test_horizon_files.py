@@ -72,7 +72,7 @@ def test_a_base_may_be_a_sheet_of_a_workbook_and_an_override(load, tmp_path):
         ("0,0,1\n600,5,2\n", "it needs x, and either z"),
         ("x,z,elevation\n0,5,5\n", "disagree"),
         ("x,z (ms)\n0,5\n", "'ms' is not a known unit of length"),
-        ("", "ground.csv"),
+        ("", "ground.csv: is empty; it needs x"),
     ],
 )
 def test_a_bad_table_is_refused_with_its_line(load, text, message):

@@ -10,8 +10,8 @@ from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.io.columns import Heading, Table, TableKind, header_of
 from wavesim.io.notes import warn
-from wavesim.io.text import existing_file
-from wavesim.io.workbook import SheetName
+from wavesim.io.text import existing_file, read_text
+from wavesim.io.workbook import SheetName, is_workbook
 from wavesim.schema import Number, Spec
 from wavesim.units import factor_of
 
@@ -64,6 +64,8 @@ def _table(path: Path, sheet: str | None, sheet_option: str) -> tuple[Table, lis
     if is_headed:
         table = Table.read(path, kind, sheet)
         return table, list(table.notes)
+    if not is_workbook(path) and not read_text(path, warn=False).strip():
+        raise InputError(f"is empty; it needs {_WANTED}")
     table = Table.of_numbers_in(path, sheet, sheet_option)
     if len(table.headings) != 2 or table.headings[0].text.strip():
         raise InputError(f"has no header row that names its columns; it needs {_WANTED}")

@@ -9,7 +9,7 @@ from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.model import Model, gridded_model_of, layer_key, layered_model_of, surface_of
 from wavesim.errors import InputError
 from wavesim.problem.placement import Placement
-from wavesim.survey.acquisition import SURFACE
+from wavesim.survey.acquisition import SURFACE, is_draped, outermost_shots
 
 _GAUGE = "receivers.gauge_length"
 
@@ -41,7 +41,10 @@ def _points(placement: Placement) -> Iterator[tuple[tuple[str, str], FloatArray,
     yield ("source.x", "source.z"), *placement.of_sources()
     for shot in placement.distinct_spreads():
         yield (f"receivers.{'x' if receivers.x else 'offset'}", "receivers.z"), *placement.of_receivers(shot)
-        if receivers.gauge_length is not None:
+    if receivers.gauge_length is not None:
+        # A draped gauge keeps its receiver's depth, so it can pass only the ends of the line.
+        ends_suffice = is_draped(receivers)
+        for shot in outermost_shots(placement.source) if ends_suffice else placement.distinct_spreads():
             gauges = placement.gauges(shot)
             yield (_GAUGE, _GAUGE), gauges.x.ravel(), gauges.z.ravel()
 

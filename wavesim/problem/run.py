@@ -213,7 +213,9 @@ def notes_on(run: Run) -> list[str]:
 def layered_model_for(run: Run) -> LayeredModel:
     """The model's layers without those that change nothing; of a grid, the strong contrasts under the source."""
     if gridded := gridded_model_of(run.model):
-        return gridded.layers_at(run.source.x, run.source.z)
+        column, x = gridded.layers_at(run.source.x, run.source.z), run.source.x
+        first = 0 if run.model.surface is None else int(column.index_at(x, surface_of(run.model).depth(x)))
+        return column.part(first, len(column.interfaces))
     layered = layered_model_of(run.model).without_empty_layers()
     first = eroded_count(layered.interfaces, surface_of(run.model)) if run.solver.top == "free" else 0
     return LayeredModel(layered.media[first:], layered.interfaces[first:])
