@@ -47,6 +47,7 @@ class ErrorBudget:
 
 
 BUDGET = ErrorBudget()
+MOST_NEPERS = 2.0  # a wave that loses more counts for little in the gather
 
 
 def top_frequency(setup: ShotSetup) -> float:

@@ -17,7 +17,6 @@ import scipy.ndimage
 
 from wavesim.arrays import FloatArray
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.error_budget import BUDGET
 from wavesim.solvers.fd.active_region import ActiveRegion
 from wavesim.solvers.fd.stepper import SPONGE, LeapfrogCoefficients, LeapfrogStepper, Operators
 from wavesim.solvers.staggered.absorbing import AbsorbingLayer, fastest_in_sponges
@@ -33,13 +32,12 @@ from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
 from wavesim.solvers.staggered.solver import GridDesign, design_grid
 from wavesim.solvers.timedomain.jit.lanes import LANES
-from wavesim.solvers.timedomain.relaxation import lowest_q
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
+from wavesim.solvers.timedomain.trapezoid_rule import accurate_step, relaxation_step
 
 _DEFAULT_ORDER = 8
 _SAFETY = 0.98
-_MOST_NEPERS = 2.0  # a wave that loses more counts for little in the gather
 _SECONDS_PER_CELL = 3e-9  # one P-SV step with two relaxation mechanisms
 
 
@@ -130,19 +128,7 @@ class FiniteDifferences(Scheme):
         return _SAFETY * step
 
     def accurate_step(self) -> float:
-        """Time dispersion is undone, but the memory variables see a frequency that is off by (w^2 - wc^2) dt^2 / 8."""
-        for_attenuation = np.sqrt(8 * BUDGET.relaxation_step / max(self._attenuated_spectrum()[1], 1e-30))
-        return float(min(self.setup.pulse.longest_interval / 2, for_attenuation))
-
-    def _attenuated_spectrum(self) -> tuple[float, float]:
-        """The frequency wc [rad/s] at which to make relaxation exact, and rms(w^2 - wc^2) times the nepers lost."""
-        frequency, weights = self.setup.pulse.error_spectrum
-        omega, relative = 2 * np.pi * frequency, frequency / self.setup.pulse.mean_frequency
-        lost = np.pi * self.setup.pulse.mean_frequency * self.setup.travel_time / lowest_q(self.setup)
-        weights = weights * np.exp(-2 * min(lost, _MOST_NEPERS) * relative)
-        weights = weights / weights.sum() * relative**2
-        middle = np.average(omega**2, weights=weights)
-        return float(np.sqrt(middle)), float(min(lost, _MOST_NEPERS) * np.sqrt(weights @ (omega**2 - middle) ** 2))
+        return accurate_step(self.setup)
 
     def time_axis(self, setup: ShotSetup, dt: float) -> TimeAxis:
         return LeapfrogTimeAxis.of(setup, dt)
@@ -151,11 +137,8 @@ class FiniteDifferences(Scheme):
         source = np.array([[setup.run.source.x], [setup.run.source.z]])
         end = None if setup.run.snapshots else self.time_axis(setup, dt).steps * dt
         region = ActiveRegion(model, source, np.array([setup.x, setup.z]), end)
-        # The trapezoid rule is made exact at wc.
-        relaxation_step = dt / np.cos(min(self._attenuated_spectrum()[0] * dt / 2, 0.5))
-        return partial(
-            LeapfrogStepper, LeapfrogCoefficients(model, self.operators(model.frame), relaxation_step, region)
-        )
+        coefficients = LeapfrogCoefficients(model, self.operators(model.frame), relaxation_step(self.setup, dt), region)
+        return partial(LeapfrogStepper, coefficients)
 
     def values_per_cell(self, physics: Physics, layered: bool, flat: bool) -> float:
         model = len(physics.buoyancies() + physics.stiffnesses()) * (0 if flat else 0.2 if layered else 1)

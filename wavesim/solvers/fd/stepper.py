@@ -45,9 +45,9 @@ from wavesim.solvers.staggered.absorbing import REACH, THIRD_DIFFERENCE, Absorbi
 from wavesim.solvers.staggered.fluid_solid import Patch
 from wavesim.solvers.staggered.grid import SXZ, SZZ, VX, VZ, Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
-from wavesim.solvers.staggered.sampled_model import Physics, SampledModel, aligned_zeros
+from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
 from wavesim.solvers.timedomain.jit.compiling import bind
-from wavesim.solvers.timedomain.jit.lanes import LANES
+from wavesim.solvers.timedomain.jit.lanes import LANES, aligned_zeros
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 # These minimise the reflection over 0.01 to 1.4 radians a cell, with a viscosity that hardly shortens the step.

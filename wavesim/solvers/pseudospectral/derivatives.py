@@ -18,7 +18,8 @@ from wavesim.solvers.pseudospectral import fftw
 from wavesim.solvers.pseudospectral.slots import LINES
 from wavesim.solvers.pseudospectral.sweeps import Transforms
 from wavesim.solvers.staggered.fluid_solid import Patch, slip_patch
-from wavesim.solvers.staggered.sampled_model import Frame, aligned_zeros
+from wavesim.solvers.staggered.sampled_model import Frame
+from wavesim.solvers.timedomain.jit.lanes import aligned_zeros
 
 
 def multipliers(size: int, scale: float) -> ComplexArray:

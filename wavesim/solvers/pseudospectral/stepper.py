@@ -27,8 +27,9 @@ from wavesim.solvers.pseudospectral.rows import ModelRows
 from wavesim.solvers.staggered.absorbing import REACH, AbsorbingLayer, Profile, sponge_impedances
 from wavesim.solvers.staggered.grid import Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
-from wavesim.solvers.staggered.sampled_model import C15, SampledModel, aligned_zeros
+from wavesim.solvers.staggered.sampled_model import C15, SampledModel
 from wavesim.solvers.timedomain.jit.compiling import bind
+from wavesim.solvers.timedomain.jit.lanes import aligned_zeros
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 # These minimise the reflection of the discrete operator over 0.01 to 1.9 radians a cell.

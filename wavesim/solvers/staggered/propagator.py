@@ -5,21 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from wavesim.arrays import FloatArray
-from wavesim.errors import SimulationError
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Traces
 from wavesim.solvers.staggered.points import Probe, Stencils, stencils
 from wavesim.solvers.staggered.readings import Reading, Readings
 from wavesim.solvers.staggered.sampled_model import Frame
 from wavesim.solvers.staggered.scheme import Launcher
-from wavesim.solvers.staggered.snapshots import SnapshotWriter
+from wavesim.solvers.staggered.snapshots import GridSnapshots
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.survey.movie import Movie
 
-_SPLINE_DEGREE = 9
 _CHECK_EVERY = 16  # samples
 _TRACES_AT_ONCE = 64
 
@@ -41,7 +38,7 @@ class Propagator:
     ) -> tuple[Traces, dict[str, Movie]]:
         """`progress` is called with the number of steps done. Snapshots are written in `folder`."""
         time_axis = self.time_axis
-        snapshots = SnapshotWriter(self.setup, self.frame, time_axis, folder) if folder is not None else None
+        snapshots = GridSnapshots(self.setup, self.frame, time_axis, folder) if folder is not None else None
         source, series, scale = self._source()
         groups, columns = self._receivers()
         history = np.zeros((time_axis.samples + 1, len(columns)), self.frame.dtype)
@@ -53,9 +50,7 @@ class Propagator:
             if snapshots is not None:
                 snapshots.capture(sample, wavefield, scale)
             if sample % _CHECK_EVERY == 0 or sample == time_axis.samples:
-                if not np.isfinite(history[sample]).all():
-                    time = time_axis.transform.start + sample * time_axis.transform.interval
-                    raise SimulationError(f"the wavefield is not finite at t = {time:.4g} s; try a smaller solver.dt")
+                time_axis.require_finite(history[sample], sample)
                 progress(sample * time_axis.stride)
         del wavefield
         return self._traces(history, groups, columns, scale), snapshots.movies() if snapshots else {}
@@ -104,13 +99,10 @@ class Propagator:
     ) -> Traces:
         setup, transform, time = self.setup, self.time_axis.transform, self.setup.run.recording.time
         traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in setup.run.receivers.components}
-        silent = np.searchsorted(time, transform.start)
         for component, members, reading in groups:
             spectra = np.zeros((len(members), transform.length // 2 + 1), complex)
             for probe, coefficient in reading.items():
                 recorded = history[:, [columns[probe, setup.x[member]] for member in members]].T
                 spectra += self.time_axis.spectra(recorded, probe.is_stress) * (coefficient * scale * self._unit(probe))
-            values = transform.inverse(spectra, len(history))
-            spline = make_interp_spline(np.arange(len(history)), values, k=_SPLINE_DEGREE, axis=1)
-            traces[component][members, silent:] = spline((time[silent:] - transform.start) / transform.interval)
+            traces[component][members] = self.time_axis.traces(spectra, time)
         return traces

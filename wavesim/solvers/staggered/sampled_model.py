@@ -16,17 +16,16 @@ Equal runs of cells are stored once, so that layers take almost no room.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.arrays import FloatArray, IntArray
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface
 from wavesim.solvers.staggered.grid import StaggeredGrid
-from wavesim.solvers.timedomain.jit.lanes import LANES
+from wavesim.solvers.timedomain.jit.lanes import LANES, aligned_zeros
 
-_ALIGNMENT = 64
 Properties = dict[str, FloatArray]
 
 # For the kernels: the slot of each property within its list in `Physics`. SH has only the first part of each list.
@@ -42,14 +41,6 @@ PSV_ELASTIC_SLOTS, SH_ELASTIC_SLOTS = 4, 2
 PSV_MECHANISM_SLOTS, SH_MECHANISM_SLOTS = 6, 4
 PSV_MEMORY_SLOTS, SH_MEMORY_SLOTS = 3, 2
 PSV_COUPLING_TERMS, SH_COUPLING_TERMS = 2, 1
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """An array that starts on a cache line, with a spare line of zeros before and after it."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 3 * _ALIGNMENT, np.uint8)
-    start = _ALIGNMENT + -raw.ctypes.data % _ALIGNMENT
-    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 class Physics(NamedTuple):

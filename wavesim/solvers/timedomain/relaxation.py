@@ -109,6 +109,14 @@ class TimeDomainAttenuation:
             self._known[medium] = self.fit.relaxations(medium) if self.fit else medium.relaxations()
         return [self._known[medium] for medium in media]
 
+    def mechanisms_for(self, media: Sequence[Medium], sh: bool) -> tuple[int, bool]:
+        """How many mechanisms these media and their mixtures need, and whether they need one more for dilatation."""
+        relaxations = self.relaxations(media)
+        counts = [len(each.mechanisms) for each in relaxations if any(any(one.strength) for one in each.mechanisms)]
+        bulk = not sh and any(each.dilatation for each in relaxations)
+        # A mixed node needs another mechanism for what dilatation alone cannot give.
+        return max(counts, default=1 if bulk else 0), bulk
+
     def of_pure_rock(self, media: Sequence[Medium], sh: bool, unit: float, count: int, bulk: bool) -> ZenerBody:
         """With one value for each medium, in this `unit` [Pa]: `count` mechanisms, and one for dilatation if `bulk`."""
         relaxations, tilts = self.relaxations(media), np.array([medium.tilt for medium in media])

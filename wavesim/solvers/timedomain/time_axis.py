@@ -11,10 +11,15 @@ makes a division by iw a causal integral. Each way of stepping has its own subcl
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray
+from wavesim.errors import SimulationError
 from wavesim.survey.spectra import DampedTransform
 
 PERIODS, NEPERS = 3, 18.0  # of the transforms that turn probes into traces
+_SPLINE_DEGREE = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,19 @@ class TimeAxis(ABC):
     def true_frequency(self, omega: Array) -> Array:
         """The frequency [rad/s] at which the rock answers as the grid does at `omega`."""
         return omega
+
+    def traces(self, spectra: ComplexArray, time: FloatArray) -> FloatArray:
+        """The traces at these times [s], from their spectra at `transform.omega()`."""
+        transform, traces = self.transform, np.zeros((len(spectra), len(time)))
+        values, silent = transform.inverse(spectra, self.samples + 1), np.searchsorted(time, transform.start)
+        spline = make_interp_spline(np.arange(self.samples + 1), values, k=_SPLINE_DEGREE, axis=1)
+        traces[:, silent:] = spline((time[silent:] - transform.start) / transform.interval)
+        return traces
+
+    def require_finite(self, recorded: FloatArray, sample: int) -> None:
+        if not np.isfinite(recorded).all():
+            time = self.transform.start + sample * self.transform.interval
+            raise SimulationError(f"the wavefield is not finite at t = {time:.4g} s; try a smaller solver.dt")
 
     @abstractmethod
     def source_omega(self) -> ComplexArray:

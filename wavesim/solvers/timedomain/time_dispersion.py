@@ -15,8 +15,8 @@ Both hold at complex frequencies. Forces are injected half a step after the whol
 a step before them, so each takes a factor exp(i w dt / 2). The w(W) are unevenly spaced, so the inverse transform is a
 non-uniform FFT.
 
-Two terms do not depend on W alone. Memory variables, stepped by the trapezoid rule, see W / cos(w dt / 2), and the
-scheme's `accurate_step` keeps that error small. The viscosity of the absorbing layers lags by half a step.
+Two terms do not depend on W alone. Memory variables, stepped by the trapezoid rule, see W / cos(w dt / 2), and
+`trapezoid_rule.py` keeps that error small. The viscosity of the absorbing layers lags by half a step.
 """
 
 import math

@@ -1,9 +1,8 @@
 """The domain, the absorbing layers (sponges) round it, and where its rows lie.
 
-The domain is the least box that holds the source, the receivers and every interface from which a wave can return in
-time: with the highest speed v and the record's length T, every point P with |source - P| + |P - receiver| <= v T. The
-rows are then shifted and spaced so that a free surface and a sea floor lie on rows of vz. The sponges have a set number
-of cells, and more where waves graze them or an evanescent tail reaches into them.
+The domain is the box of `timedomain/echoes.py`, with a margin. The rows are then shifted and spaced so that a free
+surface and a sea floor lie on rows of vz. The sponges have a set number of cells, and more where waves graze them or an
+evanescent tail reaches into them.
 """
 
 import math
@@ -27,10 +26,10 @@ from wavesim.solvers.staggered.design.spacing import (
     needed_spacing,
 )
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
+from wavesim.solvers.timedomain.echoes import echo_spans, given_bounds, has_weak_echoes
 
 _MARGIN = 11  # cells between the sponges and any point or interface
 _ABSORBING_CELLS, _ABSORBING_CELLS_FOR_WEAK_ECHOES = 26, 40
-_WEAK_CONTRAST = 0.06
 _FRESNEL_ZONES = 1.8
 _GRAZING_WAVELENGTHS, _GRAZING_POWER = 12.0, 0.22  # beyond so many, sponges widen as this power of the distance
 _EVANESCENT_PHASE, _EVANESCENT_POWER = 0.3, 0.4  # under this k dz of a guided wave, they widen as this power
@@ -60,7 +59,7 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures
     A method that `has_closures` gets them at fluid-solid interfaces, unless averaging allows a much coarser grid.
     """
     solver, source = setup.run.solver, setup.run.source
-    x_span, z_span = _spans(setup)
+    x_span, z_span = echo_spans(setup)
     floors = sea_floors(setup)
     # The rows can be fitted to two depths, of which a free surface is one.
     on_rows = floors[: 1 if setup.has_free_top else 2]
@@ -71,9 +70,9 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures
         with_closures = _needs(setup, x_span, resolution, treatments | dict.fromkeys(closed, Treatment.CLOSED))
         needs, closed = (with_closures, closed) if _CLOSURES_WORTH * with_closures.dz > needs.dz else (needs, [])
     dx, dz = solver.dx or needs.dx, solver.dz or _fitting_sea_floors(setup, needs.dz, on_rows)
-    x_domain = _domain(_bounds(setup, solver.x, x_span), x_span, np.append(setup.x, source.x), dx)
-    z_domain = _domain(_bounds(setup, solver.z, z_span), z_span, np.append(setup.z, source.z), dz)
-    cells = _ABSORBING_CELLS_FOR_WEAK_ECHOES if _has_weak_echoes(setup) else _ABSORBING_CELLS
+    x_domain = _domain(given_bounds(setup, solver.x, x_span), x_span, np.append(setup.x, source.x), dx)
+    z_domain = _domain(given_bounds(setup, solver.z, z_span), z_span, np.append(setup.z, source.z), dz)
+    cells = _ABSORBING_CELLS_FOR_WEAK_ECHOES if has_weak_echoes(setup) else _ABSORBING_CELLS
     x_cells = solver.absorbing_cells or cells + int(_cusp_allowance(setup, "z", z_domain[1] - z_domain[0]) / dx)
     z_cells = solver.absorbing_cells or cells + int(_cusp_allowance(setup, "x", x_domain[1] - x_domain[0]) / dz)
     if not solver.absorbing_cells:
@@ -169,64 +168,6 @@ def _cusp_allowance(setup: ShotSetup, along: str, length: float) -> float:
         if not (setup.run.source.is_sh or medium.is_fluid) and (c13 + c55) ** 2 > bound:
             allowance = max(allowance, _FRESNEL_ZONES * math.sqrt(speed / setup.pulse.mean_frequency * length))
     return allowance
-
-
-def _spans(setup: ShotSetup) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The least box that holds the points and whatever can send waves back to them in time."""
-    source = setup.run.source
-    x, z = [source.x, setup.x.min(), setup.x.max()], [source.z, setup.z.min(), setup.z.max()]
-    path = setup.listening_time * setup.fastest.max()
-    left, right = (source.x + setup.x.min() - path) / 2, (source.x + setup.x.max() + path) / 2
-    for interface in setup.layered.interfaces:
-        if interface.is_flat:
-            z.append(interface.z[0])
-            continue
-        part = interface.between(min(left, *x[:3]), max(right, *x[:3]))
-        share = np.linspace(0, 1, 65)[:, None]
-        along_x, along_z = part.x[:-1] + share * np.diff(part.x), part.z[:-1] + share * np.diff(part.z)
-        to_receivers = np.hypot(
-            along_x - np.clip(along_x, setup.x.min(), setup.x.max()),
-            along_z - np.clip(along_z, setup.z.min(), setup.z.max()),
-        )
-        slack = np.hypot(np.diff(part.x), np.diff(part.z)) / 32
-        recorded = np.hypot(along_x - source.x, along_z - source.z) + to_receivers <= path + slack
-        x += list(along_x[recorded & (np.diff(part.z) != 0)])
-        z += list(along_z[recorded])
-    if isinstance(setup, GriddedSetup):  # Along an axis on which it does not vary, nothing comes back.
-        for points, (low, high) in zip((x, z), setup.gridded.bounds, strict=True):
-            if high > low:
-                points += [low, high]
-    if setup.has_free_top:
-        z.append(0.0)
-    spans = np.array([[min(x), max(x)], [min(z), max(z)]])
-    if setup.run.snapshots is not None:  # A picture needs room round the points, also when they lie on a line.
-        lengths = np.diff(spans)
-        spans += [-1, 1] * np.maximum(2 * setup.wavelength, (lengths.max() / 2 - lengths) / 2)
-    return (spans[0, 0], spans[0, 1]), (spans[1, 0], spans[1, 1])
-
-
-def _has_weak_echoes(setup: ShotSetup) -> bool:
-    """Whether the record is a reflected field so faint that the usual echo of the sponges would show in it."""
-    media = setup.media
-    properties = np.array([[c.density, c.c55 if setup.run.source.is_sh else c.c33] for c in media]) + 1e-30
-    impedance = np.sqrt(properties.prod(axis=1))
-    contrast = np.abs(np.diff(impedance) / (impedance[1:] + impedance[:-1]))
-    if setup.layered.is_flat and len(contrast) > 1:  # A thin layer's two reflections nearly cancel.
-        crossing = setup.layered.thicknesses[1:-1] / setup.fastest[1:-1]
-        thinness = np.minimum(4 * np.pi * setup.pulse.mean_frequency * crossing, 1)
-        contrast *= np.minimum(np.append(thinness, 1), np.append(1, thinness))
-    has_echoes = contrast.any() or isinstance(setup, GriddedSetup)
-    return not setup.run.recording.direct_wave and bool(has_echoes and contrast.max(initial=0) < _WEAK_CONTRAST)
-
-
-def _bounds(
-    setup: ShotSetup, given: tuple[float, float] | None, span: tuple[float, float]
-) -> tuple[float, float] | None:
-    """A survey's domain is for all its shots, and each needs only a part."""
-    if given is None or not setup.trims_domain:
-        return given
-    margin = 2 * setup.wavelength
-    return max(given[0], span[0] - margin), min(given[1], span[1] + margin)
 
 
 def _domain(

@@ -12,11 +12,11 @@ from scipy.optimize import brentq
 
 from wavesim.arrays import FloatArray
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.error_budget import MOST_NEPERS
 from wavesim.solvers.staggered.closure import CLOSURE_ROWS
 from wavesim.solvers.staggered.interface_filter import FILTERED_DEPTH
 
 _EXCITATION = 3.0  # the wave's amplitude over the body waves', on the interface and a radian from the source
-_MOST_NEPERS = 2.0  # a wave that loses more counts for little in the gather
 # Where the interface is averaged, with k dz the wave's phase a cell: the error of each radian of its path is
 # _PATH_ERROR (k dz)^_PATH_POWER, and that of a point on the interface _POINT_ERROR (k dz)^2.
 _PATH_ERROR, _PATH_POWER, _POINT_ERROR = 0.026, 2.7, 1.3
@@ -88,7 +88,7 @@ class SeaFloor:
         inside = [(np.atleast_1d(z) - depth) * side for z in (setup.run.source.z, setup.z)]
         apart = sum(np.maximum(each * in_solid, -each * in_fluid).min() for each in inside)
         shear = setup.media[solid].c55
-        lasting = 2 * _MOST_NEPERS * shear.real / shear.imag if shear.imag > 0 else np.inf
+        lasting = 2 * MOST_NEPERS * shear.real / shear.imag if shear.imag > 0 else np.inf
         radians = np.minimum(k * min(np.abs(setup.offset).max(), speed * setup.travel_time), lasting)
         # Over hard rock it hardly decays into the fluid, and a point puts little into it.
         share = np.sqrt(weights) * np.minimum(_EXCITATION * in_fluid * np.sqrt(1 + radians) * np.exp(-k * apart), 1)

@@ -39,11 +39,7 @@ def physics_of(media: Sequence[Medium], is_flat: bool, attenuation: TimeDomainAt
     Among untilted layers that coupling is elastic. Its loss moduli are a part in Q of a term that only the nodes at an
     interface have, and would cost every node another memory variable.
     """
-    relaxations, is_tilted = attenuation.relaxations(media), any(medium.tilt for medium in media)
-    counts = [len(each.mechanisms) for each in relaxations if any(any(one.strength) for one in each.mechanisms)]
-    bulk = not sh and any(each.dilatation for each in relaxations)
-    # A mixed node needs another mechanism for what dilatation alone cannot give.
-    mechanisms = max(counts, default=1 if bulk else 0)
+    (mechanisms, bulk), is_tilted = attenuation.mechanisms_for(media, sh), any(medium.tilt for medium in media)
     return Physics(not sh, mechanisms, bulk, is_tilted or not is_flat, is_tilted and mechanisms > 0)
 
 

@@ -15,32 +15,33 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from wavesim.solvers.timedomain.jit.lanes import LANES
 
-_FLAGS = ("contract", "nsz")
+FLAGS = ("contract", "nsz")
 _INDEX, _WORD = ir.IntType(32), ir.IntType(64)
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Vector({dtype})")
+    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
 
 
-def _lanes(indices: Any) -> Any:
-    return ir.Constant(ir.VectorType(_INDEX, LANES), list(indices))
+def lane_numbers(indices: Any) -> Any:
+    numbers = list(indices)
+    return ir.Constant(ir.VectorType(_INDEX, len(numbers)), numbers)
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def spread(builder: Any, value: Any, lanes: int = LANES) -> Any:
     """A number in every lane; a vector stays as it is."""
     if isinstance(value.type, ir.VectorType):
         return value
-    single = builder.insert_element(ir.Constant(ir.VectorType(value.type, LANES), None), value, _INDEX(0))
-    return builder.shuffle_vector(single, single, _lanes([0] * LANES))
+    single = builder.insert_element(ir.Constant(ir.VectorType(value.type, lanes), None), value, _INDEX(0))
+    return builder.shuffle_vector(single, single, lane_numbers([0] * lanes))
 
 
 def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> Callable[..., Any]:
@@ -64,8 +65,8 @@ def _weighted_pairs(builder: Any, weights: Any, ahead: Any, behind: Any, sign: i
     """The sum over p of weights[p] (ahead(p) + sign behind(p)), from the farthest pair inward."""
     total, combine = None, builder.fadd if sign > 0 else builder.fsub
     for pair, weight in reversed(list(enumerate(cgutils.unpack_tuple(builder, weights)))):
-        term = builder.fmul(_spread(builder, weight), combine(ahead(pair), behind(pair), flags=_FLAGS), flags=_FLAGS)
-        total = term if total is None else builder.fadd(total, term, flags=_FLAGS)
+        term = builder.fmul(spread(builder, weight), combine(ahead(pair), behind(pair), flags=FLAGS), flags=FLAGS)
+        total = term if total is None else builder.fadd(total, term, flags=FLAGS)
     return total
 
 
@@ -103,7 +104,7 @@ def total(context: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, half = arguments[0], LANES // 2
         while half:
-            upper = builder.shuffle_vector(value, value, _lanes((lane + half) % LANES for lane in range(LANES)))
+            upper = builder.shuffle_vector(value, value, lane_numbers((lane + half) % LANES for lane in range(LANES)))
             value, half = builder.fadd(value, upper), half // 2
         return builder.extract_element(value, _INDEX(0))
 
@@ -134,7 +135,7 @@ def _across(sign: int) -> Any:
 
             def shifted(lanes: int) -> Any:
                 pair = (middle, right) if lanes >= 0 else (left, middle)
-                return builder.shuffle_vector(*pair, _lanes(lanes % LANES + lane for lane in range(LANES)))
+                return builder.shuffle_vector(*pair, lane_numbers(lanes % LANES + lane for lane in range(LANES)))
 
             back, ahead = (
                 _weighted_pairs(
@@ -163,7 +164,8 @@ def _arithmetic(operations: tuple[Any, Any], instruction: str) -> None:
         return a if isinstance(a, Vector) and b in (a, a.dtype) else None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*(_spread(builder, each) for each in arguments), flags=_FLAGS)
+        lanes = signature.return_type.lanes
+        return getattr(builder, instruction)(*(spread(builder, each, lanes) for each in arguments), flags=FLAGS)
 
     for operation in operations:
         type_callable(operation)(lambda context: typer)

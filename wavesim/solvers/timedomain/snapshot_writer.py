@@ -1,0 +1,87 @@
+"""Snapshots of the wavefield, written to disk as the time loop passes them.
+
+A snapshot at time t is a weighted sum of the fields at a few sample times t_n, all counted from the start of the loop.
+The weights a_n are fitted over the wavelet's band to
+
+    sum over n of a_n exp(i w t_n) = exp(i W(w) t)
+
+where W is the true frequency of the grid's w. That gives the exact time and undoes time dispersion.
+"""
+
+import shutil
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as npy
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import InputError
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.timedomain.time_axis import TimeAxis
+from wavesim.survey.movie import Movie, file_name
+
+_SPARE_SAMPLES = 4  # on each side of those that hold the wave at a snapshot's time
+
+
+class SnapshotWriter:
+    """Writes each of `names` to a .npy file (times, x, z) in `folder`, holding only the sums that are still open."""
+
+    def __init__(self, setup: ShotSetup, time_axis: TimeAxis, folder: Path, x: FloatArray, z: FloatArray) -> None:
+        assert setup.run.snapshots is not None
+        self._setup, self._time_axis = setup, time_axis
+        self._axes = np.array(setup.run.snapshots.times), x, z
+        self.names = setup.run.snapshots.fields or (("vy",) if setup.run.source.is_sh else ("vx", "vz"))
+        self._paths = {name: folder / file_name(name) for name in self.names}
+        shape = tuple(map(len, self._axes))
+        needed, free = 4 * len(self.names) * np.prod(shape, dtype=float), shutil.disk_usage(folder).free
+        if needed > free:
+            problem = f"need {needed / 1e9:,.1f} GB of disk and {free / 1e9:.1f} GB is free; take fewer times or fields"
+            raise InputError(problem, "snapshots")
+        for path in self._paths.values():
+            with path.open("wb") as file:
+                npy.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
+        self._weights = [self._time_weights(time) for time in self._axes[0]]
+        self._open: dict[int, FloatArray] = {}
+        self._finished = 0
+
+    def add(self, sample: int, read_fields: Callable[[], FloatArray]) -> Iterator[FloatArray]:
+        """Add this sample to the snapshots that need it, and yield the fields of each one that this completes."""
+        fields = None
+        for index in range(self._finished, len(self._weights)):
+            first, weights = self._weights[index]
+            if first > sample:
+                break
+            if fields is None:
+                fields = read_fields()
+            total = self._open.setdefault(index, np.zeros_like(fields))
+            if sample - first < len(weights):
+                total += fields * fields.dtype.type(weights[sample - first])
+            if sample - first >= len(weights) - 1 and index == self._finished:
+                self._finished += 1
+                yield self._open.pop(index)
+
+    def write(self, name: str, values: FloatArray) -> None:
+        """The next snapshot (x, z) of one field, in SI units for a source of unit amplitude."""
+        with self._paths[name].open("ab") as file:
+            file.write(np.ascontiguousarray(values * self._setup.run.source.amplitude, "<f4").data)
+
+    def movies(self) -> dict[str, Movie]:
+        return {name: Movie(np.load(path, mmap_mode="r"), name, *self._axes) for name, path in self._paths.items()}
+
+    def _time_weights(self, time: float) -> tuple[int, FloatArray]:
+        """The first sample that counts, and the weights from it on."""
+        time_axis, pulse = self._time_axis, self._setup.pulse
+        interval, elapsed = time_axis.transform.interval, time - time_axis.transform.start
+        if elapsed <= 0:
+            return 1, np.zeros(1)
+        frequency, magnitude = pulse.amplitude_spectrum
+        omega = np.linspace(0, 2 * np.pi * pulse.highest_frequency(1e-4), 200)
+        true = time_axis.true_frequency(omega)
+        importance = np.interp(true, 2 * np.pi * frequency, magnitude) + 1e-2
+        earliest = elapsed * np.gradient(true, omega)[importance > 2e-2].min()
+        samples = np.arange(int(earliest / interval) + 1 - _SPARE_SAMPLES, int(elapsed / interval) + 1 + _SPARE_SAMPLES)
+        samples = samples[samples > 0]
+        waves = np.exp(1j * (np.outer(omega, samples * interval) - (true * elapsed)[:, None])) * importance[:, None]
+        target = np.concatenate([importance, 0 * importance])
+        return int(samples[0]), np.linalg.lstsq(np.vstack([waves.real, waves.imag]), target, rcond=1e-5)[0]
