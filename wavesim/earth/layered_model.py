@@ -59,6 +59,11 @@ class LayeredModel:
         first, last = self.index_at(0.0, [z - reach, z + reach])
         return self.part(0 if from_top else first, last)
 
+    def within(self, bounds: tuple[float, float]) -> "LayeredModel":
+        """The layers that reach between two depths [m]."""
+        first = sum(bool(interface.z.max() < bounds[0]) for interface in self.interfaces)
+        return self.part(first, sum(bool(interface.z.min() <= bounds[1]) for interface in self.interfaces))
+
     def part(self, first: int, last: int) -> "LayeredModel":
         """The layers from `first` to `last`, both included."""
         return LayeredModel(self.media[first : last + 1], self.interfaces[first:last])

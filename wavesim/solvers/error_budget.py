@@ -33,6 +33,7 @@ class ErrorBudget:
     scholte_band: float = 0.001  # of the record, in Scholte waves too short for dx; small, as a fibre favours them
     # Space
     stencils: float = 0.004  # numerical dispersion of the differences, and of the interpolation in tilted rock
+    elements: float = 0.004  # of the slope of a wave within a spectral element
     guided_waves: float = 0.003  # phase of a Rayleigh or Scholte wave along a closure
     sea_floor: float = 0.008  # a level fluid-solid interface, with the thin beds beside it
     # Time

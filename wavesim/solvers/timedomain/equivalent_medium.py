@@ -117,13 +117,17 @@ def from_voigt(full: Array) -> Matrix:
     return {(strains[i], strains[j]): full[..., i, j] for i, j in places}
 
 
+def to_voigt(matrix: Matrix) -> Array:
+    strains, zero = sorted({i for i, _ in matrix}), np.zeros_like(matrix[XX, XX])
+    full = np.array([[matrix.get((min(i, j), max(i, j)), zero) for j in strains] for i in strains])
+    return np.moveaxis(full, (0, 1), (-2, -1))
+
+
 def rotated_by(matrix: Matrix, dip: Values) -> Matrix:
     """In a frame whose first axis dips by `dip` [rad]."""
     if not np.any(dip):
         return matrix
-    strains, zero = sorted({i for i, _ in matrix}), np.zeros_like(matrix[XX, XX])
-    full = np.array([[matrix.get((min(i, j), max(i, j)), zero) for j in strains] for i in strains])
-    return from_voigt(rotated(np.moveaxis(full, (0, 1), (-2, -1)), dip))
+    return from_voigt(rotated(to_voigt(matrix), dip))
 
 
 def _above_floor(averager: Averager, mean: FloatArray, values: FloatArray, sided: bool) -> FloatArray:

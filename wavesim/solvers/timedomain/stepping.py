@@ -75,7 +75,7 @@ class TimeDomainDiscretisation:
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
         whole, *unwanted = self.loops
         total, first = sum(each.time_axis.steps for each in self.loops), whole.time_axis.steps
-        with _numba_threads(self.threads):
+        with numba_threads(self.threads):
             traces, movies = whole.run(self.threads, lambda steps: progress(steps / total), folder)
             for loop in unwanted:
                 direct, _ = loop.run(self.threads, lambda steps: progress((first + steps) / total), None)
@@ -84,7 +84,7 @@ class TimeDomainDiscretisation:
 
 
 @contextmanager
-def _numba_threads(count: int) -> Iterator[None]:
+def numba_threads(count: int) -> Iterator[None]:
     before = numba.get_num_threads()
     # Where numba has neither OpenMP nor TBB, two shots in one process at once would abort it.
     with _ONE_AT_A_TIME if numba.threading_layer() == "workqueue" else nullcontext():

@@ -86,7 +86,7 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures
         z_axis = _axis(z_domain, dz, z_cells, _z_anchor(setup, dz), lambda size: padded(size, "z"))
     grid = StaggeredGrid(x_axis, z_axis)
     bounds = solver.z or grid.z.domain
-    layered = _inside(setup.layered, (-np.inf, bounds[1]) if setup.has_free_top else bounds)
+    layered = setup.layered.within((-np.inf, bounds[1]) if setup.has_free_top else bounds)
     treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in floors if _holds(layered, floor)}
     warnings = tuple(accuracy_warnings(setup, layered, grid, needs, treatments))
     return GridPlan(
@@ -211,9 +211,3 @@ def _axis(domain: tuple[float, float], spacing: float, cells: int, anchor: float
     size = padded(inner + 2 * cells)
     before = (size - inner) // 2
     return Axis(anchor + (low - before) * spacing, spacing, size, (before, size - inner - before))
-
-
-def _inside(layered: LayeredModel, domain: tuple[float, float]) -> LayeredModel:
-    first = sum(bool(interface.z.max() < domain[0]) for interface in layered.interfaces)
-    last = sum(bool(interface.z.min() <= domain[1]) for interface in layered.interfaces)
-    return layered.part(first, last)

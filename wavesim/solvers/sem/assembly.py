@@ -1,0 +1,328 @@
+"""From a mesh and its rock to the tables and arrays that the kernels read. `storage.py` has their layout."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.solvers.sem import storage
+from wavesim.solvers.sem.absorbing import Sponge
+from wavesim.solvers.sem.gll import assembled
+from wavesim.solvers.sem.mesh import Mesh, Row
+from wavesim.solvers.sem.packing import Pool, RockPacker, in_blocks, in_lines
+from wavesim.solvers.sem.sampling import NodeSampler, RowRock
+from wavesim.solvers.sem.storage import BOTTOM, FLUID, LEFT, RIGHT, SHEAR, SOLID, TOP, WIDTH, Operator, components_of
+from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ
+
+
+class Units(NamedTuple):
+    """What 1 stands for in the kernels: a `length` [m], a `speed` [m/s] and a `density` [kg/m3]."""
+
+    length: float
+    speed: float
+    density: float
+
+    @property
+    def time(self) -> float:
+        return self.length / self.speed
+
+    @property
+    def modulus(self) -> float:
+        return self.density * self.speed**2
+
+    def field(self, is_fluid: bool) -> float:
+        """The SI value of a field, when that of a velocity is 1 m/s."""
+        return self.density * self.length if is_fluid else 1.0
+
+    def force(self, is_fluid: bool) -> float:
+        """That of the right side of its equation."""
+        return self.length if is_fluid else self.modulus
+
+
+class Zone(NamedTuple):
+    """Its `rows` of the mesh, and where its fields and its lines of 1 / mass lie, with their shapes."""
+
+    kind: int
+    rows: range
+    fields_at: int
+    fields_shape: tuple[int, ...]
+    nodes_at: int
+    nodes_shape: tuple[int, ...]
+
+    def fields_in(self, fields: Array) -> Array:
+        """(rows of nodes, blocks, slots, order, WIDTH)"""
+        return fields[self.fields_at : self.fields_at + np.prod(self.fields_shape)].reshape(self.fields_shape)
+
+    def per_mass_in(self, nodes: Array) -> Array:
+        """(rows of nodes, blocks, 1, order, WIDTH)"""
+        return nodes[self.nodes_at : self.nodes_at + np.prod(self.nodes_shape)].reshape(self.nodes_shape)[:, :, :1]
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly:
+    """`operator` has no time step yet, and so no damping. `sweep_of` has each row's, and `row_of` each sweep's.
+
+    `sponge_speeds` are the highest in each absorbing layer, and `memory_size` counts the memory variables of solids.
+    """
+
+    sampler: NodeSampler
+    units: Units
+    operator: Operator
+    zones: tuple[Zone, ...]
+    sweep_of: IntArray
+    row_of: IntArray
+    memory_size: int
+    sponge_speeds: FloatArray
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.sampler.mesh
+
+    @property
+    def fields_size(self) -> int:
+        return self.zones[-1].fields_at + int(np.prod(self.zones[-1].fields_shape))
+
+    def undamped(self) -> Operator:
+        """With no absorbing layers, and the unrelaxed stiffness."""
+        operator = self.operator
+        return operator._replace(rates=np.zeros_like(operator.rates), layers=np.zeros_like(operator.layers))
+
+    def stepping(self, dt: float, relaxation_step: float) -> Operator:
+        """For steps of `dt` [s], and of `relaxation_step` [s] for the memory variables."""
+        operator, units, layers = self.operator, self.units, self.operator.layers.copy()
+        damping, rates = (
+            Pool(operator.rock.dtype),
+            operator.rates * operator.rock.dtype.type(relaxation_step / units.time),
+        )
+        for side, (sponge, speed) in enumerate(zip(self.mesh.sponges, self.sponge_speeds, strict=True)):
+            if sponge is not None:
+                matrix = sponge.taken(speed * units.speed * dt) / (units.length * speed)
+                layers[side, storage.MATRIX_AT] = damping.add(_laid_out(matrix, side, operator))
+        rates /= 2 + rates
+        return operator._replace(rates=rates, layers=layers, damping=damping.joined())
+
+
+def _laid_out(matrix: FloatArray, side: int, operator: Operator) -> FloatArray:
+    """A sponge's matrix with its nodes in the order of the mesh, and for a side as (blocks, nodes, line)."""
+    matrix = matrix[::-1, ::-1] if side in (LEFT, TOP) else matrix
+    if side in (TOP, BOTTOM):
+        return matrix
+    layer = operator.layers[side]
+    block, offset = operator.places[layer[storage.PLACES_AT] :][: len(matrix)].T
+    lines = np.zeros((layer[storage.LAST] - layer[storage.FIRST], len(matrix), (len(operator.weights) - 1) * WIDTH))
+    lines[block - layer[storage.FIRST], :, offset] = matrix
+    return lines
+
+
+class _Sums(NamedTuple):
+    """Over the elements at each node of a zone: `masses` and `volumes` (rows of nodes, nodes), in the kernels' units.
+
+    `impedances` has for each absorbing layer (components, lines) the impedance times the width of each line through it.
+    """
+
+    masses: Array
+    volumes: FloatArray
+    impedances: dict[int, FloatArray]
+
+
+class Assembler:
+    """Builds an `Assembly` a row at a time, so that little more than the result is ever held."""
+
+    def __init__(self, sampler: NodeSampler, dtype: np.dtype) -> None:
+        self._sampler, self._mesh, self._dtype = sampler, sampler.mesh, dtype
+        rock, mesh = sampler.setup.extremes, sampler.mesh
+        density = max(float(np.real(c.density)) for c in rock.stiffnesses)
+        self._units = Units(float(np.median(np.diff(mesh.columns))), float(rock.fastest.max()), density)
+        self._blocks, self._line = (mesh.shape[0] + 1) // WIDTH, mesh.order * WIDTH
+        self._geometry, self._nodes, self._normals, self._weights, self._rates = (Pool(dtype) for _ in range(5))
+        self._packer = RockPacker(mesh.order, dtype, self._rates)
+        self._geometry_of: dict[tuple[int, int], int] = {}
+        self._layers = np.zeros((4, storage.LAYER_COLUMNS), np.int64)
+        self._speeds, self._places = np.zeros(4), [np.zeros((0, 2), np.int64)]
+
+    def assembly(self) -> Assembly:
+        mesh, zones, sweeps, blocks, row_of = self._mesh, list[Zone](), [], [], []
+        for _, group in groupby(range(len(mesh.rows)), lambda row: mesh.rows[row].band.zone):
+            rows = list(group)
+            zone, own_sweeps, own_blocks = self._zone(range(rows[0], rows[-1] + 1), zones[-1] if zones else None)
+            if zones:
+                self._couple(zones[-1], zone, sweeps[-1][-1], own_sweeps[0])
+            zones.append(zone)
+            sweeps.append(own_sweeps)
+            blocks.append(own_blocks)
+            row_of += [*rows, rows[-1]]
+        table, rows_of = np.concatenate(sweeps), np.array(row_of)
+        order, stages = self._schedule(table)
+        shares = [(row.shares, 1 / row.slopes, mesh.basis.weights * row.slopes) for row in mesh.rows]
+        for side in (LEFT, RIGHT):
+            self._place_side(side)
+        operator = Operator(
+            tuple(mesh.basis.weights.astype(self._dtype)),
+            table[order],
+            np.concatenate(blocks)[order],
+            stages,
+            self._geometry.joined(),
+            np.ascontiguousarray(np.array(shares).mT[rows_of[order]], self._dtype),
+            self._packer.rock.joined(),
+            self._rates.joined(),
+            self._nodes.joined(),
+            self._normals.joined(),
+            self._layers,
+            np.concatenate(self._places),
+            np.zeros(1, self._dtype),
+            self._weights.joined(),
+        )
+        sweep_of = np.flatnonzero(operator.sweeps[:, storage.HAS_ELEMENTS])
+        memory = self._packer.memory_size
+        return Assembly(
+            self._sampler, self._units, operator, tuple(zones), sweep_of, rows_of[order], memory, self._speeds
+        )
+
+    def _schedule(self, table: IntArray) -> tuple[IntArray, IntArray]:
+        """The order of the sweeps, and the stages. Both sides of a boundary are one stage, with the fluid first."""
+        order, starts = np.arange(len(table)), np.ones(len(table) + 1, bool)
+        for last in np.flatnonzero(table[:-1, storage.HAS_ELEMENTS] == 0):
+            starts[last + 1] = False
+            if table[last, storage.KIND] != FLUID:
+                order[[last, last + 1]] = last + 1, last
+        *_, top, bottom = self._mesh.sponges
+        if top is not None:  # The next row owns its lowest nodes.
+            starts[1 : top.elements + 1] = False
+            self._layers[TOP, [storage.FIRST, storage.LAST]] = 0, top.elements + 1
+        if bottom is not None:
+            starts[-bottom.elements - 1 : -1] = False
+            self._layers[BOTTOM, [storage.FIRST, storage.LAST]] = len(table) - bottom.elements - 1, len(table)
+        return order, np.flatnonzero(starts)
+
+    def _zone(self, rows: range, above: Zone | None) -> tuple[Zone, IntArray, IntArray]:
+        """With the tables of its sweeps and of their blocks."""
+        mesh, order = self._mesh, self._mesh.order
+        is_fluid = mesh.rows[rows[0]].band.is_fluid
+        kind = FLUID if is_fluid else SHEAR if self._sampler.setup.run.source.is_sh else SOLID
+        sweeps = np.zeros((len(rows) + 1, storage.SWEEP_COLUMNS), np.int64)
+        blocks = np.zeros((len(rows) + 1, self._blocks, storage.BLOCK_COLUMNS), np.int64)
+        shape = len(rows) * order + 1, mesh.shape[0] * order + 1
+        sides = {side: np.zeros((components_of(kind), shape[0])) for side in (LEFT, RIGHT)}
+        sums = _Sums(np.zeros(shape, complex if is_fluid else float), np.zeros(shape if is_fluid else (0, 0)), sides)
+        columns = np.arange(1 if self._sampler.rock.is_flat else mesh.shape[0])
+        rock, last = None, None
+        for index, row in enumerate(mesh.rows[rows.start : rows.stop]):
+            if rock is None or last != (row.band, row.rock):
+                rock, last = self._sampler.of(row, columns), (row.band, row.rock)
+            unit = 1 / self._units.density if is_fluid else self._units.modulus
+            blocks[index] = self._packer.add(rock, kind, self._blocks, unit, self._units.time)
+            sweeps[index, storage.GEOMETRY_AT] = self._geometry_at(row)
+            self._add_to(sums, slice(index * order, (index + 1) * order + 1), rows[index], rock, kind)
+        nodes, rates = self._node_lines(sums, kind, is_free=above is None and mesh.sponges.top is None)
+        mechanisms, fields_at = nodes.shape[2] - 1, above.fields_at + int(np.prod(above.fields_shape)) if above else 0
+        fields_shape = shape[0], self._blocks, 2 * components_of(kind) + mechanisms, order, WIDTH
+        zone = Zone(kind, rows, fields_at, fields_shape, self._nodes.add(nodes), nodes.shape)
+        lines = order * np.arange(len(sweeps)) * self._blocks * self._line
+        weights = np.array([sums.impedances[LEFT], sums.impedances[RIGHT]]).transpose(2, 0, 1)
+        for column, values in {
+            storage.KIND: kind,
+            storage.HAS_ELEMENTS: np.arange(len(sweeps)) < len(rows),
+            storage.FIELDS_AT: fields_at + lines * fields_shape[2],
+            storage.SLOTS: fields_shape[2],
+            storage.NODES_AT: zone.nodes_at + lines * (1 + mechanisms),
+            storage.NODE_MECHANISMS: mechanisms,
+            storage.NODE_RATES_AT: self._rates.add(rates) + lines * mechanisms,
+            storage.SIDE_WEIGHTS_AT: self._weights.add(weights) + order * np.arange(len(sweeps)) * weights[0].size,
+            storage.PARTNER_AT: -1,
+        }.items():
+            sweeps[:, column] = values
+        for end in {TOP, BOTTOM} & set(sums.impedances):
+            self._place_end(end, zone, sums.impedances[end])
+        return zone, sweeps, blocks
+
+    def _geometry_at(self, row: Row) -> int:
+        key = id(row.top), id(row.thickness)
+        if key not in self._geometry_of:
+            mesh, length = self._mesh, self._units.length
+            vectors = {
+                storage.TOP_SLOPE: mesh.slopes_of(row.top),
+                storage.THICKNESS_SLOPE: mesh.slopes_of(row.thickness),
+                storage.THICKNESS: row.thickness / length,
+                storage.PER_THICKNESS: length / row.thickness,
+                storage.PER_WIDTH: length / mesh.x_slopes,
+                storage.WEIGHTED_WIDTH: mesh.basis.weights * mesh.x_slopes / length,
+            }
+            table = np.stack([vectors[each] for each in sorted(vectors)], axis=-1)
+            self._geometry_of[key] = self._geometry.add(in_blocks(table, self._blocks, "constant"))
+        return self._geometry_of[key]
+
+    def _add_to(self, sums: _Sums, lines: slice, index: int, rock: RowRock, kind: int) -> None:
+        mesh, units, row = self._mesh, self._units, self._mesh.rows[index]
+        heights = (mesh.basis.weights * row.slopes)[:, None] * row.thickness[:, None] / units.length
+        widths = mesh.basis.weights * mesh.x_slopes[:, None] / units.length
+        inertia = np.broadcast_to(rock.inertia * (units.modulus if kind == FLUID else 1 / units.density), heights.shape)
+        sums.masses[lines] += assembled((inertia * heights * widths).swapaxes(0, 1))
+        if kind == FLUID:
+            sums.volumes[lines] += assembled((heights * widths).swapaxes(0, 1))
+
+        def impedances(side: int, where: Any, strains: Sequence[int]) -> FloatArray:
+            """Of the waves that leave through a side on each component."""
+            unit = 1 / units.density if kind == FLUID else units.modulus
+            moduli = (
+                np.array([np.broadcast_to(rock.body.unrelaxed[k, k], heights.shape)[where] for k in strains]) / unit
+            )
+            self._speeds[side] = max(self._speeds[side], np.sqrt(moduli / inertia[where].real).max())
+            return np.sqrt(moduli * inertia[where].real)
+
+        for side, at in ((LEFT, 0), (RIGHT, -1)):
+            strains = (XX, XZ) if kind == SOLID else (XX,)
+            sums.impedances[side][:, lines] += impedances(side, np.s_[at, :, at], strains) * heights[at, :, at]
+        for end, at in ((TOP, 0), (BOTTOM, -1)):
+            if mesh.sponges[end] is not None and row is mesh.rows[at]:
+                strains = (XZ, ZZ) if kind == SOLID else (XZ,)
+                sums.impedances[end] = assembled(impedances(end, np.s_[:, at], strains) * widths[:, 0])
+
+    def _node_lines(self, sums: _Sums, kind: int, is_free: bool) -> tuple[FloatArray, FloatArray]:
+        """The lines of `Operator.nodes`, and those of a fluid's rates."""
+        slots, rates = [(1 / sums.masses).real], []
+        if kind == FLUID and sums.masses.imag.any():
+            attenuation = self._sampler.attenuation
+            count = len(attenuation.fit.times) if attenuation.fit else 1
+            body = attenuation.of_mixed_rock({(XX, XX): sums.volumes / sums.masses}, count, False, False)
+            unrelaxed = body.unrelaxed[XX, XX]
+            slots = [unrelaxed / sums.volumes, *(each.strength[XX, XX] / unrelaxed for each in body.mechanisms)]
+            rates = [each.rate * self._units.time for each in body.mechanisms]
+        if kind == FLUID and is_free:  # No pressure.
+            slots[0][0] = 0
+
+        def lines(values: list[FloatArray]) -> FloatArray:
+            return np.stack([in_lines(each.astype(self._dtype), self._mesh.order) for each in values], axis=2)
+
+        return lines(slots), lines(rates) if rates else np.zeros(0)
+
+    def _couple(self, upper: Zone, lower: Zone, last_sweep: IntArray, first_sweep: IntArray) -> None:
+        mesh, is_floor = self._mesh, upper.kind == FLUID
+        fluid, solid = (last_sweep, first_sweep) if is_floor else (first_sweep, last_sweep)
+        widths = (1 if is_floor else -1) * mesh.basis.weights * mesh.x_slopes / self._units.length
+        normals = assembled(np.array([-mesh.slopes_of(mesh.rows[lower.rows[0]].top) * widths, widths]))
+        fluid[storage.NORMALS_AT] = self._normals.add(in_lines(normals, mesh.order).swapaxes(0, 1))
+        fluid[storage.PARTNER_AT] = solid[storage.FIELDS_AT]
+
+    def _place_side(self, side: int) -> None:
+        mesh, sponge = self._mesh, self._mesh.sponges[side]
+        assert sponge is not None
+        first = 0 if side == LEFT else (mesh.shape[0] - sponge.elements) * mesh.order
+        element, node = np.divmod(first + np.arange(len(sponge.masses)), mesh.order)
+        block, lane = np.divmod(element, WIDTH)
+        self._layers[side, [storage.FIRST, storage.LAST]] = block[0], block[-1] + 1
+        self._add_places(side, sponge, np.column_stack([block, node * WIDTH + lane]))
+
+    def _place_end(self, end: int, zone: Zone, impedances: FloatArray) -> None:
+        sponge = self._mesh.sponges[end]
+        assert sponge is not None
+        lines = np.arange(len(sponge.masses)) + (0 if end == TOP else zone.fields_shape[0] - len(sponge.masses))
+        fields, nodes = (lines * int(np.prod(shape[1:])) for shape in (zone.fields_shape, zone.nodes_shape))
+        self._add_places(end, sponge, np.column_stack([zone.fields_at + fields, zone.nodes_at + nodes]))
+        self._layers[end, storage.WEIGHTS_AT] = self._weights.add(in_lines(impedances, self._mesh.order).swapaxes(0, 1))
+
+    def _add_places(self, side: int, sponge: Sponge, places: IntArray) -> None:
+        self._layers[side, [storage.SIZE, storage.PLACES_AT]] = len(sponge.masses), sum(map(len, self._places))
+        self._places.append(places)

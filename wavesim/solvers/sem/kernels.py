@@ -1,0 +1,343 @@
+"""The time loop: leapfrog steps of M u'' = f - K u, each in one pass down the rows of elements.
+
+    v <- v + dt^2 (f - K u) / M,        u <- u + v,        then the absorbing layers take a part from both
+
+An element reads its own nodes and those of its neighbours to the right and below, and the forces on its own nodes are
+complete once those to the left and above are done. So the fields change in place, and the next step can follow one row
+behind. A thread takes a few steps at a time, while their rows are in its cache, and the next thread follows it down the
+mesh. No sum depends on the number of threads.
+
+At a fluid-solid boundary the fluid goes first. The solid's normal motion drives it, and the second difference in time
+of its potential, which is minus the pressure, then pushes the solid.
+
+After the planes of `elements.py`, `work` has the forces on each row of nodes that are bound for the next block, and
+room for a copy of one line through an absorbing layer. `passed` (4, blocks, line) is what one sweep leaves for the next.
+"""
+
+from typing import Any
+
+from wavesim.arrays import Array
+from wavesim.solvers.sem.elements import differentiate, fluxes, integrate_down
+from wavesim.solvers.sem.storage import (
+    BOTTOM,
+    BULK,
+    COUPLED,
+    FIELDS_AT,
+    FIRST,
+    FLUID,
+    HAS_ELEMENTS,
+    KIND,
+    LAST,
+    LEFT,
+    MATRIX_AT,
+    MECHANISMS,
+    NODE_MECHANISMS,
+    NODE_RATES_AT,
+    NODES_AT,
+    NORMALS_AT,
+    PARTNER_AT,
+    PLACES_AT,
+    RIGHT,
+    SIDE_WEIGHTS_AT,
+    SIZE,
+    SLOTS,
+    SOLID,
+    TOP,
+    WEIGHTS_AT,
+    WIDTH,
+    Operator,
+    Shot,
+)
+from wavesim.solvers.sem.vectors import (
+    left_neighbours,
+    load,
+    load_line,
+    minus,
+    plus,
+    store,
+    store_line,
+    times,
+    weak_derivative,
+    zeros_like,
+)
+from wavesim.solvers.timedomain.jit.compiling import inlined, parallel, prange, serial
+from wavesim.solvers.timedomain.jit.intrinsics import flush_denormals, increment, peek, yield_core
+
+PASSED_SLOTS = 4  # the forces on a solid's two components, those on a fluid, and that fluid's v before the step
+_ON_FLUID, _FLUID_BEFORE = 2, 3
+
+
+def work_size(order: int, layer_nodes: int) -> int:
+    size = order + 1
+    return (4 * size * size + 2 * size + layer_nodes * order) * WIDTH
+
+
+@inlined
+def _spare(operator: Operator) -> int:
+    size = len(operator.weights)
+    return (4 * size * size + 2 * size) * WIDTH
+
+
+@inlined
+def _is_active(shot: Shot, sweep: int, block: int, step: int) -> bool:
+    return shot.active[sweep, block, 0] <= step < shot.active[sweep, block, 1]
+
+
+@inlined
+def _accelerate(operator: Operator, sweep: int, line: int, fields: Array, at: int, force: Any) -> Any:
+    """Force over mass. In a fluid that is the unrelaxed modulus times the dilatation, which the mechanisms relax."""
+    own, mechanisms = operator.weights[:-1], operator.sweeps[sweep, NODE_MECHANISMS]
+    length = len(own) * WIDTH
+    nodes = operator.sweeps[sweep, NODES_AT] + line * (1 + mechanisms) * length
+    unrelaxed = acceleration = times(force, load_line(operator.nodes, nodes, WIDTH, own))
+    for mechanism in range(mechanisms):
+        rates = operator.sweeps[sweep, NODE_RATES_AT] + (line * mechanisms + mechanism) * length
+        rate, state = load_line(operator.rates, rates, WIDTH, own), at + (2 + mechanism) * length
+        now = plus(load_line(fields, state, WIDTH, own), times(rate, unrelaxed))
+        store_line(fields, state, WIDTH, plus(now, times(rate, minus(unrelaxed, plus(now, now)))))
+        share = load_line(operator.nodes, nodes + (1 + mechanism) * length, WIDTH, own)
+        acceleration = minus(acceleration, times(share, now))
+    return acceleration
+
+
+@inlined
+def _leap(fields: Array, at: int, to_change: int, increase: Any) -> None:
+    change = plus(load_line(fields, at + to_change, WIDTH, increase), increase)
+    store_line(fields, at + to_change, WIDTH, change)
+    store_line(fields, at, WIDTH, plus(load_line(fields, at, WIDTH, increase), change))
+
+
+@inlined
+def _take(fields: Array, at: int, to_change: int, part: Any) -> None:
+    for first in (at, at + to_change):
+        store_line(fields, first, WIDTH, minus(load_line(fields, first, WIDTH, part), part))
+
+
+@inlined
+def _add_source(shot: Shot, step: int, plane: int, work: Array) -> None:
+    for term in range(shot.series.shape[1]):
+        for component in range(2):
+            for at in range(0, plane, WIDTH):
+                to = (2 * component + 1) * plane + at
+                force = load(shot.forces, (2 * term + component) * plane + at) * shot.series[step, term]
+                store(work, to, load(work, to) + force)
+
+
+@serial
+def _sweep(
+    operator: Operator,
+    shot: Shot,
+    sweep: int,
+    step: int,
+    dt2: float,
+    fields: Array,
+    memory: Array,
+    passed: Array,
+    work: Array,
+) -> None:
+    """One step of the nodes that a row of elements owns, or of the last row of nodes of a zone."""
+    nodes, own, row, blocks = operator.weights, operator.weights[:-1], operator.sweeps[sweep], operator.blocks.shape[1]
+    size, length, components = len(nodes), len(own) * WIDTH, 2 if row[KIND] == SOLID else 1
+    plane, next_block, first_passed = size * size * WIDTH, row[SLOTS] * length, _ON_FLUID if row[KIND] == FLUID else 0
+    next_row, carried, to_change, none = blocks * next_block, 4 * plane, components * length, zeros_like(nodes)
+    after_a_gap = True
+    for block in range(blocks):
+        at, above = row[FIELDS_AT] + block * next_block, (first_passed * blocks + block) * length
+        is_active = _is_active(shot, sweep, block, step)
+        if not (is_active and row[HAS_ELEMENTS]):
+            for component in range(components):
+                here, slot = at + component * length, above + component * blocks * length
+                if is_active:
+                    acceleration = _accelerate(
+                        operator, sweep, block, fields, here, load_line(passed, slot, WIDTH, own)
+                    )
+                    _leap(fields, here, to_change, times(acceleration, dt2))
+                store_line(passed, slot, WIDTH, none[:-1])
+            after_a_gap = True
+            continue
+        if after_a_gap:
+            store_line(work, carried, WIDTH, none + none)
+            after_a_gap = False
+        # The last lane of the last block has no rock, so anything will do for its neighbour.
+        to_right = next_block if block + 1 < blocks else 0
+        for component in range(components):
+            differentiate(nodes, fields, at + component * length, to_right, next_row, work, 2 * component * plane)
+        table = operator.blocks[sweep, block]
+        plain = not (table[COUPLED] or table[MECHANISMS] or table[BULK])
+        if components == 2 and plain:
+            fluxes(operator, sweep, block, memory, work, True, True)
+        elif components == 2:
+            fluxes(operator, sweep, block, memory, work, True, False)
+        elif plain:
+            fluxes(operator, sweep, block, memory, work, False, True)
+        else:
+            fluxes(operator, sweep, block, memory, work, False, False)
+        for component in range(components):
+            integrate_down(nodes, work, (2 * component + 1) * plane)
+        if sweep == shot.source_sweep and block == shot.source_block:
+            _add_source(shot, step, plane, work)
+        for component in range(components):
+            slot = above + component * blocks * length
+            for j in range(size):
+                flux, carry = 2 * component * plane + j * size * WIDTH, carried + (component * size + j) * WIDTH
+                whole = weak_derivative(load_line(work, flux, WIDTH, nodes))
+                whole = plus(whole, load_line(work, flux + plane, WIDTH, nodes))
+                force = (whole[0] + left_neighbours(load(work, carry), whole[-1]),) + whole[1:-1]  # noqa: RUF005
+                store(work, carry, whole[-1])
+                if j == size - 1:
+                    store_line(passed, slot, WIDTH, force)
+                    break
+                if j == 0:
+                    force = plus(force, load_line(passed, slot, WIDTH, own))
+                here = at + j * next_row + component * length
+                acceleration = _accelerate(operator, sweep, j * blocks + block, fields, here, force)
+                _leap(fields, here, to_change, times(acceleration, dt2))
+
+
+@serial
+def _absorb_at_side(operator: Operator, sweep: int, side: int, fields: Array, work: Array) -> None:
+    own, row, layer, blocks = (
+        operator.weights[:-1],
+        operator.sweeps[sweep],
+        operator.layers[side],
+        operator.blocks.shape[1],
+    )
+    length, components, spare = len(own) * WIDTH, 2 if row[KIND] == SOLID else 1, _spare(operator)
+    next_block, next_nodes, size = row[SLOTS] * length, (1 + row[NODE_MECHANISMS]) * length, layer[SIZE]
+    for j in range(len(own) if row[HAS_ELEMENTS] else 1):
+        for component in range(components):
+            at = row[FIELDS_AT] + j * blocks * next_block + component * length
+            weight = operator.damping_weights[row[SIDE_WEIGHTS_AT] + (j * 2 + side) * components + component]
+            for node in range(size):
+                place = operator.places[layer[PLACES_AT] + node]
+                work[spare + node] = fields[at + components * length + place[0] * next_block + place[1]]
+            matrix = layer[MATRIX_AT]
+            for block in range(layer[FIRST], layer[LAST]):
+                total = zeros_like(own)
+                for node in range(size):
+                    total = plus(total, times(load_line(operator.damping, matrix, WIDTH, own), work[spare + node]))
+                    matrix += length
+                per_mass = load_line(operator.nodes, row[NODES_AT] + (j * blocks + block) * next_nodes, WIDTH, own)
+                _take(fields, at + block * next_block, components * length, times(times(total, weight), per_mass))
+
+
+@serial
+def _absorb_at_end(operator: Operator, shot: Shot, end: int, step: int, fields: Array, work: Array) -> None:
+    own, layer = operator.weights[:-1], operator.layers[end]
+    row, size, length, spare = operator.sweeps[layer[FIRST]], layer[SIZE], len(own) * WIDTH, _spare(operator)
+    components, places = 2 if row[KIND] == SOLID else 1, operator.places[layer[PLACES_AT] :]
+    for block in range(operator.blocks.shape[1]):
+        for component in range(components if _is_active(shot, layer[FIRST], block, step) else 0):
+            at, nodes = (block * row[SLOTS] + component) * length, block * (1 + row[NODE_MECHANISMS]) * length
+            weights = layer[WEIGHTS_AT] + (block * components + component) * length
+            weight = load_line(operator.damping_weights, weights, WIDTH, own)
+            for node in range(size):
+                change = load_line(fields, places[node, 0] + at + components * length, WIDTH, own)
+                store_line(work, spare + node * length, WIDTH, times(change, weight))
+            for node in range(size):
+                total, matrix = zeros_like(own), layer[MATRIX_AT] + node * size
+                for other in range(size):
+                    change = load_line(work, spare + other * length, WIDTH, own)
+                    total = plus(total, times(change, operator.damping[matrix + other]))
+                per_mass = load_line(operator.nodes, places[node, 1] + nodes, WIDTH, own)
+                _take(fields, places[node, 0] + at, components * length, times(total, per_mass))
+
+
+@serial
+def _couple(operator: Operator, sweep: int, per_dt2: float, fields: Array, passed: Array, before: bool) -> None:
+    """`before` a fluid's sweep, let the solid drive its first row of nodes. After it, let that row push the solid."""
+    own, row, blocks = operator.weights[:-1], operator.sweeps[sweep], operator.blocks.shape[1]
+    length = len(own) * WIDTH
+    for block in range(blocks):
+        change = load_line(fields, row[FIELDS_AT] + (block * row[SLOTS] + 1) * length, WIDTH, own)
+        kept = (_FLUID_BEFORE * blocks + block) * length
+        if before:
+            store_line(passed, kept, WIDTH, change)
+        pressure = times(minus(load_line(passed, kept, WIDTH, own), change), per_dt2)
+        for component in range(2):
+            normal = load_line(operator.normals, row[NORMALS_AT] + (2 * block + component) * length, WIDTH, own)
+            motion = load_line(fields, row[PARTNER_AT] + (4 * block + component) * length, WIDTH, own)
+            to = ((_ON_FLUID if before else component) * blocks + block) * length
+            force = times(normal, motion if before else pressure)
+            store_line(passed, to, WIDTH, plus(load_line(passed, to, WIDTH, own), force))
+
+
+@inlined
+def _record(shot: Shot, first: int, last: int, fields: Array, recorded: Array) -> None:
+    for probe in range(shot.first_probe[first], shot.first_probe[last]):
+        total = 0.0
+        for term in range(shot.first_term[probe], shot.first_term[probe + 1]):
+            total += shot.terms[term] * fields[shot.offsets[term]]
+        recorded[probe] = total
+
+
+@serial
+def _follow(
+    operator: Operator,
+    shot: Shot,
+    squares: Any,
+    fields: Array,
+    memory: Array,
+    history: Array,
+    passed: Array,
+    work: Array,
+    counters: Array,
+    start: int,
+    end: int,
+) -> None:
+    """One thread's part. Row 0 of `counters` hands out tasks, and row t + 1 counts the stages that task t has done."""
+    (dt2, per_dt2), stages, at_once = squares, len(operator.stages) - 1, len(passed)
+    flushed = flush_denormals(True)
+    while True:
+        task = increment(counters, 0)
+        first_step = start + task * at_once
+        if first_step >= end:
+            break
+        steps = min(at_once, end - first_step)
+        for wave in range(stages + steps - 1):
+            while task and peek(counters, task) < min(wave + 2, stages):
+                yield_core()
+            for later in range(max(0, wave + 1 - stages), min(steps, wave + 1)):
+                step, first, last = first_step + later, operator.stages[wave - later], operator.stages[wave - later + 1]
+                if step % shot.stride == 0:
+                    _record(shot, first, last, fields, history[step // shot.stride])
+                for sweep in range(first, last):
+                    is_coupled = operator.sweeps[sweep, PARTNER_AT] >= 0
+                    if is_coupled:
+                        _couple(operator, sweep, per_dt2, fields, passed[later], True)
+                    _sweep(operator, shot, sweep, step, dt2, fields, memory, passed[later], work)
+                    for side in range(LEFT, RIGHT + 1):
+                        if operator.layers[side, SIZE] and _is_active(shot, sweep, operator.layers[side, FIRST], step):
+                            _absorb_at_side(operator, sweep, side, fields, work)
+                    if is_coupled:
+                        _couple(operator, sweep, per_dt2, fields, passed[later], False)
+                for edge in range(TOP, BOTTOM + 1):
+                    if operator.layers[edge, SIZE] and operator.layers[edge, LAST] == last:
+                        _absorb_at_end(operator, shot, edge, step, fields, work)
+            if wave >= steps - 1:
+                increment(counters, task + 1)
+    flush_denormals(flushed)
+
+
+@parallel
+def advance(
+    operator: Operator,
+    shot: Shot,
+    fields: Array,
+    memory: Array,
+    history: Array,
+    passed: Array,
+    work: Array,
+    counters: Array,
+    squares: Any,
+    start: int,
+    end: int,
+) -> None:
+    """The steps from `start` to before `end`. The probes go into `history` before each step that starts a sample.
+
+    `squares` is dt^2 and its inverse. `passed` is (threads, steps at once, values), and `work` (threads, values).
+    """
+    weights, arrays = operator.weights, operator[1:]  # A parallel loop cannot take a tuple within a tuple.
+    for thread in prange(len(work)):
+        whole = Operator(*((weights,) + arrays))  # noqa: RUF005
+        _follow(whole, shot, squares, fields, memory, history, passed[thread], work[thread], counters, start, end)

@@ -1,0 +1,1 @@
+"""Where the elements go: the lines that they follow, their sizes, and the rows and columns."""

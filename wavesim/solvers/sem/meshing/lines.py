@@ -1,0 +1,98 @@
+"""The lines that the rows of elements follow.
+
+The ground and the boundaries of fluids must be followed. Any other interface is followed if that costs little, the
+strongest first: it keeps far enough from its neighbours that no row between them shortens the time step by much. Where
+it comes closer, as at a pinch-out, the line keeps that distance and the interface is averaged onto the nodes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import InputError
+from wavesim.solvers.sem.meshing.sizes import SizeMap
+from wavesim.solvers.sem.rock.base import Reflector, Rock
+from wavesim.solvers.timedomain.echoes import Span
+
+STEEPEST = 75.0  # degrees
+_HIGHEST_STEP = 0.05  # of an element: a steeper part that is lower than this is smoothed over
+_THINNEST_ROW = 0.4  # the time for a wave to cross a row, over the least to cross a column
+_STRONG, _THINNEST_WEAK_ROW = 0.5, 0.4  # a contrast under the first gets no row under this share of an element
+_SHORTEST = 3.0  # elements along which a line must be followed
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """Its `depths` [m], the `zone` under it, and for one that must be followed the `key` by which errors name it."""
+
+    depths: FloatArray
+    zone: int
+    key: str = ""
+
+
+def fixed_lines(rock: Rock, x: FloatArray, sizes: SizeMap) -> list[Line]:
+    ground, zones = rock.ground(x), rock.zones(x)
+    lines = [] if ground is None else [Line(ground, 0, "model.surface")]
+    lines += [Line(depths, zone + 1, key) for zone, (depths, key) in enumerate(zip(*zones[:2], strict=True))]
+    for line in lines:
+        _refuse_cliff(line, x, sizes)
+    for upper, lower in zip(lines, lines[1:], strict=False):
+        if (gaps := lower.depths - upper.depths).min() <= 0:
+            problem = f"has a shoreline at x = {x[gaps.argmin()]:.10g}, which the spectral elements cannot mesh"
+            raise InputError(f"{problem}; set solver.x to end short of it", lower.key)
+    return lines
+
+
+def _refuse_cliff(line: Line, x: FloatArray, sizes: SizeMap) -> None:
+    is_steep = np.abs(np.diff(line.depths)) > np.tan(np.radians(STEEPEST)) * np.diff(x)
+    starts, ends = np.flatnonzero(np.diff(is_steep, prepend=False, append=False)).reshape(-1, 2).T
+    heights = np.abs(line.depths[ends] - line.depths[starts])
+    if len(
+        cliffs := np.flatnonzero(heights > _HIGHEST_STEP * sizes.near(sizes.heights, x[starts], line.depths[starts]))
+    ):
+        cliff = cliffs[heights[cliffs].argmax()]
+        what = "the ground" if line.key == "model.surface" else "the boundary of a fluid"
+        problem = f"{what} has a cliff {heights[cliff]:.3g} m high at x = {x[starts[cliff]]:.10g}"
+        mend = f"ease it to {STEEPEST:g} degrees or less, or set solver.x to end short of it"
+        raise InputError(f"{problem}, which the spectral elements cannot mesh; {mend}", line.key)
+
+
+def with_reflectors(lines: list[Line], rock: Rock, x: FloatArray, sizes: SizeMap, down: Span) -> list[Line]:
+    """These lines and the interfaces that are cheap to follow, from the top down. `down` bounds what can be heard."""
+    lines = list(lines)
+    for reflector in rock.reflectors(x):
+        heard = reflector.present & (reflector.depths >= down[0]) & (reflector.depths <= down[1])
+        if not heard.any():
+            continue
+        reflector = reflector._replace(depths=reflector.depths.clip(*down), present=heard)
+        under = np.sum([line.depths < reflector.depths for line in lines], axis=0, dtype=int) + np.zeros(len(x), int)
+        place = int(np.bincount(under[heard]).argmax())
+        upper, lower = lines[place - 1] if place else None, lines[place] if place < len(lines) else None
+        if (depths := _between(reflector, upper, lower, x, sizes)) is not None:
+            lines.insert(place, Line(depths, upper.zone if upper else 0))
+    return lines
+
+
+def _between(
+    reflector: Reflector, upper: Line | None, lower: Line | None, x: FloatArray, sizes: SizeMap
+) -> FloatArray | None:
+    """The line that follows a reflector as far as its neighbours allow, unless that is too little."""
+    depths, bounds = reflector.depths, []
+    for neighbour, side in ((upper, 1), (lower, -1)):
+        if neighbour is None:
+            bounds.append(np.full(len(x), -side * np.inf))
+            continue
+        thickness = np.maximum(side * (depths - neighbour.depths), 0)
+        inside = neighbour.depths + side * thickness * np.array([[0.25], [0.5], [0.75]])
+        heights, fastest = (sizes.near(each, x, inside) for each in (sizes.heights, sizes.fastest))
+        row = _THINNEST_ROW * sizes.quickest * fastest.max()
+        if reflector.contrast < _STRONG:
+            row = max(row, _THINNEST_WEAK_ROW * heights.min())
+        bounds.append(neighbour.depths + side * row * max(1, np.ceil((thickness / heights).mean(axis=0).max())))
+    if (bounds[0] > bounds[1]).any():
+        return None
+    line = depths.clip(*bounds)
+    is_followed = reflector.present & (line == depths)
+    elements = np.diff(x) / sizes.near(sizes.heights, x, depths)[1:]
+    return line if is_followed.all() or elements @ (is_followed[1:] & is_followed[:-1]) >= _SHORTEST else None

@@ -1,0 +1,280 @@
+"""The automatic mesh of one shot: its domain, its bands of rows, its columns and its sponges."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.ndimage
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import InputError
+from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.solvers.error_budget import rounded_down, top_frequency
+from wavesim.solvers.sem.absorbing import Sponge
+from wavesim.solvers.sem.gll import basis_of
+from wavesim.solvers.sem.mesh import Band, Mesh, Sponges, fitting_errors
+from wavesim.solvers.sem.meshing.columns import column_edges, divided
+from wavesim.solvers.sem.meshing.lines import Line, fixed_lines, with_reflectors
+from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, SizeMap, crossing_time
+from wavesim.solvers.sem.rock.base import Rock
+from wavesim.solvers.sem.rock.gridded import GriddedRock
+from wavesim.solvers.sem.rock.layered import LayeredRock
+from wavesim.solvers.timedomain.echoes import Span, echo_spans, given_bounds, has_weak_echoes
+from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
+
+_RELIEF = 0.001  # of the smallest element: an interface that is level within this sends nothing back
+_MARGIN, _GUIDED_MARGIN = 2.0, 3.0  # elements between the sponges and a point, or an interface
+_GRAZING = 1 / 7  # the least cosine of incidence that the sponges are made for
+_CARE_FOR_WEAK_ECHOES = 1.4
+_CONTRAST_OF_WEAK_ECHOES = 0.3  # what the strongest interface counts as, where there is no direct wave to drown it
+_TOO_COARSE = 1.25
+_TOO_ROUGH = 0.01  # of an element
+_MOST_ELEMENTS = 10_000_000  # along one axis
+
+
+@dataclass(frozen=True, eq=False)
+class Mesher:
+    """`setup` has only the layers inside the domain."""
+
+    setup: ShotSetup
+    attenuation: TimeDomainAttenuation
+    order: int
+    rock: Rock
+    along: Span
+    down: Span
+
+    @classmethod
+    def of(cls, setup: ShotSetup) -> "Mesher":
+        solver, attenuation = setup.run.solver, TimeDomainAttenuation(setup)
+        order = solver.order or DEFAULT_ORDER
+        along, down = echo_spans(setup, _RELIEF * crossing_time(setup, order) * setup.extremes.slowest.min())
+        along, down = given_bounds(setup, solver.x, along) or along, given_bounds(setup, solver.z, down) or down
+        if solver.z:
+            setup = setup.with_layers(setup.layered.within((-np.inf, down[1]) if setup.has_free_top else down))
+        if not isinstance(setup, GriddedSetup):
+            return cls(setup, attenuation, order, LayeredRock(setup, attenuation, along), along, down)
+        gridded = setup.gridded.within(along, (-np.inf, down[1]) if setup.has_free_top else down)
+        return cls(setup, attenuation, order, GriddedRock(setup, gridded, attenuation.frequency), along, down)
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        setup, basis = self.setup, basis_of(self.order)
+        widths = self._needed_widths if setup.run.solver.dx is None else self._given("dx", self._x)
+        lines = [line.depths for line in self._followed]
+        columns = column_edges(basis, self._x, widths, lines, self.rock.faults(), setup.run.source.x)
+        bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
+        sizes = self._sizes
+
+        def end(band: Band, depths: FloatArray, height: float) -> Sponge:
+            there = np.interp(sizes.x, self._x, depths)
+            size = setup.run.solver.dz * self.order if setup.run.solver.dz else sizes.at(sizes.heights, there).min()
+            return self._sponge(size, sizes.at(sizes.fastest, there).max())
+
+        left, right = (self._sponge(widths[side], sizes.fastest[side].max()) for side in (0, -1))
+        has_top, has_base = self._free_ends
+        top = None if has_top else end(bands[0], bands[0].top, 0)
+        bottom = None if has_base else end(bands[-1], bands[-1].base, 0)
+        return Mesh(self.order, self._x, columns, bands, Sponges(left, right, top, bottom))
+
+    def for_direct_wave(self, mesh: Mesh) -> Mesh:
+        """A mesh with the same elements wherever they will do, for the source's medium with no free surface."""
+        setup, size = self.setup, self._direct_size
+        is_fluid, bands = setup.media[setup.source_layer].is_fluid, list(mesh.bands)
+        *sides, top, bottom = mesh.sponges
+        rows = np.linspace(0, 1, int(_MARGIN) + 1)
+        if top is None:
+            bands.insert(0, replace(bands[0], top=bands[0].top - _MARGIN * size, base=bands[0].top, edges=rows))
+        if bottom is None:
+            bands.append(replace(bands[-1], top=bands[-1].base, base=bands[-1].base + _MARGIN * size, edges=rows))
+        for index, band in enumerate(bands):
+            counts = np.ceil(np.diff(band.edges) * (band.base - band.top).max() / (_TOO_COARSE * size)).astype(int)
+            parts = (np.linspace(*band.edges[row : row + 2], count + 1)[1:] for row, count in enumerate(counts))
+            bands[index] = replace(band, edges=np.concatenate([[0], *parts]), is_fluid=is_fluid, zone=0)
+        own = self._sponge(size, setup.fastest[setup.source_layer])
+        ends = (each if each and each.size < _TOO_COARSE * size else own for each in (top, bottom))
+        return replace(mesh, bands=tuple(bands), sponges=Sponges(*sides, *ends))
+
+    @property
+    def sizes(self) -> SizeMap:
+        return self._sizes
+
+    def warnings(self) -> Iterator[str]:
+        solver, sizes = self.setup.run.solver, self._sizes
+        heights = min(sizes.at(sizes.heights, self._inside(band)).min() for band in self._bands)
+        for key, given, needed in (("dx", solver.dx, self._needed_widths.min()), ("dz", solver.dz, heights)):
+            if given and given * self.order > _TOO_COARSE * needed:
+                problem = f"solver.{key} = {given:g} m is too coarse for the slowest waves"
+                yield f"{problem}; 1 % accuracy needs {rounded_down(needed / self.order):g} m"
+        columns = self.mesh.columns
+        middles = (columns[1:] + columns[:-1]) / 2
+        for line in (each for each in self._followed if each.key and np.ptp(each.depths)):
+            errors = fitting_errors(self.mesh.basis, columns, self._x, line.depths)
+            shares = errors / sizes.near(sizes.heights, middles, np.interp(middles, self._x, line.depths))
+            if shares.max() > _TOO_ROUGH:
+                worst = shares.argmax()
+                problem = f"{line.key} is too rough for the mesh at x = {middles[worst]:.6g}"
+                spacing = rounded_down((columns[worst + 1] - columns[worst]) / self.order / 2)
+                effect = f"and is smoothed by {errors[worst]:.2g} m, which can cost several percent"
+                yield f"{problem}, {effect}; set solver.dx = {spacing:g} or less"
+
+    @cached_property
+    def _time(self) -> float:
+        return crossing_time(self.setup, self.order)
+
+    @property
+    def _direct_size(self) -> float:
+        solver = self.setup.run.solver
+        return solver.dz * self.order if solver.dz else self._time * self.setup.slowest_from_source
+
+    def _given(self, key: str, x: FloatArray) -> FloatArray:
+        return np.full(x.shape, getattr(self.setup.run.solver, key) * self.order)
+
+    @cached_property
+    def _x(self) -> FloatArray:
+        """The vertices of the lines: their own, and enough others to show where a line leaves its interface."""
+        setup, solver = self.setup, self.setup.run.solver
+        smallest = self._time * setup.extremes.slowest.min()
+        finest = min(smallest, *(self.order * each for each in (solver.dx, solver.dz, smallest) if each))
+        if not max(np.ptp(self.along), np.ptp(self.down)) < _MOST_ELEMENTS * finest:
+            raise InputError(f"elements of {finest:.3g} m are too many for this domain; check the units", "solver")
+        margin = _MARGIN * (solver.dx * self.order if solver.dx else smallest)
+        left = min(self.along[0], min(setup.x.min(), setup.run.source.x) - margin)
+        right = max(self.along[1], max(setup.x.max(), setup.run.source.x) + margin)
+        if self.rock.is_flat:
+            return np.array([left, (left + right) / 2, right])
+        corners = self.rock.corners()
+        even = np.linspace(left, right, int(np.clip(4 * (right - left) / smallest, 16, 20_000)))
+        return np.union1d(even, corners[(corners > left) & (corners < right)])
+
+    @cached_property
+    def _plain_sizes(self) -> SizeMap:
+        """For the waves alone, before it is known which interfaces cross the elements."""
+        slowest, x = self.setup.extremes.slowest, self._x
+        margin = _GUIDED_MARGIN * self._time * slowest[np.isfinite(slowest)].max()
+        ground = self.rock.ground(x)
+        depths = np.concatenate([self.down, *self.rock.zones(x).boundaries, *([] if ground is None else [ground])])
+        down = depths.min() - margin * (ground is None), depths.max() + margin
+        return SizeMap.of(self.setup, self.rock, self._time, (x[0], x[-1]), down)
+
+    @cached_property
+    def _sizes(self) -> SizeMap:
+        sizes = self._plain_sizes
+        depths = sizes.profiles.depths
+        is_crossing = (depths >= self.down[0]) & (depths <= self.down[1])
+        for line in self._followed:
+            is_crossing &= (
+                np.abs(depths - np.interp(sizes.x, self._x, line.depths)[:, None]) > 1e-4 * sizes.heights.min()
+            )
+        return sizes.crossed(is_crossing, 0.0 if self.setup.run.recording.direct_wave else _CONTRAST_OF_WEAK_ECHOES)
+
+    @cached_property
+    def _followed(self) -> list[Line]:
+        lines = fixed_lines(self.rock, self._x, self._plain_sizes)
+        lines = with_reflectors(lines, self.rock, self._x, self._plain_sizes, self.down)
+        if not self.setup.run.source.is_sh:
+            return lines
+        # SH waves stay in the solid of the source, whose boundaries are free.
+        zone = self._source_zone
+        return [line for line in lines if line.zone == zone or (line.zone == zone + 1 and line.key)]
+
+    @cached_property
+    def _source_zone(self) -> int:
+        source = self.setup.run.source
+        return int(self.rock.placed(np.array([source.x]), np.array([source.z]), False if source.is_sh else None)[1][0])
+
+    @property
+    def _free_ends(self) -> tuple[bool, bool]:
+        if not self.setup.run.source.is_sh:
+            return self.setup.has_free_top, False
+        zone, lines = self._source_zone, self._followed
+        return self.setup.has_free_top or zone > 0, bool(lines) and lines[-1].zone > zone
+
+    @cached_property
+    def _bands(self) -> list[Band]:
+        """Each with one row."""
+        lines, (has_top, has_base), zones = list(self._followed), self._free_ends, self.rock.zones(self._x)
+        top = [] if has_top else [Line(self._outer(lines[0] if lines else None, -1), 0)]
+        base = [] if has_base else [Line(self._outer(lines[-1] if lines else None, 1), 0)]
+        lines = top + lines + base
+        return [
+            Band(upper.depths, lower.depths, np.array([0.0, 1.0]), zones.is_fluid(upper.zone), upper.zone)
+            for upper, lower in zip(lines, lines[1:], strict=False)
+        ]
+
+    def _outer(self, line: Line | None, side: int) -> FloatArray:
+        """The top (`side` -1) or the bottom (1) of the domain: level, or parallel to the last line if that is less."""
+        setup, sizes, x, edge = self.setup, self._plain_sizes, self._x, self.down[side > 0]
+        interface = side * np.minimum(side * self.rock.deepest(x)[side > 0], side * edge)
+        has_rock = np.isfinite(interface)
+        # Each as its x, its depths and the elements that must lie beyond it.
+        held = [
+            (np.append(setup.x, setup.run.source.x), np.append(setup.z, setup.run.source.z), _MARGIN),
+            (x[has_rock], interface[has_rock], _MARGIN if isinstance(setup, GriddedSetup) else _GUIDED_MARGIN),
+            *([(x, line.depths, _GUIDED_MARGIN)] if line else []),
+            *([(x, np.full(len(x), edge), 0.0)] if setup.run.snapshots or setup.run.solver.z else []),
+        ]
+        beyond = sizes.heights[:, [0, -1][side > 0]]
+        size = setup.run.solver.dz * self.order if setup.run.solver.dz else np.interp(x, sizes.x, beyond).min()
+        at, needed = (
+            np.concatenate([each[0] for each in held]),
+            np.concatenate([side * z + n * size for _, z, n in held]),
+        )
+        level = np.full(len(x), side * needed.max())
+        if line is None:
+            return level
+        apart = (needed - side * np.interp(at, x, line.depths)).max()
+        return line.depths + side * apart if apart < 0.85 * np.abs(level - line.depths).max() else level
+
+    def _inside(self, band: Band) -> FloatArray:
+        """Depths (columns of the size map, shares) [m] spread evenly through a band."""
+        sizes = self._plain_sizes
+        top, base = (np.interp(sizes.x, self._x, each)[:, None] for each in (band.top, band.base))
+        count = int(2 * (base - top).max() / (sizes.z[1] - sizes.z[0])) + 4
+        return top + (base - top) * (np.arange(count) + 0.5) / count
+
+    def _rows(self, band: Band) -> FloatArray:
+        sizes, depths = self._sizes, self._inside(band)
+        heights = sizes.at(sizes.heights, depths) if self.setup.run.solver.dz is None else self._given("dz", depths)
+        thickness = np.interp(sizes.x, self._x, band.base - band.top)[:, None]
+        return divided(np.linspace(0, 1, depths.shape[1] + 1), (thickness / heights).max(axis=0))
+
+    @cached_property
+    def _needed_widths(self) -> FloatArray:
+        """At the vertices [m]. A sloping element is longer than it is wide."""
+        sizes, widths = self._sizes, []
+        for band in self._bands:
+            own = sizes.at(sizes.widths, self._inside(band)).min(axis=1)
+            if len(sizes.x) > 1:
+                rises = (np.abs(np.diff(np.interp(sizes.x, self._x, each))) for each in (band.top, band.base))
+                slopes = np.pad(np.maximum(*rises) / np.diff(sizes.x), 1, "edge")
+                own = own / np.hypot(1, np.maximum(slopes[1:], slopes[:-1]))
+            widths.append(own)
+        least = np.min([*widths, *self._guided_widths()], axis=0)
+        if not self.setup.run.recording.direct_wave:
+            least = np.minimum(least, self._time * self.setup.slowest_from_source)
+        return np.interp(self._x, sizes.x, scipy.ndimage.minimum_filter1d(least, 3))
+
+    def _guided_widths(self) -> Iterator[FloatArray]:
+        """For the slow waves of a thin zone: Krauklis's in a fluid between solids, and bending in a floating plate."""
+        sizes, omega = self._plain_sizes, 2 * np.pi * top_frequency(self.setup)
+        lines, zones = [line for line in self._followed if line.key], self.rock.zones(self._x)
+        for upper, lower in zip(lines, lines[1:], strict=False) if not self.setup.run.source.is_sh else ():
+            top, base = (np.interp(sizes.x, self._x, each.depths) for each in (upper, lower))
+            step, thickness = sizes.z[1] - sizes.z[0], base - top
+            if not zones.is_fluid(upper.zone):
+                inside = (sizes.profiles.depths <= (top + base)[:, None] / 2).sum(axis=1)
+                shear = omega / sizes.profiles.slowest[np.arange(len(top)), inside]
+                k = (4 * shear**2 / thickness**2 + (8 * shear**2 / thickness**3) ** 0.8) ** 0.25
+            elif upper.zone:
+                walls = np.minimum(sizes.at(sizes.widths, top - step), sizes.at(sizes.widths, base + step))
+                k = ((omega * self._time / walls) ** 2 / thickness) ** (1 / 3)
+            else:
+                continue
+            yield omega * self._time / k
+
+    def _sponge(self, size: float, fastest: float) -> Sponge:
+        setup = self.setup
+        wavenumber = _GRAZING * 2 * np.pi * setup.pulse.mean_frequency / fastest
+        care = _CARE_FOR_WEAK_ECHOES if has_weak_echoes(setup) else 1.0
+        return Sponge.for_waves(self.order, float(size), float(wavenumber), care, setup.run.solver.absorbing_cells)

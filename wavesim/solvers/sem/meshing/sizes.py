@@ -1,0 +1,130 @@
+"""How large the elements may be, all over the domain.
+
+An element of order N that is k h radians long has two errors. Within it, the slope of a wave is off by a share
+(k h / 4)^N / N!. Along a path, its phase is off by a share (N! / (2N)!)^2 (k h)^2N / (2N (2N + 1)) (Ainsworth and
+Wajid, 2009). The size holds both within the error budget for the slowest wave in the rock round each point. It is less
+beside slower rock, whose waves reach in with a short evanescent tail, and where an interface crosses the elements.
+validation/sem_constants.py shows what each constant buys.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.ndimage
+
+from wavesim.arrays import BoolArray, FloatArray
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.error_budget import BUDGET
+from wavesim.solvers.sem.rock.base import Profiles, Rock
+from wavesim.solvers.timedomain.echoes import Span
+
+DEFAULT_ORDER = 6
+_MOST_COLUMNS, _MOST_SAMPLES = 600, 2_000_000
+_BINS_PER_ELEMENT = 4
+
+
+@dataclass(frozen=True)
+class SizeRules:
+    """The empirical constants of the mesh."""
+
+    beside_slower: float = 1.3  # the size beside slower rock, over the size in that
+    growth: float = 0.7  # and what it gains with each metre from there
+    crossed: float = 0.9  # where an interface crosses, the size is divided by 1 + this contrast^power
+    crossed_power: float = 0.5
+    incompressible: float = 0.12  # the size falls as this power of vp / vs, from 2 on
+
+
+RULES = SizeRules()
+
+
+def crossing_time(setup: ShotSetup, order: int) -> float:
+    """The time [s] in which the slowest wave may cross an element. Orders over the default keep its elements."""
+    order, pulse = min(order, DEFAULT_ORDER), setup.pulse
+    local = 4 * (BUDGET.elements * math.factorial(order)) ** (1 / order) / pulse.frequency_for_errors(order)
+    constant = (math.factorial(order) / math.factorial(2 * order)) ** 2 / (2 * order * (2 * order + 1))
+    frequency = pulse.frequency_for_errors(2 * order + 1)
+    radians = 2 * np.pi * frequency * setup.travel_time
+    return float(min(local, (BUDGET.stencils / (constant * radians)) ** (0.5 / order) / frequency) / (2 * np.pi))
+
+
+@dataclass(frozen=True, eq=False)
+class SizeMap:
+    """At the columns `x` and the depths `z` [m]: the most `heights` and `widths` of elements [m], and speeds [m/s]."""
+
+    x: FloatArray
+    z: FloatArray
+    heights: FloatArray
+    widths: FloatArray
+    fastest: FloatArray
+    profiles: Profiles
+
+    @classmethod
+    def of(cls, setup: ShotSetup, rock: Rock, time: float, along: Span, down: Span) -> "SizeMap":
+        """For elements that the slowest wave crosses in this `time` [s]."""
+        smallest = time * setup.extremes.slowest.min()
+        count = 1 if rock.is_flat else int(np.clip(2 * np.diff(along)[0] / smallest, 16, _MOST_COLUMNS))
+        x = np.linspace(*along, count)
+        bins = int(min(_BINS_PER_ELEMENT * np.diff(down)[0] / smallest + 2, _MOST_SAMPLES / count))
+        edges, profiles, ground = np.linspace(*down, bins + 1), rock.profiles(x), rock.ground(x)
+        is_reached = np.isfinite(profiles.slowest)
+        ratio = np.where(is_reached, profiles.fastest / profiles.slowest, 1)
+        speeds = profiles.slowest * np.minimum(2 / ratio, 1) ** RULES.incompressible
+        # A bed much thinner than its waves counts by its share of the bin.
+        tops = np.full(count, -np.inf) if ground is None else ground
+        slowness, fast = (_means(profiles.depths, each, edges, tops) for each in (speeds**-2, profiles.fastest**2))
+        sizes = time / np.sqrt(np.maximum(slowness, 1e-30 * slowness.max()))
+        z = (edges[1:] + edges[:-1]) / 2
+        rise, beside = RULES.growth * (z - z[0]), RULES.beside_slower * sizes
+        from_above = np.minimum.accumulate(beside - rise, axis=1) + rise
+        from_below = np.minimum.accumulate((beside + rise)[:, ::-1], axis=1)[:, ::-1] - rise
+        return cls(x, z, np.minimum(sizes, np.minimum(from_above, from_below)), sizes, np.sqrt(fast), profiles)
+
+    def at(self, values: FloatArray, depths: FloatArray) -> FloatArray:
+        """One of the maps at `depths` (columns, ...) [m]."""
+        return values[np.arange(len(self.x)).reshape(-1, *[1] * (depths.ndim - 1)), self._bins(depths)]
+
+    def near(self, values: FloatArray, x: FloatArray, z: FloatArray) -> FloatArray:
+        """One of the maps at points [m]."""
+        return values[np.rint(np.interp(x, self.x, np.arange(len(self.x)))).astype(int), self._bins(z)]
+
+    def _bins(self, depths: FloatArray) -> FloatArray:
+        return np.rint((depths - self.z[0]) / (self.z[1] - self.z[0])).clip(0, len(self.z) - 1).astype(int)
+
+    @cached_property
+    def quickest(self) -> float:
+        """The least time [s] in which any wave crosses a column, which sets the time step."""
+        return float((self.widths.min(axis=1) / self.fastest.max(axis=1)).min())
+
+    def crossed(self, is_crossing: BoolArray, least_contrast: float) -> "SizeMap":
+        """With smaller elements round these cuts of the profiles. The strongest counts as at least this contrast."""
+        profiles, maps = self.profiles, []
+        columns, cuts = np.nonzero(is_crossing & (profiles.contrast + profiles.sideways > 0))
+        if not len(cuts):
+            return self
+        scale = max(1.0, least_contrast / max(profiles.contrast.max(), profiles.sideways.max()))
+        bins, step = self._bins(profiles.depths[columns, cuts]), self.z[1] - self.z[0]
+        for sizes, contrast in ((self.heights, profiles.contrast), (self.widths, profiles.sideways)):
+            own = np.minimum(*(sizes[columns, (bins + side).clip(0, len(self.z) - 1)] for side in (-1, 1)))
+            needed = np.full(sizes.shape, np.inf)
+            shrink = 1 + RULES.crossed * np.minimum(scale * contrast[columns, cuts], 4) ** RULES.crossed_power
+            np.minimum.at(needed, (columns, bins), own / shrink)
+            # The whole of an element that holds the interface must be that small, wherever its edges fall.
+            for reach in 2 ** np.arange(math.ceil(math.log2(max(own.max() / step, 2)))):
+                spread = scipy.ndimage.minimum_filter1d(np.where(needed > step * reach, needed, np.inf), 2 * reach + 1)
+                sizes = np.minimum(sizes, spread)
+            maps.append(np.minimum(sizes, needed))
+        return replace(self, heights=maps[0], widths=maps[1])
+
+
+def _means(depths: FloatArray, values: FloatArray, edges: FloatArray, tops: FloatArray) -> FloatArray:
+    """In each column, the mean between `edges` of `values` that change at `depths`. Nothing above its top counts."""
+    means = np.empty((len(values), len(edges) - 1))
+    for column, (cuts, own, top) in enumerate(zip(depths, values, tops, strict=True)):
+        step = edges[1] - edges[0]
+        starts = np.maximum(edges[:-1], top)
+        knots = np.concatenate([[edges[0]], np.clip(cuts, edges[0], edges[-1] + step), [edges[-1] + step]])
+        integral = np.concatenate([[0], np.cumsum(own * np.diff(knots))])
+        means[column] = (np.interp(starts + step, knots, integral) - np.interp(starts, knots, integral)) / step
+    return means

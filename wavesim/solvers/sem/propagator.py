@@ -1,0 +1,107 @@
+"""One pass of the time loop on the mesh: from the source's spectrum to the receivers' traces."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.solvers.base import Traces
+from wavesim.solvers.sem import storage
+from wavesim.solvers.sem.assembly import Assembly
+from wavesim.solvers.sem.points import Reading, receiver_readings, source_reading
+from wavesim.solvers.sem.snapshots import MeshSnapshots
+from wavesim.solvers.sem.storage import WIDTH, Operator, Shot
+from wavesim.solvers.sem.wavefield import Wavefield, silent_shot
+from wavesim.solvers.timedomain.time_axis import TimeAxis
+from wavesim.survey.movie import Movie
+
+_NODES_AT_ONCE = 20_000_000  # times steps, between reports of progress
+
+
+@dataclass(frozen=True, eq=False)
+class MeshPropagator:
+    """A shot from the start of the wavelet to the end of the record. `active` is that of `Shot`."""
+
+    assembly: Assembly
+    operator: Operator
+    time_axis: TimeAxis
+    active: IntArray
+
+    def run(
+        self, threads: int, progress: Callable[[int], None], folder: Path | None
+    ) -> tuple[Traces, dict[str, Movie]]:
+        """`progress` is called with the number of steps done. Snapshots are written in `folder`."""
+        assembly, time_axis, setup = self.assembly, self.time_axis, self.assembly.sampler.setup
+        snapshots = MeshSnapshots(assembly, time_axis, folder) if folder is not None else None
+        names = setup.run.receivers.components
+        readings = [(name, each) for name in names for each in receiver_readings(assembly.sampler, name)]
+        readings.sort(key=lambda each: each[1].row)
+        shot, scale = self._with_source(self._with_probes([each for _, each in readings]))
+        wavefield = Wavefield(assembly, self.operator, shot, time_axis.samples + 1, threads)
+        samples = 1 if snapshots else max(1, _NODES_AT_ONCE // (assembly.mesh.node_count * time_axis.stride))
+        # The probes are read as a step starts, so the last sample takes one step more.
+        for first in range(0, time_axis.samples + 1, samples):
+            if snapshots is not None and first:
+                snapshots.capture(first, wavefield.fields, scale)
+            last = min(first + samples, time_axis.samples + 1)
+            wavefield.advance(time_axis.dt, first * time_axis.stride, min(last * time_axis.stride, time_axis.steps + 1))
+            time_axis.require_finite(wavefield.history[last - 1], last - 1)
+            progress(min(last * time_axis.stride, time_axis.steps))
+        history = wavefield.history
+        del wavefield
+        return self._traces(history, readings, scale), snapshots.movies() if snapshots else {}
+
+    def _is_fluid(self, reading: Reading) -> bool:
+        return self.assembly.mesh.rows[reading.row].band.is_fluid
+
+    def _with_probes(self, readings: list[Reading]) -> Shot:
+        """One for each term of each point, with its pattern divided by the largest of its reading."""
+        shot, order = silent_shot(self.operator, self.active), self.assembly.mesh.order
+        counts, offsets, terms, lengths = np.zeros_like(shot.first_probe), [shot.offsets], [shot.terms], [0]
+        for reading in readings:
+            sweep = self.assembly.sweep_of[reading.row]
+            (points, count, components, size, _), row = reading.patterns.shape, self.operator.sweeps[sweep]
+            block, lane = np.divmod(reading.columns[:, None] + (np.arange(size) == order), WIDTH)
+            lines = np.arange(size)[:, None] * self.operator.blocks.shape[1] + block[:, None, None, None]
+            slots = lines * row[storage.SLOTS] + np.arange(components)[:, None, None]
+            at = row[storage.FIELDS_AT] + (slots * order + np.arange(size) % order) * WIDTH + lane[:, None, None, None]
+            offsets.append(np.broadcast_to(at, reading.patterns.shape).ravel())
+            terms.append((reading.patterns / np.abs(reading.patterns).max()).ravel())
+            lengths += [components * size * size] * (points * count)
+            counts[sweep + 1] += points * count
+        return shot._replace(
+            first_probe=np.cumsum(counts),
+            first_term=np.cumsum(lengths),
+            offsets=np.concatenate(offsets),
+            terms=np.concatenate(terms).astype(shot.terms.dtype),
+            stride=self.time_axis.stride,
+        )
+
+    def _with_source(self, shot: Shot) -> tuple[Shot, float]:
+        """And the factor that its series was divided by."""
+        reading, pulse = source_reading(self.assembly.sampler), self.assembly.sampler.setup.pulse
+        patterns, omega, dtype = reading.patterns[0], self.time_axis.source_omega(), shot.terms.dtype
+        largest = np.abs(patterns).max()
+        spectrum = pulse.spectrum(omega) * (omega.real < np.pi / pulse.interval)
+        spectra = reading.factors(omega) * spectrum * (largest / self.assembly.units.force(self._is_fluid(reading)))
+        series = np.pad(self.time_axis.source_series(spectra, np.ones(len(spectra), bool)), [(0, 1), (0, 0)])
+        scale, (block, lane) = float(np.abs(series).max()), divmod(int(reading.columns[0]), WIDTH)
+        forces = np.zeros((len(patterns), 2, *patterns.shape[2:], WIDTH), dtype)
+        forces[:, : patterns.shape[1], ..., lane] = patterns / largest
+        sweep, series = int(self.assembly.sweep_of[reading.row]), np.ascontiguousarray(series / scale, dtype)
+        return shot._replace(source_sweep=sweep, source_block=block, forces=forces.ravel(), series=series), scale
+
+    def _traces(self, history: FloatArray, readings: list[tuple[str, Reading]], scale: float) -> Traces:
+        setup, omega, first = self.assembly.sampler.setup, self.time_axis.transform.omega(), 0
+        time = setup.run.recording.time
+        traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in setup.run.receivers.components}
+        for name, reading in readings:
+            points, terms = reading.patterns.shape[:2]
+            unit = scale * np.abs(reading.patterns).max() * self.assembly.units.field(self._is_fluid(reading))
+            spectra = self.time_axis.spectra(history[:, first : first + points * terms].T, is_stress=False)
+            spectra = (spectra.reshape(points, terms, -1) * (unit * reading.factors(omega))).sum(axis=1)
+            traces[name][reading.points] = self.time_axis.traces(spectra, time)
+            first += points * terms
+        return traces

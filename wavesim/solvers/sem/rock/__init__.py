@@ -1,0 +1,1 @@
+"""The rock of layers or of a grid, as the mesher and the nodes see it."""

@@ -1,0 +1,228 @@
+"""A grid, for the spectral-element solver.
+
+Its cells are blocks. Where they are finer than the nodes, a staircase stands for a slope, and the average is taken in
+the frame of the local dip.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+import scipy.ndimage
+
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.earth.grid import cells_of, column_chunks
+from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.interface import Interface
+from wavesim.earth.material import given_stiffness
+from wavesim.earth.medium import Medium
+from wavesim.earth.stiffness import Stiffness
+from wavesim.errors import InputError
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.sem.mesh import Mesh, Row
+from wavesim.solvers.sem.rock.base import (
+    Cutter,
+    Pieces,
+    Profiles,
+    Reflector,
+    Zones,
+    contrasts,
+    properties_of,
+    row_bounds,
+    strips,
+)
+from wavesim.solvers.sem.rock.grid_floor import smooth_floor
+
+_FINE = 0.75  # of the nodes' mean spacing
+_DIP_SMOOTHING = 1.5  # cells
+_LEVEL_SHARE = 0.3  # of the columns, in which a contrast must lie at one depth for the rows to follow it
+_SHARP, _MOST_REFLECTORS = 0.15, 50
+
+
+@dataclass(frozen=True, eq=False)
+class GriddedRock:
+    """The cells of `gridded`, with their stiffness at `frequency` [Hz]. See `Rock` for the methods."""
+
+    setup: ShotSetup
+    gridded: GriddedModel
+    frequency: float
+    media: tuple[Medium, ...] = ()
+
+    @property
+    def is_flat(self) -> bool:
+        return len(self._x) == 1 and self.setup.surface.is_flat
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if all(each.is_flat for each in self._floors):
+            return ()
+        return (
+            "the sea floor is drawn smoothly through the staircase of fluid cells, and a receiver within half a cell "
+            "of it is put on it",
+        )
+
+    def corners(self) -> FloatArray:
+        lines = [*self._floors, *([self.setup.surface] if self.setup.has_free_top else [])]
+        steps = [np.nextafter(each.x[1:][np.diff(each.x) == 0], -np.inf) for each in lines]
+        return np.unique(np.concatenate([self._x[[0, -1]], *(each.x for each in lines if not each.is_flat), *steps]))
+
+    def faults(self) -> FloatArray:
+        return np.zeros(0)
+
+    def ground(self, x: FloatArray) -> FloatArray | None:
+        return self.setup.surface.depth(x) if self.setup.has_free_top else None
+
+    def zones(self, x: FloatArray) -> Zones:
+        return Zones([each.depth(x) for each in self._floors], ["model.grid"] * len(self._floors), self._runs[1])
+
+    def profiles(self, x: FloatArray) -> Profiles:
+        gridded, sh, (starts, _) = self.gridded, self.setup.run.source.is_sh, self._runs
+        columns = gridded.column_at(x)
+        rows = np.maximum(np.arange(gridded.rows.start, gridded.rows.stop), starts[columns - gridded.columns.start, :1])
+        c = given_stiffness(cells_of(gridded.grid, columns[:, None], rows))
+        is_fluid = c.c55 == 0
+        diagonal = (c.c11 + c.c33 - np.hypot(c.c11 - c.c33, 2 * (c.c13 + c.c55))) / 4 + c.c55 / 2
+        slowest = np.where(is_fluid, np.inf if sh else c.c33, np.minimum(c.c55, c.c66 if sh else diagonal))
+        fastest = np.maximum(c.c55, c.c66) if sh else np.maximum(c.c11, c.c33)
+        contrast = contrasts(c, axis=1) * ~np.diff(is_fluid, axis=1)
+        across = np.pad(contrasts(c, axis=0) * ~np.diff(is_fluid, axis=0), [(1, 1), (0, 0)])
+        across = np.maximum(across[1:], across[:-1])
+        depths = np.broadcast_to(self._cuts, contrast.shape)
+        speeds = (np.sqrt(each / c.density) for each in (slowest, fastest))
+        if not len(self._cuts):
+            return Profiles(depths, *speeds, contrast, contrast)
+        return Profiles(depths, *speeds, contrast, np.maximum(across[:, 1:], across[:, :-1]))
+
+    def reflectors(self, x: FloatArray) -> Iterator[Reflector]:
+        along = np.linspace(x[0], x[-1], 64)
+        contrast = np.quantile(self.profiles(along).contrast, 1 - _LEVEL_SHARE, axis=0)
+        for cut in np.argsort(-contrast, kind="stable")[: min(_MOST_REFLECTORS, (contrast > _SHARP).sum())]:
+            yield Reflector(np.full(len(x), self._cuts[cut]), np.ones(len(x), bool), float(contrast[cut]))
+
+    def deepest(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return np.full(len(x), self._cuts.min(initial=np.inf)), np.full(len(x), self._cuts.max(initial=-np.inf))
+
+    def placed(self, x: FloatArray, z: FloatArray, prefers_fluid: bool | None) -> tuple[FloatArray, IntArray]:
+        gridded, zones = self.gridded, self.zones(x)
+        starts = self._runs[0][gridded.column_at(x) - gridded.columns.start, 1:-1]
+        zone = (starts <= gridded.row_at(z)[:, None]).sum(axis=1)
+        for index, (floor, depths) in enumerate(zip(self._floors, zones.boundaries, strict=True)):
+            if prefers_fluid is not None and not floor.is_flat:
+                to_step = np.abs(z - (starts[:, index] - 0.5) * gridded.grid.dz)
+                is_on = (np.abs(z - depths) <= gridded.grid.dz / 2) | (to_step < gridded.grid.dz / 100)
+                z, zone = (
+                    np.where(is_on, depths, z),
+                    np.where(is_on, index + (zones.is_fluid(index) != prefers_fluid), zone),
+                )
+        return z, zone
+
+    def medium_at(self, x: float, z: float, zone: int) -> Medium:
+        column = self.gridded.column_at(x)
+        return self.gridded.medium_at(int(column), int(self._in_zone(column, self.gridded.row_at(z), zone)))
+
+    def cutter(self, mesh: Mesh) -> Cutter:
+        is_level = all(np.ptp(band.top) == np.ptp(band.base) == 0 for band in mesh.bands)
+        sides = self._x[1:] - self.gridded.grid.dx / 2
+        # The sponges lie beyond the grid, or beyond what can be heard of it.
+        sides = sides[(sides > mesh.columns[0]) & (sides < mesh.columns[-1])]
+        xi, x = strips(mesh.edges, sides, 1 if is_level else 8)
+        return partial(self._cut, mesh, xi, x.clip(mesh.columns[0], mesh.columns[-1]))
+
+    def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: Row, chosen: IntArray) -> Pieces:
+        gridded, grid, x = self.gridded, self.gridded.grid, middles[chosen]
+        (top, base), columns = row_bounds(mesh, row, x), gridded.column_at(x)[..., None]
+        first, last = gridded.row_at(top)[..., None], gridded.row_at(base - 1e-6 * (base - top))[..., None]
+        rows = first + np.arange((last - first).max() + 1)
+        eta = 2 * ((rows[..., 1:] - 0.5) * grid.dz - top[..., None]) / (base - top)[..., None] - 1
+        eta = np.pad(
+            np.where(rows[..., 1:] > last, 1, eta.clip(-1, 1)), [(0, 0), (0, 0), (1, 1)], constant_values=(-1, 1)
+        )
+        rows = self._in_zone(columns, np.minimum(rows, last), row.band.zone)
+        # Neighbouring strips share cells, and a stiffness with Q takes a while.
+        found, where = np.unique(columns * grid.nz + rows, return_inverse=True)
+        cells, where = cells_of(grid, *np.divmod(found, grid.nz)), where.reshape(rows.shape)
+        c = Stiffness(*(each[where] for each in np.broadcast_arrays(*gridded.stiffness(cells, self.frequency))))
+        tilt = cells["tilt"][where] if "tilt" in cells else 0.0
+        properties = properties_of(c, tilt, self.setup.run.source.is_sh, row.band.is_fluid)
+        dip = (
+            self._dips(columns, rows, row.band.zone, np.diff(xi[chosen])[..., None] * np.diff(eta))
+            if self._is_fine(mesh)
+            else None
+        )
+        return Pieces(np.full(len(chosen), -1), xi[chosen], eta, properties, dip)
+
+    def _is_fine(self, mesh: Mesh) -> bool:
+        spacing, grid = np.median(np.diff(mesh.columns)) / mesh.order, self.gridded.grid
+        return bool(max(grid.dx, grid.dz) <= _FINE * spacing and len(self._x) > 1 and len(self._cuts))
+
+    def _dips(self, columns: IntArray, rows: IntArray, zone: int, areas: FloatArray) -> FloatArray:
+        """Each element's dip [rad], from the structure tensor of the logarithms of its moduli."""
+        gridded, grid, halo = self.gridded, self.gridded.grid, int(4 * _DIP_SMOOTHING)
+        left, top = columns.min() - halo, rows.min() - halo
+        across = np.arange(left, columns.max() + halo + 1).clip(gridded.columns.start, gridded.columns.stop - 1)[
+            :, None
+        ]
+        down = self._in_zone(across, np.arange(top, rows.max() + halo + 1), zone)
+        c, doubled = given_stiffness(cells_of(grid, across, down)), 0j
+        width = _DIP_SMOOTHING * max(grid.dx, grid.dz) / np.array([grid.dx, grid.dz])
+        for modulus in (c.c33, np.where(c.c55 > 0, c.c55, c.density)):
+            along_x, along_z = (
+                scipy.ndimage.gaussian_filter(np.log(modulus), width, order, mode="nearest") / spacing
+                for order, spacing in (((1, 0), grid.dx), ((0, 1), grid.dz))
+            )
+            doubled = doubled + (along_z - 1j * along_x) ** 2
+        return np.angle((np.asarray(doubled)[columns - left, rows - top] * areas).sum(axis=(1, 2))) / 2
+
+    def _in_zone(self, columns: IntArray, rows: IntArray, zone: int) -> IntArray:
+        """The nearest rows that lie in a zone, as the smooth floor cuts across cells."""
+        starts = self._runs[0][columns - self.gridded.columns.start]
+        return np.clip(rows, starts[..., zone], starts[..., zone + 1] - 1)
+
+    @cached_property
+    def _x(self) -> FloatArray:
+        return self.gridded.grid.x0 + self.gridded.grid.dx * np.arange(
+            self.gridded.columns.start, self.gridded.columns.stop
+        )
+
+    @cached_property
+    def _cuts(self) -> FloatArray:
+        return (np.arange(self.gridded.rows.start + 1, self.gridded.rows.stop) - 0.5) * self.gridded.grid.dz
+
+    @cached_property
+    def _floors(self) -> list[Interface]:
+        dz = self.gridded.grid.dz
+        return [smooth_floor(self._x, (rows - 0.5) * dz, dz) for rows in self._runs[0].T[1:-1]]
+
+    @cached_property
+    def _runs(self) -> tuple[IntArray, bool]:
+        """For each column the first row of each zone and then the end, and whether the first zone is fluid."""
+        gridded, rows = self.gridded, np.arange(self.gridded.rows.start, self.gridded.rows.stop)
+        first = (
+            gridded.row_at(self.setup.surface.depth(self._x))
+            if self.setup.has_free_top
+            else rows[:1].repeat(len(self._x))
+        )
+        end = np.full(len(self._x), gridded.rows.stop)
+        if not gridded.fluid_share.any():
+            return np.column_stack([first, end]), False
+        is_fluid = np.vstack([
+            given_stiffness(cells_of(gridded.grid, chunk, gridded.rows)).c55 == 0
+            for chunk in column_chunks(gridded.columns, len(rows))
+        ])  # fmt: skip
+        along, under = np.arange(len(first)), np.minimum(first + 1, rows[-1])
+        if not self.setup.surface.is_flat:  # Air that was filled in over the ground may reach half a cell into it.
+            first = np.where(is_fluid[along, first - rows[0]] & ~is_fluid[along, under - rows[0]], under, first)
+        at_top = is_fluid[along, first - rows[0]]
+        changes = np.diff(is_fluid, axis=1) & (rows[1:] > first[:, None])
+        counts = changes.sum(axis=1)
+        if len(edges := np.flatnonzero(np.diff(counts) | np.diff(at_top))):
+            edge = edges[np.abs(self._x[edges] - self.setup.run.source.x).argmin()]
+            what = "a shoreline" if at_top[edge] != at_top[edge + 1] else "an overhang or a body of fluid"
+            problem = (
+                f"has {what} at x = {self._x[edge : edge + 2].mean():.10g}, which the spectral elements cannot mesh"
+            )
+            mend = 'set solver.x to end short of it, let each fluid cross the whole grid, or use method = "fd"'
+            raise InputError(f"{problem}; {mend}", "model.grid")
+        tops = rows[1:][np.nonzero(changes)[1]].reshape(len(first), -1)
+        return np.column_stack([first, tops, end]), bool(at_top[0])

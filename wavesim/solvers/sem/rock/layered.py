@@ -1,0 +1,232 @@
+"""Layers, for the spectral-element solver."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from wavesim.arrays import BoolArray, FloatArray, IntArray
+from wavesim.earth.interface import Interface
+from wavesim.earth.medium import Medium
+from wavesim.earth.model import layer_key, layered_model_of
+from wavesim.earth.stiffness import Stiffness
+from wavesim.errors import InputError
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.sem.mesh import Mesh, Row
+from wavesim.solvers.sem.rock.base import (
+    Cutter,
+    Pieces,
+    Profiles,
+    Properties,
+    Reflector,
+    Zones,
+    contrasts,
+    properties_of,
+    row_bounds,
+    strips,
+)
+from wavesim.solvers.timedomain.echoes import Span
+from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
+
+_MOST_REFLECTORS = 300
+_STRIPS = 16  # in an element, in each of which the interfaces count as level
+_STEEPEST = np.radians(55)  # to which the rows follow an interface between solids
+_ROUNDING = 1e-6  # of a row or of the shortest wavelength: anything thinner is not there
+
+
+@dataclass(frozen=True, eq=False)
+class LayeredRock:
+    """The layers of `setup` between the `bounds` [m] along x. See `Rock` for the methods."""
+
+    setup: ShotSetup
+    attenuation: TimeDomainAttenuation
+    bounds: Span
+    notes: tuple[str, ...] = ()
+
+    @property
+    def media(self) -> tuple[Medium, ...]:
+        return self.setup.layered.media
+
+    @cached_property
+    def is_flat(self) -> bool:
+        return not self._uneven
+
+    def corners(self) -> FloatArray:
+        return self._corners
+
+    def faults(self) -> FloatArray:
+        found = [
+            (-contrast * abs(each.z[step + 1] - each.z[step]), each.x[step])
+            for each, contrast in zip(self._interfaces, self._contrasts, strict=True)
+            if len(each.x) > 1
+            for step in np.flatnonzero((np.diff(each.x) == 0) & (np.diff(each.z) != 0))
+        ]
+        return np.array([x for _, x in sorted(found) if self.bounds[0] < x < self.bounds[1]])
+
+    def ground(self, x: FloatArray) -> FloatArray | None:
+        return self.setup.surface.depth(np.clip(x, *self.bounds)) if self.setup.has_free_top else None
+
+    def zones(self, x: FloatArray) -> Zones:
+        first, tops = self._zone_tops
+        keys = [self._key_of(top - 1) for top in tops]
+        return Zones(list(self._depths(x, [top - 1 for top in tops])), keys, bool(self._is_fluid[first]))
+
+    def profiles(self, x: FloatArray) -> Profiles:
+        depths = self._depths(x).T
+        slopes = np.gradient(depths, x, axis=0) if len(x) > 1 else 0 * depths
+        slowest, fastest = (np.tile(each, (len(x), 1)) for each in (self.setup.slowest, self.setup.fastest))
+        contrast = np.broadcast_to(self._contrasts, depths.shape)
+        return Profiles(depths, slowest, fastest, contrast, contrast * slopes**2 / (1 + slopes**2))
+
+    def reflectors(self, x: FloatArray) -> Iterator[Reflector]:
+        is_welded = self._is_fluid[1:] == self._is_fluid[:-1]
+        for index in np.argsort(-self._contrasts * is_welded, kind="stable")[: min(_MOST_REFLECTORS, is_welded.sum())]:
+            depths = self._depths(x, [index])[0]
+            is_gentle = np.abs(np.diff(depths)) <= np.tan(_STEEPEST) * np.diff(x)
+            runs = np.flatnonzero(np.diff(is_gentle, prepend=False, append=False)).reshape(-1, 2)
+            for first, last in runs[np.argsort(x[runs[:, 0]] - x[runs[:, 1]], kind="stable")[:8]]:
+                along = np.arange(len(x))
+                present = (along >= first) & (along <= last)
+                yield Reflector(depths[along.clip(first, last)], present, float(self._contrasts[index]))
+
+    def deepest(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        if not self._interfaces:
+            return np.full(len(x), np.inf), np.full(len(x), -np.inf)
+        first, last = self._depths(x, [0, len(self._interfaces) - 1])
+        return first, last
+
+    def placed(self, x: FloatArray, z: FloatArray, prefers_fluid: bool | None) -> tuple[FloatArray, IntArray]:
+        return z, sum((each <= z for each in self.zones(x).boundaries), np.zeros(len(x), int))
+
+    def medium_at(self, x: float, z: float, zone: int) -> Medium:
+        first, tops = self._zone_tops
+        bounds = [first, *tops, len(self.media)]
+        layer = int(np.searchsorted(self._depths(np.array([x]))[:, 0], z, "right"))
+        return self.media[min(max(layer, bounds[zone]), bounds[zone + 1] - 1)]
+
+    def cutter(self, mesh: Mesh) -> Cutter:
+        xi, x = strips(mesh.edges, np.sort(self.faults()), 1 if self.is_flat else _STRIPS)
+        return partial(self._cut, mesh, xi, x)
+
+    def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: Row, columns: IntArray) -> Pieces:
+        x = middles[columns]
+        top, base = row_bounds(mesh, row, x)
+        highest, lowest = self._ranges
+        first, last = np.searchsorted(lowest, top.min(), "right"), np.searchsorted(highest, base.max())
+        depths = np.moveaxis(self._depths(x, range(first, max(first, last))), 0, -1)
+        eta = 2 * (depths - top[..., None]) / (base - top)[..., None] - 1
+        eta = np.where(np.abs(eta) > 1 - _ROUNDING, np.sign(eta), eta)
+        uppermost, lowermost = (eta == -1).sum(axis=-1).min(axis=1), (eta < 1).sum(axis=-1).max(axis=1)
+        mixed = uppermost < lowermost
+        if not mixed.any():
+            return Pieces(first + uppermost, xi[:0], eta[:0], Properties(np.zeros(0), {}), None)
+        cuts = uppermost[mixed, None, None] + np.arange((lowermost - uppermost).max())
+        eta, depths = (np.take_along_axis(each[mixed], cuts.clip(max=eta.shape[-1] - 1), -1) for each in (eta, depths))
+        eta = np.where(cuts < lowermost[mixed, None, None], eta, 1)
+        dip = _dips(x[mixed], depths, eta, (base - top)[mixed], self._contrasts[(first + cuts).clip(max=last - 1)])
+        eta = np.pad(eta, [(0, 0), (0, 0), (1, 1)], constant_values=(-1, 1))
+        layers = (first + uppermost[mixed, None, None] + np.arange(eta.shape[-1] - 1)).clip(max=last)
+        # An empty piece may be of the other phase, whose moduli cannot be inverted.
+        largest = np.take_along_axis(layers, np.diff(eta).argmax(axis=-1)[..., None], -1)
+        layers = np.where((np.diff(eta) > 0) & (self._is_fluid[layers] == row.band.is_fluid), layers, largest)
+        sh, (relaxing, unrelaxed) = self.setup.run.source.is_sh, self._stiffnesses
+
+        def of(table: Stiffness) -> Properties:
+            chosen = Stiffness(*(each[layers] for each in table))
+            return properties_of(chosen, self._tilts[layers], sh, row.band.is_fluid)
+
+        properties = of(relaxing)
+        if unrelaxed is not None and not row.band.is_fluid:
+            properties = properties._replace(unrelaxed=of(unrelaxed).stiffness)
+        return Pieces(np.where(mixed, -1, first + uppermost), xi[columns][mixed], eta, properties, dip)
+
+    @property
+    def _interfaces(self) -> tuple[Interface, ...]:
+        return self.setup.layered.interfaces
+
+    @cached_property
+    def _uneven(self) -> list[Interface]:
+        lines = (*self._interfaces, *([self.setup.surface] if self.setup.has_free_top else []))
+        return [part for each in lines if not (each.is_flat or (part := each.between(*self.bounds)).is_flat)]
+
+    @cached_property
+    def _corners(self) -> FloatArray:
+        steps = [np.nextafter(each.x[1:][np.diff(each.x) == 0], -np.inf) for each in self._uneven]
+        return np.unique(np.concatenate([self.bounds, *(each.x for each in self._uneven), *steps]))
+
+    def _depths(self, x: FloatArray, which: range | list[int] | None = None) -> FloatArray:
+        """(interfaces, ...) [m], none of them above the ground."""
+        chosen, x = (
+            self._interfaces if which is None else [self._interfaces[k] for k in which],
+            np.clip(x, *self.bounds),
+        )
+        depths, ground = np.array([each.depth(x) for each in chosen]).reshape(len(chosen), *x.shape), self.ground(x)
+        return np.maximum.accumulate(depths if ground is None else np.maximum(depths, ground), axis=0)
+
+    @cached_property
+    def _ranges(self) -> tuple[FloatArray, FloatArray]:
+        """Bounds on each interface's depths [m] that grow down the stack."""
+        highest, lowest = np.array([(each.z.min(), each.z.max()) for each in self._interfaces]).reshape(-1, 2).T
+        return np.minimum.accumulate(highest[::-1])[::-1], np.maximum.accumulate(lowest)
+
+    @cached_property
+    def _is_fluid(self) -> BoolArray:
+        return self.setup.layered.is_fluid()
+
+    @cached_property
+    def _tilts(self) -> FloatArray:
+        return np.array([medium.tilt for medium in self.media])
+
+    @cached_property
+    def _contrasts(self) -> FloatArray:
+        return contrasts(Stiffness(*np.array(self.setup.media).T), axis=0)
+
+    @cached_property
+    def _stiffnesses(self) -> tuple[Stiffness, Stiffness | None]:
+        """Of each layer as the time domain holds it, and unrelaxed if one mechanism is to follow the dispersion."""
+        relaxations = self.attenuation.relaxations(self.media)
+        relaxing = Stiffness(*np.array([each.stiffness(self.attenuation.frequency) for each in relaxations]).T)
+        if self.attenuation.mechanisms_for(self.media, self.setup.run.source.is_sh)[0] != 1:
+            return relaxing, None
+        return relaxing, Stiffness(*np.array([each.unrelaxed for each in relaxations]).T)
+
+    @cached_property
+    def _zone_tops(self) -> tuple[int, list[int]]:
+        """The first layer of the first zone, and of each other. A run of layers with no thickness makes no zone."""
+        x, changes = self._corners, np.flatnonzero(np.diff(self._is_fluid))
+        ground, none = self.ground(x), np.full(len(x), np.inf)
+        thicknesses = np.diff([-none if ground is None else ground, *self._depths(x, list(changes)), none], axis=0)
+        is_there = thicknesses > _ROUNDING * self.setup.extremes.slowest.min() / self.setup.pulse.mean_frequency
+        tops: list[int] = []
+        for top, there in zip([0, *(changes + 1).tolist()], is_there, strict=True):
+            if there.any() and not there.all():
+                edge = np.flatnonzero(np.diff(there))
+                edge = edge + there[edge]
+                self._refuse_shoreline(top, x[edge[np.abs(x[edge] - self.setup.run.source.x).argmin()]])
+            if there.any() and not (tops and self._is_fluid[top] == self._is_fluid[tops[-1]]):
+                tops.append(top)
+        return tops[0], tops[1:]
+
+    def _refuse_shoreline(self, layer: int, x: float) -> None:
+        what = "this fluid pinches out" if self._is_fluid[layer] else "this rock pinches out against a fluid"
+        problem = f"{what} at x = {x:.10g}, and the spectral elements cannot mesh a shoreline"
+        mend = "set solver.x to end short of it, or keep a little of the layer everywhere"
+        raise InputError(f"{problem}; {mend}", self._key_of(layer).removesuffix(".base"))
+
+    def _key_of(self, layer: int) -> str:
+        """The key of a layer's base, by its place in the user's model."""
+        model = self.setup.run.model
+        media = layered_model_of(model).media
+        alike = [index for index, medium in enumerate(media) if medium == self.media[layer]]
+        nth = sum(medium == self.media[layer] for medium in self.media[:layer])
+        return f"model.{layer_key(model, alike[min(nth, len(alike) - 1)])}.base"
+
+
+def _dips(x: FloatArray, depths: FloatArray, eta: FloatArray, heights: FloatArray, contrast: FloatArray) -> FloatArray:
+    """Each element's dip [rad]: the mean direction of its interfaces, by their length in it and their contrast."""
+    run, climb = np.diff(x, axis=1)[..., None], np.diff(eta, axis=1)
+    is_inside = (np.abs(eta[:, 1:]) < 1) | (climb != 0)
+    lengths = np.hypot(run, climb * heights[:, 1:, None] / 2) * is_inside
+    doubled = np.exp(2j * np.arctan2(np.diff(depths, axis=1), run))
+    return np.angle((lengths * contrast**2 * doubled).sum(axis=(1, 2))) / 2

@@ -1,0 +1,89 @@
+"""Snapshots of the mesh's fields, on a regular grid. They are zero outside the rock and the water."""
+
+from pathlib import Path
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.solvers.error_budget import rounded_down
+from wavesim.solvers.sem.assembly import Assembly, Zone
+from wavesim.solvers.sem.gll import by_element
+from wavesim.solvers.sem.mesh import Row
+from wavesim.solvers.sem.packing import from_lines
+from wavesim.solvers.sem.storage import FLUID, components_of
+from wavesim.solvers.timedomain.equivalent_medium import to_voigt
+from wavesim.solvers.timedomain.snapshot_writer import SnapshotWriter
+from wavesim.solvers.timedomain.time_axis import TimeAxis
+from wavesim.survey.movie import Movie
+
+
+class MeshSnapshots:
+    """The grid is about as fine as the nodes, or has the run's own dx and dz, and has a point at the source."""
+
+    def __init__(self, assembly: Assembly, time_axis: TimeAxis, folder: Path) -> None:
+        self._assembly, self._mesh = assembly, assembly.mesh
+        mesh, setup = assembly.mesh, assembly.sampler.setup
+        source, solver = setup.run.source, setup.run.solver
+        spacing = rounded_down(np.median(np.diff(mesh.columns)) / mesh.order)
+        x = _axis(solver.x or (mesh.columns[0], mesh.columns[-1]), source.x, solver.dx or spacing)
+        top, base = mesh.bands[0].top.min(), mesh.bands[-1].base.min()
+        bounds = (top, solver.z[1]) if solver.z and setup.has_free_top else solver.z or (top, base)
+        z = _axis(bounds, top if setup.has_free_top else source.z, solver.dz or spacing)
+        self._writer, self._shape = SnapshotWriter(setup, time_axis, folder, x, z), (len(x), len(z))
+        across, down = (each.ravel() for each in np.meshgrid(x, z, indexing="ij"))
+        zones = np.zeros(self._shape, int)
+        for boundary in assembly.sampler.rock.zones(x).boundaries:
+            zones += boundary[:, None] <= z
+        self._place = mesh.locate(across, down, zones.ravel())
+        rows = np.where(down < np.interp(across, mesh.x, mesh.bands[0].top) - 1e-6 * spacing, -1, self._place.row)
+        order = np.argsort(rows, kind="stable")
+        self._points = np.split(order, np.searchsorted(rows[order], np.arange(len(mesh.rows))))[1:]
+        self._buoyancies: dict[int, FloatArray] = {}
+
+    def capture(self, sample: int, fields: FloatArray, scale: float) -> None:
+        """`scale` turns the fields into m/s for a unit source."""
+        for summed in self._writer.add(sample, lambda: fields):
+            pictures = {name: np.zeros(self._shape) for name in self._writer.names}
+            for zone in self._assembly.zones:
+                for index in (row for row in zone.rows if len(self._points[row])):
+                    points, place = self._points[index], self._place
+                    along, down = (self._mesh.basis.at(each[points]) for each in (place.xi, place.eta))
+                    velocity = self._velocity(summed, zone, index)
+                    for name, picture in pictures.items():
+                        nodes = self._field(name, velocity, self._mesh.rows[index])[place.column[points]]
+                        picture.flat[points] = scale * np.einsum("pj,pji,pi->p", down, nodes, along)
+            for name, picture in pictures.items():
+                self._writer.write(name, picture)
+
+    def movies(self) -> dict[str, Movie]:
+        return self._writer.movies()
+
+    def _velocity(self, fields: FloatArray, zone: Zone, index: int) -> FloatArray:
+        """(components, columns, nodes, nodes) of one row."""
+        order, row = self._mesh.order, self._mesh.rows[index]
+        first = (index - zone.rows.start) * order
+        lines = zone.fields_in(fields)[first : first + order + 1, :, : components_of(zone.kind)]
+        values = by_element(from_lines(np.moveaxis(lines, 2, 0)), order).swapaxes(1, 2).astype(float)
+        if zone.kind != FLUID:
+            return values
+        if index not in self._buoyancies:
+            rock = self._assembly.sampler.of(row, np.arange(self._mesh.shape[0]))
+            self._buoyancies[index] = to_voigt(rock.body.unrelaxed) * self._assembly.units.field(is_fluid=True)
+        return np.einsum("...ab,b...->a...", self._buoyancies[index], self._gradient(values[0], row))
+
+    def _gradient(self, values: FloatArray, row: Row) -> FloatArray:
+        mesh, derivative = self._mesh, self._mesh.basis.derivative
+        along_z = derivative @ values / (row.thickness[:, None] * row.slopes[:, None])
+        slopes = mesh.slopes_of(row.top)[:, None] + mesh.slopes_of(row.thickness)[:, None] * row.shares[:, None]
+        return np.array([values @ derivative.T / mesh.x_slopes[:, None] - slopes * along_z, along_z])
+
+    def _field(self, name: str, velocity: FloatArray, row: Row) -> FloatArray:
+        if name not in ("divergence", "curl"):
+            return velocity[-1 if name == "vz" else 0]
+        of_vx, of_vz = (self._gradient(each, row) for each in velocity)
+        return of_vx[0] + of_vz[1] if name == "divergence" else of_vx[1] - of_vz[0]
+
+
+def _axis(bounds: tuple[float, float], anchor: float, spacing: float) -> FloatArray:
+    low, high = (np.array(bounds) - anchor) / spacing
+    return anchor + spacing * np.arange(np.ceil(low - 1e-9), np.floor(high + 1e-9) + 1)

@@ -1,0 +1,98 @@
+"""The fields of one pass of the time loop, and the trial steps that find the CFL limit."""
+
+import numpy as np
+
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.solvers.sem import kernels, storage
+from wavesim.solvers.sem.assembly import Assembly
+from wavesim.solvers.sem.storage import WIDTH, Operator, Shot, components_of
+from wavesim.solvers.timedomain.jit.compiling import bind
+from wavesim.solvers.timedomain.jit.lanes import aligned_zeros
+
+_CACHE = 400_000  # bytes of a core's own that a few rows may fill
+_MOST_AT_ONCE = 6
+_TRIALS = (2, 3, 5, 8, 12, 16)  # steps
+_BEYOND = 1.02  # how far the trial steps are over the limit so far
+_SAFETY = 0.985
+
+
+class Wavefield:
+    """`fields` and the memory variables start at rest. `history` has the probes (samples, probes)."""
+
+    def __init__(self, assembly: Assembly, operator: Operator, shot: Shot, samples: int, threads: int) -> None:
+        dtype, order, blocks = operator.rock.dtype, assembly.mesh.order, operator.blocks.shape[1]
+        self.fields, memory = (aligned_zeros((size,), dtype) for size in (assembly.fields_size, assembly.memory_size))
+        self.history = np.zeros((samples, len(shot.first_term) - 1), dtype)
+        stages, size = len(operator.stages) - 1, self.fields.nbytes + memory.nbytes + operator.rock.nbytes
+        # Each thread keeps as many stages behind the one before as it takes steps at once.
+        self._at_once = int(np.clip(min(_CACHE * stages / size - 1, stages / (6 * threads)), 1, _MOST_AT_ONCE))
+        passed = aligned_zeros((threads, self._at_once, kernels.PASSED_SLOTS * blocks * order * WIDTH), dtype)
+        # The spare end keeps the threads off each other's cache lines.
+        work = aligned_zeros((threads, kernels.work_size(order, operator.layers[:, storage.SIZE].max()) + 256), dtype)
+        self._number, self._time = dtype.type, assembly.units.time
+        later = (np.zeros((1, 1), np.int64), (dtype.type(0), dtype.type(0)), 0, 0)
+        self._advance = bind(
+            kernels.advance, operator, shot, self.fields, memory, self.history, passed, work, later=later
+        )
+
+    def advance(self, dt: float, start: int, end: int) -> None:
+        """The steps of `dt` [s] from `start` to before `end`."""
+        counters, squared = np.zeros(((end - start) // self._at_once + 2, 8), np.int64), (dt / self._time) ** 2
+        self._advance(counters, (self._number(squared), self._number(1 / squared)), start, end)
+
+
+def silent_shot(operator: Operator, active: IntArray | None = None) -> Shot:
+    """With no source and no probes, and by default every block active."""
+    dtype, index = operator.rock.dtype, np.zeros(len(operator.sweeps) + 1, np.int64)
+    if active is None:
+        active = np.tile([0, np.iinfo(np.int64).max], (*operator.blocks.shape[:2], 1))
+    none: FloatArray = np.zeros(0, dtype)
+    return Shot(active, -1, -1, none, none.reshape(0, 0), index, index[:1], index[:0], none, np.iinfo(np.int64).max)
+
+
+def cfl_limit(assembly: Assembly, guess: float, threads: int) -> float:
+    """The longest stable step [s], 2 / w for the highest frequency w of the mesh, less a margin.
+
+    |M^-1 K u| / |u| is under w^2 for any u. Leapfrog steps that are just too long for that estimate are a Chebyshev
+    filter, which lets only the modes above it grow, so a few rounds from noise find the highest, wherever it lies.
+    """
+    operator = assembly.undamped()
+    wavefield, random = Wavefield(assembly, operator, silent_shot(operator), 1, threads), np.random.default_rng(0)
+    fields, changes, masses = [], [], []
+    for zone in assembly.zones:
+        slots, count, per_mass = (
+            zone.fields_in(wavefield.fields),
+            components_of(zone.kind),
+            zone.per_mass_in(operator.nodes),
+        )
+        fields.append(slots[:, :, :count])
+        changes.append(slots[:, :, count : 2 * count])
+        masses.append(np.divide(1, per_mass, out=np.zeros_like(per_mass), where=per_mass > 0)[:, :, 0])
+        for component in range(count):
+            slots[:, :, component] = (random.random(masses[-1].shape, np.float32) - 0.5) * np.sqrt(per_mass[:, :, 0])
+
+    def norm(parts: list[FloatArray]) -> float:
+        return float(
+            np.sqrt(
+                sum(
+                    np.einsum("jbcil,jbcil,jbil->j", a, a, b).sum(dtype=float)
+                    for a, b in zip(parts, parts and masses, strict=True)
+                )
+            )
+        )
+
+    dt = limit = guess
+    for steps in (*_TRIALS, 1):
+        scale = norm(fields)
+        for field, change in zip(fields, changes, strict=True):
+            field /= scale
+            change[:] = 0
+        wavefield.advance(dt, 0, 1)
+        limit = 2 * dt / np.sqrt(norm(changes))
+        # From rest, the first step is half as long.
+        for field, change in zip(fields, changes, strict=True):
+            field -= change
+            change[:] = 0
+        dt = _BEYOND * limit
+        wavefield.advance(dt, 1, 1 + steps * (steps > 1))
+    return float(_SAFETY * limit)
