@@ -120,7 +120,9 @@ class Placement:
         if not horizons_of(self.model).has_sloping_sea_floor:
             return z
         floor = self.sea_floor_near(x, z)
-        return np.where(np.abs(z - floor) <= self._slack(key, lambda x: self.sea_floor_near(x, z), x), floor, z)
+        # A centimetre inside the rock is another record than on it, so only the point's own rounding is allowed.
+        slack = self._slack(key, lambda x: self.sea_floor_near(x, z), x) / 2
+        return np.where(np.abs(z - floor) <= slack, floor, z)
 
     def _slack(self, key: str, depth: Callable[[FloatArray], FloatArray], x: FloatArray) -> FloatArray | float:
         """How far [m] above or below a boundary a point counts as on it. A depth `below` a horizon is meant exactly."""

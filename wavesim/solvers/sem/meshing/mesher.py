@@ -14,9 +14,10 @@ from wavesim.solvers.error_budget import rounded_down, top_frequency
 from wavesim.solvers.sem.absorbing import Sponge
 from wavesim.solvers.sem.gll import basis_of
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges, fitting_errors
-from wavesim.solvers.sem.meshing.columns import column_edges, divided
+from wavesim.solvers.sem.meshing.columns import column_edges
+from wavesim.solvers.sem.meshing.division import divided, round_source
 from wavesim.solvers.sem.meshing.lines import Line, fixed_lines, with_reflectors
-from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, SizeMap, crossing_time
+from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, RULES, SizeMap, crossing_time
 from wavesim.solvers.sem.rock.base import Rock
 from wavesim.solvers.sem.rock.gridded import GriddedRock
 from wavesim.solvers.sem.rock.layered import LayeredRock
@@ -62,7 +63,7 @@ class Mesher:
         setup, basis = self.setup, basis_of(self.order)
         widths = self._needed_widths if setup.run.solver.dx is None else self._given("dx", self._x)
         lines = [line.depths for line in self._followed]
-        columns = column_edges(basis, self._x, widths, lines, self.rock.faults(), setup.run.source.x)
+        columns = column_edges(basis, self._x, widths, lines, self.rock.faults(), setup.run.source.x, self._source_share("dx"))
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
         sizes = self._sizes
 
@@ -166,7 +167,16 @@ class Mesher:
             is_crossing &= (
                 np.abs(depths - np.interp(sizes.x, self._x, line.depths)[:, None]) > 1e-4 * sizes.heights.min()
             )
+        sizes = sizes.shrunk(*self._reading_slopes(), RULES.reading_slopes)
         return sizes.crossed(is_crossing, 0.0 if self.setup.run.recording.direct_wave else _CONTRAST_OF_WEAK_ECHOES)
+
+    def _reading_slopes(self) -> tuple[FloatArray, FloatArray]:
+        """The receivers that record a derivative of the field: a fluid's motion, or the pressure in rock."""
+        setup, zones, reads = self.setup, self.rock.zones(self._x), np.zeros(len(self.setup.x), bool)
+        for is_pressure in {name == "pressure" for name in setup.run.receivers.components}:
+            in_fluid = np.array([zones.is_fluid(each) for each in self.rock.placed(setup.x, setup.z, is_pressure)[1]])
+            reads |= in_fluid != is_pressure
+        return setup.x[reads], setup.z[reads]
 
     @cached_property
     def _followed(self) -> list[Line]:
@@ -237,7 +247,20 @@ class Mesher:
         sizes, depths = self._sizes, self._inside(band)
         heights = sizes.at(sizes.heights, depths) if self.setup.run.solver.dz is None else self._given("dz", depths)
         thickness = np.interp(sizes.x, self._x, band.base - band.top)[:, None]
-        return divided(np.linspace(0, 1, depths.shape[1] + 1), (thickness / heights).max(axis=0))
+        shares, needed = (np.arange(depths.shape[1]) + 0.5) / depths.shape[1], (heights / thickness).min(axis=0)
+        source, fixed = self.setup.run.source, [0.0, 1.0]
+        top, base = (np.interp(source.x, self._x, each) for each in (band.top, band.base))
+        if top <= source.z < base:
+            at = float((source.z - top) / (base - top))
+            size, own = np.interp(at, shares, needed), heights[np.abs(sizes.x - source.x).argmin()] / (base - top)
+            fixed = round_source(fixed, at, min(size, self._source_share("dz") * np.interp(at, shares, own)), size)
+        return divided(fixed, shares, needed)
+
+    def _source_share(self, key: str) -> float:
+        """The size of the element that holds the source, over that of others."""
+        source = self.setup.run.source
+        uses_slopes = any(source.moment) != self.setup.media[self.setup.source_layer].is_fluid
+        return 1.0 if getattr(self.setup.run.solver, key) else RULES.round_source[uses_slopes]
 
     @cached_property
     def _needed_widths(self) -> FloatArray:

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 import scipy.ndimage
 
-from wavesim.arrays import BoolArray, FloatArray
+from wavesim.arrays import BoolArray, FloatArray, IntArray, Values
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import BUDGET
 from wavesim.solvers.sem.rock.base import Profiles, Rock
@@ -33,6 +33,8 @@ class SizeRules:
     growth: float = 0.7  # and what it gains with each metre from there
     crossed: float = 0.9  # where an interface crosses, the size is divided by 1 + this contrast^power
     crossed_power: float = 0.5
+    round_source: tuple[float, float] = (0.9, 0.6)  # the size there, if it drives the field or its slopes
+    reading_slopes: float = 0.8  # the size round a receiver that records slopes of the field
     incompressible: float = 0.12  # the size falls as this power of vp / vs, from 2 on
 
 
@@ -59,6 +61,7 @@ class SizeMap:
     widths: FloatArray
     fastest: FloatArray
     profiles: Profiles
+    plain: tuple[FloatArray, FloatArray]  # the heights and widths that the waves alone need
 
     @classmethod
     def of(cls, setup: ShotSetup, rock: Rock, time: float, along: Span, down: Span) -> "SizeMap":
@@ -79,7 +82,8 @@ class SizeMap:
         rise, beside = RULES.growth * (z - z[0]), RULES.beside_slower * sizes
         from_above = np.minimum.accumulate(beside - rise, axis=1) + rise
         from_below = np.minimum.accumulate((beside + rise)[:, ::-1], axis=1)[:, ::-1] - rise
-        return cls(x, z, np.minimum(sizes, np.minimum(from_above, from_below)), sizes, np.sqrt(fast), profiles)
+        heights = np.minimum(sizes, np.minimum(from_above, from_below))
+        return cls(x, z, heights, sizes, np.sqrt(fast), profiles, (heights, sizes))
 
     def at(self, values: FloatArray, depths: FloatArray) -> FloatArray:
         """One of the maps at `depths` (columns, ...) [m]."""
@@ -87,9 +91,12 @@ class SizeMap:
 
     def near(self, values: FloatArray, x: FloatArray, z: FloatArray) -> FloatArray:
         """One of the maps at points [m]."""
-        return values[np.rint(np.interp(x, self.x, np.arange(len(self.x)))).astype(int), self._bins(z)]
+        return values[self._columns(x), self._bins(z)]
 
-    def _bins(self, depths: FloatArray) -> FloatArray:
+    def _columns(self, x: FloatArray) -> IntArray:
+        return np.rint(np.interp(x, self.x, np.arange(len(self.x)))).astype(int)
+
+    def _bins(self, depths: FloatArray) -> IntArray:
         return np.rint((depths - self.z[0]) / (self.z[1] - self.z[0])).clip(0, len(self.z) - 1).astype(int)
 
     @cached_property
@@ -99,19 +106,29 @@ class SizeMap:
 
     def crossed(self, is_crossing: BoolArray, least_contrast: float) -> "SizeMap":
         """With smaller elements round these cuts of the profiles. The strongest counts as at least this contrast."""
-        profiles, maps = self.profiles, []
+        profiles = self.profiles
         columns, cuts = np.nonzero(is_crossing & (profiles.contrast + profiles.sideways > 0))
         if not len(cuts):
             return self
         scale = max(1.0, least_contrast / max(profiles.contrast.max(), profiles.sideways.max()))
-        bins, step = self._bins(profiles.depths[columns, cuts]), self.z[1] - self.z[0]
-        for sizes, contrast in ((self.heights, profiles.contrast), (self.widths, profiles.sideways)):
-            own = np.minimum(*(sizes[columns, (bins + side).clip(0, len(self.z) - 1)] for side in (-1, 1)))
+        heights, widths = (
+            1 / (1 + RULES.crossed * np.minimum(scale * each[columns, cuts], 4) ** RULES.crossed_power)
+            for each in (profiles.contrast, profiles.sideways)
+        )
+        return self._shrunk(columns, self._bins(profiles.depths[columns, cuts]), heights, widths)
+
+    def shrunk(self, x: FloatArray, z: FloatArray, share: float) -> "SizeMap":
+        """With elements of this share of their size round points [m]."""
+        return self._shrunk(self._columns(x), self._bins(z), share, share) if len(x) else self
+
+    def _shrunk(self, columns: IntArray, bins: IntArray, of_heights: Values, of_widths: Values) -> "SizeMap":
+        maps, step = [], self.z[1] - self.z[0]
+        for sizes, plain, share in zip((self.heights, self.widths), self.plain, (of_heights, of_widths), strict=True):
+            own = np.minimum(*(plain[columns, (bins + side).clip(0, len(self.z) - 1)] for side in (-1, 1)))
             needed = np.full(sizes.shape, np.inf)
-            shrink = 1 + RULES.crossed * np.minimum(scale * contrast[columns, cuts], 4) ** RULES.crossed_power
-            np.minimum.at(needed, (columns, bins), own / shrink)
-            # The whole of an element that holds the interface must be that small, wherever its edges fall.
-            for reach in 2 ** np.arange(math.ceil(math.log2(max(own.max() / step, 2)))):
+            np.minimum.at(needed, (columns, bins), own * share)
+            # The whole of an element that holds the place must be that small, wherever its edges fall.
+            for reach in 2 ** np.arange(math.ceil(math.log2(np.clip(own.max() / step, 2, len(self.z))))):
                 spread = scipy.ndimage.minimum_filter1d(np.where(needed > step * reach, needed, np.inf), 2 * reach + 1)
                 sizes = np.minimum(sizes, spread)
             maps.append(np.minimum(sizes, needed))
