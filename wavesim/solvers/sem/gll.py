@@ -6,7 +6,7 @@ diagonal (Komatitsch and Vilotte, 1998).
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -32,14 +32,22 @@ class Basis:
         powers = legendre.legvander(position, self.order).reshape(*np.shape(position), -1)
         return powers @ self.to_legendre
 
+    def integrals(self, edges: FloatArray) -> FloatArray:
+        """Of each node's polynomial between `edges` (..., pieces + 1), as (..., nodes, pieces)."""
+        return np.diff(legendre.legvander(edges, self.order + 1) @ legendre.legint(self.to_legendre), axis=-2).mT
+
+    @cached_property
+    def as_slope(self) -> FloatArray:
+        """The matrix that takes P_N out of values at the nodes. No slope of a field has that term."""
+        return np.eye(self.order + 1) - np.outer(legendre.legvander(self.nodes, self.order)[:, -1], self.to_legendre[-1])
+
     def shares(self, edges: FloatArray) -> FloatArray:
         """Each node's weights (..., nodes, pieces) on values that are constant between `edges` (..., pieces + 1).
 
-        They are the integral of the node's polynomial over the piece, divided by its weight. The quadrature of the
-        averaged values times any polynomial of this order is then exact. They add up to 1, and some are negative.
+        They give the nearest polynomial of order N - 1, so the quadrature of the averaged values times any such
+        polynomial is exact. They add up to 1, and some are negative.
         """
-        integrals = legendre.legvander(edges, self.order + 1) @ (legendre.legint(self.to_legendre) / self.weights)
-        return np.diff(integrals, axis=-2).swapaxes(-1, -2)
+        return self.as_slope / self.weights @ self.integrals(edges)
 
 
 @cache

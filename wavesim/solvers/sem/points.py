@@ -9,12 +9,12 @@ depends on frequency. With the element's polynomials phi, the field u and d/dt =
 By reciprocity a source has the same patterns. In rock a force f drives the velocity's by iw f, and a moment rate m the
 strains' by m. In a fluid they drive the velocity's by -f / (iw), and phi by -m / (bulk modulus).
 
-Where interfaces cross an element its strain is that of the equivalent medium. What is continuous, the strain along them
-and the traction across, is then taken to the point, and turned into the strain of the rock that is really there.
+In an element that interfaces cross, `correctors.py` puts back what the averaging took out.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +22,13 @@ import numpy as np
 from wavesim.arrays import Array, ComplexArray, FloatArray, IntArray
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import voigt
-from wavesim.solvers.sem.mesh import Place
-from wavesim.solvers.sem.rock.base import properties_of
+from wavesim.solvers.sem.correctors import Mixture
 from wavesim.solvers.sem.sampling import NodeSampler
-from wavesim.solvers.timedomain.equivalent_medium import Matrix, to_voigt
 from wavesim.survey.acquisition import Source
 
 _POINTS_AT_ONCE = 64
+_RELAXATION_TIMES = np.array([0, 0.35, 1, 3])  # in radians of the mean frequency
+_FITTED_AT = np.geomspace(0.3, 2.5, 5)  # times that frequency
 _Factors = Callable[[ComplexArray], ComplexArray]  # (terms, frequencies), from the frequencies [rad/s]
 
 
@@ -44,14 +44,25 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Points:
-    """Some in one row and one medium, which is None until it is needed. `values` are phi (points, nodes, nodes)."""
+    """Some in one row and one medium, which is None unless it is needed."""
 
     sampler: NodeSampler
     points: IntArray
     row: int
     columns: IntArray
-    values: FloatArray
+    xi: FloatArray
+    eta: FloatArray
     medium: Medium | None
+
+    @cached_property
+    def values(self) -> FloatArray:
+        """phi, as (points, nodes, nodes)."""
+        basis = self.sampler.mesh.basis
+        return basis.at(self.eta)[:, :, None] * basis.at(self.xi)[:, None]
+
+    @property
+    def is_scalar(self) -> bool:
+        return self.is_fluid or self.sampler.setup.run.source.is_sh
 
     @property
     def is_fluid(self) -> bool:
@@ -80,60 +91,56 @@ class _Points:
         )
 
     def _of_field(self, component: int, factor: _Factors) -> Reading:
-        count = 1 if self.is_fluid or self.sampler.setup.run.source.is_sh else 2
-        patterns = np.zeros((len(self.points), 1, count, *self.values.shape[1:]))
+        patterns = np.zeros((len(self.points), 1, 1 if self.is_scalar else 2, *self.values.shape[1:]))
         patterns[:, 0, component] = self.values
+        if self._mixture is not None:
+            patterns += self._of_nodes(self._mixture.kinks()[..., component : component + 1, :])
         return Reading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
 
     def _of_velocity(self, axis: int, factor: _Factors) -> Reading:
         if not self.is_fluid:
             return self._of_field(axis, factor)
         assert self.medium is not None
-        patterns = self._strains()[:, axis : axis + 1].real / np.real(self.medium.stiffness(1.0).density)
+        patterns = self._strains(self.sampler.attenuation.frequency)[:, axis : axis + 1].real / np.real(self.medium.stiffness(1.0).density)
         return Reading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
 
     def _of_strains(self, factors: _Factors) -> Reading:
-        patterns, mean = self._strains(), 2 * np.pi * self.sampler.attenuation.frequency
+        """Where the patterns depend on frequency, they are fitted as the sum of a few that relax at fixed rates."""
+        mean = self.sampler.attenuation.frequency
+        patterns = self._strains(mean)
         if np.abs(patterns.imag).max() <= 1e-6 * np.abs(patterns.real).max():
             return Reading(self.points, self.row, self.columns, patterns.real, factors)
 
-        def with_loss(omega: ComplexArray) -> ComplexArray:
-            """The imaginary part is known at the mean frequency, and as a rate it stays causal."""
-            return np.vstack([factors(omega), factors(omega) * (1j * omega / mean)])
+        def relaxing(frequency: ComplexArray) -> ComplexArray:
+            return 1 / (1 + 1j * np.outer(_RELAXATION_TIMES, frequency / mean))
 
-        return Reading(self.points, self.row, self.columns, np.hstack([patterns.real, patterns.imag]), with_loss)
+        known, terms = np.array([self._strains(mean * each) for each in _FITTED_AT]), relaxing(mean * _FITTED_AT).T
+        fitted = np.tensordot(np.linalg.pinv(np.vstack([terms.real, terms.imag])), np.vstack([known.real, known.imag]), 1)
 
-    def _strains(self) -> Array:
-        """The patterns of exx, ezz and 2 exz, or in a fluid of the gradient."""
+        def each_relaxing(omega: ComplexArray) -> ComplexArray:
+            return (relaxing(omega / (2 * np.pi))[:, None] * factors(omega)).reshape(-1, len(omega))
+
+        return Reading(self.points, self.row, self.columns, np.hstack(list(fitted)), each_relaxing)
+
+    def _strains(self, frequency: float) -> Array:
+        """The patterns of exx, ezz and 2 exz at a `frequency` [Hz], or of the gradient of a fluid's potential."""
+        if self._mixture is None:
+            return self._of_nodes(np.eye(2 if self.is_scalar else 3) * self.values[..., None, None])
+        assert self.medium is not None
+        return self._of_nodes(self._mixture.strains(self.medium, frequency))
+
+    def _of_nodes(self, weights: Array) -> Array:
+        """The patterns of sums of the nodes' strains, for `weights` (points, nodes, nodes, sums, strains)."""
         mesh, row = self.sampler.mesh, self.sampler.mesh.rows[self.row]
-        # (points, strain at the point, strain at the node, nodes, nodes)
-        weights = np.moveaxis(self._to_true_strain() * self.values[..., None, None], (-2, -1), (1, 2))
-        pairs = [(0, 1)] if self.is_fluid else [(0, 2), (2, 1)]
-        along_x, along_z = (weights[:, :, list(each)] for each in zip(*pairs, strict=True))
-        own = np.s_[self.columns, None, None, None]
+        weights, own = np.moveaxis(weights, (-2, -1), (1, 2)), np.s_[self.columns, None, None, None]
+        along_x, along_z = (weights[:, :, each] for each in (([0], [1]) if self.is_scalar else ([0, 2], [2, 1])))
         slopes = mesh.slopes_of(row.top)[own] + mesh.slopes_of(row.thickness)[own] * row.shares[:, None]
         along_eta = (along_z - slopes * along_x) / (row.thickness[own] * row.slopes[:, None])
         return along_x / mesh.x_slopes[own] @ mesh.basis.derivative + mesh.basis.derivative.T @ along_eta
 
-    def _to_true_strain(self) -> Array:
-        """The matrices (points, nodes, nodes, strains, strains) from each node's strain to the rock's at the point."""
-        assert self.medium is not None
-        frequency, size = self.sampler.attenuation.frequency, 2 if self.is_fluid else 3
-        nodes = self.sampler.of(self.sampler.mesh.rows[self.row], self.columns)
-        if not nodes.is_mixed.any():
-            return np.eye(size)
-        true = properties_of(self.medium.stiffness(frequency), self.medium.tilt, False, self.is_fluid).stiffness
-        cos, sin, one = np.cos(nodes.dip), np.sin(nodes.dip), np.ones_like(nodes.dip)
-        along = [cos, sin] if self.is_fluid else [cos * cos, sin * sin, cos * sin]
-        across = [[-sin, cos]] if self.is_fluid else [[-sin, 0 * one, cos], [0 * one, cos, -sin]]
-
-        def continuous(stiffness: Matrix) -> Array:
-            tractions = np.moveaxis(np.array(across), -1, 0)[:, None, None] @ to_voigt(stiffness)
-            strain = np.broadcast_to(np.transpose(along)[:, None, None, None], (*tractions.shape[:-2], 1, size))
-            return np.concatenate([strain, tractions], axis=-2)
-
-        found = np.linalg.inv(continuous(true)) @ continuous(nodes.body.stiffness(2 * np.pi * frequency))
-        return np.where(nodes.is_mixed[:, None, None, None, None], found, np.eye(size))
+    @cached_property
+    def _mixture(self) -> Mixture | None:
+        return Mixture.at(self.sampler, self.sampler.mesh.rows[self.row], self.columns, self.xi, self.eta)
 
 
 def receiver_readings(sampler: NodeSampler, name: str) -> Iterator[Reading]:
@@ -155,12 +162,11 @@ def _grouped(
 ) -> Iterator[_Points]:
     mesh, groups = sampler.mesh, dict[tuple[int, Medium | None], list[int]]()
     z, zones = sampler.rock.placed(x, z, prefers_fluid)
-    place: Place = mesh.locate(x, z, zones)
+    place = mesh.locate(x, z, zones)
     for point in np.flatnonzero(place.row >= 0):
         is_needed = needs_rock(mesh.rows[place.row[point]].band.is_fluid)
         medium = sampler.rock.medium_at(x[point], z[point], zones[point]) if is_needed else None
         groups.setdefault((int(place.row[point]), medium), []).append(point)
     for (row, medium), members in groups.items():
         for points in np.array_split(members, -(-len(members) // _POINTS_AT_ONCE)):
-            values = mesh.basis.at(place.eta[points])[:, :, None] * mesh.basis.at(place.xi[points])[:, None]
-            yield _Points(sampler, points, row, place.column[points], values, medium)
+            yield _Points(sampler, points, row, place.column[points], place.xi[points], place.eta[points], medium)

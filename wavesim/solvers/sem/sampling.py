@@ -44,16 +44,18 @@ class NodeSampler:
         return self.attenuation.mechanisms_for(media if is_gridded else solids, self.setup.run.source.is_sh)
 
     def of(self, row: Row, columns: IntArray) -> RowRock:
-        pieces = self._cut(row, columns)
-        is_mixed, dip = pieces.layer < 0, np.zeros(len(columns))
+        return self.of_pieces(self.cut(row, columns), row.band.is_fluid)
+
+    def of_pieces(self, pieces: Pieces, is_fluid: bool) -> RowRock:
+        is_mixed, dip = pieces.layer < 0, np.zeros(len(pieces.layer))
         if pieces.dip is not None:
             dip[is_mixed] = pieces.dip
         if is_mixed.all():
-            return RowRock(*self._mixed(pieces, row.band.is_fluid), is_mixed, dip)
+            return RowRock(*self._mixed(pieces, is_fluid), is_mixed, dip)
         # Mixed elements start as a layer that is in this row.
         layers = np.where(is_mixed, pieces.layer.max(), pieces.layer)[:, None, None]
-        inertia, body = self._fluids if row.band.is_fluid else self._solids
-        mixed_inertia, mixed = self._mixed(pieces, row.band.is_fluid) if is_mixed.any() else (None, body)
+        inertia, body = self._fluids if is_fluid else self._solids
+        mixed_inertia, mixed = self._mixed(pieces, is_fluid) if is_mixed.any() else (None, body)
 
         def values(pure: Array | None, own: Array | None) -> Array:
             found = np.zeros(layers.shape) if pure is None else pure[layers]
@@ -85,7 +87,7 @@ class NodeSampler:
         return averager.inertia(inertia), body
 
     @cached_property
-    def _cut(self) -> Cutter:
+    def cut(self) -> Cutter:
         return self.rock.cutter(self.mesh)
 
     @cached_property

@@ -5,6 +5,7 @@ strongest first: it keeps far enough from its neighbours that no row between the
 it comes closer, as at a pinch-out, the line keeps that distance and the interface is averaged onto the nodes.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,8 +18,9 @@ from wavesim.solvers.timedomain.echoes import Span
 
 STEEPEST = 75.0  # degrees
 _HIGHEST_STEP = 0.05  # of an element: a steeper part that is lower than this is smoothed over
-_THINNEST_ROW = 0.4  # the time for a wave to cross a row, over the least to cross a column
+_THINNEST_ROW = 0.3  # the time for a wave to cross a row, over the least to cross a column
 _STRONG, _THINNEST_WEAK_ROW = 0.5, 0.4  # a contrast under the first gets no row under this share of an element
+_NEAR, _HARMLESS, _THINNEST_NEEDED_ROW = 0.4, 0.1, 0.2  # within so many elements of a point, rows may be thinner
 _SHORTEST = 3.0  # elements along which a line must be followed
 
 
@@ -58,10 +60,15 @@ def _refuse_cliff(line: Line, x: FloatArray, sizes: SizeMap) -> None:
         raise InputError(f"{problem}, which the spectral elements cannot mesh; {mend}", line.key)
 
 
-def with_reflectors(lines: list[Line], rock: Rock, x: FloatArray, sizes: SizeMap, down: Span) -> list[Line]:
-    """These lines and the interfaces that are cheap to follow, from the top down. `down` bounds what can be heard."""
-    lines = list(lines)
-    for reflector in rock.reflectors(x):
+def with_reflectors(
+    lines: list[Line], rock: Rock, x: FloatArray, sizes: SizeMap, down: Span, points: Sequence[FloatArray]
+) -> list[Line]:
+    """These lines and the interfaces that are cheap to follow, from the top down.
+
+    `down` bounds what can be heard. `points` has the x and z [m] of the source, and those of the receivers.
+    """
+    lines, reflectors = list(lines), [(_harm(each, x, sizes, points), each) for each in rock.reflectors(x)]
+    for harm, reflector in sorted(reflectors, key=lambda each: -each[0] * (each[0] > _HARMLESS)):
         heard = reflector.present & (reflector.depths >= down[0]) & (reflector.depths <= down[1])
         if not heard.any():
             continue
@@ -69,13 +76,26 @@ def with_reflectors(lines: list[Line], rock: Rock, x: FloatArray, sizes: SizeMap
         under = np.sum([line.depths < reflector.depths for line in lines], axis=0, dtype=int) + np.zeros(len(x), int)
         place = int(np.bincount(under[heard]).argmax())
         upper, lower = lines[place - 1] if place else None, lines[place] if place < len(lines) else None
-        if (depths := _between(reflector, upper, lower, x, sizes)) is not None:
+        if (depths := _between(reflector, upper, lower, x, sizes, harm > _HARMLESS)) is not None:
             lines.insert(place, Line(depths, upper.zone if upper else 0))
     return lines
 
 
+def _harm(reflector: Reflector, x: FloatArray, sizes: SizeMap, points: Sequence[FloatArray]) -> float:
+    """Its contrast, times how near it is to the source or on the whole to the receivers, from 0 to 1.
+
+    The field has a kink at an interface, which a point in the same element misses.
+    """
+    nearness = []
+    for along, down in points:
+        apart = np.abs(np.interp(along, x, reflector.depths) - down) / sizes.near(sizes.heights, along, down)
+        weights = np.maximum(1 - apart / _NEAR, 0) * np.interp(along, x, reflector.present)
+        nearness.append(np.sqrt(np.mean(weights**2)))
+    return float(reflector.contrast * max(nearness))
+
+
 def _between(
-    reflector: Reflector, upper: Line | None, lower: Line | None, x: FloatArray, sizes: SizeMap
+    reflector: Reflector, upper: Line | None, lower: Line | None, x: FloatArray, sizes: SizeMap, is_needed: bool
 ) -> FloatArray | None:
     """The line that follows a reflector as far as its neighbours allow, unless that is too little."""
     depths, bounds = reflector.depths, []
@@ -86,8 +106,8 @@ def _between(
         thickness = np.maximum(side * (depths - neighbour.depths), 0)
         inside = neighbour.depths + side * thickness * np.array([[0.25], [0.5], [0.75]])
         heights, fastest = (sizes.near(each, x, inside) for each in (sizes.heights, sizes.fastest))
-        row = _THINNEST_ROW * sizes.quickest * fastest.max()
-        if reflector.contrast < _STRONG:
+        row = (_THINNEST_NEEDED_ROW if is_needed else _THINNEST_ROW) * sizes.quickest * fastest.max()
+        if reflector.contrast < _STRONG and not is_needed:
             row = max(row, _THINNEST_WEAK_ROW * heights.min())
         bounds.append(neighbour.depths + side * row * max(1, np.ceil((thickness / heights).mean(axis=0).max())))
     if (bounds[0] > bounds[1]).any():

@@ -181,7 +181,9 @@ class Mesher:
     @cached_property
     def _followed(self) -> list[Line]:
         lines = fixed_lines(self.rock, self._x, self._plain_sizes)
-        lines = with_reflectors(lines, self.rock, self._x, self._plain_sizes, self.down)
+        source = self.setup.run.source
+        points = np.array([[source.x], [source.z]]), np.array([self.setup.x, self.setup.z])
+        lines = with_reflectors(lines, self.rock, self._x, self._plain_sizes, self.down, points)
         if not self.setup.run.source.is_sh:
             return lines
         # SH waves stay in the solid of the source, whose boundaries are free.

@@ -31,8 +31,8 @@ class SizeRules:
 
     beside_slower: float = 1.3  # the size beside slower rock, over the size in that
     growth: float = 0.7  # and what it gains with each metre from there
-    crossed: float = 0.9  # where an interface crosses, the size is divided by 1 + this contrast^power
-    crossed_power: float = 0.5
+    crossed: float = 1.2  # where an interface crosses, the size is divided by 1 + this contrast^power
+    crossed_power: float = 0.75
     round_source: tuple[float, float] = (0.9, 0.6)  # the size there, if it drives the field or its slopes
     reading_slopes: float = 0.8  # the size round a receiver that records slopes of the field
     incompressible: float = 0.12  # the size falls as this power of vp / vs, from 2 on

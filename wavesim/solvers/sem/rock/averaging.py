@@ -54,9 +54,19 @@ class NodeAverager:
                 free = wanted + (lifted - owed - wanted) @ solve + owed
                 lifted = np.maximum(free, 0)
                 owed = free - lifted
-            mean, found = (np.maximum(each @ self._basis.weights, 1e-300) for each in (wanted, lifted))
-            excess[is_low] = lifted * (mean / found)[:, None]
+            excess[is_low] = _with_exact_ends(self._basis, lifted, np.maximum(wanted @ self._basis.weights, 0))
         return floor + np.maximum(excess, 0)
+
+
+def _with_exact_ends(basis: Basis, values: FloatArray, integrals: FloatArray) -> FloatArray:
+    """Positive values, scaled on the even nodes and on the odd to have these integrals and no term in P_N.
+
+    No slope of a field has that term, so in a compliance it would stiffen the element.
+    """
+    values, is_odd = values + 1e-9 * values.max(axis=-1, keepdims=True) + 1e-300, np.arange(basis.order + 1) % 2
+    sums = (values * np.abs(basis.to_legendre[-1])) @ np.eye(2)[is_odd]
+    values = values / sums[:, is_odd]
+    return values * (integrals / (values @ basis.weights))[:, None]
 
 
 @cache
@@ -64,6 +74,7 @@ def _nearest_moments(basis: Basis) -> FloatArray:
     """The share of a change that is kept, when it is traded against the moments that it spoils."""
     fading = _FADING ** (2 * np.arange(basis.order + 1))
     kept = _PENALTY / (_PENALTY + fading)
+    kept[[0, -1]] = 0
     return (np.linalg.inv(basis.to_legendre) * kept @ basis.to_legendre).T
 
 
