@@ -11,30 +11,25 @@ It joins two solvers, so it sits above both.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import erfc
 
-from wavesim.arrays import BoolArray
 from wavesim.earth.erosion import eroded_count
 from wavesim.earth.model import surface_of, with_level_surface
 from wavesim.problem.run import varied
+from wavesim.problem.short_record import ShortRecord
 from wavesim.problem.shot_setup import LayeredSetup, ShotSetup
 from wavesim.solvers.base import Design, NearZone, Traces
 from wavesim.solvers.reflectivity.solver import reflectivity_traces, reflectivity_warnings
 
-_VELOCITIES = ("vx", "vy", "vz")
-
 
 @dataclass(frozen=True, eq=False)
 class NearField:
-    """`setup` has those `receivers` alone, flat layers, and a record that ends once the wavelet has passed them.
+    """`setup` has the receivers and the times of the short `record`, and flat layers.
 
-    The correction `fades` out if the run's record is longer. `on_grid` is the grid's design for that set-up, or None
-    if the run's own traces serve.
+    `on_grid` is the grid's design for that set-up, or None if the run's own traces serve.
     """
 
-    receivers: BoolArray
+    record: ShortRecord
     setup: ShotSetup
-    fades: bool
     on_grid: Design | None
     warnings: tuple[str, ...]
 
@@ -51,38 +46,23 @@ class NearField:
         if setup.has_free_top and not setup.surface.is_flat:
             model = with_level_surface(model, float(setup.surface.depth(run.source.x)))
             near &= _is_ground_immaterial(setup, zone) & (setup.z >= surface_of(model).z[0])
-        if not near.any():
+        if (record := ShortRecord.of(setup, near, np.hypot(setup.offset, vertical))) is None:
             return None
-        travel = np.hypot(setup.offset, vertical)[near].max() / setup.slowest_from_source
-        end = setup.pulse.span(1e-4)[1] + travel + 1 / setup.pulse.mean_frequency
-        if end < run.recording.start + 2 * run.recording.interval:
-            return None
-        # With a given dt this shot keeps the automatic one, so that the traces show the error of the step given.
-        recording, solver = run.recording.replace(end=min(end, run.recording.end)), run.solver.replace(dt=None)
-        short = varied(run, model=model, recording=recording, solver=solver, snapshots=None)
         layers = setup.layered.levelled(run.source.x)
         if model.surface is not None and setup.has_free_top:
             layers = layers.part(eroded_count(layers.interfaces, surface_of(model)), len(layers.interfaces))
-        flat = LayeredSetup(short, layers, setup.pulse, setup.x[near], setup.z[near])
+        flat = LayeredSetup(varied(record.run, model=model), layers, setup.pulse, setup.x[near], setup.z[near])
         flat = flat.within_reach()
         local, warnings = _without_tilted_neighbours(flat, zone.z, setup.decay_factors.min())
         differs = not setup.is_flat or len(local.layered.media) != len(flat.layered.media)
         on_grid = design.for_shot(local) if differs or run.solver.dt else None
-        return cls(near, local, end < run.recording.end, on_grid, (*warnings, *reflectivity_warnings(local)))
+        return cls(record, local, on_grid, (*warnings, *reflectivity_warnings(local)))
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:
         """Add exact minus `on_grid`, the grid's answer for this set-up, which is `traces` itself if not given."""
-        recording, period = self.setup.run.recording, 1 / self.setup.pulse.mean_frequency
-        window = erfc(8 * (recording.time - recording.end) / period + 4) / 2 if self.fades else 1
-        # A moment rate with a mean leaves strain behind, and the grid's error in that stays too.
-        values = self.setup.pulse.values
-        leaves_strain = any(self.setup.run.source.moment) and abs(values.sum()) > 0.01 * np.abs(values).sum()
-        part = self.receivers, slice(recording.samples)
-        for name, exact in reflectivity_traces(self.setup, threads, lambda share: None).items():
-            error = exact - (on_grid[name] if on_grid else traces[name][part])
-            lasting = error[:, -1:] if self.fades and leaves_strain and name not in _VELOCITIES else 0.0
-            traces[name][self.receivers] += lasting
-            traces[name][part] += (error - lasting) * window
+        exact = reflectivity_traces(self.setup, threads, lambda share: None)
+        on_grid = on_grid or {name: self.record.part_of(each) for name, each in traces.items()}
+        self.record.add(traces, {name: each - on_grid[name] for name, each in exact.items()})
 
 
 def _is_ground_immaterial(setup: ShotSetup, zone: NearZone) -> bool:

@@ -98,7 +98,7 @@ class Simulation:
             details["total_steps"] += near.details["total_steps"]
             seconds += near.seconds
         if self._design.near_zone is not None:
-            corrected = np.flatnonzero(self._near.receivers if self._near else [])
+            corrected = np.flatnonzero(self._near.record.receivers if self._near else [])
             details[NEAR_FIELD_CHANNELS] = self._sensors.channels_with(corrected)
         if self._near is not None:
             warnings += self._near.warnings

@@ -2,140 +2,177 @@
 
 `design` lays out the mesh from the speeds and the geometry alone (`meshing/`). `MeshDesign.discretise` puts the rock on
 its nodes (`sampling.py`), packs it for the kernels (`assembly.py`) and measures the CFL limit. Propagating is the time
-loop of `propagator.py`.
+loop of `propagator.py`, and the short ones of `near_source.py`.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numba
 import numpy as np
 
+from wavesim.arrays import FloatArray
 from wavesim.machine import require_memory
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
-from wavesim.solvers.base import Discretisation, Plan
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.base import Plan, Progress, Traces
 from wavesim.solvers.sem.active_region import active_steps
-from wavesim.solvers.sem.assembly import Assembler
+from wavesim.solvers.sem.assembly import Assembler, Assembly
+from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, stored_values
 from wavesim.solvers.sem.mesh import Mesh
 from wavesim.solvers.sem.meshing.mesher import Mesher
+from wavesim.solvers.sem.near_source import NearSource, ShortRun
 from wavesim.solvers.sem.propagator import MeshPropagator
 from wavesim.solvers.sem.rock.layered import LayeredRock
 from wavesim.solvers.sem.sampling import NodeSampler
 from wavesim.solvers.sem.wavefield import cfl_limit
-from wavesim.solvers.timedomain.stepping import (
-    TimeDomainDiscretisation,
-    TimeStep,
-    choose_step,
-    numba_threads,
-    shots_to_step,
-)
+from wavesim.solvers.timedomain.stepping import TimeDomainDiscretisation, TimeStep, choose_step, numba_threads
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 from wavesim.solvers.timedomain.trapezoid_rule import accurate_step, relaxation_step
+from wavesim.survey.movie import Movie
 
 _NODES_PER_THREAD, _ROWS_PER_THREAD = 5_000, 4
-_SECONDS_PER_NODE = 2.5e-9  # one elastic P-SV step
 _SURELY_STABLE = 0.5  # of the estimated CFL limit; a longer given step is set against the true one
 
 
 def design(setup: ShotSetup, threads: int) -> "MeshDesign":
     mesher = Mesher.of(setup)
-    found = MeshDesign(mesher.setup, mesher, mesher.mesh, threads)
     columns, rows = mesher.mesh.shape
+    useful = min(mesher.mesh.node_count // _NODES_PER_THREAD, rows // _ROWS_PER_THREAD)
+    found = MeshDesign(mesher, max(1, min(threads, numba.config.NUMBA_NUM_THREADS, useful)))
     what = f"{columns:,} x {rows:,} elements of order {mesher.order}"
     require_memory(found.mesh_memory, what, "raise dx and dz, shrink the domain or lower the wavelet's frequency")
     return found
 
 
 @dataclass(frozen=True, eq=False)
-class MeshDesign:
-    """A shot with its `mesh`, before any rock is sampled. It may use so many `cores`."""
+class MeshDiscretisation:
+    """The `whole` shot, and a time loop for each short run of its `near_source` correction, which take this `share`."""
 
-    setup: ShotSetup
+    plan: Plan
+    whole: TimeDomainDiscretisation
+    near_source: NearSource | None
+    short: tuple[TimeDomainDiscretisation, ...]
+    share: float
+
+    def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
+        traces, movies = self.whole.propagate(lambda done: progress(done * (1 - self.share)), folder)
+        if self.near_source is not None:
+            for index, (run, loop) in enumerate(zip(self.near_source.runs, self.short, strict=True)):
+                left = len(self.short) - index
+                own, _ = loop.propagate(lambda done, left=left: progress(1 - self.share * (left - done) / len(self.short)), None)  # type: ignore[misc]
+                self.near_source.record.add(traces, {name: run.signs[:, None] * each for name, each in own.items()})
+        return traces, movies
+
+
+@dataclass(frozen=True, eq=False)
+class MeshDesign:
+    """A shot with its mesh, before any rock is sampled."""
+
     mesher: Mesher
-    mesh: Mesh
-    cores: int
-    near_zone: None = None
+    threads: int
+    near_zone: None = None  # It corrects its own traces there.
+
+    @property
+    def setup(self) -> ShotSetup:
+        return self.mesher.setup
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.mesher.mesh
 
     @property
     def dtype(self) -> np.dtype:
         return np.dtype(np.float32 if self.setup.run.solver.precision == "single" else np.float64)
 
     @property
-    def threads(self) -> int:
-        useful = min(self.mesh.node_count // _NODES_PER_THREAD, self.mesh.shape[1] // _ROWS_PER_THREAD)
-        return max(1, min(self.cores, numba.config.NUMBA_NUM_THREADS, useful))
-
-    @property
     def mesh_memory(self) -> int:
         """[bytes] for the fields and the rock."""
-        (mechanisms, bulk), sh = self._samplers[0].mechanisms, self.setup.run.source.is_sh
-        strains, moduli = (2, 3) if sh else (3, 6)
-        rock = moduli + mechanisms * (moduli - 1) + 3 * bulk if isinstance(self.setup, GriddedSetup) else 1
-        values = (3 if sh else 5) + (strains * mechanisms + bulk + rock) * (1 + 1 / self.mesh.order) ** 2
-        return int(values * self.dtype.itemsize * self.mesh.node_count)
+        return int(stored_values(self._whole) * self.dtype.itemsize)
 
     def for_shot(self, setup: ShotSetup) -> "MeshDesign":
-        return replace(self, setup=setup)
+        return design(setup, self.threads)
 
     def estimate(self) -> Plan:
         """With a formula for the CFL limit in place of the measured one."""
-        limit, given = self._estimated_limit, self.setup.run.solver.dt
+        limit, given = min(map(self._estimated_limit, self._samplers)), self.setup.run.solver.dt
         if given and given > _SURELY_STABLE * limit:
             return self.discretise().plan
-        plan = self._plan(choose_step(self.setup, limit, accurate_step(self.setup)))
-        what = "the stable limit is an estimate" if given else "dt, its stable limit and the steps are estimates"
-        return replace(plan, notes=(*plan.notes, f"{what}, as the model has not been put on the mesh"))
-
-    def discretise(self) -> Discretisation:
-        assemblies = [Assembler(each, self.dtype).assembly() for each in self._samplers]
-        with numba_threads(self.threads):
-            limit = min(cfl_limit(each, self._estimated_limit, self.threads) for each in assemblies)
         step = choose_step(self.setup, limit, accurate_step(self.setup))
-        plan, time_axis, loops = self._plan(step), LeapfrogTimeAxis.of(self.setup, step.dt), []
-        for assembly, fastest in zip(assemblies, self._fastest(), strict=True):
-            operator = assembly.stepping(step.dt, relaxation_step(self.setup, step.dt))
-            active = active_steps(assembly, time_axis, self.mesher.sizes.z, fastest.max(axis=0))
-            loops.append(MeshPropagator(assembly, operator, time_axis, active))
-        return TimeDomainDiscretisation(plan, tuple(loops), self.threads)
+        short = [min(step.dt, self._estimated_limit(run.sampler)) for run in self._short_runs]
+        what = "the stable limit is an estimate" if given else "dt, its stable limit and the steps are estimates"
+        return self._plan(step, short, f"{what}, as the model has not been put on the mesh")
+
+    def discretise(self) -> MeshDiscretisation:
+        assemblies = [Assembler(each, self.dtype).assembly() for each in self._samplers]
+        step = choose_step(self.setup, min(map(self._limit, assemblies)), accurate_step(self.setup))
+        local = [Assembler(run.sampler, self.dtype).assembly() for run in self._short_runs]
+        short = [choose_step(each.sampler.setup, self._limit(each), step.dt).dt for each in local]
+        plan = self._plan(step, short)
+
+        def loops(assemblies: list[Assembly], dt: float) -> TimeDomainDiscretisation:
+            return TimeDomainDiscretisation(plan, tuple(self._loop(each, dt) for each in assemblies), self.threads)
+
+        near = tuple(loops([each], dt) for each, dt in zip(local, short, strict=True))
+        share = 1 - self._seconds(self._samplers, [step.dt] * len(assemblies)) / plan.seconds
+        return MeshDiscretisation(plan, loops(assemblies, step.dt), self._near_source, near, share)
+
+    def _limit(self, assembly: Assembly) -> float:
+        with numba_threads(self.threads):
+            return cfl_limit(assembly, self._estimated_limit(assembly.sampler), self.threads)
+
+    def _loop(self, assembly: Assembly, dt: float) -> MeshPropagator:
+        time_axis = LeapfrogTimeAxis.of(assembly.sampler.setup, dt)
+        active = active_steps(assembly, time_axis, self.mesher.sizes.z, self._fastest(assembly.sampler).max(axis=0))
+        return MeshPropagator(assembly, assembly.stepping(dt, relaxation_step(self.setup, dt)), time_axis, active)
 
     @cached_property
+    def _whole(self) -> NodeSampler:
+        return NodeSampler(self.setup, self.mesher.rock, self.mesher.attenuation, self.mesh)
+
+    @cached_property
+    def _direct(self) -> NodeSampler:
+        """For the direct wave alone."""
+        mesher, setup = self.mesher, self.setup.unbounded()
+        rock = LayeredRock(setup, mesher.attenuation, mesher.along)
+        return NodeSampler(setup, rock, mesher.attenuation, mesher.for_direct_wave(self.mesh))
+
+    @property
     def _samplers(self) -> list[NodeSampler]:
-        mesher, (whole, *direct) = self.mesher, shots_to_step(self.setup)
-        samplers = [NodeSampler(whole, mesher.rock, mesher.attenuation, self.mesh)]
-        for each in direct:
-            rock = LayeredRock(each, mesher.attenuation, mesher.along)
-            samplers.append(NodeSampler(each, rock, mesher.attenuation, mesher.for_direct_wave(self.mesh)))
-        return samplers
-
-    def _fastest(self) -> Iterator[np.ndarray]:
-        """For each time loop, the map of the highest speeds [m/s]."""
-        yield self.mesher.sizes.fastest
-        for each in self._samplers[1:]:
-            yield np.full_like(self.mesher.sizes.fastest, each.setup.fastest.max())
+        return [self._whole] if self.setup.run.recording.direct_wave else [self._whole, self._direct]
 
     @cached_property
-    def _estimated_limit(self) -> float:
-        """2 / w, with w^2 = v^2 L (|grad xi|^2 + |grad eta|^2), for the highest eigenvalue L of one element's line."""
-        basis, sizes, highest = self.mesh.basis, self.mesher.sizes, 0.0
-        eigenvalue = np.linalg.eigvals(basis.derivative.T * basis.weights @ basis.derivative / basis.weights[:, None])
-        for sampler, fastest in zip(self._samplers, self._fastest(), strict=True):
-            mesh = sampler.mesh
-            x = (mesh.edges[1:] + mesh.edges[:-1])[:, None] / 2
-            for row in mesh.rows:
-                depths = row.top + row.shares.mean() * row.thickness
-                steep = np.hypot(1, mesh.slopes_of(depths)) / (row.thickness * row.slopes.min())
-                speeds = sizes.near(fastest, x, depths)
-                highest = max(highest, (speeds**2 * (mesh.x_slopes**-2 + steep**2)).max())
-        return float(2 / np.sqrt(highest * eigenvalue.real.max()))
+    def _near_source(self) -> NearSource | None:
+        return NearSource.of(self._whole, self._direct)
 
-    def _plan(self, step: TimeStep) -> Plan:
-        setup, mesh, mesher = self.setup, self.mesh, self.mesher
+    @property
+    def _short_runs(self) -> tuple[ShortRun, ...]:
+        return self._near_source.runs if self._near_source else ()
+
+    def _fastest(self, sampler: NodeSampler) -> FloatArray:
+        """The map of the highest speeds [m/s] in one time loop."""
+        fastest = self.mesher.sizes.fastest
+        return fastest if sampler.rock is self.mesher.rock else np.full_like(fastest, sampler.setup.fastest.max())
+
+    def _estimated_limit(self, sampler: NodeSampler) -> float:
+        return estimated_limit(sampler, self.mesher.sizes, self._fastest(sampler))
+
+    def _seconds(self, samplers: list[NodeSampler], dts: list[float]) -> float:
+        pairs = zip(samplers, dts, strict=True)
+        seconds = sum(LeapfrogTimeAxis.of(each.setup, dt).steps * seconds_per_step(each) for each, dt in pairs)
+        return seconds / self.threads * self.dtype.itemsize / 4
+
+    def _plan(self, step: TimeStep, short: list[float], *notes: str) -> Plan:
+        """`short` has the step [s] of each short run."""
+        setup, mesh, mesher, near = self.setup, self.mesh, self.mesher, self._near_source
         time_axis, (columns, rows) = LeapfrogTimeAxis.of(setup, step.dt), mesh.shape
+        samplers = [*self._samplers, *(run.sampler for run in self._short_runs)]
+        dts = [step.dt] * len(self._samplers) + short
+        steps = [LeapfrogTimeAxis.of(each.setup, dt).steps for each, dt in zip(samplers, dts, strict=True)]
         traces = len(setup.x) * len(setup.run.receivers.components)
-        records = traces * (12 * time_axis.samples + 24 * setup.run.recording.samples) + 400 * time_axis.steps
+        records = traces * (12 * time_axis.samples + 24 * setup.run.recording.samples) + 400 * max(steps)
         memory = self.mesh_memory + records
-        require_memory(memory, f"{time_axis.steps:,} steps", "shorten recording.end or raise solver.dt")
+        require_memory(memory, f"{max(steps):,} steps", "shorten recording.end or raise solver.dt")
         heights = np.concatenate([np.diff(band.edges) * (band.base - band.top).mean() for band in mesh.bands])
         details = {
             "order": mesh.order,
@@ -150,16 +187,10 @@ class MeshDesign:
             "dt": step.dt,
             "stable_dt": step.limit,
             "steps": time_axis.steps,
-            "total_steps": time_axis.steps * len(self._samplers),
+            "total_steps": sum(steps),
             "threads": self.threads,
             **mesher.attenuation.details(),
         }
-        work = 0.0
-        for sampler in self._samplers:
-            solid = (0.5 if setup.run.source.is_sh else 1) * (1 + 0.3 * sum(sampler.mechanisms))
-            work += sampler.mesh.node_count * np.mean(
-                [0.5 if row.band.is_fluid else solid for row in sampler.mesh.rows]
-            )
-        seconds = time_axis.steps * work * _SECONDS_PER_NODE / self.threads * self.dtype.itemsize / 4
-        warnings = (*mesher.warnings(), *mesher.attenuation.warnings(), *step.warnings)
-        return Plan("sem", details, memory, float(seconds), warnings, mesher.rock.notes)
+        warnings = (*mesher.warnings(), *mesher.attenuation.warnings(), *step.warnings, *(near.warnings if near else ()))
+        notes = (*mesher.rock.notes, *(near.notes if near else ()), *notes)
+        return Plan("sem", details, memory, self._seconds(samplers, dts), warnings, notes)

@@ -301,5 +301,7 @@ class Mesher:
     def _sponge(self, size: float, fastest: float) -> Sponge:
         setup = self.setup
         wavenumber = _GRAZING * 2 * np.pi * setup.pulse.mean_frequency / fastest
-        care = _CARE_FOR_WEAK_ECHOES if has_weak_echoes(setup) else 1.0
+        # In open water a shallow source and its ghost nearly cancel, but not in what they send to the sponges.
+        is_open_water = setup.has_free_top and all(c.is_fluid for c in setup.extremes.stiffnesses)
+        care = _CARE_FOR_WEAK_ECHOES if is_open_water or has_weak_echoes(setup) else 1.0
         return Sponge.for_waves(self.order, float(size), float(wavenumber), care, setup.run.solver.absorbing_cells)

@@ -107,7 +107,7 @@ class LayeredRock:
 
     def cutter(self, mesh: Mesh) -> Cutter:
         xi, x = strips(mesh.edges, np.sort(self.faults()), 1 if self.is_flat else _STRIPS)
-        return partial(self._cut, mesh, xi, x)
+        return partial(self._cut, mesh, xi, x.clip(mesh.columns[0], mesh.columns[-1]))
 
     def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: Row, columns: IntArray) -> Pieces:
         x = middles[columns]

@@ -1,0 +1,54 @@
+"""The short record in which the traces near the source are corrected.
+
+A grid's error there comes from the singular field of the point, and lasts only while the wavelet does.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfc
+
+from wavesim.arrays import BoolArray, FloatArray
+from wavesim.problem.run import Run, varied
+from wavesim.problem.shot_setup import ShotSetup
+
+_VELOCITIES = ("vx", "vy", "vz")
+
+
+@dataclass(frozen=True, eq=False)
+class ShortRecord:
+    """For these `receivers` of the `whole` shot. The record of `run` ends once the wavelet has passed them."""
+
+    whole: ShotSetup
+    receivers: BoolArray
+    run: Run
+
+    @classmethod
+    def of(cls, setup: ShotSetup, receivers: BoolArray, paths: FloatArray) -> "ShortRecord | None":
+        """For each receiver's `paths` [m] from the source. None if there is nothing to correct within the record."""
+        run = setup.run
+        if not receivers.any():
+            return None
+        travel = paths[receivers].max() / setup.slowest_from_source
+        end = setup.pulse.span(1e-4)[1] + travel + 1 / setup.pulse.mean_frequency
+        if end < run.recording.start + 2 * run.recording.interval:
+            return None
+        # With a given dt this shot keeps the automatic one, so that the traces show the error of the step given.
+        recording, solver = run.recording.replace(end=min(end, run.recording.end)), run.solver.replace(dt=None)
+        return cls(setup, receivers, varied(run, recording=recording, solver=solver, snapshots=None))
+
+    def part_of(self, traces: FloatArray) -> FloatArray:
+        return traces[self.receivers, : self.run.recording.samples]
+
+    def add(self, traces: Mapping[str, FloatArray], corrections: Mapping[str, FloatArray]) -> None:
+        """Add these to the whole shot's `traces`. They fade out if its record is longer."""
+        recording, pulse = self.run.recording, self.whole.pulse
+        fades = recording.end < self.whole.run.recording.end
+        window = erfc(8 * (recording.time - recording.end) * pulse.mean_frequency + 4) / 2 if fades else 1
+        # A moment rate with a mean leaves strain behind, and the grid's error in that stays too.
+        leaves_strain = any(self.run.source.moment) and abs(pulse.values.sum()) > 0.01 * np.abs(pulse.values).sum()
+        for name, correction in corrections.items():
+            lasting = correction[:, -1:] if fades and leaves_strain and name not in _VELOCITIES else 0.0
+            traces[name][self.receivers] += lasting
+            traces[name][self.receivers, : recording.samples] += (correction - lasting) * window
