@@ -22,8 +22,9 @@ from wavesim.solvers.sem.meshing.division import divided, round_source
 from wavesim.solvers.sem.sampling import NodeSampler
 
 _REACH, _BEYOND = 1.7, 0.8  # elements within which a trace is corrected, and that the short runs have beyond them
-_NEAREST = 2.4  # innermost elements from the source to the nearest receiver
-_GROWTH = 0.8  # of an element, for each metre from the source
+# Innermost elements from the source to the nearest receiver, and what their size gains with each metre from it. The
+# second pair is for the pressure in rock, which is a small difference of large strains there.
+_GRADING = (2.4, 0.8), (4.0, 0.55)
 _MOST_REFINEMENT = 200
 _SPONGE_NODES = 20
 
@@ -59,14 +60,16 @@ class NearSource:
         # On the source and on an interface the field is infinite, and the run has said so.
         is_near &= apart > 1e-6 * setup.wavelength
         nearest = apart[is_near].min(initial=np.inf)
-        innermost = max(nearest / _NEAREST, size / _MOST_REFINEMENT)
+        in_rock = not setup.media[setup.source_layer].is_fluid
+        elements, growth = _GRADING[in_rock and "pressure" in setup.run.receivers.components]
+        innermost = max(nearest / elements, size / _MOST_REFINEMENT)
         farthest = np.maximum(np.abs(setup.offset), np.abs(setup.depth_below_source))[record.receivers].max()
         radius = max(farthest, _REACH * size) + _BEYOND * size
 
         def run(sampler: NodeSampler, is_fine: bool, signs: BoolArray, sign: int) -> Iterator[ShortRun]:
             if signs.any():
                 local = _cropped(sampler.mesh, source.x, source.z, radius, size, is_rough=not loses_direct.any())
-                local = _refined(local, source.x, source.z, innermost) if is_fine and is_near.any() else local
+                local = _refined(local, source.x, source.z, innermost, growth) if is_fine and is_near.any() else local
                 own = replace(setup, run=record.run, x=setup.x[record.receivers], z=setup.z[record.receivers])
                 own = own.unbounded() if sampler is direct else own
                 yield ShortRun(replace(sampler, setup=own, mesh=local), sign * signs[record.receivers].astype(float))
@@ -82,7 +85,7 @@ class NearSource:
         notes, warnings = [], []
         if is_near.any():
             notes.append(f"traces within {_REACH * size:.3g} m of the source are corrected by a short run on a finer mesh")
-        if nearest < (least := _NEAREST * innermost) * 0.99:
+        if nearest < (least := elements * innermost) * 0.99:
             problem = f"a receiver is {nearest:.2g} m from the source or its image, too near for the spectral elements"
             warnings.append(f"{problem}, and its trace is wrong while the wavelet lasts; keep it {1.1 * least:.2g} m away")
         return cls(record, runs, tuple(notes), tuple(warnings))
@@ -129,14 +132,14 @@ def _cropped(mesh: Mesh, x: float, z: float, radius: float, size: float, is_roug
     return replace(mesh, columns=columns, bands=tuple(bands), sponges=Sponges(sponge, sponge, *ends))
 
 
-def _refined(mesh: Mesh, x: float, z: float, innermost: float) -> Mesh:
+def _refined(mesh: Mesh, x: float, z: float, innermost: float, growth: float) -> Mesh:
     """With elements that shrink toward a point, to this size [m]."""
 
     def cut(edges: Sequence[float] | FloatArray, at: float) -> FloatArray:
         distances = np.geomspace(innermost / 4, max(np.abs(np.subtract(edges, at)).max(), innermost), 200)
         positions = at + np.concatenate([-distances[::-1], distances])
         fixed = round_source(list(edges), at, innermost, innermost) if edges[0] <= at <= edges[-1] else list(edges)
-        return divided(fixed, positions, np.maximum(innermost, 0.7 * innermost + _GROWTH * np.abs(positions - at)))
+        return divided(fixed, positions, np.maximum(innermost, 0.7 * innermost + growth * np.abs(positions - at)))
 
     bands = []
     for band in mesh.bands:

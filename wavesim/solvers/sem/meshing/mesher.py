@@ -27,7 +27,8 @@ from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 _RELIEF = 0.001  # of the smallest element: an interface that is level within this sends nothing back
 _MARGIN, _GUIDED_MARGIN = 2.0, 3.0  # elements between the sponges and a point, or an interface
 _GRAZING = 1 / 7  # the least cosine of incidence that the sponges are made for
-_CARE_FOR_WEAK_ECHOES = 1.4
+_GRAZING_WAVELENGTHS, _GRAZING_POWER = 6.0, 0.2  # along a sponge, beyond which it widens as this power of the distance
+_CARE_FOR_WEAK_ECHOES, _FIRST_ROW = 1.3, (0.75, 0.55)  # the second is of the size beside it, and less for weak echoes
 _CONTRAST_OF_WEAK_ECHOES = 0.3  # what the strongest interface counts as, where there is no direct wave to drown it
 _TOO_COARSE = 1.25
 _TOO_ROUGH = 0.01  # of an element
@@ -67,15 +68,15 @@ class Mesher:
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
         sizes = self._sizes
 
-        def end(band: Band, depths: FloatArray, height: float) -> Sponge:
+        def end(depths: FloatArray) -> Sponge:
             there = np.interp(sizes.x, self._x, depths)
             size = setup.run.solver.dz * self.order if setup.run.solver.dz else sizes.at(sizes.heights, there).min()
-            return self._sponge(size, sizes.at(sizes.fastest, there).max())
+            return self._sponge(size, sizes.at(sizes.fastest, there).max(), is_end=True)
 
-        left, right = (self._sponge(widths[side], sizes.fastest[side].max()) for side in (0, -1))
+        left, right = (self._sponge(widths[side], sizes.fastest[side].max(), is_end=False) for side in (0, -1))
         has_top, has_base = self._free_ends
-        top = None if has_top else end(bands[0], bands[0].top, 0)
-        bottom = None if has_base else end(bands[-1], bands[-1].base, 0)
+        top = None if has_top else end(bands[0].top)
+        bottom = None if has_base else end(bands[-1].base)
         return Mesh(self.order, self._x, columns, bands, Sponges(left, right, top, bottom))
 
     def for_direct_wave(self, mesh: Mesh) -> Mesh:
@@ -92,8 +93,8 @@ class Mesher:
             counts = np.ceil(np.diff(band.edges) * (band.base - band.top).max() / (_TOO_COARSE * size)).astype(int)
             parts = (np.linspace(*band.edges[row : row + 2], count + 1)[1:] for row, count in enumerate(counts))
             bands[index] = replace(band, edges=np.concatenate([[0], *parts]), is_fluid=is_fluid, zone=0)
-        own = self._sponge(size, setup.fastest[setup.source_layer])
-        ends = (each if each and each.size < _TOO_COARSE * size else own for each in (top, bottom))
+        own = self._sponge(size, setup.fastest[setup.source_layer], is_end=True)
+        ends = (each if each and each.size < _TOO_COARSE * own.size else own for each in (top, bottom))
         return replace(mesh, bands=tuple(bands), sponges=Sponges(*sides, *ends))
 
     @property
@@ -298,10 +299,14 @@ class Mesher:
                 continue
             yield omega * self._time / k
 
-    def _sponge(self, size: float, fastest: float) -> Sponge:
-        setup = self.setup
-        wavenumber = _GRAZING * 2 * np.pi * setup.pulse.mean_frequency / fastest
+    def _sponge(self, size: float, fastest: float, is_end: bool) -> Sponge:
+        """Beside elements of this `size` [m], for waves up to this speed [m/s], at the top or bottom or at a side."""
+        setup, frequency = self.setup, self.setup.pulse.mean_frequency
         # In open water a shallow source and its ghost nearly cancel, but not in what they send to the sponges.
-        is_open_water = setup.has_free_top and all(c.is_fluid for c in setup.extremes.stiffnesses)
-        care = _CARE_FOR_WEAK_ECHOES if is_open_water or has_weak_echoes(setup) else 1.0
+        is_weak = has_weak_echoes(setup) or (setup.has_free_top and all(c.is_fluid for c in setup.extremes.stiffnesses))
+        # A narrow column would shorten the time step, where a thin row seldom does.
+        size *= _FIRST_ROW[is_weak] if is_end else 1
+        along = np.abs(setup.offset if is_end else setup.depth_below_source).max() * frequency / fastest
+        care = (_CARE_FOR_WEAK_ECHOES if is_weak else 1) * max(1, along / _GRAZING_WAVELENGTHS) ** _GRAZING_POWER
+        wavenumber = _GRAZING * 2 * np.pi * frequency / fastest
         return Sponge.for_waves(self.order, float(size), float(wavenumber), care, setup.run.solver.absorbing_cells)
