@@ -10,7 +10,7 @@ from wavesim.solvers.sem.gll import Basis
 from wavesim.solvers.sem.mesh import fitting_errors
 from wavesim.solvers.sem.meshing.division import NARROWEST, divided, has_room, round_source
 
-_KINK = np.radians(5)  # a lesser bend is left to the polynomials
+_KINK = 5.0  # degrees; a lesser bend is left to the polynomials
 _FIT = 0.002  # of the width that the waves allow: the rms distance from a line to its polynomial
 _ROUNDS = 3
 
@@ -25,7 +25,7 @@ def column_edges(
     lines = [each for each in lines if np.ptp(each)]
     allowed, fixed = widths, [float(x[0]), float(x[-1])]
 
-    for place in (*faults, *_kinks(x, lines)):
+    for place in (*faults, *kinks(x, lines, _KINK)):
         if has_room(fixed, place, NARROWEST * np.interp(place, x, widths)):
             bisect.insort(fixed, float(place))
     size = float(np.interp(source, x, widths))
@@ -41,9 +41,9 @@ def column_edges(
     return edges
 
 
-def _kinks(x: FloatArray, lines: Sequence[FloatArray]) -> FloatArray:
-    """The x [m] at which any line bends, the sharpest first."""
+def kinks(x: FloatArray, lines: Sequence[FloatArray], least: float) -> FloatArray:
+    """The x [m] at which any line bends by over so many degrees, the sharpest first."""
     apart = np.append(np.diff(x) > 1e-9 * np.ptp(x), True)
-    dips = [np.arctan2(np.diff(each[apart]), np.diff(x[apart])) for each in lines]
+    dips = [np.degrees(np.arctan2(np.diff(each[apart]), np.diff(x[apart]))) for each in lines]
     bends = np.max([np.zeros(apart.sum() - 2), *(np.abs(np.diff(each)) for each in dips)], axis=0)
-    return x[apart][1:-1][np.argsort(-bends, kind="stable")[: (bends > _KINK).sum()]]
+    return x[apart][1:-1][np.argsort(-bends, kind="stable")[: (bends > least).sum()]]

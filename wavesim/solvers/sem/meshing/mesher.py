@@ -10,11 +10,11 @@ import scipy.ndimage
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
-from wavesim.solvers.error_budget import rounded_down, top_frequency
+from wavesim.solvers.error_budget import BUDGET, rounded_down, top_frequency
 from wavesim.solvers.sem.absorbing import Sponge
 from wavesim.solvers.sem.gll import basis_of
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges, fitting_errors
-from wavesim.solvers.sem.meshing.columns import column_edges
+from wavesim.solvers.sem.meshing.columns import column_edges, kinks
 from wavesim.solvers.sem.meshing.division import divided, round_source
 from wavesim.solvers.sem.meshing.lines import Line, fixed_lines, with_reflectors
 from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, RULES, SizeMap, crossing_time
@@ -30,8 +30,9 @@ _GRAZING = 1 / 7  # the least cosine of incidence that the sponges are made for
 _GRAZING_WAVELENGTHS, _GRAZING_POWER = 6.0, 0.2  # along a sponge, beyond which it widens as this power of the distance
 _CARE_FOR_WEAK_ECHOES, _FIRST_ROW = 1.3, (0.75, 0.55)  # the second is of the size beside it, and less for weak echoes
 _CONTRAST_OF_WEAK_ECHOES = 0.3  # what the strongest interface counts as, where there is no direct wave to drown it
+_CORNER = 25.0  # degrees
 _TOO_COARSE = 1.25
-_TOO_ROUGH = 0.01  # of an element
+_ROUGHNESS = 0.5  # the misfit for each radian that roughness is estimated to shift the phase
 _MOST_ELEMENTS = 10_000_000  # along one axis
 
 
@@ -108,17 +109,23 @@ class Mesher:
             if given and given * self.order > _TOO_COARSE * needed:
                 problem = f"solver.{key} = {given:g} m is too coarse for the slowest waves"
                 yield f"{problem}; 1 % accuracy needs {rounded_down(needed / self.order):g} m"
-        columns = self.mesh.columns
-        middles = (columns[1:] + columns[:-1]) / 2
         for line in (each for each in self._followed if each.key and np.ptp(each.depths)):
-            errors = fitting_errors(self.mesh.basis, columns, self._x, line.depths)
-            shares = errors / sizes.near(sizes.heights, middles, np.interp(middles, self._x, line.depths))
-            if shares.max() > _TOO_ROUGH:
-                worst = shares.argmax()
-                problem = f"{line.key} is too rough for the mesh at x = {middles[worst]:.6g}"
-                spacing = rounded_down((columns[worst + 1] - columns[worst]) / self.order / 2)
-                effect = f"and is smoothed by {errors[worst]:.2g} m, which can cost several percent"
-                yield f"{problem}, {effect}; set solver.dx = {spacing:g} or less"
+            yield from self._roughness(line)
+
+    def _roughness(self, line: Line) -> Iterator[str]:
+        """Relief of height a and wavenumber K that the nodes miss shifts the phase of a wave by about k^2 a^2 K x."""
+        sizes, columns = self._plain_sizes, self.mesh.columns
+        errors, middles = fitting_errors(self.mesh.basis, columns, self._x, line.depths), columns[1:] - np.diff(columns) / 2
+        speeds = sizes.near(sizes.heights, middles, np.interp(middles, self._x, line.depths)) / self._time
+        source, heard = self.setup.run.source.x, self.setup.x
+        is_crossed = (columns[1:] >= min(source, heard.min())) & (columns[:-1] <= max(source, heard.max()))
+        shifts = (2 * np.pi * self.setup.pulse.mean_frequency * errors / speeds) ** 2 * np.pi * self.order
+        if (effect := _ROUGHNESS * (shifts @ np.where(is_crossed, 1, 0.2))) > BUDGET.sea_floor:
+            worst = shifts.argmax()
+            problem = f"{line.key} is too rough for the mesh, by up to {errors[worst]:.2g} m at x = {middles[worst]:.6g}"
+            spacing = rounded_down((columns[worst + 1] - columns[worst]) / self.order / 3)
+            mend = f"smooth it if that is noise, or set solver.dx = {spacing:g} or less"
+            yield f"{problem}, which may cost {min(effect, 1):.0%} in waves that run along it; {mend}"
 
     @cached_property
     def _time(self) -> float:
@@ -140,7 +147,7 @@ class Mesher:
         finest = min(smallest, *(self.order * each for each in (solver.dx, solver.dz, smallest) if each))
         if not max(np.ptp(self.along), np.ptp(self.down)) < _MOST_ELEMENTS * finest:
             raise InputError(f"elements of {finest:.3g} m are too many for this domain; check the units", "solver")
-        margin = _MARGIN * (solver.dx * self.order if solver.dx else smallest)
+        margin = _MARGIN * max(smallest, self.order * (solver.dx or 0))
         left = min(self.along[0], min(setup.x.min(), setup.run.source.x) - margin)
         right = max(self.along[1], max(setup.x.max(), setup.run.source.x) + margin)
         if self.rock.is_flat:
@@ -169,6 +176,12 @@ class Mesher:
                 np.abs(depths - np.interp(sizes.x, self._x, line.depths)[:, None]) > 1e-4 * sizes.heights.min()
             )
         sizes = sizes.shrunk(*self._reading_slopes(), RULES.reading_slopes)
+        for line in self._followed:  # The field is singular at a corner, but for a crest of the ground.
+            corners = kinks(self._x, [line.depths], _CORNER) if line.key else self.rock.faults()
+            if line.key == "model.surface":
+                beside = np.interp(corners + 1e-3 * sizes.heights.min() * np.array([[-1], [1]]), self._x, line.depths)
+                corners = corners[np.interp(corners, self._x, line.depths) > beside.mean(axis=0)]
+            sizes = sizes.shrunk(corners, np.interp(corners, self._x, line.depths), RULES.at_corners)
         return sizes.crossed(is_crossing, 0.0 if self.setup.run.recording.direct_wave else _CONTRAST_OF_WEAK_ECHOES)
 
     def _reading_slopes(self) -> tuple[FloatArray, FloatArray]:
@@ -227,16 +240,14 @@ class Mesher:
             *([(x, line.depths, _GUIDED_MARGIN)] if line else []),
             *([(x, np.full(len(x), edge), 0.0)] if setup.run.snapshots or setup.run.solver.z else []),
         ]
-        beyond = sizes.heights[:, [0, -1][side > 0]]
-        size = setup.run.solver.dz * self.order if setup.run.solver.dz else np.interp(x, sizes.x, beyond).min()
-        at, needed = (
-            np.concatenate([each[0] for each in held]),
-            np.concatenate([side * z + n * size for _, z, n in held]),
-        )
-        level = np.full(len(x), side * needed.max())
-        if line is None:
+        size = max(sizes.heights[:, -1 if side > 0 else 0].min(), self.order * (setup.run.solver.dz or 0))
+        at, depths, margins = (np.concatenate(part) for part in zip(*(np.broadcast_arrays(*each) for each in held), strict=True))
+        level = np.full(len(x), side * (side * depths + margins * size).max())
+        if line is None or len(sizes.x) == 1:
             return level
-        apart = (needed - side * np.interp(at, x, line.depths)).max()
+        # A wave that runs along a slope is short down the columns, so the sponges would take its tail.
+        slope = np.abs(np.diff(np.interp(sizes.x, x, line.depths)) / np.diff(sizes.x)).max()
+        apart = (side * (depths - np.interp(at, x, line.depths)) + margins * size * (np.hypot(1, slope) + slope)).max()
         return line.depths + side * apart if apart < 0.85 * np.abs(level - line.depths).max() else level
 
     def _inside(self, band: Band) -> FloatArray:
@@ -275,7 +286,8 @@ class Mesher:
                 rises = (np.abs(np.diff(np.interp(sizes.x, self._x, each))) for each in (band.top, band.base))
                 slopes = np.pad(np.maximum(*rises) / np.diff(sizes.x), 1, "edge")
                 own = own / np.hypot(1, np.maximum(slopes[1:], slopes[:-1]))
-            widths.append(own)
+            has_rayleigh_waves = band is self._bands[0] and self.setup.has_free_top and not band.is_fluid
+            widths.append(own * (RULES.along_ground if has_rayleigh_waves and not self.setup.run.source.is_sh else 1))
         least = np.min([*widths, *self._guided_widths()], axis=0)
         if not self.setup.run.recording.direct_wave:
             least = np.minimum(least, self._time * self.setup.slowest_from_source)
