@@ -25,7 +25,7 @@ def all_cores():
         os.sched_setaffinity(0, before)
 
 
-@pytest.fixture(params=["fourier", "fd"])
+@pytest.fixture(params=["fourier", "fd", "sem"])
 def method(request):
     return request.param
 

@@ -31,7 +31,11 @@ def _rock(random: np.random.Generator, lossy: bool, soft: bool = False) -> dict[
     if soft:
         rock = {"density": random.uniform(1600, 1900), "vp": random.uniform(900, 1800), "vs": random.uniform(250, 500)}
     elif random.random() < 0.4:
-        rock |= {"epsilon": random.uniform(0, 0.3), "delta": random.uniform(-0.1, 0.15), "gamma": random.uniform(0, 0.3)}
+        rock |= {
+            "epsilon": random.uniform(0, 0.3),
+            "delta": random.uniform(-0.1, 0.15),
+            "gamma": random.uniform(0, 0.3),
+        }
     if lossy and random.random() < 0.8:
         rock |= {"q_dilatation": 10 ** random.uniform(1.2, 2.3), "q_shear": 10 ** random.uniform(1, 2.2)}
     return rock
@@ -59,7 +63,9 @@ def flat_run(family: str, seed: int) -> ws.Run:
     return ws.Run(
         model=ws.Model(layers=[*layers, _rock(random, lossy)], attenuation=ws.Attenuation(frequency=15, law=law)),
         source=ws.Source(kind=kind, x=0, z=z, wavelet=ws.Ricker(frequency=15), **moment),
-        receivers=ws.Receivers(offset=np.sort(random.uniform(120, 500, 6)) * [-1, 1, 1, 1, 1, 1], z=depth, components=components),
+        receivers=ws.Receivers(
+            offset=np.sort(random.uniform(120, 500, 6)) * [-1, 1, 1, 1, 1, 1], z=depth, components=components
+        ),
         recording=ws.Recording(end=0.6, interval=0.002, direct_wave=has_surface or random.random() < 0.5),
         solver=ws.Solver(method="sem", top="free" if has_surface else "absorbing"),
     )
@@ -88,7 +94,9 @@ def case(family: str, seed: int, is_turned: bool) -> Case:
     if not is_turned:
         return Case(flat, flat, 0.0)
     if flat.source.kind != "force_y":
-        flat = flat.replace(source=ws.Source(kind="explosion", x=0, z=max(flat.source.z, 0.5), wavelet=flat.source.wavelet))
+        flat = flat.replace(
+            source=ws.Source(kind="explosion", x=0, z=max(flat.source.z, 0.5), wavelet=flat.source.wavelet)
+        )
     return turned(flat, np.random.default_rng(seed).uniform(-35, 35))
 
 

@@ -1,5 +1,7 @@
 """The commands and their options. Each imports its work when it runs, so that --help answers at once."""
 
+import atexit
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +9,8 @@ import typer
 
 from wavesim._version import __version__
 from wavesim.cli.reporting import reported
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = typer.Typer(
     add_completion=False,
@@ -74,12 +78,13 @@ def model(
     spacing: Annotated[
         float | None, typer.Option(metavar="M", help="Of the grids that layers are exported on.")
     ] = None,
+    mesh: Annotated[bool, typer.Option("--mesh", help='Draw the mesh of method = "sem" in a run\'s picture.')] = False,
 ) -> None:
     """Show what was understood of a model. A run's picture has its source and receivers."""
     with reported():
         from wavesim.cli.model import model_command
 
-        model_command(model_file, settings or [], output, plot, spacing)
+        model_command(model_file, settings or [], output, plot, spacing, mesh)
 
 
 @app.command()
@@ -211,4 +216,7 @@ def examples(
 
 
 def main() -> None:
+    # Imports make a million objects that stay, and looking through them for garbage takes a sixth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     app(prog_name="wavesim")

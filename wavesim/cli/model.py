@@ -12,6 +12,7 @@ from wavesim.earth.ground_notes import ground_notes
 from wavesim.earth.interface import Interface
 from wavesim.earth.model import Model, gridded_model_of, layered_model_of, surface_of
 from wavesim.earth.overview import UNITS, layer_properties, reference_frequency
+from wavesim.errors import InputError
 from wavesim.io.model_export import export_model, require_export
 from wavesim.io.notes import unsaid_notes
 from wavesim.io.run_file import load_model_or_run
@@ -21,10 +22,13 @@ _MOST_ROWS = 40
 
 
 def model_command(
-    path: Path, settings: list[str], output: Path | None, plot: Path | None, spacing: float | None
+    path: Path, settings: list[str], output: Path | None, plot: Path | None, spacing: float | None, mesh: bool
 ) -> None:
     model, run = load_model_or_run(path, parse_settings(settings))
     require_outputs(output, picture=plot, inputs=[path])
+    if mesh and (run is None or plot is None):
+        needs = "a run file, as the mesh depends on the wavelet and the survey" if run is None else "--plot FILE"
+        raise InputError(f"needs {needs}", "--mesh")
     if output:
         require_export(model, output, spacing)
     typer.echo("\n".join(map(printable, [*_describe(model), *unsaid_notes(model), *ground_notes(model)])))
@@ -36,7 +40,12 @@ def model_command(
         from wavesim.plot.figures import save_figure
         from wavesim.plot.models import model_figure
 
-        save_figure(model_figure(model, run, path.name), plot)
+        if mesh and run is not None:
+            from wavesim.plot.mesh import mesh_figure
+
+            save_figure(mesh_figure(run, path.name), plot)
+        else:
+            save_figure(model_figure(model, run, path.name), plot)
         typer.echo(f"Wrote {plot}", err=True)
 
 

@@ -28,6 +28,7 @@ _BAR_STEPS = 1_000_000
 _ROWS = {
     "work": "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers",
     "grid": "{nx} x {nz} cells, dx = {dx:g} m, dz = {dz:g} m",
+    "mesh": "{columns} x {rows} elements of order {order}, {nodes:,} nodes about {dx:.3g} x {dz:.3g} m apart",
     "domain": "x {x[0]:.10g} to {x[1]:.10g} m, z {z[0]:.6g} to {z[1]:.6g} m,"
     " and {absorbing_cells} absorbing cells each side",
     "steps": "{steps:,} of dt = {dt:g} s (stable up to {stable_dt:.3g} s)",

@@ -61,11 +61,11 @@ def _log_figure(model: Model, title: str) -> Figure:
     return figure
 
 
-def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None) -> Axes:
+def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None, box: Box | None = None) -> Axes:
     if name not in UNITS:
         raise InputError(f"{name!r} is not known; {suggestion(name, UNITS)}", "quantity")
     ax = ax or new_axes(8, 6)
-    box = box_of(model, run)
+    box = box or box_of(model, run)
     values = properties_at(model, *_pixels(box))[name]
     picture = ax.imshow(values.T, extent=box.extent, cmap="viridis", interpolation="nearest")
     ax.figure.colorbar(picture, ax=ax, label=f"{name} ({UNITS[name]})", shrink=0.8)

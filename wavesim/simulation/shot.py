@@ -22,7 +22,7 @@ from wavesim.simulation.near_field import NearField
 from wavesim.simulation.record_warnings import empty_gathers, record_warnings
 from wavesim.simulation.result import Result
 from wavesim.simulation.sensors import Sensors
-from wavesim.solvers.base import Designer, Discretisation, Plan, Progress, Traces
+from wavesim.solvers.base import Design, Designer, Discretisation, Plan, Progress, Traces
 from wavesim.survey.movie import Movie
 from wavesim.survey.symmetry import mirror_sign
 
@@ -59,6 +59,10 @@ class Simulation:
         self._designs = [self._design, self._near.on_grid] if self._near and self._near.on_grid else [self._design]
         self._warnings, self._silent = record_warnings(setup, self._sensors)
         self._planning_time = time.perf_counter() - started
+
+    @property
+    def design(self) -> Design:
+        return self._design
 
     @property
     def estimate(self) -> Plan:

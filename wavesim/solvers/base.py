@@ -27,7 +27,7 @@ class Plan:
     Attributes
     ----------
     method : str
-        "fourier", "fd" or "reflectivity".
+        "fourier", "fd", "sem" or "reflectivity".
     details : mapping
         The method's own choices, such as `dx` and `dz` [m], `dt` and its CFL limit `stable_dt` [s], and `steps`.
     memory : int

@@ -31,6 +31,7 @@ class SpongeShape(NamedTuple):
     growth: float = 2.63
 
 
+SHAPE = SpongeShape()
 _NODES_PER_NEPER = 6.0  # of the stretch
 
 
@@ -42,12 +43,12 @@ class Sponge:
     elements: int
     size: float
     stretch: float
-    shape: SpongeShape = SpongeShape()
+    shape: SpongeShape = SHAPE
 
     @classmethod
     def for_waves(cls, order: int, size: float, wavenumber: float, care: float, nodes: int | None = None) -> "Sponge":
         """For normal wavenumbers down to this [rad/m], with `care` times the usual nodes unless they are given."""
-        stretch = max(SpongeShape().reach / (wavenumber * size), math.e)
+        stretch = max(SHAPE.reach / (wavenumber * size), math.e)
         count = (
             math.ceil(nodes / order) if nodes else round(care * _NODES_PER_NEPER * math.log(stretch) / min(order, 6))
         )

@@ -110,10 +110,10 @@ def _laid_out(matrix: FloatArray, side: int, operator: Operator) -> FloatArray:
     matrix = matrix[::-1, ::-1] if side in (LEFT, TOP) else matrix
     if side in (TOP, BOTTOM):
         return matrix
-    layer = operator.layers[side]
-    block, offset = operator.places[layer[storage.PLACES_AT] :][: len(matrix)].T
-    lines = np.zeros((layer[storage.LAST] - layer[storage.FIRST], len(matrix), (len(operator.weights) - 1) * WIDTH))
-    lines[block - layer[storage.FIRST], :, offset] = matrix
+    layer, length = operator.layers[side], (len(operator.weights) - 1) * WIDTH
+    block, offset = np.divmod(operator.places[layer[storage.PLACES_AT] :][: len(matrix), 0], length)
+    lines = np.zeros((layer[storage.LAST] - layer[storage.FIRST], len(matrix), length))
+    lines[block, :, offset] = matrix
     return lines
 
 
@@ -141,10 +141,10 @@ class Assembler:
         self._packer = RockPacker(mesh.order, dtype, self._rates)
         self._geometry_of: dict[tuple[int, int], int] = {}
         self._layers = np.zeros((4, storage.LAYER_COLUMNS), np.int64)
-        self._speeds, self._places = np.zeros(4), [np.zeros((0, 2), np.int64)]
+        self._speeds, self._places = np.zeros(4), list[IntArray]()
 
     def assembly(self) -> Assembly:
-        mesh, zones, sweeps, blocks, row_of = self._mesh, list[Zone](), [], [], []
+        mesh, zones, sweeps, blocks, row_of = self._mesh, list[Zone](), list[IntArray](), [], []
         for _, group in groupby(range(len(mesh.rows)), lambda row: mesh.rows[row].band.zone):
             rows = list(group)
             zone, own_sweeps, own_blocks = self._zone(range(rows[0], rows[-1] + 1), zones[-1] if zones else None)
@@ -205,7 +205,7 @@ class Assembler:
         sweeps = np.zeros((len(rows) + 1, storage.SWEEP_COLUMNS), np.int64)
         blocks = np.zeros((len(rows) + 1, self._blocks, storage.BLOCK_COLUMNS), np.int64)
         shape = len(rows) * order + 1, mesh.shape[0] * order + 1
-        sides = {side: np.zeros((components_of(kind), shape[0])) for side in (LEFT, RIGHT)}
+        sides: dict[int, FloatArray] = {side: np.zeros((components_of(kind), shape[0])) for side in (LEFT, RIGHT)}
         sums = _Sums(np.zeros(shape, complex if is_fluid else float), np.zeros(shape if is_fluid else (0, 0)), sides)
         columns = np.arange(1 if self._sampler.rock.is_flat else mesh.shape[0])
         rock, last = None, None
@@ -293,7 +293,7 @@ class Assembler:
         if kind == FLUID and is_free:  # No pressure.
             slots[0][0] = 0
 
-        def lines(values: list[FloatArray]) -> FloatArray:
+        def lines(values: Sequence[FloatArray]) -> FloatArray:
             return np.stack([in_lines(each.astype(self._dtype), self._mesh.order) for each in values], axis=2)
 
         return lines(slots), lines(rates) if rates else np.zeros(0)
@@ -313,7 +313,7 @@ class Assembler:
         element, node = np.divmod(first + np.arange(len(sponge.masses)), mesh.order)
         block, lane = np.divmod(element, WIDTH)
         self._layers[side, [storage.FIRST, storage.LAST]] = block[0], block[-1] + 1
-        self._add_places(side, sponge, np.column_stack([block, node * WIDTH + lane]))
+        self._add_places(side, sponge, np.outer((block - block[0]) * self._line + node * WIDTH + lane, [1, 0]))
 
     def _place_end(self, end: int, zone: Zone, impedances: FloatArray) -> None:
         sponge = self._mesh.sponges[end]

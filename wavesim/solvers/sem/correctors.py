@@ -26,7 +26,7 @@ _STEEPEST = 1.5  # slope; a vertical line soon leaves an interface that is steep
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """For points in some `columns` of a `row`. Results weigh the nodes' strains: (points, nodes, nodes, .., strains)."""
+    """For points in some `columns` of a `row`. Results weigh the strains, as (points, nodes, nodes, .., strains)."""
 
     sampler: NodeSampler
     row: Row

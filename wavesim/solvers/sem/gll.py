@@ -39,7 +39,9 @@ class Basis:
     @cached_property
     def as_slope(self) -> FloatArray:
         """The matrix that takes P_N out of values at the nodes. No slope of a field has that term."""
-        return np.eye(self.order + 1) - np.outer(legendre.legvander(self.nodes, self.order)[:, -1], self.to_legendre[-1])
+        return np.eye(self.order + 1) - np.outer(
+            legendre.legvander(self.nodes, self.order)[:, -1], self.to_legendre[-1]
+        )
 
     def shares(self, edges: FloatArray) -> FloatArray:
         """Each node's weights (..., nodes, pieces) on values that are constant between `edges` (..., pieces + 1).

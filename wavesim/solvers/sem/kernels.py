@@ -11,10 +11,12 @@ At a fluid-solid boundary the fluid goes first. The solid's normal motion drives
 of its potential, which is minus the pressure, then pushes the solid.
 
 After the planes of `elements.py`, `work` has the forces on each row of nodes that are bound for the next block, and
-room for a copy of one line through an absorbing layer. `passed` (4, blocks, line) is what one sweep leaves for the next.
+room for a copy of one line through an absorbing layer. `passed` (4, blocks, line) is what a sweep leaves the next.
 """
 
 from typing import Any
+
+import numpy as np
 
 from wavesim.arrays import Array
 from wavesim.solvers.sem.elements import differentiate, fluxes, integrate_down
@@ -204,21 +206,23 @@ def _absorb_at_side(operator: Operator, sweep: int, side: int, fields: Array, wo
     )
     length, components, spare = len(own) * WIDTH, 2 if row[KIND] == SOLID else 1, _spare(operator)
     next_block, next_nodes, size = row[SLOTS] * length, (1 + row[NODE_MECHANISMS]) * length, layer[SIZE]
+    first, last, offsets = layer[FIRST], layer[LAST], operator.places[layer[PLACES_AT] :]
     for j in range(len(own) if row[HAS_ELEMENTS] else 1):
         for component in range(components):
             at = row[FIELDS_AT] + j * blocks * next_block + component * length
             weight = operator.damping_weights[row[SIDE_WEIGHTS_AT] + (j * 2 + side) * components + component]
-            for node in range(size):
-                place = operator.places[layer[PLACES_AT] + node]
-                work[spare + node] = fields[at + components * length + place[0] * next_block + place[1]]
+            for block in range(first, last):
+                change = load_line(fields, at + components * length + block * next_block, WIDTH, own)
+                store_line(work, spare + (block - first) * length, WIDTH, times(change, weight))
             matrix = layer[MATRIX_AT]
-            for block in range(layer[FIRST], layer[LAST]):
+            for block in range(first, last):
                 total = zeros_like(own)
                 for node in range(size):
-                    total = plus(total, times(load_line(operator.damping, matrix, WIDTH, own), work[spare + node]))
+                    change = work[np.uint64(spare + offsets[np.uint64(node), 0])]
+                    total = plus(total, times(load_line(operator.damping, matrix, WIDTH, own), change))
                     matrix += length
                 per_mass = load_line(operator.nodes, row[NODES_AT] + (j * blocks + block) * next_nodes, WIDTH, own)
-                _take(fields, at + block * next_block, components * length, times(times(total, weight), per_mass))
+                _take(fields, at + block * next_block, components * length, times(total, per_mass))
 
 
 @serial
@@ -238,7 +242,7 @@ def _absorb_at_end(operator: Operator, shot: Shot, end: int, step: int, fields: 
                 total, matrix = zeros_like(own), layer[MATRIX_AT] + node * size
                 for other in range(size):
                     change = load_line(work, spare + other * length, WIDTH, own)
-                    total = plus(total, times(change, operator.damping[matrix + other]))
+                    total = plus(total, times(change, operator.damping[np.uint64(matrix + other)]))
                 per_mass = load_line(operator.nodes, places[node, 1] + nodes, WIDTH, own)
                 _take(fields, places[node, 0] + at, components * length, times(total, per_mass))
 

@@ -159,6 +159,18 @@ class Mesh:
         after = len(self.edges) - len(self.columns) - self.first_column
         return by_element(np.pad(depths, (self.first_column * self.order, after * self.order), "edge"), self.order)
 
+    def outlines(self) -> Iterator[FloatArray]:
+        """The edges of the elements within the domain, as polylines of (points, x and z) [m]."""
+        along, rows = np.linspace(-1, 1, 2 * self.order + 1), self.rows[self.first_row :]
+        rows = rows[: sum(len(band.edges) - 1 for band in self.bands)]
+        x = self.columns[:-1, None] + np.diff(self.columns)[:, None] * (along + 1) / 2
+        inside = slice(self.first_column, self.first_column + len(x))
+        lines = [(row.top + row.shares[node] * row.thickness)[inside] for row in rows for node in (0, -1)]
+        depths = np.array([lines[0], *lines[1::2]]) @ self.basis.at(along).T
+        yield from (np.column_stack([x.ravel(), each.ravel()]) for each in depths)
+        ends = np.column_stack([depths[[0, -1], :, 0], depths[[0, -1], -1, -1]]).T
+        yield from (np.column_stack([[at, at], z]) for at, z in zip(self.columns, ends, strict=True))
+
     def slopes_of(self, depths: FloatArray) -> FloatArray:
         """dz/dx of a curve (columns, nodes). It is exactly 0 in a level column."""
         return (depths - depths[:, :1]) @ self.basis.derivative.T / self.x_slopes

@@ -84,10 +84,14 @@ class NearSource:
         )
         notes, warnings = [], []
         if is_near.any():
-            notes.append(f"traces within {_REACH * size:.3g} m of the source are corrected by a short run on a finer mesh")
+            notes.append(
+                f"traces within {_REACH * size:.3g} m of the source are corrected by a short run on a finer mesh"
+            )
         if nearest < (least := elements * innermost) * 0.99:
             problem = f"a receiver is {nearest:.2g} m from the source or its image, too near for the spectral elements"
-            warnings.append(f"{problem}, and its trace is wrong while the wavelet lasts; keep it {1.1 * least:.2g} m away")
+            warnings.append(
+                f"{problem}, and its trace is wrong while the wavelet lasts; keep it {1.1 * least:.2g} m away"
+            )
         return cls(record, runs, tuple(notes), tuple(warnings))
 
 
@@ -128,7 +132,10 @@ def _cropped(mesh: Mesh, x: float, z: float, radius: float, size: float, is_roug
     sponge = replace(mesh.sponges.left, size=size)
     if is_rough:
         sponge = replace(sponge, elements=min(sponge.elements, -(-_SPONGE_NODES // mesh.order)))
-    ends = (None if own is None and is_end else sponge for own, is_end in zip(mesh.sponges[2:], (kept[0][0], kept[-1][1]), strict=True))
+    ends = (
+        None if own is None and is_end else sponge
+        for own, is_end in zip(mesh.sponges[2:], (kept[0][0], kept[-1][1]), strict=True)
+    )
     return replace(mesh, columns=columns, bands=tuple(bands), sponges=Sponges(sponge, sponge, *ends))
 
 

@@ -33,7 +33,7 @@ _Factors = Callable[[ComplexArray], ComplexArray]  # (terms, frequencies), from 
 
 
 class Reading(NamedTuple):
-    """Of some `points` in one `row`: their `columns` and `patterns` (points, terms, components, nodes, nodes), in SI."""
+    """Of some `points` in one `row`: their `columns`, and SI `patterns` (points, terms, components, nodes, nodes)."""
 
     points: IntArray
     row: int
@@ -101,7 +101,9 @@ class _Points:
         if not self.is_fluid:
             return self._of_field(axis, factor)
         assert self.medium is not None
-        patterns = self._strains(self.sampler.attenuation.frequency)[:, axis : axis + 1].real / np.real(self.medium.stiffness(1.0).density)
+        patterns = self._strains(self.sampler.attenuation.frequency)[:, axis : axis + 1].real / np.real(
+            self.medium.stiffness(1.0).density
+        )
         return Reading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
 
     def _of_strains(self, factors: _Factors) -> Reading:
@@ -115,7 +117,9 @@ class _Points:
             return 1 / (1 + 1j * np.outer(_RELAXATION_TIMES, frequency / mean))
 
         known, terms = np.array([self._strains(mean * each) for each in _FITTED_AT]), relaxing(mean * _FITTED_AT).T
-        fitted = np.tensordot(np.linalg.pinv(np.vstack([terms.real, terms.imag])), np.vstack([known.real, known.imag]), 1)
+        fitted = np.tensordot(
+            np.linalg.pinv(np.vstack([terms.real, terms.imag])), np.vstack([known.real, known.imag]), 1
+        )
 
         def each_relaxing(omega: ComplexArray) -> ComplexArray:
             return (relaxing(omega / (2 * np.pi))[:, None] * factors(omega)).reshape(-1, len(omega))
@@ -166,7 +170,7 @@ def _grouped(
     for point in np.flatnonzero(place.row >= 0):
         is_needed = needs_rock(mesh.rows[place.row[point]].band.is_fluid)
         medium = sampler.rock.medium_at(x[point], z[point], zones[point]) if is_needed else None
-        groups.setdefault((int(place.row[point]), medium), []).append(point)
+        groups.setdefault((int(place.row[point]), medium), []).append(int(point))
     for (row, medium), members in groups.items():
         for points in np.array_split(members, -(-len(members) // _POINTS_AT_ONCE)):
             yield _Points(sampler, points, row, place.column[points], place.xi[points], place.eta[points], medium)

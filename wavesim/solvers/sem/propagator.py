@@ -1,6 +1,6 @@
 """One pass of the time loop on the mesh: from the source's spectrum to the receivers' traces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -93,7 +93,7 @@ class MeshPropagator:
         sweep, series = int(self.assembly.sweep_of[reading.row]), np.ascontiguousarray(series / scale, dtype)
         return shot._replace(source_sweep=sweep, source_block=block, forces=forces.ravel(), series=series), scale
 
-    def _traces(self, history: FloatArray, readings: list[tuple[str, Reading]], scale: float) -> Traces:
+    def _traces(self, history: FloatArray, readings: Sequence[tuple[str, Reading]], scale: float) -> Traces:
         setup, omega, first = self.assembly.sampler.setup, self.time_axis.transform.omega(), 0
         time = setup.run.recording.time
         traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in setup.run.receivers.components}

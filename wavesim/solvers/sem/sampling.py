@@ -17,7 +17,7 @@ from wavesim.solvers.timedomain.relaxation import Dispersion, Mechanism, TimeDom
 
 
 class RowRock(NamedTuple):
-    """`inertia` and the arrays of `body` are in SI units, as (elements, nodes, nodes) or, if none `is_mixed`, (.., 1, 1).
+    """`inertia` and the arrays of `body` are (elements, nodes, nodes) or, if none `is_mixed`, (elements, 1, 1).
 
     They are those of `Properties`, so a fluid's attenuation is in its inertia. `dip` [rad] is that of each element's
     interfaces.

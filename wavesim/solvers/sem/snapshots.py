@@ -24,7 +24,7 @@ class MeshSnapshots:
         self._assembly, self._mesh = assembly, assembly.mesh
         mesh, setup = assembly.mesh, assembly.sampler.setup
         source, solver = setup.run.source, setup.run.solver
-        spacing = rounded_down(np.median(np.diff(mesh.columns)) / mesh.order)
+        spacing = rounded_down(float(np.median(np.diff(mesh.columns))) / mesh.order)
         x = _axis(solver.x or (mesh.columns[0], mesh.columns[-1]), source.x, solver.dx or spacing)
         top, base = mesh.bands[0].top.min(), mesh.bands[-1].base.min()
         bounds = (top, solver.z[1]) if solver.z and setup.has_free_top else solver.z or (top, base)

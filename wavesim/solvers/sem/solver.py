@@ -6,7 +6,7 @@ loop of `propagator.py`, and the short ones of `near_source.py`.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numba
@@ -57,10 +57,13 @@ class MeshDiscretisation:
 
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
         traces, movies = self.whole.propagate(lambda done: progress(done * (1 - self.share)), folder)
+
+        def report(index: int, done: float) -> None:
+            progress(1 - self.share * (1 - (index + done) / len(self.short)))
+
         if self.near_source is not None:
             for index, (run, loop) in enumerate(zip(self.near_source.runs, self.short, strict=True)):
-                left = len(self.short) - index
-                own, _ = loop.propagate(lambda done, left=left: progress(1 - self.share * (left - done) / len(self.short)), None)  # type: ignore[misc]
+                own, _ = loop.propagate(partial(report, index), None)
                 self.near_source.record.add(traces, {name: run.signs[:, None] * each for name, each in own.items()})
         return traces, movies
 
@@ -191,6 +194,11 @@ class MeshDesign:
             "threads": self.threads,
             **mesher.attenuation.details(),
         }
-        warnings = (*mesher.warnings(), *mesher.attenuation.warnings(), *step.warnings, *(near.warnings if near else ()))
+        warnings = (
+            *mesher.warnings(),
+            *mesher.attenuation.warnings(),
+            *step.warnings,
+            *(near.warnings if near else ()),
+        )
         notes = (*mesher.rock.notes, *(near.notes if near else ()), *notes)
         return Plan("sem", details, memory, self._seconds(samplers, dts), warnings, notes)

@@ -71,7 +71,7 @@ class Operator(NamedTuple):
         Lines of the x and z of a fluid's outward normal, times each node's length of boundary.
     layers, places : ndarray
         The table (4, LAYER_COLUMNS). FIRST and LAST bound the blocks of a side, or the sweeps of the top or bottom.
-        `places` has the block and the offset in its line of each node of a side, and the offsets in `fields` and
+        `places` has the offset of each node of a side among the lines of its blocks, and the offsets in `fields` and
         `nodes` of each row of nodes of the top or bottom.
     damping, damping_weights : ndarray
         Each layer's matrix, and its factor for each line of nodes that runs out through the layer.

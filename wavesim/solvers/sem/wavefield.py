@@ -9,8 +9,7 @@ from wavesim.solvers.sem.storage import WIDTH, Operator, Shot, components_of
 from wavesim.solvers.timedomain.jit.compiling import bind
 from wavesim.solvers.timedomain.jit.lanes import aligned_zeros
 
-_CACHE = 400_000  # bytes of a core's own that a few rows may fill
-_MOST_AT_ONCE = 6
+_MOST_AT_ONCE = 3  # steps
 _TRIALS = (2, 3, 5, 8, 12, 16)  # steps
 _BEYOND = 1.02  # how far the trial steps are over the limit so far
 _SAFETY = 0.985
@@ -23,9 +22,8 @@ class Wavefield:
         dtype, order, blocks = operator.rock.dtype, assembly.mesh.order, operator.blocks.shape[1]
         self.fields, memory = (aligned_zeros((size,), dtype) for size in (assembly.fields_size, assembly.memory_size))
         self.history = np.zeros((samples, len(shot.first_term) - 1), dtype)
-        stages, size = len(operator.stages) - 1, self.fields.nbytes + memory.nbytes + operator.rock.nbytes
         # Each thread keeps as many stages behind the one before as it takes steps at once.
-        self._at_once = int(np.clip(min(_CACHE * stages / size - 1, stages / (6 * threads)), 1, _MOST_AT_ONCE))
+        self._at_once = int(np.clip(len(operator.stages) / (4 * threads), 1, _MOST_AT_ONCE))
         passed = aligned_zeros((threads, self._at_once, kernels.PASSED_SLOTS * blocks * order * WIDTH), dtype)
         # The spare end keeps the threads off each other's cache lines.
         work = aligned_zeros((threads, kernels.work_size(order, operator.layers[:, storage.SIZE].max()) + 256), dtype)
@@ -72,27 +70,20 @@ def cfl_limit(assembly: Assembly, guess: float, threads: int) -> float:
             slots[:, :, component] = (random.random(masses[-1].shape, np.float32) - 0.5) * np.sqrt(per_mass[:, :, 0])
 
     def norm(parts: list[FloatArray]) -> float:
-        return float(
-            np.sqrt(
-                sum(
-                    np.einsum("jbcil,jbcil,jbil->j", a, a, b).sum(dtype=float)
-                    for a, b in zip(parts, parts and masses, strict=True)
-                )
-            )
-        )
+        squares = (np.einsum("jbcil,jbcil,jbil->j", part, part, mass) for part, mass in zip(parts, masses, strict=True))
+        return float(np.sqrt(sum(each.sum(dtype=float) for each in squares)))
 
     dt = limit = guess
-    for steps in (*_TRIALS, 1):
+    for steps in (*_TRIALS, 0):
         scale = norm(fields)
         for field, change in zip(fields, changes, strict=True):
             field /= scale
             change[:] = 0
         wavefield.advance(dt, 0, 1)
         limit = 2 * dt / np.sqrt(norm(changes))
-        # From rest, the first step is half as long.
         for field, change in zip(fields, changes, strict=True):
             field -= change
             change[:] = 0
         dt = _BEYOND * limit
-        wavefield.advance(dt, 1, 1 + steps * (steps > 1))
+        wavefield.advance(dt, 1, 1 + steps)
     return float(_SAFETY * limit)

@@ -32,7 +32,7 @@ class SnapshotWriter:
         self._setup, self._time_axis = setup, time_axis
         self._axes = np.array(setup.run.snapshots.times), x, z
         self.names = setup.run.snapshots.fields or (("vy",) if setup.run.source.is_sh else ("vx", "vz"))
-        self._paths = {name: folder / file_name(name) for name in self.names}
+        self._paths: dict[str, Path] = {name: folder / file_name(name) for name in self.names}
         shape = tuple(map(len, self._axes))
         needed, free = 4 * len(self.names) * np.prod(shape, dtype=float), shutil.disk_usage(folder).free
         if needed > free:

@@ -16,7 +16,13 @@ _ROUNDS = 3
 
 
 def column_edges(
-    basis: Basis, x: FloatArray, widths: FloatArray, lines: Sequence[FloatArray], faults: FloatArray, source: float, source_share: float
+    basis: Basis,
+    x: FloatArray,
+    widths: FloatArray,
+    lines: Sequence[FloatArray],
+    faults: FloatArray,
+    source: float,
+    source_share: float,
 ) -> FloatArray:
     """For the most `widths` [m] at `x`, and these `lines` [m] there. Columns narrow where a line bends too much.
 

@@ -5,6 +5,7 @@ strongest first: it keeps far enough from its neighbours that no row between the
 it comes closer, as at a pinch-out, the line keeps that distance and the interface is averaged onto the nodes.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -39,7 +40,7 @@ def fixed_lines(rock: Rock, x: FloatArray, sizes: SizeMap) -> list[Line]:
     lines += [Line(depths, zone + 1, key) for zone, (depths, key) in enumerate(zip(*zones[:2], strict=True))]
     for line in lines:
         _refuse_cliff(line, x, sizes)
-    for upper, lower in zip(lines, lines[1:], strict=False):
+    for upper, lower in itertools.pairwise(lines):
         if (gaps := lower.depths - upper.depths).min() <= 0:
             problem = f"has a shoreline at x = {x[gaps.argmin()]:.10g}, which the spectral elements cannot mesh"
             raise InputError(f"{problem}; set solver.x to end short of it", lower.key)

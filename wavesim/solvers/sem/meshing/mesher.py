@@ -1,5 +1,6 @@
 """The automatic mesh of one shot: its domain, its bands of rows, its columns and its sponges."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -65,7 +66,9 @@ class Mesher:
         setup, basis = self.setup, basis_of(self.order)
         widths = self._needed_widths if setup.run.solver.dx is None else self._given("dx", self._x)
         lines = [line.depths for line in self._followed]
-        columns = column_edges(basis, self._x, widths, lines, self.rock.faults(), setup.run.source.x, self._source_share("dx"))
+        columns = column_edges(
+            basis, self._x, widths, lines, self.rock.faults(), setup.run.source.x, self._source_share("dx")
+        )
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
         sizes = self._sizes
 
@@ -92,7 +95,9 @@ class Mesher:
             bands.append(replace(bands[-1], top=bands[-1].base, base=bands[-1].base + _MARGIN * size, edges=rows))
         for index, band in enumerate(bands):
             counts = np.ceil(np.diff(band.edges) * (band.base - band.top).max() / (_TOO_COARSE * size)).astype(int)
-            parts = (np.linspace(*band.edges[row : row + 2], count + 1)[1:] for row, count in enumerate(counts))
+            parts = (
+                np.linspace(band.edges[row], band.edges[row + 1], count + 1)[1:] for row, count in enumerate(counts)
+            )
             bands[index] = replace(band, edges=np.concatenate([[0], *parts]), is_fluid=is_fluid, zone=0)
         own = self._sponge(size, setup.fastest[setup.source_layer], is_end=True)
         ends = (each if each and each.size < _TOO_COARSE * own.size else own for each in (top, bottom))
@@ -115,14 +120,19 @@ class Mesher:
     def _roughness(self, line: Line) -> Iterator[str]:
         """Relief of height a and wavenumber K that the nodes miss shifts the phase of a wave by about k^2 a^2 K x."""
         sizes, columns = self._plain_sizes, self.mesh.columns
-        errors, middles = fitting_errors(self.mesh.basis, columns, self._x, line.depths), columns[1:] - np.diff(columns) / 2
+        errors, middles = (
+            fitting_errors(self.mesh.basis, columns, self._x, line.depths),
+            columns[1:] - np.diff(columns) / 2,
+        )
         speeds = sizes.near(sizes.heights, middles, np.interp(middles, self._x, line.depths)) / self._time
         source, heard = self.setup.run.source.x, self.setup.x
         is_crossed = (columns[1:] >= min(source, heard.min())) & (columns[:-1] <= max(source, heard.max()))
         shifts = (2 * np.pi * self.setup.pulse.mean_frequency * errors / speeds) ** 2 * np.pi * self.order
         if (effect := _ROUGHNESS * (shifts @ np.where(is_crossed, 1, 0.2))) > BUDGET.sea_floor:
             worst = shifts.argmax()
-            problem = f"{line.key} is too rough for the mesh, by up to {errors[worst]:.2g} m at x = {middles[worst]:.6g}"
+            problem = (
+                f"{line.key} is too rough for the mesh, by up to {errors[worst]:.2g} m at x = {middles[worst]:.6g}"
+            )
             spacing = rounded_down((columns[worst + 1] - columns[worst]) / self.order / 3)
             mend = f"smooth it if that is noise, or set solver.dx = {spacing:g} or less"
             yield f"{problem}, which may cost {min(effect, 1):.0%} in waves that run along it; {mend}"
@@ -225,7 +235,7 @@ class Mesher:
         lines = top + lines + base
         return [
             Band(upper.depths, lower.depths, np.array([0.0, 1.0]), zones.is_fluid(upper.zone), upper.zone)
-            for upper, lower in zip(lines, lines[1:], strict=False)
+            for upper, lower in itertools.pairwise(lines)
         ]
 
     def _outer(self, line: Line | None, side: int) -> FloatArray:
@@ -241,7 +251,9 @@ class Mesher:
             *([(x, np.full(len(x), edge), 0.0)] if setup.run.snapshots or setup.run.solver.z else []),
         ]
         size = max(sizes.heights[:, -1 if side > 0 else 0].min(), self.order * (setup.run.solver.dz or 0))
-        at, depths, margins = (np.concatenate(part) for part in zip(*(np.broadcast_arrays(*each) for each in held), strict=True))
+        at, depths, margins = (
+            np.concatenate(part) for part in zip(*(np.broadcast_arrays(*each) for each in held), strict=True)
+        )
         level = np.full(len(x), side * (side * depths + margins * size).max())
         if line is None or len(sizes.x) == 1:
             return level
@@ -297,7 +309,7 @@ class Mesher:
         """For the slow waves of a thin zone: Krauklis's in a fluid between solids, and bending in a floating plate."""
         sizes, omega = self._plain_sizes, 2 * np.pi * top_frequency(self.setup)
         lines, zones = [line for line in self._followed if line.key], self.rock.zones(self._x)
-        for upper, lower in zip(lines, lines[1:], strict=False) if not self.setup.run.source.is_sh else ():
+        for upper, lower in itertools.pairwise(lines) if not self.setup.run.source.is_sh else ():
             top, base = (np.interp(sizes.x, self._x, each.depths) for each in (upper, lower))
             step, thickness = sizes.z[1] - sizes.z[0], base - top
             if not zones.is_fluid(upper.zone):

@@ -1,7 +1,7 @@
 """What the spectral-element solver asks of a model, whether it is layers or a grid."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -119,9 +119,15 @@ def contrasts(c: Stiffness, axis: int) -> FloatArray:
     return np.max([np.abs(np.diff(each, axis=axis)) for each in logs], axis=0)
 
 
+def taken(c: Stiffness, index: IntArray) -> Stiffness:
+    """From a table of many."""
+    values: list[Any] = [each[index] for each in np.broadcast_arrays(*c)]
+    return Stiffness(*values)
+
+
 def properties_of(c: Stiffness, tilt: Array | float, sh: bool, is_fluid: bool) -> Properties:
     if is_fluid:
-        return Properties(1 / c.c33, {(XX, XX): 1 / np.real(c.density), (XZ, XZ): 1 / np.real(c.density)})
+        return Properties(1 / c.c33, dict.fromkeys([(XX, XX), (XZ, XZ)], np.asarray(1 / np.real(c.density))))
     matrix = from_voigt(voigt(c, sh, tilt))
     return Properties(np.real(c.density), {(i, j): each for (i, j), each in matrix.items() if i == j or each.any()})
 

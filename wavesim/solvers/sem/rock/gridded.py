@@ -17,7 +17,6 @@ from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.interface import Interface
 from wavesim.earth.material import given_stiffness
 from wavesim.earth.medium import Medium
-from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.sem.mesh import Mesh, Row
@@ -31,6 +30,7 @@ from wavesim.solvers.sem.rock.base import (
     properties_of,
     row_bounds,
     strips,
+    taken,
 )
 from wavesim.solvers.sem.rock.grid_floor import smooth_floor
 
@@ -89,10 +89,8 @@ class GriddedRock:
         across = np.pad(contrasts(c, axis=0) * ~np.diff(is_fluid, axis=0), [(1, 1), (0, 0)])
         across = np.maximum(across[1:], across[:-1])
         depths = np.broadcast_to(self._cuts, contrast.shape)
-        speeds = (np.sqrt(each / c.density) for each in (slowest, fastest))
-        if not len(self._cuts):
-            return Profiles(depths, *speeds, contrast, contrast)
-        return Profiles(depths, *speeds, contrast, np.maximum(across[:, 1:], across[:, :-1]))
+        sideways = np.maximum(across[:, 1:], across[:, :-1])
+        return Profiles(depths, np.sqrt(slowest / c.density), np.sqrt(fastest / c.density), contrast, sideways)
 
     def reflectors(self, x: FloatArray) -> Iterator[Reflector]:
         along = np.linspace(x[0], x[-1], 64)
@@ -142,7 +140,7 @@ class GriddedRock:
         # Neighbouring strips share cells, and a stiffness with Q takes a while.
         found, where = np.unique(columns * grid.nz + rows, return_inverse=True)
         cells, where = cells_of(grid, *np.divmod(found, grid.nz)), where.reshape(rows.shape)
-        c = Stiffness(*(each[where] for each in np.broadcast_arrays(*gridded.stiffness(cells, self.frequency))))
+        c = taken(gridded.stiffness(cells, self.frequency), where)
         tilt = cells["tilt"][where] if "tilt" in cells else 0.0
         properties = properties_of(c, tilt, self.setup.run.source.is_sh, row.band.is_fluid)
         dip = (

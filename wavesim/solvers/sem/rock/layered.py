@@ -25,6 +25,7 @@ from wavesim.solvers.sem.rock.base import (
     properties_of,
     row_bounds,
     strips,
+    taken,
 )
 from wavesim.solvers.timedomain.echoes import Span
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
@@ -97,7 +98,7 @@ class LayeredRock:
         return first, last
 
     def placed(self, x: FloatArray, z: FloatArray, prefers_fluid: bool | None) -> tuple[FloatArray, IntArray]:
-        return z, sum((each <= z for each in self.zones(x).boundaries), np.zeros(len(x), int))
+        return z, (np.reshape(self.zones(x).boundaries, (-1, len(x))) <= z).sum(axis=0)
 
     def medium_at(self, x: float, z: float, zone: int) -> Medium:
         first, tops = self._zone_tops
@@ -133,8 +134,7 @@ class LayeredRock:
         sh, (relaxing, unrelaxed) = self.setup.run.source.is_sh, self._stiffnesses
 
         def of(table: Stiffness) -> Properties:
-            chosen = Stiffness(*(each[layers] for each in table))
-            return properties_of(chosen, self._tilts[layers], sh, row.band.is_fluid)
+            return properties_of(taken(table, layers), self._tilts[layers], sh, row.band.is_fluid)
 
         properties = of(relaxing)
         if unrelaxed is not None and not row.band.is_fluid:
