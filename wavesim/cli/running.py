@@ -111,9 +111,12 @@ def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
 def _near_field_notes(plan: Plan) -> list[str]:
     if not (channels := plan.details.get(NEAR_FIELD_CHANNELS)):
         return []
+    means, grid = (
+        ("a short run on finer elements", "mesh") if plan.method == "sem" else ("the reflectivity method", "grid")
+    )
     return [
-        f"near the source the reflectivity method corrects the grid, in channels {as_ranges(channels)};"
-        " solver.near_field = false leaves the grid's own answer"
+        f"near the source {means} corrects the {grid}, in channels {as_ranges(channels)};"
+        f" solver.near_field = false leaves the {grid}'s own answer"
     ]
 
 

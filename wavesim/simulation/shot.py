@@ -22,7 +22,7 @@ from wavesim.simulation.near_field import NearField
 from wavesim.simulation.record_warnings import empty_gathers, record_warnings
 from wavesim.simulation.result import Result
 from wavesim.simulation.sensors import Sensors
-from wavesim.solvers.base import Design, Designer, Discretisation, Plan, Progress, Traces
+from wavesim.solvers.base import CORRECTED_RECEIVERS, Design, Designer, Discretisation, Plan, Progress, Traces
 from wavesim.survey.movie import Movie
 from wavesim.survey.symmetry import mirror_sign
 
@@ -104,6 +104,8 @@ class Simulation:
         if self._design.near_zone is not None:
             corrected = np.flatnonzero(self._near.record.receivers if self._near else [])
             details[NEAR_FIELD_CHANNELS] = self._sensors.channels_with(corrected)
+        elif CORRECTED_RECEIVERS in details:
+            details[NEAR_FIELD_CHANNELS] = self._sensors.channels_with(details.pop(CORRECTED_RECEIVERS))
         if self._near is not None:
             warnings += self._near.warnings
         notes = (*self._notes, *self._datum.notes, *own.notes, *self._sensors.notes)

@@ -18,6 +18,7 @@ from wavesim.survey.movie import Movie
 
 Progress = Callable[[float], None]  # called with the share done, from 0 to 1
 Traces = dict[str, FloatArray]  # (receivers, samples) by component, for a source of unit amplitude
+CORRECTED_RECEIVERS = "corrected_receivers"  # in the details of a solver that mends its own traces near the source
 
 
 @dataclass(frozen=True)

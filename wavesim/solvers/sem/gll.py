@@ -13,6 +13,8 @@ from numpy.polynomial import legendre
 
 from wavesim.arrays import Array, FloatArray, Values
 
+_NEXT_TO_LAST = 0.25
+
 
 @dataclass(frozen=True, eq=False)
 class Basis:
@@ -46,10 +48,13 @@ class Basis:
     def shares(self, edges: FloatArray) -> FloatArray:
         """Each node's weights (..., nodes, pieces) on values that are constant between `edges` (..., pieces + 1).
 
-        They give the nearest polynomial of order N - 1, so the quadrature of the averaged values times any such
-        polynomial is exact. They add up to 1, and some are negative.
+        They keep the Legendre moments up to N - 2, and some are negative. A slope has no term in P_N, and would need
+        one to carry a stress that varies through a compliance with P_(N-1), so the first is dropped and that faded.
         """
-        return self.as_slope / self.weights @ self.integrals(edges)
+        kept = np.append(np.ones(self.order - 1), [_NEXT_TO_LAST, 0])
+        return (
+            np.linalg.solve(self.to_legendre, kept[:, None] * self.to_legendre) / self.weights @ self.integrals(edges)
+        )
 
 
 @cache

@@ -267,12 +267,16 @@ def _couple(operator: Operator, sweep: int, per_dt2: float, fields: Array, passe
 
 
 @inlined
-def _record(shot: Shot, first: int, last: int, fields: Array, recorded: Array) -> None:
+def _record(shot: Shot, first: int, last: int, step: int, fields: Array, history: Array) -> None:
+    """Share each probe of these sweeps between the samples before and after this step."""
+    sample, later = step // shot.stride, step % shot.stride / shot.stride
     for probe in range(shot.first_probe[first], shot.first_probe[last]):
         total = 0.0
         for term in range(shot.first_term[probe], shot.first_term[probe + 1]):
-            total += shot.terms[term] * fields[shot.offsets[term]]
-        recorded[probe] = total
+            total += shot.terms[np.uint64(term)] * fields[np.uint64(shot.offsets[np.uint64(term)])]
+        history[sample, probe] += (1 - later) * total
+        if later:
+            history[sample + 1, probe] += later * total
 
 
 @serial
@@ -303,8 +307,8 @@ def _follow(
                 yield_core()
             for later in range(max(0, wave + 1 - stages), min(steps, wave + 1)):
                 step, first, last = first_step + later, operator.stages[wave - later], operator.stages[wave - later + 1]
-                if step % shot.stride == 0:
-                    _record(shot, first, last, fields, history[step // shot.stride])
+                if step % shot.read_every == 0:
+                    _record(shot, first, last, step, fields, history)
                 for sweep in range(first, last):
                     is_coupled = operator.sweeps[sweep, PARTNER_AT] >= 0
                     if is_coupled:
@@ -337,7 +341,7 @@ def advance(
     start: int,
     end: int,
 ) -> None:
-    """The steps from `start` to before `end`. The probes go into `history` before each step that starts a sample.
+    """The steps from `start` to before `end`. The probes go into `history` before the step.
 
     `squares` is dt^2 and its inverse. `passed` is (threads, steps at once, values), and `work` (threads, values).
     """

@@ -40,7 +40,6 @@ class ShortRun(NamedTuple):
 class NearSource:
     record: ShortRecord
     runs: tuple[ShortRun, ...]
-    notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @classmethod
@@ -82,17 +81,13 @@ class NearSource:
             *run(direct, False, is_unwanted, 1),
             *run(direct, False, loses_direct & ~is_near, -1),
         )
-        notes, warnings = [], []
-        if is_near.any():
-            notes.append(
-                f"traces within {_REACH * size:.3g} m of the source are corrected by a short run on a finer mesh"
-            )
+        warnings = []
         if nearest < (least := elements * innermost) * 0.99:
             problem = f"a receiver is {nearest:.2g} m from the source or its image, too near for the spectral elements"
             warnings.append(
                 f"{problem}, and its trace is wrong while the wavelet lasts; keep it {1.1 * least:.2g} m away"
             )
-        return cls(record, runs, tuple(notes), tuple(warnings))
+        return cls(record, runs, tuple(warnings))
 
 
 def _row_depths(mesh: Mesh, band: Band, x: float) -> FloatArray:

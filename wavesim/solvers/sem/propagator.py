@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wavesim.arrays import FloatArray, IntArray
+from wavesim.arrays import ComplexArray, FloatArray, IntArray
 from wavesim.solvers.base import Traces
 from wavesim.solvers.sem import storage
 from wavesim.solvers.sem.assembly import Assembly
@@ -40,7 +40,8 @@ class MeshPropagator:
         readings.sort(key=lambda each: each[1].row)
         shot, scale = self._with_source(self._with_probes([each for _, each in readings]))
         wavefield = Wavefield(assembly, self.operator, shot, time_axis.samples + 1, threads)
-        samples = 1 if snapshots else max(1, _NODES_AT_ONCE // (assembly.mesh.node_count * time_axis.stride))
+        samples = min(_NODES_AT_ONCE // (assembly.mesh.node_count * time_axis.stride), time_axis.samples // 8)
+        samples = 1 if snapshots else max(samples, 1)
         # The probes are read as a step starts, so the last sample takes one step more.
         for first in range(0, time_axis.samples + 1, samples):
             if snapshots is not None and first:
@@ -52,6 +53,17 @@ class MeshPropagator:
         history = wavefield.history
         del wavefield
         return self._traces(history, readings, scale), snapshots.movies() if snapshots else {}
+
+    @property
+    def _read_every(self) -> int:
+        """Rounding rings in the mesh's highest modes. Aliased, it would show in the small difference of two runs."""
+        return self.time_axis.stride if self.assembly.sampler.setup.run.recording.direct_wave else 1
+
+    def _response(self, omega: ComplexArray) -> ComplexArray:
+        """Of the triangle of weights by which the readings make a sample, at these true frequencies [rad/s]."""
+        stride, steps = self.time_axis.stride, np.arange(0, self.time_axis.stride, self._read_every)[1:]
+        radians = 2 * np.arcsin(omega * self.time_axis.dt / 2)
+        return 1 + 2 * (1 - steps / stride) @ np.cos(np.outer(steps, radians))
 
     def _is_fluid(self, reading: Reading) -> bool:
         return self.assembly.mesh.rows[reading.row].band.is_fluid
@@ -67,9 +79,11 @@ class MeshPropagator:
             lines = np.arange(size)[:, None] * self.operator.blocks.shape[1] + block[:, None, None, None]
             slots = lines * row[storage.SLOTS] + np.arange(components)[:, None, None]
             at = row[storage.FIELDS_AT] + (slots * order + np.arange(size) % order) * WIDTH + lane[:, None, None, None]
-            offsets.append(np.broadcast_to(at, reading.patterns.shape).ravel())
-            terms.append((reading.patterns / np.abs(reading.patterns).max()).ravel())
-            lengths += [components * size * size] * (points * count)
+            patterns = reading.patterns / np.abs(reading.patterns).max()
+            is_used = np.abs(patterns) > 1e-13
+            offsets.append(np.broadcast_to(at, patterns.shape)[is_used])
+            terms.append(patterns[is_used])
+            lengths += is_used.sum(axis=(2, 3, 4)).ravel().tolist()
             counts[sweep + 1] += points * count
         return shot._replace(
             first_probe=np.cumsum(counts),
@@ -77,6 +91,7 @@ class MeshPropagator:
             offsets=np.concatenate(offsets),
             terms=np.concatenate(terms).astype(shot.terms.dtype),
             stride=self.time_axis.stride,
+            read_every=self._read_every,
         )
 
     def _with_source(self, shot: Shot) -> tuple[Shot, float]:
@@ -95,13 +110,13 @@ class MeshPropagator:
 
     def _traces(self, history: FloatArray, readings: Sequence[tuple[str, Reading]], scale: float) -> Traces:
         setup, omega, first = self.assembly.sampler.setup, self.time_axis.transform.omega(), 0
-        time = setup.run.recording.time
+        time, response = setup.run.recording.time, self._response(omega)
         traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in setup.run.receivers.components}
         for name, reading in readings:
             points, terms = reading.patterns.shape[:2]
             unit = scale * np.abs(reading.patterns).max() * self.assembly.units.field(self._is_fluid(reading))
             spectra = self.time_axis.spectra(history[:, first : first + points * terms].T, is_stress=False)
-            spectra = (spectra.reshape(points, terms, -1) * (unit * reading.factors(omega))).sum(axis=1)
+            spectra = (spectra.reshape(points, terms, -1) * (unit * reading.factors(omega) / response)).sum(axis=1)
             traces[name][reading.points] = self.time_axis.traces(spectra, time)
             first += points * terms
         return traces

@@ -15,7 +15,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.machine import require_memory
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.base import Plan, Progress, Traces
+from wavesim.solvers.base import CORRECTED_RECEIVERS, Plan, Progress, Traces
 from wavesim.solvers.sem.active_region import active_steps
 from wavesim.solvers.sem.assembly import Assembler, Assembly
 from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, stored_values
@@ -192,6 +192,7 @@ class MeshDesign:
             "steps": time_axis.steps,
             "total_steps": sum(steps),
             "threads": self.threads,
+            CORRECTED_RECEIVERS: np.flatnonzero(near.record.receivers if near else []),
             **mesher.attenuation.details(),
         }
         warnings = (
@@ -200,5 +201,4 @@ class MeshDesign:
             *step.warnings,
             *(near.warnings if near else ()),
         )
-        notes = (*mesher.rock.notes, *(near.notes if near else ()), *notes)
-        return Plan("sem", details, memory, self._seconds(samplers, dts), warnings, notes)
+        return Plan("sem", details, memory, self._seconds(samplers, dts), warnings, (*mesher.rock.notes, *notes))

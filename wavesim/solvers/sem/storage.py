@@ -104,8 +104,8 @@ class Shot(NamedTuple):
         Where the source lies, its patterns (terms, 2, order + 1, order + 1, WIDTH) and their factors (steps, terms).
     first_probe, first_term, offsets, terms
         Each sweep's first probe, each probe's first term, and each term's offset in the fields and its weight.
-    stride : int
-        The steps from one sample of the probes to the next.
+    stride, read_every : int
+        The steps from one sample of the probes to the next, and from one reading to the next: the same, or 1.
     """
 
     active: IntArray
@@ -118,6 +118,7 @@ class Shot(NamedTuple):
     offsets: IntArray
     terms: FloatArray
     stride: int
+    read_every: int
 
 
 def components_of(kind: int) -> int:

@@ -12,6 +12,7 @@ from wavesim.solvers.timedomain.jit.lanes import aligned_zeros
 _MOST_AT_ONCE = 3  # steps
 _TRIALS = (2, 3, 5, 8, 12, 16)  # steps
 _BEYOND = 1.02  # how far the trial steps are over the limit so far
+_NEVER = 2**62  # a step
 _SAFETY = 0.985
 
 
@@ -43,9 +44,9 @@ def silent_shot(operator: Operator, active: IntArray | None = None) -> Shot:
     """With no source and no probes, and by default every block active."""
     dtype, index = operator.rock.dtype, np.zeros(len(operator.sweeps) + 1, np.int64)
     if active is None:
-        active = np.tile([0, np.iinfo(np.int64).max], (*operator.blocks.shape[:2], 1))
+        active = np.tile([0, _NEVER], (*operator.blocks.shape[:2], 1))
     none: FloatArray = np.zeros(0, dtype)
-    return Shot(active, -1, -1, none, none.reshape(0, 0), index, index[:1], index[:0], none, np.iinfo(np.int64).max)
+    return Shot(active, -1, -1, none, none.reshape(0, 0), index, index[:1], index[:0], none, _NEVER, _NEVER)
 
 
 def cfl_limit(assembly: Assembly, guess: float, threads: int) -> float:

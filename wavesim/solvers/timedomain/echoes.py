@@ -5,12 +5,15 @@ With the highest speed v and the record's length T, that is every point P of an 
     |source - P| + |P - receiver| <= v T
 """
 
+import math
+
 import numpy as np
 
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 
 Span = tuple[float, float]  # the lowest and highest x or z [m]
 _WEAK_CONTRAST = 0.06
+_FRESNEL_ZONES = 1.8
 
 
 def echo_spans(setup: ShotSetup, relief: float = 0.0) -> tuple[Span, Span]:
@@ -60,8 +63,24 @@ def has_weak_echoes(setup: ShotSetup) -> bool:
         crossing = setup.layered.thicknesses[1:-1] / setup.fastest[1:-1]
         thinness = np.minimum(4 * np.pi * setup.pulse.mean_frequency * crossing, 1)
         contrast *= np.minimum(np.append(thinness, 1), np.append(1, thinness))
-    has_echoes = contrast.any() or isinstance(setup, GriddedSetup)
+    has_echoes = len(media) > 1 or isinstance(setup, GriddedSetup)
     return not setup.run.recording.direct_wave and bool(has_echoes and contrast.max(initial=0) < _WEAK_CONTRAST)
+
+
+def cusp_allowance(setup: ShotSetup, along: str, length: float) -> float:
+    """Extra width [m] for the sponges that run `along` an axis for this `length`.
+
+    Where the SV wavefront has cusps about that axis, short waves graze the sponges, which must then change slowly
+    over a Fresnel zone.
+    """
+    allowance, rock = 0.0, setup.extremes
+    for layer, medium, speed in zip(rock.media, rock.stiffnesses, rock.slowest, strict=True):
+        _, c11, c13, c33, c55, _ = np.real(medium)
+        bounds = {"x": c33 * (c11 - c55), "z": c11 * (c33 - c55)}
+        bound = min(bounds.values()) if layer.tilt else bounds[along]
+        if not (setup.run.source.is_sh or medium.is_fluid) and (c13 + c55) ** 2 > bound:
+            allowance = max(allowance, _FRESNEL_ZONES * math.sqrt(speed / setup.pulse.mean_frequency * length))
+    return allowance
 
 
 def given_bounds(setup: ShotSetup, given: Span | None, span: Span) -> Span | None:

@@ -22,14 +22,14 @@ from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, RULES, SizeMap, cro
 from wavesim.solvers.sem.rock.base import Rock
 from wavesim.solvers.sem.rock.gridded import GriddedRock
 from wavesim.solvers.sem.rock.layered import LayeredRock
-from wavesim.solvers.timedomain.echoes import Span, echo_spans, given_bounds, has_weak_echoes
+from wavesim.solvers.timedomain.echoes import Span, cusp_allowance, echo_spans, given_bounds, has_weak_echoes
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 _RELIEF = 0.001  # of the smallest element: an interface that is level within this sends nothing back
 _MARGIN, _GUIDED_MARGIN = 2.0, 3.0  # elements between the sponges and a point, or an interface
 _GRAZING = 1 / 7  # the least cosine of incidence that the sponges are made for
 _GRAZING_WAVELENGTHS, _GRAZING_POWER = 6.0, 0.2  # along a sponge, beyond which it widens as this power of the distance
-_CARE_FOR_WEAK_ECHOES, _FIRST_ROW = 1.3, (0.75, 0.55)  # the second is of the size beside it, and less for weak echoes
+_CARE_FOR_WEAK_ECHOES, _FIRST_ROW = 1.7, (0.75, 0.55)  # the second is of the size beside it, and less for weak echoes
 _CONTRAST_OF_WEAK_ECHOES = 0.3  # what the strongest interface counts as, where there is no direct wave to drown it
 _CORNER = 25.0  # degrees
 _TOO_COARSE = 1.25
@@ -157,7 +157,7 @@ class Mesher:
         finest = min(smallest, *(self.order * each for each in (solver.dx, solver.dz, smallest) if each))
         if not max(np.ptp(self.along), np.ptp(self.down)) < _MOST_ELEMENTS * finest:
             raise InputError(f"elements of {finest:.3g} m are too many for this domain; check the units", "solver")
-        margin = _MARGIN * max(smallest, self.order * (solver.dx or 0))
+        margin = _MARGIN * max(smallest, self.order * (solver.dx or 0)) + cusp_allowance(setup, "z", np.ptp(self.down))
         left = min(self.along[0], min(setup.x.min(), setup.run.source.x) - margin)
         right = max(self.along[1], max(setup.x.max(), setup.run.source.x) + margin)
         if self.rock.is_flat:
@@ -254,6 +254,7 @@ class Mesher:
         at, depths, margins = (
             np.concatenate(part) for part in zip(*(np.broadcast_arrays(*each) for each in held), strict=True)
         )
+        depths = depths + side * cusp_allowance(setup, "x", np.ptp(self.along))
         level = np.full(len(x), side * (side * depths + margins * size).max())
         if line is None or len(sizes.x) == 1:
             return level

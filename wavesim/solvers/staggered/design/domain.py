@@ -26,11 +26,10 @@ from wavesim.solvers.staggered.design.spacing import (
     needed_spacing,
 )
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
-from wavesim.solvers.timedomain.echoes import echo_spans, given_bounds, has_weak_echoes
+from wavesim.solvers.timedomain.echoes import cusp_allowance, echo_spans, given_bounds, has_weak_echoes
 
 _MARGIN = 11  # cells between the sponges and any point or interface
 _ABSORBING_CELLS, _ABSORBING_CELLS_FOR_WEAK_ECHOES = 26, 40
-_FRESNEL_ZONES = 1.8
 _GRAZING_WAVELENGTHS, _GRAZING_POWER = 12.0, 0.22  # beyond so many, sponges widen as this power of the distance
 _EVANESCENT_PHASE, _EVANESCENT_POWER = 0.3, 0.4  # under this k dz of a guided wave, they widen as this power
 _CLOSURES_WORTH = 2.0  # how many times finer a dz is accepted for them, as they are far more accurate
@@ -73,8 +72,8 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures
     x_domain = _domain(given_bounds(setup, solver.x, x_span), x_span, np.append(setup.x, source.x), dx)
     z_domain = _domain(given_bounds(setup, solver.z, z_span), z_span, np.append(setup.z, source.z), dz)
     cells = _ABSORBING_CELLS_FOR_WEAK_ECHOES if has_weak_echoes(setup) else _ABSORBING_CELLS
-    x_cells = solver.absorbing_cells or cells + int(_cusp_allowance(setup, "z", z_domain[1] - z_domain[0]) / dx)
-    z_cells = solver.absorbing_cells or cells + int(_cusp_allowance(setup, "x", x_domain[1] - x_domain[0]) / dz)
+    x_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup, "z", z_domain[1] - z_domain[0]) / dx)
+    z_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup, "x", x_domain[1] - x_domain[0]) / dz)
     if not solver.absorbing_cells:
         x_cells = max(x_cells, _grazing_cells(setup, setup.depth_below_source))
         z_cells = max(z_cells, _grazing_cells(setup, setup.offset), _evanescent_cells(setup, floors, dz))
@@ -152,22 +151,6 @@ def _grazing_cells(setup: ShotSetup, distances: FloatArray) -> int:
     """
     wavelengths = np.abs(distances).max() * setup.pulse.mean_frequency / setup.fastest[setup.source_layer]
     return int(_ABSORBING_CELLS * (wavelengths / _GRAZING_WAVELENGTHS) ** _GRAZING_POWER)
-
-
-def _cusp_allowance(setup: ShotSetup, along: str, length: float) -> float:
-    """Extra width [m] for the sponges that run `along` an axis for this `length`.
-
-    Where the SV wavefront has cusps about that axis, short waves graze the sponges, which must then change slowly
-    over a Fresnel zone.
-    """
-    allowance, rock = 0.0, setup.extremes
-    for layer, medium, speed in zip(rock.media, rock.stiffnesses, rock.slowest, strict=True):
-        _, c11, c13, c33, c55, _ = np.real(medium)
-        bounds = {"x": c33 * (c11 - c55), "z": c11 * (c33 - c55)}
-        bound = min(bounds.values()) if layer.tilt else bounds[along]
-        if not (setup.run.source.is_sh or medium.is_fluid) and (c13 + c55) ** 2 > bound:
-            allowance = max(allowance, _FRESNEL_ZONES * math.sqrt(speed / setup.pulse.mean_frequency * length))
-    return allowance
 
 
 def _domain(
