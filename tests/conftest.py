@@ -30,6 +30,12 @@ def method(request):
     return request.param
 
 
+@pytest.fixture(params=["fourier", "fd"])
+def staggered(request):
+    """For tests that set or read a staggered grid's own spacing and step."""
+    return request.param
+
+
 @pytest.fixture
 def data():
     """The folder of outside reference data, which is not part of the project."""

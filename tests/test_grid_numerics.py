@@ -13,6 +13,7 @@ from wavesim.solvers.pseudospectral.scheme import Pseudospectral
 
 LOSSY = A | {"qp": 30, "qs": 20}
 BOX = {"dx": 10, "dz": 10}
+BOXES = {"fourier": BOX, "fd": BOX, "sem": {}}
 any_grid = pytest.mark.filterwarnings("ignore::wavesim.AccuracyWarning")
 
 
@@ -29,7 +30,7 @@ def test_error_falls_16_fold_when_dt_is_halved(kind):
 @any_grid
 @pytest.mark.long
 @pytest.mark.parametrize("there, back", [("xz", "zx"), ("zz", "zz"), ("yy", "yy")])
-def test_reciprocity_across_a_folded_lossy_anisotropic_model(there, back, method):
+def test_reciprocity_across_a_folded_lossy_anisotropic_model(there, back, staggered):
     fold = LOSSY | {"epsilon": 0.2, "gamma": 0.1, "tilt": 20, "base": [[0, 150], [150, 260], [300, 180]]}
     model = stack(fold, (HARD | {"qs": 10}, 23), B)
 
@@ -43,7 +44,7 @@ def test_reciprocity_across_a_folded_lossy_anisotropic_model(there, back, method
             depth=finish[1],
             components=[f"v{axes[1]}"],
             dt=0.0007,
-            method=method,
+            method=staggered,
             precision="double",
             **BOX,
         )
@@ -105,8 +106,17 @@ UNDER_A_FREE_SURFACE = {
 @any_grid
 @pytest.mark.long
 @pytest.mark.parametrize("name", LONG_RUNS)
-def test_nothing_grows_at_the_longest_step_allowed(name, method):
-    assert_nothing_grows(*LONG_RUNS[name], method=method)
+def test_nothing_grows_at_the_longest_step_allowed(name, staggered):
+    assert_nothing_grows(*LONG_RUNS[name], method=staggered)
+
+
+@any_grid
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "name", ["water over lossy rock", "tilted cusps", "epsilon 0.3 and Q 10", "delta above epsilon"]
+)
+def test_nothing_grows_on_spectral_elements(name):
+    assert_nothing_grows(*LONG_RUNS[name], method="sem")
 
 
 @any_grid
@@ -139,7 +149,7 @@ def test_amplitudes_do_not_depend_on_the_grid_or_the_step(method):
 
 
 def test_an_off_grid_source_gives_mirror_image_traces(method):
-    run = shot(stack(A), x=501.3, z=498.2, offset=[-200, 200], depth=530, end=0.3, method=method, **BOX)
+    run = shot(stack(A), x=501.3, z=498.2, offset=[-200, 200], depth=530, end=0.3, method=method, **BOXES[method])
     result = ws.simulate(boxed(run, (0, 1000), (0, 1000)))
     for name, sign in (("vx", -1), ("vz", 1), ("pressure", 1)):
         assert misfit(sign * result[name].data[0], result[name].data[1]) < 1e-3
@@ -155,8 +165,8 @@ def test_a_model_scaled_by_1e_4_gives_the_same_waveforms(method):
     assert misfit(run(1e-4), run(1)) < 1e-4
 
 
-def test_the_record_does_not_depend_on_the_solver_step(method):
-    run = shot(stack(A), "force_y", offset=400, end=1.0, dt=0.00037, method=method)
+def test_the_record_does_not_depend_on_the_solver_step(staggered):
+    run = shot(stack(A), "force_y", offset=400, end=1.0, dt=0.00037, method=staggered)
     result = ws.simulate(run)
     np.testing.assert_allclose(result["vy"].time, np.arange(501) * 0.002)
     assert worst_misfit(result, ws.closed_form(run)) < 0.002
@@ -183,7 +193,7 @@ def test_progress_rises_to_1(method):
 
 
 @any_grid
-def test_a_run_that_blows_up_stops(monkeypatch, method):
-    monkeypatch.setattr(Pseudospectral if method == "fourier" else FiniteDifferences, "cfl_limit", lambda *_: 1.0)
+def test_a_run_that_blows_up_stops(monkeypatch, staggered):
+    monkeypatch.setattr(Pseudospectral if staggered == "fourier" else FiniteDifferences, "cfl_limit", lambda *_: 1.0)
     with pytest.raises(ws.SimulationError, match="not finite"):
-        ws.simulate(shot(stack(B), dt=0.004, end=1.0, method=method, **BOX))
+        ws.simulate(shot(stack(B), dt=0.004, end=1.0, method=staggered, **BOX))

@@ -41,7 +41,7 @@ def test_corrected_traces_are_those_of_a_much_finer_grid(name):
 
 
 def test_only_the_listed_channels_are_changed(method):
-    options = {"offset": [-400, 20, 60, 400], "method": method}
+    options = {"offset": [-400, 20, 30, 400], "method": method}
     corrected, plain = (ws.simulate(shot(stack(A), near_field=each, **options)) for each in (True, False))
     changed = np.flatnonzero((corrected["vx"].data != plain["vx"].data).any(axis=1)) + 1
     assert corrected.plan.details["near_field_channels"] == changed.tolist() == [2, 3]

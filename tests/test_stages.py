@@ -65,7 +65,7 @@ def test_a_dry_run_samples_nothing_and_says_that_its_step_is_an_estimate(monkeyp
 def test_the_estimate_has_the_plans_grid_and_nearly_its_step(model, method):
     simulation = Simulation(shot(model, method=method, offset=[5, 300], near_field=True), 1)
     estimate, plan = simulation.estimate.details, simulation.plan.details
-    for key in ("nx", "nz", "dx", "dz", "near_field_channels"):
+    for key in (*(("columns", "rows") if method == "sem" else ("nx", "nz")), "dx", "dz", "near_field_channels"):
         assert estimate[key] == plan[key]
     assert estimate["stable_dt"] == pytest.approx(plan["stable_dt"], rel=0.2)
     assert estimate["total_steps"] == pytest.approx(plan["total_steps"], rel=0.2)

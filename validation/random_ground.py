@@ -4,6 +4,7 @@ A turned model has every interface and the ground dipping by the same angle, and
 the reflectivity method gives its exact answer too.
 """
 
+import argparse
 import warnings
 from typing import Any, NamedTuple
 
@@ -113,3 +114,20 @@ def exact_gathers(case: Case) -> dict[str, Any]:
 
 def worst_misfit(result: ws.Result, exact: dict[str, Any]) -> float:
     return max(misfit_of(result[name].data, values) for name, values in exact.items())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=100, help="seed; those under 24 were used to choose the constants")
+    parser.add_argument("--count", type=int, default=25, help="of each family, of which every fifth is turned")
+    options = parser.parse_args()
+    print("| models | median misfit | worst | its seed |\n|---|---|---|---|")
+    for family in FAMILIES:
+        seeds = range(options.first, options.first + options.count)
+        cases = [case(family, seed, is_turned=seed % 5 == 4) for seed in seeds]
+        errors = 100 * np.array([worst_misfit(ws.simulate(each.run), exact_gathers(each)) for each in cases])
+        print(f"| {family} | {np.median(errors):.2f} % | {errors.max():.2f} % | {seeds[errors.argmax()]} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,219 @@
+"""The spectral elements as a numerical scheme: their kernels, their laws of conservation and their convergence."""
+
+import tracemalloc
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from helpers import CUSPED, HARD, SHALE, WATER, A, B, misfit, shot, stack, worst_misfit
+from sem_twin import Twin, unpacked
+
+import wavesim as ws
+from validation import random_ground, sem_constants
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.sem import solver
+from wavesim.solvers.sem.absorbing import Sponge
+from wavesim.solvers.sem.gll import basis_of
+from wavesim.solvers.sem.storage import FLUID, components_of
+from wavesim.solvers.sem.wavefield import Wavefield, silent_shot
+
+FLOOR = [[-60, 60], [20, 95], [70, 80], [150, 120]]
+PINCHING = [[-60, 190], [150, 120]]
+TILTED = SHALE | {"tilt": 35}
+HILL = [[-50, 0], [10, -30], [90, 10]]
+LOSSY = {"qp": 30, "qs": 15}
+
+
+def small(model, kind="explosion", **options):
+    return shot(model, kind, **({"z": 30, "offset": [90], "depth": 100, "end": 0.3, "method": "sem"} | options))
+
+
+def noisy(run, operator_of):
+    """The run's time loop, and its wavefield filled with noise."""
+    loop = solver.design(ShotSetup.of(run), 1).discretise().whole.loops[0]
+    operator = operator_of(loop)
+    wavefield = Wavefield(loop.assembly, operator, silent_shot(operator), 1, 1)
+    for zone in loop.assembly.zones:
+        fields, per_mass = zone.fields_in(wavefield.fields), zone.per_mass_in(operator.nodes)
+        fields = fields[:, :, : components_of(zone.kind)]
+        fields[:] = np.random.default_rng(0).normal(size=fields.shape) * np.sqrt(per_mass)
+    return loop, wavefield
+
+
+TWINS = {
+    "sea": (stack(WATER | {"base": FLOOR}, A | LOSSY | {"base": PINCHING}, TILTED | LOSSY), "explosion", "free"),
+    "a sill of water": (stack((B, 20), WATER | {"base": FLOOR}, A | LOSSY, law="constant_q"), "force_z", "absorbing"),
+    "SH": (stack(A | LOSSY | {"base": FLOOR}, TILTED | {"base": PINCHING}, B).replace(surface=HILL), "force_y", "free"),
+}
+
+
+@pytest.mark.parametrize("name", TWINS)
+def test_the_kernels_are_their_numpy_twin(name):
+    model, kind, top = TWINS[name]
+    run = small(model, kind, top=top)
+    loop, wavefield = noisy(run, lambda loop: loop.operator._replace(layers=0 * loop.operator.layers))
+    dt = loop.time_axis.dt
+    twin, (fields, changes) = (
+        Twin(loop.assembly, solver.relaxation_step(loop.assembly.sampler.setup, dt)),
+        unpacked(loop.assembly, wavefield.fields.astype(float)),
+    )
+    for _ in range(7):
+        changes = [v + dt**2 * a for v, a in zip(changes, twin.accelerations(fields), strict=True)]
+        fields = [u + v for u, v in zip(fields, changes, strict=True)]
+    wavefield.advance(dt, 1, 8)
+    for found, expected, mass in zip(unpacked(loop.assembly, wavefield.fields)[0], fields, twin.masses, strict=True):
+        assert misfit(found * np.sqrt(mass), expected * np.sqrt(mass)) < 1e-5
+
+
+@pytest.mark.long
+def test_energy_is_conserved_without_loss_or_absorbing_layers():
+    model = stack(WATER | {"base": FLOOR}, A | {"base": PINCHING}, (TILTED, 90), (WATER, 30), HARD)
+    loop, wavefield = noisy(small(model, top="free", precision="double"), lambda loop: loop.assembly.undamped())
+    twin, dt = Twin(loop.assembly), loop.time_axis.dt
+
+    def energy():
+        """That which leapfrog steps keep, half a step ago. A fluid's pressure is minus its acceleration."""
+        now, changes = unpacked(loop.assembly, wavefield.fields)
+        before, total = [u - v for u, v in zip(now, changes, strict=True)], 0.0
+        pressures = zip(twin.accelerations(now), twin.accelerations(before), strict=True)
+        for zone, mass, u, v, (p, q) in zip(twin.zones, twin.masses, now, changes, pressures, strict=True):
+            if zone.kind == FLUID:
+                total += (mass * p * q).sum() - (v * twin.elastic_force(zone, v)).sum() / dt**2
+            else:
+                total += (mass * v**2).sum() / dt**2 - (u * twin.elastic_force(zone, u - v)).sum()
+        return total / 2
+
+    first, start = energy(), wavefield.fields.copy()
+    wavefield.advance(dt, 1, 5000)
+    assert misfit(wavefield.fields, start) > 0.5
+    assert energy() == pytest.approx(first, rel=1e-9)
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::wavesim.AccuracyWarning")
+def test_the_error_falls_exponentially_with_the_order():
+    flat = shot(stack((WATER, 150), B), z=90, offset=[230, 300], depth=[70, 200], end=0.3, components=["vx", "vz"])
+    case, errors = random_ground.turned(flat, 15), []
+    for order in (4, 6, 8):
+        size = {"dx": 40 / order, "dz": 40 / order, "x": (-400, 700), "z": (-400, 700)}
+        run = case.run.replace(
+            solver=ws.Solver(method="sem", order=order, precision="double", near_field=False, **size)
+        )
+        errors.append(random_ground.worst_misfit(ws.simulate(run), random_ground.exact_gathers(case)))
+    gains = [coarse / fine for coarse, fine in pairwise(errors)]
+    # A power of the order would gain less from 6 to 8 than from 4 to 6.
+    assert 10 < gains[0] < gains[1]
+
+
+@pytest.mark.long
+def test_reciprocity_across_a_sloping_sea_floor():
+    """A force in the rock heard as pressure is the rock's velocity from an explosion, times the bulk modulus."""
+    model = stack(WATER | {"base": FLOOR}, A | LOSSY | {"base": PINCHING}, TILTED | LOSSY)
+    water, rock, size = (-20.3, 30.7), (130.1, 180.3), {"dx": 3, "dz": 3, "x": (-100, 250), "z": (0, 300)}
+
+    def trace(start, finish, kind, name):
+        place = {"x": start[0], "z": start[1], "offset": finish[0] - start[0], "depth": finish[1]}
+        run = small(model, kind, components=[name], end=0.5, top="free", precision="double", **place)
+        return ws.simulate(run.replace(solver=run.solver.replace(**size)))[name].data
+
+    modulus = WATER["density"] * WATER["vp"] ** 2
+    for axis in "xz":
+        assert (
+            misfit(
+                trace(rock, water, f"force_{axis}", "pressure"), -modulus * trace(water, rock, "explosion", f"v{axis}")
+            )
+            < 5e-4
+        )
+
+
+ENDURANCE = {
+    "a sloping sea floor": (stack(WATER | {"base": FLOOR}, A), "explosion", 200_000),
+    "tilted cusps under a hill": (stack(CUSPED | {"tilt": 30}).replace(surface=HILL), "force_z", 200_000),
+    "a channel, whose waves run backward": (stack((HARD, 30), (A, 60), HARD), "force_z", 60_000),
+    "ice": (stack((HARD, 20), WATER | {"base": FLOOR}, B), "explosion", 60_000),
+    "SH at a pinch-out": (stack(A | {"base": FLOOR}, B | {"base": PINCHING}, HARD), "force_y", 60_000),
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ENDURANCE)
+def test_noise_does_not_grow_at_the_longest_step_allowed(name):
+    """With no loss but that of the absorbing layers, and every mode excited."""
+    model, kind, steps = ENDURANCE[name]
+    run = small(model, kind, top="free", absorbing_cells=18, end=0.15)
+    run = run.replace(solver=run.solver.replace(dt=ws.plan(run).details["stable_dt"]))
+    (loop, wavefield), sizes = noisy(run, lambda loop: loop.operator), []
+    masses = Twin(loop.assembly).masses
+    for _ in range(10):
+        wavefield.advance(loop.time_axis.dt, 1, 1 + steps // 10)
+        sizes.append(
+            sum((m * v**2).sum() for m, v in zip(masses, unpacked(loop.assembly, wavefield.fields)[1], strict=True))
+        )
+    assert max(sizes[5:]) < sizes[0]
+
+
+@pytest.mark.parametrize("name", ENDURANCE)
+def test_the_measured_cfl_limit_is_close_under_the_true_one(name):
+    model, kind, _ = ENDURANCE[name]
+    run = small(model, kind, top="free")
+    for share, grows in ((1.0, False), (1.04, True)):
+        _, wavefield = noisy(run, lambda loop: loop.assembly.undamped())
+        start = np.abs(wavefield.fields).max()
+        wavefield.advance(share * ws.plan(run).details["stable_dt"], 1, 1000)
+        assert (not np.abs(wavefield.fields).max() < 1e3 * start) == grows
+
+
+@pytest.mark.long
+def test_threads_change_no_bit_and_precision_little(all_cores):
+    run = shot(
+        stack(WATER | LOSSY | {"qs": None, "base": FLOOR}, A | LOSSY), offset=[200, 400], method="sem", top="free"
+    )
+    one, two = (ws.simulate(run, threads=threads) for threads in (1, 2))
+    assert one.plan.details["threads"] == 1
+    assert all(np.array_equal(one[name].data, two[name].data) for name in one)
+    assert worst_misfit(one, ws.simulate(run.replace(solver=run.solver.replace(precision="double")))) < 2e-4
+
+
+@pytest.mark.parametrize("law", ["sls", "constant_q"])
+def test_two_mechanisms_take_under_150_bytes_a_node_in_a_grid_whose_cells_all_differ(law):
+    noise = 1 + 0.03 * np.random.default_rng(0).random((300, 200))
+    grid = {key: value * noise for key, value in (A | LOSSY).items()}
+    run = small(
+        ws.Model(grid={"dx": 8, "dz": 8, **grid}, attenuation={"frequency": 15, "law": law}), x=1200, z=800, end=1.2
+    )
+    design = solver.design(ShotSetup.of(run), 1)
+    design.discretise()
+    tracemalloc.start()
+    loop = design.discretise().whole.loops[0]
+    wavefield = Wavefield(loop.assembly, loop.operator, silent_shot(loop.operator), 1, 1)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    mechanisms, bulk = loop.assembly.sampler.mechanisms
+    assert wavefield.fields.size and held / design.mesh.node_count < 150 * max(1, (mechanisms + bulk) / 2)
+    assert design.mesh_memory == pytest.approx(held, rel=0.3)
+
+
+@pytest.mark.parametrize("order", range(2, 11))
+def test_the_quadrature_and_the_derivative_are_exact_for_polynomials(order):
+    basis = basis_of(order)
+    assert basis.weights @ basis.nodes ** (2 * order - 2) == pytest.approx(2 / (2 * order - 1))
+    assert basis.derivative @ basis.nodes**order == pytest.approx(order * basis.nodes ** (order - 1), abs=1e-10)
+    # The moments of a step, whose value is 1 above 0.3.
+    step = basis.shares(np.array([-1, 0.3, 1]))[:, 1]
+    for power in range(order - 1):
+        assert basis.weights @ (step * basis.nodes**power) == pytest.approx((1 - 0.3 ** (power + 1)) / (power + 1))
+
+
+@pytest.mark.parametrize("order", [3, 6, 9])
+def test_a_sponge_can_only_take_energy_and_no_more_than_there_is(order):
+    sponge = Sponge.for_waves(order, 30.0, 0.005, 1.0)
+    shares = np.linalg.eigvalsh(sponge.taken(2.0) / np.sqrt(np.outer(sponge.masses, sponge.masses)))
+    assert -1e-12 < shares.min() and 0.5 < shares.max() <= 1
+
+
+def test_the_sponges_constants_are_near_the_best_and_echo_under_a_fifth_of_a_percent():
+    assert sem_constants.mean_echo(sem_constants.SHAPE) < 0.002
+    for name in ("strength", "onset", "reach"):
+        for factor in (0.5, 2):
+            other = sem_constants.SHAPE._replace(**{name: factor * getattr(sem_constants.SHAPE, name)})
+            assert sem_constants.mean_echo(other) > sem_constants.mean_echo(sem_constants.SHAPE)
