@@ -98,7 +98,7 @@ def test_no_sliver_sets_the_time_step():
 
 
 def sine_floor(x):
-    return 150 + 30 * np.sin(x / 110)
+    return 150.3 + 30 * np.sin(x / 110)
 
 
 def as_grid(spacing):
@@ -113,7 +113,7 @@ def test_a_grids_sea_floor_is_the_line_that_its_staircase_was_made_from():
     layers = layers.replace(
         receivers={"x": [-90, 61, 175, 310], "below": "sea_floor", "components": ["pressure", "vz"]}
     )
-    result = ws.simulate(layers.replace(model=as_grid(2.0)))
+    result = ws.simulate(layers.replace(model=as_grid(1.0)))
     assert worst_misfit(result, ws.simulate(layers)) < 0.01
     assert any("smoothly" in note for note in result.plan.notes)
 
@@ -244,8 +244,8 @@ def test_the_mesh_is_drawn_only_for_a_run_and_in_a_picture(tmp_path):
     picture = tmp_path / "mesh.png"
     wavesim("model", ROOT / "runs" / "hills.toml", "--mesh", "--plot", picture)
     assert picture.stat().st_size > 30_000
-    assert "--plot" in wavesim("model", ROOT / "runs" / "hills.toml", "--mesh", status=1).stderr
-    assert "run file" in wavesim("model", ROOT / "models" / "hills.toml", "--mesh", "--plot", picture, status=1).stderr
+    assert "--plot" in wavesim("model", ROOT / "runs" / "hills.toml", "--mesh", status=2).stderr
+    assert "run file" in wavesim("model", ROOT / "models" / "hills.toml", "--mesh", "--plot", picture, status=2).stderr
 
 
 @pytest.mark.parametrize(
@@ -267,4 +267,4 @@ def test_marmousi_agrees_with_fine_finite_differences(data):
     }
     options = {"x": 5000, "z": 40, "offset": np.arange(-1900, 2000, 200), "depth": 430, "end": 2.5, "interval": 0.004}
     run = sem(ws.Model(grid={"dx": 20, "dz": 20, **cells}), wavelet=ws.Ricker(frequency=4), top="free", **options)
-    assert worst_misfit(ws.simulate(run), by("fd", run.replace(solver=run.solver.replace(dx=10, dz=10)))) < 0.01
+    assert worst_misfit(ws.simulate(run), by("fd", run.replace(solver=run.solver.replace(dx=5, dz=5)))) < 0.01

@@ -1,6 +1,7 @@
 """The spectral elements as a numerical scheme: their kernels, their laws of conservation and their convergence."""
 
 import tracemalloc
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -30,7 +31,7 @@ def small(model, kind="explosion", **options):
 
 def noisy(run, operator_of):
     """The run's time loop, and its wavefield filled with noise."""
-    loop = solver.design(ShotSetup.of(run), 1).discretise().whole.loops[0]
+    loop = solver.design(ShotSetup.of(run), 1).discretise().loops[0]
     operator = operator_of(loop)
     wavefield = Wavefield(loop.assembly, operator, silent_shot(operator), 1, 1)
     for zone in loop.assembly.zones:
@@ -65,28 +66,29 @@ def test_the_kernels_are_their_numpy_twin(name):
         assert misfit(found * np.sqrt(mass), expected * np.sqrt(mass)) < 1e-5
 
 
+def energy(loop, twin, wavefield):
+    """That which leapfrog steps keep, half a step ago. A fluid's pressure is minus its acceleration."""
+    (now, changes), dt = unpacked(loop.assembly, wavefield.fields.astype(float)), loop.time_axis.dt
+    before, total = [u - v for u, v in zip(now, changes, strict=True)], 0.0
+    pressures = zip(twin.accelerations(now), twin.accelerations(before), strict=True)
+    for zone, mass, u, v, (p, q) in zip(twin.zones, twin.masses, now, changes, pressures, strict=True):
+        if zone.kind == FLUID:
+            total += (mass * p * q).sum() - (v * twin.elastic_force(zone, v)).sum() / dt**2
+        else:
+            total += (mass * v**2).sum() / dt**2 - (u * twin.elastic_force(zone, u - v)).sum()
+    return total / 2
+
+
 @pytest.mark.long
 def test_energy_is_conserved_without_loss_or_absorbing_layers():
     model = stack(WATER | {"base": FLOOR}, A | {"base": PINCHING}, (TILTED, 90), (WATER, 30), HARD)
     loop, wavefield = noisy(small(model, top="free", precision="double"), lambda loop: loop.assembly.undamped())
     twin, dt = Twin(loop.assembly), loop.time_axis.dt
 
-    def energy():
-        """That which leapfrog steps keep, half a step ago. A fluid's pressure is minus its acceleration."""
-        now, changes = unpacked(loop.assembly, wavefield.fields)
-        before, total = [u - v for u, v in zip(now, changes, strict=True)], 0.0
-        pressures = zip(twin.accelerations(now), twin.accelerations(before), strict=True)
-        for zone, mass, u, v, (p, q) in zip(twin.zones, twin.masses, now, changes, pressures, strict=True):
-            if zone.kind == FLUID:
-                total += (mass * p * q).sum() - (v * twin.elastic_force(zone, v)).sum() / dt**2
-            else:
-                total += (mass * v**2).sum() / dt**2 - (u * twin.elastic_force(zone, u - v)).sum()
-        return total / 2
-
-    first, start = energy(), wavefield.fields.copy()
+    first, start = energy(loop, twin, wavefield), wavefield.fields.copy()
     wavefield.advance(dt, 1, 5000)
     assert misfit(wavefield.fields, start) > 0.5
-    assert energy() == pytest.approx(first, rel=1e-9)
+    assert energy(loop, twin, wavefield) == pytest.approx(first, rel=1e-9)
 
 
 @pytest.mark.long
@@ -106,24 +108,26 @@ def test_the_error_falls_exponentially_with_the_order():
 
 
 @pytest.mark.long
-def test_reciprocity_across_a_sloping_sea_floor():
+@pytest.mark.parametrize("axis", "xz")
+def test_reciprocity_across_a_sloping_sea_floor(axis):
     """A force in the rock heard as pressure is the rock's velocity from an explosion, times the bulk modulus."""
     model = stack(WATER | {"base": FLOOR}, A | LOSSY | {"base": PINCHING}, TILTED | LOSSY)
-    water, rock, size = (-20.3, 30.7), (130.1, 180.3), {"dx": 3, "dz": 3, "x": (-100, 250), "z": (0, 300)}
+    water, rock = (-20.3, 30.7), (130.1, 180.3)
 
-    def trace(start, finish, kind, name):
+    def setup(start, finish, kind, name):
         place = {"x": start[0], "z": start[1], "offset": finish[0] - start[0], "depth": finish[1]}
-        run = small(model, kind, components=[name], end=0.5, top="free", precision="double", **place)
-        return ws.simulate(run.replace(solver=run.solver.replace(**size)))[name].data
+        return ShotSetup.of(small(model, kind, components=[name], top="free", precision="double", **place))
 
-    modulus = WATER["density"] * WATER["vp"] ** 2
-    for axis in "xz":
-        assert (
-            misfit(
-                trace(rock, water, f"force_{axis}", "pressure"), -modulus * trace(water, rock, "explosion", f"v{axis}")
-            )
-            < 5e-4
-        )
+    design = solver.design(setup(water, rock, "explosion", f"v{axis}"), 1)
+    (there,) = design.discretise().loops
+    # The other shot would get a mesh of its own, with other errors.
+    sampler = replace(there.assembly.sampler, setup=setup(rock, water, f"force_{axis}", "pressure"))
+    back = replace(there, assembly=replace(there.assembly, sampler=sampler))
+    velocity, pressure = (
+        replace(loop, active=silent_shot(loop.operator).active).run(1, lambda steps: None, None)[0][name]
+        for loop, name in ((there, f"v{axis}"), (back, "pressure"))
+    )
+    assert misfit(pressure, -WATER["density"] * WATER["vp"] ** 2 * velocity) < 1e-6
 
 
 ENDURANCE = {
@@ -143,13 +147,11 @@ def test_noise_does_not_grow_at_the_longest_step_allowed(name):
     run = small(model, kind, top="free", absorbing_cells=18, end=0.15)
     run = run.replace(solver=run.solver.replace(dt=ws.plan(run).details["stable_dt"]))
     (loop, wavefield), sizes = noisy(run, lambda loop: loop.operator), []
-    masses = Twin(loop.assembly).masses
+    twin = Twin(loop.assembly)
     for _ in range(10):
         wavefield.advance(loop.time_axis.dt, 1, 1 + steps // 10)
-        sizes.append(
-            sum((m * v**2).sum() for m, v in zip(masses, unpacked(loop.assembly, wavefield.fields)[1], strict=True))
-        )
-    assert max(sizes[5:]) < sizes[0]
+        sizes.append(energy(loop, twin, wavefield))
+    assert sizes[-1] > 0 and sizes == sorted(sizes, reverse=True)
 
 
 @pytest.mark.parametrize("name", ENDURANCE)
@@ -184,7 +186,7 @@ def test_two_mechanisms_take_under_150_bytes_a_node_in_a_grid_whose_cells_all_di
     design = solver.design(ShotSetup.of(run), 1)
     design.discretise()
     tracemalloc.start()
-    loop = design.discretise().whole.loops[0]
+    loop = design.discretise().loops[0]
     wavefield = Wavefield(loop.assembly, loop.operator, silent_shot(loop.operator), 1, 1)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
@@ -208,7 +210,7 @@ def test_the_quadrature_and_the_derivative_are_exact_for_polynomials(order):
 def test_a_sponge_can_only_take_energy_and_no_more_than_there_is(order):
     sponge = Sponge.for_waves(order, 30.0, 0.005, 1.0)
     shares = np.linalg.eigvalsh(sponge.taken(2.0) / np.sqrt(np.outer(sponge.masses, sponge.masses)))
-    assert -1e-12 < shares.min() and 0.5 < shares.max() <= 1
+    assert shares.min() > -1e-12 and 0.5 < shares.max() <= 1
 
 
 def test_the_sponges_constants_are_near_the_best_and_echo_under_a_fifth_of_a_percent():

@@ -12,10 +12,12 @@ from wavesim.solvers.sem import storage
 from wavesim.solvers.sem.absorbing import Sponge
 from wavesim.solvers.sem.gll import assembled
 from wavesim.solvers.sem.mesh import Mesh, Row
-from wavesim.solvers.sem.packing import Pool, RockPacker, in_blocks, in_lines
+from wavesim.solvers.sem.packing import Pool, RockPacker, from_lines, in_blocks, in_lines
 from wavesim.solvers.sem.sampling import NodeSampler, RowRock
 from wavesim.solvers.sem.storage import BOTTOM, FLUID, LEFT, RIGHT, SHEAR, SOLID, TOP, WIDTH, Operator, components_of
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ
+
+_ROUNDING = 1.001
 
 
 class Units(NamedTuple):
@@ -217,6 +219,7 @@ class Assembler:
             sweeps[index, storage.GEOMETRY_AT] = self._geometry_at(row)
             self._add_to(sums, slice(index * order, (index + 1) * order + 1), rows[index], rock, kind)
         nodes, rates = self._node_lines(sums, kind, is_free=above is None and mesh.sponges.top is None)
+        self._bound_speeds(sums, nodes)
         mechanisms, fields_at = nodes.shape[2] - 1, above.fields_at + int(np.prod(above.fields_shape)) if above else 0
         fields_shape = shape[0], self._blocks, 2 * components_of(kind) + mechanisms, order, WIDTH
         zone = Zone(kind, rows, fields_at, fields_shape, self._nodes.add(nodes), nodes.shape)
@@ -263,22 +266,32 @@ class Assembler:
         if kind == FLUID:
             sums.volumes[lines] += assembled((heights * widths).swapaxes(0, 1))
 
-        def impedances(side: int, where: Any, strains: Sequence[int]) -> FloatArray:
-            """Of the waves that leave through a side on each component."""
+        def impedances(where: Any, strains: Sequence[int]) -> FloatArray:
+            """Of the waves that leave the mesh there, on each component."""
             unit = 1 / units.density if kind == FLUID else units.modulus
             moduli = (
                 np.array([np.broadcast_to(rock.body.unrelaxed[k, k], heights.shape)[where] for k in strains]) / unit
             )
-            self._speeds[side] = max(self._speeds[side], np.sqrt(moduli / inertia[where].real).max())
             return np.sqrt(moduli * inertia[where].real)
 
         for side, at in ((LEFT, 0), (RIGHT, -1)):
             strains = (XX, XZ) if kind == SOLID else (XX,)
-            sums.impedances[side][:, lines] += impedances(side, np.s_[at, :, at], strains) * heights[at, :, at]
+            sums.impedances[side][:, lines] += impedances(np.s_[at, :, at], strains) * heights[at, :, at]
         for end, at in ((TOP, 0), (BOTTOM, -1)):
             if mesh.sponges[end] is not None and row is mesh.rows[at]:
                 strains = (XZ, ZZ) if kind == SOLID else (XZ,)
-                sums.impedances[end] = assembled(impedances(end, np.s_[:, at], strains) * widths[:, 0])
+                sums.impedances[end] = assembled(impedances(np.s_[:, at], strains) * widths[:, 0])
+
+    def _bound_speeds(self, sums: _Sums, nodes: FloatArray) -> None:
+        """Impedance over the nodes' own inertia. With a lower speed a sponge could take more than there is."""
+        for side, impedances in sums.impedances.items():
+            sponge = self._mesh.sponges[side]
+            assert sponge is not None
+            per_mass = from_lines(nodes[:, :, 0])
+            per_mass = per_mass.T if side in (LEFT, RIGHT) else per_mass
+            inward = (per_mass if side in (LEFT, TOP) else per_mass[::-1])[: len(sponge.masses)]
+            speeds = inward * impedances.max(axis=0) * sponge.masses[::-1, None] / self._units.length
+            self._speeds[side] = max(self._speeds[side], _ROUNDING * speeds.max())
 
     def _node_lines(self, sums: _Sums, kind: int, is_free: bool) -> tuple[FloatArray, FloatArray]:
         """The lines of `Operator.nodes`, and those of a fluid's rates."""

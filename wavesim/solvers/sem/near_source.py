@@ -6,10 +6,10 @@ the source until no receiver is that near. The two runs have the same edges, who
 
     corrected = whole + (fine - coarse)
 
-A receiver on the source also loses the direct wave, from a run in the source's own medium on the fine mesh.
+Where the direct wave is taken away, its own run is corrected in the same way.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.problem.short_record import ShortRecord
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
 from wavesim.solvers.sem.meshing.division import divided, round_source
 from wavesim.solvers.sem.sampling import NodeSampler
@@ -49,45 +50,41 @@ class NearSource:
         if not setup.run.solver.near_field:
             return None
         size, slope = _element_at(mesh, source.x, source.z)
-        is_left_out = setup.on_source | (not setup.run.recording.direct_wave)
+        is_left_out = without_direct_wave(setup)
         vertical = np.where(is_left_out, setup.scattered_path, np.abs(setup.depth_below_source))
         apart = np.maximum(np.abs(setup.offset), vertical * setup.decay_factors.min() / np.hypot(1, slope))
-        is_near, loses_direct = apart < _REACH * size, setup.on_source & setup.run.recording.direct_wave
-        paths = np.where(is_near, np.hypot(setup.offset, vertical), 0)
-        if (record := ShortRecord.of(setup, is_near | loses_direct, paths)) is None:
-            return None
         # On the source and on an interface the field is infinite, and the run has said so.
-        is_near &= apart > 1e-6 * setup.wavelength
-        nearest = apart[is_near].min(initial=np.inf)
+        is_near = (apart < _REACH * size) & (apart > 1e-6 * setup.wavelength)
+        if (record := ShortRecord.of(setup, is_near, np.hypot(setup.offset, vertical))) is None:
+            return None
+        nearest = apart[is_near].min()
         in_rock = not setup.media[setup.source_layer].is_fluid
         elements, growth = _GRADING[in_rock and "pressure" in setup.run.receivers.components]
         innermost = max(nearest / elements, size / _MOST_REFINEMENT)
         farthest = np.maximum(np.abs(setup.offset), np.abs(setup.depth_below_source))[record.receivers].max()
         radius = max(farthest, _REACH * size) + _BEYOND * size
 
-        def run(sampler: NodeSampler, is_fine: bool, signs: BoolArray, sign: int) -> Iterator[ShortRun]:
-            if signs.any():
-                local = _cropped(sampler.mesh, source.x, source.z, radius, size, is_rough=not loses_direct.any())
-                local = _refined(local, source.x, source.z, innermost, growth) if is_fine and is_near.any() else local
-                own = replace(setup, run=record.run, x=setup.x[record.receivers], z=setup.z[record.receivers])
-                own = own.unbounded() if sampler is direct else own
-                yield ShortRun(replace(sampler, setup=own, mesh=local), sign * signs[record.receivers].astype(float))
-
-        is_unwanted = is_near & (not setup.run.recording.direct_wave)
-        runs = (
-            *run(whole, True, is_near, 1),
-            *run(whole, False, is_near, -1),
-            *run(direct, True, is_unwanted | (loses_direct & is_near), -1),
-            *run(direct, False, is_unwanted, 1),
-            *run(direct, False, loses_direct & ~is_near, -1),
-        )
+        short, runs = replace(setup, run=record.run, x=setup.x[is_near], z=setup.z[is_near]), []
+        for sampler, own, signs in ((whole, short, 1.0 * is_near), (direct, short.unbounded(), -1.0 * is_left_out)):
+            if signs[is_near].any():
+                coarse = _cropped(sampler.mesh, source.x, source.z, radius, size)
+                fine = _refined(coarse, source.x, source.z, innermost, growth)
+                runs += [
+                    ShortRun(replace(sampler, setup=own, mesh=each), sign * signs[is_near])
+                    for each, sign in ((fine, 1), (coarse, -1))
+                ]
         warnings = []
         if nearest < (least := elements * innermost) * 0.99:
             problem = f"a receiver is {nearest:.2g} m from the source or its image, too near for the spectral elements"
             warnings.append(
                 f"{problem}, and its trace is wrong while the wavelet lasts; keep it {1.1 * least:.2g} m away"
             )
-        return cls(record, runs, tuple(warnings))
+        return cls(record, tuple(runs), tuple(warnings))
+
+
+def without_direct_wave(setup: ShotSetup) -> BoolArray:
+    """The receivers whose traces leave it out: all if the run says so, and any on the source, where it is infinite."""
+    return setup.on_source | (not setup.run.recording.direct_wave)
 
 
 def _row_depths(mesh: Mesh, band: Band, x: float) -> FloatArray:
@@ -113,8 +110,8 @@ def _covering(edges: FloatArray, low: float, high: float) -> slice:
     return slice(max(int(np.searchsorted(edges, low, "right")) - 1, 0), int(np.searchsorted(edges, high)) + 1)
 
 
-def _cropped(mesh: Mesh, x: float, z: float, radius: float, size: float, is_rough: bool) -> Mesh:
-    """The elements within `radius` [m] of a point, in sponges that start at `size` [m], and are thin if `is_rough`."""
+def _cropped(mesh: Mesh, x: float, z: float, radius: float, size: float) -> Mesh:
+    """The elements within `radius` [m] of a point, in thin sponges that start at `size` [m]."""
     columns, bands, kept = mesh.columns[_covering(mesh.columns, x - radius, x + radius)], [], []
     for band in mesh.bands:
         parts = [_covering(_row_depths(mesh, band, at), z - radius, z + radius) for at in (columns[0], x, columns[-1])]
@@ -124,9 +121,7 @@ def _cropped(mesh: Mesh, x: float, z: float, radius: float, size: float, is_roug
             shares = (edges - edges[0]) / (edges[-1] - edges[0])
             bands.append(replace(band, top=band.depth(edges[0]), base=band.depth(edges[-1]), edges=shares))
             kept.append((band is mesh.bands[0] and edges[0] == 0, band is mesh.bands[-1] and edges[-1] == 1))
-    sponge = replace(mesh.sponges.left, size=size)
-    if is_rough:
-        sponge = replace(sponge, elements=min(sponge.elements, -(-_SPONGE_NODES // mesh.order)))
+    sponge = replace(mesh.sponges.left, size=size, elements=-(-_SPONGE_NODES // mesh.order))
     ends = (
         None if own is None and is_end else sponge
         for own, is_end in zip(mesh.sponges[2:], (kept[0][0], kept[-1][1]), strict=True)

@@ -21,12 +21,12 @@ from wavesim.solvers.sem.assembly import Assembler, Assembly
 from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, stored_values
 from wavesim.solvers.sem.mesh import Mesh
 from wavesim.solvers.sem.meshing.mesher import Mesher
-from wavesim.solvers.sem.near_source import NearSource, ShortRun
+from wavesim.solvers.sem.near_source import NearSource, ShortRun, without_direct_wave
 from wavesim.solvers.sem.propagator import MeshPropagator
 from wavesim.solvers.sem.rock.layered import LayeredRock
 from wavesim.solvers.sem.sampling import NodeSampler
 from wavesim.solvers.sem.wavefield import cfl_limit
-from wavesim.solvers.timedomain.stepping import TimeDomainDiscretisation, TimeStep, choose_step, numba_threads
+from wavesim.solvers.timedomain.stepping import TimeStep, choose_step, numba_threads
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 from wavesim.solvers.timedomain.trapezoid_rule import accurate_step, relaxation_step
 from wavesim.survey.movie import Movie
@@ -47,23 +47,29 @@ def design(setup: ShotSetup, threads: int) -> "MeshDesign":
 
 @dataclass(frozen=True, eq=False)
 class MeshDiscretisation:
-    """The `whole` shot, and a time loop for each short run of its `near_source` correction, which take this `share`."""
+    """`loops` has the whole shot's, then any for the direct wave, then one for each short run of `near_source`."""
 
     plan: Plan
-    whole: TimeDomainDiscretisation
+    loops: tuple[MeshPropagator, ...]
     near_source: NearSource | None
-    short: tuple[TimeDomainDiscretisation, ...]
-    share: float
+    threads: int
 
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
-        traces, movies = self.whole.propagate(lambda done: progress(done * (1 - self.share)), folder)
+        costs = np.array([each.time_axis.steps * each.assembly.mesh.node_count for each in self.loops])
 
-        def report(index: int, done: float) -> None:
-            progress(1 - self.share * (1 - (index + done) / len(self.short)))
+        def report(index: int, steps: int) -> None:
+            progress(float((costs[:index].sum() + steps * self.loops[index].assembly.mesh.node_count) / costs.sum()))
 
+        with numba_threads(self.threads):
+            (traces, movies), *others = (
+                loop.run(self.threads, partial(report, index), None if index else folder)
+                for index, loop in enumerate(self.loops)
+            )
+        if (is_left_out := without_direct_wave(self.loops[0].assembly.sampler.setup)).any():
+            for name, direct in others.pop(0)[0].items():
+                traces[name][is_left_out] -= direct[is_left_out]
         if self.near_source is not None:
-            for index, (run, loop) in enumerate(zip(self.near_source.runs, self.short, strict=True)):
-                own, _ = loop.propagate(partial(report, index), None)
+            for run, (own, _) in zip(self.near_source.runs, others, strict=True):
                 self.near_source.record.add(traces, {name: run.signs[:, None] * each for name, each in own.items()})
         return traces, movies
 
@@ -111,14 +117,8 @@ class MeshDesign:
         step = choose_step(self.setup, min(map(self._limit, assemblies)), accurate_step(self.setup))
         local = [Assembler(run.sampler, self.dtype).assembly() for run in self._short_runs]
         short = [choose_step(each.sampler.setup, self._limit(each), step.dt).dt for each in local]
-        plan = self._plan(step, short)
-
-        def loops(assemblies: list[Assembly], dt: float) -> TimeDomainDiscretisation:
-            return TimeDomainDiscretisation(plan, tuple(self._loop(each, dt) for each in assemblies), self.threads)
-
-        near = tuple(loops([each], dt) for each, dt in zip(local, short, strict=True))
-        share = 1 - self._seconds(self._samplers, [step.dt] * len(assemblies)) / plan.seconds
-        return MeshDiscretisation(plan, loops(assemblies, step.dt), self._near_source, near, share)
+        loops = map(self._loop, assemblies + local, [step.dt] * len(assemblies) + short)
+        return MeshDiscretisation(self._plan(step, short), tuple(loops), self._near_source, self.threads)
 
     def _limit(self, assembly: Assembly) -> float:
         with numba_threads(self.threads):
@@ -142,7 +142,7 @@ class MeshDesign:
 
     @property
     def _samplers(self) -> list[NodeSampler]:
-        return [self._whole] if self.setup.run.recording.direct_wave else [self._whole, self._direct]
+        return [self._whole, self._direct] if without_direct_wave(self.setup).any() else [self._whole]
 
     @cached_property
     def _near_source(self) -> NearSource | None:

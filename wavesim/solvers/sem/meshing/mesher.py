@@ -19,6 +19,7 @@ from wavesim.solvers.sem.meshing.columns import column_edges, kinks
 from wavesim.solvers.sem.meshing.division import divided, round_source
 from wavesim.solvers.sem.meshing.lines import Line, fixed_lines, with_reflectors
 from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, RULES, SizeMap, crossing_time
+from wavesim.solvers.sem.meshing.thin_zones import with_thin_zones
 from wavesim.solvers.sem.rock.base import Rock
 from wavesim.solvers.sem.rock.gridded import GriddedRock
 from wavesim.solvers.sem.rock.layered import LayeredRock
@@ -67,7 +68,7 @@ class Mesher:
         widths = self._needed_widths if setup.run.solver.dx is None else self._given("dx", self._x)
         lines = [line.depths for line in self._followed]
         columns = column_edges(
-            basis, self._x, widths, lines, self.rock.faults(), setup.run.source.x, self._source_share("dx")
+            basis, self._x, widths, lines, self.rock.faults(), setup.run.source.x, self._source_share
         )
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
         sizes = self._sizes
@@ -186,6 +187,10 @@ class Mesher:
                 np.abs(depths - np.interp(sizes.x, self._x, line.depths)[:, None]) > 1e-4 * sizes.heights.min()
             )
         sizes = sizes.shrunk(*self._reading_slopes(), RULES.reading_slopes)
+        if not self.setup.run.source.is_sh:
+            sizes = with_thin_zones(
+                sizes, self._followed, self.rock.zones(self._x), self._x, self._time, top_frequency(self.setup)
+            )
         for line in self._followed:  # The field is singular at a corner, but for a crest of the ground.
             corners = kinks(self._x, [line.depths], _CORNER) if line.key else self.rock.faults()
             if line.key == "model.surface":
@@ -280,14 +285,15 @@ class Mesher:
         if top <= source.z < base:
             at = float((source.z - top) / (base - top))
             size, own = np.interp(at, shares, needed), heights[np.abs(sizes.x - source.x).argmin()] / (base - top)
-            fixed = round_source(fixed, at, min(size, self._source_share("dz") * np.interp(at, shares, own)), size)
+            fixed = round_source(fixed, at, min(size, self._source_share * np.interp(at, shares, own)), size)
         return divided(fixed, shares, needed)
 
-    def _source_share(self, key: str) -> float:
+    @property
+    def _source_share(self) -> float:
         """The size of the element that holds the source, over that of others."""
         source = self.setup.run.source
         uses_slopes = any(source.moment) != self.setup.media[self.setup.source_layer].is_fluid
-        return 1.0 if getattr(self.setup.run.solver, key) else RULES.round_source[uses_slopes]
+        return RULES.round_source[uses_slopes]
 
     @cached_property
     def _needed_widths(self) -> FloatArray:
@@ -298,31 +304,13 @@ class Mesher:
             if len(sizes.x) > 1:
                 rises = (np.abs(np.diff(np.interp(sizes.x, self._x, each))) for each in (band.top, band.base))
                 slopes = np.pad(np.maximum(*rises) / np.diff(sizes.x), 1, "edge")
-                own = own / np.hypot(1, np.maximum(slopes[1:], slopes[:-1]))
+                own = own / np.hypot(1, np.maximum(slopes[1:], slopes[:-1])) ** RULES.on_slopes
             has_rayleigh_waves = band is self._bands[0] and self.setup.has_free_top and not band.is_fluid
             widths.append(own * (RULES.along_ground if has_rayleigh_waves and not self.setup.run.source.is_sh else 1))
-        least = np.min([*widths, *self._guided_widths()], axis=0)
+        least = np.min(widths, axis=0)
         if not self.setup.run.recording.direct_wave:
             least = np.minimum(least, self._time * self.setup.slowest_from_source)
         return np.interp(self._x, sizes.x, scipy.ndimage.minimum_filter1d(least, 3))
-
-    def _guided_widths(self) -> Iterator[FloatArray]:
-        """For the slow waves of a thin zone: Krauklis's in a fluid between solids, and bending in a floating plate."""
-        sizes, omega = self._plain_sizes, 2 * np.pi * top_frequency(self.setup)
-        lines, zones = [line for line in self._followed if line.key], self.rock.zones(self._x)
-        for upper, lower in itertools.pairwise(lines) if not self.setup.run.source.is_sh else ():
-            top, base = (np.interp(sizes.x, self._x, each.depths) for each in (upper, lower))
-            step, thickness = sizes.z[1] - sizes.z[0], base - top
-            if not zones.is_fluid(upper.zone):
-                inside = (sizes.profiles.depths <= (top + base)[:, None] / 2).sum(axis=1)
-                shear = omega / sizes.profiles.slowest[np.arange(len(top)), inside]
-                k = (4 * shear**2 / thickness**2 + (8 * shear**2 / thickness**3) ** 0.8) ** 0.25
-            elif upper.zone:
-                walls = np.minimum(sizes.at(sizes.widths, top - step), sizes.at(sizes.widths, base + step))
-                k = ((omega * self._time / walls) ** 2 / thickness) ** (1 / 3)
-            else:
-                continue
-            yield omega * self._time / k
 
     def _sponge(self, size: float, fastest: float, is_end: bool) -> Sponge:
         """Beside elements of this `size` [m], for waves up to this speed [m/s], at the top or bottom or at a side."""

@@ -58,8 +58,8 @@ class GriddedRock:
         if all(each.is_flat for each in self._floors):
             return ()
         return (
-            "the sea floor is drawn smoothly through the staircase of fluid cells, and a receiver within half a cell "
-            "of it is put on it",
+            "the sea floor is drawn smoothly through the staircase of fluid cells, which fixes it only to half a cell; "
+            "a receiver within that of it is put on it, and layers with a base give it exactly",
         )
 
     def corners(self) -> FloatArray:

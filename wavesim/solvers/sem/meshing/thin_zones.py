@@ -1,0 +1,41 @@
+"""The slow waves of a thin zone between two boundaries, which are shorter than any wave of the rock itself.
+
+For a thickness h, and the wavenumber s of S waves in the solid, with all densities taken as equal:
+
+    a fluid between solids (Krauklis's wave):     k^3 = s^2 / h
+    a plate, as it bends:                         k^4 = 4 s^2 / h^2 by its own mass, k^5 = 8 s^2 / h^3 by the fluid's
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.solvers.sem.meshing.lines import Line
+from wavesim.solvers.sem.meshing.sizes import RULES, SizeMap
+from wavesim.solvers.sem.rock.base import Zones
+
+
+def with_thin_zones(
+    sizes: SizeMap, lines: Sequence[Line], zones: Zones, x: FloatArray, time: float, frequency: float
+) -> SizeMap:
+    """For `lines` at `x` [m], and elements that a wave of this `frequency` [Hz] crosses in this `time` [s]."""
+    step, radians, plain = sizes.z[1] - sizes.z[0], 2 * np.pi * frequency * time, sizes.plain[1]
+    for upper, lower in pairwise(line for line in lines if line.key):
+        top, base = (np.interp(sizes.x, x, each.depths) for each in (upper, lower))
+        thickness = base - top
+        if not zones.is_fluid(upper.zone):
+            inside = (sizes.profiles.depths <= (top + base)[:, None] / 2).sum(axis=1)
+            shear = 2 * np.pi * frequency / sizes.profiles.slowest[np.arange(len(top)), inside]
+            k = (4 * shear**2 / thickness**2 + (8 * shear**2 / thickness**3) ** 0.8) ** 0.25
+        elif upper.zone:
+            shear = radians / np.minimum(sizes.at(plain, top - step), sizes.at(plain, base + step))
+            k = (shear**2 / thickness) ** (1 / 3)
+        else:
+            continue
+        apart = np.maximum(np.maximum(top[:, None] - sizes.z, sizes.z - base[:, None]) - step, 0)
+        needed = (RULES.along_ground * radians / k)[:, None] + RULES.growth * apart
+        sizes = replace(sizes, heights=np.minimum(sizes.heights, needed), widths=np.minimum(sizes.widths, needed))
+    return sizes
