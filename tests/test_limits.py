@@ -6,10 +6,12 @@ import pytest
 from helpers import ROOT, WATER, A, B, shot, stack
 
 import wavesim as ws
-from validation.limits import AIR, cases, measure
+from validation.limits import AIR, by_sem, cases, measure
 
 PAGE = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
-ROWS = {name: rest for name, *rest in re.findall(r"(?m)^\| (.+?) \| (over )?([\d.,]+) % \| (.+) \|$", PAGE)}
+ROWS = {
+    name: rest for name, *rest in re.findall(r"(?m)^\| (.+?) \| (over )?([\d.,]+) % \| (.+) \| ([\d.]+) % \|$", PAGE)
+}
 
 
 @pytest.fixture(scope="module")
@@ -24,10 +26,19 @@ def test_the_page_lists_every_case(all_cases):
 @pytest.mark.long
 @pytest.mark.parametrize("name", ROWS)
 def test_each_has_the_misfit_and_the_warning_that_the_page_gives(name, all_cases):
-    (over, percent, words), (error, said) = ROWS[name], measure(*all_cases[name])
+    (over, percent, words, _), (error, said) = ROWS[name], measure(*all_cases[name])
     stated = float(percent.replace(",", "")) / 100
     assert error > stated if over else error == pytest.approx(stated, rel=0.02, abs=5e-4)
     assert not said if words == "nothing" else words in said[0]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ROWS)
+def test_the_spectral_elements_are_within_1_percent_on_each_as_the_page_says(name, all_cases):
+    run, reference = all_cases[name]
+    error, said = measure(by_sem(run), reference)
+    assert error < 0.01 and not said
+    assert 100 * error == pytest.approx(float(ROWS[name][-1]), abs=0.03)
 
 
 @pytest.mark.long

@@ -169,6 +169,13 @@ def test_the_spacing_that_a_warning_gives_will_do():
     assert worst_misfit(ws.simulate(run.replace(solver=run.solver.replace(dx=dx, dz=dz))), by_reflectivity(run)) < 0.01
 
 
+@pytest.mark.parametrize("given, words", [({"absorbing_cells": 12}, "may echo"), ({"z": (0, 90)}, "leaves out")])
+def test_settings_that_cost_accuracy_are_warned_of(given, words):
+    run = sem(stack((A, 150), B))
+    (message,) = ws.plan(run.replace(solver=run.solver.replace(**given))).warnings
+    assert words in message
+
+
 def test_the_record_does_not_depend_on_the_step():
     run = sem(stack(A), "force_y", offset=400, end=1.0)
     given = ws.simulate(run.replace(solver=run.solver.replace(dt=0.00037)))
@@ -259,12 +266,13 @@ def test_other_peoples_gathers_over_curved_ground(data, name):
 
 
 @pytest.mark.long
-def test_marmousi_agrees_with_fine_finite_differences(data):
+def test_marmousi_agrees_with_finite_differences(data):
     files = {"vp": "vp", "vs": "vs", "density": "rho"}
     cells = {
         key: np.fromfile(data / "marmousi2" / f"marmousi_II_marine.{end}", "<f4").reshape(500, 174)
         for key, end in files.items()
     }
     options = {"x": 5000, "z": 40, "offset": np.arange(-1900, 2000, 200), "depth": 430, "end": 2.5, "interval": 0.004}
-    run = sem(ws.Model(grid={"dx": 20, "dz": 20, **cells}), wavelet=ws.Ricker(frequency=4), top="free", **options)
-    assert worst_misfit(ws.simulate(run), by("fd", run.replace(solver=run.solver.replace(dx=5, dz=5)))) < 0.01
+    options |= {"wavelet": ws.Ricker(frequency=4), "top": "free", "components": ["vz", "pressure"]}
+    run = sem(ws.Model(grid={"dx": 20, "dz": 20, **cells}), **options)
+    assert worst_misfit(ws.simulate(run), by("fd", run)) < 0.005

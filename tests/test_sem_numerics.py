@@ -144,7 +144,7 @@ ENDURANCE = {
 def test_noise_does_not_grow_at_the_longest_step_allowed(name):
     """With no loss but that of the absorbing layers, and every mode excited."""
     model, kind, steps = ENDURANCE[name]
-    run = small(model, kind, top="free", absorbing_cells=18, end=0.15)
+    run = small(model, kind, top="free", absorbing_cells=24, end=0.15)
     run = run.replace(solver=run.solver.replace(dt=ws.plan(run).details["stable_dt"]))
     (loop, wavefield), sizes = noisy(run, lambda loop: loop.operator), []
     twin = Twin(loop.assembly)

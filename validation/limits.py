@@ -1,7 +1,8 @@
 """The cases in which the finite differences miss 1 %: their errors, and whether the run says so.
 
-Each is set against the reflectivity method. A dipping interface is a flat one, turned together with the survey. No
-trace is corrected near the source. The tests hold docs/limits.md to what this prints.
+The spectral elements are measured on each too. Each is set against the reflectivity method. A dipping interface is a
+flat one, turned together with the survey. No trace is corrected near the source. The tests hold docs/limits.md to what
+this prints.
 """
 
 import warnings
@@ -116,11 +117,17 @@ def measure(run: ws.Run, reference: ws.Run) -> tuple[float, tuple[str, ...]]:
     return max(misfit(result[name], exact[name]) for name in result), result.plan.warnings
 
 
+def by_sem(run: ws.Run) -> ws.Run:
+    return run.replace(solver=run.solver.replace(method="sem"))
+
+
 def main() -> None:
-    print("| case | misfit | warnings |\n|---|---|---|")
-    for name, case in cases().items():
-        error, said = measure(*case)
-        print(f"| {name} | {100 * error:,.1f} % | {' / '.join(said) or 'none'} |", flush=True)
+    print("| case | misfit | warnings | sem |\n|---|---|---|---|")
+    for name, (run, reference) in cases().items():
+        (error, said), (by_elements, _) = measure(run, reference), measure(by_sem(run), reference)
+        print(
+            f"| {name} | {100 * error:,.1f} % | {' / '.join(said) or 'none'} | {100 * by_elements:.2f} % |", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The absorbing layers: a super-grid sponge (Appelo and Colonius, 2009) in spectral elements.
+"""The absorbing layers: a super-grid sponge in spectral elements.
 
 A real stretch makes a few elements reach far out, and reflects nothing at any angle. Waves grow too short for the nodes
 on their way, and a viscosity of fourth order takes them out before they do. With t from 0 to 1 through the layer,

@@ -6,7 +6,7 @@ taken from the nodes, less their term in P_N, on which the discrete equations ha
     strain = T(rock at the point) q
     field = that of the element + integral from its top down to the point of (T(true rock) - T(averaged)) q dz
 
-These are the first-order correctors of homogenisation (Capdeville, Guillot and Marigo, 2010).
+These are the first-order correctors of homogenisation.
 """
 
 from dataclasses import dataclass

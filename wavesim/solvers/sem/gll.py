@@ -2,7 +2,7 @@
 
 The N + 1 nodes of order N are the ends and the extrema of Legendre's polynomial P_N. A field is the polynomial through
 its values there, and integrals use the same nodes with the weights 2 / (N (N + 1) P_N^2), which makes the mass matrix
-diagonal (Komatitsch and Vilotte, 1998).
+diagonal.
 """
 
 from dataclasses import dataclass

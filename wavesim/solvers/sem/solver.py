@@ -20,6 +20,7 @@ from wavesim.solvers.sem.active_region import active_steps
 from wavesim.solvers.sem.assembly import Assembler, Assembly
 from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, stored_values
 from wavesim.solvers.sem.mesh import Mesh
+from wavesim.solvers.sem.meshing.accuracy_warnings import accuracy_warnings
 from wavesim.solvers.sem.meshing.mesher import Mesher
 from wavesim.solvers.sem.near_source import NearSource, ShortRun, without_direct_wave
 from wavesim.solvers.sem.propagator import MeshPropagator
@@ -39,7 +40,9 @@ def design(setup: ShotSetup, threads: int) -> "MeshDesign":
     mesher = Mesher.of(setup)
     columns, rows = mesher.mesh.shape
     useful = min(mesher.mesh.node_count // _NODES_PER_THREAD, rows // _ROWS_PER_THREAD)
-    found = MeshDesign(mesher, max(1, min(threads, numba.config.NUMBA_NUM_THREADS, useful)))
+    found = MeshDesign(
+        mesher, tuple(accuracy_warnings(mesher, setup)), max(1, min(threads, numba.config.NUMBA_NUM_THREADS, useful))
+    )
     what = f"{columns:,} x {rows:,} elements of order {mesher.order}"
     require_memory(found.mesh_memory, what, "raise dx and dz, shrink the domain or lower the wavelet's frequency")
     return found
@@ -79,6 +82,7 @@ class MeshDesign:
     """A shot with its mesh, before any rock is sampled."""
 
     mesher: Mesher
+    warnings: tuple[str, ...]
     threads: int
     near_zone: None = None  # It corrects its own traces there.
 
@@ -196,7 +200,7 @@ class MeshDesign:
             **mesher.attenuation.details(),
         }
         warnings = (
-            *mesher.warnings(),
+            *self.warnings,
             *mesher.attenuation.warnings(),
             *step.warnings,
             *(near.warnings if near else ()),

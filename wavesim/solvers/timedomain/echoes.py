@@ -12,6 +12,7 @@ import numpy as np
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 
 Span = tuple[float, float]  # the lowest and highest x or z [m]
+LEFT_OUT = "solver.z leaves out interfaces that waves reach within the record; widen or remove it to record them"
 _WEAK_CONTRAST = 0.06
 _FRESNEL_ZONES = 1.8
 

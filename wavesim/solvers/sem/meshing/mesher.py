@@ -1,7 +1,6 @@
 """The automatic mesh of one shot: its domain, its bands of rows, its columns and its sponges."""
 
 import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,10 +10,10 @@ import scipy.ndimage
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
-from wavesim.solvers.error_budget import BUDGET, rounded_down, top_frequency
+from wavesim.solvers.error_budget import top_frequency
 from wavesim.solvers.sem.absorbing import Sponge
 from wavesim.solvers.sem.gll import basis_of
-from wavesim.solvers.sem.mesh import Band, Mesh, Sponges, fitting_errors
+from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
 from wavesim.solvers.sem.meshing.columns import column_edges, kinks
 from wavesim.solvers.sem.meshing.division import divided, round_source
 from wavesim.solvers.sem.meshing.lines import Line, fixed_lines, with_reflectors
@@ -33,8 +32,7 @@ _GRAZING_WAVELENGTHS, _GRAZING_POWER = 6.0, 0.2  # along a sponge, beyond which 
 _CARE_FOR_WEAK_ECHOES, _FIRST_ROW = 1.7, (0.75, 0.55)  # the second is of the size beside it, and less for weak echoes
 _CONTRAST_OF_WEAK_ECHOES = 0.3  # what the strongest interface counts as, where there is no direct wave to drown it
 _CORNER = 25.0  # degrees
-_TOO_COARSE = 1.25
-_ROUGHNESS = 0.5  # the misfit for each radian that roughness is estimated to shift the phase
+TOO_COARSE = 1.25  # times the size that the waves need
 _MOST_ELEMENTS = 10_000_000  # along one axis
 
 
@@ -65,16 +63,14 @@ class Mesher:
     @cached_property
     def mesh(self) -> Mesh:
         setup, basis = self.setup, basis_of(self.order)
-        widths = self._needed_widths if setup.run.solver.dx is None else self._given("dx", self._x)
-        lines = [line.depths for line in self._followed]
-        columns = column_edges(
-            basis, self._x, widths, lines, self.rock.faults(), setup.run.source.x, self._source_share
-        )
+        widths = self.needed_widths if setup.run.solver.dx is None else self._given("dx", self.x)
+        lines = [line.depths for line in self.followed]
+        columns = column_edges(basis, self.x, widths, lines, self.rock.faults(), setup.run.source.x, self._source_share)
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
-        sizes = self._sizes
+        sizes = self.sizes
 
         def end(depths: FloatArray) -> Sponge:
-            there = np.interp(sizes.x, self._x, depths)
+            there = np.interp(sizes.x, self.x, depths)
             size = setup.run.solver.dz * self.order if setup.run.solver.dz else sizes.at(sizes.heights, there).min()
             return self._sponge(size, sizes.at(sizes.fastest, there).max(), is_end=True)
 
@@ -82,7 +78,7 @@ class Mesher:
         has_top, has_base = self._free_ends
         top = None if has_top else end(bands[0].top)
         bottom = None if has_base else end(bands[-1].base)
-        return Mesh(self.order, self._x, columns, bands, Sponges(left, right, top, bottom))
+        return Mesh(self.order, self.x, columns, bands, Sponges(left, right, top, bottom))
 
     def for_direct_wave(self, mesh: Mesh) -> Mesh:
         """A mesh with the same elements wherever they will do, for the source's medium with no free surface."""
@@ -95,66 +91,33 @@ class Mesher:
         if bottom is None:
             bands.append(replace(bands[-1], top=bands[-1].base, base=bands[-1].base + _MARGIN * size, edges=rows))
         for index, band in enumerate(bands):
-            counts = np.ceil(np.diff(band.edges) * (band.base - band.top).max() / (_TOO_COARSE * size)).astype(int)
+            counts = np.ceil(np.diff(band.edges) * (band.base - band.top).max() / (TOO_COARSE * size)).astype(int)
             parts = (
                 np.linspace(band.edges[row], band.edges[row + 1], count + 1)[1:] for row, count in enumerate(counts)
             )
             bands[index] = replace(band, edges=np.concatenate([[0], *parts]), is_fluid=is_fluid, zone=0)
         own = self._sponge(size, setup.fastest[setup.source_layer], is_end=True)
-        ends = (each if each and each.size < _TOO_COARSE * own.size else own for each in (top, bottom))
+        ends = (each if each and each.size < TOO_COARSE * own.size else own for each in (top, bottom))
         return replace(mesh, bands=tuple(bands), sponges=Sponges(*sides, *ends))
 
-    @property
-    def sizes(self) -> SizeMap:
-        return self._sizes
-
-    def warnings(self) -> Iterator[str]:
-        solver, sizes = self.setup.run.solver, self._sizes
-        heights = min(sizes.at(sizes.heights, self._inside(band)).min() for band in self._bands)
-        for key, given, needed in (("dx", solver.dx, self._needed_widths.min()), ("dz", solver.dz, heights)):
-            if given and given * self.order > _TOO_COARSE * needed:
-                problem = f"solver.{key} = {given:g} m is too coarse for the slowest waves"
-                yield f"{problem}; 1 % accuracy needs {rounded_down(needed / self.order):g} m"
-        for line in (each for each in self._followed if each.key and np.ptp(each.depths)):
-            yield from self._roughness(line)
-
-    def _roughness(self, line: Line) -> Iterator[str]:
-        """Relief of height a and wavenumber K that the nodes miss shifts the phase of a wave by about k^2 a^2 K x."""
-        sizes, columns = self._plain_sizes, self.mesh.columns
-        errors, middles = (
-            fitting_errors(self.mesh.basis, columns, self._x, line.depths),
-            columns[1:] - np.diff(columns) / 2,
-        )
-        speeds = sizes.near(sizes.heights, middles, np.interp(middles, self._x, line.depths)) / self._time
-        source, heard = self.setup.run.source.x, self.setup.x
-        is_crossed = (columns[1:] >= min(source, heard.min())) & (columns[:-1] <= max(source, heard.max()))
-        shifts = (2 * np.pi * self.setup.pulse.mean_frequency * errors / speeds) ** 2 * np.pi * self.order
-        if (effect := _ROUGHNESS * (shifts @ np.where(is_crossed, 1, 0.2))) > BUDGET.sea_floor:
-            worst = shifts.argmax()
-            problem = (
-                f"{line.key} is too rough for the mesh, by up to {errors[worst]:.2g} m at x = {middles[worst]:.6g}"
-            )
-            spacing = rounded_down((columns[worst + 1] - columns[worst]) / self.order / 3)
-            mend = f"smooth it if that is noise, or set solver.dx = {spacing:g} or less"
-            yield f"{problem}, which may cost {min(effect, 1):.0%} in waves that run along it; {mend}"
-
     @cached_property
-    def _time(self) -> float:
+    def time(self) -> float:
+        """In which the slowest wave may cross an element [s]."""
         return crossing_time(self.setup, self.order)
 
     @property
     def _direct_size(self) -> float:
         solver = self.setup.run.solver
-        return solver.dz * self.order if solver.dz else self._time * self.setup.slowest_from_source
+        return solver.dz * self.order if solver.dz else self.time * self.setup.slowest_from_source
 
     def _given(self, key: str, x: FloatArray) -> FloatArray:
         return np.full(x.shape, getattr(self.setup.run.solver, key) * self.order)
 
     @cached_property
-    def _x(self) -> FloatArray:
+    def x(self) -> FloatArray:
         """The vertices of the lines: their own, and enough others to show where a line leaves its interface."""
         setup, solver = self.setup, self.setup.run.solver
-        smallest = self._time * setup.extremes.slowest.min()
+        smallest = self.time * setup.extremes.slowest.min()
         finest = min(smallest, *(self.order * each for each in (solver.dx, solver.dz, smallest) if each))
         if not max(np.ptp(self.along), np.ptp(self.down)) < _MOST_ELEMENTS * finest:
             raise InputError(f"elements of {finest:.3g} m are too many for this domain; check the units", "solver")
@@ -168,51 +131,52 @@ class Mesher:
         return np.union1d(even, corners[(corners > left) & (corners < right)])
 
     @cached_property
-    def _plain_sizes(self) -> SizeMap:
+    def plain_sizes(self) -> SizeMap:
         """For the waves alone, before it is known which interfaces cross the elements."""
-        slowest, x = self.setup.extremes.slowest, self._x
-        margin = _GUIDED_MARGIN * self._time * slowest[np.isfinite(slowest)].max()
+        slowest, x = self.setup.extremes.slowest, self.x
+        margin = _GUIDED_MARGIN * self.time * slowest[np.isfinite(slowest)].max()
         ground = self.rock.ground(x)
         depths = np.concatenate([self.down, *self.rock.zones(x).boundaries, *([] if ground is None else [ground])])
         down = depths.min() - margin * (ground is None), depths.max() + margin
-        return SizeMap.of(self.setup, self.rock, self._time, (x[0], x[-1]), down)
+        return SizeMap.of(self.setup, self.rock, self.time, (x[0], x[-1]), down)
 
     @cached_property
-    def _sizes(self) -> SizeMap:
-        sizes = self._plain_sizes
+    def sizes(self) -> SizeMap:
+        sizes = self.plain_sizes
         depths = sizes.profiles.depths
         is_crossing = (depths >= self.down[0]) & (depths <= self.down[1])
-        for line in self._followed:
+        for line in self.followed:
             is_crossing &= (
-                np.abs(depths - np.interp(sizes.x, self._x, line.depths)[:, None]) > 1e-4 * sizes.heights.min()
+                np.abs(depths - np.interp(sizes.x, self.x, line.depths)[:, None]) > 1e-4 * sizes.heights.min()
             )
         sizes = sizes.shrunk(*self._reading_slopes(), RULES.reading_slopes)
         if not self.setup.run.source.is_sh:
             sizes = with_thin_zones(
-                sizes, self._followed, self.rock.zones(self._x), self._x, self._time, top_frequency(self.setup)
+                sizes, self.followed, self.rock.zones(self.x), self.x, self.time, top_frequency(self.setup)
             )
-        for line in self._followed:  # The field is singular at a corner, but for a crest of the ground.
-            corners = kinks(self._x, [line.depths], _CORNER) if line.key else self.rock.faults()
+        for line in self.followed:  # The field is singular at a corner, but for a crest of the ground.
+            corners = kinks(self.x, [line.depths], _CORNER) if line.key else self.rock.faults()
             if line.key == "model.surface":
-                beside = np.interp(corners + 1e-3 * sizes.heights.min() * np.array([[-1], [1]]), self._x, line.depths)
-                corners = corners[np.interp(corners, self._x, line.depths) > beside.mean(axis=0)]
-            sizes = sizes.shrunk(corners, np.interp(corners, self._x, line.depths), RULES.at_corners)
+                beside = np.interp(corners + 1e-3 * sizes.heights.min() * np.array([[-1], [1]]), self.x, line.depths)
+                corners = corners[np.interp(corners, self.x, line.depths) > beside.mean(axis=0)]
+            sizes = sizes.shrunk(corners, np.interp(corners, self.x, line.depths), RULES.at_corners)
         return sizes.crossed(is_crossing, 0.0 if self.setup.run.recording.direct_wave else _CONTRAST_OF_WEAK_ECHOES)
 
     def _reading_slopes(self) -> tuple[FloatArray, FloatArray]:
         """The receivers that record a derivative of the field: a fluid's motion, or the pressure in rock."""
-        setup, zones, reads = self.setup, self.rock.zones(self._x), np.zeros(len(self.setup.x), bool)
+        setup, zones, reads = self.setup, self.rock.zones(self.x), np.zeros(len(self.setup.x), bool)
         for is_pressure in {name == "pressure" for name in setup.run.receivers.components}:
             in_fluid = np.array([zones.is_fluid(each) for each in self.rock.placed(setup.x, setup.z, is_pressure)[1]])
             reads |= in_fluid != is_pressure
         return setup.x[reads], setup.z[reads]
 
     @cached_property
-    def _followed(self) -> list[Line]:
-        lines = fixed_lines(self.rock, self._x, self._plain_sizes)
+    def followed(self) -> list[Line]:
+        """From the top down."""
+        lines = fixed_lines(self.rock, self.x, self.plain_sizes)
         source = self.setup.run.source
         points = np.array([[source.x], [source.z]]), np.array([self.setup.x, self.setup.z])
-        lines = with_reflectors(lines, self.rock, self._x, self._plain_sizes, self.down, points)
+        lines = with_reflectors(lines, self.rock, self.x, self.plain_sizes, self.down, points)
         if not self.setup.run.source.is_sh:
             return lines
         # SH waves stay in the solid of the source, whose boundaries are free.
@@ -228,13 +192,13 @@ class Mesher:
     def _free_ends(self) -> tuple[bool, bool]:
         if not self.setup.run.source.is_sh:
             return self.setup.has_free_top, False
-        zone, lines = self._source_zone, self._followed
+        zone, lines = self._source_zone, self.followed
         return self.setup.has_free_top or zone > 0, bool(lines) and lines[-1].zone > zone
 
     @cached_property
     def _bands(self) -> list[Band]:
         """Each with one row."""
-        lines, (has_top, has_base), zones = list(self._followed), self._free_ends, self.rock.zones(self._x)
+        lines, (has_top, has_base), zones = list(self.followed), self._free_ends, self.rock.zones(self.x)
         top = [] if has_top else [Line(self._outer(lines[0] if lines else None, -1), 0)]
         base = [] if has_base else [Line(self._outer(lines[-1] if lines else None, 1), 0)]
         lines = top + lines + base
@@ -245,7 +209,7 @@ class Mesher:
 
     def _outer(self, line: Line | None, side: int) -> FloatArray:
         """The top (`side` -1) or the bottom (1) of the domain: level, or parallel to the last line if that is less."""
-        setup, sizes, x, edge = self.setup, self._plain_sizes, self._x, self.down[side > 0]
+        setup, sizes, x, edge = self.setup, self.plain_sizes, self.x, self.down[side > 0]
         interface = side * np.minimum(side * self.rock.deepest(x)[side > 0], side * edge)
         has_rock = np.isfinite(interface)
         # Each as its x, its depths and the elements that must lie beyond it.
@@ -268,20 +232,25 @@ class Mesher:
         apart = (side * (depths - np.interp(at, x, line.depths)) + margins * size * (np.hypot(1, slope) + slope)).max()
         return line.depths + side * apart if apart < 0.85 * np.abs(level - line.depths).max() else level
 
+    @property
+    def least_height(self) -> float:
+        """The least that the waves need anywhere [m]."""
+        return float(min(self.sizes.at(self.sizes.heights, self._inside(band)).min() for band in self._bands))
+
     def _inside(self, band: Band) -> FloatArray:
         """Depths (columns of the size map, shares) [m] spread evenly through a band."""
-        sizes = self._plain_sizes
-        top, base = (np.interp(sizes.x, self._x, each)[:, None] for each in (band.top, band.base))
+        sizes = self.plain_sizes
+        top, base = (np.interp(sizes.x, self.x, each)[:, None] for each in (band.top, band.base))
         count = int(2 * (base - top).max() / (sizes.z[1] - sizes.z[0])) + 4
         return top + (base - top) * (np.arange(count) + 0.5) / count
 
     def _rows(self, band: Band) -> FloatArray:
-        sizes, depths = self._sizes, self._inside(band)
+        sizes, depths = self.sizes, self._inside(band)
         heights = sizes.at(sizes.heights, depths) if self.setup.run.solver.dz is None else self._given("dz", depths)
-        thickness = np.interp(sizes.x, self._x, band.base - band.top)[:, None]
+        thickness = np.interp(sizes.x, self.x, band.base - band.top)[:, None]
         shares, needed = (np.arange(depths.shape[1]) + 0.5) / depths.shape[1], (heights / thickness).min(axis=0)
         source, fixed = self.setup.run.source, [0.0, 1.0]
-        top, base = (np.interp(source.x, self._x, each) for each in (band.top, band.base))
+        top, base = (np.interp(source.x, self.x, each) for each in (band.top, band.base))
         if top <= source.z < base:
             at = float((source.z - top) / (base - top))
             size, own = np.interp(at, shares, needed), heights[np.abs(sizes.x - source.x).argmin()] / (base - top)
@@ -296,21 +265,21 @@ class Mesher:
         return RULES.round_source[uses_slopes]
 
     @cached_property
-    def _needed_widths(self) -> FloatArray:
+    def needed_widths(self) -> FloatArray:
         """At the vertices [m]. A sloping element is longer than it is wide."""
-        sizes, widths = self._sizes, []
+        sizes, widths = self.sizes, []
         for band in self._bands:
             own = sizes.at(sizes.widths, self._inside(band)).min(axis=1)
             if len(sizes.x) > 1:
-                rises = (np.abs(np.diff(np.interp(sizes.x, self._x, each))) for each in (band.top, band.base))
+                rises = (np.abs(np.diff(np.interp(sizes.x, self.x, each))) for each in (band.top, band.base))
                 slopes = np.pad(np.maximum(*rises) / np.diff(sizes.x), 1, "edge")
                 own = own / np.hypot(1, np.maximum(slopes[1:], slopes[:-1])) ** RULES.on_slopes
             has_rayleigh_waves = band is self._bands[0] and self.setup.has_free_top and not band.is_fluid
             widths.append(own * (RULES.along_ground if has_rayleigh_waves and not self.setup.run.source.is_sh else 1))
         least = np.min(widths, axis=0)
         if not self.setup.run.recording.direct_wave:
-            least = np.minimum(least, self._time * self.setup.slowest_from_source)
-        return np.interp(self._x, sizes.x, scipy.ndimage.minimum_filter1d(least, 3))
+            least = np.minimum(least, self.time * self.setup.slowest_from_source)
+        return np.interp(self.x, sizes.x, scipy.ndimage.minimum_filter1d(least, 3))
 
     def _sponge(self, size: float, fastest: float, is_end: bool) -> Sponge:
         """Beside elements of this `size` [m], for waves up to this speed [m/s], at the top or bottom or at a side."""

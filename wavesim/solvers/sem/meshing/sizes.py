@@ -1,9 +1,9 @@
 """How large the elements may be, all over the domain.
 
 An element of order N that is k h radians long has two errors. Within it, the slope of a wave is off by a share
-(k h / 4)^N / N!. Along a path, its phase is off by a share (N! / (2N)!)^2 (k h)^2N / (2N (2N + 1)) (Ainsworth and
-Wajid, 2009). The size holds both within the error budget for the slowest wave in the rock round each point. It is less
-beside slower rock, whose waves reach in with a short evanescent tail, and where an interface crosses the elements.
+(k h / 4)^N / N!. Along a path, its phase is off by a share (N! / (2N)!)^2 (k h)^2N / (2N (2N + 1)). The size
+holds both within the error budget for the slowest wave in the rock round each point. It is less beside slower rock,
+whose waves reach in with a short evanescent tail, and where an interface crosses the elements.
 validation/sem_constants.py shows what each constant buys.
 """
 

@@ -24,6 +24,7 @@ from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTERED_DEPTH
 from wavesim.solvers.staggered.points import POINT
+from wavesim.solvers.timedomain.echoes import LEFT_OUT
 
 _SEM = 'method = "sem"'
 _COARSE = 1.15  # how far a given spacing may exceed the one needed
@@ -46,7 +47,7 @@ def accuracy_warnings(
     if grid.thinnest_sponge < _FEWEST_ABSORBING_CELLS:
         yield f"with under {_FEWEST_ABSORBING_CELLS} solver.absorbing_cells the edges may echo over 1 %; use 20 or more"
     if len(inside.media) < len(setup.layered.media):
-        yield "solver.z leaves out interfaces that waves reach within the record; widen or remove it to record them"
+        yield LEFT_OUT
     if grid.has_free_top and (top := top_layer_thickness(setup)) < (FILTERED_DEPTH - 1e-6) * grid.z.spacing:
         problem = f"the top layer is under {FILTERED_DEPTH} cells thick, so surface waves may be several percent off"
         finer = f"dz = {rounded_down(top / FILTERED_DEPTH):g} m, or " if top else ""
@@ -107,7 +108,7 @@ def _at_level_sea_floors(setup: ShotSetup, dz: float, floors: Mapping[SeaFloor, 
     if thinnest < LEAST_NODES * dz:
         needed = rounded_down(thinnest / (LEAST_NODES + 0.5)) if thinnest else dz
         problem = f"a layer between two fluid-solid interfaces is under {LEAST_NODES} cells thick"
-        yield f"{problem}, so errors may pass 10 %; 1 % accuracy needs dz = {needed:g} m"
+        yield f"{problem}, so errors may pass 10 %; 1 % accuracy needs dz = {needed:g} m, or {_SEM}"
         return
     for floor, treatment in floors.items():
         if (error := floor.error(dz, treatment)) > _MOST_FLOOR_ERROR:

@@ -37,4 +37,4 @@ def _has_fine_steps(gridded: GriddedModel, grid: StaggeredGrid) -> bool:
 def gridded_warnings(gridded: GriddedModel, grid: StaggeredGrid) -> Iterator[str]:
     if _has_fine_steps(gridded, grid) and not follows_dips(gridded, grid) and np.ptp(gridded.bounds[1]):
         problem = "slopes in an anisotropic grid are averaged without their dip, which can cost several percent"
-        yield f"{problem}; layers with a base avoid that"
+        yield f'{problem}; layers with a base avoid that, and so does method = "sem"'
