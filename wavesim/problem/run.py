@@ -51,7 +51,7 @@ class Solver(Spec):
         That of the wavefield and of the gathers.
     near_field : bool
         No grid holds the field within about 15 cells of the source, so traces there are corrected by the reflectivity
-        method. False leaves the grid's own answer.
+        method, or for "sem" on a finer mesh. False leaves the grid's own answer.
     """
 
     method: Annotated[Literal["fourier", "fd", "reflectivity", "sem"], AnyCase] = "fourier"

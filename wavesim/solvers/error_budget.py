@@ -11,6 +11,8 @@ end of the record. The causes distort different frequencies and arrivals, so the
     the same with Q and a free surface       and relaxation_step, guided_waves                     0.7 %
     the same under constant Q                and band_below, q_fit                                 1.1 %
 
+Spectral elements have the share `elements` for the error within one, and `stencils` for their phase.
+
 What is left of 1 % goes to the interfaces and the absorbing layers. Only a level sea floor has an error law, and so a
 share. The others have rules that were fitted to whole gathers, in `staggered/design/spacing.py` (points per wavelength)
 and `staggered/design/domain.py` (absorbing cells). Few runs use a share in full, as each is set for the slowest wave
