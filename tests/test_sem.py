@@ -76,6 +76,12 @@ def test_the_reflection_from_a_bed_too_thin_to_follow(thickness):
     assert ws.plan(run).details["dt"] > 0.5 * ws.plan(sem(stack((A, 200), B))).details["dt"]
 
 
+@pytest.mark.parametrize("skin, below", [((SOFT, 0.3), B), pytest.param((HARD, 0.15), SOFT, marks=pytest.mark.long)])
+def test_a_skin_of_soil_or_of_pavement(skin, below):
+    run = sem(stack(skin, below), "force_z", z=0, depth=0, offset=[60, 130], end=0.4, top="free", **MOTION)
+    assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.01
+
+
 STRUCTURES = {
     "fault": stack(A | {"base": [[150, 150], [150, 210]]}, (B, 40), HARD),
     "wedge": stack((A, 160), B | {"base": [[0, 160], [600, 240]]}, A),
@@ -116,6 +122,27 @@ def test_a_grids_sea_floor_is_the_line_that_its_staircase_was_made_from():
     result = ws.simulate(layers.replace(model=as_grid(1.0)))
     assert worst_misfit(result, ws.simulate(layers)) < 0.01
     assert any("smoothly" in note for note in result.plan.notes)
+
+
+@pytest.mark.parametrize("height", [0, 1, 7])
+def test_points_count_from_the_smooth_floor_of_a_coarse_grid(height):
+    x, z = np.meshgrid(np.arange(-500, 601, 10.0), np.arange(0, 300, 10.0), indexing="ij")
+    cells = {key: np.where(z < 141.3 + 0.173 * x, WATER[key], A[key]) for key in A}
+    layers = sem(stack(WATER | {"base": [[-500, 54.8], [600, 245.1]]}, A), z=20, top="free", end=0.3)
+    points = {"x": [-93, 42, 177], "z": -height, "below": "sea_floor", "components": ["vx", "vz", "pressure"]}
+    layers = layers.replace(receivers=points)
+    gridded = layers.replace(model=ws.Model(grid={"dx": 10, "dz": 10, "x0": -500, **cells}))
+    assert worst_misfit(ws.simulate(gridded), ws.simulate(layers)) < 0.01
+
+
+def test_a_film_of_water_is_named_if_it_is_slow_and_refused_if_it_is_hopeless():
+    def film(thickness):
+        return sem(stack((A, 100), (WATER | {"name": "film"}, thickness), B), end=0.15)
+
+    (note,) = ws.plan(film(0.3)).notes
+    assert "film" in note and not ws.plan(film(1.1 * float(re.search(r"from (\S+) m", note)[1]))).notes
+    with pytest.raises(ws.InputError, match=r"film.*0\.001 m thick.*reflectivity"):
+        ws.plan(film(0.001))
 
 
 def test_a_slope_in_a_fine_grid_is_the_dipping_interface_that_it_stands_for():

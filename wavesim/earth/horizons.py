@@ -7,6 +7,7 @@ import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.earth.grid import column_chunks, fluid_cells
+from wavesim.earth.grid_floor import smooth_floor
 from wavesim.earth.gridded_model import GriddedModel, is_fluid_at
 from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel
@@ -32,12 +33,13 @@ class Horizons:
 
     @cached_property
     def smooth_sea_floor(self) -> Interface | None:
-        """The slope that a grid's staircase stands for, through the middle of each step."""
+        """The slope that a grid's staircase stands for."""
         floor = self.sea_floor
         if floor is None or floor.is_flat or not isinstance(self.rock, GriddedModel):
             return floor
-        z = np.where(floor.z == _FAR_ABOVE, self.ground.depth(floor.x), floor.z)
-        return Interface(floor.x[::2], (z[::2] + z[1::2]) / 2)
+        x = _columns(self.rock)
+        steps = floor.depth(x)
+        return smooth_floor(x, np.where(steps == _FAR_ABOVE, self.ground.depth(x), steps), self.rock.grid.dz)
 
     @cached_property
     def has_sloping_sea_floor(self) -> bool:

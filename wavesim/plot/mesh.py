@@ -15,12 +15,13 @@ def mesh_figure(run: Run, title: str) -> Figure:
     shot = run.shot(0).replace(solver=run.solver.replace(method="sem"))
     design = Simulation(shot, threads=1).design
     assert isinstance(design, MeshDesign)
-    mesh, (columns, rows) = design.mesh, design.mesh.shape
+    mesh = design.mesh
+    columns, rows = len(mesh.columns) - 1, sum(len(band.edges) - 1 for band in mesh.bands)
     top, bottom = mesh.bands[0].top.min(), mesh.bands[-1].base.max()
     x = [*mesh.columns[[0, -1]], *shot.receiver_positions(0)[0]]
-    box = Box(min(x), max(x), top - 0.03 * (bottom - top), bottom)
+    box = Box(min(x), max(x), top - 0.03 * (bottom - top) * (run.model.surface is not None), bottom)
     figure = new_figure(12, 9.5 * height_over_width(box) + 1.5, title)
     ax = draw_model(run.model, shot, "vs" if run.source.is_sh else "vp", figure.add_subplot(), box)
     ax.add_collection(LineCollection(list(mesh.outlines()), colors="white", linewidths=0.4, zorder=2.1))
-    ax.set_title(f"{columns} x {rows} elements of order {mesh.order}, with the absorbing layers", fontsize=9)
+    ax.set_title(f"{columns} x {rows} elements of order {mesh.order}", fontsize=9)
     return figure

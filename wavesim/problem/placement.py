@@ -31,13 +31,14 @@ _MOST_SHOTS_NOTED = 200
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The points of a run whose record has this `interval` [s]."""
+    """The points of a run whose record has this `interval` [s], and whose method `smooths` a staircase or not."""
 
     model: Model
     source: Source
     receivers: Receivers
     has_free_top: bool
     interval: float
+    smooths: bool
 
     @property
     def noise(self) -> float:
@@ -82,7 +83,19 @@ class Placement:
     def sea_floor_near(self, x: FloatArray, z: FloatArray) -> FloatArray:
         """The depth [m] of the nearest top of a solid under a fluid, or infinity."""
         floor = horizons_of(self.model).nearest_sea_floor(x, z)
+        if (smooth := self._smooth_floor) is not None:
+            step = (horizons_of(self.model).sea_floor or smooth).depth(x)
+            floor = np.where(np.isinf(floor) | (np.abs(floor - step) < self._cell / 2), smooth.depth(x), floor)
         return np.where(self.has_free_top & (floor <= surface_of(self.model).depth(x)), np.inf, floor)
+
+    @property
+    def _smooth_floor(self) -> Interface | None:
+        horizons, is_drawn = horizons_of(self.model), self.smooths and self.model.grid is not None
+        return horizons.smooth_sea_floor if is_drawn and horizons.has_sloping_sea_floor else None
+
+    @property
+    def _cell(self) -> float:
+        return self.model.grid.dz if self.model.grid is not None else 0.0
 
     def notes(self) -> Iterator[str]:
         """On points that are not where the run's own words put them."""
@@ -122,6 +135,8 @@ class Placement:
         floor = self.sea_floor_near(x, z)
         # A centimetre inside the rock is another record than on it, so only the point's own rounding is allowed.
         slack = self._slack(key, lambda x: self.sea_floor_near(x, z), x) / 2
+        if self._smooth_floor is not None and key == "receivers" and self.receivers.below is None:
+            slack = 0.501 * self._cell  # The cells fix the floor no better.
         return np.where(np.abs(z - floor) <= slack, floor, z)
 
     def _slack(self, key: str, depth: Callable[[FloatArray], FloatArray], x: FloatArray) -> FloatArray | float:
@@ -140,9 +155,11 @@ class Placement:
         top, *base = self._bounds(key)
         depth, problem = self._cut(top, x), ""
         if below == SEA_FLOOR:
-            if (bottomless := x[horizons_of(self.model).is_fluid_at(x, depth)]).size:
+            # A smooth floor may pass through a fluid cell, so the cells are asked at their own.
+            step = self._cut(horizons_of(self.model).sea_floor or top, x)
+            if (bottomless := x[horizons_of(self.model).is_fluid_at(x, step)]).size:
                 problem = f"no solid lies under the water {_at(bottomless)}"
-            elif (dry := x[(depth < 0) & (self.model.grid is not None) & (not self.has_free_top)]).size:
+            elif (dry := x[(step < 0) & (self.model.grid is not None) & (not self.has_free_top)]).size:
                 problem = f"there is no water {_at(dry)}"
         elif base and self.has_free_top and (eroded := x[base[0].depth(x) < surface_of(self.model).depth(x)]).size:
             problem = f"{below} is eroded away {_at(eroded)}, where the ground lies below its base"
@@ -168,7 +185,7 @@ class Placement:
         if name == SEA_FLOOR:
             if (floor := horizons_of(self.model).sea_floor) is None:
                 raise InputError(f'the model has no fluid on a solid; give water vs = 0, or use "{SURFACE}"')
-            return floor
+            return self._smooth_floor or floor
         index = 0 if name == SURFACE else self._layer(name)
         return layered_model_of(self.model).interfaces[index - 1] if index else surface_of(self.model)
 

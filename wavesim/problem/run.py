@@ -17,7 +17,7 @@ from wavesim.problem.placement import Placement
 from wavesim.problem.position_checks import check_positions, require_solid_at_sources
 from wavesim.schema import AnyCase, Number, Positive, Spec
 from wavesim.survey.acquisition import SH_COMPONENTS, Receivers, Recording, Snapshots, Source
-from wavesim.survey.symmetry import is_explosive
+from wavesim.survey.symmetry import is_shear
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -197,7 +197,8 @@ def varied(run: Run, **changes: Any) -> Run:
 
 
 def placement_of(run: Run) -> Placement:
-    return Placement(run.model, run.source, run.receivers, run.solver.top == "free", run.recording.interval)
+    is_free, smooths = run.solver.top == "free", METHODS[run.solver.method].topography
+    return Placement(run.model, run.source, run.receivers, is_free, run.recording.interval, smooths)
 
 
 def notes_on(run: Run) -> list[str]:
@@ -288,5 +289,5 @@ def _check_source(run: Run) -> None:
         if (component in SH_COMPONENTS) != source.is_sh:
             choices = "vy or uy" if source.is_sh else 'vx, vz, ux, uz, pressure or strain_rate, or set kind = "force_y"'
             raise InputError(f"{source.kind} cannot excite {component}; record {choices}", "receivers.components")
-    if source.is_sh or (source.kind == "moment_tensor" and not is_explosive(source)):
+    if is_shear(source):
         require_solid_at_sources(placement_of(run))

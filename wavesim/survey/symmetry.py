@@ -18,3 +18,8 @@ def mirror_sign(source: Source, component: str) -> int:
 def is_explosive(source: Source) -> bool:
     mxx, mzz, mxz = source.moment
     return mxx == mzz != 0 and mxz == 0
+
+
+def is_shear(source: Source) -> bool:
+    """Whether it can act only in a solid."""
+    return source.is_sh or (source.kind == "moment_tensor" and not is_explosive(source))

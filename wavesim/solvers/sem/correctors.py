@@ -50,7 +50,8 @@ class Mixture:
         down, along = basis.at(self.eta), basis.at(self.xi)
         smooth = (down @ basis.as_slope)[:, :, None] * (along @ basis.as_slope)[:, None]
         plain = np.eye(found.shape[-1]) * (down[:, :, None] * along[:, None])[..., None, None]
-        return np.where(is_mixed, found * smooth[..., None, None], plain)
+        # As an addition, so that it vanishes with the contrast and the direct wave's own run still cancels.
+        return plain + is_mixed * (found - np.eye(found.shape[-1])) * smooth[..., None, None]
 
     def kinks(self) -> FloatArray:
         """What to add to each component of the field."""

@@ -45,16 +45,15 @@ class Basis:
             legendre.legvander(self.nodes, self.order)[:, -1], self.to_legendre[-1]
         )
 
-    def shares(self, edges: FloatArray) -> FloatArray:
+    def shares(self, edges: FloatArray, of_compliance: bool = True) -> FloatArray:
         """Each node's weights (..., nodes, pieces) on values that are constant between `edges` (..., pieces + 1).
 
-        They keep the Legendre moments up to N - 2, and some are negative. A slope has no term in P_N, and would need
-        one to carry a stress that varies through a compliance with P_(N-1), so the first is dropped and that faded.
+        They keep the Legendre moments, and some are negative. A slope has no term in P_N, and would need one to carry
+        a stress that varies through a compliance with P_(N-1), so in a compliance the first is dropped and that faded.
         """
-        kept = np.append(np.ones(self.order - 1), [_NEXT_TO_LAST, 0])
-        return (
-            np.linalg.solve(self.to_legendre, kept[:, None] * self.to_legendre) / self.weights @ self.integrals(edges)
-        )
+        kept = np.append(np.ones(self.order - 1), [_NEXT_TO_LAST, 0] if of_compliance else [1, 1])
+        fading = np.linalg.solve(self.to_legendre, kept[:, None] * self.to_legendre)
+        return fading / self.weights @ self.integrals(edges)
 
 
 @cache

@@ -23,8 +23,10 @@ from wavesim.arrays import Array, ComplexArray, FloatArray, IntArray
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import voigt
 from wavesim.solvers.sem.correctors import Mixture
+from wavesim.solvers.sem.rock.base import zones_at
 from wavesim.solvers.sem.sampling import NodeSampler
 from wavesim.survey.acquisition import Source
+from wavesim.survey.symmetry import is_shear
 
 _POINTS_AT_ONCE = 64
 _RELAXATION_TIMES = np.array([0, 0.35, 1, 3])  # in radians of the mean frequency
@@ -150,7 +152,7 @@ class _Points:
 def receiver_readings(sampler: NodeSampler, name: str) -> Iterator[Reading]:
     """Of one component, at the receivers that lie in the mesh."""
     setup = sampler.setup
-    for points in _grouped(sampler, setup.x, setup.z, name == "pressure", lambda fluid: fluid != (name == "pressure")):
+    for points in _grouped(sampler, setup.x, setup.z, False, lambda fluid: fluid != (name == "pressure")):
         yield points.of_component(name)
 
 
@@ -158,14 +160,14 @@ def source_reading(sampler: NodeSampler) -> Reading:
     """What a source of unit spectrum puts into the equations."""
     source = sampler.setup.run.source
     x, z = np.array([source.x]), np.array([source.z])
-    return next(_grouped(sampler, x, z, False if source.is_sh else None, lambda _: True)).of_source(source)
+    return next(_grouped(sampler, x, z, is_shear(source), lambda _: True)).of_source(source)
 
 
 def _grouped(
-    sampler: NodeSampler, x: FloatArray, z: FloatArray, prefers_fluid: bool | None, needs_rock: Callable[[bool], bool]
+    sampler: NodeSampler, x: FloatArray, z: FloatArray, is_solid: bool, needs_rock: Callable[[bool], bool]
 ) -> Iterator[_Points]:
     mesh, groups = sampler.mesh, dict[tuple[int, Medium | None], list[int]]()
-    z, zones = sampler.rock.placed(x, z, prefers_fluid)
+    zones = zones_at(sampler.rock, x, z, is_solid)
     place = mesh.locate(x, z, zones)
     for point in np.flatnonzero(place.row >= 0):
         is_needed = needs_rock(mesh.rows[place.row[point]].band.is_fluid)

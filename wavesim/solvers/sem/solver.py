@@ -20,7 +20,7 @@ from wavesim.solvers.sem.active_region import active_steps
 from wavesim.solvers.sem.assembly import Assembler, Assembly
 from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, stored_values
 from wavesim.solvers.sem.mesh import Mesh
-from wavesim.solvers.sem.meshing.accuracy_warnings import accuracy_warnings
+from wavesim.solvers.sem.meshing.accuracy_warnings import accuracy_warnings, cost_notes
 from wavesim.solvers.sem.meshing.mesher import Mesher
 from wavesim.solvers.sem.near_source import NearSource, ShortRun, without_direct_wave
 from wavesim.solvers.sem.propagator import MeshPropagator
@@ -205,4 +205,11 @@ class MeshDesign:
             *step.warnings,
             *(near.warnings if near else ()),
         )
-        return Plan("sem", details, memory, self._seconds(samplers, dts), warnings, (*mesher.rock.notes, *notes))
+        return Plan(
+            "sem",
+            details,
+            memory,
+            self._seconds(samplers, dts),
+            warnings,
+            (*mesher.rock.notes, *cost_notes(mesher), *notes),
+        )

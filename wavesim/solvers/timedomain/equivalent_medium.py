@@ -63,22 +63,26 @@ def equivalent_density(averager: Averager, density: FloatArray, fluid: BoolArray
     return mean / np.where(fluid, averager.total(sided=True) ** 2, 1)
 
 
-def equivalent_stiffness(averager: Averager, matrix: Matrix, along: int, lifted: bool = True) -> Matrix:
+def equivalent_stiffness(
+    averager: Averager, matrix: Matrix, along: int, lifted: bool = True, of_modulus: Averager | None = None
+) -> Matrix:
     """Across interfaces on which the strain `along` is continuous. A fluid must have `borrowed_shear`.
 
-    Unless overshoot is `lifted`, the result may be no real rock's.
+    Unless overshoot is `lifted`, the result may be no real rock's. The modulus along the interfaces may have its own
+    averager, `of_modulus`, which then lifts the loss too.
     """
     jumping = [i for i, j in matrix if i == j != along]
     for strain in jumping:
         matrix = _exchanged(matrix, strain, 1)
-    averaged = {(i, j): averager.average(values, sided=i == along == XX) for (i, j), values in matrix.items()}
+    averagers = dict.fromkeys(matrix, averager) | {(along, along): of_modulus or averager}
+    averaged = {(i, j): averagers[i, j].average(values, sided=i == along == XX) for (i, j), values in matrix.items()}
     if lifted:
-        loss = _without_gain(averager, {place: values.imag for place, values in averaged.items()})
+        loss = _without_gain(of_modulus or averager, {place: values.imag for place, values in averaged.items()})
         for (i, j), values in averaged.items():
             if i == j:
                 sign = 1 if i == along else -1
                 values.real = sign * _above_floor(
-                    averager, sign * values.real, sign * matrix[i, i].real, i == along == XX
+                    averagers[i, i], sign * values.real, sign * matrix[i, i].real, i == along == XX
                 )
             if (i, j) in loss:
                 values.imag = loss[i, j]

@@ -1,4 +1,7 @@
-"""Why a mesh may miss 1 %: what the run's own settings make of it, and lines that are too rough for it."""
+"""Why a mesh may miss 1 %: what the run's own settings make of it, and lines that are too rough for it.
+
+Also why it may be slow.
+"""
 
 from collections.abc import Iterator
 
@@ -7,7 +10,7 @@ import numpy as np
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import BUDGET, rounded_down
 from wavesim.solvers.sem.mesh import fitting_errors
-from wavesim.solvers.sem.meshing.lines import Line
+from wavesim.solvers.sem.meshing.lines import SLOW, Line, slivers
 from wavesim.solvers.sem.meshing.mesher import TOO_COARSE, Mesher
 from wavesim.solvers.timedomain.echoes import LEFT_OUT
 
@@ -30,6 +33,14 @@ def accuracy_warnings(mesher: Mesher, whole: ShotSetup) -> Iterator[str]:
     for line in mesher.followed:
         if line.key and np.ptp(line.depths):
             yield from _of_roughness(mesher, line)
+
+
+def cost_notes(mesher: Mesher) -> list[str]:
+    return [
+        f"{key}: {words}"
+        for times, key, words in slivers(mesher.followed, mesher.x, mesher.plain_sizes)
+        if times > SLOW
+    ]
 
 
 def _of_roughness(mesher: Mesher, line: Line) -> Iterator[str]:

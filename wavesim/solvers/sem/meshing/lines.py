@@ -6,8 +6,9 @@ it comes closer, as at a pinch-out, the line keeps that distance and the interfa
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _HIGHEST_STEP = 0.05  # of an element: a steeper part that is lower than this is
 _THINNEST_ROW = 0.3  # the time for a wave to cross a row, over the least to cross a column
 _STRONG, _THINNEST_WEAK_ROW = 0.5, 0.4  # a contrast under the first gets no row under this share of an element
 _NEAR, _HARMLESS, _THINNEST_NEEDED_ROW = 0.4, 0.1, 0.2  # within so many elements of a point, rows may be thinner
+SLOW, _TOO_SLOW = 10.0, 500.0  # how many times a zone may shorten the time step unremarked, and at all
+_VERY_STRONG, _THINNEST_SKIN = 1.0, 0.1  # and thinner still at such a contrast on the ground or the sea floor
 _SHORTEST = 3.0  # elements along which a line must be followed
 
 
@@ -59,6 +62,26 @@ def _refuse_cliff(line: Line, x: FloatArray, sizes: SizeMap) -> None:
         problem = f"{what} has a cliff {heights[cliff]:.3g} m high at x = {x[starts[cliff]]:.10g}"
         mend = f"ease it to {STEEPEST:g} degrees or less, or set solver.x to end short of it"
         raise InputError(f"{problem}, which the spectral elements cannot mesh; {mend}", line.key)
+
+
+def slivers(lines: Sequence[Line], x: FloatArray, sizes: SizeMap) -> Iterator[tuple[float, str, str]]:
+    """For each zone between two fixed lines: how many times it shortens the time step, its key, and words for that."""
+    for upper, lower in pairwise(line for line in lines if line.key):
+        thickness, middle = lower.depths - upper.depths, (upper.depths + lower.depths) / 2
+        rows, at = np.ceil((thickness / sizes.near(sizes.heights, x, middle)).max()), thickness.argmin()
+        times = float(sizes.quickest * sizes.near(sizes.fastest, x, middle)[at] * rows / thickness[at])
+        place = f"the layer above is {thickness[at]:.2g} m thick" + (
+            f" at x = {x[at]:.6g}" if np.ptp(thickness) else ""
+        )
+        effect = f"which shortens the time step about {float(f'{times:.2g}'):,.0f} times"
+        yield times, lower.key, f"{place}, {effect}; from {thickness[at] * times / SLOW:.2g} m it costs little"
+
+
+def refuse_slivers(lines: Sequence[Line], x: FloatArray, sizes: SizeMap) -> None:
+    for times, key, words in slivers(lines, x, sizes):
+        if times > _TOO_SLOW:
+            mend = 'thicken or remove it, keep solver.x off it, or for flat layers use method = "reflectivity"'
+            raise InputError(f"{words}, so {mend}", key)
 
 
 def with_reflectors(
@@ -107,13 +130,24 @@ def _between(
         thickness = np.maximum(side * (depths - neighbour.depths), 0)
         inside = neighbour.depths + side * thickness * np.array([[0.25], [0.5], [0.75]])
         heights, fastest = (sizes.near(each, x, inside) for each in (sizes.heights, sizes.fastest))
-        row = (_THINNEST_NEEDED_ROW if is_needed else _THINNEST_ROW) * sizes.quickest * fastest.max()
+        is_skin = bool(neighbour.key) and reflector.contrast > _VERY_STRONG
+        row = (
+            ((_THINNEST_SKIN if is_skin else _THINNEST_NEEDED_ROW) if is_needed else _THINNEST_ROW)
+            * sizes.quickest
+            * fastest.max()
+        )
         if reflector.contrast < _STRONG and not is_needed:
             row = max(row, _THINNEST_WEAK_ROW * heights.min())
         bounds.append(neighbour.depths + side * row * max(1, np.ceil((thickness / heights).mean(axis=0).max())))
     if (bounds[0] > bounds[1]).any():
         return None
     line = depths.clip(*bounds)
+    # A crust or a skin of soil that is too thin to follow still gets the thinnest row.
+    for neighbour, bound in zip((upper, lower), bounds, strict=True):
+        if neighbour and neighbour.key and reflector.contrast > _STRONG:
+            apart = np.abs(depths - neighbour.depths)
+            if ((line == bound) & reflector.present & (apart > 1e-4 * np.abs(bound - neighbour.depths))).mean() > 0.5:
+                return line
     is_followed = reflector.present & (line == depths)
     elements = np.diff(x) / sizes.near(sizes.heights, x, depths)[1:]
     return line if is_followed.all() or elements @ (is_followed[1:] & is_followed[:-1]) >= _SHORTEST else None

@@ -16,10 +16,10 @@ from wavesim.solvers.sem.gll import basis_of
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
 from wavesim.solvers.sem.meshing.columns import column_edges, kinks
 from wavesim.solvers.sem.meshing.division import divided, round_source
-from wavesim.solvers.sem.meshing.lines import Line, fixed_lines, with_reflectors
+from wavesim.solvers.sem.meshing.lines import Line, fixed_lines, refuse_slivers, with_reflectors
 from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, RULES, SizeMap, crossing_time
 from wavesim.solvers.sem.meshing.thin_zones import with_thin_zones
-from wavesim.solvers.sem.rock.base import Rock
+from wavesim.solvers.sem.rock.base import Rock, zones_at
 from wavesim.solvers.sem.rock.gridded import GriddedRock
 from wavesim.solvers.sem.rock.layered import LayeredRock
 from wavesim.solvers.timedomain.echoes import Span, cusp_allowance, echo_spans, given_bounds, has_weak_echoes
@@ -33,7 +33,7 @@ _CARE_FOR_WEAK_ECHOES, _FIRST_ROW = 1.7, (0.75, 0.55)  # the second is of the si
 _CONTRAST_OF_WEAK_ECHOES = 0.3  # what the strongest interface counts as, where there is no direct wave to drown it
 _CORNER = 25.0  # degrees
 TOO_COARSE = 1.25  # times the size that the waves need
-_MOST_ELEMENTS = 10_000_000  # along one axis
+_MOST_ELEMENTS = 300_000  # along one axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,8 @@ class Mesher:
         if not isinstance(setup, GriddedSetup):
             return cls(setup, attenuation, order, LayeredRock(setup, attenuation, along), along, down)
         gridded = setup.gridded.within(along, (-np.inf, down[1]) if setup.has_free_top else down)
-        return cls(setup, attenuation, order, GriddedRock(setup, gridded, attenuation.frequency), along, down)
+        spacing = crossing_time(setup, DEFAULT_ORDER) * float(setup.extremes.slowest.min()) / DEFAULT_ORDER
+        return cls(setup, attenuation, order, GriddedRock(setup, gridded, attenuation.frequency, spacing), along, down)
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -164,10 +165,9 @@ class Mesher:
 
     def _reading_slopes(self) -> tuple[FloatArray, FloatArray]:
         """The receivers that record a derivative of the field: a fluid's motion, or the pressure in rock."""
-        setup, zones, reads = self.setup, self.rock.zones(self.x), np.zeros(len(self.setup.x), bool)
-        for is_pressure in {name == "pressure" for name in setup.run.receivers.components}:
-            in_fluid = np.array([zones.is_fluid(each) for each in self.rock.placed(setup.x, setup.z, is_pressure)[1]])
-            reads |= in_fluid != is_pressure
+        setup = self.setup
+        in_fluid = zones_at(self.rock, setup.x, setup.z) % 2 != self.rock.zones(self.x).starts_fluid
+        reads = np.any([in_fluid != (name == "pressure") for name in setup.run.receivers.components], axis=0)
         return setup.x[reads], setup.z[reads]
 
     @cached_property
@@ -176,6 +176,7 @@ class Mesher:
         lines = fixed_lines(self.rock, self.x, self.plain_sizes)
         source = self.setup.run.source
         points = np.array([[source.x], [source.z]]), np.array([self.setup.x, self.setup.z])
+        refuse_slivers(lines, self.x, self.plain_sizes)
         lines = with_reflectors(lines, self.rock, self.x, self.plain_sizes, self.down, points)
         if not self.setup.run.source.is_sh:
             return lines
@@ -186,7 +187,7 @@ class Mesher:
     @cached_property
     def _source_zone(self) -> int:
         source = self.setup.run.source
-        return int(self.rock.placed(np.array([source.x]), np.array([source.z]), False if source.is_sh else None)[1][0])
+        return int(zones_at(self.rock, np.array([source.x]), np.array([source.z]), is_solid=True)[0])
 
     @property
     def _free_ends(self) -> tuple[bool, bool]:

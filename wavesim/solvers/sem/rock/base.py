@@ -105,12 +105,20 @@ class Rock(Protocol):
     def deepest(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The depths [m] above and below which the rock does not change with depth."""
 
-    def placed(self, x: FloatArray, z: FloatArray, prefers_fluid: bool | None) -> tuple[FloatArray, IntArray]:
-        """The depth and the zone of points. Where a sea floor is uncertain, one that prefers a side goes on it."""
-
     def medium_at(self, x: float, z: float, zone: int) -> Medium: ...
 
     def cutter(self, mesh: Mesh) -> Cutter: ...
+
+
+def zones_at(rock: Rock, x: FloatArray, z: FloatArray, is_solid: bool = False) -> IntArray:
+    """The zone of each point. One that `is_solid` by a grid's cells stays so, though the smooth floor may pass it."""
+    zones = rock.zones(x)
+    boundaries = np.reshape(zones.boundaries, (-1, len(x)))
+    found = (boundaries <= z).sum(axis=0)
+    if is_solid and len(boundaries):
+        nearest = np.abs(boundaries - z).argmin(axis=0)
+        return np.where(found % 2 != zones.starts_fluid, nearest + (nearest % 2 != zones.starts_fluid), found)
+    return found
 
 
 def contrasts(c: Stiffness, axis: int) -> FloatArray:

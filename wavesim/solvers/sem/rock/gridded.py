@@ -13,10 +13,12 @@ import scipy.ndimage
 
 from wavesim.arrays import FloatArray, IntArray
 from wavesim.earth.grid import cells_of, column_chunks
+from wavesim.earth.grid_floor import smooth_floor
 from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.interface import Interface
 from wavesim.earth.material import given_stiffness
 from wavesim.earth.medium import Medium
+from wavesim.earth.model import horizons_of
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.sem.mesh import Mesh, Row
@@ -32,9 +34,8 @@ from wavesim.solvers.sem.rock.base import (
     strips,
     taken,
 )
-from wavesim.solvers.sem.rock.grid_floor import smooth_floor
 
-_FINE = 0.75  # of the nodes' mean spacing
+_FINE = 0.75  # of `spacing`
 _DIP_SMOOTHING = 1.5  # cells
 _LEVEL_SHARE = 0.3  # of the columns, in which a contrast must lie at one depth for the rows to follow it
 _SHARP, _MOST_REFLECTORS = 0.15, 50
@@ -42,11 +43,15 @@ _SHARP, _MOST_REFLECTORS = 0.15, 50
 
 @dataclass(frozen=True, eq=False)
 class GriddedRock:
-    """The cells of `gridded`, with their stiffness at `frequency` [Hz]. See `Rock` for the methods."""
+    """The cells of `gridded`, with their stiffness at `frequency` [Hz]. See `Rock` for the methods.
+
+    `spacing` [m] is that of the nodes which the slowest wave needs.
+    """
 
     setup: ShotSetup
     gridded: GriddedModel
     frequency: float
+    spacing: float
     media: tuple[Medium, ...] = ()
 
     @property
@@ -59,7 +64,7 @@ class GriddedRock:
             return ()
         return (
             "the sea floor is drawn smoothly through the staircase of fluid cells, which fixes it only to half a cell; "
-            "a receiver within that of it is put on it, and layers with a base give it exactly",
+            "layers with a base give it exactly",
         )
 
     def corners(self) -> FloatArray:
@@ -101,20 +106,6 @@ class GriddedRock:
     def deepest(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         return np.full(len(x), self._cuts.min(initial=np.inf)), np.full(len(x), self._cuts.max(initial=-np.inf))
 
-    def placed(self, x: FloatArray, z: FloatArray, prefers_fluid: bool | None) -> tuple[FloatArray, IntArray]:
-        gridded, zones = self.gridded, self.zones(x)
-        starts = self._runs[0][gridded.column_at(x) - gridded.columns.start, 1:-1]
-        zone = (starts <= gridded.row_at(z)[:, None]).sum(axis=1)
-        for index, (floor, depths) in enumerate(zip(self._floors, zones.boundaries, strict=True)):
-            if prefers_fluid is not None and not floor.is_flat:
-                to_step = np.abs(z - (starts[:, index] - 0.5) * gridded.grid.dz)
-                is_on = (np.abs(z - depths) <= gridded.grid.dz / 2) | (to_step < gridded.grid.dz / 100)
-                z, zone = (
-                    np.where(is_on, depths, z),
-                    np.where(is_on, index + (zones.is_fluid(index) != prefers_fluid), zone),
-                )
-        return z, zone
-
     def medium_at(self, x: float, z: float, zone: int) -> Medium:
         column = self.gridded.column_at(x)
         return self.gridded.medium_at(int(column), int(self._in_zone(column, self.gridded.row_at(z), zone)))
@@ -145,14 +136,15 @@ class GriddedRock:
         properties = properties_of(c, tilt, self.setup.run.source.is_sh, row.band.is_fluid)
         dip = (
             self._dips(columns, rows, row.band.zone, np.diff(xi[chosen])[..., None] * np.diff(eta))
-            if self._is_fine(mesh)
+            if self._is_fine
             else None
         )
         return Pieces(np.full(len(chosen), -1), xi[chosen], eta, properties, dip)
 
-    def _is_fine(self, mesh: Mesh) -> bool:
-        spacing, grid = np.median(np.diff(mesh.columns)) / mesh.order, self.gridded.grid
-        return bool(max(grid.dx, grid.dz) <= _FINE * spacing and len(self._x) > 1 and len(self._cuts))
+    @property
+    def _is_fine(self) -> bool:
+        grid = self.gridded.grid
+        return bool(max(grid.dx, grid.dz) <= _FINE * self.spacing and len(self._x) > 1 and len(self._cuts))
 
     def _dips(self, columns: IntArray, rows: IntArray, zone: int, areas: FloatArray) -> FloatArray:
         """Each element's dip [rad], from the structure tensor of the logarithms of its moduli."""
@@ -189,8 +181,14 @@ class GriddedRock:
 
     @cached_property
     def _floors(self) -> list[Interface]:
-        dz = self.gridded.grid.dz
-        return [smooth_floor(self._x, (rows - 0.5) * dz, dz) for rows in self._runs[0].T[1:-1]]
+        """The model's own sea floor is the line on which its points were placed."""
+        dz, known, floors = self.gridded.grid.dz, horizons_of(self.setup.run.model).smooth_sea_floor, []
+        for steps in (self._runs[0].T[1:-1] - 0.5) * dz:
+            if known is not None and np.abs(known.depth(self._x) - steps).max() < 0.51 * dz:
+                floors.append(Interface(self._x, known.depth(self._x)))
+            else:
+                floors.append(smooth_floor(self._x, steps, dz))
+        return floors
 
     @cached_property
     def _runs(self) -> tuple[IntArray, bool]:

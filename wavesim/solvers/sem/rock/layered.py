@@ -97,9 +97,6 @@ class LayeredRock:
         first, last = self._depths(x, [0, len(self._interfaces) - 1])
         return first, last
 
-    def placed(self, x: FloatArray, z: FloatArray, prefers_fluid: bool | None) -> tuple[FloatArray, IntArray]:
-        return z, (np.reshape(self.zones(x).boundaries, (-1, len(x))) <= z).sum(axis=0)
-
     def medium_at(self, x: float, z: float, zone: int) -> Medium:
         first, tops = self._zone_tops
         bounds = [first, *tops, len(self.media)]
@@ -194,7 +191,10 @@ class LayeredRock:
     @cached_property
     def _zone_tops(self) -> tuple[int, list[int]]:
         """The first layer of the first zone, and of each other. A run of layers with no thickness makes no zone."""
-        x, changes = self._corners, np.flatnonzero(np.diff(self._is_fluid))
+        x, changes = (
+            np.union1d(self._corners, np.linspace(*self.bounds, 1 if self.is_flat else 4001)),
+            np.flatnonzero(np.diff(self._is_fluid)),
+        )
         ground, none = self.ground(x), np.full(len(x), np.inf)
         thicknesses = np.diff([-none if ground is None else ground, *self._depths(x, list(changes)), none], axis=0)
         is_there = thicknesses > _ROUNDING * self.setup.extremes.slowest.min() / self.setup.pulse.mean_frequency
@@ -210,8 +210,8 @@ class LayeredRock:
 
     def _refuse_shoreline(self, layer: int, x: float) -> None:
         what = "this fluid pinches out" if self._is_fluid[layer] else "this rock pinches out against a fluid"
-        problem = f"{what} at x = {x:.10g}, and the spectral elements cannot mesh a shoreline"
-        mend = "set solver.x to end short of it, or keep a little of the layer everywhere"
+        problem = f"{what} at x = {x:.7g}, and the spectral elements cannot mesh a shoreline"
+        mend = "set solver.x to end well short of it, or keep a tenth of a wavelength of the layer everywhere"
         raise InputError(f"{problem}; {mend}", self._key_of(layer).removesuffix(".base"))
 
     def _key_of(self, layer: int) -> str:
