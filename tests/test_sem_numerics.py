@@ -13,10 +13,10 @@ import wavesim as ws
 from validation import random_ground, sem_constants
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.sem import solver
-from wavesim.solvers.sem.absorbing import Sponge
+from wavesim.solvers.sem.absorbing import ElementSponge
 from wavesim.solvers.sem.gll import basis_of
 from wavesim.solvers.sem.storage import FLUID, components_of
-from wavesim.solvers.sem.wavefield import Wavefield, silent_shot
+from wavesim.solvers.sem.wavefield import MeshWavefield, silent_shot
 
 FLOOR = [[-60, 60], [20, 95], [70, 80], [150, 120]]
 PINCHING = [[-60, 190], [150, 120]]
@@ -33,7 +33,7 @@ def noisy(run, operator_of):
     """The run's time loop, and its wavefield filled with noise."""
     loop = solver.design(ShotSetup.of(run), 1).discretise().loops[0]
     operator = operator_of(loop)
-    wavefield = Wavefield(loop.assembly, operator, silent_shot(operator), 1, 1)
+    wavefield = MeshWavefield(loop.assembly, operator, silent_shot(operator), 1, 1)
     for zone in loop.assembly.zones:
         fields, per_mass = zone.fields_in(wavefield.fields), zone.per_mass_in(operator.nodes)
         fields = fields[:, :, : components_of(zone.kind)]
@@ -187,7 +187,7 @@ def test_two_mechanisms_take_under_150_bytes_a_node_in_a_grid_whose_cells_all_di
     design.discretise()
     tracemalloc.start()
     loop = design.discretise().loops[0]
-    wavefield = Wavefield(loop.assembly, loop.operator, silent_shot(loop.operator), 1, 1)
+    wavefield = MeshWavefield(loop.assembly, loop.operator, silent_shot(loop.operator), 1, 1)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     mechanisms, bulk = loop.assembly.sampler.mechanisms
@@ -208,7 +208,7 @@ def test_the_quadrature_and_the_derivative_are_exact_for_polynomials(order):
 
 @pytest.mark.parametrize("order", [3, 6, 9])
 def test_a_sponge_can_only_take_energy_and_no_more_than_there_is(order):
-    sponge = Sponge.for_waves(order, 30.0, 0.005, 1.0)
+    sponge = ElementSponge.for_waves(order, 30.0, 0.005, 1.0)
     shares = np.linalg.eigvalsh(sponge.taken(2.0) / np.sqrt(np.outer(sponge.masses, sponge.masses)))
     assert shares.min() > -1e-12 and 0.5 < shares.max() <= 1
 

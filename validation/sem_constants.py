@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 
 import wavesim as ws
 from validation import random_ground
-from wavesim.solvers.sem.absorbing import SHAPE, Sponge, SpongeShape
+from wavesim.solvers.sem.absorbing import SHAPE, ElementSponge, SpongeShape
 from wavesim.solvers.sem.meshing.sizes import RULES
 
 # The elements of a sponge, and the longest normal wavenumber that it is made for, in radians to its first element
@@ -23,7 +23,7 @@ _SPONGES = (5, 0.2), (6, 0.2), (7, 0.2), (7, 0.05)
 _DAMPINGS = (0.7, 1.4, 3.0, 8.0)  # the speed that sets the viscosity, over a wave's own times the cosine of its angle
 
 
-def echo(sponge: Sponge, wavenumber: np.ndarray, damping: np.ndarray) -> np.ndarray:
+def echo(sponge: ElementSponge, wavenumber: np.ndarray, damping: np.ndarray) -> np.ndarray:
     """|R| for waves of these normal wavenumbers [rad/m], with the exact boundary condition on the inner side."""
     k = wavenumber[:, None, None]
     matrix = sponge.stiffness - k**2 * np.diag(sponge.masses) + 1j * k * damping[:, None, None] * sponge.friction
@@ -40,7 +40,7 @@ def mean_echo(shape: SpongeShape) -> float:
         weights = (
             (1 + (lowest / k) ** 4) ** -0.5 / (1 + (k * damping / 4.5) ** 4) / (1 + (2.5 * lowest / (k * damping)) ** 2)
         )
-        echoes = echo(Sponge(6, elements, 1.0, shape.reach / lowest, shape), k, damping)
+        echoes = echo(ElementSponge(6, elements, 1.0, shape.reach / lowest, shape), k, damping)
         found.append(np.sqrt(np.mean((weights * echoes) ** 2)))
     return float(np.exp(np.mean(np.log(found))))
 

@@ -38,7 +38,7 @@ class Horizons:
         if floor is None or floor.is_flat or not isinstance(self.rock, GriddedModel):
             return floor
         x = _columns(self.rock)
-        steps = floor.depth(x)
+        steps: FloatArray = floor.depth(x)
         return smooth_floor(x, np.where(steps == _FAR_ABOVE, self.ground.depth(x), steps), self.rock.grid.dz)
 
     @cached_property

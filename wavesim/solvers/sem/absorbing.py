@@ -36,7 +36,7 @@ _NODES_PER_NEPER = 6.0  # of the stretch
 
 
 @dataclass(frozen=True)
-class Sponge:
+class ElementSponge:
     """A number of `elements` of this `order`, which start at a `size` [m] and grow by the factor `stretch`."""
 
     order: int
@@ -46,7 +46,9 @@ class Sponge:
     shape: SpongeShape = SHAPE
 
     @classmethod
-    def for_waves(cls, order: int, size: float, wavenumber: float, care: float, nodes: int | None = None) -> "Sponge":
+    def for_waves(
+        cls, order: int, size: float, wavenumber: float, care: float, nodes: int | None = None
+    ) -> "ElementSponge":
         """For normal wavenumbers down to this [rad/m], with `care` times the usual nodes unless they are given."""
         stretch = max(SHAPE.reach / (wavenumber * size), math.e)
         count = (

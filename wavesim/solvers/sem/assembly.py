@@ -9,10 +9,10 @@ import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.solvers.sem import storage
-from wavesim.solvers.sem.absorbing import Sponge
+from wavesim.solvers.sem.absorbing import ElementSponge
 from wavesim.solvers.sem.gll import assembled
-from wavesim.solvers.sem.mesh import Mesh, Row
-from wavesim.solvers.sem.packing import Pool, RockPacker, from_lines, in_blocks, in_lines
+from wavesim.solvers.sem.mesh import ElementRow, Mesh
+from wavesim.solvers.sem.packing import GrowingArray, RockPacker, from_lines, in_blocks, in_lines
 from wavesim.solvers.sem.sampling import NodeSampler, RowRock
 from wavesim.solvers.sem.storage import BOTTOM, FLUID, LEFT, RIGHT, SHEAR, SOLID, TOP, WIDTH, Operator, components_of
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ
@@ -96,7 +96,7 @@ class Assembly:
         """For steps of `dt` [s], and of `relaxation_step` [s] for the memory variables."""
         operator, units, layers = self.operator, self.units, self.operator.layers.copy()
         damping, rates = (
-            Pool(operator.rock.dtype),
+            GrowingArray(operator.rock.dtype),
             operator.rates * operator.rock.dtype.type(relaxation_step / units.time),
         )
         for side, (sponge, speed) in enumerate(zip(self.mesh.sponges, self.sponge_speeds, strict=True)):
@@ -139,7 +139,7 @@ class Assembler:
         density = max(float(np.real(c.density)) for c in rock.stiffnesses)
         self._units = Units(float(np.median(np.diff(mesh.columns))), float(rock.fastest.max()), density)
         self._blocks, self._line = (mesh.shape[0] + 1) // WIDTH, mesh.order * WIDTH
-        self._geometry, self._nodes, self._normals, self._weights, self._rates = (Pool(dtype) for _ in range(5))
+        self._geometry, self._nodes, self._normals, self._weights, self._rates = (GrowingArray(dtype) for _ in range(5))
         self._packer = RockPacker(mesh.order, dtype, self._rates)
         self._geometry_of: dict[tuple[int, int], int] = {}
         self._layers = np.zeros((4, storage.LAYER_COLUMNS), np.int64)
@@ -241,7 +241,7 @@ class Assembler:
             self._place_end(end, zone, sums.impedances[end])
         return zone, sweeps, blocks
 
-    def _geometry_at(self, row: Row) -> int:
+    def _geometry_at(self, row: ElementRow) -> int:
         key = id(row.top), id(row.thickness)
         if key not in self._geometry_of:
             mesh, length = self._mesh, self._units.length
@@ -336,6 +336,6 @@ class Assembler:
         self._add_places(end, sponge, np.column_stack([zone.fields_at + fields, zone.nodes_at + nodes]))
         self._layers[end, storage.WEIGHTS_AT] = self._weights.add(in_lines(impedances, self._mesh.order).swapaxes(0, 1))
 
-    def _add_places(self, side: int, sponge: Sponge, places: IntArray) -> None:
+    def _add_places(self, side: int, sponge: ElementSponge, places: IntArray) -> None:
         self._layers[side, [storage.SIZE, storage.PLACES_AT]] = len(sponge.masses), sum(map(len, self._places))
         self._places.append(places)

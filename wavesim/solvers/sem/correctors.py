@@ -16,7 +16,7 @@ import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.earth.medium import Medium
-from wavesim.solvers.sem.mesh import Row
+from wavesim.solvers.sem.mesh import ElementRow
 from wavesim.solvers.sem.rock.base import Pieces, properties_of
 from wavesim.solvers.sem.sampling import NodeSampler, RowRock
 from wavesim.solvers.timedomain.equivalent_medium import Matrix, to_voigt
@@ -25,18 +25,20 @@ _STEEPEST = 1.5  # slope; a vertical line soon leaves an interface that is steep
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class Correctors:
     """For points in some `columns` of a `row`. Results weigh the strains, as (points, nodes, nodes, .., strains)."""
 
     sampler: NodeSampler
-    row: Row
+    row: ElementRow
     columns: IntArray
     xi: FloatArray
     eta: FloatArray
     pieces: Pieces
 
     @classmethod
-    def at(cls, sampler: NodeSampler, row: Row, columns: IntArray, xi: FloatArray, eta: FloatArray) -> "Mixture | None":
+    def at(
+        cls, sampler: NodeSampler, row: ElementRow, columns: IntArray, xi: FloatArray, eta: FloatArray
+    ) -> "Correctors | None":
         """None if every point's element holds one rock."""
         pieces = sampler.cut(row, columns)
         return cls(sampler, row, columns, xi, eta, pieces) if (pieces.layer < 0).any() else None

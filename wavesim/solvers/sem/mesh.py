@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.solvers.sem.absorbing import Sponge
+from wavesim.solvers.sem.absorbing import ElementSponge
 from wavesim.solvers.sem.gll import Basis, assembled, basis_of, by_element
 from wavesim.solvers.sem.storage import WIDTH
 
@@ -43,13 +43,13 @@ class Band:
 class Sponges(NamedTuple):
     """None stands for a free surface."""
 
-    left: Sponge
-    right: Sponge
-    top: Sponge | None
-    bottom: Sponge | None
+    left: ElementSponge
+    right: ElementSponge
+    top: ElementSponge | None
+    bottom: ElementSponge | None
 
 
-class Row(NamedTuple):
+class ElementRow(NamedTuple):
     """A row of elements. Its nodes lie at `top` + `shares` times `thickness`, which are (columns, nodes) [m].
 
     `slopes` are those of the shares along eta. Its rock is that of the `band` between the shares `rock`.
@@ -95,7 +95,7 @@ class Mesh:
         left, right, *_ = self.sponges
         spare = -(len(self.columns) + left.elements + right.elements) % WIDTH
 
-        def outward(sponge: Sponge, plain: int) -> FloatArray:
+        def outward(sponge: ElementSponge, plain: int) -> FloatArray:
             return np.append(sponge.size * np.arange(1, plain + 1), sponge.size * plain + sponge.distances[:, -1])
 
         before, after = outward(left, spare // 2), outward(right, spare - spare // 2)
@@ -129,10 +129,10 @@ class Mesh:
         return (columns * self.order + 1) * (rows * self.order + 1)
 
     @cached_property
-    def rows(self) -> tuple[Row, ...]:
+    def rows(self) -> tuple[ElementRow, ...]:
         return tuple(self._rows())
 
-    def _rows(self) -> Iterator[Row]:
+    def _rows(self) -> Iterator[ElementRow]:
         *_, above, below = self.sponges
         along, first, last = (self.basis.nodes + 1) / 2, self.bands[0], self.bands[-1]
         depths = fitted(self.basis, self.columns, self.x, first.top)
@@ -140,19 +140,19 @@ class Mesh:
         if above:
             rock = first.edges[1] * _INSIDE, first.edges[1] * 2 * _INSIDE
             for distances, slopes in zip(above.distances[::-1, ::-1], above.slopes[::-1, ::-1], strict=True):
-                yield Row(top, metre, -distances, slopes, first, rock)
+                yield ElementRow(top, metre, -distances, slopes, first, rock)
         for band in self.bands:
             heights = band.base - band.top
             heights = np.maximum(fitted(self.basis, self.columns, self.x, heights), _THINNEST * heights.min())
             thickness = self._continued(heights)
             for start, end in zip(band.edges[:-1], band.edges[1:], strict=True):
                 slopes = np.full_like(along, (end - start) / 2)
-                yield Row(top, thickness, start + (end - start) * along, slopes, band, (start, end))
+                yield ElementRow(top, thickness, start + (end - start) * along, slopes, band, (start, end))
             top = top + thickness
         if below:
             rock = 1 - (1 - last.edges[-2]) * 2 * _INSIDE, 1 - (1 - last.edges[-2]) * _INSIDE
             for distances, slopes in zip(below.distances, below.slopes, strict=True):
-                yield Row(top, metre, distances, slopes, last, rock)
+                yield ElementRow(top, metre, distances, slopes, last, rock)
 
     def _continued(self, depths: FloatArray) -> FloatArray:
         """From the nodes within the domain to (all columns, nodes), level on both sides."""

@@ -31,7 +31,7 @@ def from_lines(lines: Array) -> Array:
     return lines.mT.reshape(*lines.shape[:-3], -1)[..., : 1 - lines.shape[-2]]
 
 
-class Pool:
+class GrowingArray:
     """A flat array that grows, in which each part starts at a whole vector."""
 
     def __init__(self, dtype: np.dtype) -> None:
@@ -63,9 +63,9 @@ class Pool:
 class RockPacker:
     """Fills `rock` and the pool of rates, and counts the memory variables. Each block gets only what it needs."""
 
-    def __init__(self, order: int, dtype: np.dtype, rates: Pool) -> None:
+    def __init__(self, order: int, dtype: np.dtype, rates: GrowingArray) -> None:
         self._nodes, self._dtype, self._rates = (order + 1) ** 2, dtype, rates
-        self.rock, self.memory_size = Pool(dtype), 0
+        self.rock, self.memory_size = GrowingArray(dtype), 0
 
     def add(self, rock: RowRock, kind: int, blocks: int, unit: float, time: float) -> IntArray:
         """The table (blocks, BLOCK_COLUMNS) of one row, for moduli in this `unit` and rates per this `time` [s]."""
@@ -115,7 +115,7 @@ class RockPacker:
         return table
 
 
-def _stored(pool: Pool, parts: list[FloatArray], may_repeat: bool) -> tuple[int, int]:
+def _stored(pool: GrowingArray, parts: list[FloatArray], may_repeat: bool) -> tuple[int, int]:
     """The offset of records (nodes, vectors, WIDTH), and the step from one node's to the next."""
     records = np.concatenate(parts, axis=1)
     if len(records) == 1 or (np.ptp(records, axis=0) <= _ROUNDING * np.abs(records[0])).all():

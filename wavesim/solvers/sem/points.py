@@ -22,7 +22,7 @@ import numpy as np
 from wavesim.arrays import Array, ComplexArray, FloatArray, IntArray
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import voigt
-from wavesim.solvers.sem.correctors import Mixture
+from wavesim.solvers.sem.correctors import Correctors
 from wavesim.solvers.sem.rock.base import zones_at
 from wavesim.solvers.sem.sampling import NodeSampler
 from wavesim.survey.acquisition import Source
@@ -34,7 +34,7 @@ _FITTED_AT = np.geomspace(0.3, 2.5, 5)  # times that frequency
 _Factors = Callable[[ComplexArray], ComplexArray]  # (terms, frequencies), from the frequencies [rad/s]
 
 
-class Reading(NamedTuple):
+class NodeReading(NamedTuple):
     """Of some `points` in one `row`: their `columns`, and SI `patterns` (points, terms, components, nodes, nodes)."""
 
     points: IntArray
@@ -45,7 +45,7 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Points:
+class _PointGroup:
     """Some in one row and one medium, which is None unless it is needed."""
 
     sampler: NodeSampler
@@ -70,7 +70,7 @@ class _Points:
     def is_fluid(self) -> bool:
         return self.sampler.mesh.rows[self.row].band.is_fluid
 
-    def of_component(self, name: str) -> Reading:
+    def of_component(self, name: str) -> NodeReading:
         if name == "pressure" and self.is_fluid:
             return self._of_field(0, lambda omega: -1j * omega)
         if name == "pressure":
@@ -78,7 +78,7 @@ class _Points:
         power, axis = -1 if name in ("ux", "uy", "uz") else 0, int(name in ("vz", "uz"))
         return self._of_velocity(axis, lambda omega: (1j * omega) ** power)
 
-    def of_source(self, source: Source) -> Reading:
+    def of_source(self, source: Source) -> NodeReading:
         mxx, mzz, mxz = source.moment
         if source.kind in ("force_x", "force_y", "force_z"):
             return self._of_velocity(int(source.kind == "force_z"), lambda w: 1j / w if self.is_fluid else 1j * w)
@@ -92,28 +92,28 @@ class _Points:
             voigt(self.medium.stiffness(omega / (2 * np.pi)), False, self.medium.tilt), (len(omega), 3, 3)
         )
 
-    def _of_field(self, component: int, factor: _Factors) -> Reading:
+    def _of_field(self, component: int, factor: _Factors) -> NodeReading:
         patterns = np.zeros((len(self.points), 1, 1 if self.is_scalar else 2, *self.values.shape[1:]))
         patterns[:, 0, component] = self.values
-        if self._mixture is not None:
-            patterns += self._of_nodes(self._mixture.kinks()[..., component : component + 1, :])
-        return Reading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
+        if self._correctors is not None:
+            patterns += self._of_nodes(self._correctors.kinks()[..., component : component + 1, :])
+        return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
 
-    def _of_velocity(self, axis: int, factor: _Factors) -> Reading:
+    def _of_velocity(self, axis: int, factor: _Factors) -> NodeReading:
         if not self.is_fluid:
             return self._of_field(axis, factor)
         assert self.medium is not None
         patterns = self._strains(self.sampler.attenuation.frequency)[:, axis : axis + 1].real / np.real(
             self.medium.stiffness(1.0).density
         )
-        return Reading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
+        return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
 
-    def _of_strains(self, factors: _Factors) -> Reading:
+    def _of_strains(self, factors: _Factors) -> NodeReading:
         """Where the patterns depend on frequency, they are fitted as the sum of a few that relax at fixed rates."""
         mean = self.sampler.attenuation.frequency
         patterns = self._strains(mean)
         if np.abs(patterns.imag).max() <= 1e-6 * np.abs(patterns.real).max():
-            return Reading(self.points, self.row, self.columns, patterns.real, factors)
+            return NodeReading(self.points, self.row, self.columns, patterns.real, factors)
 
         def relaxing(frequency: ComplexArray) -> ComplexArray:
             return 1 / (1 + 1j * np.outer(_RELAXATION_TIMES, frequency / mean))
@@ -126,14 +126,14 @@ class _Points:
         def each_relaxing(omega: ComplexArray) -> ComplexArray:
             return (relaxing(omega / (2 * np.pi))[:, None] * factors(omega)).reshape(-1, len(omega))
 
-        return Reading(self.points, self.row, self.columns, np.hstack(list(fitted)), each_relaxing)
+        return NodeReading(self.points, self.row, self.columns, np.hstack(list(fitted)), each_relaxing)
 
     def _strains(self, frequency: float) -> Array:
         """The patterns of exx, ezz and 2 exz at a `frequency` [Hz], or of the gradient of a fluid's potential."""
-        if self._mixture is None:
+        if self._correctors is None:
             return self._of_nodes(np.eye(2 if self.is_scalar else 3) * self.values[..., None, None])
         assert self.medium is not None
-        return self._of_nodes(self._mixture.strains(self.medium, frequency))
+        return self._of_nodes(self._correctors.strains(self.medium, frequency))
 
     def _of_nodes(self, weights: Array) -> Array:
         """The patterns of sums of the nodes' strains, for `weights` (points, nodes, nodes, sums, strains)."""
@@ -145,18 +145,18 @@ class _Points:
         return along_x / mesh.x_slopes[own] @ mesh.basis.derivative + mesh.basis.derivative.T @ along_eta
 
     @cached_property
-    def _mixture(self) -> Mixture | None:
-        return Mixture.at(self.sampler, self.sampler.mesh.rows[self.row], self.columns, self.xi, self.eta)
+    def _correctors(self) -> Correctors | None:
+        return Correctors.at(self.sampler, self.sampler.mesh.rows[self.row], self.columns, self.xi, self.eta)
 
 
-def receiver_readings(sampler: NodeSampler, name: str) -> Iterator[Reading]:
+def receiver_readings(sampler: NodeSampler, name: str) -> Iterator[NodeReading]:
     """Of one component, at the receivers that lie in the mesh."""
     setup = sampler.setup
     for points in _grouped(sampler, setup.x, setup.z, False, lambda fluid: fluid != (name == "pressure")):
         yield points.of_component(name)
 
 
-def source_reading(sampler: NodeSampler) -> Reading:
+def source_reading(sampler: NodeSampler) -> NodeReading:
     """What a source of unit spectrum puts into the equations."""
     source = sampler.setup.run.source
     x, z = np.array([source.x]), np.array([source.z])
@@ -165,7 +165,7 @@ def source_reading(sampler: NodeSampler) -> Reading:
 
 def _grouped(
     sampler: NodeSampler, x: FloatArray, z: FloatArray, is_solid: bool, needs_rock: Callable[[bool], bool]
-) -> Iterator[_Points]:
+) -> Iterator[_PointGroup]:
     mesh, groups = sampler.mesh, dict[tuple[int, Medium | None], list[int]]()
     zones = zones_at(sampler.rock, x, z, is_solid)
     place = mesh.locate(x, z, zones)
@@ -175,4 +175,4 @@ def _grouped(
         groups.setdefault((int(place.row[point]), medium), []).append(int(point))
     for (row, medium), members in groups.items():
         for points in np.array_split(members, -(-len(members) // _POINTS_AT_ONCE)):
-            yield _Points(sampler, points, row, place.column[points], place.xi[points], place.eta[points], medium)
+            yield _PointGroup(sampler, points, row, place.column[points], place.xi[points], place.eta[points], medium)

@@ -10,10 +10,10 @@ from wavesim.arrays import ComplexArray, FloatArray, IntArray
 from wavesim.solvers.base import Traces
 from wavesim.solvers.sem import storage
 from wavesim.solvers.sem.assembly import Assembly
-from wavesim.solvers.sem.points import Reading, receiver_readings, source_reading
+from wavesim.solvers.sem.points import NodeReading, receiver_readings, source_reading
 from wavesim.solvers.sem.snapshots import MeshSnapshots
 from wavesim.solvers.sem.storage import WIDTH, Operator, Shot
-from wavesim.solvers.sem.wavefield import Wavefield, silent_shot
+from wavesim.solvers.sem.wavefield import MeshWavefield, silent_shot
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.survey.movie import Movie
 
@@ -39,7 +39,7 @@ class MeshPropagator:
         readings = [(name, each) for name in names for each in receiver_readings(assembly.sampler, name)]
         readings.sort(key=lambda each: each[1].row)
         shot, scale = self._with_source(self._with_probes([each for _, each in readings]))
-        wavefield = Wavefield(assembly, self.operator, shot, time_axis.samples + 1, threads)
+        wavefield = MeshWavefield(assembly, self.operator, shot, time_axis.samples + 1, threads)
         samples = min(_NODES_AT_ONCE // (assembly.mesh.node_count * time_axis.stride), time_axis.samples // 8)
         samples = 1 if snapshots else max(samples, 1)
         # The probes are read as a step starts, so the last sample takes one step more.
@@ -65,10 +65,10 @@ class MeshPropagator:
         radians = 2 * np.arcsin(omega * self.time_axis.dt / 2)
         return 1 + 2 * (1 - steps / stride) @ np.cos(np.outer(steps, radians))
 
-    def _is_fluid(self, reading: Reading) -> bool:
+    def _is_fluid(self, reading: NodeReading) -> bool:
         return self.assembly.mesh.rows[reading.row].band.is_fluid
 
-    def _with_probes(self, readings: list[Reading]) -> Shot:
+    def _with_probes(self, readings: list[NodeReading]) -> Shot:
         """One for each term of each point, with its pattern divided by the largest of its reading."""
         shot, order = silent_shot(self.operator, self.active), self.assembly.mesh.order
         counts, offsets, terms, lengths = np.zeros_like(shot.first_probe), [shot.offsets], [shot.terms], [0]
@@ -108,7 +108,7 @@ class MeshPropagator:
         sweep, series = int(self.assembly.sweep_of[reading.row]), np.ascontiguousarray(series / scale, dtype)
         return shot._replace(source_sweep=sweep, source_block=block, forces=forces.ravel(), series=series), scale
 
-    def _traces(self, history: FloatArray, readings: Sequence[tuple[str, Reading]], scale: float) -> Traces:
+    def _traces(self, history: FloatArray, readings: Sequence[tuple[str, NodeReading]], scale: float) -> Traces:
         setup, omega, first = self.assembly.sampler.setup, self.time_axis.transform.omega(), 0
         time, response = setup.run.recording.time, self._response(omega)
         traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in setup.run.receivers.components}

@@ -9,7 +9,7 @@ import numpy as np
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.earth.stiffness import Stiffness
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
-from wavesim.solvers.sem.mesh import Mesh, Row
+from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.sem.rock.averaging import ElementAverager
 from wavesim.solvers.sem.rock.base import Cutter, Pieces, Rock, properties_of
 from wavesim.solvers.timedomain.equivalent_medium import Matrix
@@ -43,7 +43,7 @@ class NodeSampler:
         solids = [each for each, c in zip(media, self.setup.extremes.stiffnesses, strict=True) if not c.is_fluid]
         return self.attenuation.mechanisms_for(media if is_gridded else solids, self.setup.run.source.is_sh)
 
-    def of(self, row: Row, columns: IntArray) -> RowRock:
+    def of(self, row: ElementRow, columns: IntArray) -> RowRock:
         return self.of_pieces(self.cut(row, columns), row.band.is_fluid)
 
     def of_pieces(self, pieces: Pieces, is_fluid: bool) -> RowRock:

@@ -8,7 +8,7 @@ from wavesim.arrays import FloatArray
 from wavesim.solvers.error_budget import rounded_down
 from wavesim.solvers.sem.assembly import Assembly, Zone
 from wavesim.solvers.sem.gll import by_element
-from wavesim.solvers.sem.mesh import Row
+from wavesim.solvers.sem.mesh import ElementRow
 from wavesim.solvers.sem.packing import from_lines
 from wavesim.solvers.sem.storage import FLUID, components_of
 from wavesim.solvers.timedomain.equivalent_medium import to_voigt
@@ -71,13 +71,13 @@ class MeshSnapshots:
             self._buoyancies[index] = to_voigt(rock.body.unrelaxed) * self._assembly.units.field(is_fluid=True)
         return np.einsum("...ab,b...->a...", self._buoyancies[index], self._gradient(values[0], row))
 
-    def _gradient(self, values: FloatArray, row: Row) -> FloatArray:
+    def _gradient(self, values: FloatArray, row: ElementRow) -> FloatArray:
         mesh, derivative = self._mesh, self._mesh.basis.derivative
         along_z = derivative @ values / (row.thickness[:, None] * row.slopes[:, None])
         slopes = mesh.slopes_of(row.top)[:, None] + mesh.slopes_of(row.thickness)[:, None] * row.shares[:, None]
         return np.array([values @ derivative.T / mesh.x_slopes[:, None] - slopes * along_z, along_z])
 
-    def _field(self, name: str, velocity: FloatArray, row: Row) -> FloatArray:
+    def _field(self, name: str, velocity: FloatArray, row: ElementRow) -> FloatArray:
         if name not in ("divergence", "curl"):
             return velocity[-1 if name == "vz" else 0]
         of_vx, of_vz = (self._gradient(each, row) for each in velocity)

@@ -16,7 +16,7 @@ _NEVER = 2**62  # a step
 _SAFETY = 0.985
 
 
-class Wavefield:
+class MeshWavefield:
     """`fields` and the memory variables start at rest. `history` has the probes (samples, probes)."""
 
     def __init__(self, assembly: Assembly, operator: Operator, shot: Shot, samples: int, threads: int) -> None:
@@ -56,7 +56,7 @@ def cfl_limit(assembly: Assembly, guess: float, threads: int) -> float:
     filter, which lets only the modes above it grow, so a few rounds from noise find the highest, wherever it lies.
     """
     operator = assembly.undamped()
-    wavefield, random = Wavefield(assembly, operator, silent_shot(operator), 1, threads), np.random.default_rng(0)
+    wavefield, random = MeshWavefield(assembly, operator, silent_shot(operator), 1, threads), np.random.default_rng(0)
     fields, changes, masses = [], [], []
     for zone in assembly.zones:
         slots, count, per_mass = (

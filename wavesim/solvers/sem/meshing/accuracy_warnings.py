@@ -10,7 +10,7 @@ import numpy as np
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import BUDGET, rounded_down
 from wavesim.solvers.sem.mesh import fitting_errors
-from wavesim.solvers.sem.meshing.lines import SLOW, Line, slivers
+from wavesim.solvers.sem.meshing.lines import SLOW, MeshLine, slivers
 from wavesim.solvers.sem.meshing.mesher import TOO_COARSE, Mesher
 from wavesim.solvers.timedomain.echoes import LEFT_OUT
 
@@ -43,7 +43,7 @@ def cost_notes(mesher: Mesher) -> list[str]:
     ]
 
 
-def _of_roughness(mesher: Mesher, line: Line) -> Iterator[str]:
+def _of_roughness(mesher: Mesher, line: MeshLine) -> Iterator[str]:
     """Relief of height a and wavenumber K that the nodes miss shifts the phase of a wave by about k^2 a^2 K x."""
     setup, sizes, columns = mesher.setup, mesher.plain_sizes, mesher.mesh.columns
     errors, widths = fitting_errors(mesher.mesh.basis, columns, mesher.x, line.depths), np.diff(columns)

@@ -1,7 +1,7 @@
 """Cutting a line into elements: between edges that are fixed, with one element round the source."""
 
 import bisect
-import itertools
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def round_source(fixed: list[float], source: float, width: float, size: float) -
 def divided(fixed: list[float], positions: FloatArray, sizes: FloatArray) -> FloatArray:
     """The edges of the fewest elements that keep the `fixed` edges, and are within `sizes` at these `positions`."""
     edges = [np.array(fixed[:1])]
-    for first, last in itertools.pairwise(fixed):
+    for first, last in pairwise(fixed):
         knots = np.concatenate([[first], positions[(positions > first) & (positions < last)], [last]])
         count = np.cumsum([0, *np.diff(knots) / np.interp((knots[1:] + knots[:-1]) / 2, positions, sizes)])
         edges.append(np.interp(np.linspace(0, count[-1], max(1, int(np.ceil(count[-1] - 0.02))) + 1), count, knots)[1:])

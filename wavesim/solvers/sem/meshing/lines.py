@@ -5,7 +5,6 @@ strongest first: it keeps far enough from its neighbours that no row between the
 it comes closer, as at a pinch-out, the line keeps that distance and the interface is averaged onto the nodes.
 """
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -20,16 +19,18 @@ from wavesim.solvers.timedomain.echoes import Span
 
 STEEPEST = 75.0  # degrees
 _HIGHEST_STEP = 0.05  # of an element: a steeper part that is lower than this is smoothed over
-_THINNEST_ROW = 0.3  # the time for a wave to cross a row, over the least to cross a column
-_STRONG, _THINNEST_WEAK_ROW = 0.5, 0.4  # a contrast under the first gets no row under this share of an element
-_NEAR, _HARMLESS, _THINNEST_NEEDED_ROW = 0.4, 0.1, 0.2  # within so many elements of a point, rows may be thinner
+# The time for a wave to cross a row, over the least to cross a column: for any interface, for one that would harm the
+# points beside it, and for such a one with a very strong contrast on the ground or the sea floor
+_THINNEST_ROW, _THINNEST_NEEDED_ROW, _THINNEST_SKIN = 0.3, 0.2, 0.1
+_STRONG, _VERY_STRONG = 0.5, 1.0  # contrasts
+_THINNEST_WEAK_ROW = 0.4  # of an element, at a contrast that is not strong
+_NEAR, _HARMLESS = 0.4, 0.1  # elements from a point, and a contrast there
 SLOW, _TOO_SLOW = 10.0, 500.0  # how many times a zone may shorten the time step unremarked, and at all
-_VERY_STRONG, _THINNEST_SKIN = 1.0, 0.1  # and thinner still at such a contrast on the ground or the sea floor
 _SHORTEST = 3.0  # elements along which a line must be followed
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class MeshLine:
     """Its `depths` [m], the `zone` under it, and for one that must be followed the `key` by which errors name it."""
 
     depths: FloatArray
@@ -37,20 +38,20 @@ class Line:
     key: str = ""
 
 
-def fixed_lines(rock: Rock, x: FloatArray, sizes: SizeMap) -> list[Line]:
+def fixed_lines(rock: Rock, x: FloatArray, sizes: SizeMap) -> list[MeshLine]:
     ground, zones = rock.ground(x), rock.zones(x)
-    lines = [] if ground is None else [Line(ground, 0, "model.surface")]
-    lines += [Line(depths, zone + 1, key) for zone, (depths, key) in enumerate(zip(*zones[:2], strict=True))]
+    lines = [] if ground is None else [MeshLine(ground, 0, "model.surface")]
+    lines += [MeshLine(depths, zone + 1, key) for zone, (depths, key) in enumerate(zip(*zones[:2], strict=True))]
     for line in lines:
         _refuse_cliff(line, x, sizes)
-    for upper, lower in itertools.pairwise(lines):
+    for upper, lower in pairwise(lines):
         if (gaps := lower.depths - upper.depths).min() <= 0:
             problem = f"has a shoreline at x = {x[gaps.argmin()]:.10g}, which the spectral elements cannot mesh"
             raise InputError(f"{problem}; set solver.x to end short of it", lower.key)
     return lines
 
 
-def _refuse_cliff(line: Line, x: FloatArray, sizes: SizeMap) -> None:
+def _refuse_cliff(line: MeshLine, x: FloatArray, sizes: SizeMap) -> None:
     is_steep = np.abs(np.diff(line.depths)) > np.tan(np.radians(STEEPEST)) * np.diff(x)
     starts, ends = np.flatnonzero(np.diff(is_steep, prepend=False, append=False)).reshape(-1, 2).T
     heights = np.abs(line.depths[ends] - line.depths[starts])
@@ -64,7 +65,7 @@ def _refuse_cliff(line: Line, x: FloatArray, sizes: SizeMap) -> None:
         raise InputError(f"{problem}, which the spectral elements cannot mesh; {mend}", line.key)
 
 
-def slivers(lines: Sequence[Line], x: FloatArray, sizes: SizeMap) -> Iterator[tuple[float, str, str]]:
+def slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> Iterator[tuple[float, str, str]]:
     """For each zone between two fixed lines: how many times it shortens the time step, its key, and words for that."""
     for upper, lower in pairwise(line for line in lines if line.key):
         thickness, middle = lower.depths - upper.depths, (upper.depths + lower.depths) / 2
@@ -77,7 +78,7 @@ def slivers(lines: Sequence[Line], x: FloatArray, sizes: SizeMap) -> Iterator[tu
         yield times, lower.key, f"{place}, {effect}; from {thickness[at] * times / SLOW:.2g} m it costs little"
 
 
-def refuse_slivers(lines: Sequence[Line], x: FloatArray, sizes: SizeMap) -> None:
+def refuse_slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> None:
     for times, key, words in slivers(lines, x, sizes):
         if times > _TOO_SLOW:
             mend = 'thicken or remove it, keep solver.x off it, or for flat layers use method = "reflectivity"'
@@ -85,8 +86,8 @@ def refuse_slivers(lines: Sequence[Line], x: FloatArray, sizes: SizeMap) -> None
 
 
 def with_reflectors(
-    lines: list[Line], rock: Rock, x: FloatArray, sizes: SizeMap, down: Span, points: Sequence[FloatArray]
-) -> list[Line]:
+    lines: list[MeshLine], rock: Rock, x: FloatArray, sizes: SizeMap, down: Span, points: Sequence[FloatArray]
+) -> list[MeshLine]:
     """These lines and the interfaces that are cheap to follow, from the top down.
 
     `down` bounds what can be heard. `points` has the x and z [m] of the source, and those of the receivers.
@@ -101,7 +102,7 @@ def with_reflectors(
         place = int(np.bincount(under[heard]).argmax())
         upper, lower = lines[place - 1] if place else None, lines[place] if place < len(lines) else None
         if (depths := _between(reflector, upper, lower, x, sizes, harm > _HARMLESS)) is not None:
-            lines.insert(place, Line(depths, upper.zone if upper else 0))
+            lines.insert(place, MeshLine(depths, upper.zone if upper else 0))
     return lines
 
 
@@ -119,7 +120,7 @@ def _harm(reflector: Reflector, x: FloatArray, sizes: SizeMap, points: Sequence[
 
 
 def _between(
-    reflector: Reflector, upper: Line | None, lower: Line | None, x: FloatArray, sizes: SizeMap, is_needed: bool
+    reflector: Reflector, upper: MeshLine | None, lower: MeshLine | None, x: FloatArray, sizes: SizeMap, is_needed: bool
 ) -> FloatArray | None:
     """The line that follows a reflector as far as its neighbours allow, unless that is too little."""
     depths, bounds = reflector.depths, []

@@ -1,8 +1,8 @@
 """The automatic mesh of one shot: its domain, its bands of rows, its columns and its sponges."""
 
-import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import scipy.ndimage
@@ -11,12 +11,12 @@ from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.error_budget import top_frequency
-from wavesim.solvers.sem.absorbing import Sponge
+from wavesim.solvers.sem.absorbing import ElementSponge
 from wavesim.solvers.sem.gll import basis_of
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
 from wavesim.solvers.sem.meshing.columns import column_edges, kinks
 from wavesim.solvers.sem.meshing.division import divided, round_source
-from wavesim.solvers.sem.meshing.lines import Line, fixed_lines, refuse_slivers, with_reflectors
+from wavesim.solvers.sem.meshing.lines import MeshLine, fixed_lines, refuse_slivers, with_reflectors
 from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, RULES, SizeMap, crossing_time
 from wavesim.solvers.sem.meshing.thin_zones import with_thin_zones
 from wavesim.solvers.sem.rock.base import Rock, zones_at
@@ -70,7 +70,7 @@ class Mesher:
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
         sizes = self.sizes
 
-        def end(depths: FloatArray) -> Sponge:
+        def end(depths: FloatArray) -> ElementSponge:
             there = np.interp(sizes.x, self.x, depths)
             size = setup.run.solver.dz * self.order if setup.run.solver.dz else sizes.at(sizes.heights, there).min()
             return self._sponge(size, sizes.at(sizes.fastest, there).max(), is_end=True)
@@ -171,7 +171,7 @@ class Mesher:
         return setup.x[reads], setup.z[reads]
 
     @cached_property
-    def followed(self) -> list[Line]:
+    def followed(self) -> list[MeshLine]:
         """From the top down."""
         lines = fixed_lines(self.rock, self.x, self.plain_sizes)
         source = self.setup.run.source
@@ -200,15 +200,15 @@ class Mesher:
     def _bands(self) -> list[Band]:
         """Each with one row."""
         lines, (has_top, has_base), zones = list(self.followed), self._free_ends, self.rock.zones(self.x)
-        top = [] if has_top else [Line(self._outer(lines[0] if lines else None, -1), 0)]
-        base = [] if has_base else [Line(self._outer(lines[-1] if lines else None, 1), 0)]
+        top = [] if has_top else [MeshLine(self._outer(lines[0] if lines else None, -1), 0)]
+        base = [] if has_base else [MeshLine(self._outer(lines[-1] if lines else None, 1), 0)]
         lines = top + lines + base
         return [
             Band(upper.depths, lower.depths, np.array([0.0, 1.0]), zones.is_fluid(upper.zone), upper.zone)
-            for upper, lower in itertools.pairwise(lines)
+            for upper, lower in pairwise(lines)
         ]
 
-    def _outer(self, line: Line | None, side: int) -> FloatArray:
+    def _outer(self, line: MeshLine | None, side: int) -> FloatArray:
         """The top (`side` -1) or the bottom (1) of the domain: level, or parallel to the last line if that is less."""
         setup, sizes, x, edge = self.setup, self.plain_sizes, self.x, self.down[side > 0]
         interface = side * np.minimum(side * self.rock.deepest(x)[side > 0], side * edge)
@@ -282,7 +282,7 @@ class Mesher:
             least = np.minimum(least, self.time * self.setup.slowest_from_source)
         return np.interp(self.x, sizes.x, scipy.ndimage.minimum_filter1d(least, 3))
 
-    def _sponge(self, size: float, fastest: float, is_end: bool) -> Sponge:
+    def _sponge(self, size: float, fastest: float, is_end: bool) -> ElementSponge:
         """Beside elements of this `size` [m], for waves up to this speed [m/s], at the top or bottom or at a side."""
         setup, frequency = self.setup, self.setup.pulse.mean_frequency
         # In open water a shallow source and its ghost nearly cancel, but not in what they send to the sponges.
@@ -292,4 +292,6 @@ class Mesher:
         along = np.abs(setup.offset if is_end else setup.depth_below_source).max() * frequency / fastest
         care = (_CARE_FOR_WEAK_ECHOES if is_weak else 1) * max(1, along / _GRAZING_WAVELENGTHS) ** _GRAZING_POWER
         wavenumber = _GRAZING * 2 * np.pi * frequency / fastest
-        return Sponge.for_waves(self.order, float(size), float(wavenumber), care, setup.run.solver.absorbing_cells)
+        return ElementSponge.for_waves(
+            self.order, float(size), float(wavenumber), care, setup.run.solver.absorbing_cells
+        )

@@ -35,7 +35,7 @@ class SizeRules:
     crossed_power: float = 0.75
     round_source: tuple[float, float] = (0.9, 0.6)  # the size there, if it drives the field or its slopes
     reading_slopes: float = 0.8  # the size round a receiver that records slopes of the field
-    along_ground: float = 0.88  # the width where a Rayleigh wave runs
+    along_ground: float = 0.88  # the width where a Rayleigh wave runs, or that of a thin zone
     on_slopes: float = 1.4  # the width falls as this power of the cosine of the dip; 1 would keep the length
     at_corners: float = 0.6  # the size at a fault, and at a corner of the ground or the sea floor
     incompressible: float = 0.17  # the size falls as this power of vp / vs, from 2 on

@@ -13,13 +13,13 @@ from itertools import pairwise
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.solvers.sem.meshing.lines import Line
+from wavesim.solvers.sem.meshing.lines import MeshLine
 from wavesim.solvers.sem.meshing.sizes import RULES, SizeMap
 from wavesim.solvers.sem.rock.base import Zones
 
 
 def with_thin_zones(
-    sizes: SizeMap, lines: Sequence[Line], zones: Zones, x: FloatArray, time: float, frequency: float
+    sizes: SizeMap, lines: Sequence[MeshLine], zones: Zones, x: FloatArray, time: float, frequency: float
 ) -> SizeMap:
     """For `lines` at `x` [m], and elements that a wave of this `frequency` [Hz] crosses in this `time` [s]."""
     step, radians, plain = sizes.z[1] - sizes.z[0], 2 * np.pi * frequency * time, sizes.plain[1]

@@ -1,7 +1,7 @@
 """The equivalent medium at the nodes of an element that interfaces cross.
 
 The quantities of `equivalent_medium.py` are averaged with each node's own polynomial as the weight, down the strips and
-then along them. The element's quadrature then gives the exact integral of each times any polynomial of its order, so an
+then along them. The element's quadrature then gives the exact integral of each times any smooth field, so an
 interface reflects from its true depth. As on a staggered grid the weights overshoot, and are lifted to a floor.
 """
 

@@ -8,7 +8,7 @@ import numpy as np
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import Stiffness, voigt
-from wavesim.solvers.sem.mesh import Mesh, Row
+from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, Matrix, from_voigt
 
 
@@ -70,7 +70,7 @@ class Pieces(NamedTuple):
     dip: FloatArray | None
 
 
-Cutter = Callable[[Row, IntArray], Pieces]  # for these columns of a row
+Cutter = Callable[[ElementRow, IntArray], Pieces]  # for these columns of a row
 
 
 class Rock(Protocol):
@@ -150,7 +150,7 @@ def strips(edges: FloatArray, cuts: FloatArray, fewest: int) -> tuple[FloatArray
     return xi, left + widths * ((xi[:, 1:] + xi[:, :-1]) / 4 + 0.5)
 
 
-def row_bounds(mesh: Mesh, row: Row, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+def row_bounds(mesh: Mesh, row: ElementRow, x: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The depths [m] between which a row takes its rock."""
     top, base = (np.interp(x, mesh.x, row.band.depth(share)) for share in row.rock)
     return top, base

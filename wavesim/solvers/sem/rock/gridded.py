@@ -21,7 +21,7 @@ from wavesim.earth.medium import Medium
 from wavesim.earth.model import horizons_of
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.sem.mesh import Mesh, Row
+from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.sem.rock.base import (
     Cutter,
     Pieces,
@@ -118,7 +118,7 @@ class GriddedRock:
         xi, x = strips(mesh.edges, sides, 1 if is_level else 8)
         return partial(self._cut, mesh, xi, x.clip(mesh.columns[0], mesh.columns[-1]))
 
-    def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: Row, chosen: IntArray) -> Pieces:
+    def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: ElementRow, chosen: IntArray) -> Pieces:
         gridded, grid, x = self.gridded, self.gridded.grid, middles[chosen]
         (top, base), columns = row_bounds(mesh, row, x), gridded.column_at(x)[..., None]
         first, last = gridded.row_at(top)[..., None], gridded.row_at(base - 1e-6 * (base - top))[..., None]

@@ -13,7 +13,7 @@ from wavesim.earth.model import layer_key, layered_model_of
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.sem.mesh import Mesh, Row
+from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.sem.rock.base import (
     Cutter,
     Pieces,
@@ -107,7 +107,7 @@ class LayeredRock:
         xi, x = strips(mesh.edges, np.sort(self.faults()), 1 if self.is_flat else _STRIPS)
         return partial(self._cut, mesh, xi, x.clip(mesh.columns[0], mesh.columns[-1]))
 
-    def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: Row, columns: IntArray) -> Pieces:
+    def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: ElementRow, columns: IntArray) -> Pieces:
         x = middles[columns]
         top, base = row_bounds(mesh, row, x)
         highest, lowest = self._ranges
