@@ -1,5 +1,6 @@
 """Values of elements and nodes in the order of the kernels' lanes, with what is the same stored once."""
 
+import ctypes
 from typing import Literal
 
 import numpy as np
@@ -9,8 +10,8 @@ from wavesim.solvers.sem import storage
 from wavesim.solvers.sem.sampling import RowRock
 from wavesim.solvers.sem.storage import SOLID, WIDTH
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ, Matrix
-from wavesim.solvers.timedomain.jit.lanes import aligned_zeros
 
+_CACHE_LINE = 64  # bytes
 _ROUNDING = 3e-7  # values that differ by this share of the largest are the same
 
 
@@ -32,32 +33,32 @@ def from_lines(lines: Array) -> Array:
 
 
 class GrowingArray:
-    """A flat array that grows, in which each part starts at a whole vector."""
+    """A flat array in which each part starts at a whole vector. It grows in place, so the rock is never held twice."""
 
     def __init__(self, dtype: np.dtype) -> None:
-        self._dtype, self._size = dtype, 0
-        self._parts: list[tuple[int, Array]] = []
+        self._dtype, self._bytes = np.dtype(dtype), bytearray()
         self._known: dict[bytes, int] = {}
 
     def add(self, values: Array) -> int:
         """Returns their offset."""
-        at, self._size = self._size, self._size + -(-values.size // WIDTH) * WIDTH
-        self._parts.append((at, np.ascontiguousarray(values, self._dtype).ravel()))
+        at = len(self._bytes) // self._dtype.itemsize
+        self._bytes += values.astype(self._dtype).tobytes() + bytes(-values.size % WIDTH * self._dtype.itemsize)
         return at
 
     def add_once(self, values: Array) -> int:
-        key = np.ascontiguousarray(values, self._dtype).tobytes()
+        key = values.astype(self._dtype).tobytes()
         if key not in self._known:
             self._known[key] = self.add(values)
         return self._known[key]
 
     def joined(self) -> FloatArray:
-        """The whole, after which the parts are gone."""
-        whole = aligned_zeros((self._size,), self._dtype)
-        while self._parts:
-            at, part = self._parts.pop()
-            whole[at : at + len(part)] = part
-        return whole
+        """The whole, moved to start on a cache line. Nothing more can be added."""
+        size = len(self._bytes)
+        self._bytes += bytes(_CACHE_LINE)
+        raw = np.frombuffer(self._bytes, np.uint8)
+        start = -raw.ctypes.data % _CACHE_LINE
+        ctypes.memmove(raw.ctypes.data + start, raw.ctypes.data, size)
+        return raw[start : start + size].view(self._dtype)
 
 
 class RockPacker:
