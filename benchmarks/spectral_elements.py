@@ -34,7 +34,7 @@ layers = [
 SCALING = """
 import json, resource, sys, time, psutil, wavesim as ws
 run = ws.load_run(sys.argv[1], {"solver.method": "sem"})
-ws.simulate(run.replace(recording={"end": 0.1, "interval": 0.002}, receivers={"x": 400, "z": 15}), threads=1)
+ws.simulate(run.replace(recording=run.recording.replace(end=0.1), receivers=run.receivers.replace(x=400)), threads=1)
 before, started = psutil.Process().memory_info().rss, time.perf_counter()
 details = ws.simulate(run, threads=1).plan.details
 peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -79,7 +79,7 @@ def main() -> None:
                 print(
                     f"{label}: {each:.2f} s, {each / seconds[0]:.2f} of the first; solving {solving:.2f} s", flush=True
                 )
-        for scale in (1, 2, 4):
+        for scale in (1, 2, 5):
             line = [sys.executable, "-c", SCALING, str(write_run(folder, scale, lossy=True))]
             nodes, steps, seconds, added = json.loads(subprocess.run(line, check=True, capture_output=True).stdout)
             cost = f"{1e9 * seconds / nodes / steps:.2f} ns a node and step, {added / nodes:.0f} bytes a node"

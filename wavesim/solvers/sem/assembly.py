@@ -90,7 +90,9 @@ class Assembly:
     def undamped(self) -> Operator:
         """With no absorbing layers, and the unrelaxed stiffness."""
         operator = self.operator
-        return operator._replace(rates=np.zeros(operator.rates.shape, operator.rates.dtype), layers=np.zeros_like(operator.layers))
+        return operator._replace(
+            rates=np.zeros(operator.rates.shape, operator.rates.dtype), layers=np.zeros_like(operator.layers)
+        )
 
     def stepping(self, dt: float, relaxation_step: float) -> Operator:
         """For steps of `dt` [s], and of `relaxation_step` [s] for the memory variables."""
