@@ -289,7 +289,7 @@ def test_other_peoples_gathers_over_curved_ground(data, name):
     path = data / "curved" / f"{name}.toml"
     reference = np.load(path.with_name("traces.npz"))
     for component, gather in ws.simulate(ws.load_run(path, {"solver.method": "sem"})).items():
-        assert misfit(gather.data, reference[component]) < 0.005
+        assert misfit(gather.data, reference[component]) < 0.004
 
 
 @pytest.mark.long

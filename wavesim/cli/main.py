@@ -216,7 +216,7 @@ def examples(
 
 
 def main() -> None:
-    # Imports make a million objects that stay, and looking through them for garbage takes a sixth of a short run.
+    # The imports make many objects that stay, and looking through them for garbage slows a short run.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     app(prog_name="wavesim")
