@@ -204,16 +204,10 @@ def surface_of(model: Model) -> Interface:
     return model._ground or Interface.level(0.0)
 
 
-def with_level_surface(model: Model, z: float) -> Model:
-    """The same rock under level ground at `z` [m], for a solver's own use."""
-    levelled = model.model_copy(update={"surface": ((0.0, z),)})
-    levelled._ground, levelled._horizons = Interface.level(z), None
-    return levelled
-
-
 def with_layers_raised(model: Model, height: float) -> Model:
     """Layers under level ground at z = `height` [m], moved so that it is at z = 0, for a solver's own use."""
-    moved, layered = with_level_surface(model, 0.0), layered_model_of(model)
+    moved, layered = model.model_copy(update={"surface": ((0.0, 0.0),)}), layered_model_of(model)
+    moved._ground, moved._horizons = Interface.level(0.0), None
     moved._layered = LayeredModel(layered.media, tuple(each.lowered(-height) for each in layered.interfaces))
     return moved
 

@@ -13,11 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavesim.earth.erosion import eroded_count
-from wavesim.earth.model import surface_of, with_level_surface
-from wavesim.problem.run import varied
 from wavesim.problem.short_record import ShortRecord
 from wavesim.problem.shot_setup import LayeredSetup, ShotSetup
-from wavesim.solvers.base import Design, NearZone, Traces
+from wavesim.solvers.base import Design, Traces
 from wavesim.solvers.reflectivity.solver import reflectivity_traces, reflectivity_warnings
 
 
@@ -42,16 +40,12 @@ class NearField:
         vertical = np.abs(setup.depth_below_source) if run.recording.direct_wave else setup.scattered_path
         vertical = vertical * setup.decay_factors.min()
         near = (np.abs(setup.offset) < zone.x) & (vertical < zone.z)
-        model = run.model
-        if setup.has_free_top and not setup.surface.is_flat:
-            model = with_level_surface(model, float(setup.surface.depth(run.source.x)))
-            near &= _is_ground_immaterial(setup, zone) & (setup.z >= surface_of(model).z[0])
         if (record := ShortRecord.of(setup, near, np.hypot(setup.offset, vertical))) is None:
             return None
         layers = setup.layered.levelled(run.source.x)
-        if model.surface is not None and setup.has_free_top:
-            layers = layers.part(eroded_count(layers.interfaces, surface_of(model)), len(layers.interfaces))
-        flat = LayeredSetup(varied(record.run, model=model), layers, setup.pulse, setup.x[near], setup.z[near])
+        if run.model.surface is not None and setup.has_free_top:
+            layers = layers.part(eroded_count(layers.interfaces, setup.surface), len(layers.interfaces))
+        flat = LayeredSetup(record.run, layers, setup.pulse, setup.x[near], setup.z[near])
         flat = flat.within_reach()
         local, warnings = _without_tilted_neighbours(flat, zone.z, setup.decay_factors.min())
         differs = not setup.is_flat or len(local.layered.media) != len(flat.layered.media)
@@ -63,13 +57,6 @@ class NearField:
         exact = reflectivity_traces(self.setup, threads, lambda share: None)
         on_grid = on_grid or {name: self.record.part_of(each) for name, each in traces.items()}
         self.record.add(traces, {name: each - on_grid[name] for name, each in exact.items()})
-
-
-def _is_ground_immaterial(setup: ShotSetup, zone: NearZone) -> bool:
-    """Whether the ground beside the source is level, or too far above it to shape the near field."""
-    source = setup.run.source
-    beside = setup.surface.between(source.x - zone.x, source.x + zone.x).z
-    return bool(np.ptp(beside) < 1e-3 * zone.z or source.z - beside.max() > zone.z)
 
 
 def _without_tilted_neighbours(flat: ShotSetup, reach: float, decay: float) -> tuple[ShotSetup, list[str]]:
