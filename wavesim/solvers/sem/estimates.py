@@ -13,16 +13,34 @@ _SECONDS_PER_NODE = 2.5e-9  # one elastic P-SV step in single precision
 def estimated_limit(sampler: NodeSampler, sizes: SizeMap, fastest: FloatArray) -> float:
     """The CFL limit [s] for this map of the `fastest` speeds v [m/s].
 
-    It is 2 / w, with w^2 = v^2 L (|grad xi|^2 + |grad eta|^2), for the highest eigenvalue L of one line of nodes.
+    It is 2 / w, with w^2 = v^2 L (a + b / 3), for the highest eigenvalue L of one line of nodes. a is the larger and b
+    the smaller of |grad xi|^2 and |grad eta|^2, as the highest mode is a P wave one way and an S wave the other. A
+    scalar field has a + b.
     """
-    mesh, basis, highest = sampler.mesh, sampler.mesh.basis, 0.0
+    mesh, basis = sampler.mesh, sampler.mesh.basis
     eigenvalues = np.linalg.eigvals(basis.derivative.T * basis.weights @ basis.derivative / basis.weights[:, None])
-    x = (mesh.edges[1:] + mesh.edges[:-1])[:, None] / 2
-    for row in mesh.rows:
-        depths = row.top + row.shares.mean() * row.thickness
-        down = np.hypot(1, mesh.slopes_of(depths)) / (row.thickness * row.slopes.min())
-        highest = max(highest, (sizes.near(fastest, x, depths) ** 2 * (mesh.x_slopes**-2 + down**2)).max())
+    depths = np.array([row.top + row.shares.mean() * row.thickness for row in mesh.rows])
+    heights = np.array([row.thickness * row.slopes.min() for row in mesh.rows]) / np.hypot(1, mesh.slopes_of(depths))
+    # The sponges have the rock at the edge of the domain.
+    x, last = (
+        (mesh.edges[1:] + mesh.edges[:-1]) / 2,
+        mesh.first_row + sum(len(each.edges) - 1 for each in mesh.bands) - 1,
+    )
+    z = depths[np.arange(len(depths)).clip(mesh.first_row, last)].mean(axis=-1)
+    speeds = sizes.near(fastest, x.clip(*mesh.columns[[0, -1]]), z)
+    across = np.array([[1 if row.band.is_fluid or sampler.setup.run.source.is_sh else 1 / 3] for row in mesh.rows])
+    along, down = (
+        _with_neighbours(speeds / each.min(axis=-1), axis) ** 2 for each, axis in ((mesh.x_slopes, 1), (heights, 0))
+    )
+    highest = (np.maximum(along, down) + across * np.minimum(along, down)).max()
     return float(2 / np.sqrt(highest * eigenvalues.real.max()))
+
+
+def _with_neighbours(rates: FloatArray, axis: int) -> FloatArray:
+    """The highest modes lie on the nodes that two elements share, so a lone small one counts for less."""
+    padded = np.pad(np.moveaxis(rates, axis, 0), [(1, 1), (0, 0)])
+    neighbours = np.moveaxis(np.maximum(padded[2:], padded[:-2]), 0, axis)
+    return rates * np.clip(neighbours / rates, 0.3, 1) ** 0.45
 
 
 def seconds_per_step(sampler: NodeSampler) -> float:

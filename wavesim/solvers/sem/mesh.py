@@ -172,8 +172,8 @@ class Mesh:
         yield from (np.column_stack([[at, at], z]) for at, z in zip(self.columns, ends, strict=True))
 
     def slopes_of(self, depths: FloatArray) -> FloatArray:
-        """dz/dx of a curve (columns, nodes). It is exactly 0 in a level column."""
-        return (depths - depths[:, :1]) @ self.basis.derivative.T / self.x_slopes
+        """dz/dx of curves (..., columns, nodes). It is exactly 0 in a level column."""
+        return (depths - depths[..., :1]) @ self.basis.derivative.T / self.x_slopes
 
     def locate(self, x: FloatArray, z: FloatArray, zone: IntArray) -> Place:
         """The nearest place to each point within its `zone`. A point on an edge belongs below and to the right."""
