@@ -76,10 +76,17 @@ def test_the_reflection_from_a_bed_too_thin_to_follow(thickness):
     assert ws.plan(run).details["dt"] > 0.5 * ws.plan(sem(stack((A, 200), B))).details["dt"]
 
 
-@pytest.mark.parametrize("skin, below", [((SOFT, 0.3), B), pytest.param((HARD, 0.15), SOFT, marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "skin, below", [((SOFT, 0.3), B), pytest.param((HARD, 0.15), SOFT | {"vs": 500}, marks=pytest.mark.long)]
+)
 def test_a_skin_of_soil_or_of_pavement(skin, below):
     run = sem(stack(skin, below), "force_z", z=0, depth=0, offset=[60, 130], end=0.4, top="free", **MOTION)
     assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.01
+
+
+def test_pavement_on_softer_ground_than_that_is_warned_of():
+    run = sem(stack((HARD, 0.15), SOFT), "force_z", z=0, depth=0, offset=[60, 130], end=0.4, top="free", **MOTION)
+    assert "49-fold at z = 0.15" in ws.plan(run).warnings[0]
 
 
 STRUCTURES = {

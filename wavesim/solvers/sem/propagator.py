@@ -56,8 +56,10 @@ class MeshPropagator:
 
     @property
     def _read_every(self) -> int:
-        """Rounding rings in the mesh's highest modes. Aliased, it would show in the small difference of two runs."""
-        return self.time_axis.stride if self.assembly.sampler.setup.run.recording.direct_wave else 1
+        """Rounding rings in the mesh's highest modes, and must not alias into an integral or a small difference."""
+        run = self.assembly.sampler.setup.run
+        is_plain = run.recording.direct_wave and set(run.receivers.components) <= {"vx", "vy", "vz"}
+        return self.time_axis.stride if is_plain else 1
 
     def _response(self, omega: ComplexArray) -> ComplexArray:
         """Of the triangle of weights by which the readings make a sample, at these true frequencies [rad/s]."""

@@ -15,6 +15,7 @@ from wavesim.solvers.sem.meshing.mesher import TOO_COARSE, Mesher
 from wavesim.solvers.timedomain.echoes import LEFT_OUT
 
 _FEWEST_ABSORBING_NODES = 24
+_MOST_CONTRAST = 3.5  # in the logarithm of a modulus, at an interface that is averaged
 _ROUGHNESS = 0.5  # the misfit for each radian by which roughness is estimated to shift the phase
 _BEYOND_THE_SPREAD = 0.2  # what roughness counts for there
 
@@ -30,6 +31,7 @@ def accuracy_warnings(mesher: Mesher, whole: ShotSetup) -> Iterator[str]:
         yield f"with under {_FEWEST_ABSORBING_NODES} solver.absorbing_cells the edges may echo over 1 %; use 36 or more"
     if len(mesher.setup.layered.media) < len(whole.layered.media):
         yield LEFT_OUT
+    yield from _of_contrasts(mesher)
     for line in mesher.followed:
         if line.key and np.ptp(line.depths):
             yield from _of_roughness(mesher, line)
@@ -41,6 +43,18 @@ def cost_notes(mesher: Mesher) -> list[str]:
         for times, key, words in slivers(mesher.followed, mesher.x, mesher.plain_sizes)
         if times > SLOW
     ]
+
+
+def _of_contrasts(mesher: Mesher) -> Iterator[str]:
+    sizes, bands = mesher.plain_sizes, mesher.mesh.bands
+    top, base = (np.interp(sizes.x, mesher.x, each)[:, None] for each in (bands[0].top, bands[-1].base))
+    depths = sizes.profiles.depths
+    contrast = sizes.profiles.contrast * (mesher.is_crossing & (depths > top) & (depths < base))
+    if contrast.max(initial=0) > _MOST_CONTRAST:
+        worst = np.unravel_index(contrast.argmax(), contrast.shape)
+        problem = f"a modulus changes {np.exp(contrast[worst]):.0f}-fold at z = {depths[worst]:.4g}"
+        mend = 'use method = "reflectivity"' if mesher.setup.is_flat else "a run with order = 8 will show how much"
+        yield f"{problem}, where the rows cannot follow it, which may cost 2 % or more; {mend}"
 
 
 def _of_roughness(mesher: Mesher, line: MeshLine) -> Iterator[str]:

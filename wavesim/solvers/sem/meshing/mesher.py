@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import scipy.ndimage
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import BoolArray, FloatArray
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.error_budget import top_frequency
@@ -142,7 +142,8 @@ class Mesher:
         return SizeMap.of(self.setup, self.rock, self.time, (x[0], x[-1]), down)
 
     @cached_property
-    def sizes(self) -> SizeMap:
+    def is_crossing(self) -> BoolArray:
+        """For each cut of the size map's profiles, whether it is heard and no line follows it."""
         sizes = self.plain_sizes
         depths = sizes.profiles.depths
         is_crossing = (depths >= self.down[0]) & (depths <= self.down[1])
@@ -150,6 +151,11 @@ class Mesher:
             is_crossing &= (
                 np.abs(depths - np.interp(sizes.x, self.x, line.depths)[:, None]) > 1e-4 * sizes.heights.min()
             )
+        return is_crossing
+
+    @cached_property
+    def sizes(self) -> SizeMap:
+        sizes = self.plain_sizes
         sizes = sizes.shrunk(*self._reading_slopes(), RULES.reading_slopes)
         if not self.setup.run.source.is_sh:
             sizes = with_thin_zones(
@@ -161,7 +167,9 @@ class Mesher:
                 beside = np.interp(corners + 1e-3 * sizes.heights.min() * np.array([[-1], [1]]), self.x, line.depths)
                 corners = corners[np.interp(corners, self.x, line.depths) > beside.mean(axis=0)]
             sizes = sizes.shrunk(corners, np.interp(corners, self.x, line.depths), RULES.at_corners)
-        return sizes.crossed(is_crossing, 0.0 if self.setup.run.recording.direct_wave else _CONTRAST_OF_WEAK_ECHOES)
+        return sizes.crossed(
+            self.is_crossing, 0.0 if self.setup.run.recording.direct_wave else _CONTRAST_OF_WEAK_ECHOES
+        )
 
     def _reading_slopes(self) -> tuple[FloatArray, FloatArray]:
         """The receivers that record a derivative of the field: a fluid's motion, or the pressure in rock."""
