@@ -103,8 +103,9 @@ def test_the_error_falls_exponentially_with_the_order():
         )
         errors.append(random_ground.worst_misfit(ws.simulate(run), random_ground.exact_gathers(case)))
     gains = [coarse / fine for coarse, fine in pairwise(errors)]
-    # A power of the order would gain less from 6 to 8 than from 4 to 6.
-    assert 10 < gains[0] < gains[1]
+    # An exponential gains as much from 6 to 8 as from 4 to 6, and a power of the order only this.
+    by_a_power = gains[0] ** (np.log(8 / 6) / np.log(6 / 4))
+    assert gains[0] > 10 and gains[1] > 1.5 * by_a_power
 
 
 @pytest.mark.long
