@@ -145,9 +145,14 @@ class _Statistics:
     fluid_share: FloatArray
 
 
+def diagonal_modulus(c: Stiffness) -> FloatArray:
+    """Density times the square of the qSV speed at 45 degrees [Pa]."""
+    return (c.c11 + c.c33 - np.hypot(c.c11 - c.c33, 2 * (c.c13 + c.c55))) / 4 + c.c55 / 2
+
+
 def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
-    """Measures of each cell, whose maxima mark the extremes. `diagonal` is density times qSV speed^2 at 45 degrees."""
-    fluid, diagonal = c.c55 == 0, (c.c11 + c.c33 - np.hypot(c.c11 - c.c33, 2 * (c.c13 + c.c55))) / 4 + c.c55 / 2
+    """Measures of each cell, whose maxima mark the extremes."""
+    fluid, diagonal = c.c55 == 0, diagonal_modulus(c)
     anisotropy = (np.abs(c.c11 - c.c33) + np.abs(c.c13 + 2 * c.c55 - c.c33) + np.abs(c.c66 - c.c55)) / np.where(
         fluid, np.inf, c.c55
     )

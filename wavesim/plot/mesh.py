@@ -16,7 +16,7 @@ def mesh_figure(run: Run, title: str) -> Figure:
     design = Simulation(shot, threads=1).design
     assert isinstance(design, MeshDesign)
     mesh = design.mesh
-    columns, rows = len(mesh.columns) - 1, sum(len(band.edges) - 1 for band in mesh.bands)
+    columns, rows = len(mesh.columns) - 1, mesh.inner_rows
     top, bottom = mesh.bands[0].top.min(), mesh.bands[-1].base.max()
     x = [*mesh.columns[[0, -1]], *shot.receiver_positions(0)[0]]
     box = Box(min(x), max(x), top - 0.03 * (bottom - top) * (run.model.surface is not None), bottom)

@@ -22,10 +22,7 @@ def estimated_limit(sampler: NodeSampler, sizes: SizeMap, fastest: FloatArray) -
     depths = np.array([row.top + row.shares.mean() * row.thickness for row in mesh.rows])
     heights = np.array([row.thickness * row.slopes.min() for row in mesh.rows]) / np.hypot(1, mesh.slopes_of(depths))
     # The sponges have the rock at the edge of the domain.
-    x, last = (
-        (mesh.edges[1:] + mesh.edges[:-1]) / 2,
-        mesh.first_row + sum(len(each.edges) - 1 for each in mesh.bands) - 1,
-    )
+    x, last = (mesh.edges[1:] + mesh.edges[:-1]) / 2, mesh.first_row + mesh.inner_rows - 1
     z = depths[np.arange(len(depths)).clip(mesh.first_row, last)].mean(axis=-1)
     speeds = sizes.near(fastest, x.clip(*mesh.columns[[0, -1]]), z)
     across = np.array([[1 if row.band.is_fluid or sampler.setup.run.source.is_sh else 1 / 3] for row in mesh.rows])

@@ -110,6 +110,11 @@ class Mesh:
     def first_row(self) -> int:
         return self.sponges.top.elements if self.sponges.top else 0
 
+    @property
+    def inner_rows(self) -> int:
+        """How many lie within the domain."""
+        return sum(len(band.edges) - 1 for band in self.bands)
+
     @cached_property
     def x_slopes(self) -> FloatArray:
         """dx/dxi [m] as (columns, nodes)."""
@@ -121,7 +126,7 @@ class Mesh:
     def shape(self) -> tuple[int, int]:
         """The numbers of columns and of rows."""
         ends = sum(each.elements for each in self.sponges[2:] if each)
-        return len(self.edges) - 1, sum(len(band.edges) - 1 for band in self.bands) + ends
+        return len(self.edges) - 1, self.inner_rows + ends
 
     @property
     def node_count(self) -> int:
@@ -162,7 +167,7 @@ class Mesh:
     def outlines(self) -> Iterator[FloatArray]:
         """The edges of the elements within the domain, as polylines of (points, x and z) [m]."""
         along, rows = np.linspace(-1, 1, 2 * self.order + 1), self.rows[self.first_row :]
-        rows = rows[: sum(len(band.edges) - 1 for band in self.bands)]
+        rows = rows[: self.inner_rows]
         x = self.columns[:-1, None] + np.diff(self.columns)[:, None] * (along + 1) / 2
         inside = slice(self.first_column, self.first_column + len(x))
         lines = [(row.top + row.shares[node] * row.thickness)[inside] for row in rows for node in (0, -1)]

@@ -27,13 +27,19 @@ from wavesim.solvers.sem.propagator import MeshPropagator
 from wavesim.solvers.sem.rock.layered import LayeredRock
 from wavesim.solvers.sem.sampling import NodeSampler
 from wavesim.solvers.sem.wavefield import cfl_limit
-from wavesim.solvers.timedomain.stepping import TimeStep, choose_step, numba_threads
+from wavesim.solvers.timedomain.stepping import (
+    TimeStep,
+    choose_step,
+    dtype_of,
+    estimate_note,
+    needs_true_limit,
+    numba_threads,
+)
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 from wavesim.solvers.timedomain.trapezoid_rule import accurate_step, relaxation_step
 from wavesim.survey.movie import Movie
 
 _NODES_PER_THREAD, _ROWS_PER_THREAD = 5_000, 4
-_SURELY_STABLE = 0.5  # of the estimated CFL limit; a longer given step is set against the true one
 
 
 def design(setup: ShotSetup, threads: int) -> "MeshDesign":
@@ -96,7 +102,7 @@ class MeshDesign:
 
     @property
     def dtype(self) -> np.dtype:
-        return np.dtype(np.float32 if self.setup.run.solver.precision == "single" else np.float64)
+        return dtype_of(self.setup)
 
     @property
     def mesh_memory(self) -> int:
@@ -108,13 +114,12 @@ class MeshDesign:
 
     def estimate(self) -> Plan:
         """With a formula for the CFL limit in place of the measured one."""
-        limit, given = min(map(self._estimated_limit, self._samplers)), self.setup.run.solver.dt
-        if given and given > _SURELY_STABLE * limit:
+        limit = min(map(self._estimated_limit, self._samplers))
+        if needs_true_limit(self.setup, limit):
             return self.discretise().plan
         step = choose_step(self.setup, limit, accurate_step(self.setup))
         short = [min(step.dt, self._estimated_limit(run.sampler)) for run in self._short_runs]
-        what = "the stable limit is an estimate" if given else "dt, its stable limit and the steps are estimates"
-        return self._plan(step, short, f"{what}, as the model has not been put on the mesh")
+        return self._plan(step, short, estimate_note(self.setup, "mesh"))
 
     def discretise(self) -> MeshDiscretisation:
         assemblies = [Assembler(each, self.dtype).assembly() for each in self._samplers]
@@ -164,11 +169,6 @@ class MeshDesign:
     def _estimated_limit(self, sampler: NodeSampler) -> float:
         return estimated_limit(sampler, self.mesher.sizes, self._fastest(sampler))
 
-    def _seconds(self, samplers: list[NodeSampler], dts: list[float]) -> float:
-        pairs = zip(samplers, dts, strict=True)
-        seconds = sum(LeapfrogTimeAxis.of(each.setup, dt).steps * seconds_per_step(each) for each, dt in pairs)
-        return seconds / self.threads * self.dtype.itemsize / 4
-
     def _plan(self, step: TimeStep, short: list[float], *notes: str) -> Plan:
         """`short` has the step [s] of each short run."""
         setup, mesh, mesher, near = self.setup, self.mesh, self.mesher, self._near_source
@@ -180,6 +180,7 @@ class MeshDesign:
         records = traces * (12 * time_axis.samples + 24 * setup.run.recording.samples) + 400 * max(steps)
         memory = self.mesh_memory + records
         require_memory(memory, f"{max(steps):,} steps", "shorten recording.end or raise solver.dt")
+        seconds = sum(count * seconds_per_step(each) for each, count in zip(samplers, steps, strict=True))
         heights = np.concatenate([np.diff(band.edges) * (band.base - band.top).mean() for band in mesh.bands])
         details = {
             "order": mesh.order,
@@ -209,7 +210,7 @@ class MeshDesign:
             "sem",
             details,
             memory,
-            self._seconds(samplers, dts),
+            seconds / self.threads * self.dtype.itemsize / 4,
             warnings,
             (*mesher.rock.notes, *cost_notes(mesher), *notes),
         )

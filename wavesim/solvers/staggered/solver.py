@@ -22,10 +22,17 @@ from wavesim.solvers.staggered.sampling.gridded import sample_gridded
 from wavesim.solvers.staggered.sampling.layered import physics_of, sample_layered
 from wavesim.solvers.staggered.scheme import Scheme
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
-from wavesim.solvers.timedomain.stepping import TimeDomainDiscretisation, TimeStep, choose_step, shots_to_step
+from wavesim.solvers.timedomain.stepping import (
+    TimeDomainDiscretisation,
+    TimeStep,
+    choose_step,
+    dtype_of,
+    estimate_note,
+    needs_true_limit,
+    shots_to_step,
+)
 
 _NEAR_CELLS = POINT.half_width + 3  # within these, a receiver's stencil overlaps the source's
-_SURELY_STABLE = 0.5  # of the estimated CFL limit; a longer given step is set against the true one
 
 
 def design_grid(method: type[Scheme], setup: ShotSetup, threads: int) -> "GridDesign":
@@ -57,7 +64,7 @@ class GridDesign:
 
     @property
     def dtype(self) -> np.dtype:
-        return np.dtype(np.float32 if self.setup.run.solver.precision == "single" else np.float64)
+        return dtype_of(self.setup)
 
     @property
     def grid_memory(self) -> int:
@@ -76,12 +83,11 @@ class GridDesign:
 
     def estimate(self) -> Plan:
         """With the textbook CFL limit of the fastest rock in place of the sampled model's."""
-        limit, given = self.scheme.estimated_cfl_limit(self.setup), self.setup.run.solver.dt
-        if given and given > _SURELY_STABLE * limit:
+        limit = self.scheme.estimated_cfl_limit(self.setup)
+        if needs_true_limit(self.setup, limit):
             return self.discretise().plan
         plan = self._plan(choose_step(self.setup, limit, self.scheme.accurate_step()))
-        what = "the stable limit is an estimate" if given else "dt, its stable limit and the steps are estimates"
-        return replace(plan, notes=(f"{what}, as the model has not been put on the grid",))
+        return replace(plan, notes=(estimate_note(self.setup, "grid"),))
 
     def discretise(self) -> TimeDomainDiscretisation:
         scheme, models = self.scheme, {each: self._sample(each) for each in shots_to_step(self.setup)}

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numba
+import numpy as np
 
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import ShotSetup
@@ -22,6 +23,7 @@ from wavesim.survey.movie import Movie
 
 _MOST_STEPS = 100_000_000
 _TOO_LONG = 1.4  # how far a given step may exceed the accurate one
+_SURELY_STABLE = 0.5  # of an estimated CFL limit
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -47,6 +49,23 @@ def choose_step(setup: ShotSetup, limit: float, accurate: float) -> TimeStep:
         problem = f"solver.dt = {dt:g} s is too long for this wavelet"
         return TimeStep(dt, limit, (f"{problem}; 1 % accuracy needs {rounded_down(accurate):g} s",))
     return TimeStep(dt, limit, ())
+
+
+def needs_true_limit(setup: ShotSetup, estimated_limit: float) -> bool:
+    """Whether a given step is so near this estimate [s] that only the discretised model can say if it is stable."""
+    return (setup.run.solver.dt or 0.0) > _SURELY_STABLE * estimated_limit
+
+
+def estimate_note(setup: ShotSetup, grid: str) -> str:
+    """What a plan only estimates, before the model is on the `grid` of this name."""
+    given = setup.run.solver.dt
+    what = "the stable limit is an estimate" if given else "dt, its stable limit and the steps are estimates"
+    return f"{what}, as the model has not been put on the {grid}"
+
+
+def dtype_of(setup: ShotSetup) -> np.dtype:
+    """That of the wavefield."""
+    return np.dtype(np.float32 if setup.run.solver.precision == "single" else np.float64)
 
 
 def shots_to_step(setup: ShotSetup) -> tuple[ShotSetup, ...]:

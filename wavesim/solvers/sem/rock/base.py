@@ -1,11 +1,12 @@
 """What the spectral-element solver asks of a model, whether it is layers or a grid."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
+from wavesim.earth.interface import Interface
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
@@ -119,6 +120,12 @@ def zones_at(rock: Rock, x: FloatArray, z: FloatArray, is_solid: bool = False) -
         nearest = np.abs(boundaries - z).argmin(axis=0)
         return np.where(found % 2 != zones.starts_fluid, nearest + (nearest % 2 != zones.starts_fluid), found)
     return found
+
+
+def corners_of(lines: Sequence[Interface], ends: Sequence[float]) -> FloatArray:
+    """These `ends` and the x [m] of the vertices of the uneven lines, with both sides of each vertical step."""
+    steps = [np.nextafter(each.x[1:][np.diff(each.x) == 0], -np.inf) for each in lines]
+    return np.unique(np.concatenate([ends, *(each.x for each in lines if not each.is_flat), *steps]))
 
 
 def contrasts(c: Stiffness, axis: int) -> FloatArray:

@@ -12,9 +12,9 @@ import numpy as np
 import scipy.ndimage
 
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.earth.grid import cells_of, column_chunks
+from wavesim.earth.grid import cells_of, fluid_cells
 from wavesim.earth.grid_floor import smooth_floor
-from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.gridded_model import GriddedModel, diagonal_modulus
 from wavesim.earth.interface import Interface
 from wavesim.earth.material import given_stiffness
 from wavesim.earth.medium import Medium
@@ -29,6 +29,7 @@ from wavesim.solvers.sem.rock.base import (
     Reflector,
     Zones,
     contrasts,
+    corners_of,
     properties_of,
     row_bounds,
     strips,
@@ -69,8 +70,7 @@ class GriddedRock:
 
     def corners(self) -> FloatArray:
         lines = [*self._floors, *([self.setup.surface] if self.setup.has_free_top else [])]
-        steps = [np.nextafter(each.x[1:][np.diff(each.x) == 0], -np.inf) for each in lines]
-        return np.unique(np.concatenate([self._x[[0, -1]], *(each.x for each in lines if not each.is_flat), *steps]))
+        return corners_of(lines, (self._x[0], self._x[-1]))
 
     def faults(self) -> FloatArray:
         return np.zeros(0)
@@ -87,8 +87,7 @@ class GriddedRock:
         rows = np.maximum(np.arange(gridded.rows.start, gridded.rows.stop), starts[columns - gridded.columns.start, :1])
         c = given_stiffness(cells_of(gridded.grid, columns[:, None], rows))
         is_fluid = c.c55 == 0
-        diagonal = (c.c11 + c.c33 - np.hypot(c.c11 - c.c33, 2 * (c.c13 + c.c55))) / 4 + c.c55 / 2
-        slowest = np.where(is_fluid, np.inf if sh else c.c33, np.minimum(c.c55, c.c66 if sh else diagonal))
+        slowest = np.where(is_fluid, np.inf if sh else c.c33, np.minimum(c.c55, c.c66 if sh else diagonal_modulus(c)))
         fastest = np.maximum(c.c55, c.c66) if sh else np.maximum(c.c11, c.c33)
         contrast = contrasts(c, axis=1) * ~np.diff(is_fluid, axis=1)
         across = np.pad(contrasts(c, axis=0) * ~np.diff(is_fluid, axis=0), [(1, 1), (0, 0)])
@@ -202,10 +201,7 @@ class GriddedRock:
         end = np.full(len(self._x), gridded.rows.stop)
         if not gridded.fluid_share.any():
             return np.column_stack([first, end]), False
-        is_fluid = np.vstack([
-            given_stiffness(cells_of(gridded.grid, chunk, gridded.rows)).c55 == 0
-            for chunk in column_chunks(gridded.columns, len(rows))
-        ])  # fmt: skip
+        is_fluid = fluid_cells(gridded.grid, gridded.columns)[:, gridded.rows]
         along, under = np.arange(len(first)), np.minimum(first + 1, rows[-1])
         if not self.setup.surface.is_flat:  # Air that was filled in over the ground may reach half a cell into it.
             first = np.where(is_fluid[along, first - rows[0]] & ~is_fluid[along, under - rows[0]], under, first)

@@ -22,6 +22,7 @@ from wavesim.solvers.sem.rock.base import (
     Reflector,
     Zones,
     contrasts,
+    corners_of,
     properties_of,
     row_bounds,
     strips,
@@ -149,8 +150,7 @@ class LayeredRock:
 
     @cached_property
     def _corners(self) -> FloatArray:
-        steps = [np.nextafter(each.x[1:][np.diff(each.x) == 0], -np.inf) for each in self._uneven]
-        return np.unique(np.concatenate([self.bounds, *(each.x for each in self._uneven), *steps]))
+        return corners_of(self._uneven, self.bounds)
 
     def _depths(self, x: FloatArray, which: range | list[int] | None = None) -> FloatArray:
         """(interfaces, ...) [m], none of them above the ground."""
