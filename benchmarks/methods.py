@@ -24,7 +24,7 @@ def main() -> None:
     run = ws.load_run(ROOT / "runs" / "kimmeridge.toml")
     points = {"reflectivity": [timed(run, method="reflectivity")]}
     # The reference is the same method with a longer period in time and in space, and more wavenumbers.
-    reflectivity._NEGLIGIBLE_NEPERS *= 2
+    reflectivity._NEGLIGIBLE /= 1000
     longer = run.replace(recording=run.recording.replace(end=4 * run.recording.end))
     exact = timed(longer, method="reflectivity", precision="double")[1][:, : run.recording.samples]
     for method, factors in SPACINGS.items():

@@ -49,12 +49,14 @@ def test_rayleigh_waves_travel_at_0_9325_of_the_shear_speed():
 
 def test_the_sea_surface_gives_a_ghost_of_opposite_sign():
     options = {"offset": [150, 400], "components": ["pressure"]}
-    run = shot(stack(WATER), z=12, depth=20, method="fd", top="free", **options)
+    run = shot(stack(WATER), z=12, depth=20, method="fd", top="free", tolerance=0.005, **options)
     direct, image = (ws.closed_form(shot(stack(WATER), z=z, depth=20, **options))["pressure"].data for z in (12, -12))
     assert misfit(ws.simulate(run)["pressure"].data, direct - image) < 0.005
 
 
-@pytest.mark.parametrize(("q", "warns"), [(np.inf, True), (15, False)])
-def test_a_soft_top_layer_that_rings_for_long_is_warned_of(q, warns):
-    run = shot(stack((SOFT | {"vs": 300, "qs": q}, 6), B), "force_z", z=1, depth=0, **FREE)
-    assert any("ring" in message for message in ws.plan(run).warnings) == warns
+def test_a_soft_top_layer_gets_finer_rows_the_longer_it_rings():
+    lossless, lossy = (
+        ws.plan(shot(stack((SOFT | {"vs": 300, "qs": q}, 6), B), "force_z", z=1, depth=0, **FREE)).details["dz"]
+        for q in (np.inf, 5)
+    )
+    assert lossless < lossy

@@ -72,10 +72,10 @@ def test_bases_may_cross_above_the_ground_alone():
         ws.Model(surface=HILL, layers=[layers[0] | {"base": [[0, 60]]}, *layers[1:]])
 
 
-def test_a_surface_implies_a_free_top_and_sem_until_it_is_taken_away():
+def test_a_surface_implies_a_free_top_and_auto_until_it_is_taken_away():
     run = run_on(HILLY, order=5)
-    assert (run.solver.method, run.solver.top) == ("sem", "free")
-    assert 'method = "sem" is used' in notes_on(run)[0]
+    assert (run.solver.method, run.solver.top) == ("auto", "free")
+    assert ws.plan(run).notes[0].startswith('with no method named, "auto" takes sem')
     assert ws.Run(**resolved(run)) == run and not notes_on(run_on(HILLY, method="sem"))
     assert run_on(HILLY).replace(model=stack(A)).solver == ws.Solver()
     setup = ShotSetup.of(run)
@@ -89,7 +89,7 @@ def test_a_surface_implies_a_free_top_and_sem_until_it_is_taken_away():
         (lambda: run_on(HILLY, method="reflectivity"), 'not flat.*use method = "sem"'),
         (lambda: run_on(HILLY.replace(surface=[[0, 5]]), method="fourier"), "has none; use method"),
         (lambda: run_on(HILLY, top="absorbing"), "solver.top: the model's surface is a free surface"),
-        (lambda: run_on(HILLY, order=12), "order: 12 is not allowed; it must be 2 to 10"),
+        (lambda: run_on(HILLY, method="sem", order=12), "order: 12 is not allowed; it must be 2 to 10"),
         (lambda: run_on(stack(A), order=5), "order: 5 is not allowed"),
         (lambda: run_on(stack(A | {"epsilon": 0.1, "tilt": 20}), method="fd", top="free"), 'tilted.*"sem"'),
         (lambda: HILLY.replace(surface=[[0, 0], [9, 1], [5, 2]]), "surface: x goes backward, from 9 to 5 at point 3"),

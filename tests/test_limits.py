@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from helpers import ROOT, WATER, A, B, shot, stack
+from helpers import ROOT, WATER, B, shot, stack
 
 import wavesim as ws
 from validation.limits import AIR, by_sem, cases, measure
@@ -39,18 +39,6 @@ def test_the_spectral_elements_are_within_1_percent_on_each_as_the_page_says(nam
     error, said = measure(by_sem(run), reference)
     assert error < 0.01 and not said
     assert 100 * error == pytest.approx(float(ROWS[name][-1]), abs=0.03)
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("name", ["2 m of water between solids", "Rayleigh waves in the same"])
-def test_the_dz_that_a_warning_gives_reaches_1_percent(name, all_cases):
-    run, reference = all_cases[name]
-    # A deep tilted layer, which no wave reaches, rules out the advice to use the reflectivity method.
-    *upper, last = run.model.layers
-    layers = [*upper, last.replace(thickness=9000), A | {"epsilon": 0.1, "tilt": 10}]
-    dz = float(re.search(r"dz = (\S+) m", ws.plan(run.replace(model={"layers": layers})).warnings[0])[1])
-    error, said = measure(run.replace(solver=run.solver.replace(dz=dz)), reference)
-    assert error < 0.01 and not said
 
 
 HILL = [[0, 5], [15, 3.5], [21, 2], [30, 4.8]]

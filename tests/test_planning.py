@@ -42,9 +42,12 @@ def test_layers_out_of_reach_cost_nothing():
         (shot(stack(A), "force_y", offset=0, depth=50), "a receiver lies on the source"),
         (shot(stack((A, 150), (WATER, 1), B)), "under 4 cells thick"),
         (shot(stack(WATER | {"base": [[0, 150], [300, 200]]}, B)), "not flat"),
-        (shot(stack(({"vp": 340, "vs": 0, "density": 1.2}, 0), A), end=0.2), "density changes"),
+        (
+            shot(stack(({"vp": 340, "vs": 0, "density": 1.2}, 0), A), end=0.2),
+            "a strong contrast may put the traces off by their own size",
+        ),
         (shot(stack(A | {"base": [[0, 0], [300, 140]]}, B)), "dipping interface"),
-        (shot(stack((A, 2), B), method="fd", top="free"), "the top layer is under 15 cells thick"),
+        (shot(stack((A | {"vs": 300}, 0.1), HARD), z=0.1, depth=0, method="fd", top="free"), "a thin top layer"),
         (shot(stack(A), dt=0.004, dx=20, dz=20), "solver.dt = 0.004 s is too long"),
     ],
 )
@@ -66,7 +69,7 @@ def test_a_domain_that_leaves_out_a_reflector_says_so():
         (lambda: shot(stack(A)).replace(solver={"x": (-100, 200)}), "x = 300 is outside the domain, -100 to 200"),
         (lambda: shot(stack(A), dx=0.001, dz=0.001), "GB of memory"),
         (lambda: shot(stack(A), dt=1e-12), "solver.dt"),
-        (lambda: shot(stack(A), top="free"), 'use method = "fd" or "reflectivity"'),
+        (lambda: shot(stack(A), method="fourier", top="free"), 'use method = "fd" or "reflectivity"'),
         (lambda: shot(stack(A | {"base": [[0, 99], [9, 90]]}, B), method="reflectivity"), "layers.1.base: is not flat"),
         (lambda: shot(stack(A), z=-1, method="reflectivity", top="free"), "source.z: z = -1 is above the free surface"),
         (lambda: shot(stack(A), method="fd", order=7), "order: 7 is not allowed"),

@@ -53,7 +53,7 @@ def test_published_seismograms(data, source, method):
 
 def test_reflection_from_zinc_is_nearer_to_reflectivity_than_the_published_run_is(data):
     (zinc,) = (source for source in published.SOURCES if source.name.startswith("Zinc"))
-    run = zinc.read(data / "published")[0].replace(solver=ws.Solver(method="fd", near_field=False))
+    run = zinc.read(data / "published")[0].replace(solver=ws.Solver(method="fd", near_field=False, tolerance=0.003))
     assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.003
 
 

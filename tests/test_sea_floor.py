@@ -84,7 +84,7 @@ def test_rows_that_miss_the_floor_give_a_warning_as_large_as_the_error_whose_adv
     run = on_mud(1000, method="fd", top="free", wavelengths=6, dz=300 / 100.5)
     with pytest.warns(ws.AccuracyWarning, match="the fluid-solid interface") as caught:
         error = worst_misfit(ws.simulate(run), exact := by_reflectivity(run))
-    said, dz = map(float, re.search(r"(\d+)% off.*dz = (\S+) m", str(caught[-1].message)).groups())
+    said, dz = map(float, re.search(r"off by (\S+) %.*dz = (\S+) m", str(caught[-1].message)).groups())
     assert 0.02 < error < said / 100 < 3 * error
     assert worst_misfit(ws.simulate(run.replace(solver=run.solver.replace(dz=dz))), exact) < 0.01
 

@@ -73,7 +73,8 @@ def test_fluids(name):
 def test_the_reflection_from_a_bed_too_thin_to_follow(thickness):
     run = sem(stack((A, 200), (A | {"vs": 500}, thickness), A), direct_wave=False)
     assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.01
-    assert ws.plan(run).details["dt"] > 0.5 * ws.plan(sem(stack((A, 200), B))).details["dt"]
+    following = thickness / A["vp"] / 10  # the step of a row that thin, whose first nodes are under a tenth of it apart
+    assert ws.plan(run).details["dt"] > 3 * following
 
 
 @pytest.mark.parametrize(
@@ -310,3 +311,8 @@ def test_marmousi_agrees_with_finite_differences(data):
     options |= {"wavelet": ws.Ricker(frequency=4), "top": "free", "components": ["vz", "pressure"]}
     run = sem(ws.Model(grid={"dx": 20, "dz": 20, **cells}), **options)
     assert worst_misfit(ws.simulate(run), by("fd", run)) < 0.005
+
+
+def test_a_receiver_on_a_dipping_interface_is_in_the_layer_below_however_its_depth_was_rounded():
+    flat = sem(stack((A, 150), HARD), depth=150, offset=np.arange(100.0, 260, 20), end=0.35, components=["pressure"])
+    assert turned_misfit(flat, 23) < 0.01

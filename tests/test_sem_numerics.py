@@ -10,8 +10,10 @@ from helpers import CUSPED, HARD, SHALE, WATER, A, B, misfit, shot, stack, worst
 from sem_twin import Twin, unpacked
 
 import wavesim as ws
-from validation import random_ground, sem_constants
+from validation import random_ground
+from validation.calibration.element_sponge import mean_echo
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.constants import MESH_SHAPE
 from wavesim.solvers.sem import solver
 from wavesim.solvers.sem.absorbing import ElementSponge
 from wavesim.solvers.sem.gll import basis_of
@@ -209,14 +211,14 @@ def test_the_quadrature_and_the_derivative_are_exact_for_polynomials(order):
 
 @pytest.mark.parametrize("order", [3, 6, 9])
 def test_a_sponge_can_only_take_energy_and_no_more_than_there_is(order):
-    sponge = ElementSponge.for_waves(order, 30.0, 0.005, 1.0)
+    sponge = ElementSponge.for_waves(order, 6, 30.0, 0.005)
     shares = np.linalg.eigvalsh(sponge.taken(2.0) / np.sqrt(np.outer(sponge.masses, sponge.masses)))
     assert shares.min() > -1e-12 and 0.5 < shares.max() <= 1
 
 
 def test_the_sponges_constants_are_near_the_best_and_echo_under_a_fifth_of_a_percent():
-    assert sem_constants.mean_echo(sem_constants.SHAPE) < 0.002
+    assert mean_echo(MESH_SHAPE) < 0.002
     for name in ("strength", "onset", "reach"):
         for factor in (0.5, 2):
-            other = sem_constants.SHAPE._replace(**{name: factor * getattr(sem_constants.SHAPE, name)})
-            assert sem_constants.mean_echo(other) > sem_constants.mean_echo(sem_constants.SHAPE)
+            other = replace(MESH_SHAPE, **{name: factor * getattr(MESH_SHAPE, name)})
+            assert mean_echo(other) > mean_echo(MESH_SHAPE)

@@ -11,18 +11,18 @@ from helpers import ROOT, SHALE, WATER, A, B, shot, stack, wavesim
 import wavesim as ws
 from wavesim.problem.methods import METHODS
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.simulation.shot import _SOLVERS, Simulation
-from wavesim.solvers import error_budget
+from wavesim.simulation.shot import Simulation
+from wavesim.simulation.shot_design import _SOLVERS
 from wavesim.solvers.staggered.solver import GridDesign
 
 DIPPING = stack(A | {"base": [[-100, 100], [300, 200]]}, B)
 
 
 def test_every_method_has_its_abilities_and_its_solver():
-    assert set(get_args(ws.Solver.model_fields["method"].annotation)) == set(METHODS) == set(_SOLVERS)
+    assert set(get_args(ws.Solver.model_fields["method"].annotation)) == set(METHODS) == {*_SOLVERS, "auto"}
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", _SOLVERS)
 @pytest.mark.parametrize(
     "ability, run",
     [
@@ -41,7 +41,7 @@ def test_a_method_does_what_the_table_says_and_names_those_that_do_the_rest(name
         assert (f'"{other}"' in str(error.value)) == getattr(method, ability)
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("name", _SOLVERS)
 def test_the_stages_are_frozen_and_propagating_can_be_repeated(name):
     run = shot(stack((A | {"qs": 30}, 140), B), method=name, direct_wave=False, end=0.3)
     design = import_module(_SOLVERS[name]).design(ShotSetup.of(run), 1)
@@ -76,13 +76,3 @@ def test_a_dry_run_refuses_the_step_that_a_run_would(method):
     limit = ws.plan(run).details["stable_dt"]
     with pytest.raises(ws.InputError, match="unstable"):
         _ = Simulation(run.replace(solver=run.solver.replace(dt=1.001 * limit)), 1).estimate
-
-
-def test_the_shares_of_the_error_budget_add_up_as_its_table_says():
-    shares = []
-    rows = [line for line in error_budget.__doc__.splitlines() if line.endswith(" %")]
-    for row in rows:
-        named = [share for name, share in vars(error_budget.BUDGET).items() if name in row]
-        shares = shares + named if "  and " in row else named
-        assert 100 * np.linalg.norm(shares) == pytest.approx(float(row.split()[-2]), abs=0.05)
-    assert len(rows) == 4

@@ -1,4 +1,4 @@
-"""The cases in which the finite differences miss 1 %: their errors, and whether the run says so.
+"""The cases that are hardest for the finite differences: their errors, and whether the run says so.
 
 The spectral elements are measured on each too. Each is set against the reflectivity method. A dipping interface is a
 flat one, turned together with the survey. No trace is corrected near the source. The tests hold docs/limits.md to what
@@ -96,8 +96,8 @@ def cases() -> dict[str, _Case]:
         "a streamer over a sea floor that dips 10 degrees": _dipping(WATER, SAND, "explosion", 10),
         "hydrophones 1 cm under that floor": _beside(WATER, SAND, -130, 0.01, 300, 0.5),
         "an explosion 25 cm inside rock that dips 10 degrees under air": _beside(AIR, CLAY, 0.25, 0.25, 40, 0.1),
-        "nodes over thin beds, the worst of 60 seeded floors": _flat(sea_floor(67)),
-        "a Scholte wave along one bed, the worst of 30": _flat(sea_floor(128)),
+        "nodes over thin beds": _flat(sea_floor(67)),
+        "a Scholte wave along one bed": _flat(sea_floor(128)),
         "vz in the water at wide angles, over a bed two cells thick": _over_a_bed(),
         "2 m of water between solids": _flat(_run(film, "force_z", 50, SPREAD, 60)),
         "air as a level layer on rock, by `fourier`": _by_fourier(_flat(_run(air, "force_z", 40, [60, 120], 30, 0.15))),

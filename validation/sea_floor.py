@@ -1,21 +1,14 @@
-"""Seeded sea floors, from mud to rock: the finite differences against the reflectivity method.
+"""Seeded sea floors, from mud to rock.
 
 There are three families: points on and beside the floor, streamers and nodes over thin beds, and a Scholte wave along
-one bed. Each line gives the worst component's misfit, and the error that `design/sea_floor.py` expects of the floor.
-The constants there, and those for the floor in `spacing.py` and `domain.py`, keep the misfits near or under 1 %.
+one bed.
 """
 
-import argparse
-import warnings
 from typing import Any
 
 import numpy as np
 
 import wavesim as ws
-from validation.report import misfit
-from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.fd.scheme import FiniteDifferences
-from wavesim.solvers.staggered.design.sea_floor import Treatment, sea_floors
 
 WATER = {"vp": 1500.0, "vs": 0.0, "density": 1000.0}
 FREQUENCY = 5.0
@@ -61,34 +54,3 @@ def sea_floor(seed: int) -> ws.Run:
         recording=ws.Recording(end=(1.1 * path + 2) / FREQUENCY, interval=0.004),
         solver=ws.Solver(method="fd", top=top, near_field=False),
     )
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("seeds", nargs="*", type=int, help="only these")
-    parser.add_argument("--averaged", action="store_true", help="hold the floor as the Fourier solver does")
-    parser.add_argument("--finer", type=int, metavar="N", help="divide dz by N, which tests the absorbing layers")
-    parser.add_argument("--cells", type=int, metavar="N", help="give the absorbing layers this width")
-    options = parser.parse_args()
-    FiniteDifferences.has_closures = not options.averaged
-    print("seed, speed, layers, source, its height, the receivers' height, top, dz, misfit, expected, warning")
-    for seed in options.seeds or range(ALONG_A_BED.stop):
-        run = sea_floor(seed)
-        dz = ws.plan(run).details["dz"] / (options.finer or 1)
-        run = run.replace(solver=run.solver.replace(dz=dz, absorbing_cells=options.cells))
-        with warnings.catch_warnings(action="ignore"):
-            result = ws.simulate(run)
-            exact = ws.simulate(run.replace(solver=run.solver.replace(method="reflectivity")))
-        worst, name = max((misfit(result[name], exact[name]), name) for name in result)
-        (floor,) = sea_floors(ShotSetup.of(run))
-        expected = floor.error(dz, Treatment.ON_ROW if options.averaged else Treatment.CLOSED)
-        print(
-            f"{seed:3} {floor.speed:5.0f} {len(run.model.layers)} {run.source.kind:9} {floor.depth - run.source.z:7.2f}"
-            f" {floor.depth - run.receivers.z[0]:7.2f} {run.solver.top:9} {dz:6.2f} {worst:6.2%} {name:11}"
-            f" {expected:6.2%} {'yes' if result.plan.warnings else ''}",
-            flush=True,
-        )
-
-
-if __name__ == "__main__":
-    main()

@@ -9,6 +9,7 @@ from .api import closed_form as closed_form
 from .api import plan as plan
 from .api import run_survey as run_survey
 from .api import simulate as simulate
+from .api import verify as verify
 from .earth.attenuation import Attenuation as Attenuation
 from .earth.grid import Grid as Grid
 from .earth.layer import Layer as Layer
@@ -39,6 +40,7 @@ from .processing.sorting import sort_traces as sort_traces
 from .processing.sorting import stack as stack
 from .processing.taup import TauP as TauP
 from .simulation.result import Result as Result
+from .simulation.result import Verification as Verification
 from .survey.acquisition import Receivers as Receivers
 from .survey.acquisition import Recording as Recording
 from .survey.acquisition import Snapshots as Snapshots

@@ -12,9 +12,10 @@ from wavesim.problem.run import Run
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.simulation.gathers import CLOSED_FORM, gathers_of, recorded
 from wavesim.simulation.multishot.survey import Survey
-from wavesim.simulation.result import Result
+from wavesim.simulation.result import Result, Verification
 from wavesim.simulation.sensors import Sensors
 from wavesim.simulation.shot import Simulation
+from wavesim.simulation.verification import verified
 from wavesim.solvers.base import Plan, Progress
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gather import Gather
@@ -45,7 +46,7 @@ def plan(run: Run, *, threads: int | None = None) -> Plan:
 
 
 def simulate(run: Run, *, threads: int | None = None, progress: Progress | None = None, executor: Any = None) -> Result:
-    """Compute a run's gathers, by the method that `run.solver` names.
+    """Compute a run's gathers, by the method that `run.solver` names, to its `tolerance`.
 
     With v the particle velocity, f the source and * a convolution in time, it solves
 
@@ -77,6 +78,47 @@ def simulate(run: Run, *, threads: int | None = None, progress: Progress | None 
     result = work.solve(executor, report) if isinstance(work, Survey) else work.solve(report)
     _warn_of(result.plan.warnings[len(work.plan.warnings) :])
     return result
+
+
+def verify(result: Result, *, threads: int | None = None, progress: Progress | None = None) -> Verification:
+    """Measure a result's error, by computing it again by the most independent means that is affordable.
+
+    That is the reflectivity method, or else the other family of grid solver, or else a finer grid. The misfit is
+
+        ||computed - reference|| / ||reference||
+
+    over a gather, with no scale or shift fitted. Over `solver.tolerance`, an `AccuracyWarning` says what to change. Of
+    a survey, the first, the middle and the last shot are checked.
+
+    Parameters
+    ----------
+    result : Result
+        What `simulate` returned.
+    threads : int, optional
+        How many to use. By default, one for each core.
+    progress : callable, optional
+        Called with the share done, from 0 to 1.
+
+    Returns
+    -------
+    Verification
+        With the `misfit`, the `worst_trace` and what they were measured `against`. `Result.save` can keep it.
+
+    Raises
+    ------
+    SimulationError
+        If nothing was recorded, or every other means would share the result's error.
+    """
+    if not isinstance(result, Result):
+        raise InputError(f"is a {type(result).__name__}; give what simulate returns", "result")
+    count = result.run.receivers.count
+
+    def of_shot(shot: int) -> dict[str, Gather]:
+        return {name: gather.select(slice(shot * count, (shot + 1) * count)) for name, gather in result.items()}
+
+    found = verified(result.run, result.plan, of_shot, threads, progress or (lambda share: None))
+    _warn_of(found.warnings)
+    return found
 
 
 def _warn_of(messages: tuple[str, ...]) -> None:
@@ -115,6 +157,7 @@ def run_survey(
     threads: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
+    verify: bool = False,
 ) -> None:
     """Compute a run's shots into a run folder, in memory that does not grow with their number.
 
@@ -135,11 +178,14 @@ def run_survey(
         Whether to replace a different run's results or unfinished shots there.
     progress : callable, optional
         Called with the share done, from 0 to 1.
+    verify : bool
+        Whether to check a few shots afterwards, as `verify` does, and keep the outcome in run.json.
     """
     # Imported here, so that `simulate` does not wait for the readers and writers.
     from wavesim.io.atomic import locked
     from wavesim.io.run_folder import require_room, warn_of_format
     from wavesim.io.survey_folder import SurveyFolder
+    from wavesim.io.verified_folder import verify_folder
 
     require_room(run, Path(folder), force)
     survey = Survey(run, threads)
@@ -150,4 +196,6 @@ def run_survey(
         for note in work.notes:
             warnings.warn(note, stacklevel=2)
         _warn_of(work.warnings)
-        _warn_of(work.finish(executor, progress or (lambda share: None)))
+        _warn_of(work.finish(executor, progress or (lambda share: None))[1])
+        if verify:
+            _warn_of(verify_folder(run, Path(folder), threads, lambda share: None).warnings)

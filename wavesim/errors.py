@@ -102,3 +102,8 @@ def as_ranges(numbers: Sequence[int], most: int = 12) -> str:
     runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
     ranges = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
     return ", ".join([*ranges[:most], "..."] if len(ranges) > most else ranges)
+
+
+def percent(share: float) -> str:
+    """A misfit to two digits, as in "0.35 %" or "1,200 %"."""
+    return f"{float(f'{100 * share:.2g}'):,g} %"

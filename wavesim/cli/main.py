@@ -58,12 +58,15 @@ def run(
     workers: Annotated[int | None, typer.Option(metavar="N", help="Processes that share a survey's shots.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a running Dask cluster.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the results of a different run.")] = False,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Measure the error, by computing it again by other means.")
+    ] = False,
 ) -> None:
     """Simulate a run file into SEG-Y gathers and a picture. The same command resumes a survey."""
     with reported():
         from wavesim.cli.running import RunOptions, run_command
 
-        options = RunOptions(dry_run, force, threads, workers, scheduler)
+        options = RunOptions(dry_run, force, threads, workers, scheduler, verify)
         run_command(run_file, output or run_file.parent / "out" / run_file.stem, settings or [], options)
 
 

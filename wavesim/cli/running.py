@@ -13,18 +13,23 @@ from rich.console import Console
 from wavesim.api import work_for
 from wavesim.cli.options import parse_settings
 from wavesim.cli.reporting import say
-from wavesim.errors import InputError, as_ranges
+from wavesim.errors import InputError, SimulationError, as_ranges
 from wavesim.io.atomic import locked
 from wavesim.io.notes import unsaid_notes
 from wavesim.io.run_file import load_run
-from wavesim.io.run_folder import PICTURE, format_notes, require_room, save_result, suffix_for
+from wavesim.io.run_folder import DIFFERENCE, PICTURE, format_notes, require_room, save_result, suffix_for
 from wavesim.io.run_record import RECORD, gather_files
 from wavesim.io.survey_folder import SurveyFolder
+from wavesim.io.verified_folder import verify_folder
+from wavesim.problem.methods import AUTO
+from wavesim.problem.run import Run
 from wavesim.simulation.multishot.survey import Survey
-from wavesim.simulation.shot import NEAR_FIELD_CHANNELS, Simulation
-from wavesim.solvers.base import Plan, Progress
+from wavesim.simulation.shot import Simulation
+from wavesim.simulation.shot_design import NEAR_FIELD_CHANNELS
+from wavesim.solvers.base import Plan, Progress, in_time_units
 
 _BAR_STEPS = 1_000_000
+_WORTH_A_HINT = 3  # times as quick
 _ROWS = {
     "work": "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers",
     "grid": "{nx} x {nz} cells, dx = {dx:g} m, dz = {dz:g} m",
@@ -46,6 +51,7 @@ class RunOptions:
     threads: int | None
     workers: int | None
     scheduler: str | None
+    verify: bool
 
 
 def run_command(run_file: Path, folder: Path, settings: list[str], options: RunOptions) -> None:
@@ -64,7 +70,7 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
     except InputError as error:
         raise error.in_file(run_file) from None
     typer.echo(_describe(plan), err=not options.dry_run)
-    for note in (*_near_field_notes(plan), *plan.notes, *format_notes(run)):
+    for note in (*_near_field_notes(plan), *plan.notes, *format_notes(run), *_hints(run, plan, options)):
         say("note", note)
     for message in plan.warnings:
         say("warning", message)
@@ -74,6 +80,35 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
                 _run_survey(work, folder, options)
             else:
                 _run_shot(work, folder, options.force)
+            if options.verify:
+                _verify(run, folder, options.threads)
+
+
+def _hints(run: Run, plan: Plan, options: RunOptions) -> list[str]:
+    """For a run that has the default method only because it names none."""
+    if "method" in run.solver.model_fields_set or run.solver.method == AUTO:
+        return []
+    try:
+        other = work_for(run.replace(solver=run.solver.replace(method=AUTO)), options.threads).estimate
+    except InputError:
+        return []
+    if plan.seconds <= _WORTH_A_HINT * other.seconds:
+        return []
+    gain = f"about {in_time_units(other.seconds)} in place of {in_time_units(plan.seconds)}"
+    return [f'the run names no method; with solver.method = "{AUTO}" it would take {gain}, by {other.method}']
+
+
+def _verify(run: Run, folder: Path, threads: int | None) -> None:
+    try:
+        with _progress_bar(0, "Verifying") as report:
+            found = verify_folder(run, folder, threads, report)
+    except SimulationError as error:
+        raise SimulationError(f"{error}. The gathers are kept") from None
+    for note in found.notes:
+        say("note", note)
+    for message in found.warnings:
+        say("warning", message)
+    typer.echo(f"{found}\nWrote {DIFFERENCE}, and the figures in {RECORD} ({found.seconds:.1f} s)")
 
 
 def _run_shot(simulation: Simulation, folder: Path, force: bool) -> None:
@@ -98,10 +133,12 @@ def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
         typer.echo(f"Resuming: {done:,} of {count:,} shots are done", err=True)
     try:
         with _progress_bar(1 - len(work.pending) / len(survey.jobs)) as report:
-            warnings = work.finish(options.scheduler or options.workers, report)
+            notes, warnings = work.finish(options.scheduler or options.workers, report)
     except (KeyboardInterrupt, OSError):
         say("note", "the finished shots are kept, and the same command resumes")
         raise
+    for note in notes:
+        say("note", note)
     for message in warnings:
         say("warning", message)
     names = ", ".join([*gather_files(survey.run, suffix_for(survey.run)).values(), PICTURE, RECORD])
@@ -129,15 +166,15 @@ def _describe(plan: Plan) -> str:
     if "steps" in rows and (more := details.get("total_steps", 0) - details["steps"]) > 0:
         rows["steps"] += f", and {more:,} for the direct wave or the near field"
     rows["memory"] = f"{max(plan.memory / 1e6, 1):,.0f} MB"
-    rows["time"] = f"about {plan.seconds:.2g} s" if plan.seconds < 100 else f"about {plan.seconds / 60:,.0f} min"
+    rows["time"] = f"about {in_time_units(plan.seconds)}"
     return "\n".join(f"{name:8}{value}" for name, value in rows.items())
 
 
 @contextmanager
-def _progress_bar(done: float) -> Iterator[Progress]:
+def _progress_bar(done: float, doing: str = "Simulating") -> Iterator[Progress]:
     columns = "{task.description}", progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
     with progress.Progress(
         *columns, console=Console(stderr=True), refresh_per_second=3, speed_estimate_period=1800
     ) as bar:
         task = bar.add_task("Starting (the first run compiles)", total=_BAR_STEPS, completed=round(done * _BAR_STEPS))
-        yield lambda share: bar.update(task, completed=share * _BAR_STEPS, description="Simulating")
+        yield lambda share: bar.update(task, completed=share * _BAR_STEPS, description=doing)

@@ -18,6 +18,8 @@ import numpy as np
 from wavesim.arrays import Array, Values
 from wavesim.earth.stiffness import Stiffness
 
+RAYLEIGH = 0.9194  # that wave's speed over the S wave's, where vp / vs = sqrt(3); it rises to 0.955 with the ratio
+
 
 def complex_velocity(c: Stiffness, wave: str, angle: Values) -> Values:
     """Complex velocity [m/s] of a homogeneous "p", "sv" or "sh" wave at `angle` [radians] from the symmetry axis."""

@@ -10,8 +10,6 @@ from wavesim.problem.run import Run
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.simulation.multishot.jobs import Job, as_one_shot
 from wavesim.simulation.sensors import Sensors
-from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, sea_floors
-from wavesim.solvers.staggered.design.spacing import traps_sound
 from wavesim.survey.wavelets import is_short_pulse
 
 RELEASES = ("0.1.0",)
@@ -45,7 +43,7 @@ def _corrections(shot: Run, dz: float | None) -> Iterator[str]:
     if dz is None:
         return
     setup = ShotSetup.of(sensors.seen)
-    if any(_was_inexact(floor, dz) for floor in sea_floors(setup)):
+    if _had_inexact_floor(setup, dz):
         yield "waves along the sea floor may be from one to several percent off"
     if shot.model.grid is None and _has_attenuating_fluid_on_elastic_rock(setup):
         yield "a fluid with a Q on rock with none could, rarely, lose its stiffness there and spoil the traces"
@@ -56,6 +54,12 @@ def _has_attenuating_fluid_on_elastic_rock(setup: ShotSetup) -> bool:
     return any(a.is_fluid and np.imag(a.c33) and not (b.is_fluid or np.imag(b.c33)) for a, b in sides)
 
 
-def _was_inexact(floor: SeaFloor, dz: float) -> bool:
+def _had_inexact_floor(setup: ShotSetup, dz: float) -> bool:
     """Every floor was averaged, which also cost 1 to 2 % where sound is trapped above it."""
-    return floor.error(dz, Treatment.ON_ROW) > _NOTICEABLE or traps_sound(floor)
+    from wavesim.solvers.staggered.design.row_errors import RowErrors  # slow to import, and seldom needed
+    from wavesim.solvers.staggered.design.sea_floor import Treatment, sea_floors
+
+    floors = sea_floors(setup)
+    causes = RowErrors(setup).by_cause(dz, dict.fromkeys(floors, Treatment.ON_ROW))
+    of_floors = [error for cause, error in causes.items() if cause.startswith(("sea_floor", "scholte"))]
+    return float(np.linalg.norm(of_floors)) > _NOTICEABLE or any(floor.traps_sound for floor in floors)

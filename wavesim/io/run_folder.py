@@ -3,6 +3,7 @@
 import os
 import shutil
 import warnings
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, get_args
 
@@ -14,6 +15,7 @@ from wavesim.io.npz_traces import stored_shape, write_npz
 from wavesim.io.releases import PAGE, RELEASES, as_computed
 from wavesim.io.run_record import (
     RECORD,
+    VERIFICATION,
     differing_keys,
     gather_files,
     read_json,
@@ -27,16 +29,16 @@ from wavesim.io.segy_layout import DoesNotFit, Line, decisive
 from wavesim.io.segy_writer import file_size, write_gather
 from wavesim.io.shot_store import ShotStore
 from wavesim.problem.run import Run, placement_of
-from wavesim.simulation.result import Result
+from wavesim.simulation.result import Result, Verification
 from wavesim.survey.acquisition import UNITS, SnapshotField, outermost_shots
 from wavesim.survey.bins import natural_bins
 from wavesim.survey.movie import file_name
 
-PICTURE = "gather.png"
+PICTURE, DIFFERENCE = "gather.png", "verification.png"
 _SNAPSHOT_PICTURE, _ANIMATION = "snapshots.png", "snapshots.gif"
 _SNAPSHOT_FILES = (*map(file_name, get_args(SnapshotField)), _SNAPSHOT_PICTURE, _ANIMATION)
 _SEGY_FILES, _NPZ_FILES = ([f"{component}{suffix}" for component in UNITS] for suffix in (".sgy", ".npz"))
-_OUR_FILES = (*_SEGY_FILES, *_NPZ_FILES, PICTURE, *_SNAPSHOT_FILES, RECORD)
+_OUR_FILES = (*_SEGY_FILES, *_NPZ_FILES, PICTURE, *_SNAPSHOT_FILES, DIFFERENCE, RECORD)
 
 
 def line_of(run: Run) -> Line:
@@ -129,18 +131,18 @@ def stale_files(run: Run, folder: Path) -> list[str]:
     """What an earlier run is known to have written, and any SEG-Y that would pass for this one's."""
     earlier = read_json(folder / RECORD)
     files = [*earlier["files"].values()] if isinstance(earlier.get("files"), dict) else []
-    files += gather_files(run, ".sgy").values()
+    files += [*gather_files(run, ".sgy").values(), *([DIFFERENCE] if VERIFICATION in earlier else [])]
     return [name for name in _OUR_FILES if name in files or (name in _SNAPSHOT_FILES and "snapshots" in earlier)]
 
 
-def save_to_folder(result: Result, folder: Path, force: bool) -> None:
+def save_to_folder(result: Result, folder: Path, force: bool, verification: Verification | None) -> None:
     require_room(result.run, folder, force)
     warn_of_format(result.run)
     with locked(folder):
-        save_result(result, folder, force)
+        save_result(result, folder, force, verification)
 
 
-def save_result(result: Result, folder: Path, force: bool) -> list[str]:
+def save_result(result: Result, folder: Path, force: bool, verification: Verification | None = None) -> list[str]:
     """Write a result into a folder that the caller has locked, and return the names of the files."""
     from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
 
@@ -156,10 +158,20 @@ def save_result(result: Result, folder: Path, force: bool) -> list[str]:
             stage / PICTURE
         )
         more = {"snapshots": _save_snapshots(result, stage)} if result.snapshots else {}
+        if verification is not None:
+            more[VERIFICATION] = save_verification(verification, stage)
         write_record(stage, result.run, suffix, result.plan, result.timings, **more)
         names = sorted((file.name for file in stage.iterdir()), key=_OUR_FILES.index)
     ShotStore(result.run, folder).discard()
     return names
+
+
+def save_verification(verification: Verification, stage: Path) -> dict[str, Any]:
+    """Write its picture, and return its entry in run.json."""
+    from wavesim.plot.verification import verification_figure
+
+    verification_figure(verification).savefig(stage / DIFFERENCE)
+    return {each.name: getattr(verification, each.name) for each in fields(verification) if each.repr}
 
 
 def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:

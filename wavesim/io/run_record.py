@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 # By the suffix of its gathers, a folder states the oldest format that can describe it.
 FORMAT_VERSIONS = {".sgy": FORMAT_VERSION, ".npz": 2}
 RECORD = "run.json"
+VERIFICATION = "verification"  # a key there
 
 
 def resolved(run: Run) -> dict[str, Any]:
@@ -62,7 +63,11 @@ def write_record(folder: Path, run: Run, suffix: str, plan: Plan, timings: Mappi
         "versions": _versions(),
         **more,
     }
-    (folder / RECORD).write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+    write_json(folder / RECORD, record)
+
+
+def write_json(path: Path, record: Mapping[str, Any]) -> None:
+    path.write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -71,11 +71,11 @@ class SurveyFolder:
         warnings = (f"{' and '.join(made)}, and a result has since been corrected: {each}. {mend}" for each in changes)
         return tuple(f"{each}, which are kept" for each in made), tuple(warnings)
 
-    def finish(self, executor: Any, progress: Progress) -> tuple[str, ...]:
-        """Compute what is pending and write the results. Returns the warnings that the survey's plan lacks."""
+    def finish(self, executor: Any, progress: Progress) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Compute what is pending and write the results. Returns the notes and warnings that its plan lacks."""
         survey, store, started = self._survey, self._store, time.perf_counter()
         if self.is_finished:
-            return ()
+            return (), ()
         try:
             survey.compute(self.pending, executor, store.save, progress)
         except SimulationError as error:
@@ -90,7 +90,7 @@ class SurveyFolder:
             older = {"shots_by_earlier_versions": self._shots_by_version()} if self._older else {}
             write_record(stage, survey.run, suffix, told, timings, jobs_computed=len(self.pending), **older)
         store.discard()
-        return plan.warnings[len(survey.plan.warnings) :]
+        return plan.notes[len(survey.plan.notes) :], plan.warnings[len(survey.plan.warnings) :]
 
     def _write_gathers(self, stage: Path, suffix: str) -> None:
         from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it

@@ -21,9 +21,12 @@ def overview(gathers: Sequence[Gather]) -> Figure:
     rows = -(-len(gathers) // columns)
     figure = new_figure(5.4 * columns, 5.4 * rows)
     for index, gather in enumerate(gathers, start=1):
-        style = "image" if len(gather.data) > 20 else "wiggle"
-        draw_gather(gather, figure.add_subplot(rows, columns, index), style, typical_gain(gather))
+        draw_gather(gather, figure.add_subplot(rows, columns, index), usual_style(gather), typical_gain(gather))
     return figure
+
+
+def usual_style(gather: Gather) -> str:
+    return "image" if len(gather.data) > 20 else "wiggle"
 
 
 def typical_gain(gather: Gather) -> float:

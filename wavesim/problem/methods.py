@@ -17,6 +17,7 @@ class Method:
     orders: range = range(2, 17, 2)  # what `solver.order` may be, whether or not it is read
 
 
+AUTO = "auto"
 METHODS = {
     "fd": Method("the finite-difference solver", has_grid=True, any_model=True, free_surface=True),
     "fourier": Method("the Fourier solver", has_grid=True, any_model=True, free_surface=False),
@@ -29,6 +30,15 @@ METHODS = {
         topography=True,
         tilt_at_surface=True,
         orders=range(2, 11),
+    ),
+    AUTO: Method(
+        "the automatic choice",
+        has_grid=True,
+        any_model=True,
+        free_surface=True,
+        topography=True,
+        tilt_at_surface=True,
+        orders=range(2, 17),
     ),
 }
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -78,7 +79,17 @@ class Placement:
 
     def settled(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
         """The `z` of points of the "source" or the "receivers", with those beside a sloping boundary put on it."""
-        return self._on_ground(key, x, self._on_sea_floor(key, x, z))
+        return self._on_ground(key, x, self._on_sea_floor(key, x, self._under_interfaces(x, z)))
+
+    def _under_interfaces(self, x: FloatArray, z: FloatArray) -> FloatArray:
+        """A point on a sloping interface between solids belongs to the layer below, whichever way its z was rounded."""
+        if self.model.grid is not None or (layered := layered_model_of(self.model)).is_flat:
+            return z
+        is_solid = ~layered.is_fluid()
+        for interface in compress(layered.interfaces, is_solid[:-1] & is_solid[1:]):
+            depth = interface.depth(x)
+            z = np.where(np.abs(z - depth) <= self.noise, depth + self.noise / 100, z)
+        return z
 
     def sea_floor_near(self, x: FloatArray, z: FloatArray) -> FloatArray:
         """The depth [m] of the nearest top of a solid under a fluid, or infinity."""

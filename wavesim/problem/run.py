@@ -12,7 +12,7 @@ from wavesim.earth.ground_notes import ground_notes
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.model import Model, gridded_model_of, layer_key, layered_model_of, require_flat, surface_of
 from wavesim.errors import InputError
-from wavesim.problem.methods import METHODS, use_a_method
+from wavesim.problem.methods import AUTO, METHODS, Method, use_a_method
 from wavesim.problem.placement import Placement
 from wavesim.problem.position_checks import check_positions, require_solid_at_sources
 from wavesim.schema import AnyCase, Number, Positive, Spec
@@ -22,18 +22,20 @@ from wavesim.survey.symmetry import is_shear
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LATER_DEFAULTS = (("near_field", True),)
+DEFAULT_TOLERANCE, TOLERANCES = 0.01, (0.001, 0.1)
+_LATER_DEFAULTS = (("near_field", True), ("tolerance", DEFAULT_TOLERANCE))
 
 
 class Solver(Spec):
-    """How to compute. What is left out is chosen for about 1 % waveform error.
+    """How to compute. What is left out is chosen so that the gathers are within `tolerance`.
 
     Parameters
     ----------
-    method : {"fourier", "fd", "reflectivity", "sem"}
-        Pseudospectral derivatives with RK4 steps; staggered finite differences with leapfrog steps; the reflectivity
-        method, which is exact for flat VTI layers, has no grid and reads `top` alone; or spectral elements, on a mesh
-        that follows the ground and the sea floor. The default is "fourier", or "sem" if the model has a `surface`.
+    method : {"auto", "fourier", "fd", "reflectivity", "sem"}
+        The quickest that meets the tolerance on this model; pseudospectral derivatives with RK4 steps; staggered finite
+        differences with leapfrog steps; the reflectivity method, which is exact for flat VTI layers and has no grid;
+        or spectral elements, on a mesh that follows the ground and the sea floor. The default is "fourier", or "auto"
+        if there is a free surface, which that lacks.
     order : int, optional
         The order of the differences of "fd": even, from 2 to 16, and 8 by default. The polynomial order of "sem": from
         2 to 10, and 6 by default.
@@ -52,9 +54,12 @@ class Solver(Spec):
     near_field : bool
         No grid holds the field within about 15 cells of the source, so traces there are corrected by the reflectivity
         method, or for "sem" on a finer mesh. False leaves the grid's own answer.
+    tolerance : float
+        The misfit allowed, as the fraction ||computed - exact|| / ||exact|| over each component's gather: from 0.1 for
+        a draft to 0.001, and 0.01 by default.
     """
 
-    method: Annotated[Literal["fourier", "fd", "reflectivity", "sem"], AnyCase] = "fourier"
+    method: Annotated[Literal["fourier", "fd", "reflectivity", "sem", "auto"], AnyCase] = "fourier"
     order: Annotated[int, Field(ge=2, le=16)] | None = None
     dx: Positive | None = None
     dz: Positive | None = None
@@ -65,6 +70,7 @@ class Solver(Spec):
     top: Annotated[Literal["absorbing", "free"], AnyCase] = "absorbing"
     precision: Annotated[Literal["single", "double"], AnyCase] = "single"
     near_field: bool = True
+    tolerance: Number = DEFAULT_TOLERANCE
 
     @model_serializer(mode="wrap")
     def _without_later_defaults(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
@@ -79,13 +85,17 @@ class Solver(Spec):
         for key, bounds in (("x", self.x), ("z", self.z)):
             if bounds is not None and bounds[0] >= bounds[1]:
                 raise InputError(f"{list(bounds)} is empty; give [lowest, highest]", key)
+        least, most = TOLERANCES
+        if not least <= self.tolerance <= most:
+            as_share = f"; for {self.tolerance:g} % give {self.tolerance / 100:g}" if 0.1 < self.tolerance <= 10 else ""
+            raise InputError(f"is {self.tolerance:g}, and must be from {least:g} to {most:g}{as_share}", "tolerance")
         if "method" in self.model_fields_set:  # Otherwise it depends on the model, and the run checks it.
-            _check_settings(self)
+            _check_settings(self, METHODS[self.method])
         return self
 
 
-def _check_settings(solver: Solver) -> None:
-    method, orders = METHODS[solver.method], METHODS[solver.method].orders
+def _check_settings(solver: Solver, method: Method) -> None:
+    orders = method.orders
     if solver.order is not None and solver.order not in orders:
         rule = "be a multiple of 2" if solver.order < orders[-1] else f"be {orders[0]} to {orders[-1]}"
         raise InputError(f"{solver.order} is not allowed; it must {rule} for {method.title}", "order")
@@ -129,8 +139,10 @@ class Run(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        defaults = ("fourier", "absorbing") if self.model.surface is None else ("sem", "free")
-        self.__dict__["solver"] = _with_defaults(self.solver, *defaults)
+        solver = _with_defaults(self.solver, "fourier", "absorbing" if self.model.surface is None else "free")
+        if solver.top == "free" or self.model.surface is not None:
+            solver = _with_defaults(solver, AUTO, solver.top)
+        self.__dict__["solver"] = solver
         _check_run(self)
         return self
 
@@ -203,12 +215,7 @@ def placement_of(run: Run) -> Placement:
 
 def notes_on(run: Run) -> list[str]:
     """What is chosen, cut off or moved that the run did not spell out, over all of its shots."""
-    notes = [*ground_notes(run.model), *placement_of(run).notes()]
-    if "method" not in run.solver.model_fields_set and run.model.surface is not None:
-        notes.insert(
-            0, f'the model has a surface and the run names no method, so method = "{run.solver.method}" is used'
-        )
-    return notes
+    return [*ground_notes(run.model), *placement_of(run).notes()]
 
 
 def layered_model_for(run: Run) -> LayeredModel:
@@ -223,38 +230,47 @@ def layered_model_for(run: Run) -> LayeredModel:
 
 
 def _check_run(run: Run) -> None:
-    if run.model.surface is not None:
-        _check_topography(run)
-    try:
-        _check_settings(run.solver)
-    except InputError as error:
-        raise error.under("solver") from None
-    _check_source(run)
     method = METHODS[run.solver.method]
+    require_able(run, run.solver.method)
+    if run.model.surface is not None and run.solver.top != "free":
+        raise InputError("the model's surface is a free surface; remove this key, or the surface", "solver.top")
+    _check_source(run)
     check_positions(placement_of(run), {"x": run.solver.x, "z": run.solver.z} if method.has_grid else {})
-    if not method.any_model:
-        require_flat(run.model, f"{method.title} needs", use_a_method(lambda other: other.any_model))
-    elif run.solver.top == "free" and not method.tilt_at_surface:
-        _check_tilt_at_surface(run)
     if run.snapshots is not None:
         _check_snapshots(run, run.snapshots)
 
 
-def _check_topography(run: Run) -> None:
-    method, ground = METHODS[run.solver.method], surface_of(run.model)
+def require_able(run: Run, name: str) -> None:
+    """Refuse a run that the method of this `name` cannot do, whatever its grid."""
+    method = METHODS[name]
+    if run.model.surface is not None:
+        _check_topography(run, method)
+    try:
+        _check_settings(run.solver, method)
+    except InputError as error:
+        raise error.under("solver") from None
+    if not method.any_model:
+        require_flat(run.model, f"{method.title} needs", use_a_method(lambda other: other.any_model))
+    elif run.solver.top == "free" and not method.tilt_at_surface:
+        _check_tilt_at_surface(run, method)
+    if run.snapshots is not None and not method.has_grid:
+        mend = use_a_method(lambda other: other.has_grid)
+        raise InputError(f"need a grid; {mend}, or remove this table", "snapshots")
+
+
+def _check_topography(run: Run, method: Method) -> None:
+    ground = surface_of(run.model)
     if not (ground.is_flat or method.topography):
         mend = use_a_method(lambda other: other.topography)
         raise InputError(f"is not flat, which {method.title} needs; {mend}", "model.surface")
     if not method.free_surface:
         mend = use_a_method(lambda other: other.free_surface)
         raise InputError(f"is a free surface, and {method.title} has none; {mend}", "model.surface")
-    if run.solver.top != "free":
-        raise InputError("the model's surface is a free surface; remove this key, or the surface", "solver.top")
 
 
-def _check_tilt_at_surface(run: Run) -> None:
+def _check_tilt_at_surface(run: Run, method: Method) -> None:
     mend = f"{use_a_method(lambda other: other.tilt_at_surface)}, put an untilted one above it, or remove the tilt"
-    problem = f"a free surface cannot lie on a tilted layer in {METHODS[run.solver.method].title}; {mend}"
+    problem = f"a free surface cannot lie on a tilted layer in {method.title}; {mend}"
     level = float(surface_of(run.model).z[0])
     if gridded := gridded_model_of(run.model):
         if any(medium.tilt for medium in gridded.within(gridded.bounds[0], (level, level)).extremes):
@@ -271,9 +287,6 @@ def _check_tilt_at_surface(run: Run) -> None:
 def _check_snapshots(run: Run, snapshots: Snapshots) -> None:
     if run.source.count > 1:
         raise InputError("are taken of one shot; give one source position, or remove this table", "snapshots")
-    if not METHODS[run.solver.method].has_grid:
-        mend = use_a_method(lambda other: other.has_grid)
-        raise InputError(f"need a grid; {mend}, or remove this table", "snapshots")
     if max(snapshots.times) > run.recording.end:
         problem = f"{max(snapshots.times):g} s is after recording.end = {run.recording.end:g}; record for longer"
         raise InputError(problem, "snapshots.times")

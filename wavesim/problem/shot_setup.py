@@ -180,7 +180,7 @@ class ShotSetup(ABC):
 
     @cached_property
     def receiver_layers(self) -> IntArray:
-        return (self._interface_depths(self.x) <= self.z).sum(axis=0)
+        return (self.interface_depths(self.x) <= self.z).sum(axis=0)
 
     @property
     def slowest(self) -> FloatArray:
@@ -213,7 +213,7 @@ class ShotSetup(ABC):
     def scattered_path(self) -> FloatArray:
         """For each receiver, the least vertical distance [m] that a wave travels to it by way of an interface."""
         source = self.run.source
-        at_source, at_receivers = self._interface_depths(np.array([source.x])), self._interface_depths(self.x)
+        at_source, at_receivers = self.interface_depths(np.array([source.x])), self.interface_depths(self.x)
         lengths = np.abs(at_source - source.z) + np.abs(at_receivers - self.z)
         by_surface = self.depth_below_surface(source.x, source.z) + self.depth_below_surface(self.x, self.z)
         return np.minimum(lengths.min(axis=0, initial=np.inf), by_surface if self.has_free_top else np.inf)
@@ -232,11 +232,8 @@ class ShotSetup(ABC):
         """The integral down to `z`, under the source, of a quantity with one value in each layer."""
         return integral_down(self.layered.depths(self.run.source.x), rates, z)
 
-    def clearances(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """The least vertical distance [m] from any of these points to each interface."""
-        return np.abs(self._interface_depths(x) - z).min(axis=1)
-
-    def _interface_depths(self, x: FloatArray) -> FloatArray:
+    def interface_depths(self, x: FloatArray) -> FloatArray:
+        """(interfaces, x) [m]."""
         return np.array([interface.depth(x) for interface in self.layered.interfaces]).reshape(-1, len(x))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from wavesim.earth.grid_surface import raised
 from wavesim.earth.model import Model, gridded_model_of, surface_of, with_layers_raised
-from wavesim.problem.methods import METHODS
+from wavesim.problem.methods import Method
 from wavesim.problem.run import Run, varied
 from wavesim.solvers.base import Plan
 from wavesim.survey.movie import Movie
@@ -24,8 +24,8 @@ class Datum:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, run: Run) -> "Datum":
-        method, level = METHODS[run.solver.method], float(surface_of(run.model).z[0])
+    def of(cls, run: Run, method: Method) -> "Datum":
+        level = float(surface_of(run.model).z[0])
         if not level or method.topography or not method.has_grid:
             return cls(run)
         model, error = _raised(run.model, level)

@@ -16,23 +16,25 @@ from wavesim.earth.erosion import eroded_count
 from wavesim.problem.short_record import ShortRecord
 from wavesim.problem.shot_setup import LayeredSetup, ShotSetup
 from wavesim.solvers.base import Design, Traces
-from wavesim.solvers.reflectivity.solver import reflectivity_traces, reflectivity_warnings
+from wavesim.solvers.reflectivity.solver import reflectivity_plan, reflectivity_traces
 
 
 @dataclass(frozen=True, eq=False)
 class NearField:
     """`setup` has the receivers and the times of the short `record`, and flat layers.
 
-    `on_grid` is the grid's design for that set-up, or None if the run's own traces serve.
+    `on_grid` is the grid's design for that set-up, or None if the run's own traces serve. `seconds` is the time that
+    the exact answer should take.
     """
 
     record: ShortRecord
     setup: ShotSetup
     on_grid: Design | None
     warnings: tuple[str, ...]
+    seconds: float
 
     @classmethod
-    def of(cls, design: Design) -> "NearField | None":
+    def of(cls, design: Design, threads: int) -> "NearField | None":
         """None if no receiver needs it."""
         setup, run, zone = design.setup, design.setup.run, design.near_zone
         if zone is None or not run.solver.near_field:
@@ -50,7 +52,8 @@ class NearField:
         local, warnings = _without_tilted_neighbours(flat, zone.z, setup.decay_factors.min())
         differs = not setup.is_flat or len(local.layered.media) != len(flat.layered.media)
         on_grid = design.for_shot(local) if differs or run.solver.dt else None
-        return cls(record, local, on_grid, (*warnings, *reflectivity_warnings(local)))
+        exact = reflectivity_plan(local, threads)
+        return cls(record, local, on_grid, (*warnings, *exact.warnings), exact.seconds)
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:
         """Add exact minus `on_grid`, the grid's answer for this set-up, which is `traces` itself if not given."""

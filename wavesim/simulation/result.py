@@ -1,14 +1,74 @@
-"""What a simulation returns."""
+"""What a simulation returns, and what its verification does."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
+from wavesim.errors import percent
 from wavesim.problem.run import Run
 from wavesim.solvers.base import Plan
 from wavesim.survey.gather import Gather
 from wavesim.survey.movie import Movie
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    """How far a result is from the same shots computed by other means.
+
+    Attributes
+    ----------
+    misfit : float
+        ||computed - reference|| / ||reference|| over a gather, for the worst component of the worst shot (a fraction).
+    worst_trace : float
+        That fraction for the worst trace. One under 1 % of a typical trace is counted against that 1 %.
+    against : str
+        The method of the reference, as in "reflectivity", "sem" or "a finer fd grid".
+    tolerance : float
+        The fraction that the run allows.
+    reference_tolerance : float
+        The fraction by which the reference may be off; 0 if it is exact. A smaller misfit may be the reference's.
+    by_component : mapping of str to float
+        The misfit of each (a fraction).
+    worst_at : mapping
+        The `component`, `shot` and `channel` of the worst trace, the last two counted from 1.
+    shots : tuple of int
+        Those that were checked, counted from 1.
+    seconds : float
+        The time that this took [s].
+    warnings : tuple of str
+        What to change, if the misfit is over the tolerance.
+    notes : tuple of str
+        What limits the check.
+    computed, reference : mapping of str to Gather
+        The two records of the shot with the highest misfit.
+    """
+
+    misfit: float
+    worst_trace: float
+    against: str
+    tolerance: float
+    reference_tolerance: float
+    by_component: Mapping[str, float]
+    worst_at: Mapping[str, Any]
+    shots: tuple[int, ...]
+    seconds: float
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    computed: Mapping[str, Gather] = field(repr=False)
+    reference: Mapping[str, Gather] = field(repr=False)
+
+    def __str__(self) -> str:
+        place = "{component}, channel {channel}".format(**self.worst_at)
+        shots = ""
+        if len(self.shots) > 1:
+            place, shots = f"shot {self.worst_at['shot']}, {place}", f" in shots {', '.join(map(str, self.shots))}"
+        own = f", itself within {percent(self.reference_tolerance)}" if self.reference_tolerance else ""
+        return (
+            f"Misfit {percent(self.misfit)}{shots} against {self.against}{own}; the tolerance is "
+            f"{percent(self.tolerance)}. Worst trace {percent(self.worst_trace)} ({place})"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +106,9 @@ class Result(Mapping[str, Gather]):
     def __len__(self) -> int:
         return len(self.gathers)
 
-    def save(self, folder: str | PathLike[str], *, force: bool = False) -> None:
+    def save(
+        self, folder: str | PathLike[str], *, force: bool = False, verification: Verification | None = None
+    ) -> None:
         """Write a run folder: the gathers, run.json, pictures and any snapshots.
 
         Parameters
@@ -55,7 +117,9 @@ class Result(Mapping[str, Gather]):
             It is made if it is missing.
         force : bool
             Whether to replace another run's results there.
+        verification : Verification, optional
+            What `verify` found, to be kept in run.json and drawn in verification.png.
         """
         from wavesim.io.run_folder import save_to_folder
 
-        save_to_folder(self, Path(folder), force)
+        save_to_folder(self, Path(folder), force, verification)

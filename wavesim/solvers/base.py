@@ -87,3 +87,8 @@ class Design(Protocol):
 
 
 Designer = Callable[[ShotSetup, int], Design]  # a solver's way in, from a shot and a number of threads
+
+
+def in_time_units(seconds: float) -> str:
+    """An estimated time, as in "0.35 s" or "12 min"."""
+    return f"{seconds:.2g} s" if seconds < 99.5 else f"{seconds / 60:,.0f} min"

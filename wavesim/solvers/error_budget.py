@@ -1,61 +1,70 @@
-"""The error budget: how a misfit of about 1 % is shared among band, space, time, the fit of Q and the edges.
+"""The error budget: how a run's tolerance is shared among band, space, time, the fit of Q and the edges.
 
-The misfit is ||computed - exact|| / ||exact|| over a gather. Each share is the most that one cause may add to it at the
-end of the record. The causes distort different frequencies and arrivals, so they add as a root sum of squares:
+The misfit is ||computed - exact|| / ||exact|| over a gather. Each cause has an error law, and the planners choose the
+cheapest spacing, step or width at which that law keeps to its share. The causes distort different frequencies and
+arrivals, so they add as a root sum of squares.
 
-    misfit^2 = band^2 + space^2 + time^2 + q_fit^2 + interfaces^2 + edges^2
-
-    run                                      shares that act                                       their sum
-    elastic, pseudospectral                  band_above, runge_kutta                               0.5 %
-    elastic, finite differences              band_above, stencils                                  0.6 %
-    the same with Q and a free surface       and relaxation_step, guided_waves                     0.7 %
-    the same under constant Q                and band_below, q_fit                                 1.1 %
-
-Spectral elements have the share `elements` for the error within one, and `stencils` for their phase.
-
-What is left of 1 % goes to the interfaces and the absorbing layers. Only a level sea floor has an error law, and so a
-share. The others have rules that were fitted to whole gathers, in `staggered/design/spacing.py` (points per wavelength)
-and `staggered/design/domain.py` (absorbing cells). Few runs use a share in full, as each is set for the slowest wave
-travelling for the whole record.
+The squares of the shares add up to more than 1. A law is for the slowest wave over the whole record, or is fitted to be
+seldom exceeded, so a run uses a third of most shares and the whole of few. `python -m validation.tolerance` measures
+what comes of them all together.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
+from wavesim.errors import percent
+from wavesim.problem.run import DEFAULT_TOLERANCE, Solver
 from wavesim.problem.shot_setup import ShotSetup
 
 
 @dataclass(frozen=True)
 class ErrorBudget:
-    """Shares of the gather's L2 norm."""
+    """Shares of the gather's L2 norm. The defaults are for a `tolerance` of 1, and `of` scales them to a run's."""
 
+    tolerance: float = 1.0
     # Band
-    band_above: float = 0.004  # of the wavelet, above the frequency that the grid is designed for
-    band_below: float = 0.004  # of the wavelet, below the band over which constant Q is fitted
-    scholte_band: float = 0.001  # of the record, in Scholte waves too short for dx; small, as a fibre favours them
+    band: float = 0.4  # of the wavelet, above the band that a grid is designed for, and below that of constant Q
+    scholte_band: float = 0.1  # of the record, in Scholte waves too short for dx; small, as a fibre favours them
     # Space
-    stencils: float = 0.004  # numerical dispersion of the differences, and of the interpolation in tilted rock
-    elements: float = 0.004  # of the slope of a wave within a spectral element
-    guided_waves: float = 0.003  # phase of a Rayleigh or Scholte wave along a closure
-    sea_floor: float = 0.008  # a level fluid-solid interface, with the thin beds beside it
+    stencils: float = 0.4  # numerical dispersion of the differences, and of the interpolation in tilted rock
+    rows: float = 0.75  # interfaces, a free surface and sea floors on a staggered grid; their roughness on a mesh
+    elements: float = 0.4  # of the slope of a wave within a spectral element
+    relief: float = 0.2  # of an element's width: how far the mesh may be from the ground or an interface
+    grid_edges: float = 0.15  # the echo of the absorbing layers; a few more cells of a staggered grid's take most of it
+    mesh_edges: float = 0.3  # those of a mesh gain slowly with their width
     # Time
-    runge_kutta: float = 0.003  # phase error of the RK4 steps; that of leapfrog steps is transformed away
-    relaxation_step: float = 0.003  # the trapezoid rule for memory variables under leapfrog steps
+    steps: float = 0.3  # the phase of RK4 steps, or under leapfrog steps the trapezoid rule for memory variables
+    rounding: float = 0.3  # of single precision
     # Constant Q
-    q_fit: float = 0.008  # relative error of Q, times the nepers that a wave loses
-    q_errors: tuple[float, float] = (
-        0.004,
-        0.015,
-    )  # the least relative error of Q that is aimed for, and the most allowed
+    q_fit: float = 0.8  # relative error of Q, times the nepers that a wave loses
+
+    @classmethod
+    def of(cls, solver: Solver) -> "ErrorBudget":
+        return cls(*(solver.tolerance * share for share in astuple(cls())))
+
+    @property
+    def strictness(self) -> float:
+        """The default tolerance over this one."""
+        return DEFAULT_TOLERANCE / self.tolerance
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether errors show that are lost among the others at the default tolerance."""
+        return self.strictness >= 2
+
+    @property
+    def in_words(self) -> str:
+        """As messages give it, such as "1 % accuracy"."""
+        return f"{percent(self.tolerance)} accuracy"
 
 
-BUDGET = ErrorBudget()
+TOO_COARSE = 1.15  # times the spacing needed: a given one that is coarser is warned of
 MOST_NEPERS = 2.0  # a wave that loses more counts for little in the gather
 
 
 def top_frequency(setup: ShotSetup) -> float:
     """The highest frequency [Hz] that a grid is designed for."""
-    return setup.pulse.highest_frequency(BUDGET.band_above)
+    return setup.pulse.highest_frequency(ErrorBudget.of(setup.run.solver).band)
 
 
 def rounded_down(value: float) -> float:

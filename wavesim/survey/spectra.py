@@ -60,25 +60,29 @@ class DampedTransform:
 
 
 class Synthesis:
-    """Makes the recorded traces for a pulse from a frequency response, which is given at `omega` [rad/s]."""
+    """Makes the recorded traces for a pulse from a frequency response, which is given at `omega` [rad/s].
 
-    def __init__(self, pulse: Pulse, recording: Recording) -> None:
-        highest = min(pulse.highest_frequency(1e-6), 0.5 / pulse.interval)
+    A `negligible` share of the pulse is left out above the band. What that spreads over the record is magnified as
+    the damping is undone, so the damping is only as much as leaves the same share to wrap round.
+    """
+
+    def __init__(self, pulse: Pulse, recording: Recording, negligible: float = 1e-6) -> None:
+        highest = min(pulse.highest_frequency(negligible), 0.5 / pulse.interval)
         self._recording = recording
         self._stride = math.ceil(2.1 * highest * recording.interval)
         self._lead = max(0, math.ceil((recording.start - pulse.start) / recording.interval))
         start = recording.start - self._lead * recording.interval
         # A record that ends within the pulse still needs a period that damps the pulse's own tail.
-        end = max(recording.end, pulse.end)
-        self._transform = DampedTransform.spanning(start, end, recording.interval / self._stride, 2, nepers=12)
+        end, nepers = max(recording.end, pulse.end), min(-math.log(negligible), 12)
+        self._transform = DampedTransform.spanning(start, end, recording.interval / self._stride, 2, nepers)
         self.omega = self._transform.omega(highest)
         self._source = self._transform.of_pulse(pulse, self.omega)
 
     @staticmethod
-    def count(pulse: Pulse, recording: Recording) -> int:
+    def count(pulse: Pulse, recording: Recording, negligible: float) -> int:
         """About how many frequencies there will be."""
         span = max(recording.end, pulse.end) - min(recording.start, pulse.start)
-        return math.ceil(2 * span * pulse.highest_frequency(1e-6))
+        return math.ceil(2 * span * pulse.highest_frequency(negligible))
 
     def traces(self, response: ComplexArray) -> FloatArray:
         """(traces, samples) from a response of shape (traces, frequencies)."""

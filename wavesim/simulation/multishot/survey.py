@@ -8,13 +8,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from wavesim.errors import InputError, SimulationError
+from wavesim.errors import InputError, SimulationError, as_ranges
 from wavesim.machine import require_memory
 from wavesim.problem.run import Run, notes_on
 from wavesim.simulation.multishot.jobs import Job, Outcome, channels_by_shot, jobs_of, simulation_of
 from wavesim.simulation.multishot.pools import pool_for
 from wavesim.simulation.result import Result
-from wavesim.simulation.shot import NEAR_FIELD_CHANNELS
+from wavesim.simulation.shot_design import NEAR_FIELD_CHANNELS
+from wavesim.simulation.verification import METHODS_BY_SHOT
 from wavesim.solvers.base import Plan, Progress
 from wavesim.survey.gather import joined
 
@@ -60,10 +61,12 @@ class Survey:
             raise SimulationError(self._describe(failures))
 
     def plan_followed(self, outcomes: Iterable[tuple[Job, Plan]]) -> Plan:
-        """The plan, with what other jobs warned of, and each shot's channels that were corrected near the source."""
+        """The plan, with what other jobs warned of, their methods, and the channels corrected near the source."""
         first_seen: dict[str, Job] = {}
         corrected: dict[int, list[int]] = {}
+        methods: dict[str, list[int]] = {}
         for job, plan in outcomes:
+            methods.setdefault(plan.method, []).extend(shot + 1 for shot in job.shots)
             if channels := plan.details.get(NEAR_FIELD_CHANNELS):
                 corrected |= channels_by_shot(self.run, job, channels)
             for message in plan.warnings:
@@ -74,7 +77,12 @@ class Survey:
         if NEAR_FIELD_CHANNELS in details:
             by_shot = {str(shot): channels for shot, channels in sorted(corrected.items()) if channels}
             details[f"{NEAR_FIELD_CHANNELS}_by_shot"] = by_shot
-        return replace(self.plan, details=details, warnings=(*self.plan.warnings, *others))
+        notes = self.plan.notes
+        if list(methods) != [self.plan.method]:
+            details[METHODS_BY_SHOT] = {method: sorted(shots) for method, shots in methods.items()}
+            each = (f"{method} computed shots {as_ranges(sorted(shots))}" for method, shots in methods.items())
+            notes += ("; ".join(each),)
+        return replace(self.plan, details=details, warnings=(*self.plan.warnings, *others), notes=notes)
 
     def solve(self, executor: Any, progress: Progress) -> Result:
         """All the shots in memory."""

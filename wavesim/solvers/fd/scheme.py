@@ -17,14 +17,14 @@ import scipy.ndimage
 
 from wavesim.arrays import FloatArray
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.constants import COSTS
 from wavesim.solvers.fd.active_region import ActiveRegion
 from wavesim.solvers.fd.stepper import SPONGE, LeapfrogCoefficients, LeapfrogStepper, Operators
 from wavesim.solvers.staggered.absorbing import AbsorbingLayer, fastest_in_sponges
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.cfl import Magnitudes, highest_frequency
 from wavesim.solvers.staggered.closure import Closure
-from wavesim.solvers.staggered.design.sea_floor import SeaFloor
-from wavesim.solvers.staggered.design.spacing import floor_wavenumber, surface_wavenumber
+from wavesim.solvers.staggered.design.sea_floor import SeaFloor, surface_wavenumber
 from wavesim.solvers.staggered.fluid_solid import slip_patch, staggered_weights
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
@@ -38,7 +38,6 @@ from wavesim.solvers.timedomain.trapezoid_rule import accurate_step, relaxation_
 
 _DEFAULT_ORDER = 8
 _SAFETY = 0.98
-_SECONDS_PER_CELL = 3e-9  # one P-SV step with two relaxation mechanisms
 
 
 def design(setup: ShotSetup, threads: int) -> GridDesign:
@@ -79,7 +78,7 @@ class FiniteDifferences(Scheme):
 
         top = [boundary(0.0, surface_wavenumber(setup), setup.has_rayleigh_waves, True)] if grid.has_free_top else []
         guided = not setup.run.source.is_sh
-        return *top, *(boundary(floor.depth, floor_wavenumber(floor), guided, False) for floor in closed)
+        return *top, *(boundary(floor.depth, floor.closure_wavenumber, guided, False) for floor in closed)
 
     def operators(self, frame: Frame) -> Operators:
         weights = partial(staggered_weights, self._differences[1])
@@ -146,7 +145,12 @@ class FiniteDifferences(Scheme):
 
     def seconds_per_step(self, physics: Physics) -> float:
         work = (1 if physics.psv else 0.5) * (0.6 + 0.1 * _pairs(self.setup)) * (0.7 + 0.3 * physics.mechanisms)
-        return self.grid_plan.grid.cells * _SECONDS_PER_CELL * work * (2 if self.setup.is_tilted else 1)
+        return (
+            self.grid_plan.grid.cells
+            * COSTS.fd_step
+            * work
+            * (2 if self.setup.is_tilted else 1 if self.setup.is_flat else 1.4)
+        )
 
     def details(self) -> dict[str, Any]:
         return {"order": 2 * _pairs(self.setup)}

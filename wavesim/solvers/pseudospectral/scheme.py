@@ -18,7 +18,8 @@ from scipy.special import erfc
 
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.error_budget import BUDGET
+from wavesim.solvers.constants import COSTS
+from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.pseudospectral import fftw
 from wavesim.solvers.pseudospectral.derivatives import multipliers, slip_patches
 from wavesim.solvers.pseudospectral.stepper import (
@@ -43,7 +44,6 @@ _FAST_ODD_FACTORS = (1, 3, 5, 7, 9, 15, 21, 25, 35, 45)
 _TILT_PAIRS = 8  # of the interpolation between normal and shear nodes
 # The run goes on past the record and fades out over these steps, so that its end does not ring in the transforms.
 _FADE_STEPS, _SPARE_STEPS = 32, 9
-_SECONDS_PER_CELL = 9e-8  # one P-SV step with two relaxation mechanisms
 _SCIPY_SLOWDOWN = 3
 
 
@@ -88,7 +88,7 @@ class Pseudospectral(Scheme):
         """The phase error, (w dt)^4 / 120 a radian, takes its share, over the spectrum, at the end of the record."""
         pulse = self.setup.pulse
         growth = (2 * np.pi * pulse.frequency_for_errors(5)) ** 5 * self.setup.travel_time / 120
-        return float(min((BUDGET.runge_kutta / growth) ** 0.25, pulse.longest_interval))
+        return float(min((ErrorBudget.of(self.setup.run.solver).steps / growth) ** 0.25, pulse.longest_interval))
 
     def time_axis(self, setup: ShotSetup, dt: float) -> TimeAxis:
         start = setup.pulse.start
@@ -113,7 +113,7 @@ class Pseudospectral(Scheme):
         )
         work *= 1.5 if self.setup.is_tilted else 1
         beyond_cache = 1 + 0.25 * max(0.0, math.log2(cells / 2e5))
-        return cells * _SECONDS_PER_CELL * work * beyond_cache
+        return cells * COSTS.fourier_step * work * beyond_cache
 
     def details(self) -> dict[str, Any]:
         if fftw.is_available():

@@ -23,6 +23,8 @@ from wavesim.problem.run import varied
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.problem.wavenumbers import guided_wavenumber, highest_wavenumber
 from wavesim.solvers.base import Plan, Progress, Traces
+from wavesim.solvers.constants import COSTS
+from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.reflectivity.kernel import Fields, direct_fields, layered_fields
 from wavesim.solvers.reflectivity.quadrature import Quadrature
 from wavesim.survey.acquisition import source_at_depth
@@ -32,12 +34,11 @@ from wavesim.survey.symmetry import parities_of
 
 _BATCH = 6000  # (frequency, wavenumber) pairs at a time: enough to hide Python's overhead, and few enough for the cache
 _DISPLACEMENTS = {"vx": "ux", "vy": "uy", "vz": "uz"}
-_NEGLIGIBLE_NEPERS = 14.0
-_SECONDS_PER_LAYER = 1e-6  # for one frequency and wavenumber, on one core
+_NEGLIGIBLE = 1e-6
 
 
 def design(setup: ShotSetup, threads: int) -> "ReflectivityDesign":
-    return ReflectivityDesign(setup, threads, _plan(setup, threads))
+    return ReflectivityDesign(setup, threads, reflectivity_plan(setup, threads))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,19 +63,26 @@ class ReflectivityDesign:
         return reflectivity_traces(self.setup, self.threads, progress), {}
 
 
-def _plan(setup: ShotSetup, threads: int) -> Plan:
+def _negligible(setup: ShotSetup) -> float:
+    """The share of the waves that is left out. Up to the default tolerance the method is exact, to serve as a check."""
+    budget = ErrorBudget.of(setup.run.solver)
+    return _NEGLIGIBLE if budget.strictness >= 1 else budget.band / 4
+
+
+def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
     recording = setup.run.recording
-    frequencies = Synthesis.count(setup.pulse, recording)
-    highest = _limits(setup, 2 * np.pi * setup.pulse.highest_frequency(1e-6))
+    frequencies = Synthesis.count(setup.pulse, recording, _negligible(setup))
+    highest = _limits(setup, 2 * np.pi * setup.pulse.highest_frequency(_negligible(setup)))
     wavenumbers = int(min(highest) * _period(setup) / (2 * np.pi)) + 50
     depths = len(np.unique(setup.z))
     memory = 16 * len(setup.x) * (8 * frequencies + 4 * recording.samples + 3 * threads * wavenumbers)
     require_memory(memory, f"{frequencies:,} frequencies and {wavenumbers:,} wavenumbers", "shorten recording.end")
-    work = frequencies * wavenumbers / 2 * (len(setup.layered.media) + 1 + depths / 2)
+    layers = (len(setup.layered.media) + 1 + depths / 2) * (0.2 if setup.run.source.is_sh else 1)
+    traces = len(setup.x) * len(setup.run.receivers.components)
+    each = COSTS.reflectivity_layer * layers + COSTS.reflectivity_trace * traces
+    seconds = frequencies * (COSTS.reflectivity_frequency + wavenumbers / 2 * each / threads)
     details = {"layers": len(setup.layered.media), "frequencies": frequencies, "wavenumbers": wavenumbers}
-    return Plan(
-        "reflectivity", details, memory, work * _SECONDS_PER_LAYER / threads, tuple(reflectivity_warnings(setup))
-    )
+    return Plan("reflectivity", details, memory, seconds, tuple(_warnings(setup)))
 
 
 def _nearest_resolved(setup: ShotSetup) -> float:
@@ -82,14 +90,14 @@ def _nearest_resolved(setup: ShotSetup) -> float:
     return setup.wavelength / (2000 if setup.run.source.is_sh else 25)
 
 
-def reflectivity_warnings(setup: ShotSetup) -> Iterator[str]:
+def _warnings(setup: ShotSetup) -> Iterator[str]:
     distances, least = np.hypot(setup.offset, setup.scattered_path), _nearest_resolved(setup)
     if np.any((distances > 0) & (distances < least)):
         yield f"a receiver is within {least:.2g} m of the source by way of an interface, so its trace is approximate"
 
 
 def reflectivity_traces(setup: ShotSetup, threads: int, progress: Progress) -> Traces:
-    synthesis = Synthesis(setup.pulse, setup.run.recording)
+    synthesis = Synthesis(setup.pulse, setup.run.recording, _negligible(setup))
     everywhere = np.ones(len(setup.x), bool)
     fields = _Integral(setup, everywhere, direct=False).evaluate(synthesis.omega, threads, progress)
     beside_source = setup.receiver_layers == setup.source_layer
@@ -169,7 +177,9 @@ def _period(setup: ShotSetup) -> float:
 
 def _limits(setup: ShotSetup, omega: float, direct: bool = False) -> tuple[float, float]:
     """The wavenumbers above which nothing propagates, and above which nothing reaches a receiver."""
-    negligible = np.inf if direct else highest_wavenumber(setup, omega, _NEGLIGIBLE_NEPERS)
+    # A draft cuts later here than in frequency, as the kernels of strains grow with the wavenumber before they decay.
+    nepers = -np.log(max(_negligible(setup) ** 2, _NEGLIGIBLE))
+    negligible = np.inf if direct else highest_wavenumber(setup, omega, nepers)
     return guided_wavenumber(setup, omega) * 1.25, negligible
 
 

@@ -3,36 +3,22 @@
 A real stretch makes a few elements reach far out, and reflects nothing at any angle. Waves grow too short for the nodes
 on their way, and a viscosity of fourth order takes them out before they do. With t from 0 to 1 through the layer,
 
-    stretch = S^(t^2),        viscosity = 2.9 t^1.3 stretch^2.63 (first spacing of the nodes)^3
+    stretch = S^(t^2),        viscosity = strength t^onset stretch^growth (first spacing of the nodes)^3
 
 The force is -(impedance) G v, with G = L' M viscosity L for the layer's own mass M and Laplacian L along one line of
 nodes, plus a dashpot at the far end. G is symmetric and positive, so it can only take energy, in any medium. It acts
-after each step by the backward Euler rule, which leaves the CFL limit alone. validation/sem_constants.py finds the
-constants.
+after each step by the backward Euler rule, which leaves the CFL limit alone.
 """
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.arrays import FloatArray
+from wavesim.solvers.constants import MESH_SHAPE, SpongeShape
 from wavesim.solvers.sem.gll import assembled, basis_of
-
-
-class SpongeShape(NamedTuple):
-    """The last element is `reach` radians of the longest wave long. The rest are the constants of the viscosity."""
-
-    reach: float = 44.0
-    strength: float = 2.9
-    onset: float = 1.3
-    growth: float = 2.63
-
-
-SHAPE = SpongeShape()
-_NODES_PER_NEPER = 6.0  # of the stretch
 
 
 @dataclass(frozen=True)
@@ -43,18 +29,12 @@ class ElementSponge:
     elements: int
     size: float
     stretch: float
-    shape: SpongeShape = SHAPE
+    shape: SpongeShape = MESH_SHAPE
 
     @classmethod
-    def for_waves(
-        cls, order: int, size: float, wavenumber: float, care: float, nodes: int | None = None
-    ) -> "ElementSponge":
-        """For normal wavenumbers down to this [rad/m], with `care` times the usual nodes unless they are given."""
-        stretch = max(SHAPE.reach / (wavenumber * size), math.e)
-        count = (
-            math.ceil(nodes / order) if nodes else round(care * _NODES_PER_NEPER * math.log(stretch) / min(order, 6))
-        )
-        return cls(order, max(count, 2), size, stretch)
+    def for_waves(cls, order: int, elements: int, size: float, wavenumber: float) -> "ElementSponge":
+        """For normal wavenumbers down to this [rad/m]."""
+        return cls(order, max(elements, 2), size, max(MESH_SHAPE.reach / (wavenumber * size), math.e))
 
     @cached_property
     def _progress(self) -> FloatArray:

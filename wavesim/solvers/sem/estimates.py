@@ -4,10 +4,9 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.problem.shot_setup import GriddedSetup
+from wavesim.solvers.constants import COSTS
 from wavesim.solvers.sem.meshing.sizes import SizeMap
 from wavesim.solvers.sem.sampling import NodeSampler
-
-_SECONDS_PER_NODE = 2.5e-9  # one elastic P-SV step in single precision
 
 
 def estimated_limit(sampler: NodeSampler, sizes: SizeMap, fastest: FloatArray) -> float:
@@ -44,7 +43,15 @@ def seconds_per_step(sampler: NodeSampler) -> float:
     """On one thread, in single precision."""
     solid = (0.5 if sampler.setup.run.source.is_sh else 1) * (1 + 0.3 * sum(sampler.mechanisms))
     work = np.mean([0.5 if row.band.is_fluid else solid for row in sampler.mesh.rows])
-    return float(_SECONDS_PER_NODE * sampler.mesh.node_count * work)
+    return float(COSTS.mesh_step * sampler.mesh.node_count * work)
+
+
+def seconds_round_loop(sampler: NodeSampler, samples: int) -> float:
+    """To set it up, and to read so many samples of each trace."""
+    setup = sampler.setup
+    cells = sampler.mesh.node_count * (1 + sum(sampler.mechanisms) / 2) if isinstance(setup, GriddedSetup) else 0
+    traces = len(setup.x) * len(setup.run.receivers.components)
+    return COSTS.mesh_loop + COSTS.grid_sampling * cells + COSTS.mesh_reading * samples * traces
 
 
 def stored_values(sampler: NodeSampler) -> float:

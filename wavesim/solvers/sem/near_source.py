@@ -18,14 +18,13 @@ import numpy as np
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.problem.short_record import ShortRecord
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.constants import MESH
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
 from wavesim.solvers.sem.meshing.division import divided, round_source
+from wavesim.solvers.sem.meshing.sizes import in_elements
 from wavesim.solvers.sem.sampling import NodeSampler
 
-_REACH, _BEYOND = 1.7, 0.8  # elements within which a trace is corrected, and that the short runs have beyond them
-# Innermost elements from the source to the nearest receiver, and what their size gains with each metre from it. The
-# second pair is for the pressure in rock, which is a small difference of large strains there.
-_GRADING = (2.4, 0.8), (4.0, 0.55)
+_FOR_PRESSURE = 1.6  # times as fine: in rock it is a small difference of large strains there
 _MOST_REFINEMENT = 200
 _SPONGE_NODES = 20
 
@@ -50,19 +49,21 @@ class NearSource:
         if not setup.run.solver.near_field:
             return None
         size, slope = _element_at(mesh, source.x, source.z)
-        is_left_out = without_direct_wave(setup)
+        is_left_out, reach = without_direct_wave(setup), in_elements(setup, MESH.near_source) * size
         vertical = np.where(is_left_out, setup.scattered_path, np.abs(setup.depth_below_source))
         apart = np.maximum(np.abs(setup.offset), vertical * setup.decay_factors.min() / np.hypot(1, slope))
         # On the source and on an interface the field is infinite, and the run has said so.
-        is_near = (apart < _REACH * size) & (apart > 1e-6 * setup.wavelength)
+        is_near = (apart < reach) & (apart > 1e-6 * setup.wavelength)
         if (record := ShortRecord.of(setup, is_near, np.hypot(setup.offset, vertical))) is None:
             return None
         nearest = apart[is_near].min()
         in_rock = not setup.media[setup.source_layer].is_fluid
-        elements, growth = _GRADING[in_rock and "pressure" in setup.run.receivers.components]
+        elements = in_elements(setup, MESH.grading)
+        elements *= _FOR_PRESSURE if in_rock and "pressure" in setup.run.receivers.components else 1
+        growth = 2 / elements  # what their size gains with each metre from the source
         innermost = max(nearest / elements, size / _MOST_REFINEMENT)
         farthest = np.maximum(np.abs(setup.offset), np.abs(setup.depth_below_source))[record.receivers].max()
-        radius = max(farthest, _REACH * size) + _BEYOND * size
+        radius = max(farthest, reach) + reach / 2
 
         short, runs = replace(setup, run=record.run, x=setup.x[is_near], z=setup.z[is_near]), []
         for sampler, own, signs in ((whole, short, 1.0 * is_near), (direct, short.unbounded(), -1.0 * is_left_out)):
@@ -121,7 +122,9 @@ def _cropped(mesh: Mesh, x: float, z: float, radius: float, size: float) -> Mesh
             shares = (edges - edges[0]) / (edges[-1] - edges[0])
             bands.append(replace(band, top=band.depth(edges[0]), base=band.depth(edges[-1]), edges=shares))
             kept.append((band is mesh.bands[0] and edges[0] == 0, band is mesh.bands[-1] and edges[-1] == 1))
-    sponge = replace(mesh.sponges.left, size=size, elements=-(-_SPONGE_NODES // mesh.order))
+    sponge = replace(
+        mesh.sponges.left, size=size, elements=min(mesh.sponges.left.elements, -(-_SPONGE_NODES // mesh.order))
+    )
     ends = (
         None if own is None and is_end else sponge
         for own, is_end in zip(mesh.sponges[2:], (kept[0][0], kept[-1][1]), strict=True)

@@ -18,7 +18,7 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Plan, Progress, Traces
 from wavesim.solvers.sem.active_region import active_steps
 from wavesim.solvers.sem.assembly import Assembler, Assembly
-from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, stored_values
+from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, seconds_round_loop, stored_values
 from wavesim.solvers.sem.mesh import Mesh
 from wavesim.solvers.sem.meshing.accuracy_warnings import accuracy_warnings, cost_notes
 from wavesim.solvers.sem.meshing.mesher import Mesher
@@ -34,6 +34,7 @@ from wavesim.solvers.timedomain.stepping import (
     estimate_note,
     needs_true_limit,
     numba_threads,
+    precision_remarks,
 )
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 from wavesim.solvers.timedomain.trapezoid_rule import accurate_step, relaxation_step
@@ -100,7 +101,7 @@ class MeshDesign:
     def mesh(self) -> Mesh:
         return self.mesher.mesh
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:
         return dtype_of(self.setup)
 
@@ -181,6 +182,8 @@ class MeshDesign:
         memory = self.mesh_memory + records
         require_memory(memory, f"{max(steps):,} steps", "shorten recording.end or raise solver.dt")
         seconds = sum(count * seconds_per_step(each) for each, count in zip(samplers, steps, strict=True))
+        seconds *= self.dtype.itemsize / 4 / self.threads
+        seconds += sum(seconds_round_loop(each, time_axis.samples) for each in samplers)
         heights = np.concatenate([np.diff(band.edges) * (band.base - band.top).mean() for band in mesh.bands])
         details = {
             "order": mesh.order,
@@ -200,17 +203,19 @@ class MeshDesign:
             CORRECTED_RECEIVERS: np.flatnonzero(near.record.receivers if near else []),
             **mesher.attenuation.details(),
         }
+        on_precision, of_precision = precision_remarks(setup)
         warnings = (
             *self.warnings,
             *mesher.attenuation.warnings(),
             *step.warnings,
+            *of_precision,
             *(near.warnings if near else ()),
         )
         return Plan(
             "sem",
             details,
             memory,
-            seconds / self.threads * self.dtype.itemsize / 4,
+            seconds,
             warnings,
-            (*mesher.rock.notes, *cost_notes(mesher), *notes),
+            (*mesher.rock.notes, *cost_notes(mesher), *on_precision, *notes),
         )

@@ -15,7 +15,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.earth.stiffness import voigt
 from wavesim.problem.shot_setup import Materials, ShotSetup
-from wavesim.solvers.error_budget import BUDGET, top_frequency
+from wavesim.solvers.error_budget import ErrorBudget, top_frequency
 from wavesim.solvers.staggered.points import PASSBAND
 
 _FREQUENCIES = 60
@@ -31,7 +31,7 @@ class OptimisedStencils:
         weights = np.interp(sampled, frequency, weights)
         self._shares = sampled / top_frequency(setup)
         self._growth = np.sqrt(weights / weights.sum()) * 2 * np.pi * sampled * setup.travel_time
-        self._coupling = _coupling(setup.extremes)
+        self._coupling, self._share = _coupling(setup.extremes), ErrorBudget.of(setup.run.solver).stencils
 
     def weights(self, pairs: int, phase: float, derivative: bool) -> FloatArray:
         odd = 2.0 * np.arange(pairs) + 1
@@ -53,18 +53,19 @@ class OptimisedStencils:
         """
 
         def error(phase: float) -> float:
-            total = self._coupling * self._error(interpolation_pairs, phase, False) if self._coupling else 0.0
-            return total + (self._error(difference_pairs, phase, True) if difference_pairs else 0.0)
+            total = self._coupling * self.phase_error(interpolation_pairs, phase, False) if self._coupling else 0.0
+            return total + (self.phase_error(difference_pairs, phase, True) if difference_pairs else 0.0)
 
         low, high = 1e-4, PASSBAND * np.pi
-        if error(high) < BUDGET.stencils:
+        if error(high) < self._share:
             return high
         while high > 1.005 * low:
             middle = np.sqrt(low * high)
-            low, high = (middle, high) if error(middle) < BUDGET.stencils else (low, middle)
+            low, high = (middle, high) if error(middle) < self._share else (low, middle)
         return float(low)
 
-    def _error(self, pairs: int, phase: float, derivative: bool) -> float:
+    def phase_error(self, pairs: int, phase: float, derivative: bool) -> float:
+        """The misfit of the worst wave at the end of the record."""
         gains = _gains(pairs, phase * self._shares * _SLOWNESS_SHARES, derivative)
         return float(np.linalg.norm((gains @ self.weights(pairs, phase, derivative) - 1) * self._growth, axis=1).max())
 

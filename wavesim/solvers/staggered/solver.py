@@ -6,6 +6,7 @@ of `propagator.py`.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numba
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 from wavesim.machine import require_memory
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.base import NearZone, Plan
+from wavesim.solvers.constants import COSTS
+from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.staggered.design.domain import GridPlan, plan_grid, without_surface
 from wavesim.solvers.staggered.design.gridded import follows_dips
 from wavesim.solvers.staggered.points import POINT
@@ -29,10 +32,12 @@ from wavesim.solvers.timedomain.stepping import (
     dtype_of,
     estimate_note,
     needs_true_limit,
+    precision_remarks,
     shots_to_step,
 )
 
-_NEAR_CELLS = POINT.half_width + 3  # within these, a receiver's stencil overlaps the source's
+# Within these, a receiver's stencil overlaps the middle of the source's; and any of it, which a strict tolerance feels.
+_NEAR_CELLS, _TOUCHING_CELLS = POINT.half_width + 3, 2 * POINT.half_width + 4
 
 
 def design_grid(method: type[Scheme], setup: ShotSetup, threads: int) -> "GridDesign":
@@ -62,7 +67,7 @@ class GridDesign:
     physics: Physics
     threads: int
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:
         return dtype_of(self.setup)
 
@@ -76,7 +81,8 @@ class GridDesign:
     @property
     def near_zone(self) -> NearZone:
         dx, dz = self.grid_plan.grid.x.spacing, self.grid_plan.grid.z.spacing
-        return NearZone(_NEAR_CELLS * dx, _NEAR_CELLS * max(dz, dx / 2))
+        cells = _TOUCHING_CELLS if ErrorBudget.of(self.setup.run.solver).is_strict else _NEAR_CELLS
+        return NearZone(cells * dx, cells * max(dz, dx / 2))
 
     def for_shot(self, setup: ShotSetup) -> "GridDesign":
         return replace(self, setup=setup)
@@ -87,7 +93,7 @@ class GridDesign:
         if needs_true_limit(self.setup, limit):
             return self.discretise().plan
         plan = self._plan(choose_step(self.setup, limit, self.scheme.accurate_step()))
-        return replace(plan, notes=(estimate_note(self.setup, "grid"),))
+        return replace(plan, notes=(*plan.notes, estimate_note(self.setup, "grid")))
 
     def discretise(self) -> TimeDomainDiscretisation:
         scheme, models = self.scheme, {each: self._sample(each) for each in shots_to_step(self.setup)}
@@ -114,7 +120,8 @@ class GridDesign:
         records = traces * (8 * time_axis.samples + 24 * setup.run.recording.samples) + 1000 * time_axis.steps
         memory = self.grid_memory + records
         require_memory(memory, f"{time_axis.steps:,} steps", "shorten recording.end or raise solver.dt")
-        total_steps = time_axis.steps * len(shots_to_step(setup))
+        loops = len(shots_to_step(setup))
+        total_steps = time_axis.steps * loops
         details = {
             "nx": grid.x.size,
             "nz": grid.z.size,
@@ -132,5 +139,8 @@ class GridDesign:
             **self.attenuation.details(),
         }
         seconds = total_steps * scheme.seconds_per_step(self.physics) / self.threads * self.dtype.itemsize / 4
-        warnings = (*self.grid_plan.warnings, *self.attenuation.warnings(), *step.warnings)
-        return Plan(scheme.name, details, memory, seconds, warnings)
+        seconds += loops * (COSTS.grid_loop + COSTS.grid_reading * traces * time_axis.samples)
+        seconds += 0 if setup.is_flat else COSTS.grid_sampling * grid.cells * (1 + self.physics.mechanisms / 2)
+        notes, of_precision = precision_remarks(setup)
+        warnings = (*self.grid_plan.warnings, *self.attenuation.warnings(), *step.warnings, *of_precision)
+        return Plan(scheme.name, details, memory, seconds, warnings, tuple(notes))

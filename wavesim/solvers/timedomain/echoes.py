@@ -9,12 +9,14 @@ import math
 
 import numpy as np
 
+from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.solvers.constants import GRID_SPONGE, MESH
+from wavesim.solvers.error_budget import ErrorBudget
 
 Span = tuple[float, float]  # the lowest and highest x or z [m]
 LEFT_OUT = "solver.z leaves out interfaces that waves reach within the record; widen or remove it to record them"
-_WEAK_CONTRAST = 0.06
-_FRESNEL_ZONES = 1.8
+_FREQUENCIES = 40
 
 
 def echo_spans(setup: ShotSetup, relief: float = 0.0) -> tuple[Span, Span]:
@@ -54,18 +56,63 @@ def echo_spans(setup: ShotSetup, relief: float = 0.0) -> tuple[Span, Span]:
     return (spans[0, 0], spans[0, 1]), (spans[1, 0], spans[1, 1])
 
 
-def has_weak_echoes(setup: ShotSetup) -> bool:
-    """Whether the record is a reflected field so faint that the usual echo of the sponges would show in it."""
-    media = setup.media
-    properties = np.array([[c.density, c.c55 if setup.run.source.is_sh else c.c33] for c in media]) + 1e-30
-    impedance = np.sqrt(properties.prod(axis=1))
-    contrast = np.abs(np.diff(impedance) / (impedance[1:] + impedance[:-1]))
-    if setup.layered.is_flat and len(contrast) > 1:  # A thin layer's two reflections nearly cancel.
-        crossing = setup.layered.thicknesses[1:-1] / setup.fastest[1:-1]
-        thinness = np.minimum(4 * np.pi * setup.pulse.mean_frequency * crossing, 1)
-        contrast *= np.minimum(np.append(thinness, 1), np.append(1, thinness))
-    has_echoes = len(media) > 1 or isinstance(setup, GriddedSetup)
-    return not setup.run.recording.direct_wave and bool(has_echoes and contrast.max(initial=0) < _WEAK_CONTRAST)
+def log_contrasts(setup: ShotSetup) -> ComplexArray:
+    """(interfaces, properties): the steps downward in the logarithms of the density, c55 and the other moduli.
+
+    They are complex, so that a change in Q counts too. A modulus that a fluid lacks has no step.
+    """
+    names = ("density", "c55", "c66") if setup.run.source.is_sh else ("density", "c55", "c11", "c33")
+    values = np.array([[getattr(medium, name) or np.nan for name in names] for medium in setup.media], complex)
+    return np.nan_to_num(np.diff(np.log(values), axis=0))
+
+
+def echo_sizes(setup: ShotSetup) -> FloatArray:
+    """About how much each interface sends back, from 0 to 1. The two reflections of a thin bed nearly cancel."""
+    sizes = np.tanh(np.abs(log_contrasts(setup)).max(axis=1))
+    thickness = np.diff(setup.layered.depths(setup.run.source.x), prepend=-np.inf, append=np.inf)
+    phase = 2 * np.pi * setup.pulse.mean_frequency * (1 / setup.slowest + 1 / setup.fastest) * thickness
+    thinness = np.minimum(phase, 1) if setup.layered.is_flat else np.ones(len(phase))
+    return np.where(np.diff(setup.layered.is_fluid()), 1, sizes) * np.minimum(thinness[1:], thinness[:-1])
+
+
+def record_strength(setup: ShotSetup) -> float:
+    """The size of the record beside the direct wave at the receivers, up to 1.
+
+    Errors that go with that wave, as rounding and the echo of the sponges do, grow in the misfit as this falls.
+    """
+    strength = echo_strength(setup)
+    if setup.run.recording.direct_wave or setup.has_free_top or not setup.layered.interfaces:
+        return strength
+    paths = np.hypot(setup.offset, [setup.depth_below_source, setup.scattered_path])
+    # A line source's energy falls as 1 / distance, from about a radian out.
+    direct, echo = np.sum(1 / (paths + setup.wavelength / (2 * np.pi)), axis=1)
+    return strength * min(math.sqrt(echo / direct), 1.0)
+
+
+def echo_strength(setup: ShotSetup) -> float:
+    """The size of the record beside a wave that has spread as far, up to 1."""
+    if setup.run.recording.direct_wave and setup.has_free_top and all(each.is_fluid for each in setup.media):
+        # The ghost cancels the direct wave along the surface, but not what goes down.
+        depths = setup.depth_below_surface(setup.x, setup.z)
+        strength = math.hypot(_reflected(setup), (depths / np.hypot(setup.offset, depths + 1e-9)).max())
+    else:
+        strength = 1.0 if setup.run.recording.direct_wave or setup.has_free_top else _reflected(setup)
+    return min(strength, 1.0) or 1.0
+
+
+def _reflected(setup: ShotSetup) -> float:
+    """The rms over the band of the Born sum of the steps, for a fast wave straight down and the strongest property."""
+    if np.diff(setup.layered.is_fluid()).any():
+        return 1.0
+    steps, depths = log_contrasts(setup), setup.layered.depths(setup.run.source.x)
+    if setup.layered.is_flat:
+        frequency, weights = (each[:: 1 + len(each) // _FREQUENCIES] for each in setup.pulse.error_spectrum)
+        phases = np.exp(-4j * np.pi * np.outer(frequency, setup.integral(1 / setup.fastest, depths)))
+        squares = np.average(np.abs(phases @ steps) ** 2, axis=0, weights=weights)
+    else:
+        squares = (np.abs(steps) ** 2).sum(axis=0)
+    # A grid's layers are only the strong contrasts in one column.
+    return max(math.sqrt(squares.max()), setup.gridded.lateral_contrast if isinstance(setup, GriddedSetup) else 0.0)
 
 
 def cusp_allowance(setup: ShotSetup, along: str, length: float) -> float:
@@ -80,8 +127,8 @@ def cusp_allowance(setup: ShotSetup, along: str, length: float) -> float:
         bounds = {"x": c33 * (c11 - c55), "z": c11 * (c33 - c55)}
         bound = min(bounds.values()) if layer.tilt else bounds[along]
         if not (setup.run.source.is_sh or medium.is_fluid) and (c13 + c55) ** 2 > bound:
-            allowance = max(allowance, _FRESNEL_ZONES * math.sqrt(speed / setup.pulse.mean_frequency * length))
-    return allowance
+            allowance = max(allowance, math.sqrt(speed / setup.pulse.mean_frequency * length))
+    return MESH.fresnel_zones * ErrorBudget.of(setup.run.solver).strictness ** (1 / GRID_SPONGE.nodes_power) * allowance
 
 
 def given_bounds(setup: ShotSetup, given: Span | None, span: Span) -> Span | None:

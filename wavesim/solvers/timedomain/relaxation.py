@@ -24,6 +24,7 @@ that match it follow from the two parts of the sum above. With x = wm tau:
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -34,15 +35,17 @@ from wavesim.earth.attenuation import relaxation
 from wavesim.earth.constant_q import ConstantQFit
 from wavesim.earth.medium import Medium, Relaxations
 from wavesim.earth.stiffness import Stiffness, voigt
+from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.error_budget import BUDGET, top_frequency
+from wavesim.solvers.error_budget import MOST_NEPERS, ErrorBudget, top_frequency
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ, Matrix, from_voigt
 
 _WIDEST_BAND = 300.0  # the ratio of frequencies over which constant Q is fitted
-_WARNED_Q_ERROR = 0.02
+_WARNED = 4.0  # times its share: the error is the worst over the band, and the misfit about a third of it
 _MOST_RELAXED = 0.95  # the share of a mixed node's stiffness that its mechanisms may take
 _NORMAL, _COUPLING = ((XX, XX), (XX, ZZ), (ZZ, ZZ)), ((XX, XZ), (ZZ, XZ))
 _TINY = 1e-30
+_fit = lru_cache(maxsize=8)(ConstantQFit.within)  # Several methods, and the shots of a survey, ask for the same.
 _Modulus = Callable[[Matrix], FloatArray]
 
 
@@ -93,11 +96,12 @@ class TimeDomainAttenuation:
         attenuation, q = setup.run.model.attenuation, lowest_q(setup)
         self.fit: ConstantQFit | None = None
         if attenuation is not None and attenuation.law == "constant_q" and np.isfinite(q):
-            top = top_frequency(setup)
-            lowest = float(np.clip(setup.pulse.lowest_frequency(BUDGET.band_below), top / _WIDEST_BAND, top / 4))
+            top, budget = top_frequency(setup), ErrorBudget.of(setup.run.solver)
+            lowest = float(np.clip(setup.pulse.lowest_frequency(budget.band), top / _WIDEST_BAND, top / 4))
             # An error in Q counts once for each neper that a wave loses.
             nepers = np.pi * setup.pulse.mean_frequency * setup.travel_time / q
-            self.fit = ConstantQFit.within(float(np.clip(BUDGET.q_fit / nepers, *BUDGET.q_errors)), (lowest, top), q)
+            self._aim = budget.q_fit / float(np.clip(nepers, 0.5, MOST_NEPERS))
+            self.fit = _fit(self._aim, (lowest, top), q)
             self._error = max(map(self.fit.error, set(setup.extremes.media)))
         self.frequency, self._lowest_q = setup.pulse.mean_frequency, q
         self._omega = 2 * np.pi * self.frequency
@@ -203,8 +207,8 @@ class TimeDomainAttenuation:
         return {"constant_q": {"solids": len(self.fit.times), "band": list(self.fit.band), "q_error": self._error}}
 
     def warnings(self) -> Iterator[str]:
-        if self.fit is not None and self._error > _WARNED_Q_ERROR:
-            problem = f"constant Q is held only within {self._error:.0%} over the wavelet's band"
+        if self.fit is not None and self._error > _WARNED * self._aim:
+            problem = f"constant Q is held only within {percent(self._error)} over the wavelet's band"
             yield f"{problem}; raise the lowest Q, or bring qp nearer to qs"
 
 

@@ -14,10 +14,12 @@ from typing import NamedTuple, Protocol
 import numba
 import numpy as np
 
-from wavesim.errors import InputError
+from wavesim.errors import InputError, percent
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Plan, Progress, Traces
-from wavesim.solvers.error_budget import rounded_down
+from wavesim.solvers.constants import ROUNDING
+from wavesim.solvers.error_budget import ErrorBudget, rounded_down
+from wavesim.solvers.timedomain.echoes import record_strength
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.survey.movie import Movie
 
@@ -47,7 +49,9 @@ def choose_step(setup: ShotSetup, limit: float, accurate: float) -> TimeStep:
         raise InputError(problem, "solver.dt" if given else "recording.end")
     if dt > _TOO_LONG * accurate:
         problem = f"solver.dt = {dt:g} s is too long for this wavelet"
-        return TimeStep(dt, limit, (f"{problem}; 1 % accuracy needs {rounded_down(accurate):g} s",))
+        return TimeStep(
+            dt, limit, (f"{problem}; {ErrorBudget.of(setup.run.solver).in_words} needs {rounded_down(accurate):g} s",)
+        )
     return TimeStep(dt, limit, ())
 
 
@@ -64,8 +68,26 @@ def estimate_note(setup: ShotSetup, grid: str) -> str:
 
 
 def dtype_of(setup: ShotSetup) -> np.dtype:
-    """That of the wavefield."""
-    return np.dtype(np.float32 if setup.run.solver.precision == "single" else np.float64)
+    """That of the wavefield: double where single would not do, unless the run asks for it."""
+    solver = setup.run.solver
+    is_free = "precision" not in solver.model_fields_set
+    is_single = solver.precision == "single" and not (
+        is_free and _rounding(setup) > ErrorBudget.of(setup.run.solver).rounding
+    )
+    return np.dtype(np.float32 if is_single else np.float64)
+
+
+def _rounding(setup: ShotSetup) -> float:
+    """The misfit from single precision. It goes with the direct wave, even where that is taken away."""
+    return ROUNDING / record_strength(setup)
+
+
+def precision_remarks(setup: ShotSetup) -> tuple[list[str], list[str]]:
+    """The notes and the warnings of a record that is too faint for single precision."""
+    problem = f"the record is so faint that single precision may put it {percent(_rounding(setup))} off"
+    if dtype_of(setup) == np.float64:
+        return [f"{problem}, so the wavefield is in double"] if setup.run.solver.precision == "single" else [], []
+    return [], [f"{problem}; leave out solver.precision"] if _rounding(setup) > setup.run.solver.tolerance else []
 
 
 def shots_to_step(setup: ShotSetup) -> tuple[ShotSetup, ...]:

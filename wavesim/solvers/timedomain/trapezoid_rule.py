@@ -7,13 +7,13 @@ exact at one frequency wc, and leaves a relative error of (w^2 - wc^2) dt^2 / 8,
 import numpy as np
 
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.error_budget import BUDGET, MOST_NEPERS
+from wavesim.solvers.error_budget import MOST_NEPERS, ErrorBudget
 from wavesim.solvers.timedomain.relaxation import lowest_q
 
 
 def accurate_step(setup: ShotSetup) -> float:
     """The longest leapfrog step [s] that keeps this error within its share of the budget, and samples the wavelet."""
-    for_attenuation = np.sqrt(8 * BUDGET.relaxation_step / max(_attenuated_spectrum(setup)[1], 1e-30))
+    for_attenuation = np.sqrt(8 * ErrorBudget.of(setup.run.solver).steps / max(_attenuated_spectrum(setup)[1], 1e-30))
     return float(min(setup.pulse.longest_interval / 2, for_attenuation))
 
 

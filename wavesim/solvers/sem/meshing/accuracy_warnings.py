@@ -1,4 +1,4 @@
-"""Why a mesh may miss 1 %: what the run's own settings make of it, and lines that are too rough for it.
+"""Why a mesh may miss the tolerance: what the run's own settings make of it, and lines that are too rough for it.
 
 Also why it may be slow.
 """
@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.error_budget import BUDGET, rounded_down
+from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down
 from wavesim.solvers.sem.mesh import fitting_errors
 from wavesim.solvers.sem.meshing.lines import SLOW, MeshLine, slivers
-from wavesim.solvers.sem.meshing.mesher import TOO_COARSE, Mesher
+from wavesim.solvers.sem.meshing.mesher import Mesher
 from wavesim.solvers.timedomain.echoes import LEFT_OUT
 
-_FEWEST_ABSORBING_NODES = 24
 _MOST_CONTRAST = 3.5  # in the logarithm of a modulus, at an interface that is averaged
 _ROUGHNESS = 0.5  # the misfit for each radian by which roughness is estimated to shift the phase
 _BEYOND_THE_SPREAD = 0.2  # what roughness counts for there
@@ -26,9 +26,8 @@ def accuracy_warnings(mesher: Mesher, whole: ShotSetup) -> Iterator[str]:
     for key, given, needed in (("dx", solver.dx, mesher.needed_widths.min()), ("dz", solver.dz, mesher.least_height)):
         if given and given * order > TOO_COARSE * needed:
             problem = f"solver.{key} = {given:g} m is too coarse for the slowest waves"
-            yield f"{problem}; 1 % accuracy needs {rounded_down(needed / order):g} m"
-    if solver.absorbing_cells and order * mesher.mesh.sponges.left.elements < _FEWEST_ABSORBING_NODES:
-        yield f"with under {_FEWEST_ABSORBING_NODES} solver.absorbing_cells the edges may echo over 1 %; use 36 or more"
+            yield f"{problem}; {ErrorBudget.of(whole.run.solver).in_words} needs {rounded_down(needed / order):g} m"
+    yield from mesher.echo.warnings(order * mesher.mesh.sponges.left.elements)
     if len(mesher.setup.layered.media) < len(whole.layered.media):
         yield LEFT_OUT
     yield from _of_contrasts(mesher)
@@ -65,8 +64,9 @@ def _of_roughness(mesher: Mesher, line: MeshLine) -> Iterator[str]:
     speeds = sizes.near(sizes.heights, middles, np.interp(middles, mesher.x, line.depths)) / mesher.time
     shifts = (2 * np.pi * setup.pulse.mean_frequency * errors / speeds) ** 2 * np.pi * mesher.order
     is_crossed = (columns[1:] >= points.min()) & (columns[:-1] <= points.max())
-    if (effect := _ROUGHNESS * (shifts @ np.where(is_crossed, 1, _BEYOND_THE_SPREAD))) > BUDGET.sea_floor:
+    effect = _ROUGHNESS * (shifts @ np.where(is_crossed, 1, _BEYOND_THE_SPREAD))
+    if effect > ErrorBudget.of(setup.run.solver).rows:
         worst = shifts.argmax()
         problem = f"{line.key} is too rough for the mesh, by up to {errors[worst]:.2g} m at x = {middles[worst]:.6g}"
         mend = f"smooth it if that is noise, or set solver.dx = {rounded_down(widths[worst] / mesher.order / 3):g}"
-        yield f"{problem}, which may cost {min(effect, 1):.0%} in waves that run along it; {mend}"
+        yield f"{problem}, which may cost {percent(min(effect, 1))} in waves that run along it; {mend}"

@@ -11,7 +11,6 @@ from wavesim.solvers.sem.mesh import fitting_errors
 from wavesim.solvers.sem.meshing.division import NARROWEST, divided, has_room, round_source
 
 _KINK = 5.0  # degrees; a lesser bend is left to the polynomials
-_FIT = 0.002  # of the width that the waves allow: the rms distance from a line to its polynomial
 _ROUNDS = 3
 
 
@@ -23,10 +22,12 @@ def column_edges(
     faults: FloatArray,
     source: float,
     source_share: float,
+    fit: float,
 ) -> FloatArray:
     """For the most `widths` [m] at `x`, and these `lines` [m] there. Columns narrow where a line bends too much.
 
-    The one that holds the `source` [m] has `source_share` of that width.
+    The one that holds the `source` [m] has `source_share` of that width. The rms distance from a line to its polynomial
+    may be the share `fit` of it.
     """
     lines = [each for each in lines if np.ptp(each)]
     allowed, fixed = widths, [float(x[0]), float(x[-1])]
@@ -40,7 +41,7 @@ def column_edges(
         edges = divided(fixed, x, allowed)
         middles = (edges[1:] + edges[:-1]) / 2
         errors = np.max([np.zeros_like(middles), *(fitting_errors(basis, edges, x, each) for each in lines)], axis=0)
-        is_poor = (errors > _FIT * np.interp(middles, x, widths))[(np.searchsorted(edges, x) - 1).clip(0)]
+        is_poor = (errors > fit * np.interp(middles, x, widths))[(np.searchsorted(edges, x) - 1).clip(0)]
         if not is_poor.any():
             break
         allowed = np.where(is_poor, allowed * NARROWEST ** (1 / _ROUNDS), allowed)

@@ -13,18 +13,18 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
-from wavesim.solvers.sem.meshing.sizes import SizeMap
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.constants import MESH
+from wavesim.solvers.error_budget import ErrorBudget
+from wavesim.solvers.sem.meshing.sizes import SizeMap, sharpening
 from wavesim.solvers.sem.rock.base import Reflector, Rock
 from wavesim.solvers.timedomain.echoes import Span
 
 STEEPEST = 75.0  # degrees
 _HIGHEST_STEP = 0.05  # of an element: a steeper part that is lower than this is smoothed over
-# The time for a wave to cross a row, over the least to cross a column: for any interface, for one that would harm the
-# points beside it, and for such a one with a very strong contrast on the ground or the sea floor
-_THINNEST_ROW, _THINNEST_NEEDED_ROW, _THINNEST_SKIN = 0.3, 0.2, 0.1
 _STRONG, _VERY_STRONG = 0.5, 1.0  # contrasts
 _THINNEST_WEAK_ROW = 0.4  # of an element, at a contrast that is not strong
-_NEAR, _HARMLESS = 0.4, 0.1  # elements from a point, and a contrast there
+_NEAR, _HARMLESS = 0.4, 0.1  # elements from a point, and a contrast there at the default tolerance
 SLOW, _TOO_SLOW = 10.0, 500.0  # how many times a zone may shorten the time step unremarked, and at all
 _SHORTEST = 3.0  # elements along which a line must be followed
 
@@ -86,14 +86,16 @@ def refuse_slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> 
 
 
 def with_reflectors(
-    lines: list[MeshLine], rock: Rock, x: FloatArray, sizes: SizeMap, down: Span, points: Sequence[FloatArray]
+    lines: list[MeshLine], rock: Rock, x: FloatArray, sizes: SizeMap, down: Span, setup: ShotSetup
 ) -> list[MeshLine]:
     """These lines and the interfaces that are cheap to follow, from the top down.
 
-    `down` bounds what can be heard. `points` has the x and z [m] of the source, and those of the receivers.
+    `down` bounds what can be heard.
     """
+    points = np.array([[setup.run.source.x], [setup.run.source.z]]), np.array([setup.x, setup.z])
+    harmless = _HARMLESS / max(ErrorBudget.of(setup.run.solver).strictness, 1)
     lines, reflectors = list(lines), [(_harm(each, x, sizes, points), each) for each in rock.reflectors(x)]
-    for harm, reflector in sorted(reflectors, key=lambda each: -each[0] * (each[0] > _HARMLESS)):
+    for harm, reflector in sorted(reflectors, key=lambda each: -each[0] * (each[0] > harmless)):
         heard = reflector.present & (reflector.depths >= down[0]) & (reflector.depths <= down[1])
         if not heard.any():
             continue
@@ -101,7 +103,7 @@ def with_reflectors(
         under = np.sum([line.depths < reflector.depths for line in lines], axis=0, dtype=int) + np.zeros(len(x), int)
         place = int(np.bincount(under[heard]).argmax())
         upper, lower = lines[place - 1] if place else None, lines[place] if place < len(lines) else None
-        if (depths := _between(reflector, upper, lower, x, sizes, harm > _HARMLESS)) is not None:
+        if (depths := _between(reflector, upper, lower, x, sizes, harm > harmless, sharpening(setup))) is not None:
             lines.insert(place, MeshLine(depths, upper.zone if upper else 0))
     return lines
 
@@ -120,7 +122,13 @@ def _harm(reflector: Reflector, x: FloatArray, sizes: SizeMap, points: Sequence[
 
 
 def _between(
-    reflector: Reflector, upper: MeshLine | None, lower: MeshLine | None, x: FloatArray, sizes: SizeMap, is_needed: bool
+    reflector: Reflector,
+    upper: MeshLine | None,
+    lower: MeshLine | None,
+    x: FloatArray,
+    sizes: SizeMap,
+    is_needed: bool,
+    sharper: float,
 ) -> FloatArray | None:
     """The line that follows a reflector as far as its neighbours allow, unless that is too little."""
     depths, bounds = reflector.depths, []
@@ -132,11 +140,9 @@ def _between(
         inside = neighbour.depths + side * thickness * np.array([[0.25], [0.5], [0.75]])
         heights, fastest = (sizes.near(each, x, inside) for each in (sizes.heights, sizes.fastest))
         is_skin = bool(neighbour.key) and reflector.contrast > _VERY_STRONG
-        row = (
-            ((_THINNEST_SKIN if is_skin else _THINNEST_NEEDED_ROW) if is_needed else _THINNEST_ROW)
-            * sizes.quickest
-            * fastest.max()
-        )
+        # One that would harm the points beside it is worth a thinner row, and a skin on the ground a thinner still.
+        thirds = (1 if is_skin else 2) / max(sharper, 1) ** 2 if is_needed else 3
+        row = MESH.thinnest_row * thirds / 3 * sizes.quickest * fastest.max()
         if reflector.contrast < _STRONG and not is_needed:
             row = max(row, _THINNEST_WEAK_ROW * heights.min())
         bounds.append(neighbour.depths + side * row * max(1, np.ceil((thickness / heights).mean(axis=0).max())))

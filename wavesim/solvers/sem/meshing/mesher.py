@@ -1,5 +1,6 @@
 """The automatic mesh of one shot: its domain, its bands of rows, its columns and its sponges."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -8,31 +9,29 @@ import numpy as np
 import scipy.ndimage
 
 from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.speeds import RAYLEIGH
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
-from wavesim.solvers.error_budget import top_frequency
+from wavesim.solvers.constants import MESH, MESH_SPONGE
+from wavesim.solvers.error_budget import ErrorBudget, top_frequency
 from wavesim.solvers.sem.absorbing import ElementSponge
 from wavesim.solvers.sem.gll import basis_of
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
 from wavesim.solvers.sem.meshing.columns import column_edges, kinks
 from wavesim.solvers.sem.meshing.division import divided, round_source
 from wavesim.solvers.sem.meshing.lines import MeshLine, fixed_lines, refuse_slivers, with_reflectors
-from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, RULES, SizeMap, crossing_time
+from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, SizeMap, crossing_time, in_elements, sharpening
 from wavesim.solvers.sem.meshing.thin_zones import with_thin_zones
 from wavesim.solvers.sem.rock.base import Rock, zones_at
 from wavesim.solvers.sem.rock.gridded import GriddedRock
 from wavesim.solvers.sem.rock.layered import LayeredRock
-from wavesim.solvers.timedomain.echoes import Span, cusp_allowance, echo_spans, given_bounds, has_weak_echoes
+from wavesim.solvers.timedomain.echoes import Span, cusp_allowance, echo_spans, given_bounds
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
+from wavesim.solvers.timedomain.sponge_echo import SpongeEcho
 
-_RELIEF = 0.001  # of the smallest element: an interface that is level within this sends nothing back
-_MARGIN, _GUIDED_MARGIN = 2.0, 3.0  # elements between the sponges and a point, or an interface
-_GRAZING = 1 / 7  # the least cosine of incidence that the sponges are made for
-_GRAZING_WAVELENGTHS, _GRAZING_POWER = 6.0, 0.2  # along a sponge, beyond which it widens as this power of the distance
-_CARE_FOR_WEAK_ECHOES, _FIRST_ROW = 1.7, (0.75, 0.55)  # the second is of the size beside it, and less for weak echoes
-_CONTRAST_OF_WEAK_ECHOES = 0.3  # what the strongest interface counts as, where there is no direct wave to drown it
+_FEWEST_SPONGE_NODES, _MOST_SPONGE_NODES = 18, 120
 _CORNER = 25.0  # degrees
-TOO_COARSE = 1.25  # times the size that the waves need
+_SPARE = 1.25  # times the size that the direct wave needs, to which its own run keeps the elements as they are
 _MOST_ELEMENTS = 300_000  # along one axis
 
 
@@ -51,7 +50,8 @@ class Mesher:
     def of(cls, setup: ShotSetup) -> "Mesher":
         solver, attenuation = setup.run.solver, TimeDomainAttenuation(setup)
         order = solver.order or DEFAULT_ORDER
-        along, down = echo_spans(setup, _RELIEF * crossing_time(setup, order) * setup.extremes.slowest.min())
+        smallest = crossing_time(setup, order) * setup.extremes.slowest.min()
+        along, down = echo_spans(setup, ErrorBudget.of(setup.run.solver).relief * smallest / 2)
         along, down = given_bounds(setup, solver.x, along) or along, given_bounds(setup, solver.z, down) or down
         if solver.z:
             setup = setup.with_layers(setup.layered.within((-np.inf, down[1]) if setup.has_free_top else down))
@@ -66,7 +66,8 @@ class Mesher:
         setup, basis = self.setup, basis_of(self.order)
         widths = self.needed_widths if setup.run.solver.dx is None else self._given("dx", self.x)
         lines = [line.depths for line in self.followed]
-        columns = column_edges(basis, self.x, widths, lines, self.rock.faults(), setup.run.source.x, self._source_share)
+        source, fit = (setup.run.source.x, self._source_share), ErrorBudget.of(setup.run.solver).relief
+        columns = column_edges(basis, self.x, widths, lines, self.rock.faults(), *source, fit)
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
         sizes = self.sizes
 
@@ -86,25 +87,34 @@ class Mesher:
         setup, size = self.setup, self._direct_size
         is_fluid, bands = setup.media[setup.source_layer].is_fluid, list(mesh.bands)
         *sides, top, bottom = mesh.sponges
-        rows = np.linspace(0, 1, int(_MARGIN) + 1)
+        margin = max(round(self._margin), 2)
+        rows = np.linspace(0, 1, margin + 1)
         if top is None:
-            bands.insert(0, replace(bands[0], top=bands[0].top - _MARGIN * size, base=bands[0].top, edges=rows))
+            bands.insert(0, replace(bands[0], top=bands[0].top - margin * size, base=bands[0].top, edges=rows))
         if bottom is None:
-            bands.append(replace(bands[-1], top=bands[-1].base, base=bands[-1].base + _MARGIN * size, edges=rows))
+            bands.append(replace(bands[-1], top=bands[-1].base, base=bands[-1].base + margin * size, edges=rows))
         for index, band in enumerate(bands):
-            counts = np.ceil(np.diff(band.edges) * (band.base - band.top).max() / (TOO_COARSE * size)).astype(int)
+            counts = np.ceil(np.diff(band.edges) * (band.base - band.top).max() / (_SPARE * size)).astype(int)
             parts = (
                 np.linspace(band.edges[row], band.edges[row + 1], count + 1)[1:] for row, count in enumerate(counts)
             )
             bands[index] = replace(band, edges=np.concatenate([[0], *parts]), is_fluid=is_fluid, zone=0)
         own = self._sponge(size, setup.fastest[setup.source_layer], is_end=True)
-        ends = (each if each and each.size < TOO_COARSE * own.size else own for each in (top, bottom))
+        ends = (each if each and each.size < _SPARE * own.size else own for each in (top, bottom))
         return replace(mesh, bands=tuple(bands), sponges=Sponges(*sides, *ends))
 
     @cached_property
     def time(self) -> float:
         """In which the slowest wave may cross an element [s]."""
         return crossing_time(self.setup, self.order)
+
+    @property
+    def _margin(self) -> float:
+        return in_elements(self.setup, MESH.margin)
+
+    @cached_property
+    def echo(self) -> SpongeEcho:
+        return SpongeEcho.of(self.setup, None, MESH_SPONGE)
 
     @property
     def _direct_size(self) -> float:
@@ -122,7 +132,9 @@ class Mesher:
         finest = min(smallest, *(self.order * each for each in (solver.dx, solver.dz, smallest) if each))
         if not max(np.ptp(self.along), np.ptp(self.down)) < _MOST_ELEMENTS * finest:
             raise InputError(f"elements of {finest:.3g} m are too many for this domain; check the units", "solver")
-        margin = _MARGIN * max(smallest, self.order * (solver.dx or 0)) + cusp_allowance(setup, "z", np.ptp(self.down))
+        margin = self._margin * max(smallest, self.order * (solver.dx or 0)) + cusp_allowance(
+            setup, "z", np.ptp(self.down)
+        )
         left = min(self.along[0], min(setup.x.min(), setup.run.source.x) - margin)
         right = max(self.along[1], max(setup.x.max(), setup.run.source.x) + margin)
         if self.rock.is_flat:
@@ -135,7 +147,7 @@ class Mesher:
     def plain_sizes(self) -> SizeMap:
         """For the waves alone, before it is known which interfaces cross the elements."""
         slowest, x = self.setup.extremes.slowest, self.x
-        margin = _GUIDED_MARGIN * self.time * slowest[np.isfinite(slowest)].max()
+        margin = (self._margin + 1) * self.time * slowest[np.isfinite(slowest)].max()
         ground = self.rock.ground(x)
         depths = np.concatenate([self.down, *self.rock.zones(x).boundaries, *([] if ground is None else [ground])])
         down = depths.min() - margin * (ground is None), depths.max() + margin
@@ -156,7 +168,7 @@ class Mesher:
     @cached_property
     def sizes(self) -> SizeMap:
         sizes = self.plain_sizes
-        sizes = sizes.shrunk(*self._reading_slopes(), RULES.reading_slopes)
+        sizes = sizes.shrunk(*self._reading_slopes(), MESH.at_receivers)
         if not self.setup.run.source.is_sh:
             sizes = with_thin_zones(
                 sizes, self.followed, self.rock.zones(self.x), self.x, self.time, top_frequency(self.setup)
@@ -166,10 +178,10 @@ class Mesher:
             if line.key == "model.surface":
                 beside = np.interp(corners + 1e-3 * sizes.heights.min() * np.array([[-1], [1]]), self.x, line.depths)
                 corners = corners[np.interp(corners, self.x, line.depths) > beside.mean(axis=0)]
-            sizes = sizes.shrunk(corners, np.interp(corners, self.x, line.depths), RULES.at_corners)
-        return sizes.crossed(
-            self.is_crossing, 0.0 if self.setup.run.recording.direct_wave else _CONTRAST_OF_WEAK_ECHOES
-        )
+            sizes = sizes.shrunk(
+                corners, np.interp(corners, self.x, line.depths), min(MESH.at_corners / sharpening(self.setup), 1)
+            )
+        return sizes.crossed(self.is_crossing, self.setup)
 
     def _reading_slopes(self) -> tuple[FloatArray, FloatArray]:
         """The receivers that record a derivative of the field: a fluid's motion, or the pressure in rock."""
@@ -182,10 +194,8 @@ class Mesher:
     def followed(self) -> list[MeshLine]:
         """From the top down."""
         lines = fixed_lines(self.rock, self.x, self.plain_sizes)
-        source = self.setup.run.source
-        points = np.array([[source.x], [source.z]]), np.array([self.setup.x, self.setup.z])
         refuse_slivers(lines, self.x, self.plain_sizes)
-        lines = with_reflectors(lines, self.rock, self.x, self.plain_sizes, self.down, points)
+        lines = with_reflectors(lines, self.rock, self.x, self.plain_sizes, self.down, self.setup)
         if not self.setup.run.source.is_sh:
             return lines
         # SH waves stay in the solid of the source, whose boundaries are free.
@@ -223,9 +233,9 @@ class Mesher:
         has_rock = np.isfinite(interface)
         # Each as its x, its depths and the elements that must lie beyond it.
         held = [
-            (np.append(setup.x, setup.run.source.x), np.append(setup.z, setup.run.source.z), _MARGIN),
-            (x[has_rock], interface[has_rock], _MARGIN if isinstance(setup, GriddedSetup) else _GUIDED_MARGIN),
-            *([(x, line.depths, _GUIDED_MARGIN)] if line else []),
+            (np.append(setup.x, setup.run.source.x), np.append(setup.z, setup.run.source.z), self._margin),
+            (x[has_rock], interface[has_rock], self._margin + (0 if isinstance(setup, GriddedSetup) else 1)),
+            *([(x, line.depths, self._margin + 1)] if line else []),
             *([(x, np.full(len(x), edge), 0.0)] if setup.run.snapshots or setup.run.solver.z else []),
         ]
         size = max(sizes.heights[:, -1 if side > 0 else 0].min(), self.order * (setup.run.solver.dz or 0))
@@ -271,7 +281,7 @@ class Mesher:
         """The size of the element that holds the source, over that of others."""
         source = self.setup.run.source
         uses_slopes = any(source.moment) != self.setup.media[self.setup.source_layer].is_fluid
-        return RULES.round_source[uses_slopes]
+        return MESH.at_source if uses_slopes else 1.0
 
     @cached_property
     def needed_widths(self) -> FloatArray:
@@ -282,9 +292,9 @@ class Mesher:
             if len(sizes.x) > 1:
                 rises = (np.abs(np.diff(np.interp(sizes.x, self.x, each))) for each in (band.top, band.base))
                 slopes = np.pad(np.maximum(*rises) / np.diff(sizes.x), 1, "edge")
-                own = own / np.hypot(1, np.maximum(slopes[1:], slopes[:-1])) ** RULES.on_slopes
+                own = own / np.hypot(1, np.maximum(slopes[1:], slopes[:-1])) ** MESH.on_slopes
             has_rayleigh_waves = band is self._bands[0] and self.setup.has_free_top and not band.is_fluid
-            widths.append(own * (RULES.along_ground if has_rayleigh_waves and not self.setup.run.source.is_sh else 1))
+            widths.append(own * (RAYLEIGH if has_rayleigh_waves and not self.setup.run.source.is_sh else 1))
         least = np.min(widths, axis=0)
         if not self.setup.run.recording.direct_wave:
             least = np.minimum(least, self.time * self.setup.slowest_from_source)
@@ -292,14 +302,10 @@ class Mesher:
 
     def _sponge(self, size: float, fastest: float, is_end: bool) -> ElementSponge:
         """Beside elements of this `size` [m], for waves up to this speed [m/s], at the top or bottom or at a side."""
-        setup, frequency = self.setup, self.setup.pulse.mean_frequency
-        # In open water a shallow source and its ghost nearly cancel, but not in what they send to the sponges.
-        is_weak = has_weak_echoes(setup) or (setup.has_free_top and all(c.is_fluid for c in setup.extremes.stiffnesses))
+        nodes = self.setup.run.solver.absorbing_cells
+        needed = np.clip(self.echo.nodes, _FEWEST_SPONGE_NODES, _MOST_SPONGE_NODES)
+        elements = math.ceil(nodes / self.order) if nodes else round(needed / min(self.order, DEFAULT_ORDER))
         # A narrow column would shorten the time step, where a thin row seldom does.
-        size *= _FIRST_ROW[is_weak] if is_end else 1
-        along = np.abs(setup.offset if is_end else setup.depth_below_source).max() * frequency / fastest
-        care = (_CARE_FOR_WEAK_ECHOES if is_weak else 1) * max(1, along / _GRAZING_WAVELENGTHS) ** _GRAZING_POWER
-        wavenumber = _GRAZING * 2 * np.pi * frequency / fastest
-        return ElementSponge.for_waves(
-            self.order, float(size), float(wavenumber), care, setup.run.solver.absorbing_cells
-        )
+        size *= MESH.first_row if is_end else 1
+        wavenumber = MESH.grazing * 2 * np.pi * self.setup.pulse.mean_frequency / fastest
+        return ElementSponge.for_waves(self.order, elements, float(size), float(wavenumber))

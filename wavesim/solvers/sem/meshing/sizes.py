@@ -4,7 +4,7 @@ An element of order N that is k h radians long has two errors. Within it, the sl
 (k h / 4)^N / N!. Along a path, its phase is off by a share (N! / (2N)!)^2 (k h)^2N / (2N (2N + 1)). The size
 holds both within the error budget for the slowest wave in the rock round each point. It is less beside slower rock,
 whose waves reach in with a short evanescent tail, and where an interface crosses the elements.
-validation/sem_constants.py shows what each constant buys.
+The constants are those of `constants.MESH`.
 """
 
 import math
@@ -16,42 +16,36 @@ import scipy.ndimage
 
 from wavesim.arrays import BoolArray, FloatArray, IntArray, Values
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.error_budget import BUDGET
+from wavesim.solvers.constants import MESH
+from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.sem.rock.base import Profiles, Rock
-from wavesim.solvers.timedomain.echoes import Span
+from wavesim.solvers.timedomain.echoes import Span, record_strength
 
 DEFAULT_ORDER = 6
 _MOST_COLUMNS, _MOST_SAMPLES = 600, 2_000_000
 _BINS_PER_ELEMENT = 4
 
 
-@dataclass(frozen=True)
-class SizeRules:
-    """The empirical constants of the mesh."""
-
-    beside_slower: float = 1.3  # the size beside slower rock, over the size in that
-    growth: float = 0.7  # and what it gains with each metre from there
-    crossed: float = 1.2  # where an interface crosses, the size is divided by 1 + this contrast^power
-    crossed_power: float = 0.75
-    round_source: tuple[float, float] = (0.9, 0.6)  # the size there, if it drives the field or its slopes
-    reading_slopes: float = 0.8  # the size round a receiver that records slopes of the field
-    along_ground: float = 0.88  # the width where a Rayleigh wave runs, or that of a thin zone
-    on_slopes: float = 1.4  # the width falls as this power of the cosine of the dip; 1 would keep the length
-    at_corners: float = 0.6  # the size at a fault, and at a corner of the ground or the sea floor
-    incompressible: float = 0.17  # the size falls as this power of vp / vs, from 2 on
-
-
-RULES = SizeRules()
-
-
 def crossing_time(setup: ShotSetup, order: int) -> float:
     """The time [s] in which the slowest wave may cross an element. Orders over the default keep its elements."""
-    order, pulse = min(order, DEFAULT_ORDER), setup.pulse
-    local = 4 * (BUDGET.elements * math.factorial(order)) ** (1 / order) / pulse.frequency_for_errors(order)
+    order, pulse, budget = min(order, DEFAULT_ORDER), setup.pulse, ErrorBudget.of(setup.run.solver)
+    local = 4 * (budget.elements * math.factorial(order)) ** (1 / order) / pulse.frequency_for_errors(order)
     constant = (math.factorial(order) / math.factorial(2 * order)) ** 2 / (2 * order * (2 * order + 1))
     frequency = pulse.frequency_for_errors(2 * order + 1)
     radians = 2 * np.pi * frequency * setup.travel_time
-    return float(min(local, (BUDGET.stencils / (constant * radians)) ** (0.5 / order) / frequency) / (2 * np.pi))
+    on_the_way = (budget.stencils / (constant * radians)) ** (0.5 / order) / frequency
+    size = MESH.size * record_strength(setup) ** MESH.faint_power
+    return float(size * min(local, on_the_way) / (2 * np.pi))
+
+
+def sharpening(setup: ShotSetup) -> float:
+    """How much more the elements must shrink than at the default tolerance, where their order is no help."""
+    return float(ErrorBudget.of(setup.run.solver).strictness ** MESH.singular_power)
+
+
+def in_elements(setup: ShotSetup, count: float) -> float:
+    """The elements that span what this `count` does at the default tolerance."""
+    return float(count * ErrorBudget.of(setup.run.solver).strictness ** (1 / DEFAULT_ORDER))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +70,13 @@ class SizeMap:
         edges, profiles, ground = np.linspace(*down, bins + 1), rock.profiles(x), rock.ground(x)
         is_reached = np.isfinite(profiles.slowest)
         ratio = np.where(is_reached, profiles.fastest / profiles.slowest, 1)
-        speeds = profiles.slowest * np.minimum(2 / ratio, 1) ** RULES.incompressible
+        speeds = profiles.slowest * np.minimum(2 / ratio, 1) ** MESH.incompressible
         # A bed much thinner than its waves counts by its share of the bin.
         tops = np.full(count, -np.inf) if ground is None else ground
         slowness, fast = (_means(profiles.depths, each, edges, tops) for each in (speeds**-2, profiles.fastest**2))
         sizes = time / np.sqrt(np.maximum(slowness, 1e-30 * slowness.max()))
         z = (edges[1:] + edges[:-1]) / 2
-        rise, beside = RULES.growth * (z - z[0]), RULES.beside_slower * sizes
+        rise, beside = MESH.growth * (z - z[0]), MESH.beside_slower * sizes
         from_above = np.minimum.accumulate(beside - rise, axis=1) + rise
         from_below = np.minimum.accumulate((beside + rise)[:, ::-1], axis=1)[:, ::-1] - rise
         heights = np.minimum(sizes, np.minimum(from_above, from_below))
@@ -107,15 +101,15 @@ class SizeMap:
         """The least time [s] in which any wave crosses a column, which sets the time step."""
         return float((self.widths.min(axis=1) / self.fastest.max(axis=1)).min())
 
-    def crossed(self, is_crossing: BoolArray, least_contrast: float) -> "SizeMap":
-        """With smaller elements round these cuts of the profiles. The strongest counts as at least this contrast."""
+    def crossed(self, is_crossing: BoolArray, setup: ShotSetup) -> "SizeMap":
+        """With smaller elements round these cuts of the profiles."""
         profiles = self.profiles
         columns, cuts = np.nonzero(is_crossing & (profiles.contrast + profiles.sideways > 0))
         if not len(cuts):
             return self
-        scale = max(1.0, least_contrast / max(profiles.contrast.max(), profiles.sideways.max()))
+        scale, factor = max(1.0, MESH.faint / record_strength(setup)), MESH.crossed * sharpening(setup)
         heights, widths = (
-            1 / (1 + RULES.crossed * np.minimum(scale * each[columns, cuts], 4) ** RULES.crossed_power)
+            1 / (1 + factor * np.minimum(scale * each[columns, cuts], 4) ** MESH.crossed_power)
             for each in (profiles.contrast, profiles.sideways)
         )
         return self._shrunk(columns, self._bins(profiles.depths[columns, cuts]), heights, widths)

@@ -13,8 +13,10 @@ from itertools import pairwise
 import numpy as np
 
 from wavesim.arrays import FloatArray
+from wavesim.earth.speeds import RAYLEIGH
+from wavesim.solvers.constants import MESH
 from wavesim.solvers.sem.meshing.lines import MeshLine
-from wavesim.solvers.sem.meshing.sizes import RULES, SizeMap
+from wavesim.solvers.sem.meshing.sizes import SizeMap
 from wavesim.solvers.sem.rock.base import Zones
 
 
@@ -36,6 +38,6 @@ def with_thin_zones(
         else:
             continue
         apart = np.maximum(np.maximum(top[:, None] - sizes.z, sizes.z - base[:, None]) - step, 0)
-        needed = (RULES.along_ground * radians / k)[:, None] + RULES.growth * apart
+        needed = (RAYLEIGH * radians / k)[:, None] + MESH.growth * apart
         sizes = replace(sizes, heights=np.minimum(sizes.heights, needed), widths=np.minimum(sizes.widths, needed))
     return sizes

@@ -1,12 +1,11 @@
 """The domain, the absorbing layers (sponges) round it, and where its rows lie.
 
 The domain is the box of `timedomain/echoes.py`, with a margin. The rows are then shifted and spaced so that a free
-surface and a sea floor lie on rows of vz. The sponges have a set number of cells, and more where waves graze them or an
-evanescent tail reaches into them.
+surface and a sea floor lie on rows of vz. The sponges have the cells that `timedomain/sponge_echo.py` finds.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,24 +14,18 @@ from wavesim.arrays import FloatArray
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.solvers.constants import GRID_SPONGE
 from wavesim.solvers.staggered.design.accuracy_warnings import accuracy_warnings
 from wavesim.solvers.staggered.design.gridded import gridded_spacing
-from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, sea_floors
-from wavesim.solvers.staggered.design.spacing import (
-    FAINT,
-    Needs,
-    has_dipping_sea_floor,
-    most_dz_for_closure,
-    needed_spacing,
-)
+from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
+from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, has_dipping_sea_floor, sea_floors
+from wavesim.solvers.staggered.design.spacing import Needs, needed_spacing
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
-from wavesim.solvers.timedomain.echoes import cusp_allowance, echo_spans, given_bounds, has_weak_echoes
+from wavesim.solvers.staggered.points import POINT
+from wavesim.solvers.timedomain.echoes import cusp_allowance, echo_spans, given_bounds
+from wavesim.solvers.timedomain.sponge_echo import SpongeEcho
 
-_MARGIN = 11  # cells between the sponges and any point or interface
-_ABSORBING_CELLS, _ABSORBING_CELLS_FOR_WEAK_ECHOES = 26, 40
-_GRAZING_WAVELENGTHS, _GRAZING_POWER = 12.0, 0.22  # beyond so many, sponges widen as this power of the distance
-_EVANESCENT_PHASE, _EVANESCENT_POWER = 0.3, 0.4  # under this k dz of a guided wave, they widen as this power
-_CLOSURES_WORTH = 2.0  # how many times finer a dz is accepted for them, as they are far more accurate
+_MARGIN = POINT.half_width - 1  # cells between the sponges and any point or interface
 _ON_A_ROW = 1e-3  # cells
 
 Padding = Callable[[int, str], int]  # from the least size and the name of an axis to the size to use
@@ -44,7 +37,11 @@ class GridPlan:
     layered: LayeredModel  # the layers inside the grid
     needs: Needs
     warnings: tuple[str, ...]
-    closed: tuple[SeaFloor, ...]  # those that get closures
+    floors: Floors  # how it holds each level fluid-solid interface
+
+    @property
+    def closed(self) -> list[SeaFloor]:
+        return [floor for floor, treatment in self.floors.items() if treatment is Treatment.CLOSED]
 
     @property
     def phases(self) -> tuple[float, float]:
@@ -55,28 +52,29 @@ class GridPlan:
 def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures: bool) -> GridPlan:
     """`resolution` is the most radians a cell that the method's derivatives carry.
 
-    A method that `has_closures` gets them at fluid-solid interfaces, unless averaging allows a much coarser grid.
+    A method that `has_closures` gets them at the fluid-solid interfaces that have room for them.
     """
     solver, source = setup.run.solver, setup.run.source
     x_span, z_span = echo_spans(setup)
     floors = sea_floors(setup)
     # The rows can be fitted to two depths, of which a free surface is one.
     on_rows = floors[: 1 if setup.has_free_top else 2]
-    treatments = {floor: Treatment.ON_ROW if floor in on_rows else Treatment.OFF_ROW for floor in floors}
-    needs = _needs(setup, x_span, resolution, treatments)
-    closed = [floor for floor in on_rows if has_closures and _suits_closure(floor)]
-    if closed:
-        with_closures = _needs(setup, x_span, resolution, treatments | dict.fromkeys(closed, Treatment.CLOSED))
-        needs, closed = (with_closures, closed) if _CLOSURES_WORTH * with_closures.dz > needs.dz else (needs, [])
+    closed, errors = [floor for floor in on_rows if has_closures and _suits_closure(floor)], RowErrors(setup)
+
+    def fitted(dz: float) -> Floors:
+        """How rows that are fitted to the floors would hold them."""
+        found = {floor: Treatment.ON_ROW if floor in on_rows else Treatment.OFF_ROW for floor in floors}
+        return found | {floor: Treatment.CLOSED for floor in closed if dz <= floor.most_dz_for_closure}
+
+    needs = needed_spacing(errors, x_span, resolution, fitted)
+    needs = gridded_spacing(setup, needs, resolution) if isinstance(setup, GriddedSetup) else needs
     dx, dz = solver.dx or needs.dx, solver.dz or _fitting_sea_floors(setup, needs.dz, on_rows)
     x_domain = _domain(given_bounds(setup, solver.x, x_span), x_span, np.append(setup.x, source.x), dx)
     z_domain = _domain(given_bounds(setup, solver.z, z_span), z_span, np.append(setup.z, source.z), dz)
-    cells = _ABSORBING_CELLS_FOR_WEAK_ECHOES if has_weak_echoes(setup) else _ABSORBING_CELLS
+    echo = SpongeEcho.of(setup, (dx, dz), GRID_SPONGE)
+    cells = echo.nodes
     x_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup, "z", z_domain[1] - z_domain[0]) / dx)
     z_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup, "x", x_domain[1] - x_domain[0]) / dz)
-    if not solver.absorbing_cells:
-        x_cells = max(x_cells, _grazing_cells(setup, setup.depth_below_source))
-        z_cells = max(z_cells, _grazing_cells(setup, setup.offset), _evanescent_cells(setup, floors, dz))
     x_axis = _axis(x_domain, dx, x_cells, solver.x[0] if solver.x else source.x, lambda size: padded(size, "x"))
     if setup.has_free_top:
         inner = _axis((0.0, z_domain[1]), dz, 0, -dz / 2, int).size
@@ -87,17 +85,8 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures
     bounds = solver.z or grid.z.domain
     layered = setup.layered.within((-np.inf, bounds[1]) if setup.has_free_top else bounds)
     treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in floors if _holds(layered, floor)}
-    warnings = tuple(accuracy_warnings(setup, layered, grid, needs, treatments))
-    return GridPlan(
-        grid, layered, needs, warnings, tuple(f for f, how in treatments.items() if how is Treatment.CLOSED)
-    )
-
-
-def _needs(
-    setup: ShotSetup, x_span: tuple[float, float], resolution: float, floors: Mapping[SeaFloor, Treatment]
-) -> Needs:
-    needs = needed_spacing(setup, x_span, resolution, floors)
-    return gridded_spacing(setup, needs, resolution) if isinstance(setup, GriddedSetup) else needs
+    warnings = accuracy_warnings(errors, layered, grid, needs, treatments, fitted)
+    return GridPlan(grid, layered, needs, (*warnings, *echo.warnings(grid.thinnest_sponge)), treatments)
 
 
 def _suits_closure(floor: SeaFloor) -> bool:
@@ -118,20 +107,8 @@ def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
     if abs(cells - round(cells)) > _ON_A_ROW:
         return Treatment.OFF_ROW
     (top, base), room = axis.domain, (_MARGIN - 1) * axis.spacing
-    is_clear = top + room <= floor.depth <= base - room and axis.spacing <= most_dz_for_closure(floor) * (1 + 1e-9)
+    is_clear = top + room <= floor.depth <= base - room and axis.spacing <= floor.most_dz_for_closure * (1 + 1e-9)
     return Treatment.CLOSED if wants_closure and is_clear else Treatment.ON_ROW
-
-
-def _evanescent_cells(setup: ShotSetup, floors: Sequence[SeaFloor], dz: float) -> int:
-    """The width of sponges that the tail of a Rayleigh or Scholte wave reaches into.
-
-    On rows much finer than it needs, a sponge of the usual width is thin beside that tail, and alters its speed.
-    """
-    speeds = [floor.speed for floor in floors if floor.highest_wavenumber(FAINT)]
-    if setup.has_rayleigh_waves:
-        speeds.append(setup.slowest[0])
-    phase = 2 * np.pi * setup.pulse.mean_frequency * dz / max(speeds) if speeds else np.inf
-    return int(_ABSORBING_CELLS * (_EVANESCENT_PHASE / phase) ** _EVANESCENT_POWER)
 
 
 def without_surface(grid: StaggeredGrid) -> StaggeredGrid:
@@ -142,15 +119,6 @@ def without_surface(grid: StaggeredGrid) -> StaggeredGrid:
     return StaggeredGrid(
         grid.x, Axis(z.first - (sponge + _MARGIN) * z.spacing, z.spacing, z.size + sponge + _MARGIN, (sponge, sponge))
     )
-
-
-def _grazing_cells(setup: ShotSetup, distances: FloatArray) -> int:
-    """The width of sponges that waves graze on their way to receivers at these `distances` [m] along them.
-
-    The further they go, the longer they are across the sponge, and the more gently it must change.
-    """
-    wavelengths = np.abs(distances).max() * setup.pulse.mean_frequency / setup.fastest[setup.source_layer]
-    return int(_ABSORBING_CELLS * (wavelengths / _GRAZING_WAVELENGTHS) ** _GRAZING_POWER)
 
 
 def _domain(

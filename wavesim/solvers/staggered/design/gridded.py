@@ -6,9 +6,12 @@ import numpy as np
 
 from wavesim.earth.gridded_model import GriddedModel
 from wavesim.problem.shot_setup import GriddedSetup
-from wavesim.solvers.error_budget import rounded_down, top_frequency
-from wavesim.solvers.staggered.design.spacing import POINTS_PER_WAVELENGTH, Needs
+from wavesim.solvers.error_budget import ErrorBudget, rounded_down, top_frequency
+from wavesim.solvers.staggered.design.row_errors import scattering_error
+from wavesim.solvers.staggered.design.spacing import Needs
 from wavesim.solvers.staggered.grid import StaggeredGrid
+from wavesim.solvers.staggered.interface_filter import FILTER
+from wavesim.solvers.timedomain.echoes import log_contrasts
 
 _SHARP_CONTRAST = 0.15  # a change in the logarithm of a property that counts as an interface
 _FINE = 0.75  # of the solver's spacing
@@ -16,9 +19,13 @@ _FINE = 0.75  # of the solver's spacing
 
 def gridded_spacing(setup: GriddedSetup, column: Needs, resolution: float) -> Needs:
     """Anywhere in the grid a wave may be scattered into any direction, and be converted."""
-    gridded, extremes, frequency = setup.gridded, setup.extremes, top_frequency(setup)
-    wavenumber = 2 * np.pi * frequency / extremes.slowest.min()
-    smooth, sharp = resolution / wavenumber, min(resolution, 2 * np.pi / POINTS_PER_WAVELENGTH) / wavenumber
+    gridded, speed, frequency = setup.gridded, float(setup.extremes.slowest.min()), top_frequency(setup)
+    wavenumber, share = 2 * np.pi * frequency / speed, ErrorBudget.of(setup.run.solver).rows
+    smooth = resolution / wavenumber
+    sharp = min(smooth, FILTER.cutoff * np.pi / (2 * wavenumber))
+    step = min(max(gridded.lateral_contrast, np.abs(log_contrasts(setup)).max(initial=0)), 1.0)
+    while scattering_error(setup, step, speed, sharp) > share:
+        sharp *= 0.98
     dz = min(column.dz, sharp if gridded.rows.stop - gridded.rows.start > 1 else smooth)
     dx = min(column.dx, sharp if gridded.lateral_contrast > _SHARP_CONTRAST else smooth)
     return Needs(rounded_down(dx), rounded_down(dz), max(column.kx, wavenumber), max(column.kz, wavenumber))

@@ -1,34 +1,26 @@
-"""Level fluid-solid interfaces, such as the sea floor: the Scholte wave along one, and the errors that a grid makes.
+"""Level fluid-solid interfaces, such as the sea floor, and the waves that they and a free surface guide.
 
 The Scholte wave is slower than any body wave, does not spread, and lives on the interface, so it gathers the
-interface's error at every wavelength. `python -m validation.sea_floor` sets these estimates beside measured errors.
+interface's error at every wavelength.
 """
 
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import FloatArray, Values
+from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.speeds import RAYLEIGH, static_decays
+from wavesim.earth.stiffness import Stiffness
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import MOST_NEPERS
-from wavesim.solvers.staggered.closure import CLOSURE_ROWS
-from wavesim.solvers.staggered.interface_filter import FILTERED_DEPTH
+from wavesim.solvers.staggered.boundaries import CLEAR_ROWS
 
 _EXCITATION = 3.0  # the wave's amplitude over the body waves', on the interface and a radian from the source
-# Where the interface is averaged, with k dz the wave's phase a cell: the error of each radian of its path is
-# _PATH_ERROR (k dz)^_PATH_POWER, and that of a point on the interface _POINT_ERROR (k dz)^2.
-_PATH_ERROR, _PATH_POWER, _POINT_ERROR = 0.026, 2.7, 1.3
-_LAUNCH_RADIANS = 10.0  # the path whose error equals that of sending the wave out and receiving it
-_POINT_REACH = 3.0  # cells
-_OFF_ROW = 4.0  # times as large
-# The error of a unit step in the logarithm of the shear modulus close by, over (k dz)^2: where all points are far,
-# and where one is near. Each pair is for a bed that is softer than the next, and for one that is stiffer, as a plate.
-_BED_ERRORS_FAR, _BED_ERRORS_NEAR = (0.08, 0.7), (0.25, 1.5)
-# The same for each radian that the Scholte wave travels along the step, and for a step among a closure's uneven rows.
-_BED_PATH_ERROR, _BED_PATH_ERROR_IN_CLOSURE = 0.04, 0.13
-_THIN = 0.25  # cells; a thinner bed counts for less
+_CLOSURE_POWER = 7  # of frequency, by which the phase error of a wave along a closure grows
 
 
 class Treatment(Enum):
@@ -56,8 +48,7 @@ class SeaFloor:
     """The interface under the layer `index`, at `depth` [m]. Its solid lies on the `side` of +1 below or -1 above.
 
     `speed` [m/s] is the Scholte wave's, or for SH the shear wave's. Its `wavenumber` [rad/m], `share` of the record's
-    norm and `radians` of path have a value for each frequency. `clearances` [m] are the distances to the source and
-    to the nearest receiver.
+    norm and `radians` of path have a value for each frequency.
     """
 
     setup: ShotSetup
@@ -68,7 +59,6 @@ class SeaFloor:
     wavenumber: FloatArray
     share: FloatArray
     radians: FloatArray
-    clearances: FloatArray
 
     @classmethod
     def under(cls, setup: ShotSetup, index: int) -> "SeaFloor":
@@ -76,7 +66,7 @@ class SeaFloor:
         fluid, solid = (index, index + 1)[::side]
         frequency, weights = setup.pulse.error_spectrum
         # The mean squared slowness within half of the shortest wavelength, so that a thin bed counts for little.
-        window = setup.slowest[solid] / setup.pulse.frequency_for_errors(_PATH_POWER + 1) / 2
+        window = setup.slowest[solid] / setup.pulse.frequency_for_errors(4) / 2
         squares = np.where(setup.layered.is_fluid(), setup.slowest[solid], setup.slowest) ** -2
         speed = vs = float(np.sqrt(window / np.ptp(setup.integral(squares, depth + side * window * np.arange(2)))))
         in_fluid = in_solid = 0.0  # decays, over the wavenumber
@@ -87,13 +77,10 @@ class SeaFloor:
         k = 2 * np.pi * frequency / speed
         inside = [(np.atleast_1d(z) - depth) * side for z in (setup.run.source.z, setup.z)]
         apart = sum(np.maximum(each * in_solid, -each * in_fluid).min() for each in inside)
-        shear = setup.media[solid].c55
-        lasting = 2 * MOST_NEPERS * shear.real / shear.imag if shear.imag > 0 else np.inf
-        radians = np.minimum(k * min(np.abs(setup.offset).max(), speed * setup.travel_time), lasting)
+        radians = guided_radians(setup, setup.media[solid], speed, 2 * np.pi * frequency)
         # Over hard rock it hardly decays into the fluid, and a point puts little into it.
         share = np.sqrt(weights) * np.minimum(_EXCITATION * in_fluid * np.sqrt(1 + radians) * np.exp(-k * apart), 1)
-        clearances = np.array([np.abs(each).min() for each in inside])
-        return cls(setup, index, depth, side, speed, k, share, radians, clearances)
+        return cls(setup, index, depth, side, speed, k, share, radians)
 
     @property
     def solid(self) -> int:
@@ -105,42 +92,67 @@ class SeaFloor:
         above = np.cumsum(self.share[::-1] ** 2)[::-1]
         return float(self.wavenumber[above > share**2].max(initial=0))
 
-    def error(self, dz: float, treatment: Treatment) -> float:
-        """The misfit that it adds to the record on rows `dz` [m] apart. A closure in uniform rock adds next to none."""
-        if treatment is Treatment.CLOSED:
-            return self._error_of_beds(dz)
-        error = float(np.hypot(self._error_of_scholte_wave(dz), self._error_of_beds(dz)))
-        return error * (_OFF_ROW if treatment is Treatment.OFF_ROW else 1)
+    @cached_property
+    def heights(self) -> FloatArray:
+        """Of the receivers and the source [m], into the fluid."""
+        return (self.depth - np.append(self.setup.z, self.setup.run.source.z)) * self.side
 
-    def _error_of_scholte_wave(self, dz: float) -> float:
-        phase, points = self.wavenumber * dz, np.sum(self.clearances < _POINT_REACH * dz)
-        on_path = _PATH_ERROR * phase**_PATH_POWER * (self.radians + _LAUNCH_RADIANS)
-        return float(np.linalg.norm(self.share * np.minimum(np.hypot(on_path, _POINT_ERROR * points * phase**2), 2)))
+    @cached_property
+    def steepness(self) -> float:
+        return 1.0 if self.setup.run.source.is_sh else _steepness(self.setup.media[self.solid])
 
-    def _error_of_beds(self, dz: float) -> float:
-        """Interfaces so close that their filter would reach this one are averaged over rows, and less well."""
-        setup, outward = self.setup, slice(self.solid, None, self.side)
-        distances = np.abs(setup.layered.depths(setup.run.source.x)[self.index :: self.side] - self.depth)
-        shear = np.array([abs(medium.c55) or np.nan for medium in setup.media[outward]])
-        count = np.count_nonzero(distances[1:] < FILTERED_DEPTH * dz)
-        thickness = np.diff(distances, append=np.inf)[: count + 1]
-        weights = np.minimum(np.minimum(thickness[1:], thickness[:-1]) / (_THIN * dz), 1)
-        steps = np.nan_to_num(np.diff(np.log(shear[: count + 1]))) * weights
-        # Sound from afar keeps its own wavenumber along the beds, and has the shear wave's only across them.
-        is_near, vs = self.clearances.min() < FILTERED_DEPTH * dz, setup.slowest[outward][: count + 1].min()
-        along = vs if is_near else max(vs, setup.fastest[self.solid - self.side])
-        phase_squared = (2 * np.pi * setup.pulse.frequency_for_errors(2) * dz) ** 2 / (vs * along)
-        soft, stiff = _BED_ERRORS_NEAR if is_near else _BED_ERRORS_FAR
-        at_points = np.linalg.norm(np.where(steps < 0, stiff, soft) * steps) * phase_squared
-        below = distances[1 : count + 1]
-        errors = np.where(below < (CLOSURE_ROWS + 1) * dz, _BED_PATH_ERROR_IN_CLOSURE, _BED_PATH_ERROR) * np.abs(steps)
-        felt = errors @ np.exp(-np.outer(below, self.wavenumber) / 2)
-        on_path = np.linalg.norm(felt * self.share * self.radians * (self.wavenumber * dz) ** 2)
-        return float(np.hypot(at_points, on_path))
+    @cached_property
+    def closure_wavenumber(self) -> float:
+        """As `surface_wavenumber`."""
+        return 2 * np.pi * self.setup.pulse.frequency_for_errors(_CLOSURE_POWER) * self.steepness / self.speed
+
+    @cached_property
+    def most_dz_for_closure(self) -> float:
+        """[m]. A closure's rows must be clear of the next boundary's."""
+        return self._to_next_boundary((-1, 1)) / CLEAR_ROWS
+
+    @cached_property
+    def traps_sound(self) -> bool:
+        """Whether sound in the source's fluid meets the interface again and again on its way to a receiver."""
+        setup = self.setup
+        path = min(np.abs(setup.offset).max(), setup.travel_time * setup.fastest[setup.source_layer])
+        return setup.media[setup.source_layer].is_fluid and self._to_next_boundary((-self.side,)) < path
+
+    def _to_next_boundary(self, sides: tuple[int, ...]) -> float:
+        """The distance [m] to a free surface or another fluid-solid interface, above (-1) or below (1)."""
+        setup = self.setup
+        fluid_solids = setup.layered.depths(setup.run.source.x)[np.diff(setup.layered.is_fluid())]
+        apart = np.append(fluid_solids, [0.0] if setup.has_free_top else []) - self.depth
+        return float(np.abs(apart[np.isin(np.sign(apart), sides)]).min(initial=np.inf))
+
+
+def guided_radians(setup: ShotSetup, medium: Stiffness, speed: float, omega: Values) -> Values:
+    """How far a wave of this `speed` [m/s] travels at `omega` [rad/s], before the spread, the record or it ends."""
+    modulus = medium.c33 if medium.is_fluid else medium.c55
+    lasting = 2 * MOST_NEPERS * modulus.real / modulus.imag if modulus.imag > 0 else np.inf
+    return np.minimum(omega * min(np.abs(setup.offset).max() / speed, setup.travel_time), lasting)
+
+
+def surface_wavenumber(setup: ShotSetup) -> float:
+    """[rad/m] of the slowest wave along the surface, at the frequency that decides its error."""
+    first = int(np.flatnonzero(np.isfinite(setup.slowest))[0])
+    speed = setup.slowest[first]
+    if setup.has_rayleigh_waves:
+        speed *= RAYLEIGH / _steepness(setup.media[0])
+    return 2 * np.pi * setup.pulse.frequency_for_errors(_CLOSURE_POWER) / speed
+
+
+def _steepness(solid: Stiffness) -> float:
+    """In anisotropic rock a part of a guided wave may decay much faster than it oscillates."""
+    return max(1.0, np.abs(static_decays(solid, sh=False)).max()) ** 0.75
+
+
+def has_dipping_sea_floor(layered: LayeredModel) -> bool:
+    return any(not layered.interfaces[index].is_flat for index in np.flatnonzero(np.diff(layered.is_fluid())))
 
 
 def sea_floors(setup: ShotSetup) -> list[SeaFloor]:
     """Every level interface between a fluid and a solid, from the nearest to the source."""
     indices = np.flatnonzero(np.diff(setup.layered.is_fluid())).tolist()
     floors = [SeaFloor.under(setup, index) for index in indices if setup.layered.interfaces[index].is_flat]
-    return sorted(floors, key=lambda floor: floor.clearances[0])
+    return sorted(floors, key=lambda floor: abs(floor.heights[-1]))

@@ -1,0 +1,46 @@
+"""Find the constants of wavesim/solvers/constants.py from seeded models, and fail if those in use differ."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from functools import reduce
+
+from validation.calibration import costs, element_sponge, mesh, sponges, staggered
+from wavesim.solvers import constants
+
+# Each finds some constants, by name. They may differ from those in use by this factor, as timings are noisy and the
+# cost of a mesh has a flat minimum.
+GROUPS: dict[str, tuple[Callable[[bool], dict[str, float]], float]] = {
+    "ROWS": (staggered.rows, 1.15),
+    "GRID_SPONGE": (sponges.of_grids, 1.15),
+    "MESH_SHAPE": (element_sponge.shape, 1.15),
+    "MESH_SPONGE": (sponges.of_meshes, 1.15),
+    "MESH": (mesh.rules, 1.01),
+    "ROUNDING": (staggered.rounding, 1.3),
+    "COSTS": (costs.costs, 2.5),
+}
+
+
+def in_use(name: str) -> float:
+    return float(reduce(getattr, name.split("."), constants))  # type: ignore[arg-type]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m validation.calibrate", description=__doc__)
+    parser.add_argument("groups", nargs="*", type=str.upper, help=f"of {', '.join(GROUPS)}; by default all")
+    parser.add_argument("--reuse", action="store_true", help="fit the last measurements again, as after changing a law")
+    options = parser.parse_args()
+    if unknown := set(options.groups) - set(GROUPS):
+        parser.error(f"{', '.join(unknown)} is no group; use {', '.join(GROUPS)}")
+    print("| constant | in use | found | |\n|---|---|---|---|")
+    missed = False
+    for find, factor in (GROUPS[group] for group in options.groups or GROUPS):
+        for name, found in find(options.reuse).items():
+            agrees = 1 / factor <= found / in_use(name) <= factor
+            missed |= not agrees
+            print(f"| {name} | {in_use(name):g} | {found:.3g} | {'' if agrees else 'differs'} |", flush=True)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

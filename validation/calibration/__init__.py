@@ -1,0 +1,1 @@
+"""The parts of `validation/calibrate.py`: each measures some seeded models, and fits one group of constants."""

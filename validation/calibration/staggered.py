@@ -1,0 +1,100 @@
+"""The laws of the staggered grids, from the finite differences. Each cause is measured with the others made small.
+
+Rows: three spacings on each model, against the reflectivity method. Rounding: single against double precision.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple, cast
+from unittest.mock import patch
+
+import numpy as np
+
+from validation.calibration.fitting import remembered, upper_law
+from validation.cases import Name, case_of, flat_names, measured, reference_of, simulation_of, solved
+from validation.random_ground import worst_misfit
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.constants import RowLaws
+from wavesim.solvers.fd.scheme import FiniteDifferences
+from wavesim.solvers.staggered.design.row_errors import RowErrors
+from wavesim.solvers.staggered.design.sea_floor import Treatment, sea_floors
+from wavesim.solvers.staggered.design.spacing import thinnest_between_sea_floors
+from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
+from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
+from wavesim.solvers.staggered.solver import GridDesign
+from wavesim.solvers.timedomain.echoes import record_strength
+
+_SMALL = 0.002  # the tolerance for all that is not being measured
+_MOST_CELL_STEPS = 1e9
+_MEASURABLE = (4e-4, 0.3)  # misfits above the other causes, and below saturation
+
+
+class _Rows(NamedTuple):
+    name: Name
+    dz: float
+    treatments: dict[int, Treatment]
+    dispersion: float
+    misfit: float
+
+
+def _measure_rows(name: Name) -> list[_Rows]:
+    # Without closures the finite differences hold a sea floor as the Fourier solver does.
+    with patch.object(FiniteDifferences, "has_closures", name[0] != "sea floor" or name[1] % 3 > 0):
+        return list(_ever_finer(name))
+
+
+def _ever_finer(name: Name) -> Iterator[_Rows]:
+    keys = {"method": "fd", "tolerance": _SMALL, "near_field": True}
+    design = cast(GridDesign, simulation_of(name, **keys).design)
+    setup, slope = design.setup, abs(np.tan(np.radians(case_of(name).degrees)))
+    along = design.scheme.resolution(setup) / design.grid_plan.needs.kx
+    shortest = setup.slowest.min() / setup.pulse.highest_frequency(0.004)
+    floors = [floor.depth for floor in sea_floors(setup) if setup.has_free_top]
+    for points in np.array([3.4, 5.8, 10]) * np.exp(np.random.default_rng(name[1]).uniform(0, 0.55, 3)):
+        dz = floors[0] / np.ceil(floors[0] * points / shortest) if floors else shortest / points
+        simulation = simulation_of(name, dz=dz, dx=min(along, dz / slope) if slope else None, **keys)
+        plan, grid_plan = simulation.estimate, cast(GridDesign, simulation.design).grid_plan
+        if plan.details["nx"] * plan.details["nz"] * plan.details["total_steps"] > _MOST_CELL_STEPS:
+            return
+        # These two have no law, and are warned of.
+        if thinnest_between_sea_floors(setup) < LEAST_NODES * dz or "dipping interface" in " ".join(plan.warnings):
+            continue
+        dispersion = OptimisedStencils(setup).phase_error(4, min(grid_plan.phases[1], 3), derivative=True)
+        misfit = worst_misfit(solved(simulation), reference_of(name))
+        yield _Rows(name, dz, {floor.index: how for floor, how in grid_plan.floors.items()}, dispersion, misfit)
+        if misfit < 2 * _MEASURABLE[0]:
+            return
+
+
+def _setups(names: list[Name]) -> dict[Name, ShotSetup]:
+    return {name: simulation_of(name, method="fd").design.setup for name in dict.fromkeys(names)}
+
+
+def rows(reuse: bool) -> dict[str, float]:
+    runs = remembered("rows", lambda: measured(_measure_rows, flat_names(200, 110, 110, 12, 100)), reuse)
+    runs = [run for run in runs if _MEASURABLE[0] < run.misfit < _MEASURABLE[1]]
+    setups, causes = _setups([run.name for run in runs]), [each.name for each in dataclasses.fields(RowLaws)]
+    table = []
+    for run in runs:
+        setup = setups[run.name]
+        floors = {floor: run.treatments[floor.index] for floor in sea_floors(setup) if floor.index in run.treatments}
+        own = RowErrors(setup).sizes(run.dz, floors)
+        # The last two stand for what the rows do not cause.
+        table.append([*(own.get(cause, 0.0) for cause in causes), run.dispersion, _SMALL])
+    sizes, misfits = np.array(table), np.array([run.misfit for run in runs])
+    start = np.array([np.quantile(misfits[each > 0] / each[each > 0], 0.1) for each in sizes.T])
+    found = upper_law(lambda factors: np.linalg.norm(sizes * factors, axis=1), start, misfits)
+    return {f"ROWS.{cause}": value for cause, value in zip(causes, found, strict=False)}
+
+
+def _measure_rounding(name: Name) -> list[float]:
+    strength = record_strength(simulation_of(name, method="fd").design.setup)
+    if strength > 0.02:
+        return []
+    single, double = (solved(simulation_of(name, method="fd", precision=each)) for each in ("single", "double"))
+    return [strength * worst_misfit(single, {key: gather.data for key, gather in double.items()})]
+
+
+def rounding(reuse: bool) -> dict[str, float]:
+    products = np.array(remembered("rounding", lambda: measured(_measure_rounding, flat_names(0, 110, 0, 0, 0)), reuse))
+    return {"ROUNDING": upper_law(lambda constant: constant, products.mean(keepdims=True), products)[0]}

@@ -1,0 +1,87 @@
+"""Seeded cases by name, with their references kept on disk, and a pool of processes to measure them in."""
+
+import hashlib
+import multiprocessing
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+import wavesim as ws
+from validation import random_ground
+from validation.random_ground import Case
+from validation.report import ROOT
+from validation.sea_floor import sea_floor
+from wavesim.machine import thread_count
+from wavesim.simulation.shot import Simulation
+
+FOLDER = ROOT / "validation" / "out" / "calibration"
+Name = tuple[str, int]  # a generator and its seed
+_FLAT = {
+    "simple": random_ground.simple,
+    "contrasts": random_ground.contrasts,
+    "far": random_ground.far,
+    "sea floor": sea_floor,
+}
+
+
+@lru_cache(maxsize=8)
+def case_of(name: Name) -> Case:
+    generator, seed = name
+    if generator == "seeded":
+        return random_ground.seeded(seed)
+    run = _FLAT[generator](seed)
+    return Case(run, run, 0.0)
+
+
+def reference_of(name: Name, tolerance: float = 0.01) -> dict[str, Any]:
+    case = case_of(name)
+    identity = case.run.model_dump_json() + ("" if case.flat else str(random_ground.reference_keys(case, tolerance)))
+    path = FOLDER / f"{hashlib.sha256(identity.encode()).hexdigest()[:16]}.npz"
+    if not path.exists():
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        np.savez(draft := path.with_name(f"{os.getpid()}.npz"), **random_ground.exact_gathers(case, tolerance))
+        draft.replace(path)
+    return dict(np.load(path))
+
+
+def simulation_of(name: Name, **keys: Any) -> Simulation:
+    """On one thread, with these keys of the solver changed."""
+    run = case_of(name).run
+    return Simulation(run.replace(solver=run.solver.replace(**keys)), 1)
+
+
+def solved(simulation: Simulation) -> ws.Result:
+    return simulation.solve(lambda share: None)
+
+
+def suits_staggered_grids(name: Name) -> bool:
+    """Whether it has an exact answer, and neither ground nor a sea floor that slopes."""
+    case = case_of(name)
+    return case.flat is not None and not (case.degrees and case.run.solver.top == "free")
+
+
+def flat_names(seeded: int, contrasts: int, floors: int, far: int, simple: int) -> list[Name]:
+    """The first so many of each generator, less those that do not suit the staggered grids."""
+    names = [*(("seeded", seed) for seed in range(seeded)), *(("contrasts", seed) for seed in range(contrasts))]
+    names += [*(("sea floor", 7 * index % 150) for index in range(floors)), *(("far", seed) for seed in range(far))]
+    names += [("simple", seed) for seed in range(simple)]
+    return list(filter(suits_staggered_grids, names))
+
+
+def pool() -> ProcessPoolExecutor:
+    """A process for each core, each with one thread."""
+    os.environ.update(OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+    return ProcessPoolExecutor(
+        thread_count(None), multiprocessing.get_context("spawn"), warnings.simplefilter, ("ignore",)
+    )
+
+
+def measured(measure: Callable[[Any], list[Any]], jobs: Iterable[Any]) -> list[Any]:
+    """All that `measure` finds for these jobs."""
+    with pool() as workers:
+        return [each for found in workers.map(measure, jobs) for each in found]

@@ -1,0 +1,88 @@
+"""`method = "auto"`: the quickest method that meets the tolerance on one shot.
+
+Each method that can take the shot is designed, which costs little. A design with an accuracy warning does not meet the
+tolerance, and of the rest the one with the least estimated time is taken. The Fourier solver is never tried: it has
+the grid and the errors of the finite differences, at ten times their cost or more.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from wavesim.errors import InputError, percent
+from wavesim.problem.methods import AUTO
+from wavesim.problem.run import Run, require_able
+from wavesim.simulation.shot_design import ShotDesign, ShotDesigner
+from wavesim.solvers.base import in_time_units
+
+CANDIDATES = ("reflectivity", "sem", "fd")  # from the least wrong where all of them warn
+GRID_KEYS = ("dx", "dz", "dt", "order", "absorbing_cells", "x", "z")
+_QUICK = 0.5  # s: about what it takes to design both grids and set up the time loop of one
+
+
+class Choice(NamedTuple):
+    """The `notes` say why, if the run left the choice open."""
+
+    shot: ShotDesign
+    notes: tuple[str, ...]
+
+
+def choose(designer: ShotDesigner) -> Choice:
+    run = designer.run
+    if run.solver.method != AUTO:
+        return Choice(designer.design(run.solver.method), ())
+    found: dict[str, ShotDesign] = {}
+    refusals: list[InputError] = []
+    for method in able_methods(run):
+        try:
+            shot = designer.design(method)
+            plan = shot.estimate
+        except InputError as error:
+            refusals.append(error)
+            continue
+        found[method] = shot
+        if method == CANDIDATES[0] and not plan.warnings and plan.seconds < _QUICK:
+            return Choice(shot, (f"{_taken(run, shot)}, too little for a grid to gain", *_unused(run, method)))
+    if not found:
+        raise refusals[0]
+    # What every method warns of, such as a Q that cannot be fitted, is no reason to prefer one.
+    shared = set.intersection(*(set(each.estimate.warnings) for each in found.values()))
+    adequate = [each for each in found.values() if shared.issuperset(each.estimate.warnings)]
+    best = min(adequate, key=lambda each: each.estimate.seconds) if adequate else next(iter(found.values()))
+    others = (_why_not(method, found, adequate) for method in CANDIDATES if method != best.method)
+    return Choice(best, ("; ".join([_taken(run, best), *others]), *_unused(run, best.method)))
+
+
+def able_methods(run: Run) -> Iterator[str]:
+    """Those of `CANDIDATES` that take this kind of model and these settings. The spectral elements take any model."""
+    refusals = []
+    for method in CANDIDATES:
+        try:
+            require_able(run, method)
+        except InputError as error:
+            refusals.append(error)
+        else:
+            yield method
+    if len(refusals) == len(CANDIDATES):
+        raise refusals[CANDIDATES.index("sem")]
+
+
+def _taken(run: Run, shot: ShotDesign) -> str:
+    who = f'method = "{AUTO}"' if "method" in run.solver.model_fields_set else f'with no method named, "{AUTO}"'
+    verdict = "though it may miss" if shot.estimate.warnings else "which meets"
+    time = in_time_units(shot.estimate.seconds)
+    return f"{who} takes {shot.method}, {verdict} {percent(run.solver.tolerance)} in about {time}"
+
+
+def _why_not(method: str, found: Mapping[str, ShotDesign], adequate: list[ShotDesign]) -> str:
+    if method not in found:
+        return f"{method} cannot take this run"
+    if found[method] not in adequate:
+        return f"{method} would miss it"
+    return f"{method} would take {in_time_units(found[method].estimate.seconds)}"
+
+
+def _unused(run: Run, method: str) -> list[str]:
+    keys = ", ".join(f"solver.{key}" for key in GRID_KEYS if getattr(run.solver, key) is not None)
+    return (
+        [f"the reflectivity method has no grid, and does not use {keys}"] if keys and method == "reflectivity" else []
+    )

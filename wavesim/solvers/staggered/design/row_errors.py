@@ -1,0 +1,213 @@
+"""The error laws of a staggered grid's rows: what interfaces, a free surface and sea floors add to the misfit.
+
+Each cause is a constant of `constants.ROWS` times a power of the phase k dz, and they add as a root sum of squares.
+With g the step in the logarithm of a modulus or the density, r = tanh g about what that reflects, and R the radians of
+a guided wave's path:
+
+    reflections        r (k dz)^4          the filter that band-limits interfaces
+    interfaces         r g (k dz)^3        its mixing of two rocks; k is for the softer modulus and higher density
+    thin_beds          r g (k dz)^2        where the filters of a bed's two walls overlap
+    points             g (k dz)^2          the kink in the field, read by a source or a receiver beside it
+    guided_waves       g R (k dz)^2        along an interface, or trapped between two
+    surface            (k dz)^4            a free surface's closure
+    rayleigh_waves     R (k dz)^6          and the phase of a wave along it
+    closure            (k dz)^4            that of a sea floor
+    closure_reading    (k dz)^2            the same, where the slip along it is both driven and read
+    closure_beds       g k dz              an interface so near a boundary that it is averaged and not filtered
+    closure_points     g (k dz)^2          the same among its uneven rows, read by a point
+    sea_floor          (k dz)^2            one that is averaged, and met again and again by trapped sound
+    sea_floor_points   (k dz)^2            the same, read by a point
+    scholte_waves      R (k dz)^2          along it
+    scholte_beds       g R (k dz)^2        along a bed beside any sea floor
+
+A k is that of the slowest wave there, at the frequency that stands for the spectrum under its power. The constants are
+fitted so that a law is seldom exceeded, so the usual error is about a third of it.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from wavesim.arrays import FloatArray, Values
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.constants import ROWS
+from wavesim.solvers.error_budget import MOST_NEPERS
+from wavesim.solvers.staggered.closure import CLOSURE_ROWS
+from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, guided_radians, surface_wavenumber
+from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
+from wavesim.solvers.staggered.points import POINT
+from wavesim.solvers.timedomain.echoes import echo_sizes, echo_strength, log_contrasts
+from wavesim.survey.symmetry import is_explosive
+
+Floors = Mapping[SeaFloor, Treatment]
+_MOST_RECEIVERS = 32  # that stand for them all
+_norm = np.linalg.norm
+
+
+class RowErrors:
+    """For one shot. The arrays have a value for each interface, as it lies under the source."""
+
+    def __init__(self, setup: ShotSetup) -> None:
+        source, layered = setup.run.source, setup.layered
+        self.setup, self._depths = setup, layered.depths(source.x)
+        self._is_fluid_solid = np.diff(layered.is_fluid())
+        self._steps = np.abs(log_contrasts(setup)).max(axis=1)
+        self._echoes = echo_sizes(setup)
+        # The errors of many beds add up no faster than their echoes do.
+        self._record = echo_strength(setup) * max(1.0, float(_norm(self._echoes)))
+        self._omega = {power: 2 * np.pi * setup.pulse.frequency_for_errors(power) for power in (1, 2, 3, 4)}
+        self._beds = _least_beside(np.diff(self._depths, prepend=0 if setup.has_free_top else -np.inf, append=np.inf))
+        some = slice(None, None, 1 + len(setup.x) // _MOST_RECEIVERS)
+        self._to_source = np.abs(self._depths - source.z)
+        self._to_receivers = np.abs(setup.interface_depths(setup.x[some]) - setup.z[some])
+        # An explosion's shear waves come from conversion, which has one leg as P.
+        is_converted = is_explosive(source) and setup.media[setup.source_layer].is_isotropic
+        self._shear = 1 / setup.slowest
+        self._scattered = (self._shear + 1 / setup.fastest) / 2 if is_converted else self._shear
+
+    def total(self, dz: float, floors: Floors) -> float:
+        """The misfit that rows `dz` [m] apart seldom exceed."""
+        return float(_norm(list(self.by_cause(dz, floors).values())))
+
+    def by_cause(self, dz: float, floors: Floors) -> dict[str, float]:
+        return {cause: getattr(ROWS, cause) * size for cause, size in self.sizes(dz, floors).items()}
+
+    def sizes(self, dz: float, floors: Floors) -> dict[str, float]:
+        """Each law without its constant."""
+        found = self._of_surface(dz) if self.setup.has_free_top else {}
+        if len(self._depths):
+            found |= self._of_interfaces(dz, floors)
+        for floor, treatment in floors.items():
+            for cause, size in self._of_floor(dz, floor, treatment).items():
+                found[cause] = np.hypot(found.get(cause, 0.0), size)
+        return {cause: float(size) for cause, size in found.items()}
+
+    def aliasing_limit(self, frequency: float) -> float:
+        """The most dz [m] at which the filter passes what reflects this `frequency` [Hz]: twice its wavenumber."""
+        per_slowness = FILTER.cutoff / (4 * frequency)
+        return per_slowness / self._beside(self._scattered, per_slowness / self._scattered.max()).max()
+
+    def _of_surface(self, dz: float) -> dict[str, Values]:
+        phase = surface_wavenumber(self.setup) * dz
+        return {
+            "surface": phase**4,
+            "rayleigh_waves": self.setup.has_rayleigh_waves * self._radians[0] * phase**6,
+        }
+
+    def _on_closure(self, depth: float, dz: float) -> float:
+        """From 0 to 1, as both the source and a receiver come among the rows of a closure at this `depth` [m]."""
+        rows = np.array([abs(self.setup.run.source.z - depth), np.abs(self.setup.z - depth).min()]) / dz
+        return float(np.prod(1 / np.hypot(1, rows / CLOSURE_ROWS)))
+
+    def _of_interfaces(self, dz: float, floors: Floors) -> dict[str, Values]:
+        closed = [floor.index for floor, treatment in floors.items() if treatment is Treatment.CLOSED]
+        is_averaged = ~np.isin(np.arange(len(self._depths)), closed)
+        shear = self._beside(self._shear, dz)
+        scattered = self._beside(self._scattered, dz)
+        phase, shear_phase = self._omega[2] * dz * scattered, self._omega[2] * dz * shear
+        steps, cells = self._steps * is_averaged, np.minimum(self._beds / dz, 1)
+        reflected = np.where(self._is_fluid_solid, 1, np.tanh(self._steps)) * steps / self._record
+        overlap = np.exp(-2 * self._beds / (FILTER.half_width * dz))
+        points = self._nearness(2 * dz)
+        # A guided wave that is evanescent from the interface must be driven and read through its tail.
+        decay = self._omega[1] * shear / 2
+        tails = np.sqrt(np.exp(-decay * self._to_source) * _rms(np.exp(-decay[:, None] * self._to_receivers)))
+        paths = reflected * tails * _most_beside(self._radians) + steps**2 * self._trapped_radians / 5
+        found = {
+            "reflections": _norm(is_averaged * self._echoes * (self._omega[4] * dz * scattered) ** 4) / self._record,
+            "interfaces": _norm(self._echoes * steps * (self._omega[3] * dz * self._mixed) ** 3) / self._record,
+            "thin_beds": _norm(reflected * overlap * np.sqrt(cells) * phase**2),
+            "points": _norm(~self._is_fluid_solid * steps * cells * points * (1 + 3 * overlap) * phase**2)
+            / self._record,
+            "guided_waves": _norm(paths * cells * shear_phase**2),
+            "sea_floor_points": _norm(is_averaged * self._is_fluid_solid * points * shear_phase**2),
+        }
+        if walls := [*(floor.depth for floor in floors), *([0.0] if self.setup.has_free_top else [])]:
+            rows, steps = np.abs(self._depths[:, None] - walls).min(axis=1) / dz, self._bed_steps(dz)
+            steps = steps * ~self._is_fluid_solid
+            read = self._nearness(FILTER.half_width * dz)
+            found["closure_beds"] = _norm(steps * (rows < FILTERED_DEPTH) * phase)
+            found["closure_points"] = _norm(steps * np.exp(-rows / (CLOSURE_ROWS - 1)) * read * shear_phase**2)
+        return found
+
+    def _of_floor(self, dz: float, floor: SeaFloor, treatment: Treatment) -> dict[str, Values]:
+        phase, rows = floor.wavenumber * dz, np.abs(self._depths - floor.depth) / dz
+        steps = self._bed_steps(dz) * (rows > 0) * (rows < FILTERED_DEPTH)
+        felt = (steps * np.exp(-rows / (CLOSURE_ROWS + 1)))[steps > 0] @ np.exp(-np.outer(rows[steps > 0], phase) / 2)
+        along = floor.share * floor.radians * phase**2
+        found: dict[str, Values] = {"scholte_beds": _norm(felt * along)}
+        if treatment is Treatment.CLOSED:
+            # Sound from afar needs no more than any interface does.
+            wavenumber, heights = floor.closure_wavenumber, floor.heights
+            found["closure"] = (wavenumber * dz) ** 4 * np.exp(-max(heights.min(), 0) * wavenumber / 5)
+            if 0 < (nearest := heights[:-1].min()) < (POINT.half_width + CLOSURE_ROWS) * dz:
+                # The receivers' stencils reach down to where the Scholte wave is far stronger than in their record.
+                nepers = wavenumber * (nearest - abs(heights[-1]))
+                found["closure"] *= np.exp(np.clip(nepers, 0, 2 * MOST_NEPERS))
+            drives_slip = 1 if self.setup.run.source.kind == "force_x" else 2 / 3
+            found["closure_reading"] = drives_slip * self._on_closure(floor.depth, dz) * (wavenumber * dz) ** 2
+            found["rayleigh_waves"] = _norm(floor.share * floor.radians * (floor.steepness * phase) ** 6)
+        else:
+            sound = self._omega[2] * dz * self._beside(self._scattered, dz)[floor.index]
+            found["sea_floor"] = floor.traps_sound * sound**2
+            found["scholte_waves"] = _norm(along) * (4 if treatment is Treatment.OFF_ROW else 1)
+        return found
+
+    def _bed_steps(self, dz: float) -> FloatArray:
+        """The steps as plain averaging feels them: a bed under a quarter of a cell thick counts for less."""
+        return self._steps * np.minimum(4 * self._beds / dz, 1)
+
+    def _nearness(self, reach: float) -> FloatArray:
+        """From 0 to 2, as the source and the receivers come within this `reach` [m]."""
+        source, receivers = (1 / (1 + (each / reach) ** 2) for each in (self._to_source, self._to_receivers))
+        return source + _rms(receivers)
+
+    def _beside(self, slowness: FloatArray, dz: float) -> FloatArray:
+        """The higher of its rms over two cells above and below, so that a very thin bed counts for little."""
+        above, at, below = self.setup.integral(slowness**2, self._depths + 2 * dz * np.arange(-1, 2)[:, None])
+        return np.sqrt(np.maximum(at - above, below - at) / (2 * dz))
+
+    @cached_property
+    def _mixed(self) -> FloatArray:
+        density = np.array([medium.density for medium in self.setup.media])
+        return np.sqrt(_most_beside(density) * _most_beside(self._scattered**2 / density))
+
+    @cached_property
+    def _radians(self) -> FloatArray:
+        """In each layer."""
+        omega = 2 * np.pi * self.setup.pulse.mean_frequency
+        layers = zip(self.setup.media, self.setup.slowest, strict=True)
+        return np.array([guided_radians(self.setup, medium, speed, omega) for medium, speed in layers])
+
+    @cached_property
+    def _trapped_radians(self) -> FloatArray:
+        """Of waves in a layer with faster rock, or the surface, on both sides, as far as the points reach them."""
+        setup, slowness = self.setup, self._shear
+        above = np.minimum.accumulate(np.append(0 if setup.has_free_top else np.inf, slowness[:-1]))
+        below = np.minimum.accumulate(np.append(slowness[1:], np.inf)[::-1])[::-1]
+        decay = np.sqrt(np.maximum(slowness**2 - np.maximum(above, below) ** 2, 0))
+        source = setup.run.source
+        receivers = np.median(setup.z - setup.interface_depths(setup.x)[0]) + self._depths[0]
+        tops, bases = np.append(-np.inf, self._depths), np.append(self._depths, np.inf)
+        outside = sum(np.maximum(np.maximum(tops - z, z - bases), 0) for z in (source.z, receivers))
+        reached = np.exp(-np.pi * setup.pulse.mean_frequency * decay * outside)
+        return _most_beside(self._radians * reached * decay / np.maximum(slowness, 1e-30))
+
+
+def scattering_error(setup: ShotSetup, step: float, speed: float, dz: float) -> float:
+    """The first three laws, for cells that differ by this `step` in rock of this `speed` [m/s], with no other echo."""
+    phases = [(2 * np.pi * setup.pulse.frequency_for_errors(power) * dz / speed) ** power for power in (4, 3, 2)]
+    return float(_norm(np.multiply(phases, [ROWS.reflections, step * ROWS.interfaces, step * ROWS.thin_beds])))
+
+
+def _most_beside(values: FloatArray) -> FloatArray:
+    return np.maximum(values[1:], values[:-1])
+
+
+def _least_beside(values: FloatArray) -> FloatArray:
+    return np.minimum(values[1:], values[:-1])
+
+
+def _rms(values: FloatArray) -> FloatArray:
+    return np.sqrt(np.mean(values**2, axis=1))

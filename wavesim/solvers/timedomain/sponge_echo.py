@@ -1,0 +1,55 @@
+"""The error law of the absorbing layers. With n nodes across one, their echo is
+
+    C (1 + (L / (K h))^2) / (n^p (s + W)),        L^2 = wavelength (wavelength + distance)
+
+where s is the strength of the record and h the least spacing of the nodes. Long waves see the stretch as a step: L is
+the longest across a layer, which for waves that graze it is a Fresnel zone. A mesh's spacing follows the wavelength,
+which then stands for h. Where the rock hardly changes, the echo of the direct wave's own run cancels most of it,
+which W allows for.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavesim.errors import percent
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.constants import SpongeLaw
+from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget
+from wavesim.solvers.timedomain.echoes import record_strength
+
+
+@dataclass(frozen=True)
+class SpongeEcho:
+    """For one shot. `of_one_node` is the echo that the law gives for n = 1."""
+
+    of_one_node: float
+    power: float
+    share: float
+    budget: ErrorBudget
+
+    @classmethod
+    def of(cls, setup: ShotSetup, spacings: tuple[float, float] | None, law: SpongeLaw) -> "SpongeEcho":
+        """For a staggered grid with these `spacings` [m], or with None for a mesh."""
+        pulse, budget = setup.pulse, ErrorBudget.of(setup.run.solver)
+        wavelength = setup.fastest[setup.source_layer] / pulse.mean_frequency
+        distance = max(np.abs(setup.offset).max(), np.abs(setup.depth_below_source).max())
+        long = math.sqrt(wavelength * (wavelength + distance)) / (min(spacings) if spacings else wavelength)
+        echo = law.echo * (1 + (long / law.long) ** 2) / (record_strength(setup) + law.weakest)
+        return cls(echo, law.nodes_power, budget.grid_edges if spacings else budget.mesh_edges, budget)
+
+    def misfit(self, nodes: float) -> float:
+        """Which layers of so many nodes seldom exceed."""
+        return self.of_one_node / nodes**self.power
+
+    @property
+    def nodes(self) -> int:
+        """The fewest that keep to their share of the error budget."""
+        return math.ceil((self.of_one_node / self.share) ** (1 / self.power))
+
+    def warnings(self, nodes: int) -> list[str]:
+        if (echo := self.misfit(nodes)) <= TOO_COARSE**2 * self.budget.tolerance:
+            return []
+        problem = f"absorbing layers of {nodes} cells may echo {percent(min(echo, 1))} of this record"
+        return [f"{problem}; {self.budget.in_words} needs solver.absorbing_cells = {self.nodes}"]
