@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wavesim.jit.lanes import LANES
 from wavesim.solvers.fd.stepper import LeapfrogCoefficients, LeapfrogStepper, Operators
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import Probe, stencils
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
-from wavesim.solvers.timedomain.jit.lanes import LANES
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 from wavesim.survey.spectra import DampedTransform
 

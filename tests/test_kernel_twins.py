@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import twins
 
+from wavesim.jit.lanes import LANES
 from wavesim.solvers.fd import stepper as fd
 from wavesim.solvers.pseudospectral import fftw
 from wavesim.solvers.pseudospectral import stepper as pseudospectral
@@ -16,7 +17,6 @@ from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side
 from wavesim.solvers.staggered.grid import SXZ, SZZ, VX, VZ, Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import Stencils
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
-from wavesim.solvers.timedomain.jit.lanes import LANES
 
 # Nothing is the same along x and z, or at the two ends of an axis, so that no mix-up can hide.
 NX, NZ, DX, DZ, SPEED, DT = 96, 80, 5.0, 4.0, 2000.0, 4e-4

@@ -135,7 +135,7 @@ def edit(file, old, new):
 SUM_OF_LANES = """
     import numpy as np
     from wavesim.solvers.fd.kernels import _read
-    from wavesim.solvers.timedomain.jit.lanes import LANES
+    from wavesim.jit.lanes import LANES
     print(_read(np.ones((1, 1, 1, LANES)), 0, 0, 0, np.ones(1), np.ones((1, LANES))), len(_read.stats.cache_hits))
 """
 
@@ -232,7 +232,7 @@ def test_a_thread_that_waits_for_a_tile_yields_its_core():
 @pytest.mark.parametrize("given, spins", [(None, 1000), ("12345", 12345)])
 def test_openmp_threads_spin_briefly_unless_the_user_says_otherwise(given, spins):
     code = """
-        import os, numba, wavesim.solvers.timedomain.jit.compiling
+        import os, numba, wavesim.jit.compiling
         numba.get_num_threads()
         print(os.environ.get("GOMP_SPINCOUNT"))
     """

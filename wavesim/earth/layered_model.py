@@ -69,6 +69,10 @@ class LayeredModel:
         return LayeredModel(self.media[first : last + 1], self.interfaces[first:last])
 
     def is_fluid(self) -> BoolArray:
+        return self._is_fluid
+
+    @cached_property
+    def _is_fluid(self) -> BoolArray:
         return np.array([stiffness.is_fluid for stiffness in self.stiffnesses(1.0)])
 
     def stiffnesses(self, frequency: Values) -> list[Stiffness]:

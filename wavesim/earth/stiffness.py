@@ -94,8 +94,13 @@ class Stiffness(NamedTuple):
     @property
     def is_isotropic(self) -> bool:
         """Whether c11 = c33 = c13 + 2 c55 and c66 = c55 throughout, to within rounding. A fluid is isotropic."""
-        departures = (self.c11 - self.c33, self.c13 + 2 * self.c55 - self.c33, self.c66 - self.c55)
-        return all(np.all(np.abs(departure) <= 1e-13 * np.abs(self.c33)) for departure in departures)
+        return bool(np.all(isotropic_where(self)))
+
+
+def isotropic_where(c: Stiffness) -> Values:
+    """`Stiffness.is_isotropic` for each of the media that arrays of moduli stand for."""
+    least = 1e-13 * abs(c.c33)
+    return (abs(c.c11 - c.c33) <= least) & (abs(c.c13 + 2 * c.c55 - c.c33) <= least) & (abs(c.c66 - c.c55) <= least)
 
 
 def epsilon_and_delta(c11: Values, c13: Values, c33: Values, c55: Values) -> tuple[Values, Values]:

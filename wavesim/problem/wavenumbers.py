@@ -16,7 +16,7 @@ def guided_wavenumber(setup: ShotSetup, omega: float) -> float:
     body = omega / setup.slowest.min()
     if setup.run.source.is_sh:
         return body
-    fluid = np.array([medium.is_fluid for medium in setup.media])
+    fluid = setup.layered.is_fluid()
     top = _top(setup)
     depths = np.concatenate([[top], np.maximum(setup.layered.depths(setup.run.source.x), top), [np.inf]])
     walls = [0, *(np.flatnonzero(np.diff(fluid)) + 1), len(fluid)]

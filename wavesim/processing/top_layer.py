@@ -20,7 +20,7 @@ from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.problem.run import Run, Solver, varied
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.reflectivity.kernel import fields_of, radiated
+from wavesim.solvers.reflectivity.radiation import downgoing_waves, fields_of
 from wavesim.solvers.reflectivity.solver import field_of
 from wavesim.survey.acquisition import require_one_shot, source_at_depth
 from wavesim.survey.gather import Gather
@@ -110,7 +110,7 @@ class TopLayer:
         omega = 2 * np.pi * np.tile(frequency, len(slowness))
         waves = half_space_waves(medium, p, source.is_sh)
         spectrum = np.tile(pulse.spectrum(2 * np.pi * frequency), len(slowness)) * np.exp(-1j * omega * pulse.start)
-        downgoing = radiated(waves, medium, source, omega, p)[0].sum(axis=1) * 1j * omega * source.amplitude * spectrum
+        downgoing = downgoing_waves(waves, medium, source, omega, p) * 1j * omega * source.amplitude * spectrum
         delay = self.heights[0] * waves.q[:, None] + self.heights[1] * waves.q
         unit = identity(len(waves.q))
         fields = fields_of(waves, medium, omega, p, 0 * unit, unit)

@@ -11,10 +11,10 @@ model; the sum, over the columns between, of each one's width over its own highe
 import numpy as np
 
 from wavesim.arrays import FloatArray, IntArray
+from wavesim.jit.lanes import LANES
 from wavesim.solvers.staggered.grid import spans_of
 from wavesim.solvers.staggered.points import POINT
 from wavesim.solvers.staggered.sampled_model import SampledModel
-from wavesim.solvers.timedomain.jit.lanes import LANES
 
 # The shortest waves on a leapfrog grid outrun the rock's, and so would the noise from an edge that moves inward.
 _SPEED_MARGIN = 1.2

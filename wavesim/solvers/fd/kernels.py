@@ -50,6 +50,9 @@ from typing import Any, NamedTuple
 from numpy import uintp  # unsigned indices spare the check for negative ones
 
 from wavesim.arrays import Array
+from wavesim.jit import simd
+from wavesim.jit.compiling import inlined, parallel, subroutine
+from wavesim.jit.simd import difference_across, difference_down, load, store
 from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
 from wavesim.solvers.staggered.sampled_model import (
     BULK,
@@ -81,9 +84,6 @@ from wavesim.solvers.staggered.sampled_model import (
     SH_MEMORY_SLOTS,
     SHEAR_RATE,
 )
-from wavesim.solvers.timedomain.jit import simd
-from wavesim.solvers.timedomain.jit.compiling import inlined, parallel, prange, serial
-from wavesim.solvers.timedomain.jit.simd import difference_across, difference_down, load, store
 
 _Vector = Any
 
@@ -316,7 +316,7 @@ def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place:
         _velocities(c, first, last, job, place, special, psv)
 
 
-@serial
+@subroutine
 def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
     """Step the `stresses`, or else the velocities, in column `c` from row `first` up to `last`.
 
@@ -382,7 +382,7 @@ def _mean(kept: Array, c: int, slot: int, j: int, weights: Weights) -> _Vector:
     return simd.mean_across(left, middle, right, weights.mean_across, on)
 
 
-@serial
+@subroutine
 def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights: Weights) -> None:
     """Part 2: normal and shear nodes exchange what was kept."""
     k, s = rock.stiffnesses, rock.coupling_slot
@@ -398,7 +398,7 @@ def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights
                 _add(wave.memory, (c, j, each * mechanism + memory), strength * shear)
 
 
-@serial
+@subroutine
 def _read(fields: Array, field: int, row: int, column: int, along_z: Array, along_x: Array) -> float:
     result = simd.zeros_for(fields)
     for c in range(len(along_x)):
@@ -410,10 +410,20 @@ def _read(fields: Array, field: int, row: int, column: int, along_z: Array, alon
 
 
 @parallel
-def record(fields: Array, field: Array, row: Array, column: Array, along_z: Array, along_x: Array, out: Array) -> None:
+def record(
+    thread: int,
+    threads: int,
+    fields: Array,
+    field: Array,
+    row: Array,
+    column: Array,
+    along_z: Array,
+    along_x: Array,
+    out: Array,
+) -> None:
     """Read each probe: the sum of its field times `along_z` times `along_x`, from its `row` and `column`.
 
     `along_x` is (probes, columns, LANES).
     """
-    for probe in prange(len(field)):
+    for probe in range(thread * len(field) // threads, (thread + 1) * len(field) // threads):
         out[probe] = _read(fields, field[probe], row[probe], column[probe], along_z[probe], along_x[probe])

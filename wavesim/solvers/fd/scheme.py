@@ -16,6 +16,7 @@ import numpy as np
 import scipy.ndimage
 
 from wavesim.arrays import FloatArray
+from wavesim.jit.lanes import LANES
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.fd.active_region import ActiveRegion
@@ -31,7 +32,6 @@ from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
 from wavesim.solvers.staggered.solver import GridDesign, design_grid
-from wavesim.solvers.timedomain.jit.lanes import LANES
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 from wavesim.solvers.timedomain.trapezoid_rule import accurate_step, relaxation_step

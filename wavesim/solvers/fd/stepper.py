@@ -39,6 +39,8 @@ import scipy.ndimage
 import scipy.sparse
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
+from wavesim.jit.compiling import bind_threads
+from wavesim.jit.lanes import LANES, aligned_zeros
 from wavesim.solvers.fd import kernels, tiling
 from wavesim.solvers.fd.active_region import ActiveRegion
 from wavesim.solvers.staggered.absorbing import REACH, THIRD_DIFFERENCE, AbsorbingLayer, Profile, sponge_impedances
@@ -46,8 +48,6 @@ from wavesim.solvers.staggered.fluid_solid import Patch
 from wavesim.solvers.staggered.grid import SXZ, SZZ, VX, VZ, Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
 from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
-from wavesim.solvers.timedomain.jit.compiling import bind
-from wavesim.solvers.timedomain.jit.lanes import LANES, aligned_zeros
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 # These minimise the reflection over 0.01 to 1.4 radians a cell, with a viscosity that hardly shortens the step.
@@ -196,11 +196,20 @@ class LeapfrogStepper:
         tiles = threads * math.ceil(nz / (_TILE_ROWS * threads))
         self._edges = np.zeros(tiles + 1, np.int64)
         self._cut_tiles(0, nz)
-        cuts = tiling.Tiling(self._edges, self._lean, joined, aligned_zeros((tiles + 1, 16), np.int64))
-        self._advance = bind(tiling.advance, threads, self.wave, model.rock, weights, x, z, extras, cuts, later=(0, 0))
+        self._counters = aligned_zeros((tiles + 1, 16), np.int64)
+        job = (
+            self.wave,
+            model.rock,
+            weights,
+            x,
+            z,
+            extras,
+            tiling.Tiling(self._edges, self._lean, joined, self._counters),
+        )
+        self._advance = bind_threads(tiling.advance, threads, *job, later=(0, 0))
         first, along_x = _in_columns(probes)
         arguments = fields, probes.field, probes.row, first, probes.along_z, along_x
-        self._record = bind(kernels.record, *arguments, later=(np.zeros(1, dtype),))
+        self._record = bind_threads(kernels.record, threads, *arguments, later=(np.zeros(1, dtype),))
 
     def advance(self, out: FloatArray) -> None:
         """Step to the next sample, and read the probes into `out`."""
@@ -226,6 +235,7 @@ class LeapfrogStepper:
         self._run_ends[:] = self._runs_with_source if has_source else self._runs_without_source
         if has_source:
             self._source[:count] = np.einsum("sp,p...->s...", self._series[steps], self._pattern)
+        self._counters[:] = 0
         self._advance(count, 0 if has_source else kernels.SOURCE_OFF)
         self._done += count
 

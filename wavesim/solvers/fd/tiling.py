@@ -8,6 +8,8 @@ and threads take tiles in turn. Only the order of the work changes: every cell g
 from typing import NamedTuple
 
 from wavesim.arrays import Array
+from wavesim.jit.compiling import inlined, parallel, subroutine
+from wavesim.jit.intrinsics import flush_denormals, increment, peek, yield_core
 from wavesim.solvers.fd.kernels import (
     END_ROW,
     FIRST_ROW,
@@ -20,8 +22,6 @@ from wavesim.solvers.fd.kernels import (
     couple,
     update,
 )
-from wavesim.solvers.timedomain.jit.compiling import inlined, parallel, prange, serial
-from wavesim.solvers.timedomain.jit.intrinsics import flush_denormals, increment, peek, yield_core
 
 PLAIN_PARTS, COUPLED_PARTS = 2, 3  # of a step: the stresses, any coupling, and the velocities
 _STRESS_PART, _COUPLING_PART = range(2)
@@ -48,7 +48,7 @@ def _edge(tiling: Tiling, tile: int, part: int) -> int:
     return row if row >= tiling.joined_rows else 0
 
 
-@serial
+@subroutine
 def _wait_for_front(counters: Array, tile: int, front: int) -> None:
     """Wait until a tile has passed a front. A long wait means that its thread has no core, so it gets this one."""
     spins = 0
@@ -58,10 +58,10 @@ def _wait_for_front(counters: Array, tile: int, front: int) -> None:
             yield_core()
 
 
-@serial
-def _take_tiles(
-    steps: int,
-    first_step: int,
+@parallel
+def advance(
+    thread: int,
+    threads: int,
     wave: Wave,
     rock: PackedModel,
     weights: Weights,
@@ -69,8 +69,13 @@ def _take_tiles(
     z: Sponge,
     extras: Extras,
     tiling: Tiling,
+    steps: int,
+    first_step: int,
 ) -> None:
-    """One thread's work: take the next free tile and move the front across it, until none is left."""
+    """Take so many `steps`: each thread moves the front across the next free tile, until none is left.
+
+    `first_step` is the first one's place in `extras.source`, or SOURCE_OFF. The counters must start at zero.
+    """
     flushed, tiles, columns = flush_denormals(True), len(tiling.edges) - 1, len(wave.fields)
     per_step = COUPLED_PARTS if rock.coupling_slot else PLAIN_PARTS
     tile = increment(tiling.counters, tiles)
@@ -91,26 +96,3 @@ def _take_tiles(
             increment(tiling.counters, tile)
         tile = increment(tiling.counters, tiles)
     flush_denormals(flushed)
-
-
-@parallel
-def advance(
-    threads: int,
-    wave: Wave,
-    rock: PackedModel,
-    weights: Weights,
-    x: Sponge,
-    z: Sponge,
-    extras: Extras,
-    tiling: Tiling,
-    steps: int,
-    first_step: int,
-) -> None:
-    """Take so many `steps`. `first_step` is the first one's place in `extras.source`, or SOURCE_OFF."""
-    for row in range(len(tiling.counters)):
-        tiling.counters[row, 0] = 0
-    across, down, mean_across, mean_down, third = weights  # prange cannot take a tuple of tuples
-    for _ in prange(threads):
-        _take_tiles(
-            steps, first_step, wave, rock, Weights(across, down, mean_across, mean_down, third), x, z, extras, tiling
-        )

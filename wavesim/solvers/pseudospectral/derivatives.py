@@ -14,12 +14,12 @@ import numpy as np
 import scipy.fft
 
 from wavesim.arrays import Array, ComplexArray, FloatArray
+from wavesim.jit.lanes import aligned_zeros
 from wavesim.solvers.pseudospectral import fftw
 from wavesim.solvers.pseudospectral.slots import LINES
 from wavesim.solvers.pseudospectral.sweeps import Transforms
 from wavesim.solvers.staggered.fluid_solid import Patch, slip_patch
 from wavesim.solvers.staggered.sampled_model import Frame
-from wavesim.solvers.timedomain.jit.lanes import aligned_zeros
 
 
 def multipliers(size: int, scale: float) -> ComplexArray:

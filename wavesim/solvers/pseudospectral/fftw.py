@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import platformdirs
 
-from wavesim.solvers.timedomain.jit.lanes import aligned_zeros
+from wavesim.jit.lanes import aligned_zeros
 
 _FORWARD, _BACKWARD = -1, 1
 _MEASURE_AND_DESTROY_INPUT = 1

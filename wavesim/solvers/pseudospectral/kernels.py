@@ -19,9 +19,8 @@ Slip at a fluid-solid interface (`slip`) corrects Dz before the stretch. The sou
 force joins the derivative of a stress, and a strain rate that of a velocity.
 """
 
-import numpy as np
-
 from wavesim.arrays import Array
+from wavesim.jit.compiling import parallel, serial, subroutine
 from wavesim.solvers.pseudospectral import slots as at
 from wavesim.solvers.pseudospectral.rows import ModelRows
 from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
@@ -37,12 +36,11 @@ from wavesim.solvers.staggered.sampled_model import (
     SH_FIELDS,
     SH_MEMORY_SLOTS,
 )
-from wavesim.solvers.timedomain.jit.compiling import parallel, prange, serial
 
 _HALFWAY, _RESULT = range(2)  # a thread's scratch rows for M: after it is applied along z, and along x too
 
 
-@serial
+@subroutine
 def _damp_down(force: Array, w: Array, field: int, j: int, stencil: Array, impedance: Array) -> None:
     """Add the viscous force on row j of a velocity. The stencil is zero where it leaves the grid."""
     top, bottom = max(j - 3, 0), len(w) - 1
@@ -56,12 +54,14 @@ def _damp_down(force: Array, w: Array, field: int, j: int, stencil: Array, imped
 
 
 @parallel
-def absorb_z(w: Array, dz: Array, stretch: Array, viscosity: Array, impedance: Array, widths: Array) -> None:
+def absorb_z(
+    thread: int, threads: int, w: Array, dz: Array, stretch: Array, viscosity: Array, impedance: Array, widths: Array
+) -> None:
     """Add the viscous forces of the top and bottom absorbing layers to the derivatives, and stretch those."""
     top, bottom = widths[at.LOW_SIDE], widths[at.HIGH_SIDE]
-    for place in prange(top + bottom):
+    for place in range(thread * (top + bottom) // threads, (thread + 1) * (top + bottom) // threads):
         side = at.LOW_SIDE if place < top else at.HIGH_SIDE
-        j = np.int64(place) + (0 if place < top else len(w) - top - bottom)
+        j = place + (0 if place < top else len(w) - top - bottom)
         _damp_down(dz[j, at.DSXZ_DZ], w, VX, j, viscosity[at.WHOLE], impedance[side])
         if dz.shape[1] == at.PSV_JOBS:
             _damp_down(dz[j, at.DSZZ_DZ], w, VZ, j, viscosity[at.HALF], impedance[side])
@@ -72,16 +72,16 @@ def absorb_z(w: Array, dz: Array, stretch: Array, viscosity: Array, impedance: A
 
 
 @parallel
-def couple(w: Array, h: float, dt: float, kept: Array, rock: ModelRows, means: Array, scratch: Array) -> None:
+def couple(
+    thread: int, threads: int, w: Array, h: float, dt: float, kept: Array, rock: ModelRows, means: Array, scratch: Array
+) -> None:
     """Add the c15 and c35 terms: normal and shear nodes exchange what was kept, by interpolation with `means`."""
-    threads = len(scratch)
-    for thread in prange(threads):
-        for j in range(int(np.int64(thread)), len(w), threads):
-            if rock.spans[j, at.SHEAR_END] > rock.spans[j, at.SHEAR_FIRST]:
-                _couple_row(w[j], h, dt, kept, j, rock, means, scratch[thread])
+    for j in range(thread, len(w), threads):
+        if rock.spans[j, at.SHEAR_END] > rock.spans[j, at.SHEAR_FIRST]:
+            _couple_row(w[j], h, dt, kept, j, rock, means, scratch[thread])
 
 
-@serial
+@subroutine
 def _couple_row(
     w: Array, h: float, dt: float, kept: Array, j: int, rock: ModelRows, means: Array, scratch: Array
 ) -> None:
@@ -106,7 +106,7 @@ def _couple_row(
                 _add_product(memory, h * dt, strengths[terms * mechanism + term, first:], scaled)
 
 
-@serial
+@subroutine
 def _interpolate(kept: Array, slot: int, j: int, first: int, last: int, means: Array, scratch: Array) -> None:
     """M on row j from column `first` to `last`: the kept stress half a cell on along both axes, or the strain back."""
     pairs, count, back = means.shape[1], last - first, 0 if slot == at.KEPT_STRESS else 1
@@ -124,13 +124,13 @@ def _interpolate(kept: Array, slot: int, j: int, first: int, last: int, means: A
         _add_multiple(result, means[at.ALONG_X, pair], wide[pairs - back + 1 + pair :])
 
 
-@serial
+@subroutine
 def _add_product(target: Array, factor: float, a: Array, b: Array) -> None:
     for i in range(len(b)):
         target[i] += factor * a[i] * b[i]
 
 
-@serial
+@subroutine
 def _add_multiple(target: Array, factor: float, source: Array) -> None:
     for i in range(len(target)):
         target[i] += factor * source[i]
@@ -155,7 +155,7 @@ def inject(dz: Array, target: Array, row: Array, column: Array, along_z: Array, 
                 line[i] += amount * along_x[probe, i]
 
 
-@serial
+@subroutine
 def _read(u: Array, field: int, row: int, column: int, along_z: Array, along_x: Array) -> float:
     total = along_z[0] - along_z[0]  # zero, in the precision of the run
     for j in range(len(along_z)):
@@ -166,7 +166,17 @@ def _read(u: Array, field: int, row: int, column: int, along_z: Array, along_x: 
 
 
 @parallel
-def record(u: Array, field: Array, row: Array, column: Array, along_z: Array, along_x: Array, out: Array) -> None:
+def record(
+    thread: int,
+    threads: int,
+    u: Array,
+    field: Array,
+    row: Array,
+    column: Array,
+    along_z: Array,
+    along_x: Array,
+    out: Array,
+) -> None:
     """Read each probe: the sum of its field times `along_z` times `along_x`, from its `row` and `column`."""
-    for probe in prange(len(field)):
+    for probe in range(thread * len(field) // threads, (thread + 1) * len(field) // threads):
         out[probe] = _read(u, field[probe], row[probe], column[probe], along_z[probe], along_x[probe])

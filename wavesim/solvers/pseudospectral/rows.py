@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import Array
+from wavesim.jit.compiling import subroutine
 from wavesim.solvers.pseudospectral import slots as at
 from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
 from wavesim.solvers.staggered.sampled_model import (
@@ -52,7 +53,6 @@ from wavesim.solvers.staggered.sampled_model import (
     SH_MEMORY_SLOTS,
     SHEAR_RATE,
 )
-from wavesim.solvers.timedomain.jit.compiling import serial
 
 _TINY = np.float32(1e-24)
 
@@ -75,19 +75,19 @@ class ModelRows(NamedTuple):
     zero: Array
 
 
-@serial
+@subroutine
 def _flushed(value: float) -> float:
     """Denormal numbers are many times slower, and a wave that dies away ends among them."""
     return np.float32(0) if abs(value) < _TINY else value  # type: ignore[return-value]
 
 
-@serial
+@subroutine
 def _advance_velocity(w: Array, u: Array, h: float, buoyancy: Array, a: Array, b: Array) -> None:
     for i in range(len(buoyancy)):
         w[i] = _flushed(u[i] + h * buoyancy[i] * (a[i] + b[i]))
 
 
-@serial
+@subroutine
 def _advance_normal(
     w: Array, u: Array, h: float, cx: Array, cz: Array, exx: Array, ezz: Array, memory: Array, bulk: Array
 ) -> None:
@@ -95,25 +95,25 @@ def _advance_normal(
         w[i] = _flushed(u[i] + h * (cx[i] * exx[i] + cz[i] * ezz[i] - memory[i] - bulk[i]))
 
 
-@serial
+@subroutine
 def _advance_memory(w: Array, u: Array, h: float, rate: Array, da: Array, db: Array, a: Array, b: Array) -> None:
     for i in range(len(rate)):
         w[i] = _flushed(u[i] + h * rate[i] * (da[i] * a[i] + db[i] * b[i] - w[i]))
 
 
-@serial
+@subroutine
 def _advance_shear(w: Array, u: Array, h: float, c55: Array, a: Array, b: Array, memory: Array) -> None:
     for i in range(len(c55)):
         w[i] = _flushed(u[i] + h * (c55[i] * (a[i] + b[i]) - memory[i]))
 
 
-@serial
+@subroutine
 def _subtract(w: Array, h: float, memory: Array) -> None:
     for i in range(len(memory)):
         w[i] -= h * memory[i]
 
 
-@serial
+@subroutine
 def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, row: int, rock: ModelRows) -> None:
     b, c, mechanisms, zero = rock.buoyancies[row], rock.elastic[row], rock.mechanisms[row], rock.zero
     exx, ezz, down, across = dx[at.DVX_DX], dz[at.DVZ_DZ], dz[at.DVX_DZ], dx[at.DVZ_DX]
@@ -139,7 +139,7 @@ def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, 
         _advance_memory(bulk, u[bulk_slot], h * dt, rate, strength, strength, exx, ezz)
 
 
-@serial
+@subroutine
 def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, row: int, rock: ModelRows) -> None:
     c, mechanisms, zero, across, down = rock.elastic[row], rock.mechanisms[row], rock.zero, dx[at.DVX_DX], dz[at.DVX_DZ]
     lossy, r = len(mechanisms) > 0, w[SH_FIELDS:]
@@ -156,7 +156,7 @@ def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, r
         _advance_memory(r[R_XZ], ur[R_XZ], h * dt, d[SHEAR_RATE], d[D55], zero, down, zero)
 
 
-@serial
+@subroutine
 def keep_for_coupling(
     kept: Array, w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: ModelRows
 ) -> None:
@@ -182,7 +182,7 @@ def keep_for_coupling(
         _advance_memory(w[slot], u[slot], h * dt, rate, d15, d35, exx, ezz)
 
 
-@serial
+@subroutine
 def advance_row(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: ModelRows) -> None:
     """w = u + h L(w) on row `j`, whose derivatives are `dx` and `dz`."""
     if len(dx) == at.PSV_JOBS:

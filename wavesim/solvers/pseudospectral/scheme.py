@@ -17,6 +17,7 @@ import scipy.fft
 from scipy.special import erfc
 
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
+from wavesim.jit.lanes import LANES
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.error_budget import ErrorBudget
@@ -35,7 +36,6 @@ from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
 from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
 from wavesim.solvers.staggered.solver import GridDesign, design_grid
-from wavesim.solvers.timedomain.jit.lanes import LANES
 from wavesim.solvers.timedomain.time_axis import NEPERS, PERIODS, TimeAxis
 from wavesim.survey.spectra import DampedTransform
 

@@ -16,11 +16,14 @@ the derivatives along x with their absorbing layers and advancing w, and last ad
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.ndimage
 
 from wavesim.arrays import Array, FloatArray
+from wavesim.jit.compiling import bind, bind_threads
+from wavesim.jit.lanes import aligned_zeros
 from wavesim.solvers.pseudospectral import kernels, slots, sweeps
 from wavesim.solvers.pseudospectral.derivatives import differentiate_by_scipy, slip_patches, transforms_for
 from wavesim.solvers.pseudospectral.rows import ModelRows
@@ -28,8 +31,6 @@ from wavesim.solvers.staggered.absorbing import REACH, AbsorbingLayer, Profile, 
 from wavesim.solvers.staggered.grid import Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
 from wavesim.solvers.staggered.sampled_model import C15, SampledModel
-from wavesim.solvers.timedomain.jit.compiling import bind
-from wavesim.solvers.timedomain.jit.lanes import aligned_zeros
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 # These minimise the reflection of the discrete operator over 0.01 to 1.9 radians a cell.
@@ -103,7 +104,7 @@ class RungeKuttaStepper:
             weights = (slip.added * z_scale).astype(dtype)
             self._derivatives.append(bind(kernels.slip, work, dz, slip.rows, slip.field_rows, weights))
         z_sponges = _sponge_arrays(grid.z, model.z_impedance * z_scale, dtype)
-        self._derivatives.append(bind(kernels.absorb_z, work, dz, *z_sponges))
+        self._derivatives.append(bind_threads(kernels.absorb_z, threads, work, dz, *z_sponges))
 
         targets = np.array([slots.SOURCE_TARGETS[field] for field in source.field])
         self._source = np.zeros(len(targets), dtype)
@@ -113,15 +114,19 @@ class RungeKuttaStepper:
 
         x_sponges = _sponge_arrays(grid.x, model.x_impedance * x_scale, dtype, slots.ROWS)
         arrays = (dtype.type(dt), work, self.fields, dx, dz, kept, rock, x_sponges, across, across.scratch.view(dtype))
-        self._record = bind(kernels.record, self.fields, *probes, later=(np.zeros(1, dtype),))
+        self._record = bind_threads(kernels.record, threads, self.fields, *probes, later=(np.zeros(1, dtype),))
         self._updates = []
         for fraction in map(dtype.type, _FRACTIONS):
             last = bool(fraction == 1)
-            calls = [bind(sweeps.advance, fraction, last, *arrays, _flags(nz // slots.ROWS))]
+            calls = [_sweep(sweeps.advance, threads, nz // slots.ROWS, fraction, last, *arrays)]
             if physics.coupled:
                 # The last sweep has copied w to u, so both need the coupling.
                 for w in (work, self.fields) if last else (work,):
-                    calls.append(bind(kernels.couple, w, fraction, dtype.type(dt), kept, rock, model.means, scratch))
+                    calls.append(
+                        bind_threads(
+                            kernels.couple, threads, w, fraction, dtype.type(dt), kept, rock, model.means, scratch
+                        )
+                    )
             self._updates.append(calls)
 
     def advance(self, out: FloatArray) -> None:
@@ -146,9 +151,16 @@ class RungeKuttaStepper:
                 call()
 
 
-def _flags(tasks: int) -> Array:
-    """A flag for each task of a sweep, which says that it is taken, on a cache line of its own."""
-    return aligned_zeros((tasks, 8), np.int64)
+def _sweep(kernel: Any, threads: int, tasks: int, *arguments: Any) -> Callable[[], None]:
+    """A kernel whose last argument says which tasks are taken, with each flag on a cache line of its own."""
+    taken = aligned_zeros((tasks, 8), np.int64)
+    bound = bind_threads(kernel, threads, *arguments, taken)
+
+    def sweep() -> None:
+        taken.fill(0)
+        bound()
+
+    return sweep
 
 
 def _differentiation(
@@ -157,8 +169,8 @@ def _differentiation(
     """The calls that differentiate along z; and along x too, if the sweep over rows has no plan to do it with."""
     nx, paired = across.spectra.shape[1], down.scratch.dtype
     if across.plan[slots.EXECUTE]:
-        taken = _flags(dz.shape[1] * nx // slots.ROWS)
-        return [bind(sweeps.differentiate_z, work.view(paired), dz.view(paired), taken, *down)]
+        tasks, arrays = dz.shape[1] * nx // slots.ROWS, (work.view(paired), dz.view(paired))
+        return [_sweep(sweeps.differentiate_z, len(down.scratch), tasks, *arrays, *down)]
     return [
         partial(differentiate_by_scipy, work[..., :nx], dz[..., :nx], slots.Z_JOBS, 0, down),
         partial(differentiate_by_scipy, work[..., :nx], dx.reshape(dz.shape)[..., :nx], slots.X_JOBS, 1, across),

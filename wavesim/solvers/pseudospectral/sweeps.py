@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import Array
+from wavesim.jit.compiling import parallel, subroutine
+from wavesim.jit.intrinsics import claim, execute, prefetch
 from wavesim.solvers.pseudospectral import slots as at
 from wavesim.solvers.pseudospectral.rows import ModelRows, advance_row, keep_for_coupling
 from wavesim.solvers.staggered.grid import VX, VZ
-from wavesim.solvers.timedomain.jit.compiling import parallel, prange, serial
-from wavesim.solvers.timedomain.jit.intrinsics import claim, execute, prefetch
 
 _ROWS_AHEAD = 16
 _FOR_READING, _FOR_WRITING = range(2)  # a prefetch
@@ -43,7 +43,7 @@ class SpongeArrays(NamedTuple):
     widths: Array
 
 
-@serial
+@subroutine
 def _next_task(taken: Array, thread: int, threads: int, turn: int) -> tuple[int, int]:
     """A free task, or -1, and the turn to go on from.
 
@@ -61,13 +61,7 @@ def _next_task(taken: Array, thread: int, threads: int, turn: int) -> tuple[int,
     return (task, turn + 1) if turn < tasks and claim(taken[task].ctypes.data) else (-1, turn)
 
 
-@serial
-def _release(taken: Array) -> None:
-    for task in range(len(taken)):
-        taken[task, 0] = 0
-
-
-@serial
+@subroutine
 def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
     """Transform the lines in the scratch space, multiply them by `spectrum`, and transform them back."""
     lines, spectra = scratch[at.SAMPLES], scratch[at.SPECTRA]
@@ -79,7 +73,7 @@ def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
     execute(plan[at.EXECUTE], plan[at.BACKWARD], spectra.ctypes.data, lines.ctypes.data)
 
 
-@serial
+@subroutine
 def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spectra: Array, scratch: Array) -> None:
     """One derivative along z, for the block of paired columns from `first`."""
     lines, spectrum = scratch[at.SAMPLES], spectra[at.Z_JOBS[job, at.SHIFT]]
@@ -99,19 +93,18 @@ def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spect
 
 
 @parallel
-def differentiate_z(w: Array, dz: Array, taken: Array, plan: Array, spectra: Array, scratch: Array) -> None:
+def differentiate_z(
+    thread: int, threads: int, w: Array, dz: Array, plan: Array, spectra: Array, scratch: Array, taken: Array
+) -> None:
     """`w` and `dz` are seen as complex, which pairs their columns. `taken` has a flag for each block and job."""
-    threads, jobs = len(scratch), dz.shape[1]
-    _release(taken)
-    for thread in prange(threads):
-        mine = int(np.int64(thread))
-        task, turn = _next_task(taken, mine, threads, 0)
-        while task >= 0:
-            _along_z(w, dz, task // jobs * at.LINES, task % jobs, plan, spectra, scratch[mine])
-            task, turn = _next_task(taken, mine, threads, turn)
+    jobs = dz.shape[1]
+    task, turn = _next_task(taken, thread, threads, 0)
+    while task >= 0:
+        _along_z(w, dz, task // jobs * at.LINES, task % jobs, plan, spectra, scratch[thread])
+        task, turn = _next_task(taken, thread, threads, turn)
 
 
-@serial
+@subroutine
 def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, parts: Array) -> None:
     """Every derivative along x of a block of rows. `parts` is the samples' half of `scratch`, seen as real."""
     for job in range(dx.shape[1]):
@@ -129,7 +122,7 @@ def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, p
                 lower[i] = packed[2 * i + 1]
 
 
-@serial
+@subroutine
 def _damp(force: Array, v: Array, stencil: Array, impedance: float, first: np.uintp, last: np.uintp) -> None:
     """Add the viscous force. The stencil is zero where it leaves the row; `aligned_zeros` has room for those reads."""
     one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
@@ -139,7 +132,7 @@ def _damp(force: Array, v: Array, stencil: Array, impedance: float, first: np.ui
         force[i] -= impedance * (before + stencil[3, i] * v[i] + after)
 
 
-@serial
+@subroutine
 def _absorb_x(w: Array, dx: Array, j: int, sponges: SpongeArrays) -> None:
     """Add the viscous forces of the left and right absorbing layers to a row's derivatives, and stretch those."""
     size = sponges.stretch.shape[1]
@@ -155,7 +148,7 @@ def _absorb_x(w: Array, dx: Array, j: int, sponges: SpongeArrays) -> None:
                 values[i] *= factors[i]
 
 
-@serial
+@subroutine
 def _copy(source: Array, target: Array) -> None:
     for i in range(len(source)):
         target[i] = source[i]
@@ -163,6 +156,8 @@ def _copy(source: Array, target: Array) -> None:
 
 @parallel
 def advance(
+    thread: int,
+    threads: int,
     h: float,
     last: bool,
     dt: float,
@@ -181,21 +176,17 @@ def advance(
 
     `dx` is a block of scratch rows for each thread or, if there is no plan, the derivatives of all blocks.
     """
-    threads = len(parts)
-    _release(taken)
-    for thread in prange(threads):
-        mine = int(np.int64(thread))
-        block, turn = _next_task(taken, mine, threads, 0)
-        while block >= 0:
-            first, rows = block * at.ROWS, dx[mine if transforms.plan[at.EXECUTE] else block]
-            if transforms.plan[at.EXECUTE]:
-                scratch, samples = transforms.scratch[mine], parts[mine, at.SAMPLES]
-                _along_x(w[first:], rows, transforms.plan, transforms.spectra, scratch, samples)
-            for j in range(first, first + at.ROWS):
-                _absorb_x(w[j], rows[j - first], j, sponges)
-                advance_row(w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
-                if len(kept):
-                    keep_for_coupling(kept[j], w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
-                if last:
-                    _copy(w[j].reshape(-1), u[j].reshape(-1))
-            block, turn = _next_task(taken, mine, threads, turn)
+    block, turn = _next_task(taken, thread, threads, 0)
+    while block >= 0:
+        first, rows = block * at.ROWS, dx[thread if transforms.plan[at.EXECUTE] else block]
+        if transforms.plan[at.EXECUTE]:
+            scratch, samples = transforms.scratch[thread], parts[thread, at.SAMPLES]
+            _along_x(w[first:], rows, transforms.plan, transforms.spectra, scratch, samples)
+        for j in range(first, first + at.ROWS):
+            _absorb_x(w[j], rows[j - first], j, sponges)
+            advance_row(w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
+            if len(kept):
+                keep_for_coupling(kept[j], w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
+            if last:
+                _copy(w[j].reshape(-1), u[j].reshape(-1))
+        block, turn = _next_task(taken, thread, threads, turn)

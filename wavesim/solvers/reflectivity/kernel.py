@@ -1,174 +1,223 @@
-"""The kernel of the reflectivity method: a line source's field in flat layers, by frequency and wavenumber.
+"""The compiled kernel of the reflectivity method: a line source's field in flat layers, summed over wavenumbers.
 
-Fields vary as exp(i(wt - kx)), so the horizontal slowness is p = k / w. In the notation of `analytic.plane_waves`, a
-force f [N/m] and a moment M [N m/m], which is the moment rate over iw, make these jumps, below less above the source:
-
-    [ux] = Mxz / c55          [tx] = fx / iw + p (Mxx - c13 Mzz / c33)
-    [uz] = Mzz / c33          [tz] = fz / iw                                [ty] = fy / iw
-
-In a fluid only uz and tz are constrained, and [uz] gains p fx / (iw rho). With E and O the even and odd parts of the
-medium's waves, the source radiates the down- and upgoing amplitudes d and u given by
-
-    E (d - u) = [ux, tz],    O (d + u) = [uz, tx]
-
-Kennett's recursion gives Ra and Rb, the reflection matrices of all that lies above and below, at the source's depth.
-With all reverberations between them, the waves that leave that depth are
+Each lane of a vector has one frequency. `radiation.py` gives the amplitudes d and u that the source radiates. Kennett's
+recursion gives Ra and Rb, the reflection matrices of all that lies above and below, at the source's depth. With all
+reverberations between them, the waves that leave that depth are
 
     D = (I - Ra Rb)^-1 (d + Ra u),    U = u + Rb D
 
-and the recursion's transmission matrices carry them to the layers of the receivers.
-
-The first axis of every field holds the parts that `parities_of` the source lists, because each part's field is either
-even or odd in k.
+and the recursion's transmission matrices carry them to the layers of the receivers. Going up is going down in a mirror,
+so one recursion serves both sides. It starts where the waves have died out, which for most is far from the last layer.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from typing import NamedTuple
 
-import numpy as np
+from wavesim.analytic.compiled.layers import (
+    Layer,
+    Motions,
+    free_surface,
+    motions_of,
+    phases,
+    returning,
+    scatter,
+    vertical_slownesses,
+    waves_of,
+)
+from wavesim.analytic.compiled.matrices import (
+    Column,
+    Matrix,
+    Vector,
+    applied,
+    diagonal,
+    inverse,
+    load_matrix,
+    minus,
+    product,
+    store_matrix,
+)
+from wavesim.analytic.compiled.media import C11, C13, C33, FLUID
+from wavesim.arrays import Array
+from wavesim.jit.compiling import inlined, serial, subroutine
+from wavesim.jit.complex_simd import filled, least_real, load, reciprocal, store, times_i, where_negative
+from wavesim.jit.intrinsics import flush_denormals
+from wavesim.solvers.reflectivity.sides import BELOW, Sides
 
-from wavesim.analytic.kennett import LayerResponse, kennett_recursion
-from wavesim.analytic.matrices import identity, inverse, matrix, product
-from wavesim.analytic.plane_waves import LAYER_SEPARATION, TZ, UX, UZ, Waves, decaying, plane_waves
-from wavesim.arrays import ComplexArray, FloatArray
-from wavesim.earth.stiffness import Stiffness
-from wavesim.survey.acquisition import Source
-from wavesim.survey.symmetry import parities_of
-
-Fields = dict[str, ComplexArray]
-_DOWN, _UP = 1, -1  # directions, as steps in the index of the layers
-_PARITY_COLUMN = {_DOWN: 0, _UP: 1}  # of the jumps that a source's even and odd parts make
+FIELDS = {"ux": 0, "uy": 0, "uz": 1, "pressure": 2}
+_ALONG, _DOWN = FIELDS["ux"], FIELDS["uz"]
+_PHASE, _REFLECTION, _TRANSMISSION, RESPONSE_SLOTS = 0, 2, 6, 10  # F, and R and T at a layer's far side
 
 
-def direct_fields(
-    medium: Stiffness, source: Source, depths: FloatArray, omega: ComplexArray, k: FloatArray
-) -> Iterator[Fields]:
-    """The fields at each of `depths` in an unbounded medium."""
-    p = k / omega
-    waves = decaying(plane_waves(medium, p, source.is_sh, LAYER_SEPARATION), omega)
-    down, up = radiated(waves, medium, source, omega, p)
-    for depth in depths:
-        phase = _phase(waves, omega, abs(depth - source.z))
-        nothing = np.zeros_like(down)
-        going = (phase * down, nothing) if depth >= source.z else (nothing, phase * up)
-        yield fields_of(waves, medium, omega, p, *going)
+class Shot(NamedTuple):
+    """One vector of frequencies `omega` (1,), with the layers' `table` and the source's `jumps` at those.
+
+    `parities` has a sign for each part of the source, and `fields` the entries of FIELDS that are wanted. The waves
+    are given up where they have lost `nepers`. The source's own layer has the `direct` wave too, or only echoes.
+    `q` (places, 2) and `responses` (places, RESPONSE_SLOTS) are room to work in.
+    """
+
+    kinds: Array
+    densities: Array
+    table: Array
+    omega: Array
+    jumps: Array
+    parities: Array
+    fields: Array
+    nepers: float
+    direct: bool
+    q: Array
+    responses: Array
 
 
-def layered_fields(
-    media: Sequence[Stiffness],
-    interfaces: FloatArray,
-    free_top: bool,
-    source: Source,
-    depths: FloatArray,
-    omega: ComplexArray,
-    k: FloatArray,
-) -> Iterator[Fields]:
-    """The fields at each of `depths`, without the direct wave at those in the source's layer."""
-    p = k / omega
-    here = int(np.searchsorted(interfaces, source.z, side="right"))
-    layers = np.searchsorted(interfaces, depths, side="right")
-    tops = np.concatenate([[0.0 if free_top else -np.inf], interfaces])
-    bases = np.concatenate([interfaces, [np.inf]])
+@inlined
+def _layer(shot: Shot, sides: Sides, place: int) -> Layer:
+    row = sides.layer[place]
+    return shot.kinds[row], shot.densities[row], shot.table, row
 
-    def waves_in(layer: int) -> Waves:
-        return decaying(plane_waves(media[layer], p, source.is_sh, LAYER_SEPARATION), omega)
 
-    waves = waves_in(here)
+@inlined
+def _pair(array: Array, row: int, first: int) -> Column:
+    return load(array, (row, first)), load(array, (row, first + 1))
 
-    @cache
-    def responses(direction: int) -> list[LayerResponse]:
-        """Kennett's recursion from the source's layer outward."""
-        order = list(range(here, len(media)) if direction == _DOWN else range(here, -1, -1))
-        free_end = free_top and direction == _UP
-        fluids = [place for place, layer in enumerate(order) if source.is_sh and media[layer].is_fluid]
-        if fluids:  # To an SH wave a fluid is a free surface.
-            order, free_end = order[: fluids[0]], True
-        wanted = set(direction * (layers - here))
-        thicknesses = (bases - tops)[order]
-        return kennett_recursion(lambda at: waves_in(order[at]) if at else waves, thicknesses, omega, free_end, wanted)
 
-    def reflectivity(direction: int, distance: float) -> ComplexArray:
-        """Rb or Ra, at this `distance` [m] before the first interface."""
-        reflection = responses(direction)[0].reflection
-        if reflection is None:
-            return 0 * identity(len(waves.q))
-        phase = _phase(waves, omega, distance)
-        return phase * reflection * phase[:, 0]
+@subroutine
+def _reach(shot: Shot, sides: Sides, side: int, p: Vector, i_omega: Vector) -> tuple[int, bool]:
+    """Find q outward, up to the place beyond which nothing returns to a receiver, and say if it has a free end."""
+    first, last = sides.first[side], sides.first[side + 1] - 1
+    lost = at_receivers = filled(0.0)  # nepers, from the first interface on
+    for place in range(first, last + 1):
+        q = vertical_slownesses(_layer(shot, sides, place), p, i_omega)
+        store(shot.q, (place, 0), q[0])
+        store(shot.q, (place, 1), q[1])
+        if first < place < last:
+            of_first, of_second = i_omega * q[0], i_omega * q[1]
+            lost = lost + where_negative(of_first - of_second, of_first, of_second) * sides.thickness[place]
+            if place <= sides.last_recorded[side]:
+                at_receivers = lost
+            if least_real(lost + lost - at_receivers) > shot.nepers:
+                return place, False
+    return last, sides.is_free[side]
 
-    to_interface = {_DOWN: bases[here] - source.z, _UP: source.z - tops[here]}
-    from_below, from_above = reflectivity(_DOWN, to_interface[_DOWN]), reflectivity(_UP, to_interface[_UP])
-    down, up = radiated(waves, media[here], source, omega, p)
-    if np.isfinite(to_interface[_UP]):
-        reverberation = inverse(identity(len(waves.q)) - product(from_above, from_below))
-        down = product(reverberation, down + product(from_above, up))
-    leaving = {_DOWN: down, _UP: up + product(from_below, down)}
 
-    # For each layer with receivers, and each direction: the waves that set out from its top or its base into it.
-    entering: dict[int, tuple[Waves, dict[int, ComplexArray]]] = {here: (waves, {})}
-    for direction in (_DOWN, _UP):
-        first, *others = responses(direction)
-        if first.reflection is None:
+@subroutine
+def _recur(shot: Shot, sides: Sides, side: int, p: Vector, i_omega: Vector, reach: tuple[int, bool]) -> Matrix:
+    """Kennett's recursion toward the source, which gives Rb or Ra. It keeps the responses that receivers need."""
+    (last, is_free), returned = reach, diagonal(0.0)
+    motions, kind_beyond = free_surface(), _layer(shot, sides, last)[0]
+    for place in range(last, sides.first[side] - 1, -1):
+        layer, q = _layer(shot, sides, place), _pair(shot.q, place, 0)
+        waves = waves_of(layer, p, q)
+        if place == last and not is_free:
+            motions = waves
             continue
-        outgoing = _phase(waves, omega, to_interface[direction]) * leaving[direction]
-        entering[here][1][-direction] = product(first.reflection, outgoing)
-        for response in others:
-            assert response.transmission is not None
-            layer = here + direction * response.layer
-            outgoing = product(response.transmission, outgoing)
-            entering[layer] = (response.waves, {direction: outgoing})
-            if response.reflection is not None:
-                outgoing = _phase(response.waves, omega, bases[layer] - tops[layer]) * outgoing
-                entering[layer][1][-direction] = product(response.reflection, outgoing)
-
-    for depth, layer in zip(depths, layers, strict=True):
-        local, amounts = entering.get(layer, (waves, {}))
-        travelled = {_DOWN: depth - tops[layer], _UP: bases[layer] - depth}
-        nothing = np.zeros((len(local.q), *down.shape[1:]), complex)
-        going = [
-            _phase(local, omega, travelled[way]) * amounts[way] if way in amounts else nothing for way in (_DOWN, _UP)
-        ]
-        yield fields_of(local, media[layer], omega, p, *going)
+        reflection, transmission = scatter(waves, layer[0], motions, kind_beyond)
+        phase = phases(q, i_omega, filled(sides.thickness[place]))
+        if place <= sides.last_recorded[side]:
+            store(shot.responses, (place, _PHASE), phase[0])
+            store(shot.responses, (place, _PHASE + 1), phase[1])
+            store_matrix(shot.responses, place, _REFLECTION, reflection)
+            store_matrix(shot.responses, place, _TRANSMISSION, transmission)
+        returned = returning(reflection, phase)
+        motions, kind_beyond = motions_of(waves, returned), layer[0]
+    return returned
 
 
-def _phase(waves: Waves, omega: ComplexArray, distance: float) -> ComplexArray:
-    """exp(-iwq distance), as a column."""
-    return np.exp(-1j * distance * omega * waves.q)[:, None]
+@inlined
+def _times(a: Column, b: Column) -> Column:
+    return a[0] * b[0], a[1] * b[1]
 
 
-def radiated(
-    waves: Waves, medium: Stiffness, source: Source, omega: ComplexArray, p: ComplexArray
-) -> tuple[ComplexArray, ComplexArray]:
-    """The down- and upgoing waves that leave the source, from the jumps that it makes in motion and traction."""
-    force = {axis: (1.0 if source.kind == f"force_{axis}" else 0.0) / (1j * omega) for axis in "xyz"}
-    mxx, mzz, mxz = (part / (1j * omega) for part in source.moment)
-    if waves.kind == "sh":
-        even, odd = matrix((0,)), matrix((force["y"],))
-    else:
-        opening = mzz / medium.c33
-        if waves.kind == "fluid":
-            even, odd = matrix((force["z"], 0)), matrix((opening, p * force["x"] / medium.density))
-        else:
-            even = matrix((0, mxz / medium.c55), (force["z"], 0))
-            odd = matrix((opening, 0), (p * (mxx - medium.c13 * opening), force["x"]))
-        parts = [_PARITY_COLUMN[parity] for parity in parities_of(source)]
-        even, odd = even[:, parts], odd[:, parts]
-    total, difference = product(inverse(waves.even), even), product(inverse(waves.odd), odd)
-    return (difference + total) / 2, (difference - total) / 2
+@inlined
+def _plus(a: Column, b: Column, factor: float) -> Column:
+    return a[0] + b[0] * factor, a[1] + b[1] * factor
 
 
-def fields_of(
-    waves: Waves, medium: Stiffness, omega: ComplexArray, p: ComplexArray, down: ComplexArray, up: ComplexArray
-) -> Fields:
-    """The displacement, and the pressure -(sxx + szz) / 2, of down- and upgoing waves with these amplitudes."""
-    even = product(waves.even, down + up)
-    if waves.kind == "sh":
-        return {"uy": even[0]}
-    uz = product(waves.odd[UZ, None], down - up)[0]
-    if waves.kind == "solid":
-        ux, tz = even[UX], even[TZ]
-    else:
-        (tz,) = even
-        ux = p * tz / medium.density
-    ratio = medium.c13 / medium.c33
-    pressure = 0.5j * omega * ((1 + ratio) * tz + (medium.c11 - ratio * medium.c13) * p * ux)
-    return {"ux": ux, "uz": uz, "pressure": pressure}
+@inlined
+def _leaving(jumps: Array, part: int, p: Vector, waves: Motions, below: Matrix, above: Matrix) -> tuple[Column, Column]:
+    """D and U for one part of the source."""
+    a, b = load_matrix(jumps, 2 * part, 0), load_matrix(jumps, 2 * part + 1, 0)
+    even, odd = (a[0] + b[0] * p, a[1] + b[1] * p), (a[2] + b[2] * p, a[3] + b[3] * p)
+    difference, total = applied(inverse(waves[0]), even), applied(inverse(waves[1]), odd)
+    down = (total[0] + difference[0]) * 0.5, (total[1] + difference[1]) * 0.5
+    up = _plus(total, down, -1.0)
+    down = applied(inverse(minus(diagonal(1.0), product(above, below))), _plus(down, applied(above, up), 1.0))
+    return down, _plus(up, applied(below, down), 1.0)
+
+
+@inlined
+def _field(field: int, layer: Layer, waves: Motions, p: Vector, i_omega: Vector, out: Column, back: Column) -> Vector:
+    """The displacement along x or outward, or the pressure -(sxx + szz) / 2, of waves with these amplitudes."""
+    if field == _DOWN:
+        return applied(waves[1], _plus(out, back, -1.0))[0]
+    (ux, tz), (kind, density, table, row) = applied(waves[0], _plus(out, back, 1.0)), layer
+    if kind == FLUID:
+        ux = p * tz * (1 / density)
+    if field == _ALONG:
+        return ux
+    c13 = load(table, (row, C13))
+    ratio = c13 * reciprocal(load(table, (row, C33)))
+    return i_omega * (tz + ratio * tz + (load(table, (row, C11)) - ratio * c13) * p * ux) * 0.5
+
+
+@subroutine
+def _record(
+    shot: Shot,
+    sides: Sides,
+    side: int,
+    p: Vector,
+    i_omega: Vector,
+    reach: tuple[int, bool],
+    outgoing: Column,
+    node: tuple[Array, int, int],
+    sums: Array,
+) -> None:
+    """Carry the `outgoing` waves through one side, and add their fields to the `sums` of its receivers.
+
+    `node` has the cosines and sines, this wavenumber's row in them, and the parity of this part of the source.
+    """
+    (last, is_free), (trigonometry, row, parity), none = reach, node, (filled(0.0), filled(0.0))
+    for place in range(sides.first[side], min(last, sides.last_recorded[side]) + 1):
+        has_echo, is_sent = place < last or is_free, place > sides.first[side] or shot.direct
+        arriving = _times(_pair(shot.responses, place, _PHASE), outgoing) if has_echo else none
+        for level in range(sides.first_level[place], sides.first_level[place + 1]):
+            layer, q, distance = _layer(shot, sides, place), _pair(shot.q, place, 0), sides.distance[level]
+            waves, out, back = waves_of(layer, p, q), none, none
+            if is_sent:
+                out = _times(phases(q, i_omega, filled(distance)), outgoing)
+            if has_echo:
+                reflected = applied(load_matrix(shot.responses, place, _REFLECTION), arriving)
+                back = _times(phases(q, i_omega, filled(sides.thickness[place] - distance)), reflected)
+            for slot in range(len(shot.fields)):
+                field = shot.fields[slot]
+                value = _field(field, layer, waves, p, i_omega, out, back)
+                value = -value if field == _DOWN and side != BELOW else value
+                is_odd = int((parity > 0) == (field == _ALONG and not sides.is_sh))
+                value = -times_i(value) if is_odd else value
+                for receiver in range(sides.receivers[level, 0], sides.receivers[level, 1]):
+                    store(
+                        sums,
+                        (slot, receiver),
+                        load(sums, (slot, receiver)) + value * trigonometry[is_odd, row, receiver],
+                    )
+        if place < last:
+            outgoing = applied(load_matrix(shot.responses, place, _TRANSMISSION), arriving)
+
+
+@serial
+def add_wavenumbers(shot: Shot, sides: Sides, k: Array, weights: Array, trigonometry: Array, sums: Array) -> None:
+    """Add to `sums` (fields, receivers) each wavenumber's field, times its weight and cos(kx) or -i sin(kx).
+
+    `trigonometry` is (cosines and sines, wavenumbers or more, receivers).
+    """
+    flushed, omega = flush_denormals(True), load(shot.omega, (0,))
+    i_omega, per_omega = times_i(omega), reciprocal(omega)
+    for row in range(len(k)):
+        p = per_omega * k[row]
+        reaches = _reach(shot, sides, 0, p, i_omega), _reach(shot, sides, 1, p, i_omega)
+        below, above = _recur(shot, sides, 0, p, i_omega, reaches[0]), _recur(shot, sides, 1, p, i_omega, reaches[1])
+        waves, weight = waves_of(_layer(shot, sides, 0), p, _pair(shot.q, 0, 0)), weights[row]
+        for part in range(len(shot.parities)):
+            leaving, node = _leaving(shot.jumps, part, p, waves, below, above), (trigonometry, row, shot.parities[part])
+            for side in range(2):
+                outgoing = leaving[side][0] * weight, leaving[side][1] * weight
+                _record(shot, sides, side, p, i_omega, reaches[side], outgoing, node, sums)
+    flush_denormals(flushed)

@@ -13,6 +13,9 @@ needs the shorter, evanescent waves. These are added in bands that double in wid
 within a few of its wavelengths, so each needs few nodes, and the cost grows as the logarithm of nearness.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import erfc
 
@@ -22,22 +25,26 @@ from wavesim.arrays import FloatArray
 _EXTENT = 5.3
 
 
+class Band(NamedTuple):
+    """Nodes `k` [rad/m] with their `weights`. `trigonometry` is (cos(kx) and sin(kx), nodes or more, offsets)."""
+
+    k: FloatArray
+    weights: FloatArray
+    trigonometry: FloatArray
+
+
 class Quadrature:
     """Weights for (1/pi) times the integral over k > 0 of a kernel times cos(kx) or sin(kx)."""
 
     def __init__(self, offsets: FloatArray, period: float, nearest: float, highest: float) -> None:
-        """`nearest` is the least source-receiver distance and `highest` the most that `rule` will be asked for."""
+        """`nearest` is the least source-receiver distance and `highest` the most that `bands` will be asked for."""
         self._offsets, self._period, self._nearest = offsets, period, nearest
         self._step = 2 * np.pi / period
         self._k = np.arange(0, highest + 2 * _EXTENT * self._taper_width(highest), self._step)
-        self._waves = np.exp(-1j * np.outer(self._k, offsets))
+        self._trigonometry = self._cosines_and_sines(self._k)
 
-    def size(self) -> int:
-        """The number of evenly spaced wavenumbers at the highest frequency."""
-        return len(self._k)
-
-    def rule(self, propagating: float, negligible: float) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Nodes, and cosine and sine weights of shape (nodes, offsets).
+    def bands(self, propagating: float, negligible: float) -> Iterator[Band]:
+        """The evenly spaced nodes, and then any that near receivers need.
 
         The kernel has no poles above `propagating`, and can be left out above `negligible` [rad/m].
         """
@@ -48,18 +55,20 @@ class Quadrature:
             return erfc(((k - start) / width - _EXTENT) / np.sqrt(2)) / 2
 
         k = self._k[self._k < min(start + 2 * _EXTENT * width, negligible + self._step)]
-        nodes, weights = [k], [(self._step * taper(k, width))[:, None] * self._waves[: len(k)]]
-        weights[0][0] /= 2
+        yield Band(k, self._step / np.pi * taper(k, width) * np.where(k > 0, 1, 0.5), self._trigonometry)
         while negligible > propagating and width * self._nearest < _EXTENT:
             reach = _EXTENT / width
             step = np.pi / reach
             k = np.arange(start, min(start + 4 * _EXTENT * width, negligible + step), step)
-            band = step * (taper(k, 2 * width) - taper(k, width))
-            nodes.append(k)
-            weights.append(band[:, None] * np.exp(-1j * np.outer(k, self._offsets)) * (np.abs(self._offsets) < reach))
+            weights = step / np.pi * (taper(k, 2 * width) - taper(k, width))
+            yield Band(k, weights, self._cosines_and_sines(k) * (np.abs(self._offsets) < reach))
             width *= 2
-        joined = np.concatenate(weights) / np.pi
-        return np.concatenate(nodes), np.ascontiguousarray(joined.real), -joined.imag
+
+    def _cosines_and_sines(self, k: FloatArray) -> FloatArray:
+        both = np.empty((2, len(k), len(self._offsets)))
+        np.cos(np.outer(k, self._offsets, out=both[1]), out=both[0])
+        np.sin(both[1], out=both[1])
+        return both
 
     def _taper_width(self, start: float) -> float:
         return max(start / 40, 3 * _EXTENT / self._period)

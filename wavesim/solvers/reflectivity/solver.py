@@ -2,7 +2,7 @@
 
     u(x, z, w) = 1 / (2 pi) integral of U(k, z, w) exp(-i k (x - source x)) dk
 
-`kernel.py` gives U, and `quadrature.py` the sum over k. The frequency w is complex, which moves the poles off the path
+`kernel.py` sums U over the nodes of `quadrature.py`. The frequency w is complex, which moves the poles off the path
 and damps what wraps round in time. The direct wave is added in closed form where it has one.
 """
 
@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 
 from wavesim.analytic.greens import line_source_field
-from wavesim.arrays import BoolArray, ComplexArray, FloatArray
+from wavesim.arrays import BoolArray, ComplexArray
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.medium import Untilted
-from wavesim.earth.stiffness import Stiffness
+from wavesim.jit.lanes import COMPLEX_LANES
 from wavesim.machine import require_memory
 from wavesim.problem.run import varied
 from wavesim.problem.shot_setup import ShotSetup
@@ -25,14 +25,11 @@ from wavesim.problem.wavenumbers import guided_wavenumber, highest_wavenumber
 from wavesim.solvers.base import Plan, Progress, Traces
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.error_budget import ErrorBudget
-from wavesim.solvers.reflectivity.kernel import Fields, direct_fields, layered_fields
 from wavesim.solvers.reflectivity.quadrature import Quadrature
-from wavesim.survey.acquisition import source_at_depth
+from wavesim.solvers.reflectivity.radiation import Fields
 from wavesim.survey.movie import Movie
 from wavesim.survey.spectra import Synthesis
-from wavesim.survey.symmetry import parities_of
 
-_BATCH = 6000  # (frequency, wavenumber) pairs at a time: enough to hide Python's overhead, and few enough for the cache
 _DISPLACEMENTS = {"vx": "ux", "vy": "uy", "vz": "uz"}
 _NEGLIGIBLE = 1e-6
 
@@ -175,11 +172,17 @@ def _period(setup: ShotSetup) -> float:
     return float(1.5 * np.abs(setup.offset).max() + max(1.02 * travelled, np.abs(setup.offset).max()))
 
 
+def _nepers(setup: ShotSetup) -> float:
+    """The decay after which an evanescent wave is left out.
+
+    A draft cuts later here than in frequency, as the kernels of strains grow with the wavenumber before they decay.
+    """
+    return -np.log(max(_negligible(setup) ** 2, _NEGLIGIBLE))
+
+
 def _limits(setup: ShotSetup, omega: float, direct: bool = False) -> tuple[float, float]:
     """The wavenumbers above which nothing propagates, and above which nothing reaches a receiver."""
-    # A draft cuts later here than in frequency, as the kernels of strains grow with the wavenumber before they decay.
-    nepers = -np.log(max(_negligible(setup) ** 2, _NEGLIGIBLE))
-    negligible = np.inf if direct else highest_wavenumber(setup, omega, nepers)
+    negligible = np.inf if direct else highest_wavenumber(setup, omega, _nepers(setup))
     return guided_wavenumber(setup, omega) * 1.25, negligible
 
 
@@ -192,62 +195,36 @@ class _Integral:
     direct: bool
 
     def evaluate(self, omega: ComplexArray, threads: int, progress: Progress) -> Fields:
+        from wavesim.solvers.reflectivity.summation import Summation  # It imports numba, which a plan does not need.
+
         setup, fields = self.setup, _no_fields(self.setup, omega)
         if not self.direct and np.isinf(setup.scattered_path).all():
             return fields
         vertical = np.abs(setup.depth_below_source) if self.direct else setup.scattered_path
         distances = np.hypot(setup.offset, setup.decay_factors.min() * vertical)[self.wanted]
         nearest = max(distances[distances > 0].min(initial=setup.wavelength), _nearest_resolved(setup) / 2)
+        order = np.flatnonzero(self.wanted)[np.argsort(setup.z[self.wanted], kind="stable")]
         highest = min(_limits(setup, np.abs(omega).max(), self.direct))
-        quadrature = Quadrature(setup.offset, _period(setup), nearest, 1.02 * highest)
-        size = max(1, min(_BATCH // quadrature.size(), len(omega) // 4))
-        batches = [slice(first, first + size) for first in range(0, len(omega), size)]
+        quadrature = Quadrature(setup.offset[order], _period(setup), nearest, 1.02 * highest)
+        # What the layers take includes the damping of the frequencies, which the synthesis undoes.
+        nepers = _nepers(setup) - omega[0].imag * (setup.run.recording.end - setup.pulse.start)
+        summation = Summation(setup, setup.z[order], list(fields), omega, self.direct, float(nepers))
 
         def integrate(batch: slice) -> None:
-            rule = quadrature.rule(*_limits(setup, np.abs(omega[batch]).max(), self.direct))
-            self._integrate(omega[batch], *rule, {name: field[:, batch] for name, field in fields.items()})
+            sums = summation.over(batch, quadrature.bands(*_limits(setup, np.abs(omega[batch]).max(), self.direct)))
+            for field, values in zip(fields.values(), sums, strict=True):
+                field[order, batch] = values
 
-        _run_all(integrate, batches, threads, progress)
+        # The highest frequencies cost the most, so the threads end together if they start with those.
+        batches = [slice(first, first + COMPLEX_LANES) for first in range(0, len(omega), COMPLEX_LANES)]
+        _run_all(integrate, batches[::-1], threads, progress)
         return fields
-
-    def _integrate(self, omega: ComplexArray, k: FloatArray, cos: FloatArray, sin: FloatArray, out: Fields) -> None:
-        depths = np.unique(self.setup.z[self.wanted])
-        for depth, kernels in zip(depths, self._kernels(depths, omega, k), strict=True):
-            chosen = np.flatnonzero(self.wanted & (self.setup.z == depth))
-            for name, field in out.items():
-                for parity, kernel in zip(parities_of(self.setup.run.source), kernels[name], strict=True):
-                    weights, factor = (cos, 1) if (parity > 0) != (name == "ux") else (sin, -1j)
-                    # As real numbers the product is half the work.
-                    as_real = np.ascontiguousarray(kernel).reshape(len(k), -1).view(float)
-                    field[chosen] += factor * (weights[:, chosen].T @ as_real).view(complex)
-
-    def _kernels(self, depths: FloatArray, omega: ComplexArray, k: FloatArray) -> Iterator[Fields]:
-        run, layered = self.setup.run, self.setup.layered
-        media = _Tiled(layered.stiffnesses(omega / (2 * np.pi)), len(k))
-        pairs = np.tile(omega, len(k)), np.repeat(k, len(omega))
-        if self.direct:
-            return direct_fields(media[0], run.source, depths, *pairs)
-        level = self.setup.surface.z[0]  # The kernel's free surface is at z = 0.
-        source = source_at_depth(run.source, run.source.z - level)
-        return layered_fields(media, layered.depths() - level, self.setup.has_free_top, source, depths - level, *pairs)
-
-
-class _Tiled(list[Stiffness]):
-    """Media over frequency, repeated for every wavenumber only when they are read, so that deep stacks stay small."""
-
-    def __init__(self, media: list[Stiffness], repeats: int) -> None:
-        super().__init__(media)
-        self._repeats = repeats
-
-    def __getitem__(self, index: int) -> Stiffness:  # type: ignore[override]
-        medium = super().__getitem__(index)
-        return Stiffness(medium.density, *(np.tile(c, self._repeats) if np.ndim(c) else c for c in medium.moduli))
 
 
 def _run_all(work: Callable[[slice], None], batches: list[slice], threads: int, progress: Progress) -> None:
     pool = ThreadPoolExecutor(threads)
     try:
         for done, _ in enumerate(pool.map(work, batches), start=1):
-            progress((done / len(batches)) ** 2)  # the cost of a batch grows with its frequency
+            progress(1 - (1 - done / len(batches)) ** 2)  # the cost of a batch grows with its frequency
     finally:
         pool.shutdown(cancel_futures=True)

@@ -16,6 +16,7 @@ b = r h / (2 + r h), the trapezoid rule gives m = state + b strain, and the next
 from typing import Any
 
 from wavesim.arrays import Array
+from wavesim.jit.compiling import inlined
 from wavesim.solvers.sem.storage import (
     BULK,
     COUPLED,
@@ -49,7 +50,6 @@ from wavesim.solvers.sem.vectors import (
     store_line,
     weak_derivative,
 )
-from wavesim.solvers.timedomain.jit.compiling import inlined
 
 
 @inlined

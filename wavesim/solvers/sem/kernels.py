@@ -19,6 +19,8 @@ from typing import Any
 import numpy as np
 
 from wavesim.arrays import Array
+from wavesim.jit.compiling import inlined, parallel, subroutine
+from wavesim.jit.intrinsics import flush_denormals, increment, peek, yield_core
 from wavesim.solvers.sem.elements import differentiate, fluxes, integrate_down
 from wavesim.solvers.sem.storage import (
     BOTTOM,
@@ -62,8 +64,6 @@ from wavesim.solvers.sem.vectors import (
     weak_derivative,
     zeros_like,
 )
-from wavesim.solvers.timedomain.jit.compiling import inlined, parallel, prange, serial
-from wavesim.solvers.timedomain.jit.intrinsics import flush_denormals, increment, peek, yield_core
 
 PASSED_SLOTS = 4  # the forces on a solid's two components, those on a fluid, and that fluid's v before the step
 _ON_FLUID, _FLUID_BEFORE = 2, 3
@@ -125,7 +125,7 @@ def _add_source(shot: Shot, step: int, plane: int, work: Array) -> None:
                 store(work, to, load(work, to) + force)
 
 
-@serial
+@subroutine
 def _sweep(
     operator: Operator,
     shot: Shot,
@@ -196,7 +196,7 @@ def _sweep(
                 _leap(fields, here, to_change, times(acceleration, dt2))
 
 
-@serial
+@subroutine
 def _absorb_at_side(operator: Operator, sweep: int, side: int, fields: Array, work: Array) -> None:
     own, row, layer, blocks = (
         operator.weights[:-1],
@@ -225,7 +225,7 @@ def _absorb_at_side(operator: Operator, sweep: int, side: int, fields: Array, wo
                 _take(fields, at + block * next_block, components * length, times(total, per_mass))
 
 
-@serial
+@subroutine
 def _absorb_at_end(operator: Operator, shot: Shot, end: int, step: int, fields: Array, work: Array) -> None:
     own, layer = operator.weights[:-1], operator.layers[end]
     row, size, length, spare = operator.sweeps[layer[FIRST]], layer[SIZE], len(own) * WIDTH, _spare(operator)
@@ -247,7 +247,7 @@ def _absorb_at_end(operator: Operator, shot: Shot, end: int, step: int, fields: 
                 _take(fields, places[node, 0] + at, components * length, times(total, per_mass))
 
 
-@serial
+@subroutine
 def _couple(operator: Operator, sweep: int, per_dt2: float, fields: Array, passed: Array, before: bool) -> None:
     """`before` a fluid's sweep, let the solid drive its first row of nodes. After it, let that row push the solid."""
     own, row, blocks = operator.weights[:-1], operator.sweeps[sweep], operator.blocks.shape[1]
@@ -279,21 +279,28 @@ def _record(shot: Shot, first: int, last: int, step: int, fields: Array, history
             history[sample + 1, probe] += later * total
 
 
-@serial
-def _follow(
+@parallel
+def advance(
+    thread: int,
+    threads: int,
     operator: Operator,
     shot: Shot,
-    squares: Any,
     fields: Array,
     memory: Array,
     history: Array,
-    passed: Array,
-    work: Array,
+    all_passed: Array,
+    all_work: Array,
     counters: Array,
+    squares: Any,
     start: int,
     end: int,
 ) -> None:
-    """One thread's part. Row 0 of `counters` hands out tasks, and row t + 1 counts the stages that task t has done."""
+    """The steps from `start` to before `end`. The probes go into `history` before the step.
+
+    `squares` is dt^2 and its inverse. `all_passed` is (threads, steps at once, values), and `all_work` (threads,
+    values). Row 0 of `counters` hands out tasks, and row t + 1 counts the stages that task t has done.
+    """
+    passed, work = all_passed[thread], all_work[thread]
     (dt2, per_dt2), stages, at_once = squares, len(operator.stages) - 1, len(passed)
     flushed = flush_denormals(True)
     while True:
@@ -325,27 +332,3 @@ def _follow(
             if wave >= steps - 1:
                 increment(counters, task + 1)
     flush_denormals(flushed)
-
-
-@parallel
-def advance(
-    operator: Operator,
-    shot: Shot,
-    fields: Array,
-    memory: Array,
-    history: Array,
-    passed: Array,
-    work: Array,
-    counters: Array,
-    squares: Any,
-    start: int,
-    end: int,
-) -> None:
-    """The steps from `start` to before `end`. The probes go into `history` before the step.
-
-    `squares` is dt^2 and its inverse. `passed` is (threads, steps at once, values), and `work` (threads, values).
-    """
-    weights, arrays = operator.weights, operator[1:]  # A parallel loop cannot take a tuple within a tuple.
-    for thread in prange(len(work)):
-        whole = Operator(*((weights,) + arrays))  # noqa: RUF005
-        _follow(whole, shot, squares, fields, memory, history, passed[thread], work[thread], counters, start, end)

@@ -13,6 +13,7 @@ import numba
 import numpy as np
 
 from wavesim.arrays import FloatArray
+from wavesim.jit.threads import sharing_threads
 from wavesim.machine import require_memory
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Plan, Progress, Traces
@@ -33,7 +34,6 @@ from wavesim.solvers.timedomain.stepping import (
     dtype_of,
     estimate_note,
     needs_true_limit,
-    numba_threads,
     precision_remarks,
 )
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
@@ -70,7 +70,7 @@ class MeshDiscretisation:
         def report(index: int, steps: int) -> None:
             progress(float((costs[:index].sum() + steps * self.loops[index].assembly.mesh.node_count) / costs.sum()))
 
-        with numba_threads(self.threads):
+        with sharing_threads():
             (traces, movies), *others = (
                 loop.run(self.threads, partial(report, index), None if index else folder)
                 for index, loop in enumerate(self.loops)
@@ -131,7 +131,7 @@ class MeshDesign:
         return MeshDiscretisation(self._plan(step, short), tuple(loops), self._near_source, self.threads)
 
     def _limit(self, assembly: Assembly) -> float:
-        with numba_threads(self.threads):
+        with sharing_threads():
             return cfl_limit(assembly, self._estimated_limit(assembly.sampler), self.threads)
 
     def _loop(self, assembly: Assembly, dt: float) -> MeshPropagator:

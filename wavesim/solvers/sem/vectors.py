@@ -14,9 +14,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from wavesim.arrays import FloatArray
+from wavesim.jit.simd import FLAGS, Vector, lane_numbers, spread
 from wavesim.solvers.sem.gll import Basis, basis_of
 from wavesim.solvers.sem.storage import WIDTH
-from wavesim.solvers.timedomain.jit.simd import FLAGS, Vector, lane_numbers, spread
 
 _WORD = ir.IntType(64)
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from wavesim.arrays import FloatArray, IntArray
+from wavesim.jit.compiling import bind_threads
+from wavesim.jit.lanes import aligned_zeros
 from wavesim.solvers.sem import kernels, storage
 from wavesim.solvers.sem.assembly import Assembly
 from wavesim.solvers.sem.storage import WIDTH, Operator, Shot, components_of
-from wavesim.solvers.timedomain.jit.compiling import bind
-from wavesim.solvers.timedomain.jit.lanes import aligned_zeros
 
 _MOST_AT_ONCE = 3  # steps
 _TRIALS = (2, 3, 5, 8, 12, 16)  # steps
@@ -30,8 +30,8 @@ class MeshWavefield:
         work = aligned_zeros((threads, kernels.work_size(order, operator.layers[:, storage.SIZE].max()) + 256), dtype)
         self._number, self._time = dtype.type, assembly.units.time
         later = (np.zeros((1, 1), np.int64), (dtype.type(0), dtype.type(0)), 0, 0)
-        self._advance = bind(
-            kernels.advance, operator, shot, self.fields, memory, self.history, passed, work, later=later
+        self._advance = bind_threads(
+            kernels.advance, threads, operator, shot, self.fields, memory, self.history, passed, work, later=later
         )
 
     def advance(self, dt: float, start: int, end: int) -> None:

@@ -21,10 +21,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import FloatArray, IntArray
+from wavesim.jit.lanes import LANES, aligned_zeros
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface
 from wavesim.solvers.staggered.grid import StaggeredGrid
-from wavesim.solvers.timedomain.jit.lanes import LANES, aligned_zeros
 
 Properties = dict[str, FloatArray]
 

@@ -4,17 +4,15 @@ An unwanted direct wave is computed by a second run in the source's own medium, 
 so that the grid's errors in it cancel.
 """
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-import numba
 import numpy as np
 
 from wavesim.errors import InputError, percent
+from wavesim.jit.threads import sharing_threads
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Plan, Progress, Traces
 from wavesim.solvers.constants import ROUNDING
@@ -26,7 +24,6 @@ from wavesim.survey.movie import Movie
 _MOST_STEPS = 100_000_000
 _TOO_LONG = 1.4  # how far a given step may exceed the accurate one
 _SURELY_STABLE = 0.5  # of an estimated CFL limit
-_ONE_AT_A_TIME = threading.Lock()
 
 
 class TimeStep(NamedTuple):
@@ -116,21 +113,9 @@ class TimeDomainDiscretisation:
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
         whole, *unwanted = self.loops
         total, first = sum(each.time_axis.steps for each in self.loops), whole.time_axis.steps
-        with numba_threads(self.threads):
+        with sharing_threads():
             traces, movies = whole.run(self.threads, lambda steps: progress(steps / total), folder)
             for loop in unwanted:
                 direct, _ = loop.run(self.threads, lambda steps: progress((first + steps) / total), None)
                 traces = {name: traces[name] - direct[name] for name in traces}
         return traces, movies
-
-
-@contextmanager
-def numba_threads(count: int) -> Iterator[None]:
-    before = numba.get_num_threads()
-    # Where numba has neither OpenMP nor TBB, two shots in one process at once would abort it.
-    with _ONE_AT_A_TIME if numba.threading_layer() == "workqueue" else nullcontext():
-        numba.set_num_threads(count)
-        try:
-            yield
-        finally:
-            numba.set_num_threads(before)

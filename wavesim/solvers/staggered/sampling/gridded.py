@@ -18,6 +18,7 @@ from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.medium import ElasticMedium
 from wavesim.earth.stiffness import Stiffness, voigt
+from wavesim.jit.lanes import LANES
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.design.gridded import follows_dips
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
@@ -39,7 +40,6 @@ from wavesim.solvers.timedomain.equivalent_medium import (
     from_voigt,
     rotated_by,
 )
-from wavesim.solvers.timedomain.jit.lanes import LANES
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 _COLUMNS_AT_ONCE, _HALO = 128, 12

@@ -11,6 +11,7 @@ import numpy as np
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import voigt
+from wavesim.jit.lanes import LANES
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
 from wavesim.solvers.staggered.grid import StaggeredGrid
@@ -29,7 +30,6 @@ from wavesim.solvers.timedomain.equivalent_medium import (
     equivalent_stiffness,
     rotated_by,
 )
-from wavesim.solvers.timedomain.jit.lanes import LANES
 from wavesim.solvers.timedomain.relaxation import Dispersion, TimeDomainAttenuation
 
 

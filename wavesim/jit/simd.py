@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from wavesim.solvers.timedomain.jit.lanes import LANES
+from wavesim.jit.lanes import LANES
 
 FLAGS = ("contract", "nsz")
 _INDEX, _WORD = ir.IntType(32), ir.IntType(64)

@@ -6,6 +6,7 @@ numba's own cache watches a kernel's file alone, though what the kernel imports 
 import ast
 import hashlib
 import inspect
+import logging
 import sys
 import warnings
 from collections.abc import Iterator
@@ -20,14 +21,13 @@ import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 _PACKAGE = __name__.partition(".")[0]
-_OPTIONS_MODULE = f"{__package__}.compiling"  # Its options shape a kernel, but what it imports does not.
 _DAMAGED = (EOFError, UnpicklingError)
 
 
-def cached(kernel: Any) -> Any:
-    """The same numba function, with a cache if there is a folder to keep one in."""
+def cached(kernel: Any, function: Any) -> Any:
+    """The same numba `kernel`, with a cache under the name of `function` if there is a folder to keep one in."""
     try:
-        kernel._cache = _KernelCache(kernel.py_func)
+        kernel._cache = _KernelCache(function)
     except (RuntimeError, OSError):  # No folder can be written, or there is no source to read.
         kernel._cache = _NoCache()
     return kernel
@@ -36,6 +36,12 @@ def cached(kernel: Any) -> Any:
 class _NoCache(NullCache):
     def load_overload(self, signature: Any, context: Any) -> None:
         _warn_of_no_cache()
+        _say_compiling()
+
+
+@cache
+def _say_compiling() -> None:
+    logging.getLogger(_PACKAGE).warning("compiling for this machine, which takes some seconds the first time")
 
 
 @cache
@@ -55,11 +61,15 @@ class _KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            # numba's own method first loads all that it needs to compile, which takes longer than a small shot.
+            compiled = self._load_overload(signature, context)
         except (OSError, *_DAMAGED):
+            compiled = None
             with suppress(OSError):
                 self.flush()
-            return None
+        if compiled is None:
+            _say_compiling()
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
@@ -85,8 +95,6 @@ def _ingredients(module: ModuleType, seen: set[ModuleType]) -> Iterator[str]:
     seen.add(module)
     source = inspect.getsource(module)
     yield source
-    if module.__name__ == _OPTIONS_MODULE:
-        return
     for origin, value in _imports(source):
         if isinstance(value, int | float | str | np.generic | np.ndarray):
             yield repr((np.asarray(value).dtype, np.asarray(value).tolist()))

@@ -1,0 +1,59 @@
+"""Algebra on vectors of 2 x 2 matrices. A matrix is a tuple of its entries by rows, and a column one of two."""
+
+from typing import Any
+
+from wavesim.arrays import Array
+from wavesim.jit.compiling import inlined
+from wavesim.jit.complex_simd import filled, load, reciprocal, store
+
+Vector = Any  # of complex numbers
+Column = tuple[Vector, Vector]
+Matrix = tuple[Vector, Vector, Vector, Vector]
+
+
+@inlined
+def diagonal(number: float) -> Matrix:
+    return filled(number), filled(0.0), filled(0.0), filled(number)
+
+
+@inlined
+def plus(a: Matrix, b: Matrix) -> Matrix:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
+
+
+@inlined
+def minus(a: Matrix, b: Matrix) -> Matrix:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3]
+
+
+@inlined
+def applied(matrix: Matrix, column: Column) -> Column:
+    (a, b, c, d), (first, second) = matrix, column
+    return a * first + b * second, c * first + d * second
+
+
+@inlined
+def product(left: Matrix, right: Matrix) -> Matrix:
+    (a, c), (b, d) = applied(left, (right[0], right[2])), applied(left, (right[1], right[3]))
+    return a, b, c, d
+
+
+@inlined
+def inverse(matrix: Matrix) -> Matrix:
+    a, b, c, d = matrix
+    scale = reciprocal(a * d - b * c)
+    return d * scale, b * -scale, c * -scale, a * scale
+
+
+@inlined
+def load_matrix(array: Array, row: int, first: int) -> Matrix:
+    a, b = load(array, (row, first)), load(array, (row, first + 1))
+    return a, b, load(array, (row, first + 2)), load(array, (row, first + 3))
+
+
+@inlined
+def store_matrix(array: Array, row: int, first: int, matrix: Matrix) -> None:
+    store(array, (row, first), matrix[0])
+    store(array, (row, first + 1), matrix[1])
+    store(array, (row, first + 2), matrix[2])
+    store(array, (row, first + 3), matrix[3])

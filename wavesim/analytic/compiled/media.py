@@ -1,0 +1,45 @@
+"""The constants of each layer that its plane waves need, by frequency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavesim.arrays import ComplexArray, FloatArray, IntArray
+from wavesim.earth.stiffness import Stiffness, isotropic_where
+
+ISOTROPIC, VTI, FLUID, SH = range(4)  # kinds of layer
+# The slots of a table. After the stiffnesses come rho / c33, rho / c55, (c11 - c33) / c33, and the anellipticity
+# ((c13 + c55)^2 - (c11 - c55) (c33 - c55)) / (c33 c55). For SH waves c11 stands for c66, and c33 for c55.
+C11, C13, C33, C55, P_SQUARED, S_SQUARED, EXCESS, ANELLIPTICITY, SLOTS = range(9)
+
+
+@dataclass(frozen=True, eq=False)
+class Media:
+    """`moduli` [Pa] is (layers, C11 to C55, frequencies), with one frequency for all if no layer attenuates."""
+
+    kind: IntArray
+    density: FloatArray
+    moduli: ComplexArray
+
+    @classmethod
+    def of(cls, media: Sequence[Stiffness], sh: bool) -> "Media":
+        moduli = np.empty((len(media), 5, max(np.size(each.c33) for each in media)), complex)
+        for layer, medium in zip(moduli, media, strict=True):
+            layer[0], layer[1], layer[2], layer[3], layer[4] = medium.moduli
+        density = np.array([medium.density for medium in media], float)
+        every = Stiffness(0.0, *moduli.transpose(1, 0, 2))
+        solids = SH if sh else np.where(isotropic_where(every).all(axis=1), ISOTROPIC, VTI)
+        kind = np.where(every.c55.any(axis=1), solids, FLUID)
+        if sh:
+            moduli[kind == SH, :3] = moduli[kind == SH][:, [4, 3, 3]]
+        return cls(kind, density, moduli[:, :4])
+
+    def table(self, frequencies: slice) -> ComplexArray:
+        """(layers, SLOTS, frequencies)."""
+        moduli = self.moduli[..., frequencies if self.moduli.shape[-1] > 1 else slice(None)]
+        (c11, c13, c33, c55), density = moduli.transpose(1, 0, 2), self.density[:, None]
+        per_c33, per_c55 = 1 / c33, 1 / np.where(c55 == 0, c33, c55)
+        anellipticity = ((c13 + c55) ** 2 - (c11 - c55) * (c33 - c55)) * per_c33 * per_c55
+        slots = c11, c13, c33, c55, density * per_c33, density * per_c55, (c11 - c33) * per_c33, anellipticity
+        return np.stack(slots, axis=1)

@@ -1,0 +1,123 @@
+"""Kennett's recursion through the inner layers of a stack, at real frequencies."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wavesim.analytic.compiled.layers import (
+    Layer,
+    motions_of,
+    phases,
+    returning,
+    scatter,
+    vertical_slownesses,
+    waves_of,
+)
+from wavesim.analytic.compiled.matrices import Column, Vector, diagonal, load_matrix, product, store_matrix
+from wavesim.analytic.compiled.media import FLUID, ISOTROPIC, SH, SLOTS, VTI, Media
+from wavesim.analytic.plane_waves import Kind
+from wavesim.arrays import Array, ComplexArray, IntArray, Values
+from wavesim.earth.stiffness import Stiffness
+from wavesim.jit.compiling import inlined, serial
+from wavesim.jit.complex_simd import conjugate, filled, load, where_negative
+from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, from_complex_lanes, in_complex_lanes
+
+_EVEN, _ODD, _AMOUNTS, _P, _I_OMEGA = 0, 4, 8, 12, 13  # slots of a vector's state; the first three are matrices
+_THICKNESS = SLOTS  # after a layer's constants
+_KINDS: dict[Kind, int] = {"solid": ISOTROPIC, "fluid": FLUID, "sh": SH}
+# Where the motions of a medium with one wave lie among the even and the odd slots, and those of its spare wave.
+_OWN, _SPARE = {"fluid": (2, 4), "sh": (0, 6)}, {"fluid": (1, 7), "sh": (3, 5)}
+_UNDAMPED = 1e-12  # the decay in a radian, under which a wave's direction is that of its energy
+
+
+def through_layers(
+    media: Sequence[Stiffness],
+    thicknesses: Sequence[Values],
+    p: ComplexArray,
+    omega: Values,
+    frequencies: IntArray,
+    beyond: tuple[Kind, ComplexArray, ComplexArray],
+) -> tuple[Kind, ComplexArray, ComplexArray, ComplexArray]:
+    """From the kind and the even and odd motions `beyond` the last layer, to those at the near side of the first.
+
+    Also gives the amounts of the former that go with each of the latter. `frequencies` has each wave's index into the
+    moduli that are arrays. A thickness [m] is a number, or has one for each wave.
+    """
+    (kind, even, odd), count = beyond, len(p)
+    state = np.zeros((_I_OMEGA + 1, count), complex)
+    if kind == "solid":
+        state[_EVEN:_ODD], state[_ODD:_AMOUNTS] = even.reshape(4, -1), odd.reshape(4, -1)
+    else:
+        state[list(_OWN[kind])], state[list(_SPARE[kind])] = np.broadcast_arrays(even[0, 0], odd[0, 0]), 1
+    state[_P], state[_I_OMEGA] = p, 1j * omega
+    members = np.minimum(np.arange(-(-count // COMPLEX_LANES) * COMPLEX_LANES), count - 1).reshape(-1, COMPLEX_LANES)
+    packed, table = in_complex_lanes(state[:, members].transpose(1, 0, 2)), Media.of(media, kind == "sh")
+    constants = table.table(slice(None))
+    which = frequencies[members] if constants.shape[-1] > 1 else np.zeros_like(members)
+    sizes = np.array([np.size(each) for each in thicknesses])
+    all_thicknesses, starts = np.hstack(thicknesses).astype(float), np.append(0, np.cumsum(sizes))
+    layers = table.kind, table.density, constants, all_thicknesses, starts
+    _cross(packed, members, which, _KINDS[kind], *layers, aligned_zeros((1, SLOTS + 1, 2, COMPLEX_LANES), float))
+    state = from_complex_lanes(packed).transpose(1, 0, 2).reshape(len(state), -1)[:, :count]
+    even, odd, amounts = state[:_P].reshape(3, 2, 2, count)
+    near: Kind = "sh" if kind == "sh" else "fluid" if table.kind[0] == FLUID else "solid"
+    if near != "solid":
+        even, odd = state[list(_OWN[near]), None, None]
+    return near, even, odd, amounts[: len(beyond[1]), : len(even)]
+
+
+@inlined
+def _radiating(layer: Layer, p: Vector, i_omega: Vector, q: Column) -> Column:
+    """A wave that hardly decays leaves with its energy, which in VTI rock may go against q."""
+    even, odd = waves_of(layer, p, q)
+    first = _by_flux(q[0], i_omega, even[0] * conjugate(odd[2]) + even[2] * conjugate(odd[0]))
+    return first, _by_flux(q[1], i_omega, even[1] * conjugate(odd[3]) + even[3] * conjugate(odd[1]))
+
+
+@inlined
+def _by_flux(q: Vector, i_omega: Vector, flux: Vector) -> Vector:
+    rate = i_omega * q
+    decay = (rate + conjugate(rate)) * 0.5
+    return where_negative(decay * decay - rate * conjugate(rate) * _UNDAMPED**2, where_negative(flux, -q, q), q)
+
+
+@serial
+def _cross(
+    state: Array,
+    members: Array,
+    frequencies: Array,
+    last_kind: int,
+    kinds: Array,
+    densities: Array,
+    constants: Array,
+    thicknesses: Array,
+    starts: Array,
+    lanes: Array,
+) -> None:
+    """Each vector of `state` holds the waves of a row of `members`. `lanes` is room for one layer's numbers."""
+    for vector in range(len(state)):
+        motions = load_matrix(state, vector, _EVEN), load_matrix(state, vector, _ODD)
+        p, i_omega, onward, kind_beyond = (
+            load(state, (vector, _P)),
+            load(state, (vector, _I_OMEGA)),
+            diagonal(1.0),
+            last_kind,
+        )
+        for index in range(len(kinds) - 1, -1, -1):
+            for lane in range(COMPLEX_LANES):
+                for slot in range(SLOTS):
+                    value = constants[index, slot, frequencies[vector, lane]]
+                    lanes[0, slot, 0, lane], lanes[0, slot, 1, lane] = value.real, value.imag
+                own = min(starts[index] + members[vector, lane], starts[index + 1] - 1)
+                lanes[0, _THICKNESS, 0, lane] = thicknesses[own]
+            layer = kinds[index], densities[index], lanes, 0
+            q = vertical_slownesses(layer, p, i_omega)
+            if kinds[index] == VTI:
+                q = _radiating(layer, p, i_omega, q)
+            waves, phase = waves_of(layer, p, q), phases(q, i_omega, load(lanes, (0, _THICKNESS)))
+            reflection, amounts = scatter(waves, kinds[index], motions, kind_beyond)
+            onward = product(product(onward, amounts), (phase[0], filled(0.0), filled(0.0), phase[1]))
+            motions, kind_beyond = motions_of(waves, returning(reflection, phase)), kinds[index]
+        store_matrix(state, vector, _EVEN, motions[0])
+        store_matrix(state, vector, _ODD, motions[1])
+        store_matrix(state, vector, _AMOUNTS, onward)

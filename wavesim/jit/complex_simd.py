@@ -1,0 +1,246 @@
+"""SIMD vectors of complex numbers in double precision for numba, with a square root and an exponential.
+
+The real parts share one register and the imaginary parts another. An `array` here is C-contiguous, with those parts and
+COMPLEX_LANES as its last two axes, and `at` is a tuple of its other indices, which are not checked.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from wavesim.jit.lanes import COMPLEX_LANES
+from wavesim.jit.simd import FLAGS, lane_numbers, spread
+
+_REALS, _WORDS = (ir.VectorType(each, COMPLEX_LANES) for each in (ir.DoubleType(), ir.IntType(64)))
+_PAIR = ir.LiteralStructType([_REALS, _REALS])
+_ROUNDER = 1.5 * 2.0**52  # Adding this rounds to a whole number, and leaves that in the lowest bits.
+_LEAST_EXPONENT = -700.0  # exp of it is just above the denormal numbers
+# Taylor series that reach double precision, up to log(2) / 2 and pi / 2.
+_EXP = [1 / math.factorial(n) for n in range(13)]
+_COS, _SIN = ([(-1) ** n / math.factorial(2 * n + odd) for n in range(11)] for odd in (0, 1))
+
+
+class ComplexVector(types.Type):
+    pass
+
+
+_COMPLEX = ComplexVector("ComplexVector")
+
+
+@register_model(ComplexVector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: ComplexVector) -> None:
+        super().__init__(manager, vector, _PAIR)
+
+
+class _Reals:
+    """A vector of real numbers, whose arithmetic writes LLVM instructions."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder = builder
+        self.value = ir.Constant(_REALS, [value] * COMPLEX_LANES) if isinstance(value, float) else value
+
+    def _of(self, other: "_Reals | float") -> Any:
+        return other.value if isinstance(other, _Reals) else _Reals(self.builder, other).value
+
+    def _with(self, instruction: str, other: "_Reals | float") -> "_Reals":
+        return _Reals(self.builder, getattr(self.builder, instruction)(self.value, self._of(other), flags=FLAGS))
+
+    def __add__(self, other: "_Reals | float") -> "_Reals":
+        return self._with("fadd", other)
+
+    def __sub__(self, other: "_Reals | float") -> "_Reals":
+        return self._with("fsub", other)
+
+    def __mul__(self, other: "_Reals | float") -> "_Reals":
+        return self._with("fmul", other)
+
+    def __truediv__(self, other: "_Reals | float") -> "_Reals":
+        return self._with("fdiv", other)
+
+    def __neg__(self) -> "_Reals":
+        return self * -1.0
+
+    def call(self, name: str) -> "_Reals":
+        kind, name = ir.FunctionType(_REALS, [_REALS]), f"llvm.{name}.v{COMPLEX_LANES}f64"
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        return _Reals(self.builder, self.builder.call(function, [self.value]))
+
+    def if_under(self, bound: "_Reals | float", then: "_Reals | float", otherwise: "_Reals") -> "_Reals":
+        is_under = self.builder.fcmp_ordered("<", self.value, self._of(bound))
+        return _Reals(self.builder, self.builder.select(is_under, self._of(then), otherwise.value))
+
+    def polynomial(self, coefficients: Sequence[float]) -> "_Reals":
+        total = _Reals(self.builder, coefficients[-1])
+        for coefficient in coefficients[-2::-1]:
+            total = total * self + coefficient
+        return total
+
+    def lowest_bits_at(self, bit: int) -> Any:
+        return self.builder.shl(self.builder.bitcast(self.value, _WORDS), ir.Constant(_WORDS, [bit] * COMPLEX_LANES))
+
+
+_Parts = tuple[_Reals, _Reals]
+
+
+def _parts(builder: Any, value: Any) -> _Parts:
+    return _Reals(builder, builder.extract_value(value, 0)), _Reals(builder, builder.extract_value(value, 1))
+
+
+def _joined(builder: Any, parts: _Parts) -> Any:
+    return cgutils.make_anonymous_struct(builder, [each.value for each in parts], _PAIR)
+
+
+def _generator(formula: Callable[..., _Parts]) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _joined(builder, formula(*(_parts(builder, each) for each in arguments)))
+
+    return generate
+
+
+def _product(a: _Parts, b: _Parts) -> _Parts:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+def _squared_size(z: _Parts) -> _Reals:
+    return z[0] * z[0] + z[1] * z[1]
+
+
+def _reciprocal(z: _Parts) -> _Parts:
+    scale = _Reals(z[0].builder, 1.0) / _squared_size(z)
+    return z[0] * scale, -z[1] * scale
+
+
+def _root(z: _Parts, least: _Parts) -> _Parts:
+    size, least_size = _squared_size(z), _squared_size(least)
+    x, y, size = (size.if_under(least_size, *pair) for pair in zip((*least, least_size), (*z, size), strict=True))
+    larger = ((size.call("sqrt") + x.call("fabs")) * 0.5).call("sqrt")
+    smaller = y.call("fabs") * 0.5 / larger
+    imaginary = x.if_under(0.0, larger, smaller)
+    return x.if_under(0.0, smaller, larger), y.if_under(0.0, -imaginary, imaginary)
+
+
+def _exp(z: _Parts) -> _Parts:
+    """exp(x + iy) = 2^m (-1)^n exp(x - m log 2) exp(i (y - n pi))."""
+    x, y, builder = z[0].if_under(_LEAST_EXPONENT, _LEAST_EXPONENT, z[0]), z[1], z[0].builder
+    m, n = x * (1 / math.log(2)) + _ROUNDER, y * (1 / math.pi) + _ROUNDER
+    x, y = x - (m - _ROUNDER) * math.log(2), y - (n - _ROUNDER) * math.pi
+    bits = builder.add(builder.bitcast(x.polynomial(_EXP).value, _WORDS), m.lowest_bits_at(52))  # the exponent's
+    size, square = _Reals(builder, builder.bitcast(builder.xor(bits, n.lowest_bits_at(63)), _REALS)), y * y
+    return size * square.polynomial(_COS), size * y * square.polynomial(_SIN)
+
+
+@intrinsic
+def reciprocal(context: Any, z: Any) -> Any:
+    return _COMPLEX(z), _generator(_reciprocal)
+
+
+@intrinsic
+def root(context: Any, z: Any, least: Any) -> Any:
+    """The principal square root of `z`, or of `least` where that is the larger in size."""
+    return _COMPLEX(z, least), _generator(_root)
+
+
+@intrinsic
+def exp(context: Any, z: Any) -> Any:
+    """For a real part under 700."""
+    return _COMPLEX(z), _generator(_exp)
+
+
+@intrinsic
+def conjugate(context: Any, z: Any) -> Any:
+    return _COMPLEX(z), _generator(lambda z: (z[0], -z[1]))
+
+
+@intrinsic
+def times_i(context: Any, z: Any) -> Any:
+    return _COMPLEX(z), _generator(lambda z: (-z[1], z[0]))
+
+
+@intrinsic
+def where_negative(context: Any, test: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, by the real part of `test`."""
+
+    def chosen(test: _Parts, a: _Parts, b: _Parts) -> _Parts:
+        return test[0].if_under(0.0, a[0], b[0]), test[0].if_under(0.0, a[1], b[1])
+
+    return _COMPLEX(test, then, otherwise), _generator(chosen)
+
+
+@intrinsic
+def least_real(context: Any, z: Any) -> Any:
+    """The least real part of any lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        least, half = _parts(builder, arguments[0])[0], COMPLEX_LANES // 2
+        while half:
+            turned = lane_numbers((lane + half) % COMPLEX_LANES for lane in range(COMPLEX_LANES))
+            other = _Reals(builder, builder.shuffle_vector(least.value, least.value, turned))
+            least, half = other.if_under(least, other, least), half // 2
+        return builder.extract_element(least.value, ir.IntType(32)(0))
+
+    return types.float64(z), generate
+
+
+@intrinsic
+def filled(context: Any, number: Any) -> Any:
+    """A real number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _joined(builder, (_Reals(builder, spread(builder, arguments[0], COMPLEX_LANES)), _Reals(builder, 0.0)))
+
+    return _COMPLEX(types.float64), generate
+
+
+def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """To the real and the imaginary parts, for the array and the indices that come first."""
+    array, offset = context.make_array(signature.args[0])(context, builder, arguments[0]), ir.IntType(64)(0)
+    sizes, indices = cgutils.unpack_tuple(builder, array.shape)[:-2], cgutils.unpack_tuple(builder, arguments[1])
+    for size, index, kind in zip(sizes, indices, signature.args[1], strict=True):
+        offset = builder.add(builder.mul(offset, size), context.cast(builder, index, kind, types.int64))
+    pair = builder.gep(builder.bitcast(array.data, _PAIR.as_pointer()), [offset])
+    return [cgutils.gep_inbounds(builder, pair, 0, part) for part in range(2)]
+
+
+@intrinsic
+def load(context: Any, array: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [builder.load(each, align=8) for each in _pointers(context, builder, signature, arguments)]
+        return cgutils.make_anonymous_struct(builder, parts, _PAIR)
+
+    return _COMPLEX(array, at), generate
+
+
+@intrinsic
+def store(context: Any, array: Any, at: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for part, pointer in enumerate(_pointers(context, builder, signature, arguments)):
+            builder.store(builder.extract_value(arguments[2], part), pointer, align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, at, _COMPLEX), generate
+
+
+def _arithmetic(operation: Any, formula: Callable[[_Parts, _Parts], _Parts]) -> None:
+    type_callable(operation)(lambda context: lambda a, b: _COMPLEX if a == b == _COMPLEX else None)
+    lower_builtin(operation, ComplexVector, ComplexVector)(_generator(formula))
+
+
+_arithmetic(operator.add, lambda a, b: (a[0] + b[0], a[1] + b[1]))
+_arithmetic(operator.sub, lambda a, b: (a[0] - b[0], a[1] - b[1]))
+_arithmetic(operator.mul, _product)
+type_callable(operator.neg)(lambda context: lambda z: _COMPLEX if z == _COMPLEX else None)
+lower_builtin(operator.neg, ComplexVector)(_generator(lambda z: (-z[0], -z[1])))
+type_callable(operator.mul)(lambda context: lambda a, b: _COMPLEX if (a, b) == (_COMPLEX, types.float64) else None)
+
+
+@lower_builtin(operator.mul, ComplexVector, types.Float)
+def _scaled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (real, imaginary), factor = _parts(builder, arguments[0]), spread(builder, arguments[1], COMPLEX_LANES)
+    return _joined(builder, (real * _Reals(builder, factor), imaginary * _Reals(builder, factor)))

@@ -1,0 +1,63 @@
+"""The layers and the receivers on each side of the source, in the order in which its waves meet them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.arrays import Array, FloatArray
+from wavesim.problem.shot_setup import ShotSetup
+
+BELOW, ABOVE = range(2)
+
+
+class Sides(NamedTuple):
+    """A place is a layer on one side: from `first[side]` up to the next side's, each starting with the source's own.
+
+    `thickness` [m] counts from the source in that one. A side `is_free` if its last layer ends at a free surface, and
+    `last_recorded` is its last place with receivers, or else its first. A level is a depth with receivers: from
+    `first_level[place]` up to the next place's. It lies `distance` [m] beyond the place's near side, or behind the
+    source if that is negative, and has the range `receivers[level]`.
+    """
+
+    first: Array
+    is_free: Array
+    last_recorded: Array
+    layer: Array
+    thickness: Array
+    first_level: Array
+    distance: Array
+    receivers: Array
+    is_sh: bool
+
+
+def sides_of(setup: ShotSetup, z: FloatArray, direct: bool) -> Sides:
+    """For receivers at the rising depths `z` [m]. The `direct` wave goes only to those ahead of it."""
+    source, here, interfaces = setup.run.source, setup.source_layer, setup.layered.depths()
+    walls = np.concatenate([[setup.surface.z[0] if setup.has_free_top else -np.inf], interfaces, [np.inf]])
+    depths, starts = np.unique(z, return_index=True)
+    ranges, layer_of = (
+        np.stack([starts, np.append(starts[1:], len(z))], axis=1),
+        np.searchsorted(interfaces, depths, "right"),
+    )
+    first, is_free, last_recorded, columns = [0], [], [], []
+    for step, layers in ((1, np.arange(here, len(walls) - 1)), (-1, np.arange(here, -1, -1))):
+        # To an SH wave a fluid is a free surface.
+        fluids = np.flatnonzero(setup.layered.is_fluid()[layers] & source.is_sh)
+        layers = layers[: fluids.min(initial=len(layers))]
+        far = walls[layers + (step > 0)]
+        near, place = np.append(source.z, far[:-1]), step * (layer_of - here)
+        is_ahead = (depths >= source.z) == (step > 0)
+        levels = np.flatnonzero((place >= 0) & (place < len(layers)) & (is_ahead if direct else np.isfinite(far[0])))[
+            ::step
+        ]
+        distance, counts = (
+            step * (depths - near[place.clip(0, len(near) - 1)]),
+            np.bincount(place[levels], minlength=len(layers)),
+        )
+        columns.append((layers, step * (far - near), counts, distance[levels], ranges[levels]))
+        is_free.append(np.isfinite(far[-1]))
+        last_recorded.append(first[-1] + place[levels].max(initial=0))
+        first.append(first[-1] + len(layers))
+    layer, thickness, counts, distance, receivers = map(np.concatenate, zip(*columns, strict=True))
+    by_side = map(np.array, (first, is_free, last_recorded))
+    return Sides._make([*by_side, layer, thickness, np.append(0, np.cumsum(counts)), distance, receivers, source.is_sh])
