@@ -88,7 +88,7 @@ class Boundary:
     def share_below(self, field: int, rows: IntArray, depth: FloatArray, dz: float) -> FloatArray:
         """Of the rock that each of these rows stands for, the share that lies under its `depth` [m].
 
-        Beside the interface the shares overshoot a little, which keeps that rock's first moment.
+        Beside the interface the shares overshoot a little, which gives waves the right energy in that rock.
         """
         count = int(np.abs(rows - self.row).max(initial=0)) + 2
         edges, cells = self.closure.row_edges(field, count), (depth - self.depth) / dz
@@ -100,7 +100,7 @@ class Boundary:
         if not self.closure.is_free:
             top = np.where(place == 0, -base, top)
         share = ((base - cells) / np.maximum(base - top, 1e-9)).clip(0, 1)
-        beyond = self.closure.moment_correction(field, place, np.abs(cells))
+        beyond = self.closure.share_correction(field, place, np.abs(cells))
         return share + np.where(above == (cells < 0), np.where(above, -beyond, beyond), 0)
 
     def to_samples(self, values: FloatArray, field: int) -> None:

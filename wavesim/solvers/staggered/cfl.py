@@ -37,6 +37,7 @@ from wavesim.solvers.staggered.grid import VX, VZ
 from wavesim.solvers.staggered.sampled_model import SampledModel
 
 _ITERATIONS, _ITERATIONS_IF_FLAT = 4, 30
+_SETTLED = 1e-4  # a gain in the bound that is not worth more iterations
 _COLUMNS_AT_ONCE = 192
 _BACK, _ON = 0, 1  # where a derivative lies: half a cell before or after the values
 
@@ -108,6 +109,8 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
         if is_one_column:  # Rescaling keeps a long iteration within range.
             vx, vz = (np.maximum(v / vx.max(), 1e-6) for v in (vx, vz))
         ratios.append(float(ratio))
+        if is_one_column and len(ratios) > _ITERATIONS and ratios[-1] > (1 - _SETTLED) * ratios[-_ITERATIONS]:
+            break
     return ratios
 
 

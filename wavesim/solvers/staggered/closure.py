@@ -39,6 +39,7 @@ raised until the norms are positive and Dz and Dx are at most a quarter larger i
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,9 +49,10 @@ from wavesim.arrays import Array, ComplexArray, FloatArray, IntArray
 from wavesim.solvers.staggered.grid import SXZ, SZZ, VZ
 
 CLOSURE_ROWS = 5
-_MOMENT_SPREAD = 1.5  # cells; enough to span three rows, as two neighbours may have the same centroid
 _POINT_ROWS = 8
-# The spread of the test waves that decay and of those that travel, in units of the phase a cell.
+_SPREAD = np.linspace(0.03, 2.5, 10)  # of the test waves' wavenumbers
+_SIZES = np.exp(-(_SPREAD**2))
+# The scale of the test waves that decay and of those that travel, in units of the phase a cell.
 _DECAY_SCALE, _TRAVEL_SCALE = 0.75, 0.86
 # An eigenfrequency feels errors in integrals at once, and errors at single nodes only when squared.
 _INTEGRAL_WEIGHT = 30.0
@@ -58,6 +60,8 @@ _DAMPINGS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 _LEAST_EIGENVALUE = 0.02  # of a norm
 _MOST_STIFFENING = 1.25
 _POINT_DAMPING = 3e-4
+# Cells within which shares may change; and the penalty on that, without which they overshoot past any rock's floor.
+_SHARE_SPREAD, _SHARE_DAMPING = 3.0, 0.03
 _TRACTION_DEPTH = 0.02  # cells
 
 
@@ -92,11 +96,7 @@ class Closure:
     @classmethod
     def fitted(cls, weights: FloatArray, phase: float, guided: bool, is_free: bool) -> "Closure":
         """For differences with these `weights`, and waves of about `phase` radians a cell that may be `guided`."""
-        spread, phase = np.linspace(0.03, 2.5, 10), float(np.clip(phase, 0.2, 0.7))
-        rates = phase * np.concatenate([_DECAY_SCALE * spread, 1j * _TRAVEL_SCALE * spread])
-        amplitudes = np.outer([1, 0.1 if guided else 1], np.exp(-(spread**2))).ravel()
-        fit = _Fit(weights, rates, amplitudes, is_free)
-        return cls(*next(filter(None, map(fit.solve, _DAMPINGS))), rates, amplitudes, is_free)
+        return _fitted(tuple(weights), float(np.clip(phase, 0.2, 0.7)), guided, is_free)
 
     def mixing_of(self, field: int) -> FloatArray:
         return self.mixing.whole if on_whole_rows(field) else self.mixing.between
@@ -127,24 +127,44 @@ class Closure:
             weights[0] = 0
         return np.append(0, np.cumsum(weights))
 
-    def moment_correction(self, field: int, place: IntArray, distance: FloatArray) -> FloatArray:
+    def share_correction(self, field: int, place: IntArray, distance: FloatArray) -> FloatArray:
         """What to add to the share of the rows at `place` that lies beyond an interface at `distance` [cells].
 
-        A row stands for the rock between its edges, but its unknown is the field at its centroid, which in a closure is
-        not their middle. Shares by thickness then give the rock beyond the interface the right amount but not the right
-        first moment, an error of second order. Moving a little between the nearest rows makes that exact too.
+        A row stands for the rock between its edges, but its unknown mixes samples from beyond them. The rock enters
+        only through the energy, so the shares s of the rows near the interface are fitted to give that of any two test
+        waves f and g:
+
+            sum over rows of (1 - s) (R f) (R g) = integral of f g, from the boundary to the interface
         """
         distances, which = np.unique(distance, return_inverse=True)
         count, mixing = int(distances.max(initial=0)) + 2 * CLOSURE_ROWS, self.mixing_of(field)
-        edges, centroids = self.row_edges(field, count), np.arange(count) - (0.0 if on_whole_rows(field) else 0.5)
-        centroids[: len(mixing)] = mixing @ centroids[: len(mixing)] / mixing.sum(axis=1)
-        widths = np.diff(edges)
-        missing = np.interp(distances, edges, np.append(0, np.cumsum(widths * centroids))) - distances**2 / 2
-        bell = np.exp(-(((centroids - distances[:, None]) / _MOMENT_SPREAD) ** 2))
-        bell[:, 0] = 0  # That row is unused, or shared by two sides.
-        arms = centroids - ((bell * centroids) @ widths / (bell @ widths))[:, None]
-        added = bell * arms * (missing / ((bell * arms**2) @ widths))[:, None]
+        edges, z = self.row_edges(field, count), np.arange(count) - (0.0 if on_whole_rows(field) else 0.5)
+        decaying, travelling = np.split(self.rates, 2)
+        rates = np.concatenate([decaying[::2], travelling, -travelling])
+        sizes = np.concatenate([_SIZES[::2], _SIZES, _SIZES])
+        sizes /= np.linalg.norm(sizes)
+        waves = np.exp(-np.outer(z, rates)) * sizes * (z >= 0)[:, None]
+        waves[: len(mixing)] = mixing @ waves[: len(mixing)]
+        # In the normal equations a sum over pairs of waves is the square of a sum over waves.
+        table = np.linspace(0, count, 64 * count + 1)
+        exact = np.exp(-np.outer((table[1:] + table[:-1]) / 2, rates)) * sizes
+        normal, densities = (((each @ waves.conj().T) ** 2).real for each in (waves, exact))
+        integrals = np.cumsum(np.pad(densities, ((1, 0), (0, 0))), axis=0) * table[1]
+        wanted = np.array([np.interp(distances, table, each) for each in integrals.T]).T
+        nearer = ((distances[:, None] - edges[:-1]) / np.maximum(np.diff(edges), 1e-9)).clip(0, 1)
+        freedom = np.exp(-(((z - distances[:, None]) / _SHARE_SPREAD) ** 2) / 2)
+        freedom[:, 0] = 0  # That row is unused, or shared by two sides.
+        matrices = freedom[:, :, None] * normal * freedom[:, None] + _SHARE_DAMPING**2 * np.eye(count)
+        added = freedom * np.linalg.solve(matrices, (freedom * (nearer @ normal - wanted))[..., None])[..., 0]
         return added[which, np.minimum(place, count - 1)]
+
+
+@lru_cache(maxsize=16)  # The shots of a survey mostly have the same.
+def _fitted(weights: tuple[float, ...], phase: float, guided: bool, is_free: bool) -> Closure:
+    rates = phase * np.concatenate([_DECAY_SCALE * _SPREAD, 1j * _TRAVEL_SCALE * _SPREAD])
+    amplitudes = np.outer([1, 0.1 if guided else 1], _SIZES).ravel()
+    fit = _Fit(np.array(weights), rates, amplitudes, is_free)
+    return Closure(*next(filter(None, map(fit.solve, _DAMPINGS))), rates, amplitudes, is_free)
 
 
 def on_whole_rows(field: int) -> bool:

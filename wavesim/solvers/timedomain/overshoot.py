@@ -4,6 +4,8 @@ It is a bounded least-squares problem: for the filtered values v and a smoother 
 ||S (u - v)||. It is solved by projected gradient steps.
 """
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse
 
@@ -21,17 +23,7 @@ class FloorKeeper:
 
     def __init__(self, nodes: IntArray, columns: int) -> None:
         """`nodes` are sorted flat indices into a grid with this many `columns`."""
-        self._smoother = scipy.sparse.eye_array(len(nodes), format="csr")
-        for stride in {columns, 1}:
-            neighbour = np.minimum(np.searchsorted(nodes, nodes + stride), len(nodes) - 1)
-            linked = nodes[neighbour] == nodes + stride
-            if stride != columns:
-                linked &= nodes % columns != columns - 1
-            pairs = np.flatnonzero(linked), neighbour[linked]
-            links = scipy.sparse.csr_array((np.full(len(pairs[0]), 0.25), pairs), shape=(len(nodes), len(nodes)))
-            links = links + links.T
-            self._smoother = self._smoother @ (links + scipy.sparse.diags_array(1 - links.sum(axis=1)))
-        self._transposed = self._smoother.T.tocsr()
+        self._nodes, self._columns = nodes, columns
 
     def lift(self, values: FloatArray, floor: FloatArray | float) -> FloatArray:
         current = np.maximum(values, floor)
@@ -48,4 +40,21 @@ class FloorKeeper:
         return current
 
     def _smooth(self, values: FloatArray) -> FloatArray:
-        return self._transposed @ (self._smoother @ values)
+        smoother, transposed = self._smoothers
+        return transposed @ (smoother @ values)
+
+    @cached_property
+    def _smoothers(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
+        """S and its transpose, which mild contrasts never need."""
+        nodes, columns = self._nodes, self._columns
+        smoother = scipy.sparse.eye_array(len(nodes), format="csr")
+        for stride in {columns, 1}:
+            neighbour = np.minimum(np.searchsorted(nodes, nodes + stride), len(nodes) - 1)
+            linked = nodes[neighbour] == nodes + stride
+            if stride != columns:
+                linked &= nodes % columns != columns - 1
+            pairs = np.flatnonzero(linked), neighbour[linked]
+            links = scipy.sparse.csr_array((np.full(len(pairs[0]), 0.25), pairs), shape=(len(nodes), len(nodes)))
+            links = links + links.T
+            smoother = smoother @ (links + scipy.sparse.diags_array(1 - links.sum(axis=1)))
+        return smoother, smoother.T.tocsr()

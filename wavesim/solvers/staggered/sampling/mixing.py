@@ -7,8 +7,7 @@ node at (x0, z0) that lies below it is
     integral of F((x0 - x) / dx) F((z0 - z) / dz) over z > h(x), divided by dx dz
 
 and a layer's weight is the share below its top less the share below its base. Close to a closure the share is that of
-the row's own thickness, with a correction of its first moment, as the closure's uneven weights would read the filter's
-ripple as rock.
+the row's own thickness, with a fitted correction, as the closure's uneven weights would read the filter's ripple as rock.
 """
 
 from dataclasses import dataclass, replace
@@ -24,7 +23,7 @@ from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side, ext
 from wavesim.solvers.staggered.grid import STAGGER, StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 
-_COLUMNS_AT_ONCE = 64
+_COLUMNS_AT_ONCE = 32
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -161,9 +160,9 @@ def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: StaggeredGr
         near = slice(*np.searchsorted(along_x, [x[columns[0]] - reach * dx, x[columns[-1]] + reach * dx]))
         rows = np.flatnonzero((z > along_z[near].min() - reach * dz) & (z < along_z[near].max() + reach * dz))
         across, below = (x[columns] - along_x[near, None]) / dx, (z[rows, None] - along_z[near]) / dz
-        kernel = FILTER(across) * width[near, None]
+        kernel = FILTER.tabulated(across) * width[near, None]
         filtered = FILTER.step(below) @ (kernel / kernel.sum(axis=0))
-        bell_z, bell_x = (np.maximum(1 - (distance / reach) ** 2, 0) ** 4 for distance in (below, across))
+        bell_z, bell_x = ((np.maximum(1 - (distance / reach) ** 2, 0) ** 2) ** 2 for distance in (below, across))
         i, j = np.nonzero(bell_z @ bell_x)
         pointing = (bell_z * direction[near]) @ bell_x
         parts.append((rows[i] * len(x) + columns[j], filtered[i, j], pointing[i, j]))
