@@ -21,9 +21,8 @@ BYTES_A_PASS = 4 * (2 * (PHYSICS.fields + PHYSICS.memory_variables) + len(PHYSIC
 Timer = Callable[[int], float]  # the seconds that so many steps take
 
 
-def ours(stepper: LeapfrogStepper, threads: int) -> Timer:
+def ours(stepper: LeapfrogStepper) -> Timer:
     def seconds(steps: int) -> float:
-        numba.set_num_threads(threads)
         out, started = np.zeros(RECEIVERS, np.float32), time.perf_counter()
         for _ in range(steps // STEPS_A_SAMPLE):
             stepper.advance(out)
@@ -80,7 +79,7 @@ def main() -> None:
         for threads in THREADS:
             stepper, model = case(size, threads)
             fill(stepper, size)
-            timers[f"wavesim on {threads}"] = ours(stepper, threads)
+            timers[f"wavesim on {threads}"] = ours(stepper)
         if has_devito:
             settings, timers["Devito"] = best_devito(stepper, model, steps)
         rates = {name: [] for name in timers}

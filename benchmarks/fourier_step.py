@@ -33,7 +33,7 @@ def stepper_of(size: int) -> RungeKuttaStepper:
         recording={"end": size / 100, "interval": 0.002},
     )
     setup = ShotSetup.of(run)
-    scheme = Pseudospectral(setup, GridPlan(grid, setup.layered, Needs(10.0, 10.0, 0.1, 0.1), (), {}))
+    scheme = Pseudospectral(setup, GridPlan(grid, grid, setup.layered, Needs(10.0, 10.0, 0.1, 0.1), (), {}))
     model = sample_layered(setup.layered, TimeDomainAttenuation(setup), grid, False, np.dtype(np.float32))
     dt, point = scheme.cfl_limit(model), stencils(model.frame, [(Probe("vz", 0, width / 2), width / 2)])
     launch = scheme.launcher(setup, model, dt)
@@ -46,7 +46,6 @@ def stepper_of(size: int) -> RungeKuttaStepper:
 
 
 def main() -> None:
-    numba.set_num_threads(THREADS)
     array, stepper = np.random.default_rng(0).normal(size=(256, 256)).astype(np.float32), stepper_of(256)
 
     def transforms() -> None:

@@ -6,9 +6,10 @@ axis, and `at` is a tuple of its other indices, which are not checked and may be
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
@@ -127,23 +128,50 @@ def _down(sign: int) -> Any:
     return stencil
 
 
+def _shifted(builder: Any, left: Any, middle: Any, right: Any, lanes: int) -> Any:
+    """The vector that starts so many `lanes` on from the middle one."""
+    pair = (middle, right) if lanes >= 0 else (left, middle)
+    return builder.shuffle_vector(*pair, lane_numbers(lanes % LANES + lane for lane in range(LANES)))
+
+
+def _has_halves(context: Any, vector: Any) -> bool:
+    """Whether the vector fills two AVX2 registers."""
+    features = context.codegen().magic_tuple()[2].split(",")
+    return vector.type.element == ir.FloatType() and "+avx2" in features and "+avx512f" not in features
+
+
+def _shifted_by_halves(builder: Any, left: Any, middle: Any, right: Any, lanes: int) -> Any:
+    """The same with AVX2's shift of bytes, which is one instruction where LLVM would take two for floats."""
+    before, after = (_shifted(builder, left, middle, right, lanes // 4 * 4 + more) for more in (0, 4))
+    if lanes % 4 == 0:
+        return before
+    binding.initialize_native_asmparser()
+    half, text = ir.VectorType(ir.FloatType(), LANES // 2), f"vpalignr $${lanes % 4 * 4}, $1, $2, $0"
+    halves = []
+    for part in (range(LANES // 2), range(LANES // 2, LANES)):
+        pair = [builder.shuffle_vector(each, each, lane_numbers(part)) for each in (before, after)]
+        halves.append(builder.asm(ir.FunctionType(half, [half, half]), text, "=x,x,x", pair, side_effect=False))
+        halves[-1].attributes.add("readnone")
+        halves[-1].attributes.add("nounwind")
+    return builder.shuffle_vector(*halves, lane_numbers(range(LANES)))
+
+
 def _across(sign: int) -> Any:
     @intrinsic
     def stencil(context: Any, left: Any, middle: Any, right: Any, weights: Any, on: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             left, middle, right, weights, on = arguments
 
-            def shifted(lanes: int) -> Any:
-                pair = (middle, right) if lanes >= 0 else (left, middle)
-                return builder.shuffle_vector(*pair, lane_numbers(lanes % LANES + lane for lane in range(LANES)))
-
-            back, ahead = (
-                _weighted_pairs(
-                    builder, weights, lambda m, s=s: shifted(s + m), lambda m, s=s: shifted(s - 1 - m), sign
-                )
-                for s in (0, 1)
+            shifted = partial(
+                _shifted_by_halves if _has_halves(context, middle) else _shifted, builder, left, middle, right
             )
-            return builder.select(on, ahead, back)  # `on` is a constant once the caller is inlined
+            total = cgutils.alloca_once(builder, middle.type)
+            with builder.if_else(on) as branches:  # `on` is a constant once the caller is inlined
+                for branch, s in zip(branches, (1, 0), strict=True):
+                    with branch:
+                        ahead, behind = (lambda m, s=s: shifted(s + m)), (lambda m, s=s: shifted(s - 1 - m))
+                        builder.store(_weighted_pairs(builder, weights, ahead, behind, sign), total)
+            return builder.load(total)
 
         return middle(left, middle, right, weights, types.boolean), generate
 

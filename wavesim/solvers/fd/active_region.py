@@ -4,13 +4,17 @@ They are those that the waves have reached, and from which a wave can still reac
 
     T(source, cell) <= t <= end - T(cell, receivers)
 
-T [s] is a lower bound on the travel time, the largest of three: the straight distance over the highest speed in the
-model; the sum, over the columns between, of each one's width over its own highest speed; and the same for the rows.
+T [s] is a lower bound on the travel time, the largest of four: the straight distance over the highest speed in the
+model; the sum, over the columns between, of each one's width over its own highest speed; the same for the rows; and the
+first arrival by the shortest-path method (Moser, 1991), through blocks that each have the highest speed round them.
 """
 
 import numpy as np
+import scipy.ndimage
+import scipy.sparse
+from scipy.sparse.csgraph import dijkstra
 
-from wavesim.arrays import FloatArray, IntArray
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.jit.lanes import LANES
 from wavesim.solvers.staggered.grid import spans_of
 from wavesim.solvers.staggered.points import POINT
@@ -19,6 +23,8 @@ from wavesim.solvers.staggered.sampled_model import SampledModel
 # The shortest waves on a leapfrog grid outrun the rock's, and so would the noise from an edge that moves inward.
 _SPEED_MARGIN = 1.2
 _CELL_MARGIN = POINT.half_width + 12
+_MOVES = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2))  # from block to block, and back
+_DETOUR = 1.07  # the most that those add to a straight path, in blocks up to half as long again as wide
 
 
 class ActiveRegion:
@@ -32,6 +38,8 @@ class ActiveRegion:
         stiffness = across + down if model.physics.coupled else np.maximum(across, down)
         self._grid = model.frame.grid
         self._speed = _SPEED_MARGIN * model.frame.speed * np.sqrt(stiffness * buoyancy, dtype=np.float32)
+        self._rows = max(1, round(LANES * self._grid.x.spacing / self._grid.z.spacing))  # of a block
+        self._paths = self._graph()
         self._first = self._times(source)
         self._last = np.inf if end is None else end - self._times(receivers)
 
@@ -52,4 +60,29 @@ class ActiveRegion:
             distances.append(np.maximum(np.maximum(before, after), 0) * axis.spacing)
         (x_time, z_time), (x_distance, z_distance) = times, distances
         straight = np.hypot(x_distance[:, None], z_distance) / self._speed.max()
-        return np.maximum(np.maximum(x_time[:, None], z_time), straight).astype(np.float32)
+        by_paths = self._first_arrivals((x_distance[:, None] == 0) & (z_distance == 0))
+        return np.maximum(np.maximum(x_time[:, None], z_time), np.maximum(straight, by_paths)).astype(np.float32)
+
+    def _in_blocks(self, values: Array) -> Array:
+        """The most in each block, which is a column wide and about square."""
+        return np.maximum.reduceat(values, np.arange(0, values.shape[1], self._rows), axis=1)
+
+    def _graph(self) -> scipy.sparse.csr_array:
+        """The times [s] of the moves between blocks."""
+        speed = scipy.ndimage.maximum_filter(self._in_blocks(self._speed), 3).astype(float)
+        number = np.arange(speed.size).reshape(speed.shape)
+        padded, starts, ends, times = np.pad(number, 2, constant_values=-1), [], [], []
+        for across, down in _MOVES:
+            other = padded[2 + across :, 2 + down :][: len(number), : number.shape[1]]
+            length = np.hypot(across * LANES * self._grid.x.spacing, down * self._rows * self._grid.z.spacing)
+            starts.append(number[other >= 0])
+            ends.append(other[other >= 0])
+            times.append(length / _DETOUR / np.maximum(speed.take([starts[-1], ends[-1]]).max(axis=0), 1e-20))
+        return scipy.sparse.csr_array((np.hstack(times), (np.hstack(starts), np.hstack(ends))), (speed.size,) * 2)
+
+    def _first_arrivals(self, inside: BoolArray) -> FloatArray:
+        """From the runs that are `inside` the box. A wave may be in a block before it is at its middle."""
+        blocks = self._in_blocks(inside)
+        times = dijkstra(self._paths, directed=False, indices=np.flatnonzero(blocks), min_only=True)
+        earliest = scipy.ndimage.minimum_filter(times.reshape(blocks.shape), 3)
+        return earliest.repeat(self._rows, axis=1)[:, : inside.shape[1]]

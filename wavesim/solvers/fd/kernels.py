@@ -41,8 +41,8 @@ and likewise along z. Before that stretch, Dz gains the patches of any free surf
 source: a force joins the difference of a stress, and a strain rate that of a velocity.
 
 The grid is stored as columns of LANES cells' width, and a row of a column is one vector. `c` counts columns and `j`
-rows. Only the order and the precision are compiled in; what a model does not use is skipped by branches that the
-processor always predicts.
+rows. Only the order and the precision are compiled in. The commonest kinds of rock and of row have loops of their own,
+and elsewhere what a model does not use is skipped by branches that the processor always predicts.
 """
 
 from typing import Any, NamedTuple
@@ -88,6 +88,8 @@ from wavesim.solvers.staggered.sampled_model import (
 _Vector = Any
 
 FIRST_ROW, END_ROW = range(2)  # of a span of rows; the end is the row after the last
+PLAIN, ABSORBING, SPECIAL = range(3)  # kinds of row; the last has patches or the source, and may absorb too
+KIND, RUN_END = range(2)  # in `Extras.runs`
 SOURCE_OFF = -1  # for a step's place in `Extras.source`
 _NORMAL_DECAY, _SHEAR_DECAY, _BULK_DECAY = NORMAL_RATE, SHEAR_RATE, BULK_RATE  # each takes the slot of its rate
 _KEPT_STRESS, _KEPT_STRAIN = range(2)  # in `Wave.kept`
@@ -153,14 +155,14 @@ class Sponge(NamedTuple):
 
 
 class Extras(NamedTuple):
-    """What the patches and the source add to Dz. Their rows, and those of the absorbing layers, are special.
+    """What the patches and the source add to Dz.
 
-    `run_ends` gives the end of the run of rows of one kind that each row lies in, negated if they are special.
+    `runs` (rows, 2) gives each row's kind, and the end of the run of such rows that it lies in.
     Row j of the derivative of field f adds `weight` times `row`, for the entries from `start[f, j]` to the next.
     `source` is (steps, fields, columns, rows, LANES) from `source_column` and `source_row`.
     """
 
-    run_ends: Array
+    runs: Array
     start: Array
     row: Array
     weight: Array
@@ -201,15 +203,15 @@ def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge
 
 @inlined
 def _derivative_z(
-    f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, extras: Extras, step: int, special: bool
+    f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, extras: Extras, step: int, rows: int
 ) -> _Vector:
-    """Dz of a field. A `special` row may also have patches, the source and an absorbing layer."""
+    """Dz of a field. `rows` is the kind of row."""
     on = field == VX or field == SZZ
     is_velocity = field == VX or field == VZ
     stagger, up = (_HALF, 0) if on else (_WHOLE, 1)  # The result lies half a cell below the field's row j - up.
     component = _OF_VZ if field == VZ or field == SZZ else _OF_VX
     value = difference_down(f, (c, field, j - up), weights.down)
-    if special:
+    if rows == SPECIAL:
         entry = uintp(extras.start[field, uintp(j)])
         while entry < extras.start[field, uintp(j + 1)]:
             value += load(f, (c, field, extras.row[entry])) * extras.weight[entry]
@@ -218,8 +220,9 @@ def _derivative_z(
         _, _, columns, rows, _ = extras.source.shape
         if step >= 0 and 0 <= column < columns and 0 <= row < rows:
             value += load(extras.source, (step, field, column, row))
+    if rows != PLAIN:
         place = sponge.slot[uintp(j)]
-        if place >= 0:
+        if rows == ABSORBING or place >= 0:
             if is_velocity:
                 impedance = load(sponge.impedance, (_HIGH_SIDE if 2 * j >= len(sponge.slot) else _LOW_SIDE, c))
                 third = difference_down(f, (c, field, j - up), weights.third)
@@ -244,24 +247,24 @@ def _relax(memory: Array, at: Any, decay: _Vector, drive: _Vector) -> _Vector:
 
 
 @inlined
-def _velocities(c: int, first: int, last: int, job: _Job, place: int, special: bool, psv: bool) -> None:
+def _velocities(c: int, first: int, last: int, job: _Job, place: int, rows: int, psv: bool) -> None:
     """Part 3: Newton's law."""
     step, wave, rock, weights, x, z, extras = job
     f = wave.fields
     for j in range(first, last):
         e = rock.entry[c, uintp(j)]
         dsxx_dx = _derivative_x(f, c, j, SXX, weights, x, place)
-        force = dsxx_dx + _derivative_z(f, c, j, SXZ, weights, z, extras, step, special)
+        force = dsxx_dx + _derivative_z(f, c, j, SXZ, weights, z, extras, step, rows)
         _add(f, (c, VX, j), load(rock.buoyancies, (e, BX)) * force)
         if psv:
             dsxz_dx = _derivative_x(f, c, j, SXZ, weights, x, place)
-            force = dsxz_dx + _derivative_z(f, c, j, SZZ, weights, z, extras, step, special)
+            force = dsxz_dx + _derivative_z(f, c, j, SZZ, weights, z, extras, step, rows)
             _add(f, (c, VZ, j), load(rock.buoyancies, (e, BZ)) * force)
 
 
 @inlined
 def _stresses(
-    c: int, first: int, last: int, job: _Job, place: int, special: bool, physics: tuple[bool, int, bool, bool]
+    c: int, first: int, last: int, job: _Job, place: int, rows: int, physics: tuple[bool, int, bool, bool]
 ) -> None:
     """Part 1: Hooke's law and the memory variables.
 
@@ -274,10 +277,10 @@ def _stresses(
     for j in range(first, last):
         e = rock.entry[c, uintp(j)]
         exx = _derivative_x(f, c, j, VX, weights, x, place)
-        shear = _derivative_z(f, c, j, VX, weights, z, extras, step, special)
+        shear = _derivative_z(f, c, j, VX, weights, z, extras, step, rows)
         if psv:
             shear += _derivative_x(f, c, j, VZ, weights, x, place)
-            ezz = _derivative_z(f, c, j, VZ, weights, z, extras, step, special)
+            ezz = _derivative_z(f, c, j, VZ, weights, z, extras, step, rows)
             dilatation = exx + ezz
             both = load(k, (e, C13)) * dilatation
             sxx = both + load(k, (e, C11)) * exx
@@ -307,13 +310,15 @@ def _stresses(
 
 
 @inlined
-def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, special: bool) -> None:
-    """With the commonest physics as constants."""
-    psv, mechanisms, has_bulk, coupled = True, 1, True, False
-    if stresses:
-        _stresses(c, first, last, job, place, special, (psv, mechanisms, has_bulk, coupled))
+def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
+    """With the commonest physics as constants: P-SV waves, with a mechanism each for shear and bulk or with none."""
+    psv, coupled, rock = True, False, job[2]
+    if not stresses:
+        _velocities(c, first, last, job, place, rows, psv)
+    elif rock.bulk:
+        _stresses(c, first, last, job, place, rows, (psv, 1, True, coupled))
     else:
-        _velocities(c, first, last, job, place, special, psv)
+        _stresses(c, first, last, job, place, rows, (psv, 0, False, coupled))
 
 
 @subroutine
@@ -323,26 +328,26 @@ def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
     Rows are taken in runs of one kind. Constant arguments give the commonest kinds loops with no branches.
     """
     _, _, rock, _, x, _, extras = job
-    place, run_ends = x.slot[c], extras.run_ends
+    place = x.slot[c]
     low, high = rock.coupled[c, FIRST_ROW], rock.coupled[c, END_ROW]
     while first < last:
         # Loops round differently, so which one takes a row must not depend on where the tiles are cut.
         coupled = low <= first < high
-        special, end = run_ends[first] < 0, min(abs(run_ends[first]), last)
+        rows, end = extras.runs[first, KIND], min(extras.runs[first, RUN_END], last)
         end = min(end, high) if coupled else min(end, low) if first < low else end
         physics = rock.psv, rock.mechanisms, rock.bulk, coupled
-        usual = rock.mechanisms == 1 and rock.bulk and not coupled
-        if not (rock.psv and (usual or not stresses)):
+        usual = rock.mechanisms == (1 if rock.bulk else 0) and not coupled
+        if rows == SPECIAL or not (rock.psv and (usual or not stresses)):
             if stresses:
-                _stresses(c, first, end, job, place, special, physics)
+                _stresses(c, first, end, job, place, rows, physics)
             else:
-                _velocities(c, first, end, job, place, special, False)
-        elif special:
-            _usual_rows(stresses, c, first, end, job, place, True)
+                _velocities(c, first, end, job, place, rows, rock.psv)
+        elif rows == ABSORBING:
+            _usual_rows(stresses, c, first, end, job, place, ABSORBING)
         elif place >= 0:
-            _usual_rows(stresses, c, first, end, job, place, False)
+            _usual_rows(stresses, c, first, end, job, place, PLAIN)
         else:
-            _usual_rows(stresses, c, first, end, job, _OUTSIDE, False)
+            _usual_rows(stresses, c, first, end, job, _OUTSIDE, PLAIN)
         first = end
 
 

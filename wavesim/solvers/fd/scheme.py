@@ -143,14 +143,9 @@ class FiniteDifferences(Scheme):
         model = len(physics.buoyancies() + physics.stiffnesses()) * (0 if flat else 0.2 if layered else 1)
         return physics.fields + physics.memory_variables + (2 if physics.coupled else 0) + model + 0.5
 
-    def seconds_per_step(self, physics: Physics) -> float:
+    def seconds_per_step(self, physics: Physics, setup: ShotSetup, grid: StaggeredGrid) -> float:
         work = (1 if physics.psv else 0.5) * (0.6 + 0.1 * _pairs(self.setup)) * (0.7 + 0.3 * physics.mechanisms)
-        return (
-            self.grid_plan.grid.cells
-            * COSTS.fd_step
-            * work
-            * (2 if self.setup.is_tilted else 1 if self.setup.is_flat else 1.4)
-        )
+        return grid.cells * COSTS.fd_step * work * (2 if setup.is_tilted else 1 if setup.is_flat else 1.4)
 
     def details(self) -> dict[str, Any]:
         return {"order": 2 * _pairs(self.setup)}

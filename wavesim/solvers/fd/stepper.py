@@ -58,6 +58,7 @@ _FIELDS = SZZ + 1
 _ENTRIES_AT_ONCE = 4096
 _PADDING = 8  # rows: the longest reach of a stencil
 _TILE_ROWS, _MOST_STEPS_AT_ONCE = 192, 12
+_PROBES_A_THREAD = 1000  # fewer are read in less time than a thread takes to wake
 _REGION_EVERY = 24  # steps
 
 
@@ -178,13 +179,15 @@ class LeapfrogStepper:
         self._source = aligned_zeros((self._at_once, *self._pattern.shape[1:]), dtype)
         corrections = _corrections(operators.patches, nz) * z_courant
         starts = corrections.indptr[nz * np.arange(_FIELDS)[:, None] + np.arange(nz + 1)].astype(np.int64)
-        special = np.diff(starts).any(axis=0) | (z.slot >= 0)
-        self._runs_without_source, self._run_ends = _run_ends(special), _run_ends(special)
+        kinds = np.select(
+            [np.diff(starts).any(axis=0), z.slot >= 0], [kernels.SPECIAL, kernels.ABSORBING], kernels.PLAIN
+        )
+        self._runs_without_source, self._runs = _runs(kinds), _runs(kinds)
         *_, source_rows, _ = self._source.shape
-        special[row : row + source_rows] = True
-        self._runs_with_source = _run_ends(special)
+        kinds[row : row + source_rows] = kernels.SPECIAL
+        self._runs_with_source = _runs(kinds)
         entries = corrections.indices.astype(np.int64), corrections.data.astype(dtype)
-        extras = kernels.Extras(self._run_ends, starts, *entries, self._source, column, row)
+        extras = kernels.Extras(self._runs, starts, *entries, self._source, column, row)
 
         # The rows of a closure all depend on each other. Tiles start below the surface's, and lean past the others.
         pairs, closed = operators.differences.shape[1], {each.row: each.reach for each in frame.boundaries}
@@ -209,7 +212,8 @@ class LeapfrogStepper:
         self._advance = bind_threads(tiling.advance, threads, *job, later=(0, 0))
         first, along_x = _in_columns(probes)
         arguments = fields, probes.field, probes.row, first, probes.along_z, along_x
-        self._record = bind_threads(kernels.record, threads, *arguments, later=(np.zeros(1, dtype),))
+        readers = min(threads, 1 + len(probes.field) // _PROBES_A_THREAD)
+        self._record = bind_threads(kernels.record, readers, *arguments, later=(np.zeros(1, dtype),))
 
     def advance(self, out: FloatArray) -> None:
         """Step to the next sample, and read the probes into `out`."""
@@ -232,7 +236,7 @@ class LeapfrogStepper:
             first, end = active.T
             self._cut_tiles(first[end > first].min(initial=self._nz), end[end > first].max(initial=0))
         has_source = self._has_source[steps].any()
-        self._run_ends[:] = self._runs_with_source if has_source else self._runs_without_source
+        self._runs[:] = self._runs_with_source if has_source else self._runs_without_source
         if has_source:
             self._source[:count] = np.einsum("sp,p...->s...", self._series[steps], self._pattern)
         self._counters[:] = 0
@@ -250,10 +254,10 @@ def _surrounded(columns: int, count: int, pitch: int, dtype: np.dtype) -> Array:
     return aligned_zeros((columns + 4, count, pitch, LANES), dtype)[2:-2]
 
 
-def _run_ends(special: BoolArray) -> IntArray:
-    """For each row, the end of its run of rows of one kind; negative if they are special."""
-    ends = np.flatnonzero(np.append(special[1:] != special[:-1], True)) + 1
-    return np.repeat(ends, np.diff(ends, prepend=0)) * np.where(special, -1, 1)
+def _runs(kinds: IntArray) -> IntArray:
+    """For each row, its kind and the end of its run of such rows."""
+    ends = np.flatnonzero(np.append(kinds[1:] != kinds[:-1], True)) + 1
+    return np.column_stack([kinds, np.repeat(ends, np.diff(ends, prepend=0))]).astype(np.int64)
 
 
 def _slots(inside: BoolArray) -> IntArray:

@@ -104,8 +104,8 @@ class Pseudospectral(Scheme):
         derivatives, coupling = 4 if physics.psv else 2, 2 if physics.coupled else 0
         return 2 * (physics.fields + physics.memory_variables) + derivatives + coupling + model
 
-    def seconds_per_step(self, physics: Physics) -> float:
-        cells = self.grid_plan.grid.cells
+    def seconds_per_step(self, physics: Physics, setup: ShotSetup, grid: StaggeredGrid) -> float:
+        cells = grid.cells
         work = (
             (1 if physics.psv else 0.5)
             * (0.85 + 0.15 * physics.mechanisms)

@@ -86,7 +86,7 @@ class Scheme(ABC):
         """The numbers held for each cell while stepping."""
 
     @abstractmethod
-    def seconds_per_step(self, physics: Physics) -> float:
+    def seconds_per_step(self, physics: Physics, setup: ShotSetup, grid: StaggeredGrid) -> float:
         """In single precision, on one core of a current server."""
 
     @abstractmethod

@@ -16,8 +16,9 @@ from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.base import NearZone, Plan
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.error_budget import ErrorBudget
-from wavesim.solvers.staggered.design.domain import GridPlan, plan_grid, without_surface
+from wavesim.solvers.staggered.design.domain import GridPlan, plan_grid
 from wavesim.solvers.staggered.design.gridded import follows_dips
+from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.points import POINT
 from wavesim.solvers.staggered.propagator import Propagator
 from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
@@ -96,7 +97,7 @@ class GridDesign:
         return replace(plan, notes=(*plan.notes, estimate_note(self.setup, "grid")))
 
     def discretise(self) -> TimeDomainDiscretisation:
-        scheme, models = self.scheme, {each: self._sample(each) for each in shots_to_step(self.setup)}
+        scheme, models = self.scheme, {each: self._sample(each, grid) for each, grid in self._loops}
         step = choose_step(self.setup, min(map(scheme.cfl_limit, models.values())), scheme.accurate_step())
         plan, dt = self._plan(step), step.dt
         loops = tuple(
@@ -105,8 +106,11 @@ class GridDesign:
         )
         return TimeDomainDiscretisation(plan, loops, self.threads)
 
-    def _sample(self, setup: ShotSetup) -> SampledModel:
-        grid = self.grid_plan.grid if setup.has_free_top else without_surface(self.grid_plan.grid)
+    @cached_property
+    def _loops(self) -> list[tuple[ShotSetup, StaggeredGrid]]:
+        return list(zip(shots_to_step(self.setup), (self.grid_plan.grid, self.grid_plan.direct_grid), strict=False))
+
+    def _sample(self, setup: ShotSetup, grid: StaggeredGrid) -> SampledModel:
         depths = setup.layered.depths(setup.run.source.x)
         boundaries = self.scheme.boundaries(grid, [floor for floor in self.grid_plan.closed if floor.depth in depths])
         if isinstance(setup, GriddedSetup):
@@ -120,7 +124,7 @@ class GridDesign:
         records = traces * (8 * time_axis.samples + 24 * setup.run.recording.samples) + 1000 * time_axis.steps
         memory = self.grid_memory + records
         require_memory(memory, f"{time_axis.steps:,} steps", "shorten recording.end or raise solver.dt")
-        loops = len(shots_to_step(setup))
+        loops = len(self._loops)
         total_steps = time_axis.steps * loops
         details = {
             "nx": grid.x.size,
@@ -138,7 +142,8 @@ class GridDesign:
             **scheme.details(),
             **self.attenuation.details(),
         }
-        seconds = total_steps * scheme.seconds_per_step(self.physics) / self.threads * self.dtype.itemsize / 4
+        each_step = sum(scheme.seconds_per_step(self.physics, *loop) for loop in self._loops)
+        seconds = time_axis.steps * each_step / self.threads * self.dtype.itemsize / 4
         seconds += loops * (COSTS.grid_loop + COSTS.grid_reading * traces * time_axis.samples)
         seconds += 0 if setup.is_flat else COSTS.grid_sampling * grid.cells * (1 + self.physics.mechanisms / 2)
         notes, of_precision = precision_remarks(setup)

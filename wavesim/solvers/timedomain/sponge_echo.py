@@ -5,7 +5,7 @@
 where s is the strength of the record and h the least spacing of the nodes. Long waves see the stretch as a step: L is
 the longest across a layer, which for waves that graze it is a Fresnel zone. A mesh's spacing follows the wavelength,
 which then stands for h. Where the rock hardly changes, the echo of the direct wave's own run cancels most of it,
-which W allows for.
+which W allows for. Where s is over W little is lost without that, so that run may have layers of its own.
 """
 
 import math
@@ -22,12 +22,16 @@ from wavesim.solvers.timedomain.echoes import record_strength
 
 @dataclass(frozen=True)
 class SpongeEcho:
-    """For one shot. `of_one_node` is the echo that the law gives for n = 1."""
+    """For one shot. `of_one_node` is the echo that the law gives for n = 1.
+
+    `uncancelled` is how many times larger it is for a layer that only the direct wave's own run has.
+    """
 
     of_one_node: float
     power: float
     share: float
     budget: ErrorBudget
+    uncancelled: float
 
     @classmethod
     def of(cls, setup: ShotSetup, spacings: tuple[float, float] | None, law: SpongeLaw) -> "SpongeEcho":
@@ -36,8 +40,9 @@ class SpongeEcho:
         wavelength = setup.fastest[setup.source_layer] / pulse.mean_frequency
         distance = max(np.abs(setup.offset).max(), np.abs(setup.depth_below_source).max())
         long = math.sqrt(wavelength * (wavelength + distance)) / (min(spacings) if spacings else wavelength)
-        echo = law.echo * (1 + (long / law.long) ** 2) / (record_strength(setup) + law.weakest)
-        return cls(echo, law.nodes_power, budget.grid_edges if spacings else budget.mesh_edges, budget)
+        strength, share = record_strength(setup), budget.grid_edges if spacings else budget.mesh_edges
+        echo = law.echo * (1 + (long / law.long) ** 2) / (strength + law.weakest)
+        return cls(echo, law.nodes_power, share, budget, 1 + law.weakest / strength)
 
     def misfit(self, nodes: float) -> float:
         """Which layers of so many nodes seldom exceed."""
@@ -47,6 +52,10 @@ class SpongeEcho:
     def nodes(self) -> int:
         """The fewest that keep to their share of the error budget."""
         return math.ceil((self.of_one_node / self.share) ** (1 / self.power))
+
+    def for_direct_wave(self, nodes: int) -> int | None:
+        """The nodes of a layer of that run's own, to echo half as much as so many shared ones. None if it must share."""
+        return math.ceil(nodes * (2 * self.uncancelled) ** (1 / self.power)) if self.uncancelled < 2 else None
 
     def warnings(self, nodes: int) -> list[str]:
         if (echo := self.misfit(nodes)) <= TOO_COARSE**2 * self.budget.tolerance:

@@ -1,6 +1,6 @@
 """What every time-domain solver does round its time loop: choosing the step, and taking away the direct wave.
 
-An unwanted direct wave is computed by a second run in the source's own medium, on the same grid and with the same step,
+An unwanted direct wave is computed by a second run in the source's own medium, on the same nodes and with the same step,
 so that the grid's errors in it cancel.
 """
 

@@ -34,6 +34,7 @@ Padding = Callable[[int, str], int]  # from the least size and the name of an ax
 @dataclass(frozen=True)
 class GridPlan:
     grid: StaggeredGrid
+    direct_grid: StaggeredGrid  # some of the same nodes, for a run of the direct wave alone
     layered: LayeredModel  # the layers inside the grid
     needs: Needs
     warnings: tuple[str, ...]
@@ -86,7 +87,12 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures
     layered = setup.layered.within((-np.inf, bounds[1]) if setup.has_free_top else bounds)
     treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in floors if _holds(layered, floor)}
     warnings = accuracy_warnings(errors, layered, grid, needs, treatments, fitted)
-    return GridPlan(grid, layered, needs, (*warnings, *echo.warnings(grid.thinnest_sponge)), treatments)
+    whole = _without_surface(grid)
+    direct_grid = StaggeredGrid(
+        _round_points(whole.x, np.append(setup.x, source.x), echo.for_direct_wave(x_cells), lambda n: padded(n, "x")),
+        _round_points(whole.z, np.append(setup.z, source.z), echo.for_direct_wave(z_cells), lambda n: padded(n, "z")),
+    )
+    return GridPlan(grid, direct_grid, layered, needs, (*warnings, *echo.warnings(grid.thinnest_sponge)), treatments)
 
 
 def _suits_closure(floor: SeaFloor) -> bool:
@@ -111,7 +117,7 @@ def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
     return Treatment.CLOSED if wants_closure and is_clear else Treatment.ON_ROW
 
 
-def without_surface(grid: StaggeredGrid) -> StaggeredGrid:
+def _without_surface(grid: StaggeredGrid) -> StaggeredGrid:
     """The same nodes, continued upward into an absorbing layer."""
     if not grid.has_free_top:
         return grid
@@ -119,6 +125,27 @@ def without_surface(grid: StaggeredGrid) -> StaggeredGrid:
     return StaggeredGrid(
         grid.x, Axis(z.first - (sponge + _MARGIN) * z.spacing, z.spacing, z.size + sponge + _MARGIN, (sponge, sponge))
     )
+
+
+def _round_points(axis: Axis, points: FloatArray, cells: int | None, padded: Callable[[int], int]) -> Axis:
+    """Uniform rock needs no room beyond the points, so a far sponge gives way to a near one of so many `cells`.
+
+    The other sponges stay as they are, and their echoes cancel those of the whole run.
+    """
+    if cells is None:
+        return axis
+    nodes = (points - axis.first) / axis.spacing
+    low, high = math.floor(nodes.min()) - _MARGIN - cells, math.ceil(nodes.max()) + _MARGIN + cells + 1
+    cuts_low = low > max(0, axis.sponges[0] + _MARGIN - cells)
+    cuts_high = axis.size - high > max(0, axis.sponges[1] + _MARGIN - cells)
+    low, high = low if cuts_low else 0, high if cuts_high else axis.size
+    size = padded(high - low)
+    if size >= axis.size:
+        return axis
+    first, spare = low if cuts_high else high - size, size - (high - low)
+    before = (cells + (0 if cuts_high else spare)) if cuts_low else axis.sponges[0]
+    after = cells + spare if cuts_high else axis.sponges[1]
+    return Axis(axis.first + first * axis.spacing, axis.spacing, size, (before, after))
 
 
 def _domain(

@@ -8,10 +8,12 @@ from wavesim.earth.gridded_model import GriddedModel
 from wavesim.problem.shot_setup import GriddedSetup
 from wavesim.solvers.error_budget import ErrorBudget, rounded_down, top_frequency
 from wavesim.solvers.staggered.design.row_errors import scattering_error
+from wavesim.solvers.staggered.design.sea_floor import sea_floors
 from wavesim.solvers.staggered.design.spacing import Needs
 from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER
 from wavesim.solvers.timedomain.echoes import log_contrasts
+from wavesim.survey.symmetry import is_explosive
 
 _SHARP_CONTRAST = 0.15  # a change in the logarithm of a property that counts as an interface
 _FINE = 0.75  # of the solver's spacing
@@ -24,11 +26,21 @@ def gridded_spacing(setup: GriddedSetup, column: Needs, resolution: float) -> Ne
     smooth = resolution / wavenumber
     sharp = min(smooth, FILTER.cutoff * np.pi / (2 * wavenumber))
     step = min(max(gridded.lateral_contrast, np.abs(log_contrasts(setup)).max(initial=0)), 1.0)
-    while scattering_error(setup, step, speed, sharp) > share:
+    slowness, cell = _scattered_slowness(setup), min(gridded.grid.dx, gridded.grid.dz)
+    while scattering_error(setup, step, slowness, cell, sharp) > share:
         sharp *= 0.98
     dz = min(column.dz, sharp if gridded.rows.stop - gridded.rows.start > 1 else smooth)
     dx = min(column.dx, sharp if gridded.lateral_contrast > _SHARP_CONTRAST else smooth)
     return Needs(rounded_down(dx), rounded_down(dz), max(column.kx, wavenumber), max(column.kz, wavenumber))
+
+
+def _scattered_slowness(setup: GriddedSetup) -> float:
+    """[s/m]. An explosion's shear waves come from conversion, which has one leg as P, unless a surface guides them."""
+    rock, shear = setup.extremes, 1 / setup.extremes.slowest
+    share = ErrorBudget.of(setup.run.solver).band
+    is_converted = is_explosive(setup.run.source) and all(each.is_isotropic for each in rock.stiffnesses)
+    is_guided = setup.has_rayleigh_waves or any(floor.highest_wavenumber(share) for floor in sea_floors(setup))
+    return float(((shear + 1 / rock.fastest) / 2 if is_converted and not is_guided else shear).max())
 
 
 def follows_dips(gridded: GriddedModel, grid: StaggeredGrid) -> bool:

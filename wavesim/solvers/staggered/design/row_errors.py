@@ -195,10 +195,14 @@ class RowErrors:
         return _most_beside(self._radians * reached * decay / np.maximum(slowness, 1e-30))
 
 
-def scattering_error(setup: ShotSetup, step: float, speed: float, dz: float) -> float:
-    """The first three laws, for cells that differ by this `step` in rock of this `speed` [m/s], with no other echo."""
-    phases = [(2 * np.pi * setup.pulse.frequency_for_errors(power) * dz / speed) ** power for power in (4, 3, 2)]
-    return float(_norm(np.multiply(phases, [ROWS.reflections, step * ROWS.interfaces, step * ROWS.thin_beds])))
+def scattering_error(setup: ShotSetup, step: float, slowness: float, cell: float, dz: float) -> float:
+    """The first three laws, with no other echo, for cells `cell` [m] thick that differ by this `step`.
+
+    `slowness` [s/m] is the mean of the two legs of the shortest wave that they scatter.
+    """
+    phases = [(2 * np.pi * setup.pulse.frequency_for_errors(power) * dz * slowness) ** power for power in (4, 3, 2)]
+    thin = np.exp(-2 * cell / (FILTER.half_width * dz))
+    return float(_norm(np.multiply(phases, [ROWS.reflections, step * ROWS.interfaces, thin * step * ROWS.thin_beds])))
 
 
 def _most_beside(values: FloatArray) -> FloatArray:
