@@ -134,19 +134,24 @@ def edit(file, old, new):
 # One small kernel, which adds up a vector of ones. It prints that sum and whether it came from the cache.
 SUM_OF_LANES = """
     import numpy as np
-    from wavesim.solvers.fd.kernels import _read
+    from wavesim.solvers.fd.kernels import record
     from wavesim.jit.lanes import LANES
-    print(_read(np.ones((1, 1, 1, LANES)), 0, 0, 0, np.ones(1), np.ones((1, LANES))), len(_read.stats.cache_hits))
+    at, out = np.zeros(1, int), np.zeros(1)
+    record(1, 1, (np.ones((1, 1, 1, LANES)), at, at, at, np.ones((1, 1)), np.ones((1, 1, LANES)), out))
+    print(out[0], len(record.stats.cache_hits))
 """
 
 
 def test_a_kernel_is_compiled_again_when_what_it_uses_changes_and_only_then(install):
     def outcome():
-        return python(SUM_OF_LANES, install, NUMBA_CACHE_DIR=None).stdout.split()
+        done = python(SUM_OF_LANES, install, NUMBA_CACHE_DIR=None)
+        total, hits = done.stdout.split()
+        assert ("compiling for this machine" in done.stderr) == (hits == "0")
+        return [total, hits]
 
     solvers = install / "wavesim" / "solvers"
     assert outcome() == ["16.0", "0"]
-    simd, lanes = (solvers / "timedomain" / "jit" / name for name in ("simd.py", "lanes.py"))
+    simd, lanes = (install / "wavesim" / "jit" / name for name in ("simd.py", "lanes.py"))
     unrelated_files = lanes, "pseudospectral/rows.py", "fd/stepper.py", "../_version.py", "../arrays.py"
     for unrelated in unrelated_files:
         with (solvers / unrelated).open("a") as file:
@@ -198,7 +203,7 @@ def test_with_nowhere_to_cache_a_run_is_planned_and_its_advice_works(install, no
     assert done.stdout == "16.0 0\n"
     assert "NUMBA_CACHE_DIR" in done.stderr
     advised = nowhere_to_write | {"NUMBA_CACHE_DIR": str(install / "cache")}
-    assert not python(SUM_OF_LANES, install, **advised).stderr
+    assert "NUMBA_CACHE_DIR" not in python(SUM_OF_LANES, install, **advised).stderr
     assert python(SUM_OF_LANES, install, **advised).stdout == "16.0 1\n"
 
 
@@ -217,13 +222,13 @@ def test_with_nowhere_to_cache_a_run_gives_its_gather_and_picture(install, nowhe
 def test_a_thread_that_waits_for_a_tile_yields_its_core():
     """The system's call is replaced by one that ends the wait, as the thread that is waited for would."""
     code = """
-        import ctypes, numpy as np
+        import ctypes, numba, numpy as np
         from llvmlite import binding
         from wavesim.solvers.fd.tiling import _wait_for_front
         counters = np.zeros((1, 8), np.int64)
         other_thread = ctypes.CFUNCTYPE(ctypes.c_int)(lambda: np.add(counters, 1, out=counters).size)
         binding.add_symbol("wavesim_yield", ctypes.cast(other_thread, ctypes.c_void_p).value)
-        _wait_for_front(counters, 0, 2)
+        numba.njit(lambda counters: _wait_for_front(counters, 0, 2))(counters)
         print(counters[0, 0])
     """
     assert python(code, ROOT).stdout == "3\n"

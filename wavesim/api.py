@@ -65,7 +65,7 @@ def simulate(run: Run, *, threads: int | None = None, progress: Progress | None 
         Called with the share done, from 0 to 1.
     executor : optional
         What computes a survey's shots: a concurrent.futures executor, a Dask client or its address, or a number of
-        processes to start. By default they are computed in turn.
+        processes to start. By default they share this process's threads.
 
     Returns
     -------
@@ -171,7 +171,7 @@ def run_survey(
         It is made if it is missing.
     executor : optional
         What computes a survey's shots: a concurrent.futures executor, a Dask client or its address, or a number of
-        processes to start. By default they are computed in turn.
+        processes to start. By default they share this process's threads.
     threads : int, optional
         How many to use for each shot. By default, one for each core.
     force : bool

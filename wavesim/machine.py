@@ -28,13 +28,16 @@ def thread_count(threads: int | None) -> int:
     return min(threads or cores, cores)
 
 
+def free_memory() -> int:
+    """[bytes]"""
+    return min([psutil.virtual_memory().available, *_memory_under_limits()])
+
+
 def require_memory(needed: float, what: str, mend: str, key: str = "solver") -> None:
     """Refuse work that needs more bytes than are free, before the system kills the process for it."""
-    on_machine = psutil.virtual_memory().available
-    available = min([on_machine, *_memory_under_limits()])
-    if needed > available:
+    if needed > (available := free_memory()):
         sizes = f"{_size(needed)} of memory and {_size(available)} is free"
-        if available < on_machine:
+        if min(_memory_under_limits(), default=math.inf) < psutil.virtual_memory().available:
             sizes, mend = f"{sizes} under the limit of this job or container", f"{mend}; or raise that limit"
         raise InputError(f"{what} need {sizes}; {mend}", key)
 

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesim.analytic import avo, checks, q_contrast, thin_layer
-from wavesim.analytic.reflection import REFLECTED, WAVE_TYPES, Coefficients, Incident
+from wavesim.analytic.layer_stack import REFLECTED
+from wavesim.analytic.reflection import WAVE_TYPES, Coefficients, Incident
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.model import Model, layer_key, require_flat, thicknesses_of
 from wavesim.earth.overview import reference_frequency

@@ -31,7 +31,7 @@ evanescent waves, where a product of propagator matrices (Carcione's equation A-
 Layers are listed outward from where the waves start. Going up is going down in a mirror, so one recursion serves both.
 """
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -41,64 +41,50 @@ from wavesim.analytic.plane_waves import TX, TZ, UZ, Kind, Waves
 from wavesim.arrays import ComplexArray, Values
 
 
-class LayerResponse(NamedTuple):
-    """What the stack does to the waves in one of its layers.
+class Motions(NamedTuple):
+    """What the rock beyond an interface allows there, as columns: E (I + M) and O (I - M) of a medium of this kind."""
 
-    `reflection` gives the returning waves from the outgoing ones, both at the layer's far side; a half-space has
-    none. `transmission` gives the outgoing waves at its near side from those at the far side of the layer that is
-    listed before it.
-    """
+    kind: Kind
+    even: ComplexArray
+    odd: ComplexArray
 
-    layer: int
-    waves: Waves
-    reflection: ComplexArray | None
-    transmission: ComplexArray | None
+    @classmethod
+    def of(cls, waves: Waves, returning: ComplexArray | None = None) -> "Motions":
+        """`returning` is M, which a half-space lacks."""
+        if returning is None:
+            return cls(waves.kind, waves.even, waves.odd)
+        even, odd = waves.even, waves.odd
+        return cls(waves.kind, even + product(even, returning), odd - product(odd, returning))
 
 
 def kennett_recursion(
-    waves_in: Callable[[int], Waves],
-    thicknesses: Sequence[Values],
-    omega: Values,
-    free_end: bool,
-    wanted: Container[int],
-) -> list[LayerResponse]:
-    """The responses of layer 0 and the `wanted` layers, from near to far.
+    layers: Iterable[tuple[Waves, Values]], omega: Values, beyond: Motions
+) -> tuple[Motions, ComplexArray | None]:
+    """Cross `layers`, each its waves and its thickness [m], from the farthest to the nearest.
 
-    The last layer ends at a free surface if `free_end`, and is otherwise a half-space. The thickness of layer 0 is
-    not used.
+    Returns the motions at the near side, and the amounts of those `beyond` that go with each. No layers give None.
     """
-    layer = len(thicknesses) - 1
-    waves = waves_in(layer)
-    reflection = _solve_zoeppritz(waves, *_free_surface(waves.kind))[0] if free_end else None
-    responses: list[LayerResponse] = []
-    onward = None  # from the far side of this layer to the near side of the last layer listed
-    while layer > 0:
-        if layer in wanted:
-            if responses:
-                responses[-1] = responses[-1]._replace(transmission=onward)
-            responses.append(LayerResponse(layer, waves, reflection, None))
-            onward = None
-        even, odd = waves.even, waves.odd
-        if reflection is not None:
-            phase = np.exp(-1j * omega * thicknesses[layer] * waves.q)
-            returning = phase[:, None] * reflection * phase
-            even, odd = even + product(even, returning), odd - product(odd, returning)
-            if onward is not None:
-                onward = onward * phase
-        layer -= 1
-        far_kind, waves = waves.kind, waves_in(layer)
-        reflection, transmission = _scatter_at_interface(waves, far_kind, even, odd)
-        if responses:
-            onward = transmission if onward is None else product(onward, transmission)
-    if responses:
-        responses[-1] = responses[-1]._replace(transmission=onward)
-    return [LayerResponse(0, waves, reflection, None), *reversed(responses)]
+    amounts = None
+    for waves, thickness in layers:
+        reflection, transmission = scatter_at_interface(waves, beyond)
+        phase = phase_across(waves, thickness, omega)
+        beyond, amounts = Motions.of(waves, phase[:, None] * reflection * phase), onward(amounts, transmission * phase)
+    return beyond, amounts
 
 
-def _scatter_at_interface(
-    near: Waves, far_kind: Kind, even: ComplexArray, odd: ComplexArray
-) -> tuple[ComplexArray, ComplexArray]:
-    """R and T at an interface whose far side allows the motions in the columns of `even` and `odd`."""
+def phase_across(waves: Waves, thickness: Values, omega: Values) -> ComplexArray:
+    """The diagonal of F."""
+    return np.exp(-1j * omega * thickness * waves.q)
+
+
+def onward(amounts: ComplexArray | None, transmission: ComplexArray) -> ComplexArray:
+    """A transmission matrix, carried on through the layers that gave these `amounts`."""
+    return transmission if amounts is None else product(amounts, transmission)
+
+
+def scatter_at_interface(near: Waves, beyond: Motions) -> tuple[ComplexArray, ComplexArray]:
+    """R, and as T the amounts of the motions `beyond`."""
+    far_kind, even, odd = beyond
     if near.kind == far_kind:
         return _solve_zoeppritz(near, even, odd)
     if near.kind == "fluid":
@@ -122,8 +108,9 @@ def _solve_zoeppritz(waves: Waves, even: ComplexArray, odd: ComplexArray) -> tup
     return product(total - difference, amounts), 2 * amounts
 
 
-def _free_surface(kind: Kind) -> tuple[ComplexArray, ComplexArray]:
-    """The even and odd parts of the motions that a free surface allows: any displacement, and no traction."""
+def free_surface(kind: Kind) -> Motions:
+    """Any displacement, and no traction."""
     if kind == "solid":
-        return matrix((1, 0), (0, 0)), matrix((0, 1), (0, 0))
-    return (0 * identity(1), identity(1)) if kind == "fluid" else (identity(1), 0 * identity(1))
+        return Motions(kind, matrix((1, 0), (0, 0)), matrix((0, 1), (0, 0)))
+    one, none = identity(1), 0 * identity(1)
+    return Motions(kind, none, one) if kind == "fluid" else Motions(kind, one, none)

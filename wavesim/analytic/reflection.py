@@ -10,32 +10,26 @@ which is complex where the velocity v is. A scattered wave's share of the energy
 its vertical flux, Re(ux conj(tx) + tz conj(uz)) for unit displacement, to that of the incident wave.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
-from wavesim.analytic.kennett import kennett_recursion
-from wavesim.analytic.matrices import product
-from wavesim.analytic.plane_waves import SV, UX, UZ, P, Waves, half_space_waves, layer_waves
-from wavesim.arrays import Array, ComplexArray, FloatArray, Values
+from wavesim.analytic.layer_stack import REFLECTED, TRANSMITTED, LayerStack, merged
+from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.earth.model import Model, layer_index, layered_model_of, require_flat, thicknesses_of
-from wavesim.earth.speeds import complex_velocity
-from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 
 Incident = Literal["p", "sv", "sh"]
 ShearOrientation = Literal["positive_x", "left_of_ray"]
 TimeConvention = Literal["exp(+iwt)", "exp(-iwt)"]
 WAVE_TYPES = ("p", "sv", "sh")
-# The names of the coefficients, by incident and then by scattered wave.
-REFLECTED = {"p": {"p": "rpp", "sv": "rps"}, "sv": {"p": "rsp", "sv": "rss"}, "sh": {"sh": "rhh"}}
-TRANSMITTED = {"p": {"p": "tpp", "sv": "tps"}, "sv": {"p": "tsp", "sv": "tss"}, "sh": {"sh": "thh"}}
-WAVE_INDEX = {"p": P, "sv": SV, "sh": 0}  # among the `Waves` of a medium
 _BATCH = 4096  # small enough for the cache
+# In numpy a layer costs as much as so many waves more, and so many layers times waves as to load the compiled code.
+_WAVES_A_LAYER, _WORTH_COMPILING = 500, 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,14 +145,14 @@ def coefficients(
     media = layered.stiffnesses(frequency.ravel() if frequency.size > 1 else frequency.item())
     tried = dict(zip(swept, thicknesses, strict=True))
     layer_thicknesses = [tried.get(index, each) for index, each in enumerate(thicknesses_of(model))]
-    stack = _LayerStack(media[order], layer_thicknesses[order], incident, free)
+    is_deep = (len(media) - 2) * (len(direction) + _WAVES_A_LAYER) > _WORTH_COMPILING and len(media) > 4
+    stack = LayerStack(media[order], layer_thicknesses[order], which_frequency, incident, free, is_deep)
     omega = 2 * np.pi * frequency.ravel()[which_frequency]
     parts = []
     for first in range(0, len(omega), _BATCH):
         batch = slice(first, first + _BATCH)
-        part = stack.select(which_frequency[batch], batch)
-        parts.append(part.scatter(omega[batch], direction[batch], by_angle=slowness is None))
-    p, values, energy = _merged(parts, lambda arrays: np.concatenate(arrays).reshape(shape))
+        parts.append(stack.select(batch).scatter(omega[batch], direction[batch], by_angle=slowness is None))
+    p, values, energy = merged(parts, lambda arrays: np.concatenate(arrays).reshape(shape))
 
     if conjugate:
         p, values = p.conj(), {name: value.conj() for name, value in values.items()}
@@ -225,108 +219,3 @@ def _sign(name: str, incident: str, upward: bool, flip_upgoing: bool) -> int:
     if flip_upgoing and name == upgoing.get("sv"):
         sign = -sign
     return sign
-
-
-class _Scattered(NamedTuple):
-    """The slownesses of a batch of plane waves, and by name their coefficients and shares of the energy."""
-
-    slowness: ComplexArray
-    values: dict[str, ComplexArray]
-    energy: dict[str, FloatArray]
-
-
-def _merged(parts: Sequence[_Scattered], merge: Callable[[list[Array]], Array]) -> _Scattered:
-    """One result from several, with `merge` applied to the arrays that belong together."""
-    return _Scattered(
-        merge([part.slowness for part in parts]),
-        {name: merge([part.values[name] for part in parts]) for name in parts[0].values},
-        {name: merge([part.energy[name] for part in parts]) for name in parts[0].energy},
-    )
-
-
-@dataclass(frozen=True)
-class _LayerStack:
-    """Media and thicknesses from the incident half-space outward. Each is a number or an array over the batch."""
-
-    media: Sequence[Stiffness]
-    thicknesses: Sequence[Values]
-    incident: str
-    free: bool
-
-    def select(self, frequencies: Array, batch: slice) -> "_LayerStack":
-        """The stack for one batch, whose members have these indices into the frequencies."""
-        media = [Stiffness(c.density, *(m[frequencies] if np.ndim(m) else m for m in c.moduli)) for c in self.media]
-        return replace(self, media=media, thicknesses=[h[batch] if np.ndim(h) else h for h in self.thicknesses])
-
-    def scatter(self, omega: FloatArray, direction: Array, by_angle: bool) -> _Scattered:
-        """`direction` holds angles [degrees] if `by_angle`, and otherwise slownesses [s/m]."""
-        # A layer of no thickness must vanish outright: a film of fluid, however thin, lets its walls slip.
-        finite = range(1, len(self.media) if self.free else len(self.media) - 1)
-        for index in finite:
-            if np.ndim(self.thicknesses[index]) and np.any(self.thicknesses[index] == 0):
-                return self._with_and_without(index, omega, direction, by_angle)
-        kept = [index for index, each in enumerate(self.thicknesses) if index not in finite or np.any(each)]
-        media, thicknesses = [self.media[index] for index in kept], [self.thicknesses[index] for index in kept]
-        return replace(self, media=media, thicknesses=thicknesses)._solve(omega, direction, by_angle)
-
-    def _with_and_without(self, index: int, omega: FloatArray, direction: Array, by_angle: bool) -> _Scattered:
-        """Scatter from a stack whose layer `index` has no thickness in a part of the batch."""
-        empty, parts = self.thicknesses[index] == 0, []
-        for thickness in (0.0, np.where(empty, 1.0, self.thicknesses[index])):
-            thicknesses = [*self.thicknesses[:index], thickness, *self.thicknesses[index + 1 :]]
-            parts.append(replace(self, thicknesses=thicknesses).scatter(omega, direction, by_angle))
-        return _merged(parts, lambda arrays: np.where(empty, *arrays))
-
-    def _solve(self, omega: FloatArray, direction: Array, by_angle: bool) -> _Scattered:
-        sh, mode, media = self.incident == "sh", WAVE_INDEX[self.incident], self.media
-        p, known = direction, None
-        if by_angle:
-            angle = np.radians(direction)
-            slowness = 1 / complex_velocity(media[0], self.incident, angle)
-            p, known = np.sin(angle) * slowness, (mode, np.cos(angle) * slowness)
-        # A lone half-space scatters nothing, like two of the same.
-        media, thicknesses = (media, self.thicknesses) if self.free or len(media) > 1 else ([*media] * 2, [0, 0])
-        # To an SH wave a fluid is a free surface that it cannot pass.
-        count = next((index for index, medium in enumerate(media) if sh and medium.is_fluid), len(media))
-        is_cut, last = count < len(media), count - 1
-
-        def waves_in(index: int) -> Waves:
-            if index == 0 or (index == last and not (self.free or is_cut)):
-                return half_space_waves(media[index], p, sh, known if index == 0 or media[index] is media[0] else None)
-            return layer_waves(media[index], p, sh, omega)
-
-        responses = kennett_recursion(waves_in, thicknesses[:count], omega, self.free or is_cut, {last})
-        near, far = responses[0], responses[-1]
-        assert near.reflection is not None
-        transmission = np.eye(len(near.waves.q))[:, :, None] if far.transmission is None else far.transmission
-        outgoing = 0 * transmission[:, mode, None] if is_cut else transmission[:, mode, None]
-        incoming_flux = near.waves.energy_flux()[mode]
-        # An evanescent incident wave carries no energy to share out.
-        incoming_flux = np.where(incoming_flux > 0, incoming_flux, np.nan)
-        scattered = [(REFLECTED[self.incident], near.waves, near.reflection[:, mode])]
-        if not self.free:
-            scattered.append((TRANSMITTED[self.incident], far.waves, outgoing[:, 0]))
-        values, energy = {}, {}
-        for names, waves, amplitudes in scattered:
-            flux = waves.energy_flux()
-            for wave, name in names.items():
-                index = WAVE_INDEX[wave]
-                exists = index < len(amplitudes)  # A fluid has no SV wave.
-                values[name] = amplitudes[index] + 0 * p if exists else 0 * p
-                energy[name] = np.abs(values[name]) ** 2 * (flux[index] if exists else 0) / incoming_flux
-        if self.free:
-            assert far.reflection is not None
-            if last > 0:
-                outgoing = np.exp(-1j * omega * thicknesses[last] * far.waves.q)[:, None] * outgoing
-            values |= _surface_motion(far.waves, outgoing, product(far.reflection, outgoing))
-        return _Scattered(p, values, energy)
-
-
-def _surface_motion(waves: Waves, outgoing: ComplexArray, returning: ComplexArray) -> dict[str, Array]:
-    """The displacement of a free surface at which these waves arrive and leave."""
-    along = product(waves.even[UX, None], outgoing + returning)[0, 0]
-    if waves.kind == "sh":
-        return {"uy": along}
-    # The free surface of a fluid has no pressure gradient along it, and so no motion along it.
-    ux = along if waves.kind == "solid" else 0 * along
-    return {"ux": ux, "uz": product(waves.odd[UZ, None], outgoing - returning)[0, 0]}

@@ -32,8 +32,8 @@ from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
 from wavesim.analytic.avo import Contrast
+from wavesim.analytic.layer_stack import REFLECTED, TRANSMITTED, WAVE_INDEX
 from wavesim.analytic.plane_waves import TX, TZ, UX, UZ, half_space_waves
-from wavesim.analytic.reflection import REFLECTED, TRANSMITTED, WAVE_INDEX
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.model import Model, layer_index, require_flat, thicknesses_of
 from wavesim.earth.speeds import complex_velocity

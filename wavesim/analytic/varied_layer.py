@@ -5,14 +5,16 @@ upgoing waves, and Rb the reflection matrix of all that lies below it,
 
     R = Rd + Tu M (I - Ru M)^-1 Td,    M = F Rb F,    F = diag(exp(-iwqh))
 
-Only F depends on the layer's thickness h [m].
+Only F depends on the layer's thickness h [m], and only its two interfaces on its material. The same rule adds the upper
+one to the layers above.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.analytic.kennett import kennett_recursion
+from wavesim.analytic.kennett import Motions, kennett_recursion, onward, phase_across, scatter_at_interface
 from wavesim.analytic.matrices import identity, inverse, product
 from wavesim.analytic.plane_waves import (
     LAYER_SEPARATION,
@@ -28,10 +30,25 @@ from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.stiffness import Stiffness
 
 
+class _Response(NamedTuple):
+    """Of some layers. Rd and Td have only the column for a P wave."""
+
+    r_down: ComplexArray
+    t_down: ComplexArray
+    r_up: ComplexArray
+    t_up: ComplexArray
+
+    def over(self, returning: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """R, and the waves that go down at their base, where the reflection matrix is `returning`."""
+        reverberation = inverse(identity(len(returning))[..., None, None] - product(self.r_up, returning))
+        downgoing = product(reverberation, self.t_down)
+        return self.r_down + product(self.t_up, product(returning, downgoing)), downgoing
+
+
 class VariedLayer:
     """Layer `index` of flat `layered`, under plane waves given as pairs of `frequency` [Hz] and `slowness` [s/m].
 
-    What lies above and below is solved once for each material, so that a thickness costs only its phase factors.
+    What lies above and below is solved once, so a material costs two interfaces and a thickness its phase factors.
     Arrays have the axes (pairs, materials, thicknesses), of which those that do not vary have length 1.
     """
 
@@ -44,27 +61,37 @@ class VariedLayer:
                 return half_space_waves(media[layer], slowness, sh=False)
             return layer_waves(media[layer], slowness, sh=False, omega=self._omega)
 
-        self._above, self._below = (
-            [(waves_in(layer), thicknesses[layer]) for layer in layers if layer == 0 or thicknesses[layer]]
-            for layers in (range(index), range(index + 1, last + 1))
+        above, below = (
+            [(waves_in(layer), thicknesses[layer]) for layer in layers if thicknesses[layer]]
+            for layers in (range(1, index), range(index + 1, last))
+        )
+        top = waves_in(0)
+        self._below, _ = kennett_recursion(below[::-1], self._omega, Motions.of(waves_in(last)))
+        self._above, self._to_top = kennett_recursion(above, self._omega, Motions.of(top))
+        self._roof, self._overburden = above[-1][0] if above else top, self._solved(top, above) if above else None
+
+    def _solved(self, top: Waves, layers: Sequence[tuple[Waves, float]]) -> _Response:
+        """From the `top` half-space to the base of the last of these layers."""
+        (*inner, (roof, thickness)), found = layers, []
+        for near, between, far in ((top, inner[::-1], roof), (roof, inner, top)):
+            beyond, amounts = kennett_recursion(between, self._omega, Motions.of(far))
+            reflection, transmission = scatter_at_interface(near, beyond)
+            found += [reflection, onward(amounts, transmission)]
+        (r_down, t_down, r_up, t_up), phase = found, phase_across(roof, thickness, self._omega)
+        return _Response(
+            r_down[:, P, None], phase[:, None] * t_down[:, P, None], phase[:, None] * r_up * phase, t_up * phase
         )
 
     def reflection(self, medium: Stiffness, thickness: FloatArray) -> ComplexArray:
         """Rpp and, under a solid, Rps along a new first axis. `thickness` is in m."""
         waves = radiating(plane_waves(medium, self._slowness, sh=False, separation=LAYER_SEPARATION))
-        inside = [(waves, 0.0)]
-        r_down, t_down = self._scatter(self._above + inside)
-        r_up, t_up = self._scatter(inside + self._above[::-1])
-        r_below, _ = self._scatter(inside + self._below)
-        phase = np.exp(-1j * self._omega * waves.q * thickness)
-        returning = phase[:, None] * r_below * phase
-        reverberation = inverse(identity(2)[..., None, None] - product(r_up, returning))
-        downgoing = product(reverberation, t_down[:, P, None])
-        return r_down[:, P] + product(t_up, product(returning, downgoing))[:, 0]
-
-    def _scatter(self, layers: Sequence[tuple[Waves, float]]) -> tuple[ComplexArray, ComplexArray]:
-        """Reflection and transmission between the first of these layers and the last."""
-        waves, thicknesses = zip(*layers, strict=True)
-        near, far = kennett_recursion(waves.__getitem__, thicknesses, self._omega, False, {len(layers) - 1})
-        assert near.reflection is not None and far.transmission is not None
-        return near.reflection, far.transmission
+        r_down, t_down = scatter_at_interface(self._roof, Motions.of(waves))
+        if self._overburden is None:
+            r_down, t_down = r_down[:, P, None], t_down[:, P, None]
+        else:
+            r_down, downgoing = self._overburden.over(r_down)
+            t_down = product(t_down, downgoing)
+        r_up, t_up = scatter_at_interface(waves, self._above)
+        r_below, phase = scatter_at_interface(waves, self._below)[0], phase_across(waves, thickness, self._omega)
+        above = _Response(r_down, t_down, r_up, onward(self._to_top, t_up))
+        return above.over(phase[:, None] * r_below * phase)[0][:, 0]

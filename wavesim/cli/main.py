@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -63,10 +64,11 @@ def run(
     ] = False,
 ) -> None:
     """Simulate a run file into SEG-Y gathers and a picture. The same command resumes a survey."""
+    started = time.perf_counter()
     with reported():
         from wavesim.cli.running import RunOptions, run_command
 
-        options = RunOptions(dry_run, force, threads, workers, scheduler, verify)
+        options = RunOptions(dry_run, force, threads, workers, scheduler, verify, started)
         run_command(run_file, output or run_file.parent / "out" / run_file.stem, settings or [], options)
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import logging
 import signal
 import sys
 import threading
@@ -40,6 +41,11 @@ def _write_failure(error: OSError) -> str:
     return ". ".join([f"{problem}: {error.strerror or error}; {mend}", *getattr(error, "__notes__", ())])
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say("note", record.getMessage())
+
+
 @contextmanager
 def reported() -> Iterator[None]:
     """Run a command, printing its warnings and turning its errors into a line and an exit status."""
@@ -47,6 +53,8 @@ def reported() -> Iterator[None]:
         sys.stdout.reconfigure(errors="backslashreplace")
     if threading.current_thread() is threading.main_thread():  # A batch system's kill tidies up as Ctrl-C does.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+    log, notes = logging.getLogger("wavesim"), _Notes()
+    log.addHandler(notes)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", AccuracyWarning)
@@ -69,3 +77,5 @@ def reported() -> Iterator[None]:
         if not isinstance(error.__cause__, KeyboardInterrupt | SystemError):
             raise
         _stop("interrupted; no partial file was kept", _INTERRUPTED)
+    finally:
+        log.removeHandler(notes)

@@ -11,6 +11,7 @@ from rich import progress
 from rich.console import Console
 
 from wavesim.api import work_for
+from wavesim.cli.duration import command_seconds
 from wavesim.cli.options import parse_settings
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError, SimulationError, as_ranges
@@ -40,7 +41,7 @@ _ROWS = {
     "Q": "{constant_q[solids]} relaxation mechanisms hold it within {constant_q[q_error]:.1%}"
     " from {constant_q[band][0]:.3g} to {constant_q[band][1]:.3g} Hz",
     "FFT": "{fft_note}",
-    "survey": "{shots:,} shots in {jobs:,} computations; the above is the first, the time for all on one worker",
+    "survey": "{shots:,} shots in {jobs:,} computations; the above is the first, and the time is for all",
 }
 
 
@@ -52,6 +53,7 @@ class RunOptions:
     workers: int | None
     scheduler: str | None
     verify: bool
+    started: float  # by time.perf_counter, before the slow imports
 
 
 def run_command(run_file: Path, folder: Path, settings: list[str], options: RunOptions) -> None:
@@ -69,7 +71,7 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
         plan = work.estimate if options.dry_run else work.plan
     except InputError as error:
         raise error.in_file(run_file) from None
-    typer.echo(_describe(plan), err=not options.dry_run)
+    typer.echo(_describe(run, plan), err=not options.dry_run)
     for note in (*_near_field_notes(plan), *plan.notes, *format_notes(run), *_hints(run, plan, options)):
         say("note", note)
     for message in plan.warnings:
@@ -79,7 +81,7 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
             if isinstance(work, Survey):
                 _run_survey(work, folder, options)
             else:
-                _run_shot(work, folder, options.force)
+                _run_shot(work, folder, options)
             if options.verify:
                 _verify(run, folder, options.threads)
 
@@ -111,17 +113,17 @@ def _verify(run: Run, folder: Path, threads: int | None) -> None:
     typer.echo(f"{found}\nWrote {DIFFERENCE}, and the figures in {RECORD} ({found.seconds:.1f} s)")
 
 
-def _run_shot(simulation: Simulation, folder: Path, force: bool) -> None:
+def _run_shot(simulation: Simulation, folder: Path, options: RunOptions) -> None:
     with _progress_bar(0) as report:
         result = simulation.solve(report, scratch=folder)  # Snapshots are streamed to the disk that will keep them.
     for message in result.plan.warnings[len(simulation.plan.warnings) :]:
         say("warning", message)
-    names = ", ".join(save_result(result, folder, force))
-    typer.echo(f"Wrote {names} in {folder} ({sum(result.timings.values()):.1f} s)")
+    names = ", ".join(save_result(result, folder, options.force))
+    typer.echo(f"Wrote {names} in {folder} ({time.perf_counter() - options.started:.1f} s)")
 
 
 def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
-    work, started, count = SurveyFolder(survey, folder, options.force), time.perf_counter(), survey.run.source.count
+    work, count = SurveyFolder(survey, folder, options.force), survey.run.source.count
     for note in work.notes:
         say("note", note)
     for message in work.warnings:
@@ -142,7 +144,7 @@ def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
     for message in warnings:
         say("warning", message)
     names = ", ".join([*gather_files(survey.run, suffix_for(survey.run)).values(), PICTURE, RECORD])
-    typer.echo(f"Wrote {count:,} shots to {names} in {folder} ({time.perf_counter() - started:.1f} s)")
+    typer.echo(f"Wrote {count:,} shots to {names} in {folder} ({time.perf_counter() - options.started:.1f} s)")
 
 
 def _near_field_notes(plan: Plan) -> list[str]:
@@ -157,7 +159,7 @@ def _near_field_notes(plan: Plan) -> list[str]:
     ]
 
 
-def _describe(plan: Plan) -> str:
+def _describe(run: Run, plan: Plan) -> str:
     details = plan.details
     rows = {"method": plan.method + (f", order {details['order']}" if "order" in details else "")}
     for name, template in _ROWS.items():
@@ -166,7 +168,8 @@ def _describe(plan: Plan) -> str:
     if "steps" in rows and (more := details.get("total_steps", 0) - details["steps"]) > 0:
         rows["steps"] += f", and {more:,} for the direct wave or the near field"
     rows["memory"] = f"{max(plan.memory / 1e6, 1):,.0f} MB"
-    rows["time"] = f"about {in_time_units(plan.seconds)}"
+    whole, computing = map(in_time_units, (command_seconds(run, plan), plan.seconds))
+    rows["time"] = f"about {whole} on this machine, of which {computing} is computing"
     return "\n".join(f"{name:8}{value}" for name, value in rows.items())
 
 
@@ -176,5 +179,5 @@ def _progress_bar(done: float, doing: str = "Simulating") -> Iterator[Progress]:
     with progress.Progress(
         *columns, console=Console(stderr=True), refresh_per_second=3, speed_estimate_period=1800
     ) as bar:
-        task = bar.add_task("Starting (the first run compiles)", total=_BAR_STEPS, completed=round(done * _BAR_STEPS))
+        task = bar.add_task("Starting", total=_BAR_STEPS, completed=round(done * _BAR_STEPS))
         yield lambda share: bar.update(task, completed=share * _BAR_STEPS, description=doing)

@@ -44,6 +44,10 @@ class GriddedModel:
         )
         return (grid.x0 + left * grid.dx, grid.x0 + right * grid.dx), (top * grid.dz, bottom * grid.dz)
 
+    @property
+    def cells(self) -> int:
+        return (self.columns.stop - self.columns.start) * (self.rows.stop - self.rows.start)
+
     def column_at(self, x: Values) -> Values:
         return _nearest((x - self.grid.x0) / self.grid.dx, self.columns)
 

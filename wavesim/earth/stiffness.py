@@ -127,6 +127,7 @@ def rotated(matrices: Array, dip: Values) -> Array:
     if matrices.shape[-1] == 3:
         rows = [[c * c, s * s, 2 * c * s], [s * s, c * c, -2 * c * s], [-c * s, c * s, c * c - s * s]]
     # matmul is slow on many small matrices, so their entries are taken as whole arrays.
-    entries, bond = np.moveaxis(matrices, (-2, -1), (0, 1)), np.array(rows)
+    entries = np.moveaxis(matrices, (-2, -1), (0, 1))
+    bond: Array = np.array(rows)
     half = np.einsum("ik...,kl...->il...", bond, entries)
     return np.moveaxis(np.einsum("il...,jl...->ij...", half, bond), (0, 1), (-2, -1))

@@ -35,10 +35,10 @@ def pool_size() -> int:
     return numba.config.NUMBA_NUM_THREADS if os.getpid() == _PROCESS else 1
 
 
-def sharing_threads() -> AbstractContextManager[Any]:
+def sharing_threads(threads: int) -> AbstractContextManager[Any]:
     """To be held while stepping. Where numba has neither OpenMP nor TBB, two shots at once would abort the process."""
     pool_size()
-    return _ONE_AT_A_TIME if numba.threading_layer() == "workqueue" else nullcontext()
+    return _ONE_AT_A_TIME if threads > 1 and numba.threading_layer() == "workqueue" else nullcontext()
 
 
 @intrinsic

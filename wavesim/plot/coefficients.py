@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from wavesim.analytic.reflection import REFLECTED, TRANSMITTED, Coefficients
+from wavesim.analytic.layer_stack import REFLECTED, TRANSMITTED
+from wavesim.analytic.reflection import Coefficients
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.plot.figures import new_figure
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -14,9 +15,9 @@ from wavesim.arrays import FloatArray, IntArray
 from wavesim.plot.figures import new_figure
 from wavesim.plot.models import Box, draw_ground, draw_outline, draw_points, frame, height_over_width
 from wavesim.problem.run import Run
-from wavesim.survey.movie import Movie
+from wavesim.survey.movie import MOST_FRAMES, Movie
 
-_MOST_PANELS, _MOST_FRAMES, _MOST_PIXELS = 4, 120, 800
+_MOST_PANELS, _MOST_PIXELS = 4, 800
 _FRAME_MILLISECONDS = 80
 
 
@@ -34,7 +35,7 @@ def snapshot_figure(run: Run, movies: Mapping[str, Movie]) -> Figure:
 def save_animation(run: Run, movies: Mapping[str, Movie], path: Path) -> None:
     """A GIF with one colour scale throughout."""
     first, columns = next(iter(movies.values())), min(len(movies), 2)
-    indices, rows = _evenly_chosen(len(first.time), _MOST_FRAMES), -(-len(movies) // columns)
+    indices, rows = _evenly_chosen(len(first.time), MOST_FRAMES), -(-len(movies) // columns)
     figure = new_figure(6 * columns, (4.4 * height_over_width(_box(first)) + 0.9) * rows)
     figure.set_dpi(90)
     canvas, pictures = FigureCanvasAgg(figure), []
@@ -42,13 +43,23 @@ def save_animation(run: Run, movies: Mapping[str, Movie], path: Path) -> None:
         clip = float(np.median([_clip(movie, index) for index in _evenly_chosen(len(movie.time), 9)]))
         pictures.append(_panel(figure.add_subplot(rows, columns, place), run, movie, 0, clip))
 
+    # Only what lies inside the axes, and the titles, are drawn again for each frame.
+    canvas.draw()
+    figure.set_layout_engine("none")
+    changing = [artist for picture in pictures for artist in _over(picture)]
+    for artist in changing:
+        artist.set_animated(True)
+    canvas.draw()
+    background = canvas.copy_from_bbox(figure.bbox)
+
     def frames() -> Iterator[Image.Image]:
         for index in indices:
+            canvas.restore_region(background)
             for picture, movie in zip(pictures, movies.values(), strict=True):
                 picture.set_data(_pixels(movie, index))
-                picture.axes.set_title(_title(movie, index))
-            canvas.draw()
-            figure.set_layout_engine("none")  # The frames must not shift, and laying out is slow.
+                picture.axes.title.set_text(_title(movie, index))
+            for artist in changing:
+                figure.draw_artist(artist)
             yield (
                 Image.fromarray(np.asarray(canvas.buffer_rgba()))
                 .convert("RGB")
@@ -57,6 +68,13 @@ def save_animation(run: Run, movies: Mapping[str, Movie], path: Path) -> None:
 
     images = frames()
     next(images).save(path, save_all=True, append_images=images, duration=_FRAME_MILLISECONDS, loop=0)
+
+
+def _over(picture: AxesImage) -> list[Artist]:
+    """The picture, the title, and all that is drawn with it inside its axes, from the back to the front."""
+    ax = picture.axes
+    inside = (*ax.images, *ax.collections, *ax.patches, *ax.lines, *ax.texts, *ax.spines.values(), ax.title)
+    return sorted(inside, key=Artist.get_zorder)
 
 
 def _evenly_chosen(count: int, most: int) -> IntArray:

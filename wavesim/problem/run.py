@@ -304,3 +304,9 @@ def _check_source(run: Run) -> None:
             raise InputError(f"{source.kind} cannot excite {component}; record {choices}", "receivers.components")
     if is_shear(source):
         require_solid_at_sources(placement_of(run))
+
+
+def snapshot_fields(run: Run) -> tuple[str, ...]:
+    if run.snapshots is None:
+        return ()
+    return run.snapshots.fields or (("vy",) if run.source.is_sh else ("vx", "vz"))

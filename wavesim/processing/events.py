@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from wavesim.analytic.layer_stack import REFLECTED
 from wavesim.analytic.plane_waves import SV, P
-from wavesim.analytic.reflection import REFLECTED
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.processing.spread import Spread
 from wavesim.processing.taup import cosine_ramp

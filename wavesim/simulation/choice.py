@@ -13,6 +13,7 @@ from wavesim.problem.methods import AUTO
 from wavesim.problem.run import Run, require_able
 from wavesim.simulation.shot_design import ShotDesign, ShotDesigner
 from wavesim.solvers.base import in_time_units
+from wavesim.solvers.pace import slowness
 
 CANDIDATES = ("reflectivity", "sem", "fd")  # from the least wrong where all of them warn
 GRID_KEYS = ("dx", "dz", "dt", "order", "absorbing_cells", "x", "z")
@@ -40,7 +41,7 @@ def choose(designer: ShotDesigner) -> Choice:
             refusals.append(error)
             continue
         found[method] = shot
-        if method == CANDIDATES[0] and not plan.warnings and plan.seconds < _QUICK:
+        if method == CANDIDATES[0] and not plan.warnings and plan.seconds < _QUICK * slowness():
             return Choice(shot, (f"{_taken(run, shot)}, too little for a grid to gain", *_unused(run, method)))
     if not found:
         raise refusals[0]

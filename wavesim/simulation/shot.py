@@ -78,7 +78,7 @@ class Simulation:
 
     def _propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
         own, *near = self._discretisations
-        part = own.plan.seconds / self.plan.seconds if near else 1.0
+        part = own.plan.seconds / sum(each.plan.seconds for each in self._discretisations)
         traces, movies = own.propagate(lambda share: progress(share * part), folder)
         if self.shot.near is not None:
             on_grid = near[0].propagate(lambda share: progress(1 - (1 - share) * (1 - part)), None)[0] if near else None

@@ -13,6 +13,7 @@ from wavesim.simulation.datum import Datum
 from wavesim.simulation.near_field import NearField
 from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Design, Designer, Plan, Traces
+from wavesim.solvers.pace import slowness
 from wavesim.survey.symmetry import mirror_sign
 
 NEAR_FIELD_CHANNELS = "near_field_channels"
@@ -61,7 +62,9 @@ class ShotDesign:
             warnings += self.near.warnings
             seconds += self.near.seconds
         notes = (*self.datum.notes, *own.notes, *self.sensors.notes)
-        return self.datum.restore_plan(replace(own, details=details, seconds=seconds, warnings=warnings, notes=notes))
+        return self.datum.restore_plan(
+            replace(own, details=details, seconds=seconds * slowness(), warnings=warnings, notes=notes)
+        )
 
 
 class ShotDesigner:

@@ -34,7 +34,7 @@ class Plan:
     memory : int
         The memory needed [bytes].
     seconds : float
-        An estimate of the time taken [s].
+        An estimate of the time [s] to plan and compute it on this machine, once the kernels are compiled and loaded.
     warnings : tuple of str
         Reasons why the result may be wrong.
     notes : tuple of str
@@ -87,6 +87,11 @@ class Design(Protocol):
 
 
 Designer = Callable[[ShotSetup, int], Design]  # a solver's way in, from a shot and a number of threads
+
+
+def speed_up(threads: int) -> float:
+    """How many times as quick as one. Two give about 1.6, as in benchmarks/fd_step.py."""
+    return threads**0.7
 
 
 def in_time_units(seconds: float) -> str:

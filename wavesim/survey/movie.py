@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from wavesim.arrays import FloatArray
 
+MOST_FRAMES = 120  # of the animation that is drawn from one
+
 
 @dataclass(frozen=True, eq=False)
 class Movie:

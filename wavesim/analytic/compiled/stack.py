@@ -15,6 +15,7 @@ from wavesim.analytic.compiled.layers import (
 )
 from wavesim.analytic.compiled.matrices import Column, Vector, diagonal, load_matrix, product, store_matrix
 from wavesim.analytic.compiled.media import FLUID, ISOTROPIC, SH, SLOTS, VTI, Media
+from wavesim.analytic.kennett import Motions, onward
 from wavesim.analytic.plane_waves import Kind
 from wavesim.arrays import Array, ComplexArray, IntArray, Values
 from wavesim.earth.stiffness import Stiffness
@@ -27,6 +28,7 @@ _THICKNESS = SLOTS  # after a layer's constants
 _KINDS: dict[Kind, int] = {"solid": ISOTROPIC, "fluid": FLUID, "sh": SH}
 # Where the motions of a medium with one wave lie among the even and the odd slots, and those of its spare wave.
 _OWN, _SPARE = {"fluid": (2, 4), "sh": (0, 6)}, {"fluid": (1, 7), "sh": (3, 5)}
+_TABLE_ENTRIES = 200_000  # layers times frequencies that are held at once
 _UNDAMPED = 1e-12  # the decay in a radian, under which a wave's direction is that of its energy
 
 
@@ -36,13 +38,29 @@ def through_layers(
     p: ComplexArray,
     omega: Values,
     frequencies: IntArray,
-    beyond: tuple[Kind, ComplexArray, ComplexArray],
-) -> tuple[Kind, ComplexArray, ComplexArray, ComplexArray]:
-    """From the kind and the even and odd motions `beyond` the last layer, to those at the near side of the first.
+    beyond: Motions,
+) -> tuple[Motions, ComplexArray | None]:
+    """As `kennett_recursion`, for layers that are listed from the nearest to the farthest.
 
-    Also gives the amounts of the former that go with each of the latter. `frequencies` has each wave's index into the
-    moduli that are arrays. A thickness [m] is a number, or has one for each wave.
+    `frequencies` has each wave's index into the moduli that are arrays. A thickness [m] is a number, or has one for
+    each wave.
     """
+    amounts, at_once = None, max(1, _TABLE_ENTRIES // (int(frequencies.max()) + 1))
+    for first in reversed(range(0, len(media), at_once)):
+        part = slice(first, first + at_once)
+        beyond, more = _through_part(media[part], thicknesses[part], p, omega, frequencies, beyond)
+        amounts = onward(amounts, more)
+    return beyond, amounts
+
+
+def _through_part(
+    media: Sequence[Stiffness],
+    thicknesses: Sequence[Values],
+    p: ComplexArray,
+    omega: Values,
+    frequencies: IntArray,
+    beyond: Motions,
+) -> tuple[Motions, ComplexArray]:
     (kind, even, odd), count = beyond, len(p)
     state = np.zeros((_I_OMEGA + 1, count), complex)
     if kind == "solid":
@@ -63,7 +81,7 @@ def through_layers(
     near: Kind = "sh" if kind == "sh" else "fluid" if table.kind[0] == FLUID else "solid"
     if near != "solid":
         even, odd = state[list(_OWN[near]), None, None]
-    return near, even, odd, amounts[: len(beyond[1]), : len(even)]
+    return Motions(near, even, odd), amounts[: len(beyond.even), : len(even)]
 
 
 @inlined
@@ -97,7 +115,7 @@ def _cross(
     """Each vector of `state` holds the waves of a row of `members`. `lanes` is room for one layer's numbers."""
     for vector in range(len(state)):
         motions = load_matrix(state, vector, _EVEN), load_matrix(state, vector, _ODD)
-        p, i_omega, onward, kind_beyond = (
+        p, i_omega, carried, kind_beyond = (
             load(state, (vector, _P)),
             load(state, (vector, _I_OMEGA)),
             diagonal(1.0),
@@ -116,8 +134,8 @@ def _cross(
                 q = _radiating(layer, p, i_omega, q)
             waves, phase = waves_of(layer, p, q), phases(q, i_omega, load(lanes, (0, _THICKNESS)))
             reflection, amounts = scatter(waves, kinds[index], motions, kind_beyond)
-            onward = product(product(onward, amounts), (phase[0], filled(0.0), filled(0.0), phase[1]))
+            carried = product(product(carried, amounts), (phase[0], filled(0.0), filled(0.0), phase[1]))
             motions, kind_beyond = motions_of(waves, returning(reflection, phase)), kinds[index]
         store_matrix(state, vector, _EVEN, motions[0])
         store_matrix(state, vector, _ODD, motions[1])
-        store_matrix(state, vector, _AMOUNTS, onward)
+        store_matrix(state, vector, _AMOUNTS, carried)

@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextvars import ContextVar
 from dataclasses import dataclass
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -21,6 +24,7 @@ from wavesim.survey.gather import Gather
 
 _MOST_SHARED_TRACES = 5000  # or twice a shot's, if that is more
 _DECIMALS = 6  # of a metre, to which offsets count as equal
+GIVEN_UP: ContextVar[Event | None] = ContextVar("given_up", default=None)  # for a thread, which no signal can stop
 
 
 @dataclass(frozen=True)
@@ -118,7 +122,12 @@ def compute(run: Run, job: Job, threads: int | None) -> Outcome:
         raise SimulationError(f"a worker has wavesim {__version__}, not {job.version}; install the same on all")
     with one_blas_thread():
         simulation, places = simulation_of(run, job, threads)
-        result = simulation.solve(lambda share: None)
+        result = simulation.solve(_stop_if_given_up)
     return Outcome(
         {name: gather.data for name, gather in result.items()}, places, result.plan, sum(result.timings.values())
     )
+
+
+def _stop_if_given_up(share: float) -> None:
+    if (given_up := GIVEN_UP.get()) is not None and given_up.is_set():
+        raise CancelledError

@@ -13,6 +13,7 @@ from concurrent.futures import (
     Executor,
     Future,
     ProcessPoolExecutor,
+    ThreadPoolExecutor,
     wait,
 )
 from contextlib import suppress
@@ -21,7 +22,7 @@ from typing import Any, NamedTuple
 from wavesim.errors import InputError, SimulationError
 from wavesim.machine import thread_count
 from wavesim.problem.run import Run
-from wavesim.simulation.multishot.jobs import Job, Outcome, compute
+from wavesim.simulation.multishot.jobs import GIVEN_UP, Job, Outcome, compute
 
 _MOST_ATTEMPTS = 3
 _UNKNOWN_SLOTS = 32
@@ -103,6 +104,25 @@ class Pool:
             future: Future[Outcome] = Future()
             future.set_exception(error)
             return future
+
+
+class ThreadPool(Pool):
+    """So many jobs at once in this process. Each sets up while the others step, and none waits for a thread to wake."""
+
+    def __init__(self, run: Run, threads: int, at_once: int) -> None:
+        super().__init__(run, threads)
+        self._at_once, self._closed = at_once, threading.Event()
+        self._executor = ThreadPoolExecutor(at_once, initializer=GIVEN_UP.set, initargs=(self._closed,))
+
+    def slots(self) -> int:
+        return self._at_once + 1
+
+    def submit(self, job: Job) -> Future[Outcome]:
+        return self._executor.submit(compute, self.run, job, self.threads)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._executor.shutdown(cancel_futures=True)
 
 
 class ExecutorPool(Pool):
@@ -226,10 +246,13 @@ def _connect(address: str) -> Any:
         raise InputError(problem, "--scheduler") from None
 
 
-def pool_for(run: Run, threads: int | None, executor: Any) -> Pool:
-    """`executor` is None, a number of local processes, a Dask client or address, or a concurrent.futures executor."""
+def pool_for(run: Run, threads: int | None, executor: Any, at_once: int) -> Pool:
+    """`executor` is a number of local processes, a Dask client or address, or a concurrent.futures executor.
+
+    With None, so many jobs `at_once` share the threads of this process.
+    """
     if executor is None:
-        return Pool(run, threads)
+        return ThreadPool(run, thread_count(threads) // at_once, at_once) if at_once > 1 else Pool(run, threads)
     if isinstance(executor, int):
         return LocalPool(run, threads, executor)
     if isinstance(executor, str) or hasattr(executor, "get_executor"):

@@ -9,17 +9,18 @@ from functools import cached_property
 from typing import Any
 
 from wavesim.errors import InputError, SimulationError, as_ranges
-from wavesim.machine import require_memory
+from wavesim.machine import free_memory, require_memory, thread_count
 from wavesim.problem.run import Run, notes_on
 from wavesim.simulation.multishot.jobs import Job, Outcome, channels_by_shot, jobs_of, simulation_of
 from wavesim.simulation.multishot.pools import pool_for
 from wavesim.simulation.result import Result
 from wavesim.simulation.shot_design import NEAR_FIELD_CHANNELS
 from wavesim.simulation.verification import METHODS_BY_SHOT
-from wavesim.solvers.base import Plan, Progress
+from wavesim.solvers.base import Plan, Progress, speed_up
 from wavesim.survey.gather import joined
 
 _MOST_FAILURES_NAMED, _MOST_WARNINGS = 10, 20
+_MEMORY_SHARE = 0.2  # of what is free, for jobs side by side; a later one may need several times the first one's
 
 
 class Survey:
@@ -27,21 +28,28 @@ class Survey:
 
     def __init__(self, run: Run, threads: int | None) -> None:
         self.run, self.jobs, self._threads = run, jobs_of(run), threads
+        self._each = max(1, thread_count(threads) // len(self.jobs))  # threads, if all the jobs that can run at once do
 
     @cached_property
     def plan(self) -> Plan:
-        return self._for_all(simulation_of(self.run, self.jobs[0], self._threads)[0].plan)
+        return self._for_all(simulation_of(self.run, self.jobs[0], self._each)[0].plan)
 
     @property
     def estimate(self) -> Plan:
-        return self._for_all(simulation_of(self.run, self.jobs[0], self._threads)[0].estimate)
+        return self._for_all(simulation_of(self.run, self.jobs[0], self._each)[0].estimate)
 
     def _for_all(self, first: Plan) -> Plan:
         details = {**first.details, "shots": self.run.source.count, "jobs": len(self.jobs)}
         if NEAR_FIELD_CHANNELS in details:
             details[NEAR_FIELD_CHANNELS] = channels_by_shot(self.run, self.jobs[0], details[NEAR_FIELD_CHANNELS])[1]
         notes = (*notes_on(self.run), *first.notes)
-        return replace(first, details=details, seconds=first.seconds * len(self.jobs), notes=notes)
+        at_once = self._at_once(first, len(self.jobs))
+        seconds = first.seconds * max(1, len(self.jobs) / speed_up(at_once))
+        return replace(first, details=details, seconds=seconds, notes=notes)
+
+    def _at_once(self, first: Plan, jobs: int) -> int:
+        """How many jobs one process computes side by side."""
+        return max(1, min(jobs, thread_count(self._threads), int(_MEMORY_SHARE * free_memory() / (first.memory + 1))))
 
     def compute(
         self, jobs: Sequence[Job], executor: Any, keep: Callable[[Job, Outcome], None], progress: Progress
@@ -50,7 +58,8 @@ class Survey:
         failures: dict[Job, BaseException] = {}
         if not jobs:
             return
-        with closing(pool_for(self.run, self._threads, executor)) as pool, closing(pool.outcomes(jobs)) as outcomes:
+        pool = pool_for(self.run, self._threads, executor, self._at_once(self.plan, len(jobs)))
+        with closing(pool), closing(pool.outcomes(jobs)) as outcomes:
             for done, (job, outcome) in enumerate(outcomes, start=1):
                 if isinstance(outcome, Outcome):
                     keep(job, outcome)

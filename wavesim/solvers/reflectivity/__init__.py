@@ -4,7 +4,8 @@ At each frequency the field of a line source is a sum of plane waves over the ho
 
     u(x, z, w) = (1 / 2 pi) integral of U(k, z, w) exp(-ikx) dk
 
-`kernel` finds U by Kennett's recursion, with all multiples, conversions, head waves and surface waves. `quadrature`
-turns the integral into a sum. `solver` runs both over the frequencies and transforms to time. The frequencies have a
-small negative imaginary part, which moves the poles of U off the real k axis and damps what would wrap round in time.
+`quadrature` turns the integral into a sum. The compiled `kernel` finds U by Kennett's recursion, with all multiples,
+conversions, head waves and surface waves, and adds it up. `summation` gives it the source (`radiation`) and the layers
+(`sides`). `solver` shares the frequencies among threads and transforms to time. The frequencies have a small negative
+imaginary part, which moves the poles of U off the real k axis and damps what would wrap round in time.
 """

@@ -22,7 +22,7 @@ from wavesim.machine import require_memory
 from wavesim.problem.run import varied
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.problem.wavenumbers import guided_wavenumber, highest_wavenumber
-from wavesim.solvers.base import Plan, Progress, Traces
+from wavesim.solvers.base import Plan, Progress, Traces, speed_up
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.reflectivity.quadrature import Quadrature
@@ -73,11 +73,12 @@ def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
     wavenumbers = int(min(highest) * _period(setup) / (2 * np.pi)) + 50
     depths = len(np.unique(setup.z))
     memory = 16 * len(setup.x) * (8 * frequencies + 4 * recording.samples + 3 * threads * wavenumbers)
+    memory += len(setup.layered.media) * (160 * frequencies + 4000 * threads)
     require_memory(memory, f"{frequencies:,} frequencies and {wavenumbers:,} wavenumbers", "shorten recording.end")
-    layers = (len(setup.layered.media) + 1 + depths / 2) * (0.2 if setup.run.source.is_sh else 1)
-    traces = len(setup.x) * len(setup.run.receivers.components)
-    each = COSTS.reflectivity_layer * layers + COSTS.reflectivity_trace * traces
-    seconds = frequencies * (COSTS.reflectivity_frequency + wavenumbers / 2 * each / threads)
+    layers, traces = len(setup.layered.media), len(setup.x) * len(setup.run.receivers.components)
+    each = COSTS.reflectivity_layer * (layers + 2 + depths) + COSTS.reflectivity_trace * traces
+    seconds = COSTS.reflectivity_shot + COSTS.layer * layers
+    seconds += frequencies * (COSTS.reflectivity_frequency + wavenumbers / 2 * each / speed_up(threads))
     details = {"layers": len(setup.layered.media), "frequencies": frequencies, "wavenumbers": wavenumbers}
     return Plan("reflectivity", details, memory, seconds, tuple(_warnings(setup)))
 

@@ -51,7 +51,8 @@ def seconds_round_loop(sampler: NodeSampler, samples: int) -> float:
     setup = sampler.setup
     cells = sampler.mesh.node_count * (1 + sum(sampler.mechanisms) / 2) if isinstance(setup, GriddedSetup) else 0
     traces = len(setup.x) * len(setup.run.receivers.components)
-    return COSTS.mesh_loop + COSTS.grid_sampling * cells + COSTS.mesh_reading * samples * traces
+    sampling = COSTS.mesh_sampling * cells + COSTS.layer * len(setup.layered.interfaces)
+    return COSTS.mesh_loop + sampling + COSTS.mesh_reading * samples * traces
 
 
 def stored_values(sampler: NodeSampler) -> float:

@@ -16,7 +16,7 @@ from wavesim.arrays import FloatArray
 from wavesim.jit.threads import sharing_threads
 from wavesim.machine import require_memory
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.base import CORRECTED_RECEIVERS, Plan, Progress, Traces
+from wavesim.solvers.base import CORRECTED_RECEIVERS, Plan, Progress, Traces, speed_up
 from wavesim.solvers.sem.active_region import active_steps
 from wavesim.solvers.sem.assembly import Assembler, Assembly
 from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, seconds_round_loop, stored_values
@@ -70,7 +70,7 @@ class MeshDiscretisation:
         def report(index: int, steps: int) -> None:
             progress(float((costs[:index].sum() + steps * self.loops[index].assembly.mesh.node_count) / costs.sum()))
 
-        with sharing_threads():
+        with sharing_threads(self.threads):
             (traces, movies), *others = (
                 loop.run(self.threads, partial(report, index), None if index else folder)
                 for index, loop in enumerate(self.loops)
@@ -131,7 +131,7 @@ class MeshDesign:
         return MeshDiscretisation(self._plan(step, short), tuple(loops), self._near_source, self.threads)
 
     def _limit(self, assembly: Assembly) -> float:
-        with sharing_threads():
+        with sharing_threads(self.threads):
             return cfl_limit(assembly, self._estimated_limit(assembly.sampler), self.threads)
 
     def _loop(self, assembly: Assembly, dt: float) -> MeshPropagator:
@@ -182,7 +182,7 @@ class MeshDesign:
         memory = self.mesh_memory + records
         require_memory(memory, f"{max(steps):,} steps", "shorten recording.end or raise solver.dt")
         seconds = sum(count * seconds_per_step(each) for each, count in zip(samplers, steps, strict=True))
-        seconds *= self.dtype.itemsize / 4 / self.threads
+        seconds *= self.dtype.itemsize / 4 / speed_up(self.threads)
         seconds += sum(seconds_round_loop(each, time_axis.samples) for each in samplers)
         heights = np.concatenate([np.diff(band.edges) * (band.base - band.top).mean() for band in mesh.bands])
         details = {

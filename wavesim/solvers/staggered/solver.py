@@ -13,7 +13,7 @@ import numpy as np
 
 from wavesim.machine import require_memory
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
-from wavesim.solvers.base import NearZone, Plan
+from wavesim.solvers.base import NearZone, Plan, speed_up
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.staggered.design.domain import GridPlan, plan_grid
@@ -117,6 +117,14 @@ class GridDesign:
             return sample_gridded(setup.gridded, self.attenuation, grid, self.physics, self.dtype, boundaries)
         return sample_layered(setup.layered, self.attenuation, grid, setup.run.source.is_sh, self.dtype, boundaries)
 
+    def _sampling_seconds(self) -> float:
+        """With the search for the CFL limit."""
+        setup, grid, work = self.setup, self.grid_plan.grid, 1 + self.physics.mechanisms / 2
+        interfaces = len(setup.layered.interfaces)
+        if isinstance(setup, GriddedSetup):
+            return COSTS.grid_sampling * (grid.cells + setup.gridded.cells) * work * (1 + self.physics.coupled)
+        return COSTS.layer * interfaces + (0 if setup.is_flat else COSTS.dip_sampling * interfaces * grid.x.size * work)
+
     def _plan(self, step: TimeStep) -> Plan:
         setup, scheme, grid = self.setup, self.scheme, self.grid_plan.grid
         time_axis = scheme.time_axis(setup, step.dt)
@@ -143,9 +151,9 @@ class GridDesign:
             **self.attenuation.details(),
         }
         each_step = sum(scheme.seconds_per_step(self.physics, *loop) for loop in self._loops)
-        seconds = time_axis.steps * each_step / self.threads * self.dtype.itemsize / 4
+        seconds = time_axis.steps * each_step / speed_up(self.threads) * self.dtype.itemsize / 4
         seconds += loops * (COSTS.grid_loop + COSTS.grid_reading * traces * time_axis.samples)
-        seconds += 0 if setup.is_flat else COSTS.grid_sampling * grid.cells * (1 + self.physics.mechanisms / 2)
+        seconds += self._sampling_seconds()
         notes, of_precision = precision_remarks(setup)
         warnings = (*self.grid_plan.warnings, *self.attenuation.warnings(), *step.warnings, *of_precision)
         return Plan(scheme.name, details, memory, seconds, warnings, tuple(notes))

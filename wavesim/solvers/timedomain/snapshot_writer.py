@@ -17,6 +17,7 @@ from numpy.lib import format as npy
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
+from wavesim.problem.run import snapshot_fields
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.survey.movie import Movie, file_name
@@ -31,7 +32,7 @@ class SnapshotWriter:
         assert setup.run.snapshots is not None
         self._setup, self._time_axis = setup, time_axis
         self._axes = np.array(setup.run.snapshots.times), x, z
-        self.names = setup.run.snapshots.fields or (("vy",) if setup.run.source.is_sh else ("vx", "vz"))
+        self.names = snapshot_fields(setup.run)
         self._paths: dict[str, Path] = {name: folder / file_name(name) for name in self.names}
         shape = tuple(map(len, self._axes))
         needed, free = 4 * len(self.names) * np.prod(shape, dtype=float), shutil.disk_usage(folder).free

@@ -54,7 +54,7 @@ class SpongeEcho:
         return math.ceil((self.of_one_node / self.share) ** (1 / self.power))
 
     def for_direct_wave(self, nodes: int) -> int | None:
-        """The nodes of a layer of that run's own, to echo half as much as so many shared ones. None if it must share."""
+        """The nodes of a layer of that run's own that echoes half as much as a shared one. None if it must share."""
         return math.ceil(nodes * (2 * self.uncancelled) ** (1 / self.power)) if self.uncancelled < 2 else None
 
     def warnings(self, nodes: int) -> list[str]:

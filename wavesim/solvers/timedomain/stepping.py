@@ -1,7 +1,7 @@
 """What every time-domain solver does round its time loop: choosing the step, and taking away the direct wave.
 
-An unwanted direct wave is computed by a second run in the source's own medium, on the same nodes and with the same step,
-so that the grid's errors in it cancel.
+An unwanted direct wave is computed by a second run in the source's own medium, on the same nodes and with the same
+step, so that the grid's errors in it cancel.
 """
 
 from collections.abc import Callable
@@ -113,7 +113,7 @@ class TimeDomainDiscretisation:
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
         whole, *unwanted = self.loops
         total, first = sum(each.time_axis.steps for each in self.loops), whole.time_axis.steps
-        with sharing_threads():
+        with sharing_threads(self.threads):
             traces, movies = whole.run(self.threads, lambda steps: progress(steps / total), folder)
             for loop in unwanted:
                 direct, _ = loop.run(self.threads, lambda steps: progress((first + steps) / total), None)

@@ -7,7 +7,8 @@ node at (x0, z0) that lies below it is
     integral of F((x0 - x) / dx) F((z0 - z) / dz) over z > h(x), divided by dx dz
 
 and a layer's weight is the share below its top less the share below its base. Close to a closure the share is that of
-the row's own thickness, with a fitted correction, as the closure's uneven weights would read the filter's ripple as rock.
+the row's own thickness, with a fitted correction, as the closure's uneven weights would read the filter's ripple as
+rock.
 """
 
 from dataclasses import dataclass, replace
