@@ -1,30 +1,35 @@
-"""Wall time of the commands that a new user types first."""
+"""Wall time of whole commands: the first run from empty caches, and then the median of later ones."""
 
-import os
-import subprocess
-import sys
+import argparse
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
+from _command import ROOT, timed
 
-RUN = Path(__file__).parents[1] / "runs" / "kimmeridge.toml"
-
-
-def seconds(*arguments: object, **environment: str) -> float:
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "wavesim", *map(str, arguments)]
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
-    return time.perf_counter() - started
+EXAMPLES = [ROOT / "runs" / f"{name}.toml" for name in ("kimmeridge", "well", "line")]
 
 
 def main() -> None:
-    print(f"wavesim --help: {np.median([seconds('--help') for _ in range(9)]):.2f} s")
-    with tempfile.TemporaryDirectory() as folder:
-        empty_caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "XDG_CACHE_HOME": f"{folder}/cache"}
-        first, *later = (seconds("run", RUN, "-o", f"{folder}/out", **empty_caches) for _ in range(4))
-    print(f"wavesim run {RUN.name}: {first:.1f} s the first time, then {np.median(later):.1f} s")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("runs", nargs="*", type=Path, default=EXAMPLES, help="by default three examples")
+    parser.add_argument("--beside", type=Path, help="another checkout, which takes turns with this one")
+    parser.add_argument("--later", type=int, default=3, help="how many runs follow the first")
+    options = parser.parse_args()
+    checkouts = [ROOT, *filter(None, [options.beside])]
+    print(f"wavesim --help: {np.median([timed('--help')[0] for _ in range(9)]):.2f} s")
+    for run in options.runs:
+        seconds = np.zeros((1 + options.later, len(checkouts)))
+        with tempfile.TemporaryDirectory() as folder:
+            for turn, which in np.ndindex(seconds.shape):
+                caches = {name: f"{folder}/{which}/{name}" for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+                command = "run", run.resolve(), "-o", f"{folder}/{which}/out", "--force"
+                seconds[turn, which] = timed(*command, checkout=checkouts[which], **caches)[0]
+        for when, turns in (("first", seconds[:1]), ("later", seconds[1:])):
+            if len(turns):
+                ours, *other = np.median(turns, axis=0)
+                ratio = f", {ours / other[0]:.3f} of the other's {other[0]:.1f} s" if other else ""
+                print(f"{run.name}, {when}: {ours:.1f} s{ratio}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Coefficients beside bruges, their cost against the number of layers, and reflectivity beside the Fourier solver."""
+"""Coefficients beside bruges, and reflectivity beside the Fourier solver."""
 
 from pathlib import Path
 
@@ -24,11 +24,6 @@ def main() -> None:
     print(f"100,000 angles: bruges {1e3 * theirs:.0f} ms")
     for name, ours in (("coefficients", four), ("scattering_matrix", sixteen)):
         print(f"  {name} {1e3 * ours:.0f} ms, {theirs / ours:.1f} times as fast")
-
-    for count in (500, 5000):
-        stack = ws.Model(layers=[*[upper | {"thickness": 1}, lower | {"thickness": 1}] * (count // 2), upper])
-        taken = np.median(interleaved(lambda stack=stack: ws.coefficients(stack, 25, range(61)), rounds=5))
-        print(f"{count:,} layers, 61 angles: {taken:.2f} s, {1e6 * taken / count:.0f} us a layer")
 
     fourier = ws.load_run(Path(__file__).parents[1] / "runs" / "kimmeridge.toml")
     reflectivity = fourier.replace(solver=ws.Solver(method="reflectivity"))

@@ -2,10 +2,12 @@
 
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
 from helpers import HARD, ROOT, SHALE, WATER, A, B, by_reflectivity, shot, stack, worst_misfit
+from scipy.ndimage import gaussian_filter
 
 import wavesim as ws
 from wavesim.solvers.fd import active_region, stepper
@@ -56,6 +58,28 @@ def test_tiles_threads_and_skipped_cells_change_nothing(monkeypatch, all_cores):
     monkeypatch.setattr(stepper, "_MOST_STEPS_AT_ONCE", 1)
     monkeypatch.setattr(active_region, "_CELL_MARGIN", 10_000)
     assert worst_misfit(ws.simulate(run, threads=1), usual) < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_cells_are_not_skipped_on_a_quick_way_round_slow_rock(seed, monkeypatch):
+    """Fast channels wind through slow rock, so the first arrivals are far from straight."""
+    noise = gaussian_filter(np.random.default_rng(seed).normal(size=(120, 70)), 7)
+    vs = np.where(np.abs(noise) < 0.3 * noise.std(), 2600.0, 800.0)
+    model = ws.Model(grid={"dx": 20.0, "dz": 20.0, "vp": 2 * vs, "vs": vs, "density": 2000.0})
+    run = shot(model, "force_y", x=500, z=600, offset=[300, 900], depth=[700, 400], end=1.2, method="fd", dx=5, dz=5)
+    shares, active = [], active_region.ActiveRegion.active
+
+    def counted(self, start, end):
+        spans = active(self, start, end)
+        shares.append(np.diff(spans).mean() / self._grid.z.size)
+        return spans
+
+    monkeypatch.setattr(active_region.ActiveRegion, "active", counted)
+    with warnings.catch_warnings(action="ignore", category=ws.AccuracyWarning):
+        usual, share = ws.simulate(run), np.mean(shares)
+        monkeypatch.setattr(active_region, "_CELL_MARGIN", 10_000)
+        assert worst_misfit(usual, ws.simulate(run)) < 1e-4
+    assert share < 0.85
 
 
 def test_the_kernels_leave_denormal_numbers_alone_afterwards():

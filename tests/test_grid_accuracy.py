@@ -19,6 +19,7 @@ from helpers import (
 )
 
 import wavesim as ws
+from wavesim.simulation.shot import Simulation
 
 LOSSY = A | {"qp": 30, "qs": 20}
 SPREAD = np.linspace(-100, 400, 6) + 3.3
@@ -132,3 +133,11 @@ def test_a_vertical_fault_is_a_flat_interface_on_its_side(method):
     )
     flat = shot(stack((A, 130), B), "force_y", offset=[-90, 7, 100], depth=20, **options)
     assert worst_misfit(by(method, fault), by_reflectivity(flat)) < 0.01
+
+
+@pytest.mark.parametrize("rock, is_smaller", [(HARD, True), (A | {"density": 2020}, False)])
+def test_the_direct_wave_gets_a_smaller_grid_unless_the_reflections_are_faint(rock, is_smaller, staggered):
+    run = shot(stack((A, 400), rock), offset=[0, 150, 300], depth=50, end=0.7, direct_wave=False, method=staggered)
+    plan = Simulation(run, 1).design.grid_plan
+    assert (plan.direct_grid.cells < 0.8 * plan.grid.cells) == is_smaller
+    assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.005

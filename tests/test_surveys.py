@@ -19,12 +19,13 @@ import numpy as np
 import obspy
 import psutil
 import pytest
+from conftest import CORES
 from helpers import ROOT, A, B, shot, stack, worst_misfit
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import wavesim as ws
 from wavesim.io import shot_store
-from wavesim.simulation.multishot import jobs, pools
+from wavesim.simulation.multishot import jobs, pools, survey
 
 SHOTS = 8
 RUN = f"""[model.grid]
@@ -190,6 +191,50 @@ def test_the_manuals_worker_command_starts_a_process_of_one_thread_for_each_core
             assert worst_misfit(ws.simulate(two_depths(), executor=no_workers), ws.simulate(two_depths())) < 1e-6
         finally:
             workers.terminate()
+
+
+two_cores = pytest.mark.skipif(len(CORES) < 2, reason="needs two cores")
+
+
+@two_cores
+def test_shots_are_computed_side_by_side_unless_memory_is_short(all_cores, monkeypatch):
+    both, seen = threading.Barrier(2, timeout=100), []
+
+    def compute(run, job, threads):
+        seen.append((threading.current_thread() is threading.main_thread(), threads))
+        if not seen[-1][0]:
+            both.wait()
+        return jobs.compute(run, job, threads)
+
+    monkeypatch.setattr(pools, "compute", compute)
+    together = ws.simulate(two_depths(), threads=2)
+    monkeypatch.setattr(survey, "free_memory", lambda: 1)
+    assert worst_misfit(ws.simulate(two_depths(), threads=2), together) == 0
+    assert seen == [(False, 1), (False, 1), (True, 2), (True, 2)]
+
+
+@two_cores
+def test_an_interrupt_stops_the_shots_that_run_beside_it(all_cores, project, monkeypatch):
+    started, ended = [], []
+
+    def compute(run, job, threads):
+        started.append(job)
+        if job.shots[0]:
+            assert jobs.GIVEN_UP.get().wait(100)
+        outcome = jobs.compute(run, job, threads)
+        ended.append(job.shots[0])
+        return outcome
+
+    def interrupt(share):
+        if share:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(pools, "compute", compute)
+    threads = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        ws.simulate(ws.load_run(project / "run.toml"), progress=interrupt)
+    assert ended == [0] and 1 < len(started) <= 4
+    assert threading.active_count() <= threads
 
 
 def blas_threads():

@@ -1,60 +1,133 @@
-"""What each part of each method takes: least squares on the relative error of the estimated times."""
+"""What each part of each method and of the command takes: least squares on the relative error of the estimates."""
 
+import subprocess
+import sys
+import tempfile
 import time
+from collections.abc import Callable
+from statistics import median
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 from scipy.optimize import nnls
 
+import wavesim as ws
 from validation.calibration.fitting import remembered
 from validation.cases import case_of, measured, solved
+from validation.report import ROOT
+from wavesim.cli.duration import command_seconds
 from wavesim.errors import InputError
 from wavesim.simulation.shot import Simulation
+from wavesim.solvers import pace
 from wavesim.solvers.constants import COSTS
 
-_MOST_SECONDS = 3.0
-_Job = tuple[int, str]  # a seed and a method
+_MOST_SECONDS = 4.0
+_Job = tuple[str, int, str]  # a kind of run, a seed and a method
+_FILM = {"solver.method": "fd", "snapshots.times": [round(0.005 * frame, 3) for frame in range(1, 61)]}
+_COMMANDS: tuple[dict[str, Any], ...] = ({"solver.method": "reflectivity"}, {"solver.method": "fd"}, _FILM)
 
 
-def _simulation(job: _Job) -> Simulation:
+def _seeded(seed: int) -> ws.Run:
     """A third of them have 200 receivers."""
-    seed, method = job
     run = case_of(("seeded", seed)).run
     if seed % 3 == 0 and run.receivers.offset is not None:
-        run = run.replace(receivers=run.receivers.replace(offset=np.linspace(100, max(run.receivers.offset), 200)))
-    return Simulation(run.replace(solver=run.solver.replace(method=method)), 1)
+        return run.replace(receivers=run.receivers.replace(offset=np.linspace(100, max(run.receivers.offset), 200)))
+    return run
+
+
+def _over(model: ws.Model, random: np.random.Generator) -> ws.Run:
+    return ws.Run(
+        model=model,
+        source=ws.Source(kind="explosion", x=300, z=-10, wavelet=ws.Ricker(frequency=random.uniform(8, 20))),
+        receivers=ws.Receivers(offset=np.linspace(200, 900, random.integers(5, 200)), z=-10, components=("vz",)),
+        recording=ws.Recording(end=random.uniform(0.7, 1.2), interval=0.002),
+    )
+
+
+def _log(seed: int) -> ws.Run:
+    random = np.random.default_rng(seed)
+    count = int(10 ** random.uniform(1.3, 2.8))
+    speeds = np.linspace(2000, 3200, count) * random.lognormal(0, 0.05, count)
+    *upper, last = ({"vp": vp, "vs": vp / 2, "density": 2200} for vp in speeds)
+    return _over(ws.Model(layers=[*(rock | {"thickness": 800 / count} for rock in upper), last]), random)
+
+
+def _grid(seed: int) -> ws.Run:
+    random = np.random.default_rng(seed)
+    spacing = float(random.uniform(3, 20))
+    noise = gaussian_filter(
+        random.normal(size=(int(1600 / spacing), int(900 / spacing))), (200 / spacing, 20 / spacing)
+    )
+    vp = np.linspace(2000, 3200, noise.shape[1]) * (1 + 0.05 * noise / noise.std())
+    return _over(ws.Model(grid={"dx": spacing, "dz": spacing, "vp": vp, "vs": vp / 2, "density": 2200}), random)
+
+
+_KINDS = {"seeded": (_seeded, 32), "log": (_log, 8), "grid": (_grid, 8)}
+
+
+def _run(job: _Job) -> ws.Run:
+    kind, seed, method = job
+    run = _KINDS[kind][0](seed)
+    return run.replace(solver=run.solver.replace(method=method))
+
+
+def _slowness_now() -> float:
+    pace.slowness.cache_clear()
+    return pace.slowness()
 
 
 def _measure(job: _Job) -> list[tuple[_Job, float]]:
+    """Its seconds on a machine whose slowness is 1."""
     try:
-        if _simulation(job).estimate.seconds > _MOST_SECONDS:
+        if Simulation(run := _run(job), 1).estimate.seconds > _MOST_SECONDS * pace.slowness():
             return []
     except InputError:
         return []
-    times = []
+    times, slowness = [], [_slowness_now()]
     for _ in range(2):  # The first may load a kernel.
-        simulation, started = _simulation(job), time.perf_counter()
-        solved(simulation)
+        started = time.perf_counter()
+        solved(Simulation(run, 1))
         times.append(time.perf_counter() - started)
-    return [(job, min(times))]
+        slowness.append(_slowness_now())
+    return [(job, min(times) / median(slowness))]
 
 
-def _amounts(job: _Job) -> list[float]:
+def _amounts(estimate: Callable[[], float]) -> np.ndarray:
     """An estimate is linear in the costs, so with one of them 1 and the rest 0 it is the amount of that work."""
     found = []
     for name in list(vars(COSTS)):
         with patch.dict(vars(COSTS), dict.fromkeys(vars(COSTS), 0.0) | {name: 1.0}):
-            found.append(_simulation(job).estimate.seconds)
-    return found
+            found.append(estimate() / pace.slowness())
+    return np.array(found)
 
 
 def _rows(timed: tuple[_Job, float]) -> list[np.ndarray]:
-    return [np.array(_amounts(timed[0])) / timed[1]]
+    run = _run(timed[0])
+    return [_amounts(lambda: Simulation(run, 1).estimate.seconds) / timed[1]]
+
+
+def _command_row(settings: dict[str, Any]) -> np.ndarray:
+    file, times, slowness = ROOT / "runs" / "sh_both.toml", [], []
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "wavesim", "run", str(file), "-o", folder, "--threads=1"]
+        for _ in range(4):
+            started = time.perf_counter()
+            subprocess.run(
+                [*command, *(f"--set={k}={v}" for k, v in settings.items())], check=True, capture_output=True
+            )
+            times.append(time.perf_counter() - started)
+            slowness.append(_slowness_now())
+    run = ws.load_run(file, settings)
+    return _amounts(lambda: command_seconds(run, Simulation(run, 1).estimate)) * median(slowness) / median(times[1:])
 
 
 def costs(reuse: bool) -> dict[str, float]:
-    jobs = [(seed, method) for seed in range(40) for method in ("reflectivity", "fd", "sem", "fourier")]
-    table = np.array(measured(_rows, remembered("costs", lambda: measured(_measure, jobs), reuse)))
+    methods = "reflectivity", "fd", "sem", "fourier"
+    jobs = [(kind, seed, method) for kind, (_, count) in _KINDS.items() for seed in range(count) for method in methods]
+    shots = measured(_rows, remembered("costs", lambda: measured(_measure, jobs), reuse))
+    table = np.array([*shots, *remembered("commands", lambda: list(map(_command_row, _COMMANDS)), reuse)])
     scales = np.linalg.norm(table, axis=0)
     found = nnls(table / scales, np.ones(len(table)))[0] / scales
     return {f"COSTS.{name}": value for name, value in zip(vars(COSTS), found, strict=True)}
