@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from helpers import CUSPED, HARD, WATER, A, B, misfit, random_material, shot, stack
+from helpers import CUSPED, HARD, WATER, A, B, misfit, random_material, shot, stack, worst_misfit
 
 import wavesim as ws
 from wavesim.analytic import reflection
@@ -85,3 +85,11 @@ def test_stopping_where_a_wavenumber_has_died_out_changes_no_trace(kind, z, monk
         # The cut is at a millionth of the waves that set out, and the method claims 1e-4 of any trace.
         assert 0 < misfit(usual[name].data, gather.data) < 1e-6
         assert max(map(misfit, usual[name].data, gather.data)) < 1e-4
+
+
+@pytest.mark.parametrize("kind", ["force_z", "explosion"])
+def test_thin_layers_keep_their_digits_where_p_and_sv_waves_are_alike(kind):
+    """The receiver is 1/400 of a wavelength from the source, and the interfaces are false."""
+    options = {"z": 0, "depth": 0, "offset": [0.15], "top": "free", "method": "reflectivity", "end": 0.3}
+    cut = stack((A, 0.02), (A | {"density": 2000.000001}, 0.05), A)
+    assert worst_misfit(*(ws.simulate(shot(model, kind, **options)) for model in (cut, stack(A)))) < 1e-5

@@ -41,9 +41,9 @@ TYPICAL = {"bx": 1, "bz": 1, "c11": 1, "c33": 0.8, "c13": 0.3, "c55": 0.25, "roo
 STRENGTH, RATE = 0.04, 0.5 / DT  # so that the memory variables count within a few steps
 
 
-def random_model(physics, dtype, random, top_cells=9, fluid_solids=(), boundaries=()):
+def random_model(physics, dtype, random, top_cells=9, fluid_solids=(), boundaries=(), heights=()):
     """Every node differs, but for some equal rows and columns, which are stored once. Only a triangle is tilted."""
-    grid = StaggeredGrid(Axis(0.0, DX, NX, (14, 10)), Axis(0.0, DZ, NZ, (top_cells, 12)))
+    grid = StaggeredGrid(Axis(0.0, DX, NX, (14, 10)), Axis(0.0, DZ, NZ, (top_cells, 12), heights))
     row, column = np.indices((NZ, NX))
     properties = {}
     for name in physics.buoyancies() + physics.stiffnesses():
@@ -127,6 +127,11 @@ def check_runge_kutta(physics, dtype=np.float32, **layout):
 @pytest.mark.parametrize("physics", PHYSICS)
 def test_the_leapfrog_step_equals_its_twin(physics):
     check_leapfrog(PHYSICS[physics])
+
+
+@pytest.mark.parametrize("physics", ["P-SV elastic", *FULLEST])
+def test_the_leapfrog_step_equals_its_twin_on_stretched_rows(physics):
+    check_leapfrog(PHYSICS[physics], heights=tuple(1.02 ** np.arange(NZ)))
 
 
 @pytest.fixture(scope="module")

@@ -135,9 +135,10 @@ def edit(file, old, new):
 SUM_OF_LANES = """
     import numpy as np
     from wavesim.solvers.fd.kernels import record
+    from wavesim.jit.compiling import bind_threads
     from wavesim.jit.lanes import LANES
     at, out = np.zeros(1, int), np.zeros(1)
-    record(1, 1, (np.ones((1, 1, 1, LANES)), at, at, at, np.ones((1, 1)), np.ones((1, 1, LANES)), out))
+    bind_threads(record, 1, np.ones((1, 1, 1, LANES)), at, at, at, np.ones((1, 1)), np.ones((1, 1, LANES)), out)()
     print(out[0], len(record.stats.cache_hits))
 """
 

@@ -55,6 +55,11 @@ class Twin:
         self.properties = {
             name: model.part(name).astype(float) for name in physics.buoyancies() + physics.stiffnesses()
         }
+        heights = np.array(grid.z.heights or [1.0] * grid.z.size)[:, None]
+        self.heights = (
+            heights,
+            (heights + np.vstack([heights[1:], heights[-1:]])) / 2,
+        )  # on the nodes, and between
         self.zero = np.zeros((grid.z.size, grid.x.size))
         memory = [f"{name}.{m}" for m in self.mechanisms for name in ("rxx", "rzz", "rxz", "rc")] + ["rbulk"]
         self.state = dict.fromkeys([*FIELDS, *memory], self.zero)
@@ -105,7 +110,7 @@ class Twin:
         for amount, (driven, window, weights) in zip(source, windows(self.source), strict=True):
             if axis == Z and name == Z_PARTNER[driven]:
                 injected[window] += amount * weights / self.dt
-        stretch = self.absorbing(axis, on)[0]
+        stretch = self.absorbing(axis, on)[0] / (self.heights[on] if axis == Z else 1)
         return stretch * value * self.speed / self.axes[axis].spacing + injected * (
             stretch if self.stretches_source else 1
         )
@@ -131,7 +136,8 @@ class Twin:
         """Hooke's law, less the memory variables."""
         exx, ezz, shear, g = strains
         rxx, rzz, rxz, rc = (sum(memory[f"{r}.{m}"] for m in self.mechanisms) for r in ("rxx", "rzz", "rxz", "rc"))
-        from_normal = self.interpolated(self["c15"] * exx + self["c35"] * ezz - rc, on=True)
+        at_normal = self.heights[0] * (self["c15"] * exx + self["c35"] * ezz - rc)
+        from_normal = self.interpolated(at_normal, on=True) / self.heights[1]
         return {
             "sxx": self["c11"] * exx + self["c13"] * ezz + self["c15"] * g - rxx - memory["rbulk"],
             "szz": self["c13"] * exx + self["c33"] * ezz + self["c35"] * g - rzz - memory["rbulk"],

@@ -39,7 +39,7 @@ class _Rows(NamedTuple):
 
 def _measure_rows(name: Name) -> list[_Rows]:
     # Without closures the finite differences hold a sea floor as the Fourier solver does.
-    with patch.object(FiniteDifferences, "has_closures", name[0] != "sea floor" or name[1] % 3 > 0):
+    with patch.object(FiniteDifferences, "is_local", name[0] != "sea floor" or name[1] % 3 > 0):
         return list(_ever_finer(name))
 
 

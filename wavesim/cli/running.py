@@ -34,6 +34,7 @@ _WORTH_A_HINT = 3  # times as quick
 _ROWS = {
     "work": "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers",
     "grid": "{nx} x {nz} cells, dx = {dx:g} m, dz = {dz:g} m",
+    "rows": "they grow to {deepest_dz:.3g} m in the faster rock below",
     "mesh": "{columns} x {rows} elements of order {order}, {nodes:,} nodes about {dx:.3g} x {dz:.3g} m apart",
     "domain": "x {x[0]:.10g} to {x[1]:.10g} m, z {z[0]:.6g} to {z[1]:.6g} m,"
     " and {absorbing_cells} absorbing cells each side",

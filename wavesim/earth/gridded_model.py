@@ -105,6 +105,10 @@ class GriddedModel:
         """Close to the highest speed [m/s] in each row, leaving dispersion aside."""
         return self._statistics.fastest
 
+    def slowest_by_row(self, sh: bool) -> FloatArray:
+        """The same for the lowest speed, of SH waves or else of the others."""
+        return self._statistics.slowest[int(sh)]
+
     @property
     def lateral_contrast(self) -> float:
         """The largest change in the logarithm of density or of a modulus from one column to the next."""
@@ -120,6 +124,7 @@ class GriddedModel:
         height = self.rows.stop - self.rows.start
         best: dict[str, tuple[float, int, int]] = {}
         fastest, fluid, lateral = np.zeros(height), np.zeros(height), 0.0
+        slowness = np.zeros((2, height))  # squared
         for chunk in column_chunks(self.columns, height):
             first = max(chunk.start - 1, self.columns.start)
             cells = cells_of(self.grid, slice(first, chunk.stop), self.rows)
@@ -131,10 +136,12 @@ class GriddedModel:
                     best.get(name, (-np.inf, 0, 0)), (score[i, j], first + int(i), self.rows.start + int(j))
                 )
             fastest = np.maximum(fastest, np.sqrt(scores["fastest"].max(axis=0)))
+            slowness = np.maximum(slowness, [scores[name].max(axis=0) for name in ("slowest", "slowest SH")])
             fluid += (c.c55[chunk.start - first :] == 0).sum(axis=0)
             lateral = max(lateral, float(_contrasts(c, axis=0).max(initial=0)))
         media = tuple(self.medium_at(i, j) for i, j in dict.fromkeys((i, j) for _, i, j in best.values()))
-        return _Statistics(media, fastest, lateral, fluid / (self.columns.stop - self.columns.start))
+        slowest = np.maximum(slowness, 1e-30) ** -0.5
+        return _Statistics(media, slowest, fastest, lateral, fluid / (self.columns.stop - self.columns.start))
 
 
 def is_fluid_at(gridded: GriddedModel, x: FloatArray, z: FloatArray) -> BoolArray:
@@ -144,6 +151,7 @@ def is_fluid_at(gridded: GriddedModel, x: FloatArray, z: FloatArray) -> BoolArra
 @dataclass(frozen=True, eq=False)
 class _Statistics:
     media: tuple[Medium, ...]
+    slowest: FloatArray
     fastest: FloatArray
     lateral_contrast: float
     fluid_share: FloatArray

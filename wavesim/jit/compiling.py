@@ -33,7 +33,10 @@ def serial(function: Any) -> Any:
 
 
 def parallel(function: Any) -> Any:
-    """For `function(thread, threads, ...)`, which is called once for each thread. None may wait for a later one."""
+    """For `function(thread, threads, ...)`, which is called once for each thread. None may wait for a later one.
+
+    It must be called through `bind_threads`, which loads the pool that it is linked with.
+    """
     each = subroutine(function)
 
     def kernel(shares: int, threads: int, arguments: tuple[Any, ...]) -> None:

@@ -34,7 +34,7 @@ _COMPLEX = ComplexVector("ComplexVector")
 
 
 @register_model(ComplexVector)
-class _Model(models.PrimitiveModel):
+class _ComplexVectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: ComplexVector) -> None:
         super().__init__(manager, vector, _PAIR)
 

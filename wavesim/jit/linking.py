@@ -12,7 +12,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _Part(JITCodeLibrary):
+class _LinkedCode(JITCodeLibrary):
     """LLVM code that is linked into others, and never run by itself."""
 
     @property
@@ -35,7 +35,7 @@ class _PartCompiler(Compiler):
     """numba's own pipeline, ending in LLVM code."""
 
     def __init__(self, typing: Any, target: Any, library: None, *others: Any) -> None:
-        super().__init__(typing, target, _Part(target.codegen(), "part"), *others)
+        super().__init__(typing, target, _LinkedCode(target.codegen(), "part"), *others)
 
 
 def part(function: Any, **options: Any) -> Any:

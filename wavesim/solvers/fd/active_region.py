@@ -38,7 +38,9 @@ class ActiveRegion:
         stiffness = across + down if model.physics.coupled else np.maximum(across, down)
         self._grid = model.frame.grid
         self._speed = _SPEED_MARGIN * model.frame.speed * np.sqrt(stiffness * buoyancy, dtype=np.float32)
-        self._rows = max(1, round(LANES * self._grid.x.spacing / self._grid.z.spacing))  # of a block
+        rows, z = max(1, round(LANES * self._grid.x.spacing / self._grid.z.spacing)), self._grid.z
+        self._height = rows * z.spacing  # [m] of a block
+        self._block = ((z.positions() - z.first) / self._height + 1e-9).astype(int)  # of each row
         self._paths = self._graph()
         self._first = self._times(source)
         self._last = np.inf if end is None else end - self._times(receivers)
@@ -51,13 +53,16 @@ class ActiveRegion:
         """T from the box that holds the points, as (columns, rows)."""
         times, distances = [], []
         for along, axis, width in ((0, self._grid.x, LANES), (1, self._grid.z, 1)):
-            low, high = (np.array([points[along].min(), points[along].max()]) - axis.first) / axis.spacing
-            first = np.arange(0, axis.size, width)
-            before, after = low - _CELL_MARGIN - (first + width), first - high - _CELL_MARGIN
-            crossing = width * axis.spacing / np.maximum(self._speed.max(axis=1 - along), 1e-30)
+            low, high = (
+                points[along].min() - _CELL_MARGIN * axis.spacing,
+                points[along].max() + _CELL_MARGIN * axis.spacing,
+            )
+            first, across = axis.positions()[::width], width * axis.spacing * axis.heights_at(0.5)[::width]
+            before, after = low - (first + across), first - high
+            crossing = across / np.maximum(self._speed.max(axis=1 - along), 1e-30)
             ahead, behind = np.where(after >= 0, crossing, 0), np.where(before >= 0, crossing, 0)
             times.append(np.cumsum(ahead) - ahead + np.cumsum(behind[::-1])[::-1] - behind)
-            distances.append(np.maximum(np.maximum(before, after), 0) * axis.spacing)
+            distances.append(np.maximum(np.maximum(before, after), 0))
         (x_time, z_time), (x_distance, z_distance) = times, distances
         straight = np.hypot(x_distance[:, None], z_distance) / self._speed.max()
         by_paths = self._first_arrivals((x_distance[:, None] == 0) & (z_distance == 0))
@@ -65,7 +70,7 @@ class ActiveRegion:
 
     def _in_blocks(self, values: Array) -> Array:
         """The most in each block, which is a column wide and about square."""
-        return np.maximum.reduceat(values, np.arange(0, values.shape[1], self._rows), axis=1)
+        return np.maximum.reduceat(values, np.searchsorted(self._block, np.arange(self._block[-1] + 1)), axis=1)
 
     def _graph(self) -> scipy.sparse.csr_array:
         """The times [s] of the moves between blocks."""
@@ -74,7 +79,7 @@ class ActiveRegion:
         padded, starts, ends, times = np.pad(number, 2, constant_values=-1), [], [], []
         for across, down in _MOVES:
             other = padded[2 + across :, 2 + down :][: len(number), : number.shape[1]]
-            length = np.hypot(across * LANES * self._grid.x.spacing, down * self._rows * self._grid.z.spacing)
+            length = np.hypot(across * LANES * self._grid.x.spacing, down * self._height)
             starts.append(number[other >= 0])
             ends.append(other[other >= 0])
             times.append(length / _DETOUR / np.maximum(speed.take([starts[-1], ends[-1]]).max(axis=0), 1e-20))
@@ -85,4 +90,4 @@ class ActiveRegion:
         blocks = self._in_blocks(inside)
         times = dijkstra(self._paths, directed=False, indices=np.flatnonzero(blocks), min_only=True)
         earliest = scipy.ndimage.minimum_filter(times.reshape(blocks.shape), 3)
-        return earliest.repeat(self._rows, axis=1)[:, : inside.shape[1]]
+        return earliest[:, self._block]

@@ -40,6 +40,9 @@ an eighth of the staggered third difference, Z the impedance, and v the velocity
 and likewise along z. Before that stretch, Dz gains the patches of any free surface or fluid-solid interface, and the
 source: a force joins the difference of a stress, and a strain rate that of a velocity.
 
+Where the rows are h times the usual height, the stretch along z has a factor 1 / h in every row. Part 2 then takes the
+shear stress as M(h ...) / h, which conserves the energy of such cells.
+
 The grid is stored as columns of LANES cells' width, and a row of a column is one vector. `c` counts columns and `j`
 rows. Only the order and the precision are compiled in. The commonest kinds of rock and of row have loops of their own,
 and elsewhere what a model does not use is skipped by branches that the processor always predicts.
@@ -126,7 +129,7 @@ class PackedModel(NamedTuple):
     """The tables of a SampledModel, turned into the coefficients of a step. `entry` is its `index`.
 
     `coupled` (columns, 2) bounds the rows that need part 2. Its coefficients start at `coupling_slot`, which is 0 if no
-    row needs it.
+    row needs it. `heights` is (rows,) at the normal nodes, and `per_height` its inverse at the shear nodes.
     """
 
     entry: Array
@@ -138,6 +141,8 @@ class PackedModel(NamedTuple):
     bulk: bool
     coupling_slot: int
     coupled_mechanisms: int
+    heights: Array
+    per_height: Array
 
 
 class Sponge(NamedTuple):
@@ -229,8 +234,7 @@ def _derivative_z(
                 store(sponge.viscous, (c, component, place), third * impedance * sponge.strength[stagger, uintp(j)])
             else:
                 value += difference_down(sponge.viscous, (c, component, place - up), weights.third)
-            value *= sponge.stretch[stagger, uintp(j)]
-    return value
+    return value * sponge.stretch[stagger, uintp(j)]
 
 
 @inlined
@@ -372,7 +376,7 @@ def _keep_for_coupling(
         d15, decay = _coupling_strengths(rock, mechanism), load(k, (e, elastic + each * mechanism + _NORMAL_DECAY))
         drive = load(k, (e, d15)) * exx + load(k, (e, d15 + to_35)) * ezz
         stress -= _relax(wave.memory, (c, j, memory_variables - 1 - mechanism), decay, drive)
-    store(wave.kept, (c, _KEPT_STRESS, j), stress)
+    store(wave.kept, (c, _KEPT_STRESS, j), stress * rock.heights[uintp(j)])
     store(wave.kept, (c, _KEPT_STRAIN, j), load(k, (e, s + ROOT55)) * shear)
 
 
@@ -394,10 +398,11 @@ def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights
     terms, each = (PSV_COUPLING_TERMS, PSV_MEMORY_SLOTS) if rock.psv else (SH_COUPLING_TERMS, SH_MEMORY_SLOTS)
     for j in range(max(first, rock.coupled[c, FIRST_ROW]), min(last, rock.coupled[c, END_ROW])):
         e, shear = rock.entry[c, j], _mean(wave.kept, c, _KEPT_STRAIN, j, weights)
-        _add(wave.fields, (c, SXZ, j), load(k, (e, s + ROOT55)) * _mean(wave.kept, c, _KEPT_STRESS, j, weights))
+        stress = _mean(wave.kept, c, _KEPT_STRESS, j, weights) * rock.per_height[uintp(j)]
+        _add(wave.fields, (c, SXZ, j), load(k, (e, s + ROOT55)) * stress)
         for term in range(terms):
-            stress, memory = (SXX, R_XX) if term == 0 else (SZZ, R_ZZ)  # for the term 15, and for 35
-            _add(wave.fields, (c, stress, j), load(k, (e, s + C15 + term)) * shear)
+            field, memory = (SXX, R_XX) if term == 0 else (SZZ, R_ZZ)  # for the term 15, and for 35
+            _add(wave.fields, (c, field, j), load(k, (e, s + C15 + term)) * shear)
             for mechanism in range(rock.coupled_mechanisms):
                 strength = load(k, (e, _coupling_strengths(rock, mechanism) + term))
                 _add(wave.memory, (c, j, each * mechanism + memory), strength * shear)

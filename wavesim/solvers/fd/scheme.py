@@ -27,7 +27,7 @@ from wavesim.solvers.staggered.cfl import Magnitudes, highest_frequency
 from wavesim.solvers.staggered.closure import Closure
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor, surface_wavenumber
 from wavesim.solvers.staggered.fluid_solid import slip_patch, staggered_weights
-from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
+from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
@@ -45,7 +45,7 @@ def design(setup: ShotSetup, threads: int) -> GridDesign:
 
 
 class FiniteDifferences(Scheme):
-    name, cells_per_thread, has_closures = "fd", 10_000, True
+    name, cells_per_thread, is_local = "fd", 10_000, True
 
     @classmethod
     def resolution(cls, setup: ShotSetup) -> float:
@@ -89,7 +89,12 @@ class FiniteDifferences(Scheme):
     def cfl_limit(self, model: SampledModel) -> float:
         """2 / w, where w bounds the frequencies of the sampled model's modes, unless the absorbing layers need less."""
         along_x, along_z = self._weight_sizes
-        across, down = partial(_magnitude, along_x, 1), partial(_magnitude, along_z, 0)
+        across, rows = partial(_magnitude, along_x, 1), model.frame.grid.z
+        heights = [rows.heights_at(stagger).astype(model.frame.dtype)[:, None] for stagger in (0, 0.5)]
+
+        def down(values: FloatArray, half: int) -> FloatArray:
+            return _magnitude(along_z, 0, values, half) / heights[half]
+
         patches, pairs = self.operators(model.frame).patches, _pairs(self.setup)
         step = 2 / highest_frequency(model, Magnitudes(across, down, patches, pairs, pairs))
         return self._stable_in_sponges(step, model.frame.grid, fastest_in_sponges(model))
@@ -97,11 +102,12 @@ class FiniteDifferences(Scheme):
     def estimated_cfl_limit(self, setup: ShotSetup) -> float:
         """1 / (v sqrt((sum |a_x| / dx)^2 + (sum |a_z| / dz)^2)), for the speed v and the weights a."""
         speed, grid = float(setup.extremes.fastest.max()), self.grid_plan.grid
+        down = min(speed, self.grid_plan.stretch.speed) if self.grid_plan.stretch else speed
         along_x, along_z = self._weight_sizes.sum(axis=1)
         for boundary in self.boundaries(grid, self.grid_plan.closed):  # A closure's weights are larger.
             for matrix in boundary.closure.derivatives:
                 along_z = max(along_z, np.linalg.norm(np.abs(matrix), 2) / (2 * grid.z.spacing))
-        return self._stable_in_sponges(1 / (speed * math.hypot(along_x, along_z)), grid, speed)
+        return self._stable_in_sponges(1 / math.hypot(speed * along_x, down * along_z), grid, (speed, down))
 
     @property
     def _weight_sizes(self) -> FloatArray:
@@ -109,20 +115,20 @@ class FiniteDifferences(Scheme):
         grid = self.grid_plan.grid
         return np.abs(self._differences) / [[grid.x.spacing], [grid.z.spacing]]
 
-    def _stable_in_sponges(self, step: float, grid: StaggeredGrid, speed: float) -> float:
+    def _stable_in_sponges(self, step: float, grid: StaggeredGrid, speeds: tuple[float, float]) -> float:
         """A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1.
 
         In the absorbing layers the stretch lowers w, and the viscosity adds g. The corners have both axes' worst.
+        `speeds` [m/s] are along x and z.
         """
-        sponges = {axis: AbsorbingLayer.along(axis, SPONGE) for axis in (grid.x, grid.z)}
+        sponges = [AbsorbingLayer.along(axis, SPONGE) for axis in (grid.x, grid.z)]
+        axes = list(zip(sponges, (grid.x.spacing, grid.z.spacing), self._weight_sizes, speeds, strict=True))
 
-        def load(axis: Axis, sizes: FloatArray, dt: float) -> float:
-            stretch, strength = sponges[axis].stretch, sponges[axis].strength
-            ringing = (speed * dt * sizes.sum() * stretch) ** 2
-            return (ringing + speed * dt / 2 / axis.spacing * stretch * strength).max()
+        def load(sponge: AbsorbingLayer, spacing: float, sizes: FloatArray, speed: float) -> float:
+            ringing = (speed * step * sizes.sum() * sponge.stretch) ** 2
+            return (ringing + speed * step / 2 / spacing * sponge.stretch * sponge.strength).max()
 
-        along_x, along_z = self._weight_sizes
-        while load(grid.x, along_x, step) + load(grid.z, along_z, step) > 1:
+        while sum(load(*axis) for axis in axes) > 1:
             step *= 0.99
         return _SAFETY * step
 

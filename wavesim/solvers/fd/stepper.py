@@ -100,6 +100,8 @@ class LeapfrogCoefficients:
             bulk=physics.bulk,
             coupling_slot=names.index("root55") if coupled.any() else 0,
             coupled_mechanisms=physics.coupled_mechanisms,
+            heights=model.frame.grid.z.heights_at().astype(model.frame.dtype),
+            per_height=(1 / model.frame.grid.z.heights_at(0.5)).astype(model.frame.dtype),
         )
 
 
@@ -283,7 +285,8 @@ def _z_sponge(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Spo
     sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis))
     impedance = impedance.reshape(2, -1, LANES).astype(dtype, order="C")
     viscous = aligned_zeros((impedance.shape[1], 2, slot.max() + 1 + REACH, LANES), dtype)
-    return kernels.Sponge(slot, sponges.stretch.astype(dtype), sponges.strength.astype(dtype), impedance, viscous)
+    stretch = sponges.stretch / [axis.heights_at(), axis.heights_at(0.5)]
+    return kernels.Sponge(slot, stretch.astype(dtype), sponges.strength.astype(dtype), impedance, viscous)
 
 
 def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:

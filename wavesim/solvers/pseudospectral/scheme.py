@@ -76,7 +76,7 @@ class Pseudospectral(Scheme):
         magnitudes = Magnitudes(across, down, slip_patches(model.frame), None, self._means.shape[1])
         rates = [highest_frequency(model, magnitudes)]
         rates += [float(model.entries(name).max()) for name in model.physics.rates()]
-        return _STABLE_RADIUS / max(*rates, _damping(grid) * fastest_in_sponges(model))
+        return _STABLE_RADIUS / max(*rates, _damping(grid) * fastest_in_sponges(model)[0])
 
     def estimated_cfl_limit(self, setup: ShotSetup) -> float:
         """The highest wavenumber is Nyquist's along both axes."""

@@ -8,6 +8,7 @@ reverberations between them, the waves that leave that depth are
 
 and the recursion's transmission matrices carry them to the layers of the receivers. Going up is going down in a mirror,
 so one recursion serves both sides. It starts where the waves have died out, which for most is far from the last layer.
+Amplitudes are those of the pairs in `basis.py`.
 """
 
 from typing import NamedTuple
@@ -17,11 +18,8 @@ from wavesim.analytic.compiled.layers import (
     Motions,
     free_surface,
     motions_of,
-    phases,
-    returning,
     scatter,
     vertical_slownesses,
-    waves_of,
 )
 from wavesim.analytic.compiled.matrices import (
     Column,
@@ -40,14 +38,15 @@ from wavesim.arrays import Array
 from wavesim.jit.compiling import inlined, serial, subroutine
 from wavesim.jit.complex_simd import filled, least_real, load, reciprocal, store, times_i, where_negative
 from wavesim.jit.intrinsics import flush_denormals
+from wavesim.solvers.reflectivity.basis import carried, crossing, distinct_waves, there_and_back
 from wavesim.solvers.reflectivity.sides import BELOW, Sides
 
 FIELDS = {"ux": 0, "uy": 0, "uz": 1, "pressure": 2}
 _ALONG, _DOWN = FIELDS["ux"], FIELDS["uz"]
-_PHASE, _REFLECTION, _TRANSMISSION, RESPONSE_SLOTS = 0, 2, 6, 10  # F, and R and T at a layer's far side
+_PHASE, _REFLECTION, _TRANSMISSION, RESPONSE_SLOTS = 0, 3, 7, 11  # F, and R and T at a layer's far side
 
 
-class Shot(NamedTuple):
+class Frequencies(NamedTuple):
     """One vector of frequencies `omega` (1,), with the layers' `table` and the source's `jumps` at those.
 
     `parities` has a sign for each part of the source, and `fields` the entries of FIELDS that are wanted. The waves
@@ -69,7 +68,7 @@ class Shot(NamedTuple):
 
 
 @inlined
-def _layer(shot: Shot, sides: Sides, place: int) -> Layer:
+def _layer(shot: Frequencies, sides: Sides, place: int) -> Layer:
     row = sides.layer[place]
     return shot.kinds[row], shot.densities[row], shot.table, row
 
@@ -80,7 +79,7 @@ def _pair(array: Array, row: int, first: int) -> Column:
 
 
 @subroutine
-def _reach(shot: Shot, sides: Sides, side: int, p: Vector, i_omega: Vector) -> tuple[int, bool]:
+def _reach(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vector) -> tuple[int, bool]:
     """Find q outward, up to the place beyond which nothing returns to a receiver, and say if it has a free end."""
     first, last = sides.first[side], sides.first[side + 1] - 1
     lost = at_receivers = filled(0.0)  # nepers, from the first interface on
@@ -99,31 +98,27 @@ def _reach(shot: Shot, sides: Sides, side: int, p: Vector, i_omega: Vector) -> t
 
 
 @subroutine
-def _recur(shot: Shot, sides: Sides, side: int, p: Vector, i_omega: Vector, reach: tuple[int, bool]) -> Matrix:
+def _recur(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vector, reach: tuple[int, bool]) -> Matrix:
     """Kennett's recursion toward the source, which gives Rb or Ra. It keeps the responses that receivers need."""
     (last, is_free), returned = reach, diagonal(0.0)
     motions, kind_beyond = free_surface(), _layer(shot, sides, last)[0]
     for place in range(last, sides.first[side] - 1, -1):
         layer, q = _layer(shot, sides, place), _pair(shot.q, place, 0)
-        waves = waves_of(layer, p, q)
+        waves, g = distinct_waves(layer, p, q)
         if place == last and not is_free:
             motions = waves
             continue
         reflection, transmission = scatter(waves, layer[0], motions, kind_beyond)
-        phase = phases(q, i_omega, filled(sides.thickness[place]))
+        phase = crossing(q, g, i_omega, sides.thickness[place])
         if place <= sides.last_recorded[side]:
             store(shot.responses, (place, _PHASE), phase[0])
             store(shot.responses, (place, _PHASE + 1), phase[1])
+            store(shot.responses, (place, _PHASE + 2), phase[2])
             store_matrix(shot.responses, place, _REFLECTION, reflection)
             store_matrix(shot.responses, place, _TRANSMISSION, transmission)
-        returned = returning(reflection, phase)
+        returned = there_and_back(reflection, phase)
         motions, kind_beyond = motions_of(waves, returned), layer[0]
     return returned
-
-
-@inlined
-def _times(a: Column, b: Column) -> Column:
-    return a[0] * b[0], a[1] * b[1]
 
 
 @inlined
@@ -160,7 +155,7 @@ def _field(field: int, layer: Layer, waves: Motions, p: Vector, i_omega: Vector,
 
 @subroutine
 def _record(
-    shot: Shot,
+    shot: Frequencies,
     sides: Sides,
     side: int,
     p: Vector,
@@ -177,15 +172,15 @@ def _record(
     (last, is_free), (trigonometry, row, parity), none = reach, node, (filled(0.0), filled(0.0))
     for place in range(sides.first[side], min(last, sides.last_recorded[side]) + 1):
         has_echo, is_sent = place < last or is_free, place > sides.first[side] or shot.direct
-        arriving = _times(_pair(shot.responses, place, _PHASE), outgoing) if has_echo else none
+        arriving = carried(load_matrix(shot.responses, place, _PHASE)[:3], outgoing) if has_echo else none
         for level in range(sides.first_level[place], sides.first_level[place + 1]):
             layer, q, distance = _layer(shot, sides, place), _pair(shot.q, place, 0), sides.distance[level]
-            waves, out, back = waves_of(layer, p, q), none, none
+            (waves, g), out, back = distinct_waves(layer, p, q), none, none
             if is_sent:
-                out = _times(phases(q, i_omega, filled(distance)), outgoing)
+                out = carried(crossing(q, g, i_omega, distance), outgoing)
             if has_echo:
                 reflected = applied(load_matrix(shot.responses, place, _REFLECTION), arriving)
-                back = _times(phases(q, i_omega, filled(sides.thickness[place] - distance)), reflected)
+                back = carried(crossing(q, g, i_omega, sides.thickness[place] - distance), reflected)
             for slot in range(len(shot.fields)):
                 field = shot.fields[slot]
                 value = _field(field, layer, waves, p, i_omega, out, back)
@@ -203,7 +198,9 @@ def _record(
 
 
 @serial
-def add_wavenumbers(shot: Shot, sides: Sides, k: Array, weights: Array, trigonometry: Array, sums: Array) -> None:
+def add_wavenumbers(
+    shot: Frequencies, sides: Sides, k: Array, weights: Array, trigonometry: Array, sums: Array
+) -> None:
     """Add to `sums` (fields, receivers) each wavenumber's field, times its weight and cos(kx) or -i sin(kx).
 
     `trigonometry` is (cosines and sines, wavenumbers or more, receivers).
@@ -214,7 +211,7 @@ def add_wavenumbers(shot: Shot, sides: Sides, k: Array, weights: Array, trigonom
         p = per_omega * k[row]
         reaches = _reach(shot, sides, 0, p, i_omega), _reach(shot, sides, 1, p, i_omega)
         below, above = _recur(shot, sides, 0, p, i_omega, reaches[0]), _recur(shot, sides, 1, p, i_omega, reaches[1])
-        waves, weight = waves_of(_layer(shot, sides, 0), p, _pair(shot.q, 0, 0)), weights[row]
+        waves, weight = distinct_waves(_layer(shot, sides, 0), p, _pair(shot.q, 0, 0))[0], weights[row]
         for part in range(len(shot.parities)):
             leaving, node = _leaving(shot.jumps, part, p, waves, below, above), (trigonometry, row, shot.parities[part])
             for side in range(2):

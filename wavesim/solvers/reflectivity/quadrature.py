@@ -25,7 +25,7 @@ from wavesim.arrays import FloatArray
 _EXTENT = 5.3
 
 
-class Band(NamedTuple):
+class Wavenumbers(NamedTuple):
     """Nodes `k` [rad/m] with their `weights`. `trigonometry` is (cos(kx) and sin(kx), nodes or more, offsets)."""
 
     k: FloatArray
@@ -43,7 +43,7 @@ class Quadrature:
         self._k = np.arange(0, highest + 2 * _EXTENT * self._taper_width(highest), self._step)
         self._trigonometry = self._cosines_and_sines(self._k)
 
-    def bands(self, propagating: float, negligible: float) -> Iterator[Band]:
+    def bands(self, propagating: float, negligible: float) -> Iterator[Wavenumbers]:
         """The evenly spaced nodes, and then any that near receivers need.
 
         The kernel has no poles above `propagating`, and can be left out above `negligible` [rad/m].
@@ -55,13 +55,13 @@ class Quadrature:
             return erfc(((k - start) / width - _EXTENT) / np.sqrt(2)) / 2
 
         k = self._k[self._k < min(start + 2 * _EXTENT * width, negligible + self._step)]
-        yield Band(k, self._step / np.pi * taper(k, width) * np.where(k > 0, 1, 0.5), self._trigonometry)
+        yield Wavenumbers(k, self._step / np.pi * taper(k, width) * np.where(k > 0, 1, 0.5), self._trigonometry)
         while negligible > propagating and width * self._nearest < _EXTENT:
             reach = _EXTENT / width
             step = np.pi / reach
             k = np.arange(start, min(start + 4 * _EXTENT * width, negligible + step), step)
             weights = step / np.pi * (taper(k, 2 * width) - taper(k, width))
-            yield Band(k, weights, self._cosines_and_sines(k) * (np.abs(self._offsets) < reach))
+            yield Wavenumbers(k, weights, self._cosines_and_sines(k) * (np.abs(self._offsets) < reach))
             width *= 2
 
     def _cosines_and_sines(self, k: FloatArray) -> FloatArray:

@@ -85,7 +85,7 @@ def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
 
 def _nearest_resolved(setup: ShotSetup) -> float:
     """In waves much shorter than this [m], P and SV become so alike that rounding errors show."""
-    return setup.wavelength / (2000 if setup.run.source.is_sh else 25)
+    return setup.wavelength / (2000 if setup.run.source.is_sh else 500)
 
 
 def _warnings(setup: ShotSetup) -> Iterator[str]:

@@ -8,8 +8,8 @@ from wavesim.analytic.compiled.media import Media
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, from_complex_lanes, in_complex_lanes
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.reflectivity.kernel import FIELDS, RESPONSE_SLOTS, Shot, add_wavenumbers
-from wavesim.solvers.reflectivity.quadrature import Band
+from wavesim.solvers.reflectivity.kernel import FIELDS, RESPONSE_SLOTS, Frequencies, add_wavenumbers
+from wavesim.solvers.reflectivity.quadrature import Wavenumbers
 from wavesim.solvers.reflectivity.radiation import jumps_of
 from wavesim.solvers.reflectivity.sides import sides_of
 from wavesim.survey.symmetry import parities_of
@@ -30,7 +30,7 @@ class Summation:
         self._settings = np.array(parities_of(source)), np.array([FIELDS[name] for name in fields]), nepers, direct
         self._shape = len(fields), len(z)
 
-    def over(self, batch: slice, bands: Iterable[Band]) -> ComplexArray:
+    def over(self, batch: slice, bands: Iterable[Wavenumbers]) -> ComplexArray:
         """(fields, receivers, frequencies), for up to COMPLEX_LANES of the frequencies."""
         media, omega, places = self._media, self._omega[batch], len(self._sides.layer)
         table, frequencies, jumps = map(in_complex_lanes, (media.table(batch), omega[None], self._jumps[..., batch]))
@@ -38,7 +38,7 @@ class Summation:
             aligned_zeros((*shape, 2, COMPLEX_LANES), float)
             for shape in ((places, 2), (places, RESPONSE_SLOTS), self._shape)
         )
-        shot = Shot(media.kind, media.density, table, frequencies, jumps, *self._settings, q, responses)
+        shot = Frequencies(media.kind, media.density, table, frequencies, jumps, *self._settings, q, responses)
         for band in bands:
             add_wavenumbers(shot, self._sides, *band, sums)
         return from_complex_lanes(sums)[..., : len(omega)]

@@ -91,10 +91,17 @@ def sponge_impedances(model: SampledModel) -> tuple[FloatArray, FloatArray]:
     return np.array([left.min(axis=1), right.min(axis=1)]), np.array([top.min(axis=0), bottom.min(axis=0)])
 
 
-def fastest_in_sponges(model: SampledModel) -> float:
-    """The highest speed [m/s] along an axis in any absorbing layer, from the unrelaxed stiffnesses."""
-    squares = ((stiffness * buoyancy).max() for stiffness, buoyancy in _in_sponges(model))
-    return model.frame.speed * float(np.sqrt(max(squares)))
+def fastest_in_sponges(model: SampledModel) -> tuple[float, float]:
+    """The highest speed [m/s] along an axis in any absorbing layer, from the unrelaxed stiffnesses.
+
+    And the highest of that over the height of its row, if they are stretched.
+    """
+    left, right, top, bottom = (np.sqrt((c * buoyancy).max(axis=1)) for c, buoyancy in _in_sponges(model))
+    speeds = np.maximum(left, right)
+    speeds[: len(top)], speeds[-len(bottom) :] = top, bottom
+    return model.frame.speed * float(speeds.max()), model.frame.speed * float(
+        max(speeds / model.frame.grid.z.heights_at())
+    )
 
 
 def _in_sponges(model: SampledModel) -> Iterator[tuple[FloatArray, FloatArray]]:

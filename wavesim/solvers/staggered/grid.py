@@ -1,6 +1,7 @@
 """The staggered grid of the velocity-stress equations (Virieux's cell): where each field lies.
 
 Node (i, j) is at x = x.first + i dx, z = z.first + j dz [m], with z down. Arrays are (j, i).
+Deep rows may be stretched, and so lie further apart.
 
                  i             i + 1/2
 
@@ -25,22 +26,46 @@ VX, SXX, SXZ, VZ, SZZ = range(len(STAGGER))
 
 @dataclass(frozen=True)
 class Axis:
-    """`size` nodes from `first` every `spacing` [m]. `sponges` counts the absorbing ones at each end."""
+    """`size` nodes from `first` every `spacing` [m]. `sponges` counts the absorbing ones at each end.
+
+    A stretched axis has `heights`: the local spacing at each node over `spacing`, which is linear between nodes.
+    """
 
     first: float
     spacing: float
     size: int
     sponges: tuple[int, int]
+    heights: tuple[float, ...] = ()
+
+    def heights_at(self, stagger: float = 0.0) -> FloatArray:
+        """Those of a field that lies `stagger` cells beyond the nodes."""
+        nodes = np.arange(self.size)
+        return np.interp(nodes + stagger, nodes, self.heights) if self.heights else np.ones(self.size)
 
     def positions(self, stagger: float = 0.0) -> FloatArray:
-        """The coordinates [m] of a field that lies `stagger` cells beyond the nodes."""
-        return self.first + self.spacing * (np.arange(self.size) + stagger)
+        """The coordinates [m] of such a field."""
+        if not self.heights:
+            return self.first + self.spacing * (np.arange(self.size) + stagger)
+        heights = self.heights_at()
+        nodes = np.cumsum(heights) - (heights + heights[0]) / 2
+        return self.first + self.spacing * (nodes + stagger * (heights + self.heights_at(stagger)) / 2)
+
+    def cells_at(self, position: FloatArray) -> FloatArray:
+        """How many cells from the first node each `position` [m] lies."""
+        if not self.heights:
+            return (position - self.first) / self.spacing
+        nodes, heights = self.positions(), self.heights_at()
+        node = np.maximum(np.searchsorted(nodes, position) - 1, 0)
+        beyond, growth = (position - nodes[node]) / self.spacing, np.diff(heights, append=heights[-1])[node]
+        return node + 2 * beyond / (heights[node] + np.sqrt(heights[node] ** 2 + 2 * growth * np.maximum(beyond, 0)))
 
     @property
     def domain(self) -> tuple[float, float]:
         """The ends of the part between the absorbing layers [m]."""
         before, after = self.sponges
-        return self.first + self.spacing * before, self.first + self.spacing * (self.size - 1 - after)
+        last = self.size - 1 - after
+        end = float(self.positions()[last]) if self.heights else self.first + self.spacing * last
+        return self.first + self.spacing * before, end
 
 
 @dataclass(frozen=True)

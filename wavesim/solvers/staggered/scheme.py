@@ -34,7 +34,7 @@ class Scheme(ABC):
 
     name: ClassVar[str]
     cells_per_thread: ClassVar[int]  # a thread with fewer costs more than it saves
-    has_closures: ClassVar[bool] = False  # whether its derivatives can end at a boundary
+    is_local: ClassVar[bool] = False  # whether its derivatives reach only a few nodes, and so can end at a boundary
 
     setup: ShotSetup
     grid_plan: GridPlan

@@ -42,7 +42,7 @@ _NEAR_CELLS, _TOUCHING_CELLS = POINT.half_width + 3, 2 * POINT.half_width + 4
 
 
 def design_grid(method: type[Scheme], setup: ShotSetup, threads: int) -> "GridDesign":
-    chosen = plan_grid(setup, method.resolution(setup), method.padded, method.has_closures)
+    chosen = plan_grid(setup, method.resolution(setup), method.padded, method.is_local)
     scheme, setup = method(setup, chosen), setup.with_layers(chosen.layered)
     attenuation = TimeDomainAttenuation(setup)
     physics = physics_of(setup.extremes.media, setup.layered.is_flat, attenuation, setup.run.source.is_sh)
@@ -86,7 +86,7 @@ class GridDesign:
         return NearZone(cells * dx, cells * max(dz, dx / 2))
 
     def for_shot(self, setup: ShotSetup) -> "GridDesign":
-        return replace(self, setup=setup)
+        return replace(self, setup=setup, grid_plan=self.grid_plan.with_even_rows())
 
     def estimate(self) -> Plan:
         """With the textbook CFL limit of the fastest rock in place of the sampled model's."""
@@ -139,6 +139,7 @@ class GridDesign:
             "nz": grid.z.size,
             "dx": grid.x.spacing,
             "dz": grid.z.spacing,
+            **({"deepest_dz": round(grid.z.spacing * grid.z.heights[-1], 6)} if grid.z.heights else {}),
             "x": list(grid.x.domain),
             "z": [0.0 if grid.has_free_top else grid.z.domain[0], grid.z.domain[1]],
             "absorbing_cells": grid.thinnest_sponge,

@@ -6,7 +6,7 @@ surface and a sea floor lie on rows of vz. The sponges have the cells that `time
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from wavesim.solvers.staggered.design.gridded import gridded_spacing
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, has_dipping_sea_floor, sea_floors
 from wavesim.solvers.staggered.design.spacing import Needs, needed_spacing
+from wavesim.solvers.staggered.design.stretch import Stretch, stretch_of
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import POINT
 from wavesim.solvers.timedomain.echoes import cusp_allowance, echo_spans, given_bounds
@@ -39,6 +40,7 @@ class GridPlan:
     needs: Needs
     warnings: tuple[str, ...]
     floors: Floors  # how it holds each level fluid-solid interface
+    stretch: Stretch | None = None
 
     @property
     def closed(self) -> list[SeaFloor]:
@@ -47,20 +49,25 @@ class GridPlan:
     @property
     def phases(self) -> tuple[float, float]:
         """The most radians a cell along x and z."""
-        return self.needs.kx * self.grid.x.spacing, self.needs.kz * self.grid.z.spacing
+        deep = self.stretch.phase if self.stretch else 0.0
+        return self.needs.kx * self.grid.x.spacing, max(self.needs.kz * self.grid.z.spacing, deep)
+
+    def with_even_rows(self) -> "GridPlan":
+        """For other rock, which may not be as fast at depth."""
+        return replace(self, grid=replace(self.grid, z=self.stretch.even), stretch=None) if self.stretch else self
 
 
-def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures: bool) -> GridPlan:
+def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bool) -> GridPlan:
     """`resolution` is the most radians a cell that the method's derivatives carry.
 
-    A method that `has_closures` gets them at the fluid-solid interfaces that have room for them.
+    If those are local, it gets closures at the fluid-solid interfaces that have room for them, and stretched rows.
     """
     solver, source = setup.run.solver, setup.run.source
     x_span, z_span = echo_spans(setup)
     floors = sea_floors(setup)
     # The rows can be fitted to two depths, of which a free surface is one.
     on_rows = floors[: 1 if setup.has_free_top else 2]
-    closed, errors = [floor for floor in on_rows if has_closures and _suits_closure(floor)], RowErrors(setup)
+    closed, errors = [floor for floor in on_rows if is_local and _suits_closure(floor)], RowErrors(setup)
 
     def fitted(dz: float) -> Floors:
         """How rows that are fitted to the floors would hold them."""
@@ -86,13 +93,19 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, has_closures
     bounds = solver.z or grid.z.domain
     layered = setup.layered.within((-np.inf, bounds[1]) if setup.has_free_top else bounds)
     treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in floors if _holds(layered, floor)}
-    warnings = accuracy_warnings(errors, layered, grid, needs, treatments, fitted)
+    warnings = tuple(accuracy_warnings(errors, layered, grid, needs, treatments, fitted))
     whole = _without_surface(grid)
     direct_grid = StaggeredGrid(
         _round_points(whole.x, np.append(setup.x, source.x), echo.for_direct_wave(x_cells), lambda n: padded(n, "x")),
         _round_points(whole.z, np.append(setup.z, source.z), echo.for_direct_wave(z_cells), lambda n: padded(n, "z")),
     )
-    return GridPlan(grid, direct_grid, layered, needs, (*warnings, *echo.warnings(grid.thinnest_sponge)), treatments)
+    warnings = (*warnings, *echo.warnings(grid.thinnest_sponge))
+    # The direct wave's run has no fast rock, so it could not share a sponge of stretched rows.
+    shares_sponges = not setup.run.recording.direct_wave and echo.for_direct_wave(z_cells) is None
+    keeps_rows = not is_local or solver.dz or solver.z or setup.run.snapshots or shares_sponges
+    stretch = None if keeps_rows else stretch_of(errors, treatments, z_axis, resolution)
+    grid = replace(grid, z=stretch.rows) if stretch else grid
+    return GridPlan(grid, direct_grid, layered, needs, warnings, treatments, stretch)
 
 
 def _suits_closure(floor: SeaFloor) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wavesim.arrays import FloatArray, Values
 from wavesim.earth.gridded_model import GriddedModel
 from wavesim.problem.shot_setup import GriddedSetup
 from wavesim.solvers.error_budget import ErrorBudget, rounded_down, top_frequency
@@ -25,22 +26,30 @@ def gridded_spacing(setup: GriddedSetup, column: Needs, resolution: float) -> Ne
     wavenumber, share = 2 * np.pi * frequency / speed, ErrorBudget.of(setup.run.solver).rows
     smooth = resolution / wavenumber
     sharp = min(smooth, FILTER.cutoff * np.pi / (2 * wavenumber))
-    step = min(max(gridded.lateral_contrast, np.abs(log_contrasts(setup)).max(initial=0)), 1.0)
-    slowness, cell = _scattered_slowness(setup), min(gridded.grid.dx, gridded.grid.dz)
-    while scattering_error(setup, step, slowness, cell, sharp) > share:
+    slowness = float((scattered_shares(setup) / setup.extremes.slowest).max())
+    while grid_scattering(setup, slowness, sharp) > share:
         sharp *= 0.98
     dz = min(column.dz, sharp if gridded.rows.stop - gridded.rows.start > 1 else smooth)
     dx = min(column.dx, sharp if gridded.lateral_contrast > _SHARP_CONTRAST else smooth)
     return Needs(rounded_down(dx), rounded_down(dz), max(column.kx, wavenumber), max(column.kz, wavenumber))
 
 
-def _scattered_slowness(setup: GriddedSetup) -> float:
-    """[s/m]. An explosion's shear waves come from conversion, which has one leg as P, unless a surface guides them."""
-    rock, shear = setup.extremes, 1 / setup.extremes.slowest
-    share = ErrorBudget.of(setup.run.solver).band
+def grid_scattering(setup: GriddedSetup, slowness: Values, spacing: Values) -> Values:
+    """The misfit of waves of this `slowness` [s/m] that the grid's strongest contrast scatters."""
+    gridded = setup.gridded
+    step = min(max(gridded.lateral_contrast, np.abs(log_contrasts(setup)).max(initial=0)), 1.0)
+    return scattering_error(setup, step, slowness, min(gridded.grid.dx, gridded.grid.dz), spacing)
+
+
+def scattered_shares(setup: GriddedSetup) -> FloatArray:
+    """The mean slowness of a scattered wave's two legs over the highest, in each of the extreme media.
+
+    An explosion's shear waves come from conversion, which has one leg as P, unless a surface guides them.
+    """
+    rock, share = setup.extremes, ErrorBudget.of(setup.run.solver).band
     is_converted = is_explosive(setup.run.source) and all(each.is_isotropic for each in rock.stiffnesses)
     is_guided = setup.has_rayleigh_waves or any(floor.highest_wavenumber(share) for floor in sea_floors(setup))
-    return float(((shear + 1 / rock.fastest) / 2 if is_converted and not is_guided else shear).max())
+    return (1 + rock.slowest / rock.fastest) / 2 if is_converted and not is_guided else np.ones(len(rock.media))
 
 
 def follows_dips(gridded: GriddedModel, grid: StaggeredGrid) -> bool:

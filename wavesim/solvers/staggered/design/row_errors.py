@@ -66,18 +66,19 @@ class RowErrors:
         self._shear = 1 / setup.slowest
         self._scattered = (self._shear + 1 / setup.fastest) / 2 if is_converted else self._shear
 
-    def total(self, dz: float, floors: Floors) -> float:
-        """The misfit that rows `dz` [m] apart seldom exceed."""
-        return float(_norm(list(self.by_cause(dz, floors).values())))
+    def total(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> float:
+        """The misfit that rows `dz` [m] apart seldom exceed. `stretched` ones have a spacing at each interface."""
+        return float(_norm(list(self.by_cause(dz, floors, stretched).values())))
 
-    def by_cause(self, dz: float, floors: Floors) -> dict[str, float]:
-        return {cause: getattr(ROWS, cause) * size for cause, size in self.sizes(dz, floors).items()}
+    def by_cause(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> dict[str, float]:
+        return {cause: getattr(ROWS, cause) * size for cause, size in self.sizes(dz, floors, stretched).items()}
 
-    def sizes(self, dz: float, floors: Floors) -> dict[str, float]:
+    def sizes(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> dict[str, float]:
         """Each law without its constant."""
         found = self._of_surface(dz) if self.setup.has_free_top else {}
         if len(self._depths):
-            found |= self._of_interfaces(dz, floors)
+            found |= self._of_interfaces(dz if stretched is None else stretched, floors)
+            found |= self._beside_closures(dz, floors)
         for floor, treatment in floors.items():
             for cause, size in self._of_floor(dz, floor, treatment).items():
                 found[cause] = np.hypot(found.get(cause, 0.0), size)
@@ -100,7 +101,7 @@ class RowErrors:
         rows = np.array([abs(self.setup.run.source.z - depth), np.abs(self.setup.z - depth).min()]) / dz
         return float(np.prod(1 / np.hypot(1, rows / CLOSURE_ROWS)))
 
-    def _of_interfaces(self, dz: float, floors: Floors) -> dict[str, Values]:
+    def _of_interfaces(self, dz: Values, floors: Floors) -> dict[str, Values]:
         closed = [floor.index for floor, treatment in floors.items() if treatment is Treatment.CLOSED]
         is_averaged = ~np.isin(np.arange(len(self._depths)), closed)
         shear = self._beside(self._shear, dz)
@@ -114,7 +115,7 @@ class RowErrors:
         decay = self._omega[1] * shear / 2
         tails = np.sqrt(np.exp(-decay * self._to_source) * _rms(np.exp(-decay[:, None] * self._to_receivers)))
         paths = reflected * tails * _most_beside(self._radians) + steps**2 * self._trapped_radians / 5
-        found = {
+        return {
             "reflections": _norm(is_averaged * self._echoes * (self._omega[4] * dz * scattered) ** 4) / self._record,
             "interfaces": _norm(self._echoes * steps * (self._omega[3] * dz * self._mixed) ** 3) / self._record,
             "thin_beds": _norm(reflected * overlap * np.sqrt(cells) * phase**2),
@@ -123,13 +124,20 @@ class RowErrors:
             "guided_waves": _norm(paths * cells * shear_phase**2),
             "sea_floor_points": _norm(is_averaged * self._is_fluid_solid * points * shear_phase**2),
         }
-        if walls := [*(floor.depth for floor in floors), *([0.0] if self.setup.has_free_top else [])]:
-            rows, steps = np.abs(self._depths[:, None] - walls).min(axis=1) / dz, self._bed_steps(dz)
-            steps = steps * ~self._is_fluid_solid
-            read = self._nearness(FILTER.half_width * dz)
-            found["closure_beds"] = _norm(steps * (rows < FILTERED_DEPTH) * phase)
-            found["closure_points"] = _norm(steps * np.exp(-rows / (CLOSURE_ROWS - 1)) * read * shear_phase**2)
-        return found
+
+    def _beside_closures(self, dz: float, floors: Floors) -> dict[str, Values]:
+        if not (walls := [*(floor.depth for floor in floors), *([0.0] if self.setup.has_free_top else [])]):
+            return {}
+        phase, shear_phase = (self._omega[2] * dz * self._beside(each, dz) for each in (self._scattered, self._shear))
+        rows, steps = (
+            np.abs(self._depths[:, None] - walls).min(axis=1) / dz,
+            self._bed_steps(dz) * ~self._is_fluid_solid,
+        )
+        read = self._nearness(FILTER.half_width * dz)
+        return {
+            "closure_beds": _norm(steps * (rows < FILTERED_DEPTH) * phase),
+            "closure_points": _norm(steps * np.exp(-rows / (CLOSURE_ROWS - 1)) * read * shear_phase**2),
+        }
 
     def _of_floor(self, dz: float, floor: SeaFloor, treatment: Treatment) -> dict[str, Values]:
         phase, rows = floor.wavenumber * dz, np.abs(self._depths - floor.depth) / dz
@@ -158,12 +166,12 @@ class RowErrors:
         """The steps as plain averaging feels them: a bed under a quarter of a cell thick counts for less."""
         return self._steps * np.minimum(4 * self._beds / dz, 1)
 
-    def _nearness(self, reach: float) -> FloatArray:
+    def _nearness(self, reach: Values) -> FloatArray:
         """From 0 to 2, as the source and the receivers come within this `reach` [m]."""
-        source, receivers = (1 / (1 + (each / reach) ** 2) for each in (self._to_source, self._to_receivers))
-        return source + _rms(receivers)
+        source, receivers = (1 / (1 + (each / reach) ** 2) for each in (self._to_source, self._to_receivers.T))
+        return source + _rms(receivers.T)
 
-    def _beside(self, slowness: FloatArray, dz: float) -> FloatArray:
+    def _beside(self, slowness: FloatArray, dz: Values) -> FloatArray:
         """The higher of its rms over two cells above and below, so that a very thin bed counts for little."""
         above, at, below = self.setup.integral(slowness**2, self._depths + 2 * dz * np.arange(-1, 2)[:, None])
         return np.sqrt(np.maximum(at - above, below - at) / (2 * dz))
@@ -195,14 +203,15 @@ class RowErrors:
         return _most_beside(self._radians * reached * decay / np.maximum(slowness, 1e-30))
 
 
-def scattering_error(setup: ShotSetup, step: float, slowness: float, cell: float, dz: float) -> float:
+def scattering_error(setup: ShotSetup, step: float, slowness: Values, cell: float, dz: Values) -> Values:
     """The first three laws, with no other echo, for cells `cell` [m] thick that differ by this `step`.
 
     `slowness` [s/m] is the mean of the two legs of the shortest wave that they scatter.
     """
     phases = [(2 * np.pi * setup.pulse.frequency_for_errors(power) * dz * slowness) ** power for power in (4, 3, 2)]
     thin = np.exp(-2 * cell / (FILTER.half_width * dz))
-    return float(_norm(np.multiply(phases, [ROWS.reflections, step * ROWS.interfaces, thin * step * ROWS.thin_beds])))
+    factors = ROWS.reflections, step * ROWS.interfaces, thin * step * ROWS.thin_beds
+    return _norm([factor * phase for factor, phase in zip(factors, phases, strict=True)], axis=0)
 
 
 def _most_beside(values: FloatArray) -> FloatArray:

@@ -110,8 +110,8 @@ class _Resampler:
         normal = as_fluid(_averaged(at_nodes, normal, normal_fluid, along=XX), fluid, across=ZZ)
         shear = _averaged(half_down, shear, shear_fluid, along=XX)
         if self._follows_dips:
-            spacings = self._frame.grid.z.spacing, nodes.spacing
-            normal, shear = (rotated_by(each, -_dip_of(each, fluid, spacings)) for each in (normal, shear))
+            grid = self._frame.grid
+            normal, shear = (rotated_by(each, -_dip_of(each, fluid, grid)) for each in (normal, shear))
         physics, shear = self._physics, {(XZ, XZ): np.where(loose, 0, shear[XZ, XZ])}
         # A normal node that has no c55 of its own takes the Q in shear from the shear node beside it.
         normal_body, shear_body = (
@@ -167,8 +167,9 @@ def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: in
     return equivalent_stiffness(averager, cells, along)
 
 
-def _dip_of(matrix: Matrix, fluid: BoolArray, spacings: tuple[float, float]) -> FloatArray:
+def _dip_of(matrix: Matrix, fluid: BoolArray, grid: StaggeredGrid) -> FloatArray:
     """The dip [rad] of the contrasts in (z, x) arrays, from the structure tensor of the compliances."""
+    spacings, heights = (grid.z.spacing, grid.x.spacing), grid.z.heights_at()[:, None]
     width = _DIP_SMOOTHING * max(spacings) / np.array(spacings)
     direction = 0j
     for place in (each for each in ((ZZ, ZZ), (XZ, XZ)) if each in matrix):
@@ -177,7 +178,7 @@ def _dip_of(matrix: Matrix, fluid: BoolArray, spacings: tuple[float, float]) -> 
             scipy.ndimage.gaussian_filter(compliance, width, order, mode="nearest") / spacing
             for order, spacing in zip(((1, 0), (0, 1)), spacings, strict=True)
         )
-        direction = direction + (down - 1j * across) ** 2
+        direction = direction + (down / heights - 1j * across) ** 2
     direction = scipy.ndimage.gaussian_filter(direction, width, mode="nearest")
     # The one-sided sums at a fluid-solid interface hold only in the level frame.
     return np.where(scipy.ndimage.maximum_filter(fluid, 2 * SPREAD + 1), 0, np.angle(direction) / 2)

@@ -73,7 +73,7 @@ def mix(
         steps[np.searchsorted(z, interface.depth(x)), np.arange(len(x))] += 1
     layer = np.cumsum(steps[:-1], axis=0, dtype=steps.dtype)
 
-    traces = [_trace(interface, x, z, grid) for interface in interfaces]
+    traces = [_trace(interface, x, np.arange(len(z)) + stagger[1], grid) for interface in interfaces]
     for boundary in boundaries:
         pairs = zip(traces, interfaces, strict=True)
         traces = [_near_boundary(trace, each.depth(x), boundary, field, grid.z.spacing) for trace, each in pairs]
@@ -148,19 +148,20 @@ def _keep_to_own_side(
 
 
 def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: StaggeredGrid) -> _Trace:
+    """At the nodes `x` [m] and `z`, which counts rows from the first node."""
     dx, dz, reach = grid.x.spacing, grid.z.spacing, FILTER.half_width
     if len(x) == 1:
-        below = (z - interface.z[0]) / dz
+        below = z - grid.z.cells_at(interface.z[:1])
         rows = np.flatnonzero(np.abs(below) < reach)
         return _Trace(rows, FILTER.step(below[rows]), np.ones(len(rows)))
 
     along_x, along_z, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
-    parts = []
+    along_z, parts = grid.z.cells_at(along_z), []
     for first in range(0, len(x), _COLUMNS_AT_ONCE):
         columns = np.arange(first, min(first + _COLUMNS_AT_ONCE, len(x)))
         near = slice(*np.searchsorted(along_x, [x[columns[0]] - reach * dx, x[columns[-1]] + reach * dx]))
-        rows = np.flatnonzero((z > along_z[near].min() - reach * dz) & (z < along_z[near].max() + reach * dz))
-        across, below = (x[columns] - along_x[near, None]) / dx, (z[rows, None] - along_z[near]) / dz
+        rows = np.flatnonzero((z > along_z[near].min() - reach) & (z < along_z[near].max() + reach))
+        across, below = (x[columns] - along_x[near, None]) / dx, z[rows, None] - along_z[near]
         kernel = FILTER.tabulated(across) * width[near, None]
         filtered = FILTER.step(below) @ (kernel / kernel.sum(axis=0))
         bell_z, bell_x = ((np.maximum(1 - (distance / reach) ** 2, 0) ** 2) ** 2 for distance in (below, across))
