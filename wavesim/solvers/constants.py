@@ -8,20 +8,20 @@ class RowLaws:
     """The factor of each law in `staggered/design/row_errors.py`."""
 
     reflections: float = 0.028
-    interfaces: float = 0.024
-    thin_beds: float = 0.034
+    interfaces: float = 0.029
+    thin_beds: float = 0.036
     points: float = 0.011
-    guided_waves: float = 0.002
+    guided_waves: float = 0.0021
     surface: float = 0.026
     rayleigh_waves: float = 0.0003
-    closure: float = 0.053
+    closure: float = 0.061
     closure_reading: float = 0.028
     closure_beds: float = 0.024
     closure_points: float = 1.3
     sea_floor: float = 0.79
     sea_floor_points: float = 0.85
     scholte_waves: float = 0.022
-    scholte_beds: float = 0.087
+    scholte_beds: float = 0.1
 
 
 @dataclass(frozen=True)
