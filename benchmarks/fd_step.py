@@ -25,7 +25,7 @@ def ours(stepper: LeapfrogStepper) -> Timer:
     def seconds(steps: int) -> float:
         out, started = np.zeros(RECEIVERS, np.float32), time.perf_counter()
         for _ in range(steps // STEPS_A_SAMPLE):
-            stepper.advance(out)
+            stepper.advance(out[None])
         return time.perf_counter() - started
 
     return seconds

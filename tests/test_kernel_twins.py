@@ -99,7 +99,7 @@ def check_leapfrog(physics, dtype=np.float32, **layout):
     stepper.wave.fields[:, :, :NZ] = fields.reshape(physics.fields, NZ, -1, LANES).transpose(2, 0, 1, 3)
     recorded = np.zeros(len(probes.field), dtype)
     for sample in series:
-        stepper.advance(recorded)
+        stepper.advance(recorded[None])
         for values in sample:
             twin.step(values)
         assert_agreement(stepper, recorded, twin, probes, physics, dtype)
@@ -119,7 +119,7 @@ def check_runge_kutta(physics, dtype=np.float32, **layout):
     stepper.work[:] = stepper.fields
     recorded = np.zeros(len(probes.field), dtype)
     for values in series:
-        stepper.advance(recorded)
+        stepper.advance(recorded[None])
         twin.step(*values)
         assert_agreement(stepper, recorded, twin, probes, physics, dtype)
 

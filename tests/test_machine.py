@@ -134,11 +134,12 @@ def edit(file, old, new):
 # One small kernel, which adds up a vector of ones. It prints that sum and whether it came from the cache.
 SUM_OF_LANES = """
     import numpy as np
-    from wavesim.solvers.fd.kernels import record
+    from wavesim.solvers.fd.kernels import Probes, record
     from wavesim.jit.compiling import bind_threads
     from wavesim.jit.lanes import LANES
     at, out = np.zeros(1, int), np.zeros(1)
-    bind_threads(record, 1, np.ones((1, 1, 1, LANES)), at, at, at, np.ones((1, 1)), np.ones((1, 1, LANES)), out)()
+    probes = Probes(at, at, at, np.ones((1, 1)), np.ones((1, 1, LANES)))
+    bind_threads(record, 1, np.ones((1, 1, 1, LANES)), probes, out)()
     print(out[0], len(record.stats.cache_hits))
 """
 

@@ -8,6 +8,7 @@ import math
 import os
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -15,6 +16,7 @@ import psutil
 from wavesim.errors import InputError
 
 _ROOT = Path("/")
+_NO_LIMIT = 2**62  # cgroup v1 gives a number above this
 # For cgroup v2 and v1: the files of the limit and of the use, and how memory.stat begins totals over a group's members.
 _MEMORY_FILES = (("memory.max", "memory.current", ""), ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"))
 
@@ -50,7 +52,7 @@ def _memory_under_limits() -> Iterator[int]:
     """The bytes left in each group that has a limit. Cached files count as use, but the kernel gives them up."""
     for group in _groups("memory"):
         for limit_file, use_file, prefix in _MEMORY_FILES:
-            if limit := _numbers(group / limit_file):
+            if (limit := _numbers(group / limit_file)) and limit[0] < _NO_LIMIT:
                 totals = dict(re.findall(r"(\w+) (\d+)", _text(group / "memory.stat")))
                 cached = sum(int(totals.get(prefix + name, 0)) for name in ("active_file", "inactive_file"))
                 used = max(0, sum(_numbers(group / use_file)) - cached)
@@ -73,18 +75,21 @@ def _groups(controller: str) -> Iterator[Path]:
         controllers, _, path = line.partition(":")[2].partition(":")
         if not controllers or controller in controllers.split(","):
             own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
-    for kind, options, top, folder in _mounts():
+    for kind, options, top, folder in _mounts(_ROOT):
         if kind in own and (kind == "cgroup2" or controller in options):
             # A container may be shown its own group alone, while /proc gives the host's name for it.
             inner = own[kind].relative_to(top) if own[kind].is_relative_to(top) else PurePosixPath()
             yield from (folder / part for part in (inner, *inner.parents) if ".." not in part.parts)
 
 
-def _mounts() -> Iterator[tuple[str, list[str], str, Path]]:
-    """Each mounted file system's kind and options, the part of it that is shown, and where."""
-    pattern = r"^\S+ \S+ \S+ (\S+) /(\S*) .* - (\S+) \S* (\S+)$"
-    for top, folder, kind, options in re.findall(pattern, _text(_ROOT / "proc/self/mountinfo"), re.MULTILINE):
-        yield kind, options.split(","), _unescaped(top), _ROOT / _unescaped(folder)
+@cache
+def _mounts(root: Path) -> list[tuple[str, list[str], str, Path]]:
+    """Each mounted cgroup file system's kind and options, the part of it that is shown, and where."""
+    pattern = r"^\S+ \S+ \S+ (\S+) /(\S*) .* - (cgroup2?) \S* (\S+)$"
+    found = re.findall(pattern, _text(root / "proc/self/mountinfo"), re.MULTILINE)
+    return [
+        (kind, options.split(","), _unescaped(top), root / _unescaped(folder)) for top, folder, kind, options in found
+    ]
 
 
 def _unescaped(path: str) -> str:

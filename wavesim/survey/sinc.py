@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import hyp0f1
+from scipy.special import hyp0f1, i0
 
 from wavesim.arrays import FloatArray, Values
 
@@ -48,12 +48,12 @@ class WindowedSinc:
             ahead, behind = (self._unbounded(distance + shift, derivative - 1) for shift in (1e-3, -1e-3))
             return (ahead - behind) / 2e-3
         # This form of the Bessel function stays real just beyond the window's end, where differences reach.
-        window = hyp0f1(1, self.shape**2 / 4 * (1 - (distance / self.half_width) ** 2)) / np.i0(self.shape)
+        window = hyp0f1(1, self.shape**2 / 4 * (1 - (distance / self.half_width) ** 2)) / i0(self.shape)
         return self.cutoff * np.sinc(self.cutoff * distance) * window
 
     @cached_property
-    def _tables(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The weights, the step and the ramp's deficit, evenly spaced across the window."""
+    def _tables(self) -> list[FloatArray]:
+        """The weights, the step and the ramp's deficit, evenly spaced across the window, each with its increments."""
         grid, spacing = np.linspace(-self.half_width, self.half_width, 512 * self.half_width + 1, retstep=True)
 
         def integrate(values: FloatArray) -> FloatArray:
@@ -61,11 +61,15 @@ class WindowedSinc:
 
         step = integrate(self._unbounded(grid, 0))
         step /= step[-1]
-        return self(grid), step, np.maximum(grid, 0) - integrate(step)
+        return [
+            np.array([each, np.diff(each, append=0)])
+            for each in (self(grid), step, np.maximum(grid, 0) - integrate(step))
+        ]
 
 
 def _on_table(distance: Values, half_width: int, table: FloatArray) -> FloatArray:
     """Linear interpolation that needs no search. The end values go on outward."""
-    place = np.clip((distance + half_width) * ((len(table) - 1) / (2 * half_width)), 0, len(table) - 1)
+    values, increments = table
+    place = np.clip((distance + half_width) * ((len(values) - 1) / (2 * half_width)), 0, len(values) - 1)
     before = place.astype(np.intp)
-    return table.take(before) + np.diff(table, append=0).take(before) * (place - before)
+    return values.take(before) + increments.take(before) * (place - before)

@@ -176,6 +176,16 @@ class Extras(NamedTuple):
     source_row: int
 
 
+class Probes(NamedTuple):
+    """Each is the sum of its field times `along_z` times `along_x` (columns, LANES), from its `row` and `column`."""
+
+    field: Array
+    row: Array
+    column: Array
+    along_z: Array
+    along_x: Array
+
+
 # The step's place in `Extras.source`, and all that a step uses. The sponges are along x and along z.
 _Job = tuple[int, Wave, PackedModel, Weights, Sponge, Sponge, Extras]
 
@@ -409,31 +419,19 @@ def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights
 
 
 @subroutine
-def _read(fields: Array, field: int, row: int, column: int, along_z: Array, along_x: Array) -> float:
-    result = simd.zeros_for(fields)
-    for c in range(len(along_x)):
-        down = simd.zeros_for(fields)
-        for j in range(len(along_z)):
-            down += load(fields, (column + c, field, row + j)) * along_z[j]
-        result += down * load(along_x, (c,))
-    return simd.total(result)
+def read(fields: Array, probes: Probes, first: int, last: int, out: Array) -> None:
+    """The probes from `first` up to `last`."""
+    for probe in range(first, last):
+        field, row, column = probes.field[probe], probes.row[probe], probes.column[probe]
+        result, along_z, along_x = simd.zeros_for(fields), probes.along_z[probe], probes.along_x[probe]
+        for c in range(len(along_x)):
+            down = simd.zeros_for(fields)
+            for j in range(len(along_z)):
+                down += load(fields, (column + c, field, row + j)) * along_z[j]
+            result += down * load(along_x, (c,))
+        out[probe] = simd.total(result)
 
 
 @parallel
-def record(
-    thread: int,
-    threads: int,
-    fields: Array,
-    field: Array,
-    row: Array,
-    column: Array,
-    along_z: Array,
-    along_x: Array,
-    out: Array,
-) -> None:
-    """Read each probe: the sum of its field times `along_z` times `along_x`, from its `row` and `column`.
-
-    `along_x` is (probes, columns, LANES).
-    """
-    for probe in range(thread * len(field) // threads, (thread + 1) * len(field) // threads):
-        out[probe] = _read(fields, field[probe], row[probe], column[probe], along_z[probe], along_x[probe])
+def record(thread: int, threads: int, fields: Array, probes: Probes, out: Array) -> None:
+    read(fields, probes, thread * len(out) // threads, (thread + 1) * len(out) // threads, out)

@@ -31,8 +31,9 @@ own share from c. Under a steady strain rate m tends to d' E / (1 - decay), so t
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
@@ -44,7 +45,7 @@ from wavesim.jit.lanes import LANES, aligned_zeros
 from wavesim.solvers.fd import kernels, tiling
 from wavesim.solvers.fd.active_region import ActiveRegion
 from wavesim.solvers.staggered.absorbing import REACH, THIRD_DIFFERENCE, AbsorbingLayer, Profile, sponge_impedances
-from wavesim.solvers.staggered.fluid_solid import Patch
+from wavesim.solvers.staggered.fluid_solid import Patch, assembled
 from wavesim.solvers.staggered.grid import SXZ, SZZ, VX, VZ, Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
 from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
@@ -177,8 +178,12 @@ class LeapfrogStepper:
         z = _z_sponge(grid.z, z_impedance * z_courant, dtype)
 
         self._at_once = math.ceil(time_axis.stride / math.ceil(time_axis.stride / _MOST_STEPS_AT_ONCE))
+        samples = _REGION_EVERY // time_axis.stride if time_axis.stride <= _MOST_STEPS_AT_ONCE else 0
+        # The region moves at the same steps however many threads there are, so the traces are the same to the bit.
+        self._region_every = samples * time_axis.stride or _REGION_EVERY
+        self._samples_at_once = samples if threads == 1 else 0
         self._pattern, column, row = _source_pattern(source)
-        self._source = aligned_zeros((self._at_once, *self._pattern.shape[1:]), dtype)
+        self._source = aligned_zeros((_REGION_EVERY, *self._pattern.shape[1:]), dtype)
         corrections = _corrections(operators.patches, nz) * z_courant
         starts = corrections.indptr[nz * np.arange(_FIELDS)[:, None] + np.arange(nz + 1)].astype(np.int64)
         kinds = np.select(
@@ -202,37 +207,45 @@ class LeapfrogStepper:
         self._edges = np.zeros(tiles + 1, np.int64)
         self._cut_tiles(0, nz)
         self._counters = aligned_zeros((tiles + 1, 16), np.int64)
-        job = (
-            self.wave,
-            model.rock,
-            weights,
-            x,
-            z,
-            extras,
-            tiling.Tiling(self._edges, self._lean, joined, self._counters),
-        )
-        self._advance = bind_threads(tiling.advance, threads, *job, later=(0, 0))
         first, along_x = _in_columns(probes)
-        arguments = fields, probes.field, probes.row, first, probes.along_z, along_x
-        readers = min(threads, 1 + len(probes.field) // _PROBES_A_THREAD)
-        self._record = bind_threads(kernels.record, readers, *arguments, later=(np.zeros(1, dtype),))
+        reading = kernels.Probes(probes.field, probes.row, first, probes.along_z, along_x)
+        tiled, self._no_samples = (
+            tiling.Tiling(self._edges, self._lean, joined, self._counters),
+            np.zeros((0, 1), dtype),
+        )
+        job = self.wave, model.rock, weights, x, z, extras, tiled, reading
+        self._advance = bind_threads(tiling.advance, threads, *job, later=(0, 0, self._no_samples))
+        self._threads, self._reading = threads, reading
+
+    @cached_property
+    def _record(self) -> Callable[..., None]:
+        readers = min(self._threads, 1 + len(self._reading.field) // _PROBES_A_THREAD)
+        return bind_threads(
+            kernels.record, readers, self.wave.fields, self._reading, later=(np.zeros(1, self._no_samples.dtype),)
+        )
 
     def advance(self, out: FloatArray) -> None:
-        """Step to the next sample, and read the probes into `out`."""
-        end = self._done + self._time_axis.stride
-        while self._done < end:
-            self.step(min(self._at_once, end - self._done))
-        self._record(out)
+        """Step through as many samples as `out` (samples, probes) has, and read the probes into it."""
+        if self._samples_at_once:  # Python then leaves its lock to any other shot for longer.
+            for first in range(0, len(out), self._samples_at_once):
+                self.step(self._time_axis.stride, out[first : first + self._samples_at_once])
+            return
+        for sample in out:
+            end = self._done + self._time_axis.stride
+            while self._done < end:
+                self.step(min(self._at_once, end - self._done))
+            self._record(sample)
 
     def field(self, slot: int) -> FloatArray:
         """One field as (nz, nx)."""
         return self.wave.fields[:, slot, : self._nz].transpose(1, 0, 2).reshape(self._nz, -1)
 
-    def step(self, count: int) -> None:
-        """Take `count` steps in one pass over the grid."""
-        steps = slice(self._done, self._done + count)
+    def step(self, count: int, out: FloatArray | None = None) -> None:
+        """Take `count` steps in one pass over the grid. One thread can take a pass for each sample of `out`."""
+        out = self._no_samples if out is None else out
+        steps = slice(self._done, self._done + count * max(len(out), 1))
         if self._region is not None and steps.stop > self._region_until:
-            self._region_until = steps.stop + _REGION_EVERY
+            self._region_until = max(steps.stop, steps.start + self._region_every)
             active = self._region.active(self._done * self._time_axis.dt, self._region_until * self._time_axis.dt)
             self.wave.active[:] = active
             first, end = active.T
@@ -240,10 +253,10 @@ class LeapfrogStepper:
         has_source = self._has_source[steps].any()
         self._runs[:] = self._runs_with_source if has_source else self._runs_without_source
         if has_source:
-            self._source[:count] = np.einsum("sp,p...->s...", self._series[steps], self._pattern)
+            self._source[: steps.stop - steps.start] = np.einsum("sp,p...->s...", self._series[steps], self._pattern)
         self._counters[:] = 0
-        self._advance(count, 0 if has_source else kernels.SOURCE_OFF)
-        self._done += count
+        self._advance(count, 0 if has_source else kernels.SOURCE_OFF, out)
+        self._done = steps.stop
 
     def _cut_tiles(self, first: int, last: int) -> None:
         """Give the tiles equal shares of these rows, on average over the parts of a pass."""
@@ -291,12 +304,12 @@ def _z_sponge(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Spo
 
 def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:
     """(fields x nz, nz): what each row of each field's derivative along z adds, from the rows of that field."""
-    matrix = scipy.sparse.lil_array((_FIELDS * nz, nz))
+    blocks = []
     for patch in patches:
         added = np.where(np.abs(patch.added) > 1e-12, patch.added, 0)
-        matrix[np.ix_(patch.field * nz + patch.rows, patch.field_rows)] += added
-        matrix[np.ix_(_PARTNER[patch.field] * nz + patch.field_rows, patch.rows)] -= added.T
-    return matrix.tocsr()
+        blocks.append((patch.field * nz + patch.rows, patch.field_rows, added))
+        blocks.append((_PARTNER[patch.field] * nz + patch.field_rows, patch.rows, -added.T))
+    return assembled(blocks, (_FIELDS * nz, nz))
 
 
 def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:

@@ -5,7 +5,7 @@ The rows are cut into tiles that lean upward by the stencil's reach at each part
 and threads take tiles in turn. Only the order of the work changes: every cell gets the arithmetic of kernels.py.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from wavesim.arrays import Array
 from wavesim.jit.compiling import inlined, parallel, subroutine
@@ -16,10 +16,12 @@ from wavesim.solvers.fd.kernels import (
     SOURCE_OFF,
     Extras,
     PackedModel,
+    Probes,
     Sponge,
     Wave,
     Weights,
     couple,
+    read,
     update,
 )
 
@@ -58,6 +60,20 @@ def _wait_for_front(counters: Array, tile: int, front: int) -> None:
             yield_core()
 
 
+@inlined
+def _take_part(c: int, tile: int, part: int, per_step: int, tiling: Tiling, job: Any) -> None:
+    """Of a pass, in one column of a tile."""
+    _, wave, rock, weights, _, _, _ = job
+    first = max(_edge(tiling, tile, part), wave.active[c, FIRST_ROW])
+    last = min(_edge(tiling, tile + 1, part), wave.active[c, END_ROW])
+    if first >= last:
+        return
+    if per_step == COUPLED_PARTS and part % COUPLED_PARTS == _COUPLING_PART:
+        couple(c, first, last, wave, rock, weights)
+    else:
+        update(part % per_step == _STRESS_PART, c, first, last, job)
+
+
 @parallel
 def advance(
     thread: int,
@@ -69,30 +85,31 @@ def advance(
     z: Sponge,
     extras: Extras,
     tiling: Tiling,
+    probes: Probes,
     steps: int,
     first_step: int,
+    out: Array,
 ) -> None:
     """Take so many `steps`: each thread moves the front across the next free tile, until none is left.
 
     `first_step` is the first one's place in `extras.source`, or SOURCE_OFF. The counters must start at zero.
+    A lone thread may be given samples in `out`. It then takes the steps for each, and reads the probes into it.
     """
     flushed, tiles, columns = flush_denormals(True), len(tiling.edges) - 1, len(wave.fields)
     per_step = COUPLED_PARTS if rock.coupling_slot else PLAIN_PARTS
-    tile = increment(tiling.counters, tiles)
-    while tile < tiles:
-        for front in range(columns + steps * per_step - 1):
-            if tile:
-                _wait_for_front(tiling.counters, tile - 1, front)
-            for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
-                c, step = front - part, first_step + part // per_step if first_step >= 0 else SOURCE_OFF
-                first = max(_edge(tiling, tile, part), wave.active[c, FIRST_ROW])
-                last = min(_edge(tiling, tile + 1, part), wave.active[c, END_ROW])
-                if first >= last:
-                    continue
-                if per_step == COUPLED_PARTS and part % COUPLED_PARTS == _COUPLING_PART:
-                    couple(c, first, last, wave, rock, weights)
-                else:
-                    update(part % per_step == _STRESS_PART, c, first, last, (step, wave, rock, weights, x, z, extras))
-            increment(tiling.counters, tile)
+    for sample in range(max(len(out), 1)):
         tile = increment(tiling.counters, tiles)
+        while tile < tiles:
+            for front in range(columns + steps * per_step - 1):
+                if tile:
+                    _wait_for_front(tiling.counters, tile - 1, front)
+                for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
+                    step = first_step + sample * steps + part // per_step if first_step >= 0 else SOURCE_OFF
+                    _take_part(front - part, tile, part, per_step, tiling, (step, wave, rock, weights, x, z, extras))
+                increment(tiling.counters, tile)
+            tile = increment(tiling.counters, tiles)
+        if len(out):
+            read(wave.fields, probes, 0, len(probes.field), out[sample])
+            for tile in range(tiles + 1):
+                tiling.counters[tile, 0] = 0
     flush_denormals(flushed)

@@ -130,10 +130,11 @@ class RungeKuttaStepper:
             self._updates.append(calls)
 
     def advance(self, out: FloatArray) -> None:
-        """Take the next step, and read the probes into `out`."""
-        source = next(self._series)
-        self.step(source if np.abs(source).max() > 1e-12 else None)
-        self._record(out)
+        """Take a step for each sample of `out` (samples, probes), and read the probes into it."""
+        for sample in out:
+            source = next(self._series)
+            self.step(source if np.abs(source).max() > 1e-12 else None)
+            self._record(sample)
 
     def field(self, slot: int) -> FloatArray:
         """A copy (nz, nx) of one field."""

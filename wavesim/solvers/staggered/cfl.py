@@ -24,6 +24,7 @@ where a light node lies beside a stiff one, nor at the one-sided differences of 
 Each scheme's `cfl_limit` turns this into a step, and allows for the viscosity of the absorbing layers.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -32,13 +33,13 @@ import scipy.ndimage
 import scipy.sparse
 
 from wavesim.arrays import FloatArray
-from wavesim.solvers.staggered.fluid_solid import Patch
+from wavesim.solvers.staggered.fluid_solid import Patch, assembled
 from wavesim.solvers.staggered.grid import VX, VZ
 from wavesim.solvers.staggered.sampled_model import SampledModel
 
 _ITERATIONS, _ITERATIONS_IF_FLAT = 4, 30
 _SETTLED = 1e-4  # a gain in the bound that is not worth more iterations
-_COLUMNS_AT_ONCE = 192
+_COLUMNS_AT_ONCE = 320
 _BACK, _ON = 0, 1  # where a derivative lies: half a cell before or after the values
 
 
@@ -66,10 +67,11 @@ def highest_frequency(model: SampledModel, magnitudes: Magnitudes) -> float:
     else:
         # Blocks of columns save memory. Their cut ends spoil two stencils' reach at each iteration.
         halo, ratios = 2 * magnitudes.reach * _ITERATIONS, []
-        for first in range(0, size, _COLUMNS_AT_ONCE):
+        width = math.ceil(size / math.ceil(size / _COLUMNS_AT_ONCE))
+        for first in range(0, size, width):
             before = min(first, halo)
-            columns = slice(first - before, first + _COLUMNS_AT_ONCE + halo)
-            ratios.append(_ratios(model, magnitudes, columns, slice(before, before + _COLUMNS_AT_ONCE), _ITERATIONS))
+            columns = slice(first - before, first + width + halo)
+            ratios.append(_ratios(model, magnitudes, columns, slice(before, before + width), _ITERATIONS))
     return model.frame.speed * float(np.sqrt(np.max(ratios, axis=0).min()))
 
 
@@ -91,6 +93,7 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
         c55 = c55 + root**2 * scipy.ndimage.maximum_filter((k15 + k35) / local, 2 * coupling_reach + 1)
         del root, k15, k35, local
     of_vx, of_vz = (_excess(patches, field, grid.z.size, grid.z.spacing).astype(bx.dtype) for field in (VX, VZ))
+    to_vx, to_vz = of_vx.T, of_vz.T
     typical = 10 * (grid.x.spacing**-2 + grid.z.spacing**-2)  # near the eigenvalue, so that v keeps its size
     is_one_column = bx.shape[1] == 1
     vx, vz, ratios = np.sqrt(bx) / grid.x.spacing, np.sqrt(bz) / grid.z.spacing, []
@@ -98,11 +101,11 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
         exx, shear = across(vx, _BACK), down(vx, _ON) + of_vx @ vx
         ezz = down(vz, _BACK) + of_vz @ vz if psv else 0
         shear = c55 * (shear + across(vz, _ON) if psv else shear)
-        ax = bx * (across(c11 * exx + c13 * ezz, _ON) + down(shear, _BACK) + of_vx.T @ shear)
+        ax = bx * (across(c11 * exx + c13 * ezz, _ON) + down(shear, _BACK) + to_vx @ shear)
         ratio = (ax / vx)[:, kept].max()
         if psv:
             szz = c13 * exx + c33 * ezz
-            az = bz * (across(shear, _BACK) + down(szz, _ON) + of_vz.T @ szz)
+            az = bz * (across(shear, _BACK) + down(szz, _ON) + to_vz @ szz)
             ratio, vz = max(ratio, (az / vz)[:, kept].max()), az / typical + 0.02 * vz
         # The share of the old iterate keeps the new one positive where there is no stiffness.
         vx = ax / typical + 0.02 * vx
@@ -116,9 +119,9 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
 
 def _excess(patches: Sequence[Patch], field: int, size: int, spacing: float) -> scipy.sparse.csr_array:
     """By how much the patches enlarge the weights of a field's derivative along z."""
-    excess = scipy.sparse.lil_array((size, size))
-    for patch in patches:
-        if patch.field == field:
-            growth = np.abs(patch.plain + patch.added) - np.abs(patch.plain)
-            excess[np.ix_(patch.rows, patch.field_rows)] += growth / spacing
-    return excess.tocsr()
+    blocks = [
+        (each.rows, each.field_rows, (np.abs(each.plain + each.added) - np.abs(each.plain)) / spacing)
+        for each in patches
+        if each.field == field
+    ]
+    return assembled(blocks, (size, size))

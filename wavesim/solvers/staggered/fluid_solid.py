@@ -11,10 +11,11 @@ where B_n are the Bernoulli polynomials. Before it is differentiated or probed, 
 fluid by the polynomial through its first rows.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse
 from scipy.special import erfc
 
 from wavesim.arrays import FloatArray, IntArray
@@ -100,6 +101,17 @@ class Patch:
     field_rows: IntArray
     added: FloatArray
     plain: FloatArray
+
+
+def assembled(
+    blocks: Iterable[tuple[IntArray, IntArray, FloatArray]], shape: tuple[int, int]
+) -> scipy.sparse.csr_array:
+    """The sum of blocks of weights, each given with its rows and its columns."""
+    parts = [(each.ravel(), rows.repeat(len(columns)), np.tile(columns, len(rows))) for rows, columns, each in blocks]
+    values, *places = map(np.concatenate, zip((np.zeros(0), np.zeros(0, int), np.zeros(0, int)), *parts, strict=True))
+    matrix = scipy.sparse.csr_array((values, tuple(places)), shape)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def slip_patch(

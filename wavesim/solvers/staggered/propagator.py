@@ -17,7 +17,7 @@ from wavesim.solvers.staggered.snapshots import GridSnapshots
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.survey.movie import Movie
 
-_CHECK_EVERY = 16  # samples
+_CHECK_EVERY = 24  # samples
 _TRACES_AT_ONCE = 64
 
 _Groups = list[tuple[str, list[int], Reading]]
@@ -45,13 +45,14 @@ class Propagator:
         wavefield = self.launch(
             time_axis, source, series, stencils(self.frame, list(columns), self.differences), threads
         )
-        for sample in range(1, len(history)):
-            wavefield.advance(history[sample])
+        at_once = 1 if snapshots else _CHECK_EVERY
+        for done in range(0, time_axis.samples, at_once):
+            sample = min(done + at_once, time_axis.samples)
+            wavefield.advance(history[done + 1 : sample + 1])
             if snapshots is not None:
                 snapshots.capture(sample, wavefield, scale)
-            if sample % _CHECK_EVERY == 0 or sample == time_axis.samples:
-                time_axis.require_finite(history[sample], sample)
-                progress(sample * time_axis.stride)
+            time_axis.require_finite(history[sample], sample)
+            progress(sample * time_axis.stride)
         del wavefield
         return self._traces(history, groups, columns, scale), snapshots.movies() if snapshots else {}
 

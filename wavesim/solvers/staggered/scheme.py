@@ -18,7 +18,7 @@ from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 class Wavefield(Protocol):
     def advance(self, out: FloatArray) -> None:
-        """Step to the next sample, and read the probes into `out`."""
+        """Step through as many samples as `out` (samples, probes) has, and read the probes into it."""
 
     def field(self, slot: int) -> FloatArray:
         """A copy (nz, nx) of a velocity."""

@@ -11,7 +11,9 @@ the row's own thickness, with a fitted correction, as the closure's uneven weigh
 rock.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -24,7 +26,7 @@ from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side, ext
 from wavesim.solvers.staggered.grid import STAGGER, StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 
-_COLUMNS_AT_ONCE = 32
+_COLUMNS_AT_ONCE = 24
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
@@ -46,11 +48,11 @@ class Mixture:
     solid: BoolArray
 
 
-@dataclass(frozen=True, eq=False)
-class _Trace:
-    """One interface at the nodes near it: the filtered share below it, and its direction."""
+class _Trace(NamedTuple):
+    """Pairs of a node and an `interface` near it: the filtered share below that, and its direction."""
 
     nodes: IntArray
+    interface: IntArray
     filtered: FloatArray
     direction: Array
 
@@ -68,28 +70,33 @@ def mix(
     interfaces = (
         layered.interfaces if layered.is_flat else [each.between(*grid.x.domain) for each in layered.interfaces]
     )
+    depths = np.array([each.depth(x) for each in interfaces]).reshape(-1, len(x))
     steps = np.zeros((len(z) + 1, len(x)), np.min_scalar_type(len(interfaces)))
-    for interface in interfaces:
-        steps[np.searchsorted(z, interface.depth(x)), np.arange(len(x))] += 1
+    np.add.at(steps, (np.searchsorted(z, depths), np.arange(len(x))), 1)
     layer = np.cumsum(steps[:-1], axis=0, dtype=steps.dtype)
 
-    traces = [_trace(interface, x, np.arange(len(z)) + stagger[1], grid) for interface in interfaces]
+    cells, is_level = np.arange(len(z)) + stagger[1], np.array([each.is_flat for each in interfaces], bool)
+    traces = [_level_trace(np.flatnonzero(is_level), depths[is_level, 0], len(x), cells, grid)]
+    traces += [
+        part
+        for each in np.flatnonzero(~is_level).tolist()
+        for part in _dipping_trace(each, interfaces[each], x, cells, grid)
+    ]
+    trace = _Trace(*map(np.concatenate, zip(*traces, strict=True)))
     for boundary in boundaries:
-        pairs = zip(traces, interfaces, strict=True)
-        traces = [_near_boundary(trace, each.depth(x), boundary, field, grid.z.spacing) for trace, each in pairs]
-    nodes = np.unique(np.concatenate([np.zeros(0, int), *(trace.nodes for trace in traces)]))
+        _average_near(boundary, trace, depths, field, grid.z.spacing)
+    nodes = np.flatnonzero(np.bincount(trace.nodes))
     own, is_fluid = layer.ravel()[nodes].astype(int), layered.is_fluid()
     sharp = _sparse(np.arange(len(nodes)), own, np.ones(len(nodes)), (len(nodes), len(is_fluid)))
     if not len(nodes):
         return Mixture(layer, nodes, sharp, sharp, np.zeros(0), np.zeros(0, bool))
-    place = np.searchsorted(nodes, np.concatenate([trace.nodes for trace in traces]))
-    index = np.repeat(np.arange(len(traces)), [len(trace.nodes) for trace in traces])
-    filtered = np.concatenate([trace.filtered for trace in traces]) - (own[place] > index)
+    place, index = np.searchsorted(nodes, trace.nodes), trace.interface
+    filtered = trace.filtered - (own[place] > index)
     slips = (is_fluid[1:] != is_fluid[:-1])[index]
 
     # The share below an interface is taken from the layer above it and given to the layer below.
-    shape = len(nodes), len(traces)
-    exchange = scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(len(traces), len(is_fluid)))
+    shape = len(nodes), len(interfaces)
+    exchange = scipy.sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(len(interfaces), len(is_fluid)))
     weights = sharp + _sparse(place, index, filtered, shape) @ exchange
     shares = _sparse(place, index, filtered * ~slips, shape)
     if stagger[1] == 0:
@@ -103,7 +110,7 @@ def mix(
             depth = interfaces[fluid_solid].depth(x[columns])
             solid &= (row_depths[rows] >= depth) | (row_depths[rows + 1] < depth)
     direction = np.zeros(len(nodes), complex)
-    np.add.at(direction, place, np.concatenate([trace.direction for trace in traces]))
+    np.add.at(direction, place, trace.direction)
     direction[place[slips]] = 1
     sided = (sharp + shares @ exchange).tocsr()
     return Mixture(layer, nodes, weights.tocsr(), sided, np.angle(direction) / 2, solid)
@@ -147,16 +154,30 @@ def _keep_to_own_side(
     return shares, sharp
 
 
-def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: StaggeredGrid) -> _Trace:
-    """At the nodes `x` [m] and `z`, which counts rows from the first node."""
-    dx, dz, reach = grid.x.spacing, grid.z.spacing, FILTER.half_width
-    if len(x) == 1:
-        below = z - grid.z.cells_at(interface.z[:1])
-        rows = np.flatnonzero(np.abs(below) < reach)
-        return _Trace(rows, FILTER.step(below[rows]), np.ones(len(rows)))
+def _level_trace(indices: IntArray, depths: FloatArray, columns: int, z: FloatArray, grid: StaggeredGrid) -> _Trace:
+    """Of the level interfaces at these `depths` [m]. `z` counts the nodes' rows from the first node."""
+    reach, cells = FILTER.half_width, grid.z.cells_at(depths)[:, None]
+    rows = np.floor(cells - z[0]).astype(int) + np.arange(1 - reach, reach + 1)
+    below = rows + z[0] - cells
+    each, place = np.nonzero((np.abs(below) < reach) & (rows >= 0) & (rows < len(z)))
+    nodes, below = rows[each, place, None] * columns + np.arange(columns), below[each, place]
+    length = grid.x.spacing * _bell(np.arange(-reach, reach + 1.0)).sum()
+    values: list[Array] = [indices[each], FILTER.step(below), length * _bell(below) + 0j]
+    return _Trace(nodes.ravel(), *(value.repeat(columns) for value in values))
 
+
+def _bell(cells: FloatArray) -> FloatArray:
+    """How much a piece of interface so many cells away counts in a node's dip."""
+    return (np.maximum(1 - (cells / FILTER.half_width) ** 2, 0) ** 2) ** 2
+
+
+def _dipping_trace(
+    index: int, interface: Interface, x: FloatArray, z: FloatArray, grid: StaggeredGrid
+) -> Iterator[_Trace]:
+    """The same for any other, at the nodes' `x` [m], some columns at a time."""
+    dx, dz, reach = grid.x.spacing, grid.z.spacing, FILTER.half_width
     along_x, along_z, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
-    along_z, parts = grid.z.cells_at(along_z), []
+    along_z = grid.z.cells_at(along_z)
     for first in range(0, len(x), _COLUMNS_AT_ONCE):
         columns = np.arange(first, min(first + _COLUMNS_AT_ONCE, len(x)))
         near = slice(*np.searchsorted(along_x, [x[columns[0]] - reach * dx, x[columns[-1]] + reach * dx]))
@@ -164,24 +185,22 @@ def _trace(interface: Interface, x: FloatArray, z: FloatArray, grid: StaggeredGr
         across, below = (x[columns] - along_x[near, None]) / dx, z[rows, None] - along_z[near]
         kernel = FILTER.tabulated(across) * width[near, None]
         filtered = FILTER.step(below) @ (kernel / kernel.sum(axis=0))
-        bell_z, bell_x = ((np.maximum(1 - (distance / reach) ** 2, 0) ** 2) ** 2 for distance in (below, across))
+        bell_z, bell_x = _bell(below), _bell(across)
         i, j = np.nonzero(bell_z @ bell_x)
         pointing = (bell_z * direction[near]) @ bell_x
-        parts.append((rows[i] * len(x) + columns[j], filtered[i, j], pointing[i, j]))
-    return _Trace(*map(np.concatenate, zip(*parts, strict=True)))
+        yield _Trace(rows[i] * len(x) + columns[j], np.full(len(i), index), filtered[i, j], pointing[i, j])
 
 
-def _near_boundary(trace: _Trace, depth: FloatArray, boundary: Boundary, field: str, dz: float) -> _Trace:
+def _average_near(boundary: Boundary, trace: _Trace, depths: FloatArray, field: str, dz: float) -> None:
     """Where the filter would reach a closure, whose uneven weights read its ripple as rock, average over each row.
 
-    `depth` [m] is the interface's, for each column.
+    `depths` [m] is (interfaces, columns).
     """
-    row, column = np.divmod(trace.nodes, len(depth))
-    cells = (depth[column] - boundary.depth) / dz
-    near, filtered = (cells if boundary.closure.is_free else np.abs(cells)) < FILTERED_DEPTH, trace.filtered.copy()
-    if near.any():
-        filtered[near] = boundary.share_below(list(STAGGER).index(field), row[near], depth[column[near]], dz)
-    return replace(trace, filtered=filtered)
+    row, column = np.divmod(trace.nodes, depths.shape[1])
+    depth = depths[trace.interface, column]
+    cells = (depth - boundary.depth) / dz
+    if (near := (cells if boundary.closure.is_free else np.abs(cells)) < FILTERED_DEPTH).any():
+        trace.filtered[near] = boundary.share_below(list(STAGGER).index(field), row[near], depth[near], dz)
 
 
 def _line_quadrature(interface: Interface, left: float, right: float, dx: float, dz: float) -> tuple[Array, ...]:
