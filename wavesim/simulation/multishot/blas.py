@@ -1,11 +1,19 @@
 """Keeping BLAS to one thread while jobs run, as its idle threads would spin on the other workers' cores."""
 
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 
 from threadpoolctl import ThreadpoolController
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """The search is slow, and only an import can load another, so it is repeated as the count of `modules` changes."""
+    return ThreadpoolController().select(user_api="blas")
 
 
 class _SharedLimit:
@@ -21,7 +29,7 @@ class _SharedLimit:
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
-        blas = ThreadpoolController().select(user_api="blas")
+        blas = _libraries(len(sys.modules))
         try:
             self._join(blas)
             with blas.limit(limits=1):  # for MKL and the like, which have a setting in each thread

@@ -64,6 +64,8 @@ def sample_layered(
         attenuation.of_pure_rock(layered.media, sh, unit, physics.mechanisms, physics.bulk),
     )
     stiffness = body.stiffness(2 * np.pi * attenuation.frequency)
+    if not any(np.imag(each).any() for each in stiffness.values()):  # Real numbers are half the work.
+        stiffness = {place: np.real(each) for place, each in stiffness.items()}
 
     def buoyancy(field: str, name: str) -> Iterator[Properties]:
         mixture = mix(layered, fluid_solids, grid, field, boundaries)
