@@ -38,10 +38,13 @@ def _seeded(seed: int) -> ws.Run:
 
 
 def _over(model: ws.Model, random: np.random.Generator) -> ws.Run:
+    """A third have their receivers down a slanting well."""
+    count = random.integers(5, 200)
+    z = np.linspace(-10, 700, count) if random.random() < 1 / 3 else -10
     return ws.Run(
         model=model,
         source=ws.Source(kind="explosion", x=300, z=-10, wavelet=ws.Ricker(frequency=random.uniform(8, 20))),
-        receivers=ws.Receivers(offset=np.linspace(200, 900, random.integers(5, 200)), z=-10, components=("vz",)),
+        receivers=ws.Receivers(offset=np.linspace(200, 900, count), z=z, components=("vz",)),
         recording=ws.Recording(end=random.uniform(0.7, 1.2), interval=0.002),
     )
 
@@ -54,6 +57,14 @@ def _log(seed: int) -> ws.Run:
     return _over(ws.Model(layers=[*(rock | {"thickness": 800 / count} for rock in upper), last]), random)
 
 
+def _faint(seed: int) -> ws.Run:
+    """A weak reflection alone, for which the absorbing layers are wide."""
+    random = np.random.default_rng(seed)
+    rock = {"vp": 2500, "vs": 1300, "density": 2200}
+    run = _over(ws.Model(layers=[rock | {"thickness": 200}, rock | {"vp": random.uniform(2550, 2900)}]), random)
+    return run.replace(recording=run.recording.replace(direct_wave=False))
+
+
 def _grid(seed: int) -> ws.Run:
     random = np.random.default_rng(seed)
     spacing = float(random.uniform(3, 20))
@@ -64,7 +75,7 @@ def _grid(seed: int) -> ws.Run:
     return _over(ws.Model(grid={"dx": spacing, "dz": spacing, "vp": vp, "vs": vp / 2, "density": 2200}), random)
 
 
-_KINDS = {"seeded": (_seeded, 32), "log": (_log, 8), "grid": (_grid, 8)}
+_KINDS = {"seeded": (_seeded, 32), "log": (_log, 8), "grid": (_grid, 8), "faint": (_faint, 6)}
 
 
 def _run(job: _Job) -> ws.Run:
@@ -78,8 +89,8 @@ def _slowness_now() -> float:
     return pace.slowness()
 
 
-def _measure(job: _Job) -> list[tuple[_Job, float]]:
-    """Its seconds on a machine whose slowness is 1."""
+def _measure(job: _Job) -> list[tuple[_Job, float, float]]:
+    """Its seconds on a machine whose slowness is 1: in all, and before the first step."""
     try:
         if Simulation(run := _run(job), 1).estimate.seconds > _MOST_SECONDS * pace.slowness():
             return []
@@ -88,10 +99,11 @@ def _measure(job: _Job) -> list[tuple[_Job, float]]:
     times, slowness = [], [_slowness_now()]
     for _ in range(2):  # The first may load a kernel.
         started = time.perf_counter()
-        solved(Simulation(run, 1))
-        times.append(time.perf_counter() - started)
+        planning = solved(Simulation(run, 1)).timings["planning"]
+        times.append((time.perf_counter() - started, planning))
         slowness.append(_slowness_now())
-    return [(job, min(times) / median(slowness))]
+    seconds, planning = np.min(times, axis=0) / median(slowness)
+    return [(job, seconds, planning)]
 
 
 def _amounts(estimate: Callable[[], float]) -> np.ndarray:
@@ -103,9 +115,13 @@ def _amounts(estimate: Callable[[], float]) -> np.ndarray:
     return np.array(found)
 
 
-def _rows(timed: tuple[_Job, float]) -> list[np.ndarray]:
-    run = _run(timed[0])
-    return [_amounts(lambda: Simulation(run, 1).estimate.seconds) / timed[1]]
+def _rows(timed: tuple[_Job, float, float]) -> list[np.ndarray]:
+    """Sampling a gridded model is too small a part of a shot to be told from the steps, so it has a row of its own."""
+    job, seconds, planning = timed
+    run = _run(job)
+    amounts = _amounts(lambda: Simulation(run, 1).estimate.seconds)
+    sampling = amounts * [name.endswith("_sampling") for name in vars(COSTS)]
+    return [amounts / seconds, *([sampling / planning] if job[0] == "grid" else [])]
 
 
 def _command_row(settings: dict[str, Any]) -> np.ndarray:

@@ -78,21 +78,23 @@ class Costs:
     """
 
     command: float = 2.0  # to start, load the kernels, and write a gather and its picture
-    frame: float = 0.017  # to draw a snapshot of one field
-    layer: float = 1e-3  # to plan for it, by any method
-    grid_loop: float = 0.057  # to set up a time loop on a staggered grid
-    grid_sampling: float = 1.5e-07  # for each cell of a gridded model and of the solver's grid
-    dip_sampling: float = 4.4e-05  # for each column of each interface, where layers are not flat
-    grid_reading: float = 5.5e-07  # for each sample of each trace
-    fd_step: float = 2.9e-09  # for each cell
-    fourier_step: float = 8.4e-08
-    mesh_loop: float = 0.12
-    mesh_sampling: float = 4.8e-06  # for each node in a gridded model
-    mesh_reading: float = 2e-06
-    mesh_step: float = 3.2e-09
-    reflectivity_shot: float = 0.004
-    reflectivity_frequency: float = 0.00028
-    reflectivity_layer: float = 8.4e-09  # for each frequency and wavenumber
+    frame: float = 0.018  # to draw a snapshot of one field
+    layer: float = 0.00058  # to plan for it, by any method
+    grid_loop: float = 0.038  # to set up a time loop on a staggered grid
+    grid_sampling: float = 9.4e-07  # for each cell of a gridded model and of the solver's grid
+    dip_sampling: float = 4.9e-05  # for each column of each interface, where layers are not flat
+    grid_reading: float = 6.2e-07  # for each sample of each trace
+    grid_depth: float = 0.0011  # for each component at each depth of the receivers
+    fd_step: float = 2.8e-09  # for each cell
+    fourier_step: float = 7.7e-08
+    mesh_loop: float = 0.099
+    mesh_sampling: float = 1.8e-06  # for each node in a gridded model
+    mesh_reading: float = 1e-06
+    mesh_step: float = 2e-09
+    mesh_sponge: float = 4e-11  # for each pair of nodes across one
+    reflectivity_shot: float = 0.014
+    reflectivity_frequency: float = 0.00018
+    reflectivity_layer: float = 1.3e-08  # for each frequency and wavenumber
     reflectivity_trace: float = 3.8e-09
 
 

@@ -43,7 +43,12 @@ def seconds_per_step(sampler: NodeSampler) -> float:
     """On one thread, in single precision."""
     solid = (0.5 if sampler.setup.run.source.is_sh else 1) * (1 + 0.3 * sum(sampler.mechanisms))
     work = np.mean([0.5 if row.band.is_fluid else solid for row in sampler.mesh.rows])
-    return float(COSTS.mesh_step * sampler.mesh.node_count * work)
+    mesh, (columns, rows) = sampler.mesh, sampler.mesh.shape
+    # A sponge's viscosity joins all the nodes across it.
+    lines = zip(mesh.sponges, (rows, rows, columns, columns), strict=True)
+    pairs = mesh.order**3 * sum(each.elements**2 * count for each, count in lines if each)
+    components = 1 if sampler.setup.run.source.is_sh else 2
+    return float(COSTS.mesh_step * mesh.node_count * work + COSTS.mesh_sponge * pairs * components)
 
 
 def seconds_round_loop(sampler: NodeSampler, samples: int) -> float:

@@ -154,6 +154,7 @@ class GridDesign:
         each_step = sum(scheme.seconds_per_step(self.physics, *loop) for loop in self._loops)
         seconds = time_axis.steps * each_step / speed_up(self.threads) * self.dtype.itemsize / 4
         seconds += loops * (COSTS.grid_loop + COSTS.grid_reading * traces * time_axis.samples)
+        seconds += COSTS.grid_depth * len(np.unique(setup.z)) * len(setup.run.receivers.components)
         seconds += self._sampling_seconds()
         notes, of_precision = precision_remarks(setup)
         warnings = (*self.grid_plan.warnings, *self.attenuation.warnings(), *step.warnings, *of_precision)
