@@ -23,9 +23,8 @@ Timer = Callable[[int], float]  # the seconds that so many steps take
 
 def ours(stepper: LeapfrogStepper) -> Timer:
     def seconds(steps: int) -> float:
-        out, started = np.zeros(RECEIVERS, np.float32), time.perf_counter()
-        for _ in range(steps // STEPS_A_SAMPLE):
-            stepper.advance(out[None])
+        out, started = np.zeros((steps // STEPS_A_SAMPLE, RECEIVERS), np.float32), time.perf_counter()
+        stepper.advance(out)
         return time.perf_counter() - started
 
     return seconds

@@ -123,6 +123,7 @@ def python(code, folder, **env):
 def install(tmp_path):
     """A copy of the package, which Python takes when it is started in this folder."""
     shutil.copytree(ROOT / "wavesim", tmp_path / "wavesim", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "wavesim" / "solvers" / "fd" / "small.py").write_text(KERNEL)
     return tmp_path
 
 
@@ -132,14 +133,21 @@ def edit(file, old, new):
 
 
 # One small kernel, which adds up a vector of ones. It prints that sum and whether it came from the cache.
+KERNEL = """
+from wavesim.jit.compiling import serial
+from wavesim.solvers.fd.kernels import read
+
+@serial
+def record(fields, probes, out):
+    read(fields, probes, 0, 1, out)
+"""
 SUM_OF_LANES = """
     import numpy as np
-    from wavesim.solvers.fd.kernels import Probes, record
-    from wavesim.jit.compiling import bind_threads
     from wavesim.jit.lanes import LANES
+    from wavesim.solvers.fd.kernels import Probes
+    from wavesim.solvers.fd.small import record
     at, out = np.zeros(1, int), np.zeros(1)
-    probes = Probes(at, at, at, np.ones((1, 1)), np.ones((1, 1, LANES)))
-    bind_threads(record, 1, np.ones((1, 1, 1, LANES)), probes, out)()
+    record(np.ones((1, 1, 1, LANES)), Probes(at, at, at, np.ones((1, 1)), np.ones((1, 1, LANES))), out)
     print(out[0], len(record.stats.cache_hits))
 """
 

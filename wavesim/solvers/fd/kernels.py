@@ -54,7 +54,7 @@ from numpy import uintp  # unsigned indices spare the check for negative ones
 
 from wavesim.arrays import Array
 from wavesim.jit import simd
-from wavesim.jit.compiling import inlined, parallel, subroutine
+from wavesim.jit.compiling import inlined, subroutine
 from wavesim.jit.simd import difference_across, difference_down, load, store
 from wavesim.solvers.staggered.grid import SXX, SXZ, SZZ, VX, VZ
 from wavesim.solvers.staggered.sampled_model import (
@@ -430,8 +430,3 @@ def read(fields: Array, probes: Probes, first: int, last: int, out: Array) -> No
                 down += load(fields, (column + c, field, row + j)) * along_z[j]
             result += down * load(along_x, (c,))
         out[probe] = simd.total(result)
-
-
-@parallel
-def record(thread: int, threads: int, fields: Array, probes: Probes, out: Array) -> None:
-    read(fields, probes, thread * len(out) // threads, (thread + 1) * len(out) // threads, out)

@@ -31,9 +31,8 @@ own share from c. Under a steady strain rate m tends to d' E / (1 - decay), so t
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
@@ -58,8 +57,7 @@ _POINT_COLUMNS = 3  # of LANES cells, that the stencil of a source or receiver m
 _FIELDS = SZZ + 1
 _ENTRIES_AT_ONCE = 4096
 _PADDING = 8  # rows: the longest reach of a stencil
-_TILE_ROWS, _MOST_STEPS_AT_ONCE = 192, 12
-_PROBES_A_THREAD = 1000  # fewer are read in less time than a thread takes to wake
+_TILE_ROWS, _MOST_STEPS_AT_ONCE = 96, 12
 _REGION_EVERY = 24  # steps
 
 
@@ -178,10 +176,6 @@ class LeapfrogStepper:
         z = _z_sponge(grid.z, z_impedance * z_courant, dtype)
 
         self._at_once = math.ceil(time_axis.stride / math.ceil(time_axis.stride / _MOST_STEPS_AT_ONCE))
-        samples = _REGION_EVERY // time_axis.stride if time_axis.stride <= _MOST_STEPS_AT_ONCE else 0
-        # The region moves at the same steps however many threads there are, so the traces are the same to the bit.
-        self._region_every = samples * time_axis.stride or _REGION_EVERY
-        self._samples_at_once = samples if threads == 1 else 0
         self._pattern, column, row = _source_pattern(source)
         self._source = aligned_zeros((_REGION_EVERY, *self._pattern.shape[1:]), dtype)
         corrections = _corrections(operators.patches, nz) * z_courant
@@ -206,7 +200,7 @@ class LeapfrogStepper:
         tiles = threads * math.ceil(nz / (_TILE_ROWS * threads))
         self._edges = np.zeros(tiles + 1, np.int64)
         self._cut_tiles(0, nz)
-        self._counters = aligned_zeros((tiles + 1, 16), np.int64)
+        self._counters = aligned_zeros((tiles + 2, 16), np.int64)
         first, along_x = _in_columns(probes)
         reading = kernels.Probes(probes.field, probes.row, first, probes.along_z, along_x)
         tiled, self._no_samples = (
@@ -215,37 +209,28 @@ class LeapfrogStepper:
         )
         job = self.wave, model.rock, weights, x, z, extras, tiled, reading
         self._advance = bind_threads(tiling.advance, threads, *job, later=(0, 0, self._no_samples))
-        self._threads, self._reading = threads, reading
-
-    @cached_property
-    def _record(self) -> Callable[..., None]:
-        readers = min(self._threads, 1 + len(self._reading.field) // _PROBES_A_THREAD)
-        return bind_threads(
-            kernels.record, readers, self.wave.fields, self._reading, later=(np.zeros(1, self._no_samples.dtype),)
-        )
 
     def advance(self, out: FloatArray) -> None:
         """Step through as many samples as `out` (samples, probes) has, and read the probes into it."""
-        if self._samples_at_once:  # Python then leaves its lock to any other shot for longer.
-            for first in range(0, len(out), self._samples_at_once):
-                self.step(self._time_axis.stride, out[first : first + self._samples_at_once])
+        stride = self._time_axis.stride
+        if stride == self._at_once:  # With several in a call no thread falls asleep, or waits for Python's lock.
+            for first in range(0, len(out), _REGION_EVERY // stride):
+                self.step(stride, out[first : first + _REGION_EVERY // stride])
             return
         for sample in out:
-            end = self._done + self._time_axis.stride
-            while self._done < end:
-                self.step(min(self._at_once, end - self._done))
-            self._record(sample)
+            for left in range(stride, 0, -self._at_once):
+                self.step(min(self._at_once, left), sample[None] if left <= self._at_once else None)
 
     def field(self, slot: int) -> FloatArray:
         """One field as (nz, nx)."""
         return self.wave.fields[:, slot, : self._nz].transpose(1, 0, 2).reshape(self._nz, -1)
 
     def step(self, count: int, out: FloatArray | None = None) -> None:
-        """Take `count` steps in one pass over the grid. One thread can take a pass for each sample of `out`."""
+        """Take `count` steps in one pass over the grid; or a pass for each sample of `out`, which is then read."""
         out = self._no_samples if out is None else out
         steps = slice(self._done, self._done + count * max(len(out), 1))
         if self._region is not None and steps.stop > self._region_until:
-            self._region_until = max(steps.stop, steps.start + self._region_every)
+            self._region_until = max(steps.stop, steps.start + _REGION_EVERY)
             active = self._region.active(self._done * self._time_axis.dt, self._region_until * self._time_axis.dt)
             self.wave.active[:] = active
             first, end = active.T

@@ -27,6 +27,8 @@ from wavesim.solvers.fd.kernels import (
 
 PLAIN_PARTS, COUPLED_PARTS = 2, 3  # of a step: the stresses, any coupling, and the velocities
 _STRESS_PART, _COUPLING_PART = range(2)
+_NEXT_TASK, _READINGS_DONE = range(2)  # the counters after those of the tiles
+_PROBES_A_THREAD = 200  # fewer are read sooner by the thread that has their cells in its cache
 _SPINS = 20_000  # some ten microseconds, about as long as a front takes
 
 
@@ -34,7 +36,7 @@ class Tiling(NamedTuple):
     """`edges` are the tiles' first rows at the first part of a step, and `lean` the rows they rise at each part.
 
     The first `joined_rows` all depend on each other, so no edge lies among them. `counters` has a row for each tile's
-    front, and a last one for the next free tile.
+    fronts, and two more.
     """
 
     edges: Array
@@ -51,10 +53,10 @@ def _edge(tiling: Tiling, tile: int, part: int) -> int:
 
 
 @subroutine
-def _wait_for_front(counters: Array, tile: int, front: int) -> None:
-    """Wait until a tile has passed a front. A long wait means that its thread has no core, so it gets this one."""
+def _wait_until(counters: Array, row: int, count: int) -> None:
+    """A long wait means that the other thread has no core, so it gets this one."""
     spins = 0
-    while peek(counters, tile) <= front:
+    while peek(counters, row) < count:
         spins += 1
         if spins > _SPINS:
             yield_core()
@@ -90,26 +92,31 @@ def advance(
     first_step: int,
     out: Array,
 ) -> None:
-    """Take so many `steps`: each thread moves the front across the next free tile, until none is left.
+    """Take a pass of so many `steps` for each sample of `out`, and read the probes into it; or one pass if it has none.
 
-    `first_step` is the first one's place in `extras.source`, or SOURCE_OFF. The counters must start at zero.
-    A lone thread may be given samples in `out`. It then takes the steps for each, and reads the probes into it.
+    `first_step` is the first one's place in `extras.source`, or SOURCE_OFF. The counters must start at zero. The tiles
+    and the readings are handed out in order, so a thread waits only for work that another has begun.
     """
-    flushed, tiles, columns = flush_denormals(True), len(tiling.edges) - 1, len(wave.fields)
+    flushed, counters, columns = flush_denormals(True), tiling.counters, len(wave.fields)
     per_step = COUPLED_PARTS if rock.coupling_slot else PLAIN_PARTS
-    for sample in range(max(len(out), 1)):
-        tile = increment(tiling.counters, tiles)
-        while tile < tiles:
-            for front in range(columns + steps * per_step - 1):
-                if tile:
-                    _wait_for_front(tiling.counters, tile - 1, front)
-                for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
-                    step = first_step + sample * steps + part // per_step if first_step >= 0 else SOURCE_OFF
-                    _take_part(front - part, tile, part, per_step, tiling, (step, wave, rock, weights, x, z, extras))
-                increment(tiling.counters, tile)
-            tile = increment(tiling.counters, tiles)
-        if len(out):
-            read(wave.fields, probes, 0, len(probes.field), out[sample])
-            for tile in range(tiles + 1):
-                tiling.counters[tile, 0] = 0
+    tiles, fronts, count = len(tiling.edges) - 1, columns + steps * per_step - 1, len(probes.field)
+    readings = min(threads, 1 + count // _PROBES_A_THREAD) if len(out) else 0
+    while True:
+        sample, tile = divmod(increment(counters, tiles + _NEXT_TASK), tiles + readings)
+        if sample >= max(len(out), 1):
+            break
+        if tile >= tiles:
+            _wait_until(counters, tiles - 1, (sample + 1) * fronts)
+            share = tile - tiles
+            read(wave.fields, probes, share * count // readings, (share + 1) * count // readings, out[sample])
+            increment(counters, tiles + _READINGS_DONE)
+            continue
+        _wait_until(counters, tiles + _READINGS_DONE, sample * readings)
+        for front in range(fronts):
+            if tile:
+                _wait_until(counters, tile - 1, sample * fronts + front + 1)
+            for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
+                step = first_step + sample * steps + part // per_step if first_step >= 0 else SOURCE_OFF
+                _take_part(front - part, tile, part, per_step, tiling, (step, wave, rock, weights, x, z, extras))
+            increment(counters, tile)
     flush_denormals(flushed)
