@@ -234,11 +234,11 @@ def test_a_thread_that_waits_for_a_tile_yields_its_core():
     code = """
         import ctypes, numba, numpy as np
         from llvmlite import binding
-        from wavesim.solvers.fd.tiling import _wait_for_front
+        from wavesim.solvers.fd.tiling import _wait_until
         counters = np.zeros((1, 8), np.int64)
         other_thread = ctypes.CFUNCTYPE(ctypes.c_int)(lambda: np.add(counters, 1, out=counters).size)
         binding.add_symbol("wavesim_yield", ctypes.cast(other_thread, ctypes.c_void_p).value)
-        numba.njit(lambda counters: _wait_for_front(counters, 0, 2))(counters)
+        numba.njit(lambda counters: _wait_until(counters, 0, 3))(counters)
         print(counters[0, 0])
     """
     assert python(code, ROOT).stdout == "3\n"

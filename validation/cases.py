@@ -25,6 +25,7 @@ _FLAT = {
     "simple": random_ground.simple,
     "contrasts": random_ground.contrasts,
     "far": random_ground.far,
+    "weathered": random_ground.weathered,
     "sea floor": sea_floor,
 }
 

@@ -212,6 +212,26 @@ def far(seed: int) -> ws.Run:
     )
 
 
+def weathered(seed: int) -> ws.Run:
+    """For calibration: 5 to 20 wavelengths of ground roll, along a top layer that is a small part of one thick."""
+    random = np.random.default_rng([len(FAMILIES) + 4, seed])
+    rock, wavelengths, slower = _rock(random, lossy=False), random.uniform(5, 20), random.uniform(0.4, 0.9)
+    vs = slower * rock["vs"]
+    top = {
+        "vp": random.uniform(1.7, 2.6) * vs,
+        "vs": vs,
+        "density": 1800,
+        "thickness": random.uniform(0.05, 0.4) * vs / 15,
+    }
+    return ws.Run(
+        model=ws.Model(layers=[top, rock]),
+        source=ws.Source(kind="force_z", x=0, z=0, wavelet=ws.Ricker(frequency=15)),
+        receivers=ws.Receivers(offset=vs / 15 * wavelengths * np.array([0.4, 0.7, 1]), z=0, components=("vx", "vz")),
+        recording=ws.Recording(end=(wavelengths / 0.8 + 3) / 15, interval=0.002),
+        solver=ws.Solver(top="free"),
+    )
+
+
 def simple(seed: int) -> ws.Run:
     """For calibration: one feature alone, so that nothing else refines the grid or hides its error.
 

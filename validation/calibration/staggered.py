@@ -71,7 +71,8 @@ def _setups(names: list[Name]) -> dict[Name, ShotSetup]:
 
 
 def rows(reuse: bool) -> dict[str, float]:
-    runs = remembered("rows", lambda: measured(_measure_rows, flat_names(200, 110, 110, 12, 100)), reuse)
+    names = [*flat_names(200, 110, 110, 12, 100), *(("weathered", seed) for seed in range(40))]
+    runs = remembered("rows", lambda: measured(_measure_rows, names), reuse)
     runs = [run for run in runs if _MEASURABLE[0] < run.misfit < _MEASURABLE[1]]
     setups, causes = _setups([run.name for run in runs]), [each.name for each in dataclasses.fields(RowLaws)]
     table = []

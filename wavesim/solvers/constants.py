@@ -14,14 +14,15 @@ class RowLaws:
     guided_waves: float = 0.0021
     surface: float = 0.026
     rayleigh_waves: float = 0.0003
-    closure: float = 0.061
+    surface_beds: float = 0.013
+    closure: float = 0.052
     closure_reading: float = 0.028
-    closure_beds: float = 0.024
-    closure_points: float = 1.3
+    closure_beds: float = 0.023
+    closure_points: float = 1.5
     sea_floor: float = 0.79
     sea_floor_points: float = 0.85
     scholte_waves: float = 0.022
-    scholte_beds: float = 0.1
+    scholte_beds: float = 0.082
 
 
 @dataclass(frozen=True)

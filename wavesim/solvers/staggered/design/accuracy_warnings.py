@@ -33,6 +33,7 @@ _CAUSES = {
     "guided_waves": "waves that ring in a slow layer",
     "surface": "the free surface",
     "rayleigh_waves": "surface waves",
+    "surface_beds": "surface waves along a thin top layer",
     "closure": "the fluid-solid interface",
     "closure_reading": "points on the sea floor",
     "closure_beds": "a thin top layer, or a bed by the sea floor,",

@@ -11,6 +11,7 @@ a guided wave's path:
     guided_waves       g R (k dz)^2        along an interface, or trapped between two
     surface            (k dz)^4            a free surface's closure
     rayleigh_waves     R (k dz)^6          and the phase of a wave along it
+    surface_beds       g R (k dz)^2        that wave, along an interface among the rows that are not filtered
     closure            (k dz)^4            that of a sea floor
     closure_reading    (k dz)^2            the same, where the slip along it is both driven and read
     closure_beds       g k dz              an interface so near a boundary that it is averaged and not filtered
@@ -115,13 +116,15 @@ class RowErrors:
         decay = self._omega[1] * shear / 2
         tails = np.sqrt(np.exp(-decay * self._to_source) * _rms(np.exp(-decay[:, None] * self._to_receivers)))
         paths = reflected * tails * _most_beside(self._radians) + steps**2 * self._trapped_radians / 5
+        guided = paths * cells * shear_phase**2
         return {
             "reflections": _norm(is_averaged * self._echoes * (self._omega[4] * dz * scattered) ** 4) / self._record,
             "interfaces": _norm(self._echoes * steps * (self._omega[3] * dz * self._mixed) ** 3) / self._record,
             "thin_beds": _norm(reflected * overlap * np.sqrt(cells) * phase**2),
             "points": _norm(~self._is_fluid_solid * steps * cells * points * (1 + 3 * overlap) * phase**2)
             / self._record,
-            "guided_waves": _norm(paths * cells * shear_phase**2),
+            "guided_waves": _norm(guided),
+            "surface_beds": _norm(guided * self.setup.has_free_top * (self._depths < FILTERED_DEPTH * dz)),
             "sea_floor_points": _norm(is_averaged * self._is_fluid_solid * points * shear_phase**2),
         }
 
