@@ -10,7 +10,7 @@ import wavesim as ws
 
 SLOPE = stack(WATER | {"base": [[-300, 140], [600, 260]]}, B)
 SHORE = stack(WATER | {"base": [[-300, 140], [200, 0], [400, 0]]}, B)
-LOG = stack((A, 100), *[(A | {"vp": 2000 + 10 * (index % 7)}, 2) for index in range(150)], B)
+LOG = stack((A, 100), *[(A | {"vp": 2000 + 10 * (index % 7)}, 0.2) for index in range(1500)], B)
 RUN = """[[model.layers]]
 thickness = 150.0
 density = 2000.0
@@ -44,7 +44,7 @@ interval = 0.002
     "run, method, words",
     [
         (shot(stack((A, 150), B), "force_y", method="auto"), "reflectivity", "too little for a grid to gain"),
-        (shot(LOG, method="auto"), "fd", "reflectivity would take"),
+        (shot(LOG, method="auto", end=0.8), "fd", "reflectivity would take"),
         (shot(SLOPE, method="auto"), "sem", "reflectivity cannot take this run; fd would miss it"),
         (shot(stack(SHALE | {"tilt": 30}), method="auto", top="free"), "sem", "fd cannot take this run"),
         (shot(stack(A), method="auto", order=12).replace(snapshots={"times": 0.1}), "fd", "sem cannot take"),
