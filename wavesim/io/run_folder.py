@@ -144,7 +144,7 @@ def save_to_folder(result: Result, folder: Path, force: bool, verification: Veri
 
 def save_result(result: Result, folder: Path, force: bool, verification: Verification | None = None) -> list[str]:
     """Write a result into a folder that the caller has locked, and return the names of the files."""
-    from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
+    from wavesim.plot.gathers import save_overview  # matplotlib is slow to import, and a dry run does not need it
 
     require_room(result.run, folder, force)
     suffix = suffix_for(result.run)
@@ -154,9 +154,7 @@ def save_result(result: Result, folder: Path, force: bool, verification: Verific
                 write_gather(gather, stage / f"{component}{suffix}")
             else:
                 write_npz([gather], len(gather.data), stage / f"{component}{suffix}")
-        overview([gather.select(slice(result.run.receivers.count)) for gather in result.values()]).savefig(
-            stage / PICTURE
-        )
+        save_overview([each.select(slice(result.run.receivers.count)) for each in result.values()], stage / PICTURE)
         more = {"snapshots": _save_snapshots(result, stage)} if result.snapshots else {}
         if verification is not None:
             more[VERIFICATION] = save_verification(verification, stage)

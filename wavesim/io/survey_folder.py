@@ -93,7 +93,7 @@ class SurveyFolder:
         return plan.notes[len(survey.plan.notes) :], plan.warnings[len(survey.plan.warnings) :]
 
     def _write_gathers(self, stage: Path, suffix: str) -> None:
-        from wavesim.plot.gathers import overview  # matplotlib is slow to import, and a dry run does not need it
+        from wavesim.plot.gathers import save_overview  # matplotlib is slow to import, and a dry run does not need it
 
         run, load = self._survey.run, lru_cache(maxsize=2)(self._store.load)
         job_of = {shot: job for job in self._survey.jobs for shot in job.shots}
@@ -106,4 +106,4 @@ class SurveyFolder:
                 write_in_place(shots(component), line_of(run), stage / name)
             else:
                 write_npz(shots(component), run.source.count * run.receivers.count, stage / name)
-        overview([next(shots(component)) for component in run.receivers.components]).savefig(stage / PICTURE)
+        save_overview([next(shots(component)) for component in run.receivers.components], stage / PICTURE)

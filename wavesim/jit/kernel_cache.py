@@ -7,6 +7,7 @@ import ast
 import hashlib
 import inspect
 import logging
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -103,7 +104,8 @@ def _ingredients(module: ModuleType, seen: set[ModuleType]) -> Iterator[str]:
 
 
 def _imports(source: str) -> Iterator[tuple[ModuleType, Any]]:
-    for node in ast.parse(source).body:
+    # They all come before the first definition, and to parse the rest would delay every run.
+    for node in ast.parse(re.split(r"\n\n\n(?:def |class |@)", source, maxsplit=1)[0]).body:
         if isinstance(node, ast.ImportFrom) and node.module and node.module.partition(".")[0] == _PACKAGE:
             origin = sys.modules[node.module]
             yield from ((origin, getattr(origin, alias.name)) for alias in node.names)
