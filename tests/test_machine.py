@@ -244,6 +244,23 @@ def test_a_thread_that_waits_for_a_tile_yields_its_core():
     assert python(code, ROOT).stdout == "3\n"
 
 
+@pytest.mark.parametrize("fate, draws_it_itself", [("pass", False), ("overview._PAINTER.get().kill()", True)])
+def test_a_second_process_draws_the_same_picture_and_may_fail(tmp_path, fate, draws_it_itself):
+    code = f"""
+        import sys, pathlib, wavesim as ws
+        from wavesim.io import overview
+        gathers = [ws.simulate(ws.load_run("runs/sh_both.toml", {{"solver.method": "reflectivity"}}))["vy"]]
+        first, second = (pathlib.Path({str(tmp_path)!r}, name) for name in "ab")
+        with overview.painter(True):
+            {fate}
+            overview.save_overview(gathers, first)
+        print("matplotlib" in sys.modules)
+        overview.save_overview(gathers, second)
+    """
+    assert python(code, ROOT).stdout == f"{draws_it_itself}\n"
+    assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
+
+
 @pytest.mark.parametrize("given, spins", [(None, 1000), ("12345", 12345)])
 def test_openmp_threads_spin_briefly_unless_the_user_says_otherwise(given, spins):
     code = """

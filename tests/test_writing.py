@@ -81,7 +81,7 @@ def old_and_new(monkeypatch):
 
     class Picture:  # Drawing would take most of the time of each of the many runs.
         def __init__(self, shown):
-            self.savefig = lambda path: path.write_bytes(shown[0].data.tobytes())
+            self.savefig = lambda file, **options: file.write(shown[0].data.tobytes())
 
     monkeypatch.setattr(gathers, "overview", Picture)
     wavesim(*SECOND)

@@ -66,10 +66,14 @@ def run(
     """Simulate a run file into SEG-Y gathers and a picture. The same command resumes a survey."""
     started = time.perf_counter()
     with reported():
-        from wavesim.cli.running import RunOptions, run_command
+        from wavesim.io.overview import painter
+        from wavesim.machine import thread_count
 
-        options = RunOptions(dry_run, force, threads, workers, scheduler, verify, started)
-        run_command(run_file, output or run_file.parent / "out" / run_file.stem, settings or [], options)
+        with painter(not dry_run and thread_count(None) > 1 and threads != 1):
+            from wavesim.cli.running import RunOptions, run_command
+
+            options = RunOptions(dry_run, force, threads, workers, scheduler, verify, started)
+            run_command(run_file, output or run_file.parent / "out" / run_file.stem, settings or [], options)
 
 
 @app.command()

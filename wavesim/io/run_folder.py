@@ -12,6 +12,7 @@ import numpy as np
 from wavesim.errors import InputError
 from wavesim.io.atomic import locked, recover, require_file_target, require_writable, staged
 from wavesim.io.npz_traces import stored_shape, write_npz
+from wavesim.io.overview import save_overview
 from wavesim.io.releases import PAGE, RELEASES, as_computed
 from wavesim.io.run_record import (
     RECORD,
@@ -144,8 +145,6 @@ def save_to_folder(result: Result, folder: Path, force: bool, verification: Veri
 
 def save_result(result: Result, folder: Path, force: bool, verification: Verification | None = None) -> list[str]:
     """Write a result into a folder that the caller has locked, and return the names of the files."""
-    from wavesim.plot.gathers import save_overview  # matplotlib is slow to import, and a dry run does not need it
-
     require_room(result.run, folder, force)
     suffix = suffix_for(result.run)
     with staged(folder, replacing=stale_files(result.run, folder)) as stage:

@@ -11,6 +11,7 @@ from wavesim._version import __version__
 from wavesim.errors import SimulationError, as_ranges
 from wavesim.io.atomic import staged
 from wavesim.io.npz_traces import write_npz
+from wavesim.io.overview import save_overview
 from wavesim.io.releases import PAGE, RELEASES, corrections
 from wavesim.io.run_folder import PICTURE, is_finished, line_of, require_room, stale_files, suffix_for
 from wavesim.io.run_record import RECORD, gather_files, read_json, version_of, write_record
@@ -93,8 +94,6 @@ class SurveyFolder:
         return plan.notes[len(survey.plan.notes) :], plan.warnings[len(survey.plan.warnings) :]
 
     def _write_gathers(self, stage: Path, suffix: str) -> None:
-        from wavesim.plot.gathers import save_overview  # matplotlib is slow to import, and a dry run does not need it
-
         run, load = self._survey.run, lru_cache(maxsize=2)(self._store.load)
         job_of = {shot: job for job in self._survey.jobs for shot in job.shots}
 

@@ -1,7 +1,6 @@
 """Pictures of gathers."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -24,11 +23,6 @@ def overview(gathers: Sequence[Gather]) -> Figure:
     for index, gather in enumerate(gathers, start=1):
         draw_gather(gather, figure.add_subplot(rows, columns, index), usual_style(gather), typical_gain(gather))
     return figure
-
-
-def save_overview(gathers: Sequence[Gather], path: Path) -> None:
-    """As a PNG, lightly compressed, since every run waits for it."""
-    overview(gathers).savefig(path, pil_kwargs={"compress_level": 2})
 
 
 def usual_style(gather: Gather) -> str:

@@ -1,0 +1,66 @@
+"""A run's picture. A second process can draw it, having imported matplotlib while this one started and computed."""
+
+import io
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from wavesim.survey.gather import Gather
+
+_PAINTER: ContextVar[subprocess.Popen[bytes] | None] = ContextVar("painter", default=None)
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _paint; _paint()"
+
+
+@contextmanager
+def painter(wanted: bool) -> Iterator[None]:
+    """Start that process. It ends when it has drawn, or when its pipe closes, however this one ends."""
+    process = None
+    if wanted and "matplotlib" not in sys.modules:
+        with suppress(OSError):
+            process = subprocess.Popen(
+                [sys.executable, "-c", _START, *sys.path],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            )
+    token = _PAINTER.set(process)
+    try:
+        yield
+    finally:
+        _PAINTER.reset(token)
+        if process is not None and process.returncode is None:
+            process.kill()
+            process.communicate()
+
+
+def save_overview(gathers: Sequence["Gather"], path: Path) -> None:
+    """The components side by side, as a PNG. If the other process fails this one draws it, and shows any error."""
+    picture = b""
+    if (process := _PAINTER.get()) is not None and process.poll() is None:
+        picture, _ = process.communicate(pickle.dumps(gathers))
+        picture = b"" if process.returncode else picture
+    path.write_bytes(picture or _drawn(gathers))
+
+
+def _drawn(gathers: Sequence["Gather"]) -> bytes:
+    from wavesim.plot.gathers import overview
+
+    file = io.BytesIO()
+    overview(gathers).savefig(file, format="png", pil_kwargs={"compress_level": 2})  # Every run waits for it.
+    return file.getvalue()
+
+
+def _paint() -> None:
+    import wavesim.plot.gathers  # noqa: F401
+
+    sys.stdout.buffer.write(_drawn(pickle.load(sys.stdin.buffer)))
+    sys.stdout.buffer.flush()
+    os._exit(0)  # The command is waiting, and there is nothing to tidy.
