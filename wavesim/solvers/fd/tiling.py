@@ -62,9 +62,9 @@ def _wait_until(counters: Array, row: int, count: int) -> None:
             yield_core()
 
 
-@inlined
+@subroutine
 def _take_part(c: int, tile: int, part: int, per_step: int, tiling: Tiling, job: Any) -> None:
-    """Of a pass, in one column of a tile."""
+    """Of a pass, in one column of a tile. Inlined, with all that it calls, it makes the step a fifth slower."""
     _, wave, rock, weights, _, _, _ = job
     first = max(_edge(tiling, tile, part), wave.active[c, FIRST_ROW])
     last = min(_edge(tiling, tile + 1, part), wave.active[c, END_ROW])
