@@ -46,7 +46,10 @@ def main() -> None:
     jobs = [(FIRST_SEED + index, method) for index in range(_MODELS) for method in ("fd", "sem")]
     true, said, seconds, more = np.array([each[:4] for each in measured(_too_coarse, jobs)]).T
     print(f"{len(true)} runs, {true.min():.1%} to {true.max():.0%} off")
-    print(f"reported over true misfit: {(said / true).min():.2f} to {(said / true).max():.2f}")
+    is_off = true > 0  # A ratio to no error has no meaning, so those runs are counted apart.
+    ratios = said[is_off] / true[is_off]
+    print(f"reported over true misfit: {ratios.min():.2f} to {ratios.max():.2f}, and {np.median(ratios):.2f} typically")
+    print(f"{np.sum(~is_off)} runs have no error, and are said to have up to {said[~is_off].max(initial=0):.2g}")
     print(
         f"the check over the run: median {np.median(more / seconds):.1f}, most {(more / seconds).max():.1f};", end=" "
     )
