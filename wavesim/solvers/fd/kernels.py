@@ -232,8 +232,8 @@ def _derivative_z(
             value += load(f, (c, field, extras.row[entry])) * extras.weight[entry]
             entry += uintp(1)
         column, row = c - extras.source_column, j - extras.source_row
-        _, _, columns, rows, _ = extras.source.shape
-        if step >= 0 and 0 <= column < columns and 0 <= row < rows:
+        _, _, columns, source_rows, _ = extras.source.shape
+        if step >= 0 and 0 <= column < columns and 0 <= row < source_rows:
             value += load(extras.source, (step, field, column, row))
     if rows != PLAIN:
         place = sponge.slot[uintp(j)]
