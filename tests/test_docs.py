@@ -39,8 +39,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
         assert (round(names["best"].thickness, 1), round(names["best"].kerogen, 3)) == (30, 0.3)
 
 
-@pytest.mark.parametrize(("page", "thickness"), [("README.md", 45), ("docs/tutorial.md", 30)])
-def test_the_commands_run_as_written(page, thickness, tmp_path, monkeypatch):
+def run_commands(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for line in "".join(blocks(ROOT / page, "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
@@ -49,6 +48,16 @@ def test_the_commands_run_as_written(page, thickness, tmp_path, monkeypatch):
         elif program != "make":
             assert program == "wavesim"
             wavesim(*arguments)
+
+
+def test_a_log_becomes_an_angle_gather_as_written(tmp_path, monkeypatch):
+    run_commands("docs/synthetics.md", tmp_path, monkeypatch)
+    assert [len(ws.Gather.from_segy(name).data) for name in ("angles.sgy", "point/vz_angles.sgy")] == [21, 21]
+
+
+@pytest.mark.parametrize(("page", "thickness"), [("README.md", 45), ("docs/tutorial.md", 30)])
+def test_the_commands_run_as_written(page, thickness, tmp_path, monkeypatch):
+    run_commands(page, tmp_path, monkeypatch)
     best = json.loads(Path("found.json").read_text())["solutions"][0]
     assert (best["thickness"], best["kerogen"]) == pytest.approx((thickness, 0.3), rel=1e-3)
 

@@ -72,3 +72,33 @@ def test_bad_wavelets_are_refused(wavelet, words):
     with pytest.raises(ws.InputError) as error:
         ws.Source(kind="explosion", x=0, z=0, wavelet=wavelet)
     assert words in str(error.value)
+
+
+@pytest.mark.parametrize("phase", [-30, 90, 180, 400])
+@pytest.mark.parametrize(
+    "wavelet",
+    [
+        ws.Ricker(frequency=25, delay=0.1),
+        ws.GaussianDerivative(frequency=25),
+        ws.Ormsby(frequencies=[5, 10, 40, 60]),
+        ws.SampledWavelet(samples=ws.Ricker(frequency=30)(np.arange(-40, 41) * 0.002), interval=0.002),
+    ],
+    ids=lambda each: each.kind,
+)
+def test_a_phase_multiplies_the_spectrum(wavelet, phase):
+    exact = np.fft.irfft(np.fft.rfft(wavelet(TIME), 2**17) * np.exp(1j * np.radians(phase)))[: len(TIME)]
+    assert misfit(wavelet.replace(phase=phase)(TIME), exact) < 3e-4
+
+
+def test_a_rotated_wavelet_rotates_the_traces(method):
+    run = shot(stack(A), offset=200, components="vx", start=-2, end=2.5, method="reflectivity")
+    exact = np.fft.irfft(np.fft.rfft(ws.simulate(run)["vx"].data) * 1j, run.recording.samples)[:, 1000:1151]
+    rotated = shot(
+        stack(A), offset=200, components="vx", end=0.3, wavelet=ws.Ricker(frequency=15, phase=90), method=method
+    )
+    assert misfit(ws.simulate(rotated)["vx"].data, exact) < 0.01
+
+
+def test_rotating_a_wavelet_with_a_mean_warns_of_its_tails():
+    bump = ws.SampledWavelet(samples=np.hanning(21), interval=0.002, phase=90)
+    assert "4% of it is cut off" in ws.plan(shot(stack(A), wavelet=bump, method="reflectivity")).warnings[0]

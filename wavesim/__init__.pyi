@@ -13,6 +13,7 @@ from .api import verify as verify
 from .earth.attenuation import Attenuation as Attenuation
 from .earth.grid import Grid as Grid
 from .earth.layer import Layer as Layer
+from .earth.log_arrays import model_from_log as model_from_log
 from .earth.material import Material as Material
 from .earth.mixing_laws import backus as backus
 from .earth.mixing_laws import kuster_toksoz as kuster_toksoz
@@ -31,11 +32,14 @@ from .io.run_file import load_model as load_model
 from .io.run_file import load_run as load_run
 from .problem.run import Run as Run
 from .problem.run import Solver as Solver
+from .processing.angle_gathers.entry import synthetic as synthetic
+from .processing.angle_gathers.result import Synthetic as Synthetic
 from .processing.inversion.entry import invert as invert
 from .processing.inversion.result import Inversion as Inversion
 from .processing.measurement import Measurement as Measurement
 from .processing.measurement import measure_coefficients as measure_coefficients
-from .processing.sorting import nmo as nmo
+from .processing.moveout import nmo as nmo
+from .processing.moveout import to_angles as to_angles
 from .processing.sorting import sort_traces as sort_traces
 from .processing.sorting import stack as stack
 from .processing.taup import TauP as TauP

@@ -19,6 +19,7 @@ from wavesim.simulation.verification import verified
 from wavesim.solvers.base import Plan, Progress
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gather import Gather
+from wavesim.survey.symmetry import is_pure_sh
 
 
 def work_for(run: Run, threads: int | None, remote: bool = False) -> Simulation | Survey:
@@ -127,12 +128,12 @@ def _warn_of(messages: tuple[str, ...]) -> None:
 
 
 def closed_form(run: Run) -> dict[str, Gather]:
-    """The exact gathers of the run's source in its own medium, unbounded: the 2-D Green's function.
+    """The exact gathers of the run's source in its own medium, unbounded: the Green's function in 2-D or 3-D.
 
     Parameters
     ----------
     run : Run
-        The medium may attenuate. It may be anisotropic for SH, and must be isotropic or a fluid for P-SV. The solver
+        The medium may attenuate. It must be isotropic or a fluid, but for a line source of SH waves. The solver
         settings and `direct_wave` are ignored.
 
     Returns
@@ -142,7 +143,7 @@ def closed_form(run: Run) -> dict[str, Gather]:
     """
     sensors = Sensors.of(run)
     setup = ShotSetup.of(sensors.seen).unbounded()
-    if not (run.source.is_sh or setup.media[0].is_isotropic):
+    if not (is_pure_sh(run.source) or setup.media[0].is_isotropic):
         problem = 'P-SV waves in an anisotropic medium have no closed form; simulate with method = "reflectivity"'
         raise InputError(problem, "model")
     traces = direct_traces(setup, np.ones(len(setup.x), bool), threads=1)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 import numpy as np
 import pydantic
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, WrapValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, WrapValidator, model_serializer
 
 from wavesim.errors import InputError, suggestion
 
@@ -62,6 +62,8 @@ class Spec(pydantic.BaseModel):
     """An input table. Building one with bad values raises `InputError`."""
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    # Keys that format 1 lacked. A run's dump identifies its folder, so they stay out of it until they are changed.
+    _later_keys: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **values: Any) -> None:
         refuse_unknown_keys(values, self._known_keys())
@@ -98,7 +100,15 @@ class Spec(pydantic.BaseModel):
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     def __repr_args__(self) -> Any:
-        return [(name, value) for name, value in super().__repr_args__() if value is not None]
+        shown = super().__repr_args__()
+        return [(name, value) for name, value in shown if value is not None and not self._is_later_default(name)]
+
+    @model_serializer(mode="wrap")
+    def _dump(self, dump: Any) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if not self._is_later_default(key)}
+
+    def _is_later_default(self, key: Any) -> bool:
+        return key in self._later_keys and getattr(self, key) == type(self).model_fields[key].default
 
 
 def refuse_unknown_keys(given: Iterable[str], known: Iterable[str]) -> None:

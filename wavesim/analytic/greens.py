@@ -1,20 +1,23 @@
-"""The 2-D Green's functions: the field of a line source in an unbounded viscoelastic medium, in the frequency domain.
+"""Green's functions: the field of a line or a point source in an unbounded viscoelastic medium, by frequency.
 
-With the time dependence exp(+iwt), the scalar Green's function is a Hankel function of the second kind:
+With the time dependence exp(+iwt), the scalar Green's function solves (laplacian + k^2) g = -delta:
 
-    g = -(i/4) H0(kr),    (laplacian + k^2) g = -delta(x) delta(z)
+    g = -(i/4) H0(kr)  for a line, with a Hankel function of the second kind;    g = exp(-ikr) / (4 pi r)  for a point
 
-P-SV, in an isotropic solid. gp and gs have the complex wavenumbers kp = w / vp and ks = w / vs; a fluid has no gs.
+In an isotropic solid, gp and gs have the complex wavenumbers kp = w / vp and ks = w / vs; a fluid has no gs. For a
+point, this is Stokes' solution:
 
     G_ij = (ks^2 gs delta_ij + d_i d_j (gs - gp)) / (rho w^2)
-    u_i = G_ij f_j               for a force f [N/m]
-    u_i = -M_jk d_k G_ij         for a moment M [N m/m], which is the source's moment rate over iw
-    pressure = -(c33 - c55) div(u)
+    u_i = G_ij f_j               for a force f [N, or N/m]
+    u_i = -M_jk d_k G_ij         for a moment M [N m, or N m/m], which is the source's moment rate over iw
+    pressure = -(sxx + szz) / 2 = -(c33 - c55) div(u) + c55 d_y u_y
 
-SH, in a VTI solid, for a unit force along y:
+SH, in a VTI solid, for a unit line force along y:
 
     uy = -(i/4) H0(wT) / sqrt(c55 c66),    T = sqrt(rho (x^2 / c66 + z^2 / c55))
 """
+
+import math
 
 import numpy as np
 from scipy.special import hankel2
@@ -22,51 +25,62 @@ from scipy.special import hankel2
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.stiffness import Stiffness
 from wavesim.survey.acquisition import Source
+from wavesim.survey.symmetry import is_pure_sh, moment_along_y
 
-_FORCE_AXES = {"force_x": "x", "force_z": "z"}
 
-
-def line_source_field(
+def source_field(
     medium: Stiffness, source: Source, x: FloatArray, z: FloatArray, omega: ComplexArray
 ) -> dict[str, ComplexArray]:
-    """Displacement and pressure, (receivers, frequencies), at (`x`, `z`) from a source with a unit spectrum.
+    """Displacement and pressure, (receivers, frequencies), at (`x`, 0, `z`) from a source with a unit spectrum.
 
-    SH allows a VTI medium; P-SV needs an isotropic solid or a fluid. No receiver may lie on the source.
+    A line of SH waves allows a VTI medium; the rest need an isotropic one. No receiver may lie on the source.
     """
-    x, z = x[:, None], z[:, None]
-    if source.is_sh:
+    x, z, is_point = x[:, None], z[:, None], source.spreading == "point"
+    if is_pure_sh(source):
         travel = np.sqrt(medium.density * (x**2 / medium.c66 + z**2 / medium.c55))
         return {"uy": -0.25j * hankel2(0, omega * travel) / np.sqrt(medium.c55 * medium.c66)}
 
     # Each term is a column j of G, the axis k along which it is differentiated, if any, and its weight.
-    mxx, mzz, mxz = (-part / (1j * omega) for part in source.moment)
+    mxx, mzz, mxz, myy = (-part / (1j * omega) for part in (*source.moment, moment_along_y(source)))
     columns = [("x", "x", mxx), ("z", "z", mzz), ("x", "z", mxz), ("z", "x", mxz)]
-    if source.kind in _FORCE_AXES:
-        columns = [(_FORCE_AXES[source.kind], "", np.ones_like(omega))]
-    p_wave = _ScalarField(omega * np.sqrt(medium.density / medium.c33), x, z)
-    potential = sum(weight * p_wave.derivative(axis + by) for axis, by, weight in columns)
-    fields = {"pressure": -(medium.c33 - medium.c55) / medium.c33 * potential}
-    s_wave = None if medium.is_fluid else _ScalarField(omega * np.sqrt(medium.density / medium.c55), x, z)
-    for direction in "xz":
-        field = -sum(weight * p_wave.derivative(direction + axis + by) for axis, by, weight in columns)
+    if is_point:
+        columns.append(("y", "y", myy))
+    if source.kind.startswith("force_"):
+        columns = [(source.kind[-1], "", np.ones_like(omega))]
+    p_wave = _ScalarField(omega * np.sqrt(medium.density / medium.c33), x, z, is_point)
+    s_wave = None if medium.is_fluid else _ScalarField(omega * np.sqrt(medium.density / medium.c55), x, z, is_point)
+
+    def displacement(direction: str, slope: str = "") -> ComplexArray:
+        """Along one axis, and differentiated along the `slope` if that names one."""
+        field = -sum(weight * p_wave.derivative(direction + axis + by + slope) for axis, by, weight in columns)
         if s_wave is not None:
-            field += sum(weight * s_wave.derivative(direction + axis + by) for axis, by, weight in columns)
-            field += sum(
-                weight * s_wave.k**2 * s_wave.derivative(by) for axis, by, weight in columns if axis == direction
-            )
-        fields["u" + direction] = field / (medium.density * omega**2)
-    return fields
+            field += sum(weight * s_wave.derivative(direction + axis + by + slope) for axis, by, weight in columns)
+            along = (weight * s_wave.derivative(by + slope) for axis, by, weight in columns if axis == direction)
+            field += s_wave.k**2 * sum(along)
+        return field / (medium.density * omega**2)
+
+    if source.is_sh:
+        return {"uy": displacement("y")}
+    potential = sum(weight * p_wave.derivative(axis + by) for axis, by, weight in columns)
+    pressure = -(medium.c33 - medium.c55) / medium.c33 * potential
+    if is_point:
+        pressure = pressure + medium.c55 * displacement("y", "y")
+    return {"ux": displacement("x"), "uz": displacement("z"), "pressure": pressure}
 
 
 class _ScalarField:
-    """g = -(i/4) H0(kr) and its derivatives up to the third."""
+    """g and its derivatives in the plane y = 0: up to the third for a line, and the fourth for a point."""
 
-    def __init__(self, k: ComplexArray, x: FloatArray, z: FloatArray) -> None:
+    def __init__(self, k: ComplexArray, x: FloatArray, z: FloatArray, is_point: bool) -> None:
         self.k = k
-        self._position = {"x": x, "z": z}
+        self._position = {"x": x, "y": 0.0, "z": z}
         r = np.hypot(x, z)
         # (d / r dr)^n g
-        self._radial = [-0.25j * (-k / r) ** n * hankel2(n, k * r) for n in range(4)]
+        if is_point:
+            g, ikr = np.exp(-1j * k * r) / (4 * np.pi * r), 1j * k * r
+            self._radial = [g * (-1 / r**2) ** n * _reverse_bessel(n, ikr) for n in range(5)]
+        else:
+            self._radial = [-0.25j * (-k / r) ** n * hankel2(n, k * r) for n in range(4)]
 
     def derivative(self, axes: str, order: int = 0) -> Values:
         """(d / r dr)^`order` g, differentiated once along each of the `axes`, such as "xxz"."""
@@ -77,3 +91,8 @@ class _ScalarField:
         if first in rest:
             result = result + rest.count(first) * self.derivative(rest.replace(first, "", 1), order + 1)
         return result
+
+
+def _reverse_bessel(n: int, s: ComplexArray) -> ComplexArray:
+    """The reverse Bessel polynomial: 1, s + 1, s^2 + 3 s + 3, and so on."""
+    return np.polyval([math.perm(n + j, 2 * j) / (math.factorial(j) * 2**j) for j in range(n + 1)], s)

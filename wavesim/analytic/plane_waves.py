@@ -67,7 +67,7 @@ def plane_waves(
     elif medium.is_isotropic:
         squares = [density / c33 - p**2, density / c55 - p**2]
     else:
-        squares = _squared_slownesses(medium, p)
+        squares = squared_slownesses(medium, p)
     if known is not None:
         index, exact = known[0], known[1] ** 2
         # Past a cusp both roots are shear waves, and the incident one may be either.
@@ -114,7 +114,7 @@ def _root(squares: Array, least: Values) -> ComplexArray:
     return root
 
 
-def _squared_slownesses(medium: Stiffness, p: ComplexArray) -> list[ComplexArray]:
+def squared_slownesses(medium: Stiffness, p: ComplexArray) -> list[ComplexArray]:
     """Carcione (2001), equation A-4, arranged so that nothing cancels in nearly isotropic rock."""
     density, c11, c13, c33, c55, _ = medium
     p2 = p * p

@@ -116,6 +116,36 @@ def coefficients(
 
 
 @app.command()
+def synthetic(
+    model_file: Annotated[Path, typer.Argument(metavar="MODEL.toml | FILE.las | FILE.csv | FILE.xlsx")],
+    wavelet: Annotated[str, typer.Option(metavar="W", help="ricker:30, ormsby:5,10,60,80, or a file.")],
+    angles: Angles = "0:40:2",
+    physics: Annotated[
+        str, typer.Option(metavar="NAME", help="full, or primaries by zoeppritz, aki_richards, shuey or rueger.")
+    ] = "full",
+    phase: Annotated[float, typer.Option(metavar="DEGREES", help="Rotate the wavelet's phase.")] = 0.0,
+    interval: Annotated[float, typer.Option(metavar="S", help="The sample interval.")] = 0.002,
+    end: Annotated[float | None, typer.Option(metavar="S", help="Default: just after the last reflection.")] = None,
+    stretch: Annotated[bool, typer.Option("--stretch", help="Widen the wavelet with angle, as NMO does.")] = False,
+    settings: Settings = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="The gather, as SEG-Y or .npz.")
+    ] = None,
+    plot: Picture = None,
+    time_depth: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write time, depth and RMS velocity.")
+    ] = None,
+) -> None:
+    """An angle gather in two-way time, from a flat model or a well log."""
+    with reported():
+        from wavesim.cli.synthetic import SyntheticFiles, synthetic_command
+
+        keys = {"physics": physics, "interval": interval, "end": end, "stretch": stretch}
+        files = SyntheticFiles(output, plot, time_depth)
+        synthetic_command(model_file, settings or [], wavelet, phase, angles, keys, files)
+
+
+@app.command()
 def taup(
     inputs: Annotated[list[Path], typer.Argument(metavar="DIR | FILE.sgy... | FILE.npz...")],
     frequency: Frequencies,
@@ -179,19 +209,24 @@ def sort(
         float | None, typer.Option("--bin", metavar="M", help="Default: half the receiver spacing for cmp.")
     ] = None,
     at: Annotated[float | None, typer.Option(metavar="X", help="Keep only the bin at this midpoint or offset.")] = None,
-    nmo: Annotated[str | None, typer.Option(metavar="V", help="m/s, or time:velocity pairs 0:1500,1.2:2400.")] = None,
+    nmo: Annotated[
+        str | None, typer.Option(metavar="V", help="m/s, time:velocity pairs 0:1500,1.2:2400, or a model's file.")
+    ] = None,
     stack: Annotated[bool, typer.Option("--stack", help="One trace for each CMP.")] = False,
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="FILE", help="SEG-Y or .npz. Default: beside the input.")
     ] = None,
     fold: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the fold of each bin.")] = None,
     plot: Picture = None,
+    angles: Annotated[
+        str | None, typer.Option(metavar="A", help="Turn offsets into these angles, as in 0:40:2.")
+    ] = None,
 ) -> None:
     """Sort a survey into CMP or common-offset order; correct its moveout and stack it."""
     with reported():
         from wavesim.cli.sort import SortOptions, sort_command
 
-        sort_command(segy_file, SortOptions(by, width, at, nmo, stack, output, fold, plot))
+        sort_command(segy_file, SortOptions(by, width, at, nmo, stack, output, fold, plot, angles))
 
 
 @app.command()

@@ -6,19 +6,26 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from wavesim.arrays import Array, IntArray
+from wavesim.analytic import checks
+from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.cli.options import parse_series
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.plot import draw_components, only_component
 from wavesim.cli.reporting import say
+from wavesim.earth.model import Model, is_level
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
+from wavesim.io.notes import unsaid_notes
 from wavesim.io.npz_traces import SUFFIX as NPZ
 from wavesim.io.number_table import write_csv
+from wavesim.io.run_file import load_model_or_run
 from wavesim.io.segy import StoredGather
 from wavesim.io.segy_headers import TRACE_HEADER
 from wavesim.io.segy_layout import DoesNotFit
 from wavesim.io.sorted_file import SortedFile
-from wavesim.processing.sorting import Sorting, Velocity, stack_notes
+from wavesim.processing.moveout import StackingVelocity
+from wavesim.processing.sorting import Sorting, is_one_shot, stack_notes
+from wavesim.survey.acquisition import SH_COMPONENTS
 from wavesim.survey.gather import Gather, with_traces
 from wavesim.survey.trace_kinds import faults, kinds_of, left_out
 
@@ -36,6 +43,7 @@ class SortOptions:
     output: Path | None
     fold: Path | None
     plot: Path | None
+    angles: str | None
 
 
 def sort_command(path: Path, options: SortOptions) -> None:
@@ -43,18 +51,25 @@ def sort_command(path: Path, options: SortOptions) -> None:
     by, velocity = options.by.lower(), _parse_velocity(options.velocity)
     if options.stack and by != "cmp":
         raise InputError("needs midpoint bins; remove --by", "--stack")
+    angles = _parse_angles(options)
     path = only_component(path)
     stored = StoredGather.open(path)
     try:
         if by == "cmp" and not stored.has_midpoints:
             mend = "fill in bytes 73-88 or 21-24, or sort it with --by offset"
             raise InputError(f"has neither coordinates nor CDP numbers to give its midpoints; {mend}")
-        sorting = Sorting.of(stored.outline, by, options.width, keep_numbers=True)
-        result = SortedFile(stored, sorting, _chosen(sorting, options), "stack" if options.stack else by, velocity)
+        is_whole = angles is not None and options.width is None and is_one_shot(stored.outline)
+        sorting = Sorting.of_shot(stored.outline) if is_whole else Sorting.of(stored.outline, by, options.width, True)
+        order = "stack" if options.stack else by
+        result = SortedFile(stored, sorting, _chosen(sorting, options), order, velocity, angles)
     except InputError as error:
         raise error.in_file(path) from None
     output, notes = _output(path, result, options)
-    require_outputs(output, options.fold, picture=options.plot, inputs=[path])
+    require_outputs(output, options.fold, picture=options.plot, inputs=[path, Path(options.velocity or path)])
+    if is_whole:
+        notes.append("it is one shot, which is taken as one CMP gather; that holds over flat layers")
+    if velocity is not None and isinstance(velocity.given, Model):
+        notes += _notes_on_model(velocity.given, stored.outline)
 
     reasons, kinds = _faults(stored), kinds_of(stored.outline)
     notes += stack_notes(reasons, kinds) if options.stack else _sorting_notes(stored, sorting, reasons, options)
@@ -78,7 +93,7 @@ def sort_command(path: Path, options: SortOptions) -> None:
 
 def _output(path: Path, result: SortedFile, options: SortOptions) -> tuple[Path, list[str]]:
     """The file to write, and a note if it must be of another kind than the input."""
-    kind = "nmo" if result.velocity and not options.stack else result.order
+    kind = "angles" if options.angles else "nmo" if result.velocity and not options.stack else result.order
     name = f"{path.stem}_{kind}{'' if options.at is None else f'_{options.at:g}'}"
     output = options.output or path.with_name(name + (NPZ if result.stored.file is None else ".sgy"))
     try:
@@ -107,7 +122,7 @@ def _fold(live_kinds: Array) -> int:
 
 def _sorting_notes(stored: StoredGather, sorting: Sorting, reasons: Array, options: SortOptions) -> list[str]:
     notes, own = left_out(reasons, "the fold"), stored.outline.cdp
-    if len(sorting.unbinned) and options.at is None:
+    if len(sorting.unbinned) and options.at is None and not options.angles:
         notes.append(f"the {len(sorting.unbinned):,} traces that belong to no bin come last")
     if own is not None and stored.has_midpoints and not np.array_equal(own, sorting.cdp):
         notes.append("its CDP numbers are replaced by those of the new midpoint bins")
@@ -120,9 +135,8 @@ def _chosen(sorting: Sorting, options: SortOptions) -> list[IntArray]:
     """The traces of each bin, or of the one that holds a position."""
     at, centres = options.at, sorting.centres
     if at is None:
-        return (
-            sorting.ensembles if options.stack or not len(sorting.unbinned) else [*sorting.ensembles, sorting.unbinned]
-        )
+        keeps_all = len(sorting.unbinned) and not (options.stack or options.angles)
+        return [*sorting.ensembles, sorting.unbinned] if keeps_all else sorting.ensembles
     nearest = int(np.abs(centres - at).argmin())
     if not abs(centres[nearest] - at) <= 0.5001 * sorting.width:
         span = f"the bins run from {centres[0]:.10g} to {centres[-1]:.10g} m"
@@ -132,9 +146,29 @@ def _chosen(sorting: Sorting, options: SortOptions) -> list[IntArray]:
     return [sorting.ensembles[nearest]]
 
 
-def _parse_velocity(text: str | None) -> Velocity | None:
+def _parse_angles(options: SortOptions) -> FloatArray | None:
+    if options.angles is None:
+        return None
+    if options.velocity is None:
+        raise InputError("needs velocities; give --nmo too", "--angles")
+    if options.stack or options.by.lower() != "cmp":
+        raise InputError(f"makes CMP gathers; remove {'--stack' if options.stack else '--by'}", "--angles")
+    return checks.angles(parse_series(options.angles, "--angles"), "--angles")
+
+
+def _notes_on_model(model: Model, line: Gather) -> list[str]:
+    waves = "SH" if line.component in SH_COMPONENTS else "P"
+    notes = [*unsaid_notes(model), f"NMO is by the model's RMS {waves} velocities, from the sources' and receivers' z"]
+    if line.frame is not None and not is_level(model):
+        notes.append("the model's x is taken as the distance along this line")
+    return notes
+
+
+def _parse_velocity(text: str | None) -> StackingVelocity | None:
     if text is None:
         return None
+    if Path(text[:255]).is_file():
+        return StackingVelocity(load_model_or_run(Path(text), {})[0])
     try:
         pairs = (
             [(float(time), float(speed)) for time, speed in (item.split(":") for item in text.split(","))]
@@ -142,14 +176,17 @@ def _parse_velocity(text: str | None) -> Velocity | None:
             else [(0.0, float(text))]
         )
     except ValueError:
-        raise InputError(f"{text!r} is not a velocity or TIME:VELOCITY pairs, as in 0:1500,1.2:2400", "--nmo") from None
-    return pairs
+        forms = "a velocity or TIME:VELOCITY pairs, as in 0:1500,1.2:2400, or a model's file"
+        raise InputError(f"{text!r} is not {forms}", "--nmo") from None
+    return StackingVelocity(pairs)
 
 
 def _to_draw(result: SortedFile, written: Path, whole: bool) -> Gather:
     """All of the result, or else its bin of highest fold."""
     sizes = np.array([len(rows) for rows in result.sorting.ensembles])
     fullest = np.flatnonzero(sizes == sizes.max())
+    if result.angles is not None:
+        sizes[:] = len(result.angles)
     chosen = fullest[len(fullest) // 2]
     rows = np.arange(len(result.outline.data)) if whole else sizes[:chosen].sum() + np.arange(sizes[chosen])
     rows = rows[:: -(-len(rows) // _MOST_TRACES_DRAWN)]

@@ -78,6 +78,11 @@ class LayeredModel:
     def stiffnesses(self, frequency: Values) -> list[Stiffness]:
         return [medium.stiffness(frequency) for medium in self.media]
 
+    def as_arrays(self, frequency: float) -> Stiffness:
+        """The density and the complex moduli at one frequency, each with a value for every layer."""
+        density, *moduli = np.array(self.stiffnesses(frequency), complex).T
+        return Stiffness(density.real, *moduli)
+
     def without_empty_layers(self) -> "LayeredModel":
         """Drop layers of no thickness between others, and interfaces between equal media."""
         media, interfaces = [self.media[0]], []

@@ -16,13 +16,17 @@ def reference_frequency(model: Model) -> float:
     return model.attenuation.frequency if model.attenuation else 1.0
 
 
+def elastic_equivalent(c: Stiffness) -> Stiffness:
+    """The real moduli that give the same phase velocities along and across the axis."""
+    c11, c33, c55, c66 = (c.density.real * _speed(c.density, modulus) ** 2 for modulus in (c.c11, c.c33, c.c55, c.c66))
+    return Stiffness(c.density.real, c11, (c.c13 + 2 * c.c55 - c.c33).real + c33 - 2 * c55, c33, c55, c66)
+
+
 def layer_properties(model: Model) -> dict[str, FloatArray]:
     """The keys of a `Material` that describe the layers at the reference frequency, without those that none needs."""
     layered = layered_model_of(model)
-    c = Stiffness(*np.array(layered.stiffnesses(reference_frequency(model)), complex).T)
-    plain = _plain(c)
-    c11, c33, c55, c66 = (c.density.real * _speed(c.density, modulus) ** 2 for modulus in (c.c11, c.c33, c.c55, c.c66))
-    c13 = (c.c13 + 2 * c.c55 - c.c33).real + c33 - 2 * c55
+    c = layered.as_arrays(reference_frequency(model))
+    plain, (_, c11, c13, c33, c55, c66) = _plain(c), elastic_equivalent(c)
     with np.errstate(divide="ignore", invalid="ignore"):
         epsilon, delta = epsilon_and_delta(c11, c13, c33, c55)
         extras = {

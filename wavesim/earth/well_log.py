@@ -21,6 +21,7 @@ import scipy.ndimage
 from pydantic import Field, model_validator
 
 from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.log_placement import Overburden, placed
 from wavesim.earth.material import Q_KEYS
 from wavesim.earth.model import require_layer_count
 from wavesim.errors import InputError
@@ -35,7 +36,10 @@ _LONG_GAP, _TIE_LENGTHS = 20.0, (100.0, 300.0)
 
 
 class Blocking(Spec):
-    """How a log becomes layers `block` [m] thick, from `top` to `base` [m]. Any Q holds in all of them."""
+    """How a log becomes layers `block` [m] thick, from `top` to `base` [m] in its own depths. Any Q holds in them all.
+
+    Its depth zero lies `datum` [m] over z = 0. The layers `above` it count from z = 0.
+    """
 
     block: Positive = 5.0
     top: Number | None = None
@@ -46,6 +50,8 @@ class Blocking(Spec):
     qs: QualityFactor | None = None
     q_dilatation: QualityFactor | None = None
     q_shear: QualityFactor | None = None
+    datum: Number = 0.0
+    above: Overburden = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -64,7 +70,7 @@ class WellLog:
     density: FloatArray
 
     def layers(self, blocking: Blocking) -> tuple[list[dict[str, Any]], list[str]]:
-        """The layers at the log's depths, in the keys of a model file; and notes on what was assumed or edited."""
+        """The layers from z = 0 down, in the keys of a model file; and notes on what was assumed or edited."""
         notes: list[str] = []
         log = self.in_order(notes)
         edges = log._block_edges(blocking, notes)
@@ -72,19 +78,11 @@ class WellLog:
         used = np.zeros(len(log.depth), bool)
         used[max(first - 1, 0) : last + 1] = True
         properties = _backus(log._mended(blocking, used, notes), edges)
-        if edges[-1] <= 0:
-            raise InputError(f"its depths, {edges[0]:g} to {edges[-1]:g} m, lie above z = 0; make them positive down")
-        thickness = np.diff(np.maximum(edges[1:-1], 0), prepend=0).tolist()
         q = blocking.model_dump(include=set(Q_KEYS), exclude_none=True)
         layers = [
             dict(zip(properties, row, strict=True)) | q for row in np.transpose(list(properties.values())).tolist()
         ]
-        for layer, each in zip(layers, thickness, strict=False):
-            layer["thickness"] = each
-        span = f"{len(layers):,} {'layers' if len(layers) > 1 else 'layer'} from {edges[0]:.6g} to {edges[-1]:.6g} m"
-        if edges[1] < 0:
-            notes.append(f"the {-edges[0]:.6g} m of the log that lie above z = 0 make layers of no thickness")
-        return layers, [*notes, f"{span}, at the log's depths; the first continues upward and the last downward"]
+        return placed(layers, edges, blocking.datum, blocking.above, notes), notes
 
     def take(self, rows: Any) -> "WellLog":
         return WellLog(self.depth[rows], self.vp[rows], self.vs[rows], self.density[rows])

@@ -69,7 +69,7 @@ def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]],
             parts = _parts(path, given, notes)
             _require_named_curves(parts, given.curves)
             logs = _logs(parts, notes)
-            log = _against_vertical_depth(spliced(list(logs.values()), notes), [*logs, *parts], path.name, notes)
+            log = _against_vertical_depth(spliced(list(logs.values()), notes), [*logs, *parts], given, notes)
             _name_what_was_passed_over(log, parts, notes)
         layers, more = log.layers(given)
         if sections := [part.section for part in dict.fromkeys((*logs, *parts)) if part.section and part.is_log]:
@@ -141,12 +141,13 @@ def _logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
     return logs
 
 
-def _against_vertical_depth(log: WellLog, parts: list[_Part], name: str, notes: list[str]) -> WellLog:
+def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, notes: list[str]) -> WellLog:
     """The log in true vertical depth, if any of the `parts` gives that. They start with those that it was made of."""
     main = parts[0].reader
     index, _ = main.depth_curves()
     assert index is not None
     if parts[0].vertical_index:
+        _warn_of_second_datum(index, given)
         return log
     for part in dict.fromkeys(parts):
         measured, vertical = part.reader.depth_curves()
@@ -170,10 +171,17 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], name: str, notes: 
                 continue
             other = f'curves = {{ depth = "{measured.name.upper()}" }} uses the measured depth'
             notes[:0] = [f"depth is {how}, the true vertical depth; {other}", *remarks]
+            _warn_of_second_datum(curve, given)
             return found
     notes.insert(0, f"depth is {main.depth(index)[1]}, taken as vertical")
-    _warn_if_deviated(main.curves, name)
+    _warn_if_deviated(main.curves, Path(given.file).name)
     return log
+
+
+def _warn_of_second_datum(depth: Curve, given: _LogTable) -> None:
+    if given.datum and vertical_kind(depth.name, depth.description) in ("subsea", "elevation"):
+        problem = f"{depth.name.upper()} counts from sea level already, and datum = {given.datum:g} moves it again"
+        warn(f"{Path(given.file).name}: {problem}; remove datum if z = 0 is the sea's surface")
 
 
 def _falls_little(along: FloatArray, down: FloatArray) -> bool:

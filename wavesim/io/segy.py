@@ -17,7 +17,7 @@ from wavesim.errors import InputError
 from wavesim.io.header_positions import HeaderPositions
 from wavesim.io.line_geometry import line_geometry
 from wavesim.io.npz_traces import is_npz, open_npz
-from wavesim.io.segy_layout import COMPONENTS, FEET, FORMAT_HEADING, decode
+from wavesim.io.segy_layout import ANGLE_FIELD, COMPONENTS, FEET, FORMAT_HEADING, decode
 from wavesim.io.traces import TraceFile
 from wavesim.survey.gather import Gather, with_traces
 from wavesim.survey.trace_kinds import SEISMIC, UNPLACED, components_in, has_place, is_seismic, kind_of_code
@@ -177,6 +177,7 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
         interval=interval,
         kind=None if np.all(kinds == (component or SEISMIC)) else kinds,
         notes=tuple(filter(None, cards[: cards.index(FORMAT_HEADING)] if FORMAT_HEADING in cards else ())),
+        by_angle=any(ANGLE_FIELD in card for card in cards),
         **fields,
     )
     return StoredGather(outline, starts, file, tuple(notes), geometry.has_midpoints)

@@ -8,7 +8,17 @@ import numpy as np
 from segyio import BinField, TraceField
 
 from wavesim.arrays import Array, FloatArray, IntArray, Values
-from wavesim.io.segy_layout import COMPONENTS, FEET, FORMAT_HEADING, METRES, ORDERS, ComponentCodes, Line, encode
+from wavesim.io.segy_layout import (
+    ANGLE_FIELD,
+    COMPONENTS,
+    FEET,
+    FORMAT_HEADING,
+    METRES,
+    ORDERS,
+    ComponentCodes,
+    Line,
+    encode,
+)
 from wavesim.survey.frame import LENGTH
 from wavesim.survey.gather import Gather, profile_at
 from wavesim.survey.trace_kinds import code_of_kind, kinds_of
@@ -84,7 +94,7 @@ def trace_headers(gather: Gather, line: Line, before: int) -> Array:
         TraceField.TraceIdentificationCode: code,
         TraceField.NStackedTraces: 1 if gather.fold is None else np.minimum(gather.fold, 2**15 - 1),
         TraceField.DataUse: 1,
-        TraceField.offset: np.rint(gather.offset / _length_unit(gather)),
+        TraceField.offset: np.rint(gather.offset / (1.0 if gather.by_angle else _length_unit(gather))),
         TraceField.ElevationScalar: layout.z_scalar,
         TraceField.SourceGroupScalar: layout.x_scalar,
         TraceField.CoordinateUnits: LENGTH if gather.frame is None else gather.frame.coordinate_units,
@@ -163,7 +173,7 @@ def text_header(gather: Gather, line: Line) -> str:
         "Source x 73-76, receiver x 81-84, midpoint x 181-184, scalar 71-72",
         "Source depth 49-52, receiver elevation (minus z) 41-44, scalar 69-70",
         *([] if gather.surface is None else ["Source depth is below the surface elevation 45-48; water depths 61-68"]),
-        f"Offset 37-40: {offset}",
+        f"{ANGLE_FIELD}, as is receiver x minus source x" if gather.by_angle else f"Offset 37-40: {offset}",
         f"Order: {line.order}. Record (shot) 9-12, channel 13-16",
         "CDP 21-24" + (f": bins of {line.bins.width:g} m, bin 1 at x = {line.bins.first:.10g}" if numbered else ""),
     ]

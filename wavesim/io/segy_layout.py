@@ -29,6 +29,7 @@ COMPONENTS = {
     "strain_rate": ComponentCodes(1, -1, "along the fibre in 1/s, positive in extension"),
 }
 FORMAT_HEADING = "Format of this file:"  # in the text header, after the notes on the run
+ANGLE_FIELD = "Offset 37-40: angle of incidence in degrees"  # there too, if the file holds angle gathers
 _SHORT, _LONG = 2**15 - 1, 2**31 - 1
 # A negative scalar divides the stored integer and a positive one multiplies it.
 _DIVISORS = (1, -10, -100, -1000, -10000)

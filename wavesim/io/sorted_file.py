@@ -13,23 +13,28 @@ from wavesim.io.kept_headers import kept_file_headers, kept_trace_headers
 from wavesim.io.npz_traces import write_npz
 from wavesim.io.segy import StoredGather
 from wavesim.io.segy_headers import set_fields, stored_coordinates, text_header
-from wavesim.io.segy_layout import FORMAT_HEADING, ORDERS, Line, microseconds_of
+from wavesim.io.segy_layout import ANGLE_FIELD, FORMAT_HEADING, ORDERS, Line, microseconds_of
 from wavesim.io.segy_writer import FileHeaders, write_in_place, write_traces
 from wavesim.io.traces import TraceFile
-from wavesim.processing.sorting import Sorting, Velocity, nmo, stacked
+from wavesim.processing.moveout import StackingVelocity, angle_gathers, moved_out
+from wavesim.processing.sorting import Sorting, stacked
 from wavesim.survey.gather import Gather, with_traces
 from wavesim.survey.trace_kinds import has_place, kinds_of
 
 
 @dataclass(frozen=True, eq=False)
 class SortedFile:
-    """`ensembles` are the traces to take from `stored`, bin by bin, in the `order` named in `ORDERS`."""
+    """`ensembles` are the traces to take from `stored`, bin by bin, in the `order` named in `ORDERS`.
+
+    With `angles` [degrees], each bin becomes an angle gather.
+    """
 
     stored: StoredGather
     sorting: Sorting
     ensembles: list[IntArray]
     order: str
-    velocity: Velocity | None
+    velocity: StackingVelocity | None
+    angles: FloatArray | None = None
 
     @cached_property
     def outline(self) -> Gather:
@@ -37,6 +42,11 @@ class SortedFile:
         rows = np.concatenate(self.ensembles)
         gather = with_traces(self.stored.outline, rows, np.ones((len(rows), 1), np.float32))
         gather = replace(gather, cdp=self.sorting.cdp[rows])
+        return self._reduced(gather)
+
+    def _reduced(self, gather: Gather) -> Gather:
+        if self.velocity is not None and self.angles is not None:
+            return angle_gathers(gather, self.velocity, self.angles)
         return stacked(gather) if self.order == "stack" else gather
 
     def require_segy(self) -> None:
@@ -59,8 +69,8 @@ class SortedFile:
 
     @property
     def _kept_file(self) -> TraceFile | None:
-        """The file whose trace headers go with the traces. A stack's traces are new ones."""
-        return None if self.order == "stack" else self.stored.file
+        """The file whose trace headers go with the traces. A stack's or an angle gather's traces are new ones."""
+        return None if self.order == "stack" or self.angles is not None else self.stored.file
 
     @property
     def _is_foreign(self) -> bool:
@@ -70,13 +80,15 @@ class SortedFile:
     @property
     def _remark(self) -> str:
         done = "NMO-corrected and " if self.velocity else ""
+        if self.angles is not None:
+            return f"NMO by wavesim. {ANGLE_FIELD}"
         if self.order == "stack":
             return f"{done}stacked by wavesim. CDP 21-24, fold 33-34, x, y 181-188"
         return f"{done}sorted by wavesim into {self.order} order. CDP 21-24"
 
     @property
     def _largest_ensemble(self) -> int:
-        if self.order == "stack":
+        if self.order == "stack" or self.angles is not None:
             return int(np.unique(np.asarray(self.outline.cdp), return_counts=True)[1].max())
         return max(map(len, self.ensembles))
 
@@ -88,8 +100,8 @@ class SortedFile:
     def _gathers(self) -> Iterator[Gather]:
         for rows in self.ensembles:
             gather = replace(self.stored.read(rows), cdp=self.sorting.cdp[rows])
-            gather = nmo(gather, self.velocity) if self.velocity else gather
-            yield stacked(gather) if self.order == "stack" else gather
+            gather = moved_out(gather, self.velocity) if self.velocity else gather
+            yield self._reduced(gather)
 
     def _blocks(self, file: TraceFile) -> Iterator[tuple[Array, FloatArray]]:
         """The samples keep their own start times and weighting, so that each header stays true."""
@@ -98,7 +110,7 @@ class SortedFile:
             data, starts = np.empty((len(rows), file.shape[1]), np.float32), self.stored.starts[rows]
             for start in np.unique(starts):
                 gather = self.stored.read_as_stored(rows[starts == start])
-                data[starts == start] = (nmo(gather, self.velocity) if self.velocity else gather).data
+                data[starts == start] = (moved_out(gather, self.velocity) if self.velocity else gather).data
             number = np.arange(1, len(rows) + 1)
             fields = {
                 TraceField.TRACE_SEQUENCE_FILE: written + number,

@@ -47,6 +47,7 @@ class _WaveletFile(Spec):
     units: str | None = None
     start: Number | None = None
     delay: Number = 0.0
+    phase: Number = 0.0
 
 
 class _Signal(NamedTuple):
@@ -72,7 +73,8 @@ def read_wavelet(table: dict[str, Any], folder: Path) -> tuple[SampledWavelet, l
             raise InputError(f"has {len(samples):,} samples; give from 2 to {_MOST_SAMPLES:,}")
         if start is None and (signal.start < 0 or signal.is_start_stated or not _is_pulse(samples)):
             start = signal.start
-        wavelet = SampledWavelet(samples=samples, interval=signal.interval, start=start, delay=given.delay)
+        timing = {"interval": signal.interval, "start": start, "delay": given.delay, "phase": given.phase}
+        wavelet = SampledWavelet(samples=samples, **timing)
     except InputError as error:
         raise error.in_file(path) from None
     notes = [*signal.notes, *(timing_notes(wavelet, signal.start) if given.start is None else ())]

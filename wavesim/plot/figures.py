@@ -23,11 +23,15 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
     return figure
 
 
-def new_axes(width: float, height: float) -> Axes:
-    """Axes in a new pyplot figure of this size in inches, which a user's session can show."""
+def new_pyplot_figure(width: float, height: float) -> Figure:
+    """A figure of this size in inches that a user's session can show."""
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=(width, height), layout="constrained")[1]
+    return plt.figure(figsize=(width, height), layout="constrained")
+
+
+def new_axes(width: float, height: float) -> Axes:
+    return new_pyplot_figure(width, height).subplots()
 
 
 def require_picture_kind(path: Path) -> None:

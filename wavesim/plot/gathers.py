@@ -57,7 +57,7 @@ def draw_gather(
         _image(ax, position[order], gather, data, clip, f"{name} ({units})" if units else name)
         ax.set_title(name, **PLAIN)
     else:
-        _wiggles(ax, position[order], gather.time, data / clip)
+        draw_wiggles(ax, position[order], gather.time, data / clip)
         ax.set_title(f"{name}: one trace spacing is {clip:.3g} {units}", **PLAIN)
     ax.set(
         xlabel=label,
@@ -70,7 +70,7 @@ def draw_gather(
 def _horizontal_axis(gather: Gather) -> tuple[FloatArray, str]:
     """The widest coordinate that tells all the traces apart, or else their numbers; and its label."""
     candidates = [
-        (gather.offset, "Offset (m)"),
+        (gather.offset, "Angle (degrees)" if gather.by_angle else "Offset (m)"),
         (gather.receiver_z, "Receiver depth (m)"),
         (gather.midpoint, "Midpoint (m)"),
     ]
@@ -94,11 +94,12 @@ def _image(ax: Axes, position: FloatArray, gather: Gather, data: FloatArray, cli
     ax.figure.colorbar(picture, ax=ax, shrink=0.8).set_label(label, **PLAIN)
 
 
-def _wiggles(ax: Axes, position: FloatArray, time: FloatArray, data: FloatArray) -> None:
+def draw_wiggles(ax: Axes, position: FloatArray, time: FloatArray, data: FloatArray, filled: bool = True) -> None:
     every = -(-len(position) // _MOST_WIGGLES)
     position, data = position[::every], data[::every]
     spacing = float(np.median(np.diff(position))) if len(position) > 1 else 1.0
     for centre, trace in zip(position, np.clip(data, -2, 2) * spacing, strict=True):
-        ax.fill_betweenx(time, centre, centre + np.maximum(trace, 0), color="black", linewidth=0)
+        if filled:
+            ax.fill_betweenx(time, centre, centre + np.maximum(trace, 0), color="black", linewidth=0)
         ax.plot(centre + trace, time, color="black", linewidth=0.4)
     ax.set_xlim(position[0] - 1.5 * spacing, position[-1] + 1.5 * spacing)

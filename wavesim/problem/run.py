@@ -1,10 +1,9 @@
 """A run: a model, a source, receivers, a recording and solver settings, with the checks that they agree."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_serializer, model_validator
+from pydantic import Field, model_validator
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.erosion import eroded_count
@@ -23,7 +22,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DEFAULT_TOLERANCE, TOLERANCES = 0.01, (0.001, 0.1)
-_LATER_DEFAULTS = (("near_field", True), ("tolerance", DEFAULT_TOLERANCE))
 
 
 class Solver(Spec):
@@ -71,14 +69,7 @@ class Solver(Spec):
     precision: Annotated[Literal["single", "double"], AnyCase] = "single"
     near_field: bool = True
     tolerance: Number = DEFAULT_TOLERANCE
-
-    @model_serializer(mode="wrap")
-    def _without_later_defaults(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
-        """A run's dump identifies its folder, so a key that format 1 lacked stays out until it is changed."""
-        return dict(item for item in dump(self).items() if item not in _LATER_DEFAULTS)
-
-    def __repr_args__(self) -> Any:
-        return [item for item in super().__repr_args__() if item not in _LATER_DEFAULTS]
+    _later_keys = ("near_field", "tolerance")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -253,6 +244,8 @@ def require_able(run: Run, name: str) -> None:
         require_flat(run.model, f"{method.title} needs", use_a_method(lambda other: other.any_model))
     elif run.solver.top == "free" and not method.tilt_at_surface:
         _check_tilt_at_surface(run, method)
+    if run.source.is_sh and run.source.spreading == "point" and method.has_grid and name != AUTO:
+        require_solid_at_sources(placement_of(run))  # A grid computes the line source, which has SH waves alone.
     if run.snapshots is not None and not method.has_grid:
         mend = use_a_method(lambda other: other.has_grid)
         raise InputError(f"need a grid; {mend}, or remove this table", "snapshots")

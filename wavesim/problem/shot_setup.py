@@ -17,9 +17,9 @@ from wavesim.earth.speeds import speed_range, static_decays
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 from wavesim.problem.run import Run, layered_model_for, varied
-from wavesim.survey.acquisition import require_one_shot, source_at_depth
-from wavesim.survey.pulse import Pulse
-from wavesim.survey.symmetry import is_explosive, parities_of
+from wavesim.survey.acquisition import Source, require_one_shot, source_at_depth
+from wavesim.survey.pulse import Pulse, recorded_pulse
+from wavesim.survey.symmetry import is_explosive, is_pure_sh, parities_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Materials:
 
     media: tuple[Medium, ...]
     pulse: Pulse
-    is_sh: bool
+    source: Source
 
     @cached_property
     def stiffnesses(self) -> list[Stiffness]:
@@ -38,16 +38,19 @@ class Materials:
     @cached_property
     def slowest(self) -> FloatArray:
         """The lowest phase velocity [m/s] in each; infinite where the source's waves cannot travel."""
-        if self.is_sh:
+        if is_pure_sh(self.source):
             return np.array([np.inf if c.is_fluid else speed_range(c, "sh")[0] for c in self.stiffnesses])
-        return np.array([speed_range(c, "p" if c.is_fluid else "sv")[0] for c in self.stiffnesses])
+        return np.array([min(speed_range(c, wave)[0] for wave in self._slow_waves(c)) for c in self.stiffnesses])
+
+    def _slow_waves(self, medium: Stiffness) -> tuple[str, ...]:
+        return ("p",) if medium.is_fluid else ("sv", "sh") if self.source.spreading == "point" else ("sv",)
 
     @cached_property
     def fastest(self) -> FloatArray:
         """The highest speed [m/s] in each, at the top of the wavelet's band."""
         frequency = self.pulse.highest_frequency(1e-4)
         media = [medium.stiffness(frequency) for medium in self.media]
-        return np.array([speed_range(c, "sh" if self.is_sh and not c.is_fluid else "p")[1] for c in media])
+        return np.array([speed_range(c, "sh" if is_pure_sh(self.source) and not c.is_fluid else "p")[1] for c in media])
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +71,7 @@ class ShotSetup(ABC):
 
     @staticmethod
     def of(run: Run) -> "ShotSetup":
-        unfiltered = Pulse.of(run.source.wavelet, 1e-300)
-        if unfiltered.mean_frequency > 0.5 / run.recording.interval:
-            longest = 0.4 / unfiltered.highest_frequency(0.01)
-            problem = f"{run.recording.interval:g} s cannot record this wavelet; use {longest:.2g} s or less"
-            raise InputError(f"{problem}, or check the wavelet's frequency (Hz)", "recording.interval")
-        pulse = Pulse.of(run.source.wavelet, run.recording.interval)
-        if run.recording.end <= pulse.span(1e-3)[0]:
-            problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
-            raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")
+        pulse = pulse_of(run)
         require_one_shot(run.source)
         (x, z), (source_x, source_z) = run.receiver_positions(), run.source_positions
         if run.model.surface is not None:
@@ -167,7 +162,7 @@ class ShotSetup(ABC):
 
     @cached_property
     def _layers(self) -> Materials:
-        return Materials(self.layered.media, self.pulse, self.run.source.is_sh)
+        return Materials(self.layered.media, self.pulse, self.run.source)
 
     @property
     def media(self) -> list[Stiffness]:
@@ -221,9 +216,10 @@ class ShotSetup(ABC):
     @cached_property
     def decay_factors(self) -> FloatArray:
         """For each layer, the least vertical decay of a very short wave, as a share of its horizontal wavenumber."""
+        kinds = (False, True) if self.run.source.spreading == "point" else (self.run.source.is_sh,)
         return np.array(
             [
-                _decay_factor(c, self.run.source.is_sh, bool(layer.tilt))
+                min(_decay_factor(c, sh, bool(layer.tilt)) for sh in kinds)
                 for c, layer in zip(self.media, self.layered.media, strict=True)
             ]
         )
@@ -304,6 +300,18 @@ class GriddedSetup(ShotSetup):
         gridded = gridded.within((left - margin, right + margin), (rows[top], rows[bottom]))
         first, last = self.layered.index_at(0.0, gridded.bounds[1])
         return replace(self, gridded=gridded, layered=self.layered.part(0 if self.has_free_top else first, last))
+
+
+def pulse_of(run: Run) -> Pulse:
+    """The wavelet as it is recorded. A record that could not hold it is refused."""
+    try:
+        pulse = recorded_pulse(run.source.wavelet, run.recording.interval)
+    except InputError as error:
+        raise error.under("recording") from None
+    if run.recording.end <= pulse.span(1e-3)[0]:
+        problem = f"the record ends before the wavelet starts, at {pulse.span(1e-3)[0]:.3g} s; record for longer"
+        raise InputError(f"{problem} or lower source.wavelet.delay (s)", "recording.end")
+    return pulse
 
 
 def _echoes_in_time(setup: ShotSetup, depths: FloatArray, slowness: FloatArray, z: FloatArray) -> BoolArray:

@@ -9,12 +9,13 @@ import numpy as np
 
 from wavesim.earth.layered_model import integral_down
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.survey.symmetry import is_pure_sh
 
 
 def guided_wavenumber(setup: ShotSetup, omega: float) -> float:
     """A horizontal wavenumber [rad/m] that no body, surface or guided wave exceeds by more than a few percent."""
     body = omega / setup.slowest.min()
-    if setup.run.source.is_sh:
+    if is_pure_sh(setup.run.source):
         return body
     fluid = setup.layered.is_fluid()
     top = _top(setup)

@@ -1,6 +1,6 @@
 """Reflection coefficients measured from a gather by plane-wave decomposition (tau-p).
 
-Over flat layers each horizontal slowness p of a line source's field is reflected on its own. So
+Over flat layers each horizontal slowness p of a source's field is reflected on its own. So
 
     R(p, w) = M(p, w) / M1(p, w)
 
@@ -72,7 +72,7 @@ def measure_coefficients(
     ----------
     run : Run
         The experiment, with an absorbing top. The result depends only on its source, its top layer and `direct_wave`.
-        That layer must have a flat base and no tilt.
+        That layer must have a flat base and no tilt. A point source's gather is stacked with Bessel functions.
     gathers : mapping of str to Gather
         One shot or CMP by component, such as the result of `simulate`. The source and the receivers lie inside the top
         layer, the receivers at one depth. Traces that are dead, auxiliary or not finite are left out, with a warning.

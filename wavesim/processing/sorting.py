@@ -1,31 +1,22 @@
-"""Common-midpoint (CMP) and common-offset sorting, normal moveout (NMO) correction, and the CMP stack.
+"""Common-midpoint (CMP) and common-offset sorting, and the CMP stack.
 
-A trace has the midpoint (x_source + x_receiver) / 2 and the offset x = x_receiver - x_source [m]. A reflection with the
-zero-offset time t0 [s] and the stacking velocity v [m/s] arrives at
-
-    t = sqrt(t0^2 + (x / v(t0))^2)
-
-NMO moves each sample from t to t0, and mutes it where the NMO stretch, t / t0 - 1, is too large. The stack is the mean
-of a CMP's samples that are not muted.
+A trace has the midpoint (x_source + x_receiver) / 2 and the offset x_receiver - x_source [m]. The stack is the mean of
+a CMP's samples that are not muted.
 """
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
-import scipy.ndimage
 
 from wavesim.arrays import Array, FloatArray, IntArray
-from wavesim.earth.material import SLOWEST
 from wavesim.errors import InputError
 from wavesim.survey.bins import Bins, centred_bins, fitted_bins, natural_bins, usual_spacing
 from wavesim.survey.gather import Gather, with_traces
 from wavesim.survey.trace_kinds import DEAD, SEISMIC, components_in, faults, has_place, is_seismic, kinds_of, left_out
 
 Order = Literal["cmp", "offset"]
-Velocity = float | Sequence[tuple[float, float]]
 # How far midpoints may lie from their CDP's mean, in CDP spacings, for a file's own numbers to serve as bins.
 # Two natural bins joined into one give 0.25, so the tight limit tells those from rounding.
 _TIGHT, _LOOSE = 0.2, 1.0
@@ -77,6 +68,17 @@ class Sorting:
         unbinned = np.setdiff1d(np.arange(len(gather.data)), placed)
         ensembles = np.split(placed[order], np.cumsum(counts)[:-1])
         return cls(ensembles, numbers, centres, abs(bins.width), unbinned, every_cdp, cdp_bins)
+
+    @classmethod
+    def of_shot(cls, gather: Gather) -> "Sorting":
+        """One shot as one bin, at its source."""
+        placed, cdp = _require_places(gather), np.ones(len(gather.data), np.int64)
+        x, width = gather.source_x[placed[:1]], float(2 * np.abs(gather.offset[placed]).max()) or 1.0
+        return cls([placed], cdp[:1], x, width, np.setdiff1d(np.arange(len(cdp)), placed), cdp, Bins(x[0], width))
+
+
+def is_one_shot(gather: Gather) -> bool:
+    return not np.ptp(gather.source_x[_require_places(gather)])
 
 
 def _require_places(gather: Gather) -> IntArray:
@@ -147,48 +149,6 @@ def sort_traces(gather: Gather, by: Order = "cmp", bin: float | None = None) -> 
     """
     sorting = Sorting.of(gather, by, bin)
     return replace(gather, cdp=sorting.cdp).select(np.concatenate([*sorting.ensembles, sorting.unbinned]))
-
-
-def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
-    """Correct for normal moveout (NMO): move each sample along a hyperbola to its time at zero offset.
-
-    The sample at t0 is read, by a quintic spline, at::
-
-        t = sqrt(t0^2 + (offset / v(t0))^2)
-
-    Parameters
-    ----------
-    gather : Gather
-        Traces in any order. Those that are dead, auxiliary or not finite stay as they are.
-    velocity : float or sequence of (float, float)
-        The stacking velocity v [m/s]: one number, or pairs of rising t0 [s] and velocity, joined linearly.
-    stretch : float
-        The stretch mute: samples are zeroed where t / t0 - 1 exceeds this fraction.
-
-    Returns
-    -------
-    Gather
-        The corrected traces, with the same geometry and times.
-    """
-    pairs = np.array([(0, velocity)] if np.isscalar(velocity) else velocity, float).reshape(-1, 2)
-    if not (
-        len(pairs) and np.isfinite(pairs).all() and pairs[:, 1].min() >= SLOWEST and np.all(np.diff(pairs[:, 0]) > 0)
-    ):
-        raise InputError("must be in m/s, as one number or as pairs with rising times in s", "velocity")
-    if not stretch > 0:
-        raise InputError(f"{stretch:g} is not allowed; give a share above 0", "stretch")
-    zero_offset, data = gather.time, gather.data.astype(np.result_type(gather.data, np.float32))
-    slowness, offsets = 1 / np.interp(zero_offset, *pairs.T), gather.offset
-    for row in np.flatnonzero(faults(gather) == ""):
-        trace, time = data[row].copy(), np.hypot(zero_offset, offsets[row] * slowness)
-        place = (time - gather.start) / gather.interval
-        # The spline rings into a trace's mutes, where the stack would count that as live samples.
-        first, last = np.flatnonzero(trace)[[0, -1]]
-        live = (place > first - 1 + 1e-6) & (place < last + 1 - 1e-6)
-        live &= (zero_offset >= 0) & (time <= (1 + stretch) * zero_offset) & (time <= zero_offset[-1])
-        data[row] = 0
-        data[row, live] = scipy.ndimage.map_coordinates(trace, [place[live]], order=5, mode="mirror", output=float)
-    return replace(gather, data=data)
 
 
 def stack(gather: Gather) -> Gather:

@@ -15,6 +15,7 @@ from scipy.special import betainc
 from wavesim.arrays import Array, BoolArray, FloatArray
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.problem.run import Run
+from wavesim.processing.hankel import cylindrical_slant_stack
 from wavesim.processing.taup import TauP, cosine_ramp, offset_weights
 from wavesim.processing.top_layer import TopLayer
 from wavesim.solvers.reflectivity.solver import direct_traces
@@ -86,6 +87,10 @@ class Spread:
             window = window * cosine_ramp(((self.time - self.time[0]) * pulse.mean_frequency - trim) / _TIME_TAPER)
         window = np.outer(self.offset_taper(self.offset, taper, aperture), window)
         transform = TauP(self.offset, self.time, slowness)
+        if self.top.setup.run.source.spreading == "point":
+            traces, highest = np.array(list(self.traces.values())) * window, pulse.highest_frequency(1e-5)
+            panels = cylindrical_slant_stack(traces, self.offset, self.time, slowness, transform.tau, highest)
+            return transform.tau, dict(zip(self.traces, panels, strict=True))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # `aliasing_error` judges the sampling at each frequency.
             return transform.tau, {name: transform.forward(values * window) for name, values in self.traces.items()}

@@ -190,17 +190,18 @@ def _cell_edges(x: FloatArray) -> FloatArray:
     return np.concatenate([[1.5 * x[0] - 0.5 * x[1]], (x[1:] + x[:-1]) / 2, [1.5 * x[-1] - 0.5 * x[-2]]])
 
 
-def offset_weights(offset: FloatArray) -> FloatArray:
+def offset_weights(offset: FloatArray, radial: bool = False) -> FloatArray:
     """The weights [m] that turn a sum over traces, in any order, into an integral. Traces at one offset share theirs.
 
     Uneven traces start from their cell widths, which are then adjusted so that a Gaussian about each trace, and so any
-    smooth wave, integrates correctly.
+    smooth wave, integrates correctly. `radial` weights [m2] stand for |x| dx, whose kink at 0 needs the same care.
     """
     x, inverse, counts = np.unique(offset.round(6), return_inverse=True, return_counts=True)
     edges = _cell_edges(x)
-    weights = np.diff(edges)
-    if np.ptp(weights) > 1e-6 * weights.mean():
+    weights: FloatArray = np.diff(edges)
+    if radial or np.ptp(weights) > 1e-6 * weights.mean():
         width = np.clip(0.8 * np.diff(x).max(), *np.multiply(_KERNEL_WIDTHS, weights.mean()))
+        weights = weights * np.abs(x) if radial else weights
         bands = int((np.searchsorted(x, x + _KERNEL_REACH * width) - np.arange(len(x))).max())
         gram, smoothed = np.zeros((bands, len(x))), weights.copy()
         gram[0] = 1 + _RIDGE
@@ -208,9 +209,21 @@ def offset_weights(offset: FloatArray) -> FloatArray:
             gram[band, :-band] = kernel = np.exp(-(((x[band:] - x[:-band]) / width) ** 2) / 2)
             smoothed[band:] += kernel * weights[:-band]
             smoothed[:-band] += kernel * weights[band:]
-        integral = width * np.sqrt(np.pi / 2) * np.diff(erf((edges[[0, -1], None] - x) / (width * 2**0.5)), axis=0)[0]
+        first, last = edges[[0, -1]]
+        if radial:
+            middle = np.clip(0.0, first, last)
+            integral = _of_gaussians(x, width, middle, last)[1] - _of_gaussians(x, width, first, middle)[1]
+        else:
+            integral = _of_gaussians(x, width, first, last)[0]
         weights = weights + scipy.linalg.solveh_banded(gram, integral - smoothed, lower=True)
     return (weights / counts)[inverse]
+
+
+def _of_gaussians(centres: FloatArray, width: float, first: float, last: float) -> tuple[FloatArray, FloatArray]:
+    """The integral of each Gaussian from `first` to `last`, and that of x times it."""
+    ends = (np.array([[first], [last]]) - centres) / (width * 2**0.5)
+    area = width * np.sqrt(np.pi / 2) * np.diff(erf(ends), axis=0)[0]
+    return area, centres * area - width**2 * np.diff(np.exp(-(ends**2)), axis=0)[0]
 
 
 def cosine_ramp(position: Values) -> Values:

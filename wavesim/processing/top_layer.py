@@ -22,8 +22,9 @@ from wavesim.problem.run import Run, Solver, varied
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.reflectivity.radiation import downgoing_waves, fields_of
 from wavesim.solvers.reflectivity.solver import field_of
-from wavesim.survey.acquisition import require_one_shot, source_at_depth
+from wavesim.survey.acquisition import Source, require_one_shot, source_at_depth
 from wavesim.survey.gather import Gather
+from wavesim.survey.symmetry import is_axisymmetric
 
 _VELOCITIES = ("vx", "vy", "vz")
 
@@ -57,6 +58,7 @@ class TopLayer:
                 "its ghosts and multiples would pass for reflections; simulate without it", "model.surface"
             )
         require_one_shot(run.source)
+        _check_spreading(run.source, gather)
         run = varied(run, source=source_at_depth(run.source, run.source_positions[1]))
         if not interfaces or not interfaces[0].is_flat:
             raise InputError("plane waves need a top layer with a flat base; give it a thickness", "model")
@@ -122,3 +124,12 @@ class TopLayer:
         return PlaneWaves(
             arriving.reshape(*delay.shape[:2], *shape), delay.real.reshape(*delay.shape[:2], *shape), polarisation
         )
+
+
+def _check_spreading(source: Source, gather: Gather) -> None:
+    if gather.spreading not in ("", source.spreading):
+        problem = f'is "{source.spreading}", but the traces are of a {gather.spreading} source; correct it'
+        raise InputError(problem, "source.spreading")
+    if source.spreading == "point" and not is_axisymmetric(source):
+        problem = "as a point it mixes SH with P-SV waves, which one line of receivers cannot part"
+        raise InputError(f'{problem}; use an explosion or force_z, or simulate with spreading = "line"', "source.kind")

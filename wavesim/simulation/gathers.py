@@ -13,8 +13,10 @@ from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import Plan, Traces
 from wavesim.survey.acquisition import fibre_direction, is_draped
 from wavesim.survey.gather import Gather
+from wavesim.survey.wavelets import described
 
 CLOSED_FORM = "closed form"  # the method in the plan of `closed_form`
+_STRENGTHS = {"line": ("moment rate in N m/s per m", "force in N/m"), "point": ("moment rate in N m/s", "force in N")}
 
 
 def recorded(sensors: Sensors, traces: Traces) -> Traces:
@@ -52,16 +54,18 @@ def terrain_of(model: Model) -> dict[str, FloatArray]:
 
 def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
     source, attenuation = run.source, run.model.attenuation
-    strength = "moment rate in N m/s per m" if any(source.moment) else "force in N/m"
-    wavelet = source.wavelet.model_dump(exclude={"samples"}, exclude_none=True)
+    strength = _STRENGTHS[source.spreading][source.kind.startswith("force")]
+    moment = "mxx {:g}, mzz {:g}, mxz {:g}".format(*source.moment) + (f", myy {source.myy:g}" if source.myy else "")
+    is_corrected = source.spreading == "point" and chosen.method not in ("reflectivity", CLOSED_FORM)
     grid = ", ".join(f"{key} {chosen.details[key]:.6g}" for key in ("dx", "dz", "dt") if key in chosen.details)
     notes = [
-        f"Synthetic 2-D gather from wavesim {__version__}, method: {chosen.method}",
+        f"Synthetic {'3-D' if source.spreading == 'point' else '2-D'} gather from wavesim {__version__}, method: {chosen.method}",
         f"Survey of {source.count} shots" if source.count > 1 else "",
         f"Grid{' of the first' if source.count > 1 else ''} (m, s): {grid}" if grid else "",
-        f"Line source: {source.kind}, amplitude {source.amplitude:g} ({strength})",
-        "Moment tensor: mxx {:g}, mzz {:g}, mxz {:g}".format(*source.moment) if source.kind == "moment_tensor" else "",
-        f"Wavelet (Hz, s): {wavelet.pop('kind')}, " + ", ".join(f"{key} {value}" for key, value in wavelet.items()),
+        f"{source.spreading.title()} source: {source.kind}, amplitude {source.amplitude:g} ({strength})",
+        "Amplitudes are approximate: a line source's, with the line-to-point correction" if is_corrected else "",
+        f"Moment tensor: {moment}" if source.kind == "moment_tensor" else "",
+        described(source.wavelet),
     ]
     if chosen.method == CLOSED_FORM:
         notes.append("Direct wave alone, in the source's own medium")

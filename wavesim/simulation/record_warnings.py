@@ -8,7 +8,8 @@ from wavesim.arrays import IntArray
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.simulation.sensors import STRAIN_RATE, Sensors
 from wavesim.survey.gather import Gather
-from wavesim.survey.symmetry import is_explosive, mirror_sign
+from wavesim.survey.pulse import wavelet_warnings
+from wavesim.survey.symmetry import is_explosive, is_pure_sh, mirror_sign
 
 
 def record_warnings(setup: ShotSetup, sensors: Sensors) -> tuple[list[str], set[str]]:
@@ -17,7 +18,9 @@ def record_warnings(setup: ShotSetup, sensors: Sensors) -> tuple[list[str], set[
     for name, points in sensors.points.items():
         if reason := _why_empty(setup, name, points.ravel()):
             empty.setdefault(reason, []).append(name)
-    messages = [*_of_wavelet(setup), *_of_singular_points(setup), *_of_ghost(setup)]
+    interval = f"recording.interval = {setup.run.recording.interval:g}"
+    messages = [*wavelet_warnings(setup.run.source.wavelet, setup.pulse, interval)]
+    messages += [*_of_singular_points(setup), *_of_ghost(setup)]
     messages += [f"nothing is recorded in {', '.join(names)}: {reason}" for reason, names in empty.items()]
     return messages, {name for names in empty.values() for name in names}
 
@@ -27,14 +30,6 @@ def empty_gathers(gathers: Mapping[str, Gather], foreseen: Collection[str]) -> l
     names = ", ".join(name for name, gather in gathers.items() if name not in foreseen and not gather.data.any())
     mend = "check that waves reach the receivers within the record, and that source.amplitude is not tiny"
     return [f"nothing was recorded in {names}; {mend}"] if names else []
-
-
-def _of_wavelet(setup: ShotSetup) -> Iterator[str]:
-    if setup.pulse.filtered_share > 0.01:
-        yield (
-            f"recording.interval = {setup.run.recording.interval:g} s is too long for the wavelet: the anti-alias "
-            f"filter takes {setup.pulse.filtered_share:.0%} of it; use a shorter interval"
-        )
 
 
 def _of_singular_points(setup: ShotSetup) -> Iterator[str]:
@@ -65,7 +60,8 @@ def _of_ghost(setup: ShotSetup) -> Iterator[str]:
     elif is_explosive(run.source) and "pressure" in run.receivers.components and lag[merged].min() > 0:
         frequency, magnitude = setup.pulse.amplitude_spectrum
         weights, place = frequency * magnitude**2, np.flatnonzero(merged)[lag[merged].argmin()]
-        both = 1 - np.sqrt(direct[place] / ghost[place]) * np.exp(-2j * np.pi * frequency * lag[place])
+        decay = (direct[place] / ghost[place]) ** (1.0 if run.source.spreading == "point" else 0.5)
+        both = 1 - decay * np.exp(-2j * np.pi * frequency * lag[place])
         if (growth := np.average(np.abs(both) ** 2, weights=weights) ** -0.5) >= 1.5:
             problem += f", which no longer cancels it, so the first arrival grows up to {growth:.0f}-fold"
     yield f"{problem}; keep the direct wave" + (', or use top = "absorbing"' if run.model.surface is None else "")
@@ -74,13 +70,13 @@ def _of_ghost(setup: ShotSetup) -> Iterator[str]:
 def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
     """The cause and the mend, or nothing."""
     run, source, z = setup.run, setup.run.source, setup.depth_below_surface(setup.x, setup.z)[points]
-    is_level = component in ("pressure", "vx", "ux")  # these vanish on the surface of a fluid
+    is_level = component in ("pressure", "vx", "ux", "vy", "uy")  # these vanish on the surface of a fluid
     if setup.has_free_top and run.recording.direct_wave:
         if setup.depth_below_surface(source.x, source.z) == 0 and _is_cancelled(setup):
             return "the source lies on the free surface, where its ghost cancels it; lower source.z by some metres"
         if is_level and not z.any() and setup.layered.is_fluid()[setup.receiver_layers[points]].all():
             return "it is zero on the free surface of a fluid; lower receivers.z by some metres, or record vz"
-    if source.is_sh and not isinstance(setup, GriddedSetup) and run.recording.direct_wave:
+    if is_pure_sh(source) and not isinstance(setup, GriddedSetup) and run.recording.direct_wave:
         fluids_above = np.cumsum(fluid := setup.layered.is_fluid())
         layers = setup.receiver_layers[points]
         if np.all(fluid[layers] | (setup.is_flat & (fluids_above[layers] != fluids_above[setup.source_layer]))):
@@ -108,4 +104,4 @@ def _is_cancelled(setup: ShotSetup) -> bool:
     is_level = np.ptp(setup.surface.depth(source.x + 1e-3 * setup.wavelength * np.arange(-1, 2))) == 0
     if setup.media[setup.source_layer].is_fluid:
         return source.kind != "force_z" and (is_level or source.kind != "force_x")
-    return is_level and source.kind == "moment_tensor" and not any(source.moment[:2])
+    return is_level and source.kind == "moment_tensor" and not any((*source.moment[:2], source.myy))

@@ -83,7 +83,8 @@ class Simulation:
         if self.shot.near is not None:
             on_grid = near[0].propagate(lambda share: progress(1 - (1 - share) * (1 - part)), None)[0] if near else None
             self.shot.near.correct(traces, on_grid, self._threads)
-        return {name: values * self.shot.signs[name] for name, values in traces.items()}, movies
+        traces = {name: values * self.shot.signs[name] for name, values in traces.items()}
+        return self.shot.to_point.correct(traces, self.shot.setup) if self.shot.to_point else traces, movies
 
 
 def _close_after(cleanup: ExitStack, users: list[Any]) -> None:

@@ -10,6 +10,7 @@ from wavesim.problem.methods import METHODS
 from wavesim.problem.run import Run
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.simulation.datum import Datum
+from wavesim.simulation.line_to_point import LineToPoint
 from wavesim.simulation.near_field import NearField
 from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Design, Designer, Plan, Traces
@@ -28,7 +29,10 @@ _SOLVERS = {
 
 @dataclass(frozen=True, eq=False)
 class ShotDesign:
-    """`setup` has the receivers where they are. The solver's `design` may have some mirrored, with these `signs`."""
+    """`setup` has the receivers where they are. The solver's `design` may have some mirrored, with these `signs`.
+
+    A grid computes a line source, so for a point source it has a correction `to_point`.
+    """
 
     method: str
     datum: Datum
@@ -37,6 +41,7 @@ class ShotDesign:
     signs: Traces
     design: Design
     near: NearField | None
+    to_point: LineToPoint | None
 
     @property
     def designs(self) -> list[Design]:
@@ -61,6 +66,8 @@ class ShotDesign:
         if self.near is not None:
             warnings += self.near.warnings
             seconds += self.near.seconds
+        if self.to_point is not None:
+            warnings += (self.to_point.warning(self.setup),)
         notes = (*self.datum.notes, *own.notes, *self.sensors.notes)
         return self.datum.restore_plan(
             replace(own, details=details, seconds=seconds * slowness(), warnings=warnings, notes=notes)
@@ -75,18 +82,21 @@ class ShotDesigner:
 
     def __init__(self, run: Run, threads: int, trimmed: bool) -> None:
         self.run, self._threads, self._trimmed = run, threads, trimmed
-        self._seen: dict[float, tuple[Sensors, ShotSetup]] = {}
+        self._seen: dict[tuple[float, bool], tuple[Sensors, ShotSetup, LineToPoint | None]] = {}
 
     def design(self, method: str) -> ShotDesign:
         datum = Datum.of(self.run, METHODS[method])
-        if datum.level not in self._seen:
+        is_corrected = self.run.source.spreading == "point" and METHODS[method].has_grid
+        if (datum.level, is_corrected) not in self._seen:
             sensors = Sensors.of(datum.run)
-            self._seen[datum.level] = sensors, replace(ShotSetup.of(sensors.seen), trims_domain=self._trimmed)
-        sensors, setup = self._seen[datum.level]
+            to_point = LineToPoint.of(sensors.seen) if is_corrected else None
+            setup = replace(ShotSetup.of(to_point.line if to_point else sensors.seen), trims_domain=self._trimmed)
+            self._seen[datum.level, is_corrected] = sensors, setup, to_point
+        sensors, setup, to_point = self._seen[datum.level, is_corrected]
         mirrored, signs = _mirrored(setup, METHODS[method].has_grid)
         designer: Designer = import_module(_SOLVERS[method]).design
         design = designer(mirrored, self._threads)
-        return ShotDesign(method, datum, sensors, setup, signs, design, NearField.of(design, self._threads))
+        return ShotDesign(method, datum, sensors, setup, signs, design, NearField.of(design, self._threads), to_point)
 
 
 def _mirrored(setup: ShotSetup, has_grid: bool) -> tuple[ShotSetup, Traces]:

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
@@ -34,16 +34,13 @@ _HorizonName = Annotated[str, AfterValidator(_horizon_name)]
 class _Points(Spec):
     """A table whose `z` may count from the horizon that `below` names."""
 
+    _later_keys = ("below", "spreading", "myy")
+
     @model_validator(mode="before")
     @classmethod
     def _on_the_horizon_by_default(cls, values: Any) -> Any:
         is_on = isinstance(values, Mapping) and values.get("below") is not None and values.get("z") is None
         return {**values, "z": 0.0} if is_on else values
-
-    @model_serializer(mode="wrap")
-    def _without_later_defaults(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
-        """A run's dump identifies its folder, so a key that format 1 lacked stays out until it is given."""
-        return {key: value for key, value in dump(self).items() if key != "below" or value is not None}
 
 
 def _refuse_repeats(names: tuple[str, ...], key: str) -> None:
@@ -52,11 +49,11 @@ def _refuse_repeats(names: tuple[str, ...], key: str) -> None:
 
 
 class Source(_Points):
-    """A line source, which extends along y: one shot, or a survey with a shot at each of several positions.
+    """A line or a point source: one shot, or a survey with a shot at each of several positions.
 
-    With A = `amplitude` and the wavelet w(t), a force is A w(t) [N/m] along the positive axis. For an explosion or a
-    moment tensor, the moment *rate* is A w(t) m_ij [N m/s per m]. An explosion has mxx = mzz = 1, and a positive one
-    pushes outward.
+    With A = `amplitude` and the wavelet w(t), a force is A w(t) [N] along the positive axis. For an explosion or a
+    moment tensor, the moment *rate* is A w(t) m_ij [N m/s]. Those of a line source, which extends along y, are per
+    metre of it. An explosion has m_ij = 1 on the diagonal, and a positive one pushes outward.
 
     Parameters
     ----------
@@ -68,12 +65,19 @@ class Source(_Points):
     wavelet : Ricker, GaussianDerivative, Ormsby, SampledWavelet or dict
         The source time function w(t). A dict has the keys of one of these, with its `kind`.
     amplitude : float, default 1
-        A: [N/m] for a force, and [N m/s per m] otherwise. It may be negative, but not 0.
+        A: [N] for a force, and [N m/s] otherwise; for a line source, per metre.
+        It may be negative, but not 0.
     mxx, mzz, mxz : float, optional
         The dimensionless components m_ij, for "moment_tensor" only. Each is 0 by default, and one must not be.
     below : str, optional
         The horizon from which `z` counts at each shot: "surface", "sea_floor", or the name of a layer for its top.
         With it `z` is 0 by default. `Run.source_positions` has the positions in the model.
+    spreading : {"line", "point"}, default "line"
+        A line source's waves decay as 1 / sqrt(r), and its wavelet turns by 45 degrees. A point source's decay as
+        1 / r, as in field data. The reflectivity method computes those exactly; the others correct a line source's
+        traces, which is approximate.
+    myy : float, optional
+        The dimensionless component along y of a point source's "moment_tensor". It is 0 by default.
     """
 
     kind: Annotated[Literal["explosion", "force_x", "force_y", "force_z", "moment_tensor"], AnyCase]
@@ -85,13 +89,17 @@ class Source(_Points):
     mzz: Number | None = None
     mxz: Number | None = None
     below: _HorizonName | None = None
+    spreading: Annotated[Literal["line", "point"], AnyCase] = "line"
+    myy: Number | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        given = [key for key in ("mxx", "mzz", "mxz") if getattr(self, key) is not None]
+        given = [key for key in ("mxx", "mzz", "mxz", "myy") if getattr(self, key) is not None]
         if self.kind != "moment_tensor" and given:
             raise InputError(f'has no effect on {self.kind}; remove it or set kind = "moment_tensor"', given[0])
-        if self.kind == "moment_tensor" and not any(self.moment):
+        if self.myy is not None and self.spreading == "line":
+            raise InputError('has no effect on a line source; remove it or set spreading = "point"', "myy")
+        if self.kind == "moment_tensor" and not (any(self.moment) or self.myy):
             raise InputError("the moment tensor is zero; give mxx, mzz or mxz", "mxx")
         if np.size(self.x) != np.size(self.z) and 1 not in (np.size(self.x), np.size(self.z)):
             raise InputError(f"has {len(self.z)} values for {len(self.x)} positions; give 1 or {len(self.x)}", "z")

@@ -66,6 +66,8 @@ class Gather:
     water_depth : array_like, optional
         The depth of the water, as rows of (x, depth) from left to right [m]. It gives SEG-Y the water depth at each
         source and receiver. By default there is no water.
+    by_angle : bool, default False
+        Whether it is an angle gather, whose `offset` stands for the angle of incidence in degrees.
     """
 
     data: FloatArray = field(repr=False)
@@ -87,6 +89,7 @@ class Gather:
     frame: MapFrame | None = field(default=None, repr=False)
     surface: FloatArray | None = field(default=None, repr=False)
     water_depth: FloatArray | None = field(default=None, repr=False)
+    by_angle: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.asarray(self.data))
@@ -146,6 +149,12 @@ class Gather:
     def units(self) -> str:
         """The unit of `data`: "m/s", "m", "Pa" or "1/s". It is empty if the component is not known."""
         return UNITS.get(self.component, "")
+
+    @property
+    def spreading(self) -> str:
+        """The kind of source, "line" or "point", if the `notes` of a simulation say it. It is empty otherwise."""
+        starts = {note.partition(":")[0].lower() for note in self.notes}
+        return next((kind for kind in ("line", "point") if f"{kind} source" in starts), "")
 
     def to_segy(self, path: str | PathLike[str]) -> None:
         """Write the gather as SEG-Y revision 1, with 32-bit IEEE samples.

@@ -8,6 +8,7 @@ where f_N [Hz] is the recording's Nyquist frequency. The system is linear, so th
 The band of what remains decides the grid spacing and the time step.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +16,8 @@ import numpy as np
 from scipy.special import erfc
 
 from wavesim.arrays import ComplexArray, FloatArray
-from wavesim.survey.wavelets import Wavelet
+from wavesim.errors import InputError
+from wavesim.survey.wavelets import Wavelet, extent_of_wavelet, lost_in_rotation
 
 _NEGLIGIBLE = 1e-9
 # The anti-alias filter falls from 1 to 0 around this share of Nyquist, over about four of these widths each way.
@@ -34,7 +36,7 @@ class Pulse:
     @classmethod
     def of(cls, wavelet: Wavelet, recording_interval: float) -> "Pulse":
         """A wavelet, sampled, and filtered if traces with this interval [s] would alias it."""
-        first, last, highest = wavelet._extent()
+        first, last, highest = extent_of_wavelet(wavelet)
         interval, nyquist = 0.4 / highest, 0.5 / recording_interval
         margin = 1.5 / (_ROLL_OFF * nyquist) if nyquist < highest else 0.0
         time = wavelet.delay + np.arange(first - margin, last + margin, interval)
@@ -56,6 +58,11 @@ class Pulse:
     @property
     def end(self) -> float:
         return float(self.time[-1])
+
+    @property
+    def centre(self) -> float:
+        """The mean time [s] of its energy."""
+        return float(np.average(self.time, weights=self.values**2))
 
     def span(self, share: float) -> tuple[float, float]:
         """The times [s] before and after which lies `share` of the L2 norm."""
@@ -111,3 +118,24 @@ class Pulse:
         frequency, magnitude = self.amplitude_spectrum
         above = np.cumsum((frequency * magnitude**2)[::-1])[::-1]
         return float(frequency[np.flatnonzero(above > share**2 * above[0])[-1]])
+
+
+def recorded_pulse(wavelet: Wavelet, interval: float) -> Pulse:
+    """The pulse for traces with this `interval` [s], which is refused if it would lose most of the wavelet."""
+    unfiltered = Pulse.of(wavelet, 1e-300)
+    if unfiltered.mean_frequency > 0.5 / interval:
+        problem = (
+            f"{interval:g} s cannot record this wavelet; use {0.4 / unfiltered.highest_frequency(0.01):.2g} s or less"
+        )
+        raise InputError(f"{problem}, or check the wavelet's frequency (Hz)", "interval")
+    return Pulse.of(wavelet, interval)
+
+
+def wavelet_warnings(wavelet: Wavelet, pulse: Pulse, interval: str) -> Iterator[str]:
+    """On what the `pulse` lacks of its wavelet. `interval` names the key of the sample interval, with its value."""
+    if pulse.filtered_share > 0.01:
+        problem = f"{interval} s is too long for the wavelet: the anti-alias filter takes {pulse.filtered_share:.0%}"
+        yield f"{problem} of it; use a shorter interval"
+    if (lost := lost_in_rotation(wavelet)) > 0.01:
+        problem = f"a wavelet with a mean has endless tails once its phase is rotated, and {lost:.0%} of it is cut off"
+        yield f"{problem}; filter out its lowest frequencies first"

@@ -6,7 +6,7 @@ from wavesim.survey.acquisition import Source
 def parities_of(source: Source) -> list[int]:
     """For each part of the source: +1 if its uz, uy and pressure over flat layers are even in offset, else -1."""
     mxx, mzz, mxz = source.moment
-    even, odd = source.kind in ("force_y", "force_z") or mxx or mzz, source.kind == "force_x" or mxz
+    even, odd = source.kind in ("force_y", "force_z") or mxx or mzz or source.myy, source.kind == "force_x" or mxz
     return [parity for parity, is_present in ((1, even), (-1, odd)) if is_present]
 
 
@@ -15,11 +15,27 @@ def mirror_sign(source: Source, component: str) -> int:
     return parities_of(source)[0] * (-1 if component in ("vx", "ux") else 1)
 
 
+def moment_along_y(source: Source) -> float:
+    """The myy of a point source."""
+    return 1.0 if source.kind == "explosion" else source.myy or 0.0
+
+
 def is_explosive(source: Source) -> bool:
     mxx, mzz, mxz = source.moment
-    return mxx == mzz != 0 and mxz == 0
+    return mxx == mzz != 0 and mxz == 0 and (source.spreading == "line" or moment_along_y(source) == mxx)
+
+
+def is_axisymmetric(source: Source) -> bool:
+    """Whether, as a point source, it is the same in every horizontal direction."""
+    mxx, _, mxz = source.moment
+    return source.kind not in ("force_x", "force_y") and not mxz and mxx == moment_along_y(source)
+
+
+def is_pure_sh(source: Source) -> bool:
+    """Whether it makes SH waves alone. A point force along y sends P and SV waves too, out of the plane."""
+    return source.is_sh and source.spreading == "line"
 
 
 def is_shear(source: Source) -> bool:
     """Whether it can act only in a solid."""
-    return source.is_sh or (source.kind == "moment_tensor" and not is_explosive(source))
+    return is_pure_sh(source) or (source.kind == "moment_tensor" and not is_explosive(source))

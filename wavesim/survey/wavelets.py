@@ -9,12 +9,13 @@ With t the time [s] after the wavelet's `delay`, frequencies in Hz, and sinc(x) 
     sampled                w = sum over n of samples[n] k((t - start) / interval - n)
 
 The first three have a peak of 1, and the source's amplitude gives them their unit. k is the Kaiser-windowed sinc of
-`wavesim.survey.sinc`.
+`wavesim.survey.sinc`. Any of them may have its phase rotated.
 """
 
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -25,13 +26,16 @@ from scipy.special import erfc
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import AnyCase, NotNegative, Number, Positive, Series, Spec, normalise_word
+from wavesim.survey.phase_rotation import Quadrant
 from wavesim.survey.sinc import WindowedSinc
 
 
 class Wavelet(Spec):
-    """The base of the source time functions: a shape, moved later by `delay` [s]."""
+    """The base of the source time functions: a shape, moved later by `delay` [s] and rotated by `phase` [degrees]."""
 
     delay: Number = 0.0
+    phase: Number = 0.0
+    _later_keys = ("phase",)
 
     def __call__(self, time: ArrayLike) -> FloatArray:
         """The wavelet's values.
@@ -46,7 +50,12 @@ class Wavelet(Spec):
         ndarray
             w(time), dimensionless, with the shape of `time`.
         """
-        return self._shape(np.asarray(time, dtype=float) - self.delay)
+        time, angle = np.asarray(time, dtype=float) - self.delay, math.radians(self.phase)
+        values = math.cos(angle) * self._shape(time)
+        if not self.phase % 180:
+            return values
+        start, interval, samples, _ = _quadrant_of(self)
+        return values - math.sin(angle) * _interpolated(samples, (time - start) / interval)
 
     @abstractmethod
     def _shape(self, time: FloatArray) -> FloatArray: ...
@@ -54,6 +63,24 @@ class Wavelet(Spec):
     @abstractmethod
     def _extent(self) -> tuple[float, float, float]:
         """The times [s] from `delay` between which the wavelet lives, and a frequency [Hz] above all its content."""
+
+
+@lru_cache(maxsize=8)
+def _quadrant_of(wavelet: Wavelet) -> Quadrant:
+    return Quadrant.of(wavelet._shape, *wavelet._extent())
+
+
+def extent_of_wavelet(wavelet: Wavelet) -> tuple[float, float, float]:
+    """As `Wavelet._extent`, with the tails that a rotation adds."""
+    first, last, highest = wavelet._extent()
+    if not wavelet.phase % 180:
+        return first, last, highest
+    return min(first, _quadrant_of(wavelet).start), max(last, _quadrant_of(wavelet).end), highest
+
+
+def lost_in_rotation(wavelet: Wavelet) -> float:
+    """The share of the L2 norm of a rotated wavelet that lay in its faded tails."""
+    return abs(math.sin(math.radians(wavelet.phase))) * _quadrant_of(wavelet).lost if wavelet.phase % 180 else 0.0
 
 
 class Ricker(Wavelet):
@@ -69,6 +96,8 @@ class Ricker(Wavelet):
         The peak frequency [Hz], where the amplitude spectrum is largest.
     delay : float, default 0
         The time of the peak [s]. At 0, events lie at their travel times.
+    phase : float, default 0
+        A rotation of the phase [degrees]: w cos(phase) - H[w] sin(phase), with the Hilbert transform H.
     kind : {"ricker"}, optional
         The name that chooses this wavelet in a run file or a dict.
     """
@@ -97,6 +126,8 @@ class GaussianDerivative(Wavelet):
         The peak frequency [Hz], where the amplitude spectrum is largest.
     delay : float, default 0
         The time of the zero crossing [s].
+    phase : float, default 0
+        A rotation of the phase [degrees]: w cos(phase) - H[w] sin(phase), with the Hilbert transform H.
     kind : {"gaussian_derivative"}, optional
         The name that chooses this wavelet in a run file or a dict.
     """
@@ -129,6 +160,8 @@ class Ormsby(Wavelet):
         The corners f1 < f2 <= f3 < f4 [Hz]. The spectrum rises from f1 to f2, is flat to f3 and falls to zero at f4.
     delay : float, default 0
         The time of the peak [s]. At 0, events lie at their travel times.
+    phase : float, default 0
+        A rotation of the phase [degrees]: w cos(phase) - H[w] sin(phase), with the Hilbert transform H.
     kind : {"ormsby"}, optional
         The name that chooses this wavelet in a run file or a dict.
     """
@@ -164,6 +197,15 @@ class Ormsby(Wavelet):
 _INTERPOLATOR = WindowedSinc(half_width=32, shape=12.0)
 _LONGEST_PULSE, _MOST_PERIODS = 4.0, 8.0  # in units of one over its bandwidth, and of its median period
 _NOISE = 0.05  # of the largest sample
+
+
+def _interpolated(samples: ArrayLike, position: FloatArray) -> FloatArray:
+    """At positions that count in samples from the first. Beyond the ends the samples are zero."""
+    padded, values = np.pad(samples, 1), np.zeros_like(position)
+    for shift in range(1 - _INTERPOLATOR.half_width, _INTERPOLATOR.half_width + 1):
+        index = np.floor(position) + shift
+        values += padded[np.clip(index + 1, 0, len(padded) - 1).astype(int)] * _INTERPOLATOR(position - index)
+    return values
 
 
 def is_short_pulse(samples: ArrayLike) -> bool:
@@ -205,6 +247,8 @@ class SampledWavelet(Wavelet):
         if it lasts at most 4 over its bandwidth and at most 8 periods.
     delay : float, default 0
         A time that is added to all the others [s].
+    phase : float, default 0
+        A rotation of the phase [degrees]: w cos(phase) - H[w] sin(phase), with the Hilbert transform H.
     kind : {"sampled"}, optional
         The name that chooses this wavelet in a run file or a dict.
     """
@@ -226,13 +270,7 @@ class SampledWavelet(Wavelet):
         return -self.interval * int(np.abs(self.samples).argmax()) if self.start is None else self.start
 
     def _shape(self, time: FloatArray) -> FloatArray:
-        position = (time - self._first_time()) / self.interval
-        padded = np.pad(self.samples, 1)
-        values = np.zeros_like(position)
-        for shift in range(1 - _INTERPOLATOR.half_width, _INTERPOLATOR.half_width + 1):
-            index = np.floor(position) + shift
-            values += padded[np.clip(index + 1, 0, len(padded) - 1).astype(int)] * _INTERPOLATOR(position - index)
-        return values
+        return _interpolated(self.samples, (time - self._first_time()) / self.interval)
 
     def _extent(self) -> tuple[float, float, float]:
         first, margin = self._first_time(), _INTERPOLATOR.half_width * self.interval
@@ -247,7 +285,7 @@ _KINDS: dict[str, type[Wavelet]] = {
 }
 
 
-def _build(given: Any) -> Wavelet:
+def wavelet_from(given: Any) -> Wavelet:
     if isinstance(given, Wavelet):
         return given
     if not isinstance(given, Mapping):
@@ -262,4 +300,10 @@ def _build(given: Any) -> Wavelet:
     return _KINDS[kind](**given)
 
 
-AnyWavelet = Annotated[Ricker | GaussianDerivative | Ormsby | SampledWavelet, BeforeValidator(_build)]
+AnyWavelet = Annotated[Ricker | GaussianDerivative | Ormsby | SampledWavelet, BeforeValidator(wavelet_from)]
+
+
+def described(wavelet: Wavelet) -> str:
+    """A line for a text header."""
+    keys = wavelet.model_dump(exclude={"samples"}, exclude_none=True)
+    return f"Wavelet (Hz, s): {keys.pop('kind')}, " + ", ".join(f"{key} {value}" for key, value in keys.items())

@@ -1,4 +1,4 @@
-"""The compiled kernel of the reflectivity method: a line source's field in flat layers, summed over wavenumbers.
+"""The compiled kernel of the reflectivity method: a source's plane waves in flat layers, summed over wavenumbers.
 
 Each lane of a vector has one frequency. `radiation.py` gives the amplitudes d and u that the source radiates. Kennett's
 recursion gives Ra and Rb, the reflection matrices of all that lies above and below, at the source's depth. With all
@@ -41,15 +41,16 @@ from wavesim.jit.intrinsics import flush_denormals
 from wavesim.solvers.reflectivity.basis import carried, crossing, distinct_waves, there_and_back
 from wavesim.solvers.reflectivity.sides import BELOW, Sides
 
-FIELDS = {"ux": 0, "uy": 0, "uz": 1, "pressure": 2}
-_ALONG, _DOWN = FIELDS["ux"], FIELDS["uz"]
+READINGS = "along", "down", "pressure", "strain"
+_ALONG, _DOWN, _PRESSURE, _STRAIN = range(4)
+_PART, _READING, _ORDER = range(3)  # the columns of the terms
 _PHASE, _REFLECTION, _TRANSMISSION, RESPONSE_SLOTS = 0, 3, 7, 11  # F, and R and T at a layer's far side
 
 
 class Frequencies(NamedTuple):
     """One vector of frequencies `omega` (1,), with the layers' `table` and the source's `jumps` at those.
 
-    `parities` has a sign for each part of the source, and `fields` the entries of FIELDS that are wanted. The waves
+    Each of the `terms` has a part of the source, an index into READINGS, and the order of its function of kx. The waves
     are given up where they have lost `nepers`. The source's own layer has the `direct` wave too, or only echoes.
     `q` (places, 2) and `responses` (places, RESPONSE_SLOTS) are room to work in.
     """
@@ -59,8 +60,7 @@ class Frequencies(NamedTuple):
     table: Array
     omega: Array
     jumps: Array
-    parities: Array
-    fields: Array
+    terms: Array
     nepers: float
     direct: bool
     q: Array
@@ -140,7 +140,7 @@ def _leaving(jumps: Array, part: int, p: Vector, waves: Motions, below: Matrix, 
 
 @inlined
 def _field(field: int, layer: Layer, waves: Motions, p: Vector, i_omega: Vector, out: Column, back: Column) -> Vector:
-    """The displacement along x or outward, or the pressure -(sxx + szz) / 2, of waves with these amplitudes."""
+    """The displacement along x or outward, its slope along x, or -(sxx + szz) / 2, of waves with these amplitudes."""
     if field == _DOWN:
         return applied(waves[1], _plus(out, back, -1.0))[0]
     (ux, tz), (kind, density, table, row) = applied(waves[0], _plus(out, back, 1.0)), layer
@@ -148,6 +148,8 @@ def _field(field: int, layer: Layer, waves: Motions, p: Vector, i_omega: Vector,
         ux = p * tz * (1 / density)
     if field == _ALONG:
         return ux
+    if field == _STRAIN:
+        return -i_omega * p * ux
     c13 = load(table, (row, C13))
     ratio = c13 * reciprocal(load(table, (row, C33)))
     return i_omega * (tz + ratio * tz + (load(table, (row, C11)) - ratio * c13) * p * ux) * 0.5
@@ -167,9 +169,9 @@ def _record(
 ) -> None:
     """Carry the `outgoing` waves through one side, and add their fields to the `sums` of its receivers.
 
-    `node` has the cosines and sines, this wavenumber's row in them, and the parity of this part of the source.
+    `node` has the functions of kx, this wavenumber's row in them, and the part of the source.
     """
-    (last, is_free), (trigonometry, row, parity), none = reach, node, (filled(0.0), filled(0.0))
+    (last, is_free), (functions, row, part), none = reach, node, (filled(0.0), filled(0.0))
     for place in range(sides.first[side], min(last, sides.last_recorded[side]) + 1):
         has_echo, is_sent = place < last or is_free, place > sides.first[side] or shot.direct
         arriving = carried(load_matrix(shot.responses, place, _PHASE)[:3], outgoing) if has_echo else none
@@ -181,29 +183,25 @@ def _record(
             if has_echo:
                 reflected = applied(load_matrix(shot.responses, place, _REFLECTION), arriving)
                 back = carried(crossing(q, g, i_omega, sides.thickness[place] - distance), reflected)
-            for slot in range(len(shot.fields)):
-                field = shot.fields[slot]
+            for term in range(len(shot.terms)):
+                if shot.terms[term, _PART] != part:
+                    continue
+                field, order = shot.terms[term, _READING], shot.terms[term, _ORDER]
                 value = _field(field, layer, waves, p, i_omega, out, back)
                 value = -value if field == _DOWN and side != BELOW else value
-                is_odd = int((parity > 0) == (field == _ALONG and not sides.is_sh))
-                value = -times_i(value) if is_odd else value
                 for receiver in range(sides.receivers[level, 0], sides.receivers[level, 1]):
                     store(
-                        sums,
-                        (slot, receiver),
-                        load(sums, (slot, receiver)) + value * trigonometry[is_odd, row, receiver],
+                        sums, (term, receiver), load(sums, (term, receiver)) + value * functions[order, row, receiver]
                     )
         if place < last:
             outgoing = applied(load_matrix(shot.responses, place, _TRANSMISSION), arriving)
 
 
 @serial
-def add_wavenumbers(
-    shot: Frequencies, sides: Sides, k: Array, weights: Array, trigonometry: Array, sums: Array
-) -> None:
-    """Add to `sums` (fields, receivers) each wavenumber's field, times its weight and cos(kx) or -i sin(kx).
+def add_wavenumbers(shot: Frequencies, sides: Sides, k: Array, weights: Array, functions: Array, sums: Array) -> None:
+    """Add to `sums` (terms, receivers) each wavenumber's field, times its weight and the term's function of kx.
 
-    `trigonometry` is (cosines and sines, wavenumbers or more, receivers).
+    `functions` is (orders, wavenumbers or more, receivers).
     """
     flushed, omega = flush_denormals(True), load(shot.omega, (0,))
     i_omega, per_omega = times_i(omega), reciprocal(omega)
@@ -212,8 +210,8 @@ def add_wavenumbers(
         reaches = _reach(shot, sides, 0, p, i_omega), _reach(shot, sides, 1, p, i_omega)
         below, above = _recur(shot, sides, 0, p, i_omega, reaches[0]), _recur(shot, sides, 1, p, i_omega, reaches[1])
         waves, weight = distinct_waves(_layer(shot, sides, 0), p, _pair(shot.q, 0, 0))[0], weights[row]
-        for part in range(len(shot.parities)):
-            leaving, node = _leaving(shot.jumps, part, p, waves, below, above), (trigonometry, row, shot.parities[part])
+        for part in range(len(shot.jumps) // 2):
+            leaving, node = _leaving(shot.jumps, part, p, waves, below, above), (functions, row, part)
             for side in range(2):
                 outgoing = leaving[side][0] * weight, leaving[side][1] * weight
                 _record(shot, sides, side, p, i_omega, reaches[side], outgoing, node, sums)

@@ -8,6 +8,13 @@ with half the weight at n = 0. An odd kernel has -i sin(kx) in place of the cosi
 rule is the exact field of a row of sources L apart. The period L [m] is so long that the waves of the others arrive
 only after the record ends.
 
+A point source has (1 / 2 pi) integral of U(k) Jn(kx) k dk. Even steps would err at k = 0, by a false plane wave that
+goes straight down. The Fourier-Bessel series has the nodes k = j / R at the zeros j of J0, with R = L / 2, and
+
+    k dk = 2 / (R J1(j))^2
+
+It is exact until a wave has gone to the radius R and come back.
+
 The sum covers all waves that propagate, and then tapers off as an error function. A receiver close to the source also
 needs the shorter, evanescent waves. These are added in bands that double in width. A smooth band affects only offsets
 within a few of its wavelengths, so each needs few nodes, and the cost grows as the logarithm of nearness.
@@ -17,7 +24,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfc
+from scipy.special import erfc, j0, j1, jv
 
 from wavesim.arrays import FloatArray
 
@@ -26,22 +33,29 @@ _EXTENT = 5.3
 
 
 class Wavenumbers(NamedTuple):
-    """Nodes `k` [rad/m] with their `weights`. `trigonometry` is (cos(kx) and sin(kx), nodes or more, offsets)."""
+    """Nodes `k` [rad/m] with their `weights`. `functions` is (orders, nodes or more, offsets), of kx."""
 
     k: FloatArray
     weights: FloatArray
-    trigonometry: FloatArray
+    functions: FloatArray
 
 
 class Quadrature:
-    """Weights for (1/pi) times the integral over k > 0 of a kernel times cos(kx) or sin(kx)."""
+    """Weights for the integral over k > 0 of a kernel times cos(kx) or sin(kx), or for a point source times Jn(kx)."""
 
-    def __init__(self, offsets: FloatArray, period: float, nearest: float, highest: float) -> None:
-        """`nearest` is the least source-receiver distance and `highest` the most that `bands` will be asked for."""
-        self._offsets, self._period, self._nearest = offsets, period, nearest
+    def __init__(self, offsets: FloatArray, period: float, nearest: float, highest: float, bessels: int) -> None:
+        """`nearest` is the least source-receiver distance and `highest` the most that `bands` will be asked for.
+
+        `bessels` is the number of orders that a point source needs, and 0 for a line source.
+        """
+        self._offsets, self._period, self._nearest, self._bessels = offsets, period, nearest, bessels
         self._step = 2 * np.pi / period
         self._k = np.arange(0, highest + 2 * _EXTENT * self._taper_width(highest), self._step)
-        self._trigonometry = self._cosines_and_sines(self._k)
+        self._weights = self._step / np.pi * np.where(self._k > 0, 1, 0.5)
+        if bessels:
+            zeros, radius = _zeros_of_j0(len(self._k)), period / 2
+            self._k, self._weights = zeros / radius, 1 / (np.pi * (radius * j1(zeros)) ** 2)
+        self._functions = self._functions_at(self._k)
 
     def bands(self, propagating: float, negligible: float) -> Iterator[Wavenumbers]:
         """The evenly spaced nodes, and then any that near receivers need.
@@ -55,16 +69,18 @@ class Quadrature:
             return erfc(((k - start) / width - _EXTENT) / np.sqrt(2)) / 2
 
         k = self._k[self._k < min(start + 2 * _EXTENT * width, negligible + self._step)]
-        yield Wavenumbers(k, self._step / np.pi * taper(k, width) * np.where(k > 0, 1, 0.5), self._trigonometry)
+        yield Wavenumbers(k, self._weights[: len(k)] * taper(k, width), self._functions)
         while negligible > propagating and width * self._nearest < _EXTENT:
             reach = _EXTENT / width
             step = np.pi / reach
             k = np.arange(start, min(start + 4 * _EXTENT * width, negligible + step), step)
-            weights = step / np.pi * (taper(k, 2 * width) - taper(k, width))
-            yield Wavenumbers(k, weights, self._cosines_and_sines(k) * (np.abs(self._offsets) < reach))
+            weights = step / np.pi * (taper(k, 2 * width) - taper(k, width)) * (k / 2 if self._bessels else 1)
+            yield Wavenumbers(k, weights, self._functions_at(k) * (np.abs(self._offsets) < reach))
             width *= 2
 
-    def _cosines_and_sines(self, k: FloatArray) -> FloatArray:
+    def _functions_at(self, k: FloatArray) -> FloatArray:
+        if self._bessels:
+            return _bessel_functions(np.outer(k, self._offsets), self._bessels)
         both = np.empty((2, len(k), len(self._offsets)))
         np.cos(np.outer(k, self._offsets, out=both[1]), out=both[0])
         np.sin(both[1], out=both[1])
@@ -72,3 +88,23 @@ class Quadrature:
 
     def _taper_width(self, start: float) -> float:
         return max(start / 40, 3 * _EXTENT / self._period)
+
+
+def _zeros_of_j0(count: int) -> FloatArray:
+    """By Newton's method from McMahon's expansion, which is a hundred times quicker than scipy's jn_zeros."""
+    zeros = np.pi * (np.arange(count) + 0.75)
+    zeros += 1 / (8 * zeros)
+    for _ in range(3):
+        zeros += j0(zeros) / j1(zeros)
+    return zeros
+
+
+def _bessel_functions(argument: FloatArray, count: int) -> FloatArray:
+    """J0, J1 and so on. Their recurrence is quick, and is stable where the argument exceeds the order."""
+    functions, small = np.empty((max(count, 2), *argument.shape)), np.abs(argument) < count
+    j0(argument, out=functions[0])
+    j1(argument, out=functions[1])
+    for n in range(2, count):
+        functions[n] = 2 * (n - 1) * functions[n - 1] / np.where(small, 1, argument) - functions[n - 2]
+        functions[n, small] = jv(n, argument[small])
+    return functions

@@ -27,10 +27,9 @@ class Sides(NamedTuple):
     first_level: Array
     distance: Array
     receivers: Array
-    is_sh: bool
 
 
-def sides_of(setup: ShotSetup, z: FloatArray, direct: bool) -> Sides:
+def sides_of(setup: ShotSetup, z: FloatArray, direct: bool, sh: bool) -> Sides:
     """For receivers at the rising depths `z` [m]. The `direct` wave goes only to those ahead of it."""
     source, here, interfaces = setup.run.source, setup.source_layer, setup.layered.depths()
     walls = np.concatenate([[setup.surface.z[0] if setup.has_free_top else -np.inf], interfaces, [np.inf]])
@@ -42,7 +41,7 @@ def sides_of(setup: ShotSetup, z: FloatArray, direct: bool) -> Sides:
     first, is_free, last_recorded, columns = [0], [], [], []
     for step, layers in ((1, np.arange(here, len(walls) - 1)), (-1, np.arange(here, -1, -1))):
         # To an SH wave a fluid is a free surface.
-        fluids = np.flatnonzero(setup.layered.is_fluid()[layers] & source.is_sh)
+        fluids = np.flatnonzero(setup.layered.is_fluid()[layers] & sh)
         layers = layers[: fluids.min(initial=len(layers))]
         far = walls[layers + (step > 0)]
         near, place = np.append(source.z, far[:-1]), step * (layer_of - here)
@@ -60,4 +59,4 @@ def sides_of(setup: ShotSetup, z: FloatArray, direct: bool) -> Sides:
         first.append(first[-1] + len(layers))
     layer, thickness, counts, distance, receivers = map(np.concatenate, zip(*columns, strict=True))
     by_side = map(np.array, (first, is_free, last_recorded))
-    return Sides._make([*by_side, layer, thickness, np.append(0, np.cumsum(counts)), distance, receivers, source.is_sh])
+    return Sides._make([*by_side, layer, thickness, np.append(0, np.cumsum(counts)), distance, receivers])

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wavesim.analytic.greens import line_source_field
+from wavesim.analytic.greens import source_field
 from wavesim.arrays import BoolArray, ComplexArray
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.medium import Untilted
@@ -25,10 +25,12 @@ from wavesim.problem.wavenumbers import guided_wavenumber, highest_wavenumber
 from wavesim.solvers.base import Plan, Progress, Traces, speed_up
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.error_budget import ErrorBudget
+from wavesim.solvers.reflectivity.harmonics import Harmonic, harmonics_of
 from wavesim.solvers.reflectivity.quadrature import Quadrature
 from wavesim.solvers.reflectivity.radiation import Fields
 from wavesim.survey.movie import Movie
 from wavesim.survey.spectra import Synthesis
+from wavesim.survey.symmetry import is_pure_sh
 
 _DISPLACEMENTS = {"vx": "ux", "vy": "uy", "vz": "uz"}
 _NEGLIGIBLE = 1e-6
@@ -75,8 +77,9 @@ def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
     memory = 16 * len(setup.x) * (8 * frequencies + 4 * recording.samples + 3 * threads * wavenumbers)
     memory += len(setup.layered.media) * (160 * frequencies + 4000 * threads)
     require_memory(memory, f"{frequencies:,} frequencies and {wavenumbers:,} wavenumbers", "shorten recording.end")
-    layers, traces = len(setup.layered.media), len(setup.x) * len(setup.run.receivers.components)
-    each = COSTS.reflectivity_layer * (layers + 2 + depths) + COSTS.reflectivity_trace * traces
+    layers, passes = len(setup.layered.media), _passes(setup)
+    each = COSTS.reflectivity_layer * (layers + 2 + depths) * len(passes)
+    each += COSTS.reflectivity_trace * len(setup.x) * sum(map(len, passes))
     seconds = COSTS.reflectivity_shot + COSTS.layer * layers
     seconds += frequencies * (COSTS.reflectivity_frequency + wavenumbers / 2 * each / speed_up(threads))
     details = {"layers": len(setup.layered.media), "frequencies": frequencies, "wavenumbers": wavenumbers}
@@ -85,7 +88,7 @@ def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
 
 def _nearest_resolved(setup: ShotSetup) -> float:
     """In waves much shorter than this [m], P and SV become so alike that rounding errors show."""
-    return setup.wavelength / (2000 if setup.run.source.is_sh else 500)
+    return setup.wavelength / (2000 if is_pure_sh(setup.run.source) else 500)
 
 
 def _warnings(setup: ShotSetup) -> Iterator[str]:
@@ -134,9 +137,9 @@ def _direct_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
     if setup.layered.is_tilted:
         return _tilted_response(setup, wanted, omega, threads)
     medium = setup.layered.media[0].stiffness(omega / (2 * np.pi))
-    if not (source.is_sh or medium.is_isotropic):
+    if not (is_pure_sh(source) or medium.is_isotropic):
         return _Integral(setup, wanted, direct=True).evaluate(omega, threads, lambda share: None)
-    exact = line_source_field(medium, source, setup.offset[wanted], setup.depth_below_source[wanted], omega)
+    exact = source_field(medium, source, setup.offset[wanted], setup.depth_below_source[wanted], omega)
     for name, field in fields.items():
         field[wanted] = exact[name]
     return fields
@@ -166,6 +169,14 @@ def _tilted_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
     if not run.source.is_sh:
         fields["ux"], fields["uz"] = np.tensordot(turn.T, [fields["ux"], fields["uz"]], 1)
     return {name: fields[name] for name in map(field_of, run.receivers.components)}
+
+
+def _passes(setup: ShotSetup) -> list[list[Harmonic]]:
+    """The terms of the P-SV waves, and those of the SH waves, if there are any."""
+    is_fluid, fields = setup.layered.is_fluid(), [field_of(name) for name in setup.run.receivers.components]
+    terms = harmonics_of(setup.run.source, fields, not is_fluid[setup.receiver_layers].all())
+    kinds = (False,) if is_fluid[setup.source_layer] else (False, True)
+    return [chosen for sh in kinds if (chosen := [term for term in terms if term.sh == sh])]
 
 
 def _period(setup: ShotSetup) -> float:
@@ -198,7 +209,7 @@ class _Integral:
     def evaluate(self, omega: ComplexArray, threads: int, progress: Progress) -> Fields:
         from wavesim.solvers.reflectivity.summation import Summation  # It imports numba, which a plan does not need.
 
-        setup, fields = self.setup, _no_fields(self.setup, omega)
+        setup, fields, is_point = self.setup, _no_fields(self.setup, omega), self.setup.run.source.spreading == "point"
         if not self.direct and np.isinf(setup.scattered_path).all():
             return fields
         vertical = np.abs(setup.depth_below_source) if self.direct else setup.scattered_path
@@ -206,15 +217,18 @@ class _Integral:
         nearest = max(distances[distances > 0].min(initial=setup.wavelength), _nearest_resolved(setup) / 2)
         order = np.flatnonzero(self.wanted)[np.argsort(setup.z[self.wanted], kind="stable")]
         highest = min(_limits(setup, np.abs(omega).max(), self.direct))
-        quadrature = Quadrature(setup.offset[order], _period(setup), nearest, 1.02 * highest)
+        passes = _passes(setup)
+        bessels = 1 + max(term.order for terms in passes for term in terms) if is_point else 0
+        quadrature = Quadrature(setup.offset[order], _period(setup), nearest, 1.02 * highest, bessels)
         # What the layers take includes the damping of the frequencies, which the synthesis undoes.
         nepers = _nepers(setup) - omega[0].imag * (setup.run.recording.end - setup.pulse.start)
-        summation = Summation(setup, setup.z[order], list(fields), omega, self.direct, float(nepers))
+        summations = [Summation(setup, setup.z[order], terms, omega, self.direct, float(nepers)) for terms in passes]
 
         def integrate(batch: slice) -> None:
-            sums = summation.over(batch, quadrature.bands(*_limits(setup, np.abs(omega[batch]).max(), self.direct)))
-            for field, values in zip(fields.values(), sums, strict=True):
-                field[order, batch] = values
+            limits = _limits(setup, np.abs(omega[batch]).max(), self.direct)
+            for summation in summations:
+                for name, values in summation.over(batch, quadrature.bands(*limits)):
+                    fields[name][order, batch] += values
 
         # The highest frequencies cost the most, so the threads end together if they start with those.
         batches = [slice(first, first + COMPLEX_LANES) for first in range(0, len(omega), COMPLEX_LANES)]

@@ -1,6 +1,6 @@
 """A shot's numbers in the layout of the compiled kernel, for one vector of frequencies at a time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -8,30 +8,38 @@ from wavesim.analytic.compiled.media import Media
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, from_complex_lanes, in_complex_lanes
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.reflectivity.kernel import FIELDS, RESPONSE_SLOTS, Frequencies, add_wavenumbers
+from wavesim.solvers.reflectivity.harmonics import Harmonic
+from wavesim.solvers.reflectivity.kernel import READINGS, RESPONSE_SLOTS, Frequencies, add_wavenumbers
 from wavesim.solvers.reflectivity.quadrature import Wavenumbers
-from wavesim.solvers.reflectivity.radiation import jumps_of
 from wavesim.solvers.reflectivity.sides import sides_of
-from wavesim.survey.symmetry import parities_of
 
 
 class Summation:
-    """The named `fields` at the rising depths `z` [m]: the `direct` wave's, or else those of all other waves.
+    """Some `terms`, all of P-SV or all of SH waves, at the rising depths `z` [m].
 
-    Waves that have lost `nepers` in the layers are left out.
+    They are the `direct` wave's, or else those of all other waves. Those that have lost `nepers` are left out.
     """
 
     def __init__(
-        self, setup: ShotSetup, z: FloatArray, fields: Sequence[str], omega: ComplexArray, direct: bool, nepers: float
+        self,
+        setup: ShotSetup,
+        z: FloatArray,
+        terms: Sequence[Harmonic],
+        omega: ComplexArray,
+        direct: bool,
+        nepers: float,
     ) -> None:
-        source, media = setup.run.source, setup.layered.stiffnesses(omega / (2 * np.pi))
-        self._media, self._omega, self._sides = Media.of(media, source.is_sh), omega, sides_of(setup, z, direct)
-        self._jumps = jumps_of(source, media[setup.source_layer], omega).reshape(-1, 4, len(omega))
-        self._settings = np.array(parities_of(source)), np.array([FIELDS[name] for name in fields]), nepers, direct
-        self._shape = len(fields), len(z)
+        sh, media = terms[0].sh, setup.layered.stiffnesses(omega / (2 * np.pi))
+        self._media, self._omega, self._sides = Media.of(media, sh), omega, sides_of(setup, z, direct, sh)
+        loads = list(dict.fromkeys(term.load for term in terms))
+        self._jumps = np.concatenate([load.jumps(media[setup.source_layer], omega) for load in loads])
+        rows = [(loads.index(term.load), READINGS.index(term.reading), term.order) for term in terms]
+        self._settings, self._shape, self._terms = (np.array(rows), nepers, direct), (len(terms), len(z)), terms
+        if any(term.reading == "strain" for term in terms):
+            self._c66 = np.array([media[layer].c66 + 0 * omega for layer in setup.layered.index_at(0.0, z)])
 
-    def over(self, batch: slice, bands: Iterable[Wavenumbers]) -> ComplexArray:
-        """(fields, receivers, frequencies), for up to COMPLEX_LANES of the frequencies."""
+    def over(self, batch: slice, bands: Iterable[Wavenumbers]) -> Iterator[tuple[str, ComplexArray]]:
+        """Each term's field, and what it adds there as (receivers, frequencies), for up to COMPLEX_LANES of them."""
         media, omega, places = self._media, self._omega[batch], len(self._sides.layer)
         table, frequencies, jumps = map(in_complex_lanes, (media.table(batch), omega[None], self._jumps[..., batch]))
         q, responses, sums = (
@@ -41,4 +49,5 @@ class Summation:
         shot = Frequencies(media.kind, media.density, table, frequencies, jumps, *self._settings, q, responses)
         for band in bands:
             add_wavenumbers(shot, self._sides, *band, sums)
-        return from_complex_lanes(sums)[..., : len(omega)]
+        for term, values in zip(self._terms, from_complex_lanes(sums)[..., : len(omega)], strict=True):
+            yield term.field, term.weight * values * (self._c66[:, batch] if term.reading == "strain" else 1)

@@ -81,6 +81,6 @@ def _coupling(rock: Materials) -> float:
     shares = [0.0]
     for layer, medium, speed in zip(rock.media, rock.stiffnesses, rock.slowest, strict=True):
         if layer.tilt:
-            terms = voigt(medium, rock.is_sh, layer.tilt)[:-1, -1]
+            terms = voigt(medium, rock.source.is_sh, layer.tilt)[:-1, -1]
             shares.append(np.abs(terms).sum() / (2 * medium.density * speed**2))
     return max(shares)

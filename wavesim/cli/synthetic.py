@@ -1,0 +1,103 @@
+"""wavesim synthetic: an angle gather in two-way time from a flat model or a log."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from wavesim.cli.options import parse_series, parse_settings
+from wavesim.cli.outputs import require_outputs
+from wavesim.cli.reporting import say
+from wavesim.errors import InputError
+from wavesim.io.notes import unsaid_notes
+from wavesim.io.npz_traces import SUFFIX as NPZ
+from wavesim.io.number_table import write_csv
+from wavesim.io.run_file import load_model_or_run
+from wavesim.io.segy_layout import DoesNotFit, microseconds_of
+from wavesim.io.wavelet_file import read_wavelet
+from wavesim.processing.angle_gathers.entry import synthetic
+from wavesim.survey.gather import Gather
+from wavesim.survey.wavelets import Wavelet, wavelet_from
+
+_FORMS = "write ricker:30, gaussian_derivative:30, ormsby:5,10,60,80 or the name of a wavelet's file"
+_OPTIONS = ("angles", "physics", "interval", "end")
+_WAVELET_KEY = "wavelet."
+
+
+@dataclass(frozen=True)
+class SyntheticFiles:
+    output: Path | None
+    plot: Path | None
+    time_depth: Path | None
+
+
+def synthetic_command(
+    path: Path,
+    settings: list[str],
+    wavelet: str,
+    phase: float,
+    angles: str,
+    keys: dict[str, Any],
+    files: SyntheticFiles,
+) -> None:
+    overrides = parse_settings(settings)
+    of_wavelet = {
+        key.removeprefix(_WAVELET_KEY): overrides.pop(key) for key in list(overrides) if key.startswith(_WAVELET_KEY)
+    }
+    pulse, notes = _parse_wavelet(wavelet, {"phase": phase} | of_wavelet)
+    degrees, (model, _) = parse_series(angles, "--angles"), load_model_or_run(path, overrides)
+    beside = None if files.plot or files.time_depth else path.with_name(f"{path.stem}_synthetic.sgy")
+    output = files.output or beside
+    require_outputs(output, files.time_depth, picture=files.plot, inputs=[path, Path(wavelet)])
+    for note in (*unsaid_notes(model), *notes):
+        say("note", note)
+    try:
+        found = synthetic(model, pulse, degrees, **keys)
+    except InputError as error:
+        raise InputError(error.problem, f"--{error.key}") if error.key in _OPTIONS else error.in_file(path) from None
+    for note in found.notes:
+        say("note", note)
+    if output:
+        _write(found.gather, output)
+    if files.time_depth:
+        write_csv(found.time_depth, files.time_depth)
+    if files.plot:
+        from wavesim.plot.figures import save_figure
+        from wavesim.plot.well_tie import well_tie_figure
+
+        save_figure(well_tie_figure(found, f"{path.name}: {found.physics}, {wavelet}"), files.plot)
+    written = ", ".join(str(file) for file in (output, files.plot, files.time_depth) if file)
+    typer.echo(f"{len(degrees):,} angles to {found.time[-1]:g} s, by {found.physics}. Wrote {written}")
+
+
+def _parse_wavelet(text: str, keys: dict[str, Any]) -> tuple[Wavelet, list[str]]:
+    """The wavelet, and notes on a file's timing."""
+    kind, _, numbers = text.partition(":")
+    try:
+        if Path(text).is_file():
+            return read_wavelet({"file": text} | keys, Path())
+        try:
+            values = [float(each) for each in numbers.replace(":", ",").replace("/", ",").replace("-", ",").split(",")]
+        except ValueError:
+            raise InputError(f"{text!r} is no wavelet and no file; {_FORMS}") from None
+        is_single = len(values) == 1 and kind.strip().lower() != "ormsby"
+        if not is_single and kind.strip().lower() != "ormsby":
+            raise InputError(f"{text!r} has too many numbers; {_FORMS}")
+        return wavelet_from(
+            {"kind": kind} | ({"frequency": values[0]} if is_single else {"frequencies": values}) | keys
+        ), []
+    except InputError as error:
+        raise (error if error.file else error.under("--wavelet")) from None
+
+
+def _write(gather: Gather, output: Path) -> None:
+    if output.suffix.lower() == NPZ:
+        return gather.to_npz(output)
+    try:
+        microseconds_of(gather.interval, gather.data.shape[1])
+    except DoesNotFit as error:
+        raise InputError(f"{error.problem}; give a name that ends in {NPZ}", "--output") from None
+    if (gather.offset % 1).any():
+        say("note", "SEG-Y's offset field holds whole degrees; receiver x minus source x has the exact angles")
+    gather.to_segy(output)

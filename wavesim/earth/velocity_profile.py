@@ -1,0 +1,88 @@
+"""Vertical two-way time, and root-mean-square (RMS) velocity, down a column of a model.
+
+A reflector at the two-way time t0 [s] has the short-spread moveout t^2 = t0^2 + x^2 / v_rms^2, with Dix's
+
+    v_rms^2 = (1 / t0) integral of v^2 dt
+
+along the vertical ray. In VTI rock v is each layer's NMO velocity: vp sqrt(1 + 2 delta), or vs sqrt(1 + 2 gamma) for
+SH waves. Speeds are those at the model's reference frequency, and a tilt is ignored.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wavesim.arrays import FloatArray, Values
+from wavesim.earth.grid import cells_of
+from wavesim.earth.layered_model import integral_down
+from wavesim.earth.material import given_stiffness
+from wavesim.earth.model import Model, gridded_model_of, layered_model_of
+from wavesim.earth.overview import elastic_equivalent, reference_frequency
+from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
+
+
+@dataclass(frozen=True, eq=False)
+class VelocityProfile:
+    """The `vertical` and the `nmo` velocity [m/s] of each layer, and the `depths` [m] between the layers."""
+
+    depths: FloatArray
+    vertical: FloatArray
+    nmo: FloatArray
+
+    @classmethod
+    def of(cls, depths: FloatArray, c: Stiffness, sh: bool = False) -> "VelocityProfile":
+        """From arrays of real moduli. A fluid has its sound, even in a profile for SH waves."""
+        _, delta = epsilon_and_delta(*c.moduli[:4])
+        is_shear = sh & (c.c55 > 0)
+        moduli = np.where(is_shear, [c.c55, c.c66], [c.c33, c.c33 * (1 + 2 * delta)])
+        return cls(depths, *np.sqrt(moduli / c.density))
+
+    def time(self, z: Values) -> FloatArray:
+        """The two-way time [s] from z = 0."""
+        return 2 * self._from_zero(1 / self.vertical, z)
+
+    def depth(self, time: FloatArray) -> FloatArray:
+        """The z [m] at a two-way time from z = 0."""
+        times = self.time(self.depths)
+        return (integral_down(times, self.vertical, time) - integral_down(times, self.vertical, 0.0)) / 2
+
+    def reflectors(self, source_z: float, receiver_z: float) -> tuple[FloatArray, FloatArray]:
+        """t0 [s] and v_rms [m/s] of the direct ray between two depths, and then of each interface under both."""
+        deeper = max(source_z, receiver_z)
+        z = np.append(deeper, self.depths[self.depths > deeper])
+        time, spreading = (
+            2 * self._from_zero(rates, z) - self._from_zero(rates, np.array([source_z, receiver_z])).sum()
+            for rates in (1 / self.vertical, self.nmo**2 / self.vertical)
+        )
+        is_later = time > 1e-9 * time[-1]
+        here = self.nmo[np.searchsorted(self.depths, deeper, "right")] ** 2
+        return time, np.sqrt(np.where(is_later, spreading / np.where(is_later, time, 1), here))
+
+    def rms(self, time: FloatArray, source_z: float = 0.0, receiver_z: float = 0.0) -> FloatArray:
+        """v_rms [m/s] at these t0 [s], for a source and a receiver at these depths [m]."""
+        knots, speeds = self.reflectors(source_z, receiver_z)
+        spreading = np.interp(time, knots, knots * speeds**2) + self.nmo[-1] ** 2 * np.maximum(time - knots[-1], 0)
+        is_later = time > max(knots[0], 0)
+        return np.where(is_later, np.sqrt(np.abs(spreading) / np.where(is_later, time, 1)), speeds[0])
+
+    def _from_zero(self, rates: FloatArray, z: Values) -> FloatArray:
+        return integral_down(self.depths, rates, z) - integral_down(self.depths, rates, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class VelocityField:
+    """A model's profiles at any x."""
+
+    model: Model
+
+    def at(self, x: float, sh: bool = False) -> VelocityProfile:
+        if (gridded := gridded_model_of(self.model)) is None:
+            return VelocityProfile.of(layered_model_of(self.model).depths(x), self._layers, sh)
+        c = given_stiffness(cells_of(gridded.grid, gridded.column_at(x), slice(None)))
+        changes = np.flatnonzero(np.diff(c, axis=1).any(axis=0))
+        return VelocityProfile.of((changes + 0.5) * gridded.grid.dz, Stiffness(*np.take(c, [0, *changes + 1], 1)), sh)
+
+    @cached_property
+    def _layers(self) -> Stiffness:
+        return elastic_equivalent(layered_model_of(self.model).as_arrays(reference_frequency(self.model)))

@@ -1,0 +1,65 @@
+"""The picture of a synthetic angle gather: the logs, the gather, and its intercept and gradient, in two-way time."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wavesim.arrays import FloatArray
+from wavesim.earth.overview import UNITS, layer_properties
+from wavesim.earth.velocity_profile import VelocityField
+from wavesim.plot.figures import new_figure, new_pyplot_figure
+from wavesim.plot.gathers import draw_wiggles
+
+if TYPE_CHECKING:
+    from wavesim.processing.angle_gathers.result import Synthetic
+
+_SIZE = 13.0, 8.0
+_MOST_WIGGLES = 25
+_QUIET = 1e-3  # of the peak: the picture starts a little above where the gather first exceeds it
+
+
+def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
+    """With no `title`, it is a pyplot figure."""
+    figure = new_pyplot_figure(*_SIZE) if title is None else new_figure(*_SIZE, title)
+    *logs, gather, intercept, gradient = figure.subplots(1, 6, sharey=True, width_ratios=[1, 1, 1, 4, 1, 1])
+    time, profile = synthetic.time, VelocityField(synthetic.model).at(0.0)
+    edges = np.clip([time[0], *profile.time(profile.depths), time[-1]], time[0], time[-1])
+    properties = layer_properties(synthetic.model)
+    for ax, name in zip(logs, UNITS, strict=True):
+        ax.stairs(properties[name], edges, orientation="horizontal", baseline=None, linewidth=0.8)
+        ax.set_xlabel(f"{name} ({UNITS[name]})")
+        ax.locator_params(axis="x", nbins=2)
+        ax.use_sticky_edges = False
+    _draw_gather(gather, synthetic)
+    for ax, name in ((intercept, "intercept"), (gradient, "gradient")):
+        _draw_trace(ax, time, np.nan_to_num(getattr(synthetic, name)), name.title())
+    loudest = np.abs(synthetic.data).max(axis=0)
+    top = time[np.argmax(loudest > _QUIET * loudest.max())]
+    logs[0].set(ylabel="Two-way time (s)", ylim=(time[-1], max(0.0, top - 0.05 * (time[-1] - top))))
+    gradient.secondary_yaxis("right", functions=(profile.depth, profile.time)).set_ylabel("z (m)")
+    return figure
+
+
+def _draw_gather(ax: Axes, synthetic: "Synthetic") -> None:
+    angles, rows = np.unique(synthetic.angles, return_index=True)
+    data, time = synthetic.data[rows], synthetic.time
+    clip = float(np.abs(data).max()) or 1.0
+    if len(angles) > 1:
+        shown = np.ma.masked_array(data, synthetic.muted[rows]).T
+        picture = ax.pcolormesh(angles, time, shown, cmap="RdBu_r", vmin=-clip, vmax=clip, rasterized=True)
+        picture.set_cmap(picture.get_cmap().with_extremes(bad="0.8"))
+        bar = ax.figure.colorbar(picture, ax=ax, location="top", shrink=0.7, aspect=35, pad=0.01, label="Reflectivity")
+        bar.ax.locator_params(nbins=5)
+    every = -(-len(angles) // _MOST_WIGGLES)
+    draw_wiggles(ax, angles[::every], time, 1.5 * data[::every] / clip, filled=len(angles) == 1)
+    ax.set_xlabel("Angle (degrees)" + ("; grey is past critical" if synthetic.muted.any() else ""))
+
+
+def _draw_trace(ax: Axes, time: FloatArray, values: FloatArray, label: str) -> None:
+    limit = 1.1 * float(np.abs(values).max()) or 1.0
+    ax.fill_betweenx(time, 0, np.maximum(values, 0), color="black", linewidth=0)
+    ax.plot(values, time, color="black", linewidth=0.6)
+    tick = float(f"{0.6 * limit:.1g}")
+    ax.set(xlabel=label, xlim=(-limit, limit), xticks=[-tick, tick])

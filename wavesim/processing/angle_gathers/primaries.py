@@ -1,0 +1,54 @@
+"""Primary reflections for convolution: each interface alone, met at the same angle, with no loss on the way.
+
+    response(angle, w) = sum over interfaces j of R_j(angle) exp(-iw t_j)
+
+R is the exact PP coefficient, or a linearisation of it, with the moduli at the model's reference frequency.
+"""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from wavesim.analytic import avo
+from wavesim.analytic.kennett import Motions, scatter_at_interface
+from wavesim.analytic.plane_waves import P, half_space_waves
+from wavesim.arrays import ComplexArray, FloatArray, Values
+from wavesim.earth.speeds import complex_velocity
+from wavesim.earth.stiffness import Stiffness
+from wavesim.processing.angle_gathers.reflectors import Reflectors
+
+_AT_ONCE = 1000  # interfaces
+
+
+def _zoeppritz(upper: Stiffness, lower: Stiffness, angle: FloatArray) -> dict[str, Values]:
+    slowness = 1 / complex_velocity(upper, "p", angle)
+    p = np.sin(angle) * slowness
+    near, far = half_space_waves(upper, p, False, (P, np.cos(angle) * slowness)), half_space_waves(lower, p, False)
+    return {"rpp": scatter_at_interface(near, Motions.of(far))[0][P, P]}
+
+
+FORMULAS: dict[str, Callable[[Stiffness, Stiffness, FloatArray], dict[str, Values]]] = {
+    "zoeppritz": _zoeppritz,
+    "aki_richards": avo.aki_richards,
+    "shuey": lambda upper, lower, angle: avo.shuey(upper, lower, angle, terms=3),
+    "rueger": avo.rueger,
+}
+
+
+def primary_coefficients(reflectors: Reflectors, physics: str, angles: FloatArray) -> ComplexArray:
+    """(angles, interfaces), for `angles` in radians. They are zero past the critical angle."""
+    is_fluid, is_live = reflectors.elastic.c55 == 0, ~reflectors.is_past_critical(angles)
+    found = np.zeros(is_live.shape, complex)
+    for above, below in product((False, True), repeat=2):  # A formula takes media of one kind at a time.
+        rows, layers = np.nonzero(is_live & (is_fluid[:-1] == above) & (is_fluid[1:] == below))
+        if len(rows):
+            upper, lower = (Stiffness(*(np.take(each, at) for each in reflectors.lossy)) for at in (layers, layers + 1))
+            found[rows, layers] = FORMULAS[physics](upper, lower, angles[rows])["rpp"]
+    return found
+
+
+def spikes(coefficients: ComplexArray, time: FloatArray, omega: ComplexArray) -> ComplexArray:
+    """(angles, frequencies): the spectrum of spikes at exactly these times [s], between samples too."""
+    parts = (slice(first, first + _AT_ONCE) for first in range(0, len(time), _AT_ONCE))
+    return np.sum([coefficients[:, part] @ np.exp(-1j * np.outer(time[part], omega)) for part in parts], axis=0)

@@ -1,0 +1,98 @@
+"""What `synthetic` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.model import Model
+from wavesim.survey.gather import Gather
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WIDEST_FITTED = 30.0  # degrees, up to which two terms describe a reflection
+
+
+@dataclass(frozen=True, eq=False)
+class Synthetic:
+    """An angle gather in two-way time, with what ties it to its model.
+
+    Attributes
+    ----------
+    gather : Gather
+        A trace of PP reflectivity for each angle, which stands as its offset. `gather.to_segy` writes it.
+    physics : str
+        How it was computed.
+    model : Model
+        The layers.
+    muted : ndarray of bool
+        The samples that were set to zero as past critical, shaped like the gather's data.
+    time_depth : mapping of str to ndarray
+        Columns with a row for each sample and each interface: two-way `time` [s], `depth` [m], the `rms_velocity` of
+        the vertical speeds and the `nmo_velocity`, which includes Thomsen's delta [m/s].
+    notes : tuple of str
+        What was muted or left out.
+    """
+
+    gather: Gather
+    physics: str
+    model: Model = field(repr=False)
+    muted: BoolArray = field(repr=False)
+    time_depth: Mapping[str, FloatArray] = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+
+    @property
+    def data(self) -> FloatArray:
+        """The samples, dimensionless, of shape (angles, samples)."""
+        return self.gather.data
+
+    @property
+    def time(self) -> FloatArray:
+        """The two-way time of each sample [s]."""
+        return self.gather.time
+
+    @property
+    def angles(self) -> FloatArray:
+        """Each trace's angle of incidence [degrees]."""
+        return self.gather.offset
+
+    @property
+    def intercept(self) -> FloatArray:
+        """A at each time, in the least-squares fit of A + B sin^2(angle) to the live traces up to 30 degrees.
+
+        All angles are fitted if fewer than two are that small. It is NaN where fewer than two are live.
+        """
+        return self._fit[0]
+
+    @property
+    def gradient(self) -> FloatArray:
+        """B at each time, in the same fit."""
+        return self._fit[1]
+
+    @cached_property
+    def _fit(self) -> tuple[FloatArray, FloatArray]:
+        is_small, x = self.angles <= WIDEST_FITTED, np.sin(np.radians(self.angles))[:, None] ** 2
+        is_used = ~self.muted & (is_small | (len(np.unique(self.angles[is_small])) < 2))[:, None]
+
+        def mean(values: FloatArray) -> FloatArray:
+            return np.sum(is_used * values, axis=0) / np.maximum(is_used.sum(axis=0), 1)
+
+        variance = mean((x - mean(x)) ** 2)
+        gradient = mean((x - mean(x)) * self.data) / np.where(variance > 1e-24, variance, np.nan)
+        return mean(self.data) - gradient * mean(x), gradient
+
+    def plot(self) -> "Figure":
+        """Draw the logs, the gather, and the intercept and the gradient side by side, against two-way time.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new pyplot figure.
+        """
+        from wavesim.plot.well_tie import well_tie_figure
+
+        return well_tie_figure(self, None)

@@ -1,0 +1,50 @@
+"""From a response and a wavelet to the traces of an angle gather.
+
+A response is a spectrum in the time s = c (t - t1), where t is two-way time and t1 that of the first interface. For a
+plane wave, s is intercept time and c = cos(angle); for convolution c = 1. The wavelet is w(s / b), so with b = c every
+trace has the same wavelet in t, and with b = c / cos(angle) it has the stretch that NMO leaves in field data.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.survey.pulse import Pulse
+
+_NEGLIGIBLE = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class AngleSynthesis:
+    """`scale` is c and `width` is b for each angle. The transform has this `period` [s], and is damped by `nepers`."""
+
+    pulse: Pulse
+    scale: FloatArray
+    width: FloatArray
+    period: float
+    nepers: float
+
+    @property
+    def highest(self) -> FloatArray:
+        """The highest angular frequency [rad/s] that each angle needs."""
+        return 2 * np.pi * self.pulse.highest_frequency(_NEGLIGIBLE) / self.width
+
+    @cached_property
+    def omega(self) -> ComplexArray:
+        step = 2 * np.pi / self.period
+        return np.arange(0, self.highest.max() + step, step) - 1j * self.nepers / self.period
+
+    def traces(self, response: ComplexArray, time: FloatArray) -> FloatArray:
+        """(angles, samples) at these times t - t1 [s], from a `response` of shape (angles, frequencies)."""
+        omega, width, pulse = self.omega, self.width[:, None], self.pulse
+        wavelet = width * pulse.spectrum(width * omega) * np.exp(-1j * width * omega * pulse.start)
+        spectra = np.where(omega.real <= self.highest[:, None], response * wavelet, 0) * np.where(omega.real, 2, 1)
+        # Each trace has its own times, so no FFT serves. Before the first wavelet the periodic signal would repeat.
+        s = self.scale[:, None] * time
+        has_begun = s > width * pulse.start - 0.1 * self.period * (not self.nepers)
+        s = np.where(has_begun, s, 0)
+        sums = polyval(np.exp(2j * np.pi * s / self.period), spectra.T[..., None], tensor=False)
+        return has_begun * sums.real * np.exp(self.nepers / self.period * s) / self.period

@@ -1,0 +1,202 @@
+"""Normal moveout (NMO), and the change from offset to angle of incidence.
+
+A reflection with the zero-offset time t0 [s] and the stacking velocity v [m/s] arrives at the offset x [m] at
+
+    t = sqrt(t0^2 + (x / v(t0))^2)
+
+NMO moves each sample from t to t0, and mutes it where the NMO stretch, t / t0 - 1, is too large. The slope of that
+hyperbola is the ray's horizontal slowness, so with Dix's interval velocity v_int its angle at the reflector is Walden's
+
+    sin(angle) = v_int x / (v^2 t)
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.ndimage
+from numpy.typing import ArrayLike
+
+from wavesim.analytic import checks
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.earth.material import SLOWEST
+from wavesim.earth.model import Model
+from wavesim.earth.velocity_profile import VelocityField
+from wavesim.errors import InputError
+from wavesim.processing.sorting import Sorting, is_one_shot, sort_traces
+from wavesim.survey.acquisition import SH_COMPONENTS
+from wavesim.survey.gather import Gather, joined, with_traces
+from wavesim.survey.trace_kinds import DEAD, components_in, faults, has_place, kinds_of
+
+Velocity = float | Sequence[tuple[float, float]] | Model
+# A reflection's whole wavelet belongs to the rock above it, so v_int is the mean between so many periods earlier.
+_INTERVAL_LAGS = 1.25, 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class StackingVelocity:
+    """Pairs of t0 [s] and velocity [m/s], or a model's RMS velocities under each trace's midpoint."""
+
+    given: Velocity
+
+    def of(self, gather: Gather, row: int, time: FloatArray) -> FloatArray:
+        """That of one trace, at these t0."""
+        if not isinstance(self.given, Model):
+            return np.interp(time, *self._pairs.T)
+        x = (gather.source_x[row] + gather.receiver_x[row]) / 2
+        profile = self._field.at(x, gather.component in SH_COMPONENTS)
+        return profile.rms(time, gather.source_z[row], gather.receiver_z[row])
+
+    @cached_property
+    def _field(self) -> VelocityField:
+        assert isinstance(self.given, Model)
+        return VelocityField(self.given)
+
+    @cached_property
+    def _pairs(self) -> FloatArray:
+        pairs = np.array([(0, self.given)] if np.isscalar(self.given) else self.given, float).reshape(-1, 2)
+        is_sound = len(pairs) and np.isfinite(pairs).all() and pairs[:, 1].min() >= SLOWEST
+        if not (is_sound and np.all(np.diff(pairs[:, 0]) > 0)):
+            raise InputError("must be in m/s, as one number or as pairs with rising times in s", "velocity")
+        return pairs
+
+
+def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
+    """Correct for normal moveout (NMO): move each sample along a hyperbola to its time at zero offset.
+
+    The sample at t0 is read, by a quintic spline, at::
+
+        t = sqrt(t0^2 + (offset / v(t0))^2)
+
+    Parameters
+    ----------
+    gather : Gather
+        Traces in any order. Those that are dead, auxiliary or not finite stay as they are.
+    velocity : float, sequence of (float, float) or Model
+        The stacking velocity v [m/s]: one number, or pairs of rising t0 [s] and velocity, joined linearly. A model
+        gives its RMS velocities under each midpoint, from the depths of the source and the receiver: those of P waves,
+        or of SH waves for "vy" and "uy".
+    stretch : float
+        The stretch mute: samples are zeroed where t / t0 - 1 exceeds this fraction.
+
+    Returns
+    -------
+    Gather
+        The corrected traces, with the same geometry and times.
+    """
+    return moved_out(gather, StackingVelocity(velocity), stretch)
+
+
+def moved_out(gather: Gather, velocity: StackingVelocity, stretch: float = 0.5) -> Gather:
+    _refuse_angles(gather)
+    if not stretch > 0:
+        raise InputError(f"{stretch:g} is not allowed; give a share above 0", "stretch")
+    zero_offset, data = gather.time, gather.data.astype(np.result_type(gather.data, np.float32))
+    offsets = gather.offset
+    for row in np.flatnonzero(faults(gather) == "").tolist():
+        trace, time = data[row].copy(), np.hypot(zero_offset, offsets[row] / velocity.of(gather, row, zero_offset))
+        place = (time - gather.start) / gather.interval
+        # The spline rings into a trace's mutes, where the stack would count that as live samples.
+        first, last = np.flatnonzero(trace)[[0, -1]]
+        live = (place > first - 1 + 1e-6) & (place < last + 1 - 1e-6)
+        live &= (zero_offset >= 0) & (time <= (1 + stretch) * zero_offset) & (time <= zero_offset[-1])
+        data[row] = 0
+        data[row, live] = scipy.ndimage.map_coordinates(trace, [place[live]], order=5, mode="mirror", output=float)
+    return replace(gather, data=data)
+
+
+def to_angles(gather: Gather, velocity: Velocity, angles: ArrayLike) -> Gather:
+    """Turn the offsets of NMO-corrected CMP gathers into angles of incidence.
+
+    At each time t0, a trace is interpolated between its CMP's offsets at the x for which::
+
+        sin(angle) = v_int x / (v^2 t),    t = sqrt(t0^2 + (x / v)^2)
+
+    where v is the stacking velocity, and v_int is Dix's interval velocity about a period above.
+
+    Parameters
+    ----------
+    gather : Gather
+        Traces of one component, after `nmo`. If they have no CDP numbers, `sort_traces` bins them first; but one shot
+        is taken whole, as over flat layers it is a CMP gather. The two sides of a split spread are averaged.
+    velocity : float, sequence of (float, float) or Model
+        The stacking velocity [m/s], as for `nmo`.
+    angles : array_like
+        Angles of incidence [degrees], from 0 to under 90.
+
+    Returns
+    -------
+    Gather
+        A trace for each CMP and angle, which stands as its offset. It is zero beyond the live offsets. Amplitudes are
+        not corrected for spreading.
+    """
+    if is_one_shot(gather):
+        gather = replace(gather, cdp=Sorting.of_shot(gather).cdp)
+    elif gather.cdp is None:
+        gather = sort_traces(gather)
+    return angle_gathers(gather, StackingVelocity(velocity), checks.angles(angles).ravel())
+
+
+def angle_gathers(gather: Gather, velocity: StackingVelocity, degrees: FloatArray) -> Gather:
+    """`to_angles` for a gather with CDP numbers."""
+    _refuse_angles(gather)
+    kinds = kinds_of(gather)
+    if len(names := components_in(kinds)) > 1:
+        raise InputError(f"holds {' and '.join(names)} traces; turn one component at a time into angles")
+    return joined([_angle_gather(gather.select(rows), velocity, degrees) for rows in _midpoints(gather)])
+
+
+def _refuse_angles(gather: Gather) -> None:
+    if gather.by_angle:
+        raise InputError("is an angle gather already, whose events are flat; give traces with offsets")
+
+
+def _midpoints(gather: Gather) -> Iterator[IntArray]:
+    assert gather.cdp is not None
+    placed = np.flatnonzero(has_place(kinds_of(gather)))
+    placed = placed[np.argsort(gather.cdp[placed], kind="stable")]
+    yield from np.split(placed, np.flatnonzero(np.diff(gather.cdp[placed])) + 1)
+
+
+def _angle_gather(cmp: Gather, velocity: StackingVelocity, degrees: FloatArray) -> Gather:
+    is_live, kinds = faults(cmp) == "", kinds_of(cmp)
+    data = np.zeros((len(degrees), cmp.data.shape[1]), np.result_type(cmp.data, np.float32))
+    if is_live.any():
+        live = cmp.select(is_live)
+        data[:] = _between_offsets(live, _offsets_at(live, velocity, np.radians(degrees)))
+    x = cmp.source_x[0] if not np.ptp(cmp.source_x) and len(cmp.data) > 1 else cmp.midpoint.mean()
+    fields: dict[str, Any] = {"source_x": x - degrees / 2, "receiver_x": x + degrees / 2, "by_angle": True}
+    fields |= dict.fromkeys(("record", "channel", "fold"))
+    fields["kind"] = None if cmp.kind is None else kinds[is_live][0] if is_live.any() else DEAD
+    if cmp.source_y is not None and cmp.receiver_y is not None:
+        fields |= dict.fromkeys(("source_y", "receiver_y"), np.mean(cmp.source_y + cmp.receiver_y) / 2)
+    return replace(with_traces(cmp, np.full(len(degrees), np.abs(cmp.offset).argmin()), data), **fields)
+
+
+def _offsets_at(cmp: Gather, velocity: StackingVelocity, angles: FloatArray) -> FloatArray:
+    """(angles, samples) [m]; infinite where no ray has that angle."""
+    power = np.sum(np.abs(np.fft.rfft(cmp.data / np.abs(cmp.data).max())) ** 2, axis=0)
+    frequency = np.fft.rfftfreq(cmp.data.shape[1], cmp.interval)
+    period = 1 / max(np.average(frequency, weights=power), 1 / (cmp.interval * cmp.data.shape[1]))
+    time = np.array([cmp.time, *(cmp.time - lag * period for lag in _INTERVAL_LAGS)])
+    speeds = velocity.of(cmp, int(np.abs(cmp.offset).argmin()), time)
+    squared = np.diff(speeds[1:] ** 2 * time[1:], axis=0)[0] / (time[2] - time[1])
+    sine = np.sin(angles)[:, None] * speeds[0] / np.sqrt(np.maximum(squared, SLOWEST**2))  # p v
+    cosine = np.sqrt(np.maximum(1 - sine**2, 0))
+    return np.divide(speeds[0] * time[0] * sine, cosine, out=np.full(sine.shape, np.inf), where=cosine > 0)
+
+
+def _between_offsets(cmp: Gather, wanted: FloatArray) -> FloatArray:
+    """Linear interpolation, which is zero beside a muted sample. The nearest trace holds for one spacing inward."""
+    distance, which = np.unique(np.abs(cmp.offset).round(6), return_inverse=True)
+    total, count = np.zeros((2, len(distance), cmp.data.shape[1]))
+    np.add.at(total, which, cmp.data)
+    np.add.at(count, which, cmp.data != 0)
+    traces, samples = total / np.maximum(count, 1), np.arange(cmp.data.shape[1])
+    place = np.interp(wanted, distance, np.arange(len(distance)))
+    low, high = (traces[rounded(place).astype(int), samples] for rounded in (np.floor, np.ceil))
+    nearest = 2 * distance[0] - distance[min(1, len(distance) - 1)]
+    is_recorded = (wanted >= nearest) & (wanted <= distance[-1]) & (low != 0) & (high != 0)
+    return np.where(is_recorded, low + (high - low) * (place % 1), 0)
