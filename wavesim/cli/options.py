@@ -1,7 +1,9 @@
 """Reading the values of options."""
 
 import math
+import os
 import tomllib
+from pathlib import Path
 from typing import Any
 
 from wavesim.errors import InputError
@@ -41,6 +43,11 @@ def parse_series(text: str, option: str) -> list[float]:
         except InputError as error:
             raise error.under(option) from None
     return values
+
+
+def file_named(text: str | None) -> Path | None:
+    """The file, if the value of an option names one. It may be too long for a name, on which `Path` raises."""
+    return Path(text) if text and os.path.isfile(text) else None  # noqa: PTH113
 
 
 def parse_bounds(text: str, option: str) -> list[float]:

@@ -8,7 +8,7 @@ import typer
 
 from wavesim.analytic import checks
 from wavesim.arrays import Array, FloatArray, IntArray
-from wavesim.cli.options import parse_series
+from wavesim.cli.options import file_named, parse_series
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.plot import draw_components, only_component
 from wavesim.cli.reporting import say
@@ -65,7 +65,7 @@ def sort_command(path: Path, options: SortOptions) -> None:
     except InputError as error:
         raise error.in_file(path) from None
     output, notes = _output(path, result, options)
-    require_outputs(output, options.fold, picture=options.plot, inputs=[path, Path(options.velocity or path)])
+    require_outputs(output, options.fold, picture=options.plot, inputs=[path, file_named(options.velocity)])
     if is_whole:
         notes.append("it is one shot, which is taken as one CMP gather; that holds over flat layers")
     if velocity is not None and isinstance(velocity.given, Model):
@@ -167,8 +167,8 @@ def _notes_on_model(model: Model, line: Gather) -> list[str]:
 def _parse_velocity(text: str | None) -> StackingVelocity | None:
     if text is None:
         return None
-    if Path(text[:255]).is_file():
-        return StackingVelocity(load_model_or_run(Path(text), {})[0])
+    if file := file_named(text):
+        return StackingVelocity(load_model_or_run(file, {})[0])
     try:
         pairs = (
             [(float(time), float(speed)) for time, speed in (item.split(":") for item in text.split(","))]

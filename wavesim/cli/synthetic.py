@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from wavesim.cli.options import parse_series, parse_settings
+from wavesim.cli.options import file_named, parse_series, parse_settings
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
@@ -49,7 +49,7 @@ def synthetic_command(
     degrees, (model, _) = parse_series(angles, "--angles"), load_model_or_run(path, overrides)
     beside = None if files.plot or files.time_depth else path.with_name(f"{path.stem}_synthetic.sgy")
     output = files.output or beside
-    require_outputs(output, files.time_depth, picture=files.plot, inputs=[path, Path(wavelet)])
+    require_outputs(output, files.time_depth, picture=files.plot, inputs=[path, file_named(wavelet)])
     for note in (*unsaid_notes(model), *notes):
         say("note", note)
     try:
@@ -75,18 +75,16 @@ def _parse_wavelet(text: str, keys: dict[str, Any]) -> tuple[Wavelet, list[str]]
     """The wavelet, and notes on a file's timing."""
     kind, _, numbers = text.partition(":")
     try:
-        if Path(text).is_file():
+        if file_named(text):
             return read_wavelet({"file": text} | keys, Path())
         try:
             values = [float(each) for each in numbers.replace(":", ",").replace("/", ",").replace("-", ",").split(",")]
         except ValueError:
             raise InputError(f"{text!r} is no wavelet and no file; {_FORMS}") from None
-        is_single = len(values) == 1 and kind.strip().lower() != "ormsby"
-        if not is_single and kind.strip().lower() != "ormsby":
+        shape = {"frequencies": values} if kind.strip().lower() == "ormsby" else {"frequency": values[0]}
+        if "frequency" in shape and len(values) > 1:
             raise InputError(f"{text!r} has too many numbers; {_FORMS}")
-        return wavelet_from(
-            {"kind": kind} | ({"frequency": values[0]} if is_single else {"frequencies": values}) | keys
-        ), []
+        return wavelet_from({"kind": kind, **shape, **keys}), []
     except InputError as error:
         raise (error if error.file else error.under("--wavelet")) from None
 

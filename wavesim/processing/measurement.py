@@ -25,7 +25,7 @@ from wavesim.problem.run import Run
 from wavesim.processing.events import Events
 from wavesim.processing.spread import BROAD, FLAT, Spread, Taper, live_traces
 from wavesim.processing.top_layer import TopLayer
-from wavesim.survey.gather import Gather
+from wavesim.survey.gather import APPROXIMATE, Gather
 
 _TOLERANCE = 0.012
 _WEAKEST_SPECTRUM = 0.03  # of the wavelet's peak
@@ -109,6 +109,9 @@ def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
         warnings.warn(note, stacklevel=3)
     names = list(gathers)
     first = gathers[names[0]]
+    if APPROXIMATE in first.notes:
+        problem = "the traces are a line source's with the line-to-point correction, so PS may be a quarter too weak"
+        warnings.warn(f'{problem}; simulate with spreading = "line", or by "reflectivity"', AccuracyWarning, 3)
     if np.ptp(first.offset) < 1e-5 or len(first.offset) < 4:
         raise InputError("a slant stack needs a line of four or more receivers; give more offsets", "receivers")
     for gather in (gathers[name] for name in names):

@@ -166,7 +166,7 @@ def _angle_gather(cmp: Gather, velocity: StackingVelocity, degrees: FloatArray) 
     if is_live.any():
         live = cmp.select(is_live)
         data[:] = _between_offsets(live, _offsets_at(live, velocity, np.radians(degrees)))
-    x = cmp.source_x[0] if not np.ptp(cmp.source_x) and len(cmp.data) > 1 else cmp.midpoint.mean()
+    x = cmp.midpoint.mean()
     fields: dict[str, Any] = {"source_x": x - degrees / 2, "receiver_x": x + degrees / 2, "by_angle": True}
     fields |= dict.fromkeys(("record", "channel", "fold"))
     fields["kind"] = None if cmp.kind is None else kinds[is_live][0] if is_live.any() else DEAD

@@ -12,7 +12,7 @@ from wavesim.problem.run import Run, varied
 from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import Plan, Traces
 from wavesim.survey.acquisition import fibre_direction, is_draped
-from wavesim.survey.gather import Gather
+from wavesim.survey.gather import APPROXIMATE, Gather
 from wavesim.survey.wavelets import described
 
 CLOSED_FORM = "closed form"  # the method in the plan of `closed_form`
@@ -56,14 +56,15 @@ def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
     source, attenuation = run.source, run.model.attenuation
     strength = _STRENGTHS[source.spreading][source.kind.startswith("force")]
     moment = "mxx {:g}, mzz {:g}, mxz {:g}".format(*source.moment) + (f", myy {source.myy:g}" if source.myy else "")
+    dimensions = 3 if source.spreading == "point" else 2
     is_corrected = source.spreading == "point" and chosen.method not in ("reflectivity", CLOSED_FORM)
     grid = ", ".join(f"{key} {chosen.details[key]:.6g}" for key in ("dx", "dz", "dt") if key in chosen.details)
     notes = [
-        f"Synthetic {'3-D' if source.spreading == 'point' else '2-D'} gather from wavesim {__version__}, method: {chosen.method}",
+        f"Synthetic {dimensions}-D gather from wavesim {__version__}, method: {chosen.method}",
         f"Survey of {source.count} shots" if source.count > 1 else "",
         f"Grid{' of the first' if source.count > 1 else ''} (m, s): {grid}" if grid else "",
         f"{source.spreading.title()} source: {source.kind}, amplitude {source.amplitude:g} ({strength})",
-        "Amplitudes are approximate: a line source's, with the line-to-point correction" if is_corrected else "",
+        APPROXIMATE if is_corrected else "",
         f"Moment tensor: {moment}" if source.kind == "moment_tensor" else "",
         described(source.wavelet),
     ]

@@ -24,6 +24,7 @@ TRACE_FIELDS: dict[str, Any] = {
 }
 # Lines along x. They have no value for each trace, so they hold for any choice of the traces.
 PROFILES = "surface", "water_depth"
+APPROXIMATE = "Amplitudes are approximate: a line source's, with line-to-point correction"  # among the notes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -96,7 +96,7 @@ class FullResponse:
         return 2 * np.cumsum(q * self.reflectors.layered.thicknesses[:-1], axis=1)[:, self.zones]
 
     def _passes(self, p: FloatArray) -> BoolArray:
-        """(p, zones): whether the wave gets well past each. It tunnels through thin beds while q^2 has a positive mean."""
+        """(p, zones): whether the wave gets well past each. It tunnels while the mean of q^2 is positive."""
         squares, tops = self.reflectors.squared_vertical_slowness(p), np.append(0, self.reflectors.time)
         is_open = np.logical_and.accumulate(np.array([self._felt(each) > 0 for each in squares]), axis=1)
         ahead = np.searchsorted(tops, tops[self._under] + _AHEAD * self.period) - 1
