@@ -142,8 +142,8 @@ def closed_form(run: Run) -> dict[str, Gather]:
         By component, in SI units. A receiver on the source, where the field is singular, gets zeros.
     """
     sensors = Sensors.of(run)
-    setup = ShotSetup.of(sensors.seen).unbounded()
-    if not (is_pure_sh(run.source) or setup.media[0].is_isotropic):
+    setup = ShotSetup.of(sensors.seen)
+    if not (is_pure_sh(run.source) or all(each.stiffness(1.0).is_isotropic for each in setup.source_media)):
         problem = 'P-SV waves in an anisotropic medium have no closed form; simulate with method = "reflectivity"'
         raise InputError(problem, "model")
     traces = direct_traces(setup, np.ones(len(setup.x), bool), threads=1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 import numpy as np
@@ -56,6 +57,17 @@ NotNegative = Annotated[Number, Field(ge=0)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 QualityFactor = Annotated[float, BeforeValidator(_refuse_booleans), AfterValidator(_check_quality_factor)]
 AnyCase = BeforeValidator(normalise_word)
+OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+
+
+def _points(given: Any) -> Any:
+    if isinstance(given, str | PathLike):
+        mend = "give [x, z] points, or name the file in a model or run file, or in the overrides that load it"
+        raise InputError(f"{str(given)!r} is text; {mend}")
+    return given.tolist() if isinstance(given, np.ndarray) else given
+
+
+Polyline = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1), BeforeValidator(_points)]
 
 
 class Spec(pydantic.BaseModel):
@@ -101,14 +113,20 @@ class Spec(pydantic.BaseModel):
 
     def __repr_args__(self) -> Any:
         shown = super().__repr_args__()
-        return [(name, value) for name, value in shown if value is not None and not self._is_later_default(name)]
+        return [(name, value) for name, value in shown if value is not None and not self._is_unstated(name)]
 
     @model_serializer(mode="wrap")
     def _dump(self, dump: Any) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if not self._is_later_default(key)}
+        return {key: value for key, value in dump(self).items() if not self._is_unstated(key)}
 
-    def _is_later_default(self, key: Any) -> bool:
+    def _is_unstated(self, key: Any) -> bool:
+        """Whether a key stays out of the dump and the repr."""
         return key in self._later_keys and getattr(self, key) == type(self).model_fields[key].default
+
+
+def refuse_repeats(names: tuple[str, ...], key: str) -> None:
+    if len(set(names)) < len(names):
+        raise InputError(f"{list(names)} names one twice; list each once", key)
 
 
 def refuse_unknown_keys(given: Iterable[str], known: Iterable[str]) -> None:

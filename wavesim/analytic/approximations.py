@@ -15,7 +15,7 @@ from wavesim.analytic import avo, checks, q_contrast, thin_layer
 from wavesim.analytic.layer_stack import REFLECTED
 from wavesim.analytic.reflection import WAVE_TYPES, Coefficients, Incident
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.model import Model, layer_key, require_flat, thicknesses_of
+from wavesim.earth.model import Model, layer_key, require_flat, require_uniform, thicknesses_of
 from wavesim.earth.overview import reference_frequency
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
@@ -153,6 +153,7 @@ def approximation(
     name = checks.choice(name, FORMULAE, "name")
     formula, incident = FORMULAE[name], checks.choice(incident, WAVE_TYPES, "incident")
     require_flat(model, "plane-wave coefficients need")
+    require_uniform(model, range(len(model.layers)), f"{name} needs uniform ones")
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
     layers, thicknesses = list(range(len(model.layers))), thicknesses_of(model)
     if len(layers) != formula.layers:

@@ -24,7 +24,7 @@ from scipy.special import hankel2
 
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.stiffness import Stiffness
-from wavesim.survey.acquisition import Source
+from wavesim.survey.source import Source
 from wavesim.survey.symmetry import is_pure_sh, moment_along_y
 
 
@@ -45,8 +45,8 @@ def source_field(
     columns = [("x", "x", mxx), ("z", "z", mzz), ("x", "z", mxz), ("z", "x", mxz)]
     if is_point:
         columns.append(("y", "y", myy))
-    if source.kind.startswith("force_"):
-        columns = [(source.kind[-1], "", np.ones_like(omega))]
+    if any(source.force):
+        columns = [(axis, "", share + 0 * omega) for axis, share in zip("xyz", source.force, strict=True) if share]
     p_wave = _ScalarField(omega * np.sqrt(medium.density / medium.c33), x, z, is_point)
     s_wave = None if medium.is_fluid else _ScalarField(omega * np.sqrt(medium.density / medium.c55), x, z, is_point)
 

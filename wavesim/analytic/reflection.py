@@ -20,7 +20,10 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import checks
 from wavesim.analytic.layer_stack import REFLECTED, TRANSMITTED, LayerStack, merged
 from wavesim.arrays import ComplexArray, FloatArray
-from wavesim.earth.model import Model, layer_index, layered_model_of, require_flat, thicknesses_of
+from wavesim.earth.gradient import Slicing
+from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.model import Model, layer_index, require_flat, require_uniform, thicknesses_of
+from wavesim.earth.resolved_layers import sliced_layers
 from wavesim.errors import InputError
 
 Incident = Literal["p", "sv", "sh"]
@@ -141,10 +144,13 @@ def coefficients(
     if conjugate:
         direction = direction.conj()
 
-    layered, order = layered_model_of(model), slice(None, None, -1 if upward else 1)
+    layered, order = (
+        _uniform_layers(model, float(frequency.max()), free, bool(swept)),
+        slice(None, None, -1 if upward else 1),
+    )
     media = layered.stiffnesses(frequency.ravel() if frequency.size > 1 else frequency.item())
     tried = dict(zip(swept, thicknesses, strict=True))
-    layer_thicknesses = [tried.get(index, each) for index, each in enumerate(thicknesses_of(model))]
+    layer_thicknesses = [tried.get(index, each) for index, each in enumerate(thicknesses_of(model, layered))]
     is_deep = (len(media) - 2) * (len(direction) + _WAVES_A_LAYER) > _WORTH_COMPILING and len(media) > 4
     stack = LayerStack(media[order], layer_thicknesses[order], which_frequency, incident, free, is_deep)
     omega = 2 * np.pi * frequency.ravel()[which_frequency]
@@ -201,6 +207,14 @@ def scattering_matrix(
             names = [*reflected, *transmitted] if side == "above" else [*transmitted, *reflected]
             rows.append(np.stack([found.values[name] for name in names], axis=-1))
     return np.stack(rows, axis=-2)
+
+
+def _uniform_layers(model: Model, highest: float, free: bool, is_swept: bool) -> LayeredModel:
+    """With any gradients cut into slices, for frequencies up to the `highest` [Hz]."""
+    require_uniform(model, [-1] if free else [0, -1], "a half-space must be uniform")
+    if is_swept:
+        require_uniform(model, range(len(model.layers)), "a thickness can be swept only among uniform layers")
+    return sliced_layers(model, Slicing(step=1e-3, time=0.05 / highest))
 
 
 def _swept_layer(model: Model, name: str | int, free: bool) -> int:

@@ -35,7 +35,7 @@ from wavesim.analytic.avo import Contrast
 from wavesim.analytic.layer_stack import REFLECTED, TRANSMITTED, WAVE_INDEX
 from wavesim.analytic.plane_waves import TX, TZ, UX, UZ, half_space_waves
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.model import Model, layer_index, require_flat, thicknesses_of
+from wavesim.earth.model import Model, layer_index, require_flat, require_uniform, thicknesses_of
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
@@ -79,6 +79,7 @@ def transfer_matrix(
     if index == len(model.layers) - 1 or model.stiffness(index, 1.0).is_fluid:
         raise InputError(f"{layer!r} is a fluid or the last layer; name a solid that has a thickness", "layer")
     shape, (frequency, p) = checks.outer([checks.frequencies(frequency), checks.numbers(slowness, "slowness", complex)])
+    require_uniform(model, [index], "a transfer matrix is that of a uniform one")
     thickness = thicknesses_of(model)[index]
     matrices = _propagator(model.stiffness(index, frequency), 2 * np.pi * frequency * thickness, p, order)
     return matrices.reshape(*shape, 4, 4)

@@ -204,11 +204,11 @@ def invert(
 @app.command()
 def sort(
     segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy | FILE.npz")],
-    by: Annotated[str, typer.Option(metavar="cmp|offset")] = "cmp",
+    by: Annotated[str, typer.Option(metavar="cmp|offset|receiver")] = "cmp",
     width: Annotated[
         float | None, typer.Option("--bin", metavar="M", help="Default: half the receiver spacing for cmp.")
     ] = None,
-    at: Annotated[float | None, typer.Option(metavar="X", help="Keep only the bin at this midpoint or offset.")] = None,
+    at: Annotated[float | None, typer.Option(metavar="X", help="Keep only the bin at this position.")] = None,
     nmo: Annotated[
         str | None, typer.Option(metavar="V", help="m/s, time:velocity pairs 0:1500,1.2:2400, or a model's file.")
     ] = None,
@@ -222,7 +222,7 @@ def sort(
         str | None, typer.Option(metavar="A", help="Turn offsets into these angles, as in 0:40:2.")
     ] = None,
 ) -> None:
-    """Sort a survey into CMP or common-offset order; correct its moveout and stack it."""
+    """Sort a survey by CMP, offset or receiver; correct its moveout and stack it."""
     with reported():
         from wavesim.cli.sort import SortOptions, sort_command
 

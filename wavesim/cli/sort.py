@@ -1,4 +1,4 @@
-"""wavesim sort: put a file's traces in CMP or common-offset order, and apply NMO and the stack."""
+"""wavesim sort: put a file's traces in CMP, offset or receiver order, and apply NMO and the stack."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,9 +24,9 @@ from wavesim.io.segy_headers import TRACE_HEADER
 from wavesim.io.segy_layout import DoesNotFit
 from wavesim.io.sorted_file import SortedFile
 from wavesim.processing.moveout import StackingVelocity
-from wavesim.processing.sorting import Sorting, is_one_shot, stack_notes
-from wavesim.survey.acquisition import SH_COMPONENTS
+from wavesim.processing.sorting import Sorting, is_one_shot, receiver_axis, stack_notes
 from wavesim.survey.gather import Gather, with_traces
+from wavesim.survey.receivers import SH_COMPONENTS
 from wavesim.survey.trace_kinds import faults, kinds_of, left_out
 
 _MOST_TRACES_DRAWN = 3000
@@ -81,14 +81,15 @@ def sort_command(path: Path, options: SortOptions) -> None:
 
     fold = np.array([_fold(kinds[rows][reasons[rows] == ""]) for rows in sorting.ensembles])
     if options.fold:
-        columns = {"bin": sorting.numbers, "x" if by == "cmp" else "offset": sorting.centres, "fold": fold}
+        axis = {"cmp": "x", "receiver": receiver_axis(stored.outline)[1]}.get(by, by)
+        columns = {"bin": sorting.numbers, axis: sorting.centres, "fold": fold}
         write_csv(columns, options.fold)
-    bins = f"{len(fold):,} {'CMP' if by == 'cmp' else 'offset'} bins of {sorting.width:g} m"
+    bins = f"{len(fold):,} {'CMP' if by == 'cmp' else by} bins of {sorting.width:g} m"
     span = f"from {sorting.centres[0]:z.10g} to {sorting.centres[-1]:z.10g} m"
     typer.echo(f"{bins}, {span}; fold {fold.min()} to {fold.max()}, mean {fold.mean():.1f}")
     typer.echo(f"Wrote {len(result.outline.data):,} traces to {output}")
     if options.plot and drawn:
-        _plot(drawn, output.name, options.plot)
+        _plot(drawn, output.name, by, options.plot)
 
 
 def _output(path: Path, result: SortedFile, options: SortOptions) -> tuple[Path, list[str]]:
@@ -195,10 +196,13 @@ def _to_draw(result: SortedFile, written: Path, whole: bool) -> Gather:
     return replace(with_traces(result.outline, rows, read.data), start=read.start, kind=kinds_of(read))
 
 
-def _plot(gather: Gather, name: str, picture: Path) -> None:
+def _plot(gather: Gather, name: str, order: str, picture: Path) -> None:
     from wavesim.plot.figures import save_figure
 
     spread = np.ptp(gather.offset) > np.ptp(gather.midpoint)
     where = f"midpoint {gather.midpoint.mean():.6g} m" if spread else f"offset {gather.offset.mean():.6g} m"
+    if order == "receiver":
+        values, axis = receiver_axis(gather)
+        where = f"receiver at {axis} {values.mean():.6g} m"
     style = "image" if len(gather.data) > 40 else "wiggle"
     save_figure(draw_components(gather, f"{name}: {where}", style, gain=None), picture)

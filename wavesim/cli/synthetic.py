@@ -20,7 +20,7 @@ from wavesim.processing.angle_gathers.entry import synthetic
 from wavesim.survey.gather import Gather
 from wavesim.survey.wavelets import Wavelet, wavelet_from
 
-_FORMS = "write ricker:30, gaussian_derivative:30, ormsby:5,10,60,80 or the name of a wavelet's file"
+_FORMS = "write ricker:30, gaussian_derivative:30, ormsby:5,10,60,80, sweep:8,80,12 or a file's name"
 _OPTIONS = ("angles", "physics", "interval", "end")
 _WAVELET_KEY = "wavelet."
 
@@ -81,7 +81,8 @@ def _parse_wavelet(text: str, keys: dict[str, Any]) -> tuple[Wavelet, list[str]]
             values = [float(each) for each in numbers.replace(":", ",").replace("/", ",").replace("-", ",").split(",")]
         except ValueError:
             raise InputError(f"{text!r} is no wavelet and no file; {_FORMS}") from None
-        shape = {"frequencies": values} if kind.strip().lower() == "ormsby" else {"frequency": values[0]}
+        shapes = {"ormsby": {"frequencies": values}, "sweep": {"frequencies": values[:-1], "length": values[-1]}}
+        shape: Any = shapes.get(kind.strip().lower(), {"frequency": values[0]})
         if "frequency" in shape and len(values) > 1:
             raise InputError(f"{text!r} has too many numbers; {_FORMS}")
         return wavelet_from({"kind": kind, **shape, **keys}), []

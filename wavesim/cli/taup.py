@@ -8,7 +8,7 @@ from wavesim.analytic.reflection import Coefficients, coefficients
 from wavesim.cli.options import parse_series
 from wavesim.cli.outputs import report_table, require_outputs
 from wavesim.cli.reporting import say
-from wavesim.earth.model import layered_model_of
+from wavesim.earth.model import graded_rock_of, is_level, layered_model_of
 from wavesim.errors import InputError
 from wavesim.io.run_file import load_run
 from wavesim.io.run_folder import read_folder
@@ -81,7 +81,10 @@ def _read(files: list[Path]) -> dict[str, Gather]:
 
 def _exact(run: Run, measured: Measurement) -> Coefficients | None:
     """The exact coefficients at the measured slownesses, which vary with frequency in attenuating rock."""
-    if not layered_model_of(run.model).is_flat:
+    if graded_rock_of(run.model.layers[-1]):
+        say("warning", "the last layer has a gradient, so there are no exact values")
+        return None
+    if not is_level(run.model):
         say("warning", "the deeper layers are not flat, so there are no exact values and the measured ones mix dips")
         return None
     if layered_model_of(run.model).is_tilted:

@@ -66,6 +66,12 @@ class Horizons:
         depth = floor.not_above(self.ground).minus(self.ground)
         return depth if depth.z.max() > 0 else None
 
+    def water_base(self, x: FloatArray) -> FloatArray:
+        """The z [m] down to which a fluid reaches from the ground; the ground's own where that is dry."""
+        ground = self.ground.depth(x)
+        floor = np.inf if self.sea_floor is None else self.sea_floor.depth(x)
+        return np.where(self.is_fluid_at(x, ground), np.where(floor > ground, floor, np.inf), ground)
+
     def nearest_sea_floor(self, x: FloatArray, z: FloatArray) -> FloatArray:
         """The depth of the nearest top of a solid under a fluid, or infinity. In a grid, within a cell and a half."""
         if isinstance(gridded := self.rock, GriddedModel):

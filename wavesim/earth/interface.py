@@ -24,6 +24,11 @@ class Interface:
         x, z = np.array(points, dtype=float).T + 0.0  # the sum turns -0 into 0
         return cls(np.ascontiguousarray(x), np.ascontiguousarray(z))
 
+    @classmethod
+    def without_repeats(cls, x: FloatArray, z: FloatArray) -> "Interface":
+        is_new = np.append(True, (np.diff(x) != 0) | (np.diff(z) != 0))
+        return cls(x[is_new], z[is_new])
+
     @property
     def is_flat(self) -> bool:
         return bool(self.z.min() == self.z.max())
@@ -66,14 +71,19 @@ class Interface:
         is_corner[[0, -1]] = True
         points = np.insert([x, np.maximum(own, other)], before + 1, crossings, axis=1)
         points = points[:, np.insert(is_corner, before + 1, True)]
-        x, z = points[:, np.append(True, np.diff(points).any(axis=0))]
-        return Interface(np.ascontiguousarray(x), np.ascontiguousarray(z))
+        return Interface.without_repeats(*points)
+
+    def not_below(self, limit: "Interface") -> "Interface":
+        """This line where it is the shallower of the two, and `limit` elsewhere."""
+        if self.z.max() <= limit.z.min():
+            return self
+        mirrored = Interface(self.x, -self.z).not_above(Interface(limit.x, -limit.z))
+        return Interface(mirrored.x, 0 - mirrored.z)
 
     def minus(self, other: "Interface") -> "Interface":
         """How far this line lies below `other`, as a line."""
         x = np.union1d(self.x, other.x)
-        points = np.array([np.repeat(x, 2), self._on_both_sides(x) - other._on_both_sides(x)])
-        return Interface(*points[:, np.append(True, np.diff(points).any(axis=0))])
+        return Interface.without_repeats(np.repeat(x, 2), self._on_both_sides(x) - other._on_both_sides(x))
 
     def _on_both_sides(self, x: FloatArray) -> FloatArray:
         """The depth to the left and to the right of each `x` in turn. They differ only on a vertical step."""

@@ -10,6 +10,8 @@ from wavesim.earth.interface import Interface
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import Stiffness
 
+_THINNEST = 1e-12  # of the greatest depth: a layer that is thinner is rounding
+
 
 @dataclass(frozen=True, eq=False)
 class LayeredModel:
@@ -68,6 +70,18 @@ class LayeredModel:
         """The layers from `first` to `last`, both included."""
         return LayeredModel(self.media[first : last + 1], self.interfaces[first:last])
 
+    def seams(self, x: FloatArray) -> BoolArray:
+        """(interfaces, x): where one has the same rock on both sides, as all that lies between has pinched out."""
+        kinds = {medium: kind for kind, medium in enumerate(self.media)}
+        if self.is_flat or len(kinds) == len(self.media):
+            return np.zeros((len(self.interfaces), len(x)), bool)
+        depths = np.maximum.accumulate([each.depth(x) for each in self.interfaces])
+        is_there = np.diff(depths, axis=0, prepend=-np.inf, append=np.inf) > _THINNEST * np.abs(depths).max()
+        kind, index = np.array([kinds[medium] for medium in self.media]), np.arange(len(self.media))[:, None]
+        above = np.maximum.accumulate(np.where(is_there, index, 0))[:-1]
+        below = np.minimum.accumulate(np.where(is_there, index, index[-1])[::-1])[::-1][1:]
+        return kind[above] == kind[below]
+
     def is_fluid(self) -> BoolArray:
         return self._is_fluid
 
@@ -90,7 +104,7 @@ class LayeredModel:
             is_empty = False
             if index + 1 < len(self.interfaces):
                 _, thickness = self.interfaces[index + 1].gaps_below(top)
-                is_empty = not np.any(thickness > 0)
+                is_empty = not np.any(thickness > _THINNEST * np.abs(top.z).max())
             if not is_empty and self.media[index + 1] != media[-1]:
                 media.append(self.media[index + 1])
                 interfaces.append(top)

@@ -1,27 +1,30 @@
 """Earth models: layers, or a grid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from pydantic import PrivateAttr, field_validator, model_serializer, model_validator
+from pydantic import PrivateAttr, ValidationInfo, field_validator, model_serializer, model_validator
 
-from wavesim.arrays import FloatArray, Values
+from wavesim.arrays import FloatArray, IntArray, Values
 from wavesim.earth.attenuation import Attenuation
+from wavesim.earth.body import Body, lifted, outline_of
 from wavesim.earth.erosion import Stack
+from wavesim.earth.gradient import GradedRock
 from wavesim.earth.grid import Grid
 from wavesim.earth.grid_surface import without_air
 from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.horizons import Horizons
 from wavesim.earth.interface import Interface
-from wavesim.earth.layer import Layer, Polyline, require_left_to_right
+from wavesim.earth.layer import Layer, require_left_to_right
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.material import Material
 from wavesim.earth.medium import Medium
+from wavesim.earth.outline import Outline
 from wavesim.earth.source_rock import SourceRock
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError, suggestion
-from wavesim.schema import Spec
+from wavesim.schema import Polyline, Spec
 
 MOST_LAYERS = 100_000
 
@@ -51,6 +54,8 @@ class Model(Spec):
     surface : sequence of (x, z), optional
         The ground as a polyline from left to right [m]. It is a free surface, and a hill has negative z. It continues
         level beyond its ends, and cuts off whatever lies above it.
+    bodies : sequence of Body or dict, optional
+        Circles and polygons that are laid over the layers or the grid, later ones on top.
     """
 
     layers: tuple[Layer, ...] = ()
@@ -58,23 +63,25 @@ class Model(Spec):
     attenuation: Attenuation | None = None
     notes: tuple[str, ...] = ()
     surface: Polyline | None = None
+    bodies: tuple[Body, ...] = ()
+    _bodies: tuple[tuple[Outline, Medium], ...] = PrivateAttr(())
     _ground: Interface | None = PrivateAttr(None)
     _layered: LayeredModel | None = PrivateAttr(None)
     _gridded: GriddedModel | None = PrivateAttr(None)
     _horizons: Horizons | None = PrivateAttr(None)
 
-    @field_validator("layers", mode="before")
+    @field_validator("layers", "bodies", mode="before")
     @classmethod
-    def _name_the_layer_at_fault(cls, layers: Any) -> Any:
-        if not isinstance(layers, Sequence) or isinstance(layers, str):
-            return layers
-        require_layer_count(len(layers))
-        built = []
-        for index, layer in enumerate(layers):
+    def _name_the_one_at_fault(cls, tables: Any, info: ValidationInfo) -> Any:
+        if not isinstance(tables, Sequence) or isinstance(tables, str):
+            return tables
+        require_layer_count(len(tables))
+        built, kind = [], Layer if info.field_name == "layers" else Body
+        for index, table in enumerate(tables):
             try:
-                built.append(Layer(**layer) if isinstance(layer, Mapping) else layer)
+                built.append(kind(**table) if isinstance(table, Mapping) else table)
             except InputError as error:
-                raise error.under(layer_label(layer.get("name"), index)) from None
+                raise error.under(layer_label(table.get("name"), index)) from None
         return built
 
     @model_validator(mode="after")
@@ -87,6 +94,12 @@ class Model(Spec):
         if self.surface is not None:
             require_left_to_right(self.surface, "surface")
             self._ground = Interface.through(self.surface)
+        self._bodies = ()
+        for index, body in enumerate(self.bodies):
+            try:
+                self._bodies += ((outline_of(body), body.material._medium(self.attenuation)),)
+            except InputError as error:
+                raise error.under(body_key(self, index)) from None
         if self.grid is not None:
             try:
                 self._gridded = GriddedModel.of(
@@ -109,6 +122,12 @@ class Model(Spec):
             except InputError as error:
                 raise error.under(layer_key(self, index)) from None
         self._layered = LayeredModel(tuple(media[layer.material] for layer in self.layers), tuple(stack.interfaces))
+        for index, base in enumerate(stack.interfaces):
+            if rock := graded_rock_of(self.layers[index]):
+                try:
+                    rock.at(max(float(base.gaps_below(top_of(self, index))[1].max()), 0.0))
+                except InputError as error:
+                    raise error.under(layer_key(self, index)) from None
         return self
 
     @model_serializer(mode="wrap")
@@ -123,10 +142,10 @@ class Model(Spec):
 
     @property
     def _physics(self) -> tuple[object, ...]:
-        return self.layers, self.grid, self.attenuation, self.surface
+        return self.layers, self.grid, self.attenuation, self.surface, self.bodies
 
     def stiffness(self, layer: str | int, frequency: Values) -> Stiffness:
-        """The density and the complex stiffnesses of one layer.
+        """The density and the complex stiffnesses of one layer, at its top if it has a gradient.
 
         Parameters
         ----------
@@ -187,7 +206,44 @@ def layer_key(model: Model, index: int) -> str:
     return f"layers.{layer_label(model.layers[index].name, index)}"
 
 
+def body_key(model: Model, index: int) -> str:
+    return f"bodies.{layer_label(model.bodies[index].name, index)}"
+
+
+def bodies_of(model: Model) -> tuple[tuple[Outline, Medium], ...]:
+    return model._bodies
+
+
+def body_indices(model: Model, x: Values, z: Values) -> IntArray:
+    """The index of the body that holds each point, or -1."""
+    found = np.full(np.broadcast(x, z).shape, -1)
+    for index, (outline, _) in enumerate(model._bodies):
+        found[outline.holds(x, z)] = index
+    return found
+
+
+def graded_rock_of(layer: Layer) -> GradedRock | None:
+    rock = layer.gradient and GradedRock.of(layer.material, layer.gradient)
+    return rock if rock and rock.rates else None
+
+
+def top_of(model: Model, index: int) -> Interface:
+    """A layer's top, or the ground where it crops out."""
+    if not index:
+        return surface_of(model)
+    top = layered_model_of(model).interfaces[index - 1]
+    return top if model.surface is None else top.not_above(surface_of(model))
+
+
+def require_uniform(model: Model, layers: Iterable[int], purpose: str) -> None:
+    for index in layers:
+        if graded_rock_of(model.layers[index]):
+            problem = f"makes the layer vary, and {purpose}; remove it, or split off a uniform part"
+            raise InputError(problem, f"{layer_key(model, index % len(model.layers))}.gradient")
+
+
 def layered_model_of(model: Model) -> LayeredModel:
+    """The layers as they were given. `resolved_layers` has their gradients and the bodies too."""
     if model._layered is None:
         raise InputError(
             'is gridded, and this needs layers; use a layered model, or simulate with "fd", "fourier" or "sem"', "model"
@@ -204,11 +260,17 @@ def surface_of(model: Model) -> Interface:
     return model._ground or Interface.level(0.0)
 
 
-def with_layers_raised(model: Model, height: float) -> Model:
-    """Layers under level ground at z = `height` [m], moved so that it is at z = 0, for a solver's own use."""
+def raised_by(model: Model, height: float, grid: Grid | None) -> Model:
+    """A model with level ground at z = `height` [m], moved so that it is at z = 0, for a solver's own use.
+
+    A gridded one needs its `grid`, moved already.
+    """
+    if grid is not None:
+        return model.replace(grid=grid, surface=[(0.0, 0.0)], bodies=[lifted(each, height) for each in model.bodies])
     moved, layered = model.model_copy(update={"surface": ((0.0, 0.0),)}), layered_model_of(model)
     moved._ground, moved._horizons = Interface.level(0.0), None
     moved._layered = LayeredModel(layered.media, tuple(each.lowered(-height) for each in layered.interfaces))
+    moved._bodies = tuple((outline.lowered(-height), medium) for outline, medium in model._bodies)
     return moved
 
 
@@ -221,12 +283,12 @@ def horizons_of(model: Model) -> Horizons:
 
 def is_level(model: Model) -> bool:
     """Whether the model is known to be the same at every x."""
-    return model._layered is not None and model._layered.is_flat and surface_of(model).is_flat
+    return model._layered is not None and model._layered.is_flat and surface_of(model).is_flat and not model.bodies
 
 
-def thicknesses_of(model: Model) -> FloatArray:
-    """The thickness [m] of each layer of a flat model. The first counts from the surface, and the last is infinite."""
-    thicknesses = layered_model_of(model).thicknesses
+def thicknesses_of(model: Model, sliced: LayeredModel | None = None) -> FloatArray:
+    """Those [m] of a flat model's layers, or of its `sliced` ones. The first counts from the surface."""
+    thicknesses = (sliced or layered_model_of(model)).thicknesses
     if model.surface is None:
         return thicknesses
     if (first := thicknesses[0] - model.surface[0][1]) < 0:
@@ -237,6 +299,8 @@ def thicknesses_of(model: Model) -> FloatArray:
 def require_flat(model: Model, purpose: str, mend: str = "") -> None:
     """Refuse ground and interfaces that are not level, and symmetry axes that are not vertical."""
     layered = layered_model_of(model)
+    if model.bodies:
+        raise InputError(f"are not flat layers, which {purpose}; {mend or 'remove them'}", "bodies")
     if not surface_of(model).is_flat:
         raise InputError(f"is not flat, which {purpose}; {mend or 'remove it'}", "surface")
     for index, interface in enumerate(layered.interfaces):

@@ -2,14 +2,26 @@
 
 import numpy as np
 
-from wavesim.arrays import FloatArray, IntArray, Values
+from wavesim.arrays import FloatArray, Values
+from wavesim.earth.gradient import Slicing
 from wavesim.earth.grid import cells_of
+from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.material import given_stiffness
-from wavesim.earth.model import Model, gridded_model_of, layered_model_of, surface_of
+from wavesim.earth.model import (
+    Model,
+    bodies_of,
+    body_indices,
+    graded_rock_of,
+    gridded_model_of,
+    layered_model_of,
+    surface_of,
+)
+from wavesim.earth.resolved_layers import resolved_layers
 from wavesim.earth.speeds import phase_velocity
 from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
 
 UNITS = {"vp": "m/s", "vs": "m/s", "density": "kg/m3"}
+_SHOWN_OF_A_GRADIENT = 1000.0  # m, if nothing else gives a scale
 
 
 def reference_frequency(model: Model) -> float:
@@ -22,9 +34,12 @@ def elastic_equivalent(c: Stiffness) -> Stiffness:
     return Stiffness(c.density.real, c11, (c.c13 + 2 * c.c55 - c.c33).real + c33 - 2 * c55, c33, c55, c66)
 
 
-def layer_properties(model: Model) -> dict[str, FloatArray]:
-    """The keys of a `Material` that describe the layers at the reference frequency, without those that none needs."""
-    layered = layered_model_of(model)
+def layer_properties(model: Model, layered: LayeredModel | None = None) -> dict[str, FloatArray]:
+    """The keys of a `Material` that describe the layers at the reference frequency, without those that none needs.
+
+    They are the model's own layers, each at its top, unless others are given.
+    """
+    layered = layered or layered_model_of(model)
     c = layered.as_arrays(reference_frequency(model))
     plain, (_, c11, c13, c33, c55, c66) = _plain(c), elastic_equivalent(c)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -42,18 +57,28 @@ def layer_properties(model: Model) -> dict[str, FloatArray]:
     return plain | extras | {key: values for key, values in quality.items() if np.isfinite(values).any()}
 
 
-def layer_indices(model: Model, x: FloatArray, z: FloatArray) -> IntArray:
-    """The index of the layer at each point, as (x, z)."""
-    layered = layered_model_of(model)
-    return np.broadcast_to([layered.index_at(each, z) for each in (x[:1] if layered.is_flat else x)], (len(x), len(z)))
+def body_properties(model: Model) -> dict[str, FloatArray]:
+    return layer_properties(model, LayeredModel(tuple(medium for _, medium in bodies_of(model)), ()))
+
+
+def layers_on(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArray]:
+    """The `layer_properties` at each point, as (x, z), with the gradients and the bodies."""
+    layered = resolved_layers(model, Slicing(bottom=float(z.max())))
+    layers = [layered.index_at(each, z) for each in (x[:1] if layered.is_flat else x)]
+    return {
+        key: np.broadcast_to(each[layers], (len(x), len(z))) for key, each in layer_properties(model, layered).items()
+    }
 
 
 def properties_at(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArray]:
     """The speeds along the symmetry axis, and the density, as (x, z)."""
-    if (gridded := gridded_model_of(model)) is not None:
-        return _plain(given_stiffness(cells_of(gridded.grid, *np.ix_(gridded.column_at(x), gridded.row_at(z)))))
-    layers, properties = layer_indices(model, x, z), layer_properties(model)
-    return {name: properties[name][layers] for name in UNITS}
+    if (gridded := gridded_model_of(model)) is None:
+        return layers_on(model, x, z)
+    found = _plain(given_stiffness(cells_of(gridded.grid, *np.ix_(gridded.column_at(x), gridded.row_at(z)))))
+    if not model.bodies:
+        return found
+    bodies, theirs = body_indices(model, x[:, None], z), body_properties(model)
+    return {key: np.where(bodies < 0, values, theirs[key][bodies]) for key, values in found.items()}
 
 
 def extent_of(model: Model) -> tuple[list[float], list[float]]:
@@ -71,12 +96,22 @@ def extent_of(model: Model) -> tuple[list[float], list[float]]:
 
 
 def _extent_of_rock(model: Model) -> tuple[list[float], list[float]]:
+    boxes = [_with_margin(*outline.bounds) for outline, _ in bodies_of(model)]
+    across, down = [each for box in boxes for each in box[:2]], [each for box in boxes for each in box[2:]]
     if (gridded := gridded_model_of(model)) is not None:
-        return list(gridded.bounds[0]), list(gridded.bounds[1])
+        return [*gridded.bounds[0], *across], [*gridded.bounds[1], *down]
     interfaces = layered_model_of(model).interfaces
     x = [float(value) for each in interfaces if not each.is_flat for value in each.x[[0, -1]]]
     z = [float(value) for each in interfaces for value in (each.z.min(), each.z.max())]
+    x, z = x + across, z + down
+    if graded_rock_of(model.layers[-1]):
+        z.append(max(1.5 * max(z, default=0.0), 0.0) or _SHOWN_OF_A_GRADIENT)
     return x, [0.0, *z, max(z) + 0.1 * abs(max(z))] if z else []
+
+
+def _with_margin(left: float, right: float, top: float, base: float) -> tuple[float, float, float, float]:
+    margin = min(right - left, base - top) / 2
+    return left - margin, right + margin, top, base + margin
 
 
 def _speed(density: Values, modulus: Values) -> FloatArray:

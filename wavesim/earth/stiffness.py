@@ -20,7 +20,7 @@ In a frame whose first axis is (c, s) = (cos a, sin a) in (x, z), a matrix C bec
 The same product gives the matrix of a medium whose axis is tilted by a from +z toward +x (TTI).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,6 +101,12 @@ def isotropic_where(c: Stiffness) -> Values:
     """`Stiffness.is_isotropic` for each of the media that arrays of moduli stand for."""
     least = 1e-13 * abs(c.c33)
     return (abs(c.c11 - c.c33) <= least) & (abs(c.c13 + 2 * c.c55 - c.c33) <= least) & (abs(c.c66 - c.c55) <= least)
+
+
+def taken(c: Stiffness, index: Any) -> Stiffness:
+    """Some of the media that arrays of moduli stand for."""
+    values: list[Any] = [each[index] for each in np.broadcast_arrays(*c)]
+    return Stiffness(*values)
 
 
 def epsilon_and_delta(c11: Values, c13: Values, c33: Values, c55: Values) -> tuple[Values, Values]:

@@ -14,12 +14,18 @@ from functools import cached_property
 import numpy as np
 
 from wavesim.arrays import FloatArray, Values
+from wavesim.earth.gradient import Slicing
 from wavesim.earth.grid import cells_of
-from wavesim.earth.layered_model import integral_down
+from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.layered_model import LayeredModel, integral_down
 from wavesim.earth.material import given_stiffness
-from wavesim.earth.model import Model, gridded_model_of, layered_model_of
+from wavesim.earth.model import Model, gridded_model_of
 from wavesim.earth.overview import elastic_equivalent, reference_frequency
+from wavesim.earth.painted_grid import with_bodies_painted
+from wavesim.earth.resolved_layers import resolved_layers
 from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
+
+_LONGEST = 12.0  # s of two-way time, to which a gradient in the last layer is followed
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +83,21 @@ class VelocityField:
     model: Model
 
     def at(self, x: float, sh: bool = False) -> VelocityProfile:
-        if (gridded := gridded_model_of(self.model)) is None:
-            return VelocityProfile.of(layered_model_of(self.model).depths(x), self._layers, sh)
+        if (gridded := self._gridded) is None:
+            return VelocityProfile.of(self._layered.depths(x), self._layers, sh)
         c = given_stiffness(cells_of(gridded.grid, gridded.column_at(x), slice(None)))
         changes = np.flatnonzero(np.diff(c, axis=1).any(axis=0))
         return VelocityProfile.of((changes + 0.5) * gridded.grid.dz, Stiffness(*np.take(c, [0, *changes + 1], 1)), sh)
 
     @cached_property
+    def _gridded(self) -> GriddedModel | None:
+        model = self.model
+        return gridded_model_of(with_bodies_painted(model, None) if model.grid and model.bodies else model)
+
+    @cached_property
+    def _layered(self) -> LayeredModel:
+        return resolved_layers(self.model, Slicing(lasting=_LONGEST / 2))
+
+    @cached_property
     def _layers(self) -> Stiffness:
-        return elastic_equivalent(layered_model_of(self.model).as_arrays(reference_frequency(self.model)))
+        return elastic_equivalent(self._layered.as_arrays(reference_frequency(self.model)))

@@ -1,4 +1,4 @@
-"""A model's `surface` or a layer's `base` from a table of x and z, or of x and elevation."""
+"""A `surface`, a `base`, a `polygon` or a `path` from a table of x and z, or of x and elevation."""
 
 import re
 from pathlib import Path
@@ -16,8 +16,9 @@ from wavesim.schema import Number, Spec
 from wavesim.units import factor_of
 
 _ALIASES = {
-    "x": "x distance dist position chainage x_coordinate x_coord x_position distance_along_line",
-    "z": "z depth z_coordinate z_coord water_depth tvdss",
+    "x": "x distance dist position chainage x_coordinate x_coord x_position distance_along_line departure "
+    "vertical_section",
+    "z": "z depth z_coordinate z_coord water_depth tvd tvdss",
     "elevation": "elevation elev height altitude topography topo ground_elevation surface_elevation",
 }
 _KEYS = {alias: key for key, aliases in _ALIASES.items() for alias in aliases.split()}
@@ -45,7 +46,8 @@ def read_horizon(value: Any, folder: Path, key: str) -> tuple[FloatArray, list[s
     try:
         table, notes = _table(path, given.sheet, f"--set {key}.sheet=")
         columns = _columns(table, notes)
-        _require_rising(columns["x"], table)
+        if key.rpartition(".")[2] in ("surface", "base"):
+            _require_rising(columns["x"], table)
         z = _depths(columns, given.datum_elevation, notes)
     except InputError as error:
         raise error.in_file(path) from None

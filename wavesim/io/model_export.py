@@ -8,8 +8,17 @@ import numpy as np
 
 from wavesim.arrays import Array
 from wavesim.earth.grid import excess_cells
-from wavesim.earth.model import Model, gridded_model_of, is_level, require_flat, surface_of, thicknesses_of
-from wavesim.earth.overview import extent_of, layer_indices, layer_properties
+from wavesim.earth.model import (
+    Model,
+    graded_rock_of,
+    gridded_model_of,
+    is_level,
+    require_flat,
+    surface_of,
+    thicknesses_of,
+)
+from wavesim.earth.overview import extent_of, layer_properties, layers_on
+from wavesim.earth.painted_grid import with_bodies_painted
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
 from wavesim.io.layer_table import LIKE_A_FORMULA
@@ -25,6 +34,8 @@ def require_export(model: Model, path: Path, spacing: float | None) -> None:
         )
     if suffix == ".csv" and not is_level(model):
         require_flat(model, "a table of layers needs", "export .npz")
+    if suffix == ".csv" and any(map(graded_rock_of, model.layers)):
+        raise InputError("cannot hold a gradient; export .npz", file=str(path))
     if spacing is not None and not (0 < spacing < math.inf and suffix == ".npz" and model.layers):
         raise InputError("applies to layers exported as .npz, and must be above 0; remove or change it", "--spacing")
 
@@ -52,7 +63,7 @@ def export_model(model: Model, path: Path, spacing: float | None) -> list[str]:
 
 def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
     """Each property as (nx, nz), and the x and z of the samples. The rock continues above any surface."""
-    if (gridded := gridded_model_of(model)) is not None:
+    if gridded := gridded_model_of(with_bodies_painted(model, None) if model.grid and model.bodies else model):
         grid = gridded.grid
         arrays = {key: np.broadcast_to(np.float32(value), (grid.nx, grid.nz)) for key, value in grid.properties.items()}
         return arrays | {"x": grid.x0 + grid.dx * np.arange(grid.nx), "z": grid.dz * np.arange(grid.nz)}
@@ -65,11 +76,7 @@ def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
     if problem := excess_cells(shape):
         raise InputError(f"{spacing:g} m is too fine: the grid {problem}; raise it", "--spacing")
     x, z = left + spacing * np.arange(shape[0]), spacing * (first + np.arange(shape[1]))
-    layers = layer_indices(model, x, z)
-    return {key: values.astype(np.float32)[layers] for key, values in layer_properties(model).items()} | {
-        "x": x,
-        "z": z,
-    }
+    return {key: values.astype(np.float32) for key, values in layers_on(model, x, z).items()} | {"x": x, "z": z}
 
 
 def _write_layers(model: Model, path: Path) -> None:

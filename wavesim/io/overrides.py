@@ -13,7 +13,7 @@ Overrides = Mapping[str, Any]
 def override(table: dict[str, Any], overrides: Overrides) -> None:
     """Set the dotted keys in `table` itself. A value of None removes its key."""
     for key, value in overrides.items():
-        holder, rest = _layer(table, key) if key.startswith("layers.") else (table, key)
+        holder, rest = _layer(table, key) if key.startswith(("layers.", "bodies.")) else (table, key)
         *parents, last = rest.split(".")
         for parent in parents:
             holder = holder.setdefault(parent, {})
@@ -26,10 +26,11 @@ def override(table: dict[str, Any], overrides: Overrides) -> None:
 
 
 def _layer(table: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
-    """The layer that a key names, by its name or its number from 1, and the rest of the key."""
-    layers, rest = table.get("layers"), key.removeprefix("layers.")
+    """The layer or the body that a key names, by its name or its number from 1, and the rest of the key."""
+    kind, _, rest = key.partition(".")
+    layers = table.get(kind)
     if not (isinstance(layers, list) and all(isinstance(layer, dict) for layer in layers) and "." in rest):
-        raise InputError("does not name a key of a layer; write layers.NAME.KEY", key)
+        raise InputError(f"does not name a key of a {'body' if kind == 'bodies' else 'layer'}; write {kind}.NAME.KEY", key)
     names = [str(layer.get("name", "")) for layer in layers]
     # A name may itself hold dots.
     name = max((each for each in names if each and rest.startswith(each + ".")), key=len, default=rest.split(".")[0])

@@ -25,7 +25,7 @@ from wavesim.schema import refuse_unknown_keys
 from wavesim.survey.wavelets import SampledWavelet
 
 _FORMS = ("layers", "grid", "log")
-_MODEL_KEYS = (*_FORMS, "surface", "attenuation", "notes", "sheet")
+_MODEL_KEYS = (*_FORMS, "surface", "bodies", "attenuation", "notes", "sheet")
 _SHEET_KEYS = ("sheet", "layers.sheet", "log.sheet")
 _TABLE_SUFFIXES = (".las", ".csv", ".tsv", ".txt", *workbook.SUFFIXES)
 # What starts a layer in TOML: [[layers]], or a table in a list.
@@ -77,7 +77,8 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
         A run file in TOML. Paths within it are relative to it.
     overrides : dict, optional
         New values by dotted key, such as `{"source.z": 500}`. None removes a key. Keys that start with "layers",
-        "grid", "log", "surface" or "attenuation" reach into the model as in `load_model`, and so does "sheet".
+        "grid", "log", "bodies", "surface" or "attenuation" reach into the model as in `load_model`, and so does
+        "sheet".
 
     Returns
     -------
@@ -95,6 +96,7 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
     try:
         if _is_model(table):
             raise InputError('is a model; give a run file that has model = "..." and a [source]')
+        _spell_out_files(table)
         override(table, {key: value for key, value in (overrides or {}).items() if key not in in_model})
         changes = {"sheet": table.pop("sheet")} if "sheet" in table else {}
         if "surface" in table:
@@ -115,6 +117,7 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
             )
         with _under("source.wavelet"):
             notes = _read_wavelet_in_place(table.get("source"), path.parent)
+        notes += _read_horizons_in_place(table, path.parent)
         return Run(**table | {"model": with_notes(_model(model, changes, model_path), notes)})
     except InputError as error:
         raise error.in_file(path) from None
@@ -214,12 +217,15 @@ def _model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
 
 
 def _horizons(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:
-    """The table that holds each `surface` or `base` that names a file, that key, and its dotted name."""
+    """The table that holds each line of points that names a file, that key, and its dotted name."""
     if names_a_file(table.get("surface")):
         yield table, "surface", "surface"
-    for index, layer in enumerate(layers if isinstance(layers := table.get("layers"), list) else ()):
-        if isinstance(layer, dict) and names_a_file(layer.get("base")):
-            yield layer, "base", f"layers.{layer_label(layer.get('name'), index)}.base"
+    if isinstance(receivers := table.get("receivers"), dict) and names_a_file(receivers.get("path")):
+        yield receivers, "path", "receivers.path"
+    for name, key in (("layers", "base"), ("bodies", "polygon")):
+        for index, each in enumerate(tables if isinstance(tables := table.get(name), list) else ()):
+            if isinstance(each, dict) and names_a_file(each.get(key)):
+                yield each, key, f"{name}.{layer_label(each.get('name'), index)}.{key}"
 
 
 def _spell_out_files(table: dict[str, Any]) -> None:

@@ -31,9 +31,11 @@ from wavesim.io.segy_writer import file_size, write_gather
 from wavesim.io.shot_store import ShotStore
 from wavesim.problem.run import Run, placement_of
 from wavesim.simulation.result import Result, Verification
-from wavesim.survey.acquisition import UNITS, SnapshotField, outermost_shots
 from wavesim.survey.bins import natural_bins
 from wavesim.survey.movie import file_name
+from wavesim.survey.receivers import UNITS
+from wavesim.survey.recording import SnapshotField
+from wavesim.survey.source import outermost_shots
 
 PICTURE, DIFFERENCE = "gather.png", "verification.png"
 _SNAPSHOT_PICTURE, _ANIMATION = "snapshots.png", "snapshots.gif"

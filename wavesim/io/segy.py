@@ -17,7 +17,15 @@ from wavesim.errors import InputError
 from wavesim.io.header_positions import HeaderPositions
 from wavesim.io.line_geometry import line_geometry
 from wavesim.io.npz_traces import is_npz, open_npz
-from wavesim.io.segy_layout import ANGLE_FIELD, COMPONENTS, FEET, FORMAT_HEADING, decode
+from wavesim.io.segy_layout import (
+    ANGLE_FIELD,
+    COMPONENTS,
+    DISTANCE_FIELD,
+    DISTANCE_SCALAR,
+    FEET,
+    FORMAT_HEADING,
+    decode,
+)
 from wavesim.io.traces import TraceFile
 from wavesim.survey.gather import Gather, with_traces
 from wavesim.survey.trace_kinds import SEISMIC, UNPLACED, components_in, has_place, is_seismic, kind_of_code
@@ -169,6 +177,8 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
     if not geometry.is_straight:
         fields |= {"source_y": geometry.source.imag, "receiver_y": geometry.receiver.imag}
     components, cards = components_in(kinds), [card[4:].rstrip() for card in file.cards()]
+    if DISTANCE_FIELD in cards:
+        fields["distance"] = decode(file.header(TraceField.UnassignedInt1, 4), DISTANCE_SCALAR)
     component = components[0] if len(components) == 1 and components[0] in COMPONENTS else ""
     outline = Gather(
         data=np.broadcast_to(np.float32(0), (len(kinds), file.shape[1] + padding)),

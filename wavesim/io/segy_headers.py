@@ -11,6 +11,8 @@ from wavesim.arrays import Array, FloatArray, IntArray, Values
 from wavesim.io.segy_layout import (
     ANGLE_FIELD,
     COMPONENTS,
+    DISTANCE_FIELD,
+    DISTANCE_SCALAR,
     FEET,
     FORMAT_HEADING,
     METRES,
@@ -106,6 +108,8 @@ def trace_headers(gather: Gather, line: Line, before: int) -> Array:
     }
     fields |= {byte: encode(values, layout.x_scalar) for byte, values in _horizontal(gather).items()}
     fields |= _vertical(gather, layout.z_scalar)
+    if gather.distance is not None:
+        fields[TraceField.UnassignedInt1] = encode(gather.distance, DISTANCE_SCALAR)
     return set_fields(np.zeros((traces, TRACE_HEADER), np.uint8), fields)
 
 
@@ -174,6 +178,7 @@ def text_header(gather: Gather, line: Line) -> str:
         "Source depth 49-52, receiver elevation (minus z) 41-44, scalar 69-70",
         *([] if gather.surface is None else ["Source depth is below the surface elevation 45-48; water depths 61-68"]),
         f"{ANGLE_FIELD}, as is receiver x minus source x" if gather.by_angle else f"Offset 37-40: {offset}",
+        *([] if gather.distance is None else [DISTANCE_FIELD]),
         f"Order: {line.order}. Record (shot) 9-12, channel 13-16",
         "CDP 21-24" + (f": bins of {line.bins.width:g} m, bin 1 at x = {line.bins.first:.10g}" if numbered else ""),
     ]

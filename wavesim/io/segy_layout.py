@@ -30,13 +30,15 @@ COMPONENTS = {
 }
 FORMAT_HEADING = "Format of this file:"  # in the text header, after the notes on the run
 ANGLE_FIELD = "Offset 37-40: angle of incidence in degrees"  # there too, if the file holds angle gathers
+DISTANCE_FIELD = "Receiver distance along its path 233-236, in 0.1 mm"  # likewise, if it has those
+DISTANCE_SCALAR = -10000
 _SHORT, _LONG = 2**15 - 1, 2**31 - 1
 # A negative scalar divides the stored integer and a positive one multiplies it.
 _DIVISORS = (1, -10, -100, -1000, -10000)
 # How far a coordinate may be rounded: in metres, or as a share of a spread that is under a metre across.
 _COARSEST_COORDINATE, _COARSEST_SHARE = 0.01, 1e-4
 METRES, FEET = 1, 2  # the binary header's measurement system
-ORDERS = {"shot": 1, "cmp": 2, "stack": 4, "offset": 7}  # with their sorting codes
+ORDERS = {"shot": 1, "cmp": 2, "stack": 4, "receiver": 6, "offset": 7}  # with their sorting codes
 
 
 class DoesNotFit(InputError):

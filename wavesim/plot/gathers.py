@@ -74,7 +74,12 @@ def _horizontal_axis(gather: Gather) -> tuple[FloatArray, str]:
         (gather.receiver_z, "Receiver depth (m)"),
         (gather.midpoint, "Midpoint (m)"),
     ]
-    for values, label in sorted(candidates, key=lambda each: -np.ptp(each[0])):
+    candidates.sort(key=lambda each: -np.ptp(each[0]))
+    if gather.distance is not None:
+        candidates.insert(0, (gather.distance, "Distance along the path (m)"))
+    if not (np.ptp(gather.receiver_x) or np.ptp(gather.receiver_z) or gather.by_angle) and len(gather.data) > 1:
+        candidates = [(gather.source_x, "Source x (m)"), (gather.source_z, "Source depth (m)")]
+    for values, label in candidates:
         if len(np.unique(values)) == len(values):
             return values, label
     return np.arange(1.0, len(gather.data) + 1), "Trace"

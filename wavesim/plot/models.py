@@ -7,14 +7,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, is_level, layered_model_of, surface_of
+from wavesim.earth.gradient import Slicing
+from wavesim.earth.model import Model, bodies_of, body_indices, is_level, layered_model_of, surface_of
 from wavesim.earth.overview import UNITS, extent_of, layer_properties, properties_at
+from wavesim.earth.resolved_layers import sliced_layers
 from wavesim.errors import InputError, suggestion
 from wavesim.io.printable import printable
 from wavesim.plot.figures import PLAIN, new_axes, new_figure
-from wavesim.problem.run import Run
-from wavesim.survey.acquisition import outermost_shots
+from wavesim.problem.run import Run, placement_of
+from wavesim.survey.source import outermost_shots
 
+_LABEL: dict[str, Any] = {
+    "fontsize": 7,
+    "va": "center",
+    "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
+}
 _PIXELS = 700
 _MOST_OUTLINES = 40
 _SKY = 2.2  # its place in the order of drawing: over the rock and its outlines, and under the axes' frame
@@ -48,7 +55,8 @@ def model_figure(model: Model, run: Run | None, title: str) -> Figure:
 
 
 def _log_figure(model: Model, title: str) -> Figure:
-    properties, depths = layer_properties(model), layered_model_of(model).depths()
+    layered = sliced_layers(model, Slicing())
+    properties, depths = layer_properties(model, layered), layered.depths()
     edges = np.concatenate([[2 * depths[0] - depths[1]], depths, [2 * depths[-1] - depths[-2]]])
     figure = new_figure(1 + 2 * len(properties), 8, title)
     axes = figure.subplots(1, len(properties), sharey=True)
@@ -71,6 +79,7 @@ def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None, box: B
     ax.figure.colorbar(picture, ax=ax, label=f"{name} ({UNITS[name]})", shrink=0.8)
     draw_ground(ax, model, box)
     _name_layers(ax, model, box)
+    _draw_bodies(ax, model, named=True)
     if run is not None:
         draw_points(ax, run)
     frame(ax, box)
@@ -83,7 +92,7 @@ def box_of(model: Model, run: Run | None) -> Box:
     if len(model.layers) > _MOST_OUTLINES and model.surface is None:  # A log may start far below z = 0.
         z = z[1:-1]
     if run is not None:
-        points = np.hstack([run.source_positions, _receivers(run)])
+        points = np.hstack([placement_of(run).of_elements(), _receivers(run)])
         x, z = [*x, *points[0], *(run.solver.x or ())], [*z, *points[1], *(run.solver.z or ())]
     x, z = x or [0.0], z or [0.0]
     size = max(np.ptp(x), np.ptp(z)) or 100.0
@@ -93,7 +102,7 @@ def box_of(model: Model, run: Run | None) -> Box:
         return (size / 2 - span) / 2 if span < size / 8 else 0.04 * span
 
     across, down = margin(np.ptp(x)), margin(np.ptp(z))
-    top = 0.0 if run is not None and run.solver.top == "free" and model.surface is None else min(z) - down
+    top = 0.0 if run is not None and run.solver.top != "absorbing" and model.surface is None else min(z) - down
     return Box(min(x) - across, max(x) + across, top, max(z) + down)
 
 
@@ -111,8 +120,11 @@ def draw_points(ax: Axes, run: Run) -> None:
     style["zorder"] = _SKY + 1
     x, z = _receivers(run)
     every = -(-len(x) // 60)
+    if run.receivers.path:
+        ax.plot(*np.transpose(run.receivers.path), color="white", linewidth=1, zorder=_SKY + 1)
     ax.plot(x[::every], z[::every], marker="v", markersize=4, color="white", **style)
-    ax.plot(*run.source_positions, marker="*", markersize=12 if run.source.count < 20 else 6, color="gold", **style)
+    x, z = placement_of(run).of_elements()
+    ax.plot(x, z, marker="*", markersize=12 if len(x) < 20 else 6, color="gold", **style)
 
 
 def draw_ground(ax: Axes, model: Model, box: Box, sky: str = "white") -> None:
@@ -127,13 +139,27 @@ def draw_outline(ax: Axes, model: Model, box: Box) -> None:
     """The interfaces, or where there are too many to draw, the model's contrasts in grey."""
     if 0 < len(model.layers) <= _MOST_OUTLINES:
         for part in (interface.between(box.left, box.right) for interface in layered_model_of(model).interfaces):
-            ax.plot(part.x, part.z, color="black", linewidth=0.6)
+            hidden = body_indices(model, x := np.union1d(part.x, _pixels(box)[0]), part.depth(x)) >= 0
+            ax.plot(
+                *((x, np.ma.masked_array(part.depth(x), hidden)) if hidden.any() else part.points.T),
+                color="black",
+                linewidth=0.6,
+            )
+        _draw_bodies(ax, model, named=False)
         return
     properties = properties_at(model, *_pixels(box))
     contrast = np.hypot(*np.gradient(np.log(properties["vp"] * properties["density"])))
     shade = np.zeros((*contrast.T.shape, 4))
     shade[..., 3] = 0.5 * np.minimum(contrast.T / (np.quantile(contrast, 0.995) or contrast.max() or 1), 1)
     ax.imshow(shade, extent=box.extent, zorder=1.5)
+
+
+def _draw_bodies(ax: Axes, model: Model, named: bool) -> None:
+    for body, (outline, _) in zip(model.bodies, bodies_of(model), strict=True):
+        ax.fill(outline.corners.real, outline.corners.imag, fill=False, edgecolor="black", linewidth=0.6)
+        if named and body.name:
+            x, z = outline.thickest
+            ax.text(x, z, printable(body.name[:40]), ha="center", clip_on=True, **_LABEL, **PLAIN)
 
 
 def _receivers(run: Run) -> FloatArray:
@@ -153,16 +179,7 @@ def _name_layers(ax: Axes, model: Model, box: Box) -> None:
     places = box.left + np.linspace(0.02, 0.85, 30) * (box.right - box.left)
     ground = box.top if model.surface is None else np.maximum(surface_of(model).depth(places), box.top)[:, None]
     depths = np.clip([[box.top, *layered_model_of(model).depths(x), box.bottom] for x in places], ground, box.bottom)
-    label = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
     for layer, tops, heights in zip(model.layers, depths.T, np.diff(depths).T, strict=False):
         at = 0 if heights[0] > 0 else heights.argmax()
         if layer.name and heights[at] > 0:
-            ax.text(
-                places[at],
-                tops[at] + heights[at] / 2,
-                printable(layer.name[:40]),
-                fontsize=7,
-                va="center",
-                bbox=label,
-                **PLAIN,
-            )
+            ax.text(places[at], tops[at] + heights[at] / 2, printable(layer.name[:40]), **_LABEL, **PLAIN)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.overview import UNITS, layer_properties
+from wavesim.earth.overview import UNITS, properties_at
 from wavesim.earth.velocity_profile import VelocityField
 from wavesim.plot.figures import new_figure, new_pyplot_figure
 from wavesim.plot.gathers import draw_wiggles
@@ -25,10 +25,10 @@ def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
     figure = new_pyplot_figure(*_SIZE) if title is None else new_figure(*_SIZE, title)
     *logs, gather, intercept, gradient = figure.subplots(1, 6, sharey=True, width_ratios=[1, 1, 1, 4, 1, 1])
     time, profile = synthetic.time, VelocityField(synthetic.model).at(0.0)
-    edges = np.clip([time[0], *profile.time(profile.depths), time[-1]], time[0], time[-1])
-    properties = layer_properties(synthetic.model)
+    edges = np.unique(np.clip([time[0], *profile.time(profile.depths), time[-1]], time[0], time[-1]))
+    properties = properties_at(synthetic.model, np.zeros(1), profile.depth((edges[1:] + edges[:-1]) / 2))
     for ax, name in zip(logs, UNITS, strict=True):
-        ax.stairs(properties[name], edges, orientation="horizontal", baseline=None, linewidth=0.8)
+        ax.stairs(properties[name][0], edges, orientation="horizontal", baseline=None, linewidth=0.8)
         ax.set_xlabel(f"{name} ({UNITS[name]})")
         ax.locator_params(axis="x", nbins=2)
         ax.use_sticky_edges = False

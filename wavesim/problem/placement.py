@@ -11,16 +11,11 @@ from wavesim.arrays import FloatArray
 from wavesim.earth.interface import Interface
 from wavesim.earth.model import Model, find_layer, horizons_of, layered_model_of, surface_of
 from wavesim.errors import InputError, suggestion
-from wavesim.survey.acquisition import (
-    SEA_FLOOR,
-    SURFACE,
-    Receivers,
-    Source,
-    fibre_direction,
-    is_draped,
-    outermost_shots,
-)
+from wavesim.survey.below import SEA_FLOOR, SURFACE
+from wavesim.survey.elements import Elements
 from wavesim.survey.gauges import Gauges
+from wavesim.survey.receivers import Receivers, channel_distances, course_of, fibre_direction, is_draped
+from wavesim.survey.source import Source, outermost_shots
 
 # How far a point may be from a sloping boundary and still be on it: a centimetre [m], which covers x, z and the
 # boundary all rounded to that, or at laboratory scales a speed [m/s] times the recording's interval.
@@ -51,6 +46,18 @@ class Placement:
         x, z = self.source.positions
         return x, z + self._datum("source", x)
 
+    def of_elements(self) -> tuple[FloatArray, FloatArray]:
+        """The x and z [m] of every element of every shot, or of the shots themselves if there is no array."""
+        (x, z), first = self.source.positions, Elements.of(self.source.model_copy(update={"x": 0.0, "z": 0.0}))
+        x, z = np.add.outer(x, first.x).ravel(), np.add.outer(z, first.z).ravel()
+        return x, z + self._datum("source", x)
+
+    def fired(self, settled: bool = True) -> Source:
+        """One shot's source for a solver, with its elements where they lie in the model."""
+        x, z = self.of_elements()
+        z = self.settled("source", x, z) if settled else z
+        return Elements.of(self.source)._replace(x=x, z=z).as_source(self.source)
+
     def of_receivers(self, shot: int) -> tuple[FloatArray, FloatArray]:
         """The x and z [m] of one shot's receivers."""
         x, z = self.receivers.positions(self.source.at(shot))
@@ -59,6 +66,8 @@ class Placement:
     def gauges(self, shot: int) -> Gauges:
         receivers, (x, z) = self.receivers, self.of_receivers(shot)
         length = receivers.gauge_length or 0.0
+        if receivers.path is not None:
+            return Gauges.along(course_of(receivers), channel_distances(receivers), length)
         if not is_draped(receivers):
             return Gauges.straight(x, z, length, fibre_direction(receivers))
         horizon = course = self._horizon(receivers.below or SURFACE)
@@ -112,13 +121,16 @@ class Placement:
         """On points that are not where the run's own words put them."""
         shots = [0] if self.receivers.offset is None else range(self.source.count)
         spreads = np.hstack([self.of_receivers(shot) for shot in shots[:: 1 + len(shots) // _MOST_SHOTS_NOTED]])
-        for key, (x, z) in (("source", self.of_sources()), ("receivers", spreads)):
+        for key, (x, z) in (("source", self.of_elements()), ("receivers", spreads)):
             on_floor = self._on_sea_floor(key, x, z)
             for name, moves in (("sea floor", on_floor - z), ("ground", self._on_ground(key, x, on_floor) - on_floor)):
                 if (most := np.abs(moves).max()) > self.noise:
                     problem = f"{key}.z is within rounding of the {name}, and is moved onto it, by up to {most:.2g} m"
                     yield f'{problem}; below = "{SURFACE if name == "ground" else SEA_FLOOR}" needs no z'
             yield from self._where_absent(key, x)
+        if self.receivers.spacing and self.receivers.gauge_length:
+            (first, last), length = channel_distances(self.receivers)[[0, -1]], course_of(self.receivers).length
+            yield f"the channels lie from {first:g} to {last:g} m along the path of {length:.6g} m, where gauges fit"
 
     def _where_absent(self, key: str, x: FloatArray) -> Iterator[str]:
         below = getattr(self, key).below

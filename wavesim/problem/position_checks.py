@@ -6,10 +6,21 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.gridded_model import GriddedModel
-from wavesim.earth.model import Model, gridded_model_of, layer_key, layered_model_of, surface_of
+from wavesim.earth.model import (
+    Model,
+    bodies_of,
+    body_indices,
+    body_key,
+    gridded_model_of,
+    layer_key,
+    layered_model_of,
+    surface_of,
+)
 from wavesim.errors import InputError
 from wavesim.problem.placement import Placement
-from wavesim.survey.acquisition import SURFACE, is_draped, outermost_shots
+from wavesim.survey.below import SURFACE
+from wavesim.survey.receivers import is_draped
+from wavesim.survey.source import outermost_shots
 
 _GAUGE = "receivers.gauge_length"
 
@@ -30,7 +41,7 @@ def check_positions(placement: Placement, domain: Mapping[str, tuple[float, floa
 
 
 def require_solid_at_sources(placement: Placement) -> None:
-    x, z = placement.of_sources()
+    x, z = placement.of_elements()
     for point in zip(x, placement.settled("source", x, z), strict=True):
         _require_solid(placement.model, *point)
 
@@ -38,9 +49,10 @@ def require_solid_at_sources(placement: Placement) -> None:
 def _points(placement: Placement) -> Iterator[tuple[tuple[str, str], FloatArray, FloatArray]]:
     """The keys that set x and z, and those."""
     receivers = placement.receivers
-    yield ("source.x", "source.z"), *placement.of_sources()
+    yield ("source.array",) * 2 if placement.source.array else ("source.x", "source.z"), *placement.of_elements()
     for shot in placement.distinct_spreads():
-        yield (f"receivers.{'x' if receivers.x else 'offset'}", "receivers.z"), *placement.of_receivers(shot)
+        keys = f"receivers.{'x' if receivers.x else 'offset'}", "receivers.z"
+        yield ("receivers.path",) * 2 if receivers.path else keys, *placement.of_receivers(shot)
     if receivers.gauge_length is not None:
         # A draped gauge keeps its receiver's depth, so it can pass only the ends of the line.
         ends_suffice = is_draped(receivers)
@@ -87,7 +99,9 @@ def _require_on_grid(gridded: GriddedModel, axis: str, values: FloatArray, key: 
 
 
 def _require_solid(model: Model, x: float, z: float) -> None:
-    if gridded := gridded_model_of(model):
+    if (body := int(body_indices(model, x, z))) >= 0:
+        medium, place = bodies_of(model)[body][1], body_key(model, body)
+    elif gridded := gridded_model_of(model):
         medium, place = gridded.layers_at(x, z, 0).media[0], f"the grid at x = {x:.10g}, z = {z:g}"
     else:
         layer = int(layered_model_of(model).index_at(x, z))

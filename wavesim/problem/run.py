@@ -7,16 +7,32 @@ from pydantic import Field, model_validator
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.erosion import eroded_count
+from wavesim.earth.gradient import Slicing
 from wavesim.earth.ground_notes import ground_notes
 from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.model import Model, gridded_model_of, layer_key, layered_model_of, require_flat, surface_of
+from wavesim.earth.model import (
+    Model,
+    bodies_of,
+    body_key,
+    gridded_model_of,
+    horizons_of,
+    layer_key,
+    layered_model_of,
+    require_flat,
+    surface_of,
+)
+from wavesim.earth.resolved_layers import resolved_layers
 from wavesim.errors import InputError
 from wavesim.problem.methods import AUTO, METHODS, Method, use_a_method
 from wavesim.problem.placement import Placement
 from wavesim.problem.position_checks import check_positions, require_solid_at_sources
 from wavesim.schema import AnyCase, Number, Positive, Spec
-from wavesim.survey.acquisition import SH_COMPONENTS, Receivers, Recording, Snapshots, Source
-from wavesim.survey.symmetry import is_shear
+from wavesim.survey.elements import Elements
+from wavesim.survey.pulse import Pulse
+from wavesim.survey.receivers import SH_COMPONENTS, Receivers
+from wavesim.survey.recording import Recording, Snapshots
+from wavesim.survey.source import Source
+from wavesim.survey.symmetry import is_pure_sh, is_shear
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,8 +61,9 @@ class Solver(Spec):
         The bounds of the physical domain [m]. By default it holds all from which a wave can return in time.
     absorbing_cells : int, optional
         The width of the absorbing layer on each side, outside that domain [cells, or nodes for "sem"].
-    top : {"absorbing", "free"}
-        What lies at z = 0: more of the first layer, or a free surface. A model's `surface` is always free.
+    top : {"absorbing", "free", "ghosts"}
+        What lies at z = 0: more of the first layer; a free surface; or a sea surface that gives source and receiver
+        ghosts but no multiples. A model's `surface` is always free.
     precision : {"single", "double"}
         That of the wavefield and of the gathers.
     near_field : bool
@@ -65,7 +82,7 @@ class Solver(Spec):
     x: tuple[Number, Number] | None = None
     z: tuple[Number, Number] | None = None
     absorbing_cells: Annotated[int, Field(ge=8)] | None = None
-    top: Annotated[Literal["absorbing", "free"], AnyCase] = "absorbing"
+    top: Annotated[Literal["absorbing", "free", "ghosts"], AnyCase] = "absorbing"
     precision: Annotated[Literal["single", "double"], AnyCase] = "single"
     near_field: bool = True
     tolerance: Number = DEFAULT_TOLERANCE
@@ -131,7 +148,7 @@ class Run(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         solver = _with_defaults(self.solver, "fourier", "absorbing" if self.model.surface is None else "free")
-        if solver.top == "free" or self.model.surface is not None:
+        if solver.top != "absorbing" or self.model.surface is not None:
             solver = _with_defaults(solver, AUTO, solver.top)
         self.__dict__["solver"] = solver
         _check_run(self)
@@ -200,24 +217,38 @@ def varied(run: Run, **changes: Any) -> Run:
 
 
 def placement_of(run: Run) -> Placement:
-    is_free, smooths = run.solver.top == "free", METHODS[run.solver.method].topography
+    is_free, smooths = run.solver.top != "absorbing", METHODS[run.solver.method].topography
     return Placement(run.model, run.source, run.receivers, is_free, run.recording.interval, smooths)
 
 
 def notes_on(run: Run) -> list[str]:
     """What is chosen, cut off or moved that the run did not spell out, over all of its shots."""
-    return [*ground_notes(run.model), *placement_of(run).notes()]
+    is_painted = run.model.grid is not None and run.model.bodies
+    painted = ["the bodies are painted onto the grid, whose cells are split to suit the waves"] if is_painted else []
+    return [*ground_notes(run.model), *painted, *placement_of(run).notes()]
 
 
-def layered_model_for(run: Run) -> LayeredModel:
-    """The model's layers without those that change nothing; of a grid, the strong contrasts under the source."""
+def layered_model_for(run: Run, pulse: Pulse) -> LayeredModel:
+    """The model as uniform layers that each change something; of a grid, the strong contrasts under the source."""
     if gridded := gridded_model_of(run.model):
         column, x = gridded.layers_at(run.source.x, run.source.z), run.source.x
         first = 0 if run.model.surface is None else int(column.index_at(x, surface_of(run.model).depth(x)))
         return column.part(first, len(column.interfaces))
-    layered = layered_model_of(run.model).without_empty_layers()
+    try:
+        layered = resolved_layers(run.model, _slicing(run, pulse)).without_empty_layers()
+    except InputError as error:
+        raise error.under("model") from None
     first = eroded_count(layered.interfaces, surface_of(run.model)) if run.solver.top == "free" else 0
     return LayeredModel(layered.media[first:], layered.interfaces[first:])
+
+
+def _slicing(run: Run, pulse: Pulse) -> Slicing:
+    """For one shot, with its source in the model's own z."""
+    tolerance, depths = run.solver.tolerance, np.append(run.receiver_positions()[1], Elements.of(run.source).z)
+    # Snapshots show waves that never come back.
+    lasting = (run.recording.end - pulse.span(1e-4)[0]) / (1 if run.snapshots and run.solver.z else 2)
+    time, anchor = 1 / (3 * pulse.highest_frequency(tolerance / 3)), (run.source.x, run.source.z)
+    return Slicing(tolerance / 3, time, float(depths.max()), lasting, is_pure_sh(run.source), True, anchor)
 
 
 def _check_run(run: Run) -> None:
@@ -226,9 +257,23 @@ def _check_run(run: Run) -> None:
     if run.model.surface is not None and run.solver.top != "free":
         raise InputError("the model's surface is a free surface; remove this key, or the surface", "solver.top")
     _check_source(run)
+    if run.solver.top == "absorbing" and run.recording.direct_ghost is not None:
+        raise InputError("has no effect under an absorbing top; remove it, or set solver.top", "recording.direct_ghost")
     check_positions(placement_of(run), {"x": run.solver.x, "z": run.solver.z} if method.has_grid else {})
     if run.snapshots is not None:
         _check_snapshots(run, run.snapshots)
+    if run.solver.top == "ghosts":
+        _check_ghosts(run)
+
+
+def _check_ghosts(run: Run) -> None:
+    x, z = placement_of(run).of_elements()
+    if not (horizons_of(run.model).water_base(x) > z).all():
+        raise InputError('"ghosts" needs a source in water that reaches up to z = 0; on land use "free"', "solver.top")
+    if np.count_nonzero(run.source.force) > 1:
+        raise InputError('"ghosts" needs a force along an axis, or an explosion; otherwise use "free"', "solver.top")
+    if run.snapshots is not None:
+        raise InputError('would show the image sources of top = "ghosts"; use "free", or remove them', "snapshots")
 
 
 def require_able(run: Run, name: str) -> None:
@@ -265,6 +310,9 @@ def _check_tilt_at_surface(run: Run, method: Method) -> None:
     mend = f"{use_a_method(lambda other: other.tilt_at_surface)}, put an untilted one above it, or remove the tilt"
     problem = f"a free surface cannot lie on a tilted layer in {method.title}; {mend}"
     level = float(surface_of(run.model).z[0])
+    for index, (outline, medium) in enumerate(bodies_of(run.model)):
+        if medium.tilt and outline.bounds[2] <= level < outline.bounds[3]:
+            raise InputError(problem, f"model.{body_key(run.model, index)}.tilt")
     if gridded := gridded_model_of(run.model):
         if any(medium.tilt for medium in gridded.within(gridded.bounds[0], (level, level)).extremes):
             raise InputError(problem, "model.grid.tilt")

@@ -1,8 +1,9 @@
 """What every solver asks about one shot: which rock its waves reach, how fast they go and how short they are."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -13,12 +14,14 @@ from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel, integral_down
 from wavesim.earth.medium import Medium
 from wavesim.earth.model import gridded_model_of, surface_of
+from wavesim.earth.painted_grid import with_bodies_painted
 from wavesim.earth.speeds import speed_range, static_decays
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
-from wavesim.problem.run import Run, layered_model_for, varied
-from wavesim.survey.acquisition import Source, require_one_shot, source_at_depth
+from wavesim.problem.run import Run, layered_model_for, placement_of, varied
+from wavesim.survey.elements import Elements
 from wavesim.survey.pulse import Pulse, recorded_pulse
+from wavesim.survey.source import Source, require_one_shot
 from wavesim.survey.symmetry import is_explosive, is_pure_sh, parities_of
 
 
@@ -57,9 +60,11 @@ class Materials:
 class ShotSetup(ABC):
     """One shot, with its receivers at `x` and `z` [m] and its wavelet sampled as `pulse`.
 
-    They and `run.source` are in the model's coordinates, and never above a free `surface`.
+    They and the source's `elements` are in the model's coordinates, and never above a free `surface`. The source's own
+    x and z are those of one element, which stands for all wherever one place is enough.
     `layered` has the interfaces that a solver must resolve, and "layer" below means one of its. The rock itself
     belongs to `LayeredSetup` and `GriddedSetup`. If it `trims_domain`, a given domain may be cut to this shot's needs.
+    What is worked out for one column of the layers takes that under the source, or else that at x = `column` [m].
     """
 
     run: Run
@@ -68,17 +73,20 @@ class ShotSetup(ABC):
     x: FloatArray
     z: FloatArray
     trims_domain: bool = field(default=False, kw_only=True)
+    column: float | None = field(default=None, kw_only=True)
 
     @staticmethod
     def of(run: Run) -> "ShotSetup":
-        pulse = pulse_of(run)
         require_one_shot(run.source)
-        (x, z), (source_x, source_z) = run.receiver_positions(), run.source_positions
+        run = varied(run, source=placement_of(run).fired(settled=False))
+        (x, z), elements, pulse = run.receiver_positions(), Elements.of(run.source), pulse_of(run)
         if run.model.surface is not None:
             ground = surface_of(run.model)
-            z, source_z = np.maximum(z, ground.depth(x)), np.maximum(source_z, ground.depth(source_x))
-        run = varied(run, source=source_at_depth(run.source, source_z))
-        common = run, layered_model_for(run), pulse, x, z
+            z, lowered = np.maximum(z, ground.depth(x)), np.maximum(elements.z, ground.depth(elements.x))
+            run = varied(run, source=elements._replace(z=lowered).as_source(run.source))
+        if run.model.grid is not None and run.model.bodies:
+            run = varied(run, model=with_bodies_painted(run.model, pulse.highest_frequency(run.solver.tolerance / 3)))
+        common = run, layered_model_for(run, pulse), pulse, x, z
         gridded = gridded_model_of(run.model)
         whole = LayeredSetup(*common) if gridded is None else GriddedSetup(*common, gridded)
         return whole if run.snapshots else whole.within_reach()
@@ -111,12 +119,74 @@ class ShotSetup(ABC):
     @property
     def is_symmetric(self) -> bool:
         """Whether the field on the left of the source is the mirror image of that on its right, but for a sign."""
-        return self.is_flat and not self.is_tilted and len(parities_of(self.run.source)) == 1
+        return (
+            self.is_flat
+            and not self.is_tilted
+            and len(parities_of(self.run.source)) == 1
+            and not np.ptp(self.elements.x)
+        )
 
     def unbounded(self) -> "LayeredSetup":
         """The same experiment in the source's own medium."""
         run = varied(self.run, solver=self.run.solver.replace(top="absorbing"))
         return LayeredSetup(run, self.layered.unbounded(run.source.x, run.source.z), self.pulse, self.x, self.z)
+
+    @cached_property
+    def elements(self) -> Elements:
+        return Elements.of(self.run.source)
+
+    def firing(self, which: Sequence[int] | IntArray) -> Self:
+        """The same shot with only some of its elements. Its pulse starts with the first of those."""
+        if len(which) == len(self.elements.x):
+            return self
+        return self._with_elements(self.elements.some(which))
+
+    def _with_elements(self, elements: Elements) -> Self:
+        run = varied(self.run, source=elements.as_source(self.run.source))
+        moved = replace(self, run=run, pulse=replace(self.pulse, start=self.pulse.start + elements.delay.min()))
+        moved.__dict__.update(_layers=self._layers, decay_factors=self.decay_factors)  # They are slow to find again.
+        return moved
+
+    def plain(self, element: int) -> Self:
+        """The same shot with one element, at full weight and with no delay."""
+        x, z, *_ = self.elements.some([element])
+        return self if self.run.source.array is None else self._with_elements(Elements(x, z, np.zeros(1), np.ones(1)))
+
+    @cached_property
+    def source_media(self) -> list[Medium]:
+        """The rock at each element."""
+        places = zip(self.elements.x, self.elements.z, strict=True)
+        return [self.layers_near(x, z, 0).unbounded(x, z).media[0] for x, z in places]
+
+    @property
+    def keeps_ghost(self) -> bool:
+        """Whether the record has what a free surface makes of the direct wave."""
+        return self.has_free_top and self.run.recording.direct_ghost is not False
+
+    def direct_shots(self) -> list["LayeredSetup"]:
+        """What `direct_wave = false` takes away: a shot in each medium that holds elements, filled with that medium."""
+        groups: dict[Medium, list[int]] = {}
+        for index, medium in enumerate(self.source_media):
+            if self.pulse.start + self.elements.delay[index] < self.run.recording.end:
+                groups.setdefault(medium, []).append(index)
+        shots, top = [], "free" if self.has_free_top and not self.keeps_ghost else "absorbing"
+        for medium, members in groups.items():
+            own = self.firing(members)
+            run = varied(own.run, solver=own.run.solver.replace(top=top))
+            shots.append(LayeredSetup(run, LayeredModel((medium,), ()), own.pulse, self.x, self.z))
+        return shots
+
+    @property
+    def points(self) -> tuple[FloatArray, FloatArray]:
+        """The x and z [m] of the receivers, and then of the elements."""
+        return np.append(self.x, self.elements.x), np.append(self.z, self.elements.z)
+
+    @property
+    def farthest(self) -> tuple[float, float]:
+        """The most that a receiver lies from an element, along x and along z [m]."""
+        pairs = (self.x, self.elements.x), (self.z, self.elements.z)
+        across, down = (float(max(own.max() - other.min(), other.max() - own.min())) for own, other in pairs)
+        return across, down
 
     @property
     def has_free_top(self) -> bool:
@@ -187,17 +257,22 @@ class ShotSetup(ABC):
         """The highest speed [m/s] in each layer."""
         return self._layers.fastest
 
-    @property
+    @cached_property
     def slowest_from_source(self) -> float:
-        medium = self.media[self.source_layer]
-        if is_explosive(self.run.source) and medium.is_isotropic:
-            return speed_range(medium, "p")[0]
-        return float(self.slowest[self.source_layer])
+        rock, is_blast = replace(self._layers, media=tuple(set(self.source_media))), is_explosive(self.run.source)
+        pairs = zip(rock.stiffnesses, rock.slowest.tolist(), strict=True)
+        return min(speed_range(c, "p")[0] if is_blast and c.is_isotropic else slowest for c, slowest in pairs)
 
     @property
     def on_source(self) -> BoolArray:
-        """Receivers that coincide with the source, where its field is singular."""
-        return np.hypot(self.offset, self.depth_below_source) < 1e-6 * self.wavelength
+        """Receivers that coincide with an element, where its field is singular."""
+        return self.nearest < 1e-6 * self.wavelength
+
+    @cached_property
+    def nearest(self) -> FloatArray:
+        """Each receiver's distance [m] from the nearest element."""
+        places = zip(self.elements.x, self.elements.z, strict=True)
+        return reduce(np.minimum, (np.hypot(self.x - x, self.z - z) for x, z in places))
 
     @property
     def wavelength(self) -> float:
@@ -207,11 +282,11 @@ class ShotSetup(ABC):
     @cached_property
     def scattered_path(self) -> FloatArray:
         """For each receiver, the least vertical distance [m] that a wave travels to it by way of an interface."""
-        source = self.run.source
-        at_source, at_receivers = self.interface_depths(np.array([source.x])), self.interface_depths(self.x)
-        lengths = np.abs(at_source - source.z) + np.abs(at_receivers - self.z)
-        by_surface = self.depth_below_surface(source.x, source.z) + self.depth_below_surface(self.x, self.z)
-        return np.minimum(lengths.min(axis=0, initial=np.inf), by_surface if self.has_free_top else np.inf)
+        (x, z, *_), at_receivers = self.elements, self.interface_depths(self.x)
+        to_sources = np.abs(self.interface_depths(x) - z).min(axis=1, keepdims=True)
+        by_surface = self.depth_below_surface(x, z).min() + self.depth_below_surface(self.x, self.z)
+        lengths = (to_sources + np.abs(at_receivers - self.z)).min(axis=0, initial=np.inf)
+        return np.minimum(lengths, by_surface if self.has_free_top else np.inf)
 
     @cached_property
     def decay_factors(self) -> FloatArray:
@@ -225,8 +300,12 @@ class ShotSetup(ABC):
         )
 
     def integral(self, rates: FloatArray, z: FloatArray) -> FloatArray:
-        """The integral down to `z`, under the source, of a quantity with one value in each layer."""
-        return integral_down(self.layered.depths(self.run.source.x), rates, z)
+        """The integral down to `z`, in the column, of a quantity with one value in each layer."""
+        return integral_down(self.column_depths, rates, z)
+
+    @cached_property
+    def column_depths(self) -> FloatArray:
+        return self.layered.depths(self.run.source.x if self.column is None else self.column)
 
     def interface_depths(self, x: FloatArray) -> FloatArray:
         """(interfaces, x) [m]."""
@@ -259,7 +338,7 @@ class LayeredSetup(ShotSetup):
         depths = np.array([np.clip(self.run.source.z, each.z.min(), each.z.max()) for each in layered.interfaces])
         slowness = 1 / self.fastest if layered.is_flat else np.full(len(layered.media), 1 / self.fastest.max())
         reached = np.flatnonzero(_echoes_in_time(self, depths, slowness, depths))
-        kept = [self.source_layer, *reached, *(reached + 1)]
+        kept = [*(self.interface_depths(self.elements.x) <= self.elements.z).sum(axis=0), *reached, *(reached + 1)]
         return self.with_layers(layered.part(0 if self.has_free_top else min(kept), max(kept)))
 
 
@@ -285,18 +364,22 @@ class GriddedSetup(ShotSetup):
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
         return self.gridded.layers_at(x, z, reach)
 
+    def _with_elements(self, elements: Elements) -> Self:
+        moved = super()._with_elements(elements)
+        return moved.with_layers(layered_model_for(moved.run, moved.pulse))
+
     def within_reach(self) -> Self:
-        gridded, grid, source = self.gridded, self.gridded.grid, self.run.source
+        gridded, grid, source = self.gridded, self.gridded.grid, self.elements
         # The speeds given hold at the reference frequency, and the top of the band is a little faster.
         slowness = 1 / (gridded.fastest_by_row * max(1.0, self.extremes.fastest.max() / gridded.fastest_by_row.max()))
         rows = gridded.bounds[1][0] + grid.dz * np.arange(len(slowness))
         reached = rows[_echoes_in_time(self, rows[1:] - grid.dz / 2, slowness, rows)]
-        z = np.concatenate([reached, self.z, [source.z, self.surface.z.min() if self.has_free_top else source.z]])
+        z = np.concatenate([reached, self.z, source.z, [self.surface.z.min()] if self.has_free_top else []])
         margin = grid.dz + self.wavelength
         top, bottom = gridded.row_at(np.array([z.min() - margin, z.max() + margin])) - gridded.rows.start
         path, margin = self.listening_time / slowness[top : bottom + 1].min(), grid.dx + self.wavelength
-        left = min(source.x, self.x.min(), (source.x + self.x.min() - path) / 2)
-        right = max(source.x, self.x.max(), (source.x + self.x.max() + path) / 2)
+        left = min(source.x.min(), self.x.min(), (source.x.min() + self.x.min() - path) / 2)
+        right = max(source.x.max(), self.x.max(), (source.x.max() + self.x.max() + path) / 2)
         gridded = gridded.within((left - margin, right + margin), (rows[top], rows[bottom]))
         first, last = self.layered.index_at(0.0, gridded.bounds[1])
         return replace(self, gridded=gridded, layered=self.layered.part(0 if self.has_free_top else first, last))
@@ -316,9 +399,9 @@ def pulse_of(run: Run) -> Pulse:
 
 def _echoes_in_time(setup: ShotSetup, depths: FloatArray, slowness: FloatArray, z: FloatArray) -> BoolArray:
     """Whether a vertical ray gets to each `z` and on to a receiver's depth, with this `slowness` between `depths`."""
-    there, source, receivers = (integral_down(depths, slowness, each) for each in (z, setup.run.source.z, setup.z))
-    back = np.abs(there - np.clip(there, receivers.min(), receivers.max()))
-    return np.abs(there - source) + back <= setup.listening_time
+    there, *ends = (integral_down(depths, slowness, each) for each in (z, setup.elements.z, setup.z))
+    down, back = (np.abs(there - np.clip(there, each.min(), each.max())) for each in ends)
+    return down + back <= setup.listening_time
 
 
 def _decay_factor(medium: Stiffness, sh: bool, tilted: bool) -> float:

@@ -11,6 +11,8 @@ from wavesim.earth.layered_model import integral_down
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.survey.symmetry import is_pure_sh
 
+_MOST_LEVELS = 16  # of an array's elements, that stand for all
+
 
 def guided_wavenumber(setup: ShotSetup, omega: float) -> float:
     """A horizontal wavenumber [rad/m] that no body, surface or guided wave exceeds by more than a few percent."""
@@ -38,6 +40,12 @@ def highest_wavenumber(setup: ShotSetup, omega: float, nepers: float) -> float:
 
     The layers are taken as flat, at their depths under the source. The result may be infinite.
     """
+    _, levels = np.unique(setup.elements.z, return_index=True)
+    levels = levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))]
+    return max(_highest_of_one(setup.plain(each), omega, nepers) for each in levels)
+
+
+def _highest_of_one(setup: ShotSetup, omega: float, nepers: float) -> float:
     low, high = 0.0, 64 * omega / setup.slowest.min() + nepers / max(setup.scattered_path.min(), 1e-300)
     high = min(high, 1e4 * omega / setup.slowest.min())
     if _least_decay(setup, omega, high) < nepers:

@@ -26,8 +26,8 @@ from wavesim.earth.model import Model
 from wavesim.earth.velocity_profile import VelocityField
 from wavesim.errors import InputError
 from wavesim.processing.sorting import Sorting, is_one_shot, sort_traces
-from wavesim.survey.acquisition import SH_COMPONENTS
 from wavesim.survey.gather import Gather, joined, with_traces
+from wavesim.survey.receivers import SH_COMPONENTS
 from wavesim.survey.trace_kinds import DEAD, components_in, faults, has_place, kinds_of
 
 Velocity = float | Sequence[tuple[float, float]] | Model
@@ -168,7 +168,7 @@ def _angle_gather(cmp: Gather, velocity: StackingVelocity, degrees: FloatArray) 
         data[:] = _between_offsets(live, _offsets_at(live, velocity, np.radians(degrees)))
     x = cmp.midpoint.mean()
     fields: dict[str, Any] = {"source_x": x - degrees / 2, "receiver_x": x + degrees / 2, "by_angle": True}
-    fields |= dict.fromkeys(("record", "channel", "fold"))
+    fields |= dict.fromkeys(("record", "channel", "fold", "distance"))
     fields["kind"] = None if cmp.kind is None else kinds[is_live][0] if is_live.any() else DEAD
     if cmp.source_y is not None and cmp.receiver_y is not None:
         fields |= dict.fromkeys(("source_y", "receiver_y"), np.mean(cmp.source_y + cmp.receiver_y) / 2)

@@ -1,4 +1,4 @@
-"""Common-midpoint (CMP) and common-offset sorting, and the CMP stack.
+"""Common-midpoint (CMP), common-offset and common-receiver sorting, and the CMP stack.
 
 A trace has the midpoint (x_source + x_receiver) / 2 and the offset x_receiver - x_source [m]. The stack is the mean of
 a CMP's samples that are not muted.
@@ -16,7 +16,7 @@ from wavesim.survey.bins import Bins, centred_bins, fitted_bins, natural_bins, u
 from wavesim.survey.gather import Gather, with_traces
 from wavesim.survey.trace_kinds import DEAD, SEISMIC, components_in, faults, has_place, is_seismic, kinds_of, left_out
 
-Order = Literal["cmp", "offset"]
+Order = Literal["cmp", "offset", "receiver"]
 # How far midpoints may lie from their CDP's mean, in CDP spacings, for a file's own numbers to serve as bins.
 # Two natural bins joined into one give 0.25, so the tight limit tells those from rounding.
 _TIGHT, _LOOSE = 0.2, 1.0
@@ -41,8 +41,8 @@ class Sorting:
     @classmethod
     def of(cls, gather: Gather, by: str, width: float | None, keep_numbers: bool = False) -> "Sorting":
         """Bin a gather by its geometry alone. With `keep_numbers`, its own CDP numbers stay if they serve as bins."""
-        if by not in ("cmp", "offset"):
-            raise InputError(f"{by!r} is not known; use cmp or offset", "by")
+        if by not in ("cmp", "offset", "receiver"):
+            raise InputError(f"{by!r} is not known; use cmp, offset or receiver", "by")
         placed = _require_places(gather)
         line = with_traces(gather, placed, np.zeros((len(placed), 1)))
         midpoint, offset = line.midpoint, line.offset
@@ -52,6 +52,9 @@ class Sorting:
             guess = Bins(float(offset.min()), usual_spacing(offset) or 1.0)
             bins = centred_bins(guess, offset, abs(cdp_bins.width) / 2, 2 * _rounding(line))
             ensemble, values, within = bins.number(offset), offset, midpoint
+        elif by == "receiver":
+            values, within = receiver_axis(line)[0], line.source_x
+            bins, ensemble = Bins(float(values.min()), usual_spacing(values) or 1.0), _stations(line, values)
         if width is not None:
             if not np.ptp(values) / 1e9 < width < np.inf:
                 raise InputError(f"{width:g} is not allowed; give a width in m", "bin")
@@ -75,6 +78,25 @@ class Sorting:
         placed, cdp = _require_places(gather), np.ones(len(gather.data), np.int64)
         x, width = gather.source_x[placed[:1]], float(2 * np.abs(gather.offset[placed]).max()) or 1.0
         return cls([placed], cdp[:1], x, width, np.setdiff1d(np.arange(len(cdp)), placed), cdp, Bins(x[0], width))
+
+
+def receiver_axis(gather: Gather) -> tuple[FloatArray, str]:
+    """The coordinate [m] by which receivers are ordered, and its name: their distance, or the wider of x and z."""
+    if gather.distance is not None:
+        return gather.distance, "distance"
+    return (
+        (gather.receiver_z, "z") if np.ptp(gather.receiver_z) > np.ptp(gather.receiver_x) else (gather.receiver_x, "x")
+    )
+
+
+def _stations(line: Gather, values: FloatArray) -> IntArray:
+    """A number from 1 for each different receiver, in the order of these `values`."""
+    return (
+        1
+        + np.unique(np.column_stack([values, line.receiver_x, line.receiver_z]).round(6), axis=0, return_inverse=True)[
+            1
+        ].ravel()
+    )
 
 
 def is_one_shot(gather: Gather) -> bool:
@@ -130,17 +152,19 @@ def _serve_as_bins(cdp: IntArray, midpoint: FloatArray, scatter: float) -> bool:
 
 
 def sort_traces(gather: Gather, by: Order = "cmp", bin: float | None = None) -> Gather:
-    """Sort a gather into common-midpoint (CMP) or common-offset order.
+    """Sort a gather into common-midpoint (CMP), common-offset or common-receiver order.
 
     Parameters
     ----------
     gather : Gather
         The traces of one or more shots.
-    by : {"cmp", "offset"}
-        Order by midpoint bin and then offset, or by offset bin and then midpoint.
+    by : {"cmp", "offset", "receiver"}
+        Order by midpoint bin and then offset; by offset bin and then midpoint; or by receiver and then source x.
+        Receivers are in the order of their `distance`, or else of x or z, whichever varies more.
     bin : float, optional
         The width of the bins [m]. For midpoints the default is half the spacing of the receivers, or of the sources if
         that is less; or the gather's own CDPs, where those follow the midpoints. For offsets it is their usual spacing.
+        By default each receiver is its own bin.
 
     Returns
     -------
@@ -207,4 +231,4 @@ def stacked(gather: Gather) -> Gather:
         fields |= dict.fromkeys(("source_y", "receiver_y"), mean(gather.source_y + gather.receiver_y) / 2)
     fields |= {"cdp": keys // len(names), "fold": fold, "kind": np.where(fold, names[keys % len(names)], DEAD)}
     data = (total / np.maximum(count, 1)).astype(np.result_type(gather.data, np.float32))
-    return replace(gather, data=data, record=None, channel=None, **fields)
+    return replace(gather, data=data, record=None, channel=None, distance=None, **fields)

@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erf
 
 from wavesim.analytic import checks
-from wavesim.arrays import ComplexArray, FloatArray, Values
+from wavesim.arrays import Array, ComplexArray, FloatArray, Values
 from wavesim.errors import AccuracyWarning, InputError
 
 _BLOCK = 16_000  # phase factors that stay in the cache
@@ -198,7 +198,7 @@ def offset_weights(offset: FloatArray, radial: bool = False) -> FloatArray:
     """
     x, inverse, counts = np.unique(offset.round(6), return_inverse=True, return_counts=True)
     edges = _cell_edges(x)
-    weights: FloatArray = np.diff(edges)
+    weights: Array = np.diff(edges)
     if radial or np.ptp(weights) > 1e-6 * weights.mean():
         width = np.clip(0.8 * np.diff(x).max(), *np.multiply(_KERNEL_WIDTHS, weights.mean()))
         weights = weights * np.abs(x) if radial else weights

@@ -14,16 +14,16 @@ import numpy as np
 from wavesim.analytic.matrices import identity
 from wavesim.analytic.plane_waves import half_space_waves
 from wavesim.arrays import ComplexArray, FloatArray
-from wavesim.earth.model import Model, layered_model_of
+from wavesim.earth.model import Model, bodies_of, layered_model_of, require_uniform
 from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
-from wavesim.problem.run import Run, Solver, varied
+from wavesim.problem.run import Run, Solver, placement_of, varied
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.reflectivity.radiation import downgoing_waves, fields_of
 from wavesim.solvers.reflectivity.solver import field_of
-from wavesim.survey.acquisition import Source, require_one_shot, source_at_depth
 from wavesim.survey.gather import Gather
+from wavesim.survey.source import Source, require_one_shot
 from wavesim.survey.symmetry import is_axisymmetric
 
 _VELOCITIES = ("vx", "vy", "vz")
@@ -59,12 +59,17 @@ class TopLayer:
             )
         require_one_shot(run.source)
         _check_spreading(run.source, gather)
-        run = varied(run, source=source_at_depth(run.source, run.source_positions[1]))
+        if run.source.array is not None:
+            raise InputError("would filter the plane waves; measure coefficients from one source", "source.array")
+        run = varied(run, source=placement_of(run).fired(settled=False))
         if not interfaces or not interfaces[0].is_flat:
             raise InputError("plane waves need a top layer with a flat base; give it a thickness", "model")
+        require_uniform(run.model, [0], "plane waves are split only in a uniform top layer")
+        if any(outline.bounds[2] < interfaces[0].z[0] for outline, _ in bodies_of(run.model)):
+            raise InputError("reach into the top layer, which must be uniform; remove or lower them", "model.bodies")
         if layered_model_of(run.model).media[0].tilt:
             raise InputError("plane waves are split only in an isotropic or VTI top layer; remove its tilt", "model")
-        if run.solver.top == "free":
+        if run.solver.top != "absorbing":
             raise InputError('ghosts and multiples would pass for reflections; simulate with "absorbing"', "solver.top")
         base, depth = float(interfaces[0].z[0]), gather.receiver_z
         # Over flat layers a CMP gather is as good as a shot. Rounded headers move either by a part of a trace spacing.
@@ -82,7 +87,9 @@ class TopLayer:
         top = run.model.layers[0].replace(thickness=None, base=None)
         alone = run.replace(
             model=Model(layers=(top,), attenuation=run.model.attenuation),
-            receivers=run.receivers.replace(x=None, offset=gather.offset, z=depth[0], below=None),
+            receivers=run.receivers.replace(
+                x=None, offset=gather.offset, z=depth[0], below=None, path=None, spacing=None, distance=None
+            ),
             recording=run.recording.replace(start=gather.start, end=gather.time[-1], interval=gather.interval),
             solver=Solver(method="reflectivity"),
         )

@@ -4,15 +4,20 @@ The whole shot is moved up or down, and what the solver says of depths is moved 
 """
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from wavesim.earth.grid_surface import raised
-from wavesim.earth.model import Model, gridded_model_of, surface_of, with_layers_raised
+from wavesim.earth.model import Model, gridded_model_of, raised_by, surface_of
 from wavesim.problem.methods import Method
 from wavesim.problem.run import Run, varied
 from wavesim.solvers.base import Plan
 from wavesim.survey.movie import Movie
+from wavesim.survey.receivers import Receivers
+from wavesim.survey.source import Source
+
+_Table = TypeVar("_Table", Source, Receivers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +38,7 @@ class Datum:
         if error > 1e-6 * run.recording.interval:
             notes.append(f"the surface falls between the grid's rows, which are moved by {error:.2g} m to suit it")
         bounds = run.solver.z and (run.solver.z[0] - level, run.solver.z[1] - level)
-        source, receivers = (
-            each if each.below else each.replace(z=np.subtract(each.z, level)) for each in (run.source, run.receivers)
-        )
+        source, receivers = _raised_points(run.source, level), _raised_points(run.receivers, level)
         moved = varied(run, model=model, source=source, receivers=receivers, solver=run.solver.replace(z=bounds))
         return cls(moved, level, tuple(notes))
 
@@ -49,9 +52,15 @@ class Datum:
         return {name: replace(movie, z=movie.z + self.level) for name, movie in movies.items()}
 
 
+def _raised_points(table: _Table, height: float) -> _Table:
+    if path := getattr(table, "path", None):
+        return table.replace(path=np.subtract(path, (0, height)))
+    return table if table.below else table.replace(z=np.subtract(table.z, height))
+
+
 def _raised(model: Model, height: float) -> tuple[Model, float]:
     """The model with its surface at z = 0, and how far [m] that puts a grid's cells out of place."""
     if gridded := gridded_model_of(model):
         grid, error = raised(gridded.grid, height)
-        return model.replace(grid=grid, surface=[(0.0, 0.0)]), error
-    return with_layers_raised(model, height), 0.0
+        return raised_by(model, height, grid), error
+    return raised_by(model, height, None), 0.0

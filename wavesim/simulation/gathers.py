@@ -6,13 +6,13 @@ import numpy as np
 
 from wavesim._version import __version__
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, horizons_of
+from wavesim.earth.model import Model, graded_rock_of, horizons_of
 from wavesim.errors import SimulationError
 from wavesim.problem.run import Run, varied
 from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import Plan, Traces
-from wavesim.survey.acquisition import fibre_direction, is_draped
 from wavesim.survey.gather import APPROXIMATE, Gather
+from wavesim.survey.receivers import channel_distances, fibre_direction, is_draped
 from wavesim.survey.wavelets import described
 
 CLOSED_FORM = "closed form"  # the method in the plan of `closed_form`
@@ -40,6 +40,8 @@ def gathers_of(run: Run, chosen: Plan, traces: Traces, shot: int = 0) -> dict[st
     common: dict[str, Any] = {"source_x": source_x[0], "source_z": source_z[0], "receiver_x": x, "receiver_z": z}
     common |= terrain_of(run.model)
     common |= {"start": run.recording.start, "interval": run.recording.interval, "notes": notes}
+    if run.receivers.path is not None:
+        common["distance"] = channel_distances(run.receivers)
     if run.source.count > 1:
         common |= {"record": np.full(len(x), shot + 1), "channel": np.arange(1, len(x) + 1)}
     return {name: Gather(data=data, component=name, **common) for name, data in traces.items()}
@@ -54,7 +56,7 @@ def terrain_of(model: Model) -> dict[str, FloatArray]:
 
 def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
     source, attenuation = run.source, run.model.attenuation
-    strength = _STRENGTHS[source.spreading][source.kind.startswith("force")]
+    strength = _STRENGTHS[source.spreading][any(source.force)]
     moment = "mxx {:g}, mzz {:g}, mxz {:g}".format(*source.moment) + (f", myy {source.myy:g}" if source.myy else "")
     dimensions = 3 if source.spreading == "point" else 2
     is_corrected = source.spreading == "point" and chosen.method not in ("reflectivity", CLOSED_FORM)
@@ -65,21 +67,29 @@ def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
         f"Grid{' of the first' if source.count > 1 else ''} (m, s): {grid}" if grid else "",
         f"{source.spreading.title()} source: {source.kind}, amplitude {source.amplitude:g} ({strength})",
         APPROXIMATE if is_corrected else "",
-        f"Moment tensor: {moment}" if source.kind == "moment_tensor" else "",
+        f"Moment tensor: {moment}" if source.kind in ("moment_tensor", "double_couple") else "",
+        f"Force at {source.angle:g} degrees from +z toward +x" if source.angle is not None else "",
+        f"Array of {len(source.array)} elements round each source position" if source.array else "",
         described(source.wavelet),
     ]
     if chosen.method == CLOSED_FORM:
         notes.append("Direct wave alone, in the source's own medium")
     else:
         names = ", ".join(layer.name or str(number) for number, layer in enumerate(run.model.layers[:300], start=1))
-        notes.append(f"Direct wave {'included' if run.recording.direct_wave else 'removed'}; {run.solver.top} top")
+        has_ghost = run.solver.top != "ghosts" if run.recording.direct_ghost is None else run.recording.direct_ghost
+        direct = "included" if run.recording.direct_wave else "removed" if has_ghost else "and its ghost removed"
+        top = "ghosts, but no surface multiples" if run.solver.top == "ghosts" else f"{run.solver.top} top"
+        notes.append(f"Direct wave {direct}; {top}")
         if (cells := run.model.grid) is not None:
             notes.append(f"Model: {cells.nx} x {cells.nz} samples, dx {cells.dx:g} m, dz {cells.dz:g} m")
         else:
             notes.append(f"Layers: {names if len(names) < 300 else len(run.model.layers)}")
+        if graded := sum(map(bool, map(graded_rock_of, run.model.layers))):
+            notes.append(f"Layers with a gradient: {graded}")
+        notes.append(f"Bodies: {len(run.model.bodies)}" if run.model.bodies else "")
     if run.receivers.gauge_length is not None:
-        draped = is_draped(run.receivers)
-        along = run.receivers.below if draped else "x {:.4g}, z {:.4g}".format(*fibre_direction(run.receivers))
+        along = "a path" if run.receivers.path else run.receivers.below if is_draped(run.receivers) else None
+        along = along or "x {:.4g}, z {:.4g}".format(*fibre_direction(run.receivers))
         notes.append(f"Fibre along {along}, gauge length {run.receivers.gauge_length:g} m")
     if attenuation is not None:
         notes.append(f"Attenuation: {attenuation.law} at {attenuation.frequency:g} Hz, {attenuation.velocities} speeds")

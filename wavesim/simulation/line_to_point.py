@@ -57,7 +57,7 @@ class LineToPoint:
 
     def _sigma(self, setup: ShotSetup) -> FloatArray:
         source, field, pulse = setup.run.source, VelocityField(setup.run.model), setup.pulse
-        time, rows = self.run.recording.time - pulse.centre, []
+        time, rows = self.run.recording.time - pulse.centre - setup.elements.delay.mean(), []
         for offset, z in zip(setup.offset, setup.z, strict=True):
             zero_offset, speeds = field.at(source.x + offset / 2, source.is_sh).reflectors(source.z, z)
             # Where reflections cross, the deeper one is taken.
@@ -74,5 +74,11 @@ class LineToPoint:
         if slowest < 0.95:
             others = "surface and head" if self.run.source.is_sh else "converted, S, surface and head"
             problem += f", but multiples and {others} waves may be up to {percent(1 - slowest)} off"
+        x, z, delay, _ = setup.elements
+        if (
+            np.ptp(delay) + np.hypot(np.ptp(x), np.ptp(z)) / setup.fastest[setup.source_layer]
+            > 2 / setup.pulse.mean_frequency
+        ):
+            problem += "; the gain is that of one element, so an array this large may be off by its own size"
         snapshots = ", and the snapshots are a line source's" if self.run.snapshots else ""
         return f'{problem}{snapshots}; over flat layers, method = "reflectivity" is exact'

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wavesim.arrays import BoolArray, FloatArray
 from wavesim.earth.erosion import eroded_count
 from wavesim.problem.short_record import ShortRecord
-from wavesim.problem.shot_setup import LayeredSetup, ShotSetup
-from wavesim.solvers.base import Design, Traces
+from wavesim.problem.shot_setup import GriddedSetup, LayeredSetup, ShotSetup
+from wavesim.solvers.base import Design, NearZone, Traces
 from wavesim.solvers.reflectivity.solver import reflectivity_plan, reflectivity_traces
 
 
@@ -34,16 +35,32 @@ class NearField:
     seconds: float
 
     @classmethod
-    def of(cls, design: Design, threads: int) -> "NearField | None":
-        """None if no receiver needs it."""
-        setup, run, zone = design.setup, design.setup.run, design.near_zone
-        if zone is None or not run.solver.near_field:
-            return None
-        vertical = np.abs(setup.depth_below_source) if run.recording.direct_wave else setup.scattered_path
-        vertical = vertical * setup.decay_factors.min()
-        near = (np.abs(setup.offset) < zone.x) & (vertical < zone.z)
-        if (record := ShortRecord.of(setup, near, np.hypot(setup.offset, vertical))) is None:
-            return None
+    def all_of(cls, design: Design, threads: int) -> tuple["NearField", ...]:
+        """One over flat layers. Otherwise, one for each group of elements that lie over the same rock."""
+        setup, zone = design.setup, design.near_zone
+        if zone is None or not setup.run.solver.near_field:
+            return ()
+        x, z, *_ = setup.elements
+        parts = [setup.firing([each]) for each in range(len(x))]
+        near = [_near_receivers(part, zone) for part in parts]
+        if setup.is_flat:
+            groups = [np.arange(len(x))]
+        else:
+            # A grid's column holds its cells only at the depth that it was taken for.
+            down = z if isinstance(setup, GriddedSetup) else 0 * z
+            keys = np.where([each.any() for each, _ in near], (x - x.min()) // zone.x + 1j * down, np.nan)
+            groups = [np.flatnonzero(keys == key) for key in np.unique(keys[~np.isnan(keys)])]
+        found = []
+        for members in groups:
+            receivers = np.any([near[each][0] for each in members], axis=0)
+            paths = np.max([near[each][1] * near[each][0] for each in members], axis=0)
+            if record := ShortRecord.of(setup.firing(members), receivers, paths):
+                found.append(cls._of(design, record, zone, threads))
+        return tuple(found)
+
+    @classmethod
+    def _of(cls, design: Design, record: ShortRecord, zone: NearZone, threads: int) -> "NearField":
+        setup, run, near = record.whole, record.whole.run, record.receivers
         layers = setup.layered.levelled(run.source.x)
         if run.model.surface is not None and setup.has_free_top:
             layers = layers.part(eroded_count(layers.interfaces, setup.surface), len(layers.interfaces))
@@ -60,6 +77,13 @@ class NearField:
         exact = reflectivity_traces(self.setup, threads, lambda share: None)
         on_grid = on_grid or {name: self.record.part_of(each) for name, each in traces.items()}
         self.record.add(traces, {name: each - on_grid[name] for name, each in exact.items()})
+
+
+def _near_receivers(setup: ShotSetup, zone: NearZone) -> tuple[BoolArray, FloatArray]:
+    """For one element: whether each receiver is near it or its image, and how far [m]."""
+    vertical = np.abs(setup.depth_below_source) if setup.run.recording.direct_wave else setup.scattered_path
+    vertical = np.minimum(vertical * setup.decay_factors.min(), 2 * zone.z)
+    return (np.abs(setup.offset) < zone.x) & (vertical < zone.z), np.hypot(setup.offset, vertical)
 
 
 def _without_tilted_neighbours(flat: ShotSetup, reach: float, decay: float) -> tuple[ShotSetup, list[str]]:

@@ -20,7 +20,7 @@ def record_warnings(setup: ShotSetup, sensors: Sensors) -> tuple[list[str], set[
             empty.setdefault(reason, []).append(name)
     interval = f"recording.interval = {setup.run.recording.interval:g}"
     messages = [*wavelet_warnings(setup.run.source.wavelet, setup.pulse, interval)]
-    messages += [*_of_singular_points(setup), *_of_ghost(setup)]
+    messages += [*_of_singular_points(setup), *_of_late_elements(setup), *_of_ghost(setup)]
     messages += [f"nothing is recorded in {', '.join(names)}: {reason}" for reason, names in empty.items()]
     return messages, {name for names in empty.values() for name in names}
 
@@ -34,17 +34,29 @@ def empty_gathers(gathers: Mapping[str, Gather], foreseen: Collection[str]) -> l
 
 def _of_singular_points(setup: ShotSetup) -> Iterator[str]:
     run = setup.run
-    by_symmetry = run.source.kind in ("explosion", "moment_tensor") and "pressure" not in run.receivers.components
-    if np.any(setup.on_source & (setup.scattered_path < 1e-6 * setup.wavelength)):
+    by_symmetry = not any(run.source.force) and "pressure" not in run.receivers.components
+    if any(
+        _is_on_interface(setup, x, z) for x, z in zip(setup.x[setup.on_source], setup.z[setup.on_source], strict=True)
+    ):
         yield "a receiver lies on the source and on an interface, where the field is infinite; move it"
     elif setup.on_source.any() and run.recording.direct_wave and not by_symmetry:
         yield "a receiver lies on the source, where the direct wave is infinite; its trace leaves it out"
 
 
+def _is_on_interface(setup: ShotSetup, x: float, z: float) -> bool:
+    depths = [*setup.layers_near(x, z, np.inf).levelled(x).depths(), *([setup.surface.depth(x)] * setup.has_free_top)]
+    return bool(np.any(2 * np.abs(np.subtract(depths, z)) < 1e-6 * setup.wavelength))
+
+
+def _of_late_elements(setup: ShotSetup) -> Iterator[str]:
+    if count := np.count_nonzero(setup.pulse.span(1e-3)[0] + setup.elements.delay >= setup.run.recording.end):
+        yield f"{count:,} of the array's elements fire after the record ends; check that their delay is in s"
+
+
 def _of_ghost(setup: ShotSetup) -> Iterator[str]:
     """Within a period of each other the direct wave and its ghost are one arrival, of which a part is no good."""
     run, speed = setup.run, setup.fastest[setup.source_layer]
-    if run.recording.direct_wave or not setup.has_free_top:
+    if run.recording.direct_wave or not setup.keeps_ghost:
         return
     # The path by way of the surface, as if the ground were a plane between the source and each receiver.
     depths = setup.depth_below_surface(run.source.x, run.source.z) * setup.depth_below_surface(setup.x, setup.z)
@@ -64,7 +76,7 @@ def _of_ghost(setup: ShotSetup) -> Iterator[str]:
         both = 1 - decay * np.exp(-2j * np.pi * frequency * lag[place])
         if (growth := np.average(np.abs(both) ** 2, weights=weights) ** -0.5) >= 1.5:
             problem += f", which no longer cancels it, so the first arrival grows up to {growth:.0f}-fold"
-    yield f"{problem}; keep the direct wave" + (', or use top = "absorbing"' if run.model.surface is None else "")
+    yield f"{problem}; keep the direct wave, or take both away with recording.direct_ghost = false"
 
 
 def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
@@ -72,7 +84,7 @@ def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
     run, source, z = setup.run, setup.run.source, setup.depth_below_surface(setup.x, setup.z)[points]
     is_level = component in ("pressure", "vx", "ux", "vy", "uy")  # these vanish on the surface of a fluid
     if setup.has_free_top and run.recording.direct_wave:
-        if setup.depth_below_surface(source.x, source.z) == 0 and _is_cancelled(setup):
+        if not setup.depth_below_surface(*setup.elements[:2]).any() and _is_cancelled(setup):
             return "the source lies on the free surface, where its ghost cancels it; lower source.z by some metres"
         if is_level and not z.any() and setup.layered.is_fluid()[setup.receiver_layers[points]].all():
             return "it is zero on the free surface of a fluid; lower receivers.z by some metres, or record vz"
@@ -82,11 +94,12 @@ def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
         if np.all(fluid[layers] | (setup.is_flat & (fluids_above[layers] != fluids_above[setup.source_layer]))):
             return "SH waves do not enter a fluid; put the receivers in the solid that holds the source"
     if not (
-        run.recording.direct_wave or setup.has_free_top or setup.layered.interfaces or isinstance(setup, GriddedSetup)
+        run.recording.direct_wave or setup.keeps_ghost or setup.layered.interfaces or isinstance(setup, GriddedSetup)
     ):
         return "the direct wave is removed, and no interface sends a wave back in time; keep it, or record for longer"
-    vertical = setup.depth_below_source if run.recording.direct_wave or not setup.is_flat else setup.scattered_path
-    if (first := np.hypot(setup.offset, vertical)[points].min() / setup.extremes.fastest.max()) > setup.listening_time:
+    across = np.abs(setup.x - np.clip(setup.x, setup.elements.x.min(), setup.elements.x.max()))
+    paths = setup.nearest if run.recording.direct_wave or not setup.is_flat else np.hypot(across, setup.scattered_path)
+    if (first := paths[points].min() / setup.extremes.fastest.max()) > setup.listening_time:
         return f"no wave can arrive before {first:.3g} s; raise recording.end (s), or check the positions (m)"
     if (
         setup.is_symmetric
@@ -103,5 +116,5 @@ def _is_cancelled(setup: ShotSetup) -> bool:
     source = setup.run.source
     is_level = np.ptp(setup.surface.depth(source.x + 1e-3 * setup.wavelength * np.arange(-1, 2))) == 0
     if setup.media[setup.source_layer].is_fluid:
-        return source.kind != "force_z" and (is_level or source.kind != "force_x")
-    return is_level and source.kind == "moment_tensor" and not any((*source.moment[:2], source.myy))
+        return not source.force[2] and (is_level or not source.force[0])
+    return is_level and not any((*source.force, *source.moment[:2], source.myy))

@@ -13,7 +13,8 @@ import numpy as np
 from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.problem.run import Run, placement_of, varied
 from wavesim.solvers.base import Traces
-from wavesim.survey.acquisition import Receivers, require_one_shot, source_at_depth
+from wavesim.survey.receivers import Receivers
+from wavesim.survey.source import require_one_shot
 
 STRAIN_RATE = "strain_rate"
 _NODES = "receivers on the sea floor record the water's pressure and the rock's motion"
@@ -63,7 +64,7 @@ class Sensors:
             points[STRAIN_RATE] = points[STRAIN_RATE].reshape(-1, len(x))
             recorded = list(dict.fromkeys([*along_fibre, *recorded]))
         x, z = np.array(list(known)).T
-        source = source_at_depth(run.source, placement.settled("source", *placement.of_sources()))
+        source = placement.fired()
         seen = varied(run, source=source, receivers=Receivers(x=x, z=z, components=recorded))
         return cls(run, seen, points, tuple(notes), has_nodes, along_fibre)
 

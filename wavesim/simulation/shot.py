@@ -35,7 +35,9 @@ class Simulation:
         require_memory(24 * count * run.recording.samples, what, "record fewer, or at a longer interval", "recording")
         self.shot, why = choose(ShotDesigner(run, self._threads, trimmed))
         self._run, self._notes = run, (*why, *([] if trimmed else notes_on(run)))
-        self._warnings, self.silent = record_warnings(self.shot.setup, self.shot.sensors)
+        ghosts = self.shot.ghosts
+        self._warnings, self.silent = record_warnings(ghosts.setup if ghosts else self.shot.setup, self.shot.sensors)
+        self._warnings += ghosts.warnings() if ghosts else ()
         self._planning_time = time.perf_counter() - started
 
     @property
@@ -80,11 +82,12 @@ class Simulation:
         own, *near = self._discretisations
         part = own.plan.seconds / sum(each.plan.seconds for each in self._discretisations)
         traces, movies = own.propagate(lambda share: progress(share * part), folder)
-        if self.shot.near is not None:
-            on_grid = near[0].propagate(lambda share: progress(1 - (1 - share) * (1 - part)), None)[0] if near else None
-            self.shot.near.correct(traces, on_grid, self._threads)
-        traces = {name: values * self.shot.signs[name] for name, values in traces.items()}
-        return self.shot.to_point.correct(traces, self.shot.setup) if self.shot.to_point else traces, movies
+        short, count = iter(near), len(self.shot.near)
+        for done, correction in enumerate(self.shot.near, start=1):
+            on_grid = next(short).propagate(lambda share: None, None)[0] if correction.on_grid else None
+            correction.correct(traces, on_grid, self._threads)
+            progress(1 - (1 - part) * (1 - done / count))
+        return self.shot.finished(traces, self._threads), movies
 
 
 def _close_after(cleanup: ExitStack, users: list[Any]) -> None:

@@ -10,11 +10,13 @@ from wavesim.problem.methods import METHODS
 from wavesim.problem.run import Run
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.simulation.datum import Datum
+from wavesim.simulation.ghosts import Ghosts
 from wavesim.simulation.line_to_point import LineToPoint
 from wavesim.simulation.near_field import NearField
 from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Design, Designer, Plan, Traces
 from wavesim.solvers.pace import slowness
+from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.symmetry import mirror_sign
 
 NEAR_FIELD_CHANNELS = "near_field_channels"
@@ -31,7 +33,8 @@ _SOLVERS = {
 class ShotDesign:
     """`setup` has the receivers where they are. The solver's `design` may have some mirrored, with these `signs`.
 
-    A grid computes a line source, so for a point source it has a correction `to_point`.
+    A grid computes a line source, so for a point source it has a correction `to_point`. With `ghosts`, `setup` has
+    the images too.
     """
 
     method: str
@@ -40,38 +43,53 @@ class ShotDesign:
     setup: ShotSetup
     signs: Traces
     design: Design
-    near: NearField | None
+    near: tuple[NearField, ...]
     to_point: LineToPoint | None
+    ghosts: Ghosts | None
 
     @property
     def designs(self) -> list[Design]:
         """The shot's own, and any that the near-source correction needs."""
-        return [self.design, self.near.on_grid] if self.near and self.near.on_grid else [self.design]
+        return [self.design, *(each.on_grid for each in self.near if each.on_grid)]
 
     @cached_property
     def estimate(self) -> Plan:
         return self.whole_plan(*(design.estimate() for design in self.designs))
 
-    def whole_plan(self, own: Plan, near: Plan | None = None) -> Plan:
+    def whole_plan(self, own: Plan, *near: Plan) -> Plan:
         """From the plans of `designs`. Its warnings are those of the method, and not of the record."""
         details, seconds, warnings = dict(own.details), own.seconds, own.warnings
-        if near is not None:
-            details["total_steps"] += near.details["total_steps"]
-            seconds += near.seconds
+        for each in near:
+            details["total_steps"] += each.details["total_steps"]
+            seconds += each.seconds
         if self.design.near_zone is not None:
-            corrected = np.flatnonzero(self.near.record.receivers if self.near else [])
+            corrected = np.flatnonzero(np.any([each.record.receivers for each in self.near], axis=0))
             details[NEAR_FIELD_CHANNELS] = self.sensors.channels_with(corrected)
         elif CORRECTED_RECEIVERS in details:
             details[NEAR_FIELD_CHANNELS] = self.sensors.channels_with(details.pop(CORRECTED_RECEIVERS))
-        if self.near is not None:
-            warnings += self.near.warnings
-            seconds += self.near.seconds
+        warnings += tuple(dict.fromkeys(message for each in self.near for message in each.warnings))
+        seconds += sum(each.seconds for each in self.near)
         if self.to_point is not None:
             warnings += (self.to_point.warning(self.setup),)
-        notes = (*self.datum.notes, *own.notes, *self.sensors.notes)
+        notes = (*self.datum.notes, *own.notes, *self.sensors.notes, *(self.ghosts.notes() if self.ghosts else ()))
         return self.datum.restore_plan(
             replace(own, details=details, seconds=seconds * slowness(), warnings=warnings, notes=notes)
         )
+
+    def finished(self, traces: Traces, threads: int) -> Traces:
+        """The traces at the sensors' points, from the solver's."""
+        traces, setup = {name: values * self.signs[name] for name, values in traces.items()}, self.setup
+        if (
+            self.method == "sem"
+            and setup.run.recording.direct_wave
+            and setup.run.source.array
+            and setup.on_source.any()
+        ):
+            # The mesh leaves out the direct wave of all elements there, and only the one that it lies on must go.
+            for name, direct in direct_traces(setup, setup.on_source, threads).items():
+                traces[name] += direct
+        traces = self.to_point.correct(traces, setup) if self.to_point else traces
+        return self.ghosts.folded(traces, threads) if self.ghosts else traces
 
 
 class ShotDesigner:
@@ -82,21 +100,24 @@ class ShotDesigner:
 
     def __init__(self, run: Run, threads: int, trimmed: bool) -> None:
         self.run, self._threads, self._trimmed = run, threads, trimmed
-        self._seen: dict[tuple[float, bool], tuple[Sensors, ShotSetup, LineToPoint | None]] = {}
+        self._seen: dict[tuple[float, bool], tuple[Sensors, ShotSetup, LineToPoint | None, Ghosts | None]] = {}
 
     def design(self, method: str) -> ShotDesign:
         datum = Datum.of(self.run, METHODS[method])
         is_corrected = self.run.source.spreading == "point" and METHODS[method].has_grid
         if (datum.level, is_corrected) not in self._seen:
             sensors = Sensors.of(datum.run)
-            to_point = LineToPoint.of(sensors.seen) if is_corrected else None
-            setup = replace(ShotSetup.of(to_point.line if to_point else sensors.seen), trims_domain=self._trimmed)
-            self._seen[datum.level, is_corrected] = sensors, setup, to_point
-        sensors, setup, to_point = self._seen[datum.level, is_corrected]
+            ghosts = Ghosts.of(sensors.seen) if self.run.solver.top == "ghosts" else None
+            seen = ghosts.imaged if ghosts else sensors.seen
+            to_point = LineToPoint.of(seen) if is_corrected else None
+            setup = replace(ShotSetup.of(to_point.line if to_point else seen), trims_domain=self._trimmed)
+            self._seen[datum.level, is_corrected] = sensors, setup, to_point, ghosts
+        sensors, setup, to_point, ghosts = self._seen[datum.level, is_corrected]
         mirrored, signs = _mirrored(setup, METHODS[method].has_grid)
         designer: Designer = import_module(_SOLVERS[method]).design
         design = designer(mirrored, self._threads)
-        return ShotDesign(method, datum, sensors, setup, signs, design, NearField.of(design, self._threads), to_point)
+        near = NearField.all_of(design, self._threads)
+        return ShotDesign(method, datum, sensors, setup, signs, design, near, to_point, ghosts)
 
 
 def _mirrored(setup: ShotSetup, has_grid: bool) -> tuple[ShotSetup, Traces]:

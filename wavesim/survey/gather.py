@@ -9,8 +9,8 @@ import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.errors import InputError
-from wavesim.survey.acquisition import UNITS
 from wavesim.survey.frame import MapFrame
+from wavesim.survey.receivers import UNITS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 COORDINATES = "source_x", "source_z", "receiver_x", "receiver_z"
 # The fields that have a value for each trace, and their types.
 TRACE_FIELDS: dict[str, Any] = {
-    **dict.fromkeys((*COORDINATES, "source_y", "receiver_y"), float),
+    **dict.fromkeys((*COORDINATES, "source_y", "receiver_y", "distance"), float),
     **dict.fromkeys(("record", "channel", "cdp", "fold"), np.int64),
     "kind": "U24",
 }
@@ -69,6 +69,8 @@ class Gather:
         source and receiver. By default there is no water.
     by_angle : bool, default False
         Whether it is an angle gather, whose `offset` stands for the angle of incidence in degrees.
+    distance : array_like, optional
+        How far each receiver lies along its line or well [m], if it was laid along a `path`.
     """
 
     data: FloatArray = field(repr=False)
@@ -91,6 +93,7 @@ class Gather:
     surface: FloatArray | None = field(default=None, repr=False)
     water_depth: FloatArray | None = field(default=None, repr=False)
     by_angle: bool = field(default=False, repr=False)
+    distance: FloatArray | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.asarray(self.data))

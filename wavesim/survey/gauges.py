@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.arrays import FloatArray, IntArray
+from wavesim.arrays import ComplexArray, FloatArray, IntArray
+from wavesim.survey.course import Course
 
 Depth = Callable[[FloatArray], FloatArray]  # z along x [m]
 _SAMPLES = 257  # along a gauge, to find its length and its bends
@@ -40,15 +41,30 @@ class Gauges(NamedTuple):
         distance = np.pad(np.hypot(np.diff(wide), np.diff(course(wide))).cumsum(axis=1), ((0, 0), (1, 0)))
         wanted = distance[:, _SAMPLES // 2, None] + length * np.linspace(-0.5, 0.5, _SAMPLES)
         along = np.array([np.interp(*row) for row in zip(wanted, distance, wide, strict=True)])
-        points = along + 1j * course(along)
+        chain = cls._through(along + 1j * course(along), length)
+        return chain._replace(z=depth(chain.x))
+
+    @classmethod
+    def along(cls, course: Course, distance: FloatArray, length: float) -> "Gauges":
+        """Gauges centred at each `distance` [m] along a line or a well."""
+        ends = distance[:, None] + length * np.array([-0.5, 0.5])
+        first, last = np.searchsorted(course.distance, ends).T
+        bends = course.distance.take(first[:, None] + np.arange((last - first).max()), mode="clip")
+        return cls._through(
+            course.at(np.hstack([ends[:, :1], bends.clip(ends[:, :1], ends[:, 1:]), ends[:, 1:]])), length
+        )
+
+    @classmethod
+    def _through(cls, points: ComplexArray, length: float) -> "Gauges":
+        """From a row of points, x + iz [m], along each."""
         corners = np.take_along_axis(points, _corners(points, _STRAIGHT * length), axis=1).T
         pieces = np.diff(corners, axis=0)
         sizes = np.abs(pieces)
         units = pieces / np.where(sizes > 0, sizes, 1) * length / sizes.sum(axis=0)
-        return cls(corners.real, depth(corners.real), units.real, units.imag)
+        return cls(corners.real, corners.imag, units.real, units.imag)
 
 
-def _corners(points: FloatArray, tolerance: float) -> IntArray:
+def _corners(points: ComplexArray, tolerance: float) -> IntArray:
     """Douglas and Peucker's choice among each row's points, x + iz. A row that needs fewer repeats its first."""
     chosen, index = np.zeros(points.shape, bool), np.arange(points.shape[1])
     chosen[:, [0, -1]] = True

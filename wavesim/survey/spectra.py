@@ -16,8 +16,8 @@ import numpy as np
 import scipy.fft
 
 from wavesim.arrays import ComplexArray, FloatArray
-from wavesim.survey.acquisition import Recording
 from wavesim.survey.pulse import Pulse
+from wavesim.survey.recording import Recording
 
 
 @dataclass(frozen=True)

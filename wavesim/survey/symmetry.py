@@ -1,12 +1,12 @@
 """What a source's symmetry says about its field."""
 
-from wavesim.survey.acquisition import Source
+from wavesim.survey.source import Source
 
 
 def parities_of(source: Source) -> list[int]:
     """For each part of the source: +1 if its uz, uy and pressure over flat layers are even in offset, else -1."""
-    mxx, mzz, mxz = source.moment
-    even, odd = source.kind in ("force_y", "force_z") or mxx or mzz or source.myy, source.kind == "force_x" or mxz
+    (fx, fy, fz), (mxx, mzz, mxz) = source.force, source.moment
+    even, odd = fy or fz or mxx or mzz or source.myy, fx or mxz
     return [parity for parity, is_present in ((1, even), (-1, odd)) if is_present]
 
 
@@ -28,7 +28,7 @@ def is_explosive(source: Source) -> bool:
 def is_axisymmetric(source: Source) -> bool:
     """Whether, as a point source, it is the same in every horizontal direction."""
     mxx, _, mxz = source.moment
-    return source.kind not in ("force_x", "force_y") and not mxz and mxx == moment_along_y(source)
+    return not any(source.force[:2]) and not mxz and mxx == moment_along_y(source)
 
 
 def is_pure_sh(source: Source) -> bool:
@@ -38,4 +38,4 @@ def is_pure_sh(source: Source) -> bool:
 
 def is_shear(source: Source) -> bool:
     """Whether it can act only in a solid."""
-    return is_pure_sh(source) or (source.kind == "moment_tensor" and not is_explosive(source))
+    return is_pure_sh(source) or not (any(source.force) or is_explosive(source))

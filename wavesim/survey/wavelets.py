@@ -1,4 +1,4 @@
-"""Source wavelets: Ricker, the first derivative of a Gaussian, Ormsby, and sampled signatures.
+"""Source wavelets: Ricker, the first derivative of a Gaussian, Ormsby, sweeps, and sampled signatures.
 
 With t the time [s] after the wavelet's `delay`, frequencies in Hz, and sinc(x) = sin(pi x) / (pi x):
 
@@ -6,9 +6,10 @@ With t the time [s] after the wavelet's `delay`, frequencies in Hz, and sinc(x) 
     Gaussian derivative    w = -b exp((1 - b^2) / 2),     b = 2 pi f t
     Ormsby                 w = ((g4 - g3) / (f4 - f3) - (g2 - g1) / (f2 - f1)) / (f4 + f3 - f2 - f1),
                            g_i = (f_i sinc(f_i t))^2
+    sweep                  s = sin(2 pi (f1 t + (f2 - f1) t^2 / (2 length))), tapered; or its autocorrelation
     sampled                w = sum over n of samples[n] k((t - start) / interval - n)
 
-The first three have a peak of 1, and the source's amplitude gives them their unit. k is the Kaiser-windowed sinc of
+All but the last have a peak of 1, and the source's amplitude gives them their unit. k is the Kaiser-windowed sinc of
 `wavesim.survey.sinc`. Any of them may have its phase rotated.
 """
 
@@ -28,6 +29,7 @@ from wavesim.errors import InputError, suggestion
 from wavesim.schema import AnyCase, NotNegative, Number, Positive, Series, Spec, normalise_word
 from wavesim.survey.phase_rotation import Quadrant
 from wavesim.survey.sinc import WindowedSinc
+from wavesim.survey.vibroseis import MOST_CYCLES, LinearSweep, klauder
 
 
 class Wavelet(Spec):
@@ -277,10 +279,77 @@ class SampledWavelet(Wavelet):
         return first - margin, first + len(self.samples) * self.interval + margin, math.sqrt(0.5) / self.interval
 
 
+class Sweep(Wavelet):
+    """A linear vibrator sweep, with traces that are correlated with it unless that is turned off.
+
+    From t = 0 to `length`, with a Hann taper at each end::
+
+        s(t) = taper(t) sin(2 pi (f1 t + (f2 - f1) t^2 / (2 length)))
+
+    Correlating a record with s is the same as firing its autocorrelation, the zero-phase Klauder wavelet. That is what
+    is computed, with a peak of 1, so the sweep's length costs nothing. Its tails are faded out where they hold 0.1 % of
+    its L2 norm.
+
+    Parameters
+    ----------
+    frequencies : (float, float)
+        f1 and f2, at the start and at the end [Hz].
+    length : float
+        The sweep's duration [s].
+    taper : float, default 0.25
+        That of the taper at each end [s].
+    correlated : bool, default True
+        False fires the sweep itself, and the record must then be long enough to hold it.
+    delay : float, default 0
+        The time of the Klauder wavelet's peak, or of the start of the sweep [s].
+    phase : float, default 0
+        A rotation of the phase [degrees]: w cos(phase) - H[w] sin(phase), with the Hilbert transform H.
+    kind : {"sweep"}, optional
+        The name that chooses this wavelet in a run file or a dict.
+    """
+
+    kind: Annotated[Literal["sweep"], AnyCase] = "sweep"
+    frequencies: Annotated[tuple[NotNegative, ...], Field(min_length=2, max_length=2)]
+    length: Positive
+    taper: NotNegative = 0.25
+    correlated: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if 2 * self.taper > self.length:
+            raise InputError(
+                f"{self.taper:g} s at each end is over half of the length; give seconds, up to {self.length / 2:g}",
+                "taper",
+            )
+        if not 1 <= (cycles := max(self.frequencies) * self.length) <= MOST_CYCLES:
+            problem = f"{self.length:g} s makes about {cycles:.3g} cycles, and there must be from 1 to {MOST_CYCLES:,}"
+            raise InputError(f"{problem}; give seconds and Hz", "length")
+        if self.frequencies[0] == self.frequencies[1]:
+            raise InputError("are equal, which is no sweep; give the first and the last in Hz", "frequencies")
+        return self
+
+    @property
+    def _signal(self) -> LinearSweep:
+        return LinearSweep(self.frequencies[0], self.frequencies[1], self.length, self.taper)
+
+    def _shape(self, time: FloatArray) -> FloatArray:
+        if not self.correlated:
+            return self._signal.at(time)
+        samples, interval = klauder(self._signal)
+        return _interpolated(samples, time / interval + len(samples) // 2)
+
+    def _extent(self) -> tuple[float, float, float]:
+        if not self.correlated:
+            return 0.0, self.length, self._signal.highest
+        samples, interval = klauder(self._signal)
+        return -(len(samples) // 2) * interval, (len(samples) // 2) * interval, self._signal.highest
+
+
 _KINDS: dict[str, type[Wavelet]] = {
     "ricker": Ricker,
     "gaussian_derivative": GaussianDerivative,
     "ormsby": Ormsby,
+    "sweep": Sweep,
     "sampled": SampledWavelet,
 }
 
@@ -300,7 +369,7 @@ def wavelet_from(given: Any) -> Wavelet:
     return _KINDS[kind](**given)
 
 
-AnyWavelet = Annotated[Ricker | GaussianDerivative | Ormsby | SampledWavelet, BeforeValidator(wavelet_from)]
+AnyWavelet = Annotated[Ricker | GaussianDerivative | Ormsby | Sweep | SampledWavelet, BeforeValidator(wavelet_from)]
 
 
 def described(wavelet: Wavelet) -> str:

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from wavesim._version import __version__
 from wavesim.analytic import checks
 from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.gradient import Slicing
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.model import Model, layered_model_of, require_flat
 from wavesim.earth.overview import reference_frequency
+from wavesim.earth.resolved_layers import sliced_layers
 from wavesim.earth.velocity_profile import VelocityProfile
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.machine import require_memory, thread_count
@@ -93,7 +95,7 @@ def synthetic(
     )
     for message in wavelet_warnings(given.wavelet, pulse, f"interval = {given.interval:g}"):
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    whole = Reflectors.of(_layers(given.model), reference_frequency(given.model))
+    whole = Reflectors.of(_layers(given, pulse), reference_frequency(given.model))
     time = _times(whole, pulse, given, len(degrees))
     data, muted = _traces(whole, pulse, np.radians(degrees), time, physics, stretch, threads)
     header = (
@@ -115,13 +117,18 @@ def _angles(given: ArrayLike) -> FloatArray:
     return degrees
 
 
-def _layers(model: Model) -> LayeredModel:
+def _layers(given: _Request, pulse: Pulse) -> LayeredModel:
+    model = given.model
     if model.grid is not None:
         raise InputError(
             "is gridded, and an angle gather needs flat layers; give a column of it to model_from_log", "model"
         )
     require_flat(model, "an angle gather needs")
-    layered = layered_model_of(model).without_empty_layers()
+    # A gradient in the last layer must go on past the end of the record, and of any wavelet that reaches back into it.
+    bottom = 0.0 if given.end else max(layered_model_of(model).depths(), default=0.0)
+    lasting = ((given.end or _CODA / pulse.mean_frequency) + pulse.end - pulse.start) / 2
+    slicing = Slicing(1e-3, 0.1 / pulse.highest_frequency(1e-3), bottom, lasting, strict=True)
+    layered = sliced_layers(model, slicing).without_empty_layers()
     layered = layered.part(int(layered.index_at(0.0, 0.0)), len(layered.interfaces))
     if not layered.interfaces:
         raise InputError("has no contrast under z = 0, so nothing is reflected; give two or more layers", "model")
@@ -130,6 +137,7 @@ def _layers(model: Model) -> LayeredModel:
 
 def _times(reflectors: Reflectors, pulse: Pulse, given: _Request, traces: int) -> FloatArray:
     first, last = reflectors.time[[0, -1]]
+    last = min(last, float(reflectors.profile.time(max(layered_model_of(given.model).depths(), default=0.0))))
     if given.end is not None and given.end <= first + pulse.span(1e-3)[0]:
         raise InputError(f"{given.end:g} s is before the first reflection, at {first:.4g} s; give a later time", "end")
     end = given.end or max(last + pulse.span(1e-3)[1], last) + _CODA / pulse.mean_frequency
@@ -148,7 +156,8 @@ def _traces(
     threads: int | None,
 ) -> tuple[FloatArray, BoolArray]:
     """The samples, and which of them are to be muted."""
-    period, obliquity, first = 1 / pulse.mean_frequency, whole.obliquity(angles), whole.time[0]
+    period, first = 1 / pulse.mean_frequency, whole.time[0]
+    obliquity = whole.obliquity(angles, period)
     widening = 1 / obliquity if stretch else np.ones_like(obliquity)
     before, after = max(-pulse.start, 0) * widening.max(), max(pulse.end, 0) * widening.max()
     reached = max(1, int(np.searchsorted(whole.time, time[-1] + before)))

@@ -15,7 +15,7 @@ from wavesim.analytic.kennett import Motions, scatter_at_interface
 from wavesim.analytic.plane_waves import P, half_space_waves
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.speeds import complex_velocity
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.stiffness import Stiffness, taken
 from wavesim.processing.angle_gathers.reflectors import Reflectors
 
 _AT_ONCE = 1000  # interfaces
@@ -43,7 +43,7 @@ def primary_coefficients(reflectors: Reflectors, physics: str, angles: FloatArra
     for above, below in product((False, True), repeat=2):  # A formula takes media of one kind at a time.
         rows, layers = np.nonzero(is_live & (is_fluid[:-1] == above) & (is_fluid[1:] == below))
         if len(rows):
-            upper, lower = (Stiffness(*(np.take(each, at) for each in reflectors.lossy)) for at in (layers, layers + 1))
+            upper, lower = (taken(reflectors.lossy, at) for at in (layers, layers + 1))
             found[rows, layers] = FORMULAS[physics](upper, lower, angles[rows])["rpp"]
     return found
 

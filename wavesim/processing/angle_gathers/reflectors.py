@@ -13,7 +13,7 @@ from wavesim.arrays import BoolArray, FloatArray
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.overview import elastic_equivalent
 from wavesim.earth.speeds import complex_velocity
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.stiffness import Stiffness, taken
 from wavesim.earth.velocity_profile import VelocityProfile
 
 
@@ -34,7 +34,7 @@ class Reflectors:
 
     def first(self, count: int) -> "Reflectors":
         """The top `count` of them."""
-        lossy, elastic = (Stiffness(*(np.asarray(each)[: count + 1] for each in c)) for c in (self.lossy, self.elastic))
+        lossy, elastic = (taken(c, slice(count + 1)) for c in (self.lossy, self.elastic))
         layered = self.layered.part(0, count)
         return Reflectors(layered, lossy, elastic, VelocityProfile.of(layered.depths(), elastic))
 
@@ -52,10 +52,13 @@ class Reflectors:
         """(angles, interfaces): the p [s/m] of a wave that meets each at these `angles` [radians]."""
         return np.sin(angles)[:, None] / complex_velocity(self.elastic, "p", angles[:, None]).real[:, :-1]
 
-    def obliquity(self, angles: FloatArray) -> FloatArray:
-        """Intercept time over vertical time at these `angles` [radians]: their cosine, with the mean anisotropy."""
+    def obliquity(self, angles: FloatArray, period: float) -> FloatArray:
+        """Intercept time over vertical time at these `angles` [radians]: their cosine, with the mean anisotropy.
+
+        In that mean the first layer counts for one `period` [s], as all that matters of it lies beside the reflectors.
+        """
         speeds = complex_velocity(self.elastic, "p", angles[:, None]).real
-        weights = np.append(1e-9, np.diff(self.time))  # The first layer counts only if it is alone.
+        weights = np.append(period, np.diff(self.time))
         return np.cos(angles) * np.average((self.profile.vertical / speeds)[:, :-1], axis=1, weights=weights)
 
     def is_past_critical(self, angles: FloatArray) -> BoolArray:
@@ -65,6 +68,6 @@ class Reflectors:
         """(p, layers) [s2/m2], which is negative where the P wave is evanescent."""
         c, is_solid = self.elastic, self.elastic.c55 > 0
         squares = c.density / c.c33 - p[:, None] ** 2
-        solids = Stiffness(*(np.asarray(each)[is_solid] for each in c))
+        solids = taken(c, is_solid)
         squares[:, is_solid] = squared_slownesses(solids, p[:, None] + 0j)[0].real
         return np.copysign(squares, self.critical_slowness - p[:, None])

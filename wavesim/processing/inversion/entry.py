@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import checks
 from wavesim.analytic.reflection import Coefficients
 from wavesim.arrays import FloatArray
-from wavesim.earth.model import Model, layer_index, layer_key, layered_model_of, require_flat
+from wavesim.earth.model import Model, layer_index, layer_key, layered_model_of, require_flat, require_uniform
 from wavesim.earth.source_rock import SourceRock, toc_from_kerogen
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.processing.columns import columns_of, value_columns
@@ -118,6 +118,7 @@ def _source_rock_layer(model: Model, layer: str | int) -> tuple[int, SourceRock]
     """The index and the rock of the layer to fit."""
     require_flat(model, "plane-wave coefficients need")
     index = layer_index(model, layer)
+    require_uniform(model, range(len(model.layers)), "the inversion needs uniform ones")
     rock = model.layers[index].material
     if not isinstance(rock, SourceRock):
         mend = "give it source_rock = { porosity = 0.3 } in place of its properties, with oil and water if it has them"

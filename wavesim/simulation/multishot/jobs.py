@@ -19,8 +19,8 @@ from wavesim.simulation.gathers import gathers_of
 from wavesim.simulation.multishot.blas import one_blas_thread
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.base import Plan
-from wavesim.survey.acquisition import fibre_direction, is_draped
 from wavesim.survey.gather import Gather
+from wavesim.survey.receivers import channel_distances, fibre_direction, is_draped
 
 _MOST_SHARED_TRACES = 5000  # or twice a shot's, if that is more
 _DECIMALS = 6  # of a metre, to which offsets count as equal
@@ -46,7 +46,10 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A job's traces by component, at its `places`: the offset + i z [m] of each receiver, as the run counts z."""
+    """A job's traces by component, at its `places`: the offset + i z [m] of each receiver, as the run counts z.
+
+    Along a path, they are its distances.
+    """
 
     traces: dict[str, FloatArray]
     places: Array
@@ -61,7 +64,7 @@ class Outcome:
 
 
 def jobs_of(run: Run) -> list[Job]:
-    if not is_level(run.model):
+    if not is_level(run.model) or run.receivers.path is not None:
         return [Job((shot,)) for shot in range(run.source.count)]
     depths = run.source.positions[1]
     jobs = [job for depth in np.unique(depths) for job in _shared(run, np.flatnonzero(depths == depth).tolist())]
@@ -84,6 +87,8 @@ def _shared(run: Run, shots: list[int]) -> Iterator[Job]:
 
 
 def _places(run: Run, shot: int) -> Array:
+    if run.receivers.path is not None:
+        return channel_distances(run.receivers) + 0j
     source = run.source.at(shot)
     x, z = run.receivers.positions(source)
     offset = x - source.x if run.receivers.offset is None else np.broadcast_to(run.receivers.offset, x.shape)
@@ -103,6 +108,8 @@ def channels_by_shot(run: Run, job: Job, channels: list[int]) -> dict[int, list[
 def as_one_shot(run: Run, job: Job) -> tuple[Run, Array]:
     """The job with all of its places as receivers, and those places in order."""
     places = _all_places(run, job)
+    if run.receivers.path is not None:
+        return varied(run, source=run.source.at(job.shots[0])), places
     changes: dict[str, Any] = {"x": None, "offset": places.real, "z": places.imag}
     if run.receivers.gauge_length is not None and not is_draped(run.receivers):
         changes["fibre_angle"] = math.degrees(math.atan2(*fibre_direction(run.receivers)))

@@ -139,7 +139,7 @@ class FiniteDifferences(Scheme):
         return LeapfrogTimeAxis.of(setup, dt)
 
     def launcher(self, setup: ShotSetup, model: SampledModel, dt: float) -> Launcher:
-        source = np.array([[setup.run.source.x], [setup.run.source.z]])
+        source = np.array([setup.elements.x, setup.elements.z])
         end = None if setup.run.snapshots else self.time_axis(setup, dt).steps * dt
         region = ActiveRegion(model, source, np.array([setup.x, setup.z]), end)
         coefficients = LeapfrogCoefficients(model, self.operators(model.frame), relaxation_step(self.setup, dt), region)

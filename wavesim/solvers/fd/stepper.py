@@ -176,16 +176,15 @@ class LeapfrogStepper:
         z = _z_sponge(grid.z, z_impedance * z_courant, dtype)
 
         self._at_once = math.ceil(time_axis.stride / math.ceil(time_axis.stride / _MOST_STEPS_AT_ONCE))
-        self._pattern, column, row = _source_pattern(source)
-        self._source = aligned_zeros((_REGION_EVERY, *self._pattern.shape[1:]), dtype)
+        self._pattern, self._driven, shape, column, row = _source_pattern(source)
+        self._source = aligned_zeros((_REGION_EVERY, *shape), dtype)
         corrections = _corrections(operators.patches, nz) * z_courant
         starts = corrections.indptr[nz * np.arange(_FIELDS)[:, None] + np.arange(nz + 1)].astype(np.int64)
         kinds = np.select(
             [np.diff(starts).any(axis=0), z.slot >= 0], [kernels.SPECIAL, kernels.ABSORBING], kernels.PLAIN
         )
         self._runs_without_source, self._runs = _runs(kinds), _runs(kinds)
-        *_, source_rows, _ = self._source.shape
-        kinds[row : row + source_rows] = kernels.SPECIAL
+        kinds[np.add.outer(source.row, np.arange(source.along_z.shape[1]))] = kernels.SPECIAL
         self._runs_with_source = _runs(kinds)
         entries = corrections.indices.astype(np.int64), corrections.data.astype(dtype)
         extras = kernels.Extras(self._runs, starts, *entries, self._source, column, row)
@@ -238,7 +237,8 @@ class LeapfrogStepper:
         has_source = self._has_source[steps].any()
         self._runs[:] = self._runs_with_source if has_source else self._runs_without_source
         if has_source:
-            self._source[: steps.stop - steps.start] = np.einsum("sp,p...->s...", self._series[steps], self._pattern)
+            by_step = self._source.reshape(len(self._source), -1)[: steps.stop - steps.start]
+            by_step[:, self._driven] = (self._pattern @ self._series[steps].T).T
         self._counters[:] = 0
         self._advance(count, 0 if has_source else kernels.SOURCE_OFF, out)
         self._done = steps.stop
@@ -305,13 +305,17 @@ def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:
     return column, weights.reshape(len(column), _POINT_COLUMNS, LANES)
 
 
-def _source_pattern(source: Stencils) -> tuple[FloatArray, int, int]:
-    """(probes, fields, columns, rows, LANES): what a unit value adds to each derivative; and where that starts."""
-    column, along_x = _in_columns(source)
-    left, top, height = int(column.min()), int(source.row.min()), source.along_z.shape[1]
-    shape = len(column), _FIELDS, np.ptp(column) + _POINT_COLUMNS, np.ptp(source.row) + height, LANES
-    pattern = np.zeros(shape, along_x.dtype)
-    for probe, (field, c, j) in enumerate(zip(source.field, column - left, source.row - top, strict=True)):
-        product = along_x[probe, :, None] * source.along_z[probe, :, None]
-        pattern[probe, _PARTNER[field], c : c + _POINT_COLUMNS, j : j + height] = product
-    return pattern, left, top
+def _source_pattern(source: Stencils) -> tuple[scipy.sparse.csr_array, IntArray, tuple[int, ...], int, int]:
+    """What a unit value of each probe adds to some places in a box of derivatives, as (places, probes).
+
+    Also those places as flat indices; the box's shape, (fields, columns, rows, LANES); and its first column and row.
+    """
+    (count, width), height = source.along_x.shape, source.along_z.shape[1]
+    left, top = int(source.column.min()) // LANES, int(source.row.min())
+    column, lane = np.divmod(source.column[:, None, None] + np.arange(width), LANES)
+    row = (source.row - top)[:, None, None] + np.arange(height)[:, None]
+    shape = _FIELDS, int(column.max()) - left + 1, int(row.max()) + 1, LANES
+    field = np.array([_PARTNER[each] for each in source.field])[:, None, None]
+    places, which = np.unique(np.ravel_multi_index((field, column - left, row, lane), shape), return_inverse=True)
+    weights, probe = source.along_z[:, :, None] * source.along_x[:, None], np.arange(count).repeat(width * height)
+    return scipy.sparse.csr_array((weights.ravel(), (which.ravel(), probe))), places, shape, left, top

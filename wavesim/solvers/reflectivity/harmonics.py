@@ -19,7 +19,7 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.solvers.reflectivity.radiation import Load
-from wavesim.survey.acquisition import Source
+from wavesim.survey.source import Source
 from wavesim.survey.symmetry import moment_along_y
 
 _AZIMUTHS = {"line": 2, "point": 16}  # The latter resolve the highest harmonic, which is the fourth.

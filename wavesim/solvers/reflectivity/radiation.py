@@ -20,7 +20,7 @@ from wavesim.analytic.matrices import inverse, product
 from wavesim.analytic.plane_waves import TZ, UX, UZ, Waves
 from wavesim.arrays import ComplexArray
 from wavesim.earth.stiffness import Stiffness
-from wavesim.survey.acquisition import Source
+from wavesim.survey.source import Source
 
 Fields = dict[str, ComplexArray]
 _UX, _TZ, _UZ, _TX = range(4)  # among the jumps; uy and ty take the places of ux and tx
@@ -38,7 +38,8 @@ class Load(NamedTuple):
 
     @classmethod
     def of(cls, source: Source) -> "Load":
-        return cls(float(source.kind in ("force_x", "force_y")), float(source.kind == "force_z"), *source.moment)
+        fx, fy, fz = source.force
+        return cls(fx + fy, fz, *source.moment)
 
     def jumps(self, medium: Stiffness, omega: ComplexArray) -> ComplexArray:
         """(2, 4, frequencies): a and b of the jumps a + b p in ux, tz, uz and tx."""

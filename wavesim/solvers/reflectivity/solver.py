@@ -9,6 +9,7 @@ and damps what wraps round in time. The direct wave is added in closed form wher
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.reflectivity.harmonics import Harmonic, harmonics_of
 from wavesim.solvers.reflectivity.quadrature import Quadrature
 from wavesim.solvers.reflectivity.radiation import Fields
+from wavesim.solvers.reflectivity.superposition import levels_of
 from wavesim.survey.movie import Movie
 from wavesim.survey.spectra import Synthesis
 from wavesim.survey.symmetry import is_pure_sh
@@ -69,6 +71,12 @@ def _negligible(setup: ShotSetup) -> float:
 
 
 def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
+    plans = [_plan_of_plain(level.setup, threads) for level in levels_of(setup)]
+    largest, warnings = max(plans, key=lambda each: each.memory), [each.warnings for each in plans if each.warnings]
+    return replace(largest, seconds=sum(each.seconds for each in plans), warnings=warnings[0] if warnings else ())
+
+
+def _plan_of_plain(setup: ShotSetup, threads: int) -> Plan:
     recording = setup.run.recording
     frequencies = Synthesis.count(setup.pulse, recording, _negligible(setup))
     highest = _limits(setup, 2 * np.pi * setup.pulse.highest_frequency(_negligible(setup)))
@@ -99,19 +107,41 @@ def _warnings(setup: ShotSetup) -> Iterator[str]:
 
 def reflectivity_traces(setup: ShotSetup, threads: int, progress: Progress) -> Traces:
     synthesis = Synthesis(setup.pulse, setup.run.recording, _negligible(setup))
-    everywhere = np.ones(len(setup.x), bool)
-    fields = _Integral(setup, everywhere, direct=False).evaluate(synthesis.omega, threads, progress)
-    beside_source = setup.receiver_layers == setup.source_layer
-    sign, wanted = (1, beside_source) if setup.run.recording.direct_wave else (-1, ~beside_source)
-    for name, direct in _direct_response(setup, wanted, synthesis.omega, threads).items():
-        fields[name] += sign * direct
+    fields, levels = _no_fields(setup, synthesis.omega), levels_of(setup)
+
+    def report(done: int, share: float) -> None:
+        progress((done + share) / len(levels))
+
+    for done, level in enumerate(levels):
+        level.add(fields, synthesis.omega, _response(level.setup, synthesis.omega, threads, partial(report, done)))
     return _traces(setup, synthesis, fields)
 
 
+def _response(setup: ShotSetup, omega: ComplexArray, threads: int, progress: Progress) -> Fields:
+    """Of a plain source."""
+    everywhere, beside_source = np.ones(len(setup.x), bool), setup.receiver_layers == setup.source_layer
+    fields = _Integral(setup, everywhere, direct=False).evaluate(omega, threads, progress)
+    sign, wanted = (1, beside_source) if setup.run.recording.direct_wave else (-1, ~beside_source)
+    for name, direct in _direct_response(setup, wanted, omega, threads).items():
+        fields[name] += sign * direct
+    if setup.has_free_top and not setup.keeps_ghost:
+        half_space = _Integral(setup.direct_shots()[0], everywhere, direct=False)
+        for name, ghost in half_space.evaluate(omega, threads, lambda share: None).items():
+            fields[name] -= ghost
+    return fields
+
+
 def direct_traces(setup: ShotSetup, wanted: BoolArray, threads: int) -> Traces:
-    """The exact direct wave at the `wanted` receivers; zero at the others and at any that lies on the source."""
+    """The exact direct wave at the `wanted` receivers, and zero at the others. One on an element lacks that one's."""
     synthesis = Synthesis(setup.pulse, setup.run.recording)
-    return _traces(setup, synthesis, _direct_response(setup, wanted, synthesis.omega, threads))
+    fields, omega = _no_fields(setup, synthesis.omega), synthesis.omega
+    for shot in setup.direct_shots():
+        own = _no_fields(setup, omega)
+        for level in levels_of(shot):
+            level.add(own, omega, _direct_response(level.setup, level.wanted(wanted), omega, threads))
+        for name, field in own.items():
+            fields[name][wanted] += field[wanted] * np.exp(-1j * omega * (shot.pulse.start - setup.pulse.start))
+    return _traces(setup, synthesis, fields)
 
 
 def field_of(component: str) -> str:
@@ -150,22 +180,16 @@ def _tilted_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
     run, medium = setup.run, setup.layered.media[0]
     cos, sin = np.cos(np.radians(medium.tilt)), np.sin(np.radians(medium.tilt))
     turn = np.array([[cos, -sin], [sin, cos]])  # from (x, z) to that frame
-    parts = [(1.0, run.source)]
-    if run.source.kind in ("force_x", "force_z"):
-        shares = turn @ ([1, 0] if run.source.kind == "force_x" else [0, 1])
-        parts = [(share, run.source.replace(kind=f"force_{axis}")) for share, axis in zip(shares, "xz", strict=True)]
-    elif run.source.kind == "moment_tensor":
-        mxx, mzz, mxz = run.source.moment
+    source, (fx, _, fz), (mxx, mzz, mxz) = run.source, run.source.force, run.source.moment
+    if fx or fz:
+        source = source.replace(kind="force", angle=np.degrees(np.arctan2(*turn @ [fx, fz])))
+    elif not (source.is_sh or source.kind == "explosion"):
         moment = turn @ [[mxx, mxz], [mxz, mzz]] @ turn.T
-        parts = [(1.0, run.source.replace(mxx=moment[0, 0], mzz=moment[1, 1], mxz=moment[0, 1]))]
+        source = source.replace(kind="moment_tensor", dip=None, mxx=moment[0, 0], mzz=moment[1, 1], mxz=moment[0, 1])
     x, z = np.array([[run.source.x], [run.source.z]]) + turn @ [setup.offset, setup.depth_below_source]
     receivers = run.receivers.replace(components=["uy"] if run.source.is_sh else ["ux", "uz", "pressure"])
     vti = replace(setup, layered=LayeredModel((Untilted(medium),), ()), x=x, z=z)
-    fields: Fields = {}
-    for share, source in parts:
-        rotated = replace(vti, run=varied(run, source=source, receivers=receivers))
-        for name, field in _direct_response(rotated, wanted, omega, threads).items():
-            fields[name] = fields.get(name, 0) + share * field
+    fields = _direct_response(replace(vti, run=varied(run, source=source, receivers=receivers)), wanted, omega, threads)
     if not run.source.is_sh:
         fields["ux"], fields["uz"] = np.tensordot(turn.T, [fields["ux"], fields["uz"]], 1)
     return {name: fields[name] for name in map(field_of, run.receivers.components)}

@@ -116,8 +116,8 @@ def _take(fields: Array, at: int, to_change: int, part: Any) -> None:
 
 
 @inlined
-def _add_source(shot: Shot, step: int, plane: int, work: Array) -> None:
-    for term in range(shot.series.shape[1]):
+def _add_source(shot: Shot, place: int, step: int, plane: int, work: Array) -> None:
+    for term in range(shot.first_force[place], shot.first_force[place + 1]):
         for component in range(2):
             for at in range(0, plane, WIDTH):
                 to = (2 * component + 1) * plane + at
@@ -176,8 +176,7 @@ def _sweep(
             fluxes(operator, sweep, block, memory, work, False, False)
         for component in range(components):
             integrate_down(nodes, work, (2 * component + 1) * plane)
-        if sweep == shot.source_sweep and block == shot.source_block:
-            _add_source(shot, step, plane, work)
+        _add_source(shot, sweep * blocks + block, step, plane, work)
         for component in range(components):
             slot = above + component * blocks * length
             for j in range(size):

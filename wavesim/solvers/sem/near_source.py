@@ -6,10 +6,10 @@ the source until no receiver is that near. The two runs have the same edges, who
 
     corrected = whole + (fine - coarse)
 
-Where the direct wave is taken away, its own run is corrected in the same way.
+Where the direct wave is taken away, its own run is corrected in the same way. Each element of an array has its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -43,13 +43,12 @@ class NearSource:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, whole: NodeSampler, direct: NodeSampler) -> "NearSource | None":
-        """`direct` is that of the direct wave alone. None if no receiver needs it."""
-        setup, mesh, source = whole.setup, whole.mesh, whole.setup.run.source
-        if not setup.run.solver.near_field:
-            return None
+    def of(cls, whole: NodeSampler, element: int, direct: Callable[[ShotSetup], NodeSampler]) -> "NearSource | None":
+        """For one element of the source. `direct` samples one of the direct shots. None if no receiver needs it."""
+        setup, mesh = whole.setup.firing([element]), whole.mesh
+        source = setup.run.source
         size, slope = _element_at(mesh, source.x, source.z)
-        is_left_out, reach = without_direct_wave(setup), in_elements(setup, MESH.near_source) * size
+        is_left_out, reach = without_direct_wave(whole.setup), in_elements(setup, MESH.near_source) * size
         vertical = np.where(is_left_out, setup.scattered_path, np.abs(setup.depth_below_source))
         apart = np.maximum(np.abs(setup.offset), vertical * setup.decay_factors.min() / np.hypot(1, slope))
         # On the source and on an interface the field is infinite, and the run has said so.
@@ -66,8 +65,9 @@ class NearSource:
         radius = max(farthest, reach) + reach / 2
 
         short, runs = replace(setup, run=record.run, x=setup.x[is_near], z=setup.z[is_near]), []
-        for sampler, own, signs in ((whole, short, 1.0 * is_near), (direct, short.unbounded(), -1.0 * is_left_out)):
+        for own, signs in ((short, 1.0 * is_near), (short.direct_shots()[0], -1.0 * is_left_out)):
             if signs[is_near].any():
+                sampler = whole if own is short else direct(own)
                 coarse = _cropped(sampler.mesh, source.x, source.z, radius, size)
                 fine = _refined(coarse, source.x, source.z, innermost, growth)
                 runs += [

@@ -25,7 +25,7 @@ from wavesim.earth.stiffness import voigt
 from wavesim.solvers.sem.correctors import Correctors
 from wavesim.solvers.sem.rock.base import zones_at
 from wavesim.solvers.sem.sampling import NodeSampler
-from wavesim.survey.acquisition import Source
+from wavesim.survey.source import Source
 from wavesim.survey.symmetry import is_shear
 
 _POINTS_AT_ONCE = 64
@@ -79,9 +79,11 @@ class _PointGroup:
         return self._of_velocity(axis, lambda omega: (1j * omega) ** power)
 
     def of_source(self, source: Source) -> NodeReading:
-        mxx, mzz, mxz = source.moment
-        if source.kind in ("force_x", "force_y", "force_z"):
-            return self._of_velocity(int(source.kind == "force_z"), lambda w: 1j / w if self.is_fluid else 1j * w)
+        (fx, fy, fz), (mxx, mzz, mxz) = source.force, source.moment
+        if shares := {axis: share for axis, share in enumerate((fx + fy, fz)) if share}:
+            parts = [self._of_velocity(axis, lambda w: 1j / w if self.is_fluid else 1j * w) for axis in shares]
+            patterns = np.tensordot(list(shares.values()), [each.patterns for each in parts], 1)
+            return parts[0]._replace(patterns=patterns)
         if self.is_fluid:
             return self._of_field(0, lambda omega: -mxx / self._voigt(omega)[:, 0, 0])
         return self._of_strains(lambda omega: np.outer([mxx, mzz, mxz], np.ones_like(omega)))
@@ -156,11 +158,11 @@ def receiver_readings(sampler: NodeSampler, name: str) -> Iterator[NodeReading]:
         yield points.of_component(name)
 
 
-def source_reading(sampler: NodeSampler) -> NodeReading:
-    """What a source of unit spectrum puts into the equations."""
-    source = sampler.setup.run.source
-    x, z = np.array([source.x]), np.array([source.z])
-    return next(_grouped(sampler, x, z, is_shear(source), lambda _: True)).of_source(source)
+def source_readings(sampler: NodeSampler) -> Iterator[NodeReading]:
+    """What a source of unit spectrum puts into the equations, at each of its elements."""
+    source, elements = sampler.setup.run.source, sampler.setup.elements
+    for points in _grouped(sampler, elements.x, elements.z, is_shear(source), lambda _: True):
+        yield points.of_source(source)
 
 
 def _grouped(

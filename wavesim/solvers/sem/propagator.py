@@ -10,7 +10,7 @@ from wavesim.arrays import ComplexArray, FloatArray, IntArray
 from wavesim.solvers.base import Traces
 from wavesim.solvers.sem import storage
 from wavesim.solvers.sem.assembly import Assembly
-from wavesim.solvers.sem.points import NodeReading, receiver_readings, source_reading
+from wavesim.solvers.sem.points import NodeReading, receiver_readings, source_readings
 from wavesim.solvers.sem.snapshots import MeshSnapshots
 from wavesim.solvers.sem.storage import WIDTH, Operator, Shot
 from wavesim.solvers.sem.wavefield import MeshWavefield, silent_shot
@@ -98,17 +98,22 @@ class MeshPropagator:
 
     def _with_source(self, shot: Shot) -> tuple[Shot, float]:
         """And the factor that its series was divided by."""
-        reading, pulse = source_reading(self.assembly.sampler), self.assembly.sampler.setup.pulse
-        patterns, omega, dtype = reading.patterns[0], self.time_axis.source_omega(), shot.terms.dtype
-        largest = np.abs(patterns).max()
-        spectrum = pulse.spectrum(omega) * (omega.real < np.pi / pulse.interval)
-        spectra = reading.factors(omega) * spectrum * (largest / self.assembly.units.force(self._is_fluid(reading)))
-        series = np.pad(self.time_axis.source_series(spectra, np.ones(len(spectra), bool)), [(0, 1), (0, 0)])
-        scale, (block, lane) = float(np.abs(series).max()), divmod(int(reading.columns[0]), WIDTH)
-        forces = np.zeros((len(patterns), 2, *patterns.shape[2:], WIDTH), dtype)
-        forces[:, : patterns.shape[1], ..., lane] = patterns / largest
-        sweep, series = int(self.assembly.sweep_of[reading.row]), np.ascontiguousarray(series / scale, dtype)
-        return shot._replace(source_sweep=sweep, source_block=block, forces=forces.ravel(), series=series), scale
+        setup, omega, dtype = self.assembly.sampler.setup, self.time_axis.source_omega(), shot.terms.dtype
+        spectrum = setup.pulse.spectrum(omega) * (omega.real < np.pi / setup.pulse.interval)
+        factors, places, forces, spectra = setup.elements.factors(omega) * spectrum, [], [], []
+        for reading in source_readings(self.assembly.sampler):
+            unit, largest = self.assembly.units.force(self._is_fluid(reading)), np.abs(reading.patterns).max()
+            for element, column, patterns in zip(reading.points, reading.columns, reading.patterns, strict=True):
+                block, lane = divmod(int(column), WIDTH)
+                places += [self.assembly.sweep_of[reading.row] * self.operator.blocks.shape[1] + block] * len(patterns)
+                forces.append(np.zeros((len(patterns), 2, *patterns.shape[2:], WIDTH), dtype))
+                forces[-1][:, : patterns.shape[1], ..., lane] = patterns / largest
+                spectra.append(reading.factors(omega) * factors[element] * (largest / unit))
+        order = np.argsort(places, kind="stable")
+        series = self.time_axis.source_series(np.vstack(spectra)[order], np.ones(len(order), bool))
+        scale, first = float(np.abs(series).max()), np.searchsorted(np.sort(places), np.arange(len(shot.first_force)))
+        series = np.ascontiguousarray(np.pad(series, [(0, 1), (0, 0)]) / scale, dtype)
+        return shot._replace(first_force=first, forces=np.vstack(forces)[order].ravel(), series=series), scale
 
     def _traces(self, history: FloatArray, readings: Sequence[tuple[str, NodeReading]], scale: float) -> Traces:
         setup, omega, first = self.assembly.sampler.setup, self.time_axis.transform.omega(), 0

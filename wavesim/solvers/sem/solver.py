@@ -57,11 +57,11 @@ def design(setup: ShotSetup, threads: int) -> "MeshDesign":
 
 @dataclass(frozen=True, eq=False)
 class MeshDiscretisation:
-    """`loops` has the whole shot's, then any for the direct wave, then one for each short run of `near_source`."""
+    """`loops` has the whole shot's, then any for the direct wave, then one for each short run of `near_sources`."""
 
     plan: Plan
     loops: tuple[MeshPropagator, ...]
-    near_source: NearSource | None
+    near_sources: tuple[NearSource, ...]
     threads: int
 
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
@@ -75,12 +75,13 @@ class MeshDiscretisation:
                 loop.run(self.threads, partial(report, index), None if index else folder)
                 for index, loop in enumerate(self.loops)
             )
-        if (is_left_out := without_direct_wave(self.loops[0].assembly.sampler.setup)).any():
-            for name, direct in others.pop(0)[0].items():
-                traces[name][is_left_out] -= direct[is_left_out]
-        if self.near_source is not None:
-            for run, (own, _) in zip(self.near_source.runs, others, strict=True):
-                self.near_source.record.add(traces, {name: run.signs[:, None] * each for name, each in own.items()})
+        short = [(near.record, run.signs) for near in self.near_sources for run in near.runs]
+        is_left_out = without_direct_wave(self.loops[0].assembly.sampler.setup)
+        for direct, _ in others[: len(others) - len(short)]:
+            for name, values in direct.items():
+                traces[name][is_left_out] -= values[is_left_out]
+        for (record, signs), (own, _) in zip(short, others[len(others) - len(short) :], strict=True):
+            record.add(traces, {name: signs[:, None] * each for name, each in own.items()})
         return traces, movies
 
 
@@ -128,7 +129,7 @@ class MeshDesign:
         local = [Assembler(run.sampler, self.dtype).assembly() for run in self._short_runs]
         short = [choose_step(each.sampler.setup, self._limit(each), step.dt).dt for each in local]
         loops = map(self._loop, assemblies + local, [step.dt] * len(assemblies) + short)
-        return MeshDiscretisation(self._plan(step, short), tuple(loops), self._near_source, self.threads)
+        return MeshDiscretisation(self._plan(step, short), tuple(loops), self._near_sources, self.threads)
 
     def _limit(self, assembly: Assembly) -> float:
         with sharing_threads(self.threads):
@@ -143,24 +144,25 @@ class MeshDesign:
     def _whole(self) -> NodeSampler:
         return NodeSampler(self.setup, self.mesher.rock, self.mesher.attenuation, self.mesh)
 
-    @cached_property
-    def _direct(self) -> NodeSampler:
-        """For the direct wave alone."""
-        mesher, setup = self.mesher, self.setup.unbounded()
+    def _direct(self, setup: ShotSetup) -> NodeSampler:
+        """For one of the direct shots."""
+        mesher = self.mesher
         rock = LayeredRock(setup, mesher.attenuation, mesher.along)
-        return NodeSampler(setup, rock, mesher.attenuation, mesher.for_direct_wave(self.mesh))
-
-    @property
-    def _samplers(self) -> list[NodeSampler]:
-        return [self._whole, self._direct] if without_direct_wave(self.setup).any() else [self._whole]
+        return NodeSampler(setup, rock, mesher.attenuation, mesher.for_direct_wave(self.mesh, setup))
 
     @cached_property
-    def _near_source(self) -> NearSource | None:
-        return NearSource.of(self._whole, self._direct)
+    def _samplers(self) -> list[NodeSampler]:
+        direct = self.setup.direct_shots() if without_direct_wave(self.setup).any() else []
+        return [self._whole, *map(self._direct, direct)]
+
+    @cached_property
+    def _near_sources(self) -> tuple[NearSource, ...]:
+        elements = range(len(self.setup.elements.x) if self.setup.run.solver.near_field else 0)
+        return tuple(filter(None, (NearSource.of(self._whole, each, self._direct) for each in elements)))
 
     @property
-    def _short_runs(self) -> tuple[ShortRun, ...]:
-        return self._near_source.runs if self._near_source else ()
+    def _short_runs(self) -> list[ShortRun]:
+        return [run for near in self._near_sources for run in near.runs]
 
     def _fastest(self, sampler: NodeSampler) -> FloatArray:
         """The map of the highest speeds [m/s] in one time loop."""
@@ -172,7 +174,7 @@ class MeshDesign:
 
     def _plan(self, step: TimeStep, short: list[float], *notes: str) -> Plan:
         """`short` has the step [s] of each short run."""
-        setup, mesh, mesher, near = self.setup, self.mesh, self.mesher, self._near_source
+        setup, mesh, mesher, near = self.setup, self.mesh, self.mesher, self._near_sources
         time_axis, (columns, rows) = LeapfrogTimeAxis.of(setup, step.dt), mesh.shape
         samplers = [*self._samplers, *(run.sampler for run in self._short_runs)]
         dts = [step.dt] * len(self._samplers) + short
@@ -200,7 +202,7 @@ class MeshDesign:
             "steps": time_axis.steps,
             "total_steps": sum(steps),
             "threads": self.threads,
-            CORRECTED_RECEIVERS: np.flatnonzero(near.record.receivers if near else []),
+            CORRECTED_RECEIVERS: np.flatnonzero(np.any([each.record.receivers for each in near], axis=0)),
             **mesher.attenuation.details(),
         }
         on_precision, of_precision = precision_remarks(setup)
@@ -209,7 +211,7 @@ class MeshDesign:
             *mesher.attenuation.warnings(),
             *step.warnings,
             *of_precision,
-            *(near.warnings if near else ()),
+            *next((each.warnings for each in near if each.warnings), ()),
         )
         return Plan(
             "sem",

@@ -100,8 +100,9 @@ class Shot(NamedTuple):
     ----------
     active : ndarray
         (sweeps, blocks, 2): the steps from which and before which each block is computed.
-    source_sweep, source_block, forces, series
-        Where the source lies, its patterns (terms, 2, order + 1, order + 1, WIDTH) and their factors (steps, terms).
+    first_force, forces, series
+        The first term of the source in each block of each sweep, in that order. Then each term's pattern, as (terms, 2,
+        order + 1, order + 1, WIDTH), and its factors, as (steps, terms).
     first_probe, first_term, offsets, terms
         Each sweep's first probe, each probe's first term, and each term's offset in the fields and its weight.
     stride, read_every : int
@@ -109,8 +110,7 @@ class Shot(NamedTuple):
     """
 
     active: IntArray
-    source_sweep: int
-    source_block: int
+    first_force: IntArray
     forces: FloatArray
     series: FloatArray
     first_probe: IntArray

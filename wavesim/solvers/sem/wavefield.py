@@ -46,7 +46,8 @@ def silent_shot(operator: Operator, active: IntArray | None = None) -> Shot:
     if active is None:
         active = np.tile([0, _NEVER], (*operator.blocks.shape[:2], 1))
     none: FloatArray = np.zeros(0, dtype)
-    return Shot(active, -1, -1, none, none.reshape(0, 0), index, index[:1], index[:0], none, _NEVER, _NEVER)
+    first_force = np.zeros(operator.blocks.shape[0] * operator.blocks.shape[1] + 1, np.int64)
+    return Shot(active, first_force, none, none.reshape(0, 0), index, index[:1], index[:0], none, _NEVER, _NEVER)
 
 
 def cfl_limit(assembly: Assembly, guess: float, threads: int) -> float:

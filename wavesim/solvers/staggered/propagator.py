@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import FloatArray, Values
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Traces
 from wavesim.solvers.staggered.points import Probe, Stencils, stencils
@@ -68,14 +68,18 @@ class Propagator:
         """The source's stencils, its series, and the factor that this was divided by."""
         source, pulse, grid = self.setup.run.source, self.setup.pulse, self.frame.grid
         omega = self.time_axis.source_omega()
-        reading = self._readings(omega).of_source(source)
+        readings, elements = self._readings(omega), self.setup.elements
+        driven: dict[tuple[Probe, float], Values] = {}
+        for x, z, factor in zip(elements.x, elements.z, elements.factors(omega), strict=True):
+            for probe, coefficient in readings.of_source(source, x, z).items():
+                driven[probe, x] = driven.get((probe, x), 0) + factor * coefficient * self._unit(probe)
         spectrum = pulse.spectrum(omega) * (omega.real < np.pi / pulse.interval)
         spectrum *= self.time_axis.dt / (self.frame.density * grid.x.spacing * grid.z.spacing)
-        is_stress = np.array([probe.is_stress for probe in reading])
-        spectra = np.array([spectrum * coefficient * self._unit(probe) for probe, coefficient in reading.items()])
+        is_stress = np.array([probe.is_stress for probe, _ in driven])
+        spectra = spectrum * np.array(list(driven.values()))
         series = self.time_axis.source_series(np.where(is_stress[:, None], -spectra, spectra), is_stress)
         scale = float(np.abs(series).max())
-        placed = stencils(self.frame, [(probe, source.x) for probe in reading], self.differences)
+        placed = stencils(self.frame, list(driven), self.differences)
         return placed, np.ascontiguousarray(series / scale, self.frame.dtype), scale
 
     def _receivers(self) -> tuple[_Groups, dict[tuple[Probe, float], int]]:

@@ -30,7 +30,7 @@ from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.staggered.points import POINT, Probe
 from wavesim.solvers.staggered.sampled_model import Frame
-from wavesim.survey.acquisition import Source
+from wavesim.survey.source import Source
 
 _KINK_REACH = 7  # cells
 _MOST_KINK_DEPTHS = 4
@@ -105,11 +105,11 @@ class Readings:
         velocity = state.vz if component in ("vz", "uz") else state.vx
         return velocity * (1 / self._d_dt) if component in ("ux", "uy", "uz") else velocity
 
-    def of_source(self, source: Source) -> Reading:
-        """The power that a source of unit spectrum puts into a field."""
-        state = self._state(source.x, source.z)
-        if source.kind in ("force_x", "force_y", "force_z"):
-            return state.vz if source.kind == "force_z" else state.vx
+    def of_source(self, source: Source, x: float, z: float) -> Reading:
+        """The power that a source of unit spectrum at (x, z) [m] puts into a field."""
+        state, (fx, fy, fz) = self._state(x, z), source.force
+        if fx or fy or fz:
+            return state.vx * (fx + fy) + state.vz * fz
         mxx, mzz, mxz = source.moment
         power = state.vx.d_dx * mxx + self._rate(state, _EZZ) * mzz + self._rate(state, _SHEAR) * mxz
         return power * (1 / self._d_dt)

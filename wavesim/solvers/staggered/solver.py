@@ -108,7 +108,8 @@ class GridDesign:
 
     @cached_property
     def _loops(self) -> list[tuple[ShotSetup, StaggeredGrid]]:
-        return list(zip(shots_to_step(self.setup), (self.grid_plan.grid, self.grid_plan.direct_grid), strict=False))
+        whole, *direct = shots_to_step(self.setup)
+        return [(whole, self.grid_plan.grid), *((each, self.grid_plan.direct_grid) for each in direct)]
 
     def _sample(self, setup: ShotSetup, grid: StaggeredGrid) -> SampledModel:
         depths = setup.layered.depths(setup.run.source.x)

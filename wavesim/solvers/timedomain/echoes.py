@@ -24,23 +24,22 @@ def echo_spans(setup: ShotSetup, relief: float = 0.0) -> tuple[Span, Span]:
 
     An interface that stays within this `relief` [m] of level, from some x outward, sends nothing back from there.
     """
-    source = setup.run.source
-    x, z = [source.x, setup.x.min(), setup.x.max()], [source.z, setup.z.min(), setup.z.max()]
+    source, (x, z) = setup.elements, ([each.min(), each.max()] for each in setup.points)
     path = setup.listening_time * setup.fastest.max()
-    left, right = (source.x + setup.x.min() - path) / 2, (source.x + setup.x.max() + path) / 2
+    left, right = (source.x.min() + setup.x.min() - path) / 2, (source.x.max() + setup.x.max() + path) / 2
     for interface in (*setup.layered.interfaces, *([setup.surface] if setup.has_free_top else [])):
         if interface.is_flat:
             z.append(interface.z[0])
             continue
-        part = interface.between(min(left, *x[:3]), max(right, *x[:3]))
+        part = interface.between(min(left, *x[:2]), max(right, *x[:2]))
         share = np.linspace(0, 1, 65)[:, None]
         along_x, along_z = part.x[:-1] + share * np.diff(part.x), part.z[:-1] + share * np.diff(part.z)
-        to_receivers = np.hypot(
-            along_x - np.clip(along_x, setup.x.min(), setup.x.max()),
-            along_z - np.clip(along_z, setup.z.min(), setup.z.max()),
+        there_and_back = sum(
+            np.hypot(along_x - np.clip(along_x, a.min(), a.max()), along_z - np.clip(along_z, b.min(), b.max()))
+            for a, b in ((source.x, source.z), (setup.x, setup.z))
         )
         slack = np.hypot(np.diff(part.x), np.diff(part.z)) / 32
-        recorded = np.hypot(along_x - source.x, along_z - source.z) + to_receivers <= path + slack
+        recorded = there_and_back <= path + slack
         from_ends = (np.maximum.accumulate(np.abs(each - each[0])) > relief for each in (part.z, part.z[::-1]))
         is_uneven = (np.diff(part.z) != 0) & next(from_ends)[1:] & next(from_ends)[:0:-1]
         for found, values in ((x, along_x[recorded & is_uneven]), (z, along_z[recorded])):
@@ -69,7 +68,7 @@ def log_contrasts(setup: ShotSetup) -> ComplexArray:
 def echo_sizes(setup: ShotSetup) -> FloatArray:
     """About how much each interface sends back, from 0 to 1. The two reflections of a thin bed nearly cancel."""
     sizes = np.tanh(np.abs(log_contrasts(setup)).max(axis=1))
-    thickness = np.diff(setup.layered.depths(setup.run.source.x), prepend=-np.inf, append=np.inf)
+    thickness = np.diff(setup.column_depths, prepend=-np.inf, append=np.inf)
     phase = 2 * np.pi * setup.pulse.mean_frequency * (1 / setup.slowest + 1 / setup.fastest) * thickness
     thinness = np.minimum(phase, 1) if setup.layered.is_flat else np.ones(len(phase))
     return np.where(np.diff(setup.layered.is_fluid()), 1, sizes) * np.minimum(thinness[1:], thinness[:-1])
@@ -81,7 +80,7 @@ def record_strength(setup: ShotSetup) -> float:
     Errors that go with that wave, as rounding and the echo of the sponges do, grow in the misfit as this falls.
     """
     strength = echo_strength(setup)
-    if setup.run.recording.direct_wave or setup.has_free_top or not setup.layered.interfaces:
+    if setup.run.recording.direct_wave or setup.keeps_ghost or not setup.layered.interfaces:
         return strength
     paths = np.hypot(setup.offset, [setup.depth_below_source, setup.scattered_path])
     # A line source's energy falls as 1 / distance, from about a radian out.
@@ -96,7 +95,7 @@ def echo_strength(setup: ShotSetup) -> float:
         depths = setup.depth_below_surface(setup.x, setup.z)
         strength = math.hypot(_reflected(setup), (depths / np.hypot(setup.offset, depths + 1e-9)).max())
     else:
-        strength = 1.0 if setup.run.recording.direct_wave or setup.has_free_top else _reflected(setup)
+        strength = 1.0 if setup.run.recording.direct_wave or setup.keeps_ghost else _reflected(setup)
     return min(strength, 1.0) or 1.0
 
 
@@ -104,7 +103,7 @@ def _reflected(setup: ShotSetup) -> float:
     """The rms over the band of the Born sum of the steps, for a fast wave straight down and the strongest property."""
     if np.diff(setup.layered.is_fluid()).any():
         return 1.0
-    steps, depths = log_contrasts(setup), setup.layered.depths(setup.run.source.x)
+    steps, depths = log_contrasts(setup), setup.column_depths
     if setup.layered.is_flat:
         frequency, weights = (each[:: 1 + len(each) // _FREQUENCIES] for each in setup.pulse.error_spectrum)
         phases = np.exp(-4j * np.pi * np.outer(frequency, setup.integral(1 / setup.fastest, depths)))

@@ -11,8 +11,6 @@ which W allows for. Where s is over W little is lost without that, so that run m
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import SpongeLaw
@@ -38,7 +36,7 @@ class SpongeEcho:
         """For a staggered grid with these `spacings` [m], or with None for a mesh."""
         pulse, budget = setup.pulse, ErrorBudget.of(setup.run.solver)
         wavelength = setup.fastest[setup.source_layer] / pulse.mean_frequency
-        distance = max(np.abs(setup.offset).max(), np.abs(setup.depth_below_source).max())
+        distance = max(setup.farthest)
         long = math.sqrt(wavelength * (wavelength + distance)) / (min(spacings) if spacings else wavelength)
         strength, share = record_strength(setup), budget.grid_edges if spacings else budget.mesh_edges
         echo = law.echo * (1 + (long / law.long) ** 2) / (strength + law.weakest)

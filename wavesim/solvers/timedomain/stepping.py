@@ -6,6 +6,7 @@ step, so that the grid's errors in it cancel.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -89,7 +90,7 @@ def precision_remarks(setup: ShotSetup) -> tuple[list[str], list[str]]:
 
 def shots_to_step(setup: ShotSetup) -> tuple[ShotSetup, ...]:
     """The shots that need a time loop: this one and, if its direct wave is not wanted, that wave alone."""
-    return (setup,) if setup.run.recording.direct_wave else (setup, setup.unbounded())
+    return (setup,) if setup.run.recording.direct_wave else (setup, *setup.direct_shots())
 
 
 class TimeLoop(Protocol):
@@ -113,9 +114,14 @@ class TimeDomainDiscretisation:
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
         whole, *unwanted = self.loops
         total, first = sum(each.time_axis.steps for each in self.loops), whole.time_axis.steps
+
+        def report(before: int, steps: int) -> None:
+            progress((before + steps) / total)
+
         with sharing_threads(self.threads):
-            traces, movies = whole.run(self.threads, lambda steps: progress(steps / total), folder)
+            traces, movies = whole.run(self.threads, partial(report, 0), folder)
             for loop in unwanted:
-                direct, _ = loop.run(self.threads, lambda steps: progress((first + steps) / total), None)
+                direct, _ = loop.run(self.threads, partial(report, first), None)
+                first += loop.time_axis.steps
                 traces = {name: traces[name] - direct[name] for name in traces}
         return traces, movies

@@ -60,7 +60,7 @@ def _of_roughness(mesher: Mesher, line: MeshLine) -> Iterator[str]:
     """Relief of height a and wavenumber K that the nodes miss shifts the phase of a wave by about k^2 a^2 K x."""
     setup, sizes, columns = mesher.setup, mesher.plain_sizes, mesher.mesh.columns
     errors, widths = fitting_errors(mesher.mesh.basis, columns, mesher.x, line.depths), np.diff(columns)
-    middles, points = columns[1:] - widths / 2, np.append(setup.x, setup.run.source.x)
+    middles, points = columns[1:] - widths / 2, setup.points[0]
     speeds = sizes.near(sizes.heights, middles, np.interp(middles, mesher.x, line.depths)) / mesher.time
     shifts = (2 * np.pi * setup.pulse.mean_frequency * errors / speeds) ** 2 * np.pi * mesher.order
     is_crossed = (columns[1:] >= points.min()) & (columns[:-1] <= points.max())

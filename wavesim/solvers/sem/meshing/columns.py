@@ -20,14 +20,14 @@ def column_edges(
     widths: FloatArray,
     lines: Sequence[FloatArray],
     faults: FloatArray,
-    source: float,
+    sources: FloatArray,
     source_share: float,
     fit: float,
 ) -> FloatArray:
     """For the most `widths` [m] at `x`, and these `lines` [m] there. Columns narrow where a line bends too much.
 
-    The one that holds the `source` [m] has `source_share` of that width. The rms distance from a line to its polynomial
-    may be the share `fit` of it.
+    One that holds any of the `sources` [m] has `source_share` of that width. The rms distance from a line to its
+    polynomial may be the share `fit` of it.
     """
     lines = [each for each in lines if np.ptp(each)]
     allowed, fixed = widths, [float(x[0]), float(x[-1])]
@@ -35,8 +35,8 @@ def column_edges(
     for place in (*faults, *kinks(x, lines, _KINK)):
         if has_room(fixed, place, NARROWEST * np.interp(place, x, widths)):
             bisect.insort(fixed, float(place))
-    size = float(np.interp(source, x, widths))
-    fixed = round_source(fixed, source, source_share * size, size)
+    for source, size in zip(sources.tolist(), np.interp(sources, x, widths).tolist(), strict=True):
+        fixed = round_source(fixed, source, source_share * size, size)
     for _ in range(_ROUNDS + 1):
         edges = divided(fixed, x, allowed)
         middles = (edges[1:] + edges[:-1]) / 2

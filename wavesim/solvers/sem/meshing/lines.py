@@ -92,7 +92,7 @@ def with_reflectors(
 
     `down` bounds what can be heard.
     """
-    points = np.array([[setup.run.source.x], [setup.run.source.z]]), np.array([setup.x, setup.z])
+    points = np.array([setup.elements.x, setup.elements.z]), np.array([setup.x, setup.z])
     harmless = _HARMLESS / max(ErrorBudget.of(setup.run.solver).strictness, 1)
     lines, reflectors = list(lines), [(_harm(each, x, sizes, points), each) for each in rock.reflectors(x)]
     for harm, reflector in sorted(reflectors, key=lambda each: -each[0] * (each[0] > harmless)):

@@ -66,7 +66,7 @@ class Mesher:
         setup, basis = self.setup, basis_of(self.order)
         widths = self.needed_widths if setup.run.solver.dx is None else self._given("dx", self.x)
         lines = [line.depths for line in self.followed]
-        source, fit = (setup.run.source.x, self._source_share), ErrorBudget.of(setup.run.solver).relief
+        source, fit = (np.unique(setup.elements.x), self._source_share), ErrorBudget.of(setup.run.solver).relief
         columns = column_edges(basis, self.x, widths, lines, self.rock.faults(), *source, fit)
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
         sizes = self.sizes
@@ -82,14 +82,15 @@ class Mesher:
         bottom = None if has_base else end(bands[-1].base)
         return Mesh(self.order, self.x, columns, bands, Sponges(left, right, top, bottom))
 
-    def for_direct_wave(self, mesh: Mesh) -> Mesh:
-        """A mesh with the same elements wherever they will do, for the source's medium with no free surface."""
-        setup, size = self.setup, self._direct_size
+    def for_direct_wave(self, mesh: Mesh, setup: ShotSetup) -> Mesh:
+        """A mesh with the same elements wherever they will do, for one of the `direct_shots`."""
+        solver = setup.run.solver
+        size = solver.dz * self.order if solver.dz else self.time * setup.slowest_from_source
         is_fluid, bands = setup.media[setup.source_layer].is_fluid, list(mesh.bands)
-        *sides, top, bottom = mesh.sponges
+        left, right, top, bottom = mesh.sponges
         margin = max(round(self._margin), 2)
         rows = np.linspace(0, 1, margin + 1)
-        if top is None:
+        if top is None and not setup.has_free_top:
             bands.insert(0, replace(bands[0], top=bands[0].top - margin * size, base=bands[0].top, edges=rows))
         if bottom is None:
             bands.append(replace(bands[-1], top=bands[-1].base, base=bands[-1].base + margin * size, edges=rows))
@@ -100,8 +101,8 @@ class Mesher:
             )
             bands[index] = replace(band, edges=np.concatenate([[0], *parts]), is_fluid=is_fluid, zone=0)
         own = self._sponge(size, setup.fastest[setup.source_layer], is_end=True)
-        ends = (each if each and each.size < _SPARE * own.size else own for each in (top, bottom))
-        return replace(mesh, bands=tuple(bands), sponges=Sponges(*sides, *ends))
+        top, bottom = (each if each and each.size < _SPARE * own.size else own for each in (top, bottom))
+        return replace(mesh, bands=tuple(bands), sponges=Sponges(left, right, None if setup.has_free_top else top, bottom))
 
     @cached_property
     def time(self) -> float:
@@ -115,11 +116,6 @@ class Mesher:
     @cached_property
     def echo(self) -> SpongeEcho:
         return SpongeEcho.of(self.setup, None, MESH_SPONGE)
-
-    @property
-    def _direct_size(self) -> float:
-        solver = self.setup.run.solver
-        return solver.dz * self.order if solver.dz else self.time * self.setup.slowest_from_source
 
     def _given(self, key: str, x: FloatArray) -> FloatArray:
         return np.full(x.shape, getattr(self.setup.run.solver, key) * self.order)
@@ -135,8 +131,8 @@ class Mesher:
         margin = self._margin * max(smallest, self.order * (solver.dx or 0)) + cusp_allowance(
             setup, "z", np.ptp(self.down)
         )
-        left = min(self.along[0], min(setup.x.min(), setup.run.source.x) - margin)
-        right = max(self.along[1], max(setup.x.max(), setup.run.source.x) + margin)
+        left = min(self.along[0], setup.points[0].min() - margin)
+        right = max(self.along[1], setup.points[0].max() + margin)
         if self.rock.is_flat:
             return np.array([left, (left + right) / 2, right])
         corners = self.rock.corners()
@@ -169,6 +165,8 @@ class Mesher:
     def sizes(self) -> SizeMap:
         sizes = self.plain_sizes
         sizes = sizes.shrunk(*self._reading_slopes(), MESH.at_receivers)
+        if len((elements := self.setup.elements).x) > 1:  # They cannot all lie in the middle of an element.
+            sizes = sizes.shrunk(elements.x, elements.z, self._source_share)
         if not self.setup.run.source.is_sh:
             sizes = with_thin_zones(
                 sizes, self.followed, self.rock.zones(self.x), self.x, self.time, top_frequency(self.setup)
@@ -204,8 +202,11 @@ class Mesher:
 
     @cached_property
     def _source_zone(self) -> int:
-        source = self.setup.run.source
-        return int(zones_at(self.rock, np.array([source.x]), np.array([source.z]), is_solid=True)[0])
+        zones = zones_at(self.rock, self.setup.elements.x, self.setup.elements.z, is_solid=True)
+        if np.ptp(zones):
+            problem = "has SH elements on both sides of a fluid, which the spectral elements cannot join"
+            raise InputError(f'{problem}; use method = "fd"', "source.array")
+        return int(zones[0])
 
     @property
     def _free_ends(self) -> tuple[bool, bool]:
@@ -233,7 +234,7 @@ class Mesher:
         has_rock = np.isfinite(interface)
         # Each as its x, its depths and the elements that must lie beyond it.
         held = [
-            (np.append(setup.x, setup.run.source.x), np.append(setup.z, setup.run.source.z), self._margin),
+            (*setup.points, self._margin),
             (x[has_rock], interface[has_rock], self._margin + (0 if isinstance(setup, GriddedSetup) else 1)),
             *([(x, line.depths, self._margin + 1)] if line else []),
             *([(x, np.full(len(x), edge), 0.0)] if setup.run.snapshots or setup.run.solver.z else []),
@@ -279,8 +280,8 @@ class Mesher:
     @property
     def _source_share(self) -> float:
         """The size of the element that holds the source, over that of others."""
-        source = self.setup.run.source
-        uses_slopes = any(source.moment) != self.setup.media[self.setup.source_layer].is_fluid
+        is_force = any(self.setup.run.source.force)
+        uses_slopes = any(is_force == each.stiffness(1.0).is_fluid for each in set(self.setup.source_media))
         return MESH.at_source if uses_slopes else 1.0
 
     @cached_property

@@ -1,7 +1,7 @@
 """What the spectral-element solver asks of a model, whether it is layers or a grid."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -132,12 +132,6 @@ def contrasts(c: Stiffness, axis: int) -> FloatArray:
     """Between neighbours along an axis. The moduli may be complex, so that a change in Q counts too."""
     logs = (np.log(np.where(each == 0, 1, each)) for each in np.broadcast_arrays(c.density, c.c11, c.c33, c.c55, c.c66))
     return np.max([np.abs(np.diff(each, axis=axis)) for each in logs], axis=0)
-
-
-def taken(c: Stiffness, index: IntArray) -> Stiffness:
-    """From a table of many."""
-    values: list[Any] = [each[index] for each in np.broadcast_arrays(*c)]
-    return Stiffness(*values)
 
 
 def properties_of(c: Stiffness, tilt: Array | float, sh: bool, is_fluid: bool) -> Properties:

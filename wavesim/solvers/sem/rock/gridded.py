@@ -19,6 +19,7 @@ from wavesim.earth.interface import Interface
 from wavesim.earth.material import given_stiffness
 from wavesim.earth.medium import Medium
 from wavesim.earth.model import horizons_of
+from wavesim.earth.stiffness import taken
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
@@ -33,7 +34,6 @@ from wavesim.solvers.sem.rock.base import (
     properties_of,
     row_bounds,
     strips,
-    taken,
 )
 
 _FINE = 0.75  # of `spacing`

@@ -9,8 +9,8 @@ import numpy as np
 from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.earth.interface import Interface
 from wavesim.earth.medium import Medium
-from wavesim.earth.model import layer_key, layered_model_of
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.model import bodies_of, layer_key, layered_model_of
+from wavesim.earth.stiffness import Stiffness, taken
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
@@ -26,7 +26,6 @@ from wavesim.solvers.sem.rock.base import (
     properties_of,
     row_bounds,
     strips,
-    taken,
 )
 from wavesim.solvers.timedomain.echoes import Span
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
@@ -78,14 +77,15 @@ class LayeredRock:
         depths = self._depths(x).T
         slopes = np.gradient(depths, x, axis=0) if len(x) > 1 else 0 * depths
         slowest, fastest = (np.tile(each, (len(x), 1)) for each in (self.setup.slowest, self.setup.fastest))
-        contrast = np.broadcast_to(self._contrasts, depths.shape)
+        contrast = self._contrasts * ~self._seams(x).T
         return Profiles(depths, slowest, fastest, contrast, contrast * slopes**2 / (1 + slopes**2))
 
     def reflectors(self, x: FloatArray) -> Iterator[Reflector]:
-        is_welded = self._is_fluid[1:] == self._is_fluid[:-1]
+        is_welded, seams = self._is_fluid[1:] == self._is_fluid[:-1], self._seams(x)
         for index in np.argsort(-self._contrasts * is_welded, kind="stable")[: min(_MOST_REFLECTORS, is_welded.sum())]:
             depths = self._depths(x, [index])[0]
             is_gentle = np.abs(np.diff(depths)) <= np.tan(_STEEPEST) * np.diff(x)
+            is_gentle &= ~(seams[index, 1:] & seams[index, :-1])
             runs = np.flatnonzero(np.diff(is_gentle, prepend=False, append=False)).reshape(-1, 2)
             for first, last in runs[np.argsort(x[runs[:, 0]] - x[runs[:, 1]], kind="stable")[:8]]:
                 along = np.arange(len(x))
@@ -106,9 +106,15 @@ class LayeredRock:
 
     def cutter(self, mesh: Mesh) -> Cutter:
         xi, x = strips(mesh.edges, np.sort(self.faults()), 1 if self.is_flat else _STRIPS)
-        return partial(self._cut, mesh, xi, x.clip(mesh.columns[0], mesh.columns[-1]))
+        x = x.clip(mesh.columns[0], mesh.columns[-1])
+        return partial(self._cut, mesh, xi, x, self._seams(x.ravel()))
 
-    def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: ElementRow, columns: IntArray) -> Pieces:
+    def _seams(self, x: FloatArray) -> BoolArray:
+        return self.setup.layered.seams(np.clip(x, *self.bounds))
+
+    def _cut(
+        self, mesh: Mesh, xi: FloatArray, middles: FloatArray, seams: BoolArray, row: ElementRow, columns: IntArray
+    ) -> Pieces:
         x = middles[columns]
         top, base = row_bounds(mesh, row, x)
         highest, lowest = self._ranges
@@ -123,7 +129,13 @@ class LayeredRock:
         cuts = uppermost[mixed, None, None] + np.arange((lowermost - uppermost).max())
         eta, depths = (np.take_along_axis(each[mixed], cuts.clip(max=eta.shape[-1] - 1), -1) for each in (eta, depths))
         eta = np.where(cuts < lowermost[mixed, None, None], eta, 1)
-        dip = _dips(x[mixed], depths, eta, (base - top)[mixed], self._contrasts[(first + cuts).clip(max=last - 1)])
+        which, columns_at = (
+            (first + cuts).clip(max=last - 1),
+            np.arange(middles.size).reshape(middles.shape)[columns][mixed],
+        )
+        is_seam = seams[which, columns_at[..., None]]
+        contrast = self._contrasts[which] * ~(is_seam[:, 1:] & is_seam[:, :-1])
+        dip = _dips(x[mixed], depths, eta, (base - top)[mixed], contrast)
         eta = np.pad(eta, [(0, 0), (0, 0), (1, 1)], constant_values=(-1, 1))
         layers = (first + uppermost[mixed, None, None] + np.arange(eta.shape[-1] - 1)).clip(max=last)
         # An empty piece may be of the other phase, whose moduli cannot be inverted.
@@ -209,6 +221,10 @@ class LayeredRock:
         return tops[0], tops[1:]
 
     def _refuse_shoreline(self, layer: int, x: float) -> None:
+        margin, boxes = np.ptp(self.bounds) / 1000, [outline.bounds for outline, _ in bodies_of(self.setup.run.model)]
+        if any(left - margin <= x <= right + margin for left, right, *_ in boxes):
+            problem = f"put a fluid against a solid at x = {x:.7g}, and the spectral elements cannot mesh its end"
+            raise InputError(f'{problem}; use method = "fd", which says how wrong it may be', "model.bodies")
         what = "this fluid pinches out" if self._is_fluid[layer] else "this rock pinches out against a fluid"
         problem = f"{what} at x = {x:.7g}, and the spectral elements cannot mesh a shoreline"
         mend = "set solver.x to end well short of it, or keep a tenth of a wavelength of the layer everywhere"
@@ -219,6 +235,8 @@ class LayeredRock:
         model = self.setup.run.model
         media = layered_model_of(model).media
         alike = [index for index, medium in enumerate(media) if medium == self.media[layer]]
+        if not alike:  # It is a slice of a gradient, or a body.
+            return "model.layers"
         nth = sum(medium == self.media[layer] for medium in self.media[:layer])
         return f"model.{layer_key(model, alike[min(nth, len(alike) - 1)])}.base"
 

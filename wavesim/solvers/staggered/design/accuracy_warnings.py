@@ -8,7 +8,7 @@ from wavesim.arrays import FloatArray
 from wavesim.earth.gridded_model import is_fluid_at
 from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.model import layered_model_of
+from wavesim.earth.model import is_level, layered_model_of
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down, top_frequency
@@ -107,7 +107,7 @@ def _of_rows(errors: RowErrors, dz: float, floors: Floors, fitted: Callable[[flo
 
 def _exact_method(setup: ShotSetup) -> str:
     """The advice to use the reflectivity method, if that would take this run."""
-    if setup.run.model.grid is not None or not (whole := layered_model_of(setup.run.model)).is_flat or whole.is_tilted:
+    if not is_level(setup.run.model) or layered_model_of(setup.run.model).is_tilted:
         return ""
     return 'use method = "reflectivity"' + (", without snapshots" if setup.run.snapshots else "")
 
@@ -115,7 +115,7 @@ def _exact_method(setup: ShotSetup) -> str:
 def _at_sloping_sea_floors(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
     """The staircase of such an interface carries false waves, which a point beside it drives and reads in full."""
     reach = POINT.half_width * max(grid.x.spacing, grid.z.spacing)
-    x, z = np.append(setup.x, setup.run.source.x), np.append(setup.z, setup.run.source.z)
+    x, z = setup.points
     if not isinstance(setup, GriddedSetup):
         fluid_solids = [setup.layered.interfaces[index] for index in np.flatnonzero(np.diff(setup.layered.is_fluid()))]
         is_near = any(_distances(each, x, z).min() < reach for each in fluid_solids if not each.is_flat)
@@ -147,7 +147,7 @@ def _distances(interface: Interface, x: FloatArray, z: FloatArray) -> FloatArray
 
 def _at_dipping_interfaces(setup: ShotSetup, dx: float, dz: float) -> Iterator[str]:
     """A point's stencil puts back the kink of a level interface, and so misses a jump across one that dips."""
-    x, z = np.append(setup.x, setup.run.source.x), np.append(setup.z, setup.run.source.z)
+    x, z = setup.points
     for interface in setup.layered.interfaces:
         slope = np.abs(interface.depth(x + 2 * dx) - interface.depth(x - 2 * dx)) / (4 * dx)
         is_near = np.abs(interface.depth(x) - z) < _POINT_CELLS * dz * np.hypot(1, slope)

@@ -62,7 +62,7 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
 
     If those are local, it gets closures at the fluid-solid interfaces that have room for them, and stretched rows.
     """
-    solver, source = setup.run.solver, setup.run.source
+    solver, source, (x, z) = setup.run.solver, setup.run.source, setup.points
     x_span, z_span = echo_spans(setup)
     floors = sea_floors(setup)
     # The rows can be fitted to two depths, of which a free surface is one.
@@ -77,8 +77,8 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     needs = needed_spacing(errors, x_span, resolution, fitted)
     needs = gridded_spacing(setup, needs, resolution) if isinstance(setup, GriddedSetup) else needs
     dx, dz = solver.dx or needs.dx, solver.dz or _fitting_sea_floors(setup, needs.dz, on_rows)
-    x_domain = _domain(given_bounds(setup, solver.x, x_span), x_span, np.append(setup.x, source.x), dx)
-    z_domain = _domain(given_bounds(setup, solver.z, z_span), z_span, np.append(setup.z, source.z), dz)
+    x_domain = _domain(given_bounds(setup, solver.x, x_span), x_span, x, dx)
+    z_domain = _domain(given_bounds(setup, solver.z, z_span), z_span, z, dz)
     echo = SpongeEcho.of(setup, (dx, dz), GRID_SPONGE)
     cells = echo.nodes
     x_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup, "z", z_domain[1] - z_domain[0]) / dx)
@@ -94,10 +94,12 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     layered = setup.layered.within((-np.inf, bounds[1]) if setup.has_free_top else bounds)
     treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in floors if _holds(layered, floor)}
     warnings = tuple(accuracy_warnings(errors, layered, grid, needs, treatments, fitted))
-    whole = _without_surface(grid)
+    whole = _without_surface(grid) if setup.keeps_ghost else grid
     direct_grid = StaggeredGrid(
-        _round_points(whole.x, np.append(setup.x, source.x), echo.for_direct_wave(x_cells), lambda n: padded(n, "x")),
-        _round_points(whole.z, np.append(setup.z, source.z), echo.for_direct_wave(z_cells), lambda n: padded(n, "z")),
+        _round_points(whole.x, x, echo.for_direct_wave(x_cells), lambda n: padded(n, "x")),
+        _round_points(
+            whole.z, np.append(z, [0.0] * whole.has_free_top), echo.for_direct_wave(z_cells), lambda n: padded(n, "z")
+        ),
     )
     warnings = (*warnings, *echo.warnings(grid.thinnest_sponge))
     # The direct wave's run has no fast rock, so it could not share a sponge of stretched rows.

@@ -26,11 +26,13 @@ fitted so that a law is seldom exceeded, so the usual error is about a third of 
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from wavesim.arrays import FloatArray, Values
+from wavesim.earth.model import bodies_of
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import ROWS
 from wavesim.solvers.error_budget import MOST_NEPERS
@@ -47,11 +49,16 @@ _norm = np.linalg.norm
 
 
 class RowErrors:
-    """For one shot. The arrays have a value for each interface, as it lies under the source."""
+    """For one shot. The arrays have a value for each interface, as it lies in the set-up's column.
+
+    A body may lie far from that, so the column through each is judged too.
+    """
 
     def __init__(self, setup: ShotSetup) -> None:
         source, layered = setup.run.source, setup.layered
-        self.setup, self._depths = setup, layered.depths(source.x)
+        self.setup, self._depths = setup, setup.column_depths
+        through = {medium: outline.thickest[0] for outline, medium in bodies_of(setup.run.model)}.values()
+        self._others = [RowErrors(replace(setup, column=x)) for x in through] if setup.column is None else []
         self._is_fluid_solid = np.diff(layered.is_fluid())
         self._steps = np.abs(log_contrasts(setup)).max(axis=1)
         self._echoes = echo_sizes(setup)
@@ -60,10 +67,12 @@ class RowErrors:
         self._omega = {power: 2 * np.pi * setup.pulse.frequency_for_errors(power) for power in (1, 2, 3, 4)}
         self._beds = _least_beside(np.diff(self._depths, prepend=0 if setup.has_free_top else -np.inf, append=np.inf))
         some = slice(None, None, 1 + len(setup.x) // _MOST_RECEIVERS)
-        self._to_source = np.abs(self._depths - source.z)
+        self._to_source = np.abs(setup.interface_depths(setup.elements.x) - setup.elements.z).min(axis=1)
         self._to_receivers = np.abs(setup.interface_depths(setup.x[some]) - setup.z[some])
         # An explosion's shear waves come from conversion, which has one leg as P.
-        is_converted = is_explosive(source) and setup.media[setup.source_layer].is_isotropic
+        is_converted = is_explosive(source) and all(
+            each.stiffness(1.0).is_isotropic for each in set(setup.source_media)
+        )
         self._shear = 1 / setup.slowest
         self._scattered = (self._shear + 1 / setup.fastest) / 2 if is_converted else self._shear
 
@@ -83,12 +92,14 @@ class RowErrors:
         for floor, treatment in floors.items():
             for cause, size in self._of_floor(dz, floor, treatment).items():
                 found[cause] = np.hypot(found.get(cause, 0.0), size)
-        return {cause: float(size) for cause, size in found.items()}
+        others = [each.sizes(dz, floors, stretched) for each in self._others]
+        return {cause: max([float(size), *(each[cause] for each in others)]) for cause, size in found.items()}
 
     def aliasing_limit(self, frequency: float) -> float:
         """The most dz [m] at which the filter passes what reflects this `frequency` [Hz]: twice its wavenumber."""
         per_slowness = FILTER.cutoff / (4 * frequency)
-        return per_slowness / self._beside(self._scattered, per_slowness / self._scattered.max()).max()
+        own = per_slowness / self._beside(self._scattered, per_slowness / self._scattered.max()).max()
+        return min([own, *(each.aliasing_limit(frequency) for each in self._others)])
 
     def _of_surface(self, dz: float) -> dict[str, Values]:
         phase = surface_wavenumber(self.setup) * dz
@@ -99,7 +110,7 @@ class RowErrors:
 
     def _on_closure(self, depth: float, dz: float) -> float:
         """From 0 to 1, as both the source and a receiver come among the rows of a closure at this `depth` [m]."""
-        rows = np.array([abs(self.setup.run.source.z - depth), np.abs(self.setup.z - depth).min()]) / dz
+        rows = np.array([np.abs(z - depth).min() for z in (self.setup.elements.z, self.setup.z)]) / dz
         return float(np.prod(1 / np.hypot(1, rows / CLOSURE_ROWS)))
 
     def _of_interfaces(self, dz: Values, floors: Floors) -> dict[str, Values]:
@@ -156,7 +167,7 @@ class RowErrors:
                 # The receivers' stencils reach down to where the Scholte wave is far stronger than in their record.
                 nepers = wavenumber * (nearest - abs(heights[-1]))
                 found["closure"] *= np.exp(np.clip(nepers, 0, 2 * MOST_NEPERS))
-            drives_slip = 1 if self.setup.run.source.kind == "force_x" else 2 / 3
+            drives_slip = 1 if self.setup.run.source.force[0] else 2 / 3
             found["closure_reading"] = drives_slip * self._on_closure(floor.depth, dz) * (wavenumber * dz) ** 2
             found["rayleigh_waves"] = _norm(floor.share * floor.radians * (floor.steepness * phase) ** 6)
         else:
@@ -198,10 +209,11 @@ class RowErrors:
         above = np.minimum.accumulate(np.append(0 if setup.has_free_top else np.inf, slowness[:-1]))
         below = np.minimum.accumulate(np.append(slowness[1:], np.inf)[::-1])[::-1]
         decay = np.sqrt(np.maximum(slowness**2 - np.maximum(above, below) ** 2, 0))
-        source = setup.run.source
         receivers = np.median(setup.z - setup.interface_depths(setup.x)[0]) + self._depths[0]
         tops, bases = np.append(-np.inf, self._depths), np.append(self._depths, np.inf)
-        outside = sum(np.maximum(np.maximum(tops - z, z - bases), 0) for z in (source.z, receivers))
+        outside = sum(
+            np.maximum(np.maximum(tops - np.max(z), np.min(z) - bases), 0) for z in (setup.elements.z, receivers)
+        )
         reached = np.exp(-np.pi * setup.pulse.mean_frequency * decay * outside)
         return _most_beside(self._radians * reached * decay / np.maximum(slowness, 1e-30))
 

@@ -75,7 +75,7 @@ class SeaFloor:
             speed = scholte_speed(setup.slowest[fluid], max(setup.fastest[solid], 1.2 * vs), vs, ratio)
             in_fluid, in_solid = np.sqrt(1 - (speed / np.array([setup.slowest[fluid], vs])) ** 2)
         k = 2 * np.pi * frequency / speed
-        inside = [(np.atleast_1d(z) - depth) * side for z in (setup.run.source.z, setup.z)]
+        inside = [(z - depth) * side for z in (setup.elements.z, setup.z)]
         apart = sum(np.maximum(each * in_solid, -each * in_fluid).min() for each in inside)
         radians = guided_radians(setup, setup.media[solid], speed, 2 * np.pi * frequency)
         # Over hard rock it hardly decays into the fluid, and a point puts little into it.
@@ -94,8 +94,9 @@ class SeaFloor:
 
     @cached_property
     def heights(self) -> FloatArray:
-        """Of the receivers and the source [m], into the fluid."""
-        return (self.depth - np.append(self.setup.z, self.setup.run.source.z)) * self.side
+        """Of the receivers, and last of the source's nearest element [m], into the fluid."""
+        z = self.setup.elements.z
+        return (self.depth - np.append(self.setup.z, z[np.abs(z - self.depth).argmin()])) * self.side
 
     @cached_property
     def steepness(self) -> float:
@@ -115,7 +116,7 @@ class SeaFloor:
     def traps_sound(self) -> bool:
         """Whether sound in the source's fluid meets the interface again and again on its way to a receiver."""
         setup = self.setup
-        path = min(np.abs(setup.offset).max(), setup.travel_time * setup.fastest[setup.source_layer])
+        path = min(setup.farthest[0], setup.travel_time * setup.fastest[setup.source_layer])
         return setup.media[setup.source_layer].is_fluid and self._to_next_boundary((-self.side,)) < path
 
     def _to_next_boundary(self, sides: tuple[int, ...]) -> float:
@@ -130,7 +131,7 @@ def guided_radians(setup: ShotSetup, medium: Stiffness, speed: float, omega: Val
     """How far a wave of this `speed` [m/s] travels at `omega` [rad/s], before the spread, the record or it ends."""
     modulus = medium.c33 if medium.is_fluid else medium.c55
     lasting = 2 * MOST_NEPERS * modulus.real / modulus.imag if modulus.imag > 0 else np.inf
-    return np.minimum(omega * min(np.abs(setup.offset).max() / speed, setup.travel_time), lasting)
+    return np.minimum(omega * min(setup.farthest[0] / speed, setup.travel_time), lasting)
 
 
 def surface_wavenumber(setup: ShotSetup) -> float:

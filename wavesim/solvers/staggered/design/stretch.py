@@ -112,7 +112,7 @@ def _last_boundary(setup: ShotSetup, depths: _Depths) -> float:
     """The depth [m] of the deepest point or fluid-solid interface, whose stencils are made for even rows."""
     fluid = setup.gridded.fluid_share if isinstance(setup, GriddedSetup) else setup.layered.is_fluid().astype(float)
     ends = np.diff(fluid, append=fluid[-1]) != 0
-    return float(np.max([setup.run.source.z, *setup.z, *depths.bases[ends | (fluid % 1 > 0)]]))
+    return float(np.max([*setup.points[1], *depths.bases[ends | (fluid % 1 > 0)]]))
 
 
 def _grown(even: Axis, z: FloatArray, most: FloatArray) -> Axis:

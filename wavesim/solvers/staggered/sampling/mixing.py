@@ -77,10 +77,11 @@ def mix(
 
     cells, is_level = np.arange(len(z)) + stagger[1], np.array([each.is_flat for each in interfaces], bool)
     traces = [_level_trace(np.flatnonzero(is_level), depths[is_level, 0], len(x), cells, grid)]
+    seams = layered.seams(x)
     traces += [
         part
         for each in np.flatnonzero(~is_level).tolist()
-        for part in _dipping_trace(each, interfaces[each], x, cells, grid)
+        for part in _dipping_trace(each, interfaces[each], seams[each], x, cells, grid)
     ]
     trace = _Trace(*map(np.concatenate, zip(*traces, strict=True)))
     for boundary in boundaries:
@@ -108,7 +109,7 @@ def mix(
         row_depths = np.append(grid.z.positions(), np.inf)
         for fluid_solid in np.flatnonzero(np.diff(is_fluid)):
             depth = interfaces[fluid_solid].depth(x[columns])
-            solid &= (row_depths[rows] >= depth) | (row_depths[rows + 1] < depth)
+            solid &= (row_depths[rows] >= depth) | (row_depths[rows + 1] < depth) | seams[fluid_solid, columns]
     direction = np.zeros(len(nodes), complex)
     np.add.at(direction, place, trace.direction)
     direction[place[slips]] = 1
@@ -172,12 +173,16 @@ def _bell(cells: FloatArray) -> FloatArray:
 
 
 def _dipping_trace(
-    index: int, interface: Interface, x: FloatArray, z: FloatArray, grid: StaggeredGrid
+    index: int, interface: Interface, is_seam: BoolArray, x: FloatArray, z: FloatArray, grid: StaggeredGrid
 ) -> Iterator[_Trace]:
     """The same for any other, at the nodes' `x` [m], some columns at a time."""
     dx, dz, reach = grid.x.spacing, grid.z.spacing, FILTER.half_width
     along_x, along_z, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
     along_z = grid.z.cells_at(along_z)
+    # A level seam must not pass for the dip of the steep side beside it.
+    direction = np.where(
+        (np.interp(along_x, x, is_seam) > 0) & (direction.imag == 0) & (direction.real > 0), 0, direction
+    )
     for first in range(0, len(x), _COLUMNS_AT_ONCE):
         columns = np.arange(first, min(first + _COLUMNS_AT_ONCE, len(x)))
         near = slice(*np.searchsorted(along_x, [x[columns[0]] - reach * dx, x[columns[-1]] + reach * dx]))

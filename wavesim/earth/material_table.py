@@ -1,0 +1,68 @@
+"""The keys by which a layer or a body is given its material."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import model_serializer, model_validator
+
+from wavesim.earth.material import Material
+from wavesim.earth.source_rock import MATERIALS, SourceRock
+from wavesim.errors import InputError, suggestion
+from wavesim.schema import Spec, normalise_word
+
+
+class MaterialTable(Spec):
+    """A table with a `material`, which may be given by that key, as `source_rock`, or by the keys of a `Material`."""
+
+    @classmethod
+    def _known_keys(cls) -> Iterable[str]:
+        return [*cls.model_fields, "source_rock", *Material.model_fields]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_material(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        properties = {key: value for key, value in values.items() if key in Material.model_fields}
+        rest = {key: value for key, value in values.items() if key not in properties}
+        material, rock = rest.pop("material", None), rest.pop("source_rock", None)
+        if rock is not None:
+            tilt = {"tilt": properties.pop("tilt")} if "tilt" in properties else {}
+            if properties or material is not None:
+                raise InputError("cannot be mixed with source_rock; remove one", next(iter(properties), "material"))
+            return rest | {"material": _source_rock(rock).replace(**tilt)}
+        if material is None:
+            return rest | {"material": Material(**properties)}
+        material = _material(material)
+        return rest | {"material": material.replace(**properties) if properties else material}
+
+    @model_serializer
+    def _as_in_a_file(self) -> dict[str, Any]:
+        own = {key: value for key, value in self if value not in (None, "")}
+        material = own.pop("material")
+        # An infinite Q means what a missing one means, and JSON cannot hold it.
+        properties = {key: value for key, value in material if value not in (None, np.inf)}
+        own = {
+            key: value.model_dump(exclude_none=True) if isinstance(value, Spec) else value for key, value in own.items()
+        }
+        return own | ({"source_rock": properties} if isinstance(material, SourceRock) else properties)
+
+
+def _material(given: Any) -> Material | SourceRock:
+    if isinstance(given, Material | SourceRock):
+        return given
+    if isinstance(given, str) and normalise_word(given) in MATERIALS:
+        return MATERIALS[normalise_word(given)]
+    raise InputError(f"{given!r} is not a known material; {suggestion(str(given), MATERIALS)}", "material")
+
+
+def _source_rock(given: Any) -> SourceRock:
+    if isinstance(given, SourceRock):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(f"{given!r} is not a table; write {{ porosity = ..., oil = ..., water = ... }}", "source_rock")
+    try:
+        return SourceRock(**given)
+    except InputError as error:
+        raise error.under("source_rock") from None

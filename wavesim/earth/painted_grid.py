@@ -1,0 +1,99 @@
+"""Bodies on a gridded model. Its cells are split until they are small beside the waves, and the bodies painted in.
+
+A cell that an outline cuts takes the mean density of its parts, and the harmonic mean of their moduli. One that holds
+both a fluid and a solid goes to the larger part.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from wavesim.arrays import Array, FloatArray, Values
+from wavesim.earth.grid import Grid, cells_of
+from wavesim.earth.material import Q_KEYS, Material, given_stiffness
+from wavesim.earth.model import Model, bodies_of, body_key, gridded_model_of
+from wavesim.earth.outline import Outline
+from wavesim.earth.stiffness import epsilon_and_delta
+from wavesim.errors import InputError
+
+_CELLS_A_WAVELENGTH = 10  # for the shortest
+_MOST_CELLS = 40_000_000
+_STRIPS = 8  # in a cell, for its share of a body
+_ANISOTROPY = ("epsilon", "delta", "gamma", "tilt")
+
+
+@lru_cache(maxsize=1)
+def with_bodies_painted(model: Model, frequency: float | None) -> Model:
+    """A model with a grid alone, for waves up to this `frequency` [Hz]. With none, the cells keep their size."""
+    gridded, outlines = gridded_model_of(model), [outline for outline, _ in bodies_of(model)]
+    assert gridded is not None
+    grid, boxes = gridded.grid, np.array([outline.bounds for outline in outlines])
+    (left, right), (_, bottom) = gridded.bounds
+    # The edge cells go on outward, so the grid must end beyond every body.
+    left, right = min(left, boxes[:, 0].min() - grid.dx), max(right, boxes[:, 1].max() + grid.dx)
+    bottom, left = max(bottom, boxes[:, 3].max() + grid.dz), grid.x0 + grid.dx * math.floor((left - grid.x0) / grid.dx)
+    media = [each.stiffness(frequency or 1.0) for each in (*gridded.extremes, *(each for _, each in bodies_of(model)))]
+    cell = min(math.sqrt(abs(c.c55 or c.c33) / c.density) for c in media) / (_CELLS_A_WAVELENGTH * (frequency or 1e-30))
+    cell = max(cell, math.sqrt((right - left) * bottom / _MOST_CELLS))
+    # An odd number of parts keeps the sides of the cells where they are.
+    dx, dz = (spacing / (math.ceil(spacing / cell) | 1) for spacing in (grid.dx, grid.dz))
+    x, z = np.arange(left, right + dx, dx), np.arange(0, bottom + dz, dz)
+    own = _as_thomsen(cells_of(grid, slice(None), slice(None)))
+    where = np.ix_(gridded.column_at(x), gridded.row_at(z))
+    cells = {key: np.broadcast_to(each, (grid.nx, grid.nz)).astype(np.float32)[where] for key, each in own.items()}
+    for index, (body, outline) in enumerate(zip(model.bodies, outlines, strict=True)):
+        try:
+            _paint(cells, _keys_of(body.material, cells), outline, x, z)
+        except InputError as error:
+            raise error.under(body_key(model, index)) from None
+    kept = {key: each for key, each in cells.items() if key not in _ANISOTROPY or each.any()}
+    units = dict.fromkeys(("vp", "vs"), "m/s")
+    return model.replace(grid=Grid(dx=dx, dz=dz, x0=left, properties=kept, units=units), bodies=())  # type: ignore[call-arg]
+
+
+def _as_thomsen(values: Mapping[str, Values]) -> dict[str, Values]:
+    """The same rock by vp, vs and Thomsen's parameters, which keep it isotropic in single precision."""
+    rest = {key: values[key] for key in ("density", "tilt", *Q_KEYS) if key in values}
+    if "vp" in values:
+        return dict.fromkeys(_ANISOTROPY, 0.0) | dict(values)
+    c = given_stiffness(values)
+    gamma = (c.c66 - c.c55) / np.where(c.c55 > 0, 2 * c.c55, 1)
+    thomsen = dict(zip(_ANISOTROPY, np.round([*epsilon_and_delta(*c.moduli[:4]), gamma, 0 * gamma], 7), strict=True))
+    return {"vp": np.sqrt(c.c33 / c.density), "vs": np.sqrt(c.c55 / c.density), **thomsen, **rest}
+
+
+def _keys_of(material: object, cells: dict[str, Array]) -> dict[str, Values]:
+    """A body's value for every property of the `cells`, which gain any Q that they lack."""
+    if not isinstance(material, Material):
+        raise InputError("cannot be put on a grid; give the body's speeds and density", "source_rock")
+    given = _as_thomsen({key: value for key, value in material if value is not None})
+    used = {key for key in Q_KEYS if key in given or key in cells}
+    if used & {"qp", "qs"} and used & {"q_dilatation", "q_shear"}:
+        raise InputError(
+            "has its Q in another form than the grid; give both qp and qs, or both q_dilatation and q_shear"
+        )
+    cells |= {key: np.full_like(cells["vp"], np.inf) for key in used - set(cells)}
+    return dict.fromkeys(used, np.inf) | given
+
+
+def _paint(cells: dict[str, Array], body: Mapping[str, Values], outline: Outline, x: FloatArray, z: FloatArray) -> None:
+    (left, right, top, base), dx, dz = outline.bounds, x[1] - x[0], z[1] - z[0]
+    box = slice(*np.searchsorted(x, [left - dx, right + dx])), slice(*np.searchsorted(z, [top - dz, base + dz]))
+    edges = np.append(z[box[1]], z[box[1]][-1:] + dz) - dz / 2
+    if len(edges) < 2:
+        return
+    strips = (x[box[0]] + dx * ((strip + 0.5) / _STRIPS - 0.5) for strip in range(_STRIPS))
+    share = np.mean([outline.heights_between(each, edges) for each in strips], axis=0) / dz
+    old = {key: each[box].astype(float) for key, each in cells.items()}
+    share = np.where((old["vs"] > 0) == (body["vs"] > 0), share.round(9), share >= 0.5)
+    density = old["density"] + share * (body["density"] - old["density"])
+    is_mixed = (share > 0) & (share < 1)
+    for key, each in cells.items():
+        new = np.where(share >= 0.5, body[key], old[key])
+        if key in ("vp", "vs") and body[key]:
+            speeds = np.where(is_mixed, old[key], 1)
+            compliance = (1 - share) / (old["density"] * speeds**2) + share / (body["density"] * body[key] ** 2)
+            new = np.where(is_mixed, (compliance * density) ** -0.5, new)
+        each[box] = density if key == "density" else new

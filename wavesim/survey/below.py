@@ -1,0 +1,32 @@
+"""The key `below`, by which the z of a source or of receivers counts from a horizon."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, model_validator
+
+from wavesim.errors import InputError
+from wavesim.schema import Spec
+
+SURFACE, SEA_FLOOR = "surface", "sea_floor"
+
+
+def _horizon_name(name: str) -> str:
+    """The two keywords are read in any letter case, and with a space or nothing for the underscore."""
+    if not name.strip():
+        raise InputError(f'is empty; give "{SURFACE}", "{SEA_FLOOR}" or the name of a layer, or remove it')
+    return {"surface": SURFACE, "seafloor": SEA_FLOOR}.get(re.sub(r"[\s_-]", "", name.lower()), name)
+
+
+HorizonName = Annotated[str, AfterValidator(_horizon_name)]
+
+
+class PointTable(Spec):
+    """A table whose `z` may count from the horizon that `below` names."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _on_the_horizon_by_default(cls, values: Any) -> Any:
+        is_on = isinstance(values, Mapping) and values.get("below") is not None and values.get("z") is None
+        return {**values, "z": 0.0} if is_on else values

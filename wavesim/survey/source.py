@@ -1,0 +1,202 @@
+"""What is fired, and where."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, model_validator
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import InputError
+from wavesim.schema import AnyCase, Number, NumberOrSeries, Series, Spec
+from wavesim.survey.below import HorizonName, PointTable
+from wavesim.survey.wavelets import AnyWavelet
+
+_FORCES = {"force_x": (1.0, 0.0, 0.0), "force_y": (0.0, 1.0, 0.0), "force_z": (0.0, 0.0, 1.0)}
+# The keys that belong to one kind alone.
+_OWNERS = {**dict.fromkeys(("mxx", "mzz", "mxz", "myy"), "moment_tensor"), "angle": "force", "dip": "double_couple"}
+_MOST_ELEMENTS = 10_000
+
+
+class SourceElement(Spec):
+    """One element of a source array: a copy of the source, moved, delayed and weighted.
+
+    Parameters
+    ----------
+    dx, dz : float, default 0
+        Its position less the source's [m]. With the source's `below`, its depth counts from the horizon at its own x.
+    delay : float, default 0
+        How much later it fires [s]. It may be negative.
+    weight : float, default 1
+        A dimensionless factor on the source's amplitude.
+    """
+
+    dx: Number = 0.0
+    dz: Number = 0.0
+    delay: Number = 0.0
+    weight: Number = 1.0
+
+
+class _ElementColumns(Spec):
+    dx: Series = (0.0,)
+    dz: Series = (0.0,)
+    delay: Series = (0.0,)
+    weight: Series = (1.0,)
+
+
+def _elements(given: Any) -> Any:
+    """One table of lists or ranges stands for a list of tables."""
+    if isinstance(given, Mapping):
+        columns = dict(_ElementColumns(**given))
+        count = max(map(len, columns.values()))
+        if uneven := [key for key, values in columns.items() if len(values) not in (1, count)]:
+            raise InputError(f"has {len(columns[uneven[0]])} values for {count} elements; give 1 or {count}", uneven[0])
+        given = [{key: values[index % len(values)] for key, values in columns.items()} for index in range(count)]
+    if isinstance(given, list | tuple) and not 0 < len(given) <= _MOST_ELEMENTS:
+        problem = f"has {len(given):,} elements, over the limit of {_MOST_ELEMENTS:,}" if given else "is empty"
+        raise InputError(f"{problem}; list elements such as {{ dx = 0.0, delay = 0.0 }}, or remove it")
+    return given
+
+
+class Source(PointTable):
+    """A line or a point source: one shot, or a survey with a shot at each of several positions.
+
+    With A = `amplitude` and the wavelet w(t), a force is A w(t) [N] along the positive axis. For an explosion or a
+    moment tensor, the moment *rate* is A w(t) m_ij [N m/s]. Those of a line source, which extends along y, are per
+    metre of it. An explosion has m_ij = 1 on the diagonal, and a positive one pushes outward.
+
+    Parameters
+    ----------
+    kind : {"explosion", "force_x", "force_y", "force_z", "force", "moment_tensor", "double_couple"}
+        "force_y" makes SH waves, and the others P-SV waves. z is positive down.
+    x, z : float, sequence of float or dict
+        The position [m]. A sequence, or a range `{"start": ..., "stop": ..., "step": ...}` with the stop included,
+        makes a survey. A single number goes with every value of the other coordinate.
+    wavelet : Ricker, GaussianDerivative, Ormsby, Sweep, SampledWavelet or dict
+        The source time function w(t). A dict has the keys of one of these, with its `kind`.
+    amplitude : float, default 1
+        A: [N] for a force, and [N m/s] otherwise; for a line source, per metre.
+        It may be negative, but not 0.
+    mxx, mzz, mxz : float, optional
+        The dimensionless components m_ij, for "moment_tensor" only. Each is 0 by default, and one must not be.
+    below : str, optional
+        The horizon from which `z` counts at each shot: "surface", "sea_floor", or the name of a layer for its top.
+        With it `z` is 0 by default. `Run.source_positions` has the positions in the model.
+    spreading : {"line", "point"}, default "line"
+        A line source's waves decay as 1 / sqrt(r), and its wavelet turns by 45 degrees. A point source's decay as
+        1 / r, as in field data. The reflectivity method computes those exactly; the others correct a line source's
+        traces, which is approximate.
+    myy : float, optional
+        The dimensionless component along y of a point source's "moment_tensor". It is 0 by default.
+    angle : float, optional
+        The direction of a "force", from +z toward +x [degrees].
+    dip : float, optional
+        That of a "double_couple"'s fault, which deepens toward +x [degrees]. A positive amplitude is reverse slip:
+        mzz = -mxx = sin(2 dip), and mxz = cos(2 dip).
+    array : sequence of SourceElement or dict, optional
+        Elements that are fired together in place of the one source. One dict may give a list or a range for each key.
+    """
+
+    kind: Annotated[
+        Literal["explosion", "force_x", "force_y", "force_z", "force", "moment_tensor", "double_couple"], AnyCase
+    ]
+    x: NumberOrSeries
+    z: NumberOrSeries
+    wavelet: AnyWavelet
+    amplitude: Number = 1.0
+    mxx: Number | None = None
+    mzz: Number | None = None
+    mxz: Number | None = None
+    below: HorizonName | None = None
+    spreading: Annotated[Literal["line", "point"], AnyCase] = "line"
+    myy: Number | None = None
+    angle: Number | None = None
+    dip: Number | None = None
+    array: Annotated[tuple[SourceElement, ...], BeforeValidator(_elements)] | None = None
+    _later_keys = ("below", "spreading", "myy", "angle", "dip", "array")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, kind in _OWNERS.items():
+            if self.kind != kind and getattr(self, key) is not None:
+                raise InputError(f'has no effect on {self.kind}; remove it or set kind = "{kind}"', key)
+        if self.kind == "force" and self.angle is None:
+            raise InputError("is missing; give the force's direction in degrees, from +z (down) toward +x", "angle")
+        if self.kind == "double_couple" and self.dip is None:
+            raise InputError("is missing; give the fault's dip in degrees, positive if it deepens toward +x", "dip")
+        if self.array is not None and not any(element.weight for element in self.array):
+            raise InputError("has no weight but 0, which makes no waves; give others", "array")
+        if self.myy is not None and self.spreading == "line":
+            raise InputError('has no effect on a line source; remove it or set spreading = "point"', "myy")
+        if self.kind == "moment_tensor" and not (any(self.moment) or self.myy):
+            raise InputError("the moment tensor is zero; give mxx, mzz or mxz", "mxx")
+        if np.size(self.x) != np.size(self.z) and 1 not in (np.size(self.x), np.size(self.z)):
+            raise InputError(f"has {len(self.z)} values for {len(self.x)} positions; give 1 or {len(self.x)}", "z")
+        if self.amplitude == 0:
+            raise InputError("0 makes no waves; give another value", "amplitude")
+        return self
+
+    @property
+    def count(self) -> int:
+        """The number of shots."""
+        return max(len(each) if isinstance(each, tuple) else 1 for each in (self.x, self.z))
+
+    @property
+    def positions(self) -> tuple[FloatArray, FloatArray]:
+        """The x and the z [m] of every shot, as two arrays of length `count`. z counts from any `below`."""
+        return np.full(self.count, self.x), np.full(self.count, self.z)
+
+    def at(self, shot: int) -> "Source":
+        """The source of one shot.
+
+        Parameters
+        ----------
+        shot : int
+            Its index from 0. A negative one counts from the last shot.
+
+        Returns
+        -------
+        Source
+            The same source, with that shot's `x` and `z` alone.
+        """
+        if not -self.count <= shot < self.count:
+            raise InputError(f"there is no shot {shot}; use an index from 0 to {self.count - 1}")
+        place = {axis: each[shot] if isinstance(each, tuple) else each for axis, each in (("x", self.x), ("z", self.z))}
+        return self.model_copy(update=place)
+
+    @property
+    def is_sh(self) -> bool:
+        """Whether the source makes SH waves, as "force_y" does, and not P-SV waves."""
+        return self.kind == "force_y"
+
+    @property
+    def moment(self) -> tuple[float, float, float]:
+        """The components (mxx, mzz, mxz) that multiply `amplitude`: (1, 1, 0) for an explosion, zeros for a force."""
+        if self.dip is not None:
+            sine, cosine = sine_and_cosine(2 * self.dip)
+            return -sine, sine, cosine
+        return (1.0, 1.0, 0.0) if self.kind == "explosion" else (self.mxx or 0.0, self.mzz or 0.0, self.mxz or 0.0)
+
+    @property
+    def force(self) -> tuple[float, float, float]:
+        """The components (fx, fy, fz) that multiply `amplitude`: a unit vector for a force, and zeros otherwise."""
+        if self.angle is None:
+            return _FORCES.get(self.kind, (0.0, 0.0, 0.0))
+        sine, cosine = sine_and_cosine(self.angle)
+        return sine, 0.0, cosine
+
+
+def sine_and_cosine(degrees: float) -> tuple[float, float]:
+    """With exact zeros at right angles."""
+    return round(math.sin(math.radians(degrees)), 15) + 0.0, round(math.cos(math.radians(degrees)), 15) + 0.0
+
+
+def require_one_shot(source: Source) -> None:
+    if source.count > 1:
+        raise InputError(f"has {source.count} positions, and this takes one shot; use run.shot(index)", "source")
+
+
+def outermost_shots(source: Source) -> list[int]:
+    """The shots with the lowest and the highest x and z."""
+    return sorted({int(pick(values)) for values in source.positions for pick in (np.argmin, np.argmax)})
