@@ -1,56 +1,77 @@
 """The exact field of a line source beside a circular inclusion, as a series of Bessel functions.
 
-With the source at the radius R and the angle 0, Graf's addition theorem gives the scattered field at (r, a) as
+With the source at the radius R and the angle 0, Graf's addition theorem turns its own wave, H0, into
 
-    sum over n of e_n c_n Hn(kR) Hn(kr) cos(na),    e_0 = 1 and e_n = 2
+    sum over n of e_n Hn(kR) Jn(kr) cos(na),    e_0 = 1 and e_n = 2
 
-times the factor of H0 in the source's own field. c_n makes the field and its flux continuous at the radius b:
-
-    c_n = -(Z Jn'(kb) Jn(Kb) - Y Jn(kb) Jn'(Kb)) / (Z Hn'(kb) Jn(Kb) - Y Hn(kb) Jn'(Kb))
-
-k and K are the wavenumbers outside and inside. For SH waves Z and Y are those times the shear moduli, so a fluid has
-Y = 0. For sound they are those over the densities.
+Each term scatters into Hankel functions outside and Bessel functions inside. Their sizes make displacement and traction
+continuous at the rim, where a fluid slips and has no shear traction. P and SV waves are the potentials Zn(kr) cos(na)
+and Zn(kr) sin(na), and SH waves are the displacement itself.
 """
 
+from typing import Any
+
 import numpy as np
-from scipy.special import h2vp, hankel2, jv, jvp
+from scipy.special import hankel2, jv
 
 import wavesim as ws
-from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.arrays import Array, ComplexArray, FloatArray
 
-_NEPERS, _PERIODS = 9.0, 4
+_NEPERS, _PERIODS, _LEAD = 9.0, 2, 0.2
+_U_R, _U_A, _S_RR, _S_RA = range(4)
 
 
-def scattered(run: ws.Run) -> FloatArray:
-    """vy of a force along y, or the pressure of an explosion in fluids, without the direct wave.
+def _waves(c: ws.Stiffness, sh: bool, bessel: Any, n: int, omega: ComplexArray, r: Any) -> list[Array]:
+    """For each kind of wave, its radial and angular displacement and their tractions; for SH, uy and its traction."""
+    found, mu, inertia = [], c.c55, c.density * omega**2
+    for is_shear in ([True] if sh else [False, True])[: (0 if sh else 1) if c.is_fluid else 2]:
+        k = omega * np.sqrt(c.density / (mu if is_shear else c.c33))
+        z = bessel(n, k * r)
+        slope = k * bessel(n - 1, k * r) - n * z / r
+        normal, mixed = (2 * mu * n**2 / r**2 - inertia) * z - 2 * mu * slope / r, 2 * mu * n * (z / r - slope) / r
+        p_sv = [n * z / r, -slope, -mixed, -normal] if is_shear else [slope, -n * z / r, normal, mixed]
+        found.append(np.array([z, mu * slope] if sh else p_sv))
+    return found
 
-    The model has one isotropic layer and one circle.
+
+def scattered(run: ws.Run) -> dict[str, FloatArray]:
+    """vy of a force along y, or vx and vz of an explosion, without the direct wave.
+
+    The model has one isotropic layer, which holds all the points, and one circle.
     """
-    body, recording, source = run.model.bodies[0], run.recording, run.source
+    body, recording, source, sh = run.model.bodies[0], run.recording, run.source, run.source.is_sh
     assert body.circle is not None
-    lead, interval = round(0.3 / recording.interval), recording.interval
+    lead, interval = round(_LEAD / recording.interval), recording.interval
     count = _PERIODS * (lead + recording.samples)
     growth = np.exp(_NEPERS * np.arange(count) / count)
     spectrum = np.fft.rfft(source.wavelet(recording.start + interval * (np.arange(count) - lead)) / growth)
     spectrum = spectrum[: np.flatnonzero(np.abs(spectrum) > 1e-6 * np.abs(spectrum).max())[-1]]
     omega = (2 * np.pi * np.arange(len(spectrum)) - 1j * _NEPERS) / (count * interval)
     alone = ws.Model(layers=(ws.Layer(material=body.material),), attenuation=run.model.attenuation)
-    outer, inner = (model.stiffness(0, omega / (2 * np.pi)) for model in (run.model, alone))
-    if source.is_sh:
-        k, inside = (omega * np.sqrt(c.density / (c.c33 if c.is_fluid else c.c55)) for c in (outer, inner))
-        fluxes, factor = (k * outer.c55, inside * inner.c55), omega / (4 * outer.c55)
-    else:
-        k, inside = (omega * np.sqrt(c.density / c.c33) for c in (outer, inner))
-        fluxes, factor = (k / outer.density, inside / inner.density), omega * outer.density / (4 * outer.c33)
-    centre, (x, z) = body.circle.x + 1j * body.circle.z, run.receiver_positions()
+    centre, radius, (x, z) = body.circle.x + 1j * body.circle.z, body.circle.radius, run.receiver_positions()
     shot, places = source.x + 1j * source.z - centre, (x + 1j * z - centre)[:, None]
-    total: ComplexArray = np.zeros((len(x), len(omega)), complex)
-    out, within = k * body.circle.radius, inside * body.circle.radius
-    for n in range(int(1.3 * np.abs(out).max()) + 20):
-        live = n < 1.3 * np.abs(out) + 20
-        z_flux, y_flux = fluxes[0][live] * jv(n, within[live]), fluxes[1][live] * jvp(n, within[live])
-        c = -(z_flux * jvp(n, out[live]) - y_flux * jv(n, out[live]))
-        c /= z_flux * h2vp(n, out[live]) - y_flux * hankel2(n, out[live])
-        waves = hankel2(n, k[live] * abs(shot)) * hankel2(n, k[live] * np.abs(places))
-        total[:, live] += (2 if n else 1) * c * waves * np.cos(n * np.angle(places / shot))
-    return (np.fft.irfft(total * factor * spectrum, count) * growth)[:, lead : lead + recording.samples]
+    angle, total = np.angle(places / shot), np.zeros((len(x), len(omega)), complex)
+    radial, angular, rock = total, total.copy(), run.model.stiffness(0, omega / (2 * np.pi))
+    highest = 1.3 * np.abs(omega * np.sqrt(rock.density / (rock.c55 if sh else rock.c33))) * radius + 14
+    for n in range(int(highest.max())):
+        w = omega[live := n < highest]
+        outer, inner = (model.stiffness(0, w / (2 * np.pi)) for model in (run.model, alone))
+        out, within = _waves(outer, sh, hankel2, n, w, radius), _waves(inner, sh, jv, n, w, radius)
+        fluids = outer.is_fluid + inner.is_fluid
+        rows = [0, 1][fluids:] if sh else [_U_R, _S_RR, _S_RA, _U_A][: 4 - fluids]
+        matrix = np.stack([*out, *(-each for each in within)])[:, rows].T
+        columns = np.abs(matrix).max(axis=1, keepdims=True)
+        sizes = np.linalg.solve(matrix / columns, -_waves(outer, sh, jv, n, w, radius)[0][rows].T[..., None])
+        modulus = outer.c55 if sh else outer.c33
+        drive = (2 if n else 1) * hankel2(n, w * np.sqrt(outer.density / modulus) * abs(shot)) / (4 * modulus)
+        for size, wave in zip(
+            (sizes / columns.mT).T[0], _waves(outer, sh, hankel2, n, w, np.abs(places)), strict=False
+        ):
+            radial[:, live] += drive * size * wave[_U_R] * np.cos(n * angle)
+            angular[:, live] += drive * size * wave[_U_A] * np.sin(n * angle)
+    cos, sin = places.real / np.abs(places), places.imag / np.abs(places)
+    fields = {"vx": 1j * (radial * cos - angular * sin), "vz": 1j * (radial * sin + angular * cos)}
+    return {
+        name: (np.fft.irfft(field * spectrum, count) * growth)[:, lead : lead + recording.samples]
+        for name, field in ({"vy": omega * radial} if sh else fields).items()
+    }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavesim.arrays import FloatArray, Values
+from wavesim.arrays import ComplexArray, FloatArray, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,3 +93,12 @@ class Interface:
     def dips(self) -> FloatArray:
         """The dip of each segment [radians], positive where it deepens toward +x."""
         return np.arctan2(np.diff(self.z), np.diff(self.x))
+
+
+def distance_to_sides(corners: ComplexArray, points: ComplexArray) -> FloatArray:
+    """[m] from each of the points to a polyline. Both are x + iz."""
+    nearest = np.full(len(points), np.inf)
+    for start, step in zip(corners[:-1], np.diff(corners), strict=True):
+        apart = points - start
+        nearest = np.minimum(nearest, np.abs(apart - step * (apart / (step or 1)).real.clip(0, 1)))
+    return nearest

@@ -1,13 +1,14 @@
 """The outline of a body, cut into pieces that each have one top and one base."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, Values
-from wavesim.earth.interface import Interface
+from wavesim.earth.interface import Interface, distance_to_sides
 
 _CIRCLE_SIDES = 180
 
@@ -44,19 +45,21 @@ class Outline:
         x, z = self.corners.real, self.corners.imag
         return float(x.min()), float(x.max()), float(z.min()), float(z.max())
 
-    @property
+    @cached_property
     def thickest(self) -> tuple[float, float]:
-        """The x and z [m] of a point well inside: the middle of the tallest section."""
-        x = np.linspace(*self.bounds[:2], 101)[1:-1]
-        tops, bases = np.array([(top.depth(x), base.depth(x)) for top, base in self.lenses]).transpose(1, 0, 2)
-        heights = (bases - tops).round(9)
-        lenses, columns = np.nonzero(heights == heights.max())
-        lens, column = lenses[len(lenses) // 2], columns[len(lenses) // 2]
-        return float(x[column]), float(tops[lens, column] + heights[lens, column] / 2)
+        """The x and z [m] of a point well inside: of the middles of its sections, the farthest from its sides."""
+        x = np.linspace(*self.bounds[:2], 41)[1:-1]
+        x, z = np.hstack([[x, (top.depth(x) + base.depth(x)) / 2] for top, base in self.lenses])
+        best = (self.distance(x, z) * self.holds(x, z)).argmax()
+        return float(x[best]), float(z[best])
 
     def holds(self, x: Values, z: Values) -> BoolArray:
         """A point on a top is inside, and one on a base is not, as for a layer."""
         return np.any([(top.depth(x) <= z) & (z < base.depth(x)) for top, base in self.lenses], axis=0)
+
+    def distance(self, x: FloatArray, z: FloatArray) -> FloatArray:
+        """From each point to the nearest side [m]."""
+        return distance_to_sides(np.append(self.corners, self.corners[0]), x + 1j * z)
 
     def heights_between(self, x: FloatArray, edges: FloatArray) -> FloatArray:
         """(x, cells): how much of it [m] lies between each pair of these depths."""

@@ -103,9 +103,9 @@ def _extent_of_rock(model: Model) -> tuple[list[float], list[float]]:
     interfaces = layered_model_of(model).interfaces
     x = [float(value) for each in interfaces if not each.is_flat for value in each.x[[0, -1]]]
     z = [float(value) for each in interfaces for value in (each.z.min(), each.z.max())]
-    x, z = x + across, z + down
     if graded_rock_of(model.layers[-1]):
-        z.append(max(1.5 * max(z, default=0.0), 0.0) or _SHOWN_OF_A_GRADIENT)
+        z.append(max(2 * max(z, default=0.0), *down, 0.0) or _SHOWN_OF_A_GRADIENT)
+    x, z = x + across, z + down
     return x, [0.0, *z, max(z) + 0.1 * abs(max(z))] if z else []
 
 

@@ -18,27 +18,52 @@ from wavesim.earth.outline import Outline
 from wavesim.earth.stiffness import epsilon_and_delta
 from wavesim.errors import InputError
 
-_CELLS_A_WAVELENGTH = 10  # for the shortest
-_MOST_CELLS = 40_000_000
+_ERROR = 0.3  # the misfit of a strong body's echo, were the cells as long as the shortest wave (validation/bodies.py)
+_MOST_CELLS = 20_000_000
 _STRIPS = 8  # in a cell, for its share of a body
 _ANISOTROPY = ("epsilon", "delta", "gamma", "tilt")
 
 
+def painting_error(model: Model, frequency: float, tolerance: float) -> float:
+    """The misfit that is left in what the bodies scatter. It is over the `tolerance` if the cells would be too many."""
+    return _ERROR * _cell(model, frequency, tolerance) / _wavelength(model, frequency)
+
+
+def _extent(model: Model) -> tuple[float, float, float]:
+    """Left, right and bottom [m]. The edge cells go on outward, so the grid must end beyond every body."""
+    gridded, boxes = gridded_model_of(model), np.array([outline.bounds for outline, _ in bodies_of(model)])
+    assert gridded is not None
+    grid, ((left, right), (_, bottom)) = gridded.grid, gridded.bounds
+    left -= grid.dx * max(math.ceil((left - boxes[:, 0].min()) / grid.dx) + 1, 0)
+    return left, max(right, boxes[:, 1].max() + grid.dx), max(bottom, boxes[:, 3].max() + grid.dz)
+
+
+def _wavelength(model: Model, frequency: float) -> float:
+    """The shortest [m] in the bodies and round them."""
+    gridded, media = gridded_model_of(model), [medium for _, medium in bodies_of(model)]
+    assert gridded is not None
+    for outline, _ in bodies_of(model):
+        media += gridded.within(outline.bounds[:2], outline.bounds[2:]).extremes
+    return (
+        min(math.sqrt(abs(c.c55 or c.c33) / c.density) for c in (each.stiffness(frequency) for each in media))
+        / frequency
+    )
+
+
+def _cell(model: Model, frequency: float, tolerance: float) -> float:
+    left, right, bottom = _extent(model)
+    return max(tolerance / _ERROR * _wavelength(model, frequency), math.sqrt((right - left) * bottom / _MOST_CELLS))
+
+
 @lru_cache(maxsize=1)
-def with_bodies_painted(model: Model, frequency: float | None) -> Model:
+def with_bodies_painted(model: Model, frequency: float | None = None, tolerance: float = 0.01) -> Model:
     """A model with a grid alone, for waves up to this `frequency` [Hz]. With none, the cells keep their size."""
     gridded, outlines = gridded_model_of(model), [outline for outline, _ in bodies_of(model)]
     assert gridded is not None
-    grid, boxes = gridded.grid, np.array([outline.bounds for outline in outlines])
-    (left, right), (_, bottom) = gridded.bounds
-    # The edge cells go on outward, so the grid must end beyond every body.
-    left, right = min(left, boxes[:, 0].min() - grid.dx), max(right, boxes[:, 1].max() + grid.dx)
-    bottom, left = max(bottom, boxes[:, 3].max() + grid.dz), grid.x0 + grid.dx * math.floor((left - grid.x0) / grid.dx)
-    media = [each.stiffness(frequency or 1.0) for each in (*gridded.extremes, *(each for _, each in bodies_of(model)))]
-    cell = min(math.sqrt(abs(c.c55 or c.c33) / c.density) for c in media) / (_CELLS_A_WAVELENGTH * (frequency or 1e-30))
-    cell = max(cell, math.sqrt((right - left) * bottom / _MOST_CELLS))
+    grid, (left, right, bottom) = gridded.grid, _extent(model)
+    cell = _cell(model, frequency, tolerance) if frequency else max(grid.dx, grid.dz)
     # An odd number of parts keeps the sides of the cells where they are.
-    dx, dz = (spacing / (math.ceil(spacing / cell) | 1) for spacing in (grid.dx, grid.dz))
+    dx, dz = (spacing / (round(spacing / cell) | 1) for spacing in (grid.dx, grid.dz))
     x, z = np.arange(left, right + dx, dx), np.arange(0, bottom + dz, dz)
     own = _as_thomsen(cells_of(grid, slice(None), slice(None)))
     where = np.ix_(gridded.column_at(x), gridded.row_at(z))

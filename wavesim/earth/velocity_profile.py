@@ -92,7 +92,7 @@ class VelocityField:
     @cached_property
     def _gridded(self) -> GriddedModel | None:
         model = self.model
-        return gridded_model_of(with_bodies_painted(model, None) if model.grid and model.bodies else model)
+        return gridded_model_of(with_bodies_painted(model) if model.grid and model.bodies else model)
 
     @cached_property
     def _layered(self) -> LayeredModel:

@@ -63,7 +63,7 @@ def export_model(model: Model, path: Path, spacing: float | None) -> list[str]:
 
 def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
     """Each property as (nx, nz), and the x and z of the samples. The rock continues above any surface."""
-    if gridded := gridded_model_of(with_bodies_painted(model, None) if model.grid and model.bodies else model):
+    if gridded := gridded_model_of(with_bodies_painted(model) if model.grid and model.bodies else model):
         grid = gridded.grid
         arrays = {key: np.broadcast_to(np.float32(value), (grid.nx, grid.nz)) for key, value in grid.properties.items()}
         return arrays | {"x": grid.x0 + grid.dx * np.arange(grid.nx), "z": grid.dz * np.arange(grid.nz)}

@@ -30,7 +30,9 @@ def _layer(table: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
     kind, _, rest = key.partition(".")
     layers = table.get(kind)
     if not (isinstance(layers, list) and all(isinstance(layer, dict) for layer in layers) and "." in rest):
-        raise InputError(f"does not name a key of a {'body' if kind == 'bodies' else 'layer'}; write {kind}.NAME.KEY", key)
+        raise InputError(
+            f"does not name a key of a {'body' if kind == 'bodies' else 'layer'}; write {kind}.NAME.KEY", key
+        )
     names = [str(layer.get("name", "")) for layer in layers]
     # A name may itself hold dots.
     name = max((each for each in names if each and rest.startswith(each + ".")), key=len, default=rest.split(".")[0])

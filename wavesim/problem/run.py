@@ -242,12 +242,17 @@ def layered_model_for(run: Run, pulse: Pulse) -> LayeredModel:
     return LayeredModel(layered.media[first:], layered.interfaces[first:])
 
 
+def slicing_frequency(run: Run, pulse: Pulse) -> float:
+    """The highest [Hz] for which gradients are sliced, and a grid's cells are split for its bodies."""
+    return pulse.highest_frequency(run.solver.tolerance / 3)
+
+
 def _slicing(run: Run, pulse: Pulse) -> Slicing:
     """For one shot, with its source in the model's own z."""
     tolerance, depths = run.solver.tolerance, np.append(run.receiver_positions()[1], Elements.of(run.source).z)
     # Snapshots show waves that never come back.
     lasting = (run.recording.end - pulse.span(1e-4)[0]) / (1 if run.snapshots and run.solver.z else 2)
-    time, anchor = 1 / (3 * pulse.highest_frequency(tolerance / 3)), (run.source.x, run.source.z)
+    time, anchor = 1 / (3 * slicing_frequency(run, pulse)), (run.source.x, run.source.z)
     return Slicing(tolerance / 3, time, float(depths.max()), lasting, is_pure_sh(run.source), True, anchor)
 
 

@@ -13,12 +13,12 @@ from wavesim.earth.gridded_model import GriddedModel, is_fluid_at
 from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel, integral_down
 from wavesim.earth.medium import Medium
-from wavesim.earth.model import gridded_model_of, surface_of
+from wavesim.earth.model import Model, gridded_model_of, surface_of
 from wavesim.earth.painted_grid import with_bodies_painted
 from wavesim.earth.speeds import speed_range, static_decays
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
-from wavesim.problem.run import Run, layered_model_for, placement_of, varied
+from wavesim.problem.run import Run, layered_model_for, placement_of, slicing_frequency, varied
 from wavesim.survey.elements import Elements
 from wavesim.survey.pulse import Pulse, recorded_pulse
 from wavesim.survey.source import Source, require_one_shot
@@ -65,6 +65,7 @@ class ShotSetup(ABC):
     `layered` has the interfaces that a solver must resolve, and "layer" below means one of its. The rock itself
     belongs to `LayeredSetup` and `GriddedSetup`. If it `trims_domain`, a given domain may be cut to this shot's needs.
     What is worked out for one column of the layers takes that under the source, or else that at x = `column` [m].
+    If the run's grid has had bodies painted onto it, `unpainted` is the model as it was given.
     """
 
     run: Run
@@ -74,6 +75,7 @@ class ShotSetup(ABC):
     z: FloatArray
     trims_domain: bool = field(default=False, kw_only=True)
     column: float | None = field(default=None, kw_only=True)
+    unpainted: Model | None = field(default=None, kw_only=True)
 
     @staticmethod
     def of(run: Run) -> "ShotSetup":
@@ -84,11 +86,12 @@ class ShotSetup(ABC):
             ground = surface_of(run.model)
             z, lowered = np.maximum(z, ground.depth(x)), np.maximum(elements.z, ground.depth(elements.x))
             run = varied(run, source=elements._replace(z=lowered).as_source(run.source))
-        if run.model.grid is not None and run.model.bodies:
-            run = varied(run, model=with_bodies_painted(run.model, pulse.highest_frequency(run.solver.tolerance / 3)))
+        unpainted = run.model if run.model.grid is not None and run.model.bodies else None
+        if unpainted is not None:
+            run = varied(run, model=with_bodies_painted(run.model, slicing_frequency(run, pulse), run.solver.tolerance))
         common = run, layered_model_for(run, pulse), pulse, x, z
         gridded = gridded_model_of(run.model)
-        whole = LayeredSetup(*common) if gridded is None else GriddedSetup(*common, gridded)
+        whole = LayeredSetup(*common) if gridded is None else GriddedSetup(*common, gridded, unpainted=unpainted)
         return whole if run.snapshots else whole.within_reach()
 
     @abstractmethod
@@ -111,6 +114,10 @@ class ShotSetup(ABC):
 
     def with_layers(self, layered: LayeredModel) -> Self:
         return replace(self, layered=layered)
+
+    @property
+    def with_bodies(self) -> Model:
+        return self.unpainted or self.run.model
 
     @property
     def is_tilted(self) -> bool:

@@ -5,6 +5,9 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from wavesim.arrays import IntArray
+from wavesim.earth.painted_grid import painting_error
+from wavesim.errors import percent
+from wavesim.problem.run import slicing_frequency
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.simulation.sensors import STRAIN_RATE, Sensors
 from wavesim.survey.gather import Gather
@@ -20,7 +23,7 @@ def record_warnings(setup: ShotSetup, sensors: Sensors) -> tuple[list[str], set[
             empty.setdefault(reason, []).append(name)
     interval = f"recording.interval = {setup.run.recording.interval:g}"
     messages = [*wavelet_warnings(setup.run.source.wavelet, setup.pulse, interval)]
-    messages += [*_of_singular_points(setup), *_of_late_elements(setup), *_of_ghost(setup)]
+    messages += [*_of_singular_points(setup), *_of_late_elements(setup), *_of_ghost(setup), *_of_painting(setup)]
     messages += [f"nothing is recorded in {', '.join(names)}: {reason}" for reason, names in empty.items()]
     return messages, {name for names in empty.values() for name in names}
 
@@ -51,6 +54,17 @@ def _is_on_interface(setup: ShotSetup, x: float, z: float) -> bool:
 def _of_late_elements(setup: ShotSetup) -> Iterator[str]:
     if count := np.count_nonzero(setup.pulse.span(1e-3)[0] + setup.elements.delay >= setup.run.recording.end):
         yield f"{count:,} of the array's elements fire after the record ends; check that their delay is in s"
+
+
+def _of_painting(setup: ShotSetup) -> Iterator[str]:
+    if setup.unpainted is None:
+        return
+    tolerance = setup.run.solver.tolerance
+    if (
+        error := painting_error(setup.unpainted, slicing_frequency(setup.run, setup.pulse), tolerance)
+    ) > 1.01 * tolerance:
+        problem = f"the grid is too large to split finely for its bodies, whose echoes may be {percent(error)} off"
+        yield f"{problem}; cut the grid down to the part that the survey needs, or put the bodies in layers"
 
 
 def _of_ghost(setup: ShotSetup) -> Iterator[str]:

@@ -53,7 +53,8 @@ def _of_contrasts(mesher: Mesher) -> Iterator[str]:
         worst = np.unravel_index(contrast.argmax(), contrast.shape)
         problem = f"a modulus changes {np.exp(contrast[worst]):.0f}-fold at z = {depths[worst]:.4g}"
         mend = 'use method = "reflectivity"' if mesher.setup.is_flat else "a run with order = 8 will show how much"
-        yield f"{problem}, where the rows cannot follow it, which may cost 2 % or more; {mend}"
+        size = "2 % or more" if contrast[worst] < 2 * _MOST_CONTRAST else "as much as its whole echo"
+        yield f"{problem}, where the rows cannot follow it, which may cost {size}; {mend}"
 
 
 def _of_roughness(mesher: Mesher, line: MeshLine) -> Iterator[str]:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.ndimage
 
 from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.model import bodies_of
 from wavesim.earth.speeds import RAYLEIGH
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
@@ -31,6 +32,7 @@ from wavesim.solvers.timedomain.sponge_echo import SpongeEcho
 
 _FEWEST_SPONGE_NODES, _MOST_SPONGE_NODES = 18, 120
 _CORNER = 25.0  # degrees
+_ACROSS_A_BODY, _LEAST_SHARE = 0.4, 0.1  # an element there, as a share of the body and of its usual size
 _SPARE = 1.25  # times the size that the direct wave needs, to which its own run keeps the elements as they are
 _MOST_ELEMENTS = 300_000  # along one axis
 
@@ -102,7 +104,9 @@ class Mesher:
             bands[index] = replace(band, edges=np.concatenate([[0], *parts]), is_fluid=is_fluid, zone=0)
         own = self._sponge(size, setup.fastest[setup.source_layer], is_end=True)
         top, bottom = (each if each and each.size < _SPARE * own.size else own for each in (top, bottom))
-        return replace(mesh, bands=tuple(bands), sponges=Sponges(left, right, None if setup.has_free_top else top, bottom))
+        return replace(
+            mesh, bands=tuple(bands), sponges=Sponges(left, right, None if setup.has_free_top else top, bottom)
+        )
 
     @cached_property
     def time(self) -> float:
@@ -171,6 +175,13 @@ class Mesher:
             sizes = with_thin_zones(
                 sizes, self.followed, self.rock.zones(self.x), self.x, self.time, top_frequency(self.setup)
             )
+        for outline, _ in bodies_of(self.setup.run.model):  # A small one's field changes faster than its waves.
+            left, right, top, base = outline.bounds
+            x, z = (np.ravel(each) for each in np.meshgrid(np.linspace(left, right, 9), np.linspace(top, base, 9)))
+            if (is_heard := (x >= sizes.x[0]) & (x <= sizes.x[-1])).any():
+                widest = sizes.near(sizes.plain[1], x, z).max() * sharpening(self.setup)
+                share = max(_ACROSS_A_BODY * max(right - left, base - top) / widest, _LEAST_SHARE)
+                sizes = sizes.shrunk(x[is_heard], z[is_heard], share) if share < 1 else sizes
         for line in self.followed:  # The field is singular at a corner, but for a crest of the ground.
             corners = kinks(self.x, [line.depths], _CORNER) if line.key else self.rock.faults()
             if line.key == "model.surface":

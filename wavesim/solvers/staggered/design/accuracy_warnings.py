@@ -6,12 +6,13 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.gridded_model import is_fluid_at
-from wavesim.earth.interface import Interface
+from wavesim.earth.interface import Interface, distance_to_sides
 from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.model import is_level, layered_model_of
+from wavesim.earth.model import horizons_of, is_level, layered_model_of
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down, top_frequency
+from wavesim.solvers.staggered.design.bodies import of_ringing_bodies, of_small_bodies
 from wavesim.solvers.staggered.design.gridded import gridded_warnings
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
 from wavesim.solvers.staggered.design.sea_floor import Treatment, has_dipping_sea_floor
@@ -71,9 +72,13 @@ def accuracy_warnings(
         gridded = setup.gridded.within(grid.x.domain, grid.z.domain)
         is_sloping = not np.isin(gridded.fluid_share, (0, 1)).all()
         yield from gridded_warnings(gridded, grid)
-    if is_sloping:  # Beside this, the rest is small.
+    ringing = list(of_ringing_bodies(setup, grid))
+    yield from ringing
+    if is_sloping and (not ringing or horizons_of(setup.with_bodies).has_sloping_sea_floor):
         yield from _at_sloping_sea_floors(setup, grid)
+    if is_sloping or ringing:  # Beside these, the rest is small.
         return
+    yield from of_small_bodies(setup, grid)
     if grid.z.spacing <= TOO_COARSE * needs.dz:
         yield from _of_rows(errors, grid.z.spacing, floors, fitted)
     yield from _at_dipping_interfaces(setup, grid.x.spacing, grid.z.spacing)
@@ -137,12 +142,7 @@ def _at_sloping_sea_floors(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[st
 
 def _distances(interface: Interface, x: FloatArray, z: FloatArray) -> FloatArray:
     """[m] from each point to the interface, which goes on level beyond its ends."""
-    corners = interface.x + 1j * interface.z
-    nearest = np.abs(interface.depth(x) - z)
-    for start, step in zip(corners[:-1], np.diff(corners), strict=True):
-        apart = x + 1j * z - start
-        nearest = np.minimum(nearest, np.abs(apart - step * (apart / (step or 1)).real.clip(0, 1)))
-    return nearest
+    return np.minimum(np.abs(interface.depth(x) - z), distance_to_sides(interface.x + 1j * interface.z, x + 1j * z))
 
 
 def _at_dipping_interfaces(setup: ShotSetup, dx: float, dz: float) -> Iterator[str]:

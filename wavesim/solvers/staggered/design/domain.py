@@ -16,6 +16,7 @@ from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.constants import GRID_SPONGE
 from wavesim.solvers.staggered.design.accuracy_warnings import accuracy_warnings
+from wavesim.solvers.staggered.design.bodies import spacing_for_bodies
 from wavesim.solvers.staggered.design.gridded import gridded_spacing
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, has_dipping_sea_floor, sea_floors
@@ -76,6 +77,7 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
 
     needs = needed_spacing(errors, x_span, resolution, fitted)
     needs = gridded_spacing(setup, needs, resolution) if isinstance(setup, GriddedSetup) else needs
+    needs = spacing_for_bodies(setup, needs, x_span, z_span)
     dx, dz = solver.dx or needs.dx, solver.dz or _fitting_sea_floors(setup, needs.dz, on_rows)
     x_domain = _domain(given_bounds(setup, solver.x, x_span), x_span, x, dx)
     z_domain = _domain(given_bounds(setup, solver.z, z_span), z_span, z, dz)

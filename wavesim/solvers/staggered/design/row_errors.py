@@ -65,7 +65,8 @@ class RowErrors:
         # The errors of many beds add up no faster than their echoes do.
         self._record = echo_strength(setup) * max(1.0, float(_norm(self._echoes)))
         self._omega = {power: 2 * np.pi * setup.pulse.frequency_for_errors(power) for power in (1, 2, 3, 4)}
-        self._beds = _least_beside(np.diff(self._depths, prepend=0 if setup.has_free_top else -np.inf, append=np.inf))
+        thicknesses = np.diff(self._depths, prepend=0 if setup.has_free_top else -np.inf, append=np.inf)
+        self._beds = _least_beside(np.maximum(thicknesses, 0))  # An interface may have risen above the surface.
         some = slice(None, None, 1 + len(setup.x) // _MOST_RECEIVERS)
         self._to_source = np.abs(setup.interface_depths(setup.elements.x) - setup.elements.z).min(axis=1)
         self._to_receivers = np.abs(setup.interface_depths(setup.x[some]) - setup.z[some])
