@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erf
 
 from wavesim.analytic import checks
-from wavesim.arrays import Array, ComplexArray, FloatArray, Values
+from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.errors import AccuracyWarning, InputError
 
 _BLOCK = 16_000  # phase factors that stay in the cache
@@ -198,10 +198,10 @@ def offset_weights(offset: FloatArray, radial: bool = False) -> FloatArray:
     """
     x, inverse, counts = np.unique(offset.round(6), return_inverse=True, return_counts=True)
     edges = _cell_edges(x)
-    weights: Array = np.diff(edges)
+    weights = np.diff(edges)
     if radial or np.ptp(weights) > 1e-6 * weights.mean():
         width = np.clip(0.8 * np.diff(x).max(), *np.multiply(_KERNEL_WIDTHS, weights.mean()))
-        weights = weights * np.abs(x) if radial else weights
+        weights *= np.abs(x) if radial else 1
         bands = int((np.searchsorted(x, x + _KERNEL_REACH * width) - np.arange(len(x))).max())
         gram, smoothed = np.zeros((bands, len(x))), weights.copy()
         gram[0] = 1 + _RIDGE
@@ -215,7 +215,7 @@ def offset_weights(offset: FloatArray, radial: bool = False) -> FloatArray:
             integral = _of_gaussians(x, width, middle, last)[1] - _of_gaussians(x, width, first, middle)[1]
         else:
             integral = _of_gaussians(x, width, first, last)[0]
-        weights = weights + scipy.linalg.solveh_banded(gram, integral - smoothed, lower=True)
+        weights += scipy.linalg.solveh_banded(gram, integral - smoothed, lower=True)
     return (weights / counts)[inverse]
 
 
