@@ -1,7 +1,10 @@
 """Rocks, runs and measures that many tests share."""
 
+import io
+import itertools
 import signal
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from typer.testing import CliRunner
@@ -82,6 +85,29 @@ def shot(
         recording=ws.Recording(start=start, end=end, interval=interval, direct_wave=direct_wave),
         solver=ws.Solver(near_field=near_field, **solver),
     )
+
+
+def colliding_labels(figure):
+    """The pairs of texts that overlap once the figure is drawn, and those that leave it."""
+    from matplotlib.text import Text
+
+    drawn, draw = {}, Text.draw
+
+    def record(text, renderer):
+        draw(text, renderer)
+        if text.get_visible() and text.get_text().strip():
+            drawn[text] = Text.get_window_extent(text, renderer).padded(-0.5)
+
+    with mock.patch.object(Text, "draw", record):
+        figure.savefig(io.BytesIO(), format="raw")
+        drawn.clear()  # The layout draws too.
+        figure.set_layout_engine("none")
+        figure.savefig(io.BytesIO(), format="raw")
+    outside = [
+        (text.get_text(), "the edge") for text, box in drawn.items() if figure.bbox.count_contains(box.corners()) < 4
+    ]
+    pairs = itertools.combinations(drawn.items(), 2)
+    return outside + [(one.get_text(), other.get_text()) for (one, a), (other, b) in pairs if a.overlaps(b)]
 
 
 def turned(x, z, degrees):

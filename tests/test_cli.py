@@ -110,7 +110,7 @@ def test_settings_reach_layers_by_name_and_by_number():
         ("solvr.dx=2", "did you mean solver?"),
         ("source.z=nan", "source.z: nan is not allowed; it must be a finite number"),
         ("source.x=[]", "source.x"),
-        ("source.kind=force", "did you mean force_"),
+        ("source.kind=forcez", "did you mean force_"),
         ("source=3", "source: 3 is not allowed; it must be a table"),
         ("layers.base.density=2.2", "model.toml: layers.base.density: 2.2 looks like g/cm3"),
         ("layers.bse.vp=1", "did you mean base?"),

@@ -36,6 +36,13 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     exec("\n".join(blocks(page, "python")), names)
     assert any(type(value).__module__.startswith("wavesim") for value in names.values())
     if page.name == "tutorial.md":
+        lesson, gather = names["events"], names["gather"]
+        for offset, time in (point for point, _ in lesson.values()):  # Each arrow points at a wave.
+            trace = np.abs(gather[np.abs(gather.offset - offset).argmin()])
+            assert trace[np.abs(gather.time - time) < 0.008].max() > 0.1 * trace.max()
+        assert names["exact"].rpp[0] == pytest.approx(0.355, abs=5e-4)
+        assert ws.Run(**tomllib.loads(blocks(page, "toml")[0])) == names["run"]
+    if page.name == "source_rock.md":
         assert (round(names["best"].thickness, 1), round(names["best"].kerogen, 3)) == (30, 0.3)
 
 
@@ -45,7 +52,7 @@ def run_commands(page, tmp_path, monkeypatch):
         program, *arguments = shlex.split(line, comments=True)
         if program == "cd":
             monkeypatch.chdir(*arguments)
-        elif program != "make":
+        elif program not in ("make", "pip"):
             assert program == "wavesim"
             wavesim(*arguments)
 
@@ -55,11 +62,21 @@ def test_a_log_becomes_an_angle_gather_as_written(tmp_path, monkeypatch):
     assert [len(ws.Gather.from_segy(name).data) for name in ("angles.sgy", "point/vz_angles.sgy")] == [21, 21]
 
 
-@pytest.mark.parametrize(("page", "thickness"), [("README.md", 45), ("docs/tutorial.md", 30)])
-def test_the_commands_run_as_written(page, thickness, tmp_path, monkeypatch):
-    run_commands(page, tmp_path, monkeypatch)
+def test_the_readmes_commands_run_as_written(tmp_path, monkeypatch):
+    run_commands("README.md", tmp_path, monkeypatch)
+    assert np.abs(ws.load_result("runs/out/kimmeridge")["vz"]).max() > 0
+
+
+def test_the_first_lessons_commands_run_as_written(tmp_path, monkeypatch):
+    (tmp_path / "shot.toml").write_text(blocks(ROOT / "docs" / "tutorial.md", "toml")[0])
+    run_commands("docs/tutorial.md", tmp_path, monkeypatch)
+    assert Path("shot/vz.png").stat().st_size > 10_000
+
+
+def test_the_source_rocks_commands_run_as_written(tmp_path, monkeypatch):
+    run_commands("docs/source_rock.md", tmp_path, monkeypatch)
     best = json.loads(Path("found.json").read_text())["solutions"][0]
-    assert (best["thickness"], best["kerogen"]) == pytest.approx((thickness, 0.3), rel=1e-3)
+    assert (best["thickness"], best["kerogen"]) == pytest.approx((30, 0.3), rel=1e-3)
 
 
 def test_the_example_model_is_valid():

@@ -93,7 +93,7 @@ def test_a_surface_implies_a_free_top_and_auto_until_it_is_taken_away():
         (lambda: run_on(stack(A), order=5), "order: 5 is not allowed"),
         (lambda: run_on(stack(A | {"epsilon": 0.1, "tilt": 20}), method="fd", top="free"), 'tilted.*"sem"'),
         (lambda: HILLY.replace(surface=[[0, 0], [9, 1], [5, 2]]), "surface: x goes backward, from 9 to 5 at point 3"),
-        (lambda: HILLY.replace(surface="hills.csv"), "name the file in a model file"),
+        (lambda: HILLY.replace(surface="hills.csv"), "name the file in a model or run file"),
         (lambda: run_on(HILLY, {"x": 600.0, "z": 5.0}), "source.z: x = 600, z = 5 is 15 m above the ground.*below ="),
         (lambda: run_on(HILLY, {"x": [0, 580, 900], "z": [9, 9, 30]}), "source.z: x = 580"),
         (lambda: run_on(HILLY, None, {"x": 300, "z": -70.1}), "receivers.z: .* 0.1 m above the ground"),

@@ -41,7 +41,7 @@ def test_seeded_floors_with_beds_loss_and_a_sea_surface(seed):
 
 @pytest.mark.parametrize("thickness", [3.5, 4.2, 7.5])
 def test_a_bed_that_ends_among_the_closures_rows(thickness):
-    """Shares by thickness alone put these 3 to 6 % off. docs/limits.md has the worst thickness, 5.4 m."""
+    """Shares by thickness alone put these 3 to 6 % off."""
     bed, rock = {"vp": 2011, "vs": 981, "density": 2147}, {"vp": 2403, "vs": 1372, "density": 2180}
     model = stack((WATER, 120.16), (bed, thickness), rock | {"epsilon": 0.097, "delta": -0.03})
     run = shot(model, offset=[160, 200], end=0.36)

@@ -99,7 +99,7 @@ def test_the_command_sorts_picks_corrects_and_stacks(folder):
         (["--bin", "0"], "give a width in m"),
         (["--nmo", "1.8"], "must be in m/s"),
         (["--nmo", "fast"], "is not a velocity"),
-        (["--by", "shot"], "use cmp or offset"),
+        (["--by", "shot"], "use cmp, offset or receiver"),
         (["--by", "offset", "--stack"], "needs midpoint bins"),
         (["-o", "vz.sgy"], "is the input"),
     ],

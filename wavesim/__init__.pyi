@@ -33,10 +33,13 @@ from .errors import SimulationError as SimulationError
 from .io.coefficient_file import load_coefficients as load_coefficients
 from .io.run_file import load_model as load_model
 from .io.run_file import load_run as load_run
+from .io.stored_result import load_result as load_result
 from .problem.run import Run as Run
 from .problem.run import Solver as Solver
 from .processing.angle_gathers.entry import synthetic as synthetic
 from .processing.angle_gathers.result import Synthetic as Synthetic
+from .processing.dispersion import DispersionImage as DispersionImage
+from .processing.dispersion import dispersion_image as dispersion_image
 from .processing.inversion.entry import invert as invert
 from .processing.inversion.result import Inversion as Inversion
 from .processing.measurement import Measurement as Measurement

@@ -1,5 +1,6 @@
 """The base of every input object: frozen, checked when it is built, and strict about unknown keys."""
 
+import inspect
 import math
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -9,6 +10,7 @@ import numpy as np
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, WrapValidator, model_serializer
 
+from wavesim.brief import abridged
 from wavesim.errors import InputError, suggestion
 
 LONGEST_RANGE = 1_000_000
@@ -70,7 +72,35 @@ def _points(given: Any) -> Any:
 Polyline = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1), BeforeValidator(_points)]
 
 
-class Spec(pydantic.BaseModel):
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass as _PlainHelp
+else:
+
+    class _PlainHelp(type(pydantic.BaseModel)):
+        """Makes `help` and a notebook's completion show a table's keys and our methods, without pydantic's."""
+
+        def __dir__(cls):
+            ours = (base for base in cls.__mro__ if not base.__module__.startswith(("pydantic", "builtins")))
+            names = {name for base in ours for name in vars(base) if not name.startswith(("_", "model_"))}
+            return sorted(names | {"__call__"} & vars(cls).keys())
+
+        @property
+        def __signature__(cls):
+            def parameter(key):
+                field = cls.model_fields.get(key)
+                is_needed = field is not None and field.is_required() and cls._known_keys() is cls.model_fields
+                default = None if field is None or field.is_required() else field.get_default(call_default_factory=True)
+                default = inspect.Parameter.empty if is_needed else default
+                return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=default)
+
+            return inspect.Signature(list(map(parameter, cls._known_keys())))
+
+        @__signature__.setter
+        def __signature__(cls, pydantics_own):
+            pass
+
+
+class Spec(pydantic.BaseModel, metaclass=_PlainHelp):
     """An input table. Building one with bad values raises `InputError`."""
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -113,7 +143,10 @@ class Spec(pydantic.BaseModel):
 
     def __repr_args__(self) -> Any:
         shown = super().__repr_args__()
-        return [(name, value) for name, value in shown if value is not None and not self._is_unstated(name)]
+        return [(name, abridged(value)) for name, value in shown if value is not None and not self._is_unstated(name)]
+
+    def __str__(self) -> str:
+        return repr(self)
 
     @model_serializer(mode="wrap")
     def _dump(self, dump: Any) -> dict[str, Any]:

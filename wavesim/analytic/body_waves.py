@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import checks
 from wavesim.analytic.reflection import WAVE_TYPES, Incident
 from wavesim.arrays import FloatArray
+from wavesim.brief import brief_repr
 from wavesim.earth.model import Model, layer_index, layered_model_of
 from wavesim.earth.speeds import complex_velocity, phase_velocity
 
@@ -42,6 +43,9 @@ class BodyWave:
     group_velocity: FloatArray
     group_angle: FloatArray
     q: FloatArray
+
+    def __repr__(self) -> str:
+        return brief_repr(self)
 
 
 def body_wave(

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import checks
 from wavesim.analytic.layer_stack import REFLECTED, TRANSMITTED, LayerStack, merged
 from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.brief import brief_repr
 from wavesim.earth.gradient import Slicing
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.model import Model, layer_index, require_flat, require_uniform, thicknesses_of
@@ -62,6 +63,9 @@ class Coefficients:
     angle: FloatArray | None = field(repr=False)
     slowness: ComplexArray = field(repr=False)
     energy: Mapping[str, FloatArray] = field(repr=False, default_factory=dict)
+
+    def __repr__(self) -> str:
+        return brief_repr(self)
 
     def __getattr__(self, name: str) -> ComplexArray:
         values = self.__dict__.get("values", {})

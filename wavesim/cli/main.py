@@ -238,12 +238,25 @@ def plot(
     style: Annotated[str, typer.Option(metavar="image|wiggle")] = "image",
     gain: Annotated[float, typer.Option(metavar="G", help="Clip at the largest amplitude over G.")] = 1.0,
     time_power: Annotated[float, typer.Option(metavar="N", help="Multiply the traces by time to the N.")] = 0.0,
+    agc: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Automatic gain control, with a window this long.")
+    ] = None,
+    normalise: Annotated[
+        bool, typer.Option("--normalise", "--normalize", help="Divide each trace by its own peak.")
+    ] = False,
+    minus: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw this gather too, and the first minus this one.")
+    ] = None,
+    dispersion: Annotated[
+        bool, typer.Option("--dispersion", help="Draw phase velocity against frequency, for surface waves.")
+    ] = False,
 ) -> None:
     """Draw a gather from a SEG-Y, SU or .npz file."""
     with reported():
         from wavesim.cli.plot import plot_command
+        from wavesim.plot.gain import Display
 
-        plot_command(segy_file, output, style, gain, time_power)
+        plot_command(segy_file, output, Display(style.lower(), gain, time_power, agc, normalise), minus, dispersion)
 
 
 @app.command()
@@ -251,7 +264,7 @@ def examples(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     force: Annotated[bool, typer.Option("--force", help="Replace copies that were edited.")] = False,
 ) -> None:
-    """Copy the example models/ and runs/ into a folder."""
+    """Copy the example models/, runs/ and gallery/ into a folder."""
     with reported():
         from wavesim.io.examples import copy_examples
 

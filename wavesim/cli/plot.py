@@ -2,64 +2,95 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import typer
+from matplotlib.figure import Figure
 
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
-from wavesim.io.run_folder import component_files
+from wavesim.io.printable import printable
+from wavesim.io.run_folder import only_component
 from wavesim.io.segy import read_gather
+from wavesim.plot.figures import PLAIN, new_figure, save_figure
+from wavesim.plot.gain import Display
+from wavesim.plot.gathers import draw_difference, draw_gather
+from wavesim.survey.arithmetic import differences, require_same_samples
 from wavesim.survey.gather import Gather
 from wavesim.survey.trace_kinds import components_in, has_place, is_seismic, kinds_of, left_out
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_PANELS = 4
 
 
-def plot_command(path: Path, output: Path | None, style: str, gain: float, time_power: float) -> None:
-    from wavesim.plot.figures import save_figure
+def plot_command(path: Path, output: Path | None, display: Display, other: Path | None, dispersion: bool) -> None:
+    if dispersion and other is not None:
+        raise InputError("cannot be mixed with --minus; remove one", "--dispersion")
+    paths = [only_component(each) for each in (path, other) if each is not None]
+    ending = "_dispersion" if dispersion else "_difference" if other else ""
+    output = output or paths[0].with_name(f"{paths[0].stem}{ending}.png")
+    gathers = [_read(each) for each in paths]
+    require_outputs(picture=output, inputs=paths)
+    if dispersion:
+        figure = _draw_dispersion(gathers[0], paths[0])
+    elif other is not None:
+        figure = _draw_differences(gathers, paths, display)
+    else:
+        figure = draw_components(gathers[0], paths[0].name, display)
+    save_figure(figure, output)
+    typer.echo(f"Wrote {output}")
 
-    path = only_component(path)
+
+def _read(path: Path) -> Gather:
     gather, notes = read_gather(path)
-    output = output or path.with_suffix(".png")
-    require_outputs(picture=output, inputs=[path])
     kinds = kinds_of(gather)
     if is_seismic(kinds).any():
         notes += left_out(np.where(is_seismic(kinds), "", kinds), "the picture")
     for note in notes:
         say("note", note)
-    save_figure(draw_components(gather, path.name, style.lower(), gain, time_power), output)
-    typer.echo(f"Wrote {output}")
+    return gather
 
 
-def only_component(path: Path) -> Path:
-    """The file itself, or the one gather in a folder."""
-    if not path.is_dir():
-        return path
-    files = component_files(path)
-    if len(files) != 1:
-        names = ", ".join(file.name for file in files) or "vz.sgy"
-        raise InputError(f"is a folder; give one file of traces in it, such as {names}", file=str(path))
-    return files[0]
+def _draw_dispersion(gather: Gather, path: Path) -> Figure:
+    from wavesim.processing.dispersion import dispersion_image
+
+    panels = _panels(gather)
+    figure = new_figure(7 * len(panels), 5.5, path.name)
+    for number, panel in enumerate(panels, start=1):
+        first = panel.select(panel.source_x == panel.source_x[0])
+        if len(first) < len(panel):
+            say("note", f"{path} holds several shots; the one at x = {first.source_x[0]:.10g} m is drawn")
+        try:
+            ax = dispersion_image(first).plot(ax=figure.add_subplot(1, len(panels), number))
+        except InputError as error:
+            raise InputError(error.problem, file=str(path)) from None
+        ax.set_title(printable(panel.component), **PLAIN)
+    return figure
 
 
-def draw_components(gather: Gather, title: str, style: str, gain: float | None, time_power: float = 0.0) -> "Figure":
-    """A panel for each component. With no `gain`, each gets one that suits it."""
-    from wavesim.plot.figures import new_figure
-    from wavesim.plot.gathers import typical_gain
+def _draw_differences(gathers: list[Gather], paths: list[Path], display: Display) -> Figure:
+    require_same_samples(*gathers)
+    for doubt in differences(gathers[0], gathers[1]):
+        say("warning", doubt)
+    firsts, seconds = map(_panels, gathers)
+    if list(map(len, firsts)) != list(map(len, seconds)):
+        raise InputError("has other components or auxiliary traces; give files with the same traces", "--minus")
+    # Runs name their files alike, and their folders tell them apart.
+    labels = [str(Path(*each.resolve().parts[-2:])) if paths[0].name == paths[1].name else each.name for each in paths]
+    figure = new_figure(15, 5.2 * len(firsts))
+    for one, other, axes in zip(
+        firsts, seconds, figure.subplots(len(firsts), 3, sharey=True, squeeze=False), strict=True
+    ):
+        draw_difference(one, other, list(axes), labels, display)
+    return figure
 
+
+def draw_components(gather: Gather, title: str, display: Display) -> Figure:
+    """A panel for each component."""
     panels = _panels(gather)
     figure = new_figure(2 + 5 * len(panels), 6.5, title)
     for number, panel in enumerate(panels, start=1):
-        chosen = (
-            typical_gain(replace(panel, data=np.nan_to_num(panel.data, posinf=0, neginf=0))) if gain is None else gain
-        )
-        panel.plot(style=style, gain=chosen, time_power=time_power, ax=figure.add_subplot(1, len(panels), number))
+        draw_gather(panel, figure.add_subplot(1, len(panels), number), display)
     return figure
 
 

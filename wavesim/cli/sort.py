@@ -10,7 +10,6 @@ from wavesim.analytic import checks
 from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.cli.options import file_named, parse_series
 from wavesim.cli.outputs import require_outputs
-from wavesim.cli.plot import draw_components, only_component
 from wavesim.cli.reporting import say
 from wavesim.earth.model import Model, is_level
 from wavesim.errors import InputError
@@ -19,6 +18,7 @@ from wavesim.io.notes import unsaid_notes
 from wavesim.io.npz_traces import SUFFIX as NPZ
 from wavesim.io.number_table import write_csv
 from wavesim.io.run_file import load_model_or_run
+from wavesim.io.run_folder import only_component
 from wavesim.io.segy import StoredGather
 from wavesim.io.segy_headers import TRACE_HEADER
 from wavesim.io.segy_layout import DoesNotFit
@@ -77,7 +77,9 @@ def sort_command(path: Path, options: SortOptions) -> None:
         say("note", f"{path}: {note}")
     with staged_file(output) as draft:
         (result.write_npz if output.suffix.lower() == NPZ else result.write_segy)(draft)
-        drawn = _to_draw(result, draft, whole=options.stack or options.at is not None) if options.plot else None
+        # A lone shot has a trace or two in each bin.
+        is_shot = options.at is None and not options.stack and angles is None and is_one_shot(stored.outline)
+        drawn = _to_draw(result, draft, is_shot or options.stack or options.at is not None) if options.plot else None
 
     fold = np.array([_fold(kinds[rows][reasons[rows] == ""]) for rows in sorting.ensembles])
     if options.fold:
@@ -89,7 +91,7 @@ def sort_command(path: Path, options: SortOptions) -> None:
     typer.echo(f"{bins}, {span}; fold {fold.min()} to {fold.max()}, mean {fold.mean():.1f}")
     typer.echo(f"Wrote {len(result.outline.data):,} traces to {output}")
     if options.plot and drawn:
-        _plot(drawn, output.name, by, options.plot)
+        _plot(drawn, output.name, "shot" if is_shot else by, options.plot)
 
 
 def _output(path: Path, result: SortedFile, options: SortOptions) -> tuple[Path, list[str]]:
@@ -197,12 +199,16 @@ def _to_draw(result: SortedFile, written: Path, whole: bool) -> Gather:
 
 
 def _plot(gather: Gather, name: str, order: str, picture: Path) -> None:
+    from wavesim.cli.plot import draw_components
     from wavesim.plot.figures import save_figure
+    from wavesim.plot.gain import Display
 
     spread = np.ptp(gather.offset) > np.ptp(gather.midpoint)
     where = f"midpoint {gather.midpoint.mean():.6g} m" if spread else f"offset {gather.offset.mean():.6g} m"
     if order == "receiver":
         values, axis = receiver_axis(gather)
         where = f"receiver at {axis} {values.mean():.6g} m"
+    elif order == "shot":
+        where = f"shot at x = {gather.source_x[0]:.6g} m"
     style = "image" if len(gather.data) > 40 else "wiggle"
-    save_figure(draw_components(gather, f"{name}: {where}", style, gain=None), picture)
+    save_figure(draw_components(gather, f"{name}: {where}", Display(style)), picture)

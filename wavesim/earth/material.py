@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -10,7 +10,7 @@ from pydantic import model_validator
 from wavesim.arrays import Array, BoolArray, Values
 from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.medium import ElasticMedium, Medium, ViscoelasticMedium, calibrate, effective_tilt
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
 from wavesim.errors import InputError
 from wavesim.schema import NotNegative, Number, Positive, QualityFactor, Spec
 from wavesim.units import SPEED_KEYS
@@ -21,6 +21,8 @@ _FORMS = (
     (("v11", "v33", "v13", "v55"), ("v66",)),
     (("c11", "c33", "c13", "c55"), ("c66",)),
 )
+THOMSEN_KEYS = sum(_FORMS[0], ())
+_OTHER_FORMS = tuple(key for form in _FORMS[1:] for key in sum(form, ()))
 Q_KEYS = ("qp", "qs", "q_dilatation", "q_shear")
 _DIAGONAL_STIFFNESSES = ("c11", "c33", "c55", "c66")  # Unlike c13, each is density times a wave speed squared.
 SLOWEST, FASTEST = 15.0, 25_000.0  # m/s
@@ -104,6 +106,30 @@ class Material(Spec):
         if problem:
             raise problem
         return self
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some values changed.
+
+        Parameters
+        ----------
+        **changes
+            Any keys of a `Material`, in the same units. `vp`, `vs` and Thomsen's parameters change one that was given
+            in any form, and the rest of those five keep their values. None unsets a key.
+
+        Returns
+        -------
+        Material
+            A new one. This one is unchanged.
+        """
+        is_by_thomsen = any(changes.get(key) is not None for key in THOMSEN_KEYS)
+        if self.vp is None and is_by_thomsen and not changes.keys() & set(_OTHER_FORMS):
+            c = self._given_stiffness()
+            if c.c13 + c.c55 < 0 and "delta" not in changes:
+                raise InputError(
+                    "is below -c55, which no delta describes; change the stiffnesses, or give delta", "c13"
+                )
+            changes = dict.fromkeys(_OTHER_FORMS) | thomsen_form(c) | changes
+        return super().replace(**changes)
 
     @property
     def _is_lossy(self) -> bool:
@@ -230,6 +256,16 @@ def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
         return Stiffness(density, c11, c13, c33, c55, density * values["v66"] ** 2 if "v66" in values else c55)
     c11, c13, c33, c55 = (values[key] for key in ("c11", "c13", "c33", "c55"))
     return Stiffness(density, c11, c13, c33, c55, values.get("c66", c55))
+
+
+def thomsen_form(c: Stiffness) -> dict[str, float]:
+    """vp, vs [m/s] and Thomsen's parameters of one real stiffness: the inverse of `given_stiffness`."""
+    speeds = {"vp": math.sqrt(c.c33 / c.density), "vs": math.sqrt(c.c55 / c.density)}
+    if c.is_isotropic:
+        return speeds | {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        epsilon, delta = map(float, epsilon_and_delta(*np.array([c.c11, c.c13, c.c33, c.c55])))
+    return speeds | {"epsilon": epsilon, "delta": delta, "gamma": float(c.c66 - c.c55) / (2 * float(c.c55))}
 
 
 def may_be_refused(values: Mapping[str, Array], c: Stiffness) -> BoolArray:

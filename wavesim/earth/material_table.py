@@ -1,13 +1,14 @@
 """The keys by which a layer or a body is given its material."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from pydantic import model_serializer, model_validator
 
-from wavesim.earth.material import Material
-from wavesim.earth.source_rock import MATERIALS, SourceRock
+from wavesim.earth.material import Material, thomsen_form
+from wavesim.earth.source_rock import MATERIALS, SourceRock, as_material
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import Spec, normalise_word
 
@@ -35,7 +36,50 @@ class MaterialTable(Spec):
         if material is None:
             return rest | {"material": Material(**properties)}
         material = _material(material)
+        if isinstance(material, SourceRock) and properties.keys() - {"tilt"}:
+            material = _in_place_of(material)
         return rest | {"material": material.replace(**properties) if properties else material}
+
+    @property
+    def vp(self) -> float:
+        """The P speed along the symmetry axis [m/s], in whatever form the material was given.
+
+        It is a source rock's unrelaxed speed, and with a gradient the speed at the top.
+        """
+        return self._thomsen("vp")
+
+    @property
+    def vs(self) -> float:
+        """The S speed along the symmetry axis [m/s], as `vp` is."""
+        return self._thomsen("vs")
+
+    @property
+    def epsilon(self) -> float:
+        """Thomsen's dimensionless (c11 - c33) / (2 c33)."""
+        return self._thomsen("epsilon")
+
+    @property
+    def delta(self) -> float:
+        """Thomsen's dimensionless ((c13 + c55)^2 - (c33 - c55)^2) / (2 c33 (c33 - c55))."""
+        return self._thomsen("delta")
+
+    @property
+    def gamma(self) -> float:
+        """Thomsen's dimensionless (c66 - c55) / (2 c55)."""
+        return self._thomsen("gamma")
+
+    @property
+    def density(self) -> float:
+        """The density [kg/m3]."""
+        return self._thomsen("density")
+
+    def _thomsen(self, key: str) -> float:
+        material = dict(self)["material"]
+        material = as_material(material) if isinstance(material, SourceRock) else material
+        given = getattr(material, key)
+        if given is not None or material.vp is not None:
+            return given or 0.0
+        return thomsen_form(material._given_stiffness())[key]
 
     @model_serializer
     def _as_in_a_file(self) -> dict[str, Any]:
@@ -47,6 +91,15 @@ class MaterialTable(Spec):
             key: value.model_dump(exclude_none=True) if isinstance(value, Spec) else value for key, value in own.items()
         }
         return own | ({"source_rock": properties} if isinstance(material, SourceRock) else properties)
+
+
+def _in_place_of(rock: SourceRock) -> Material:
+    material = as_material(rock)
+    if rock.lossy:
+        kept = f"its unrelaxed speeds, qp = {material.qp:.3g} and qs = {material.qs:.3g}"
+        advice = "to keep its rock physics, change its porosity or saturations instead"
+        warnings.warn(f"a source rock becomes a plain material with {kept}; {advice}", stacklevel=2)
+    return material
 
 
 def _material(given: Any) -> Material | SourceRock:

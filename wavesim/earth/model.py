@@ -1,12 +1,13 @@
 """Earth models: layers, or a grid."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, field_validator, model_serializer, model_validator
 
 from wavesim.arrays import FloatArray, IntArray, Values
+from wavesim.brief import abridged, counted, listed
 from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.body import Body, lifted, outline_of
 from wavesim.earth.erosion import Stack
@@ -25,6 +26,9 @@ from wavesim.earth.source_rock import SourceRock
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import Polyline, Spec
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_LAYERS = 100_000
 
@@ -140,6 +144,41 @@ class Model(Spec):
     def __hash__(self) -> int:
         return hash(self._physics)
 
+    def __repr__(self) -> str:
+        if self.grid is not None:
+            parts = [f"a grid of {self.grid.nx:,} x {self.grid.nz:,} samples"]
+        else:
+            names = [abridged(layer.name) for layer in self.layers if layer.name]
+            parts = [counted(len(self.layers), "layer") + (f" ({listed(names)})" if names else "")]
+        parts += [counted(len(self.bodies), "body", "bodies")] if self.bodies else []
+        parts += ["a surface"] if self.surface else []
+        parts += [f"{self.attenuation.law} at {self.attenuation.frequency:g} Hz"] if self.attenuation else []
+        return f"<Model: {', '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        from wavesim.io.notebook import model_html
+
+        return model_html(self, None)
+
+    def plot(self, quantity: str = "vp", *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the model.
+
+        Parameters
+        ----------
+        quantity : {"vp", "vs", "density", "qp", "qs", "epsilon", "delta", "gamma", "tilt"}
+            What the colours show, at the reference frequency. Rock with no attenuation has a grey Q.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes drawn on.
+        """
+        from wavesim.plot.models import draw_model
+
+        return draw_model(self, None, quantity, ax)
+
     @property
     def _physics(self) -> tuple[object, ...]:
         return self.layers, self.grid, self.attenuation, self.surface, self.bodies
@@ -175,7 +214,8 @@ class Model(Spec):
         layer : str or int
             The layer's name, or its index from 0. A negative index counts from the bottom.
         **changes
-            Any keys of a `Layer`, those of its material included, with their new values.
+            Any keys of a `Layer`, those of its material included, with their new values. `vp`, `vs` and Thomsen's
+            parameters change a material of any form.
 
         Returns
         -------

@@ -6,7 +6,6 @@ from wavesim.arrays import FloatArray, Values
 from wavesim.earth.gradient import Slicing
 from wavesim.earth.grid import cells_of
 from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.material import given_stiffness
 from wavesim.earth.model import (
     Model,
     bodies_of,
@@ -21,6 +20,7 @@ from wavesim.earth.speeds import phase_velocity
 from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
 
 UNITS = {"vp": "m/s", "vs": "m/s", "density": "kg/m3"}
+USUAL = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qp": np.inf, "qs": np.inf}  # of the other keys
 _SHOWN_OF_A_GRADIENT = 1000.0  # m, if nothing else gives a scale
 
 
@@ -41,6 +41,10 @@ def layer_properties(model: Model, layered: LayeredModel | None = None) -> dict[
     """
     layered = layered or layered_model_of(model)
     c = layered.as_arrays(reference_frequency(model))
+    return _needed(_properties(c, np.array([medium.tilt for medium in layered.media])))
+
+
+def _properties(c: Stiffness, tilt: FloatArray) -> dict[str, FloatArray]:
     plain, (_, c11, c13, c33, c55, c66) = _plain(c), elastic_equivalent(c)
     with np.errstate(divide="ignore", invalid="ignore"):
         epsilon, delta = epsilon_and_delta(c11, c13, c33, c55)
@@ -48,13 +52,16 @@ def layer_properties(model: Model, layered: LayeredModel | None = None) -> dict[
             "epsilon": epsilon,
             "delta": delta,
             "gamma": np.nan_to_num((c66 - c55) / (2 * c55)),
-            "tilt": np.array([medium.tilt for medium in layered.media]),
+            "tilt": tilt,
         }
         quality = {
             key: np.where(each.imag > 0, each.real / each.imag, np.inf) for key, each in (("qp", c.c33), ("qs", c.c55))
         }
-    extras = {key: values.round(11) for key, values in extras.items() if values.round(11).any()}
-    return plain | extras | {key: values for key, values in quality.items() if np.isfinite(values).any()}
+    return plain | {key: values.round(11) for key, values in extras.items()} | quality
+
+
+def _needed(properties: dict[str, FloatArray]) -> dict[str, FloatArray]:
+    return {key: each for key, each in properties.items() if key in UNITS or (each != USUAL[key]).any()}
 
 
 def body_properties(model: Model) -> dict[str, FloatArray]:
@@ -71,14 +78,21 @@ def layers_on(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArra
 
 
 def properties_at(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArray]:
-    """The speeds along the symmetry axis, and the density, as (x, z)."""
+    """The `layer_properties` at each point of a model of any kind, as (x, z)."""
     if (gridded := gridded_model_of(model)) is None:
         return layers_on(model, x, z)
-    found = _plain(given_stiffness(cells_of(gridded.grid, *np.ix_(gridded.column_at(x), gridded.row_at(z)))))
-    if not model.bodies:
-        return found
-    bodies, theirs = body_indices(model, x[:, None], z), body_properties(model)
-    return {key: np.where(bodies < 0, values, theirs[key][bodies]) for key, values in found.items()}
+    (columns, across), (rows, down) = (
+        np.unique(each, return_inverse=True) for each in (gridded.column_at(x), gridded.row_at(z))
+    )
+    cells = cells_of(gridded.grid, *np.ix_(columns, rows))
+    c = gridded.stiffness(cells, reference_frequency(model))
+    found = _properties(c, cells.get("tilt", np.zeros_like(cells["density"])))
+    found = {key: values[np.ix_(across, down)] for key, values in found.items()}
+    if model.bodies:
+        bodies, theirs = body_indices(model, x[:, None], z), body_properties(model)
+        for key, values in found.items():
+            found[key] = np.where(bodies < 0, values, theirs[key][bodies] if key in theirs else USUAL[key])
+    return _needed(found)
 
 
 def extent_of(model: Model) -> tuple[list[float], list[float]]:

@@ -29,7 +29,7 @@ from pydantic import model_validator
 
 from wavesim.arrays import FloatArray, Values
 from wavesim.earth.attenuation import Attenuation
-from wavesim.earth.material import Material
+from wavesim.earth.material import Material, thomsen_form
 from wavesim.earth.medium import ElasticMedium, Medium, RelaxationMechanism, Relaxations, effective_tilt
 from wavesim.earth.mixing_laws import backus, kuster_toksoz, within, wood
 from wavesim.earth.stiffness import Stiffness
@@ -105,6 +105,16 @@ class SourceRock(Spec):
 
     def _mix(self, constituents: Sequence[Stiffness]) -> Stiffness:
         return mixture(constituents, self.porosity, self.oil, self.water, self.lenticular)
+
+
+def as_material(rock: SourceRock) -> Material:
+    """The rock by its unrelaxed speeds, and its Q along the axis at the reference frequency, whichever that is."""
+    elastic = rock.replace(lossy=False)._medium(None).stiffness(0.0)
+    keys = {"density": elastic.density, "tilt": rock.tilt, **thomsen_form(elastic)}
+    if rock.lossy:
+        c = rock._medium(Attenuation(frequency=1.0)).stiffness(1.0)
+        keys |= {"qp": c.c33.real / c.c33.imag, "qs": c.c55.real / c.c55.imag}
+    return Material(**keys)
 
 
 def constituents_of(rock: SourceRock, attenuation: Attenuation | None) -> tuple[Medium, ...]:

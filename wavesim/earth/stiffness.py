@@ -25,6 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wavesim.arrays import Array, Values
+from wavesim.brief import brief_repr
 
 
 class Stiffness(NamedTuple):
@@ -60,6 +61,9 @@ class Stiffness(NamedTuple):
     c33: Values
     c55: Values
     c66: Values
+
+    def __repr__(self) -> str:
+        return brief_repr(self)
 
     @classmethod
     def isotropic(cls, density: float, p_modulus: Values, shear_modulus: Values) -> "Stiffness":

@@ -1,4 +1,4 @@
-"""The example models and runs that ship with the package."""
+"""The example models, runs and scripts that ship with the package."""
 
 from pathlib import Path
 
@@ -9,12 +9,14 @@ _PATTERNS = ("models/*.toml", "models/data/*.*", "runs/*.toml")
 
 
 def copy_examples(folder: Path, force: bool) -> list[Path]:
-    """Copy models/ and runs/ into `folder`. A file that is there with other content is kept unless `force`."""
+    """Copy models/, runs/ and gallery/ into `folder`. A file there with other content is kept unless `force`."""
     package = Path(__file__).parents[1]
     # A wheel holds them inside the package, and a checkout beside it.
     root = package / "examples" if (package / "examples").is_dir() else package.parent
     files = [file for pattern in _PATTERNS for file in sorted(root.glob(pattern))]
     contents = {folder / file.relative_to(root): file.read_bytes() for file in files}
+    scripts = root / "gallery" if root.parent == package else root / "docs" / "gallery"
+    contents |= {folder / "gallery" / file.name: file.read_bytes() for file in sorted(scripts.glob("*.py"))}
     for target, content in contents.items():
         require_file_target(target)
         if not force and target.is_file() and target.read_bytes() != content:

@@ -1,6 +1,5 @@
 """A run's picture. A second process can draw it, having imported matplotlib while this one started and computed."""
 
-import io
 import os
 import pickle
 import subprocess
@@ -51,11 +50,9 @@ def save_overview(gathers: Sequence["Gather"], path: Path) -> None:
 
 
 def _drawn(gathers: Sequence["Gather"]) -> bytes:
-    from wavesim.plot.gathers import overview
+    from wavesim.plot.gathers import overview_png
 
-    file = io.BytesIO()
-    overview(gathers).savefig(file, format="png", pil_kwargs={"compress_level": 2})  # Every run waits for it.
-    return file.getvalue()
+    return overview_png(gathers)
 
 
 def _paint() -> None:

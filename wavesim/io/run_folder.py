@@ -32,6 +32,7 @@ from wavesim.io.shot_store import ShotStore
 from wavesim.problem.run import Run, placement_of
 from wavesim.simulation.result import Result, Verification
 from wavesim.survey.bins import natural_bins
+from wavesim.survey.gather import pictured
 from wavesim.survey.movie import file_name
 from wavesim.survey.receivers import UNITS
 from wavesim.survey.recording import SnapshotField
@@ -155,7 +156,7 @@ def save_result(result: Result, folder: Path, force: bool, verification: Verific
                 write_gather(gather, stage / f"{component}{suffix}")
             else:
                 write_npz([gather], len(gather.data), stage / f"{component}{suffix}")
-        save_overview([each.select(slice(result.run.receivers.count)) for each in result.values()], stage / PICTURE)
+        save_overview([pictured(each) for each in result.values()], stage / PICTURE)
         more = {"snapshots": _save_snapshots(result, stage)} if result.snapshots else {}
         if verification is not None:
             more[VERIFICATION] = save_verification(verification, stage)
@@ -190,21 +191,32 @@ def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
     return {"files": {name: file_name(name) for name in result.snapshots}, **axes}
 
 
-def read_folder(folder: Path) -> tuple[Run, list[Path]]:
-    """The run that made a folder, and those of its gathers' files that are there."""
+def read_record(folder: Path) -> tuple[dict[str, Any], str]:
+    """A finished folder's run.json, and the suffix of its gathers."""
     recover(folder)
     record, path = read_json(folder / RECORD), str(folder / RECORD)
     if not isinstance(record.get("input"), dict):
-        raise InputError("is missing or damaged; give a folder that wavesim run wrote", file=path)
+        mend = "give a folder that wavesim run wrote, and if that was stopped, repeat it"
+        raise InputError(f"is missing or damaged; {mend}", file=path)
     if (suffix := suffix_of(record)) is None:
         raise InputError(f"has format {record.get('format_version')!r}, which is not known; upgrade wavesim", file=path)
+    return record, suffix
+
+
+def run_in(record: dict[str, Any], folder: Path) -> Run:
+    try:
+        return Run(**(as_computed(record["input"]) if version_of(record) in RELEASES else record["input"]))
+    except InputError as error:
+        raise error.under("input").in_file(str(folder / RECORD)) from None
+
+
+def read_folder(folder: Path) -> tuple[Run, list[Path]]:
+    """The run that made a folder, and those of its gathers' files that are there."""
+    record, suffix = read_record(folder)
     if isinstance(model := record["input"].get("model"), dict) and "grid" in model:
         mend = "give its SEG-Y or .npz files, and --run with a layered model of the top"
-        raise InputError(f"is of a gridded model, which it holds only as a digest; {mend}", file=path)
-    try:
-        run = Run(**(as_computed(record["input"]) if version_of(record) in RELEASES else record["input"]))
-    except InputError as error:
-        raise error.under("input").in_file(path) from None
+        raise InputError(f"is of a gridded model, which it holds only as a digest; {mend}", file=str(folder / RECORD))
+    run = run_in(record, folder)
     files = [folder / name for name in gather_files(run, suffix).values()]
     return run, [file for file in files if file.exists()] or files
 
@@ -214,3 +226,14 @@ def component_files(folder: Path) -> list[Path]:
     suffix = suffix_of(read_json(folder / RECORD))
     files = [folder / name for name in (*_SEGY_FILES, *_NPZ_FILES)]
     return [file for file in files if suffix in (None, file.suffix) and file.exists()]
+
+
+def only_component(path: Path) -> Path:
+    """The file itself, or the one gather in a folder."""
+    if not path.is_dir():
+        return path
+    files = component_files(path)
+    if len(files) != 1:
+        names = ", ".join(file.name for file in files) or "vz.sgy"
+        raise InputError(f"is a folder; give one file of traces in it, such as {names}", file=str(path))
+    return files[0]

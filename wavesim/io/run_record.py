@@ -11,6 +11,7 @@ from typing import Any
 from wavesim._version import __version__
 from wavesim.io.text import read_text
 from wavesim.problem.run import Run
+from wavesim.schema import Spec
 from wavesim.solvers.base import Plan
 
 FORMAT_VERSION = 1
@@ -20,9 +21,9 @@ RECORD = "run.json"
 VERIFICATION = "verification"  # a key there
 
 
-def resolved(run: Run) -> dict[str, Any]:
-    """The run with its model in place, in the keys of a run file."""
-    return run.model_dump(mode="json", exclude_none=True)
+def resolved(given: Spec) -> dict[str, Any]:
+    """A run with its model in place, or a part of one, in the keys of a run file."""
+    return given.model_dump(mode="json", exclude_none=True)
 
 
 def differing_keys(stored: Any, current: dict[str, Any]) -> list[str]:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from wavesim.io.shot_store import ShotStore
 from wavesim.simulation.multishot.jobs import Job
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.solvers.base import Progress
-from wavesim.survey.gather import Gather
+from wavesim.survey.gather import Gather, is_section, joined, pictured
 
 
 class SurveyFolder:
@@ -105,4 +106,6 @@ class SurveyFolder:
                 write_in_place(shots(component), line_of(run), stage / name)
             else:
                 write_npz(shots(component), run.source.count * run.receivers.count, stage / name)
-        save_overview([next(shots(component)) for component in run.receivers.components], stage / PICTURE)
+        drawn = run.source.count if is_section(run.source.count, run.receivers.count) else 1
+        gathers = [pictured(joined(list(islice(shots(each), drawn)))) for each in run.receivers.components]
+        save_overview(gathers, stage / PICTURE)

@@ -1,11 +1,14 @@
 """What all pictures share."""
 
+import io
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
@@ -34,9 +37,36 @@ def new_axes(width: float, height: float) -> Axes:
     return new_pyplot_figure(width, height).subplots()
 
 
+class _SpacedTicks(AutoLocator):
+    """As many ticks as have room for their labels. matplotlib allows for three digits, and map coordinates have six."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        for bins in range(int(np.clip(self.axis.get_tick_space(), 1, 9)), 0, -1):  # type: ignore[union-attr]
+            self.set_params(nbins=bins)
+            ticks = super().tick_values(vmin, vmax)
+            decimals = max(len(f"{tick:z.9f}".rstrip("0").partition(".")[2]) for tick in ticks)
+            letters = max(len(f"{tick:z.{decimals}f}") for tick in ticks) + 1
+            # The space of one tick is three times the font's size, and a digit is 0.65 times as wide as that size.
+            if 0.65 * letters * abs((vmax - vmin) / (ticks[1] - ticks[0])) <= 3 * self.axis.get_tick_space():  # type: ignore[union-attr]
+                break
+        return ticks
+
+
+def space_ticks(ax: Axes) -> None:
+    """Keep the labels of the x axis apart, and whole, with no offset to add."""
+    ax.xaxis.set_major_locator(_SpacedTicks())
+    ax.ticklabel_format(axis="x", useOffset=False, scilimits=(-5, 8))
+
+
 def require_picture_kind(path: Path) -> None:
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise InputError("is not a kind of picture; end the name with .png, .pdf or .svg", file=str(path))
+
+
+def as_png(figure: Figure, dpi: float | None = None) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=dpi, pil_kwargs={"compress_level": 2})  # Every run waits for one.
+    return file.getvalue()
 
 
 def save_figure(figure: Figure, path: Path) -> None:

@@ -4,66 +4,62 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from wavesim.arrays import FloatArray
-from wavesim.errors import InputError
+from wavesim.errors import percent
 from wavesim.io.printable import printable
-from wavesim.plot.figures import PLAIN, new_axes, new_figure
+from wavesim.plot.figures import PLAIN, as_png, new_axes, new_figure, space_ticks
+from wavesim.plot.gain import Display, finite
 from wavesim.survey.gather import Gather
 
 _MOST_WIGGLES = 120
 
 
-def overview(gathers: Sequence[Gather]) -> Figure:
+def overview_png(gathers: Sequence[Gather], dpi: float | None = None) -> bytes:
     """The components side by side."""
     columns = min(len(gathers), 3)
     rows = -(-len(gathers) // columns)
     figure = new_figure(5.4 * columns, 5.4 * rows)
     for index, gather in enumerate(gathers, start=1):
-        draw_gather(gather, figure.add_subplot(rows, columns, index), usual_style(gather), typical_gain(gather))
-    return figure
+        draw_gather(gather, figure.add_subplot(rows, columns, index), Display())
+    return as_png(figure, dpi)
 
 
-def usual_style(gather: Gather) -> str:
-    return "image" if len(gather.data) > 20 else "wiggle"
+def draw_gather(gather: Gather, ax: Axes | None, display: Display) -> Axes:
+    data = gather.data * display.factors(gather.data, gather)
+    return _draw(gather, data, display.clip(data), ax or new_axes(6, 6), display)
 
 
-def typical_gain(gather: Gather) -> float:
-    """The gain that clips the strongest quarter of the traces, so that a near field does not hide the rest."""
-    peaks = np.abs(gather.data).max(axis=1)
-    typical = np.quantile(peaks, 0.75)
-    return float(peaks.max() / typical) if typical else 1.0
+def draw_difference(one: Gather, other: Gather, axes: Sequence[Axes], labels: Sequence[str], display: Display) -> None:
+    """Two gathers and their difference under one gain. The difference is magnified by a power of ten."""
+    factors = display.factors(np.maximum(np.abs(one.data), np.abs(other.data)), one)
+    first, second = (finite(each.data).astype(float) for each in (one, other))
+    clip, size = max(display.clip(each * factors) for each in (first, second)), np.linalg.norm(second)
+    misfit = float(np.linalg.norm(first - second) / size) if size else np.inf
+    times = 10 ** int(np.clip(np.floor(-np.log10(misfit)), 0, 6)) if misfit else 1
+    difference = f"difference{f', times {times:,}' * (times > 1)}" + (f": {percent(misfit)}" if size else "")
+    panels = (one, first, clip), (other, second, clip), (one, first - second, clip / times)
+    for ax, title, (gather, data, full_scale) in zip(axes, (*labels, difference), panels, strict=True):
+        _draw(gather, data * factors, full_scale, ax, display, printable(title))
+        ax.set_ylabel(ax.get_ylabel() if ax is axes[0] else "")
 
 
-def draw_gather(
-    gather: Gather, ax: Axes | None, style: str = "image", gain: float = 1.0, time_power: float = 0.0
-) -> Axes:
-    """Draw traces times time^`time_power` as an image or as wiggles, clipped at their peak over `gain`."""
-    if style not in ("image", "wiggle"):
-        raise InputError(f"{style!r} is not known; use image or wiggle", "style")
-    if not 0 < gain < np.inf:
-        raise InputError(f"{gain:g} is not allowed; give a factor above 0", "gain")
-    if not 0 <= time_power <= 10:
-        raise InputError(f"{time_power:g} is not allowed; give an exponent from 0 to 10", "time_power")
-    ax = ax or new_axes(6, 6)
+def _draw(gather: Gather, data: FloatArray, clip: float, ax: Axes, display: Display, title: str = "") -> Axes:
     position, label = _horizontal_axis(gather)
-    order = np.argsort(position)
-    data = gather.data[order] * np.abs(gather.time) ** time_power
-    clip = float(np.abs(data[np.isfinite(data)]).max(initial=0)) / gain or 1.0
-    units = " ".join(filter(None, [printable(gather.units), f"s^{time_power:g}" if time_power else ""]))
-    name = printable(gather.component) or "amplitude"
-    if style == "image":
-        _image(ax, position[order], gather, data, clip, f"{name} ({units})" if units else name)
-        ax.set_title(name, **PLAIN)
+    order, unit, name = np.argsort(position), display.unit(gather), printable(gather.component) or "amplitude"
+    if display.style == "image" or (display.style is None and len(gather) > 20):
+        _image(ax, position[order], gather, data[order], clip, f"{name} ({unit})" if unit else name)
+        ax.set_title(title or name, **PLAIN)
     else:
-        draw_wiggles(ax, position[order], gather.time, data / clip)
-        ax.set_title(f"{name}: one trace spacing is {clip:.3g} {units}", **PLAIN)
+        draw_wiggles(ax, position[order], gather.time, data[order] / clip)
+        scale = unit if display.agc or display.normalise else f"one trace spacing is {clip:.3g} {unit}"
+        ax.set_title(f"{title}\n{scale}" if title else f"{name}: {scale}", fontsize="medium", **PLAIN)
     ax.set(
         xlabel=label,
         ylabel="Time (s)",
         ylim=(gather.time[-1] + gather.interval / 2, gather.start - gather.interval / 2),
     )
+    space_ticks(ax)
     return ax
 
 
@@ -96,7 +92,7 @@ def _image(ax: Axes, position: FloatArray, gather: Gather, data: FloatArray, cli
         picture = ax.imshow(data.T, extent=(edges[0], edges[-1], times[-1], times[0]), aspect="auto", **colours)  # type: ignore[arg-type]
     else:
         picture = ax.pcolormesh(edges, times, data.T, rasterized=True, **colours)  # type: ignore[arg-type,assignment]
-    ax.figure.colorbar(picture, ax=ax, shrink=0.8).set_label(label, **PLAIN)
+    ax.figure.colorbar(picture, ax=ax, shrink=0.8, pad=0.03).set_label(label, **PLAIN)
 
 
 def draw_wiggles(ax: Axes, position: FloatArray, time: FloatArray, data: FloatArray, filled: bool = True) -> None:

@@ -3,25 +3,24 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.gradient import Slicing
 from wavesim.earth.model import Model, bodies_of, body_indices, is_level, layered_model_of, surface_of
-from wavesim.earth.overview import UNITS, extent_of, layer_properties, properties_at
+from wavesim.earth.overview import UNITS, USUAL, extent_of, layer_properties, properties_at
 from wavesim.earth.resolved_layers import sliced_layers
 from wavesim.errors import InputError, suggestion
-from wavesim.io.printable import printable
-from wavesim.plot.figures import PLAIN, new_axes, new_figure
+from wavesim.plot.figures import new_axes, new_figure, space_ticks
+from wavesim.plot.labels import Labels
 from wavesim.problem.run import Run, placement_of
 from wavesim.survey.source import outermost_shots
 
-_LABEL: dict[str, Any] = {
-    "fontsize": 7,
-    "va": "center",
-    "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
-}
+_UNITS = UNITS | {"tilt": "degrees"}
 _PIXELS = 700
 _MOST_OUTLINES = 40
 _SKY = 2.2  # its place in the order of drawing: over the rock and its outlines, and under the axes' frame
@@ -46,40 +45,82 @@ def model_figure(model: Model, run: Run | None, title: str) -> Figure:
     box = box_of(model, run)
     if run is None and len(model.layers) > _MOST_OUTLINES and is_level(model):
         return _log_figure(model, title)
+    varying, constant = _varying(properties_at(model, *_pixels(box)), _is_underground(model, box))
     shape = height_over_width(box)
-    rows, columns = (3, 1) if shape < 0.6 else (1, 3)
-    figure = new_figure(*((9, 3 * (7.5 * shape + 0.7)) if rows == 3 else (14, 3.6 * shape + 1.3)), title)
-    for index, name in enumerate(UNITS, start=1):
-        draw_model(model, run, name, figure.add_subplot(rows, columns, index))
+    columns = (1 if len(varying) <= 3 else 2) if shape < 0.6 else 2 if len(varying) == 4 else min(len(varying), 3)
+    rows, width = -(-len(varying) // columns), (9 if columns == 1 else 7) if shape < 0.6 else 4.8
+    figure = new_figure(columns * width, rows * ((width - 1.7) * shape + 0.7) + 0.6, title)
+    for index, (name, values) in enumerate(varying.items(), start=1):
+        _draw_property(figure.add_subplot(rows, columns, index), model, run, name, values, box)
+    _state(figure, constant)
     return figure
+
+
+def _varying(properties: dict[str, FloatArray], where: Any = ...) -> tuple[dict[str, FloatArray], dict[str, float]]:
+    """The properties that vary, or vp if none does; and the values of the others."""
+    seen = {name: values[where] for name, values in properties.items()}
+    constant = {name: float(each.flat[0]) for name, each in seen.items() if np.allclose(each, each.flat[0], rtol=1e-6)}
+    varying = {name: values for name, values in properties.items() if name not in constant}
+    return varying or {"vp": properties["vp"]}, {
+        name: each for name, each in constant.items() if each != USUAL.get(name)
+    }
+
+
+def _is_underground(model: Model, box: Box) -> Any:
+    x, z = _pixels(box)
+    inside = z >= surface_of(model).depth(x)[:, None]
+    return inside if model.surface is not None and inside.any() else ...
+
+
+def _state(figure: Figure, constant: dict[str, float]) -> None:
+    values = [f"{name} {value:.5g} {_UNITS.get(name, '')}".rstrip() for name, value in constant.items()]
+    if values:
+        figure.supxlabel(f"The same throughout: {', '.join(values)}", fontsize="small", wrap=True)
+
+
+def _heading(name: str) -> str:
+    return f"{name} ({_UNITS[name]})" if name in _UNITS else name
 
 
 def _log_figure(model: Model, title: str) -> Figure:
     layered = sliced_layers(model, Slicing())
-    properties, depths = layer_properties(model, layered), layered.depths()
+    (properties, constant), depths = _varying(layer_properties(model, layered)), layered.depths()
     edges = np.concatenate([[2 * depths[0] - depths[1]], depths, [2 * depths[-1] - depths[-2]]])
-    figure = new_figure(1 + 2 * len(properties), 8, title)
-    axes = figure.subplots(1, len(properties), sharey=True)
+    figure = new_figure(max(1 + 2 * len(properties), 5), 8, title)
+    axes = figure.subplots(1, len(properties), sharey=True, squeeze=False)[0]
     for ax, (name, values) in zip(axes, properties.items(), strict=True):
         ax.stairs(
             np.where(np.isfinite(values), values, np.nan), edges, orientation="horizontal", baseline=None, linewidth=0.8
         )
-        ax.set_xlabel(f"{name} ({UNITS[name]})" if name in UNITS else name)
+        ax.set_xlabel(_heading(name))
+        space_ticks(ax)
     axes[0].set(ylabel="z (m)", ylim=(edges[-1], edges[0]))
+    _state(figure, constant)
     return figure
 
 
 def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None, box: Box | None = None) -> Axes:
-    if name not in UNITS:
-        raise InputError(f"{name!r} is not known; {suggestion(name, UNITS)}", "quantity")
-    ax = ax or new_axes(8, 6)
+    if name not in (known := [*UNITS, *USUAL]):
+        raise InputError(f"{name!r} is not known; {suggestion(name, known)}", "quantity")
     box = box or box_of(model, run)
-    values = properties_at(model, *_pixels(box))[name]
-    picture = ax.imshow(values.T, extent=box.extent, cmap="viridis", interpolation="nearest")
-    ax.figure.colorbar(picture, ax=ax, label=f"{name} ({UNITS[name]})", shrink=0.8)
+    properties = properties_at(model, *_pixels(box))
+    values = properties[name] if name in properties else np.full((1, 1), USUAL[name])
+    return _draw_property(ax or new_axes(8, 6), model, run, name, values, box)
+
+
+def _draw_property(ax: Axes, model: Model, run: Run | None, name: str, values: FloatArray, box: Box) -> Axes:
+    finite, heading = values[np.isfinite(values)], _heading(name)
+    is_wide_q = name in ("qp", "qs") and len(finite) > 0 and finite.max() > 10 * finite.min()
+    colours = {"cmap": colormaps["viridis"].with_extremes(bad="0.85"), "norm": LogNorm() if is_wide_q else None}
+    picture = ax.imshow(values.T, extent=box.extent, interpolation="nearest", **colours)  # type: ignore[arg-type]
+    heading += "\n(grey: no loss)" if len(finite) < values.size else ""
+    bar = ax.figure.colorbar(picture, cax=ax.inset_axes((1.03, 0, 0.03, 1)), label=heading)
+    if is_wide_q:
+        bar.ax.yaxis.set_major_formatter(LogFormatter())
     draw_ground(ax, model, box)
-    _name_layers(ax, model, box)
-    _draw_bodies(ax, model, named=True)
+    labels = Labels(ax)
+    _draw_bodies(ax, model, labels)
+    _name_layers(labels, model, box)
     if run is not None:
         draw_points(ax, run)
     frame(ax, box)
@@ -113,6 +154,7 @@ def height_over_width(box: Box) -> float:
 def frame(ax: Axes, box: Box) -> None:
     ax.set(xlim=(box.left, box.right), ylim=(box.bottom, box.top), xlabel="x (m)", ylabel="z (m)", aspect="auto")
     ax.set_box_aspect(height_over_width(box))
+    space_ticks(ax)
 
 
 def draw_points(ax: Axes, run: Run) -> None:
@@ -145,7 +187,7 @@ def draw_outline(ax: Axes, model: Model, box: Box) -> None:
                 color="black",
                 linewidth=0.6,
             )
-        _draw_bodies(ax, model, named=False)
+        _draw_bodies(ax, model, None)
         return
     properties = properties_at(model, *_pixels(box))
     contrast = np.hypot(*np.gradient(np.log(properties["vp"] * properties["density"])))
@@ -154,12 +196,12 @@ def draw_outline(ax: Axes, model: Model, box: Box) -> None:
     ax.imshow(shade, extent=box.extent, zorder=1.5)
 
 
-def _draw_bodies(ax: Axes, model: Model, named: bool) -> None:
+def _draw_bodies(ax: Axes, model: Model, labels: Labels | None) -> None:
     for body, (outline, _) in zip(model.bodies, bodies_of(model), strict=True):
         ax.fill(outline.corners.real, outline.corners.imag, fill=False, edgecolor="black", linewidth=0.6)
-        if named and body.name:
-            x, z = outline.thickest
-            ax.text(x, z, printable(body.name[:40]), ha="center", clip_on=True, **_LABEL, **PLAIN)
+        if labels is not None and body.name:
+            (x, z), (_, _, top, base) = outline.thickest, outline.bounds
+            labels.add(body.name, [(x, z), (x, base), (x, top)], "center")
 
 
 def _receivers(run: Run) -> FloatArray:
@@ -172,14 +214,15 @@ def _pixels(box: Box) -> tuple[FloatArray, FloatArray]:
     return box.left + share * (box.right - box.left), box.top + share * (box.bottom - box.top)
 
 
-def _name_layers(ax: Axes, model: Model, box: Box) -> None:
+def _name_layers(labels: Labels, model: Model, box: Box) -> None:
+    """Each name goes at the left, or along its layer where that place is taken, pinched out or under a body."""
     if not 0 < len(model.layers) <= _MOST_OUTLINES:
         return
-    # A layer that is absent at the left edge is named where it is thickest.
-    places = box.left + np.linspace(0.02, 0.85, 30) * (box.right - box.left)
-    ground = box.top if model.surface is None else np.maximum(surface_of(model).depth(places), box.top)[:, None]
-    depths = np.clip([[box.top, *layered_model_of(model).depths(x), box.bottom] for x in places], ground, box.bottom)
+    x = box.left + np.linspace(0.02, 0.92, 46) * (box.right - box.left)
+    ground = box.top if model.surface is None else np.maximum(surface_of(model).depth(x), box.top)[:, None]
+    depths = np.clip([[box.top, *layered_model_of(model).depths(each), box.bottom] for each in x], ground, box.bottom)
     for layer, tops, heights in zip(model.layers, depths.T, np.diff(depths).T, strict=False):
-        at = 0 if heights[0] > 0 else heights.argmax()
-        if layer.name and heights[at] > 0:
-            ax.text(places[at], tops[at] + heights[at] / 2, printable(layer.name[:40]), **_LABEL, **PLAIN)
+        z = tops + heights / 2
+        order = np.lexsort([heights < 0.3 * heights.max(), body_indices(model, x, z) >= 0])
+        if layer.name and (places := [(x[at], z[at]) for at in order if heights[at] > 0]):
+            labels.add(layer.name, places)

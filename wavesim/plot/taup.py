@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from wavesim.analytic.reflection import Coefficients
 from wavesim.plot.coefficients import ANGLE, FREQUENCY, LABELS
 from wavesim.plot.figures import new_figure
-from wavesim.plot.gathers import draw_gather, typical_gain
+from wavesim.plot.gain import Display
+from wavesim.plot.gathers import draw_gather
 from wavesim.processing.measurement import Measurement
 from wavesim.processing.spread import Spread
 from wavesim.survey.gather import Gather
@@ -23,7 +24,7 @@ def taup_figure(
     upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.1, 1))[:, 0]
     left, right = upper.subplots(1, 2, sharey=True)
     _panel(right, spread, gather, max(float(measured.slowness.real.max()), 0.7 / spread.top.setup.fastest[0]))
-    draw_gather(gather, left, gain=typical_gain(gather))
+    draw_gather(gather, left, Display("image"))
     for ax, name in zip(lower.subplots(1, len(measured.values), squeeze=False)[0], measured.values, strict=True):
         draw_measured(ax, name, measured, exact)
     return figure

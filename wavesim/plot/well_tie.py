@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from wavesim.arrays import FloatArray
 from wavesim.earth.overview import UNITS, properties_at
 from wavesim.earth.velocity_profile import VelocityField
-from wavesim.plot.figures import new_figure, new_pyplot_figure
+from wavesim.plot.figures import new_figure, new_pyplot_figure, space_ticks
 from wavesim.plot.gathers import draw_wiggles
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
     for ax, name in zip(logs, UNITS, strict=True):
         ax.stairs(properties[name][0], edges, orientation="horizontal", baseline=None, linewidth=0.8)
         ax.set_xlabel(f"{name} ({UNITS[name]})")
-        ax.locator_params(axis="x", nbins=2)
+        space_ticks(ax)
         ax.use_sticky_edges = False
     _draw_gather(gather, synthetic)
     for ax, name in ((intercept, "intercept"), (gradient, "gradient")):

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wavesim.arrays import FloatArray
+from wavesim.brief import counted
 from wavesim.earth.erosion import eroded_count
 from wavesim.earth.gradient import Slicing
 from wavesim.earth.ground_notes import ground_notes
@@ -49,7 +50,7 @@ class Solver(Spec):
         The quickest that meets the tolerance on this model; pseudospectral derivatives with RK4 steps; staggered finite
         differences with leapfrog steps; the reflectivity method, which is exact for flat VTI layers and has no grid;
         or spectral elements, on a mesh that follows the ground and the sea floor. The default is "fourier", or "auto"
-        if there is a free surface, which that lacks.
+        if the top is not absorbing.
     order : int, optional
         The order of the differences of "fd": even, from 2 to 16, and 8 by default. The polynomial order of "sem": from
         2 to 10, and 6 by default.
@@ -189,13 +190,24 @@ class Run(Spec):
         """
         return placement_of(self).of_receivers(shot)
 
+    def __repr__(self) -> str:
+        shots = f"{counted(self.source.count, 'shot')} ({self.source.kind})"
+        channels = f"{counted(self.receivers.count, 'receiver')} ({', '.join(self.receivers.components)})"
+        times = f"{self.recording.start:g} to {self.recording.end:g} s"
+        return f"<Run: {shots}, {channels}, {times}, by {self.solver.method}, in {self.model!r}>"
+
+    def _repr_html_(self) -> str:
+        from wavesim.io.notebook import model_html
+
+        return model_html(self.model, self)
+
     def plot(self, quantity: str = "vp", *, ax: "Axes | None" = None) -> "Axes":
         """Draw the model with the source and the receivers.
 
         Parameters
         ----------
-        quantity : {"vp", "vs", "density"}
-            What the colours show.
+        quantity : str
+            What the colours show; see `Model.plot`.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default a new figure is made.
 

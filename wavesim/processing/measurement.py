@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 from wavesim.analytic import checks
 from wavesim.analytic.reflection import Coefficients
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
+from wavesim.brief import brief_repr
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.problem.run import Run
 from wavesim.processing.events import Events
@@ -52,6 +53,9 @@ class Measurement(Coefficients):
 
     uncertainty: Mapping[str, FloatArray] = field(repr=False, default_factory=dict)
     peak: Mapping[str, FloatArray] = field(repr=False, default_factory=dict)
+
+    def __repr__(self) -> str:
+        return brief_repr(self)
 
     @property
     def supported(self) -> dict[str, BoolArray]:

@@ -22,6 +22,7 @@ from scipy.special import erf
 
 from wavesim.analytic import checks
 from wavesim.arrays import ComplexArray, FloatArray, Values
+from wavesim.brief import brief_repr
 from wavesim.errors import AccuracyWarning, InputError
 
 _BLOCK = 16_000  # phase factors that stay in the cache
@@ -59,6 +60,9 @@ class TauP:
     tau : ndarray
         The intercept times of a panel [s]. They reach as far beyond `time` as the largest shift p x.
     """
+
+    def __repr__(self) -> str:
+        return brief_repr(self, ["offset", "time", "slowness"])
 
     def __init__(self, offset: ArrayLike, time: ArrayLike, slowness: ArrayLike, *, taper: float = 0.0) -> None:
         self.offset, self.time = checks.numbers(offset, "offset").ravel(), checks.numbers(time, "time").ravel()
@@ -198,7 +202,7 @@ def offset_weights(offset: FloatArray, radial: bool = False) -> FloatArray:
     """
     x, inverse, counts = np.unique(offset.round(6), return_inverse=True, return_counts=True)
     edges = _cell_edges(x)
-    weights = np.diff(edges)
+    weights: FloatArray = np.diff(edges)
     if radial or np.ptp(weights) > 1e-6 * weights.mean():
         width = np.clip(0.8 * np.diff(x).max(), *np.multiply(_KERNEL_WIDTHS, weights.mean()))
         weights *= np.abs(x) if radial else 1

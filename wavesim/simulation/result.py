@@ -6,10 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from wavesim.brief import counted
 from wavesim.errors import percent
 from wavesim.problem.run import Run
 from wavesim.solvers.base import Plan
-from wavesim.survey.gather import Gather
+from wavesim.survey.gather import Gather, pictured
 from wavesim.survey.movie import Movie
 
 
@@ -59,6 +60,9 @@ class Verification:
     computed: Mapping[str, Gather] = field(repr=False)
     reference: Mapping[str, Gather] = field(repr=False)
 
+    def __repr__(self) -> str:
+        return f"<Verification: {self}>"
+
     def __str__(self) -> str:
         place = "{component}, channel {channel}".format(**self.worst_at)
         shots = ""
@@ -105,6 +109,18 @@ class Result(Mapping[str, Gather]):
 
     def __len__(self) -> int:
         return len(self.gathers)
+
+    def __repr__(self) -> str:
+        traces, samples = next(iter(self.values())).shape if self else (0, 0)
+        parts = [f"{', '.join(self)} by {self.plan.method}", f"{counted(traces, 'trace')} of {samples:,} samples"]
+        parts += [f"snapshots of {', '.join(self.snapshots)}"] if self.snapshots else []
+        parts += [f"{counted(len(self.plan.warnings), 'warning')} in .plan.warnings"] if self.plan.warnings else []
+        return f"<Result: {'; '.join(parts)}>"
+
+    def _repr_png_(self) -> bytes:
+        from wavesim.plot.gathers import overview_png
+
+        return overview_png([pictured(each) for each in self.values()], dpi=80)
 
     def save(
         self, folder: str | PathLike[str], *, force: bool = False, verification: Verification | None = None

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from wavesim.arrays import FloatArray
+from wavesim.brief import brief_repr
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.survey.movie import Movie
 
@@ -47,6 +48,9 @@ class Plan:
     seconds: float
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return brief_repr(self)
 
 
 class Discretisation(Protocol):

@@ -1,5 +1,7 @@
 """Traces with their geometry."""
 
+import operator
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -8,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.brief import counted
 from wavesim.errors import InputError
+from wavesim.survey.arithmetic import combined, differences, require_same_samples
 from wavesim.survey.frame import MapFrame
 from wavesim.survey.receivers import UNITS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 COORDINATES = "source_x", "source_z", "receiver_x", "receiver_z"
 # The fields that have a value for each trace, and their types.
@@ -30,6 +35,10 @@ APPROXIMATE = "Amplitudes are approximate: a line source's, with line-to-point c
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Gather:
     """One component on a set of traces, with their geometry.
+
+    It works as an array of shape (traces, samples): `np.abs(gather).max()`, `gather[0]`. Gathers with the same times
+    and number of traces can be added and subtracted, and scaled by numbers or arrays; the result is a gather with the
+    first one's geometry.
 
     Each argument that has a value for every trace may be given as one value for them all. `kind`, `source_y`,
     `receiver_y` and `frame` describe field data, and are None where they are not needed. In such data x is the
@@ -110,6 +119,52 @@ class Gather:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _profile(getattr(self, name), name))
 
+    __array_priority__ = 100  # An array times a gather is then a gather too.
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.data, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.data[index]
+
+    def __add__(self, other: Any) -> "Gather":
+        return combined(operator.add, self, other)
+
+    def __sub__(self, other: Any) -> "Gather":
+        return combined(operator.sub, self, other)
+
+    def __rsub__(self, other: Any) -> "Gather":
+        return combined(lambda own, given: given - own, self, other)
+
+    def __mul__(self, other: Any) -> "Gather":
+        return combined(operator.mul, self, other, keeps_unit=False)
+
+    def __truediv__(self, other: Any) -> "Gather":
+        return combined(operator.truediv, self, other, keeps_unit=False)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Gather":
+        return self * -1
+
+    def __abs__(self) -> "Gather":
+        return combined(lambda own, _: np.abs(own), self, 0)
+
+    def __repr__(self) -> str:
+        name = f"{self.component or 'amplitude'}{f' in {self.units}' if self.units else ''}"
+        span = f"{self.offset.min():.6g} to {self.offset.max():.6g}"
+        place = f"angles {span} degrees" if self.by_angle else f"offsets {span} m"
+        times = f"{counted(self.shape[1], 'sample')} from {self.start:g} to {self.time[-1]:g} s"
+        return f"<Gather: {name}, {counted(len(self), 'trace')} at {place}, {times}>"
+
+    def _repr_png_(self) -> bytes:
+        from wavesim.plot.gathers import overview_png
+
+        return overview_png([pictured(self)], dpi=80)
+
     def _by_trace(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in TRACE_FIELDS if getattr(self, name) is not None}
 
@@ -130,6 +185,11 @@ class Gather:
         if not len(rows):
             raise InputError("picks no traces; check the condition", "traces")
         return with_traces(self, rows, self.data[rows])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of traces and of samples."""
+        return self.data.shape[0], self.data.shape[1]
 
     @property
     def midpoint(self) -> FloatArray:
@@ -228,8 +288,41 @@ class Gather:
 
         return read_npz(path)
 
+    def to_xarray(self) -> Any:
+        """A copy as an `xarray.DataArray`, which needs xarray.
+
+        Returns
+        -------
+        xarray.DataArray
+            With the dimensions "trace" and "time", and the geometry as coordinates with their units. To select by one
+            of them, make it the dimension: `.swap_dims(trace="offset").sel(offset=500)`.
+        """
+        from wavesim.io.conversions import as_xarray
+
+        return as_xarray(self)
+
+    def to_obspy(self) -> Any:
+        """A copy as an `obspy.Stream`, which needs ObsPy.
+
+        Returns
+        -------
+        obspy.Stream
+            Time zero is the start of 1970. Each trace has its number as `station`, its absolute offset [m] as
+            `distance`, and its geometry in `stats.wavesim`. The signs are unchanged, so z is positive down.
+        """
+        from wavesim.io.conversions import as_obspy
+
+        return as_obspy(self)
+
     def plot(
-        self, *, style: str = "image", gain: float = 1.0, time_power: float = 0.0, ax: "Axes | None" = None
+        self,
+        *,
+        style: str = "image",
+        gain: float = 1.0,
+        time_power: float = 0.0,
+        ax: "Axes | None" = None,
+        agc: float | None = None,
+        normalise: bool = False,
     ) -> "Axes":
         """Draw the gather, with time downward.
 
@@ -243,15 +336,88 @@ class Gather:
             A dimensionless exponent n from 0 to 10. The traces are first multiplied by |t|^n, with t in s.
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default it is a new pyplot figure.
+        agc : float, optional
+            The window of automatic gain control [s]. Each sample is divided by the RMS amplitude round it, but by no
+            less than 0.1 % of the largest on its trace, so that rounding noise before the first arrival stays faint.
+        normalise : bool, default False
+            Whether each trace is divided by its own peak.
 
         Returns
         -------
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
+        from wavesim.plot.gain import Display
         from wavesim.plot.gathers import draw_gather
 
-        return draw_gather(self, ax, style=style, gain=gain, time_power=time_power)
+        return draw_gather(self, ax, Display(style, gain, time_power, agc, normalise))
+
+    def plot_difference(
+        self,
+        other: "Gather",
+        *,
+        labels: Sequence[str] = ("first", "second"),
+        style: str | None = None,
+        gain: float | None = None,
+        time_power: float = 0.0,
+        agc: float | None = None,
+        normalise: bool = False,
+    ) -> "Figure":
+        """Draw this gather, another, and this one minus the other, with the misfit ||this - other|| / ||other||.
+
+        All three get the same gain. A small difference is magnified by a power of ten, which its title gives.
+
+        Parameters
+        ----------
+        other : Gather
+            One with the same times and number of traces.
+        labels : pair of str
+            The titles of the two.
+        style : {"image", "wiggle"}, optional
+            By default, wiggles for up to 20 traces.
+        gain : float, optional
+            The dimensionless factor of `plot`. By default the strongest quarter of the traces is clipped.
+        time_power : float, default 0
+            The dimensionless exponent of `plot`.
+        agc : float, optional
+            The window of automatic gain control [s].
+        normalise : bool, default False
+            Whether each pair of traces is divided by its peak.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new pyplot figure.
+        """
+        from wavesim.plot.figures import new_pyplot_figure
+        from wavesim.plot.gain import Display
+        from wavesim.plot.gathers import draw_difference
+
+        if not isinstance(other, Gather):
+            raise InputError(f'is a {type(other).__name__}; give one gather, such as result["vz"]', "other")
+        if isinstance(labels, str) or len(labels) != 2:
+            raise InputError('is not a pair; give two titles, such as ("gas", "brine")', "labels")
+        require_same_samples(self, other)
+        for doubt in differences(self, other):
+            warnings.warn(doubt, stacklevel=2)
+        display, figure = Display(style, gain, time_power, agc, normalise), new_pyplot_figure(14, 5.2)
+        draw_difference(self, other, figure.subplots(1, 3, sharey=True), labels, display)
+        return figure
+
+
+def is_section(shots: int, channels: int) -> bool:
+    """Whether a survey has so few channels that one of them along the line shows more than a shot does."""
+    return channels <= 3 and shots > channels
+
+
+def pictured(gather: Gather) -> Gather:
+    """What stands for a survey in a picture: its first shot, or the section of its nearest channel."""
+    if gather.record is None or gather.channel is None or gather.fold is not None or gather.by_angle:
+        return gather
+    if not is_section(len(np.unique(gather.record)), len(np.unique(gather.channel))):
+        is_by_shot = (np.diff(gather.record) >= 0).all() and gather.record[0] in gather.record[1:]
+        return gather.select(gather.record == gather.record[0]) if is_by_shot else gather
+    return gather.select(gather.channel == gather.channel[np.abs(gather.offset).argmin()])
 
 
 def _profile(given: Any, name: str) -> FloatArray:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from wavesim.arrays import FloatArray
+from wavesim.brief import brief_repr
 
 MOST_FRAMES = 120  # of the animation that is drawn from one
 
@@ -28,6 +29,9 @@ class Movie:
     time: FloatArray = field(repr=False)
     x: FloatArray = field(repr=False)
     z: FloatArray = field(repr=False)
+
+    def __repr__(self) -> str:
+        return brief_repr(self, ["name", "data", "time"])
 
     @property
     def units(self) -> str:

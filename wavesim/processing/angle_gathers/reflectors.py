@@ -16,6 +16,8 @@ from wavesim.earth.speeds import complex_velocity
 from wavesim.earth.stiffness import Stiffness, taken
 from wavesim.earth.velocity_profile import VelocityProfile
 
+_FIRST_LAYER = 6  # periods
+
 
 @dataclass(frozen=True, eq=False)
 class Reflectors:
@@ -55,10 +57,11 @@ class Reflectors:
     def obliquity(self, angles: FloatArray, period: float) -> FloatArray:
         """Intercept time over vertical time at these `angles` [radians]: their cosine, with the mean anisotropy.
 
-        In that mean the first layer counts for one `period` [s], as all that matters of it lies beside the reflectors.
+        In that mean the first layer counts for a few of the wavelet's `period` [s], whatever its thickness: enough
+        that a thin bed under it does not set the scale.
         """
         speeds = complex_velocity(self.elastic, "p", angles[:, None]).real
-        weights = np.append(period, np.diff(self.time))
+        weights = np.append(_FIRST_LAYER * period, np.diff(self.time))
         return np.cos(angles) * np.average((self.profile.vertical / speeds)[:, :-1], axis=1, weights=weights)
 
     def is_past_critical(self, angles: FloatArray) -> BoolArray:

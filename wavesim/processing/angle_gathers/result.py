@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray
+from wavesim.brief import brief_repr
 from wavesim.earth.model import Model
 from wavesim.survey.gather import Gather
 
@@ -44,6 +45,9 @@ class Synthetic:
     muted: BoolArray = field(repr=False)
     time_depth: Mapping[str, FloatArray] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
+
+    def __repr__(self) -> str:
+        return brief_repr(self)
 
     @property
     def data(self) -> FloatArray:

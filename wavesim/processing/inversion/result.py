@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from wavesim.brief import brief_repr
 from wavesim.earth.source_rock import SourceRock, toc_from_kerogen
 from wavesim.processing.inversion.misfit import Misfit
 from wavesim.processing.inversion.search import MisfitMap
@@ -34,6 +35,9 @@ class Solution:
     rock: SourceRock
     misfit: float
     intervals: Mapping[str, tuple[float, float]]
+
+    def __repr__(self) -> str:
+        return brief_repr(self, ["thickness", "kerogen", "misfit"])
 
     @property
     def kerogen(self) -> float:
@@ -67,6 +71,9 @@ class Inversion:
     count: int
     misfit_map: MisfitMap = field(repr=False)
     _misfit: Misfit = field(repr=False)
+
+    def __repr__(self) -> str:
+        return brief_repr(self)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the misfit map, with the solutions numbered and their intervals as bars.

@@ -16,6 +16,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from scipy.optimize import least_squares
 
 from wavesim.arrays import FloatArray, IntArray
+from wavesim.brief import brief_repr
 from wavesim.processing.inversion.misfit import Misfit, Trial, best_first
 from wavesim.processing.inversion.unknowns import THICKNESS
 
@@ -44,6 +45,9 @@ class MisfitMap(NamedTuple):
     thickness: FloatArray
     kerogen: FloatArray
     misfit: FloatArray
+
+    def __repr__(self) -> str:
+        return brief_repr(self)
 
 
 def search(

@@ -45,20 +45,20 @@ from wavesim.survey.symmetry import is_explosive
 
 Floors = Mapping[SeaFloor, Treatment]
 _MOST_RECEIVERS = 32  # that stand for them all
+_MOST_OUTCROPS = 4
 _norm = np.linalg.norm
 
 
 class RowErrors:
     """For one shot. The arrays have a value for each interface, as it lies in the set-up's column.
 
-    A body may lie far from that, so the column through each is judged too.
+    A body or an outcrop may lie far from that, so the column through each is judged too.
     """
 
     def __init__(self, setup: ShotSetup) -> None:
         source, layered = setup.run.source, setup.layered
         self.setup, self._depths = setup, setup.column_depths
-        through = {medium: outline.thickest[0] for outline, medium in bodies_of(setup.run.model)}.values()
-        self._others = [RowErrors(replace(setup, column=x)) for x in through] if setup.column is None else []
+        self._others = [RowErrors(replace(setup, column=x)) for x in _other_columns(setup)]
         self._is_fluid_solid = np.diff(layered.is_fluid())
         self._steps = np.abs(log_contrasts(setup)).max(axis=1)
         self._echoes = echo_sizes(setup)
@@ -217,6 +217,24 @@ class RowErrors:
         )
         reached = np.exp(-np.pi * setup.pulse.mean_frequency * decay * outside)
         return _most_beside(self._radians * reached * decay / np.maximum(slowness, 1e-30))
+
+
+def _other_columns(setup: ShotSetup) -> list[float]:
+    """The x [m] of one through each body, and of those where the strongest outcrops pass a free surface's closure."""
+    if setup.column is not None:
+        return []
+    columns = list({medium: outline.thickest[0] for outline, medium in bodies_of(setup.run.model)}.values())
+    if not setup.has_free_top or setup.layered.is_flat:
+        return columns
+    wavelength, (x, _) = float(setup.slowest.min()) / setup.pulse.mean_frequency, setup.points
+    outcrops, steps = [], np.abs(log_contrasts(setup)).max(axis=1)
+    for interface, step in zip(setup.layered.interfaces, steps, strict=True):
+        part = interface.between(x.min() - wavelength, x.max() + wavelength)
+        if part.z.min() <= 0:
+            over = part.z - wavelength / 20  # about the second row
+            for at in np.flatnonzero(over[:-1] * over[1:] < 0):
+                outcrops.append((step, part.x[at] + np.diff(part.x)[at] * over[at] / (over[at] - over[at + 1])))
+    return columns + [float(place) for _, place in sorted(outcrops, reverse=True)[:_MOST_OUTCROPS]]
 
 
 def scattering_error(setup: ShotSetup, step: float, slowness: Values, cell: float, dz: Values) -> Values:

@@ -1,0 +1,68 @@
+"""What MkDocs adds to the plain pages: the README as the home page, the API reference, and the files they link to."""
+
+import inspect
+import posixpath
+import re
+from pathlib import Path
+from typing import Any
+
+from mkdocs.structure.files import File, Files
+
+import wavesim as ws
+from wavesim.analytic.body_waves import BodyWave
+from wavesim.processing.inversion.result import Solution
+from wavesim.solvers.base import Plan
+from wavesim.survey.movie import Movie
+
+DOCS = Path(__file__).resolve().parent
+ROOT = DOCS.parent
+_LINK_TO_CODE = re.compile(r"\]\(([\w./-]+\.(?:py|toml|txt))\)")
+_SCRIPT = re.compile(r"^Script: \[[\w.]+\]\((gallery/\w+\.py)\)$", re.MULTILINE)
+_LANGUAGES = {".py": "python", ".toml": "toml", ".txt": "text"}
+
+
+def _listing(path: Path) -> str:
+    return f"```{_LANGUAGES[path.suffix]}\n{path.read_text(encoding='utf-8')}```"
+
+
+def _page_of(path: Path) -> str:
+    return f"source/{path.resolve().relative_to(ROOT).as_posix()}.md"
+
+
+def _entry(value: Any) -> str:
+    options = "\n    options:\n      inherited_members: true" if inspect.isclass(value) else ""
+    return f"::: {value.__module__}.{value.__name__}{options}"
+
+
+def _reference() -> str:
+    """The docstrings, in the groups of the table in python.md."""
+    table = (DOCS / "python.md").read_text(encoding="utf-8").partition("## The public names")[2]
+    parts = [
+        "# API reference",
+        "Each name is `ws.NAME` after `import wavesim as ws`, and `help(ws.NAME)` shows the same.",
+    ]
+    for group, cell in re.findall(r"^\| \[?([\w -]+)\S* \| (`.*) \|$", table, re.MULTILINE):
+        values = [getattr(ws, name) for name in re.findall(r"`(\w+)`", cell) if name in ws.__all__]
+        parts += [f"## {group[0].upper()}{group[1:]}", *map(_entry, filter(callable, values))]
+    return "\n\n".join([*parts, "## Only returned", *map(_entry, (Plan, Movie, BodyWave, Solution))])
+
+
+def on_files(files: Files, config: Any) -> Files:
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    pages = {"index.md": readme.replace("](docs/", "]("), "reference.md": _reference()}
+    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+        for target in _LINK_TO_CODE.findall(page.read_text(encoding="utf-8")):
+            path = (page.parent / target).resolve()
+            pages[_page_of(path)] = f"# {path.relative_to(ROOT).as_posix()}\n\n{_listing(path)}"
+    for name, text in pages.items():
+        files.append(File.generated(config, name, content=text))
+    return files
+
+
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    name = page.file.src_uri
+    if posixpath.dirname(name):
+        return markdown
+    markdown = _SCRIPT.sub(lambda found: _listing(DOCS / found[1]), markdown)
+    folder = ROOT if name == "index.md" else DOCS
+    return _LINK_TO_CODE.sub(lambda found: f"]({_page_of(folder / found[1])})", markdown)

@@ -1,0 +1,56 @@
+"""Gathers as the objects of xarray and ObsPy, which are optional."""
+
+import importlib
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from wavesim.survey.gather import TRACE_FIELDS, Gather
+
+
+def _optional(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError as error:
+        if error.name != name:
+            raise
+        raise ModuleNotFoundError(f"this needs {name}; install it with: pip install {name}", name=name) from None
+
+
+def _by_trace(gather: Gather) -> dict[str, Any]:
+    if gather.by_angle:
+        columns = {"angle": gather.offset, "midpoint": gather.midpoint}
+    else:
+        columns = {"offset": gather.offset, "midpoint": gather.midpoint}
+    return columns | {name: getattr(gather, name) for name in TRACE_FIELDS if getattr(gather, name) is not None}
+
+
+def as_xarray(gather: Gather) -> Any:
+    coordinates: dict[str, Any] = {"time": ("time", gather.time, {"units": "s"})}
+    for name, values in _by_trace(gather).items():
+        unit = {"units": "degrees" if name == "angle" else "m"} if values.dtype.kind == "f" else {}
+        coordinates[name] = "trace", values, unit
+    described = {"units": gather.units, "notes": "\n".join(gather.notes)}
+    return _optional("xarray").DataArray(
+        gather.data.copy(),
+        coordinates,
+        ("trace", "time"),
+        name=gather.component or None,
+        attrs={key: text for key, text in described.items() if text},
+    )
+
+
+def as_obspy(gather: Gather) -> Any:
+    obspy, columns, traces = _optional("obspy"), _by_trace(gather), []
+    for row, samples in enumerate(gather.data):
+        header = {
+            "starttime": obspy.UTCDateTime(0) + gather.start,
+            "delta": gather.interval,
+            "station": str(row + 1),
+            "channel": (gather.component if gather.kind is None else str(gather.kind[row])).upper(),
+            "distance": abs(float(gather.offset[row])),
+            "wavesim": {"units": gather.units} | {name: values[row].item() for name, values in columns.items()},
+        }
+        traces.append(obspy.Trace(np.array(samples), header))
+    return obspy.Stream(traces)

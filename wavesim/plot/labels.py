@@ -1,0 +1,65 @@
+"""Names on a picture that keep clear of each other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
+
+from wavesim.io.printable import printable
+from wavesim.plot.figures import PLAIN
+
+_STYLE: dict[str, Any] = {
+    "fontsize": 7,
+    "va": "center",
+    "clip_on": True,
+    "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
+}
+_GAP = 2.0  # points
+Places = Sequence[tuple[float, float]]
+
+
+class Labels(Artist):
+    """Puts each name at the first of its places that is free, when the size of the axes is known: as they are drawn.
+
+    It keeps off sources and receivers if it can. One with no free place is hidden.
+    """
+
+    def __init__(self, ax: Axes) -> None:
+        super().__init__()
+        self._ax = ax
+        self._names: list[tuple[Text, Places]] = []
+        self.set(zorder=0, in_layout=False)
+        ax.add_artist(self)
+
+    def add(self, name: str, places: Places, align: str = "left") -> None:
+        x, z = places[0]
+        text = self._ax.text(x, z, printable(name[:40]), ha=align, in_layout=False, **_STYLE, **PLAIN)
+        self._names.append((text, places))
+
+    def draw(self, renderer: RendererBase) -> None:
+        taken: list[Bbox] = []
+        marked = [line.get_xydata() for line in self._ax.lines if line.get_marker() != "None"]
+        points = self._ax.transData.transform(np.vstack([np.empty((0, 2)), *marked]))  # type: ignore[list-item]
+        gap = renderer.points_to_pixels(_GAP)
+        for text, places in self._names:
+            text.set_visible(True)
+            fallback = None
+            for place in places:
+                text.set_position(place)
+                box = text.get_window_extent(renderer).padded(gap)  # type: ignore[arg-type]
+                if not box.count_overlaps(taken) and (box.x1 <= self._ax.bbox.x1 or place == places[0]):
+                    if not box.padded(2 * gap).count_contains(points):  # type: ignore[arg-type]
+                        break
+                    fallback = fallback or (place, box)
+            else:
+                if fallback is None:
+                    text.set_visible(False)
+                    continue
+                place, box = fallback
+                text.set_position(place)
+            taken.append(box)

@@ -1,0 +1,180 @@
+"""The dispersion image of surface waves, as in multichannel analysis (MASW)."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavesim.analytic import checks
+from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.brief import brief_repr
+from wavesim.errors import InputError
+from wavesim.survey.gather import Gather
+from wavesim.survey.trace_kinds import components_in, faults, kinds_of, left_out
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FEWEST_TRACES = 4
+_FREQUENCIES, _VELOCITIES = 150, 400  # by default
+_FAINTEST = 0.02  # of the peak of the mean spectrum; the default band ends there
+_MOST_VALUES = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class DispersionImage:
+    """How well a gather fits a wave of each frequency and phase velocity.
+
+    Attributes
+    ----------
+    frequency : ndarray
+        The frequencies [Hz].
+    velocity : ndarray
+        The phase velocities [m/s].
+    coherence : ndarray
+        A fraction from 0 to 1, of shape (frequencies, velocities). It is 1 for one wave alone.
+    spacing : float
+        The median distance between offsets [m]. A shorter wavelength is aliased.
+    aperture : float
+        The length of the spread [m]. A longer wavelength is poorly resolved.
+    """
+
+    frequency: FloatArray
+    velocity: FloatArray
+    coherence: FloatArray = field(repr=False)
+    spacing: float
+    aperture: float
+
+    def __repr__(self) -> str:
+        return brief_repr(self)
+
+    @property
+    def picks(self) -> FloatArray:
+        """The phase velocity [m/s] of the strongest mode at each frequency, which need not be the fundamental.
+
+        Aliased wavelengths are passed over. It is NaN where the peak is at an end of `velocity`, or at a wavelength
+        longer than the spread.
+        """
+        allowed = self.velocity > self.spacing * self.frequency[:, None]
+        padded = np.pad(np.where(allowed, self.coherence, -1), ((0, 0), (1, 1)), constant_values=-1)
+        best = padded[:, 1:-1].argmax(axis=1)
+        before, peak, after = (padded[np.arange(len(best)), best + step] for step in range(3))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shift = 0.5 * (before - after) / (before - 2 * peak + after)  # to the top of a parabola
+        picks = np.interp(best + shift, np.arange(len(self.velocity)), self.velocity)
+        return np.where((before >= 0) & (after >= 0) & (picks <= self.aperture * self.frequency), picks, np.nan)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the image, with its `picks` and the limits that the spread sets.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default it is a new pyplot figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on, with frequency across and velocity up.
+        """
+        from wavesim.plot.dispersion import draw_dispersion
+
+        return draw_dispersion(self, ax)
+
+
+def dispersion_image(
+    gather: Gather, *, velocity: ArrayLike | None = None, frequency: ArrayLike | None = None
+) -> DispersionImage:
+    """The dispersion image of one shot, by the phase-shift method.
+
+    With U_j(f) the spectrum of the trace at the distance r_j from the source, and N traces::
+
+        coherence(f, c) = | sum over j of U_j(f) / |U_j(f)| exp(2 pi i f r_j / c) | / N
+
+    Dead traces, and one on the source, are left out. For the horizontal component of a split spread, give one side.
+
+    Parameters
+    ----------
+    gather : Gather
+        One component of one shot.
+    velocity : array_like, optional
+        The phase velocities to try [m/s], rising. By default they run from 0.4 to 4 times the strongest wave's.
+    frequency : array_like, optional
+        The frequencies [Hz], rising. By default they span the band in which the record has energy.
+
+    Returns
+    -------
+    DispersionImage
+        With the `coherence`, and the `picks` of its ridge.
+    """
+    gather, distance = _live_traces(gather)
+    places = np.unique(distance.round(6))
+    if len(places) < _FEWEST_TRACES:
+        raise InputError(f"has live traces at {len(places)} offsets; give {_FEWEST_TRACES} or more", "gather")
+    spacing, aperture = float(np.median(np.diff(places))), float(np.ptp(places))
+    frequencies = _band(gather) if frequency is None else _rising(frequency, "frequency")
+    if frequencies[-1] > (nyquist := 0.5 / gather.interval):
+        raise InputError(f"{frequencies[-1]:g} Hz is above Nyquist; keep it under {nyquist:g}", "frequency")
+    velocities: FloatArray
+    if velocity is None:
+        velocities = _strongest_velocity(gather, distance, spacing, aperture) * np.linspace(0.4, 4, _VELOCITIES)
+    else:
+        velocities = _rising(velocity, "velocity")
+    if len(frequencies) * len(velocities) > _MOST_VALUES:
+        raise InputError(f"would make an image of over {_MOST_VALUES:,} values; widen the step", "velocity")
+    coherence = _coherence(gather, distance, frequencies, velocities)
+    return DispersionImage(frequencies, velocities, coherence, spacing, aperture)
+
+
+def _live_traces(gather: Gather) -> tuple[Gather, FloatArray]:
+    """Those of use, and their distances [m] from the source."""
+    if not isinstance(gather, Gather):
+        raise InputError(f'is a {type(gather).__name__}; give one gather, such as result["vz"]', "gather")
+    reasons = faults(gather)
+    if not (live := (reasons == "") & (gather.offset != 0)).any():
+        raise InputError("has no live trace away from its source; check its offsets", "gather")
+    for note in left_out(np.where(gather.offset != 0, reasons, ""), "the dispersion image"):
+        warnings.warn(note, stacklevel=3)
+    gather = gather.select(live)
+    if np.ptp(gather.source_x) or np.ptp(gather.source_z):
+        raise InputError("holds several shots; pick one, as with gather.select(gather.record == 1)", "gather")
+    if len(components := components_in(kinds_of(gather))) > 1:
+        raise InputError(f"mixes {' and '.join(components)}; pick one by gather.kind", "gather")
+    return gather, np.abs(gather.offset)
+
+
+def _rising(given: ArrayLike, key: str) -> FloatArray:
+    values = checks.numbers(given, key).ravel()
+    if values[0] <= 0 or (np.diff(values) <= 0).any():
+        raise InputError("must be above 0 and rising; give a range such as 50 to 500", key)
+    return values
+
+
+def _mean_spectrum(gather: Gather) -> tuple[FloatArray, FloatArray]:
+    """The frequencies [Hz] above 0, and the amplitude at each with all traces weighted alike."""
+    data = gather.data.astype(float)
+    spectra = np.abs(np.fft.rfft(data / np.abs(data).max(axis=1, keepdims=True), 2 * gather.shape[1]))
+    return np.fft.rfftfreq(2 * gather.shape[1], gather.interval)[2:], spectra.mean(axis=0)[2:]
+
+
+def _band(gather: Gather) -> FloatArray:
+    frequencies, amplitude = _mean_spectrum(gather)
+    strong = frequencies[amplitude >= _FAINTEST * amplitude.max()]
+    return np.linspace(strong[0], strong[-1], _FREQUENCIES)
+
+
+def _strongest_velocity(gather: Gather, distance: FloatArray, spacing: float, aperture: float) -> float:
+    """That [m/s] of the most coherent wave at the dominant frequency, among the wavelengths that the spread sees."""
+    frequencies, amplitude = _mean_spectrum(gather)
+    dominant = frequencies[[amplitude.argmax()]]
+    velocities = dominant / np.linspace(0.5 / aperture, 0.95 / spacing, 8 * len(distance))
+    return float(velocities[_coherence(gather, distance, dominant, velocities).argmax()])
+
+
+def _coherence(gather: Gather, distance: FloatArray, frequencies: FloatArray, velocities: FloatArray) -> FloatArray:
+    spectra: ComplexArray = np.exp(-2j * np.pi * np.outer(frequencies, gather.time)) @ gather.data.T.astype(float)
+    phases, delays = spectra / np.where(spectra == 0, 1, np.abs(spectra)), np.outer(1 / velocities, distance)
+    rows = [np.exp(2j * np.pi * each * delays) @ phase for each, phase in zip(frequencies, phases, strict=True)]
+    return np.abs(rows) / len(distance)
