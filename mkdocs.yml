@@ -28,7 +28,7 @@ plugins:
             docstring_style: numpy
             docstring_options: { warnings: false }  # A layer takes the keys of a material, which its signature lacks.
             docstring_section_style: list
-            heading_level: 3
+            heading_level: 2
             show_root_heading: true
             show_root_full_path: false
             show_source: false
@@ -56,7 +56,6 @@ nav:
       - coefficients.md
       - taup.md
       - inversion.md
-      - reference.md
   - Trust:
       - conventions.md
       - accuracy.md

@@ -34,22 +34,27 @@ def _entry(value: Any) -> str:
     return f"::: {value.__module__}.{value.__name__}{options}"
 
 
-def _reference() -> str:
-    """The docstrings, in the groups of the table in python.md."""
+def _reference() -> dict[str, str]:
+    """The docstrings, on a page for each group of the table in python.md."""
     table = (DOCS / "python.md").read_text(encoding="utf-8").partition("## The public names")[2]
-    parts = [
-        "# API reference",
-        "Each name is `ws.NAME` after `import wavesim as ws`, and `help(ws.NAME)` shows the same.",
-    ]
-    for group, cell in re.findall(r"^\| \[?([\w -]+)\S* \| (`.*) \|$", table, re.MULTILINE):
-        values = [getattr(ws, name) for name in re.findall(r"`(\w+)`", cell) if name in ws.__all__]
-        parts += [f"## {group[0].upper()}{group[1:]}", *map(_entry, filter(callable, values))]
-    return "\n\n".join([*parts, "## Only returned", *map(_entry, (Plan, Movie, BodyWave, Solution))])
+    groups = {
+        group: [getattr(ws, name) for name in re.findall(r"`(\w+)`", cell) if name in ws.__all__]
+        for group, cell in re.findall(r"^\| \[?([\w -]+)\S* \| (`.*) \|$", table, re.MULTILINE)
+    }
+    pages = {}
+    for group, values in (groups | {"only returned": [Plan, Movie, BodyWave, Solution]}).items():
+        entries = map(_entry, filter(callable, values))
+        pages[f"reference/{group.replace(' ', '_')}.md"] = "\n\n".join([f"# {group.capitalize()}", *entries])
+    return pages
+
+
+def on_config(config: Any) -> None:
+    config.nav.append({"API reference": list(_reference())})
 
 
 def on_files(files: Files, config: Any) -> Files:
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    pages = {"index.md": readme.replace("](docs/", "]("), "reference.md": _reference()}
+    pages = {"index.md": readme.replace("](docs/", "](")} | _reference()
     for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
         for target in _LINK_TO_CODE.findall(page.read_text(encoding="utf-8")):
             path = (page.parent / target).resolve()
@@ -66,3 +71,9 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     markdown = _SCRIPT.sub(lambda found: _listing(DOCS / found[1]), markdown)
     folder = ROOT if name == "index.md" else DOCS
     return _LINK_TO_CODE.sub(lambda found: f"]({_page_of(folder / found[1])})", markdown)
+
+
+def on_page_content(html: str, **_: Any) -> str:
+    """Drop the mark of a literal block, and the first of a set of choices, which griffe takes for a default."""
+    html = re.sub(r"(\)</code>), default:\s*<code>[^<]*</code>", r"\1", html)
+    return html.replace("<p>::</p>", "").replace("::</p>", ":</p>")

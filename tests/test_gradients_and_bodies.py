@@ -97,6 +97,7 @@ def test_a_small_circle_gets_a_finer_grid(method):
 @pytest.mark.parametrize(
     "name", ["water in rock", "water in rock, on a grid", "rock in water", "hard rock, 6 m across"]
 )
+@pytest.mark.long
 def test_a_warning_is_as_large_as_a_bodys_error(name):
     error, (message,) = bodies.CASES[name].misfit(name.startswith("water"), method="fd")
     assert error <= float(re.search(r"may be ([\d.]+) % off", message)[1]) / 100 < 4 * error
@@ -160,6 +161,11 @@ def test_a_polygon_fills_its_own_area_whichever_way_it_winds():
 def test_a_body_moves_with_a_raised_surface_and_may_crop_out():
     outcrop = [B | {"circle": {"x": 130, "z": -10, "radius": 70}}]
     run = shot(ws.Model(layers=[A], surface=[(0, -40)], bodies=outcrop), "force_y", z=0, offset=(-90, 300), depth=-20)
+    assert worst_misfit(by("fd", run), by("sem", run)) < 0.01
+
+
+def test_a_layer_that_crops_out_away_from_the_source_gets_finer_rows():
+    run = shot(ws.Model(layers=[A | {"base": [(100, 200), (140, -10)]}, B], surface=[(0, 0)]), z=40, depth=20)
     assert worst_misfit(by("fd", run), by("sem", run)) < 0.01
 
 

@@ -107,6 +107,7 @@ def test_receivers_a_hand_above_and_below_the_sea_floor_each_record_their_own_si
         assert max(map(misfit, result[name].data, exact[name].data)) < 0.02
 
 
+@pytest.mark.long
 def test_one_cell_above_the_sea_floor_r_is_0_6296_with_no_ringing(method):
     model = stack((WATER, 700), B)
     run = shot(model, z=0, offset=0, depth=699, components=["pressure"], start=0.3, end=0.75, direct_wave=False)

@@ -206,6 +206,7 @@ def command(*arguments):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sets HOME")
+@pytest.mark.long
 def test_with_nowhere_to_cache_a_run_is_planned_and_its_advice_works(install, nowhere_to_write):
     planned = python(command("run", ROOT / "runs" / "sh_both.toml", "--dry-run"), install, **nowhere_to_write)
     assert "cells" in planned.stdout

@@ -6,6 +6,7 @@ import pydoc
 import shutil
 import sys
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -56,7 +57,7 @@ def test_arithmetic_keeps_the_geometry(gather):
         (gather * weights, data * weights),
     ]:
         assert_same(found, replace(gather, data=expected))
-        assert found.notes == ("Changed by arithmetic; the lines below describe the first gather in it", *gather.notes)
+        assert found.notes == ("Changed by arithmetic; any lines below describe the first gather in it", *gather.notes)
     assert (gather * gather).units == ""
     with pytest.raises(TypeError):
         gather + "1"
@@ -73,9 +74,26 @@ def test_gathers_that_do_not_match_are_refused_or_warned_of(result, gather):
             gather - other
     with pytest.warns(UserWarning, match="receivers are up to 5 m apart"):
         gather - replace(gather, receiver_z=gather.receiver_z + 5)
+    with pytest.warns(UserWarning, match=r"only 0\.1 to 0\.4 s is kept"):
+        shared = gather.window(end=0.4) + gather.window(0.1)
+    assert shared.start == 0.1 and np.array_equal(shared, 2 * gather[:, 50:201])
     with pytest.warns(UserWarning, match="in m/s and Pa"):
         assert (gather + replace(gather, component="pressure")).units == ""
     assert (gather + result["vx"]).component == ""
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_pz_sum_is_a_pressure(result):
+    assert (result["pressure"] - 4e6 * result["vz"]).units == (4e6 * result["vz"] + result["pressure"]).units == "Pa"
+
+
+def test_a_window_and_a_changed_copy(gather):
+    assert np.array_equal(gather.window(0.099, 0.2), gather[:, 50:101]) and gather.window(0.099).start == 0.1
+    assert gather.replace(component="pressure").units == "Pa"
+    with pytest.raises(ws.InputError, match=r"give seconds, from 0 to 0\.5"):
+        gather.window(100, 200)
+    with pytest.raises(ws.InputError, match="did you mean data"):
+        gather.replace(date=0)
 
 
 def test_to_xarray(gather, tmp_path):
@@ -90,6 +108,8 @@ def test_to_obspy(gather):
     stats = stream[2].stats
     assert (len(stream), stats.delta, stats.starttime.timestamp, stats.distance) == (15, 0.002, -0.1, 60)
     assert stats.wavesim.receiver_z == gather.receiver_z[2] and np.array_equal(stream[2].data, gather[2])
+    in_a_well = gather.replace(receiver_x=5, receiver_z=gather.offset + 1)
+    assert [each.stats.distance for each in in_a_well.to_obspy()] == list(in_a_well.receiver_z)
     before = gather.data.copy()
     assert len(stream.normalize().merge()) == 15 and np.array_equal(gather.data, before)
 
@@ -198,7 +218,7 @@ def test_every_repr_is_short(result, gather):
         assert len(repr(thing)) < 450 and len(str(thing)) < 450 and " at 0x" not in repr(thing), repr(thing)[:999]
     classes = {each for name in ws.__all__ if inspect.isclass(each := getattr(ws, name))}
     assert {each for each in classes if not issubclass(each, Exception)} <= set(map(type, things))
-    assert repr(gather) == "<Gather: vz in m/s, 15 traces at offsets 20 to 300 m, 251 samples from 0 to 0.5 s>"
+    assert repr(gather) == "<Gather: vz in m/s, 15 traces at offset 20 to 300 m, 251 samples from 0 to 0.5 s>"
 
 
 def test_jupyter_shows_pictures_and_tables(result, gather):
@@ -254,6 +274,30 @@ def test_a_logs_layer_is_changed_by_its_speeds():
     assert (
         changed.layers[:20] == log.layers[:20] and changed.stiffness(20, 25).c55 == changed.layers[20].density * 900**2
     )
+
+
+def test_overrides_change_a_logs_layer_by_its_speeds_and_count_from_one():
+    log = ws.load_model(WELL)
+    index = log.layer_at(300)
+    assert log.layers[index - 1].thickness and sum(each.thickness for each in log.layers[:index]) <= 300
+    assert sum(each.thickness for each in log.layers[: index + 1]) > 300
+    changed = ws.load_model(WELL, {f"layers.{index + 1}.vp": 2700, f"layers.{index + 1}.delta": 0.02})
+    assert changed == log.with_layer(index, vp=2700, delta=0.02)
+    with pytest.raises(ws.InputError, match="count from 1"):
+        ws.load_model(WELL, {"layers.0.vp": 2700})
+    with pytest.raises(ws.InputError, match=r"layers\[20\]\.vs"):
+        log.with_layer(20, vp=500)
+    with pytest.raises(ws.InputError, match="give one name"):
+        log.with_layer(range(3), vp=2700)
+
+
+def test_no_signature_spells_out_numpys_types():
+    texts = [
+        pydoc.render_doc(each, renderer=pydoc.plaintext)
+        for each in map(partial(getattr, ws), ws.__all__)
+        if callable(each)
+    ]
+    assert not [text[:80] for text in texts if "_SupportsArray" in text]
 
 
 def test_a_lossy_source_rock_keeps_its_q_and_says_that_it_is_plain():

@@ -111,6 +111,28 @@ def test_a_survey_with_few_receivers_is_drawn_as_a_section(save, offset, traces,
     assert traces == 8 or set(gather.offset) == {min(offset, key=abs)}
 
 
+def test_the_command_writes_picks_and_takes_a_window(saved):
+    x = 10.0 * np.arange(1, 25)
+    gather_of(ws.Ricker(frequency=25)(TIME - 0.1 - x[:, None] / 400), x).to_segy("a.sgy")
+    wavesim("plot", "a.sgy", "--dispersion", "--frequency", "10:30:10", "--velocity", "310:600:1", "--picks", "p.csv")
+    assert np.loadtxt("p.csv", delimiter=",", skiprows=1) == pytest.approx(
+        np.array([[10, 400], [20, 400], [30, 400]]), abs=0.1
+    )
+    wavesim("plot", "a.sgy", "--window", "0.2:0.4")
+    assert saved[-1].axes[0].get_ylim() == pytest.approx((0.401, 0.199))
+    assert "add --dispersion" in wavesim("plot", "a.sgy", "--picks", "p.csv", status=2).output
+    assert "START:END" in wavesim("plot", "a.sgy", "--window", "1", status=2).output
+
+
+def test_two_fluids_in_a_deep_well_are_compared_where_they_reflect():
+    brine, gas = (
+        ws.synthetic(stack((A, 2000), (B | {"vp": vp}, 60), A), ws.Ricker(frequency=30), [0, 10]) for vp in (3000, 2500)
+    )
+    with pytest.warns(UserWarning, match="s is kept"):
+        figure = gas.gather.plot_difference(brine.gather)
+    assert 1.9 < figure.axes[2].get_ylim()[1] < 1.97 and np.shape(gas) == gas.data.shape
+
+
 def test_sort_draws_the_whole_of_one_shot(saved):
     FADING.to_segy("a.sgy")
     wavesim("sort", "a.sgy", "--nmo", "2000", "--plot", "a.png")

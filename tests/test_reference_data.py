@@ -19,7 +19,10 @@ GATHERS = {
 }
 
 
-@pytest.mark.parametrize("method, tolerance", [("fourier", 0.01), ("fd", 0.01), ("sem", 0.01), ("reflectivity", 0.001)])
+@pytest.mark.parametrize(
+    "method, tolerance",
+    [("fourier", 0.01), ("fd", 0.01), pytest.param("sem", 0.01, marks=pytest.mark.long), ("reflectivity", 0.001)],
+)
 @pytest.mark.parametrize("name", GATHERS)
 def test_exact_gathers(data, name, method, tolerance):
     exact = np.load(data / "exact" / f"{name}.npz")

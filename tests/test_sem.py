@@ -70,6 +70,7 @@ def test_fluids(name):
 
 
 @pytest.mark.parametrize("thickness", [0.1, 0.5])
+@pytest.mark.long
 def test_the_reflection_from_a_bed_too_thin_to_follow(thickness):
     run = sem(stack((A, 200), (A | {"vs": 500}, thickness), A), direct_wave=False)
     assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.01

@@ -139,6 +139,7 @@ def test_processes_forked_after_a_threaded_run_work_too(method, all_cores):
 
 
 @pytest.mark.parametrize("workers", ["1", "2"])
+@pytest.mark.long
 def test_local_workers_give_the_same_files_and_then_have_nothing_to_do(workers, project, unbroken):
     finish(start(project, "--workers", workers))
     assert_same(project, unbroken, SHOTS)

@@ -167,7 +167,7 @@ def test_doubtful_logs_are_refused(text, log, words, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*is not UTF-8")
-@pytest.mark.parametrize("form", ["plain", "wrapped", "csv"])
+@pytest.mark.parametrize("form", ["plain", "wrapped", pytest.param("csv", marks=pytest.mark.long)])
 def test_damaged_logs_give_only_our_own_errors(form, tmp_path):
     random, refused, short = np.random.default_rng(len(form)), 0, {name: values[:30] for name, values in METRIC.items()}
     text = las_text(short, wrap=form == "wrapped")

@@ -79,11 +79,7 @@ def is_part_of(part, whole):
 def old_and_new(monkeypatch):
     """Both results, with the old one in `o` and a copy of it in `old`."""
 
-    class Picture:  # Drawing would take most of the time of each of the many runs.
-        def __init__(self, shown):
-            self.savefig = lambda file, **options: file.write(shown[0].data.tobytes())
-
-    monkeypatch.setattr(gathers, "overview", Picture)
+    monkeypatch.setattr(gathers, "overview_png", lambda shown: shown[0].data.tobytes())
     wavesim(*SECOND)
     new = results()
     shutil.rmtree("o")

@@ -21,6 +21,8 @@ def abridged(value: Any) -> Any:
         return Abridged(f"<{' x '.join(map(str, value.shape))} {value.dtype}>")
     if isinstance(value, np.ndarray | np.generic):
         return Abridged(np.array2string(np.asarray(value), precision=5, separator=", ").replace("\n", ""))
+    if isinstance(value, float):
+        return float(f"{value:.9g}")
     if isinstance(value, str):
         return value if len(value) <= _MOST_LETTERS else value[: _MOST_LETTERS - 3] + "..."
     if isinstance(value, Mapping):

@@ -4,6 +4,8 @@ This module chooses a formula and checks that the model suits it. The equations 
 Rueger), `thin_layer` (Hao and Stovas) and `q_contrast` (Kjartansson, Lines and Vasheghani).
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple

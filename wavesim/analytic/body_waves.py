@@ -8,6 +8,8 @@ With v(theta) the complex velocity [m/s] that the Christoffel equation gives at 
     quality factor    Q = Re(v^2) / Im(v^2)
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -10,6 +10,8 @@ which is complex where the velocity v is. A scattered wave's share of the energy
 its vertical flux, Re(ux conj(tx) + tz conj(uz)) for unit displacement, to that of the incident wave.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal

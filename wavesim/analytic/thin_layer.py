@@ -22,6 +22,8 @@ with linearised interface coefficients, the vertical slownesses q, and the expon
 derived here and not taken as printed; docs/papers.md lists the differences. That paper's time dependence is exp(-iwt).
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Literal

@@ -250,13 +250,24 @@ def plot(
     dispersion: Annotated[
         bool, typer.Option("--dispersion", help="Draw phase velocity against frequency, for surface waves.")
     ] = False,
+    frequency: Annotated[
+        str | None, typer.Option(metavar="A:B:STEP", help="Those of the dispersion image, in Hz.")
+    ] = None,
+    velocity: Annotated[
+        str | None, typer.Option(metavar="A:B:STEP", help="Those of the dispersion image, in m/s.")
+    ] = None,
+    picks: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the dispersion image's strongest mode.")
+    ] = None,
+    window: Annotated[str | None, typer.Option(metavar="START:END", help="Take these times alone, in s.")] = None,
 ) -> None:
-    """Draw a gather from a SEG-Y, SU or .npz file."""
+    """Draw a gather from a SEG-Y, SU or .npz file, or from a run folder that has one component."""
     with reported():
-        from wavesim.cli.plot import plot_command
+        from wavesim.cli.plot import PlotOptions, plot_command
         from wavesim.plot.gain import Display
 
-        plot_command(segy_file, output, Display(style.lower(), gain, time_power, agc, normalise), minus, dispersion)
+        display = Display(style.lower(), gain, time_power, agc, normalise)
+        plot_command(segy_file, PlotOptions(display, output, window, minus, dispersion, frequency, velocity, picks))
 
 
 @app.command()

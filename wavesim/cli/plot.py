@@ -1,44 +1,72 @@
 """wavesim plot: draw the traces of a file."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import typer
 from matplotlib.figure import Figure
 
+from wavesim.cli.options import parse_series
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
+from wavesim.io.number_table import write_csv
 from wavesim.io.printable import printable
 from wavesim.io.run_folder import only_component
 from wavesim.io.segy import read_gather
 from wavesim.plot.figures import PLAIN, new_figure, save_figure
 from wavesim.plot.gain import Display
 from wavesim.plot.gathers import draw_difference, draw_gather
-from wavesim.survey.arithmetic import differences, require_same_samples
+from wavesim.survey.arithmetic import compared
 from wavesim.survey.gather import Gather
 from wavesim.survey.trace_kinds import components_in, has_place, is_seismic, kinds_of, left_out
 
 _MOST_PANELS = 4
 
 
-def plot_command(path: Path, output: Path | None, display: Display, other: Path | None, dispersion: bool) -> None:
-    if dispersion and other is not None:
+@dataclass(frozen=True)
+class PlotOptions:
+    display: Display
+    output: Path | None
+    window: str | None
+    minus: Path | None
+    dispersion: bool
+    frequency: str | None
+    velocity: str | None
+    picks: Path | None
+
+
+def plot_command(path: Path, options: PlotOptions) -> None:
+    axes = {key: parse_series(text, f"--{key}") for key in ("frequency", "velocity") if (text := getattr(options, key))}
+    if not options.dispersion and (axes or options.picks):
+        raise InputError("is for a dispersion image; add --dispersion", f"--{next(iter(axes), 'picks')}")
+    if options.dispersion and options.minus is not None:
         raise InputError("cannot be mixed with --minus; remove one", "--dispersion")
-    paths = [only_component(each) for each in (path, other) if each is not None]
-    ending = "_dispersion" if dispersion else "_difference" if other else ""
-    output = output or paths[0].with_name(f"{paths[0].stem}{ending}.png")
-    gathers = [_read(each) for each in paths]
-    require_outputs(picture=output, inputs=paths)
-    if dispersion:
-        figure = _draw_dispersion(gathers[0], paths[0])
-    elif other is not None:
-        figure = _draw_differences(gathers, paths, display)
+    paths = [only_component(each) for each in (path, options.minus) if each is not None]
+    ending = "_dispersion" if options.dispersion else "_difference" if options.minus else ""
+    output = options.output or paths[0].with_name(f"{paths[0].stem}{ending}.png")
+    gathers = [_windowed(_read(each), options.window) for each in paths]
+    require_outputs(options.picks, picture=output, inputs=paths)
+    if options.dispersion:
+        figure = _draw_dispersion(gathers[0], paths[0], axes, options.picks)
+    elif options.minus is not None:
+        figure = _draw_differences(gathers, paths, options.display)
     else:
-        figure = draw_components(gathers[0], paths[0].name, display)
+        figure = draw_components(gathers[0], paths[0].name, options.display)
     save_figure(figure, output)
     typer.echo(f"Wrote {output}")
+
+
+def _windowed(gather: Gather, text: str | None) -> Gather:
+    if text is None:
+        return gather
+    try:
+        start, end = (float(each) if each.strip() else None for each in text.split(":"))
+    except ValueError:
+        raise InputError(f"{text!r} is not two times; write START:END in s, as in 0.2:0.8", "--window") from None
+    return gather.window(start, end)
 
 
 def _read(path: Path) -> Gather:
@@ -51,26 +79,35 @@ def _read(path: Path) -> Gather:
     return gather
 
 
-def _draw_dispersion(gather: Gather, path: Path) -> Figure:
+def _draw_dispersion(gather: Gather, path: Path, axes: dict[str, Any], picks: Path | None) -> Figure:
     from wavesim.processing.dispersion import dispersion_image
 
     panels = _panels(gather)
+    columns: dict[str, Any] = {}
     figure = new_figure(7 * len(panels), 5.5, path.name)
     for number, panel in enumerate(panels, start=1):
         first = panel.select(panel.source_x == panel.source_x[0])
         if len(first) < len(panel):
             say("note", f"{path} holds several shots; the one at x = {first.source_x[0]:.10g} m is drawn")
         try:
-            ax = dispersion_image(first).plot(ax=figure.add_subplot(1, len(panels), number))
+            image = dispersion_image(first, **axes)
         except InputError as error:
-            raise InputError(error.problem, file=str(path)) from None
-        ax.set_title(printable(panel.component), **PLAIN)
+            raise InputError(error.problem, f"--{error.key}" if error.key in axes else "", str(path)) from None
+        image.plot(ax=figure.add_subplot(1, len(panels), number)).set_title(printable(panel.component), **PLAIN)
+        axes = axes | {"frequency": image.frequency}
+        columns |= {
+            "frequency": image.frequency,
+            f"velocity_{panel.component}" if panels[1:] else "velocity": image.picks,
+        }
+    if picks:
+        write_csv(columns, picks)
+        typer.echo(f"Wrote {picks}")
     return figure
 
 
 def _draw_differences(gathers: list[Gather], paths: list[Path], display: Display) -> Figure:
-    require_same_samples(*gathers)
-    for doubt in differences(gathers[0], gathers[1]):
+    *gathers, doubts = compared(*gathers)
+    for doubt in doubts:
         say("warning", doubt)
     firsts, seconds = map(_panels, gathers)
     if list(map(len, firsts)) != list(map(len, seconds)):

@@ -1,5 +1,7 @@
 """A model from a well log that is held in arrays."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

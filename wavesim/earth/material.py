@@ -22,7 +22,7 @@ _FORMS = (
     (("c11", "c33", "c13", "c55"), ("c66",)),
 )
 THOMSEN_KEYS = sum(_FORMS[0], ())
-_OTHER_FORMS = tuple(key for form in _FORMS[1:] for key in sum(form, ()))
+OTHER_FORMS = tuple(key for form in _FORMS[1:] for key in sum(form, ()))
 Q_KEYS = ("qp", "qs", "q_dilatation", "q_shear")
 _DIAGONAL_STIFFNESSES = ("c11", "c33", "c55", "c66")  # Unlike c13, each is density times a wave speed squared.
 SLOWEST, FASTEST = 15.0, 25_000.0  # m/s
@@ -122,13 +122,13 @@ class Material(Spec):
             A new one. This one is unchanged.
         """
         is_by_thomsen = any(changes.get(key) is not None for key in THOMSEN_KEYS)
-        if self.vp is None and is_by_thomsen and not changes.keys() & set(_OTHER_FORMS):
+        if self.vp is None and is_by_thomsen and not changes.keys() & set(OTHER_FORMS):
             c = self._given_stiffness()
             if c.c13 + c.c55 < 0 and "delta" not in changes:
                 raise InputError(
                     "is below -c55, which no delta describes; change the stiffnesses, or give delta", "c13"
                 )
-            changes = dict.fromkeys(_OTHER_FORMS) | thomsen_form(c) | changes
+            changes = dict.fromkeys(OTHER_FORMS) | thomsen_form(c) | changes
         return super().replace(**changes)
 
     @property

@@ -1,6 +1,6 @@
 """Effective media: Wood's equation, the Kuster-Toksoz model and Backus averaging.
 
-Each gives the stiffness of a mixture whose parts are much smaller than a wavelength. With <a> the mean of a by
+Each gives the stiffness of a mixture whose parts are much smaller than a wavelength. With `<a>` the mean of a by
 volume, K the bulk modulus and mu the shear modulus [Pa], the density is always <density>, and:
 
     Wood, for fluids                 1 / K = <1 / K>
@@ -13,6 +13,8 @@ volume, K the bulk modulus and mu the shear modulus [Pa], the density is always 
 The moduli may be complex, so the same laws mix attenuating parts. Equation numbers are those of Carcione (2001),
 "AVO effects of a hydrocarbon source-rock layer".
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
@@ -41,7 +43,7 @@ def _check_parts(parts: Sequence[Stiffness], shares: Sequence[float], fluid: boo
 def wood(fluids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
     """Mix fluids by Wood's equation, the Reuss average of their bulk moduli.
 
-    With <a> the mean by volume (Carcione, 2001, equation 11)::
+    With `<a>` the mean by volume (Carcione, 2001, equation 11)::
 
         1 / K = <1 / K>,    density = <density>
 
@@ -100,7 +102,7 @@ def kuster_toksoz(matrix: Stiffness, fluid: Stiffness, share: float) -> Stiffnes
 def backus(solids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
     """Backus averaging: the VTI medium that fine horizontal layers are to a long wave.
 
-    With <a> the mean by thickness (Carcione, 2001, equation 1)::
+    With `<a>` the mean by thickness (Carcione, 2001, equation 1)::
 
         c11 = <c11 - c13^2 / c33> + <c13 / c33>^2 / <1 / c33>
         c13 = <c13 / c33> / <1 / c33>

@@ -227,8 +227,24 @@ class Model(Spec):
         try:
             layers[index] = layers[index].replace(**changes)
         except InputError as error:
-            raise error.under(layer_key(self, index)) from None
+            # Files number their layers from 1, which would point this caller at the wrong one.
+            raise error.under(layer_key(self, index) if layers[index].name else f"layers[{index}]") from None
         return self.replace(layers=layers)
+
+    def layer_at(self, z: float, x: float = 0.0) -> int:
+        """The index from 0 of the layer that holds a point, such as a depth in a log. Bodies are left aside.
+
+        Parameters
+        ----------
+        z, x : float
+            The point [m]. One on an interface belongs to the layer below.
+
+        Returns
+        -------
+        int
+            For `layers`, `with_layer` and `stiffness`.
+        """
+        return int(layered_model_of(self).index_at(x, z))
 
 
 def layer_index(model: Model, layer: str | int) -> int:
@@ -236,6 +252,8 @@ def layer_index(model: Model, layer: str | int) -> int:
     layered_model_of(model)
     if isinstance(layer, str):
         return find_layer([each.name for each in model.layers], layer)
+    if not isinstance(layer, int | np.integer):
+        raise InputError(f"{abridged(layer)!r} is not a layer; give one name, or one index from 0")
     if not -len(model.layers) <= layer < len(model.layers):
         raise InputError(f"there is no layer {layer}; use an index from 0 to {len(model.layers) - 1}")
     return layer % len(model.layers)

@@ -17,6 +17,8 @@ The kerogen content K [fraction of the volume] and the total organic carbon [per
 with the densities rho_k of kerogen and rho_i of illite.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

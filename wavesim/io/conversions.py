@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wavesim.survey.gather import TRACE_FIELDS, Gather
+from wavesim.survey.gather import TRACE_FIELDS, Gather, trace_axis
 
 
 def _optional(name: str) -> ModuleType:
@@ -43,13 +43,15 @@ def as_xarray(gather: Gather) -> Any:
 
 def as_obspy(gather: Gather) -> Any:
     obspy, columns, traces = _optional("obspy"), _by_trace(gather), []
+    places, axis, _ = trace_axis(gather)
+    distances = np.abs(gather.offset) if axis in ("offset", "trace") else places
     for row, samples in enumerate(gather.data):
         header = {
             "starttime": obspy.UTCDateTime(0) + gather.start,
             "delta": gather.interval,
             "station": str(row + 1),
             "channel": (gather.component if gather.kind is None else str(gather.kind[row])).upper(),
-            "distance": abs(float(gather.offset[row])),
+            "distance": float(distances[row]),
             "wavesim": {"units": gather.units} | {name: values[row].item() for name, values in columns.items()},
         }
         traces.append(obspy.Trace(np.array(samples), header))

@@ -59,7 +59,7 @@ class Display:
             steps = [f"AGC {self.agc:g} s" if self.agc else "", "traces normalised" if self.normalise else ""]
             return ", ".join(filter(None, steps))
         seconds = {0: "", 1: "s"}.get(self.time_power, f"s^{self.time_power:g}")  # type: ignore[call-overload]
-        return " ".join(filter(None, [printable(gather.units), seconds]))
+        return " times ".join(filter(None, [printable(gather.units), seconds]))
 
     def clip(self, balanced: FloatArray) -> float:
         """The amplitude at full scale. By default it clips the strongest quarter of the traces, as near a source."""

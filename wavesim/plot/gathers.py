@@ -10,9 +10,10 @@ from wavesim.errors import percent
 from wavesim.io.printable import printable
 from wavesim.plot.figures import PLAIN, as_png, new_axes, new_figure, space_ticks
 from wavesim.plot.gain import Display, finite
-from wavesim.survey.gather import Gather
+from wavesim.survey.gather import Gather, trace_axis
 
 _MOST_WIGGLES = 120
+_QUIET = 1e-3  # of the peak
 
 
 def overview_png(gathers: Sequence[Gather], dpi: float | None = None) -> bytes:
@@ -27,7 +28,16 @@ def overview_png(gathers: Sequence[Gather], dpi: float | None = None) -> bytes:
 
 def draw_gather(gather: Gather, ax: Axes | None, display: Display) -> Axes:
     data = gather.data * display.factors(gather.data, gather)
-    return _draw(gather, data, display.clip(data), ax or new_axes(6, 6), display)
+    ax = _draw(gather, data, display.clip(data), ax or new_axes(6, 6), display)
+    return skip_overburden(ax, gather) if gather.by_angle else ax
+
+
+def skip_overburden(ax: Axes, gather: Gather) -> Axes:
+    """Start a little above the first reflection, as a log may begin seconds down."""
+    loudest, (bottom, top) = np.abs(finite(gather.data)).max(axis=0), ax.get_ylim()
+    first = gather.time[np.argmax(loudest > _QUIET * loudest.max())]
+    ax.set_ylim(bottom, max(top, first - 0.05 * (bottom - first)))
+    return ax
 
 
 def draw_difference(one: Gather, other: Gather, axes: Sequence[Axes], labels: Sequence[str], display: Display) -> None:
@@ -38,14 +48,17 @@ def draw_difference(one: Gather, other: Gather, axes: Sequence[Axes], labels: Se
     misfit = float(np.linalg.norm(first - second) / size) if size else np.inf
     times = 10 ** int(np.clip(np.floor(-np.log10(misfit)), 0, 6)) if misfit else 1
     difference = f"difference{f', times {times:,}' * (times > 1)}" + (f": {percent(misfit)}" if size else "")
-    panels = (one, first, clip), (other, second, clip), (one, first - second, clip / times)
+    both = one if one.component == other.component else one.replace(component="")
+    panels = (one, first, clip), (other, second, clip), (both, first - second, clip / times)
     for ax, title, (gather, data, full_scale) in zip(axes, (*labels, difference), panels, strict=True):
         _draw(gather, data * factors, full_scale, ax, display, printable(title))
         ax.set_ylabel(ax.get_ylabel() if ax is axes[0] else "")
+    if one.by_angle:
+        skip_overburden(axes[0], one.replace(data=np.abs(first) + np.abs(second)))
 
 
 def _draw(gather: Gather, data: FloatArray, clip: float, ax: Axes, display: Display, title: str = "") -> Axes:
-    position, label = _horizontal_axis(gather)
+    position, axis, axis_unit = trace_axis(gather)
     order, unit, name = np.argsort(position), display.unit(gather), printable(gather.component) or "amplitude"
     if display.style == "image" or (display.style is None and len(gather) > 20):
         _image(ax, position[order], gather, data[order], clip, f"{name} ({unit})" if unit else name)
@@ -55,30 +68,12 @@ def _draw(gather: Gather, data: FloatArray, clip: float, ax: Axes, display: Disp
         scale = unit if display.agc or display.normalise else f"one trace spacing is {clip:.3g} {unit}"
         ax.set_title(f"{title}\n{scale}" if title else f"{name}: {scale}", fontsize="medium", **PLAIN)
     ax.set(
-        xlabel=label,
+        xlabel=axis.capitalize() + (f" ({axis_unit})" if axis_unit else ""),
         ylabel="Time (s)",
         ylim=(gather.time[-1] + gather.interval / 2, gather.start - gather.interval / 2),
     )
     space_ticks(ax)
     return ax
-
-
-def _horizontal_axis(gather: Gather) -> tuple[FloatArray, str]:
-    """The widest coordinate that tells all the traces apart, or else their numbers; and its label."""
-    candidates = [
-        (gather.offset, "Angle (degrees)" if gather.by_angle else "Offset (m)"),
-        (gather.receiver_z, "Receiver depth (m)"),
-        (gather.midpoint, "Midpoint (m)"),
-    ]
-    candidates.sort(key=lambda each: -np.ptp(each[0]))
-    if gather.distance is not None:
-        candidates.insert(0, (gather.distance, "Distance along the path (m)"))
-    if not (np.ptp(gather.receiver_x) or np.ptp(gather.receiver_z) or gather.by_angle) and len(gather.data) > 1:
-        candidates = [(gather.source_x, "Source x (m)"), (gather.source_z, "Source depth (m)")]
-    for values, label in candidates:
-        if len(np.unique(values)) == len(values):
-            return values, label
-    return np.arange(1.0, len(gather.data) + 1), "Trace"
 
 
 def _image(ax: Axes, position: FloatArray, gather: Gather, data: FloatArray, clip: float, label: str) -> None:

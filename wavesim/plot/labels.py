@@ -45,13 +45,13 @@ class Labels(Artist):
         taken: list[Bbox] = []
         marked = [line.get_xydata() for line in self._ax.lines if line.get_marker() != "None"]
         points = self._ax.transData.transform(np.vstack([np.empty((0, 2)), *marked]))  # type: ignore[list-item]
-        gap = renderer.points_to_pixels(_GAP)
+        gap = _GAP * self._ax.figure.dpi / 72
         for text, places in self._names:
             text.set_visible(True)
             fallback = None
             for place in places:
                 text.set_position(place)
-                box = text.get_window_extent(renderer).padded(gap)  # type: ignore[arg-type]
+                box = text.get_window_extent(renderer).padded(gap)
                 if not box.count_overlaps(taken) and (box.x1 <= self._ax.bbox.x1 or place == places[0]):
                     if not box.padded(2 * gap).count_contains(points):  # type: ignore[arg-type]
                         break

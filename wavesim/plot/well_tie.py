@@ -10,14 +10,13 @@ from wavesim.arrays import FloatArray
 from wavesim.earth.overview import UNITS, properties_at
 from wavesim.earth.velocity_profile import VelocityField
 from wavesim.plot.figures import new_figure, new_pyplot_figure, space_ticks
-from wavesim.plot.gathers import draw_wiggles
+from wavesim.plot.gathers import draw_wiggles, skip_overburden
 
 if TYPE_CHECKING:
     from wavesim.processing.angle_gathers.result import Synthetic
 
 _SIZE = 13.0, 8.0
 _MOST_WIGGLES = 25
-_QUIET = 1e-3  # of the peak: the picture starts a little above where the gather first exceeds it
 
 
 def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
@@ -35,9 +34,8 @@ def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
     _draw_gather(gather, synthetic)
     for ax, name in ((intercept, "intercept"), (gradient, "gradient")):
         _draw_trace(ax, time, np.nan_to_num(getattr(synthetic, name)), name.title())
-    loudest = np.abs(synthetic.data).max(axis=0)
-    top = time[np.argmax(loudest > _QUIET * loudest.max())]
-    logs[0].set(ylabel="Two-way time (s)", ylim=(time[-1], max(0.0, top - 0.05 * (time[-1] - top))))
+    logs[0].set(ylabel="Two-way time (s)", ylim=(time[-1], 0.0))
+    skip_overburden(logs[0], synthetic.gather)
     gradient.secondary_yaxis("right", functions=(profile.depth, profile.time)).set_ylabel("z (m)")
     return figure
 

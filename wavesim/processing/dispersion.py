@@ -1,8 +1,10 @@
 """The dispersion image of surface waves, as in multichannel analysis (MASW)."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +49,9 @@ class DispersionImage:
     spacing: float
     aperture: float
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> FloatArray:
+        return np.array(self.coherence, dtype=dtype, copy=copy)
+
     def __repr__(self) -> str:
         return brief_repr(self)
 
@@ -66,7 +71,7 @@ class DispersionImage:
         picks = np.interp(best + shift, np.arange(len(self.velocity)), self.velocity)
         return np.where((before >= 0) & (after >= 0) & (picks <= self.aperture * self.frequency), picks, np.nan)
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the image, with its `picks` and the limits that the spread sets.
 
         Parameters

@@ -9,6 +9,8 @@ where M is the slant stack of one reflected wave (`spread`, `events`), and M1 is
 worse: a shorter spread, a shorter record and earlier gates. That of the trace spacing is computed.
 """
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field

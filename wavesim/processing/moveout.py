@@ -10,6 +10,8 @@ hyperbola is the ray's horizontal slowness, so with Dix's interval velocity v_in
     sin(angle) = v_int x / (v^2 t)
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -11,6 +11,8 @@ The inverse is the damped least-squares solution U = L^H (L W L^H)^-1 M. Traces 
 frequency f if 2 f |p| dx > 1.
 """
 
+from __future__ import annotations
+
 import math
 import warnings
 
@@ -216,7 +218,7 @@ def offset_weights(offset: FloatArray, radial: bool = False) -> FloatArray:
         first, last = edges[[0, -1]]
         if radial:
             middle = np.clip(0.0, first, last)
-            integral = _of_gaussians(x, width, middle, last)[1] - _of_gaussians(x, width, first, middle)[1]
+            integral: FloatArray = _of_gaussians(x, width, middle, last)[1] - _of_gaussians(x, width, first, middle)[1]
         else:
             integral = _of_gaussians(x, width, first, last)[0]
         weights += scipy.linalg.solveh_banded(gram, integral - smoothed, lower=True)

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from wavesim.arrays import FloatArray
-from wavesim.brief import brief_repr
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.survey.movie import Movie
 
@@ -50,7 +49,10 @@ class Plan:
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return brief_repr(self)
+        grid = [f"{key} {self.details[key]:.4g}" for key in ("dx", "dz", "dt") if key in self.details]
+        told = [f"{len(each)} in .{key}" for key in ("warnings", "notes") if (each := getattr(self, key))]
+        cost = f"about {in_time_units(self.seconds)} and {self.memory / 1e6:,.0f} MB"
+        return f"<Plan: {', '.join([self.method, *grid, cost, *told])}>"
 
 
 class Discretisation(Protocol):

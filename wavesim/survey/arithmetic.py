@@ -9,52 +9,72 @@ import numpy as np
 
 from wavesim.errors import InputError
 
-_DERIVED = "Changed by arithmetic; the lines below describe the first gather in it"
+_DERIVED = "Changed by arithmetic; any lines below describe the first gather in it"
 _SAME_PLACE = 0.01  # m; SEG-Y rounds positions
 _SAME_TIME = 1e-3  # of a sample
 
 
 def combined(operation: Callable[[Any, Any], Any], gather: Any, other: Any, *, keeps_unit: bool = True) -> Any:
     """`operation` of a gather's samples and another's, or a number or an array, with the gather's geometry."""
-    component, is_gather = gather.component, isinstance(other, type(gather))
-    if is_gather:
-        require_same_samples(gather, other)
-        for difference in differences(gather, other, keeps_unit):
-            warnings.warn(difference, stacklevel=3)
-        component = component if keeps_unit and component == other.component else ""
+    component = gather.component
+    if isinstance(other, type(gather)):
+        gather, other, doubts = paired(gather, other)
+        component, doubt = _component_of_sum(gather, other) if keeps_unit else ("", [])
+        for each in (*doubts, *doubt):
+            warnings.warn(each, stacklevel=3)
         other = other.data
     elif np.asarray(other).dtype.kind not in "biuf":
         return NotImplemented
     elif not _fits(np.shape(other), gather.shape):
         mend = f"give a number, or an array of shape {gather.shape}, ({gather.shape[1]},) or ({gather.shape[0]}, 1)"
         raise InputError(f"an array of shape {np.shape(other)} does not fit the gather; {mend}")
-    notes = gather.notes if _DERIVED in gather.notes or not gather.notes else (_DERIVED, *gather.notes)
+    notes = gather.notes if _DERIVED in gather.notes else (_DERIVED, *gather.notes)
     kind = gather.kind if component == gather.component else None
     return replace(gather, data=operation(gather.data, other), component=component, notes=notes, kind=kind)
+
+
+def _component_of_sum(one: Any, other: Any) -> tuple[str, list[str]]:
+    """With any doubt. A gather that was scaled may be in the other's unit by now, as vz is in a PZ sum."""
+    if one.component == other.component:
+        return one.component, []
+    if not one.units or not other.units or one.units == other.units:
+        return "", []
+    if len(unscaled := [each for each in (one, other) if _DERIVED not in each.notes]) == 1:
+        return unscaled[0].component, []
+    mend = 'if you have converted one, name the result with .replace(component="pressure") or the like'
+    return "", [f"the gathers were recorded in {one.units} and {other.units}, so the result has no unit; {mend}"]
 
 
 def _fits(shape: tuple[int, ...], whole: tuple[int, int]) -> bool:
     return len(shape) <= 2 and all(size in (1, full) for size, full in zip(shape[::-1], whole[::-1], strict=False))
 
 
-def require_same_samples(one: Any, other: Any) -> None:
-    if len(one.data) != len(other.data):
+def paired(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
+    """Two gathers on the times that they share, and what makes it doubtful to combine them trace by trace."""
+    if len(one) != len(other):
         mend = "pick the same traces from both with select"
-        raise InputError(f"the gathers have {len(one.data):,} and {len(other.data):,} traces; {mend}")
+        raise InputError(f"the gathers have {len(one):,} and {len(other):,} traces; {mend}")
+    shape, (start, end) = (one.shape, other.shape), (max(one.start, other.start), min(one.time[-1], other.time[-1]))
+    spans = ", and ".join(f"{each.start:g} to {each.time[-1]:g} s every {each.interval:g} s" for each in (one, other))
+    if start <= end - max(one.interval, other.interval):
+        one, other = one.window(start, end), other.window(start, end)
     if one.shape != other.shape or np.abs(one.time - other.time).max() > _SAME_TIME * one.interval:
-        spans = (f"{each.start:g} to {each.time[-1]:g} s every {each.interval:g} s" for each in (one, other))
-        raise InputError(f"the gathers' times differ ({', and '.join(spans)}); give both the same [recording]")
-
-
-def differences(one: Any, other: Any, in_one_unit: bool = True) -> list[str]:
-    """What makes it doubtful to combine two gathers trace by trace."""
-    found = []
+        raise InputError(f"the gathers' times differ ({spans}); make both with the same start and interval")
+    doubts = []
+    if shape != (one.shape, other.shape):
+        doubts.append(f"the gathers' times differ ({spans}); only {start:g} to {end:g} s is kept")
     for point in ("source", "receiver"):
         gap = np.hypot(*(getattr(one, f"{point}_{axis}") - getattr(other, f"{point}_{axis}") for axis in "xz")).max()
         if gap > _SAME_PLACE:
-            found.append(f"the gathers' {point}s are up to {gap:.4g} m apart; the first one's positions are kept")
-    if in_one_unit and one.units and other.units and one.units != other.units:
-        found.append(f"the gathers are in {one.units} and {other.units}, so the result has no unit")
+            doubts.append(f"the gathers' {point}s are up to {gap:.4g} m apart; the first one's positions are kept")
     if one.spreading and other.spreading and one.spreading != other.spreading:
-        found.append("one gather is of a line source and the other of a point source, whose amplitudes do not compare")
-    return found
+        doubts.append("one gather is of a line source and the other of a point source, whose amplitudes do not compare")
+    return one, other, doubts
+
+
+def compared(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
+    """As `paired`, for a picture of their difference."""
+    one, other, doubts = paired(one, other)
+    if _component_of_sum(one, other)[1]:
+        doubts.append(f"the gathers were recorded in {one.units} and {other.units}, so their difference has no unit")
+    return one, other, doubts

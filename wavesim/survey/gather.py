@@ -3,7 +3,7 @@
 import operator
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,8 @@ import numpy as np
 from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.brief import counted
 from wavesim.errors import InputError
-from wavesim.survey.arithmetic import combined, differences, require_same_samples
+from wavesim.schema import refuse_unknown_keys
+from wavesim.survey.arithmetic import combined, compared
 from wavesim.survey.frame import MapFrame
 from wavesim.survey.receivers import UNITS
 
@@ -36,7 +37,7 @@ APPROXIMATE = "Amplitudes are approximate: a line source's, with line-to-point c
 class Gather:
     """One component on a set of traces, with their geometry.
 
-    It works as an array of shape (traces, samples): `np.abs(gather).max()`, `gather[0]`. Gathers with the same times
+    It works as an array of shape (traces, samples): `np.abs(gather).max()`, `gather[0]`. Gathers with the same sampling
     and number of traces can be added and subtracted, and scaled by numbers or arrays; the result is a gather with the
     first one's geometry.
 
@@ -155,8 +156,9 @@ class Gather:
 
     def __repr__(self) -> str:
         name = f"{self.component or 'amplitude'}{f' in {self.units}' if self.units else ''}"
-        span = f"{self.offset.min():.6g} to {self.offset.max():.6g}"
-        place = f"angles {span} degrees" if self.by_angle else f"offsets {span} m"
+        values, axis, unit = trace_axis(self)
+        values, axis, unit = (values, axis, unit) if unit else (self.offset, "offset", "m")
+        place = f"{axis} {values.min():.6g} to {values.max():.6g} {unit}"
         times = f"{counted(self.shape[1], 'sample')} from {self.start:g} to {self.time[-1]:g} s"
         return f"<Gather: {name}, {counted(len(self), 'trace')} at {place}, {times}>"
 
@@ -185,6 +187,42 @@ class Gather:
         if not len(rows):
             raise InputError("picks no traces; check the condition", "traces")
         return with_traces(self, rows, self.data[rows])
+
+    def window(self, start: float | None = None, end: float | None = None) -> "Gather":
+        """The samples between two times, both included.
+
+        Parameters
+        ----------
+        start, end : float, optional
+            The times [s]. By default they are the record's own.
+
+        Returns
+        -------
+        Gather
+            A copy of those samples, with the same geometry.
+        """
+        time, slack = self.time, 1e-3 * self.interval
+        first, last = time[0] if start is None else start, time[-1] if end is None else end
+        if not (inside := (time >= first - slack) & (time <= last + slack)).any():
+            mend = f"give seconds, from {time[0]:g} to {time[-1]:g}"
+            raise InputError(f"no sample lies from {first:g} to {last:g} s; {mend}", "window")
+        return replace(self, data=self.data[:, inside], start=float(f"{time[inside][0]:.15g}"))
+
+    def replace(self, **changes: Any) -> "Gather":
+        """A copy with some values changed: `gather.replace(data=filtered)`.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of a `Gather`. `component` also sets the unit.
+
+        Returns
+        -------
+        Gather
+            A new one. This one is unchanged.
+        """
+        refuse_unknown_keys(changes, [each.name for each in fields(self)])
+        return replace(self, **changes)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -307,8 +345,9 @@ class Gather:
         Returns
         -------
         obspy.Stream
-            Time zero is the start of 1970. Each trace has its number as `station`, its absolute offset [m] as
-            `distance`, and its geometry in `stats.wavesim`. The signs are unchanged, so z is positive down.
+            Time zero is the start of 1970. Each trace has its number as `station`, and its geometry in
+            `stats.wavesim`. `distance` [m] is the absolute offset, or in a well or a section the coordinate that `plot`
+            draws against. The signs are unchanged, so z is positive down.
         """
         from wavesim.io.conversions import as_obspy
 
@@ -370,7 +409,7 @@ class Gather:
         Parameters
         ----------
         other : Gather
-            One with the same times and number of traces.
+            One with the same sampling and number of traces. The times that both have are drawn.
         labels : pair of str
             The titles of the two.
         style : {"image", "wiggle"}, optional
@@ -397,12 +436,28 @@ class Gather:
             raise InputError(f'is a {type(other).__name__}; give one gather, such as result["vz"]', "other")
         if isinstance(labels, str) or len(labels) != 2:
             raise InputError('is not a pair; give two titles, such as ("gas", "brine")', "labels")
-        require_same_samples(self, other)
-        for doubt in differences(self, other):
+        one, other, doubts = compared(self, other)
+        for doubt in doubts:
             warnings.warn(doubt, stacklevel=2)
         display, figure = Display(style, gain, time_power, agc, normalise), new_pyplot_figure(14, 5.2)
-        draw_difference(self, other, figure.subplots(1, 3, sharey=True), labels, display)
+        draw_difference(one, other, figure.subplots(1, 3, sharey=True), labels, display)
         return figure
+
+
+def trace_axis(gather: Gather) -> tuple[FloatArray, str, str]:
+    """The widest coordinate that tells all the traces apart, or else their numbers; its name and its unit."""
+    candidates = [
+        (gather.offset, *(("angle", "degrees") if gather.by_angle else ("offset", "m"))),
+        (gather.receiver_z, "receiver depth", "m"),
+        (gather.midpoint, "midpoint", "m"),
+    ]
+    candidates.sort(key=lambda each: -np.ptp(each[0]))
+    if gather.distance is not None:
+        candidates.insert(0, (gather.distance, "distance along the path", "m"))
+    if not (np.ptp(gather.receiver_x) or np.ptp(gather.receiver_z) or gather.by_angle) and len(gather) > 1:
+        candidates = [(gather.source_x, "source x", "m"), (gather.source_z, "source depth", "m")]
+    numbers = np.arange(1.0, len(gather) + 1), "trace", ""
+    return next((each for each in candidates if len(np.unique(each[0])) == len(gather)), numbers)
 
 
 def is_section(shots: int, channels: int) -> bool:

@@ -13,6 +13,8 @@ All but the last have a peak of 1, and the source's amplitude gives them their u
 `wavesim.survey.sinc`. Any of them may have its phase rotated.
 """
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 from collections.abc import Mapping

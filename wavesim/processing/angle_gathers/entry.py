@@ -1,5 +1,7 @@
 """The way in to synthetic angle gathers."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Iterator, Mapping

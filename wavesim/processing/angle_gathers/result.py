@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -45,6 +45,9 @@ class Synthetic:
     muted: BoolArray = field(repr=False)
     time_depth: Mapping[str, FloatArray] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> FloatArray:
+        return self.gather.__array__(dtype, copy)
 
     def __repr__(self) -> str:
         return brief_repr(self)

@@ -4,6 +4,8 @@ A layer's reflection oscillates with its thickness, so the misfit has many minim
 estimated from the best, and each one that the data cannot reject is returned with its confidence intervals.
 """
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
