@@ -78,7 +78,7 @@ def is_part_of(part, whole):
 @pytest.fixture
 def old_and_new(monkeypatch):
     """Both results, with the old one in `o` and a copy of it in `old`."""
-
+    # Drawing would take most of the time of each of the many runs.
     monkeypatch.setattr(gathers, "overview_png", lambda shown: shown[0].data.tobytes())
     wavesim(*SECOND)
     new = results()
