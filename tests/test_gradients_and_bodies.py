@@ -128,6 +128,7 @@ def test_polygons_that_abut_and_overlap_make_the_layers_that_they_fill(method):
 SALT = [(0, 330), (60, 200), (10, 150), (60, 110), (200, 110), (240, 170), (170, 200), (230, 330)]
 
 
+@pytest.mark.long
 def test_fd_and_sem_agree_on_salt_that_overhangs_in_a_gradient_under_the_sea():
     model = stack((WATER, 70), (A | {"gradient": {"vp": 0.5, "vs": 0.25}}, 190), B)
     run = shot(model.replace(bodies=[HARD | {"polygon": SALT}]), z=20, depth=25, components="pressure", end=0.45)

@@ -51,6 +51,7 @@ def test_every_wavelet_trace_by_trace(wavelet, method):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.long
 def test_reflections_from_random_stacks(seed, method):
     random = np.random.default_rng(seed)
     lossy, kind = seed % 3 > 0, list(SOURCES)[seed % 5]
@@ -93,6 +94,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long
 def test_hard_cases_against_reflectivity(name, method):
     model, kind, options = CASES[name]
     run = shot(model, kind, **options)

@@ -152,6 +152,7 @@ SUM_OF_LANES = """
 """
 
 
+@pytest.mark.long
 def test_a_kernel_is_compiled_again_when_what_it_uses_changes_and_only_then(install):
     def outcome():
         done = python(SUM_OF_LANES, install, NUMBA_CACHE_DIR=None)

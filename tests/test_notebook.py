@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import operator
 import pydoc
 import shutil
 import sys
@@ -58,7 +59,9 @@ def test_arithmetic_keeps_the_geometry(gather):
     ]:
         assert_same(found, replace(gather, data=expected))
         assert found.notes == ("Changed by arithmetic; any lines below describe the first gather in it", *gather.notes)
-    assert (gather * gather).units == ""
+    assert (gather * gather).units == (gather**2).units == "" and np.array_equal(gather**2, data**2)
+    for compare in (operator.lt, operator.le, operator.gt, operator.ge):
+        assert np.array_equal(compare(gather, data[3, 40]), compare(data, data[3, 40]))
     with pytest.raises(TypeError):
         gather + "1"
 
@@ -85,6 +88,14 @@ def test_gathers_that_do_not_match_are_refused_or_warned_of(result, gather):
 @pytest.mark.filterwarnings("error")
 def test_a_pz_sum_is_a_pressure(result):
     assert (result["pressure"] - 4e6 * result["vz"]).units == (4e6 * result["vz"] + result["pressure"]).units == "Pa"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_difference_goes_to_segy_and_says_what_it_is(gather, tmp_path):
+    (gather.window(0.1) - 0.5 * gather.window(0.1)).to_segy(tmp_path / "d.sgy")
+    read = ws.Gather.from_segy(tmp_path / "d.sgy")
+    assert (read.units, read.spreading, read.start) == ("m/s", "line", 0.1) and "arithmetic" in read.notes[0]
+    assert np.array_equal(read, gather[:, 50:] / 2)
 
 
 def test_a_window_and_a_changed_copy(gather):

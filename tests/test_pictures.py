@@ -162,6 +162,7 @@ def test_a_uniform_model_keeps_one_panel():
     [*sorted(ROOT.glob("models/*.toml")), *sorted(ROOT.glob("runs/[hlnsw]*.toml"))],
     ids=lambda path: "/".join(path.parts[-2:]),
 )
+@pytest.mark.long
 def test_no_labels_collide_on_the_examples(path):
     assert colliding_labels(model_figure(*load_model_or_run(path, {}), path.name)) == []
 
@@ -235,3 +236,23 @@ def test_picks_pass_over_aliases_and_the_ends():
 def test_what_has_no_dispersion_image(gather, keys, words):
     with pytest.raises(ws.InputError, match=words):
         ws.dispersion_image(gather, **keys)
+
+
+@pytest.mark.long
+def test_no_labels_collide_in_the_other_commands_pictures(saved):
+    wavesim("examples", ".")
+    for command in (
+        "synthetic models/data/well.las --wavelet ricker:40 --plot a.png",
+        "model models/data/well.las --plot a.png",
+        "model runs/hills.toml --mesh --plot a.png",
+        "coefficients models/source_rock.toml --frequency 18,25,40 --plot a.png",
+        "run runs/source_rock.toml --set solver.method=reflectivity -o shale",
+        "taup shale --frequency 18,25,40 -o measured.csv --plot a.png",
+        "invert measured.csv --model models/source_rock.toml --layer shale --plot a.png",
+        "sort shale/vz.sgy --nmo 4100 --angles 0:40:2 --plot a.png",
+        "run runs/hills.toml -o hills --verify --set solver.tolerance=0.05",
+    ):
+        wavesim(*command.split())
+        drawn = set(saved)
+        assert drawn and [each for figure in drawn for each in colliding_labels(figure)] == [], command
+        saved.clear()

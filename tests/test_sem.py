@@ -33,6 +33,7 @@ def mesh_of(run):
 
 @pytest.mark.parametrize("seed, is_turned", [(0, False), (4, False), (9, False), (2, True)])
 @pytest.mark.parametrize("family", random_ground.FAMILIES)
+@pytest.mark.long
 def test_seeded_models_flat_and_turned(family, seed, is_turned):
     case = random_ground.case(family, seed, is_turned)
     assert random_ground.worst_misfit(ws.simulate(case.run), random_ground.exact_gathers(case)) < 0.01

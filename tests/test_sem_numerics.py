@@ -180,6 +180,7 @@ def test_threads_change_no_bit_and_precision_little(all_cores):
 
 
 @pytest.mark.parametrize("law", ["sls", "constant_q"])
+@pytest.mark.long
 def test_two_mechanisms_take_under_150_bytes_a_node_in_a_grid_whose_cells_all_differ(law):
     noise = 1 + 0.03 * np.random.default_rng(0).random((300, 200))
     grid = {key: value * noise for key, value in (A | LOSSY).items()}

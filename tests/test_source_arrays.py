@@ -133,6 +133,7 @@ def streamer(model=MARINE, kind="explosion", **keys):
 
 
 @pytest.mark.parametrize("kind", ["explosion", "force_z"])
+@pytest.mark.long
 def test_ghosts_are_the_free_surface_until_its_first_multiple(any_method, kind):
     keys = {"kind": kind, "model": stack((WATER, 400), (A, 120), B), "end": 0.9, "offset": (40, 160, 300)}
     assert (

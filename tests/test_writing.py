@@ -299,6 +299,7 @@ def test_a_circle_of_links_is_refused():
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+@pytest.mark.long
 def test_every_command_runs_on_a_terminal_that_lacks_a_letter(encoding, project):
     rock = (ROOT / "models" / "source_rock.toml").read_text().replace('"shale"', '"Łupek"')
     Path("model.toml").write_text(rock, encoding="utf-8")

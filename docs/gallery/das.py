@@ -9,10 +9,11 @@ bend = np.linspace(0, np.pi / 2, 20)
 well = [(0, 0), *zip(300 - 300 * np.cos(bend), 400 + 300 * np.sin(bend), strict=True), (800, 700)]
 model = ws.Model(
     layers=[
-        ws.Layer(name="clay", thickness=300, density=2000, vp=2000, vs=900),
+        ws.Layer(name="clay", thickness=300, density=2000, vp=2000, vs=900, qp=50, qs=20),
         ws.Layer(name="shale", thickness=500, density=2300, vp=2800, vs=1400, epsilon=0.15, delta=0.05),
         ws.Layer(name="limestone", density=2550, vp=4200, vs=2300),
-    ]
+    ],
+    attenuation=ws.Attenuation(frequency=20),
 )
 run = ws.Run(
     model=model,
@@ -25,5 +26,5 @@ gather = ws.simulate(run)["strain_rate"]
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(12, 5), layout="constrained")
 run.plot(ax=left)
-gather.plot(gain=15, ax=right)
+gather.plot(gain=4, ax=right)
 figure.savefig("das.png")

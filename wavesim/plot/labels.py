@@ -17,6 +17,7 @@ _STYLE: dict[str, Any] = {
     "fontsize": 7,
     "va": "center",
     "clip_on": True,
+    "zorder": 4,  # over any receivers that it cannot avoid
     "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
 }
 _GAP = 2.0  # points

@@ -47,13 +47,22 @@ def model_figure(model: Model, run: Run | None, title: str) -> Figure:
         return _log_figure(model, title)
     varying, constant = _varying(properties_at(model, *_pixels(box)), _is_underground(model, box))
     shape = height_over_width(box)
-    columns = (1 if len(varying) <= 3 else 2) if shape < 0.6 else 2 if len(varying) == 4 else min(len(varying), 3)
-    rows, width = -(-len(varying) // columns), (9 if columns == 1 else 7) if shape < 0.6 else 4.8
-    figure = new_figure(columns * width, rows * ((width - 1.7) * shape + 0.7) + 0.6, title)
+    rows, columns, width = _layout(len(varying), shape)
+    figure = new_figure(max(columns * width, 5), rows * ((width - 1.7) * shape + 0.7) + 0.6, title)
     for index, (name, values) in enumerate(varying.items(), start=1):
         _draw_property(figure.add_subplot(rows, columns, index), model, run, name, values, box)
     _state(figure, constant)
     return figure
+
+
+def _layout(panels: int, shape: float) -> tuple[int, int, float]:
+    """Rows, columns, and the inches across one panel with its colour bar, for this height over width."""
+    if shape < 0.6:
+        most, width = (1, 9.0) if panels <= 3 else (2, 7.0)
+    else:
+        most, width = (3, 4.8) if shape < 1.3 else (4, 3.7)
+    rows = -(-panels // most)
+    return rows, -(-panels // rows), width
 
 
 def _varying(properties: dict[str, FloatArray], where: Any = ...) -> tuple[dict[str, FloatArray], dict[str, float]]:

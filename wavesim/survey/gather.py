@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wavesim.arrays import Array, FloatArray, IntArray
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.brief import counted
 from wavesim.errors import InputError
 from wavesim.schema import refuse_unknown_keys
@@ -147,6 +147,21 @@ class Gather:
         return combined(operator.truediv, self, other, keeps_unit=False)
 
     __radd__, __rmul__ = __add__, __mul__
+
+    def __pow__(self, power: Any) -> "Gather":
+        return combined(operator.pow, self.replace(component="", kind=None), power, keeps_unit=False)
+
+    def __lt__(self, other: Any) -> BoolArray:
+        return self.data < np.asarray(other)
+
+    def __le__(self, other: Any) -> BoolArray:
+        return self.data <= np.asarray(other)
+
+    def __gt__(self, other: Any) -> BoolArray:
+        return self.data > np.asarray(other)
+
+    def __ge__(self, other: Any) -> BoolArray:
+        return self.data >= np.asarray(other)
 
     def __neg__(self) -> "Gather":
         return self * -1
