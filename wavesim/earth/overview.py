@@ -6,6 +6,7 @@ from wavesim.arrays import FloatArray, Values
 from wavesim.earth.gradient import Slicing
 from wavesim.earth.grid import cells_of
 from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.material import given_stiffness
 from wavesim.earth.model import (
     Model,
     bodies_of,
@@ -77,15 +78,15 @@ def layers_on(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArra
     }
 
 
-def properties_at(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArray]:
-    """The `layer_properties` at each point of a model of any kind, as (x, z)."""
+def properties_at(model: Model, x: FloatArray, z: FloatArray, with_q: bool = True) -> dict[str, FloatArray]:
+    """The `layer_properties` at each point of a model of any kind, as (x, z). A grid is quicker without its Q."""
     if (gridded := gridded_model_of(model)) is None:
         return layers_on(model, x, z)
     (columns, across), (rows, down) = (
         np.unique(each, return_inverse=True) for each in (gridded.column_at(x), gridded.row_at(z))
     )
     cells = cells_of(gridded.grid, *np.ix_(columns, rows))
-    c = gridded.stiffness(cells, reference_frequency(model))
+    c = gridded.stiffness(cells, reference_frequency(model)) if with_q else given_stiffness(cells)
     found = _properties(c, cells.get("tilt", np.zeros_like(cells["density"])))
     found = {key: values[np.ix_(across, down)] for key, values in found.items()}
     if model.bodies:

@@ -12,6 +12,7 @@ import numpy as np
 
 from wavesim.arrays import Array, FloatArray, Values
 from wavesim.earth.grid import Grid, cells_of
+from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.material import Q_KEYS, Material, given_stiffness
 from wavesim.earth.model import Model, bodies_of, body_key, gridded_model_of
 from wavesim.earth.outline import Outline
@@ -22,6 +23,15 @@ _ERROR = 0.3  # the misfit of a strong body's echo, were the cells as long as th
 _MOST_CELLS = 20_000_000
 _STRIPS = 8  # in a cell, for its share of a body
 _ANISOTROPY = ("epsilon", "delta", "gamma", "tilt")
+
+
+def needs_painting(model: Model) -> bool:
+    return model.grid is not None and bool(model.bodies)
+
+
+def gridded_with_bodies(model: Model) -> GriddedModel | None:
+    """A model's grid, with any bodies painted into cells of its own size."""
+    return gridded_model_of(with_bodies_painted(model) if needs_painting(model) else model)
 
 
 def painting_error(model: Model, frequency: float, tolerance: float) -> float:

@@ -19,9 +19,9 @@ from wavesim.earth.grid import cells_of
 from wavesim.earth.gridded_model import GriddedModel
 from wavesim.earth.layered_model import LayeredModel, integral_down
 from wavesim.earth.material import given_stiffness
-from wavesim.earth.model import Model, gridded_model_of
+from wavesim.earth.model import Model
 from wavesim.earth.overview import elastic_equivalent, reference_frequency
-from wavesim.earth.painted_grid import with_bodies_painted
+from wavesim.earth.painted_grid import gridded_with_bodies
 from wavesim.earth.resolved_layers import resolved_layers
 from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
 
@@ -91,8 +91,7 @@ class VelocityField:
 
     @cached_property
     def _gridded(self) -> GriddedModel | None:
-        model = self.model
-        return gridded_model_of(with_bodies_painted(model) if model.grid and model.bodies else model)
+        return gridded_with_bodies(self.model)
 
     @cached_property
     def _layered(self) -> LayeredModel:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wavesim.survey.gather import TRACE_FIELDS, Gather, trace_axis
+from wavesim.survey.gather import Gather, trace_axis
 
 
 def _optional(name: str) -> ModuleType:
@@ -19,11 +19,7 @@ def _optional(name: str) -> ModuleType:
 
 
 def _by_trace(gather: Gather) -> dict[str, Any]:
-    if gather.by_angle:
-        columns = {"angle": gather.offset, "midpoint": gather.midpoint}
-    else:
-        columns = {"offset": gather.offset, "midpoint": gather.midpoint}
-    return columns | {name: getattr(gather, name) for name in TRACE_FIELDS if getattr(gather, name) is not None}
+    return {"angle" if gather.by_angle else "offset": gather.offset, "midpoint": gather.midpoint} | gather._by_trace()
 
 
 def as_xarray(gather: Gather) -> Any:

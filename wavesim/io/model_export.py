@@ -11,14 +11,13 @@ from wavesim.earth.grid import excess_cells
 from wavesim.earth.model import (
     Model,
     graded_rock_of,
-    gridded_model_of,
     is_level,
     require_flat,
     surface_of,
     thicknesses_of,
 )
 from wavesim.earth.overview import extent_of, layer_properties, layers_on
-from wavesim.earth.painted_grid import with_bodies_painted
+from wavesim.earth.painted_grid import gridded_with_bodies
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
 from wavesim.io.layer_table import LIKE_A_FORMULA
@@ -63,7 +62,7 @@ def export_model(model: Model, path: Path, spacing: float | None) -> list[str]:
 
 def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
     """Each property as (nx, nz), and the x and z of the samples. The rock continues above any surface."""
-    if gridded := gridded_model_of(with_bodies_painted(model) if model.grid and model.bodies else model):
+    if gridded := gridded_with_bodies(model):
         grid = gridded.grid
         arrays = {key: np.broadcast_to(np.float32(value), (grid.nx, grid.nz)) for key, value in grid.properties.items()}
         return arrays | {"x": grid.x0 + grid.dx * np.arange(grid.nx), "z": grid.dz * np.arange(grid.nz)}

@@ -19,6 +19,7 @@ from wavesim.io.run_record import (
     VERIFICATION,
     differing_keys,
     gather_files,
+    is_gridded,
     read_json,
     resolved,
     suffix_of,
@@ -32,8 +33,8 @@ from wavesim.io.shot_store import ShotStore
 from wavesim.problem.run import Run, placement_of
 from wavesim.simulation.result import Result, Verification
 from wavesim.survey.bins import natural_bins
-from wavesim.survey.gather import pictured
 from wavesim.survey.movie import file_name
+from wavesim.survey.pictured import pictured
 from wavesim.survey.receivers import UNITS
 from wavesim.survey.recording import SnapshotField
 from wavesim.survey.source import outermost_shots
@@ -213,7 +214,7 @@ def run_in(record: dict[str, Any], folder: Path) -> Run:
 def read_folder(folder: Path) -> tuple[Run, list[Path]]:
     """The run that made a folder, and those of its gathers' files that are there."""
     record, suffix = read_record(folder)
-    if isinstance(model := record["input"].get("model"), dict) and "grid" in model:
+    if is_gridded(record):
         mend = "give its SEG-Y or .npz files, and --run with a layered model of the top"
         raise InputError(f"is of a gridded model, which it holds only as a digest; {mend}", file=str(folder / RECORD))
     run = run_in(record, folder)

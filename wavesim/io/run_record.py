@@ -44,6 +44,11 @@ def version_of(record: Mapping[str, Any]) -> Any:
     return record["versions"].get("wavesim") if isinstance(record.get("versions"), dict) else None
 
 
+def is_gridded(record: Mapping[str, Any]) -> bool:
+    """Whether its model is a grid, whose arrays it holds only as digests."""
+    return isinstance(model := record["input"].get("model"), dict) and "grid" in model
+
+
 def gather_files(run: Run, suffix: str) -> dict[str, str]:
     """The name of each component's file."""
     return {component: f"{component}{suffix}" for component in run.receivers.components}

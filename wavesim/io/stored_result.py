@@ -12,7 +12,7 @@ import numpy as np
 from wavesim.earth.model import Model
 from wavesim.errors import InputError
 from wavesim.io.run_folder import read_record, run_in
-from wavesim.io.run_record import RECORD, differing_keys, resolved
+from wavesim.io.run_record import RECORD, differing_keys, is_gridded, resolved
 from wavesim.io.segy import read_gather
 from wavesim.problem.run import Run
 from wavesim.simulation.gathers import gathers_of
@@ -69,12 +69,11 @@ def load_result(folder: str | PathLike[str], *, model: Model | None = None) -> R
 
 
 def _run(record: dict[str, Any], folder: Path, model: Model | None) -> Run | None:
-    stored = record["input"].get("model")
     if model is None:
-        return None if isinstance(stored, dict) and "grid" in stored else run_in(record, folder)
+        return None if is_gridded(record) else run_in(record, folder)
     if not isinstance(model, Model):
         raise InputError(f"is a {type(model).__name__}; give what load_model returns", "model")
-    if keys := differing_keys({"model": stored}, {"model": resolved(model)}):
+    if keys := differing_keys({"model": record["input"].get("model")}, {"model": resolved(model)}):
         raise InputError(f"is not that of {folder}, as {keys[0]} differs; give the one that was run", "model")
     return run_in(record | {"input": record["input"] | {"model": model}}, folder)
 

@@ -21,7 +21,8 @@ from wavesim.io.shot_store import ShotStore
 from wavesim.simulation.multishot.jobs import Job
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.solvers.base import Progress
-from wavesim.survey.gather import Gather, is_section, joined, pictured
+from wavesim.survey.gather import Gather, joined
+from wavesim.survey.pictured import is_section, pictured
 
 
 class SurveyFolder:

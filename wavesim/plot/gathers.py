@@ -1,6 +1,6 @@
 """Pictures of gathers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +11,7 @@ from wavesim.io.printable import printable
 from wavesim.plot.figures import PLAIN, as_png, new_axes, new_figure, space_ticks
 from wavesim.plot.gain import Display, finite
 from wavesim.survey.gather import Gather, trace_axis
+from wavesim.survey.pictured import pictured
 
 _MOST_WIGGLES = 120
 _QUIET = 1e-3  # of the peak
@@ -24,6 +25,10 @@ def overview_png(gathers: Sequence[Gather], dpi: float | None = None) -> bytes:
     for index, gather in enumerate(gathers, start=1):
         draw_gather(gather, figure.add_subplot(rows, columns, index), Display())
     return as_png(figure, dpi)
+
+
+def notebook_png(gathers: Iterable[Gather]) -> bytes:
+    return overview_png([pictured(each) for each in gathers], dpi=80)
 
 
 def draw_gather(gather: Gather, ax: Axes | None, display: Display) -> Axes:

@@ -198,7 +198,7 @@ def draw_outline(ax: Axes, model: Model, box: Box) -> None:
             )
         _draw_bodies(ax, model, None)
         return
-    properties = properties_at(model, *_pixels(box))
+    properties = properties_at(model, *_pixels(box), with_q=False)
     contrast = np.hypot(*np.gradient(np.log(properties["vp"] * properties["density"])))
     shade = np.zeros((*contrast.T.shape, 4))
     shade[..., 3] = 0.5 * np.minimum(contrast.T / (np.quantile(contrast, 0.995) or contrast.max() or 1), 1)

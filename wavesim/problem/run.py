@@ -22,6 +22,7 @@ from wavesim.earth.model import (
     require_flat,
     surface_of,
 )
+from wavesim.earth.painted_grid import needs_painting
 from wavesim.earth.resolved_layers import resolved_layers
 from wavesim.errors import InputError
 from wavesim.problem.methods import AUTO, METHODS, Method, use_a_method
@@ -235,7 +236,7 @@ def placement_of(run: Run) -> Placement:
 
 def notes_on(run: Run) -> list[str]:
     """What is chosen, cut off or moved that the run did not spell out, over all of its shots."""
-    is_painted = run.model.grid is not None and run.model.bodies
+    is_painted = needs_painting(run.model)
     painted = ["the bodies are painted onto the grid, whose cells are split to suit the waves"] if is_painted else []
     return [*ground_notes(run.model), *painted, *placement_of(run).notes()]
 

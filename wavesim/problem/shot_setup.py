@@ -14,7 +14,7 @@ from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel, integral_down
 from wavesim.earth.medium import Medium
 from wavesim.earth.model import Model, gridded_model_of, surface_of
-from wavesim.earth.painted_grid import with_bodies_painted
+from wavesim.earth.painted_grid import needs_painting, with_bodies_painted
 from wavesim.earth.speeds import speed_range, static_decays
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
@@ -86,7 +86,7 @@ class ShotSetup(ABC):
             ground = surface_of(run.model)
             z, lowered = np.maximum(z, ground.depth(x)), np.maximum(elements.z, ground.depth(elements.x))
             run = varied(run, source=elements._replace(z=lowered).as_source(run.source))
-        unpainted = run.model if run.model.grid is not None and run.model.bodies else None
+        unpainted = run.model if needs_painting(run.model) else None
         if unpainted is not None:
             run = varied(run, model=with_bodies_painted(run.model, slicing_frequency(run, pulse), run.solver.tolerance))
         common = run, layered_model_for(run, pulse), pulse, x, z

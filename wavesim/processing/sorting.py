@@ -91,12 +91,8 @@ def receiver_axis(gather: Gather) -> tuple[FloatArray, str]:
 
 def _stations(line: Gather, values: FloatArray) -> IntArray:
     """A number from 1 for each different receiver, in the order of these `values`."""
-    return (
-        1
-        + np.unique(np.column_stack([values, line.receiver_x, line.receiver_z]).round(6), axis=0, return_inverse=True)[
-            1
-        ].ravel()
-    )
+    places = np.column_stack([values, line.receiver_x, line.receiver_z]).round(6)
+    return 1 + np.unique(places, axis=0, return_inverse=True)[1].ravel()
 
 
 def is_one_shot(gather: Gather) -> bool:

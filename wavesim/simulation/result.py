@@ -10,7 +10,7 @@ from wavesim.brief import counted
 from wavesim.errors import percent
 from wavesim.problem.run import Run
 from wavesim.solvers.base import Plan
-from wavesim.survey.gather import Gather, pictured
+from wavesim.survey.gather import Gather
 from wavesim.survey.movie import Movie
 
 
@@ -93,11 +93,11 @@ class Result(Mapping[str, Gather]):
         One for each field that the run asked for.
     """
 
-    run: Run = field(repr=False)
-    plan: Plan = field(repr=False)
+    run: Run
+    plan: Plan
     gathers: Mapping[str, Gather]
-    timings: Mapping[str, float] = field(repr=False)
-    snapshots: Mapping[str, Movie] = field(default_factory=dict, repr=False)
+    timings: Mapping[str, float]
+    snapshots: Mapping[str, Movie] = field(default_factory=dict)
 
     def __getitem__(self, component: str) -> Gather:
         if component not in self.gathers:
@@ -118,9 +118,9 @@ class Result(Mapping[str, Gather]):
         return f"<Result: {'; '.join(parts)}>"
 
     def _repr_png_(self) -> bytes:
-        from wavesim.plot.gathers import overview_png
+        from wavesim.plot.gathers import notebook_png
 
-        return overview_png([pictured(each) for each in self.values()], dpi=80)
+        return notebook_png(self.values())
 
     def save(
         self, folder: str | PathLike[str], *, force: bool = False, verification: Verification | None = None

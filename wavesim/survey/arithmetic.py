@@ -56,7 +56,8 @@ def paired(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
         raise InputError(f"the gathers have {len(one):,} and {len(other):,} traces; {mend}")
     shape, (start, end) = (one.shape, other.shape), (max(one.start, other.start), min(one.time[-1], other.time[-1]))
     spans = ", and ".join(f"{each.start:g} to {each.time[-1]:g} s every {each.interval:g} s" for each in (one, other))
-    if start <= end - max(one.interval, other.interval):
+    is_aligned = one.shape == other.shape and one.start == other.start
+    if not is_aligned and start <= end - max(one.interval, other.interval):
         one, other = one.window(start, end), other.window(start, end)
     if one.shape != other.shape or np.abs(one.time - other.time).max() > _SAME_TIME * one.interval:
         raise InputError(f"the gathers' times differ ({spans}); make both with the same start and interval")

@@ -3,7 +3,7 @@
 import operator
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -83,27 +83,27 @@ class Gather:
         How far each receiver lies along its line or well [m], if it was laid along a `path`.
     """
 
-    data: FloatArray = field(repr=False)
+    data: FloatArray
     component: str
     start: float
     interval: float
-    source_x: FloatArray = field(repr=False)
-    source_z: FloatArray = field(repr=False)
-    receiver_x: FloatArray = field(repr=False)
-    receiver_z: FloatArray = field(repr=False)
-    notes: tuple[str, ...] = field(default=(), repr=False)
-    record: IntArray | None = field(default=None, repr=False)
-    channel: IntArray | None = field(default=None, repr=False)
-    cdp: IntArray | None = field(default=None, repr=False)
-    fold: IntArray | None = field(default=None, repr=False)
-    kind: Array | None = field(default=None, repr=False)
-    source_y: FloatArray | None = field(default=None, repr=False)
-    receiver_y: FloatArray | None = field(default=None, repr=False)
-    frame: MapFrame | None = field(default=None, repr=False)
-    surface: FloatArray | None = field(default=None, repr=False)
-    water_depth: FloatArray | None = field(default=None, repr=False)
-    by_angle: bool = field(default=False, repr=False)
-    distance: FloatArray | None = field(default=None, repr=False)
+    source_x: FloatArray
+    source_z: FloatArray
+    receiver_x: FloatArray
+    receiver_z: FloatArray
+    notes: tuple[str, ...] = ()
+    record: IntArray | None = None
+    channel: IntArray | None = None
+    cdp: IntArray | None = None
+    fold: IntArray | None = None
+    kind: Array | None = None
+    source_y: FloatArray | None = None
+    receiver_y: FloatArray | None = None
+    frame: MapFrame | None = None
+    surface: FloatArray | None = None
+    water_depth: FloatArray | None = None
+    by_angle: bool = False
+    distance: FloatArray | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.asarray(self.data))
@@ -178,9 +178,9 @@ class Gather:
         return f"<Gather: {name}, {counted(len(self), 'trace')} at {place}, {times}>"
 
     def _repr_png_(self) -> bytes:
-        from wavesim.plot.gathers import overview_png
+        from wavesim.plot.gathers import notebook_png
 
-        return overview_png([pictured(self)], dpi=80)
+        return notebook_png([self])
 
     def _by_trace(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in TRACE_FIELDS if getattr(self, name) is not None}
@@ -473,21 +473,6 @@ def trace_axis(gather: Gather) -> tuple[FloatArray, str, str]:
         candidates = [(gather.source_x, "source x", "m"), (gather.source_z, "source depth", "m")]
     numbers = np.arange(1.0, len(gather) + 1), "trace", ""
     return next((each for each in candidates if len(np.unique(each[0])) == len(gather)), numbers)
-
-
-def is_section(shots: int, channels: int) -> bool:
-    """Whether a survey has so few channels that one of them along the line shows more than a shot does."""
-    return channels <= 3 and shots > channels
-
-
-def pictured(gather: Gather) -> Gather:
-    """What stands for a survey in a picture: its first shot, or the section of its nearest channel."""
-    if gather.record is None or gather.channel is None or gather.fold is not None or gather.by_angle:
-        return gather
-    if not is_section(len(np.unique(gather.record)), len(np.unique(gather.channel))):
-        is_by_shot = (np.diff(gather.record) >= 0).all() and gather.record[0] in gather.record[1:]
-        return gather.select(gather.record == gather.record[0]) if is_by_shot else gather
-    return gather.select(gather.channel == gather.channel[np.abs(gather.offset).argmin()])
 
 
 def _profile(given: Any, name: str) -> FloatArray:

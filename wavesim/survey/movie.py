@@ -1,6 +1,6 @@
 """Snapshots of one field."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from wavesim.arrays import FloatArray
 from wavesim.brief import brief_repr
@@ -24,11 +24,11 @@ class Movie:
         The coordinates of the nodes [m]. z is positive down.
     """
 
-    data: FloatArray = field(repr=False)
+    data: FloatArray
     name: str
-    time: FloatArray = field(repr=False)
-    x: FloatArray = field(repr=False)
-    z: FloatArray = field(repr=False)
+    time: FloatArray
+    x: FloatArray
+    z: FloatArray
 
     def __repr__(self) -> str:
         return brief_repr(self, ["name", "data", "time"])
