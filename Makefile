@@ -1,8 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+PYTEST_OPTIONS := -q --numprocesses auto --maxprocesses 4 --dist worksteal
+PYTEST := $(BIN)/pytest $(PYTEST_OPTIONS)
+METHODS := reflectivity fd sem fourier auto
 
-.PHONY: run test test-long lint docs validate validate-quick benchmark
+OLDEST_PYTHON := 3.11
+NEWEST_PYTHON := 3.14
+
+.PHONY: run test test-long test-newest test-oldest lint docs validate validate-quick benchmark
 
 run: .venv/installed
 	$(BIN)/wavesim run runs/kimmeridge.toml
@@ -12,6 +17,30 @@ test: .venv/installed-dev
 
 test-long: .venv/installed-dev
 	$(PYTEST) -m long
+
+# These two install the package as a user does, in a new environment. Their Pythons come from conda-forge.
+test-newest: .venv/python-$(NEWEST_PYTHON)/installed
+	$(<D)/bin/python -m venv --clear .venv/$@
+	.venv/$@/bin/pip install --quiet --disable-pip-version-check .
+	$(test-installed)
+
+test-oldest: .venv/python-$(OLDEST_PYTHON)/installed .venv/installed-dev
+	$(<D)/bin/python -m venv --clear .venv/$@
+	$(BIN)/uv pip compile --quiet --python .venv/$@/bin/python --resolution lowest-direct --no-deps \
+		--extra cluster --output-file .venv/$@/lowest.txt pyproject.toml
+	.venv/$@/bin/pip install --quiet --disable-pip-version-check --requirement .venv/$@/lowest.txt .
+	$(test-installed)
+
+# Every method runs before the test tools come, as they could hide a missing dependency. They may change no version.
+# pytest looks in site-packages before the clone, so that it tests the installed copy.
+define test-installed
+	.venv/$@/bin/wavesim examples .venv/$@/examples
+	cd .venv/$@/examples && for method in $(METHODS); do \
+		../bin/wavesim run runs/kimmeridge.toml --set solver.method=$$method --output $$method || exit 1; done
+	.venv/$@/bin/pip list --disable-pip-version-check --format freeze --exclude setuptools | tee .venv/$@/versions.txt
+	.venv/$@/bin/pip install --quiet --disable-pip-version-check --constraint .venv/$@/versions.txt '.[test]'
+	.venv/$@/bin/pytest $(PYTEST_OPTIONS) -m "not long" -o pythonpath="$$(echo .venv/$@/lib/python3.*/site-packages) ."
+endef
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -44,4 +73,8 @@ benchmark: .venv/installed-dev
 
 .venv/installed-docs: .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[docs]'
+	touch $@
+
+.venv/python-%/installed:
+	micromamba create --quiet --yes --prefix $(CURDIR)/$(@D) --channel conda-forge python=$*
 	touch $@

@@ -14,7 +14,7 @@ from wavesim.solvers.pseudospectral.derivatives import slip_patches
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.closure import Closure
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side
-from wavesim.solvers.staggered.grid import SXZ, SZZ, VX, VZ, Axis, StaggeredGrid
+from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import Stencils
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
 
@@ -67,8 +67,7 @@ def random_stencils(fields, dtype, random):
 
 
 def source_and_probes(physics, dtype, random):
-    driven = [VX, SXZ, VZ, SZZ] if physics.psv else [VX, SXZ]
-    return random_stencils(driven, dtype, random), random_stencils(np.arange(physics.fields), dtype, random)
+    return [random_stencils(np.arange(physics.fields), dtype, random) for _ in range(2)]
 
 
 def random_fields(twin, physics, dtype, random):

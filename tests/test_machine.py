@@ -119,6 +119,43 @@ def python(code, folder, **env):
     return done
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="sets Linux's limits")
+@pytest.mark.parametrize("resource, figure, flag", [("RLIMIT_AS", "vms", "-v"), ("RLIMIT_DATA", "data", "-d")])
+def test_a_limit_set_by_ulimit_is_named_when_a_run_is_refused_or_runs_out(resource, figure, flag):
+    code = f"""
+        import psutil, resource, typer, wavesim.api, wavesim as ws
+        from wavesim.cli.reporting import reported
+        run = ws.load_run("runs/sh_both.toml", {{"solver.method": "reflectivity"}})
+        ws.plan(run)
+        limit = psutil.Process().memory_info().{figure} + 300_000_000
+        resource.setrlimit(resource.{resource}, (limit, limit))
+        ws.plan(run)
+        large = run.replace(receivers={{"offset": range(1, 10_001), "z": 10, "components": ["vy"]}})
+        large = large.replace(recording={{"end": 4, "interval": 0.002}})
+        for work in (lambda: ws.plan(large), lambda: bytearray(400_000_000)):
+            try:
+                with reported():
+                    work()
+            except typer.Exit as end:
+                print(end.exit_code)
+    """
+    done = python(code, ROOT)
+    assert done.stdout.split() == ["2", "1"]
+    assert re.search(
+        rf"need 480 MB of memory and [23]\d\d MB is free under the limit that `ulimit {flag}`", done.stderr
+    )
+    assert f"ran out of memory under the limit that `ulimit {flag}` sets; raise that limit" in done.stderr
+
+
+def test_snapshots_on_a_nearly_full_disk_are_refused_with_the_sizes_and_the_place(tmp_path, monkeypatch):
+    usage = shutil.disk_usage(tmp_path)._replace(free=12_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: usage)
+    settings = "--set=solver.method=fd", "--set=snapshots.times=[0.1, 0.2]"
+    said = wavesim("run", ROOT / "runs" / "sh_both.toml", "-o", tmp_path / "out", *settings, status=2).output
+    assert re.search(r"snapshots: need [1-9]\d* [kM]B of disk and only 12 kB is free in ", said)
+    assert f"in {tmp_path / 'out'}; make room there" in said
+
+
 @pytest.fixture
 def install(tmp_path):
     """A copy of the package, which Python takes when it is started in this folder."""
@@ -244,6 +281,21 @@ def test_a_thread_that_waits_for_a_tile_yields_its_core():
         print(counters[0, 0])
     """
     assert python(code, ROOT).stdout == "3\n"
+
+
+def test_what_python_prints_as_it_starts_stays_out_of_the_picture(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome to the cluster', flush=True)")
+    code = """
+        import sys, pathlib, wavesim as ws
+        from wavesim.io import overview
+        places = dict.fromkeys(["source_x", "source_z", "receiver_x", "receiver_z"], 0.0)
+        gather = ws.Gather(data=[[0.0, 1, 0]], component="vz", start=0, interval=0.002, **places)
+        with overview.painter(True):
+            overview.save_overview([gather], pathlib.Path("a.png"))
+        print("matplotlib" in sys.modules)
+    """
+    assert python(code, tmp_path, PYTHONPATH=f"{tmp_path}{os.pathsep}{ROOT}").stdout.split()[-1] == "False"
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("fate, draws_it_itself", [("pass", False), ("overview._PAINTER.get().kill()", True)])

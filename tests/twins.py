@@ -108,11 +108,11 @@ class Twin:
                 value += staggered(self.viscous_stress(state[velocity], axis, not on), THIRD, axis, on)
         injected = self.zero.copy()
         for amount, (driven, window, weights) in zip(source, windows(self.source), strict=True):
-            if axis == Z and name == Z_PARTNER[driven]:
+            if (axis, name) == ((X, "vx") if driven == "sxx" else (Z, Z_PARTNER[driven])):
                 injected[window] += amount * weights / self.dt
         stretch = self.absorbing(axis, on)[0] / (self.heights[on] if axis == Z else 1)
         return stretch * value * self.speed / self.axes[axis].spacing + injected * (
-            stretch if self.stretches_source else 1
+            stretch if self.stretches_source and axis == Z else 1
         )
 
     def interpolated(self, f, on):

@@ -1,15 +1,20 @@
-"""The cores and the memory that this process may use.
+"""The cores, the memory and the disk space that this process may use.
 
 In a container or a batch job, Linux's control groups (cgroups) allow less than the machine has, and neither `os` nor
-psutil sees that. A limit may be set on the process's own group or on any group above it, and the least one holds.
+psutil sees that. A limit may be set on the process's own group or on any group above it, by `ulimit`, or by a Dask
+worker, and the least one holds.
 """
 
 import math
 import os
 import re
+import shutil
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import psutil
 
@@ -19,6 +24,20 @@ _ROOT = Path("/")
 _NO_LIMIT = 2**62  # cgroup v1 gives a number above this
 # For cgroup v2 and v1: the files of the limit and of the use, and how memory.stat begins totals over a group's members.
 _MEMORY_FILES = (("memory.max", "memory.current", ""), ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"))
+# Each limit of a process, the figure of psutil's that counts against it, and the shell's command for it.
+_PROCESS_LIMITS = (("RLIMIT_AS", "vms", "ulimit -v"), ("RLIMIT_DATA", "data", "ulimit -d"))
+_WORKER_LIMIT: ContextVar[int | None] = ContextVar("worker_limit", default=None)
+
+
+class MemoryShortage(InputError):
+    """Work that needs more memory than this process has. Another machine may have enough."""
+
+
+class _FreeMemory(NamedTuple):
+    """The bytes that are left under one limit, and its name. The machine's own memory has none."""
+
+    size: int
+    limit: str = ""
 
 
 def thread_count(threads: int | None) -> int:
@@ -31,24 +50,65 @@ def thread_count(threads: int | None) -> int:
 
 
 def free_memory() -> int:
-    """[bytes]"""
-    return min([psutil.virtual_memory().available, *_memory_under_limits()])
+    """The bytes that this process may still take."""
+    return _least_free_memory().size
 
 
 def require_memory(needed: float, what: str, mend: str, key: str = "solver") -> None:
     """Refuse work that needs more bytes than are free, before the system kills the process for it."""
-    if needed > (available := free_memory()):
-        sizes = f"{_size(needed)} of memory and {_size(available)} is free"
-        if min(_memory_under_limits(), default=math.inf) < psutil.virtual_memory().available:
-            sizes, mend = f"{sizes} under the limit of this job or container", f"{mend}; or raise that limit"
-        raise InputError(f"{what} need {sizes}; {mend}", key)
+    if needed > (free := _least_free_memory()).size:
+        sizes = f"{_size(needed)} of memory and {_size(free.size)} is free"
+        if free.limit:
+            sizes, mend = f"{sizes} under {free.limit}", f"{mend}; or raise that limit"
+        raise MemoryShortage(f"{what} need {sizes}; {mend}", key)
+
+
+def binding_memory_limit() -> str:
+    """The name of the limit that leaves less memory than the machine has free, or "" if there is none."""
+    return _least_free_memory().limit
+
+
+@contextmanager
+def worker_memory_limit(size: int | None) -> Iterator[None]:
+    """Count it as a limit that this process is killed when its resident memory passes `size` bytes."""
+    token = _WORKER_LIMIT.set(size)
+    try:
+        yield
+    finally:
+        _WORKER_LIMIT.reset(token)
+
+
+def require_disk(needed: float, folder: Path, mend: str, key: str) -> None:
+    """Refuse files that need more bytes than are free on the disk of `folder`."""
+    if needed > (free := shutil.disk_usage(folder).free):
+        sizes = f"{_size(needed)} of disk and only {_size(free)} is free in {folder}"
+        raise InputError(f"need {sizes}; make room there, use another disk, or {mend}", key)
 
 
 def _size(count: float) -> str:
-    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"
+    if count >= 1e9:
+        return f"{count / 1e9:,.1f} GB"
+    if count >= 1e6:
+        return f"{count / 1e6:.0f} MB"
+    return f"{count / 1e3:.0f} kB" if count >= 1e3 else f"{count:.0f} bytes"
 
 
-def _memory_under_limits() -> Iterator[int]:
+def _least_free_memory() -> _FreeMemory:
+    in_machine = _FreeMemory(psutil.virtual_memory().available)
+    return min([in_machine, *_memory_under_group_limits(), *_memory_under_process_limits()])
+
+
+def _memory_under_process_limits() -> Iterator[_FreeMemory]:
+    process = psutil.Process()
+    used = process.memory_info()
+    if (limit := _WORKER_LIMIT.get()) is not None:
+        yield _FreeMemory(max(0, limit - used.rss), "the memory limit of this Dask worker")
+    for resource, figure, command in _PROCESS_LIMITS if psutil.LINUX else ():
+        if (soft := process.rlimit(getattr(psutil, resource))[0]) != psutil.RLIM_INFINITY:
+            yield _FreeMemory(max(0, soft - getattr(used, figure)), f"the limit that `{command}` sets")
+
+
+def _memory_under_group_limits() -> Iterator[_FreeMemory]:
     """The bytes left in each group that has a limit. Cached files count as use, but the kernel gives them up."""
     for group in _groups("memory"):
         for limit_file, use_file, prefix in _MEMORY_FILES:
@@ -56,7 +116,7 @@ def _memory_under_limits() -> Iterator[int]:
                 totals = dict(re.findall(r"(\w+) (\d+)", _text(group / "memory.stat")))
                 cached = sum(int(totals.get(prefix + name, 0)) for name in ("active_file", "inactive_file"))
                 used = max(0, sum(_numbers(group / use_file)) - cached)
-                yield max(0, limit[0] - used)
+                yield _FreeMemory(max(0, limit[0] - used), "the limit of this job or container")
 
 
 def _cpu_quotas() -> Iterator[float]:

@@ -136,7 +136,10 @@ def _shifted(builder: Any, left: Any, middle: Any, right: Any, lanes: int) -> An
 
 def _has_halves(context: Any, vector: Any) -> bool:
     """Whether the vector fills two AVX2 registers."""
-    features = context.codegen().magic_tuple()[2].split(",")
+    try:
+        features = context.codegen().magic_tuple()[2].split(",")
+    except (AttributeError, LookupError, TypeError):  # That is not numba's public API, and it only saves time.
+        return False
     return vector.type.element == ir.FloatType() and "+avx2" in features and "+avx512f" not in features
 
 

@@ -4,6 +4,7 @@ import os
 import threading
 from contextlib import AbstractContextManager, nullcontext, suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,12 +13,27 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from wavesim.jit.notices import say_once
+
 # GNU OpenMP's default of 300,000 is milliseconds, for which a thread may hold the very core that it is waiting for.
 # This many outlast the gap between two kernels of a step, so an idle machine loses no speed.
 _SPINS = "1000"
 _WORD, _POINTER = ir.IntType(64), ir.IntType(8).as_pointer()
-_PROCESS = os.getpid()
+_FORKED_WITHOUT_EXEC = 0x40  # among a process's flags in Linux
 _ONE_AT_A_TIME = threading.Lock()
+
+
+def _inherited_openmp() -> bool:
+    """Whether this process was forked and has GNU OpenMP already, whose threads may then have stayed in the parent."""
+    try:
+        flags = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6])
+        return bool(flags & _FORKED_WITHOUT_EXEC) and b"/libgomp" in Path("/proc/self/maps").read_bytes()
+    except OSError:
+        return False
+
+
+# The process that may use the pool. The fork may come before this import, or even before that of wavesim.
+_POOL_OWNER = None if _inherited_openmp() else os.getpid()
 
 
 def limit_spinning() -> None:
@@ -29,15 +45,21 @@ def limit_spinning() -> None:
         del os.environ["GOMP_SPINCOUNT"]
 
 
-def pool_size() -> int:
-    """Start numba's threads, and say how many may be used: one in a forked process, which OpenMP would abort."""
+def usable_threads(wanted: int) -> int:
+    """Start numba's threads, and say how many of those `wanted` may be used.
+
+    That is one in a forked process, which OpenMP would abort.
+    """
     numba.get_num_threads()
-    return numba.config.NUMBA_NUM_THREADS if os.getpid() == _PROCESS else 1
+    if wanted > 1 and os.getpid() != _POOL_OWNER:
+        say_once('this process was forked, so each shot uses one thread; start processes by "spawn" to use more')
+        return 1
+    return min(wanted, numba.config.NUMBA_NUM_THREADS)
 
 
 def sharing_threads(threads: int) -> AbstractContextManager[Any]:
     """To be held while stepping. Where numba has neither OpenMP nor TBB, two shots at once would abort the process."""
-    pool_size()
+    numba.get_num_threads()  # That chooses the threading layer.
     return _ONE_AT_A_TIME if threads > 1 and numba.threading_layer() == "workqueue" else nullcontext()
 
 

@@ -75,7 +75,7 @@ class ActiveRegion:
     def _graph(self) -> scipy.sparse.csr_array:
         """The times [s] of the moves between blocks."""
         speed = scipy.ndimage.maximum_filter(self._in_blocks(self._speed), 3).astype(float)
-        number = np.arange(speed.size).reshape(speed.shape)
+        number = np.arange(speed.size, dtype=np.int32).reshape(speed.shape)  # Before scipy 1.15, dijkstra needs int32.
         padded, starts, ends, times = np.pad(number, 2, constant_values=-1), [], [], []
         for across, down in _MOVES:
             other = padded[2 + across :, 2 + down :][: len(number), : number.shape[1]]

@@ -38,7 +38,8 @@ an eighth of the staggered third difference, Z the impedance, and v the velocity
     Dx s becomes stretch [Dx s + (speed dt / dx) T(strength Z T v)]
 
 and likewise along z. Before that stretch, Dz gains the patches of any free surface or fluid-solid interface, and the
-source: a force joins the difference of a stress, and a strain rate that of a velocity.
+source: a force joins the difference of a stress, and a strain rate that of a velocity. Only the strain rate exx joins
+Dx, and it takes the slot of sxx, which has no Dz.
 
 Where the rows are h times the usual height, the stretch along z has a factor 1 / h in every row. Part 2 then takes the
 shear stress as M(h ...) / h, which conserves the energy of such cells.
@@ -217,6 +218,16 @@ def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge
 
 
 @inlined
+def _with_source(value: _Vector, c: int, j: int, slot: int, extras: Extras, step: int) -> _Vector:
+    """Add what the source puts into one difference."""
+    column, row = c - extras.source_column, j - extras.source_row
+    _, _, columns, source_rows, _ = extras.source.shape
+    if step >= 0 and 0 <= column < columns and 0 <= row < source_rows:
+        value += load(extras.source, (step, slot, column, row))
+    return value
+
+
+@inlined
 def _derivative_z(
     f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, extras: Extras, step: int, rows: int
 ) -> _Vector:
@@ -231,10 +242,7 @@ def _derivative_z(
         while entry < extras.start[field, uintp(j + 1)]:
             value += load(f, (c, field, extras.row[entry])) * extras.weight[entry]
             entry += uintp(1)
-        column, row = c - extras.source_column, j - extras.source_row
-        _, _, columns, source_rows, _ = extras.source.shape
-        if step >= 0 and 0 <= column < columns and 0 <= row < source_rows:
-            value += load(extras.source, (step, field, column, row))
+        value = _with_source(value, c, j, field, extras, step)
     if rows != PLAIN:
         place = sponge.slot[uintp(j)]
         if rows == ABSORBING or place >= 0:
@@ -291,6 +299,8 @@ def _stresses(
     for j in range(first, last):
         e = rock.entry[c, uintp(j)]
         exx = _derivative_x(f, c, j, VX, weights, x, place)
+        if rows == SPECIAL:
+            exx = _with_source(exx, c, j, SXX, extras, step)
         shear = _derivative_z(f, c, j, VX, weights, z, extras, step, rows)
         if psv:
             shear += _derivative_x(f, c, j, VZ, weights, x, place)

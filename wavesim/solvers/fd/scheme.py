@@ -56,7 +56,7 @@ class FiniteDifferences(Scheme):
         return LANES * math.ceil(size / LANES) if axis == "x" else size
 
     @cached_property
-    def _differences(self) -> FloatArray:
+    def differences(self) -> FloatArray:
         """The weights (x and z, pairs) of the derivatives."""
         return OptimisedStencils(self.setup).along_axes(_pairs(self.setup), self.grid_plan.phases, derivative=True)
 
@@ -65,15 +65,11 @@ class FiniteDifferences(Scheme):
         """Those of the interpolation between normal and shear nodes."""
         return OptimisedStencils(self.setup).along_axes(_pairs(self.setup), self.grid_plan.phases, derivative=False)
 
-    @property
-    def across(self) -> FloatArray:
-        return self._differences[0]
-
     def boundaries(self, grid: StaggeredGrid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
         setup = self.setup
 
         def boundary(depth: float, wavenumber: float, guided: bool, is_free: bool) -> Boundary:
-            closure = Closure.fitted(self._differences[1], wavenumber * grid.z.spacing, guided, is_free)
+            closure = Closure.fitted(self.differences[1], wavenumber * grid.z.spacing, guided, is_free)
             return Boundary.at(depth, grid.z, closure)
 
         top = [boundary(0.0, surface_wavenumber(setup), setup.has_rayleigh_waves, True)] if grid.has_free_top else []
@@ -81,10 +77,10 @@ class FiniteDifferences(Scheme):
         return *top, *(boundary(floor.depth, floor.closure_wavenumber, guided, False) for floor in closed)
 
     def operators(self, frame: Frame) -> Operators:
-        weights = partial(staggered_weights, self._differences[1])
+        weights = partial(staggered_weights, self.differences[1])
         slips = [slip_patch(fluid_solid, frame.grid.z.size, weights, fades=False) for fluid_solid in frame.fluid_solids]
-        closures = [patch for boundary in frame.boundaries for patch in boundary.patches(self._differences[1])]
-        return Operators(self._differences, self._means, [*slips, *closures])
+        closures = [patch for boundary in frame.boundaries for patch in boundary.patches(self.differences[1])]
+        return Operators(self.differences, self._means, [*slips, *closures])
 
     def cfl_limit(self, model: SampledModel) -> float:
         """2 / w, where w bounds the frequencies of the sampled model's modes, unless the absorbing layers need less."""
@@ -113,7 +109,7 @@ class FiniteDifferences(Scheme):
     def _weight_sizes(self) -> FloatArray:
         """|a| per metre, as (x and z, pairs)."""
         grid = self.grid_plan.grid
-        return np.abs(self._differences) / [[grid.x.spacing], [grid.z.spacing]]
+        return np.abs(self.differences) / [[grid.x.spacing], [grid.z.spacing]]
 
     def _stable_in_sponges(self, step: float, grid: StaggeredGrid, speeds: tuple[float, float]) -> float:
         """A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1.

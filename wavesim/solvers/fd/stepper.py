@@ -315,7 +315,7 @@ def _source_pattern(source: Stencils) -> tuple[scipy.sparse.csr_array, IntArray,
     column, lane = np.divmod(source.column[:, None, None] + np.arange(width), LANES)
     row = (source.row - top)[:, None, None] + np.arange(height)[:, None]
     shape = _FIELDS, int(column.max()) - left + 1, int(row.max()) + 1, LANES
-    field = np.array([_PARTNER[each] for each in source.field])[:, None, None]
+    field = np.array([_PARTNER.get(each, each) for each in source.field])[:, None, None]
     places, which = np.unique(np.ravel_multi_index((field, column - left, row, lane), shape), return_inverse=True)
     weights, probe = source.along_z[:, :, None] * source.along_x[:, None], np.arange(count).repeat(width * height)
     return scipy.sparse.csr_array((weights.ravel(), (which.ravel(), probe))), places, shape, left, top

@@ -21,7 +21,7 @@ FIELD, SHIFT = range(2)
 X_JOBS = np.array([(VX, WHOLE), (SXX, HALF), (VZ, HALF), (SXZ, WHOLE)])
 Z_JOBS = np.array([(VX, HALF), (SXZ, WHOLE), (VZ, WHOLE), (SZZ, HALF)])
 # The derivative that a source on each field joins: a force that of a stress, and a strain rate that of a velocity.
-SOURCE_TARGETS = {VX: DSXZ_DZ, SXZ: DVX_DZ, VZ: DSZZ_DZ, SZZ: DVZ_DZ}
+SOURCE_TARGETS = {VX: DSXZ_DZ, SXZ: DVX_DZ, VZ: DSZZ_DZ, SZZ: DVZ_DZ, SXX: DVX_DX}
 
 KEPT_STRESS, KEPT_STRAIN = range(2)  # what normal and shear nodes exchange in TTI rock
 NORMAL_FIRST, NORMAL_END, SHEAR_FIRST, SHEAR_END = range(4)  # the spans of columns that take part in that

@@ -28,7 +28,7 @@ from wavesim.solvers.pseudospectral import kernels, slots, sweeps
 from wavesim.solvers.pseudospectral.derivatives import differentiate_by_scipy, slip_patches, transforms_for
 from wavesim.solvers.pseudospectral.rows import ModelRows
 from wavesim.solvers.staggered.absorbing import REACH, AbsorbingLayer, Profile, sponge_impedances
-from wavesim.solvers.staggered.grid import Axis, spans_of
+from wavesim.solvers.staggered.grid import SXX, Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
 from wavesim.solvers.staggered.sampled_model import C15, SampledModel
 from wavesim.solvers.timedomain.time_axis import TimeAxis
@@ -107,13 +107,17 @@ class RungeKuttaStepper:
         self._derivatives.append(bind_threads(kernels.absorb_z, threads, work, dz, *z_sponges))
 
         targets = np.array([slots.SOURCE_TARGETS[field] for field in source.field])
-        self._source = np.zeros(len(targets), dtype)
-        self._inject = bind(
-            kernels.inject, dz, targets, source.row, source.column, source.along_z, source.along_x, self._source
-        )
+        # The derivatives along x exist only within a sweep, so the strain rate exx waits in an array of its own.
+        is_exx = source.field == SXX
+        self._exx = aligned_zeros((nz * is_exx.any(), 1, dz.shape[-1]), dtype)
+        self._sources = []
+        for array, own in ((dz, np.flatnonzero(~is_exx)), (self._exx, np.flatnonzero(is_exx))):
+            values, placed = np.zeros(len(own), dtype), (each[own] for each in source[1:])
+            self._sources.append((own, values, bind(kernels.inject, array, targets[own], *placed, values)))
 
         x_sponges = _sponge_arrays(grid.x, model.x_impedance * x_scale, dtype, slots.ROWS)
-        arrays = (dtype.type(dt), work, self.fields, dx, dz, kept, rock, x_sponges, across, across.scratch.view(dtype))
+        fields = work, self.fields, dx, dz, self._exx, kept
+        arrays = (dtype.type(dt), *fields, rock, x_sponges, across, across.scratch.view(dtype))
         self._record = bind_threads(kernels.record, threads, self.fields, *probes, later=(np.zeros(1, dtype),))
         self._updates = []
         for fraction in map(dtype.type, _FRACTIONS):
@@ -146,10 +150,13 @@ class RungeKuttaStepper:
             for call in self._derivatives:
                 call()
             if source is not None:
-                self._source[:] = source[stage]
-                self._inject()
+                for own, values, inject in self._sources:
+                    values[:] = source[stage, own]
+                    inject()
             for call in updates:
                 call()
+            if source is not None:
+                self._exx.fill(0)
 
 
 def _sweep(kernel: Any, threads: int, tasks: int, *arguments: Any) -> Callable[[], None]:

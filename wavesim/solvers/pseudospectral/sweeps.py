@@ -165,6 +165,7 @@ def advance(
     u: Array,
     dx: Array,
     dz: Array,
+    exx: Array,
     kept: Array,
     rock: ModelRows,
     sponges: SpongeArrays,
@@ -174,7 +175,8 @@ def advance(
 ) -> None:
     """w = u + h L(w). The `last` stage also stores w as the new u.
 
-    `dx` is a block of scratch rows for each thread or, if there is no plan, the derivatives of all blocks.
+    `dx` is a block of scratch rows for each thread or, if there is no plan, the derivatives of all blocks. `exx` is the
+    source's strain rate along x, and is empty if it has none.
     """
     block, turn = _next_task(taken, thread, threads, 0)
     while block >= 0:
@@ -184,6 +186,9 @@ def advance(
             _along_x(w[first:], rows, transforms.plan, transforms.spectra, scratch, samples)
         for j in range(first, first + at.ROWS):
             _absorb_x(w[j], rows[j - first], j, sponges)
+            if len(exx):
+                for i in range(exx.shape[2]):
+                    rows[j - first, at.DVX_DX, i] += exx[j, 0, i]
             advance_row(w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)
             if len(kept):
                 keep_for_coupling(kept[j], w[j], u[j], h, dt, rows[j - first], dz[j], j, rock)

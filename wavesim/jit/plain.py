@@ -1,0 +1,76 @@
+"""The plain back end, which compiles and calls kernels through numba's public API alone.
+
+It has the interface of `tuned.py` and gives the same traces. It takes longer to compile, and its threads are Python's.
+"""
+
+import os
+import platform
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from llvmlite import binding
+
+from wavesim.jit.notices import say_compiling, warn_of_no_cache
+from wavesim.jit.source_key import short_hash
+
+OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "nsz"},  # No "nnan" or "ninf": a run that blows up must show it.
+}
+
+
+def subroutine(function: Any, is_inlined: bool) -> Any:
+    return numba.njit(forceinline=is_inlined, **OPTIONS)(function)
+
+
+def serial(function: Any, key: str | None) -> Any:
+    """A kernel with numba's own cache, in a folder for this `key` of its source and this CPU."""
+    if key and (folder := _cache_folder(key)):
+        if not any(folder.glob(f"*/*.{function.__qualname__}-*")):
+            say_compiling()
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            return numba.njit(cache=True, **OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    warn_of_no_cache()
+    say_compiling()
+    return numba.njit(**OPTIONS)(function)
+
+
+parallel = serial  # Python's threads make the calls.
+
+
+def _cache_folder(key: str) -> Path | None:
+    """The folder for one version of the source on one kind of CPU, or None if it cannot be written."""
+    names = (os.environ.get(f"NUMBA_CPU_{name}", "") for name in ("NAME", "FEATURES"))
+    cpu = platform.machine(), binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), *names
+    top = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("wavesim"))
+    folder = top / f"kernels-{short_hash(key, numba.__version__, *cpu)}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def bind(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., Any]:
+    return partial(kernel, *arguments)
+
+
+def bind_threads(kernel: Any, threads: int, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., None]:
+    helpers = ThreadPoolExecutor(max(1, threads - 1))  # They start at the first call, and end when `call` is dropped.
+
+    def call(*more: Any) -> None:
+        others = [helpers.submit(kernel, thread, threads, *arguments, *more) for thread in range(1, threads)]
+        kernel(0, threads, *arguments, *more)
+        for other in others:
+            other.result()
+
+    return call
