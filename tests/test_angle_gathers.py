@@ -284,3 +284,10 @@ def test_sort_takes_a_models_velocities_and_makes_angle_gathers(tmp_path):
     assert read.by_angle and cmp.offset.tolist() == [0, 10, 20, 30] and len(set(cmp.cdp)) == 1
     assert cmp.data[:, 250] == pytest.approx([1, 11, 21, 31], rel=2e-3)
     assert "give --nmo too" in wavesim("sort", tmp_path / "line.sgy", "--angles", 10, status=2).output
+
+
+@pytest.mark.parametrize("option, value", [("--end", "1e7"), ("--interval", "1e-10")])
+def test_a_gather_too_large_for_memory_blames_the_option_that_made_it_so(tmp_path, option, value):
+    model, output = ROOT / "models" / "kimmeridge.toml", tmp_path / "a.sgy"
+    done = wavesim("synthetic", model, "--wavelet", "ricker:30", option, value, "-o", output, status=2)
+    assert done.output.startswith(f"error: {option}: ")

@@ -13,7 +13,8 @@ import threading
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from unittest import mock
 
 import numpy as np
 import obspy
@@ -24,6 +25,7 @@ from helpers import ROOT, A, B, shot, stack, worst_misfit
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import wavesim as ws
+from wavesim import machine
 from wavesim.io import shot_store
 from wavesim.simulation.multishot import jobs, pools, survey
 
@@ -192,6 +194,63 @@ def test_the_manuals_worker_command_starts_a_process_of_one_thread_for_each_core
             assert worst_misfit(ws.simulate(two_depths(), executor=no_workers), ws.simulate(two_depths())) < 1e-6
         finally:
             workers.terminate()
+
+
+@contextmanager
+def one_worker(**options):
+    """The client of a cluster with one worker process, which is started again if it dies."""
+    distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
+    private = {"host": "127.0.0.1", "dashboard_address": None}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **private, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+FIRST_SHOT_KILLS = """
+import os
+from wavesim.simulation.multishot import jobs
+
+def fatal(run, job, threads, simulation_of=jobs.simulation_of):
+    return simulation_of(run, job, threads) if job.shots[0] else os._exit(1)
+
+jobs.simulation_of = fatal
+"""
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:the Dask cluster has no workers")
+def test_a_shot_that_kills_its_dask_worker_is_the_only_one_blamed(tmp_path):
+    (tmp_path / "fatal.py").write_text(FIRST_SHOT_KILLS)
+    run = with_sources(two_depths(), x=[0, 0, 0], z=[50, 20, 30])
+    with one_worker(preload=[str(tmp_path / "fatal.py")]) as client, pytest.raises(ws.SimulationError) as error:
+        ws.run_survey(run, tmp_path / "out", executor=client)
+    assert str(error.value).startswith("shot 1 (x = 0 m) failed: its worker died")
+    assert len(stored(tmp_path)) == 2
+
+
+@pytest.mark.long
+def test_a_dask_worker_refuses_a_shot_that_is_over_its_memory_limit():
+    run = with_sources(shot(stack(A), offset=range(1, 4001), end=3, method="reflectivity"), x=[0, 10])
+    with one_worker(memory_limit="400MB") as client:
+        workers = list(client.nthreads())
+        with pytest.raises(ws.SimulationError, match=r"need 432 MB .* MB is free under the memory limit of this Dask"):
+            ws.simulate(run, executor=client)
+        assert list(client.nthreads()) == workers
+
+
+@pytest.mark.long
+def test_a_shot_too_large_for_the_login_node_is_planned_and_computed_on_a_worker():
+    run = with_sources(shot(stack(A), offset=[200, 300], end=0.25, method="fd"), x=[0, 10])
+    expected = ws.simulate(run)
+    # Enough for the gathers, and too little to compute one.
+    spare = expected.plan.memory // 2
+    with one_worker() as client, mock.patch.object(machine, "_least_free_memory", lambda: machine._FreeMemory(spare)):
+        with pytest.raises(ws.InputError, match="of memory"):
+            ws.simulate(run)
+        assert np.allclose(ws.simulate(run, executor=client)["vz"].data, expected["vz"].data, rtol=1e-5, atol=0)
 
 
 two_cores = pytest.mark.skipif(len(CORES) < 2, reason="needs two cores")

@@ -1,6 +1,7 @@
 """The ways in: the functions that turn a run into gathers, and the one place that tells a shot from a survey."""
 
 import warnings
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from wavesim.errors import AccuracyWarning, InputError
+from wavesim.problem.methods import AUTO
 from wavesim.problem.run import Run
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.simulation.gathers import CLOSED_FORM, gathers_of, recorded
@@ -16,16 +18,39 @@ from wavesim.simulation.result import Result, Verification
 from wavesim.simulation.sensors import Sensors
 from wavesim.simulation.shot import Simulation
 from wavesim.simulation.verification import verified
-from wavesim.solvers.base import Plan, Progress
+from wavesim.solvers.base import Plan, Progress, in_time_units
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gather import Gather
 from wavesim.survey.symmetry import is_pure_sh
 
+_WORTH_A_HINT = 3  # times as quick
 
-def work_for(run: Run, threads: int | None, remote: bool = False) -> Simulation | Survey:
-    """One shot that is to be computed on a `remote` worker is a survey, unless it takes snapshots."""
+
+def work_for(run: Run, threads: int | None, remote: bool = False, executor: Any = None) -> Simulation | Survey:
+    """One shot that is to be computed on a `remote` worker is a survey, unless it takes snapshots.
+
+    A worker of the `executor` plans a survey whose shots are too large for this machine.
+    """
     is_survey = run.source.count > 1 or (remote and not run.snapshots)
-    return Survey(run, threads) if is_survey else Simulation(run, threads)
+    return Survey(run, threads, executor) if is_survey else Simulation(run, threads)
+
+
+def method_hints(run: Run, chosen: Plan, threads: int | None) -> list[str]:
+    """A note if the run has the default method only because it names none, and another would be much quicker."""
+    if "method" in run.solver.model_fields_set or run.solver.method == AUTO:
+        return []
+    try:
+        other = work_for(run.replace(solver=run.solver.replace(method=AUTO)), threads).estimate
+    except InputError:
+        return []
+    if chosen.seconds <= _WORTH_A_HINT * other.seconds:
+        return []
+    gain = f"about {in_time_units(other.seconds)} in place of {in_time_units(chosen.seconds)}"
+    return [f'the run names no method; with solver.method = "{AUTO}" it would take {gain}, by {other.method}']
+
+
+def _with_hints(run: Run, chosen: Plan, threads: int | None) -> Plan:
+    return replace(chosen, notes=(*chosen.notes, *method_hints(run, chosen, threads)))
 
 
 def plan(run: Run, *, threads: int | None = None) -> Plan:
@@ -43,7 +68,7 @@ def plan(run: Run, *, threads: int | None = None) -> Plan:
     Plan
         The one that `simulate` will follow. For a survey it is the first shot's, with the time for all.
     """
-    return work_for(run, threads).plan
+    return _with_hints(run, work_for(run, threads).plan, threads)
 
 
 def simulate(run: Run, *, threads: int | None = None, progress: Progress | None = None, executor: Any = None) -> Result:
@@ -73,12 +98,12 @@ def simulate(run: Run, *, threads: int | None = None, progress: Progress | None 
     Result
         A gather for each component, in SI units. A survey's shots follow each other in it.
     """
-    work = work_for(run, threads)
+    work = work_for(run, threads, executor=executor)
     _warn_of(work.plan.warnings)
     report = progress or (lambda share: None)
     result = work.solve(executor, report) if isinstance(work, Survey) else work.solve(report)
     _warn_of(result.plan.warnings[len(work.plan.warnings) :])
-    return result
+    return replace(result, plan=_with_hints(run, result.plan, threads))
 
 
 def verify(result: Result, *, threads: int | None = None, progress: Progress | None = None) -> Verification:
@@ -189,7 +214,7 @@ def run_survey(
     from wavesim.io.verified_folder import verify_folder
 
     require_room(run, Path(folder), force)
-    survey = Survey(run, threads)
+    survey = Survey(run, threads, executor)
     _warn_of(survey.plan.warnings)
     warn_of_format(run)
     with locked(Path(folder)):

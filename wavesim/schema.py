@@ -14,6 +14,7 @@ from wavesim.brief import abridged
 from wavesim.errors import InputError, suggestion
 
 LONGEST_RANGE = 1_000_000
+_BOOLEANS = (bool, np.bool_)
 # What a value must be, by the type of pydantic's error. The braces take the limits from the error's context.
 _RULES = {
     "float_type": "be a valid number",
@@ -37,7 +38,7 @@ _RULES = {
 
 
 def _refuse_booleans(value: Any) -> Any:
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, _BOOLEANS):
         raise InputError(f"{str(value).lower()} is not a number; give a number")
     return value
 
@@ -203,19 +204,41 @@ def _keywords(annotation: Any) -> list[str]:
 
 def inclusive_range(start: float, stop: float, step: float) -> tuple[float, ...]:
     """start, start + step, ... up to and including `stop`."""
+    # Fifteen digits drop the rounding noise of 0.1 * 3 and keep everything that a user can type.
+    return tuple(float(f"{start + step * index:.15g}") for index in range(_range_length(start, stop, step)))
+
+
+def _range_length(start: float, stop: float, step: float) -> int:
     if step == 0 or (stop - start) / step < 0:
         raise InputError(f"a step of {step:g} never gets from {start:g} to {stop:g}; change the step or its sign")
     intervals = (stop - start) / step
     if not intervals < LONGEST_RANGE:
         raise InputError(f"the range holds {intervals:.3g} values, over the limit of {LONGEST_RANGE:,}; widen the step")
-    # Fifteen digits drop the rounding noise of 0.1 * 3 and keep everything that a user can type.
-    return tuple(float(f"{start + step * index:.15g}") for index in range(math.floor(intervals + 1e-9) + 1))
+    return math.floor(intervals + 1e-9) + 1
 
 
 class _Range(Spec):
     start: Number
     stop: Number
     step: Number
+
+
+def _series_length(value: Any) -> int:
+    """How many values a `Series` will have, found without listing those of a range."""
+    if isinstance(value, Mapping):
+        return _range_length(**dict(_Range(**value)))
+    return value.size if isinstance(value, np.ndarray) else len(value) if isinstance(value, list | tuple | range) else 1
+
+
+def at_most(limit: int, noun: str, mend: str) -> BeforeValidator:
+    """An annotation that refuses a `Series` of more than `limit` values, before any time is spent on them."""
+
+    def check(value: Any) -> Any:
+        if (count := _series_length(value)) > limit:
+            raise InputError(f"gives {count:,} {noun}, over the limit of {limit:,}; {mend}")
+        return value
+
+    return BeforeValidator(check)
 
 
 def _expand_series(value: Any) -> Any:

@@ -41,6 +41,15 @@ def _write_failure(error: OSError) -> str:
     return ". ".join([f"{problem}: {error.strerror or error}; {mend}", *getattr(error, "__notes__", ())])
 
 
+def _memory_failure() -> str:
+    from wavesim.machine import binding_memory_limit  # Its psutil would slow --help.
+
+    mend = "use a coarser grid or fewer receivers"
+    if limit := binding_memory_limit():
+        return f"ran out of memory under {limit}; raise that limit, or {mend}"
+    return f"ran out of memory; {mend}"
+
+
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say("note", record.getMessage())
@@ -69,7 +78,7 @@ def reported() -> Iterator[None]:
     except OSError as error:
         _stop(_write_failure(error), _FAILED)
     except MemoryError:
-        _stop("ran out of memory; use a coarser grid or fewer receivers", _FAILED)
+        _stop(_memory_failure(), _FAILED)
     except KeyboardInterrupt:
         _stop("interrupted; no partial file was kept", _INTERRUPTED)
     except SystemError as error:

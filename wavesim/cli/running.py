@@ -10,7 +10,7 @@ import typer
 from rich import progress
 from rich.console import Console
 
-from wavesim.api import work_for
+from wavesim.api import method_hints, work_for
 from wavesim.cli.duration import command_seconds
 from wavesim.cli.options import parse_settings
 from wavesim.cli.reporting import say
@@ -22,7 +22,6 @@ from wavesim.io.run_folder import DIFFERENCE, PICTURE, format_notes, require_roo
 from wavesim.io.run_record import RECORD, gather_files
 from wavesim.io.survey_folder import SurveyFolder
 from wavesim.io.verified_folder import verify_folder
-from wavesim.problem.methods import AUTO
 from wavesim.problem.run import Run
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.simulation.shot import Simulation
@@ -30,7 +29,6 @@ from wavesim.simulation.shot_design import NEAR_FIELD_CHANNELS
 from wavesim.solvers.base import Plan, Progress, in_time_units
 
 _BAR_STEPS = 1_000_000
-_WORTH_A_HINT = 3  # times as quick
 _ROWS = {
     "work": "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers",
     "grid": "{nx} x {nz} cells, dx = {dx:g} m, dz = {dz:g} m",
@@ -68,12 +66,12 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
     try:
         if not options.dry_run:
             require_room(run, folder, options.force)
-        work = work_for(run, options.threads, remote=options.scheduler is not None)
+        work = work_for(run, options.threads, remote=options.scheduler is not None, executor=options.scheduler)
         plan = work.estimate if options.dry_run else work.plan
     except InputError as error:
         raise error.in_file(run_file) from None
     typer.echo(_describe(run, plan), err=not options.dry_run)
-    for note in (*_near_field_notes(plan), *plan.notes, *format_notes(run), *_hints(run, plan, options)):
+    for note in (*_near_field_notes(plan), *plan.notes, *format_notes(run), *method_hints(run, plan, options.threads)):
         say("note", note)
     for message in plan.warnings:
         say("warning", message)
@@ -85,20 +83,6 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
                 _run_shot(work, folder, options)
             if options.verify:
                 _verify(run, folder, options.threads)
-
-
-def _hints(run: Run, plan: Plan, options: RunOptions) -> list[str]:
-    """For a run that has the default method only because it names none."""
-    if "method" in run.solver.model_fields_set or run.solver.method == AUTO:
-        return []
-    try:
-        other = work_for(run.replace(solver=run.solver.replace(method=AUTO)), options.threads).estimate
-    except InputError:
-        return []
-    if plan.seconds <= _WORTH_A_HINT * other.seconds:
-        return []
-    gain = f"about {in_time_units(other.seconds)} in place of {in_time_units(plan.seconds)}"
-    return [f'the run names no method; with solver.method = "{AUTO}" it would take {gain}, by {other.method}']
 
 
 def _verify(run: Run, folder: Path, threads: int | None) -> None:

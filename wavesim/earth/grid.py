@@ -2,14 +2,15 @@
 
 import hashlib
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any, NoReturn, Self
 
 import numpy as np
-from pydantic import Field, model_serializer, model_validator
+from pydantic import Field, PrivateAttr, model_serializer, model_validator
 
 from wavesim.arrays import Array, BoolArray
+from wavesim.earth.grid_axes import FastAxis, axis_for_shape, doubt_of_axis
 from wavesim.earth.material import Material, UnitSlip, given_stiffness, may_be_refused, unit_slip
 from wavesim.earth.suspect_values import sign_of_feet, solid_water
 from wavesim.errors import AccuracyWarning, InputError
@@ -20,6 +21,7 @@ MOST_CELLS = 500_000_000
 _CELLS_AT_ONCE = 200_000
 # What these keys count as where the cell is a fluid, whatever was given.
 _IN_A_FLUID = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qs": np.inf, "q_shear": np.inf}
+_TRANSPOSE = 'transpose it, so that depth is its last axis, or set fast_axis = "x"'
 
 Cells = dict[str, Array]
 
@@ -33,6 +35,10 @@ def excess_cells(shape: tuple[int, ...]) -> str:
 def require_cell_count(shape: tuple[int, ...]) -> None:
     if problem := excess_cells(shape):
         raise InputError(f"{problem}; cut or decimate it")
+
+
+class _StatedAxis(Spec):
+    fast_axis: FastAxis | None = None
 
 
 class Grid(Spec):
@@ -72,7 +78,11 @@ class Grid(Spec):
         A property may also be given as `{"value": array, "units": "ft/s"}`.
     properties : dict, optional
         The same properties in one mapping, which a keyword of the same name overrides. As an attribute it holds all
-        that were given, in the units above.
+        that were given, in the units above, with arrays as (nx, nz).
+    fast_axis : {"z", "x"}, optional
+        "x" if the arrays have the shape (nz, nx), as an image has. With "z", the default, they are (nx, nz). Unless "z"
+        is stated, an array that changes more along x than with depth gets a line in the model's `notes`. One property
+        may have its own: `{"value": array, "fast_axis": "x"}`.
 
     Warns
     -----
@@ -86,16 +96,17 @@ class Grid(Spec):
     nz: Annotated[int, Field(ge=1)]
     x0: Number = 0.0
     properties: dict[str, Any] = Field(repr=False)  # in SI units
+    _notes: tuple[str, ...] = PrivateAttr(())
 
     @classmethod
     def _known_keys(cls) -> Iterable[str]:
-        return [*cls.model_fields, "units", *Material.model_fields]
+        return [*cls.model_fields, "units", *Material.model_fields, "fast_axis"]
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _gather_properties(cls, values: Any) -> Any:
+    def _gather_properties(cls, values: Any, build: Callable[[Any], Self]) -> Self:
         if not isinstance(values, Mapping):
-            return values
+            return build(values)
         rest = {key: value for key, value in values.items() if key not in Material.model_fields}
         units, kept = rest.pop("units", {}), rest.pop("properties", {})
         if not (isinstance(units, Mapping) and isinstance(kept, Mapping)):
@@ -105,18 +116,38 @@ class Grid(Spec):
             refuse_unknown_keys(units, given)
         except InputError as error:
             raise error.under("units") from None
-        properties = {}
+        layout, properties, axes = _StatedAxis(fast_axis=rest.pop("fast_axis", None)), {}, {}
         for key, value in given.items():
             try:
                 if value is not None:
-                    properties[key] = _in_si(key, value, units.get(key))
+                    properties[key], axes[key] = _in_si(key, value, units.get(key), layout.fast_axis, rest)
             except InputError as error:
                 raise error.under(key) from None
         shape = _shape_of(properties, rest)
         if fresh := [key for key in properties if key in values]:  # The rest were looked at when they were given.
             stated = {key for key in fresh if isinstance(values[key], Mapping) and "units" in values[key]}
             _warn_of_slips(properties, [key for key in fresh if key not in units and key not in stated])
-        return rest | shape | {"properties": properties}
+        grid = build(rest | shape | {"properties": properties})
+        doubts = {key: doubt_of_axis(np.asarray(each), axes[key]) for key, each in properties.items() if np.ndim(each)}
+        sizes = f"{shape['nx']} x {shape['nz']}"
+        grid._notes = tuple(f"{key} is an array, nx x nz = {sizes}; {doubt}" for key, doubt in doubts.items() if doubt)
+        return grid
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some values changed.
+
+        Parameters
+        ----------
+        **changes
+            Any keys of a `Grid`, with their new values. `fast_axis` applies only to the arrays that are given here.
+
+        Returns
+        -------
+        Grid
+            A new one. This one is unchanged.
+        """
+        kept = {key: {"value": value, "fast_axis": "z"} for key, value in self.properties.items()}
+        return super().replace(**{"properties": kept} | changes)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -208,11 +239,16 @@ def _warn_of_slips(properties: Mapping[str, Any], unitless: list[str]) -> None:
         warnings.warn(f"grid: {problem}; use vs = 0 for a fluid", AccuracyWarning, stacklevel=2)
 
 
-def _in_si(key: str, value: Any, unit: Any) -> Array | float:
+def _in_si(
+    key: str, value: Any, unit: Any, axis: str | None, sizes: Mapping[str, Any]
+) -> tuple[Array | float, str | None]:
+    """A property as a number or as (nx, nz), and the fast axis that it was read with. `sizes` may have nx and nz."""
+    own_axis = None
     if isinstance(value, Mapping):
         if "sha256" in value:
             raise InputError("is only the digest that a run's record keeps of an array; load the model file instead")
-        refuse_unknown_keys(value, ["value", "units", "file"])
+        refuse_unknown_keys(value, ["value", "units", "file", "fast_axis"])
+        own_axis = _StatedAxis(fast_axis=value.get("fast_axis")).fast_axis
         if "units" in value and unit is not None:
             raise InputError("has its units twice; give them once")
         value, unit = value.get("value", value.get("file")), value.get("units", unit)
@@ -226,7 +262,9 @@ def _in_si(key: str, value: Any, unit: Any) -> Array | float:
     if values.dtype.kind not in "fiu" or values.ndim not in (0, 2) or not values.size:
         raise InputError(f"is {values.dtype} of shape {values.shape}; give a number or an array of shape (nx, nz)")
     if not values.ndim:
-        return float(values) * factor
+        return float(values) * factor, axis
+    axis = own_axis or axis_for_shape(values.shape, axis, sizes.get("nx"), sizes.get("nz"))
+    values = values.T if axis == "x" else values
     require_cell_count(values.shape)
     # A copy, so that later changes to the caller's array cannot slip past the checks.
     copy = np.empty(values.shape, np.float32)
@@ -234,7 +272,7 @@ def _in_si(key: str, value: Any, unit: Any) -> Array | float:
         for columns in column_chunks(slice(0, len(values)), values.shape[1]):
             copy[columns] = values[columns].astype(float) * factor
     copy.flags.writeable = False
-    return copy
+    return copy, axis
 
 
 def _shape_of(properties: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -247,7 +285,7 @@ def _shape_of(properties: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
     for key, shape in shapes.items():
         if shape != (nx, nz):
             other = "nx x nz is" if key == first else f"{first} is"
-            mend = "transpose it, so that depth is its last axis" if shape == (nz, nx) else "check for a truncated file"
+            mend = _TRANSPOSE if shape == (nz, nx) else "check for a truncated file"
             raise InputError(f"is {shape[0]} x {shape[1]}, but {other} {nx} x {nz}; {mend}", key)
     shear = next((properties[key] for key in ("vs", "v55", "c55") if np.ndim(properties.get(key, 0))), None)
     if (
@@ -258,5 +296,5 @@ def _shape_of(properties: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
         and not shear[:, -1].all()
     ):
         problem = f"is {nx} x {nz} with water down its left edge, so it looks transposed; make depth its last axis"
-        raise InputError(f"{problem}, or give nx and nz if it is right", first)
+        raise InputError(f'{problem} or set fast_axis = "x", or give nx and nz if it is right', first)
     return {"nx": nx, "nz": nz}

@@ -15,7 +15,9 @@ from wavesim.earth.medium import Medium, ViscoelasticMedium, calibrate
 from wavesim.earth.stiffness import Stiffness
 from wavesim.errors import InputError
 
-_STRONG_CONTRAST = 0.08  # in the logarithm of density or of a modulus
+# Steps in the logarithm of density or of a modulus that count as an interface, and as one that shapes a plan. In a
+# model of less contrast than 1 they are that much smaller, as its echoes are then all that it has to show.
+_STRONG_CONTRAST, _SHARP_CONTRAST = 0.08, 0.15
 _MOST_INTERFACES = 100
 
 
@@ -90,7 +92,8 @@ class GriddedModel:
         top, bottom = self.row_at(np.array([z - reach, z + reach])).tolist()
         contrast = _contrasts(given_stiffness(cells_of(self.grid, i, slice(top, bottom + 1))), axis=0)
         strongest = np.argsort(-contrast, kind="stable")[:_MOST_INTERFACES]
-        below = top + 1 + np.sort(strongest[contrast[strongest] > _STRONG_CONTRAST])
+        least = _STRONG_CONTRAST * _range_of(given_stiffness(cells_of(self.grid, i, self.rows)))
+        below = top + 1 + np.sort(strongest[contrast[strongest] > least])
         rows = np.clip(here, np.append(top, below), np.append(below - 1, bottom))
         interfaces = (Interface.level((row - 0.5) * self.grid.dz) for row in below)
         return LayeredModel(tuple(self.medium_at(i, int(row)) for row in rows), tuple(interfaces))
@@ -99,6 +102,21 @@ class GriddedModel:
     def extremes(self) -> tuple[Medium, ...]:
         """The slowest, fastest, most attenuating and most anisotropic cells, which between them decide the plan."""
         return self._statistics.media
+
+    @cached_property
+    def contrast_range(self) -> float:
+        """The range of the logarithm of density or of a modulus, up to 1."""
+        return _range_of(Stiffness(*np.abs([each.stiffness(1.0) for each in self.extremes]).T))
+
+    @property
+    def strong_step(self) -> float:
+        """The least change in such a logarithm, from one cell to the next, that counts as an interface."""
+        return _STRONG_CONTRAST * self.contrast_range
+
+    @property
+    def sharp_step(self) -> float:
+        """The least such change for which a grid is refined."""
+        return _SHARP_CONTRAST * self.contrast_range
 
     @property
     def fastest_by_row(self) -> FloatArray:
@@ -155,6 +173,12 @@ class _Statistics:
     fastest: FloatArray
     lateral_contrast: float
     fluid_share: FloatArray
+
+
+def _range_of(c: Stiffness) -> float:
+    """The widest range of the logarithm of density or of a modulus, from 0.01 to 1."""
+    values = np.broadcast_arrays(c.density, c.c11, c.c33, np.where(c.c55 == 0, c.c33, c.c55))
+    return float(np.clip(max(np.ptp(np.log(each)) for each in values), 0.01, 1))
 
 
 def diagonal_modulus(c: Stiffness) -> FloatArray:

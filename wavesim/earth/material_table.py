@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import model_serializer, model_validator
@@ -39,6 +39,27 @@ class MaterialTable(Spec):
         if isinstance(material, SourceRock) and properties.keys() - {"tilt"}:
             material = _in_place_of(material)
         return rest | {"material": material.replace(**properties) if properties else material}
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some values changed.
+
+        Parameters
+        ----------
+        **changes
+            Any keys that the class takes, with their new values in the same units. None unsets a key whose default
+            is None. `source_rock` replaces the material; if that is a source rock already, a dict changes only the
+            keys that it names.
+
+        Returns
+        -------
+        Self
+            A new object of the same class. This one is unchanged.
+        """
+        if (rock := changes.get("source_rock")) is not None:
+            if isinstance(present := dict(self)["material"], SourceRock) and isinstance(rock, Mapping):
+                changes["source_rock"] = dict(present) | dict(rock)
+            changes.setdefault("material", None)
+        return super().replace(**changes)
 
     @property
     def vp(self) -> float:

@@ -30,7 +30,7 @@ from wavesim.schema import Polyline, Spec
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_LAYERS = 100_000
+MOST_LAYERS, _MOST_BODIES = 100_000, 1_000
 
 
 def require_layer_count(count: float) -> None:
@@ -59,7 +59,7 @@ class Model(Spec):
         The ground as a polyline from left to right [m]. It is a free surface, and a hill has negative z. It continues
         level beyond its ends, and cuts off whatever lies above it.
     bodies : sequence of Body or dict, optional
-        Circles and polygons that are laid over the layers or the grid, later ones on top.
+        Circles and polygons that are laid over the layers or the grid, later ones on top; at most 1,000.
     """
 
     layers: tuple[Layer, ...] = ()
@@ -79,6 +79,9 @@ class Model(Spec):
     def _name_the_one_at_fault(cls, tables: Any, info: ValidationInfo) -> Any:
         if not isinstance(tables, Sequence) or isinstance(tables, str):
             return tables
+        if info.field_name == "bodies" and len(tables) > _MOST_BODIES:
+            problem = f"there are {len(tables):,}, over the limit of {_MOST_BODIES:,}"
+            raise InputError(f"{problem}; use fewer, or give the model as a grid that holds them")
         require_layer_count(len(tables))
         built, kind = [], Layer if info.field_name == "layers" else Body
         for index, table in enumerate(tables):
@@ -105,6 +108,7 @@ class Model(Spec):
             except InputError as error:
                 raise error.under(body_key(self, index)) from None
         if self.grid is not None:
+            self.__dict__["notes"] = tuple(dict.fromkeys((*self.notes, *self.grid._notes)))  # The model is frozen.
             try:
                 self._gridded = GriddedModel.of(
                     self.grid if self._ground is None else without_air(self.grid, self._ground), self.attenuation
@@ -215,7 +219,7 @@ class Model(Spec):
             The layer's name, or its index from 0. A negative index counts from the bottom.
         **changes
             Any keys of a `Layer`, those of its material included, with their new values. `vp`, `vs` and Thomsen's
-            parameters change a material of any form.
+            parameters change a material of any form, and `source_rock={"porosity": 0.2}` some keys of a source rock.
 
         Returns
         -------

@@ -1,9 +1,4 @@
-"""A layered model as uniform layers alone: gradients cut into slices, and bodies worked in as lenses.
-
-A lens with the top T and the base B goes between two copies of the stack. The upper one has each interface I at
-min(I, T), and the lower one at max(I, B). So a body's outline is averaged, and followed by a mesh, as any interface is.
-Beyond its ends T and B coincide, in a seam that has the same rock on both sides.
-"""
+"""A layered model as uniform layers alone: gradients cut into slices, and bodies worked in as lenses."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -14,6 +9,7 @@ from wavesim.earth.attenuation import Attenuation
 from wavesim.earth.gradient import GradedRock, Slicing
 from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel, integral_down
+from wavesim.earth.lens_stack import with_bodies
 from wavesim.earth.material import Material
 from wavesim.earth.medium import Medium
 from wavesim.earth.model import (
@@ -25,16 +21,11 @@ from wavesim.earth.model import (
     layered_model_of,
     top_of,
 )
-from wavesim.earth.outline import Lens
 from wavesim.errors import InputError
 
 
 def resolved_layers(model: Model, slicing: Slicing) -> LayeredModel:
-    layered = sliced_layers(model, slicing)
-    for outline, medium in bodies_of(model):
-        for lens in outline.lenses:
-            layered = _with_lens(layered, lens, medium)
-    return layered
+    return with_bodies(sliced_layers(model, slicing), bodies_of(model))
 
 
 def sliced_layers(model: Model, slicing: Slicing) -> LayeredModel:
@@ -109,12 +100,3 @@ def _time_down_to(above: LayeredModel, z: float, slicing: Slicing) -> float:
     depths = np.maximum.accumulate([each.z.min() for each in above.interfaces])
     slowness = np.array([1 / _speed(medium, slicing.sh) for medium in above.media])
     return max(float(np.diff(integral_down(depths, slowness, np.array([slicing.bottom, z])))[0]), 0.0)
-
-
-def _with_lens(layered: LayeredModel, lens: Lens, medium: Medium) -> LayeredModel:
-    (top, base), lines = lens, layered.interfaces
-    last = sum(bool(each.z.min() < top.z.max()) for each in lines)
-    first = sum(bool(each.z.max() <= base.z.min()) for each in lines)
-    upper, lower = [each.not_below(top) for each in lines[:last]], [each.not_above(base) for each in lines[first:]]
-    media = *layered.media[: last + 1], medium, *layered.media[first:]
-    return LayeredModel(media, (*upper, top, base, *lower)).without_empty_layers()

@@ -8,6 +8,19 @@ import numpy as np
 
 from wavesim.survey.gather import Gather, trace_axis
 
+# ObsPy takes the last letter of a channel code for the component. As in SEED, DH is a hydrophone and SF a fibre.
+_CHANNELS = {name: name.upper() for name in ("vx", "vy", "vz", "ux", "uy", "uz")} | {
+    "pressure": "DH",
+    "hydrophone": "DH",
+    "strain_rate": "SF",
+    "vertical": "Z",
+    "in-line": "X",
+    "cross-line": "Y",
+    "rotated vertical": "L",
+    "radial": "R",
+    "transverse": "T",
+}
+
 
 def _optional(name: str) -> ModuleType:
     try:
@@ -42,11 +55,12 @@ def as_obspy(gather: Gather) -> Any:
     places, axis, _ = trace_axis(gather)
     distances = np.abs(gather.offset) if axis in ("offset", "trace") else places
     for row, samples in enumerate(gather.data):
+        kind = gather.component if gather.kind is None else str(gather.kind[row])
         header = {
             "starttime": obspy.UTCDateTime(0) + gather.start,
             "delta": gather.interval,
-            "station": str(row + 1),
-            "channel": (gather.component if gather.kind is None else str(gather.kind[row])).upper(),
+            "station": str(row + 1).zfill(len(str(len(gather)))),
+            "channel": _CHANNELS.get(kind, ""),
             "distance": float(distances[row]),
             "wavesim": {"units": gather.units} | {name: values[row].item() for name, values in columns.items()},
         }

@@ -3,8 +3,7 @@
 import numpy as np
 
 from wavesim.arrays import Array
-
-_LINES = 64  # rows or columns that stand for all
+from wavesim.earth.grid_axes import roughness, stands_on_end
 
 
 def is_scrambled(values: Array, count: int, length: int) -> bool:
@@ -25,11 +24,6 @@ def is_scrambled(values: Array, count: int, length: int) -> bool:
     return jumps and (as_given > 2 * otherwise or (as_given > otherwise and at_other_ends > 1.5 * at_ends))
 
 
-def stands_on_end(grid: Array) -> bool:
-    """Whether a grid (nx, nz) changes much more from column to column than downward, as the earth seldom does."""
-    return min(grid.shape) > 2 and _roughness(grid.T) > 1.5 * _roughness(grid)
-
-
 def fits_x_better(values: Array, nx: int, nz: int) -> bool:
     """Whether values that stand on end with z as their fast axis would make a likelier earth with x."""
     by_z, by_x = values.reshape(nx, nz), values.reshape(nz, nx).T
@@ -38,10 +32,10 @@ def fits_x_better(values: Array, nx: int, nz: int) -> bool:
     column_ends, row_ends = np.arange(nz, len(values), nz), np.arange(nx, len(values), nx)
     at_column_ends = _change(values, np.setdiff1d(column_ends, row_ends))
     at_row_ends = _change(values, np.setdiff1d(row_ends, column_ends))
-    jump = 2.5 * min(_roughness(by_z), _roughness(by_x.T))
+    jump = 2.5 * min(roughness(by_z), roughness(by_x.T))
     if at_column_ends > max(jump, at_row_ends):
         return False
-    if nz > nx and nz % nx == 0 and not _roughness(by_z):  # Steps that all fall on the ends of columns are no chance.
+    if nz > nx and nz % nx == 0 and not roughness(by_z):  # Steps that all fall on the ends of columns are no chance.
         return False
     return at_row_ends > jump or stands_on_end(by_x.T)
 
@@ -49,11 +43,3 @@ def fits_x_better(values: Array, nx: int, nz: int) -> bool:
 def _change(values: Array, at: Array, lag: int = 1) -> float:
     with np.errstate(all="ignore"):
         return float(np.abs(values[at].astype(float) - values[at - lag]).mean()) if len(at) else 0.0
-
-
-def _roughness(grid: Array) -> float:
-    """The mean step along the last axis. Whole lines are sampled, so that a lone interface is not missed."""
-    lines = np.unique(np.linspace(0, len(grid) - 1, _LINES).astype(int))
-    with np.errstate(all="ignore"):
-        steps = np.abs(np.diff(grid[lines].astype(float)))
-        return float(np.mean(np.where(np.isfinite(steps), steps, 0)))

@@ -9,30 +9,30 @@ from pydantic import Field
 
 from wavesim.arrays import Array
 from wavesim.earth.grid import Grid, require_cell_count
+from wavesim.earth.grid_axes import FastAxis, axis_for_shape, doubt_of_axis
 from wavesim.earth.material import Material
 from wavesim.errors import InputError
-from wavesim.io.fast_axis import fits_x_better, is_scrambled, stands_on_end
+from wavesim.io.fast_axis import fits_x_better, is_scrambled
 from wavesim.io.notes import warn
 from wavesim.io.numpy_file import is_npy, read_npy, read_npz
 from wavesim.io.text import existing_file, is_text, map_bytes
 from wavesim.io.traces import SUFFIXES, TraceFile
-from wavesim.schema import AnyCase, Spec, refuse_unknown_keys
+from wavesim.schema import Spec, refuse_unknown_keys
 
 _Size = Annotated[int, Field(ge=1, strict=False)]
-_Axis = Annotated[Literal["x", "z"], AnyCase]
 _CHOOSE_AXIS = 'set fast_axis = "x" under [grid] if it is stored row by row, or fast_axis = "z" if it is right'
 
 
 class _GridTable(Spec):
     nx: _Size | None = None
     nz: _Size | None = None
-    fast_axis: _Axis | None = None
+    fast_axis: FastAxis | None = None
 
 
 class _PropertyFile(Spec):
     file: str
     units: str | None = None
-    fast_axis: _Axis | None = None
+    fast_axis: FastAxis | None = None
 
 
 class _StoredArray(NamedTuple):
@@ -46,7 +46,7 @@ class _StoredArray(NamedTuple):
 
 def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], list[str]]:
     """The table with an array in place of each file, and notes on how they were read."""
-    refuse_unknown_keys(table, [*Grid._known_keys(), "fast_axis"])
+    refuse_unknown_keys(table, Grid._known_keys())
     layout = _GridTable(**{key: table[key] for key in _GridTable.model_fields if key in table})
     table, notes, files = {key: value for key, value in table.items() if key != "fast_axis"}, [], {}
     for key in filter(Material.model_fields.__contains__, table):
@@ -64,7 +64,7 @@ def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
             values, remark = _oriented(stored, given.fast_axis, layout, "raw" in forms)
         except InputError as error:
             raise InputError(f"{stored.name} {error.problem}", key) from None
-        table[key] = {"value": values, "units": given.units} if given.units else values
+        table[key] = {"value": values, "fast_axis": "z"} | ({"units": given.units} if given.units else {})
         notes.append(f"{key} is {stored.name}: {stored.description}, {' x '.join(map(str, values.shape))}{remark}")
     return table, notes
 
@@ -83,15 +83,12 @@ def _oriented(stored: _StoredArray, own_axis: str | None, layout: _GridTable, be
     elif axis == "x" and not own_axis:
         # An array has its own shape, so beside raw files the key is theirs, unless the shape says otherwise.
         shape = layout.nx, layout.nz
-        if layout.nx != layout.nz and values.shape == shape:
-            axis = "z"
-        elif beside_raw and not (layout.nx != layout.nz and values.shape[::-1] == shape):
+        axis = axis_for_shape(values.shape, axis, *shape)
+        if axis == "x" and beside_raw and not (layout.nx != layout.nz and values.shape[::-1] == shape):
             axis = None
     values, remark = (values.T, ", with x as the fast axis") if axis == "x" else (values, "")
-    if axis != "z" and stands_on_end(values):
-        remark += "; it changes more along x than with depth, so look at its picture"
-        remark += "" if axis else ', and if it lies on its side set fast_axis = "x"'
-    return values, remark
+    doubt = doubt_of_axis(values, axis)
+    return values, f"{remark}; {doubt}" if doubt else remark
 
 
 def _check_axis(stored: _StoredArray, nx: int, nz: int, axis: str | None) -> None:

@@ -26,7 +26,7 @@ def painter(wanted: bool) -> Iterator[None]:
             process = subprocess.Popen(
                 [sys.executable, "-c", _START, *sys.path],
                 stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             )
@@ -42,11 +42,11 @@ def painter(wanted: bool) -> Iterator[None]:
 
 def save_overview(gathers: Sequence["Gather"], path: Path) -> None:
     """The components side by side, as a PNG. If the other process fails this one draws it, and shows any error."""
-    picture = b""
     if (process := _PAINTER.get()) is not None and process.poll() is None:
-        picture, _ = process.communicate(pickle.dumps(gathers))
-        picture = b"" if process.returncode else picture
-    path.write_bytes(picture or _drawn(gathers))
+        process.communicate(pickle.dumps((gathers, path.absolute())))
+        if not process.returncode and path.exists():
+            return
+    path.write_bytes(_drawn(gathers))
 
 
 def _drawn(gathers: Sequence["Gather"]) -> bytes:
@@ -58,6 +58,6 @@ def _drawn(gathers: Sequence["Gather"]) -> bytes:
 def _paint() -> None:
     import wavesim.plot.gathers  # noqa: F401
 
-    sys.stdout.buffer.write(_drawn(pickle.load(sys.stdin.buffer)))
-    sys.stdout.buffer.flush()
+    gathers, path = pickle.load(sys.stdin.buffer)
+    path.write_bytes(_drawn(gathers))  # Not by stdout, where a sitecustomize or a library may print.
     os._exit(0)  # The command is waiting, and there is nothing to tidy.

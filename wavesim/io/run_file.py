@@ -42,7 +42,7 @@ def load_model(
     path : str or path
         A model file in TOML; or directly a well log or a table of layers, as LAS, CSV or an .xlsx workbook. A log is
         Backus-averaged into layers. Paths within a file, such as that of a table for `surface` or a layer's `base`,
-        are relative to that file.
+        are relative to that file. A run file serves if the model is written in it.
     overrides : dict, optional
         New values by dotted key, such as `{"layers.shale.thickness": 0}` or `{"log.block": 10}`. A layer is given by
         its name or its number from 1. None removes a key.
@@ -65,7 +65,10 @@ def load_model(
         If something is probably a mistake, such as speeds that look like ft/s.
     """
     changes = dict(overrides or {}) | ({} if sheet is None else {"sheet": sheet})
-    return _model(_read_model(Path(path), changes), changes, Path(path))
+    table = _read_model(Path(path), changes)
+    if "source" in table and isinstance(inline := table.get("model"), dict) and "file" not in inline:
+        table, changes = inline, {key.removeprefix("model."): value for key, value in changes.items()}
+    return _model(table, changes, Path(path))
 
 
 def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> Run:

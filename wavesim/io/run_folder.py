@@ -13,7 +13,7 @@ from wavesim.errors import InputError
 from wavesim.io.atomic import locked, recover, require_file_target, require_writable, staged
 from wavesim.io.npz_traces import stored_shape, write_npz
 from wavesim.io.overview import save_overview
-from wavesim.io.releases import PAGE, RELEASES, as_computed
+from wavesim.io.releases import FIRST_RELEASE, PAGE, RELEASES, as_computed
 from wavesim.io.run_record import (
     RECORD,
     VERIFICATION,
@@ -206,7 +206,7 @@ def read_record(folder: Path) -> tuple[dict[str, Any], str]:
 
 def run_in(record: dict[str, Any], folder: Path) -> Run:
     try:
-        return Run(**(as_computed(record["input"]) if version_of(record) in RELEASES else record["input"]))
+        return Run(**(as_computed(record["input"]) if version_of(record) == FIRST_RELEASE else record["input"]))
     except InputError as error:
         raise error.under("input").in_file(str(folder / RECORD)) from None
 

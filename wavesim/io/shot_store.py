@@ -11,7 +11,7 @@ import numpy as np
 
 from wavesim._version import __version__
 from wavesim.io.atomic import staged_file
-from wavesim.io.releases import RELEASES
+from wavesim.io.releases import FIRST_RELEASE, RELEASES
 from wavesim.io.run_record import FORMAT_VERSION, differing_keys, read_json, resolved
 from wavesim.problem.run import Run
 from wavesim.simulation.multishot.jobs import Job, Outcome
@@ -82,7 +82,7 @@ class ShotStore:
     def version(self, job: Job) -> str:
         """The version of wavesim that computed a job. The first release did not say."""
         with np.load(self._path(job)) as stored:
-            return json.loads(str(stored["record"])).get("wavesim", RELEASES[0])
+            return json.loads(str(stored["record"])).get("wavesim", FIRST_RELEASE)
 
     def _path(self, job: Job) -> Path:
         return self._folder / f"{job.shots[0] + 1:06d}.npz"

@@ -24,6 +24,8 @@ from wavesim.solvers.base import Progress
 from wavesim.survey.gather import Gather, joined
 from wavesim.survey.pictured import is_section, pictured
 
+_EARLIER = "shots_by_earlier_versions"  # a key of run.json
+
 
 class SurveyFolder:
     """A folder that the caller has locked. `pending` are the jobs that it lacks.
@@ -52,7 +54,11 @@ class SurveyFolder:
         if self.is_finished:
             record = read_json(self._folder / RECORD)
             dz = record["plan"].get("details", {}).get("dz") if isinstance(record.get("plan"), dict) else None
-            return dict.fromkeys(jobs, (version_of(record), dz)) if version_of(record) in RELEASES else {}
+            # The release that finished the survey may have kept shots from one before it.
+            earlier = record[_EARLIER] if isinstance(record.get(_EARLIER), dict) else {}
+            made_by = {shot: version for version, shots in earlier.items() for shot in shots}
+            makers = {job: made_by.get(job.shots[0] + 1, version_of(record)) for job in jobs}
+            return {job: (version, dz) for job, version in makers.items() if version in RELEASES}
         if store.identity().get("wavesim") == __version__:
             return {}
         versions = {job: store.version(job) for job in sorted(set(jobs) - set(self.pending), key=lambda job: job.shots)}
@@ -66,13 +72,15 @@ class SurveyFolder:
         return {version: sorted(numbers) for version, numbers in shots.items()}
 
     def _about_older_shots(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        made = [
-            f"wavesim {version} made shots {as_ranges(shots)}" for version, shots in self._shots_by_version().items()
-        ]
-        changes = corrections(self._survey.run, [(job, dz) for job, (_, dz) in self._older.items()])
+        notes, warnings = [], []
         mend = f"They are kept as they are; --force computes them again (see {PAGE})"
-        warnings = (f"{' and '.join(made)}, and a result has since been corrected: {each}. {mend}" for each in changes)
-        return tuple(f"{each}, which are kept" for each in made), tuple(warnings)
+        for version, shots in self._shots_by_version().items():
+            made = f"wavesim {version} made shots {as_ranges(shots)}"
+            spacings = [(job, dz) for job, (maker, dz) in self._older.items() if maker == version]
+            changes = corrections(self._survey.run, spacings, version)
+            notes.append(f"{made}, which are kept")
+            warnings += [f"{made}, and a result has since been corrected: {each}. {mend}" for each in changes]
+        return tuple(notes), tuple(warnings)
 
     def finish(self, executor: Any, progress: Progress) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Compute what is pending and write the results. Returns the notes and warnings that its plan lacks."""
@@ -90,7 +98,7 @@ class SurveyFolder:
         with staged(self._folder, replacing=stale_files(survey.run, self._folder)) as stage:
             self._write_gathers(stage, suffix)
             told = replace(plan, warnings=(*plan.warnings, *self.warnings), notes=(*plan.notes, *self.notes))
-            older = {"shots_by_earlier_versions": self._shots_by_version()} if self._older else {}
+            older = {_EARLIER: self._shots_by_version()} if self._older else {}
             write_record(stage, survey.run, suffix, told, timings, jobs_computed=len(self.pending), **older)
         store.discard()
         return plan.notes[len(survey.plan.notes) :], plan.warnings[len(survey.plan.warnings) :]

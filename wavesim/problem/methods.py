@@ -1,5 +1,6 @@
 """What each method can do. A run is checked against this table, and the advice in its errors is made from it."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ class Method:
 
 
 AUTO = "auto"
+_ADVISED = re.compile(r'use method = "(\w+)"')
 METHODS = {
     "fd": Method("the finite-difference solver", has_grid=True, any_model=True, free_surface=True),
     "fourier": Method("the Fourier solver", has_grid=True, any_model=True, free_surface=False),
@@ -46,3 +48,16 @@ METHODS = {
 def use_a_method(is_able: Callable[[Method], bool]) -> str:
     """The advice to use any of the methods that can do something."""
     return "use method = " + " or ".join(f'"{name}"' for name, method in METHODS.items() if is_able(method))
+
+
+def with_workable_advice(message: str, takes: Callable[[str], bool]) -> str:
+    """Drop from a message any advice to use a method that would refuse the run.
+
+    The advice is the message's last clause, and its alternatives are joined by ", or ".
+    """
+    problem, _, advice = message.rpartition("; ")
+    alternatives = advice.split(", or ")
+    kept = [each for each in alternatives if not (named := _ADVISED.match(each)) or takes(named[1])]
+    if not problem or kept == alternatives:
+        return message
+    return f"{problem}; {', or '.join(kept) or 'no other method takes this model'}"

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DEFAULT_TOLERANCE, TOLERANCES = 0.01, (0.001, 0.1)
+_MOST_TRACES = 100_000_000  # of one component, over all shots
 
 
 class Solver(Spec):
@@ -238,7 +239,8 @@ def notes_on(run: Run) -> list[str]:
     """What is chosen, cut off or moved that the run did not spell out, over all of its shots."""
     is_painted = needs_painting(run.model)
     painted = ["the bodies are painted onto the grid, whose cells are split to suit the waves"] if is_painted else []
-    return [*ground_notes(run.model), *painted, *placement_of(run).notes()]
+    of_arrays = run.model.grid._notes if run.model.grid is not None else ()
+    return [*of_arrays, *ground_notes(run.model), *painted, *placement_of(run).notes()]
 
 
 def layered_model_for(run: Run, pulse: Pulse) -> LayeredModel:
@@ -270,6 +272,11 @@ def _slicing(run: Run, pulse: Pulse) -> Slicing:
 
 
 def _check_run(run: Run) -> None:
+    if (traces := run.source.count * run.receivers.count) > _MOST_TRACES:
+        problem = f"{run.receivers.count:,} for each of {run.source.count:,} shots make {traces:,} traces"
+        raise InputError(
+            f"{problem}, over the limit of {_MOST_TRACES:,}; widen the steps, or split the survey", "receivers"
+        )
     method = METHODS[run.solver.method]
     require_able(run, run.solver.method)
     if run.model.surface is not None and run.solver.top != "free":

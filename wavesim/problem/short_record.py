@@ -14,6 +14,15 @@ from wavesim.problem.run import Run, varied
 from wavesim.problem.shot_setup import ShotSetup
 
 _VELOCITIES = ("vx", "vy", "vz")
+_WORTH_A_NOTE = 1.0  # s
+
+
+def correction_notes(own: float, whole: float) -> list[str]:
+    """A note if the correction is most of the `whole` time [s] of a shot that would take its `own` without."""
+    if whole - own < max(own, _WORTH_A_NOTE):
+        return []
+    cost = f"correcting the traces near the source takes {whole / own - 1:,.1f} times as long as the shot itself"
+    return [f"{cost}; move the source further from the receivers, or set solver.near_field = false"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,46 @@ from wavesim.errors import InputError
 _DERIVED = "Changed by arithmetic; any lines below describe the first gather in it"
 _SAME_PLACE = 0.01  # m; SEG-Y rounds positions
 _SAME_TIME = 1e-3  # of a sample
+# numpy calls these for `array + gather` and the like. The gather's own method then keeps its geometry.
+_REFLECTED: dict[np.ufunc, str] = {
+    np.add: "__radd__",
+    np.subtract: "__rsub__",
+    np.multiply: "__rmul__",
+    np.divide: "__rtruediv__",
+}
+
+
+def is_numeric(value: Any, kinds: str = "biufc") -> bool:
+    """Whether a value is a number or an array of numbers, of one of numpy's `kinds`."""
+    try:
+        return np.asarray(value).dtype.kind in kinds
+    except ValueError:  # a ragged list
+        return False
+
+
+def by_ufunc(kind: type, ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """Apply a numpy ufunc to the samples of any gathers, whose class is `kind`.
+
+    The result is a plain array, except that an array plus, minus, times or over a gather is a gather. `array += gather`
+    comes with `out`, and so changes the array.
+    """
+    if any(isinstance(each, kind) for each in (*options.get("out", ()), *inputs[: method == "at"])):
+        return NotImplemented  # A gather is never changed in place.
+    is_operator = ufunc in _REFLECTED and method == "__call__" and not options
+    if is_operator and isinstance(inputs[0], np.ndarray | np.generic) and is_numeric(inputs[0], "biuf"):
+        array, gather = inputs
+        if not _is_enlarged(gather.shape, array.shape):
+            return getattr(gather, _REFLECTED[ufunc])(array)
+    options = {key: np.asarray(each) if isinstance(each, kind) else each for key, each in options.items()}
+    return getattr(ufunc, method)(*(np.asarray(each) if isinstance(each, kind) else each for each in inputs), **options)
+
+
+def _is_enlarged(shape: tuple[int, int], other: tuple[int, ...]) -> bool:
+    """Whether broadcasting against `other` succeeds and gives more values than a gather of this `shape` has."""
+    try:
+        return np.broadcast_shapes(shape, other) != shape
+    except ValueError:
+        return False
 
 
 def combined(operation: Callable[[Any, Any], Any], gather: Any, other: Any, *, keeps_unit: bool = True) -> Any:
@@ -23,7 +63,7 @@ def combined(operation: Callable[[Any, Any], Any], gather: Any, other: Any, *, k
         for each in (*doubts, *doubt):
             warnings.warn(each, stacklevel=3)
         other = other.data
-    elif np.asarray(other).dtype.kind not in "biuf":
+    elif not is_numeric(other, "biuf"):
         return NotImplemented
     elif not _fits(np.shape(other), gather.shape):
         mend = f"give a number, or an array of shape {gather.shape}, ({gather.shape[1]},) or ({gather.shape[0]}, 1)"

@@ -8,6 +8,8 @@ import numpy as np
 from wavesim.arrays import ComplexArray, FloatArray, IntArray
 from wavesim.survey.source import Source, SourceElement
 
+_BYTES_PER_ELEMENT = 1500  # two or three copies of a `SourceElement`
+
 
 class Elements(NamedTuple):
     """Each one's `x` and `z` [m], `delay` [s] and `weight`."""
@@ -26,8 +28,13 @@ class Elements(NamedTuple):
         dx, dz, delay, weight = np.array(rows).T
         return cls(source.x + dx, source.z + dz, delay, weight)
 
+    @property
+    def memory(self) -> int:
+        """[bytes] that the shot's copies of the array take."""
+        return _BYTES_PER_ELEMENT * len(self.x)
+
     def some(self, which: Sequence[int] | IntArray) -> "Elements":
-        return Elements(*np.array(self)[:, which])
+        return Elements(*(each[np.asarray(which)] for each in self))
 
     def factors(self, omega: ComplexArray) -> ComplexArray:
         """(elements, frequencies): what multiplies the wavelet's spectrum at `omega` [rad/s]."""

@@ -13,7 +13,7 @@ from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.brief import counted
 from wavesim.errors import InputError
 from wavesim.schema import refuse_unknown_keys
-from wavesim.survey.arithmetic import combined, compared
+from wavesim.survey.arithmetic import by_ufunc, combined, compared, is_numeric
 from wavesim.survey.frame import MapFrame
 from wavesim.survey.receivers import UNITS
 
@@ -39,7 +39,8 @@ class Gather:
 
     It works as an array of shape (traces, samples): `np.abs(gather).max()`, `gather[0]`. Gathers with the same sampling
     and number of traces can be added and subtracted, and scaled by numbers or arrays; the result is a gather with the
-    first one's geometry.
+    first one's geometry. A comparison with a number or an array gives an array of booleans. `==` between two gathers
+    says whether they are the same object.
 
     Each argument that has a value for every trace may be given as one value for them all. `kind`, `source_y`,
     `receiver_y` and `frame` describe field data, and are None where they are not needed. In such data x is the
@@ -120,7 +121,10 @@ class Gather:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _profile(getattr(self, name), name))
 
-    __array_priority__ = 100  # An array times a gather is then a gather too.
+    __array_priority__ = 100  # Types that go by this, such as masked arrays, then leave a product to the gather.
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return by_ufunc(Gather, ufunc, method, inputs, options)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.data, dtype=dtype, copy=copy)
@@ -148,8 +152,40 @@ class Gather:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def __rtruediv__(self, other: Any) -> "Gather":
+        return combined(lambda own, given: given / own, self._without_unit(), other, keeps_unit=False)
+
     def __pow__(self, power: Any) -> "Gather":
-        return combined(operator.pow, self.replace(component="", kind=None), power, keeps_unit=False)
+        return combined(operator.pow, self._without_unit(), power, keeps_unit=False)
+
+    def __rpow__(self, base: Any) -> "Gather":
+        return combined(lambda own, given: given**own, self._without_unit(), base, keeps_unit=False)
+
+    def __floordiv__(self, other: Any) -> "Gather":
+        return combined(operator.floordiv, self._without_unit(), other, keeps_unit=False)
+
+    def __rfloordiv__(self, other: Any) -> "Gather":
+        return combined(lambda own, given: given // own, self._without_unit(), other, keeps_unit=False)
+
+    def __mod__(self, other: Any) -> "Gather":
+        return combined(operator.mod, self, other)
+
+    def __rmod__(self, other: Any) -> "Gather":
+        return combined(lambda own, given: given % own, self, other)
+
+    def __matmul__(self, other: Any) -> Array:
+        return self.data @ np.asarray(other)
+
+    def _without_unit(self) -> "Gather":
+        return replace(self, component="", kind=None)
+
+    def __eq__(self, other: Any) -> Any:
+        return self.data == other if not isinstance(other, Gather) and is_numeric(other) else NotImplemented
+
+    def __ne__(self, other: Any) -> Any:
+        return self.data != other if not isinstance(other, Gather) and is_numeric(other) else NotImplemented
+
+    __hash__ = object.__hash__
 
     def __lt__(self, other: Any) -> BoolArray:
         return self.data < np.asarray(other)
@@ -162,6 +198,9 @@ class Gather:
 
     def __ge__(self, other: Any) -> BoolArray:
         return self.data >= np.asarray(other)
+
+    def __pos__(self) -> "Gather":
+        return replace(self, data=+self.data)
 
     def __neg__(self) -> "Gather":
         return self * -1
@@ -360,9 +399,10 @@ class Gather:
         Returns
         -------
         obspy.Stream
-            Time zero is the start of 1970. Each trace has its number as `station`, and its geometry in
-            `stats.wavesim`. `distance` [m] is the absolute offset, or in a well or a section the coordinate that `plot`
-            draws against. The signs are unchanged, so z is positive down.
+            Time zero is the start of 1970. Each trace has its number as `station`, padded with zeros so that they sort
+            in order, and its geometry in `stats.wavesim`. The last letter of `channel` is the component, as in "VZ",
+            with "DH" for pressure and "SF" for a fibre's strain rate. `distance` [m] is the absolute offset, or in a
+            well or a section the coordinate that `plot` draws against. The signs are unchanged, so z is positive down.
         """
         from wavesim.io.conversions import as_obspy
 

@@ -81,7 +81,7 @@ class Pulse:
         magnitude = np.abs(np.fft.rfft(self.values, length))
         return np.fft.rfftfreq(length, self.interval), magnitude / magnitude.max()
 
-    @property
+    @cached_property
     def mean_frequency(self) -> float:
         frequency, magnitude = self.amplitude_spectrum
         return float(np.average(frequency, weights=magnitude**2))

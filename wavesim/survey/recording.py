@@ -8,9 +8,10 @@ from pydantic import Field, model_validator
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
-from wavesim.schema import AnyCase, Number, OneOrMany, Positive, Series, Spec, refuse_repeats
+from wavesim.schema import AnyCase, Number, OneOrMany, Positive, Series, Spec, at_most, refuse_repeats
 
 SnapshotField = Literal["vx", "vy", "vz", "divergence", "curl"]
+_MOST_SNAPSHOTS = 10_000
 
 
 class Recording(Spec):
@@ -70,13 +71,13 @@ class Snapshots(Spec):
     ----------
     times : float, sequence of float or dict
         The times [s] in rising order, up to the end of the recording: a number, a sequence, or a range
-        `{"start": ..., "stop": ..., "step": ...}` with the stop included.
+        `{"start": ..., "stop": ..., "step": ...}` with the stop included. There may be at most 10,000.
     fields : str or sequence of str, optional
         For P-SV, any of the particle velocities "vx" and "vz" [m/s], their "divergence", dvx/dx + dvz/dz, and their
         "curl", dvx/dz - dvz/dx [1/s]. For SH, "vy" [m/s]. The default is the particle velocity.
     """
 
-    times: Series
+    times: Annotated[Series, at_most(_MOST_SNAPSHOTS, "snapshots", "widen the step, which is in s")]
     fields: Annotated[tuple[Annotated[SnapshotField, AnyCase], ...], Field(min_length=1), OneOrMany] | None = None
 
     @model_validator(mode="after")

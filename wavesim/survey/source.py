@@ -9,14 +9,16 @@ from pydantic import BeforeValidator, model_validator
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
-from wavesim.schema import AnyCase, Number, NumberOrSeries, Series, Spec
+from wavesim.schema import AnyCase, Number, NumberOrSeries, Series, Spec, at_most
 from wavesim.survey.below import HorizonName, PointTable
 from wavesim.survey.wavelets import AnyWavelet
 
 _FORCES = {"force_x": (1.0, 0.0, 0.0), "force_y": (0.0, 1.0, 0.0), "force_z": (0.0, 0.0, 1.0)}
 # The keys that belong to one kind alone.
 _OWNERS = {**dict.fromkeys(("mxx", "mzz", "mxz", "myy"), "moment_tensor"), "angle": "force", "dip": "double_couple"}
-_MOST_ELEMENTS = 10_000
+_MOST_ELEMENTS, _MOST_SHOTS, _MOST_FIRINGS = 10_000, 100_000, 10_000_000
+_Column = Annotated[Series, at_most(_MOST_ELEMENTS, "elements", "widen the step")]
+_ShotPositions = Annotated[NumberOrSeries, at_most(_MOST_SHOTS, "shots", "widen the step, or split the survey")]
 
 
 class SourceElement(Spec):
@@ -39,10 +41,10 @@ class SourceElement(Spec):
 
 
 class _ElementColumns(Spec):
-    dx: Series = (0.0,)
-    dz: Series = (0.0,)
-    delay: Series = (0.0,)
-    weight: Series = (1.0,)
+    dx: _Column = (0.0,)
+    dz: _Column = (0.0,)
+    delay: _Column = (0.0,)
+    weight: _Column = (1.0,)
 
 
 def _elements(given: Any) -> Any:
@@ -101,8 +103,8 @@ class Source(PointTable):
     kind: Annotated[
         Literal["explosion", "force_x", "force_y", "force_z", "force", "moment_tensor", "double_couple"], AnyCase
     ]
-    x: NumberOrSeries
-    z: NumberOrSeries
+    x: _ShotPositions
+    z: _ShotPositions
     wavelet: AnyWavelet
     amplitude: Number = 1.0
     mxx: Number | None = None
@@ -133,6 +135,9 @@ class Source(PointTable):
             raise InputError("the moment tensor is zero; give mxx, mzz or mxz", "mxx")
         if np.size(self.x) != np.size(self.z) and 1 not in (np.size(self.x), np.size(self.z)):
             raise InputError(f"has {len(self.z)} values for {len(self.x)} positions; give 1 or {len(self.x)}", "z")
+        if self.count * len(self.array or ()) > _MOST_FIRINGS:
+            problem = f"has {len(self.array or ()):,} elements at each of {self.count:,} shots"
+            raise InputError(f"{problem}, over the limit of {_MOST_FIRINGS:,} in all; split the survey", "array")
         if self.amplitude == 0:
             raise InputError("0 makes no waves; give another value", "amplitude")
         return self

@@ -178,6 +178,12 @@ class Ormsby(Wavelet):
         f1, f2, f3, f4 = self.frequencies
         if not f1 < f2 <= f3 < f4:
             raise InputError(f"{list(self.frequencies)} do not rise; give f1 < f2 <= f3 < f4", "frequencies")
+        narrowest = min(f2 - f1, f4 - f3)
+        if narrowest < 1e-100 or not 2.5 * self._fade_time() * f4 <= MOST_CYCLES:
+            problem = (
+                f"a ramp {narrowest:.3g} Hz wide makes the wavelet ring for over {MOST_CYCLES:,} cycles, the limit"
+            )
+            raise InputError(f"{problem}; set f1 further below f2, and f4 further above f3", "frequencies")
         return self
 
     def _fade_time(self) -> float:

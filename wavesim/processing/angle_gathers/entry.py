@@ -142,9 +142,15 @@ def _times(reflectors: Reflectors, pulse: Pulse, given: _Request, traces: int) -
     last = min(last, float(reflectors.profile.time(max(layered_model_of(given.model).depths(), default=0.0))))
     if given.end is not None and given.end <= first + pulse.span(1e-3)[0]:
         raise InputError(f"{given.end:g} s is before the first reflection, at {first:.4g} s; give a later time", "end")
-    end = given.end or max(last + pulse.span(1e-3)[1], last) + _CODA / pulse.mean_frequency
+    natural = max(last + pulse.span(1e-3)[1], last) + _CODA / pulse.mean_frequency
+    end = given.end or natural
     count = math.floor(end / given.interval + 1e-6) + 1
-    require_memory(100 * traces * count, f"{traces:,} traces of {count:,} samples", "use a longer interval", "interval")
+    # Blame whichever is further from its need: the record beyond the last reflection, or the samples beyond the band.
+    is_too_long = end / natural > 1 / (2 * pulse.highest_frequency(1e-3) * given.interval)
+    key, mend = ("interval", "use a longer interval")
+    if is_too_long:
+        key, mend = "end", f"the last reflection has passed by {natural:.3g} s, so give an earlier end, in seconds"
+    require_memory(100 * traces * count, f"{traces:,} traces of {count:,} samples", mend, key)
     return given.interval * np.arange(count)
 
 

@@ -123,10 +123,14 @@ def simulation_of(run: Run, job: Job, threads: int | None) -> tuple[Simulation, 
     return Simulation(one, threads, trimmed=True), places
 
 
-def compute(run: Run, job: Job, threads: int | None) -> Outcome:
-    """What a worker does."""
+def require_same_version(job: Job) -> None:
     if job.version != __version__:
         raise SimulationError(f"a worker has wavesim {__version__}, not {job.version}; install the same on all")
+
+
+def compute(run: Run, job: Job, threads: int | None) -> Outcome:
+    """What a worker does."""
+    require_same_version(job)
     with one_blas_thread():
         simulation, places = simulation_of(run, job, threads)
         result = simulation.solve(_stop_if_given_up)

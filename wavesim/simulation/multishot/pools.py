@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -17,33 +17,37 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from wavesim.errors import InputError, SimulationError
-from wavesim.machine import thread_count
+from wavesim.machine import thread_count, worker_memory_limit
 from wavesim.problem.run import Run
 from wavesim.simulation.multishot.jobs import GIVEN_UP, Job, Outcome, compute
 
-_MOST_ATTEMPTS = 3
 _UNKNOWN_SLOTS = 32
 _CONNECT_SECONDS = 20
 _POLL_SECONDS = 2  # between counts of the workers, who may come and go while no job ends
 _worker_run: list[Run] = []
 
+_Answer = TypeVar("_Answer")
+Task = Callable[[Run, Job, int | None], _Answer]  # What a worker does with a job, on so many threads.
+
 
 class _Attempt(NamedTuple):
-    """A job, and which try at it this is, from 1."""
+    """A job, and how many more times it may be tried after this."""
 
     job: Job
-    number: int
+    retries: int
 
     @property
     def is_last(self) -> bool:
-        return self.number == _MOST_ATTEMPTS
+        return not self.retries
 
 
 class Pool:
     """Computes each job at once, in this process."""
+
+    retries = 2  # of a job that was lost with its worker
 
     def __init__(self, run: Run, threads: int | None) -> None:
         self.run, self.threads = run, threads
@@ -52,10 +56,10 @@ class Pool:
         """How many jobs to have under way. Only that many results are ever in memory."""
         return 1
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        future: Future[Outcome] = Future()
+    def submit(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
+        future: Future[_Answer] = Future()
         try:
-            future.set_result(compute(self.run, job, self.threads))
+            future.set_result(task(self.run, job, self.threads))
         except (InputError, SimulationError, MemoryError) as error:
             future.set_exception(error)
         return future
@@ -64,13 +68,23 @@ class Pool:
         """After a worker has died: whether more jobs can be submitted."""
         return False
 
+    def failure(self, future: Future[Any]) -> BaseException | None:
+        """Why a job failed, if it did. The death of its worker is a `BrokenExecutor`."""
+        return CancelledError("it was cancelled") if future.cancelled() else future.exception()
+
     def close(self) -> None:
         """Give up whatever is under way."""
 
     def outcomes(self, jobs: Iterable[Job]) -> Generator[tuple[Job, Outcome | BaseException], None, None]:
-        """Each job as it ends. One that was lost with its worker is tried again, in the end alone."""
+        """Compute the jobs, and yield each as it ends."""
+        return self.answers(compute, jobs)
+
+    def answers(
+        self, task: Task[_Answer], jobs: Iterable[Job]
+    ) -> Generator[tuple[Job, _Answer | BaseException], None, None]:
+        """Run `task` on each job. A job that was lost with its worker is tried again, in the end alone."""
         waiting, lost = iter(jobs), list[_Attempt]()
-        running: dict[Future[Outcome], _Attempt] = {}
+        running: dict[Future[_Answer], _Attempt] = {}
         try:
             while True:
                 slots = self.slots()
@@ -80,28 +94,28 @@ class Pool:
                     if lost:
                         attempt = lost.pop()
                     elif (job := next(waiting, None)) is not None:
-                        attempt = _Attempt(job, number=1)
+                        attempt = _Attempt(job, self.retries)
                     else:
                         break
-                    running[self._submit_or_fail(attempt.job)] = attempt
+                    running[self._submit_or_fail(task, attempt.job)] = attempt
                 if not running:
                     return
                 for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                     attempt = running.pop(future)
-                    error = CancelledError("it was cancelled") if future.cancelled() else future.exception()
+                    error = self.failure(future)
                     if isinstance(error, BrokenExecutor) and self.revive() and not attempt.is_last:
-                        lost.append(_Attempt(attempt.job, attempt.number + 1))
+                        lost.append(_Attempt(attempt.job, attempt.retries - 1))
                     else:
                         yield attempt.job, error or future.result()
         finally:
             for future in running:
                 future.cancel()
 
-    def _submit_or_fail(self, job: Job) -> Future[Outcome]:
+    def _submit_or_fail(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
         try:
-            return self.submit(job)
+            return self.submit(task, job)
         except BrokenExecutor as error:
-            future: Future[Outcome] = Future()
+            future: Future[_Answer] = Future()
             future.set_exception(error)
             return future
 
@@ -117,8 +131,8 @@ class ThreadPool(Pool):
     def slots(self) -> int:
         return self._at_once + 1
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        return self._executor.submit(compute, self.run, job, self.threads)
+    def submit(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
+        return self._executor.submit(task, self.run, job, self.threads)
 
     def close(self) -> None:
         self._closed.set()
@@ -135,8 +149,8 @@ class ExecutorPool(Pool):
     def slots(self) -> int:
         return 2 * int(getattr(self._executor, "_max_workers", _UNKNOWN_SLOTS))
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        return self._executor.submit(compute, self.run, job, self.threads)
+    def submit(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
+        return self._executor.submit(task, self.run, job, self.threads)
 
 
 class LocalPool(Pool):
@@ -156,13 +170,13 @@ class LocalPool(Pool):
     def slots(self) -> int:
         return self._workers + 1
 
-    def submit(self, job: Job) -> Future[Outcome]:
+    def submit(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
         try:
-            return self._executor.submit(_compute_in_worker, job, self.threads)
+            return self._executor.submit(_in_local_worker, task, job, self.threads)
         except BrokenExecutor:
             self._executor.shutdown()
             self._executor = self._start()
-            return self._executor.submit(_compute_in_worker, job, self.threads)
+            return self._executor.submit(_in_local_worker, task, job, self.threads)
 
     def revive(self) -> bool:
         return True
@@ -185,12 +199,17 @@ def _start_worker(run: Run, lifeline: Any) -> None:
     _worker_run.append(run)
 
 
-def _compute_in_worker(job: Job, threads: int | None) -> Outcome:
-    return compute(_worker_run[0], job, threads)
+def _in_local_worker(task: Task[_Answer], job: Job, threads: int | None) -> _Answer:
+    return task(_worker_run[0], job, threads)
 
 
 class DaskPool(Pool):
-    """A running cluster, by its address or as a client. Dask itself moves the jobs of a worker that dies."""
+    """A running cluster, by its address or as a client. Dask itself moves the jobs of a worker that dies.
+
+    After a few deaths it gives up every job that those workers held, also one that only waited in their queues.
+    """
+
+    retries = 1  # Dask has tried it several times by then, so the next try is alone.
 
     def __init__(self, run: Run, threads: int | None, cluster: Any) -> None:
         super().__init__(run, threads or 1)
@@ -221,13 +240,33 @@ class DaskPool(Pool):
         # Unlike `warn`, this says it again each time that the cluster falls empty.
         warnings.warn_explicit(message, UserWarning, __file__, 0, __name__)
 
-    def submit(self, job: Job) -> Future[Outcome]:
-        return self._executor.submit(compute, self._shared, job, self.threads)
+    def submit(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
+        return self._executor.submit(_in_dask_worker, task, self._shared, job, self.threads)
+
+    def revive(self) -> bool:
+        return True
+
+    def failure(self, future: Future[Any]) -> BaseException | None:
+        from distributed import KilledWorker
+
+        error = super().failure(future)
+        return BrokenExecutor(str(error)) if isinstance(error, KilledWorker) else error
 
     def close(self) -> None:
         self._shared.release()
         if self._is_ours:
             self._client.close()
+
+
+def _in_dask_worker(task: Task[_Answer], run: Run, job: Job, threads: int | None) -> _Answer:
+    """Run a task whose checks of memory know the size at which Dask would kill this worker."""
+    import dask
+    from distributed import get_worker
+
+    limit = get_worker().memory_manager.memory_limit
+    fatal_fraction = dask.config.get("distributed.worker.memory.terminate")
+    with worker_memory_limit(int(limit * fatal_fraction) if limit and fatal_fraction else None):
+        return task(run, job, threads)
 
 
 def _unchanged(run: Run) -> Run:

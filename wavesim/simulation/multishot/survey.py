@@ -1,5 +1,6 @@
 """Planning a survey, and computing its jobs."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import BrokenExecutor
@@ -9,10 +10,17 @@ from functools import cached_property
 from typing import Any
 
 from wavesim.errors import InputError, SimulationError, as_ranges
-from wavesim.machine import free_memory, require_memory, thread_count
+from wavesim.machine import MemoryShortage, free_memory, require_memory, thread_count
 from wavesim.problem.run import Run, notes_on
-from wavesim.simulation.multishot.jobs import Job, Outcome, channels_by_shot, jobs_of, simulation_of
-from wavesim.simulation.multishot.pools import pool_for
+from wavesim.simulation.multishot.jobs import (
+    Job,
+    Outcome,
+    channels_by_shot,
+    jobs_of,
+    require_same_version,
+    simulation_of,
+)
+from wavesim.simulation.multishot.pools import Task, pool_for
 from wavesim.simulation.result import Result
 from wavesim.simulation.shot_design import NEAR_FIELD_CHANNELS
 from wavesim.simulation.verification import METHODS_BY_SHOT
@@ -23,20 +31,46 @@ _MOST_FAILURES_NAMED, _MOST_WARNINGS = 10, 20
 _MEMORY_SHARE = 0.2  # of what is free, for jobs side by side; a later one may need several times the first one's
 
 
-class Survey:
-    """A run of several shots. Its `plan` and `estimate` are the first job's, with the time for all on one worker."""
+def plan_of(run: Run, job: Job, threads: int | None) -> Plan:
+    require_same_version(job)
+    return simulation_of(run, job, threads)[0].plan
 
-    def __init__(self, run: Run, threads: int | None) -> None:
-        self.run, self.jobs, self._threads = run, jobs_of(run), threads
+
+def estimate_of(run: Run, job: Job, threads: int | None) -> Plan:
+    require_same_version(job)
+    return simulation_of(run, job, threads)[0].estimate
+
+
+class Survey:
+    """A run of several shots. Its `plan` and `estimate` are the first job's, with the time for all on one worker.
+
+    If this machine has too little memory for that job, a worker of the `executor` plans it.
+    """
+
+    def __init__(self, run: Run, threads: int | None, executor: Any = None) -> None:
+        self.run, self.jobs, self._threads, self._executor = run, jobs_of(run), threads, executor
         self._each = max(1, thread_count(threads) // len(self.jobs))  # threads, if all the jobs that can run at once do
 
     @cached_property
     def plan(self) -> Plan:
-        return self._for_all(simulation_of(self.run, self.jobs[0], self._each)[0].plan)
+        return self._for_all(self._first(plan_of))
 
     @property
     def estimate(self) -> Plan:
-        return self._for_all(simulation_of(self.run, self.jobs[0], self._each)[0].estimate)
+        return self._for_all(self._first(estimate_of))
+
+    def _first(self, planner: Task[Plan]) -> Plan:
+        try:
+            return planner(self.run, self.jobs[0], self._each)
+        except (MemoryShortage, MemoryError):
+            if self._executor is None or isinstance(self._executor, int):  # Those workers are on this machine.
+                raise
+        logging.getLogger("wavesim").warning("this machine has too little memory for a shot, so a worker plans it")
+        with closing(pool_for(self.run, self._threads, self._executor, at_once=1)) as pool:
+            ((job, answer),) = pool.answers(planner, self.jobs[:1])
+        if isinstance(answer, Plan):
+            return answer
+        raise answer if isinstance(answer, InputError) else SimulationError(self._describe({job: answer}))
 
     def _for_all(self, first: Plan) -> Plan:
         details = {**first.details, "shots": self.run.source.count, "jobs": len(self.jobs)}
