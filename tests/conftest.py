@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,14 @@ def pytest_configure():
         import numba  # noqa: F401  It counts the cores when imported, and `all_cores` needs them all.
 
         os.sched_setaffinity(0, {CORES[int(worker[2:]) % len(CORES)]})
+
+
+@pytest.fixture(autouse=True)
+def no_fallback():
+    """A kernel that the tuned back end cannot compile would still pass its tests, by way of the plain one."""
+    yield
+    if compiling := sys.modules.get("wavesim.jit.compiling"):
+        assert "failed" not in compiling._BACK_ENDS._reason
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import numpy as np
 
 from wavesim.solvers.sem.gll import assembled, by_element
 from wavesim.solvers.sem.packing import from_lines
+from wavesim.solvers.sem.stop_bands import mass_factors
 from wavesim.solvers.sem.storage import FLUID, SOLID, components_of
 from wavesim.solvers.timedomain.equivalent_medium import to_voigt
 
@@ -27,8 +28,10 @@ class Twin:
     def __init__(self, assembly, step=0.0):
         self.mesh, self.zones, self.step, self.memory = assembly.mesh, assembly.zones, step, {}
         self.rock = [assembly.sampler.of(row, np.arange(self.mesh.shape[0])) for row in self.mesh.rows]
+        factors = np.outer(*[mass_factors(self.mesh.order)] * 2)
         self.masses = [
-            self._sum(zone, lambda row: (self.rock[row].inertia.real * self._areas(row))[None]) for zone in self.zones
+            self._sum(zone, lambda row: (self.rock[row].inertia.real * self._areas(row) * factors)[None])
+            for zone in self.zones
         ]
 
     def elastic_force(self, zone, field):

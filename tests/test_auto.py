@@ -114,3 +114,14 @@ def test_each_shot_of_a_survey_gets_its_own_and_the_plan_lists_them():
         plan = ws.simulate(run).plan
     assert plan.details["methods_by_shot"] == {"sem": [1], "fd": [2]}
     assert plan.notes[-1] == "sem computed shots 1; fd computed shots 2"
+
+
+def test_beside_a_river_no_method_is_advised_that_would_refuse_the_model():
+    river = stack(WATER | {"base": [[24, 0], [28, 2], [32, 2], [36, 0]]}, {"vp": 800, "vs": 400, "density": 1900})
+    options = {"z": 0, "depth": 0, "offset": np.arange(4, 25), "wavelet": ws.Ricker(frequency=40), "top": "free"}
+    run = shot(river, "force_z", end=0.3, interval=0.001, method="auto", **options)
+    with pytest.raises(ws.InputError):
+        ws.plan(run.replace(solver=run.solver.replace(method="sem")))
+    plan = ws.plan(run)
+    assert plan.warnings and not any('"sem"' in each for each in plan.warnings)
+    assert "though it may miss 1 %; that should take about" in plan.notes[0]

@@ -3,6 +3,7 @@ import pytest
 from helpers import SHALE, SOURCES, WATER, A, B, by_reflectivity, misfit, shot, stack, worst_misfit
 
 import wavesim as ws
+from validation import limits
 
 SOFT = {"vp": 1200, "vs": 500, "density": 1700}
 FREE = {"method": "fd", "top": "free", "offset": [-246.7, 193.3, 333.3, 473.3, 613.3], "end": 0.9}
@@ -60,3 +61,9 @@ def test_a_soft_top_layer_gets_finer_rows_the_longer_it_rings():
         for q in (np.inf, 5)
     )
     assert lossless < lossy
+
+
+@pytest.mark.long
+def test_rayleigh_waves_that_ring_in_thin_soil_meet_the_tolerance_or_are_warned_of():
+    error, said = limits.measure(*limits.cases()["Rayleigh waves in the same"])
+    assert error < 0.01 or "waves that ring in a slow layer" in said[0]

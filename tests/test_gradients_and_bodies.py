@@ -167,7 +167,9 @@ def test_a_body_moves_with_a_raised_surface_and_may_crop_out():
 
 def test_a_layer_that_crops_out_away_from_the_source_gets_finer_rows():
     run = shot(ws.Model(layers=[A | {"base": [(100, 200), (140, -10)]}, B], surface=[(0, 0)]), z=40, depth=20)
-    assert worst_misfit(by("fd", run), by("sem", run)) < 0.01
+    with pytest.warns(ws.AccuracyWarning, match="the mesh cannot follow"):  # One receiver is 4 m from the contact.
+        by_mesh = by("sem", run)
+    assert worst_misfit(by("fd", run), by_mesh) < 0.01
 
 
 @pytest.mark.parametrize(

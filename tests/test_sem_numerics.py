@@ -11,7 +11,7 @@ from sem_twin import Twin, unpacked
 
 import wavesim as ws
 from validation import random_ground
-from validation.calibration.element_sponge import mean_echo
+from validation.calibration.element_sponge import echoes, mean_echo
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import MESH_SHAPE
 from wavesim.solvers.sem import solver
@@ -219,6 +219,8 @@ def test_a_sponge_can_only_take_energy_and_no_more_than_there_is(order):
 
 def test_the_sponges_constants_are_near_the_best_and_echo_under_a_fifth_of_a_percent():
     assert mean_echo(MESH_SHAPE) < 0.002
+    at_all_angles, head_on = np.exp(np.log(echoes(MESH_SHAPE)).mean(axis=0))
+    assert at_all_angles < 0.002 and head_on < 0.0005
     for name in ("strength", "onset", "reach"):
         for factor in (0.5, 2):
             other = replace(MESH_SHAPE, **{name: factor * getattr(MESH_SHAPE, name)})

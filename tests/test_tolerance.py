@@ -14,6 +14,9 @@ from wavesim.solvers import constants
 from wavesim.solvers.error_budget import ErrorBudget
 
 LOSSY = stack((A | {"qp": 40, "qs": 25}, 150), (HARD, 21), B, law="constant_q")
+# Of the sections in the manual's table, quick ones of several kinds that both methods take with no warning
+QUICK_SECTIONS = 3000, 3007, 3020
+SECTIONS = 3001, 3002, 3005, 3013, 3015, 3018, 3019, 3023, 3030, 3034
 
 
 def work(plan):
@@ -88,14 +91,31 @@ def test_a_record_too_faint_for_single_precision_is_computed_in_double_or_warned
         assert worst_misfit(ws.simulate(run.replace(solver=run.solver.replace(precision="single"))), exact) > 0.01
 
 
-# Of the models in the manual's table, a quick one of each family and shape.
+# A quick one of each family and shape.
 @pytest.mark.parametrize("seed", [1000, 1001, 1002, 1003, 1004, 1007, 1009, 1017])
 @pytest.mark.parametrize("asked", [0.01, 0.05])
 def test_auto_meets_it_on_models_that_calibration_did_not_see(seed, asked):
-    assert seed >= tolerance.FIRST_SEED
     case = random_ground.seeded(seed)
     result = ws.simulate(case.run.replace(solver=case.run.solver.replace(tolerance=asked)))
     assert random_ground.worst_misfit(result, random_ground.exact_gathers(case)) < asked
+
+
+@pytest.mark.parametrize("grid_method", tolerance.METHODS)
+@pytest.mark.parametrize("seed", [*QUICK_SECTIONS, *(pytest.param(each, marks=pytest.mark.long) for each in SECTIONS)])
+def test_both_grid_methods_meet_it_on_sections_that_calibration_did_not_see(seed, grid_method):
+    assert seed >= tolerance.FIRST_SEED
+    found = tolerance.outcome(seed, 0.01, grid_method)
+    assert not found.warned and found.misfit < 1 and found.window < tolerance.WINDOW_FACTOR
+
+
+def test_the_script_fails_for_each_way_of_breaking_the_promise():
+    good = [tolerance.Outcome(3000 + 20 * each, 0.01, "fd", 0.3, 1.0, False, 1.0, 1.0) for each in range(100)]
+
+    def broken(count, **changes):
+        return list(tolerance.broken_promises([each._replace(**changes) for each in good[:count]] + good[count:]))
+
+    assert not broken(2, misfit=1.9) and not broken(10, warned=True, misfit=9) and not broken(10, window=6)
+    assert broken(3, misfit=1.1) and broken(1, misfit=2.1) and broken(11, warned=True) and broken(11, window=6)
 
 
 def test_every_share_of_the_budget_goes_with_the_tolerance():
@@ -115,3 +135,8 @@ def test_the_fit_finds_the_quantile_of_a_known_law():
     assert found[0] / found[1] == pytest.approx(20, rel=0.15)
     covered = np.mean(misfits < np.linalg.norm(sizes * found, axis=1))
     assert covered == pytest.approx(fitting.COVERAGE, abs=0.02)
+
+
+def test_margins_raise_only_the_law_that_a_rare_run_exceeds():
+    sizes, misfits = np.array([[1.0, 0], [1, 0], [0.01, 1]]), np.array([0.5, 1.5, 9])
+    assert fitting.with_margins(sizes, np.ones(2), misfits, most=2) == pytest.approx([1, 4.5], rel=1e-4)

@@ -126,3 +126,28 @@ def test_a_result_is_saved_with_its_verification(tmp_path):
     result.save(tmp_path, verification=(found := ws.verify(result)))
     assert json.loads((tmp_path / "run.json").read_text())["verification"]["misfit"] == found.misfit
     assert (tmp_path / "verification.png").exists()
+
+
+def test_it_finds_the_window_in_which_a_weak_event_is_wrong():
+    run = shot(stack((A, 420), A | {"density": 2400}), "force_y", offset=[40, 60], end=1.1, method="fd")
+    result = ws.simulate(run)
+    assert ws.verify(result).worst_window < 0.02
+    # The reflection, at 0.73 s, is made a quarter too large.
+    result["vy"].data[:, run.recording.time > 0.55] *= 1.25
+    found = ws.verify(result)
+    assert found.misfit < 0.01 and found.worst_window == pytest.approx(0.25, abs=0.02)
+    assert 0.55 < found.worst_window_at["start"] < found.worst_window_at["end"] < 1.05
+    assert "Worst time window 25 % (vy, " in str(found)
+
+
+def test_a_reference_is_said_to_be_planned_for_its_tolerance_and_not_to_meet_it():
+    run, _ = dipping(A, B, method="fd", tolerance=0.06)
+    words = str(ws.verify(ws.simulate(run)))
+    assert "against sem, which was planned for 2 %" in words and "within" not in words
+
+
+def test_an_exact_point_source_is_not_measured_against_a_grids_approximation():
+    run = shot(FLAT, "force_z", components=["vz"], method="auto")
+    result = ws.simulate(run.replace(source=run.source.replace(spreading="point")))
+    with pytest.raises(ws.SimulationError, match="there is no reference for a point source"):
+        ws.verify(result)

@@ -13,7 +13,8 @@ from wavesim.simulation.result import Verification
 def verification_figure(verification: Verification) -> Figure:
     """A row for each component. The difference is magnified by a power of ten."""
     names = [name for name in verification.by_component if name in verification.computed]
-    figure = new_figure(15, 0.4 + 4.2 * len(names), str(verification))
+    figure = new_figure(15, 0.4 + 4.2 * len(names))
+    figure.suptitle(str(verification).replace(". Worst trace", ".\nWorst trace"))
     for name, axes in zip(names, figure.subplots(len(names), 3, sharey=True, squeeze=False), strict=True):
         reference = verification.reference[name]
         labels = f"{name}, as computed", f"{name} by {verification.against}"

@@ -69,9 +69,10 @@ def able_methods(run: Run) -> Iterator[str]:
 
 def _taken(run: Run, shot: ShotDesign) -> str:
     who = f'method = "{AUTO}"' if "method" in run.solver.model_fields_set else f'with no method named, "{AUTO}"'
-    verdict = "though it may miss" if shot.estimate.warnings else "which meets"
-    time = in_time_units(shot.estimate.seconds)
-    return f"{who} takes {shot.method}, {verdict} {percent(run.solver.tolerance)} in about {time}"
+    time, tolerance = in_time_units(shot.estimate.seconds), percent(run.solver.tolerance)
+    if shot.estimate.warnings:
+        return f"{who} takes {shot.method}, though it may miss {tolerance}; that should take about {time}"
+    return f"{who} takes {shot.method}, which meets {tolerance} in about {time}"
 
 
 def _why_not(method: str, found: Mapping[str, ShotDesign], adequate: list[ShotDesign]) -> str:

@@ -12,20 +12,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavesim.arrays import BoolArray, FloatArray
+from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.earth.erosion import eroded_count
+from wavesim.earth.layered_model import LayeredModel
 from wavesim.problem.short_record import ShortRecord
 from wavesim.problem.shot_setup import GriddedSetup, LayeredSetup, ShotSetup
 from wavesim.solvers.base import Design, NearZone, Traces
 from wavesim.solvers.reflectivity.solver import reflectivity_plan, reflectivity_traces
+
+_INNER_ZONE = 2 / 3  # of the near zone. Beyond it an uncorrected image of the source is within the tolerance.
 
 
 @dataclass(frozen=True, eq=False)
 class NearField:
     """`setup` has the receivers and the times of the short `record`, and flat layers.
 
-    `on_grid` is the grid's design for that set-up, or None if the run's own traces serve. `seconds` is the time that
-    the exact answer should take.
+    `on_grid` is the grid's design for that set-up, or None if the run's own traces serve. The exact answer should take
+    so many `seconds` and so much `memory` [bytes].
     """
 
     record: ShortRecord
@@ -33,6 +36,7 @@ class NearField:
     on_grid: Design | None
     warnings: tuple[str, ...]
     seconds: float
+    memory: int
 
     @classmethod
     def all_of(cls, design: Design, threads: int) -> tuple["NearField", ...]:
@@ -40,37 +44,29 @@ class NearField:
         setup, zone = design.setup, design.near_zone
         if zone is None or not setup.run.solver.near_field:
             return ()
-        x, z, *_ = setup.elements
-        parts = [setup.firing([each]) for each in range(len(x))]
-        near = [_near_receivers(part, zone) for part in parts]
-        if setup.is_flat:
-            groups = [np.arange(len(x))]
-        else:
-            # A grid's column holds its cells only at the depth that it was taken for.
-            down = z if isinstance(setup, GriddedSetup) else 0 * z
-            keys = np.where([each.any() for each, _ in near], (x - x.min()) // zone.x + 1j * down, np.nan)
-            groups = [np.flatnonzero(keys == key) for key in np.unique(keys[~np.isnan(keys)])]
+        near = [_near_receivers(setup, each, zone) for each in range(len(setup.elements.x))]
+        groups = _groups(setup, np.array([len(receivers) > 0 for receivers, _ in near]), zone)
         found = []
-        for members in groups:
-            receivers = np.any([near[each][0] for each in members], axis=0)
-            paths = np.max([near[each][1] * near[each][0] for each in members], axis=0)
-            if record := ShortRecord.of(setup.firing(members), receivers, paths):
-                found.append(cls._of(design, record, zone, threads))
+        for members, layers in groups:
+            paths = np.full(len(setup.x), -1.0)
+            for receivers, own in (near[each] for each in members):
+                paths[receivers] = np.maximum(paths[receivers], own)
+            if record := ShortRecord.of(setup.firing(members), paths >= 0, paths):
+                found.append(cls._of(design, record, layers, zone, threads))
         return tuple(found)
 
     @classmethod
-    def _of(cls, design: Design, record: ShortRecord, zone: NearZone, threads: int) -> "NearField":
+    def _of(
+        cls, design: Design, record: ShortRecord, layers: LayeredModel, zone: NearZone, threads: int
+    ) -> "NearField":
         setup, run, near = record.whole, record.whole.run, record.receivers
-        layers = setup.layered.levelled(run.source.x)
-        if run.model.surface is not None and setup.has_free_top:
-            layers = layers.part(eroded_count(layers.interfaces, setup.surface), len(layers.interfaces))
         flat = LayeredSetup(record.run, layers, setup.pulse, setup.x[near], setup.z[near])
         flat = flat.within_reach()
-        local, warnings = _without_tilted_neighbours(flat, zone.z, setup.decay_factors.min())
+        local, warnings = _without_tilted_neighbours(flat, zone, setup.decay_factors.min())
         differs = not setup.is_flat or len(local.layered.media) != len(flat.layered.media)
         on_grid = design.for_shot(local) if differs or run.solver.dt else None
         exact = reflectivity_plan(local, threads)
-        return cls(record, local, on_grid, (*warnings, *exact.warnings), exact.seconds)
+        return cls(record, local, on_grid, (*warnings, *exact.warnings), exact.seconds, exact.memory)
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:
         """Add exact minus `on_grid`, the grid's answer for this set-up, which is `traces` itself if not given."""
@@ -79,22 +75,61 @@ class NearField:
         self.record.add(traces, {name: each - on_grid[name] for name, each in exact.items()})
 
 
-def _near_receivers(setup: ShotSetup, zone: NearZone) -> tuple[BoolArray, FloatArray]:
-    """For one element: whether each receiver is near it or its image, and how far [m]."""
-    vertical = np.abs(setup.depth_below_source) if setup.run.recording.direct_wave else setup.scattered_path
-    vertical = np.minimum(vertical * setup.decay_factors.min(), 2 * zone.z)
-    return (np.abs(setup.offset) < zone.x) & (vertical < zone.z), np.hypot(setup.offset, vertical)
+def _near_receivers(setup: ShotSetup, element: int, zone: NearZone) -> tuple[IntArray, FloatArray]:
+    """The receivers that are near one element or its image, and how far they are [m]."""
+    across, vertical = np.abs(setup.x - setup.elements.x[element]), np.abs(setup.z - setup.elements.z[element])
+    if not setup.run.recording.direct_wave and across.min() < zone.x:
+        vertical = setup.firing([element]).scattered_path
+    vertical = vertical * setup.decay_factors.min()
+    near = np.flatnonzero((across < zone.x) & (vertical < zone.z))
+    return near, np.hypot(across[near], vertical[near])
 
 
-def _without_tilted_neighbours(flat: ShotSetup, reach: float, decay: float) -> tuple[ShotSetup, list[str]]:
-    """The reflectivity method takes tilted rock only if it is unbounded. `reach` [m] is the near zone's, along z."""
+def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[IntArray, LayeredModel]]:
+    """The elements that are corrected together, with the flat layers that stand for the rock round them."""
+    x, z, *_ = setup.elements
+    if setup.is_flat:
+        return [(np.arange(len(x)), _flat_layers(setup))]
+    # A grid's column holds its cells only at the depth that it was taken for.
+    keys = (x - x.min()) // zone.x + 1j * (z if isinstance(setup, GriddedSetup) else 0)
+    columns = [np.flatnonzero(is_near & (keys == key)) for key in np.unique(keys[is_near])]
+    groups: list[tuple[IntArray, LayeredModel]] = []
+    latest: dict[object, int] = {}  # the last group that has each rock
+    for members in columns:
+        own = setup.firing(members)
+        layers = own.unbounded().layered if zone.is_turned else _flat_layers(own)
+        if len(columns) > 1:
+            # The grid's error comes from the rock in the near zone. Neighbours that agree there share one short run.
+            reach = np.ptp(z[members]) / 2 + 2 * zone.z / setup.decay_factors.min()
+            layers = layers.around((z[members].min() + z[members].max()) / 2, reach, from_top=False)
+        key = layers.media, layers.depths().tobytes()
+        # Across a gap the waves would pass through rock that the short run does not have.
+        if key in latest and x[members].min() - x[groups[latest[key]][0]].max() < zone.x:
+            groups[latest[key]] = np.union1d(groups[latest[key]][0], members), layers
+        else:
+            latest[key] = len(groups)
+            groups.append((members, layers))
+    return groups
+
+
+def _flat_layers(setup: ShotSetup) -> LayeredModel:
+    """The layers under the source, continued level, without those that the ground has cut off."""
+    layers = setup.layered.levelled(setup.run.source.x)
+    if setup.has_free_top and not setup.is_flat:
+        return layers.part(eroded_count(layers.interfaces, setup.surface), len(layers.interfaces))
+    return layers
+
+
+def _without_tilted_neighbours(flat: ShotSetup, zone: NearZone, decay: float) -> tuple[ShotSetup, list[str]]:
+    """Drop the layers if any near the source is tilted, as the reflectivity method then takes only unbounded rock."""
 
     def is_refused(setup: ShotSetup) -> bool:
         return setup.layered.is_tilted and bool(setup.layered.interfaces)
 
     if is_refused(flat):
-        flat = flat.with_layers(flat.layered.around(flat.run.source.z, 2 * reach, flat.has_free_top))
+        flat = flat.with_layers(flat.layered.around(flat.run.source.z, 2 * zone.z, flat.has_free_top))
     if not is_refused(flat):
         return flat, []
     warning = "the source and a receiver lie together beside a tilted layer, so that trace is approximate"
-    return flat.unbounded(), [warning] if (flat.scattered_path * decay < reach).any() else []
+    to_image = np.hypot(flat.offset / zone.x, flat.scattered_path * decay / zone.z)
+    return flat.unbounded(), [warning] if to_image.min() < _INNER_ZONE else []

@@ -29,7 +29,8 @@ class Verification:
     tolerance : float
         The fraction that the run allows.
     reference_tolerance : float
-        The fraction by which the reference may be off; 0 if it is exact. A smaller misfit may be the reference's.
+        The tolerance that the reference was planned for, which is not measured (a fraction); 0 if it is exact. A
+        smaller misfit may be the reference's.
     by_component : mapping of str to float
         The misfit of each (a fraction).
     worst_at : mapping
@@ -44,6 +45,11 @@ class Verification:
         What limits the check.
     computed, reference : mapping of str to Gather
         The two records of the shot with the highest misfit.
+    worst_window : float
+        The misfit of the worst time window, over all traces, that holds at least 1 % of its gather's norm (a
+        fraction). A window is two periods of the wavelet long. It shows the error of weak events.
+    worst_window_at : mapping
+        The `component` and `shot` of that window, and its `start` and `end` [s].
     """
 
     misfit: float
@@ -59,20 +65,25 @@ class Verification:
     notes: tuple[str, ...]
     computed: Mapping[str, Gather] = field(repr=False)
     reference: Mapping[str, Gather] = field(repr=False)
+    worst_window: float = 0.0
+    worst_window_at: Mapping[str, Any] | None = None
 
     def __repr__(self) -> str:
         return f"<Verification: {self}>"
 
     def __str__(self) -> str:
-        place = "{component}, channel {channel}".format(**self.worst_at)
-        shots = ""
-        if len(self.shots) > 1:
-            place, shots = f"shot {self.worst_at['shot']}, {place}", f" in shots {', '.join(map(str, self.shots))}"
-        own = f", itself within {percent(self.reference_tolerance)}" if self.reference_tolerance else ""
-        return (
+        is_survey = len(self.shots) > 1
+        shots, shot = (f" in shots {', '.join(map(str, self.shots))}", "shot {shot}, ") if is_survey else ("", "")
+        own = f", which was planned for {percent(self.reference_tolerance)}" if self.reference_tolerance else ""
+        trace = (shot + "{component}, channel {channel}").format(**self.worst_at)
+        words = (
             f"Misfit {percent(self.misfit)}{shots} against {self.against}{own}; the tolerance is "
-            f"{percent(self.tolerance)}. Worst trace {percent(self.worst_trace)} ({place})"
+            f"{percent(self.tolerance)}. Worst trace {percent(self.worst_trace)} ({trace})"
         )
+        if self.worst_window_at is None:
+            return words
+        window = (shot + "{component}, {start:.4g} to {end:.4g} s").format(**self.worst_window_at)
+        return f"{words}. Worst time window {percent(self.worst_window)} ({window})"
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,22 +1,26 @@
 """One shot as one method would compute it: what the solver sees, its design, and the plan that results."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 
 import numpy as np
 
-from wavesim.problem.methods import METHODS
-from wavesim.problem.run import Run
+from wavesim.errors import InputError
+from wavesim.problem.methods import METHODS, with_workable_advice
+from wavesim.problem.run import Run, require_able
+from wavesim.problem.short_record import correction_notes
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.simulation.datum import Datum
+from wavesim.simulation.direct_wave import EXACT_DIRECT_WAVE, faint_components, has_echoes, without_direct_wave
 from wavesim.simulation.ghosts import Ghosts
 from wavesim.simulation.line_to_point import LineToPoint
 from wavesim.simulation.near_field import NearField
 from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Design, Designer, Plan, Traces
 from wavesim.solvers.pace import slowness
-from wavesim.solvers.reflectivity.solver import direct_traces
+from wavesim.solvers.reflectivity.solver import direct_traces, reflectivity_plan
 from wavesim.survey.symmetry import mirror_sign
 
 NEAR_FIELD_CHANNELS = "near_field_channels"
@@ -34,7 +38,8 @@ class ShotDesign:
     """`setup` has the receivers where they are. The solver's `design` may have some mirrored, with these `signs`.
 
     A grid computes a line source, so for a point source it has a correction `to_point`. With `ghosts`, `setup` has
-    the images too.
+    the images too. If any components are `faint`, the design leaves out the direct wave, which is added in closed form.
+    `takes` says whether a method would compute this shot.
     """
 
     method: str
@@ -46,6 +51,8 @@ class ShotDesign:
     near: tuple[NearField, ...]
     to_point: LineToPoint | None
     ghosts: Ghosts | None
+    faint: list[str]
+    takes: Callable[[str], bool]
 
     @property
     def designs(self) -> list[Design]:
@@ -71,23 +78,32 @@ class ShotDesign:
         seconds += sum(each.seconds for each in self.near)
         if self.to_point is not None:
             warnings += (self.to_point.warning(self.setup),)
+        warnings = tuple(with_workable_advice(each, self.takes) for each in warnings)
         notes = (*self.datum.notes, *own.notes, *self.sensors.notes, *(self.ghosts.notes() if self.ghosts else ()))
+        memory = max([own.memory, *(each.memory for each in self.near)])
+        if self.faint:
+            exact = reflectivity_plan(self.setup.unbounded(), 1)
+            seconds, memory = seconds + exact.seconds, max(memory, exact.memory)
+            notes += (EXACT_DIRECT_WAVE.format(", ".join(self.faint)),)
+        if self.near:
+            notes += tuple(correction_notes(own.seconds, seconds))
         return self.datum.restore_plan(
-            replace(own, details=details, seconds=seconds * slowness(), warnings=warnings, notes=notes)
+            replace(own, details=details, memory=memory, seconds=seconds * slowness(), warnings=warnings, notes=notes)
         )
 
     def finished(self, traces: Traces, threads: int) -> Traces:
         """The traces at the sensors' points, from the solver's."""
         traces, setup = {name: values * self.signs[name] for name, values in traces.items()}, self.setup
-        if (
-            self.method == "sem"
-            and setup.run.recording.direct_wave
-            and setup.run.source.array
-            and setup.on_source.any()
-        ):
+        lacks_direct_wave = np.full(len(setup.x), bool(self.faint) and has_echoes(setup))
+        if self.method == "sem" and setup.run.recording.direct_wave and setup.run.source.array:
             # The mesh leaves out the direct wave of all elements there, and only the one that it lies on must go.
-            for name, direct in direct_traces(setup, setup.on_source, threads).items():
+            lacks_direct_wave |= setup.on_source
+        if lacks_direct_wave.any():
+            for name, direct in direct_traces(setup, lacks_direct_wave, threads).items():
                 traces[name] += direct
+        if self.faint and not has_echoes(setup):
+            exact = direct_traces(setup, np.ones(len(setup.x), bool), threads)
+            traces |= {name: exact[name].astype(traces[name].dtype) for name in self.faint}
         traces = self.to_point.correct(traces, setup) if self.to_point else traces
         return self.ghosts.folded(traces, threads) if self.ghosts else traces
 
@@ -101,8 +117,26 @@ class ShotDesigner:
     def __init__(self, run: Run, threads: int, trimmed: bool) -> None:
         self.run, self._threads, self._trimmed = run, threads, trimmed
         self._seen: dict[tuple[float, bool], tuple[Sensors, ShotSetup, LineToPoint | None, Ghosts | None]] = {}
+        self._takes: dict[str, bool] = {}
 
     def design(self, method: str) -> ShotDesign:
+        try:
+            return self._design(method)
+        except InputError as error:
+            self._takes[method] = False
+            raise InputError(with_workable_advice(error.problem, self.takes), error.key, error.file) from None
+
+    def takes(self, method: str) -> bool:
+        """Whether a method would compute this shot."""
+        if method not in self._takes:
+            try:
+                require_able(self.run, method)
+                self._design(method)
+            except InputError:
+                self._takes[method] = False
+        return self._takes.setdefault(method, True)
+
+    def _design(self, method: str) -> ShotDesign:
         datum = Datum.of(self.run, METHODS[method])
         is_corrected = self.run.source.spreading == "point" and METHODS[method].has_grid
         if (datum.level, is_corrected) not in self._seen:
@@ -113,11 +147,13 @@ class ShotDesigner:
             setup = replace(ShotSetup.of(to_point.line if to_point else seen), trims_domain=self._trimmed)
             self._seen[datum.level, is_corrected] = sensors, setup, to_point, ghosts
         sensors, setup, to_point, ghosts = self._seen[datum.level, is_corrected]
-        mirrored, signs = _mirrored(setup, METHODS[method].has_grid)
+        faint = faint_components(setup, method) if METHODS[method].has_grid else []
+        stepped = without_direct_wave(setup) if faint and has_echoes(setup) else setup
+        mirrored, signs = _mirrored(stepped, METHODS[method].has_grid)
         designer: Designer = import_module(_SOLVERS[method]).design
         design = designer(mirrored, self._threads)
         near = NearField.all_of(design, self._threads)
-        return ShotDesign(method, datum, sensors, setup, signs, design, near, to_point, ghosts)
+        return ShotDesign(method, datum, sensors, setup, signs, design, near, to_point, ghosts, faint, self.takes)
 
 
 def _mirrored(setup: ShotSetup, has_grid: bool) -> tuple[ShotSetup, Traces]:

@@ -18,6 +18,7 @@ import numpy as np
 from wavesim.errors import InputError, SimulationError, percent
 from wavesim.problem.run import DEFAULT_TOLERANCE, TOLERANCES, Run, varied
 from wavesim.simulation.choice import GRID_KEYS, able_methods
+from wavesim.simulation.misfits import Misfits, misfits_of
 from wavesim.simulation.result import Verification
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.base import Plan, Progress, in_time_units
@@ -28,7 +29,6 @@ _MOST_SHOTS = 3
 _FINER = 3.0  # the run's tolerance over the reference's
 _AFFORDABLE = 4.0  # times the run's estimated time, which leaves room under 5 for the estimates' own error
 _MORE_NODES = 1.3  # times as many in the same area make a grid finer
-_FAINT = 0.01  # of a gather's typical trace: a fainter one's error is counted against this
 
 Gathers = Mapping[str, Gather]
 
@@ -42,19 +42,18 @@ class _Reference(NamedTuple):
 
 
 class _Check(NamedTuple):
-    """One shot, counted from 0, which this `method` computed. `traces` has each trace's misfit."""
+    """One shot, counted from 0, which this `method` computed, with the `misfits` of each component."""
 
     shot: int
     method: str
     means: _Reference
     computed: Gathers
     reference: Gathers
-    misfits: dict[str, float]
-    traces: dict[str, np.ndarray]
+    misfits: dict[str, Misfits]
 
     @property
     def misfit(self) -> float:
-        return max(self.misfits.values())
+        return max(each.whole for each in self.misfits.values())
 
 
 def verified(
@@ -72,24 +71,28 @@ def verified(
 
         checks.append(_check(run, shot, plan, gathers_of(shot), allowed, threads, report))
     worst = max(checks, key=lambda each: each.misfit)
-    check, name = max(
-        ((each, name) for each in checks for name in each.traces), key=lambda at: at[0].traces[at[1]].max()
-    )
+    found = [
+        ({"component": name, "shot": check.shot + 1}, each) for check in checks for name, each in check.misfits.items()
+    ]
+    trace_at, of_trace = max(found, key=lambda each: each[1].traces.max())
+    window_at, of_window = max(found, key=lambda each: each[1].window)
     names = dict.fromkeys(name for each in checks for name in each.misfits)
     return Verification(
         misfit=worst.misfit,
-        worst_trace=float(check.traces[name].max()),
+        worst_trace=float(of_trace.traces.max()),
         against=" and ".join(dict.fromkeys(each.means.against for each in checks)),
         tolerance=run.solver.tolerance,
         reference_tolerance=max(each.means.tolerance for each in checks),
-        by_component={name: max(each.misfits.get(name, 0.0) for each in checks) for name in names},
-        worst_at={"component": name, "shot": check.shot + 1, "channel": int(check.traces[name].argmax()) + 1},
+        by_component={name: max(each.whole for at, each in found if at["component"] == name) for name in names},
+        worst_at=trace_at | {"channel": int(of_trace.traces.argmax()) + 1},
         shots=tuple(shot + 1 for shot in shots),
         seconds=time.perf_counter() - started,
         warnings=tuple(_warnings(run, plan, worst)),
         notes=tuple(dict.fromkeys(note for each in checks for note in _notes(each.means, allowed))),
         computed=worst.computed,
         reference=worst.reference,
+        worst_window=of_window.window,
+        worst_window_at=window_at | {"start": of_window.start, "end": of_window.end},
     )
 
 
@@ -100,15 +103,17 @@ def _check(
     by_shot = plan.details.get(METHODS_BY_SHOT, {})
     method = next((name for name, shots in by_shot.items() if shot + 1 in shots), plan.method)
     one = varied(run, source=run.source.at(shot), snapshots=None)
+    if method == "reflectivity" and run.source.spreading == "point":
+        problem = "there is no reference for a point source by the reflectivity method, as a grid only approximates one"
+        raise SimulationError(f'{problem}; that method is exact, and spreading = "line" lets a grid check it')
 
     def against(means: _Reference) -> _Check:
         reference = means.simulation.solve(progress)
         names = [name for name in computed if name not in means.simulation.silent and reference[name].data.any()]
         if not names:
             raise SimulationError("nothing was recorded, so there is nothing to verify")
-        misfits, traces = zip(*(_misfits(computed[name], reference[name]) for name in names), strict=True)
-        by_name = dict(zip(names, misfits, strict=True)), dict(zip(names, traces, strict=True))
-        return _Check(shot, method, means, computed, reference.gathers, *by_name)
+        misfits = {name: misfits_of(computed[name].data, reference[name].data, one) for name in names}
+        return _Check(shot, method, means, computed, reference.gathers, misfits)
 
     def means_within(tolerance: float) -> _Reference:
         return _best(_references(one, method, plan.details, tolerance, threads), allowed)
@@ -120,15 +125,6 @@ def _check(
         if draft.tolerance > means.tolerance and (found := against(draft)).misfit > 1.5 * draft.tolerance:
             return found
     return against(means)
-
-
-def _misfits(computed: Gather, reference: Gather) -> tuple[float, np.ndarray]:
-    """Of the whole gather, and of each trace."""
-    scale = float(np.abs(reference.data).max())
-    exact = reference.data.astype(float) / scale
-    errors, norms = np.linalg.norm(computed.data / scale - exact, axis=1), np.linalg.norm(exact, axis=1)
-    typical = np.median(norms[norms > 0])
-    return float(np.linalg.norm(errors) / np.linalg.norm(norms)), errors / np.maximum(norms, _FAINT * typical)
 
 
 def _best(references: Iterator[_Reference], allowed: float) -> _Reference:
@@ -196,19 +192,24 @@ def _warnings(run: Run, plan: Plan, check: _Check) -> Iterator[str]:
     keys = [key for key in GRID_KEYS if getattr(solver, key) is not None] + ["near_field"] * (not solver.near_field)
     if keys and check.method != "reflectivity":
         given = ", ".join(f"solver.{key}" for key in keys)
-        yield f"{problem}; leave out {given}, and then if need be {_mend(run, check)}"
+        yield f"{problem}; leave out {given}, and then if need be {_mend(run, plan, check)}"
     else:
-        yield f"{problem}; {_mend(run, check)}"
+        yield f"{problem}; {_mend(run, plan, check)}"
 
 
-def _mend(run: Run, check: _Check) -> str:
+def _mend(run: Run, plan: Plan, check: _Check) -> str:
     means, tolerance = check.means, run.solver.tolerance
     if means.method == "reflectivity":
         return 'use method = "reflectivity"' + (", without snapshots" if run.snapshots else "")
-    if means.method != check.method and not means.plan.warnings:
+    # Where neither plan has a warning, nothing shows which of two methods is the wrong one.
+    is_other = means.method != check.method and not means.plan.warnings
+    if is_other and plan.warnings:
         return f'use method = "{means.method}"'
     if tolerance > TOLERANCES[0]:
-        return f"use tolerance = {max(tolerance**2 / check.misfit / _FINER, TOLERANCES[0]):.2g}"
+        stricter = f"use tolerance = {max(tolerance**2 / check.misfit / _FINER, TOLERANCES[0]):.2g}"
+        return stricter + (
+            " with each method, as either may be the wrong one, and keep the one that changes less" * is_other
+        )
     return "use the reference's spacings, dx = {dx:.3g} and dz = {dz:.3g}".format(**means.plan.details)
 
 

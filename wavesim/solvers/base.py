@@ -66,10 +66,14 @@ class Discretisation(Protocol):
 
 
 class NearZone(NamedTuple):
-    """How far [m] from the source a grid cannot hold its field."""
+    """How far [m] from the source a grid cannot hold its field.
+
+    It `is_turned` if the error there depends on the dip of the contacts, so that level layers cannot stand for them.
+    """
 
     x: float
     z: float
+    is_turned: bool = False
 
 
 class Design(Protocol):

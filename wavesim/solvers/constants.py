@@ -7,49 +7,70 @@ from dataclasses import dataclass
 class RowLaws:
     """The factor of each law in `staggered/design/row_errors.py`."""
 
-    reflections: float = 0.028
-    interfaces: float = 0.029
-    thin_beds: float = 0.036
-    points: float = 0.011
-    guided_waves: float = 0.0021
+    reflections: float = 0.026
+    interfaces: float = 0.034
+    thin_beds: float = 0.035
+    points: float = 0.0034
+    guided_waves: float = 0.0014
+    trapped_waves: float = 1.3e-05
     surface: float = 0.026
-    rayleigh_waves: float = 0.0003
-    surface_beds: float = 0.013
-    closure: float = 0.052
+    rayleigh_waves: float = 0.00044
+    surface_beds: float = 0.023
+    closure: float = 0.05
     closure_reading: float = 0.028
-    closure_beds: float = 0.023
-    closure_points: float = 1.5
-    sea_floor: float = 0.79
-    sea_floor_points: float = 0.85
-    scholte_waves: float = 0.022
-    scholte_beds: float = 0.082
+    closure_beds: float = 0.022
+    closure_points: float = 1.4
+    sea_floor: float = 0.59
+    sea_floor_points: float = 0.89
+    scholte_waves: float = 0.017
+    scholte_beds: float = 0.076
+
+
+@dataclass(frozen=True)
+class ContactLaws:
+    """The factor of each law of `contact_sizes`, in `staggered/design/accuracy_warnings.py`."""
+
+    overlap: float = 7.4
+    corner_strains: float = 1.2
+    corner_motion: float = 0.11
+    slope_strains: float = 0.051
+    slope_motion: float = 0.015
+
+
+@dataclass(frozen=True)
+class CrossingLaws:
+    """The factor of each law of `crossing_sizes`, in `sem/meshing/accuracy_warnings.py`."""
+
+    mesh_strains: float = 0.079
+    mesh_motion: float = 0.015
 
 
 @dataclass(frozen=True)
 class SpongeLaw:
-    """C, K, p and W of the law in `timedomain/sponge_echo.py`."""
+    """C, p, W and K of the law in `timedomain/sponge_echo.py`."""
 
     echo: float
-    long: float
     nodes_power: float
     weakest: float
+    long: float = 0.0
 
 
 @dataclass(frozen=True)
 class SpongeShape:
     """Of `sem/absorbing.py`. The last element is `reach` radians of the longest wave long."""
 
-    reach: float = 44.0
-    strength: float = 2.9
-    onset: float = 1.3
-    growth: float = 2.63
+    reach: float = 48.5
+    delay: float = 2.87
+    strength: float = 11.8
+    onset: float = 2.53
+    growth: float = 2.26
 
 
 @dataclass(frozen=True)
 class MeshRules:
     """For the spectral elements. A size is a share of what the waves alone need."""
 
-    size: float = 1.08  # of every element, over what the two error laws of `sem/meshing/sizes.py` allow
+    size: float = 1.05  # of every element, over what the two error laws of `sem/meshing/sizes.py` allow
     incompressible: float = 0.17  # the size falls as this power of vp / vs, from 2 on
     beside_slower: float = 1.3  # the size beside slower rock, over the size in that
     growth: float = 0.7  # and what it gains with each metre from there
@@ -57,8 +78,7 @@ class MeshRules:
     at_source: float = 0.6  # the size round a source that drives slopes of the field
     at_receivers: float = 0.8  # and round a receiver that records them
     at_corners: float = 0.6  # at a fault, and at a corner of the ground or the sea floor
-    crossed: float = 1.6  # where an interface crosses, the size is divided by 1 + this contrast^power
-    crossed_power: float = 1.0
+    crossed: float = 1.6  # where an interface crosses, the size is divided by 1 + this times the contrast
     faint: float = 0.4  # in a record that is weaker than this, contrasts count for as much more
     faint_power: float = 0.12  # and every size falls as this power of its strength, as the mesh reflects a little
     singular_power: float = 0.3  # of the tolerance, by which elements shrink further where the field is not smooth
@@ -66,9 +86,19 @@ class MeshRules:
     near_source: float = 1.7  # elements within which a trace is corrected
     grading: float = 2.4  # elements from the source to the nearest receiver, in that correction
     margin: float = 2.0  # elements between the sponges and a point; an interface has one more
+    sponge: float = 7.0  # the fewest elements across one
     first_row: float = 0.75  # the size at which the top and bottom sponges start
+    first_column: float = 0.85  # and the side ones, which must carry the shortest surface waves until they are damped
     grazing: float = 0.14  # the least cosine of incidence that the sponges' stretch is made for
     fresnel_zones: float = 1.8  # of room, on any grid, where an SV wavefront has cusps along a sponge
+
+
+@dataclass(frozen=True)
+class Leaks:
+    """The fraction of the direct wave under which a component has that wave added in closed form."""
+
+    grid: float = 0.036
+    mesh: float = 0.057
 
 
 @dataclass(frozen=True)
@@ -86,20 +116,28 @@ class Costs:
     dip_sampling: float = 4.9e-05  # for each column of each interface, where layers are not flat
     grid_reading: float = 6.2e-07  # for each sample of each trace
     grid_depth: float = 0.0011  # for each component at each depth of the receivers
+    grid_element: float = 0.00012  # for each element of a source array
+    grid_series: float = 1.1e-06  # for each step of each stencil of the source
     fd_step: float = 2.8e-09  # for each cell
     fourier_step: float = 7.7e-08
     mesh_loop: float = 0.099
     mesh_sampling: float = 1.8e-06  # for each node in a gridded model
     mesh_reading: float = 1e-06
+    mesh_element: float = 6.2e-05
+    mesh_series: float = 2.6e-07
     mesh_step: float = 2e-09
     mesh_sponge: float = 4e-11  # for each pair of nodes across one
     reflectivity_shot: float = 0.014
     reflectivity_frequency: float = 0.00018
     reflectivity_layer: float = 1.3e-08  # for each frequency and wavenumber
     reflectivity_trace: float = 3.8e-09
+    reflectivity_element: float = 0.00011
+    direct_line: float = 4.5e-07  # for each Hankel function of the direct wave, at each frequency and offset
+    direct_point: float = 3.5e-07  # for a point source's direct wave, at each frequency and offset
 
 
-ROWS, MESH, MESH_SHAPE, COSTS = RowLaws(), MeshRules(), SpongeShape(), Costs()
-GRID_SPONGE = SpongeLaw(echo=7000.0, long=330.0, nodes_power=4.44, weakest=0.16)
-MESH_SPONGE = SpongeLaw(echo=0.29, long=1.2, nodes_power=1.59, weakest=0.085)
+ROWS, CONTACTS, CROSSINGS, LEAKS = RowLaws(), ContactLaws(), CrossingLaws(), Leaks()
+MESH, MESH_SHAPE, COSTS = MeshRules(), SpongeShape(), Costs()
+GRID_SPONGE = SpongeLaw(echo=0.0643, nodes_power=4.44, weakest=0.16, long=330.0)
+MESH_SPONGE = SpongeLaw(echo=18.2, nodes_power=3.21, weakest=0.062)
 ROUNDING = 1.1e-05  # the misfit from single precision, times the strength of the record

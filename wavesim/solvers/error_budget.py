@@ -31,7 +31,7 @@ class ErrorBudget:
     elements: float = 0.4  # of the slope of a wave within a spectral element
     relief: float = 0.2  # of an element's width: how far the mesh may be from the ground or an interface
     grid_edges: float = 0.15  # the echo of the absorbing layers; a few more cells of a staggered grid's take most of it
-    mesh_edges: float = 0.3  # those of a mesh gain slowly with their width
+    mesh_edges: float = 0.3  # those of a mesh, whose cost grows as the square of their width
     # Time
     steps: float = 0.3  # the phase of RK4 steps, or under leapfrog steps the trapezoid rule for memory variables
     rounding: float = 0.3  # of single precision

@@ -73,7 +73,9 @@ def _negligible(setup: ShotSetup) -> float:
 def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
     plans = [_plan_of_plain(level.setup, threads) for level in levels_of(setup)]
     largest, warnings = max(plans, key=lambda each: each.memory), [each.warnings for each in plans if each.warnings]
-    return replace(largest, seconds=sum(each.seconds for each in plans), warnings=warnings[0] if warnings else ())
+    seconds = sum(each.seconds for each in plans) + COSTS.reflectivity_element * len(setup.elements.x)
+    memory = largest.memory + setup.elements.memory
+    return replace(largest, memory=memory, seconds=seconds, warnings=warnings[0] if warnings else ())
 
 
 def _plan_of_plain(setup: ShotSetup, threads: int) -> Plan:
@@ -90,8 +92,21 @@ def _plan_of_plain(setup: ShotSetup, threads: int) -> Plan:
     each += COSTS.reflectivity_trace * len(setup.x) * sum(map(len, passes))
     seconds = COSTS.reflectivity_shot + COSTS.layer * layers
     seconds += frequencies * (COSTS.reflectivity_frequency + wavenumbers / 2 * each / speed_up(threads))
+    seconds += frequencies * _direct_seconds(setup, wavenumbers / speed_up(threads))
     details = {"layers": len(setup.layered.media), "frequencies": frequencies, "wavenumbers": wavenumbers}
     return Plan("reflectivity", details, memory, seconds, tuple(_warnings(setup)))
+
+
+def _direct_seconds(setup: ShotSetup, wavenumbers: float) -> float:
+    """The time of the direct wave at one frequency: in closed form, or else by an integral over so many wavenumbers."""
+    source, medium = setup.run.source, setup.media[setup.source_layer]
+    count = np.count_nonzero((setup.receiver_layers == setup.source_layer) == setup.run.recording.direct_wave)
+    if is_pure_sh(source):
+        return COSTS.direct_line * count
+    if not medium.is_isotropic:
+        return COSTS.reflectivity_trace * count * sum(map(len, _passes(setup))) * wavenumbers / 2
+    waves = 1 if medium.is_fluid else 2
+    return count * waves * (COSTS.direct_point if source.spreading == "point" else 4 * COSTS.direct_line)
 
 
 def _nearest_resolved(setup: ShotSetup) -> float:

@@ -3,7 +3,7 @@
 A real stretch makes a few elements reach far out, and reflects nothing at any angle. Waves grow too short for the nodes
 on their way, and a viscosity of fourth order takes them out before they do. With t from 0 to 1 through the layer,
 
-    stretch = S^(t^2),        viscosity = strength t^onset stretch^growth (first spacing of the nodes)^3
+    stretch = S^(t^delay),        viscosity = strength t^onset stretch^growth (first spacing of the nodes)^3
 
 The force is -(impedance) G v, with G = L' M viscosity L for the layer's own mass M and Laplacian L along one line of
 nodes, plus a dashpot at the far end. G is symmetric and positive, so it can only take energy, in any medium. It acts
@@ -43,7 +43,7 @@ class ElementSponge:
     @cached_property
     def slopes(self) -> FloatArray:
         """The metres to a unit of the reference interval at each node (elements, nodes), from the inside out."""
-        return self.size / 2 * self.stretch ** (self._progress**2)
+        return self.size / 2 * self.stretch ** (self._progress**self.shape.delay)
 
     @cached_property
     def distances(self) -> FloatArray:

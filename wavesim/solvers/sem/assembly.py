@@ -14,6 +14,7 @@ from wavesim.solvers.sem.gll import assembled
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.sem.packing import GrowingArray, RockPacker, from_lines, in_blocks, in_lines
 from wavesim.solvers.sem.sampling import NodeSampler, RowRock
+from wavesim.solvers.sem.stop_bands import mass_factors
 from wavesim.solvers.sem.storage import BOTTOM, FLUID, LEFT, RIGHT, SHEAR, SOLID, TOP, WIDTH, Operator, components_of
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ
 
@@ -264,9 +265,11 @@ class Assembler:
         heights = (mesh.basis.weights * row.slopes)[:, None] * row.thickness[:, None] / units.length
         widths = mesh.basis.weights * mesh.x_slopes[:, None] / units.length
         inertia = np.broadcast_to(rock.inertia * (units.modulus if kind == FLUID else 1 / units.density), heights.shape)
-        sums.masses[lines] += assembled((inertia * heights * widths).swapaxes(0, 1))
+        factors = mass_factors(mesh.order)
+        areas = heights * widths * np.outer(factors, factors)
+        sums.masses[lines] += assembled((inertia * areas).swapaxes(0, 1))
         if kind == FLUID:
-            sums.volumes[lines] += assembled((heights * widths).swapaxes(0, 1))
+            sums.volumes[lines] += assembled(areas.swapaxes(0, 1))
 
         def impedances(where: Any, strains: Sequence[int]) -> FloatArray:
             """Of the waves that leave the mesh there, on each component."""

@@ -6,11 +6,12 @@ taken from the nodes, less their term in P_N, on which the discrete equations ha
     strain = T(rock at the point) q
     field = that of the element + integral from its top down to the point of (T(true rock) - T(averaged)) q dz
 
-These are the first-order correctors of homogenisation.
+These are the first-order correctors of homogenisation. Across steep interfaces the integral runs along x instead.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from wavesim.solvers.sem.rock.base import Pieces, properties_of
 from wavesim.solvers.sem.sampling import NodeSampler, RowRock
 from wavesim.solvers.timedomain.equivalent_medium import Matrix, to_voigt
 
-_STEEPEST = 1.5  # slope; a vertical line soon leaves an interface that is steeper
+_STEEPEST = np.pi / 4  # dip; a steeper interface is crossed by a level line
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Correctors:
         basis, is_mixed = self.sampler.mesh.basis, self._nodes.is_mixed[:, None, None, None, None]
         stiffness = medium.stiffness(frequency)
         true = properties_of(stiffness, medium.tilt, self.sampler.setup.run.source.is_sh, self.row.band.is_fluid)
-        found = np.linalg.inv(_continuous(true.stiffness, self._nodes.dip)) @ self._at_nodes(frequency)
+        found = np.linalg.inv(_continuous(true.stiffness, self._dips)) @ self._at_nodes(frequency)
         down, along = basis.at(self.eta), basis.at(self.xi)
         smooth = (down @ basis.as_slope)[:, :, None] * (along @ basis.as_slope)[:, None]
         plain = np.eye(found.shape[-1]) * (down[:, :, None] * along[:, None])[..., None, None]
@@ -57,30 +58,62 @@ class Correctors:
 
     def kinks(self) -> FloatArray:
         """What to add to each component of the field."""
-        basis, pieces, mixed = self.sampler.mesh.basis, self.pieces, np.flatnonzero(self._nodes.is_mixed)
-        xi, eta, dip = self.xi[mixed], self.eta[mixed], self._nodes.dip[mixed]
-        strip = np.arange(len(mixed)), (pieces.xi[:, 1:-1] < xi[:, None]).sum(axis=1)
-        edges, own = pieces.eta[strip], {at: each[strip][:, None] for at, each in pieces.properties.stiffness.items()}
-        to_strain = np.linalg.inv(_continuous(own, dip))[:, 0]
-        above = basis.integrals(np.minimum(edges, eta[:, None]))
-        lengths = basis.as_slope.T @ (above - basis.shares(edges) * above.sum(axis=-1, keepdims=True))
-        # The strains jump by a vector times the normal, of which the derivative along z is wanted.
-        slope, one = np.where(np.abs(np.tan(dip)) < _STEEPEST, np.tan(dip), np.nan), np.ones_like(dip)
-        rows = [[0 * slope, one]] if to_strain.shape[-1] == 2 else [[0 * slope, slope, one], [0 * slope, one, 0 * one]]
-        along_z = np.where(np.isnan(slope), 0, np.array(rows))
-        along = basis.at(xi) @ basis.as_slope * self.row.thickness[self.columns[mixed]] * self.row.slopes[0]
-        found = np.einsum("csm,mjp,mpsq->mjcq", along_z, lengths, to_strain)[:, :, None]
-        found = found @ self._at_nodes(self.sampler.attenuation.frequency)[mixed]
+        basis, mesh, mixed = self.sampler.mesh.basis, self.sampler.mesh, np.flatnonzero(self._nodes.is_mixed)
+        xi, eta, dip, columns = self.xi[mixed], self.eta[mixed], self._dips[mixed], self.columns[mixed]
+        pieces, each, is_steep = self.pieces, np.arange(len(mixed)), np.abs(dip) > _STEEPEST
+        # Each line through the point: its pieces' edges, and their indices
+        strip = each, (pieces.xi[:, 1:-1] < xi[:, None]).sum(axis=1)
+        piece = (pieces.eta[..., 1:-1] < eta[:, None, None]).sum(axis=-1)
+        level = each[:, None], np.arange(piece.shape[1]), piece
+        down = self._jumps(pieces.eta[strip], strip, eta, dip, np.tan(dip * ~is_steep), along_z=True)
+        across = self._jumps(pieces.xi, level, xi, dip, 1 / np.tan(np.where(is_steep, dip, 1)), along_z=False)
+        heights = basis.at(xi) @ basis.as_slope * self.row.thickness[columns] * self.row.slopes[0]
+        widths = basis.at(eta) @ basis.as_slope * mesh.x_slopes[columns, :1]
+        found = np.where(
+            is_steep[:, None, None, None, None],
+            across[:, None] * widths[..., None, None, None],
+            down[:, :, None] * heights[:, None, :, None, None],
+        )
         kinks = np.zeros((len(self.columns), *found.shape[1:]))
-        kinks[mixed] = found.real * along[:, None, :, None, None]
+        kinks[mixed] = (found @ self._at_nodes(self.sampler.attenuation.frequency)[mixed]).real
         return kinks
+
+    def _jumps(
+        self, edges: FloatArray, line: Any, position: FloatArray, dip: FloatArray, slope: FloatArray, along_z: bool
+    ) -> Array:
+        """(points, nodes, components, q): the integral along a `line` of pieces, up to each point's `position`.
+
+        `slope` is that of the interfaces, as seen with the line pointing down.
+        """
+        basis = self.sampler.mesh.basis
+        own = {at: each[line][:, None] for at, each in self.pieces.properties.stiffness.items()}
+        to_strain = np.linalg.inv(_continuous(own, dip))[:, 0]
+        before = basis.integrals(np.minimum(edges, position[:, None]))
+        lengths = basis.as_slope.T @ (before - basis.shares(edges) * before.sum(axis=-1, keepdims=True))
+        # The strains jump by a vector times the normal, of which the derivative along the line is wanted.
+        zero, one = np.zeros_like(dip), np.ones_like(dip)
+        if to_strain.shape[-1] == 2:
+            rows = [[zero, one] if along_z else [one, zero]]
+        else:
+            rows = [[zero, slope, one], [zero, one, zero]] if along_z else [[one, zero, zero], [slope, zero, one]]
+        return np.einsum("csm,mjp,mpsq->mjcq", np.array(rows), lengths, to_strain)
+
+    @cached_property
+    def _dips(self) -> FloatArray:
+        """Each element's dip [rad]. Blocks count as vertical where they differ more across it than down it."""
+        pieces, dips = self.pieces, self._nodes.dip.copy()
+        if pieces.dip is None:
+            logs = np.log(np.abs([each for (i, j), each in pieces.properties.stiffness.items() if i == j]))
+            across, down = (np.ptp(logs, axis=axis).max(axis=(0, 2)) for axis in (2, 3))
+            dips[self._nodes.is_mixed] = np.pi / 2 * (across > down)
+        return dips
 
     @cached_property
     def _nodes(self) -> RowRock:
         return self.sampler.of_pieces(self.pieces, self.row.band.is_fluid)
 
     def _at_nodes(self, frequency: float) -> Array:
-        return _continuous(self._nodes.body.stiffness(2 * np.pi * frequency), self._nodes.dip)
+        return _continuous(self._nodes.body.stiffness(2 * np.pi * frequency), self._dips)
 
 
 def _continuous(stiffness: Matrix, dip: FloatArray) -> Array:

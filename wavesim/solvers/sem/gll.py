@@ -58,7 +58,7 @@ class Basis:
 
 @cache
 def basis_of(order: int) -> Basis:
-    inner = legendre.legroots(legendre.legder([0] * order + [1]))
+    inner = legendre.legroots(legendre.legder([0] * order + [1])).real  # Their type is complex from numpy 2.5.
     nodes = np.concatenate([[-1], (inner - inner[::-1]) / 2, [1]])
     values = legendre.legvander(nodes, order)
     to_legendre = np.linalg.inv(values)

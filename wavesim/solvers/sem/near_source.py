@@ -6,18 +6,22 @@ the source until no receiver is that near. The two runs have the same edges, who
 
     corrected = whole + (fine - coarse)
 
-Where the direct wave is taken away, its own run is corrected in the same way. Each element of an array has its own.
+Where the direct wave is taken away, its own run is corrected in the same way. The sources of an array are corrected
+together, in the groups that take the least time. If they are spread over much of the mesh, all of it is refined for one
+short run, and the whole shot's own traces serve as the coarse ones.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.arrays import BoolArray, FloatArray
+from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.problem.short_record import ShortRecord
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.base import Traces
 from wavesim.solvers.constants import MESH
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
 from wavesim.solvers.sem.meshing.division import divided, round_source
@@ -27,6 +31,7 @@ from wavesim.solvers.sem.sampling import NodeSampler
 _FOR_PRESSURE = 1.6  # times as fine: in rock it is a small difference of large strains there
 _MOST_REFINEMENT = 200
 _SPONGE_NODES = 20
+_ROOM = 1.5  # elements between two sources, for each to have an element centred on it
 
 
 class ShortRun(NamedTuple):
@@ -36,51 +41,126 @@ class ShortRun(NamedTuple):
     signs: FloatArray
 
 
+class _Neighbourhood(NamedTuple):
+    """One `source` of an array, by its index, with the `receivers` near it and their `paths` [m] from it.
+
+    `size` is that of the elements round it, `innermost` that which the `nearest` receiver needs, and `radius` that of
+    the region to solve again [m].
+    """
+
+    source: int
+    receivers: IntArray
+    paths: FloatArray
+    size: float
+    nearest: float
+    innermost: float
+    radius: float
+
+
 @dataclass(frozen=True, eq=False)
 class NearSource:
+    """The correction for a group of sources. If it `replaces` the shot's traces, it has no coarse runs."""
+
     record: ShortRecord
     runs: tuple[ShortRun, ...]
     warnings: tuple[str, ...]
+    replaces: bool
 
-    @classmethod
-    def of(cls, whole: NodeSampler, element: int, direct: Callable[[ShotSetup], NodeSampler]) -> "NearSource | None":
-        """For one element of the source. `direct` samples one of the direct shots. None if no receiver needs it."""
-        setup, mesh = whole.setup.firing([element]), whole.mesh
-        source = setup.run.source
-        size, slope = _element_at(mesh, source.x, source.z)
-        is_left_out, reach = without_direct_wave(whole.setup), in_elements(setup, MESH.near_source) * size
-        vertical = np.where(is_left_out, setup.scattered_path, np.abs(setup.depth_below_source))
-        apart = np.maximum(np.abs(setup.offset), vertical * setup.decay_factors.min() / np.hypot(1, slope))
-        # On the source and on an interface the field is infinite, and the run has said so.
-        is_near = (apart < reach) & (apart > 1e-6 * setup.wavelength)
-        if (record := ShortRecord.of(setup, is_near, np.hypot(setup.offset, vertical))) is None:
-            return None
-        nearest = apart[is_near].min()
-        in_rock = not setup.media[setup.source_layer].is_fluid
-        elements = in_elements(setup, MESH.grading)
-        elements *= _FOR_PRESSURE if in_rock and "pressure" in setup.run.receivers.components else 1
-        growth = 2 / elements  # what their size gains with each metre from the source
-        innermost = max(nearest / elements, size / _MOST_REFINEMENT)
-        farthest = np.maximum(np.abs(setup.offset), np.abs(setup.depth_below_source))[record.receivers].max()
-        radius = max(farthest, reach) + reach / 2
+    def correct(self, traces: Traces, results: list[Traces]) -> None:
+        """Add the correction to the whole shot's `traces`, from the `results` of the short runs."""
+        corrections = {name: -1.0 * self.replaces * self.record.part_of(each) for name, each in traces.items()}
+        for run, result in zip(self.runs, results, strict=True):
+            for name, values in result.items():
+                corrections[name] += run.signs[:, None] * values
+        self.record.add(traces, corrections)
 
+
+@dataclass(frozen=True, eq=False)
+class NearSourcePlanner:
+    """`direct` samples one of the direct shots, and `seconds` estimates the time of a loop."""
+
+    whole: NodeSampler
+    direct: Callable[[ShotSetup], NodeSampler]
+    seconds: Callable[[NodeSampler], float]
+
+    def corrections(self) -> tuple[NearSource, ...]:
+        near = list(self._neighbourhoods())
+        if not near:
+            return ()
+        options = [self._in_groups(near, self._correction(near))]
+        if len(near) > 1:
+            options.append(self._correction(near, replaces=True))
+        return min(options, key=self._cost)
+
+    def _cost(self, corrections: tuple[NearSource, ...]) -> float:
+        return sum(self.seconds(run.sampler) for each in corrections for run in each.runs)
+
+    def _in_groups(self, near: list[_Neighbourhood], joint: tuple[NearSource, ...]) -> tuple[NearSource, ...]:
+        """The `joint` correction, or those of two halves in space or in time, for as long as halving saves time."""
+        x, z, delay, _ = self.whole.setup.elements.some([each.source for each in near])
+        places = max((x, z, delay * self.whole.setup.slowest_from_source), key=np.ptp)
+        is_first = places < (places.min() + places.max()) / 2
+        if not is_first.any():
+            return joint
+        halves = [[each for each, first in zip(near, is_first, strict=True) if first == side] for side in (True, False)]
+        apart = list(map(self._correction, halves))
+        if sum(map(self._cost, apart)) >= self._cost(joint):
+            return joint
+        return tuple(each for half, own in zip(halves, apart, strict=True) for each in self._in_groups(half, own))
+
+    def _neighbourhoods(self) -> Iterator[_Neighbourhood]:
+        setup, (x, z, *_) = self.whole.setup, self.whole.setup.elements
+        is_left_out, span, decay = (
+            without_direct_wave(setup),
+            in_elements(setup, MESH.near_source),
+            setup.decay_factors.min(),
+        )
+        grading, touching = [self._grading(is_fluid) for is_fluid in (False, True)], 1e-6 * setup.wavelength
+        for index, (size, slope) in enumerate(zip(*_elements_at(self.whole.mesh, x, z), strict=True)):
+            reach, across, down = span * size, np.abs(setup.x - x[index]), np.abs(setup.z - z[index])
+            is_scattered = is_left_out & (across < reach)
+            vertical = np.where(is_left_out, setup.firing([index]).scattered_path, down) if is_scattered.any() else down
+            apart = np.maximum(across, vertical * decay / np.hypot(1, slope))
+            # On the source and on an interface the field is infinite, and the run has said so.
+            if len(receivers := np.flatnonzero((apart < reach) & (apart > touching))):
+                nearest, elements = apart[receivers].min(), grading[setup.source_media[index].stiffness(1.0).is_fluid]
+                innermost = max(nearest / elements, size / _MOST_REFINEMENT)
+                radius = max(np.maximum(across, down)[receivers].max(), reach) + reach / 2
+                paths = np.hypot(across, vertical)[receivers]
+                yield _Neighbourhood(index, receivers, paths, size, nearest, innermost, radius)
+
+    def _grading(self, is_fluid: bool) -> float:
+        """How many elements must lie between a source and its nearest receiver."""
+        is_delicate = not is_fluid and "pressure" in self.whole.setup.run.receivers.components
+        return in_elements(self.whole.setup, MESH.grading) * (_FOR_PRESSURE if is_delicate else 1)
+
+    def _correction(self, near: list[_Neighbourhood], replaces: bool = False) -> tuple[NearSource, ...]:
+        """The one correction for these sources together, or none if the record holds nothing to correct."""
+        whole, members = self.whole.setup, [each.source for each in near]
+        setup, paths = whole if replaces else whole.firing(members), np.full(len(whole.x), -1.0)
+        for each in near:
+            paths[each.receivers] = np.maximum(paths[each.receivers], each.paths)
+        if (record := ShortRecord.of(setup, is_near := paths >= 0, paths)) is None:
+            return ()
+        x, z, *_ = whole.elements.some(members)
+        sizes, nearest, innermost, radii = np.array([each[3:] for each in near]).T
+        is_fluid = all(medium.stiffness(1.0).is_fluid for medium in set(setup.source_media))
+        growth = 2 / self._grading(is_fluid)  # what the elements' size gains with each metre from a source
         short, runs = replace(setup, run=record.run, x=setup.x[is_near], z=setup.z[is_near]), []
-        for own, signs in ((short, 1.0 * is_near), (short.direct_shots()[0], -1.0 * is_left_out)):
-            if signs[is_near].any():
-                sampler = whole if own is short else direct(own)
-                coarse = _cropped(sampler.mesh, source.x, source.z, radius, size)
-                fine = _refined(coarse, source.x, source.z, innermost, growth)
-                runs += [
-                    ShortRun(replace(sampler, setup=own, mesh=each), sign * signs[is_near])
-                    for each, sign in ((fine, 1), (coarse, -1))
-                ]
-        warnings = []
-        if nearest < (least := elements * innermost) * 0.99:
-            problem = f"a receiver is {nearest:.2g} m from the source or its image, too near for the spectral elements"
-            warnings.append(
-                f"{problem}, and its trace is wrong while the wavelet lasts; keep it {1.1 * least:.2g} m away"
+        is_left_out = without_direct_wave(whole)[is_near]
+        for own in (short, *(short.direct_shots() if is_left_out.any() else ())):
+            sampler, signs = (
+                (self.whole, np.ones(len(short.x))) if own is short else (self.direct(own), -1.0 * is_left_out)
             )
-        return cls(record, tuple(runs), tuple(warnings))
+            coarse = sampler.mesh if replaces else _cropped(sampler.mesh, x, z, radii, sizes.max())
+            runs.append(ShortRun(replace(sampler, setup=own, mesh=_refined(coarse, x, z, innermost, growth)), signs))
+            runs += [] if replaces else [ShortRun(replace(sampler, setup=own, mesh=coarse), -signs)]
+        warnings, least = [], self._grading(is_fluid) * sizes / _MOST_REFINEMENT
+        if nearest[worst := (nearest / least).argmin()] < 0.99 * least[worst]:
+            problem = f"a receiver is {nearest[worst]:.2g} m from the source or its image, too near for the spectral"
+            mend = f"keep it {1.1 * least[worst]:.2g} m away"
+            warnings.append(f"{problem} elements, and its trace is wrong while the wavelet lasts; {mend}")
+        return (NearSource(record, tuple(runs), tuple(warnings), replaces),)
 
 
 def without_direct_wave(setup: ShotSetup) -> BoolArray:
@@ -88,22 +168,24 @@ def without_direct_wave(setup: ShotSetup) -> BoolArray:
     return setup.on_source | (not setup.run.recording.direct_wave)
 
 
-def _row_depths(mesh: Mesh, band: Band, x: float) -> FloatArray:
-    top, base = (np.interp(x, mesh.x, each) for each in (band.top, band.base))
+def _row_depths(mesh: Mesh, band: Band, x: FloatArray) -> FloatArray:
+    """The depths [m] of a band's edges, as (x, edges)."""
+    top, base = (np.interp(x, mesh.x, each)[:, None] for each in (band.top, band.base))
     return top + (base - top) * band.edges
 
 
-def _element_at(mesh: Mesh, x: float, z: float) -> tuple[float, float]:
-    """The longest side [m] of the elements round a point, and the slope of their rows."""
+def _elements_at(mesh: Mesh, x: FloatArray, z: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The longest side [m] of the elements round each point, and the slope of their rows."""
 
-    def longest(edges: FloatArray, at: float) -> float:
-        index = int(np.searchsorted(edges, at, "right"))
-        return float(np.diff(edges[max(min(index, len(edges) - 1) - 2, 0) : index + 2]).max())
+    def longest(edges: FloatArray, at: FloatArray) -> FloatArray:
+        after, last = (edges <= at[:, None]).sum(axis=1, keepdims=True), edges.shape[1] - 1
+        around = (np.minimum(after, last) + np.arange(-2, 1)).clip(0, np.minimum(after, last - 1))
+        return np.take_along_axis(np.diff(edges), around, 1).max(axis=1)
 
-    depths = np.unique(np.concatenate([_row_depths(mesh, band, x) for band in mesh.bands]).round(9))
-    size = max(longest(mesh.columns, x), longest(depths, z))
-    ends = [_row_depths(mesh, band, x + side * size)[0] for band in mesh.bands[:1] for side in (-1, 1)]
-    return size, float(np.diff(ends)[0] / (2 * size))
+    depths = np.hstack([_row_depths(mesh, band, x)[:, bool(index) :] for index, band in enumerate(mesh.bands)])
+    sizes = np.maximum(longest(mesh.columns[None], x), longest(depths.round(9), z))
+    left, right = (np.interp(x + side * sizes, mesh.x, mesh.bands[0].top) for side in (-1, 1))
+    return sizes, (right - left) / (2 * sizes)
 
 
 def _covering(edges: FloatArray, low: float, high: float) -> slice:
@@ -111,14 +193,16 @@ def _covering(edges: FloatArray, low: float, high: float) -> slice:
     return slice(max(int(np.searchsorted(edges, low, "right")) - 1, 0), int(np.searchsorted(edges, high)) + 1)
 
 
-def _cropped(mesh: Mesh, x: float, z: float, radius: float, size: float) -> Mesh:
-    """The elements within `radius` [m] of a point, in thin sponges that start at `size` [m]."""
-    columns, bands, kept = mesh.columns[_covering(mesh.columns, x - radius, x + radius)], [], []
+def _cropped(mesh: Mesh, x: FloatArray, z: FloatArray, radii: FloatArray, size: float) -> Mesh:
+    """The elements of a box that holds these `radii` [m] round the points, in thin sponges that start at `size` [m]."""
+    columns, bands, kept = mesh.columns[_covering(mesh.columns, (x - radii).min(), (x + radii).max())], [], []
+    low, high, along = (z - radii).min(), (z + radii).max(), np.append(x, columns[[0, -1]])
     for band in mesh.bands:
-        parts = [_covering(_row_depths(mesh, band, at), z - radius, z + radius) for at in (columns[0], x, columns[-1])]
-        depths = np.array([_row_depths(mesh, band, at)[[0, -1]] for at in (columns[0], x, columns[-1])])
-        edges = band.edges[min(each.start for each in parts) : max(each.stop for each in parts)]
-        if len(edges) > 1 and depths[:, 0].min() < z + radius and depths[:, 1].max() > z - radius:
+        top, base = _row_depths(mesh, band, along)[:, [0, -1]].T
+        edges = band.edges[
+            _covering(band.edges, ((low - top) / (base - top)).min(), ((high - top) / (base - top)).max())
+        ]
+        if len(edges) > 1 and top.min() < high and base.max() > low:
             shares = (edges - edges[0]) / (edges[-1] - edges[0])
             bands.append(replace(band, top=band.depth(edges[0]), base=band.depth(edges[-1]), edges=shares))
             kept.append((band is mesh.bands[0] and edges[0] == 0, band is mesh.bands[-1] and edges[-1] == 1))
@@ -132,17 +216,31 @@ def _cropped(mesh: Mesh, x: float, z: float, radius: float, size: float) -> Mesh
     return replace(mesh, columns=columns, bands=tuple(bands), sponges=Sponges(sponge, sponge, *ends))
 
 
-def _refined(mesh: Mesh, x: float, z: float, innermost: float, growth: float) -> Mesh:
-    """With elements that shrink toward a point, to this size [m]."""
-
-    def cut(edges: Sequence[float] | FloatArray, at: float) -> FloatArray:
-        distances = np.geomspace(innermost / 4, max(np.abs(np.subtract(edges, at)).max(), innermost), 200)
-        positions = at + np.concatenate([-distances[::-1], distances])
-        fixed = round_source(list(edges), at, innermost, innermost) if edges[0] <= at <= edges[-1] else list(edges)
-        return divided(fixed, positions, np.maximum(innermost, 0.7 * innermost + growth * np.abs(positions - at)))
-
+def _refined(mesh: Mesh, x: FloatArray, z: FloatArray, innermost: FloatArray, growth: float) -> Mesh:
+    """The mesh with elements that shrink toward each point, to its `innermost` size [m]."""
     bands = []
     for band in mesh.bands:
-        depths = cut(_row_depths(mesh, band, x), z)
-        bands.append(replace(band, edges=(depths - depths[0]) / (depths[-1] - depths[0])))
-    return replace(mesh, columns=cut(mesh.columns, x), bands=tuple(bands))
+        top, base = _row_depths(mesh, band, x)[:, [0, -1]].T
+        bands.append(replace(band, edges=_cut(band.edges, (z - top) / (base - top), innermost / (base - top), growth)))
+    return replace(mesh, columns=_cut(mesh.columns, x, innermost, growth), bands=tuple(bands))
+
+
+def _cut(edges: FloatArray, at: FloatArray, innermost: FloatArray, growth: float) -> FloatArray:
+    """Subdivide element `edges` along one axis, so that they shrink toward each point to its `innermost` size [m]."""
+    # Of the points that need much the same size at much the same place, the one that needs the least stands for all.
+    order = np.argsort(innermost, kind="stable")
+    octave = 2 ** np.floor(np.log2(innermost[order]))
+    chosen = order[np.sort(np.unique(np.round(4 * at[order] / octave) + 1j * octave, return_index=True)[1])]
+    fixed, centres = edges.tolist(), list(zip(at[chosen], innermost[chosen], strict=True))
+    for index, (place, size) in enumerate(centres):
+        apart = np.abs(at - place)
+        is_crowded = ((apart > 1e-6 * size) & (apart < _ROOM * size)).any() or (apart[chosen[:index]] < size).any()
+        if edges[0] <= place <= edges[-1] and not is_crowded:
+            fixed = round_source(fixed, place, size, size)
+    count = max(200 // len(centres), 12)
+    distances = np.array(
+        [np.geomspace(size / 4, max(np.abs(edges - place).max(), size), count) for place, size in centres]
+    )
+    positions = np.unique(at[chosen, None] + np.hstack([-distances, distances]))
+    sizes = (np.maximum(size, 0.7 * size + growth * np.abs(positions - place)) for place, size in centres)
+    return divided(fixed, positions, reduce(np.minimum, sizes))

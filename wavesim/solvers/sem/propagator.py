@@ -3,21 +3,53 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.arrays import ComplexArray, FloatArray, IntArray
 from wavesim.solvers.base import Traces
+from wavesim.solvers.constants import COSTS
 from wavesim.solvers.sem import storage
 from wavesim.solvers.sem.assembly import Assembly
 from wavesim.solvers.sem.points import NodeReading, receiver_readings, source_readings
+from wavesim.solvers.sem.sampling import NodeSampler
 from wavesim.solvers.sem.snapshots import MeshSnapshots
 from wavesim.solvers.sem.storage import WIDTH, Operator, Shot
 from wavesim.solvers.sem.wavefield import MeshWavefield, silent_shot
-from wavesim.solvers.timedomain.time_axis import TimeAxis
+from wavesim.solvers.timedomain.time_axis import TimeAxis, series_memory
 from wavesim.survey.movie import Movie
 
 _NODES_AT_ONCE = 20_000_000  # times steps, between reports of progress
+
+
+def source_memory(sampler: NodeSampler, steps: int, dtype: np.dtype) -> float:
+    """[bytes] for the source's forces and series, in a loop of so many steps."""
+    forces = 2 * 2 * WIDTH * (sampler.mesh.order + 1) ** 2  # They are copied once.
+    series = _term_count(sampler) * (steps + forces) * dtype.itemsize
+    return series + sampler.setup.elements.memory + series_memory(_term_count(sampler), steps)
+
+
+def source_seconds(sampler: NodeSampler, steps: int) -> float:
+    """The time to place the source's elements, and to make and inject its series in a loop of so many steps."""
+    return COSTS.mesh_element * len(sampler.setup.elements.x) + COSTS.mesh_series * _term_count(sampler) * steps
+
+
+def _term_count(sampler: NodeSampler) -> int:
+    """About how many series there are: for each block and delay, one for a force or one for each strain of a moment."""
+    setup, (x, z, delay, _) = sampler.setup, sampler.setup.elements
+    place = sampler.mesh.locate(x, z, np.zeros(len(x), int))
+    groups = np.unique([place.row, place.column // WIDTH, delay], axis=1).shape[1]
+    return groups * (1 if any(setup.run.source.force) or setup.layered.is_fluid()[setup.source_layer] else 3)
+
+
+class _SourceTerm(NamedTuple):
+    """`forces` on the block at `place`, which follow the wavelet times a spectral `factor`, after a `delay` [s]."""
+
+    place: int
+    delay: float
+    forces: FloatArray
+    factor: ComplexArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,23 +129,42 @@ class MeshPropagator:
         )
 
     def _with_source(self, shot: Shot) -> tuple[Shot, float]:
-        """And the factor that its series was divided by."""
+        """The shot with the source's forces and series, and the factor that the series were divided by.
+
+        Elements that share a reading, a block and a delay share their series too, so their forces are added up.
+        """
         setup, omega, dtype = self.assembly.sampler.setup, self.time_axis.source_omega(), shot.terms.dtype
         spectrum = setup.pulse.spectrum(omega) * (omega.real < np.pi / setup.pulse.interval)
-        factors, places, forces, spectra = setup.elements.factors(omega) * spectrum, [], [], []
+        # Above the wavelet's band the spectra are zero, so only the frequencies below it are worked on.
+        band, heaviest = omega[: np.flatnonzero(spectrum)[-1] + 1], np.abs(setup.elements.weight).max()
+        terms: list[_SourceTerm] = []
         for reading in source_readings(self.assembly.sampler):
             unit, largest = self.assembly.units.force(self._is_fluid(reading)), np.abs(reading.patterns).max()
+            factors, (_, count, components, *nodes) = (
+                reading.factors(band) * (heaviest * largest / unit),
+                reading.patterns.shape,
+            )
+            summed: dict[tuple[int, float], FloatArray] = {}
             for element, column, patterns in zip(reading.points, reading.columns, reading.patterns, strict=True):
                 block, lane = divmod(int(column), WIDTH)
-                places += [self.assembly.sweep_of[reading.row] * self.operator.blocks.shape[1] + block] * len(patterns)
-                forces.append(np.zeros((len(patterns), 2, *patterns.shape[2:], WIDTH), dtype))
-                forces[-1][:, : patterns.shape[1], ..., lane] = patterns / largest
-                spectra.append(reading.factors(omega) * factors[element] * (largest / unit))
-        order = np.argsort(places, kind="stable")
-        series = self.time_axis.source_series(np.vstack(spectra)[order], np.ones(len(order), bool))
-        scale, first = float(np.abs(series).max()), np.searchsorted(np.sort(places), np.arange(len(shot.first_force)))
-        series = np.ascontiguousarray(np.pad(series, [(0, 1), (0, 0)]) / scale, dtype)
-        return shot._replace(first_force=first, forces=np.vstack(forces)[order].ravel(), series=series), scale
+                place = self.assembly.sweep_of[reading.row] * self.operator.blocks.shape[1] + block
+                if (key := (place, setup.elements.delay[element])) not in summed:
+                    summed[key] = np.zeros((count, 2, *nodes, WIDTH), dtype)
+                summed[key][:, :components, ..., lane] += patterns * (
+                    setup.elements.weight[element] / heaviest / largest
+                )
+            terms += [
+                _SourceTerm(*key, *pair) for key, own in summed.items() for pair in zip(own, factors, strict=True)
+            ]
+        terms.sort(key=lambda term: term.place)
+
+        def spectra_of(probes: slice) -> ComplexArray:
+            spectra = np.array([term.factor * np.exp(-1j * term.delay * band) for term in terms[probes]])
+            return np.pad(spectra, [(0, 0), (0, len(omega) - len(band))]) * spectrum
+
+        series, scale = self.time_axis.scaled_series(spectra_of, np.ones(len(terms), bool), dtype, spare_steps=1)
+        first = np.searchsorted([term.place for term in terms], np.arange(len(shot.first_force)))
+        return shot._replace(first_force=first, forces=np.ravel([term.forces for term in terms]), series=series), scale
 
     def _traces(self, history: FloatArray, readings: Sequence[tuple[str, NodeReading]], scale: float) -> Traces:
         setup, omega, first = self.assembly.sampler.setup, self.time_axis.transform.omega(), 0

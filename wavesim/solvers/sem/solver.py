@@ -15,6 +15,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.jit.threads import sharing_threads
 from wavesim.machine import require_memory
+from wavesim.problem.short_record import correction_notes
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Plan, Progress, Traces, speed_up
 from wavesim.solvers.sem.active_region import active_steps
@@ -23,8 +24,8 @@ from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, sec
 from wavesim.solvers.sem.mesh import Mesh
 from wavesim.solvers.sem.meshing.accuracy_warnings import accuracy_warnings, cost_notes
 from wavesim.solvers.sem.meshing.mesher import Mesher
-from wavesim.solvers.sem.near_source import NearSource, ShortRun, without_direct_wave
-from wavesim.solvers.sem.propagator import MeshPropagator
+from wavesim.solvers.sem.near_source import NearSource, NearSourcePlanner, ShortRun, without_direct_wave
+from wavesim.solvers.sem.propagator import MeshPropagator, source_memory, source_seconds
 from wavesim.solvers.sem.rock.layered import LayeredRock
 from wavesim.solvers.sem.sampling import NodeSampler
 from wavesim.solvers.sem.wavefield import cfl_limit
@@ -75,13 +76,14 @@ class MeshDiscretisation:
                 loop.run(self.threads, partial(report, index), None if index else folder)
                 for index, loop in enumerate(self.loops)
             )
-        short = [(near.record, run.signs) for near in self.near_sources for run in near.runs]
+        short = sum(len(near.runs) for near in self.near_sources)
         is_left_out = without_direct_wave(self.loops[0].assembly.sampler.setup)
-        for direct, _ in others[: len(others) - len(short)]:
+        for direct, _ in others[: len(others) - short]:
             for name, values in direct.items():
                 traces[name][is_left_out] -= values[is_left_out]
-        for (record, signs), (own, _) in zip(short, others[len(others) - len(short) :], strict=True):
-            record.add(traces, {name: signs[:, None] * each for name, each in own.items()})
+        results = iter(others[len(others) - short :])
+        for near in self.near_sources:
+            near.correct(traces, [next(results)[0] for _ in near.runs])
         return traces, movies
 
 
@@ -157,8 +159,20 @@ class MeshDesign:
 
     @cached_property
     def _near_sources(self) -> tuple[NearSource, ...]:
-        elements = range(len(self.setup.elements.x) if self.setup.run.solver.near_field else 0)
-        return tuple(filter(None, (NearSource.of(self._whole, each, self._direct) for each in elements)))
+        if not self.setup.run.solver.near_field:
+            return ()
+        longest = min(accurate_step(self.setup), *map(self._estimated_limit, self._samplers))
+
+        def seconds(sampler: NodeSampler) -> float:
+            return self._seconds(sampler, min(longest, self._estimated_limit(sampler)), 1)
+
+        return NearSourcePlanner(self._whole, self._direct, seconds).corrections()
+
+    def _seconds(self, sampler: NodeSampler, dt: float, threads: int) -> float:
+        """The time of one loop with this step [s]."""
+        time_axis = LeapfrogTimeAxis.of(sampler.setup, dt)
+        stepping = time_axis.steps * seconds_per_step(sampler) * self.dtype.itemsize / 4 / speed_up(threads)
+        return stepping + seconds_round_loop(sampler, time_axis.samples) + source_seconds(sampler, time_axis.steps)
 
     @property
     def _short_runs(self) -> list[ShortRun]:
@@ -181,11 +195,12 @@ class MeshDesign:
         steps = [LeapfrogTimeAxis.of(each.setup, dt).steps for each, dt in zip(samplers, dts, strict=True)]
         traces = len(setup.x) * len(setup.run.receivers.components)
         records = traces * (12 * time_axis.samples + 24 * setup.run.recording.samples) + 400 * max(steps)
-        memory = self.mesh_memory + records
+        sources = max(source_memory(*each, self.dtype) for each in zip(samplers, steps, strict=True))
+        others = sum(stored_values(each) for each in samplers[len(self._samplers) :]) * self.dtype.itemsize
+        memory = self.mesh_memory + records + int(sources + others)
         require_memory(memory, f"{max(steps):,} steps", "shorten recording.end or raise solver.dt")
-        seconds = sum(count * seconds_per_step(each) for each, count in zip(samplers, steps, strict=True))
-        seconds *= self.dtype.itemsize / 4 / speed_up(self.threads)
-        seconds += sum(seconds_round_loop(each, time_axis.samples) for each in samplers)
+        times = [self._seconds(each, dt, self.threads) for each, dt in zip(samplers, dts, strict=True)]
+        seconds, own_seconds = sum(times), sum(times[: len(self._samplers)])
         heights = np.concatenate([np.diff(band.edges) * (band.base - band.top).mean() for band in mesh.bands])
         details = {
             "order": mesh.order,
@@ -219,5 +234,5 @@ class MeshDesign:
             memory,
             seconds,
             warnings,
-            (*mesher.rock.notes, *cost_notes(mesher), *on_precision, *notes),
+            (*mesher.rock.notes, *cost_notes(mesher), *on_precision, *correction_notes(own_seconds, seconds), *notes),
         )

@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from wavesim.arrays import FloatArray, IntArray
 from wavesim.solvers.staggered.closure import damped_least_squares
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES, extrapolation
-from wavesim.solvers.staggered.grid import STAGGER, SZZ, VX, Axis
+from wavesim.solvers.staggered.grid import STAGGER, SXX, SZZ, VX, Axis
 from wavesim.solvers.staggered.sampled_model import Frame
 from wavesim.survey.sinc import WindowedSinc
 
@@ -24,15 +24,20 @@ from wavesim.survey.sinc import WindowedSinc
 # PASSBAND times Nyquist.
 POINT = WindowedSinc(half_width=12, shape=8.0, cutoff=0.83)
 PASSBAND = 0.68
+_STEP = 0.01  # cells, over which one-sided weights are differenced
 _RIPPLE_BAND, _RIPPLE_DAMPING = 1.0, 0.1  # radians a cell; and the penalty on the change
 
 
 class Probe(NamedTuple):
-    """A field, differentiated `order` times along x, at a depth."""
+    """A field at the depth `z` and `shift` to the right of a point [m], differentiated `order` times along x and
+    `down` times along z.
+    """
 
     field: str
     order: int
     z: float
+    down: int = 0
+    shift: float = 0.0
 
     @property
     def is_stress(self) -> bool:
@@ -50,28 +55,34 @@ class Stencils(NamedTuple):
 
 
 def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: FloatArray | None = None) -> Stencils:
-    """The stencils of probes, each with its x. Derivatives are per cell, not per metre.
+    """The stencils of probes, each with its x. Derivatives are per cell along x, and per metre along z.
 
-    They are exact, or else taken with the method's own `differences`, so that an explosion sends out no shear.
+    They are exact, or else taken with the method's own `differences` (x and z, pairs), so that an explosion sends out
+    no shear.
     """
     grid = frame.grid
     field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
     x_stagger, z_stagger = np.array(list(STAGGER.values()))[field].T
     depth = np.array([probe.z for probe, _ in probes])
     row, z = _window(grid.z, depth, z_stagger)
-    along_z = POINT(z)
+    along_z, (across, down) = POINT(z), (None, None) if differences is None else differences
     for fluid_solid in frame.fluid_solids:
         inside = (depth - fluid_solid.depth) * fluid_solid.solid.step / grid.z.spacing
         for index in np.flatnonzero((field == VX) & (inside >= -0.5) & (inside < POINT.half_width)):
             _keep_to_solid(along_z[index], fluid_solid.solid.distance(row[index] + np.arange(z.shape[1])))
+    rows_of = np.where(field == SXX, VX, field)  # At a boundary sxx has the rows of vx, and no condition of its own.
     for boundary in frame.boundaries:
-        boundary.keep_to_side(along_z, row, field, depth, grid.z.spacing)
-    column, x = _window(grid.x, np.array([x for _, x in probes]), x_stagger)
+        boundary.keep_to_side(along_z, row, rows_of, depth, grid.z.spacing)
+    orders = np.array([probe.down for probe, _ in probes], int)
+    for order in np.unique(orders[orders > 0]):
+        own = orders == order
+        along_z[own] = _derivative_down(frame, row[own], z[own], rows_of[own], depth[own], order, down)
+    column, x = _window(grid.x, np.array([x + probe.shift for probe, x in probes]), x_stagger)
     along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
     for order in np.unique(orders):
-        along_x[orders == order] = _derivative(x[orders == order], order, differences)
+        along_x[orders == order] = _derivative(x[orders == order], order, across)
     if (gradient := (orders == 1) & (field == SZZ)).any():
-        along_x[gradient] += _against_ripple(along_x[gradient], x[gradient, 0], differences)
+        along_x[gradient] += _against_ripple(along_x[gradient], x[gradient, 0], across)
     # A uniform pressure must have no gradient at all, or its integral over time would drift.
     of_uniform = np.where(orders > 0, along_x.sum(axis=1), 0)
     along_x -= (of_uniform / POINT(x).sum(axis=1))[:, None] * POINT(x)
@@ -85,6 +96,27 @@ def _derivative(distance: FloatArray, order: int, differences: FloatArray | None
     longer = distance[:, :1] + len(differences) - 0.5 - np.arange(distance.shape[1] + 2 * len(differences) - 1)
     windows = sliding_window_view(_derivative(longer, order - 1, differences), 2 * len(differences), axis=1)
     return windows @ np.append(differences[::-1], -differences)
+
+
+def _derivative_down(
+    frame: Frame,
+    row: IntArray,
+    distance: FloatArray,
+    field: IntArray,
+    depth: FloatArray,
+    order: int,
+    differences: FloatArray | None,
+) -> FloatArray:
+    """The weights of a first or second derivative along z [1/m]. Near a boundary they are one-sided."""
+    dz, weights = frame.grid.z.spacing, _derivative(distance, order, differences)
+    for boundary in frame.boundaries:
+        near = (row <= boundary.row + 1) & (row + distance.shape[1] > boundary.row)
+        away = np.where((depth[near] >= boundary.depth) | boundary.closure.is_free, _STEP, -_STEP)
+        three = [POINT(distance[near] + count * away[:, None]) for count in range(3)]
+        for count, each in enumerate(three):
+            boundary.keep_to_side(each, row[near], field[near], depth[near] + count * away * dz, dz)
+        weights[near] = np.tensordot([-1.5, 2, -0.5] if order == 1 else [1, -2, 1], three, 1) / away[:, None] ** order
+    return weights / dz**order
 
 
 def _against_ripple(weights: FloatArray, position: FloatArray, differences: FloatArray | None) -> FloatArray:

@@ -1,7 +1,8 @@
 """Sources and receivers anywhere on the grid, also on and beside interfaces.
 
 A receiver reads a weighted sum of band-limited probes (points.py) of the four fields that are continuous across a level
-interface: vx, vz, sxz and szz. The rest follow from Hooke's law in the receiver's own medium, with d/dt = iw.
+interface: vx, vz, sxz and szz. The rest follow from Hooke's law in the receiver's own medium, with d/dt = iw. Near
+contacts that dip, x and z here stand for the axes along and across them (contact_dips.py).
 
 By reciprocity a source is the same sum, with forces in place of velocities and strain rates in place of stresses. A
 force [N/m] reads the velocity along it, and a moment rate m [N m/s per m] reads
@@ -20,14 +21,16 @@ Hooke's law for dvx/dz and dvz/dz, and by Newton's for the others:
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.arrays import ComplexArray, Values
+from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.solvers.staggered.contact_dips import contact_dips, layers_across
 from wavesim.solvers.staggered.points import POINT, Probe
 from wavesim.solvers.staggered.sampled_model import Frame
 from wavesim.survey.source import Source
@@ -51,9 +54,13 @@ class Reading(dict[Probe, Values]):
         products = {probe: coefficient * factor for probe, coefficient in self.items()}
         return Reading({probe: coefficient for probe, coefficient in products.items() if np.any(coefficient)})
 
-    @property
-    def d_dx(self) -> "Reading":
-        return Reading({probe._replace(order=probe.order + 1): coefficient for probe, coefficient in self.items()})
+    def along(self, direction: complex) -> "Reading":
+        """The derivative along the unit vector x + iz."""
+        d_dx = Reading({probe._replace(order=probe.order + 1): coefficient for probe, coefficient in self.items()})
+        if direction == 1:
+            return d_dx
+        d_dz = Reading({probe._replace(down=probe.down + 1): coefficient for probe, coefficient in self.items()})
+        return d_dx * direction.real + d_dz * direction.imag
 
 
 @dataclass(frozen=True)
@@ -66,13 +73,32 @@ class _State:
     sxz: Reading
     szz: Reading
 
+    def d_dx(self, reading: Reading) -> Reading:
+        return reading.along(self.medium.direction)
+
+
+class _Surroundings(NamedTuple):
+    """A point's frame, as the unit vector x + iz along the contacts; and the `media` between the `depths` [m] in it.
+
+    The point is at the depth `z` there, and the grid's cells are `cell` [m] thick across the contacts.
+    """
+
+    direction: complex
+    depths: FloatArray
+    media: tuple[Medium, ...]
+    z: float
+    cell: float
+
 
 class _MixedHookeLaw:
-    """Hooke's law in one medium, partly inverted so that its inputs are the rates of exx, szz and sxz."""
+    """Hooke's law in one medium, partly inverted so that its inputs are the rates of exx, szz and sxz.
 
-    def __init__(self, stiffness: Stiffness, tilt: float, sh: bool) -> None:
-        self.density, self.is_fluid = stiffness.density, stiffness.is_fluid
-        c = voigt(stiffness, sh, tilt)
+    Its first axis lies along the unit vector `direction`, x + iz.
+    """
+
+    def __init__(self, stiffness: Stiffness, tilt: float, sh: bool, direction: complex) -> None:
+        self.density, self.is_fluid, self.direction = stiffness.density, stiffness.is_fluid, direction
+        c = voigt(stiffness, sh, tilt + np.angle(direction, deg=True))
         if sh:  # As P-SV in which nothing happens along z.
             c = np.insert(np.insert(c, 1, 0, axis=-1), 1, 0, axis=-2)
             c[..., 1, 1] = 1
@@ -87,83 +113,115 @@ class _MixedHookeLaw:
 
 
 class Readings:
-    """Builds readings, in SI units, for one model and grid at the angular frequencies `omega`."""
+    """Builds readings, in SI units, for one model and grid at the angular frequencies `omega`.
 
-    def __init__(self, setup: ShotSetup, frame: Frame, omega: ComplexArray) -> None:
+    Each point is read in the frame of the contacts that the shot `framing` has round it.
+    """
+
+    def __init__(self, setup: ShotSetup, framing: ShotSetup, frame: Frame, omega: ComplexArray) -> None:
         dz, self._closed = frame.grid.z.spacing, np.array([boundary.depth for boundary in frame.boundaries])
         self._dz, self._sh, self._d_dt = dz, setup.run.source.is_sh, 1j * omega
         self._frequency = omega / (2 * np.pi)
-        self._layers_near = cache(partial(setup.layers_near, reach=_KINK_REACH * dz))
-        self._is_gridded = isinstance(setup, GriddedSetup)
-        self._rock: Callable[[Medium], _MixedHookeLaw] = lru_cache(maxsize=8)(self._rock_of)  # type: ignore[assignment]
+        self._setup, self._dx, (x, z) = setup, frame.grid.x.spacing, setup.points
+        dips = contact_dips(framing, x, z, self._dx, dz).dip
+        self._dips = dict(zip((x + 1j * z).tolist(), dips.tolist(), strict=True))
+        self._round = cache(self._surroundings_of)
+        self._rock: Callable[[Medium, complex], _MixedHookeLaw] = lru_cache(maxsize=8)(self._rock_of)  # type: ignore[assignment]
 
     def of_component(self, component: str, x: float, z: float) -> Reading:
         """What a receiver at (x, z) [m] records: the pressure, or a velocity or displacement."""
         state = self._state(x, z)
         if component == "pressure":
             return (self._sxx(state) + state.szz) * -0.5
-        velocity = state.vz if component in ("vz", "uz") else state.vx
+        velocity = self._velocity(state, 1j if component in ("vz", "uz") else 1)
         return velocity * (1 / self._d_dt) if component in ("ux", "uy", "uz") else velocity
 
     def of_source(self, source: Source, x: float, z: float) -> Reading:
         """The power that a source of unit spectrum at (x, z) [m] puts into a field."""
         state, (fx, fy, fz) = self._state(x, z), source.force
         if fx or fy or fz:
-            return state.vx * (fx + fy) + state.vz * fz
+            return self._velocity(state, complex(fx + fy, fz))
         mxx, mzz, mxz = source.moment
-        power = state.vx.d_dx * mxx + self._rate(state, _EZZ) * mzz + self._rate(state, _SHEAR) * mxz
-        return power * (1 / self._d_dt)
+        mean, rest = (mxx + mzz) / 2, complex((mxx - mzz) / 2, mxz) / state.medium.direction**2
+        power = state.d_dx(state.vx) * (mean + rest.real) + self._rate(state, _EZZ) * (mean - rest.real)
+        return (power + self._rate(state, _SHEAR) * rest.imag) * (1 / self._d_dt)
 
     def surroundings(self, x: float, z: float) -> object:
         """A key that is equal for points at one depth whose readings are the same."""
-        reach, layered = POINT.half_width * self._dz, self._layers_near(x, z)
-        return np.clip(layered.depths(x), z - reach, z + reach).tobytes(), layered.media if self._is_gridded else ()
+        direction, depths, media, own, _ = self._round(x, z)
+        reach, has_own_media = POINT.half_width * self._dz, isinstance(self._setup, GriddedSetup) or direction != 1
+        return direction, np.clip(depths, own - reach, own + reach).tobytes(), media if has_own_media else ()
 
-    def _rock_of(self, medium: Medium) -> _MixedHookeLaw:
-        return _MixedHookeLaw(medium.stiffness(self._frequency), medium.tilt, self._sh)
+    def _surroundings_of(self, x: float, z: float) -> _Surroundings:
+        if not (dip := self._dips[complex(x, z)]):
+            layered = self._setup.layers_near(x, z, _KINK_REACH * self._dz)
+            return _Surroundings(1 + 0j, layered.depths(x), layered.media, z, self._dz)
+        direction = complex(np.exp(1j * dip).round(6))  # A vertical contact then needs fewer probes.
+        cell = max(self._dx * abs(direction.imag), self._dz * abs(direction.real))
+        layered = layers_across(self._setup, x, z, dip, cell, _KINK_REACH)
+        return _Surroundings(direction, layered.depths(), layered.media, 0.0, cell)
+
+    def _rock_of(self, medium: Medium, direction: complex) -> _MixedHookeLaw:
+        return _MixedHookeLaw(medium.stiffness(self._frequency), medium.tilt, self._sh, direction)
+
+    def _velocity(self, state: _State, along: complex) -> Reading:
+        """The velocity along the vector x + iz, or for SH that along y."""
+        along = along if self._sh else along / state.medium.direction
+        return state.vx * along.real + state.vz * along.imag
 
     def _state(self, x: float, z: float) -> _State:
         """The fields at a point, with the kinks of the interfaces near it put back."""
-        layered = self._layers_near(x, z)
-        depths, media = layered.depths(x), layered.media
-        layer = int(np.searchsorted(depths, z, side="right"))
+        direction, depths, media, own, cell = self._round(x, z)
         # A probe does not reach across a boundary, so it smooths no kink there or beyond.
         top, base = (
             self._closed[self._closed <= z].max(initial=-np.inf),
             self._closed[self._closed > z].min(initial=np.inf),
         )
-        near = np.flatnonzero((np.abs(depths - z) < _KINK_REACH * self._dz) & (depths > top) & (depths < base))
-        smooth = self._smooth_state(media[layer], z)
+        is_near = np.abs(depths - own) < _KINK_REACH * cell
+        near = np.flatnonzero(is_near & (depths > top) & (depths < base) if direction == 1 else is_near)
+        smooth = self._smooth_state(self._rock(media[np.searchsorted(depths, own, side="right")], direction), 1j * z)
         fields = {name: getattr(smooth, name) for name in _CONTINUOUS}
         for index in near.tolist():
             at = depths[index]
             if len(near) > _MOST_KINK_DEPTHS:  # Fine layers share their probes.
-                at = z + self._dz * round((at - z) / self._dz)
-            above, below = (self._slopes(self._smooth_state(side, at)) for side in media[index : index + 2])
-            deficit = self._dz * POINT.ramp_deficit((z - depths[index]) / self._dz)
+                at = own + cell * round((at - own) / cell)
+            foot = 1j * (at if direction == 1 else z + (at - own) * direction)
+            foot = complex(foot.real, max(foot.imag, top))
+            sides = (self._rock(side, direction) for side in media[index : index + 2])
+            above, below = (self._slopes(self._smooth_state(side, foot)) for side in sides)
+            deficit = cell * POINT.ramp_deficit((own - depths[index]) / cell)
             for name in fields:
                 if name != "vx" or not (above.medium.is_fluid or below.medium.is_fluid):
                     fields[name] += (getattr(below, name) - getattr(above, name)) * deficit
         return self._on_own_side(_State(smooth.medium, **fields))
 
-    def _smooth_state(self, medium: Medium, z: float) -> _State:
-        """The fields as the probes give them."""
-        vx, vz, sxz, szz = (Reading({Probe(field, 0, z): 1.0}) for field in _CONTINUOUS)
+    def _smooth_state(self, medium: _MixedHookeLaw, place: complex) -> _State:
+        """The fields as the probes give them at `place`: the shift [m] from the point along x, plus i times a depth."""
+        vx, vz, sxz, szz, sxx = (
+            Reading({Probe(field, 0, place.imag, shift=place.real): 1.0}) for field in (*_CONTINUOUS, "sxx")
+        )
+        cos, sin = medium.direction.real, medium.direction.imag
         if self._sh:
-            vz = szz = Reading()
-        return self._on_own_side(_State(self._rock(medium), vx, vz, sxz, szz))
+            vz, sxz, szz = Reading(), sxz * cos - sxx * sin, Reading()
+        elif sin:
+            vx, vz = vx * cos + vz * sin, vz * cos - vx * sin
+            sxz, szz = (
+                (szz - sxx) * (sin * cos) + sxz * (cos**2 - sin**2),
+                sxx * sin**2 + szz * cos**2 - sxz * (2 * sin * cos),
+            )
+        return self._on_own_side(_State(medium, vx, vz, sxz, szz))
 
     def _on_own_side(self, state: _State) -> _State:
         """A probe of vx reads the solid. In a fluid, vx follows from the pressure, which is continuous."""
         if not state.medium.is_fluid:
             return state
-        vx = state.szz.d_dx * (1 / (self._d_dt * state.medium.density))
+        vx = state.d_dx(state.szz) * (1 / (self._d_dt * state.medium.density))
         return _State(state.medium, vx, state.vz, Reading(), state.szz)
 
     def _rate(self, state: _State, which: int) -> Reading:
         """The time derivative of sxx, ezz or the shear strain."""
         by_exx, by_szz, by_sxz = state.medium.law[which]
-        return state.vx.d_dx * by_exx + state.szz * (self._d_dt * by_szz) + state.sxz * (self._d_dt * by_sxz)
+        return state.d_dx(state.vx) * by_exx + state.szz * (self._d_dt * by_szz) + state.sxz * (self._d_dt * by_sxz)
 
     def _sxx(self, state: _State) -> Reading:
         return state.szz if state.medium.is_fluid else self._rate(state, _SXX) * (1 / self._d_dt)
@@ -172,10 +230,10 @@ class Readings:
         """The z derivatives of the four fields, from the equations of motion and Hooke's law."""
         medium, d_dt = state.medium, self._d_dt
         vz = self._rate(state, _EZZ)
-        szz = state.vz * (d_dt * medium.density) - state.sxz.d_dx
+        szz = state.vz * (d_dt * medium.density) - state.d_dx(state.sxz)
         if medium.is_fluid:
-            vx, sxz = state.vz.d_dx, Reading()
+            vx, sxz = state.d_dx(state.vz), Reading()
         else:
-            vx = self._rate(state, _SHEAR) - state.vz.d_dx
-            sxz = state.vx * (d_dt * medium.density) - self._sxx(state).d_dx
+            vx = self._rate(state, _SHEAR) - state.d_dx(state.vz)
+            sxz = state.vx * (d_dt * medium.density) - state.d_dx(self._sxx(state))
         return _State(medium, vx, Reading() if self._sh else vz, sxz, Reading() if self._sh else szz)

@@ -53,8 +53,8 @@ class Scheme(ABC):
         """
 
     @property
-    def across(self) -> FloatArray | None:
-        """The weights of its differences along x, if it has any."""
+    def differences(self) -> FloatArray | None:
+        """The weights (x and z, pairs) of the method's differences, if it has any."""
         return None
 
     def boundaries(self, grid: StaggeredGrid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:

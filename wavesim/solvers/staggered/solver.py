@@ -5,25 +5,28 @@ on it (`sampling/`), finds that model's CFL limit (`cfl.py`) and packs it for th
 of `propagator.py`.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numba
 import numpy as np
 
+from wavesim.arrays import FloatArray
 from wavesim.machine import require_memory
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.base import NearZone, Plan, speed_up
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.error_budget import ErrorBudget
+from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.design.domain import GridPlan, plan_grid
 from wavesim.solvers.staggered.design.gridded import follows_dips
-from wavesim.solvers.staggered.grid import StaggeredGrid
+from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import POINT
-from wavesim.solvers.staggered.propagator import Propagator
+from wavesim.solvers.staggered.propagator import Propagator, source_size
 from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
 from wavesim.solvers.staggered.sampling.gridded import sample_gridded
-from wavesim.solvers.staggered.sampling.layered import physics_of, sample_layered
+from wavesim.solvers.staggered.sampling.layered import physics_of, sample_layered, sampling_memory
 from wavesim.solvers.staggered.scheme import Scheme
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 from wavesim.solvers.timedomain.stepping import (
@@ -36,9 +39,11 @@ from wavesim.solvers.timedomain.stepping import (
     precision_remarks,
     shots_to_step,
 )
+from wavesim.solvers.timedomain.time_axis import series_memory
 
 # Within these, a receiver's stencil overlaps the middle of the source's; and any of it, which a strict tolerance feels.
 _NEAR_CELLS, _TOUCHING_CELLS = POINT.half_width + 3, 2 * POINT.half_width + 4
+_STENCIL_BYTES = 48 * (2 * POINT.half_width) ** 2  # while the finite differences turn one into a sparse matrix
 
 
 def design_grid(method: type[Scheme], setup: ShotSetup, threads: int) -> "GridDesign":
@@ -50,18 +55,25 @@ def design_grid(method: type[Scheme], setup: ShotSetup, threads: int) -> "GridDe
         # Any node may lie on a slope, so all carry the whole rotated matrix, with its loss moduli.
         physics = physics._replace(coupled=True, coupled_loss=physics.mechanisms > 0)
     threads = max(1, min(threads, numba.config.NUMBA_NUM_THREADS, chosen.grid.cells // method.cells_per_thread))
-    design = GridDesign(setup, chosen, scheme, attenuation, physics, threads)
+    design = GridDesign(setup, setup, chosen, scheme, attenuation, physics, threads)
     x, z = chosen.grid.x, chosen.grid.z
     what = f"{x.size:,} x {z.size:,} cells of {x.spacing:g} x {z.spacing:g} m"
     require_memory(design.grid_memory, what, "raise dx and dz, shrink the domain or lower the wavelet's frequency")
+    what = f"{len(setup.layered.interfaces):,} interfaces of layers and bodies, on {what},"
+    require_memory(design.sampling_memory, what, "use fewer, or give the model as a grid", "model")
     return design
 
 
 @dataclass(frozen=True, eq=False)
 class GridDesign:
-    """A shot with its grid, its stencils and its relaxation times, before any rock is sampled."""
+    """A shot with its grid, its stencils and its relaxation times, before any rock is sampled.
+
+    Points are read in the frames of the contacts in the shot `framing`. The error of a pressure near the source depends
+    on those frames, so a run in uniform rock that is to cancel that error has the frames of the whole shot.
+    """
 
     setup: ShotSetup
+    framing: ShotSetup
     grid_plan: GridPlan
     scheme: Scheme
     attenuation: TimeDomainAttenuation
@@ -79,14 +91,38 @@ class GridDesign:
         values = self.scheme.values_per_cell(self.physics, is_layered, self.setup.is_flat)
         return int(values * self.dtype.itemsize * self.grid_plan.grid.cells)
 
-    @property
+    @cached_property
+    def sampling_memory(self) -> int:
+        """[bytes] for putting layers on the grid, which are free again before the time loop."""
+        return 0 if isinstance(self.setup, GriddedSetup) else sampling_memory(self.setup.layered, self.grid_plan.grid)
+
+    @cached_property
     def near_zone(self) -> NearZone:
         dx, dz = self.grid_plan.grid.x.spacing, self.grid_plan.grid.z.spacing
         cells = _TOUCHING_CELLS if ErrorBudget.of(self.setup.run.solver).is_strict else _NEAR_CELLS
-        return NearZone(cells * dx, cells * max(dz, dx / 2))
+        setup, zone = self.setup, NearZone(cells * dx, cells * max(dz, dx / 2))
+        if "pressure" not in setup.run.receivers.components or any(setup.run.source.force):
+            return zone
+        is_near = np.append(setup.nearest < math.hypot(zone.x, zone.z), np.ones(len(setup.elements.x), bool))
+        x, z = (each[is_near] for each in setup.points)
+        return zone._replace(is_turned=bool(contact_dips(setup, x, z, dx, dz).dip.any()))
 
     def for_shot(self, setup: ShotSetup) -> "GridDesign":
-        return replace(self, setup=setup, grid_plan=self.grid_plan.with_even_rows())
+        plan = self.grid_plan.with_even_rows()
+        if len(setup.elements.x) < len(self.setup.elements.x):
+            # Each part of an array has its own short run, so together they must not take the whole width each.
+            x = self._columns_round(setup.points[0])
+            plan = replace(plan, grid=replace(plan.grid, x=x), direct_grid=replace(plan.direct_grid, x=x))
+        return replace(self, setup=setup, framing=setup if setup.layered.interfaces else self.framing, grid_plan=plan)
+
+    def _columns_round(self, x: FloatArray) -> Axis:
+        """The grid's own columns, with the sponges moved in to a stencil's width from these points [m]."""
+        axis = self.grid_plan.grid.x
+        nodes, (before, after), margin = (x - axis.first) / axis.spacing, axis.sponges, 2 * POINT.half_width
+        low, high = math.floor(nodes.min()) - margin - before, math.ceil(nodes.max()) + margin + after + 1
+        if (size := self.scheme.padded(high - low, "x")) >= axis.size:
+            return axis
+        return replace(axis, first=axis.first + low * axis.spacing, size=size)
 
     def estimate(self) -> Plan:
         """With the textbook CFL limit of the fastest rock in place of the sampled model's."""
@@ -101,7 +137,14 @@ class GridDesign:
         step = choose_step(self.setup, min(map(scheme.cfl_limit, models.values())), scheme.accurate_step())
         plan, dt = self._plan(step), step.dt
         loops = tuple(
-            Propagator(each, model.frame, scheme.time_axis(each, dt), scheme.launcher(each, model, dt), scheme.across)
+            Propagator(
+                each,
+                self.framing,
+                model.frame,
+                scheme.time_axis(each, dt),
+                scheme.launcher(each, model, dt),
+                scheme.differences,
+            )
             for each, model in models.items()
         )
         return TimeDomainDiscretisation(plan, loops, self.threads)
@@ -126,13 +169,21 @@ class GridDesign:
             return COSTS.grid_sampling * (grid.cells + setup.gridded.cells) * work * (1 + self.physics.coupled)
         return COSTS.layer * interfaces + (0 if setup.is_flat else COSTS.dip_sampling * interfaces * grid.x.size * work)
 
+    def _source_memory(self, stencils: int, steps: int) -> int:
+        """[bytes] for the source's stencils and series."""
+        series = steps * self.dtype.itemsize
+        each = series + _STENCIL_BYTES if self.scheme.is_local else 4 * series  # The Fourier solver has four stages.
+        return stencils * each + series_memory(stencils, steps) + self.setup.elements.memory
+
     def _plan(self, step: TimeStep) -> Plan:
         setup, scheme, grid = self.setup, self.scheme, self.grid_plan.grid
         time_axis = scheme.time_axis(setup, step.dt)
         traces = len(setup.x) * len(setup.run.receivers.components)
         records = traces * (8 * time_axis.samples + 24 * setup.run.recording.samples) + 1000 * time_axis.steps
-        memory = self.grid_memory + records
+        drives, sources = source_size(setup, grid.x.spacing, grid.z.spacing)
+        memory = self.grid_memory + records + self._source_memory(sources, time_axis.steps)
         require_memory(memory, f"{time_axis.steps:,} steps", "shorten recording.end or raise solver.dt")
+        memory = max(memory, self.sampling_memory)
         loops = len(self._loops)
         total_steps = time_axis.steps * loops
         details = {
@@ -156,7 +207,8 @@ class GridDesign:
         seconds = time_axis.steps * each_step / speed_up(self.threads) * self.dtype.itemsize / 4
         seconds += loops * (COSTS.grid_loop + COSTS.grid_reading * traces * time_axis.samples)
         seconds += COSTS.grid_depth * len(np.unique(setup.z)) * len(setup.run.receivers.components)
-        seconds += self._sampling_seconds()
+        seconds += loops * (COSTS.grid_element * len(setup.elements.x) + COSTS.grid_series * sources * time_axis.steps)
+        seconds += COSTS.grid_depth * drives + self._sampling_seconds()
         notes, of_precision = precision_remarks(setup)
         warnings = (*self.grid_plan.warnings, *self.attenuation.warnings(), *step.warnings, *of_precision)
         return Plan(scheme.name, details, memory, seconds, warnings, tuple(notes))

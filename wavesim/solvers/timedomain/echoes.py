@@ -17,16 +17,20 @@ from wavesim.solvers.error_budget import ErrorBudget
 Span = tuple[float, float]  # the lowest and highest x or z [m]
 LEFT_OUT = "solver.z leaves out interfaces that waves reach within the record; widen or remove it to record them"
 _FREQUENCIES = 40
+_MOST_CANCELLED = 0.5
+_LEAST_ROOM = 1e-3  # wavelengths, so that a vertical contact lies inside the box and not on its edge
 
 
-def echo_spans(setup: ShotSetup, relief: float = 0.0) -> tuple[Span, Span]:
+def echo_spans(setup: ShotSetup, relief: float = 0.0, room: float = 0.0) -> tuple[Span, Span]:
     """The least box that holds the points and whatever can send waves back to them in time, along x and z.
 
     An interface that stays within this `relief` [m] of level, from some x outward, sends nothing back from there.
+    A steep one gets this `room` [m] on both sides, as an absorbing layer takes the rock at the domain's edge.
     """
     source, (x, z) = setup.elements, ([each.min(), each.max()] for each in setup.points)
     path = setup.listening_time * setup.fastest.max()
     left, right = (source.x.min() + setup.x.min() - path) / 2, (source.x.max() + setup.x.max() + path) / 2
+    room = max(room, _LEAST_ROOM * setup.wavelength)
     for interface in (*setup.layered.interfaces, *([setup.surface] if setup.has_free_top else [])):
         if interface.is_flat:
             z.append(interface.z[0])
@@ -42,12 +46,13 @@ def echo_spans(setup: ShotSetup, relief: float = 0.0) -> tuple[Span, Span]:
         recorded = there_and_back <= path + slack
         from_ends = (np.maximum.accumulate(np.abs(each - each[0])) > relief for each in (part.z, part.z[::-1]))
         is_uneven = (np.diff(part.z) != 0) & next(from_ends)[1:] & next(from_ends)[:0:-1]
-        for found, values in ((x, along_x[recorded & is_uneven]), (z, along_z[recorded])):
+        beside = along_x + room * np.sin(part.dips()) ** 2 * np.array([-1, 1])[:, None, None]
+        for found, values in ((x, beside[:, recorded & is_uneven].ravel()), (z, along_z[recorded])):
             found += [values.min(), values.max()] if len(values) else []
     if isinstance(setup, GriddedSetup):  # Along an axis on which it does not vary, nothing comes back.
-        for points, (low, high) in zip((x, z), setup.gridded.bounds, strict=True):
-            if high > low:
-                points += [low, high]
+        (first, last), (top, base) = setup.gridded.bounds
+        x += [max(first - room, min(first, left)), min(last + room, max(last, right))] if last > first else []
+        z += [top, base] if base > top else []
     spans = np.array([[min(x), max(x)], [min(z), max(z)]])
     if setup.run.snapshots is not None:  # A picture needs room round the points, also when they lie on a line.
         lengths = np.diff(spans)
@@ -101,17 +106,23 @@ def echo_strength(setup: ShotSetup) -> float:
 
 def _reflected(setup: ShotSetup) -> float:
     """The rms over the band of the Born sum of the steps, for a fast wave straight down and the strongest property."""
-    if np.diff(setup.layered.is_fluid()).any():
-        return 1.0
     steps, depths = log_contrasts(setup), setup.column_depths
-    if setup.layered.is_flat:
-        frequency, weights = (each[:: 1 + len(each) // _FREQUENCIES] for each in setup.pulse.error_spectrum)
-        phases = np.exp(-4j * np.pi * np.outer(frequency, setup.integral(1 / setup.fastest, depths)))
-        squares = np.average(np.abs(phases @ steps) ** 2, axis=0, weights=weights)
-    else:
-        squares = (np.abs(steps) ** 2).sum(axis=0)
-    # A grid's layers are only the strong contrasts in one column.
-    return max(math.sqrt(squares.max()), setup.gridded.lateral_contrast if isinstance(setup, GriddedSetup) else 0.0)
+    if (is_floor := np.diff(setup.layered.is_fluid())).any():
+        if setup.run.source.is_sh:
+            return 1.0
+        # The step in rigidity at a sea floor has no logarithm. It reflects about as its ratio to the P modulus.
+        steps[is_floor, 1] = np.diff([np.real(each.c55 / each.c33) for each in setup.media])[is_floor]
+    frequency, weights = (each[:: 1 + len(each) // _FREQUENCIES] for each in setup.pulse.error_spectrum)
+    phases = np.exp(-4j * np.pi * np.outer(frequency, setup.integral(1 / setup.fastest, depths)))
+    squares = np.average(np.abs(phases @ steps) ** 2, axis=0, weights=weights)
+    if not setup.layered.is_flat:
+        # Beds may be parallel, and cancel as flat ones do. Those that are pinched out in this column cancel only here.
+        apart = (np.abs(steps) ** 2).sum(axis=0)
+        squares = np.clip(squares, apart * _MOST_CANCELLED**2, apart)
+    if not isinstance(setup, GriddedSetup):
+        return math.sqrt(squares.max())
+    # A grid's layers are only the strong contrasts in one column. If it has none, the range of its moduli stands in.
+    return max(math.sqrt(squares.max()), setup.gridded.lateral_contrast) or setup.gridded.contrast_range
 
 
 def cusp_allowance(setup: ShotSetup, along: str, length: float) -> float:

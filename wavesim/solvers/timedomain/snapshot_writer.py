@@ -8,7 +8,6 @@ The weights a_n are fitted over the wavelet's band to
 where W is the true frequency of the grid's w. That gives the exact time and undoes time dispersion.
 """
 
-import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -16,7 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from wavesim.arrays import FloatArray
-from wavesim.errors import InputError
+from wavesim.machine import require_disk
 from wavesim.problem.run import snapshot_fields
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.timedomain.time_axis import TimeAxis
@@ -35,10 +34,8 @@ class SnapshotWriter:
         self.names = snapshot_fields(setup.run)
         self._paths: dict[str, Path] = {name: folder / file_name(name) for name in self.names}
         shape = tuple(map(len, self._axes))
-        needed, free = 4 * len(self.names) * np.prod(shape, dtype=float), shutil.disk_usage(folder).free
-        if needed > free:
-            problem = f"need {needed / 1e9:,.1f} GB of disk and {free / 1e9:.1f} GB is free; take fewer times or fields"
-            raise InputError(problem, "snapshots")
+        needed = 4 * len(self.names) * np.prod(shape, dtype=float)
+        require_disk(needed, folder.parent, "take fewer times or fields", "snapshots")  # `folder` itself is temporary.
         for path in self._paths.values():
             with path.open("wb") as file:
                 npy.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})

@@ -1,11 +1,12 @@
 """The error law of the absorbing layers. With n nodes across one, their echo is
 
-    C (1 + (L / (K h))^2) / (n^p (s + W)),        L^2 = wavelength (wavelength + distance)
+    C (K^2 + (L / h)^2) / (n^p (s + W)),        L^2 = wavelength (wavelength + distance)
 
 where s is the strength of the record and h the least spacing of the nodes. Long waves see the stretch as a step: L is
-the longest across a layer, which for waves that graze it is a Fresnel zone. A mesh's spacing follows the wavelength,
-which then stands for h. Where the rock hardly changes, the echo of the direct wave's own run cancels most of it,
-which W allows for. Where s is over W little is lost without that, so that run may have layers of its own.
+the longest across a layer, which for waves that graze it is a Fresnel zone. A mesh's spacing follows the shortest
+wavelength, which then stands for h, and its K is 0. Where the rock hardly changes, the echo of the direct wave's own
+run cancels most of it, which W allows for. Where s is over W little is lost without that, so that run may have layers
+of its own.
 """
 
 import math
@@ -37,9 +38,10 @@ class SpongeEcho:
         pulse, budget = setup.pulse, ErrorBudget.of(setup.run.solver)
         wavelength = setup.fastest[setup.source_layer] / pulse.mean_frequency
         distance = max(setup.farthest)
-        long = math.sqrt(wavelength * (wavelength + distance)) / (min(spacings) if spacings else wavelength)
+        spacing = min(spacings) if spacings else setup.extremes.slowest.min() / pulse.mean_frequency
+        long = math.sqrt(wavelength * (wavelength + distance)) / spacing
         strength, share = record_strength(setup), budget.grid_edges if spacings else budget.mesh_edges
-        echo = law.echo * (1 + (long / law.long) ** 2) / (strength + law.weakest)
+        echo = law.echo * (law.long**2 + long**2) / (strength + law.weakest)
         return cls(echo, law.nodes_power, share, budget, 1 + law.weakest / strength)
 
     def misfit(self, nodes: float) -> float:

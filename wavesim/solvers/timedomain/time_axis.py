@@ -9,6 +9,7 @@ makes a division by iw a causal integral. Each way of stepping has its own subcl
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,12 @@ from wavesim.survey.spectra import DampedTransform
 
 PERIODS, NEPERS = 3, 18.0  # of the transforms that turn probes into traces
 _SPLINE_DEGREE = 9
+_SERIES_AT_ONCE = 16  # whose spectra are held together
+
+
+def series_memory(probes: int, steps: int) -> int:
+    """[bytes] that `TimeAxis.scaled_series` works in: about four copies of a few spectra."""
+    return min(probes, _SERIES_AT_ONCE) * 4 * 8 * PERIODS * steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +53,25 @@ class TimeAxis(ABC):
         spline = make_interp_spline(np.arange(self.samples + 1), values, k=_SPLINE_DEGREE, axis=1)
         traces[:, silent:] = spline((time[silent:] - transform.start) / transform.interval)
         return traces
+
+    def scaled_series(
+        self, spectra_of: Callable[[slice], ComplexArray], is_stress: BoolArray, dtype: np.dtype, spare_steps: int = 0
+    ) -> tuple[FloatArray, float]:
+        """The `source_series` of many probes with a peak of 1, and the factor that they were divided by.
+
+        `spectra_of` is asked for a few probes at a time, as a spectrum takes many times the memory of its series.
+        `spare_steps` of zeros follow the last.
+        """
+        count, series, peaks = len(is_stress), np.zeros(0, dtype), []
+        for first in range(0, count, _SERIES_AT_ONCE):
+            probes = slice(first, min(first + _SERIES_AT_ONCE, count))
+            values = self.source_series(spectra_of(probes), is_stress[probes])
+            if not first:
+                series = np.zeros((len(values) + spare_steps, *values.shape[1:-1], count), dtype)
+            peaks.append(float(np.abs(values).max()))
+            series[: len(values), ..., probes] = values / (peaks[-1] or 1)
+        series *= (np.repeat(peaks, _SERIES_AT_ONCE)[:count] / max(peaks)).astype(dtype)
+        return series, max(peaks)
 
     def require_finite(self, recorded: FloatArray, sample: int) -> None:
         if not np.isfinite(recorded).all():

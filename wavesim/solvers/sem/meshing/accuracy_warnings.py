@@ -3,19 +3,24 @@
 Also why it may be slow.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.constants import CROSSINGS
 from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down
 from wavesim.solvers.sem.mesh import fitting_errors
 from wavesim.solvers.sem.meshing.lines import SLOW, MeshLine, slivers
 from wavesim.solvers.sem.meshing.mesher import Mesher
+from wavesim.solvers.timedomain.contacts import contacts_in, point_weights, reads_strain
 from wavesim.solvers.timedomain.echoes import LEFT_OUT
 
 _MOST_CONTRAST = 3.5  # in the logarithm of a modulus, at an interface that is averaged
+_LEAST_DIP = np.radians(1)
 _ROUGHNESS = 0.5  # the misfit for each radian by which roughness is estimated to shift the phase
 _BEYOND_THE_SPREAD = 0.2  # what roughness counts for there
 
@@ -31,6 +36,7 @@ def accuracy_warnings(mesher: Mesher, whole: ShotSetup) -> Iterator[str]:
     if len(mesher.setup.layered.media) < len(whole.layered.media):
         yield LEFT_OUT
     yield from _of_contrasts(mesher)
+    yield from _beside_crossings(mesher)
     for line in mesher.followed:
         if line.key and np.ptp(line.depths):
             yield from _of_roughness(mesher, line)
@@ -55,6 +61,41 @@ def _of_contrasts(mesher: Mesher) -> Iterator[str]:
         mend = 'use method = "reflectivity"' if mesher.setup.is_flat else "a run with order = 8 will show how much"
         size = "2 % or more" if contrast[worst] < 2 * _MOST_CONTRAST else "as much as its whole echo"
         yield f"{problem}, where the rows cannot follow it, which may cost {size}; {mend}"
+
+
+def crossing_sizes(mesher: Mesher) -> dict[str, float]:
+    """The error laws, without their constants, for points in elements that a dipping contact crosses.
+
+    The true field there is recovered from the averaged one only to first order. The error goes as the step in the
+    logarithm of a modulus times the sine of the dip, and is larger in a strain than in the motion.
+    """
+    setup, sizes, (x, z) = mesher.setup, mesher.sizes, mesher.setup.points
+    if setup.is_flat:
+        return dict.fromkeys(("mesh_strains", "mesh_motion"), 0.0)
+    size = np.maximum(sizes.near(sizes.heights, x, z), sizes.near(sizes.widths, x, z))
+    along, down = ((each.min() - size.max(), each.max() + size.max()) for each in (x, z))
+    found = contacts_in(setup, along, down, size.min() / 4, _LEAST_DIP)
+    is_followed = found.is_vertical & np.isin(found.x, mesher.fault_edges)
+    for line in mesher.followed:
+        is_followed |= np.abs(np.interp(found.x, mesher.x, line.depths) - found.z) < 1e-3 * size.min()
+    found, felt = found.where(~is_followed), np.zeros(len(x))
+    if len(found.x):
+        pairs = KDTree(np.column_stack([x, z])).sparse_distance_matrix(
+            KDTree(np.column_stack(found[:2])), size.max(), output_type="ndarray"
+        )
+        np.maximum.at(
+            felt, pairs["i"], (found.step * np.abs(np.sin(found.dip)))[pairs["j"]] * (1 - pairs["v"] / size[pairs["i"]])
+        )
+    squares, is_strain = point_weights(setup) * felt**2, reads_strain(setup)
+    return {"mesh_strains": math.sqrt(squares @ is_strain), "mesh_motion": math.sqrt(squares @ ~is_strain)}
+
+
+def _beside_crossings(mesher: Mesher) -> Iterator[str]:
+    error = math.hypot(*(getattr(CROSSINGS, name) * size for name, size in crossing_sizes(mesher).items()))
+    if error > mesher.setup.run.solver.tolerance:
+        problem = "a source or receiver lies beside a dipping interface that the mesh cannot follow"
+        mend = f"move it {mesher.sizes.near(mesher.sizes.heights, *mesher.setup.points).max():.2g} m from there"
+        yield f"{problem}, which may put the traces off by {percent(min(error, 1))}; {mend}"
 
 
 def _of_roughness(mesher: Mesher, line: MeshLine) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Where the edges of the columns go: at kinks and faults, round the source, and evenly in between."""
 
 import bisect
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def column_edges(
     x: FloatArray,
     widths: FloatArray,
     lines: Sequence[FloatArray],
-    faults: FloatArray,
+    faults: Iterable[float],
     sources: FloatArray,
     source_share: float,
     fit: float,
@@ -30,11 +30,7 @@ def column_edges(
     polynomial may be the share `fit` of it.
     """
     lines = [each for each in lines if np.ptp(each)]
-    allowed, fixed = widths, [float(x[0]), float(x[-1])]
-
-    for place in (*faults, *kinks(x, lines, _KINK)):
-        if has_room(fixed, place, NARROWEST * np.interp(place, x, widths)):
-            bisect.insort(fixed, float(place))
+    allowed, fixed = widths, fixed_edges(x, widths, [*faults, *kinks(x, lines, _KINK)])
     for source, size in zip(sources.tolist(), np.interp(sources, x, widths).tolist(), strict=True):
         fixed = round_source(fixed, source, source_share * size, size)
     for _ in range(_ROUNDS + 1):
@@ -46,6 +42,15 @@ def column_edges(
             break
         allowed = np.where(is_poor, allowed * NARROWEST ** (1 / _ROUNDS), allowed)
     return edges
+
+
+def fixed_edges(x: FloatArray, widths: FloatArray, places: Iterable[float]) -> list[float]:
+    """The ends of `x`, and each of the `places` [m] in turn that leaves no column much under these `widths` [m]."""
+    fixed = [float(x[0]), float(x[-1])]
+    for place in places:
+        if has_room(fixed, place, NARROWEST * np.interp(place, x, widths)):
+            bisect.insort(fixed, float(place))
+    return fixed
 
 
 def kinks(x: FloatArray, lines: Sequence[FloatArray], least: float) -> FloatArray:

@@ -18,15 +18,19 @@ from wavesim.solvers.constants import MESH
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.sem.meshing.sizes import SizeMap, sharpening
 from wavesim.solvers.sem.rock.base import Reflector, Rock
-from wavesim.solvers.timedomain.echoes import Span
+from wavesim.solvers.timedomain.echoes import Span, echo_strength
 
 STEEPEST = 75.0  # degrees
 _HIGHEST_STEP = 0.05  # of an element: a steeper part that is lower than this is smoothed over
 _STRONG, _VERY_STRONG = 0.5, 1.0  # contrasts
 _THINNEST_WEAK_ROW = 0.4  # of an element, at a contrast that is not strong
-_NEAR, _HARMLESS = 0.4, 0.1  # elements from a point, and a contrast there at the default tolerance
+_NEAR, _NEAR_PRESSURE = 0.4, 1.0  # elements from a point. A strain is misread all through an element with a kink.
+_HARMLESS = 0.1  # a contrast at a point, as a fraction of the record's strength, at the default tolerance
 SLOW, _TOO_SLOW = 10.0, 500.0  # how many times a zone may shorten the time step unremarked, and at all
 _SHORTEST = 3.0  # elements along which a line must be followed
+_Points = tuple[
+    FloatArray, FloatArray, float
+]  # their x and z [m], and the elements within which they feel an interface
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +96,9 @@ def with_reflectors(
 
     `down` bounds what can be heard.
     """
-    points = np.array([setup.elements.x, setup.elements.z]), np.array([setup.x, setup.z])
-    harmless = _HARMLESS / max(ErrorBudget.of(setup.run.solver).strictness, 1)
+    reach = _NEAR_PRESSURE if "pressure" in setup.run.receivers.components else _NEAR
+    points = (setup.elements.x, setup.elements.z, _NEAR), (setup.x, setup.z, reach)
+    harmless = _HARMLESS * echo_strength(setup) / max(ErrorBudget.of(setup.run.solver).strictness, 1)
     lines, reflectors = list(lines), [(_harm(each, x, sizes, points), each) for each in rock.reflectors(x)]
     for harm, reflector in sorted(reflectors, key=lambda each: -each[0] * (each[0] > harmless)):
         heard = reflector.present & (reflector.depths >= down[0]) & (reflector.depths <= down[1])
@@ -108,15 +113,15 @@ def with_reflectors(
     return lines
 
 
-def _harm(reflector: Reflector, x: FloatArray, sizes: SizeMap, points: Sequence[FloatArray]) -> float:
+def _harm(reflector: Reflector, x: FloatArray, sizes: SizeMap, points: Sequence[_Points]) -> float:
     """Its contrast, times how near it is to the source or on the whole to the receivers, from 0 to 1.
 
     The field has a kink at an interface, which a point in the same element misses.
     """
     nearness = []
-    for along, down in points:
+    for along, down, reach in points:
         apart = np.abs(np.interp(along, x, reflector.depths) - down) / sizes.near(sizes.heights, along, down)
-        weights = np.maximum(1 - apart / _NEAR, 0) * np.interp(along, x, reflector.present)
+        weights = np.maximum(1 - apart / reach, 0) * np.interp(along, x, reflector.present)
         nearness.append(np.sqrt(np.mean(weights**2)))
     return float(reflector.contrast * max(nearness))
 

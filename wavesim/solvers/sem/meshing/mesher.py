@@ -18,19 +18,21 @@ from wavesim.solvers.error_budget import ErrorBudget, top_frequency
 from wavesim.solvers.sem.absorbing import ElementSponge
 from wavesim.solvers.sem.gll import basis_of
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
-from wavesim.solvers.sem.meshing.columns import column_edges, kinks
+from wavesim.solvers.sem.meshing.columns import column_edges, fixed_edges, kinks
 from wavesim.solvers.sem.meshing.division import divided, round_source
 from wavesim.solvers.sem.meshing.lines import MeshLine, fixed_lines, refuse_slivers, with_reflectors
 from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, SizeMap, crossing_time, in_elements, sharpening
 from wavesim.solvers.sem.meshing.thin_zones import with_thin_zones
 from wavesim.solvers.sem.rock.base import Rock, zones_at
 from wavesim.solvers.sem.rock.gridded import GriddedRock
-from wavesim.solvers.sem.rock.layered import LayeredRock
+from wavesim.solvers.sem.rock.layered import STEEPEST_ROW, LayeredRock
+from wavesim.solvers.sem.storage import WIDTH
+from wavesim.solvers.timedomain.contacts import Contacts, contacts_in
 from wavesim.solvers.timedomain.echoes import Span, cusp_allowance, echo_spans, given_bounds
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 from wavesim.solvers.timedomain.sponge_echo import SpongeEcho
 
-_FEWEST_SPONGE_NODES, _MOST_SPONGE_NODES = 18, 120
+_FEWEST_SPONGE_NODES, _MOST_SPONGE_NODES = 24, 120
 _CORNER = 25.0  # degrees
 _ACROSS_A_BODY, _LEAST_SHARE = 0.4, 0.1  # an element there, as a share of the body and of its usual size
 _SPARE = 1.25  # times the size that the direct wave needs, to which its own run keeps the elements as they are
@@ -53,7 +55,8 @@ class Mesher:
         solver, attenuation = setup.run.solver, TimeDomainAttenuation(setup)
         order = solver.order or DEFAULT_ORDER
         smallest = crossing_time(setup, order) * setup.extremes.slowest.min()
-        along, down = echo_spans(setup, ErrorBudget.of(setup.run.solver).relief * smallest / 2)
+        room = in_elements(setup, MESH.margin) * max(smallest, order * (solver.dx or 0))
+        along, down = echo_spans(setup, ErrorBudget.of(setup.run.solver).relief * smallest / 2, room)
         along, down = given_bounds(setup, solver.x, along) or along, given_bounds(setup, solver.z, down) or down
         if solver.z:
             setup = setup.with_layers(setup.layered.within((-np.inf, down[1]) if setup.has_free_top else down))
@@ -69,7 +72,7 @@ class Mesher:
         widths = self.needed_widths if setup.run.solver.dx is None else self._given("dx", self.x)
         lines = [line.depths for line in self.followed]
         source, fit = (np.unique(setup.elements.x), self._source_share), ErrorBudget.of(setup.run.solver).relief
-        columns = column_edges(basis, self.x, widths, lines, self.rock.faults(), *source, fit)
+        columns = column_edges(basis, self.x, widths, lines, [*self.fault_edges, *self.rock.faults()], *source, fit)
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
         sizes = self.sizes
 
@@ -119,7 +122,11 @@ class Mesher:
 
     @cached_property
     def echo(self) -> SpongeEcho:
-        return SpongeEcho.of(self.setup, None, MESH_SPONGE)
+        """The law of the sponges, whose echo grows if a given spacing makes the elements smaller than they need be."""
+        echo, solver = SpongeEcho.of(self.setup, None, MESH_SPONGE), self.setup.run.solver
+        size = self.time * self.setup.extremes.slowest.min()
+        given = min([size, *(self.order * each for each in (solver.dx, solver.dz) if each)])
+        return replace(echo, of_one_node=echo.of_one_node * (size / given) ** 2)
 
     def _given(self, key: str, x: FloatArray) -> FloatArray:
         return np.full(x.shape, getattr(self.setup.run.solver, key) * self.order)
@@ -190,7 +197,21 @@ class Mesher:
             sizes = sizes.shrunk(
                 corners, np.interp(corners, self.x, line.depths), min(MESH.at_corners / sharpening(self.setup), 1)
             )
-        return sizes.crossed(self.is_crossing, self.setup)
+        return sizes.crossed(self.is_crossing, self.steep_crossings, self.setup)
+
+    @cached_property
+    def fault_edges(self) -> FloatArray:
+        """The x [m] of the vertical contacts that get the edge of a column."""
+        sizes = self.plain_sizes
+        widths = np.interp(self.x, sizes.x, sizes.widths.min(axis=1))
+        return np.array(fixed_edges(self.x, widths, self.rock.faults())[1:-1])
+
+    @cached_property
+    def steep_crossings(self) -> Contacts:
+        """The contacts that are too steep for the rows to follow, and that lie on no column's edge."""
+        sizes = self.plain_sizes
+        found = contacts_in(self.setup, self.along, self.down, sizes.z[1] - sizes.z[0], STEEPEST_ROW)
+        return found.where(~(found.is_vertical & np.isin(found.x, self.fault_edges)))
 
     def _reading_slopes(self) -> tuple[FloatArray, FloatArray]:
         """The receivers that record a derivative of the field: a fluid's motion, or the pressure in rock."""
@@ -315,9 +336,13 @@ class Mesher:
     def _sponge(self, size: float, fastest: float, is_end: bool) -> ElementSponge:
         """Beside elements of this `size` [m], for waves up to this speed [m/s], at the top or bottom or at a side."""
         nodes = self.setup.run.solver.absorbing_cells
-        needed = np.clip(self.echo.nodes, _FEWEST_SPONGE_NODES, _MOST_SPONGE_NODES)
-        elements = math.ceil(nodes / self.order) if nodes else round(needed / min(self.order, DEFAULT_ORDER))
+        # The law is for the whole gather. A weak event behind a strong one needs this many, however short the spread.
+        for_weak_events = DEFAULT_ORDER * MESH.sponge * min(self.echo.budget.strictness, 1) ** (1 / self.echo.power)
+        needed = np.clip(max(self.echo.nodes, for_weak_events), _FEWEST_SPONGE_NODES, _MOST_SPONGE_NODES)
+        elements = math.ceil(nodes / self.order) if nodes else math.ceil(needed / min(self.order, DEFAULT_ORDER) - 0.5)
+        if elements == WIDTH and not nodes:  # Its nodes would just spill into a second vector, which doubles its cost.
+            elements -= 1
         # A narrow column would shorten the time step, where a thin row seldom does.
-        size *= MESH.first_row if is_end else 1
+        size *= MESH.first_row if is_end else MESH.first_column
         wavenumber = MESH.grazing * 2 * np.pi * self.setup.pulse.mean_frequency / fastest
         return ElementSponge.for_waves(self.order, elements, float(size), float(wavenumber))

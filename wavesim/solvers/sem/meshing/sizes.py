@@ -19,6 +19,7 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import MESH
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.sem.rock.base import Profiles, Rock
+from wavesim.solvers.timedomain.contacts import Contacts
 from wavesim.solvers.timedomain.echoes import Span, record_strength
 
 DEFAULT_ORDER = 6
@@ -76,11 +77,8 @@ class SizeMap:
         slowness, fast = (_means(profiles.depths, each, edges, tops) for each in (speeds**-2, profiles.fastest**2))
         sizes = time / np.sqrt(np.maximum(slowness, 1e-30 * slowness.max()))
         z = (edges[1:] + edges[:-1]) / 2
-        rise, beside = MESH.growth * (z - z[0]), MESH.beside_slower * sizes
-        from_above = np.minimum.accumulate(beside - rise, axis=1) + rise
-        from_below = np.minimum.accumulate((beside + rise)[:, ::-1], axis=1)[:, ::-1] - rise
-        heights = np.minimum(sizes, np.minimum(from_above, from_below))
-        return cls(x, z, heights, sizes, np.sqrt(fast), profiles, (heights, sizes))
+        heights, widths = _beside_slower(sizes, z), _beside_slower(sizes.T, x).T
+        return cls(x, z, heights, widths, np.sqrt(fast), profiles, (heights, widths))
 
     def at(self, values: FloatArray, depths: FloatArray) -> FloatArray:
         """One of the maps at `depths` (columns, ...) [m]."""
@@ -101,18 +99,18 @@ class SizeMap:
         """The least time [s] in which any wave crosses a column, which sets the time step."""
         return float((self.widths.min(axis=1) / self.fastest.max(axis=1)).min())
 
-    def crossed(self, is_crossing: BoolArray, setup: ShotSetup) -> "SizeMap":
-        """With smaller elements round these cuts of the profiles."""
+    def crossed(self, is_crossing: BoolArray, steep: Contacts, setup: ShotSetup) -> "SizeMap":
+        """With smaller elements round these cuts of the profiles, and along the `steep` contacts between those."""
         profiles = self.profiles
         columns, cuts = np.nonzero(is_crossing & (profiles.contrast + profiles.sideways > 0))
-        if not len(cuts):
+        if not len(cuts) + len(steep.x):
             return self
         scale, factor = max(1.0, MESH.faint / record_strength(setup)), MESH.crossed * sharpening(setup)
-        heights, widths = (
-            1 / (1 + factor * np.minimum(scale * each[columns, cuts], 4) ** MESH.crossed_power)
-            for each in (profiles.contrast, profiles.sideways)
-        )
-        return self._shrunk(columns, self._bins(profiles.depths[columns, cuts]), heights, widths)
+        down = np.append(profiles.contrast[columns, cuts], steep.step * np.cos(steep.dip) ** 2)
+        across = np.append(profiles.sideways[columns, cuts], steep.step * np.sin(steep.dip) ** 2)
+        heights, widths = (1 / (1 + factor * np.minimum(scale * each, 4)) for each in (down, across))
+        bins = self._bins(np.append(profiles.depths[columns, cuts], steep.z))
+        return self._shrunk(np.append(columns, self._columns(steep.x)), bins, heights, widths)
 
     def shrunk(self, x: FloatArray, z: FloatArray, share: float) -> "SizeMap":
         """With elements of this share of their size round points [m]."""
@@ -130,6 +128,14 @@ class SizeMap:
                 sizes = np.minimum(sizes, spread)
             maps.append(np.minimum(sizes, needed))
         return replace(self, heights=maps[0], widths=maps[1])
+
+
+def _beside_slower(sizes: FloatArray, positions: FloatArray) -> FloatArray:
+    """Limit how fast the sizes grow away from slower rock, along the last axis, which lies at these `positions` [m]."""
+    rise, beside = MESH.growth * (positions - positions[0]), MESH.beside_slower * sizes
+    forward = np.minimum.accumulate(beside - rise, axis=1) + rise
+    backward = np.minimum.accumulate((beside + rise)[:, ::-1], axis=1)[:, ::-1] - rise
+    return np.minimum(sizes, np.minimum(forward, backward))
 
 
 def _means(depths: FloatArray, values: FloatArray, edges: FloatArray, tops: FloatArray) -> FloatArray:

@@ -39,7 +39,7 @@ from wavesim.solvers.sem.rock.base import (
 _FINE = 0.75  # of `spacing`
 _DIP_SMOOTHING = 1.5  # cells
 _LEVEL_SHARE = 0.3  # of the columns, in which a contrast must lie at one depth for the rows to follow it
-_SHARP, _MOST_REFLECTORS = 0.15, 50
+_MOST_REFLECTORS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,9 @@ class GriddedRock:
     def reflectors(self, x: FloatArray) -> Iterator[Reflector]:
         along = np.linspace(x[0], x[-1], 64)
         contrast = np.quantile(self.profiles(along).contrast, 1 - _LEVEL_SHARE, axis=0)
-        for cut in np.argsort(-contrast, kind="stable")[: min(_MOST_REFLECTORS, (contrast > _SHARP).sum())]:
+        for cut in np.argsort(-contrast, kind="stable")[
+            : min(_MOST_REFLECTORS, (contrast > self.gridded.sharp_step).sum())
+        ]:
             yield Reflector(np.full(len(x), self._cuts[cut]), np.ones(len(x), bool), float(contrast[cut]))
 
     def deepest(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:

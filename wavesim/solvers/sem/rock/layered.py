@@ -27,12 +27,13 @@ from wavesim.solvers.sem.rock.base import (
     row_bounds,
     strips,
 )
+from wavesim.solvers.timedomain.contacts import contacts_in
 from wavesim.solvers.timedomain.echoes import Span
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
-_MOST_REFLECTORS = 300
+_MOST_REFLECTORS, _MOST_CORNERS = 300, 2000
 _STRIPS = 16  # in an element, in each of which the interfaces count as level
-_STEEPEST = np.radians(55)  # to which the rows follow an interface between solids
+STEEPEST_ROW = np.radians(55)  # to which the rows follow an interface between solids
 _ROUNDING = 1e-6  # of a row or of the shortest wavelength: anything thinner is not there
 
 
@@ -84,7 +85,7 @@ class LayeredRock:
         is_welded, seams = self._is_fluid[1:] == self._is_fluid[:-1], self._seams(x)
         for index in np.argsort(-self._contrasts * is_welded, kind="stable")[: min(_MOST_REFLECTORS, is_welded.sum())]:
             depths = self._depths(x, [index])[0]
-            is_gentle = np.abs(np.diff(depths)) <= np.tan(_STEEPEST) * np.diff(x)
+            is_gentle = np.abs(np.diff(depths)) <= np.tan(STEEPEST_ROW) * np.diff(x)
             is_gentle &= ~(seams[index, 1:] & seams[index, :-1])
             runs = np.flatnonzero(np.diff(is_gentle, prepend=False, append=False)).reshape(-1, 2)
             for first, last in runs[np.argsort(x[runs[:, 0]] - x[runs[:, 1]], kind="stable")[:8]]:
@@ -105,9 +106,16 @@ class LayeredRock:
         return self.media[min(max(layer, bounds[zone]), bounds[zone + 1] - 1)]
 
     def cutter(self, mesh: Mesh) -> Cutter:
-        xi, x = strips(mesh.edges, np.sort(self.faults()), 1 if self.is_flat else _STRIPS)
+        xi, x = strips(mesh.edges, self._strip_cuts(mesh), 1 if self.is_flat else _STRIPS)
         x = x.clip(mesh.columns[0], mesh.columns[-1])
         return partial(self._cut, mesh, xi, x, self._seams(x.ravel()))
+
+    def _strip_cuts(self, mesh: Mesh) -> FloatArray:
+        """The x [m] of vertical contacts, and of points about a row apart along those that even strips would shift."""
+        height = np.median([np.diff(band.edges).mean() * (band.base - band.top).mean() for band in mesh.bands])
+        down = mesh.bands[0].top.min(), mesh.bands[-1].base.max()
+        steep = contacts_in(self.setup, self.bounds, down, float(height), np.arctan(_STRIPS))
+        return np.union1d(self.faults(), steep.x[~steep.is_vertical])
 
     def _seams(self, x: FloatArray) -> BoolArray:
         return self.setup.layered.seams(np.clip(x, *self.bounds))
@@ -162,7 +170,16 @@ class LayeredRock:
 
     @cached_property
     def _corners(self) -> FloatArray:
-        return corners_of(self._uneven, self.bounds)
+        corners = corners_of(self._uneven, self.bounds)
+        if len(corners) <= _MOST_CORNERS or not self.setup.run.model.bodies:
+            return corners
+        # Every line is held at every corner, which would cost as the square of the number of bodies. Only the lines
+        # that the rows must follow keep all of theirs. Rock is still sampled from the true outlines.
+        fixed = [self._interfaces[index] for index in np.flatnonzero(np.diff(self._is_fluid))]
+        lines = [each.between(*self.bounds) for each in (*fixed, *[self.setup.surface] * self.setup.has_free_top)]
+        faults = self.faults()
+        kept = np.concatenate([corners[:: len(corners) // _MOST_CORNERS + 1], faults, np.nextafter(faults, -np.inf)])
+        return np.union1d(kept, corners_of(lines, self.bounds))
 
     def _depths(self, x: FloatArray, which: range | list[int] | None = None) -> FloatArray:
         """(interfaces, ...) [m], none of them above the ground."""

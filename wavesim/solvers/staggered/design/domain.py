@@ -21,6 +21,7 @@ from wavesim.solvers.staggered.design.gridded import gridded_spacing
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, has_dipping_sea_floor, sea_floors
 from wavesim.solvers.staggered.design.spacing import Needs, needed_spacing
+from wavesim.solvers.staggered.design.steep_sections import steep_sections
 from wavesim.solvers.staggered.design.stretch import Stretch, stretch_of
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import POINT
@@ -68,7 +69,8 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     floors = sea_floors(setup)
     # The rows can be fitted to two depths, of which a free surface is one.
     on_rows = floors[: 1 if setup.has_free_top else 2]
-    closed, errors = [floor for floor in on_rows if is_local and _suits_closure(floor)], RowErrors(setup)
+    closed = [floor for floor in on_rows if is_local and _suits_closure(floor)]
+    errors = RowErrors(setup, steep_sections(setup, x_span, z_span))
 
     def fitted(dz: float) -> Floors:
         """How rows that are fitted to the floors would hold them."""

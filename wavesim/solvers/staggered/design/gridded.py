@@ -16,7 +16,6 @@ from wavesim.solvers.staggered.interface_filter import FILTER
 from wavesim.solvers.timedomain.echoes import log_contrasts
 from wavesim.survey.symmetry import is_explosive
 
-_SHARP_CONTRAST = 0.15  # a change in the logarithm of a property that counts as an interface
 _FINE = 0.75  # of the solver's spacing
 
 
@@ -30,7 +29,7 @@ def gridded_spacing(setup: GriddedSetup, column: Needs, resolution: float) -> Ne
     while grid_scattering(setup, slowness, sharp) > share:
         sharp *= 0.98
     dz = min(column.dz, sharp if gridded.rows.stop - gridded.rows.start > 1 else smooth)
-    dx = min(column.dx, sharp if gridded.lateral_contrast > _SHARP_CONTRAST else smooth)
+    dx = min(column.dx, sharp if gridded.lateral_contrast > gridded.sharp_step else smooth)
     return Needs(rounded_down(dx), rounded_down(dz), max(column.kx, wavenumber), max(column.kz, wavenumber))
 
 
@@ -59,10 +58,10 @@ def follows_dips(gridded: GriddedModel, grid: StaggeredGrid) -> bool:
 
 def _has_fine_steps(gridded: GriddedModel, grid: StaggeredGrid) -> bool:
     is_fine = gridded.grid.dx <= _FINE * grid.x.spacing and gridded.grid.dz <= _FINE * grid.z.spacing
-    return is_fine and gridded.lateral_contrast > _SHARP_CONTRAST
+    return is_fine and gridded.lateral_contrast > gridded.sharp_step
 
 
 def gridded_warnings(gridded: GriddedModel, grid: StaggeredGrid) -> Iterator[str]:
     if _has_fine_steps(gridded, grid) and not follows_dips(gridded, grid) and np.ptp(gridded.bounds[1]):
         problem = "slopes in an anisotropic grid are averaged without their dip, which can cost several percent"
-        yield f'{problem}; layers with a base avoid that, and so does method = "sem"'
+        yield f'{problem}; give the model as layers with a base, or use method = "sem"'

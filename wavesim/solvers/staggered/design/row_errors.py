@@ -8,7 +8,9 @@ a guided wave's path:
     interfaces         r g (k dz)^3        its mixing of two rocks; k is for the softer modulus and higher density
     thin_beds          r g (k dz)^2        where the filters of a bed's two walls overlap
     points             g (k dz)^2          the kink in the field, read by a source or a receiver beside it
-    guided_waves       g R (k dz)^2        along an interface, or trapped between two
+    guided_waves       g R (k dz)^2        along an interface, or with m for g trapped between two
+    trapped_waves      m^2 R (k dz)^2      trapped by a strong contrast; m = 4 sinh^2(g / 2), as the filter's
+                                           ripple leaves some of the stiffer modulus in the softer rock
     surface            (k dz)^4            a free surface's closure
     rayleigh_waves     R (k dz)^6          and the phase of a wave along it
     surface_beds       g R (k dz)^2        that wave, along an interface among the rows that are not filtered
@@ -25,7 +27,7 @@ A k is that of the slowest wave there, at the frequency that stands for the spec
 fitted so that a law is seldom exceeded, so the usual error is about a third of it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -37,7 +39,13 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import ROWS
 from wavesim.solvers.error_budget import MOST_NEPERS
 from wavesim.solvers.staggered.closure import CLOSURE_ROWS
-from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, guided_radians, surface_wavenumber
+from wavesim.solvers.staggered.design.sea_floor import (
+    SeaFloor,
+    Treatment,
+    guided_radians,
+    sea_floors,
+    surface_wavenumber,
+)
 from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 from wavesim.solvers.staggered.points import POINT
 from wavesim.solvers.timedomain.echoes import echo_sizes, echo_strength, log_contrasts
@@ -52,13 +60,15 @@ _norm = np.linalg.norm
 class RowErrors:
     """For one shot. The arrays have a value for each interface, as it lies in the set-up's column.
 
-    A body or an outcrop may lie far from that, so the column through each is judged too.
+    A body or an outcrop may lie far from that, so the column through each is judged too. So are some `sections` across
+    steep contacts, where the columns of the grid do what its rows do for level ones.
     """
 
-    def __init__(self, setup: ShotSetup) -> None:
+    def __init__(self, setup: ShotSetup, sections: Iterable[ShotSetup] = ()) -> None:
         source, layered = setup.run.source, setup.layered
         self.setup, self._depths = setup, setup.column_depths
         self._others = [RowErrors(replace(setup, column=x)) for x in _other_columns(setup)]
+        self._sections = [RowErrors(each) for each in sections]
         self._is_fluid_solid = np.diff(layered.is_fluid())
         self._steps = np.abs(log_contrasts(setup)).max(axis=1)
         self._echoes = echo_sizes(setup)
@@ -94,7 +104,8 @@ class RowErrors:
             for cause, size in self._of_floor(dz, floor, treatment).items():
                 found[cause] = np.hypot(found.get(cause, 0.0), size)
         others = [each.sizes(dz, floors, stretched) for each in self._others]
-        return {cause: max([float(size), *(each[cause] for each in others)]) for cause, size in found.items()}
+        every = [found, *others, *(each.sizes(dz, {}) for each in self._sections)]
+        return {cause: max(float(each.get(cause, 0.0)) for each in every) for part in every for cause in part}
 
     def aliasing_limit(self, frequency: float) -> float:
         """The most dz [m] at which the filter passes what reflects this `frequency` [Hz]: twice its wavenumber."""
@@ -127,8 +138,10 @@ class RowErrors:
         # A guided wave that is evanescent from the interface must be driven and read through its tail.
         decay = self._omega[1] * shear / 2
         tails = np.sqrt(np.exp(-decay * self._to_source) * _rms(np.exp(-decay[:, None] * self._to_receivers)))
-        paths = reflected * tails * _most_beside(self._radians) + steps**2 * self._trapped_radians / 5
-        guided = paths * cells * shear_phase**2
+        guided = reflected * tails * _most_beside(self._radians) * cells * shear_phase**2
+        ratios = 4 * np.sinh(steps / 2) ** 2
+        trapped = ratios * self._trapped_radians * cells * shear_phase**2
+        guided += trapped / 10
         return {
             "reflections": _norm(is_averaged * self._echoes * (self._omega[4] * dz * scattered) ** 4) / self._record,
             "interfaces": _norm(self._echoes * steps * (self._omega[3] * dz * self._mixed) ** 3) / self._record,
@@ -136,6 +149,7 @@ class RowErrors:
             "points": _norm(~self._is_fluid_solid * steps * cells * points * (1 + 3 * overlap) * phase**2)
             / self._record,
             "guided_waves": _norm(guided),
+            "trapped_waves": _norm(ratios * trapped),
             "surface_beds": _norm(guided * self.setup.has_free_top * (self._depths < FILTERED_DEPTH * dz)),
             "sea_floor_points": _norm(is_averaged * self._is_fluid_solid * points * shear_phase**2),
         }
@@ -215,8 +229,15 @@ class RowErrors:
         outside = sum(
             np.maximum(np.maximum(tops - np.max(z), np.min(z) - bases), 0) for z in (setup.elements.z, receivers)
         )
+        # Trapped waves may ring for the whole record, however short the spread: their group velocity can be near zero.
+        omega = 2 * np.pi * setup.pulse.mean_frequency
+        ringing = np.array([guided_radians(setup, medium, 1e-9, omega) for medium in setup.media])
         reached = np.exp(-np.pi * setup.pulse.mean_frequency * decay * outside)
-        return _most_beside(self._radians * reached * decay / np.maximum(slowness, 1e-30))
+        if setup.media[setup.source_layer].is_fluid and (floors := sea_floors(setup)):
+            # Sound drives slow shear waves under a sea floor about as it drives the Scholte wave.
+            driven = min(max(float(_norm(floor.share)) for floor in floors), 1)
+            reached = reached * np.where(setup.layered.is_fluid(), 1, driven)
+        return _most_beside(ringing * reached * decay / np.maximum(slowness, 1e-30))
 
 
 def _other_columns(setup: ShotSetup) -> list[float]:

@@ -22,6 +22,7 @@ from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 
 # Times finer than the waves need, at the default tolerance. What needs more is warned of, and left to other methods.
 _MOST_REFINEMENT, _REFINEMENT_IF_HOPELESS = 24.0, 3.0
+_NEARLY_ENOUGH = 2.0  # A model that needs up to this much more is a few tolerances off on the finest grid, and gets it.
 
 
 class Needs(NamedTuple):
@@ -52,10 +53,13 @@ def needed_spacing(
         plain = min(resolution / kz, errors.aliasing_limit(frequency) if interfaces else np.inf)
         # No spacing mends a sea floor that slopes.
         dz = 0.0 if has_dipping_sea_floor(setup.layered) else dz_within_budget(errors, floors, plain)
-        if dz < plain / (_MOST_REFINEMENT * math.sqrt(budget.strictness)):
-            dz = plain / _REFINEMENT_IF_HOPELESS
+        if dz < (finest := plain / (_MOST_REFINEMENT * math.sqrt(budget.strictness))):
+            has_nodes = thinnest_between_sea_floors(setup) > (LEAST_NODES + 0.5) * finest
+            dz = finest if has_nodes and dz > finest / _NEARLY_ENOUGH else plain / _REFINEMENT_IF_HOPELESS
         # A dipping interface must be as well sampled across as down.
         dx = min(resolution / kx, dz / min(np.tan(dip), 1) if dip else np.inf)
+    else:  # A gridded model may still have steep contacts beside this column.
+        dx = dz = dz_within_budget(errors, floors, dz)
     return Needs(rounded_down(dx), rounded_down(dz), kx, kz)
 
 

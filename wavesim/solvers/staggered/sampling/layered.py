@@ -5,8 +5,10 @@ that `mixing.py` finds there, in the frame of the local dip.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.medium import Medium
@@ -15,6 +17,7 @@ from wavesim.jit.lanes import LANES
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
 from wavesim.solvers.staggered.grid import StaggeredGrid
+from wavesim.solvers.staggered.interface_filter import FILTER
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, Properties, SampledModel
 from wavesim.solvers.staggered.sampling.averagers import PairAverager
 from wavesim.solvers.staggered.sampling.mixing import Mixture, mix
@@ -31,6 +34,9 @@ from wavesim.solvers.timedomain.equivalent_medium import (
     rotated_by,
 )
 from wavesim.solvers.timedomain.relaxation import Dispersion, TimeDomainAttenuation
+
+# What is held for each pair of a node and an interface near it, and of a node and a rock. A test measures both.
+_TRACED_BYTES, _PAIR_BYTES = 170, 550
 
 
 def physics_of(media: Sequence[Medium], is_flat: bool, attenuation: TimeDomainAttenuation, sh: bool) -> Physics:
@@ -68,7 +74,7 @@ def sample_layered(
         stiffness = {place: np.real(each) for place, each in stiffness.items()}
 
     def buoyancy(field: str, name: str) -> Iterator[Properties]:
-        mixture = mix(layered, fluid_solids, grid, field, boundaries)
+        mixture = _by_rock(mix(layered, fluid_solids, grid, field, boundaries), layered)
         mixed: Properties = {}
         if len(mixture.nodes):
             pairs = PairAverager(mixture)
@@ -78,7 +84,7 @@ def sample_layered(
         return _spread(mixture, {name: 1 / densities}, mixed)
 
     def moduli(field: str) -> Iterator[Properties]:
-        mixture, mixed = mix(layered, fluid_solids, grid, field, boundaries), {}
+        mixture, mixed = _by_rock(mix(layered, fluid_solids, grid, field, boundaries), layered), {}
         named = shear_properties if field == "sxz" else normal_properties
         if len(mixture.nodes):
             pairs, dispersion = PairAverager(mixture), None
@@ -101,6 +107,34 @@ def sample_layered(
         spreads.append(buoyancy("vz", "bz"))
     blocks = ({name: values for part in parts for name, values in part.items()} for parts in zip(*spreads, strict=True))
     return SampledModel.of(frame, physics, blocks)
+
+
+def sampling_memory(layered: LayeredModel, grid: StaggeredGrid) -> int:
+    """About the most [bytes] that `sample_layered` works in. It grows with the nodes near each interface."""
+    if layered.is_flat:
+        return 0
+    relief = sum(np.abs(np.diff(each.between(*grid.x.domain).z)).sum() for each in layered.interfaces)
+    climbed, seams = relief / grid.z.spacing / 2, layered.seams(grid.x.positions())
+    traced, real = (2 * FILTER.half_width * (count + climbed) for count in (seams.size, np.count_nonzero(~seams)))
+    # The weights of the two sides of a seam cancel.
+    pairs = min(real + min(traced, grid.cells), grid.cells * len(set(_first_alike(layered))))
+    return int(max(_TRACED_BYTES * traced, _PAIR_BYTES * pairs))
+
+
+def _first_alike(layered: LayeredModel) -> list[int]:
+    """For each layer, the first of the same solid. A fluid stays apart, as it borrows shear from its neighbours."""
+    first: dict[Medium, int] = {}
+    layers = enumerate(zip(layered.media, layered.is_fluid(), strict=True))
+    return [index if is_fluid else first.setdefault(medium, index) for index, (medium, is_fluid) in layers]
+
+
+def _by_rock(mixture: Mixture, layered: LayeredModel) -> Mixture:
+    """The mixture with the weights of layers of the same solid added up. Bodies make many such layers at one node."""
+    alike, count = _first_alike(layered), len(layered.media)
+    if len(set(alike)) == count:
+        return mixture
+    merge = scipy.sparse.csr_array((np.ones(count), (np.arange(count), alike)), shape=(count, count))
+    return replace(mixture, weights=mixture.weights @ merge, sided=mixture.sided @ merge)
 
 
 def _equivalent_stiffness(mixture: Mixture, pairs: PairAverager, layers: Matrix, lifted: bool = True) -> Matrix:

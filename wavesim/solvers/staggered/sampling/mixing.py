@@ -11,8 +11,9 @@ the row's own thickness, with a fitted correction, as the closure's uneven weigh
 rock.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +24,12 @@ from wavesim.earth.interface import Interface
 from wavesim.earth.layered_model import LayeredModel
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side, extrapolation
-from wavesim.solvers.staggered.grid import STAGGER, StaggeredGrid
+from wavesim.solvers.staggered.grid import STAGGER, Axis, StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 
 _COLUMNS_AT_ONCE = 24
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+_Shares = Callable[[IntArray, FloatArray, FloatArray], FloatArray]  # `_share_below`, for one kind of node
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,16 +78,15 @@ def mix(
     layer = np.cumsum(steps[:-1], axis=0, dtype=steps.dtype)
 
     cells, is_level = np.arange(len(z)) + stagger[1], np.array([each.is_flat for each in interfaces], bool)
-    traces = [_level_trace(np.flatnonzero(is_level), depths[is_level, 0], len(x), cells, grid)]
+    share_below = partial(_share_below, grid.z, field, boundaries)
+    traces = [_level_trace(np.flatnonzero(is_level), depths[is_level, 0], len(x), cells, grid, share_below)]
     seams = layered.seams(x)
     traces += [
         part
         for each in np.flatnonzero(~is_level).tolist()
-        for part in _dipping_trace(each, interfaces[each], seams[each], x, cells, grid)
+        for part in _dipping_trace(each, interfaces[each], seams[each], x, cells, grid, share_below)
     ]
     trace = _Trace(*map(np.concatenate, zip(*traces, strict=True)))
-    for boundary in boundaries:
-        _average_near(boundary, trace, depths, field, grid.z.spacing)
     nodes = np.flatnonzero(np.bincount(trace.nodes))
     own, is_fluid = layer.ravel()[nodes].astype(int), layered.is_fluid()
     sharp = _sparse(np.arange(len(nodes)), own, np.ones(len(nodes)), (len(nodes), len(is_fluid)))
@@ -155,7 +156,9 @@ def _keep_to_own_side(
     return shares, sharp
 
 
-def _level_trace(indices: IntArray, depths: FloatArray, columns: int, z: FloatArray, grid: StaggeredGrid) -> _Trace:
+def _level_trace(
+    indices: IntArray, depths: FloatArray, columns: int, z: FloatArray, grid: StaggeredGrid, share_below: _Shares
+) -> _Trace:
     """Of the level interfaces at these `depths` [m]. `z` counts the nodes' rows from the first node."""
     reach, cells = FILTER.half_width, grid.z.cells_at(depths)[:, None]
     rows = np.floor(cells - z[0]).astype(int) + np.arange(1 - reach, reach + 1)
@@ -163,7 +166,11 @@ def _level_trace(indices: IntArray, depths: FloatArray, columns: int, z: FloatAr
     each, place = np.nonzero((np.abs(below) < reach) & (rows >= 0) & (rows < len(z)))
     nodes, below = rows[each, place, None] * columns + np.arange(columns), below[each, place]
     length = grid.x.spacing * _bell(np.arange(-reach, reach + 1.0)).sum()
-    values: list[Array] = [indices[each], FILTER.step(below), length * _bell(below) + 0j]
+    values: list[Array] = [
+        indices[each],
+        share_below(rows[each, place], depths[each], below),
+        length * _bell(below) + 0j,
+    ]
     return _Trace(nodes.ravel(), *(value.repeat(columns) for value in values))
 
 
@@ -173,12 +180,18 @@ def _bell(cells: FloatArray) -> FloatArray:
 
 
 def _dipping_trace(
-    index: int, interface: Interface, is_seam: BoolArray, x: FloatArray, z: FloatArray, grid: StaggeredGrid
+    index: int,
+    interface: Interface,
+    is_seam: BoolArray,
+    x: FloatArray,
+    z: FloatArray,
+    grid: StaggeredGrid,
+    share_below: _Shares,
 ) -> Iterator[_Trace]:
     """The same for any other, at the nodes' `x` [m], some columns at a time."""
     dx, dz, reach = grid.x.spacing, grid.z.spacing, FILTER.half_width
-    along_x, along_z, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
-    along_z = grid.z.cells_at(along_z)
+    along_x, depths, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
+    along_z = grid.z.cells_at(depths)
     # A level seam must not pass for the dip of the steep side beside it.
     direction = np.where(
         (np.interp(along_x, x, is_seam) > 0) & (direction.imag == 0) & (direction.real > 0), 0, direction
@@ -189,23 +202,27 @@ def _dipping_trace(
         rows = np.flatnonzero((z > along_z[near].min() - reach) & (z < along_z[near].max() + reach))
         across, below = (x[columns] - along_x[near, None]) / dx, z[rows, None] - along_z[near]
         kernel = FILTER.tabulated(across) * width[near, None]
-        filtered = FILTER.step(below) @ (kernel / kernel.sum(axis=0))
+        filtered = share_below(rows[:, None], depths[near], below) @ (kernel / kernel.sum(axis=0))
         bell_z, bell_x = _bell(below), _bell(across)
         i, j = np.nonzero(bell_z @ bell_x)
         pointing = (bell_z * direction[near]) @ bell_x
         yield _Trace(rows[i] * len(x) + columns[j], np.full(len(i), index), filtered[i, j], pointing[i, j])
 
 
-def _average_near(boundary: Boundary, trace: _Trace, depths: FloatArray, field: str, dz: float) -> None:
-    """Where the filter would reach a closure, whose uneven weights read its ripple as rock, average over each row.
+def _share_below(
+    axis: Axis, field: str, boundaries: tuple[Boundary, ...], rows: IntArray, depths: FloatArray, below: FloatArray
+) -> FloatArray:
+    """The share of each of the `rows` that lies under its one of the `depths` [m], which is `below` cells above it.
 
-    `depths` [m] is (interfaces, columns).
+    It is the filtered step. Where the filter would reach a closure, it is the average over the row.
     """
-    row, column = np.divmod(trace.nodes, depths.shape[1])
-    depth = depths[trace.interface, column]
-    cells = (depth - boundary.depth) / dz
-    if (near := (cells if boundary.closure.is_free else np.abs(cells)) < FILTERED_DEPTH).any():
-        trace.filtered[near] = boundary.share_below(list(STAGGER).index(field), row[near], depth[near], dz)
+    shares, (rows, depths) = FILTER.step(below), np.broadcast_arrays(rows, depths)
+    for boundary in boundaries:
+        cells = (depths - boundary.depth) / axis.spacing
+        near = (cells if boundary.closure.is_free else np.abs(cells)) < FILTERED_DEPTH
+        if (near := near & (np.abs(below) < FILTER.half_width)).any():
+            shares[near] = boundary.share_below(list(STAGGER).index(field), rows[near], depths[near], axis.spacing)
+    return shares
 
 
 def _line_quadrature(interface: Interface, left: float, right: float, dx: float, dz: float) -> tuple[Array, ...]:

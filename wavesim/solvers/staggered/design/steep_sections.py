@@ -1,0 +1,53 @@
+"""Sections across a model's steep contacts, turned level so that the error laws of flat layers apply to them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wavesim.problem.run import varied
+from wavesim.problem.shot_setup import GriddedSetup, LayeredSetup, ShotSetup
+from wavesim.solvers.staggered.contact_dips import layers_across
+from wavesim.solvers.timedomain.contacts import contacts_in
+from wavesim.solvers.timedomain.echoes import Span
+
+_STEEP = np.radians(25)  # A column through a gentler stack is within a tenth of its true thickness.
+_WAVELENGTHS, _CELLS = 2, 16  # that a section reaches to each side, and into which each is cut for `layers_across`
+
+
+def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[ShotSetup]:
+    """Yield the section through the contact that counts most for the source, and that for the middle receiver.
+
+    Only the contacts between these bounds [m] count, and in a model with bodies the gentle ones count too.
+    In a gridded model the sections are level lines.
+    """
+    if setup.is_flat:
+        return
+    middle = len(setup.x) // 2
+    points = [complex(setup.run.source.x, setup.run.source.z), complex(setup.x[middle], setup.z[middle])]
+    lines = [(point, np.pi / 2) for point in points]
+    if not isinstance(setup, GriddedSetup):
+        lines = []
+        # In a column, bodies that touch have a layer of no thickness between them, which hides how thin they are.
+        for least_dip in (_STEEP, -1.0) if setup.run.model.bodies else (_STEEP,):
+            x, z, dip, step = contacts_in(setup, along, down, setup.wavelength / 4, least_dip)
+            scores = [step / (np.abs(x + 1j * z - point) + setup.wavelength) for point in points if len(x)]
+            lines += [(complex(x[at], z[at]), float(dip[at])) for at in {int(each.argmax()) for each in scores}]
+    for place, angle in lines:
+        if (section := _section(setup, place, angle)).layered.interfaces:
+            yield section
+
+
+def _section(setup: ShotSetup, place: complex, dip: float) -> ShotSetup:
+    """The shot in the frame of this `dip` [rad] at a `place`, x + iz [m], as far as the rock stays solid or fluid."""
+    layers = layers_across(setup, place.real, place.imag, dip, setup.wavelength / _CELLS, _WAVELENGTHS * _CELLS)
+    own, walls = layers.index_at(0.0, 0.0), np.flatnonzero(np.diff(layers.is_fluid()))
+    layers = layers.part(
+        walls[walls < own].max(initial=-1) + 1, walls[walls >= own].min(initial=len(layers.interfaces))
+    )
+    (x, z), count = setup.points, len(setup.x)
+    points = (x + 1j * z - place) * np.exp(-1j * dip)
+    source = setup.elements._replace(x=points.real[count:], z=points.imag[count:]).as_source(setup.run.source)
+    recording = setup.run.recording.replace(direct_wave=setup.run.recording.direct_wave or setup.keeps_ghost)
+    solver = setup.run.solver.model_copy(update={"top": "absorbing"})
+    run = varied(setup.run, source=source, recording=recording.replace(direct_ghost=None), solver=solver)
+    return LayeredSetup(run, layers, setup.pulse, points.real[:count], points.imag[:count])
