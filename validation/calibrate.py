@@ -5,13 +5,16 @@ import sys
 from collections.abc import Callable
 from functools import reduce
 
-from validation.calibration import costs, element_sponge, mesh, sponges, staggered
+from validation.calibration import contacts, costs, element_sponge, leaks, mesh, sponges, staggered
 from wavesim.solvers import constants
 
 # Each finds some constants, by name. They may differ from those in use by this factor, as timings are noisy and the
 # cost of a mesh has a flat minimum.
 GROUPS: dict[str, tuple[Callable[[bool], dict[str, float]], float]] = {
     "ROWS": (staggered.rows, 1.15),
+    "CONTACTS": (contacts.of_grids, 1.15),
+    "CROSSINGS": (contacts.of_meshes, 1.15),
+    "LEAKS": (leaks.fractions, 1.15),
     "GRID_SPONGE": (sponges.of_grids, 1.15),
     "MESH_SHAPE": (element_sponge.shape, 1.15),
     "MESH_SPONGE": (sponges.of_meshes, 1.15),

@@ -12,20 +12,24 @@ from typing import Any
 import numpy as np
 
 import wavesim as ws
-from validation import random_ground
-from validation.random_ground import Case
+from validation import random_ground, random_sections
+from validation.hard_cases import mesh_case, row_case
+from validation.random_ground import Case, reference_keys
 from validation.report import ROOT
 from validation.sea_floor import sea_floor
 from wavesim.machine import thread_count
+from wavesim.simulation.misfits import misfits_of
 from wavesim.simulation.shot import Simulation
 
 FOLDER = ROOT / "validation" / "out" / "calibration"
 Name = tuple[str, int]  # a generator and its seed
+_TURNED = {"seeded": random_ground.seeded, "section": random_sections.section, "mesh": mesh_case, "hard": row_case}
 _FLAT = {
     "simple": random_ground.simple,
     "contrasts": random_ground.contrasts,
     "far": random_ground.far,
     "weathered": random_ground.weathered,
+    "soil": random_ground.soil,
     "sea floor": sea_floor,
 }
 
@@ -33,15 +37,15 @@ _FLAT = {
 @lru_cache(maxsize=8)
 def case_of(name: Name) -> Case:
     generator, seed = name
-    if generator == "seeded":
-        return random_ground.seeded(seed)
+    if generator in _TURNED:
+        return _TURNED[generator](seed)
     run = _FLAT[generator](seed)
     return Case(run, run, 0.0)
 
 
 def reference_of(name: Name, tolerance: float = 0.01) -> dict[str, Any]:
     case = case_of(name)
-    identity = case.run.model_dump_json() + ("" if case.flat else str(random_ground.reference_keys(case, tolerance)))
+    identity = (case.flat or case.run).model_dump_json() + str([case.degrees, reference_keys(case, tolerance)])
     path = FOLDER / f"{hashlib.sha256(identity.encode()).hexdigest()[:16]}.npz"
     if not path.exists():
         FOLDER.mkdir(parents=True, exist_ok=True)
@@ -58,6 +62,18 @@ def simulation_of(name: Name, **keys: Any) -> Simulation:
 
 def solved(simulation: Simulation) -> ws.Result:
     return simulation.solve(lambda share: None)
+
+
+def worst_misfits(case: Case, result: ws.Result, exact: dict[str, Any]) -> tuple[float, float]:
+    """The misfit of the worst component, and that of the worst time window that holds a real event."""
+    # A component that symmetry makes zero has no relative misfit. The pressure is some 1e7 times the motion.
+    least = 1e-12 * max(np.abs(each).max() for each in exact.values())
+    found = [
+        misfits_of(result[name].data, values, case.run)
+        for name, values in exact.items()
+        if np.abs(values).max() > least
+    ]
+    return max(each.whole for each in found), max(each.window for each in found)
 
 
 def suits_staggered_grids(name: Name) -> bool:

@@ -26,7 +26,7 @@ SPREAD = np.array([-150.0, 7.0, 160.0, 300.0])
 DISTANCE = 130.0  # m from the source to a dipping interface
 
 
-def _run(
+def shot_on(
     model: ws.Model, kind: str, z: float, offset: Any, depth: Any, end: float = 0.5, top: str = "absorbing"
 ) -> ws.Run:
     """Under an absorbing top only the reflections are recorded."""
@@ -40,7 +40,7 @@ def _run(
     )
 
 
-def _layers(*rocks: Rock, thicknesses: tuple[float, ...]) -> ws.Model:
+def layers_of(*rocks: Rock, thicknesses: tuple[float, ...]) -> ws.Model:
     return ws.Model(layers=[*(rock | {"thickness": h} for rock, h in zip(rocks, thicknesses, strict=False)), rocks[-1]])
 
 
@@ -59,8 +59,8 @@ def _dipping(upper: Rock, lower: Rock, kind: str, degrees: float, gridded: bool 
         model = ws.Model(grid=ws.Grid(dx=1, dz=1, x0=-800, **cells))
     else:
         model = ws.Model(layers=[upper | {"base": [[x, z + (DISTANCE + x * sin) / cos] for x in (-3000, 3000)]}, lower])
-    turned = _run(model, kind, z, cos * SPREAD - sin * 20, z + sin * SPREAD + cos * 20)
-    return turned, _flat(_run(_layers(upper, lower, thicknesses=(DISTANCE,)), kind, 0, SPREAD, 20))[1]
+    turned = shot_on(model, kind, z, cos * SPREAD - sin * 20, z + sin * SPREAD + cos * 20)
+    return turned, _flat(shot_on(layers_of(upper, lower, thicknesses=(DISTANCE,)), kind, 0, SPREAD, 20))[1]
 
 
 def _beside(upper: Rock, lower: Rock, source: float, receivers: float, farthest: float, end: float) -> _Case:
@@ -68,9 +68,9 @@ def _beside(upper: Rock, lower: Rock, source: float, receivers: float, farthest:
     cos, sin, along = np.cos(np.radians(10)), np.sin(np.radians(10)), farthest * np.array([0.4, 0.7, 1])
     base = [[source * sin + side * cos, -source * cos + side * sin] for side in (-3000, 3000)]
     x, z = cos * along - sin * (receivers - source), sin * along + cos * (receivers - source)
-    turned = _run(ws.Model(layers=[upper | {"base": base}, lower]), "explosion", 0, x, z, end)
-    level = _layers(upper, lower, thicknesses=(DISTANCE,))
-    flat = _run(level, "explosion", DISTANCE + source, along, DISTANCE + receivers, end)
+    turned = shot_on(ws.Model(layers=[upper | {"base": base}, lower]), "explosion", 0, x, z, end)
+    level = layers_of(upper, lower, thicknesses=(DISTANCE,))
+    flat = shot_on(level, "explosion", DISTANCE + source, along, DISTANCE + receivers, end)
     turned, flat = (run.replace(recording=run.recording.replace(direct_wave=True)) for run in (turned, flat))
     return turned, _flat(flat)[1]
 
@@ -81,16 +81,16 @@ def _by_fourier(case: _Case) -> _Case:
 
 def _over_a_bed() -> _Case:
     bed, rock = {"vp": 2011, "vs": 981, "density": 2147}, {"vp": 2403, "vs": 1372, "density": 2180}
-    model = _layers(WATER, bed, rock | {"epsilon": 0.097, "delta": -0.03}, thicknesses=(120.16, 5.4))
-    run = _run(model, "explosion", 50, [160, 200], 60, 0.36)
+    model = layers_of(WATER, bed, rock | {"epsilon": 0.097, "delta": -0.03}, thicknesses=(120.16, 5.4))
+    run = shot_on(model, "explosion", 50, [160, 200], 60, 0.36)
     whole, receivers = run.recording.replace(direct_wave=True), run.receivers.replace(components="vz")
     return _flat(run.replace(recording=whole, receivers=receivers))
 
 
 def cases() -> dict[str, _Case]:
     """Each run with its reference."""
-    film = _layers(CLAY, WATER, SAND, thicknesses=(150, 2))
-    air, soil = _layers(AIR, CLAY, thicknesses=(0,)), _layers(SOIL, SAND, thicknesses=(4,))
+    film = layers_of(CLAY, WATER, SAND, thicknesses=(150, 2))
+    air, soil = layers_of(AIR, CLAY, thicknesses=(0,)), layers_of(SOIL, SAND, thicknesses=(4,))
     geophones = [-75.0, 80.0, 150.0]
     return {
         "a streamer over a sea floor that dips 10 degrees": _dipping(WATER, SAND, "explosion", 10),
@@ -99,14 +99,16 @@ def cases() -> dict[str, _Case]:
         "nodes over thin beds": _flat(sea_floor(67)),
         "a Scholte wave along one bed": _flat(sea_floor(128)),
         "vz in the water at wide angles, over a bed two cells thick": _over_a_bed(),
-        "2 m of water between solids": _flat(_run(film, "force_z", 50, SPREAD, 60)),
-        "air as a level layer on rock, by `fourier`": _by_fourier(_flat(_run(air, "force_z", 40, [60, 120], 30, 0.15))),
+        "2 m of water between solids": _flat(shot_on(film, "force_z", 50, SPREAD, 60)),
+        "air as a level layer on rock, by `fourier`": _by_fourier(
+            _flat(shot_on(air, "force_z", 40, [60, 120], 30, 0.15))
+        ),
         "SH from a 25-degree slope in an anisotropic grid": _dipping(CLAY, SAND | {"gamma": 0.2}, "force_y", 25, True),
         "SH from a strong interface that dips 45 degrees": _dipping(CLAY, HARD, "force_y", 45),
         "Love waves in 4 m of lossless soil, vs 200 on 1500 m/s": _flat(
-            _run(soil, "force_y", 1, geophones, 0, 1.5, "free")
+            shot_on(soil, "force_y", 1, geophones, 0, 1.5, "free")
         ),
-        "Rayleigh waves in the same": _flat(_run(soil, "force_z", 1, geophones, 0, 1.5, "free")),
+        "Rayleigh waves in the same": _flat(shot_on(soil, "force_z", 1, geophones, 0, 1.5, "free")),
     }
 
 

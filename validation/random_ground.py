@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import wavesim as ws
+from validation.cylinder import scattered
 from validation.report import misfit_of
 
 FAMILIES = ("solids", "land", "marine", "thin beds", "boundaries")
@@ -27,7 +28,7 @@ class Case(NamedTuple):
     degrees: float
 
 
-def _rock(random: np.random.Generator, lossy: bool, soft: bool = False) -> dict[str, Any]:
+def random_rock(random: np.random.Generator, lossy: bool, soft: bool = False) -> dict[str, Any]:
     vp = random.uniform(1800, 4500)
     rock = {"density": random.uniform(1900, 2700), "vp": vp, "vs": vp / random.uniform(1.6, 2.4)}
     if soft:
@@ -47,28 +48,28 @@ def flat_run(family: str, seed: int) -> ws.Run:
     random = np.random.default_rng([FAMILIES.index(family), seed])
     lossy, law = random.random() < 0.6, random.choice(["sls", "constant_q"])
     count, thickest = (int(random.integers(4, 14)), 12) if family == "thin beds" else (int(random.integers(1, 4)), 150)
-    layers = [_rock(random, lossy) | {"thickness": random.uniform(0.05, 1) * thickest} for _ in range(count)]
+    layers = [random_rock(random, lossy) | {"thickness": random.uniform(0.05, 1) * thickest} for _ in range(count)]
     kind, z, depth = str(random.choice(_KINDS)), random.uniform(5, 120), random.uniform(0, 150)
     if family == "land":
-        layers.insert(0, _rock(random, lossy, soft=random.random() < 0.6) | {"thickness": random.uniform(3, 50)})
+        layers.insert(0, random_rock(random, lossy, soft=random.random() < 0.6) | {"thickness": random.uniform(3, 50)})
         z, depth = random.choice([0, 1, 1]) * random.uniform(0, 25), random.choice([0, 0, 1]) * random.uniform(0, 30)
     elif family == "marine":
         floor, water = random.uniform(40, 200), {"vp": 1500.0, "vs": 0.0, "density": 1025.0}
-        bed = _rock(random, lossy, soft=random.random() < 0.6) | {"thickness": random.uniform(3, 60)}
+        bed = random_rock(random, lossy, soft=random.random() < 0.6) | {"thickness": random.uniform(3, 60)}
         layers = [water | {"thickness": floor}, bed, *layers]
         kind, z, depth = "explosion", random.uniform(5, floor - 2), random.choice([floor, random.uniform(5, floor)])
     else:
-        layers.insert(0, _rock(random, lossy) | {"thickness": random.uniform(60, 160)})
+        layers.insert(0, random_rock(random, lossy) | {"thickness": random.uniform(60, 160)})
     if family == "boundaries":
         if random.random() < 0.3:  # A seam, which traps waves.
-            layers.insert(1, _rock(random, lossy, soft=True) | {"vs": 600.0, "vp": 1500.0, "thickness": 25.0})
+            layers.insert(1, random_rock(random, lossy, soft=True) | {"vs": 600.0, "vp": 1500.0, "thickness": 25.0})
         interfaces = np.cumsum([layer["thickness"] for layer in layers])
         z, depth = random.choice(interfaces[:2], 2) + random.choice([0, 0, -0.05, 0.05, -1, 1, -5, 5, -40], 2)
     moment = {"mxx": 1.0, "mzz": -0.4, "mxz": 0.7} if kind == "moment_tensor" else {}
     components = ["vy"] if kind == "force_y" else ["vx", "vz"] if family == "land" else ["vx", "vz", "pressure"]
     has_surface = family in ("land", "marine")
     return ws.Run(
-        model=ws.Model(layers=[*layers, _rock(random, lossy)], attenuation=ws.Attenuation(frequency=15, law=law)),
+        model=ws.Model(layers=[*layers, random_rock(random, lossy)], attenuation=ws.Attenuation(frequency=15, law=law)),
         source=ws.Source(kind=kind, x=0, z=z, wavelet=ws.Ricker(frequency=15), **moment),
         receivers=ws.Receivers(
             offset=np.sort(random.uniform(120, 500, 6)) * [-1, 1, 1, 1, 1, 1], z=depth, components=components
@@ -96,7 +97,7 @@ def turned(flat: ws.Run, degrees: float) -> Case:
     return Case(flat.replace(model=model, source=source, receivers=receivers), flat, degrees)
 
 
-def _unchanged_by_a_turn(flat: ws.Run) -> ws.Run:
+def unchanged_by_a_turn(flat: ws.Run) -> ws.Run:
     if flat.source.kind == "force_y":
         return flat
     source = ws.Source(kind="explosion", x=0, z=max(flat.source.z, 0.5), wavelet=flat.source.wavelet)
@@ -107,7 +108,7 @@ def case(family: str, seed: int, is_turned: bool) -> Case:
     flat = flat_run(family, seed)
     if not is_turned:
         return Case(flat, flat, 0.0)
-    return turned(_unchanged_by_a_turn(flat), np.random.default_rng(seed).uniform(-35, 35))
+    return turned(unchanged_by_a_turn(flat), np.random.default_rng(seed).uniform(-35, 35))
 
 
 def curved(flat: ws.Run, random: np.random.Generator) -> Case:
@@ -167,14 +168,14 @@ def seeded(seed: int) -> Case:
         solver=flat.solver.replace(method="auto"),
     )
     if shape == "turned":
-        return turned(_unchanged_by_a_turn(flat), random.uniform(-35, 35))
+        return turned(unchanged_by_a_turn(flat), random.uniform(-35, 35))
     return curved(flat, random) if shape == "curved" else Case(flat, flat, 0.0)
 
 
 def contrasts(seed: int) -> ws.Run:
     """For calibration: flat beds of any thickness, from barely different to extreme, with a fluid among some."""
     random = np.random.default_rng([len(FAMILIES) + 1, seed])
-    host, scale, layers = _rock(random, random.random() < 0.3), random.choice([0.003, 0.05, 0.4, 0.9, 0.9]), []
+    host, scale, layers = random_rock(random, random.random() < 0.3), random.choice([0.003, 0.05, 0.4, 0.9, 0.9]), []
     for _ in range(random.integers(1, 4)):
         speed, shear, density = np.exp(scale * random.uniform(-1, 1, 3) * [1, 0.25, 0.3])
         speed *= min(1, 6000 / (speed * host["vp"]))
@@ -201,7 +202,7 @@ def contrasts(seed: int) -> ws.Run:
 def far(seed: int) -> ws.Run:
     """For calibration: 20 to 80 wavelengths of offset in plain rock, along the ground or an absorbing layer."""
     random = np.random.default_rng([len(FAMILIES) + 2, seed])
-    rock, wavelengths, is_free = _rock(random, lossy=False), random.uniform(20, 80), seed % 2 == 0
+    rock, wavelengths, is_free = random_rock(random, lossy=False), random.uniform(20, 80), seed % 2 == 0
     z, component = 0 if is_free else 50, "vz" if is_free or seed % 3 == 1 else "vx"
     return ws.Run(
         model=ws.Model(layers=[rock]),
@@ -215,7 +216,7 @@ def far(seed: int) -> ws.Run:
 def weathered(seed: int) -> ws.Run:
     """For calibration: 5 to 20 wavelengths of ground roll, along a top layer that is a small part of one thick."""
     random = np.random.default_rng([len(FAMILIES) + 4, seed])
-    rock, wavelengths, slower = _rock(random, lossy=False), random.uniform(5, 20), random.uniform(0.4, 0.9)
+    rock, wavelengths, slower = random_rock(random, lossy=False), random.uniform(5, 20), random.uniform(0.4, 0.9)
     vs = slower * rock["vs"]
     top = {
         "vp": random.uniform(1.7, 2.6) * vs,
@@ -232,13 +233,29 @@ def weathered(seed: int) -> ws.Run:
     )
 
 
+def soil(seed: int) -> ws.Run:
+    """For calibration: surface waves that ring in soft soil on rock that is 3 to 8 times as fast."""
+    random = np.random.default_rng([len(FAMILIES) + 5, seed])
+    vs, ratio, is_sh = random.uniform(150, 300), random.uniform(3, 8), seed % 4 == 0
+    wavelength = vs / 15
+    top = {"vp": random.uniform(1.8, 3.5) * vs, "vs": vs, "density": 1700}
+    rock = {"vp": 2 * ratio * vs, "vs": ratio * vs, "density": 2200}
+    return ws.Run(
+        model=ws.Model(layers=[top | {"thickness": random.uniform(0.25, 0.7) * wavelength}, rock]),
+        source=ws.Source(kind="force_y" if is_sh else "force_z", x=0, z=0, wavelet=ws.Ricker(frequency=15)),
+        receivers=ws.Receivers(offset=wavelength * np.array([3, 5]), z=0, components="vy" if is_sh else "vz"),
+        recording=ws.Recording(end=random.uniform(0.5, 0.8), interval=0.002),
+        solver=ws.Solver(top="free"),
+    )
+
+
 def simple(seed: int) -> ws.Run:
     """For calibration: one feature alone, so that nothing else refines the grid or hides its error.
 
     In turn: plain rock, its free surface, a sea floor, a contrast in Q, and a thin bed.
     """
     random, feature = np.random.default_rng([len(FAMILIES) + 3, seed]), seed % 5
-    rock, kind = _rock(random, lossy=False), str(random.choice(_KINDS))
+    rock, kind = random_rock(random, lossy=False), str(random.choice(_KINDS))
     wavelength, water = rock["vs"] / 15, {"vp": 1500.0, "vs": 0.0, "density": 1000.0, "thickness": 200.0}
     z, depth = random.uniform(0, 100, 2)
     layers, beside = [rock], random.choice([0, 0, 0, 0.05, 0.15], 2)
@@ -279,12 +296,20 @@ def reference_keys(case: Case, tolerance: float) -> dict[str, Any]:
 
 def exact_gathers(case: Case, tolerance: float = 0.01) -> dict[str, Any]:
     """By component, along the axes of the turned model."""
+    if case.flat is None and case.run.model.bodies:
+        return scattered(case.run)
     run, keys = case.flat or case.run, reference_keys(case, tolerance)
-    with warnings.catch_warnings(action="ignore"):
-        result = ws.simulate(run.replace(solver=ws.Solver(top=run.solver.top, **keys)))
-    exact: dict[str, Any] = {name: result[name].data for name in result}
+    run = run.replace(solver=ws.Solver(top=run.solver.top, **keys))
+    cos, sin = np.cos(np.radians(case.degrees)), np.sin(np.radians(case.degrees))
+    # A force keeps its direction in the turned model, so over the flat layers it has two parts.
+    forces = {"force_x": {"force_x": cos, "force_z": -sin}, "force_z": {"force_x": sin, "force_z": cos}}
+    exact: dict[str, Any] = dict.fromkeys(run.receivers.components, 0.0)
+    for kind, weight in forces.get(run.source.kind, {run.source.kind: 1.0}).items():
+        if weight:
+            with warnings.catch_warnings(action="ignore"):
+                result = ws.simulate(run.replace(source=run.source.replace(kind=kind)))
+            exact = {name: each + weight * result[name].data for name, each in exact.items()}
     if case.degrees and "vx" in exact:
-        cos, sin = np.cos(np.radians(case.degrees)), np.sin(np.radians(case.degrees))
         exact |= {"vx": cos * exact["vx"] - sin * exact["vz"], "vz": sin * exact["vx"] + cos * exact["vz"]}
     return exact
 

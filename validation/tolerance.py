@@ -1,102 +1,125 @@
-"""Whether runs meet their tolerance, on seeded models that calibration did not see, and at what cost."""
+"""Whether fd and sem meet their tolerance on seeded sections that calibration did not see, and at what cost.
+
+Each reference is independent of both: the reflectivity method, or a circle's series. It fails if the promise is broken.
+"""
 
 import argparse
+import sys
 import time
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from validation.cases import measured, reference_of, simulation_of, solved
-from validation.random_ground import worst_misfit
+from validation.cases import case_of, pool, reference_of, simulation_of, solved, worst_misfits
+from validation.random_sections import kind_of
 from wavesim.errors import InputError
-from wavesim.simulation.choice import CANDIDATES
 
-FIRST_SEED = 1000
-_SETS = {0.01: 200, 0.05: 40, 0.001: 40}  # how many models at each tolerance
-_COMPARED = 40  # models on which every method is run and timed
-_HOPELESS = 4.0  # times the estimate of auto's choice: a method that should take longer is not the quickest
+FIRST_SEED = 3000
+METHODS = ("fd", "sem")
+WINDOW_FACTOR = 5.0  # times the tolerance, which a time window with a real event should meet
+_SETS = {0.01: 200, 0.05: 40, 0.001: 20}  # how many models at each tolerance
+# The promise, as fractions of the runs: unwarned ones within the tolerance, solid ones warned of, and windows met
+_LEAST_WITHIN, _MOST_WARNED, _LEAST_WINDOWS = 0.98, 0.1, 0.9
 
 
 class Outcome(NamedTuple):
-    """`asked` is the method that the run names, and `method` the one that computed it."""
+    """One run. Its `misfit` and that of its worst time `window` are fractions of the `tolerance`."""
 
     seed: int
     tolerance: float
-    asked: str
     method: str
     misfit: float
+    window: float
     warned: bool
+    estimate: float
     seconds: float
 
 
-def outcome(seed: int, tolerance: float, method: str = "auto") -> Outcome:
-    exact, started = reference_of(("seeded", seed), tolerance), time.perf_counter()
-    result = solved(simulation_of(("seeded", seed), method=method, tolerance=tolerance))
-    seconds, plan = time.perf_counter() - started, result.plan
-    return Outcome(seed, tolerance, method, plan.method, worst_misfit(result, exact), bool(plan.warnings), seconds)
+def outcome(seed: int, tolerance: float, method: str) -> Outcome | None:
+    """None if the method refuses the model, as fd refuses sloping ground."""
+    name = ("section", seed)
+    exact, started = reference_of(name), time.process_time()
+    try:
+        result = solved(simulation_of(name, method=method, tolerance=tolerance))
+    except InputError:
+        return None
+    seconds, plan = time.process_time() - started, result.plan
+    misfit, window = (each / tolerance for each in worst_misfits(case_of(name), result, exact))
+    return Outcome(seed, tolerance, method, misfit, window, bool(plan.warnings), plan.seconds, seconds)
 
 
 def _measure(job: tuple[int, float]) -> list[Outcome]:
-    (seed, tolerance), found = job, [outcome(*job)]
-    if seed >= FIRST_SEED + _COMPARED or tolerance != 0.01:
-        return found
-    longest = max(_HOPELESS * simulation_of(("seeded", seed)).estimate.seconds, 3.0)
-    for method in CANDIDATES:
-        try:
-            plan = simulation_of(("seeded", seed), method=method).estimate
-        except InputError:
-            continue
-        if plan.seconds < longest and not plan.warnings:
-            found.append(outcome(seed, tolerance, method))
-    return [*found[1:], outcome(*job)]  # Timed again, now that its kernels are loaded.
+    (seed, tolerance), kind = job, kind_of(job[0])
+    if tolerance < 0.01 and (kind.form, kind.dip) == ("grid", "dipping"):
+        return []  # A staircase is not that close to the slope whose exact answer is known.
+    return list(filter(None, (outcome(seed, tolerance, method) for method in METHODS)))
+
+
+def _groups(outcomes: Sequence[Outcome]) -> Iterator[list[Outcome]]:
+    for key in sorted({(each.tolerance != 0.01, -each.tolerance, each.method) for each in outcomes}):
+        yield [each for each in outcomes if (each.tolerance, each.method) == (-key[1], key[2])]
 
 
 def table(outcomes: Sequence[Outcome]) -> str:
     lines = [
-        "| tolerance | models | within it | over twice, unwarned | median on a grid | worst | reflectivity, fd, sem |",
-        "|---|---|---|---|---|---|---|",
+        "| tolerance | method | runs | warned | of the rest, within it | median | worst | windows within 5 times it |",
+        "|---|---|---|---|---|---|---|---|",
     ]
-    for tolerance in dict.fromkeys(each.tolerance for each in outcomes):
-        own = [each for each in outcomes if each.asked == "auto" and each.tolerance == tolerance]
-        shares, chosen = np.array([each.misfit / tolerance for each in own]), Counter(each.method for each in own)
-        unwarned = sum(share > 2 and not each.warned for share, each in zip(shares, own, strict=True))
-        median = np.median([share for share, each in zip(shares, own, strict=True) if each.method != "reflectivity"])
+    for own in _groups(outcomes):
+        misfits, windows = np.array([(each.misfit, each.window) for each in own if not each.warned]).T
+        sizes = " | ".join(f"{100 * own[0].tolerance * each:.2g} %" for each in (np.median(misfits), misfits.max()))
         lines.append(
-            f"| {tolerance:g} | {len(own)} | {np.sum(shares <= 1)} | {unwarned} | {median:.2f} of it | "
-            f"{shares.max():.2f} of it | {chosen['reflectivity']}, {chosen['fd']}, {chosen['sem']} |"
+            f"| {own[0].tolerance:g} | `{own[0].method}` | {len(own)} | {len(own) - len(misfits)} | "
+            f"{np.sum(misfits <= 1)} | {sizes} | {np.sum(windows <= WINDOW_FACTOR)} |"
         )
     return "\n".join(lines)
 
 
+def broken_promises(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    """Say which parts of the promise these runs break, at the default tolerance."""
+    outcomes = [each for each in outcomes if each.tolerance == 0.01]
+    solid = [each.warned for each in outcomes if kind_of(each.seed).family != "marine"]
+    if sum(solid) > _MOST_WARNED * len(solid):
+        yield f"{sum(solid)} of {len(solid)} runs on solid models are warned of"
+    for own in _groups(outcomes):
+        misfits, windows = np.array([(each.misfit, each.window) for each in own if not each.warned]).T
+        if np.mean(misfits <= 1) < _LEAST_WITHIN or misfits.max() > 2:
+            yield f"{own[0].method} misses it in {np.sum(misfits > 1)} runs, by up to {misfits.max():.1f} times"
+        if np.mean(windows <= WINDOW_FACTOR) < _LEAST_WINDOWS:
+            yield f"{own[0].method} has a poor time window in {np.sum(windows > WINDOW_FACTOR)} of {len(windows)} runs"
+
+
 def economy(outcomes: Sequence[Outcome]) -> str:
-    auto = {(each.seed, each.tolerance): each for each in outcomes if each.asked == "auto"}
-    named = [each for each in outcomes if each.asked != "auto"]
-    ratios = [
-        auto[seed, 0.01].seconds / min(each.seconds for each in named if each.seed == seed and each.misfit <= 0.01)
-        for seed in {each.seed for each in named if each.misfit <= 0.01}
-    ]
-    lines = [f"auto is within 1.5 times of the quickest in {np.sum(np.array(ratios) <= 1.5)} of {len(ratios)}"]
-    for method in ("fd", "sem"):
-        misfits = [each.misfit for each in named if each.method == method]
-        lines.append(f"{method} by name: median {np.median(misfits):.2%}, worst {max(misfits):.2%} in {len(misfits)}")
-    pairs = np.array([(each.seconds, auto[seed, 0.01].seconds) for (seed, at), each in auto.items() if at == 0.05])
-    lines.append(f"a draft at 0.05 takes {np.divide(*pairs.sum(axis=0)):.2f} of the time of 0.01, over {len(pairs)}")
+    """How well the estimates of time rank the methods, which is how `auto` chooses; and what a draft saves."""
+    runs = {(each.seed, each.tolerance, each.method): each for each in outcomes if not each.warned}
+    usual = [each for each in runs.values() if each.tolerance == 0.01]
+    pairs = [(each, other) for each in usual if each.method == "fd" and (other := runs.get((each.seed, 0.01, "sem")))]
+    good = 0
+    for pair in pairs:
+        good += min(pair, key=lambda each: each.estimate).seconds <= 1.5 * min(each.seconds for each in pair)
+    lines = [f"the method with the lower estimate is within 1.5 times of the quicker in {good} of {len(pairs)}"]
+    drafts = [(draft.seconds, each.seconds) for each in usual if (draft := runs.get((each.seed, 0.05, each.method)))]
+    if drafts:
+        lines.append(f"a draft at 0.05 takes {np.divide(*np.sum(drafts, axis=0)):.2f} of the time of 0.01")
     return "\n".join(lines)
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.tolerance", description=__doc__)
     parser.add_argument("tolerances", nargs="*", type=float, default=list(_SETS), help="by default all three")
     parser.add_argument("--list", action="store_true", help="print every run too")
-    options = parser.parse_args()
-    jobs = [(FIRST_SEED + index, each) for each in options.tolerances for index in range(_SETS.get(each, _COMPARED))]
-    outcomes = measured(_measure, jobs)
-    print(*(outcomes if options.list else []), table(outcomes), sep="\n")
-    if {0.01, 0.05} <= set(options.tolerances):
-        print(f"\n{economy(outcomes)}")
+    options, outcomes = parser.parse_args(), []
+    jobs = [(FIRST_SEED + index, each) for each in options.tolerances for index in range(_SETS.get(each, 20))]
+    with pool() as workers:
+        for found in workers.map(_measure, jobs):
+            outcomes += found
+            for each in found if options.list else ():
+                print(each, flush=True)
+    broken = list(broken_promises(outcomes))
+    print(table(outcomes), "", economy(outcomes), *broken, sep="\n")
+    return int(bool(broken))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -75,7 +75,42 @@ def _grid(seed: int) -> ws.Run:
     return _over(ws.Model(grid={"dx": spacing, "dz": spacing, "vp": vp, "vs": vp / 2, "density": 2200}), random)
 
 
-_KINDS = {"seeded": (_seeded, 32), "log": (_log, 8), "grid": (_grid, 8), "faint": (_faint, 6)}
+def _small(random: np.random.Generator, offset: Any, **source: Any) -> ws.Run:
+    """A shot that costs little, but for its source or its receivers."""
+    rock = {"vp": 2500, "vs": 1300, "density": 2200}
+    wavelet, kind = ws.Ricker(frequency=random.uniform(10, 16)), str(random.choice(["explosion", "force_z"]))
+    return ws.Run(
+        model=ws.Model(layers=[rock | {"thickness": 300}, rock | {"vp": 3200}]),
+        source=ws.Source(kind=kind, x=0, z=20, wavelet=wavelet, **source),
+        receivers=ws.Receivers(offset=offset, z=30, components=("vz",)),
+        recording=ws.Recording(end=0.5, interval=0.004),
+        solver=ws.Solver(near_field=False),
+    )
+
+
+def _array(seed: int) -> ws.Run:
+    """Hundreds or thousands of elements: in a row, in a row with delays, or one below another."""
+    random = np.random.default_rng(seed)
+    steps = np.linspace(0, 1, int(random.uniform(1000, 5000) if seed % 3 < 2 else random.uniform(100, 300)))
+    array = [{"dx": -200 * steps}, {"dx": -200 * steps, "delay": 0.05 * steps}, {"dz": 200 * steps}][seed % 3]
+    return _small(random, 300, array=array)
+
+
+def _spread(seed: int) -> ws.Run:
+    """Thousands of receivers, of a line or a point source."""
+    random = np.random.default_rng(seed)
+    offset = np.linspace(100, 500, int(random.uniform(1000, 3000)))
+    return _small(random, offset, spreading="point" if seed % 2 else "line")
+
+
+_KINDS = {
+    "seeded": (_seeded, 32),
+    "log": (_log, 8),
+    "grid": (_grid, 8),
+    "faint": (_faint, 6),
+    "array": (_array, 6),
+    "spread": (_spread, 4),
+}
 
 
 def _run(job: _Job) -> ws.Run:

@@ -23,6 +23,22 @@ def upper_law(law: Callable[[np.ndarray], np.ndarray], start: np.ndarray, misfit
     return np.exp(minimize(loss, np.log(start), method="L-BFGS-B", options={"ftol": 1e-13}).x)
 
 
+def with_margins(sizes: np.ndarray, factors: np.ndarray, misfits: np.ndarray, most: float | np.ndarray) -> np.ndarray:
+    """Raise the factors of laws that add as a root sum of squares, until no misfit is over `most` times their sum.
+
+    `sizes` is (runs, laws). The worst run is covered first, by raising the law that counts most in it. A quantile alone
+    would leave a rare kind of run far outside its law.
+    """
+    factors = factors.copy()
+    while True:
+        parts = sizes * factors
+        excess = (misfits / most) ** 2 / (parts**2).sum(axis=1)
+        if excess[worst := excess.argmax()] <= 1 + 1e-9:
+            return factors
+        own, law = parts[worst] ** 2, parts[worst].argmax()
+        factors[law] *= np.sqrt(1 + (excess[worst] - 1) * own.sum() / own[law])
+
+
 def remembered(name: str, measure: Callable[[], Any], reuse: bool) -> Any:
     """What `measure` finds, or with `reuse` what it found last time."""
     path = FOLDER / f"{name}.pickle"

@@ -4,9 +4,9 @@ On seeded models at several tolerances, the best has the least
 
     mean of log(work) + 4 mean of (misfit / tolerance)^3
 
-which leaves the median misfit near a fifth of the tolerance, and few over it. Each rule is moved a step up or down
-for as long as that gains more than the noise. The changes of the loss are printed: where both are small, these models
-do not fix that rule.
+which leaves the median misfit near a fifth of the tolerance, and few over it. The worst time window counts too, at a
+fifth of its misfit. Each rule is moved a step up or down for as long as that gains more than the noise and spoils
+no model. A rule that can be switched off is tried that way too, and is found to be off unless the models need it.
 """
 
 import sys
@@ -14,71 +14,109 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import asdict
 from functools import partial
+from typing import NamedTuple, cast
 from unittest.mock import patch
 
 import numpy as np
 
-from validation.cases import Name, pool, reference_of, simulation_of, solved
-from validation.random_ground import worst_misfit
+from validation.cases import Name, case_of, pool, reference_of, simulation_of, solved, worst_misfits
+from validation.hard_cases import MESH_CASES
+from validation.tolerance import WINDOW_FACTOR
 from wavesim.solvers.constants import COSTS, MESH
+from wavesim.solvers.pace import slowness
+from wavesim.solvers.sem.solver import MeshDesign
 
 _TOLERANCES = (0.01, 0.05, 0.01, 0.01, 0.003, 0.01, 0.03)
 _STEP, _STEP_OF_SIZE = 1.3, 1.07
-# Seeds that would take most of the time
-_TOO_SLOW = (4, 5, 7, 8, 11, 16, 17, 18, 25, 26, 28, 29, 31, 39, 45, 46, 48, 52, 58, 63, 65, 66, 68, 78)
+_OFF = {"incompressible": 0, "on_slopes": 1, "at_source": 1, "at_receivers": 1, "at_corners": 1, "crossed": 0}
+_OFF |= {"faint": 0, "faint_power": 0, "singular_power": 0, "near_source": 0, "first_row": 1, "fresnel_zones": 0}
+_OFF |= {"first_column": 1, "beside_slower": 1000}
+_MOST_WORK = 4e8  # node steps. A few larger models would take most of the time.
+_SPONGE_WORK = COSTS.mesh_sponge / COSTS.mesh_step
 _NOISE = 0.06  # in the loss, from whole numbers of elements
 _Job = tuple[Name, float]
-_Outcome = tuple[float, float]  # the work, and the misfit over the tolerance
+_Mesh = tuple[int, str]  # its work in node steps, and what tells it from others of the same work
 
 
-def _jobs() -> list[_Job]:
-    names = [*(("seeded", seed) for seed in range(80)), *(("contrasts", seed) for seed in (3, 4, 6))]
+def _mesh_of(job: _Job) -> _Mesh:
+    # With no other cost, the estimated time counts the node steps of all the time loops.
+    with patch.dict(vars(COSTS), dict.fromkeys(vars(COSTS), 0.0) | {"mesh_step": 1.0, "mesh_sponge": _SPONGE_WORK}):
+        simulation = simulation_of(job[0], method="sem", tolerance=job[1], near_field=True)
+        mesh = cast(MeshDesign, simulation.design).mesh
+        return round(simulation.estimate.seconds / slowness()), f"{mesh.sponges} {mesh.columns.sum()}"
+
+
+def _jobs(workers: Executor) -> list[_Job]:
+    counts = {"seeded": 60, "section": 80, "simple": 20, "contrasts": 10}
+    names = [(generator, seed) for generator, count in counts.items() for seed in range(count)]
     names += [("sea floor", seed) for seed in (14, 28)]
-    names += [("simple", seed) for seed in range(20) if seed not in (3, 9, 13, 19)]
     jobs = [(name, _TOLERANCES[index % len(_TOLERANCES)]) for index, name in enumerate(names)]
-    return [job for job in jobs if job[0][0] != "seeded" or job[0][1] not in _TOO_SLOW]
+    quick = [job for job, (work, _) in zip(jobs, workers.map(_mesh_of, jobs), strict=True) if work < _MOST_WORK]
+    hard = [("mesh", index) for index in range(len(MESH_CASES))]
+    return [(name, case_of(name).run.solver.tolerance) for name in reversed(hard)] + quick
 
 
-def _measure(rules: Mapping[str, float], job: _Job, known: Mapping[float, float]) -> _Outcome:
-    """`known` has the outcomes by their work. The same work is the same mesh, which need not be run again."""
-    (name, tolerance), exact = job, reference_of(*job)
-    # With no other cost, the estimated time is the work of the steps.
-    with patch.dict(vars(MESH), rules), patch.dict(vars(COSTS), dict.fromkeys(vars(COSTS), 0.0) | {"mesh_step": 1.0}):
-        simulation = simulation_of(name, method="sem", tolerance=tolerance)
-        work = simulation.estimate.seconds
-        if work in known:
-            return work, known[work]
-        # A run that warns has kept its promise.
-        return work, 0.0 if simulation.estimate.warnings else worst_misfit(solved(simulation), exact) / tolerance
+def _measure(rules: Mapping[str, float], job: _Job, known: Mapping[_Mesh, float]) -> tuple[_Mesh, float]:
+    """The mesh, and its misfit over the tolerance. One that is `known` need not be run again."""
+    name, tolerance = job
+    with patch.dict(vars(MESH), rules):
+        if (mesh := _mesh_of(job)) in known:
+            return mesh, known[mesh]
+        result = solved(simulation_of(name, method="sem", tolerance=tolerance, near_field=True))
+    whole, window = worst_misfits(case_of(name), result, reference_of(*job))
+    # A run that warns has kept its promise.
+    return mesh, 0.0 if result.plan.warnings else max(whole, window / WINDOW_FACTOR) / tolerance
+
+
+class _Trial(NamedTuple):
+    """Some `rules`, their `loss`, and each model's misfit over its tolerance."""
+
+    rules: dict[str, float]
+    loss: float
+    misfits: np.ndarray
+
+    def spoils(self, best: "_Trial") -> bool:
+        """Whether any model is clearly worse than under the `best` rules, which a mean over all would hide."""
+        return bool(np.any(self.misfits > np.maximum(1.5 * best.misfits, 0.5)))
 
 
 class _Search:
     def __init__(self, workers: Executor) -> None:
-        self._workers, self._jobs = workers, _jobs()
-        self._known: list[dict[float, float]] = [{} for _ in self._jobs]
+        self._workers, self._jobs = workers, _jobs(workers)
+        self._known: list[dict[_Mesh, float]] = [{} for _ in self._jobs]
 
-    def loss(self, rules: Mapping[str, float]) -> float:
+    def trial(self, rules: dict[str, float]) -> _Trial:
         outcomes = list(self._workers.map(partial(_measure, rules), self._jobs, self._known))
-        for known, (work, share) in zip(self._known, outcomes, strict=True):
-            known[work] = share
-        work, shares = np.transpose(outcomes)
+        for known, (mesh, misfit) in zip(self._known, outcomes, strict=True):
+            known[mesh] = misfit
+        work, misfits = np.transpose([(mesh[0], misfit) for mesh, misfit in outcomes])
         # Beyond the tolerance it grows slowly, so that one hopeless case does not decide for all.
-        return float(np.mean(np.log(work) + 4 * np.where(shares < 1, shares**3, 1 + 3 * np.log(shares.clip(1)))))
+        penalty = np.where(misfits < 1, misfits**3, 1 + 3 * np.log(misfits.clip(1)))
+        return _Trial(rules, float(np.mean(np.log(work) + 4 * penalty)), misfits)
+
+    def report(self, change: str, trial: _Trial, best: _Trial) -> None:
+        worst = int((trial.misfits - best.misfits).argmax())
+        most = f"{self._jobs[worst][0]} goes from {best.misfits[worst]:.2f} to {trial.misfits[worst]:.2f}"
+        print(f"{change}: the loss changes by {trial.loss - best.loss:+.3f}, and {most}", file=sys.stderr, flush=True)
 
 
 def rules(reuse: bool) -> dict[str, float]:
-    found = asdict(MESH)
     with pool() as workers:
         search = _Search(workers)
-        best = search.loss(found)
-        for name in list(found):
+        best = search.trial(asdict(MESH))
+        for name, start in asdict(MESH).items():
             step = _STEP_OF_SIZE if name == "size" else _STEP
-            start, changes = found[name], []
             for factor in (step, 1 / step):
-                while (loss := search.loss(trial := found | {name: found[name] * factor})) < best - _NOISE:
-                    best, found = loss, trial
-                changes.append(f"{loss - best:+.3f} for x {factor:.2f}")
-                if found[name] != start:
+                while True:
+                    trial = search.trial(best.rules | {name: best.rules[name] * factor})
+                    search.report(f"{name} = {trial.rules[name]:.3g}", trial, best)
+                    if trial.loss > best.loss - _NOISE or trial.spoils(best):
+                        break
+                    best = trial
+                if best.rules[name] != start:
                     break
-            print(f"{name} = {found[name]:.3g}; the loss changes by {', '.join(changes)}", file=sys.stderr, flush=True)
-    return {f"MESH.{name}": value for name, value in found.items()}
+            if name in _OFF:
+                search.report(f"without {name}", trial := search.trial(best.rules | {name: _OFF[name]}), best)
+                if trial.loss < best.loss + _NOISE and not trial.spoils(best):
+                    best = trial
+    return {f"MESH.{name}": value for name, value in best.rules.items()}

@@ -1,26 +1,25 @@
 """The echo laws of the absorbing layers: three widths on each model, against the same run with very wide ones."""
 
-from dataclasses import asdict
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from validation.calibration.fitting import remembered, upper_law
-from validation.cases import Name, case_of, flat_names, measured, simulation_of, solved
+from validation.cases import Name, flat_names, measured, simulation_of, solved
 from validation.random_ground import worst_misfit
-from wavesim.problem.shot_setup import ShotSetup
-from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.constants import SpongeLaw
 from wavesim.solvers.timedomain.sponge_echo import SpongeEcho
 
 # For each method: the widths to draw from [nodes], and that of the reference
 _WIDTHS = {
     "fd": ((range(11, 17), range(17, 26), range(26, 41)), 90),
-    "sem": (((18, 24), (30, 36, 42), (54, 66, 78)), 180),
+    "sem": (((18, 24, 30), (36, 42), (48, 60)), 120),
 }
-_UNITS = (1, 1, 0, 0), (1, np.inf, 0, 0)
+_UNITS = (1, 0, 0, 0), (1, 0, 0, 1)
 _FINE_FROM = 50  # Later seeds get rows three times finer than they need.
+_HARD_CASES = 6  # the first so many of those for the mesh, which include the ones that strain its sponges
 _MOST_NODE_STEPS = 5e8
 
 
@@ -32,7 +31,7 @@ def _measure(method: str, name: Name) -> list[tuple[Name, tuple[float, float] | 
     wide = simulation_of(name, absorbing_cells=widest, **keys)
     plan = wide.estimate.details
     nodes = plan["nodes"] if method == "sem" else plan["nx"] * plan["nz"]
-    if nodes * plan["total_steps"] > _MOST_NODE_STEPS * (6 if name[0] == "far" else 3 if "dz" in keys else 1):
+    if nodes * plan["total_steps"] > _MOST_NODE_STEPS * (6 if name[0] in ("far", "mesh") else 3 if "dz" in keys else 1):
         return []
     spacing = None if method == "sem" else (plan["dx"], plan["dz"])
     reference, found = {key: gather.data for key, gather in solved(wide).items()}, []
@@ -45,18 +44,22 @@ def _measure(method: str, name: Name) -> list[tuple[Name, tuple[float, float] | 
 def _law(method: str, names: list[Name], reuse: bool) -> dict[str, float]:
     runs = remembered(f"{method} sponges", lambda: measured(partial(_measure, method), names), reuse)
     runs = [run for run in runs if 1e-4 < run[-1] < 0.3]
-    setups = {name: ShotSetup.of(Sensors.of(case_of(name).run).seen) for name in {run[0] for run in runs}}
-    # Each run's L / h and s, from the law itself with the other constants made harmless
-    long, weak = np.array(
+    setups = {
+        name: simulation_of(name, method=method, near_field=False).design.setup for name in {run[0] for run in runs}
+    }
+    # Each run's (L / h)^2 and s, from the law itself with the other constants made harmless
+    plain, with_one = np.array(
         [[SpongeEcho.of(setups[name], h, SpongeLaw(*unit)).misfit(1) for unit in _UNITS] for name, h, *_ in runs]
     ).T
-    nodes, misfits = np.array([run[2:] for run in runs]).T
+    strength = 1 / (with_one - plain)
+    squares, (nodes, misfits) = plain * strength, np.array([run[2:] for run in runs]).T
 
-    def law(c: np.ndarray) -> np.ndarray:
-        return c[0] * (1 + (long / weak - 1) / c[1] ** 2) / (1 / weak + c[3]) / nodes ** c[2]
+    def law(constants: np.ndarray) -> np.ndarray:
+        own = SpongeLaw(*constants)
+        return own.echo * (own.long**2 + squares) / (strength + own.weakest) / nodes**own.nodes_power
 
-    start = np.array([np.median(misfits * nodes**3), np.median(long / weak) ** 0.5, 3, 0.1])
-    return asdict(SpongeLaw(*upper_law(law, start, misfits)))
+    start = [np.median(misfits * nodes**3 / squares), 3, 0.1, *[np.median(squares) ** 0.5] * (method == "fd")]
+    return dict(zip((each.name for each in fields(SpongeLaw)), upper_law(law, np.array(start), misfits), strict=False))
 
 
 def of_grids(reuse: bool) -> dict[str, float]:
@@ -64,4 +67,5 @@ def of_grids(reuse: bool) -> dict[str, float]:
 
 
 def of_meshes(reuse: bool) -> dict[str, float]:
-    return {f"MESH_SPONGE.{name}": value for name, value in _law("sem", flat_names(40, 24, 8, 6, 25), reuse).items()}
+    names = [*flat_names(40, 24, 8, 6, 25), *(("mesh", index) for index in range(_HARD_CASES))]
+    return {f"MESH_SPONGE.{name}": value for name, value in _law("sem", names, reuse).items()}

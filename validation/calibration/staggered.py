@@ -1,6 +1,7 @@
 """The laws of the staggered grids, from the finite differences. Each cause is measured with the others made small.
 
-Rows: three spacings on each model, against the reflectivity method. Rounding: single against double precision.
+Rows: three spacings on each model, against the reflectivity method. The fitted laws are then raised until no run is
+far over them, and none of the hard cases is over at all. Rounding: single against double precision.
 """
 
 import dataclasses
@@ -10,8 +11,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from validation.calibration.fitting import remembered, upper_law
+from validation.calibration.fitting import remembered, upper_law, with_margins
 from validation.cases import Name, case_of, flat_names, measured, reference_of, simulation_of, solved
+from validation.hard_cases import ROW_CASES
 from validation.random_ground import worst_misfit
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import RowLaws
@@ -25,7 +27,8 @@ from wavesim.solvers.staggered.solver import GridDesign
 from wavesim.solvers.timedomain.echoes import record_strength
 
 _SMALL = 0.002  # the tolerance for all that is not being measured
-_MOST_CELL_STEPS = 1e9
+_MOST_CELL_STEPS = 6e8
+_MOST_EXCESS = 2.0  # times its law, for a random model. At the rows' share of the budget that is 1.5 tolerances.
 _MEASURABLE = (4e-4, 0.3)  # misfits above the other causes, and below saturation
 
 
@@ -39,7 +42,9 @@ class _Rows(NamedTuple):
 
 def _measure_rows(name: Name) -> list[_Rows]:
     # Without closures the finite differences hold a sea floor as the Fourier solver does.
-    with patch.object(FiniteDifferences, "is_local", name[0] != "sea floor" or name[1] % 3 > 0):
+    with patch.object(
+        FiniteDifferences, "is_local", name != ("hard", 0) and (name[0] != "sea floor" or name[1] % 3 > 0)
+    ):
         return list(_ever_finer(name))
 
 
@@ -50,11 +55,15 @@ def _ever_finer(name: Name) -> Iterator[_Rows]:
     along = design.scheme.resolution(setup) / design.grid_plan.needs.kx
     shortest = setup.slowest.min() / setup.pulse.highest_frequency(0.004)
     floors = [floor.depth for floor in sea_floors(setup) if setup.has_free_top]
-    for points in np.array([3.4, 5.8, 10]) * np.exp(np.random.default_rng(name[1]).uniform(0, 0.55, 3)):
-        dz = floors[0] / np.ceil(floors[0] * points / shortest) if floors else shortest / points
+    # Soil needs many rows before its base lies under those of the free surface's closure.
+    coarsest = 7 if name[0] == "soil" else 3.4
+    points = coarsest * np.array([1, 1.7, 2.9]) * np.exp(np.random.default_rng(name[1]).uniform(0, 0.55, 3))
+    spacings = floors[0] / np.ceil(floors[0] * points / shortest) if floors else shortest / points
+    for dz in ROW_CASES[name[1]][1] if name[0] == "hard" else spacings:
         simulation = simulation_of(name, dz=dz, dx=min(along, dz / slope) if slope else None, **keys)
         plan, grid_plan = simulation.estimate, cast(GridDesign, simulation.design).grid_plan
-        if plan.details["nx"] * plan.details["nz"] * plan.details["total_steps"] > _MOST_CELL_STEPS:
+        work = plan.details["nx"] * plan.details["nz"] * plan.details["total_steps"]
+        if work > _MOST_CELL_STEPS and name[0] != "hard":
             return
         # These two have no law, and are warned of.
         if thinnest_between_sea_floors(setup) < LEAST_NODES * dz or "dipping interface" in " ".join(plan.warnings):
@@ -72,7 +81,11 @@ def _setups(names: list[Name]) -> dict[Name, ShotSetup]:
 
 def rows(reuse: bool) -> dict[str, float]:
     names = [*flat_names(200, 110, 110, 12, 100), *(("weathered", seed) for seed in range(40))]
+    names += [("soil", seed) for seed in range(24)]
     runs = remembered("rows", lambda: measured(_measure_rows, names), reuse)
+    runs += remembered(
+        "hard rows", lambda: measured(_measure_rows, [("hard", each) for each in range(len(ROW_CASES))]), reuse
+    )
     runs = [run for run in runs if _MEASURABLE[0] < run.misfit < _MEASURABLE[1]]
     setups, causes = _setups([run.name for run in runs]), [each.name for each in dataclasses.fields(RowLaws)]
     table = []
@@ -85,6 +98,8 @@ def rows(reuse: bool) -> dict[str, float]:
     sizes, misfits = np.array(table), np.array([run.misfit for run in runs])
     start = np.array([np.quantile(misfits[each > 0] / each[each > 0], 0.1) for each in sizes.T])
     found = upper_law(lambda factors: np.linalg.norm(sizes * factors, axis=1), start, misfits)
+    most = np.array([1 if run.name[0] == "hard" else _MOST_EXCESS for run in runs])
+    found = with_margins(sizes, found, misfits, most)
     return {f"ROWS.{cause}": value for cause, value in zip(causes, found, strict=False)}
 
 
