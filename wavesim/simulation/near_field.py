@@ -1,14 +1,16 @@
 """The near-source correction, for receivers so close to the source, or to its image, that their stencils overlap.
 
 No grid holds the singular field of a point. The grid's error there is found by solving the layers at the source, taken
-as flat, twice, until the wavelet has passed:
+as plane, twice, until the wavelet has passed:
 
-    corrected = grid + (reflectivity - grid) of those flat layers
+    corrected = grid + (reflectivity - grid) of those plane layers
 
+They have the dip of the contacts there if the reflectivity method can take that, and otherwise are level.
 It joins two solvers, so it sits above both.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from wavesim.problem.short_record import ShortRecord
 from wavesim.problem.shot_setup import GriddedSetup, LayeredSetup, ShotSetup
 from wavesim.solvers.base import Design, NearZone, Traces
 from wavesim.solvers.reflectivity.solver import reflectivity_plan, reflectivity_traces
+from wavesim.solvers.timedomain.plane_layers import PlaneLayers
 
 _INNER_ZONE = 2 / 3  # of the near zone. Beyond it an uncorrected image of the source is within the tolerance.
 
@@ -27,12 +30,13 @@ _INNER_ZONE = 2 / 3  # of the near zone. Beyond it an uncorrected image of the s
 class NearField:
     """`setup` has the receivers and the times of the short `record`, and flat layers.
 
-    `on_grid` is the grid's design for that set-up, or None if the run's own traces serve. The exact answer should take
-    so many `seconds` and so much `memory` [bytes].
+    If those are `dipping` ones, it has been turned level. `on_grid` is the grid's design for the same layers, or None
+    if the run's own traces serve. The exact answer should take so many `seconds` and so much `memory` [bytes].
     """
 
     record: ShortRecord
     setup: ShotSetup
+    dipping: PlaneLayers | None
     on_grid: Design | None
     warnings: tuple[str, ...]
     seconds: float
@@ -57,46 +61,56 @@ class NearField:
 
     @classmethod
     def _of(
-        cls, design: Design, record: ShortRecord, layers: LayeredModel, zone: NearZone, threads: int
+        cls, design: Design, record: ShortRecord, layers: LayeredModel | PlaneLayers, zone: NearZone, threads: int
     ) -> "NearField":
         setup, run, near = record.whole, record.whole.run, record.receivers
-        flat = LayeredSetup(record.run, layers, setup.pulse, setup.x[near], setup.z[near])
-        flat = flat.within_reach()
-        local, warnings = _without_tilted_neighbours(flat, zone, setup.decay_factors.min())
-        differs = not setup.is_flat or len(local.layered.media) != len(flat.layered.media)
-        on_grid = design.for_shot(local) if differs or run.solver.dt else None
+        short, warnings = replace(setup, run=record.run, x=setup.x[near], z=setup.z[near]), list[str]()
+        if dipping := layers if isinstance(layers, PlaneLayers) else None:
+            # The layers dip for as far as the wavelet goes, so that their ends send nothing back.
+            length = short.listening_time * setup.extremes.fastest.max() + math.hypot(*short.farthest)
+            local, on_grid = dipping.levelled(short), design.for_shot(dipping.in_section(short, length))
+        else:
+            flat = LayeredSetup(short.run, layers, short.pulse, short.x, short.z).within_reach()
+            local, warnings = _without_tilted_neighbours(flat, zone, setup.decay_factors.min())
+            differs = not setup.is_flat or len(local.layered.media) != len(flat.layered.media)
+            on_grid = design.for_shot(local) if differs or run.solver.dt else None
         exact = reflectivity_plan(local, threads)
-        return cls(record, local, on_grid, (*warnings, *exact.warnings), exact.seconds, exact.memory)
+        return cls(record, local, dipping, on_grid, (*warnings, *exact.warnings), exact.seconds, exact.memory)
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:
         """Add exact minus `on_grid`, the grid's answer for this set-up, which is `traces` itself if not given."""
         exact = reflectivity_traces(self.setup, threads, lambda share: None)
+        exact = self.dipping.turned_back(exact) if self.dipping else exact
         on_grid = on_grid or {name: self.record.part_of(each) for name, each in traces.items()}
-        self.record.add(traces, {name: each - on_grid[name] for name, each in exact.items()})
+        self.record.add(traces, {name: exact[name] - each for name, each in on_grid.items()})
 
 
 def _near_receivers(setup: ShotSetup, element: int, zone: NearZone) -> tuple[IntArray, FloatArray]:
     """The receivers that are near one element or its image, and how far they are [m]."""
     across, vertical = np.abs(setup.x - setup.elements.x[element]), np.abs(setup.z - setup.elements.z[element])
-    if not setup.run.recording.direct_wave and across.min() < zone.x:
+    if not setup.run.recording.direct_wave and across.min() < zone.x and not zone.dips[element]:
         vertical = setup.firing([element]).scattered_path
     vertical = vertical * setup.decay_factors.min()
     near = np.flatnonzero((across < zone.x) & (vertical < zone.z))
     return near, np.hypot(across[near], vertical[near])
 
 
-def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[IntArray, LayeredModel]]:
-    """The elements that are corrected together, with the flat layers that stand for the rock round them."""
+def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[IntArray, LayeredModel | PlaneLayers]]:
+    """The elements that are corrected together, with the plane layers that stand for the rock round them."""
     x, z, *_ = setup.elements
     if setup.is_flat:
         return [(np.arange(len(x)), _flat_layers(setup))]
     # A grid's column holds its cells only at the depth that it was taken for.
     keys = (x - x.min()) // zone.x + 1j * (z if isinstance(setup, GriddedSetup) else 0)
     columns = [np.flatnonzero(is_near & (keys == key)) for key in np.unique(keys[is_near])]
-    groups: list[tuple[IntArray, LayeredModel]] = []
+    groups: list[tuple[IntArray, LayeredModel | PlaneLayers]] = []
     latest: dict[object, int] = {}  # the last group that has each rock
     for members in columns:
-        own = setup.firing(members)
+        own, middle = setup.firing(members), members[len(members) // 2]
+        place, spread = complex(x[middle], z[middle]), math.hypot(np.ptp(x[members]), np.ptp(z[members]))
+        if dipping := PlaneLayers.near(setup, place, zone.dips[middle], max(zone.x, zone.z) + spread):
+            groups.append((members, dipping))
+            continue
         layers = own.unbounded().layered if zone.is_turned else _flat_layers(own)
         if len(columns) > 1:
             # The grid's error comes from the rock in the near zone. Neighbours that agree there share one short run.

@@ -68,12 +68,14 @@ class Discretisation(Protocol):
 class NearZone(NamedTuple):
     """How far [m] from the source a grid cannot hold its field.
 
-    It `is_turned` if the error there depends on the dip of the contacts, so that level layers cannot stand for them.
+    `dips` [rad] are those of the contacts round each element of the source. The zone `is_turned` if even the error in
+    the direct wave depends on the dips there, so that level layers cannot stand for the rock.
     """
 
     x: float
     z: float
-    is_turned: bool = False
+    dips: FloatArray
+    is_turned: bool
 
 
 class Design(Protocol):

@@ -10,6 +10,9 @@ for the distance r in cells. A plane contact at the point has a strength of abou
 is half the angle of the direction, and the part of the strength that lies across that dip, as at a corner, is
 
     crossing = (strength - Re(direction exp(-2i dip))) / 2
+
+Samples give a dip only to about 3 degrees, which would let a twentieth of each jump into the reading. So among layers
+it is then replaced by the mean dip of the pieces of interface that agree with it.
 """
 
 from typing import NamedTuple
@@ -17,19 +20,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 import scipy.signal
+from scipy.spatial import KDTree
 
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.earth.grid import cells_of
-from wavesim.earth.interface import Interface
-from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.material import given_stiffness
-from wavesim.earth.stiffness import Stiffness, taken
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.staggered.points import POINT
+from wavesim.solvers.timedomain.contacts import contacts_in
+from wavesim.solvers.timedomain.plane_layers import logarithms_of, rock_at
 
 _SAMPLES = 2  # to a cell
 _SMOOTHING = 1.5  # samples, which makes a slope of a staircase
-_ALONG_NORMAL = 64  # samples to a cell
+_AGREEING = np.radians(8)
 _LEAST_TURN = 1e-5  # of the strength: a frame that takes less out of `crossing` is left level
 
 
@@ -51,11 +52,11 @@ def contact_dips(setup: ShotSetup, x: FloatArray, z: FloatArray, dx: float, dz: 
     reach, halo = _SAMPLES * POINT.half_width, int(3 * _SMOOTHING) + 1
     (across, column), (down, row) = (_samples_round(each, h / _SAMPLES, reach + halo) for each, h in ((x, dx), (z, dz)))
     across, down = np.meshgrid(across, down, indexing="ij", sparse=True)
-    c = _rock_at(setup, across, np.maximum(down, 1e-9 * dz) if setup.has_free_top else down)
+    c = rock_at(setup, across, np.maximum(down, 1e-9 * dz) if setup.has_free_top else down)
     is_fluid = c.c55 == 0
     at_floor = scipy.ndimage.maximum_filter(is_fluid, 2 * halo) != scipy.ndimage.minimum_filter(is_fluid, 2 * halo)
     sizes, doubled = np.zeros(is_fluid.shape), np.zeros(is_fluid.shape, complex)
-    for values in _logarithms(c, setup.run.source.is_sh):
+    for values in logarithms_of(c, setup.run.source.is_sh):
         if np.ptp(values):
             along_x, along_z = (
                 scipy.ndimage.gaussian_filter(values - values.flat[0], _SMOOTHING, order, mode="nearest", radius=halo)
@@ -73,30 +74,24 @@ def contact_dips(setup: ShotSetup, x: FloatArray, z: FloatArray, dx: float, dz: 
     is_turned = np.abs(direction) - direction.real > 2 * _LEAST_TURN * strength + 1e-9
     is_turned &= ~scipy.ndimage.maximum_filter(at_floor, 2 * (reach - halo) + 1)[column, row]
     dip = np.angle(direction) / 2 * is_turned
+    if is_turned.any() and not isinstance(setup, GriddedSetup):
+        dip[is_turned] = _of_interfaces(setup, x[is_turned], z[is_turned], dip[is_turned], max(dx, dz))
     return ContactDips(dip, strength, np.maximum(strength - (direction * np.exp(-2j * dip)).real, 0) / 2)
 
 
-def layers_across(setup: ShotSetup, x: float, z: float, dip: float, cell: float, cells: int) -> LayeredModel:
-    """The rock along the normal to this `dip` [rad] through a point, as level layers with the point at depth 0.
-
-    It reaches so many `cells` of this size [m] to each side.
-    """
-    middle = cells * _ALONG_NORMAL
-    distance = cell * np.arange(-middle, middle + 1) / _ALONG_NORMAL
-    across, down = x - distance * np.sin(dip), z + distance * np.cos(dip)
-    if isinstance(setup, GriddedSetup):
-        steps = np.abs(np.diff(_logarithms(_rock_at(setup, across, down), setup.run.source.is_sh)))
-        firsts = 1 + np.flatnonzero(steps.max(axis=0) > setup.gridded.strong_step)
-    else:
-        layers = _layers_at(setup, across, down)
-        firsts = 1 + np.flatnonzero(np.diff(layers))
-    nearest = np.clip(middle, np.append(0, firsts), np.append(firsts - 1, 2 * middle))
-    if isinstance(setup, GriddedSetup):
-        gridded = setup.gridded
-        media = map(gridded.medium_at, gridded.column_at(across[nearest]), gridded.row_at(down[nearest]))
-    else:
-        media = map(setup.layered.media.__getitem__, layers[nearest])
-    return LayeredModel(tuple(media), tuple(map(Interface.level, distance[firsts] - cell / (2 * _ALONG_NORMAL))))
+def _of_interfaces(setup: ShotSetup, x: FloatArray, z: FloatArray, rough: FloatArray, cell: float) -> FloatArray:
+    """The dips [rad] of the interfaces near points [m], from `rough` ones. The grid's cells have this size [m]."""
+    reach = (POINT.half_width + _SMOOTHING) * cell
+    along, down = ((each.min() - reach, each.max() + reach) for each in (x, z))
+    found = contacts_in(setup, along, down, cell, least_dip=-1.0)
+    pairs = KDTree(np.column_stack([x, z])).sparse_distance_matrix(
+        KDTree(np.column_stack([found.x, found.z])), reach, output_type="ndarray"
+    )
+    point, contact, doubled = pairs["i"], pairs["j"], 1e-9 * np.exp(2j * rough)
+    directions = np.exp(2j * found.dip[contact])
+    weights = found.step[contact] * (1 + (pairs["v"] / cell) ** 2) ** -1.5
+    np.add.at(doubled, point, weights * directions * (np.abs(np.angle(directions / doubled[point])) < 2 * _AGREEING))
+    return np.angle(doubled) / 2
 
 
 def _samples_round(points: FloatArray, spacing: float, reach: int) -> tuple[FloatArray, IntArray]:
@@ -104,25 +99,3 @@ def _samples_round(points: FloatArray, spacing: float, reach: int) -> tuple[Floa
     own = np.rint(points / spacing).astype(int)
     needed = np.unique(np.unique(own)[:, None] + np.arange(-reach, reach + 1))
     return needed * spacing, np.searchsorted(needed, own)
-
-
-def _layers_at(setup: ShotSetup, x: FloatArray, z: FloatArray) -> IntArray:
-    layers = np.zeros(np.broadcast_shapes(x.shape, z.shape), int)
-    for depths in setup.interface_depths(x.ravel()):
-        if depths.max() <= z.min():
-            layers += 1
-        elif depths.min() <= z.max():
-            layers += depths.reshape(x.shape) <= z
-    return layers
-
-
-def _rock_at(setup: ShotSetup, x: FloatArray, z: FloatArray) -> Stiffness:
-    """The density and the sizes of the moduli at points [m]."""
-    if isinstance(setup, GriddedSetup):
-        return given_stiffness(cells_of(setup.gridded.grid, setup.gridded.column_at(x), setup.gridded.row_at(z)))
-    return taken(Stiffness(*np.abs(setup.media).T), _layers_at(setup, x, z))
-
-
-def _logarithms(c: Stiffness, is_sh: bool) -> list[FloatArray]:
-    values = (c.density, c.c55, c.c66) if is_sh else (c.density, c.c55, c.c11, c.c33)
-    return [np.log(np.where(each == 0, 1, each)) for each in np.broadcast_arrays(*values)]

@@ -30,9 +30,10 @@ from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
-from wavesim.solvers.staggered.contact_dips import contact_dips, layers_across
+from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.points import POINT, Probe
 from wavesim.solvers.staggered.sampled_model import Frame
+from wavesim.solvers.timedomain.plane_layers import layers_across
 from wavesim.survey.source import Source
 
 _KINK_REACH = 7  # cells

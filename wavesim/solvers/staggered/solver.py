@@ -100,15 +100,16 @@ class GridDesign:
     def near_zone(self) -> NearZone:
         dx, dz = self.grid_plan.grid.x.spacing, self.grid_plan.grid.z.spacing
         cells = _TOUCHING_CELLS if ErrorBudget.of(self.setup.run.solver).is_strict else _NEAR_CELLS
-        setup, zone = self.setup, NearZone(cells * dx, cells * max(dz, dx / 2))
-        if "pressure" not in setup.run.receivers.components or any(setup.run.source.force):
-            return zone
-        is_near = np.append(setup.nearest < math.hypot(zone.x, zone.z), np.ones(len(setup.elements.x), bool))
+        setup, across, down = self.setup, cells * dx, cells * max(dz, dx / 2)
+        is_near = np.append(setup.nearest < math.hypot(across, down), np.ones(len(setup.elements.x), bool))
         x, z = (each[is_near] for each in setup.points)
-        return zone._replace(is_turned=bool(contact_dips(setup, x, z, dx, dz).dip.any()))
+        dips = contact_dips(setup, x, z, dx, dz).dip
+        reads_strains = "pressure" in setup.run.receivers.components and not any(setup.run.source.force)
+        return NearZone(across, down, dips[-len(setup.elements.x) :], reads_strains and bool(dips.any()))
 
     def for_shot(self, setup: ShotSetup) -> "GridDesign":
         plan = self.grid_plan.with_even_rows()
+        plan = plan if setup.has_free_top else plan.without_surface()
         if len(setup.elements.x) < len(self.setup.elements.x):
             # Each part of an array has its own short run, so together they must not take the whole width each.
             x = self._columns_round(setup.points[0])

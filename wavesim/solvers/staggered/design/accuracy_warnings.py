@@ -16,7 +16,6 @@ from wavesim.solvers.constants import CONTACTS
 from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down, top_frequency
 from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.design.bodies import of_ringing_bodies, of_small_bodies
-from wavesim.solvers.staggered.design.gridded import gridded_warnings
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
 from wavesim.solvers.staggered.design.sea_floor import Treatment, has_dipping_sea_floor
 from wavesim.solvers.staggered.design.spacing import Needs, dz_within_budget, thinnest_between_sea_floors
@@ -76,7 +75,6 @@ def accuracy_warnings(
     if isinstance(setup, GriddedSetup):
         gridded = setup.gridded.within(grid.x.domain, grid.z.domain)
         is_sloping = not np.isin(gridded.fluid_share, (0, 1)).all()
-        yield from gridded_warnings(gridded, grid)
     ringing = list(of_ringing_bodies(setup, grid))
     yield from ringing
     if is_sloping and (not ringing or horizons_of(setup.with_bodies).has_sloping_sea_floor):

@@ -58,6 +58,10 @@ class GridPlan:
         """For other rock, which may not be as fast at depth."""
         return replace(self, grid=replace(self.grid, z=self.stretch.even), stretch=None) if self.stretch else self
 
+    def without_surface(self) -> "GridPlan":
+        """For a shot whose top absorbs."""
+        return replace(self, grid=_without_surface(self.grid), direct_grid=_without_surface(self.direct_grid))
+
 
 def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bool) -> GridPlan:
     """`resolution` is the most radians a cell that the method's derivatives carry.

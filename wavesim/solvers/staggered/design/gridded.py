@@ -1,7 +1,5 @@
 """What a gridded model adds to the plan that the layers under the source would get."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from wavesim.arrays import FloatArray, Values
@@ -53,15 +51,12 @@ def scattered_shares(setup: GriddedSetup) -> FloatArray:
 
 def follows_dips(gridded: GriddedModel, grid: StaggeredGrid) -> bool:
     """Whether staircases are averaged as the slopes that they stand for."""
-    return _has_fine_steps(gridded, grid) and all(medium.stiffness(1.0).is_isotropic for medium in gridded.extremes)
-
-
-def _has_fine_steps(gridded: GriddedModel, grid: StaggeredGrid) -> bool:
     is_fine = gridded.grid.dx <= _FINE * grid.x.spacing and gridded.grid.dz <= _FINE * grid.z.spacing
-    return is_fine and gridded.lateral_contrast > gridded.sharp_step
+    if not (is_fine and gridded.lateral_contrast > gridded.sharp_step):
+        return False
+    # A single row has only vertical contacts, and anisotropic rock is averaged across those exactly as it is.
+    return is_isotropic(gridded) or bool(np.ptp(gridded.bounds[1]))
 
 
-def gridded_warnings(gridded: GriddedModel, grid: StaggeredGrid) -> Iterator[str]:
-    if _has_fine_steps(gridded, grid) and not follows_dips(gridded, grid) and np.ptp(gridded.bounds[1]):
-        problem = "slopes in an anisotropic grid are averaged without their dip, which can cost several percent"
-        yield f'{problem}; give the model as layers with a base, or use method = "sem"'
+def is_isotropic(gridded: GriddedModel) -> bool:
+    return all(medium.stiffness(1.0).is_isotropic for medium in gridded.extremes)

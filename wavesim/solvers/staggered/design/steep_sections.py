@@ -1,14 +1,15 @@
 """Sections across a model's steep contacts, turned level so that the error laws of flat layers apply to them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from wavesim.problem.run import varied
-from wavesim.problem.shot_setup import GriddedSetup, LayeredSetup, ShotSetup
-from wavesim.solvers.staggered.contact_dips import layers_across
+from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.timedomain.contacts import contacts_in
 from wavesim.solvers.timedomain.echoes import Span
+from wavesim.solvers.timedomain.plane_layers import PlaneLayers, layers_across
 
 _STEEP = np.radians(25)  # A column through a gentler stack is within a tenth of its true thickness.
 _WAVELENGTHS, _CELLS = 2, 16  # that a section reaches to each side, and into which each is cut for `layers_across`
@@ -44,10 +45,6 @@ def _section(setup: ShotSetup, place: complex, dip: float) -> ShotSetup:
     layers = layers.part(
         walls[walls < own].max(initial=-1) + 1, walls[walls >= own].min(initial=len(layers.interfaces))
     )
-    (x, z), count = setup.points, len(setup.x)
-    points = (x + 1j * z - place) * np.exp(-1j * dip)
-    source = setup.elements._replace(x=points.real[count:], z=points.imag[count:]).as_source(setup.run.source)
-    recording = setup.run.recording.replace(direct_wave=setup.run.recording.direct_wave or setup.keeps_ghost)
-    solver = setup.run.solver.model_copy(update={"top": "absorbing"})
-    run = varied(setup.run, source=source, recording=recording.replace(direct_ghost=None), solver=solver)
-    return LayeredSetup(run, layers, setup.pulse, points.real[:count], points.imag[:count])
+    level = PlaneLayers(layers, place, dip).levelled(setup)
+    recording = level.run.recording.replace(direct_wave=setup.run.recording.direct_wave or setup.keeps_ghost)
+    return replace(level, run=varied(level.run, recording=recording))

@@ -1,12 +1,17 @@
 """A gridded model on the solver's grid.
 
 Its cells are blocks. They are averaged as layers are, first across the vertical boundaries and then across the level
-ones, so a contrast along either axis reflects as an interface there does. In isotropic rock on cells finer than the
-solver's, a staircase stands for a slope: the average is then taken as for level layers, and rotated to the local dip.
+ones, so a contrast along either axis reflects as an interface there does. On cells finer than the solver's, a
+staircase stands for a slope: the average is then taken as for level layers, and rotated to the local dip.
+
+Isotropic rock looks the same in every frame, so its dip can be found afterwards. Anisotropic cells must be turned into
+that frame first. They are therefore averaged twice: as blocks, which gives the dips, and then in the frames of those.
+Where the dip changes within the reach of the filter, the first average stands.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
@@ -20,7 +25,7 @@ from wavesim.earth.medium import ElasticMedium
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.jit.lanes import LANES
 from wavesim.solvers.staggered.boundaries import Boundary
-from wavesim.solvers.staggered.design.gridded import follows_dips
+from wavesim.solvers.staggered.design.gridded import follows_dips, is_isotropic
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER
@@ -45,6 +50,7 @@ from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 _COLUMNS_AT_ONCE, _HALO = 128, 12
 _CELLS_AT_ONCE = 200_000
 _DIP_SMOOTHING = 1.3  # cells
+_MOST_TURN = 0.05  # rad, between a node's dip and the mean of those of its cells
 _Rows = tuple[FloatArray, Matrix, Array]  # density, stiffness, and where it is fluid
 _LIQUID, _SOLID = (ElasticMedium(Stiffness.isotropic(1.0, 1.0, shear)) for shear in (0.0, 0.25))
 
@@ -79,6 +85,23 @@ def _rows_as_layers(gridded: GriddedModel) -> LayeredModel:
     return LayeredModel(tuple(_LIQUID if each else _SOLID for each in is_fluid), tuple(map(Interface.level, depths)))
 
 
+class _Columns(NamedTuple):
+    """The columns of `cells` that some nodes draw on, and the averagers `along` x for those and for half a cell on."""
+
+    cells: slice
+    along: tuple[LineAverager, ...]
+
+    @classmethod
+    def under(cls, gridded: GriddedModel, nodes: Axis) -> "_Columns":
+        reach = (FILTER.half_width + 1) * nodes.spacing
+        left, right = gridded.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
+        edges = gridded.grid.x0 + (np.arange(left + 1, right + 1) - 0.5) * gridded.grid.dx
+        # `mix` filters along z, so the columns pose as level layers and the nodes as rows.
+        columns = LayeredModel((_SOLID,) * (len(edges) + 1), tuple(map(Interface.level, edges)))
+        mixtures = (mix(columns, [], StaggeredGrid(nodes, nodes), field, ()) for field in ("sxx", "sxz"))
+        return cls(slice(left, right + 1), tuple(map(LineAverager.of, mixtures)))
+
+
 @dataclass(frozen=True, eq=False)
 class _Resampler:
     """`_down` are the averagers along z for the nodes and for half a cell below."""
@@ -101,18 +124,17 @@ class _Resampler:
 
     def _properties(self, nodes: Axis) -> Properties:
         """Each as (nz, nodes). Those near the ends of `nodes` lack their neighbours."""
-        (on_normal, normal, normal_fluid), (on_shear, shear, shear_fluid) = self._along_x(nodes)
-        at_nodes, half_down = self._down
-        fluid = normal_fluid[at_nodes.nearest]
+        physics, grid, columns = self._physics, self._frame.grid, _Columns.under(self._gridded, nodes)
+        is_level = self._follows_dips and is_isotropic(self._gridded)
+        (on_normal, normal, fluid), (on_shear, shear, _) = self._averages(columns, 0.0 if is_level else None)
+        if is_level:
+            normal, shear = (rotated_by(each, -_dip_of(each, fluid, grid)) for each in (normal, shear))
+        elif self._follows_dips and np.abs(np.sin(2 * (dips := _dip_of(normal, fluid, grid)))).max() > _MOST_TURN / 10:
+            normal, shear = self._along_slopes(nodes, columns, dips, (normal, shear))
         # A shear node is solid only if the four nodes round it are.
         beside = fluid | np.roll(fluid, -1, axis=1)
         loose = beside | np.vstack([beside[1:], beside[-1:]])
-        normal = as_fluid(_averaged(at_nodes, normal, normal_fluid, along=XX), fluid, across=ZZ)
-        shear = _averaged(half_down, shear, shear_fluid, along=XX)
-        if self._follows_dips:
-            grid = self._frame.grid
-            normal, shear = (rotated_by(each, -_dip_of(each, fluid, grid)) for each in (normal, shear))
-        physics, shear = self._physics, {(XZ, XZ): np.where(loose, 0, shear[XZ, XZ])}
+        shear, (at_nodes, half_down) = {(XZ, XZ): np.where(loose, 0, shear[XZ, XZ])}, self._down
         # A normal node that has no c55 of its own takes the Q in shear from the shear node beside it.
         normal_body, shear_body = (
             self._attenuation.of_mixed_rock(each, physics.mechanisms, physics.bulk, physics.coupled_loss)
@@ -125,34 +147,53 @@ class _Resampler:
             **shear_properties(shear_body, physics),
         }
 
-    def _along_x(self, nodes: Axis) -> list[_Rows]:
-        """The cells' rows averaged along x: onto the nodes, and onto the places half a cell on."""
-        gridded, physics, reach = self._gridded, self._physics, (FILTER.half_width + 1) * nodes.spacing
-        left, right = gridded.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
-        edges = gridded.grid.x0 + (np.arange(left + 1, right + 1) - 0.5) * gridded.grid.dx
-        # `mix` filters along z, so the columns pose as level layers and the nodes as rows.
-        columns = LayeredModel((_SOLID,) * (len(edges) + 1), tuple(map(Interface.level, edges)))
-        averagers = [
-            LineAverager.of(mix(columns, [], StaggeredGrid(nodes, nodes), field, ())) for field in ("sxx", "sxz")
-        ]
-        # Along a vertical boundary ezz is continuous, or for SH eyz. To follow dips, all are first taken as level.
-        along, across = (XX, ZZ) if self._follows_dips else (ZZ if physics.psv else XZ, XX)
+    def _along_slopes(
+        self, nodes: Axis, columns: _Columns, dips: FloatArray, as_blocks: tuple[Matrix, Matrix]
+    ) -> Iterator[Matrix]:
+        """The stiffness at the normal nodes and at the shear nodes, averaged in the frames of the nodes' `dips`."""
+        gridded, grid = self._gridded, self._gridded.grid
+        across = nodes.cells_at(grid.x0 + grid.dx * np.arange(columns.cells.start, columns.cells.stop))
+        down = self._frame.grid.z.cells_at(grid.dz * np.arange(gridded.rows.start, gridded.rows.stop))
+        nearest = (np.rint(at).astype(int).clip(0, size - 1) for at, size in zip((down, across), dips.shape, strict=True))
+        of_cells = dips[np.ix_(*nearest)].T
+        doubled, averages = np.exp(2j * of_cells), self._averages(columns, of_cells)
+        for along_x, along_z, (_, turned, _), plain in zip(columns.along, self._down, averages, as_blocks, strict=True):
+            mean = along_z.average(along_x.average(doubled, sided=False).T, sided=False)
+            share = np.maximum(1 - np.abs((mean - np.exp(2j * dips)) / (2 * _MOST_TURN)) ** 2, 0) * (dips != 0)
+            turned = rotated_by(turned, -np.angle(mean) / 2)
+            yield {at: plain.get(at, 0) * (1 - share) + values * share for at, values in turned.items()}
+
+    def _averages(self, columns: _Columns, dips: FloatArray | float | None) -> list[_Rows]:
+        """For the normal nodes and the shear nodes: the density averaged along x, the stiffness, and the fluid nodes.
+
+        The cells are averaged as blocks, or else as level layers once each has been turned by its one of the `dips`.
+        """
+        gridded, physics = self._gridded, self._physics
+        # Along a vertical boundary ezz is continuous, or for SH eyz.
+        along, across = (XX, ZZ) if dips is not None else (ZZ if physics.psv else XZ, XX)
         parts: list[list[_Rows]] = [[], []]
-        step = max(1, _CELLS_AT_ONCE // (right + 1 - left))
-        for top in range(gridded.rows.start, gridded.rows.stop, step):
-            density, matrix, fluid = self._cells(slice(left, right + 1), slice(top, min(top + step, gridded.rows.stop)))
-            for is_shear, each, found in zip((False, True), averagers, parts, strict=True):
+        step = max(1, _CELLS_AT_ONCE // (columns.cells.stop - columns.cells.start))
+        for top in range(0, gridded.rows.stop - gridded.rows.start, step):
+            rows = slice(gridded.rows.start + top, min(gridded.rows.start + top + step, gridded.rows.stop))
+            density, matrix, fluid = self._cells(columns.cells, rows, dips[:, top : top + step] if np.ndim(dips) else dips)
+            for is_shear, each, found in zip((False, True), columns.along, parts, strict=True):
                 used = {at: values for at, values in matrix.items() if physics.coupled or (XZ in at) == is_shear}
                 used = as_fluid(_averaged(each, used, fluid, along), fluid[each.nearest], across)
                 used = {at: values.T for at, values in used.items()}
                 found.append((equivalent_density(each, density).T, used, fluid[each.nearest].T))
-        return [_stacked(found) for found in parts]
+        (on_normal, normal, normal_fluid), (on_shear, shear, shear_fluid) = map(_stacked, parts)
+        at_nodes, half_down = self._down
+        fluid = normal_fluid[at_nodes.nearest]
+        normal = as_fluid(_averaged(at_nodes, normal, normal_fluid, along=XX), fluid, across=ZZ)
+        return [(on_normal, normal, fluid), (on_shear, _averaged(half_down, shear, shear_fluid, along=XX), fluid)]
 
-    def _cells(self, columns: slice, rows: slice) -> _Rows:
+    def _cells(self, columns: slice, rows: slice, dips: FloatArray | float | None) -> _Rows:
+        """Some cells, in the frames of their `dips` [rad]. One dip for all is for isotropic rock."""
         frame, physics, cells = self._frame, self._physics, cells_of(self._gridded.grid, columns, rows)
         c = self._gridded.stiffness(cells, self._attenuation.frequency)
-        if physics.coupled and not self._follows_dips:
-            matrix = from_voigt(voigt(c, not physics.psv, cells.get("tilt", 0.0)))
+        if physics.coupled and not isinstance(dips, float):
+            tilt = cells.get("tilt", 0.0) + (0.0 if dips is None else np.degrees(dips))
+            matrix = from_voigt(voigt(c, not physics.psv, tilt))
         elif physics.psv:
             matrix = {(XX, XX): c.c11, (XX, ZZ): c.c13, (ZZ, ZZ): c.c33, (XZ, XZ): c.c55}
         else:
@@ -172,7 +213,7 @@ def _dip_of(matrix: Matrix, fluid: BoolArray, grid: StaggeredGrid) -> FloatArray
     spacings, heights = (grid.z.spacing, grid.x.spacing), grid.z.heights_at()[:, None]
     width = _DIP_SMOOTHING * max(spacings) / np.array(spacings)
     direction = 0j
-    for place in (each for each in ((ZZ, ZZ), (XZ, XZ)) if each in matrix):
+    for place in ((ZZ, ZZ) if (ZZ, ZZ) in matrix else (XX, XX), (XZ, XZ)):
         compliance = np.where(fluid, 0, 1 / np.maximum(matrix[place].real, 1e-30))
         down, across = (
             scipy.ndimage.gaussian_filter(compliance, width, order, mode="nearest") / spacing
