@@ -24,11 +24,13 @@ from wavesim.simulation.shot import Simulation
 FOLDER = ROOT / "validation" / "out" / "calibration"
 Name = tuple[str, int]  # a generator and its seed
 _TURNED = {"seeded": random_ground.seeded, "section": random_sections.section, "mesh": mesh_case, "hard": row_case}
+_TURNED |= {"seam": random_ground.seam}
 _FLAT = {
     "simple": random_ground.simple,
     "contrasts": random_ground.contrasts,
     "far": random_ground.far,
     "weathered": random_ground.weathered,
+    "among beds": random_ground.among_beds,
     "soil": random_ground.soil,
     "sea floor": sea_floor,
 }

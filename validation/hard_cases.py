@@ -31,6 +31,16 @@ def _ringing_soil() -> ws.Run:
     return shot_on(layers_of(SOIL, SAND, thicknesses=(4,)), "force_z", 1, [-75, 80, 150], 0, 1.5, "free")
 
 
+def _dipping_seam() -> Case:
+    model = layers_of(HARD, {"vp": 1600, "vs": 650, "density": 1700}, HARD, thicknesses=(100, 20))
+    return turned(shot_on(model, "force_y", 108, [90, 140], 111, 0.25), 25)
+
+
+def _in_a_stiff_bed() -> ws.Run:
+    model = layers_of(CLAY, HARD, CLAY, thicknesses=(200, 2.4))
+    return _recording(shot_on(model, "explosion", 201.8, [180, 240], 110, 0.45), True, "vx", "vz")
+
+
 def _strong_dip() -> Case:
     return turned(shot_on(layers_of(CLAY, HARD, thicknesses=(130,)), "force_y", 0, [-150, 7, 160, 300], 20), 45)
 
@@ -114,4 +124,6 @@ ROW_CASES = (
     (_rock_under_soil, (3.2, 2.9, 2.6)),
     (_ringing_soil, (0.16, 0.13, 0.1, 0.077)),
     (_strong_dip, (3.6, 3.4, 3.2)),
+    (_dipping_seam, (2.0, 1.4)),
+    (_in_a_stiff_bed, (3.0, 2.4, 1.7)),
 )

@@ -249,6 +249,44 @@ def soil(seed: int) -> ws.Run:
     )
 
 
+def thin_beds(random: np.random.Generator, depth: float, count: int, scale: float = 1) -> list[dict[str, float]]:
+    """Isotropic layers with so many interfaces from this `depth` [m] on. `scale` is the power of their contrasts."""
+    rocks = [random_rock(random, False) for _ in range(count + 1)]
+    rocks = [
+        {key: rocks[0][key] * (rock[key] / rocks[0][key]) ** scale for key in ("vp", "vs", "density")} for rock in rocks
+    ]
+    thicknesses = [depth, *random.uniform(2, 10, count - 1)]
+    return [*(rock | {"thickness": h} for rock, h in zip(rocks, thicknesses, strict=False)), rocks[-1]]
+
+
+def among_beds(seed: int) -> ws.Run:
+    """For calibration: an explosion, or receivers of the pressure, in or beside thin beds."""
+    random, count = np.random.default_rng([len(FAMILIES) + 6, seed]), (2, 4, 6)[seed % 3]
+    inside, outside, is_source = 200 + random.uniform(-4, 6 * count), random.uniform(60, 120), seed % 4 > 0
+    kind, z, depth = ("explosion", inside, outside) if is_source else ("force_z", outside, inside)
+    return ws.Run(
+        model=ws.Model(layers=thin_beds(random, 200, count)),
+        source=ws.Source(kind=kind, x=0, z=z, wavelet=ws.Ricker(frequency=13)),
+        receivers=ws.Receivers(offset=[120, 200, 300], z=depth, components=["vx", "vz", "pressure"]),
+        recording=ws.Recording(end=0.4, interval=0.002),
+    )
+
+
+def seam(seed: int) -> Case:
+    """For calibration: SH waves that are trapped in a slow, dipping seam."""
+    random = np.random.default_rng([len(FAMILIES) + 7, seed])
+    vs, thickness, rock = random.uniform(500, 900), random.uniform(15, 35), {"vp": 3400, "vs": 1900, "density": 2400}
+    coal = {"vp": 2.2 * vs, "vs": vs, "density": 1700, "thickness": thickness}
+    z, depth = 100 + thickness * random.uniform(0.25, 0.75, 2)
+    flat = ws.Run(
+        model=ws.Model(layers=[rock | {"thickness": 100}, coal, rock]),
+        source=ws.Source(kind="force_y", x=0, z=z, wavelet=ws.Ricker(frequency=13)),
+        receivers=ws.Receivers(offset=[110, 160], z=depth, components="vy"),
+        recording=ws.Recording(end=0.28, interval=0.002),
+    )
+    return turned(flat, random.uniform(8, 45))
+
+
 def simple(seed: int) -> ws.Run:
     """For calibration: one feature alone, so that nothing else refines the grid or hides its error.
 

@@ -1,6 +1,7 @@
 """The laws for points near corners and dipping contacts from flat layers that are turned.
 
 A corner has no exact answer. So to stand for one, points are read in the level frame, which the interface then crosses.
+Likewise, some near-source corrections are denied their dip, as they are under a free surface.
 """
 
 from typing import cast
@@ -11,34 +12,38 @@ import numpy as np
 import wavesim as ws
 from validation.calibration.fitting import remembered, upper_law
 from validation.cases import measured, solved
-from validation.random_ground import Case, exact_gathers, random_rock, worst_misfit
+from validation.random_ground import Case, exact_gathers, thin_beds, worst_misfit
 from validation.random_sections import turned_layers
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.sem.meshing.accuracy_warnings import crossing_sizes
 from wavesim.solvers.sem.solver import MeshDesign
 from wavesim.solvers.staggered import contact_dips
-from wavesim.solvers.staggered.design.accuracy_warnings import contact_sizes
+from wavesim.solvers.staggered.design.contact_errors import ContactErrors, contact_sizes
+from wavesim.solvers.staggered.points import SMOOTHER
 from wavesim.solvers.staggered.solver import GridDesign
+from wavesim.solvers.timedomain.plane_layers import PlaneLayers
 
-_CORNERS, _SLOPES, _NEAR, _MESHES = 100, 140, 60, 72  # models
+_KINDS = {"corner": 80, "slope": 100, "smooth": 60, "near": 40, "near, levelled": 50}  # and how many models of each
+_MESHES = 72
 
 
-def _beside_interface(seed: int) -> Case:
+def _beside_interface(kind: str, seed: int) -> Case:
     """The source, the receivers or both lie near the interface. In half the models they act through the strain."""
-    random, is_corner = np.random.default_rng(seed), seed < _CORNERS
-    rocks = [{key: rock[key] for key in ("vp", "vs", "density")} for rock in (random_rock(random, False) for _ in "ab")]
+    random, is_corner = np.random.default_rng([list(_KINDS).index(kind), seed]), kind == "corner"
+    count = 4 if seed % 5 == 4 and not is_corner else 1
+    layers = thin_beds(random, 200, count, scale=0.05 if seed % 7 == 6 else 1)
     near = 200 + random.choice([-1, 1], 2) * 10 ** random.uniform(-0.7, 1.6, 2) * (3 if is_corner else 1)
     z, depth = random.permutation([near[0], near[1] if random.random() < 0.3 else random.uniform(60, 120)])
     is_sh = is_corner and seed % 4 == 0
-    kind, components = ("explosion" if seed % 2 else "force_z"), ["vx", "vz", *["pressure"] * (seed % 4 == 1)]
+    source, components = ("explosion" if seed % 2 else "force_z"), ["vx", "vz", *["pressure"] * (seed % 4 < 2)]
     flat = ws.Run(
-        model=ws.Model(layers=[rocks[0] | {"thickness": 200}, rocks[1]]),
-        source=ws.Source(kind="force_y" if is_sh else kind, x=0, z=z, wavelet=ws.Ricker(frequency=13)),
+        model=ws.Model(layers=layers),
+        source=ws.Source(kind="force_y" if is_sh else source, x=0, z=z, wavelet=ws.Ricker(frequency=13)),
         receivers=ws.Receivers(offset=[-210, 180, 240, 300], z=depth, components=["vy"] if is_sh else components),
-        recording=ws.Recording(end=0.4, interval=0.002, direct_wave=random.random() < 0.7),
+        recording=ws.Recording(end=0.33, interval=0.002, direct_wave=random.random() < 0.7),
         solver=ws.Solver(method="fd"),
     )
-    if seed >= _CORNERS + _SLOPES:  # Receivers near the source, with both a few cells from a contact
+    if kind.startswith("near"):  # Receivers near the source, with both a few cells from a contact
         z, depth = 200 + random.choice([-1, 1], 2) * random.uniform(8, 50, 2)
         receivers = flat.receivers.replace(offset=random.uniform(15, 80) + 40 * np.arange(4), z=depth)
         flat = flat.replace(source=flat.source.replace(z=z), receivers=receivers)
@@ -46,12 +51,18 @@ def _beside_interface(seed: int) -> Case:
     return turned_layers(flat, random.uniform(40, 85) if is_corner else random.uniform(1, 89))
 
 
-def _measure(seed: int) -> list[tuple[dict[str, float], float]]:
-    case = _beside_interface(seed)
-    with patch.object(contact_dips, "_LEAST_TURN", np.inf if seed < _CORNERS else contact_dips._LEAST_TURN):
+def _measure(job: tuple[str, int]) -> list[tuple[dict[str, float], float]]:
+    kind, case = job[0], _beside_interface(*job)
+    chosen = ContactErrors({}, 0.01, kind == "smooth", SMOOTHER if kind == "smooth" else 1)
+    with (
+        patch.object(contact_dips, "_LEAST_TURN", np.inf if kind == "corner" else contact_dips._LEAST_TURN),
+        patch.object(PlaneLayers, "near", (lambda *_: None) if kind == "near, levelled" else PlaneLayers.near),
+        patch.object(ContactErrors, "planned", lambda *_: chosen),
+        patch.object(ContactErrors, "notes", lambda _: ()),
+    ):
         simulation = Simulation(case.run, 1)
         grid = (design := cast(GridDesign, simulation.design)).grid_plan.grid
-        sizes = contact_sizes(design.setup, grid.x.spacing, grid.z.spacing)
+        sizes = contact_sizes(design.setup, grid.x.spacing, grid.z.spacing, chosen.is_smooth)
         return [(sizes, worst_misfit(solved(simulation), exact_gathers(case)))]
 
 
@@ -64,23 +75,18 @@ def _fitted(group: str, runs: list[tuple[dict[str, float], float]]) -> dict[str,
 
 
 def of_grids(reuse: bool) -> dict[str, float]:
-    return _fitted(
-        "CONTACTS", remembered("contacts", lambda: measured(_measure, range(_CORNERS + _SLOPES + _NEAR)), reuse)
-    )
+    jobs = [(kind, seed) for kind, count in _KINDS.items() for seed in range(count)]
+    return _fitted("CONTACTS", remembered("contacts", lambda: measured(_measure, jobs), reuse))
 
 
 def _among_beds(seed: int) -> Case:
     """Points beside a steep interface, or among thin beds of any dip, which the rows of a mesh cannot all follow."""
     random, count = np.random.default_rng([1, seed]), (1, 3, 6)[seed % 3]
-    rocks = [
-        {key: rock[key] for key in ("vp", "vs", "density")}
-        for rock in (random_rock(random, False) for _ in range(count + 1))
-    ]
-    layers = [rock | {"thickness": h} for rock, h in zip(rocks, [100, *random.uniform(2, 10, count - 1)], strict=False)]
+    layers = thin_beds(random, 100, count)
     z, depth = random.permutation([100 + random.uniform(-8, 6 * count), random.uniform(30, 60)])
     kind, components = ("explosion", "force_z")[seed % 2], ["vx", "vz", *["pressure"] * (seed % 4 < 2)]
     flat = ws.Run(
-        model=ws.Model(layers=[*layers, rocks[-1]]),
+        model=ws.Model(layers=layers),
         source=ws.Source(kind=kind, x=0, z=z, wavelet=ws.Ricker(frequency=11)),
         receivers=ws.Receivers(offset=[-110, 90, 115, 140], z=depth, components=components),
         recording=ws.Recording(end=0.2, interval=0.002, direct_wave=random.random() < 0.7),

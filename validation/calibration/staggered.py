@@ -65,8 +65,8 @@ def _ever_finer(name: Name) -> Iterator[_Rows]:
         work = plan.details["nx"] * plan.details["nz"] * plan.details["total_steps"]
         if work > _MOST_CELL_STEPS and name[0] != "hard":
             return
-        # These two have no law, and are warned of.
-        if thinnest_between_sea_floors(setup) < LEAST_NODES * dz or "dipping interface" in " ".join(plan.warnings):
+        # These two have no law among those of the rows, and are warned of.
+        if thinnest_between_sea_floors(setup) < LEAST_NODES * dz or grid_plan.at_contacts.total > 3 * _SMALL:
             continue
         dispersion = OptimisedStencils(setup).phase_error(4, min(grid_plan.phases[1], 3), derivative=True)
         misfit = worst_misfit(solved(simulation), reference_of(name))
@@ -81,7 +81,7 @@ def _setups(names: list[Name]) -> dict[Name, ShotSetup]:
 
 def rows(reuse: bool) -> dict[str, float]:
     names = [*flat_names(200, 110, 110, 12, 100), *(("weathered", seed) for seed in range(40))]
-    names += [("soil", seed) for seed in range(24)]
+    names += [(kind, seed) for kind, count in (("soil", 24), ("among beds", 60), ("seam", 14)) for seed in range(count)]
     runs = remembered("rows", lambda: measured(_measure_rows, names), reuse)
     runs += remembered(
         "hard rows", lambda: measured(_measure_rows, [("hard", each) for each in range(len(ROW_CASES))]), reuse

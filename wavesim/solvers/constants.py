@@ -11,8 +11,10 @@ class RowLaws:
     interfaces: float = 0.034
     thin_beds: float = 0.035
     points: float = 0.0034
+    bed_strains: float = 0.05
     guided_waves: float = 0.0014
     trapped_waves: float = 1.3e-05
+    trapped_on_slopes: float = 1e-4
     surface: float = 0.026
     rayleigh_waves: float = 0.00044
     surface_beds: float = 0.023
@@ -28,12 +30,13 @@ class RowLaws:
 
 @dataclass(frozen=True)
 class ContactLaws:
-    """The factor of each law of `contact_sizes`, in `staggered/design/accuracy_warnings.py`."""
+    """The factor of each law of `contact_sizes`, in `staggered/design/contact_errors.py`."""
 
     overlap: float = 7.4
     corner_strains: float = 1.2
     corner_motion: float = 0.11
     slope_strains: float = 0.051
+    smooth_strains: float = 0.015
     slope_motion: float = 0.015
 
 

@@ -20,7 +20,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 import scipy.signal
-from scipy.spatial import KDTree
 
 from wavesim.arrays import FloatArray, IntArray
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
@@ -84,12 +83,9 @@ def _of_interfaces(setup: ShotSetup, x: FloatArray, z: FloatArray, rough: FloatA
     reach = (POINT.half_width + _SMOOTHING) * cell
     along, down = ((each.min() - reach, each.max() + reach) for each in (x, z))
     found = contacts_in(setup, along, down, cell, least_dip=-1.0)
-    pairs = KDTree(np.column_stack([x, z])).sparse_distance_matrix(
-        KDTree(np.column_stack([found.x, found.z])), reach, output_type="ndarray"
-    )
-    point, contact, doubled = pairs["i"], pairs["j"], 1e-9 * np.exp(2j * rough)
+    (point, contact, distance), doubled = found.near(x, z, reach), 1e-9 * np.exp(2j * rough)
     directions = np.exp(2j * found.dip[contact])
-    weights = found.step[contact] * (1 + (pairs["v"] / cell) ** 2) ** -1.5
+    weights = found.step[contact] * (1 + (distance / cell) ** 2) ** -1.5
     np.add.at(doubled, point, weights * directions * (np.abs(np.angle(directions / doubled[point])) < 2 * _AGREEING))
     return np.angle(doubled) / 2
 

@@ -8,6 +8,7 @@ W is POINT, a band-limited delta function. A derivative along x is put on W. Bes
 interface the weights along z are one-sided.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,9 @@ from wavesim.survey.sinc import WindowedSinc
 # PASSBAND times Nyquist.
 POINT = WindowedSinc(half_width=12, shape=8.0, cutoff=0.83)
 PASSBAND = 0.68
+SMOOTHER = 1.5  # times as wide is the main lobe of the stencil that keeps out the ripples along a dipping contact
+_SMOOTH_POINT = replace(POINT, cutoff=POINT.cutoff / SMOOTHER)
+NEAR_CELLS = POINT.half_width + 3  # Within these, a receiver's stencil overlaps the middle of the source's.
 _STEP = 0.01  # cells, over which one-sided weights are differenced
 _RIPPLE_BAND, _RIPPLE_DAMPING = 1.0, 0.1  # radians a cell; and the penalty on the change
 
@@ -54,18 +58,23 @@ class Stencils(NamedTuple):
     along_x: FloatArray
 
 
+def point_kernel(frame: Frame) -> WindowedSinc:
+    """The band-limited delta function of the points on this grid."""
+    return _SMOOTH_POINT if frame.has_smooth_points else POINT
+
+
 def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: FloatArray | None = None) -> Stencils:
     """The stencils of probes, each with its x. Derivatives are per cell along x, and per metre along z.
 
     They are exact, or else taken with the method's own `differences` (x and z, pairs), so that an explosion sends out
     no shear.
     """
-    grid = frame.grid
+    grid, kernel = frame.grid, point_kernel(frame)
     field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
     x_stagger, z_stagger = np.array(list(STAGGER.values()))[field].T
     depth = np.array([probe.z for probe, _ in probes])
     row, z = _window(grid.z, depth, z_stagger)
-    along_z, (across, down) = POINT(z), (None, None) if differences is None else differences
+    along_z, (across, down) = kernel(z), (None, None) if differences is None else differences
     for fluid_solid in frame.fluid_solids:
         inside = (depth - fluid_solid.depth) * fluid_solid.solid.step / grid.z.spacing
         for index in np.flatnonzero((field == VX) & (inside >= -0.5) & (inside < POINT.half_width)):
@@ -80,21 +89,21 @@ def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: Float
     column, x = _window(grid.x, np.array([x + probe.shift for probe, x in probes]), x_stagger)
     along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
     for order in np.unique(orders):
-        along_x[orders == order] = _derivative(x[orders == order], order, across)
+        along_x[orders == order] = _derivative(kernel, x[orders == order], order, across)
     if (gradient := (orders == 1) & (field == SZZ)).any():
-        along_x[gradient] += _against_ripple(along_x[gradient], x[gradient, 0], across)
+        along_x[gradient] += _against_ripple(kernel, along_x[gradient], x[gradient, 0], across)
     # A uniform pressure must have no gradient at all, or its integral over time would drift.
     of_uniform = np.where(orders > 0, along_x.sum(axis=1), 0)
-    along_x -= (of_uniform / POINT(x).sum(axis=1))[:, None] * POINT(x)
+    along_x -= (of_uniform / kernel(x).sum(axis=1))[:, None] * kernel(x)
     return Stencils(field, row, column, along_z.astype(frame.dtype), along_x.astype(frame.dtype))
 
 
-def _derivative(distance: FloatArray, order: int, differences: FloatArray | None) -> FloatArray:
+def _derivative(kernel: WindowedSinc, distance: FloatArray, order: int, differences: FloatArray | None) -> FloatArray:
     if differences is None or not order:
-        return POINT(distance, order)
+        return kernel(distance, order)
     # Each row of distances is its first less whole cells, so the shifted rows are windows on one longer row.
     longer = distance[:, :1] + len(differences) - 0.5 - np.arange(distance.shape[1] + 2 * len(differences) - 1)
-    windows = sliding_window_view(_derivative(longer, order - 1, differences), 2 * len(differences), axis=1)
+    windows = sliding_window_view(_derivative(kernel, longer, order - 1, differences), 2 * len(differences), axis=1)
     return windows @ np.append(differences[::-1], -differences)
 
 
@@ -108,25 +117,28 @@ def _derivative_down(
     differences: FloatArray | None,
 ) -> FloatArray:
     """The weights of a first or second derivative along z [1/m]. Near a boundary they are one-sided."""
-    dz, weights = frame.grid.z.spacing, _derivative(distance, order, differences)
+    kernel = point_kernel(frame)
+    dz, weights = frame.grid.z.spacing, _derivative(kernel, distance, order, differences)
     for boundary in frame.boundaries:
         near = (row <= boundary.row + 1) & (row + distance.shape[1] > boundary.row)
         away = np.where((depth[near] >= boundary.depth) | boundary.closure.is_free, _STEP, -_STEP)
-        three = [POINT(distance[near] + count * away[:, None]) for count in range(3)]
+        three = [kernel(distance[near] + count * away[:, None]) for count in range(3)]
         for count, each in enumerate(three):
             boundary.keep_to_side(each, row[near], field[near], depth[near] + count * away * dz, dz)
         weights[near] = np.tensordot([-1.5, 2, -0.5] if order == 1 else [1, -2, 1], three, 1) / away[:, None] ** order
     return weights / dz**order
 
 
-def _against_ripple(weights: FloatArray, position: FloatArray, differences: FloatArray | None) -> FloatArray:
+def _against_ripple(
+    kernel: WindowedSinc, weights: FloatArray, position: FloatArray, differences: FloatArray | None
+) -> FloatArray:
     """The least change that gives a derivative one gain for long waves, wherever in a cell its `position` lies.
 
     vx in a fluid is read as such a derivative of the pressure, and the short gauge of a fibre magnifies any ripple.
     """
     k, fine = np.linspace(0.02, _RIPPLE_BAND, 40)[:, None], np.linspace(-POINT.half_width, POINT.half_width, 481)
     slope = k if differences is None else 2 * np.sin(k * (np.arange(len(differences)) + 0.5)) @ differences[:, None]
-    wanted = 1j * slope * (np.cos(k * fine) @ POINT(fine)[:, None] * (fine[1] - fine[0])) * np.exp(1j * k * position)
+    wanted = 1j * slope * (np.cos(k * fine) @ kernel(fine)[:, None] * (fine[1] - fine[0])) * np.exp(1j * k * position)
     waves = np.exp(1j * k * np.arange(weights.shape[1]))
     return damped_least_squares(waves / k, (wanted - waves @ weights.T) / k, _RIPPLE_DAMPING).T
 

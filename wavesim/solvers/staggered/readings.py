@@ -31,7 +31,7 @@ from wavesim.earth.medium import Medium
 from wavesim.earth.stiffness import Stiffness, voigt
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.staggered.contact_dips import contact_dips
-from wavesim.solvers.staggered.points import POINT, Probe
+from wavesim.solvers.staggered.points import POINT, Probe, point_kernel
 from wavesim.solvers.staggered.sampled_model import Frame
 from wavesim.solvers.timedomain.plane_layers import layers_across
 from wavesim.survey.source import Source
@@ -122,7 +122,7 @@ class Readings:
     def __init__(self, setup: ShotSetup, framing: ShotSetup, frame: Frame, omega: ComplexArray) -> None:
         dz, self._closed = frame.grid.z.spacing, np.array([boundary.depth for boundary in frame.boundaries])
         self._dz, self._sh, self._d_dt = dz, setup.run.source.is_sh, 1j * omega
-        self._frequency = omega / (2 * np.pi)
+        self._frequency, self._kernel = omega / (2 * np.pi), point_kernel(frame)
         self._setup, self._dx, (x, z) = setup, frame.grid.x.spacing, setup.points
         dips = contact_dips(framing, x, z, self._dx, dz).dip
         self._dips = dict(zip((x + 1j * z).tolist(), dips.tolist(), strict=True))
@@ -190,7 +190,7 @@ class Readings:
             foot = complex(foot.real, max(foot.imag, top))
             sides = (self._rock(side, direction) for side in media[index : index + 2])
             above, below = (self._slopes(self._smooth_state(side, foot)) for side in sides)
-            deficit = cell * POINT.ramp_deficit((own - depths[index]) / cell)
+            deficit = cell * self._kernel.ramp_deficit((own - depths[index]) / cell)
             for name in fields:
                 if name != "vx" or not (above.medium.is_fluid or below.medium.is_fluid):
                     fields[name] += (getattr(below, name) - getattr(above, name)) * deficit

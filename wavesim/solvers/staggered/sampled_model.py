@@ -132,6 +132,7 @@ class Frame:
     dtype: np.dtype
     fluid_solids: list[FluidSolidInterface]
     boundaries: tuple[Boundary, ...]
+    has_smooth_points: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.design.domain import GridPlan, plan_grid
 from wavesim.solvers.staggered.design.gridded import follows_dips
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
-from wavesim.solvers.staggered.points import POINT
+from wavesim.solvers.staggered.points import NEAR_CELLS, POINT
 from wavesim.solvers.staggered.propagator import Propagator, source_size
 from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
 from wavesim.solvers.staggered.sampling.gridded import sample_gridded
@@ -41,8 +41,7 @@ from wavesim.solvers.timedomain.stepping import (
 )
 from wavesim.solvers.timedomain.time_axis import series_memory
 
-# Within these, a receiver's stencil overlaps the middle of the source's; and any of it, which a strict tolerance feels.
-_NEAR_CELLS, _TOUCHING_CELLS = POINT.half_width + 3, 2 * POINT.half_width + 4
+_TOUCHING_CELLS = 2 * POINT.half_width + 4  # Within these two stencils overlap at all, which a strict tolerance feels.
 _STENCIL_BYTES = 48 * (2 * POINT.half_width) ** 2  # while the finite differences turn one into a sparse matrix
 
 
@@ -99,7 +98,7 @@ class GridDesign:
     @cached_property
     def near_zone(self) -> NearZone:
         dx, dz = self.grid_plan.grid.x.spacing, self.grid_plan.grid.z.spacing
-        cells = _TOUCHING_CELLS if ErrorBudget.of(self.setup.run.solver).is_strict else _NEAR_CELLS
+        cells = _TOUCHING_CELLS if ErrorBudget.of(self.setup.run.solver).is_strict else NEAR_CELLS
         setup, across, down = self.setup, cells * dx, cells * max(dz, dx / 2)
         is_near = np.append(setup.nearest < math.hypot(across, down), np.ones(len(setup.elements.x), bool))
         x, z = (each[is_near] for each in setup.points)
@@ -141,7 +140,7 @@ class GridDesign:
             Propagator(
                 each,
                 self.framing,
-                model.frame,
+                replace(model.frame, has_smooth_points=self.grid_plan.at_contacts.is_smooth),
                 scheme.time_axis(each, dt),
                 scheme.launcher(each, model, dt),
                 scheme.differences,
@@ -212,4 +211,4 @@ class GridDesign:
         seconds += COSTS.grid_depth * drives + self._sampling_seconds()
         notes, of_precision = precision_remarks(setup)
         warnings = (*self.grid_plan.warnings, *self.attenuation.warnings(), *step.warnings, *of_precision)
-        return Plan(scheme.name, details, memory, seconds, warnings, tuple(notes))
+        return Plan(scheme.name, details, memory, seconds, warnings, (*self.grid_plan.at_contacts.notes(), *notes))

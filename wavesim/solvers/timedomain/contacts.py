@@ -6,8 +6,9 @@ The planners mostly judge a model by vertical columns through it, and a steep co
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from wavesim.arrays import BoolArray, FloatArray
+from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.earth.grid import cells_of, column_chunks
 from wavesim.earth.gridded_model import GriddedModel, is_fluid_at
 from wavesim.earth.interface import Interface
@@ -33,6 +34,12 @@ class Contacts(NamedTuple):
 
     def where(self, is_kept: BoolArray) -> "Contacts":
         return Contacts(*(each[is_kept] for each in self))
+
+    def near(self, x: FloatArray, z: FloatArray, reach: float) -> tuple[IntArray, IntArray, FloatArray]:
+        """For each pair of a point [m] and one of these within `reach` [m]: their two indices, and their distance."""
+        points, own = KDTree(np.column_stack([x, z])), KDTree(np.column_stack([self.x, self.z]))
+        pairs = points.sparse_distance_matrix(own, reach, output_type="ndarray")
+        return pairs["i"], pairs["j"], pairs["v"]
 
 
 def contacts_in(setup: ShotSetup, along: Span, down: Span, spacing: float, least_dip: float) -> Contacts:

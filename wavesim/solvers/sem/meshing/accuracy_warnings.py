@@ -7,7 +7,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
@@ -75,17 +74,19 @@ def crossing_sizes(mesher: Mesher) -> dict[str, float]:
     size = np.maximum(sizes.near(sizes.heights, x, z), sizes.near(sizes.widths, x, z))
     along, down = ((each.min() - size.max(), each.max() + size.max()) for each in (x, z))
     found = contacts_in(setup, along, down, size.min() / 4, _LEAST_DIP)
-    is_followed = found.is_vertical & np.isin(found.x, mesher.fault_edges)
+    is_followed = found.is_vertical & np.isin(found.x, mesher.mesh.columns)
     for line in mesher.followed:
         is_followed |= np.abs(np.interp(found.x, mesher.x, line.depths) - found.z) < 1e-3 * size.min()
     found, felt = found.where(~is_followed), np.zeros(len(x))
-    if len(found.x):
-        pairs = KDTree(np.column_stack([x, z])).sparse_distance_matrix(
-            KDTree(np.column_stack(found[:2])), size.max(), output_type="ndarray"
-        )
-        np.maximum.at(
-            felt, pairs["i"], (found.step * np.abs(np.sin(found.dip)))[pairs["j"]] * (1 - pairs["v"] / size[pairs["i"]])
-        )
+    point, contact, distance = found.near(x, z, size.max())
+    # A vertical contact counts only in the point's own column, whose width may be far under the size allowed there.
+    edges = mesher.mesh.columns
+    column, other = (np.searchsorted(edges, each, "right").clip(1, len(edges) - 1) - 1 for each in (x, found.x))
+    inside = (column[point] == other[contact]) * np.minimum(np.diff(edges)[column] / size, 1)[point]
+    shares = np.where(found.is_vertical[contact] & np.isin(found.x, mesher.rock.faults())[contact], inside, 1)
+    np.maximum.at(
+        felt, point, (found.step * np.abs(np.sin(found.dip)))[contact] * (1 - distance / size[point]) * shares
+    )
     squares, is_strain = point_weights(setup) * felt**2, reads_strain(setup)
     return {"mesh_strains": math.sqrt(squares @ is_strain), "mesh_motion": math.sqrt(squares @ ~is_strain)}
 
@@ -95,6 +96,7 @@ def _beside_crossings(mesher: Mesher) -> Iterator[str]:
     if error > mesher.setup.run.solver.tolerance:
         problem = "a source or receiver lies beside a dipping interface that the mesh cannot follow"
         mend = f"move it {mesher.sizes.near(mesher.sizes.heights, *mesher.setup.points).max():.2g} m from there"
+        mend += ', or use method = "fd"'
         yield f"{problem}, which may put the traces off by {percent(min(error, 1))}; {mend}"
 
 

@@ -19,6 +19,7 @@ def column_edges(
     x: FloatArray,
     widths: FloatArray,
     lines: Sequence[FloatArray],
+    fixed: list[float],
     faults: Iterable[float],
     sources: FloatArray,
     source_share: float,
@@ -26,11 +27,12 @@ def column_edges(
 ) -> FloatArray:
     """For the most `widths` [m] at `x`, and these `lines` [m] there. Columns narrow where a line bends too much.
 
-    One that holds any of the `sources` [m] has `source_share` of that width. The rms distance from a line to its
+    The `fixed` edges are kept, and those at other `faults` [m] are added where there is room.
+    A column that holds any of the `sources` [m] has `source_share` of that width. The rms distance from a line to its
     polynomial may be the share `fit` of it.
     """
     lines = [each for each in lines if np.ptp(each)]
-    allowed, fixed = widths, fixed_edges(x, widths, [*faults, *kinks(x, lines, _KINK)])
+    allowed, fixed = widths, with_edges(fixed, x, NARROWEST * widths, [*faults, *kinks(x, lines, _KINK)])
     for source, size in zip(sources.tolist(), np.interp(sources, x, widths).tolist(), strict=True):
         fixed = round_source(fixed, source, source_share * size, size)
     for _ in range(_ROUNDS + 1):
@@ -44,11 +46,11 @@ def column_edges(
     return edges
 
 
-def fixed_edges(x: FloatArray, widths: FloatArray, places: Iterable[float]) -> list[float]:
-    """The ends of `x`, and each of the `places` [m] in turn that leaves no column much under these `widths` [m]."""
-    fixed = [float(x[0]), float(x[-1])]
+def with_edges(fixed: list[float], x: FloatArray, least: FloatArray, places: Iterable[float]) -> list[float]:
+    """The `fixed` edges, and each of the `places` [m] in turn that leaves no column under the `least` width at `x`."""
+    fixed = list(fixed)
     for place in places:
-        if has_room(fixed, place, NARROWEST * np.interp(place, x, widths)):
+        if has_room(fixed, place, np.interp(place, x, least)):
             bisect.insort(fixed, float(place))
     return fixed
 

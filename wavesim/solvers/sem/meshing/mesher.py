@@ -13,13 +13,13 @@ from wavesim.earth.model import bodies_of
 from wavesim.earth.speeds import RAYLEIGH
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
-from wavesim.solvers.constants import MESH, MESH_SPONGE
+from wavesim.solvers.constants import CROSSINGS, MESH, MESH_SPONGE
 from wavesim.solvers.error_budget import ErrorBudget, top_frequency
 from wavesim.solvers.sem.absorbing import ElementSponge
 from wavesim.solvers.sem.gll import basis_of
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
-from wavesim.solvers.sem.meshing.columns import column_edges, fixed_edges, kinks
-from wavesim.solvers.sem.meshing.division import divided, round_source
+from wavesim.solvers.sem.meshing.columns import column_edges, kinks, with_edges
+from wavesim.solvers.sem.meshing.division import NARROWEST, divided, round_source
 from wavesim.solvers.sem.meshing.lines import MeshLine, fixed_lines, refuse_slivers, with_reflectors
 from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, SizeMap, crossing_time, in_elements, sharpening
 from wavesim.solvers.sem.meshing.thin_zones import with_thin_zones
@@ -27,7 +27,7 @@ from wavesim.solvers.sem.rock.base import Rock, zones_at
 from wavesim.solvers.sem.rock.gridded import GriddedRock
 from wavesim.solvers.sem.rock.layered import STEEPEST_ROW, LayeredRock
 from wavesim.solvers.sem.storage import WIDTH
-from wavesim.solvers.timedomain.contacts import Contacts, contacts_in
+from wavesim.solvers.timedomain.contacts import Contacts, contacts_in, point_weights, reads_strain
 from wavesim.solvers.timedomain.echoes import Span, cusp_allowance, echo_spans, given_bounds
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 from wavesim.solvers.timedomain.sponge_echo import SpongeEcho
@@ -35,6 +35,7 @@ from wavesim.solvers.timedomain.sponge_echo import SpongeEcho
 _FEWEST_SPONGE_NODES, _MOST_SPONGE_NODES = 24, 120
 _CORNER = 25.0  # degrees
 _ACROSS_A_BODY, _LEAST_SHARE = 0.4, 0.1  # an element there, as a share of the body and of its usual size
+_BESIDE_A_POINT = 0.1  # of an element: the narrowest column between faults, which shortens the time step as much
 _SPARE = 1.25  # times the size that the direct wave needs, to which its own run keeps the elements as they are
 _MOST_ELEMENTS = 300_000  # along one axis
 
@@ -72,7 +73,8 @@ class Mesher:
         widths = self.needed_widths if setup.run.solver.dx is None else self._given("dx", self.x)
         lines = [line.depths for line in self.followed]
         source, fit = (np.unique(setup.elements.x), self._source_share), ErrorBudget.of(setup.run.solver).relief
-        columns = column_edges(basis, self.x, widths, lines, [*self.fault_edges, *self.rock.faults()], *source, fit)
+        fixed = [float(self.x[0]), *self.fault_edges.tolist(), float(self.x[-1])]
+        columns = column_edges(basis, self.x, widths, lines, fixed, self.rock.faults(), *source, fit)
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
         sizes = self.sizes
 
@@ -202,9 +204,33 @@ class Mesher:
     @cached_property
     def fault_edges(self) -> FloatArray:
         """The x [m] of the vertical contacts that get the edge of a column."""
-        sizes = self.plain_sizes
-        widths = np.interp(self.x, sizes.x, sizes.widths.min(axis=1))
-        return np.array(fixed_edges(self.x, widths, self.rock.faults())[1:-1])
+        sizes, x = self.plain_sizes, self.x
+        widths = (
+            np.interp(x, sizes.x, sizes.widths.min(axis=1))
+            if self.setup.run.solver.dx is None
+            else self._given("dx", x)
+        )
+        fixed = with_edges([x[0], x[-1]], x, _BESIDE_A_POINT * widths, self._faults_beside_points(widths.max()))
+        return np.array(with_edges(fixed, x, NARROWEST * widths, self.rock.faults())[1:-1])
+
+    def _faults_beside_points(self, reach: float) -> FloatArray:
+        """The x [m] of the faults that would spoil a reading from within its element, the most harmful first."""
+        setup, faults, (x, z) = self.setup, self.rock.faults(), self.setup.points
+        if not len(faults):
+            return faults
+        along, down = ((each.min() - reach, each.max() + reach) for each in (x, z))
+        found = contacts_in(setup, along, down, reach / 4, STEEPEST_ROW)
+        found = found.where(found.is_vertical & np.isin(found.x, faults))
+        point, contact, distance = found.near(x, z, reach)
+        laws = np.where(reads_strain(setup), CROSSINGS.mesh_strains, CROSSINGS.mesh_motion) * np.sqrt(
+            point_weights(setup)
+        )
+        harm = laws[point] * found.step[contact] * (1 - distance / reach)
+        worst = np.zeros(len(x))
+        np.maximum.at(worst, point, harm)
+        if np.linalg.norm(worst) < ErrorBudget.of(setup.run.solver).elements:
+            return faults[:0]
+        return found.x[contact[np.argsort(np.abs(found.x[contact] - x[point]) / laws[point], kind="stable")]]
 
     @cached_property
     def steep_crossings(self) -> Contacts:

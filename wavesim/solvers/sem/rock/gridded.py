@@ -35,10 +35,11 @@ from wavesim.solvers.sem.rock.base import (
     row_bounds,
     strips,
 )
+from wavesim.solvers.timedomain.contacts import contacts_in
 
 _FINE = 0.75  # of `spacing`
 _DIP_SMOOTHING = 1.5  # cells
-_LEVEL_SHARE = 0.3  # of the columns, in which a contrast must lie at one depth for the rows to follow it
+_LEVEL_SHARE = 0.3  # of the columns or rows, along which a contrast must run straight for the mesh to follow it
 _MOST_REFLECTORS = 50
 
 
@@ -73,7 +74,7 @@ class GriddedRock:
         return corners_of(lines, (self._x[0], self._x[-1]))
 
     def faults(self) -> FloatArray:
-        return np.zeros(0)
+        return self._faults
 
     def ground(self, x: FloatArray) -> FloatArray | None:
         return self.setup.surface.depth(x) if self.setup.has_free_top else None
@@ -175,6 +176,14 @@ class GriddedRock:
         return self.gridded.grid.x0 + self.gridded.grid.dx * np.arange(
             self.gridded.columns.start, self.gridded.columns.stop
         )
+
+    @cached_property
+    def _faults(self) -> FloatArray:
+        gridded = self.gridded
+        found = contacts_in(self.setup, *gridded.bounds, gridded.grid.dz, least_dip=0.0)
+        x, column, counts = np.unique(found.x, return_inverse=True, return_counts=True)
+        sums = np.bincount(column, found.step, len(x)) * (counts >= _LEVEL_SHARE * (len(self._cuts) + 1))
+        return x[np.argsort(-sums, kind="stable")[: min(_MOST_REFLECTORS, np.count_nonzero(sums))]]
 
     @cached_property
     def _cuts(self) -> FloatArray:

@@ -1,6 +1,5 @@
 """Warnings for what a grid will not get right. `python -m validation.limits` measures the sizes that they give."""
 
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -12,21 +11,18 @@ from wavesim.earth.layered_model import LayeredModel
 from wavesim.earth.model import horizons_of, is_level, layered_model_of
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
-from wavesim.solvers.constants import CONTACTS
 from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down, top_frequency
-from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.design.bodies import of_ringing_bodies, of_small_bodies
+from wavesim.solvers.staggered.design.contact_errors import ContactErrors
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
 from wavesim.solvers.staggered.design.sea_floor import Treatment, has_dipping_sea_floor
 from wavesim.solvers.staggered.design.spacing import Needs, dz_within_budget, thinnest_between_sea_floors
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.points import POINT
-from wavesim.solvers.timedomain.contacts import point_weights, reads_strain
 from wavesim.solvers.timedomain.echoes import LEFT_OUT
 
 _SEM = 'method = "sem"'
-_NEARLY_LEVEL = np.radians(25)  # Under this dip, level layers stand for a contact more and more closely.
 _GAS_RATIO = 100.0  # of densities
 _PRESSURE_IN_ROCK = 0.002  # the misfit that a finer grid hardly lowers
 _CAUSES = {
@@ -34,8 +30,10 @@ _CAUSES = {
     "interfaces": "a strong contrast",
     "thin_beds": "a thin bed",
     "points": "a source or receiver beside an interface",
+    "bed_strains": "a source or receiver in a thin bed",
     "guided_waves": "waves along an interface",
     "trapped_waves": "waves that ring in a slow layer",
+    "trapped_on_slopes": "waves that ring in a slow, dipping layer",
     "surface": "the free surface",
     "rayleigh_waves": "surface waves",
     "surface_beds": "surface waves along a thin top layer",
@@ -57,6 +55,7 @@ def accuracy_warnings(
     needs: Needs,
     floors: Floors,
     fitted: Callable[[float], Floors],
+    at_contacts: ContactErrors,
 ) -> Iterator[str]:
     """The grid holds the layers `inside` and these `floors`. Rows of a dz of its own choice hold them as `fitted`."""
     setup, budget = errors.setup, ErrorBudget.of(errors.setup.run.solver)
@@ -84,7 +83,7 @@ def accuracy_warnings(
     yield from of_small_bodies(setup, grid)
     if grid.z.spacing <= TOO_COARSE * needs.dz:
         yield from _of_rows(errors, grid.z.spacing, floors, fitted)
-    yield from _near_contacts(setup, grid.x.spacing, grid.z.spacing)
+    yield from at_contacts.warnings()
 
 
 def _size(error: float) -> str:
@@ -146,43 +145,3 @@ def _at_sloping_sea_floors(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[st
 def _distances(interface: Interface, x: FloatArray, z: FloatArray) -> FloatArray:
     """[m] from each point to the interface, which goes on level beyond its ends."""
     return np.minimum(np.abs(interface.depth(x) - z), distance_to_sides(interface.x + 1j * interface.z, x + 1j * z))
-
-
-def contact_sizes(setup: ShotSetup, dx: float, dz: float) -> dict[str, float]:
-    """The error laws, without their constants, for points near contacts that are neither level nor vertical.
-
-    A point is read in the frame of one direction. Contacts that cross it, as at a corner, leak into its stencil. Along
-    a dipping contact P-SV stresses are interpolated between nodes, which leaves a thin layer of error. In both cases
-    a strain is off in proportion to the contrast, and the motion by that times the phase across a cell. The near-source
-    correction knows only level layers, so a strain near the source also keeps the grid's error in the contact's echo.
-    """
-    dips = contact_dips(setup, *setup.points, dx, dz)
-    weights = point_weights(setup)
-    phase = 2 * np.pi * setup.pulse.frequency_for_errors(1) * max(dx, dz) / setup.slowest[setup.source_layer]
-    is_strain, corners = reads_strain(setup), weights * dips.crossing**2
-    slopes = weights * dips.strength**2 * np.abs(np.sin(2 * dips.dip)) * (not setup.run.source.is_sh)
-    count, cells = len(setup.x), setup.nearest / max(dx, dz)
-    uncorrected = dips.strength * np.minimum(np.abs(dips.dip) / _NEARLY_LEVEL, 1)
-    overlap = np.where(cells < POINT.half_width, 1 / (1 + cells**2), 0)
-    near = (
-        np.maximum(uncorrected[:count], uncorrected[count:].max())
-        * overlap
-        * (is_strain[:count] | is_strain[count:].any())
-    )
-    return {
-        "overlap": math.sqrt(weights[:count] @ near**2),
-        "corner_strains": math.sqrt(corners @ is_strain),
-        "corner_motion": phase * math.sqrt(corners @ ~is_strain),
-        "slope_strains": math.sqrt(slopes @ is_strain),
-        "slope_motion": phase * math.sqrt(slopes @ ~is_strain),
-    }
-
-
-def _near_contacts(setup: ShotSetup, dx: float, dz: float) -> Iterator[str]:
-    errors = {name: getattr(CONTACTS, name) * size for name, size in contact_sizes(setup, dx, dz).items()}
-    if (error := math.hypot(*errors.values())) > setup.run.solver.tolerance:
-        is_corner = (cause := max(errors, key=errors.__getitem__)).startswith("corner")
-        place = "a corner, or among contacts of different dips" if is_corner else "a dipping interface"
-        who = "the source and a receiver close to it lie" if cause == "overlap" else "a source or receiver lies"
-        problem = f"{who} near {place}, which may put the traces off {_size(error)}"
-        yield f"{problem}; move it a few cells further away, or use {_SEM}"

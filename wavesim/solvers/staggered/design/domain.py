@@ -17,6 +17,7 @@ from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.constants import GRID_SPONGE
 from wavesim.solvers.staggered.design.accuracy_warnings import accuracy_warnings
 from wavesim.solvers.staggered.design.bodies import spacing_for_bodies
+from wavesim.solvers.staggered.design.contact_errors import ContactErrors
 from wavesim.solvers.staggered.design.gridded import gridded_spacing
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, has_dipping_sea_floor, sea_floors
@@ -42,6 +43,7 @@ class GridPlan:
     needs: Needs
     warnings: tuple[str, ...]
     floors: Floors  # how it holds each level fluid-solid interface
+    at_contacts: ContactErrors
     stretch: Stretch | None = None
 
     @property
@@ -84,7 +86,10 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     needs = needed_spacing(errors, x_span, resolution, fitted)
     needs = gridded_spacing(setup, needs, resolution) if isinstance(setup, GriddedSetup) else needs
     needs = spacing_for_bodies(setup, needs, x_span, z_span)
-    dx, dz = solver.dx or needs.dx, solver.dz or _fitting_sea_floors(setup, needs.dz, on_rows)
+    dx, dz = solver.dx or needs.dx, solver.dz or needs.dz
+    refines = not (solver.dx or solver.dz or _has_sloping_sea_floor(setup))
+    at_contacts = ContactErrors.planned(setup, dx, dz, min(needs.dx / dx, needs.dz / dz), refines)
+    dx, dz = dx / at_contacts.finer, solver.dz or _fitting_sea_floors(setup, dz / at_contacts.finer, on_rows)
     x_domain = _domain(given_bounds(setup, solver.x, x_span), x_span, x, dx)
     z_domain = _domain(given_bounds(setup, solver.z, z_span), z_span, z, dz)
     echo = SpongeEcho.of(setup, (dx, dz), GRID_SPONGE)
@@ -101,7 +106,7 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     bounds = solver.z or grid.z.domain
     layered = setup.layered.within((-np.inf, bounds[1]) if setup.has_free_top else bounds)
     treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in floors if _holds(layered, floor)}
-    warnings = tuple(accuracy_warnings(errors, layered, grid, needs, treatments, fitted))
+    warnings = tuple(accuracy_warnings(errors, layered, grid, needs, treatments, fitted, at_contacts))
     whole = _without_surface(grid) if setup.keeps_ghost else grid
     direct_grid = StaggeredGrid(
         _round_points(whole.x, x, echo.for_direct_wave(x_cells), lambda n: padded(n, "x")),
@@ -112,18 +117,23 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     warnings = (*warnings, *echo.warnings(grid.thinnest_sponge))
     # The direct wave's run has no fast rock, so it could not share a sponge of stretched rows.
     shares_sponges = not setup.run.recording.direct_wave and echo.for_direct_wave(z_cells) is None
-    keeps_rows = not is_local or solver.dz or solver.z or setup.run.snapshots or shares_sponges
+    keeps_rows = not is_local or solver.dz or solver.z or setup.run.snapshots or shares_sponges or at_contacts.is_smooth
     stretch = None if keeps_rows else stretch_of(errors, treatments, z_axis, resolution)
     grid = replace(grid, z=stretch.rows) if stretch else grid
-    return GridPlan(grid, direct_grid, layered, needs, warnings, treatments, stretch)
+    return GridPlan(grid, direct_grid, layered, needs, warnings, treatments, at_contacts, stretch)
 
 
 def _suits_closure(floor: SeaFloor) -> bool:
     """A closure runs right across the grid, and has no terms for a tilt."""
     setup = floor.setup
+    is_tilted = setup.is_tilted if isinstance(setup, GriddedSetup) else setup.layered.media[floor.solid].tilt
+    return not (is_tilted or _has_sloping_sea_floor(setup))
+
+
+def _has_sloping_sea_floor(setup: ShotSetup) -> bool:
     if isinstance(setup, GriddedSetup):
-        return not setup.is_tilted and bool(np.isin(setup.gridded.fluid_share, (0, 1)).all())
-    return not (has_dipping_sea_floor(setup.layered) or setup.layered.media[floor.solid].tilt)
+        return not np.isin(setup.gridded.fluid_share, (0, 1)).all()
+    return has_dipping_sea_floor(setup.layered)
 
 
 def _holds(layered: LayeredModel, floor: SeaFloor) -> bool:

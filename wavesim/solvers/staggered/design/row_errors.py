@@ -8,9 +8,11 @@ a guided wave's path:
     interfaces         r g (k dz)^3        its mixing of two rocks; k is for the softer modulus and higher density
     thin_beds          r g (k dz)^2        where the filters of a bed's two walls overlap
     points             g (k dz)^2          the kink in the field, read by a source or a receiver beside it
+    bed_strains        g (k dz)^2          the same in a strain, where the kinks of a thin bed's two walls overlap
     guided_waves       g R (k dz)^2        along an interface, or with m for g trapped between two
     trapped_waves      m^2 R (k dz)^2      trapped by a strong contrast; m = 4 sinh^2(g / 2), as the filter's
                                            ripple leaves some of the stiffer modulus in the softer rock
+    trapped_on_slopes  m^2 R k dz sin 2a   the same at a dip a, whose coupling of strains fades near Nyquist
     surface            (k dz)^4            a free surface's closure
     rayleigh_waves     R (k dz)^6          and the phase of a wave along it
     surface_beds       g R (k dz)^2        that wave, along an interface among the rows that are not filtered
@@ -48,6 +50,7 @@ from wavesim.solvers.staggered.design.sea_floor import (
 )
 from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 from wavesim.solvers.staggered.points import POINT
+from wavesim.solvers.timedomain.contacts import reads_strain
 from wavesim.solvers.timedomain.echoes import echo_sizes, echo_strength, log_contrasts
 from wavesim.survey.symmetry import is_explosive
 
@@ -61,14 +64,15 @@ class RowErrors:
     """For one shot. The arrays have a value for each interface, as it lies in the set-up's column.
 
     A body or an outcrop may lie far from that, so the column through each is judged too. So are some `sections` across
-    steep contacts, where the columns of the grid do what its rows do for level ones.
+    steep contacts, where the columns of the grid do what its rows do for level ones. Each of those has been turned
+    level from its `dip` [rad].
     """
 
-    def __init__(self, setup: ShotSetup, sections: Iterable[ShotSetup] = ()) -> None:
+    def __init__(self, setup: ShotSetup, sections: Iterable[tuple[ShotSetup, float]] = (), dip: float = 0.0) -> None:
         source, layered = setup.run.source, setup.layered
         self.setup, self._depths = setup, setup.column_depths
         self._others = [RowErrors(replace(setup, column=x)) for x in _other_columns(setup)]
-        self._sections = [RowErrors(each) for each in sections]
+        self._sections = [RowErrors(section, dip=own) for section, own in sections]
         self._is_fluid_solid = np.diff(layered.is_fluid())
         self._steps = np.abs(log_contrasts(setup)).max(axis=1)
         self._echoes = echo_sizes(setup)
@@ -80,6 +84,11 @@ class RowErrors:
         some = slice(None, None, 1 + len(setup.x) // _MOST_RECEIVERS)
         self._to_source = np.abs(setup.interface_depths(setup.elements.x) - setup.elements.z).min(axis=1)
         self._to_receivers = np.abs(setup.interface_depths(setup.x[some]) - setup.z[some])
+        is_strain = reads_strain(setup)
+        self._strains = is_strain[len(setup.x) :].any(), is_strain[: len(setup.x)][some]
+        beside = (source.x if setup.column is None else setup.column) + setup.wavelength * np.array([-0.5, 0.5])
+        dips = dip + np.arctan2(np.diff(setup.interface_depths(beside))[:, 0], setup.wavelength)
+        self._slopes = np.abs(np.sin(2 * dips)).round(12)
         # An explosion's shear waves come from conversion, which has one leg as P.
         is_converted = is_explosive(source) and all(
             each.stiffness(1.0).is_isotropic for each in set(setup.source_media)
@@ -134,7 +143,7 @@ class RowErrors:
         steps, cells = self._steps * is_averaged, np.minimum(self._beds / dz, 1)
         reflected = np.where(self._is_fluid_solid, 1, np.tanh(self._steps)) * steps / self._record
         overlap = np.exp(-2 * self._beds / (FILTER.half_width * dz))
-        points = self._nearness(2 * dz)
+        points, strains = self._nearness(2 * dz), self._nearness(dz / 2, *self._strains)
         # A guided wave that is evanescent from the interface must be driven and read through its tail.
         decay = self._omega[1] * shear / 2
         tails = np.sqrt(np.exp(-decay * self._to_source) * _rms(np.exp(-decay[:, None] * self._to_receivers)))
@@ -148,8 +157,11 @@ class RowErrors:
             "thin_beds": _norm(reflected * overlap * np.sqrt(cells) * phase**2),
             "points": _norm(~self._is_fluid_solid * steps * cells * points * (1 + 3 * overlap) * phase**2)
             / self._record,
+            "bed_strains": _norm(~self._is_fluid_solid * steps * cells * strains * overlap * shear_phase**2)
+            / self._record,
             "guided_waves": _norm(guided),
             "trapped_waves": _norm(ratios * trapped),
+            "trapped_on_slopes": _norm(self._slopes * ratios**2 * self._trapped_radians * cells * shear_phase),
             "surface_beds": _norm(guided * self.setup.has_free_top * (self._depths < FILTERED_DEPTH * dz)),
             "sea_floor_points": _norm(is_averaged * self._is_fluid_solid * points * shear_phase**2),
         }
@@ -195,10 +207,10 @@ class RowErrors:
         """The steps as plain averaging feels them: a bed under a quarter of a cell thick counts for less."""
         return self._steps * np.minimum(4 * self._beds / dz, 1)
 
-    def _nearness(self, reach: Values) -> FloatArray:
-        """From 0 to 2, as the source and the receivers come within this `reach` [m]."""
+    def _nearness(self, reach: Values, of_source: Values = 1, of_receivers: Values = 1) -> FloatArray:
+        """From 0 to 2, as the source and the receivers come within this `reach` [m]. Each counts with its weight."""
         source, receivers = (1 / (1 + (each / reach) ** 2) for each in (self._to_source, self._to_receivers.T))
-        return source + _rms(receivers.T)
+        return of_source * source + _rms(of_receivers * receivers.T)
 
     def _beside(self, slowness: FloatArray, dz: Values) -> FloatArray:
         """The higher of its rms over two cells above and below, so that a very thin bed counts for little."""

@@ -15,9 +15,10 @@ _STEEP = np.radians(25)  # A column through a gentler stack is within a tenth of
 _WAVELENGTHS, _CELLS = 2, 16  # that a section reaches to each side, and into which each is cut for `layers_across`
 
 
-def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[ShotSetup]:
+def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[ShotSetup, float]]:
     """Yield the section through the contact that counts most for the source, and that for the middle receiver.
 
+    Each comes with its dip [rad].
     Only the contacts between these bounds [m] count, and in a model with bodies the gentle ones count too.
     In a gridded model the sections are level lines.
     """
@@ -35,7 +36,7 @@ def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[ShotSe
             lines += [(complex(x[at], z[at]), float(dip[at])) for at in {int(each.argmax()) for each in scores}]
     for place, angle in lines:
         if (section := _section(setup, place, angle)).layered.interfaces:
-            yield section
+            yield section, angle
 
 
 def _section(setup: ShotSetup, place: complex, dip: float) -> ShotSetup:

@@ -154,7 +154,9 @@ class _Resampler:
         gridded, grid = self._gridded, self._gridded.grid
         across = nodes.cells_at(grid.x0 + grid.dx * np.arange(columns.cells.start, columns.cells.stop))
         down = self._frame.grid.z.cells_at(grid.dz * np.arange(gridded.rows.start, gridded.rows.stop))
-        nearest = (np.rint(at).astype(int).clip(0, size - 1) for at, size in zip((down, across), dips.shape, strict=True))
+        nearest = (
+            np.rint(at).astype(int).clip(0, size - 1) for at, size in zip((down, across), dips.shape, strict=True)
+        )
         of_cells = dips[np.ix_(*nearest)].T
         doubled, averages = np.exp(2j * of_cells), self._averages(columns, of_cells)
         for along_x, along_z, (_, turned, _), plain in zip(columns.along, self._down, averages, as_blocks, strict=True):
@@ -175,7 +177,9 @@ class _Resampler:
         step = max(1, _CELLS_AT_ONCE // (columns.cells.stop - columns.cells.start))
         for top in range(0, gridded.rows.stop - gridded.rows.start, step):
             rows = slice(gridded.rows.start + top, min(gridded.rows.start + top + step, gridded.rows.stop))
-            density, matrix, fluid = self._cells(columns.cells, rows, dips[:, top : top + step] if np.ndim(dips) else dips)
+            density, matrix, fluid = self._cells(
+                columns.cells, rows, dips[:, top : top + step] if np.ndim(dips) else dips
+            )
             for is_shear, each, found in zip((False, True), columns.along, parts, strict=True):
                 used = {at: values for at, values in matrix.items() if physics.coupled or (XZ in at) == is_shear}
                 used = as_fluid(_averaged(each, used, fluid, along), fluid[each.nearest], across)

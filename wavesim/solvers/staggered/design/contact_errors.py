@@ -1,0 +1,110 @@
+"""The errors at sources and receivers near contacts that are not level, and the finer grid that lowers them.
+
+A point is read in the frame of one direction, so contacts that cross it, as at a corner, leak into its stencil. Along a
+dipping contact the nodes alias the jump in P-SV stress, which leaves a thin layer of ripples at nearly the Nyquist
+wavenumber. In both cases a strain is off in proportion to the contrast, and the motion by that times the phase across a
+cell. Where the near-source correction cannot take the dip, a strain near the source also keeps the grid's error in the
+contact's echo.
+
+A finer grid alone leaves the ripples as strong as they were. They go if the stencil keeps its width in metres, as it
+then passes less of the grid's band.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wavesim.errors import percent
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.constants import CONTACTS
+from wavesim.solvers.staggered.contact_dips import contact_dips
+from wavesim.solvers.staggered.points import NEAR_CELLS, POINT, SMOOTHER
+from wavesim.solvers.timedomain.contacts import point_weights, reads_strain
+from wavesim.solvers.timedomain.plane_layers import PlaneLayers
+
+_NEARLY_LEVEL = np.radians(25)  # Under this dip, level layers stand for a contact more and more closely.
+
+
+@dataclass(frozen=True)
+class ContactErrors:
+    """The `misfits` that the laws give, by cause, on a grid that is this many times `finer` for their sake.
+
+    If it `is_smooth`, points have the smoother stencil.
+    """
+
+    misfits: dict[str, float]
+    tolerance: float
+    is_smooth: bool
+    finer: float = 1.0
+
+    @classmethod
+    def planned(cls, setup: ShotSetup, dx: float, dz: float, spare: float, refines: bool) -> "ContactErrors":
+        """For a grid with these spacings [m], which are `spare` times finer than the waves and the rows need.
+
+        If the run `refines`, this is for the first finer grid that meets the tolerance, should there be one.
+        """
+
+        def on(finer: float, is_smooth: bool) -> "ContactErrors":
+            sizes = contact_sizes(setup, dx / finer, dz / finer, is_smooth)
+            misfits = {name: getattr(CONTACTS, name) * size for name, size in sizes.items()}
+            return cls(misfits, setup.run.solver.tolerance, is_smooth, finer)
+
+        if (plain := on(1, False)).is_met:
+            return plain
+        if spare >= SMOOTHER:
+            return min(plain, on(1, True), key=lambda each: each.total)
+        options = (on(SMOOTHER**power, True) for power in (1, 2) if refines)
+        return next((each for each in options if each.is_met), plain)
+
+    @property
+    def total(self) -> float:
+        return math.hypot(*self.misfits.values())
+
+    @property
+    def is_met(self) -> bool:
+        return self.total <= self.tolerance
+
+    def notes(self) -> Iterator[str]:
+        if self.finer > 1:
+            cause = f"the grid is {self.finer:g} times finer because {self._cause}"
+            yield f"{cause}; a few cells further away it would take 1/{self.finer**3:.0f} of the time"
+
+    def warnings(self) -> Iterator[str]:
+        if not self.is_met:
+            size = f"by {percent(self.total)}" if self.total < 1 else "by their own size"
+            mend = 'move it a few cells further away, or use method = "sem"'
+            yield f"{self._cause}, which may put the traces off {size}; {mend}"
+
+    @property
+    def _cause(self) -> str:
+        cause = max(self.misfits, key=self.misfits.__getitem__)
+        place = "a corner, or among contacts of different dips" if "corner" in cause else "a dipping interface"
+        who = "the source and a receiver close to it lie" if cause == "overlap" else "a source or receiver lies"
+        return f"{who} near {place}"
+
+
+def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> dict[str, float]:
+    """The error laws without their constants, on a grid with these spacings [m] and with either stencil."""
+    (x, z), count, width = setup.points, len(setup.x), SMOOTHER if is_smooth else 1
+    dips, cell, weights = contact_dips(setup, x, z, width * dx, width * dz), width * max(dx, dz), point_weights(setup)
+    phase = 2 * np.pi * setup.pulse.frequency_for_errors(1) * cell / setup.slowest[setup.source_layer]
+    is_strain, corners = reads_strain(setup), weights * dips.crossing**2
+    slopes = weights * dips.strength**2 * np.abs(np.sin(2 * dips.dip)) * (not setup.run.source.is_sh)
+    cells, source = setup.nearest / cell, count + int(dips.strength[count:].argmax())
+    overlap = np.where(cells < POINT.half_width, 1 / (1 + cells**2), 0) * (is_strain[:count] | is_strain[count:].any())
+    uncorrected = dips.strength * np.minimum(np.abs(dips.dip) / _NEARLY_LEVEL, 1)
+    place, reach = complex(x[source], z[source]), NEAR_CELLS * cell
+    if overlap.any() and PlaneLayers.near(setup, place, dips.dip[source], reach):
+        uncorrected = dips.crossing + dips.strength * np.sin(dips.dip - dips.dip[source]) ** 2
+    near = np.maximum(uncorrected[:count], uncorrected[count:].max()) * overlap
+    strains, motion = math.sqrt(slopes @ is_strain), phase * math.sqrt(slopes @ ~is_strain)
+    return {
+        "overlap": math.sqrt(weights[:count] @ near**2),
+        "corner_strains": math.sqrt(corners @ is_strain),
+        "corner_motion": phase * math.sqrt(corners @ ~is_strain),
+        "slope_strains": strains * (not is_smooth),
+        "smooth_strains": strains * is_smooth,
+        "slope_motion": motion,
+    }
