@@ -316,3 +316,9 @@ def test_taup_reads_a_folder_or_segy_files_with_a_run_file(project):
     assert (project / "a.csv").read_text() == (project / "b.csv").read_text()
     assert "--run RUN.toml" in wavesim("taup", "o/vz.sgy", *options, status=2).stderr
     assert "run.json: is missing" in wavesim("taup", ".", *options, status=2).stderr
+
+
+def test_the_solvers_leave_the_slowest_parts_of_scipy_unimported():
+    modules = "wavesim.simulation.shot, wavesim.solvers.fd.scheme, wavesim.solvers.sem.solver"
+    code = f"import sys, {modules}; print({{'scipy.signal', 'scipy.stats'}} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"

@@ -1,13 +1,12 @@
 """Faults and the sides of bodies, on either side of the source, against flat layers that are turned on end."""
 
-import warnings
-
 import numpy as np
 import pytest
 from helpers import HARD, A, B, by, by_reflectivity, misfit, shot, stack, worst_misfit
 
 import wavesim as ws
 from validation import random_ground
+from validation.random_sections import turned_layers
 
 FAST, SLOW = {"vp": 3000, "vs": 1700, "density": 2400}, {"vp": 1800, "vs": 900, "density": 1900}
 CONCRETE = {"vp": 4000, "vs": 2400, "density": 2400}
@@ -69,12 +68,83 @@ def test_points_a_metre_from_a_steep_contact_are_read_in_its_frame(staggered, ki
     components = ["pressure"] if kind == "explosion" else None
     flat = shot(stack((A, 100), B), kind, z=99, offset=[-110, 130], depth=101, components=components, end=0.25)
     case = random_ground.turned(flat, degrees)
-    with warnings.catch_warnings(action="ignore"):
-        result = by(staggered, case.run)
-    assert random_ground.worst_misfit(result, random_ground.exact_gathers(case)) < (
-        0.03 if kind == "explosion" else 0.01
+    assert random_ground.worst_misfit(by(staggered, case.run), random_ground.exact_gathers(case)) < 0.01
+
+
+def error_of(method, case):
+    """The misfit of a run that gives no warning."""
+    result = by(method, case.run)
+    assert not result.plan.warnings
+    return random_ground.worst_misfit(result, random_ground.exact_gathers(case))
+
+
+def test_the_pressure_on_a_dipping_contact_gets_a_finer_grid_and_a_note_says_so():
+    flat = shot(
+        stack((A, 100), HARD), "force_z", z=0, offset=[150, 163, 181], depth=99.8, components="pressure", end=0.3
     )
-    assert ["near a dipping interface" in each for each in result.plan.warnings] == [True] * (kind == "explosion")
+    case, further = turned_layers(flat, 68), turned_layers(flat.replace(receivers={"offset": [150], "z": 50}), 68)
+    near, far = (ws.plan(each.run.replace(solver={"method": "fd"})) for each in (case, further))
+    assert any("1.5 times finer because a source or receiver lies near a dipping" in each for each in near.notes)
+    assert not any("finer" in each for each in far.notes)
+    assert error_of("fd", case) < 0.01
+
+
+@pytest.mark.parametrize(
+    "kind, components, degrees, rock",
+    [
+        ("explosion", ["vz", "pressure"], 90, {}),
+        ("moment_tensor", ["ux"], -55, {}),
+        ("force_x", ["vx", "pressure"], 72, {"epsilon": 0.2, "delta": 0.05}),
+    ],
+)
+def test_the_near_source_correction_takes_the_dip_of_the_contact(kind, components, degrees, rock):
+    """The correction and the reference both come from the reflectivity method, but each turns the shot by itself."""
+    flat = shot(stack((A | rock, 100), HARD), z=88, offset=[-14, 9, 30], depth=85, end=0.2, near_field=True)
+    moment = {"mxx": 1, "mzz": -0.4, "mxz": 0.7} if kind == "moment_tensor" else {}
+    names = ["ux", "uz"] if "ux" in components else ["vx", "vz", "pressure"]
+    flat = flat.replace(
+        source=flat.source.replace(kind=kind, **moment), receivers=flat.receivers.replace(components=names)
+    )
+    case = turned_layers(flat, degrees)
+    result = by("fd", case.run.replace(receivers=case.run.receivers.replace(components=components)))
+    exact = random_ground.exact_gathers(case)
+    assert not result.plan.warnings
+    assert max(misfit(result[name].data, exact[name]) for name in components) < 0.003
+
+
+@pytest.mark.parametrize("form", ["layers", "grid"])
+def test_columns_of_elements_follow_thin_vertical_beds_beside_a_pressure_receiver(form):
+    flat = shot(stack((A, 98), (HARD, 8), (B, 8), A), z=20, offset=[60, 110], depth=103, components="pressure", end=0.2)
+    case = turned_layers(flat, -90)
+    if form == "grid":
+        x = np.arange(0.0, 130, 4)
+        rocks = [(A, HARD, B, A)[each] for each in np.searchsorted([98, 106, 114], x)]
+        cells = {key: np.array([[rock[key]] * 2 for rock in rocks]) for key in A}
+        case = case._replace(run=case.run.replace(model=ws.Model(grid=ws.Grid(dx=4, dz=4, x0=0, **cells))))
+    assert error_of("sem", case) < 0.003
+
+
+@pytest.mark.parametrize("kind", ["force_y", "explosion"])
+def test_a_staircase_in_a_fine_anisotropic_grid_reflects_as_its_slope_does(kind):
+    lower = B | {"epsilon": 0.25, "delta": 0.05, "gamma": 0.3}
+    flat = shot(
+        stack((A | {"gamma": 0.1}, 70), lower), kind, z=0, offset=[-90, 110], depth=10, end=0.25, direct_wave=False
+    )
+    case, x = random_ground.turned(flat, 27), np.arange(-450.0, 450)
+    is_below = x * np.cos(np.radians(27)) - x[:, None] * np.sin(np.radians(27)) > 70
+    cells = {key: np.where(is_below, value, (A | {"gamma": 0.1}).get(key, 0)) for key, value in lower.items()}
+    model = ws.Model(grid=ws.Grid(dx=1, dz=1, x0=-450, tilt=-27, **cells))
+    receivers = case.run.receivers.replace(z=np.add(case.run.receivers.z, 450))
+    run = case.run.replace(model=model, source=case.run.source.replace(z=450), receivers=receivers)
+    assert error_of("fd", case._replace(run=run)) < 0.01
+
+
+def test_waves_trapped_in_a_dipping_seam_are_warned_of_with_about_their_error():
+    case = random_ground.seam(2)
+    with pytest.warns(ws.AccuracyWarning, match=r'slow, dipping layer .* by (\S+) %; use method = "sem"') as caught:
+        result = ws.simulate(case.run.replace(solver={"method": "fd"}))
+    said = float(str(caught[0].message).split(" by ")[1].split()[0]) / 100
+    assert said / 10 < random_ground.worst_misfit(result, random_ground.exact_gathers(case)) < said
 
 
 def test_a_point_at_a_corner_is_warned_of_with_about_its_error_and_the_advice_works():

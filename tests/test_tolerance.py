@@ -140,3 +140,9 @@ def test_the_fit_finds_the_quantile_of_a_known_law():
 def test_margins_raise_only_the_law_that_a_rare_run_exceeds():
     sizes, misfits = np.array([[1.0, 0], [1, 0], [0.01, 1]]), np.array([0.5, 1.5, 9])
     assert fitting.with_margins(sizes, np.ones(2), misfits, most=2) == pytest.approx([1, 4.5], rel=1e-4)
+
+
+@pytest.mark.parametrize("kind, z, depth", [("explosion", 201.8, 110), ("force_z", 110, 201.8)])
+def test_a_strain_in_a_thin_stiff_bed_meets_it(kind, z, depth):
+    run = shot(stack((A, 200), (HARD, 2.6), A), kind, z=z, depth=depth, offset=[150, 220], end=0.4)
+    assert worst_misfit(by("fd", run), by_reflectivity(run)) < 0.01

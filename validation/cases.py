@@ -66,12 +66,14 @@ def solved(simulation: Simulation) -> ws.Result:
     return simulation.solve(lambda share: None)
 
 
-def worst_misfits(case: Case, result: ws.Result, exact: dict[str, Any]) -> tuple[float, float]:
+def worst_misfits(
+    case: Case, result: ws.Result, exact: dict[str, Any], traces: Any = slice(None)
+) -> tuple[float, float]:
     """The misfit of the worst component, and that of the worst time window that holds a real event."""
     # A component that symmetry makes zero has no relative misfit. The pressure is some 1e7 times the motion.
     least = 1e-12 * max(np.abs(each).max() for each in exact.values())
     found = [
-        misfits_of(result[name].data, values, case.run)
+        misfits_of(result[name].data[traces], values[traces], case.run)
         for name, values in exact.items()
         if np.abs(values).max() > least
     ]

@@ -347,8 +347,9 @@ def exact_gathers(case: Case, tolerance: float = 0.01) -> dict[str, Any]:
             with warnings.catch_warnings(action="ignore"):
                 result = ws.simulate(run.replace(source=run.source.replace(kind=kind)))
             exact = {name: each + weight * result[name].data for name, each in exact.items()}
-    if case.degrees and "vx" in exact:
-        exact |= {"vx": cos * exact["vx"] - sin * exact["vz"], "vz": sin * exact["vx"] + cos * exact["vz"]}
+    for x, z in (("vx", "vz"), ("ux", "uz")):
+        if case.degrees and x in exact:
+            exact |= {x: cos * exact[x] - sin * exact[z], z: sin * exact[x] + cos * exact[z]}
     return exact
 
 

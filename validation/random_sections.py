@@ -1,4 +1,4 @@
-"""Seeded 2-D sections whose exact answers are known. Those under seed 3000 are for calibration.
+"""Seeded 2-D sections whose exact answers are known. Those under seed 4000 are for calibration.
 
 A flat stack that is turned, with its source and receivers, is still exact by the reflectivity method. Turned by up to
 90 degrees either way it is a set of dipping beds or of faults, which are then stated as layers, as polygons or as a

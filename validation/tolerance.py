@@ -1,12 +1,14 @@
 """Whether fd and sem meet their tolerance on seeded sections that calibration did not see, and at what cost.
 
 Each reference is independent of both: the reflectivity method, or a circle's series. It fails if the promise is broken.
+Near the source fd takes a correction from the reflectivity method, so the traces without one are counted apart too.
 """
 
 import argparse
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import as_completed
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from validation.cases import case_of, pool, reference_of, simulation_of, solved,
 from validation.random_sections import kind_of
 from wavesim.errors import InputError
 
-FIRST_SEED = 3000
+FIRST_SEED = 4000
 METHODS = ("fd", "sem")
 WINDOW_FACTOR = 5.0  # times the tolerance, which a time window with a real event should meet
 _SETS = {0.01: 200, 0.05: 40, 0.001: 20}  # how many models at each tolerance
@@ -24,7 +26,9 @@ _LEAST_WITHIN, _MOST_WARNED, _LEAST_WINDOWS = 0.98, 0.1, 0.9
 
 
 class Outcome(NamedTuple):
-    """One run. Its `misfit` and that of its worst time `window` are fractions of the `tolerance`."""
+    """One run. Its `misfit`, that of its worst time `window` and that of the traces `away` from the source are
+    fractions of the `tolerance`.
+    """
 
     seed: int
     tolerance: float
@@ -34,6 +38,7 @@ class Outcome(NamedTuple):
     warned: bool
     estimate: float
     seconds: float
+    away: float = np.nan
 
 
 def outcome(seed: int, tolerance: float, method: str) -> Outcome | None:
@@ -46,7 +51,9 @@ def outcome(seed: int, tolerance: float, method: str) -> Outcome | None:
         return None
     seconds, plan = time.process_time() - started, result.plan
     misfit, window = (each / tolerance for each in worst_misfits(case_of(name), result, exact))
-    return Outcome(seed, tolerance, method, misfit, window, bool(plan.warnings), plan.seconds, seconds)
+    is_away = ~np.isin(np.arange(1, result.run.receivers.count + 1), plan.details.get("near_field_channels", ()))
+    away = worst_misfits(case_of(name), result, exact, is_away)[0] / tolerance if is_away.any() else np.nan
+    return Outcome(seed, tolerance, method, misfit, window, bool(plan.warnings), plan.seconds, seconds, away)
 
 
 def _measure(job: tuple[int, float]) -> list[Outcome]:
@@ -63,15 +70,17 @@ def _groups(outcomes: Sequence[Outcome]) -> Iterator[list[Outcome]]:
 
 def table(outcomes: Sequence[Outcome]) -> str:
     lines = [
-        "| tolerance | method | runs | warned | of the rest, within it | median | worst | windows within 5 times it |",
-        "|---|---|---|---|---|---|---|---|",
+        "| tolerance | method | runs | warned | of the rest, within it | median | worst | windows within 5 times it | "
+        "within it away from the source |",
+        "|---|---|---|---|---|---|---|---|---|",
     ]
     for own in _groups(outcomes):
-        misfits, windows = np.array([(each.misfit, each.window) for each in own if not each.warned]).T
+        misfits, windows, away = np.array([(run.misfit, run.window, run.away) for run in own if not run.warned]).T
         sizes = " | ".join(f"{100 * own[0].tolerance * each:.2g} %" for each in (np.median(misfits), misfits.max()))
         lines.append(
             f"| {own[0].tolerance:g} | `{own[0].method}` | {len(own)} | {len(own) - len(misfits)} | "
-            f"{np.sum(misfits <= 1)} | {sizes} | {np.sum(windows <= WINDOW_FACTOR)} |"
+            f"{np.sum(misfits <= 1)} | {sizes} | {np.sum(windows <= WINDOW_FACTOR)} | "
+            f"{np.sum(away <= 1)} of {np.isfinite(away).sum()} |"
         )
     return "\n".join(lines)
 
@@ -112,8 +121,8 @@ def main() -> int:
     options, outcomes = parser.parse_args(), []
     jobs = [(FIRST_SEED + index, each) for each in options.tolerances for index in range(_SETS.get(each, 20))]
     with pool() as workers:
-        for found in workers.map(_measure, jobs):
-            outcomes += found
+        for done in as_completed([workers.submit(_measure, job) for job in jobs]):
+            outcomes += (found := done.result())
             for each in found if options.list else ():
                 print(each, flush=True)
     broken = list(broken_promises(outcomes))

@@ -23,7 +23,7 @@ from wavesim.solvers.staggered.points import SMOOTHER
 from wavesim.solvers.staggered.solver import GridDesign
 from wavesim.solvers.timedomain.plane_layers import PlaneLayers
 
-_KINDS = {"corner": 80, "slope": 100, "smooth": 60, "near": 40, "near, levelled": 50}  # and how many models of each
+_KINDS = {"corner": 80, "slope": 100, "smooth": 60, "near": 40, "near, no dip": 50}  # and how many models of each
 _MESHES = 72
 
 
@@ -56,7 +56,7 @@ def _measure(job: tuple[str, int]) -> list[tuple[dict[str, float], float]]:
     chosen = ContactErrors({}, 0.01, kind == "smooth", SMOOTHER if kind == "smooth" else 1)
     with (
         patch.object(contact_dips, "_LEAST_TURN", np.inf if kind == "corner" else contact_dips._LEAST_TURN),
-        patch.object(PlaneLayers, "near", (lambda *_: None) if kind == "near, levelled" else PlaneLayers.near),
+        patch.object(PlaneLayers, "near", (lambda *_: None) if kind == "near, no dip" else PlaneLayers.near),
         patch.object(ContactErrors, "planned", lambda *_: chosen),
         patch.object(ContactErrors, "notes", lambda _: ()),
     ):

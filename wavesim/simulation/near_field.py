@@ -5,8 +5,8 @@ as plane, twice, until the wavelet has passed:
 
     corrected = grid + (reflectivity - grid) of those plane layers
 
-They have the dip of the contacts there if the reflectivity method can take that, and otherwise are level.
-It joins two solvers, so it sits above both.
+They have the dip of the contacts there if the reflectivity method can take that. Otherwise they are level, or are left
+out if that would move them far. It joins two solvers, so it sits above both.
 """
 
 import math
@@ -23,6 +23,7 @@ from wavesim.solvers.base import Design, NearZone, Traces
 from wavesim.solvers.reflectivity.solver import reflectivity_plan, reflectivity_traces
 from wavesim.solvers.timedomain.plane_layers import PlaneLayers
 
+_MOST_RISE = 1 / 8  # of the near zone, or two cells: how far an interface may rise within it and count as level
 _INNER_ZONE = 2 / 3  # of the near zone. Beyond it an uncorrected image of the source is within the tolerance.
 
 
@@ -111,7 +112,10 @@ def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[
         if dipping := PlaneLayers.near(setup, place, zone.dips[middle], max(zone.x, zone.z) + spread):
             groups.append((members, dipping))
             continue
-        layers = own.unbounded().layered if zone.is_turned else _flat_layers(own)
+        # Level layers would pass the receivers at the wrong distances, and so add errors that the shot does not have.
+        is_steep = abs(np.tan(zone.dips[middle])) * zone.x > _MOST_RISE * zone.z
+        is_buried = not setup.has_free_top or setup.depth_below_surface(place.real, place.imag) > zone.z
+        layers = own.unbounded().layered if zone.is_turned or (is_steep and is_buried) else _flat_layers(own)
         if len(columns) > 1:
             # The grid's error comes from the rock in the near zone. Neighbours that agree there share one short run.
             reach = np.ptp(z[members]) / 2 + 2 * zone.z / setup.decay_factors.min()

@@ -111,7 +111,7 @@ class NearSourcePlanner:
     def _neighbourhoods(self) -> Iterator[_Neighbourhood]:
         setup, (x, z, *_) = self.whole.setup, self.whole.setup.elements
         is_left_out, span, decay = (
-            without_direct_wave(setup),
+            lacks_direct_wave(setup),
             in_elements(setup, MESH.near_source),
             setup.decay_factors.min(),
         )
@@ -147,7 +147,7 @@ class NearSourcePlanner:
         is_fluid = all(medium.stiffness(1.0).is_fluid for medium in set(setup.source_media))
         growth = 2 / self._grading(is_fluid)  # what the elements' size gains with each metre from a source
         short, runs = replace(setup, run=record.run, x=setup.x[is_near], z=setup.z[is_near]), []
-        is_left_out = without_direct_wave(whole)[is_near]
+        is_left_out = lacks_direct_wave(whole)[is_near]
         for own in (short, *(short.direct_shots() if is_left_out.any() else ())):
             sampler, signs = (
                 (self.whole, np.ones(len(short.x))) if own is short else (self.direct(own), -1.0 * is_left_out)
@@ -163,7 +163,7 @@ class NearSourcePlanner:
         return (NearSource(record, tuple(runs), tuple(warnings), replaces),)
 
 
-def without_direct_wave(setup: ShotSetup) -> BoolArray:
+def lacks_direct_wave(setup: ShotSetup) -> BoolArray:
     """The receivers whose traces leave it out: all if the run says so, and any on the source, where it is infinite."""
     return setup.on_source | (not setup.run.recording.direct_wave)
 

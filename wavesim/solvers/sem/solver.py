@@ -24,7 +24,7 @@ from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, sec
 from wavesim.solvers.sem.mesh import Mesh
 from wavesim.solvers.sem.meshing.accuracy_warnings import accuracy_warnings, cost_notes
 from wavesim.solvers.sem.meshing.mesher import Mesher
-from wavesim.solvers.sem.near_source import NearSource, NearSourcePlanner, ShortRun, without_direct_wave
+from wavesim.solvers.sem.near_source import NearSource, NearSourcePlanner, ShortRun, lacks_direct_wave
 from wavesim.solvers.sem.propagator import MeshPropagator, source_memory, source_seconds
 from wavesim.solvers.sem.rock.layered import LayeredRock
 from wavesim.solvers.sem.sampling import NodeSampler
@@ -77,7 +77,7 @@ class MeshDiscretisation:
                 for index, loop in enumerate(self.loops)
             )
         short = sum(len(near.runs) for near in self.near_sources)
-        is_left_out = without_direct_wave(self.loops[0].assembly.sampler.setup)
+        is_left_out = lacks_direct_wave(self.loops[0].assembly.sampler.setup)
         for direct, _ in others[: len(others) - short]:
             for name, values in direct.items():
                 traces[name][is_left_out] -= values[is_left_out]
@@ -154,7 +154,7 @@ class MeshDesign:
 
     @cached_property
     def _samplers(self) -> list[NodeSampler]:
-        direct = self.setup.direct_shots() if without_direct_wave(self.setup).any() else []
+        direct = self.setup.direct_shots() if lacks_direct_wave(self.setup).any() else []
         return [self._whole, *map(self._direct, direct)]
 
     @cached_property

@@ -18,8 +18,8 @@ it is then replaced by the mean dip of the pieces of interface that agree with i
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 import scipy.ndimage
-import scipy.signal
 
 from wavesim.arrays import FloatArray, IntArray
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
@@ -66,10 +66,11 @@ def contact_dips(setup: ShotSetup, x: FloatArray, z: FloatArray, dx: float, dz: 
     sizes = np.sqrt(sizes) * ~at_floor
     cells = np.arange(-reach, reach + 1) / _SAMPLES
     weights = (1 + cells[:, None] ** 2 + cells**2) ** -1.5 / (2 * _SAMPLES)
-    strength, direction = (
-        scipy.signal.fftconvolve(each, weights, "same")[column, row]
-        for each in (sizes, sizes * np.exp(1j * np.angle(doubled)))
-    )
+    # Every point has its whole reach of samples round it, so a circular convolution will do.
+    shape = [scipy.fft.next_fast_len(each) for each in sizes.shape]
+    spectra = scipy.fft.fft2([sizes, sizes * np.exp(1j * np.angle(doubled))], shape) * scipy.fft.fft2(weights, shape)
+    total, direction = scipy.fft.ifft2(spectra)[:, column + reach, row + reach]
+    strength = total.real
     is_turned = np.abs(direction) - direction.real > 2 * _LEAST_TURN * strength + 1e-9
     is_turned &= ~scipy.ndimage.maximum_filter(at_floor, 2 * (reach - halo) + 1)[column, row]
     dip = np.angle(direction) / 2 * is_turned

@@ -96,7 +96,7 @@ def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> di
     overlap = np.where(cells < POINT.half_width, 1 / (1 + cells**2), 0) * (is_strain[:count] | is_strain[count:].any())
     uncorrected = dips.strength * np.minimum(np.abs(dips.dip) / _NEARLY_LEVEL, 1)
     place, reach = complex(x[source], z[source]), NEAR_CELLS * cell
-    if overlap.any() and PlaneLayers.near(setup, place, dips.dip[source], reach):
+    if overlap.any() and setup.run.solver.near_field and PlaneLayers.near(setup, place, dips.dip[source], reach):
         uncorrected = dips.crossing + dips.strength * np.sin(dips.dip - dips.dip[source]) ** 2
     near = np.maximum(uncorrected[:count], uncorrected[count:].max()) * overlap
     strains, motion = math.sqrt(slopes @ is_strain), phase * math.sqrt(slopes @ ~is_strain)
