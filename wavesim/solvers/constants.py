@@ -7,14 +7,14 @@ from dataclasses import dataclass
 class RowLaws:
     """The factor of each law in `staggered/design/row_errors.py`."""
 
-    reflections: float = 0.026
+    reflections: float = 0.025
     interfaces: float = 0.034
-    thin_beds: float = 0.035
+    thin_beds: float = 0.038
     points: float = 0.0034
-    bed_strains: float = 0.05
+    bed_strains: float = 0.136
     guided_waves: float = 0.0014
     trapped_waves: float = 1.3e-05
-    trapped_on_slopes: float = 1e-4
+    trapped_on_slopes: float = 8.8e-05
     surface: float = 0.026
     rayleigh_waves: float = 0.00044
     surface_beds: float = 0.023
@@ -143,4 +143,4 @@ ROWS, CONTACTS, CROSSINGS, LEAKS = RowLaws(), ContactLaws(), CrossingLaws(), Lea
 MESH, MESH_SHAPE, COSTS = MeshRules(), SpongeShape(), Costs()
 GRID_SPONGE = SpongeLaw(echo=0.0643, nodes_power=4.44, weakest=0.16, long=330.0)
 MESH_SPONGE = SpongeLaw(echo=18.2, nodes_power=3.21, weakest=0.062)
-ROUNDING = 1.1e-05  # the misfit from single precision, times the strength of the record
+ROUNDING = 1.6e-05  # the misfit from single precision, times the strength of the record
