@@ -5,6 +5,7 @@ import numpy as np
 import wavesim as ws
 from validation.limits import CLAY, HARD, SAND, SOIL, WATER, by_sem, layers_of, shot_on
 from validation.random_ground import Case, turned
+from validation.sea_floor import sea_floor
 
 
 def _recording(run: ws.Run, direct_wave: bool, *components: str) -> ws.Run:
@@ -39,6 +40,10 @@ def _dipping_seam() -> Case:
 def _in_a_stiff_bed() -> ws.Run:
     model = layers_of(CLAY, HARD, CLAY, thicknesses=(200, 2.4))
     return _recording(shot_on(model, "explosion", 201.8, [180, 240], 110, 0.45), True, "vx", "vz")
+
+
+def _scholte_along_a_bed() -> ws.Run:
+    return sea_floor(128)
 
 
 def _strong_dip() -> Case:
@@ -126,4 +131,5 @@ ROW_CASES = (
     (_strong_dip, (3.6, 3.4, 3.2)),
     (_dipping_seam, (2.0, 1.4)),
     (_in_a_stiff_bed, (3.0, 2.4, 1.7)),
+    (_scholte_along_a_bed, (6.5, 5.8, 5.0)),
 )
