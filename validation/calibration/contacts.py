@@ -15,6 +15,7 @@ from validation.cases import measured, solved
 from validation.random_ground import Case, exact_gathers, thin_beds, worst_misfit
 from validation.random_sections import turned_layers
 from wavesim.simulation.shot import Simulation
+from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.sem.meshing.accuracy_warnings import crossing_sizes
 from wavesim.solvers.sem.solver import MeshDesign
 from wavesim.solvers.staggered import contact_dips
@@ -67,11 +68,11 @@ def _measure(job: tuple[str, int]) -> list[tuple[dict[str, float], float]]:
 
 
 def _fitted(group: str, runs: list[tuple[dict[str, float], float]]) -> dict[str, float]:
-    # The last column stands for the run's other errors.
-    sizes, misfits = np.array([[*each.values(), 1.0] for each, _ in runs]), np.array([misfit for _, misfit in runs])
-    start = np.append(np.full(len(runs[0][0]), 0.03), 0.002)
-    found = upper_law(lambda factors: np.linalg.norm(sizes * factors, axis=1), start, misfits)
-    return {f"{group}.{name}": value for name, value in zip(runs[0][0], found, strict=False)}
+    sizes, misfits = np.array([list(each.values()) for each, _ in runs]), np.array([misfit for _, misfit in runs])
+    # The run's other errors. If they were fitted too, they would take the place of the weaker laws.
+    rest, start = ErrorBudget.of(ws.Solver()).rows, np.full(sizes.shape[1], 0.03)
+    found = upper_law(lambda factors: np.hypot(np.linalg.norm(sizes * factors, axis=1), rest), start, misfits)
+    return {f"{group}.{name}": value for name, value in zip(runs[0][0], found, strict=True)}
 
 
 def of_grids(reuse: bool) -> dict[str, float]:

@@ -58,8 +58,8 @@ def _ever_finer(name: Name) -> Iterator[_Rows]:
     # Soil needs many rows before its base lies under those of the free surface's closure.
     coarsest = 7 if name[0] == "soil" else 3.4
     points = coarsest * np.array([1, 1.7, 2.9]) * np.exp(np.random.default_rng(name[1]).uniform(0, 0.55, 3))
-    spacings = floors[0] / np.ceil(floors[0] * points / shortest) if floors else shortest / points
-    for dz in ROW_CASES[name[1]][1] if name[0] == "hard" else spacings:
+    spacings = np.array(ROW_CASES[name[1]][1]) if name[0] == "hard" else shortest / points
+    for dz in floors[0] / np.ceil(floors[0] / spacings) if floors else spacings:
         simulation = simulation_of(name, dz=dz, dx=min(along, dz / slope) if slope else None, **keys)
         plan, grid_plan = simulation.estimate, cast(GridDesign, simulation.design).grid_plan
         work = plan.details["nx"] * plan.details["nz"] * plan.details["total_steps"]

@@ -10,16 +10,15 @@ class RowLaws:
     reflections: float = 0.025
     interfaces: float = 0.034
     thin_beds: float = 0.038
-    points: float = 0.0034
     bed_strains: float = 0.136
-    guided_waves: float = 0.0014
+    guided_waves: float = 0.0011
     trapped_waves: float = 1.3e-05
     trapped_on_slopes: float = 8.8e-05
-    surface: float = 0.026
+    surface: float = 0.024
     rayleigh_waves: float = 0.00044
     surface_beds: float = 0.023
     closure: float = 0.05
-    closure_reading: float = 0.028
+    closure_reading: float = 0.07
     closure_beds: float = 0.022
     closure_points: float = 1.4
     sea_floor: float = 0.59
@@ -32,20 +31,20 @@ class RowLaws:
 class ContactLaws:
     """The factor of each law of `contact_sizes`, in `staggered/design/contact_errors.py`."""
 
-    overlap: float = 7.4
-    corner_strains: float = 1.2
-    corner_motion: float = 0.11
-    slope_strains: float = 0.051
-    smooth_strains: float = 0.015
-    slope_motion: float = 0.015
+    overlap: float = 3.3
+    corner_strains: float = 0.98
+    corner_motion: float = 0.058
+    slope_strains: float = 0.05
+    smooth_strains: float = 0.013
+    slope_motion: float = 0.014
 
 
 @dataclass(frozen=True)
 class CrossingLaws:
     """The factor of each law of `crossing_sizes`, in `sem/meshing/accuracy_warnings.py`."""
 
-    mesh_strains: float = 0.079
-    mesh_motion: float = 0.015
+    mesh_strains: float = 0.07
+    mesh_motion: float = 0.0124
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,6 @@ _CAUSES = {
     "reflections": "the interfaces",
     "interfaces": "a strong contrast",
     "thin_beds": "a thin bed",
-    "points": "a source or receiver beside an interface",
     "bed_strains": "a source or receiver in a thin bed",
     "guided_waves": "waves along an interface",
     "trapped_waves": "waves that ring in a slow layer",

@@ -7,8 +7,7 @@ a guided wave's path:
     reflections        r (k dz)^4          the filter that band-limits interfaces
     interfaces         r g (k dz)^3        its mixing of two rocks; k is for the softer modulus and higher density
     thin_beds          r g (k dz)^2        where the filters of a bed's two walls overlap
-    points             g (k dz)^2          the kink in the field, read by a source or a receiver beside it
-    bed_strains        g (k dz)^2          the same in a strain, where the kinks of a thin bed's two walls overlap
+    bed_strains        g (k dz)^2          the kinks in the field at a thin bed's walls, in a strain at a point there
     guided_waves       g R (k dz)^2        along an interface, or with m for g trapped between two
     trapped_waves      m^2 R (k dz)^2      trapped by a strong contrast; m = 4 sinh^2(g / 2), as the filter's
                                            ripple leaves some of the stiffer modulus in the softer rock
@@ -155,8 +154,6 @@ class RowErrors:
             "reflections": _norm(is_averaged * self._echoes * (self._omega[4] * dz * scattered) ** 4) / self._record,
             "interfaces": _norm(self._echoes * steps * (self._omega[3] * dz * self._mixed) ** 3) / self._record,
             "thin_beds": _norm(reflected * overlap * np.sqrt(cells) * phase**2),
-            "points": _norm(~self._is_fluid_solid * steps * cells * points * (1 + 3 * overlap) * phase**2)
-            / self._record,
             "bed_strains": _norm(~self._is_fluid_solid * steps * cells * strains * overlap * shear_phase**2)
             / self._record,
             "guided_waves": _norm(guided),
