@@ -99,8 +99,8 @@ class MeshRules:
 class Leaks:
     """The fraction of the direct wave under which a component has that wave added in closed form."""
 
-    grid: float = 0.036
-    mesh: float = 0.057
+    grid: float = 0.02
+    mesh: float = 0.049
 
 
 @dataclass(frozen=True)
@@ -140,6 +140,6 @@ class Costs:
 
 ROWS, CONTACTS, CROSSINGS, LEAKS = RowLaws(), ContactLaws(), CrossingLaws(), Leaks()
 MESH, MESH_SHAPE, COSTS = MeshRules(), SpongeShape(), Costs()
-GRID_SPONGE = SpongeLaw(echo=0.0643, nodes_power=4.44, weakest=0.16, long=330.0)
+GRID_SPONGE = SpongeLaw(echo=0.256, nodes_power=4.77, weakest=0.138, long=238.0)
 MESH_SPONGE = SpongeLaw(echo=18.2, nodes_power=3.21, weakest=0.062)
 ROUNDING = 1.6e-05  # the misfit from single precision, times the strength of the record
