@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import SHALE, WATER, A, B, misfit, shot, stack, wavesim
+from helpers import SHALE, WATER, A, B, by_reflectivity, misfit, shot, stack, wavesim
 
 import wavesim as ws
 
@@ -38,6 +38,13 @@ def test_corrected_traces_are_those_of_a_much_finer_grid(name):
     assert corrected.plan.details["near_field_channels"] == [1, 2, 3]
     assert plain.plan.details["near_field_channels"] == fine.plan.details["near_field_channels"] == []
     assert worst_trace(corrected, fine) < 0.01 < worst_trace(plain, fine)
+
+
+@pytest.mark.parametrize("nearest", range(27, 40))
+def test_the_mesh_corrects_a_weak_component_at_any_distance_from_an_explosion(nearest):
+    record = {"offset": [nearest, 120], "depth": 50 + nearest / 9, "components": ["vz"], "end": 0.2}
+    run = shot(stack(A), method="sem", near_field=True, **record)
+    assert worst_trace(ws.simulate(run), by_reflectivity(run)) < 0.01
 
 
 def test_only_the_listed_channels_are_changed(method):

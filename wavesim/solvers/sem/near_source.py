@@ -24,7 +24,7 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Traces
 from wavesim.solvers.constants import MESH
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
-from wavesim.solvers.sem.meshing.division import divided, round_source
+from wavesim.solvers.sem.meshing.division import centred_on, divided
 from wavesim.solvers.sem.meshing.sizes import in_elements
 from wavesim.solvers.sem.sampling import NodeSampler
 
@@ -236,7 +236,7 @@ def _cut(edges: FloatArray, at: FloatArray, innermost: FloatArray, growth: float
         apart = np.abs(at - place)
         is_crowded = ((apart > 1e-6 * size) & (apart < _ROOM * size)).any() or (apart[chosen[:index]] < size).any()
         if edges[0] <= place <= edges[-1] and not is_crowded:
-            fixed = round_source(fixed, place, size, size)
+            fixed = centred_on(fixed, place, size)
     count = max(200 // len(centres), 12)
     distances = np.array(
         [np.geomspace(size / 4, max(np.abs(edges - place).max(), size), count) for place, size in centres]

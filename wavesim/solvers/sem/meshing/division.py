@@ -8,6 +8,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 
 NARROWEST = 0.35  # of the size that the waves allow
+_SLACK = 0.02  # of that size, by which an element may be over it
 
 
 def has_room(fixed: list[float], place: float, least: float) -> bool:
@@ -31,11 +32,25 @@ def round_source(fixed: list[float], source: float, width: float, size: float) -
     return sorted([*fixed, *(each for each in (start, end) if has_room(fixed, each, least))])
 
 
+def centred_on(fixed: list[float], source: float, size: float) -> list[float]:
+    """With the edges of an element round the source that is no wider than `size`.
+
+    One that has been stretched to the `fixed` edges beside it would be `divided` again, right at the source.
+    """
+    edges = round_source(fixed, source, size, size)
+    after = min(max(bisect.bisect(edges, source), 1), len(edges) - 1)
+    if edges[after] - edges[after - 1] <= (1 + _SLACK) * size:
+        return edges
+    smaller = size / (1 + 2 * NARROWEST)
+    return round_source(fixed, source, smaller, smaller)
+
+
 def divided(fixed: list[float], positions: FloatArray, sizes: FloatArray) -> FloatArray:
     """The edges of the fewest elements that keep the `fixed` edges, and are within `sizes` at these `positions`."""
     edges = [np.array(fixed[:1])]
     for first, last in pairwise(fixed):
         knots = np.concatenate([[first], positions[(positions > first) & (positions < last)], [last]])
         count = np.cumsum([0, *np.diff(knots) / np.interp((knots[1:] + knots[:-1]) / 2, positions, sizes)])
-        edges.append(np.interp(np.linspace(0, count[-1], max(1, int(np.ceil(count[-1] - 0.02))) + 1), count, knots)[1:])
+        elements = max(1, int(np.ceil(count[-1] - _SLACK)))
+        edges.append(np.interp(np.linspace(0, count[-1], elements + 1), count, knots)[1:])
     return np.concatenate(edges)
