@@ -1,6 +1,7 @@
 """How much of the direct wave each grid leaks into a component in which that wave vanishes.
 
-A component that holds less of the direct wave than this leak over the tolerance would miss the tolerance.
+A component that holds less of the direct wave than this leak over the tolerance would miss the tolerance. A few
+models leak ten times as much as the rest, so the largest leak counts, and not a quantile.
 """
 
 from functools import partial
@@ -9,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 import wavesim as ws
-from validation.calibration.fitting import remembered, upper_law
+from validation.calibration.fitting import remembered
 from validation.cases import measured, solved
 from validation.random_ground import exact_gathers, random_rock
 from validation.random_sections import turned_layers
@@ -45,8 +46,6 @@ def _measure(method: str, seed: int) -> list[float]:
 def fractions(reuse: bool) -> dict[str, float]:
     found = {}
     for name, method in ("grid", "fd"), ("mesh", "sem"):
-        leaks = np.array(
-            remembered(f"{name} leaks", partial(measured, partial(_measure, method), range(_MODELS)), reuse)
-        )
-        found[f"LEAKS.{name}"] = upper_law(lambda constant: constant, leaks.mean(keepdims=True), leaks)[0]
+        leaks = remembered(f"{name} leaks", partial(measured, partial(_measure, method), range(_MODELS)), reuse)
+        found[f"LEAKS.{name}"] = max(leaks)
     return found

@@ -99,8 +99,8 @@ class MeshRules:
 class Leaks:
     """The fraction of the direct wave under which a component has that wave added in closed form."""
 
-    grid: float = 0.02
-    mesh: float = 0.049
+    grid: float = 0.029
+    mesh: float = 0.045
 
 
 @dataclass(frozen=True)
