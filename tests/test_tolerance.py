@@ -15,8 +15,8 @@ from wavesim.solvers.error_budget import ErrorBudget
 
 LOSSY = stack((A | {"qp": 40, "qs": 25}, 150), (HARD, 21), B, law="constant_q")
 # Of the sections in the manual's table, quick ones of several kinds that both methods take with no warning
-QUICK_SECTIONS = 3000, 3007, 3020
-SECTIONS = 3001, 3002, 3005, 3013, 3015, 3018, 3019, 3023, 3030, 3034
+QUICK_SECTIONS = 4001, 4009, 4020
+SECTIONS = 4000, 4003, 4005, 4010, 4013, 4014, 4022, 4028, 4034, 4035
 
 
 def work(plan):
