@@ -27,7 +27,7 @@ from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side, ext
 from wavesim.solvers.staggered.grid import STAGGER, Axis, StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 
-_COLUMNS_AT_ONCE = 24
+_COLUMNS_AT_ONCE, _ROWS_AT_ONCE = 24, 40
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 _Shares = Callable[[IntArray, FloatArray, FloatArray], FloatArray]  # `_share_below`, for one kind of node
 
@@ -188,7 +188,7 @@ def _dipping_trace(
     grid: StaggeredGrid,
     share_below: _Shares,
 ) -> Iterator[_Trace]:
-    """The same for any other, at the nodes' `x` [m], some columns at a time."""
+    """The same for any other, at the nodes' `x` [m], a block of nodes at a time."""
     dx, dz, reach = grid.x.spacing, grid.z.spacing, FILTER.half_width
     along_x, depths, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
     along_z = grid.z.cells_at(depths)
@@ -199,14 +199,20 @@ def _dipping_trace(
     for first in range(0, len(x), _COLUMNS_AT_ONCE):
         columns = np.arange(first, min(first + _COLUMNS_AT_ONCE, len(x)))
         near = slice(*np.searchsorted(along_x, [x[columns[0]] - reach * dx, x[columns[-1]] + reach * dx]))
-        rows = np.flatnonzero((z > along_z[near].min() - reach) & (z < along_z[near].max() + reach))
-        across, below = (x[columns] - along_x[near, None]) / dx, z[rows, None] - along_z[near]
+        cells, across = along_z[near], (x[columns] - along_x[near, None]) / dx
         kernel = FILTER.tabulated(across) * width[near, None]
-        filtered = share_below(rows[:, None], depths[near], below) @ (kernel / kernel.sum(axis=0))
-        bell_z, bell_x = _bell(below), _bell(across)
-        i, j = np.nonzero(bell_z @ bell_x)
-        pointing = (bell_z * direction[near]) @ bell_x
-        yield _Trace(rows[i] * len(x) + columns[j], np.full(len(i), index), filtered[i, j], pointing[i, j])
+        kernel /= kernel.sum(axis=0)
+        crossed = np.flatnonzero((z > cells.min() - reach) & (z < cells.max() + reach))
+        for rows in np.split(crossed, range(_ROWS_AT_ONCE, len(crossed), _ROWS_AT_ONCE)) if len(crossed) else ():
+            # Most of a steep interface is out of the filter's reach, where the share below it is 1 or 0.
+            is_over = cells <= z[rows[0]] - reach
+            beside = np.flatnonzero(~is_over & (cells < z[rows[-1]] + reach))
+            below = z[rows, None] - cells[beside]
+            filtered = is_over @ kernel + share_below(rows[:, None], depths[near][beside], below) @ kernel[beside]
+            bell_z, bell_x = _bell(below), _bell(across[beside])
+            i, j = np.nonzero(bell_z @ bell_x)
+            pointing = (bell_z * direction[near][beside]) @ bell_x
+            yield _Trace(rows[i] * len(x) + columns[j], np.full(len(i), index), filtered[i, j], pointing[i, j])
 
 
 def _share_below(
