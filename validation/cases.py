@@ -71,11 +71,11 @@ def worst_misfits(
 ) -> tuple[float, float]:
     """The misfit of the worst component, and that of the worst time window that holds a real event."""
     # A component that symmetry makes zero has no relative misfit. The pressure is some 1e7 times the motion.
-    least = 1e-12 * max(np.abs(each).max() for each in exact.values())
+    sizes = {name: np.abs(values).max() / (1e7 if name == "pressure" else 1) for name, values in exact.items()}
     found = [
         misfits_of(result[name].data[traces], values[traces], case.run)
         for name, values in exact.items()
-        if np.abs(values).max() > least
+        if sizes[name] > 1e-12 * max(sizes.values())
     ]
     return max(each.whole for each in found), max(each.window for each in found)
 

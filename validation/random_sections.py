@@ -16,6 +16,7 @@ from wavesim.problem.shot_setup import pulse_of
 
 _LENGTH = 3000.0  # m of each bed to either side, which is beyond the reach of any record here
 _CELLS_PER_WAVELENGTH = 50  # of the slowest wave at the mean frequency, so that a staircase is close to its slope
+_LEAST_STAIR_DIP = 10  # degrees from either axis. Longer steps scatter waves that the slope does not.
 
 
 class Kind(NamedTuple):
@@ -63,6 +64,8 @@ def section(seed: int) -> Case:
     if flat.solver.top == "free" and kind.dip == "dipping":
         return turned(unchanged_by_a_turn(flat), random.uniform(-35, 35))
     degrees = {"level": 0.0, "dipping": random.uniform(-90, 90)}.get(kind.dip, random.choice([-90.0, 90.0]))
+    if (kind.form, kind.dip) == ("grid", "dipping"):
+        degrees = np.sign(degrees) * np.clip(abs(degrees), _LEAST_STAIR_DIP, 90 - _LEAST_STAIR_DIP)
     turn = complex(np.exp(1j * np.radians(degrees)).round(15))  # from x + iz over the flat layers to the section's
     if kind.dip == "outcropping":
         flat = _along_the_ground(flat, turn, random)
