@@ -21,6 +21,7 @@ FIRST_SEED = 4000
 METHODS = ("fd", "sem")
 WINDOW_FACTOR = 5.0  # times the tolerance, which a time window with a real event should meet
 _SETS = {0.01: 200, 0.05: 40, 0.001: 20}  # how many models at each tolerance
+_LONGEST_WARNED = 120.0  # s. A longer run that warns is only counted, as the table has no use for its misfit.
 # The promise, as fractions of the runs: unwarned ones within the tolerance, solid ones warned of, and windows met
 _LEAST_WITHIN, _MOST_WARNED, _LEAST_WINDOWS = 0.98, 0.1, 0.9
 
@@ -46,7 +47,10 @@ def outcome(seed: int, tolerance: float, method: str) -> Outcome | None:
     name = ("section", seed)
     exact, started = reference_of(name), time.process_time()
     try:
-        result = solved(simulation_of(name, method=method, tolerance=tolerance))
+        simulation = simulation_of(name, method=method, tolerance=tolerance)
+        if (estimate := simulation.estimate).warnings and estimate.seconds > _LONGEST_WARNED:
+            return Outcome(seed, tolerance, method, np.nan, np.nan, True, estimate.seconds, np.nan)
+        result = solved(simulation)
     except InputError:
         return None
     seconds, plan = time.process_time() - started, result.plan
