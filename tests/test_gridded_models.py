@@ -1,7 +1,6 @@
 """Grids of properties: their physics against layers, and their checks."""
 
 import json
-from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -75,9 +74,7 @@ def test_a_fine_staircase_is_a_dipping_interface(kind, component, rock):
     options, along = {"direct_wave": False, "components": [component], "end": 0.4}, np.array([-150.0, 7, 160])
     offset, depth = turned(along, 20, 25)
     model = ws.Model(grid=ws.Grid(dx=1, dz=1, x0=-800, **arrays), attenuation={"frequency": 15})
-    is_isotropic = ws.Model(layers=[rock], attenuation=model.attenuation).stiffness(0, 15).is_isotropic
-    with nullcontext() if is_isotropic else pytest.warns(ws.AccuracyWarning, match="without their dip"):
-        result = by("fd", shot(model, kind, z=200, offset=offset, depth=200 + depth, **options))
+    result = by("fd", shot(model, kind, z=200, offset=offset, depth=200 + depth, **options))
     exact = by_reflectivity(shot(stack((A, 130), rock), kind, z=0, offset=along, depth=20, **options))
     assert worst_misfit(result, exact) < 0.01
 

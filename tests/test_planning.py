@@ -46,7 +46,7 @@ def test_layers_out_of_reach_cost_nothing():
             shot(stack(({"vp": 340, "vs": 0, "density": 1.2}, 0), A), end=0.2),
             "a strong contrast may put the traces off by their own size",
         ),
-        (shot(stack(A | {"base": [[0, 0], [300, 140]]}, B)), "dipping interface"),
+        (shot(stack(A | {"base": [[0, 0], [300, 140]]}, B), dz=5), "dipping interface"),
         (shot(stack((A | {"vs": 300}, 0.1), HARD), z=0.1, depth=0, method="fd", top="free"), "a thin top layer"),
         (shot(stack(A), dt=0.004, dx=20, dz=20), "solver.dt = 0.004 s is too long"),
     ],

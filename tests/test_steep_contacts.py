@@ -1,5 +1,7 @@
 """Faults and the sides of bodies, on either side of the source, against flat layers that are turned on end."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from helpers import HARD, A, B, by, by_reflectivity, misfit, shot, stack, worst_misfit
@@ -68,7 +70,10 @@ def test_points_a_metre_from_a_steep_contact_are_read_in_its_frame(staggered, ki
     components = ["pressure"] if kind == "explosion" else None
     flat = shot(stack((A, 100), B), kind, z=99, offset=[-110, 130], depth=101, components=components, end=0.25)
     case = random_ground.turned(flat, degrees)
-    assert random_ground.worst_misfit(by(staggered, case.run), random_ground.exact_gathers(case)) < 0.01
+    # With a strain at both ends, the law is over the tolerance even on the finer grid.
+    with pytest.warns(ws.AccuracyWarning, match=r"off by [12]\.\d %") if components else nullcontext():
+        result = by(staggered, case.run)
+    assert random_ground.worst_misfit(result, random_ground.exact_gathers(case)) < 0.01
 
 
 def error_of(method, case):
@@ -79,10 +84,8 @@ def error_of(method, case):
 
 
 def test_the_pressure_on_a_dipping_contact_gets_a_finer_grid_and_a_note_says_so():
-    flat = shot(
-        stack((A, 100), HARD), "force_z", z=0, offset=[150, 163, 181], depth=99.8, components="pressure", end=0.3
-    )
-    case, further = turned_layers(flat, 68), turned_layers(flat.replace(receivers={"offset": [150], "z": 50}), 68)
+    flat = shot(stack((A, 100), B), "force_z", z=0, offset=[150, 163, 181], depth=99.8, components="pressure", end=0.3)
+    case, further = (turned_layers(flat.replace(receivers=flat.receivers.replace(z=z)), 68) for z in (99.8, 50))
     near, far = (ws.plan(each.run.replace(solver={"method": "fd"})) for each in (case, further))
     assert any("1.5 times finer because a source or receiver lies near a dipping" in each for each in near.notes)
     assert not any("finer" in each for each in far.notes)
@@ -120,31 +123,30 @@ def test_columns_of_elements_follow_thin_vertical_beds_beside_a_pressure_receive
         x = np.arange(0.0, 130, 4)
         rocks = [(A, HARD, B, A)[each] for each in np.searchsorted([98, 106, 114], x)]
         cells = {key: np.array([[rock[key]] * 2 for rock in rocks]) for key in A}
-        case = case._replace(run=case.run.replace(model=ws.Model(grid=ws.Grid(dx=4, dz=4, x0=0, **cells))))
+        receivers = case.run.receivers.replace(z=np.add(case.run.receivers.z, 120))
+        model, source = ws.Model(grid=ws.Grid(dx=4, dz=200, x0=0, **cells)), case.run.source.replace(z=120)
+        case = case._replace(run=case.run.replace(model=model, source=source, receivers=receivers))
     assert error_of("sem", case) < 0.003
 
 
 @pytest.mark.parametrize("kind", ["force_y", "explosion"])
 def test_a_staircase_in_a_fine_anisotropic_grid_reflects_as_its_slope_does(kind):
     lower = B | {"epsilon": 0.25, "delta": 0.05, "gamma": 0.3}
-    flat = shot(
-        stack((A | {"gamma": 0.1}, 70), lower), kind, z=0, offset=[-90, 110], depth=10, end=0.25, direct_wave=False
-    )
-    case, x = random_ground.turned(flat, 27), np.arange(-450.0, 450)
-    is_below = x * np.cos(np.radians(27)) - x[:, None] * np.sin(np.radians(27)) > 70
+    # The stairs are two cells long, and their mean is the plane 2 z - x = 156.5 m.
+    layers, degrees = stack((A | {"gamma": 0.1}, 156.5 / 5**0.5), lower), np.degrees(np.arctan(0.5))
+    flat = shot(layers, kind, z=0, offset=[-90, 110], depth=10, end=0.25, direct_wave=False)
+    case, x = random_ground.turned(flat, degrees), np.arange(-450.0, 450)
+    is_below = 2 * x - x[:, None] > 156.5
     cells = {key: np.where(is_below, value, (A | {"gamma": 0.1}).get(key, 0)) for key, value in lower.items()}
-    model = ws.Model(grid=ws.Grid(dx=1, dz=1, x0=-450, tilt=-27, **cells))
+    model = ws.Model(grid=ws.Grid(dx=1, dz=1, x0=-450, tilt=-degrees, **cells))
     receivers = case.run.receivers.replace(z=np.add(case.run.receivers.z, 450))
     run = case.run.replace(model=model, source=case.run.source.replace(z=450), receivers=receivers)
     assert error_of("fd", case._replace(run=run)) < 0.01
 
 
-def test_waves_trapped_in_a_dipping_seam_are_warned_of_with_about_their_error():
-    case = random_ground.seam(2)
-    with pytest.warns(ws.AccuracyWarning, match=r'slow, dipping layer .* by (\S+) %; use method = "sem"') as caught:
-        result = ws.simulate(case.run.replace(solver={"method": "fd"}))
-    said = float(str(caught[0].message).split(" by ")[1].split()[0]) / 100
-    assert said / 10 < random_ground.worst_misfit(result, random_ground.exact_gathers(case)) < said
+@pytest.mark.parametrize("seed", [1, 5, pytest.param(2, marks=pytest.mark.long)])
+def test_waves_trapped_in_a_dipping_seam_meet_the_tolerance(seed):
+    assert error_of("fd", random_ground.seam(seed)) < 0.01
 
 
 def test_a_point_at_a_corner_is_warned_of_with_about_its_error_and_the_advice_works():

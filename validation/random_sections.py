@@ -6,6 +6,7 @@ grid. SH waves among vertical contacts may have a free surface too, by the metho
 Bessel functions. Some sources are arrays, and some spreads lie where one component of the direct wave vanishes.
 """
 
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from wavesim.problem.shot_setup import pulse_of
 
 _LENGTH = 3000.0  # m of each bed to either side, which is beyond the reach of any record here
 _CELLS_PER_WAVELENGTH = 50  # of the slowest wave at the mean frequency, so that a staircase is close to its slope
-_LEAST_STAIR_DIP = 10  # degrees from either axis. Longer steps scatter waves that the slope does not.
+_LONGEST_STAIR = 5  # cells, after which a staircase repeats
 
 
 class Kind(NamedTuple):
@@ -65,7 +66,7 @@ def section(seed: int) -> Case:
         return turned(unchanged_by_a_turn(flat), random.uniform(-35, 35))
     degrees = {"level": 0.0, "dipping": random.uniform(-90, 90)}.get(kind.dip, random.choice([-90.0, 90.0]))
     if (kind.form, kind.dip) == ("grid", "dipping"):
-        degrees = np.sign(degrees) * np.clip(abs(degrees), _LEAST_STAIR_DIP, 90 - _LEAST_STAIR_DIP)
+        degrees = _of_even_stairs(degrees)
     turn = complex(np.exp(1j * np.radians(degrees)).round(15))  # from x + iz over the flat layers to the section's
     if kind.dip == "outcropping":
         flat = _along_the_ground(flat, turn, random)
@@ -198,17 +199,26 @@ def _as_polygons(flat: ws.Model, turn: complex, shift: complex) -> ws.Model:
     return flat.replace(layers=[host], bodies=rocks)
 
 
+def _of_even_stairs(degrees: float) -> float:
+    """The nearest dip whose staircase soon repeats. Any other wanders round its slope, and so is not that slope."""
+    across, down = np.mgrid[1 : _LONGEST_STAIR + 1, 1 : _LONGEST_STAIR + 1]
+    dips = np.copysign(np.degrees(np.arctan2(down, across)), degrees).ravel()
+    return float(dips[np.abs(dips - degrees).argmin()])
+
+
 def _as_grid(flat: ws.Run, turn: complex, shift: complex) -> tuple[ws.Run, ws.Model, complex]:
     """Return the stack as the cells can hold it, the gridded model, and the shift that puts the survey inside it."""
     rocks, source, (x, z) = _rocks(flat.model, turn), flat.source, flat.receiver_positions()
     wavelength = min(rock["vs"] for rock in rocks) / pulse_of(flat).mean_frequency
     is_aligned = not turn.real * turn.imag
     cell = wavelength / (20 if is_aligned else _CELLS_PER_WAVELENGTH)
-    if is_aligned:
-        cells = [max(round(layer.thickness / cell), 1) for layer in flat.model.layers[:-1]]
-        thicknesses = [*(cell * (np.array(cells) - np.eye(len(cells))[0] / 2)), None]
-        layers = [each.replace(thickness=h) for each, h in zip(flat.model.layers, thicknesses, strict=True)]
-        flat = flat.replace(model=flat.model.replace(layers=layers))
+    # The cells' centres lie on planes along the dip, this far apart. Each interface goes half way between two of them.
+    stair = Fraction(np.divide(*sorted(np.abs([turn.real, turn.imag])))).limit_denominator(_LONGEST_STAIR)
+    apart = cell / np.hypot(stair.numerator, stair.denominator)
+    counts = [max(round(layer.thickness / apart), 1) for layer in flat.model.layers[:-1]]
+    thicknesses = [*(apart * (np.array(counts) - np.eye(len(counts))[0] / 2)), None]
+    layers = [each.replace(thickness=h) for each, h in zip(flat.model.layers, thicknesses, strict=True)]
+    flat = flat.replace(model=flat.model.replace(layers=layers))
     fastest = max(rock["vp"] * np.sqrt(1 + 2 * rock.get("epsilon", 0)) for rock in rocks)
     reach = (fastest * (flat.recording.end + 0.15) + np.hypot(x - source.x, z - source.z).max()) / 2 + abs(source.z)
     corners = reach * np.array([-1 - 1j, 1 + 1j])

@@ -16,12 +16,13 @@ import numpy as np
 from validation.cases import case_of, pool, reference_of, simulation_of, solved, worst_misfits
 from validation.random_sections import kind_of
 from wavesim.errors import InputError
+from wavesim.solvers.pace import slowness
 
 FIRST_SEED = 4000
 METHODS = ("fd", "sem")
 WINDOW_FACTOR = 5.0  # times the tolerance, which a time window with a real event should meet
 _SETS = {0.01: 200, 0.05: 40, 0.001: 20}  # how many models at each tolerance
-_LONGEST_WARNED = 120.0  # s. A longer run that warns is only counted, as the table has no use for its misfit.
+_LONGEST = 1000.0  # s on a machine of the usual pace. A longer run is only planned, and listed.
 # The promise, as fractions of the runs: unwarned ones within the tolerance, solid ones warned of, and windows met
 _LEAST_WITHIN, _MOST_WARNED, _LEAST_WINDOWS = 0.98, 0.1, 0.9
 
@@ -48,8 +49,8 @@ def outcome(seed: int, tolerance: float, method: str) -> Outcome | None:
     exact, started = reference_of(name), time.process_time()
     try:
         simulation = simulation_of(name, method=method, tolerance=tolerance)
-        if (estimate := simulation.estimate).warnings and estimate.seconds > _LONGEST_WARNED:
-            return Outcome(seed, tolerance, method, np.nan, np.nan, True, estimate.seconds, np.nan)
+        if (estimate := simulation.estimate).seconds > _LONGEST * slowness():
+            return Outcome(seed, tolerance, method, np.nan, np.nan, bool(estimate.warnings), estimate.seconds, np.nan)
         result = solved(simulation)
     except InputError:
         return None
@@ -129,6 +130,9 @@ def main() -> int:
             outcomes += (found := done.result())
             for each in found if options.list else ():
                 print(each, flush=True)
+    for each in filter(lambda each: np.isnan(each.seconds), outcomes):
+        print(f"not run: section {each.seed} by {each.method} would take {each.estimate / 60:.0f} minutes")
+    outcomes = [each for each in outcomes if each.warned or np.isfinite(each.seconds)]
     broken = list(broken_promises(outcomes))
     print(table(outcomes), "", economy(outcomes), *broken, sep="\n")
     return int(bool(broken))

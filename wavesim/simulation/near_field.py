@@ -66,16 +66,18 @@ class NearField:
     ) -> "NearField":
         setup, run, near = record.whole, record.whole.run, record.receivers
         short, warnings = replace(setup, run=record.run, x=setup.x[near], z=setup.z[near]), list[str]()
-        if dipping := layers if isinstance(layers, PlaneLayers) else None:
+        local: ShotSetup
+        on_grid: Design | None
+        if isinstance(layers, PlaneLayers):
             # The layers dip for as far as the wavelet goes, so that their ends send nothing back.
             length = short.listening_time * setup.extremes.fastest.max() + math.hypot(*short.farthest)
-            local, on_grid = dipping.levelled(short), design.for_shot(dipping.in_section(short, length))
+            local, on_grid = layers.levelled(short), design.for_shot(layers.in_section(short, length))
         else:
             flat = LayeredSetup(short.run, layers, short.pulse, short.x, short.z).within_reach()
             local, warnings = _without_tilted_neighbours(flat, zone, setup.decay_factors.min())
             differs = not setup.is_flat or len(local.layered.media) != len(flat.layered.media)
             on_grid = design.for_shot(local) if differs or run.solver.dt else None
-        exact = reflectivity_plan(local, threads)
+        exact, dipping = reflectivity_plan(local, threads), layers if isinstance(layers, PlaneLayers) else None
         return cls(record, local, dipping, on_grid, (*warnings, *exact.warnings), exact.seconds, exact.memory)
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:

@@ -73,8 +73,8 @@ class PlaneLayers:
         elif rest := complex((mxx - mzz) / 2, mxz) * complex(np.exp(-2j * self.dip)):
             moment = {"mxx": (mxx + mzz) / 2 + rest.real, "mzz": (mxx + mzz) / 2 - rest.real, "mxz": rest.imag}
             source = source.model_copy(update={"kind": "moment_tensor", "dip": None, **moment})
-        names = setup.run.receivers.components
-        names = tuple(dict.fromkeys([*names, *(_PARTNERS.get(name, name) for name in names)]))
+        asked: tuple[str, ...] = setup.run.receivers.components
+        names = tuple(dict.fromkeys([*asked, *(_PARTNERS.get(name, name) for name in asked)]))
         receivers = setup.run.receivers.model_copy(update={"components": names})
         run = varied(_without_surface(setup), source=source, receivers=receivers)
         media = tuple(Untilted(medium) if medium.tilt else medium for medium in self.layers.media)

@@ -43,7 +43,7 @@ class ContactErrors:
     def planned(cls, setup: ShotSetup, dx: float, dz: float, spare: float, refines: bool) -> "ContactErrors":
         """For a grid with these spacings [m], which are `spare` times finer than the waves and the rows need.
 
-        If the run `refines`, this is for the first finer grid that meets the tolerance, should there be one.
+        If the run `refines`, this is for the first finer grid that meets the tolerance, or else halves the misfit.
         """
 
         def on(finer: float, is_smooth: bool) -> "ContactErrors":
@@ -55,8 +55,9 @@ class ContactErrors:
             return plain
         if spare >= SMOOTHER:
             return min(plain, on(1, True), key=lambda each: each.total)
-        options = (on(SMOOTHER**power, True) for power in (1, 2) if refines)
-        return next((each for each in options if each.is_met), plain)
+        options = [on(SMOOTHER**power, True) for power in (1, 2) if refines]
+        useful = [each for each in options if each.is_met] or [each for each in options if each.total < plain.total / 2]
+        return useful[0] if useful else plain
 
     @property
     def total(self) -> float:

@@ -178,7 +178,7 @@ class _Resampler:
         for top in range(0, gridded.rows.stop - gridded.rows.start, step):
             rows = slice(gridded.rows.start + top, min(gridded.rows.start + top + step, gridded.rows.stop))
             density, matrix, fluid = self._cells(
-                columns.cells, rows, dips[:, top : top + step] if np.ndim(dips) else dips
+                columns.cells, rows, dips[:, top : top + step] if isinstance(dips, np.ndarray) else dips
             )
             for is_shear, each, found in zip((False, True), columns.along, parts, strict=True):
                 used = {at: values for at, values in matrix.items() if physics.coupled or (XZ in at) == is_shear}
