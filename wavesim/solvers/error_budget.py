@@ -28,6 +28,7 @@ class ErrorBudget:
     # Space
     stencils: float = 0.4  # numerical dispersion of the differences, and of the interpolation in tilted rock
     rows: float = 0.75  # interfaces, a free surface and sea floors on a staggered grid; their roughness on a mesh
+    contacts: float = 0.66  # points near dips and corners on a staggered grid: what the rows leave
     elements: float = 0.4  # of the slope of a wave within a spectral element
     relief: float = 0.2  # of an element's width: how far the mesh may be from the ground or an interface
     grid_edges: float = 0.15  # the echo of the absorbing layers; a few more cells of a staggered grid's take most of it

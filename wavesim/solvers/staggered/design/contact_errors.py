@@ -19,6 +19,7 @@ import numpy as np
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import CONTACTS
+from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.points import NEAR_CELLS, POINT, SMOOTHER
 from wavesim.solvers.timedomain.contacts import point_weights, reads_strain
@@ -43,7 +44,8 @@ class ContactErrors:
     def planned(cls, setup: ShotSetup, dx: float, dz: float, spare: float, refines: bool) -> "ContactErrors":
         """For a grid with these spacings [m], which are `spare` times finer than the waves and the rows need.
 
-        If the run `refines`, this is for the first finer grid that meets the tolerance, or else halves the misfit.
+        If the run `refines`, this is for the first grid that keeps to the contacts' share of the error budget. Failing
+        that it is for the first that meets the tolerance, or that halves the misfit.
         """
 
         def on(finer: float, is_smooth: bool) -> "ContactErrors":
@@ -51,13 +53,14 @@ class ContactErrors:
             misfits = {name: getattr(CONTACTS, name) * size for name, size in sizes.items()}
             return cls(misfits, setup.run.solver.tolerance, is_smooth, finer)
 
-        if (plain := on(1, False)).is_met:
+        plain, budget = on(1, False), ErrorBudget.of(setup.run.solver)
+        if plain.total <= budget.contacts:
             return plain
         if spare >= SMOOTHER:
             return min(plain, on(1, True), key=lambda each: each.total)
-        options = [on(SMOOTHER**power, True) for power in (1, 2) if refines]
-        useful = [each for each in options if each.is_met] or [each for each in options if each.total < plain.total / 2]
-        return useful[0] if useful else plain
+        options = [plain, *(on(SMOOTHER**power, True) for power in (1, 2) if refines)]
+        goals = budget.contacts, budget.tolerance, plain.total / 2
+        return next((each for goal in goals for each in options if each.total <= goal), plain)
 
     @property
     def total(self) -> float:
