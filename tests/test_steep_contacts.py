@@ -84,8 +84,8 @@ def error_of(method, case):
 
 
 def test_the_pressure_beside_a_dipping_contact_gets_a_finer_grid_and_a_note_says_so():
-    flat = shot(stack((A, 100), B), "force_z", z=0, offset=[150, 163, 181], depth=96, components="pressure", end=0.3)
-    case, further = (turned_layers(flat.replace(receivers=flat.receivers.replace(z=z)), 68) for z in (96, 50))
+    flat = shot(stack((A, 100), B), "force_z", z=0, offset=[150, 163, 181], depth=92, components="pressure", end=0.3)
+    case, further = (turned_layers(flat.replace(receivers=flat.receivers.replace(z=z)), 68) for z in (92, 50))
     near, far = (ws.plan(each.run.replace(solver={"method": "fd"})) for each in (case, further))
     assert any("1.5 times finer because a source or receiver lies near a dipping" in each for each in near.notes)
     assert not any("finer" in each for each in far.notes)
