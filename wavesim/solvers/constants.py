@@ -11,9 +11,9 @@ class RowLaws:
     interfaces: float = 0.034
     thin_beds: float = 0.038
     bed_strains: float = 0.136
-    guided_waves: float = 0.0011
+    guided_waves: float = 0.0014
     trapped_waves: float = 1.3e-05
-    trapped_on_slopes: float = 8.8e-05
+    trapped_on_slopes: float = 0.00013
     surface: float = 0.024
     rayleigh_waves: float = 0.00044
     surface_beds: float = 0.023

@@ -11,7 +11,7 @@ a guided wave's path:
     guided_waves       g R (k dz)^2        along an interface, or with m for g trapped between two
     trapped_waves      m^2 R (k dz)^2      trapped by a strong contrast; m = 4 sinh^2(g / 2), as the filter's
                                            ripple leaves some of the stiffer modulus in the softer rock
-    trapped_on_slopes  m^2 R k dz sin 2a   the same at a dip a, whose coupling of strains fades near Nyquist
+    trapped_on_slopes  m^2 R k dz s^4      the same at a dip a, with s = sin 2a, whose coupling of strains fades near Nyquist
     surface            (k dz)^4            a free surface's closure
     rayleigh_waves     R (k dz)^6          and the phase of a wave along it
     surface_beds       g R (k dz)^2        that wave, along an interface among the rows that are not filtered
@@ -87,7 +87,7 @@ class RowErrors:
         self._strains = is_strain[len(setup.x) :].any(), is_strain[: len(setup.x)][some]
         beside = (source.x if setup.column is None else setup.column) + setup.wavelength * np.array([-0.5, 0.5])
         dips = dip + np.arctan2(np.diff(setup.interface_depths(beside))[:, 0], setup.wavelength)
-        self._slopes = np.abs(np.sin(2 * dips)).round(12)
+        self._slopes = np.sin(2 * dips).round(12) ** 4
         # An explosion's shear waves come from conversion, which has one leg as P.
         is_converted = is_explosive(source) and all(
             each.stiffness(1.0).is_isotropic for each in set(setup.source_media)
