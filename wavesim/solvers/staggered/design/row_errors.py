@@ -11,7 +11,7 @@ a guided wave's path:
     guided_waves       g R (k dz)^2        along an interface, or with m for g trapped between two
     trapped_waves      m^2 R (k dz)^2      trapped by a strong contrast; m = 4 sinh^2(g / 2), as the filter's
                                            ripple leaves some of the stiffer modulus in the softer rock
-    trapped_on_slopes  m^2 R k dz s^4      the same at a dip a, with s = sin 2a, whose coupling of strains fades near Nyquist
+    trapped_on_slopes  m^2 R k dz s^4      the same at a dip a, whose coupling of strains fades near Nyquist; s = sin 2a
     surface            (k dz)^4            a free surface's closure
     rayleigh_waves     R (k dz)^6          and the phase of a wave along it
     surface_beds       g R (k dz)^2        that wave, along an interface among the rows that are not filtered
