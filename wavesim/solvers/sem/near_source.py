@@ -110,11 +110,8 @@ class NearSourcePlanner:
 
     def _neighbourhoods(self) -> Iterator[_Neighbourhood]:
         setup, (x, z, *_) = self.whole.setup, self.whole.setup.elements
-        is_left_out, span, decay = (
-            lacks_direct_wave(setup),
-            in_elements(setup, MESH.near_source),
-            setup.decay_factors.min(),
-        )
+        is_left_out = lacks_direct_wave(setup)
+        span, decay = in_elements(setup, MESH.near_source), setup.decay_factors.min()
         grading, touching = [self._grading(is_fluid) for is_fluid in (False, True)], 1e-6 * setup.wavelength
         for index, (size, slope) in enumerate(zip(*_elements_at(self.whole.mesh, x, z), strict=True)):
             reach, across, down = span * size, np.abs(setup.x - x[index]), np.abs(setup.z - z[index])

@@ -140,10 +140,8 @@ class MeshPropagator:
         terms: list[_SourceTerm] = []
         for reading in source_readings(self.assembly.sampler):
             unit, largest = self.assembly.units.force(self._is_fluid(reading)), np.abs(reading.patterns).max()
-            factors, (_, count, components, *nodes) = (
-                reading.factors(band) * (heaviest * largest / unit),
-                reading.patterns.shape,
-            )
+            factors = reading.factors(band) * (heaviest * largest / unit)
+            _, count, components, *nodes = reading.patterns.shape
             summed: dict[tuple[int, float], FloatArray] = {}
             for element, column, patterns in zip(reading.points, reading.columns, reading.patterns, strict=True):
                 block, lane = divmod(int(column), WIDTH)

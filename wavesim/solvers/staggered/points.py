@@ -33,8 +33,9 @@ _RIPPLE_BAND, _RIPPLE_DAMPING = 1.0, 0.1  # radians a cell; and the penalty on t
 
 
 class Probe(NamedTuple):
-    """A field at the depth `z` and `shift` to the right of a point [m], differentiated `order` times along x and
-    `down` times along z.
+    """A field, differentiated `order` times along x and `down` times along z.
+
+    It is read at the depth `z` [m], and `shift` [m] to the right of its point.
     """
 
     field: str

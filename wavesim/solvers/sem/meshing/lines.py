@@ -28,9 +28,8 @@ _NEAR, _NEAR_PRESSURE = 0.4, 1.0  # elements from a point. A strain is misread a
 _HARMLESS = 0.1  # a contrast at a point, as a fraction of the record's strength, at the default tolerance
 SLOW, _TOO_SLOW = 10.0, 500.0  # how many times a zone may shorten the time step unremarked, and at all
 _SHORTEST = 3.0  # elements along which a line must be followed
-_Points = tuple[
-    FloatArray, FloatArray, float
-]  # their x and z [m], and the elements within which they feel an interface
+# The x and z [m] of some points, and the number of elements within which they feel an interface.
+_Points = tuple[FloatArray, FloatArray, float]
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,9 +100,8 @@ class GriddedRock:
     def reflectors(self, x: FloatArray) -> Iterator[Reflector]:
         along = np.linspace(x[0], x[-1], 64)
         contrast = np.quantile(self.profiles(along).contrast, 1 - _LEVEL_SHARE, axis=0)
-        for cut in np.argsort(-contrast, kind="stable")[
-            : min(_MOST_REFLECTORS, (contrast > self.gridded.sharp_step).sum())
-        ]:
+        count = min(_MOST_REFLECTORS, (contrast > self.gridded.sharp_step).sum())
+        for cut in np.argsort(-contrast, kind="stable")[:count]:
             yield Reflector(np.full(len(x), self._cuts[cut]), np.ones(len(x), bool), float(contrast[cut]))
 
     def deepest(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:

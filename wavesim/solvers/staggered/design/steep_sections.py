@@ -18,9 +18,8 @@ _WAVELENGTHS, _CELLS = 2, 16  # that a section reaches to each side, and into wh
 def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[ShotSetup, float]]:
     """Yield the section through the contact that counts most for the source, and that for the middle receiver.
 
-    Each comes with its dip [rad].
-    Only the contacts between these bounds [m] count, and in a model with bodies the gentle ones count too.
-    In a gridded model the sections are level lines.
+    Each comes with its dip [rad]. Only the contacts between these bounds [m] count, and in a model with bodies the
+    gentle ones count too. In a gridded model the sections are level lines.
     """
     if setup.is_flat:
         return
