@@ -8,7 +8,7 @@ from helpers import HARD, A, B, by, by_reflectivity, misfit, shot, stack, worst_
 
 import wavesim as ws
 from validation import random_ground
-from validation.random_sections import turned_layers
+from validation.random_sections import section, turned_layers
 
 FAST, SLOW = {"vp": 3000, "vs": 1700, "density": 2400}, {"vp": 1800, "vs": 900, "density": 1900}
 CONCRETE = {"vp": 4000, "vs": 2400, "density": 2400}
@@ -147,6 +147,30 @@ def test_a_staircase_in_a_fine_anisotropic_grid_reflects_as_its_slope_does(kind)
 @pytest.mark.parametrize("seed", [1, 5, pytest.param(2, marks=pytest.mark.long)])
 def test_waves_trapped_in_a_dipping_seam_meet_the_tolerance(seed):
     assert error_of("fd", random_ground.seam(seed)) < 0.01
+
+
+def said_and_found(case, cause):
+    """The size of the error by fd that its warning gives, and the true one."""
+    with pytest.warns(ws.AccuracyWarning) as caught:
+        result = by("fd", case.run)
+    (message,) = [str(each.message) for each in caught if cause in str(each.message)]
+    said = float(message.split(" off by ")[1].split()[0]) / 100
+    return said, random_ground.worst_misfit(result, random_ground.exact_gathers(case))
+
+
+def test_a_point_beside_a_staircase_is_warned_of_with_about_its_error_and_layers_mend_it():
+    case = section(4204)  # Contrasts of 2 %, on cells of 4 m, with the pressure recorded a metre from one of them
+    said, found = said_and_found(case, "the steps that the model's cells make")
+    assert 0.01 < found < said < 3 * found
+    assert error_of("fd", turned_layers(case.flat, case.degrees)) < 0.005
+
+
+def test_the_warning_for_the_pressure_beside_a_dipping_contact_grows_with_a_strong_contrast():
+    layers = stack((HARD, 100), ({"vp": 1500, "vs": 600, "density": 1700}, 25), HARD)
+    options = {"end": 0.25, "components": ["pressure"], "wavelet": ws.Ricker(frequency=9), "dx": 3, "dz": 3}
+    case = turned_layers(shot(layers, "force_z", z=102, offset=[-100, 90, 130], depth=130, **options), 70)
+    said, found = said_and_found(case, "near a dipping interface")
+    assert 0.01 < found < said < 4 * found
 
 
 def test_a_point_at_a_corner_is_warned_of_with_about_its_error_and_the_advice_works():

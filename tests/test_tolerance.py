@@ -8,7 +8,7 @@ import pytest
 from helpers import HARD, WATER, A, B, by, by_reflectivity, shot, stack, worst_misfit
 
 import wavesim as ws
-from validation import calibrate, random_ground, tolerance
+from validation import calibrate, random_ground, random_sections, tolerance
 from validation.calibration import fitting
 from wavesim.solvers import constants
 from wavesim.solvers.error_budget import ErrorBudget
@@ -103,7 +103,7 @@ def test_auto_meets_it_on_models_that_calibration_did_not_see(seed, asked):
 @pytest.mark.parametrize("grid_method", tolerance.METHODS)
 @pytest.mark.parametrize("seed", [*QUICK_SECTIONS, *(pytest.param(each, marks=pytest.mark.long) for each in SECTIONS)])
 def test_both_grid_methods_meet_it_on_sections_that_calibration_did_not_see(seed, grid_method):
-    assert seed >= tolerance.FIRST_SEED
+    assert seed >= random_sections.CALIBRATION_SEEDS
     found = tolerance.outcome(seed, 0.01, grid_method)
     assert not found.warned and found.misfit < 1 and found.window < tolerance.WINDOW_FACTOR
 

@@ -1,4 +1,4 @@
-"""Seeded 2-D sections whose exact answers are known. Those under seed 4000 are for calibration.
+"""Seeded 2-D sections whose exact answers are known.
 
 A flat stack that is turned, with its source and receivers, is still exact by the reflectivity method. Turned by up to
 90 degrees either way it is a set of dipping beds or of faults, which are then stated as layers, as polygons or as a
@@ -15,6 +15,7 @@ import wavesim as ws
 from validation.random_ground import Case, flat_run, random_rock, turned, unchanged_by_a_turn
 from wavesim.problem.shot_setup import pulse_of
 
+CALIBRATION_SEEDS = 4000  # Constants are fitted only to sections under this seed.
 _LENGTH = 3000.0  # m of each bed to either side, which is beyond the reach of any record here
 _CELLS_PER_WAVELENGTH = 50  # of the slowest wave at the mean frequency, so that a staircase is close to its slope
 _LONGEST_STAIR = 5  # cells, after which a staircase repeats
@@ -89,6 +90,14 @@ def turned_layers(flat: ws.Run, degrees: float) -> Case:
     """Turn a flat run with an absorbing top, +x toward +z, and state it as layers."""
     turn = complex(np.exp(1j * np.radians(degrees)).round(15))
     return Case(_turned_survey(flat, turn, 0j).replace(model=_as_layers(flat.model, turn, 0j)), flat, degrees)
+
+
+def turned_grid(flat: ws.Run, degrees: float) -> Case:
+    """Turn a flat run with an absorbing top by about this angle, and state it as a grid with an even staircase."""
+    degrees = _of_even_stairs(degrees)
+    turn = complex(np.exp(1j * np.radians(degrees)).round(15))
+    flat, model, shift = _as_grid(flat, turn, 0j)
+    return Case(_turned_survey(flat, turn, shift).replace(model=model), flat, degrees)
 
 
 def _size_of(kind: Kind) -> float:

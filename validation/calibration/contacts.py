@@ -1,7 +1,8 @@
 """The laws for points near corners and dipping contacts from flat layers that are turned.
 
 A corner has no exact answer. So to stand for one, points are read in the level frame, which the interface then crosses.
-Likewise, some near-source corrections are denied their dip, as they are under a free surface.
+Likewise, some near-source corrections are denied their dip, as they are under a free surface. A staircase is
+compared with the slope that it stands for.
 """
 
 from typing import cast
@@ -13,7 +14,7 @@ import wavesim as ws
 from validation.calibration.fitting import remembered, upper_law
 from validation.cases import measured, solved
 from validation.random_ground import Case, exact_gathers, thin_beds, worst_misfit
-from validation.random_sections import turned_layers
+from validation.random_sections import turned_grid, turned_layers
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.sem.meshing.accuracy_warnings import crossing_sizes
@@ -25,6 +26,7 @@ from wavesim.solvers.staggered.solver import GridDesign
 from wavesim.solvers.timedomain.plane_layers import PlaneLayers
 
 _KINDS = {"corner": 80, "slope": 100, "smooth": 60, "near": 40, "near, no dip": 50}  # and how many models of each
+_KINDS |= {"soft": 40, "soft, smooth": 24, "stairs": 60}
 _MESHES = 72
 
 
@@ -44,6 +46,8 @@ def _beside_interface(kind: str, seed: int) -> Case:
         recording=ws.Recording(end=0.33, interval=0.002, direct_wave=random.random() < 0.7),
         solver=ws.Solver(method="fd"),
     )
+    if kind == "stairs":
+        return turned_grid(flat, random.uniform(-89, 89))
     if kind.startswith("near"):  # Receivers near the source, with both a few cells from a contact
         z, depth = 200 + random.choice([-1, 1], 2) * random.uniform(8, 50, 2)
         receivers = flat.receivers.replace(offset=random.uniform(15, 80) + 40 * np.arange(4), z=depth)
@@ -52,9 +56,30 @@ def _beside_interface(kind: str, seed: int) -> Case:
     return turned_layers(flat, random.uniform(40, 85) if is_corner else random.uniform(1, 89))
 
 
+def _beside_soft_rock(kind: str, seed: int) -> Case:
+    """An explosion or the pressure beside a modulus that drops over fivefold, on a grid that just carries the waves."""
+    random = np.random.default_rng([list(_KINDS).index(kind), seed])
+    vp, vs = random.uniform(3000, 4500), random.uniform(500, 900)
+    hard = {"vp": vp, "vs": vp / random.uniform(1.6, 2), "density": 2500, "thickness": 100}
+    soft = {"vp": vs * random.uniform(2, 3), "vs": vs, "density": 1750, "thickness": random.uniform(15, 35)}
+    layers = [hard, soft, hard | {"thickness": None}] if seed % 2 else [hard, soft | {"thickness": None}]
+    spacing = vs / random.uniform(180, 260)
+    near, far = 100 + random.choice([-1, 1]) * spacing * 10 ** random.uniform(-0.5, 1), random.choice([50, 112])
+    source, z, depth = ("explosion", near, far) if seed % 3 == 0 else ("force_z", far, near)
+    flat = ws.Run(
+        model=ws.Model(layers=layers),
+        source=ws.Source(kind=source, x=0, z=z, wavelet=ws.Ricker(frequency=9)),
+        receivers=ws.Receivers(offset=[-100, 90, 110, 130], z=depth, components=["vx", "vz", "pressure"]),
+        recording=ws.Recording(end=0.25, interval=0.002, direct_wave=random.random() < 0.7),
+        solver=ws.Solver(method="fd", dx=spacing, dz=spacing),
+    )
+    return turned_layers(flat, random.uniform(1, 89))
+
+
 def _measure(job: tuple[str, int]) -> list[tuple[dict[str, float], float]]:
-    kind, case = job[0], _beside_interface(*job)
-    chosen = ContactErrors({}, 0.01, kind == "smooth", SMOOTHER if kind == "smooth" else 1)
+    kind, case = job[0], (_beside_soft_rock if job[0].startswith("soft") else _beside_interface)(*job)
+    is_smooth = kind.endswith("smooth") or (kind == "stairs" and job[1] % 3 == 0)
+    chosen = ContactErrors({}, 0.01, is_smooth, SMOOTHER if is_smooth else 1)
     with (
         patch.object(contact_dips, "_LEAST_TURN", np.inf if kind == "corner" else contact_dips._LEAST_TURN),
         patch.object(PlaneLayers, "near", (lambda *_: None) if kind == "near, no dip" else PlaneLayers.near),

@@ -31,12 +31,14 @@ class RowLaws:
 class ContactLaws:
     """The factor of each law of `contact_sizes`, in `staggered/design/contact_errors.py`."""
 
-    overlap: float = 3.3
-    corner_strains: float = 0.98
+    overlap: float = 3.1
+    corner_strains: float = 0.88
     corner_motion: float = 0.058
-    slope_strains: float = 0.05
-    smooth_strains: float = 0.013
-    slope_motion: float = 0.014
+    slope_strains: float = 0.045
+    smooth_strains: float = 0.0083
+    slope_motion: float = 0.015
+    stair_strains: float = 0.67
+    stair_motion: float = 2.1
 
 
 @dataclass(frozen=True)

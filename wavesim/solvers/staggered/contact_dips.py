@@ -34,11 +34,15 @@ _LEAST_TURN = 1e-5  # of the strength: a frame that takes less out of `crossing`
 
 
 class ContactDips(NamedTuple):
-    """For each point: the `dip` [rad] of its frame, and the `strength` and `crossing` of the contacts round it."""
+    """For each point: the `dip` [rad] of its frame, and the `strength` and `crossing` of the contacts round it.
+
+    `step` is their mean step in the logarithm of the density or of a modulus, weighted as in the strength.
+    """
 
     dip: FloatArray
     strength: FloatArray
     crossing: FloatArray
+    step: FloatArray
 
 
 def contact_dips(setup: ShotSetup, x: FloatArray, z: FloatArray, dx: float, dz: float) -> ContactDips:
@@ -47,14 +51,14 @@ def contact_dips(setup: ShotSetup, x: FloatArray, z: FloatArray, dx: float, dz: 
     One whose stencil holds both a fluid and a solid stays level, as the rules at a sea floor are made for that.
     """
     if setup.is_flat:
-        return ContactDips(*np.zeros((3, len(x))))
+        return ContactDips(*np.zeros((4, len(x))))
     reach, halo = _SAMPLES * POINT.half_width, int(3 * _SMOOTHING) + 1
     (across, column), (down, row) = (_samples_round(each, h / _SAMPLES, reach + halo) for each, h in ((x, dx), (z, dz)))
     across, down = np.meshgrid(across, down, indexing="ij", sparse=True)
     c = rock_at(setup, across, np.maximum(down, 1e-9 * dz) if setup.has_free_top else down)
     is_fluid = c.c55 == 0
     at_floor = scipy.ndimage.maximum_filter(is_fluid, 2 * halo) != scipy.ndimage.minimum_filter(is_fluid, 2 * halo)
-    sizes, doubled = np.zeros(is_fluid.shape), np.zeros(is_fluid.shape, complex)
+    (sizes, steps), doubled = np.zeros((2, *is_fluid.shape)), np.zeros(is_fluid.shape, complex)
     for values in logarithms_of(c, setup.run.source.is_sh):
         if np.ptp(values):
             along_x, along_z = (
@@ -62,21 +66,22 @@ def contact_dips(setup: ShotSetup, x: FloatArray, z: FloatArray, dx: float, dz: 
                 for order in ((1, 0), (0, 1))
             )
             sizes += along_x**2 + along_z**2
+            steps = np.maximum(steps, scipy.ndimage.morphological_gradient(values, 2 * halo))
             doubled += (along_z / dz - 1j * along_x / dx) ** 2
     sizes = np.sqrt(sizes) * ~at_floor
     cells = np.arange(-reach, reach + 1) / _SAMPLES
     weights = (1 + cells[:, None] ** 2 + cells**2) ** -1.5 / (2 * _SAMPLES)
     # Every point has its whole reach of samples round it, so a circular convolution will do.
     shape = [scipy.fft.next_fast_len(each) for each in sizes.shape]
-    spectra = scipy.fft.fft2([sizes, sizes * np.exp(1j * np.angle(doubled))], shape) * scipy.fft.fft2(weights, shape)
-    total, direction = scipy.fft.ifft2(spectra)[:, column + reach, row + reach]
-    strength = total.real
+    spectra = scipy.fft.fft2([sizes * (1 + 1j * steps), sizes * np.exp(1j * np.angle(doubled))], shape)
+    total, direction = scipy.fft.ifft2(spectra * scipy.fft.fft2(weights, shape))[:, column + reach, row + reach]
+    strength, step = total.real, np.maximum(total.imag, 0) / np.maximum(total.real, 1e-9)
     is_turned = np.abs(direction) - direction.real > 2 * _LEAST_TURN * strength + 1e-9
     is_turned &= ~scipy.ndimage.maximum_filter(at_floor, 2 * (reach - halo) + 1)[column, row]
     dip = np.angle(direction) / 2 * is_turned
     if is_turned.any() and not isinstance(setup, GriddedSetup):
         dip[is_turned] = _of_interfaces(setup, x[is_turned], z[is_turned], dip[is_turned], max(dx, dz))
-    return ContactDips(dip, strength, np.maximum(strength - (direction * np.exp(-2j * dip)).real, 0) / 2)
+    return ContactDips(dip, strength, np.maximum(strength - (direction * np.exp(-2j * dip)).real, 0) / 2, step)
 
 
 def _of_interfaces(setup: ShotSetup, x: FloatArray, z: FloatArray, rough: FloatArray, cell: float) -> FloatArray:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wavesim.errors import percent
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.constants import CROSSINGS
 from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down
 from wavesim.solvers.sem.mesh import fitting_errors
@@ -96,7 +96,8 @@ def _beside_crossings(mesher: Mesher) -> Iterator[str]:
     if error > mesher.setup.run.solver.tolerance:
         problem = "a source or receiver lies beside a dipping interface that the mesh cannot follow"
         mend = f"move it {mesher.sizes.near(mesher.sizes.heights, *mesher.setup.points).max():.2g} m from there"
-        mend += ', or use method = "fd"'
+        if not isinstance(mesher.setup, GriddedSetup):  # Beside a staircase, a grid does no better.
+            mend += ', or use method = "fd"'
         yield f"{problem}, which may put the traces off by {percent(min(error, 1))}; {mend}"
 
 

@@ -3,8 +3,11 @@
 A point is read in the frame of one direction, so contacts that cross it, as at a corner, leak into its stencil. Along a
 dipping contact the nodes alias the jump in P-SV stress, which leaves a thin layer of ripples at nearly the Nyquist
 wavenumber. In both cases a strain is off in proportion to the contrast, and the motion by that times the phase across a
-cell. Where the near-source correction cannot take the dip, a strain near the source also keeps the grid's error in the
-contact's echo.
+cell. The ripples in a strain also grow as the square root of the ratio of the moduli. Where the near-source correction
+cannot take the dip, a strain near the source keeps the grid's error in the contact's echo.
+
+In a gridded model with fine cells a staircase stands for its slope, but a point within a few of those cells feels the
+single steps. No finer grid mends that.
 
 A finer grid alone leaves the ripples as strong as they were. They go if the stencil keeps its width in metres, as it
 then passes less of the grid's band.
@@ -16,16 +19,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wavesim.arrays import FloatArray
 from wavesim.errors import percent
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.constants import CONTACTS
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.points import NEAR_CELLS, POINT, SMOOTHER
-from wavesim.solvers.timedomain.contacts import point_weights, reads_strain
+from wavesim.solvers.timedomain.contacts import contacts_in, point_weights, reads_strain
 from wavesim.solvers.timedomain.plane_layers import PlaneLayers
 
 _NEARLY_LEVEL = np.radians(25)  # Under this dip, level layers stand for a contact more and more closely.
+_LARGEST_STEP = 3.5  # in the logarithm of a modulus, among the models that the laws are fitted to
+_PLACES = {
+    "corner": "a corner, or among contacts of different dips",
+    "stair": "the steps that the model's cells make of a dipping interface",
+}
 
 
 @dataclass(frozen=True)
@@ -78,14 +87,17 @@ class ContactErrors:
     def warnings(self) -> Iterator[str]:
         if not self.is_met:
             size = f"by {percent(self.total)}" if self.total < 1 else "by their own size"
-            mend = 'move it a few cells further away, or use method = "sem"'
-            yield f"{self._cause}, which may put the traces off {size}; {mend}"
+            other = "give that interface as a layer's base" if "stair" in self._worst else 'use method = "sem"'
+            yield f"{self._cause}, which may put the traces off {size}; move it a few cells further away, or {other}"
+
+    @property
+    def _worst(self) -> str:
+        return max(self.misfits, key=self.misfits.__getitem__)
 
     @property
     def _cause(self) -> str:
-        cause = max(self.misfits, key=self.misfits.__getitem__)
-        place = "a corner, or among contacts of different dips" if "corner" in cause else "a dipping interface"
-        who = "the source and a receiver close to it lie" if cause == "overlap" else "a source or receiver lies"
+        place = _PLACES.get(self._worst.partition("_")[0], "a dipping interface")
+        who = "the source and a receiver close to it lie" if self._worst == "overlap" else "a source or receiver lies"
         return f"{who} near {place}"
 
 
@@ -95,7 +107,8 @@ def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> di
     dips, cell, weights = contact_dips(setup, x, z, width * dx, width * dz), width * max(dx, dz), point_weights(setup)
     phase = 2 * np.pi * setup.pulse.frequency_for_errors(1) * cell / setup.slowest[setup.source_layer]
     is_strain, corners = reads_strain(setup), weights * dips.crossing**2
-    slopes = weights * dips.strength**2 * np.abs(np.sin(2 * dips.dip)) * (not setup.run.source.is_sh)
+    sloping = weights * np.abs(np.sin(2 * dips.dip))
+    slopes, stairs = sloping * dips.strength**2 * (not setup.run.source.is_sh), sloping * _stairs(setup, cell) ** 2
     cells, source = setup.nearest / cell, count + int(dips.strength[count:].argmax())
     overlap = np.where(cells < POINT.half_width, 1 / (1 + cells**2), 0) * (is_strain[:count] | is_strain[count:].any())
     uncorrected = dips.strength * np.minimum(np.abs(dips.dip) / _NEARLY_LEVEL, 1)
@@ -103,12 +116,35 @@ def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> di
     if overlap.any() and setup.run.solver.near_field and PlaneLayers.near(setup, place, dips.dip[source], reach):
         uncorrected = dips.crossing + dips.strength * np.sin(dips.dip - dips.dip[source]) ** 2
     near = np.maximum(uncorrected[:count], uncorrected[count:].max()) * overlap
-    strains, motion = math.sqrt(slopes @ is_strain), phase * math.sqrt(slopes @ ~is_strain)
+    strains = math.sqrt(slopes * np.exp(np.minimum(dips.step, _LARGEST_STEP)) @ is_strain)
+    stair_phase = phase * _model_cell(setup) / cell
     return {
         "overlap": math.sqrt(weights[:count] @ near**2),
         "corner_strains": math.sqrt(corners @ is_strain),
         "corner_motion": phase * math.sqrt(corners @ ~is_strain),
         "slope_strains": strains * (not is_smooth),
         "smooth_strains": strains * is_smooth,
-        "slope_motion": motion,
+        "slope_motion": phase * math.sqrt(slopes @ ~is_strain),
+        "stair_strains": math.sqrt(stairs @ is_strain),
+        "stair_motion": stair_phase * math.sqrt(stairs @ ~is_strain),
     }
+
+
+def _model_cell(setup: ShotSetup) -> float:
+    """The longer side [m] of a gridded model's cells, or 0 for layers."""
+    return max(setup.gridded.grid.dx, setup.gridded.grid.dz) if isinstance(setup, GriddedSetup) else 0.0
+
+
+def _stairs(setup: ShotSetup, cell: float) -> FloatArray:
+    """For each point, the largest step / (1 + r^2) of the sides of the model's cells, at r of those cells from it.
+
+    Cells that are larger than the solver's `cell` [m] are computed as the blocks that they are, and do not count.
+    """
+    (x, z), size = setup.points, _model_cell(setup)
+    felt, reach = np.zeros(len(x)), NEAR_CELLS * size
+    if 0 < size <= cell:
+        along, down = ((each.min() - reach, each.max() + reach) for each in (x, z))
+        sides = contacts_in(setup, along, down, size, least_dip=0.0)
+        point, side, distance = sides.near(x, z, reach)
+        np.maximum.at(felt, point, sides.step[side] / (1 + (distance / size) ** 2))
+    return felt
