@@ -146,3 +146,9 @@ def test_margins_raise_only_the_law_that_a_rare_run_exceeds():
 def test_a_strain_in_a_thin_stiff_bed_meets_it(kind, z, depth):
     run = shot(stack((A, 200), (HARD, 2.6), A), kind, z=z, depth=depth, offset=[150, 220], end=0.4)
     assert worst_misfit(by("fd", run), by_reflectivity(run)) < 0.01
+
+
+@pytest.mark.parametrize("seed", [4535, 4234])  # An explosion on top of a bed 11 m thick, and a moment on one of 3.5 m
+def test_the_mesh_takes_a_thin_row_for_a_bed_at_a_source_of_strain(seed):
+    found = tolerance.outcome(seed, 0.01, "sem")
+    assert not found.warned and found.misfit < 0.5

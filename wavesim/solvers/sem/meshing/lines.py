@@ -18,6 +18,7 @@ from wavesim.solvers.constants import MESH
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.sem.meshing.sizes import SizeMap, sharpening
 from wavesim.solvers.sem.rock.base import Reflector, Rock
+from wavesim.solvers.timedomain.contacts import reads_strain
 from wavesim.solvers.timedomain.echoes import Span, echo_strength
 
 STEEPEST = 75.0  # degrees
@@ -97,6 +98,8 @@ def with_reflectors(
     """
     reach = _NEAR_PRESSURE if "pressure" in setup.run.receivers.components else _NEAR
     points = (setup.elements.x, setup.elements.z, _NEAR), (setup.x, setup.z, reach)
+    of_receivers, of_source = np.split(reads_strain(setup), [len(setup.x)])
+    strains = [(*each[:2], _NEAR) for each, reads in zip(points, (of_source, of_receivers), strict=True) if reads.any()]
     harmless = _HARMLESS * echo_strength(setup) / max(ErrorBudget.of(setup.run.solver).strictness, 1)
     lines, reflectors = list(lines), [(_harm(each, x, sizes, points), each) for each in rock.reflectors(x)]
     for harm, reflector in sorted(reflectors, key=lambda each: -each[0] * (each[0] > harmless)):
@@ -107,7 +110,8 @@ def with_reflectors(
         under = np.sum([line.depths < reflector.depths for line in lines], axis=0, dtype=int) + np.zeros(len(x), int)
         place = int(np.bincount(under[heard]).argmax())
         upper, lower = lines[place - 1] if place else None, lines[place] if place < len(lines) else None
-        if (depths := _between(reflector, upper, lower, x, sizes, harm > harmless, sharpening(setup))) is not None:
+        need = 0 if harm <= harmless else 1 + (_harm(reflector, x, sizes, strains) > harmless)
+        if (depths := _between(reflector, upper, lower, x, sizes, need, sharpening(setup))) is not None:
             lines.insert(place, MeshLine(depths, upper.zone if upper else 0))
     return lines
 
@@ -122,7 +126,7 @@ def _harm(reflector: Reflector, x: FloatArray, sizes: SizeMap, points: Sequence[
         apart = np.abs(np.interp(along, x, reflector.depths) - down) / sizes.near(sizes.heights, along, down)
         weights = np.maximum(1 - apart / reach, 0) * np.interp(along, x, reflector.present)
         nearness.append(np.sqrt(np.mean(weights**2)))
-    return float(reflector.contrast * max(nearness))
+    return float(reflector.contrast * max(nearness, default=0))
 
 
 def _between(
@@ -131,10 +135,13 @@ def _between(
     lower: MeshLine | None,
     x: FloatArray,
     sizes: SizeMap,
-    is_needed: bool,
+    need: int,
     sharper: float,
 ) -> FloatArray | None:
-    """The line that follows a reflector as far as its neighbours allow, unless that is too little."""
+    """The line that follows a reflector as far as its neighbours allow, unless that is too little.
+
+    Its `need` is 1 if it would harm the points beside it otherwise, and 2 if those act through the strain.
+    """
     depths, bounds = reflector.depths, []
     for neighbour, side in ((upper, 1), (lower, -1)):
         if neighbour is None:
@@ -144,10 +151,10 @@ def _between(
         inside = neighbour.depths + side * thickness * np.array([[0.25], [0.5], [0.75]])
         heights, fastest = (sizes.near(each, x, inside) for each in (sizes.heights, sizes.fastest))
         is_skin = bool(neighbour.key) and reflector.contrast > _VERY_STRONG
-        # One that would harm the points beside it is worth a thinner row, and a skin on the ground a thinner still.
-        thirds = (1 if is_skin else 2) / max(sharper, 1) ** 2 if is_needed else 3
+        # A greater need is worth a thinner row, and so is a skin on the ground.
+        thirds = (1 if is_skin else 3 - need) / max(sharper, 1) ** 2 if need else 3
         row = MESH.thinnest_row * thirds / 3 * sizes.quickest * fastest.max()
-        if reflector.contrast < _STRONG and not is_needed:
+        if reflector.contrast < _STRONG and not need:
             row = max(row, _THINNEST_WEAK_ROW * heights.min())
         bounds.append(neighbour.depths + side * row * max(1, np.ceil((thickness / heights).mean(axis=0).max())))
     if (bounds[0] > bounds[1]).any():
