@@ -6,7 +6,8 @@ staircase stands for a slope: the average is then taken as for level layers, and
 
 Isotropic rock looks the same in every frame, so its dip can be found afterwards. Anisotropic cells must be turned into
 that frame first. They are therefore averaged twice: as blocks, which gives the dips, and then in the frames of those.
-Where the dip changes within the reach of the filter, the first average stands.
+Cells that were turned by different angles do not average to their own rock, so where the dip changes within the reach
+of the filter, the first average stands. The change that is allowed shrinks with the contrast, to none in uniform rock.
 """
 
 from collections.abc import Iterator
@@ -102,6 +103,18 @@ class _Columns(NamedTuple):
         return cls(slice(left, right + 1), tuple(map(LineAverager.of, mixtures)))
 
 
+class _Slopes(NamedTuple):
+    """At each node (z, x), the `dip` [rad] of the contrasts, and the relative `contrast` across one cell."""
+
+    dip: FloatArray
+    contrast: FloatArray
+
+    @property
+    def are_oblique(self) -> bool:
+        """Whether any contrast is neither level nor vertical."""
+        return bool(np.minimum(np.abs(np.sin(2 * self.dip)), self.contrast).max() > _MOST_TURN / 10)
+
+
 @dataclass(frozen=True, eq=False)
 class _Resampler:
     """`_down` are the averagers along z for the nodes and for half a cell below."""
@@ -128,9 +141,9 @@ class _Resampler:
         is_level = self._follows_dips and is_isotropic(self._gridded)
         (on_normal, normal, fluid), (on_shear, shear, _) = self._averages(columns, 0.0 if is_level else None)
         if is_level:
-            normal, shear = (rotated_by(each, -_dip_of(each, fluid, grid)) for each in (normal, shear))
-        elif self._follows_dips and np.abs(np.sin(2 * (dips := _dip_of(normal, fluid, grid)))).max() > _MOST_TURN / 10:
-            normal, shear = self._along_slopes(nodes, columns, dips, (normal, shear))
+            normal, shear = (rotated_by(each, -_slopes_of(each, fluid, grid).dip) for each in (normal, shear))
+        elif self._follows_dips and (slopes := _slopes_of(normal, fluid, grid)).are_oblique:
+            normal, shear = self._along_slopes(nodes, columns, slopes, (normal, shear))
         # A shear node is solid only if the four nodes round it are.
         beside = fluid | np.roll(fluid, -1, axis=1)
         loose = beside | np.vstack([beside[1:], beside[-1:]])
@@ -148,10 +161,11 @@ class _Resampler:
         }
 
     def _along_slopes(
-        self, nodes: Axis, columns: _Columns, dips: FloatArray, as_blocks: tuple[Matrix, Matrix]
+        self, nodes: Axis, columns: _Columns, slopes: _Slopes, as_blocks: tuple[Matrix, Matrix]
     ) -> Iterator[Matrix]:
-        """The stiffness at the normal nodes and at the shear nodes, averaged in the frames of the nodes' `dips`."""
-        gridded, grid = self._gridded, self._gridded.grid
+        """The stiffness at the normal nodes and at the shear nodes, averaged in the frames of the nodes' dips."""
+        gridded, grid, dips = self._gridded, self._gridded.grid, slopes.dip
+        allowed = 2 * slopes.contrast.clip(1e-30, _MOST_TURN)
         across = nodes.cells_at(grid.x0 + grid.dx * np.arange(columns.cells.start, columns.cells.stop))
         down = self._frame.grid.z.cells_at(grid.dz * np.arange(gridded.rows.start, gridded.rows.stop))
         nearest = (
@@ -161,7 +175,7 @@ class _Resampler:
         doubled, averages = np.exp(2j * of_cells), self._averages(columns, of_cells)
         for along_x, along_z, (_, turned, _), plain in zip(columns.along, self._down, averages, as_blocks, strict=True):
             mean = along_z.average(along_x.average(doubled, sided=False).T, sided=False)
-            share = np.maximum(1 - np.abs((mean - np.exp(2j * dips)) / (2 * _MOST_TURN)) ** 2, 0) * (dips != 0)
+            share = np.maximum(1 - (np.abs(mean - np.exp(2j * dips)) / allowed) ** 2, 0) * (dips != 0)
             turned = rotated_by(turned, -np.angle(mean) / 2)
             yield {at: plain.get(at, 0) * (1 - share) + values * share for at, values in turned.items()}
 
@@ -212,21 +226,22 @@ def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: in
     return equivalent_stiffness(averager, cells, along)
 
 
-def _dip_of(matrix: Matrix, fluid: BoolArray, grid: StaggeredGrid) -> FloatArray:
-    """The dip [rad] of the contrasts in (z, x) arrays, from the structure tensor of the compliances."""
+def _slopes_of(matrix: Matrix, fluid: BoolArray, grid: StaggeredGrid) -> _Slopes:
+    """The slopes of the contrasts in (z, x) arrays, from the structure tensor of the compliances."""
     spacings, heights = (grid.z.spacing, grid.x.spacing), grid.z.heights_at()[:, None]
     width = _DIP_SMOOTHING * max(spacings) / np.array(spacings)
-    direction = 0j
+    direction, size = 0j, 0.0
     for place in ((ZZ, ZZ) if (ZZ, ZZ) in matrix else (XX, XX), (XZ, XZ)):
         compliance = np.where(fluid, 0, 1 / np.maximum(matrix[place].real, 1e-30))
         down, across = (
             scipy.ndimage.gaussian_filter(compliance, width, order, mode="nearest") / spacing
             for order, spacing in zip(((1, 0), (0, 1)), spacings, strict=True)
         )
-        direction = direction + (down / heights - 1j * across) ** 2
+        direction, size = direction + (down / heights - 1j * across) ** 2, size + compliance**2
     direction = scipy.ndimage.gaussian_filter(direction, width, mode="nearest")
     # The one-sided sums at a fluid-solid interface hold only in the level frame.
-    return np.where(scipy.ndimage.maximum_filter(fluid, 2 * SPREAD + 1), 0, np.angle(direction) / 2)
+    dip = np.where(scipy.ndimage.maximum_filter(fluid, 2 * SPREAD + 1), 0, np.angle(direction) / 2)
+    return _Slopes(dip, max(spacings) * np.sqrt(np.abs(direction) / np.where(fluid, np.inf, size)))
 
 
 def _stacked(parts: list[_Rows]) -> _Rows:
