@@ -8,7 +8,7 @@ from helpers import HARD, A, B, by, by_reflectivity, misfit, shot, stack, worst_
 
 import wavesim as ws
 from validation import random_ground
-from validation.random_sections import section, turned_layers
+from validation.random_sections import section, turned_grid, turned_layers
 
 FAST, SLOW = {"vp": 3000, "vs": 1700, "density": 2400}, {"vp": 1800, "vs": 900, "density": 1900}
 CONCRETE = {"vp": 4000, "vs": 2400, "density": 2400}
@@ -142,6 +142,23 @@ def test_a_staircase_in_a_fine_anisotropic_grid_reflects_as_its_slope_does(kind)
     receivers = case.run.receivers.replace(z=np.add(case.run.receivers.z, 450))
     run = case.run.replace(model=model, source=case.run.source.replace(z=450), receivers=receivers)
     assert error_of("fd", case._replace(run=run)) < 0.01
+
+
+def test_uniform_anisotropic_rock_over_a_staircase_sends_nothing_back():
+    """Rounding gives uniform rock a dip at every node. Any roughness that came of it would outshine a weak echo."""
+    upper = A | {"epsilon": 0.25, "delta": 0.05}
+    lower = upper | {key: 0.9 * A[key] for key in A}
+    flat = shot(stack((upper, 160), lower), z=20, offset=[-15, 80], depth=20, end=0.25, direct_wave=False)
+    flat = flat.replace(receivers=flat.receivers.replace(components=["vx", "vz", "pressure"]))
+    assert error_of("fd", turned_grid(flat, -18)) < 0.01
+
+
+@pytest.mark.parametrize("degrees", [-90, 90])
+@pytest.mark.parametrize("z, offset, depth", [(95, -6, 104), (88, -15, 112)])
+def test_the_mesh_corrects_what_a_fault_beside_the_source_adds_to_the_direct_wave(z, offset, depth, degrees):
+    keys = {"components": "pressure", "end": 0.15, "direct_wave": False, "near_field": True}
+    flat = shot(stack((A, 100), B), "force_x", z=z, offset=[offset], depth=depth, **keys)
+    assert error_of("sem", turned_layers(flat, degrees)) < 0.003
 
 
 @pytest.mark.parametrize("seed", [1, 5, pytest.param(2, marks=pytest.mark.long)])

@@ -18,7 +18,7 @@ from validation.random_sections import kind_of
 from wavesim.errors import InputError
 from wavesim.solvers.pace import slowness
 
-FIRST_SEED = 4600  # Lower seeds have shaped the plans. Move this on whenever its own sections lead to a change.
+FIRST_SEED = 4800  # Lower seeds have shaped the plans. Move this on whenever its own sections lead to a change.
 METHODS = ("fd", "sem")
 WINDOW_FACTOR = 5.0  # times the tolerance, which a time window with a real event should meet
 _SETS = {0.01: 200, 0.05: 40, 0.001: 20}  # how many models at each tolerance

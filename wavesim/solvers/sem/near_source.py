@@ -27,6 +27,7 @@ from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
 from wavesim.solvers.sem.meshing.division import centred_on, divided
 from wavesim.solvers.sem.meshing.sizes import in_elements
 from wavesim.solvers.sem.sampling import NodeSampler
+from wavesim.solvers.timedomain.contacts import contacts_in
 
 _FOR_PRESSURE = 1.6  # times as fine: in rock it is a small difference of large strains there
 _MOST_REFINEMENT = 200
@@ -115,8 +116,10 @@ class NearSourcePlanner:
         grading, touching = [self._grading(is_fluid) for is_fluid in (False, True)], 1e-6 * setup.wavelength
         for index, (size, slope) in enumerate(zip(*_elements_at(self.whole.mesh, x, z), strict=True)):
             reach, across, down = span * size, np.abs(setup.x - x[index]), np.abs(setup.z - z[index])
-            is_scattered = is_left_out & (across < reach)
-            vertical = np.where(is_left_out, setup.firing([index]).scattered_path, down) if is_scattered.any() else down
+            vertical, (wide, deep) = down, ((at[index] - reach, at[index] + reach) for at in (x, z))
+            # The way by a dipping contact is shorter than its depth says, though never shorter than the direct one.
+            if (is_left_out & (across < reach)).any() and not len(contacts_in(setup, wide, deep, size, 0.0).x):
+                vertical = np.where(is_left_out, setup.firing([index]).scattered_path, down)
             apart = np.maximum(across, vertical * decay / np.hypot(1, slope))
             # On the source and on an interface the field is infinite, and the run has said so.
             if len(receivers := np.flatnonzero((apart < reach) & (apart > touching))):
@@ -145,11 +148,13 @@ class NearSourcePlanner:
         growth = 2 / self._grading(is_fluid)  # what the elements' size gains with each metre from a source
         short, runs = replace(setup, run=record.run, x=setup.x[is_near], z=setup.z[is_near]), []
         is_left_out = lacks_direct_wave(whole)[is_near]
+        # The echo of thin sponges cancels well enough beside the direct wave, but not beside a weak reflection.
+        is_thin = whole.run.recording.direct_wave
         for own in (short, *(short.direct_shots() if is_left_out.any() else ())):
             sampler, signs = (
                 (self.whole, np.ones(len(short.x))) if own is short else (self.direct(own), -1.0 * is_left_out)
             )
-            coarse = sampler.mesh if replaces else _cropped(sampler.mesh, x, z, radii, sizes.max())
+            coarse = sampler.mesh if replaces else _cropped(sampler.mesh, x, z, radii, sizes.max(), is_thin)
             runs.append(ShortRun(replace(sampler, setup=own, mesh=_refined(coarse, x, z, innermost, growth)), signs))
             runs += [] if replaces else [ShortRun(replace(sampler, setup=own, mesh=coarse), -signs)]
         warnings, least = [], self._grading(is_fluid) * sizes / _MOST_REFINEMENT
@@ -190,8 +195,8 @@ def _covering(edges: FloatArray, low: float, high: float) -> slice:
     return slice(max(int(np.searchsorted(edges, low, "right")) - 1, 0), int(np.searchsorted(edges, high)) + 1)
 
 
-def _cropped(mesh: Mesh, x: FloatArray, z: FloatArray, radii: FloatArray, size: float) -> Mesh:
-    """The elements of a box that holds these `radii` [m] round the points, in thin sponges that start at `size` [m]."""
+def _cropped(mesh: Mesh, x: FloatArray, z: FloatArray, radii: FloatArray, size: float, is_thin: bool) -> Mesh:
+    """The elements of a box that holds these `radii` [m] round the points, in sponges that start at `size` [m]."""
     columns, bands, kept = mesh.columns[_covering(mesh.columns, (x - radii).min(), (x + radii).max())], [], []
     low, high, along = (z - radii).min(), (z + radii).max(), np.append(x, columns[[0, -1]])
     for band in mesh.bands:
@@ -203,9 +208,9 @@ def _cropped(mesh: Mesh, x: FloatArray, z: FloatArray, radii: FloatArray, size: 
             shares = (edges - edges[0]) / (edges[-1] - edges[0])
             bands.append(replace(band, top=band.depth(edges[0]), base=band.depth(edges[-1]), edges=shares))
             kept.append((band is mesh.bands[0] and edges[0] == 0, band is mesh.bands[-1] and edges[-1] == 1))
-    sponge = replace(
-        mesh.sponges.left, size=size, elements=min(mesh.sponges.left.elements, -(-_SPONGE_NODES // mesh.order))
-    )
+    own_count = mesh.sponges.left.elements
+    count = min(own_count, -(-_SPONGE_NODES // mesh.order)) if is_thin else own_count
+    sponge = replace(mesh.sponges.left, size=size, elements=count)
     ends = (
         None if own is None and is_end else sponge
         for own, is_end in zip(mesh.sponges[2:], (kept[0][0], kept[-1][1]), strict=True)
