@@ -14,7 +14,7 @@ from wavesim.solvers import constants
 from wavesim.solvers.error_budget import ErrorBudget
 
 LOSSY = stack((A | {"qp": 40, "qs": 25}, 150), (HARD, 21), B, law="constant_q")
-# Of the sections in the manual's table, quick ones of several kinds that both methods take with no warning
+# Of the sections that calibration did not see, quick ones of several kinds that both methods take with no warning
 QUICK_SECTIONS = 4001, 4009, 4020
 SECTIONS = 4000, 4003, 4005, 4010, 4013, 4014, 4022, 4028, 4034, 4035
 
