@@ -116,9 +116,9 @@ class NearSourcePlanner:
         grading, touching = [self._grading(is_fluid) for is_fluid in (False, True)], 1e-6 * setup.wavelength
         for index, (size, slope) in enumerate(zip(*_elements_at(self.whole.mesh, x, z), strict=True)):
             reach, across, down = span * size, np.abs(setup.x - x[index]), np.abs(setup.z - z[index])
-            vertical, (wide, deep) = down, ((at[index] - reach, at[index] + reach) for at in (x, z))
+            vertical = down
             # The way by a dipping contact is shorter than its depth says, though never shorter than the direct one.
-            if (is_left_out & (across < reach)).any() and not len(contacts_in(setup, wide, deep, size, 0.0).x):
+            if (is_left_out & (across < reach)).any() and not _has_dipping_contact(setup, x[index], z[index], reach):
                 vertical = np.where(is_left_out, setup.firing([index]).scattered_path, down)
             apart = np.maximum(across, vertical * decay / np.hypot(1, slope))
             # On the source and on an interface the field is infinite, and the run has said so.
@@ -168,6 +168,11 @@ class NearSourcePlanner:
 def lacks_direct_wave(setup: ShotSetup) -> BoolArray:
     """The receivers whose traces leave it out: all if the run says so, and any on the source, where it is infinite."""
     return setup.on_source | (not setup.run.recording.direct_wave)
+
+
+def _has_dipping_contact(setup: ShotSetup, x: float, z: float, reach: float) -> bool:
+    """Whether one lies within `reach` [m] of a point, along both axes."""
+    return len(contacts_in(setup, (x - reach, x + reach), (z - reach, z + reach), reach, least_dip=0.0).x) > 0
 
 
 def _row_depths(mesh: Mesh, band: Band, x: FloatArray) -> FloatArray:
