@@ -10,7 +10,7 @@ from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import Probe, stencils
 from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
-from wavesim.survey.spectra import DampedTransform
+from wavesim.survey.wavelets.spectra import DampedTransform
 
 PHYSICS = Physics(psv=True, mechanisms=1, bulk=True)
 COURANT, ABSORBING_CELLS, RECEIVERS = 0.4, 26, 100

@@ -9,7 +9,7 @@ import numpy as np
 
 _MEASURE = """
 import re, sys, time
-import lasio, wavesim.io.run_file, wavesim as ws
+import lasio, wavesim.io.inputs.run_file, wavesim as ws
 peak = lambda: int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1e3
 before, started = peak(), time.perf_counter()
 ws.load_model(sys.argv[1])

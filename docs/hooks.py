@@ -10,9 +10,9 @@ from mkdocs.structure.files import File, Files
 
 import wavesim as ws
 from wavesim.analytic.body_waves import BodyWave
-from wavesim.processing.inversion.result import Solution
+from wavesim.inverse.source_rock.result import Solution
 from wavesim.solvers.base import Plan
-from wavesim.survey.movie import Movie
+from wavesim.survey.gathers.snapshots import Movie
 
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent

@@ -14,7 +14,7 @@ from helpers import HARD, ROOT, A, B, shot, stack, wavesim
 from scipy.optimize import brentq
 
 import wavesim as ws
-from wavesim.earth.stiffness import voigt
+from wavesim.earth.rock.stiffness import voigt
 from wavesim.solvers.staggered.absorbing import REACH, AbsorbingLayer
 from wavesim.solvers.staggered.closure import Closure
 

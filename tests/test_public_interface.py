@@ -14,10 +14,10 @@ import typer
 import wavesim as ws
 from wavesim.analytic.body_waves import BodyWave
 from wavesim.cli.main import app
-from wavesim.processing.inversion.result import Solution
-from wavesim.processing.inversion.search import MisfitMap
+from wavesim.inverse.source_rock.result import Solution
+from wavesim.inverse.source_rock.search import MisfitMap
 from wavesim.solvers.base import Plan
-from wavesim.survey.movie import Movie
+from wavesim.survey.gathers.snapshots import Movie
 
 PINNED = Path(__file__).with_name("public_interface.txt")
 ONLY_RETURNED = BodyWave, MisfitMap, Movie, Plan, Solution

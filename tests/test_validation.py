@@ -8,8 +8,8 @@ from helpers import ROOT
 
 import wavesim as ws
 from validation import __main__ as command
-from validation import carcione, decomposition, published
 from validation.__main__ import validate
+from validation.papers import carcione, decomposition, published
 from validation.report import Bench, Check, PaperCheck, example
 
 
@@ -71,7 +71,7 @@ def test_a_grid_is_checked_without_the_correction_near_the_source(tmp_path):
 
 
 def test_the_independent_answers_use_nothing_of_wavesim():
-    code = "import sys; sys.modules['wavesim'] = None; import validation.independent"
+    code = "import sys; sys.modules['wavesim'] = None; import validation.accuracy.independent"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
 
 

@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from validation import carcione, convergence, decomposition, hao_stovas, inversion, orientations, published, q_contrast
+from validation.accuracy import convergence
+from validation.papers import carcione, decomposition, hao_stovas, inversion, orientations, published, q_contrast
 from validation.report import MISS, ROOT, Bench, Check, PaperCheck, table
 
 GriddedModel = Callable[[Bench], Iterator[Check]]

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from validation.cases import case_of, pool, reference_of, simulation_of, solved, worst_misfits
-from validation.random_sections import kind_of
+from validation.accuracy.cases import case_of, pool, reference_of, simulation_of, solved, worst_misfits
+from validation.accuracy.random_sections import kind_of
 from wavesim.errors import InputError
-from wavesim.solvers.pace import slowness
+from wavesim.solvers.machine_speed import slowness
 
 FIRST_SEED = 4800  # Lower seeds have shaped the plans. Move this on whenever its own sections lead to a change.
 METHODS = ("fd", "sem")

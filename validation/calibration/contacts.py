@@ -11,10 +11,10 @@ from unittest.mock import patch
 import numpy as np
 
 import wavesim as ws
+from validation.accuracy.cases import measured, solved
+from validation.accuracy.random_ground import Case, exact_gathers, thin_beds, worst_misfit
+from validation.accuracy.random_sections import turned_grid, turned_layers
 from validation.calibration.fitting import remembered, upper_law
-from validation.cases import measured, solved
-from validation.random_ground import Case, exact_gathers, thin_beds, worst_misfit
-from validation.random_sections import turned_grid, turned_layers
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.sem.meshing.accuracy_warnings import crossing_sizes

@@ -14,13 +14,13 @@ from scipy.ndimage import gaussian_filter
 from scipy.optimize import nnls
 
 import wavesim as ws
+from validation.accuracy.cases import case_of, measured, solved
 from validation.calibration.fitting import remembered
-from validation.cases import case_of, measured, solved
 from validation.report import ROOT
 from wavesim.cli.duration import command_seconds
 from wavesim.errors import InputError
 from wavesim.simulation.shot import Simulation
-from wavesim.solvers import pace
+from wavesim.solvers import machine_speed
 from wavesim.solvers.constants import COSTS
 
 _MOST_SECONDS = 4.0
@@ -120,14 +120,14 @@ def _run(job: _Job) -> ws.Run:
 
 
 def _slowness_now() -> float:
-    pace.slowness.cache_clear()
-    return pace.slowness()
+    machine_speed.slowness.cache_clear()
+    return machine_speed.slowness()
 
 
 def _measure(job: _Job) -> list[tuple[_Job, float, float]]:
     """Its seconds on a machine whose slowness is 1: in all, and before the first step."""
     try:
-        if Simulation(run := _run(job), 1).estimate.seconds > _MOST_SECONDS * pace.slowness():
+        if Simulation(run := _run(job), 1).estimate.seconds > _MOST_SECONDS * machine_speed.slowness():
             return []
     except InputError:
         return []
@@ -146,7 +146,7 @@ def _amounts(estimate: Callable[[], float]) -> np.ndarray:
     found = []
     for name in list(vars(COSTS)):
         with patch.dict(vars(COSTS), dict.fromkeys(vars(COSTS), 0.0) | {name: 1.0}):
-            found.append(estimate() / pace.slowness())
+            found.append(estimate() / machine_speed.slowness())
     return np.array(found)
 
 

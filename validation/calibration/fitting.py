@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from validation.cases import FOLDER
+from validation.accuracy.cases import FOLDER
 
 COVERAGE = 0.95  # the share of cases that stay under a law. The error budget's margins take that to about 0.98.
 _SMOOTHING = 0.15  # of the corner of the loss, in nepers

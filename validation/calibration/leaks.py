@@ -10,10 +10,10 @@ from unittest.mock import patch
 import numpy as np
 
 import wavesim as ws
+from validation.accuracy.cases import measured, solved
+from validation.accuracy.random_ground import exact_gathers, random_rock
+from validation.accuracy.random_sections import turned_layers
 from validation.calibration.fitting import remembered
-from validation.cases import measured, solved
-from validation.random_ground import exact_gathers, random_rock
-from validation.random_sections import turned_layers
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.constants import LEAKS
 

@@ -19,11 +19,11 @@ from unittest.mock import patch
 
 import numpy as np
 
-from validation.cases import Name, case_of, pool, reference_of, simulation_of, solved, worst_misfits
-from validation.hard_cases import MESH_CASES
+from validation.accuracy.cases import Name, case_of, pool, reference_of, simulation_of, solved, worst_misfits
+from validation.accuracy.hard_cases import MESH_CASES
 from validation.tolerance import WINDOW_FACTOR
 from wavesim.solvers.constants import COSTS, MESH
-from wavesim.solvers.pace import slowness
+from wavesim.solvers.machine_speed import slowness
 from wavesim.solvers.sem.solver import MeshDesign
 
 _TOLERANCES = (0.01, 0.05, 0.01, 0.01, 0.003, 0.01, 0.03)

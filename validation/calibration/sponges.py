@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from validation.accuracy.cases import Name, flat_names, measured, simulation_of, solved
+from validation.accuracy.random_ground import worst_misfit
 from validation.calibration.fitting import remembered, upper_law
-from validation.cases import Name, flat_names, measured, simulation_of, solved
-from validation.random_ground import worst_misfit
 from wavesim.solvers.constants import SpongeLaw
 from wavesim.solvers.timedomain.sponge_echo import SpongeEcho
 

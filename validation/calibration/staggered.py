@@ -11,10 +11,10 @@ from unittest.mock import patch
 
 import numpy as np
 
+from validation.accuracy.cases import Name, case_of, flat_names, measured, reference_of, simulation_of, solved
+from validation.accuracy.hard_cases import ROW_CASES
+from validation.accuracy.random_ground import worst_misfit
 from validation.calibration.fitting import remembered, upper_law, with_margins
-from validation.cases import Name, case_of, flat_names, measured, reference_of, simulation_of, solved
-from validation.hard_cases import ROW_CASES
-from validation.random_ground import worst_misfit
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import RowLaws
 from wavesim.solvers.fd.scheme import FiniteDifferences

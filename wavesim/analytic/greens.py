@@ -23,7 +23,7 @@ import numpy as np
 from scipy.special import hankel2
 
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness
 from wavesim.survey.source import Source
 from wavesim.survey.symmetry import is_pure_sh, moment_along_y
 

@@ -23,7 +23,7 @@ import numpy as np
 
 from wavesim.analytic.matrices import matrix
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, Values
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness
 
 # Two waves coincide where q = 0 or qP = qS, and stop being a basis. The response of a layer is smooth in q^2, so
 # keeping them this far apart changes it by the square of this number and costs as many digits of precision.

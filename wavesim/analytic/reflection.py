@@ -23,8 +23,8 @@ from wavesim.analytic import checks
 from wavesim.analytic.layer_stack import REFLECTED, TRANSMITTED, LayerStack, merged
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.brief import brief_repr
-from wavesim.earth.gradient import Slicing
-from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.layers.gradient import Slicing
+from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.model import Model, layer_index, require_flat, require_uniform, thicknesses_of
 from wavesim.earth.resolved_layers import sliced_layers
 from wavesim.errors import InputError

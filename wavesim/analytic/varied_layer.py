@@ -26,8 +26,8 @@ from wavesim.analytic.plane_waves import (
     radiating,
 )
 from wavesim.arrays import ComplexArray, FloatArray
-from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.rock.stiffness import Stiffness
 
 
 class _Response(NamedTuple):

@@ -7,9 +7,9 @@ from wavesim.cli.options import parse_series, parse_settings
 from wavesim.cli.outputs import report_table, require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
-from wavesim.io.notes import unsaid_notes
-from wavesim.io.run_file import load_model
-from wavesim.processing.columns import columns_of, value_columns
+from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.run_file import load_model
+from wavesim.processing.coefficient_table import columns_of, value_columns
 
 
 def coefficients_command(

@@ -3,8 +3,8 @@
 from wavesim.problem.run import Run, snapshot_fields
 from wavesim.solvers.base import Plan
 from wavesim.solvers.constants import COSTS
-from wavesim.solvers.pace import slowness
-from wavesim.survey.movie import MOST_FRAMES
+from wavesim.solvers.machine_speed import slowness
+from wavesim.survey.gathers.snapshots import MOST_FRAMES
 
 _STILL_PICTURE = 20  # frames' worth
 

@@ -12,13 +12,13 @@ from wavesim.cli.options import parse_bounds, parse_settings
 from wavesim.cli.outputs import aligned, require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
-from wavesim.io.coefficient_file import load_coefficients
-from wavesim.io.inversion_file import summary, write_inversion
-from wavesim.io.notes import unsaid_notes
-from wavesim.io.run_file import load_model_or_run
-from wavesim.processing.inversion.entry import invert
-from wavesim.processing.inversion.noise import CONFIDENCE
-from wavesim.processing.inversion.result import Inversion
+from wavesim.inverse.source_rock.invert import invert
+from wavesim.inverse.source_rock.noise import CONFIDENCE
+from wavesim.inverse.source_rock.result import Inversion
+from wavesim.io.inputs.coefficient_file import load_coefficients
+from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.run_file import load_model_or_run
+from wavesim.io.results.inversion_file import summary, write_inversion
 
 _HEADINGS = {"thickness": "thickness (m)", "toc": "TOC (%)"}
 

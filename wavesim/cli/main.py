@@ -66,7 +66,7 @@ def run(
     """Simulate a run file into SEG-Y gathers and a picture. The same command resumes a survey."""
     started = time.perf_counter()
     with reported():
-        from wavesim.io.overview import painter
+        from wavesim.io.results.preview import painter
         from wavesim.machine import thread_count
 
         with painter(not dry_run and thread_count(None) > 1 and threads != 1):

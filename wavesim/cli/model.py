@@ -9,10 +9,10 @@ from wavesim.cli.outputs import aligned, require_outputs
 from wavesim.cli.reporting import printable, say
 from wavesim.earth.ground_notes import ground_notes
 from wavesim.errors import InputError
+from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.run_file import load_model_or_run
 from wavesim.io.model_description import described
-from wavesim.io.model_export import export_model, require_export
-from wavesim.io.notes import unsaid_notes
-from wavesim.io.run_file import load_model_or_run
+from wavesim.io.results.model_export import export_model, require_export
 
 
 def model_command(

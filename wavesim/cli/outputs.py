@@ -9,8 +9,8 @@ import typer
 from wavesim.arrays import Array
 from wavesim.errors import InputError
 from wavesim.io.atomic import require_file_target
-from wavesim.io.number_table import write_csv
 from wavesim.io.printable import printable
+from wavesim.io.tables.csv_writer import write_csv
 
 _MOST_ROWS_BESIDE_A_FILE = 100
 

@@ -12,16 +12,16 @@ from wavesim.cli.options import parse_series
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
-from wavesim.io.number_table import write_csv
 from wavesim.io.printable import printable
-from wavesim.io.run_folder import only_component
-from wavesim.io.segy import read_gather
+from wavesim.io.results.run_folder import only_component
+from wavesim.io.segy.reader import read_gather
+from wavesim.io.tables.csv_writer import write_csv
 from wavesim.plot.figures import PLAIN, new_figure, save_figure
 from wavesim.plot.gain import Display
 from wavesim.plot.gathers import draw_difference, draw_gather
-from wavesim.survey.arithmetic import compared
-from wavesim.survey.gather import Gather
-from wavesim.survey.trace_kinds import components_in, has_place, is_seismic, kinds_of, left_out
+from wavesim.survey.gathers.arithmetic import compared
+from wavesim.survey.gathers.gather import Gather
+from wavesim.survey.gathers.selection import components_in, has_place, is_seismic, kinds_of, left_out
 
 _MOST_PANELS = 4
 

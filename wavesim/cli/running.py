@@ -16,12 +16,12 @@ from wavesim.cli.options import parse_settings
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError, SimulationError, as_ranges
 from wavesim.io.atomic import locked
-from wavesim.io.notes import unsaid_notes
-from wavesim.io.run_file import load_run
-from wavesim.io.run_folder import DIFFERENCE, PICTURE, format_notes, require_room, save_result, suffix_for
-from wavesim.io.run_record import RECORD, gather_files
-from wavesim.io.survey_folder import SurveyFolder
-from wavesim.io.verified_folder import verify_folder
+from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.run_file import load_run
+from wavesim.io.results.run_folder import DIFFERENCE, PICTURE, format_notes, require_room, save_result, suffix_for
+from wavesim.io.results.run_record import RECORD, gather_files
+from wavesim.io.results.survey_folder import SurveyFolder
+from wavesim.io.results.verified_folder import verify_folder
 from wavesim.problem.run import Run
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.simulation.shot import Simulation

@@ -14,20 +14,20 @@ from wavesim.cli.reporting import say
 from wavesim.earth.model import Model, is_level
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
-from wavesim.io.notes import unsaid_notes
-from wavesim.io.npz_traces import SUFFIX as NPZ
-from wavesim.io.number_table import write_csv
-from wavesim.io.run_file import load_model_or_run
-from wavesim.io.run_folder import only_component
-from wavesim.io.segy import StoredGather
-from wavesim.io.segy_headers import TRACE_HEADER
-from wavesim.io.segy_layout import DoesNotFit
-from wavesim.io.sorted_file import SortedFile
+from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.run_file import load_model_or_run
+from wavesim.io.results.run_folder import only_component
+from wavesim.io.segy.headers import TRACE_HEADER
+from wavesim.io.segy.layout import DoesNotFit
+from wavesim.io.segy.npz_traces import SUFFIX as NPZ
+from wavesim.io.segy.reader import StoredGather
+from wavesim.io.segy.sorted_file import SortedFile
+from wavesim.io.tables.csv_writer import write_csv
 from wavesim.processing.moveout import StackingVelocity
 from wavesim.processing.sorting import Sorting, is_one_shot, receiver_axis, stack_notes
-from wavesim.survey.gather import Gather, with_traces
+from wavesim.survey.gathers.gather import Gather, with_traces
+from wavesim.survey.gathers.selection import faults, kinds_of, left_out
 from wavesim.survey.receivers import SH_COMPONENTS
-from wavesim.survey.trace_kinds import faults, kinds_of, left_out
 
 _MOST_TRACES_DRAWN = 3000
 _SAMPLES_AT_ONCE = 2_000_000

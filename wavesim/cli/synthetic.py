@@ -10,15 +10,15 @@ from wavesim.cli.options import file_named, parse_series, parse_settings
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
-from wavesim.io.notes import unsaid_notes
-from wavesim.io.npz_traces import SUFFIX as NPZ
-from wavesim.io.number_table import write_csv
-from wavesim.io.run_file import load_model_or_run
-from wavesim.io.segy_layout import DoesNotFit, microseconds_of
-from wavesim.io.wavelet_file import read_wavelet
-from wavesim.processing.angle_gathers.entry import synthetic
-from wavesim.survey.gather import Gather
-from wavesim.survey.wavelets import Wavelet, wavelet_from
+from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.run_file import load_model_or_run
+from wavesim.io.inputs.wavelet_file import read_wavelet
+from wavesim.io.segy.layout import DoesNotFit, microseconds_of
+from wavesim.io.segy.npz_traces import SUFFIX as NPZ
+from wavesim.io.tables.csv_writer import write_csv
+from wavesim.processing.angle_gathers.synthetic import synthetic
+from wavesim.survey.gathers.gather import Gather
+from wavesim.survey.wavelets.shapes import Wavelet, wavelet_from
 
 _FORMS = "write ricker:30, gaussian_derivative:30, ormsby:5,10,60,80, sweep:8,80,12 or a file's name"
 _OPTIONS = ("angles", "physics", "interval", "end")

@@ -10,14 +10,14 @@ from wavesim.cli.outputs import report_table, require_outputs
 from wavesim.cli.reporting import say
 from wavesim.earth.model import graded_rock_of, is_level, layered_model_of
 from wavesim.errors import InputError
-from wavesim.io.run_file import load_run
-from wavesim.io.run_folder import read_folder
-from wavesim.io.segy import read_components
+from wavesim.io.inputs.run_file import load_run
+from wavesim.io.results.run_folder import read_folder
+from wavesim.io.segy.reader import read_components
 from wavesim.problem.run import Run
-from wavesim.processing.columns import columns_of, value_columns
+from wavesim.processing.coefficient_table import columns_of, value_columns
 from wavesim.processing.measurement import Measurement, measure_coefficients, reflected_spread
 from wavesim.processing.spread import live_traces
-from wavesim.survey.gather import Gather
+from wavesim.survey.gathers.gather import Gather
 
 
 def taup_command(

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wavesim.earth.erosion import eroded_count
-from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.grids.gridded_model import GriddedModel
+from wavesim.earth.layers.erosion import eroded_count
 from wavesim.earth.model import Model, gridded_model_of, horizons_of, layer_key, layered_model_of, surface_of
 
 

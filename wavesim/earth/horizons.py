@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray, IntArray
-from wavesim.earth.grid import column_chunks, fluid_cells
-from wavesim.earth.grid_floor import smooth_floor
-from wavesim.earth.gridded_model import GriddedModel, is_fluid_at
-from wavesim.earth.interface import Interface
-from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.grids.boundaries import smooth_floor
+from wavesim.earth.grids.grid import column_chunks, fluid_cells
+from wavesim.earth.grids.gridded_model import GriddedModel, is_fluid_at
+from wavesim.earth.layers.interface import Interface
+from wavesim.earth.layers.layered_model import LayeredModel
 
 _FAR_ABOVE = -1e9  # m: the floor of a column that has no water, before the ground cuts it off
 

@@ -8,22 +8,22 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator, model_seriali
 
 from wavesim.arrays import FloatArray, IntArray, Values
 from wavesim.brief import abridged, counted, listed
-from wavesim.earth.attenuation import Attenuation
-from wavesim.earth.body import Body, lifted, outline_of
-from wavesim.earth.erosion import Stack
-from wavesim.earth.gradient import GradedRock
-from wavesim.earth.grid import Grid
-from wavesim.earth.grid_surface import without_air
-from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.grids.grid import Grid
+from wavesim.earth.grids.grid_surface import without_air
+from wavesim.earth.grids.gridded_model import GriddedModel
 from wavesim.earth.horizons import Horizons
-from wavesim.earth.interface import Interface
-from wavesim.earth.layer import Layer, require_left_to_right
-from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.material import Material
-from wavesim.earth.medium import Medium
-from wavesim.earth.outline import Outline
-from wavesim.earth.source_rock import SourceRock
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.layers.body import Body, lifted, outline_of
+from wavesim.earth.layers.erosion import Stack
+from wavesim.earth.layers.gradient import GradedRock
+from wavesim.earth.layers.interface import Interface
+from wavesim.earth.layers.layer import Layer, require_left_to_right
+from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.layers.outline import Outline
+from wavesim.earth.rock.attenuation import Attenuation
+from wavesim.earth.rock.material import Material
+from wavesim.earth.rock.medium import Medium
+from wavesim.earth.rock.source_rock import SourceRock
+from wavesim.earth.rock.stiffness import Stiffness
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import Polyline, Spec
 

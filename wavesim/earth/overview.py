@@ -3,10 +3,9 @@
 import numpy as np
 
 from wavesim.arrays import FloatArray, Values
-from wavesim.earth.gradient import Slicing
-from wavesim.earth.grid import cells_of
-from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.material import given_stiffness
+from wavesim.earth.grids.grid import cells_of
+from wavesim.earth.layers.gradient import Slicing
+from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.model import (
     Model,
     bodies_of,
@@ -17,8 +16,9 @@ from wavesim.earth.model import (
     surface_of,
 )
 from wavesim.earth.resolved_layers import resolved_layers
-from wavesim.earth.speeds import phase_velocity
-from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
+from wavesim.earth.rock.material import given_stiffness
+from wavesim.earth.rock.speeds import phase_velocity
+from wavesim.earth.rock.stiffness import Stiffness, epsilon_and_delta
 
 UNITS = {"vp": "m/s", "vs": "m/s", "density": "kg/m3"}
 USUAL = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qp": np.inf, "qs": np.inf}  # of the other keys

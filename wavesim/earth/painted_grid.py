@@ -11,15 +11,16 @@ from functools import lru_cache
 import numpy as np
 
 from wavesim.arrays import Array, FloatArray, Values
-from wavesim.earth.grid import Grid, cells_of
-from wavesim.earth.gridded_model import GriddedModel
-from wavesim.earth.material import Q_KEYS, Material, given_stiffness
+from wavesim.earth.grids.grid import Grid, cells_of
+from wavesim.earth.grids.gridded_model import GriddedModel
+from wavesim.earth.layers.outline import Outline
 from wavesim.earth.model import Model, bodies_of, body_key, gridded_model_of
-from wavesim.earth.outline import Outline
-from wavesim.earth.stiffness import epsilon_and_delta
+from wavesim.earth.rock.material import Q_KEYS, Material, given_stiffness
+from wavesim.earth.rock.stiffness import epsilon_and_delta
 from wavesim.errors import InputError
 
-_ERROR = 0.3  # the misfit of a strong body's echo, were the cells as long as the shortest wave (validation/bodies.py)
+# The misfit of a strong body's echo, were the cells as long as the shortest wave (validation/accuracy/bodies.py).
+_ERROR = 0.3
 _MOST_CELLS = 20_000_000
 _STRIPS = 8  # in a cell, for its share of a body
 _ANISOTROPY = ("epsilon", "delta", "gamma", "tilt")

@@ -5,13 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from wavesim.earth.attenuation import Attenuation
-from wavesim.earth.gradient import GradedRock, Slicing
-from wavesim.earth.interface import Interface
-from wavesim.earth.layered_model import LayeredModel, integral_down
-from wavesim.earth.lens_stack import with_bodies
-from wavesim.earth.material import Material
-from wavesim.earth.medium import Medium
+from wavesim.earth.layers.gradient import GradedRock, Slicing
+from wavesim.earth.layers.interface import Interface
+from wavesim.earth.layers.layered_model import LayeredModel, integral_down
+from wavesim.earth.layers.lens_stack import with_bodies
 from wavesim.earth.model import (
     MOST_LAYERS,
     Model,
@@ -21,6 +18,9 @@ from wavesim.earth.model import (
     layered_model_of,
     top_of,
 )
+from wavesim.earth.rock.attenuation import Attenuation
+from wavesim.earth.rock.material import Material
+from wavesim.earth.rock.medium import Medium
 from wavesim.errors import InputError
 
 

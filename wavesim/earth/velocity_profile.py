@@ -14,16 +14,16 @@ from functools import cached_property
 import numpy as np
 
 from wavesim.arrays import FloatArray, Values
-from wavesim.earth.gradient import Slicing
-from wavesim.earth.grid import cells_of
-from wavesim.earth.gridded_model import GriddedModel
-from wavesim.earth.layered_model import LayeredModel, integral_down
-from wavesim.earth.material import given_stiffness
+from wavesim.earth.grids.grid import cells_of
+from wavesim.earth.grids.gridded_model import GriddedModel
+from wavesim.earth.layers.gradient import Slicing
+from wavesim.earth.layers.layered_model import LayeredModel, integral_down
 from wavesim.earth.model import Model
 from wavesim.earth.overview import elastic_equivalent, reference_frequency
 from wavesim.earth.painted_grid import gridded_with_bodies
 from wavesim.earth.resolved_layers import resolved_layers
-from wavesim.earth.stiffness import Stiffness, epsilon_and_delta
+from wavesim.earth.rock.material import given_stiffness
+from wavesim.earth.rock.stiffness import Stiffness, epsilon_and_delta
 
 _LONGEST = 12.0  # s of two-way time, to which a gradient in the last layer is followed
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wavesim.survey.gather import Gather, trace_axis
+from wavesim.survey.gathers.gather import Gather, trace_axis
 
 # ObsPy takes the last letter of a channel code for the component. As in SEED, DH is a hydrophone and SF a fibre.
 _CHANNELS = {name: name.upper() for name in ("vx", "vy", "vz", "ux", "uy", "uz")} | {

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.interface import Interface
+from wavesim.earth.layers.interface import Interface
 from wavesim.earth.model import (
     Model,
     bodies_of,

@@ -24,7 +24,7 @@ from wavesim.jit.notices import say_once
 from wavesim.jit.source_key import source_key
 from wavesim.jit.threads import limit_spinning
 
-# Before adding one, run tests/test_kernel_twins.py, tests/test_machine.py and tests/test_back_ends.py with it.
+# Before adding one, run tests/jit/ and tests/solvers/test_kernel_twins.py with it.
 KNOWN_NUMBA = tuple(f"0.{minor}" for minor in range(61, 69))
 
 _Result = TypeVar("_Result")

@@ -7,7 +7,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.io.printable import printable
-from wavesim.survey.gather import Gather
+from wavesim.survey.gathers.gather import Gather
 
 _LEAST_RMS = 1e-3  # of a trace's largest. Synthetics have no noise, so AGC would fill their quiet parts with rounding.
 

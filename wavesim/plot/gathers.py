@@ -10,8 +10,8 @@ from wavesim.errors import percent
 from wavesim.io.printable import printable
 from wavesim.plot.figures import PLAIN, as_png, new_axes, new_figure, space_ticks
 from wavesim.plot.gain import Display, finite
-from wavesim.survey.gather import Gather, trace_axis
-from wavesim.survey.pictured import pictured
+from wavesim.survey.gathers.gather import Gather, trace_axis
+from wavesim.survey.gathers.pictured import pictured
 
 _MOST_WIGGLES = 120
 _QUIET = 1e-3  # of the peak

@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from wavesim.earth.source_rock import kerogen_from_toc, toc_from_kerogen
+from wavesim.earth.rock.source_rock import kerogen_from_toc, toc_from_kerogen
+from wavesim.inverse.source_rock.observations import IMAGINARY, MAGNITUDE, REAL, WAVES
+from wavesim.inverse.source_rock.result import Inversion
+from wavesim.inverse.source_rock.unknowns import point_of
 from wavesim.plot.coefficients import ANGLE, FREQUENCY, LABELS
 from wavesim.plot.figures import new_axes, new_figure
-from wavesim.processing.inversion.observations import IMAGINARY, MAGNITUDE, REAL, WAVES
-from wavesim.processing.inversion.result import Inversion
-from wavesim.processing.inversion.unknowns import point_of
 
 _THICKNESS, _KEROGEN = "Thickness (m)", "Kerogen (fraction of the volume)"
 _PARTS = {REAL: ("real", "o", "-"), IMAGINARY: ("imaginary", "x", "--"), MAGNITUDE: ("magnitude", "o", "-")}

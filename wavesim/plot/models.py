@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.gradient import Slicing
+from wavesim.earth.layers.gradient import Slicing
 from wavesim.earth.model import Model, bodies_of, body_indices, is_level, layered_model_of, surface_of
 from wavesim.earth.overview import UNITS, USUAL, extent_of, layer_properties, properties_at
 from wavesim.earth.resolved_layers import sliced_layers

@@ -15,7 +15,7 @@ from wavesim.arrays import FloatArray, IntArray
 from wavesim.plot.figures import new_figure
 from wavesim.plot.models import Box, draw_ground, draw_outline, draw_points, frame, height_over_width
 from wavesim.problem.run import Run
-from wavesim.survey.movie import MOST_FRAMES, Movie
+from wavesim.survey.gathers.snapshots import MOST_FRAMES, Movie
 
 _MOST_PANELS, _MOST_PIXELS = 4, 800
 _FRAME_MILLISECONDS = 80

@@ -11,7 +11,7 @@ from wavesim.plot.gain import Display
 from wavesim.plot.gathers import draw_gather
 from wavesim.processing.measurement import Measurement
 from wavesim.processing.spread import Spread
-from wavesim.survey.gather import Gather
+from wavesim.survey.gathers.gather import Gather
 
 _PANEL_SLOWNESSES = 161
 

@@ -8,14 +8,14 @@ from itertools import compress
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.interface import Interface
+from wavesim.earth.layers.interface import Interface
 from wavesim.earth.model import Model, find_layer, horizons_of, layered_model_of, surface_of
 from wavesim.errors import InputError, suggestion
-from wavesim.survey.below import SEA_FLOOR, SURFACE
-from wavesim.survey.elements import Elements
 from wavesim.survey.gauges import Gauges
 from wavesim.survey.receivers import Receivers, channel_distances, course_of, fibre_direction, is_draped
+from wavesim.survey.relative_depth import SEA_FLOOR, SURFACE
 from wavesim.survey.source import Source, outermost_shots
+from wavesim.survey.source_array import Elements
 
 # How far a point may be from a sloping boundary and still be on it: a centimetre [m], which covers x, z and the
 # boundary all rounded to that, or at laboratory scales a speed [m/s] times the recording's interval.

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.grids.gridded_model import GriddedModel
 from wavesim.earth.model import (
     Model,
     bodies_of,
@@ -18,8 +18,8 @@ from wavesim.earth.model import (
 )
 from wavesim.errors import InputError
 from wavesim.problem.placement import Placement
-from wavesim.survey.below import SURFACE
 from wavesim.survey.receivers import is_draped
+from wavesim.survey.relative_depth import SURFACE
 from wavesim.survey.source import outermost_shots
 
 _GAUGE = "receivers.gauge_length"

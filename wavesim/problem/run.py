@@ -7,10 +7,10 @@ from pydantic import Field, model_validator
 
 from wavesim.arrays import FloatArray
 from wavesim.brief import counted
-from wavesim.earth.erosion import eroded_count
-from wavesim.earth.gradient import Slicing
 from wavesim.earth.ground_notes import ground_notes
-from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.layers.erosion import eroded_count
+from wavesim.earth.layers.gradient import Slicing
+from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.model import (
     Model,
     bodies_of,
@@ -29,12 +29,12 @@ from wavesim.problem.methods import AUTO, METHODS, Method, use_a_method
 from wavesim.problem.placement import Placement
 from wavesim.problem.position_checks import check_positions, require_solid_at_sources
 from wavesim.schema import AnyCase, Number, Positive, Spec
-from wavesim.survey.elements import Elements
-from wavesim.survey.pulse import Pulse
 from wavesim.survey.receivers import SH_COMPONENTS, Receivers
 from wavesim.survey.recording import Recording, Snapshots
 from wavesim.survey.source import Source
+from wavesim.survey.source_array import Elements
 from wavesim.survey.symmetry import is_pure_sh, is_shear
+from wavesim.survey.wavelets.pulse import Pulse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wavesim.earth.layered_model import integral_down
+from wavesim.earth.layers.layered_model import integral_down
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.survey.symmetry import is_pure_sh
 

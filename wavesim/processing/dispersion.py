@@ -13,8 +13,8 @@ from wavesim.analytic import checks
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.brief import brief_repr
 from wavesim.errors import InputError
-from wavesim.survey.gather import Gather
-from wavesim.survey.trace_kinds import components_in, faults, kinds_of, left_out
+from wavesim.survey.gathers.gather import Gather
+from wavesim.survey.gathers.selection import components_in, faults, kinds_of, left_out
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

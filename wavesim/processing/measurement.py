@@ -28,7 +28,7 @@ from wavesim.problem.run import Run
 from wavesim.processing.events import Events
 from wavesim.processing.spread import BROAD, FLAT, Spread, Taper, live_traces
 from wavesim.processing.top_layer import TopLayer
-from wavesim.survey.gather import APPROXIMATE, Gather
+from wavesim.survey.gathers.gather import APPROXIMATE, Gather
 
 _TOLERANCE = 0.012
 _WEAKEST_SPECTRUM = 0.03  # of the wavelet's peak

@@ -23,14 +23,14 @@ from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.earth.material import SLOWEST
 from wavesim.earth.model import Model
+from wavesim.earth.rock.material import SLOWEST
 from wavesim.earth.velocity_profile import VelocityField
 from wavesim.errors import InputError
 from wavesim.processing.sorting import Sorting, is_one_shot, sort_traces
-from wavesim.survey.gather import Gather, joined, with_traces
+from wavesim.survey.gathers.gather import Gather, joined, with_traces
+from wavesim.survey.gathers.selection import DEAD, components_in, faults, has_place, kinds_of
 from wavesim.survey.receivers import SH_COMPONENTS
-from wavesim.survey.trace_kinds import DEAD, components_in, faults, has_place, kinds_of
 
 Velocity = float | Sequence[tuple[float, float]] | Model
 # A reflection's whole wavelet belongs to the rock above it, so v_int is the mean between so many periods earlier.

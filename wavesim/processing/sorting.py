@@ -12,9 +12,18 @@ import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.errors import InputError
-from wavesim.survey.bins import Bins, centred_bins, fitted_bins, natural_bins, usual_spacing
-from wavesim.survey.gather import Gather, with_traces
-from wavesim.survey.trace_kinds import DEAD, SEISMIC, components_in, faults, has_place, is_seismic, kinds_of, left_out
+from wavesim.survey.gathers.bins import Bins, centred_bins, fitted_bins, natural_bins, usual_spacing
+from wavesim.survey.gathers.gather import Gather, with_traces
+from wavesim.survey.gathers.selection import (
+    DEAD,
+    SEISMIC,
+    components_in,
+    faults,
+    has_place,
+    is_seismic,
+    kinds_of,
+    left_out,
+)
 
 Order = Literal["cmp", "offset", "receiver"]
 # How far midpoints may lie from their CDP's mean, in CDP spacings, for a file's own numbers to serve as bins.

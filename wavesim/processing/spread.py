@@ -19,9 +19,9 @@ from wavesim.processing.hankel import cylindrical_slant_stack
 from wavesim.processing.taup import TauP, cosine_ramp, offset_weights
 from wavesim.processing.top_layer import TopLayer
 from wavesim.solvers.reflectivity.solver import direct_traces
-from wavesim.survey.gather import Gather
+from wavesim.survey.gathers.gather import Gather
+from wavesim.survey.gathers.selection import components_in, faults, is_seismic, kinds_of, left_out
 from wavesim.survey.symmetry import mirror_sign, parities_of
-from wavesim.survey.trace_kinds import components_in, faults, is_seismic, kinds_of, left_out
 
 
 class Taper(NamedTuple):

@@ -13,7 +13,7 @@ from wavesim.problem.methods import AUTO
 from wavesim.problem.run import Run, require_able
 from wavesim.simulation.shot_design import ShotDesign, ShotDesigner
 from wavesim.solvers.base import in_time_units
-from wavesim.solvers.pace import slowness
+from wavesim.solvers.machine_speed import slowness
 
 CANDIDATES = ("reflectivity", "sem", "fd")  # from the least wrong where all of them warn
 GRID_KEYS = ("dx", "dz", "dt", "order", "absorbing_cells", "x", "z")

@@ -11,9 +11,9 @@ from wavesim.errors import SimulationError
 from wavesim.problem.run import Run, varied
 from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import Plan, Traces
-from wavesim.survey.gather import APPROXIMATE, Gather
+from wavesim.survey.gathers.gather import APPROXIMATE, Gather
 from wavesim.survey.receivers import channel_distances, fibre_direction, is_draped
-from wavesim.survey.wavelets import described
+from wavesim.survey.wavelets.shapes import described
 
 CLOSED_FORM = "closed form"  # the method in the plan of `closed_form`
 _STRENGTHS = {"line": ("moment rate in N m/s per m", "force in N/m"), "point": ("moment rate in N m/s", "force in N")}

@@ -10,9 +10,9 @@ from wavesim.errors import percent
 from wavesim.problem.run import slicing_frequency
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.simulation.sensors import STRAIN_RATE, Sensors
-from wavesim.survey.gather import Gather
-from wavesim.survey.pulse import wavelet_warnings
+from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.symmetry import is_explosive, is_pure_sh, mirror_sign
+from wavesim.survey.wavelets.pulse import wavelet_warnings
 
 
 def record_warnings(setup: ShotSetup, sensors: Sensors) -> tuple[list[str], set[str]]:

@@ -10,8 +10,8 @@ from wavesim.brief import counted
 from wavesim.errors import percent
 from wavesim.problem.run import Run
 from wavesim.solvers.base import Plan
-from wavesim.survey.gather import Gather
-from wavesim.survey.movie import Movie
+from wavesim.survey.gathers.gather import Gather
+from wavesim.survey.gathers.snapshots import Movie
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,6 +147,6 @@ class Result(Mapping[str, Gather]):
         verification : Verification, optional
             What `verify` found, to be kept in run.json and drawn in verification.png.
         """
-        from wavesim.io.run_folder import save_to_folder
+        from wavesim.io.results.run_folder import save_to_folder
 
         save_to_folder(self, Path(folder), force, verification)

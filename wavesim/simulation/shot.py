@@ -17,7 +17,7 @@ from wavesim.simulation.record_warnings import empty_gathers, record_warnings
 from wavesim.simulation.result import Result
 from wavesim.simulation.shot_design import ShotDesigner
 from wavesim.solvers.base import Design, Discretisation, Plan, Progress, Traces
-from wavesim.survey.movie import Movie
+from wavesim.survey.gathers.snapshots import Movie
 
 
 class Simulation:

@@ -12,14 +12,19 @@ from wavesim.problem.methods import METHODS, with_workable_advice
 from wavesim.problem.run import Run, require_able
 from wavesim.problem.short_record import correction_notes
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.simulation.datum import Datum
-from wavesim.simulation.direct_wave import EXACT_DIRECT_WAVE, faint_components, has_echoes, without_direct_wave
-from wavesim.simulation.ghosts import Ghosts
-from wavesim.simulation.line_to_point import LineToPoint
-from wavesim.simulation.near_field import NearField
+from wavesim.simulation.corrections.datum import Datum
+from wavesim.simulation.corrections.direct_wave import (
+    EXACT_DIRECT_WAVE,
+    faint_components,
+    has_echoes,
+    without_direct_wave,
+)
+from wavesim.simulation.corrections.ghosts import Ghosts
+from wavesim.simulation.corrections.line_to_point import LineToPoint
+from wavesim.simulation.corrections.near_field import NearField
 from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Design, Designer, Plan, Traces
-from wavesim.solvers.pace import slowness
+from wavesim.solvers.machine_speed import slowness
 from wavesim.solvers.reflectivity.solver import direct_traces, reflectivity_plan
 from wavesim.survey.symmetry import mirror_sign
 

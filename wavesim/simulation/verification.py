@@ -22,7 +22,7 @@ from wavesim.simulation.misfits import Misfits, misfits_of
 from wavesim.simulation.result import Verification
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.base import Plan, Progress, in_time_units
-from wavesim.survey.gather import Gather
+from wavesim.survey.gathers.gather import Gather
 
 METHODS_BY_SHOT = "methods_by_shot"  # in the details of a survey whose shots did not all get the same one
 _MOST_SHOTS = 3

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol
 
 from wavesim.arrays import FloatArray
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.survey.movie import Movie
+from wavesim.survey.gathers.snapshots import Movie
 
 Progress = Callable[[float], None]  # called with the share done, from 0 to 1
 Traces = dict[str, FloatArray]  # (receivers, samples) by component, for a source of unit amplitude

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import ComplexArray, FloatArray, IntArray
-from wavesim.survey.course import Course
+from wavesim.survey.well_path import Course
 
 Depth = Callable[[FloatArray], FloatArray]  # z along x [m]
 _SAMPLES = 257  # along a gauge, to find its length and its bends

@@ -9,9 +9,9 @@ from pydantic import Field, model_validator
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.schema import AnyCase, Number, OneOrMany, Polyline, Positive, Series, refuse_repeats
-from wavesim.survey.below import HorizonName, PointTable
-from wavesim.survey.course import Course
+from wavesim.survey.relative_depth import HorizonName, PointTable
 from wavesim.survey.source import Source, require_one_shot, sine_and_cosine
+from wavesim.survey.well_path import Course
 
 Component = Literal["vx", "vy", "vz", "ux", "uy", "uz", "pressure", "strain_rate"]
 UNITS = {"vx": "m/s", "vy": "m/s", "vz": "m/s", "ux": "m", "uy": "m", "uz": "m", "pressure": "Pa", "strain_rate": "1/s"}

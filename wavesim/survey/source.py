@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, model_validator
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.schema import AnyCase, Number, NumberOrSeries, Series, Spec, at_most
-from wavesim.survey.below import HorizonName, PointTable
-from wavesim.survey.wavelets import AnyWavelet
+from wavesim.survey.relative_depth import HorizonName, PointTable
+from wavesim.survey.wavelets.shapes import AnyWavelet
 
 _FORCES = {"force_x": (1.0, 0.0, 0.0), "force_y": (0.0, 1.0, 0.0), "force_z": (0.0, 0.0, 1.0)}
 # The keys that belong to one kind alone.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavesim.arrays import ComplexArray, FloatArray, IntArray
-from wavesim.earth.stiffness import Stiffness, isotropic_where
+from wavesim.earth.rock.stiffness import Stiffness, isotropic_where
 
 ISOTROPIC, VTI, FLUID, SH = range(4)  # kinds of layer
 # The slots of a table. After the stiffnesses come rho / c33, rho / c55, (c11 - c33) / c33, and the anellipticity

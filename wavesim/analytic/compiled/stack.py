@@ -18,7 +18,7 @@ from wavesim.analytic.compiled.media import FLUID, ISOTROPIC, SH, SLOTS, VTI, Me
 from wavesim.analytic.kennett import Motions, onward
 from wavesim.analytic.plane_waves import Kind
 from wavesim.arrays import Array, ComplexArray, IntArray, Values
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness
 from wavesim.jit.compiling import inlined, serial
 from wavesim.jit.complex_simd import conjugate, filled, load, where_negative
 from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, from_complex_lanes, in_complex_lanes

@@ -22,7 +22,7 @@ import numpy as np
 
 from wavesim.analytic.compiled.media import Media
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from wavesim.earth.layered_model import integral_down
+from wavesim.earth.layers.layered_model import integral_down
 from wavesim.jit.lanes import COMPLEX_LANES
 from wavesim.machine import require_memory
 from wavesim.processing.angle_gathers.reflectors import Reflectors

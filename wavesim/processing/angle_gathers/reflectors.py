@@ -10,10 +10,10 @@ import numpy as np
 
 from wavesim.analytic.plane_waves import squared_slownesses
 from wavesim.arrays import BoolArray, FloatArray
-from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.overview import elastic_equivalent
-from wavesim.earth.speeds import complex_velocity
-from wavesim.earth.stiffness import Stiffness, taken
+from wavesim.earth.rock.speeds import complex_velocity
+from wavesim.earth.rock.stiffness import Stiffness, taken
 from wavesim.earth.velocity_profile import VelocityProfile
 
 _FIRST_LAYER = 6  # periods

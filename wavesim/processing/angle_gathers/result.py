@@ -10,7 +10,7 @@ import numpy as np
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.brief import brief_repr
 from wavesim.earth.model import Model
-from wavesim.survey.gather import Gather
+from wavesim.survey.gathers.gather import Gather
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from wavesim.arrays import ComplexArray, FloatArray
-from wavesim.survey.pulse import Pulse
+from wavesim.survey.wavelets.pulse import Pulse
 
 _NEGLIGIBLE = 1e-5
 

@@ -19,7 +19,7 @@ from wavesim.simulation.gathers import gathers_of
 from wavesim.simulation.multishot.blas import one_blas_thread
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.base import Plan
-from wavesim.survey.gather import Gather
+from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.receivers import channel_distances, fibre_direction, is_draped
 
 _MOST_SHARED_TRACES = 5000  # or twice a shot's, if that is more

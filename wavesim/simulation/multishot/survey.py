@@ -25,7 +25,7 @@ from wavesim.simulation.result import Result
 from wavesim.simulation.shot_design import NEAR_FIELD_CHANNELS
 from wavesim.simulation.verification import METHODS_BY_SHOT
 from wavesim.solvers.base import Plan, Progress, speed_up
-from wavesim.survey.gather import joined
+from wavesim.survey.gathers.gather import joined
 
 _MOST_FAILURES_NAMED, _MOST_WARNINGS = 10, 20
 _MEMORY_SHARE = 0.2  # of what is free, for jobs side by side; a later one may need several times the first one's

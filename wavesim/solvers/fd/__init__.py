@@ -6,5 +6,5 @@ kernels         the discrete equations, compiled
 tiling          the order in which cells and steps are taken, for the cache and for threads
 active_region   the cells that can be skipped at a given time
 
-tests/twins.py has the same step in plain numpy.
+tests/solvers/twins.py has the same step in plain numpy.
 """

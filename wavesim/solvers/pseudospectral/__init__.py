@@ -8,5 +8,5 @@ rows          Newton's law, Hooke's law and the memory variables
 kernels       what touches only part of the grid: absorbing layers along z, TTI coupling, slip, sources and receivers
 slots         where each quantity lies in the arrays
 
-tests/twins.py has the same step in plain numpy.
+tests/solvers/twins.py has the same step in plain numpy.
 """

@@ -37,7 +37,7 @@ from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
 from wavesim.solvers.staggered.solver import GridDesign, design_grid
 from wavesim.solvers.timedomain.time_axis import NEPERS, PERIODS, TimeAxis
-from wavesim.survey.spectra import DampedTransform
+from wavesim.survey.wavelets.spectra import DampedTransform
 
 _STABLE_RADIUS = 2.6  # of the half disc in the left half-plane that the method's stability region holds
 _FAST_ODD_FACTORS = (1, 3, 5, 7, 9, 15, 21, 25, 35, 45)

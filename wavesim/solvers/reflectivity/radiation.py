@@ -19,7 +19,7 @@ import numpy as np
 from wavesim.analytic.matrices import inverse, product
 from wavesim.analytic.plane_waves import TZ, UX, UZ, Waves
 from wavesim.arrays import ComplexArray
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness
 from wavesim.survey.source import Source
 
 Fields = dict[str, ComplexArray]

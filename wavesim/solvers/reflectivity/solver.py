@@ -16,8 +16,8 @@ import numpy as np
 
 from wavesim.analytic.greens import source_field
 from wavesim.arrays import BoolArray, ComplexArray
-from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.medium import Untilted
+from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.rock.medium import Untilted
 from wavesim.jit.lanes import COMPLEX_LANES
 from wavesim.machine import require_memory
 from wavesim.problem.run import varied
@@ -30,9 +30,9 @@ from wavesim.solvers.reflectivity.harmonics import Harmonic, harmonics_of
 from wavesim.solvers.reflectivity.quadrature import Quadrature
 from wavesim.solvers.reflectivity.radiation import Fields
 from wavesim.solvers.reflectivity.superposition import levels_of
-from wavesim.survey.movie import Movie
-from wavesim.survey.spectra import Synthesis
+from wavesim.survey.gathers.snapshots import Movie
 from wavesim.survey.symmetry import is_pure_sh
+from wavesim.survey.wavelets.spectra import Synthesis
 
 _DISPLACEMENTS = {"vx": "ux", "vy": "uy", "vz": "uz"}
 _NEGLIGIBLE = 1e-6

@@ -7,7 +7,7 @@ import numpy as np
 from wavesim.arrays import BoolArray, ComplexArray, IntArray
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.reflectivity.radiation import Fields
-from wavesim.survey.elements import Elements
+from wavesim.survey.source_array import Elements
 
 _DECIMALS = 9  # of a wavelength, to which offsets count as equal
 

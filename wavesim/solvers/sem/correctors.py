@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from wavesim.arrays import Array, FloatArray, IntArray
-from wavesim.earth.medium import Medium
+from wavesim.earth.rock.medium import Medium
 from wavesim.solvers.sem.mesh import ElementRow
 from wavesim.solvers.sem.rock.base import Pieces, properties_of
 from wavesim.solvers.sem.sampling import NodeSampler, RowRock

@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import Array, ComplexArray, FloatArray, IntArray
-from wavesim.earth.medium import Medium
-from wavesim.earth.stiffness import voigt
+from wavesim.earth.rock.medium import Medium
+from wavesim.earth.rock.stiffness import voigt
 from wavesim.solvers.sem.correctors import Correctors
 from wavesim.solvers.sem.rock.base import zones_at
 from wavesim.solvers.sem.sampling import NodeSampler

@@ -18,7 +18,7 @@ from wavesim.solvers.sem.snapshots import MeshSnapshots
 from wavesim.solvers.sem.storage import WIDTH, Operator, Shot
 from wavesim.solvers.sem.wavefield import MeshWavefield, silent_shot
 from wavesim.solvers.timedomain.time_axis import TimeAxis, series_memory
-from wavesim.survey.movie import Movie
+from wavesim.survey.gathers.snapshots import Movie
 
 _NODES_AT_ONCE = 20_000_000  # times steps, between reports of progress
 

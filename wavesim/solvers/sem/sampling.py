@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.sem.rock.averaging import ElementAverager

@@ -14,7 +14,7 @@ from wavesim.solvers.sem.storage import FLUID, components_of
 from wavesim.solvers.timedomain.equivalent_medium import to_voigt
 from wavesim.solvers.timedomain.snapshot_writer import SnapshotWriter
 from wavesim.solvers.timedomain.time_axis import TimeAxis
-from wavesim.survey.movie import Movie
+from wavesim.survey.gathers.snapshots import Movie
 
 
 class MeshSnapshots:

@@ -19,7 +19,7 @@ import scipy.sparse
 from scipy.special import erfc
 
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.solvers.staggered.grid import VX, Axis
 
 LEAST_NODES = 4  # on each side, between one interface and the next

@@ -1,7 +1,7 @@
 """The low-pass filter that band-limits interfaces: `sampling/` applies it, and `design/` leaves room for it."""
 
 from wavesim.solvers.staggered.closure import CLOSURE_ROWS
-from wavesim.survey.sinc import WindowedSinc
+from wavesim.survey.wavelets.sinc import WindowedSinc
 
 # The filter's ripple passes straight into the reflection coefficient, hence the high beta. The cutoff balances
 # what is lost below Nyquist against what is aliased from above it.

@@ -13,7 +13,7 @@ w T g radians out after a time T; `resolution` is the highest p at which that ke
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.stiffness import voigt
+from wavesim.earth.rock.stiffness import voigt
 from wavesim.problem.shot_setup import Materials, ShotSetup
 from wavesim.solvers.error_budget import ErrorBudget, top_frequency
 from wavesim.solvers.staggered.points import PASSBAND

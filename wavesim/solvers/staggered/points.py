@@ -19,7 +19,7 @@ from wavesim.solvers.staggered.closure import damped_least_squares
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES, extrapolation
 from wavesim.solvers.staggered.grid import STAGGER, SXX, SZZ, VX, Axis
 from wavesim.solvers.staggered.sampled_model import Frame
-from wavesim.survey.sinc import WindowedSinc
+from wavesim.survey.wavelets.sinc import WindowedSinc
 
 # Nothing is left at Nyquist, where a point would ring along its row and column. The gain is within 1 % of 1 up to
 # PASSBAND times Nyquist.

@@ -18,7 +18,7 @@ from wavesim.solvers.staggered.sampled_model import Frame
 from wavesim.solvers.staggered.scheme import Launcher
 from wavesim.solvers.staggered.snapshots import GridSnapshots
 from wavesim.solvers.timedomain.time_axis import TimeAxis
-from wavesim.survey.movie import Movie
+from wavesim.survey.gathers.snapshots import Movie
 
 _CHECK_EVERY = 24  # samples
 _TRACES_AT_ONCE, _ELEMENTS_AT_ONCE = 64, 256

@@ -27,8 +27,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.medium import Medium
-from wavesim.earth.stiffness import Stiffness, voigt
+from wavesim.earth.rock.medium import Medium
+from wavesim.earth.rock.stiffness import Stiffness, voigt
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.points import POINT, Probe, point_kernel

@@ -15,8 +15,8 @@ from wavesim.solvers.staggered.sampled_model import Frame
 from wavesim.solvers.staggered.scheme import Wavefield
 from wavesim.solvers.timedomain.snapshot_writer import SnapshotWriter
 from wavesim.solvers.timedomain.time_axis import TimeAxis
-from wavesim.survey.movie import Movie
-from wavesim.survey.sinc import WindowedSinc
+from wavesim.survey.gathers.snapshots import Movie
+from wavesim.survey.wavelets.sinc import WindowedSinc
 
 _SINC = WindowedSinc(half_width=8, shape=6.0)
 _Z, _X = range(2)  # the axes of a field

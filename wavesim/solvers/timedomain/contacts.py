@@ -9,10 +9,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from wavesim.arrays import BoolArray, FloatArray, IntArray
-from wavesim.earth.grid import cells_of, column_chunks
-from wavesim.earth.gridded_model import GriddedModel, is_fluid_at
-from wavesim.earth.interface import Interface
-from wavesim.earth.material import given_stiffness
+from wavesim.earth.grids.grid import cells_of, column_chunks
+from wavesim.earth.grids.gridded_model import GriddedModel, is_fluid_at
+from wavesim.earth.layers.interface import Interface
+from wavesim.earth.rock.material import given_stiffness
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.timedomain.echoes import Span, echo_strength, log_contrasts
 

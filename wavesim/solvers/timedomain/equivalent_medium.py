@@ -26,7 +26,7 @@ from typing import Protocol
 import numpy as np
 
 from wavesim.arrays import Array, BoolArray, FloatArray, Values
-from wavesim.earth.stiffness import rotated
+from wavesim.earth.rock.stiffness import rotated
 
 XX, ZZ, XZ = range(3)
 Matrix = dict[tuple[int, int], Array]

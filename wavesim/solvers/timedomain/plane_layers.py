@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.earth.grid import cells_of
-from wavesim.earth.interface import Interface
-from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.material import given_stiffness
-from wavesim.earth.medium import Untilted
-from wavesim.earth.stiffness import Stiffness, taken
+from wavesim.earth.grids.grid import cells_of
+from wavesim.earth.layers.interface import Interface
+from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.rock.material import given_stiffness
+from wavesim.earth.rock.medium import Untilted
+from wavesim.earth.rock.stiffness import Stiffness, taken
 from wavesim.problem.run import Run, varied
 from wavesim.problem.shot_setup import GriddedSetup, LayeredSetup, ShotSetup
 from wavesim.solvers.base import Traces

@@ -31,10 +31,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.attenuation import relaxation
-from wavesim.earth.constant_q import ConstantQFit
-from wavesim.earth.medium import Medium, Relaxations
-from wavesim.earth.stiffness import Stiffness, voigt
+from wavesim.earth.rock.attenuation import relaxation
+from wavesim.earth.rock.constant_q import ConstantQFit
+from wavesim.earth.rock.medium import Medium, Relaxations
+from wavesim.earth.rock.stiffness import Stiffness, voigt
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import MOST_NEPERS, ErrorBudget, top_frequency

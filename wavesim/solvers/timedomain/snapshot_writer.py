@@ -19,7 +19,7 @@ from wavesim.machine import require_disk
 from wavesim.problem.run import snapshot_fields
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.timedomain.time_axis import TimeAxis
-from wavesim.survey.movie import Movie, file_name
+from wavesim.survey.gathers.snapshots import Movie, file_name
 
 _SPARE_SAMPLES = 4  # on each side of those that hold the wave at a snapshot's time
 

@@ -20,7 +20,7 @@ from wavesim.solvers.constants import ROUNDING
 from wavesim.solvers.error_budget import ErrorBudget, rounded_down
 from wavesim.solvers.timedomain.echoes import record_strength
 from wavesim.solvers.timedomain.time_axis import TimeAxis
-from wavesim.survey.movie import Movie
+from wavesim.survey.gathers.snapshots import Movie
 
 _MOST_STEPS = 100_000_000
 _TOO_LONG = 1.4  # how far a given step may exceed the accurate one

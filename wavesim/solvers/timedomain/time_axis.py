@@ -17,7 +17,7 @@ from scipy.interpolate import make_interp_spline
 
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray
 from wavesim.errors import SimulationError
-from wavesim.survey.spectra import DampedTransform
+from wavesim.survey.wavelets.spectra import DampedTransform
 
 PERIODS, NEPERS = 3, 18.0  # of the transforms that turn probes into traces
 _SPLINE_DEGREE = 9

@@ -31,7 +31,7 @@ from scipy.special import erfc
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.timedomain.time_axis import NEPERS, PERIODS, TimeAxis
-from wavesim.survey.spectra import DampedTransform
+from wavesim.survey.wavelets.spectra import DampedTransform
 
 # Above the wavelet's band the spectra fade out round this share of Nyquist, which blurs the last few samples.
 _CORNER, _ROLL_OFF, _SPARE_SAMPLES = 0.7, 0.1, 16

@@ -10,7 +10,7 @@ import scipy.ndimage
 
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.earth.model import bodies_of
-from wavesim.earth.speeds import RAYLEIGH
+from wavesim.earth.rock.speeds import RAYLEIGH
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.constants import CROSSINGS, MESH, MESH_SPONGE

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
-from wavesim.earth.interface import Interface
-from wavesim.earth.medium import Medium
-from wavesim.earth.stiffness import Stiffness, voigt
+from wavesim.earth.layers.interface import Interface
+from wavesim.earth.rock.medium import Medium
+from wavesim.earth.rock.stiffness import Stiffness, voigt
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, Matrix, from_voigt
 

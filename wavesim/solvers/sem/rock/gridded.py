@@ -12,14 +12,14 @@ import numpy as np
 import scipy.ndimage
 
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.earth.grid import cells_of, fluid_cells
-from wavesim.earth.grid_floor import smooth_floor
-from wavesim.earth.gridded_model import GriddedModel, diagonal_modulus
-from wavesim.earth.interface import Interface
-from wavesim.earth.material import given_stiffness
-from wavesim.earth.medium import Medium
+from wavesim.earth.grids.boundaries import smooth_floor
+from wavesim.earth.grids.grid import cells_of, fluid_cells
+from wavesim.earth.grids.gridded_model import GriddedModel, diagonal_modulus
+from wavesim.earth.layers.interface import Interface
 from wavesim.earth.model import horizons_of
-from wavesim.earth.stiffness import taken
+from wavesim.earth.rock.material import given_stiffness
+from wavesim.earth.rock.medium import Medium
+from wavesim.earth.rock.stiffness import taken
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.sem.mesh import ElementRow, Mesh

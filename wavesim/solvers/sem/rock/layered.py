@@ -7,10 +7,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from wavesim.arrays import BoolArray, FloatArray, IntArray
-from wavesim.earth.interface import Interface
-from wavesim.earth.medium import Medium
+from wavesim.earth.layers.interface import Interface
 from wavesim.earth.model import bodies_of, layer_key, layered_model_of
-from wavesim.earth.stiffness import Stiffness, taken
+from wavesim.earth.rock.medium import Medium
+from wavesim.earth.rock.stiffness import Stiffness, taken
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.sem.mesh import ElementRow, Mesh

@@ -1,13 +1,13 @@
-"""Warnings for what a grid will not get right. `python -m validation.limits` measures the sizes that they give."""
+"""Warnings for what a grid will not get right. `python -m validation.accuracy.limits` measures their sizes."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.gridded_model import is_fluid_at
-from wavesim.earth.interface import Interface, distance_to_sides
-from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.grids.gridded_model import is_fluid_at
+from wavesim.earth.layers.interface import Interface, distance_to_sides
+from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.model import horizons_of, is_level, layered_model_of
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup

@@ -1,4 +1,4 @@
-"""What a model's bodies add to the plan of a staggered grid. `python -m validation.bodies` measures both laws.
+"""What a model's bodies add to the plan of a staggered grid. `python -m validation.accuracy.bodies` measures both laws.
 
 With h the spacing, the echo of a body D across is off by about 0.45 (h / D)^2. Where its outline puts a fluid against a
 solid, it is a staircase, and the echo of waves with the wavenumber k is off by up to 2 k h.
@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wavesim.earth.layers.outline import Outline
 from wavesim.earth.model import bodies_of, horizons_of
-from wavesim.earth.outline import Outline
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import rounded_down

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.constants import GRID_SPONGE

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wavesim.arrays import FloatArray, Values
-from wavesim.earth.gridded_model import GriddedModel
+from wavesim.earth.grids.gridded_model import GriddedModel
 from wavesim.problem.shot_setup import GriddedSetup
 from wavesim.solvers.error_budget import ErrorBudget, rounded_down, top_frequency
 from wavesim.solvers.staggered.design.row_errors import scattering_error

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from wavesim.arrays import FloatArray, Values
-from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.speeds import RAYLEIGH, static_decays
-from wavesim.earth.stiffness import Stiffness
+from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.rock.speeds import RAYLEIGH, static_decays
+from wavesim.earth.rock.stiffness import Stiffness
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import MOST_NEPERS
 from wavesim.solvers.staggered.boundaries import CLEAR_ROWS

@@ -18,12 +18,12 @@ import numpy as np
 import scipy.ndimage
 
 from wavesim.arrays import Array, BoolArray, FloatArray
-from wavesim.earth.grid import cells_of
-from wavesim.earth.gridded_model import GriddedModel
-from wavesim.earth.interface import Interface
-from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.medium import ElasticMedium
-from wavesim.earth.stiffness import Stiffness, voigt
+from wavesim.earth.grids.grid import cells_of
+from wavesim.earth.grids.gridded_model import GriddedModel
+from wavesim.earth.layers.interface import Interface
+from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.rock.medium import ElasticMedium
+from wavesim.earth.rock.stiffness import Stiffness, voigt
 from wavesim.jit.lanes import LANES
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.design.gridded import follows_dips, is_isotropic

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from wavesim.earth.layered_model import LayeredModel
-from wavesim.earth.medium import Medium
-from wavesim.earth.stiffness import voigt
+from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.rock.medium import Medium
+from wavesim.earth.rock.stiffness import voigt
 from wavesim.jit.lanes import LANES
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids

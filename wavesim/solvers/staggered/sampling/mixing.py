@@ -20,8 +20,8 @@ import numpy as np
 import scipy.sparse
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
-from wavesim.earth.interface import Interface
-from wavesim.earth.layered_model import LayeredModel
+from wavesim.earth.layers.interface import Interface
+from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side, extrapolation
 from wavesim.solvers.staggered.grid import STAGGER, Axis, StaggeredGrid

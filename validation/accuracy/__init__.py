@@ -1,0 +1,1 @@
+"""The solvers' errors against exact answers."""

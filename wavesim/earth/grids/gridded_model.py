@@ -1,0 +1,216 @@
+"""A gridded model as the solvers read it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray, Values
+from wavesim.earth.grids.grid import Cells, Grid, cells_of, column_chunks, material_at, refuse_cell
+from wavesim.earth.layers.interface import Interface
+from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.rock.attenuation import Attenuation
+from wavesim.earth.rock.material import Q_KEYS, given_stiffness
+from wavesim.earth.rock.medium import Medium, ViscoelasticMedium, calibrate
+from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.errors import InputError
+
+# Steps in the logarithm of density or of a modulus that count as an interface, and as one that shapes a plan. In a
+# model of less contrast than 1 they are that much smaller, as its echoes are then all that it has to show.
+_STRONG_CONTRAST, _SHARP_CONTRAST = 0.08, 0.15
+_MOST_INTERFACES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class GriddedModel:
+    """The `columns` and `rows` of a grid, whose outer cells go on outward. Indices are the grid's own."""
+
+    grid: Grid
+    attenuation: Attenuation | None
+    columns: slice
+    rows: slice
+
+    @classmethod
+    def of(cls, grid: Grid, attenuation: Attenuation | None) -> "GriddedModel":
+        gridded = cls(grid, attenuation, slice(0, grid.nx), slice(0, grid.nz))
+        if any(key in grid.properties for key in Q_KEYS):
+            _ = gridded.extremes  # Building their media finds any Q that no medium can have.
+        return gridded
+
+    @property
+    def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        """The x and z [m] of the outer samples."""
+        grid, (left, right), (top, bottom) = (
+            self.grid,
+            *((each.start, each.stop - 1) for each in (self.columns, self.rows)),
+        )
+        return (grid.x0 + left * grid.dx, grid.x0 + right * grid.dx), (top * grid.dz, bottom * grid.dz)
+
+    @property
+    def cells(self) -> int:
+        return (self.columns.stop - self.columns.start) * (self.rows.stop - self.rows.start)
+
+    def column_at(self, x: Values) -> Values:
+        return _nearest((x - self.grid.x0) / self.grid.dx, self.columns)
+
+    def row_at(self, z: Values) -> Values:
+        """The row that holds each `z` [m]. A point on the boundary of two cells belongs to the lower one."""
+        return _nearest(z / self.grid.dz, self.rows)
+
+    def within(self, x: tuple[float, float], z: tuple[float, float]) -> "GriddedModel":
+        (left, right), (top, bottom) = self.column_at(np.array(x)).tolist(), self.row_at(np.array(z)).tolist()
+        return replace(self, columns=slice(left, right + 1), rows=slice(top, bottom + 1))
+
+    def medium_at(self, i: int, j: int) -> Medium:
+        material = material_at(self.grid, i, j)
+        try:
+            return material._medium(self.attenuation)
+        except InputError as error:
+            refuse_cell(self.grid, error, i, j)
+
+    def stiffness(self, cells: Cells, frequency: float) -> Stiffness:
+        """The complex stiffness of many cells at `frequency` [Hz], in the frames of their symmetry axes."""
+        given = given_stiffness(cells)
+        inverse_q = {key: 1 / cells[key] for key in Q_KEYS if key in cells}
+        if self.attenuation is None or not any(each.any() for each in inverse_q.values()):
+            return given
+        zero = np.zeros_like(given.c33)
+        of_p, of_shear = inverse_q.get("qp", zero), inverse_q.get("qs", inverse_q.get("q_shear", zero))
+        medium = ViscoelasticMedium(given, self.attenuation, inverse_q.get("q_dilatation", zero), of_shear)
+        if not of_p.any():
+            return calibrate(medium, None, 1e-7).stiffness(frequency)
+        by_qp = calibrate(medium, np.minimum(cells["qp"], 1e30), 1e-7).stiffness(frequency)
+        if of_p.all():
+            return by_qp
+        # An infinite qp means lossless dilatation, as a missing one does.
+        by_dilatation = calibrate(medium, None, 1e-7).stiffness(frequency)
+        return Stiffness(*np.where(of_p > 0, by_qp, by_dilatation))._replace(density=given.density)
+
+    def layers_at(self, x: float, z: float, reach: float = np.inf) -> LayeredModel:
+        """The strong contrasts within `reach` [m] above and below a point. Each layer is its cell nearest the point."""
+        i, here = int(self.column_at(x)), int(self.row_at(z))
+        top, bottom = self.row_at(np.array([z - reach, z + reach])).tolist()
+        contrast = _contrasts(given_stiffness(cells_of(self.grid, i, slice(top, bottom + 1))), axis=0)
+        strongest = np.argsort(-contrast, kind="stable")[:_MOST_INTERFACES]
+        least = _STRONG_CONTRAST * _range_of(given_stiffness(cells_of(self.grid, i, self.rows)))
+        below = top + 1 + np.sort(strongest[contrast[strongest] > least])
+        rows = np.clip(here, np.append(top, below), np.append(below - 1, bottom))
+        interfaces = (Interface.level((row - 0.5) * self.grid.dz) for row in below)
+        return LayeredModel(tuple(self.medium_at(i, int(row)) for row in rows), tuple(interfaces))
+
+    @property
+    def extremes(self) -> tuple[Medium, ...]:
+        """The slowest, fastest, most attenuating and most anisotropic cells, which between them decide the plan."""
+        return self._statistics.media
+
+    @cached_property
+    def contrast_range(self) -> float:
+        """The range of the logarithm of density or of a modulus, up to 1."""
+        return _range_of(Stiffness(*np.abs([each.stiffness(1.0) for each in self.extremes]).T))
+
+    @property
+    def strong_step(self) -> float:
+        """The least change in such a logarithm, from one cell to the next, that counts as an interface."""
+        return _STRONG_CONTRAST * self.contrast_range
+
+    @property
+    def sharp_step(self) -> float:
+        """The least such change for which a grid is refined."""
+        return _SHARP_CONTRAST * self.contrast_range
+
+    @property
+    def fastest_by_row(self) -> FloatArray:
+        """Close to the highest speed [m/s] in each row, leaving dispersion aside."""
+        return self._statistics.fastest
+
+    def slowest_by_row(self, sh: bool) -> FloatArray:
+        """The same for the lowest speed, of SH waves or else of the others."""
+        return self._statistics.slowest[int(sh)]
+
+    @property
+    def lateral_contrast(self) -> float:
+        """The largest change in the logarithm of density or of a modulus from one column to the next."""
+        return self._statistics.lateral_contrast
+
+    @property
+    def fluid_share(self) -> FloatArray:
+        """For each row, the share of its cells that are fluid."""
+        return self._statistics.fluid_share
+
+    @cached_property
+    def _statistics(self) -> "_Statistics":
+        height = self.rows.stop - self.rows.start
+        best: dict[str, tuple[float, int, int]] = {}
+        fastest, fluid, lateral = np.zeros(height), np.zeros(height), 0.0
+        slowness = np.zeros((2, height))  # squared
+        for chunk in column_chunks(self.columns, height):
+            first = max(chunk.start - 1, self.columns.start)
+            cells = cells_of(self.grid, slice(first, chunk.stop), self.rows)
+            c = given_stiffness(cells)
+            scores = _scores(cells, c)
+            for name, score in scores.items():
+                i, j = np.unravel_index(score.argmax(), score.shape)
+                best[name] = max(
+                    best.get(name, (-np.inf, 0, 0)), (score[i, j], first + int(i), self.rows.start + int(j))
+                )
+            fastest = np.maximum(fastest, np.sqrt(scores["fastest"].max(axis=0)))
+            slowness = np.maximum(slowness, [scores[name].max(axis=0) for name in ("slowest", "slowest SH")])
+            fluid += (c.c55[chunk.start - first :] == 0).sum(axis=0)
+            lateral = max(lateral, float(_contrasts(c, axis=0).max(initial=0)))
+        media = tuple(self.medium_at(i, j) for i, j in dict.fromkeys((i, j) for _, i, j in best.values()))
+        slowest = np.maximum(slowness, 1e-30) ** -0.5
+        return _Statistics(media, slowest, fastest, lateral, fluid / (self.columns.stop - self.columns.start))
+
+
+def is_fluid_at(gridded: GriddedModel, x: FloatArray, z: FloatArray) -> BoolArray:
+    return given_stiffness(cells_of(gridded.grid, gridded.column_at(x), gridded.row_at(z))).c55 == 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Statistics:
+    media: tuple[Medium, ...]
+    slowest: FloatArray
+    fastest: FloatArray
+    lateral_contrast: float
+    fluid_share: FloatArray
+
+
+def _range_of(c: Stiffness) -> float:
+    """The widest range of the logarithm of density or of a modulus, from 0.01 to 1."""
+    values = np.broadcast_arrays(c.density, c.c11, c.c33, np.where(c.c55 == 0, c.c33, c.c55))
+    return float(np.clip(max(np.ptp(np.log(each)) for each in values), 0.01, 1))
+
+
+def diagonal_modulus(c: Stiffness) -> FloatArray:
+    """Density times the square of the qSV speed at 45 degrees [Pa]."""
+    return (c.c11 + c.c33 - np.hypot(c.c11 - c.c33, 2 * (c.c13 + c.c55))) / 4 + c.c55 / 2
+
+
+def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
+    """Measures of each cell, whose maxima mark the extremes."""
+    fluid, diagonal = c.c55 == 0, diagonal_modulus(c)
+    anisotropy = (np.abs(c.c11 - c.c33) + np.abs(c.c13 + 2 * c.c55 - c.c33) + np.abs(c.c66 - c.c55)) / np.where(
+        fluid, np.inf, c.c55
+    )
+    scores = {
+        "slowest": c.density / np.where(fluid, c.c33, np.minimum(c.c55, diagonal)),
+        "slowest SH": c.density / np.where(fluid, np.inf, np.minimum(c.c55, c.c66)),
+        "fastest": np.maximum(np.maximum(c.c11, c.c33), (c.c11 + c.c33) / 2 + c.c55 - diagonal) / c.density,
+        "fastest SH": np.maximum(c.c55, c.c66) / c.density,
+        "anisotropic": anisotropy,
+    }
+    scores |= {key: 1 / cells[key] for key in Q_KEYS if key in cells}
+    if "tilt" in cells:
+        scores["tilted"] = anisotropy * np.abs(np.sin(np.radians(cells["tilt"])))
+    if "qp" in cells and "qs" in cells:
+        scores["gaining"] = np.where(np.isfinite(cells["qp"]), cells["qp"], 0) / cells["qs"] * c.c55 / c.c33
+    return scores
+
+
+def _contrasts(c: Stiffness, axis: int) -> FloatArray:
+    logs = (np.log(np.maximum(values, 1e-3).astype(np.float32)) for values in (c.density, c.c33, c.c55))
+    return np.max([np.abs(np.diff(each, axis=axis)) for each in logs], axis=0)
+
+
+def _nearest(position: Values, among: slice) -> IntArray:
+    return np.floor(np.clip(position + 0.5 + 1e-9, among.start, among.stop - 1)).astype(int)

@@ -1,0 +1,1 @@
+"""Layers, interfaces and bodies."""

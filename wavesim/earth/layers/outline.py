@@ -1,0 +1,114 @@
+"""The outline of a body, cut into pieces that each have one top and one base."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, Values
+from wavesim.earth.layers.interface import Interface, distance_to_sides
+
+_CIRCLE_SIDES = 180
+
+
+class Lens(NamedTuple):
+    """Its `top` and `base` meet at both ends, and go on level from there."""
+
+    top: Interface
+    base: Interface
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """The `corners`, x + iz [m], of a polygon, and the `lenses` that fill it."""
+
+    corners: ComplexArray
+    lenses: tuple[Lens, ...]
+
+    @classmethod
+    def through(cls, corners: ComplexArray) -> "Outline":
+        return cls(corners, _lenses(corners))
+
+    @classmethod
+    def of_circle(cls, x: float, z: float, radius: float) -> "Outline":
+        """A regular polygon with the circle's area."""
+        step = 2 * np.pi / _CIRCLE_SIDES
+        half = radius * np.sqrt(step / np.sin(step)) * np.exp(1j * step * np.arange(1, _CIRCLE_SIDES // 2))
+        tip = abs(half[0])
+        return cls.through(x + 1j * z + np.concatenate([[tip], half, [-tip], half[::-1].conj()]))
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Its least and greatest x, and then z [m]."""
+        x, z = self.corners.real, self.corners.imag
+        return float(x.min()), float(x.max()), float(z.min()), float(z.max())
+
+    @cached_property
+    def thickest(self) -> tuple[float, float]:
+        """The x and z [m] of a point well inside: of the middles of its sections, the farthest from its sides."""
+        x = np.linspace(*self.bounds[:2], 41)[1:-1]
+        x, z = np.hstack([[x, (top.depth(x) + base.depth(x)) / 2] for top, base in self.lenses])
+        best = (self.distance(x, z) * self.holds(x, z)).argmax()
+        return float(x[best]), float(z[best])
+
+    def holds(self, x: Values, z: Values) -> BoolArray:
+        """A point on a top is inside, and one on a base is not, as for a layer."""
+        return np.any([(top.depth(x) <= z) & (z < base.depth(x)) for top, base in self.lenses], axis=0)
+
+    def distance(self, x: FloatArray, z: FloatArray) -> FloatArray:
+        """From each point to the nearest side [m]."""
+        return distance_to_sides(np.append(self.corners, self.corners[0]), x + 1j * z)
+
+    def heights_between(self, x: FloatArray, edges: FloatArray) -> FloatArray:
+        """(x, cells): how much of it [m] lies between each pair of these depths."""
+        ends = ((top.depth(x)[:, None], base.depth(x)[:, None]) for top, base in self.lenses)
+        return np.sum([np.diff(np.clip(edges, top, base), axis=1) for top, base in ends], axis=0)
+
+    def lowered(self, distance: float) -> "Outline":
+        lenses = (Lens(*(line.lowered(distance) for line in lens)) for lens in self.lenses)
+        return Outline(self.corners + 1j * distance, tuple(lenses))
+
+
+def crossing(corners: ComplexArray) -> complex | None:
+    """A point at which two sides of a polygon cross, or at which it passes through itself at a corner."""
+    sides = np.roll(corners, -1) - corners
+    for index, (start, side) in enumerate(zip(corners[:-2], sides, strict=False)):
+        others = slice(index + 2, None if index else -1)
+        turn, apart = _cross(side, sides[others]), corners[others] - start
+        with np.errstate(divide="ignore", invalid="ignore"):
+            own, other = _cross(apart, sides[others]) / turn, _cross(apart, side) / turn
+        if len(hits := np.flatnonzero((own >= 0) & (own <= 1) & (other >= 0) & (other <= 1))):
+            return complex(start + own[hits[0]] * side)
+    return None
+
+
+def _cross(a: Values, b: Values) -> Array:
+    return (np.conj(a) * b).imag
+
+
+def _lenses(corners: ComplexArray) -> tuple[Lens, ...]:
+    """Vertical lines through all corners cut it into trapezia, and each joins one that it touches on its left."""
+    a, b = corners, np.roll(corners, -1)
+    left, right = np.where(a.real < b.real, [a, b], [b, a])
+    chains: list[list[tuple[float, float, float]]] = []  # rows of x, top and base
+    for start, end in pairwise(np.unique(corners.real).tolist()):
+        spans = (left.real <= start) & (right.real >= end)
+        shares = (np.array([[start], [end]]) - left.real[spans]) / (right - left).real[spans]
+        depths = left.imag[spans] * (1 - shares) + right.imag[spans] * shares
+        free = [chain for chain in chains if chain[-1][0] == start]
+        for (top, top_end), (base, base_end) in depths.T[depths.sum(axis=0).argsort()].reshape(-1, 2, 2).tolist():
+            touching = [
+                chain for chain in free if chain[-1][0] == start and max(top, chain[-1][1]) < min(base, chain[-1][2])
+            ]
+            if not touching:
+                chains.append([])
+            (touching or chains[-1:])[0].extend([(start, top, base), (end, top_end, base_end)])
+    return tuple(map(_lens, chains))
+
+
+def _lens(chain: list[tuple[float, float, float]]) -> Lens:
+    (first, first_top, _), (last, last_top, _) = chain[0], chain[-1]
+    x, top, base = np.array([(first, first_top, first_top), *chain, (last, last_top, last_top)]).T
+    return Lens(Interface.without_repeats(x, top), Interface.without_repeats(x, base))

@@ -1,0 +1,1 @@
+"""Layered models from well logs."""

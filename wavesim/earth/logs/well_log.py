@@ -1,0 +1,280 @@
+"""Well-log upscaling (blocking) by Backus averaging: from sonic and density curves to VTI layers.
+
+The curves are first edited: impossible samples and spikes are dropped, and gaps are filled. Slowness is interpolated,
+vs follows vp/vs, and density follows Gardner's rule, density [kg/m3] = 310 vp^0.25 with vp in m/s.
+
+Each sample is then a thin isotropic bed, with P = density vp^2, mu = density vs^2 [Pa] and r = 1 - 2 mu / P. With <a>
+the mean by thickness over one block, that block is the layer
+
+    c33 = 1 / <1 / P>,    c13 = <r> c33,    c11 = <P (1 - r^2)> + <r>^2 c33
+    c55 = 1 / <1 / mu>,   c66 = <mu>,       density = <density>
+
+This is `wavesim.earth.rock.mixing_laws.backus` for isotropic beds, and holds for waves much longer than a block.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+import numpy as np
+import scipy.ndimage
+from pydantic import Field, model_validator
+
+from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.logs.log_placement import Overburden, placed
+from wavesim.earth.model import require_layer_count
+from wavesim.earth.rock.material import Q_KEYS
+from wavesim.errors import InputError
+from wavesim.schema import Number, Positive, QualityFactor, Spec
+
+LIMITS = {"sonic": (300.0, 9000.0), "shear": (50.0, 5500.0), "density": (900.0, 6000.0)}  # m/s and kg/m3
+_LEAST_VP_VS, _USUAL_VP_VS = 1.2, 2.0
+# A spike is one or two samples that lie this factor beyond all others in the window, in a log finer than this [m].
+_SPIKE_FACTOR, _SPIKE_WINDOW, _COARSEST_DESPIKED = 1.35, 15, 1.0
+# A log's first and last readings are its worst, so a gap longer than this [m] is tied to a stretch within these bounds.
+_LONG_GAP, _TIE_LENGTHS = 20.0, (100.0, 300.0)
+
+
+class Blocking(Spec):
+    """How a log becomes layers `block` [m] thick, from `top` to `base` [m] in its own depths. Any Q holds in them all.
+
+    Its depth zero lies `datum` [m] over z = 0. The layers `above` it count from z = 0.
+    """
+
+    block: Positive = 5.0
+    top: Number | None = None
+    base: Number | None = None
+    vp_vs: Annotated[Number, Field(ge=_LEAST_VP_VS)] | None = None
+    despike: bool = True
+    qp: QualityFactor | None = None
+    qs: QualityFactor | None = None
+    q_dilatation: QualityFactor | None = None
+    q_shear: QualityFactor | None = None
+    datum: Number = 0.0
+    above: Overburden = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.top is not None and self.base is not None and self.base <= self.top:
+            raise InputError(f"{self.base:g} is not below top = {self.top:g}; give depths in m", "base")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class WellLog:
+    """Samples in SI units, with NaN where one is missing. The depths may rise or fall."""
+
+    depth: FloatArray
+    vp: FloatArray
+    vs: FloatArray
+    density: FloatArray
+
+    def layers(self, blocking: Blocking) -> tuple[list[dict[str, Any]], list[str]]:
+        """The layers from z = 0 down, in the keys of a model file; and notes on what was assumed or edited."""
+        notes: list[str] = []
+        log = self.in_order(notes)
+        edges = log._block_edges(blocking, notes)
+        first, last = np.searchsorted(log.depth, edges[[0, -1]])
+        used = np.zeros(len(log.depth), bool)
+        used[max(first - 1, 0) : last + 1] = True
+        properties = _backus(log._mended(blocking, used, notes), edges)
+        q = blocking.model_dump(include=set(Q_KEYS), exclude_none=True)
+        layers = [
+            dict(zip(properties, row, strict=True)) | q for row in np.transpose(list(properties.values())).tolist()
+        ]
+        return placed(layers, edges, blocking.datum, blocking.above, notes), notes
+
+    def take(self, rows: Any) -> "WellLog":
+        return WellLog(self.depth[rows], self.vp[rows], self.vs[rows], self.density[rows])
+
+    def in_order(self, notes: list[str]) -> "WellLog":
+        """The log with rising depths, without the rows whose depth is missing or repeated."""
+        log = self.take(is_depth(self.depth))
+        if not len(log.depth):
+            raise InputError("has no depths; check its first column")
+        log = log.take(slice(None, None, 1 if log.depth[-1] >= log.depth[0] else -1))
+        steps = np.diff(log.depth, prepend=-np.inf)
+        if (steps < 0).any():
+            place = f"{log.depth[(steps < 0).argmax() - 1]:.8g} and {log.depth[(steps < 0).argmax()]:.8g} m"
+            raise InputError(f"its depths turn back between {place}; sort the rows, and keep one well or pass")
+        if dropped := len(self.depth) - int((steps > 0).sum()):
+            notes.append(f"dropped {dropped:,} rows whose depth is missing or repeated")
+        return log.take(steps > 0)
+
+    def _block_edges(self, blocking: Blocking, notes: list[str]) -> FloatArray:
+        logged = self.depth[_within(self.vp, "sonic")]
+        if len(logged) < 2:
+            raise InputError("has fewer than two sonic samples; give a longer log")
+        top, base = (
+            given if given is not None else own
+            for given, own in ((blocking.top, logged[0]), (blocking.base, logged[-1]))
+        )
+        if top >= logged[-1] or base <= logged[0]:
+            key, value = ("top", top) if top >= logged[-1] else ("base", base)
+            raise InputError(
+                f"{value:g} leaves none of the sonic log, {logged[0]:.6g} to {logged[-1]:.6g} m; give metres", key
+            )
+        if top < logged[0] - blocking.block or base > logged[-1] + blocking.block:
+            notes.append(
+                f"the sonic log covers only {logged[0]:.6g} to {logged[-1]:.6g} m, and was continued from its ends"
+            )
+        count = (base - top) / blocking.block
+        try:
+            require_layer_count(count)
+        except InputError as error:
+            raise InputError(error.problem, "block") from None
+        # What is left at the base joins the last layer if it is under half a block.
+        return np.append(top + blocking.block * np.arange(max(1, round(count))), base)
+
+    def _mended(self, blocking: Blocking, used: BoolArray, notes: list[str]) -> "WellLog":
+        """Shear and density are filled in proportion to what the sonic predicts, so they follow it through a gap."""
+        mend = _Mender(self.depth, used, self.depth[_within(self.vp, "sonic")][[0, -1]], blocking.despike, notes)
+        vp = 1 / mend.filled(1 / mend.cleaned(self.vp, "sonic"), "sonic", "by interpolation")
+        vs = mend.cleaned(np.where(self.vs * _LEAST_VP_VS > vp, np.inf, self.vs), "shear")
+        if np.isnan(vs[used]).all() and blocking.vp_vs is None and np.isnan(vs).all():
+            notes.append(f"there is no shear log, so vp/vs = {_USUAL_VP_VS:g} was assumed; set vp_vs to change it")
+            vs = vp / _USUAL_VP_VS
+        elif blocking.vp_vs is not None:
+            mend.report_gaps(vs, "shear", f"with vp/vs = {blocking.vp_vs:g}")
+            vs = np.where(np.isnan(vs), vp / blocking.vp_vs, vs)
+        else:
+            vs = vp * mend.tied(
+                vs / vp, "shear", "with the vp/vs on either side", lambda share: f"vp/vs = {1 / share:.3g}"
+            )
+        gardner, density = 310 * vp**0.25, mend.cleaned(self.density, "density")
+        if np.isnan(density).all():
+            notes.append("there is no density log, so Gardner's 310 vp^0.25 was assumed")
+            return WellLog(self.depth, vp, vs, gardner)
+        how = "by Gardner's rule, tied to either side"
+        density = gardner * mend.tied(density / gardner, "density", how, lambda share: f"a shift of {share - 1:+z.1%}")
+        return WellLog(self.depth, vp, vs, density)
+
+
+def is_depth(values: FloatArray) -> BoolArray:
+    return (np.abs(values) < 1e6) & ~np.isin(values, (-999.25, -9999.0, -9999.25))
+
+
+def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
+    """One log, in order of depth, from sections that continue each other or hold different curves.
+
+    Where sonic logs overlap, the longest stands. The rows are those of the sonic logs.
+    """
+    logs = [log.in_order(notes) for log in logs]
+    if len(logs) == 1:
+        return logs[0]
+    logs.sort(key=lambda log: -np.ptp(log.depth[~np.isnan(log.vp)]) if not np.isnan(log.vp).all() else 1)
+
+    def sampled(curve: str, depth: FloatArray, sources: list[WellLog]) -> FloatArray:
+        values = np.full(len(depth), np.nan)
+        for log in sources:
+            values = np.where(
+                np.isnan(values), np.interp(depth, log.depth, getattr(log, curve), np.nan, np.nan), values
+            )
+        return values
+
+    depth = logs[0].depth
+    for index, log in enumerate(logs[1:], start=1):
+        own = log.depth[~np.isnan(log.vp)]
+        is_new = np.isnan(sampled("vp", own, logs[:index]))
+        if np.count_nonzero(~is_new) > 1:
+            again = own[~is_new]
+            notes.append(f"its sections overlap from {again[0]:.6g} to {again[-1]:.6g} m, where the longer was used")
+        depth = np.union1d(depth, own[is_new])
+    notes.append(f"{len(logs)} sections were spliced")
+    return WellLog(depth, *(sampled(curve, depth, logs) for curve in ("vp", "vs", "density")))
+
+
+def _within(values: FloatArray, role: str) -> BoolArray:
+    low, high = LIMITS[role]
+    return (values >= low) & (values <= high)
+
+
+@dataclass(frozen=True, eq=False)
+class _Mender:
+    """Cleans curves and fills their gaps. Only the `used` samples are noted. `logged` is the sonic's top and base."""
+
+    depth: FloatArray
+    used: BoolArray
+    logged: FloatArray
+    despike: bool
+    notes: list[str]
+
+    def cleaned(self, values: FloatArray, role: str) -> FloatArray:
+        good = _within(values, role)
+        if count := np.count_nonzero(~good & ~np.isnan(values) & self.used):
+            self.notes.append(f"dropped {count:,} {role} samples that no rock could give")
+        if self.despike and good.sum() > _SPIKE_WINDOW and np.median(np.diff(self.depth)) < _COARSEST_DESPIKED:
+            known = values[good]
+            # The ends are padded with values that cannot be the third lowest or highest.
+            low, high = (
+                scipy.ndimage.rank_filter(known, rank, _SPIKE_WINDOW, mode="constant", cval=beyond)
+                for rank, beyond in ((2, np.inf), (-3, 0.0))
+            )
+            spikes = np.flatnonzero(good)[(known < low / _SPIKE_FACTOR) | (known > high * _SPIKE_FACTOR)]
+            good[spikes] = False
+            if count := np.count_nonzero(self.used[spikes]):
+                self.notes.append(f"dropped {count:,} {role} samples as spikes; despike = false keeps them")
+        return np.where(good, values, np.nan)
+
+    def filled(self, values: FloatArray, role: str, how: str) -> FloatArray:
+        known = ~np.isnan(values)
+        self.report_gaps(values, role, how)
+        steps = np.diff(self.depth[self.used])
+        if role == "sonic" and steps.max() > max(20 * np.median(steps), _COARSEST_DESPIKED):
+            start = self.depth[self.used][steps.argmax()]
+            self.notes.append(
+                f"there are no rows for {steps.max():.4g} m below {start:.6g} m; the nearest samples stand in"
+            )
+        return np.interp(self.depth, self.depth[known], values[known])
+
+    def tied(self, ratio: FloatArray, role: str, how: str, worded: Callable[[float], str]) -> FloatArray:
+        """A curve's ratio to its prediction, filled. A long gap takes the median of a long stretch on each side."""
+        filled, missing, depth = self.filled(ratio, role, how), np.isnan(ratio), self.depth
+        gaps = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+        spans = np.clip(depth[gaps - np.array([0, 1], int)], *self.logged)
+        is_long, ties = spans[:, 1] - spans[:, 0] > _LONG_GAP, []
+        for (start, end), (top, base) in zip(gaps[is_long], spans[is_long], strict=True):
+            length, sides = np.clip(base - top, *_TIE_LENGTHS), []
+            for edge, outward in ((start - 1, -1), (end, 1)):
+                if 0 <= edge < len(depth):
+                    distance = outward * (depth - depth[edge])
+                    stretch = ~missing & (distance >= 0) & (distance <= length)
+                    # Where the sonic is itself a guess, so is the ratio.
+                    measured = stretch & (depth >= self.logged[0]) & (depth <= self.logged[1])
+                    stretch = measured if measured.any() else stretch
+                    sides.append((depth[edge], float(np.median(ratio[stretch])), depth[stretch][[0, -1]]))
+            edges, values, _ = zip(*sides, strict=True)
+            filled[start:end] = np.interp(depth[start:end], edges, values)
+            if self.used[start:end].any():
+                medians = " and ".join(
+                    f"{worded(value)}, the median of {a:.6g} to {b:.6g} m" for _, value, (a, b) in sides
+                )
+                ties.append(f"the {role} filled from {top:.6g} to {base:.6g} m is tied with {medians}")
+        self.notes.extend(ties[:5])
+        return filled
+
+    def report_gaps(self, values: FloatArray, role: str, how: str) -> None:
+        missing = np.isnan(values) & self.used
+        missing[np.flatnonzero(self.used)[0]] = False  # It may lie outside the layers.
+        if missing.any():
+            starts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+            longest = np.argmax(self.depth[ends - 1] - self.depth[starts])
+            span = f"{self.depth[starts[longest]]:.6g} to {self.depth[ends[longest] - 1]:.6g} m"
+            self.notes.append(f"filled {missing.sum():,} {role} samples {how}; the longest gap is {span}")
+
+
+def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
+    """The Backus average over each block. A sample holds half way to its neighbours, and the end ones go on."""
+    middles = (log.depth[1:] + log.depth[:-1]) / 2
+    cuts = np.union1d(edges, middles[(middles > edges[0]) & (middles < edges[-1])])
+    sample, block = (np.searchsorted(bounds, cuts[:-1], side="right") for bounds in (middles, edges[1:-1]))
+
+    def mean(values: FloatArray) -> FloatArray:
+        return np.bincount(block, np.diff(cuts) * values[sample], len(edges) - 1) / np.diff(edges)
+
+    p_modulus, shear = log.density * log.vp**2, log.density * log.vs**2
+    ratio = 1 - 2 * shear / p_modulus
+    c33 = 1 / mean(1 / p_modulus)
+    c11 = mean(p_modulus * (1 - ratio**2)) + mean(ratio) ** 2 * c33
+    stiffnesses = {"c11": c11, "c13": mean(ratio) * c33, "c33": c33, "c55": 1 / mean(1 / shear), "c66": mean(shear)}
+    return {"density": mean(log.density), **stiffnesses}

@@ -1,0 +1,1 @@
+"""Materials, attenuation and rock physics."""

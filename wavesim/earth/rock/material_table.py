@@ -1,0 +1,142 @@
+"""The keys by which a layer or a body is given its material."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_serializer, model_validator
+
+from wavesim.earth.rock.material import Material, thomsen_form
+from wavesim.earth.rock.source_rock import MATERIALS, SourceRock, as_material
+from wavesim.errors import InputError, suggestion
+from wavesim.schema import Spec, normalise_word
+
+
+class MaterialTable(Spec):
+    """A table with a `material`, which may be given by that key, as `source_rock`, or by the keys of a `Material`."""
+
+    @classmethod
+    def _known_keys(cls) -> Iterable[str]:
+        return [*cls.model_fields, "source_rock", *Material.model_fields]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_material(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        properties = {key: value for key, value in values.items() if key in Material.model_fields}
+        rest = {key: value for key, value in values.items() if key not in properties}
+        material, rock = rest.pop("material", None), rest.pop("source_rock", None)
+        if rock is not None:
+            tilt = {"tilt": properties.pop("tilt")} if "tilt" in properties else {}
+            if properties or material is not None:
+                raise InputError("cannot be mixed with source_rock; remove one", next(iter(properties), "material"))
+            return rest | {"material": _source_rock(rock).replace(**tilt)}
+        if material is None:
+            return rest | {"material": Material(**properties)}
+        material = _material(material)
+        if isinstance(material, SourceRock) and properties.keys() - {"tilt"}:
+            material = _in_place_of(material)
+        return rest | {"material": material.replace(**properties) if properties else material}
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some values changed.
+
+        Parameters
+        ----------
+        **changes
+            Any keys that the class takes, with their new values in the same units. None unsets a key whose default
+            is None. `source_rock` replaces the material; if that is a source rock already, a dict changes only the
+            keys that it names.
+
+        Returns
+        -------
+        Self
+            A new object of the same class. This one is unchanged.
+        """
+        if (rock := changes.get("source_rock")) is not None:
+            if isinstance(present := dict(self)["material"], SourceRock) and isinstance(rock, Mapping):
+                changes["source_rock"] = dict(present) | dict(rock)
+            changes.setdefault("material", None)
+        return super().replace(**changes)
+
+    @property
+    def vp(self) -> float:
+        """The P speed along the symmetry axis [m/s], in whatever form the material was given.
+
+        It is a source rock's unrelaxed speed, and with a gradient the speed at the top.
+        """
+        return self._thomsen("vp")
+
+    @property
+    def vs(self) -> float:
+        """The S speed along the symmetry axis [m/s], as `vp` is."""
+        return self._thomsen("vs")
+
+    @property
+    def epsilon(self) -> float:
+        """Thomsen's dimensionless (c11 - c33) / (2 c33)."""
+        return self._thomsen("epsilon")
+
+    @property
+    def delta(self) -> float:
+        """Thomsen's dimensionless ((c13 + c55)^2 - (c33 - c55)^2) / (2 c33 (c33 - c55))."""
+        return self._thomsen("delta")
+
+    @property
+    def gamma(self) -> float:
+        """Thomsen's dimensionless (c66 - c55) / (2 c55)."""
+        return self._thomsen("gamma")
+
+    @property
+    def density(self) -> float:
+        """The density [kg/m3]."""
+        return self._thomsen("density")
+
+    def _thomsen(self, key: str) -> float:
+        material = dict(self)["material"]
+        material = as_material(material) if isinstance(material, SourceRock) else material
+        given = getattr(material, key)
+        if given is not None or material.vp is not None:
+            return given or 0.0
+        return thomsen_form(material._given_stiffness())[key]
+
+    @model_serializer
+    def _as_in_a_file(self) -> dict[str, Any]:
+        own = {key: value for key, value in self if value not in (None, "")}
+        material = own.pop("material")
+        # An infinite Q means what a missing one means, and JSON cannot hold it.
+        properties = {key: value for key, value in material if value not in (None, np.inf)}
+        own = {
+            key: value.model_dump(exclude_none=True) if isinstance(value, Spec) else value for key, value in own.items()
+        }
+        return own | ({"source_rock": properties} if isinstance(material, SourceRock) else properties)
+
+
+def _in_place_of(rock: SourceRock) -> Material:
+    material = as_material(rock)
+    if rock.lossy:
+        kept = f"its unrelaxed speeds, qp = {material.qp:.3g} and qs = {material.qs:.3g}"
+        advice = "to keep its rock physics, change its porosity or saturations instead"
+        warnings.warn(f"a source rock becomes a plain material with {kept}; {advice}", stacklevel=2)
+    return material
+
+
+def _material(given: Any) -> Material | SourceRock:
+    if isinstance(given, Material | SourceRock):
+        return given
+    if isinstance(given, str) and normalise_word(given) in MATERIALS:
+        return MATERIALS[normalise_word(given)]
+    raise InputError(f"{given!r} is not a known material; {suggestion(str(given), MATERIALS)}", "material")
+
+
+def _source_rock(given: Any) -> SourceRock:
+    if isinstance(given, SourceRock):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(f"{given!r} is not a table; write {{ porosity = ..., oil = ..., water = ... }}", "source_rock")
+    try:
+        return SourceRock(**given)
+    except InputError as error:
+        raise error.under("source_rock") from None

@@ -1,0 +1,110 @@
+"""Profile-likelihood confidence intervals, and the distinct solutions that they tell apart.
+
+One unknown is moved away from a minimum while the others are fitted again. Its interval ends where
+
+    misfit^2 = (the minimum's misfit)^2 + rise
+
+with the rise that `noise` allows at 95 %, or at a bound. So intervals follow curved valleys. Minima that lie within
+the intervals of another are the same solution.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.inverse.source_rock.misfit import Misfit, Trial, best_first
+from wavesim.inverse.source_rock.noise import NoiseEstimate
+from wavesim.inverse.source_rock.search import LONGEST_STEP, descend, refine
+from wavesim.inverse.source_rock.unknowns import NAMES, OIL, THICKNESS
+
+_TOLERANCE = 0.01  # of the distance from the solution
+_MOST_STEPS = 300
+_SAME_PLACE, _SAME_THICKNESS = 0.1, 3.0  # cells
+
+
+class Minimum(NamedTuple):
+    """A minimum of the misfit, and the `ends` of its intervals, shaped (unknowns, 2)."""
+
+    trial: Trial
+    ends: FloatArray
+
+
+def distinct_solutions(misfit: Misfit, minima: Sequence[Trial], estimate: NoiseEstimate) -> list[Minimum]:
+    """The minima that the data allow, best first. Those in one place, or on the floor of one valley, count once."""
+    waiting = [each for each in minima if each.misfit <= estimate.highest_accepted(minima[0])]
+    accepted: list[Minimum] = []
+    # Intervals are cheap only when many are found together, so each round takes one minimum of every thickness.
+    while waiting:
+        chosen: list[Trial] = []
+        later: list[Trial] = []
+        for trial in waiting:
+            (later if any(_is_beside(trial, other, misfit) for other in chosen) else chosen).append(trial)
+        chosen = best_first(refine(misfit, trial) for trial in chosen)
+        found = _profile_intervals(misfit, chosen, np.array([estimate.interval_rise(trial) for trial in chosen]))
+        for trial, ends in zip(chosen, found, strict=True):
+            if _is_new(trial, accepted, misfit):
+                accepted.append(Minimum(trial, ends))
+        waiting = [trial for trial in later if _is_new(trial, accepted, misfit)]
+    return sorted(accepted, key=lambda minimum: minimum.trial.misfit)
+
+
+def _is_beside(trial: Trial, other: Trial, misfit: Misfit) -> bool:
+    return bool(abs(trial.point - other.point)[THICKNESS] < _SAME_THICKNESS * misfit.cell[THICKNESS])
+
+
+def _is_new(trial: Trial, accepted: Sequence[Minimum], misfit: Misfit) -> bool:
+    """Whether a minimum lies outside the intervals of those accepted so far.
+
+    With free saturations a valley has a wide floor, on which every descent stops somewhere else.
+    """
+    margin, is_wide = _SAME_PLACE * misfit.cell, OIL in misfit.unknowns.free
+    return not any(
+        (is_wide or _is_beside(trial, other, misfit))
+        and np.all((trial.point >= low - margin) & (trial.point <= high + margin))
+        for other, (low, high) in ((minimum.trial, minimum.ends.T) for minimum in accepted)
+    )
+
+
+def _profile_intervals(misfit: Misfit, solutions: Sequence[Trial], rises: FloatArray) -> FloatArray:
+    """The least and the most of each unknown, (solutions, unknowns, 2), where misfit^2 has gained its rise."""
+    unknowns, points = misfit.unknowns, np.array([each.point for each in solutions])
+    slopes = misfit.linearised(points)[1]
+    covariance = np.linalg.inv(slopes @ slopes.mT + 1e-15 * np.eye(len(unknowns.free))) * rises[:, None, None]
+    # One walk for each end, which sets out for where that would be if the misfit were quadratic.
+    solution, place, side = (each.ravel() for each in np.indices((len(points), len(unknowns.free), 2)))
+    steps = np.zeros((len(solution), len(NAMES)))
+    reach = (2 * side - 1) / np.sqrt(np.abs(covariance[solution, place, place]))
+    steps[:, unknowns.free] = covariance[solution, place] * reach[:, None] * misfit.cell[unknowns.free]
+    axis, floors = unknowns.free[place], np.array([each.misfit**2 for each in solutions])
+    ends = np.stack([points, points], axis=-1)
+    ends[solution, axis, side] = _walk(misfit, points[solution], axis, steps, floors[solution], rises[solution])
+    return ends
+
+
+def _walk(
+    misfit: Misfit, starts: FloatArray, axis: IntArray, steps: FloatArray, floors: FloatArray, rises: FloatArray
+) -> FloatArray:
+    """Follow each valley along its `axis` to the end. A height is 0 at the floor, 1 at the end, and nearly linear."""
+    low, high, going = misfit.unknowns.low, misfit.unknowns.high, np.arange(len(starts))
+    along = np.eye(len(NAMES), dtype=bool)[axis]
+    points, heights, ends = starts.copy(), np.zeros(len(starts)), np.where(steps[along] > 0, high[axis], low[axis])
+    for _ in range(_MOST_STEPS):
+        cells = np.abs(steps[going] / misfit.cell) / LONGEST_STEP
+        shrunk = np.where(along[going], cells, cells.max(axis=1, keepdims=True))
+        ahead = np.clip(points[going] + steps[going] / np.maximum(shrunk, 1), low, high)
+        trials = descend(misfit, ahead, axis[going], 1e-3 * rises[going])
+        ahead, squares = np.array([each.point for each in trials]), np.array([each.misfit**2 for each in trials])
+        height, taken = np.sqrt(np.maximum(squares - floors[going], 0) / rises[going]), ahead - points[going]
+        inside, position = height <= 1, ahead[along[going]]
+        share = (1 - heights[going]) / np.maximum(height - heights[going], 1e-9)
+        steps[going] = taken * np.where(inside, np.clip(share - 1, 0.1, 2), np.clip(share, 0.2, 0.9))[:, None]
+        points[going[inside]], heights[going[inside]] = ahead[inside], height[inside]
+        is_short = np.abs(taken[along[going]]) <= _TOLERANCE * np.abs(position - starts[along][going])
+        at_bound = inside & (position == ends[going])
+        done = at_bound | (np.abs(height - 1) < _TOLERANCE) | (is_short & ~inside)
+        ends[going[done]] = position[done]
+        if not len(going := going[~done]):
+            break
+    return ends

@@ -1,0 +1,197 @@
+"""The least-squares inversion of PP and PS reflection coefficients, from its arguments to its solutions.
+
+A layer's reflection oscillates with its thickness, so the misfit has many minima. They are all sought, the noise is
+estimated from the best, and each one that the data cannot reject is returned with its confidence intervals.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wavesim.analytic import checks
+from wavesim.analytic.reflection import Coefficients
+from wavesim.arrays import FloatArray
+from wavesim.earth.model import Model, layer_index, layer_key, layered_model_of, require_flat, require_uniform
+from wavesim.earth.rock.source_rock import SourceRock, toc_from_kerogen
+from wavesim.errors import AccuracyWarning, InputError
+from wavesim.inverse.source_rock.intervals import distinct_solutions
+from wavesim.inverse.source_rock.misfit import Misfit, Trial, best_first
+from wavesim.inverse.source_rock.noise import SMOOTH_ERROR, NoiseEstimate, explains, noise_left_by
+from wavesim.inverse.source_rock.observations import WAVES, Observations
+from wavesim.inverse.source_rock.result import Inversion, Solution
+from wavesim.inverse.source_rock.search import descend, refine, search
+from wavesim.inverse.source_rock.unknowns import KEROGEN, NAMES, THICKNESS, Unknowns
+from wavesim.processing.coefficient_table import columns_of, value_columns
+
+_THICKEST, _RICHEST = 200.0, 0.5
+_FIRST_NOISE = 0.005
+_SATURATION_CELL = 0.05
+_POOR_FIT = 0.25  # of the size of the data
+
+
+def invert(
+    data: Coefficients | Mapping[str, ArrayLike],
+    model: Model,
+    layer: str | int,
+    *,
+    thickness: ArrayLike | None = None,
+    kerogen: ArrayLike | None = None,
+    saturations: bool = False,
+    waves: str | Sequence[str] = ("pp", "ps"),
+    magnitudes: bool = False,
+    noise: float | None = None,
+) -> Inversion:
+    """Find every thickness and kerogen content of a source rock that PP and PS reflection coefficients allow.
+
+    A grid search and Levenberg-Marquardt descents find the minima of the weighted least-squares misfit::
+
+        misfit = sqrt(mean(w^2 (predicted - observed)^2)),    w^2 proportional to 1 / (error^2 + noise^2)
+
+    over real and imaginary parts or magnitudes, where error is a value's own standard error, if it has one. The
+    predictions are the exact coefficients of a P wave from above. A minimum is kept unless it is rejected at 99 %.
+
+    Parameters
+    ----------
+    data : Coefficients or mapping of str to array_like
+        A result of `coefficients` or `measure_coefficients`, or columns as `load_coefficients` gives them: frequency
+        [Hz], angle [degrees] or slowness [s/m], and the dimensionless rpp and rps, whole or as _re and _im or as _abs.
+    model : Model
+        Flat layers with no tilt. It gives the other layers, the attenuation law and the rock's saturations.
+    layer : str or int
+        The name, or the index from 0, of a `SourceRock` layer between the first and the last.
+    thickness : float or (float, float), optional
+        The least and the most to try [m], or one value to hold. By default 0 to 200 m, or to 1.5 times the model's
+        thickness if that is more.
+    kerogen : float or (float, float), optional
+        The same for the kerogen content, as a fraction of the rock's volume. By default 0 to 0.5.
+    saturations : bool
+        Whether to fit the oil and water saturations too, each from 0 to 0.9. Otherwise they are the model's.
+    waves : str or sequence of str
+        The reflections to use: "pp", "ps" or both.
+    magnitudes : bool
+        Whether to drop the phases.
+    noise : float, optional
+        The standard deviation, dimensionless, of independent errors in each real part, imaginary part or magnitude. By
+        default it is estimated from the best fit.
+
+    Returns
+    -------
+    Inversion
+        The solutions, best first, with their 95 % confidence intervals, and the map of the misfit.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the best solution lies at the end of a range, fits poorly, or does not suit the `noise` that was stated.
+    """
+    index, rock = _source_rock_layer(model, layer)
+    noise = None if noise is None else _standard_deviation(noise)
+    if thickness is None:
+        thickness = 0.0, max(_THICKEST, 1.5 * layered_model_of(model).thicknesses[index])
+    unknowns = Unknowns.of(
+        rock, model.attenuation, thickness, (0, _RICHEST) if kerogen is None else kerogen, saturations
+    )
+    observed = _observations_of(data, model, waves, magnitudes)
+    if len(observed.value) <= len(unknowns.free):
+        problem = f"{len(unknowns.free)} unknowns need more than {len(observed.value)} usable numbers"
+        raise InputError(f"{problem}; give more angles or frequencies", "data")
+
+    axes = unknowns.axes(observed.frequency.max())
+    cell = np.array([*(np.ptp(axis) / len(axis) or 1.0 for axis in axes), _SATURATION_CELL, _SATURATION_CELL])
+    first = Misfit(layered_model_of(model), index, observed, unknowns, cell, noise or _FIRST_NOISE)
+    minima, misfit_map = search(first, *axes, lambda best: _with_noise(first, best, noise)[1].highest_accepted(best))
+    misfit = _with_noise(first, minima[0], noise)[0]
+    if np.ptp(observed.error):  # The weights have changed.
+        minima = best_first(descend(misfit, np.array([each.point for each in minima])))
+    minima[0] = refine(misfit, minima[0])
+    estimate = _with_noise(misfit, minima[0], noise)[1]
+    solutions = tuple(_solution(*each, unknowns) for each in distinct_solutions(misfit, minima, estimate))
+    _warn_of_poor_fit(solutions[0], misfit, estimate, noise)
+    return Inversion(solutions, estimate.error, estimate.count, misfit_map, misfit)
+
+
+def _source_rock_layer(model: Model, layer: str | int) -> tuple[int, SourceRock]:
+    """The index and the rock of the layer to fit."""
+    require_flat(model, "plane-wave coefficients need")
+    index = layer_index(model, layer)
+    require_uniform(model, range(len(model.layers)), "the inversion needs uniform ones")
+    rock = model.layers[index].material
+    if not isinstance(rock, SourceRock):
+        mend = "give it source_rock = { porosity = 0.3 } in place of its properties, with oil and water if it has them"
+        raise InputError(f"is not a source rock; {mend}", layer_key(model, index))
+    if index in (0, len(model.layers) - 1):
+        raise InputError("is a half-space, with no thickness to find; add a layer beyond it", layer_key(model, index))
+    return index, rock
+
+
+def _standard_deviation(given: float) -> float:
+    values = checks.numbers(given, "noise")
+    if values.size > 1 or not 1e-12 <= values.item() <= 1:
+        mend = "give one standard deviation above 0 and up to 1, or each value's own as rpp_error"
+        raise InputError(f"{str(given)[:40]} is not allowed; {mend}", "noise")
+    return values.item()
+
+
+def _observations_of(data: Any, model: Model, waves: str | Sequence[str], magnitudes: bool) -> Observations:
+    """The data with both angles and slownesses, and without the numbers that are zero whatever the layer."""
+    chosen = {
+        checks.choice(each, WAVES, "waves")
+        for each in (waves if isinstance(waves, list | tuple | set) else str(waves).split(","))
+    }
+    if not chosen:
+        raise InputError("is empty; give pp, ps or both", "waves")
+    if not isinstance(data, Coefficients) and not hasattr(data, "keys"):
+        raise InputError("must be coefficients or a mapping of columns; read a file with load_coefficients", "data")
+    if isinstance(data, Coefficients):
+        # Whole values, so that real ones are not taken for complex ones with no phase.
+        parts = value_columns(data)
+        others = {name: each for name, each in columns_of(data).items() if name not in parts}
+        data = others | {name: np.ravel(each) for name, each in data.values.items()}
+    try:
+        observed = Observations.of(data, sorted(chosen), magnitudes)
+        top = model.stiffness(0, observed.frequency)
+        observed = observed.in_medium(top)
+    except InputError as error:
+        raise error.under("data") from None
+    assert observed.slowness is not None
+    converts = False if top.is_fluid else observed.slowness[observed.row] != 0
+    return observed.where((observed.wave == WAVES.index("pp")) | converts)
+
+
+def _with_noise(misfit: Misfit, best: Trial, noise: float | None) -> tuple[Misfit, NoiseEstimate]:
+    """The misfit weighted for the noise, and that noise: as stated, unless the best fit shows that there is more."""
+    is_stated = noise is not None and explains(replace(misfit, noise=noise), best)
+    misfit = replace(misfit, noise=noise if noise and is_stated else noise_left_by(misfit, best))
+    return misfit, NoiseEstimate.about(misfit, best, is_stated)
+
+
+def _solution(trial: Trial, ends: FloatArray, unknowns: Unknowns) -> Solution:
+    limits = {NAMES[axis]: ends[axis] for axis in sorted({THICKNESS, KEROGEN, *unknowns.free})}
+    limits["toc"] = toc_from_kerogen(ends[KEROGEN])
+    found = {name: (float(low), float(high)) for name, (low, high) in limits.items()}
+    return Solution(float(trial.point[THICKNESS]), unknowns.rock_at(trial.point), float(trial.misfit), found)
+
+
+def _warn_of_poor_fit(best: Solution, misfit: Misfit, estimate: NoiseEstimate, noise: float | None) -> None:
+    messages, unknowns = [], misfit.unknowns
+    if noise is not None and not estimate.is_stated:
+        messages.append(
+            f"the best misfit, {best.misfit:.2g}, is too high for noise of {noise:g}, so {estimate.error:.2g} is used"
+        )
+    is_large = best.misfit > _POOR_FIT * np.sqrt(np.mean(misfit.observed.value**2))
+    if best.misfit > SMOOTH_ERROR and (estimate.is_smooth or is_large):
+        mend = "check the other layers, the saturations, the ranges searched and the sign conventions"
+        messages.append(f"no layer fits well: the best leaves differences of {best.misfit:.2g}; {mend}")
+    for axis in {THICKNESS, KEROGEN} & set(unknowns.free):
+        value, low, high = getattr(best, NAMES[axis]), unknowns.low[axis], unknowns.high[axis]
+        at_an_end = high - value < 1e-3 * (high - low) or (low > 1e-3 and value - low < 1e-3 * (high - low))
+        if at_an_end and best.intervals[NAMES[axis]] != (low, high):
+            messages.append(f"the best {NAMES[axis]}, {value:.4g}, is at the end of the range searched; widen it")
+    for message in messages:
+        warnings.warn(message, AccuracyWarning, stacklevel=3)

@@ -1,0 +1,184 @@
+"""Reflection coefficients as a flat list of real numbers to fit."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wavesim.analytic import checks
+from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
+from wavesim.earth.rock.speeds import complex_velocity
+from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.errors import InputError, refuse_misspelt_column
+
+WAVES = ("pp", "ps")
+REAL, IMAGINARY, MAGNITUDE = range(3)
+_AXES = ("frequency", "angle", "slowness")
+_VALUE_SUFFIXES = ("", "_re", "_im", "_abs")
+_SUFFIXES = (*_VALUE_SUFFIXES, "_error", "_supported")
+COLUMNS = (*_AXES, "supported", *(f"r{wave}{suffix}" for wave in WAVES for suffix in _SUFFIXES))
+# What the commands write beside the PP and PS reflections.
+OTHER_COLUMNS = re.compile(r"exact_.*|.*_peak|(t[psh][psh]|r[sh][psh])_.*")
+LIKENESS = 0.8  # from which an unknown name counts as misspelt
+_LOWEST_MAGNITUDE = -0.05  # Noise may take a small one a little under zero.
+_LARGEST_COEFFICIENT = 20.0
+_SINE_TOLERANCE = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Plane waves of `frequency` [Hz] and `angle` [degrees] or `slowness` [s/m], and numbers that belong to them.
+
+    Each number has the `row` of its plane wave, an index into `WAVES`, the `part` of the coefficient that it is, a
+    `value` and its own standard `error`, which may be zero. Neighbours in the list are neighbours in angle.
+    """
+
+    frequency: FloatArray
+    angle: FloatArray | None
+    slowness: ComplexArray | None
+    row: IntArray
+    wave: IntArray
+    part: IntArray
+    value: FloatArray
+    error: FloatArray
+
+    @classmethod
+    def of(cls, data: Mapping[str, Any], waves: Sequence[str], magnitudes: bool) -> "Observations":
+        """The numbers in a table of `COLUMNS`, leaving out what is missing or marked unsupported."""
+        columns = _flattened(data)
+        if "frequency" not in columns:
+            raise InputError("is missing; add a column of frequencies in Hz", "frequency")
+        if "angle" not in columns and "slowness" not in columns:
+            raise InputError("is missing; add a column of angles in degrees, or of slownesses in s/m", "angle")
+        order = np.lexsort([columns[name].real for name in reversed(_AXES) if name in columns])
+        columns = {name: values[order] for name, values in columns.items()}
+        numbers = [each for wave in waves for each in _numbers(columns, wave, waves, magnitudes)]
+        if not numbers:
+            wanted = " or ".join(f"r{wave}" for wave in waves)
+            raise InputError(f"there is no {wanted}; give columns such as r{waves[0]}_re and _im, or r{waves[0]}_abs")
+        row, wave, part, value, error = map(np.concatenate, zip(*numbers, strict=True))
+        if not len(row):
+            raise InputError(f"every row is empty or marked unsupported; {_mend_for_no_rows(columns, waves)}")
+        used, row = np.unique(row, return_inverse=True)
+        return cls(
+            checks.frequencies(columns["frequency"][used]),
+            checks.angles(columns["angle"][used], "angle") if "angle" in columns else None,
+            checks.numbers(columns["slowness"][used], "slowness", complex) if "slowness" in columns else None,
+            *(row, wave, part, value, error),
+        )
+
+    def in_medium(self, top: Stiffness) -> "Observations":
+        """A copy with the slownesses that the angles have in the `top` layer, or the angles of the slownesses."""
+        if self.angle is None:
+            assert self.slowness is not None
+            if (sine := np.abs(self.slowness) * np.sqrt(np.abs(top.c11) / top.density)).max() > 1.01:
+                raise InputError(
+                    f"{np.abs(self.slowness).max():g} is too large for the top layer; give s/m", "slowness"
+                )
+            return replace(self, angle=np.degrees(np.arcsin(np.minimum(sine, 1))))
+        speed = complex_velocity(top, "p", np.radians(self.angle))
+        implied = np.sin(np.radians(self.angle)) / speed
+        if self.slowness is None:
+            return replace(self, slowness=implied)
+        gaps = np.abs((self.slowness - implied).real * speed)
+        if gaps[worst := gaps.argmax()] > _SINE_TOLERANCE:
+            found = f"{self.slowness[worst].real:.4g} at {self.angle[worst]:g} degrees"
+            problem = f"is {found}, where the model's top layer has {implied[worst].real:.4g} s/m"
+            raise InputError(f"{problem}; correct that layer, or remove one of the two columns", "slowness")
+        return self
+
+    def where(self, kept: BoolArray) -> "Observations":
+        """Some of the numbers, and the plane waves that they need."""
+        used, row = np.unique(self.row[kept], return_inverse=True)
+        changes: dict[str, Any] = {name: getattr(self, name)[kept] for name in ("wave", "part", "value", "error")}
+        changes |= {name: values[used] for name in _AXES if (values := getattr(self, name)) is not None}
+        return replace(self, row=row, **changes)
+
+    def picked_from(self, coefficients: ComplexArray) -> FloatArray:
+        """What the numbers would be if the `coefficients` (waves, plane waves, ...) were true."""
+        values = coefficients[self.wave, self.row]
+        picked, is_imaginary, is_magnitude = values.real.copy(), self.part == IMAGINARY, self.part == MAGNITUDE
+        picked[is_imaginary], picked[is_magnitude] = values.imag[is_imaginary], np.abs(values[is_magnitude])
+        return picked
+
+
+def _flattened(data: Mapping[str, Any]) -> dict[str, Array]:
+    """The known columns, broadcast against each other and made one-dimensional."""
+    given = {}
+    for name in map(str, data):
+        if name in COLUMNS:
+            try:
+                values = np.asarray(data[name])
+                given[name] = values.astype(complex if np.iscomplexobj(values) else float)
+            except (TypeError, ValueError):
+                raise InputError("must be numbers; give one for each row", name) from None
+        elif not OTHER_COLUMNS.fullmatch(name):
+            refuse_misspelt_column(name.lower(), COLUMNS, name, LIKENESS)
+    try:
+        return {name: each.ravel() for name, each in zip(given, np.broadcast_arrays(*given.values()), strict=True)}
+    except ValueError:
+        shapes = ", ".join(f"{name} {values.shape}" for name, values in given.items())
+        raise InputError(f"the columns differ in shape ({shapes}); give one value of each for every row") from None
+
+
+def _numbers(
+    columns: Mapping[str, Array], wave: str, fitted: Sequence[str], magnitudes: bool
+) -> list[tuple[Array, ...]]:
+    """For each part of one wave's coefficient: rows, wave, part, values and errors."""
+    name, count = f"r{wave}", len(columns["frequency"])
+    if not any(name + suffix in columns for suffix in _VALUE_SUFFIXES):
+        return []
+    whole, size = _values(columns, name, magnitudes)
+    error = np.nan_to_num(columns.get(f"{name}_error", np.zeros(count)).real, posinf=np.inf)
+    usable = _is_supported(columns, wave, fitted) & (error < np.inf)
+    is_whole, has_size = usable & ~np.isnan(whole), usable & np.isnan(whole) & ~np.isnan(size)
+    if (error[usable] < 0).any():
+        raise InputError(f"{error[usable].min():g} is negative; give a standard deviation", f"{name}_error")
+    if (lowest := size[has_size].min(initial=0)) < _LOWEST_MAGNITUDE:
+        raise InputError(f"{lowest:g} is not a magnitude; drop the signs, or give {name}_re and {name}_im", name)
+    if (largest := np.append(np.abs(whole[is_whole]), size[has_size]).max(initial=0)) > _LARGEST_COEFFICIENT:
+        raise InputError(f"{largest:g} is too large; give ratios of displacement, and leave missing ones empty", name)
+    parts = (REAL, is_whole, whole.real), (IMAGINARY, is_whole, whole.imag), (MAGNITUDE, has_size, size)
+    return [
+        (rows := np.flatnonzero(kept), 0 * rows + WAVES.index(wave), 0 * rows + part, values[kept], error[kept])
+        for part, kept, values in parts
+    ]
+
+
+def _values(columns: Mapping[str, Array], name: str, magnitudes: bool) -> tuple[ComplexArray, FloatArray]:
+    """Complex values and magnitudes, each NaN where there is none."""
+    nothing = np.full(len(columns["frequency"]), np.nan)
+    whole, size = columns.get(name, nothing + 0j), columns.get(f"{name}_abs", nothing).real
+    if f"{name}_re" in columns or f"{name}_im" in columns:
+        for part in (f"{name}_re", f"{name}_im"):
+            if part not in columns:
+                raise InputError(f"is missing; give both parts, or magnitudes alone as {name}_abs", part)
+        whole = columns[f"{name}_re"].astype(complex)
+        whole.imag = columns[f"{name}_im"].real
+    if magnitudes:
+        return nothing + 0j, np.where(np.isnan(whole), size, np.abs(whole))
+    if not np.iscomplexobj(whole):
+        raise InputError(f"is real; call it {name}_abs if it holds magnitudes, or give {name}_re and {name}_im", name)
+    return whole, size
+
+
+def _is_supported(columns: Mapping[str, Array], wave: str, fitted: Sequence[str]) -> BoolArray:
+    """Which rows hold a usable value of `wave`.
+
+    A row's mark covers all its waves, so it does not count when a wave that is not fitted is to blame.
+    """
+
+    def fails(name: str) -> BoolArray:
+        return columns.get(name, np.ones(len(columns["frequency"]))) == 0
+
+    excused = np.any([fails(f"r{other}_supported") for other in WAVES if other not in fitted], axis=0)
+    return ~fails(f"r{wave}_supported") & (~fails("supported") | excused)
+
+
+def _mend_for_no_rows(columns: Mapping[str, Array], waves: Sequence[str]) -> str:
+    alone = [wave for wave in waves if f"r{wave}_supported" in columns and _is_supported(columns, wave, [wave]).any()]
+    if len(alone) == 1 < len(waves):
+        return f"fit {alone[0].upper()} alone, with waves set to {alone[0]}"
+    return "measure from a longer spread and record, or at other angles and frequencies"

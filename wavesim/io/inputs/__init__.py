@@ -1,0 +1,1 @@
+"""Run, model, grid and wavelet files."""

@@ -1,0 +1,102 @@
+"""Reflection coefficients from a CSV file or a workbook."""
+
+import re
+import warnings
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import AccuracyWarning, InputError, refuse_misspelt_column
+from wavesim.inverse.source_rock.observations import COLUMNS, LIKENESS, OTHER_COLUMNS, WAVES
+from wavesim.io.tables.columns import Table, TableKind
+from wavesim.units import factor_of
+
+_KINDS = {"angle": "angle", "frequency": "frequency", "slowness": "slowness"}
+_SPELLINGS = {
+    "re": "re real",
+    "im": "im imag imaginary",
+    "abs": "abs mag magnitude amp amplitude",
+    "error": "err std sigma",
+}
+_NAMES = {name: name for name in COLUMNS} | {"freq": "frequency", "angles": "angle", "theta": "angle"}
+_NAMES |= {f"|r{wave}|": f"r{wave}_abs" for wave in WAVES}
+_NAMES |= {
+    name: f"r{wave}_{suffix}"
+    for wave in WAVES
+    for suffix, spellings in _SPELLINGS.items()
+    for word in spellings.split()
+    for name in (f"r{wave}_{word}", f"{word}_r{wave}")
+}
+_MARKS = dict.fromkeys(("1", "true", "yes", "y", ""), 1.0) | dict.fromkeys(("0", "false", "no", "n"), 0.0)
+_MARK_COLUMNS = {"supported", *(f"r{wave}_supported" for wave in WAVES)}
+_COEFFICIENT_COLUMNS = set(COLUMNS) - {*_KINDS, "supported"}
+_TABLE = TableKind(
+    _NAMES.__contains__,
+    lambda names: any(_NAMES[name] in _COEFFICIENT_COLUMNS for name in names),
+    "angle, frequency, and rpp_re and rpp_im or rpp_abs",
+    "--sheet ",
+)
+
+
+def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None) -> dict[str, FloatArray]:
+    """Read PP and PS reflection coefficients from a table, for `invert`.
+
+    The columns are `frequency` [Hz]; `angle` [degrees] or `slowness` [s/m]; `rpp_re` and `rpp_im`, or `rpp_abs`;
+    optionally `rpp_error`, `rpp_supported` and `supported`; and the same for `rps`. A heading may state another unit.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV file or an .xlsx workbook, with a header row.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1. It is needed if several sheets hold such a table.
+
+    Returns
+    -------
+    dict of str to ndarray
+        The columns that the file has, under the names and in the units above. An empty cell is NaN. The `supported`
+        columns hold 1 or 0, and there an empty cell is 1.
+
+    Warns
+    -----
+    AccuracyWarning
+        If an unknown column, or a row of values after a #, is left out.
+    """
+    columns: dict[str, FloatArray] = {}
+    try:
+        table = Table.read(Path(path), _TABLE, None if sheet is None else str(sheet))
+        for message in table.left_out:
+            warnings.warn(f"{path}: {message}", AccuracyWarning, stacklevel=2)
+        for index, heading in enumerate(table.headings):
+            name = _NAMES.get(heading.name)
+            if name in columns:
+                raise InputError(f"is a second column for {name}; keep one", heading.text)
+            if name:
+                columns[name] = _marks(table, index) if name in _MARK_COLUMNS else _numbers(table, index, name)
+            elif heading.text and not OTHER_COLUMNS.fullmatch(heading.name):
+                refuse_misspelt_column(heading.name, _NAMES, heading.text, LIKENESS)
+                warnings.warn(f"{path}: the column {heading.text!r} was left out", AccuracyWarning, stacklevel=2)
+    except InputError as error:
+        raise error.in_file(path) from None
+    return columns
+
+
+def _numbers(table: Table, index: int, name: str) -> FloatArray:
+    heading, values = table.headings[index], table.numbers(index)
+    if name in _KINDS and len(gaps := np.flatnonzero(~np.isfinite(values))):
+        raise InputError(f"has no {name}; fill it in, or remove the row", table.place(gaps[0]))
+    try:
+        return values * factor_of(heading.unit, _KINDS.get(name, "number")) if heading.unit else values
+    except InputError as error:
+        raise error.under(heading.text) from None
+
+
+def _marks(table: Table, index: int) -> FloatArray:
+    marks = [_MARKS.get(re.sub(r"[.,]0*(e\+?0+)?$", "", cell.lower().lstrip("'"))) for cell in table.cells(index)]
+    if None in marks:
+        row = marks.index(None)
+        place = f"{table.place(row)}, {table.headings[index].name}"
+        raise InputError(f"{table.cells(index)[row][:40]!r} is not a mark; give 1 or 0", place)
+    return np.array(marks)

@@ -1,0 +1,154 @@
+"""A [grid] table: its properties from .npy, .npz, SEG-Y, SU and raw files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from wavesim.arrays import Array
+from wavesim.earth.grids.grid import Grid, require_cell_count
+from wavesim.earth.grids.grid_axes import FastAxis, axis_for_shape, doubt_of_axis
+from wavesim.earth.rock.material import Material
+from wavesim.errors import InputError
+from wavesim.io.inputs.fast_axis import fits_x_better, is_scrambled
+from wavesim.io.inputs.notes import warn
+from wavesim.io.inputs.numpy_file import is_npy, read_npy, read_npz
+from wavesim.io.segy.trace_file import SUFFIXES, TraceFile
+from wavesim.io.text import existing_file, is_text, map_bytes
+from wavesim.schema import Spec, refuse_unknown_keys
+
+_Size = Annotated[int, Field(ge=1, strict=False)]
+_CHOOSE_AXIS = 'set fast_axis = "x" under [grid] if it is stored row by row, or fast_axis = "z" if it is right'
+
+
+class _GridTable(Spec):
+    nx: _Size | None = None
+    nz: _Size | None = None
+    fast_axis: FastAxis | None = None
+
+
+class _PropertyFile(Spec):
+    file: str
+    units: str | None = None
+    fast_axis: FastAxis | None = None
+
+
+class _StoredArray(NamedTuple):
+    """A file's values as it holds them; those of a raw file have one axis."""
+
+    name: str
+    values: Array
+    form: Literal["raw", "numpy", "traces"]
+    description: str
+
+
+def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """The table with an array in place of each file, and notes on how they were read."""
+    refuse_unknown_keys(table, Grid._known_keys())
+    layout = _GridTable(**{key: table[key] for key in _GridTable.model_fields if key in table})
+    table, notes, files = {key: value for key, value in table.items() if key != "fast_axis"}, [], {}
+    for key in filter(Material.model_fields.__contains__, table):
+        if isinstance(table[key], str) or (isinstance(table[key], Mapping) and "file" in table[key]):
+            try:
+                given = _PropertyFile(**{"file": table[key]} if isinstance(table[key], str) else table[key])
+                files[key] = given, _read(existing_file(folder, given.file, ""), key, layout)
+            except InputError as error:
+                raise error.under(key) from None
+    forms = {stored.form for _, stored in files.values()}
+    if layout.fast_axis == "x" and forms <= {"traces"}:
+        raise InputError("applies to raw and numpy files, and this grid has none; remove it", "fast_axis")
+    for key, (given, stored) in files.items():
+        try:
+            values, remark = _oriented(stored, given.fast_axis, layout, "raw" in forms)
+        except InputError as error:
+            raise InputError(f"{stored.name} {error.problem}", key) from None
+        table[key] = {"value": values, "fast_axis": "z"} | ({"units": given.units} if given.units else {})
+        notes.append(f"{key} is {stored.name}: {stored.description}, {' x '.join(map(str, values.shape))}{remark}")
+    return table, notes
+
+
+def _oriented(stored: _StoredArray, own_axis: str | None, layout: _GridTable, beside_raw: bool) -> tuple[Array, str]:
+    """The values as (nx, nz), and what the note should add."""
+    values, axis = stored.values, own_axis or layout.fast_axis
+    if stored.form == "traces":
+        if own_axis == "x":
+            raise InputError("has a trace for each x; remove its fast_axis")
+        return values, ""
+    if stored.form == "raw":
+        assert layout.nx and layout.nz
+        _check_axis(stored, layout.nx, layout.nz, axis)
+        values = values.reshape((layout.nz, layout.nx) if axis == "x" else (layout.nx, layout.nz))
+    elif axis == "x" and not own_axis:
+        # An array has its own shape, so beside raw files the key is theirs, unless the shape says otherwise.
+        shape = layout.nx, layout.nz
+        axis = axis_for_shape(values.shape, axis, *shape)
+        if axis == "x" and beside_raw and not (layout.nx != layout.nz and values.shape[::-1] == shape):
+            axis = None
+    values, remark = (values.T, ", with x as the fast axis") if axis == "x" else (values, "")
+    doubt = doubt_of_axis(values, axis)
+    return values, f"{remark}; {doubt}" if doubt else remark
+
+
+def _check_axis(stored: _StoredArray, nx: int, nz: int, axis: str | None) -> None:
+    values = stored.values
+    if axis is None and is_scrambled(values, nx, nz):
+        raise InputError(f"looks transposed: its values come in runs of nx = {nx}, not of nz = {nz}; {_CHOOSE_AXIS}")
+    if axis is None and fits_x_better(values, nx, nz):
+        warn(f"grid: with depth as the fast axis, the layers of {stored.name} stand upright; {_CHOOSE_AXIS}")
+    elif axis == "x" and is_scrambled(values, nz, nx):
+        warn(f'grid: the values of {stored.name} come in runs of nz = {nz}, not of nx = {nx}; set fast_axis = "z"')
+
+
+def _read(path: Path, key: str, layout: _GridTable) -> _StoredArray:
+    data, suffix = map_bytes(path), path.suffix.lower()
+    try:
+        if is_npy(path):
+            return _StoredArray(path.name, read_npy(path, _check_shape), "numpy", "a numpy array")
+        if suffix == ".npz":
+            return _StoredArray(path.name, read_npz(path, key, _check_shape), "numpy", "a numpy archive")
+        is_raw_size = layout.nx and layout.nz and len(data) == 4 * layout.nx * layout.nz
+        if suffix in SUFFIXES or not is_raw_size:
+            try:
+                traces = TraceFile.open(path)
+            except InputError:
+                if suffix in SUFFIXES:
+                    raise
+            else:
+                require_cell_count(traces.shape)
+                return _StoredArray(path.name, traces.samples(), "traces", "SEG-Y" if len(traces.head) else "SU")
+        return _from_raw(path, data, layout)
+    except InputError as error:
+        raise InputError(f"{path.name} {error.problem}") from None
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2:
+        raise InputError(f"holds an array of shape {shape}; save real numbers of shape (nx, nz)")
+    require_cell_count(shape)
+
+
+def _from_raw(path: Path, data: Array, layout: _GridTable) -> _StoredArray:
+    if len(data) > 100 and is_text(path):
+        raise InputError("is text; save the grid as .npy, SEG-Y, SU or raw float32")
+    if layout.nx is None or layout.nz is None:
+        raise InputError("is neither .npy, SEG-Y nor SU; if it is raw float32, give nx and nz under [grid]")
+    nx, nz = layout.nx, layout.nz
+    require_cell_count((nx, nz))
+    if len(data) != 4 * nx * nz:
+        cause = "it may be float64, so save it as float32 or .npy" if len(data) == 8 * nx * nz else ""
+        sizes = f"has {len(data):,} bytes, but nx x nz = {nx} x {nz} float32 values take {4 * nx * nz:,}"
+        raise InputError(f"{sizes}; {cause or 'check nx and nz, and that it is not truncated'}")
+    little, big = data.view("<f4"), data.view(">f4")
+    is_big = _odd_share(big) < 0.2 * _odd_share(little)
+    return _StoredArray(
+        path.name, big if is_big else little, "raw", f"raw {'big' if is_big else 'little'}-endian float32"
+    )
+
+
+def _odd_share(values: Array) -> float:
+    """The share of values whose size no property has, as the wrong byte order gives."""
+    with np.errstate(invalid="ignore"):
+        size = np.abs(values[:: max(1, len(values) // 100_003)])
+        return float(np.mean(~((size == 0) | (size == np.inf) | ((size > 1e-12) & (size < 1e13)))))

@@ -1,0 +1,139 @@
+"""A `surface`, a `base`, a `polygon` or a `path` from a table of x and z, or of x and elevation."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import InputError
+from wavesim.io.inputs.notes import warn
+from wavesim.io.tables.columns import Heading, Table, TableKind, header_of
+from wavesim.io.tables.workbook import SheetName, is_workbook
+from wavesim.io.text import existing_file, read_text
+from wavesim.schema import Number, Spec
+from wavesim.units import factor_of
+
+_ALIASES = {
+    "x": "x distance dist position chainage x_coordinate x_coord x_position distance_along_line departure "
+    "vertical_section",
+    "z": "z depth z_coordinate z_coord water_depth tvd tvdss",
+    "elevation": "elevation elev height altitude topography topo ground_elevation surface_elevation",
+}
+_KEYS = {alias: key for key, aliases in _ALIASES.items() for alias in aliases.split()}
+_WANTED = "x, and either z (positive down) or elevation (positive up)"
+_SEA_LEVEL = re.compile(r"(?i)(?<=.)[ ,_]*([ab]\.? ?(m\.? ?)?s\.? ?l\.?|msl|(above|below) (mean )?sea[ -]level)$")
+_NULLS = (-999.25, -999.0, -9999.0, -99999.0, -32767.0, -32768.0)
+_LARGEST = 1e9  # m; programs also mark gaps with such numbers as 1e30
+
+
+class _HorizonFile(Spec):
+    file: str
+    sheet: SheetName | None = None
+    datum_elevation: Number | None = None
+
+
+def names_a_file(value: Any) -> bool:
+    return isinstance(value, str | Path | dict)
+
+
+def read_horizon(value: Any, folder: Path, key: str) -> tuple[FloatArray, list[str]]:
+    """Rows of (x, z) [m] for the dotted `key`, and notes on what was assumed."""
+    keys = value if isinstance(value, dict) else {"file": value}
+    given = _HorizonFile(**{name: str(each) if isinstance(each, Path) else each for name, each in keys.items()})
+    path = existing_file(folder, given.file, "")
+    try:
+        table, notes = _table(path, given.sheet, f"--set {key}.sheet=")
+        columns = _columns(table, notes)
+        if key.rpartition(".")[2] in ("surface", "base"):
+            _require_rising(columns["x"], table)
+        z = _depths(columns, given.datum_elevation, notes)
+    except InputError as error:
+        raise error.in_file(path) from None
+    if key == "surface" and "elevation" not in columns and z.min() > 0:
+        notes.append('z is positive down, so all of the ground lies below z = 0; if it is up, call it "elevation"')
+    for message in table.left_out:
+        warn(f"{path.name}: {message}")
+    return np.column_stack([columns["x"], z]), [f"{path.name}: {note}" for note in notes]
+
+
+def _table(path: Path, sheet: str | None, sheet_option: str) -> tuple[Table, list[str]]:
+    """One with no words above it holds x and z."""
+    kind = TableKind(_KEYS.__contains__, _suffices, _WANTED, sheet_option)
+    with header_of(path, kind, sheet, warn=False) as header:
+        is_headed = header is not None
+    if is_headed:
+        table = Table.read(path, kind, sheet)
+        return table, list(table.notes)
+    if not is_workbook(path) and not read_text(path, warn=False).strip():
+        raise InputError(f"is empty; it needs {_WANTED}")
+    table = Table.of_numbers_in(path, sheet, sheet_option)
+    if len(table.headings) != 2 or table.headings[0].text.strip():
+        raise InputError(f"has no header row that names its columns; it needs {_WANTED}")
+    table.headings[:] = [Heading(name, name, "") for name in "xz"]
+    return table, [*table.notes, "it has no header, so its columns are taken as x and z in m, with z positive down"]
+
+
+def _suffices(names: set[str]) -> bool:
+    keys = {_KEYS[name] for name in names}
+    return "x" in keys and len(keys) > 1
+
+
+def _columns(table: Table, notes: list[str]) -> dict[str, FloatArray]:
+    """Each of x, z and elevation that the table has [m]."""
+    columns: dict[str, FloatArray] = {}
+    factors: dict[str, float | None] = {}
+    for index, heading in enumerate(table.headings):
+        if (key := _KEYS.get(heading.name)) is None:
+            if any(table.cells(index)):
+                notes.append(f"the column {heading.text or index + 1!r} was left out")
+            continue
+        if key in columns:
+            raise InputError(f"is a second column for {key}; keep one", heading.text)
+        try:
+            factors[key] = factor_of(_SEA_LEVEL.sub("", heading.unit), "length") if heading.unit else None
+        except InputError as error:
+            raise error.under(heading.text) from None
+        columns[key] = _numbers(table, index, key) * (factors[key] or 1.0)
+    if "x" not in columns or len(columns) < 2:
+        raise InputError(f"has no {'z or elevation' if 'x' in columns else 'x'} column; it needs {_WANTED}")
+    if set(factors.values()) - {None, 1}:
+        notes += [f"{key} has no unit, and is taken to be in m" for key, factor in factors.items() if factor is None]
+    return columns
+
+
+def _numbers(table: Table, column: int, key: str) -> FloatArray:
+    values = table.numbers(column)
+    is_gap = ~(np.abs(values) < _LARGEST)
+    if key != "x":
+        # Such a number is a real depth only among others like it.
+        others = values[~np.isin(values, _NULLS) & ~is_gap]
+        is_gap |= np.isin(values, _NULLS) & (values < 1.25 * others.min(initial=0))
+    if is_gap.any():
+        cell = table.cells(column)[row := int(is_gap.argmax())]
+        problem = f"is {cell[:40]}, which marks a gap" if cell else "is missing"
+        raise InputError(f"{problem}; give the value, or remove the row", f"{table.place(row)}, {key}")
+    return values
+
+
+def _require_rising(x: FloatArray, table: Table) -> None:
+    if len(back := np.flatnonzero(np.diff(x) < 0)):
+        mend = (
+            "reverse the rows" if (np.diff(x) <= 0).all() else "sort the rows by x, as an overhang cannot be modelled"
+        )
+        problem = f"x goes backward, from {x[back[0]]:.10g} to {x[back[0] + 1]:.10g} m"
+        raise InputError(f"{problem}; it must rise from left to right, so {mend}", table.place(back[0] + 1))
+
+
+def _depths(columns: dict[str, FloatArray], datum: float | None, notes: list[str]) -> FloatArray:
+    if "elevation" not in columns:
+        if datum is not None:
+            raise InputError("has no elevation column, so datum_elevation has no effect; remove it, or rename z")
+        return columns["z"]
+    z = (datum or 0.0) - columns["elevation"]
+    if "z" in columns and np.abs(z - columns["z"]).max() > 0.011:
+        raise InputError("its z and its elevation disagree; keep one column")
+    if datum is None:
+        notes.append("z is minus the elevation; datum_elevation puts z = 0 at another elevation")
+    return z

@@ -1,0 +1,196 @@
+"""Layers from a table with a row for each."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.earth.model import MOST_LAYERS
+from wavesim.earth.rock.material import Material
+from wavesim.earth.rock.suspect_values import sign_of_feet, solid_water
+from wavesim.errors import InputError, refuse_misspelt_column
+from wavesim.io.inputs.notes import warn
+from wavesim.io.logs.mnemonics import LOG, is_depth
+from wavesim.io.tables.columns import Heading, Table, TableKind, header_of
+from wavesim.io.tables.rows import listed
+from wavesim.io.tables.workbook import SheetName
+from wavesim.io.text import existing_file
+from wavesim.schema import Spec
+from wavesim.units import factor_of, kind_of
+
+_TEXT = ("name", "material")
+_DEPTHS = ("thickness", "top", "base")
+_ALIASES = {
+    "name": "layer layer_name formation",
+    "thickness": "thick h layer_thickness",
+    "top": "top_depth depth_top depth_to_top",
+    "base": "bottom base_depth depth_base bottom_depth depth_to_base",
+    "density": "rho rhob dens den bulk_density \u03c1",
+    "vp": "v_p p_velocity p_wave_velocity",
+    "vs": "v_s s_velocity s_wave_velocity",
+    "epsilon": "eps \u03b5",
+    "delta": "\u03b4",
+    "gamma": "\u03b3",
+    "qp": "q_p",
+    "qs": "q_s",
+}
+_KEYS = {key: key for key in (*_TEXT, *_DEPTHS, *Material.model_fields)}
+_KEYS |= {alias: key for key, aliases in _ALIASES.items() for alias in aliases.split()}
+# A spreadsheet would run such a name, so CSV files put an apostrophe before it.
+LIKE_A_FORMULA = re.compile(r"'*[-=+@\t\r]")
+
+
+def _has_rock(names: set[str]) -> bool:
+    return any(_KEYS.get(name) in ("material", "vp", "v33", "c33") for name in names)
+
+
+_LAYERS = TableKind(
+    _KEYS.__contains__,
+    _has_rock,
+    "thickness, vp, vs and density, or other keys of a layer",
+    LOG.sheet_option,
+    labels=tuple(name for name, key in _KEYS.items() if key in _TEXT),
+    most_rows=MOST_LAYERS,
+)
+_LAYERS_OR_LOG = replace(
+    _LAYERS,
+    knows=lambda name: name in _KEYS or LOG.knows(name),
+    suffices=lambda names: _has_rock(names) or LOG.suffices(names),
+)
+
+
+class _LayerFile(Spec):
+    file: str
+    sheet: SheetName | None = None
+
+
+def is_layer_table(path: Path, sheet: str | None) -> bool:
+    """Whether a table has layers, and not the samples of a log."""
+    with header_of(path, _LAYERS_OR_LOG, sheet, warn=False) as header:
+        names = header.names if header else set()
+    keys = {_KEYS[name] for name in names if name in _KEYS}
+    return len(keys) >= 2 and not (keys.isdisjoint(_DEPTHS) and any(map(is_depth, names)))
+
+
+def read_layers(
+    given: dict[str, Any], folder: Path, has_surface: bool = False
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """The layers in the keys of a model file, and notes on what was left out."""
+    source = _LayerFile(**given)
+    path = existing_file(folder, source.file, "")
+    try:
+        table = Table.read(path, _LAYERS, source.sheet)
+        notes = list(table.notes)
+        columns = _columns(table, notes)
+        has_depths = not {"top", "base"}.isdisjoint(columns)
+        _resolve_depths(columns, table, notes)
+    except InputError as error:
+        raise error.in_file(path) from None
+    for message in table.left_out:
+        warn(f"{path.name}: {message}")
+    rows = zip(*(values if key in _TEXT else values.tolist() for key, values in columns.items()), strict=True)
+    layers = [{key: value for key, value in zip(columns, row, strict=True) if _is_given(value)} for row in rows]
+    if not any(each.unit for each in table.headings if _KEYS.get(each.name) in ("vp", "v33")):
+        warn_of_feet(layers, path.name, 'head the columns "vp (ft/s)" and so on, and if not "vp (m/s)"')
+    if has_surface and has_depths:
+        notes += keep_level(layers)
+    return layers, [f"{path.name}: {note}" for note in notes]
+
+
+def keep_level(layers: list[dict[str, Any]]) -> list[str]:
+    """Make layers that came as depths count from z = 0, and not from a surface. Returns a note."""
+    if "thickness" in layers[0]:
+        layers[0]["base"] = [[0.0, layers[0].pop("thickness")]]
+    return ["the layers lie level at their depths, which are z, and the surface cuts them off"]
+
+
+def warn_of_feet(layers: list[Any], name: str, mend: str) -> None:
+    if sign := sign_of_feet(_as_columns(layers)):
+        warn(f"{name}: {sign}; if so {mend}")
+
+
+def warn_of_solid_water(layers: list[Any], name: str) -> None:
+    if len(found := np.flatnonzero(solid_water(_as_columns(layers)))):
+        problem = (
+            f"water with a small vs, as in {listed((found + 1).tolist(), 'layer')}, is computed as a very soft solid"
+        )
+        warn(f"{name}: {problem}; use vs = 0 for a fluid")
+
+
+def _as_columns(layers: list[Any]) -> dict[str, FloatArray]:
+    """The vp, vs and density of layers that have not been checked yet, with NaN for what is not a number."""
+
+    def number(layer: Any, key: str, other: str) -> float:
+        value = layer.get(key, layer.get(other)) if isinstance(layer, dict) else None
+        return value if isinstance(value, int | float) and abs(value) < 1e30 else math.nan
+
+    keys = {"vp": "v33", "vs": "v55", "density": "density"}
+    return {key: np.array([number(layer, key, other) for layer in layers], float) for key, other in keys.items()}
+
+
+def _is_given(value: str | float) -> bool:
+    return bool(value) if isinstance(value, str) else not math.isnan(value)
+
+
+def _columns(table: Table, notes: list[str]) -> dict[str, Any]:
+    columns: dict[str, Any] = {}
+    for index, heading in enumerate(table.headings):
+        key = _KEYS.get(heading.name)
+        if key is None:
+            if any(table.cells(index)):
+                _refuse_if_physical(heading)
+                notes.append(f"the column {heading.text or index + 1!r} was left out")
+        elif key in columns and not (key == "name" and "layer" in (each.name for each in table.headings)):
+            raise InputError(f"is a second column for {key}; keep one", heading.text)
+        elif key in _TEXT:
+            if key not in columns or heading.name != "layer":
+                columns[key] = [
+                    cell.removeprefix("'") if LIKE_A_FORMULA.match(cell) else str(cell) for cell in table.cells(index)
+                ]
+        else:
+            try:
+                factor = factor_of(heading.unit, kind_of(key)) if heading.unit else 1.0
+            except InputError as error:
+                raise error.under(heading.text) from None
+            with np.errstate(over="ignore"):
+                columns[key] = table.numbers(index) * factor
+            if "#N/A" in (cells := table.cells(index)):
+                notes.append(f"{key} is #N/A in {table.place(cells.index('#N/A'))}, which counts as an empty cell")
+    return columns
+
+
+def _refuse_if_physical(heading: Heading) -> None:
+    if heading.name == "depth":
+        raise InputError("may be that of each layer's top or of its base; call it top or base", heading.text)
+    if heading.name == "q":
+        raise InputError("does not say which Q; call it qp or qs", heading.text)
+    refuse_misspelt_column(heading.name, _KEYS, heading.text, likeness=0.75)
+
+
+def _resolve_depths(columns: dict[str, Any], table: Table, notes: list[str]) -> None:
+    """Leave one column of thicknesses, in which the last layer has none."""
+    count = len(table.rows)
+    options: dict[str, FloatArray] = {key: columns.pop(key) for key in _DEPTHS if key in columns}
+    if not options and count > 1:
+        raise InputError("has no thickness, top or base column; add one")
+    if np.isfinite(last := options.get("thickness", options.get("base", np.array([np.nan])))[-1]) and last:
+        notes.append("the last layer continues downward, beyond the thickness or base given")
+    start = options["top"][0] if "top" in options and np.isfinite(options["top"][0]) else 0.0
+    if start:
+        notes.append(f"depths are kept, so the first layer reaches up from {start:g} m to z = 0")
+    with np.errstate(invalid="ignore", over="ignore"):
+        bases = [
+            start + np.cumsum(values[:-1]) if key == "thickness" else values[1:] if key == "top" else values[:-1]
+            for key, values in options.items()
+        ]
+        for other in bases[1:]:
+            if len(wrong := np.flatnonzero(np.abs(other - bases[0]) > 0.011)):
+                raise InputError(f"{' and '.join(options)} disagree; keep one column", table.place(wrong[0]))
+        exact = options["thickness"][:-1] if "thickness" in options and not start else None
+        columns["thickness"] = np.append(
+            exact if exact is not None else np.diff(bases[0] if bases else [], prepend=0), np.nan
+        )

@@ -1,0 +1,240 @@
+"""A source wavelet from text, a workbook, a numpy array, SEG-Y or SU, and where it is placed in time."""
+
+import re
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import InputError
+from wavesim.io.inputs.numpy_file import is_npy, read_npy, read_npz
+from wavesim.io.segy.reader import start_times, time_scalar_notes
+from wavesim.io.segy.trace_file import SUFFIXES, TraceFile
+from wavesim.io.tables import workbook
+from wavesim.io.tables.columns import Heading, Table, TableKind, header_of
+from wavesim.io.tables.numerals import is_number, parse_number
+from wavesim.io.tables.rows import Row
+from wavesim.io.tables.workbook import SheetName, is_workbook
+from wavesim.io.text import existing_file, is_text, read_text
+from wavesim.schema import AnyCase, Number, Positive, Spec
+from wavesim.survey.wavelets.shapes import SampledWavelet, is_short_pulse
+from wavesim.units import factor_of
+
+_LONGEST_INTERVAL = 0.1  # s; times without a unit that are further apart may be milliseconds
+_MOST_SAMPLES = 100_000
+_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".wlt", *workbook.SUFFIXES)
+_SHEET_OPTION = "--set source.wavelet.sheet="
+_COLUMNS = ("time", "t", "twt"), ("amplitude", "amp", "ampl")
+_NAMED = TableKind(
+    lambda name: any(name in names for names in _COLUMNS),
+    lambda found: not any(found.isdisjoint(names) for names in _COLUMNS),
+    "time and amplitude",
+    _SHEET_OPTION,
+)
+_KEYWORD = re.compile(r"(?im)^[ \t\"]*(WAVELET-TFS|SAMPLE-RATE)[ \t:=;,\"]+([^\s;\"]+)")
+
+
+class _WaveletFile(Spec):
+    kind: Annotated[Literal["file", "sampled"], AnyCase] = "file"
+    file: str
+    trace: Annotated[int, Field(ge=1)] | None = None
+    sheet: SheetName | None = None
+    interval: Positive | None = None
+    units: str | None = None
+    start: Number | None = None
+    delay: Number = 0.0
+    phase: Number = 0.0
+
+
+class _Signal(NamedTuple):
+    """Times are in s. `start` is stated if a header says where time zero is; other files merely count from 0."""
+
+    samples: FloatArray
+    interval: float
+    start: float = 0.0
+    is_start_stated: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def read_wavelet(table: dict[str, Any], folder: Path) -> tuple[SampledWavelet, list[str]]:
+    """The wavelet, and notes on its timing. A file keeps its times, unless it holds a short pulse after time zero."""
+    given = _WaveletFile(**table)
+    path = existing_file(folder, given.file, "file")
+    try:
+        signal = _read(path, given)
+        samples, start = signal.samples, given.start
+        if not np.isfinite(samples).all():
+            raise InputError(f"sample {np.isfinite(samples).argmin() + 1} is missing or not finite; mend it")
+        if not 1 < len(samples) <= _MOST_SAMPLES:
+            raise InputError(f"has {len(samples):,} samples; give from 2 to {_MOST_SAMPLES:,}")
+        if start is None and (signal.start < 0 or signal.is_start_stated or not _is_pulse(samples)):
+            start = signal.start
+        timing = {"interval": signal.interval, "start": start, "delay": given.delay, "phase": given.phase}
+        wavelet = SampledWavelet(samples=samples, **timing)
+    except InputError as error:
+        raise error.in_file(path) from None
+    notes = [*signal.notes, *(timing_notes(wavelet, signal.start) if given.start is None else ())]
+    return wavelet, [f"{path.name}: {note}" for note in notes]
+
+
+def _is_pulse(samples: FloatArray) -> bool:
+    return not samples.any() or is_short_pulse(samples)
+
+
+def timing_notes(wavelet: SampledWavelet, own_start: float = 0.0) -> list[str]:
+    """Notes on where a wavelet with no given `start` was placed. Its first sample came at `own_start` [s]."""
+    if wavelet.start is not None:
+        reason = "" if is_short_pulse(wavelet.samples) else "is no short pulse, so it "
+        return [f"the wavelet {reason}keeps its times, from {1e3 * wavelet.start:z.6g} ms; start moves it"]
+    shift = own_start - wavelet._first_time()
+    moved = (
+        f"the pulse was shifted {1e3 * shift:.6g} ms ({shift:.6g} s) earlier, to put its largest sample at time zero"
+    )
+    return [f"{moved}; start = {own_start:.6g} keeps its own times"] if shift else []
+
+
+def _read(path: Path, given: _WaveletFile) -> _Signal:
+    suffix = path.suffix.lower()
+    if suffix != ".npz" and (is_workbook(path) or given.sheet is not None):
+        return _from_table(_named_columns(path, given) or _numbers_of_sheet(path, given), given)
+    if suffix == ".npz" or is_npy(path):
+        return _from_array(path, given)
+    if suffix not in _TEXT_SUFFIXES and (suffix in SUFFIXES or not is_text(path)):
+        return _from_traces(path, given)
+    text = read_text(path)
+    if _KEYWORD.search(text):
+        return _from_keywords(text, given)
+    return _from_table(_named_columns(path, given) or Table.of_numbers(text), given)
+
+
+def _named_columns(path: Path, given: _WaveletFile) -> Table | None:
+    """Times and amplitudes among further columns, where a header says which they are."""
+    with header_of(path, _NAMED, given.sheet, warn=False) as header:
+        if header is None or header.delimiter == " " or not _NAMED.suffices(header.names):
+            return None
+        first_rows = list(islice(header.rows(), header.index_of_row, header.index_of_row + 3))
+    if len(list(filter(None, first_rows[0].cells))) <= 2 or (header.delimiter and len(first_rows[-1].cells) <= 2):
+        return None
+    table = Table.read(path, _NAMED, given.sheet)
+    time, amplitude = ([i for i, each in enumerate(table.headings) if each.name in wanted] for wanted in _COLUMNS)
+    if len(time) > 1 or len(amplitude) > 1:
+        raise InputError("has several columns of times or of amplitudes; keep one of each")
+    others = [each.text for i, each in enumerate(table.headings) if each.text and i not in time + amplitude]
+    return replace(
+        table,
+        headings=[Heading(f"time {table.headings[time[0]].unit}", "time", ""), table.headings[amplitude[0]]],
+        rows=[Row(line, [cells[time[0]], cells[amplitude[0]]]) for line, cells in table.rows],
+        notes=(*table.notes, *(f"the column {name!r} was left out" for name in others)),
+    )
+
+
+def _numbers_of_sheet(path: Path, given: _WaveletFile) -> Table:
+    """A sheet headed by time and amplitude is the one, whatever numbers the others hold."""
+    with header_of(path, _NAMED, given.sheet) as header:
+        sheet = header.sheet.name if header and header.sheet else given.sheet
+    return Table.of_numbers_in(path, sheet, _SHEET_OPTION)
+
+
+def _chosen(count: int, given: _WaveletFile, what: str = "traces") -> int:
+    if (given.trace or 1) > count or (given.trace is None and count > 1):
+        raise InputError(f"has {count:,} {what}; choose one with trace = 1 to {count}")
+    return (given.trace or 1) - 1
+
+
+def _from_traces(path: Path, given: _WaveletFile) -> _Signal:
+    file = TraceFile.open(path)
+    index = _chosen(file.shape[0], given)
+    one = replace(file, records=file.records[index : index + 1])
+    notes = tuple(time_scalar_notes(one)) if given.start is None else ()
+    return _Signal(one.samples()[0], given.interval or one.interval(), float(start_times(one)[0]), notes=notes)
+
+
+def _from_array(path: Path, given: _WaveletFile) -> _Signal:
+    """Amplitudes; times and amplitudes, as two rows or two columns; or several wavelets, along the longer axis."""
+
+    def check(shape: tuple[int, ...]) -> None:
+        if len(shape) not in (1, 2) or max(shape) > _MOST_SAMPLES:
+            raise InputError(f"has shape {shape}; save up to {_MOST_SAMPLES:,} amplitudes, alone or with their times")
+
+    values = read_npz(path, "wavelet", check) if path.suffix.lower() == ".npz" else read_npy(path, check)
+    with np.errstate(invalid="ignore"):
+        rows = np.atleast_2d(values.T if len(values) >= values.shape[-1] else values).astype(float)
+        has_times = len(rows) == 2 and given.trace is None and (np.diff(rows[0]) > 0).all()
+    if has_times:
+        return _with_times(rows[0], rows[1], given.units or "", given, None)
+    return _without_times(rows[_chosen(len(rows), given)], given)
+
+
+def _from_keywords(text: str, given: _WaveletFile) -> _Signal:
+    """Petrel's layout: keywords down to EOH, then rows down to EOD. WAVELET-TFS is the first sample's time in ms."""
+    parts = re.split(r"(?im)^[ \t\"]*EOD\b.*", text)
+    parts = [part for part in parts if _KEYWORD.search(part)]
+    part = parts[_chosen(len(parts), given, "wavelets")]
+    stated = {}
+    for key, value in _KEYWORD.findall(part):
+        if not is_number(value := value.rstrip(",")):
+            raise InputError(f"{value[:40]!r} is not a number; give milliseconds", key)
+        try:
+            stated[key.upper()] = 1e-3 * parse_number(value.replace(",", "."), {"."})
+        except ValueError as error:
+            raise InputError(f"{value!r} {error}", key) from None
+    # Blank lines stand in for the header, so that messages count lines as the file does.
+    header = re.match(r"(?ims).*?^[ \t\"]*EOH\b[^\n]*", part)
+    above = text[: text.index(part) + (header.end() if header else 0)].count("\n")
+    table = Table.of_numbers(part[header.end() :] if header else part)
+    table = replace(table, rows=[Row(line + above, cells) for line, cells in table.rows])
+    interval = given.interval or stated.get("SAMPLE-RATE")
+    if interval is not None and not 0 < interval < np.inf:
+        raise InputError("is not above 0; give the milliseconds between samples", "SAMPLE-RATE")
+    signal = _from_table(table, given.replace(units=given.units or "ms", interval=interval))
+    return signal._replace(start=stated["WAVELET-TFS"], is_start_stated=True) if "WAVELET-TFS" in stated else signal
+
+
+def _from_table(table: Table, given: _WaveletFile) -> _Signal:
+    if len(table.headings) == 2 and given.interval is not None and _is_one_column(table):
+        table = replace(table, headings=table.headings[:1], rows=[Row(n, [",".join(cells)]) for n, cells in table.rows])
+    if len(table.headings) > 2:
+        raise InputError(f"has {len(table.headings)} columns; give amplitudes alone, or times and amplitudes")
+    if len(table.headings) == 1:
+        signal = _without_times(table.numbers(0), given)
+    else:
+        header = table.headings[0].text.lower()
+        if re.match(r"\W*freq(uency)?(?![a-z])(\W+k?hz)?\W+(amp|mag|power)", header):
+            raise InputError("holds a spectrum, by its header; give times and amplitudes")
+        order = (1, 0) if re.search(r"\bamp.*\btime", header) else (0, 1)
+        time, samples = (table.numbers(column) for column in order)
+        stated = re.search(r"(?<![a-z/])(ms|msec|milliseconds|[u\u00b5\u03bc]s|s|sec|seconds)(?![a-z/])", header)
+        signal = _with_times(time, samples, given.units or (stated[1] if stated else ""), given, table)
+    return signal._replace(notes=(*table.notes, *table.left_out))
+
+
+def _without_times(samples: FloatArray, given: _WaveletFile) -> _Signal:
+    if given.interval is None:
+        raise InputError("has no column of times; give the wavelet an interval, in s")
+    return _Signal(samples, given.interval)
+
+
+def _with_times(time: FloatArray, samples: FloatArray, unit: str, given: _WaveletFile, table: Table | None) -> _Signal:
+    with np.errstate(invalid="ignore", over="ignore"):
+        time = time * factor_of(unit or "s", "time")
+        interval = float(time[-1] - time[0]) / max(len(time) - 1, 1)
+        uneven = ~(np.abs(time - time[0] - interval * np.arange(len(time))) <= 0.02 * interval)
+    if uneven.any() or not 0 < interval < np.inf:
+        cause = table.left_out[0] if table and table.struck else "resample the wavelet"
+        place = table.place(int(uneven.argmax())) if table else f"sample {uneven.argmax() + 1}"
+        raise InputError(f"the times do not rise in equal steps; {cause}", place)
+    if given.interval is not None and abs(given.interval / interval - 1) > 0.01:
+        raise InputError(f"its times are {interval:g} s apart, not {given.interval:g}; remove interval or set units")
+    if not unit and interval >= _LONGEST_INTERVAL:
+        raise InputError(f'its times are {interval:g} apart, which may be ms; set units = "ms" or "s"')
+    return _Signal(samples, interval, float(time[0]))
+
+
+def _is_one_column(table: Table) -> bool:
+    """Decimal commas make one column look like two of whole numbers, of which the first does not rise."""
+    digits = all(re.fullmatch(r"[-+]?\d+", a) and re.fullmatch(r"\d+([eE][-+]?\d+)?", b) for _, (a, b) in table.rows)
+    return table.delimiter == "," and digits and not np.all(np.diff(table.numbers(0)) > 0)

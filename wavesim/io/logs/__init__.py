@@ -1,0 +1,1 @@
+"""LAS files, and the mnemonics of well logs."""

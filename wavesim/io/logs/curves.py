@@ -1,0 +1,175 @@
+"""The curves of one section of a log, chosen and put in SI units."""
+
+import re
+
+import numpy as np
+
+from wavesim.arrays import BoolArray, FloatArray
+from wavesim.earth.logs.well_log import LIMITS
+from wavesim.errors import InputError
+from wavesim.io.logs.mnemonics import (
+    Curve,
+    candidates,
+    kinds_of,
+    measured_depths,
+    role_by_description,
+    role_by_name,
+    vertical_kind,
+    without_datum,
+)
+from wavesim.io.tables.columns import plain_name
+from wavesim.schema import Spec
+from wavesim.units import FOOT, choices, factor_of, known_factor
+
+_NULLS = (999.25, 9999.0, 9999.25, 9999.99, 99999.0)  # whatever is negative is one too
+# A sonic log's median [microseconds] can be only per foot below the first, and only per metre above the second.
+_PER_FOOT_BELOW, _PER_METRE_ABOVE = 135.0, 205.0
+_HIGHEST_USUAL_VP = 7000.0  # m/s
+_LIGHTEST_ROCK = 1400.0  # kg/m3; a curve that is less sure and lighter than this is more likely the mud's
+_VERTICAL_KINDS = ("tvd", "subsea", "elevation")  # from the most direct
+
+
+class ByCurve(Spec):
+    depth: str | None = None
+    sonic: str | None = None
+    shear: str | None = None
+    density: str | None = None
+
+
+class CurveReader:
+    """Finds the depth, sonic, shear and density among a LAS section's or a table's curves.
+
+    `names` and `units` are the user's. If the curves are `indexed`, the first is a depth.
+    """
+
+    def __init__(self, curves: list[Curve], indexed: bool, names: ByCurve, units: ByCurve) -> None:
+        self.curves, self._indexed = list(map(without_datum, curves)), indexed
+        self._names, self._units = names, units
+        self._sonic_unit = ""
+        self.used: list[Curve] = []
+        self.notes: list[str] = []
+
+    def named(self, role: str) -> list[Curve]:
+        name = getattr(self._names, role)
+        return [curve for curve in self.curves if name and plain_name(curve.name) == plain_name(name)]
+
+    def depth_curves(self) -> tuple[Curve | None, list[Curve]]:
+        """The curve that orders the samples along the well, and those that may give their vertical depth."""
+        kinds = [(vertical_kind(curve.name, curve.description), curve) for curve in self.curves]
+        vertical = [curve for wanted in _VERTICAL_KINDS for kind, curve in kinds if kind == wanted]
+        index = self.curves[:1] if self._indexed else []
+        measured = [curve for curve in index + measured_depths(self.curves) if curve not in vertical]
+        if chosen := self.named("depth"):
+            measured = [curve for curve in measured if self.is_length(curve)]
+            return (measured[0], chosen[:1]) if chosen[0] in vertical and measured else (chosen[0], [])
+        if index and index[0] in vertical:
+            return index[0], []
+        vertical = [curve for curve in vertical if self.is_length(curve) or vertical_kind(curve.name)]
+        if measured and (self.is_length(measured[0]) or not vertical):
+            return measured[0], [] if self._names.depth else vertical
+        return next(iter(vertical), None), []
+
+    def is_length(self, curve: Curve) -> bool:
+        unit = self._units.depth or curve.unit.strip(" -.")
+        return not unit or known_factor(unit, "length") is not None
+
+    def depth(self, curve: Curve, unit_of: Curve | None = None) -> tuple[FloatArray, str]:
+        """A curve's depths [m], and a phrase that says how they were read. With no unit it has that of `unit_of`."""
+        stated = self._units.depth or curve.unit.strip(" -")
+        unit = stated or (unit_of.unit.strip(" -") if unit_of else "") or "m"
+        if (factor := known_factor(unit, "length")) is None:
+            problem = f"its index {curve.name.upper()} is in {unit!r}, which is no length"
+            raise InputError(f'{problem}; give a log in depth, or set units = {{ depth = "m" }}')
+        values = curve.values()
+        if unit_of is not None:  # These are nulls, unless the well just passes through them.
+            values[np.isin(np.abs(values), (999.0, *_NULLS)) & _is_out_of_line(values)] = np.nan
+            values[(values == 0) & _is_out_of_line(values) & (unit_of.values() != 0)] = np.nan
+        return values * factor, _as_read(curve, unit, bool(stated))
+
+    def find(self, role: str) -> FloatArray | None:
+        """Speed or density in SI units, with NaN for nulls."""
+        if getattr(self._names, role) is not None:
+            sure, unsure = self.named(role), list[Curve]()
+        else:
+            others = [curve for other in ("sonic", "shear", "density") for curve in self.named(other)]
+            after_index = self.curves[1:] if self._indexed else self.curves
+            free = [curve for curve in after_index if curve not in others + self.used]
+            sure, unsure = candidates(free, role)
+            self.notes += [
+                f"{curve.name.upper()} is not the {role} log, as its description says: {curve.description[:60]!r}"
+                for curve in free
+                if role_by_name(curve.name) == role and role_by_description(curve.description) == "other"
+            ]
+        fault = None
+        for curve in sure + unsure:
+            try:
+                values = curve.values()
+            except InputError:
+                if curve in sure or curve.unit:
+                    raise
+                continue  # a column of remarks, such as DENSITY_SOURCE
+            values[~(values > 0) | (values > 1e20) | np.isin(values, _NULLS)] = np.nan
+            try:
+                if (
+                    not np.isnan(values).all()
+                    and (found := self._in_si(role, curve, values, curve in sure)) is not None
+                ):
+                    return found
+            except InputError as error:
+                if curve in sure:
+                    raise
+                fault = fault or error
+        if fault and role == "sonic":  # The others can be done without, and a note will name the curve.
+            raise fault
+        return None
+
+    def _in_si(self, role: str, curve: Curve, values: FloatArray, is_sure: bool) -> FloatArray | None:
+        stated, median = getattr(self._units, role) or curve.unit.strip(" -."), float(np.nanmedian(values))
+        unit = stated or self._guess_unit(role, curve, median)
+        kind = next((kind for kind in kinds_of(role) if known_factor(unit, kind)), None)
+        if kind is None:
+            raise _wrong_unit(role, curve, f"is in {unit!r}, which is not known")
+        values = 1 / (values * factor_of(unit, kind)) if kind == "slowness" else values * factor_of(unit, kind)
+        (low, high), typical = LIMITS[role], np.nanmedian(values)
+        if not low <= typical <= high:
+            meaning = f"{typical:.4g} {'kg/m3' if role == 'density' else 'm/s'}"
+            raise _wrong_unit(role, curve, f"is about {median:.4g} {unit}, or {meaning}, which no rock has")
+        if role == "density" and not is_sure and typical < _LIGHTEST_ROCK:
+            return None
+        is_overruled = not is_sure and role_by_name(curve.name) not in (role, None)
+        reason = f", as its description says: {curve.description[:60]!r}" if is_overruled else ""
+        self.notes.append(f"{role} is {_as_read(curve, unit, bool(stated))}{reason}")
+        self.used.append(curve)
+        if role == "sonic":
+            self._sonic_unit = unit
+            if typical > _HIGHEST_USUAL_VP:
+                self.notes.append(f"vp is about {typical:.0f} m/s, which is rare; check the sonic's unit")
+        return values
+
+    def _guess_unit(self, role: str, curve: Curve, median: float) -> str:
+        if role == "density":
+            return "g/cm3" if median < 20 else "kg/m3"
+        if re.search(r"^v|_v[ps]|vel|wave", curve.name) or median < 15 or (role == "sonic" and median > 1200):
+            if role == "shear" and known_factor(self._sonic_unit, "speed") == FOOT:
+                return "ft/s"
+            return "km/s" if median < 15 else "ft/s" if median > _HIGHEST_USUAL_VP else "m/s"
+        if role == "shear" and known_factor(self._sonic_unit, "slowness"):
+            return self._sonic_unit
+        if role == "sonic" and not _PER_FOOT_BELOW <= median <= _PER_METRE_ABOVE:
+            return "us/ft" if median < _PER_FOOT_BELOW else "us/m"
+        raise _wrong_unit(role, curve, f"has no unit, and values near {median:.4g} could be us/ft or us/m")
+
+
+def _is_out_of_line(values: FloatArray) -> BoolArray:
+    """Samples that do not lie strictly between their neighbours."""
+    steps = np.diff(values, prepend=np.nan, append=np.nan)
+    return ~(steps[:-1] * steps[1:] > 0)
+
+
+def _wrong_unit(role: str, curve: Curve, problem: str) -> InputError:
+    mend = f'set units = {{ {role} = "..." }} to one of {choices(*kinds_of(role))}'
+    return InputError(f"{curve.name.upper()} {problem}; {mend}")
+
+
+def _as_read(curve: Curve, unit: str, is_stated: bool) -> str:
+    return f"{curve.name.upper()} in {unit}{'' if is_stated else ' (assumed, as the file gives no unit)'}"

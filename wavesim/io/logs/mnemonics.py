@@ -1,0 +1,231 @@
+"""What a curve of a well log holds, judged by its mnemonic, its description and its unit."""
+
+import re
+from collections.abc import Callable
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+from wavesim.arrays import FloatArray
+from wavesim.io.tables.columns import TableKind, plain_name
+from wavesim.units import is_unit, known_factor
+
+
+class Curve(NamedTuple):
+    """`name` and `description` are in lower case. `values` reads them, with NaN for the file's declared null."""
+
+    name: str
+    unit: str
+    description: str
+    values: Callable[[], FloatArray]
+
+
+ROLES = ("sonic", "shear", "density")
+# The usual mnemonics, from the most trusted.
+_MEASURED_DEPTHS = "depth dept md depth_md measured_depth".split()  # noqa: SIM905
+_USUAL = {
+    "sonic": "dt dtc dtco dtp dt4p dtcomp ac actc sonic p_sonic dt_p dt_c dtln dtlf dt24 dt35 sonl slowness "
+    "vp velp pvel p_wave p_velocity vel_p velocity vel",
+    "shear": "dts dtsm dtsh dt4s dtshear acs shear s_sonic shear_sonic dt_s dtsd dtsw dtsx dtsy dtsf dtss "
+    "vs vels svel s_wave s_velocity vel_s",
+    "density": "rhob rhoz rho den dens density zden zdnc denb dldn rho8 rhom_b bulk_density sbd2 robb \u03c1",
+}
+_RARER = {
+    "sonic": "dtrp dttp dtl v_p",
+    "shear": "dtrs dtts dt1r dt2r dt_sh dt_fast dt_slow v_s",
+    "density": "denc hden bden",
+}
+_ROLE_OF = {name: role for listing in (_USUAL, _RARER) for role, names in listing.items() for name in names.split()}
+_EDITED = r"([_:.](ed|edit|log|raw|final|cor|corr)?|)\d*$"
+# Curves that share a unit or a word with the three, and are none of them.
+_OTHER_NAME = re.compile(
+    r"(?<![a-z])(d_?rho[a-z]*|dcor|zcor|hdra|rho(m|ma|maa|f|fl|g|w|h|hc)|rhg[af]|dt(st[a-z]*|ma|maa|m|f|fl|mud)|dt3|vst|st|ma"
+    r"|fl|gr?ain|mw|dfd|ecd|[dns]?phi[a-z]?|por|err|std|sd|unc|qc|flag|diff|ratio|mod|imp|rms|avg|nmo|vp_?vs"
+    r"|(?!^q\d+$)q|frac|vs_?30|rho_?a)(?![a-z])"
+)
+_OTHER_WORDS = re.compile(
+    r"stone?ley|tube.wave|\bmud|fluid|matrix|\bgrain|poros|correction|integr|\berror|uncertain|deviation|quality"
+    r"|\bratio|modulus|impedance|stress|strength|average|stacking|\b(water|oil|gas|brine|cement) (dens|vel|slow)"
+    r"|fracture dens|coheren|semblance|amplitude|anisotropy"
+)
+# It takes more than a word to overrule a mnemonic: "sonic, fluid substituted" is still the sonic.
+_NOT_ROCK, _QUANTITY = "mud|fluid|matrix|grain|water|cement", "density|velocity|slowness|transit time|delta t"
+_OTHER_PHRASES = re.compile(
+    rf"stone?ley|tube.wave|^correction|delta rho|integrated|\b({_NOT_ROCK}) ({_QUANTITY}|weight)"
+    rf"|({_QUANTITY}) (of )?(the )?({_NOT_ROCK})(?! (sub|repl|corr))"
+    rf"|({_QUANTITY}|rho) (correction(?! applied)|porosity(?! log| tool)|error|uncertainty)"
+)
+_SAYS = {
+    "sonic": re.compile(r"compress|\bp.?(wave|sonic|vel|slow)"),
+    "shear": re.compile(r"shear|\bs.?(wave|sonic|vel|slow)|flexural"),
+    "density": re.compile(r"(bulk|formation) density(?! (corr(ection)?\b(?! applied)|error|uncert))"),
+}
+_HINTS = {
+    "sonic": re.compile(r"sonic|transit|slowness|delta.?t|acoustic|velocity"),
+    "density": re.compile(r"rho|\bden|dens"),
+}
+# A description goes on to say where a curve came from, as in "shear slowness predicted from compressional".
+_ORIGIN = re.compile(
+    r"\b(from|using|used|after|with|without|by|(corrected|edited) for)\b.*|dipole shear (sonic )?imager"
+)
+# Or it remarks on the tool, the hole or the processing, as in "sonic, water base mud" and "density, matrix 2.65".
+_REMARK = re.compile(
+    rf"(?<=[a-z] )({_NOT_ROCK})( ({_QUANTITY}|weight))?( \d+| (saturated|filled|based?( mud)?|corrected)\b)"
+    r"|\bno (shear|stone?ley)|(shear|stone?ley) (mode off|(sonic )?(tool|imager))|correction included"
+    r"|(gardner|castagna) p wave"
+)
+# A rock with other contents than it has in the ground.
+_SUBSTITUTED = re.compile(r"(?<![a-z])(gas|oil|brine|co2|dry)(?![a-z])")
+
+_BELOW_SEA_LEVEL = re.compile(r"tvd.?(ss|msl)|ss.?tvd|sub.?sea|sea.level|\bmsl\b|^z(.?ss)?$|depth.?ss\b")
+_ELEVATION = re.compile(r"\belev|altitude")
+_VERTICAL = re.compile(r"tvd|true.vert|vert(ical)?.dep|dep(th)?.vert")
+_DATUM_IN_UNIT = re.compile(r"(m|ft|feet|metres|meters)?((?:[ ,/_]*(?:tvd|md|ss|[ab]?msl|[br]?kb|b?rt|b?df|below))+)")
+_REMARK_ON_DEPTH = re.compile(r"\bnot (tvd|true vert)\w*|\d ?(m|ft|feet)? (above )?(mean )?(msl|sea level)")
+_NO_DEPTH = re.compile(r"err|unc|diff|delta|thick|time|ground|\b(kb|gl|df|rt) elev|elev\w* (kb|gl|df|rt)\b")
+
+
+def kinds_of(role: str) -> tuple[str, ...]:
+    """The kinds of quantity whose units a curve in this role may have."""
+    return {"depth": ("length",), "density": ("density",)}.get(role, ("slowness", "speed"))
+
+
+def has_unit_of(curve: Curve, role: str) -> bool:
+    return any(known_factor(curve.unit, kind) for kind in kinds_of(role))
+
+
+def _words(text: str) -> str:
+    return re.sub(r"[\W_]+", " ", text[:200]).strip()
+
+
+def _roles_in(name: str) -> list[str]:
+    """The roles of the mnemonics that a name holds among its prefixes and suffixes, from the longest mnemonic."""
+    words = _words(name).split()[:8]
+    runs = {"_".join(words[first : first + count]) for first in range(len(words)) for count in (1, 2)}
+    found = {each for run in runs for each in (run, run.rstrip("0123456789")) if each in _ROLE_OF}
+    return [_ROLE_OF[each] for each in sorted(found, key=lambda each: (-len(each), each))]
+
+
+def role_by_name(name: str) -> str | None:
+    """What a mnemonic says that a curve is: one of the `ROLES`, "other" if it is known to be none, or None."""
+    if plain_name(name) in _ROLE_OF:
+        return _ROLE_OF[plain_name(name)]
+    if _OTHER_NAME.search(name[:200]) or _OTHER_WORDS.search(_words(name)):
+        return "other"
+    if len([part for part in name.split("/")[:2] if _roles_in(part)]) == 2:  # a ratio, such as Vp/Vs
+        return "other"
+    roles = _roles_in(name)
+    # DT, SONIC and VELOCITY mean P only if nothing else is said.
+    return "shear" if "shear" in roles else next(iter(roles), None)
+
+
+def role_by_description(description: str) -> str | None:
+    """As `role_by_name`, from a curve's description. One that names several things says nothing."""
+    text = _ORIGIN.sub("", _words(re.sub(r"['/]s\b", "", description[:200])))
+    text = _REMARK.sub("", text)
+    said = [role for role, pattern in _SAYS.items() if pattern.search(text)]
+    if _OTHER_PHRASES.search(text):
+        said.append("other")
+    return said[0] if len(said) == 1 else None
+
+
+class _Evidence(IntEnum):
+    """Why a curve with no usual mnemonic may have a role, from the strongest reason."""
+
+    EDITED_MNEMONIC = auto()
+    DESCRIPTION = auto()
+    PART_OF_NAME = auto()
+    DTC_IN_NAME = auto()
+    HINT = auto()
+    NAME_WITHOUT_UNIT = auto()
+    DIPOLE_NAME = auto()
+
+
+def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]]:
+    """The curves that have a usual mnemonic for a role, and then the less sure ones; each from the most trusted.
+
+    A description that contradicts a mnemonic wins.
+    """
+    judged = [(curve, role_by_name(curve.name), role_by_description(curve.description)) for curve in curves]
+    possible = [(curve, named, said) for curve, named, said in judged if (said or named) in (role, None)]
+    usual = _USUAL[role].split()
+    sure = [curve for name in usual for curve, _, _ in possible if plain_name(curve.name) == name]
+
+    def evidence(curve: Curve, named: str | None, said: str | None) -> _Evidence | None:
+        if not has_unit_of(curve, role):
+            is_measure = named or not _OTHER_WORDS.search(curve.description)
+            is_unitless = not curve.unit.strip(" -.")
+            return _Evidence.NAME_WITHOUT_UNIT if role in (named, said) and is_measure and is_unitless else None
+        if curve.name in ("dt1", "dt2") and not said:  # A dipole tool gives its shear curves these names.
+            return _Evidence.DIPOLE_NAME if role == "sonic" else None
+        if re.sub(_EDITED, "", curve.name) in usual:
+            return _Evidence.EDITED_MNEMONIC
+        is_hinted = role in _HINTS and not _OTHER_WORDS.search(curve.description)
+        if said or (role == "sonic" and is_hinted and _HINTS[role].search(curve.description)):
+            return _Evidence.DESCRIPTION
+        if named or (role != "sonic" and any(name in curve.name for name in usual if len(name) > 3)):
+            return _Evidence.PART_OF_NAME
+        if role == "sonic":
+            return _Evidence.DTC_IN_NAME if "dtc" in curve.name else None
+        return _Evidence.HINT if is_hinted and _HINTS[role].search(f"{curve.name} {curve.description}") else None
+
+    ranks = {
+        curve: rank
+        for curve, named, said in possible
+        if curve not in sure and (rank := evidence(curve, named, said)) is not None
+    }
+    return sure, sorted(ranks, key=lambda curve: (bool(_SUBSTITUTED.search(curve.name)), ranks[curve]))
+
+
+def might_be(curve: Curve, role: str) -> bool:
+    """Whether a curve that was not used is worth naming to the user."""
+    found = role_by_description(curve.description) or role_by_name(curve.name)
+    return found == role or (found is None and has_unit_of(curve, role) and not known_factor(curve.unit, "time"))
+
+
+def vertical_kind(name: str, description: str = "") -> str | None:
+    """One of "tvd" for true vertical depth, "subsea" for that from sea level, "elevation", or None."""
+    name, description = _words(name), _REMARK_ON_DEPTH.sub("", _ORIGIN.sub("", _words(description)))
+    if plain_name(name) in _MEASURED_DEPTHS and _ELEVATION.search(description):  # That is its datum's.
+        description = "tvd" if _VERTICAL.search(description) else ""
+    if _NO_DEPTH.search(name) or re.search("top|base|bottom", name) or _roles_in(name):
+        return None
+    if re.search("measured(?! vert)|along.hole|impedance", description) and not _VERTICAL.search(description):
+        return None
+    for text in (name, "" if _NO_DEPTH.search(description) else description):
+        for kind, pattern in (("subsea", _BELOW_SEA_LEVEL), ("elevation", _ELEVATION), ("tvd", _VERTICAL)):
+            if pattern.search(text):
+                return kind
+    return None
+
+
+def without_datum(curve: Curve) -> Curve:
+    """A depth's unit may name its datum, as in "m RKB" or "ftTVDSS"."""
+    found = _DATUM_IN_UNIT.fullmatch(curve.unit[:50].lower())
+    if not found:
+        return curve
+    return curve._replace(unit=found[1] or "", description=found[2] if "tvd" in found[2] else curve.description)
+
+
+def measured_depths(curves: list[Curve]) -> list[Curve]:
+    return [curve for name in _MEASURED_DEPTHS for curve in curves if plain_name(curve.name) == name]
+
+
+def is_depth(name: str) -> bool:
+    return name in _MEASURED_DEPTHS or vertical_kind(name) is not None
+
+
+def _knows(name: str) -> bool:
+    if name in _ROLE_OF or name in _MEASURED_DEPTHS:
+        return True
+    # What ends in a unit is a name and its unit, and what is long is a title.
+    words = _words(name).split()
+    ends_in_unit = any(is_unit("/".join(words[-count:])) for count in (1, 2, 3) if count < len(words) < 9)
+    return len(words) <= 5 and not ends_in_unit and bool(_roles_in(name) or is_depth(name))
+
+
+LOG = TableKind(
+    _knows,
+    lambda names: any(map(is_depth, names)) and "sonic" in map(role_by_name, names),
+    "depth and a sonic curve such as DT or VP; or name yours with curves = { ... }",
+    "--set sheet=",
+)

@@ -1,0 +1,107 @@
+"""A run folder read back as a `Result`."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wavesim.earth.model import Model
+from wavesim.errors import InputError
+from wavesim.io.results.run_folder import read_record, run_in
+from wavesim.io.results.run_record import RECORD, differing_keys, is_gridded, resolved
+from wavesim.io.segy.reader import read_gather
+from wavesim.problem.run import Run
+from wavesim.simulation.gathers import gathers_of
+from wavesim.simulation.result import Result
+from wavesim.solvers.base import Plan
+from wavesim.survey.gathers.gather import Gather, joined
+from wavesim.survey.gathers.snapshots import Movie, file_name
+from wavesim.survey.receivers import UNITS
+
+
+class ResultWithoutRun(Result):
+    """That of a gridded model, whose arrays its folder holds only as digests."""
+
+    def __init__(self, **parts: Any) -> None:
+        vars(self).update(parts)
+
+    @property
+    def run(self) -> Run:  # type: ignore[override]
+        mend = "give it as load_result(folder, model=load_model(...))"
+        raise InputError(f"a run folder does not hold a gridded model's arrays; {mend}", "run")
+
+
+def load_result(folder: str | PathLike[str], *, model: Model | None = None) -> Result:
+    """Read a run folder, as `wavesim run`, `run_survey` or `Result.save` wrote it.
+
+    Parameters
+    ----------
+    folder : str or path
+        The folder.
+    model : Model, optional
+        The run's model, if that was a grid: a folder holds only a digest of its arrays, against which this one is
+        checked. Without it everything is read but `Result.run`, which `verify` and `Result.save` need.
+
+    Returns
+    -------
+    Result
+        With all the gathers in memory, in SI units, and any snapshots mapped from their files. SEG-Y holds samples in
+        single precision.
+    """
+    folder = Path(folder)
+    record, suffix = read_record(folder)
+    run = _run(record, folder, model)
+    try:
+        told = {each.name: record["plan"][each.name] for each in fields(Plan) if each.name in record["plan"]}
+        told |= {key: tuple(told.get(key, ())) for key in ("warnings", "notes")}
+        plan = Plan(**told)
+        components = [name for name in record["files"] if name in UNITS]
+        timings, snapshots = dict(record["timings"]), _snapshots(record.get("snapshots"), folder)
+    except (KeyError, TypeError):
+        raise InputError("is damaged; read the gathers with Gather.from_segy", file=str(folder / RECORD)) from None
+    gathers = {name: _gather(folder / f"{name}{suffix}", name, run, plan) for name in components}
+    parts: dict[str, Any] = {"plan": plan, "gathers": gathers, "timings": timings, "snapshots": snapshots}
+    return ResultWithoutRun(**parts) if run is None else Result(run=run, **parts)
+
+
+def _run(record: dict[str, Any], folder: Path, model: Model | None) -> Run | None:
+    if model is None:
+        return None if is_gridded(record) else run_in(record, folder)
+    if not isinstance(model, Model):
+        raise InputError(f"is a {type(model).__name__}; give what load_model returns", "model")
+    if keys := differing_keys({"model": record["input"].get("model")}, {"model": resolved(model)}):
+        raise InputError(f"is not that of {folder}, as {keys[0]} differs; give the one that was run", "model")
+    return run_in(record | {"input": record["input"] | {"model": model}}, folder)
+
+
+def _gather(path: Path, component: str, run: Run | None, plan: Plan) -> Gather:
+    """The file's traces. Their geometry is the run's own, which the headers have rounded."""
+    stored, notes = read_gather(path)
+    for note in notes:
+        warnings.warn(note, stacklevel=4)
+    if run is None:
+        return replace(stored, component=component)
+    if stored.shape != (shape := (run.source.count * run.receivers.count, run.recording.samples)):
+        problem = f"has (traces, samples) = {stored.shape}, and the run recorded {shape}"
+        raise InputError(f"{problem}; read it with Gather.from_segy, or run again with --force", file=str(path))
+    shots = enumerate(np.split(stored.data, run.source.count))
+    exact = joined([gathers_of(run, plan, {component: data}, shot)[component] for shot, data in shots])
+    return replace(exact, notes=stored.notes or exact.notes)
+
+
+def _snapshots(entry: Mapping[str, Any] | None, folder: Path) -> dict[str, Movie]:
+    movies: dict[str, Movie] = {}
+    if entry is None:
+        return movies
+    axes = {axis: np.array(entry[axis]) for axis in ("time", "x", "z")}
+    for name in entry["files"]:
+        path = folder / file_name(name)
+        try:
+            movies[name] = Movie(np.load(path, mmap_mode="r"), name, **axes)
+        except (OSError, ValueError, EOFError):
+            warnings.warn(f"{path} is missing or damaged, so those snapshots are left out", stacklevel=3)
+    return movies

@@ -1,0 +1,120 @@
+"""Computing a survey into a run folder, job by job, so that it can be stopped and resumed."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from wavesim._version import __version__
+from wavesim.errors import SimulationError, as_ranges
+from wavesim.io.atomic import staged
+from wavesim.io.results.preview import save_overview
+from wavesim.io.results.releases import PAGE, RELEASES, corrections
+from wavesim.io.results.run_folder import PICTURE, is_finished, line_of, require_room, stale_files, suffix_for
+from wavesim.io.results.run_record import RECORD, gather_files, read_json, version_of, write_record
+from wavesim.io.results.shot_store import ShotStore
+from wavesim.io.segy.npz_traces import write_npz
+from wavesim.io.segy.writer import write_in_place
+from wavesim.simulation.multishot.jobs import Job
+from wavesim.simulation.multishot.survey import Survey
+from wavesim.solvers.base import Progress
+from wavesim.survey.gathers.gather import Gather, joined
+from wavesim.survey.gathers.pictured import is_section, pictured
+
+_EARLIER = "shots_by_earlier_versions"  # a key of run.json
+
+
+class SurveyFolder:
+    """A folder that the caller has locked. `pending` are the jobs that it lacks.
+
+    `notes` say which shots an earlier release made, and `warnings` what has since been corrected in them.
+    """
+
+    def __init__(self, survey: Survey, folder: Path, force: bool) -> None:
+        require_room(survey.run, folder, force)
+        self._survey, self._folder, self._store = survey, folder, ShotStore(survey.run, folder)
+        # Shots that are still there show that an earlier command was stopped while it wrote the results.
+        self.is_finished = not force and not self._store.is_for_this_run() and is_finished(survey.run, folder)
+        if self.is_finished:
+            self._store.discard()
+        else:
+            self._store.open()
+        self.pending = [] if self.is_finished else [job for job in survey.jobs if not self._store.has(job)]
+        self._older = self._older_jobs()
+        if force:
+            self.pending, self._older = sorted([*self.pending, *self._older], key=lambda job: job.shots), {}
+        self.notes, self.warnings = self._about_older_shots()
+
+    def _older_jobs(self) -> dict[Job, tuple[str, float | None]]:
+        """The jobs that an earlier release computed, with its version and the dz that it used."""
+        jobs, store = self._survey.jobs, self._store
+        if self.is_finished:
+            record = read_json(self._folder / RECORD)
+            dz = record["plan"].get("details", {}).get("dz") if isinstance(record.get("plan"), dict) else None
+            # The release that finished the survey may have kept shots from one before it.
+            earlier = record[_EARLIER] if isinstance(record.get(_EARLIER), dict) else {}
+            made_by = {shot: version for version, shots in earlier.items() for shot in shots}
+            makers = {job: made_by.get(job.shots[0] + 1, version_of(record)) for job in jobs}
+            return {job: (version, dz) for job, version in makers.items() if version in RELEASES}
+        if store.identity().get("wavesim") == __version__:
+            return {}
+        versions = {job: store.version(job) for job in sorted(set(jobs) - set(self.pending), key=lambda job: job.shots)}
+        older = {job: version for job, version in versions.items() if version != __version__}
+        return {job: (version, store.summary(job)[0].details.get("dz")) for job, version in older.items()}
+
+    def _shots_by_version(self) -> dict[str, list[int]]:
+        shots: dict[str, list[int]] = {}
+        for job, (version, _) in self._older.items():
+            shots.setdefault(version, []).extend(shot + 1 for shot in job.shots)
+        return {version: sorted(numbers) for version, numbers in shots.items()}
+
+    def _about_older_shots(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        notes, warnings = [], []
+        mend = f"They are kept as they are; --force computes them again (see {PAGE})"
+        for version, shots in self._shots_by_version().items():
+            made = f"wavesim {version} made shots {as_ranges(shots)}"
+            spacings = [(job, dz) for job, (maker, dz) in self._older.items() if maker == version]
+            changes = corrections(self._survey.run, spacings, version)
+            notes.append(f"{made}, which are kept")
+            warnings += [f"{made}, and a result has since been corrected: {each}. {mend}" for each in changes]
+        return tuple(notes), tuple(warnings)
+
+    def finish(self, executor: Any, progress: Progress) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Compute what is pending and write the results. Returns the notes and warnings that its plan lacks."""
+        survey, store, started = self._survey, self._store, time.perf_counter()
+        if self.is_finished:
+            return (), ()
+        try:
+            survey.compute(self.pending, executor, store.save, progress)
+        except SimulationError as error:
+            raise SimulationError(f"{error}. The finished shots are kept, and the same command resumes") from None
+        plans, seconds = zip(*map(store.summary, survey.jobs), strict=True)
+        plan = survey.plan_followed(zip(survey.jobs, plans, strict=True))
+        timings = {"solving": time.perf_counter() - started, "all_shots": sum(seconds)}
+        suffix = suffix_for(survey.run)
+        with staged(self._folder, replacing=stale_files(survey.run, self._folder)) as stage:
+            self._write_gathers(stage, suffix)
+            told = replace(plan, warnings=(*plan.warnings, *self.warnings), notes=(*plan.notes, *self.notes))
+            older = {_EARLIER: self._shots_by_version()} if self._older else {}
+            write_record(stage, survey.run, suffix, told, timings, jobs_computed=len(self.pending), **older)
+        store.discard()
+        return plan.notes[len(survey.plan.notes) :], plan.warnings[len(survey.plan.warnings) :]
+
+    def _write_gathers(self, stage: Path, suffix: str) -> None:
+        run, load = self._survey.run, lru_cache(maxsize=2)(self._store.load)
+        job_of = {shot: job for job in self._survey.jobs for shot in job.shots}
+
+        def shots(component: str) -> Iterator[Gather]:
+            return (load(job_of[shot], (component,)).gathers(run, shot)[component] for shot in range(run.source.count))
+
+        for component, name in gather_files(run, suffix).items():
+            if suffix == ".sgy":
+                write_in_place(shots(component), line_of(run), stage / name)
+            else:
+                write_npz(shots(component), run.source.count * run.receivers.count, stage / name)
+        drawn = run.source.count if is_section(run.source.count, run.receivers.count) else 1
+        gathers = [pictured(joined(list(islice(shots(each), drawn)))) for each in run.receivers.components]
+        save_overview(gathers, stage / PICTURE)

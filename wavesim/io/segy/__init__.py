@@ -1,0 +1,1 @@
+"""Trace files (SEG-Y, SU and .npz) and their geometry."""

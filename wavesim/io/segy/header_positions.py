@@ -1,0 +1,172 @@
+"""What a file's trace headers say of positions, and which of those fields were filled in.
+
+A blank field reads as zero, which is also a place. Points are x + iy in the file's own unit.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from segyio import BinField, TraceField
+
+from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from wavesim.io.segy.layout import FEET, decode
+from wavesim.io.segy.map_projection import arc_seconds
+from wavesim.io.segy.trace_file import TraceFile
+from wavesim.survey.gathers.map_frame import ARC_SECONDS, LENGTH, PER_DEGREE
+from wavesim.units import FOOT
+
+_DEGREES_MINUTES_SECONDS = 4
+_FAR = 20_000.0  # m or ft: if all the stations are further than this from the origin, a zero is a blank
+
+
+@dataclass(frozen=True, eq=False)
+class HeaderPositions:
+    """`centre` is the CDP's x and y, `offset` is in metres, and `step` is the rounding of the coordinates.
+
+    Only the `seismic` traces are believed, as the others may hold anything. They are of so many `components`.
+    """
+
+    source: ComplexArray
+    receiver: ComplexArray
+    centre: ComplexArray
+    offset: FloatArray
+    cdp: IntArray
+    record: IntArray
+    seismic: BoolArray
+    components: int
+    coordinate_units: int
+    in_feet: bool
+    step: float
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, file: TraceFile, seismic: BoolArray, components: int) -> "HeaderPositions":
+        scalar, in_feet = file.header(TraceField.SourceGroupScalar, 2), file.binary(BinField.MeasurementSystem) == FEET
+        codes, counts = np.unique(file.header(TraceField.CoordinateUnits, 2)[seismic], return_counts=True)
+        code = int(codes[counts.argmax()])
+
+        def points(first_byte: int) -> ComplexArray:
+            x, y = (decode(file.header(byte, 4), scalar) for byte in (first_byte, first_byte + 4))
+            return arc_seconds(x) + 1j * arc_seconds(y) if code == _DEGREES_MINUTES_SECONDS else x + 1j * y
+
+        units = ARC_SECONDS if code == _DEGREES_MINUTES_SECONDS else code if code in PER_DEGREE else LENGTH
+        found = cls(
+            source=points(TraceField.SourceX),
+            receiver=points(TraceField.GroupX),
+            centre=points(TraceField.CDP_X),
+            offset=file.header(TraceField.offset, 4) * (FOOT if in_feet else 1.0),
+            cdp=file.header(TraceField.CDP, 4),
+            record=file.header(TraceField.FieldRecord, 4),
+            seismic=seismic,
+            components=components,
+            coordinate_units=units,
+            in_feet=in_feet,
+            step=float(decode(np.ones_like(scalar), scalar)[seismic].max()),
+        )
+        return found._with_sound_centres(file.revision)._with_sound_angles()._with_missing_y()
+
+    def varies(self, values: ComplexArray) -> bool:
+        chosen = values[self.seismic]
+        return bool(np.any(chosen != chosen[0]))
+
+    def cdp_spacing(self, cdp: IntArray) -> float | None:
+        """The signed CDP spacing [m], if the offsets tell: in a shot, a midpoint moves half as far as its receiver."""
+        rows = np.flatnonzero(self.seismic)
+        rows = rows[np.lexsort((cdp[rows], self.record[rows]))]
+        same_shot, steps = np.diff(self.record[rows]) == 0, np.diff(cdp[rows])
+        changes = np.diff(self.offset[rows])
+        if np.any(same_shot & (steps == 0) & (changes != 0)) and not self.varies(self.record):
+            return None  # CMP gathers with no record numbers
+        usable = same_shot & (steps != 0) & (changes != 0)
+        if not usable.any():
+            return None
+        spacings = changes[usable] / steps[usable] / 2
+        usual = np.quantile(np.abs(spacings), 0.5, method="lower")
+        # Offsets are whole numbers, so the mean is nearer than any one of them.
+        size = np.abs(spacings)[np.abs(np.abs(spacings) / usual - 1) < 0.3].mean()
+        return float(size if np.sign(spacings).sum() >= 0 else -size)
+
+    def offsets_agree(self, distance: FloatArray) -> BoolArray:
+        """Whether bytes 37-40 hold these distances [m], but for rounding."""
+        return np.abs(distance - np.abs(self.offset)) <= 1.5 + 0.03 * np.abs(self.offset)
+
+    def known_ends(self) -> tuple[BoolArray, BoolArray]:
+        """Whether each trace gives its source, and its receiver."""
+        source, receiver, seismic = self.source != 0, self.receiver != 0, self.seismic
+        if self.coordinate_units != LENGTH or not (source | receiver)[seismic].any():
+            return source, receiver
+        distance = np.abs(self.source - self.receiver) * (FOOT if self.in_feet else 1.0)
+        agree, stated = self.offsets_agree(distance), self.offset != 0
+        nearest = min(np.abs(each[seismic & (each != 0)]).min(initial=np.inf) for each in (self.source, self.receiver))
+        if nearest > _FAR and not np.any(seismic & (source != receiver) & stated & agree):
+            return source, receiver
+        if (complete := seismic & source & receiver).any():
+            zero_is_blank = ~agree & (stated[complete].any() and agree[complete].mean() > 0.9)
+        elif agree[seismic].all():
+            zero_is_blank = ~agree
+        elif stated[seismic].any():
+            # Offsets in another unit still show a station at zero, by being in proportion.
+            scale = np.abs(self.offset[seismic]).sum() / distance[seismic].sum()
+            zero_is_blank = np.full(len(agree), not self.offsets_agree(scale * distance)[seismic].all())
+        else:  # A stack may give its CDP's place as that of the source alone, or of the receiver.
+            at_centre = np.array_equal((self.source + self.receiver)[seismic], self.centre[seismic])
+            zero_is_blank = np.full(len(agree), at_centre or (self.varies(self.cdp) and not receiver[seismic].any()))
+        zero_is_blank = zero_is_blank | (~seismic & ~source & ~receiver)
+        # Where one end is blank throughout, the other may still pass through zero.
+        return (
+            source | ~zero_is_blank | (source[seismic].any() and not receiver[seismic].any()),
+            receiver | ~zero_is_blank | (receiver[seismic].any() and not source[seismic].any()),
+        )
+
+    def _with_sound_centres(self, revision: int) -> "HeaderPositions":
+        """Drop junk CDP coordinates. Revision 0 leaves bytes 181-188 free, and only some writers put a CDP there."""
+        centre = self.centre[self.seismic]
+        places, rank = np.unique(self.centre, return_inverse=True)
+        cdp = self.cdp if self.varies(self.cdp) else rank
+        if not self.varies(self.centre):
+            is_sound = revision > 0 and not self.varies(self.cdp)
+        elif self.varies(self.cdp):
+            is_sound = _is_a_path(centre[np.argsort(self.cdp[self.seismic], kind="stable")])
+        else:
+            gaps = np.abs(np.diff(places))
+            is_sound = revision > 0 or _is_a_path(centre) or gaps.max() < 1.5 * gaps.min()
+        expected = is_sound and not revision and self.coordinate_units == LENGTH and self.cdp_spacing(cdp)
+        if expected:
+            length = np.abs(centre[cdp[self.seismic].argmax()] - centre[cdp[self.seismic].argmin()])
+            spacing = length * (FOOT if self.in_feet else 1.0) / np.ptp(cdp[self.seismic])
+            is_sound = 0.6 < spacing / abs(expected) < 1.6
+        return self if is_sound else replace(self, centre=0 * self.centre)
+
+    def _with_sound_angles(self) -> "HeaderPositions":
+        if self.coordinate_units == LENGTH:
+            return self
+        points = np.array([self.source, self.receiver, self.centre])[:, self.seismic]
+        degrees = points / PER_DEGREE[self.coordinate_units]
+        if np.abs(degrees.real).max() <= 360 and np.abs(degrees.imag).max() < 90:
+            return self
+        note = "bytes 89-90 call the coordinates angles, but no place on Earth has them; they are ignored"
+        blank = 0 * self.source
+        return replace(self, source=blank, receiver=blank, centre=blank, coordinate_units=LENGTH, notes=(note,))
+
+    def _with_missing_y(self) -> "HeaderPositions":
+        source, receiver = self._on_course(self.source, self.receiver), self._on_course(self.receiver, self.source)
+        if source is self.source and receiver is self.receiver:
+            return self
+        note = f"the {'receiver' if source is self.source else 'source'}s have no y, and are taken to lie on the line"
+        return replace(self, source=source, receiver=receiver, notes=(*self.notes, note))
+
+    def _on_course(self, end: ComplexArray, other: ComplexArray) -> ComplexArray:
+        """An end that has x alone, with the y of the line through the `other`; blank if x says little of that."""
+        given, other = end[self.seismic], other[self.seismic]
+        if given.imag.any() or not given.real.any() or np.abs(other.imag).min() < _FAR:
+            return end
+        x, y = other.real - other.real.mean(), other.imag - other.imag.mean()
+        if np.abs(x).max() <= 0.1 * np.abs(y).max():
+            return 0 * end
+        on_line = end + 1j * (other.imag.mean() + x @ y / (x @ x) * (end.real - other.real.mean()))
+        return np.where(end != 0, on_line, 0)
+
+
+def _is_a_path(points: ComplexArray) -> bool:
+    """Whether points in this order lead somewhere, as junk does not."""
+    return bool(abs(points[-1] - points[0]) > 0.5 * np.abs(np.diff(points)).sum())

@@ -1,0 +1,142 @@
+"""Fitting components, times and coordinates into SEG-Y's integer fields, or saying why they do not fit."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wavesim.arrays import FloatArray, IntArray
+from wavesim.errors import InputError
+from wavesim.survey.gathers.bins import Bins
+
+
+class ComponentCodes(NamedTuple):
+    """The trace `identification` code and the `unit` code of a component, and how the text header describes it."""
+
+    identification: int
+    unit: int
+    description: str
+
+
+COMPONENTS = {
+    "vx": ComponentCodes(14, 6, "particle velocity in m/s, positive toward +x (in-line)"),
+    "vy": ComponentCodes(13, 6, "particle velocity in m/s, positive toward +y (cross-line)"),
+    "vz": ComponentCodes(12, 6, "particle velocity in m/s, positive down"),
+    "ux": ComponentCodes(14, 5, "displacement in m, positive toward +x (in-line)"),
+    "uy": ComponentCodes(13, 5, "displacement in m, positive toward +y (cross-line)"),
+    "uz": ComponentCodes(12, 5, "displacement in m, positive down"),
+    "pressure": ComponentCodes(11, 1, "-(sxx + szz) / 2 in Pa, positive in compression"),
+    "strain_rate": ComponentCodes(1, -1, "along the fibre in 1/s, positive in extension"),
+}
+FORMAT_HEADING = "Format of this file:"  # in the text header, after the notes on the run
+ANGLE_FIELD = "Offset 37-40: angle of incidence in degrees"  # there too, if the file holds angle gathers
+DISTANCE_FIELD = "Receiver distance along its path 233-236, in 0.1 mm"  # likewise, if it has those
+DISTANCE_SCALAR = -10000
+_SHORT, _LONG = 2**15 - 1, 2**31 - 1
+# A negative scalar divides the stored integer and a positive one multiplies it.
+_DIVISORS = (1, -10, -100, -1000, -10000)
+# How far a coordinate may be rounded: in metres, or as a share of a spread that is under a metre across.
+_COARSEST_COORDINATE, _COARSEST_SHARE = 0.01, 1e-4
+METRES, FEET = 1, 2  # the binary header's measurement system
+ORDERS = {"shot": 1, "cmp": 2, "stack": 4, "receiver": 6, "offset": 7}  # with their sorting codes
+
+
+class DoesNotFit(InputError):
+    """A record that SEG-Y cannot hold. Its `problem` is the cause alone, as the mend depends on the caller."""
+
+
+@dataclass(frozen=True)
+class SegyLayout:
+    """How a record's times and coordinates are stored. `interval` is in microseconds and `delay` in scaled ms."""
+
+    interval: int
+    delay: int
+    time_scalar: int
+    x_scalar: int
+    z_scalar: int
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], start: float, interval: float, x: FloatArray, z: FloatArray) -> "SegyLayout":
+        """`shape` is (traces, samples); `x` and `z` hold all the coordinates of sources and receivers."""
+        traces, samples = shape
+        microseconds = microseconds_of(interval, samples)
+        if traces > _SHORT:
+            raise DoesNotFit(f"{traces:,} traces are more than a SEG-Y ensemble's {_SHORT:,}", "receivers")
+        size = max(np.ptp(x), np.ptp(z))
+        tolerance = _COARSEST_SHARE * size + 1e-8 if 0 < size < 1 else _COARSEST_COORDINATE
+        milliseconds = np.array([start * 1e3])
+        for time_scalar in (*_DIVISORS, 10, 100, 1000, 10000):
+            if _error(milliseconds, time_scalar, _SHORT) < 1e-6 * interval * 1e3:
+                delay = int(encode(milliseconds, time_scalar)[0])
+                return cls(microseconds, delay, time_scalar, _scalar(x, "x", tolerance), _scalar(z, "z", tolerance))
+        raise DoesNotFit(f"SEG-Y holds a start time of about four digits, not {start * 1e3:.10g} ms", "recording.start")
+
+
+def microseconds_of(interval: float, samples: int) -> int:
+    """The interval as SEG-Y states it, if it can hold traces like these."""
+    microseconds = round(interval * 1e6)
+    if not 1 <= microseconds <= _SHORT or abs(microseconds - interval * 1e6) > 1e-6 * microseconds:
+        problem = f"SEG-Y holds whole microseconds up to {_SHORT:,}, not an interval of {interval * 1e6:g} us"
+        raise DoesNotFit(problem, "recording.interval")
+    if samples > _SHORT:
+        raise DoesNotFit(f"{samples:,} samples are more than SEG-Y's {_SHORT:,}", "recording.end")
+    return microseconds
+
+
+@dataclass(frozen=True)
+class Line:
+    """A whole file: `traces` in all, at most `ensemble` in one shot or bin, in the `order` named in `ORDERS`."""
+
+    layout: SegyLayout
+    bins: Bins
+    traces: int
+    ensemble: int
+    order: str = "shot"
+
+    @classmethod
+    def of(
+        cls,
+        shape: tuple[int, int],
+        start: float,
+        interval: float,
+        x: FloatArray,
+        z: FloatArray,
+        bins: Bins,
+        traces: int,
+    ) -> "Line":
+        """`shape` is that of the largest ensemble."""
+        if traces > _LONG:
+            raise DoesNotFit(f"{traces:,} traces are more than SEG-Y can number", "source.x")
+        return cls(SegyLayout.of(shape, start, interval, x, z), bins, traces, shape[0])
+
+
+def encode(values: FloatArray, scalar: int) -> IntArray:
+    return np.rint(values * -scalar if scalar < 0 else values / scalar).astype(np.int64)
+
+
+def decode(values: IntArray, scalar: IntArray | int) -> FloatArray:
+    return values * np.maximum(scalar, 1).astype(float) / np.maximum(np.negative(scalar), 1)
+
+
+def _error(values: FloatArray, scalar: int, largest: int) -> float:
+    if np.abs(values).max() > decode(np.array(largest), scalar):
+        return np.inf
+    return float(np.abs(decode(encode(values, scalar), scalar) - values).max())
+
+
+def decisive(values: FloatArray) -> FloatArray:
+    """A few of many coordinates that call for the same scalar as all of them."""
+    worst = [np.abs(decode(encode(values, scalar), scalar) - values).argmax() for scalar in _DIVISORS]
+    return values[[values.argmin(), values.argmax(), *worst]]
+
+
+def _scalar(values: FloatArray, axis: str, tolerance: float) -> int:
+    """The plainest scalar that keeps the values exact, or else the one that keeps most of them."""
+    errors = {scalar: _error(values, scalar, _LONG // 2) for scalar in _DIVISORS}
+    best = next((scalar for scalar, error in errors.items() if error < 1e-8), min(errors, key=errors.__getitem__))
+    if errors[best] > tolerance:
+        if tolerance < _COARSEST_COORDINATE and errors[best] <= 0.5 / -_DIVISORS[-1] + 1e-12:
+            raise DoesNotFit(f"SEG-Y holds {axis} to 0.1 mm, which is too coarse for so small a spread", "receivers")
+        problem = f"SEG-Y cannot hold {axis} = {np.abs(values).max():.12g} m to {tolerance:.2g} m"
+        raise DoesNotFit(f"{problem} unless you move the origin nearer", f"source.{axis}")
+    return best

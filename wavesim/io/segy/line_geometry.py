@@ -1,0 +1,239 @@
+"""Sources and receivers as distances along a 2-D line, from whichever header fields a file has filled in.
+
+In order of preference: the coordinates of both; the CDP's or one end's, with the offset; the CDP number with the
+offset; the offset alone.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from wavesim.io.segy.header_positions import HeaderPositions
+from wavesim.io.segy.map_projection import direction_of, map_frame, on_line, rotated_frame
+from wavesim.survey.gathers.map_frame import ARC_SECONDS, DEGREES, LENGTH, MapFrame
+
+# Where a point lies on the way from the source to the receiver.
+_SHARE_OF_OFFSET = {"source": 0.0, "CDP": 0.5, "receiver": 1.0}
+_ANGLES = {ARC_SECONDS: "arc seconds", DEGREES: "degrees"}
+_VERY_CROOKED = 0.05  # of the line's length
+_COARSE = 1.5  # m: coordinates that are rounded more than this give worse offsets than bytes 37-40 do
+
+
+@dataclass(frozen=True, eq=False)
+class LineGeometry:
+    """`source` and `receiver` are along + i left [m]. Traces that are not `placed` borrow another's position.
+
+    `cdp` numbers the CDP coordinates of a file that has no numbers for them.
+    """
+
+    source: ComplexArray
+    receiver: ComplexArray
+    placed: BoolArray
+    frame: MapFrame | None = None
+    notes: tuple[str, ...] = ()
+    has_midpoints: bool = True
+    cdp: IntArray | None = None
+
+    @property
+    def is_straight(self) -> bool:
+        return not (self.source.imag.any() or self.receiver.imag.any())
+
+
+def line_geometry(headers: HeaderPositions) -> LineGeometry:
+    found = _best_geometry(headers)
+    lender = np.flatnonzero(found.placed & headers.seismic)[0]
+    source, receiver = (np.where(found.placed, end, end[lender]) for end in (found.source, found.receiver))
+    found = replace(found, source=source, receiver=receiver, notes=(*headers.notes, *found.notes))
+    return found if found.frame is None else _described(found, found.frame, headers)
+
+
+def _best_geometry(headers: HeaderPositions) -> LineGeometry:
+    seismic, (has_source, has_receiver) = headers.seismic, headers.known_ends()
+    if (both := has_source & has_receiver)[seismic].any():
+        if np.any((headers.source != headers.receiver)[both & seismic]):
+            return _from_both_ends(headers, has_source, has_receiver)
+        # One place for both is the CDP's; if it is the same on every trace of a line, it is no more than a filler.
+        if headers.varies(headers.source) or not (headers.varies(headers.offset) or headers.varies(headers.cdp)):
+            return _from_one_point(headers, "source" if _is_the_shots(headers, both) else "CDP", headers.source, both)
+        has_source = has_receiver = np.zeros_like(both)
+    if headers.centre[seismic].any():
+        # A zero is a place if the line passes there.
+        size = np.abs(headers.centre[seismic & (headers.centre != 0)])
+        passes_zero = len(size) < 2 or size.min() <= np.ptp(size)
+        has_centre = (headers.centre != 0) | (seismic & passes_zero)
+        return _from_one_point(headers, "CDP", headers.centre, has_centre)
+    for name, points, known in (("source", headers.source, has_source), ("receiver", headers.receiver, has_receiver)):
+        if known[seismic].any():
+            return _from_one_point(headers, name, points, known)
+    return _from_numbers(headers)
+
+
+def _is_the_shots(headers: HeaderPositions, known: BoolArray) -> bool:
+    """Whether each record has one place but several CDPs and offsets, as when a boat's fix is copied to both ends."""
+    rows = headers.seismic & known
+    record, place = headers.record[rows], headers.source[rows]
+    east, north, cdp, offset = (
+        _scatter(values, record) > 1e-6
+        for values in (place.real, place.imag, 1.0 * headers.cdp[rows], headers.offset[rows])
+    )
+    return cdp and offset and not (east or north)
+
+
+def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receiver: BoolArray) -> LineGeometry:
+    rows = headers.seismic & has_source & has_receiver
+    frame = map_frame(
+        np.append(headers.source[rows], headers.receiver[rows]), headers.coordinate_units, headers.in_feet
+    )
+    source, receiver = (on_line(frame, end[rows]) for end in (headers.source, headers.receiver))
+    stations, midpoint = np.append(source, receiver), (source + receiver) / 2
+    direction = direction_of(np.unique(stations))
+    # Sources that lie to one side skew that, and then the midpoints are the straighter; but one CMP's show nothing.
+    if np.std(midpoint) > 0.1 * np.std(stations) and _width(midpoint) < 0.1 * _width(stations):
+        direction = direction_of(midpoint)
+
+    # SEG-Y's offsets are positive in the direction of the line, and CDP numbers usually rise that way.
+    signs = np.sign(headers.offset[rows] * ((receiver - source) / direction).real)
+    by_offset = np.sign(signs.sum()) if abs(signs.sum()) > 0.9 * np.count_nonzero(signs) else 0
+    by_cdp = _trend(headers.cdp[rows], (midpoint / direction).real)
+    if direction == 1 and headers.coordinate_units == LENGTH:  # x is kept unless the headers are plainly against it
+        is_reversed = by_offset < 0 and (by_cdp < 0 or (not by_cdp and stations.imag.any()))
+    else:
+        is_reversed = (by_offset or by_cdp) < 0
+    frame = rotated_frame(frame, -direction if is_reversed else direction, stations)
+
+    found = LineGeometry(on_line(frame, headers.source), on_line(frame, headers.receiver), rows, frame)
+    return _completed(_checked_against_offsets(found, frame, headers), headers, has_source, has_receiver)
+
+
+def _checked_against_offsets(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -> LineGeometry:
+    apart, rows, step = found.receiver - found.source, found.placed, headers.step * frame.y_unit
+    if not headers.offset[rows].any():
+        return found
+    if step > _COARSE and np.all(np.abs(np.abs(apart) - np.abs(headers.offset))[rows] <= 2 * step):
+        note = f"the coordinates are rounded to {step:.3g} m, so the offsets are taken from bytes 37-40"
+        return replace(found, receiver=found.source + np.copysign(headers.offset, apart.real), notes=(note,))
+    if (differ := rows & ~headers.offsets_agree(np.abs(apart))).any():
+        first = differ.argmax()
+        example = f"trace {first + 1} has {abs(apart[first]):.6g} m against {abs(headers.offset[first]):.6g}"
+        note = f"on {differ.sum():,} traces the coordinates, which are used, disagree with the offset in bytes 37-40"
+        return replace(found, notes=(f"{note}: {example}; check the scalar in bytes 71-72",))
+    return found
+
+
+def _completed(
+    found: LineGeometry, headers: HeaderPositions, has_source: BoolArray, has_receiver: BoolArray
+) -> LineGeometry:
+    """The geometry with the traces that lack coordinates placed by their offsets and CDP numbers, as the others are."""
+    rows, complete = found.placed, has_source & has_receiver
+    apart, midpoint = (found.receiver - found.source).real, (found.source + found.receiver).real / 2
+    if complete[headers.seismic].all() or not headers.offsets_agree(np.abs(apart))[rows].mean() > 0.9:
+        return replace(found, placed=complete)
+    offset = headers.offset * (-1 if headers.offset[rows] @ apart[rows] < 0 else 1)
+    placed = has_source | has_receiver
+    if np.ptp(headers.cdp[rows]):
+        numbers = headers.cdp - headers.cdp[rows].min()
+        midpoint = np.polyval(np.polyfit(numbers[rows], midpoint[rows], 1), numbers)
+        placed = placed | (headers.cdp != 0)
+        if np.any((offset * apart)[rows] < 0):  # The offsets have no sign, but the midpoint shows the side.
+            side = np.where(has_source, midpoint - found.source.real, found.receiver.real - midpoint)
+            offset = np.where(has_source | has_receiver, np.copysign(offset, side), offset)
+    source = np.select([has_source, has_receiver], [found.source, found.receiver - offset], midpoint - offset / 2)
+    receiver = np.where(has_receiver, found.receiver, source + offset)
+    count = np.count_nonzero(headers.seismic & placed & ~complete)
+    notes = [f"{count:,} traces lack coordinates, and are placed by their offsets and CDP numbers"] if count else []
+    return replace(found, source=source, receiver=receiver, placed=placed, notes=(*found.notes, *notes))
+
+
+def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, known: BoolArray) -> LineGeometry:
+    rows = headers.seismic & known
+    frame = map_frame(points[rows], headers.coordinate_units, headers.in_feet)
+    stations = on_line(frame, points[rows])
+    direction = direction_of(stations)
+    along = (stations / direction).real
+    if direction != 1 and (_trend(headers.cdp[rows], along) or _trend(headers.record[rows], along)) < 0:
+        direction = -direction
+    frame = rotated_frame(frame, direction, stations)
+    point = on_line(frame, points)
+
+    def with_offsets(offset: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        source = point - _SHARE_OF_OFFSET[name] * offset
+        return source, source + offset
+
+    def scatter(ends: tuple[ComplexArray, ComplexArray]) -> float:
+        """The right side for the offsets keeps each shot's source in one place, and each CDP's midpoints."""
+        source, receiver = (end.real[rows] for end in ends)
+        total = _scatter(source, headers.record[rows]) + _scatter((source + receiver) / 2, headers.cdp[rows])
+        return round(total, 6)
+
+    source, receiver = min(with_offsets(headers.offset), with_offsets(-headers.offset), key=scatter)
+    is_stack = name == "CDP" and not headers.offset[rows].any()
+    notes = () if is_stack else (f"only the {name}s have coordinates; the offsets are taken from bytes 37-40",)
+    needs_numbers = name == "CDP" and not headers.varies(headers.cdp) and np.ptp(along) > 0
+    cdp = 1 + np.searchsorted(np.unique(point.real[rows]), point.real) if needs_numbers else None
+    return LineGeometry(source, receiver, known, frame, notes, cdp=cdp)
+
+
+def _from_numbers(headers: HeaderPositions) -> LineGeometry:
+    seismic, offset, cdp = headers.seismic, headers.offset, headers.cdp
+    spacing, many_shots = headers.cdp_spacing(cdp), headers.varies(headers.record)
+    if headers.varies(cdp) and (many_shots or not spacing):
+        if spacing:
+            source = spacing * cdp - offset / 2
+            source, how = source - source[seismic].min(), f"which the offsets show to be {abs(spacing):.6g} m apart"
+        else:
+            source, how = cdp - offset / 2, "whose spacing is not known, so each counts as 1 m"
+        note = (
+            f"there are no coordinates; midpoints are taken from the CDP numbers, {how}, and offsets from bytes 37-40"
+        )
+        return LineGeometry(source + 0j, source + offset + 0j, seismic | (cdp != 0), notes=(note,))
+    everywhere = np.ones(len(offset), bool)
+    if cdp[seismic].all() and not headers.varies(cdp) and many_shots:  # one CMP gather
+        return LineGeometry(-offset / 2 + 0j, offset / 2 + 0j, everywhere)
+    note = "there are no coordinates or CDP numbers, so every source is put at x = 0 and its receivers at their offsets"
+    # In one shot an offset comes once for each component, or twice if the offsets have no sign.
+    is_one_shot = not many_shots and len(offset[seismic]) <= 2 * headers.components * len(set(offset[seismic]))
+    notes = (note,) if headers.varies(offset) and not is_one_shot else ()
+    return LineGeometry(0j * offset, offset + 0j, everywhere, notes=notes, has_midpoints=is_one_shot)
+
+
+def _described(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -> LineGeometry:
+    """The geometry with a note of the line's course. A line that is straight but for rounding is made exactly so."""
+    stations = np.append(found.source[headers.seismic], found.receiver[headers.seismic])
+    stray, length, notes = np.abs(stations.imag).max(), np.ptp(stations.real), []
+    if frame.east != 1 or frame.coordinate_units != LENGTH:
+        azimuth = round(np.degrees(np.arctan2(frame.east, frame.north)), 1) % 360
+        unit = _ANGLES.get(frame.coordinate_units, "ft" if frame.in_feet else "m")
+        decimals = 2 if frame.coordinate_units == LENGTH else 6
+        zero = f"({frame.x:z.{decimals}f}, {frame.y:z.{decimals}f}) {unit}"
+        notes.append(f"the line runs at azimuth {azimuth:g} degrees; x is the distance along it in m, from {zero}")
+    if stray <= 1.5 * headers.step * frame.y_unit:
+        found = replace(found, source=found.source.real + 0j, receiver=found.receiver.real + 0j)
+    else:
+        note = f"the line is crooked: its stations lie up to {stray:.3g} m from a straight one {length:.6g} m long"
+        note += "; offsets are true distances, and midpoints are projected on it"
+        if stray > _VERY_CROOKED * length:
+            note += ". A bin may mix places far apart, so split a bent line or a 3-D survey into straight parts"
+        notes.append(note)
+    is_plain = frame == MapFrame(0.0, 0.0, 1.0, 0.0) and found.is_straight
+    return replace(found, frame=None if is_plain else frame, notes=(*found.notes, *notes))
+
+
+def _width(points: ComplexArray) -> float:
+    return float(np.ptp((points / direction_of(points)).imag))
+
+
+def _trend(numbers: IntArray, along: FloatArray) -> int:
+    """1 if the numbers rise along the line, -1 if they fall, and 0 if they do neither."""
+    if not (np.ptp(numbers) and np.ptp(along)):
+        return 0
+    correlation = np.corrcoef(numbers, along)[0, 1]
+    return int(np.sign(correlation)) if abs(correlation) > 0.5 else 0
+
+
+def _scatter(values: FloatArray, groups: IntArray) -> float:
+    """The mean distance of the values from their group's mean; 0 if the groups are not numbered."""
+    if not groups.any():
+        return 0.0
+    _, group, counts = np.unique(groups, return_inverse=True, return_counts=True)
+    return float(np.abs(values - (np.bincount(group, values) / counts)[group]).mean())

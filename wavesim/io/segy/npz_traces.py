@@ -1,0 +1,144 @@
+"""Gathers as numpy's .npz, which holds any record that SEG-Y cannot.
+
+The archive is not compressed, so it is written and read an ensemble at a time, as SEG-Y is.
+"""
+
+import shutil
+import struct
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterable
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+from tokenize import TokenError
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from wavesim.arrays import Array
+from wavesim.errors import InputError
+from wavesim.io.text import map_bytes
+from wavesim.survey.gathers.gather import COORDINATES, PROFILES, TRACE_FIELDS, Gather
+from wavesim.survey.gathers.map_frame import MapFrame
+
+SUFFIX = ".npz"
+_ZIP_MARK = b"PK\x03\x04"
+_ZIP_ENTRY = struct.Struct("<26xHH")  # an entry's header, which ends with the lengths of its name and extra field
+# What zipfile and numpy raise on a damaged archive.
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, struct.error, EOFError, OSError, RuntimeError),
+    *(KeyError, ValueError, TypeError, SyntaxError, TokenError),
+)
+_NOT_WHOLE = "is not a whole .npz file of numbers; check the path, and that the copy finished"
+
+
+def write_npz(ensembles: Iterable[Gather], traces: int, path: Path) -> None:
+    """Write straight to `path`, with one ensemble in memory at a time. They have `traces` in all, on one time axis."""
+    remaining = iter(ensembles)
+    first = next(remaining)
+    dtypes = {name: values.dtype for name, values in _columns(first).items()}
+    with zipfile.ZipFile(path, "w") as archive, ExitStack() as cleanup:
+        # A zip takes one entry at a time, so the geometry waits on disk until the samples are in.
+        waiting = {name: cleanup.enter_context(tempfile.TemporaryFile(dir=path.parent)) for name in dtypes}
+        with _new_array(archive, "data", first.data.dtype, (traces, first.data.shape[1])) as entry:
+            for gather in chain([first], remaining):
+                entry.write(np.ascontiguousarray(gather.data, first.data.dtype).data.cast("B"))
+                for name, values in _columns(gather).items():
+                    waiting[name].write(values.astype(dtypes[name]).tobytes())
+        for name, column in waiting.items():
+            column.seek(0)
+            with _new_array(archive, name, dtypes[name], (traces,)) as entry:
+                shutil.copyfileobj(column, entry)
+        for name, value in _common(first).items():
+            with _new_array(archive, name, value.dtype, value.shape) as entry:
+                entry.write(value.tobytes())
+
+
+def _columns(gather: Gather) -> dict[str, Array]:
+    columns = {name: values for name in TRACE_FIELDS if (values := getattr(gather, name)) is not None}
+    return columns | {"offset": gather.offset}
+
+
+def _common(gather: Gather) -> dict[str, Array]:
+    common = {name: np.array(getattr(gather, name), float) for name in ("time", "start", "interval")}
+    common |= {name: np.array(getattr(gather, name), str) for name in ("component", "units", "notes")}
+    common |= {name: points for name in PROFILES if (points := getattr(gather, name)) is not None}
+    common |= {"by_angle": np.array(True)} if gather.by_angle else {}
+    return common | ({} if gather.frame is None else {"frame": np.array(gather.frame, float)})
+
+
+def _new_array(archive: zipfile.ZipFile, name: str, dtype: np.dtype, shape: tuple[int, ...]) -> IO[bytes]:
+    """An entry that awaits its values. Its date is fixed, so the same traces give the same bytes."""
+    entry = archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True)
+    npy.write_array_header_1_0(entry, {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape})
+    return entry
+
+
+def is_npz(path: Path) -> bool:
+    return path.suffix.lower() == SUFFIX or map_bytes(path)[: len(_ZIP_MARK)].tobytes() == _ZIP_MARK
+
+
+def open_npz(path: Path) -> Gather:
+    """The gather in a file, whose samples stay on disk until they are used. Pickles are never loaded."""
+    content = map_bytes(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            entries = {entry.filename.removesuffix(".npy"): entry for entry in archive.infolist()}
+            if missing := [name for name in ("data", "time", *COORDINATES) if name not in entries]:
+                raise InputError(f"holds no gather, as it lacks {', '.join(missing)}; give a file such as vz.npz")
+            known = ["data", "time", "start", "interval", "component", "notes", "frame", "by_angle"]
+            known += [*TRACE_FIELDS, *PROFILES]
+            return _gather({name: _array(archive, entries[name], content) for name in known if name in entries})
+    except InputError as error:
+        raise error.in_file(path) from None
+    except _DAMAGE:
+        raise InputError(_NOT_WHOLE, file=str(path)) from None
+
+
+def stored_shape(path: Path) -> tuple[int, ...]:
+    """The shape of a file's samples. One that was cut short has lost the index at its end, and is refused."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return _array(archive, archive.getinfo("data.npy"), map_bytes(path)).shape
+    except _DAMAGE:
+        raise InputError(_NOT_WHOLE, file=str(path)) from None
+
+
+def _array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, content: Array) -> Array:
+    with archive.open(entry) as stream:
+        if entry.filename == "data.npy" and entry.compress_type == zipfile.ZIP_STORED:
+            read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+            shape, by_column, dtype = read_header(stream)
+            start = (
+                entry.header_offset + _ZIP_ENTRY.size + sum(_ZIP_ENTRY.unpack_from(content.data, entry.header_offset))
+            )
+            values = content[start + stream.tell() : start + entry.file_size]
+            return values.view(dtype).reshape(shape, order="F" if by_column else "C")
+        return npy.read_array(stream, allow_pickle=False)
+
+
+def _gather(arrays: dict[str, Array]) -> Gather:
+    data, time = arrays["data"], arrays["time"].astype(float)
+    if data.ndim != 2 or data.dtype.kind not in "fiu" or time.shape != data.shape[1:] or not data.size:
+        shapes = f"is {data.dtype} of shape {data.shape}, and time has shape {time.shape}"
+        raise InputError(f"{shapes}; give real (traces, samples) and a time for each sample", "data")
+    # `time` decides, as someone may have cut the arrays down; `interval` only spares it the rounding.
+    step = float(time[-1] - time[0]) / max(len(time) - 1, 1)
+    stated = float(arrays.get("interval", step))
+    interval = stated if len(time) == 1 or abs(stated - step) < 1e-6 * step else step
+    if not (0 < interval < np.inf and np.allclose(np.diff(time), interval, rtol=1e-2, atol=0)):
+        raise InputError("must rise in even steps; resample the traces", "time")
+    for name in COORDINATES:
+        if not np.isfinite(arrays[name]).all():
+            raise InputError("is not finite; give every trace a position in m", name)
+    fields: dict[str, Any] = {name: arrays[name] for name in (*TRACE_FIELDS, *PROFILES) if name in arrays}
+    fields["by_angle"] = bool(np.any(arrays.get("by_angle", False)))
+    if "frame" in arrays:
+        *place, coordinate_units, in_feet = arrays["frame"].tolist()
+        fields["frame"] = MapFrame._make([*place, int(coordinate_units), bool(in_feet)])
+    notes = tuple(map(str, np.ravel(arrays.get("notes", ()))))
+    component = str(arrays.get("component", ""))
+    return Gather(data=data, component=component, start=float(time[0]), interval=interval, notes=notes, **fields)

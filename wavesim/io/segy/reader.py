@@ -1,0 +1,264 @@
+"""Gathers from SEG-Y and SU, and from the .npz that stands in for them."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.ndimage
+from segyio import BinField, TraceField
+
+from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
+from wavesim.errors import InputError
+from wavesim.io.segy.header_positions import HeaderPositions
+from wavesim.io.segy.layout import (
+    ANGLE_FIELD,
+    COMPONENTS,
+    DISTANCE_FIELD,
+    DISTANCE_SCALAR,
+    FEET,
+    FORMAT_HEADING,
+    decode,
+)
+from wavesim.io.segy.line_geometry import line_geometry
+from wavesim.io.segy.npz_traces import is_npz, open_npz
+from wavesim.io.segy.trace_file import TraceFile
+from wavesim.survey.gathers.gather import Gather, with_traces
+from wavesim.survey.gathers.selection import SEISMIC, UNPLACED, components_in, has_place, is_seismic, kind_of_code
+from wavesim.units import FOOT
+
+_WATER_DEPTHS = TraceField.SourceWaterDepth, TraceField.GroupWaterDepth
+_MOST_PADDING = 2**16  # samples that differing delays may add to each trace
+# What a sensor is taken to record, in a file that names several and not their units.
+_USUAL_COMPONENTS = {"hydrophone": "pressure", "vertical": "vz", "cross-line": "vy", "in-line": "vx"}
+
+
+@dataclass(frozen=True, eq=False)
+class StoredGather:
+    """A file of traces whose samples are read only when asked for.
+
+    `outline` has the geometry of them all, on one time axis; its `data` must not be used. `notes` say what was assumed.
+    `file` is None for .npz, and `starts` [s] are each trace's own.
+    """
+
+    outline: Gather
+    starts: FloatArray
+    file: TraceFile | None = None
+    notes: tuple[str, ...] = ()
+    has_midpoints: bool = True
+
+    @classmethod
+    def open(cls, path: Path) -> "StoredGather":
+        if is_npz(path):
+            gather = open_npz(path)
+            return cls(gather, np.full(len(gather.data), gather.start))
+        try:
+            return _from_trace_file(TraceFile.open(path))
+        except InputError as error:
+            raise error.in_file(path) from None
+
+    def read(self, rows: IntArray | slice = slice(None)) -> Gather:
+        """These traces with their samples, on the time axis of the outline."""
+        if self.file is None:
+            return with_traces(self.outline, rows, np.array(self.outline.data[rows]))
+        data, axis = self.file.select(rows).samples(), self.outline
+        shifts = (self.starts[rows] - axis.start) / axis.interval
+        if shifts.any() or data.shape[1] != axis.data.shape[1]:
+            data = _delayed(data, shifts, axis.data.shape[1])
+        return with_traces(axis, rows, data)
+
+    def read_as_stored(self, rows: IntArray) -> Gather:
+        """Traces of one start time, on their own axis and without their weighting factors, to go with their headers."""
+        assert self.file is not None
+        data = self.file.select(rows).samples(weighted=False)
+        return replace(with_traces(self.outline, rows, data), start=float(self.starts[rows[0]]))
+
+
+def read_segy(path: str | PathLike[str]) -> Gather:
+    """SEG-Y of any revision, or SU. What had to be assumed is issued as warnings."""
+    gather, notes = read_gather(Path(path))
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return gather
+
+
+def read_npz(path: str | PathLike[str]) -> Gather:
+    return open_npz(Path(path)).select(slice(None))
+
+
+def read_gather(path: Path) -> tuple[Gather, list[str]]:
+    """All the traces of any kind of file, and notes on what had to be assumed."""
+    stored = StoredGather.open(path)
+    gather = stored.read()
+    # A lone shot needs no numbers, and without them its arrays can be cut down freely.
+    if np.all(gather.record == 1) and np.array_equal(np.asarray(gather.channel), 1 + np.arange(len(gather.data))):
+        gather = replace(gather, record=None, channel=None, cdp=None)
+    return gather, [f"{path}: {note}" for note in stored.notes]
+
+
+def read_components(paths: Iterable[Path]) -> tuple[dict[str, Gather], list[str]]:
+    """Gathers by component, which comes from the headers or else from a name such as shot_vz.sgy; and the notes."""
+    gathers: dict[str, Gather] = {}
+    notes = []
+    for path in paths:
+        whole, assumed = read_gather(path)
+        notes += assumed
+        for component, gather in _by_component(whole, path, notes):
+            if component in gathers:
+                raise InputError(f"is a second {component}; give one file for each component", file=str(path))
+            gathers[component] = replace(gather, component=component)
+    return gathers, notes
+
+
+def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tuple[str, Gather]]:
+    kinds = [] if gather.kind is None else components_in(gather.kind)
+    if gather.kind is None or len(kinds) < 2:
+        named = set(re.split(r"[^a-z]+", path.stem.lower())) & set(COMPONENTS)
+        if not gather.component and len(named) != 1:
+            raise InputError("its headers do not say what it holds; put vz, vx or the like in its name", file=str(path))
+        return [(gather.component or named.pop(), gather)]
+    names = {kind: _USUAL_COMPONENTS.get(kind, kind) for kind in kinds}
+    if unknown := [kind for kind in kinds if names[kind] not in COMPONENTS]:
+        mend = "give each component in a file of its own, with vz, vx or the like in its name"
+        raise InputError(f"holds {unknown[0]} traces among others; {mend}", file=str(path))
+    notes += [f"{path}: its {kind} traces are taken as {name}" for kind, name in names.items() if kind != name]
+    if others := np.count_nonzero(~is_seismic(gather.kind)):
+        notes.append(f"{path}: left out {others:,} dead or auxiliary traces")
+    return [(name, replace(gather.select(gather.kind == kind), kind=None)) for kind, name in names.items()]
+
+
+def start_times(file: TraceFile) -> FloatArray:
+    """Each trace's delay recording time [s]. Before revision 1 its scalar's bytes could hold anything."""
+    return decode(file.header(TraceField.DelayRecordingTime, 2), _time_scalars(file) if file.revision else 1) / 1e3
+
+
+def has_false_time_scalar(file: TraceFile) -> Array:
+    """Whether each trace's time would be changed by a reader that takes bytes 215-216 of revision 0 for a scalar."""
+    scalar, delay = file.header(TraceField.ScalarTraceHeader, 2), file.header(TraceField.DelayRecordingTime, 2)
+    return (np.abs(scalar) > 1) & (delay != 0) & (not file.revision)
+
+
+def time_scalar_notes(file: TraceFile) -> list[str]:
+    """A note if what `start_times` ignores could be a scalar."""
+    if not np.any(has_false_time_scalar(file) & (np.abs(_time_scalars(file)) > 1)):
+        return []
+    return ["bytes 215-216 are no time scalar in revision 0, and are ignored; if they are, set byte 3501 to 1"]
+
+
+def _time_scalars(file: TraceFile) -> IntArray:
+    scalar = file.header(TraceField.ScalarTraceHeader, 2)
+    return np.where(np.isin(np.abs(scalar), 10 ** np.arange(5)), scalar, 1)
+
+
+def _from_trace_file(file: TraceFile) -> StoredGather:
+    interval, starts, kinds = file.interval(), start_times(file), _kinds(file)
+    seismic = is_seismic(kinds) if is_seismic(kinds).any() else np.ones(len(kinds), bool)
+    geometry = line_geometry(HeaderPositions.of(file, seismic, len(np.unique(kinds[seismic]))))
+    notes = [*geometry.notes, *_weighting_notes(file)]
+    if lost := np.count_nonzero(seismic & ~geometry.placed):
+        notes.append(f"{lost:,} traces have no position in their headers, and count as {UNPLACED}")
+    kinds = np.where(has_place(kinds) & ~geometry.placed, UNPLACED, kinds)
+    notes += time_scalar_notes(file)
+
+    first, last = starts[seismic].min(), starts[seismic].max()
+    padding = int(np.floor((last - first) / interval + 1e-6))
+    if padding > _MOST_PADDING:
+        raise InputError(f"its traces start at times from {first:g} to {last:g} s; check bytes 109-110, or split it")
+    if last > first:
+        notes.append(f"its traces start at times from {first:g} to {last:g} s; each keeps its own times")
+
+    depths = _depths(file, geometry.source.real, geometry.receiver.real, seismic & geometry.placed)
+    fields: dict[str, Any] = _numbers(file) | depths | ({} if geometry.cdp is None else {"cdp": geometry.cdp})
+    fields |= {"source_x": geometry.source.real, "receiver_x": geometry.receiver.real, "frame": geometry.frame}
+    if not geometry.is_straight:
+        fields |= {"source_y": geometry.source.imag, "receiver_y": geometry.receiver.imag}
+    components, cards = components_in(kinds), [card[4:].rstrip() for card in file.cards()]
+    if DISTANCE_FIELD in cards:
+        fields["distance"] = decode(file.header(TraceField.UnassignedInt1, 4), DISTANCE_SCALAR)
+    component = components[0] if len(components) == 1 and components[0] in COMPONENTS else ""
+    outline = Gather(
+        data=np.broadcast_to(np.float32(0), (len(kinds), file.shape[1] + padding)),
+        component=component,
+        start=float(first),
+        interval=interval,
+        kind=None if np.all(kinds == (component or SEISMIC)) else kinds,
+        notes=tuple(filter(None, cards[: cards.index(FORMAT_HEADING)] if FORMAT_HEADING in cards else ())),
+        by_angle=any(ANGLE_FIELD in card for card in cards),
+        **fields,
+    )
+    return StoredGather(outline, starts, file, tuple(notes), geometry.has_midpoints)
+
+
+def _kinds(file: TraceFile) -> Array:
+    """What each trace is, from the trace identification code and, for our own components, the unit."""
+    codes = file.header(TraceField.TraceIdentificationCode, 2)
+    units = file.header(TraceField.TraceValueMeasurementUnit, 2)
+    kinds = np.empty(len(codes), "U24")
+    # Strain rate has no codes of its own, so only the text header can tell it from other data in other units.
+    named = [name for name in COMPONENTS if name != "strain_rate" or "Component strain_rate" in file.text()]
+    for code in np.unique(codes).tolist():
+        rows = codes == code
+        kinds[rows] = kind_of_code(code)
+        # In revision 0 the unit's bytes are free, and junk there must not split one component into two.
+        if file.revision or not np.ptp(units[rows]):
+            for name in (name for name in named if COMPONENTS[name].identification == code):
+                kinds[rows & (units == COMPONENTS[name].unit)] = name
+    return kinds
+
+
+def _numbers(file: TraceFile) -> dict[str, IntArray]:
+    fields = {"record": TraceField.FieldRecord, "channel": TraceField.TraceNumber, "cdp": TraceField.CDP}
+    numbers = {name: values for name, field in fields.items() if (values := file.header(field, 4)).any()}
+    fold = file.header(TraceField.NStackedTraces, 2)
+    return numbers | ({"fold": fold} if fold.max() > 1 else {})
+
+
+def _depths(file: TraceFile, source_x: FloatArray, receiver_x: FloatArray, usable: BoolArray) -> dict[str, Any]:
+    """Each trace's z [m], and the ground and the water as the `usable` traces sample them."""
+    unit = FOOT if file.binary(BinField.MeasurementSystem) == FEET else 1.0
+    heights = TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation
+    scalar = file.header(TraceField.ElevationScalar, 2)
+    depth, surface, elevation = (unit * decode(file.header(field, 4), scalar) for field in heights)
+    water = [unit * decode(file.header(field, 4), scalar)[usable] for field in _WATER_DEPTHS]
+    # Many marine files fill in one of the two alone.
+    soundings = [(x[usable], each) for x, each in zip((source_x, receiver_x), water, strict=True) if each.any()]
+    return {
+        "source_z": depth - surface,
+        "receiver_z": 0 - elevation,
+        "surface": _profile(source_x[usable], 0 - surface[usable]),
+        "water_depth": _profile(*np.hstack(soundings)) if soundings else None,
+    }
+
+
+def _profile(x: FloatArray, values: FloatArray) -> FloatArray | None:
+    """Rows of (x, value), with the first value at each x. None if the field is blank."""
+    stations, first = np.unique(x, return_index=True)
+    return np.column_stack([stations, values[first]]) if values.any() and np.isfinite(x).all() else None
+
+
+def _weighting_notes(file: TraceFile) -> list[str]:
+    stated, applied = file.header(TraceField.TraceWeightingFactor, 2), file.weighting()
+    notes = []
+    if count := np.count_nonzero(applied):
+        notes.append(f"{count:,} traces have a weighting factor N in bytes 169-170, so their samples count 2^-N times")
+    if count := np.count_nonzero(stated != applied):
+        why = "it is too large to be one" if len(file.head) else "SU applies it when it reads SEG-Y, if at all"
+        notes.append(f"the weighting factor in bytes 169-170 of {count:,} traces is ignored, as {why}")
+    return notes
+
+
+def _delayed(data: FloatArray, shifts: FloatArray, samples: int) -> FloatArray:
+    """Each trace later by its shift, with zeros where it has no record. Parts of a sample are interpolated."""
+    result = np.zeros((len(data), samples), data.dtype)
+    for trace, shift, out in zip(data, shifts.round(6), result, strict=True):
+        place = np.arange(samples) - shift
+        recorded = (place >= 0) & (place <= len(trace) - 1)
+        if shift.is_integer():
+            out[recorded] = trace[place[recorded].astype(int)]
+        else:
+            out[recorded] = scipy.ndimage.map_coordinates(trace, [place[recorded]], order=5, mode="mirror")
+    return result

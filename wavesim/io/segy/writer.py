@@ -1,0 +1,137 @@
+"""Gathers to SEG-Y through segyio, an ensemble at a time."""
+
+import errno
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import segyio
+
+from wavesim.arrays import Array, FloatArray
+from wavesim.errors import InputError
+from wavesim.io.atomic import staged_file
+from wavesim.io.segy.headers import (
+    CARD,
+    CARDS,
+    TRACE_HEADER,
+    binary_header,
+    stored_coordinates,
+    text_header,
+    trace_headers,
+)
+from wavesim.io.segy.layout import DoesNotFit, Line
+from wavesim.io.segy.npz_traces import write_npz
+from wavesim.survey.gathers.bins import natural_bins
+from wavesim.survey.gathers.gather import Gather
+
+_BINARY_HEADER = 400  # bytes
+
+
+@dataclass(frozen=True)
+class FileHeaders:
+    """The text header and any extended ones, and the binary header's fields by their first bytes.
+
+    A text in bytes is another file's, and is stored as it is.
+    """
+
+    texts: Sequence[str | bytes]
+    binary: Mapping[int, int]
+
+
+def write_segy(gather: Gather, path: str | PathLike[str]) -> None:
+    try:
+        with staged_file(Path(path)) as draft:
+            write_gather(gather, draft)
+    except DoesNotFit as error:
+        raise InputError(f"{error.problem}; save the gather with to_npz, which holds any record", error.key) from None
+
+
+def save_npz(gather: Gather, path: str | PathLike[str]) -> None:
+    with staged_file(Path(path)) as draft:
+        write_npz([gather], len(gather.data), draft)
+
+
+def write_gather(gather: Gather, path: Path) -> None:
+    """Write straight to `path`. The ensembles are the gather's runs of one shot or, if those are fewer, of one CDP."""
+    moved = (np.diff(gather.source_x) != 0) | (np.diff(gather.source_z) != 0)
+    record = gather.record if gather.record is not None else 1 + np.append(0, np.cumsum(moved))
+    ends, order = np.flatnonzero(np.diff(record)) + 1, "shot"
+    if gather.cdp is not None and np.count_nonzero(np.diff(gather.cdp)) < len(ends):
+        ends, order = np.flatnonzero(np.diff(gather.cdp)) + 1, "cmp"
+    ensembles, gather = np.split(np.arange(len(record)), ends), replace(gather, record=record)
+    spread = gather.receiver_x[record == record[0]]
+    bins = natural_bins(gather.source_x, spread, gather.midpoint.min(), gather.offset)
+    shape = max(map(len, ensembles)), gather.data.shape[1]
+    line = Line.of(shape, gather.start, gather.interval, *stored_coordinates(gather), bins, len(record))
+    write_in_place(map(gather.select, ensembles), replace(line, order=order), path)
+
+
+def write_in_place(ensembles: Iterable[Gather], line: Line, path: Path, earlier: FileHeaders | None = None) -> None:
+    """Write to `path` with headers made from the gathers. An `earlier` file's give the texts and any other fields."""
+    remaining = iter(ensembles)
+    first = next(remaining)
+    earlier = earlier or FileHeaders([text_header(first, line)], {})
+    headers = FileHeaders(earlier.texts, {**earlier.binary, **binary_header(first, line)})
+
+    def blocks() -> Iterator[tuple[Array, FloatArray]]:
+        written = 0
+        for gather in chain([first], remaining):
+            _require_single_precision(gather, is_whole_file=len(gather.data) == line.traces)
+            yield trace_headers(gather, line, written), gather.data
+            written += len(gather.data)
+
+    write_traces(blocks(), headers, (line.traces, first.data.shape[1]), path)
+
+
+def write_traces(
+    blocks: Iterable[tuple[Array, FloatArray]], headers: FileHeaders, shape: tuple[int, int], path: Path
+) -> None:
+    """Write big-endian IEEE floats. Each block is some traces' headers, as (traces, 240) bytes, and their samples."""
+    spec = segyio.spec()
+    spec.tracecount, spec.samples, spec.ext_headers = shape[0], np.arange(shape[1]), len(headers.texts) - 1
+    spec.format = segyio.SegySampleFormat.IEEE_FLOAT_4_BYTE
+    with segyio.create(path, spec) as file:
+        for index, text in enumerate(headers.texts):
+            file.text[index] = text if isinstance(text, str) else ""
+        file.bin.update(headers.binary)
+        # Each header goes in as one buffer: assigning its fields one by one more than doubles the time.
+        header, traces, written = file.header[0], file.trace, 0
+        for packed, data in blocks:
+            with np.errstate(under="ignore"):
+                samples = np.array(data, np.float32, order="C")  # segyio swaps the bytes in place
+            for number, (header.buf, trace) in enumerate(zip(packed, samples, strict=True), written):
+                header.traceno = number
+                header.flush()
+                traces[number] = trace
+            written += len(samples)
+    _copy_texts(headers.texts, path)
+    # segyio's writes are buffered, and it does not report every one that fails.
+    if path.stat().st_size != file_size(shape, len(headers.texts)):
+        raise OSError(errno.ENOSPC, "the file came out short")
+
+
+def file_size(shape: tuple[int, int], text_headers: int = 1) -> int:
+    """The bytes in a SEG-Y file of 32-bit samples of shape (traces, samples)."""
+    traces, samples = shape
+    return CARD * CARDS * text_headers + _BINARY_HEADER + traces * (TRACE_HEADER + 4 * samples)
+
+
+def _copy_texts(texts: Sequence[str | bytes], path: Path) -> None:
+    """segyio recodes every text into its own variant of EBCDIC, which would change another's brackets and accents."""
+    with path.open("r+b") as file:
+        for index, text in enumerate(texts):
+            if isinstance(text, bytes):
+                file.seek(index * len(text) + (_BINARY_HEADER if index else 0))
+                file.write(text)
+
+
+def _require_single_precision(gather: Gather, is_whole_file: bool) -> None:
+    peak = float(np.abs(gather.data).max())
+    if not np.isfinite(peak):  # A field record may have a broken trace.
+        peak = float(np.abs(gather.data[np.isfinite(gather.data)]).max(initial=0))
+    # One shot of a survey may record next to nothing.
+    if peak >= 3e38 or (0 < peak <= 1e-36 and is_whole_file):
+        raise InputError(f"a peak of {peak:g} does not fit SEG-Y's 32-bit floats; change it", "source.amplitude")

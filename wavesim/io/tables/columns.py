@@ -1,0 +1,338 @@
+"""Tables of numbers as people and spreadsheets save them, in text or in a workbook."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.errors import InputError
+from wavesim.io.tables.numerals import decimal_marks, is_number, is_spreadsheet_error, parse_number
+from wavesim.io.tables.rows import Row, count_rows, listed, split_rows, without_comments, without_margin
+from wavesim.io.tables.workbook import Sheet, Unusable, is_workbook, sheets_of
+from wavesim.io.text import read_text
+from wavesim.units import is_unit
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_LINES_ABOVE_HEADER = 200
+_Found = TypeVar("_Found")
+
+
+class Heading(NamedTuple):
+    """A column's heading: its `text`, its `unit`, and its `name` in lower case with underscores between the words."""
+
+    text: str
+    name: str
+    unit: str
+
+    @classmethod
+    def of(cls, text: str, knows: Callable[[str], bool]) -> "Heading":
+        """Split such forms as "Vp (km/s)", "Vp, km/s" and "vp_km/s" into a name and a unit."""
+        text = " ".join(text.lstrip("#%").split())
+        if found := re.fullmatch(r"(.+?) ?[(\[](.*)[)\]]", text[:200]):
+            return cls(text, plain_name(found[1]), found[2].strip())
+        for gap in reversed(list(re.finditer(r"[ ,._/]+|$", text[:200]))):
+            name, unit = plain_name(text[: gap.start()]), re.sub(r"^in[ _]", "", text[gap.end() :])
+            unit = unit.replace("_per_", "/").replace("_", "/")
+            # In RHO_OLD or VP/VS the rest is part of the name.
+            if knows(name) and (not unit or is_unit(unit) or ("/" in unit and gap[0] != "/")):
+                return cls(text, name, unit)
+        return cls(text, plain_name(text), "")
+
+
+def plain_name(text: str) -> str:
+    return re.sub(r"[\s_-]+", "_", text.strip().lower())
+
+
+@dataclass(frozen=True)
+class TableKind:
+    """What one kind of table looks like."""
+
+    knows: Callable[[str], bool]  # whether it has a column of this name
+    suffices: Callable[[set[str]], bool]  # whether these columns make a whole table, and not some other list
+    wanted: str  # the columns that it needs, in words
+    sheet_option: str  # how a command chooses the sheet
+    labels: tuple[str, ...] = ()  # the columns of text
+    most_rows: int | None = None
+
+
+class Header(NamedTuple):
+    """Where a table starts among its file's `rows`, and the known `names` there. A sheet has no `delimiter`.
+
+    `count_rows` gives a quick, rough count of the rows of values, and may stop at the number that it is given.
+    """
+
+    names: set[str]
+    index_of_row: int
+    rows: Callable[[], Iterator[Row]]
+    delimiter: str
+    sheet: Sheet | None
+    count_rows: Callable[[int], int]
+
+
+@contextmanager
+def header_of(path: Path, kind: TableKind, sheet: str | None, warn: bool = True) -> Iterator[Header | None]:
+    """The header is the row with the most names that the kind knows, and at least two. No more is read than that."""
+    if not is_workbook(path):
+        _refuse_sheet(sheet)
+        yield _header_in_text(read_text(path, warn), kind)
+        return
+    with sheets_of(path, sheet) as sheets:
+        found = {}
+        for each in sheets:
+            if best := _best_row(list(islice(each.rows(), _LINES_ABOVE_HEADER)), kind):
+                found[each] = Header(*best, each.rows, "", each, each.count_rows)
+        whole = {each: header for each, header in found.items() if kind.suffices(header.names)}
+        yield _the_one(whole or found, kind.sheet_option)
+
+
+def _refuse_sheet(sheet: str | None) -> None:
+    if sheet is not None:
+        raise InputError("is not a workbook, so it has no sheets; remove sheet")
+
+
+def _the_one(found: dict[Sheet, _Found], option: str) -> _Found | None:
+    """What was found on the one visible sheet, or else hidden one. Several are refused, as the choice is the user's."""
+    sheets = [each for each in found if not each.is_hidden] or list(found)
+    if len(sheets) > 1:
+        names, first = ", ".join(repr(each.name) for each in sheets[:40]), sheets[0].name
+        mend = f'choose one with sheet = "{first}", or on the command line with {option}NAME'
+        raise InputError(f"has such a table on each of the sheets {names}; {mend}")
+    return found[sheets[0]] if sheets else None
+
+
+def _start_of(text: str) -> str:
+    return "\n".join(text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
+
+
+def _header_in_text(text: str, kind: TableKind) -> Header | None:
+    start, header = _start_of(text), None
+    for delimiter in _DELIMITERS:
+        # Words in a title are not a header, so spaces separate columns only if nothing else does.
+        if header is None or delimiter != " ":
+            best = _best_row(list(split_rows(start, delimiter, strict=False)), kind, delimiter != " ")
+            if best and (header is None or len(best.names) > len(header.names)):
+                header = Header(*best, partial(split_rows, text, delimiter), delimiter, None, partial(count_rows, text))
+    return header
+
+
+class _Candidate(NamedTuple):
+    """A row that may be the header, and the known `names` in it."""
+
+    names: set[str]
+    index_of_row: int
+
+
+def _best_row(rows: list[Row], kind: TableKind, below_numbers: bool = True) -> _Candidate | None:
+    """The likeliest header. A title may name columns too, so of equal rows the one just above the numbers is taken."""
+    best, has_numbers = None, False
+    for index, (_, cells) in enumerate(rows):
+        known = {name for cell in cells[:2000] if kind.knows(name := Heading.of(cell, kind.knows).name)}
+        if best is None:
+            best = _Candidate(known, index) if len(known) >= 2 else None
+        elif len(known) > len(best.names) or (
+            len(known) == len(best.names) and not has_numbers and cells[0][:1] != "#"
+        ):
+            best, has_numbers = _Candidate(known, index), False
+        else:
+            has_numbers = has_numbers or any(map(is_number, cells))
+            if has_numbers and not below_numbers:
+                break
+    return best
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows of text under `headings`, each with as many cells.
+
+    `notes` say how it was read, and `struck` are the lines of values that a # left out.
+    """
+
+    headings: list[Heading]
+    rows: list[Row]
+    delimiter: str
+    sheet: str | None = None
+    notes: tuple[str, ...] = ()
+    struck: tuple[int, ...] = ()
+
+    @classmethod
+    def read(cls, path: Path, kind: TableKind, sheet: str | None = None) -> "Table":
+        with header_of(path, kind, sheet) as header:
+            if header is None:
+                is_empty = not is_workbook(path) and not read_text(path, warn=False).strip()
+                problem = f"{'is empty, with' if is_empty else 'has'} no header row that names its columns"
+                raise InputError(f"{problem}; it needs {kind.wanted}")
+            most = kind.most_rows or 0
+            is_far_too_long = most and header.count_rows(most + most // 10) >= most + most // 10
+            rows = [] if is_far_too_long else list(islice(header.rows(), header.index_of_row, None))
+        table = cls._under_header(without_margin(rows), header, kind) if rows else None
+        if table is None or (most and len(table.rows) > most):
+            raise InputError(f"has too many rows: they are over the limit of {most:,} layers; use thicker ones")
+        return table
+
+    @classmethod
+    def _under_header(cls, rows: list[Row], header: Header, kind: TableKind) -> "Table":
+        names, width = rows[0].cells, len(rows[0].cells)
+        if header.sheet:  # Its columns cannot have shifted, so one with no name is merely left out.
+            names = names + [""] * (max(len(cells) for _, cells in rows) - width)
+        headings = [Heading.of(cell, kind.knows) for cell in names]
+        rows = [row for row in rows[1:] if row.cells != rows[0].cells]
+        first_is_number = kind.knows(headings[0].name) and headings[0].name not in kind.labels
+        values, marked, struck = without_comments(rows, width, first_is_number)
+        for row in (*rows[:1], *values[:1]):
+            if units := _as_units(row.cells, names, is_comment=row not in values[:1]):
+                headings = [each._replace(unit=each.unit or unit) for each, unit in zip(headings, units, strict=False)]
+                values, marked = [each for each in values if each is not row], [n for n in marked if n != row.line]
+                break
+        notes, word = (header.sheet.notes, "row") if header.sheet else ([], "line")
+        if marked:
+            notes.append(f"a # starts {listed(marked, word)}, but a full row of values is no comment, and was read")
+        body, sheet = _squared(values, len(names), header.delimiter), header.sheet.name if header.sheet else None
+        return cls(headings, body, header.delimiter, sheet, tuple(notes), tuple(struck))
+
+    @classmethod
+    def of_numbers(cls, text: str) -> "Table":
+        """A table that needs no header: it starts at the first row of numbers."""
+        start = _start_of(text)
+        for delimiter in (*_DELIMITERS[:2], " ", ",", "|"):
+            rows = list(split_rows(start, delimiter, strict=False))
+            numeric = _rows_of_numbers(rows)
+            filled = [len(list(filter(None, rows[index].cells))) for index in numeric]
+            if (
+                filled
+                and np.median(filled) > 1
+                and min(len(rows[index].cells) for index in numeric) > 1
+                and not (delimiter == " " and any(c.endswith(",") for c in rows[numeric[0]].cells))
+            ):
+                break
+        else:
+            delimiter, rows = ";", list(split_rows(start, ";", strict=False))
+            numeric = [index for index, (_, cells) in enumerate(rows) if is_number(cells[0])]
+        if not numeric:
+            raise InputError("holds no row of numbers alone; give one or two columns of them")
+        return cls._from_row(numeric[0], list(split_rows(text, delimiter)), delimiter, None)
+
+    @classmethod
+    def of_numbers_in(cls, path: Path, sheet: str | None, sheet_option: str) -> "Table":
+        """A table that needs no header, from a text file or a workbook."""
+        if not is_workbook(path):
+            _refuse_sheet(sheet)
+            return cls.of_numbers(read_text(path))
+        with sheets_of(path, sheet) as sheets:
+            numeric = {each: _rows_of_numbers(list(islice(each.rows(), _LINES_ABOVE_HEADER))) for each in sheets}
+            chosen = _the_one({each: each for each in sheets if len(numeric[each]) > 1}, sheet_option)
+            if chosen is None:
+                raise InputError("holds no rows of numbers alone; give one or two columns of them")
+            rows = list(chosen.rows())
+            # A lone number above longer rows belongs to the title.
+            width = len(rows[numeric[chosen][-1]].cells)
+            return cls._from_row(next(i for i in numeric[chosen] if len(rows[i].cells) == width), rows, "", chosen)
+
+    @classmethod
+    def _from_row(cls, first: int, rows: list[Row], delimiter: str, sheet: Sheet | None) -> "Table":
+        def is_comment(cells: list[str]) -> bool:
+            return next(filter(None, cells)).startswith(("#", "%")) and not is_spreadsheet_error(cells[0])
+
+        # The second row shows a column whose first cell is empty.
+        starts = [cells for _, cells in rows[first : first + 2] if len(cells) == len(rows[first].cells)]
+        starts = [starts[0], *(cells for cells in starts[1:] if all(map(is_number, cells)))]
+        width = max(place for cells in starts for place, cell in enumerate(cells, start=1) if cell)
+        # A row with a number in it, just above, is damaged data and not a header.
+        widths = (width, width - 1) if sheet else (width,)  # A sheet's rows end at their last filled cell.
+        while first and len(cells := rows[first - 1].cells) in widths and any(map(is_number, cells)):
+            if is_comment(cells) and not is_number(cells[0][1:].strip()):
+                break
+            first -= 1
+        body = [row for row in rows[first:] if not is_comment(row.cells)]
+        struck = [
+            line
+            for line, cells in rows[first:]
+            if is_comment(cells) and all(is_number(cell.lstrip("#% ")) for cell in cells if cell)
+        ]
+        trimmed = without_margin(body)
+        width -= len(body[0].cells) - len(trimmed[0].cells)
+        above = " ".join(" ".join(cells) for _, cells in rows[max(first - 2, 0) : first])
+        name, notes = (sheet.name, tuple(sheet.notes)) if sheet else (None, ())
+        headings = [Heading(above, "", "")] * width
+        return cls(headings, _squared(trimmed, width, delimiter), delimiter, name, notes, tuple(struck))
+
+    @property
+    def left_out(self) -> list[str]:
+        """A note on the `struck` rows, if there are any."""
+        lines = listed(list(self.struck), "line" if self.sheet is None else "row")
+        return [f"the values in {lines} follow a # and were left out; remove the # to use them"] if self.struck else []
+
+    def place(self, index: int) -> str:
+        """Where a row lies in the file, such as "line 7", for a message."""
+        line = self.rows[index].line
+        return f"line {line}" if self.sheet is None else f"sheet {self.sheet!r}, row {line}"
+
+    def cells(self, column: int) -> list[str]:
+        return [cells[column] for _, cells in self.rows]
+
+    def numbers(self, column: int) -> FloatArray:
+        """A column's values, with NaN where a cell is empty."""
+        cells = self.cells(column)
+        joined = "".join(cells)
+        if "," not in joined and "_" not in joined and ("." not in joined or self._decimal_marks != {","}):
+            try:
+                return np.array([cell or "nan" for cell in cells], float)
+            except ValueError:
+                pass
+        values = np.empty(len(cells))
+        for index, cell in enumerate(cells):
+            try:
+                if isinstance(cell, Unusable):
+                    raise ValueError(cell.problem)
+                values[index] = parse_number(cell, self._decimal_marks)
+            except ValueError as error:
+                name = self.headings[column].name or f"column {column + 1}"
+                raise InputError(f"{cell[:40]!r} {error}", f"{self.place(index)}, {name}") from None
+        return values
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        return decimal_marks(cell for _, cells in self.rows[:2000] for cell in cells)
+
+
+def _rows_of_numbers(rows: list[Row]) -> list[int]:
+    def counts(cell: str) -> bool:
+        return is_number(cell) or (isinstance(cell, Unusable) and cell.startswith("="))
+
+    return [index for index, (_, cells) in enumerate(rows) if all(map(counts, filter(None, cells)))]
+
+
+def _as_units(cells: list[str], names: list[str], is_comment: bool) -> list[str]:
+    """A unit for each column, if the row holds units. A heading may be merged with the cell under it."""
+    padded = zip([*cells, *[""] * len(names)], names, strict=False)
+    units = ["" if cell == name else cell.lstrip("# ").strip("()[]-") for cell, name in padded]
+    if any(map(is_number, units)) or any(isinstance(cell, Unusable) for cell in cells):
+        return []
+    if is_comment:
+        return units if len(cells) == len(names) and sum(map(is_unit, units)) >= 2 else []
+    return units if any(map(is_unit, units)) or not any(units) else []
+
+
+def _squared(rows: Iterable[Row], width: int, delimiter: str) -> list[Row]:
+    squared = []
+    for line, cells in rows:
+        if len(cells) != width:
+            if any(cells[width:]) or (delimiter == " " and len(cells) < width):
+                mend = (
+                    "with decimal commas, separate the columns by semicolons"
+                    if delimiter == ","
+                    else "give one for each"
+                )
+                problem = f"has {len(list(filter(None, cells)))} values for {width} columns"
+                raise InputError(f"{problem}; {mend}", f"{'line' if delimiter else 'row'} {line}")
+            cells = (cells + [""] * width)[:width]
+        squared.append(Row(line, cells))
+    if not squared:
+        raise InputError("has no rows under its header; add some")
+    return squared

@@ -1,0 +1,226 @@
+"""The sheets of an Excel workbook as rows of text, through openpyxl."""
+
+import datetime
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator
+
+from wavesim.errors import InputError
+from wavesim.io.tables.numerals import Stored, is_number
+from wavesim.io.tables.rows import Row
+from wavesim.io.text import LARGEST_TEXT, map_bytes
+from wavesim.units import is_unit
+
+SUFFIXES = (".xlsx", ".xlsm", ".xltx", ".xltm", ".xls", ".xlsb", ".ods", ".numbers")
+# A name or a number from 1. The command line makes a number of a name such as 2024, so both are matched as text.
+SheetName = Annotated[str, BeforeValidator(str)]
+
+_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_OTHER_FORMATS = {
+    "content.xml": "an OpenDocument file (.ods)",
+    "xl/workbook.bin": "a binary workbook (.xlsb)",
+    "Index/Document.iwa": "a Numbers file",
+}
+_SAVE_AGAIN = "save it as .xlsx or CSV"
+_MOST_MERGED_COLUMNS = 100
+
+
+class Unusable(str):
+    """A cell that must not be taken for a number, nor for empty."""
+
+    problem: str
+
+    @classmethod
+    def of(cls, text: str, problem: str) -> "Unusable":
+        cell = cls(text)
+        cell.problem = problem
+        return cell
+
+
+def is_workbook(path: Path) -> bool:
+    """Judged by content, since programs also give text the name .xls, and people give workbooks the name .csv."""
+    return path.is_file() and map_bytes(path)[:4].tobytes() in (_ZIP, _COMPOUND)
+
+
+@contextmanager
+def sheets_of(path: Path, wanted: str | None) -> Iterator[list["Sheet"]]:
+    """All of a workbook's sheets, or the one that is `wanted`."""
+    with ExitStack() as files:
+        book = _Book(path, files)
+        sheets = [Sheet(book, each.title, each.sheet_state != "visible") for each in book.values.worksheets]
+        yield sheets if wanted is None else [_named(sheets, wanted)]
+
+
+def _named(sheets: list["Sheet"], wanted: str) -> "Sheet":
+    found = (
+        [each for each in sheets if each.name == wanted]
+        or [each for each in sheets if each.name.strip().casefold() == wanted.strip().casefold()]
+        or [each for number, each in enumerate(sheets, start=1) if str(number) == wanted]
+    )
+    if not found:
+        raise InputError(f"has no sheet {wanted!r}; use one of {', '.join(repr(each.name) for each in sheets[:40])}")
+    return found[0]
+
+
+@contextmanager
+def _guarded() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl, and the parsers under it, raise many kinds
+        raise InputError(f"is not a whole .xlsx workbook ({str(error)[:80]!r}); {_SAVE_AGAIN} again") from None
+
+
+class _Book:
+    """openpyxl shows a formula or its last result, never both, so a workbook with formulas is opened twice."""
+
+    def __init__(self, path: Path, files: ExitStack) -> None:
+        self._path, self._files = path, files
+        if map_bytes(path)[:4].tobytes() == _COMPOUND:
+            raise InputError(f"is an old Excel workbook (.xls), or has a password; {_SAVE_AGAIN}, with no password")
+        with _guarded(), zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+            if other := next((kind for name, kind in _OTHER_FORMATS.items() if name in names), None):
+                raise InputError(f"is {other}, which is not read; {_SAVE_AGAIN}")
+            if "[Content_Types].xml" not in names:
+                raise InputError("is a zip archive and no workbook; give the file that is in it")
+            if sum(each.file_size for each in archive.infolist()) > LARGEST_TEXT:
+                raise InputError(f"unpacks to over the limit of {LARGEST_TEXT // 10**6} MB; save the table alone")
+            settings = archive.read("xl/workbook.xml") if "xl/workbook.xml" in names else b""
+        # Libraries that cannot calculate store 0 for each formula, and ask Excel to do it on opening.
+        self.awaits_calculation = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
+        self.values = self._open(data_only=True)
+
+    @cached_property
+    def formulas(self) -> Any:
+        return self._open(data_only=False)
+
+    def _open(self, data_only: bool) -> Any:
+        import openpyxl  # slow to import
+
+        file = self._files.enter_context(self._path.open("rb"))  # Given a name, it would judge by the suffix.
+        with _guarded(), warnings.catch_warnings(action="ignore"):
+            return openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
+
+
+class _MergedCells(NamedTuple):
+    """The first and last column and row, from 1."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+
+class _Markup(NamedTuple):
+    """What openpyxl leaves out when it streams a sheet."""
+
+    has_formulas: bool
+    has_hidden_rows: bool
+    merged: list[_MergedCells]
+    rows_of_values: int  # at least
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    _book: _Book
+    name: str
+    is_hidden: bool
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [f"read the {'hidden sheet' if self.is_hidden else 'sheet'} {self.name!r}"]
+        if self._markup.has_hidden_rows:
+            notes.append("its hidden rows were read too; delete them to leave them out")
+        return notes
+
+    def count_rows(self, enough: int) -> int:
+        return min(self._markup.rows_of_values, enough)
+
+    def rows(self) -> Iterator[Row]:
+        """The rows that are not empty. They are read only as far as they are used."""
+        waiting = sorted(self._markup.merged, key=lambda bounds: -bounds.top)
+        spans: list[tuple[int, int, int, str]] = []
+        for number, cells in self._stored_rows():
+            spans = [(left, right, bottom, cell) for left, right, bottom, cell in spans if bottom >= number]
+            while waiting and waiting[-1].top <= number:
+                left, top, right, bottom = waiting.pop()
+                if top == number and left <= len(cells) and (cell := cells[left - 1]):
+                    # A number or a unit holds for each column under it. A title does not.
+                    right = min(right, left + _MOST_MERGED_COLUMNS) if is_number(cell) or is_unit(cell) else left
+                    spans.append((left, right, bottom, cell))
+            for left, right, _, cell in spans:
+                cells += [""] * (right - len(cells))
+                cells[left - 1 : right] = [cell] * (right - left + 1)
+            yield Row(number, cells)
+
+    def _stored_rows(self) -> Iterator[Row]:
+        with _guarded():
+            formulas = self._cells(self._book.formulas) if self._markup.has_formulas else repeat(())
+            for number, (row, sources) in enumerate(zip(self._cells(self._book.values), formulas, strict=False), 1):
+                cells = [_text(cell) for cell in row]
+                for column, source in enumerate(sources):
+                    if source.data_type == "f" and self._lacks_result(row[column]):
+                        mend = "open the workbook in a spreadsheet program, recalculate and save it, or type the value"
+                        formula = source.value if isinstance(source.value, str) else "="
+                        cells[column] = Unusable.of(formula, f"is a formula with no stored result; {mend}")
+                while cells and not cells[-1]:
+                    cells.pop()
+                if cells:
+                    yield Row(number, cells)
+
+    def _cells(self, workbook: Any) -> Iterator[Any]:
+        sheet = workbook[self.name]
+        sheet.reset_dimensions()  # The declared size may be a million rows, or too few.
+        rows = sheet.iter_rows()
+        while True:
+            with warnings.catch_warnings(action="ignore"):  # of features that it skips
+                row = next(rows, None)
+            if row is None:
+                return
+            yield row
+
+    def _lacks_result(self, cell: Any) -> bool:
+        if cell.value is None:
+            return bool(cell.data_type != "str")  # which is the result ""
+        return self._book.awaits_calculation and cell.value == 0
+
+    @cached_property
+    def _markup(self) -> _Markup:
+        from openpyxl.utils import range_boundaries
+
+        formulas = hidden = False
+        merged: set[Any] = set()
+        with _guarded(), self._book.values[self.name]._get_source() as source:
+            tail, rows = b"", 0
+            while chunk := source.read(1 << 22):
+                text, tail = tail + chunk, chunk[-500:]
+                rows += chunk.count(b"</v></c></row>") - chunk.count(b"<v></v></c></row>")
+                formulas = formulas or any(end in text for end in (b"</f>", b":f>"))
+                if b"hidden=" in text:
+                    hidden = hidden or bool(re.search(rb'row [^>]*hidden="(1|true)"', text))
+                ranges = re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', text)
+                merged.update(range_boundaries(each.decode()) for each in ranges)
+        return _Markup(formulas, hidden, [_MergedCells(*bounds) for bounds in merged], rows)
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        mend = "format the cell as a number, and type the value again"
+        return Unusable.of(str(value).removesuffix(" 00:00:00"), f"is a date or a time of day; {mend}")
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Stored(repr(value).removesuffix(".0"))
+    return str(value).strip()

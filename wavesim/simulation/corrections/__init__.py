@@ -1,0 +1,1 @@
+"""Corrections that are applied round a solver."""

@@ -1,0 +1,83 @@
+"""The direct wave in closed form, where a grid's error in it would hide the record.
+
+A grid's error in the direct wave leaks into every component. Where one component of that wave nearly vanishes, as vx
+does level with a vertical force, the leak can be larger than all that is really there. So the grid then computes the
+shot with its own direct wave taken away, which cancels the leak, and the exact direct wave is put in its place. In
+uniform, unbounded rock there is nothing else to compute, so only the faint components are replaced.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wavesim.analytic.greens import source_field
+from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.problem.run import varied
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.constants import LEAKS
+from wavesim.solvers.reflectivity.solver import field_of
+from wavesim.solvers.timedomain.echoes import record_strength
+
+EXACT_DIRECT_WAVE = "the direct wave nearly vanishes in {}, so it is taken off the grid and added in closed form"
+_MOST_POINTS = 64  # receivers, and elements of an array, that stand for them all
+_FREQUENCIES = np.array([0.7, 1.0, 1.4])  # times the wavelet's mean frequency
+
+
+def faint_components(setup: ShotSetup, method: str) -> list[str]:
+    """The components in which this grid `method` would leak too much of the direct wave."""
+    if not setup.run.recording.direct_wave or setup.run.source.is_sh:
+        return []
+    least = LEAKS.mesh if method == "sem" else LEAKS.grid
+    faint = {name: share for name, share in direct_shares(setup).items() if share < least}
+    scattered = _scattered(setup) if faint else 0.0
+    return [name for name, share in faint.items() if np.hypot(share, scattered) < least]
+
+
+def has_echoes(setup: ShotSetup) -> bool:
+    """Whether the record holds anything but the direct wave."""
+    return bool(setup.layered.interfaces) or setup.has_free_top or not setup.is_flat
+
+
+def without_direct_wave(setup: ShotSetup) -> ShotSetup:
+    """The same shot, with the direct wave left out of its record and any ghost kept."""
+    recording = setup.run.recording.replace(direct_wave=False, direct_ghost=None)
+    return replace(setup, run=varied(setup.run, recording=recording))
+
+
+def direct_shares(setup: ShotSetup) -> dict[str, float]:
+    """The norm of each recorded component of the direct wave, as a fraction of the norm of its whole motion.
+
+    The rock is taken as isotropic, which leaves the nodes that symmetry makes where they are.
+    """
+    c, omega = setup.media[setup.source_layer], 2 * np.pi * setup.pulse.mean_frequency * _FREQUENCIES + 0j
+    rock = Stiffness.isotropic(c.density, np.real(c.c33), np.real(c.c55))
+    receivers = _some(np.flatnonzero(~setup.on_source))
+    if not len(receivers):
+        return {}
+    elements = setup.elements.some(_some(np.arange(len(setup.elements.x))))
+    x, z = setup.x[receivers] - elements.x[:, None], setup.z[receivers] - elements.z[:, None]
+    norms = {
+        name: np.linalg.norm((field.reshape(*x.shape, -1) * elements.factors(omega)[:, None]).sum(axis=0))
+        for name, field in source_field(rock, setup.run.source, x.ravel(), z.ravel(), omega).items()
+    }
+    norms["pressure"] /= omega.real.mean() * np.sqrt(rock.density * rock.c33)
+    whole = np.hypot(norms["ux"], norms["uz"])
+    return {name: float(norms[field_of(name)] / whole) for name in setup.run.receivers.components} if whole else {}
+
+
+def _some(indices: np.ndarray) -> np.ndarray:
+    return indices[np.linspace(0, len(indices) - 1, min(len(indices), _MOST_POINTS)).round().astype(int)]
+
+
+def _scattered(setup: ShotSetup) -> float:
+    """About how large the rest of the record is beside the direct wave, in its weaker component.
+
+    A reflection that comes straight back moves the rock along its path only, so that goes as the sine of its angle.
+    """
+    if not has_echoes(setup):
+        return 0.0
+    apart, depth = np.hypot(setup.offset, setup.depth_below_source).mean(), setup.scattered_path.mean()
+    # The strength of a contrast is its step in the logarithm of a modulus. It reflects about a quarter of that, and
+    # under half of the reflection arrives in one component.
+    strength = 1.0 if setup.has_free_top else record_strength(without_direct_wave(setup)) / 10
+    return strength * float(apart / np.hypot(apart, depth + 1e-9)) ** 1.5

@@ -1,0 +1,83 @@
+"""Source and receiver ghosts with no surface multiples, by the method of images.
+
+The water goes on above z = 0, and each element of the source has an image at -z. What comes back from the rock is
+recorded at each receiver in the water and at its image too:
+
+    record = direct wave and its ghost + (scattered at z) + sign (scattered at -z)
+
+Pressure and horizontal motion change sign in the mirror, and vertical motion does not; so do the sources that drive
+them. The direct wave and its ghost are taken in closed form, as the images would give each of them twice.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wavesim.arrays import BoolArray
+from wavesim.earth.model import horizons_of
+from wavesim.earth.velocity_profile import VelocityField
+from wavesim.errors import percent
+from wavesim.problem.run import Run, placement_of, varied
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.base import Traces
+from wavesim.solvers.reflectivity.solver import direct_traces
+from wavesim.survey.source_array import Elements
+
+
+@dataclass(frozen=True, eq=False)
+class Ghosts:
+    """`setup` is the shot under a free surface, and `imaged` is what a solver computes in its place.
+
+    The images of the receivers that are `in_water` follow all the receivers there.
+    """
+
+    setup: ShotSetup
+    imaged: Run
+    in_water: BoolArray
+
+    @classmethod
+    def of(cls, run: Run) -> "Ghosts":
+        """For a run with plain receivers, and its source in the model's own z."""
+        (x, z), real = run.receiver_positions(), Elements.of(run.source)
+        in_water = z < horizons_of(run.model).water_base(x) - 2 * placement_of(run).noise
+        images = real._replace(z=-real.z, weight=real.weight * (1 if run.source.force[2] else -1))
+        imaged = varied(
+            run,
+            source=Elements(*np.hstack([real, images])).as_source(run.source),
+            receivers=run.receivers.replace(x=np.append(x, x[in_water]), z=np.append(z, -z[in_water])),
+            recording=run.recording.replace(direct_wave=False, direct_ghost=None),
+            solver=run.solver.replace(top="absorbing"),
+        )
+        recording = run.recording.replace(direct_ghost=run.recording.direct_wave or bool(run.recording.direct_ghost))
+        free = varied(run, recording=recording, solver=run.solver.model_copy(update={"top": "free"}))
+        return cls(ShotSetup.of(free), imaged, in_water)
+
+    def folded(self, traces: Traces, threads: int) -> Traces:
+        """The record, from the traces of `imaged`."""
+        count, real, record = len(self.in_water), self.setup, {}
+        for name, values in traces.items():
+            record[name] = values[:count].copy()
+            record[name][self.in_water] += values[count:] * (1 if name in ("vz", "uz") else -1)
+        if real.keeps_ghost:
+            elements = Elements.of(self.imaged.source)
+            if not real.run.recording.direct_wave:
+                elements = elements.some(np.arange(len(real.elements.x), len(elements.x)))
+            water = replace(real.unbounded(), run=varied(self.imaged, source=elements.as_source(self.imaged.source)))
+            for name, values in direct_traces(water, np.ones(count, bool), threads).items():
+                record[name] += values
+        return record
+
+    def notes(self) -> Iterator[str]:
+        if not self.in_water.all():
+            problem = "receivers on or under the sea floor have the source's ghost alone"
+            yield f'{problem}, as their own is a multiple, which top = "free" gives'
+
+    def warnings(self) -> Iterator[str]:
+        """The images lie in the water of the surface, which is the mirror of the rest only if that is uniform."""
+        setup, run = self.setup, self.setup.run
+        profile, z = VelocityField(run.model).at(run.source.x), np.append(setup.z[self.in_water], setup.elements.z)
+        lag = np.abs(profile.time(z) + profile.time(-z)).max() / 2
+        if (error := 2 * np.pi * setup.pulse.mean_frequency * lag) > run.solver.tolerance:
+            problem = f"the water above the points is not uniform, so the ghosts may be {percent(min(error, 1))} off"
+            yield f'{problem}; use top = "free"'

@@ -1,0 +1,155 @@
+"""The near-source correction, for receivers so close to the source, or to its image, that their stencils overlap.
+
+No grid holds the singular field of a point. The grid's error there is found by solving the layers at the source, taken
+as plane, twice, until the wavelet has passed:
+
+    corrected = grid + (reflectivity - grid) of those plane layers
+
+They have the dip of the contacts there if the reflectivity method can take that. Otherwise they are level, or are left
+out if that would move them far. It joins two solvers, so it sits above both.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wavesim.arrays import BoolArray, FloatArray, IntArray
+from wavesim.earth.layers.erosion import eroded_count
+from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.problem.short_record import ShortRecord
+from wavesim.problem.shot_setup import GriddedSetup, LayeredSetup, ShotSetup
+from wavesim.solvers.base import Design, NearZone, Traces
+from wavesim.solvers.reflectivity.solver import reflectivity_plan, reflectivity_traces
+from wavesim.solvers.timedomain.plane_layers import PlaneLayers
+
+_MOST_RISE = 1 / 8  # of the near zone, or two cells: how far an interface may rise within it and count as level
+_INNER_ZONE = 2 / 3  # of the near zone. Beyond it an uncorrected image of the source is within the tolerance.
+
+
+@dataclass(frozen=True, eq=False)
+class NearField:
+    """`setup` has the receivers and the times of the short `record`, and flat layers.
+
+    If those are `dipping` ones, it has been turned level. `on_grid` is the grid's design for the same layers, or None
+    if the run's own traces serve. The exact answer should take so many `seconds` and so much `memory` [bytes].
+    """
+
+    record: ShortRecord
+    setup: ShotSetup
+    dipping: PlaneLayers | None
+    on_grid: Design | None
+    warnings: tuple[str, ...]
+    seconds: float
+    memory: int
+
+    @classmethod
+    def all_of(cls, design: Design, threads: int) -> tuple["NearField", ...]:
+        """One over flat layers. Otherwise, one for each group of elements that lie over the same rock."""
+        setup, zone = design.setup, design.near_zone
+        if zone is None or not setup.run.solver.near_field:
+            return ()
+        near = [_near_receivers(setup, each, zone) for each in range(len(setup.elements.x))]
+        groups = _groups(setup, np.array([len(receivers) > 0 for receivers, _ in near]), zone)
+        found = []
+        for members, layers in groups:
+            paths = np.full(len(setup.x), -1.0)
+            for receivers, own in (near[each] for each in members):
+                paths[receivers] = np.maximum(paths[receivers], own)
+            if record := ShortRecord.of(setup.firing(members), paths >= 0, paths):
+                found.append(cls._of(design, record, layers, zone, threads))
+        return tuple(found)
+
+    @classmethod
+    def _of(
+        cls, design: Design, record: ShortRecord, layers: LayeredModel | PlaneLayers, zone: NearZone, threads: int
+    ) -> "NearField":
+        setup, run, near = record.whole, record.whole.run, record.receivers
+        short, warnings = replace(setup, run=record.run, x=setup.x[near], z=setup.z[near]), list[str]()
+        local: ShotSetup
+        on_grid: Design | None
+        if isinstance(layers, PlaneLayers):
+            # The layers dip for as far as the wavelet goes, so that their ends send nothing back.
+            length = short.listening_time * setup.extremes.fastest.max() + math.hypot(*short.farthest)
+            local, on_grid = layers.levelled(short), design.for_shot(layers.in_section(short, length))
+        else:
+            flat = LayeredSetup(short.run, layers, short.pulse, short.x, short.z).within_reach()
+            local, warnings = _without_tilted_neighbours(flat, zone, setup.decay_factors.min())
+            differs = not setup.is_flat or len(local.layered.media) != len(flat.layered.media)
+            on_grid = design.for_shot(local) if differs or run.solver.dt else None
+        exact, dipping = reflectivity_plan(local, threads), layers if isinstance(layers, PlaneLayers) else None
+        return cls(record, local, dipping, on_grid, (*warnings, *exact.warnings), exact.seconds, exact.memory)
+
+    def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:
+        """Add exact minus `on_grid`, the grid's answer for this set-up, which is `traces` itself if not given."""
+        exact = reflectivity_traces(self.setup, threads, lambda share: None)
+        exact = self.dipping.turned_back(exact) if self.dipping else exact
+        on_grid = on_grid or {name: self.record.part_of(each) for name, each in traces.items()}
+        self.record.add(traces, {name: exact[name] - each for name, each in on_grid.items()})
+
+
+def _near_receivers(setup: ShotSetup, element: int, zone: NearZone) -> tuple[IntArray, FloatArray]:
+    """The receivers that are near one element or its image, and how far they are [m]."""
+    across, vertical = np.abs(setup.x - setup.elements.x[element]), np.abs(setup.z - setup.elements.z[element])
+    if not setup.run.recording.direct_wave and across.min() < zone.x and not zone.dips[element]:
+        vertical = setup.firing([element]).scattered_path
+    vertical = vertical * setup.decay_factors.min()
+    near = np.flatnonzero((across < zone.x) & (vertical < zone.z))
+    return near, np.hypot(across[near], vertical[near])
+
+
+def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[IntArray, LayeredModel | PlaneLayers]]:
+    """The elements that are corrected together, with the plane layers that stand for the rock round them."""
+    x, z, *_ = setup.elements
+    if setup.is_flat:
+        return [(np.arange(len(x)), _flat_layers(setup))]
+    # A grid's column holds its cells only at the depth that it was taken for.
+    keys = (x - x.min()) // zone.x + 1j * (z if isinstance(setup, GriddedSetup) else 0)
+    columns = [np.flatnonzero(is_near & (keys == key)) for key in np.unique(keys[is_near])]
+    groups: list[tuple[IntArray, LayeredModel | PlaneLayers]] = []
+    latest: dict[object, int] = {}  # the last group that has each rock
+    for members in columns:
+        own, middle = setup.firing(members), members[len(members) // 2]
+        place, spread = complex(x[middle], z[middle]), math.hypot(np.ptp(x[members]), np.ptp(z[members]))
+        if dipping := PlaneLayers.near(setup, place, zone.dips[middle], max(zone.x, zone.z) + spread):
+            groups.append((members, dipping))
+            continue
+        # Level layers would pass the receivers at the wrong distances, and so add errors that the shot does not have.
+        is_steep = abs(np.tan(zone.dips[middle])) * zone.x > _MOST_RISE * zone.z
+        is_buried = not setup.has_free_top or setup.depth_below_surface(place.real, place.imag) > zone.z
+        layers = own.unbounded().layered if zone.is_turned or (is_steep and is_buried) else _flat_layers(own)
+        if len(columns) > 1:
+            # The grid's error comes from the rock in the near zone. Neighbours that agree there share one short run.
+            reach = np.ptp(z[members]) / 2 + 2 * zone.z / setup.decay_factors.min()
+            layers = layers.around((z[members].min() + z[members].max()) / 2, reach, from_top=False)
+        key = layers.media, layers.depths().tobytes()
+        # Across a gap the waves would pass through rock that the short run does not have.
+        if key in latest and x[members].min() - x[groups[latest[key]][0]].max() < zone.x:
+            groups[latest[key]] = np.union1d(groups[latest[key]][0], members), layers
+        else:
+            latest[key] = len(groups)
+            groups.append((members, layers))
+    return groups
+
+
+def _flat_layers(setup: ShotSetup) -> LayeredModel:
+    """The layers under the source, continued level, without those that the ground has cut off."""
+    layers = setup.layered.levelled(setup.run.source.x)
+    if setup.has_free_top and not setup.is_flat:
+        return layers.part(eroded_count(layers.interfaces, setup.surface), len(layers.interfaces))
+    return layers
+
+
+def _without_tilted_neighbours(flat: ShotSetup, zone: NearZone, decay: float) -> tuple[ShotSetup, list[str]]:
+    """Drop the layers if any near the source is tilted, as the reflectivity method then takes only unbounded rock."""
+
+    def is_refused(setup: ShotSetup) -> bool:
+        return setup.layered.is_tilted and bool(setup.layered.interfaces)
+
+    if is_refused(flat):
+        flat = flat.with_layers(flat.layered.around(flat.run.source.z, 2 * zone.z, flat.has_free_top))
+    if not is_refused(flat):
+        return flat, []
+    warning = "the source and a receiver lie together beside a tilted layer, so that trace is approximate"
+    to_image = np.hypot(flat.offset / zone.x, flat.scattered_path * decay / zone.z)
+    return flat.unbounded(), [warning] if to_image.min() < _INNER_ZONE else []
