@@ -21,7 +21,7 @@ from wavesim.simulation.verification import verified
 from wavesim.solvers.base import Plan, Progress, in_time_units
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gathers.gather import Gather
-from wavesim.survey.symmetry import is_pure_sh
+from wavesim.survey.source import is_pure_sh
 
 _WORTH_A_HINT = 3  # times as quick
 
@@ -210,8 +210,8 @@ def run_survey(
     # Imported here, so that `simulate` does not wait for the readers and writers.
     from wavesim.io.atomic import locked
     from wavesim.io.results.run_folder import require_room, warn_of_format
+    from wavesim.io.results.stored_result import verify_folder
     from wavesim.io.results.survey_folder import SurveyFolder
-    from wavesim.io.results.verified_folder import verify_folder
 
     require_room(run, Path(folder), force)
     survey = Survey(run, threads, executor)

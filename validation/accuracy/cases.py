@@ -18,8 +18,8 @@ from validation.accuracy.random_ground import Case, reference_keys
 from validation.accuracy.sea_floor import sea_floor
 from validation.report import ROOT
 from wavesim.machine import thread_count
-from wavesim.simulation.misfits import misfits_of
 from wavesim.simulation.shot import Simulation
+from wavesim.simulation.verification import misfits_of
 
 FOLDER = ROOT / "validation" / "out" / "calibration"
 Name = tuple[str, int]  # a generator and its seed

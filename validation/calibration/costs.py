@@ -17,7 +17,7 @@ import wavesim as ws
 from validation.accuracy.cases import case_of, measured, solved
 from validation.calibration.fitting import remembered
 from validation.report import ROOT
-from wavesim.cli.duration import command_seconds
+from wavesim.cli.running import command_seconds
 from wavesim.errors import InputError
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers import machine_speed

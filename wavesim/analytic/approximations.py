@@ -19,8 +19,7 @@ from wavesim.analytic.reflection import WAVE_TYPES, Coefficients, Incident
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.model import Model, layer_key, require_flat, require_uniform, thicknesses_of
 from wavesim.earth.overview import reference_frequency
-from wavesim.earth.rock.speeds import complex_velocity
-from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity
 from wavesim.errors import InputError
 
 

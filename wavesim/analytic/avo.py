@@ -25,8 +25,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import FloatArray, Values
-from wavesim.earth.rock.speeds import complex_velocity
-from wavesim.earth.rock.stiffness import Stiffness, epsilon_and_delta
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, epsilon_and_delta
 
 
 class Contrast(NamedTuple):

@@ -20,7 +20,7 @@ from wavesim.analytic.reflection import WAVE_TYPES, Incident
 from wavesim.arrays import FloatArray
 from wavesim.brief import brief_repr
 from wavesim.earth.model import Model, layer_index, layered_model_of
-from wavesim.earth.rock.speeds import complex_velocity, phase_velocity
+from wavesim.earth.rock.stiffness import complex_velocity, phase_velocity
 
 _ANGLE_STEP = 1e-5  # radians
 

@@ -24,8 +24,7 @@ from scipy.special import hankel2
 
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.rock.stiffness import Stiffness
-from wavesim.survey.source import Source
-from wavesim.survey.symmetry import is_pure_sh, moment_along_y
+from wavesim.survey.source import Source, is_pure_sh, moment_along_y
 
 
 def source_field(

@@ -17,8 +17,7 @@ from wavesim.analytic.kennett import (
 from wavesim.analytic.matrices import identity, product
 from wavesim.analytic.plane_waves import SV, UX, UZ, P, Waves, half_space_waves, layer_waves
 from wavesim.arrays import Array, ComplexArray, FloatArray, IntArray, Values
-from wavesim.earth.rock.speeds import complex_velocity
-from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity
 
 # The names of the coefficients, by incident and then by scattered wave.
 REFLECTED = {"p": {"p": "rpp", "sv": "rps"}, "sv": {"p": "rsp", "sv": "rss"}, "sh": {"sh": "rhh"}}

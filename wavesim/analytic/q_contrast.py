@@ -12,8 +12,7 @@ formulae here differ in what they take for v.
 import numpy as np
 
 from wavesim.arrays import FloatArray, Values
-from wavesim.earth.rock.speeds import complex_velocity, phase_velocity
-from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, phase_velocity
 
 
 def kjartansson(upper: Stiffness, lower: Stiffness, wave: str, relative_frequency: FloatArray, small: bool) -> Values:

@@ -38,8 +38,7 @@ from wavesim.analytic.layer_stack import REFLECTED, TRANSMITTED, WAVE_INDEX
 from wavesim.analytic.plane_waves import TX, TZ, UX, UZ, half_space_waves
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.model import Model, layer_index, require_flat, require_uniform, thicknesses_of
-from wavesim.earth.rock.speeds import complex_velocity
-from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity
 from wavesim.errors import InputError
 
 _VX, _VZ, _SZZ, _SZX = range(4)  # the rows and columns of a propagator matrix

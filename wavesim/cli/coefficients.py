@@ -9,7 +9,7 @@ from wavesim.cli.reporting import say
 from wavesim.errors import InputError
 from wavesim.io.inputs.notes import unsaid_notes
 from wavesim.io.inputs.run_file import load_model
-from wavesim.processing.coefficient_table import columns_of, value_columns
+from wavesim.processing.measurement import columns_of, value_columns
 
 
 def coefficients_command(

@@ -1,4 +1,7 @@
-"""wavesim run."""
+"""wavesim run.
+
+How long `wavesim run` takes round its computing.
+"""
 
 import time
 from collections.abc import Iterator
@@ -11,7 +14,6 @@ from rich import progress
 from rich.console import Console
 
 from wavesim.api import method_hints, work_for
-from wavesim.cli.duration import command_seconds
 from wavesim.cli.options import parse_settings
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError, SimulationError, as_ranges
@@ -20,14 +22,18 @@ from wavesim.io.inputs.notes import unsaid_notes
 from wavesim.io.inputs.run_file import load_run
 from wavesim.io.results.run_folder import DIFFERENCE, PICTURE, format_notes, require_room, save_result, suffix_for
 from wavesim.io.results.run_record import RECORD, gather_files
+from wavesim.io.results.stored_result import verify_folder
 from wavesim.io.results.survey_folder import SurveyFolder
-from wavesim.io.results.verified_folder import verify_folder
-from wavesim.problem.run import Run
+from wavesim.problem.run import Run, snapshot_fields
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.simulation.shot import Simulation
 from wavesim.simulation.shot_design import NEAR_FIELD_CHANNELS
 from wavesim.solvers.base import Plan, Progress, in_time_units
+from wavesim.solvers.constants import COSTS
+from wavesim.solvers.machine_speed import slowness
+from wavesim.survey.gathers.snapshots import MOST_FRAMES
 
+_STILL_PICTURE = 20  # frames' worth
 _BAR_STEPS = 1_000_000
 _ROWS = {
     "work": "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers",
@@ -42,6 +48,12 @@ _ROWS = {
     "FFT": "{fft_note}",
     "survey": "{shots:,} shots in {jobs:,} computations; the above is the first, and the time is for all",
 }
+
+
+def command_seconds(run: Run, plan: Plan) -> float:
+    """An estimate for the whole command, once its kernels are compiled."""
+    frames = min(len(run.snapshots.times), MOST_FRAMES) + _STILL_PICTURE if run.snapshots else 0
+    return plan.seconds + slowness() * (COSTS.command + COSTS.frame * frames * len(snapshot_fields(run)))
 
 
 @dataclass(frozen=True)

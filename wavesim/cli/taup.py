@@ -14,8 +14,13 @@ from wavesim.io.inputs.run_file import load_run
 from wavesim.io.results.run_folder import read_folder
 from wavesim.io.segy.reader import read_components
 from wavesim.problem.run import Run
-from wavesim.processing.coefficient_table import columns_of, value_columns
-from wavesim.processing.measurement import Measurement, measure_coefficients, reflected_spread
+from wavesim.processing.measurement import (
+    Measurement,
+    columns_of,
+    measure_coefficients,
+    reflected_spread,
+    value_columns,
+)
 from wavesim.processing.spread import live_traces
 from wavesim.survey.gathers.gather import Gather
 

@@ -8,8 +8,8 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator, model_seriali
 
 from wavesim.arrays import FloatArray, IntArray, Values
 from wavesim.brief import abridged, counted, listed
+from wavesim.earth.grids.boundaries import without_air
 from wavesim.earth.grids.grid import Grid
-from wavesim.earth.grids.grid_surface import without_air
 from wavesim.earth.grids.gridded_model import GriddedModel
 from wavesim.earth.horizons import Horizons
 from wavesim.earth.layers.body import Body, lifted, outline_of

@@ -17,8 +17,7 @@ from wavesim.earth.model import (
 )
 from wavesim.earth.resolved_layers import resolved_layers
 from wavesim.earth.rock.material import given_stiffness
-from wavesim.earth.rock.speeds import phase_velocity
-from wavesim.earth.rock.stiffness import Stiffness, epsilon_and_delta
+from wavesim.earth.rock.stiffness import Stiffness, epsilon_and_delta, phase_velocity
 
 UNITS = {"vp": "m/s", "vs": "m/s", "density": "kg/m3"}
 USUAL = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qp": np.inf, "qs": np.inf}  # of the other keys

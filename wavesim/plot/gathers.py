@@ -11,7 +11,7 @@ from wavesim.io.printable import printable
 from wavesim.plot.figures import PLAIN, as_png, new_axes, new_figure, space_ticks
 from wavesim.plot.gain import Display, finite
 from wavesim.survey.gathers.gather import Gather, trace_axis
-from wavesim.survey.gathers.pictured import pictured
+from wavesim.survey.gathers.selection import pictured
 
 _MOST_WIGGLES = 120
 _QUIET = 1e-3  # of the peak

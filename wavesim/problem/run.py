@@ -26,14 +26,12 @@ from wavesim.earth.painted_grid import needs_painting
 from wavesim.earth.resolved_layers import resolved_layers
 from wavesim.errors import InputError
 from wavesim.problem.methods import AUTO, METHODS, Method, use_a_method
-from wavesim.problem.placement import Placement
-from wavesim.problem.position_checks import check_positions, require_solid_at_sources
+from wavesim.problem.placement import Placement, check_positions, require_solid_at_sources
 from wavesim.schema import AnyCase, Number, Positive, Spec
 from wavesim.survey.receivers import SH_COMPONENTS, Receivers
 from wavesim.survey.recording import Recording, Snapshots
-from wavesim.survey.source import Source
+from wavesim.survey.source import Source, is_pure_sh, is_shear
 from wavesim.survey.source_array import Elements
-from wavesim.survey.symmetry import is_pure_sh, is_shear
 from wavesim.survey.wavelets.pulse import Pulse
 
 if TYPE_CHECKING:

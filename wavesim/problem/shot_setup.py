@@ -15,13 +15,11 @@ from wavesim.earth.layers.layered_model import LayeredModel, integral_down
 from wavesim.earth.model import Model, gridded_model_of, surface_of
 from wavesim.earth.painted_grid import needs_painting, with_bodies_painted
 from wavesim.earth.rock.medium import Medium
-from wavesim.earth.rock.speeds import speed_range, static_decays
-from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness, speed_range, static_decays
 from wavesim.errors import InputError
 from wavesim.problem.run import Run, layered_model_for, placement_of, slicing_frequency, varied
-from wavesim.survey.source import Source, require_one_shot
+from wavesim.survey.source import Source, is_explosive, is_pure_sh, parities_of, require_one_shot
 from wavesim.survey.source_array import Elements
-from wavesim.survey.symmetry import is_explosive, is_pure_sh, parities_of
 from wavesim.survey.wavelets.pulse import Pulse, recorded_pulse
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from wavesim.earth.layers.layered_model import integral_down
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.survey.symmetry import is_pure_sh
+from wavesim.survey.source import is_pure_sh
 
 _MOST_LEVELS = 16  # of an array's elements, that stand for all
 

@@ -15,13 +15,12 @@ from scipy.special import betainc
 from wavesim.arrays import Array, BoolArray, FloatArray
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.problem.run import Run
-from wavesim.processing.hankel import cylindrical_slant_stack
-from wavesim.processing.taup import TauP, cosine_ramp, offset_weights
+from wavesim.processing.taup import TauP, cosine_ramp, cylindrical_slant_stack, offset_weights
 from wavesim.processing.top_layer import TopLayer
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.gathers.selection import components_in, faults, is_seismic, kinds_of, left_out
-from wavesim.survey.symmetry import mirror_sign, parities_of
+from wavesim.survey.source import mirror_sign, parities_of
 
 
 class Taper(NamedTuple):

@@ -15,16 +15,14 @@ from wavesim.analytic.matrices import identity
 from wavesim.analytic.plane_waves import half_space_waves
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.earth.model import Model, bodies_of, layered_model_of, require_uniform
-from wavesim.earth.rock.speeds import complex_velocity
-from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity
 from wavesim.errors import InputError
 from wavesim.problem.run import Run, Solver, placement_of, varied
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.reflectivity.radiation import downgoing_waves, fields_of
 from wavesim.solvers.reflectivity.solver import field_of
 from wavesim.survey.gathers.gather import Gather
-from wavesim.survey.source import Source, require_one_shot
-from wavesim.survey.symmetry import is_axisymmetric
+from wavesim.survey.source import Source, is_axisymmetric, require_one_shot
 
 _VELOCITIES = ("vx", "vy", "vz")
 

@@ -11,7 +11,7 @@ from wavesim.problem.run import slicing_frequency
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.simulation.sensors import STRAIN_RATE, Sensors
 from wavesim.survey.gathers.gather import Gather
-from wavesim.survey.symmetry import is_explosive, is_pure_sh, mirror_sign
+from wavesim.survey.source import is_explosive, is_pure_sh, mirror_sign
 from wavesim.survey.wavelets.pulse import wavelet_warnings
 
 

@@ -26,7 +26,7 @@ from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Design, Designer, Plan, Traces
 from wavesim.solvers.machine_speed import slowness
 from wavesim.solvers.reflectivity.solver import direct_traces, reflectivity_plan
-from wavesim.survey.symmetry import mirror_sign
+from wavesim.survey.source import mirror_sign
 
 NEAR_FIELD_CHANNELS = "near_field_channels"
 # The module that has each method's `design`. It is imported when it is needed, as numba takes a while.

@@ -6,6 +6,10 @@ The means are tried from the most independent: the reflectivity method, the othe
 family on a finer grid. The reference has none of the run's own grid settings, and a third of its tolerance. One whose
 plan has an accuracy warning could share the run's error, as fd does on any grid over a sloping sea floor, so it is not
 used, unless it is the spectral elements and there is nothing else.
+
+The misfit of a gather against a reference: as a whole, trace by trace, and in its worst time window.
+
+Each is ||computed - reference|| / ||reference|| over its own samples, with no scale or time shift fitted.
 """
 
 import math
@@ -15,15 +19,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wavesim.arrays import Array, FloatArray
 from wavesim.errors import InputError, SimulationError, percent
 from wavesim.problem.run import DEFAULT_TOLERANCE, TOLERANCES, Run, varied
+from wavesim.problem.shot_setup import pulse_of
 from wavesim.simulation.choice import GRID_KEYS, able_methods
-from wavesim.simulation.misfits import Misfits, misfits_of
 from wavesim.simulation.result import Verification
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.base import Plan, Progress, in_time_units
 from wavesim.survey.gathers.gather import Gather
 
+REAL_EVENT = 0.01  # the least fraction of the gather's norm that a window must hold to be judged
+_FAINT_TRACE = 0.01  # of a gather's typical trace: a fainter one's error is counted against this
+_PERIODS = 2.0  # of the wavelet's mean frequency, in a window
 METHODS_BY_SHOT = "methods_by_shot"  # in the details of a survey whose shots did not all get the same one
 _MOST_SHOTS = 3
 _FINER = 3.0  # the run's tolerance over the reference's
@@ -31,6 +39,31 @@ _AFFORDABLE = 4.0  # times the run's estimated time, which leaves room under 5 f
 _MORE_NODES = 1.3  # times as many in the same area make a grid finer
 
 Gathers = Mapping[str, Gather]
+
+
+class Misfits(NamedTuple):
+    """The misfits of a `whole` gather, of its `traces`, and of its worst time `window`, from `start` to `end` [s]."""
+
+    whole: float
+    traces: FloatArray
+    window: float
+    start: float
+    end: float
+
+
+def misfits_of(computed: Array, reference: Array, run: Run) -> Misfits:
+    """Compare two gathers (traces, samples) of a `run`. A window takes in all traces, and may start at any sample."""
+    scale, time = float(np.abs(reference).max()), run.recording.time
+    exact = reference.astype(float) / scale
+    errors, energy = (computed.astype(float) / scale - exact) ** 2, exact**2
+    norms = np.sqrt(energy.sum(axis=1))
+    traces = np.sqrt(errors.sum(axis=1)) / np.maximum(norms, _FAINT_TRACE * np.median(norms[norms > 0]))
+    length = int(np.clip(round(_PERIODS / pulse_of(run).mean_frequency / run.recording.interval), 1, len(time)))
+    wrong, held = (np.convolve(each.sum(axis=0), np.ones(length), "valid") for each in (errors, energy))
+    least = min(REAL_EVENT**2 * energy.sum(), held.max())
+    windows = np.sqrt(wrong / np.maximum(held, least)) * (held >= least)
+    worst, whole = int(windows.argmax()), float(np.sqrt(errors.sum() / energy.sum()))
+    return Misfits(whole, traces, float(windows[worst]), float(time[worst]), float(time[worst + length - 1]))
 
 
 class _Reference(NamedTuple):

@@ -1,22 +1,34 @@
-"""Material properties on a regular grid, and the checks that every cell is physical."""
+"""Material properties on a regular grid, and the checks that every cell is physical.
+
+Which way round a property's array lies: (nx, nz), or (nz, nx) with x as its fast axis.
+"""
 
 import hashlib
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Annotated, Any, NoReturn, Self
+from typing import Annotated, Any, Literal, NoReturn, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, model_serializer, model_validator
 
 from wavesim.arrays import Array, BoolArray
-from wavesim.earth.grids.grid_axes import FastAxis, axis_for_shape, doubt_of_axis
-from wavesim.earth.rock.material import Material, UnitSlip, given_stiffness, may_be_refused, unit_slip
-from wavesim.earth.rock.suspect_values import sign_of_feet, solid_water
+from wavesim.earth.rock.material import (
+    Material,
+    UnitSlip,
+    given_stiffness,
+    may_be_refused,
+    sign_of_feet,
+    solid_water,
+    unit_slip,
+)
 from wavesim.errors import AccuracyWarning, InputError
-from wavesim.schema import Number, Positive, Spec, refuse_unknown_keys
+from wavesim.schema import AnyCase, Number, Positive, Spec, refuse_unknown_keys
 from wavesim.units import factor_of, kind_of
 
+FastAxis = Annotated[Literal["x", "z"], AnyCase]
+_LINES = 64  # rows or columns that stand for all
+_FEWEST_LINES = 6  # A narrower grid is a sketch, and its look is no evidence of a mistake.
 MOST_CELLS = 500_000_000
 _CELLS_AT_ONCE = 200_000
 # What these keys count as where the cell is a fluid, whatever was given.
@@ -24,6 +36,32 @@ _IN_A_FLUID = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qs": np
 _TRANSPOSE = 'transpose it, so that depth is its last axis, or set fast_axis = "x"'
 
 Cells = dict[str, Array]
+
+
+def axis_for_shape(shape: tuple[int, ...], axis: str | None, nx: int | None, nz: int | None) -> str | None:
+    """The fast axis of one array in a grid that states `axis` for all, unless its shape can only be (nx, nz)."""
+    return "z" if axis == "x" and nx != nz and shape == (nx, nz) else axis
+
+
+def doubt_of_axis(values: Array, axis: str | None) -> str:
+    """A note if values (nx, nz) that were read with this fast `axis` seem to lie on their side; otherwise empty."""
+    if axis == "z" or min(values.shape) < _FEWEST_LINES or not stands_on_end(values):
+        return ""
+    mend = "" if axis else ', and if it lies on its side set fast_axis = "x"'
+    return f"it changes more along x than with depth, so look at its picture{mend}"
+
+
+def stands_on_end(grid: Array) -> bool:
+    """Whether a grid (nx, nz) changes much more from column to column than downward, as the earth seldom does."""
+    return min(grid.shape) > 2 and roughness(grid.T) > 1.5 * roughness(grid)
+
+
+def roughness(grid: Array) -> float:
+    """The mean step along the last axis. Whole lines are sampled, so that a lone interface is not missed."""
+    lines = np.unique(np.linspace(0, len(grid) - 1, _LINES).astype(int))
+    with np.errstate(all="ignore"):
+        steps = np.abs(np.diff(grid[lines].astype(float)))
+        return float(np.mean(np.where(np.isfinite(steps), steps, 0)))
 
 
 def excess_cells(shape: tuple[int, ...]) -> str:

@@ -27,7 +27,7 @@ from wavesim.inverse.source_rock.observations import WAVES, Observations
 from wavesim.inverse.source_rock.result import Inversion, Solution
 from wavesim.inverse.source_rock.search import descend, refine, search
 from wavesim.inverse.source_rock.unknowns import KEROGEN, NAMES, THICKNESS, Unknowns
-from wavesim.processing.coefficient_table import columns_of, value_columns
+from wavesim.processing.measurement import columns_of, value_columns
 
 _THICKEST, _RICHEST = 200.0, 0.5
 _FIRST_NOISE = 0.005

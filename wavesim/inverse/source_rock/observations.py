@@ -9,8 +9,7 @@ import numpy as np
 
 from wavesim.analytic import checks
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray, IntArray
-from wavesim.earth.rock.speeds import complex_velocity
-from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity
 from wavesim.errors import InputError, refuse_misspelt_column
 
 WAVES = ("pp", "ps")

@@ -10,8 +10,7 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.model import MOST_LAYERS
-from wavesim.earth.rock.material import Material
-from wavesim.earth.rock.suspect_values import sign_of_feet, solid_water
+from wavesim.earth.rock.material import Material, sign_of_feet, solid_water
 from wavesim.errors import InputError, refuse_misspelt_column
 from wavesim.io.inputs.notes import warn
 from wavesim.io.logs.mnemonics import LOG, is_depth

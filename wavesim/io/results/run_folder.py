@@ -33,7 +33,7 @@ from wavesim.io.segy.writer import file_size, write_gather
 from wavesim.problem.run import Run, placement_of
 from wavesim.simulation.result import Result, Verification
 from wavesim.survey.gathers.bins import natural_bins
-from wavesim.survey.gathers.pictured import pictured
+from wavesim.survey.gathers.selection import pictured
 from wavesim.survey.gathers.snapshots import file_name
 from wavesim.survey.receivers import UNITS
 from wavesim.survey.recording import SnapshotField

@@ -1,4 +1,7 @@
-"""A run folder read back as a `Result`."""
+"""A run folder read back as a `Result`.
+
+Verifying the gathers that a run folder holds, and adding the outcome to it.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -11,13 +14,23 @@ import numpy as np
 
 from wavesim.earth.model import Model
 from wavesim.errors import InputError
-from wavesim.io.results.run_folder import read_record, run_in
-from wavesim.io.results.run_record import RECORD, differing_keys, is_gridded, resolved
-from wavesim.io.segy.reader import read_gather
+from wavesim.io.atomic import staged
+from wavesim.io.results.run_folder import read_record, run_in, save_verification
+from wavesim.io.results.run_record import (
+    RECORD,
+    VERIFICATION,
+    differing_keys,
+    is_gridded,
+    read_json,
+    resolved,
+    write_json,
+)
+from wavesim.io.segy.reader import StoredGather, read_gather
 from wavesim.problem.run import Run
 from wavesim.simulation.gathers import gathers_of
-from wavesim.simulation.result import Result
-from wavesim.solvers.base import Plan
+from wavesim.simulation.result import Result, Verification
+from wavesim.simulation.verification import verified
+from wavesim.solvers.base import Plan, Progress
 from wavesim.survey.gathers.gather import Gather, joined
 from wavesim.survey.gathers.snapshots import Movie, file_name
 from wavesim.survey.receivers import UNITS
@@ -105,3 +118,21 @@ def _snapshots(entry: Mapping[str, Any] | None, folder: Path) -> dict[str, Movie
         except (OSError, ValueError, EOFError):
             warnings.warn(f"{path} is missing or damaged, so those snapshots are left out", stacklevel=3)
     return movies
+
+
+def verify_folder(run: Run, folder: Path, threads: int | None, progress: Progress) -> Verification:
+    """For a finished folder that the caller has locked. Its results stay as they are, whatever happens."""
+    record, count = read_json(folder / RECORD), run.receivers.count
+    try:
+        plan, files = Plan(**record["plan"]), dict(record["files"])
+    except (KeyError, TypeError, ValueError):
+        raise InputError("is damaged; compute the run again with --force", file=str(folder / RECORD)) from None
+    stored = {name: StoredGather.open(folder / file) for name, file in files.items()}
+
+    def gathers_of(shot: int) -> dict[str, Gather]:
+        return {name: each.read(slice(shot * count, (shot + 1) * count)) for name, each in stored.items()}
+
+    verification = verified(run, plan, gathers_of, threads, progress)
+    with staged(folder) as stage:
+        write_json(stage / RECORD, record | {VERIFICATION: save_verification(verification, stage)})
+    return verification

@@ -22,7 +22,7 @@ from wavesim.simulation.multishot.jobs import Job
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.solvers.base import Progress
 from wavesim.survey.gathers.gather import Gather, joined
-from wavesim.survey.gathers.pictured import is_section, pictured
+from wavesim.survey.gathers.selection import is_section, pictured
 
 _EARLIER = "shots_by_earlier_versions"  # a key of run.json
 

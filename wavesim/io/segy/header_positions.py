@@ -10,9 +10,8 @@ from segyio import BinField, TraceField
 
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from wavesim.io.segy.layout import FEET, decode
-from wavesim.io.segy.map_projection import arc_seconds
 from wavesim.io.segy.trace_file import TraceFile
-from wavesim.survey.gathers.map_frame import ARC_SECONDS, LENGTH, PER_DEGREE
+from wavesim.survey.gathers.map_frame import ARC_SECONDS, LENGTH, PER_DEGREE, arc_seconds
 from wavesim.units import FOOT
 
 _DEGREES_MINUTES_SECONDS = 4

@@ -10,8 +10,16 @@ import numpy as np
 
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from wavesim.io.segy.header_positions import HeaderPositions
-from wavesim.io.segy.map_projection import direction_of, map_frame, on_line, rotated_frame
-from wavesim.survey.gathers.map_frame import ARC_SECONDS, DEGREES, LENGTH, MapFrame
+from wavesim.survey.gathers.map_frame import (
+    ARC_SECONDS,
+    DEGREES,
+    LENGTH,
+    MapFrame,
+    direction_of,
+    map_frame,
+    on_line,
+    rotated_frame,
+)
 
 # Where a point lies on the way from the source to the receiver.
 _SHARE_OF_OFFSET = {"source": 0.0, "CDP": 0.5, "receiver": 1.0}

@@ -14,8 +14,7 @@ from wavesim.analytic import avo
 from wavesim.analytic.kennett import Motions, scatter_at_interface
 from wavesim.analytic.plane_waves import P, half_space_waves
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.rock.speeds import complex_velocity
-from wavesim.earth.rock.stiffness import Stiffness, taken
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, taken
 from wavesim.processing.angle_gathers.reflectors import Reflectors
 
 _AT_ONCE = 1000  # interfaces

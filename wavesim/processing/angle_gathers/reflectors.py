@@ -12,8 +12,7 @@ from wavesim.analytic.plane_waves import squared_slownesses
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.overview import elastic_equivalent
-from wavesim.earth.rock.speeds import complex_velocity
-from wavesim.earth.rock.stiffness import Stiffness, taken
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, taken
 from wavesim.earth.velocity_profile import VelocityProfile
 
 _FIRST_LAYER = 6  # periods

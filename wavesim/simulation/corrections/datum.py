@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from wavesim.earth.grids.grid_surface import raised
+from wavesim.earth.grids.boundaries import raised
 from wavesim.earth.model import Model, gridded_model_of, raised_by, surface_of
 from wavesim.problem.methods import Method
 from wavesim.problem.run import Run, varied

@@ -33,8 +33,7 @@ from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
 from wavesim.solvers.staggered.solver import GridDesign, design_grid
 from wavesim.solvers.timedomain.time_axis import TimeAxis
-from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
-from wavesim.solvers.timedomain.trapezoid_rule import accurate_step, relaxation_step
+from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis, accurate_step, relaxation_step
 
 _DEFAULT_ORDER = 8
 _SAFETY = 0.98

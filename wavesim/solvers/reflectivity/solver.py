@@ -26,12 +26,11 @@ from wavesim.problem.wavenumbers import guided_wavenumber, highest_wavenumber
 from wavesim.solvers.base import Plan, Progress, Traces, speed_up
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.error_budget import ErrorBudget
-from wavesim.solvers.reflectivity.harmonics import Harmonic, harmonics_of
 from wavesim.solvers.reflectivity.quadrature import Quadrature
-from wavesim.solvers.reflectivity.radiation import Fields
+from wavesim.solvers.reflectivity.radiation import Fields, Harmonic, harmonics_of
 from wavesim.solvers.reflectivity.superposition import levels_of
 from wavesim.survey.gathers.snapshots import Movie
-from wavesim.survey.symmetry import is_pure_sh
+from wavesim.survey.source import is_pure_sh
 from wavesim.survey.wavelets.spectra import Synthesis
 
 _DISPLACEMENTS = {"vx": "ux", "vy": "uy", "vz": "uz"}

@@ -8,9 +8,9 @@ from wavesim.analytic.compiled.media import Media
 from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, from_complex_lanes, in_complex_lanes
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.reflectivity.harmonics import Harmonic
 from wavesim.solvers.reflectivity.kernel import READINGS, RESPONSE_SLOTS, Frequencies, add_wavenumbers
 from wavesim.solvers.reflectivity.quadrature import Wavenumbers
+from wavesim.solvers.reflectivity.radiation import Harmonic
 from wavesim.solvers.reflectivity.sides import sides_of
 
 

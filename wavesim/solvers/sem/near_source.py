@@ -24,7 +24,7 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Traces
 from wavesim.solvers.constants import MESH
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
-from wavesim.solvers.sem.meshing.division import centred_on, divided
+from wavesim.solvers.sem.meshing.columns import centred_on, divided
 from wavesim.solvers.sem.meshing.sizes import in_elements
 from wavesim.solvers.sem.sampling import NodeSampler
 from wavesim.solvers.timedomain.contacts import contacts_in

@@ -25,8 +25,7 @@ from wavesim.earth.rock.stiffness import voigt
 from wavesim.solvers.sem.correctors import Correctors
 from wavesim.solvers.sem.rock.base import zones_at
 from wavesim.solvers.sem.sampling import NodeSampler
-from wavesim.survey.source import Source
-from wavesim.survey.symmetry import is_shear
+from wavesim.survey.source import Source, is_shear
 
 _POINTS_AT_ONCE = 64
 _RELAXATION_TIMES = np.array([0, 0.35, 1, 3])  # in radians of the mean frequency

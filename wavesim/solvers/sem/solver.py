@@ -37,8 +37,7 @@ from wavesim.solvers.timedomain.stepping import (
     needs_true_limit,
     precision_remarks,
 )
-from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
-from wavesim.solvers.timedomain.trapezoid_rule import accurate_step, relaxation_step
+from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis, accurate_step, relaxation_step
 from wavesim.survey.gathers.snapshots import Movie
 
 _NODES_PER_THREAD, _ROWS_PER_THREAD = 5_000, 4

@@ -1,11 +1,21 @@
-"""Where a 2-D line lies on the map."""
+"""Where a 2-D line lies on the map.
+
+From map coordinates to distances along a straight line and to its left.
+
+A point is the complex number x + iy, so that rotating it is a product.
+"""
 
 from typing import NamedTuple
 
-from wavesim.arrays import FloatArray
+import numpy as np
+
+from wavesim.arrays import ComplexArray, FloatArray
+from wavesim.units import FOOT
 
 LENGTH, ARC_SECONDS, DEGREES = 1, 2, 3  # SEG-Y's codes for the unit of coordinates
 PER_DEGREE = {ARC_SECONDS: 3600.0, DEGREES: 1.0}
+_EQUATORIAL_RADIUS, _SQUARED_ECCENTRICITY = 6_378_137.0, 6.69437999e-3  # WGS 84
+_NEARLY_EAST = 0.999  # the cosine of 2.6 degrees
 
 
 class MapFrame(NamedTuple):
@@ -38,3 +48,52 @@ class MapFrame(NamedTuple):
     @property
     def _half_turn(self) -> float:
         return 180 * PER_DEGREE.get(self.coordinate_units, 0.0)
+
+
+def arc_seconds(packed: FloatArray) -> FloatArray:
+    """Seconds of arc, from degrees, minutes and seconds written as DDDMMSS.ss."""
+    degrees, rest = np.divmod(np.abs(packed), 10_000)
+    minutes, seconds = np.divmod(rest, 100)
+    return np.sign(packed) * (3600 * degrees + 60 * minutes + seconds)
+
+
+def map_frame(points: ComplexArray, coordinate_units: int, in_feet: bool) -> MapFrame:
+    """A frame that points east. Angles become metres by the ellipsoid's two radii at the points' latitude."""
+    if coordinate_units == LENGTH:
+        unit = FOOT if in_feet else 1.0
+        return MapFrame(0.0, 0.0, 1.0, 0.0, unit, unit, LENGTH, in_feet)
+    radians = np.radians(1 / PER_DEGREE[coordinate_units])
+    latitude = radians * float(points.imag.mean())
+    shortening = 1 - _SQUARED_ECCENTRICITY * np.sin(latitude) ** 2
+    parallel = _EQUATORIAL_RADIUS * np.cos(latitude) / shortening**0.5
+    meridian = _EQUATORIAL_RADIUS * (1 - _SQUARED_ECCENTRICITY) / shortening**1.5
+    origin = float(points[0].real), float(points[0].imag)
+    return MapFrame(*origin, 1.0, 0.0, float(radians * parallel), float(radians * meridian), coordinate_units, in_feet)
+
+
+def on_line(frame: MapFrame, points: ComplexArray) -> ComplexArray:
+    """Map points as (along the line) + i (to its left) [m]; the inverse of `MapFrame.to_map`."""
+    east = frame.wrapped(points.real - frame.x)
+    return (east * frame.x_unit + 1j * (points.imag - frame.y) * frame.y_unit) * complex(frame.east, -frame.north)
+
+
+def direction_of(points: ComplexArray) -> complex:
+    """The unit direction of the straight line nearest to points [m] by least squares: eastward, or else north."""
+    if not np.ptp(points.imag):
+        return 1
+    # Squaring doubles each point's angle about the centre, so that the two halves of the line add up.
+    return complex(np.exp(0.5j * np.angle(np.sum((points - points.mean()) ** 2)))) if np.ptp(points.real) else 1j
+
+
+def rotated_frame(frame: MapFrame, direction: complex, stations: ComplexArray) -> MapFrame:
+    """An eastward frame, rotated to run through `stations` [m] and to count from the first.
+
+    Along x it counts as x does, so a modelled line keeps its coordinates.
+    """
+    local = stations / direction
+    first = local.real.argmin()
+    keeps_x = frame.coordinate_units == LENGTH and direction.real > _NEARLY_EAST
+    along = local.real[first] - stations.real[first] if keeps_x else local.real[first]
+    origin = direction * complex(along, (local.imag.min() + local.imag.max()) / 2)
+    x, y = frame.x + origin.real / frame.x_unit, frame.y + origin.imag / frame.y_unit
+    return frame._replace(x=float(x), y=float(y), east=float(direction.real), north=float(direction.imag))

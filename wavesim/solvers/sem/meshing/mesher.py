@@ -10,7 +10,7 @@ import scipy.ndimage
 
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.earth.model import bodies_of
-from wavesim.earth.rock.speeds import RAYLEIGH
+from wavesim.earth.rock.stiffness import RAYLEIGH
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
 from wavesim.solvers.constants import CROSSINGS, MESH, MESH_SPONGE
@@ -18,8 +18,7 @@ from wavesim.solvers.error_budget import ErrorBudget, top_frequency
 from wavesim.solvers.sem.absorbing import ElementSponge
 from wavesim.solvers.sem.gll import basis_of
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
-from wavesim.solvers.sem.meshing.columns import column_edges, kinks, with_edges
-from wavesim.solvers.sem.meshing.division import NARROWEST, divided, round_source
+from wavesim.solvers.sem.meshing.columns import NARROWEST, column_edges, divided, kinks, round_source, with_edges
 from wavesim.solvers.sem.meshing.lines import MeshLine, fixed_lines, refuse_slivers, with_reflectors
 from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, SizeMap, crossing_time, in_elements, sharpening
 from wavesim.solvers.sem.meshing.thin_zones import with_thin_zones

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.rock.speeds import RAYLEIGH
+from wavesim.earth.rock.stiffness import RAYLEIGH
 from wavesim.solvers.constants import MESH
 from wavesim.solvers.sem.meshing.lines import MeshLine
 from wavesim.solvers.sem.meshing.sizes import SizeMap

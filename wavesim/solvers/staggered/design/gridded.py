@@ -12,7 +12,7 @@ from wavesim.solvers.staggered.design.spacing import Needs
 from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER
 from wavesim.solvers.timedomain.echoes import log_contrasts
-from wavesim.survey.symmetry import is_explosive
+from wavesim.survey.source import is_explosive
 
 _FINE = 0.75  # of the solver's spacing
 

@@ -51,7 +51,7 @@ from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 from wavesim.solvers.staggered.points import POINT
 from wavesim.solvers.timedomain.contacts import reads_strain
 from wavesim.solvers.timedomain.echoes import echo_sizes, echo_strength, log_contrasts
-from wavesim.survey.symmetry import is_explosive
+from wavesim.survey.source import is_explosive
 
 Floors = Mapping[SeaFloor, Treatment]
 _MOST_RECEIVERS = 32  # that stand for them all

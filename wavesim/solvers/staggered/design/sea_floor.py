@@ -13,8 +13,7 @@ from scipy.optimize import brentq
 
 from wavesim.arrays import FloatArray, Values
 from wavesim.earth.layers.layered_model import LayeredModel
-from wavesim.earth.rock.speeds import RAYLEIGH, static_decays
-from wavesim.earth.rock.stiffness import Stiffness
+from wavesim.earth.rock.stiffness import RAYLEIGH, Stiffness, static_decays
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import MOST_NEPERS
 from wavesim.solvers.staggered.boundaries import CLEAR_ROWS
