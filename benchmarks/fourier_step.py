@@ -1,6 +1,7 @@
 """One Runge-Kutta step of viscoelastic VTI P-SV, with absorbing layers and a dipping interface, beside scipy.fft."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -9,14 +10,11 @@ from _timing import interleaved
 
 import wavesim as ws
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.pseudospectral.scheme import Pseudospectral
+from wavesim.solvers.pseudospectral.scheme import design
 from wavesim.solvers.pseudospectral.stepper import RungeKuttaStepper
-from wavesim.solvers.staggered.design.domain import GridPlan
-from wavesim.solvers.staggered.design.spacing import Needs
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import Probe, stencils
 from wavesim.solvers.staggered.sampling.layered import sample_layered
-from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 THREADS = min(2, numba.config.NUMBA_NUM_THREADS)
 
@@ -33,12 +31,13 @@ def stepper_of(size: int) -> RungeKuttaStepper:
         recording={"end": size / 100, "interval": 0.002},
     )
     setup = ShotSetup.of(run)
-    scheme = Pseudospectral(setup, GridPlan(grid, grid, setup.layered, Needs(10.0, 10.0, 0.1, 0.1), (), {}))
-    model = sample_layered(setup.layered, TimeDomainAttenuation(setup), grid, False, np.dtype(np.float32))
+    planned = design(setup, THREADS)
+    scheme = replace(planned.scheme, grid_plan=replace(planned.grid_plan, grid=grid))
+    model = sample_layered(setup.rock.layered, planned.attenuation, grid, False, np.dtype(np.float32))
     dt, point = scheme.cfl_limit(model), stencils(model.frame, [(Probe("vz", 0, width / 2), width / 2)])
     launch = scheme.launcher(setup, model, dt)
     del model
-    stepper = launch(scheme.time_axis(setup, dt), point, np.zeros((0, 4, 1), np.float32), point, THREADS)
+    stepper = launch(scheme.time_axis(setup.waves, dt), point, np.zeros((0, 4, 1), np.float32), point, THREADS)
     for row in stepper.fields:
         row[:5, :size] = np.random.default_rng(0).normal(size=(5, size))
     stepper.work[:] = stepper.fields

@@ -12,3 +12,4 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
 # A real or complex number, or an array of them that broadcasts against its neighbours.
 Values: TypeAlias = Any
+Span = tuple[float, float]  # the lowest and highest x or z [m]

@@ -13,9 +13,9 @@ from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 @pytest.mark.parametrize("q", [10, 20, 50, 200])
 def test_the_mechanisms_hold_q_within_1_5_percent_over_the_band(q, wavelet):
     setup = ShotSetup.of(shot(stack(SHALE | {"qp": 1.5 * q, "qs": q}, law="constant_q"), wavelet=wavelet))
-    loss = TimeDomainAttenuation(setup)
+    loss = TimeDomainAttenuation(setup.waves)
     report = loss.details()["constant_q"]
-    c = loss.relaxations(setup.layered.media)[0].stiffness(np.geomspace(*report["band"], 300))
+    c = loss.relaxations(setup.rock.layered.media)[0].stiffness(np.geomspace(*report["band"], 300))
     errors = [
         np.abs(modulus.real / modulus.imag / wanted - 1).max() for modulus, wanted in ((c.c33, 1.5 * q), (c.c55, q))
     ]

@@ -66,7 +66,7 @@ def test_soil_is_draped_and_cuts_off_beds_that_stay_parallel():
 def test_bases_may_cross_above_the_ground_alone():
     layers = [A | {"base": [[0, -100], [600, -100]]}, B | {"base": [[0, 50], [600, -300]]}, A]
     run = run_on(ws.Model(surface=HILL, layers=layers))
-    assert len(ShotSetup.of(run).layered.media) == 2
+    assert len(ShotSetup.of(run).rock.layered.media) == 2
     assert any("below the whole of layers.1" in note for note in notes_on(run))
     with pytest.raises(ws.InputError, match="not cross"):
         ws.Model(surface=HILL, layers=[layers[0] | {"base": [[0, 60]]}, *layers[1:]])
@@ -79,7 +79,7 @@ def test_a_surface_implies_a_free_top_and_auto_until_it_is_taken_away():
     assert ws.Run(**resolved(run)) == run and not notes_on(run_on(HILLY, method="sem"))
     assert run_on(HILLY).replace(model=stack(A)).solver == ws.Solver()
     setup = ShotSetup.of(run)
-    assert setup.has_free_top and not setup.unbounded().has_free_top and not setup.is_flat
+    assert setup.rock.has_free_top and not setup.unbounded().has_free_top and not setup.rock.is_flat
 
 
 @pytest.mark.parametrize(

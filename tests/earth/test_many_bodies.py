@@ -51,7 +51,7 @@ def apart(count, shape):
 @pytest.mark.parametrize("rocks, size", [(1, 30), (3, 25), (30, 6)])
 def test_each_point_has_the_rock_of_the_last_body_that_holds_it(rocks, size, shapes, seed):
     run = scattered(30, shapes, rocks, size, seed)
-    layered, plain = ShotSetup.of(run).layered, layered_model_of(run.model)
+    layered, plain = ShotSetup.of(run).rock.layered, layered_model_of(run.model)
     x, z = np.random.default_rng(1).uniform((-150, 40), (450, 380), (20_000, 2)).T
 
     def speeds(layers):
@@ -81,7 +81,7 @@ def test_four_times_the_bodies_take_four_times_the_work(model):
 
 
 def test_seams_that_bend_round_circles_make_no_faults():
-    lines = ShotSetup.of(apart(40, "circle")).layered.interfaces
+    lines = ShotSetup.of(apart(40, "circle")).rock.layered.interfaces
     assert len(lines) < 3 * 40 and not any(((np.diff(each.x) == 0) & (np.diff(each.z) != 0)).any() for each in lines)
 
 

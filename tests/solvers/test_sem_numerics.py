@@ -33,7 +33,7 @@ def small(model, kind="explosion", **options):
 
 def noisy(run, operator_of):
     """The run's time loop, and its wavefield filled with noise."""
-    loop = solver.design(ShotSetup.of(run), 1).discretise().loops[0]
+    loop = solver.design(ShotSetup.of(run), 1).discretise().loop
     operator = operator_of(loop)
     wavefield = MeshWavefield(loop.assembly, operator, silent_shot(operator), 1, 1)
     for zone in loop.assembly.zones:
@@ -57,7 +57,7 @@ def test_the_kernels_are_their_numpy_twin(name):
     loop, wavefield = noisy(run, lambda loop: loop.operator._replace(layers=0 * loop.operator.layers))
     dt = loop.time_axis.dt
     twin, (fields, changes) = (
-        Twin(loop.assembly, solver.relaxation_step(loop.assembly.sampler.setup, dt)),
+        Twin(loop.assembly, solver.relaxation_step(loop.assembly.sampler.setup.waves, dt)),
         unpacked(loop.assembly, wavefield.fields.astype(float)),
     )
     for _ in range(7):
@@ -122,7 +122,9 @@ def test_reciprocity_across_a_sloping_sea_floor(axis):
         return ShotSetup.of(small(model, kind, components=[name], top="free", precision="double", **place))
 
     design = solver.design(setup(water, rock, "explosion", f"v{axis}"), 1)
-    (there,) = design.discretise().loops
+    discretisation = design.discretise()
+    there = discretisation.loop
+    assert not any(each.loops for each in discretisation.corrections)
     # The other shot would get a mesh of its own, with other errors.
     sampler = replace(there.assembly.sampler, setup=setup(rock, water, f"force_{axis}", "pressure"))
     back = replace(there, assembly=replace(there.assembly, sampler=sampler))
@@ -190,7 +192,7 @@ def test_two_mechanisms_take_under_150_bytes_a_node_in_a_grid_whose_cells_all_di
     design = solver.design(ShotSetup.of(run), 1)
     design.discretise()
     tracemalloc.start()
-    loop = design.discretise().loops[0]
+    loop = design.discretise().loop
     wavefield = MeshWavefield(loop.assembly, loop.operator, silent_shot(loop.operator), 1, 1)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()

@@ -13,7 +13,7 @@ import numpy as np
 
 import wavesim as ws
 from validation.accuracy.random_ground import Case, flat_run, random_rock, turned, unchanged_by_a_turn
-from wavesim.problem.shot_setup import pulse_of
+from wavesim.problem.shot_waves import pulse_of
 
 CALIBRATION_SEEDS = 4000  # Constants are fitted only to sections under this seed.
 _LENGTH = 3000.0  # m of each bed to either side, which is beyond the reach of any record here

@@ -24,7 +24,7 @@ from wavesim.solvers.staggered.design.spacing import thinnest_between_sea_floors
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
 from wavesim.solvers.staggered.solver import GridDesign
-from wavesim.solvers.timedomain.echoes import record_strength
+from wavesim.solvers.timedomain.record_strength import record_strength
 
 _SMALL = 0.002  # the tolerance for all that is not being measured
 _MOST_CELL_STEPS = 6e8
@@ -52,9 +52,9 @@ def _ever_finer(name: Name) -> Iterator[_Rows]:
     keys = {"method": "fd", "tolerance": _SMALL, "near_field": True}
     design = cast(GridDesign, simulation_of(name, **keys).design)
     setup, slope = design.setup, abs(np.tan(np.radians(case_of(name).degrees)))
-    along = design.scheme.resolution(setup) / design.grid_plan.needs.kx
-    shortest = setup.slowest.min() / setup.pulse.highest_frequency(0.004)
-    floors = [floor.depth for floor in sea_floors(setup) if setup.has_free_top]
+    along = design.scheme.resolution(setup.waves) / design.grid_plan.needs.kx
+    shortest = setup.rock.slowest.min() / setup.pulse.highest_frequency(0.004)
+    floors = [floor.depth for floor in sea_floors(setup) if setup.rock.has_free_top]
     # Soil needs many rows before its base lies under those of the free surface's closure.
     coarsest = 7 if name[0] == "soil" else 3.4
     points = coarsest * np.array([1, 1.7, 2.9]) * np.exp(np.random.default_rng(name[1]).uniform(0, 0.55, 3))
@@ -68,7 +68,7 @@ def _ever_finer(name: Name) -> Iterator[_Rows]:
         # These two have no law among those of the rows, and are warned of.
         if thinnest_between_sea_floors(setup) < LEAST_NODES * dz or grid_plan.at_contacts.total > 3 * _SMALL:
             continue
-        dispersion = OptimisedStencils(setup).phase_error(4, min(grid_plan.phases[1], 3), derivative=True)
+        dispersion = OptimisedStencils(setup.waves).phase_error(4, min(grid_plan.phases[1], 3), derivative=True)
         misfit = worst_misfit(solved(simulation), reference_of(name))
         yield _Rows(name, dz, {floor.index: how for floor, how in grid_plan.floors.items()}, dispersion, misfit)
         if misfit < 2 * _MEASURABLE[0]:

@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavesim.arrays import FloatArray, Values
-from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, epsilon_and_delta
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, thomsen_form
 
 
 class Contrast(NamedTuple):
@@ -46,10 +46,9 @@ class Contrast(NamedTuple):
         return cls((vp1 + vp2) / 2, (vs1 + vs2) / 2, *changes, epsilon2 - epsilon1, delta2 - delta1)
 
 
-def _thomsen(medium: Stiffness) -> tuple[Values, ...]:
-    """The vertical vp and vs [m/s], epsilon and delta."""
-    vp, vs = complex_velocity(medium, "p", 0.0), np.sqrt(medium.c55 / medium.density + 0j)
-    return vp, vs, *epsilon_and_delta(*medium.moduli[:4])
+def _thomsen(medium: Stiffness) -> list[Values]:
+    """Return the vertical vp and vs [m/s], epsilon and delta, as complex numbers for use past the critical angle."""
+    return [each + 0j for each in thomsen_form(medium).values()][:4]
 
 
 def _change(upper: Values, lower: Values) -> Values:

@@ -11,7 +11,7 @@ from wavesim.brief import abridged, counted, listed
 from wavesim.earth.grids.boundaries import without_air
 from wavesim.earth.grids.grid import Grid
 from wavesim.earth.grids.gridded_model import GriddedModel
-from wavesim.earth.horizons import Horizons
+from wavesim.earth.horizons import GridHorizons, Horizons, LayerHorizons
 from wavesim.earth.layers.body import Body, lifted, outline_of
 from wavesim.earth.layers.erosion import Stack
 from wavesim.earth.layers.gradient import GradedRock
@@ -338,8 +338,11 @@ def raised_by(model: Model, height: float, grid: Grid | None) -> Model:
 
 def horizons_of(model: Model) -> Horizons:
     if model._horizons is None:
-        rock = model._gridded or layered_model_of(model)
-        model._horizons = Horizons(rock, surface_of(model), model.surface is not None)
+        ground = surface_of(model), model.surface is not None
+        if model._gridded:
+            model._horizons = GridHorizons(*ground, model._gridded)
+        else:
+            model._horizons = LayerHorizons(*ground, layered_model_of(model).without_empty_layers())
     return model._horizons
 
 

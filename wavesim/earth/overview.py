@@ -17,7 +17,7 @@ from wavesim.earth.model import (
 )
 from wavesim.earth.resolved_layers import resolved_layers
 from wavesim.earth.rock.material import given_stiffness
-from wavesim.earth.rock.stiffness import Stiffness, epsilon_and_delta, phase_velocity
+from wavesim.earth.rock.stiffness import Stiffness, phase_velocity, thomsen_form
 
 UNITS = {"vp": "m/s", "vs": "m/s", "density": "kg/m3"}
 USUAL = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qp": np.inf, "qs": np.inf}  # of the other keys
@@ -45,15 +45,9 @@ def layer_properties(model: Model, layered: LayeredModel | None = None) -> dict[
 
 
 def _properties(c: Stiffness, tilt: FloatArray) -> dict[str, FloatArray]:
-    plain, (_, c11, c13, c33, c55, c66) = _plain(c), elastic_equivalent(c)
+    plain, thomsen = _plain(c), thomsen_form(elastic_equivalent(c))
+    extras = {key: thomsen[key] for key in ("epsilon", "delta", "gamma")} | {"tilt": tilt}
     with np.errstate(divide="ignore", invalid="ignore"):
-        epsilon, delta = epsilon_and_delta(c11, c13, c33, c55)
-        extras = {
-            "epsilon": epsilon,
-            "delta": delta,
-            "gamma": np.nan_to_num((c66 - c55) / (2 * c55)),
-            "tilt": tilt,
-        }
         quality = {
             key: np.where(each.imag > 0, each.real / each.imag, np.inf) for key, each in (("qp", c.c33), ("qs", c.c55))
         }

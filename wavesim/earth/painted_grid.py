@@ -16,7 +16,7 @@ from wavesim.earth.grids.gridded_model import GriddedModel
 from wavesim.earth.layers.outline import Outline
 from wavesim.earth.model import Model, bodies_of, body_key, gridded_model_of
 from wavesim.earth.rock.material import Q_KEYS, Material, given_stiffness
-from wavesim.earth.rock.stiffness import epsilon_and_delta
+from wavesim.earth.rock.stiffness import thomsen_form
 from wavesim.errors import InputError
 
 # The misfit of a strong body's echo, were the cells as long as the shortest wave (validation/accuracy/bodies.py).
@@ -94,10 +94,8 @@ def _as_thomsen(values: Mapping[str, Values]) -> dict[str, Values]:
     rest = {key: values[key] for key in ("density", "tilt", *Q_KEYS) if key in values}
     if "vp" in values:
         return dict.fromkeys(_ANISOTROPY, 0.0) | dict(values)
-    c = given_stiffness(values)
-    gamma = (c.c66 - c.c55) / np.where(c.c55 > 0, 2 * c.c55, 1)
-    thomsen = dict(zip(_ANISOTROPY, np.round([*epsilon_and_delta(*c.moduli[:4]), gamma, 0 * gamma], 7), strict=True))
-    return {"vp": np.sqrt(c.c33 / c.density), "vs": np.sqrt(c.c55 / c.density), **thomsen, **rest}
+    form = thomsen_form(given_stiffness(values)) | {"tilt": 0.0}
+    return form | {key: np.round(form[key], 7) for key in _ANISOTROPY} | rest
 
 
 def _keys_of(material: object, cells: dict[str, Array]) -> dict[str, Values]:

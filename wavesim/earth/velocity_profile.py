@@ -23,7 +23,7 @@ from wavesim.earth.overview import elastic_equivalent, reference_frequency
 from wavesim.earth.painted_grid import gridded_with_bodies
 from wavesim.earth.resolved_layers import resolved_layers
 from wavesim.earth.rock.material import given_stiffness
-from wavesim.earth.rock.stiffness import Stiffness, epsilon_and_delta
+from wavesim.earth.rock.stiffness import Stiffness, thomsen_form
 
 _LONGEST = 12.0  # s of two-way time, to which a gradient in the last layer is followed
 
@@ -39,7 +39,7 @@ class VelocityProfile:
     @classmethod
     def of(cls, depths: FloatArray, c: Stiffness, sh: bool = False) -> "VelocityProfile":
         """From arrays of real moduli. A fluid has its sound, even in a profile for SH waves."""
-        _, delta = epsilon_and_delta(*c.moduli[:4])
+        delta = thomsen_form(c)["delta"]
         is_shear = sh & (c.c55 > 0)
         moduli = np.where(is_shear, [c.c55, c.c66], [c.c33, c.c33 * (1 + 2 * delta)])
         return cls(depths, *np.sqrt(moduli / c.density))

@@ -23,7 +23,7 @@ def taup_figure(
     figure = new_figure(10.5, 8.2, title)
     upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.1, 1))[:, 0]
     left, right = upper.subplots(1, 2, sharey=True)
-    _panel(right, spread, gather, max(float(measured.slowness.real.max()), 0.7 / spread.top.setup.fastest[0]))
+    _panel(right, spread, gather, max(float(measured.slowness.real.max()), 0.7 / spread.top.setup.rock.fastest[0]))
     draw_gather(gather, left, Display("image"))
     for ax, name in zip(lower.subplots(1, len(measured.values), squeeze=False)[0], measured.values, strict=True):
         draw_measured(ax, name, measured, exact)

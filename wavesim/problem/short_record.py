@@ -40,7 +40,7 @@ class ShortRecord:
         if not receivers.any() or setup.pulse.span(1e-4)[0] >= run.recording.end:
             return None
         travel = paths[receivers].max() / setup.slowest_from_source
-        end = setup.pulse.span(1e-4)[1] + setup.elements.delay.max() + travel + 1 / setup.pulse.mean_frequency
+        end = setup.pulse.span(1e-4)[1] + setup.geometry.elements.delay.max() + travel + 1 / setup.pulse.mean_frequency
         if end < run.recording.start + 2 * run.recording.interval:
             return None
         # With a given dt this shot keeps the automatic one, so that the traces show the error of the step given.

@@ -16,20 +16,20 @@ _MOST_LEVELS = 16  # of an array's elements, that stand for all
 
 def guided_wavenumber(setup: ShotSetup, omega: float) -> float:
     """A horizontal wavenumber [rad/m] that no body, surface or guided wave exceeds by more than a few percent."""
-    body = omega / setup.slowest.min()
+    body = omega / setup.rock.slowest.min()
     if is_pure_sh(setup.run.source):
         return body
-    fluid = setup.layered.is_fluid()
+    fluid = setup.rock.layered.is_fluid()
     top = _top(setup)
-    depths = np.concatenate([[top], np.maximum(setup.layered.depths(setup.run.source.x), top), [np.inf]])
+    depths = np.concatenate([[top], np.maximum(setup.rock.layered.depths(setup.run.source.x), top), [np.inf]])
     walls = [0, *(np.flatnonzero(np.diff(fluid)) + 1), len(fluid)]
     slow = 0.0
     for first, last in pairwise(walls):
         # A solid plate between fluids bends, and a fluid between solids squeezes, far more slowly than sound.
         thickness = depths[last] - depths[first]
         if len(walls) > 2 and 0 < thickness < np.inf:
-            inertia = omega**2 * max(medium.density for medium in setup.media)
-            shear = min(abs(c.c55) for c in setup.media[max(first - 1, 0) : last + 1] if not c.is_fluid)
+            inertia = omega**2 * max(medium.density for medium in setup.rock.stiffnesses)
+            shear = min(abs(c.c55) for c in setup.rock.stiffnesses[max(first - 1, 0) : last + 1] if not c.is_fluid)
             crack, plate = inertia / (shear * thickness), 12 * inertia / (shear * thickness**3)
             slow = max(slow, crack ** (1 / 3) if fluid[first] else max(plate**0.2, (plate * thickness) ** 0.25))
     return max(1.2 * body, slow)
@@ -40,17 +40,17 @@ def highest_wavenumber(setup: ShotSetup, omega: float, nepers: float) -> float:
 
     The layers are taken as flat, at their depths under the source. The result may be infinite.
     """
-    _, levels = np.unique(setup.elements.z, return_index=True)
+    _, levels = np.unique(setup.geometry.elements.z, return_index=True)
     levels = levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_LEVELS).round().astype(int))]
     return max(_highest_of_one(setup.plain(each), omega, nepers) for each in levels)
 
 
 def _highest_of_one(setup: ShotSetup, omega: float, nepers: float) -> float:
-    low, high = 0.0, 64 * omega / setup.slowest.min() + nepers / max(setup.scattered_path.min(), 1e-300)
-    high = min(high, 1e4 * omega / setup.slowest.min())
+    low, high = 0.0, 64 * omega / setup.rock.slowest.min() + nepers / max(setup.scattered_path.min(), 1e-300)
+    high = min(high, 1e4 * omega / setup.rock.slowest.min())
     if _least_decay(setup, omega, high) < nepers:
         return np.inf
-    while high - low > 0.01 * high and high > 1e-3 * omega / setup.fastest.max():
+    while high - low > 0.01 * high and high > 1e-3 * omega / setup.rock.fastest.max():
         middle = (low + high) / 2
         low, high = (middle, high) if _least_decay(setup, omega, middle) < nepers else (low, middle)
     return high
@@ -58,19 +58,19 @@ def _highest_of_one(setup: ShotSetup, omega: float, nepers: float) -> float:
 
 def _top(setup: ShotSetup) -> float:
     """The z [m] of the free surface over the source."""
-    return float(setup.surface.depth(setup.run.source.x)) if setup.has_free_top else -np.inf
+    return float(setup.rock.surface.depth(setup.run.source.x)) if setup.rock.has_free_top else -np.inf
 
 
 def _least_decay(setup: ShotSetup, omega: float, k: float) -> float:
     source, here = setup.run.source, setup.source_layer
-    depths = setup.layered.depths(source.x)
-    rates = setup.decay_factors * np.sqrt(np.maximum(k**2 - (omega / setup.slowest) ** 2, 0))
-    first_rate = setup.decay_factors[here] * np.sqrt(max(k**2 - (omega / setup.slowest_from_source) ** 2, 0))
+    depths = setup.rock.layered.depths(source.x)
+    rates = setup.rock.decay_factors * np.sqrt(np.maximum(k**2 - (omega / setup.rock.slowest) ** 2, 0))
+    first_rate = setup.rock.decay_factors[here] * np.sqrt(max(k**2 - (omega / setup.slowest_from_source) ** 2, 0))
     walls = list(np.maximum(depths[max(here - 1, 0) : here + 1], _top(setup)))
-    if here == 0 and setup.has_free_top:
+    if here == 0 and setup.rock.has_free_top:
         walls.append(_top(setup))
     # Receivers keep their depths below the ground, which is taken as flat too.
-    relief = setup.surface.depth(setup.x) - _top(setup) if setup.has_free_top else 0.0
+    relief = setup.rock.surface.depth(setup.x) - _top(setup) if setup.rock.has_free_top else 0.0
     at_receivers = integral_down(depths, rates, setup.z - relief)
     decays = [first_rate * abs(w - source.z) + np.abs(at_receivers - integral_down(depths, rates, w)) for w in walls]
     return float(np.min(decays, initial=np.inf))

@@ -118,7 +118,7 @@ class Events:
 
     def recorded(self, spread: Spread, frequency: float) -> dict[str, BoolArray]:
         """Where an event stands alone, is illuminated, and has its ray within the spread and the record."""
-        step = 1e-5 / self._top.setup.fastest[0]
+        step = 1e-5 / self._top.setup.rock.fastest[0]
         here, beyond = (self._top.plane_waves(self.slowness + shift, np.array([frequency])) for shift in (0, step))
         found = {}
         for name, event in self._events.items():

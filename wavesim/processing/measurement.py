@@ -179,7 +179,7 @@ def _estimate(spread: Spread, events: Events, frequency: float, taper: Taper) ->
 def _sampling_error(spread: Spread, frequency: float, slowness: FloatArray) -> FloatArray:
     """The relative error from trace spacing: that of the sum over traces, divided by the Fresnel zone."""
     setup, omega = spread.top.setup, 2 * np.pi * frequency
-    fresnel = np.sqrt(setup.slowest[0] / frequency * sum(spread.top.heights))
+    fresnel = np.sqrt(setup.rock.slowest[0] / frequency * sum(spread.top.heights))
     error = spread.aliasing_error(omega * (slowness + 1 / setup.slowest_from_source)) / fresnel
     if error.max() > 0.3:
         needed = 1 / (frequency * (slowness.max() + 1 / setup.slowest_from_source))

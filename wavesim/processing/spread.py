@@ -51,13 +51,13 @@ class Spread:
     @classmethod
     def of(cls, top: TopLayer, gathers: Mapping[str, Gather]) -> "Spread":
         setup = top.setup
-        source, offset, time = setup.run.source, setup.offset, setup.run.recording.time
+        source, offset, time = setup.run.source, setup.geometry.offset, setup.run.recording.time
         traces: dict[str, FloatArray]
         traces = {name: gathers[name].data.astype(float) for name in setup.run.receivers.components}
         if setup.run.recording.direct_wave:
             direct = direct_traces(setup, np.ones(len(offset), bool), threads=1)
             # What remains of the direct wave before any reflection can arrive is error, and the near field is strong.
-            first = sum(top.heights) / setup.fastest[0] + setup.pulse.span(1e-4)[0]
+            first = sum(top.heights) / setup.rock.fastest[0] + setup.pulse.span(1e-4)[0]
             mute = cosine_ramp((time - first) * 2 * setup.pulse.mean_frequency + 1)
             traces = {name: (values - source.amplitude * direct[name]) * mute for name, values in traces.items()}
         if len(parities_of(source)) == 1:
@@ -82,7 +82,7 @@ class Spread:
         """Tau, and each component's slant stack. `trim` periods are taken off the ends of the record."""
         pulse = self.top.setup.pulse
         window = cosine_ramp(((self.time[-1] - self.time) * pulse.mean_frequency - trim) / _TIME_TAPER)
-        if self.time[0] > sum(self.top.heights) / self.top.setup.fastest[0] + pulse.span(1e-3)[0]:
+        if self.time[0] > sum(self.top.heights) / self.top.setup.rock.fastest[0] + pulse.span(1e-3)[0]:
             window = window * cosine_ramp(((self.time - self.time[0]) * pulse.mean_frequency - trim) / _TIME_TAPER)
         window = np.outer(self.offset_taper(self.offset, taper, aperture), window)
         transform = TauP(self.offset, self.time, slowness)

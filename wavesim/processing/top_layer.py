@@ -103,7 +103,7 @@ class TopLayer:
         return "sh" if self.setup.run.source.is_sh else "p"
 
     def medium(self, frequency: FloatArray | float) -> Stiffness:
-        return self.setup.layered.media[0].stiffness(frequency)
+        return self.setup.rock.layered.media[0].stiffness(frequency)
 
     def slowness(self, frequency: float, degrees: FloatArray) -> FloatArray:
         """The real horizontal slowness whose wavefronts have these angles at `frequency`."""

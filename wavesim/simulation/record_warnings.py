@@ -8,7 +8,7 @@ from wavesim.arrays import IntArray
 from wavesim.earth.painted_grid import painting_error
 from wavesim.errors import percent
 from wavesim.problem.run import slicing_frequency
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.simulation.sensors import STRAIN_RATE, Sensors
 from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.source import is_explosive, is_pure_sh, mirror_sign
@@ -47,12 +47,15 @@ def _of_singular_points(setup: ShotSetup) -> Iterator[str]:
 
 
 def _is_on_interface(setup: ShotSetup, x: float, z: float) -> bool:
-    depths = [*setup.layers_near(x, z, np.inf).levelled(x).depths(), *([setup.surface.depth(x)] * setup.has_free_top)]
+    depths = [
+        *setup.rock.layers_near(x, z, np.inf).levelled(x).depths(),
+        *([setup.rock.surface.depth(x)] * setup.rock.has_free_top),
+    ]
     return bool(np.any(2 * np.abs(np.subtract(depths, z)) < 1e-6 * setup.wavelength))
 
 
 def _of_late_elements(setup: ShotSetup) -> Iterator[str]:
-    if count := np.count_nonzero(setup.pulse.span(1e-3)[0] + setup.elements.delay >= setup.run.recording.end):
+    if count := np.count_nonzero(setup.pulse.span(1e-3)[0] + setup.geometry.elements.delay >= setup.run.recording.end):
         yield f"{count:,} of the array's elements fire after the record ends; check that their delay is in s"
 
 
@@ -69,19 +72,23 @@ def _of_painting(setup: ShotSetup) -> Iterator[str]:
 
 def _of_ghost(setup: ShotSetup) -> Iterator[str]:
     """Within a period of each other the direct wave and its ghost are one arrival, of which a part is no good."""
-    run, speed = setup.run, setup.fastest[setup.source_layer]
+    run, speed = setup.run, setup.rock.fastest[setup.source_layer]
     if run.recording.direct_wave or not setup.keeps_ghost:
         return
     # The path by way of the surface, as if the ground were a plane between the source and each receiver.
-    depths = setup.depth_below_surface(run.source.x, run.source.z) * setup.depth_below_surface(setup.x, setup.z)
-    direct = np.hypot(setup.offset, setup.depth_below_source)
+    depths = setup.rock.depth_below_surface(run.source.x, run.source.z) * setup.rock.depth_below_surface(
+        setup.x, setup.z
+    )
+    direct = np.hypot(setup.geometry.offset, setup.geometry.depth_below_source)
     ghost = np.sqrt(direct**2 + 4 * depths)
     lag = (ghost - direct) / speed
-    merged = (lag < 1 / setup.pulse.mean_frequency) & (ghost / speed < setup.listening_time)
+    merged = (lag < 1 / setup.pulse.mean_frequency) & (ghost / speed < setup.waves.listening_time)
     if not merged.any():
         return
     problem = "direct_wave = false leaves the direct wave's ghost from the free surface"
-    if not setup.media[setup.layered.index_at(run.source.x, setup.surface.depth(run.source.x))].is_fluid:
+    if not setup.rock.stiffnesses[
+        setup.rock.layered.index_at(run.source.x, setup.rock.surface.depth(run.source.x))
+    ].is_fluid:
         problem += ", and the surface waves, so the first arrivals are changed and not removed"
     elif is_explosive(run.source) and "pressure" in run.receivers.components and lag[merged].min() > 0:
         frequency, magnitude = setup.pulse.amplitude_spectrum
@@ -95,30 +102,32 @@ def _of_ghost(setup: ShotSetup) -> Iterator[str]:
 
 def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
     """The cause and the mend, or nothing."""
-    run, source, z = setup.run, setup.run.source, setup.depth_below_surface(setup.x, setup.z)[points]
+    run, source, z = setup.run, setup.run.source, setup.rock.depth_below_surface(setup.x, setup.z)[points]
     is_level = component in ("pressure", "vx", "ux", "vy", "uy")  # these vanish on the surface of a fluid
-    if setup.has_free_top and run.recording.direct_wave:
-        if not setup.depth_below_surface(*setup.elements[:2]).any() and _is_cancelled(setup):
+    if setup.rock.has_free_top and run.recording.direct_wave:
+        if not setup.rock.depth_below_surface(*setup.geometry.elements[:2]).any() and _is_cancelled(setup):
             return "the source lies on the free surface, where its ghost cancels it; lower source.z by some metres"
-        if is_level and not z.any() and setup.layered.is_fluid()[setup.receiver_layers[points]].all():
+        if is_level and not z.any() and setup.rock.layered.is_fluid()[setup.receiver_layers[points]].all():
             return "it is zero on the free surface of a fluid; lower receivers.z by some metres, or record vz"
-    if is_pure_sh(source) and not isinstance(setup, GriddedSetup) and run.recording.direct_wave:
-        fluids_above = np.cumsum(fluid := setup.layered.is_fluid())
+    if is_pure_sh(source) and setup.rock.layers_are_exact and run.recording.direct_wave:
+        fluids_above = np.cumsum(fluid := setup.rock.layered.is_fluid())
         layers = setup.receiver_layers[points]
-        if np.all(fluid[layers] | (setup.is_flat & (fluids_above[layers] != fluids_above[setup.source_layer]))):
+        if np.all(fluid[layers] | (setup.rock.is_flat & (fluids_above[layers] != fluids_above[setup.source_layer]))):
             return "SH waves do not enter a fluid; put the receivers in the solid that holds the source"
-    if not (
-        run.recording.direct_wave or setup.keeps_ghost or setup.layered.interfaces or isinstance(setup, GriddedSetup)
-    ):
+    if not (run.recording.direct_wave or setup.keeps_ghost or setup.rock.layered.interfaces or setup.rock.cells.total):
         return "the direct wave is removed, and no interface sends a wave back in time; keep it, or record for longer"
-    across = np.abs(setup.x - np.clip(setup.x, setup.elements.x.min(), setup.elements.x.max()))
-    paths = setup.nearest if run.recording.direct_wave or not setup.is_flat else np.hypot(across, setup.scattered_path)
-    if (first := paths[points].min() / setup.extremes.fastest.max()) > setup.listening_time:
+    across = np.abs(setup.x - np.clip(setup.x, setup.geometry.elements.x.min(), setup.geometry.elements.x.max()))
+    paths = (
+        setup.geometry.nearest
+        if run.recording.direct_wave or not setup.rock.is_flat
+        else np.hypot(across, setup.scattered_path)
+    )
+    if (first := paths[points].min() / setup.rock.extremes.fastest.max()) > setup.waves.listening_time:
         return f"no wave can arrive before {first:.3g} s; raise recording.end (s), or check the positions (m)"
     if (
         setup.is_symmetric
         and component != STRAIN_RATE
-        and not setup.offset[points].any()
+        and not setup.geometry.offset[points].any()
         and mirror_sign(source, component) < 0
     ):
         return "it is zero straight above and below this source, by symmetry; give an offset, or leave it out"
@@ -128,7 +137,7 @@ def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
 def _is_cancelled(setup: ShotSetup) -> bool:
     """Whether a source on the free surface acts on nothing but the tractions that vanish there."""
     source = setup.run.source
-    is_level = np.ptp(setup.surface.depth(source.x + 1e-3 * setup.wavelength * np.arange(-1, 2))) == 0
-    if setup.media[setup.source_layer].is_fluid:
+    is_level = np.ptp(setup.rock.surface.depth(source.x + 1e-3 * setup.wavelength * np.arange(-1, 2))) == 0
+    if setup.rock.stiffnesses[setup.source_layer].is_fluid:
         return not source.force[2] and (is_level or not source.force[0])
     return is_level and not any((*source.force, *source.moment[:2], source.myy))

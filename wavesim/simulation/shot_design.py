@@ -99,10 +99,9 @@ class ShotDesign:
     def finished(self, traces: Traces, threads: int) -> Traces:
         """The traces at the sensors' points, from the solver's."""
         traces, setup = {name: values * self.signs[name] for name, values in traces.items()}, self.setup
-        lacks_direct_wave = np.full(len(setup.x), bool(self.faint) and has_echoes(setup))
-        if self.method == "sem" and setup.run.recording.direct_wave and setup.run.source.array:
-            # The mesh leaves out the direct wave of all elements there, and only the one that it lies on must go.
-            lacks_direct_wave |= setup.on_source
+        lacks_direct_wave = (
+            np.full(len(setup.x), bool(self.faint) and has_echoes(setup)) | self.design.omits_direct_wave
+        )
         if lacks_direct_wave.any():
             for name, direct in direct_traces(setup, lacks_direct_wave, threads).items():
                 traces[name] += direct
@@ -168,8 +167,8 @@ def _mirrored(setup: ShotSetup, has_grid: bool) -> tuple[ShotSetup, Traces]:
     """
     run, source = setup.run, setup.run.source
     chooses_domain = has_grid and not (run.solver.x or run.snapshots)
-    moved = (setup.offset < 0) & (chooses_domain and setup.is_symmetric and setup.offset.max() > 0)
+    moved = (setup.geometry.offset < 0) & (chooses_domain and setup.is_symmetric and setup.geometry.offset.max() > 0)
     signs: Traces = {
         name: np.where(moved, mirror_sign(source, name), 1.0)[:, None] for name in run.receivers.components
     }
-    return replace(setup, x=np.where(moved, source.x - setup.offset, setup.x)) if moved.any() else setup, signs
+    return replace(setup, x=np.where(moved, source.x - setup.geometry.offset, setup.x)) if moved.any() else setup, signs

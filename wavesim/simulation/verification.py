@@ -22,7 +22,7 @@ import numpy as np
 from wavesim.arrays import Array, FloatArray
 from wavesim.errors import InputError, SimulationError, percent
 from wavesim.problem.run import DEFAULT_TOLERANCE, TOLERANCES, Run, varied
-from wavesim.problem.shot_setup import pulse_of
+from wavesim.problem.shot_waves import pulse_of
 from wavesim.simulation.choice import GRID_KEYS, able_methods
 from wavesim.simulation.result import Verification
 from wavesim.simulation.shot import Simulation

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import BoolArray, FloatArray
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.survey.gathers.snapshots import Movie
 
@@ -88,6 +88,10 @@ class Design(Protocol):
     @property
     def near_zone(self) -> NearZone | None:
         """None if the method holds the field right up to the source. Otherwise its plans must give `total_steps`."""
+
+    @property
+    def omits_direct_wave(self) -> BoolArray | bool:
+        """The receivers whose traces lack a direct wave that the run wants. The caller adds it in closed form."""
 
     def estimate(self) -> Plan:
         """The plan, without discretising. Its `notes` say what is only an estimate."""

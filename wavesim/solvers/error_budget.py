@@ -14,7 +14,7 @@ from dataclasses import astuple, dataclass
 
 from wavesim.errors import percent
 from wavesim.problem.run import DEFAULT_TOLERANCE, Solver
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_waves import ShotWaves
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ TOO_COARSE = 1.15  # times the spacing needed: a given one that is coarser is wa
 MOST_NEPERS = 2.0  # a wave that loses more counts for little in the gather
 
 
-def top_frequency(setup: ShotSetup) -> float:
+def top_frequency(waves: ShotWaves) -> float:
     """The highest frequency [Hz] that a grid is designed for."""
-    return setup.pulse.highest_frequency(ErrorBudget.of(setup.run.solver).band)
+    return waves.pulse.highest_frequency(ErrorBudget.of(waves.solver).band)
 
 
 def rounded_down(value: float) -> float:

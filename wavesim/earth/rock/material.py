@@ -13,7 +13,7 @@ from pydantic import model_validator
 from wavesim.arrays import Array, BoolArray, Values
 from wavesim.earth.rock.attenuation import Attenuation
 from wavesim.earth.rock.medium import ElasticMedium, Medium, ViscoelasticMedium, calibrate, effective_tilt
-from wavesim.earth.rock.stiffness import Stiffness, epsilon_and_delta
+from wavesim.earth.rock.stiffness import Stiffness, thomsen_form
 from wavesim.errors import InputError
 from wavesim.schema import NotNegative, Number, Positive, QualityFactor, Spec
 from wavesim.units import SPEED_KEYS
@@ -138,7 +138,7 @@ class Material(Spec):
                 raise InputError(
                     "is below -c55, which no delta describes; change the stiffnesses, or give delta", "c13"
                 )
-            changes = dict.fromkeys(OTHER_FORMS) | thomsen_form(c) | changes
+            changes = dict.fromkeys(OTHER_FORMS) | thomsen_keys(c) | changes
         return super().replace(**changes)
 
     @property
@@ -268,14 +268,10 @@ def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
     return Stiffness(density, c11, c13, c33, c55, values.get("c66", c55))
 
 
-def thomsen_form(c: Stiffness) -> dict[str, float]:
-    """vp, vs [m/s] and Thomsen's parameters of one real stiffness: the inverse of `given_stiffness`."""
-    speeds = {"vp": math.sqrt(c.c33 / c.density), "vs": math.sqrt(c.c55 / c.density)}
-    if c.is_isotropic:
-        return speeds | {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        epsilon, delta = map(float, epsilon_and_delta(*np.array([c.c11, c.c13, c.c33, c.c55])))
-    return speeds | {"epsilon": epsilon, "delta": delta, "gamma": float(c.c66 - c.c55) / (2 * float(c.c55))}
+def thomsen_keys(c: Stiffness) -> dict[str, float]:
+    """Return a material's keys vp, vs [m/s], epsilon, delta and gamma for one real stiffness."""
+    keys = {key: float(value) for key, value in thomsen_form(c).items()}
+    return keys | {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0} if c.is_isotropic else keys
 
 
 def may_be_refused(values: Mapping[str, Array], c: Stiffness) -> BoolArray:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_serializer, model_validator
 
-from wavesim.earth.rock.material import Material, thomsen_form
+from wavesim.earth.rock.material import Material, thomsen_keys
 from wavesim.earth.rock.source_rock import MATERIALS, SourceRock, as_material
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import Spec, normalise_word
@@ -100,7 +100,7 @@ class MaterialTable(Spec):
         given = getattr(material, key)
         if given is not None or material.vp is not None:
             return given or 0.0
-        return thomsen_form(material._given_stiffness())[key]
+        return thomsen_keys(material._given_stiffness())[key]
 
     @model_serializer
     def _as_in_a_file(self) -> dict[str, Any]:

@@ -31,7 +31,7 @@ from pydantic import model_validator
 
 from wavesim.arrays import FloatArray, Values
 from wavesim.earth.rock.attenuation import Attenuation
-from wavesim.earth.rock.material import Material, thomsen_form
+from wavesim.earth.rock.material import Material, thomsen_keys
 from wavesim.earth.rock.medium import ElasticMedium, Medium, RelaxationMechanism, Relaxations, effective_tilt
 from wavesim.earth.rock.mixing_laws import backus, kuster_toksoz, within, wood
 from wavesim.earth.rock.stiffness import Stiffness
@@ -112,7 +112,7 @@ class SourceRock(Spec):
 def as_material(rock: SourceRock) -> Material:
     """The rock by its unrelaxed speeds, and its Q along the axis at the reference frequency, whichever that is."""
     elastic = rock.replace(lossy=False)._medium(None).stiffness(0.0)
-    keys = {"density": elastic.density, "tilt": rock.tilt, **thomsen_form(elastic)}
+    keys = {"density": elastic.density, "tilt": rock.tilt, **thomsen_keys(elastic)}
     if rock.lossy:
         c = rock._medium(Attenuation(frequency=1.0)).stiffness(1.0)
         keys |= {"qp": c.c33.real / c.c33.imag, "qs": c.c55.real / c.c55.imag}

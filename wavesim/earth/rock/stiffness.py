@@ -129,9 +129,17 @@ def taken(c: Stiffness, index: Any) -> Stiffness:
     return Stiffness(*values)
 
 
-def epsilon_and_delta(c11: Values, c13: Values, c33: Values, c55: Values) -> tuple[Values, Values]:
-    """Thomsen's epsilon and delta, from the stiffnesses."""
-    return (c11 - c33) / (2 * c33), ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
+def thomsen_form(c: Stiffness) -> dict[str, Values]:
+    """Return the axial speeds `vp` and `vs` [m/s], and Thomsen's `epsilon`, `delta` and `gamma`, of a stiffness.
+
+    The moduli may be arrays, and real or complex. A fluid's gamma is 0.
+    """
+    c11, c13, c33, c55, c66 = map(np.asarray, c.moduli)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        delta = ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
+        speeds = {"vp": np.sqrt(c33 / c.density), "vs": np.sqrt(c55 / c.density)}
+    gamma = (c66 - c55) / np.where(c55 == 0, 1, 2 * c55)
+    return speeds | {"epsilon": (c11 - c33) / (2 * c33), "delta": delta, "gamma": gamma}
 
 
 def voigt(stiffness: Stiffness, sh: bool, tilt: Values = 0.0) -> Array:

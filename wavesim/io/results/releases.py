@@ -80,7 +80,7 @@ def _since_first_release(shot: Run, dz: float | None) -> Iterator[str]:
 
 
 def _has_attenuating_fluid_on_elastic_rock(setup: ShotSetup) -> bool:
-    sides = [*pairwise(setup.media), *pairwise(setup.media[::-1])]
+    sides = [*pairwise(setup.rock.stiffnesses), *pairwise(setup.rock.stiffnesses[::-1])]
     return any(a.is_fluid and np.imag(a.c33) and not (b.is_fluid or np.imag(b.c33)) for a, b in sides)
 
 

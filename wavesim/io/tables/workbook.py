@@ -1,6 +1,7 @@
 """The sheets of an Excel workbook as rows of text, through openpyxl."""
 
 import datetime
+import posixpath
 import re
 import warnings
 import zipfile
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import IO, Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator
 
@@ -85,7 +86,7 @@ class _Book:
     """openpyxl shows a formula or its last result, never both, so a workbook with formulas is opened twice."""
 
     def __init__(self, path: Path, files: ExitStack) -> None:
-        self._path, self._files = path, files
+        self.path, self._files = path, files
         if map_bytes(path)[:4].tobytes() == _COMPOUND:
             raise InputError(f"is an old Excel workbook (.xls), or has a password; {_SAVE_AGAIN}, with no password")
         with _guarded(), zipfile.ZipFile(path) as archive:
@@ -108,7 +109,7 @@ class _Book:
     def _open(self, data_only: bool) -> Any:
         import openpyxl  # slow to import
 
-        file = self._files.enter_context(self._path.open("rb"))  # Given a name, it would judge by the suffix.
+        file = self._files.enter_context(self.path.open("rb"))  # Given a name, it would judge by the suffix.
         with _guarded(), warnings.catch_warnings(action="ignore"):
             return openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
 
@@ -201,7 +202,7 @@ class Sheet:
 
         formulas = hidden = False
         merged: set[Any] = set()
-        with _guarded(), self._book.values[self.name]._get_source() as source:
+        with _guarded(), zipfile.ZipFile(self._book.path) as archive, _sheet_xml(archive, self.name) as source:
             tail, rows = b"", 0
             while chunk := source.read(1 << 22):
                 text, tail = tail + chunk, chunk[-500:]
@@ -212,6 +213,23 @@ class Sheet:
                 ranges = re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', text)
                 merged.update(range_boundaries(each.decode()) for each in ranges)
         return _Markup(formulas, hidden, [_MergedCells(*bounds) for bounds in merged], rows)
+
+
+def _sheet_xml(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    """Open the XML of the sheet with this `name`, by following the links from the archive's root and its workbook."""
+    from xml.etree.ElementTree import fromstring
+
+    def target(part: str, key: str, ending: str) -> str:
+        folder, file = posixpath.split(part)
+        links = fromstring(archive.read(posixpath.join(folder, "_rels", f"{file}.rels")))
+        link = next(each for each in links if f"/{each.get(key)}".endswith(f"/{ending}"))
+        return posixpath.normpath(posixpath.join("/", folder, link.attrib["Target"])).lstrip("/")
+
+    workbook = target("", "Type", "officeDocument")
+    sheet = next(
+        each for each in fromstring(archive.read(workbook)).iterfind(".//{*}sheet") if each.get("name") == name
+    )
+    return archive.open(target(workbook, "Id", next(value for key, value in sheet.items() if key.endswith("}id"))))
 
 
 def _text(cell: Any) -> str:

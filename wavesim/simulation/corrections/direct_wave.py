@@ -16,7 +16,7 @@ from wavesim.problem.run import varied
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import LEAKS
 from wavesim.solvers.reflectivity.solver import field_of
-from wavesim.solvers.timedomain.echoes import record_strength
+from wavesim.solvers.timedomain.record_strength import record_strength
 
 EXACT_DIRECT_WAVE = "the direct wave nearly vanishes in {}, so it is taken off the grid and added in closed form"
 _MOST_POINTS = 64  # receivers, and elements of an array, that stand for them all
@@ -35,7 +35,7 @@ def faint_components(setup: ShotSetup, method: str) -> list[str]:
 
 def has_echoes(setup: ShotSetup) -> bool:
     """Whether the record holds anything but the direct wave."""
-    return bool(setup.layered.interfaces) or setup.has_free_top or not setup.is_flat
+    return bool(setup.rock.layered.interfaces) or setup.rock.has_free_top or not setup.rock.is_flat
 
 
 def without_direct_wave(setup: ShotSetup) -> ShotSetup:
@@ -49,12 +49,12 @@ def direct_shares(setup: ShotSetup) -> dict[str, float]:
 
     The rock is taken as isotropic, which leaves the nodes that symmetry makes where they are.
     """
-    c, omega = setup.media[setup.source_layer], 2 * np.pi * setup.pulse.mean_frequency * _FREQUENCIES + 0j
+    c, omega = setup.rock.stiffnesses[setup.source_layer], 2 * np.pi * setup.pulse.mean_frequency * _FREQUENCIES + 0j
     rock = Stiffness.isotropic(c.density, np.real(c.c33), np.real(c.c55))
     receivers = _some(np.flatnonzero(~setup.on_source))
     if not len(receivers):
         return {}
-    elements = setup.elements.some(_some(np.arange(len(setup.elements.x))))
+    elements = setup.geometry.elements.some(_some(np.arange(len(setup.geometry.elements.x))))
     x, z = setup.x[receivers] - elements.x[:, None], setup.z[receivers] - elements.z[:, None]
     norms = {
         name: np.linalg.norm((field.reshape(*x.shape, -1) * elements.factors(omega)[:, None]).sum(axis=0))
@@ -76,8 +76,11 @@ def _scattered(setup: ShotSetup) -> float:
     """
     if not has_echoes(setup):
         return 0.0
-    apart, depth = np.hypot(setup.offset, setup.depth_below_source).mean(), setup.scattered_path.mean()
+    apart, depth = (
+        np.hypot(setup.geometry.offset, setup.geometry.depth_below_source).mean(),
+        setup.scattered_path.mean(),
+    )
     # The strength of a contrast is its step in the logarithm of a modulus. It reflects about a quarter of that, and
     # under half of the reflection arrives in one component.
-    strength = 1.0 if setup.has_free_top else record_strength(without_direct_wave(setup)) / 10
+    strength = 1.0 if setup.rock.has_free_top else record_strength(without_direct_wave(setup)) / 10
     return strength * float(apart / np.hypot(apart, depth + 1e-9)) ** 1.5

@@ -62,7 +62,7 @@ class Ghosts:
         if real.keeps_ghost:
             elements = Elements.of(self.imaged.source)
             if not real.run.recording.direct_wave:
-                elements = elements.some(np.arange(len(real.elements.x), len(elements.x)))
+                elements = elements.some(np.arange(len(real.geometry.elements.x), len(elements.x)))
             water = replace(real.unbounded(), run=varied(self.imaged, source=elements.as_source(self.imaged.source)))
             for name, values in direct_traces(water, np.ones(count, bool), threads).items():
                 record[name] += values
@@ -76,7 +76,10 @@ class Ghosts:
     def warnings(self) -> Iterator[str]:
         """The images lie in the water of the surface, which is the mirror of the rest only if that is uniform."""
         setup, run = self.setup, self.setup.run
-        profile, z = VelocityField(run.model).at(run.source.x), np.append(setup.z[self.in_water], setup.elements.z)
+        profile, z = (
+            VelocityField(run.model).at(run.source.x),
+            np.append(setup.z[self.in_water], setup.geometry.elements.z),
+        )
         lag = np.abs(profile.time(z) + profile.time(-z)).max() / 2
         if (error := 2 * np.pi * setup.pulse.mean_frequency * lag) > run.solver.tolerance:
             problem = f"the water above the points is not uniform, so the ghosts may be {percent(min(error, 1))} off"

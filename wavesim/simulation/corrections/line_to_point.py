@@ -18,7 +18,8 @@ from wavesim.arrays import FloatArray
 from wavesim.earth.velocity_profile import VelocityField
 from wavesim.errors import percent
 from wavesim.problem.run import Run, varied
-from wavesim.problem.shot_setup import ShotSetup, pulse_of
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_waves import pulse_of
 from wavesim.solvers.base import Traces
 from wavesim.survey.wavelets.spectra import DampedTransform
 
@@ -57,8 +58,8 @@ class LineToPoint:
 
     def _sigma(self, setup: ShotSetup) -> FloatArray:
         source, field, pulse = setup.run.source, VelocityField(setup.run.model), setup.pulse
-        time, rows = self.run.recording.time - pulse.centre - setup.elements.delay.mean(), []
-        for offset, z in zip(setup.offset, setup.z, strict=True):
+        time, rows = self.run.recording.time - pulse.centre - setup.geometry.elements.delay.mean(), []
+        for offset, z in zip(setup.geometry.offset, setup.z, strict=True):
             zero_offset, speeds = field.at(source.x + offset / 2, source.is_sh).reflectors(source.z, z)
             # Where reflections cross, the deeper one is taken.
             arrivals = np.minimum.accumulate(np.hypot(zero_offset, offset / speeds)[::-1])[::-1]
@@ -68,15 +69,15 @@ class LineToPoint:
 
     def warning(self, setup: ShotSetup) -> str:
         """How wrong it is. The ratio of the speeds gives the error of a wave that is slow all the way."""
-        slowest = setup.extremes.slowest.min() / setup.extremes.fastest.max()
+        slowest = setup.rock.extremes.slowest.min() / setup.rock.extremes.fastest.max()
         kind = "SH" if self.run.source.is_sh else "P"
         problem = f'spreading = "point" is approximate on a grid: primary {kind} reflections are 3 to 8 % off'
         if slowest < 0.95:
             others = "surface and head" if self.run.source.is_sh else "converted, S, surface and head"
             problem += f", but multiples and {others} waves may be up to {percent(1 - slowest)} off"
-        x, z, delay, _ = setup.elements
+        x, z, delay, _ = setup.geometry.elements
         if (
-            np.ptp(delay) + np.hypot(np.ptp(x), np.ptp(z)) / setup.fastest[setup.source_layer]
+            np.ptp(delay) + np.hypot(np.ptp(x), np.ptp(z)) / setup.rock.fastest[setup.source_layer]
             > 2 / setup.pulse.mean_frequency
         ):
             problem += "; the gain is that of one element, so an array this large may be off by its own size"

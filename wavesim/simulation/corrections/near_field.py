@@ -18,7 +18,7 @@ from wavesim.arrays import BoolArray, FloatArray, IntArray
 from wavesim.earth.layers.erosion import eroded_count
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.problem.short_record import ShortRecord
-from wavesim.problem.shot_setup import GriddedSetup, LayeredSetup, ShotSetup
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Design, NearZone, Traces
 from wavesim.solvers.reflectivity.solver import reflectivity_plan, reflectivity_traces
 from wavesim.solvers.timedomain.plane_layers import PlaneLayers
@@ -49,7 +49,7 @@ class NearField:
         setup, zone = design.setup, design.near_zone
         if zone is None or not setup.run.solver.near_field:
             return ()
-        near = [_near_receivers(setup, each, zone) for each in range(len(setup.elements.x))]
+        near = [_near_receivers(setup, each, zone) for each in range(len(setup.geometry.elements.x))]
         groups = _groups(setup, np.array([len(receivers) > 0 for receivers, _ in near]), zone)
         found = []
         for members, layers in groups:
@@ -70,12 +70,14 @@ class NearField:
         on_grid: Design | None
         if isinstance(layers, PlaneLayers):
             # The layers dip for as far as the wavelet goes, so that their ends send nothing back.
-            length = short.listening_time * setup.extremes.fastest.max() + math.hypot(*short.farthest)
+            length = short.waves.listening_time * setup.rock.extremes.fastest.max() + math.hypot(
+                *short.geometry.farthest
+            )
             local, on_grid = layers.levelled(short), design.for_shot(layers.in_section(short, length))
         else:
-            flat = LayeredSetup(short.run, layers, short.pulse, short.x, short.z).within_reach()
-            local, warnings = _without_tilted_neighbours(flat, zone, setup.decay_factors.min())
-            differs = not setup.is_flat or len(local.layered.media) != len(flat.layered.media)
+            flat = ShotSetup.in_layers(short.run, layers, short.pulse, short.x, short.z).within_reach()
+            local, warnings = _without_tilted_neighbours(flat, zone, setup.rock.decay_factors.min())
+            differs = not setup.rock.is_flat or len(local.rock.layered.media) != len(flat.rock.layered.media)
             on_grid = design.for_shot(local) if differs or run.solver.dt else None
         exact, dipping = reflectivity_plan(local, threads), layers if isinstance(layers, PlaneLayers) else None
         return cls(record, local, dipping, on_grid, (*warnings, *exact.warnings), exact.seconds, exact.memory)
@@ -90,21 +92,24 @@ class NearField:
 
 def _near_receivers(setup: ShotSetup, element: int, zone: NearZone) -> tuple[IntArray, FloatArray]:
     """The receivers that are near one element or its image, and how far they are [m]."""
-    across, vertical = np.abs(setup.x - setup.elements.x[element]), np.abs(setup.z - setup.elements.z[element])
+    across, vertical = (
+        np.abs(setup.x - setup.geometry.elements.x[element]),
+        np.abs(setup.z - setup.geometry.elements.z[element]),
+    )
     if not setup.run.recording.direct_wave and across.min() < zone.x and not zone.dips[element]:
         vertical = setup.firing([element]).scattered_path
-    vertical = vertical * setup.decay_factors.min()
+    vertical = vertical * setup.rock.decay_factors.min()
     near = np.flatnonzero((across < zone.x) & (vertical < zone.z))
     return near, np.hypot(across[near], vertical[near])
 
 
 def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[IntArray, LayeredModel | PlaneLayers]]:
     """The elements that are corrected together, with the plane layers that stand for the rock round them."""
-    x, z, *_ = setup.elements
-    if setup.is_flat:
+    x, z, *_ = setup.geometry.elements
+    if setup.rock.is_flat:
         return [(np.arange(len(x)), _flat_layers(setup))]
     # A grid's column holds its cells only at the depth that it was taken for.
-    keys = (x - x.min()) // zone.x + 1j * (z if isinstance(setup, GriddedSetup) else 0)
+    keys = (x - x.min()) // zone.x + 1j * (0 if setup.rock.layers_are_exact else z)
     columns = [np.flatnonzero(is_near & (keys == key)) for key in np.unique(keys[is_near])]
     groups: list[tuple[IntArray, LayeredModel | PlaneLayers]] = []
     latest: dict[object, int] = {}  # the last group that has each rock
@@ -116,11 +121,11 @@ def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[
             continue
         # Level layers would pass the receivers at the wrong distances, and so add errors that the shot does not have.
         is_steep = abs(np.tan(zone.dips[middle])) * zone.x > _MOST_RISE * zone.z
-        is_buried = not setup.has_free_top or setup.depth_below_surface(place.real, place.imag) > zone.z
-        layers = own.unbounded().layered if zone.is_turned or (is_steep and is_buried) else _flat_layers(own)
+        is_buried = not setup.rock.has_free_top or setup.rock.depth_below_surface(place.real, place.imag) > zone.z
+        layers = own.unbounded().rock.layered if zone.is_turned or (is_steep and is_buried) else _flat_layers(own)
         if len(columns) > 1:
             # The grid's error comes from the rock in the near zone. Neighbours that agree there share one short run.
-            reach = np.ptp(z[members]) / 2 + 2 * zone.z / setup.decay_factors.min()
+            reach = np.ptp(z[members]) / 2 + 2 * zone.z / setup.rock.decay_factors.min()
             layers = layers.around((z[members].min() + z[members].max()) / 2, reach, from_top=False)
         key = layers.media, layers.depths().tobytes()
         # Across a gap the waves would pass through rock that the short run does not have.
@@ -134,9 +139,9 @@ def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[
 
 def _flat_layers(setup: ShotSetup) -> LayeredModel:
     """The layers under the source, continued level, without those that the ground has cut off."""
-    layers = setup.layered.levelled(setup.run.source.x)
-    if setup.has_free_top and not setup.is_flat:
-        return layers.part(eroded_count(layers.interfaces, setup.surface), len(layers.interfaces))
+    layers = setup.rock.layered.levelled(setup.run.source.x)
+    if setup.rock.has_free_top and not setup.rock.is_flat:
+        return layers.part(eroded_count(layers.interfaces, setup.rock.surface), len(layers.interfaces))
     return layers
 
 
@@ -144,12 +149,12 @@ def _without_tilted_neighbours(flat: ShotSetup, zone: NearZone, decay: float) ->
     """Drop the layers if any near the source is tilted, as the reflectivity method then takes only unbounded rock."""
 
     def is_refused(setup: ShotSetup) -> bool:
-        return setup.layered.is_tilted and bool(setup.layered.interfaces)
+        return setup.rock.layered.is_tilted and bool(setup.rock.layered.interfaces)
 
     if is_refused(flat):
-        flat = flat.with_layers(flat.layered.around(flat.run.source.z, 2 * zone.z, flat.has_free_top))
+        flat = flat.with_layers(flat.rock.layered.around(flat.run.source.z, 2 * zone.z, flat.rock.has_free_top))
     if not is_refused(flat):
         return flat, []
     warning = "the source and a receiver lie together beside a tilted layer, so that trace is approximate"
-    to_image = np.hypot(flat.offset / zone.x, flat.scattered_path * decay / zone.z)
+    to_image = np.hypot(flat.geometry.offset / zone.x, flat.scattered_path * decay / zone.z)
     return flat.unbounded(), [warning] if to_image.min() < _INNER_ZONE else []

@@ -17,7 +17,9 @@ import scipy.ndimage
 
 from wavesim.arrays import FloatArray
 from wavesim.jit.lanes import LANES
+from wavesim.problem.rock.base import Rock
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_waves import ShotWaves
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.fd.active_region import ActiveRegion
 from wavesim.solvers.fd.stepper import SPONGE, LeapfrogCoefficients, LeapfrogStepper, Operators
@@ -47,8 +49,8 @@ class FiniteDifferences(Scheme):
     name, cells_per_thread, is_local = "fd", 10_000, True
 
     @classmethod
-    def resolution(cls, setup: ShotSetup) -> float:
-        return OptimisedStencils(setup).resolution(_pairs(setup), _pairs(setup))
+    def resolution(cls, waves: ShotWaves) -> float:
+        return OptimisedStencils(waves).resolution(_pairs(waves), _pairs(waves))
 
     @staticmethod
     def padded(size: int, axis: str) -> int:
@@ -57,22 +59,22 @@ class FiniteDifferences(Scheme):
     @cached_property
     def differences(self) -> FloatArray:
         """The weights (x and z, pairs) of the derivatives."""
-        return OptimisedStencils(self.setup).along_axes(_pairs(self.setup), self.grid_plan.phases, derivative=True)
+        return OptimisedStencils(self.waves).along_axes(_pairs(self.waves), self.grid_plan.phases, derivative=True)
 
     @cached_property
     def _means(self) -> FloatArray:
         """Those of the interpolation between normal and shear nodes."""
-        return OptimisedStencils(self.setup).along_axes(_pairs(self.setup), self.grid_plan.phases, derivative=False)
+        return OptimisedStencils(self.waves).along_axes(_pairs(self.waves), self.grid_plan.phases, derivative=False)
 
     def boundaries(self, grid: StaggeredGrid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
-        setup = self.setup
+        rock = self.rock
 
         def boundary(depth: float, wavenumber: float, guided: bool, is_free: bool) -> Boundary:
             closure = Closure.fitted(self.differences[1], wavenumber * grid.z.spacing, guided, is_free)
             return Boundary.at(depth, grid.z, closure)
 
-        top = [boundary(0.0, surface_wavenumber(setup), setup.has_rayleigh_waves, True)] if grid.has_free_top else []
-        guided = not setup.run.source.is_sh
+        top = [boundary(0.0, surface_wavenumber(rock), rock.has_rayleigh_waves, True)] if grid.has_free_top else []
+        guided = not rock.source.is_sh
         return *top, *(boundary(floor.depth, floor.closure_wavenumber, guided, False) for floor in closed)
 
     def operators(self, frame: Frame) -> Operators:
@@ -90,13 +92,13 @@ class FiniteDifferences(Scheme):
         def down(values: FloatArray, half: int) -> FloatArray:
             return _magnitude(along_z, 0, values, half) / heights[half]
 
-        patches, pairs = self.operators(model.frame).patches, _pairs(self.setup)
+        patches, pairs = self.operators(model.frame).patches, _pairs(self.waves)
         step = 2 / highest_frequency(model, Magnitudes(across, down, patches, pairs, pairs))
         return self._stable_in_sponges(step, model.frame.grid, fastest_in_sponges(model))
 
-    def estimated_cfl_limit(self, setup: ShotSetup) -> float:
+    def estimated_cfl_limit(self, rock: Rock) -> float:
         """1 / (v sqrt((sum |a_x| / dx)^2 + (sum |a_z| / dz)^2)), for the speed v and the weights a."""
-        speed, grid = float(setup.extremes.fastest.max()), self.grid_plan.grid
+        speed, grid = float(rock.extremes.fastest.max()), self.grid_plan.grid
         down = min(speed, self.grid_plan.stretch.speed) if self.grid_plan.stretch else speed
         along_x, along_z = self._weight_sizes.sum(axis=1)
         for boundary in self.boundaries(grid, self.grid_plan.closed):  # A closure's weights are larger.
@@ -128,33 +130,33 @@ class FiniteDifferences(Scheme):
         return _SAFETY * step
 
     def accurate_step(self) -> float:
-        return accurate_step(self.setup)
+        return accurate_step(self.waves)
 
-    def time_axis(self, setup: ShotSetup, dt: float) -> TimeAxis:
-        return LeapfrogTimeAxis.of(setup, dt)
+    def time_axis(self, waves: ShotWaves, dt: float) -> TimeAxis:
+        return LeapfrogTimeAxis.of(waves, dt)
 
     def launcher(self, setup: ShotSetup, model: SampledModel, dt: float) -> Launcher:
-        source = np.array([setup.elements.x, setup.elements.z])
-        end = None if setup.run.snapshots else self.time_axis(setup, dt).steps * dt
+        source = np.array([setup.geometry.elements.x, setup.geometry.elements.z])
+        end = None if setup.run.snapshots else self.time_axis(setup.waves, dt).steps * dt
         region = ActiveRegion(model, source, np.array([setup.x, setup.z]), end)
-        coefficients = LeapfrogCoefficients(model, self.operators(model.frame), relaxation_step(self.setup, dt), region)
+        coefficients = LeapfrogCoefficients(model, self.operators(model.frame), relaxation_step(self.waves, dt), region)
         return partial(LeapfrogStepper, coefficients)
 
     def values_per_cell(self, physics: Physics, layered: bool, flat: bool) -> float:
         model = len(physics.buoyancies() + physics.stiffnesses()) * (0 if flat else 0.2 if layered else 1)
         return physics.fields + physics.memory_variables + (2 if physics.coupled else 0) + model + 0.5
 
-    def seconds_per_step(self, physics: Physics, setup: ShotSetup, grid: StaggeredGrid) -> float:
-        work = (1 if physics.psv else 0.5) * (0.6 + 0.1 * _pairs(self.setup)) * (0.7 + 0.3 * physics.mechanisms)
-        return grid.cells * COSTS.fd_step * work * (2 if setup.is_tilted else 1 if setup.is_flat else 1.4)
+    def seconds_per_step(self, physics: Physics, rock: Rock, grid: StaggeredGrid) -> float:
+        work = (1 if physics.psv else 0.5) * (0.6 + 0.1 * _pairs(self.waves)) * (0.7 + 0.3 * physics.mechanisms)
+        return grid.cells * COSTS.fd_step * work * (2 if rock.is_tilted else 1 if rock.is_flat else 1.4)
 
     def details(self) -> dict[str, Any]:
-        return {"order": 2 * _pairs(self.setup)}
+        return {"order": 2 * _pairs(self.waves)}
 
 
-def _pairs(setup: ShotSetup) -> int:
+def _pairs(waves: ShotWaves) -> int:
     """How many pairs of nodes a difference spans: half its order."""
-    return (setup.run.solver.order or _DEFAULT_ORDER) // 2
+    return (waves.solver.order or _DEFAULT_ORDER) // 2
 
 
 def _magnitude(sizes: FloatArray, axis: int, values: FloatArray, half: int) -> FloatArray:

@@ -18,7 +18,9 @@ from scipy.special import erfc
 
 from wavesim.arrays import BoolArray, ComplexArray, FloatArray
 from wavesim.jit.lanes import LANES
+from wavesim.problem.rock.base import Rock
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_waves import ShotWaves
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.pseudospectral import fftw
@@ -55,8 +57,8 @@ class Pseudospectral(Scheme):
     name, cells_per_thread = "fourier", 2000
 
     @classmethod
-    def resolution(cls, setup: ShotSetup) -> float:
-        return OptimisedStencils(setup).resolution(None, _TILT_PAIRS)
+    def resolution(cls, waves: ShotWaves) -> float:
+        return OptimisedStencils(waves).resolution(None, _TILT_PAIRS)
 
     @staticmethod
     def padded(size: int, axis: str) -> int:
@@ -65,9 +67,9 @@ class Pseudospectral(Scheme):
     @cached_property
     def _means(self) -> FloatArray:
         """The weights (x and z, pairs) of the interpolation between normal and shear nodes."""
-        if not self.setup.is_tilted:
+        if not self.rock.is_tilted:
             return np.full((2, 1), 0.5)
-        return OptimisedStencils(self.setup).along_axes(_TILT_PAIRS, self.grid_plan.phases, derivative=False)
+        return OptimisedStencils(self.waves).along_axes(_TILT_PAIRS, self.grid_plan.phases, derivative=False)
 
     def cfl_limit(self, model: SampledModel) -> float:
         """Set by the fastest of the sampled model's ringing, its relaxation and the absorbing layers' damping."""
@@ -78,22 +80,22 @@ class Pseudospectral(Scheme):
         rates += [float(model.entries(name).max()) for name in model.physics.rates()]
         return _STABLE_RADIUS / max(*rates, _damping(grid) * fastest_in_sponges(model)[0])
 
-    def estimated_cfl_limit(self, setup: ShotSetup) -> float:
+    def estimated_cfl_limit(self, rock: Rock) -> float:
         """The highest wavenumber is Nyquist's along both axes."""
         grid = self.grid_plan.grid
         wavenumber = np.pi * math.hypot(1 / grid.x.spacing, 1 / grid.z.spacing)
-        return _STABLE_RADIUS / (float(setup.extremes.fastest.max()) * max(wavenumber, _damping(grid)))
+        return _STABLE_RADIUS / (float(rock.extremes.fastest.max()) * max(wavenumber, _damping(grid)))
 
     def accurate_step(self) -> float:
         """The phase error, (w dt)^4 / 120 a radian, takes its share, over the spectrum, at the end of the record."""
-        pulse = self.setup.pulse
-        growth = (2 * np.pi * pulse.frequency_for_errors(5)) ** 5 * self.setup.travel_time / 120
-        return float(min((ErrorBudget.of(self.setup.run.solver).steps / growth) ** 0.25, pulse.longest_interval))
+        pulse = self.waves.pulse
+        growth = (2 * np.pi * pulse.frequency_for_errors(5)) ** 5 * self.waves.travel_time / 120
+        return float(min((ErrorBudget.of(self.waves.solver).steps / growth) ** 0.25, pulse.longest_interval))
 
-    def time_axis(self, setup: ShotSetup, dt: float) -> TimeAxis:
-        start = setup.pulse.start
-        steps = math.ceil((setup.run.recording.end - start) / dt) + _SPARE_STEPS + _FADE_STEPS
-        last = max(start + steps * dt, setup.pulse.end)
+    def time_axis(self, waves: ShotWaves, dt: float) -> TimeAxis:
+        start = waves.pulse.start
+        steps = math.ceil((waves.end - start) / dt) + _SPARE_STEPS + _FADE_STEPS
+        last = max(start + steps * dt, waves.pulse.end)
         return _RungeKuttaTimeAxis(dt, 1, steps, DampedTransform.spanning(start, last, dt, PERIODS, NEPERS))
 
     def launcher(self, setup: ShotSetup, model: SampledModel, dt: float) -> Launcher:
@@ -104,14 +106,14 @@ class Pseudospectral(Scheme):
         derivatives, coupling = 4 if physics.psv else 2, 2 if physics.coupled else 0
         return 2 * (physics.fields + physics.memory_variables) + derivatives + coupling + model
 
-    def seconds_per_step(self, physics: Physics, setup: ShotSetup, grid: StaggeredGrid) -> float:
+    def seconds_per_step(self, physics: Physics, rock: Rock, grid: StaggeredGrid) -> float:
         cells = grid.cells
         work = (
             (1 if physics.psv else 0.5)
             * (0.85 + 0.15 * physics.mechanisms)
             * (1 if fftw.is_available() else _SCIPY_SLOWDOWN)
         )
-        work *= 1.5 if self.setup.is_tilted else 1
+        work *= 1.5 if self.rock.is_tilted else 1
         beyond_cache = 1 + 0.25 * max(0.0, math.log2(cells / 2e5))
         return cells * COSTS.fourier_step * work * beyond_cache
 

@@ -31,8 +31,8 @@ class Sides(NamedTuple):
 
 def sides_of(setup: ShotSetup, z: FloatArray, direct: bool, sh: bool) -> Sides:
     """For receivers at the rising depths `z` [m]. The `direct` wave goes only to those ahead of it."""
-    source, here, interfaces = setup.run.source, setup.source_layer, setup.layered.depths()
-    walls = np.concatenate([[setup.surface.z[0] if setup.has_free_top else -np.inf], interfaces, [np.inf]])
+    source, here, interfaces = setup.run.source, setup.source_layer, setup.rock.layered.depths()
+    walls = np.concatenate([[setup.rock.surface.z[0] if setup.rock.has_free_top else -np.inf], interfaces, [np.inf]])
     depths, starts = np.unique(z, return_index=True)
     ranges, layer_of = (
         np.stack([starts, np.append(starts[1:], len(z))], axis=1),
@@ -41,7 +41,7 @@ def sides_of(setup: ShotSetup, z: FloatArray, direct: bool, sh: bool) -> Sides:
     first, is_free, last_recorded, columns = [0], [], [], []
     for step, layers in ((1, np.arange(here, len(walls) - 1)), (-1, np.arange(here, -1, -1))):
         # To an SH wave a fluid is a free surface.
-        fluids = np.flatnonzero(setup.layered.is_fluid()[layers] & sh)
+        fluids = np.flatnonzero(setup.rock.layered.is_fluid()[layers] & sh)
         layers = layers[: fluids.min(initial=len(layers))]
         far = walls[layers + (step > 0)]
         near, place = np.append(source.z, far[:-1]), step * (layer_of - here)

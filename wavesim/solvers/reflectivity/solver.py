@@ -49,6 +49,7 @@ class ReflectivityDesign:
     threads: int
     plan: Plan
     near_zone: None = None
+    omits_direct_wave: bool = False
 
     def estimate(self) -> Plan:
         return self.plan
@@ -72,8 +73,8 @@ def _negligible(setup: ShotSetup) -> float:
 def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
     plans = [_plan_of_plain(level.setup, threads) for level in levels_of(setup)]
     largest, warnings = max(plans, key=lambda each: each.memory), [each.warnings for each in plans if each.warnings]
-    seconds = sum(each.seconds for each in plans) + COSTS.reflectivity_element * len(setup.elements.x)
-    memory = largest.memory + setup.elements.memory
+    seconds = sum(each.seconds for each in plans) + COSTS.reflectivity_element * len(setup.geometry.elements.x)
+    memory = largest.memory + setup.geometry.elements.memory
     return replace(largest, memory=memory, seconds=seconds, warnings=warnings[0] if warnings else ())
 
 
@@ -84,21 +85,21 @@ def _plan_of_plain(setup: ShotSetup, threads: int) -> Plan:
     wavenumbers = int(min(highest) * _period(setup) / (2 * np.pi)) + 50
     depths = len(np.unique(setup.z))
     memory = 16 * len(setup.x) * (8 * frequencies + 4 * recording.samples + 3 * threads * wavenumbers)
-    memory += len(setup.layered.media) * (160 * frequencies + 4000 * threads)
+    memory += len(setup.rock.layered.media) * (160 * frequencies + 4000 * threads)
     require_memory(memory, f"{frequencies:,} frequencies and {wavenumbers:,} wavenumbers", "shorten recording.end")
-    layers, passes = len(setup.layered.media), _passes(setup)
+    layers, passes = len(setup.rock.layered.media), _passes(setup)
     each = COSTS.reflectivity_layer * (layers + 2 + depths) * len(passes)
     each += COSTS.reflectivity_trace * len(setup.x) * sum(map(len, passes))
     seconds = COSTS.reflectivity_shot + COSTS.layer * layers
     seconds += frequencies * (COSTS.reflectivity_frequency + wavenumbers / 2 * each / speed_up(threads))
     seconds += frequencies * _direct_seconds(setup, wavenumbers / speed_up(threads))
-    details = {"layers": len(setup.layered.media), "frequencies": frequencies, "wavenumbers": wavenumbers}
+    details = {"layers": len(setup.rock.layered.media), "frequencies": frequencies, "wavenumbers": wavenumbers}
     return Plan("reflectivity", details, memory, seconds, tuple(_warnings(setup)))
 
 
 def _direct_seconds(setup: ShotSetup, wavenumbers: float) -> float:
     """The time of the direct wave at one frequency: in closed form, or else by an integral over so many wavenumbers."""
-    source, medium = setup.run.source, setup.media[setup.source_layer]
+    source, medium = setup.run.source, setup.rock.stiffnesses[setup.source_layer]
     count = np.count_nonzero((setup.receiver_layers == setup.source_layer) == setup.run.recording.direct_wave)
     if is_pure_sh(source):
         return COSTS.direct_line * count
@@ -114,7 +115,7 @@ def _nearest_resolved(setup: ShotSetup) -> float:
 
 
 def _warnings(setup: ShotSetup) -> Iterator[str]:
-    distances, least = np.hypot(setup.offset, setup.scattered_path), _nearest_resolved(setup)
+    distances, least = np.hypot(setup.geometry.offset, setup.scattered_path), _nearest_resolved(setup)
     if np.any((distances > 0) & (distances < least)):
         yield f"a receiver is within {least:.2g} m of the source by way of an interface, so its trace is approximate"
 
@@ -138,7 +139,7 @@ def _response(setup: ShotSetup, omega: ComplexArray, threads: int, progress: Pro
     sign, wanted = (1, beside_source) if setup.run.recording.direct_wave else (-1, ~beside_source)
     for name, direct in _direct_response(setup, wanted, omega, threads).items():
         fields[name] += sign * direct
-    if setup.has_free_top and not setup.keeps_ghost:
+    if setup.rock.has_free_top and not setup.keeps_ghost:
         half_space = _Integral(setup.direct_shots()[0], everywhere, direct=False)
         for name, ghost in half_space.evaluate(omega, threads, lambda share: None).items():
             fields[name] -= ghost
@@ -178,12 +179,14 @@ def _direct_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
     fields = _no_fields(setup, omega)
     if not wanted.any():
         return fields
-    if setup.layered.is_tilted:
+    if setup.rock.layered.is_tilted:
         return _tilted_response(setup, wanted, omega, threads)
-    medium = setup.layered.media[0].stiffness(omega / (2 * np.pi))
+    medium = setup.rock.layered.media[0].stiffness(omega / (2 * np.pi))
     if not (is_pure_sh(source) or medium.is_isotropic):
         return _Integral(setup, wanted, direct=True).evaluate(omega, threads, lambda share: None)
-    exact = source_field(medium, source, setup.offset[wanted], setup.depth_below_source[wanted], omega)
+    exact = source_field(
+        medium, source, setup.geometry.offset[wanted], setup.geometry.depth_below_source[wanted], omega
+    )
     for name, field in fields.items():
         field[wanted] = exact[name]
     return fields
@@ -191,7 +194,7 @@ def _direct_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
 
 def _tilted_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, threads: int) -> Fields:
     """The direct wave in an unbounded tilted medium, found in the frame of its symmetry axis."""
-    run, medium = setup.run, setup.layered.media[0]
+    run, medium = setup.run, setup.rock.layered.media[0]
     cos, sin = np.cos(np.radians(medium.tilt)), np.sin(np.radians(medium.tilt))
     turn = np.array([[cos, -sin], [sin, cos]])  # from (x, z) to that frame
     source, (fx, _, fz), (mxx, mzz, mxz) = run.source, run.source.force, run.source.moment
@@ -200,9 +203,12 @@ def _tilted_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
     elif not (source.is_sh or source.kind == "explosion"):
         moment = turn @ [[mxx, mxz], [mxz, mzz]] @ turn.T
         source = source.replace(kind="moment_tensor", dip=None, mxx=moment[0, 0], mzz=moment[1, 1], mxz=moment[0, 1])
-    x, z = np.array([[run.source.x], [run.source.z]]) + turn @ [setup.offset, setup.depth_below_source]
+    x, z = np.array([[run.source.x], [run.source.z]]) + turn @ [
+        setup.geometry.offset,
+        setup.geometry.depth_below_source,
+    ]
     receivers = run.receivers.replace(components=["uy"] if run.source.is_sh else ["ux", "uz", "pressure"])
-    vti = replace(setup, layered=LayeredModel((Untilted(medium),), ()), x=x, z=z)
+    vti = replace(setup.with_layers(LayeredModel((Untilted(medium),), ())), x=x, z=z)
     fields = _direct_response(replace(vti, run=varied(run, source=source, receivers=receivers)), wanted, omega, threads)
     if not run.source.is_sh:
         fields["ux"], fields["uz"] = np.tensordot(turn.T, [fields["ux"], fields["uz"]], 1)
@@ -211,15 +217,15 @@ def _tilted_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
 
 def _passes(setup: ShotSetup) -> list[list[Harmonic]]:
     """The terms of the P-SV waves, and those of the SH waves, if there are any."""
-    is_fluid, fields = setup.layered.is_fluid(), [field_of(name) for name in setup.run.receivers.components]
+    is_fluid, fields = setup.rock.layered.is_fluid(), [field_of(name) for name in setup.run.receivers.components]
     terms = harmonics_of(setup.run.source, fields, not is_fluid[setup.receiver_layers].all())
     kinds = (False,) if is_fluid[setup.source_layer] else (False, True)
     return [chosen for sh in kinds if (chosen := [term for term in terms if term.sh == sh])]
 
 
 def _period(setup: ShotSetup) -> float:
-    travelled = setup.fastest.max() * (setup.run.recording.end - setup.pulse.span(1e-6)[0])
-    return float(1.5 * np.abs(setup.offset).max() + max(1.02 * travelled, np.abs(setup.offset).max()))
+    travelled = setup.rock.fastest.max() * (setup.run.recording.end - setup.pulse.span(1e-6)[0])
+    return float(1.5 * np.abs(setup.geometry.offset).max() + max(1.02 * travelled, np.abs(setup.geometry.offset).max()))
 
 
 def _nepers(setup: ShotSetup) -> float:
@@ -250,14 +256,14 @@ class _Integral:
         setup, fields, is_point = self.setup, _no_fields(self.setup, omega), self.setup.run.source.spreading == "point"
         if not self.direct and np.isinf(setup.scattered_path).all():
             return fields
-        vertical = np.abs(setup.depth_below_source) if self.direct else setup.scattered_path
-        distances = np.hypot(setup.offset, setup.decay_factors.min() * vertical)[self.wanted]
+        vertical = np.abs(setup.geometry.depth_below_source) if self.direct else setup.scattered_path
+        distances = np.hypot(setup.geometry.offset, setup.rock.decay_factors.min() * vertical)[self.wanted]
         nearest = max(distances[distances > 0].min(initial=setup.wavelength), _nearest_resolved(setup) / 2)
         order = np.flatnonzero(self.wanted)[np.argsort(setup.z[self.wanted], kind="stable")]
         highest = min(_limits(setup, np.abs(omega).max(), self.direct))
         passes = _passes(setup)
         bessels = 1 + max(term.order for terms in passes for term in terms) if is_point else 0
-        quadrature = Quadrature(setup.offset[order], _period(setup), nearest, 1.02 * highest, bessels)
+        quadrature = Quadrature(setup.geometry.offset[order], _period(setup), nearest, 1.02 * highest, bessels)
         # What the layers take includes the damping of the frequencies, which the synthesis undoes.
         nepers = _nepers(setup) - omega[0].imag * (setup.run.recording.end - setup.pulse.start)
         summations = [Summation(setup, setup.z[order], terms, omega, self.direct, float(nepers)) for terms in passes]

@@ -29,14 +29,14 @@ class Summation:
         direct: bool,
         nepers: float,
     ) -> None:
-        sh, media = terms[0].sh, setup.layered.stiffnesses(omega / (2 * np.pi))
+        sh, media = terms[0].sh, setup.rock.layered.stiffnesses(omega / (2 * np.pi))
         self._media, self._omega, self._sides = Media.of(media, sh), omega, sides_of(setup, z, direct, sh)
         loads = list(dict.fromkeys(term.load for term in terms))
         self._jumps = np.concatenate([load.jumps(media[setup.source_layer], omega) for load in loads])
         rows = [(loads.index(term.load), READINGS.index(term.reading), term.order) for term in terms]
         self._settings, self._shape, self._terms = (np.array(rows), nepers, direct), (len(terms), len(z)), terms
         if any(term.reading == "strain" for term in terms):
-            self._c66 = np.array([media[layer].c66 + 0 * omega for layer in setup.layered.index_at(0.0, z)])
+            self._c66 = np.array([media[layer].c66 + 0 * omega for layer in setup.rock.layered.index_at(0.0, z)])
 
     def over(self, batch: slice, bands: Iterable[Wavenumbers]) -> Iterator[tuple[str, ComplexArray]]:
         """Each term's field, and what it adds there as (receivers, frequencies), for up to COMPLEX_LANES of them."""

@@ -36,11 +36,11 @@ class SourceLevel:
 
 def levels_of(setup: ShotSetup) -> list[SourceLevel]:
     if setup.run.source.array is None:
-        return [SourceLevel(setup, setup.elements, np.arange(len(setup.x))[None])]
+        return [SourceLevel(setup, setup.geometry.elements, np.arange(len(setup.x))[None])]
     levels = []
-    for z in np.unique(setup.elements.z):
-        members = np.flatnonzero(setup.elements.z == z)
-        plain, elements = setup.plain(members[0]), setup.elements.some(members)
+    for z in np.unique(setup.geometry.elements.z):
+        members = np.flatnonzero(setup.geometry.elements.z == z)
+        plain, elements = setup.plain(members[0]), setup.geometry.elements.some(members)
         offsets = setup.x - elements.x[:, None]
         places = (offsets / plain.wavelength).round(_DECIMALS) + 1j * setup.z
         _, first, rows = np.unique(places, return_index=True, return_inverse=True)

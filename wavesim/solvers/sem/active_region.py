@@ -49,7 +49,7 @@ def active_steps(assembly: Assembly, time_axis: TimeAxis, depths: FloatArray, fa
             times.append(p * across + np.maximum(np.maximum(upper - lowest, highest - lower), 0))
         return np.max(times, axis=0) / time_axis.dt
 
-    starts = steps_to(setup.elements.x, setup.elements.z)
+    starts = steps_to(setup.geometry.elements.x, setup.geometry.elements.z)
     # Held as minus the end, so that a group of blocks takes the least of both.
     ends = (0 * starts if setup.run.snapshots else steps_to(setup.x, setup.z)) - (time_axis.steps + 1)
     active = np.floor(np.stack([starts, ends], axis=-1)).astype(np.int64)

@@ -138,7 +138,7 @@ class Assembler:
 
     def __init__(self, sampler: NodeSampler, dtype: np.dtype) -> None:
         self._sampler, self._mesh, self._dtype = sampler, sampler.mesh, dtype
-        rock, mesh = sampler.setup.extremes, sampler.mesh
+        rock, mesh = sampler.setup.rock.extremes, sampler.mesh
         density = max(float(np.real(c.density)) for c in rock.stiffnesses)
         self._units = Units(float(np.median(np.diff(mesh.columns))), float(rock.fastest.max()), density)
         self._blocks, self._line = (mesh.shape[0] + 1) // WIDTH, mesh.order * WIDTH

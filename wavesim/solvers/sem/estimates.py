@@ -3,7 +3,6 @@
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.problem.shot_setup import GriddedSetup
 from wavesim.solvers.constants import COSTS
 from wavesim.solvers.sem.meshing.sizes import SizeMap
 from wavesim.solvers.sem.sampling import NodeSampler
@@ -54,9 +53,9 @@ def seconds_per_step(sampler: NodeSampler) -> float:
 def seconds_round_loop(sampler: NodeSampler, samples: int) -> float:
     """To set it up, and to read so many samples of each trace."""
     setup = sampler.setup
-    cells = sampler.mesh.node_count * (1 + sum(sampler.mechanisms) / 2) if isinstance(setup, GriddedSetup) else 0
+    cells = sampler.mesh.node_count * (1 + sum(sampler.mechanisms) / 2) if setup.rock.cells.total else 0
     traces = len(setup.x) * len(setup.run.receivers.components)
-    sampling = COSTS.mesh_sampling * cells + COSTS.layer * len(setup.layered.interfaces)
+    sampling = COSTS.mesh_sampling * cells + COSTS.layer * len(setup.rock.layered.interfaces)
     return COSTS.mesh_loop + sampling + COSTS.mesh_reading * samples * traces
 
 
@@ -64,6 +63,6 @@ def stored_values(sampler: NodeSampler) -> float:
     """How many numbers the fields and the rock take."""
     (mechanisms, bulk), sh = sampler.mechanisms, sampler.setup.run.source.is_sh
     strains, moduli = (2, 3) if sh else (3, 6)
-    rock = moduli + mechanisms * (moduli - 1) + 3 * bulk if isinstance(sampler.setup, GriddedSetup) else 1
+    rock = moduli + mechanisms * (moduli - 1) + 3 * bulk if sampler.setup.rock.cells.total else 1
     in_elements = (strains * mechanisms + bulk + rock) * (1 + 1 / sampler.mesh.order) ** 2
     return ((3 if sh else 5) + in_elements) * sampler.mesh.node_count

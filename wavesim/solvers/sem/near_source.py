@@ -27,7 +27,6 @@ from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
 from wavesim.solvers.sem.meshing.columns import centred_on, divided
 from wavesim.solvers.sem.meshing.sizes import in_elements
 from wavesim.solvers.sem.sampling import NodeSampler
-from wavesim.solvers.timedomain.contacts import contacts_in
 
 _FOR_PRESSURE = 1.6  # times as fine: in rock it is a small difference of large strains there
 _MOST_REFINEMENT = 200
@@ -98,7 +97,7 @@ class NearSourcePlanner:
 
     def _in_groups(self, near: list[_Neighbourhood], joint: tuple[NearSource, ...]) -> tuple[NearSource, ...]:
         """The `joint` correction, or those of two halves in space or in time, for as long as halving saves time."""
-        x, z, delay, _ = self.whole.setup.elements.some([each.source for each in near])
+        x, z, delay, _ = self.whole.setup.geometry.elements.some([each.source for each in near])
         places = max((x, z, delay * self.whole.setup.slowest_from_source), key=np.ptp)
         is_first = places < (places.min() + places.max()) / 2
         if not is_first.any():
@@ -110,9 +109,9 @@ class NearSourcePlanner:
         return tuple(each for half, own in zip(halves, apart, strict=True) for each in self._in_groups(half, own))
 
     def _neighbourhoods(self) -> Iterator[_Neighbourhood]:
-        setup, (x, z, *_) = self.whole.setup, self.whole.setup.elements
+        setup, (x, z, *_) = self.whole.setup, self.whole.setup.geometry.elements
         is_left_out = lacks_direct_wave(setup)
-        span, decay = in_elements(setup, MESH.near_source), setup.decay_factors.min()
+        span, decay = in_elements(setup.waves, MESH.near_source), setup.rock.decay_factors.min()
         grading, touching = [self._grading(is_fluid) for is_fluid in (False, True)], 1e-6 * setup.wavelength
         for index, (size, slope) in enumerate(zip(*_elements_at(self.whole.mesh, x, z), strict=True)):
             reach, across, down = span * size, np.abs(setup.x - x[index]), np.abs(setup.z - z[index])
@@ -132,7 +131,7 @@ class NearSourcePlanner:
     def _grading(self, is_fluid: bool) -> float:
         """How many elements must lie between a source and its nearest receiver."""
         is_delicate = not is_fluid and "pressure" in self.whole.setup.run.receivers.components
-        return in_elements(self.whole.setup, MESH.grading) * (_FOR_PRESSURE if is_delicate else 1)
+        return in_elements(self.whole.setup.waves, MESH.grading) * (_FOR_PRESSURE if is_delicate else 1)
 
     def _correction(self, near: list[_Neighbourhood], replaces: bool = False) -> tuple[NearSource, ...]:
         """The one correction for these sources together, or none if the record holds nothing to correct."""
@@ -142,7 +141,7 @@ class NearSourcePlanner:
             paths[each.receivers] = np.maximum(paths[each.receivers], each.paths)
         if (record := ShortRecord.of(setup, is_near := paths >= 0, paths)) is None:
             return ()
-        x, z, *_ = whole.elements.some(members)
+        x, z, *_ = whole.geometry.elements.some(members)
         sizes, nearest, innermost, radii = np.array([each[3:] for each in near]).T
         is_fluid = all(medium.stiffness(1.0).is_fluid for medium in set(setup.source_media))
         growth = 2 / self._grading(is_fluid)  # what the elements' size gains with each metre from a source
@@ -172,7 +171,7 @@ def lacks_direct_wave(setup: ShotSetup) -> BoolArray:
 
 def _has_dipping_contact(setup: ShotSetup, x: float, z: float, reach: float) -> bool:
     """Whether one lies within `reach` [m] of a point, along both axes."""
-    return len(contacts_in(setup, (x - reach, x + reach), (z - reach, z + reach), reach, least_dip=0.0).x) > 0
+    return len(setup.rock.contacts((x - reach, x + reach), (z - reach, z + reach), reach, least_dip=0.0).x) > 0
 
 
 def _row_depths(mesh: Mesh, band: Band, x: FloatArray) -> FloatArray:

@@ -159,7 +159,7 @@ def receiver_readings(sampler: NodeSampler, name: str) -> Iterator[NodeReading]:
 
 def source_readings(sampler: NodeSampler) -> Iterator[NodeReading]:
     """What a source of unit spectrum puts into the equations, at each of its elements."""
-    source, elements = sampler.setup.run.source, sampler.setup.elements
+    source, elements = sampler.setup.run.source, sampler.setup.geometry.elements
     for points in _grouped(sampler, elements.x, elements.z, is_shear(source), lambda _: True):
         yield points.of_source(source)
 

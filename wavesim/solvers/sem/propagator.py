@@ -27,20 +27,22 @@ def source_memory(sampler: NodeSampler, steps: int, dtype: np.dtype) -> float:
     """[bytes] for the source's forces and series, in a loop of so many steps."""
     forces = 2 * 2 * WIDTH * (sampler.mesh.order + 1) ** 2  # They are copied once.
     series = _term_count(sampler) * (steps + forces) * dtype.itemsize
-    return series + sampler.setup.elements.memory + series_memory(_term_count(sampler), steps)
+    return series + sampler.setup.geometry.elements.memory + series_memory(_term_count(sampler), steps)
 
 
 def source_seconds(sampler: NodeSampler, steps: int) -> float:
     """The time to place the source's elements, and to make and inject its series in a loop of so many steps."""
-    return COSTS.mesh_element * len(sampler.setup.elements.x) + COSTS.mesh_series * _term_count(sampler) * steps
+    return (
+        COSTS.mesh_element * len(sampler.setup.geometry.elements.x) + COSTS.mesh_series * _term_count(sampler) * steps
+    )
 
 
 def _term_count(sampler: NodeSampler) -> int:
     """About how many series there are: for each block and delay, one for a force or one for each strain of a moment."""
-    setup, (x, z, delay, _) = sampler.setup, sampler.setup.elements
+    setup, (x, z, delay, _) = sampler.setup, sampler.setup.geometry.elements
     place = sampler.mesh.locate(x, z, np.zeros(len(x), int))
     groups = np.unique([place.row, place.column // WIDTH, delay], axis=1).shape[1]
-    return groups * (1 if any(setup.run.source.force) or setup.layered.is_fluid()[setup.source_layer] else 3)
+    return groups * (1 if any(setup.run.source.force) or setup.rock.layered.is_fluid()[setup.source_layer] else 3)
 
 
 class _SourceTerm(NamedTuple):
@@ -60,6 +62,10 @@ class MeshPropagator:
     operator: Operator
     time_axis: TimeAxis
     active: IntArray
+
+    @property
+    def cost(self) -> int:
+        return self.time_axis.steps * self.assembly.mesh.node_count
 
     def run(
         self, threads: int, progress: Callable[[int], None], folder: Path | None
@@ -136,7 +142,7 @@ class MeshPropagator:
         setup, omega, dtype = self.assembly.sampler.setup, self.time_axis.source_omega(), shot.terms.dtype
         spectrum = setup.pulse.spectrum(omega) * (omega.real < np.pi / setup.pulse.interval)
         # Above the wavelet's band the spectra are zero, so only the frequencies below it are worked on.
-        band, heaviest = omega[: np.flatnonzero(spectrum)[-1] + 1], np.abs(setup.elements.weight).max()
+        band, heaviest = omega[: np.flatnonzero(spectrum)[-1] + 1], np.abs(setup.geometry.elements.weight).max()
         terms: list[_SourceTerm] = []
         for reading in source_readings(self.assembly.sampler):
             unit, largest = self.assembly.units.force(self._is_fluid(reading)), np.abs(reading.patterns).max()
@@ -146,10 +152,10 @@ class MeshPropagator:
             for element, column, patterns in zip(reading.points, reading.columns, reading.patterns, strict=True):
                 block, lane = divmod(int(column), WIDTH)
                 place = self.assembly.sweep_of[reading.row] * self.operator.blocks.shape[1] + block
-                if (key := (place, setup.elements.delay[element])) not in summed:
+                if (key := (place, setup.geometry.elements.delay[element])) not in summed:
                     summed[key] = np.zeros((count, 2, *nodes, WIDTH), dtype)
                 summed[key][:, :components, ..., lane] += patterns * (
-                    setup.elements.weight[element] / heaviest / largest
+                    setup.geometry.elements.weight[element] / heaviest / largest
                 )
             terms += [
                 _SourceTerm(*key, *pair) for key, own in summed.items() for pair in zip(own, factors, strict=True)

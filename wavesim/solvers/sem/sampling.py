@@ -8,10 +8,10 @@ import numpy as np
 
 from wavesim.arrays import Array, BoolArray, FloatArray, IntArray
 from wavesim.earth.rock.stiffness import Stiffness
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.sem.rock.averaging import ElementAverager
-from wavesim.solvers.sem.rock.base import Cutter, Pieces, Rock, properties_of
+from wavesim.solvers.sem.rock.base import Cutter, MeshRock, Pieces, properties_of
 from wavesim.solvers.timedomain.equivalent_medium import Matrix
 from wavesim.solvers.timedomain.relaxation import Dispersion, Mechanism, TimeDomainAttenuation, ZenerBody
 
@@ -32,16 +32,16 @@ class RowRock(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class NodeSampler:
     setup: ShotSetup
-    rock: Rock
+    rock: MeshRock
     attenuation: TimeDomainAttenuation
     mesh: Mesh
 
     @cached_property
     def mechanisms(self) -> tuple[int, bool]:
         """How many the solids have, and whether they have one more for dilatation."""
-        media, is_gridded = self.setup.extremes.media, isinstance(self.setup, GriddedSetup)
-        solids = [each for each, c in zip(media, self.setup.extremes.stiffnesses, strict=True) if not c.is_fluid]
-        return self.attenuation.mechanisms_for(media if is_gridded else solids, self.setup.run.source.is_sh)
+        media, is_exact = self.setup.rock.extremes.media, self.setup.rock.layers_are_exact
+        solids = [each for each, c in zip(media, self.setup.rock.extremes.stiffnesses, strict=True) if not c.is_fluid]
+        return self.attenuation.mechanisms_for(solids if is_exact else media, self.setup.run.source.is_sh)
 
     def of(self, row: ElementRow, columns: IntArray) -> RowRock:
         return self.of_pieces(self.cut(row, columns), row.band.is_fluid)
@@ -83,7 +83,7 @@ class NodeSampler:
         if unrelaxed is not None:
             plain, limit = (averager.stiffness(each, lifted=False) for each in (stiffness, unrelaxed))
             dispersion = Dispersion.of(plain, dict.fromkeys(plain, np.zeros(1)) | limit)
-        body = self.attenuation.of_mixed_rock(average, *self.mechanisms, self.setup.is_tilted, dispersion)
+        body = self.attenuation.of_mixed_rock(average, *self.mechanisms, self.setup.rock.is_tilted, dispersion)
         return averager.inertia(inertia), body
 
     @cached_property

@@ -27,9 +27,9 @@ class MeshSnapshots:
         spacing = rounded_down(float(np.median(np.diff(mesh.columns))) / mesh.order)
         x = _axis(solver.x or (mesh.columns[0], mesh.columns[-1]), source.x, solver.dx or spacing)
         top, base = mesh.bands[0].top.min(), mesh.bands[-1].base.min()
-        bounds = (top, solver.z[1]) if solver.z and setup.has_free_top else solver.z or (top, base)
-        z = _axis(bounds, top if setup.has_free_top else source.z, solver.dz or spacing)
-        self._writer, self._shape = SnapshotWriter(setup, time_axis, folder, x, z), (len(x), len(z))
+        bounds = (top, solver.z[1]) if solver.z and setup.rock.has_free_top else solver.z or (top, base)
+        z = _axis(bounds, top if setup.rock.has_free_top else source.z, solver.dz or spacing)
+        self._writer, self._shape = SnapshotWriter(setup.run, setup.pulse, time_axis, folder, x, z), (len(x), len(z))
         across, down = (each.ravel() for each in np.meshgrid(x, z, indexing="ij"))
         zones = np.zeros(self._shape, int)
         for boundary in assembly.sampler.rock.zones(x).boundaries:

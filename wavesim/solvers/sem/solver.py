@@ -6,18 +6,17 @@ loop of `propagator.py`, and the short ones of `near_source.py`.
 """
 
 from dataclasses import dataclass
-from functools import cached_property, partial
-from pathlib import Path
+from functools import cached_property
 
 import numba
 import numpy as np
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import BoolArray, FloatArray
 from wavesim.jit.threads import sharing_threads
 from wavesim.machine import require_memory
 from wavesim.problem.short_record import correction_notes
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.solvers.base import CORRECTED_RECEIVERS, Plan, Progress, Traces, speed_up
+from wavesim.solvers.base import CORRECTED_RECEIVERS, Plan, speed_up
 from wavesim.solvers.sem.active_region import active_steps
 from wavesim.solvers.sem.assembly import Assembler, Assembly
 from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, seconds_round_loop, stored_values
@@ -26,19 +25,21 @@ from wavesim.solvers.sem.meshing.accuracy_warnings import accuracy_warnings, cos
 from wavesim.solvers.sem.meshing.mesher import Mesher
 from wavesim.solvers.sem.near_source import NearSource, NearSourcePlanner, ShortRun, lacks_direct_wave
 from wavesim.solvers.sem.propagator import MeshPropagator, source_memory, source_seconds
-from wavesim.solvers.sem.rock.layered import LayeredRock
+from wavesim.solvers.sem.rock.layered import LayeredMeshRock
 from wavesim.solvers.sem.sampling import NodeSampler
 from wavesim.solvers.sem.wavefield import cfl_limit
 from wavesim.solvers.timedomain.stepping import (
+    Correction,
+    TimeDomainDiscretisation,
     TimeStep,
     choose_step,
+    direct_wave_removal,
     dtype_of,
     estimate_note,
     needs_true_limit,
     precision_remarks,
 )
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis, accurate_step, relaxation_step
-from wavesim.survey.gathers.snapshots import Movie
 
 _NODES_PER_THREAD, _ROWS_PER_THREAD = 5_000, 4
 
@@ -53,37 +54,6 @@ def design(setup: ShotSetup, threads: int) -> "MeshDesign":
     what = f"{columns:,} x {rows:,} elements of order {mesher.order}"
     require_memory(found.mesh_memory, what, "raise dx and dz, shrink the domain or lower the wavelet's frequency")
     return found
-
-
-@dataclass(frozen=True, eq=False)
-class MeshDiscretisation:
-    """`loops` has the whole shot's, then any for the direct wave, then one for each short run of `near_sources`."""
-
-    plan: Plan
-    loops: tuple[MeshPropagator, ...]
-    near_sources: tuple[NearSource, ...]
-    threads: int
-
-    def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
-        costs = np.array([each.time_axis.steps * each.assembly.mesh.node_count for each in self.loops])
-
-        def report(index: int, steps: int) -> None:
-            progress(float((costs[:index].sum() + steps * self.loops[index].assembly.mesh.node_count) / costs.sum()))
-
-        with sharing_threads(self.threads):
-            (traces, movies), *others = (
-                loop.run(self.threads, partial(report, index), None if index else folder)
-                for index, loop in enumerate(self.loops)
-            )
-        short = sum(len(near.runs) for near in self.near_sources)
-        is_left_out = lacks_direct_wave(self.loops[0].assembly.sampler.setup)
-        for direct, _ in others[: len(others) - short]:
-            for name, values in direct.items():
-                traces[name][is_left_out] -= values[is_left_out]
-        results = iter(others[len(others) - short :])
-        for near in self.near_sources:
-            near.correct(traces, [next(results)[0] for _ in near.runs])
-        return traces, movies
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +73,11 @@ class MeshDesign:
     def mesh(self) -> Mesh:
         return self.mesher.mesh
 
+    @property
+    def omits_direct_wave(self) -> BoolArray:
+        """A receiver on one element of an array loses the direct wave of all, though only that element's must go."""
+        return self.setup.on_source & bool(self.setup.run.recording.direct_wave and self.setup.run.source.array)
+
     @cached_property
     def dtype(self) -> np.dtype:
         return dtype_of(self.setup)
@@ -118,28 +93,30 @@ class MeshDesign:
     def estimate(self) -> Plan:
         """With a formula for the CFL limit in place of the measured one."""
         limit = min(map(self._estimated_limit, self._samplers))
-        if needs_true_limit(self.setup, limit):
+        if needs_true_limit(self.setup.waves, limit):
             return self.discretise().plan
-        step = choose_step(self.setup, limit, accurate_step(self.setup))
+        step = choose_step(self.setup.waves, limit, accurate_step(self.setup.waves))
         short = [min(step.dt, self._estimated_limit(run.sampler)) for run in self._short_runs]
-        return self._plan(step, short, estimate_note(self.setup, "mesh"))
+        return self._plan(step, short, estimate_note(self.setup.waves, "mesh"))
 
-    def discretise(self) -> MeshDiscretisation:
+    def discretise(self) -> TimeDomainDiscretisation:
         assemblies = [Assembler(each, self.dtype).assembly() for each in self._samplers]
-        step = choose_step(self.setup, min(map(self._limit, assemblies)), accurate_step(self.setup))
+        step = choose_step(self.setup.waves, min(map(self._limit, assemblies)), accurate_step(self.setup.waves))
         local = [Assembler(run.sampler, self.dtype).assembly() for run in self._short_runs]
-        short = [choose_step(each.sampler.setup, self._limit(each), step.dt).dt for each in local]
-        loops = map(self._loop, assemblies + local, [step.dt] * len(assemblies) + short)
-        return MeshDiscretisation(self._plan(step, short), tuple(loops), self._near_sources, self.threads)
+        short = [choose_step(each.sampler.setup.waves, self._limit(each), step.dt).dt for each in local]
+        whole, *direct = (self._loop(each, step.dt) for each in assemblies)
+        corrections, loops = [direct_wave_removal(direct, lacks_direct_wave(self.setup))], map(self._loop, local, short)
+        corrections += [Correction([next(loops) for _ in near.runs], near.correct) for near in self._near_sources]
+        return TimeDomainDiscretisation(self._plan(step, short), whole, corrections, self.threads)
 
     def _limit(self, assembly: Assembly) -> float:
         with sharing_threads(self.threads):
             return cfl_limit(assembly, self._estimated_limit(assembly.sampler), self.threads)
 
     def _loop(self, assembly: Assembly, dt: float) -> MeshPropagator:
-        time_axis = LeapfrogTimeAxis.of(assembly.sampler.setup, dt)
+        time_axis = LeapfrogTimeAxis.of(assembly.sampler.setup.waves, dt)
         active = active_steps(assembly, time_axis, self.mesher.sizes.z, self._fastest(assembly.sampler).max(axis=0))
-        return MeshPropagator(assembly, assembly.stepping(dt, relaxation_step(self.setup, dt)), time_axis, active)
+        return MeshPropagator(assembly, assembly.stepping(dt, relaxation_step(self.setup.waves, dt)), time_axis, active)
 
     @cached_property
     def _whole(self) -> NodeSampler:
@@ -148,7 +125,7 @@ class MeshDesign:
     def _direct(self, setup: ShotSetup) -> NodeSampler:
         """For one of the direct shots."""
         mesher = self.mesher
-        rock = LayeredRock(setup, mesher.attenuation, mesher.along)
+        rock = LayeredMeshRock(setup.rock, setup.run.model, mesher.attenuation, mesher.along)
         return NodeSampler(setup, rock, mesher.attenuation, mesher.for_direct_wave(self.mesh, setup))
 
     @cached_property
@@ -160,7 +137,7 @@ class MeshDesign:
     def _near_sources(self) -> tuple[NearSource, ...]:
         if not self.setup.run.solver.near_field:
             return ()
-        longest = min(accurate_step(self.setup), *map(self._estimated_limit, self._samplers))
+        longest = min(accurate_step(self.setup.waves), *map(self._estimated_limit, self._samplers))
 
         def seconds(sampler: NodeSampler) -> float:
             return self._seconds(sampler, min(longest, self._estimated_limit(sampler)), 1)
@@ -169,7 +146,7 @@ class MeshDesign:
 
     def _seconds(self, sampler: NodeSampler, dt: float, threads: int) -> float:
         """The time of one loop with this step [s]."""
-        time_axis = LeapfrogTimeAxis.of(sampler.setup, dt)
+        time_axis = LeapfrogTimeAxis.of(sampler.setup.waves, dt)
         stepping = time_axis.steps * seconds_per_step(sampler) * self.dtype.itemsize / 4 / speed_up(threads)
         return stepping + seconds_round_loop(sampler, time_axis.samples) + source_seconds(sampler, time_axis.steps)
 
@@ -180,7 +157,7 @@ class MeshDesign:
     def _fastest(self, sampler: NodeSampler) -> FloatArray:
         """The map of the highest speeds [m/s] in one time loop."""
         fastest = self.mesher.sizes.fastest
-        return fastest if sampler.rock is self.mesher.rock else np.full_like(fastest, sampler.setup.fastest.max())
+        return fastest if sampler.rock is self.mesher.rock else np.full_like(fastest, sampler.setup.rock.fastest.max())
 
     def _estimated_limit(self, sampler: NodeSampler) -> float:
         return estimated_limit(sampler, self.mesher.sizes, self._fastest(sampler))
@@ -188,10 +165,10 @@ class MeshDesign:
     def _plan(self, step: TimeStep, short: list[float], *notes: str) -> Plan:
         """`short` has the step [s] of each short run."""
         setup, mesh, mesher, near = self.setup, self.mesh, self.mesher, self._near_sources
-        time_axis, (columns, rows) = LeapfrogTimeAxis.of(setup, step.dt), mesh.shape
+        time_axis, (columns, rows) = LeapfrogTimeAxis.of(setup.waves, step.dt), mesh.shape
         samplers = [*self._samplers, *(run.sampler for run in self._short_runs)]
         dts = [step.dt] * len(self._samplers) + short
-        steps = [LeapfrogTimeAxis.of(each.setup, dt).steps for each, dt in zip(samplers, dts, strict=True)]
+        steps = [LeapfrogTimeAxis.of(each.setup.waves, dt).steps for each, dt in zip(samplers, dts, strict=True)]
         traces = len(setup.x) * len(setup.run.receivers.components)
         records = traces * (12 * time_axis.samples + 24 * setup.run.recording.samples) + 400 * max(steps)
         sources = max(source_memory(*each, self.dtype) for each in zip(samplers, steps, strict=True))

@@ -22,10 +22,8 @@ import scipy.fft
 import scipy.ndimage
 
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.rock.base import Rock, logarithms_of
 from wavesim.solvers.staggered.points import POINT
-from wavesim.solvers.timedomain.contacts import contacts_in
-from wavesim.solvers.timedomain.plane_layers import logarithms_of, rock_at
 
 _SAMPLES = 2  # to a cell
 _SMOOTHING = 1.5  # samples, which makes a slope of a staircase
@@ -45,21 +43,21 @@ class ContactDips(NamedTuple):
     step: FloatArray
 
 
-def contact_dips(setup: ShotSetup, x: FloatArray, z: FloatArray, dx: float, dz: float) -> ContactDips:
+def contact_dips(rock: Rock, x: FloatArray, z: FloatArray, dx: float, dz: float) -> ContactDips:
     """Find the frames of points [m] on a grid with these spacings [m].
 
     One whose stencil holds both a fluid and a solid stays level, as the rules at a sea floor are made for that.
     """
-    if setup.is_flat:
+    if rock.is_flat:
         return ContactDips(*np.zeros((4, len(x))))
     reach, halo = _SAMPLES * POINT.half_width, int(3 * _SMOOTHING) + 1
     (across, column), (down, row) = (_samples_round(each, h / _SAMPLES, reach + halo) for each, h in ((x, dx), (z, dz)))
     across, down = np.meshgrid(across, down, indexing="ij", sparse=True)
-    c = rock_at(setup, across, np.maximum(down, 1e-9 * dz) if setup.has_free_top else down)
+    c = rock.stiffness_at(across, np.maximum(down, 1e-9 * dz) if rock.has_free_top else down)
     is_fluid = c.c55 == 0
     at_floor = scipy.ndimage.maximum_filter(is_fluid, 2 * halo) != scipy.ndimage.minimum_filter(is_fluid, 2 * halo)
     (sizes, steps), doubled = np.zeros((2, *is_fluid.shape)), np.zeros(is_fluid.shape, complex)
-    for values in logarithms_of(c, setup.run.source.is_sh):
+    for values in logarithms_of(c, rock.source.is_sh):
         if np.ptp(values):
             along_x, along_z = (
                 scipy.ndimage.gaussian_filter(values - values.flat[0], _SMOOTHING, order, mode="nearest", radius=halo)
@@ -79,16 +77,16 @@ def contact_dips(setup: ShotSetup, x: FloatArray, z: FloatArray, dx: float, dz: 
     is_turned = np.abs(direction) - direction.real > 2 * _LEAST_TURN * strength + 1e-9
     is_turned &= ~scipy.ndimage.maximum_filter(at_floor, 2 * (reach - halo) + 1)[column, row]
     dip = np.angle(direction) / 2 * is_turned
-    if is_turned.any() and not isinstance(setup, GriddedSetup):
-        dip[is_turned] = _of_interfaces(setup, x[is_turned], z[is_turned], dip[is_turned], max(dx, dz))
+    if is_turned.any() and rock.layers_are_exact:
+        dip[is_turned] = _of_interfaces(rock, x[is_turned], z[is_turned], dip[is_turned], max(dx, dz))
     return ContactDips(dip, strength, np.maximum(strength - (direction * np.exp(-2j * dip)).real, 0) / 2, step)
 
 
-def _of_interfaces(setup: ShotSetup, x: FloatArray, z: FloatArray, rough: FloatArray, cell: float) -> FloatArray:
+def _of_interfaces(rock: Rock, x: FloatArray, z: FloatArray, rough: FloatArray, cell: float) -> FloatArray:
     """The dips [rad] of the interfaces near points [m], from `rough` ones. The grid's cells have this size [m]."""
     reach = (POINT.half_width + _SMOOTHING) * cell
     along, down = ((each.min() - reach, each.max() + reach) for each in (x, z))
-    found = contacts_in(setup, along, down, cell, least_dip=-1.0)
+    found = rock.contacts(along, down, cell, least_dip=-1.0)
     (point, contact, distance), doubled = found.near(x, z, reach), 1e-9 * np.exp(2j * rough)
     directions = np.exp(2j * found.dip[contact])
     weights = found.step[contact] * (1 + (distance / cell) ** 2) ** -1.5

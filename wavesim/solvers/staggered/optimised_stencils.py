@@ -14,7 +14,8 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.rock.stiffness import voigt
-from wavesim.problem.shot_setup import Materials, ShotSetup
+from wavesim.problem.rock.base import Materials
+from wavesim.problem.shot_waves import ShotWaves
 from wavesim.solvers.error_budget import ErrorBudget, top_frequency
 from wavesim.solvers.staggered.points import PASSBAND
 
@@ -25,13 +26,13 @@ _SLOWNESS_SHARES = np.linspace(0.1, 1, 10)[:, None]
 class OptimisedStencils:
     """The spectrum that gathers errors. A `phase` is in radians a cell, for the slowest wave at the top frequency."""
 
-    def __init__(self, setup: ShotSetup) -> None:
-        frequency, weights = setup.pulse.error_spectrum
+    def __init__(self, waves: ShotWaves) -> None:
+        frequency, weights = waves.pulse.error_spectrum
         sampled = np.linspace(0, frequency[-1], _FREQUENCIES + 1)[1:]
         weights = np.interp(sampled, frequency, weights)
-        self._shares = sampled / top_frequency(setup)
-        self._growth = np.sqrt(weights / weights.sum()) * 2 * np.pi * sampled * setup.travel_time
-        self._coupling, self._share = _coupling(setup.extremes), ErrorBudget.of(setup.run.solver).stencils
+        self._shares = sampled / top_frequency(waves)
+        self._growth = np.sqrt(weights / weights.sum()) * 2 * np.pi * sampled * waves.travel_time
+        self._coupling, self._share = _coupling(waves.extremes), ErrorBudget.of(waves.solver).stencils
 
     def weights(self, pairs: int, phase: float, derivative: bool) -> FloatArray:
         odd = 2.0 * np.arange(pairs) + 1

@@ -10,7 +10,9 @@ import numpy as np
 import scipy.sparse
 
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.rock.base import Rock
+from wavesim.problem.shot_geometry import ShotGeometry
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Traces
 from wavesim.solvers.staggered.points import POINT, Probe, Stencils, stencils
 from wavesim.solvers.staggered.readings import Reading, Readings
@@ -31,22 +33,26 @@ _Groups = list[tuple[str, list[int], Reading]]
 class Propagator:
     """A shot on a grid, from the start of the wavelet to the end of the record.
 
-    Its points are read in the frames that the contacts of the shot `framing` give them.
+    Its points are read in the frames that the contacts of the rock `framing` give them.
     """
 
     setup: ShotSetup
-    framing: ShotSetup
+    framing: Rock
     frame: Frame
     time_axis: TimeAxis
     launch: Launcher
     differences: FloatArray | None
 
+    @property
+    def cost(self) -> int:
+        return self.time_axis.steps * self.frame.grid.cells
+
     def run(
         self, threads: int, progress: Callable[[int], None], folder: Path | None
     ) -> tuple[Traces, dict[str, Movie]]:
         """`progress` is called with the number of steps done. Snapshots are written in `folder`."""
-        time_axis = self.time_axis
-        snapshots = GridSnapshots(self.setup, self.frame, time_axis, folder) if folder is not None else None
+        time_axis, setup = self.time_axis, self.setup
+        snapshots = GridSnapshots(setup.run, setup.pulse, self.frame, time_axis, folder) if folder else None
         source, series, scale = self._source()
         groups, columns = self._receivers()
         history = np.zeros((time_axis.samples + 1, len(columns)), self.frame.dtype)
@@ -65,7 +71,7 @@ class Propagator:
         return self._traces(history, groups, columns, scale), snapshots.movies() if snapshots else {}
 
     def _readings(self, omega: FloatArray) -> Readings:
-        return Readings(self.setup, self.framing, self.frame, omega)
+        return Readings(self.setup.rock, self.framing, self.setup.geometry, self.frame, omega)
 
     def _unit(self, probe: Probe) -> float:
         """The SI value of one unit of a probe."""
@@ -152,10 +158,10 @@ def _drives(setup: ShotSetup, frame: Frame, readings: Readings, differences: Flo
     theirs. So a dense array costs no more than the grid under it.
     """
     alike: dict[tuple[float, object], list[int]] = {}
-    for index, (x, z) in enumerate(zip(setup.elements.x, setup.elements.z, strict=True)):
+    for index, (x, z) in enumerate(zip(setup.geometry.elements.x, setup.geometry.elements.z, strict=True)):
         alike.setdefault((z, readings.surroundings(x, z)), []).append(index)
     for members in alike.values():
-        elements = setup.elements.some(members)
+        elements = setup.geometry.elements.some(members)
         delays, delay_of = np.unique(elements.delay, return_inverse=True)
         weights = scipy.sparse.csr_array((elements.weight, (np.arange(len(members)), delay_of)))
         for probe, coefficient in readings.of_source(setup.run.source, elements.x[0], elements.z[0]).items():
@@ -180,17 +186,17 @@ def _by_column(own: Stencils) -> tuple[Stencils, scipy.sparse.csr_array]:
     return by_column, scipy.sparse.csr_array((own.along_x.ravel(), places))
 
 
-def source_size(setup: ShotSetup, dx: float, dz: float) -> tuple[int, int]:
+def source_size(rock: Rock, geometry: ShotGeometry, dx: float, dz: float) -> tuple[int, int]:
     """About how many drives and stencils the source has, on a grid with these spacings [m]."""
-    x, z, *_ = setup.elements
-    cells = ((setup.interface_depths(x) - z) / dz).clip(-POINT.half_width, POINT.half_width)
-    column = np.round(x / setup.gridded.grid.dx) if isinstance(setup, GriddedSetup) else 0 * x
-    rock = np.array([z, cells.sum(axis=0), column])
-    _, first, group, counts = np.unique(rock, axis=1, return_index=True, return_inverse=True, return_counts=True)
+    x, z, *_ = geometry.elements
+    cells = ((rock.interface_depths(x) - z) / dz).clip(-POINT.half_width, POINT.half_width)
+    column = np.round(x / (rock.cells.dx or np.inf))
+    keys = np.array([z, cells.sum(axis=0), column])
+    _, first, group, counts = np.unique(keys, axis=1, return_index=True, return_inverse=True, return_counts=True)
     left, right = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
     np.minimum.at(left, group.ravel(), x)
     np.maximum.at(right, group.ravel(), x)
     # A moment drives twice the probes of a force, and each interface whose kink is put back adds three times as many.
     kinks = (np.abs(cells[:, first]) < POINT.half_width / 2).sum(axis=0).clip(max=4)
-    probes = (1 if any(setup.run.source.force) else 2) * (1 + 3 * kinks)
+    probes = (1 if any(geometry.source.force) else 2) * (1 + 3 * kinks)
     return int(probes.sum()), int(probes @ np.minimum(counts, (right - left) / dx + _WIDTH))

@@ -29,11 +29,11 @@ import numpy as np
 from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.rock.medium import Medium
 from wavesim.earth.rock.stiffness import Stiffness, voigt
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.rock.base import Rock
+from wavesim.problem.shot_geometry import ShotGeometry
 from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.points import POINT, Probe, point_kernel
 from wavesim.solvers.staggered.sampled_model import Frame
-from wavesim.solvers.timedomain.plane_layers import layers_across
 from wavesim.survey.source import Source
 
 _KINK_REACH = 7  # cells
@@ -116,18 +116,18 @@ class _MixedHookeLaw:
 class Readings:
     """Builds readings, in SI units, for one model and grid at the angular frequencies `omega`.
 
-    Each point is read in the frame of the contacts that the shot `framing` has round it.
+    Each point is read in the frame of the contacts that the rock `framing` has round it.
     """
 
-    def __init__(self, setup: ShotSetup, framing: ShotSetup, frame: Frame, omega: ComplexArray) -> None:
+    def __init__(self, rock: Rock, framing: Rock, geometry: ShotGeometry, frame: Frame, omega: ComplexArray) -> None:
         dz, self._closed = frame.grid.z.spacing, np.array([boundary.depth for boundary in frame.boundaries])
-        self._dz, self._sh, self._d_dt = dz, setup.run.source.is_sh, 1j * omega
+        self._dz, self._sh, self._d_dt = dz, rock.source.is_sh, 1j * omega
         self._frequency, self._kernel = omega / (2 * np.pi), point_kernel(frame)
-        self._setup, self._dx, (x, z) = setup, frame.grid.x.spacing, setup.points
+        self._rock, self._dx, (x, z) = rock, frame.grid.x.spacing, geometry.points
         dips = contact_dips(framing, x, z, self._dx, dz).dip
         self._dips = dict(zip((x + 1j * z).tolist(), dips.tolist(), strict=True))
         self._round = cache(self._surroundings_of)
-        self._rock: Callable[[Medium, complex], _MixedHookeLaw] = lru_cache(maxsize=8)(self._rock_of)  # type: ignore[assignment]
+        self._hooke_law: Callable[[Medium, complex], _MixedHookeLaw] = lru_cache(maxsize=8)(self._hooke_law_of)  # type: ignore[assignment]
 
     def of_component(self, component: str, x: float, z: float) -> Reading:
         """What a receiver at (x, z) [m] records: the pressure, or a velocity or displacement."""
@@ -150,19 +150,19 @@ class Readings:
     def surroundings(self, x: float, z: float) -> object:
         """A key that is equal for points at one depth whose readings are the same."""
         direction, depths, media, own, _ = self._round(x, z)
-        reach, has_own_media = POINT.half_width * self._dz, isinstance(self._setup, GriddedSetup) or direction != 1
+        reach, has_own_media = POINT.half_width * self._dz, not self._rock.layers_are_exact or direction != 1
         return direction, np.clip(depths, own - reach, own + reach).tobytes(), media if has_own_media else ()
 
     def _surroundings_of(self, x: float, z: float) -> _Surroundings:
         if not (dip := self._dips[complex(x, z)]):
-            layered = self._setup.layers_near(x, z, _KINK_REACH * self._dz)
+            layered = self._rock.layers_near(x, z, _KINK_REACH * self._dz)
             return _Surroundings(1 + 0j, layered.depths(x), layered.media, z, self._dz)
         direction = complex(np.exp(1j * dip).round(6))  # A vertical contact then needs fewer probes.
         cell = max(self._dx * abs(direction.imag), self._dz * abs(direction.real))
-        layered = layers_across(self._setup, x, z, dip, cell, _KINK_REACH)
+        layered = self._rock.layers_across(x, z, dip, cell, _KINK_REACH)
         return _Surroundings(direction, layered.depths(), layered.media, 0.0, cell)
 
-    def _rock_of(self, medium: Medium, direction: complex) -> _MixedHookeLaw:
+    def _hooke_law_of(self, medium: Medium, direction: complex) -> _MixedHookeLaw:
         return _MixedHookeLaw(medium.stiffness(self._frequency), medium.tilt, self._sh, direction)
 
     def _velocity(self, state: _State, along: complex) -> Reading:
@@ -180,7 +180,9 @@ class Readings:
         )
         is_near = np.abs(depths - own) < _KINK_REACH * cell
         near = np.flatnonzero(is_near & (depths > top) & (depths < base) if direction == 1 else is_near)
-        smooth = self._smooth_state(self._rock(media[np.searchsorted(depths, own, side="right")], direction), 1j * z)
+        smooth = self._smooth_state(
+            self._hooke_law(media[np.searchsorted(depths, own, side="right")], direction), 1j * z
+        )
         fields = {name: getattr(smooth, name) for name in _CONTINUOUS}
         for index in near.tolist():
             at = depths[index]
@@ -188,7 +190,7 @@ class Readings:
                 at = own + cell * round((at - own) / cell)
             foot = 1j * (at if direction == 1 else z + (at - own) * direction)
             foot = complex(foot.real, max(foot.imag, top))
-            sides = (self._rock(side, direction) for side in media[index : index + 2])
+            sides = (self._hooke_law(side, direction) for side in media[index : index + 2])
             above, below = (self._slopes(self._smooth_state(side, foot)) for side in sides)
             deficit = cell * self._kernel.ramp_deficit((own - depths[index]) / cell)
             for name in fields:

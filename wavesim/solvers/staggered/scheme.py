@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 from wavesim.arrays import FloatArray
+from wavesim.problem.rock.base import Rock
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_waves import ShotWaves
 from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.design.domain import GridPlan
 from wavesim.solvers.staggered.design.sea_floor import SeaFloor
@@ -36,12 +38,13 @@ class Scheme(ABC):
     cells_per_thread: ClassVar[int]  # a thread with fewer costs more than it saves
     is_local: ClassVar[bool] = False  # whether its derivatives reach only a few nodes, and so can end at a boundary
 
-    setup: ShotSetup
+    waves: ShotWaves
+    rock: Rock
     grid_plan: GridPlan
 
     @classmethod
     @abstractmethod
-    def resolution(cls, setup: ShotSetup) -> float:
+    def resolution(cls, waves: ShotWaves) -> float:
         """The most k dx [rad] that its derivatives carry, which is 2 pi over the points per wavelength."""
 
     @staticmethod
@@ -66,7 +69,7 @@ class Scheme(ABC):
         """A step [s] under which no mode of this discrete model can grow."""
 
     @abstractmethod
-    def estimated_cfl_limit(self, setup: ShotSetup) -> float:
+    def estimated_cfl_limit(self, rock: Rock) -> float:
         """The limit [s] if the shot's fastest rock filled the grid."""
 
     @abstractmethod
@@ -74,7 +77,7 @@ class Scheme(ABC):
         """The longest step [s] that keeps to the error budget."""
 
     @abstractmethod
-    def time_axis(self, setup: ShotSetup, dt: float) -> TimeAxis:
+    def time_axis(self, waves: ShotWaves, dt: float) -> TimeAxis:
         """The steps of `dt` [s] that cover a shot's record."""
 
     @abstractmethod
@@ -86,7 +89,7 @@ class Scheme(ABC):
         """The numbers held for each cell while stepping."""
 
     @abstractmethod
-    def seconds_per_step(self, physics: Physics, setup: ShotSetup, grid: StaggeredGrid) -> float:
+    def seconds_per_step(self, physics: Physics, rock: Rock, grid: StaggeredGrid) -> float:
         """In single precision, on one core of a current server."""
 
     @abstractmethod

@@ -9,13 +9,14 @@ import numpy as np
 import scipy.ndimage
 
 from wavesim.arrays import FloatArray
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.run import Run
 from wavesim.solvers.staggered.grid import VX, VZ, Axis
 from wavesim.solvers.staggered.sampled_model import Frame
 from wavesim.solvers.staggered.scheme import Wavefield
 from wavesim.solvers.timedomain.snapshot_writer import SnapshotWriter
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.survey.gathers.snapshots import Movie
+from wavesim.survey.wavelets.pulse import Pulse
 from wavesim.survey.wavelets.sinc import WindowedSinc
 
 _SINC = WindowedSinc(half_width=8, shape=6.0)
@@ -23,12 +24,12 @@ _Z, _X = range(2)  # the axes of a field
 
 
 class GridSnapshots:
-    def __init__(self, setup: ShotSetup, frame: Frame, time_axis: TimeAxis, folder: Path) -> None:
+    def __init__(self, run: Run, pulse: Pulse, frame: Frame, time_axis: TimeAxis, folder: Path) -> None:
         grid, self._frame = frame.grid, frame
-        self._slots = (VX,) if setup.run.source.is_sh else (VX, VZ)
+        self._slots = (VX,) if run.source.is_sh else (VX, VZ)
         self._rows, self._columns = _inner(grid.z), _inner(grid.x)
         x, z = grid.x.positions()[self._columns], grid.z.positions()[self._rows]
-        self._writer = SnapshotWriter(setup, time_axis, folder, x, z)
+        self._writer = SnapshotWriter(run, pulse, time_axis, folder, x, z)
 
     def capture(self, sample: int, wavefield: Wavefield, scale: float) -> None:
         """`scale` turns the fields into m/s for a unit source."""

@@ -36,7 +36,7 @@ from wavesim.earth.rock.constant_q import ConstantQFit
 from wavesim.earth.rock.medium import Medium, Relaxations
 from wavesim.earth.rock.stiffness import Stiffness, voigt
 from wavesim.errors import percent
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_waves import ShotWaves
 from wavesim.solvers.error_budget import MOST_NEPERS, ErrorBudget, top_frequency
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ, Matrix, from_voigt
 
@@ -84,26 +84,26 @@ class Dispersion(NamedTuple):
         return cls(loss, {place: unrelaxed[place] - values.real for place, values in stiffness.items()})
 
 
-def lowest_q(setup: ShotSetup) -> float:
-    moduli = np.array([[c.c11, c.c33, c.c55] for c in setup.extremes.stiffnesses], complex)
+def lowest_q(waves: ShotWaves) -> float:
+    moduli = np.array([[c.c11, c.c33, c.c55] for c in waves.extremes.stiffnesses], complex)
     return float((moduli.real[moduli.imag > 0] / moduli.imag[moduli.imag > 0]).min(initial=np.inf))
 
 
 class TimeDomainAttenuation:
     """One shot's attenuation law. Mixed nodes are exact at `frequency` [Hz]; `fit` is that of constant Q, if any."""
 
-    def __init__(self, setup: ShotSetup) -> None:
-        attenuation, q = setup.run.model.attenuation, lowest_q(setup)
+    def __init__(self, waves: ShotWaves) -> None:
+        attenuation, q = waves.attenuation, lowest_q(waves)
         self.fit: ConstantQFit | None = None
         if attenuation is not None and attenuation.law == "constant_q" and np.isfinite(q):
-            top, budget = top_frequency(setup), ErrorBudget.of(setup.run.solver)
-            lowest = float(np.clip(setup.pulse.lowest_frequency(budget.band), top / _WIDEST_BAND, top / 4))
+            top, budget = top_frequency(waves), ErrorBudget.of(waves.solver)
+            lowest = float(np.clip(waves.pulse.lowest_frequency(budget.band), top / _WIDEST_BAND, top / 4))
             # An error in Q counts once for each neper that a wave loses.
-            nepers = np.pi * setup.pulse.mean_frequency * setup.travel_time / q
+            nepers = np.pi * waves.pulse.mean_frequency * waves.travel_time / q
             self._aim = budget.q_fit / float(np.clip(nepers, 0.5, MOST_NEPERS))
             self.fit = _fit(self._aim, (lowest, top), q)
-            self._error = max(map(self.fit.error, set(setup.extremes.media)))
-        self.frequency, self._lowest_q = setup.pulse.mean_frequency, q
+            self._error = max(map(self.fit.error, set(waves.extremes.media)))
+        self.frequency, self._lowest_q = waves.pulse.mean_frequency, q
         self._omega = 2 * np.pi * self.frequency
         self._reference = attenuation.frequency if attenuation else self.frequency
         self._known: dict[Medium, Relaxations] = {}

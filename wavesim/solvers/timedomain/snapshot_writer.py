@@ -16,10 +16,10 @@ from numpy.lib import format as npy
 
 from wavesim.arrays import FloatArray
 from wavesim.machine import require_disk
-from wavesim.problem.run import snapshot_fields
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.run import Run, snapshot_fields
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.survey.gathers.snapshots import Movie, file_name
+from wavesim.survey.wavelets.pulse import Pulse
 
 _SPARE_SAMPLES = 4  # on each side of those that hold the wave at a snapshot's time
 
@@ -27,11 +27,11 @@ _SPARE_SAMPLES = 4  # on each side of those that hold the wave at a snapshot's t
 class SnapshotWriter:
     """Writes each of `names` to a .npy file (times, x, z) in `folder`, holding only the sums that are still open."""
 
-    def __init__(self, setup: ShotSetup, time_axis: TimeAxis, folder: Path, x: FloatArray, z: FloatArray) -> None:
-        assert setup.run.snapshots is not None
-        self._setup, self._time_axis = setup, time_axis
-        self._axes = np.array(setup.run.snapshots.times), x, z
-        self.names = snapshot_fields(setup.run)
+    def __init__(self, run: Run, pulse: Pulse, time_axis: TimeAxis, folder: Path, x: FloatArray, z: FloatArray) -> None:
+        assert run.snapshots is not None
+        self._amplitude, self._pulse, self._time_axis = run.source.amplitude, pulse, time_axis
+        self._axes = np.array(run.snapshots.times), x, z
+        self.names = snapshot_fields(run)
         self._paths: dict[str, Path] = {name: folder / file_name(name) for name in self.names}
         shape = tuple(map(len, self._axes))
         needed = 4 * len(self.names) * np.prod(shape, dtype=float)
@@ -62,14 +62,14 @@ class SnapshotWriter:
     def write(self, name: str, values: FloatArray) -> None:
         """The next snapshot (x, z) of one field, in SI units for a source of unit amplitude."""
         with self._paths[name].open("ab") as file:
-            file.write(np.ascontiguousarray(values * self._setup.run.source.amplitude, "<f4").data)
+            file.write(np.ascontiguousarray(values * self._amplitude, "<f4").data)
 
     def movies(self) -> dict[str, Movie]:
         return {name: Movie(np.load(path, mmap_mode="r"), name, *self._axes) for name, path in self._paths.items()}
 
     def _time_weights(self, time: float) -> tuple[int, FloatArray]:
         """The first sample that counts, and the weights from it on."""
-        time_axis, pulse = self._time_axis, self._setup.pulse
+        time_axis, pulse = self._time_axis, self._pulse
         interval, elapsed = time_axis.transform.interval, time - time_axis.transform.start
         if elapsed <= 0:
             return 1, np.zeros(1)

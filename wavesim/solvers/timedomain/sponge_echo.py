@@ -16,7 +16,7 @@ from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import SpongeLaw
 from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget
-from wavesim.solvers.timedomain.echoes import record_strength
+from wavesim.solvers.timedomain.record_strength import record_strength
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,9 @@ class SpongeEcho:
     def of(cls, setup: ShotSetup, spacings: tuple[float, float] | None, law: SpongeLaw) -> "SpongeEcho":
         """For a staggered grid with these `spacings` [m], or with None for a mesh."""
         pulse, budget = setup.pulse, ErrorBudget.of(setup.run.solver)
-        wavelength = setup.fastest[setup.source_layer] / pulse.mean_frequency
-        distance = max(setup.farthest)
-        spacing = min(spacings) if spacings else setup.extremes.slowest.min() / pulse.mean_frequency
+        wavelength = setup.rock.fastest[setup.source_layer] / pulse.mean_frequency
+        distance = max(setup.geometry.farthest)
+        spacing = min(spacings) if spacings else setup.rock.extremes.slowest.min() / pulse.mean_frequency
         long = math.sqrt(wavelength * (wavelength + distance)) / spacing
         strength, share = record_strength(setup), budget.grid_edges if spacings else budget.mesh_edges
         echo = law.echo * (law.long**2 + long**2) / (strength + law.weakest)

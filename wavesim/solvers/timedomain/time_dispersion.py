@@ -34,7 +34,7 @@ import scipy.sparse
 from scipy.special import erfc
 
 from wavesim.arrays import Array, BoolArray, ComplexArray, FloatArray
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_waves import ShotWaves
 from wavesim.solvers.error_budget import MOST_NEPERS, ErrorBudget
 from wavesim.solvers.timedomain.relaxation import lowest_q
 from wavesim.solvers.timedomain.time_axis import NEPERS, PERIODS, TimeAxis
@@ -50,14 +50,14 @@ class LeapfrogTimeAxis(TimeAxis):
     """Velocities are at whole steps, with forces between them. Stresses lag by half a step."""
 
     @classmethod
-    def of(cls, setup: ShotSetup, dt: float) -> "LeapfrogTimeAxis":
-        start, stride = setup.pulse.start, max(1, int(setup.pulse.longest_interval / dt))
-        steps = (setup.run.recording.end - start) / dt
+    def of(cls, waves: ShotWaves, dt: float) -> "LeapfrogTimeAxis":
+        start, stride = waves.pulse.start, max(1, int(waves.pulse.longest_interval / dt))
+        steps = (waves.end - start) / dt
         # Undoing the dispersion reaches ahead as far as the tail of an Airy function.
         samples = math.ceil((steps + 3 * steps ** (1 / 3)) / stride)
         # The spectra fade out as if at most every second step were sampled, so the blur is at least that long.
         samples += 2 * _SPARE_SAMPLES if stride == 1 else _SPARE_SAMPLES
-        last = max(start + samples * stride * dt, setup.pulse.end)
+        last = max(start + samples * stride * dt, waves.pulse.end)
         return cls(dt, stride, samples, DampedTransform.spanning(start, last, stride * dt, PERIODS, NEPERS))
 
     def true_frequency(self, omega: Array) -> Array:
@@ -110,22 +110,22 @@ class LeapfrogTimeAxis(TimeAxis):
         return omega, before, gridding
 
 
-def accurate_step(setup: ShotSetup) -> float:
+def accurate_step(waves: ShotWaves) -> float:
     """The longest leapfrog step [s] that keeps this error within its share of the budget, and samples the wavelet."""
-    for_attenuation = np.sqrt(8 * ErrorBudget.of(setup.run.solver).steps / max(_attenuated_spectrum(setup)[1], 1e-30))
-    return float(min(setup.pulse.longest_interval / 2, for_attenuation))
+    for_attenuation = np.sqrt(8 * ErrorBudget.of(waves.solver).steps / max(_attenuated_spectrum(waves)[1], 1e-30))
+    return float(min(waves.pulse.longest_interval / 2, for_attenuation))
 
 
-def relaxation_step(setup: ShotSetup, dt: float) -> float:
+def relaxation_step(waves: ShotWaves, dt: float) -> float:
     """The step [s] of the memory variables that is exact at wc, for leapfrog steps of `dt` [s]."""
-    return float(dt / np.cos(min(_attenuated_spectrum(setup)[0] * dt / 2, 0.5)))
+    return float(dt / np.cos(min(_attenuated_spectrum(waves)[0] * dt / 2, 0.5)))
 
 
-def _attenuated_spectrum(setup: ShotSetup) -> tuple[float, float]:
+def _attenuated_spectrum(waves: ShotWaves) -> tuple[float, float]:
     """The best wc [rad/s], and rms(w^2 - wc^2) times the nepers lost."""
-    frequency, weights = setup.pulse.error_spectrum
-    omega, relative = 2 * np.pi * frequency, frequency / setup.pulse.mean_frequency
-    lost = min(np.pi * setup.pulse.mean_frequency * setup.travel_time / lowest_q(setup), MOST_NEPERS)
+    frequency, weights = waves.pulse.error_spectrum
+    omega, relative = 2 * np.pi * frequency, frequency / waves.pulse.mean_frequency
+    lost = min(np.pi * waves.pulse.mean_frequency * waves.travel_time / lowest_q(waves), MOST_NEPERS)
     weights = weights * np.exp(-2 * lost * relative)
     weights = weights / weights.sum() * relative**2
     middle = np.average(omega**2, weights=weights)

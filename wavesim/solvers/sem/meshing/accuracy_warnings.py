@@ -9,14 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from wavesim.errors import percent
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import CROSSINGS
 from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down
 from wavesim.solvers.sem.mesh import fitting_errors
 from wavesim.solvers.sem.meshing.lines import SLOW, MeshLine, slivers
 from wavesim.solvers.sem.meshing.mesher import Mesher
-from wavesim.solvers.timedomain.contacts import contacts_in, point_weights, reads_strain
 from wavesim.solvers.timedomain.echoes import LEFT_OUT
+from wavesim.solvers.timedomain.record_strength import point_weights, reads_strain
 
 _MOST_CONTRAST = 3.5  # in the logarithm of a modulus, at an interface that is averaged
 _LEAST_DIP = np.radians(1)
@@ -32,7 +32,7 @@ def accuracy_warnings(mesher: Mesher, whole: ShotSetup) -> Iterator[str]:
             problem = f"solver.{key} = {given:g} m is too coarse for the slowest waves"
             yield f"{problem}; {ErrorBudget.of(whole.run.solver).in_words} needs {rounded_down(needed / order):g} m"
     yield from mesher.echo.warnings(order * mesher.mesh.sponges.left.elements)
-    if len(mesher.setup.layered.media) < len(whole.layered.media):
+    if len(mesher.setup.rock.layered.media) < len(whole.rock.layered.media):
         yield LEFT_OUT
     yield from _of_contrasts(mesher)
     yield from _beside_crossings(mesher)
@@ -57,7 +57,7 @@ def _of_contrasts(mesher: Mesher) -> Iterator[str]:
     if contrast.max(initial=0) > _MOST_CONTRAST:
         worst = np.unravel_index(contrast.argmax(), contrast.shape)
         problem = f"a modulus changes {np.exp(contrast[worst]):.0f}-fold at z = {depths[worst]:.4g}"
-        mend = 'use method = "reflectivity"' if mesher.setup.is_flat else "a run with order = 8 will show how much"
+        mend = 'use method = "reflectivity"' if mesher.setup.rock.is_flat else "a run with order = 8 will show how much"
         size = "2 % or more" if contrast[worst] < 2 * _MOST_CONTRAST else "as much as its whole echo"
         yield f"{problem}, where the rows cannot follow it, which may cost {size}; {mend}"
 
@@ -68,12 +68,12 @@ def crossing_sizes(mesher: Mesher) -> dict[str, float]:
     The true field there is recovered from the averaged one only to first order. The error goes as the step in the
     logarithm of a modulus times the sine of the dip, and is larger in a strain than in the motion.
     """
-    setup, sizes, (x, z) = mesher.setup, mesher.sizes, mesher.setup.points
-    if setup.is_flat:
+    setup, sizes, (x, z) = mesher.setup, mesher.sizes, mesher.setup.geometry.points
+    if setup.rock.is_flat:
         return dict.fromkeys(("mesh_strains", "mesh_motion"), 0.0)
     size = np.maximum(sizes.near(sizes.heights, x, z), sizes.near(sizes.widths, x, z))
     along, down = ((each.min() - size.max(), each.max() + size.max()) for each in (x, z))
-    found = contacts_in(setup, along, down, size.min() / 4, _LEAST_DIP)
+    found = setup.rock.contacts(along, down, size.min() / 4, _LEAST_DIP)
     is_followed = found.is_vertical & np.isin(found.x, mesher.mesh.columns)
     for line in mesher.followed:
         is_followed |= np.abs(np.interp(found.x, mesher.x, line.depths) - found.z) < 1e-3 * size.min()
@@ -95,8 +95,10 @@ def _beside_crossings(mesher: Mesher) -> Iterator[str]:
     error = math.hypot(*(getattr(CROSSINGS, name) * size for name, size in crossing_sizes(mesher).items()))
     if error > mesher.setup.run.solver.tolerance:
         problem = "a source or receiver lies beside a dipping interface that the mesh cannot follow"
-        mend = f"move it {mesher.sizes.near(mesher.sizes.heights, *mesher.setup.points).max():.2g} m from there"
-        if not isinstance(mesher.setup, GriddedSetup):  # Beside a staircase, a grid does no better.
+        mend = (
+            f"move it {mesher.sizes.near(mesher.sizes.heights, *mesher.setup.geometry.points).max():.2g} m from there"
+        )
+        if mesher.setup.rock.layers_are_exact:  # Beside a staircase, a grid does no better.
             mend += ', or use method = "fd"'
         yield f"{problem}, which may put the traces off by {percent(min(error, 1))}; {mend}"
 
@@ -105,7 +107,7 @@ def _of_roughness(mesher: Mesher, line: MeshLine) -> Iterator[str]:
     """Relief of height a and wavenumber K that the nodes miss shifts the phase of a wave by about k^2 a^2 K x."""
     setup, sizes, columns = mesher.setup, mesher.plain_sizes, mesher.mesh.columns
     errors, widths = fitting_errors(mesher.mesh.basis, columns, mesher.x, line.depths), np.diff(columns)
-    middles, points = columns[1:] - widths / 2, setup.points[0]
+    middles, points = columns[1:] - widths / 2, setup.geometry.points[0]
     speeds = sizes.near(sizes.heights, middles, np.interp(middles, mesher.x, line.depths)) / mesher.time
     shifts = (2 * np.pi * setup.pulse.mean_frequency * errors / speeds) ** 2 * np.pi * mesher.order
     is_crossed = (columns[1:] >= points.min()) & (columns[:-1] <= points.max())

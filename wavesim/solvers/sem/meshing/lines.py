@@ -11,15 +11,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from wavesim.arrays import FloatArray
+from wavesim.arrays import FloatArray, Span
 from wavesim.errors import InputError
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import MESH
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.sem.meshing.sizes import SizeMap, sharpening
-from wavesim.solvers.sem.rock.base import Reflector, Rock
-from wavesim.solvers.timedomain.contacts import reads_strain
-from wavesim.solvers.timedomain.echoes import Span, echo_strength
+from wavesim.solvers.sem.rock.base import MeshRock, Reflector
+from wavesim.solvers.timedomain.record_strength import echo_strength, reads_strain
 
 STEEPEST = 75.0  # degrees
 _HIGHEST_STEP = 0.05  # of an element: a steeper part that is lower than this is smoothed over
@@ -42,7 +41,7 @@ class MeshLine:
     key: str = ""
 
 
-def fixed_lines(rock: Rock, x: FloatArray, sizes: SizeMap) -> list[MeshLine]:
+def fixed_lines(rock: MeshRock, x: FloatArray, sizes: SizeMap) -> list[MeshLine]:
     ground, zones = rock.ground(x), rock.zones(x)
     lines = [] if ground is None else [MeshLine(ground, 0, "model.surface")]
     lines += [MeshLine(depths, zone + 1, key) for zone, (depths, key) in enumerate(zip(*zones[:2], strict=True))]
@@ -90,14 +89,14 @@ def refuse_slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> 
 
 
 def with_reflectors(
-    lines: list[MeshLine], rock: Rock, x: FloatArray, sizes: SizeMap, down: Span, setup: ShotSetup
+    lines: list[MeshLine], rock: MeshRock, x: FloatArray, sizes: SizeMap, down: Span, setup: ShotSetup
 ) -> list[MeshLine]:
     """These lines and the interfaces that are cheap to follow, from the top down.
 
     `down` bounds what can be heard.
     """
     reach = _NEAR_PRESSURE if "pressure" in setup.run.receivers.components else _NEAR
-    points = (setup.elements.x, setup.elements.z, _NEAR), (setup.x, setup.z, reach)
+    points = (setup.geometry.elements.x, setup.geometry.elements.z, _NEAR), (setup.x, setup.z, reach)
     of_receivers, of_source = np.split(reads_strain(setup), [len(setup.x)])
     strains = [(*each[:2], _NEAR) for each, reads in zip(points, (of_source, of_receivers), strict=True) if reads.any()]
     harmless = _HARMLESS * echo_strength(setup) / max(ErrorBudget.of(setup.run.solver).strictness, 1)
@@ -111,7 +110,7 @@ def with_reflectors(
         place = int(np.bincount(under[heard]).argmax())
         upper, lower = lines[place - 1] if place else None, lines[place] if place < len(lines) else None
         need = 0 if harm <= harmless else 1 + (_harm(reflector, x, sizes, strains) > harmless)
-        if (depths := _between(reflector, upper, lower, x, sizes, need, sharpening(setup))) is not None:
+        if (depths := _between(reflector, upper, lower, x, sizes, need, sharpening(setup.waves))) is not None:
             lines.insert(place, MeshLine(depths, upper.zone if upper else 0))
     return lines
 

@@ -8,11 +8,13 @@ from itertools import pairwise
 import numpy as np
 import scipy.ndimage
 
-from wavesim.arrays import BoolArray, FloatArray
+from wavesim.arrays import BoolArray, FloatArray, Span
 from wavesim.earth.model import bodies_of
 from wavesim.earth.rock.stiffness import RAYLEIGH
 from wavesim.errors import InputError
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.rock.base import Contacts
+from wavesim.problem.rock.gridded import GriddedRock
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import CROSSINGS, MESH, MESH_SPONGE
 from wavesim.solvers.error_budget import ErrorBudget, top_frequency
 from wavesim.solvers.sem.absorbing import ElementSponge
@@ -22,12 +24,12 @@ from wavesim.solvers.sem.meshing.columns import NARROWEST, column_edges, divided
 from wavesim.solvers.sem.meshing.lines import MeshLine, fixed_lines, refuse_slivers, with_reflectors
 from wavesim.solvers.sem.meshing.sizes import DEFAULT_ORDER, SizeMap, crossing_time, in_elements, sharpening
 from wavesim.solvers.sem.meshing.thin_zones import with_thin_zones
-from wavesim.solvers.sem.rock.base import Rock, zones_at
-from wavesim.solvers.sem.rock.gridded import GriddedRock
-from wavesim.solvers.sem.rock.layered import STEEPEST_ROW, LayeredRock
+from wavesim.solvers.sem.rock.base import MeshRock, zones_at
+from wavesim.solvers.sem.rock.gridded import GriddedMeshRock
+from wavesim.solvers.sem.rock.layered import STEEPEST_ROW, LayeredMeshRock
 from wavesim.solvers.sem.storage import WIDTH
-from wavesim.solvers.timedomain.contacts import Contacts, contacts_in, point_weights, reads_strain
-from wavesim.solvers.timedomain.echoes import Span, cusp_allowance, echo_spans, given_bounds
+from wavesim.solvers.timedomain.echoes import cusp_allowance, echo_spans, given_bounds
+from wavesim.solvers.timedomain.record_strength import point_weights, reads_strain
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 from wavesim.solvers.timedomain.sponge_echo import SpongeEcho
 
@@ -46,32 +48,41 @@ class Mesher:
     setup: ShotSetup
     attenuation: TimeDomainAttenuation
     order: int
-    rock: Rock
+    rock: MeshRock
     along: Span
     down: Span
 
     @classmethod
     def of(cls, setup: ShotSetup) -> "Mesher":
-        solver, attenuation = setup.run.solver, TimeDomainAttenuation(setup)
+        solver, attenuation = setup.run.solver, TimeDomainAttenuation(setup.waves)
         order = solver.order or DEFAULT_ORDER
-        smallest = crossing_time(setup, order) * setup.extremes.slowest.min()
-        room = in_elements(setup, MESH.margin) * max(smallest, order * (solver.dx or 0))
+        smallest = crossing_time(setup, order) * setup.rock.extremes.slowest.min()
+        room = in_elements(setup.waves, MESH.margin) * max(smallest, order * (solver.dx or 0))
         along, down = echo_spans(setup, ErrorBudget.of(setup.run.solver).relief * smallest / 2, room)
         along, down = given_bounds(setup, solver.x, along) or along, given_bounds(setup, solver.z, down) or down
         if solver.z:
-            setup = setup.with_layers(setup.layered.within((-np.inf, down[1]) if setup.has_free_top else down))
-        if not isinstance(setup, GriddedSetup):
-            return cls(setup, attenuation, order, LayeredRock(setup, attenuation, along), along, down)
-        gridded = setup.gridded.within(along, (-np.inf, down[1]) if setup.has_free_top else down)
-        spacing = crossing_time(setup, DEFAULT_ORDER) * float(setup.extremes.slowest.min()) / DEFAULT_ORDER
-        return cls(setup, attenuation, order, GriddedRock(setup, gridded, attenuation.frequency, spacing), along, down)
+            setup = setup.with_layers(
+                setup.rock.layered.within((-np.inf, down[1]) if setup.rock.has_free_top else down)
+            )
+        rock: MeshRock
+        match setup.rock:  # The one place where this solver tells the two kinds of rock apart.
+            case GriddedRock(gridded=whole):
+                gridded = whole.within(along, (-np.inf, down[1]) if setup.rock.has_free_top else down)
+                spacing = crossing_time(setup, DEFAULT_ORDER) * float(setup.rock.extremes.slowest.min()) / DEFAULT_ORDER
+                rock = GriddedMeshRock(setup.rock, setup.run.model, gridded, attenuation.frequency, spacing)
+            case _:
+                rock = LayeredMeshRock(setup.rock, setup.run.model, attenuation, along)
+        return cls(setup, attenuation, order, rock, along, down)
 
     @cached_property
     def mesh(self) -> Mesh:
         setup, basis = self.setup, basis_of(self.order)
         widths = self.needed_widths if setup.run.solver.dx is None else self._given("dx", self.x)
         lines = [line.depths for line in self.followed]
-        source, fit = (np.unique(setup.elements.x), self._source_share), ErrorBudget.of(setup.run.solver).relief
+        source, fit = (
+            (np.unique(setup.geometry.elements.x), self._source_share),
+            ErrorBudget.of(setup.run.solver).relief,
+        )
         fixed = [float(self.x[0]), *self.fault_edges.tolist(), float(self.x[-1])]
         columns = column_edges(basis, self.x, widths, lines, fixed, self.rock.faults(), *source, fit)
         bands = tuple(replace(band, edges=self._rows(band)) for band in self._bands)
@@ -92,11 +103,11 @@ class Mesher:
         """A mesh with the same elements wherever they will do, for one of the `direct_shots`."""
         solver = setup.run.solver
         size = solver.dz * self.order if solver.dz else self.time * setup.slowest_from_source
-        is_fluid, bands = setup.media[setup.source_layer].is_fluid, list(mesh.bands)
+        is_fluid, bands = setup.rock.stiffnesses[setup.source_layer].is_fluid, list(mesh.bands)
         left, right, top, bottom = mesh.sponges
         margin = max(round(self._margin), 2)
         rows = np.linspace(0, 1, margin + 1)
-        if top is None and not setup.has_free_top:
+        if top is None and not setup.rock.has_free_top:
             bands.insert(0, replace(bands[0], top=bands[0].top - margin * size, base=bands[0].top, edges=rows))
         if bottom is None:
             bands.append(replace(bands[-1], top=bands[-1].base, base=bands[-1].base + margin * size, edges=rows))
@@ -106,10 +117,10 @@ class Mesher:
                 np.linspace(band.edges[row], band.edges[row + 1], count + 1)[1:] for row, count in enumerate(counts)
             )
             bands[index] = replace(band, edges=np.concatenate([[0], *parts]), is_fluid=is_fluid, zone=0)
-        own = self._sponge(size, setup.fastest[setup.source_layer], is_end=True)
+        own = self._sponge(size, setup.rock.fastest[setup.source_layer], is_end=True)
         top, bottom = (each if each and each.size < _SPARE * own.size else own for each in (top, bottom))
         return replace(
-            mesh, bands=tuple(bands), sponges=Sponges(left, right, None if setup.has_free_top else top, bottom)
+            mesh, bands=tuple(bands), sponges=Sponges(left, right, None if setup.rock.has_free_top else top, bottom)
         )
 
     @cached_property
@@ -119,13 +130,13 @@ class Mesher:
 
     @property
     def _margin(self) -> float:
-        return in_elements(self.setup, MESH.margin)
+        return in_elements(self.setup.waves, MESH.margin)
 
     @cached_property
     def echo(self) -> SpongeEcho:
         """The law of the sponges, whose echo grows if a given spacing makes the elements smaller than they need be."""
         echo, solver = SpongeEcho.of(self.setup, None, MESH_SPONGE), self.setup.run.solver
-        size = self.time * self.setup.extremes.slowest.min()
+        size = self.time * self.setup.rock.extremes.slowest.min()
         given = min([size, *(self.order * each for each in (solver.dx, solver.dz) if each)])
         return replace(echo, of_one_node=echo.of_one_node * (size / given) ** 2)
 
@@ -136,15 +147,14 @@ class Mesher:
     def x(self) -> FloatArray:
         """The vertices of the lines: their own, and enough others to show where a line leaves its interface."""
         setup, solver = self.setup, self.setup.run.solver
-        smallest = self.time * setup.extremes.slowest.min()
+        smallest = self.time * setup.rock.extremes.slowest.min()
         finest = min(smallest, *(self.order * each for each in (solver.dx, solver.dz, smallest) if each))
         if not max(np.ptp(self.along), np.ptp(self.down)) < _MOST_ELEMENTS * finest:
             raise InputError(f"elements of {finest:.3g} m are too many for this domain; check the units", "solver")
-        margin = self._margin * max(smallest, self.order * (solver.dx or 0)) + cusp_allowance(
-            setup, "z", np.ptp(self.down)
-        )
-        left = min(self.along[0], setup.points[0].min() - margin)
-        right = max(self.along[1], setup.points[0].max() + margin)
+        margin = self._margin * max(smallest, self.order * (solver.dx or 0))
+        margin += cusp_allowance(setup.waves, "z", np.ptp(self.down))
+        left = min(self.along[0], setup.geometry.points[0].min() - margin)
+        right = max(self.along[1], setup.geometry.points[0].max() + margin)
         if self.rock.is_flat:
             return np.array([left, (left + right) / 2, right])
         corners = self.rock.corners()
@@ -154,7 +164,7 @@ class Mesher:
     @cached_property
     def plain_sizes(self) -> SizeMap:
         """For the waves alone, before it is known which interfaces cross the elements."""
-        slowest, x = self.setup.extremes.slowest, self.x
+        slowest, x = self.setup.rock.extremes.slowest, self.x
         margin = (self._margin + 1) * self.time * slowest[np.isfinite(slowest)].max()
         ground = self.rock.ground(x)
         depths = np.concatenate([self.down, *self.rock.zones(x).boundaries, *([] if ground is None else [ground])])
@@ -177,17 +187,17 @@ class Mesher:
     def sizes(self) -> SizeMap:
         sizes = self.plain_sizes
         sizes = sizes.shrunk(*self._reading_slopes(), MESH.at_receivers)
-        if len((elements := self.setup.elements).x) > 1:  # They cannot all lie in the middle of an element.
+        if len((elements := self.setup.geometry.elements).x) > 1:  # They cannot all lie in the middle of an element.
             sizes = sizes.shrunk(elements.x, elements.z, self._source_share)
         if not self.setup.run.source.is_sh:
             sizes = with_thin_zones(
-                sizes, self.followed, self.rock.zones(self.x), self.x, self.time, top_frequency(self.setup)
+                sizes, self.followed, self.rock.zones(self.x), self.x, self.time, top_frequency(self.setup.waves)
             )
         for outline, _ in bodies_of(self.setup.run.model):  # A small one's field changes faster than its waves.
             left, right, top, base = outline.bounds
             x, z = (np.ravel(each) for each in np.meshgrid(np.linspace(left, right, 9), np.linspace(top, base, 9)))
             if (is_heard := (x >= sizes.x[0]) & (x <= sizes.x[-1])).any():
-                widest = sizes.near(sizes.plain[1], x, z).max() * sharpening(self.setup)
+                widest = sizes.near(sizes.plain[1], x, z).max() * sharpening(self.setup.waves)
                 share = max(_ACROSS_A_BODY * max(right - left, base - top) / widest, _LEAST_SHARE)
                 sizes = sizes.shrunk(x[is_heard], z[is_heard], share) if share < 1 else sizes
         for line in self.followed:  # The field is singular at a corner, but for a crest of the ground.
@@ -196,7 +206,7 @@ class Mesher:
                 beside = np.interp(corners + 1e-3 * sizes.heights.min() * np.array([[-1], [1]]), self.x, line.depths)
                 corners = corners[np.interp(corners, self.x, line.depths) > beside.mean(axis=0)]
             sizes = sizes.shrunk(
-                corners, np.interp(corners, self.x, line.depths), min(MESH.at_corners / sharpening(self.setup), 1)
+                corners, np.interp(corners, self.x, line.depths), min(MESH.at_corners / sharpening(self.setup.waves), 1)
             )
         return sizes.crossed(self.is_crossing, self.steep_crossings, self.setup)
 
@@ -214,11 +224,11 @@ class Mesher:
 
     def _faults_beside_points(self, reach: float) -> FloatArray:
         """The x [m] of the faults that would spoil a reading from within its element, the most harmful first."""
-        setup, faults, (x, z) = self.setup, self.rock.faults(), self.setup.points
+        setup, faults, (x, z) = self.setup, self.rock.faults(), self.setup.geometry.points
         if not len(faults):
             return faults
         along, down = ((each.min() - reach, each.max() + reach) for each in (x, z))
-        found = contacts_in(setup, along, down, reach / 4, STEEPEST_ROW)
+        found = setup.rock.contacts(along, down, reach / 4, STEEPEST_ROW)
         found = found.where(found.is_vertical & np.isin(found.x, faults))
         point, contact, distance = found.near(x, z, reach)
         laws = np.where(reads_strain(setup), CROSSINGS.mesh_strains, CROSSINGS.mesh_motion) * np.sqrt(
@@ -235,7 +245,7 @@ class Mesher:
     def steep_crossings(self) -> Contacts:
         """The contacts that are too steep for the rows to follow, and that lie on no column's edge."""
         sizes = self.plain_sizes
-        found = contacts_in(self.setup, self.along, self.down, sizes.z[1] - sizes.z[0], STEEPEST_ROW)
+        found = self.setup.rock.contacts(self.along, self.down, sizes.z[1] - sizes.z[0], STEEPEST_ROW)
         return found.where(~(found.is_vertical & np.isin(found.x, self.fault_edges)))
 
     def _reading_slopes(self) -> tuple[FloatArray, FloatArray]:
@@ -259,7 +269,7 @@ class Mesher:
 
     @cached_property
     def _source_zone(self) -> int:
-        zones = zones_at(self.rock, self.setup.elements.x, self.setup.elements.z, is_solid=True)
+        zones = zones_at(self.rock, self.setup.geometry.elements.x, self.setup.geometry.elements.z, is_solid=True)
         if np.ptp(zones):
             problem = "has SH elements on both sides of a fluid, which the spectral elements cannot join"
             raise InputError(f'{problem}; use method = "fd"', "source.array")
@@ -268,9 +278,9 @@ class Mesher:
     @property
     def _free_ends(self) -> tuple[bool, bool]:
         if not self.setup.run.source.is_sh:
-            return self.setup.has_free_top, False
+            return self.setup.rock.has_free_top, False
         zone, lines = self._source_zone, self.followed
-        return self.setup.has_free_top or zone > 0, bool(lines) and lines[-1].zone > zone
+        return self.setup.rock.has_free_top or zone > 0, bool(lines) and lines[-1].zone > zone
 
     @cached_property
     def _bands(self) -> list[Band]:
@@ -291,8 +301,8 @@ class Mesher:
         has_rock = np.isfinite(interface)
         # Each as its x, its depths and the elements that must lie beyond it.
         held = [
-            (*setup.points, self._margin),
-            (x[has_rock], interface[has_rock], self._margin + (0 if isinstance(setup, GriddedSetup) else 1)),
+            (*setup.geometry.points, self._margin),
+            (x[has_rock], interface[has_rock], self._margin + (1 if setup.rock.layers_are_exact else 0)),
             *([(x, line.depths, self._margin + 1)] if line else []),
             *([(x, np.full(len(x), edge), 0.0)] if setup.run.snapshots or setup.run.solver.z else []),
         ]
@@ -300,7 +310,7 @@ class Mesher:
         at, depths, margins = (
             np.concatenate(part) for part in zip(*(np.broadcast_arrays(*each) for each in held), strict=True)
         )
-        depths = depths + side * cusp_allowance(setup, "x", np.ptp(self.along))
+        depths = depths + side * cusp_allowance(setup.waves, "x", np.ptp(self.along))
         level = np.full(len(x), side * (side * depths + margins * size).max())
         if line is None or len(sizes.x) == 1:
             return level
@@ -351,7 +361,7 @@ class Mesher:
                 rises = (np.abs(np.diff(np.interp(sizes.x, self.x, each))) for each in (band.top, band.base))
                 slopes = np.pad(np.maximum(*rises) / np.diff(sizes.x), 1, "edge")
                 own = own / np.hypot(1, np.maximum(slopes[1:], slopes[:-1])) ** MESH.on_slopes
-            has_rayleigh_waves = band is self._bands[0] and self.setup.has_free_top and not band.is_fluid
+            has_rayleigh_waves = band is self._bands[0] and self.setup.rock.has_free_top and not band.is_fluid
             widths.append(own * (RAYLEIGH if has_rayleigh_waves and not self.setup.run.source.is_sh else 1))
         least = np.min(widths, axis=0)
         if not self.setup.run.recording.direct_wave:

@@ -14,13 +14,14 @@ from functools import cached_property
 import numpy as np
 import scipy.ndimage
 
-from wavesim.arrays import BoolArray, FloatArray, IntArray, Values
+from wavesim.arrays import BoolArray, FloatArray, IntArray, Span, Values
+from wavesim.problem.rock.base import Contacts
 from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.shot_waves import ShotWaves
 from wavesim.solvers.constants import MESH
 from wavesim.solvers.error_budget import ErrorBudget
-from wavesim.solvers.sem.rock.base import Profiles, Rock
-from wavesim.solvers.timedomain.contacts import Contacts
-from wavesim.solvers.timedomain.echoes import Span, record_strength
+from wavesim.solvers.sem.rock.base import MeshRock, Profiles
+from wavesim.solvers.timedomain.record_strength import record_strength
 
 DEFAULT_ORDER = 6
 _MOST_COLUMNS, _MOST_SAMPLES = 600, 2_000_000
@@ -33,20 +34,20 @@ def crossing_time(setup: ShotSetup, order: int) -> float:
     local = 4 * (budget.elements * math.factorial(order)) ** (1 / order) / pulse.frequency_for_errors(order)
     constant = (math.factorial(order) / math.factorial(2 * order)) ** 2 / (2 * order * (2 * order + 1))
     frequency = pulse.frequency_for_errors(2 * order + 1)
-    radians = 2 * np.pi * frequency * setup.travel_time
+    radians = 2 * np.pi * frequency * setup.waves.travel_time
     on_the_way = (budget.stencils / (constant * radians)) ** (0.5 / order) / frequency
     size = MESH.size * record_strength(setup) ** MESH.faint_power
     return float(size * min(local, on_the_way) / (2 * np.pi))
 
 
-def sharpening(setup: ShotSetup) -> float:
+def sharpening(waves: ShotWaves) -> float:
     """How much more the elements must shrink than at the default tolerance, where their order is no help."""
-    return float(ErrorBudget.of(setup.run.solver).strictness ** MESH.singular_power)
+    return float(ErrorBudget.of(waves.solver).strictness ** MESH.singular_power)
 
 
-def in_elements(setup: ShotSetup, count: float) -> float:
+def in_elements(waves: ShotWaves, count: float) -> float:
     """The elements that span what this `count` does at the default tolerance."""
-    return float(count * ErrorBudget.of(setup.run.solver).strictness ** (1 / DEFAULT_ORDER))
+    return float(count * ErrorBudget.of(waves.solver).strictness ** (1 / DEFAULT_ORDER))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +63,9 @@ class SizeMap:
     plain: tuple[FloatArray, FloatArray]  # the heights and widths that the waves alone need
 
     @classmethod
-    def of(cls, setup: ShotSetup, rock: Rock, time: float, along: Span, down: Span) -> "SizeMap":
+    def of(cls, setup: ShotSetup, rock: MeshRock, time: float, along: Span, down: Span) -> "SizeMap":
         """For elements that the slowest wave crosses in this `time` [s]."""
-        smallest = time * setup.extremes.slowest.min()
+        smallest = time * setup.rock.extremes.slowest.min()
         count = 1 if rock.is_flat else int(np.clip(2 * np.diff(along)[0] / smallest, 16, _MOST_COLUMNS))
         x = np.linspace(*along, count)
         bins = int(min(_BINS_PER_ELEMENT * np.diff(down)[0] / smallest + 2, _MOST_SAMPLES / count))
@@ -105,7 +106,7 @@ class SizeMap:
         columns, cuts = np.nonzero(is_crossing & (profiles.contrast + profiles.sideways > 0))
         if not len(cuts) + len(steep.x):
             return self
-        scale, factor = max(1.0, MESH.faint / record_strength(setup)), MESH.crossed * sharpening(setup)
+        scale, factor = max(1.0, MESH.faint / record_strength(setup)), MESH.crossed * sharpening(setup.waves)
         down = np.append(profiles.contrast[columns, cuts], steep.step * np.cos(steep.dip) ** 2)
         across = np.append(profiles.sideways[columns, cuts], steep.step * np.sin(steep.dip) ** 2)
         heights, widths = (1 / (1 + factor * np.minimum(scale * each, 4)) for each in (down, across))

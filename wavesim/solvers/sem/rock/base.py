@@ -74,7 +74,7 @@ class Pieces(NamedTuple):
 Cutter = Callable[[ElementRow, IntArray], Pieces]  # for these columns of a row
 
 
-class Rock(Protocol):
+class MeshRock(Protocol):
     """A model between two x, beyond which it continues level."""
 
     @property
@@ -111,7 +111,7 @@ class Rock(Protocol):
     def cutter(self, mesh: Mesh) -> Cutter: ...
 
 
-def zones_at(rock: Rock, x: FloatArray, z: FloatArray, is_solid: bool = False) -> IntArray:
+def zones_at(rock: MeshRock, x: FloatArray, z: FloatArray, is_solid: bool = False) -> IntArray:
     """The zone of each point. One that `is_solid` by a grid's cells stays so, though the smooth floor may pass it."""
     zones = rock.zones(x)
     boundaries = np.reshape(zones.boundaries, (-1, len(x)))

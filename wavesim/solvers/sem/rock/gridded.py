@@ -16,12 +16,12 @@ from wavesim.earth.grids.boundaries import smooth_floor
 from wavesim.earth.grids.grid import cells_of, fluid_cells
 from wavesim.earth.grids.gridded_model import GriddedModel, diagonal_modulus
 from wavesim.earth.layers.interface import Interface
-from wavesim.earth.model import horizons_of
+from wavesim.earth.model import Model, horizons_of
 from wavesim.earth.rock.material import given_stiffness
 from wavesim.earth.rock.medium import Medium
 from wavesim.earth.rock.stiffness import taken
 from wavesim.errors import InputError
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.rock.base import Rock
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.sem.rock.base import (
     Cutter,
@@ -35,7 +35,6 @@ from wavesim.solvers.sem.rock.base import (
     row_bounds,
     strips,
 )
-from wavesim.solvers.timedomain.contacts import contacts_in
 
 _FINE = 0.75  # of `spacing`
 _DIP_SMOOTHING = 1.5  # cells
@@ -44,13 +43,14 @@ _MOST_REFLECTORS = 50
 
 
 @dataclass(frozen=True, eq=False)
-class GriddedRock:
-    """The cells of `gridded`, with their stiffness at `frequency` [Hz]. See `Rock` for the methods.
+class GriddedMeshRock:
+    """The cells of `gridded`, with their stiffness at `frequency` [Hz]. See `MeshRock` for the methods.
 
     `spacing` [m] is that of the nodes which the slowest wave needs.
     """
 
-    setup: ShotSetup
+    rock: Rock
+    model: Model
     gridded: GriddedModel
     frequency: float
     spacing: float
@@ -58,7 +58,7 @@ class GriddedRock:
 
     @property
     def is_flat(self) -> bool:
-        return len(self._x) == 1 and self.setup.surface.is_flat
+        return len(self._x) == 1 and self.rock.surface.is_flat
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -70,20 +70,20 @@ class GriddedRock:
         )
 
     def corners(self) -> FloatArray:
-        lines = [*self._floors, *([self.setup.surface] if self.setup.has_free_top else [])]
+        lines = [*self._floors, *([self.rock.surface] if self.rock.has_free_top else [])]
         return corners_of(lines, (self._x[0], self._x[-1]))
 
     def faults(self) -> FloatArray:
         return self._faults
 
     def ground(self, x: FloatArray) -> FloatArray | None:
-        return self.setup.surface.depth(x) if self.setup.has_free_top else None
+        return self.rock.surface.depth(x) if self.rock.has_free_top else None
 
     def zones(self, x: FloatArray) -> Zones:
         return Zones([each.depth(x) for each in self._floors], ["model.grid"] * len(self._floors), self._runs[1])
 
     def profiles(self, x: FloatArray) -> Profiles:
-        gridded, sh, (starts, _) = self.gridded, self.setup.run.source.is_sh, self._runs
+        gridded, sh, (starts, _) = self.gridded, self.rock.source.is_sh, self._runs
         columns = gridded.column_at(x)
         rows = np.maximum(np.arange(gridded.rows.start, gridded.rows.stop), starts[columns - gridded.columns.start, :1])
         c = given_stiffness(cells_of(gridded.grid, columns[:, None], rows))
@@ -134,7 +134,7 @@ class GriddedRock:
         cells, where = cells_of(grid, *np.divmod(found, grid.nz)), where.reshape(rows.shape)
         c = taken(gridded.stiffness(cells, self.frequency), where)
         tilt = cells["tilt"][where] if "tilt" in cells else 0.0
-        properties = properties_of(c, tilt, self.setup.run.source.is_sh, row.band.is_fluid)
+        properties = properties_of(c, tilt, self.rock.source.is_sh, row.band.is_fluid)
         dip = (
             self._dips(columns, rows, row.band.zone, np.diff(xi[chosen])[..., None] * np.diff(eta))
             if self._is_fine
@@ -179,7 +179,7 @@ class GriddedRock:
     @cached_property
     def _faults(self) -> FloatArray:
         gridded = self.gridded
-        found = contacts_in(self.setup, *gridded.bounds, gridded.grid.dz, least_dip=0.0)
+        found = self.rock.contacts(*gridded.bounds, gridded.grid.dz, least_dip=0.0)
         x, column, counts = np.unique(found.x, return_inverse=True, return_counts=True)
         sums = np.bincount(column, found.step, len(x)) * (counts >= _LEVEL_SHARE * (len(self._cuts) + 1))
         return x[np.argsort(-sums, kind="stable")[: min(_MOST_REFLECTORS, np.count_nonzero(sums))]]
@@ -191,7 +191,7 @@ class GriddedRock:
     @cached_property
     def _floors(self) -> list[Interface]:
         """The model's own sea floor is the line on which its points were placed."""
-        dz, known, floors = self.gridded.grid.dz, horizons_of(self.setup.run.model).smooth_sea_floor, []
+        dz, known, floors = self.gridded.grid.dz, horizons_of(self.model).smooth_sea_floor, []
         for steps in (self._runs[0].T[1:-1] - 0.5) * dz:
             if known is not None and np.abs(known.depth(self._x) - steps).max() < 0.51 * dz:
                 floors.append(Interface(self._x, known.depth(self._x)))
@@ -204,8 +204,8 @@ class GriddedRock:
         """For each column the first row of each zone and then the end, and whether the first zone is fluid."""
         gridded, rows = self.gridded, np.arange(self.gridded.rows.start, self.gridded.rows.stop)
         first = (
-            gridded.row_at(self.setup.surface.depth(self._x))
-            if self.setup.has_free_top
+            gridded.row_at(self.rock.surface.depth(self._x))
+            if self.rock.has_free_top
             else rows[:1].repeat(len(self._x))
         )
         end = np.full(len(self._x), gridded.rows.stop)
@@ -213,13 +213,13 @@ class GriddedRock:
             return np.column_stack([first, end]), False
         is_fluid = fluid_cells(gridded.grid, gridded.columns)[:, gridded.rows]
         along, under = np.arange(len(first)), np.minimum(first + 1, rows[-1])
-        if not self.setup.surface.is_flat:  # Air that was filled in over the ground may reach half a cell into it.
+        if not self.rock.surface.is_flat:  # Air that was filled in over the ground may reach half a cell into it.
             first = np.where(is_fluid[along, first - rows[0]] & ~is_fluid[along, under - rows[0]], under, first)
         at_top = is_fluid[along, first - rows[0]]
         changes = np.diff(is_fluid, axis=1) & (rows[1:] > first[:, None])
         counts = changes.sum(axis=1)
         if len(edges := np.flatnonzero(np.diff(counts) | np.diff(at_top))):
-            edge = edges[np.abs(self._x[edges] - self.setup.run.source.x).argmin()]
+            edge = edges[np.abs(self._x[edges] - self.rock.source.x).argmin()]
             what = "a shoreline" if at_top[edge] != at_top[edge + 1] else "an overhang or a body of fluid"
             problem = (
                 f"has {what} at x = {self._x[edge : edge + 2].mean():.10g}, which the spectral elements cannot mesh"

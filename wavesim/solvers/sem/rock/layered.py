@@ -6,13 +6,13 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from wavesim.arrays import BoolArray, FloatArray, IntArray
+from wavesim.arrays import BoolArray, FloatArray, IntArray, Span
 from wavesim.earth.layers.interface import Interface
-from wavesim.earth.model import bodies_of, layer_key, layered_model_of
+from wavesim.earth.model import Model, bodies_of, layer_key, layered_model_of
 from wavesim.earth.rock.medium import Medium
 from wavesim.earth.rock.stiffness import Stiffness, taken
 from wavesim.errors import InputError
-from wavesim.problem.shot_setup import ShotSetup
+from wavesim.problem.rock.base import Rock
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
 from wavesim.solvers.sem.rock.base import (
     Cutter,
@@ -27,8 +27,6 @@ from wavesim.solvers.sem.rock.base import (
     row_bounds,
     strips,
 )
-from wavesim.solvers.timedomain.contacts import contacts_in
-from wavesim.solvers.timedomain.echoes import Span
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 _MOST_REFLECTORS, _MOST_CORNERS = 300, 2000
@@ -38,17 +36,18 @@ _ROUNDING = 1e-6  # of a row or of the shortest wavelength: anything thinner is 
 
 
 @dataclass(frozen=True, eq=False)
-class LayeredRock:
-    """The layers of `setup` between the `bounds` [m] along x. See `Rock` for the methods."""
+class LayeredMeshRock:
+    """The layers of `rock` between the `bounds` [m] along x. See `MeshRock` for the methods."""
 
-    setup: ShotSetup
+    rock: Rock
+    model: Model
     attenuation: TimeDomainAttenuation
     bounds: Span
     notes: tuple[str, ...] = ()
 
     @property
     def media(self) -> tuple[Medium, ...]:
-        return self.setup.layered.media
+        return self.rock.layered.media
 
     @cached_property
     def is_flat(self) -> bool:
@@ -67,7 +66,7 @@ class LayeredRock:
         return np.array([x for _, x in sorted(found) if self.bounds[0] < x < self.bounds[1]])
 
     def ground(self, x: FloatArray) -> FloatArray | None:
-        return self.setup.surface.depth(np.clip(x, *self.bounds)) if self.setup.has_free_top else None
+        return self.rock.surface.depth(np.clip(x, *self.bounds)) if self.rock.has_free_top else None
 
     def zones(self, x: FloatArray) -> Zones:
         first, tops = self._zone_tops
@@ -77,7 +76,7 @@ class LayeredRock:
     def profiles(self, x: FloatArray) -> Profiles:
         depths = self._depths(x).T
         slopes = np.gradient(depths, x, axis=0) if len(x) > 1 else 0 * depths
-        slowest, fastest = (np.tile(each, (len(x), 1)) for each in (self.setup.slowest, self.setup.fastest))
+        slowest, fastest = (np.tile(each, (len(x), 1)) for each in (self.rock.slowest, self.rock.fastest))
         contrast = self._contrasts * ~self._seams(x).T
         return Profiles(depths, slowest, fastest, contrast, contrast * slopes**2 / (1 + slopes**2))
 
@@ -114,11 +113,11 @@ class LayeredRock:
         """The x [m] of vertical contacts, and of points about a row apart along those that even strips would shift."""
         height = np.median([np.diff(band.edges).mean() * (band.base - band.top).mean() for band in mesh.bands])
         down = mesh.bands[0].top.min(), mesh.bands[-1].base.max()
-        steep = contacts_in(self.setup, self.bounds, down, float(height), np.arctan(_STRIPS))
+        steep = self.rock.contacts(self.bounds, down, float(height), np.arctan(_STRIPS))
         return np.union1d(self.faults(), steep.x[~steep.is_vertical])
 
     def _seams(self, x: FloatArray) -> BoolArray:
-        return self.setup.layered.seams(np.clip(x, *self.bounds))
+        return self.rock.layered.seams(np.clip(x, *self.bounds))
 
     def _cut(
         self, mesh: Mesh, xi: FloatArray, middles: FloatArray, seams: BoolArray, row: ElementRow, columns: IntArray
@@ -149,7 +148,7 @@ class LayeredRock:
         # An empty piece may be of the other phase, whose moduli cannot be inverted.
         largest = np.take_along_axis(layers, np.diff(eta).argmax(axis=-1)[..., None], -1)
         layers = np.where((np.diff(eta) > 0) & (self._is_fluid[layers] == row.band.is_fluid), layers, largest)
-        sh, (relaxing, unrelaxed) = self.setup.run.source.is_sh, self._stiffnesses
+        sh, (relaxing, unrelaxed) = self.rock.source.is_sh, self._stiffnesses
 
         def of(table: Stiffness) -> Properties:
             return properties_of(taken(table, layers), self._tilts[layers], sh, row.band.is_fluid)
@@ -161,22 +160,22 @@ class LayeredRock:
 
     @property
     def _interfaces(self) -> tuple[Interface, ...]:
-        return self.setup.layered.interfaces
+        return self.rock.layered.interfaces
 
     @cached_property
     def _uneven(self) -> list[Interface]:
-        lines = (*self._interfaces, *([self.setup.surface] if self.setup.has_free_top else []))
+        lines = (*self._interfaces, *([self.rock.surface] if self.rock.has_free_top else []))
         return [part for each in lines if not (each.is_flat or (part := each.between(*self.bounds)).is_flat)]
 
     @cached_property
     def _corners(self) -> FloatArray:
         corners = corners_of(self._uneven, self.bounds)
-        if len(corners) <= _MOST_CORNERS or not self.setup.run.model.bodies:
+        if len(corners) <= _MOST_CORNERS or not self.model.bodies:
             return corners
         # Every line is held at every corner, which would cost as the square of the number of bodies. Only the lines
         # that the rows must follow keep all of theirs. Rock is still sampled from the true outlines.
         fixed = [self._interfaces[index] for index in np.flatnonzero(np.diff(self._is_fluid))]
-        lines = [each.between(*self.bounds) for each in (*fixed, *[self.setup.surface] * self.setup.has_free_top)]
+        lines = [each.between(*self.bounds) for each in (*fixed, *[self.rock.surface] * self.rock.has_free_top)]
         faults = self.faults()
         kept = np.concatenate([corners[:: len(corners) // _MOST_CORNERS + 1], faults, np.nextafter(faults, -np.inf)])
         return np.union1d(kept, corners_of(lines, self.bounds))
@@ -198,7 +197,7 @@ class LayeredRock:
 
     @cached_property
     def _is_fluid(self) -> BoolArray:
-        return self.setup.layered.is_fluid()
+        return self.rock.layered.is_fluid()
 
     @cached_property
     def _tilts(self) -> FloatArray:
@@ -206,14 +205,14 @@ class LayeredRock:
 
     @cached_property
     def _contrasts(self) -> FloatArray:
-        return contrasts(Stiffness(*np.array(self.setup.media).T), axis=0)
+        return contrasts(Stiffness(*np.array(self.rock.stiffnesses).T), axis=0)
 
     @cached_property
     def _stiffnesses(self) -> tuple[Stiffness, Stiffness | None]:
         """Of each layer as the time domain holds it, and unrelaxed if one mechanism is to follow the dispersion."""
         relaxations = self.attenuation.relaxations(self.media)
         relaxing = Stiffness(*np.array([each.stiffness(self.attenuation.frequency) for each in relaxations]).T)
-        if self.attenuation.mechanisms_for(self.media, self.setup.run.source.is_sh)[0] != 1:
+        if self.attenuation.mechanisms_for(self.media, self.rock.source.is_sh)[0] != 1:
             return relaxing, None
         return relaxing, Stiffness(*np.array([each.unrelaxed for each in relaxations]).T)
 
@@ -226,19 +225,19 @@ class LayeredRock:
         )
         ground, none = self.ground(x), np.full(len(x), np.inf)
         thicknesses = np.diff([-none if ground is None else ground, *self._depths(x, list(changes)), none], axis=0)
-        is_there = thicknesses > _ROUNDING * self.setup.extremes.slowest.min() / self.setup.pulse.mean_frequency
+        is_there = thicknesses > _ROUNDING * self.rock.extremes.slowest.min() / self.rock.pulse.mean_frequency
         tops: list[int] = []
         for top, there in zip([0, *(changes + 1).tolist()], is_there, strict=True):
             if there.any() and not there.all():
                 edge = np.flatnonzero(np.diff(there))
                 edge = edge + there[edge]
-                self._refuse_shoreline(top, x[edge[np.abs(x[edge] - self.setup.run.source.x).argmin()]])
+                self._refuse_shoreline(top, x[edge[np.abs(x[edge] - self.rock.source.x).argmin()]])
             if there.any() and not (tops and self._is_fluid[top] == self._is_fluid[tops[-1]]):
                 tops.append(top)
         return tops[0], tops[1:]
 
     def _refuse_shoreline(self, layer: int, x: float) -> None:
-        margin, boxes = np.ptp(self.bounds) / 1000, [outline.bounds for outline, _ in bodies_of(self.setup.run.model)]
+        margin, boxes = np.ptp(self.bounds) / 1000, [outline.bounds for outline, _ in bodies_of(self.model)]
         if any(left - margin <= x <= right + margin for left, right, *_ in boxes):
             problem = f"put a fluid against a solid at x = {x:.7g}, and the spectral elements cannot mesh its end"
             raise InputError(f'{problem}; use method = "fd", which says how wrong it may be', "model.bodies")
@@ -249,7 +248,7 @@ class LayeredRock:
 
     def _key_of(self, layer: int) -> str:
         """The key of a layer's base, by its place in the user's model."""
-        model = self.setup.run.model
+        model = self.model
         media = layered_model_of(model).media
         alike = [index for index, medium in enumerate(media) if medium == self.media[layer]]
         if not alike:  # It is a slice of a gradient, or a body.

@@ -2,20 +2,15 @@
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
-from wavesim.arrays import FloatArray
-from wavesim.earth.grids.gridded_model import is_fluid_at
-from wavesim.earth.layers.interface import Interface, distance_to_sides
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.model import horizons_of, is_level, layered_model_of
 from wavesim.errors import percent
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down, top_frequency
 from wavesim.solvers.staggered.design.bodies import of_ringing_bodies, of_small_bodies
 from wavesim.solvers.staggered.design.contact_errors import ContactErrors
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
-from wavesim.solvers.staggered.design.sea_floor import Treatment, has_dipping_sea_floor
+from wavesim.solvers.staggered.design.sea_floor import Treatment
 from wavesim.solvers.staggered.design.spacing import Needs, dz_within_budget, thinnest_between_sea_floors
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 from wavesim.solvers.staggered.grid import StaggeredGrid
@@ -60,19 +55,19 @@ def accuracy_warnings(
     setup, budget = errors.setup, ErrorBudget.of(errors.setup.run.solver)
     for key, axis, spacing in zip(("dx", "dz"), (grid.x, grid.z), (needs.dx, needs.dz), strict=True):
         if axis.spacing > TOO_COARSE * spacing:
-            waves = f"waves of {setup.extremes.slowest.min():.0f} m/s up to {top_frequency(setup):.3g} Hz"
+            waves = f"waves of {setup.rock.extremes.slowest.min():.0f} m/s up to {top_frequency(setup.waves):.3g} Hz"
             yield f"solver.{key} = {axis.spacing:g} m is too coarse for {waves}; {budget.in_words} needs {spacing:g} m"
-    in_rock = "pressure" in setup.run.receivers.components and not setup.layered.is_fluid()[setup.receiver_layers].all()
+    in_rock = (
+        "pressure" in setup.run.receivers.components and not setup.rock.layered.is_fluid()[setup.receiver_layers].all()
+    )
     if in_rock and budget.tolerance < _PRESSURE_IN_ROCK:
         problem = "the pressure in rock is a small difference of large strains"
         mend = _exact_method(setup) or f"use {_SEM}"
         yield f"{problem}, which this grid may put {percent(_PRESSURE_IN_ROCK)} off; {mend}"
-    if setup.run.solver.z and len(inside.media) < len(setup.layered.media):
+    if setup.run.solver.z and len(inside.media) < len(setup.rock.layered.media):
         yield LEFT_OUT
-    setup, is_sloping = setup.with_layers(inside), has_dipping_sea_floor(inside)
-    if isinstance(setup, GriddedSetup):
-        gridded = setup.gridded.within(grid.x.domain, grid.z.domain)
-        is_sloping = not np.isin(gridded.fluid_share, (0, 1)).all()
+    setup = setup.with_layers(inside)
+    is_sloping = setup.rock.has_sloping_sea_floor(grid.x.domain, grid.z.domain)
     ringing = list(of_ringing_bodies(setup, grid))
     yield from ringing
     if is_sloping and (not ringing or horizons_of(setup.with_bodies).has_sloping_sea_floor):
@@ -103,7 +98,7 @@ def _of_rows(errors: RowErrors, dz: float, floors: Floors, fitted: Callable[[flo
 
     def as_given(finer: float) -> Floors:
         """The rows are shifted onto a lone floor, but a given dz may miss one that is not alone."""
-        is_alone = len(floors) == 1 and not setup.has_free_top
+        is_alone = len(floors) == 1 and not setup.rock.has_free_top
         return fitted(finer) if is_alone else dict.fromkeys(floors, Treatment.OFF_ROW)
 
     automatic = "leave out solver.dz" if setup.run.solver.dz and Treatment.OFF_ROW in floors.values() else ""
@@ -121,26 +116,13 @@ def _exact_method(setup: ShotSetup) -> str:
 def _at_sloping_sea_floors(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
     """The staircase of such an interface carries false waves, which a point beside it drives and reads in full."""
     reach = POINT.half_width * max(grid.x.spacing, grid.z.spacing)
-    x, z = setup.points
-    if not isinstance(setup, GriddedSetup):
-        fluid_solids = [setup.layered.interfaces[index] for index in np.flatnonzero(np.diff(setup.layered.is_fluid()))]
-        is_near = any(_distances(each, x, z).min() < reach for each in fluid_solids if not each.is_flat)
-    else:
-        around = np.linspace(-reach, reach, 9)
-        fluid = is_fluid_at(setup.gridded, x[:, None, None] + around[:, None], z[:, None, None] + around)
-        is_near = bool(np.any(fluid.any(axis=(1, 2)) & ~fluid.all(axis=(1, 2))))
-    density = [medium.density for medium in setup.extremes.stiffnesses]
+    density = [medium.density for medium in setup.rock.extremes.stiffnesses]
     problem = "a fluid meets a solid along a boundary that is not flat, which rings"
     if max(density) > _GAS_RATIO * min(density):
         mend = f"leave out the air, give the ground as the surface of the model and use {_SEM}"
         yield f"{problem}: with air, by hundreds of times the true waves or more, so do not use these traces; {mend}"
-    elif is_near:
+    elif setup.rock.is_near_sloping_sea_floor(*setup.geometry.points, reach):
         size = f"with a source or receiver within {reach:.3g} m of it, traces may be wrong by tens of times their size"
         yield f"{problem}: {size}, and others up to 25 % off; use {_SEM}, whose mesh follows it"
     else:
         yield f"{problem}: the traces may be 25 % off, and no spacing mends that; use {_SEM}, whose mesh follows it"
-
-
-def _distances(interface: Interface, x: FloatArray, z: FloatArray) -> FloatArray:
-    """[m] from each point to the interface, which goes on level beyond its ends."""
-    return np.minimum(np.abs(interface.depth(x) - z), distance_to_sides(interface.x + 1j * interface.z, x + 1j * z))

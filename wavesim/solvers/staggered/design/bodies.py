@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wavesim.arrays import Span
 from wavesim.earth.layers.outline import Outline
 from wavesim.earth.model import bodies_of, horizons_of
 from wavesim.errors import percent
@@ -17,7 +18,6 @@ from wavesim.solvers.error_budget import rounded_down
 from wavesim.solvers.staggered.design.spacing import Needs
 from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.points import POINT
-from wavesim.solvers.timedomain.echoes import Span
 
 _SMALL, _STAIRCASE, _LEAST_RINGING = 0.45, 2.0, 0.1
 _MOST_REFINEMENT = 3.0
@@ -52,7 +52,7 @@ def of_small_bodies(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
 
 def of_ringing_bodies(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
     """For a body of gas, a fluid one in rock, or a solid one in a fluid."""
-    spacing, (x, z), rock = max(grid.x.spacing, grid.z.spacing), setup.points, setup.extremes
+    spacing, (x, z), rock = max(grid.x.spacing, grid.z.spacing), setup.geometry.points, setup.rock.extremes
     bodies, heaviest = list(_heard(setup, grid.x.domain, grid.z.domain)), max(c.density for c in rock.stiffnesses)
     if any(is_fluid and density < _GAS * heaviest for _, is_fluid, density in bodies):
         problem = "a body of gas rings on a grid, so its echo may be wrong by more than its own size, and is slow"

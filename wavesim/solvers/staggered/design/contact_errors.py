@@ -21,13 +21,13 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import percent
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import CONTACTS
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.points import NEAR_CELLS, POINT, SMOOTHER
-from wavesim.solvers.timedomain.contacts import contacts_in, point_weights, reads_strain
 from wavesim.solvers.timedomain.plane_layers import PlaneLayers
+from wavesim.solvers.timedomain.record_strength import point_weights, reads_strain
 
 _NEARLY_LEVEL = np.radians(25)  # Under this dip, level layers stand for a contact more and more closely.
 _LARGEST_STEP = 3.5  # in the logarithm of a modulus, among the models that the laws are fitted to
@@ -103,13 +103,17 @@ class ContactErrors:
 
 def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> dict[str, float]:
     """The error laws without their constants, on a grid with these spacings [m] and with either stencil."""
-    (x, z), count, width = setup.points, len(setup.x), SMOOTHER if is_smooth else 1
-    dips, cell, weights = contact_dips(setup, x, z, width * dx, width * dz), width * max(dx, dz), point_weights(setup)
-    phase = 2 * np.pi * setup.pulse.frequency_for_errors(1) * cell / setup.slowest[setup.source_layer]
+    (x, z), count, width = setup.geometry.points, len(setup.x), SMOOTHER if is_smooth else 1
+    dips, cell, weights = (
+        contact_dips(setup.rock, x, z, width * dx, width * dz),
+        width * max(dx, dz),
+        point_weights(setup),
+    )
+    phase = 2 * np.pi * setup.pulse.frequency_for_errors(1) * cell / setup.rock.slowest[setup.source_layer]
     is_strain, corners = reads_strain(setup), weights * dips.crossing**2
     sloping = weights * np.abs(np.sin(2 * dips.dip))
     slopes, stairs = sloping * dips.strength**2 * (not setup.run.source.is_sh), sloping * _stairs(setup, cell) ** 2
-    cells, source = setup.nearest / cell, count + int(dips.strength[count:].argmax())
+    cells, source = setup.geometry.nearest / cell, count + int(dips.strength[count:].argmax())
     overlap = np.where(cells < POINT.half_width, 1 / (1 + cells**2), 0) * (is_strain[:count] | is_strain[count:].any())
     uncorrected = dips.strength * np.minimum(np.abs(dips.dip) / _NEARLY_LEVEL, 1)
     place, reach = complex(x[source], z[source]), NEAR_CELLS * cell
@@ -117,7 +121,7 @@ def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> di
         uncorrected = dips.crossing + dips.strength * np.sin(dips.dip - dips.dip[source]) ** 2
     near = np.maximum(uncorrected[:count], uncorrected[count:].max()) * overlap
     strains = math.sqrt(slopes * np.exp(np.minimum(dips.step, _LARGEST_STEP)) @ is_strain)
-    stair_phase = phase * _model_cell(setup) / cell
+    stair_phase = phase * max(setup.rock.cells.dx, setup.rock.cells.dz) / cell
     return {
         "overlap": math.sqrt(weights[:count] @ near**2),
         "corner_strains": math.sqrt(corners @ is_strain),
@@ -130,21 +134,16 @@ def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> di
     }
 
 
-def _model_cell(setup: ShotSetup) -> float:
-    """The longer side [m] of a gridded model's cells, or 0 for layers."""
-    return max(setup.gridded.grid.dx, setup.gridded.grid.dz) if isinstance(setup, GriddedSetup) else 0.0
-
-
 def _stairs(setup: ShotSetup, cell: float) -> FloatArray:
     """For each point, the largest step / (1 + r^2) of the sides of the model's cells, at r of those cells from it.
 
     Cells that are larger than the solver's `cell` [m] are computed as the blocks that they are, and do not count.
     """
-    (x, z), size = setup.points, _model_cell(setup)
+    (x, z), size = setup.geometry.points, max(setup.rock.cells.dx, setup.rock.cells.dz)
     felt, reach = np.zeros(len(x)), NEAR_CELLS * size
     if 0 < size <= cell:
         along, down = ((each.min() - reach, each.max() + reach) for each in (x, z))
-        sides = contacts_in(setup, along, down, size, least_dip=0.0)
+        sides = setup.rock.contacts(along, down, size, least_dip=0.0)
         point, side, distance = sides.near(x, z, reach)
         np.maximum.at(felt, point, sides.step[side] / (1 + (distance / size) ** 2))
     return felt

@@ -13,14 +13,14 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.errors import InputError
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.constants import GRID_SPONGE
 from wavesim.solvers.staggered.design.accuracy_warnings import accuracy_warnings
 from wavesim.solvers.staggered.design.bodies import spacing_for_bodies
 from wavesim.solvers.staggered.design.contact_errors import ContactErrors
 from wavesim.solvers.staggered.design.gridded import gridded_spacing
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
-from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, has_dipping_sea_floor, sea_floors
+from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, sea_floors
 from wavesim.solvers.staggered.design.spacing import Needs, needed_spacing
 from wavesim.solvers.staggered.design.steep_sections import steep_sections
 from wavesim.solvers.staggered.design.stretch import Stretch, stretch_of
@@ -70,11 +70,11 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
 
     If those are local, it gets closures at the fluid-solid interfaces that have room for them, and stretched rows.
     """
-    solver, source, (x, z) = setup.run.solver, setup.run.source, setup.points
+    solver, source, (x, z) = setup.run.solver, setup.run.source, setup.geometry.points
     x_span, z_span = echo_spans(setup)
     floors = sea_floors(setup)
     # The rows can be fitted to two depths, of which a free surface is one.
-    on_rows = floors[: 1 if setup.has_free_top else 2]
+    on_rows = floors[: 1 if setup.rock.has_free_top else 2]
     closed = [floor for floor in on_rows if is_local and _suits_closure(floor)]
     errors = RowErrors(setup, steep_sections(setup, x_span, z_span))
 
@@ -84,27 +84,26 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
         return found | {floor: Treatment.CLOSED for floor in closed if dz <= floor.most_dz_for_closure}
 
     needs = needed_spacing(errors, x_span, resolution, fitted)
-    needs = gridded_spacing(setup, needs, resolution) if isinstance(setup, GriddedSetup) else needs
-    needs = spacing_for_bodies(setup, needs, x_span, z_span)
+    needs = spacing_for_bodies(setup, gridded_spacing(setup, needs, resolution), x_span, z_span)
     dx, dz = solver.dx or needs.dx, solver.dz or needs.dz
-    refines = not (solver.dx or solver.dz or _has_sloping_sea_floor(setup))
+    refines = not (solver.dx or solver.dz or setup.rock.has_sloping_sea_floor())
     at_contacts = ContactErrors.planned(setup, dx, dz, min(needs.dx / dx, needs.dz / dz), refines)
     dx, dz = dx / at_contacts.finer, solver.dz or _fitting_sea_floors(setup, dz / at_contacts.finer, on_rows)
     x_domain = _domain(given_bounds(setup, solver.x, x_span), x_span, x, dx)
     z_domain = _domain(given_bounds(setup, solver.z, z_span), z_span, z, dz)
     echo = SpongeEcho.of(setup, (dx, dz), GRID_SPONGE)
     cells = echo.nodes
-    x_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup, "z", z_domain[1] - z_domain[0]) / dx)
-    z_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup, "x", x_domain[1] - x_domain[0]) / dz)
+    x_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup.waves, "z", z_domain[1] - z_domain[0]) / dx)
+    z_cells = solver.absorbing_cells or cells + int(cusp_allowance(setup.waves, "x", x_domain[1] - x_domain[0]) / dz)
     x_axis = _axis(x_domain, dx, x_cells, solver.x[0] if solver.x else source.x, lambda size: padded(size, "x"))
-    if setup.has_free_top:
+    if setup.rock.has_free_top:
         inner = _axis((0.0, z_domain[1]), dz, 0, -dz / 2, int).size
         z_axis = Axis(-dz / 2, dz, inner + z_cells, (0, z_cells))
     else:
         z_axis = _axis(z_domain, dz, z_cells, _z_anchor(setup, dz), lambda size: padded(size, "z"))
     grid = StaggeredGrid(x_axis, z_axis)
     bounds = solver.z or grid.z.domain
-    layered = setup.layered.within((-np.inf, bounds[1]) if setup.has_free_top else bounds)
+    layered = setup.rock.layered.within((-np.inf, bounds[1]) if setup.rock.has_free_top else bounds)
     treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in floors if _holds(layered, floor)}
     warnings = tuple(accuracy_warnings(errors, layered, grid, needs, treatments, fitted, at_contacts))
     whole = _without_surface(grid) if setup.keeps_ghost else grid
@@ -125,19 +124,13 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
 
 def _suits_closure(floor: SeaFloor) -> bool:
     """A closure runs right across the grid, and has no terms for a tilt."""
-    setup = floor.setup
-    is_tilted = setup.is_tilted if isinstance(setup, GriddedSetup) else setup.layered.media[floor.solid].tilt
-    return not (is_tilted or _has_sloping_sea_floor(setup))
-
-
-def _has_sloping_sea_floor(setup: ShotSetup) -> bool:
-    if isinstance(setup, GriddedSetup):
-        return not np.isin(setup.gridded.fluid_share, (0, 1)).all()
-    return has_dipping_sea_floor(setup.layered)
+    rock = floor.setup.rock
+    is_tilted = rock.layered.media[floor.solid].tilt if rock.layers_are_exact else rock.is_tilted
+    return not (is_tilted or rock.has_sloping_sea_floor())
 
 
 def _holds(layered: LayeredModel, floor: SeaFloor) -> bool:
-    return floor.setup.layered.interfaces[floor.index] in layered.interfaces
+    return floor.setup.rock.layered.interfaces[floor.index] in layered.interfaces
 
 
 def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
@@ -193,7 +186,7 @@ def _domain(
 def _sea_floor(setup: ShotSetup) -> float | None:
     """The depth of the fluid-solid interface nearest to the source."""
     source = setup.run.source
-    fluid_solids = setup.layered.depths(source.x)[np.diff(setup.layered.is_fluid())]
+    fluid_solids = setup.rock.layered.depths(source.x)[np.diff(setup.rock.layered.is_fluid())]
     return float(fluid_solids[np.abs(fluid_solids - source.z).argmin()]) if len(fluid_solids) else None
 
 
@@ -207,7 +200,7 @@ def _z_anchor(setup: ShotSetup, dz: float) -> float:
 
 def _fitting_sea_floors(setup: ShotSetup, dz: float, floors: Sequence[SeaFloor]) -> float:
     """Shifting the rows puts one boundary on the shear stresses, and their spacing a second."""
-    depths = [0.0, _sea_floor(setup) or 0.0] if setup.has_free_top else [floor.depth for floor in floors]
+    depths = [0.0, _sea_floor(setup) or 0.0] if setup.rock.has_free_top else [floor.depth for floor in floors]
     apart = abs(depths[1] - depths[0]) if len(depths) == 2 else 0.0
     return apart / math.ceil(apart / dz - 1e-9) if apart > dz else dz
 

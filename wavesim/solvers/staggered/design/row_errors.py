@@ -49,8 +49,7 @@ from wavesim.solvers.staggered.design.sea_floor import (
 )
 from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 from wavesim.solvers.staggered.points import POINT
-from wavesim.solvers.timedomain.contacts import reads_strain
-from wavesim.solvers.timedomain.echoes import echo_sizes, echo_strength, log_contrasts
+from wavesim.solvers.timedomain.record_strength import echo_sizes, echo_strength, reads_strain
 from wavesim.survey.source import is_explosive
 
 Floors = Mapping[SeaFloor, Treatment]
@@ -68,32 +67,34 @@ class RowErrors:
     """
 
     def __init__(self, setup: ShotSetup, sections: Iterable[tuple[ShotSetup, float]] = (), dip: float = 0.0) -> None:
-        source, layered = setup.run.source, setup.layered
+        source, layered = setup.run.source, setup.rock.layered
         self.setup, self._depths = setup, setup.column_depths
         self._others = [RowErrors(replace(setup, column=x)) for x in _other_columns(setup)]
         self._sections = [RowErrors(section, dip=own) for section, own in sections]
         self._is_fluid_solid = np.diff(layered.is_fluid())
-        self._steps = np.abs(log_contrasts(setup)).max(axis=1)
+        self._steps = np.abs(setup.rock.log_contrasts()).max(axis=1)
         self._echoes = echo_sizes(setup)
         # The errors of many beds add up no faster than their echoes do.
         self._record = echo_strength(setup) * max(1.0, float(_norm(self._echoes)))
         self._omega = {power: 2 * np.pi * setup.pulse.frequency_for_errors(power) for power in (1, 2, 3, 4)}
-        thicknesses = np.diff(self._depths, prepend=0 if setup.has_free_top else -np.inf, append=np.inf)
+        thicknesses = np.diff(self._depths, prepend=0 if setup.rock.has_free_top else -np.inf, append=np.inf)
         self._beds = _least_beside(np.maximum(thicknesses, 0))  # An interface may have risen above the surface.
         some = slice(None, None, 1 + len(setup.x) // _MOST_RECEIVERS)
-        self._to_source = np.abs(setup.interface_depths(setup.elements.x) - setup.elements.z).min(axis=1)
-        self._to_receivers = np.abs(setup.interface_depths(setup.x[some]) - setup.z[some])
+        self._to_source = np.abs(
+            setup.rock.interface_depths(setup.geometry.elements.x) - setup.geometry.elements.z
+        ).min(axis=1)
+        self._to_receivers = np.abs(setup.rock.interface_depths(setup.x[some]) - setup.z[some])
         is_strain = reads_strain(setup)
         self._strains = is_strain[len(setup.x) :].any(), is_strain[: len(setup.x)][some]
         beside = (source.x if setup.column is None else setup.column) + setup.wavelength * np.array([-0.5, 0.5])
-        dips = dip + np.arctan2(np.diff(setup.interface_depths(beside))[:, 0], setup.wavelength)
+        dips = dip + np.arctan2(np.diff(setup.rock.interface_depths(beside))[:, 0], setup.wavelength)
         self._slopes = np.sin(2 * dips).round(12) ** 4
         # An explosion's shear waves come from conversion, which has one leg as P.
         is_converted = is_explosive(source) and all(
             each.stiffness(1.0).is_isotropic for each in set(setup.source_media)
         )
-        self._shear = 1 / setup.slowest
-        self._scattered = (self._shear + 1 / setup.fastest) / 2 if is_converted else self._shear
+        self._shear = 1 / setup.rock.slowest
+        self._scattered = (self._shear + 1 / setup.rock.fastest) / 2 if is_converted else self._shear
 
     def total(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> float:
         """The misfit that rows `dz` [m] apart seldom exceed. `stretched` ones have a spacing at each interface."""
@@ -104,7 +105,7 @@ class RowErrors:
 
     def sizes(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> dict[str, float]:
         """Each law without its constant."""
-        found = self._of_surface(dz) if self.setup.has_free_top else {}
+        found = self._of_surface(dz) if self.setup.rock.has_free_top else {}
         if len(self._depths):
             found |= self._of_interfaces(dz if stretched is None else stretched, floors)
             found |= self._beside_closures(dz, floors)
@@ -122,15 +123,15 @@ class RowErrors:
         return min([own, *(each.aliasing_limit(frequency) for each in self._others)])
 
     def _of_surface(self, dz: float) -> dict[str, Values]:
-        phase = surface_wavenumber(self.setup) * dz
+        phase = surface_wavenumber(self.setup.rock) * dz
         return {
             "surface": phase**4,
-            "rayleigh_waves": self.setup.has_rayleigh_waves * self._radians[0] * phase**6,
+            "rayleigh_waves": self.setup.rock.has_rayleigh_waves * self._radians[0] * phase**6,
         }
 
     def _on_closure(self, depth: float, dz: float) -> float:
         """From 0 to 1, as both the source and a receiver come among the rows of a closure at this `depth` [m]."""
-        rows = np.array([np.abs(z - depth).min() for z in (self.setup.elements.z, self.setup.z)]) / dz
+        rows = np.array([np.abs(z - depth).min() for z in (self.setup.geometry.elements.z, self.setup.z)]) / dz
         return float(np.prod(1 / np.hypot(1, rows / CLOSURE_ROWS)))
 
     def _of_interfaces(self, dz: Values, floors: Floors) -> dict[str, Values]:
@@ -159,12 +160,12 @@ class RowErrors:
             "guided_waves": _norm(guided),
             "trapped_waves": _norm(ratios * trapped),
             "trapped_on_slopes": _norm(self._slopes * ratios**2 * self._trapped_radians * cells * shear_phase),
-            "surface_beds": _norm(guided * self.setup.has_free_top * (self._depths < FILTERED_DEPTH * dz)),
+            "surface_beds": _norm(guided * self.setup.rock.has_free_top * (self._depths < FILTERED_DEPTH * dz)),
             "sea_floor_points": _norm(is_averaged * self._is_fluid_solid * points * shear_phase**2),
         }
 
     def _beside_closures(self, dz: float, floors: Floors) -> dict[str, Values]:
-        if not (walls := [*(floor.depth for floor in floors), *([0.0] if self.setup.has_free_top else [])]):
+        if not (walls := [*(floor.depth for floor in floors), *([0.0] if self.setup.rock.has_free_top else [])]):
             return {}
         phase, shear_phase = (self._omega[2] * dz * self._beside(each, dz) for each in (self._scattered, self._shear))
         rows, steps = (
@@ -216,36 +217,37 @@ class RowErrors:
 
     @cached_property
     def _mixed(self) -> FloatArray:
-        density = np.array([medium.density for medium in self.setup.media])
+        density = np.array([medium.density for medium in self.setup.rock.stiffnesses])
         return np.sqrt(_most_beside(density) * _most_beside(self._scattered**2 / density))
 
     @cached_property
     def _radians(self) -> FloatArray:
         """In each layer."""
         omega = 2 * np.pi * self.setup.pulse.mean_frequency
-        layers = zip(self.setup.media, self.setup.slowest, strict=True)
+        layers = zip(self.setup.rock.stiffnesses, self.setup.rock.slowest, strict=True)
         return np.array([guided_radians(self.setup, medium, speed, omega) for medium, speed in layers])
 
     @cached_property
     def _trapped_radians(self) -> FloatArray:
         """Of waves in a layer with faster rock, or the surface, on both sides, as far as the points reach them."""
         setup, slowness = self.setup, self._shear
-        above = np.minimum.accumulate(np.append(0 if setup.has_free_top else np.inf, slowness[:-1]))
+        above = np.minimum.accumulate(np.append(0 if setup.rock.has_free_top else np.inf, slowness[:-1]))
         below = np.minimum.accumulate(np.append(slowness[1:], np.inf)[::-1])[::-1]
         decay = np.sqrt(np.maximum(slowness**2 - np.maximum(above, below) ** 2, 0))
-        receivers = np.median(setup.z - setup.interface_depths(setup.x)[0]) + self._depths[0]
+        receivers = np.median(setup.z - setup.rock.interface_depths(setup.x)[0]) + self._depths[0]
         tops, bases = np.append(-np.inf, self._depths), np.append(self._depths, np.inf)
         outside = sum(
-            np.maximum(np.maximum(tops - np.max(z), np.min(z) - bases), 0) for z in (setup.elements.z, receivers)
+            np.maximum(np.maximum(tops - np.max(z), np.min(z) - bases), 0)
+            for z in (setup.geometry.elements.z, receivers)
         )
         # Trapped waves may ring for the whole record, however short the spread: their group velocity can be near zero.
         omega = 2 * np.pi * setup.pulse.mean_frequency
-        ringing = np.array([guided_radians(setup, medium, 1e-9, omega) for medium in setup.media])
+        ringing = np.array([guided_radians(setup, medium, 1e-9, omega) for medium in setup.rock.stiffnesses])
         reached = np.exp(-np.pi * setup.pulse.mean_frequency * decay * outside)
-        if setup.media[setup.source_layer].is_fluid and (floors := sea_floors(setup)):
+        if setup.rock.stiffnesses[setup.source_layer].is_fluid and (floors := sea_floors(setup)):
             # Sound drives slow shear waves under a sea floor about as it drives the Scholte wave.
             driven = min(max(float(_norm(floor.share)) for floor in floors), 1)
-            reached = reached * np.where(setup.layered.is_fluid(), 1, driven)
+            reached = reached * np.where(setup.rock.layered.is_fluid(), 1, driven)
         return _most_beside(ringing * reached * decay / np.maximum(slowness, 1e-30))
 
 
@@ -254,11 +256,11 @@ def _other_columns(setup: ShotSetup) -> list[float]:
     if setup.column is not None:
         return []
     columns = list({medium: outline.thickest[0] for outline, medium in bodies_of(setup.run.model)}.values())
-    if not setup.has_free_top or setup.layered.is_flat:
+    if not setup.rock.has_free_top or setup.rock.layered.is_flat:
         return columns
-    wavelength, (x, _) = float(setup.slowest.min()) / setup.pulse.mean_frequency, setup.points
-    outcrops, steps = [], np.abs(log_contrasts(setup)).max(axis=1)
-    for interface, step in zip(setup.layered.interfaces, steps, strict=True):
+    wavelength, (x, _) = float(setup.rock.slowest.min()) / setup.pulse.mean_frequency, setup.geometry.points
+    outcrops, steps = [], np.abs(setup.rock.log_contrasts()).max(axis=1)
+    for interface, step in zip(setup.rock.layered.interfaces, steps, strict=True):
         part = interface.between(x.min() - wavelength, x.max() + wavelength)
         if part.z.min() <= 0:
             over = part.z - wavelength / 20  # about the second row

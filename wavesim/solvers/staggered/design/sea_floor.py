@@ -12,8 +12,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from wavesim.arrays import FloatArray, Values
-from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.rock.stiffness import RAYLEIGH, Stiffness, static_decays
+from wavesim.problem.rock.base import Rock
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import MOST_NEPERS
 from wavesim.solvers.staggered.boundaries import CLEAR_ROWS
@@ -61,22 +61,25 @@ class SeaFloor:
 
     @classmethod
     def under(cls, setup: ShotSetup, index: int) -> "SeaFloor":
-        depth, side = float(setup.layered.interfaces[index].z[0]), 1 if setup.media[index].is_fluid else -1
+        depth, side = (
+            float(setup.rock.layered.interfaces[index].z[0]),
+            1 if setup.rock.stiffnesses[index].is_fluid else -1,
+        )
         fluid, solid = (index, index + 1)[::side]
         frequency, weights = setup.pulse.error_spectrum
         # The mean squared slowness within half of the shortest wavelength, so that a thin bed counts for little.
-        window = setup.slowest[solid] / setup.pulse.frequency_for_errors(4) / 2
-        squares = np.where(setup.layered.is_fluid(), setup.slowest[solid], setup.slowest) ** -2
+        window = setup.rock.slowest[solid] / setup.pulse.frequency_for_errors(4) / 2
+        squares = np.where(setup.rock.layered.is_fluid(), setup.rock.slowest[solid], setup.rock.slowest) ** -2
         speed = vs = float(np.sqrt(window / np.ptp(setup.integral(squares, depth + side * window * np.arange(2)))))
         in_fluid = in_solid = 0.0  # decays, over the wavenumber
         if not setup.run.source.is_sh:
-            ratio = setup.media[fluid].density / setup.media[solid].density
-            speed = scholte_speed(setup.slowest[fluid], max(setup.fastest[solid], 1.2 * vs), vs, ratio)
-            in_fluid, in_solid = np.sqrt(1 - (speed / np.array([setup.slowest[fluid], vs])) ** 2)
+            ratio = setup.rock.stiffnesses[fluid].density / setup.rock.stiffnesses[solid].density
+            speed = scholte_speed(setup.rock.slowest[fluid], max(setup.rock.fastest[solid], 1.2 * vs), vs, ratio)
+            in_fluid, in_solid = np.sqrt(1 - (speed / np.array([setup.rock.slowest[fluid], vs])) ** 2)
         k = 2 * np.pi * frequency / speed
-        inside = [(z - depth) * side for z in (setup.elements.z, setup.z)]
+        inside = [(z - depth) * side for z in (setup.geometry.elements.z, setup.z)]
         apart = sum(np.maximum(each * in_solid, -each * in_fluid).min() for each in inside)
-        radians = guided_radians(setup, setup.media[solid], speed, 2 * np.pi * frequency)
+        radians = guided_radians(setup, setup.rock.stiffnesses[solid], speed, 2 * np.pi * frequency)
         # Over hard rock it hardly decays into the fluid, and a point puts little into it.
         share = np.sqrt(weights) * np.minimum(_EXCITATION * in_fluid * np.sqrt(1 + radians) * np.exp(-k * apart), 1)
         return cls(setup, index, depth, side, speed, k, share, radians)
@@ -94,12 +97,12 @@ class SeaFloor:
     @cached_property
     def heights(self) -> FloatArray:
         """Of the receivers, and last of the source's nearest element [m], into the fluid."""
-        z = self.setup.elements.z
+        z = self.setup.geometry.elements.z
         return (self.depth - np.append(self.setup.z, z[np.abs(z - self.depth).argmin()])) * self.side
 
     @cached_property
     def steepness(self) -> float:
-        return 1.0 if self.setup.run.source.is_sh else _steepness(self.setup.media[self.solid])
+        return 1.0 if self.setup.run.source.is_sh else _steepness(self.setup.rock.stiffnesses[self.solid])
 
     @cached_property
     def closure_wavenumber(self) -> float:
@@ -115,14 +118,14 @@ class SeaFloor:
     def traps_sound(self) -> bool:
         """Whether sound in the source's fluid meets the interface again and again on its way to a receiver."""
         setup = self.setup
-        path = min(setup.farthest[0], setup.travel_time * setup.fastest[setup.source_layer])
-        return setup.media[setup.source_layer].is_fluid and self._to_next_boundary((-self.side,)) < path
+        path = min(setup.geometry.farthest[0], setup.waves.travel_time * setup.rock.fastest[setup.source_layer])
+        return setup.rock.stiffnesses[setup.source_layer].is_fluid and self._to_next_boundary((-self.side,)) < path
 
     def _to_next_boundary(self, sides: tuple[int, ...]) -> float:
         """The distance [m] to a free surface or another fluid-solid interface, above (-1) or below (1)."""
         setup = self.setup
-        fluid_solids = setup.layered.depths(setup.run.source.x)[np.diff(setup.layered.is_fluid())]
-        apart = np.append(fluid_solids, [0.0] if setup.has_free_top else []) - self.depth
+        fluid_solids = setup.rock.layered.depths(setup.run.source.x)[np.diff(setup.rock.layered.is_fluid())]
+        apart = np.append(fluid_solids, [0.0] if setup.rock.has_free_top else []) - self.depth
         return float(np.abs(apart[np.isin(np.sign(apart), sides)]).min(initial=np.inf))
 
 
@@ -130,16 +133,16 @@ def guided_radians(setup: ShotSetup, medium: Stiffness, speed: float, omega: Val
     """How far a wave of this `speed` [m/s] travels at `omega` [rad/s], before the spread, the record or it ends."""
     modulus = medium.c33 if medium.is_fluid else medium.c55
     lasting = 2 * MOST_NEPERS * modulus.real / modulus.imag if modulus.imag > 0 else np.inf
-    return np.minimum(omega * min(setup.farthest[0] / speed, setup.travel_time), lasting)
+    return np.minimum(omega * min(setup.geometry.farthest[0] / speed, setup.waves.travel_time), lasting)
 
 
-def surface_wavenumber(setup: ShotSetup) -> float:
+def surface_wavenumber(rock: Rock) -> float:
     """[rad/m] of the slowest wave along the surface, at the frequency that decides its error."""
-    first = int(np.flatnonzero(np.isfinite(setup.slowest))[0])
-    speed = setup.slowest[first]
-    if setup.has_rayleigh_waves:
-        speed *= RAYLEIGH / _steepness(setup.media[0])
-    return 2 * np.pi * setup.pulse.frequency_for_errors(_CLOSURE_POWER) / speed
+    first = int(np.flatnonzero(np.isfinite(rock.slowest))[0])
+    speed = rock.slowest[first]
+    if rock.has_rayleigh_waves:
+        speed *= RAYLEIGH / _steepness(rock.stiffnesses[0])
+    return 2 * np.pi * rock.pulse.frequency_for_errors(_CLOSURE_POWER) / speed
 
 
 def _steepness(solid: Stiffness) -> float:
@@ -147,12 +150,8 @@ def _steepness(solid: Stiffness) -> float:
     return max(1.0, np.abs(static_decays(solid, sh=False)).max()) ** 0.75
 
 
-def has_dipping_sea_floor(layered: LayeredModel) -> bool:
-    return any(not layered.interfaces[index].is_flat for index in np.flatnonzero(np.diff(layered.is_fluid())))
-
-
 def sea_floors(setup: ShotSetup) -> list[SeaFloor]:
     """Every level interface between a fluid and a solid, from the nearest to the source."""
-    indices = np.flatnonzero(np.diff(setup.layered.is_fluid())).tolist()
-    floors = [SeaFloor.under(setup, index) for index in indices if setup.layered.interfaces[index].is_flat]
+    indices = np.flatnonzero(np.diff(setup.rock.layered.is_fluid())).tolist()
+    floors = [SeaFloor.under(setup, index) for index in indices if setup.rock.layered.interfaces[index].is_flat]
     return sorted(floors, key=lambda floor: abs(floor.heights[-1]))

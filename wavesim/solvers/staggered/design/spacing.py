@@ -17,7 +17,7 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.problem.wavenumbers import guided_wavenumber, highest_wavenumber
 from wavesim.solvers.error_budget import ErrorBudget, rounded_down, top_frequency
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
-from wavesim.solvers.staggered.design.sea_floor import has_dipping_sea_floor, sea_floors
+from wavesim.solvers.staggered.design.sea_floor import sea_floors
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 
 # Times finer than the waves need, at the default tolerance. What needs more is warned of, and left to other methods.
@@ -38,21 +38,22 @@ def needed_spacing(
     errors: RowErrors, x_span: tuple[float, float], resolution: float, floors: Callable[[float], Floors]
 ) -> Needs:
     """`resolution` is the most radians a cell that the method's derivatives carry. `floors` gives theirs at a dz."""
-    setup, frequency, budget = errors.setup, top_frequency(errors.setup), ErrorBudget.of(errors.setup.run.solver)
-    omega, interfaces = 2 * np.pi * frequency, setup.layered.interfaces
+    setup, frequency, budget = errors.setup, top_frequency(errors.setup.waves), ErrorBudget.of(errors.setup.run.solver)
+    omega, interfaces = 2 * np.pi * frequency, setup.rock.layered.interfaces
     kx = kz = omega / setup.slowest_from_source
     dx = dz = resolution / kx
-    if interfaces or setup.has_free_top:
+    if interfaces or setup.rock.has_free_top:
         # Over flat layers the horizontal wavenumber is conserved, so slow layers need a fine dx only if they are near.
         dip = max((np.abs(interface.between(*x_span).dips()).max() for interface in interfaces), default=0.0)
-        rotated = 2 * np.sin(dip) * omega / setup.slowest.min()
+        rotated = 2 * np.sin(dip) * omega / setup.rock.slowest.min()
         reaching = highest_wavenumber(setup, omega, nepers=-math.log(budget.band)) + rotated
         kx = max(kx, min(guided_wavenumber(setup, omega), reaching))
         kx = max([kx, *(floor.highest_wavenumber(budget.scholte_band) for floor in sea_floors(setup))])
-        kz = max(kz, omega * _highest_slowness(setup, 2 * np.pi * setup.slowest.min() / omega))
+        kz = max(kz, omega * _highest_slowness(setup, 2 * np.pi * setup.rock.slowest.min() / omega))
         plain = min(resolution / kz, errors.aliasing_limit(frequency) if interfaces else np.inf)
         # No spacing mends a sea floor that slopes.
-        dz = 0.0 if has_dipping_sea_floor(setup.layered) else dz_within_budget(errors, floors, plain)
+        is_sloping = setup.rock.layers_are_exact and setup.rock.has_sloping_sea_floor()
+        dz = 0.0 if is_sloping else dz_within_budget(errors, floors, plain)
         if dz < (finest := plain / (_MOST_REFINEMENT * math.sqrt(budget.strictness))):
             has_nodes = thinnest_between_sea_floors(setup) > (LEAST_NODES + 0.5) * finest
             dz = finest if has_nodes and dz > finest / _NEARLY_ENOUGH else plain / _REFINEMENT_IF_HOPELESS
@@ -74,10 +75,10 @@ def dz_within_budget(errors: RowErrors, floors: Callable[[float], Floors], dz: f
 
 def _highest_slowness(setup: ShotSetup, window: float) -> float:
     """[s/m]. Flat layers much thinner than `window` [m] count with their neighbours."""
-    slowness = 1 / setup.slowest
-    if not (setup.layered.is_flat and setup.layered.interfaces):
+    slowness = 1 / setup.rock.slowest
+    if not (setup.rock.layered.is_flat and setup.rock.layered.interfaces):
         return float(slowness.max())
-    depths = setup.layered.depths()
+    depths = setup.rock.layered.depths()
     starts = np.concatenate([depths - window, depths])
     squares = setup.integral(slowness**2, starts + window) - setup.integral(slowness**2, starts)
     return float(np.sqrt(squares.max() / window))
@@ -85,5 +86,5 @@ def _highest_slowness(setup: ShotSetup, window: float) -> float:
 
 def thinnest_between_sea_floors(setup: ShotSetup) -> float:
     """The least distance [m] between two fluid-solid interfaces, whose one-sided rules need several nodes there."""
-    fluid_solids = setup.layered.depths(setup.run.source.x)[np.diff(setup.layered.is_fluid())]
+    fluid_solids = setup.rock.layered.depths(setup.run.source.x)[np.diff(setup.rock.layered.is_fluid())]
     return float(np.diff(fluid_solids).min(initial=np.inf))

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from wavesim.arrays import Span
 from wavesim.problem.run import varied
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
-from wavesim.solvers.timedomain.contacts import contacts_in
-from wavesim.solvers.timedomain.echoes import Span
-from wavesim.solvers.timedomain.plane_layers import PlaneLayers, layers_across
+from wavesim.problem.shot_setup import ShotSetup
+from wavesim.solvers.timedomain.plane_layers import PlaneLayers
 
 _STEEP = np.radians(25)  # A column through a gentler stack is within a tenth of its true thickness.
 _WAVELENGTHS, _CELLS = 2, 16  # that a section reaches to each side, and into which each is cut for `layers_across`
@@ -21,26 +20,26 @@ def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[
     Each comes with its dip [rad]. Only the contacts between these bounds [m] count, and in a model with bodies the
     gentle ones count too. In a gridded model the sections are level lines.
     """
-    if setup.is_flat:
+    if setup.rock.is_flat:
         return
     middle = len(setup.x) // 2
     points = [complex(setup.run.source.x, setup.run.source.z), complex(setup.x[middle], setup.z[middle])]
     lines = [(point, np.pi / 2) for point in points]
-    if not isinstance(setup, GriddedSetup):
+    if setup.rock.layers_are_exact:
         lines = []
         # In a column, bodies that touch have a layer of no thickness between them, which hides how thin they are.
         for least_dip in (_STEEP, -1.0) if setup.run.model.bodies else (_STEEP,):
-            x, z, dip, step = contacts_in(setup, along, down, setup.wavelength / 4, least_dip)
+            x, z, dip, step = setup.rock.contacts(along, down, setup.wavelength / 4, least_dip)
             scores = [step / (np.abs(x + 1j * z - point) + setup.wavelength) for point in points if len(x)]
             lines += [(complex(x[at], z[at]), float(dip[at])) for at in {int(each.argmax()) for each in scores}]
     for place, angle in lines:
-        if (section := _section(setup, place, angle)).layered.interfaces:
+        if (section := _section(setup, place, angle)).rock.layered.interfaces:
             yield section, angle
 
 
 def _section(setup: ShotSetup, place: complex, dip: float) -> ShotSetup:
     """The shot in the frame of this `dip` [rad] at a `place`, x + iz [m], as far as the rock stays solid or fluid."""
-    layers = layers_across(setup, place.real, place.imag, dip, setup.wavelength / _CELLS, _WAVELENGTHS * _CELLS)
+    layers = setup.rock.layers_across(place.real, place.imag, dip, setup.wavelength / _CELLS, _WAVELENGTHS * _CELLS)
     own, walls = layers.index_at(0.0, 0.0), np.flatnonzero(np.diff(layers.is_fluid()))
     layers = layers.part(
         walls[walls < own].max(initial=-1) + 1, walls[walls >= own].min(initial=len(layers.interfaces))

@@ -11,12 +11,11 @@ step grows too. The heights change slowly and smoothly, as a kink in them would 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from wavesim.arrays import FloatArray
-from wavesim.problem.shot_setup import GriddedSetup, ShotSetup
+from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import ErrorBudget, top_frequency
 from wavesim.solvers.staggered.design.gridded import grid_scattering, scattered_shares
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
@@ -43,32 +42,25 @@ class Stretch:
     speed: float
 
 
-class _Depths(NamedTuple):
-    """Ranges of depth [m] that may overlap, by their `bases`, with the extreme speeds [m/s] in each."""
-
-    tops: FloatArray
-    bases: FloatArray
-    slowest: FloatArray
-    fastest: FloatArray
-
-    def slowest_under(self, z: FloatArray) -> FloatArray:
-        return np.minimum.accumulate(self.slowest[::-1])[::-1][np.searchsorted(self.bases, z)]
-
-
 def stretch_of(errors: RowErrors, floors: Floors, even: Axis, resolution: float) -> Stretch | None:
     """None if too little would be saved. `resolution` is the most radians a cell that the differences carry."""
-    setup, dz, depths = errors.setup, even.spacing, _depths(errors.setup)
-    omega, share = 2 * np.pi * top_frequency(setup), ErrorBudget.of(setup.run.solver).rows
-    start = _last_boundary(setup, depths) + _EVEN_ROWS * dz
+    setup, dz, depths = errors.setup, even.spacing, errors.setup.rock.depth_ranges()
+    tops, bases = np.append(-np.inf, depths.shallowest), np.maximum.accumulate(np.append(depths.deepest, np.inf))
+
+    def slowest_under(z: FloatArray) -> FloatArray:
+        return np.minimum.accumulate(depths.slowest[::-1])[::-1][np.searchsorted(bases, z)]
+
+    omega, share = 2 * np.pi * top_frequency(setup.waves), ErrorBudget.of(setup.run.solver).rows
+    start = _last_boundary(setup, bases, depths.fluid_fraction) + _EVEN_ROWS * dz
     z = even.positions()[even.positions() <= even.domain[1]]
-    interfaces = np.array([each.z.max() for each in setup.layered.interfaces])
-    speeds, beside = (np.where(each > start, depths.slowest_under(each), 0) for each in (z, interfaces))
+    interfaces = np.array([each.z.max() for each in setup.rock.layered.interfaces])
+    speeds, beside = (np.where(each > start, slowest_under(each), 0) for each in (z, interfaces))
     if not np.isfinite(speeds).all():  # SH waves, over a fluid
         return None
     # The even rows may have used the whole share.
     allowed = max(share, np.hypot(errors.total(dz, floors), share / 3))
     time = min(resolution, FILTER.cutoff * np.pi / 2) / omega
-    scattering = _scattering(setup)
+    scattering = _scattering(setup, bool(depths.fluid_fraction[-1]))
     while True:
         heights = np.maximum(time * speeds, dz)
         if np.sum(1 - dz / heights) < _LEAST_SAVING * even.size:
@@ -81,38 +73,26 @@ def stretch_of(errors: RowErrors, floors: Floors, even: Axis, resolution: float)
     if rows.size > (1 - _LEAST_SAVING) * even.size:
         return None
     z, heights = rows.positions(), rows.heights_at()
-    phase = omega * dz * np.max((heights / depths.slowest_under(z))[heights > 1])
-    return Stretch(rows, even, float(phase), float(np.max(depths.fastest / np.interp(depths.tops, z, heights))))
+    phase = omega * dz * np.max((heights / slowest_under(z))[heights > 1])
+    return Stretch(rows, even, float(phase), float(np.max(depths.fastest / np.interp(tops, z, heights))))
 
 
-def _scattering(setup: ShotSetup) -> Callable[[FloatArray, FloatArray], float]:
-    """The misfit from a gridded model's cells, for the slowest speeds [m/s] and the heights [m] of some rows."""
-    if not isinstance(setup, GriddedSetup):
-        return lambda speeds, heights: 0.0
-    share = scattered_shares(setup)[[not each.is_fluid for each in setup.extremes.stiffnesses]].max(initial=0.5)
-    share = 1.0 if setup.gridded.fluid_share[-1] else share
-    return lambda speeds, heights: float(np.max(grid_scattering(setup, share / speeds, heights)))
+def _last_boundary(setup: ShotSetup, bases: FloatArray, fluid: FloatArray) -> float:
+    """Return the depth [m] of the deepest point or fluid-solid interface, whose stencils are made for even rows.
 
-
-def _depths(setup: ShotSetup) -> _Depths:
-    if isinstance(setup, GriddedSetup):
-        gridded, rock = setup.gridded, setup.extremes
-        slowest, fastest = gridded.slowest_by_row(setup.run.source.is_sh), gridded.fastest_by_row
-        # The grid's own speeds leave out dispersion.
-        slowest = slowest * min(1.0, rock.slowest.min() / slowest.min())
-        fastest = fastest * rock.fastest.max() / fastest.max()
-        tops = bases = (np.arange(gridded.rows.start + 1, gridded.rows.stop) - 0.5) * gridded.grid.dz
-    else:
-        slowest, fastest = setup.slowest, setup.fastest
-        tops, bases = np.array([(each.z.min(), each.z.max()) for each in setup.layered.interfaces]).reshape(-1, 2).T
-    return _Depths(np.append(-np.inf, tops), np.maximum.accumulate(np.append(bases, np.inf)), slowest, fastest)
-
-
-def _last_boundary(setup: ShotSetup, depths: _Depths) -> float:
-    """The depth [m] of the deepest point or fluid-solid interface, whose stencils are made for even rows."""
-    fluid = setup.gridded.fluid_share if isinstance(setup, GriddedSetup) else setup.layered.is_fluid().astype(float)
+    `bases` [m] and `fluid` are the base and the fluid fraction of each of the rock's depth ranges.
+    """
     ends = np.diff(fluid, append=fluid[-1]) != 0
-    return float(np.max([*setup.points[1], *depths.bases[ends | (fluid % 1 > 0)]]))
+    return float(np.max([*setup.geometry.points[1], *bases[ends | (fluid % 1 > 0)]]))
+
+
+def _scattering(setup: ShotSetup, ends_in_fluid: bool) -> Callable[[FloatArray, FloatArray], float]:
+    """Return the misfit from a gridded model's cells, as a function of the rows' slowest speeds and heights."""
+    if not setup.rock.cells.total:
+        return lambda speeds, heights: 0.0
+    share = scattered_shares(setup)[[not each.is_fluid for each in setup.rock.extremes.stiffnesses]].max(initial=0.5)
+    share = 1.0 if ends_in_fluid else share
+    return lambda speeds, heights: float(np.max(grid_scattering(setup, share / speeds, heights)))
 
 
 def _grown(even: Axis, z: FloatArray, most: FloatArray) -> Axis:

@@ -25,8 +25,9 @@ from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.rock.medium import ElasticMedium
 from wavesim.earth.rock.stiffness import Stiffness, voigt
 from wavesim.jit.lanes import LANES
+from wavesim.problem.rock.gridded import GriddedRock
 from wavesim.solvers.staggered.boundaries import Boundary
-from wavesim.solvers.staggered.design.gridded import follows_dips, is_isotropic
+from wavesim.solvers.staggered.design.gridded import follows_dips
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER
@@ -57,14 +58,14 @@ _LIQUID, _SOLID = (ElasticMedium(Stiffness.isotropic(1.0, 1.0, shear)) for shear
 
 
 def sample_gridded(
-    gridded: GriddedModel,
+    rock: GriddedRock,
     attenuation: TimeDomainAttenuation,
     grid: StaggeredGrid,
     physics: Physics,
     dtype: np.dtype,
     boundaries: tuple[Boundary, ...],
 ) -> SampledModel:
-    has_dips, gridded = follows_dips(gridded, grid), gridded.within(grid.x.domain, grid.z.domain)
+    has_dips, gridded = follows_dips(rock, grid), rock.gridded.within(grid.x.domain, grid.z.domain)
     rows, frequency = _rows_as_layers(gridded), attenuation.frequency
     fluid_solids = level_fluid_solids(rows, grid.z, [each.depth for each in boundaries])
     extremes = [medium.stiffness(frequency) for medium in gridded.extremes]
@@ -138,7 +139,7 @@ class _Resampler:
     def _properties(self, nodes: Axis) -> Properties:
         """Each as (nz, nodes). Those near the ends of `nodes` lack their neighbours."""
         physics, grid, columns = self._physics, self._frame.grid, _Columns.under(self._gridded, nodes)
-        is_level = self._follows_dips and is_isotropic(self._gridded)
+        is_level = self._follows_dips and all(medium.stiffness(1.0).is_isotropic for medium in self._gridded.extremes)
         (on_normal, normal, fluid), (on_shear, shear, _) = self._averages(columns, 0.0 if is_level else None)
         if is_level:
             normal, shear = (rotated_by(each, -_slopes_of(each, fluid, grid).dip) for each in (normal, shear))

@@ -1,0 +1,301 @@
+"""The questions that the solvers ask about the rock of one shot, whether it is given as layers or as a grid."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from wavesim.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Span, Values
+from wavesim.earth.layers.interface import Interface
+from wavesim.earth.layers.layered_model import LayeredModel
+from wavesim.earth.rock.medium import Medium
+from wavesim.earth.rock.stiffness import Stiffness, speed_range, static_decays
+from wavesim.problem.shot_geometry import ShotGeometry
+from wavesim.survey.source import Source, is_pure_sh
+from wavesim.survey.wavelets.pulse import Pulse
+
+EVERYWHERE = (-np.inf, np.inf)
+_ALONG_NORMAL = 64  # samples per cell in `Rock.layers_across`
+
+
+@dataclass(frozen=True, eq=False)
+class Materials:
+    """Some `media`, as the waves of one shot see them."""
+
+    media: tuple[Medium, ...]
+    pulse: Pulse
+    source: Source
+
+    @cached_property
+    def stiffnesses(self) -> list[Stiffness]:
+        """At the wavelet's mean frequency."""
+        return [medium.stiffness(self.pulse.mean_frequency) for medium in self.media]
+
+    @cached_property
+    def slowest(self) -> FloatArray:
+        """The lowest phase velocity [m/s] in each; infinite where the source's waves cannot travel."""
+        if is_pure_sh(self.source):
+            return np.array([np.inf if c.is_fluid else speed_range(c, "sh")[0] for c in self.stiffnesses])
+        return np.array([min(speed_range(c, wave)[0] for wave in self._slow_waves(c)) for c in self.stiffnesses])
+
+    def _slow_waves(self, medium: Stiffness) -> tuple[str, ...]:
+        return ("p",) if medium.is_fluid else ("sv", "sh") if self.source.spreading == "point" else ("sv",)
+
+    @cached_property
+    def fastest(self) -> FloatArray:
+        """The highest speed [m/s] in each, at the top of the wavelet's band."""
+        frequency = self.pulse.highest_frequency(1e-4)
+        media = [medium.stiffness(frequency) for medium in self.media]
+        return np.array([speed_range(c, "sh" if is_pure_sh(self.source) and not c.is_fluid else "p")[1] for c in media])
+
+
+class Contacts(NamedTuple):
+    """The `x` and `z` [m] of each point, and the `dip` [rad] there, positive where it deepens toward +x.
+
+    `step` is the largest change across the contact in the logarithm of the density or of a modulus.
+    """
+
+    x: FloatArray
+    z: FloatArray
+    dip: FloatArray
+    step: FloatArray
+
+    @property
+    def is_vertical(self) -> BoolArray:
+        return np.abs(self.dip) == np.pi / 2
+
+    def where(self, is_kept: BoolArray) -> "Contacts":
+        return Contacts(*(each[is_kept] for each in self))
+
+    def near(self, x: FloatArray, z: FloatArray, reach: float) -> tuple[IntArray, IntArray, FloatArray]:
+        """For each pair of a point [m] and one of these within `reach` [m]: their two indices, and their distance."""
+        from scipy.spatial import KDTree  # Slow to import, and flat layers never need it.
+
+        points, own = KDTree(np.column_stack([x, z])), KDTree(np.column_stack([self.x, self.z]))
+        pairs = points.sparse_distance_matrix(own, reach, output_type="ndarray")
+        return pairs["i"], pairs["j"], pairs["v"]
+
+
+class DepthRanges(NamedTuple):
+    """The rock as depth ranges from the top down: one for each layer, or for each row of a grid.
+
+    The boundary under a range lies between the depths `shallowest` and `deepest` [m]. `slowest` and `fastest` are the
+    extreme speeds [m/s] in a range, and `fluid_fraction` is the part of its width that is fluid.
+    """
+
+    shallowest: FloatArray
+    deepest: FloatArray
+    slowest: FloatArray
+    fastest: FloatArray
+    fluid_fraction: FloatArray
+
+
+class CellSummary(NamedTuple):
+    """The cells of a gridded model within a shot's reach. The defaults are for layers, which have none.
+
+    `dx` and `dz` are their sides [m], and `along` and `down` the x and z [m] of the outermost. The contrasts are steps
+    in the logarithm of density or of a modulus: the largest between two columns, and the range over all the cells.
+    """
+
+    total: int = 0
+    dx: float = 0.0
+    dz: float = 0.0
+    along: Span = (0.0, 0.0)
+    down: Span = (0.0, 0.0)
+    lateral_contrast: float = 0.0
+    contrast_range: float = 0.0
+    has_sharp_sides: bool = False  # whether the lateral contrast is strong enough to refine a solver's grid for
+
+
+@dataclass(frozen=True, eq=False)
+class Rock(ABC):
+    """The rock that one shot's waves can reach, with the speeds of the waves that its `source` and `pulse` excite.
+
+    `layered` holds the interfaces that a solver must resolve, and "layer" below means one of its layers. For a gridded
+    model they are only a summary, the strong contrasts in the column under the source, and `layers_are_exact` is false.
+    `ground` is the model's own surface, if it gives one. The surface reflects only if the shot `has_free_top`.
+    """
+
+    layers_are_exact: ClassVar[bool]
+
+    layered: LayeredModel
+    ground: Interface | None
+    has_free_top: bool
+    pulse: Pulse
+    source: Source
+
+    @property
+    @abstractmethod
+    def extremes(self) -> Materials:
+        """Media that between them have the lowest and highest speeds, the lowest Q and the most anisotropy."""
+
+    @property
+    @abstractmethod
+    def is_flat(self) -> bool:
+        """Whether the rock and its free surface are known to be the same at every x."""
+
+    @property
+    @abstractmethod
+    def has_land(self) -> bool:
+        """Whether a solid reaches the ground surface anywhere."""
+
+    @abstractmethod
+    def has_sloping_sea_floor(self, along: Span = EVERYWHERE, down: Span = EVERYWHERE) -> bool:
+        """Whether a fluid meets a solid along a boundary that is not level. A grid is searched within these spans."""
+
+    @abstractmethod
+    def is_near_sloping_sea_floor(self, x: FloatArray, z: FloatArray, reach: float) -> bool:
+        """Whether any of the points [m] lies within `reach` [m] of a fluid-solid boundary that may slope."""
+
+    @abstractmethod
+    def is_fluid_at(self, x: FloatArray, z: FloatArray) -> BoolArray:
+        """Whether each point [m] lies in a fluid."""
+
+    @abstractmethod
+    def stiffness_at(self, x: FloatArray, z: FloatArray) -> Stiffness:
+        """Return the density and the magnitudes of the moduli at points [m]."""
+
+    @abstractmethod
+    def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
+        """Return layers that hold the rock at a point [m], and its interfaces up to `reach` [m] above and below."""
+
+    @abstractmethod
+    def depth_ranges(self) -> DepthRanges:
+        """Summarise the speeds and the fluids against depth, over all x."""
+
+    @abstractmethod
+    def within_reach(self, geometry: ShotGeometry, duration: float, wavelength: float) -> Self:
+        """Drop the rock from which no wave can return to the receivers within `duration` [s].
+
+        A margin of one `wavelength` [m] is kept round a grid's cells.
+        """
+
+    @abstractmethod
+    def _sampled_contacts(self, along: Span, down: Span, spacing: float, least_dip: float) -> list[FloatArray]:
+        """Return batches of points for `contacts`, each as the four rows of a `Contacts`."""
+
+    @abstractmethod
+    def _changes_along(self, x: FloatArray, z: FloatArray) -> BoolArray:
+        """Whether an interface lies between each point [m] of a line and the next."""
+
+    @abstractmethod
+    def _media_at(self, x: FloatArray, z: FloatArray) -> Iterable[Medium]:
+        """Return the medium at each point [m]."""
+
+    @cached_property
+    def _materials(self) -> Materials:
+        return Materials(self.layered.media, self.pulse, self.source)
+
+    @cached_property
+    def surface(self) -> Interface:
+        """The ground, which is level at z = 0 unless the model gives its own."""
+        return self.ground or Interface.level(0.0)
+
+    @property
+    def stiffnesses(self) -> list[Stiffness]:
+        """The complex stiffness of each layer at the wavelet's mean frequency."""
+        return self._materials.stiffnesses
+
+    @property
+    def slowest(self) -> FloatArray:
+        """The lowest speed [m/s] in each layer."""
+        return self._materials.slowest
+
+    @property
+    def fastest(self) -> FloatArray:
+        """The highest speed [m/s] in each layer."""
+        return self._materials.fastest
+
+    @property
+    def is_tilted(self) -> bool:
+        """Whether any of the rock has a tilted symmetry axis."""
+        return any(medium.tilt for medium in self.extremes.media)
+
+    @property
+    def has_rayleigh_waves(self) -> bool:
+        """Whether the source makes P-SV waves, and a solid lies at a free surface."""
+        if not self.has_free_top or self.source.is_sh:
+            return False
+        return not self.stiffnesses[0].is_fluid or (self.ground is not None and self.has_land)
+
+    @property
+    def cells(self) -> CellSummary:
+        """The cells in which the rock varies between its interfaces. Layers have none."""
+        return CellSummary()
+
+    @cached_property
+    def decay_factors(self) -> FloatArray:
+        """For each layer, the least vertical decay rate of a very short wave, divided by its horizontal wavenumber."""
+        kinds = (False, True) if self.source.spreading == "point" else (self.source.is_sh,)
+        pairs = zip(self.stiffnesses, self.layered.media, strict=True)
+        return np.array([min(_decay_factor(c, sh, bool(layer.tilt)) for sh in kinds) for c, layer in pairs])
+
+    def log_contrasts(self) -> ComplexArray:
+        """Return the downward step in the logarithm of density, c55 and the other moduli, as (interfaces, properties).
+
+        The steps are complex, so that a change in Q counts too. A modulus that a fluid lacks has no step.
+        """
+        names = ("density", "c55", "c66") if self.source.is_sh else ("density", "c55", "c11", "c33")
+        values = np.array([[getattr(c, name) or np.nan for name in names] for c in self.stiffnesses], complex)
+        return np.nan_to_num(np.diff(np.log(values), axis=0))
+
+    def with_layers(self, layered: LayeredModel) -> Self:
+        """Return the same rock with other layers."""
+        return replace(self, layered=layered)
+
+    def depth_below_surface(self, x: Values, z: Values) -> Values:
+        """Return the depth [m] of points under the ground."""
+        return z - self.surface.depth(x)
+
+    def interface_depths(self, x: FloatArray) -> FloatArray:
+        """Return the depth [m] of each interface at each `x` [m], as (interfaces, x)."""
+        return np.array([interface.depth(x) for interface in self.layered.interfaces]).reshape(-1, len(x))
+
+    def layer_at(self, x: FloatArray, z: FloatArray) -> IntArray:
+        """Return the index of the layer that holds each point [m]. `x` and `z` are broadcast together."""
+        layers = np.zeros(np.broadcast_shapes(x.shape, z.shape), int)
+        top, base = z.min(), z.max()
+        for depths in self.interface_depths(x.ravel()):
+            if depths.max() <= top:
+                layers += 1
+            elif depths.min() <= base:
+                layers += depths.reshape(x.shape) <= z
+        return layers
+
+    def contacts(self, along: Span, down: Span, spacing: float, least_dip: float) -> Contacts:
+        """Sample the contacts that dip by over `least_dip` [rad] within spans of x and z, about `spacing` [m] apart.
+
+        The planners mostly judge a model by vertical columns, and a steep contact can pass between all of those.
+        Fluid-solid contacts are left out. The contacts of a gridded model are the vertical sides of its cells.
+        """
+        found = Contacts(*np.hstack([np.zeros((4, 0)), *self._sampled_contacts(along, down, spacing, least_dip)]))
+        return found.where(found.z >= self.surface.depth(found.x)) if self.has_free_top else found
+
+    def layers_across(self, x: float, z: float, dip: float, cell: float, cells: int) -> LayeredModel:
+        """Return the rock along the normal to a `dip` [rad] through a point [m], as level layers.
+
+        The point is at depth 0 in those layers, and they reach a number of `cells` of size `cell` [m] to each side.
+        """
+        middle = cells * _ALONG_NORMAL
+        distance = cell * np.arange(-middle, middle + 1) / _ALONG_NORMAL
+        across, down = x - distance * np.sin(dip), z + distance * np.cos(dip)
+        firsts = 1 + np.flatnonzero(self._changes_along(across, down))
+        nearest = np.clip(middle, np.append(0, firsts), np.append(firsts - 1, 2 * middle))
+        interfaces = map(Interface.level, distance[firsts] - cell / (2 * _ALONG_NORMAL))
+        return LayeredModel(tuple(self._media_at(across[nearest], down[nearest])), tuple(interfaces))
+
+
+def logarithms_of(c: Stiffness, is_sh: bool) -> list[FloatArray]:
+    """The logarithms of the density and of the moduli that these waves feel. A fluid's shear modulus gives 0."""
+    values = (c.density, c.c55, c.c66) if is_sh else (c.density, c.c55, c.c11, c.c33)
+    return [np.log(np.where(each == 0, 1, each)) for each in np.broadcast_arrays(*values)]
+
+
+def _decay_factor(medium: Stiffness, sh: bool, tilted: bool) -> float:
+    if medium.is_fluid or medium.is_isotropic:
+        return 1.0
+    factors = static_decays(medium, sh)
+    return float(min(1.0, factors.real.min(), (1 / factors).real.min() if tilted else 1.0))

@@ -1,0 +1,65 @@
+"""Where the source's elements and the receivers of one shot lie, and the distances between them."""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from wavesim.arrays import FloatArray
+from wavesim.earth.layers.layered_model import integral_down
+from wavesim.survey.source import Source
+from wavesim.survey.source_array import Elements
+
+
+@dataclass(frozen=True, eq=False)
+class ShotGeometry:
+    """One `source`, and receivers at `x` and `z` [m], in the model's coordinates and never above a free surface.
+
+    The source's own x and z are those of one element of its array, which stands for all wherever one point is enough.
+    """
+
+    source: Source
+    x: FloatArray
+    z: FloatArray
+
+    @cached_property
+    def elements(self) -> Elements:
+        """The positions, delays and weights of the source array. A source with no array has one element."""
+        return Elements.of(self.source)
+
+    @property
+    def points(self) -> tuple[FloatArray, FloatArray]:
+        """The x and z [m] of the receivers, followed by those of the source's elements."""
+        return np.append(self.x, self.elements.x), np.append(self.z, self.elements.z)
+
+    @property
+    def offset(self) -> FloatArray:
+        """Each receiver's x minus the source's [m]."""
+        return self.x - self.source.x
+
+    @property
+    def depth_below_source(self) -> FloatArray:
+        """Each receiver's z minus the source's [m]."""
+        return self.z - self.source.z
+
+    @cached_property
+    def nearest(self) -> FloatArray:
+        """Each receiver's distance [m] from the nearest element of the source."""
+        places = zip(self.elements.x, self.elements.z, strict=True)
+        return reduce(np.minimum, (np.hypot(self.x - x, self.z - z) for x, z in places))
+
+    @property
+    def farthest(self) -> tuple[float, float]:
+        """The greatest distance [m] between a receiver and an element of the source, along x and along z."""
+        pairs = (self.x, self.elements.x), (self.z, self.elements.z)
+        across, down = (float(max(own.max() - other.min(), other.max() - own.min())) for own, other in pairs)
+        return across, down
+
+    def vertical_echo_times(self, depths: FloatArray, slowness: FloatArray, z: FloatArray) -> FloatArray:
+        """Return the least time [s] of a vertical ray from the source to each depth `z` and on to a receiver's depth.
+
+        `slowness` [s/m] has one value for each layer between the interfaces at `depths` [m].
+        """
+        there, *ends = (integral_down(depths, slowness, each) for each in (z, self.elements.z, self.z))
+        down, back = (np.abs(there - np.clip(there, each.min(), each.max())) for each in ends)
+        return down + back
