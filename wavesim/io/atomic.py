@@ -1,13 +1,13 @@
-"""Writing files so that a final name only ever holds a whole one.
+"""Atomic writing: a file's final name only ever holds a complete file, and a folder never mixes two results.
 
-A symbolic link stays, and what it leads to is written. An `OSError` from here has a note of what state it left.
+`staged_file` writes one file as a draft in a hidden staging folder, and renames it when it is complete.
 
-Replacing several files as one, so that a folder never shows parts of two results.
+`staged` replaces several files as one transaction, in a folder held with `locked`. Every old file is moved aside before
+the first new one comes in, and run.json is the first to go and the last to come. A journal lists the names beforehand,
+so a replacement that a failure or a kill leaves half done can be undone.
 
-Every earlier file is moved aside before the first new one comes in, and a run's record is the first to go and the last
-to come. A journal lists the names beforehand, so what a failure or a kill leaves half done can be undone.
-
-Outputs that are not files on a disk: pipes, devices and open descriptors. They are written, never replaced.
+A symbolic link stays, and the file that it points to is written. Streams (pipes, devices and open descriptors) are
+written into, never replaced. An `OSError` from here carries a note that says in what state the files were left.
 """
 
 import contextlib
@@ -30,59 +30,72 @@ from wavesim.errors import InputError
 
 JOURNAL = ".journal"
 _MOST_LINKS = 40
-# A terminal must not become the one that controls this process, nor Windows change the line ends.
+# These flags stop a terminal from becoming the controlling terminal, and Windows from changing line endings.
 _WRITE_ONLY = os.O_WRONLY | getattr(os, "O_NOCTTY", 0) | getattr(os, "O_BINARY", 0)
 DRAFT_PREFIX = ".partial-"
 _INTACT = "Earlier results are intact"
 
 
 def real_path(path: Path) -> Path:
-    """Where a path leads through any symbolic links, whether or not anything is there yet."""
+    """Return the absolute path with all symbolic links resolved, whether or not anything exists there yet."""
     return Path(os.path.realpath(path))
 
 
 def sync(file: Path) -> None:
+    """Flush a file's contents to the disk (fsync), so that they survive a crash."""
     with file.open("r+b") as handle:
         os.fsync(handle.fileno())
 
 
 @dataclass(frozen=True)
 class _Move:
-    """`draft` becomes `target`, and what was there waits as `earlier`. All three are on one disk."""
+    """The renaming of one finished `draft` file to its `target`. The draft, target and backup are on one disk."""
 
     draft: Path
     target: Path
 
     @property
-    def earlier(self) -> Path:
+    def backup(self) -> Path:
+        """The path at which the target's old contents are kept until the replacement is complete."""
         return self.draft.with_name(f"{self.draft.name}.earlier")
 
 
 class Replacement:
-    """The files `new` go from `stage` into the folder that holds it, in that order, and the files `stale` leave it."""
+    """A journalled replacement of several files in one folder, which can be undone if it stops half way.
+
+    The files named in `new` move, in that order, from the staging folder `stage` into its parent. The files named in
+    `stale` are removed from the parent.
+    """
 
     def __init__(self, stage: Path, new: Iterable[str], stale: Iterable[str]) -> None:
         self._stage, self._names = stage, {"new": list(new), "stale": list(stale)}
-        self._new = [self._through_link(name) for name in self._names["new"]]
+        self._new = [self._move_for(name) for name in self._names["new"]]
         self._all = [_Move(stage / name, stage.parent / name) for name in self._names["stale"]] + self._new
 
     @classmethod
-    def left_in(cls, stage: Path) -> "Replacement":
-        """The replacement that a stage's journal lists. If that was cut short, nothing had been moved."""
+    def from_journal(cls, stage: Path) -> "Replacement":
+        """Rebuild an interrupted replacement from the journal in a staging folder.
+
+        If the journal itself was cut short, no file had been moved, and the replacement is empty.
+        """
         try:
             names = json.loads((stage / JOURNAL).read_bytes())
             return cls(stage, *([Path(name).name for name in names[kind]] for kind in ("new", "stale")))
         except (ValueError, KeyError, TypeError):
             return cls(stage, (), ())
 
-    def _through_link(self, name: str) -> _Move:
-        """A link stays, and the file that it leads to is replaced. That may be on another disk."""
+    def _move_for(self, name: str) -> _Move:
+        """Return the move that installs the file `name`, following a symbolic link if the target is one.
+
+        The link stays. The file that it points to may be on another disk, so the draft is then placed beside that file.
+        """
         target = self._stage.parent / name
         if not target.is_symlink():
             return _Move(self._stage / name, target)
         return _Move(real_path(target).with_name(f"{self._stage.name}-{name}"), real_path(target))
 
     def carry_out(self) -> None:
+        """Write the journal, move all the old files aside, and then rename the drafts to their final names."""
         for name, move in zip(self._names["new"], self._new, strict=True):
             if move.draft != self._stage / name:
                 sync(shutil.copyfile(self._stage / name, move.draft))
@@ -90,15 +103,19 @@ class Replacement:
         sync(self._stage / JOURNAL)
         for move in reversed(self._all):
             if move.target.is_file() or move.target.is_symlink():
-                move.target.replace(move.earlier)
+                move.target.replace(move.backup)
         for move in self._new:
             move.draft.replace(move.target)
 
     def is_half_done(self) -> bool:
+        """Whether the journal has been written but the last new file has not yet been moved into place."""
         return bool(self._new) and (self._stage / JOURNAL).exists() and self._new[-1].draft.exists()
 
     def undo(self) -> None:
-        """Put the earlier files back. Each step has a second way, for where renaming fails, and can be repeated."""
+        """Take the new files out of the folder and put the old files back.
+
+        Each step has a fallback for when renaming fails, and can safely be repeated.
+        """
         for move in reversed(self._new):
             if not move.draft.exists():
                 try:
@@ -107,22 +124,26 @@ class Replacement:
                     move.target.unlink(missing_ok=True)
                     move.draft.touch()
         for move in self._all:
-            if os.path.lexists(move.earlier):
+            if os.path.lexists(move.backup):
                 try:
-                    move.earlier.replace(move.target)
+                    move.backup.replace(move.target)
                 except OSError:
-                    shutil.copy2(move.earlier, move.target, follow_symlinks=False)
+                    shutil.copy2(move.backup, move.target, follow_symlinks=False)
 
-    def tidy(self) -> None:
-        """Remove what is left, once done or undone. The journal goes first: it would misread a part-cleared stage."""
+    def clean_up(self) -> None:
+        """Delete the journal, drafts and backups after the replacement has been completed or undone.
+
+        The journal goes first, since a journal beside missing drafts would be misread on recovery.
+        """
         (self._stage / JOURNAL).unlink(missing_ok=True)
         for move in self._all:
-            for file in (move.draft, move.earlier):
+            for file in (move.draft, move.backup):
                 with contextlib.suppress(OSError):
                     file.unlink()
 
 
 def is_stream(path: Path) -> bool:
+    """Whether a path names a pipe, a device or an open descriptor such as /dev/stdout, not an ordinary file."""
     try:
         mode = path.stat().st_mode
     except OSError:
@@ -130,19 +151,19 @@ def is_stream(path: Path) -> bool:
     return not stat.S_ISDIR(mode) and (not stat.S_ISREG(mode) or _descriptor(path) is not None)
 
 
-def pour(file: Path, stream: Path) -> None:
-    """Copy a finished file into a stream. A named pipe waits here for its reader."""
+def _copy_to_stream(file: Path, stream: Path) -> None:
+    """Copy a finished file into a pipe, device or open descriptor. A named pipe blocks until it has a reader."""
     descriptor = _descriptor(stream)
     if descriptor is not None and sys.stdout is not None:
         sys.stdout.flush()
-    # Opened anew by name, a redirected /dev/stdout would lose what it holds and its place in it.
+    # Reopening a redirected /dev/stdout by name would lose the write position, and overwrite earlier output.
     opened = os.open(stream, _WRITE_ONLY) if descriptor is None else os.dup(descriptor)
     with os.fdopen(opened, "wb") as target, file.open("rb") as source:
         shutil.copyfileobj(source, target)
 
 
 def _descriptor(path: Path) -> int | None:
-    """The number of this process's open file that a name such as /dev/stdout or /dev/fd/3 stands for."""
+    """Return the file descriptor that a path such as /dev/stdout or /dev/fd/3 names, or None for any other path."""
     for _ in range(_MOST_LINKS):
         if path.name.isdecimal() and real_path(path.parent) == real_path(Path("/dev/fd")):
             return int(path.name)
@@ -153,9 +174,10 @@ def _descriptor(path: Path) -> int | None:
 
 
 def require_writable(folder: Path, name: object) -> None:
-    """Refuse, before any work is done, a folder that could not be made or written.
+    """Raise an InputError, before any work is done, if `folder` could not be created or written.
 
-    One that was left half replaced is put right, so that the checks which follow see a whole run.
+    `name` is the path to show in the message. An interrupted replacement in the folder is undone, so that later checks
+    see a complete run.
     """
     existing = next(each for each in (real_path(folder), *real_path(folder).parents) if os.path.lexists(each))
     if not existing.is_dir():
@@ -166,7 +188,7 @@ def require_writable(folder: Path, name: object) -> None:
 
 
 def require_file_target(path: Path) -> None:
-    """Refuse, before any work is done, a file, pipe or device that could not be written."""
+    """Raise an InputError, before any work is done, if an output file, pipe or device could not be written."""
     if os.path.isdir(path):  # noqa: PTH112  Path.is_dir raises where a folder above may not be entered.
         raise InputError("is a folder; give a file name", file=str(path))
     if is_stream(path):
@@ -175,11 +197,11 @@ def require_file_target(path: Path) -> None:
         return
     require_writable(real_path(path).parent, path)
     if real_path(path).is_symlink():
-        raise InputError("is a link that leads in a circle; remove it, or choose another path", file=str(path))
+        raise InputError("is a loop of symbolic links; remove it, or choose another path", file=str(path))
 
 
 def recover(folder: Path) -> None:
-    """Put back the earlier results of a folder in which a command ended while it was replacing them."""
+    """Restore a folder's previous results if a command was interrupted while replacing them."""
     if os.access(folder, os.W_OK) and any(folder.glob(f"{DRAFT_PREFIX}*/{JOURNAL}")):
         with contextlib.suppress(InputError), locked(folder):  # If the lock is held, that command is still at work.
             pass
@@ -187,7 +209,11 @@ def recover(folder: Path) -> None:
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Sole use of a folder. The system frees the lock when its holder dies, so whatever that left half done can go."""
+    """Lock a folder against other wavesim commands for a `with` block; raise an InputError if it is in use.
+
+    The system frees the lock when its holder dies, so any staging folders found here are abandoned and are cleared. A
+    missing folder is created, and removed again if it stays empty.
+    """
     place = real_path(folder)
     made = [each for each in (place, *place.parents) if not each.exists()]
     place.mkdir(parents=True, exist_ok=True)
@@ -212,33 +238,35 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _clear_leftover(stage: Path) -> None:
+    """Delete an abandoned staging folder, after undoing, with a warning, any replacement that it left half done."""
     if (stage / JOURNAL).exists():
-        replacement = Replacement.left_in(stage)
+        replacement = Replacement.from_journal(stage)
         if replacement.is_half_done():
-            with _noting(_set_aside(stage)), _interrupts_deferred():
+            with _noting_on_error(_incomplete_note(stage)), _interrupts_deferred():
                 replacement.undo()
-            message = f"{stage.parent}: a command ended while it was replacing the results; the folder is as before it"
+            message = f"{stage.parent}: a command ended while replacing the results; the old ones were restored"
             warnings.warn(message, stacklevel=2)
-        replacement.tidy()
+        replacement.clean_up()
     shutil.rmtree(stage, ignore_errors=True)
 
 
 @contextlib.contextmanager
 def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
-    """A hidden folder to write in. If all goes well, its files move into `folder` and those in `replacing` go.
+    """Yield a hidden staging folder whose files all move into `folder` when the `with` block succeeds.
 
-    Otherwise `folder` stays as it was. The caller holds its lock.
+    Old files named in `replacing` are removed at the same time. On failure `folder` stays as it was. The caller must
+    hold the folder's lock.
     """
-    with _stage_in(folder) as stage:
-        with _noting(_INTACT):
+    with _staging_folder(folder) as stage:
+        with _noting_on_error(_INTACT):
             yield stage
-            files = sorted(stage.iterdir(), key=lambda file: (file.suffix == ".json", file.name))  # the record last
+            files = sorted(stage.iterdir(), key=lambda file: (file.suffix == ".json", file.name))  # run.json last
             for file in files:
                 require_file_target(folder / file.name)
                 sync(file)
         streamed = [file for file in files if is_stream(folder / file.name)]
         for file in streamed:
-            pour(file, folder / file.name)
+            _copy_to_stream(file, folder / file.name)
         new = [file.name for file in files if file not in streamed]
         stale = sorted(set(replacing) - {file.name for file in files})
         with _interrupts_deferred():
@@ -246,21 +274,23 @@ def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
 
 
 def _replace_or_undo(replacement: Replacement, stage: Path) -> None:
+    """Move the staged files into place. On an OSError, restore the old files and raise the error again."""
     try:
         replacement.carry_out()
     except OSError as error:
         if replacement.is_half_done():
-            with _noting(_set_aside(stage)):
+            with _noting_on_error(_incomplete_note(stage)):
                 replacement.undo()
         error.add_note(_INTACT)
         with contextlib.suppress(OSError):
-            replacement.tidy()
+            replacement.clean_up()
         raise
     with contextlib.suppress(OSError):
-        replacement.tidy()
+        replacement.clean_up()
 
 
-def _set_aside(stage: Path) -> str:
+def _incomplete_note(stage: Path) -> str:
+    """Return the note that tells the user where the old results are, for when they could not be restored."""
     return (
         f"{stage.parent} is incomplete: earlier results are set aside under the name {stage.name}, "
         "and the next run into that folder puts them back first"
@@ -269,22 +299,26 @@ def _set_aside(stage: Path) -> str:
 
 @contextlib.contextmanager
 def staged_file(path: Path) -> Iterator[Path]:
-    """A draft to write, with the same name as `path`. If all goes well it becomes that file, or goes into that pipe."""
+    """Yield a temporary path to write, which atomically replaces `path` when the `with` block succeeds.
+
+    The draft has the same file name as `path`. If `path` is a pipe or a device, the draft is copied into it.
+    """
     require_file_target(path)
     if is_stream(path):
         with tempfile.TemporaryDirectory() as folder:  # The writers need a file that they can seek in.
             yield Path(folder, path.name)
-            pour(Path(folder, path.name), path)
+            _copy_to_stream(Path(folder, path.name), path)
         return
     target = real_path(path)
-    with _noting(f"{path} was not changed"), _stage_in(target.parent) as stage:
+    with _noting_on_error(f"{path} was not changed"), _staging_folder(target.parent) as stage:
         yield stage / path.name
         sync(stage / path.name)
         (stage / path.name).replace(target)
 
 
 @contextlib.contextmanager
-def _stage_in(folder: Path) -> Iterator[Path]:
+def _staging_folder(folder: Path) -> Iterator[Path]:
+    """Yield a new hidden staging folder inside `folder`, and delete it afterwards unless it holds a journal."""
     real_path(folder).mkdir(parents=True, exist_ok=True)
     stage = Path(tempfile.mkdtemp(prefix=DRAFT_PREFIX, dir=folder))
     try:
@@ -295,7 +329,8 @@ def _stage_in(folder: Path) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _noting(state: str) -> Iterator[None]:
+def _noting_on_error(state: str) -> Iterator[None]:
+    """Attach the note `state`, which says how the files were left, to any OSError raised in the `with` block."""
     try:
         yield
     except OSError as error:
@@ -305,7 +340,7 @@ def _noting(state: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _interrupts_deferred() -> Iterator[None]:
-    """Ctrl-C between two renames would leave half a result."""
+    """Hold back Ctrl-C and SIGTERM until the `with` block ends, as a stop between renames leaves half a result."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

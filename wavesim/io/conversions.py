@@ -1,4 +1,4 @@
-"""Gathers as the objects of xarray and ObsPy, which are optional."""
+"""Converting gathers to the objects of xarray and ObsPy, which are optional dependencies."""
 
 import importlib
 from types import ModuleType
@@ -22,7 +22,8 @@ _CHANNELS = {name: name.upper() for name in ("vx", "vy", "vz", "ux", "uy", "uz")
 }
 
 
-def _optional(name: str) -> ModuleType:
+def _import_optional(name: str) -> ModuleType:
+    """Import an optional package, or raise a ModuleNotFoundError that says how to install it."""
     try:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:
@@ -31,27 +32,30 @@ def _optional(name: str) -> ModuleType:
         raise ModuleNotFoundError(f"this needs {name}; install it with: pip install {name}", name=name) from None
 
 
-def _by_trace(gather: Gather) -> dict[str, Any]:
+def _trace_values(gather: Gather) -> dict[str, Any]:
+    """Return a gather's per-trace values by name: offset [m] or angle [degrees], midpoint [m] and header fields."""
     return {"angle" if gather.by_angle else "offset": gather.offset, "midpoint": gather.midpoint} | gather._by_trace()
 
 
 def as_xarray(gather: Gather) -> Any:
+    """Return a copy of a gather as an `xarray.DataArray` of (trace, time), with its geometry as coordinates."""
     coordinates: dict[str, Any] = {"time": ("time", gather.time, {"units": "s"})}
-    for name, values in _by_trace(gather).items():
+    for name, values in _trace_values(gather).items():
         unit = {"units": "degrees" if name == "angle" else "m"} if values.dtype.kind == "f" else {}
         coordinates[name] = "trace", values, unit
-    described = {"units": gather.units, "notes": "\n".join(gather.notes)}
-    return _optional("xarray").DataArray(
+    attributes = {"units": gather.units, "notes": "\n".join(gather.notes)}
+    return _import_optional("xarray").DataArray(
         gather.data.copy(),
         coordinates,
         ("trace", "time"),
         name=gather.component or None,
-        attrs={key: text for key, text in described.items() if text},
+        attrs={key: text for key, text in attributes.items() if text},
     )
 
 
 def as_obspy(gather: Gather) -> Any:
-    obspy, columns, traces = _optional("obspy"), _by_trace(gather), []
+    """Return a copy of a gather as an `obspy.Stream`, with each trace's geometry in `stats.wavesim`."""
+    obspy, columns, traces = _import_optional("obspy"), _trace_values(gather), []
     places, axis, _ = trace_axis(gather)
     distances = np.abs(gather.offset) if axis in ("offset", "trace") else places
     for row, samples in enumerate(gather.data):

@@ -9,9 +9,12 @@ _PATTERNS = ("models/*.toml", "models/data/*.*", "runs/*.toml")
 
 
 def copy_examples(folder: Path, force: bool) -> list[Path]:
-    """Copy models/, runs/ and gallery/ into `folder`. A file there with other content is kept unless `force`."""
+    """Copy the example models, runs and gallery scripts into `folder`, and return the paths written.
+
+    If a file there differs from its example, raise an InputError before copying anything, unless `force` is set.
+    """
     package = Path(__file__).parents[1]
-    # A wheel holds them inside the package, and a checkout beside it.
+    # A wheel holds the examples inside the package, and a checkout beside it.
     root = package / "examples" if (package / "examples").is_dir() else package.parent
     files = [file for pattern in _PATTERNS for file in sorted(root.glob(pattern))]
     contents = {folder / file.relative_to(root): file.read_bytes() for file in files}

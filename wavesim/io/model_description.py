@@ -1,4 +1,4 @@
-"""A model in words and tables, for a terminal or a notebook."""
+"""A summary of an earth model in sentences and tables, for a terminal or a notebook."""
 
 from collections.abc import Iterator, Mapping
 
@@ -22,6 +22,10 @@ Block = str | list[list[str]]  # a line, or the rows of a table under its headin
 
 
 def described(model: Model, most_rows: int = 40) -> list[Block]:
+    """Summarise a model's surface, layers or grid, bodies and attenuation as lines of text and tables.
+
+    The table of layers shows at most `most_rows` of them.
+    """
     lines, attenuation = _grid(model) if model.grid else _layers(model, most_rows), model.attenuation
     lines += [*_gradients(model), *_bodies(model)]
     if model.surface is not None:
@@ -34,6 +38,7 @@ def described(model: Model, most_rows: int = 40) -> list[Block]:
 
 
 def _gradients(model: Model) -> Iterator[str]:
+    """Yield a line of text for each layer with a vertical gradient, giving the change per metre of depth."""
     for index, layer in enumerate(model.layers):
         if rock := graded_rock_of(layer):
             rates = ", ".join(f"{key} {rate:+g}" for key, rate in rock.rates.items())
@@ -41,25 +46,29 @@ def _gradients(model: Model) -> Iterator[str]:
 
 
 def _bodies(model: Model) -> list[Block]:
+    """Return a table of the name, extent [m] and rock properties of each body in a model; nothing if it has none."""
     if not model.bodies:
         return []
     properties = body_properties(model)
     rows = [["body", "name", "x (m)", "z (m)", *_headings(properties)]]
     for index, (outline, _) in enumerate(bodies_of(model)):
         spans = ("{:z.5g} to {:z.5g}".format(*each) for each in (outline.bounds[:2], outline.bounds[2:]))
-        rows.append([str(index + 1), model.bodies[index].name, *spans, *_figures(properties, index)])
+        rows.append([str(index + 1), model.bodies[index].name, *spans, *_row_cells(properties, index)])
     return [rows]
 
 
 def _headings(properties: Mapping[str, FloatArray]) -> list[str]:
+    """Return a column heading for each rock property: its name, followed by its unit if it has one."""
     return [f"{key} ({UNITS[key]})" if key in UNITS else key for key in properties]
 
 
-def _figures(properties: Mapping[str, FloatArray], index: int) -> list[str]:
+def _row_cells(properties: Mapping[str, FloatArray], index: int) -> list[str]:
+    """Format the rock properties of the layer or body at `index` as the cells of one table row."""
     return [f"{values[index]:z.{'5g' if key in UNITS else '3g'}}" for key, values in properties.items()]
 
 
 def _surface(ground: Interface) -> str:
+    """Describe the ground surface in one line: its z if it is level, or else its extent and steepest slope."""
     if ground.is_flat:
         return f"Surface: level, at z = {ground.z[0]:.6g} m"
     span = f"x {ground.x[0]:.10g} to {ground.x[-1]:.10g} m, z {ground.z.min():.6g} to {ground.z.max():.6g} m"
@@ -69,6 +78,7 @@ def _surface(ground: Interface) -> str:
 
 
 def _grid(model: Model) -> list[Block]:
+    """Describe a gridded model: its size, the range and mean of each property, and the fraction of fluid cells."""
     gridded = gridded_model_of(model)
     assert gridded is not None
     grid, ((left, right), (_, bottom)) = gridded.grid, gridded.bounds
@@ -84,12 +94,13 @@ def _grid(model: Model) -> list[Block]:
 
 
 def _layers(model: Model, most_rows: int) -> list[Block]:
+    """Tabulate the name, base depth [m] and properties of up to `most_rows` layers, picked evenly from a model."""
     interfaces, properties, count = layered_model_of(model).interfaces, layer_properties(model), len(model.layers)
     bases = [" to ".join(dict.fromkeys(f"{z:.6g}" for z in (each.z.min(), each.z.max()))) for each in interfaces] + [""]
     rows = [["layer", "name", "base (m)", *_headings(properties)]]
     shown = np.unique(np.linspace(0, count - 1, min(count, most_rows)).round().astype(int))
     for index in shown:
-        rows.append([str(index + 1), model.layers[index].name, bases[index], *_figures(properties, index)])
+        rows.append([str(index + 1), model.layers[index].name, bases[index], *_row_cells(properties, index)])
     lines: list[Block] = [rows]
     if count > len(shown):
         lines.append(f"{len(shown)} of {count:,} layers are shown; wavesim model -o FILE.csv writes all")

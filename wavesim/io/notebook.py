@@ -1,4 +1,4 @@
-"""A model as Jupyter shows it: its picture and its tables."""
+"""The HTML with which Jupyter displays a model or a run."""
 
 import base64
 from html import escape
@@ -12,6 +12,7 @@ from wavesim.problem.run import Run
 
 
 def model_html(model: Model, run: Run | None) -> str:
+    """Return HTML with a model's summary tables and its figure, which also shows the survey of `run` if given."""
     picture = base64.b64encode(as_png(model_figure(model, run, ""), dpi=70)).decode()
     blocks = [repr(run or model), *described(model, most_rows=12), *model.notes[:12]]
     # These classes keep MathJax from reading a name with dollar signs as a formula.
@@ -20,6 +21,7 @@ def model_html(model: Model, run: Run | None) -> str:
 
 
 def _html(block: Block) -> str:
+    """Render a line of text as an HTML paragraph, or rows of cells as an HTML table headed by the first row."""
     if isinstance(block, str):
         return f"<p>{escape(printable(block))}</p>"
     rows = (

@@ -1,4 +1,4 @@
-"""Opening input files, and reading text as people's editors save it."""
+"""Opening input files, and reading text and TOML in whichever encoding an editor saved them."""
 
 import codecs
 import os
@@ -15,31 +15,35 @@ import numpy as np
 from wavesim.arrays import Array
 from wavesim.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 LARGEST_TEXT, _LARGEST_TOML = 500_000_000, 50_000_000  # bytes
-_LONGEST_KEY = re.compile(r"^[ \t\[]*(?:[\w\"' -]{1,200}\.){100}", re.MULTILINE)
+_DEEP_KEY = re.compile(r"^[ \t\[]*(?:[\w\"' -]{1,200}\.){100}", re.MULTILINE)
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
+    """Return an InputError that explains to the user why the system could not read a file."""
     cause = "no such file" if isinstance(error, FileNotFoundError) else error.strerror or str(error)
     return InputError(f"cannot be read: {cause}; check the path", file=str(path))
 
 
 def existing_file(folder: Path, name: str, key: str) -> Path:
-    """The file that another file in `folder` names, perhaps with Windows' separators."""
+    """Return the path of the file `name` relative to `folder`, accepting Windows separators.
+
+    If there is no such file, raise an InputError against `key`, the input key that gave the name.
+    """
     for candidate in (folder / name, folder / name.replace("\\", "/")):
-        if os.path.exists(candidate):  # noqa: PTH110  Unlike Path's, it takes any text.
+        if os.path.exists(candidate):  # noqa: PTH110  Unlike Path.exists, it never raises on an odd name.
             return candidate
     raise InputError(f"there is no file {str(folder / name)!r}; the path is relative to the file that holds it", key)
 
 
 def map_bytes(path: Path) -> Array:
-    """A file's bytes, which are read only when used."""
+    """Memory-map a file as a read-only array of bytes, or raise an InputError if it cannot be read."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError("is not a plain file; check the path", file=str(path))
@@ -49,14 +53,18 @@ def map_bytes(path: Path) -> Array:
 
 
 def is_text(path: Path) -> bool:
+    """Whether a file looks like text with numbers in it, and not binary data, judging by its first 4,000 bytes."""
     start = map_bytes(path)[:4000].tobytes()
-    if start.startswith(tuple(mark for mark, _ in _MARKS)) or not (any(start[0::2]) and any(start[1::2])):
+    if start.startswith(tuple(mark for mark, _ in _BYTE_ORDER_MARKS)) or not (any(start[0::2]) and any(start[1::2])):
         start = start.replace(b"\0", b"")
     return bool(re.search(rb"\d", start)) and len(re.findall(rb"[^\t-\r -~]", start)) < 0.1 * len(start) + 2
 
 
 def read_text(path: Path, warn: bool = True, largest: int = LARGEST_TEXT) -> str:
-    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with any line ending as a newline."""
+    """Read a UTF-8, UTF-16, UTF-32 or Windows-1252 text file, converting every line ending to a newline.
+
+    `warn` issues a warning on falling back to Windows-1252. A file of over `largest` bytes raises an InputError.
+    """
     try:
         with path.open("rb") as file:
             data = b"" if path.stat().st_size > largest else file.read(largest + 1)
@@ -65,9 +73,9 @@ def read_text(path: Path, warn: bool = True, largest: int = LARGEST_TEXT) -> str
         raise unreadable(path, error) from None
     if is_large:
         raise InputError(
-            f"is over the limit of {largest // 10**6} MB for such a file; check the path, or give less", file=str(path)
+            f"is over the limit of {largest // 10**6} MB for such a file; check the path, or shorten it", file=str(path)
         )
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
@@ -83,26 +91,29 @@ def read_text(path: Path, warn: bool = True, largest: int = LARGEST_TEXT) -> str
 
 
 def read_toml(path: Path, check: Callable[[str], None] = lambda text: None) -> dict[str, Any]:
-    """`check` may refuse the text before it is parsed, which takes a second for each megabyte or two."""
+    """Parse a TOML file into a dict, or raise an InputError that quotes the faulty line.
+
+    `check` sees the text first and may refuse it, since parsing takes a second for each megabyte or two.
+    """
     text = read_text(path, largest=_LARGEST_TOML)
     check(text)
     try:
-        if _LONGEST_KEY.search(text):  # tomllib takes quadratic time over these
+        if _DEEP_KEY.search(text):  # tomllib takes quadratic time over deeply dotted keys
             raise RecursionError
         return tomllib.loads(text)
     except RecursionError:
         raise InputError("is nested too deeply to be a run or a model; check the path", file=str(path)) from None
     except ValueError as error:
-        raise InputError(f"is not valid TOML: {error}{_mend(_line_at_fault(text, error))}", file=str(path)) from None
+        raise InputError(f"is not valid TOML: {error}{_toml_advice(text, error)}", file=str(path)) from None
 
 
-def _line_at_fault(text: str, error: ValueError) -> str:
-    """Empty if it is not known. Before Python 3.14, tomllib gives its number nowhere but in the message."""
+def _toml_advice(text: str, error: ValueError) -> str:
+    """Return the end of a TOML error message: the faulty line, and advice if it shows a common mistake.
+
+    The result is empty if the line is not known. Before Python 3.14, tomllib gives its number only in the message.
+    """
     number = re.search(r"line (\d+)", str(error))
-    return text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
-
-
-def _mend(line: str) -> str:
+    line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
     if not line:
         return ""
     hints = (
