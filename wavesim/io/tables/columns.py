@@ -1,4 +1,8 @@
-"""Tables of numbers as people and spreadsheets save them, in text or in a workbook."""
+"""Reading a table of named columns from delimited text or a workbook.
+
+A `TableKind` says which column names to expect. `header_of` uses them to find the header row, the delimiter and the
+sheet, and `Table.read` reads the rows below. `Table.of_numbers` reads a table that has no header.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +19,7 @@ from wavesim.arrays import FloatArray
 from wavesim.errors import InputError
 from wavesim.io.tables.numerals import decimal_marks, is_number, is_spreadsheet_error, parse_number
 from wavesim.io.tables.rows import Row, count_rows, listed, split_rows, without_comments, without_margin
-from wavesim.io.tables.workbook import Sheet, Unusable, is_workbook, sheets_of
+from wavesim.io.tables.workbook import Sheet, UnusableCell, is_workbook, sheets_of
 from wavesim.io.text import read_text
 from wavesim.units import is_unit
 
@@ -33,7 +37,10 @@ class Heading(NamedTuple):
 
     @classmethod
     def of(cls, text: str, knows: Callable[[str], bool]) -> "Heading":
-        """Split such forms as "Vp (km/s)", "Vp, km/s" and "vp_km/s" into a name and a unit."""
+        """Split a column heading such as "Vp (km/s)", "Vp, km/s" or "vp_km/s" into a name and a unit.
+
+        `knows` says whether a name is that of an expected column. Without brackets, only such a name can have a unit.
+        """
         text = " ".join(text.lstrip("#%").split())
         if found := re.fullmatch(r"(.+?) ?[(\[](.*)[)\]]", text[:200]):
             return cls(text, plain_name(found[1]), found[2].strip())
@@ -47,25 +54,27 @@ class Heading(NamedTuple):
 
 
 def plain_name(text: str) -> str:
+    """Return a column name in lower case, with underscores in place of spaces and hyphens."""
     return re.sub(r"[\s_-]+", "_", text.strip().lower())
 
 
 @dataclass(frozen=True)
 class TableKind:
-    """What one kind of table looks like."""
+    """The columns expected in one kind of table, such as layers or a well log, by which its header is found."""
 
-    knows: Callable[[str], bool]  # whether it has a column of this name
+    knows: Callable[[str], bool]  # whether a column of this name belongs in such a table
     suffices: Callable[[set[str]], bool]  # whether these columns make a whole table, and not some other list
-    wanted: str  # the columns that it needs, in words
-    sheet_option: str  # how a command chooses the sheet
-    labels: tuple[str, ...] = ()  # the columns of text
+    wanted: str  # the required columns, in words for a message
+    sheet_option: str  # the command-line option that chooses the sheet
+    labels: tuple[str, ...] = ()  # the columns that hold text and not numbers
     most_rows: int | None = None
 
 
 class Header(NamedTuple):
-    """Where a table starts among its file's `rows`, and the known `names` there. A sheet has no `delimiter`.
+    """The header row found in a table file: its index among the `rows`, and the known column `names` in it.
 
-    `count_rows` gives a quick, rough count of the rows of values, and may stop at the number that it is given.
+    `delimiter` is empty for a workbook, and `sheet` is None for text. `count_rows` gives a quick, rough count of the
+    data rows, and may stop at the number that it is given.
     """
 
     names: set[str]
@@ -78,7 +87,11 @@ class Header(NamedTuple):
 
 @contextmanager
 def header_of(path: Path, kind: TableKind, sheet: str | None, warn: bool = True) -> Iterator[Header | None]:
-    """The header is the row with the most names that the kind knows, and at least two. No more is read than that."""
+    """Open a text file or workbook and yield the header of a table of this `kind`, or None if there is none.
+
+    The header is the row near the top with the most known column names, and at least two. The data rows are not parsed.
+    `sheet` picks a workbook's sheet, and `warn` is passed to `read_text`.
+    """
     if not is_workbook(path):
         _refuse_sheet(sheet)
         yield _header_in_text(read_text(path, warn), kind)
@@ -86,51 +99,61 @@ def header_of(path: Path, kind: TableKind, sheet: str | None, warn: bool = True)
     with sheets_of(path, sheet) as sheets:
         found = {}
         for each in sheets:
-            if best := _best_row(list(islice(each.rows(), _LINES_ABOVE_HEADER)), kind):
+            if best := _best_header(list(islice(each.rows(), _LINES_ABOVE_HEADER)), kind):
                 found[each] = Header(*best, each.rows, "", each, each.count_rows)
         whole = {each: header for each, header in found.items() if kind.suffices(header.names)}
-        yield _the_one(whole or found, kind.sheet_option)
+        yield _only_sheet(whole or found, kind.sheet_option)
 
 
 def _refuse_sheet(sheet: str | None) -> None:
+    """Raise an InputError if a sheet was requested, for use when the file is not a workbook."""
     if sheet is not None:
         raise InputError("is not a workbook, so it has no sheets; remove sheet")
 
 
-def _the_one(found: dict[Sheet, _Found], option: str) -> _Found | None:
-    """What was found on the one visible sheet, or else hidden one. Several are refused, as the choice is the user's."""
+def _only_sheet(found: dict[Sheet, _Found], option: str) -> _Found | None:
+    """Return the value for the only sheet in `found`, preferring visible sheets to hidden ones; None if empty.
+
+    Several candidates raise an InputError, which tells the user to choose with the command-line `option`.
+    """
     sheets = [each for each in found if not each.is_hidden] or list(found)
     if len(sheets) > 1:
         names, first = ", ".join(repr(each.name) for each in sheets[:40]), sheets[0].name
-        mend = f'choose one with sheet = "{first}", or on the command line with {option}NAME'
-        raise InputError(f"has such a table on each of the sheets {names}; {mend}")
+        advice = f'choose one with sheet = "{first}", or on the command line with {option}NAME'
+        raise InputError(f"has such a table on each of the sheets {names}; {advice}")
     return found[sheets[0]] if sheets else None
 
 
-def _start_of(text: str) -> str:
+def _first_lines(text: str) -> str:
+    """Return the first 200 lines of a text, within which a table must start."""
     return "\n".join(text.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER])
 
 
 def _header_in_text(text: str, kind: TableKind) -> Header | None:
-    start, header = _start_of(text), None
+    """Find the header row and delimiter of a text table: the pair that gives the most known column names."""
+    start, header = _first_lines(text), None
     for delimiter in _DELIMITERS:
         # Words in a title are not a header, so spaces separate columns only if nothing else does.
         if header is None or delimiter != " ":
-            best = _best_row(list(split_rows(start, delimiter, strict=False)), kind, delimiter != " ")
+            best = _best_header(list(split_rows(start, delimiter, strict=False)), kind, delimiter != " ")
             if best and (header is None or len(best.names) > len(header.names)):
                 header = Header(*best, partial(split_rows, text, delimiter), delimiter, None, partial(count_rows, text))
     return header
 
 
 class _Candidate(NamedTuple):
-    """A row that may be the header, and the known `names` in it."""
+    """A row that may be a table's header: its index, and the known column `names` in it."""
 
     names: set[str]
     index_of_row: int
 
 
-def _best_row(rows: list[Row], kind: TableKind, below_numbers: bool = True) -> _Candidate | None:
-    """The likeliest header. A title may name columns too, so of equal rows the one just above the numbers is taken."""
+def _best_header(rows: list[Row], kind: TableKind, below_numbers: bool = True) -> _Candidate | None:
+    """Return the likeliest header among `rows`: the row with the most known column names, or None if none has two.
+
+    A title may name columns too, so a tie goes to the row just above the numbers. Unless `below_numbers` is set, the
+    search stops at the first numbers under a candidate.
+    """
     best, has_numbers = None, False
     for index, (_, cells) in enumerate(rows):
         known = {name for cell in cells[:2000] if kind.knows(name := Heading.of(cell, kind.knows).name)}
@@ -149,9 +172,10 @@ def _best_row(rows: list[Row], kind: TableKind, below_numbers: bool = True) -> _
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows of text under `headings`, each with as many cells.
+    """A table read from a file: column `headings`, and `rows` of text with one cell for each heading.
 
-    `notes` say how it was read, and `struck` are the lines of values that a # left out.
+    `notes` tell the user how it was read, and `struck` are the line numbers of data rows that were commented out with
+    #.
     """
 
     headings: list[Heading]
@@ -163,6 +187,10 @@ class Table:
 
     @classmethod
     def read(cls, path: Path, kind: TableKind, sheet: str | None = None) -> "Table":
+        """Read a table of this `kind` from a text file or a workbook's `sheet`, finding its header row by itself.
+
+        Raise an InputError if there is no header, or if there are more rows than the kind allows.
+        """
         with header_of(path, kind, sheet) as header:
             if header is None:
                 is_empty = not is_workbook(path) and not read_text(path, warn=False).strip()
@@ -178,8 +206,12 @@ class Table:
 
     @classmethod
     def _under_header(cls, rows: list[Row], header: Header, kind: TableKind) -> "Table":
+        """Build a table from `rows` that start with the header row.
+
+        Comments and repeats of the header are dropped, and a row of units under the header goes into the headings.
+        """
         names, width = rows[0].cells, len(rows[0].cells)
-        if header.sheet:  # Its columns cannot have shifted, so one with no name is merely left out.
+        if header.sheet:  # A sheet's columns cannot have shifted, so an unnamed one is merely ignored.
             names = names + [""] * (max(len(cells) for _, cells in rows) - width)
         headings = [Heading.of(cell, kind.knows) for cell in names]
         rows = [row for row in rows[1:] if row.cells != rows[0].cells]
@@ -192,14 +224,16 @@ class Table:
                 break
         notes, word = (header.sheet.notes, "row") if header.sheet else ([], "line")
         if marked:
-            notes.append(f"a # starts {listed(marked, word)}, but a full row of values is no comment, and was read")
-        body, sheet = _squared(values, len(names), header.delimiter), header.sheet.name if header.sheet else None
+            notes.append(
+                f"a # starts {listed(marked, word)}, but a full row of values is read as data, not as a comment"
+            )
+        body, sheet = _padded_rows(values, len(names), header.delimiter), header.sheet.name if header.sheet else None
         return cls(headings, body, header.delimiter, sheet, tuple(notes), tuple(struck))
 
     @classmethod
     def of_numbers(cls, text: str) -> "Table":
-        """A table that needs no header: it starts at the first row of numbers."""
-        start = _start_of(text)
+        """Parse text as a table that needs no header: guess the delimiter, and start at the first row of numbers."""
+        start = _first_lines(text)
         for delimiter in (*_DELIMITERS[:2], " ", ",", "|"):
             rows = list(split_rows(start, delimiter, strict=False))
             numeric = _rows_of_numbers(rows)
@@ -220,13 +254,16 @@ class Table:
 
     @classmethod
     def of_numbers_in(cls, path: Path, sheet: str | None, sheet_option: str) -> "Table":
-        """A table that needs no header, from a text file or a workbook."""
+        """Read a table of numbers that needs no header from a text file or a workbook's `sheet`.
+
+        `sheet_option` is the command-line option to suggest if several sheets hold numbers.
+        """
         if not is_workbook(path):
             _refuse_sheet(sheet)
             return cls.of_numbers(read_text(path))
         with sheets_of(path, sheet) as sheets:
             numeric = {each: _rows_of_numbers(list(islice(each.rows(), _LINES_ABOVE_HEADER))) for each in sheets}
-            chosen = _the_one({each: each for each in sheets if len(numeric[each]) > 1}, sheet_option)
+            chosen = _only_sheet({each: each for each in sheets if len(numeric[each]) > 1}, sheet_option)
             if chosen is None:
                 raise InputError("holds no rows of numbers alone; give one or two columns of them")
             rows = list(chosen.rows())
@@ -236,6 +273,11 @@ class Table:
 
     @classmethod
     def _from_row(cls, first: int, rows: list[Row], delimiter: str, sheet: Sheet | None) -> "Table":
+        """Build a table with unnamed columns from `rows`, whose numbers start at the index `first`.
+
+        Rows that start with # or % are dropped. Each heading's text is that of the two rows above the numbers.
+        """
+
         def is_comment(cells: list[str]) -> bool:
             return next(filter(None, cells)).startswith(("#", "%")) and not is_spreadsheet_error(cells[0])
 
@@ -260,24 +302,25 @@ class Table:
         above = " ".join(" ".join(cells) for _, cells in rows[max(first - 2, 0) : first])
         name, notes = (sheet.name, tuple(sheet.notes)) if sheet else (None, ())
         headings = [Heading(above, "", "")] * width
-        return cls(headings, _squared(trimmed, width, delimiter), delimiter, name, notes, tuple(struck))
+        return cls(headings, _padded_rows(trimmed, width, delimiter), delimiter, name, notes, tuple(struck))
 
     @property
     def left_out(self) -> list[str]:
-        """A note on the `struck` rows, if there are any."""
+        """A note for the user that lists the data rows commented out with #; empty if there are none."""
         lines = listed(list(self.struck), "line" if self.sheet is None else "row")
         return [f"the values in {lines} follow a # and were left out; remove the # to use them"] if self.struck else []
 
     def place(self, index: int) -> str:
-        """Where a row lies in the file, such as "line 7", for a message."""
+        """Return where the data row at `index` lies in the file, such as "line 7", for use in a message."""
         line = self.rows[index].line
         return f"line {line}" if self.sheet is None else f"sheet {self.sheet!r}, row {line}"
 
     def cells(self, column: int) -> list[str]:
+        """Return the text of every cell in the column with this index."""
         return [cells[column] for _, cells in self.rows]
 
     def numbers(self, column: int) -> FloatArray:
-        """A column's values, with NaN where a cell is empty."""
+        """Return a column as numbers, with NaN for missing values. A bad cell raises an InputError that locates it."""
         cells = self.cells(column)
         joined = "".join(cells)
         if "," not in joined and "_" not in joined and ("." not in joined or self._decimal_marks != {","}):
@@ -288,7 +331,7 @@ class Table:
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
             try:
-                if isinstance(cell, Unusable):
+                if isinstance(cell, UnusableCell):
                     raise ValueError(cell.problem)
                 values[index] = parse_number(cell, self._decimal_marks)
             except ValueError as error:
@@ -298,41 +341,48 @@ class Table:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
+        """The decimal marks, out of "." and ",", that the table's first 2,000 rows use unambiguously."""
         return decimal_marks(cell for _, cells in self.rows[:2000] for cell in cells)
 
 
 def _rows_of_numbers(rows: list[Row]) -> list[int]:
-    def counts(cell: str) -> bool:
-        return is_number(cell) or (isinstance(cell, Unusable) and cell.startswith("="))
+    """Return the indices of the rows whose non-empty cells are all numbers or uncalculated formulas."""
 
-    return [index for index, (_, cells) in enumerate(rows) if all(map(counts, filter(None, cells)))]
+    def is_numeric(cell: str) -> bool:
+        return is_number(cell) or (isinstance(cell, UnusableCell) and cell.startswith("="))
+
+    return [index for index, (_, cells) in enumerate(rows) if all(map(is_numeric, filter(None, cells)))]
 
 
 def _as_units(cells: list[str], names: list[str], is_comment: bool) -> list[str]:
-    """A unit for each column, if the row holds units. A heading may be merged with the cell under it."""
+    """Return the unit of each column if `cells` are a row of units under the headings `names`, or else [].
+
+    A cell that repeats its heading, as a merged cell does, gives no unit. A row that `is_comment` counts only if it has
+    a cell for every column and at least two known units.
+    """
     padded = zip([*cells, *[""] * len(names)], names, strict=False)
     units = ["" if cell == name else cell.lstrip("# ").strip("()[]-") for cell, name in padded]
-    if any(map(is_number, units)) or any(isinstance(cell, Unusable) for cell in cells):
+    if any(map(is_number, units)) or any(isinstance(cell, UnusableCell) for cell in cells):
         return []
     if is_comment:
         return units if len(cells) == len(names) and sum(map(is_unit, units)) >= 2 else []
     return units if any(map(is_unit, units)) or not any(units) else []
 
 
-def _squared(rows: Iterable[Row], width: int, delimiter: str) -> list[Row]:
-    squared = []
+def _padded_rows(rows: Iterable[Row], width: int, delimiter: str) -> list[Row]:
+    """Pad or trim each row to `width` cells; raise an InputError if a value would be lost or there are no rows.
+
+    A short row of space-separated text is refused too, as there is no telling which value it lacks.
+    """
+    advice = "with decimal commas, separate the columns by semicolons" if delimiter == "," else "give one for each"
+    padded = []
     for line, cells in rows:
         if len(cells) != width:
             if any(cells[width:]) or (delimiter == " " and len(cells) < width):
-                mend = (
-                    "with decimal commas, separate the columns by semicolons"
-                    if delimiter == ","
-                    else "give one for each"
-                )
                 problem = f"has {len(list(filter(None, cells)))} values for {width} columns"
-                raise InputError(f"{problem}; {mend}", f"{'line' if delimiter else 'row'} {line}")
+                raise InputError(f"{problem}; {advice}", f"{'line' if delimiter else 'row'} {line}")
             cells = (cells + [""] * width)[:width]
-        squared.append(Row(line, cells))
-    if not squared:
+        padded.append(Row(line, cells))
+    if not padded:
         raise InputError("has no rows under its header; add some")
-    return squared
+    return padded

@@ -1,4 +1,4 @@
-"""Delimited text as rows of cells, and which rows are comments."""
+"""Splitting delimited text into rows of cells, and telling comment rows from data."""
 
 import csv
 import io
@@ -10,18 +10,21 @@ from typing import NamedTuple
 from wavesim.errors import InputError
 from wavesim.io.tables.numerals import is_missing, is_number, is_spreadsheet_error
 
-_NUMBERS_OF_A_FULL_ROW = 3  # as vp, vs and density are, in a row that leaves off its empty last cells
+_NUMBERS_OF_A_FULL_ROW = 3  # vp, vs and density, in a row that omits its empty last cells
 
 
 class Row(NamedTuple):
-    """The `cells` of one row, and the number from 1 of its `line` in a text or of its row in a sheet."""
+    """The `cells` of one table row, with its `line` number in the text file or the sheet, counted from 1."""
 
     line: int
     cells: list[str]
 
 
 def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
-    """The rows that are not empty, with their cells trimmed."""
+    """Split delimited text into rows of trimmed cells, skipping empty rows and Markdown code fences.
+
+    Text that cannot be parsed as CSV raises an InputError if `strict`, and otherwise just ends the rows.
+    """
     lines: Iterable[str] = io.StringIO(text)
     if delimiter == " ":
         lines = map(_singly_spaced, lines)
@@ -37,17 +40,20 @@ def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
 
 
 def count_rows(text: str, enough: int) -> int:
-    """Count, up to `enough`, the lines with a digit that are no comments, without splitting them."""
+    """Roughly count the data rows in a text, stopping at `enough`: lines that have a digit and are not comments."""
     return sum(1 for _ in islice(re.finditer(r"\n(#|[^\n#\d]{0,200})\d", text), enough))
 
 
 def _singly_spaced(line: str) -> str:
-    """A unit in brackets stays with its name, and a comment's sign with its first word."""
+    """Reduce the gaps in a line of space-separated columns to single spaces, ready for splitting.
+
+    A unit in brackets is joined to the name before it, and a leading # to the word after it.
+    """
     return re.sub(r" (?=[(\[])|(?<=^#) ", "", re.sub(r"[ \t]+", " ", line).lstrip(" "))
 
 
 def without_margin(rows: list[Row]) -> list[Row]:
-    """The rows without the empty columns on their left, as a table need not start in a sheet's first column."""
+    """Drop the empty columns on the left of the rows, since a table need not start in the first column."""
     if not rows or rows[0].cells[0]:
         return rows
     margin = min(next(index for index, cell in enumerate(cells) if cell) for _, cells in rows)
@@ -55,17 +61,19 @@ def without_margin(rows: list[Row]) -> list[Row]:
 
 
 def without_comments(rows: list[Row], width: int, first_is_number: bool) -> tuple[list[Row], list[int], list[int]]:
-    """The rows of values; the lines of those that start with #; and the lines of values that a # struck out.
+    """Remove comment rows, which start with #, from a table of `width` columns.
 
-    A full row of values is no comment, since "#2" is a common name. But where the first column holds numbers, a #
-    before one can only mean that the row is to be left out.
+    A # row full of values is kept, since "#2" is a common name. But if the first column holds numbers
+    (`first_is_number`), the # can only mean that the row is commented out.
+
+    Return the data rows, the line numbers of the # rows kept as data, and those of the data rows commented out.
     """
     marked = [row for row in rows if row.cells[0].startswith("#") and not is_spreadsheet_error(row.cells[0])]
     if not marked:
         return rows, [], []
     lines = {line for line, _ in marked}
-    plain = [row for row in rows[:2000] if row.line not in lines] or marked[:2000]
-    numeric = {column for _, cells in plain for column, cell in enumerate(cells) if is_number(cell)}
+    unmarked = [row for row in rows[:2000] if row.line not in lines] or marked[:2000]
+    numeric = {column for _, cells in unmarked for column, cell in enumerate(cells) if is_number(cell)}
     full = [line for line, cells in marked if _is_full(cells, width, numeric)]
     comments = lines if first_is_number else lines.difference(full)
     kept = [row for row in rows if row.line not in comments]
@@ -73,6 +81,10 @@ def without_comments(rows: list[Row], width: int, first_is_number: bool) -> tupl
 
 
 def _is_full(cells: list[str], width: int, numeric: set[int]) -> bool:
+    """Whether a row that starts with # holds a full set of values, and so is data and not a remark.
+
+    The table has `width` columns, and `numeric` are the indices of those that hold numbers.
+    """
     values = {column: cell for column, cell in enumerate(cells) if column and not is_missing(cell)}
     numbers = sum(map(is_number, values.values()))
     if numbers >= _NUMBERS_OF_A_FULL_ROW and len(values) - numbers <= width - len(numeric):
@@ -83,5 +95,6 @@ def _is_full(cells: list[str], width: int, numeric: set[int]) -> bool:
 
 
 def listed(lines: list[int], word: str = "line") -> str:
+    """Format line numbers for a message, as in "lines 3, 4, 7, 8, 9 and 12 more"."""
     more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
     return f"{word}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:5]))}{more}"

@@ -1,4 +1,4 @@
-"""The sheets of an Excel workbook as rows of text, through openpyxl."""
+"""Reading the sheets of an Excel workbook as rows of text, through openpyxl."""
 
 import datetime
 import posixpath
@@ -16,7 +16,7 @@ from typing import IO, Annotated, Any, NamedTuple
 from pydantic import BeforeValidator
 
 from wavesim.errors import InputError
-from wavesim.io.tables.numerals import Stored, is_number
+from wavesim.io.tables.numerals import NumericCell, is_number
 from wavesim.io.tables.rows import Row
 from wavesim.io.text import LARGEST_TEXT, map_bytes
 from wavesim.units import is_unit
@@ -35,33 +35,38 @@ _SAVE_AGAIN = "save it as .xlsx or CSV"
 _MOST_MERGED_COLUMNS = 100
 
 
-class Unusable(str):
-    """A cell that must not be taken for a number, nor for empty."""
+class UnusableCell(str):
+    """The text of a cell, such as a date, that must be read neither as a number nor as empty. `problem` says why."""
 
     problem: str
 
     @classmethod
-    def of(cls, text: str, problem: str) -> "Unusable":
+    def of(cls, text: str, problem: str) -> "UnusableCell":
+        """Return a cell's `text`, marked with the `problem` to report if the cell is read as a number."""
         cell = cls(text)
         cell.problem = problem
         return cell
 
 
 def is_workbook(path: Path) -> bool:
-    """Judged by content, since programs also give text the name .xls, and people give workbooks the name .csv."""
+    """Whether a file starts like a spreadsheet workbook (a zip archive or an old .xls), whatever its suffix.
+
+    Programs also give text files the suffix .xls, and people give workbooks the suffix .csv.
+    """
     return path.is_file() and map_bytes(path)[:4].tobytes() in (_ZIP, _COMPOUND)
 
 
 @contextmanager
 def sheets_of(path: Path, wanted: str | None) -> Iterator[list["Sheet"]]:
-    """All of a workbook's sheets, or the one that is `wanted`."""
+    """Open a workbook and yield a list of all its sheets, or of just the one with the name or number `wanted`."""
     with ExitStack() as files:
         book = _Book(path, files)
         sheets = [Sheet(book, each.title, each.sheet_state != "visible") for each in book.values.worksheets]
-        yield sheets if wanted is None else [_named(sheets, wanted)]
+        yield sheets if wanted is None else [_find_sheet(sheets, wanted)]
 
 
-def _named(sheets: list["Sheet"], wanted: str) -> "Sheet":
+def _find_sheet(sheets: list["Sheet"], wanted: str) -> "Sheet":
+    """Find the sheet `wanted` by exact name, by name ignoring case, or by number from 1; else raise an InputError."""
     found = (
         [each for each in sheets if each.name == wanted]
         or [each for each in sheets if each.name.strip().casefold() == wanted.strip().casefold()]
@@ -73,7 +78,8 @@ def _named(sheets: list["Sheet"], wanted: str) -> "Sheet":
 
 
 @contextmanager
-def _guarded() -> Iterator[None]:
+def _reporting_damage() -> Iterator[None]:
+    """Turn any error from parsing a workbook in the `with` block into an InputError that calls the file damaged."""
     try:
         yield
     except (InputError, MemoryError):
@@ -83,18 +89,21 @@ def _guarded() -> Iterator[None]:
 
 
 class _Book:
-    """openpyxl shows a formula or its last result, never both, so a workbook with formulas is opened twice."""
+    """An open .xlsx workbook, checked for format and size.
+
+    openpyxl shows either a formula or its last result, never both, so a workbook with formulas is opened twice.
+    """
 
     def __init__(self, path: Path, files: ExitStack) -> None:
         self.path, self._files = path, files
         if map_bytes(path)[:4].tobytes() == _COMPOUND:
             raise InputError(f"is an old Excel workbook (.xls), or has a password; {_SAVE_AGAIN}, with no password")
-        with _guarded(), zipfile.ZipFile(path) as archive:
+        with _reporting_damage(), zipfile.ZipFile(path) as archive:
             names = archive.namelist()
             if other := next((kind for name, kind in _OTHER_FORMATS.items() if name in names), None):
                 raise InputError(f"is {other}, which is not read; {_SAVE_AGAIN}")
             if "[Content_Types].xml" not in names:
-                raise InputError("is a zip archive and no workbook; give the file that is in it")
+                raise InputError("is a zip archive, not a workbook; give the file that is in it")
             if sum(each.file_size for each in archive.infolist()) > LARGEST_TEXT:
                 raise InputError(f"unpacks to over the limit of {LARGEST_TEXT // 10**6} MB; save the table alone")
             settings = archive.read("xl/workbook.xml") if "xl/workbook.xml" in names else b""
@@ -104,18 +113,20 @@ class _Book:
 
     @cached_property
     def formulas(self) -> Any:
+        """A second openpyxl view of the workbook, whose cells hold their formulas in place of the results."""
         return self._open(data_only=False)
 
     def _open(self, data_only: bool) -> Any:
+        """Load the workbook read-only with openpyxl. Formula cells hold their results if `data_only`, else formulas."""
         import openpyxl  # slow to import
 
-        file = self._files.enter_context(self.path.open("rb"))  # Given a name, it would judge by the suffix.
-        with _guarded(), warnings.catch_warnings(action="ignore"):
+        file = self._files.enter_context(self.path.open("rb"))  # Given a path, openpyxl checks the suffix.
+        with _reporting_damage(), warnings.catch_warnings(action="ignore"):
             return openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
 
 
 class _MergedCells(NamedTuple):
-    """The first and last column and row, from 1."""
+    """A range of merged cells in a sheet: its first and last column and row, counted from 1."""
 
     left: int
     top: int
@@ -124,32 +135,36 @@ class _MergedCells(NamedTuple):
 
 
 class _Markup(NamedTuple):
-    """What openpyxl leaves out when it streams a sheet."""
+    """The facts about a sheet that openpyxl leaves out when it streams the rows, taken from the sheet's XML."""
 
     has_formulas: bool
     has_hidden_rows: bool
     merged: list[_MergedCells]
-    rows_of_values: int  # at least
+    rows_of_values: int  # a lower bound
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
+    """One worksheet of an open workbook, whose rows are read on demand."""
+
     _book: _Book
     name: str
     is_hidden: bool
 
     @property
     def notes(self) -> list[str]:
+        """Notes for the user that say which sheet was read, and whether hidden rows were included."""
         notes = [f"read the {'hidden sheet' if self.is_hidden else 'sheet'} {self.name!r}"]
         if self._markup.has_hidden_rows:
             notes.append("its hidden rows were read too; delete them to leave them out")
         return notes
 
     def count_rows(self, enough: int) -> int:
+        """Return a quick lower bound on the number of rows with values in the sheet, capped at `enough`."""
         return min(self._markup.rows_of_values, enough)
 
     def rows(self) -> Iterator[Row]:
-        """The rows that are not empty. They are read only as far as they are used."""
+        """Lazily yield the sheet's non-empty rows as text, with merged cells filled in from their top left cell."""
         waiting = sorted(self._markup.merged, key=lambda bounds: -bounds.top)
         spans: list[tuple[int, int, int, str]] = []
         for number, cells in self._stored_rows():
@@ -166,43 +181,50 @@ class Sheet:
             yield Row(number, cells)
 
     def _stored_rows(self) -> Iterator[Row]:
-        with _guarded():
+        """Yield the sheet's non-empty rows as text, marking formulas with no stored result as unusable.
+
+        Merged cells are not filled in, and each row ends at its last non-empty cell.
+        """
+        with _reporting_damage():
             formulas = self._cells(self._book.formulas) if self._markup.has_formulas else repeat(())
             for number, (row, sources) in enumerate(zip(self._cells(self._book.values), formulas, strict=False), 1):
-                cells = [_text(cell) for cell in row]
+                cells = [_cell_text(cell) for cell in row]
                 for column, source in enumerate(sources):
                     if source.data_type == "f" and self._lacks_result(row[column]):
-                        mend = "open the workbook in a spreadsheet program, recalculate and save it, or type the value"
+                        fix = "open the workbook in a spreadsheet program, recalculate and save it, or type the value"
                         formula = source.value if isinstance(source.value, str) else "="
-                        cells[column] = Unusable.of(formula, f"is a formula with no stored result; {mend}")
+                        cells[column] = UnusableCell.of(formula, f"is a formula with no stored result; {fix}")
                 while cells and not cells[-1]:
                     cells.pop()
                 if cells:
                     yield Row(number, cells)
 
     def _cells(self, workbook: Any) -> Iterator[Any]:
+        """Yield this sheet's rows of openpyxl cells from `workbook`, with openpyxl's warnings silenced."""
         sheet = workbook[self.name]
         sheet.reset_dimensions()  # The declared size may be a million rows, or too few.
         rows = sheet.iter_rows()
         while True:
-            with warnings.catch_warnings(action="ignore"):  # of features that it skips
+            with warnings.catch_warnings(action="ignore"):  # openpyxl warns of features that it skips.
                 row = next(rows, None)
             if row is None:
                 return
             yield row
 
     def _lacks_result(self, cell: Any) -> bool:
+        """Whether a formula cell has no stored result, or only the placeholder 0 of an uncalculated workbook."""
         if cell.value is None:
-            return bool(cell.data_type != "str")  # which is the result ""
+            return bool(cell.data_type != "str")  # Type "str" with no value is the result "".
         return self._book.awaits_calculation and cell.value == 0
 
     @cached_property
     def _markup(self) -> _Markup:
+        """The sheet's merged ranges, rough row count, and whether it has formulas or hidden rows, from its XML."""
         from openpyxl.utils import range_boundaries
 
         formulas = hidden = False
         merged: set[Any] = set()
-        with _guarded(), zipfile.ZipFile(self._book.path) as archive, _sheet_xml(archive, self.name) as source:
+        with _reporting_damage(), zipfile.ZipFile(self._book.path) as archive, _sheet_xml(archive, self.name) as source:
             tail, rows = b"", 0
             while chunk := source.read(1 << 22):
                 text, tail = tail + chunk, chunk[-500:]
@@ -220,6 +242,7 @@ def _sheet_xml(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     from xml.etree.ElementTree import fromstring
 
     def target(part: str, key: str, ending: str) -> str:
+        """Return the archive path that `part` links to, by the link whose attribute `key` ends with `ending`."""
         folder, file = posixpath.split(part)
         links = fromstring(archive.read(posixpath.join(folder, "_rels", f"{file}.rels")))
         link = next(each for each in links if f"/{each.get(key)}".endswith(f"/{ending}"))
@@ -232,13 +255,14 @@ def _sheet_xml(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     return archive.open(target(workbook, "Id", next(value for key, value in sheet.items() if key.endswith("}id"))))
 
 
-def _text(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
+    """Return an openpyxl cell's value as text: a `NumericCell` for a number, an `UnusableCell` for a date or time."""
     value = cell.value
     if value is None:
         return ""
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        mend = "format the cell as a number, and type the value again"
-        return Unusable.of(str(value).removesuffix(" 00:00:00"), f"is a date or a time of day; {mend}")
+        advice = "format the cell as a number, and type the value again"
+        return UnusableCell.of(str(value).removesuffix(" 00:00:00"), f"is a date or a time of day; {advice}")
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(repr(value).removesuffix(".0"))
+        return NumericCell(repr(value).removesuffix(".0"))
     return str(value).strip()
