@@ -1,4 +1,4 @@
-"""The result of an inversion as JSON."""
+"""Writing the result of a source-rock inversion as JSON."""
 
 import json
 from pathlib import Path
@@ -12,6 +12,7 @@ from wavesim.io.atomic import staged_file
 
 
 def summary(found: Inversion, layer: str) -> dict[str, Any]:
+    """Return the solutions of a source-rock inversion for the named `layer`, and its noise, as a dict for JSON."""
     solutions = [_entry(each) for each in found.solutions]
     return {
         "solutions": solutions,
@@ -23,7 +24,7 @@ def summary(found: Inversion, layer: str) -> dict[str, Any]:
 
 
 def write_inversion(found: Inversion, layer: str, path: Path) -> None:
-    """The summary laid out to be read, and then the misfit map on one line."""
+    """Write a source-rock inversion as JSON: an indented summary, followed by the misfit map on one line."""
     misfit_map = json.dumps({name: np.round(values, 6).tolist() for name, values in found.misfit_map._asdict().items()})
     text = json.dumps(summary(found, layer), indent=1, ensure_ascii=False).removesuffix("\n}")
     with staged_file(path) as draft:
@@ -31,6 +32,7 @@ def write_inversion(found: Inversion, layer: str, path: Path) -> None:
 
 
 def _entry(solution: Solution) -> dict[str, Any]:
+    """Return one inversion solution as a dict for JSON: thickness, composition, misfit and confidence intervals."""
     values = {name: getattr(solution, name) for name in ("thickness", "kerogen", "misfit", "toc")}
-    shares = {name: getattr(solution.rock, name) for name in ("porosity", "oil", "water")}
-    return values | shares | {"intervals": dict(solution.intervals)}
+    fractions = {name: getattr(solution.rock, name) for name in ("porosity", "oil", "water")}
+    return values | fractions | {"intervals": dict(solution.intervals)}

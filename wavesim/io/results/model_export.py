@@ -1,4 +1,4 @@
-"""A model as grids in a numpy archive, or as a table of layers."""
+"""Exporting a model as property grids in a .npz file, or as a table of layers in a CSV file."""
 
 import csv
 import math
@@ -8,14 +8,7 @@ import numpy as np
 
 from wavesim.arrays import Array
 from wavesim.earth.grids.grid import excess_cells
-from wavesim.earth.model import (
-    Model,
-    graded_rock_of,
-    is_level,
-    require_flat,
-    surface_of,
-    thicknesses_of,
-)
+from wavesim.earth.model import Model, graded_rock_of, is_level, require_flat, surface_of, thicknesses_of
 from wavesim.earth.overview import extent_of, layer_properties, layers_on
 from wavesim.earth.painted_grid import gridded_with_bodies
 from wavesim.errors import InputError
@@ -26,11 +19,10 @@ _USUAL_SAMPLES = 1000  # along the longer side
 
 
 def require_export(model: Model, path: Path, spacing: float | None) -> None:
+    """Raise an InputError if a model cannot be exported in the format of `path`, or with this grid `spacing` [m]."""
     suffix = path.suffix.lower()
     if suffix not in (".npz", ".csv") or (suffix == ".csv" and model.grid):
-        raise InputError(
-            "is not a kind of export; end the name with .npz for grids, or .csv for layers", file=str(path)
-        )
+        raise InputError("has the wrong suffix; end the name with .npz for grids, or .csv for layers", file=str(path))
     if suffix == ".csv" and not is_level(model):
         require_flat(model, "a table of layers needs", "export .npz")
     if suffix == ".csv" and any(map(graded_rock_of, model.layers)):
@@ -40,7 +32,10 @@ def require_export(model: Model, path: Path, spacing: float | None) -> None:
 
 
 def export_model(model: Model, path: Path, spacing: float | None) -> list[str]:
-    """Write the file, and return notes on what it does not hold."""
+    """Write a model as .npz grids or a .csv table of layers, and return notes on what the file leaves out.
+
+    `spacing` [m] is that of the grid on which layers are sampled; None chooses it from the model's size.
+    """
     arrays = _as_grids(model, spacing) if path.suffix.lower() == ".npz" else None
     if arrays is not None and model.surface is not None:
         arrays["surface"] = surface_of(model).points
@@ -61,7 +56,11 @@ def export_model(model: Model, path: Path, spacing: float | None) -> list[str]:
 
 
 def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
-    """Each property as (nx, nz), and the x and z of the samples. The rock continues above any surface."""
+    """Return each of a model's properties as an (nx, nz) array, with the axes "x" and "z" [m].
+
+    Layers are sampled every `spacing` [m], and a gridded model keeps its own grid. The rock continues above any
+    surface.
+    """
     if gridded := gridded_with_bodies(model):
         grid = gridded.grid
         arrays = {key: np.broadcast_to(np.float32(value), (grid.nx, grid.nz)) for key, value in grid.properties.items()}
@@ -79,6 +78,7 @@ def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
 
 
 def _write_layers(model: Model, path: Path) -> None:
+    """Write a flat model as a CSV table with each layer's name, thickness [m] and rock properties."""
     properties = layer_properties(model)
     thicknesses = [f"{each:.12g}" for each in thicknesses_of(model)[:-1]] + [""]
     with path.open("w", encoding="utf-8", newline="") as file:

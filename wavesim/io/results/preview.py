@@ -1,4 +1,7 @@
-"""A run's picture. A second process can draw it, having imported matplotlib while this one started and computed."""
+"""The preview picture of a run's gathers, gather.png.
+
+matplotlib is slow to import, so a second process can import it while this one computes, and then draw the picture.
+"""
 
 import os
 import pickle
@@ -14,12 +17,15 @@ if TYPE_CHECKING:
     from wavesim.survey.gathers.gather import Gather
 
 _PAINTER: ContextVar[subprocess.Popen[bytes] | None] = ContextVar("painter", default=None)
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _paint; _paint()"
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _draw_from_stdin; _draw_from_stdin()"
 
 
 @contextmanager
 def painter(wanted: bool) -> Iterator[None]:
-    """Start that process. It ends when it has drawn, or when its pipe closes, however this one ends."""
+    """Start a background process, if `wanted`, that imports matplotlib and waits to draw the run's preview.
+
+    The process ends when it has drawn, when the `with` block ends, or when its pipe closes because this process died.
+    """
     process = None
     if wanted and "matplotlib" not in sys.modules:
         with suppress(OSError):
@@ -41,23 +47,23 @@ def painter(wanted: bool) -> Iterator[None]:
 
 
 def save_overview(gathers: Sequence["Gather"], path: Path) -> None:
-    """The components side by side, as a PNG. If the other process fails this one draws it, and shows any error."""
+    """Draw the gathers side by side and save them as a PNG file, using the background process if there is one.
+
+    If that process fails, the picture is drawn here, so that any error is shown.
+    """
     if (process := _PAINTER.get()) is not None and process.poll() is None:
         process.communicate(pickle.dumps((gathers, path.absolute())))
         if not process.returncode and path.exists():
             return
-    path.write_bytes(_drawn(gathers))
-
-
-def _drawn(gathers: Sequence["Gather"]) -> bytes:
     from wavesim.plot.gathers import overview_png
 
-    return overview_png(gathers)
+    path.write_bytes(overview_png(gathers))
 
 
-def _paint() -> None:
-    import wavesim.plot.gathers  # noqa: F401
+def _draw_from_stdin() -> None:
+    """Run the background process: read pickled gathers and a path from stdin, save their preview, and exit."""
+    from wavesim.plot.gathers import overview_png
 
     gathers, path = pickle.load(sys.stdin.buffer)
-    path.write_bytes(_drawn(gathers))  # Not by stdout, where a sitecustomize or a library may print.
+    path.write_bytes(overview_png(gathers))  # Not by stdout, where a sitecustomize or a library may print.
     os._exit(0)  # The command is waiting, and there is nothing to tidy.

@@ -1,4 +1,4 @@
-"""Earlier releases whose shots can be used, and the results of theirs that have since been corrected."""
+"""The earlier releases of wavesim whose stored shots can be reused, and the errors in them since corrected."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -20,24 +20,30 @@ RELEASES = (FIRST_RELEASE, "0.2.0")
 PAGE = "docs/upgrading.md"
 _MOST_JOBS_EXAMINED = 50
 _NOTICEABLE = 0.005  # misfit
-# A contact counts as vertical from this dip. In a grid it is a step of this fraction, down so many cells of one column.
+# A contact is vertical from this dip or, in a grid, if a lateral step of this fraction runs down this many cells.
 _VERTICAL, _STEP, _CELLS = np.radians(75), 0.02, 4
 
 
-def as_computed(stored: dict[str, Any]) -> dict[str, Any]:
-    """An input of 0.1.0 in today's terms. That release put the largest sample of a sweep, too, at time zero."""
+def upgraded_input(stored: dict[str, Any]) -> dict[str, Any]:
+    """Translate a run input stored by wavesim 0.1.0 so that it means today what it meant then.
+
+    That release put the largest sample of any sampled wavelet, even a sweep, at time zero, so a `start` is added.
+    """
     try:
         wavelet = stored["source"]["wavelet"]
         if "start" in wavelet or is_short_pulse(wavelet["samples"]):
             return stored
         start = -wavelet["interval"] * int(np.abs(wavelet["samples"]).argmax())
-    except (KeyError, TypeError, ValueError, IndexError):  # It has no samples, or is damaged, which `Run` will word.
+    except (KeyError, TypeError, ValueError, IndexError):  # It has no samples, or is damaged, which `Run` reports.
         return stored
     return stored | {"source": stored["source"] | {"wavelet": wavelet | {"start": start}}}
 
 
 def corrections(run: Run, spacings: Sequence[tuple[Job, float | None]], version: str = FIRST_RELEASE) -> list[str]:
-    """What has been corrected since a release in these jobs, each with the dz [m] that it was computed on, if any."""
+    """Return a sentence for each error in release `version`, since corrected, that may affect a run's stored shots.
+
+    `spacings` pairs each stored job with the grid spacing dz [m] that it was computed on, or None if it used no grid.
+    """
     found: list[str] = []
     if version == FIRST_RELEASE:
         spread = spacings[:: 1 + len(spacings) // _MOST_JOBS_EXAMINED]
@@ -50,6 +56,7 @@ def corrections(run: Run, spacings: Sequence[tuple[Job, float | None]], version:
 
 
 def _has_vertical_contacts(model: Model) -> bool:
+    """Whether a model has a polygon body, an interface that dips 75 degrees or more, or a vertical step in its grid."""
     if any(body.polygon is not None for body in model.bodies):
         return True
     if model.grid is not None:
@@ -58,6 +65,7 @@ def _has_vertical_contacts(model: Model) -> bool:
 
 
 def _has_vertical_steps(grid: Grid) -> bool:
+    """Whether any property jumps by over 2 % between neighbouring grid columns, down 4 consecutive cells."""
     for values in filter(np.ndim, grid.properties.values()):
         for columns in column_chunks(slice(0, grid.nx - 1), grid.nz):
             is_step = ~np.isclose(values[columns], values[columns.start + 1 : columns.stop + 1], rtol=_STEP)
@@ -67,6 +75,10 @@ def _has_vertical_steps(grid: Grid) -> bool:
 
 
 def _since_first_release(shot: Run, dz: float | None) -> Iterator[str]:
+    """Yield a sentence for each sea-floor error of wavesim 0.1.0 that affects this shot.
+
+    `dz` [m] is the grid spacing that the shot was computed on, or None if it used no grid.
+    """
     sensors = Sensors.of(shot)
     if sensors.has_nodes:
         yield "pressure on the sea floor is the rock's mean stress there, not the water's"
@@ -80,12 +92,16 @@ def _since_first_release(shot: Run, dz: float | None) -> Iterator[str]:
 
 
 def _has_attenuating_fluid_on_elastic_rock(setup: ShotSetup) -> bool:
+    """Whether a fluid layer with attenuation touches a solid layer with none."""
     sides = [*pairwise(setup.rock.stiffnesses), *pairwise(setup.rock.stiffnesses[::-1])]
     return any(a.is_fluid and np.imag(a.c33) and not (b.is_fluid or np.imag(b.c33)) for a, b in sides)
 
 
 def _had_inexact_floor(setup: ShotSetup, dz: float) -> bool:
-    """Every floor was averaged, which also cost 1 to 2 % where sound is trapped above it."""
+    """Whether the sea floor caused a noticeable error in wavesim 0.1.0 on a grid of spacing `dz` [m].
+
+    That release averaged the rock across every sea floor, which also cost 1 to 2 % where sound is trapped above it.
+    """
     from wavesim.solvers.staggered.design.row_errors import RowErrors  # slow to import, and seldom needed
     from wavesim.solvers.staggered.design.sea_floor import Treatment, sea_floors
 

@@ -1,4 +1,4 @@
-"""The folder that holds a run's results: one SEG-Y or .npz file a component, gather.png and run.json."""
+"""The folder that holds a run's results: a SEG-Y or .npz file for each component, gather.png and run.json."""
 
 import os
 import shutil
@@ -12,7 +12,7 @@ import numpy as np
 from wavesim.errors import InputError
 from wavesim.io.atomic import locked, recover, require_file_target, require_writable, staged
 from wavesim.io.results.preview import save_overview
-from wavesim.io.results.releases import FIRST_RELEASE, PAGE, RELEASES, as_computed
+from wavesim.io.results.releases import FIRST_RELEASE, PAGE, RELEASES, upgraded_input
 from wavesim.io.results.run_record import (
     RECORD,
     VERIFICATION,
@@ -27,7 +27,7 @@ from wavesim.io.results.run_record import (
 )
 from wavesim.io.results.shot_store import ShotStore
 from wavesim.io.segy.headers import stored_depths
-from wavesim.io.segy.layout import DoesNotFit, Line, decisive
+from wavesim.io.segy.layout import DoesNotFit, SegyLayout, SegyLine, worst_cases
 from wavesim.io.segy.npz_traces import stored_shape, write_npz
 from wavesim.io.segy.writer import file_size, write_gather
 from wavesim.problem.run import Run, placement_of
@@ -46,8 +46,8 @@ _SEGY_FILES, _NPZ_FILES = ([f"{component}{suffix}" for component in UNITS] for s
 _OUR_FILES = (*_SEGY_FILES, *_NPZ_FILES, PICTURE, *_SNAPSHOT_FILES, DIFFERENCE, RECORD)
 
 
-def line_of(run: Run) -> Line:
-    """How the run's SEG-Y files are laid out. Raises `DoesNotFit` if they cannot hold it."""
+def line_of(run: Run) -> SegyLine:
+    """Work out the scalars, CMP bins and counts of a run's SEG-Y files, or raise `DoesNotFit` if it does not fit."""
     (source_x, source_z), recording = run.source_positions, run.recording
     outer = [(source, *run.receivers.positions(source)) for source in map(run.source.at, outermost_shots(run.source))]
     x = np.concatenate([source_x, *(x for _, x, _ in outer)])
@@ -55,16 +55,17 @@ def line_of(run: Run) -> Line:
     offsets = np.array([x - source.x for source, x, _ in outer])
     _, spread_x, _ = outer[0]
     spread_z = np.concatenate(
-        [decisive(run.receiver_positions(shot)[1]) for shot in placement_of(run).distinct_spreads()]
+        [worst_cases(run.receiver_positions(shot)[1]) for shot in placement_of(run).distinct_spreads()]
     )
     surface = None if run.model.surface is None else np.array(run.model.surface)
     bins, count = natural_bins(source_x, spread_x, lowest, offsets), run.receivers.count
-    shape, z = (count, recording.samples), stored_depths(source_x, source_z, spread_z, surface)
-    return Line.of(shape, recording.start, recording.interval, x, z, bins, count * run.source.count)
+    traces, z = count * run.source.count, stored_depths(source_x, source_z, spread_z, surface)
+    layout = SegyLayout.of((traces, recording.samples), count, recording.start, recording.interval, x, z)
+    return SegyLine(layout, bins, traces, count)
 
 
 def format_notes(run: Run) -> list[str]:
-    """Why the gathers will not be SEG-Y; empty if they will."""
+    """Return a note that says why a run's gathers must be written as .npz, or [] if they fit SEG-Y."""
     try:
         line_of(run)
     except DoesNotFit as error:
@@ -75,41 +76,48 @@ def format_notes(run: Run) -> list[str]:
 
 
 def warn_of_format(run: Run) -> None:
-    """Issue the `format_notes` as warnings, for callers in Python."""
+    """Warn a Python caller if a run's gathers do not fit SEG-Y and will be written as .npz."""
     for note in format_notes(run):
         warnings.warn(note, stacklevel=3)
 
 
 def suffix_for(run: Run) -> str:
+    """Return the suffix of a run's gather files: ".sgy" if they fit SEG-Y, and otherwise ".npz"."""
     return ".npz" if format_notes(run) else ".sgy"
 
 
 def require_room(run: Run, folder: Path, force: bool) -> None:
-    """Refuse a folder that cannot be written, or that holds something else under the names of the results."""
+    """Raise an InputError if a run's output folder is not writable, or holds another run's results or shots.
+
+    With `force`, another run's files may be replaced.
+    """
     require_writable(folder, folder)
     # People keep arrays of their own under names such as vz.npz, which matter only if this run would replace them.
     harmless = set(_NPZ_FILES) - set(gather_files(run, suffix_for(run)).values())
     present = [name for name in _OUR_FILES if name not in harmless and (folder / name).exists()]
     for name in present:
         require_file_target(folder / name)
-    # A survey that has begun here may replace what is there: it was forced to, or it wrote that itself.
+    # A survey that has begun here may replace the files: it was either forced to, or wrote them itself.
     store = ShotStore(run, folder)
     if force or store.is_for_this_run():
         return
     record, begun = read_json(folder / RECORD), store.identity()
     if present and (keys := differing_keys(record.get("input"), store.input)):
-        problem = f"holds {present[0]} from a different run{_read_otherwise(version_of(record), keys)}"
+        problem = f"holds {present[0]} from a different run{_upgrade_hint(version_of(record), keys)}"
         raise InputError(f"{problem}; choose another folder, or replace it with --force", file=str(folder))
     if store.has_shots():
-        cause = _read_otherwise(begun.get("wavesim"), differing_keys(begun.get("input"), store.input))
+        cause = _upgrade_hint(begun.get("wavesim"), differing_keys(begun.get("input"), store.input))
         problem = (
             f"holds unfinished shots of a different input or version of wavesim{cause}; restore that to resume them"
         )
         raise InputError(f"{problem}, choose another folder, or discard them with --force", file=str(folder))
 
 
-def _read_otherwise(version: Any, keys: list[str]) -> str:
-    """A remark for where an input may differ with no file edited, because a reader has been corrected; or nothing."""
+def _upgrade_hint(version: Any, keys: list[str]) -> str:
+    """Return a remark that a stored input may differ only because wavesim's file readers have since been corrected.
+
+    It is empty unless `version` is an earlier release and all the differing `keys` are in the model or the wavelet.
+    """
     if version not in RELEASES or not keys or not all(key.startswith(("model.", "source.wavelet.")) for key in keys):
         return ""
     cause = f"if you changed nothing, the reading of your files has since been corrected: see {PAGE}"
@@ -117,13 +125,15 @@ def _read_otherwise(version: Any, keys: list[str]) -> str:
 
 
 def is_finished(run: Run, folder: Path) -> bool:
+    """Whether a folder already holds the complete results of this same run."""
     record, shape = read_json(folder / RECORD), (run.source.count * run.receivers.count, run.recording.samples)
     if differing_keys(record.get("input"), resolved(run)) or (suffix := suffix_of(record)) is None:
         return False
-    return all(_is_whole(folder / name, shape) for name in gather_files(run, suffix).values())
+    return all(_is_complete(folder / name, shape) for name in gather_files(run, suffix).values())
 
 
-def _is_whole(file: Path, shape: tuple[int, int]) -> bool:
+def _is_complete(file: Path, shape: tuple[int, int]) -> bool:
+    """Whether a SEG-Y or .npz file exists and has the size that a `shape` of (traces, samples) implies."""
     if file.suffix == ".sgy":
         return file.is_file() and file.stat().st_size == file_size(shape)
     try:
@@ -133,7 +143,10 @@ def _is_whole(file: Path, shape: tuple[int, int]) -> bool:
 
 
 def stale_files(run: Run, folder: Path) -> list[str]:
-    """What an earlier run is known to have written, and any SEG-Y that would pass for this one's."""
+    """Return the names of the files to remove from a folder when this run's results replace what is there.
+
+    They are those that the earlier run is known to have written, and any SEG-Y that could be mistaken for this run's.
+    """
     earlier = read_json(folder / RECORD)
     files = [*earlier["files"].values()] if isinstance(earlier.get("files"), dict) else []
     files += [*gather_files(run, ".sgy").values(), *([DIFFERENCE] if VERIFICATION in earlier else [])]
@@ -141,6 +154,7 @@ def stale_files(run: Run, folder: Path) -> list[str]:
 
 
 def save_to_folder(result: Result, folder: Path, force: bool, verification: Verification | None) -> None:
+    """Check and lock a folder, and write a result into it. `force` allows replacing a different run's files."""
     require_room(result.run, folder, force)
     warn_of_format(result.run)
     with locked(folder):
@@ -148,7 +162,10 @@ def save_to_folder(result: Result, folder: Path, force: bool, verification: Veri
 
 
 def save_result(result: Result, folder: Path, force: bool, verification: Verification | None = None) -> list[str]:
-    """Write a result into a folder that the caller has locked, and return the names of the files."""
+    """Write a result into a folder that the caller has locked, and return the names of the files written.
+
+    The files are replaced all together or not at all. `force` allows replacing a different run's files.
+    """
     require_room(result.run, folder, force)
     suffix = suffix_for(result.run)
     with staged(folder, replacing=stale_files(result.run, folder)) as stage:
@@ -168,7 +185,7 @@ def save_result(result: Result, folder: Path, force: bool, verification: Verific
 
 
 def save_verification(verification: Verification, stage: Path) -> dict[str, Any]:
-    """Write its picture, and return its entry in run.json."""
+    """Write a verification's figure into the staging folder, and return the verification's entry for run.json."""
     from wavesim.plot.verification import verification_figure
 
     verification_figure(verification).savefig(stage / DIFFERENCE)
@@ -176,64 +193,66 @@ def save_verification(verification: Verification, stage: Path) -> dict[str, Any]
 
 
 def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
-    """Write the snapshots and their pictures, and return their entry in run.json."""
+    """Write a result's wavefield snapshots and their figures into `stage`, and return their entry for run.json."""
     from wavesim.plot.snapshots import save_animation, snapshot_figure
 
-    for name, movie in result.snapshots.items():
-        source = str(getattr(movie.data, "filename", ""))
+    for name, snapshot in result.snapshots.items():
+        source = str(getattr(snapshot.data, "filename", ""))
         try:
             os.link(source, stage / file_name(name))
         except OSError:
             shutil.copyfile(source, stage / file_name(name))
     snapshot_figure(result.run, result.snapshots).savefig(stage / _SNAPSHOT_PICTURE)
-    if len(movie.time) > 1:
+    if len(snapshot.time) > 1:
         save_animation(result.run, result.snapshots, stage / _ANIMATION)
-    axes = {axis: getattr(movie, axis).tolist() for axis in ("time", "x", "z")}
+    axes = {axis: getattr(snapshot, axis).tolist() for axis in ("time", "x", "z")}
     return {"files": {name: file_name(name) for name in result.snapshots}, **axes}
 
 
 def read_record(folder: Path) -> tuple[dict[str, Any], str]:
-    """A finished folder's run.json, and the suffix of its gathers."""
+    """Read a finished folder's run.json, and return it with the suffix of the gather files (".sgy" or ".npz")."""
     recover(folder)
     record, path = read_json(folder / RECORD), str(folder / RECORD)
     if not isinstance(record.get("input"), dict):
-        mend = "give a folder that wavesim run wrote, and if that was stopped, repeat it"
-        raise InputError(f"is missing or damaged; {mend}", file=path)
+        advice = "give a folder that wavesim run wrote, and if that was stopped, repeat it"
+        raise InputError(f"is missing or damaged; {advice}", file=path)
     if (suffix := suffix_of(record)) is None:
         raise InputError(f"has format {record.get('format_version')!r}, which is not known; upgrade wavesim", file=path)
     return record, suffix
 
 
-def run_in(record: dict[str, Any], folder: Path) -> Run:
+def recorded_run(record: dict[str, Any], folder: Path) -> Run:
+    """Rebuild the `Run` from the contents of a run.json. `folder` is used only to name the file in errors."""
     try:
-        return Run(**(as_computed(record["input"]) if version_of(record) == FIRST_RELEASE else record["input"]))
+        return Run(**(upgraded_input(record["input"]) if version_of(record) == FIRST_RELEASE else record["input"]))
     except InputError as error:
         raise error.under("input").in_file(str(folder / RECORD)) from None
 
 
 def read_folder(folder: Path) -> tuple[Run, list[Path]]:
-    """The run that made a folder, and those of its gathers' files that are there."""
+    """Return the run that produced a folder, and the paths of its gather files that exist (all, if none does).
+
+    A gridded model raises an InputError, since the folder does not hold its arrays.
+    """
     record, suffix = read_record(folder)
     if is_gridded(record):
-        mend = "give its SEG-Y or .npz files, and --run with a layered model of the top"
-        raise InputError(f"is of a gridded model, which it holds only as a digest; {mend}", file=str(folder / RECORD))
-    run = run_in(record, folder)
+        advice = "give its SEG-Y or .npz files, and --run with a layered model of the top"
+        raise InputError(f"records only a digest of its gridded model; {advice}", file=str(folder / RECORD))
+    run = recorded_run(record, folder)
     files = [folder / name for name in gather_files(run, suffix).values()]
     return run, [file for file in files if file.exists()] or files
 
 
-def component_files(folder: Path) -> list[Path]:
-    """The gathers that a folder holds, whether or not it has a record."""
-    suffix = suffix_of(read_json(folder / RECORD))
-    files = [folder / name for name in (*_SEGY_FILES, *_NPZ_FILES)]
-    return [file for file in files if suffix in (None, file.suffix) and file.exists()]
-
-
 def only_component(path: Path) -> Path:
-    """The file itself, or the one gather in a folder."""
+    """Return `path` if it is not a folder, or else the folder's only gather file; raise an InputError otherwise.
+
+    The folder need not have a run.json.
+    """
     if not path.is_dir():
         return path
-    files = component_files(path)
+    suffix = suffix_of(read_json(path / RECORD))
+    candidates = [path / name for name in (*_SEGY_FILES, *_NPZ_FILES)]
+    files = [file for file in candidates if suffix in (None, file.suffix) and file.exists()]
     if len(files) != 1:
         names = ", ".join(file.name for file in files) or "vz.sgy"
         raise InputError(f"is a folder; give one file of traces in it, such as {names}", file=str(path))

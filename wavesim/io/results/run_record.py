@@ -1,4 +1,4 @@
-"""run.json: what was asked for, and how it was computed."""
+"""run.json, the record in a run folder of what was asked for and how it was computed."""
 
 import dataclasses
 import importlib.metadata
@@ -15,21 +15,25 @@ from wavesim.schema import Spec
 from wavesim.solvers.base import Plan
 
 FORMAT_VERSION = 1
-# By the suffix of its gathers, a folder states the oldest format that can describe it.
+# A folder states the oldest format version that can describe it, which depends on the suffix of its gathers.
 FORMAT_VERSIONS = {".sgy": FORMAT_VERSION, ".npz": 2}
 RECORD = "run.json"
-VERIFICATION = "verification"  # a key there
+VERIFICATION = "verification"  # a key of run.json
 
 
 def resolved(given: Spec) -> dict[str, Any]:
-    """A run with its model in place, or a part of one, in the keys of a run file."""
+    """Return a run, with its model inline, or a part of a run, as a JSON-ready dict in the keys of a run file."""
     return given.model_dump(mode="json", exclude_none=True)
 
 
 def differing_keys(stored: Any, current: dict[str, Any]) -> list[str]:
-    """The dotted keys in which two resolved inputs differ. A model's notes change no result, so they do not count."""
+    """Return the dotted keys, such as "source.x", at which a stored run input differs from the current one.
+
+    A model's notes change no result, so they do not count.
+    """
 
     def walk(one: Any, other: Any, path: str) -> Iterator[str]:
+        """Yield the dotted keys under `path` at which two nested dicts differ."""
         if isinstance(one, dict) and isinstance(other, dict):
             for key in one | other:
                 yield from walk(one.get(key), other.get(key), f"{path}.{key}".lstrip("."))
@@ -40,26 +44,27 @@ def differing_keys(stored: Any, current: dict[str, Any]) -> list[str]:
 
 
 def version_of(record: Mapping[str, Any]) -> Any:
-    """The version of wavesim that wrote a run.json, or None."""
+    """Return the version of wavesim that wrote a run.json, or None if it is not recorded."""
     return record["versions"].get("wavesim") if isinstance(record.get("versions"), dict) else None
 
 
 def is_gridded(record: Mapping[str, Any]) -> bool:
-    """Whether its model is a grid, whose arrays it holds only as digests."""
+    """Whether the model in a run.json is a grid, whose arrays are recorded only as digests."""
     return isinstance(model := record["input"].get("model"), dict) and "grid" in model
 
 
 def gather_files(run: Run, suffix: str) -> dict[str, str]:
-    """The name of each component's file."""
+    """Return the file name, such as "vz.sgy", for each component that a run records."""
     return {component: f"{component}{suffix}" for component in run.receivers.components}
 
 
 def suffix_of(record: Mapping[str, Any]) -> str | None:
-    """The suffix of a folder's gathers, if its record has a known format."""
+    """Return the suffix of the gather files that a run.json describes, or None if its format version is unknown."""
     return next((suffix for suffix, known in FORMAT_VERSIONS.items() if record.get("format_version") == known), None)
 
 
 def write_record(folder: Path, run: Run, suffix: str, plan: Plan, timings: Mapping[str, float], **more: Any) -> None:
+    """Write run.json into `folder`: the input, plan, file names, timings [s], package versions and `more` keys."""
     record = {
         "format_version": FORMAT_VERSIONS[suffix],
         "input": resolved(run),
@@ -73,11 +78,12 @@ def write_record(folder: Path, run: Run, suffix: str, plan: Plan, timings: Mappi
 
 
 def write_json(path: Path, record: Mapping[str, Any]) -> None:
+    """Write a record to a file as indented UTF-8 JSON."""
     path.write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """A JSON file's table, which is empty if the file is missing or damaged."""
+    """Read a JSON object from a file, or return an empty dict if the file is missing or damaged."""
     try:
         record = json.loads(read_text(path))
     except (ValueError, RecursionError):
@@ -86,6 +92,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def _versions() -> dict[str, str]:
+    """Return the versions of wavesim, Python and the numerical packages, for run.json."""
     versions = {"wavesim": __version__, "python": platform.python_version()}
     for package in ("numpy", "scipy", "numba", "pyfftw", "segyio"):
         try:

@@ -1,7 +1,4 @@
-"""A run folder read back as a `Result`.
-
-Verifying the gathers that a run folder holds, and adding the outcome to it.
-"""
+"""Using a finished run folder: loading it as a `Result`, or verifying its gathers and recording the outcome there."""
 
 import warnings
 from collections.abc import Mapping
@@ -15,7 +12,7 @@ import numpy as np
 from wavesim.earth.model import Model
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged
-from wavesim.io.results.run_folder import read_record, run_in, save_verification
+from wavesim.io.results.run_folder import read_record, recorded_run, save_verification
 from wavesim.io.results.run_record import (
     RECORD,
     VERIFICATION,
@@ -37,15 +34,16 @@ from wavesim.survey.receivers import UNITS
 
 
 class ResultWithoutRun(Result):
-    """That of a gridded model, whose arrays its folder holds only as digests."""
+    """A result loaded from a gridded model's folder, which holds only digests of the grid, so `run` is missing."""
 
     def __init__(self, **parts: Any) -> None:
         vars(self).update(parts)
 
     @property
     def run(self) -> Run:  # type: ignore[override]
-        mend = "give it as load_result(folder, model=load_model(...))"
-        raise InputError(f"a run folder does not hold a gridded model's arrays; {mend}", "run")
+        """Raise an InputError that tells the user to pass the model to `load_result`."""
+        advice = "give it as load_result(folder, model=load_model(...))"
+        raise InputError(f"a run folder does not hold a gridded model's arrays; {advice}", "run")
 
 
 def load_result(folder: str | PathLike[str], *, model: Model | None = None) -> Result:
@@ -69,9 +67,9 @@ def load_result(folder: str | PathLike[str], *, model: Model | None = None) -> R
     record, suffix = read_record(folder)
     run = _run(record, folder, model)
     try:
-        told = {each.name: record["plan"][each.name] for each in fields(Plan) if each.name in record["plan"]}
-        told |= {key: tuple(told.get(key, ())) for key in ("warnings", "notes")}
-        plan = Plan(**told)
+        entries = {each.name: record["plan"][each.name] for each in fields(Plan) if each.name in record["plan"]}
+        entries |= {key: tuple(entries.get(key, ())) for key in ("warnings", "notes")}
+        plan = Plan(**entries)
         components = [name for name in record["files"] if name in UNITS]
         timings, snapshots = dict(record["timings"]), _snapshots(record.get("snapshots"), folder)
     except (KeyError, TypeError):
@@ -82,17 +80,24 @@ def load_result(folder: str | PathLike[str], *, model: Model | None = None) -> R
 
 
 def _run(record: dict[str, Any], folder: Path, model: Model | None) -> Run | None:
+    """Rebuild the `Run` from a folder's run.json, or return None if its model is a grid and no `model` is given.
+
+    A given `model` must match the recorded one.
+    """
     if model is None:
-        return None if is_gridded(record) else run_in(record, folder)
+        return None if is_gridded(record) else recorded_run(record, folder)
     if not isinstance(model, Model):
         raise InputError(f"is a {type(model).__name__}; give what load_model returns", "model")
     if keys := differing_keys({"model": record["input"].get("model")}, {"model": resolved(model)}):
-        raise InputError(f"is not that of {folder}, as {keys[0]} differs; give the one that was run", "model")
-    return run_in(record | {"input": record["input"] | {"model": model}}, folder)
+        raise InputError(f"is not the model of {folder}, as {keys[0]} differs; give the one that was run", "model")
+    return recorded_run(record | {"input": record["input"] | {"model": model}}, folder)
 
 
 def _gather(path: Path, component: str, run: Run | None, plan: Plan) -> Gather:
-    """The file's traces. Their geometry is the run's own, which the headers have rounded."""
+    """Read one component's gather from a run folder's file.
+
+    If the `run` is known, its exact geometry replaces the rounded coordinates of the trace headers.
+    """
     stored, notes = read_gather(path)
     for note in notes:
         warnings.warn(note, stacklevel=4)
@@ -107,21 +112,25 @@ def _gather(path: Path, component: str, run: Run | None, plan: Plan) -> Gather:
 
 
 def _snapshots(entry: Mapping[str, Any] | None, folder: Path) -> dict[str, Movie]:
-    movies: dict[str, Movie] = {}
+    """Memory-map the snapshot files that run.json's `entry` lists, by field name. Warn of and skip damaged files."""
+    snapshots: dict[str, Movie] = {}
     if entry is None:
-        return movies
+        return snapshots
     axes = {axis: np.array(entry[axis]) for axis in ("time", "x", "z")}
     for name in entry["files"]:
         path = folder / file_name(name)
         try:
-            movies[name] = Movie(np.load(path, mmap_mode="r"), name, **axes)
+            snapshots[name] = Movie(np.load(path, mmap_mode="r"), name, **axes)
         except (OSError, ValueError, EOFError):
             warnings.warn(f"{path} is missing or damaged, so those snapshots are left out", stacklevel=3)
-    return movies
+    return snapshots
 
 
 def verify_folder(run: Run, folder: Path, threads: int | None, progress: Progress) -> Verification:
-    """For a finished folder that the caller has locked. Its results stay as they are, whatever happens."""
+    """Check the accuracy of a finished folder's gathers against a reference, and add the outcome to its run.json.
+
+    The caller must hold the folder's lock. The gathers stay as they are, whatever happens.
+    """
     record, count = read_json(folder / RECORD), run.receivers.count
     try:
         plan, files = Plan(**record["plan"]), dict(record["files"])
@@ -130,6 +139,7 @@ def verify_folder(run: Run, folder: Path, threads: int | None, progress: Progres
     stored = {name: StoredGather.open(folder / file) for name, file in files.items()}
 
     def gathers_of(shot: int) -> dict[str, Gather]:
+        """Read the stored gathers of one shot, counted from 0, by component."""
         return {name: each.read(slice(shot * count, (shot + 1) * count)) for name, each in stored.items()}
 
     verification = verified(run, plan, gathers_of, threads, progress)

@@ -17,7 +17,7 @@ from wavesim.io.results.run_folder import PICTURE, is_finished, line_of, require
 from wavesim.io.results.run_record import RECORD, gather_files, read_json, version_of, write_record
 from wavesim.io.results.shot_store import ShotStore
 from wavesim.io.segy.npz_traces import write_npz
-from wavesim.io.segy.writer import write_in_place
+from wavesim.io.segy.writer import write_ensembles
 from wavesim.simulation.multishot.jobs import Job
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.solvers.base import Progress
@@ -28,12 +28,18 @@ _EARLIER = "shots_by_earlier_versions"  # a key of run.json
 
 
 class SurveyFolder:
-    """A folder that the caller has locked. `pending` are the jobs that it lacks.
+    """A survey being computed into a folder that the caller has locked. `pending` are the jobs still to be done.
 
-    `notes` say which shots an earlier release made, and `warnings` what has since been corrected in them.
+    `notes` say which stored shots an earlier release computed, and `warnings` what has since been corrected for those
+    shots.
     """
 
     def __init__(self, survey: Survey, folder: Path, force: bool) -> None:
+        """Check the output folder, and find which of the survey's jobs it already holds.
+
+        `force` allows replacing another run's results, and recomputes a finished survey and any shots from earlier
+        releases.
+        """
         require_room(survey.run, folder, force)
         self._survey, self._folder, self._store = survey, folder, ShotStore(survey.run, folder)
         # Shots that are still there show that an earlier command was stopped while it wrote the results.
@@ -49,7 +55,7 @@ class SurveyFolder:
         self.notes, self.warnings = self._about_older_shots()
 
     def _older_jobs(self) -> dict[Job, tuple[str, float | None]]:
-        """The jobs that an earlier release computed, with its version and the dz that it used."""
+        """Return the stored jobs that an earlier release computed, each with that version and any grid dz [m] used."""
         jobs, store = self._survey.jobs, self._store
         if self.is_finished:
             record = read_json(self._folder / RECORD)
@@ -66,24 +72,29 @@ class SurveyFolder:
         return {job: (version, store.summary(job)[0].details.get("dz")) for job, version in older.items()}
 
     def _shots_by_version(self) -> dict[str, list[int]]:
+        """Return the numbers, counted from 1, of the stored shots that each earlier release of wavesim computed."""
         shots: dict[str, list[int]] = {}
         for job, (version, _) in self._older.items():
             shots.setdefault(version, []).extend(shot + 1 for shot in job.shots)
         return {version: sorted(numbers) for version, numbers in shots.items()}
 
     def _about_older_shots(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Return notes on the shots kept from earlier releases, and warnings of errors in them since corrected."""
         notes, warnings = [], []
-        mend = f"They are kept as they are; --force computes them again (see {PAGE})"
+        advice = f"They are kept as they are; --force computes them again (see {PAGE})"
         for version, shots in self._shots_by_version().items():
             made = f"wavesim {version} made shots {as_ranges(shots)}"
             spacings = [(job, dz) for job, (maker, dz) in self._older.items() if maker == version]
             changes = corrections(self._survey.run, spacings, version)
             notes.append(f"{made}, which are kept")
-            warnings += [f"{made}, and a result has since been corrected: {each}. {mend}" for each in changes]
+            warnings += [f"{made}, and a result has since been corrected: {each}. {advice}" for each in changes]
         return tuple(notes), tuple(warnings)
 
     def finish(self, executor: Any, progress: Progress) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Compute what is pending and write the results. Returns the notes and warnings that its plan lacks."""
+        """Compute the survey's pending jobs on `executor`, and write the gathers, picture and run.json.
+
+        Return the notes and the warnings that arose during the computation, beyond those in the survey's plan.
+        """
         survey, store, started = self._survey, self._store, time.perf_counter()
         if self.is_finished:
             return (), ()
@@ -97,22 +108,24 @@ class SurveyFolder:
         suffix = suffix_for(survey.run)
         with staged(self._folder, replacing=stale_files(survey.run, self._folder)) as stage:
             self._write_gathers(stage, suffix)
-            told = replace(plan, warnings=(*plan.warnings, *self.warnings), notes=(*plan.notes, *self.notes))
+            annotated = replace(plan, warnings=(*plan.warnings, *self.warnings), notes=(*plan.notes, *self.notes))
             older = {_EARLIER: self._shots_by_version()} if self._older else {}
-            write_record(stage, survey.run, suffix, told, timings, jobs_computed=len(self.pending), **older)
+            write_record(stage, survey.run, suffix, annotated, timings, jobs_computed=len(self.pending), **older)
         store.discard()
         return plan.notes[len(survey.plan.notes) :], plan.warnings[len(survey.plan.warnings) :]
 
     def _write_gathers(self, stage: Path, suffix: str) -> None:
+        """Join the stored shots into one file per component in the folder `stage`, and draw the preview there."""
         run, load = self._survey.run, lru_cache(maxsize=2)(self._store.load)
         job_of = {shot: job for job in self._survey.jobs for shot in job.shots}
 
         def shots(component: str) -> Iterator[Gather]:
+            """Load and yield each shot's gather of one component, in shot order."""
             return (load(job_of[shot], (component,)).gathers(run, shot)[component] for shot in range(run.source.count))
 
         for component, name in gather_files(run, suffix).items():
             if suffix == ".sgy":
-                write_in_place(shots(component), line_of(run), stage / name)
+                write_ensembles(shots(component), line_of(run), stage / name)
             else:
                 write_npz(shots(component), run.source.count * run.receivers.count, stage / name)
         drawn = run.source.count if is_section(run.source.count, run.receivers.count) else 1

@@ -1,6 +1,6 @@
-"""What a file's trace headers say of positions, and which of those fields were filled in.
+"""The positions in a file's trace headers, and which of those header fields were really filled in.
 
-A blank field reads as zero, which is also a place. Points are x + iy in the file's own unit.
+A blank field reads as zero, which is also a valid coordinate. Points are x + iy in the file's own unit.
 """
 
 from dataclasses import dataclass, replace
@@ -20,14 +20,16 @@ _FAR = 20_000.0  # m or ft: if all the stations are further than this from the o
 
 @dataclass(frozen=True, eq=False)
 class HeaderPositions:
-    """`centre` is the CDP's x and y, `offset` is in metres, and `step` is the rounding of the coordinates.
+    """The source, receiver and CDP coordinates, offsets and numbers in the trace headers of a SEG-Y or SU file.
 
-    Only the `seismic` traces are believed, as the others may hold anything. They are of so many `components`.
+    Points are x + iy in the file's unit, and `step` is the precision to which they are stored. `offset` is in metres.
+    Only the traces marked `seismic` are trusted, as the others may hold anything. `components` counts their kinds of
+    sensor.
     """
 
     source: ComplexArray
     receiver: ComplexArray
-    centre: ComplexArray
+    cdp_xy: ComplexArray
     offset: FloatArray
     cdp: IntArray
     record: IntArray
@@ -40,11 +42,16 @@ class HeaderPositions:
 
     @classmethod
     def of(cls, file: TraceFile, seismic: BoolArray, components: int) -> "HeaderPositions":
+        """Read the positions from a file's trace headers, discarding junk coordinates and filling in a missing y.
+
+        `seismic` marks the traces that are neither dead nor auxiliary, and `components` counts their kinds of sensor.
+        """
         scalar, in_feet = file.header(TraceField.SourceGroupScalar, 2), file.binary(BinField.MeasurementSystem) == FEET
         codes, counts = np.unique(file.header(TraceField.CoordinateUnits, 2)[seismic], return_counts=True)
         code = int(codes[counts.argmax()])
 
         def points(first_byte: int) -> ComplexArray:
+            """Read each trace's scaled coordinates as x + iy, from the pair of header fields at `first_byte`."""
             x, y = (decode(file.header(byte, 4), scalar) for byte in (first_byte, first_byte + 4))
             return arc_seconds(x) + 1j * arc_seconds(y) if code == _DEGREES_MINUTES_SECONDS else x + 1j * y
 
@@ -52,7 +59,7 @@ class HeaderPositions:
         found = cls(
             source=points(TraceField.SourceX),
             receiver=points(TraceField.GroupX),
-            centre=points(TraceField.CDP_X),
+            cdp_xy=points(TraceField.CDP_X),
             offset=file.header(TraceField.offset, 4) * (FOOT if in_feet else 1.0),
             cdp=file.header(TraceField.CDP, 4),
             record=file.header(TraceField.FieldRecord, 4),
@@ -62,14 +69,18 @@ class HeaderPositions:
             in_feet=in_feet,
             step=float(decode(np.ones_like(scalar), scalar)[seismic].max()),
         )
-        return found._with_sound_centres(file.revision)._with_sound_angles()._with_missing_y()
+        return found._without_junk_cdp_xy(file.revision)._without_junk_angles()._with_missing_y()
 
     def varies(self, values: ComplexArray) -> bool:
+        """Whether a header field, given as one value per trace, differs among the seismic traces."""
         chosen = values[self.seismic]
         return bool(np.any(chosen != chosen[0]))
 
     def cdp_spacing(self, cdp: IntArray) -> float | None:
-        """The signed CDP spacing [m], if the offsets tell: in a shot, a midpoint moves half as far as its receiver."""
+        """Estimate the signed distance [m] from one CDP number to the next, or return None if the offsets cannot tell.
+
+        Within a shot, the midpoint moves half as far as the offset changes. `cdp` is each trace's CDP number.
+        """
         rows = np.flatnonzero(self.seismic)
         rows = rows[np.lexsort((cdp[rows], self.record[rows]))]
         same_shot, steps = np.diff(self.record[rows]) == 0, np.diff(cdp[rows])
@@ -81,16 +92,19 @@ class HeaderPositions:
             return None
         spacings = changes[usable] / steps[usable] / 2
         usual = np.quantile(np.abs(spacings), 0.5, method="lower")
-        # Offsets are whole numbers, so the mean is nearer than any one of them.
+        # Offsets are whole numbers, so the mean is more accurate than any single estimate.
         size = np.abs(spacings)[np.abs(np.abs(spacings) / usual - 1) < 0.3].mean()
         return float(size if np.sign(spacings).sum() >= 0 else -size)
 
     def offsets_agree(self, distance: FloatArray) -> BoolArray:
-        """Whether bytes 37-40 hold these distances [m], but for rounding."""
+        """Whether each trace's offset in bytes 37-40 matches its `distance` [m] in size, to within 1.5 m plus 3 %."""
         return np.abs(distance - np.abs(self.offset)) <= 1.5 + 0.03 * np.abs(self.offset)
 
     def known_ends(self) -> tuple[BoolArray, BoolArray]:
-        """Whether each trace gives its source, and its receiver."""
+        """Return two masks: the traces whose headers give a source position, and those that give a receiver position.
+
+        A zero may be a blank field or a station at the origin. The offsets and the other stations decide which.
+        """
         source, receiver, seismic = self.source != 0, self.receiver != 0, self.seismic
         if self.coordinate_units != LENGTH or not (source | receiver)[seismic].any():
             return source, receiver
@@ -108,8 +122,8 @@ class HeaderPositions:
             scale = np.abs(self.offset[seismic]).sum() / distance[seismic].sum()
             zero_is_blank = np.full(len(agree), not self.offsets_agree(scale * distance)[seismic].all())
         else:  # A stack may give its CDP's place as that of the source alone, or of the receiver.
-            at_centre = np.array_equal((self.source + self.receiver)[seismic], self.centre[seismic])
-            zero_is_blank = np.full(len(agree), at_centre or (self.varies(self.cdp) and not receiver[seismic].any()))
+            at_cdp = np.array_equal((self.source + self.receiver)[seismic], self.cdp_xy[seismic])
+            zero_is_blank = np.full(len(agree), at_cdp or (self.varies(self.cdp) and not receiver[seismic].any()))
         zero_is_blank = zero_is_blank | (~seismic & ~source & ~receiver)
         # Where one end is blank throughout, the other may still pass through zero.
         return (
@@ -117,45 +131,54 @@ class HeaderPositions:
             receiver | ~zero_is_blank | (receiver[seismic].any() and not source[seismic].any()),
         )
 
-    def _with_sound_centres(self, revision: int) -> "HeaderPositions":
-        """Drop junk CDP coordinates. Revision 0 leaves bytes 181-188 free, and only some writers put a CDP there."""
-        centre = self.centre[self.seismic]
-        places, rank = np.unique(self.centre, return_inverse=True)
+    def _without_junk_cdp_xy(self, revision: int) -> "HeaderPositions":
+        """Return the positions with the CDP coordinates set to zero if they look like junk.
+
+        SEG-Y `revision` 0 leaves bytes 181-188 unassigned, and only some programs put the CDP's x and y there.
+        """
+        cdp_xy = self.cdp_xy[self.seismic]
+        places, rank = np.unique(self.cdp_xy, return_inverse=True)
         cdp = self.cdp if self.varies(self.cdp) else rank
-        if not self.varies(self.centre):
-            is_sound = revision > 0 and not self.varies(self.cdp)
+        if not self.varies(self.cdp_xy):
+            is_valid = revision > 0 and not self.varies(self.cdp)
         elif self.varies(self.cdp):
-            is_sound = _is_a_path(centre[np.argsort(self.cdp[self.seismic], kind="stable")])
+            is_valid = _follows_a_line(cdp_xy[np.argsort(self.cdp[self.seismic], kind="stable")])
         else:
             gaps = np.abs(np.diff(places))
-            is_sound = revision > 0 or _is_a_path(centre) or gaps.max() < 1.5 * gaps.min()
-        expected = is_sound and not revision and self.coordinate_units == LENGTH and self.cdp_spacing(cdp)
+            is_valid = revision > 0 or _follows_a_line(cdp_xy) or gaps.max() < 1.5 * gaps.min()
+        expected = is_valid and not revision and self.coordinate_units == LENGTH and self.cdp_spacing(cdp)
         if expected:
-            length = np.abs(centre[cdp[self.seismic].argmax()] - centre[cdp[self.seismic].argmin()])
+            length = np.abs(cdp_xy[cdp[self.seismic].argmax()] - cdp_xy[cdp[self.seismic].argmin()])
             spacing = length * (FOOT if self.in_feet else 1.0) / np.ptp(cdp[self.seismic])
-            is_sound = 0.6 < spacing / abs(expected) < 1.6
-        return self if is_sound else replace(self, centre=0 * self.centre)
+            is_valid = 0.6 < spacing / abs(expected) < 1.6
+        return self if is_valid else replace(self, cdp_xy=0 * self.cdp_xy)
 
-    def _with_sound_angles(self) -> "HeaderPositions":
+    def _without_junk_angles(self) -> "HeaderPositions":
+        """Return the positions with longitudes and latitudes blanked, and a note added, if any is out of range."""
         if self.coordinate_units == LENGTH:
             return self
-        points = np.array([self.source, self.receiver, self.centre])[:, self.seismic]
+        points = np.array([self.source, self.receiver, self.cdp_xy])[:, self.seismic]
         degrees = points / PER_DEGREE[self.coordinate_units]
         if np.abs(degrees.real).max() <= 360 and np.abs(degrees.imag).max() < 90:
             return self
         note = "bytes 89-90 call the coordinates angles, but no place on Earth has them; they are ignored"
         blank = 0 * self.source
-        return replace(self, source=blank, receiver=blank, centre=blank, coordinate_units=LENGTH, notes=(note,))
+        return replace(self, source=blank, receiver=blank, cdp_xy=blank, coordinate_units=LENGTH, notes=(note,))
 
     def _with_missing_y(self) -> "HeaderPositions":
-        source, receiver = self._on_course(self.source, self.receiver), self._on_course(self.receiver, self.source)
+        """Return the positions with y filled in, and a note, if only the sources or only the receivers have a y."""
+        source, receiver = self._y_from_line(self.source, self.receiver), self._y_from_line(self.receiver, self.source)
         if source is self.source and receiver is self.receiver:
             return self
         note = f"the {'receiver' if source is self.source else 'source'}s have no y, and are taken to lie on the line"
         return replace(self, source=source, receiver=receiver, notes=(*self.notes, note))
 
-    def _on_course(self, end: ComplexArray, other: ComplexArray) -> ComplexArray:
-        """An end that has x alone, with the y of the line through the `other`; blank if x says little of that."""
+    def _y_from_line(self, end: ComplexArray, other: ComplexArray) -> ComplexArray:
+        """Give the points `end`, if they have only x, the y of the straight line fitted through the points `other`.
+
+        The two are the sources and the receivers, either way round. `end` is returned unchanged unless every y of
+        `other` is far from zero, and as zeros if the line runs so nearly north-south that x says little about y.
+        """
         given, other = end[self.seismic], other[self.seismic]
         if given.imag.any() or not given.real.any() or np.abs(other.imag).min() < _FAR:
             return end
@@ -166,6 +189,6 @@ class HeaderPositions:
         return np.where(end != 0, on_line, 0)
 
 
-def _is_a_path(points: ComplexArray) -> bool:
-    """Whether points in this order lead somewhere, as junk does not."""
+def _follows_a_line(points: ComplexArray) -> bool:
+    """Whether points (x + iy) in this order progress along a line: the ends are over half the path's length apart."""
     return bool(abs(points[-1] - points[0]) > 0.5 * np.abs(np.diff(points)).sum())

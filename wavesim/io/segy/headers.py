@@ -1,4 +1,4 @@
-"""The contents of the text, binary and trace headers that we write."""
+"""Building the text, binary and trace headers of the SEG-Y files that wavesim writes."""
 
 import textwrap
 import unicodedata
@@ -18,7 +18,7 @@ from wavesim.io.segy.layout import (
     METRES,
     ORDERS,
     ComponentCodes,
-    Line,
+    SegyLine,
     encode,
 )
 from wavesim.survey.gathers.gather import Gather, profile_at
@@ -38,14 +38,15 @@ _PORTABLE = str.maketrans("[]!|^", "()./ ")
 
 
 def set_fields(headers: Array, fields: Mapping[int, Values]) -> Array:
-    """Write fields, given by their first bytes, into all the big-endian (traces, 240) `headers` at once."""
+    """Write `fields`, keyed by first byte, into big-endian trace `headers` of (traces, 240) bytes, and return them."""
     for byte, values in fields.items():
         size = FIELD_SIZES[byte]
         headers[:, byte - 1 : byte - 1 + size].view(f">i{size}")[:, 0] = values
     return headers
 
 
-def binary_header(gather: Gather, line: Line) -> dict[int, int]:
+def binary_header(gather: Gather, line: SegyLine) -> dict[int, int]:
+    """Return the fields of the SEG-Y binary header, keyed by first byte, for a file that starts with `gather`."""
     layout, samples = line.layout, gather.data.shape[1]
     return {
         BinField.Traces: line.ensemble,
@@ -63,11 +64,14 @@ def binary_header(gather: Gather, line: Line) -> dict[int, int]:
 
 
 def stored_coordinates(gather: Gather) -> tuple[FloatArray, FloatArray]:
-    """The horizontal and the vertical coordinates of its sources and receivers, in the file's units."""
+    """Return all the horizontal and all the vertical source and receiver coordinates, in the SEG-Y file's units.
+
+    The two arrays decide the file's coordinate scalar and elevation scalar.
+    """
     ends = [TraceField.SourceX, TraceField.GroupX]
     if gather.frame is not None or gather.source_y is not None:
         ends += [TraceField.SourceY, TraceField.GroupY]
-    horizontal = _horizontal(gather)
+    horizontal = _xy_fields(gather)
     vertical = stored_depths(gather.source_x, gather.source_z, gather.receiver_z, gather.surface)
     return np.concatenate([horizontal[byte] for byte in ends]), vertical / _length_unit(gather)
 
@@ -75,12 +79,15 @@ def stored_coordinates(gather: Gather) -> tuple[FloatArray, FloatArray]:
 def stored_depths(
     source_x: FloatArray, source_z: FloatArray, receiver_z: FloatArray, surface: FloatArray | None
 ) -> FloatArray:
-    """The z [m] that decide the elevations' scalar. Water depths take it as they find it."""
+    """Return the z [m] that decide SEG-Y's elevation scalar: sources, receivers, and the ground at each source.
+
+    Water depths are stored with the same scalar, but have no say in it.
+    """
     return np.concatenate([source_z, receiver_z, [] if surface is None else profile_at(surface, source_x)])
 
 
-def trace_headers(gather: Gather, line: Line, before: int) -> Array:
-    """The trace headers of one ensemble, which has `before` traces ahead of it."""
+def trace_headers(gather: Gather, line: SegyLine, before: int) -> Array:
+    """Return the SEG-Y trace headers of one ensemble as (traces, 240) bytes; `before` traces precede it."""
     (traces, samples), layout = gather.data.shape, line.layout
     number, unnumbered = np.arange(1, traces + 1), 0 if line.order == "stack" else 1
     record = unnumbered if gather.record is None else gather.record
@@ -106,19 +113,23 @@ def trace_headers(gather: Gather, line: Line, before: int) -> Array:
         TraceField.TRACE_SAMPLE_INTERVAL: layout.interval,
         TraceField.TraceValueMeasurementUnit: unit,
     }
-    fields |= {byte: encode(values, layout.x_scalar) for byte, values in _horizontal(gather).items()}
-    fields |= _vertical(gather, layout.z_scalar)
+    fields |= {byte: encode(values, layout.x_scalar) for byte, values in _xy_fields(gather).items()}
+    fields |= _elevation_fields(gather, layout.z_scalar)
     if gather.distance is not None:
         fields[TraceField.UnassignedInt1] = encode(gather.distance, DISTANCE_SCALAR)
     return set_fields(np.zeros((traces, TRACE_HEADER), np.uint8), fields)
 
 
 def _length_unit(gather: Gather) -> float:
-    """A line that came in feet goes out in feet, so that it stays on its map."""
+    """Return the length [m] of the unit in which a gather's coordinates are written: a foot or a metre.
+
+    A line that was read in feet is written in feet, so that it still matches its map.
+    """
     return FOOT if gather.frame is not None and gather.frame.in_feet else 1.0
 
 
-def _horizontal(gather: Gather) -> dict[int, FloatArray]:
+def _xy_fields(gather: Gather) -> dict[int, FloatArray]:
+    """Return each trace's source, receiver and midpoint x and y in map units, keyed by trace-header byte."""
     source_y, receiver_y = (0 * gather.source_x if y is None else y for y in (gather.source_y, gather.receiver_y))
     points = {
         (TraceField.SourceX, TraceField.SourceY): (gather.source_x, source_y),
@@ -132,8 +143,14 @@ def _horizontal(gather: Gather) -> dict[int, FloatArray]:
     }
 
 
-def _vertical(gather: Gather, scalar: int) -> dict[int, IntArray]:
+def _elevation_fields(gather: Gather, scalar: int) -> dict[int, IntArray]:
+    """Return each trace's elevations, source depth and water depths as integers, keyed by trace-header byte.
+
+    `scalar` is the file's elevation scalar.
+    """
+
     def stored(metres: FloatArray) -> IntArray:
+        """Convert heights or depths [m] to the integers stored in the trace headers."""
         return encode(metres / _length_unit(gather), scalar)
 
     # The depth is a difference of stored numbers, so that the source's z comes back with one rounding.
@@ -148,9 +165,10 @@ def _vertical(gather: Gather, scalar: int) -> dict[int, IntArray]:
 
 
 def _codes(gather: Gather) -> tuple[IntArray, IntArray]:
-    """The identification code and the unit code of each trace, or of them all."""
+    """Return each trace's SEG-Y identification code and unit code, or one of each if the gather has no trace kinds."""
 
     def of(kind: str) -> tuple[int, int]:
+        """Return the SEG-Y trace identification code and unit code for a kind of trace, such as "vz" or "dead"."""
         if kind not in COMPONENTS and (code := code_of_kind(kind)) is not None:
             return code, _UNKNOWN.unit
         codes = COMPONENTS.get(kind, _UNKNOWN)
@@ -161,7 +179,8 @@ def _codes(gather: Gather) -> tuple[IntArray, IntArray]:
     return code, unit
 
 
-def text_header(gather: Gather, line: Line) -> str:
+def text_header(gather: Gather, line: SegyLine) -> str:
+    """Return the 3,200-character SEG-Y text header: the gather's notes, then a guide to the header bytes used."""
     traces, samples, layout = line.traces, gather.data.shape[1], line.layout
     numbered = gather.cdp is None or np.array_equal(gather.cdp, line.bins.number(gather.midpoint))
     if gather.frame is None and gather.source_y is None:
@@ -182,18 +201,19 @@ def text_header(gather: Gather, line: Line) -> str:
         f"Order: {line.order}. Record (shot) 9-12, channel 13-16",
         "CDP 21-24" + (f": bins of {line.bins.width:g} m, bin 1 at x = {line.bins.first:.10g}" if numbered else ""),
     ]
-    notes = [part for note in gather.notes for part in textwrap.wrap(_plain(note), _TEXT_WIDTH)]
-    lines = [*notes[: CARDS - len(facts) - 3], "", *map(_plain, facts)]
+    notes = [part for note in gather.notes for part in textwrap.wrap(_ebcdic_safe(note), _TEXT_WIDTH)]
+    lines = [*notes[: CARDS - len(facts) - 3], "", *map(_ebcdic_safe, facts)]
     lines += [""] * (CARDS - 2 - len(lines)) + ["SEG Y REV1", "END TEXTUAL HEADER"]
     return "".join(card(number, text) for number, text in enumerate(lines, 1))
 
 
 def card(number: int, text: str) -> str:
+    """Format one 80-column line of a SEG-Y text header: "C", its `number`, and the `text` padded or cut to fit."""
     return f"C{number:2d} {text:{_TEXT_WIDTH}.{_TEXT_WIDTH}}"
 
 
-def _plain(text: str) -> str:
-    """Printable ASCII: accents are dropped, and whatever else EBCDIC lacks becomes a question mark."""
+def _ebcdic_safe(text: str) -> str:
+    """Reduce text to characters that are safe in an EBCDIC header, dropping accents and writing "?" for non-ASCII."""
     letters = (letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
-    plain = "".join(letter if " " <= letter <= "~" else " " if letter.isspace() else "?" for letter in letters)
-    return plain.translate(_PORTABLE)
+    safe = "".join(letter if " " <= letter <= "~" else " " if letter.isspace() else "?" for letter in letters)
+    return safe.translate(_PORTABLE)

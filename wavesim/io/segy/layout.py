@@ -11,7 +11,7 @@ from wavesim.survey.gathers.bins import Bins
 
 
 class ComponentCodes(NamedTuple):
-    """The trace `identification` code and the `unit` code of a component, and how the text header describes it."""
+    """A component's SEG-Y trace `identification` code, measurement `unit` code and text-header `description`."""
 
     identification: int
     unit: int
@@ -29,25 +29,28 @@ COMPONENTS = {
     "strain_rate": ComponentCodes(1, -1, "along the fibre in 1/s, positive in extension"),
 }
 FORMAT_HEADING = "Format of this file:"  # in the text header, after the notes on the run
-ANGLE_FIELD = "Offset 37-40: angle of incidence in degrees"  # there too, if the file holds angle gathers
-DISTANCE_FIELD = "Receiver distance along its path 233-236, in 0.1 mm"  # likewise, if it has those
+ANGLE_FIELD = "Offset 37-40: angle of incidence in degrees"  # in the text header, if the file holds angle gathers
+DISTANCE_FIELD = "Receiver distance along its path 233-236, in 0.1 mm"  # in the text header, if used
 DISTANCE_SCALAR = -10000
 _SHORT, _LONG = 2**15 - 1, 2**31 - 1
 # A negative scalar divides the stored integer and a positive one multiplies it.
 _DIVISORS = (1, -10, -100, -1000, -10000)
-# How far a coordinate may be rounded: in metres, or as a share of a spread that is under a metre across.
-_COARSEST_COORDINATE, _COARSEST_SHARE = 0.01, 1e-4
+# How far a coordinate may be rounded: in metres, or as a fraction of a spread that is under a metre across.
+_COARSEST_COORDINATE, _COARSEST_FRACTION = 0.01, 1e-4
 METRES, FEET = 1, 2  # the binary header's measurement system
 ORDERS = {"shot": 1, "cmp": 2, "stack": 4, "receiver": 6, "offset": 7}  # with their sorting codes
 
 
 class DoesNotFit(InputError):
-    """A record that SEG-Y cannot hold. Its `problem` is the cause alone, as the mend depends on the caller."""
+    """The error for a record that SEG-Y cannot hold. `problem` gives only the cause; the caller adds the advice."""
 
 
 @dataclass(frozen=True)
 class SegyLayout:
-    """How a record's times and coordinates are stored. `interval` is in microseconds and `delay` in scaled ms."""
+    """The integers and scalars with which a SEG-Y file stores its times and coordinates.
+
+    `interval` is in microseconds, and `delay` is the start time [ms] encoded with `time_scalar`.
+    """
 
     interval: int
     delay: int
@@ -56,24 +59,35 @@ class SegyLayout:
     z_scalar: int
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], start: float, interval: float, x: FloatArray, z: FloatArray) -> "SegyLayout":
-        """`shape` is (traces, samples); `x` and `z` hold all the coordinates of sources and receivers."""
+    def of(
+        cls, shape: tuple[int, ...], ensemble: int, start: float, interval: float, x: FloatArray, z: FloatArray
+    ) -> "SegyLayout":
+        """Choose the SEG-Y scalars for a file's times and coordinates, or raise `DoesNotFit` if it cannot be stored.
+
+        `shape` is the file's (traces, samples), and `ensemble` the most traces in one shot or bin. `start` and
+        `interval` are in seconds. `x` and `z` hold the coordinates of all sources and receivers.
+        """
         traces, samples = shape
+        if traces > _LONG:
+            raise DoesNotFit(f"{traces:,} traces are more than SEG-Y can number", "source.x")
         microseconds = microseconds_of(interval, samples)
-        if traces > _SHORT:
-            raise DoesNotFit(f"{traces:,} traces are more than a SEG-Y ensemble's {_SHORT:,}", "receivers")
+        if ensemble > _SHORT:
+            raise DoesNotFit(f"{ensemble:,} traces are more than a SEG-Y ensemble's {_SHORT:,}", "receivers")
         size = max(np.ptp(x), np.ptp(z))
-        tolerance = _COARSEST_SHARE * size + 1e-8 if 0 < size < 1 else _COARSEST_COORDINATE
+        tolerance = _COARSEST_FRACTION * size + 1e-8 if 0 < size < 1 else _COARSEST_COORDINATE
         milliseconds = np.array([start * 1e3])
         for time_scalar in (*_DIVISORS, 10, 100, 1000, 10000):
-            if _error(milliseconds, time_scalar, _SHORT) < 1e-6 * interval * 1e3:
+            if _rounding_error(milliseconds, time_scalar, _SHORT) < 1e-6 * interval * 1e3:
                 delay = int(encode(milliseconds, time_scalar)[0])
                 return cls(microseconds, delay, time_scalar, _scalar(x, "x", tolerance), _scalar(z, "z", tolerance))
         raise DoesNotFit(f"SEG-Y holds a start time of about four digits, not {start * 1e3:.10g} ms", "recording.start")
 
 
 def microseconds_of(interval: float, samples: int) -> int:
-    """The interval as SEG-Y states it, if it can hold traces like these."""
+    """Convert a sample `interval` [s] to SEG-Y's whole microseconds.
+
+    Raise `DoesNotFit` if the interval, or the number of `samples` in a trace, cannot be stored.
+    """
     microseconds = round(interval * 1e6)
     if not 1 <= microseconds <= _SHORT or abs(microseconds - interval * 1e6) > 1e-6 * microseconds:
         problem = f"SEG-Y holds whole microseconds up to {_SHORT:,}, not an interval of {interval * 1e6:g} us"
@@ -84,8 +98,11 @@ def microseconds_of(interval: float, samples: int) -> int:
 
 
 @dataclass(frozen=True)
-class Line:
-    """A whole file: `traces` in all, at most `ensemble` in one shot or bin, in the `order` named in `ORDERS`."""
+class SegyLine:
+    """The facts about a whole SEG-Y file that its headers need: scalars, CMP `bins`, counts and sort order.
+
+    The file has `traces` in all, and at most `ensemble` in one shot or bin. `order` is a key of `ORDERS`.
+    """
 
     layout: SegyLayout
     bins: Bins
@@ -93,46 +110,36 @@ class Line:
     ensemble: int
     order: str = "shot"
 
-    @classmethod
-    def of(
-        cls,
-        shape: tuple[int, int],
-        start: float,
-        interval: float,
-        x: FloatArray,
-        z: FloatArray,
-        bins: Bins,
-        traces: int,
-    ) -> "Line":
-        """`shape` is that of the largest ensemble."""
-        if traces > _LONG:
-            raise DoesNotFit(f"{traces:,} traces are more than SEG-Y can number", "source.x")
-        return cls(SegyLayout.of(shape, start, interval, x, z), bins, traces, shape[0])
-
 
 def encode(values: FloatArray, scalar: int) -> IntArray:
+    """Convert values to the nearest header integers under a SEG-Y `scalar`; the inverse of `decode`."""
     return np.rint(values * -scalar if scalar < 0 else values / scalar).astype(np.int64)
 
 
 def decode(values: IntArray, scalar: IntArray | int) -> FloatArray:
+    """Apply a SEG-Y scalar to header integers: a positive scalar multiplies, a negative one divides, and 0 means 1."""
     return values * np.maximum(scalar, 1).astype(float) / np.maximum(np.negative(scalar), 1)
 
 
-def _error(values: FloatArray, scalar: int, largest: int) -> float:
+def _rounding_error(values: FloatArray, scalar: int, largest: int) -> float:
+    """Return the worst error of storing `values` with a SEG-Y `scalar`; infinite if an integer exceeds `largest`."""
     if np.abs(values).max() > decode(np.array(largest), scalar):
         return np.inf
     return float(np.abs(decode(encode(values, scalar), scalar) - values).max())
 
 
-def decisive(values: FloatArray) -> FloatArray:
-    """A few of many coordinates that call for the same scalar as all of them."""
+def worst_cases(values: FloatArray) -> FloatArray:
+    """Return the few coordinates that decide the SEG-Y scalar for all: the extremes, and those rounded worst."""
     worst = [np.abs(decode(encode(values, scalar), scalar) - values).argmax() for scalar in _DIVISORS]
     return values[[values.argmin(), values.argmax(), *worst]]
 
 
 def _scalar(values: FloatArray, axis: str, tolerance: float) -> int:
-    """The plainest scalar that keeps the values exact, or else the one that keeps most of them."""
-    errors = {scalar: _error(values, scalar, _LONG // 2) for scalar in _DIVISORS}
+    """Return the coarsest SEG-Y scalar that stores the coordinates exactly, or else the most accurate scalar.
+
+    Raise `DoesNotFit`, naming the `axis`, if the rounding error exceeds `tolerance` [m].
+    """
+    errors = {scalar: _rounding_error(values, scalar, _LONG // 2) for scalar in _DIVISORS}
     best = next((scalar for scalar, error in errors.items() if error < 1e-8), min(errors, key=errors.__getitem__))
     if errors[best] > tolerance:
         if tolerance < _COARSEST_COORDINATE and errors[best] <= 0.5 / -_DIVISORS[-1] + 1e-12:

@@ -22,7 +22,7 @@ from wavesim.survey.gathers.map_frame import (
 )
 
 # Where a point lies on the way from the source to the receiver.
-_SHARE_OF_OFFSET = {"source": 0.0, "CDP": 0.5, "receiver": 1.0}
+_FRACTION_OF_OFFSET = {"source": 0.0, "CDP": 0.5, "receiver": 1.0}
 _ANGLES = {ARC_SECONDS: "arc seconds", DEGREES: "degrees"}
 _VERY_CROOKED = 0.05  # of the line's length
 _COARSE = 1.5  # m: coordinates that are rounded more than this give worse offsets than bytes 37-40 do
@@ -30,9 +30,11 @@ _COARSE = 1.5  # m: coordinates that are rounded more than this give worse offse
 
 @dataclass(frozen=True, eq=False)
 class LineGeometry:
-    """`source` and `receiver` are along + i left [m]. Traces that are not `placed` borrow another's position.
+    """The position of each trace's source and receiver relative to a straight 2-D line.
 
-    `cdp` numbers the CDP coordinates of a file that has no numbers for them.
+    A position is (distance along the line) + i (distance to its left) [m], and `frame` ties the line to the map. Traces
+    that are not `placed` borrow another trace's position. `has_midpoints` is false if the shots cannot be located
+    relative to each other. `cdp` holds new CDP numbers for a file that has CDP coordinates but no numbers.
     """
 
     source: ComplexArray
@@ -45,40 +47,47 @@ class LineGeometry:
 
     @property
     def is_straight(self) -> bool:
+        """Whether every source and receiver lies exactly on the straight line."""
         return not (self.source.imag.any() or self.receiver.imag.any())
 
 
 def line_geometry(headers: HeaderPositions) -> LineGeometry:
+    """Place each trace's source and receiver along a 2-D line, from whichever header fields are filled in."""
     found = _best_geometry(headers)
-    lender = np.flatnonzero(found.placed & headers.seismic)[0]
-    source, receiver = (np.where(found.placed, end, end[lender]) for end in (found.source, found.receiver))
+    first_placed = np.flatnonzero(found.placed & headers.seismic)[0]
+    source, receiver = (np.where(found.placed, end, end[first_placed]) for end in (found.source, found.receiver))
     found = replace(found, source=source, receiver=receiver, notes=(*headers.notes, *found.notes))
-    return found if found.frame is None else _described(found, found.frame, headers)
+    return found if found.frame is None else _with_line_notes(found, found.frame, headers)
 
 
 def _best_geometry(headers: HeaderPositions) -> LineGeometry:
+    """Build the line geometry from the best fields available: both ends' coordinates, one point's, or none."""
     seismic, (has_source, has_receiver) = headers.seismic, headers.known_ends()
     if (both := has_source & has_receiver)[seismic].any():
         if np.any((headers.source != headers.receiver)[both & seismic]):
             return _from_both_ends(headers, has_source, has_receiver)
-        # One place for both is the CDP's; if it is the same on every trace of a line, it is no more than a filler.
+        # Equal source and receiver coordinates give one point, unless they are a filler that never varies.
         if headers.varies(headers.source) or not (headers.varies(headers.offset) or headers.varies(headers.cdp)):
-            return _from_one_point(headers, "source" if _is_the_shots(headers, both) else "CDP", headers.source, both)
+            return _from_one_point(headers, "source" if _is_source_xy(headers, both) else "CDP", headers.source, both)
         has_source = has_receiver = np.zeros_like(both)
-    if headers.centre[seismic].any():
-        # A zero is a place if the line passes there.
-        size = np.abs(headers.centre[seismic & (headers.centre != 0)])
+    if headers.cdp_xy[seismic].any():
+        # Zero is a real coordinate if the line passes near the origin.
+        size = np.abs(headers.cdp_xy[seismic & (headers.cdp_xy != 0)])
         passes_zero = len(size) < 2 or size.min() <= np.ptp(size)
-        has_centre = (headers.centre != 0) | (seismic & passes_zero)
-        return _from_one_point(headers, "CDP", headers.centre, has_centre)
+        has_cdp_xy = (headers.cdp_xy != 0) | (seismic & passes_zero)
+        return _from_one_point(headers, "CDP", headers.cdp_xy, has_cdp_xy)
     for name, points, known in (("source", headers.source, has_source), ("receiver", headers.receiver, has_receiver)):
         if known[seismic].any():
             return _from_one_point(headers, name, points, known)
-    return _from_numbers(headers)
+    return _from_cdp_numbers(headers)
 
 
-def _is_the_shots(headers: HeaderPositions, known: BoolArray) -> bool:
-    """Whether each record has one place but several CDPs and offsets, as when a boat's fix is copied to both ends."""
+def _is_source_xy(headers: HeaderPositions, known: BoolArray) -> bool:
+    """Whether a position given for both source and receiver is really the source's, and not the CDP's.
+
+    It is if each record has one position but several CDPs and offsets, as when a boat's fix is copied to both fields.
+    Only the traces marked `known` are examined.
+    """
     rows = headers.seismic & known
     record, place = headers.record[rows], headers.source[rows]
     east, north, cdp, offset = (
@@ -89,6 +98,11 @@ def _is_the_shots(headers: HeaderPositions, known: BoolArray) -> bool:
 
 
 def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receiver: BoolArray) -> LineGeometry:
+    """Build the line geometry by fitting a straight line to the source and receiver coordinates.
+
+    `has_source` and `has_receiver` mark the traces that give each. Offset signs and CDP numbers set the line's
+    direction.
+    """
     rows = headers.seismic & has_source & has_receiver
     frame = map_frame(
         np.append(headers.source[rows], headers.receiver[rows]), headers.coordinate_units, headers.in_feet
@@ -96,7 +110,7 @@ def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receive
     source, receiver = (on_line(frame, end[rows]) for end in (headers.source, headers.receiver))
     stations, midpoint = np.append(source, receiver), (source + receiver) / 2
     direction = direction_of(np.unique(stations))
-    # Sources that lie to one side skew that, and then the midpoints are the straighter; but one CMP's show nothing.
+    # Sources off to one side skew the fit. The midpoints are then straighter, provided that they span several CMPs.
     if np.std(midpoint) > 0.1 * np.std(stations) and _width(midpoint) < 0.1 * _width(stations):
         direction = direction_of(midpoint)
 
@@ -111,10 +125,14 @@ def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receive
     frame = rotated_frame(frame, -direction if is_reversed else direction, stations)
 
     found = LineGeometry(on_line(frame, headers.source), on_line(frame, headers.receiver), rows, frame)
-    return _completed(_checked_against_offsets(found, frame, headers), headers, has_source, has_receiver)
+    return _with_gaps_filled(_checked_against_offsets(found, frame, headers), headers, has_source, has_receiver)
 
 
 def _checked_against_offsets(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -> LineGeometry:
+    """Compare a geometry built from coordinates with the offsets in bytes 37-40, and add a note if they disagree.
+
+    If the coordinates are coarsely rounded but consistent, the receivers are moved to the stated offsets.
+    """
     apart, rows, step = found.receiver - found.source, found.placed, headers.step * frame.y_unit
     if not headers.offset[rows].any():
         return found
@@ -129,10 +147,14 @@ def _checked_against_offsets(found: LineGeometry, frame: MapFrame, headers: Head
     return found
 
 
-def _completed(
+def _with_gaps_filled(
     found: LineGeometry, headers: HeaderPositions, has_source: BoolArray, has_receiver: BoolArray
 ) -> LineGeometry:
-    """The geometry with the traces that lack coordinates placed by their offsets and CDP numbers, as the others are."""
+    """Return the geometry with the traces that lack coordinates placed by their offsets and CDP numbers.
+
+    The traces that have both coordinates show how those fields map to position. If their offsets are unreliable, the
+    others stay unplaced.
+    """
     rows, complete = found.placed, has_source & has_receiver
     apart, midpoint = (found.receiver - found.source).real, (found.source + found.receiver).real / 2
     if complete[headers.seismic].all() or not headers.offsets_agree(np.abs(apart))[rows].mean() > 0.9:
@@ -154,6 +176,11 @@ def _completed(
 
 
 def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, known: BoolArray) -> LineGeometry:
+    """Build the line geometry from the offsets and the coordinates of just one point per trace.
+
+    `name` says whether the `points` are of the "source", "receiver" or "CDP", and `known` marks the traces that give
+    one.
+    """
     rows = headers.seismic & known
     frame = map_frame(points[rows], headers.coordinate_units, headers.in_feet)
     stations = on_line(frame, points[rows])
@@ -165,11 +192,15 @@ def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, k
     point = on_line(frame, points)
 
     def with_offsets(offset: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        source = point - _SHARE_OF_OFFSET[name] * offset
+        """Return the source and receiver positions [m] that these signed offsets [m] imply."""
+        source = point - _FRACTION_OF_OFFSET[name] * offset
         return source, source + offset
 
     def scatter(ends: tuple[ComplexArray, ComplexArray]) -> float:
-        """The right side for the offsets keeps each shot's source in one place, and each CDP's midpoints."""
+        """Return how far [m] sources scatter within a shot, plus midpoints within a CDP, for (source, receiver) `ends`.
+
+        The correct sign of the offsets gives the smaller scatter.
+        """
         source, receiver = (end.real[rows] for end in ends)
         total = _scatter(source, headers.record[rows]) + _scatter((source + receiver) / 2, headers.cdp[rows])
         return round(total, 6)
@@ -182,7 +213,8 @@ def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, k
     return LineGeometry(source, receiver, known, frame, notes, cdp=cdp)
 
 
-def _from_numbers(headers: HeaderPositions) -> LineGeometry:
+def _from_cdp_numbers(headers: HeaderPositions) -> LineGeometry:
+    """Build the line geometry of a file with no coordinates from its CDP numbers and offsets, or offsets alone."""
     seismic, offset, cdp = headers.seismic, headers.offset, headers.cdp
     spacing, many_shots = headers.cdp_spacing(cdp), headers.varies(headers.record)
     if headers.varies(cdp) and (many_shots or not spacing):
@@ -205,8 +237,11 @@ def _from_numbers(headers: HeaderPositions) -> LineGeometry:
     return LineGeometry(0j * offset, offset + 0j, everywhere, notes=notes, has_midpoints=is_one_shot)
 
 
-def _described(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -> LineGeometry:
-    """The geometry with a note of the line's course. A line that is straight but for rounding is made exactly so."""
+def _with_line_notes(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -> LineGeometry:
+    """Add notes on the line's azimuth and crookedness to a geometry, and straighten it if only rounding bends it.
+
+    A frame that leaves the coordinates of a straight line unchanged is dropped.
+    """
     stations = np.append(found.source[headers.seismic], found.receiver[headers.seismic])
     stray, length, notes = np.abs(stations.imag).max(), np.ptp(stations.real), []
     if frame.east != 1 or frame.coordinate_units != LENGTH:
@@ -223,16 +258,17 @@ def _described(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -
         if stray > _VERY_CROOKED * length:
             note += ". A bin may mix places far apart, so split a bent line or a 3-D survey into straight parts"
         notes.append(note)
-    is_plain = frame == MapFrame(0.0, 0.0, 1.0, 0.0) and found.is_straight
-    return replace(found, frame=None if is_plain else frame, notes=(*found.notes, *notes))
+    is_identity = frame == MapFrame(0.0, 0.0, 1.0, 0.0) and found.is_straight
+    return replace(found, frame=None if is_identity else frame, notes=(*found.notes, *notes))
 
 
 def _width(points: ComplexArray) -> float:
+    """Return the width of a set of points (x + iy), measured across the straight line that fits them best."""
     return float(np.ptp((points / direction_of(points)).imag))
 
 
 def _trend(numbers: IntArray, along: FloatArray) -> int:
-    """1 if the numbers rise along the line, -1 if they fall, and 0 if they do neither."""
+    """Return 1 if header `numbers` rise with the distance `along` the line, -1 if they fall, and 0 if neither."""
     if not (np.ptp(numbers) and np.ptp(along)):
         return 0
     correlation = np.corrcoef(numbers, along)[0, 1]
@@ -240,7 +276,7 @@ def _trend(numbers: IntArray, along: FloatArray) -> int:
 
 
 def _scatter(values: FloatArray, groups: IntArray) -> float:
-    """The mean distance of the values from their group's mean; 0 if the groups are not numbered."""
+    """Return the mean absolute deviation of `values` from the mean of their group, or 0 if `groups` are all 0."""
     if not groups.any():
         return 0.0
     _, group, counts = np.unique(groups, return_inverse=True, return_counts=True)

@@ -1,4 +1,4 @@
-"""Gathers as numpy's .npz, which holds any record that SEG-Y cannot.
+"""Reading and writing gathers as numpy's .npz, which can hold any record that SEG-Y cannot.
 
 The archive is not compressed, so it is written and read an ensemble at a time, as SEG-Y is.
 """
@@ -36,7 +36,10 @@ _NOT_WHOLE = "is not a whole .npz file of numbers; check the path, and that the 
 
 
 def write_npz(ensembles: Iterable[Gather], traces: int, path: Path) -> None:
-    """Write straight to `path`, with one ensemble in memory at a time. They have `traces` in all, on one time axis."""
+    """Write a series of gathers as one .npz file directly to `path`, holding one gather in memory at a time.
+
+    The gathers share one time axis, and have `traces` in all.
+    """
     remaining = iter(ensembles)
     first = next(remaining)
     dtypes = {name: values.dtype for name, values in _columns(first).items()}
@@ -58,11 +61,12 @@ def write_npz(ensembles: Iterable[Gather], traces: int, path: Path) -> None:
 
 
 def _columns(gather: Gather) -> dict[str, Array]:
-    columns = {name: values for name in TRACE_FIELDS if (values := getattr(gather, name)) is not None}
-    return columns | {"offset": gather.offset}
+    """Return a gather's arrays that have one value per trace, such as coordinates and offset, by name."""
+    return gather._by_trace() | {"offset": gather.offset}
 
 
 def _common(gather: Gather) -> dict[str, Array]:
+    """Return the values that all of a gather's traces share, such as the time axis and units, as named arrays."""
     common = {name: np.array(getattr(gather, name), float) for name in ("time", "start", "interval")}
     common |= {name: np.array(getattr(gather, name), str) for name in ("component", "units", "notes")}
     common |= {name: points for name in PROFILES if (points := getattr(gather, name)) is not None}
@@ -71,18 +75,22 @@ def _common(gather: Gather) -> dict[str, Array]:
 
 
 def _new_array(archive: zipfile.ZipFile, name: str, dtype: np.dtype, shape: tuple[int, ...]) -> IO[bytes]:
-    """An entry that awaits its values. Its date is fixed, so the same traces give the same bytes."""
+    """Start a .npy entry in a zip archive, and return the open stream to which its values are to be written.
+
+    The entry's date is fixed, so the same traces always give the same bytes.
+    """
     entry = archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True)
     npy.write_array_header_1_0(entry, {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape})
     return entry
 
 
 def is_npz(path: Path) -> bool:
+    """Whether a file has the suffix .npz or starts like a zip archive."""
     return path.suffix.lower() == SUFFIX or map_bytes(path)[: len(_ZIP_MARK)].tobytes() == _ZIP_MARK
 
 
 def open_npz(path: Path) -> Gather:
-    """The gather in a file, whose samples stay on disk until they are used. Pickles are never loaded."""
+    """Open the gather in a .npz file, leaving uncompressed samples on disk until used. Pickles are never loaded."""
     content = map_bytes(path)
     try:
         with zipfile.ZipFile(path) as archive:
@@ -99,7 +107,10 @@ def open_npz(path: Path) -> Gather:
 
 
 def stored_shape(path: Path) -> tuple[int, ...]:
-    """The shape of a file's samples. One that was cut short has lost the index at its end, and is refused."""
+    """Return the (traces, samples) of the gather in a .npz file, or raise an InputError if the file is damaged.
+
+    A truncated file is always caught, since a zip archive's index is at its end.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             return _array(archive, archive.getinfo("data.npy"), map_bytes(path)).shape
@@ -108,24 +119,25 @@ def stored_shape(path: Path) -> tuple[int, ...]:
 
 
 def _array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, content: Array) -> Array:
+    """Read one array from a .npz archive. Uncompressed samples come as a view of the file's mapped `content`."""
     with archive.open(entry) as stream:
         if entry.filename == "data.npy" and entry.compress_type == zipfile.ZIP_STORED:
             read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
             shape, by_column, dtype = read_header(stream)
-            start = (
-                entry.header_offset + _ZIP_ENTRY.size + sum(_ZIP_ENTRY.unpack_from(content.data, entry.header_offset))
-            )
+            name_and_extra = sum(_ZIP_ENTRY.unpack_from(content.data, entry.header_offset))
+            start = entry.header_offset + _ZIP_ENTRY.size + name_and_extra
             values = content[start + stream.tell() : start + entry.file_size]
             return values.view(dtype).reshape(shape, order="F" if by_column else "C")
         return npy.read_array(stream, allow_pickle=False)
 
 
 def _gather(arrays: dict[str, Array]) -> Gather:
+    """Build a gather from the named arrays of a .npz file, checking their shapes, time axis and coordinates."""
     data, time = arrays["data"], arrays["time"].astype(float)
     if data.ndim != 2 or data.dtype.kind not in "fiu" or time.shape != data.shape[1:] or not data.size:
         shapes = f"is {data.dtype} of shape {data.shape}, and time has shape {time.shape}"
         raise InputError(f"{shapes}; give real (traces, samples) and a time for each sample", "data")
-    # `time` decides, as someone may have cut the arrays down; `interval` only spares it the rounding.
+    # `time` decides, as someone may have cut the arrays down; `interval` only removes its rounding error.
     step = float(time[-1] - time[0]) / max(len(time) - 1, 1)
     stated = float(arrays.get("interval", step))
     interval = stated if len(time) == 1 or abs(stated - step) < 1e-6 * step else step

@@ -1,4 +1,4 @@
-"""Gathers from SEG-Y and SU, and from the .npz that stands in for them."""
+"""Reading gathers from SEG-Y, SU and .npz files."""
 
 import re
 import warnings
@@ -39,10 +39,10 @@ _USUAL_COMPONENTS = {"hydrophone": "pressure", "vertical": "vz", "cross-line": "
 
 @dataclass(frozen=True, eq=False)
 class StoredGather:
-    """A file of traces whose samples are read only when asked for.
+    """An open file of seismic traces, whose geometry is known and whose samples are read on demand.
 
-    `outline` has the geometry of them all, on one time axis; its `data` must not be used. `notes` say what was assumed.
-    `file` is None for .npz, and `starts` [s] are each trace's own.
+    `outline` has the geometry of all the traces, on one time axis; its `data` must not be used. `starts` [s] are the
+    traces' own start times, and `notes` say what was assumed. `file` is None for .npz.
     """
 
     outline: Gather
@@ -53,6 +53,7 @@ class StoredGather:
 
     @classmethod
     def open(cls, path: Path) -> "StoredGather":
+        """Open a SEG-Y, SU or .npz file and work out its geometry, without loading the samples."""
         if is_npz(path):
             gather = open_npz(path)
             return cls(gather, np.full(len(gather.data), gather.start))
@@ -62,7 +63,7 @@ class StoredGather:
             raise error.in_file(path) from None
 
     def read(self, rows: IntArray | slice = slice(None)) -> Gather:
-        """These traces with their samples, on the time axis of the outline."""
+        """Read the traces at `rows` as a gather, shifted onto the time axis common to the whole file."""
         if self.file is None:
             return with_traces(self.outline, rows, np.array(self.outline.data[rows]))
         data, axis = self.file.select(rows).samples(), self.outline
@@ -72,14 +73,17 @@ class StoredGather:
         return with_traces(axis, rows, data)
 
     def read_as_stored(self, rows: IntArray) -> Gather:
-        """Traces of one start time, on their own axis and without their weighting factors, to go with their headers."""
+        """Read the traces at `rows`, which share one start time, with no time shift and no weighting factor.
+
+        The samples therefore still match their original trace headers.
+        """
         assert self.file is not None
         data = self.file.select(rows).samples(weighted=False)
         return replace(with_traces(self.outline, rows, data), start=float(self.starts[rows[0]]))
 
 
 def read_segy(path: str | PathLike[str]) -> Gather:
-    """SEG-Y of any revision, or SU. What had to be assumed is issued as warnings."""
+    """Read a SEG-Y file of any revision, or an SU file, as a gather, and warn of anything that had to be assumed."""
     gather, notes = read_gather(Path(path))
     for note in notes:
         warnings.warn(note, stacklevel=3)
@@ -87,21 +91,25 @@ def read_segy(path: str | PathLike[str]) -> Gather:
 
 
 def read_npz(path: str | PathLike[str]) -> Gather:
+    """Load a gather from a .npz file."""
     return open_npz(Path(path)).select(slice(None))
 
 
 def read_gather(path: Path) -> tuple[Gather, list[str]]:
-    """All the traces of any kind of file, and notes on what had to be assumed."""
+    """Read all the traces of a SEG-Y, SU or .npz file, and return them with notes on what had to be assumed."""
     stored = StoredGather.open(path)
     gather = stored.read()
-    # A lone shot needs no numbers, and without them its arrays can be cut down freely.
+    # A lone shot needs no record or channel numbers, and without them a user can slice its arrays freely.
     if np.all(gather.record == 1) and np.array_equal(np.asarray(gather.channel), 1 + np.arange(len(gather.data))):
         gather = replace(gather, record=None, channel=None, cdp=None)
     return gather, [f"{path}: {note}" for note in stored.notes]
 
 
 def read_components(paths: Iterable[Path]) -> tuple[dict[str, Gather], list[str]]:
-    """Gathers by component, which comes from the headers or else from a name such as shot_vz.sgy; and the notes."""
+    """Read trace files into one gather for each component, and return those with notes on what was assumed.
+
+    A component is identified from the trace headers, or else from a file name such as shot_vz.sgy.
+    """
     gathers: dict[str, Gather] = {}
     notes = []
     for path in paths:
@@ -109,12 +117,16 @@ def read_components(paths: Iterable[Path]) -> tuple[dict[str, Gather], list[str]
         notes += assumed
         for component, gather in _by_component(whole, path, notes):
             if component in gathers:
-                raise InputError(f"is a second {component}; give one file for each component", file=str(path))
+                raise InputError(f"is a second file of {component}; give one file for each component", file=str(path))
             gathers[component] = replace(gather, component=component)
     return gathers, notes
 
 
 def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tuple[str, Gather]]:
+    """Split the gather read from `path` into (component name, gather) pairs, adding any assumptions to `notes`.
+
+    Raise an InputError if neither the headers nor the file name identify the components.
+    """
     kinds = [] if gather.kind is None else components_in(gather.kind)
     if gather.kind is None or len(kinds) < 2:
         named = set(re.split(r"[^a-z]+", path.stem.lower())) & set(COMPONENTS)
@@ -123,8 +135,8 @@ def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tupl
         return [(gather.component or named.pop(), gather)]
     names = {kind: _USUAL_COMPONENTS.get(kind, kind) for kind in kinds}
     if unknown := [kind for kind in kinds if names[kind] not in COMPONENTS]:
-        mend = "give each component in a file of its own, with vz, vx or the like in its name"
-        raise InputError(f"holds {unknown[0]} traces among others; {mend}", file=str(path))
+        advice = "give each component in a file of its own, with vz, vx or the like in its name"
+        raise InputError(f"holds {unknown[0]} traces among others; {advice}", file=str(path))
     notes += [f"{path}: its {kind} traces are taken as {name}" for kind, name in names.items() if kind != name]
     if others := np.count_nonzero(~is_seismic(gather.kind)):
         notes.append(f"{path}: left out {others:,} dead or auxiliary traces")
@@ -132,30 +144,35 @@ def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tupl
 
 
 def start_times(file: TraceFile) -> FloatArray:
-    """Each trace's delay recording time [s]. Before revision 1 its scalar's bytes could hold anything."""
+    """Return each trace's start time [s], from the delay recording time in bytes 109-110.
+
+    The time scalar in bytes 215-216 is ignored before revision 1, when those bytes could hold anything.
+    """
     return decode(file.header(TraceField.DelayRecordingTime, 2), _time_scalars(file) if file.revision else 1) / 1e3
 
 
 def has_false_time_scalar(file: TraceFile) -> Array:
-    """Whether each trace's time would be changed by a reader that takes bytes 215-216 of revision 0 for a scalar."""
+    """Whether, for each trace of a revision 0 file, taking bytes 215-216 as a time scalar would alter its delay."""
     scalar, delay = file.header(TraceField.ScalarTraceHeader, 2), file.header(TraceField.DelayRecordingTime, 2)
     return (np.abs(scalar) > 1) & (delay != 0) & (not file.revision)
 
 
 def time_scalar_notes(file: TraceFile) -> list[str]:
-    """A note if what `start_times` ignores could be a scalar."""
+    """Return a note for the user if a revision 0 file seems to hold a time scalar, which is ignored; else []."""
     if not np.any(has_false_time_scalar(file) & (np.abs(_time_scalars(file)) > 1)):
         return []
-    return ["bytes 215-216 are no time scalar in revision 0, and are ignored; if they are, set byte 3501 to 1"]
+    return ["bytes 215-216 are not a time scalar in revision 0, and are ignored; if they are, set byte 3501 to 1"]
 
 
 def _time_scalars(file: TraceFile) -> IntArray:
+    """Return each trace's time scalar from bytes 215-216, or 1 where the value is not a legal scalar."""
     scalar = file.header(TraceField.ScalarTraceHeader, 2)
     return np.where(np.isin(np.abs(scalar), 10 ** np.arange(5)), scalar, 1)
 
 
 def _from_trace_file(file: TraceFile) -> StoredGather:
-    interval, starts, kinds = file.interval(), start_times(file), _kinds(file)
+    """Interpret a SEG-Y or SU file's headers as a `StoredGather`: geometry, time axis, trace kinds and notes."""
+    interval, starts, kinds = file.interval(), start_times(file), _trace_kinds(file)
     seismic = is_seismic(kinds) if is_seismic(kinds).any() else np.ones(len(kinds), bool)
     geometry = line_geometry(HeaderPositions.of(file, seismic, len(np.unique(kinds[seismic]))))
     notes = [*geometry.notes, *_weighting_notes(file)]
@@ -172,7 +189,7 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
         notes.append(f"its traces start at times from {first:g} to {last:g} s; each keeps its own times")
 
     depths = _depths(file, geometry.source.real, geometry.receiver.real, seismic & geometry.placed)
-    fields: dict[str, Any] = _numbers(file) | depths | ({} if geometry.cdp is None else {"cdp": geometry.cdp})
+    fields: dict[str, Any] = _trace_numbers(file) | depths | ({} if geometry.cdp is None else {"cdp": geometry.cdp})
     fields |= {"source_x": geometry.source.real, "receiver_x": geometry.receiver.real, "frame": geometry.frame}
     if not geometry.is_straight:
         fields |= {"source_y": geometry.source.imag, "receiver_y": geometry.receiver.imag}
@@ -193,8 +210,8 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
     return StoredGather(outline, starts, file, tuple(notes), geometry.has_midpoints)
 
 
-def _kinds(file: TraceFile) -> Array:
-    """What each trace is, from the trace identification code and, for our own components, the unit."""
+def _trace_kinds(file: TraceFile) -> Array:
+    """Name what each trace holds, such as "vz", "hydrophone" or "dead", from its identification and unit codes."""
     codes = file.header(TraceField.TraceIdentificationCode, 2)
     units = file.header(TraceField.TraceValueMeasurementUnit, 2)
     kinds = np.empty(len(codes), "U24")
@@ -210,7 +227,8 @@ def _kinds(file: TraceFile) -> Array:
     return kinds
 
 
-def _numbers(file: TraceFile) -> dict[str, IntArray]:
+def _trace_numbers(file: TraceFile) -> dict[str, IntArray]:
+    """Return each trace's record, channel and CDP numbers and fold, by name, leaving out fields that are unused."""
     fields = {"record": TraceField.FieldRecord, "channel": TraceField.TraceNumber, "cdp": TraceField.CDP}
     numbers = {name: values for name, field in fields.items() if (values := file.header(field, 4)).any()}
     fold = file.header(TraceField.NStackedTraces, 2)
@@ -218,7 +236,10 @@ def _numbers(file: TraceFile) -> dict[str, IntArray]:
 
 
 def _depths(file: TraceFile, source_x: FloatArray, receiver_x: FloatArray, usable: BoolArray) -> dict[str, Any]:
-    """Each trace's z [m], and the ground and the water as the `usable` traces sample them."""
+    """Read the source and receiver z [m], and the profiles of the ground and the water depth, from trace headers.
+
+    The result is keyed by `Gather` field. The profiles take only the `usable` traces, at the given x [m].
+    """
     unit = FOOT if file.binary(BinField.MeasurementSystem) == FEET else 1.0
     heights = TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation
     scalar = file.header(TraceField.ElevationScalar, 2)
@@ -235,16 +256,20 @@ def _depths(file: TraceFile, source_x: FloatArray, receiver_x: FloatArray, usabl
 
 
 def _profile(x: FloatArray, values: FloatArray) -> FloatArray | None:
-    """Rows of (x, value), with the first value at each x. None if the field is blank."""
+    """Return rows of (x, value) in order of x, with the first value at each x.
+
+    Return None if the values are all zero, as a blank header field is, or if an x is not finite.
+    """
     stations, first = np.unique(x, return_index=True)
     return np.column_stack([stations, values[first]]) if values.any() and np.isfinite(x).all() else None
 
 
 def _weighting_notes(file: TraceFile) -> list[str]:
+    """Return notes for the user on how many traces had a weighting factor (bytes 169-170) applied or ignored."""
     stated, applied = file.header(TraceField.TraceWeightingFactor, 2), file.weighting()
     notes = []
     if count := np.count_nonzero(applied):
-        notes.append(f"{count:,} traces have a weighting factor N in bytes 169-170, so their samples count 2^-N times")
+        notes.append(f"{count:,} traces have a weighting factor N in bytes 169-170, so they were scaled by 2^-N")
     if count := np.count_nonzero(stated != applied):
         why = "it is too large to be one" if len(file.head) else "SU applies it when it reads SEG-Y, if at all"
         notes.append(f"the weighting factor in bytes 169-170 of {count:,} traces is ignored, as {why}")
@@ -252,7 +277,10 @@ def _weighting_notes(file: TraceFile) -> list[str]:
 
 
 def _delayed(data: FloatArray, shifts: FloatArray, samples: int) -> FloatArray:
-    """Each trace later by its shift, with zeros where it has no record. Parts of a sample are interpolated."""
+    """Delay each trace by its shift [samples], and pad it with zeros to a length of `samples`.
+
+    Fractional shifts are interpolated with a quintic spline.
+    """
     result = np.zeros((len(data), samples), data.dtype)
     for trace, shift, out in zip(data, shifts.round(6), result, strict=True):
         place = np.arange(samples) - shift

@@ -28,7 +28,7 @@ _TEXT, _BINARY, _HEADER = 3200, 400, 240
 _IBM, _IEEE = 1, 5
 _FORMATS = {_IBM: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8", 10: "u4", 11: "u2", 12: "u8", 16: "u1"}
 _SAMPLE_COUNT, _INTERVAL, _WEIGHTING, _LAST_SU_BYTE = 115, 117, 169, 180
-# The first bytes, from 1, of the binary header's fields; and then of those that came with revision 2.
+# The first bytes, from 1, of the binary header's fields. The second line's came with revision 2.
 _FILE_INTERVAL, _FILE_SAMPLE_COUNT, _SAMPLE_FORMAT, _REVISION, _TEXT_HEADER_COUNT = 3217, 3221, 3225, 3501, 3505
 _LONG_SAMPLE_COUNT, _LONG_INTERVAL, _EXTRA_HEADER_COUNT, _FIRST_TRACE, _TRAILER_COUNT = 3269, 3273, 3507, 3521, 3529
 _LARGEST_WEIGHTING = 64  # Beyond it, bytes 169-170 hold something else: the samples would leave the range of floats.
@@ -39,6 +39,11 @@ _SAMPLES_AT_ONCE = 1_000_000
 
 
 class _Layout(NamedTuple):
+    """How traces are stored in a SEG-Y or SU file: byte `order` ("<" or ">"), sample `format` code and sizes.
+
+    The traces lie between the byte offsets `start` and `end`. Each has `header` bytes of header, then its `samples`.
+    """
+
     order: str
     format: int
     start: int
@@ -48,10 +53,14 @@ class _Layout(NamedTuple):
 
     @property
     def dtype(self) -> np.dtype:
+        """The numpy type of a stored sample. IBM floats are read as unsigned integers, to be converted later."""
         return np.dtype(self.order + _FORMATS[self.format])
 
     def records(self, data: Array) -> Array | None:
-        """(traces, bytes), if the file is a whole number of traces whose headers agree on their length."""
+        """Return a file's bytes as (traces, bytes per trace), or None if this layout does not fit the file.
+
+        It fits if the file holds a whole number of traces whose headers all give the same sample count.
+        """
         length = self.header + self.samples * self.dtype.itemsize
         if not self.samples or self.end <= self.start or (self.end - self.start) % length:
             return None
@@ -61,7 +70,10 @@ class _Layout(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TraceFile:
-    """A SEG-Y or SU file's bytes. `head` holds the text, binary and extended text headers, and is empty for SU."""
+    """The memory-mapped bytes of a SEG-Y or SU file, with access to its headers and samples.
+
+    `head` holds the text, binary and extended text headers, and is empty for SU. `records` has a row for each trace.
+    """
 
     head: Array
     records: Array
@@ -69,6 +81,7 @@ class TraceFile:
 
     @classmethod
     def open(cls, path: Path) -> "TraceFile":
+        """Open a SEG-Y or SU file, detecting its format and byte order, or raise an InputError if it is neither."""
         data = map_bytes(path)
         finders = (_as_su, _as_segy) if path.suffix.lower() == ".su" else (_as_segy, _as_su)
         for find in finders:
@@ -78,28 +91,35 @@ class TraceFile:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The number of traces, and of samples in each."""
         return len(self.records), self.layout.samples
 
     @property
     def revision(self) -> int:
-        """0, 1 or 2; SU counts as 0."""
+        """The file's SEG-Y revision: 0, 1 or 2. SU counts as 0."""
         return _revision(self.head)
 
     def select(self, rows: IntArray | slice) -> "TraceFile":
+        """Return the same file with only the traces at `rows`."""
         return replace(self, records=self.records[rows])
 
     def weighting(self) -> IntArray:
-        """N of bytes 169-170: a stored 1 stands for 2^-N. SU applies it on import but leaves the field set."""
+        """Return each trace's weighting factor N from bytes 169-170: its samples are to be multiplied by 2^-N.
+
+        N is 0 where the field is implausibly large, and for SU, which applies it on import but leaves the field set.
+        """
         stated = self.header(_WEIGHTING, 2)
         return np.where(np.abs(stated) <= _LARGEST_WEIGHTING, stated, 0) if len(self.head) else 0 * stated
 
     def samples(self, weighted: bool = True) -> FloatArray:
-        """(traces, samples), in single precision if that holds them."""
+        """Decode the samples as (traces, samples), in single precision if that can hold the stored type.
+
+        If `weighted`, each trace's weighting factor is applied.
+        """
         layout = self.layout
         stored = self.records[:, layout.header :].view(layout.dtype)
-        result = np.empty(
-            stored.shape, np.float32 if layout.format == _IBM else np.result_type(stored.dtype, np.float32)
-        )
+        dtype = np.float32 if layout.format == _IBM else np.result_type(stored.dtype, np.float32)
+        result = np.empty(stored.shape, dtype)
         step = max(1, _SAMPLES_AT_ONCE // layout.samples)
         with np.errstate(over="ignore", invalid="ignore"):
             for part in (slice(first, first + step) for first in range(0, len(stored), step)):
@@ -109,33 +129,39 @@ class TraceFile:
         return result
 
     def header(self, byte: int, size: int) -> IntArray:
-        """A signed field of every trace header, by its first byte from 1. SU's own fields read as zero."""
+        """Read from every trace header the signed integer of `size` bytes that starts at `byte`, counted from 1.
+
+        In an SU file the fields after byte 180, which mean something else there, read as zero.
+        """
         values = _column(self.records, byte, f"{self.layout.order}i{size}")
         return values if len(self.head) or byte <= _LAST_SU_BYTE else 0 * values
 
     def binary(self, byte: int, kind: str = "u2") -> float:
+        """Read the binary-header field that starts at the file's `byte`, counted from 1, as the numpy type `kind`."""
         return _value(self.head, byte, self.layout.order + kind)
 
     @property
     def encoding(self) -> str:
-        """EBCDIC or ASCII, by which of their spaces the text header has more of."""
+        """The codec of the text header, EBCDIC or Latin-1, judged by which one's space character is commoner there."""
         raw = self.head[:_TEXT].tobytes()
         return "cp037" if raw.count(b"\x40") > raw.count(b" ") else "latin-1"
 
     def text(self) -> str:
+        """Return the decoded 3,200-character text header, which is empty for SU."""
         return self.head[:_TEXT].tobytes().decode(self.encoding)
 
     def cards(self) -> list[str]:
+        """Return the text header as its 80-character lines."""
         text = self.text()
         return [text[first : first + 80] for first in range(0, len(text), 80)]
 
     def stored_texts(self) -> list[bytes]:
-        """The text header, and then the extended ones."""
+        """Return the raw bytes of the text header, followed by those of each extended text header."""
         starts = 0, *range(_TEXT + _BINARY, len(self.head) - _TEXT + 1, _TEXT)
         return [self.head[start : start + _TEXT].tobytes() for start in starts]
 
     def interval(self) -> float:
-        """The sample interval [s], from whichever headers give one."""
+        """Return the sample interval [s] from the headers; raise an InputError if they give none or disagree."""
         if self.revision == 2 and 0 < (extended := self.binary(_LONG_INTERVAL, "f8")) < np.inf:
             return extended / 1e6
         stated = {int(self.binary(_FILE_INTERVAL)), *(self.header(_INTERVAL, 2) % 2**16).tolist()} - {0}
@@ -146,29 +172,35 @@ class TraceFile:
 
 
 def _column(records: Array, byte: int, kind: str) -> IntArray:
+    """Read from every trace record the integer of numpy type `kind` that starts at `byte`, counted from 1."""
     return records[:, byte - 1 : byte - 1 + int(kind[-1])].view(kind)[:, 0].astype(np.int64)
 
 
 def _value(data: Array, byte: int, kind: str) -> float:
+    """Read one number of numpy type `kind` that starts at `byte`, counted from 1; return 0 if the data end first."""
     part = data[byte - 1 : byte - 1 + int(kind[-1])]
     return part.view(kind)[0].item() if len(part) == int(kind[-1]) else 0
 
 
 def _from_ibm(words: Array) -> FloatArray:
+    """Convert IBM hexadecimal floats, given as 32-bit words, to doubles. They need not be normalised."""
     magnitude = np.ldexp((words & 0xFFFFFF).astype(float), 4 * (words >> 24 & 0x7F).astype(np.int32) - 280)
     return np.where(words >> 31, -magnitude, magnitude)
 
 
 def _revision(data: Array) -> int:
+    """Return the SEG-Y revision (0, 1 or 2) stated in a file's bytes 3501-3502. Junk counts as 0."""
     low, high = sorted(data[_REVISION - 1 : _REVISION + 1].tolist()) if len(data) >= _TEXT + _BINARY else (0, 0)
     return _REVISIONS.get((low, high), 0)
 
 
 def _byte_order(data: Array) -> str | None:
+    """Return the byte order, ">" or "<", in which a SEG-Y file's sample format code is supported, or else None."""
     return next((order for order in "><" if _value(data, _SAMPLE_FORMAT, order + "u2") in _FORMATS), None)
 
 
 def _as_segy(data: Array) -> TraceFile | None:
+    """Interpret a file's bytes as SEG-Y with the first layout that fits them, or return None if none does."""
     for layout in _segy_layouts(data):
         if (records := layout.records(data)) is not None:
             return TraceFile(data[: max(layout.start, _TEXT + _BINARY)], records, layout)
@@ -176,15 +208,20 @@ def _as_segy(data: Array) -> TraceFile | None:
 
 
 def _segy_layouts(data: Array) -> Iterator[_Layout]:
-    """What the binary header states, and then what it may mean: old files hold anything in the newer fields."""
+    """Yield possible layouts of a SEG-Y file's traces: first what the binary header states, then fallbacks.
+
+    The fallbacks are needed because old files may hold anything in the newer fields.
+    """
     order = _byte_order(data)
     if order is None:
         return
 
     def field(byte: int, kind: str) -> int:
+        """Read the integer of numpy type `kind` that starts at the file's `byte`, counted from 1."""
         return int(_value(data, byte, order + kind))
 
     def newer_field(byte: int, kind: str) -> int:
+        """Read a binary-header field that came with revision 2, or return 0 for an older file."""
         return field(byte, kind) if _revision(data) == 2 else 0
 
     texts = field(_TEXT_HEADER_COUNT, "i2")
@@ -206,6 +243,10 @@ def _segy_layouts(data: Array) -> Iterator[_Layout]:
 
 
 def _count_text_headers(data: Array) -> int:
+    """Count a SEG-Y file's extended text headers by searching for the closing ((SEG: EndText)) stanza.
+
+    If there is none, return the limit of the search.
+    """
     for count in range(1, min(_MOST_TEXT_HEADERS, len(data) // _TEXT)):
         raw = data[_BINARY + _TEXT * count : _BINARY + _TEXT * (count + 1)].tobytes()
         if any("((seg:endtext))" in raw.decode(code).lower().replace(" ", "") for code in ("cp037", "latin-1")):
@@ -214,23 +255,30 @@ def _count_text_headers(data: Array) -> int:
 
 
 def _as_su(data: Array) -> TraceFile | None:
-    """SU has no mark of its byte order. If the trace length fits both, the samples decide."""
+    """Interpret a file's bytes as Seismic Unix (SU), or return None if they do not fit that format.
+
+    SU does not mark its byte order. If the trace length fits both orders, the more plausible samples decide.
+    """
     layouts = (
         _Layout(order, _IEEE, 0, len(data), _HEADER, int(_value(data, _SAMPLE_COUNT, order + "u2"))) for order in "<>"
     )
     files = [TraceFile(data[:0], records, each) for each in layouts if (records := each.records(data)) is not None]
-    files = [file for file in files if _oddness(file) < 0.2]
-    return min(files, key=_oddness, default=None)
+    files = [file for file in files if _implausible_fraction(file) < 0.2]
+    return min(files, key=_implausible_fraction, default=None)
 
 
-def _oddness(file: TraceFile) -> float:
-    """The share of early samples whose size no instrument or program would give."""
+def _implausible_fraction(file: TraceFile) -> float:
+    """Return the fraction of samples in an SU file's first 20 traces that are implausibly huge or tiny.
+
+    Such values, over about 1e22 or subnormal, are a sign of the wrong byte order.
+    """
     bits = file.records[:20, _HEADER:].view(file.layout.order + "u4")
     exponent = bits >> 23 & 0xFF
     return float(np.mean(((exponent > 200) | ((exponent == 0) & (bits << 1 != 0))).astype(float)))
 
 
 def _why_unreadable(data: Array, is_su: bool) -> str:
+    """Return the message that explains why a file's bytes cannot be read as SEG-Y, or as SU if `is_su`."""
     layout = next(_segy_layouts(data), None)
     if is_su or layout is None:
         code = min(_value(data, _SAMPLE_FORMAT, order + "u2") for order in "><")

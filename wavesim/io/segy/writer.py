@@ -1,4 +1,4 @@
-"""Gathers to SEG-Y through segyio, an ensemble at a time."""
+"""Writing gathers as SEG-Y through segyio, one ensemble (a shot or a bin) at a time."""
 
 import errno
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -22,7 +22,7 @@ from wavesim.io.segy.headers import (
     text_header,
     trace_headers,
 )
-from wavesim.io.segy.layout import DoesNotFit, Line
+from wavesim.io.segy.layout import DoesNotFit, SegyLayout, SegyLine
 from wavesim.io.segy.npz_traces import write_npz
 from wavesim.survey.gathers.bins import natural_bins
 from wavesim.survey.gathers.gather import Gather
@@ -32,9 +32,9 @@ _BINARY_HEADER = 400  # bytes
 
 @dataclass(frozen=True)
 class FileHeaders:
-    """The text header and any extended ones, and the binary header's fields by their first bytes.
+    """A SEG-Y file's text header and any extended ones, and its binary header's fields keyed by first byte.
 
-    A text in bytes is another file's, and is stored as it is.
+    A text given as bytes comes from another file, and is written unchanged.
     """
 
     texts: Sequence[str | bytes]
@@ -42,6 +42,7 @@ class FileHeaders:
 
 
 def write_segy(gather: Gather, path: str | PathLike[str]) -> None:
+    """Write a gather as SEG-Y, atomically. If SEG-Y cannot hold it, raise an InputError that suggests .npz."""
     try:
         with staged_file(Path(path)) as draft:
             write_gather(gather, draft)
@@ -50,12 +51,16 @@ def write_segy(gather: Gather, path: str | PathLike[str]) -> None:
 
 
 def save_npz(gather: Gather, path: str | PathLike[str]) -> None:
+    """Write a gather as a .npz file, atomically."""
     with staged_file(Path(path)) as draft:
         write_npz([gather], len(gather.data), draft)
 
 
 def write_gather(gather: Gather, path: Path) -> None:
-    """Write straight to `path`. The ensembles are the gather's runs of one shot or, if those are fewer, of one CDP."""
+    """Write a gather as SEG-Y directly to `path`, with no staging.
+
+    Each run of consecutive traces from one shot is an ensemble, or each run from one CDP if that gives fewer.
+    """
     moved = (np.diff(gather.source_x) != 0) | (np.diff(gather.source_z) != 0)
     record = gather.record if gather.record is not None else 1 + np.append(0, np.cumsum(moved))
     ends, order = np.flatnonzero(np.diff(record)) + 1, "shot"
@@ -64,19 +69,25 @@ def write_gather(gather: Gather, path: Path) -> None:
     ensembles, gather = np.split(np.arange(len(record)), ends), replace(gather, record=record)
     spread = gather.receiver_x[record == record[0]]
     bins = natural_bins(gather.source_x, spread, gather.midpoint.min(), gather.offset)
-    shape = max(map(len, ensembles)), gather.data.shape[1]
-    line = Line.of(shape, gather.start, gather.interval, *stored_coordinates(gather), bins, len(record))
-    write_in_place(map(gather.select, ensembles), replace(line, order=order), path)
+    largest = max(map(len, ensembles))
+    layout = SegyLayout.of(gather.data.shape, largest, gather.start, gather.interval, *stored_coordinates(gather))
+    write_ensembles(map(gather.select, ensembles), SegyLine(layout, bins, len(record), largest, order), path)
 
 
-def write_in_place(ensembles: Iterable[Gather], line: Line, path: Path, earlier: FileHeaders | None = None) -> None:
-    """Write to `path` with headers made from the gathers. An `earlier` file's give the texts and any other fields."""
+def write_ensembles(
+    ensembles: Iterable[Gather], line: SegyLine, path: Path, earlier: FileHeaders | None = None
+) -> None:
+    """Write a series of gathers as one SEG-Y file directly to `path`, building the headers from their geometry.
+
+    `earlier` are the headers of an input file. They supply the text headers, and any binary fields not set here.
+    """
     remaining = iter(ensembles)
     first = next(remaining)
     earlier = earlier or FileHeaders([text_header(first, line)], {})
     headers = FileHeaders(earlier.texts, {**earlier.binary, **binary_header(first, line)})
 
     def blocks() -> Iterator[tuple[Array, FloatArray]]:
+        """Yield the packed trace headers and the samples of each ensemble in turn."""
         written = 0
         for gather in chain([first], remaining):
             _require_single_precision(gather, is_whole_file=len(gather.data) == line.traces)
@@ -89,7 +100,11 @@ def write_in_place(ensembles: Iterable[Gather], line: Line, path: Path, earlier:
 def write_traces(
     blocks: Iterable[tuple[Array, FloatArray]], headers: FileHeaders, shape: tuple[int, int], path: Path
 ) -> None:
-    """Write big-endian IEEE floats. Each block is some traces' headers, as (traces, 240) bytes, and their samples."""
+    """Write ready-made headers and samples as a SEG-Y file of big-endian IEEE floats.
+
+    Each block is a pair: trace headers as (traces, 240) bytes, and their samples. `shape` is the whole file's (traces,
+    samples).
+    """
     spec = segyio.spec()
     spec.tracecount, spec.samples, spec.ext_headers = shape[0], np.arange(shape[1]), len(headers.texts) - 1
     spec.format = segyio.SegySampleFormat.IEEE_FLOAT_4_BYTE
@@ -114,13 +129,16 @@ def write_traces(
 
 
 def file_size(shape: tuple[int, int], text_headers: int = 1) -> int:
-    """The bytes in a SEG-Y file of 32-bit samples of shape (traces, samples)."""
+    """Return the size [bytes] of a SEG-Y file of 32-bit samples whose `shape` is (traces, samples)."""
     traces, samples = shape
     return CARD * CARDS * text_headers + _BINARY_HEADER + traces * (TRACE_HEADER + 4 * samples)
 
 
 def _copy_texts(texts: Sequence[str | bytes], path: Path) -> None:
-    """segyio recodes every text into its own variant of EBCDIC, which would change another's brackets and accents."""
+    """Write the text headers that are given as bytes into a finished SEG-Y file, unchanged.
+
+    segyio recodes every text into its own variant of EBCDIC, which would alter another file's brackets and accents.
+    """
     with path.open("r+b") as file:
         for index, text in enumerate(texts):
             if isinstance(text, bytes):
@@ -129,9 +147,13 @@ def _copy_texts(texts: Sequence[str | bytes], path: Path) -> None:
 
 
 def _require_single_precision(gather: Gather, is_whole_file: bool) -> None:
+    """Raise an InputError if a gather's peak amplitude is out of the range of SEG-Y's 32-bit floats.
+
+    A peak that is too small counts only if the gather `is_whole_file`, as one shot of a survey may record almost
+    nothing.
+    """
     peak = float(np.abs(gather.data).max())
     if not np.isfinite(peak):  # A field record may have a broken trace.
         peak = float(np.abs(gather.data[np.isfinite(gather.data)]).max(initial=0))
-    # One shot of a survey may record next to nothing.
     if peak >= 3e38 or (0 < peak <= 1e-36 and is_whole_file):
         raise InputError(f"a peak of {peak:g} does not fit SEG-Y's 32-bit floats; change it", "source.amplitude")
