@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Method:
-    """One value of `solver.method`."""
+    """The capabilities of one numerical method, that is, of one value of `solver.method`."""
 
-    title: str  # as messages call it
+    title: str  # its name in messages
     has_grid: bool  # it has a domain, cells and time steps, and so takes snapshots
     any_model: bool  # it takes dipping layers, tilted rock and gridded models, and not only flat VTI layers
     free_surface: bool
     topography: bool = False  # its free surface need not be flat
     tilt_at_surface: bool = False  # its free surface may lie on tilted rock
-    orders: range = range(2, 17, 2)  # what `solver.order` may be, whether or not it is read
+    orders: range = range(2, 17, 2)  # what `solver.order` may be, even if the method ignores it
 
 
 AUTO = "auto"
@@ -46,18 +46,19 @@ METHODS = {
 
 
 def use_a_method(is_able: Callable[[Method], bool]) -> str:
-    """The advice to use any of the methods that can do something."""
+    """Return the advice `use method = "a" or "b"` for a message, naming each method for which `is_able` holds."""
     return "use method = " + " or ".join(f'"{name}"' for name, method in METHODS.items() if is_able(method))
 
 
-def with_workable_advice(message: str, takes: Callable[[str], bool]) -> str:
-    """Drop from a message any advice to use a method that would refuse the run.
+def with_workable_advice(message: str, accepts: Callable[[str], bool]) -> str:
+    """Return an error or warning `message` without any advice to use a method that would refuse the run.
 
-    The advice is the message's last clause, and its alternatives are joined by ", or ".
+    `accepts` says whether the named method can compute the run. The advice is the message's last clause, and its
+    alternatives are joined by ", or ".
     """
     problem, _, advice = message.rpartition("; ")
     alternatives = advice.split(", or ")
-    kept = [each for each in alternatives if not (named := _ADVISED.match(each)) or takes(named[1])]
+    kept = [each for each in alternatives if not (named := _ADVISED.match(each)) or accepts(named[1])]
     if not problem or kept == alternatives:
         return message
     return f"{problem}; {', or '.join(kept) or 'no other method takes this model'}"

@@ -1,6 +1,7 @@
-"""Where a run's sources and receivers lie in its model: depths that count from a horizon, and rounded ones.
+"""Where a run's sources and receivers lie in its model, and the checks that they lie in it and under the ground.
 
-The checks that a run's sources and receivers lie in its model, and under the ground.
+A depth may count from the horizon that `below` names. A point within rounding of the ground or of a sloping boundary is
+snapped onto it. `Placement` works out the positions, and `check_positions` refuses those that cannot be computed.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -32,67 +33,75 @@ from wavesim.survey.source import Source, outermost_shots
 from wavesim.survey.source_array import Elements
 from wavesim.survey.well_path import Gauges
 
-# How far a point may be from a sloping boundary and still be on it: a centimetre [m], which covers x, z and the
-# boundary all rounded to that, or at laboratory scales a speed [m/s] times the recording's interval.
+# A point is snapped onto a sloping boundary from up to a centimetre [m] away, as users round coordinates to that.
+# At laboratory scales the distance is less: a speed [m/s] times the recording's interval.
 _ROUNDING, _ROUNDING_SPEED = 0.01, 100.0
 _NOISE_SPEED = 1e-3  # likewise, for the rounding of numbers that a program wrote
-_STEEPEST = 2.0  # slope that widens the allowance, so that a cliff does not gather far points
+_STEEPEST = 2.0  # the steepest slope that widens the snap distance, so that a cliff does not capture far points
 _MOST_SHOTS_NOTED = 200
 _GAUGE = "receivers.gauge_length"
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """The points of a run whose record has this `interval` [s], and whose method `smooths` a staircase or not."""
+    """The positions of a run's sources and receivers in its model, with depths below a horizon made absolute.
+
+    The recording's `interval` [s] scales the rounding allowances. `smooths_floor` says whether the method replaces the
+    staircase sea floor of a gridded model with a smooth one.
+    """
 
     model: Model
     source: Source
     receivers: Receivers
     has_free_top: bool
     interval: float
-    smooths: bool
+    smooths_floor: bool
 
     @property
     def noise(self) -> float:
-        """A distance [m] that is nothing but rounding noise."""
+        """The distance [m] below which two positions differ only by floating-point rounding."""
         return _NOISE_SPEED * self.interval
 
     def of_sources(self) -> tuple[FloatArray, FloatArray]:
-        """The x and z [m] of every shot."""
+        """Return the x and the absolute z [m] of every shot."""
         x, z = self.source.positions
         return x, z + self._datum("source", x)
 
     def of_elements(self) -> tuple[FloatArray, FloatArray]:
-        """The x and z [m] of every element of every shot, or of the shots themselves if there is no array."""
+        """Return the x and absolute z [m] of every source-array element of every shot, or of the shots if no array."""
         (x, z), first = self.source.positions, Elements.of(self.source.model_copy(update={"x": 0.0, "z": 0.0}))
         x, z = np.add.outer(x, first.x).ravel(), np.add.outer(z, first.z).ravel()
         return x, z + self._datum("source", x)
 
     def fired(self, settled: bool = True) -> Source:
-        """One shot's source for a solver, with its elements where they lie in the model."""
+        """Return one shot's source as a solver needs it, with its elements at their absolute depths.
+
+        If `settled`, elements within rounding of the ground or of a sloping boundary are snapped onto it.
+        """
         x, z = self.of_elements()
         z = self.settled("source", x, z) if settled else z
         return Elements.of(self.source)._replace(x=x, z=z).as_source(self.source)
 
     def of_receivers(self, shot: int) -> tuple[FloatArray, FloatArray]:
-        """The x and z [m] of one shot's receivers."""
+        """Return the x and the absolute z [m] of the receivers of one `shot`, counted from 0."""
         x, z = self.receivers.positions(self.source.at(shot))
         return x, z + self._datum("receivers", x)
 
     def gauges(self, shot: int) -> Gauges:
+        """Return the stretch of fibre over which each DAS channel of one `shot` averages the strain rate."""
         receivers, (x, z) = self.receivers, self.of_receivers(shot)
         length = receivers.gauge_length or 0.0
         if receivers.path is not None:
             return Gauges.along(course_of(receivers), channel_distances(receivers), length)
         if not is_draped(receivers):
             return Gauges.straight(x, z, length, fibre_direction(receivers))
-        horizon = course = self._horizon(receivers.below or SURFACE)
+        horizon = guide = self._horizon(receivers.below or SURFACE)
         if receivers.below == SEA_FLOOR:
-            course = horizons_of(self.model).smooth_sea_floor or horizon
-        return Gauges.draped(x, length, lambda x: self._cut(horizon, x) + receivers.z[0], partial(self._cut, course))
+            guide = horizons_of(self.model).smooth_sea_floor or horizon
+        return Gauges.draped(x, length, lambda x: self._cut(horizon, x) + receivers.z[0], partial(self._cut, guide))
 
     def distinct_spreads(self) -> list[int]:
-        """Shots that between them have every extreme of the receivers' positions and of their depths in the ground."""
+        """Return the indices of enough shots to cover every extreme of the receivers' positions and burial depths."""
         if self.receivers.offset is None:
             return [0]
         horizons = [surface_of(self.model)]
@@ -103,11 +112,17 @@ class Placement:
         return np.unique(self.source.positions[0], return_index=True)[1].tolist()
 
     def settled(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
-        """The `z` of points of the "source" or the "receivers", with those beside a sloping boundary put on it."""
-        return self._on_ground(key, x, self._on_sea_floor(key, x, self._under_interfaces(x, z)))
+        """Return the `z` [m] of points, with any within rounding of the ground or a sloping boundary snapped onto it.
+
+        `key` says whose points they are: "source" or "receivers".
+        """
+        return self._onto_ground(key, x, self._onto_sea_floor(key, x, self._under_interfaces(x, z)))
 
     def _under_interfaces(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """A point on a sloping interface between solids belongs to the layer below, whichever way its z was rounded."""
+        """Return the `z` [m] of points, with any on a sloping solid-solid interface moved just below it.
+
+        Such a point then belongs to the lower layer, whichever way its z was rounded.
+        """
         if self.model.grid is not None or (layered := layered_model_of(self.model)).is_flat:
             return z
         is_solid = ~layered.is_fluid()
@@ -117,69 +132,88 @@ class Placement:
         return z
 
     def sea_floor_near(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """The depth [m] of the nearest top of a solid under a fluid, or infinity."""
+        """Return the depth [m] of the sea floor nearest to each point (`x`, `z`), or infinity where there is none.
+
+        A sea floor is any top of a solid under a fluid.
+        """
         floor = horizons_of(self.model).nearest_sea_floor(x, z)
         if (smooth := self._smooth_floor) is not None:
             step = (horizons_of(self.model).sea_floor or smooth).depth(x)
-            floor = np.where(np.isinf(floor) | (np.abs(floor - step) < self._cell / 2), smooth.depth(x), floor)
+            floor = np.where(np.isinf(floor) | (np.abs(floor - step) < self._cell_height / 2), smooth.depth(x), floor)
         return np.where(self.has_free_top & (floor <= surface_of(self.model).depth(x)), np.inf, floor)
 
     @property
     def _smooth_floor(self) -> Interface | None:
-        horizons, is_drawn = horizons_of(self.model), self.smooths and self.model.grid is not None
+        """The smoothed sea floor of a gridded model, or None unless that floor slopes and the method smooths it."""
+        horizons, is_drawn = horizons_of(self.model), self.smooths_floor and self.model.grid is not None
         return horizons.smooth_sea_floor if is_drawn and horizons.has_sloping_sea_floor else None
 
     @property
-    def _cell(self) -> float:
+    def _cell_height(self) -> float:
+        """The height dz [m] of a gridded model's cells, or 0 for a layered model."""
         return self.model.grid.dz if self.model.grid is not None else 0.0
 
     def notes(self) -> Iterator[str]:
-        """On points that are not where the run's own words put them."""
+        """Yield notes for the user on sources and receivers that do not lie exactly where the run put them.
+
+        They cover points snapped onto a boundary, horizons that pinch out, and the channels that fit on a fibre.
+        """
         shots = [0] if self.receivers.offset is None else range(self.source.count)
         spreads = np.hstack([self.of_receivers(shot) for shot in shots[:: 1 + len(shots) // _MOST_SHOTS_NOTED]])
         for key, (x, z) in (("source", self.of_elements()), ("receivers", spreads)):
-            on_floor = self._on_sea_floor(key, x, z)
-            for name, moves in (("sea floor", on_floor - z), ("ground", self._on_ground(key, x, on_floor) - on_floor)):
+            on_floor = self._onto_sea_floor(key, x, z)
+            on_ground = self._onto_ground(key, x, on_floor)
+            for name, moves in (("sea floor", on_floor - z), ("ground", on_ground - on_floor)):
                 if (most := np.abs(moves).max()) > self.noise:
                     problem = f"{key}.z is within rounding of the {name}, and is moved onto it, by up to {most:.2g} m"
                     yield f'{problem}; below = "{SURFACE if name == "ground" else SEA_FLOOR}" needs no z'
-            yield from self._where_absent(key, x)
+            yield from self._pinch_out_notes(key, x)
         if self.receivers.spacing and self.receivers.gauge_length:
             (first, last), length = channel_distances(self.receivers)[[0, -1]], course_of(self.receivers).length
             yield f"the channels lie from {first:g} to {last:g} m along the path of {length:.6g} m, where gauges fit"
 
-    def _where_absent(self, key: str, x: FloatArray) -> Iterator[str]:
+    def _pinch_out_notes(self, key: str, x: FloatArray) -> Iterator[str]:
+        """Yield a note if the water or layer from which depths count is absent at any of the positions `x` [m].
+
+        `key` says whose depths they are: "source" or "receivers".
+        """
         below = getattr(self, key).below
         if below == SEA_FLOOR:
             floor = self._horizon(below).depth(x)
             if (dry := x[(floor <= surface_of(self.model).depth(x)) & self.has_free_top]).size:
-                yield f"there is no water {_at(dry)}, so {key}.z counts from the ground there"
+                yield f"there is no water {_at_x(dry)}, so {key}.z counts from the ground there"
         elif below is not None:
             top, *base = self._bounds(key)
             if base and (absent := x[base[0].depth(x) <= self._cut(top, x)]).size:
-                yield f"{below} has no thickness {_at(absent)}; {key}.z counts from where it pinches out"
+                yield f"{below} has no thickness {_at_x(absent)}; {key}.z counts from where it pinches out"
 
-    def _on_ground(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
+    def _onto_ground(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
+        """Return the `z` [m] of "source" or "receivers" points, with any within rounding of the ground put on it."""
         if self.model.surface is None:
             return z
         ground = surface_of(self.model)
         gap = z - ground.depth(x)
         # Under level ground a depth can be typed exactly, so a small one is meant.
-        is_on = (np.abs(gap) <= self._slack(key, ground.depth, x)) & ((gap < 0) | (not ground.is_flat))
+        is_on = (np.abs(gap) <= self._snap_distance(key, ground.depth, x)) & ((gap < 0) | (not ground.is_flat))
         return np.where(is_on, ground.depth(x), z)
 
-    def _on_sea_floor(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
+    def _onto_sea_floor(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
+        """Return the `z` [m] of "source" or "receivers" points, with any very near a sloping sea floor put on it."""
         if not horizons_of(self.model).has_sloping_sea_floor:
             return z
         floor = self.sea_floor_near(x, z)
-        # A centimetre inside the rock is another record than on it, so only the point's own rounding is allowed.
-        slack = self._slack(key, lambda x: self.sea_floor_near(x, z), x) / 2
+        # A centimetre into the rock gives a different record, so allow only for the rounding of the point itself.
+        slack = self._snap_distance(key, lambda x: self.sea_floor_near(x, z), x) / 2
         if self._smooth_floor is not None and key == "receivers" and self.receivers.below is None:
-            slack = 0.501 * self._cell  # The cells fix the floor no better.
+            slack = 0.501 * self._cell_height  # The cells locate the floor only to half a cell.
         return np.where(np.abs(z - floor) <= slack, floor, z)
 
-    def _slack(self, key: str, depth: Callable[[FloatArray], FloatArray], x: FloatArray) -> FloatArray | float:
-        """How far [m] above or below a boundary a point counts as on it. A depth `below` a horizon is meant exactly."""
+    def _snap_distance(self, key: str, depth: Callable[[FloatArray], FloatArray], x: FloatArray) -> FloatArray | float:
+        """Return how far [m] above or below a boundary a point at `x` [m] may lie and still count as on it.
+
+        `depth` gives the boundary's z, and `key` is "source" or "receivers". A depth `below` a horizon is meant
+        exactly, so it gets only the allowance for floating-point rounding.
+        """
         if getattr(self, key).below is not None:
             return self.noise
         rounding = min(_ROUNDING, _ROUNDING_SPEED * self.interval)
@@ -188,30 +222,36 @@ class Placement:
         return rounding + np.fmin(rise, _STEEPEST * rounding)
 
     def _datum(self, key: str, x: FloatArray) -> FloatArray | float:
-        """The z [m] from which the depths of the "source" or the "receivers" count."""
+        """Return the z [m] at each `x` from which the depths of the "source" or the "receivers" (`key`) count.
+
+        The datum is 0, or the horizon that `below` names. Raise an InputError where that horizon does not exist.
+        """
         if (below := getattr(self, key).below) is None:
             return 0.0
         top, *base = self._bounds(key)
         depth, problem = self._cut(top, x), ""
         if below == SEA_FLOOR:
-            # A smooth floor may pass through a fluid cell, so the cells are asked at their own.
+            # A smoothed floor may pass through a fluid cell, so test for fluid at the staircase floor.
             step = self._cut(horizons_of(self.model).sea_floor or top, x)
             if (bottomless := x[horizons_of(self.model).is_fluid_at(x, step)]).size:
-                problem = f"no solid lies under the water {_at(bottomless)}"
+                problem = f"no solid lies under the water {_at_x(bottomless)}"
             elif (dry := x[(step < 0) & (self.model.grid is not None) & (not self.has_free_top)]).size:
-                problem = f"there is no water {_at(dry)}"
+                problem = f"there is no water {_at_x(dry)}"
         elif base and self.has_free_top and (eroded := x[base[0].depth(x) < surface_of(self.model).depth(x)]).size:
-            problem = f"{below} is eroded away {_at(eroded)}, where the ground lies below its base"
+            problem = f"{below} is eroded away {_at_x(eroded)}, where the ground lies below its base"
         if problem:
             raise InputError(f"{problem}; move the {key}, or count z from elsewhere", f"{key}.below")
         return depth
 
     def _cut(self, horizon: Interface, x: FloatArray) -> FloatArray:
-        """A horizon's depth, or the ground's where that has cut it off."""
+        """Return a horizon's depth [m] at each `x`, or the ground's where a free surface has eroded the horizon."""
         return np.maximum(horizon.depth(x), surface_of(self.model).depth(x) if self.has_free_top else -np.inf)
 
     def _bounds(self, key: str) -> list[Interface]:
-        """The horizon that `below` names, and if that is the top of a layer with a base, the base."""
+        """Return the horizon from which the depths of the "source" or the "receivers" (`key`) count, in a list.
+
+        If the horizon is the top of a layer that has a base, the base follows it.
+        """
         below = getattr(self, key).below
         try:
             top = self._horizon(below)
@@ -221,6 +261,7 @@ class Placement:
         return [top] if index is None else [top, *layered_model_of(self.model).interfaces[index : index + 1]]
 
     def _horizon(self, name: str) -> Interface:
+        """Return the horizon called `name`: the ground surface, the sea floor, or the top of the layer of that name."""
         if name == SEA_FLOOR:
             if (floor := horizons_of(self.model).sea_floor) is None:
                 raise InputError(f'the model has no fluid on a solid; give water vs = 0, or use "{SURFACE}"')
@@ -229,19 +270,24 @@ class Placement:
         return layered_model_of(self.model).interfaces[index - 1] if index else surface_of(self.model)
 
     def _layer(self, name: str) -> int:
+        """Return the index of the model's layer called `name`, or raise an InputError that suggests known names."""
         names = [layer.name for layer in self.model.layers]
         if name not in names:
             known = [SURFACE, SEA_FLOOR, *filter(None, names)]
-            raise InputError(f"{name!r} is no horizon and no layer's name; {suggestion(name, known[:40])}")
+            raise InputError(f"{name!r} is not the name of a horizon or a layer; {suggestion(name, known[:40])}")
         return find_layer(names, name)
 
 
-def _at(x: FloatArray) -> str:
+def _at_x(x: FloatArray) -> str:
+    """Return the range of the positions `x` [m] as words for a message, such as "at x = 100 to 250"."""
     return f"at x = {x.min():.10g}" + (f" to {x.max():.10g}" if x.max() > x.min() else "")
 
 
 def check_positions(placement: Placement, domain: Mapping[str, tuple[float, float] | None]) -> None:
-    """`domain` has the bounds [m] that were given for "x" and "z"."""
+    """Raise an InputError if a source or receiver lies above the free surface, or outside the domain or model grid.
+
+    `domain` has the bounds [m] that the user gave for "x" and "z", if any.
+    """
     gridded, has_surface = gridded_model_of(placement.model), placement.model.surface is not None
     for keys, x, given in _points(placement):
         table = keys[0].partition(".")[0]
@@ -256,13 +302,17 @@ def check_positions(placement: Placement, domain: Mapping[str, tuple[float, floa
 
 
 def require_solid_at_sources(placement: Placement) -> None:
+    """Raise an InputError if any element of any shot lies in a fluid, where a shear source cannot act."""
     x, z = placement.of_elements()
     for point in zip(x, placement.settled("source", x, z), strict=True):
         _require_solid(placement.model, *point)
 
 
 def _points(placement: Placement) -> Iterator[tuple[tuple[str, str], FloatArray, FloatArray]]:
-    """The keys that set x and z, and those."""
+    """Yield each group of points to check, as (keys, x, z): source elements, receivers and the corners of DAS gauges.
+
+    The keys name the two settings that gave x and z [m], for error messages.
+    """
     receivers = placement.receivers
     yield ("source.array",) * 2 if placement.source.array else ("source.x", "source.z"), *placement.of_elements()
     for shot in placement.distinct_spreads():
@@ -277,6 +327,10 @@ def _points(placement: Placement) -> Iterator[tuple[tuple[str, str], FloatArray,
 
 
 def _require_under_ground(placement: Placement, key: str, x: FloatArray, z: FloatArray, below: str | None) -> None:
+    """Raise an InputError for the setting `key` if any point (`x`, `z`) [m] lies above the free surface.
+
+    `below` names the horizon from which the user counted the depths, if any, and only affects the advice.
+    """
     ground = surface_of(placement.model).depth(x)
     worst = (z - ground).argmin()
     if z[worst] >= ground[worst]:
@@ -286,15 +340,16 @@ def _require_under_ground(placement: Placement, key: str, x: FloatArray, z: Floa
     place = f"x = {x[worst]:.10g}, z = {z[worst]:.10g} is {ground[worst] - z[worst]:.3g} m above the ground"
     if key == _GAUGE:
         place = f"the end of a gauge at {place}"
-        mend = f'lower the fibre, or lay it along the ground with below = "{SURFACE}" and no fibre_angle'
+        advice = f'lower the fibre, or lay it along the ground with below = "{SURFACE}" and no fibre_angle'
     elif below is None:
-        mend = f'z is positive down from 0, so lower it, or count it from the ground with below = "{SURFACE}"'
+        advice = f'z is positive down from 0, so lower it, or count it from the ground with below = "{SURFACE}"'
     else:
-        mend = f"z is positive down from {below}, so raise its value"
-    raise InputError(f"{place}, whose surface is at z = {ground[worst]:.10g} there; {mend}", key)
+        advice = f"z is positive down from {below}, so increase its value"
+    raise InputError(f"{place}, whose surface is at z = {ground[worst]:.10g} there; {advice}", key)
 
 
 def _require_within(bounds: tuple[float, float], axis: str, values: FloatArray, key: str) -> None:
+    """Raise an InputError for the setting `key` if any coordinate [m] along `axis` is outside the domain's `bounds`."""
     outside = values[(values < bounds[0]) | (values > bounds[1])]
     if outside.size:
         place = f"{axis} = {outside[0]:g} is outside the domain, {bounds[0]:g} to {bounds[1]:g}"
@@ -302,18 +357,21 @@ def _require_within(bounds: tuple[float, float], axis: str, values: FloatArray, 
 
 
 def _require_on_grid(gridded: GriddedModel, axis: str, values: FloatArray, key: str) -> None:
-    """A point beyond a grid is more often a slip than a wish, unless the model does not vary that way."""
+    """Raise an InputError for the setting `key` if any coordinate [m] along `axis` is over a cell outside the grid.
+
+    Such a point is usually a mistake. It is allowed along an axis on which the grid has only one sample.
+    """
     grid, (across, down) = gridded.grid, gridded.bounds
     (low, high), spacing = (down, grid.dz) if axis == "z" else (across, grid.dx)
     outside = values[(values < low - spacing) | (values > high + spacing)]
     if outside.size and high > low:
         place = f"{axis} = {outside[0]:.10g} is outside the {grid.nx} x {grid.nz} grid, {low:.10g} to {high:.10g}"
-        raise InputError(
-            f"{place}; move it, check for a transposed grid, or set solver.{axis} to continue the edge cells", key
-        )
+        advice = f"move it, check for a transposed grid, or set solver.{axis} to continue the edge cells"
+        raise InputError(f"{place}; {advice}", key)
 
 
 def _require_solid(model: Model, x: float, z: float) -> None:
+    """Raise an InputError if the model is fluid at the point (`x`, `z`) [m], where a shear source is to act."""
     if (body := int(body_indices(model, x, z))) >= 0:
         medium, place = bodies_of(model)[body][1], body_key(model, body)
     elif gridded := gridded_model_of(model):

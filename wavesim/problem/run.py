@@ -42,7 +42,7 @@ _MOST_TRACES = 100_000_000  # of one component, over all shots
 
 
 class Solver(Spec):
-    """How to compute. What is left out is chosen so that the gathers are within `tolerance`.
+    """The numerical method and its settings. Any that are left out are chosen so that the gathers meet `tolerance`.
 
     Parameters
     ----------
@@ -57,16 +57,16 @@ class Solver(Spec):
     dx, dz : float, optional
         The grid's spacings [m]; for "sem", the mean spacings of the nodes.
     dt : float, optional
-        The time step [s]. One over the CFL limit is refused.
+        The time step [s]. A step above the CFL limit is refused.
     x, z : (float, float), optional
-        The bounds of the physical domain [m]. By default it holds all from which a wave can return in time.
+        The bounds of the physical domain [m]. By default it holds all rock from which a wave can return in time.
     absorbing_cells : int, optional
         The width of the absorbing layer on each side, outside that domain [cells, or nodes for "sem"].
     top : {"absorbing", "free", "ghosts"}
         What lies at z = 0: more of the first layer; a free surface; or a sea surface that gives source and receiver
         ghosts but no multiples. A model's `surface` is always free.
     precision : {"single", "double"}
-        That of the wavefield and of the gathers.
+        The floating-point precision of the wavefield and of the gathers.
     near_field : bool
         No grid holds the field within about 15 cells of the source, so traces there are corrected by the reflectivity
         method, or for "sem" on a finer mesh. False leaves the grid's own answer.
@@ -91,30 +91,37 @@ class Solver(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError for empty domain bounds, a tolerance out of range, or settings that the method lacks."""
         for key, bounds in (("x", self.x), ("z", self.z)):
             if bounds is not None and bounds[0] >= bounds[1]:
                 raise InputError(f"{list(bounds)} is empty; give [lowest, highest]", key)
         least, most = TOLERANCES
         if not least <= self.tolerance <= most:
-            as_share = f"; for {self.tolerance:g} % give {self.tolerance / 100:g}" if 0.1 < self.tolerance <= 10 else ""
-            raise InputError(f"is {self.tolerance:g}, and must be from {least:g} to {most:g}{as_share}", "tolerance")
+            if_percent = (
+                f"; for {self.tolerance:g} % give {self.tolerance / 100:g}" if 0.1 < self.tolerance <= 10 else ""
+            )
+            raise InputError(f"is {self.tolerance:g}, and must be from {least:g} to {most:g}{if_percent}", "tolerance")
         if "method" in self.model_fields_set:  # Otherwise it depends on the model, and the run checks it.
             _check_settings(self, METHODS[self.method])
         return self
 
 
 def _check_settings(solver: Solver, method: Method) -> None:
+    """Raise an InputError if the `method` does not support the solver's `order`, or its free surface."""
     orders = method.orders
     if solver.order is not None and solver.order not in orders:
         rule = "be a multiple of 2" if solver.order < orders[-1] else f"be {orders[0]} to {orders[-1]}"
         raise InputError(f"{solver.order} is not allowed; it must {rule} for {method.title}", "order")
     if solver.top == "free" and not method.free_surface:
-        mend = use_a_method(lambda other: other.free_surface)
-        raise InputError(f"{method.title} has no free surface; {mend}", "top")
+        advice = use_a_method(lambda other: other.free_surface)
+        raise InputError(f"{method.title} has no free surface; {advice}", "top")
 
 
 def _with_defaults(solver: Solver, method: str, top: str) -> Solver:
-    """These stand in for the keys that were not given, and still count as not given, so another model can undo them."""
+    """Return the solver settings with `method` and `top` filled in where the user did not give them.
+
+    The filled-in keys still count as not given, so that a run with another model can choose other defaults.
+    """
     given = {key: getattr(solver, key) for key in solver.model_fields_set}
     values: dict[str, Any] = {"method": method, "top": top} | given
     return Solver.model_construct(set(given), **values)
@@ -136,7 +143,7 @@ class Run(Spec):
     solver : Solver
         The method and its settings.
     snapshots : Snapshots, optional
-        Pictures of the wavefield to take.
+        The times and fields of the wavefield snapshots to take.
     """
 
     model: Model
@@ -148,6 +155,7 @@ class Run(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Fill in the default method and top boundary, and raise an InputError if the run's parts do not agree."""
         solver = _with_defaults(self.solver, "fourier", "absorbing" if self.model.surface is None else "free")
         if solver.top != "absorbing" or self.model.surface is not None:
             solver = _with_defaults(solver, AUTO, solver.top)
@@ -156,7 +164,7 @@ class Run(Spec):
         return self
 
     def shot(self, index: int) -> "Run":
-        """One shot of a survey.
+        """Return one shot of a survey, as a run of its own.
 
         Parameters
         ----------
@@ -176,7 +184,7 @@ class Run(Spec):
         return placement_of(self).of_sources()
 
     def receiver_positions(self, shot: int = 0) -> tuple[FloatArray, FloatArray]:
-        """The position of every receiver in the model, with any depth `below` a horizon worked out.
+        """Return the position of every receiver in the model, with any depth `below` a horizon worked out.
 
         Parameters
         ----------
@@ -197,6 +205,7 @@ class Run(Spec):
         return f"<Run: {shots}, {channels}, {times}, by {self.solver.method}, in {self.model!r}>"
 
     def _repr_html_(self) -> str:
+        """Return the HTML that a notebook shows for the run and its model."""
         from wavesim.io.notebook import model_html
 
         return model_html(self.model, self)
@@ -222,27 +231,38 @@ class Run(Spec):
 
 
 def varied(run: Run, **changes: Any) -> Run:
-    """A solver's own variation of a run. It is not checked again, as its points may lie a little past the bounds."""
+    """Return a copy of a run with the fields in `changes` replaced, for internal use and without validation.
+
+    The copy is not checked again, as a solver's points may lie a little past the bounds.
+    """
     if "solver" in changes:
         changes["solver"] = _with_defaults(changes["solver"], run.solver.method, run.solver.top)
     return run.model_copy(update=changes)
 
 
 def placement_of(run: Run) -> Placement:
-    is_free, smooths = run.solver.top != "absorbing", METHODS[run.solver.method].topography
-    return Placement(run.model, run.source, run.receivers, is_free, run.recording.interval, smooths)
+    """Return the `Placement` that locates a run's sources and receivers in its model."""
+    is_free, smooths_floor = run.solver.top != "absorbing", METHODS[run.solver.method].topography
+    return Placement(run.model, run.source, run.receivers, is_free, run.recording.interval, smooths_floor)
 
 
 def notes_on(run: Run) -> list[str]:
-    """What is chosen, cut off or moved that the run did not spell out, over all of its shots."""
+    """Return notes for the user on whatever a run does implicitly, such as eroding layers or moving receivers.
+
+    The notes cover all of the run's shots.
+    """
     is_painted = needs_painting(run.model)
     painted = ["the bodies are painted onto the grid, whose cells are split to suit the waves"] if is_painted else []
-    of_arrays = run.model.grid._notes if run.model.grid is not None else ()
-    return [*of_arrays, *ground_notes(run.model), *painted, *placement_of(run).notes()]
+    grid_notes = run.model.grid._notes if run.model.grid is not None else ()
+    return [*grid_notes, *ground_notes(run.model), *painted, *placement_of(run).notes()]
 
 
 def layered_model_for(run: Run, pulse: Pulse) -> LayeredModel:
-    """The model as uniform layers that each change something; of a grid, the strong contrasts under the source."""
+    """Return one shot's model as uniform layers, with gradients sliced to suit the wavelet `pulse`.
+
+    Empty and eroded layers are dropped, and equal neighbours are merged. For a gridded model, the interfaces are the
+    strong contrasts under the source.
+    """
     if gridded := gridded_model_of(run.model):
         column, x = gridded.layers_at(run.source.x, run.source.z), run.source.x
         first = 0 if run.model.surface is None else int(column.index_at(x, surface_of(run.model).depth(x)))
@@ -256,12 +276,15 @@ def layered_model_for(run: Run, pulse: Pulse) -> LayeredModel:
 
 
 def slicing_frequency(run: Run, pulse: Pulse) -> float:
-    """The highest [Hz] for which gradients are sliced, and a grid's cells are split for its bodies."""
+    """Return the highest frequency [Hz] for which gradients are sliced, and a grid's cells are split for its bodies."""
     return pulse.highest_frequency(run.solver.tolerance / 3)
 
 
 def _slicing(run: Run, pulse: Pulse) -> Slicing:
-    """For one shot, with its source in the model's own z."""
+    """Return how finely, and how deep, to slice the model's gradients into uniform layers for one shot.
+
+    The source's z must be absolute, and not counted from a horizon.
+    """
     tolerance, depths = run.solver.tolerance, np.append(run.receiver_positions()[1], Elements.of(run.source).z)
     # Snapshots show waves that never come back.
     lasting = (run.recording.end - pulse.span(1e-4)[0]) / (1 if run.snapshots and run.solver.z else 2)
@@ -270,6 +293,7 @@ def _slicing(run: Run, pulse: Pulse) -> Slicing:
 
 
 def _check_run(run: Run) -> None:
+    """Raise an InputError if a run's model, source, receivers, recording, solver and snapshots do not fit together."""
     if (traces := run.source.count * run.receivers.count) > _MOST_TRACES:
         problem = f"{run.receivers.count:,} for each of {run.source.count:,} shots make {traces:,} traces"
         raise InputError(
@@ -290,6 +314,10 @@ def _check_run(run: Run) -> None:
 
 
 def _check_ghosts(run: Run) -> None:
+    """Raise an InputError if a run cannot use top = "ghosts".
+
+    That needs a source in water that reaches z = 0, no oblique force, and no snapshots.
+    """
     x, z = placement_of(run).of_elements()
     if not (horizons_of(run.model).water_base(x) > z).all():
         raise InputError('"ghosts" needs a source in water that reaches up to z = 0; on land use "free"', "solver.top")
@@ -300,7 +328,7 @@ def _check_ghosts(run: Run) -> None:
 
 
 def require_able(run: Run, name: str) -> None:
-    """Refuse a run that the method of this `name` cannot do, whatever its grid."""
+    """Raise an InputError if the method called `name` cannot compute the run, whatever grid it might choose."""
     method = METHODS[name]
     if run.model.surface is not None:
         _check_topography(run, method)
@@ -315,23 +343,25 @@ def require_able(run: Run, name: str) -> None:
     if run.source.is_sh and run.source.spreading == "point" and method.has_grid and name != AUTO:
         require_solid_at_sources(placement_of(run))  # A grid computes the line source, which has SH waves alone.
     if run.snapshots is not None and not method.has_grid:
-        mend = use_a_method(lambda other: other.has_grid)
-        raise InputError(f"need a grid; {mend}, or remove this table", "snapshots")
+        advice = use_a_method(lambda other: other.has_grid)
+        raise InputError(f"need a grid; {advice}, or remove this table", "snapshots")
 
 
 def _check_topography(run: Run, method: Method) -> None:
+    """Raise an InputError if the `method` cannot model the ground surface: it has no free surface, or no topography."""
     ground = surface_of(run.model)
     if not (ground.is_flat or method.topography):
-        mend = use_a_method(lambda other: other.topography)
-        raise InputError(f"is not flat, which {method.title} needs; {mend}", "model.surface")
+        advice = use_a_method(lambda other: other.topography)
+        raise InputError(f"is not flat, which {method.title} needs; {advice}", "model.surface")
     if not method.free_surface:
-        mend = use_a_method(lambda other: other.free_surface)
-        raise InputError(f"is a free surface, and {method.title} has none; {mend}", "model.surface")
+        advice = use_a_method(lambda other: other.free_surface)
+        raise InputError(f"is a free surface, and {method.title} has none; {advice}", "model.surface")
 
 
 def _check_tilt_at_surface(run: Run, method: Method) -> None:
-    mend = f"{use_a_method(lambda other: other.tilt_at_surface)}, put an untilted one above it, or remove the tilt"
-    problem = f"a free surface cannot lie on a tilted layer in {method.title}; {mend}"
+    """Raise an InputError if tilted rock reaches the level free surface, which the `method` cannot model."""
+    advice = f"{use_a_method(lambda other: other.tilt_at_surface)}, put an untilted one above it, or remove the tilt"
+    problem = f"a free surface cannot lie on a tilted layer in {method.title}; {advice}"
     level = float(surface_of(run.model).z[0])
     for index, (outline, medium) in enumerate(bodies_of(run.model)):
         if medium.tilt and outline.bounds[2] <= level < outline.bounds[3]:
@@ -349,6 +379,7 @@ def _check_tilt_at_surface(run: Run, method: Method) -> None:
 
 
 def _check_snapshots(run: Run, snapshots: Snapshots) -> None:
+    """Raise an InputError for snapshots of several shots, after the record's end, or of a field that is not excited."""
     if run.source.count > 1:
         raise InputError("are taken of one shot; give one source position, or remove this table", "snapshots")
     if max(snapshots.times) > run.recording.end:
@@ -361,6 +392,7 @@ def _check_snapshots(run: Run, snapshots: Snapshots) -> None:
 
 
 def _check_source(run: Run) -> None:
+    """Raise an InputError if the source cannot excite a recorded component, or is a shear source in a fluid."""
     source = run.source
     for component in run.receivers.components:
         if (component in SH_COMPONENTS) != source.is_sh:
@@ -371,6 +403,7 @@ def _check_source(run: Run) -> None:
 
 
 def snapshot_fields(run: Run) -> tuple[str, ...]:
+    """Return the names of the fields in a run's snapshots: those asked for, or by default the particle velocities."""
     if run.snapshots is None:
         return ()
     return run.snapshots.fields or (("vy",) if run.source.is_sh else ("vx", "vz"))

@@ -17,25 +17,36 @@ _VELOCITIES = ("vx", "vy", "vz")
 _WORTH_A_NOTE = 1.0  # s
 
 
-def correction_notes(own: float, whole: float) -> list[str]:
-    """A note if the correction is most of the `whole` time [s] of a shot that would take its `own` without."""
-    if whole - own < max(own, _WORTH_A_NOTE):
+def correction_notes(uncorrected: float, total: float) -> list[str]:
+    """Return a note for the user if the near-source correction takes most of a shot's computing time.
+
+    `total` and `uncorrected` are the estimated times [s] with the correction and without it.
+    """
+    if total - uncorrected < max(uncorrected, _WORTH_A_NOTE):
         return []
-    cost = f"correcting the traces near the source takes {whole / own - 1:,.1f} times as long as the shot itself"
+    cost = (
+        f"correcting the traces near the source takes {total / uncorrected - 1:,.1f} times as long as the shot itself"
+    )
     return [f"{cost}; move the source further from the receivers, or set solver.near_field = false"]
 
 
 @dataclass(frozen=True, eq=False)
 class ShortRecord:
-    """For these `receivers` of the `whole` shot. The record of `run` ends once the wavelet has passed them."""
+    """The short time window in which the traces near the source are corrected.
 
-    whole: ShotSetup
+    `receivers` marks those traces in the `full_shot`. The record of `run` ends once the wavelet has passed them.
+    """
+
+    full_shot: ShotSetup
     receivers: BoolArray
     run: Run
 
     @classmethod
     def of(cls, setup: ShotSetup, receivers: BoolArray, paths: FloatArray) -> "ShortRecord | None":
-        """For each receiver's `paths` [m] from the source. None if there is nothing to correct within the record."""
+        """Return the shortened record that lasts until the wavelet has passed the near-source `receivers` (a mask).
+
+        `paths` [m] has each receiver's distance from the source. Return None if the record holds nothing to correct.
+        """
         run = setup.run
         if not receivers.any() or setup.pulse.span(1e-4)[0] >= run.recording.end:
             return None
@@ -48,12 +59,16 @@ class ShortRecord:
         return cls(setup, receivers, varied(run, recording=recording, solver=solver, snapshots=None))
 
     def part_of(self, traces: FloatArray) -> FloatArray:
+        """Cut the full shot's `traces` (receivers, samples) down to the near-source receivers and the short record."""
         return traces[self.receivers, : self.run.recording.samples]
 
     def add(self, traces: Mapping[str, FloatArray], corrections: Mapping[str, FloatArray]) -> None:
-        """Add these to the whole shot's `traces`. They fade out if its record is longer."""
-        recording, pulse = self.run.recording, self.whole.pulse
-        fades = recording.end < self.whole.run.recording.end
+        """Add the near-source `corrections` to the full shot's `traces`, in place and by component.
+
+        If the full record is longer than the corrections, they are tapered off at their end.
+        """
+        recording, pulse = self.run.recording, self.full_shot.pulse
+        fades = recording.end < self.full_shot.run.recording.end
         window = erfc(8 * (recording.time - recording.end) * pulse.mean_frequency + 4) / 2 if fades else 1
         # A moment rate with a mean leaves strain behind, and the grid's error in that stays too.
         leaves_strain = any(self.run.source.moment) and abs(pulse.values.sum()) > 0.01 * np.abs(pulse.values).sum()

@@ -13,9 +13,10 @@ from wavesim.survey.source_array import Elements
 
 @dataclass(frozen=True, eq=False)
 class ShotGeometry:
-    """One `source`, and receivers at `x` and `z` [m], in the model's coordinates and never above a free surface.
+    """The geometry of one shot: its `source`, and its receivers at `x` and `z` [m].
 
-    The source's own x and z are those of one element of its array, which stands for all wherever one point is enough.
+    Positions are in the model's coordinates, and never above a free surface. The source's x and z are those of one
+    element of its array, which stands for all wherever one point is enough.
     """
 
     source: Source
@@ -34,12 +35,12 @@ class ShotGeometry:
 
     @property
     def offset(self) -> FloatArray:
-        """Each receiver's x minus the source's [m]."""
+        """The signed horizontal offset [m] of each receiver: its x minus the source's."""
         return self.x - self.source.x
 
     @property
     def depth_below_source(self) -> FloatArray:
-        """Each receiver's z minus the source's [m]."""
+        """The depth [m] of each receiver below the source: its z minus the source's."""
         return self.z - self.source.z
 
     @cached_property
@@ -52,7 +53,7 @@ class ShotGeometry:
     def farthest(self) -> tuple[float, float]:
         """The greatest distance [m] between a receiver and an element of the source, along x and along z."""
         pairs = (self.x, self.elements.x), (self.z, self.elements.z)
-        across, down = (float(max(own.max() - other.min(), other.max() - own.min())) for own, other in pairs)
+        across, down = (float(max(one.max() - other.min(), other.max() - one.min())) for one, other in pairs)
         return across, down
 
     def vertical_echo_times(self, depths: FloatArray, slowness: FloatArray, z: FloatArray) -> FloatArray:

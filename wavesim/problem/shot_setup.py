@@ -58,14 +58,14 @@ class ShotSetup:
         unpainted = run.model if needs_painting(run.model) else None
         if unpainted is not None:
             run = varied(run, model=with_bodies_painted(run.model, slicing_frequency(run, pulse), run.solver.tolerance))
-        whole = cls.in_layers(run, layered_model_for(run, pulse), pulse, x, z)
+        setup = cls.in_layers(run, layered_model_for(run, pulse), pulse, x, z)
         if gridded := gridded_model_of(run.model):
-            whole = replace(whole, rock=GriddedRock(**vars(whole.rock), gridded=gridded), unpainted=unpainted)
-        return whole if run.snapshots else whole.within_reach()
+            setup = replace(setup, rock=GriddedRock(**vars(setup.rock), gridded=gridded), unpainted=unpainted)
+        return setup if run.snapshots else setup.within_reach()
 
     @classmethod
     def in_layers(cls, run: Run, layered: LayeredModel, pulse: Pulse, x: FloatArray, z: FloatArray) -> Self:
-        """Set up a shot in the layers `layered`, in place of the rock of the run's model."""
+        """Set up a shot in the layers `layered`, in place of the run's model, with receivers at `x` and `z` [m]."""
         ground = None if run.model.surface is None else surface_of(run.model)
         return cls(run, LayeredRock(layered, ground, run.solver.top == "free", pulse, run.source), pulse, x, z)
 
@@ -85,34 +85,39 @@ class ShotSetup:
         return replace(self, rock=self.rock.within_reach(self.geometry, self.waves.listening_time, self.wavelength))
 
     def with_layers(self, layered: LayeredModel) -> Self:
-        """Return the same shot with other layers in its rock."""
+        """Return the same shot with its rock's layers replaced by `layered`."""
         return replace(self, rock=self.rock.with_layers(layered))
 
     def unbounded(self) -> Self:
-        """Return the same shot in a whole space of the source's own medium."""
+        """Return the same shot in a homogeneous whole space of the medium at the source."""
         run = varied(self.run, solver=self.run.solver.replace(top="absorbing"))
         return self.in_layers(run, self.rock.layered.unbounded(run.source.x, run.source.z), self.pulse, self.x, self.z)
 
     def firing(self, which: Sequence[int] | IntArray) -> Self:
-        """Return the same shot with only some elements of its source array. Its pulse starts with the first to fire."""
+        """Return the same shot with only the source-array elements whose indices are `which`.
+
+        The new shot's pulse starts when the first of those elements fires.
+        """
         elements = self.geometry.elements
         return self if len(which) == len(elements.x) else self._with_elements(elements.some(which))
 
-    def plain(self, element: int) -> Self:
+    def one_element(self, element: int) -> Self:
         """Return the same shot with one element of its source array, at full weight and with no delay."""
         x, z, *_ = self.geometry.elements.some([element])
         return self if self.run.source.array is None else self._with_elements(Elements(x, z, np.zeros(1), np.ones(1)))
 
     def _with_elements(self, elements: Elements) -> Self:
+        """Return the same shot with its source array replaced by `elements`, and its pulse delayed to the first."""
         run = varied(self.run, source=elements.as_source(self.run.source))
         moved = replace(self, run=run, pulse=replace(self.pulse, start=self.pulse.start + elements.delay.min()))
         # A grid's layers are the column under the source, which has moved.
         return moved if self.rock.layers_are_exact else moved.with_layers(layered_model_for(run, moved.pulse))
 
     def direct_shots(self) -> list[Self]:
-        """Return the shots that `direct_wave = false` subtracts: one in each medium that holds source elements.
+        """Return the direct-wave shots, which `direct_wave = false` subtracts: one for each medium at the source.
 
-        Each has only those elements, and its medium fills all space.
+        Each has only the source elements in its medium, which fills all space. The free surface is kept only if the
+        direct wave's ghost is to be subtracted too.
         """
         groups: dict[Medium, list[int]] = {}
         for index, medium in enumerate(self.source_media):
@@ -120,9 +125,9 @@ class ShotSetup:
                 groups.setdefault(medium, []).append(index)
         shots, top = [], "free" if self.rock.has_free_top and not self.keeps_ghost else "absorbing"
         for medium, members in groups.items():
-            own = self.firing(members)
-            run = varied(own.run, solver=own.run.solver.replace(top=top))
-            shots.append(self.in_layers(run, LayeredModel((medium,), ()), own.pulse, self.x, self.z))
+            group = self.firing(members)
+            run = varied(group.run, solver=group.run.solver.replace(top=top))
+            shots.append(self.in_layers(run, LayeredModel((medium,), ()), group.pulse, self.x, self.z))
         return shots
 
     @property
@@ -133,8 +138,8 @@ class ShotSetup:
     @property
     def is_symmetric(self) -> bool:
         """Whether the field on the left of the source is the mirror image of that on its right, but for a sign."""
-        is_even = self.rock.is_flat and not self.rock.is_tilted
-        return is_even and len(parities_of(self.run.source)) == 1 and not np.ptp(self.geometry.elements.x)
+        is_uniform_in_x = self.rock.is_flat and not self.rock.is_tilted
+        return is_uniform_in_x and len(parities_of(self.run.source)) == 1 and not np.ptp(self.geometry.elements.x)
 
     @property
     def keeps_ghost(self) -> bool:
@@ -161,8 +166,8 @@ class ShotSetup:
     def slowest_from_source(self) -> float:
         """The lowest speed [m/s] that the source radiates. An explosion in isotropic rock sends out only P waves."""
         rock = Materials(tuple(set(self.source_media)), self.pulse, self.run.source)
-        pairs, is_blast = zip(rock.stiffnesses, rock.slowest.tolist(), strict=True), is_explosive(self.run.source)
-        return min(speed_range(c, "p")[0] if is_blast and c.is_isotropic else slowest for c, slowest in pairs)
+        pairs, explodes = zip(rock.stiffnesses, rock.slowest.tolist(), strict=True), is_explosive(self.run.source)
+        return min(speed_range(c, "p")[0] if explodes and c.is_isotropic else slowest for c, slowest in pairs)
 
     @property
     def wavelength(self) -> float:
@@ -176,7 +181,7 @@ class ShotSetup:
 
     @cached_property
     def scattered_path(self) -> FloatArray:
-        """For each receiver, the least vertical distance [m] that a wave travels to it by way of an interface."""
+        """For each receiver, the least vertical distance [m] from the source to it via an interface or free surface."""
         (x, z, *_), rock = self.geometry.elements, self.rock
         to_sources = np.abs(rock.interface_depths(x) - z).min(axis=1, keepdims=True)
         by_surface = rock.depth_below_surface(x, z).min() + rock.depth_below_surface(self.x, self.z)
@@ -185,9 +190,12 @@ class ShotSetup:
 
     @cached_property
     def column_depths(self) -> FloatArray:
-        """The depths [m] of the interfaces in the column at x = `column`, or else under the source."""
+        """The depths [m] of the interfaces at x = `column`, or under the source if the shot sets no column."""
         return self.rock.layered.depths(self.run.source.x if self.column is None else self.column)
 
     def integral(self, rates: FloatArray, z: FloatArray) -> FloatArray:
-        """Integrate a quantity with one value in each layer, `rates`, down that column to the depths `z` [m]."""
+        """Integrate `rates`, one value per layer, vertically down to the depths `z` [m]; slownesses give travel times.
+
+        The layers are taken at x = `column`, or under the source if the shot sets no column.
+        """
         return integral_down(self.column_depths, rates, z)

@@ -13,8 +13,9 @@ from wavesim.survey.wavelets.pulse import Pulse, recorded_pulse
 
 
 class ShotWaves(NamedTuple):
-    """The sampled wavelet `pulse`, the `end` of the record [s], and the `solver` settings with their tolerance.
+    """The band, speeds and duration of the waves that a discretisation must carry in one shot.
 
+    `pulse` is the sampled wavelet, `end` the end of the record [s], and `solver` has the settings with their tolerance.
     `extremes` are the slowest, fastest, most attenuating and most anisotropic media, under the law of `attenuation`.
     """
 
@@ -37,7 +38,7 @@ class ShotWaves(NamedTuple):
 
 
 def pulse_of(run: Run) -> Pulse:
-    """The wavelet as it is recorded. A record that could not hold it is refused."""
+    """Return the run's wavelet, sampled as it is recorded. Raise an InputError if the record could not hold it."""
     try:
         pulse = recorded_pulse(run.source.wavelet, run.recording.interval)
     except InputError as error:

@@ -23,7 +23,7 @@ _ALONG_NORMAL = 64  # samples per cell in `Rock.layers_across`
 
 @dataclass(frozen=True, eq=False)
 class Materials:
-    """Some `media`, as the waves of one shot see them."""
+    """A set of `media`, with the speeds of the waves that one shot's `source` and `pulse` excite in them."""
 
     media: tuple[Medium, ...]
     pulse: Pulse
@@ -31,31 +31,33 @@ class Materials:
 
     @cached_property
     def stiffnesses(self) -> list[Stiffness]:
-        """At the wavelet's mean frequency."""
+        """The complex stiffness of each medium at the wavelet's mean frequency."""
         return [medium.stiffness(self.pulse.mean_frequency) for medium in self.media]
 
     @cached_property
     def slowest(self) -> FloatArray:
-        """The lowest phase velocity [m/s] in each; infinite where the source's waves cannot travel."""
+        """The lowest phase velocity [m/s] in each medium; infinite where the source's waves cannot travel."""
         if is_pure_sh(self.source):
             return np.array([np.inf if c.is_fluid else speed_range(c, "sh")[0] for c in self.stiffnesses])
         return np.array([min(speed_range(c, wave)[0] for wave in self._slow_waves(c)) for c in self.stiffnesses])
 
     def _slow_waves(self, medium: Stiffness) -> tuple[str, ...]:
+        """Return the wave types that may be slowest in a medium: P in a fluid, else SV, and SH for a point source."""
         return ("p",) if medium.is_fluid else ("sv", "sh") if self.source.spreading == "point" else ("sv",)
 
     @cached_property
     def fastest(self) -> FloatArray:
-        """The highest speed [m/s] in each, at the top of the wavelet's band."""
+        """The highest phase velocity [m/s] in each medium, at the top of the wavelet's band."""
         frequency = self.pulse.highest_frequency(1e-4)
         media = [medium.stiffness(frequency) for medium in self.media]
         return np.array([speed_range(c, "sh" if is_pure_sh(self.source) and not c.is_fluid else "p")[1] for c in media])
 
 
 class Contacts(NamedTuple):
-    """The `x` and `z` [m] of each point, and the `dip` [rad] there, positive where it deepens toward +x.
+    """Points sampled along the contacts between different rocks, with the dip and the contrast at each.
 
-    `step` is the largest change across the contact in the logarithm of the density or of a modulus.
+    `x` and `z` are in m, and `dip` [rad] is positive where the contact deepens toward +x. `step` is the largest change
+    across the contact in the logarithm of the density or of a modulus.
     """
 
     x: FloatArray
@@ -65,17 +67,22 @@ class Contacts(NamedTuple):
 
     @property
     def is_vertical(self) -> BoolArray:
+        """Whether the contact is vertical at each point."""
         return np.abs(self.dip) == np.pi / 2
 
     def where(self, is_kept: BoolArray) -> "Contacts":
+        """Return only the contact points that the mask `is_kept` marks."""
         return Contacts(*(each[is_kept] for each in self))
 
     def near(self, x: FloatArray, z: FloatArray, reach: float) -> tuple[IntArray, IntArray, FloatArray]:
-        """For each pair of a point [m] and one of these within `reach` [m]: their two indices, and their distance."""
+        """Find every pair of a given point (`x`, `z`) [m] and a contact point that lie within `reach` [m].
+
+        Return the index of the given point, the index of the contact point, and the distance [m] of each pair.
+        """
         from scipy.spatial import KDTree  # Slow to import, and flat layers never need it.
 
-        points, own = KDTree(np.column_stack([x, z])), KDTree(np.column_stack([self.x, self.z]))
-        pairs = points.sparse_distance_matrix(own, reach, output_type="ndarray")
+        points, contacts = KDTree(np.column_stack([x, z])), KDTree(np.column_stack([self.x, self.z]))
+        pairs = points.sparse_distance_matrix(contacts, reach, output_type="ndarray")
         return pairs["i"], pairs["j"], pairs["v"]
 
 
@@ -94,10 +101,11 @@ class DepthRanges(NamedTuple):
 
 
 class CellSummary(NamedTuple):
-    """The cells of a gridded model within a shot's reach. The defaults are for layers, which have none.
+    """The number, size, extent and contrasts of a gridded model's cells within a shot's reach.
 
     `dx` and `dz` are their sides [m], and `along` and `down` the x and z [m] of the outermost. The contrasts are steps
     in the logarithm of density or of a modulus: the largest between two columns, and the range over all the cells.
+    The defaults are for a layered model, which has no cells.
     """
 
     total: int = 0
@@ -144,7 +152,10 @@ class Rock(ABC):
 
     @abstractmethod
     def has_sloping_sea_floor(self, along: Span = EVERYWHERE, down: Span = EVERYWHERE) -> bool:
-        """Whether a fluid meets a solid along a boundary that is not level. A grid is searched within these spans."""
+        """Whether a fluid meets a solid along a boundary that is not level.
+
+        A gridded model is searched only within the x range `along` and the z range `down` [m].
+        """
 
     @abstractmethod
     def is_near_sloping_sea_floor(self, x: FloatArray, z: FloatArray, reach: float) -> bool:
@@ -160,7 +171,7 @@ class Rock(ABC):
 
     @abstractmethod
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
-        """Return layers that hold the rock at a point [m], and its interfaces up to `reach` [m] above and below."""
+        """Return a layered model of the rock at a point [m], with its interfaces up to `reach` [m] above and below."""
 
     @abstractmethod
     def depth_ranges(self) -> DepthRanges:
@@ -175,7 +186,10 @@ class Rock(ABC):
 
     @abstractmethod
     def _sampled_contacts(self, along: Span, down: Span, spacing: float, least_dip: float) -> list[FloatArray]:
-        """Return batches of points for `contacts`, each as the four rows of a `Contacts`."""
+        """Sample the dipping contacts within the x range `along` and z range `down` [m], about `spacing` [m] apart.
+
+        Only dips over `least_dip` [rad] count. Each batch of points has the rows x, z, dip and step of `Contacts`.
+        """
 
     @abstractmethod
     def _changes_along(self, x: FloatArray, z: FloatArray) -> BoolArray:
@@ -187,11 +201,12 @@ class Rock(ABC):
 
     @cached_property
     def _materials(self) -> Materials:
+        """The media of the layers, with the speeds of this shot's waves in them."""
         return Materials(self.layered.media, self.pulse, self.source)
 
     @cached_property
     def surface(self) -> Interface:
-        """The ground, which is level at z = 0 unless the model gives its own."""
+        """The ground surface, which is level at z = 0 unless the model gives one."""
         return self.ground or Interface.level(0.0)
 
     @property
@@ -223,7 +238,7 @@ class Rock(ABC):
 
     @property
     def cells(self) -> CellSummary:
-        """The cells in which the rock varies between its interfaces. Layers have none."""
+        """A summary of a gridded model's cells: their number, size and contrasts. It is empty for a layered model."""
         return CellSummary()
 
     @cached_property
@@ -243,7 +258,7 @@ class Rock(ABC):
         return np.nan_to_num(np.diff(np.log(values), axis=0))
 
     def with_layers(self, layered: LayeredModel) -> Self:
-        """Return the same rock with other layers."""
+        """Return the same rock with its layers replaced by `layered`."""
         return replace(self, layered=layered)
 
     def depth_below_surface(self, x: Values, z: Values) -> Values:
@@ -289,13 +304,20 @@ class Rock(ABC):
 
 
 def logarithms_of(c: Stiffness, is_sh: bool) -> list[FloatArray]:
-    """The logarithms of the density and of the moduli that these waves feel. A fluid's shear modulus gives 0."""
+    """Return the natural logarithms of the density and of the moduli that govern SH waves, or else P-SV waves.
+
+    The moduli are c55 and c66 for SH, and c55, c11 and c33 for P-SV. A fluid's zero shear modulus gives 0.
+    """
     values = (c.density, c.c55, c.c66) if is_sh else (c.density, c.c55, c.c11, c.c33)
     return [np.log(np.where(each == 0, 1, each)) for each in np.broadcast_arrays(*values)]
 
 
 def _decay_factor(medium: Stiffness, sh: bool, tilted: bool) -> float:
+    """Return the least vertical decay rate of a very short evanescent wave, divided by its horizontal wavenumber.
+
+    The ratio is 1 in isotropic rock, and is capped at 1. In `tilted` rock, decay across the symmetry axis counts too.
+    """
     if medium.is_fluid or medium.is_isotropic:
         return 1.0
-    factors = static_decays(medium, sh)
-    return float(min(1.0, factors.real.min(), (1 / factors).real.min() if tilted else 1.0))
+    decays = static_decays(medium, sh)
+    return float(min(1.0, decays.real.min(), (1 / decays).real.min() if tilted else 1.0))

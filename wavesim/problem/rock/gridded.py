@@ -20,7 +20,7 @@ from wavesim.problem.shot_geometry import ShotGeometry
 
 @dataclass(frozen=True, eq=False)
 class GriddedRock(Rock):
-    """The cells of the model `gridded`."""
+    """The rock of one shot in a gridded model: the cells of `gridded` that the shot's waves can reach."""
 
     layers_are_exact = False
 
@@ -99,8 +99,12 @@ class GriddedRock(Rock):
         return map(self.gridded.medium_at, self.gridded.column_at(x), self.gridded.row_at(z))
 
 
-def _between_cells(gridded: GriddedModel, spacing: float, least: float) -> list[FloatArray]:
-    """The four rows of `Contacts` for each chunk of a grid's columns, where the step is over the `least`."""
+def _between_cells(gridded: GriddedModel, spacing: float, least_step: float) -> list[FloatArray]:
+    """Sample, about `spacing` [m] apart, the vertical cell sides across which a grid's rock changes sharply.
+
+    The logarithm of the density or of a modulus must change by over `least_step`. Fluid-solid sides are left out.
+    Each chunk of columns gives one array, with the rows x, z, dip and step of `Contacts`.
+    """
     grid, rows, parts = gridded.grid, gridded.rows, []
     if gridded.columns.stop - gridded.columns.start < 2:
         return []
@@ -112,7 +116,7 @@ def _between_cells(gridded: GriddedModel, spacing: float, least: float) -> list[
         is_fluid, values = c.c55 == 0, np.broadcast_arrays(c.density, c.c11, c.c33, c.c55)
         ratios = [each[1:] / each[:-1] for each in (np.where(each == 0, 1, each) for each in values)]
         steps = np.log(np.maximum(np.max(ratios, axis=0), 1 / np.min(ratios, axis=0))) * ~np.diff(is_fluid, axis=0)
-        i, j = (each.repeat(repeats) for each in np.nonzero(steps > least))
+        i, j = (each.repeat(repeats) for each in np.nonzero(steps > least_step))
         z = (rows.start + j + np.resize(within_cell, len(j))) * grid.dz
         parts.append(np.array([grid.x0 + (first + i + 0.5) * grid.dx, z, np.full(len(i), np.pi / 2), steps[i, j]]))
     return parts

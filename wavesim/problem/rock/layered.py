@@ -15,7 +15,7 @@ from wavesim.problem.shot_geometry import ShotGeometry
 
 
 class LayeredRock(Rock):
-    """Uniform layers between interfaces of any shape."""
+    """The rock of one shot in a layered model: uniform layers between interfaces of any shape."""
 
     layers_are_exact = True
 
@@ -75,6 +75,7 @@ class LayeredRock(Rock):
         return map(self.layered.media.__getitem__, self.layer_at(x, z))
 
     def _sloping_sea_floors(self) -> list[Interface]:
+        """Return the interfaces between a fluid and a solid that are not flat."""
         floors = (self.layered.interfaces[index] for index in np.flatnonzero(np.diff(self.layered.is_fluid())))
         return [floor for floor in floors if not floor.is_flat]
 
@@ -82,7 +83,11 @@ class LayeredRock(Rock):
 def _along_interface(
     interface: Interface, step: float, along: Span, down: Span, spacing: float, least_dip: float
 ) -> FloatArray:
-    """The four rows of `Contacts` for one interface."""
+    """Sample points about `spacing` [m] apart on the parts of an interface that dip by over `least_dip` [rad].
+
+    Only the x range `along` and the z range `down` [m] are sampled. The result has the rows x, z, dip and step of
+    `Contacts`, where `step` is the interface's contrast, as given.
+    """
     is_steep = np.abs(dips := interface.dips()) > least_dip
     starts, moves = interface.points[:-1][is_steep], np.diff(interface.points, axis=0)[is_steep]
     # Clip each segment to the box (Liang and Barsky), as a fault may be drawn to any depth.
@@ -99,5 +104,5 @@ def _along_interface(
 
 
 def _distances(interface: Interface, x: FloatArray, z: FloatArray) -> FloatArray:
-    """[m] from each point to the interface, which goes on level beyond its ends."""
+    """Return the distance [m] from each point (`x`, `z`) to an interface, which continues level beyond its ends."""
     return np.minimum(np.abs(interface.depth(x) - z), distance_to_sides(interface.x + 1j * interface.z, x + 1j * z))
