@@ -6,7 +6,6 @@ the grid and the errors of the finite differences, at ten times their cost or mo
 """
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
 
 from wavesim.errors import InputError, percent
 from wavesim.problem.methods import AUTO
@@ -15,22 +14,19 @@ from wavesim.simulation.shot_design import ShotDesign, ShotDesigner
 from wavesim.solvers.base import in_time_units
 from wavesim.solvers.machine_speed import slowness
 
-CANDIDATES = ("reflectivity", "sem", "fd")  # from the least wrong where all of them warn
+CANDIDATES = ("reflectivity", "sem", "fd")  # in order of preference, if all of them have accuracy warnings
 GRID_KEYS = ("dx", "dz", "dt", "order", "absorbing_cells", "x", "z")
 _QUICK = 0.5  # s: about what it takes to design both grids and set up the time loop of one
 
 
-class Choice(NamedTuple):
-    """The `notes` say why, if the run left the choice open."""
+def choose(designer: ShotDesigner) -> tuple[ShotDesign, tuple[str, ...]]:
+    """Design one shot by the method that its run names, or for "auto" by the quickest that meets the tolerance.
 
-    shot: ShotDesign
-    notes: tuple[str, ...]
-
-
-def choose(designer: ShotDesigner) -> Choice:
+    Return the design, and notes for the user that explain an automatic choice.
+    """
     run = designer.run
     if run.solver.method != AUTO:
-        return Choice(designer.design(run.solver.method), ())
+        return designer.design(run.solver.method), ()
     found: dict[str, ShotDesign] = {}
     refusals: list[InputError] = []
     for method in able_methods(run):
@@ -42,19 +38,22 @@ def choose(designer: ShotDesigner) -> Choice:
             continue
         found[method] = shot
         if method == CANDIDATES[0] and not plan.warnings and plan.seconds < _QUICK * slowness():
-            return Choice(shot, (f"{_taken(run, shot)}, too little for a grid to gain", *_unused(run, method)))
+            return shot, (f"{_choice_note(run, shot)}, so no grid was worth trying", *_unused_notes(run, method))
     if not found:
         raise refusals[0]
     # What every method warns of, such as a Q that cannot be fitted, is no reason to prefer one.
     shared = set.intersection(*(set(each.estimate.warnings) for each in found.values()))
     adequate = [each for each in found.values() if shared.issuperset(each.estimate.warnings)]
     best = min(adequate, key=lambda each: each.estimate.seconds) if adequate else next(iter(found.values()))
-    others = (_why_not(method, found, adequate) for method in CANDIDATES if method != best.method)
-    return Choice(best, ("; ".join([_taken(run, best), *others]), *_unused(run, best.method)))
+    others = (_why_rejected(method, found, adequate) for method in CANDIDATES if method != best.method)
+    return best, ("; ".join([_choice_note(run, best), *others]), *_unused_notes(run, best.method))
 
 
 def able_methods(run: Run) -> Iterator[str]:
-    """Those of `CANDIDATES` that take this kind of model and these settings. The spectral elements take any model."""
+    """Yield the methods that "auto" may choose and that accept the run's kind of model and its settings.
+
+    If none does, raise the InputError of the spectral elements, as they accept any model.
+    """
     refusals = []
     for method in CANDIDATES:
         try:
@@ -67,7 +66,8 @@ def able_methods(run: Run) -> Iterator[str]:
         raise refusals[CANDIDATES.index("sem")]
 
 
-def _taken(run: Run, shot: ShotDesign) -> str:
+def _choice_note(run: Run, shot: ShotDesign) -> str:
+    """Return a note on which method "auto" chose, whether it meets the tolerance, and how long it should take."""
     who = f'method = "{AUTO}"' if "method" in run.solver.model_fields_set else f'with no method named, "{AUTO}"'
     time, tolerance = in_time_units(shot.estimate.seconds), percent(run.solver.tolerance)
     if shot.estimate.warnings:
@@ -75,7 +75,11 @@ def _taken(run: Run, shot: ShotDesign) -> str:
     return f"{who} takes {shot.method}, which meets {tolerance} in about {time}"
 
 
-def _why_not(method: str, found: Mapping[str, ShotDesign], adequate: list[ShotDesign]) -> str:
+def _why_rejected(method: str, found: Mapping[str, ShotDesign], adequate: list[ShotDesign]) -> str:
+    """Return the reason why "auto" did not choose `method`: it refused the run, is not accurate enough, or is slower.
+
+    `found` has the design of each method that accepted the run, and `adequate` those that meet the tolerance.
+    """
     if method not in found:
         return f"{method} cannot take this run"
     if found[method] not in adequate:
@@ -83,8 +87,8 @@ def _why_not(method: str, found: Mapping[str, ShotDesign], adequate: list[ShotDe
     return f"{method} would take {in_time_units(found[method].estimate.seconds)}"
 
 
-def _unused(run: Run, method: str) -> list[str]:
+def _unused_notes(run: Run, method: str) -> list[str]:
+    """Return a note listing the user's grid settings if the chosen `method` is reflectivity, which ignores them."""
     keys = ", ".join(f"solver.{key}" for key in GRID_KEYS if getattr(run.solver, key) is not None)
-    return (
-        [f"the reflectivity method has no grid, and does not use {keys}"] if keys and method == "reflectivity" else []
-    )
+    note = f"the reflectivity method has no grid, and does not use {keys}"
+    return [note] if keys and method == "reflectivity" else []

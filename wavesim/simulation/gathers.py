@@ -20,25 +20,29 @@ _STRENGTHS = {"line": ("moment rate in N m/s per m", "force in N/m"), "point": (
 
 
 def recorded(sensors: Sensors, traces: Traces) -> Traces:
-    """A solver's response to a unit source, as the run's own components in its precision."""
-    run, scaled = sensors.run, {}
+    """Convert a solver's unit-source `traces` to the run's channels, scaled by the source amplitude.
+
+    The result has the run's precision. Raise a SimulationError if it is not finite.
+    """
+    amplitude, scaled = sensors.run.source.amplitude, {}
+    dtype = "f4" if sensors.run.solver.precision == "single" else "f8"
     for component, unit_response in sensors.at_channels(traces).items():
         with np.errstate(over="ignore", invalid="ignore"):
-            scaled[component] = (run.source.amplitude * unit_response).astype(
-                "f4" if run.solver.precision == "single" else "f8"
-            )
+            scaled[component] = (amplitude * unit_response).astype(dtype)
         if not np.isfinite(scaled[component]).all():
-            raise SimulationError(
-                f"{component} is not finite; lower source.amplitude, which is {run.source.amplitude:g}"
-            )
+            raise SimulationError(f"{component} is not finite; lower source.amplitude, which is {amplitude:g}")
     return scaled
 
 
-def gathers_of(run: Run, chosen: Plan, traces: Traces, shot: int = 0) -> dict[str, Gather]:
-    one, notes = varied(run, source=run.source.at(shot)), _notes(run, chosen)
+def gathers_of(run: Run, plan: Plan, traces: Traces, shot: int = 0) -> dict[str, Gather]:
+    """Wrap one shot's `traces` as gathers, by component, with their geometry, time axis and descriptive notes.
+
+    `shot` counts from 0, and `plan` is the plan by which the traces were computed.
+    """
+    one, notes = varied(run, source=run.source.at(shot)), _notes(run, plan)
     (source_x, source_z), (x, z) = one.source_positions, one.receiver_positions()
     common: dict[str, Any] = {"source_x": source_x[0], "source_z": source_z[0], "receiver_x": x, "receiver_z": z}
-    common |= terrain_of(run.model)
+    common |= _terrain(run.model)
     common |= {"start": run.recording.start, "interval": run.recording.interval, "notes": notes}
     if run.receivers.path is not None:
         common["distance"] = channel_distances(run.receivers)
@@ -47,22 +51,23 @@ def gathers_of(run: Run, chosen: Plan, traces: Traces, shot: int = 0) -> dict[st
     return {name: Gather(data=data, component=name, **common) for name, data in traces.items()}
 
 
-def terrain_of(model: Model) -> dict[str, FloatArray]:
-    """The `surface` and the `water_depth` of a model's gathers, where it has them."""
+def _terrain(model: Model) -> dict[str, FloatArray]:
+    """Return the `surface` and `water_depth` profiles for a model's gathers, where the model has them."""
     horizons = horizons_of(model)
     lines = {"surface": horizons.ground if horizons.has_surface else None, "water_depth": horizons.water_depth}
     return {name: line.points for name, line in lines.items() if line is not None}
 
 
-def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
+def _notes(run: Run, plan: Plan) -> tuple[str, ...]:
+    """Return the lines of text that describe a gather's source, model and method, as in a SEG-Y textual header."""
     source, attenuation = run.source, run.model.attenuation
     strength = _STRENGTHS[source.spreading][any(source.force)]
     moment = "mxx {:g}, mzz {:g}, mxz {:g}".format(*source.moment) + (f", myy {source.myy:g}" if source.myy else "")
     dimensions = 3 if source.spreading == "point" else 2
-    is_corrected = source.spreading == "point" and chosen.method not in ("reflectivity", CLOSED_FORM)
-    grid = ", ".join(f"{key} {chosen.details[key]:.6g}" for key in ("dx", "dz", "dt") if key in chosen.details)
+    is_corrected = source.spreading == "point" and plan.method not in ("reflectivity", CLOSED_FORM)
+    grid = ", ".join(f"{key} {plan.details[key]:.6g}" for key in ("dx", "dz", "dt") if key in plan.details)
     notes = [
-        f"Synthetic {dimensions}-D gather from wavesim {__version__}, method: {chosen.method}",
+        f"Synthetic {dimensions}-D gather from wavesim {__version__}, method: {plan.method}",
         f"Survey of {source.count} shots" if source.count > 1 else "",
         f"Grid{' of the first' if source.count > 1 else ''} (m, s): {grid}" if grid else "",
         f"{source.spreading.title()} source: {source.kind}, amplitude {source.amplitude:g} ({strength})",
@@ -72,7 +77,7 @@ def _notes(run: Run, chosen: Plan) -> tuple[str, ...]:
         f"Array of {len(source.array)} elements round each source position" if source.array else "",
         described(source.wavelet),
     ]
-    if chosen.method == CLOSED_FORM:
+    if plan.method == CLOSED_FORM:
         notes.append("Direct wave alone, in the source's own medium")
     else:
         names = ", ".join(layer.name or str(number) for number, layer in enumerate(run.model.layers[:300], start=1))

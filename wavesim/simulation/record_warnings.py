@@ -16,69 +16,73 @@ from wavesim.survey.wavelets.pulse import wavelet_warnings
 
 
 def record_warnings(setup: ShotSetup, sensors: Sensors) -> tuple[list[str], set[str]]:
-    """The messages, and the components that they declare empty."""
+    """Return warnings that a shot's record will be filtered, singular, empty or ghosted, whatever the method.
+
+    The second value names the components that the warnings declare empty.
+    """
     empty: dict[str, list[str]] = {}
     for name, points in sensors.points.items():
         if reason := _why_empty(setup, name, points.ravel()):
             empty.setdefault(reason, []).append(name)
     interval = f"recording.interval = {setup.run.recording.interval:g}"
     messages = [*wavelet_warnings(setup.run.source.wavelet, setup.pulse, interval)]
-    messages += [*_of_singular_points(setup), *_of_late_elements(setup), *_of_ghost(setup), *_of_painting(setup)]
+    for check in (_warn_of_singularity, _warn_of_late_elements, _warn_of_ghost, _warn_of_painting):
+        messages += check(setup)
     messages += [f"nothing is recorded in {', '.join(names)}: {reason}" for reason, names in empty.items()]
     return messages, {name for names in empty.values() for name in names}
 
 
 def empty_gathers(gathers: Mapping[str, Gather], foreseen: Collection[str]) -> list[str]:
-    """A warning for those that came out as zeros with no cause known beforehand."""
+    """Return a warning for any gathers that came out as all zeros, except the components `foreseen` to be empty."""
     names = ", ".join(name for name, gather in gathers.items() if name not in foreseen and not gather.data.any())
-    mend = "check that waves reach the receivers within the record, and that source.amplitude is not tiny"
-    return [f"nothing was recorded in {names}; {mend}"] if names else []
+    advice = "check that waves reach the receivers within the record, and that source.amplitude is not tiny"
+    return [f"nothing was recorded in {names}; {advice}"] if names else []
 
 
-def _of_singular_points(setup: ShotSetup) -> Iterator[str]:
+def _warn_of_singularity(setup: ShotSetup) -> Iterator[str]:
+    """Yield a warning if a receiver lies on the source, where the field is infinite."""
     run = setup.run
     by_symmetry = not any(run.source.force) and "pressure" not in run.receivers.components
-    if any(
-        _is_on_interface(setup, x, z) for x, z in zip(setup.x[setup.on_source], setup.z[setup.on_source], strict=True)
-    ):
+    if any(_is_on_interface(setup, setup.x[each], setup.z[each]) for each in np.flatnonzero(setup.on_source)):
         yield "a receiver lies on the source and on an interface, where the field is infinite; move it"
     elif setup.on_source.any() and run.recording.direct_wave and not by_symmetry:
         yield "a receiver lies on the source, where the direct wave is infinite; its trace leaves it out"
 
 
 def _is_on_interface(setup: ShotSetup, x: float, z: float) -> bool:
-    depths = [
-        *setup.rock.layers_near(x, z, np.inf).levelled(x).depths(),
-        *([setup.rock.surface.depth(x)] * setup.rock.has_free_top),
-    ]
+    """Whether the point (`x`, `z`) [m] lies on an interface or on the free surface, to within rounding."""
+    surface = [setup.rock.surface.depth(x)] if setup.rock.has_free_top else []
+    depths = [*setup.rock.layers_near(x, z, np.inf).levelled(x).depths(), *surface]
     return bool(np.any(2 * np.abs(np.subtract(depths, z)) < 1e-6 * setup.wavelength))
 
 
-def _of_late_elements(setup: ShotSetup) -> Iterator[str]:
+def _warn_of_late_elements(setup: ShotSetup) -> Iterator[str]:
+    """Yield a warning if any elements of the source array fire after the record ends."""
     if count := np.count_nonzero(setup.pulse.span(1e-3)[0] + setup.geometry.elements.delay >= setup.run.recording.end):
         yield f"{count:,} of the array's elements fire after the record ends; check that their delay is in s"
 
 
-def _of_painting(setup: ShotSetup) -> Iterator[str]:
+def _warn_of_painting(setup: ShotSetup) -> Iterator[str]:
+    """Yield a warning if the model's grid is too coarse for the bodies painted onto it to meet the tolerance."""
     if setup.unpainted is None:
         return
     tolerance = setup.run.solver.tolerance
-    if (
-        error := painting_error(setup.unpainted, slicing_frequency(setup.run, setup.pulse), tolerance)
-    ) > 1.01 * tolerance:
+    error = painting_error(setup.unpainted, slicing_frequency(setup.run, setup.pulse), tolerance)
+    if error > 1.01 * tolerance:
         problem = f"the grid is too large to split finely for its bodies, whose echoes may be {percent(error)} off"
         yield f"{problem}; cut the grid down to the part that the survey needs, or put the bodies in layers"
 
 
-def _of_ghost(setup: ShotSetup) -> Iterator[str]:
-    """Within a period of each other the direct wave and its ghost are one arrival, of which a part is no good."""
-    run, speed = setup.run, setup.rock.fastest[setup.source_layer]
+def _warn_of_ghost(setup: ShotSetup) -> Iterator[str]:
+    """Yield a warning if removing the direct wave leaves its free-surface ghost, less than a period behind it.
+
+    The two are then one arrival, and removing a part of it distorts the first arrival.
+    """
+    run, rock, speed = setup.run, setup.rock, setup.rock.fastest[setup.source_layer]
     if run.recording.direct_wave or not setup.keeps_ghost:
         return
     # The path by way of the surface, as if the ground were a plane between the source and each receiver.
-    depths = setup.rock.depth_below_surface(run.source.x, run.source.z) * setup.rock.depth_below_surface(
-        setup.x, setup.z
-    )
+    depths = rock.depth_below_surface(run.source.x, run.source.z) * rock.depth_below_surface(setup.x, setup.z)
     direct = np.hypot(setup.geometry.offset, setup.geometry.depth_below_source)
     ghost = np.sqrt(direct**2 + 4 * depths)
     lag = (ghost - direct) / speed
@@ -86,9 +90,7 @@ def _of_ghost(setup: ShotSetup) -> Iterator[str]:
     if not merged.any():
         return
     problem = "direct_wave = false leaves the direct wave's ghost from the free surface"
-    if not setup.rock.stiffnesses[
-        setup.rock.layered.index_at(run.source.x, setup.rock.surface.depth(run.source.x))
-    ].is_fluid:
+    if not rock.stiffnesses[rock.layered.index_at(run.source.x, rock.surface.depth(run.source.x))].is_fluid:
         problem += ", and the surface waves, so the first arrivals are changed and not removed"
     elif is_explosive(run.source) and "pressure" in run.receivers.components and lag[merged].min() > 0:
         frequency, magnitude = setup.pulse.amplitude_spectrum
@@ -101,13 +103,16 @@ def _of_ghost(setup: ShotSetup) -> Iterator[str]:
 
 
 def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
-    """The cause and the mend, or nothing."""
+    """Return why a `component` will be zero at all the receivers with the indices `points`, and the remedy.
+
+    Return "" if no cause is known.
+    """
     run, source, z = setup.run, setup.run.source, setup.rock.depth_below_surface(setup.x, setup.z)[points]
-    is_level = component in ("pressure", "vx", "ux", "vy", "uy")  # these vanish on the surface of a fluid
+    vanishes = component in ("pressure", "vx", "ux", "vy", "uy")  # on the free surface of a fluid
     if setup.rock.has_free_top and run.recording.direct_wave:
         if not setup.rock.depth_below_surface(*setup.geometry.elements[:2]).any() and _is_cancelled(setup):
             return "the source lies on the free surface, where its ghost cancels it; lower source.z by some metres"
-        if is_level and not z.any() and setup.rock.layered.is_fluid()[setup.receiver_layers[points]].all():
+        if vanishes and not z.any() and setup.rock.layered.is_fluid()[setup.receiver_layers[points]].all():
             return "it is zero on the free surface of a fluid; lower receivers.z by some metres, or record vz"
     if is_pure_sh(source) and setup.rock.layers_are_exact and run.recording.direct_wave:
         fluids_above = np.cumsum(fluid := setup.rock.layered.is_fluid())
@@ -117,25 +122,18 @@ def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
     if not (run.recording.direct_wave or setup.keeps_ghost or setup.rock.layered.interfaces or setup.rock.cells.total):
         return "the direct wave is removed, and no interface sends a wave back in time; keep it, or record for longer"
     across = np.abs(setup.x - np.clip(setup.x, setup.geometry.elements.x.min(), setup.geometry.elements.x.max()))
-    paths = (
-        setup.geometry.nearest
-        if run.recording.direct_wave or not setup.rock.is_flat
-        else np.hypot(across, setup.scattered_path)
-    )
+    only_flat_echoes = not run.recording.direct_wave and setup.rock.is_flat
+    paths = np.hypot(across, setup.scattered_path) if only_flat_echoes else setup.geometry.nearest
     if (first := paths[points].min() / setup.rock.extremes.fastest.max()) > setup.waves.listening_time:
         return f"no wave can arrive before {first:.3g} s; raise recording.end (s), or check the positions (m)"
-    if (
-        setup.is_symmetric
-        and component != STRAIN_RATE
-        and not setup.geometry.offset[points].any()
-        and mirror_sign(source, component) < 0
-    ):
+    on_symmetry_axis = setup.is_symmetric and not setup.geometry.offset[points].any()
+    if on_symmetry_axis and component != STRAIN_RATE and mirror_sign(source, component) < 0:
         return "it is zero straight above and below this source, by symmetry; give an offset, or leave it out"
     return ""
 
 
 def _is_cancelled(setup: ShotSetup) -> bool:
-    """Whether a source on the free surface acts on nothing but the tractions that vanish there."""
+    """Whether a source on the free surface radiates nothing, as it acts only on the tractions that vanish there."""
     source = setup.run.source
     is_level = np.ptp(setup.rock.surface.depth(source.x + 1e-3 * setup.wavelength * np.arange(-1, 2))) == 0
     if setup.rock.stiffnesses[setup.source_layer].is_fluid:

@@ -1,4 +1,4 @@
-"""What a simulation returns, and what its verification does."""
+"""The objects that `simulate` and `verify` return."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -16,14 +16,14 @@ from wavesim.survey.gathers.snapshots import Movie
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """How far a result is from the same shots computed by other means.
+    """The measured error of a result: its misfit against the same shots computed by another method or a finer grid.
 
     Attributes
     ----------
     misfit : float
         ||computed - reference|| / ||reference|| over a gather, for the worst component of the worst shot (a fraction).
     worst_trace : float
-        That fraction for the worst trace. One under 1 % of a typical trace is counted against that 1 %.
+        That fraction for the worst trace. A trace under 1 % of the median trace's norm is measured against that 1 %.
     against : str
         The method of the reference, as in "reflectivity", "sem" or "a finer fd grid".
     tolerance : float
@@ -32,13 +32,13 @@ class Verification:
         The tolerance that the reference was planned for, which is not measured (a fraction); 0 if it is exact. A
         smaller misfit may be the reference's.
     by_component : mapping of str to float
-        The misfit of each (a fraction).
+        The misfit of each component (a fraction).
     worst_at : mapping
         The `component`, `shot` and `channel` of the worst trace, the last two counted from 1.
     shots : tuple of int
-        Those that were checked, counted from 1.
+        The shots that were checked, counted from 1.
     seconds : float
-        The time that this took [s].
+        The time that the verification took [s].
     warnings : tuple of str
         What to change, if the misfit is over the tolerance.
     notes : tuple of str
@@ -74,10 +74,10 @@ class Verification:
     def __str__(self) -> str:
         is_survey = len(self.shots) > 1
         shots, shot = (f" in shots {', '.join(map(str, self.shots))}", "shot {shot}, ") if is_survey else ("", "")
-        own = f", which was planned for {percent(self.reference_tolerance)}" if self.reference_tolerance else ""
+        planned = f", which was planned for {percent(self.reference_tolerance)}" if self.reference_tolerance else ""
         trace = (shot + "{component}, channel {channel}").format(**self.worst_at)
         words = (
-            f"Misfit {percent(self.misfit)}{shots} against {self.against}{own}; the tolerance is "
+            f"Misfit {percent(self.misfit)}{shots} against {self.against}{planned}; the tolerance is "
             f"{percent(self.tolerance)}. Worst trace {percent(self.worst_trace)} ({trace})"
         )
         if self.worst_window_at is None:
@@ -129,6 +129,7 @@ class Result(Mapping[str, Gather]):
         return f"<Result: {'; '.join(parts)}>"
 
     def _repr_png_(self) -> bytes:
+        """Return the PNG picture of the gathers that a notebook shows."""
         from wavesim.plot.gathers import notebook_png
 
         return notebook_png(self.values())

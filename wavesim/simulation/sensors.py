@@ -2,7 +2,7 @@
 
 The strain rate along a straight fibre, averaged over a gauge length, is exactly the difference of the velocity along
 the fibre between the gauge's two ends, over its length, and a bent one is a chain of such pieces. A node has its
-geophones on the rock and its hydrophone in the water. So every solver records them as plain receivers at more points.
+geophones on the rock and its hydrophone in the water. So every solver records them with extra point receivers.
 """
 
 from dataclasses import dataclass
@@ -18,17 +18,18 @@ from wavesim.survey.source import require_one_shot
 
 STRAIN_RATE = "strain_rate"
 _NODES = "receivers on the sea floor record the water's pressure and the rock's motion"
-# Times the recording's interval, so that it suits any scale: how far under the sea floor [m] a point was perhaps meant
-# to be on it.
+# A receiver less than this speed [m/s] times the recording's interval under the sea floor was perhaps meant to be on
+# it. Scaling by the interval suits models of any size.
 _NEAR_FLOOR = 500.0
 
 
 @dataclass(frozen=True, eq=False)
 class Sensors:
-    """`seen` is the run that a solver sees. `points` has, for each component, its receivers there.
+    """The mapping from a run's channels, such as DAS gauges and sea-floor nodes, to a solver's point receivers.
 
-    Those of the strain rate are (corners, channels), from the start to the end of each gauge. `along_fibre` has the
-    share of "vx" and "vz" in each piece between them.
+    `seen` is the run that a solver sees, and `points` has the indices of each component's receivers in it. For the
+    strain rate these are (corners, channels), from the start to the end of each gauge. `along_fibre` has the weights of
+    "vx" and "vz" in each straight piece between two corners.
     """
 
     run: Run
@@ -40,6 +41,10 @@ class Sensors:
 
     @classmethod
     def of(cls, run: Run) -> "Sensors":
+        """Work out the point receivers that a solver must record to give the channels of a one-shot `run`.
+
+        A DAS gauge needs its corners. On the sea floor, pressure is read just in the water and motion on the rock.
+        """
         require_one_shot(run.source)
         receivers, placement, along_fibre = run.receivers, placement_of(run), {}
         slack, (x, z) = placement.noise, placement.of_receivers(0)
@@ -69,14 +74,14 @@ class Sensors:
         return cls(run, seen, points, tuple(notes), has_nodes, along_fibre)
 
     def at_channels(self, traces: Traces) -> Traces:
-        """The run's own components, from the traces of `seen`."""
+        """Convert a solver's `traces` at point receivers to the run's channels, forming any DAS strain rate."""
         receivers, channels = self.run.receivers, {}
         for name, points in self.points.items():
             if name == STRAIN_RATE:
                 stretch = sum(
-                    share[:, None] * (traces[each][end] - traces[each][start])
-                    for each, shares in self.along_fibre.items()
-                    for share, (start, end) in zip(shares, pairwise(points), strict=True)
+                    weight[:, None] * (traces[each][end] - traces[each][start])
+                    for each, weights in self.along_fibre.items()
+                    for weight, (start, end) in zip(weights, pairwise(points), strict=True)
                 )
                 channels[name] = np.divide(stretch, receivers.gauge_length or 1.0)
             else:
@@ -84,11 +89,15 @@ class Sensors:
         return channels
 
     def channels_with(self, points: IntArray) -> list[int]:
-        """The channels, counted from 1, that draw on any of these receivers of `seen`."""
+        """Return the channels, counted from 1, that use any of the solver's receivers with the indices `points`."""
         return (np.flatnonzero(np.isin(np.vstack(list(self.points.values())), points).any(axis=0)) + 1).tolist()
 
 
 def _pressure_notes(run: Run, z: FloatArray, floor: FloatArray, on_floor: BoolArray) -> list[str]:
+    """Return notes for the user on pressure receivers that lie on the sea floor, or just under it.
+
+    `z` and `floor` are the depths [m] of the receivers and of the sea floor there.
+    """
     notes = [_NODES] if on_floor.any() else []
     reach = run.model.grid.dz if run.model.grid is not None else _NEAR_FLOOR * run.recording.interval
     if len(buried := np.flatnonzero(~on_floor & (z > floor) & (z < floor + reach))):

@@ -1,4 +1,4 @@
-"""One shot, from its run to its gathers: the solver's three stages, and what is done round them."""
+"""One shot, from its run to its gathers: the solver's three stages, and the checks and corrections around them."""
 
 import time
 import weakref
@@ -21,13 +21,17 @@ from wavesim.survey.gathers.snapshots import Movie
 
 
 class Simulation:
-    """A shot that has been checked and designed. `estimate` costs little more, and `plan` discretises it.
+    """The simulation of one shot, checked and designed on construction, and computed by `solve`.
 
-    A `trimmed` one is part of a survey. It leaves out the part of a given domain from which no wave returns, and the
-    notes that concern the whole run. The `silent` components are known beforehand to be empty.
+    A `trimmed` shot is part of a survey. It leaves out the part of a given domain from which no wave returns, and the
+    notes that concern the whole run. `silent` names the components that are known beforehand to be empty.
     """
 
     def __init__(self, run: Run, threads: int | None, trimmed: bool = False) -> None:
+        """Check the shot's memory needs, choose its method, design it, and find the warnings about its record.
+
+        A `trimmed` shot is part of a survey, and leaves out the part of a given domain from which no wave returns.
+        """
         started = time.perf_counter()
         count = run.receivers.count * len(run.receivers.components)
         what = f"{count:,} traces of {run.recording.samples:,} samples"
@@ -42,55 +46,65 @@ class Simulation:
 
     @property
     def design(self) -> Design:
+        """The chosen solver's design for the shot: its grid, mesh or wavenumbers."""
         return self.shot.design
 
     @property
     def estimate(self) -> Plan:
-        return self._with_remarks(self.shot.estimate)
+        """The shot's plan as estimated cheaply, without putting the model on the solver's grid."""
+        return self._with_messages(self.shot.estimate)
 
     @cached_property
     def plan(self) -> Plan:
-        return self._with_remarks(self.shot.whole_plan(*(each.plan for each in self._discretisations)))
+        """The plan that the shot will follow, found by putting the model on the solver's grid."""
+        return self._with_messages(self.shot.combined_plan(*(each.plan for each in self._discretisations)))
 
     def solve(self, progress: Progress, scratch: Path | None = None) -> Result:
-        """Snapshots lie in a temporary folder, inside `scratch` if given, for as long as any of them is in use."""
+        """Compute the shot, and return its gathers, snapshots and plan. `progress` is called with the fraction done.
+
+        Snapshots lie in a temporary folder, inside `scratch` if given, for as long as any of them is in use.
+        """
         plan, started, folder = self.plan, time.perf_counter(), None
         with ExitStack() as unless_finished:
             if self._run.snapshots:
                 temporary = TemporaryDirectory(prefix=".partial-", dir=scratch, ignore_cleanup_errors=True)
                 folder = Path(unless_finished.enter_context(temporary))
-            traces, movies = self._propagate(progress, folder)
+            traces, snapshots = self._propagate(progress, folder)
             gathers = gathers_of(self._run, plan, recorded(self.shot.sensors, traces))
             cleanup = unless_finished.pop_all()
-        if movies:
-            _close_after(cleanup, [movie.data for movie in movies.values()])
+        if snapshots:
+            _close_after(cleanup, [each.data for each in snapshots.values()])
         timings = {"planning": self._planning_time, "solving": time.perf_counter() - started}
         plan = replace(plan, warnings=(*plan.warnings, *empty_gathers(gathers, self.silent)))
-        return Result(self._run, plan, gathers, timings, self.shot.datum.restore_movies(movies))
+        return Result(self._run, plan, gathers, timings, self.shot.datum.restore_snapshots(snapshots))
 
     @cached_property
     def _discretisations(self) -> list[Discretisation]:
+        """The discretised shot, followed by the discretised short runs of its near-source corrections."""
         started = time.perf_counter()
         found = [design.discretise() for design in self.shot.designs]
         self._planning_time += time.perf_counter() - started
         return found
 
-    def _with_remarks(self, plan: Plan) -> Plan:
+    def _with_messages(self, plan: Plan) -> Plan:
+        """Return a method's `plan` with the warnings about the record and the notes about the run put first."""
         return replace(plan, warnings=(*self._warnings, *plan.warnings), notes=(*self._notes, *plan.notes))
 
     def _propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
-        own, *near = self._discretisations
-        part = own.plan.seconds / sum(each.plan.seconds for each in self._discretisations)
-        traces, movies = own.propagate(lambda share: progress(share * part), folder)
+        """Run the solver and apply all corrections. Return the traces, and the snapshots written in `folder`."""
+        main, *near = self._discretisations
+        part = main.plan.seconds / sum(each.plan.seconds for each in self._discretisations)
+        traces, snapshots = main.propagate(lambda fraction: progress(fraction * part), folder)
         short, count = iter(near), len(self.shot.near)
         for done, correction in enumerate(self.shot.near, start=1):
-            on_grid = next(short).propagate(lambda share: None, None)[0] if correction.on_grid else None
+            on_grid = next(short).propagate(lambda fraction: None, None)[0] if correction.on_grid else None
             correction.correct(traces, on_grid, self._threads)
             progress(1 - (1 - part) * (1 - done / count))
-        return self.shot.finished(traces, self._threads), movies
+        return self.shot.final_traces(traces, self._threads), snapshots
 
 
 def _close_after(cleanup: ExitStack, users: list[Any]) -> None:
+    """Close `cleanup` once every object in `users` has been garbage-collected."""
     remaining = set(map(id, users))
 
     def release(key: int) -> None:

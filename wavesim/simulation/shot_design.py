@@ -29,7 +29,7 @@ from wavesim.solvers.reflectivity.solver import direct_traces, reflectivity_plan
 from wavesim.survey.source import mirror_sign
 
 NEAR_FIELD_CHANNELS = "near_field_channels"
-# The module that has each method's `design`. It is imported when it is needed, as numba takes a while.
+# The module that has each method's `design`. It is imported only when needed, as numba is slow to import.
 _SOLVERS = {
     "fd": "wavesim.solvers.fd.scheme",
     "fourier": "wavesim.solvers.pseudospectral.scheme",
@@ -40,11 +40,12 @@ _SOLVERS = {
 
 @dataclass(frozen=True, eq=False)
 class ShotDesign:
-    """`setup` has the receivers where they are. The solver's `design` may have some mirrored, with these `signs`.
+    """One shot as one method will compute it: the solver's `design`, and the corrections around the solver.
 
-    A grid computes a line source, so for a point source it has a correction `to_point`. With `ghosts`, `setup` has
-    the images too. If any components are `faint`, the design leaves out the direct wave, which is added in closed form.
-    `takes` says whether a method would compute this shot.
+    `setup` has the receivers where they are, and with `ghosts` their images too. The design may have some mirrored,
+    whose traces are multiplied by `signs`. A grid computes a line source, so for a point source it has the correction
+    `to_point`. If any components are `faint`, the direct wave is added in closed form. `near` has the near-source
+    corrections, and `accepts` says whether a named method would compute this shot.
     """
 
     method: str
@@ -57,20 +58,24 @@ class ShotDesign:
     to_point: LineToPoint | None
     ghosts: Ghosts | None
     faint: list[str]
-    takes: Callable[[str], bool]
+    accepts: Callable[[str], bool]
 
     @property
     def designs(self) -> list[Design]:
-        """The shot's own, and any that the near-source correction needs."""
+        """The solver's design for the shot, followed by the designs that the near-source corrections need."""
         return [self.design, *(each.on_grid for each in self.near if each.on_grid)]
 
     @cached_property
     def estimate(self) -> Plan:
-        return self.whole_plan(*(design.estimate() for design in self.designs))
+        """The estimated plan of the shot with all its corrections, found without discretising."""
+        return self.combined_plan(*(design.estimate() for design in self.designs))
 
-    def whole_plan(self, own: Plan, *near: Plan) -> Plan:
-        """From the plans of `designs`. Its warnings are those of the method, and not of the record."""
-        details, seconds, warnings = dict(own.details), own.seconds, own.warnings
+    def combined_plan(self, main: Plan, *near: Plan) -> Plan:
+        """Combine the solver's `main` plan with the `near`-source runs' plans and the cost of the other corrections.
+
+        The result has the method's accuracy warnings, but not the warnings about the record.
+        """
+        details, seconds, warnings = dict(main.details), main.seconds, main.warnings
         for each in near:
             details["total_steps"] += each.details["total_steps"]
             seconds += each.seconds
@@ -83,25 +88,27 @@ class ShotDesign:
         seconds += sum(each.seconds for each in self.near)
         if self.to_point is not None:
             warnings += (self.to_point.warning(self.setup),)
-        warnings = tuple(with_workable_advice(each, self.takes) for each in warnings)
-        notes = (*self.datum.notes, *own.notes, *self.sensors.notes, *(self.ghosts.notes() if self.ghosts else ()))
-        memory = max([own.memory, *(each.memory for each in self.near)])
+        warnings = tuple(with_workable_advice(each, self.accepts) for each in warnings)
+        notes = (*self.datum.notes, *main.notes, *self.sensors.notes, *(self.ghosts.notes() if self.ghosts else ()))
+        memory = max([main.memory, *(each.memory for each in self.near)])
         if self.faint:
             exact = reflectivity_plan(self.setup.unbounded(), 1)
             seconds, memory = seconds + exact.seconds, max(memory, exact.memory)
             notes += (EXACT_DIRECT_WAVE.format(", ".join(self.faint)),)
         if self.near:
-            notes += tuple(correction_notes(own.seconds, seconds))
-        return self.datum.restore_plan(
-            replace(own, details=details, memory=memory, seconds=seconds * slowness(), warnings=warnings, notes=notes)
-        )
+            notes += tuple(correction_notes(main.seconds, seconds))
+        seconds *= slowness()
+        plan = replace(main, details=details, memory=memory, seconds=seconds, warnings=warnings, notes=notes)
+        return self.datum.restore_plan(plan)
 
-    def finished(self, traces: Traces, threads: int) -> Traces:
-        """The traces at the sensors' points, from the solver's."""
+    def final_traces(self, traces: Traces, threads: int) -> Traces:
+        """Turn the solver's `traces` into the traces at the sensors' points.
+
+        This undoes the mirroring, restores any direct wave left out, and applies point-source spreading and ghosts.
+        """
         traces, setup = {name: values * self.signs[name] for name, values in traces.items()}, self.setup
-        lacks_direct_wave = (
-            np.full(len(setup.x), bool(self.faint) and has_echoes(setup)) | self.design.omits_direct_wave
-        )
+        was_subtracted = bool(self.faint) and has_echoes(setup)
+        lacks_direct_wave = np.full(len(setup.x), was_subtracted) | self.design.omits_direct_wave
         if lacks_direct_wave.any():
             for name, direct in direct_traces(setup, lacks_direct_wave, threads).items():
                 traces[name] += direct
@@ -109,66 +116,70 @@ class ShotDesign:
             exact = direct_traces(setup, np.ones(len(setup.x), bool), threads)
             traces |= {name: exact[name].astype(traces[name].dtype) for name in self.faint}
         traces = self.to_point.correct(traces, setup) if self.to_point else traces
-        return self.ghosts.folded(traces, threads) if self.ghosts else traces
+        return self.ghosts.combine(traces, threads) if self.ghosts else traces
 
 
 class ShotDesigner:
-    """Designs one shot for any method. Methods that see the same shot share what is found out about it.
+    """A factory that designs one shot for any method, and shares the set-up between methods that need the same.
 
     A `trimmed` shot is part of a survey, and leaves out the part of a given domain from which no wave returns.
     """
 
     def __init__(self, run: Run, threads: int, trimmed: bool) -> None:
         self.run, self._threads, self._trimmed = run, threads, trimmed
-        self._seen: dict[tuple[float, bool], tuple[Sensors, ShotSetup, LineToPoint | None, Ghosts | None]] = {}
-        self._takes: dict[str, bool] = {}
+        self._prepared: dict[tuple[float, bool], tuple[Sensors, ShotSetup, LineToPoint | None, Ghosts | None]] = {}
+        self._accepts: dict[str, bool] = {}
 
     def design(self, method: str) -> ShotDesign:
+        """Design the shot for the named `method`.
+
+        If the method refuses the shot, raise an InputError that advises only methods that would accept it.
+        """
         try:
             return self._design(method)
         except InputError as error:
-            self._takes[method] = False
-            raise InputError(with_workable_advice(error.problem, self.takes), error.key, error.file) from None
+            self._accepts[method] = False
+            raise InputError(with_workable_advice(error.problem, self.accepts), error.key, error.file) from None
 
-    def takes(self, method: str) -> bool:
-        """Whether a method would compute this shot."""
-        if method not in self._takes:
+    def accepts(self, method: str) -> bool:
+        """Whether the named `method` can compute this shot. It is found by trying the design, and remembered."""
+        if method not in self._accepts:
             try:
                 require_able(self.run, method)
                 self._design(method)
             except InputError:
-                self._takes[method] = False
-        return self._takes.setdefault(method, True)
+                self._accepts[method] = False
+        return self._accepts.setdefault(method, True)
 
     def _design(self, method: str) -> ShotDesign:
+        """Set the shot up for the named `method`, call that solver's designer, and design the corrections it needs."""
         datum = Datum.of(self.run, METHODS[method])
         is_corrected = self.run.source.spreading == "point" and METHODS[method].has_grid
-        if (datum.level, is_corrected) not in self._seen:
+        if (datum.level, is_corrected) not in self._prepared:
             sensors = Sensors.of(datum.run)
             ghosts = Ghosts.of(sensors.seen) if self.run.solver.top == "ghosts" else None
-            seen = ghosts.imaged if ghosts else sensors.seen
+            seen = ghosts.image_run if ghosts else sensors.seen
             to_point = LineToPoint.of(seen) if is_corrected else None
             setup = replace(ShotSetup.of(to_point.line if to_point else seen), trims_domain=self._trimmed)
-            self._seen[datum.level, is_corrected] = sensors, setup, to_point, ghosts
-        sensors, setup, to_point, ghosts = self._seen[datum.level, is_corrected]
+            self._prepared[datum.level, is_corrected] = sensors, setup, to_point, ghosts
+        sensors, setup, to_point, ghosts = self._prepared[datum.level, is_corrected]
         faint = faint_components(setup, method) if METHODS[method].has_grid else []
         stepped = without_direct_wave(setup) if faint and has_echoes(setup) else setup
         mirrored, signs = _mirrored(stepped, METHODS[method].has_grid)
         designer: Designer = import_module(_SOLVERS[method]).design
         design = designer(mirrored, self._threads)
         near = NearField.all_of(design, self._threads)
-        return ShotDesign(method, datum, sensors, setup, signs, design, near, to_point, ghosts, faint, self.takes)
+        return ShotDesign(method, datum, sensors, setup, signs, design, near, to_point, ghosts, faint, self.accepts)
 
 
 def _mirrored(setup: ShotSetup, has_grid: bool) -> tuple[ShotSetup, Traces]:
-    """Where the field is symmetric about the source, half of a grid is enough.
+    """Mirror the receivers on the left of the source onto its right, if symmetry lets half of a grid suffice.
 
-    Returns the shot with every receiver to the right of the source, and the sign that this gives each trace.
+    Return the shot, and by component the sign (receivers, 1) that turns each mirrored trace into the true one.
     """
     run, source = setup.run, setup.run.source
     chooses_domain = has_grid and not (run.solver.x or run.snapshots)
     moved = (setup.geometry.offset < 0) & (chooses_domain and setup.is_symmetric and setup.geometry.offset.max() > 0)
-    signs: Traces = {
-        name: np.where(moved, mirror_sign(source, name), 1.0)[:, None] for name in run.receivers.components
-    }
+    names = run.receivers.components
+    signs: Traces = {name: np.where(moved, mirror_sign(source, name), 1.0)[:, None] for name in names}
     return replace(setup, x=np.where(moved, source.x - setup.geometry.offset, setup.x)) if moved.any() else setup, signs

@@ -1,6 +1,6 @@
-"""A level surface away from z = 0, for a solver whose free surface is always there.
+"""A datum shift, for solvers whose free surface is always at z = 0, when the model's level surface lies elsewhere.
 
-The whole shot is moved up or down, and what the solver says of depths is moved back.
+The whole shot is moved up or down, and the depths in the solver's plan and snapshots are moved back.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from wavesim.earth.grids.boundaries import raised
-from wavesim.earth.model import Model, gridded_model_of, raised_by, surface_of
+from wavesim.earth.model import gridded_model_of, raised_by, surface_of
 from wavesim.problem.methods import Method
 from wavesim.problem.run import Run, varied
 from wavesim.solvers.base import Plan
@@ -22,7 +22,10 @@ _Table = TypeVar("_Table", Source, Receivers)
 
 @dataclass(frozen=True, eq=False)
 class Datum:
-    """`run` is what the solver sees, whose z = 0 lies at z = `level` [m] in the model."""
+    """A vertical shift that puts a shot's level ground surface at z = 0.
+
+    `run` is the shifted run that the solver sees. Its z = 0 lies at z = `level` [m] in the user's model.
+    """
 
     run: Run
     level: float = 0.0
@@ -30,10 +33,13 @@ class Datum:
 
     @classmethod
     def of(cls, run: Run, method: Method) -> "Datum":
+        """Shift a run so that its level ground surface lies at z = 0, if the `method` needs it there."""
         level = float(surface_of(run.model).z[0])
         if not level or method.topography or not method.has_grid:
             return cls(run)
-        model, error = _raised(run.model, level)
+        gridded = gridded_model_of(run.model)
+        grid, error = raised(gridded.grid, level) if gridded else (None, 0.0)
+        model = raised_by(run.model, level, grid)
         notes = [f"{method.title} counts z from the surface, at z = {level:g}, in what follows"]
         if error > 1e-6 * run.recording.interval:
             notes.append(f"the surface falls between the grid's rows, which are moved by {error:.2g} m to suit it")
@@ -43,24 +49,19 @@ class Datum:
         return cls(moved, level, tuple(notes))
 
     def restore_plan(self, plan: Plan) -> Plan:
+        """Return the solver's `plan` with the z bounds of its domain shifted back to the user's coordinates."""
         if not self.level:
             return plan
         details = {**plan.details, "z": [z + self.level for z in plan.details["z"]]}
         return replace(plan, details=details)
 
-    def restore_movies(self, movies: dict[str, Movie]) -> dict[str, Movie]:
-        return {name: replace(movie, z=movie.z + self.level) for name, movie in movies.items()}
+    def restore_snapshots(self, snapshots: dict[str, Movie]) -> dict[str, Movie]:
+        """Return the solver's `snapshots` with their z axes shifted back to the user's coordinates."""
+        return {name: replace(each, z=each.z + self.level) for name, each in snapshots.items()}
 
 
 def _raised_points(table: _Table, height: float) -> _Table:
+    """Return a source or receivers moved up by `height` [m]. Depths that count from a horizon are left as they are."""
     if path := getattr(table, "path", None):
         return table.replace(path=np.subtract(path, (0, height)))
     return table if table.below else table.replace(z=np.subtract(table.z, height))
-
-
-def _raised(model: Model, height: float) -> tuple[Model, float]:
-    """The model with its surface at z = 0, and how far [m] that puts a grid's cells out of place."""
-    if gridded := gridded_model_of(model):
-        grid, error = raised(gridded.grid, height)
-        return raised_by(model, height, grid), error
-    return raised_by(model, height, None), 0.0

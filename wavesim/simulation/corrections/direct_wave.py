@@ -19,67 +19,67 @@ from wavesim.solvers.reflectivity.solver import field_of
 from wavesim.solvers.timedomain.record_strength import record_strength
 
 EXACT_DIRECT_WAVE = "the direct wave nearly vanishes in {}, so it is taken off the grid and added in closed form"
-_MOST_POINTS = 64  # receivers, and elements of an array, that stand for them all
+_MOST_POINTS = 64  # receivers, and elements of a source array, that are sampled
 _FREQUENCIES = np.array([0.7, 1.0, 1.4])  # times the wavelet's mean frequency
 
 
 def faint_components(setup: ShotSetup, method: str) -> list[str]:
-    """The components in which this grid `method` would leak too much of the direct wave."""
+    """Return the recorded components that are so weak that the grid `method`'s error in the direct wave would show."""
     if not setup.run.recording.direct_wave or setup.run.source.is_sh:
         return []
     least = LEAKS.mesh if method == "sem" else LEAKS.grid
-    faint = {name: share for name, share in direct_shares(setup).items() if share < least}
-    scattered = _scattered(setup) if faint else 0.0
-    return [name for name, share in faint.items() if np.hypot(share, scattered) < least]
+    faint = {name: fraction for name, fraction in _direct_fractions(setup).items() if fraction < least}
+    scattered = _scattered_fraction(setup) if faint else 0.0
+    return [name for name, fraction in faint.items() if np.hypot(fraction, scattered) < least]
 
 
 def has_echoes(setup: ShotSetup) -> bool:
-    """Whether the record holds anything but the direct wave."""
+    """Whether the record can hold anything but the direct wave, as the rock is not a uniform whole space."""
     return bool(setup.rock.layered.interfaces) or setup.rock.has_free_top or not setup.rock.is_flat
 
 
 def without_direct_wave(setup: ShotSetup) -> ShotSetup:
-    """The same shot, with the direct wave left out of its record and any ghost kept."""
+    """Return the same shot with the direct wave left out of its record, and any free-surface ghost kept."""
     recording = setup.run.recording.replace(direct_wave=False, direct_ghost=None)
     return replace(setup, run=varied(setup.run, recording=recording))
 
 
-def direct_shares(setup: ShotSetup) -> dict[str, float]:
-    """The norm of each recorded component of the direct wave, as a fraction of the norm of its whole motion.
+def _direct_fractions(setup: ShotSetup) -> dict[str, float]:
+    """Return the norm of each recorded component of the direct wave, as a fraction of the norm of its total motion.
 
-    The rock is taken as isotropic, which leaves the nodes that symmetry makes where they are.
+    The rock is taken as isotropic, which does not move the nodes of the radiation pattern that symmetry makes.
     """
     c, omega = setup.rock.stiffnesses[setup.source_layer], 2 * np.pi * setup.pulse.mean_frequency * _FREQUENCIES + 0j
     rock = Stiffness.isotropic(c.density, np.real(c.c33), np.real(c.c55))
-    receivers = _some(np.flatnonzero(~setup.on_source))
+    receivers = _subsample(np.flatnonzero(~setup.on_source))
     if not len(receivers):
         return {}
-    elements = setup.geometry.elements.some(_some(np.arange(len(setup.geometry.elements.x))))
+    elements = setup.geometry.elements.some(_subsample(np.arange(len(setup.geometry.elements.x))))
     x, z = setup.x[receivers] - elements.x[:, None], setup.z[receivers] - elements.z[:, None]
     norms = {
         name: np.linalg.norm((field.reshape(*x.shape, -1) * elements.factors(omega)[:, None]).sum(axis=0))
         for name, field in source_field(rock, setup.run.source, x.ravel(), z.ravel(), omega).items()
     }
     norms["pressure"] /= omega.real.mean() * np.sqrt(rock.density * rock.c33)
-    whole = np.hypot(norms["ux"], norms["uz"])
-    return {name: float(norms[field_of(name)] / whole) for name in setup.run.receivers.components} if whole else {}
+    total = np.hypot(norms["ux"], norms["uz"])
+    return {name: float(norms[field_of(name)] / total) for name in setup.run.receivers.components} if total else {}
 
 
-def _some(indices: np.ndarray) -> np.ndarray:
+def _subsample(indices: np.ndarray) -> np.ndarray:
+    """Return at most `_MOST_POINTS` of the `indices`, evenly spaced."""
     return indices[np.linspace(0, len(indices) - 1, min(len(indices), _MOST_POINTS)).round().astype(int)]
 
 
-def _scattered(setup: ShotSetup) -> float:
-    """About how large the rest of the record is beside the direct wave, in its weaker component.
+def _scattered_fraction(setup: ShotSetup) -> float:
+    """Estimate the size of the scattered waves in their weaker component, as a fraction of the direct wave.
 
-    A reflection that comes straight back moves the rock along its path only, so that goes as the sine of its angle.
+    A reflection that comes straight back moves the rock only along its path, so the weaker component grows with the
+    sine of the angle of incidence.
     """
     if not has_echoes(setup):
         return 0.0
-    apart, depth = (
-        np.hypot(setup.geometry.offset, setup.geometry.depth_below_source).mean(),
-        setup.scattered_path.mean(),
-    )
+    apart = np.hypot(setup.geometry.offset, setup.geometry.depth_below_source).mean()
+    depth = setup.scattered_path.mean()
     # The strength of a contrast is its step in the logarithm of a modulus. It reflects about a quarter of that, and
     # under half of the reflection arrives in one component.
     strength = 1.0 if setup.rock.has_free_top else record_strength(without_direct_wave(setup)) / 10

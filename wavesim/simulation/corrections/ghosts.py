@@ -27,22 +27,26 @@ from wavesim.survey.source_array import Elements
 
 @dataclass(frozen=True, eq=False)
 class Ghosts:
-    """`setup` is the shot under a free surface, and `imaged` is what a solver computes in its place.
+    """Source and receiver ghosts without surface multiples, modelled with image sources and receivers.
 
-    The images of the receivers that are `in_water` follow all the receivers there.
+    `setup` is the shot under a free surface, and `image_run` is what a solver computes in its place. In that run, the
+    real receivers are followed by the images of those that are `in_water`.
     """
 
     setup: ShotSetup
-    imaged: Run
+    image_run: Run
     in_water: BoolArray
 
     @classmethod
     def of(cls, run: Run) -> "Ghosts":
-        """For a run with plain receivers, and its source in the model's own z."""
+        """Model the ghosts of a run by mirroring its source, and its receivers in the water, about z = 0.
+
+        The run must have point receivers, and absolute source depths.
+        """
         (x, z), real = run.receiver_positions(), Elements.of(run.source)
         in_water = z < horizons_of(run.model).water_base(x) - 2 * placement_of(run).noise
         images = real._replace(z=-real.z, weight=real.weight * (1 if run.source.force[2] else -1))
-        imaged = varied(
+        image_run = varied(
             run,
             source=Elements(*np.hstack([real, images])).as_source(run.source),
             receivers=run.receivers.replace(x=np.append(x, x[in_water]), z=np.append(z, -z[in_water])),
@@ -51,36 +55,42 @@ class Ghosts:
         )
         recording = run.recording.replace(direct_ghost=run.recording.direct_wave or bool(run.recording.direct_ghost))
         free = varied(run, recording=recording, solver=run.solver.model_copy(update={"top": "free"}))
-        return cls(ShotSetup.of(free), imaged, in_water)
+        return cls(ShotSetup.of(free), image_run, in_water)
 
-    def folded(self, traces: Traces, threads: int) -> Traces:
-        """The record, from the traces of `imaged`."""
+    def combine(self, traces: Traces, threads: int) -> Traces:
+        """Return the record with its ghosts, from the `traces` that were computed at the real and the image receivers.
+
+        Each image's trace is added to its receiver's. Any direct wave and its ghost are added in closed form.
+        """
         count, real, record = len(self.in_water), self.setup, {}
         for name, values in traces.items():
             record[name] = values[:count].copy()
             record[name][self.in_water] += values[count:] * (1 if name in ("vz", "uz") else -1)
         if real.keeps_ghost:
-            elements = Elements.of(self.imaged.source)
+            elements = Elements.of(self.image_run.source)
             if not real.run.recording.direct_wave:
                 elements = elements.some(np.arange(len(real.geometry.elements.x), len(elements.x)))
-            water = replace(real.unbounded(), run=varied(self.imaged, source=elements.as_source(self.imaged.source)))
+            source = elements.as_source(self.image_run.source)
+            water = replace(real.unbounded(), run=varied(self.image_run, source=source))
             for name, values in direct_traces(water, np.ones(count, bool), threads).items():
                 record[name] += values
         return record
 
     def notes(self) -> Iterator[str]:
+        """Yield a note if any receivers lie on or under the sea floor, and so get no receiver ghost."""
         if not self.in_water.all():
             problem = "receivers on or under the sea floor have the source's ghost alone"
-            yield f'{problem}, as their own is a multiple, which top = "free" gives'
+            yield f'{problem}, as their receiver ghost is a surface multiple, which top = "free" gives'
 
     def warnings(self) -> Iterator[str]:
-        """The images lie in the water of the surface, which is the mirror of the rest only if that is uniform."""
+        """Yield a warning if the water's speed varies enough with depth to mistime the ghosts.
+
+        The images lie in water with the speed at the surface, which mirrors the real water only if that is uniform.
+        """
         setup, run = self.setup, self.setup.run
-        profile, z = (
-            VelocityField(run.model).at(run.source.x),
-            np.append(setup.z[self.in_water], setup.geometry.elements.z),
-        )
+        profile = VelocityField(run.model).at(run.source.x)
+        z = np.append(setup.z[self.in_water], setup.geometry.elements.z)
         lag = np.abs(profile.time(z) + profile.time(-z)).max() / 2
         if (error := 2 * np.pi * setup.pulse.mean_frequency * lag) > run.solver.tolerance:
-            problem = f"the water above the points is not uniform, so the ghosts may be {percent(min(error, 1))} off"
-            yield f'{problem}; use top = "free"'
+            problem = "the water above the source and receivers is not uniform"
+            yield f'{problem}, so the ghosts may be {percent(min(error, 1))} off; use top = "free"'

@@ -29,7 +29,11 @@ _NEPERS = 6.0
 
 @dataclass(frozen=True, eq=False)
 class LineToPoint:
-    """`run` is the point source's. The `line` source's record has `lead` samples more at its start, and ends later."""
+    """The 2-D to 3-D spreading correction, which turns a grid's line-source traces into a point source's.
+
+    `run` has the point source, and `line` is the line-source run that the grid computes. The record of `line` starts
+    `lead` samples earlier, and ends later.
+    """
 
     run: Run
     line: Run
@@ -37,15 +41,16 @@ class LineToPoint:
 
     @classmethod
     def of(cls, run: Run) -> "LineToPoint":
+        """Prepare the 2-D to 3-D correction of a point-source `run`, with a longer line-source run to compute."""
         recording, pulse = run.recording, pulse_of(run)
-        # A half derivative needs all that went before.
+        # A half derivative needs the trace from the start of the wavelet.
         lead = max(0, math.ceil((recording.start - pulse.span(1e-4)[0]) / recording.interval))
         end = recording.end + max(_TAIL / pulse.mean_frequency, 12 * recording.interval)
         longer = recording.replace(start=recording.start - lead * recording.interval, end=end)
         return cls(run, varied(run, source=run.source.replace(spreading="line", myy=None), recording=longer), lead)
 
     def correct(self, traces: Traces, setup: ShotSetup) -> Traces:
-        """The point source's traces, from the `line` source's at the receivers of its `setup`."""
+        """Convert the line-source `traces` of the shot `setup` to a point source's, by a half derivative and a gain."""
         longer, recording = self.line.recording, self.run.recording
         fade = erfc(7 * (longer.time - recording.end) / (longer.end - recording.end) - 3.5) / 2
         transform = DampedTransform.spanning(longer.start, longer.end, longer.interval, 2, _NEPERS)
@@ -57,6 +62,10 @@ class LineToPoint:
         }
 
     def _sigma(self, setup: ShotSetup) -> FloatArray:
+        """Return sigma = v_rms^2 t [m2/s], the integral of v ds along the ray, as (receivers, samples).
+
+        Each sample is taken to be a primary reflection under the trace's midpoint.
+        """
         source, field, pulse = setup.run.source, VelocityField(setup.run.model), setup.pulse
         time, rows = self.run.recording.time - pulse.centre - setup.geometry.elements.delay.mean(), []
         for offset, z in zip(setup.geometry.offset, setup.z, strict=True):
@@ -68,7 +77,10 @@ class LineToPoint:
         return np.array(rows)
 
     def warning(self, setup: ShotSetup) -> str:
-        """How wrong it is. The ratio of the speeds gives the error of a wave that is slow all the way."""
+        """Return the warning that says how large the errors of the 2-D to 3-D correction may be in this shot.
+
+        The ratio of the lowest speed to the highest gives the error of a wave that is slow all the way.
+        """
         slowest = setup.rock.extremes.slowest.min() / setup.rock.extremes.fastest.max()
         kind = "SH" if self.run.source.is_sh else "P"
         problem = f'spreading = "point" is approximate on a grid: primary {kind} reflections are 3 to 8 % off'
@@ -76,10 +88,8 @@ class LineToPoint:
             others = "surface and head" if self.run.source.is_sh else "converted, S, surface and head"
             problem += f", but multiples and {others} waves may be up to {percent(1 - slowest)} off"
         x, z, delay, _ = setup.geometry.elements
-        if (
-            np.ptp(delay) + np.hypot(np.ptp(x), np.ptp(z)) / setup.rock.fastest[setup.source_layer]
-            > 2 / setup.pulse.mean_frequency
-        ):
+        array_time = np.ptp(delay) + np.hypot(np.ptp(x), np.ptp(z)) / setup.rock.fastest[setup.source_layer]
+        if array_time > 2 / setup.pulse.mean_frequency:
             problem += "; the gain is that of one element, so an array this large may be off by its own size"
         snapshots = ", and the snapshots are a line source's" if self.run.snapshots else ""
         return f'{problem}{snapshots}; over flat layers, method = "reflectivity" is exact'

@@ -6,7 +6,7 @@ as plane, twice, until the wavelet has passed:
     corrected = grid + (reflectivity - grid) of those plane layers
 
 They have the dip of the contacts there if the reflectivity method can take that. Otherwise they are level, or are left
-out if that would move them far. It joins two solvers, so it sits above both.
+out if that would move them far. The correction uses two solvers, so it lives outside both.
 """
 
 import math
@@ -29,10 +29,11 @@ _INNER_ZONE = 2 / 3  # of the near zone. Beyond it an uncorrected image of the s
 
 @dataclass(frozen=True, eq=False)
 class NearField:
-    """`setup` has the receivers and the times of the short `record`, and flat layers.
+    """One near-source correction: the exact response of the plane layers at the source, minus the grid's.
 
-    If those are `dipping` ones, it has been turned level. `on_grid` is the grid's design for the same layers, or None
-    if the run's own traces serve. The exact answer should take so many `seconds` and so much `memory` [bytes].
+    `setup` has the receivers and the times of the short `record`, and flat layers. If the layers are `dipping`, it has
+    been rotated to make them level. `on_grid` is the grid's design for the same layers, or None if the shot's own
+    traces serve. `seconds` and `memory` [bytes] are the estimated cost of the exact response.
     """
 
     record: ShortRecord
@@ -45,7 +46,10 @@ class NearField:
 
     @classmethod
     def all_of(cls, design: Design, threads: int) -> tuple["NearField", ...]:
-        """One over flat layers. Otherwise, one for each group of elements that lie over the same rock."""
+        """Return the near-source corrections that a solver's `design` needs, if any.
+
+        Over flat layers one suffices. Otherwise there is one for each group of source elements over the same rock.
+        """
         setup, zone = design.setup, design.near_zone
         if zone is None or not setup.run.solver.near_field:
             return ()
@@ -54,8 +58,8 @@ class NearField:
         found = []
         for members, layers in groups:
             paths = np.full(len(setup.x), -1.0)
-            for receivers, own in (near[each] for each in members):
-                paths[receivers] = np.maximum(paths[receivers], own)
+            for receivers, distances in (near[each] for each in members):
+                paths[receivers] = np.maximum(paths[receivers], distances)
             if record := ShortRecord.of(setup.firing(members), paths >= 0, paths):
                 found.append(cls._of(design, record, layers, zone, threads))
         return tuple(found)
@@ -64,15 +68,15 @@ class NearField:
     def _of(
         cls, design: Design, record: ShortRecord, layers: LayeredModel | PlaneLayers, zone: NearZone, threads: int
     ) -> "NearField":
-        setup, run, near = record.whole, record.whole.run, record.receivers
+        """Design one near-source correction, for the short `record` and the plane `layers` that stand for the rock."""
+        setup, run, near = record.full_shot, record.full_shot.run, record.receivers
         short, warnings = replace(setup, run=record.run, x=setup.x[near], z=setup.z[near]), list[str]()
         local: ShotSetup
         on_grid: Design | None
         if isinstance(layers, PlaneLayers):
             # The layers dip for as far as the wavelet goes, so that their ends send nothing back.
-            length = short.waves.listening_time * setup.rock.extremes.fastest.max() + math.hypot(
-                *short.geometry.farthest
-            )
+            travelled = short.waves.listening_time * setup.rock.extremes.fastest.max()
+            length = travelled + math.hypot(*short.geometry.farthest)
             local, on_grid = layers.levelled(short), design.for_shot(layers.in_section(short, length))
         else:
             flat = ShotSetup.in_layers(short.run, layers, short.pulse, short.x, short.z).within_reach()
@@ -83,19 +87,23 @@ class NearField:
         return cls(record, local, dipping, on_grid, (*warnings, *exact.warnings), exact.seconds, exact.memory)
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:
-        """Add exact minus `on_grid`, the grid's answer for this set-up, which is `traces` itself if not given."""
-        exact = reflectivity_traces(self.setup, threads, lambda share: None)
+        """Add the exact response minus the grid's to the near-source `traces`, in place.
+
+        `on_grid` is the grid's response in the same plane layers. If it is None, `traces` themselves serve as that.
+        """
+        exact = reflectivity_traces(self.setup, threads, lambda fraction: None)
         exact = self.dipping.turned_back(exact) if self.dipping else exact
         on_grid = on_grid or {name: self.record.part_of(each) for name, each in traces.items()}
         self.record.add(traces, {name: exact[name] - each for name, each in on_grid.items()})
 
 
 def _near_receivers(setup: ShotSetup, element: int, zone: NearZone) -> tuple[IntArray, FloatArray]:
-    """The receivers that are near one element or its image, and how far they are [m]."""
-    across, vertical = (
-        np.abs(setup.x - setup.geometry.elements.x[element]),
-        np.abs(setup.z - setup.geometry.elements.z[element]),
-    )
+    """Return the indices of the receivers in the near `zone` of one source element, and their distances [m] from it.
+
+    If the direct wave is removed and the rock there is level, the distance is from the element's image in an interface.
+    """
+    across = np.abs(setup.x - setup.geometry.elements.x[element])
+    vertical = np.abs(setup.z - setup.geometry.elements.z[element])
     if not setup.run.recording.direct_wave and across.min() < zone.x and not zone.dips[element]:
         vertical = setup.firing([element]).scattered_path
     vertical = vertical * setup.rock.decay_factors.min()
@@ -104,17 +112,21 @@ def _near_receivers(setup: ShotSetup, element: int, zone: NearZone) -> tuple[Int
 
 
 def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[IntArray, LayeredModel | PlaneLayers]]:
-    """The elements that are corrected together, with the plane layers that stand for the rock round them."""
+    """Group the source elements that can share one near-source correction, as they lie over the same rock.
+
+    `is_near` marks the elements that have receivers in their near `zone`. Return each group's element indices, with the
+    plane layers that stand for the rock around it.
+    """
     x, z, *_ = setup.geometry.elements
     if setup.rock.is_flat:
         return [(np.arange(len(x)), _flat_layers(setup))]
-    # A grid's column holds its cells only at the depth that it was taken for.
+    # A gridded model's layers match its cells only near the depth for which they were made, so group by depth too.
     keys = (x - x.min()) // zone.x + 1j * (0 if setup.rock.layers_are_exact else z)
     columns = [np.flatnonzero(is_near & (keys == key)) for key in np.unique(keys[is_near])]
     groups: list[tuple[IntArray, LayeredModel | PlaneLayers]] = []
     latest: dict[object, int] = {}  # the last group that has each rock
     for members in columns:
-        own, middle = setup.firing(members), members[len(members) // 2]
+        shot, middle = setup.firing(members), members[len(members) // 2]
         place, spread = complex(x[middle], z[middle]), math.hypot(np.ptp(x[members]), np.ptp(z[members]))
         if dipping := PlaneLayers.near(setup, place, zone.dips[middle], max(zone.x, zone.z) + spread):
             groups.append((members, dipping))
@@ -122,7 +134,7 @@ def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[
         # Level layers would pass the receivers at the wrong distances, and so add errors that the shot does not have.
         is_steep = abs(np.tan(zone.dips[middle])) * zone.x > _MOST_RISE * zone.z
         is_buried = not setup.rock.has_free_top or setup.rock.depth_below_surface(place.real, place.imag) > zone.z
-        layers = own.unbounded().rock.layered if zone.is_turned or (is_steep and is_buried) else _flat_layers(own)
+        layers = shot.unbounded().rock.layered if zone.needs_dips or (is_steep and is_buried) else _flat_layers(shot)
         if len(columns) > 1:
             # The grid's error comes from the rock in the near zone. Neighbours that agree there share one short run.
             reach = np.ptp(z[members]) / 2 + 2 * zone.z / setup.rock.decay_factors.min()
@@ -138,7 +150,7 @@ def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[
 
 
 def _flat_layers(setup: ShotSetup) -> LayeredModel:
-    """The layers under the source, continued level, without those that the ground has cut off."""
+    """Return the layers under the source, continued level, without those that the ground has eroded."""
     layers = setup.rock.layered.levelled(setup.run.source.x)
     if setup.rock.has_free_top and not setup.rock.is_flat:
         return layers.part(eroded_count(layers.interfaces, setup.rock.surface), len(layers.interfaces))
@@ -146,7 +158,11 @@ def _flat_layers(setup: ShotSetup) -> LayeredModel:
 
 
 def _without_tilted_neighbours(flat: ShotSetup, zone: NearZone, decay: float) -> tuple[ShotSetup, list[str]]:
-    """Drop the layers if any near the source is tilted, as the reflectivity method then takes only unbounded rock."""
+    """Simplify a flat-layered shot with tilted rock until the reflectivity method accepts it, and return any warning.
+
+    That method takes tilted rock only as a whole space. So layers far from the near `zone` are dropped, and then all
+    if need be. `decay` is the least vertical decay rate of evanescent waves, divided by their horizontal wavenumber.
+    """
 
     def is_refused(setup: ShotSetup) -> bool:
         return setup.rock.layered.is_tilted and bool(setup.rock.layered.interfaces)

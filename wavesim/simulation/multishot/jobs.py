@@ -1,6 +1,7 @@
-"""The computations that a survey needs: one for each shot, or over flat layers one for many.
+"""The jobs of a survey, and how a worker computes one.
 
-Keeping BLAS to one thread while jobs run, as its idle threads would spin on the other workers' cores.
+A job is one shot, or over flat layers many shots that differ only by a shift along x. While jobs run, BLAS is kept to
+one thread, as its idle threads would spin on the other workers' cores.
 """
 
 import math
@@ -31,19 +32,23 @@ from wavesim.survey.receivers import channel_distances, fibre_direction, is_drap
 
 _MOST_SHARED_TRACES = 5000  # or twice a shot's, if that is more
 _DECIMALS = 6  # of a metre, to which offsets count as equal
-GIVEN_UP: ContextVar[Event | None] = ContextVar("given_up", default=None)  # for a thread, which no signal can stop
+GIVEN_UP: ContextVar[Event | None] = ContextVar("given_up", default=None)  # set to cancel a job on a thread
 
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> ThreadpoolController:
-    """The search is slow, and only an import can load another, so it is repeated as the count of `modules` changes."""
+    """Return a controller for the thread pools of the BLAS libraries that are loaded.
+
+    The search is slow, and only an import can load a library. So the number of imported `modules` is the cache key.
+    """
     return ThreadpoolController().select(user_api="blas")
 
 
-class _SharedLimit:
-    """OpenBLAS has one setting for the whole process, so a job that restored what it found might leave another's 1.
+class _BlasLimit:
+    """A context manager that keeps BLAS to one thread for as long as any job of this process is running.
 
-    So the limit lasts from the first job's start to the last one's end. A thread of its own holds it, because
+    OpenBLAS has one setting for the whole process, so a job that restored the value it found might restore another
+    job's 1. So the limit lasts from the first job's start to the last job's end. A dedicated thread holds it, because
     threadpoolctl lets only the thread that set a limit lift it.
     """
 
@@ -53,6 +58,7 @@ class _SharedLimit:
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
+        """Keep BLAS to one thread while the `with` block runs a job."""
         blas = _libraries(len(sys.modules))
         try:
             self._join(blas)
@@ -62,6 +68,7 @@ class _SharedLimit:
             self._leave()
 
     def _join(self, blas: ThreadpoolController) -> None:
+        """Count one more running job, and limit to one thread any BLAS library that is not yet limited."""
         with self._lock:
             self._jobs += 1
             if self._jobs == 1:
@@ -75,37 +82,39 @@ class _SharedLimit:
                 limit.result()
 
     def _leave(self) -> None:
+        """Count one running job fewer, and restore the BLAS thread limits if it was the last."""
         with self._lock:
             self._jobs -= 1
             if not self._jobs:
                 self._limits.close()
 
 
-one_blas_thread = _SharedLimit()
+one_blas_thread = _BlasLimit()
 
 
 @dataclass(frozen=True)
 class Job:
-    """`shots` are counted from 0, and are the same but for a shift along x."""
+    """One unit of a survey's work: `shots`, counted from 0, that are the same but for a shift along x.
+
+    `version` is the version of wavesim that made the job, which a worker must match.
+    """
 
     shots: tuple[int, ...]
     version: str = __version__
 
     @property
     def name(self) -> str:
+        """The job's name in messages, with its shots counted from 1, as in "shot 4" or "shots 1, 2, 3, ..."."""
         numbers = [str(shot + 1) for shot in self.shots]
-        return (
-            f"shot {numbers[0]}"
-            if len(numbers) == 1
-            else f"shots {', '.join(numbers[:3])}{', ...' if len(numbers) > 3 else ''}"
-        )
+        return f"shot{'s' if len(numbers) > 1 else ''} {', '.join(numbers[:3])}{', ...' if len(numbers) > 3 else ''}"
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A job's traces by component, at its `places`: the offset + i z [m] of each receiver, as the run counts z.
+    """The result of one survey job: its `traces` by component, its `plan`, and the `seconds` that it took.
 
-    Along a path, they are its distances.
+    Each row of the traces is at one of the sorted `places`: offset + i z [m] of a receiver, with z as the run counts
+    it, or for receivers along a path their distance [m].
     """
 
     traces: dict[str, FloatArray]
@@ -114,22 +123,26 @@ class Outcome:
     seconds: float
 
     def gathers(self, run: Run, shot: int) -> dict[str, Gather]:
-        """Those of one of the job's shots."""
+        """Return the gathers of one of the job's shots (counted from 0), by picking its receivers' traces."""
         rows = np.searchsorted(self.places, _places(run, shot))
         traces = {name: values[rows] for name, values in self.traces.items()}
         return gathers_of(run, self.plan, traces, shot)
 
 
 def jobs_of(run: Run) -> list[Job]:
+    """Split a survey into jobs: one for each shot, or over flat layers one for many shots at the same depth."""
     if not is_level(run.model) or run.receivers.path is not None:
         return [Job((shot,)) for shot in range(run.source.count)]
     depths = run.source.positions[1]
-    jobs = [job for depth in np.unique(depths) for job in _shared(run, np.flatnonzero(depths == depth).tolist())]
+    jobs = [job for depth in np.unique(depths) for job in _group_shots(run, np.flatnonzero(depths == depth).tolist())]
     return sorted(jobs, key=lambda job: job.shots[0])
 
 
-def _shared(run: Run, shots: list[int]) -> Iterator[Job]:
-    """With fixed receivers each shot adds offsets, so a job takes as many shots as keeps its traces few."""
+def _group_shots(run: Run, shots: list[int]) -> Iterator[Job]:
+    """Yield jobs that each combine many of the `shots`, which lie at one depth over flat layers.
+
+    A moving spread needs one job. With fixed receivers each shot adds offsets, so a job is closed at a limit of traces.
+    """
     if run.receivers.offset is not None:
         yield Job(tuple(shots))
         return
@@ -144,6 +157,7 @@ def _shared(run: Run, shots: list[int]) -> Iterator[Job]:
 
 
 def _places(run: Run, shot: int) -> Array:
+    """Return the position of each receiver of a `shot` as offset + i z [m], or along a path as its distance [m]."""
     if run.receivers.path is not None:
         return channel_distances(run.receivers) + 0j
     source = run.source.at(shot)
@@ -153,17 +167,24 @@ def _places(run: Run, shot: int) -> Array:
 
 
 def _all_places(run: Run, job: Job) -> Array:
+    """Return the distinct receiver positions, offset + i z [m], over all of a job's shots, sorted."""
     return np.unique([_places(run, shot) for shot in job.shots[: 1 if run.receivers.offset is not None else None]])
 
 
 def channels_by_shot(run: Run, job: Job, channels: list[int]) -> dict[int, list[int]]:
-    """For each of a job's shots, its own channels among these of the job's. All are counted from 1."""
+    """Translate `channels` of a job's combined spread into the channel numbers of each of its shots.
+
+    Shots and channels are all counted from 1.
+    """
     chosen = _all_places(run, job)[np.array(channels, int) - 1]
     return {shot + 1: (np.flatnonzero(np.isin(_places(run, shot), chosen)) + 1).tolist() for shot in job.shots}
 
 
 def as_one_shot(run: Run, job: Job) -> tuple[Run, Array]:
-    """The job with all of its places as receivers, and those places in order."""
+    """Return a job as a one-shot run with a receiver at every offset and depth that its shots need.
+
+    The second value has those positions in order, as offset + i z [m], or along a path as distances [m].
+    """
     places = _all_places(run, job)
     if run.receivers.path is not None:
         return varied(run, source=run.source.at(job.shots[0])), places
@@ -176,26 +197,31 @@ def as_one_shot(run: Run, job: Job) -> tuple[Run, Array]:
 
 
 def simulation_of(run: Run, job: Job, threads: int | None) -> tuple[Simulation, Array]:
+    """Return the designed simulation of a survey `job`, and its receivers' positions as offset + i z [m]."""
     one, places = as_one_shot(run, job)
     return Simulation(one, threads, trimmed=True), places
 
 
 def require_same_version(job: Job) -> None:
+    """Raise a SimulationError if this worker's version of wavesim is not the version that made the `job`."""
     if job.version != __version__:
         raise SimulationError(f"a worker has wavesim {__version__}, not {job.version}; install the same on all")
 
 
 def compute(run: Run, job: Job, threads: int | None) -> Outcome:
-    """What a worker does."""
+    """Compute one job of a survey, as a worker does, and return its traces, plan and time."""
     require_same_version(job)
     with one_blas_thread():
         simulation, places = simulation_of(run, job, threads)
         result = simulation.solve(_stop_if_given_up)
-    return Outcome(
-        {name: gather.data for name, gather in result.items()}, places, result.plan, sum(result.timings.values())
-    )
+    traces = {name: gather.data for name, gather in result.items()}
+    return Outcome(traces, places, result.plan, sum(result.timings.values()))
 
 
-def _stop_if_given_up(share: float) -> None:
+def _stop_if_given_up(fraction: float) -> None:
+    """Raise a CancelledError if this thread's job has been cancelled. A solver calls it as its progress callback.
+
+    No signal can stop a thread, so the thread must check for itself.
+    """
     if (given_up := GIVEN_UP.get()) is not None and given_up.is_set():
         raise CancelledError

@@ -26,26 +26,27 @@ from wavesim.simulation.multishot.jobs import GIVEN_UP, Job, Outcome, compute
 
 _UNKNOWN_SLOTS = 32
 _CONNECT_SECONDS = 20
-_POLL_SECONDS = 2  # between counts of the workers, who may come and go while no job ends
+_POLL_SECONDS = 2  # between counts of the workers, which may come and go while no job ends
 _worker_run: list[Run] = []
 
-_Answer = TypeVar("_Answer")
-Task = Callable[[Run, Job, int | None], _Answer]  # What a worker does with a job, on so many threads.
+_Value = TypeVar("_Value")
+Task = Callable[[Run, Job, int | None], _Value]  # called on a worker with the run, a job and a thread count
 
 
 class _Attempt(NamedTuple):
-    """A job, and how many more times it may be tried after this."""
+    """One attempt at a survey job, with the number of `retries` left if its worker dies."""
 
     job: Job
     retries: int
 
     @property
     def is_last(self) -> bool:
+        """Whether the job has no retries left after this attempt."""
         return not self.retries
 
 
 class Pool:
-    """Computes each job at once, in this process."""
+    """The base class of the pools that run a survey's jobs. It computes each job on submission, in this thread."""
 
     retries = 2  # of a job that was lost with its worker
 
@@ -53,38 +54,42 @@ class Pool:
         self.run, self.threads = run, threads
 
     def slots(self) -> int:
-        """How many jobs to have under way. Only that many results are ever in memory."""
+        """Return how many jobs to keep submitted at a time. Only that many results are ever in memory."""
         return 1
 
-    def submit(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
-        future: Future[_Answer] = Future()
+    def submit(self, task: Task[_Value], job: Job) -> Future[_Value]:
+        """Start `task` on one survey `job`, and return the future of its result."""
+        future: Future[_Value] = Future()
         try:
             future.set_result(task(self.run, job, self.threads))
         except (InputError, SimulationError, MemoryError) as error:
             future.set_exception(error)
         return future
 
-    def revive(self) -> bool:
-        """After a worker has died: whether more jobs can be submitted."""
+    def can_continue(self) -> bool:
+        """Whether the pool can still take jobs after one of its workers has died."""
         return False
 
     def failure(self, future: Future[Any]) -> BaseException | None:
-        """Why a job failed, if it did. The death of its worker is a `BrokenExecutor`."""
+        """Return the exception with which a finished job failed, or None. A dead worker gives a `BrokenExecutor`."""
         return CancelledError("it was cancelled") if future.cancelled() else future.exception()
 
     def close(self) -> None:
-        """Give up whatever is under way."""
+        """Abandon any jobs that are under way, and release the pool's workers."""
 
     def outcomes(self, jobs: Iterable[Job]) -> Generator[tuple[Job, Outcome | BaseException], None, None]:
-        """Compute the jobs, and yield each as it ends."""
-        return self.answers(compute, jobs)
+        """Compute the survey `jobs`, and yield each as it ends, with its traces or the exception that stopped it."""
+        return self.results(compute, jobs)
 
-    def answers(
-        self, task: Task[_Answer], jobs: Iterable[Job]
-    ) -> Generator[tuple[Job, _Answer | BaseException], None, None]:
-        """Run `task` on each job. A job that was lost with its worker is tried again, in the end alone."""
+    def results(
+        self, task: Task[_Value], jobs: Iterable[Job]
+    ) -> Generator[tuple[Job, _Value | BaseException], None, None]:
+        """Run `task` on each job, and yield each job as it ends, with the task's result or exception.
+
+        A job whose worker died is tried again, and its last attempt runs alone.
+        """
         waiting, lost = iter(jobs), list[_Attempt]()
-        running: dict[Future[_Answer], _Attempt] = {}
+        running: dict[Future[_Value], _Attempt] = {}
         try:
             while True:
                 slots = self.slots()
@@ -103,7 +108,7 @@ class Pool:
                 for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
                     attempt = running.pop(future)
                     error = self.failure(future)
-                    if isinstance(error, BrokenExecutor) and self.revive() and not attempt.is_last:
+                    if isinstance(error, BrokenExecutor) and self.can_continue() and not attempt.is_last:
                         lost.append(_Attempt(attempt.job, attempt.retries - 1))
                     else:
                         yield attempt.job, error or future.result()
@@ -111,17 +116,21 @@ class Pool:
             for future in running:
                 future.cancel()
 
-    def _submit_or_fail(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
+    def _submit_or_fail(self, task: Task[_Value], job: Job) -> Future[_Value]:
+        """Submit `task` for a job. If the executor is broken, return a future that holds that error instead."""
         try:
             return self.submit(task, job)
         except BrokenExecutor as error:
-            future: Future[_Answer] = Future()
+            future: Future[_Value] = Future()
             future.set_exception(error)
             return future
 
 
 class ThreadPool(Pool):
-    """So many jobs at once in this process. Each sets up while the others step, and none waits for a thread to wake."""
+    """A pool that computes `at_once` jobs side by side on threads of this process.
+
+    Each job sets up while the others run their time loops, and none waits for a thread to wake.
+    """
 
     def __init__(self, run: Run, threads: int, at_once: int) -> None:
         super().__init__(run, threads)
@@ -131,7 +140,7 @@ class ThreadPool(Pool):
     def slots(self) -> int:
         return self._at_once + 1
 
-    def submit(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
+    def submit(self, task: Task[_Value], job: Job) -> Future[_Value]:
         return self._executor.submit(task, self.run, job, self.threads)
 
     def close(self) -> None:
@@ -140,7 +149,7 @@ class ThreadPool(Pool):
 
 
 class ExecutorPool(Pool):
-    """A user's executor, to which the run goes with every job."""
+    """A pool that submits jobs to the user's concurrent.futures executor, sending the run with every job."""
 
     def __init__(self, run: Run, threads: int | None, executor: Executor) -> None:
         super().__init__(run, threads or 1)
@@ -149,12 +158,12 @@ class ExecutorPool(Pool):
     def slots(self) -> int:
         return 2 * int(getattr(self._executor, "_max_workers", _UNKNOWN_SLOTS))
 
-    def submit(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
+    def submit(self, task: Task[_Value], job: Job) -> Future[_Value]:
         return self._executor.submit(task, self.run, job, self.threads)
 
 
 class LocalPool(Pool):
-    """Processes on this machine. Each gets the run once, and ends when this one does, however that happens."""
+    """A pool of worker processes on this machine. Each gets the run once, and exits whenever this process ends."""
 
     def __init__(self, run: Run, threads: int | None, workers: int) -> None:
         if workers < 1:
@@ -165,12 +174,13 @@ class LocalPool(Pool):
         self._executor = self._start()
 
     def _start(self) -> ProcessPoolExecutor:
+        """Create a new executor whose worker processes each receive the run as they start."""
         return ProcessPoolExecutor(self._workers, self._context, _start_worker, (self.run, self._lifeline))
 
     def slots(self) -> int:
         return self._workers + 1
 
-    def submit(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
+    def submit(self, task: Task[_Value], job: Job) -> Future[_Value]:
         try:
             return self._executor.submit(_in_local_worker, task, job, self.threads)
         except BrokenExecutor:
@@ -178,7 +188,7 @@ class LocalPool(Pool):
             self._executor = self._start()
             return self._executor.submit(_in_local_worker, task, job, self.threads)
 
-    def revive(self) -> bool:
+    def can_continue(self) -> bool:
         return True
 
     def close(self) -> None:
@@ -187,9 +197,13 @@ class LocalPool(Pool):
 
 
 def _start_worker(run: Run, lifeline: Any) -> None:
-    """Keep the run, leave Ctrl-C to the parent, and exit when the parent's end of the `lifeline` closes."""
+    """Initialise a worker process: store the run, and leave Ctrl-C to the parent process.
+
+    The worker exits when the parent's end of the pipe `lifeline` closes.
+    """
 
     def end_with_parent() -> None:
+        """Wait until the pipe from the parent process closes, and then end this worker process at once."""
         with suppress(EOFError, OSError):
             lifeline.recv()
         os._exit(0)
@@ -199,14 +213,16 @@ def _start_worker(run: Run, lifeline: Any) -> None:
     _worker_run.append(run)
 
 
-def _in_local_worker(task: Task[_Answer], job: Job, threads: int | None) -> _Answer:
+def _in_local_worker(task: Task[_Value], job: Job, threads: int | None) -> _Value:
+    """Run `task` on a job in a local worker process, with the run that the worker stored when it started."""
     return task(_worker_run[0], job, threads)
 
 
 class DaskPool(Pool):
-    """A running cluster, by its address or as a client. Dask itself moves the jobs of a worker that dies.
+    """A pool on a running Dask cluster, which is given by its address or as a client.
 
-    After a few deaths it gives up every job that those workers held, also one that only waited in their queues.
+    Dask itself moves the jobs of a worker that dies. After a few deaths it gives up every job that those workers held,
+    even a job that only waited in their queues.
     """
 
     retries = 1  # Dask has tried it several times by then, so the next try is alone.
@@ -219,31 +235,31 @@ class DaskPool(Pool):
         with warnings.catch_warnings():
             # Dask's client warns of a large graph, which a gridded model makes, but this one is sent only once.
             warnings.filterwarnings("ignore", category=UserWarning, module=r"distributed\.client")
-            self._shared = self._client.submit(_unchanged, run, pure=False)
+            self._run_future = self._client.submit(_unchanged, run, pure=False)
         self._executor = self._client.get_executor(pure=False)
-        self._said_empty = False
+        self._has_warned = False
 
     def slots(self) -> int:
         try:
             threads = sum(self._client.nthreads().values())
         except (OSError, AttributeError, RuntimeError):
             raise SimulationError("the Dask scheduler is gone; start it and run the same command to resume") from None
-        if not threads and not self._said_empty:
-            self._say_empty()
-        self._said_empty = not threads
+        if not threads and not self._has_warned:
+            self._warn_no_workers()
+        self._has_warned = not threads
         return 2 * max(1, threads)
 
-    def _say_empty(self) -> None:
+    def _warn_no_workers(self) -> None:
         """Warn that the cluster has no workers. It is no error, as a batch queue may yet start some."""
         command = f"dask worker {self._client.scheduler.address} --nworkers -1 --nthreads 1"
         message = f"the Dask cluster has no workers, so the shots wait; unless some are on their way, run `{command}`"
         # Unlike `warn`, this says it again each time that the cluster falls empty.
         warnings.warn_explicit(message, UserWarning, __file__, 0, __name__)
 
-    def submit(self, task: Task[_Answer], job: Job) -> Future[_Answer]:
-        return self._executor.submit(_in_dask_worker, task, self._shared, job, self.threads)
+    def submit(self, task: Task[_Value], job: Job) -> Future[_Value]:
+        return self._executor.submit(_in_dask_worker, task, self._run_future, job, self.threads)
 
-    def revive(self) -> bool:
+    def can_continue(self) -> bool:
         return True
 
     def failure(self, future: Future[Any]) -> BaseException | None:
@@ -253,13 +269,13 @@ class DaskPool(Pool):
         return BrokenExecutor(str(error)) if isinstance(error, KilledWorker) else error
 
     def close(self) -> None:
-        self._shared.release()
+        self._run_future.release()
         if self._is_ours:
             self._client.close()
 
 
-def _in_dask_worker(task: Task[_Answer], run: Run, job: Job, threads: int | None) -> _Answer:
-    """Run a task whose checks of memory know the size at which Dask would kill this worker."""
+def _in_dask_worker(task: Task[_Value], run: Run, job: Job, threads: int | None) -> _Value:
+    """Run `task` on a job in a Dask worker, with memory checks that know the size at which Dask would kill it."""
     import dask
     from distributed import get_worker
 
@@ -270,10 +286,12 @@ def _in_dask_worker(task: Task[_Answer], run: Run, job: Job, threads: int | None
 
 
 def _unchanged(run: Run) -> Run:
+    """Return the run itself. Submitting this as a Dask task stores the run on the cluster for all jobs to share."""
     return run
 
 
 def _connect(address: str) -> Any:
+    """Return a Dask client for the scheduler at `address`. Raise an InputError if Dask or the scheduler is missing."""
     try:
         from distributed import Client
     except ImportError:
@@ -286,9 +304,10 @@ def _connect(address: str) -> Any:
 
 
 def pool_for(run: Run, threads: int | None, executor: Any, at_once: int) -> Pool:
-    """`executor` is a number of local processes, a Dask client or address, or a concurrent.futures executor.
+    """Return the pool that runs a survey's jobs on `executor`.
 
-    With None, so many jobs `at_once` share the threads of this process.
+    `executor` is a number of local processes, a Dask client or address, or a concurrent.futures executor. If it is
+    None, `at_once` jobs share the threads of this process.
     """
     if executor is None:
         return ThreadPool(run, thread_count(threads) // at_once, at_once) if at_once > 1 else Pool(run, threads)

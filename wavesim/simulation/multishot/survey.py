@@ -28,51 +28,61 @@ from wavesim.solvers.base import Plan, Progress, speed_up
 from wavesim.survey.gathers.gather import joined
 
 _MOST_FAILURES_NAMED, _MOST_WARNINGS = 10, 20
-_MEMORY_SHARE = 0.2  # of what is free, for jobs side by side; a later one may need several times the first one's
+_FREE_FRACTION = 0.2  # of free memory, for jobs side by side; a later job may need several times the first's
 
 
 def plan_of(run: Run, job: Job, threads: int | None) -> Plan:
+    """Discretise one job of a survey, and return the plan that it will follow."""
     require_same_version(job)
     return simulation_of(run, job, threads)[0].plan
 
 
 def estimate_of(run: Run, job: Job, threads: int | None) -> Plan:
+    """Return the estimated plan of one job of a survey, without discretising it."""
     require_same_version(job)
     return simulation_of(run, job, threads)[0].estimate
 
 
 class Survey:
-    """A run of several shots. Its `plan` and `estimate` are the first job's, with the time for all on one worker.
+    """The simulation of a run of several shots, split into `jobs`.
 
-    If this machine has too little memory for that job, a worker of the `executor` plans it.
+    Its `plan` and `estimate` are the first job's, with the time for all jobs on one worker. If this machine has too
+    little memory for that job, a worker of the `executor` plans it.
     """
 
     def __init__(self, run: Run, threads: int | None, executor: Any = None) -> None:
         self.run, self.jobs, self._threads, self._executor = run, jobs_of(run), threads, executor
-        self._each = max(1, thread_count(threads) // len(self.jobs))  # threads, if all the jobs that can run at once do
+        self._job_threads = max(1, thread_count(threads) // len(self.jobs))
 
     @cached_property
     def plan(self) -> Plan:
-        return self._for_all(self._first(plan_of))
+        """The survey's plan: that of its first job once discretised, with the time for all the jobs."""
+        return self._for_survey(self._plan_first(plan_of))
 
     @property
     def estimate(self) -> Plan:
-        return self._for_all(self._first(estimate_of))
+        """The survey's plan as estimated from its first job without discretising, with the time for all the jobs."""
+        return self._for_survey(self._plan_first(estimate_of))
 
-    def _first(self, planner: Task[Plan]) -> Plan:
+    def _plan_first(self, planner: Task[Plan]) -> Plan:
+        """Plan the survey's first job with `planner`, on a remote worker if this machine has too little memory.
+
+        The job is planned with its part of the threads, as if all the jobs that can run side by side do.
+        """
         try:
-            return planner(self.run, self.jobs[0], self._each)
+            return planner(self.run, self.jobs[0], self._job_threads)
         except (MemoryShortage, MemoryError):
             if self._executor is None or isinstance(self._executor, int):  # Those workers are on this machine.
                 raise
         logging.getLogger("wavesim").warning("this machine has too little memory for a shot, so a worker plans it")
         with closing(pool_for(self.run, self._threads, self._executor, at_once=1)) as pool:
-            ((job, answer),) = pool.answers(planner, self.jobs[:1])
-        if isinstance(answer, Plan):
-            return answer
-        raise answer if isinstance(answer, InputError) else SimulationError(self._describe({job: answer}))
+            ((job, result),) = pool.results(planner, self.jobs[:1])
+        if isinstance(result, Plan):
+            return result
+        raise result if isinstance(result, InputError) else SimulationError(self._failure_message({job: result}))
 
-    def _for_all(self, first: Plan) -> Plan:
+    def _for_survey(self, first: Plan) -> Plan:
+        """Extend the `first` job's plan to the whole survey, with the shot count, the run's notes and total time."""
         details = {**first.details, "shots": self.run.source.count, "jobs": len(self.jobs)}
         if NEAR_FIELD_CHANNELS in details:
             details[NEAR_FIELD_CHANNELS] = channels_by_shot(self.run, self.jobs[0], details[NEAR_FIELD_CHANNELS])[1]
@@ -82,13 +92,19 @@ class Survey:
         return replace(first, details=details, seconds=seconds, notes=notes)
 
     def _at_once(self, first: Plan, jobs: int) -> int:
-        """How many jobs one process computes side by side."""
-        return max(1, min(jobs, thread_count(self._threads), int(_MEMORY_SHARE * free_memory() / (first.memory + 1))))
+        """Return how many of the `jobs` one process can compute side by side, given its threads and free memory.
+
+        `first` is the first job's plan, which gives the memory per job.
+        """
+        return max(1, min(jobs, thread_count(self._threads), int(_FREE_FRACTION * free_memory() / (first.memory + 1))))
 
     def compute(
         self, jobs: Sequence[Job], executor: Any, keep: Callable[[Job, Outcome], None], progress: Progress
     ) -> None:
-        """Hand each job's outcome to `keep`. Those that fail are named at the end, when the others are done."""
+        """Compute the `jobs` on `executor`, and pass each job's outcome to `keep` as it ends.
+
+        If any fail, raise a SimulationError that names them, once the others are done.
+        """
         failures: dict[Job, BaseException] = {}
         if not jobs:
             return
@@ -101,10 +117,13 @@ class Survey:
                     failures[job] = outcome.with_traceback(None)
                 progress(1 - (len(jobs) - done) / len(self.jobs))
         if failures:
-            raise SimulationError(self._describe(failures))
+            raise SimulationError(self._failure_message(failures))
 
     def plan_followed(self, outcomes: Iterable[tuple[Job, Plan]]) -> Plan:
-        """The plan, with what other jobs warned of, their methods, and the channels corrected near the source."""
+        """Return the survey's plan, completed from the plans that its computed jobs actually followed.
+
+        It gains their other warnings, their methods, and the channels that were corrected near each source.
+        """
         first_seen: dict[str, Job] = {}
         corrected: dict[int, list[int]] = {}
         methods: dict[str, list[int]] = {}
@@ -128,22 +147,21 @@ class Survey:
         return replace(self.plan, details=details, warnings=(*self.plan.warnings, *others), notes=notes)
 
     def solve(self, executor: Any, progress: Progress) -> Result:
-        """All the shots in memory."""
+        """Compute all the shots on `executor`, and return their gathers in memory, joined by component."""
         run, started = self.run, time.perf_counter()
         traces = run.source.count * run.receivers.count * len(run.receivers.components)
-        require_memory(
-            16 * traces * run.recording.samples, f"{traces:,} traces", "use run_survey, which keeps them on disk"
-        )
+        memory = 16 * traces * run.recording.samples
+        require_memory(memory, f"{traces:,} traces", "use run_survey, which keeps them on disk")
         outcomes: dict[Job, Outcome] = {}
         self.compute(self.jobs, executor, outcomes.__setitem__, progress)
         shots = {shot: outcomes[job].gathers(run, shot) for job in self.jobs for shot in job.shots}
-        gathers = {
-            str(name): joined([shots[shot][name] for shot in sorted(shots)]) for name in run.receivers.components
-        }
+        in_order = [shots[shot] for shot in sorted(shots)]
+        gathers = {str(name): joined([shot[name] for shot in in_order]) for name in run.receivers.components}
         plan = self.plan_followed((job, outcomes[job].plan) for job in self.jobs)
         return Result(run, plan, gathers, {"solving": time.perf_counter() - started})
 
-    def _describe(self, failures: dict[Job, BaseException]) -> str:
+    def _failure_message(self, failures: dict[Job, BaseException]) -> str:
+        """Return an error message that names the failed jobs, with their source positions and the first one's cause."""
         jobs = sorted(failures, key=lambda job: job.shots)
         x, error = self.run.source.positions[0], failures[jobs[0]]
         names = ", ".join(f"{job.name} (x = {x[job.shots[0]]:.10g} m)" for job in jobs[:_MOST_FAILURES_NAMED])
