@@ -16,9 +16,9 @@ from wavesim.arrays import BoolArray, FloatArray
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.survey.gathers.snapshots import Movie
 
-Progress = Callable[[float], None]  # called with the share done, from 0 to 1
+Progress = Callable[[float], None]  # called with the fraction done, from 0 to 1
 Traces = dict[str, FloatArray]  # (receivers, samples) by component, for a source of unit amplitude
-CORRECTED_RECEIVERS = "corrected_receivers"  # in the details of a solver that mends its own traces near the source
+CORRECTED_RECEIVERS = "corrected_receivers"  # a key in the details of a solver that corrects near the source itself
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Plan:
     warnings : tuple of str
         Reasons why the result may be wrong.
     notes : tuple of str
-        What is done that the run did not spell out.
+        Choices and adjustments that were made without being asked for in the run.
     """
 
     method: str
@@ -50,36 +50,40 @@ class Plan:
 
     def __repr__(self) -> str:
         grid = [f"{key} {self.details[key]:.4g}" for key in ("dx", "dz", "dt") if key in self.details]
-        told = [f"{len(each)} in .{key}" for key in ("warnings", "notes") if (each := getattr(self, key))]
+        messages = [f"{len(each)} in .{key}" for key in ("warnings", "notes") if (each := getattr(self, key))]
         cost = f"about {in_time_units(self.seconds)} and {self.memory / 1e6:,.0f} MB"
-        return f"<Plan: {', '.join([self.method, *grid, cost, *told])}>"
+        return f"<Plan: {', '.join([self.method, *grid, cost, *messages])}>"
 
 
 class Discretisation(Protocol):
-    """A shot that is ready to compute."""
+    """A shot whose model has been put on the solver's grid and whose time step is chosen, ready to compute."""
 
     @property
-    def plan(self) -> Plan: ...
+    def plan(self) -> Plan:
+        """The plan that the computation will follow: its grid, time step, cost and warnings."""
 
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
-        """The traces, and any snapshots, which are written in `folder`."""
+        """Compute the shot, and return its traces for a unit source and any snapshots, written in `folder`."""
 
 
 class NearZone(NamedTuple):
-    """How far [m] from the source a grid cannot hold its field.
+    """The zone around the source, of half-widths `x` and `z` [m], in which a grid cannot represent the field.
 
-    `dips` [rad] are those of the contacts round each element of the source. The zone `is_turned` if even the error in
-    the direct wave depends on the dips there, so that level layers cannot stand for the rock.
+    `dips` [rad] are the dips of the contacts around each source element. The zone `needs_dips` if even the error in the
+    direct wave depends on them, so that level layers cannot stand for the rock.
     """
 
     x: float
     z: float
     dips: FloatArray
-    is_turned: bool
+    needs_dips: bool
 
 
 class Design(Protocol):
-    """The choices that cost little: nothing here grows with the number of cells."""
+    """A solver's first choices for a shot, such as its spacings and domain, made before the model is discretised.
+
+    They cost little: nothing here grows with the number of cells.
+    """
 
     @property
     def setup(self) -> ShotSetup:
@@ -87,29 +91,36 @@ class Design(Protocol):
 
     @property
     def near_zone(self) -> NearZone | None:
-        """None if the method holds the field right up to the source. Otherwise its plans must give `total_steps`."""
+        """The zone around the source in which traces need the near-source correction, or None if none do.
+
+        A design that has such a zone must give `total_steps` in the details of its plans.
+        """
 
     @property
     def omits_direct_wave(self) -> BoolArray | bool:
-        """The receivers whose traces lack a direct wave that the run wants. The caller adds it in closed form."""
+        """Whether each receiver's trace lacks a direct wave that the run wants. The caller adds it in closed form."""
 
     def estimate(self) -> Plan:
-        """The plan, without discretising. Its `notes` say what is only an estimate."""
+        """Return the shot's plan without discretising the model. Its `notes` say what is only an estimate."""
 
     def for_shot(self, setup: ShotSetup) -> "Design":
-        """The same choices for another shot that lies within them, so that both have the same errors."""
+        """Return a design with the same grid for another shot that fits in it, so that both have the same errors."""
 
-    def discretise(self) -> Discretisation: ...
+    def discretise(self) -> Discretisation:
+        """Put the model on the designed grid and find the time step, so that the shot is ready to compute."""
 
 
-Designer = Callable[[ShotSetup, int], Design]  # a solver's way in, from a shot and a number of threads
+Designer = Callable[[ShotSetup, int], Design]  # a solver's entry point, given a shot and a number of threads
 
 
 def speed_up(threads: int) -> float:
-    """How many times as quick as one. Two give about 1.6, as in benchmarks/fd_step.py."""
+    """Return how many times faster a computation runs on `threads` threads than on one.
+
+    Two threads give about 1.6, as measured by benchmarks/fd_step.py.
+    """
     return threads**0.7
 
 
 def in_time_units(seconds: float) -> str:
-    """An estimated time, as in "0.35 s" or "12 min"."""
+    """Format an estimated time for a message, as in "0.35 s" or "12 min"."""
     return f"{seconds:.2g} s" if seconds < 99.5 else f"{seconds / 60:,.0f} min"

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class RowLaws:
-    """The factor of each law in `staggered/design/row_errors.py`."""
+    """The fitted factors of the error laws that choose a staggered grid's row spacing.
+
+    The laws are in `staggered/design/row_errors.py`.
+    """
 
     reflections: float = 0.025
     interfaces: float = 0.034
@@ -29,7 +32,10 @@ class RowLaws:
 
 @dataclass(frozen=True)
 class ContactLaws:
-    """The factor of each law of `contact_sizes`, in `staggered/design/contact_errors.py`."""
+    """The fitted factors of the error laws for points near dipping contacts and corners on a staggered grid.
+
+    The laws are in `staggered/design/contact_errors.py`.
+    """
 
     overlap: float = 3.1
     corner_strains: float = 0.88
@@ -43,7 +49,10 @@ class ContactLaws:
 
 @dataclass(frozen=True)
 class CrossingLaws:
-    """The factor of each law of `crossing_sizes`, in `sem/meshing/accuracy_warnings.py`."""
+    """The fitted factors of the error laws for interfaces that cross spectral elements.
+
+    The laws are in `sem/meshing/accuracy_warnings.py`.
+    """
 
     mesh_strains: float = 0.07
     mesh_motion: float = 0.0124
@@ -51,7 +60,10 @@ class CrossingLaws:
 
 @dataclass(frozen=True)
 class SpongeLaw:
-    """C, p, W and K of the law in `timedomain/sponge_echo.py`."""
+    """The fitted constants of the law that predicts the echo of an absorbing layer from its number of nodes.
+
+    In the notation of `timedomain/sponge_echo.py`, `echo` is C, `nodes_power` p, `weakest` W and `long` K.
+    """
 
     echo: float
     nodes_power: float
@@ -61,7 +73,10 @@ class SpongeLaw:
 
 @dataclass(frozen=True)
 class SpongeShape:
-    """Of `sem/absorbing.py`. The last element is `reach` radians of the longest wave long."""
+    """The fitted stretch and viscosity profiles of the spectral elements' absorbing layer (see `sem/absorbing.py`).
+
+    The outermost element is `reach` radians of the longest wave long.
+    """
 
     reach: float = 48.5
     delay: float = 2.87
@@ -72,34 +87,37 @@ class SpongeShape:
 
 @dataclass(frozen=True)
 class MeshRules:
-    """For the spectral elements. A size is a share of what the waves alone need."""
+    """The fitted rules that size a spectral-element mesh. A size factor multiplies the size that the waves need."""
 
-    size: float = 1.05  # of every element, over what the two error laws of `sem/meshing/sizes.py` allow
-    incompressible: float = 0.17  # the size falls as this power of vp / vs, from 2 on
-    beside_slower: float = 1.3  # the size beside slower rock, over the size in that
-    growth: float = 0.7  # and what it gains with each metre from there
+    size: float = 1.05  # multiplies the element size that the two error laws of `sem/meshing/sizes.py` allow
+    incompressible: float = 0.17  # the size falls as this power of vp / vs, where that is over 2
+    beside_slower: float = 1.3  # the size beside slower rock, divided by the size in the slower rock
+    growth: float = 0.7  # metres that the size may grow for each metre away from slower rock
     on_slopes: float = 1.4  # the width falls as this power of the cosine of the dip; 1 would keep the length
-    at_source: float = 0.6  # the size round a source that drives slopes of the field
-    at_receivers: float = 0.8  # and round a receiver that records them
-    at_corners: float = 0.6  # at a fault, and at a corner of the ground or the sea floor
+    at_source: float = 0.6  # the size factor around a source that acts through derivatives of the field
+    at_receivers: float = 0.8  # the size factor around a receiver that records derivatives of the field
+    at_corners: float = 0.6  # the size factor at a fault, and at a corner of the ground or the sea floor
     crossed: float = 1.6  # where an interface crosses, the size is divided by 1 + this times the contrast
-    faint: float = 0.4  # in a record that is weaker than this, contrasts count for as much more
-    faint_power: float = 0.12  # and every size falls as this power of its strength, as the mesh reflects a little
+    faint: float = 0.4  # in a record weaker than this, contrasts are multiplied by this over its strength
+    faint_power: float = 0.12  # sizes go as this power of the record's strength, as the mesh reflects a little
     singular_power: float = 0.3  # of the tolerance, by which elements shrink further where the field is not smooth
-    thinnest_row: float = 0.3  # the time for a wave to cross one, over the least to cross a column
-    near_source: float = 1.7  # elements within which a trace is corrected
+    thinnest_row: float = 0.3  # a wave's time to cross the thinnest row, over the least to cross a column
+    near_source: float = 1.7  # elements from the source within which a trace is corrected
     grading: float = 2.4  # elements from the source to the nearest receiver, in that correction
     margin: float = 2.0  # elements between the sponges and a point; an interface has one more
-    sponge: float = 7.0  # the fewest elements across one
-    first_row: float = 0.75  # the size at which the top and bottom sponges start
-    first_column: float = 0.85  # and the side ones, which must carry the shortest surface waves until they are damped
+    sponge: float = 7.0  # the fewest elements across a sponge
+    first_row: float = 0.75  # the size factor at which the top and bottom sponges start
+    first_column: float = 0.85  # likewise for the side sponges, which carry short surface waves until they are damped
     grazing: float = 0.14  # the least cosine of incidence that the sponges' stretch is made for
-    fresnel_zones: float = 1.8  # of room, on any grid, where an SV wavefront has cusps along a sponge
+    fresnel_zones: float = 1.8  # of margin, on any grid, where an SV wavefront has cusps along a sponge
 
 
 @dataclass(frozen=True)
 class Leaks:
-    """The fraction of the direct wave under which a component has that wave added in closed form."""
+    """The thresholds below which a component is so weak that its direct wave is added in closed form.
+
+    They are fractions of the direct wave's total motion, for a staggered `grid` and for a spectral-element `mesh`.
+    """
 
     grid: float = 0.029
     mesh: float = 0.045
@@ -107,14 +125,15 @@ class Leaks:
 
 @dataclass(frozen=True)
 class Costs:
-    """Seconds on one core of a machine whose `pace.slowness` is 1.
+    """The fitted time [s] of each unit of work, from which run times are estimated.
 
-    A step's are for P-SV waves in single precision.
+    Times are for one core of a machine whose `machine_speed.slowness` is 1. Those of a time step are for P-SV waves in
+    single precision.
     """
 
     command: float = 2.0  # to start, load the kernels, and write a gather and its picture
     frame: float = 0.018  # to draw a snapshot of one field
-    layer: float = 0.00058  # to plan for it, by any method
+    layer: float = 0.00058  # to plan for one layer, by any method
     grid_loop: float = 0.038  # to set up a time loop on a staggered grid
     grid_sampling: float = 9.4e-07  # for each cell of a gridded model and of the solver's grid
     dip_sampling: float = 4.9e-05  # for each column of each interface, where layers are not flat
@@ -130,7 +149,7 @@ class Costs:
     mesh_element: float = 6.2e-05
     mesh_series: float = 2.6e-07
     mesh_step: float = 2e-09
-    mesh_sponge: float = 4e-11  # for each pair of nodes across one
+    mesh_sponge: float = 4e-11  # for each pair of nodes across a sponge
     reflectivity_shot: float = 0.014
     reflectivity_frequency: float = 0.00018
     reflectivity_layer: float = 1.3e-08  # for each frequency and wavenumber

@@ -1,12 +1,12 @@
-"""The error budget: how a run's tolerance is shared among band, space, time, the fit of Q and the edges.
+"""The error budget: how a run's tolerance is divided among band, space, time, the fit of Q and the edges.
 
 The misfit is ||computed - exact|| / ||exact|| over a gather. Each cause has an error law, and the planners choose the
-cheapest spacing, step or width at which that law keeps to its share. The causes distort different frequencies and
+cheapest spacing, step or width at which that law stays within its budget. The causes distort different frequencies and
 arrivals, so they add as a root sum of squares.
 
-The squares of the shares add up to more than 1. A law is for the slowest wave over the whole record, or is fitted to be
-seldom exceeded, so a run uses a third of most shares and the whole of few. `python -m validation.tolerance` measures
-what comes of them all together.
+The budgets' root sum of squares is more than the tolerance. A law is for the slowest wave over the whole record, or is
+fitted to be seldom exceeded, so a run uses a third of most budgets and the whole of few.
+`python -m validation.tolerance` measures the total error that results.
 """
 
 import math
@@ -19,7 +19,10 @@ from wavesim.problem.shot_waves import ShotWaves
 
 @dataclass(frozen=True)
 class ErrorBudget:
-    """Shares of the gather's L2 norm. The defaults are for a `tolerance` of 1, and `of` scales them to a run's."""
+    """The error allowed to each cause, as a fraction of the gather's L2 norm.
+
+    The defaults are for a `tolerance` of 1, and `of` scales them to a run's tolerance.
+    """
 
     tolerance: float = 1.0
     # Band
@@ -31,8 +34,8 @@ class ErrorBudget:
     contacts: float = 0.66  # points near dips and corners on a staggered grid: what the rows leave
     elements: float = 0.4  # of the slope of a wave within a spectral element
     relief: float = 0.2  # of an element's width: how far the mesh may be from the ground or an interface
-    grid_edges: float = 0.15  # the echo of the absorbing layers; a few more cells of a staggered grid's take most of it
-    mesh_edges: float = 0.3  # those of a mesh, whose cost grows as the square of their width
+    grid_edges: float = 0.15  # the echo of a staggered grid's absorbing layers; small, as a few cells more remove most
+    mesh_edges: float = 0.3  # the echo of a mesh's absorbing layers, whose cost grows as the square of their width
     # Time
     steps: float = 0.3  # the phase of RK4 steps, or under leapfrog steps the trapezoid rule for memory variables
     rounding: float = 0.3  # of single precision
@@ -41,34 +44,35 @@ class ErrorBudget:
 
     @classmethod
     def of(cls, solver: Solver) -> "ErrorBudget":
-        return cls(*(solver.tolerance * share for share in astuple(cls())))
+        """Return the error allowed to each cause at the tolerance of the `solver` settings."""
+        return cls(*(solver.tolerance * fraction for fraction in astuple(cls())))
 
     @property
     def strictness(self) -> float:
-        """The default tolerance over this one."""
+        """The default tolerance divided by the run's tolerance; above 1 for a run stricter than the default."""
         return DEFAULT_TOLERANCE / self.tolerance
 
     @property
     def is_strict(self) -> bool:
-        """Whether errors show that are lost among the others at the default tolerance."""
+        """Whether the tolerance is half the default or less, so that errors show that are usually lost among others."""
         return self.strictness >= 2
 
     @property
     def in_words(self) -> str:
-        """As messages give it, such as "1 % accuracy"."""
+        """The tolerance as a phrase for messages, such as "1 % accuracy"."""
         return f"{percent(self.tolerance)} accuracy"
 
 
-TOO_COARSE = 1.15  # times the spacing needed: a given one that is coarser is warned of
+TOO_COARSE = 1.15  # a user's spacing draws a warning if it is over this many times the spacing needed
 MOST_NEPERS = 2.0  # a wave that loses more counts for little in the gather
 
 
 def top_frequency(waves: ShotWaves) -> float:
-    """The highest frequency [Hz] that a grid is designed for."""
+    """Return the highest frequency [Hz] that a grid is designed for, given the wavelet and the tolerance."""
     return waves.pulse.highest_frequency(ErrorBudget.of(waves.solver).band)
 
 
 def rounded_down(value: float) -> float:
-    """A spacing or a time step to two digits, on the safe side."""
+    """Round a grid spacing or a time step down to two significant digits, which is the safe direction."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")

@@ -1,4 +1,4 @@
-"""How long this machine takes, beside the one that `constants.COSTS` are for."""
+"""The speed of the computer in use, relative to the reference machine to which `constants.COSTS` apply."""
 
 import time
 from collections.abc import Callable
@@ -7,28 +7,32 @@ from statistics import geometric_mean, median
 
 import numpy as np
 
-_UNIT = 1.7e-4  # s, near a current server's probe. Any would do, as the costs are fitted in it.
-_TURNS = 7
+_UNIT = 1.7e-4  # s, about the probe's time on a current server. Any value would do, as the costs are fitted with it.
+_REPEATS = 7
 
 
 @cache
 def slowness() -> float:
-    """The factor on every estimate. It is the same for all methods, so no choice between them hangs on a timing."""
+    """Return how many times slower this computer is than the reference machine, from a short benchmark.
+
+    It multiplies every time estimate. It is the same for all methods, so no choice between them depends on a timing.
+    """
     return _probe_seconds() / _UNIT
 
 
 def _probe_seconds() -> float:
-    """The geometric mean time of three short tasks: vector arithmetic, streaming through the caches, and Python."""
+    """Time three short benchmarks (vector arithmetic, cache streaming, Python), and return their geometric mean [s]."""
     square, long = np.ones((48, 48), np.float32), np.ones((2, 200_000), np.float32)
     tasks = (
         lambda: [square @ square for _ in range(30)],
         lambda: [np.multiply(long[0], long[1], out=long[0]) for _ in range(4)],
         lambda: sum(len(str(number)) for number in range(2000)),
     )
-    return geometric_mean(median(_seconds(task) for _ in range(_TURNS)) for task in tasks)
+    return geometric_mean(median(_seconds(task) for _ in range(_REPEATS)) for task in tasks)
 
 
 def _seconds(task: Callable[[], object]) -> float:
+    """Return the wall-clock time [s] of one call of `task`."""
     started = time.perf_counter()
     task()
     return time.perf_counter() - started

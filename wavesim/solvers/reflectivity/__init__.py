@@ -4,10 +4,11 @@ At each frequency the field of a line source is a sum of plane waves over the ho
 
     u(x, z, w) = (1 / 2 pi) integral of U(k, z, w) exp(-ikx) dk
 
-A point source's field has the same plane waves, turned to every azimuth, which `harmonics` sums into Bessel functions.
-`quadrature` turns the integral into a sum. The compiled `kernel` finds U by Kennett's recursion, with all multiples,
-conversions, head waves and surface waves, and adds it up. `summation` gives it the source (`radiation`) and the layers
-(`sides`). `solver` shares the frequencies among threads and transforms to time, and `superposition` adds up
-an array. The frequencies have a small negative imaginary part, which moves the poles of U off the real k axis and
-damps what would wrap round in time.
+A point source's field has the same plane waves at every azimuth, which sum to Bessel functions. The frequencies have a
+small negative imaginary part, which moves the poles of U off the real k axis and damps what would wrap round in time.
+
+Start at `solver.py`, which divides the frequencies among threads and transforms to time. `quadrature.py` turns the
+integral into a sum. The compiled `kernel.py` finds U by Kennett's recursion in the wave basis of `basis.py`, with all
+multiples, conversions, head waves and surface waves, and adds it up. `summation.py` gives the kernel the source
+(`radiation.py`) and the layers (`sides.py`). `superposition.py` adds up the elements of a source array.
 """

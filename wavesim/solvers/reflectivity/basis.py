@@ -1,4 +1,4 @@
-"""A pair of waves that stay distinct however evanescent they are.
+"""A basis for P-SV plane waves whose two members stay distinct however evanescent they are.
 
 As p vs grows, the P and SV waves W1 and W2 of isotropic rock tend to the same motion. Fields are then small differences
 of large amplitudes, and in a thin stiff layer they lose digits as the sixth power of p vs. The pair
@@ -21,35 +21,49 @@ Crossing = tuple[Vector, Vector, Vector]  # the entries of F that are not zero
 
 @inlined
 def distinct_waves(layer: Layer, p: Vector, q: Column) -> tuple[Motions, Vector]:
-    """The pair, and g."""
+    """Return a layer's plane waves in the well-conditioned basis (W1, W2 - g W1), and the factor g.
+
+    W1 and W2 are the P and SV waves at the horizontal slowness `p`, with the vertical slownesses `q` [s/m], and g makes
+    the pair's displacements orthogonal. For a fluid and for SH waves the basis is unchanged, and g is 0.
+    """
     even, odd = waves_of(layer, p, q)
     if layer[0] >= FLUID:
         return (even, odd), filled(0.0)
     ux, uz = conjugate(even[0]), conjugate(odd[0])
     g = (ux * even[1] + uz * odd[1]) * reciprocal(ux * even[0] + uz * odd[0])
-    return (_less_first(even, g), _less_first(odd, g)), g
+    return (_minus_first(even, g), _minus_first(odd, g)), g
 
 
 @inlined
-def _less_first(waves: Matrix, g: Vector) -> Matrix:
+def _minus_first(waves: Matrix, g: Vector) -> Matrix:
+    """Return the 2 x 2 matrix `waves` with `g` times its first column subtracted from its second."""
     a, b, c, d = waves
     return a, b - g * a, c, d - g * c
 
 
 @inlined
 def crossing(q: Column, g: Vector, i_omega: Vector, distance: float) -> Crossing:
+    """Return the phase matrix F = [[e1, g (e2 - e1)], [0, e2]] that carries two plane waves `distance` [m] vertically.
+
+    e1 and e2 are the phase factors for the vertical slownesses `q` [s/m], and the basis is (W1, W2 - g W1).
+    Only the three entries that are not zero are returned.
+    """
     first, second = phases(q, i_omega, filled(distance))
     return first, g * (second - first), second
 
 
 @inlined
 def carried(f: Crossing, amplitudes: Column) -> Column:
+    """Carry two plane waves' `amplitudes` across a layer, by multiplying by its upper triangular phase matrix `f`."""
     return f[0] * amplitudes[0] + f[1] * amplitudes[1], f[2] * amplitudes[1]
 
 
 @inlined
 def there_and_back(reflection: Matrix, f: Crossing) -> Matrix:
-    """M = F R F."""
+    """Return F R F: the `reflection` matrix R at a layer's far side, as seen from its near side.
+
+    `f` is the layer's one-way phase matrix F.
+    """
     a, b, c, d = reflection
     left, right = carried(f, (a * f[0], c * f[0])), carried(f, (a * f[1] + b * f[2], c * f[1] + d * f[2]))
     return left[0], right[0], left[1], right[1]

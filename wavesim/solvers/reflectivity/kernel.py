@@ -44,15 +44,16 @@ from wavesim.solvers.reflectivity.sides import BELOW, Sides
 READINGS = "along", "down", "pressure", "strain"
 _ALONG, _DOWN, _PRESSURE, _STRAIN = range(4)
 _PART, _READING, _ORDER = range(3)  # the columns of the terms
-_PHASE, _REFLECTION, _TRANSMISSION, RESPONSE_SLOTS = 0, 3, 7, 11  # F, and R and T at a layer's far side
+_PHASE, _REFLECTION, _TRANSMISSION, RESPONSE_SLOTS = 0, 3, 7, 11  # slots of F, and of R and T at the far side
 
 
 class Frequencies(NamedTuple):
-    """One vector of frequencies `omega` (1,), with the layers' `table` and the source's `jumps` at those.
+    """The reflectivity kernel's inputs for one SIMD vector of frequencies `omega` (1,).
 
-    Each of the `terms` has a part of the source, an index into READINGS, and the order of its function of kx. The waves
-    are given up where they have lost `nepers`. The source's own layer has the `direct` wave too, or only echoes.
-    `q` (places, 2) and `responses` (places, RESPONSE_SLOTS) are room to work in.
+    `kinds`, `densities` and `table` describe the layers, and `jumps` the source. Each row of `terms` has a part of the
+    source, an index into READINGS, and the order of its function of kx. Waves are dropped once they decay by `nepers`.
+    `direct` says whether the source's layer has the direct wave too, or only echoes. `q` (places, 2) and `responses`
+    (places, RESPONSE_SLOTS) are work arrays.
     """
 
     kinds: Array
@@ -69,18 +70,24 @@ class Frequencies(NamedTuple):
 
 @inlined
 def _layer(shot: Frequencies, sides: Sides, place: int) -> Layer:
+    """Return the kind, density, stiffness table and table row of the layer at index `place` in the list `sides`."""
     row = sides.layer[place]
     return shot.kinds[row], shot.densities[row], shot.table, row
 
 
 @inlined
 def _pair(array: Array, row: int, first: int) -> Column:
+    """Load the two complex SIMD vectors `array[row, first]` and `array[row, first + 1]` as a column."""
     return load(array, (row, first)), load(array, (row, first + 1))
 
 
 @subroutine
 def _reach(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vector) -> tuple[int, bool]:
-    """Find q outward, up to the place beyond which nothing returns to a receiver, and say if it has a free end."""
+    """Find the outermost layer on one `side` of the source from which a plane wave can still return to a receiver.
+
+    The wave has the horizontal slowness `p` [s/m]. The vertical slownesses on the way are stored in `shot.q`.
+    Return that layer's index in `sides`, and whether it ends at a free surface.
+    """
     first, last = sides.first[side], sides.first[side + 1] - 1
     lost = at_receivers = filled(0.0)  # nepers, from the first interface on
     for place in range(first, last + 1):
@@ -99,7 +106,11 @@ def _reach(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vecto
 
 @subroutine
 def _recur(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vector, reach: tuple[int, bool]) -> Matrix:
-    """Kennett's recursion toward the source, which gives Rb or Ra. It keeps the responses that receivers need."""
+    """Return the reflection matrix, at the source's depth, of all the layers on one `side`, by Kennett's recursion.
+
+    The recursion runs inward from `reach`: the outermost layer, and whether it ends at a free surface. It stores the
+    phase, reflection and transmission matrices that the receivers need in `shot.responses`.
+    """
     (last, is_free), returned = reach, diagonal(0.0)
     motions, kind_beyond = free_surface(), _layer(shot, sides, last)[0]
     for place in range(last, sides.first[side] - 1, -1):
@@ -123,12 +134,17 @@ def _recur(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vecto
 
 @inlined
 def _plus(a: Column, b: Column, factor: float) -> Column:
+    """Return a + factor b, for two columns of two complex SIMD vectors."""
     return a[0] + b[0] * factor, a[1] + b[1] * factor
 
 
 @inlined
 def _leaving(jumps: Array, part: int, p: Vector, waves: Motions, below: Matrix, above: Matrix) -> tuple[Column, Column]:
-    """D and U for one part of the source."""
+    """Return the down- and upgoing amplitudes D and U that leave the source's depth, with all reverberations.
+
+    They are for one `part` of the source's `jumps`, at the horizontal slowness `p` [s/m]. `below` and `above` are the
+    reflection matrices of the layers on each side.
+    """
     a, b = load_matrix(jumps, 2 * part, 0), load_matrix(jumps, 2 * part + 1, 0)
     even, odd = (a[0] + b[0] * p, a[1] + b[1] * p), (a[2] + b[2] * p, a[3] + b[3] * p)
     difference, total = applied(inverse(waves[0]), even), applied(inverse(waves[1]), odd)
@@ -140,7 +156,11 @@ def _leaving(jumps: Array, part: int, p: Vector, waves: Motions, below: Matrix, 
 
 @inlined
 def _field(field: int, layer: Layer, waves: Motions, p: Vector, i_omega: Vector, out: Column, back: Column) -> Vector:
-    """The displacement along x or outward, its slope along x, or -(sxx + szz) / 2, of waves with these amplitudes."""
+    """Return one field of plane waves with the amplitudes `out` (away from the source) and `back` (toward it).
+
+    `field` indexes READINGS: the displacement along x, the vertical displacement (positive outward), the pressure
+    -(sxx + szz) / 2, or the x derivative of the first. `p` is the horizontal slowness [s/m].
+    """
     if field == _DOWN:
         return applied(waves[1], _plus(out, back, -1.0))[0]
     (ux, tz), (kind, density, table, row) = applied(waves[0], _plus(out, back, 1.0)), layer
@@ -167,9 +187,10 @@ def _record(
     node: tuple[Array, int, int],
     sums: Array,
 ) -> None:
-    """Carry the `outgoing` waves through one side, and add their fields to the `sums` of its receivers.
+    """Carry the `outgoing` plane waves through the layers on one `side` of the source, and add their fields to `sums`.
 
-    `node` has the functions of kx, this wavenumber's row in them, and the part of the source.
+    `sums` is (terms, receivers). `reach` has the outermost layer, and whether it ends at a free surface. `node` has the
+    functions of kx, this wavenumber's row in them, and the part of the source.
     """
     (last, is_free), (functions, row, part), none = reach, node, (filled(0.0), filled(0.0))
     for place in range(sides.first[side], min(last, sides.last_recorded[side]) + 1):
@@ -199,9 +220,10 @@ def _record(
 
 @serial
 def add_wavenumbers(shot: Frequencies, sides: Sides, k: Array, weights: Array, functions: Array, sums: Array) -> None:
-    """Add to `sums` (terms, receivers) each wavenumber's field, times its weight and the term's function of kx.
+    """Add the layers' plane-wave response at each horizontal wavenumber `k` [rad/m] to `sums` (terms, receivers).
 
-    `functions` is (orders, wavenumbers or more, receivers).
+    Each response is multiplied by its quadrature weight, and by the term's cos(kx), sin(kx) or Jn(kx) from `functions`,
+    which is (orders, wavenumbers or more, receivers).
     """
     flushed, omega = flush_denormals(True), load(shot.omega, (0,))
     i_omega, per_omega = times_i(omega), reciprocal(omega)

@@ -28,12 +28,15 @@ from scipy.special import erfc, j0, j1, jv
 
 from wavesim.arrays import FloatArray
 
-# A taper with a Gaussian slope of width s is over within this many s, and is felt out to this many 1/s in offset.
+# A taper whose slope is a Gaussian of width s ends within this many s, and affects offsets up to this many 1/s.
 _EXTENT = 5.3
 
 
 class Wavenumbers(NamedTuple):
-    """Nodes `k` [rad/m] with their `weights`. `functions` is (orders, nodes or more, offsets), of kx."""
+    """One band of the wavenumber quadrature: its nodes `k` [rad/m] and their `weights`.
+
+    `functions` has cos(kx) and sin(kx), or the Bessel functions Jn(kx), as (orders, nodes or more, offsets).
+    """
 
     k: FloatArray
     weights: FloatArray
@@ -41,12 +44,13 @@ class Wavenumbers(NamedTuple):
 
 
 class Quadrature:
-    """Weights for the integral over k > 0 of a kernel times cos(kx) or sin(kx), or for a point source times Jn(kx)."""
+    """Nodes and weights for integrating a kernel times cos(kx), sin(kx) or Jn(kx) over horizontal wavenumber k > 0."""
 
     def __init__(self, offsets: FloatArray, period: float, nearest: float, highest: float, bessels: int) -> None:
-        """`nearest` is the least source-receiver distance and `highest` the most that `bands` will be asked for.
+        """Set up the wavenumber nodes for receivers at `offsets` [m], with the source repeated every `period` [m].
 
-        `bessels` is the number of orders that a point source needs, and 0 for a line source.
+        `nearest` [m] is the least source-receiver distance, and `highest` [rad/m] the most that `bands` will be asked
+        for. `bessels` is the number of Bessel orders that a point source needs, and 0 for a line source.
         """
         self._offsets, self._period, self._nearest, self._bessels = offsets, period, nearest, bessels
         self._step = 2 * np.pi / period
@@ -58,7 +62,7 @@ class Quadrature:
         self._functions = self._functions_at(self._k)
 
     def bands(self, propagating: float, negligible: float) -> Iterator[Wavenumbers]:
-        """The evenly spaced nodes, and then any that near receivers need.
+        """Yield the main band of wavenumber nodes, and then any evanescent bands that receivers near the source need.
 
         The kernel has no poles above `propagating`, and can be left out above `negligible` [rad/m].
         """
@@ -66,6 +70,7 @@ class Quadrature:
         width = self._taper_width(start)
 
         def taper(k: FloatArray, width: float) -> FloatArray:
+            """Return an error-function taper in wavenumber `k` that falls from 1 to 0 on the scale `width` [rad/m]."""
             return erfc(((k - start) / width - _EXTENT) / np.sqrt(2)) / 2
 
         k = self._k[self._k < min(start + 2 * _EXTENT * width, negligible + self._step)]
@@ -79,6 +84,7 @@ class Quadrature:
             width *= 2
 
     def _functions_at(self, k: FloatArray) -> FloatArray:
+        """Return cos(kx) and sin(kx), or for a point source Jn(kx), as (orders, wavenumbers `k`, offsets x)."""
         if self._bessels:
             return _bessel_functions(np.outer(k, self._offsets), self._bessels)
         both = np.empty((2, len(k), len(self._offsets)))
@@ -87,11 +93,15 @@ class Quadrature:
         return both
 
     def _taper_width(self, start: float) -> float:
+        """Return the width [rad/m] of the taper that ends the wavenumber sum, if it begins at `start` [rad/m]."""
         return max(start / 40, 3 * _EXTENT / self._period)
 
 
 def _zeros_of_j0(count: int) -> FloatArray:
-    """By Newton's method from McMahon's expansion, which is a hundred times quicker than scipy's jn_zeros."""
+    """Return the first `count` zeros of the Bessel function J0.
+
+    Newton's method from McMahon's expansion is a hundred times quicker than scipy's jn_zeros.
+    """
     zeros = np.pi * (np.arange(count) + 0.75)
     zeros += 1 / (8 * zeros)
     for _ in range(3):
@@ -100,7 +110,10 @@ def _zeros_of_j0(count: int) -> FloatArray:
 
 
 def _bessel_functions(argument: FloatArray, count: int) -> FloatArray:
-    """J0, J1 and so on. Their recurrence is quick, and is stable where the argument exceeds the order."""
+    """Return the Bessel functions J0, J1, ... of `argument`, stacked on a first axis of `count` orders (at least 2).
+
+    The upward recurrence is quick, and is used where it is stable: where the argument exceeds the order.
+    """
     functions, small = np.empty((max(count, 2), *argument.shape)), np.abs(argument) < count
     j0(argument, out=functions[0])
     j1(argument, out=functions[1])

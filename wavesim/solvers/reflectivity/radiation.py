@@ -1,7 +1,9 @@
-"""The plane waves that a source sends out, and what a receiver reads of them.
+"""The plane waves that a source radiates, and how they add up to the fields at the receivers.
 
+The source as a jump in displacement and traction
+-------------------------------------------------
 Fields vary as exp(i(wt - kx)), so the horizontal slowness is p = k / w. In the notation of `analytic.plane_waves`, a
-force f and a moment M, which is the moment rate over iw, make these jumps, below less above the source:
+force f and a moment M, which is the moment rate over iw, make these jumps, below minus above the source:
 
     [ux] = Mxz / c55          [tx] = fx / iw + p (Mxx - c13 Mzz / c33)          [uy] = Myz / c55
     [uz] = Mzz / c33          [tz] = fz / iw                                    [ty] = fy / iw + p Mxy
@@ -11,8 +13,8 @@ medium's waves, the source radiates the down- and upgoing amplitudes d and u giv
 
     E (d - u) = [ux, tz],    O (d + u) = [uz, tx]
 
-How the plane waves of all azimuths add up at receivers along the x axis.
-
+The sum over azimuths, for receivers along the x axis
+-----------------------------------------------------
 A plane wave goes along (cos a, sin a) in (x, y). A source is split into parts that drive P-SV or SH waves in proportion
 to cos(ma) or sin(ma), and a receiver reads each wave with another such factor. Their product is a sum of cos(na). For a
 point source, each of those has the mean over all azimuths
@@ -21,8 +23,8 @@ point source, each of those has the mean over all azimuths
 
 A line source has only the azimuths 0 and 180 degrees, so cos(kx) and sin(kx) take the places of J0 and J1.
 
-The kernel's "pressure" is -(sxx + szz) / 2 in the frame of the wave. In that of the line it has c66 eyy more, and eyy
-comes from the kernel's "strain", which is -ik times its ux or uy.
+The kernel's "pressure" is -(sxx + szz) / 2 in the frame of the wave. In the frame of the receiver line it has
+c66 eyy more, and eyy comes from the kernel's "strain", which is -ik times its ux or uy.
 """
 
 from collections.abc import Collection, Iterator
@@ -39,11 +41,14 @@ from wavesim.survey.source import Source, moment_along_y
 Fields = dict[str, ComplexArray]
 _UX, _TZ, _UZ, _TX = range(4)  # among the jumps; uy and ty take the places of ux and tx
 _CONSTRAINED = {"solid": ([_UX, _TZ], [_UZ, _TX]), "fluid": ([_TZ], [_UZ]), "sh": ([_UX], [_TX])}
-_AZIMUTHS = {"line": 2, "point": 16}  # The latter resolve the highest harmonic, which is the fourth.
+_AZIMUTHS = {"line": 2, "point": 16}  # 16 resolve a point source's highest harmonic, which is the fourth.
 
 
 class Load(NamedTuple):
-    """Forces and moment rates on a plane wave that goes along x. For SH waves the first x of each name stands for y."""
+    """The force and moment-rate components with which a source drives a plane wave that travels along x.
+
+    For SH waves the first x of each name stands for y.
+    """
 
     fx: float = 0.0
     fz: float = 0.0
@@ -53,11 +58,15 @@ class Load(NamedTuple):
 
     @classmethod
     def of(cls, source: Source) -> "Load":
+        """Return a source's force and moment-rate components. An SH source's fy is stored as `fx`."""
         fx, fy, fz = source.force
         return cls(fx + fy, fz, *source.moment)
 
     def jumps(self, medium: Stiffness, omega: ComplexArray) -> ComplexArray:
-        """(2, 4, frequencies): a and b of the jumps a + b p in ux, tz, uz and tx."""
+        """Return the jumps in ux, tz, uz and tx that the source makes across its depth, at each `omega` [rad/s].
+
+        A jump is a + b p at the horizontal slowness p. The result has a and b, as (2, 4, frequencies).
+        """
         fx, fz, mxx, mzz, mxz = (part / (1j * omega) for part in self)
         a, b = jumps = np.zeros((2, 4, len(omega)), complex)
         a[_TZ], a[_UZ] = fz, mzz / medium.c33
@@ -71,7 +80,10 @@ class Load(NamedTuple):
 def downgoing_waves(
     waves: Waves, medium: Stiffness, source: Source, omega: ComplexArray, p: ComplexArray
 ) -> ComplexArray:
-    """(waves, batch): the amplitudes d of the whole source."""
+    """Return the amplitudes of the downgoing plane waves that a source radiates, as (waves, batch).
+
+    `waves` are the plane waves of the source's `medium` at `omega` [rad/s] and the horizontal slowness `p` [s/m].
+    """
     constant, per_slowness = Load.of(source).jumps(medium, omega)
     even, odd = ((constant + per_slowness * p)[rows, None] for rows in _CONSTRAINED[waves.kind])
     return (product(inverse(waves.even), even) + product(inverse(waves.odd), odd))[:, 0] / 2
@@ -80,7 +92,10 @@ def downgoing_waves(
 def fields_of(
     waves: Waves, medium: Stiffness, omega: ComplexArray, p: ComplexArray, down: ComplexArray, up: ComplexArray
 ) -> Fields:
-    """The displacement, and the pressure -(sxx + szz) / 2, of down- and upgoing waves with these amplitudes."""
+    """Return the displacement and the pressure -(sxx + szz) / 2 of plane waves with the amplitudes `down` and `up`.
+
+    `waves` are the plane waves of `medium` at `omega` [rad/s] and the horizontal slowness `p` [s/m]. SH gives only uy.
+    """
     even = product(waves.even, down + up)
     if waves.kind == "sh":
         return {"uy": even[0]}
@@ -96,7 +111,11 @@ def fields_of(
 
 
 class Harmonic(NamedTuple):
-    """`weight` times the integral of the kernel's `reading` of one `load`, with the function of this `order`."""
+    """One term of the azimuthal expansion of a recorded `field`, for SH waves or for P-SV waves.
+
+    The term is `weight` times the wavenumber integral of the kernel's output `reading` for the source part `load`,
+    times the function of kx of this `order`: Jn for a point source, or cos (0) and sin (1) for a line source.
+    """
 
     field: str
     sh: bool
@@ -107,14 +126,17 @@ class Harmonic(NamedTuple):
 
 
 def harmonics_of(source: Source, fields: Collection[str], has_solid_receivers: bool) -> list[Harmonic]:
-    """The terms that add up to these fields. The weights of "strain" still lack c66."""
+    """Expand a source's radiation in azimuth, and return the terms whose sum gives the recorded `fields`.
+
+    The weights of the "strain" terms must still be multiplied by c66 at the receiver.
+    """
     count = _AZIMUTHS[source.spreading]
     azimuth = 2 * np.pi * np.arange(count) / count
     found = []
     for sh, load, pattern in _parts(source, azimuth):
-        for field, reading, share in _readings(sh, np.cos(azimuth), np.sin(azimuth)):
+        for field, reading, weight in _readings(sh, np.cos(azimuth), np.sin(azimuth)):
             if field in fields and any(load) and (has_solid_receivers or reading != "strain"):
-                series = np.fft.rfft(pattern * share).real / count
+                series = np.fft.rfft(pattern * weight).real / count
                 series[1:-1] *= 2
                 orders = np.flatnonzero(np.abs(series) > 1e-12).tolist()
                 found += [Harmonic(field, sh, load, reading, n, (-1j) ** n * series[n]) for n in orders]
@@ -122,18 +144,24 @@ def harmonics_of(source: Source, fields: Collection[str], has_solid_receivers: b
 
 
 def _parts(source: Source, azimuth: FloatArray) -> Iterator[tuple[bool, Load, FloatArray]]:
-    """Whether each drives SH waves, its load, and its share at each azimuth."""
-    whole = Load.of(source)
-    mean = (whole.mxx + moment_along_y(source)) / 2 if source.spreading == "point" else whole.mxx
-    yield False, Load(fz=whole.fz, mxx=mean, mzz=whole.mzz), np.ones_like(azimuth)
-    horizontal = Load(fx=whole.fx, mxz=whole.mxz), azimuth - (np.pi / 2 if source.is_sh else 0)
-    for load, angle in (horizontal, (Load(mxx=whole.mxx - mean), 2 * azimuth)):
+    """Split a source into parts whose radiation varies as cos or sin of 0, 1 or 2 times the `azimuth` [rad].
+
+    Yield whether each part drives SH waves, its forces and moments, and its weight at each azimuth.
+    """
+    total = Load.of(source)
+    mean = (total.mxx + moment_along_y(source)) / 2 if source.spreading == "point" else total.mxx
+    yield False, Load(fz=total.fz, mxx=mean, mzz=total.mzz), np.ones_like(azimuth)
+    horizontal = Load(fx=total.fx, mxz=total.mxz), azimuth - (np.pi / 2 if source.is_sh else 0)
+    for load, angle in (horizontal, (Load(mxx=total.mxx - mean), 2 * azimuth)):
         yield False, load, np.cos(angle)
         yield True, load, -np.sin(angle)
 
 
 def _readings(sh: bool, cos: FloatArray, sin: FloatArray) -> list[tuple[str, str, FloatArray | float]]:
-    """Each field, a reading of the kernel that goes into it, and its share at each azimuth."""
+    """Return how the kernel's outputs for an SH or P-SV plane wave project onto the fields that receivers record.
+
+    Each entry is (field, kernel output, weight at each azimuth). `cos` and `sin` are those of the azimuths.
+    """
     if sh:
         return [("ux", "along", -sin), ("uy", "along", cos), ("pressure", "strain", sin * cos)]
     along = [("ux", "along", cos), ("uy", "along", sin)]

@@ -11,12 +11,16 @@ BELOW, ABOVE = range(2)
 
 
 class Sides(NamedTuple):
-    """A place is a layer on one side: from `first[side]` up to the next side's, each starting with the source's own.
+    """The layers and receivers below the source (side 0) and above it (side 1), listed outward from the source.
 
-    `thickness` [m] counts from the source in that one. A side `is_free` if its last layer ends at a free surface, and
-    `last_recorded` is its last place with receivers, or else its first. A level is a depth with receivers: from
-    `first_level[place]` up to the next place's. It lies `distance` [m] beyond the place's near side, or behind the
-    source if that is negative, and has the range `receivers[level]`.
+    A "place" is an index into that list. A side's places run from `first[side]` up to the next side's first, and start
+    with the source's layer. `layer` has each place's index in the model, and `thickness` [m] counts from the source in
+    the source's layer. A side `is_free` if it ends at a free surface. `last_recorded` is its last place with receivers,
+    or else its first.
+
+    A "level" is a depth with receivers. A place's levels run from `first_level[place]` up to the next place's first.
+    A level lies `distance` [m] beyond its layer's near boundary, or behind the source if that is negative, and has the
+    index range `receivers[level]`.
     """
 
     first: Array
@@ -30,29 +34,28 @@ class Sides(NamedTuple):
 
 
 def sides_of(setup: ShotSetup, z: FloatArray, direct: bool, sh: bool) -> Sides:
-    """For receivers at the rising depths `z` [m]. The `direct` wave goes only to those ahead of it."""
+    """List a shot's layers and receivers outward from the source, below it and above it, for the reflectivity kernel.
+
+    `z` has the receivers' depths [m] in increasing order. For the `direct` wave, a side has only the receivers on that
+    side of the source. For `sh` waves, a side ends at the first fluid.
+    """
     source, here, interfaces = setup.run.source, setup.source_layer, setup.rock.layered.depths()
-    walls = np.concatenate([[setup.rock.surface.z[0] if setup.rock.has_free_top else -np.inf], interfaces, [np.inf]])
+    bounds = np.concatenate([[setup.rock.surface.z[0] if setup.rock.has_free_top else -np.inf], interfaces, [np.inf]])
     depths, starts = np.unique(z, return_index=True)
-    ranges, layer_of = (
-        np.stack([starts, np.append(starts[1:], len(z))], axis=1),
-        np.searchsorted(interfaces, depths, "right"),
-    )
+    ranges = np.stack([starts, np.append(starts[1:], len(z))], axis=1)
+    layer_of = np.searchsorted(interfaces, depths, "right")
     first, is_free, last_recorded, columns = [0], [], [], []
-    for step, layers in ((1, np.arange(here, len(walls) - 1)), (-1, np.arange(here, -1, -1))):
+    for step, layers in ((1, np.arange(here, len(bounds) - 1)), (-1, np.arange(here, -1, -1))):
         # To an SH wave a fluid is a free surface.
         fluids = np.flatnonzero(setup.rock.layered.is_fluid()[layers] & sh)
         layers = layers[: fluids.min(initial=len(layers))]
-        far = walls[layers + (step > 0)]
+        far = bounds[layers + (step > 0)]
         near, place = np.append(source.z, far[:-1]), step * (layer_of - here)
         is_ahead = (depths >= source.z) == (step > 0)
-        levels = np.flatnonzero((place >= 0) & (place < len(layers)) & (is_ahead if direct else np.isfinite(far[0])))[
-            ::step
-        ]
-        distance, counts = (
-            step * (depths - near[place.clip(0, len(near) - 1)]),
-            np.bincount(place[levels], minlength=len(layers)),
-        )
+        is_reached = (place >= 0) & (place < len(layers)) & (is_ahead if direct else np.isfinite(far[0]))
+        levels = np.flatnonzero(is_reached)[::step]
+        distance = step * (depths - near[place.clip(0, len(near) - 1)])
+        counts = np.bincount(place[levels], minlength=len(layers))
         columns.append((layers, step * (far - near), counts, distance[levels], ranges[levels]))
         is_free.append(np.isfinite(far[-1]))
         last_recorded.append(first[-1] + place[levels].max(initial=0))

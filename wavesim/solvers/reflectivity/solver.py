@@ -38,12 +38,13 @@ _NEGLIGIBLE = 1e-6
 
 
 def design(setup: ShotSetup, threads: int) -> "ReflectivityDesign":
+    """Design a shot for the reflectivity method, which needs only an estimate of its frequencies and wavenumbers."""
     return ReflectivityDesign(setup, threads, reflectivity_plan(setup, threads))
 
 
 @dataclass(frozen=True, eq=False)
 class ReflectivityDesign:
-    """The layers are used as they are, so the design is its own discretisation."""
+    """A shot ready for the reflectivity method. There is no grid, so the design is also its own discretisation."""
 
     setup: ShotSetup
     threads: int
@@ -65,20 +66,25 @@ class ReflectivityDesign:
 
 
 def _negligible(setup: ShotSetup) -> float:
-    """The share of the waves that is left out. Up to the default tolerance the method is exact, to serve as a check."""
+    """Return the fraction of the wavefield that may be cut off in frequency and in wavenumber.
+
+    At the default tolerance or a stricter one it is tiny, so that the method is exact and can serve as a check.
+    """
     budget = ErrorBudget.of(setup.run.solver)
     return _NEGLIGIBLE if budget.strictness >= 1 else budget.band / 4
 
 
 def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
-    plans = [_plan_of_plain(level.setup, threads) for level in levels_of(setup)]
+    """Return the plan of a shot by the reflectivity method: its frequencies, wavenumbers, memory, time and warnings."""
+    plans = [_plan_of_element(level.setup, threads) for level in levels_of(setup)]
     largest, warnings = max(plans, key=lambda each: each.memory), [each.warnings for each in plans if each.warnings]
     seconds = sum(each.seconds for each in plans) + COSTS.reflectivity_element * len(setup.geometry.elements.x)
     memory = largest.memory + setup.geometry.elements.memory
     return replace(largest, memory=memory, seconds=seconds, warnings=warnings[0] if warnings else ())
 
 
-def _plan_of_plain(setup: ShotSetup, threads: int) -> Plan:
+def _plan_of_element(setup: ShotSetup, threads: int) -> Plan:
+    """Return the reflectivity plan of a shot with one source element, and refuse it if it needs too much memory."""
     recording = setup.run.recording
     frequencies = Synthesis.count(setup.pulse, recording, _negligible(setup))
     highest = _limits(setup, 2 * np.pi * setup.pulse.highest_frequency(_negligible(setup)))
@@ -93,12 +99,15 @@ def _plan_of_plain(setup: ShotSetup, threads: int) -> Plan:
     seconds = COSTS.reflectivity_shot + COSTS.layer * layers
     seconds += frequencies * (COSTS.reflectivity_frequency + wavenumbers / 2 * each / speed_up(threads))
     seconds += frequencies * _direct_seconds(setup, wavenumbers / speed_up(threads))
-    details = {"layers": len(setup.rock.layered.media), "frequencies": frequencies, "wavenumbers": wavenumbers}
+    details = {"layers": layers, "frequencies": frequencies, "wavenumbers": wavenumbers}
     return Plan("reflectivity", details, memory, seconds, tuple(_warnings(setup)))
 
 
 def _direct_seconds(setup: ShotSetup, wavenumbers: float) -> float:
-    """The time of the direct wave at one frequency: in closed form, or else by an integral over so many wavenumbers."""
+    """Estimate the time [s] to compute the direct wave at one frequency.
+
+    The wave has a closed form, except for P-SV waves in anisotropic rock, which need a sum over `wavenumbers` nodes.
+    """
     source, medium = setup.run.source, setup.rock.stiffnesses[setup.source_layer]
     count = np.count_nonzero((setup.receiver_layers == setup.source_layer) == setup.run.recording.direct_wave)
     if is_pure_sh(source):
@@ -110,22 +119,27 @@ def _direct_seconds(setup: ShotSetup, wavenumbers: float) -> float:
 
 
 def _nearest_resolved(setup: ShotSetup) -> float:
-    """In waves much shorter than this [m], P and SV become so alike that rounding errors show."""
+    """Return the shortest distance [m] from the source that the wavenumber integral resolves.
+
+    In much shorter waves, P and SV become so alike that rounding errors show.
+    """
     return setup.wavelength / (2000 if is_pure_sh(setup.run.source) else 500)
 
 
 def _warnings(setup: ShotSetup) -> Iterator[str]:
+    """Yield a warning if the path from the source to a receiver via an interface is too short to be resolved."""
     distances, least = np.hypot(setup.geometry.offset, setup.scattered_path), _nearest_resolved(setup)
     if np.any((distances > 0) & (distances < least)):
         yield f"a receiver is within {least:.2g} m of the source by way of an interface, so its trace is approximate"
 
 
 def reflectivity_traces(setup: ShotSetup, threads: int, progress: Progress) -> Traces:
+    """Compute a shot's traces over flat layers by the reflectivity method, by component and for a unit source."""
     synthesis = Synthesis(setup.pulse, setup.run.recording, _negligible(setup))
-    fields, levels = _no_fields(setup, synthesis.omega), levels_of(setup)
+    fields, levels = _zero_fields(setup, synthesis.omega), levels_of(setup)
 
-    def report(done: int, share: float) -> None:
-        progress((done + share) / len(levels))
+    def report(done: int, fraction: float) -> None:
+        progress((done + fraction) / len(levels))
 
     for done, level in enumerate(levels):
         level.add(fields, synthesis.omega, _response(level.setup, synthesis.omega, threads, partial(report, done)))
@@ -133,7 +147,10 @@ def reflectivity_traces(setup: ShotSetup, threads: int, progress: Progress) -> T
 
 
 def _response(setup: ShotSetup, omega: ComplexArray, threads: int, progress: Progress) -> Fields:
-    """Of a plain source."""
+    """Return the spectra (receivers, frequencies) of a single-element source in flat layers, at `omega` [rad/s].
+
+    The direct wave and its ghost are included or removed, as the run's recording asks.
+    """
     everywhere, beside_source = np.ones(len(setup.x), bool), setup.receiver_layers == setup.source_layer
     fields = _Integral(setup, everywhere, direct=False).evaluate(omega, threads, progress)
     sign, wanted = (1, beside_source) if setup.run.recording.direct_wave else (-1, ~beside_source)
@@ -141,82 +158,97 @@ def _response(setup: ShotSetup, omega: ComplexArray, threads: int, progress: Pro
         fields[name] += sign * direct
     if setup.rock.has_free_top and not setup.keeps_ghost:
         half_space = _Integral(setup.direct_shots()[0], everywhere, direct=False)
-        for name, ghost in half_space.evaluate(omega, threads, lambda share: None).items():
+        for name, ghost in half_space.evaluate(omega, threads, lambda fraction: None).items():
             fields[name] -= ghost
     return fields
 
 
 def direct_traces(setup: ShotSetup, wanted: BoolArray, threads: int) -> Traces:
-    """The exact direct wave at the `wanted` receivers, and zero at the others. One on an element lacks that one's."""
+    """Return the traces of the exact direct wave at the `wanted` receivers, and zeros at the others.
+
+    A receiver that lies on a source element gets no wave from that element.
+    """
     synthesis = Synthesis(setup.pulse, setup.run.recording)
-    fields, omega = _no_fields(setup, synthesis.omega), synthesis.omega
+    fields, omega = _zero_fields(setup, synthesis.omega), synthesis.omega
     for shot in setup.direct_shots():
-        own = _no_fields(setup, omega)
+        of_shot = _zero_fields(setup, omega)
         for level in levels_of(shot):
-            level.add(own, omega, _direct_response(level.setup, level.wanted(wanted), omega, threads))
-        for name, field in own.items():
+            level.add(of_shot, omega, _direct_response(level.setup, level.wanted(wanted), omega, threads))
+        for name, field in of_shot.items():
             fields[name][wanted] += field[wanted] * np.exp(-1j * omega * (shot.pulse.start - setup.pulse.start))
     return _traces(setup, synthesis, fields)
 
 
 def field_of(component: str) -> str:
-    """The kernels give displacement and pressure."""
+    """Return the field from which a recorded `component` is computed: the displacement for a velocity, else itself."""
     return _DISPLACEMENTS.get(component, component)
 
 
-def _no_fields(setup: ShotSetup, omega: ComplexArray) -> Fields:
+def _zero_fields(setup: ShotSetup, omega: ComplexArray) -> Fields:
+    """Return zeroed spectra (receivers, frequencies) for each displacement or pressure field that the shot needs."""
     names = map(field_of, setup.run.receivers.components)
     return {name: np.zeros((len(setup.x), len(omega)), complex) for name in names}
 
 
 def _traces(setup: ShotSetup, synthesis: Synthesis, fields: Fields) -> Traces:
+    """Transform displacement and pressure spectra to the traces of the recorded components, applying the wavelet.
+
+    Velocities are the displacements times i omega.
+    """
     factors = {name: 1j * synthesis.omega if name in _DISPLACEMENTS else 1 for name in setup.run.receivers.components}
     return {name: synthesis.traces(factor * fields[field_of(name)]) for name, factor in factors.items()}
 
 
 def _direct_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, threads: int) -> Fields:
+    """Return the direct wave's spectra (receivers, frequencies) at `omega` [rad/s], for a single-element source.
+
+    The source's medium fills all space. Receivers that are not `wanted`, or that lie on the source, get zeros.
+    """
     setup, source, wanted = setup.unbounded(), setup.run.source, wanted & ~setup.on_source
-    fields = _no_fields(setup, omega)
+    fields = _zero_fields(setup, omega)
     if not wanted.any():
         return fields
     if setup.rock.layered.is_tilted:
         return _tilted_response(setup, wanted, omega, threads)
     medium = setup.rock.layered.media[0].stiffness(omega / (2 * np.pi))
     if not (is_pure_sh(source) or medium.is_isotropic):
-        return _Integral(setup, wanted, direct=True).evaluate(omega, threads, lambda share: None)
-    exact = source_field(
-        medium, source, setup.geometry.offset[wanted], setup.geometry.depth_below_source[wanted], omega
-    )
+        return _Integral(setup, wanted, direct=True).evaluate(omega, threads, lambda fraction: None)
+    x, z = setup.geometry.offset[wanted], setup.geometry.depth_below_source[wanted]
+    exact = source_field(medium, source, x, z, omega)
     for name, field in fields.items():
         field[wanted] = exact[name]
     return fields
 
 
 def _tilted_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, threads: int) -> Fields:
-    """The direct wave in an unbounded tilted medium, found in the frame of its symmetry axis."""
+    """Return the direct wave's spectra at the `wanted` receivers in a whole space of tilted (TTI) rock.
+
+    The source and receivers are rotated into the frame of the symmetry axis, and the displacements are rotated back.
+    """
     run, medium = setup.run, setup.rock.layered.media[0]
     cos, sin = np.cos(np.radians(medium.tilt)), np.sin(np.radians(medium.tilt))
-    turn = np.array([[cos, -sin], [sin, cos]])  # from (x, z) to that frame
+    rotation = np.array([[cos, -sin], [sin, cos]])  # from (x, z) to the frame of the symmetry axis
     source, (fx, _, fz), (mxx, mzz, mxz) = run.source, run.source.force, run.source.moment
     if fx or fz:
-        source = source.replace(kind="force", angle=np.degrees(np.arctan2(*turn @ [fx, fz])))
+        source = source.replace(kind="force", angle=np.degrees(np.arctan2(*rotation @ [fx, fz])))
     elif not (source.is_sh or source.kind == "explosion"):
-        moment = turn @ [[mxx, mxz], [mxz, mzz]] @ turn.T
+        moment = rotation @ [[mxx, mxz], [mxz, mzz]] @ rotation.T
         source = source.replace(kind="moment_tensor", dip=None, mxx=moment[0, 0], mzz=moment[1, 1], mxz=moment[0, 1])
-    x, z = np.array([[run.source.x], [run.source.z]]) + turn @ [
-        setup.geometry.offset,
-        setup.geometry.depth_below_source,
-    ]
+    from_source = [setup.geometry.offset, setup.geometry.depth_below_source]
+    x, z = np.array([[run.source.x], [run.source.z]]) + rotation @ from_source
     receivers = run.receivers.replace(components=["uy"] if run.source.is_sh else ["ux", "uz", "pressure"])
     vti = replace(setup.with_layers(LayeredModel((Untilted(medium),), ())), x=x, z=z)
     fields = _direct_response(replace(vti, run=varied(run, source=source, receivers=receivers)), wanted, omega, threads)
     if not run.source.is_sh:
-        fields["ux"], fields["uz"] = np.tensordot(turn.T, [fields["ux"], fields["uz"]], 1)
+        fields["ux"], fields["uz"] = np.tensordot(rotation.T, [fields["ux"], fields["uz"]], 1)
     return {name: fields[name] for name in map(field_of, run.receivers.components)}
 
 
 def _passes(setup: ShotSetup) -> list[list[Harmonic]]:
-    """The terms of the P-SV waves, and those of the SH waves, if there are any."""
+    """Return the azimuthal harmonics that a shot needs, in one list for P-SV waves and one for SH, if there are any.
+
+    Each list takes one pass of the kernel.
+    """
     is_fluid, fields = setup.rock.layered.is_fluid(), [field_of(name) for name in setup.run.receivers.components]
     terms = harmonics_of(setup.run.source, fields, not is_fluid[setup.receiver_layers].all())
     kinds = (False,) if is_fluid[setup.source_layer] else (False, True)
@@ -224,36 +256,45 @@ def _passes(setup: ShotSetup) -> list[list[Harmonic]]:
 
 
 def _period(setup: ShotSetup) -> float:
+    """Return the spacing [m] of the periodic copies of the source that the discrete-wavenumber sum implies.
+
+    The spacing is so large that no wave from a copy reaches a receiver within the record.
+    """
     travelled = setup.rock.fastest.max() * (setup.run.recording.end - setup.pulse.span(1e-6)[0])
     return float(1.5 * np.abs(setup.geometry.offset).max() + max(1.02 * travelled, np.abs(setup.geometry.offset).max()))
 
 
 def _nepers(setup: ShotSetup) -> float:
-    """The decay after which an evanescent wave is left out.
+    """Return the decay [nepers] after which an evanescent wave is left out.
 
-    A draft cuts later here than in frequency, as the kernels of strains grow with the wavenumber before they decay.
+    A loose tolerance cuts later here than in frequency, as the kernels of strains grow with the wavenumber before
+    they decay.
     """
     return -np.log(max(_negligible(setup) ** 2, _NEGLIGIBLE))
 
 
 def _limits(setup: ShotSetup, omega: float, direct: bool = False) -> tuple[float, float]:
-    """The wavenumbers above which nothing propagates, and above which nothing reaches a receiver."""
+    """Return the horizontal wavenumbers [rad/m] above which nothing propagates, and nothing reaches a receiver.
+
+    `omega` is in rad/s. For the `direct` wave the second limit is infinite.
+    """
     negligible = np.inf if direct else highest_wavenumber(setup, omega, _nepers(setup))
     return guided_wavenumber(setup, omega) * 1.25, negligible
 
 
 @dataclass(frozen=True)
 class _Integral:
-    """The wavenumber integral of the direct or of the layered kernel, at the `wanted` receivers."""
+    """The wavenumber integral at the `wanted` receivers, of the `direct` wave or else of all the scattered waves."""
 
     setup: ShotSetup
     wanted: BoolArray
     direct: bool
 
     def evaluate(self, omega: ComplexArray, threads: int, progress: Progress) -> Fields:
+        """Integrate over horizontal wavenumber at each `omega` [rad/s], and return spectra (receivers, frequencies)."""
         from wavesim.solvers.reflectivity.summation import Summation  # It imports numba, which a plan does not need.
 
-        setup, fields, is_point = self.setup, _no_fields(self.setup, omega), self.setup.run.source.spreading == "point"
+        setup, fields = self.setup, _zero_fields(self.setup, omega)
         if not self.direct and np.isinf(setup.scattered_path).all():
             return fields
         vertical = np.abs(setup.geometry.depth_below_source) if self.direct else setup.scattered_path
@@ -261,14 +302,15 @@ class _Integral:
         nearest = max(distances[distances > 0].min(initial=setup.wavelength), _nearest_resolved(setup) / 2)
         order = np.flatnonzero(self.wanted)[np.argsort(setup.z[self.wanted], kind="stable")]
         highest = min(_limits(setup, np.abs(omega).max(), self.direct))
-        passes = _passes(setup)
+        passes, is_point = _passes(setup), setup.run.source.spreading == "point"
         bessels = 1 + max(term.order for terms in passes for term in terms) if is_point else 0
         quadrature = Quadrature(setup.geometry.offset[order], _period(setup), nearest, 1.02 * highest, bessels)
-        # What the layers take includes the damping of the frequencies, which the synthesis undoes.
+        # The decay in the layers includes the damping of the complex frequencies, which the synthesis undoes.
         nepers = _nepers(setup) - omega[0].imag * (setup.run.recording.end - setup.pulse.start)
         summations = [Summation(setup, setup.z[order], terms, omega, self.direct, float(nepers)) for terms in passes]
 
         def integrate(batch: slice) -> None:
+            """Add the wavenumber integral for one `batch` of frequencies to the receivers' spectra."""
             limits = _limits(setup, np.abs(omega[batch]).max(), self.direct)
             for summation in summations:
                 for name, values in summation.over(batch, quadrature.bands(*limits)):
@@ -281,6 +323,10 @@ class _Integral:
 
 
 def _run_all(work: Callable[[slice], None], batches: list[slice], threads: int, progress: Progress) -> None:
+    """Call `work` on each batch of frequencies in a pool of `threads`, and report the fraction of the cost done.
+
+    The progress assumes that the batches are in order from the highest frequency down.
+    """
     pool = ThreadPoolExecutor(threads)
     try:
         for done, _ in enumerate(pool.map(work, batches), start=1):

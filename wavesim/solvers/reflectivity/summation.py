@@ -1,4 +1,4 @@
-"""A shot's numbers in the layout of the compiled kernel, for one vector of frequencies at a time."""
+"""The link to the compiled kernel: a shot's layers and source in its layout, one batch of frequencies at a time."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -15,10 +15,7 @@ from wavesim.solvers.reflectivity.sides import sides_of
 
 
 class Summation:
-    """Some `terms`, all of P-SV or all of SH waves, at the rising depths `z` [m].
-
-    They are the `direct` wave's, or else those of all other waves. Those that have lost `nepers` are left out.
-    """
+    """The wavenumber sum of azimuthal `terms`, all P-SV or all SH, as the compiled reflectivity kernel computes it."""
 
     def __init__(
         self,
@@ -29,6 +26,11 @@ class Summation:
         direct: bool,
         nepers: float,
     ) -> None:
+        """Lay out a shot's layers and source for the reflectivity kernel, at the frequencies `omega` [rad/s].
+
+        `z` has the receivers' depths [m] in increasing order. The sum is of the `direct` wave, or else of all other
+        waves. Waves that have decayed by `nepers` are left out.
+        """
         sh, media = terms[0].sh, setup.rock.layered.stiffnesses(omega / (2 * np.pi))
         self._media, self._omega, self._sides = Media.of(media, sh), omega, sides_of(setup, z, direct, sh)
         loads = list(dict.fromkeys(term.load for term in terms))
@@ -39,7 +41,10 @@ class Summation:
             self._c66 = np.array([media[layer].c66 + 0 * omega for layer in setup.rock.layered.index_at(0.0, z)])
 
     def over(self, batch: slice, bands: Iterable[Wavenumbers]) -> Iterator[tuple[str, ComplexArray]]:
-        """Each term's field, and what it adds there as (receivers, frequencies), for up to COMPLEX_LANES of them."""
+        """Sum over the wavenumber `bands` for one `batch` of up to COMPLEX_LANES frequencies.
+
+        Yield the name of each term's field, and the term's contribution to it as (receivers, frequencies).
+        """
         media, omega, places = self._media, self._omega[batch], len(self._sides.layer)
         table, frequencies, jumps = map(in_complex_lanes, (media.table(batch), omega[None], self._jumps[..., batch]))
         q, responses, sums = (

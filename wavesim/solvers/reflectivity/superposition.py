@@ -1,4 +1,4 @@
-"""A source array over flat layers: its elements at one depth are one source, seen from further offsets."""
+"""A source array over flat layers, by superposition: elements at one depth need one source, at more offsets."""
 
 from dataclasses import dataclass, replace
 
@@ -14,36 +14,41 @@ _DECIMALS = 9  # of a wavelength, to which offsets count as equal
 
 @dataclass(frozen=True, eq=False)
 class SourceLevel:
-    """`setup` has a plain source, and a receiver for each different offset and depth of the `elements`' own.
+    """The `elements` of a source array that lie at one depth, computed as a single source with more receivers.
 
-    `rows` (elements, receivers) finds those among them.
+    `setup` has that single source, and a receiver at each distinct offset and depth from the elements. `rows`
+    (elements, receivers) has the index in `setup` for each pair of an element and a real receiver.
     """
 
     setup: ShotSetup
     elements: Elements
     rows: IntArray
 
-    def add(self, fields: Fields, omega: ComplexArray, of_plain: Fields) -> None:
-        """Add the elements' share to the array's `fields`, given the plain source's."""
+    def add(self, fields: Fields, omega: ComplexArray, of_one: Fields) -> None:
+        """Add the contribution of the source elements at this depth to the array's spectra `fields`, in place.
+
+        `of_one` has a single source's spectra at `omega` [rad/s], which are weighted and delayed for each element.
+        """
         for rows, factor in zip(self.rows, self.elements.factors(omega), strict=True):
             for name, field in fields.items():
-                field += factor * of_plain[name][rows]
+                field += factor * of_one[name][rows]
 
     def wanted(self, receivers: BoolArray) -> BoolArray:
-        """Which of its own receivers stand for these."""
+        """Convert a mask of the shot's real `receivers` to a mask of the single-source receivers that they need."""
         return np.isin(np.arange(len(self.setup.x)), self.rows[:, receivers])
 
 
 def levels_of(setup: ShotSetup) -> list[SourceLevel]:
+    """Split a shot's source array by depth, into groups of elements that can each be computed as a single source."""
     if setup.run.source.array is None:
         return [SourceLevel(setup, setup.geometry.elements, np.arange(len(setup.x))[None])]
     levels = []
     for z in np.unique(setup.geometry.elements.z):
         members = np.flatnonzero(setup.geometry.elements.z == z)
-        plain, elements = setup.plain(members[0]), setup.geometry.elements.some(members)
+        single, elements = setup.one_element(members[0]), setup.geometry.elements.some(members)
         offsets = setup.x - elements.x[:, None]
-        places = (offsets / plain.wavelength).round(_DECIMALS) + 1j * setup.z
+        places = (offsets / single.wavelength).round(_DECIMALS) + 1j * setup.z
         _, first, rows = np.unique(places, return_index=True, return_inverse=True)
-        moved = replace(plain, x=elements.x[0] + offsets.flat[first], z=places.flat[first].imag)
+        moved = replace(single, x=elements.x[0] + offsets.flat[first], z=places.flat[first].imag)
         levels.append(SourceLevel(moved, elements, rows.reshape(places.shape)))
     return levels
