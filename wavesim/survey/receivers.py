@@ -11,7 +11,7 @@ from wavesim.errors import InputError
 from wavesim.schema import AnyCase, Number, OneOrMany, Polyline, Positive, Series, refuse_repeats
 from wavesim.survey.relative_depth import HorizonName, PointTable
 from wavesim.survey.source import Source, require_one_shot, sine_and_cosine
-from wavesim.survey.well_path import Course
+from wavesim.survey.well_path import WellPath
 
 Component = Literal["vx", "vy", "vz", "ux", "uy", "uz", "pressure", "strain_rate"]
 UNITS = {"vx": "m/s", "vy": "m/s", "vz": "m/s", "ux": "m", "uy": "m", "uz": "m", "pressure": "Pa", "strain_rate": "1/s"}
@@ -36,8 +36,8 @@ class Receivers(PointTable):
         Depth [m], positive down.
     components : str or sequence of str
         For P-SV, any of the particle velocities "vx" and "vz" [m/s], the displacements "ux" and "uz" [m], "pressure",
-        which is -(sxx + szz) / 2 [Pa], and "strain_rate" [1/s]. For SH, "vy" [m/s] and "uy" [m]. "strain_rate" is that
-        along a fibre (distributed acoustic sensing, DAS), positive in extension.
+        which is -(sxx + szz) / 2 [Pa], and "strain_rate" [1/s]. For SH, "vy" [m/s] and "uy" [m]. "strain_rate" is taken
+        along a fibre (distributed acoustic sensing, DAS), and is positive in extension.
     gauge_length : float, optional
         The length of fibre over which "strain_rate" is averaged [m]. That component needs it, and no other takes it.
     fibre_angle : float, optional
@@ -70,14 +70,17 @@ class Receivers(PointTable):
     @model_validator(mode="before")
     @classmethod
     def _without_unset_depths(cls, values: Any) -> Any:
+        """Drop a `z` of None from the given keys, so that it counts as omitted, unless `below` is given."""
         is_unset = isinstance(values, Mapping) and values.get("z") is None and values.get("below") is None
         return {key: value for key, value in values.items() if key != "z"} if is_unset else values
 
     def _is_unstated(self, key: Any) -> bool:
+        """Whether a key is left out of the dump and the repr, as are the x and z that were computed from a path."""
         return super()._is_unstated(key) or (self.path is not None and key in ("x", "z"))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError if the receivers' keys are incomplete or conflict, and place any channels on a path."""
         if self.path is not None:
             self._lay_along_path()
         elif given := [key for key in ("spacing", "distance") if getattr(self, key) is not None]:
@@ -100,13 +103,14 @@ class Receivers(PointTable):
         return self
 
     def _lay_along_path(self) -> None:
+        """Set `x` and `z` to the channels' positions [m] along `path`, and refuse keys that conflict with a path."""
         for key in ("below", "offset", "x", "z", "fibre_angle"):
             if key in self.model_fields_set and getattr(self, key) is not None:
                 raise InputError("cannot be mixed with path, whose own x and z place the channels; remove one", key)
         if (self.spacing is None) == (self.distance is None):
             raise InputError("give either spacing or distance with a path, and not both", "spacing")
         points = course_of(self).at(channel_distances(self))
-        self.__dict__.update(x=tuple(points.real.tolist()), z=tuple(points.imag.tolist()))  # The table is frozen.
+        self.__dict__.update(x=tuple(points.real.tolist()), z=tuple(points.imag.tolist()))  # A `Spec` is frozen.
 
     @property
     def count(self) -> int:
@@ -114,7 +118,7 @@ class Receivers(PointTable):
         return max(len(self.offset or self.x or ()), len(self.z))
 
     def positions(self, source: Source) -> tuple[FloatArray, FloatArray]:
-        """The position of every receiver, for one shot.
+        """Return the position of every receiver, for one shot.
 
         Parameters
         ----------
@@ -132,29 +136,33 @@ class Receivers(PointTable):
         return x.copy(), z.copy()
 
 
-def course_of(receivers: Receivers) -> Course:
-    return Course.through(receivers.path or ())
+def course_of(receivers: Receivers) -> WellPath:
+    """Return the line or well through the corners of the receivers' `path`."""
+    return WellPath.through(receivers.path or ())
 
 
 def channel_distances(receivers: Receivers) -> FloatArray:
-    """How far [m] each receiver lies along the `path`."""
+    """Return each receiver's distance [m] along the receivers' `path`, from its first point."""
     return course_of(receivers).channels(receivers.spacing, receivers.distance, receivers.gauge_length or 0.0)
 
 
 def is_draped(receivers: Receivers) -> bool:
-    """Whether a fibre follows the horizon that `below` names, at one depth under it."""
+    """Whether a DAS fibre at these receivers follows the horizon that `below` names, at a constant depth under it."""
     return receivers.below is not None and receivers.fibre_angle is None and len(set(receivers.z)) == 1
 
 
 def fibre_direction(receivers: Receivers) -> tuple[float, float]:
-    """The x and z of a unit vector along a fibre that is not draped."""
+    """Return the unit vector (x, z) along a straight DAS fibre: from `fibre_angle`, or through the receivers.
+
+    Raises an InputError if there is no angle and the receivers do not lie on one straight line.
+    """
     if receivers.fibre_angle is not None:
         return sine_and_cosine(receivers.fibre_angle)
     x, z = np.broadcast_arrays(np.array(receivers.offset or receivers.x), np.array(receivers.z))
-    apart = (x - x[0]) + 1j * (z - z[0])
-    longest = apart[np.abs(apart).argmax()]
+    from_first = (x - x[0]) + 1j * (z - z[0])
+    longest = from_first[np.abs(from_first).argmax()]
     # Depths that count from a horizon bend with it, unless they are all at one x.
-    if not longest or np.abs((apart / longest).imag).max() > 1e-3 or (receivers.below and apart.real.any()):
+    if not longest or np.abs((from_first / longest).imag).max() > 1e-3 or (receivers.below and from_first.real.any()):
         problem = "is missing, and the receivers do not mark one straight line; give degrees from the vertical"
         raise InputError(f"{problem}, a path, or below with one z for a fibre along a horizon", "fibre_angle")
     return float(longest.real / abs(longest)), float(longest.imag / abs(longest))

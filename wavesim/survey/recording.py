@@ -44,8 +44,11 @@ class Recording(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError if the record's times and interval disagree, or only the direct ghost is removed."""
         if self.direct_wave and self.direct_ghost is False:
-            raise InputError("goes only with the direct wave; set direct_wave = false too", "direct_ghost")
+            raise InputError(
+                "can be removed only together with the direct wave; set direct_wave = false too", "direct_ghost"
+            )
         if self.end <= self.start:
             raise InputError(f"{self.end:g} is not after start = {self.start:g}; give a later time, in s", "end")
         if not 1 - 1e-6 <= (self.end - self.start) / self.interval < 1e9:
@@ -82,6 +85,7 @@ class Snapshots(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError if the snapshot times do not rise, or if a field is listed twice."""
         if np.any(np.diff(self.times) <= 0):
             raise InputError("do not rise; list each time once, from the earliest", "times")
         refuse_repeats(self.fields or (), "fields")

@@ -13,7 +13,10 @@ SURFACE, SEA_FLOOR = "surface", "sea_floor"
 
 
 def _horizon_name(name: str) -> str:
-    """The two keywords are read in any letter case, and with a space or nothing for the underscore."""
+    """Return a horizon's name with the keywords "surface" and "sea_floor" in standard spelling; refuse an empty name.
+
+    The keywords may be in any letter case, and have a space, a hyphen or nothing for the underscore.
+    """
     if not name.strip():
         raise InputError(f'is empty; give "{SURFACE}", "{SEA_FLOOR}" or the name of a layer, or remove it')
     return {"surface": SURFACE, "seafloor": SEA_FLOOR}.get(re.sub(r"[\s_-]", "", name.lower()), name)
@@ -23,10 +26,11 @@ HorizonName = Annotated[str, AfterValidator(_horizon_name)]
 
 
 class PointTable(Spec):
-    """A table whose `z` may count from the horizon that `below` names."""
+    """The base of `Source` and `Receivers`: input whose depth `z` may count from the horizon that `below` names."""
 
     @model_validator(mode="before")
     @classmethod
     def _on_the_horizon_by_default(cls, values: Any) -> Any:
+        """Set `z` to 0 among the given keys if `below` names a horizon and no depth is given."""
         is_on = isinstance(values, Mapping) and values.get("below") is not None and values.get("z") is None
         return {**values, "z": 0.0} if is_on else values

@@ -1,7 +1,4 @@
-"""What is fired, and where.
-
-What a source's symmetry says about its field.
-"""
+"""The seismic source: its kind, its positions and any array, and the symmetries of the wavefield that it radiates."""
 
 import math
 from collections.abc import Mapping
@@ -17,8 +14,8 @@ from wavesim.survey.relative_depth import HorizonName, PointTable
 from wavesim.survey.wavelets.shapes import AnyWavelet
 
 _FORCES = {"force_x": (1.0, 0.0, 0.0), "force_y": (0.0, 1.0, 0.0), "force_z": (0.0, 0.0, 1.0)}
-# The keys that belong to one kind alone.
-_OWNERS = {**dict.fromkeys(("mxx", "mzz", "mxz", "myy"), "moment_tensor"), "angle": "force", "dip": "double_couple"}
+# The keys that apply to only one kind of source.
+_KEY_KINDS = {**dict.fromkeys(("mxx", "mzz", "mxz", "myy"), "moment_tensor"), "angle": "force", "dip": "double_couple"}
 _MOST_ELEMENTS, _MOST_SHOTS, _MOST_FIRINGS = 10_000, 100_000, 10_000_000
 _Column = Annotated[Series, at_most(_MOST_ELEMENTS, "elements", "widen the step")]
 _ShotPositions = Annotated[NumberOrSeries, at_most(_MOST_SHOTS, "shots", "widen the step, or split the survey")]
@@ -30,9 +27,10 @@ class SourceElement(Spec):
     Parameters
     ----------
     dx, dz : float, default 0
-        Its position less the source's [m]. With the source's `below`, its depth counts from the horizon at its own x.
+        The element's position minus the source's [m]. With the source's `below`, its depth counts from the horizon at
+        its own x.
     delay : float, default 0
-        How much later it fires [s]. It may be negative.
+        How much later than the source the element fires [s]. It may be negative.
     weight : float, default 1
         A dimensionless factor on the source's amplitude.
     """
@@ -44,14 +42,19 @@ class SourceElement(Spec):
 
 
 class _ElementColumns(Spec):
+    """A source array written as columns: each key has one value for every element, or one for them all."""
+
     dx: _Column = (0.0,)
     dz: _Column = (0.0,)
     delay: _Column = (0.0,)
     weight: _Column = (1.0,)
 
 
-def _elements(given: Any) -> Any:
-    """One table of lists or ranges stands for a list of tables."""
+def _expand_array(given: Any) -> Any:
+    """Turn a source `array` that is given as a table of columns into a list with a table for each element.
+
+    A list passes unchanged. Raises an InputError if the array is empty or too long, or its columns differ in length.
+    """
     if isinstance(given, Mapping):
         columns = dict(_ElementColumns(**given))
         count = max(map(len, columns.values()))
@@ -84,20 +87,20 @@ class Source(PointTable):
         A: [N] for a force, and [N m/s] otherwise; for a line source, per metre.
         It may be negative, but not 0.
     mxx, mzz, mxz : float, optional
-        The dimensionless components m_ij, for "moment_tensor" only. Each is 0 by default, and one must not be.
+        The dimensionless components m_ij, for "moment_tensor" only. Each is 0 by default, and not all may be 0.
     below : str, optional
         The horizon from which `z` counts at each shot: "surface", "sea_floor", or the name of a layer for its top.
         With it `z` is 0 by default. `Run.source_positions` has the positions in the model.
     spreading : {"line", "point"}, default "line"
-        A line source's waves decay as 1 / sqrt(r), and its wavelet turns by 45 degrees. A point source's decay as
-        1 / r, as in field data. The reflectivity method computes those exactly; the others correct a line source's
-        traces, which is approximate.
+        A line source's waves decay as 1 / sqrt(r), and its wavelet's phase is rotated by 45 degrees. A point source's
+        decay as 1 / r, as in field data. The reflectivity method computes a point source exactly; the others correct a
+        line source's traces, which is approximate.
     myy : float, optional
         The dimensionless component along y of a point source's "moment_tensor". It is 0 by default.
     angle : float, optional
         The direction of a "force", from +z toward +x [degrees].
     dip : float, optional
-        That of a "double_couple"'s fault, which deepens toward +x [degrees]. A positive amplitude is reverse slip:
+        The dip of a "double_couple"'s fault, which deepens toward +x [degrees]. A positive amplitude is reverse slip:
         mzz = -mxx = sin(2 dip), and mxz = cos(2 dip).
     array : sequence of SourceElement or dict, optional
         Elements that are fired together in place of the one source. One dict may give a list or a range for each key.
@@ -118,12 +121,13 @@ class Source(PointTable):
     myy: Number | None = None
     angle: Number | None = None
     dip: Number | None = None
-    array: Annotated[tuple[SourceElement, ...], BeforeValidator(_elements)] | None = None
+    array: Annotated[tuple[SourceElement, ...], BeforeValidator(_expand_array)] | None = None
     _later_keys = ("below", "spreading", "myy", "angle", "dip", "array")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key, kind in _OWNERS.items():
+        """Raise an InputError if the source's keys do not suit its kind, conflict, exceed a limit or make no waves."""
+        for key, kind in _KEY_KINDS.items():
             if self.kind != kind and getattr(self, key) is not None:
                 raise InputError(f'has no effect on {self.kind}; remove it or set kind = "{kind}"', key)
         if self.kind == "force" and self.angle is None:
@@ -131,7 +135,7 @@ class Source(PointTable):
         if self.kind == "double_couple" and self.dip is None:
             raise InputError("is missing; give the fault's dip in degrees, positive if it deepens toward +x", "dip")
         if self.array is not None and not any(element.weight for element in self.array):
-            raise InputError("has no weight but 0, which makes no waves; give others", "array")
+            raise InputError("has only zero weights, so it makes no waves; give an element another weight", "array")
         if self.myy is not None and self.spreading == "line":
             raise InputError('has no effect on a line source; remove it or set spreading = "point"', "myy")
         if self.kind == "moment_tensor" and not (any(self.moment) or self.myy):
@@ -152,11 +156,11 @@ class Source(PointTable):
 
     @property
     def positions(self) -> tuple[FloatArray, FloatArray]:
-        """The x and the z [m] of every shot, as two arrays of length `count`. z counts from any `below`."""
+        """The x and z [m] of every shot, as two arrays of length `count`. With `below`, z counts from that horizon."""
         return np.full(self.count, self.x), np.full(self.count, self.z)
 
     def at(self, shot: int) -> "Source":
-        """The source of one shot.
+        """Return the source of one shot of a survey.
 
         Parameters
         ----------
@@ -180,7 +184,7 @@ class Source(PointTable):
 
     @property
     def moment(self) -> tuple[float, float, float]:
-        """The components (mxx, mzz, mxz) that multiply `amplitude`: (1, 1, 0) for an explosion, zeros for a force."""
+        """The moment tensor (mxx, mzz, mxz) that multiplies `amplitude`: (1, 1, 0) for an explosion, 0 for a force."""
         if self.dip is not None:
             sine, cosine = sine_and_cosine(2 * self.dip)
             return -sine, sine, cosine
@@ -188,7 +192,7 @@ class Source(PointTable):
 
     @property
     def force(self) -> tuple[float, float, float]:
-        """The components (fx, fy, fz) that multiply `amplitude`: a unit vector for a force, and zeros otherwise."""
+        """The force's direction (fx, fy, fz), which multiplies `amplitude`: a unit vector, or zeros if not a force."""
         if self.angle is None:
             return _FORCES.get(self.kind, (0.0, 0.0, 0.0))
         sine, cosine = sine_and_cosine(self.angle)
@@ -196,53 +200,61 @@ class Source(PointTable):
 
 
 def sine_and_cosine(degrees: float) -> tuple[float, float]:
-    """With exact zeros at right angles."""
+    """Return the sine and the cosine of an angle in degrees, rounded so that right angles give exact zeros."""
     return round(math.sin(math.radians(degrees)), 15) + 0.0, round(math.cos(math.radians(degrees)), 15) + 0.0
 
 
 def require_one_shot(source: Source) -> None:
+    """Raise an InputError if the source has more than one shot position."""
     if source.count > 1:
         raise InputError(f"has {source.count} positions, and this takes one shot; use run.shot(index)", "source")
 
 
 def outermost_shots(source: Source) -> list[int]:
-    """The shots with the lowest and the highest x and z."""
+    """Return the sorted indices of the shots with the lowest and the highest x and z, without repeats."""
     return sorted({int(pick(values)) for values in source.positions for pick in (np.argmin, np.argmax)})
 
 
 def parities_of(source: Source) -> list[int]:
-    """For each part of the source: +1 if its uz, uy and pressure over flat layers are even in offset, else -1."""
+    """Return the mirror symmetries in x that the source's terms have: [1] for even, [-1] for odd, or [1, -1] for both.
+
+    The parity is that of uz, uy and pressure against offset, over flat layers. fx and mxz are odd, and the rest even.
+    """
     (fx, fy, fz), (mxx, mzz, mxz) = source.force, source.moment
     even, odd = fy or fz or mxx or mzz or source.myy, fx or mxz
     return [parity for parity, is_present in ((1, even), (-1, odd)) if is_present]
 
 
 def mirror_sign(source: Source, component: str) -> int:
-    """The ratio of a component at offset -x to that at +x, over flat layers and for a source of one parity."""
+    """Return the ratio, +1 or -1, of a component at offset -x to the same component at +x, over flat layers.
+
+    The source must be purely even or purely odd in x.
+    """
     return parities_of(source)[0] * (-1 if component in ("vx", "ux") else 1)
 
 
 def moment_along_y(source: Source) -> float:
-    """The myy of a point source."""
+    """Return the moment tensor's out-of-plane component myy: 1 for an explosion, and 0 if none was given."""
     return 1.0 if source.kind == "explosion" else source.myy or 0.0
 
 
 def is_explosive(source: Source) -> bool:
+    """Whether the source's moment tensor is isotropic and not zero, as an explosion's is. A line source ignores myy."""
     mxx, mzz, mxz = source.moment
     return mxx == mzz != 0 and mxz == 0 and (source.spreading == "line" or moment_along_y(source) == mxx)
 
 
 def is_axisymmetric(source: Source) -> bool:
-    """Whether, as a point source, it is the same in every horizontal direction."""
+    """Whether the source, taken as a point source, radiates equally at every azimuth about the vertical."""
     mxx, _, mxz = source.moment
     return not any(source.force[:2]) and not mxz and mxx == moment_along_y(source)
 
 
 def is_pure_sh(source: Source) -> bool:
-    """Whether it makes SH waves alone. A point force along y sends P and SV waves too, out of the plane."""
+    """Whether the source makes only SH waves: a line force along y. A point force along y also makes P and SV."""
     return source.is_sh and source.spreading == "line"
 
 
 def is_shear(source: Source) -> bool:
-    """Whether it can act only in a solid."""
+    """Whether the source needs a solid around it: a line force along y, or a moment tensor that is not isotropic."""
     return is_pure_sh(source) or not (any(source.force) or is_explosive(source))

@@ -12,7 +12,7 @@ _BYTES_PER_ELEMENT = 1500  # two or three copies of a `SourceElement`
 
 
 class Elements(NamedTuple):
-    """Each one's `x` and `z` [m], `delay` [s] and `weight`."""
+    """The elements of a source array, such as air guns: their `x` and `z` [m], firing `delay` [s] and `weight`."""
 
     x: FloatArray
     z: FloatArray
@@ -21,43 +21,58 @@ class Elements(NamedTuple):
 
     @classmethod
     def of(cls, source: Source) -> "Elements":
-        """Those that have a weight. z counts from any `below`."""
-        rows = [
-            (each.dx, each.dz, each.delay, each.weight) for each in source.array or [SourceElement()] if each.weight
-        ]
-        dx, dz, delay, weight = np.array(rows).T
+        """Return the elements of a source's array that have a non-zero weight. A source with no array gives one.
+
+        If the source has `below`, z still counts from that horizon.
+        """
+        array = source.array or [SourceElement()]
+        dx, dz, delay, weight = np.array([(e.dx, e.dz, e.delay, e.weight) for e in array if e.weight]).T
         return cls(source.x + dx, source.z + dz, delay, weight)
 
     @property
     def memory(self) -> int:
-        """[bytes] that the shot's copies of the array take."""
+        """The estimated memory [bytes] that one shot's copies of the source array take."""
         return _BYTES_PER_ELEMENT * len(self.x)
 
     def some(self, which: Sequence[int] | IntArray) -> "Elements":
+        """Return the elements of the source array that have the indices `which`."""
         return Elements(*(each[np.asarray(which)] for each in self))
 
     def factors(self, omega: ComplexArray) -> ComplexArray:
-        """(elements, frequencies): what multiplies the wavelet's spectrum at `omega` [rad/s]."""
+        """Return weight * exp(-iw delay) for each array element at `omega` [rad/s], as (elements, frequencies).
+
+        These factors multiply the wavelet's spectrum.
+        """
         return self.weight[:, None] * np.exp(-1j * np.outer(self.delay, omega))
 
     def as_source(self, source: Source) -> Source:
-        """These elements of a `source`, in the model's own z. It lies at the most central one, and none fires early."""
+        """Return a copy of `source` that fires these array elements, whose z must be depths in the model.
+
+        The copy lies at the most central element and has no `below`. The earliest delay moves into the wavelet, so no
+        element's delay is negative.
+        """
         middle = np.hypot(self.x - self.x.mean(), self.z - self.z.mean()).argmin()
         x, z, first = float(self.x[middle]), float(self.z[middle]), float(self.delay.min())
         changes: dict[str, object] = {"x": x, "z": z, "below": None, "array": None}
         if len(self.x) > 1 or self.weight[0] != 1:
-            rows = np.column_stack([self.x - x, _steps_to(self.z, z), self.delay - first, self.weight]).tolist()
+            rows = np.column_stack(
+                [self.x - x, _depth_differences(self.z, z), self.delay - first, self.weight]
+            ).tolist()
             changes["array"] = tuple(_element(*row) for row in rows)
         if first:
             changes["wavelet"] = source.wavelet.model_copy(update={"delay": source.wavelet.delay + first})
         return source.model_copy(update=changes)
 
 
-def _steps_to(z: FloatArray, start: float) -> FloatArray:
-    """z - start, rounded so that their sum is never above z: a point on an interface stays in the layer below."""
+def _depth_differences(z: FloatArray, start: float) -> FloatArray:
+    """Return `z` - `start` [m], rounded so that adding `start` back never gives a point shallower than `z`.
+
+    A point on an interface then stays in the layer below.
+    """
     steps = z - start
     return np.where(start + steps < z, np.nextafter(steps, np.inf), steps)
 
 
 def _element(dx: float, dz: float, delay: float, weight: float) -> SourceElement:
+    """Build one element of a source array from its shift [m], delay [s] and weight, without validating them."""
     return SourceElement.model_construct(dx=dx, dz=dz, delay=delay, weight=weight)

@@ -1,9 +1,8 @@
-"""The course of a line or a well, and the channels along it.
+"""Receivers along a line or a well, and the gauges of a fibre for distributed acoustic sensing (DAS).
 
-The stretch of fibre over which each DAS channel averages the strain rate.
-
-Along a straight piece with the unit vector t, the strain rate sums to t . (v_end - v_start) exactly. A gauge that
-bends is a chain of such pieces.
+A gauge is the length of fibre over which one channel averages the strain rate. Along a straight piece with the unit
+vector t, the integral of the strain rate is exactly t . (v_end - v_start), where v is the particle velocity. A gauge
+that bends is a chain of such pieces.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,21 +14,22 @@ from wavesim.arrays import ComplexArray, FloatArray, IntArray
 from wavesim.errors import InputError
 from wavesim.schema import inclusive_range
 
-_ROUNDING = 1e-9  # of the length
-Depth = Callable[[FloatArray], FloatArray]  # z along x [m]
+Depth = Callable[[FloatArray], FloatArray]  # z as a function of x [m]
+_ROUNDING = 1e-9  # as a fraction of the path's length
 _SAMPLES = 257  # along a gauge, to find its length and its bends
 _MOST_PIECES = 8
-_STRAIGHT = 1e-3  # how far a piece may stray from the fibre, as a share of the gauge length
+_MOST_DEVIATION = 1e-3  # how far a piece may stray from the fibre, as a fraction of the gauge length
 
 
-class Course(NamedTuple):
-    """Its `corners`, x + iz [m], and the `distance` of each along it [m]."""
+class WellPath(NamedTuple):
+    """A well or a receiver line as a polyline: its `corners`, x + iz [m], and each one's `distance` along it [m]."""
 
     corners: ComplexArray
     distance: FloatArray
 
     @classmethod
-    def through(cls, points: Sequence[tuple[float, float]]) -> "Course":
+    def through(cls, points: Sequence[tuple[float, float]]) -> "WellPath":
+        """Build the path through (x, z) points [m], dropping consecutive repeats. Refuse a path of zero length."""
         corners = np.array([complex(*point) for point in points])
         corners = corners[np.append(True, np.diff(corners) != 0)]
         if len(corners) < 2:
@@ -38,13 +38,19 @@ class Course(NamedTuple):
 
     @property
     def length(self) -> float:
+        """The total length [m] of the path."""
         return float(self.distance[-1])
 
     def at(self, distance: FloatArray) -> ComplexArray:
+        """Return the points x + iz [m] that lie at each `distance` [m] along the path."""
         return np.interp(distance, self.distance, self.corners)
 
     def channels(self, spacing: float | None, given: Sequence[float] | None, gauge: float) -> FloatArray:
-        """The distances [m] that are `given`, or else the multiples of `spacing` at which a `gauge` [m] fits."""
+        """Return the channels' distances [m] along the path: those `given`, or else multiples of `spacing` [m].
+
+        A gauge of length `gauge` [m], centred on each channel, must lie within the path. Multiples that do not fit are
+        dropped, and a given distance that does not fit raises an InputError.
+        """
         slack = _ROUNDING * self.length
         if gauge > self.length + slack:
             problem = f"is {self.length:.6g} m long, which is shorter than its gauge_length of {gauge:g} m"
@@ -66,9 +72,11 @@ class Course(NamedTuple):
 
 
 class Gauges(NamedTuple):
-    """`x` and `z` [m] are (corners, channels), and each piece's unit vector is (corners - 1, channels).
+    """The gauge of each DAS channel (the fibre over which it averages strain rate), as a chain of straight pieces.
 
-    The unit vectors are scaled by the gauge length over the sum of the pieces, which cut the bends a little.
+    `x` and `z` [m] are the corners, as (corners, channels). `along_x` and `along_z` are each piece's unit vector, as
+    (corners - 1, channels). The pieces cut the bends a little, so the unit vectors are scaled by the gauge length over
+    the pieces' total length.
     """
 
     x: FloatArray
@@ -78,48 +86,57 @@ class Gauges(NamedTuple):
 
     @classmethod
     def straight(cls, x: FloatArray, z: FloatArray, length: float, direction: tuple[float, float]) -> "Gauges":
+        """Build straight DAS gauges of this `length` [m], centred on (`x`, `z`) [m], along a unit vector (x, z)."""
         half, (along_x, along_z) = np.array([[-0.5], [0.5]]) * length, direction
         return cls(x + half * along_x, z + half * along_z, *(np.full((1, len(x)), each) for each in direction))
 
     @classmethod
-    def draped(cls, x: FloatArray, length: float, depth: Depth, course: Depth) -> "Gauges":
-        """Gauges centred on `x` that lie at `depth`, and take their length and direction from the smoother `course`."""
-        wide = x[:, None] + length * np.linspace(-0.5, 0.5, _SAMPLES)
-        distance = np.pad(np.hypot(np.diff(wide), np.diff(course(wide))).cumsum(axis=1), ((0, 0), (1, 0)))
+    def draped(cls, x: FloatArray, length: float, depth: Depth, trend: Depth) -> "Gauges":
+        """Build DAS gauges of this `length` [m], centred on `x` [m], for a fibre that follows a horizon.
+
+        The fibre lies at z = `depth`(x). Lengths and directions are measured on z = `trend`(x), which may be smoother.
+        """
+        dense_x = x[:, None] + length * np.linspace(-0.5, 0.5, _SAMPLES)
+        distance = np.pad(np.hypot(np.diff(dense_x), np.diff(trend(dense_x))).cumsum(axis=1), ((0, 0), (1, 0)))
         wanted = distance[:, _SAMPLES // 2, None] + length * np.linspace(-0.5, 0.5, _SAMPLES)
-        along = np.array([np.interp(*row) for row in zip(wanted, distance, wide, strict=True)])
-        chain = cls._through(along + 1j * course(along), length)
+        along = np.array([np.interp(*row) for row in zip(wanted, distance, dense_x, strict=True)])
+        chain = cls._from_points(along + 1j * trend(along), length)
         return chain._replace(z=depth(chain.x))
 
     @classmethod
-    def along(cls, course: Course, distance: FloatArray, length: float) -> "Gauges":
-        """Gauges centred at each `distance` [m] along a line or a well."""
+    def along(cls, path: WellPath, distance: FloatArray, length: float) -> "Gauges":
+        """Build DAS gauges of this `length` [m], centred at each `distance` [m] along a line or a well."""
         ends = distance[:, None] + length * np.array([-0.5, 0.5])
-        first, last = np.searchsorted(course.distance, ends).T
-        bends = course.distance.take(first[:, None] + np.arange((last - first).max()), mode="clip")
-        return cls._through(
-            course.at(np.hstack([ends[:, :1], bends.clip(ends[:, :1], ends[:, 1:]), ends[:, 1:]])), length
-        )
+        first, last = np.searchsorted(path.distance, ends).T
+        bends = path.distance.take(first[:, None] + np.arange((last - first).max()), mode="clip")
+        start, end = ends[:, :1], ends[:, 1:]
+        return cls._from_points(path.at(np.hstack([start, bends.clip(start, end), end])), length)
 
     @classmethod
-    def _through(cls, points: ComplexArray, length: float) -> "Gauges":
-        """From a row of points, x + iz [m], along each."""
-        corners = np.take_along_axis(points, _corners(points, _STRAIGHT * length), axis=1).T
+    def _from_points(cls, points: ComplexArray, length: float) -> "Gauges":
+        """Build DAS gauges of this `length` [m] by fitting a few straight pieces to points along each gauge.
+
+        `points` holds x + iz [m], as (channels, points).
+        """
+        corners = np.take_along_axis(points, _douglas_peucker(points, _MOST_DEVIATION * length), axis=1).T
         pieces = np.diff(corners, axis=0)
         sizes = np.abs(pieces)
         units = pieces / np.where(sizes > 0, sizes, 1) * length / sizes.sum(axis=0)
         return cls(corners.real, corners.imag, units.real, units.imag)
 
 
-def _corners(points: ComplexArray, tolerance: float) -> IntArray:
-    """Douglas and Peucker's choice among each row's points, x + iz. A row that needs fewer repeats its first."""
+def _douglas_peucker(points: ComplexArray, tolerance: float) -> IntArray:
+    """Simplify each row of `points` (x + iz) to within `tolerance` [m], and return the indices of the points kept.
+
+    This is the Douglas-Peucker algorithm, stopped at `_MOST_PIECES` pieces. Rows with fewer corners repeat index 0.
+    """
     chosen, index = np.zeros(points.shape, bool), np.arange(points.shape[1])
     chosen[:, [0, -1]] = True
     for _ in range(_MOST_PIECES - 1):
         before = np.maximum.accumulate(np.where(chosen, index, 0), axis=1)
         after = np.minimum.accumulate(np.where(chosen, index, index[-1])[:, ::-1], axis=1)[:, ::-1]
         start, end = (np.take_along_axis(points, each, axis=1) for each in (before, after))
-        apart = np.abs(((points - start) * np.exp(-1j * np.angle(end - start))).imag)
-        bent = np.flatnonzero(apart.max(axis=1) > tolerance)
-        chosen[bent, apart[bent].argmax(axis=1)] = True
+        deviation = np.abs(((points - start) * np.exp(-1j * np.angle(end - start))).imag)
+        bent = np.flatnonzero(deviation.max(axis=1) > tolerance)
+        chosen[bent, deviation[bent].argmax(axis=1)] = True
     return np.sort(np.where(chosen, index, 0), axis=1)[:, -chosen.sum(axis=1).max() :]

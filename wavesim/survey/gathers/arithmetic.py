@@ -11,7 +11,7 @@ from wavesim.errors import InputError
 
 _DERIVED = "Changed by arithmetic; any lines below describe the first gather in it"
 _SAME_PLACE = 0.01  # m; SEG-Y rounds positions
-_SAME_TIME = 1e-3  # of a sample
+_SAME_TIME = 1e-3  # as a fraction of the sample interval
 # numpy calls these for `array + gather` and the like. The gather's own method then keeps its geometry.
 _REFLECTED: dict[np.ufunc, str] = {
     np.add: "__radd__",
@@ -22,32 +22,32 @@ _REFLECTED: dict[np.ufunc, str] = {
 
 
 def is_numeric(value: Any, kinds: str = "biufc") -> bool:
-    """Whether a value is a number or an array of numbers, of one of numpy's `kinds`."""
+    """Whether a value is a number or an array of numbers whose numpy dtype kind is one of the letters in `kinds`."""
     try:
         return np.asarray(value).dtype.kind in kinds
     except ValueError:  # a ragged list
         return False
 
 
-def by_ufunc(kind: type, ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    """Apply a numpy ufunc to the samples of any gathers, whose class is `kind`.
+def by_ufunc(cls: type, ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """Apply a numpy ufunc to the samples of any gathers among its `inputs`. `cls` is the gather class.
 
     The result is a plain array, except that an array plus, minus, times or over a gather is a gather. `array += gather`
     comes with `out`, and so changes the array.
     """
-    if any(isinstance(each, kind) for each in (*options.get("out", ()), *inputs[: method == "at"])):
+    if any(isinstance(each, cls) for each in (*options.get("out", ()), *inputs[: method == "at"])):
         return NotImplemented  # A gather is never changed in place.
     is_operator = ufunc in _REFLECTED and method == "__call__" and not options
     if is_operator and isinstance(inputs[0], np.ndarray | np.generic) and is_numeric(inputs[0], "biuf"):
         array, gather = inputs
-        if not _is_enlarged(gather.shape, array.shape):
+        if not _would_enlarge(gather.shape, array.shape):
             return getattr(gather, _REFLECTED[ufunc])(array)
-    options = {key: np.asarray(each) if isinstance(each, kind) else each for key, each in options.items()}
-    return getattr(ufunc, method)(*(np.asarray(each) if isinstance(each, kind) else each for each in inputs), **options)
+    options = {key: np.asarray(each) if isinstance(each, cls) else each for key, each in options.items()}
+    return getattr(ufunc, method)(*(np.asarray(each) if isinstance(each, cls) else each for each in inputs), **options)
 
 
-def _is_enlarged(shape: tuple[int, int], other: tuple[int, ...]) -> bool:
-    """Whether broadcasting against `other` succeeds and gives more values than a gather of this `shape` has."""
+def _would_enlarge(shape: tuple[int, int], other: tuple[int, ...]) -> bool:
+    """Whether broadcasting a gather of this `shape` against the shape `other` succeeds and changes its shape."""
     try:
         return np.broadcast_shapes(shape, other) != shape
     except ValueError:
@@ -55,45 +55,57 @@ def _is_enlarged(shape: tuple[int, int], other: tuple[int, ...]) -> bool:
 
 
 def combined(operation: Callable[[Any, Any], Any], gather: Any, other: Any, *, keeps_unit: bool = True) -> Any:
-    """`operation` of a gather's samples and another's, or a number or an array, with the gather's geometry."""
+    """Return a gather whose samples are `operation`(gather's samples, `other`), with the geometry of `gather`.
+
+    `other` is a gather, a number or an array; other types give NotImplemented. Mismatches between two gathers raise a
+    warning or an InputError. Without `keeps_unit`, as for a product, two gathers give a result with no unit.
+    """
     component = gather.component
     if isinstance(other, type(gather)):
-        gather, other, doubts = paired(gather, other)
-        component, doubt = _component_of_sum(gather, other) if keeps_unit else ("", [])
-        for each in (*doubts, *doubt):
+        gather, other, caveats = paired(gather, other)
+        component, unit_caveats = _component_of_sum(gather, other) if keeps_unit else ("", [])
+        for each in (*caveats, *unit_caveats):
             warnings.warn(each, stacklevel=3)
         other = other.data
     elif not is_numeric(other, "biuf"):
         return NotImplemented
     elif not _fits(np.shape(other), gather.shape):
-        mend = f"give a number, or an array of shape {gather.shape}, ({gather.shape[1]},) or ({gather.shape[0]}, 1)"
-        raise InputError(f"an array of shape {np.shape(other)} does not fit the gather; {mend}")
+        advice = f"give a number, or an array of shape {gather.shape}, ({gather.shape[1]},) or ({gather.shape[0]}, 1)"
+        raise InputError(f"an array of shape {np.shape(other)} does not fit the gather; {advice}")
     notes = gather.notes if _DERIVED in gather.notes else (_DERIVED, *gather.notes)
     kind = gather.kind if component == gather.component else None
     return replace(gather, data=operation(gather.data, other), component=component, notes=notes, kind=kind)
 
 
 def _component_of_sum(one: Any, other: Any) -> tuple[str, list[str]]:
-    """With any doubt. A gather that was scaled may be in the other's unit by now, as vz is in a PZ sum."""
+    """Return the component of the sum of two gathers ("" if unknown), and a list with any warning on their units.
+
+    A gather that was scaled may be in the other's unit by now, as vz is in a PZ sum.
+    """
     if one.component == other.component:
         return one.component, []
     if not one.units or not other.units or one.units == other.units:
         return "", []
     if len(unscaled := [each for each in (one, other) if _DERIVED not in each.notes]) == 1:
         return unscaled[0].component, []
-    mend = 'if you have converted one, name the result with .replace(component="pressure") or the like'
-    return "", [f"the gathers were recorded in {one.units} and {other.units}, so the result has no unit; {mend}"]
+    advice = 'if you have converted one, name the result with .replace(component="pressure") or the like'
+    return "", [f"the gathers were recorded in {one.units} and {other.units}, so the result has no unit; {advice}"]
 
 
 def _fits(shape: tuple[int, ...], whole: tuple[int, int]) -> bool:
+    """Whether an array of this `shape` broadcasts to a gather's shape `whole`, which is (traces, samples)."""
     return len(shape) <= 2 and all(size in (1, full) for size, full in zip(shape[::-1], whole[::-1], strict=False))
 
 
 def paired(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
-    """Two gathers on the times that they share, and what makes it doubtful to combine them trace by trace."""
+    """Cut two gathers to their common times, and return both with warnings about combining them trace by trace.
+
+    The warnings cover differences in time span, positions and spreading. Raises an InputError if the numbers of traces
+    or the sample times differ.
+    """
     if len(one) != len(other):
-        mend = "pick the same traces from both with select"
-        raise InputError(f"the gathers have {len(one):,} and {len(other):,} traces; {mend}")
+        advice = "pick the same traces from both with select"
+        raise InputError(f"the gathers have {len(one):,} and {len(other):,} traces; {advice}")
     shape, (start, end) = (one.shape, other.shape), (max(one.start, other.start), min(one.time[-1], other.time[-1]))
     spans = ", and ".join(f"{each.start:g} to {each.time[-1]:g} s every {each.interval:g} s" for each in (one, other))
     is_aligned = one.shape == other.shape and one.start == other.start
@@ -101,21 +113,26 @@ def paired(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
         one, other = one.window(start, end), other.window(start, end)
     if one.shape != other.shape or np.abs(one.time - other.time).max() > _SAME_TIME * one.interval:
         raise InputError(f"the gathers' times differ ({spans}); make both with the same start and interval")
-    doubts = []
+    caveats = []
     if shape != (one.shape, other.shape):
-        doubts.append(f"the gathers' times differ ({spans}); only {start:g} to {end:g} s is kept")
+        caveats.append(f"the gathers' times differ ({spans}); only {start:g} to {end:g} s is kept")
     for point in ("source", "receiver"):
         gap = np.hypot(*(getattr(one, f"{point}_{axis}") - getattr(other, f"{point}_{axis}") for axis in "xz")).max()
         if gap > _SAME_PLACE:
-            doubts.append(f"the gathers' {point}s are up to {gap:.4g} m apart; the first one's positions are kept")
+            caveats.append(f"the gathers' {point}s are up to {gap:.4g} m apart; the first one's positions are kept")
     if one.spreading and other.spreading and one.spreading != other.spreading:
-        doubts.append("one gather is of a line source and the other of a point source, whose amplitudes do not compare")
-    return one, other, doubts
+        caveats.append(
+            "one gather is of a line source and the other of a point source, whose amplitudes do not compare"
+        )
+    return one, other, caveats
 
 
 def compared(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
-    """As `paired`, for a picture of their difference."""
-    one, other, doubts = paired(one, other)
+    """Cut two gathers to their common times for a difference plot, and return both with warnings of any mismatch.
+
+    The warnings cover differences in time span, positions, spreading and units.
+    """
+    one, other, caveats = paired(one, other)
     if _component_of_sum(one, other)[1]:
-        doubts.append(f"the gathers were recorded in {one.units} and {other.units}, so their difference has no unit")
-    return one, other, doubts
+        caveats.append(f"the gathers were recorded in {one.units} and {other.units}, so their difference has no unit")
+    return one, other, caveats

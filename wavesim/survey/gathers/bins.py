@@ -9,35 +9,47 @@ from wavesim.arrays import FloatArray, IntArray, Values
 
 @dataclass(frozen=True)
 class Bins:
-    """Bin 1 has its centre at `first` [m]. With a negative `width` the numbers rise toward -x."""
+    """Evenly spaced midpoint or offset bins of this `width` [m], with the centre of bin 1 at `first` [m].
+
+    With a negative width, the bin numbers rise toward -x.
+    """
 
     first: float
     width: float
 
     def number(self, values: Values) -> IntArray:
+        """Return the number of the bin that holds each midpoint or offset [m]."""
         return 1 + np.floor((values - self.first) / self.width + 0.5 + 1e-6).astype(np.int64)
 
     def centre(self, number: Values) -> Values:
+        """Return the midpoint or offset [m] at the centre of the bin with each `number`."""
         return self.first + self.width * (number - 1)
 
     def widened(self, width: float) -> "Bins":
-        """Wider bins start at the same edge, so that each takes whole narrow ones."""
+        """Return bins of a new `width` [m]. Wider bins start at the same edge, so that they hold whole narrow bins."""
         return Bins(self.first + max(width - self.width, 0) / 2, width)
 
     def miss(self, values: FloatArray) -> float:
-        """How far the values lie from their bins' centres at most, in widths."""
+        """Return the greatest distance of any midpoint or offset [m] from the centre of its bin, in bin widths."""
         return float(np.abs((values - self.centre(self.number(values))) / self.width).max())
 
 
 def usual_spacing(x: FloatArray) -> float | None:
-    """The median gap, to 0.1 mm; finer for a spread in the laboratory."""
+    """Return the median gap [m] between the distinct positions `x` [m], or None if they all coincide.
+
+    Positions are rounded to 0.1 mm, or more finely for a laboratory spread under 1 m long.
+    """
     decimals = 4 if np.ptp(x) >= 1 else 7
     gaps = np.diff(np.unique(x.round(decimals)))
     return max(float(np.median(gaps).round(decimals)), float(np.ptp(x)) / 1e8) if len(gaps) else None
 
 
 def natural_bins(source_x: FloatArray, one_spread: FloatArray, lowest_midpoint: float, offsets: FloatArray) -> Bins:
-    """CMP bins of half the spacing of a shot's receivers, or of the sources if that is less."""
+    """Return CMP bins of half the receiver spacing, or of half the source spacing if that is less.
+
+    `one_spread` is the receivers' x [m] for one shot, and bin 1 is centred on `lowest_midpoint` [m]. If all `offsets`
+    are equal, the bins are as wide as the source spacing.
+    """
     sources, receivers = usual_spacing(source_x), usual_spacing(one_spread)
     if sources and np.ptp(offsets) < min(1e-4, 0.01 * sources):
         return Bins(float(lowest_midpoint), sources)
@@ -45,7 +57,10 @@ def natural_bins(source_x: FloatArray, one_spread: FloatArray, lowest_midpoint: 
 
 
 def fitted_bins(numbers: IntArray, values: FloatArray) -> Bins:
-    """The bins with these numbers that lie nearest to the values, in the fewest digits that fit about as well."""
+    """Fit evenly spaced bins by least squares to midpoints or offsets, `values` [m], whose bin `numbers` are known.
+
+    The width and the origin are rounded to the fewest digits that fit about as well.
+    """
     steps = numbers - numbers.mean()
     slope = float(steps @ (values - values.mean()) / (steps @ steps))
     allowed = 1.5 * np.ptp(values - slope * steps) + 1e-9 * abs(slope)
@@ -58,10 +73,11 @@ def fitted_bins(numbers: IntArray, values: FloatArray) -> Bins:
 
 
 def centred_bins(guess: Bins, values: FloatArray, apart: float, rounding: float) -> Bins:
-    """Bins on the clusters of values that lie more than `apart` [m] from each other, if those are evenly spaced.
+    """Return bins centred on the clusters of midpoints or offsets `values` [m] if those are evenly spaced, or `guess`.
 
-    Rounded coordinates put the `guess` off by a per cent or so, and over a long line its edges would drift through
-    the clusters. No value may lie further than `rounding` [m] from its bin's centre.
+    Gaps of more than `apart` [m] separate the clusters, and no value may lie further than `rounding` [m] from its bin's
+    centre. Rounded coordinates put the guess off by a per cent or so, and over a long line its edges would drift
+    through the clusters.
     """
     values = np.sort(values)
     cluster = np.append(0, np.cumsum(np.diff(values) > apart))

@@ -1,4 +1,4 @@
-"""Traces with their geometry."""
+"""The gather: seismic traces of one component, with their time axis and their source and receiver positions."""
 
 import operator
 import warnings
@@ -28,14 +28,14 @@ TRACE_FIELDS: dict[str, Any] = {
     **dict.fromkeys(("record", "channel", "cdp", "fold"), np.int64),
     "kind": "U24",
 }
-# Lines along x. They have no value for each trace, so they hold for any choice of the traces.
+# Functions of x and not of the trace, so a selection of traces leaves them unchanged.
 PROFILES = "surface", "water_depth"
 APPROXIMATE = "Amplitudes are approximate: a line source's, with line-to-point correction"  # among the notes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Gather:
-    """One component on a set of traces, with their geometry.
+    """A seismic gather: the traces of one component, with their source and receiver positions.
 
     It works as an array of shape (traces, samples): `np.abs(gather).max()`, `gather[0]`. Gathers with the same sampling
     and number of traces can be added and subtracted, and scaled by numbers or arrays; the result is a gather with the
@@ -107,6 +107,7 @@ class Gather:
     distance: FloatArray | None = None
 
     def __post_init__(self) -> None:
+        """Convert the gather's fields to arrays, check their shapes, and repeat single values for every trace."""
         object.__setattr__(self, "data", np.asarray(self.data))
         if self.data.ndim != 2 or not self.data.size:
             raise InputError(f"has shape {self.data.shape}; give (traces, samples)", "data")
@@ -121,7 +122,7 @@ class Gather:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _profile(getattr(self, name), name))
 
-    __array_priority__ = 100  # Types that go by this, such as masked arrays, then leave a product to the gather.
+    __array_priority__ = 100  # Makes masked arrays and the like leave a product to the gather's own methods.
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return by_ufunc(Gather, ufunc, method, inputs, options)
@@ -142,7 +143,7 @@ class Gather:
         return combined(operator.sub, self, other)
 
     def __rsub__(self, other: Any) -> "Gather":
-        return combined(lambda own, given: given - own, self, other)
+        return combined(lambda data, given: given - data, self, other)
 
     def __mul__(self, other: Any) -> "Gather":
         return combined(operator.mul, self, other, keeps_unit=False)
@@ -153,30 +154,31 @@ class Gather:
     __radd__, __rmul__ = __add__, __mul__
 
     def __rtruediv__(self, other: Any) -> "Gather":
-        return combined(lambda own, given: given / own, self._without_unit(), other, keeps_unit=False)
+        return combined(lambda data, given: given / data, self._without_unit(), other, keeps_unit=False)
 
     def __pow__(self, power: Any) -> "Gather":
         return combined(operator.pow, self._without_unit(), power, keeps_unit=False)
 
     def __rpow__(self, base: Any) -> "Gather":
-        return combined(lambda own, given: given**own, self._without_unit(), base, keeps_unit=False)
+        return combined(lambda data, given: given**data, self._without_unit(), base, keeps_unit=False)
 
     def __floordiv__(self, other: Any) -> "Gather":
         return combined(operator.floordiv, self._without_unit(), other, keeps_unit=False)
 
     def __rfloordiv__(self, other: Any) -> "Gather":
-        return combined(lambda own, given: given // own, self._without_unit(), other, keeps_unit=False)
+        return combined(lambda data, given: given // data, self._without_unit(), other, keeps_unit=False)
 
     def __mod__(self, other: Any) -> "Gather":
         return combined(operator.mod, self, other)
 
     def __rmod__(self, other: Any) -> "Gather":
-        return combined(lambda own, given: given % own, self, other)
+        return combined(lambda data, given: given % data, self, other)
 
     def __matmul__(self, other: Any) -> Array:
         return self.data @ np.asarray(other)
 
     def _without_unit(self) -> "Gather":
+        """Return a copy of the gather with no component or trace kinds, and so with no physical unit."""
         return replace(self, component="", kind=None)
 
     def __eq__(self, other: Any) -> Any:
@@ -206,7 +208,7 @@ class Gather:
         return self * -1
 
     def __abs__(self) -> "Gather":
-        return combined(lambda own, _: np.abs(own), self, 0)
+        return combined(lambda data, _: np.abs(data), self, 0)
 
     def __repr__(self) -> str:
         name = f"{self.component or 'amplitude'}{f' in {self.units}' if self.units else ''}"
@@ -217,15 +219,17 @@ class Gather:
         return f"<Gather: {name}, {counted(len(self), 'trace')} at {place}, {times}>"
 
     def _repr_png_(self) -> bytes:
+        """Return a PNG picture of the gather, which a Jupyter notebook displays."""
         from wavesim.plot.gathers import notebook_png
 
         return notebook_png([self])
 
     def _by_trace(self) -> dict[str, Any]:
+        """Return, by name, the gather's header fields that have a value for each trace and are not None."""
         return {name: getattr(self, name) for name in TRACE_FIELDS if getattr(self, name) is not None}
 
     def select(self, traces: Any) -> "Gather":
-        """Some of the traces, with their geometry: `gather.select(gather.record == 3)`.
+        """Return some of the traces, with their geometry: `gather.select(gather.record == 3)`.
 
         Parameters
         ----------
@@ -243,7 +247,7 @@ class Gather:
         return with_traces(self, rows, self.data[rows])
 
     def window(self, start: float | None = None, end: float | None = None) -> "Gather":
-        """The samples between two times, both included.
+        """Return the gather cut to the samples between two times, both included.
 
         Parameters
         ----------
@@ -258,12 +262,12 @@ class Gather:
         time, slack = self.time, 1e-3 * self.interval
         first, last = time[0] if start is None else start, time[-1] if end is None else end
         if not (inside := (time >= first - slack) & (time <= last + slack)).any():
-            mend = f"give seconds, from {time[0]:g} to {time[-1]:g}"
-            raise InputError(f"no sample lies from {first:g} to {last:g} s; {mend}", "window")
+            advice = f"give seconds, from {time[0]:g} to {time[-1]:g}"
+            raise InputError(f"no sample lies from {first:g} to {last:g} s; {advice}", "window")
         return replace(self, data=self.data[:, inside], start=float(f"{time[inside][0]:.15g}"))
 
     def replace(self, **changes: Any) -> "Gather":
-        """A copy with some values changed: `gather.replace(data=filtered)`.
+        """Return a copy of the gather with some values changed: `gather.replace(data=filtered)`.
 
         Parameters
         ----------
@@ -273,7 +277,7 @@ class Gather:
         Returns
         -------
         Gather
-            A new one. This one is unchanged.
+            The changed copy. This gather is unchanged.
         """
         refuse_unknown_keys(changes, [each.name for each in fields(self)])
         return replace(self, **changes)
@@ -295,7 +299,7 @@ class Gather:
 
     @property
     def offset(self) -> FloatArray:
-        """Receiver x minus source x [m]. On a crooked line it is their whole distance, with that sign."""
+        """Each trace's receiver x minus source x [m]. On a crooked line, their distance on the map, with that sign."""
         along = self.receiver_x - self.source_x
         if self.source_y is None or self.receiver_y is None:
             return along
@@ -318,12 +322,12 @@ class Gather:
         Parameters
         ----------
         path : str or path
-            The file, which takes this name only when it is whole. One that is there is replaced.
+            The file, which gets this name only once it is complete. An existing file is replaced.
 
         Raises
         ------
         InputError
-            If SEG-Y's fields cannot hold the record, as with over 32,767 samples in a trace. `to_npz` holds any.
+            If SEG-Y's fields cannot hold the record, as with over 32,767 samples in a trace. Use `to_npz` then.
         """
         from wavesim.io.segy.writer import write_segy
 
@@ -351,12 +355,12 @@ class Gather:
         return read_segy(path)
 
     def to_npz(self, path: str | PathLike[str]) -> None:
-        """Write numpy's .npz, with `data`, `time` and the geometry. It holds any record that SEG-Y cannot.
+        """Write the gather as numpy's .npz, with `data`, `time` and the geometry. It has none of SEG-Y's limits.
 
         Parameters
         ----------
         path : str or path
-            The file, which takes this name only when it is whole. One that is there is replaced.
+            The file, which gets this name only once it is complete. An existing file is replaced.
         """
         from wavesim.io.segy.writer import save_npz
 
@@ -381,7 +385,7 @@ class Gather:
         return read_npz(path)
 
     def to_xarray(self) -> Any:
-        """A copy as an `xarray.DataArray`, which needs xarray.
+        """Return a copy of the gather as an `xarray.DataArray`. This needs xarray.
 
         Returns
         -------
@@ -394,7 +398,7 @@ class Gather:
         return as_xarray(self)
 
     def to_obspy(self) -> Any:
-        """A copy as an `obspy.Stream`, which needs ObsPy.
+        """Return a copy of the gather as an `obspy.Stream`. This needs ObsPy.
 
         Returns
         -------
@@ -464,7 +468,7 @@ class Gather:
         Parameters
         ----------
         other : Gather
-            One with the same sampling and number of traces. The times that both have are drawn.
+            A gather with the same sampling and number of traces. The times that both have are drawn.
         labels : pair of str
             The titles of the two.
         style : {"image", "wiggle"}, optional
@@ -491,16 +495,20 @@ class Gather:
             raise InputError(f'is a {type(other).__name__}; give one gather, such as result["vz"]', "other")
         if isinstance(labels, str) or len(labels) != 2:
             raise InputError('is not a pair; give two titles, such as ("gas", "brine")', "labels")
-        one, other, doubts = compared(self, other)
-        for doubt in doubts:
-            warnings.warn(doubt, stacklevel=2)
+        one, other, caveats = compared(self, other)
+        for caveat in caveats:
+            warnings.warn(caveat, stacklevel=2)
         display, figure = Display(style, gain, time_power, agc, normalise), new_pyplot_figure(14, 5.2)
         draw_difference(one, other, figure.subplots(1, 3, sharey=True), labels, display)
         return figure
 
 
 def trace_axis(gather: Gather) -> tuple[FloatArray, str, str]:
-    """The widest coordinate that tells all the traces apart, or else their numbers; its name and its unit."""
+    """Choose the coordinate to plot a gather's traces against, and return its values, its name and its unit.
+
+    It must differ for every trace. Distance along a path comes first, then whichever of offset, receiver depth and
+    midpoint spans most. One fixed receiver takes the source's x or depth. The last resort is the trace number.
+    """
     candidates = [
         (gather.offset, *(("angle", "degrees") if gather.by_angle else ("offset", "m"))),
         (gather.receiver_z, "receiver depth", "m"),
@@ -516,28 +524,25 @@ def trace_axis(gather: Gather) -> tuple[FloatArray, str, str]:
 
 
 def _profile(given: Any, name: str) -> FloatArray:
+    """Return a profile along the line as an array of (x, value) rows, or raise an InputError for the key `name`."""
     points = np.asarray(given, float)
-    if (
-        points.shape[1:] != (2,)
-        or not points.size
-        or not np.isfinite(points).all()
-        or (np.diff(points[:, 0]) < 0).any()
-    ):
+    has_rows_of_two = points.shape[1:] == (2,) and points.size > 0
+    if not has_rows_of_two or not np.isfinite(points).all() or (np.diff(points[:, 0]) < 0).any():
         raise InputError("is not a line; give rows of two finite numbers, with x rising", name)
     return points
 
 
 def profile_at(points: FloatArray | None, x: FloatArray) -> FloatArray:
-    """A gather's `surface` or `water_depth` [m] at each `x`; zero if it has none."""
+    """Interpolate a gather's `surface` or `water_depth`, rows of (x, value) [m], at each `x`. None gives zeros."""
     return np.zeros(len(x)) if points is None else np.interp(x, *points.T)
 
 
 def with_traces(gather: Gather, rows: IntArray | slice, data: FloatArray) -> Gather:
-    """A gather with the geometry of these `rows`, and `data` as its samples."""
+    """Return a gather with the headers of the traces `rows` of `gather`, and `data` as its samples."""
     return replace(gather, data=data, **{name: values[rows] for name, values in gather._by_trace().items()})
 
 
 def joined(gathers: Sequence[Gather]) -> Gather:
-    """The gathers' traces one after another, with the first one's times and notes."""
+    """Concatenate the traces of several gathers into one gather, which takes the first's time axis and notes."""
     names = "data", *gathers[0]._by_trace()
     return replace(gathers[0], **{name: np.concatenate([getattr(each, name) for each in gathers]) for name in names})  # type: ignore[arg-type]

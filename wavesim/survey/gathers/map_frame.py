@@ -1,8 +1,6 @@
-"""Where a 2-D line lies on the map.
+"""Where a 2-D line lies on the map: conversion between map coordinates and distances along and across the line.
 
-From map coordinates to distances along a straight line and to its left.
-
-A point is the complex number x + iy, so that rotating it is a product.
+A point is the complex number x + iy, so that a rotation is a product.
 """
 
 from typing import NamedTuple
@@ -19,7 +17,7 @@ _NEARLY_EAST = 0.999  # the cosine of 2.6 degrees
 
 
 class MapFrame(NamedTuple):
-    """Turns distances along a line and to its left [m] into the coordinates of the file that it came from.
+    """The position of a straight 2-D line on the map, which converts line coordinates [m] into a file's coordinates.
 
     `x` and `y` are the map coordinates of the line's zero, and (`east`, `north`) is a unit vector along it. One unit
     of the map's x or y is `x_unit` or `y_unit` metres. `coordinate_units` is SEG-Y's code, and `in_feet` tells
@@ -36,49 +34,57 @@ class MapFrame(NamedTuple):
     in_feet: bool = False
 
     def to_map(self, along: FloatArray, left: FloatArray | float = 0.0) -> tuple[FloatArray, FloatArray]:
-        """The map's x and y, in its own units, of points `along` the line and to its `left` [m]."""
+        """Return the map's x and y, in the map's units, of points `along` the line and to its `left` [m]."""
         east, north = along * self.east - left * self.north, along * self.north + left * self.east
         x = self.x + east / self.x_unit
         return self.wrapped(x) if abs(self.x) <= self._half_turn else x, self.y + north / self.y_unit
 
     def wrapped(self, x: FloatArray) -> FloatArray:
-        """Longitudes from -180 to 180 degrees, as a line may cross the date line. Lengths stay as they are."""
+        """Wrap longitudes into -180 to 180 degrees, for a line that crosses the date line. Lengths pass unchanged."""
         return x if self.coordinate_units == LENGTH else (x + self._half_turn) % (2 * self._half_turn) - self._half_turn
 
     @property
     def _half_turn(self) -> float:
+        """180 degrees in the map's unit of angle, or 0 if the map's coordinates are lengths."""
         return 180 * PER_DEGREE.get(self.coordinate_units, 0.0)
 
 
 def arc_seconds(packed: FloatArray) -> FloatArray:
-    """Seconds of arc, from degrees, minutes and seconds written as DDDMMSS.ss."""
+    """Convert angles written as DDDMMSS.ss (degrees, minutes and seconds) to seconds of arc."""
     degrees, rest = np.divmod(np.abs(packed), 10_000)
     minutes, seconds = np.divmod(rest, 100)
     return np.sign(packed) * (3600 * degrees + 60 * minutes + seconds)
 
 
 def map_frame(points: ComplexArray, coordinate_units: int, in_feet: bool) -> MapFrame:
-    """A frame that points east. Angles become metres by the ellipsoid's two radii at the points' latitude."""
+    """Return a map frame whose line points east, for map `points` x + iy in SEG-Y's `coordinate_units`.
+
+    Longitude and latitude are scaled to metres by the WGS 84 ellipsoid's two radii at the points' mean latitude, and
+    count from the first point.
+    """
     if coordinate_units == LENGTH:
         unit = FOOT if in_feet else 1.0
         return MapFrame(0.0, 0.0, 1.0, 0.0, unit, unit, LENGTH, in_feet)
     radians = np.radians(1 / PER_DEGREE[coordinate_units])
     latitude = radians * float(points.imag.mean())
-    shortening = 1 - _SQUARED_ECCENTRICITY * np.sin(latitude) ** 2
-    parallel = _EQUATORIAL_RADIUS * np.cos(latitude) / shortening**0.5
-    meridian = _EQUATORIAL_RADIUS * (1 - _SQUARED_ECCENTRICITY) / shortening**1.5
+    w_squared = 1 - _SQUARED_ECCENTRICITY * np.sin(latitude) ** 2
+    parallel = _EQUATORIAL_RADIUS * np.cos(latitude) / w_squared**0.5
+    meridian = _EQUATORIAL_RADIUS * (1 - _SQUARED_ECCENTRICITY) / w_squared**1.5
     origin = float(points[0].real), float(points[0].imag)
     return MapFrame(*origin, 1.0, 0.0, float(radians * parallel), float(radians * meridian), coordinate_units, in_feet)
 
 
 def on_line(frame: MapFrame, points: ComplexArray) -> ComplexArray:
-    """Map points as (along the line) + i (to its left) [m]; the inverse of `MapFrame.to_map`."""
+    """Convert map points x + iy to (distance along the line) + i (distance to its left) [m].
+
+    This is the inverse of `MapFrame.to_map`.
+    """
     east = frame.wrapped(points.real - frame.x)
     return (east * frame.x_unit + 1j * (points.imag - frame.y) * frame.y_unit) * complex(frame.east, -frame.north)
 
 
 def direction_of(points: ComplexArray) -> complex:
-    """The unit direction of the straight line nearest to points [m] by least squares: eastward, or else north."""
+    """Return the unit direction x + iy of the least-squares line through points [m], pointing east, or else north."""
     if not np.ptp(points.imag):
         return 1
     # Squaring doubles each point's angle about the centre, so that the two halves of the line add up.
@@ -86,9 +92,10 @@ def direction_of(points: ComplexArray) -> complex:
 
 
 def rotated_frame(frame: MapFrame, direction: complex, stations: ComplexArray) -> MapFrame:
-    """An eastward frame, rotated to run through `stations` [m] and to count from the first.
+    """Turn an eastward map frame to the unit `direction`, and centre its line across the `stations`, x + iy [m].
 
-    Along x it counts as x does, so a modelled line keeps its coordinates.
+    Distance counts from the first station along the line. But a line that runs nearly east in units of length keeps
+    that station's x, so that a modelled line keeps its coordinates.
     """
     local = stations / direction
     first = local.real.argmin()

@@ -1,6 +1,6 @@
-"""Which traces are seismic data: field files also hold dead and auxiliary ones, and several components.
+"""Choosing traces: which are live seismic data, and which to show as the preview of a survey.
 
-Which traces stand for a survey in a picture.
+Field files also hold dead and auxiliary traces, and may mix several components. A trace's kind tells them apart.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ from wavesim.arrays import Array, BoolArray
 from wavesim.survey.gathers.gather import Gather
 
 SEISMIC, DEAD, UNPLACED = "seismic", "dead", "unplaced"
-# By SEG-Y's trace identification code, bytes 29-30.
+# Kinds of trace, by SEG-Y's trace identification code, bytes 29-30.
 _KILLED = {2: DEAD, 3: "dummy"}
 _AUXILIARY = {
     4: "time break",
@@ -41,54 +41,76 @@ _CODES = {kind: code for code, kind in reversed(_KINDS.items())}
 
 
 def kind_of_code(code: int) -> str:
-    """The name for a trace identification code. One that has none is spelt out, so that it can be written back."""
+    """Return the kind of trace, such as "dead" or "hydrophone", for a SEG-Y trace identification code.
+
+    An unknown code N gives "code N", so that it can be written back.
+    """
     return _KINDS.get(code, f"code {code}")
 
 
 def code_of_kind(kind: str) -> int | None:
-    """The inverse of `kind_of_code`, or None if SEG-Y has no code. A trace with no position is written as dead."""
+    """Return the SEG-Y trace identification code for a kind of trace, or None if SEG-Y has no code for it.
+
+    A trace with no position is written as dead.
+    """
     number = kind.removeprefix("code ")
     return int(number) if number.removeprefix("-").isdecimal() else _CODES.get(DEAD if kind == UNPLACED else kind)
 
 
 def kinds_of(gather: Gather) -> Array:
+    """Return each trace's kind, such as "vz" or "dead". By default it is the gather's component, or "seismic"."""
     return np.full(len(gather.data), gather.component or SEISMIC, "U24") if gather.kind is None else gather.kind
 
 
 def has_place(kinds: Array) -> BoolArray:
-    """Whether each trace belongs to a point on the line. A dead one does, if its header says where."""
+    """Whether each trace, given its kind, has a position on the line: all but auxiliary and unplaced traces do.
+
+    A dead trace has one if its header gives coordinates.
+    """
     return ~np.isin(kinds, [*_AUXILIARY.values(), UNPLACED])
 
 
 def is_seismic(kinds: Array) -> BoolArray:
+    """Whether each trace, given its kind, is seismic data, and not dead, dummy, auxiliary or without a position."""
     return has_place(kinds) & ~np.isin(kinds, list(_KILLED.values()))
 
 
 def components_in(kinds: Array) -> list[str]:
+    """Return the distinct components, such as "vertical" or "hydrophone", among the kinds of the seismic traces."""
     return np.unique(kinds[is_seismic(kinds)]).tolist()
 
 
 def faults(gather: Gather) -> Array:
-    """Why each trace is of no use in a sum; empty for a live one."""
+    """Return for each trace the reason to leave it out of a stack, or "" for a live trace.
+
+    A reason is the trace's kind, such as "dead", or "not finite", or "all zero".
+    """
     kinds = kinds_of(gather)
     conditions = [~is_seismic(kinds), ~np.isfinite(gather.data).all(axis=1), ~gather.data.any(axis=1)]
     return np.select(conditions, [kinds, "not finite", "all zero"], "")
 
 
 def left_out(reasons: Array, of: str) -> list[str]:
-    """A note that counts the `faults`, if there are any."""
+    """Return a list with one note that counts the rejected traces by reason, or an empty list if none was rejected.
+
+    `reasons` has a string for each trace, "" if it is live. `of` names what they were left out of, such as "the stack".
+    """
     names, counts = np.unique(reasons[reasons != ""], return_counts=True)
     each = ", ".join(f"{count:,} {name}" for name, count in zip(names, counts, strict=True))
     return [f"left {counts.sum():,} of {len(reasons):,} traces out of {of}: {each}"] if each else []
 
 
 def is_section(shots: int, channels: int) -> bool:
-    """Whether a survey has so few channels that one of them along the line shows more than a shot does."""
+    """Whether a survey is better shown as a single-channel section than as a shot: up to 3 channels, and more shots."""
     return channels <= 3 and shots > channels
 
 
 def pictured(gather: Gather) -> Gather:
-    """What stands for a survey in a picture: its first shot, or the section of its nearest channel."""
+    """Return the traces that preview a survey: its first shot, or its nearest channel if it has very few channels.
+
+    Stacks, angle gathers and gathers without shot and channel numbers are returned whole. So is a gather of many
+    channels that is not sorted by shot.
+    """
     if gather.record is None or gather.channel is None or gather.fold is not None or gather.by_angle:
         return gather
     if not is_section(len(np.unique(gather.record)), len(np.unique(gather.channel))):

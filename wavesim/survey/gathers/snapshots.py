@@ -1,11 +1,11 @@
-"""Snapshots of one field."""
+"""The snapshots of one field of the wavefield, and the name of the file that stores them."""
 
 from dataclasses import dataclass
 
 from wavesim.arrays import FloatArray
 from wavesim.brief import brief_repr
 
-MOST_FRAMES = 120  # of the animation that is drawn from one
+MOST_FRAMES = 120  # in the animation that is drawn from a `Movie`
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,4 +40,5 @@ class Movie:
 
 
 def file_name(name: str) -> str:
+    """Return the name of the .npy file that stores the snapshots of the field `name`, such as "vz"."""
     return f"snapshots_{name}.npy"

@@ -6,7 +6,7 @@ It multiplies the spectrum by exp(i phase) at positive frequencies. H[w] never e
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.fft
@@ -14,14 +14,17 @@ from scipy.special import erfc
 
 from wavesim.arrays import FloatArray
 
-_LEFT_OUT = 2e-4  # of the L2 norm
-_LONGEST_TAIL = 40.0  # periods. A wavelet with a mean has tails that fall only as 1 / t.
+_FADED_FRACTION = 2e-4  # of the L2 norm
+_LONGEST_TAIL = 40.0  # periods. A wavelet with a non-zero mean has tails that fall only as 1 / t.
 _FADE = 1.0  # periods
 _OVERSAMPLING = 1.25
 
 
-class Quadrant(NamedTuple):
-    """H[w] from `start` every `interval` [s]. `lost` is the share of its L2 norm that was faded out."""
+class HilbertTransform(NamedTuple):
+    """The Hilbert transform of a wavelet, as `samples` from time `start` every `interval` [s].
+
+    `lost` is the fraction of its L2 norm that was removed by fading out its tails.
+    """
 
     start: float
     interval: float
@@ -29,10 +32,13 @@ class Quadrant(NamedTuple):
     lost: float
 
     @classmethod
-    def of(cls, shape: Callable[[FloatArray], FloatArray], first: float, last: float, highest: float) -> "Quadrant":
-        """For a `shape` that lives from `first` to `last` [s], and under the `highest` frequency [Hz]."""
+    def of(cls, wavelet: Callable[[FloatArray], FloatArray], first: float, last: float, highest: float) -> Self:
+        """Compute the Hilbert transform of `wavelet`, a function of time, and fade out its tails.
+
+        The wavelet must be negligible outside the times `first` to `last` [s], and above the `highest` frequency [Hz].
+        """
         interval = 0.5 / (_OVERSAMPLING * highest)
-        values = shape(np.arange(first, last, interval))
+        values = wavelet(np.arange(first, last, interval))
         power = np.abs(scipy.fft.rfft(values, 4 * len(values))) ** 2
         period = 1 / np.average(scipy.fft.rfftfreq(4 * len(values)), weights=power)  # samples
         reach, fade = round(_LONGEST_TAIL * period), _FADE * period
@@ -43,7 +49,7 @@ class Quadrant(NamedTuple):
         whole = scipy.fft.irfft(scipy.fft.rfft(values, size) * scipy.fft.rfft(kernel, size), size)
         whole = whole[len(values) : 2 * (len(values) + margin)]
         energy, index = np.cumsum(whole**2) / np.sum(values**2), np.arange(len(whole))
-        low, high = np.searchsorted(energy, [_LEFT_OUT**2 / 2, energy[-1] - _LEFT_OUT**2 / 2])
+        low, high = np.searchsorted(energy, [_FADED_FRACTION**2 / 2, energy[-1] - _FADED_FRACTION**2 / 2])
         low, high = max(low, margin - reach), min(high, len(whole) - margin + reach)
         window = erfc(2 * (np.maximum(low - index, index - high) / fade - 1)) / 2
         kept = np.flatnonzero(window > 1e-9)
@@ -52,4 +58,5 @@ class Quadrant(NamedTuple):
 
     @property
     def end(self) -> float:
+        """The time [s] at which the Hilbert transform ends, one interval after its last sample."""
         return self.start + self.interval * len(self.samples)

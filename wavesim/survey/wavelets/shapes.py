@@ -10,9 +10,8 @@ With t the time [s] after the wavelet's `delay`, frequencies in Hz, and sinc(x) 
     sampled                w = sum over n of samples[n] k((t - start) / interval - n)
 
 All but the last have a peak of 1, and the source's amplitude gives them their unit. k is the Kaiser-windowed sinc of
-`wavesim.survey.wavelets.sinc`. Any of them may have its phase rotated.
-
-A linear sweep, and its autocorrelation, the Klauder wavelet.
+`wavesim.survey.wavelets.sinc`. A sweep's autocorrelation is the Klauder wavelet.
+Any wavelet may have its phase rotated.
 """
 
 from __future__ import annotations
@@ -32,46 +31,15 @@ from scipy.special import erfc
 from wavesim.arrays import FloatArray
 from wavesim.errors import InputError, suggestion
 from wavesim.schema import AnyCase, NotNegative, Number, Positive, Series, Spec, normalise_word
-from wavesim.survey.wavelets.phase_rotation import Quadrant
+from wavesim.survey.wavelets.phase_rotation import HilbertTransform
 from wavesim.survey.wavelets.sinc import WindowedSinc
 
 MOST_CYCLES = 100_000
-_LEFT_OUT = 1e-3  # of the Klauder wavelet's L2 norm
+_FADED_FRACTION = 1e-3  # of the Klauder wavelet's L2 norm
 _OVERSAMPLING = 4
-
-
-class LinearSweep(NamedTuple):
-    """From `first` to `last` [Hz] in `length` [s], with a Hann `taper` [s] at each end."""
-
-    first: float
-    last: float
-    length: float
-    taper: float
-
-    def at(self, time: FloatArray) -> FloatArray:
-        inside = np.minimum(time, self.length - time)
-        window = np.sin(np.pi / 2 * np.clip(inside / self.taper, 0, 1)) ** 2 if self.taper else inside >= 0
-        return window * np.sin(2 * np.pi * time * (self.first + (self.last - self.first) * time / (2 * self.length)))
-
-    @property
-    def highest(self) -> float:
-        """A frequency [Hz] above its content. A short taper, or none, spreads that past the sweep's own."""
-        top = max(self.first, self.last)
-        return 1.25 * top + 8 / max(self.taper, 4 / top)
-
-
-@lru_cache(maxsize=4)
-def klauder(sweep: LinearSweep) -> tuple[FloatArray, float]:
-    """Its samples, with the peak of 1 in the middle, and their interval [s]."""
-    interval = 1 / (_OVERSAMPLING * sweep.highest)
-    signal = sweep.at(np.arange(0, sweep.length, interval))
-    size = scipy.fft.next_fast_len(3 * len(signal), real=True)
-    half = scipy.fft.irfft(np.abs(scipy.fft.rfft(signal, size)) ** 2, size)[: size // 2]
-    beyond = np.cumsum(half[::-1] ** 2)[::-1]
-    end, period = np.count_nonzero(beyond > _LEFT_OUT**2 * beyond[0]), 2 / (interval * (sweep.first + sweep.last))
-    window = erfc((np.arange(len(half)) - end) / period - 1) / 2
-    half = (half * window / half[0])[window > 1e-9]
-    return np.append(half[:0:-1], half), interval
+_INTERPOLATOR = WindowedSinc(half_width=32, shape=12.0)
+_LONGEST_PULSE, _MOST_PERIODS = 4.0, 8.0  # a short pulse's limits, in units of 1 / bandwidth and of its median period
+_NOISE = 0.05  # as a fraction of the largest sample
 
 
 class Wavelet(Spec):
@@ -82,7 +50,7 @@ class Wavelet(Spec):
     _later_keys = ("phase",)
 
     def __call__(self, time: ArrayLike) -> FloatArray:
-        """The wavelet's values.
+        """Return the wavelet's amplitude at the given times, with its delay and phase rotation.
 
         Parameters
         ----------
@@ -98,33 +66,38 @@ class Wavelet(Spec):
         values = math.cos(angle) * self._shape(time)
         if not self.phase % 180:
             return values
-        start, interval, samples, _ = _quadrant_of(self)
+        start, interval, samples, _ = _hilbert_of(self)
         return values - math.sin(angle) * _interpolated(samples, (time - start) / interval)
 
     @abstractmethod
-    def _shape(self, time: FloatArray) -> FloatArray: ...
+    def _shape(self, time: FloatArray) -> FloatArray:
+        """Return the wavelet's amplitude at each `time` [s], before any delay or phase rotation."""
 
     @abstractmethod
     def _extent(self) -> tuple[float, float, float]:
-        """The times [s] from `delay` between which the wavelet lives, and a frequency [Hz] above all its content."""
+        """Return the wavelet's start and end times [s] without its delay, and an upper bound [Hz] on its spectrum."""
 
 
 @lru_cache(maxsize=8)
-def _quadrant_of(wavelet: Wavelet) -> Quadrant:
-    return Quadrant.of(wavelet._shape, *wavelet._extent())
+def _hilbert_of(wavelet: Wavelet) -> HilbertTransform:
+    """Return the Hilbert transform of a wavelet, taken before its delay and phase rotation."""
+    return HilbertTransform.of(wavelet._shape, *wavelet._extent())
 
 
 def extent_of_wavelet(wavelet: Wavelet) -> tuple[float, float, float]:
-    """As `Wavelet._extent`, with the tails that a rotation adds."""
+    """Return a wavelet's start and end times [s], counted from its `delay`, and an upper bound [Hz] on its spectrum.
+
+    The times include the tails that a phase rotation adds.
+    """
     first, last, highest = wavelet._extent()
     if not wavelet.phase % 180:
         return first, last, highest
-    return min(first, _quadrant_of(wavelet).start), max(last, _quadrant_of(wavelet).end), highest
+    return min(first, _hilbert_of(wavelet).start), max(last, _hilbert_of(wavelet).end), highest
 
 
 def lost_in_rotation(wavelet: Wavelet) -> float:
-    """The share of the L2 norm of a rotated wavelet that lay in its faded tails."""
-    return abs(math.sin(math.radians(wavelet.phase))) * _quadrant_of(wavelet).lost if wavelet.phase % 180 else 0.0
+    """Return the fraction of a phase-rotated wavelet's L2 norm that is lost by fading out its tails."""
+    return abs(math.sin(math.radians(wavelet.phase))) * _hilbert_of(wavelet).lost if wavelet.phase % 180 else 0.0
 
 
 class Ricker(Wavelet):
@@ -215,18 +188,18 @@ class Ormsby(Wavelet):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError if the corner frequencies do not rise, or a ramp is so narrow that it rings too long."""
         f1, f2, f3, f4 = self.frequencies
         if not f1 < f2 <= f3 < f4:
             raise InputError(f"{list(self.frequencies)} do not rise; give f1 < f2 <= f3 < f4", "frequencies")
         narrowest = min(f2 - f1, f4 - f3)
         if narrowest < 1e-100 or not 2.5 * self._fade_time() * f4 <= MOST_CYCLES:
-            problem = (
-                f"a ramp {narrowest:.3g} Hz wide makes the wavelet ring for over {MOST_CYCLES:,} cycles, the limit"
-            )
-            raise InputError(f"{problem}; set f1 further below f2, and f4 further above f3", "frequencies")
+            problem = f"a ramp {narrowest:.3g} Hz wide makes the wavelet ring for over {MOST_CYCLES:,} cycles"
+            raise InputError(f"{problem}, the limit; set f1 further below f2, and f4 further above f3", "frequencies")
         return self
 
     def _fade_time(self) -> float:
+        """Return the time [s] from the Ormsby wavelet's peak beyond which its tails hold 0.2 % of its L2 norm."""
         f1, f2, f3, f4 = self.frequencies
         # Each ramp of width b leaves a tail of mean square 1 / (pi^2 t^2 b)^2 / 4, before normalising.
         tail_energy = ((f2 - f1) ** -2 + (f4 - f3) ** -2) / (6 * np.pi**4)
@@ -244,13 +217,8 @@ class Ormsby(Wavelet):
         return -1.25 * fade, 1.25 * fade, max(self.frequencies) + 30 / fade
 
 
-_INTERPOLATOR = WindowedSinc(half_width=32, shape=12.0)
-_LONGEST_PULSE, _MOST_PERIODS = 4.0, 8.0  # in units of one over its bandwidth, and of its median period
-_NOISE = 0.05  # of the largest sample
-
-
 def _interpolated(samples: ArrayLike, position: FloatArray) -> FloatArray:
-    """At positions that count in samples from the first. Beyond the ends the samples are zero."""
+    """Interpolate `samples` with a windowed sinc at fractional indices `position`, taking zeros beyond the ends."""
     padded, values = np.pad(samples, 1), np.zeros_like(position)
     for shift in range(1 - _INTERPOLATOR.half_width, _INTERPOLATOR.half_width + 1):
         index = np.floor(position) + shift
@@ -259,7 +227,7 @@ def _interpolated(samples: ArrayLike, position: FloatArray) -> FloatArray:
 
 
 def is_short_pulse(samples: ArrayLike) -> bool:
-    """Whether the largest sample marks a signal's time, as it does not in a sweep, a long tone or a train of bubbles.
+    """Whether a signal is a short pulse, whose peak marks its time, unlike a sweep, a long tone or a bubble train.
 
     Duration and bandwidth are the spans that hold the middle 90 % of the energy. Their product is about 1 for a
     Ricker wavelet, up to 3 for a damped sinusoid, and tens or hundreds for a sweep.
@@ -268,13 +236,14 @@ def is_short_pulse(samples: ArrayLike) -> bool:
     values = values / np.abs(values).max()
 
     def quantiles(amplitudes: FloatArray) -> FloatArray:
+        """Return the indices at which the cumulative energy reaches 5, 50 and 95 % of its total."""
         energy = np.cumsum(amplitudes**2)
         return np.searchsorted(energy, energy[-1] * np.array([0.05, 0.5, 0.95])).astype(float)
 
-    first, _, last = quantiles(loud := np.where(np.abs(values) > _NOISE, values, 0))
+    first, _, last = quantiles(above_noise := np.where(np.abs(values) > _NOISE, values, 0))
     length = max(4096, 2 * len(values))
-    quiet_ends_removed = values[np.flatnonzero(loud)[0] : np.flatnonzero(loud)[-1] + 1]
-    low, median, high = quantiles(np.abs(np.fft.rfft(quiet_ends_removed, length))) / length
+    trimmed = values[np.flatnonzero(above_noise)[0] : np.flatnonzero(above_noise)[-1] + 1]
+    low, median, high = quantiles(np.abs(np.fft.rfft(trimmed, length))) / length
     return bool((last - first) * (high - low) <= _LONGEST_PULSE and (last - first) * median <= _MOST_PERIODS)
 
 
@@ -310,13 +279,15 @@ class SampledWavelet(Wavelet):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse a wavelet whose samples are all zero, and start a long signal at time 0 if no `start` is given."""
         if not any(self.samples):
             raise InputError("are all zero; give the wavelet's values", "samples")
         if self.start is None and not is_short_pulse(self.samples):
-            self.__dict__["start"] = 0.0  # The model is frozen. A run's record must show the time that was used.
+            self.__dict__["start"] = 0.0  # A `Spec` is frozen. A run's record must show the time that was used.
         return self
 
     def _first_time(self) -> float:
+        """Return the time [s] of the wavelet's first sample: `start`, or else the time that puts the peak at zero."""
         return -self.interval * int(np.abs(self.samples).argmax()) if self.start is None else self.start
 
     def _shape(self, time: FloatArray) -> FloatArray:
@@ -325,6 +296,44 @@ class SampledWavelet(Wavelet):
     def _extent(self) -> tuple[float, float, float]:
         first, margin = self._first_time(), _INTERPOLATOR.half_width * self.interval
         return first - margin, first + len(self.samples) * self.interval + margin, math.sqrt(0.5) / self.interval
+
+
+class LinearSweep(NamedTuple):
+    """A linear vibroseis sweep from `first` to `last` [Hz] in `length` [s], with a Hann `taper` [s] at each end."""
+
+    first: float
+    last: float
+    length: float
+    taper: float
+
+    def at(self, time: FloatArray) -> FloatArray:
+        """Return the tapered sweep's amplitude at each `time` [s] after its start; 0 before and after the sweep."""
+        inside = np.minimum(time, self.length - time)
+        window = np.sin(np.pi / 2 * np.clip(inside / self.taper, 0, 1)) ** 2 if self.taper else inside >= 0
+        return window * np.sin(2 * np.pi * time * (self.first + (self.last - self.first) * time / (2 * self.length)))
+
+    @property
+    def highest(self) -> float:
+        """An upper bound [Hz] on the sweep's spectrum, which a short taper spreads past the top swept frequency."""
+        top = max(self.first, self.last)
+        return 1.25 * top + 8 / max(self.taper, 4 / top)
+
+
+@lru_cache(maxsize=4)
+def klauder(sweep: LinearSweep) -> tuple[FloatArray, float]:
+    """Return the samples of a sweep's autocorrelation, the Klauder wavelet, and their interval [s].
+
+    The peak of 1 is the middle sample, and the tails are faded out.
+    """
+    interval = 1 / (_OVERSAMPLING * sweep.highest)
+    signal = sweep.at(np.arange(0, sweep.length, interval))
+    size = scipy.fft.next_fast_len(3 * len(signal), real=True)
+    half = scipy.fft.irfft(np.abs(scipy.fft.rfft(signal, size)) ** 2, size)[: size // 2]
+    beyond = np.cumsum(half[::-1] ** 2)[::-1]
+    end, period = np.count_nonzero(beyond > _FADED_FRACTION**2 * beyond[0]), 2 / (interval * (sweep.first + sweep.last))
+    window = erfc((np.arange(len(half)) - end) / period - 1) / 2
+    half = (half * window / half[0])[window > 1e-9]
+    return np.append(half[:0:-1], half), interval
 
 
 class Sweep(Wavelet):
@@ -345,7 +354,7 @@ class Sweep(Wavelet):
     length : float
         The sweep's duration [s].
     taper : float, default 0.25
-        That of the taper at each end [s].
+        The length of the taper at each end [s].
     correlated : bool, default True
         False fires the sweep itself, and the record must then be long enough to hold it.
     delay : float, default 0
@@ -364,11 +373,10 @@ class Sweep(Wavelet):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError if the sweep's tapers overlap, its frequencies are equal, or it is too short or long."""
         if 2 * self.taper > self.length:
-            raise InputError(
-                f"{self.taper:g} s at each end is over half of the length; give seconds, up to {self.length / 2:g}",
-                "taper",
-            )
+            problem = f"{self.taper:g} s at each end is over half of the length"
+            raise InputError(f"{problem}; give seconds, up to {self.length / 2:g}", "taper")
         if not 1 <= (cycles := max(self.frequencies) * self.length) <= MOST_CYCLES:
             problem = f"{self.length:g} s makes about {cycles:.3g} cycles, and there must be from 1 to {MOST_CYCLES:,}"
             raise InputError(f"{problem}; give seconds and Hz", "length")
@@ -378,6 +386,7 @@ class Sweep(Wavelet):
 
     @property
     def _signal(self) -> LinearSweep:
+        """The uncorrelated sweep, with no delay or phase rotation."""
         return LinearSweep(self.frequencies[0], self.frequencies[1], self.length, self.taper)
 
     def _shape(self, time: FloatArray) -> FloatArray:
@@ -403,6 +412,10 @@ _KINDS: dict[str, type[Wavelet]] = {
 
 
 def wavelet_from(given: Any) -> Wavelet:
+    """Build the wavelet that a dict's `kind` and other keys describe, or raise an InputError.
+
+    A `Wavelet` is returned unchanged.
+    """
     if isinstance(given, Wavelet):
         return given
     if not isinstance(given, Mapping):
@@ -421,6 +434,6 @@ AnyWavelet = Annotated[Ricker | GaussianDerivative | Ormsby | Sweep | SampledWav
 
 
 def described(wavelet: Wavelet) -> str:
-    """A line for a text header."""
+    """Return one line that gives a wavelet's kind and parameters, for a SEG-Y text header."""
     keys = wavelet.model_dump(exclude={"samples"}, exclude_none=True)
     return f"Wavelet (Hz, s): {keys.pop('kind')}, " + ", ".join(f"{key} {value}" for key, value in keys.items())

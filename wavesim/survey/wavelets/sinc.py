@@ -5,7 +5,7 @@ At a distance of d samples the weight is
     k(d) = c sinc(c d) I0(beta sqrt(1 - (d / r)^2)) / I0(beta)    for |d| < r, and 0 beyond
 
 with sinc(x) = sin(pi x) / (pi x), the modified Bessel function I0, the half width r [samples], and the cutoff c as a
-share of the Nyquist frequency or wavenumber. A larger beta gives less ripple and a wider transition band. The kernel
+fraction of the Nyquist frequency or wavenumber. A larger beta gives less ripple and a wider transition band. The kernel
 interpolates between samples and places points between nodes; its integrals are a band-limited step and ramp.
 """
 
@@ -20,30 +20,41 @@ from wavesim.arrays import FloatArray, Values
 
 @dataclass(frozen=True)
 class WindowedSinc:
-    """Distances are in samples. `shape` is Kaiser's beta, and `cutoff` the share of Nyquist where the gain is 1/2."""
+    """A Kaiser-windowed sinc kernel, for band-limited interpolation and low-pass filtering.
+
+    `half_width` is in samples, `shape` is Kaiser's beta, and `cutoff` is the fraction of Nyquist where the gain is 1/2.
+    """
 
     half_width: int
     shape: float
     cutoff: float = 1.0
 
     def __call__(self, distance: Values, derivative: int = 0) -> FloatArray:
+        """Return the windowed sinc, or a `derivative` of it, at `distance` [samples]; 0 outside the window."""
         inside, weights = np.abs(distance) < self.half_width, np.zeros(np.shape(distance))
         weights[inside] = self._unbounded(np.asarray(distance)[inside], derivative)
         return weights
 
     def tabulated(self, distance: FloatArray) -> FloatArray:
-        """The weights to within 1e-5, at a tenth of the cost."""
-        return _on_table(distance, self.half_width, self._tables[0])
+        """Return the windowed sinc at `distance` [samples] from a table: within 1e-5, at a tenth of the cost."""
+        return _look_up(distance, self.half_width, self._tables[0])
 
     def step(self, distance: Values) -> Values:
-        """The unit step, filtered."""
-        return _on_table(distance, self.half_width, self._tables[1])
+        """Return the band-limited unit step, the windowed sinc's integral, at `distance` [samples] from its edge."""
+        return _look_up(distance, self.half_width, self._tables[1])
 
     def ramp_deficit(self, distance: Values) -> Values:
-        """max(distance, 0) minus its filtered version: what the filter takes from a unit kink."""
-        return _on_table(distance, self.half_width, self._tables[2]) * (np.abs(distance) <= self.half_width)
+        """Return the ramp max(distance, 0) minus its sinc-filtered version, at `distance` [samples] from the kink.
+
+        This is what low-pass filtering takes from a field whose slope jumps by 1.
+        """
+        return _look_up(distance, self.half_width, self._tables[2]) * (np.abs(distance) <= self.half_width)
 
     def _unbounded(self, distance: Values, derivative: int) -> FloatArray:
+        """Evaluate the windowed sinc at `distance` [samples] without setting it to zero outside the window.
+
+        A `derivative` of order 1 or more is taken by central differences.
+        """
         if derivative:
             ahead, behind = (self._unbounded(distance + shift, derivative - 1) for shift in (1e-3, -1e-3))
             return (ahead - behind) / 2e-3
@@ -53,10 +64,14 @@ class WindowedSinc:
 
     @cached_property
     def _tables(self) -> list[FloatArray]:
-        """The weights, the step and the ramp's deficit, evenly spaced across the window, each with its increments."""
+        """Look-up tables of the windowed sinc, the filtered step and the ramp deficit, evenly spaced over the window.
+
+        Each is (2, entries): the values, and the increment from each value to the next.
+        """
         grid, spacing = np.linspace(-self.half_width, self.half_width, 512 * self.half_width + 1, retstep=True)
 
         def integrate(values: FloatArray) -> FloatArray:
+            """Return the running integral of the table's values, by the trapezoid rule."""
             return np.concatenate([[0], np.cumsum(values[1:] + values[:-1]) * spacing / 2])
 
         step = integrate(self._unbounded(grid, 0))
@@ -67,8 +82,11 @@ class WindowedSinc:
         ]
 
 
-def _on_table(distance: Values, half_width: int, table: FloatArray) -> FloatArray:
-    """Linear interpolation that needs no search. The end values go on outward."""
+def _look_up(distance: Values, half_width: int, table: FloatArray) -> FloatArray:
+    """Interpolate linearly at `distance` in an evenly spaced table that spans -`half_width` to `half_width`.
+
+    The table's two rows are the values and their increments. Beyond its ends, the end values are returned.
+    """
     values, increments = table
     place = np.clip((distance + half_width) * ((len(values) - 1) / (2 * half_width)), 0, len(values) - 1)
     before = place.astype(np.intp)

@@ -22,7 +22,10 @@ from wavesim.survey.wavelets.pulse import Pulse
 
 @dataclass(frozen=True)
 class DampedTransform:
-    """`length` samples from `start` every `interval` [s], damped by exp(-`nepers`) over that period."""
+    """A Fourier transform at complex frequencies, on `length` samples from `start` every `interval` [s].
+
+    Signals are damped by exp(-`nepers`) over the period, which weakens whatever wraps round in time.
+    """
 
     start: float
     interval: float
@@ -31,39 +34,44 @@ class DampedTransform:
 
     @classmethod
     def spanning(cls, start: float, end: float, interval: float, periods: float, nepers: float) -> "DampedTransform":
-        """A transform whose period is at least `periods` times the span from `start` to `end`."""
+        """Build a damped FFT whose period is at least `periods` times the span from `start` to `end` [s].
+
+        `interval` [s] is the sample interval, and `nepers` the damping over one period.
+        """
         length = scipy.fft.next_fast_len(math.ceil(periods * (end - start) / interval) + 1, real=True)
         return cls(start, interval, length, nepers)
 
     @property
     def period(self) -> float:
+        """The length [s] of the transform's time window, after which signals wrap round."""
         return self.length * self.interval
 
     def omega(self, highest: float = math.inf) -> ComplexArray:
-        """The complex angular frequencies from zero to `highest` [Hz] or to Nyquist."""
+        """Return the transform's complex angular frequencies [rad/s], from zero to `highest` [Hz] or to Nyquist."""
         count = int(min(self.length // 2, highest * self.period + 1)) + 1
         return (2 * np.pi * np.arange(count) - 1j * self.nepers) / self.period
 
-    def of_pulse(self, pulse: Pulse, omega: ComplexArray) -> ComplexArray:
-        """The spectrum of a pulse at `omega` [rad/s], with time counted from this transform's `start`."""
-        return pulse.spectrum(omega) * np.exp(-1j * omega * (pulse.start - self.start))
-
     def forward(self, traces: FloatArray) -> ComplexArray:
+        """Damp traces in time and Fourier transform their last axis, giving spectra at complex frequencies."""
         return scipy.fft.rfft(traces / self._growth(traces.shape[-1]), self.length) * self.interval
 
     def inverse(self, spectra: ComplexArray, count: int) -> FloatArray:
-        """The first `count` samples. Frequencies that `spectra` lacks are zero."""
+        """Transform spectra back to time, undo the damping, and return the first `count` samples of each trace.
+
+        High frequencies that `spectra` lacks are taken as zero.
+        """
         return scipy.fft.irfft(spectra, self.length)[..., :count] * (self._growth(count) / self.interval)
 
     def _growth(self, count: int) -> FloatArray:
+        """Return the exponential gain that undoes the transform's damping, for the first `count` samples."""
         return np.exp(self.nepers / self.length * np.arange(count))
 
 
 class Synthesis:
-    """Makes the recorded traces for a pulse from a frequency response, which is given at `omega` [rad/s].
+    """Makes recorded traces from a frequency response, which the caller computes at the frequencies `omega` [rad/s].
 
-    A `negligible` share of the pulse is left out above the band. What that spreads over the record is magnified as
-    the damping is undone, so the damping is only as much as leaves the same share to wrap round.
+    The band is cut where a `negligible` fraction of the wavelet lies above it. The cut spreads an error over the
+    record, which grows as the damping is undone. So the damping is only enough to let the same fraction wrap round.
     """
 
     def __init__(self, pulse: Pulse, recording: Recording, negligible: float = 1e-6) -> None:
@@ -76,16 +84,19 @@ class Synthesis:
         end, nepers = max(recording.end, pulse.end), min(-math.log(negligible), 12)
         self._transform = DampedTransform.spanning(start, end, recording.interval / self._stride, 2, nepers)
         self.omega = self._transform.omega(highest)
-        self._source = self._transform.of_pulse(pulse, self.omega)
+        self._source = pulse.spectrum(self.omega) * np.exp(-1j * self.omega * (pulse.start - start))
 
     @staticmethod
     def count(pulse: Pulse, recording: Recording, negligible: float) -> int:
-        """About how many frequencies there will be."""
+        """Estimate how many frequencies are needed to synthesise a record of this wavelet.
+
+        `negligible` is the fraction of the wavelet's L2 norm that may lie above the highest frequency.
+        """
         span = max(recording.end, pulse.end) - min(recording.start, pulse.start)
         return math.ceil(2 * span * pulse.highest_frequency(negligible))
 
     def traces(self, response: ComplexArray) -> FloatArray:
-        """(traces, samples) from a response of shape (traces, frequencies)."""
+        """Convolve a frequency response, (traces, frequencies), with the wavelet, and return (traces, samples)."""
         count = (self._lead + self._recording.samples) * self._stride
         traces = self._transform.inverse(response * self._source, count)
         return np.ascontiguousarray(traces[..., self._lead * self._stride :: self._stride])
