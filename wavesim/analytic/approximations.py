@@ -25,7 +25,7 @@ from wavesim.errors import InputError
 
 @dataclass(frozen=True)
 class _Case:
-    """The plane waves, and the layers of the model, for which a formula is evaluated."""
+    """The input to an approximate formula: the indices of the model's `layers` to use, and the incident plane waves."""
 
     model: Model
     layers: list[int]
@@ -35,6 +35,7 @@ class _Case:
 
     @property
     def media(self) -> list[Stiffness]:
+        """The stiffness of each layer that the formula uses, at each plane wave's frequency."""
         return [self.model.stiffness(layer, self.frequency) for layer in self.layers]
 
     @property
@@ -45,20 +46,36 @@ class _Case:
 
     @property
     def slowness(self) -> ComplexArray:
+        """The horizontal slowness [s/m] of each incident wave: sin(angle) over the top layer's complex velocity."""
         return np.sin(self.angle) / complex_velocity(self.media[0], self.incident, self.angle)
 
     def reflected(self, along_axis: Values) -> dict[str, Values]:
-        """The named coefficient from a ratio of displacements along +z or +x. A reflected P wave points along -z."""
+        """Return {name: reflection coefficient} from a normal-incidence ratio of displacements along +z or +x.
+
+        The sign changes for P, because a reflected P wave is polarised along -z.
+        """
         return {REFLECTED[self.incident][self.incident]: -along_axis if self.incident == "p" else along_axis}
 
     def kjartansson(self, small: bool) -> dict[str, Values]:
+        """Return Kjartansson's constant-Q reflection coefficient by name, linearised if the contrast is `small`."""
         reference = reference_frequency(self.model)
         upper, lower = (self.model.stiffness(layer, reference) for layer in self.layers)
         return self.reflected(q_contrast.kjartansson(upper, lower, self.incident, self.frequency / reference, small))
 
+    def weak_layer(self, order: int) -> dict[str, Values]:
+        """Return the weak-contrast reflection coefficients of one thin layer by name, to this `order` in thickness."""
+        return thin_layer.weak_contrast(self.media, self.omega_h[0], self.angle, self.incident, order)
+
+    def transfer(self, order: int) -> dict[str, Values]:
+        """Return the P-SV coefficients by name, from propagator matrices truncated at this `order` in thickness."""
+        return thin_layer.by_transfer_matrix(self.media, self.omega_h, self.slowness, self.incident, order)
+
 
 class _Formula(NamedTuple):
-    """A formula and what it needs. `layers` counts the half-spaces too, and is None if any number serves."""
+    """An approximate formula for reflection coefficients, with the models and the incident `waves` that it accepts.
+
+    `layers` is the number that it needs, half-spaces included, or None if any number serves.
+    """
 
     evaluate: Callable[[_Case], dict[str, Values]]
     layers: int | None
@@ -67,25 +84,13 @@ class _Formula(NamedTuple):
     needs_solids: bool = False
 
 
-def _weak_layer(order: int) -> _Formula:
-    return _Formula(
-        lambda c: thin_layer.weak_contrast(c.media, c.omega_h[0], c.angle, c.incident, order),
-        layers=3,
-        waves=("p", "sv"),
-        needs_solids=True,
-    )
-
-
-def _transfer(order: int) -> _Formula:
-    return _Formula(
-        lambda c: thin_layer.by_transfer_matrix(c.media, c.omega_h, c.slowness, c.incident, order),
-        layers=None,
-        waves=("p", "sv"),
-        needs_solids=True,
-    )
+def _of_solids(evaluate: Callable[[_Case], dict[str, Values]], layers: int | None) -> _Formula:
+    """Declare a reflection formula for P or SV waves that needs this number of solid `layers` (None for any)."""
+    return _Formula(evaluate, layers, ("p", "sv"), needs_solids=True)
 
 
 def _normal(evaluate: Callable[[_Case], dict[str, Values]], layers: int) -> _Formula:
+    """Declare a reflection formula that holds only at normal incidence, for any wave and this number of `layers`."""
     return _Formula(evaluate, layers, WAVE_TYPES, normal_incidence=True)
 
 
@@ -94,10 +99,10 @@ FORMULAE = {
     "shuey": _Formula(lambda c: avo.shuey(c.media[0], c.media[1], c.angle, terms=3), layers=2),
     "shuey_two_term": _Formula(lambda c: avo.shuey(c.media[0], c.media[1], c.angle, terms=2), layers=2),
     "rueger": _Formula(lambda c: avo.rueger(c.media[0], c.media[1], c.angle), layers=2),
-    "thin_layer_first_order": _weak_layer(1),
-    "thin_layer_second_order": _weak_layer(2),
-    "transfer_first_order": _transfer(1),
-    "transfer_second_order": _transfer(2),
+    "thin_layer_first_order": _of_solids(lambda c: c.weak_layer(order=1), layers=3),
+    "thin_layer_second_order": _of_solids(lambda c: c.weak_layer(order=2), layers=3),
+    "transfer_first_order": _of_solids(lambda c: c.transfer(order=1), layers=None),
+    "transfer_second_order": _of_solids(lambda c: c.transfer(order=2), layers=None),
     "thin_layer_normal": _normal(lambda c: thin_layer.at_normal_incidence(c.media, c.omega_h[0], c.incident), layers=3),
     "kjartansson": _normal(lambda c: c.kjartansson(small=False), layers=2),
     "kjartansson_small_contrast": _normal(lambda c: c.kjartansson(small=True), layers=2),
@@ -110,7 +115,7 @@ FORMULAE = {
 def approximation(
     name: str, model: Model, frequency: ArrayLike, angles: ArrayLike = 0.0, *, incident: Incident = "p"
 ) -> Coefficients:
-    """The reflection coefficients that a published formula gives for a wave from above.
+    """Return the reflection coefficients that a published formula gives for a wave from above.
 
     Attenuating layers enter with their complex velocities.
 
@@ -149,12 +154,13 @@ def approximation(
     Returns
     -------
     Coefficients
-        Those that the formula gives, with the signs and the shape of the exact `coefficients`. `energy` is empty.
+        The coefficients that the formula gives, with the signs and the shape of the exact `coefficients`.
+        `energy` is empty.
     """
     name = checks.choice(name, FORMULAE, "name")
     formula, incident = FORMULAE[name], checks.choice(incident, WAVE_TYPES, "incident")
     require_flat(model, "plane-wave coefficients need")
-    require_uniform(model, range(len(model.layers)), f"{name} needs uniform ones")
+    require_uniform(model, range(len(model.layers)), f"{name} needs uniform layers")
     shape, (frequency, degrees) = checks.outer([checks.frequencies(frequency), checks.angles(angles)])
     layers, thicknesses = list(range(len(model.layers))), thicknesses_of(model)
     if len(layers) != formula.layers:
@@ -169,11 +175,9 @@ def approximation(
         raise InputError(f"{name} has no value at 90 degrees; stay below it", "angles")
     for layer in layers:
         if (formula.needs_solids or incident != "p") and model.stiffness(layer, 1.0).is_fluid:
-            raise InputError(
-                f"is a fluid, and {name} needs solids; use the exact coefficients", layer_key(model, layer)
-            )
+            key = layer_key(model, layer)
+            raise InputError(f"is a fluid, and {name} needs solids; use the exact coefficients", key)
     case = _Case(model, layers, incident, frequency, np.radians(degrees))
-    values = {
-        key: (value + np.zeros(len(degrees), complex)).reshape(shape) for key, value in formula.evaluate(case).items()
-    }
+    zeros = np.zeros(len(degrees), complex)
+    values = {key: (value + zeros).reshape(shape) for key, value in formula.evaluate(case).items()}
     return Coefficients(values, frequency.reshape(shape), degrees.reshape(shape), case.slowness.reshape(shape))

@@ -29,7 +29,11 @@ from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, thomsen_fo
 
 
 class Contrast(NamedTuple):
-    """Mean vertical speeds, relative changes of speed and density, and changes of Thomsen's parameters."""
+    """The contrast across an interface, in the terms that linearised AVO formulae use.
+
+    `vp` and `vs` are the mean vertical velocities [m/s]. `d_vp`, `d_vs` and `d_density` are lower minus upper over the
+    mean, and `d_epsilon` and `d_delta` are the plain differences of Thomsen's parameters.
+    """
 
     vp: Values
     vs: Values
@@ -41,6 +45,7 @@ class Contrast(NamedTuple):
 
     @classmethod
     def between(cls, upper: Stiffness, lower: Stiffness) -> "Contrast":
+        """Compute the mean velocities and the changes in velocity, density and anisotropy from `upper` to `lower`."""
         (vp1, vs1, epsilon1, delta1), (vp2, vs2, epsilon2, delta2) = _thomsen(upper), _thomsen(lower)
         changes = _change(vp1, vp2), _change(vs1, vs2), _change(upper.density, lower.density)
         return cls((vp1 + vp2) / 2, (vs1 + vs2) / 2, *changes, epsilon2 - epsilon1, delta2 - delta1)
@@ -52,12 +57,15 @@ def _thomsen(medium: Stiffness) -> list[Values]:
 
 
 def _change(upper: Values, lower: Values) -> Values:
-    """The difference over the mean; zero for the shear speeds of two fluids."""
+    """Return the relative contrast, lower minus upper over their mean; 0 if both are 0, as for two fluids' vs."""
     return 2 * (lower - upper) / (lower + upper) if np.any(lower + upper) else 0.0
 
 
 def aki_richards(upper: Stiffness, lower: Stiffness, angle: FloatArray) -> dict[str, Values]:
-    """PP and PS in isotropic rock, at the means of the angles on the two sides."""
+    """Return the Aki-Richards coefficients "rpp" and "rps" for isotropic rock, at angles of incidence [radians].
+
+    The formulae use the means of the angles on the two sides of the interface.
+    """
     c = Contrast.between(upper, lower)
     (vp1, vs1, *_), (vp2, vs2, *_) = _thomsen(upper), _thomsen(lower)
     p = np.sin(angle) / vp1
@@ -72,7 +80,7 @@ def aki_richards(upper: Stiffness, lower: Stiffness, angle: FloatArray) -> dict[
 
 
 def shuey(upper: Stiffness, lower: Stiffness, angle: FloatArray, terms: int) -> dict[str, Values]:
-    """PP as intercept, gradient and, with three `terms`, curvature."""
+    """Return Shuey's "rpp" at angles of incidence [radians]: intercept, gradient and, with 3 `terms`, curvature."""
     c, sin2 = Contrast.between(upper, lower), np.sin(angle) ** 2
     gradient = c.d_vp / 2 - 2 * (c.vs / c.vp) ** 2 * (c.d_density + 2 * c.d_vs)
     curvature = c.d_vp / 2 * np.tan(angle) ** 2 if terms == 3 else 0
@@ -80,7 +88,7 @@ def shuey(upper: Stiffness, lower: Stiffness, angle: FloatArray, terms: int) -> 
 
 
 def rueger(upper: Stiffness, lower: Stiffness, angle: FloatArray) -> dict[str, Values]:
-    """PP between weakly anisotropic VTI media, in terms of vertical impedance and shear modulus."""
+    """Return Rueger's "rpp" between weakly anisotropic VTI media, at angles of incidence [radians]."""
     c = Contrast.between(upper, lower)
     impedance = _change(*(medium.density * complex_velocity(medium, "p", 0.0) for medium in (upper, lower)))
     gradient = c.d_vp - (2 * c.vs / c.vp) ** 2 * _change(upper.c55, lower.c55) + c.d_delta

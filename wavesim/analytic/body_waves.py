@@ -53,7 +53,7 @@ class BodyWave:
 def body_wave(
     model: Model, layer: str | int, frequency: ArrayLike, angles: ArrayLike, wave: Incident = "p"
 ) -> BodyWave:
-    """Phase velocity, group velocity and Q of a homogeneous plane wave in one layer.
+    """Return the phase velocity, group velocity and Q of a homogeneous plane wave in one layer.
 
     For the complex velocity v at the phase angle theta, the phase velocity is c = 1 / Re(1 / v), and
     Q = Re(v^2) / Im(v^2). The group velocity, sqrt(c^2 + (dc / dtheta)^2), is that of the wavefront at one frequency:
@@ -83,9 +83,8 @@ def body_wave(
     tilt = layered_model_of(model).media[layer_index(model, layer)].tilt
     medium, angle = model.stiffness(layer, frequency), np.radians(degrees - tilt)
     velocity = complex_velocity(medium, wave, angle)
-    ahead, behind = (
-        phase_velocity(complex_velocity(medium, wave, angle + step)) for step in (_ANGLE_STEP, -_ANGLE_STEP)
-    )
+    ahead = phase_velocity(complex_velocity(medium, wave, angle + _ANGLE_STEP))
+    behind = phase_velocity(complex_velocity(medium, wave, angle - _ANGLE_STEP))
     speed, slope = phase_velocity(velocity), (ahead - behind) / (2 * _ANGLE_STEP)
     with np.errstate(divide="ignore"):
         q = (velocity**2).real / np.abs((velocity**2).imag)

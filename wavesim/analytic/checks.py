@@ -16,7 +16,7 @@ _MOST_VALUES = 50_000_000
 
 
 def choice(given: object, known: Iterable[str], key: str) -> Any:
-    """The keyword in lower case, if it is one of the `known`."""
+    """Return the `given` keyword in standard spelling, or raise an InputError for `key` if it is not a `known` one."""
     word = str(normalise_word(given))
     if word not in known:
         raise InputError(f"{given!r} is not known; {suggestion(word, known)}", key)
@@ -24,7 +24,10 @@ def choice(given: object, known: Iterable[str], key: str) -> Any:
 
 
 def numbers(given: ArrayLike | None, key: str, kind: type = float) -> Array:
-    """A non-empty array of finite numbers of this `kind`."""
+    """Return `given` as an array of type `kind`. Raise an InputError for `key` unless it holds only finite numbers.
+
+    An empty array is refused too.
+    """
     try:
         if kind is float and np.iscomplexobj(given):  # type: ignore[arg-type]
             raise TypeError
@@ -39,40 +42,45 @@ def numbers(given: ArrayLike | None, key: str, kind: type = float) -> Array:
 
 
 def angles(given: ArrayLike | None, key: str = "angles") -> FloatArray:
+    """Return angles [degrees] as an array, or raise an InputError for `key` if any is outside 0 to 90."""
     values = numbers(given, key)
     _require(values, (values >= 0) & (values <= 90), key, "is outside 0 to 90; give degrees from the vertical")
     return values
 
 
 def frequencies(given: ArrayLike) -> FloatArray:
+    """Return frequencies [Hz] as an array, or raise an InputError if any is not positive."""
     values = numbers(given, "frequency")
     _require(values, values > 0, "frequency", "is not positive; give a frequency in Hz above 0")
     return values
 
 
 def thicknesses(given: ArrayLike) -> FloatArray:
+    """Return thicknesses [m] as an array, or raise an InputError if any is negative."""
     values = numbers(given, "thickness")
     _require(values, values >= 0, "thickness", "is negative; give 0 m or more")
     return values
 
 
 def can_carry(model: Model, layer: int | str, wave: str, key: str = "incident") -> None:
-    """Refuse a shear wave in a fluid layer."""
+    """Raise an InputError for `key` if `wave` is a shear wave and the model's `layer` is a fluid."""
     if wave != "p" and model.stiffness(layer, 1.0).is_fluid:
         fluid = layer_key(model, layer_index(model, layer))
         raise InputError(f"an {wave.upper()} wave cannot travel in a fluid ({fluid}); use p, or a solid there", key)
 
 
 def outer(axes: Sequence[Array]) -> tuple[tuple[int, ...], list[Array]]:
-    """The shape that has the axes of all the arrays in turn, and each array spread over it and flattened."""
+    """Form every combination of the arrays' values, and return the combined shape and one flat array for each input.
+
+    The shape is the inputs' shapes end to end. Raises an InputError if there are too many combinations.
+    """
     shape = tuple(size for axis in axes for size in axis.shape)
-    if math.prod(shape) > _MOST_VALUES:
-        raise InputError(
-            f"{math.prod(shape):,} combinations are over the limit of {_MOST_VALUES:,}; ask for fewer at once"
-        )
+    if (count := math.prod(shape)) > _MOST_VALUES:
+        raise InputError(f"{count:,} combinations are over the limit of {_MOST_VALUES:,}; ask for fewer at once")
     return shape, [grid.ravel() for grid in np.meshgrid(*(axis.ravel() for axis in axes), indexing="ij", copy=False)]
 
 
 def _require(values: Array, valid: Array, key: str, problem: str) -> None:
+    """Raise an InputError for `key` unless all `values` are `valid`, quoting the first bad one and the `problem`."""
     if not valid.all():
         raise InputError(f"{values[~valid].flat[0]:g} {problem}", key)

@@ -30,9 +30,11 @@ from wavesim.survey.source import Source, is_pure_sh, moment_along_y
 def source_field(
     medium: Stiffness, source: Source, x: FloatArray, z: FloatArray, omega: ComplexArray
 ) -> dict[str, ComplexArray]:
-    """Displacement and pressure, (receivers, frequencies), at (`x`, 0, `z`) from a source with a unit spectrum.
+    """Return the displacement and pressure spectra of a source in an unbounded medium, for a unit wavelet spectrum.
 
-    A line of SH waves allows a VTI medium; the rest need an isotropic one. No receiver may lie on the source.
+    Receivers lie at (`x`, 0, `z`) [m] from the source, and none may lie on it. `omega` is in rad/s. The keys are "ux",
+    "uz" and "pressure", or "uy" for SH, and each value is (receivers, frequencies). A line source of SH waves allows a
+    VTI medium; the rest need an isotropic one.
     """
     x, z, is_point = x[:, None], z[:, None], source.spreading == "point"
     if is_pure_sh(source):
@@ -45,12 +47,12 @@ def source_field(
     if is_point:
         columns.append(("y", "y", myy))
     if any(source.force):
-        columns = [(axis, "", share + 0 * omega) for axis, share in zip("xyz", source.force, strict=True) if share]
+        columns = [(axis, "", f + 0 * omega) for axis, f in zip("xyz", source.force, strict=True) if f]
     p_wave = _ScalarField(omega * np.sqrt(medium.density / medium.c33), x, z, is_point)
     s_wave = None if medium.is_fluid else _ScalarField(omega * np.sqrt(medium.density / medium.c55), x, z, is_point)
 
     def displacement(direction: str, slope: str = "") -> ComplexArray:
-        """Along one axis, and differentiated along the `slope` if that names one."""
+        """Return the displacement along the axis `direction`, differentiated along the axis `slope` if one is named."""
         field = -sum(weight * p_wave.derivative(direction + axis + by + slope) for axis, by, weight in columns)
         if s_wave is not None:
             field += sum(weight * s_wave.derivative(direction + axis + by + slope) for axis, by, weight in columns)
@@ -68,7 +70,10 @@ def source_field(
 
 
 class _ScalarField:
-    """g and its derivatives in the plane y = 0: up to the third for a line, and the fourth for a point."""
+    """The scalar Green's function g of the Helmholtz equation for the wavenumber `k` [rad/m], in the plane y = 0.
+
+    It gives spatial derivatives up to the third for a line source, and up to the fourth for a point source.
+    """
 
     def __init__(self, k: ComplexArray, x: FloatArray, z: FloatArray, is_point: bool) -> None:
         self.k = k
@@ -82,7 +87,10 @@ class _ScalarField:
             self._radial = [-0.25j * (-k / r) ** n * hankel2(n, k * r) for n in range(4)]
 
     def derivative(self, axes: str, order: int = 0) -> Values:
-        """(d / r dr)^`order` g, differentiated once along each of the `axes`, such as "xxz"."""
+        """Return a spatial derivative of the scalar Green's function g: once along each of the `axes`, such as "xxz".
+
+        The radial operator (1/r) d/dr is first applied to g `order` times.
+        """
         if not axes:
             return self._radial[order]
         first, rest = axes[0], axes[1:]
@@ -93,5 +101,5 @@ class _ScalarField:
 
 
 def _reverse_bessel(n: int, s: ComplexArray) -> ComplexArray:
-    """The reverse Bessel polynomial: 1, s + 1, s^2 + 3 s + 3, and so on."""
+    """Evaluate the reverse Bessel polynomial of degree `n` at `s`: 1, s + 1, s^2 + 3 s + 3, and so on."""
     return np.polyval([math.perm(n + j, 2 * j) / (math.factorial(j) * 2**j) for j in range(n + 1)], s)

@@ -42,7 +42,11 @@ from wavesim.arrays import ComplexArray, Values
 
 
 class Motions(NamedTuple):
-    """What the rock beyond an interface allows there, as columns: E (I + M) and O (I - M) of a medium of this kind."""
+    """The displacements and tractions that the layers beyond an interface allow on it, one column for each wave.
+
+    `even` holds (ux, tz) and equals E (I + M), and `odd` holds (uz, tx) and equals O (I - M). E and O are the outgoing
+    waves of the medium next to the interface, which is of this `kind`, and M is the reflection matrix looking into it.
+    """
 
     kind: Kind
     even: ComplexArray
@@ -50,7 +54,10 @@ class Motions(NamedTuple):
 
     @classmethod
     def of(cls, waves: Waves, returning: ComplexArray | None = None) -> "Motions":
-        """`returning` is M, which a half-space lacks."""
+        """Return the displacements and tractions of a medium's outgoing `waves` plus the waves reflected back.
+
+        `returning` is the reflection matrix M at the near side of the layer, or None for a half-space.
+        """
         if returning is None:
             return cls(waves.kind, waves.even, waves.odd)
         even, odd = waves.even, waves.odd
@@ -60,30 +67,39 @@ class Motions(NamedTuple):
 def kennett_recursion(
     layers: Iterable[tuple[Waves, Values]], omega: Values, beyond: Motions
 ) -> tuple[Motions, ComplexArray | None]:
-    """Cross `layers`, each its waves and its thickness [m], from the farthest to the nearest.
+    """Run Kennett's recursion through `layers`, pairs of plane waves and thickness [m], from farthest to nearest.
 
-    Returns the motions at the near side, and the amounts of those `beyond` that go with each. No layers give None.
+    `omega` is in rad/s, and `beyond` holds the motions allowed at the far side. Returns the motions allowed at the near
+    side, and the matrix that turns their amplitudes into amplitudes of `beyond` (None if there are no layers).
     """
-    amounts = None
+    amplitudes = None
     for waves, thickness in layers:
         reflection, transmission = scatter_at_interface(waves, beyond)
         phase = phase_across(waves, thickness, omega)
-        beyond, amounts = Motions.of(waves, phase[:, None] * reflection * phase), onward(amounts, transmission * phase)
-    return beyond, amounts
+        beyond = Motions.of(waves, phase[:, None] * reflection * phase)
+        amplitudes = chained(amplitudes, transmission * phase)
+    return beyond, amplitudes
 
 
 def phase_across(waves: Waves, thickness: Values, omega: Values) -> ComplexArray:
-    """The diagonal of F."""
+    """Return each plane wave's phase factor exp(-iwqh) across a layer of `thickness` h [m], at `omega` [rad/s]."""
     return np.exp(-1j * omega * thickness * waves.q)
 
 
-def onward(amounts: ComplexArray | None, transmission: ComplexArray) -> ComplexArray:
-    """A transmission matrix, carried on through the layers that gave these `amounts`."""
-    return transmission if amounts is None else product(amounts, transmission)
+def chained(amplitudes: ComplexArray | None, transmission: ComplexArray) -> ComplexArray:
+    """Return the matrix product `amplitudes` @ `transmission`, which carries a transmission on through more layers.
+
+    `amplitudes` is the transmission matrix of those layers, or None if there are none.
+    """
+    return transmission if amplitudes is None else product(amplitudes, transmission)
 
 
 def scatter_at_interface(near: Waves, beyond: Motions) -> tuple[ComplexArray, ComplexArray]:
-    """R, and as T the amounts of the motions `beyond`."""
+    """Solve the Zoeppritz equations for the reflection and transmission matrices R and T of one interface.
+
+    The waves `near` are incident, and T gives the amplitudes of the motions `beyond`. Either side may be a fluid. Rows
+    are scattered waves and columns incident waves.
+    """
     far_kind, even, odd = beyond
     if near.kind == far_kind:
         return _solve_zoeppritz(near, even, odd)
@@ -91,25 +107,27 @@ def scatter_at_interface(near: Waves, beyond: Motions) -> tuple[ComplexArray, Co
         # Of the solid's two motions, only the mixture with no shear traction can meet a fluid.
         first_shear, second_shear = odd[TX]
         without_shear = matrix((second_shear,), (-first_shear,))
-        reflection, amount = _solve_zoeppritz(
-            near, product(even[TZ, None], without_shear), product(odd[UZ, None], without_shear)
-        )
-        return reflection, without_shear * amount
-    # The first column is the fluid's one motion. The second lets the solid slip along it.
+        tz, uz = product(even[TZ, None], without_shear), product(odd[UZ, None], without_shear)
+        reflection, amplitude = _solve_zoeppritz(near, tz, uz)
+        return reflection, without_shear * amplitude
+    # The first column is the fluid's P wave. The second lets the solid slip along the interface.
     fluid_tz, fluid_uz = even[0, 0], odd[0, 0]
-    reflection, amounts = _solve_zoeppritz(near, matrix((0, 1), (fluid_tz, 0)), matrix((fluid_uz, 0), (0, 0)))
-    return reflection, amounts[:1]
+    reflection, amplitudes = _solve_zoeppritz(near, matrix((0, 1), (fluid_tz, 0)), matrix((fluid_uz, 0), (0, 0)))
+    return reflection, amplitudes[:1]
 
 
 def _solve_zoeppritz(waves: Waves, even: ComplexArray, odd: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    """R and T from E1 (I + R) = `even` T and O1 (I - R) = `odd` T, where E1 and O1 belong to `waves`."""
+    """Return the reflection and transmission matrices that solve E1 (I + R) = `even` T and O1 (I - R) = `odd` T.
+
+    E1 and O1 are the even (ux, tz) and odd (uz, tx) parts of the incident `waves`.
+    """
     total, difference = product(inverse(waves.even), even), product(inverse(waves.odd), odd)
-    amounts = inverse(total + difference)
-    return product(total - difference, amounts), 2 * amounts
+    amplitudes = inverse(total + difference)
+    return product(total - difference, amplitudes), 2 * amplitudes
 
 
 def free_surface(kind: Kind) -> Motions:
-    """Any displacement, and no traction."""
+    """Return the motions that a free surface allows for this kind of medium: any displacement, and no traction."""
     if kind == "solid":
         return Motions(kind, matrix((1, 0), (0, 0)), matrix((0, 1), (0, 0)))
     one, none = identity(1), 0 * identity(1)

@@ -8,9 +8,9 @@ import numpy as np
 
 from wavesim.analytic.kennett import (
     Motions,
+    chained,
     free_surface,
     kennett_recursion,
-    onward,
     phase_across,
     scatter_at_interface,
 )
@@ -26,7 +26,7 @@ WAVE_INDEX = {"p": P, "sv": SV, "sh": 0}  # among the `Waves` of a medium
 
 
 class Scattered(NamedTuple):
-    """The slownesses of a batch of plane waves, and by name their coefficients and shares of the energy."""
+    """A batch of plane waves' horizontal slownesses [s/m], and by name their coefficients and energy fractions."""
 
     slowness: ComplexArray
     values: dict[str, ComplexArray]
@@ -34,7 +34,7 @@ class Scattered(NamedTuple):
 
 
 def merged(parts: Sequence[Scattered], merge: Callable[[list[Array]], Array]) -> Scattered:
-    """One result from several, with `merge` applied to the arrays that belong together."""
+    """Combine several sets of scattering results into one, by calling `merge` on each list of corresponding arrays."""
     return Scattered(
         merge([part.slowness for part in parts]),
         {name: merge([part.values[name] for part in parts]) for name in parts[0].values},
@@ -44,10 +44,11 @@ def merged(parts: Sequence[Scattered], merge: Callable[[list[Array]], Array]) ->
 
 @dataclass(frozen=True)
 class LayerStack:
-    """Media and thicknesses from the incident half-space outward.
+    """Flat layers under a batch of incident plane waves, listed from the incident half-space outward.
 
-    A thickness is a number or an array over the waves. A modulus is a number or an array, into which each wave has its
-    index among the `frequencies`. A stack that `is_deep` is crossed by compiled code.
+    A thickness [m] is a number, or an array with a value for each wave. A modulus is a number, or an array over
+    frequency, and `frequencies` holds each wave's index into such arrays. `free` ends the stack at a free surface. A
+    stack that `is_deep` is solved by compiled code.
     """
 
     media: Sequence[Stiffness]
@@ -58,24 +59,31 @@ class LayerStack:
     is_deep: bool
 
     def select(self, batch: slice) -> "LayerStack":
-        """The stack for some of the waves."""
+        """Return the same stack of layers for a slice of its batch of plane waves."""
         used, frequencies = np.unique(self.frequencies[batch], return_inverse=True)
+        media = [_at_frequencies(medium, used) for medium in self.media]
         thicknesses = [each[batch] if isinstance(each, np.ndarray) else each for each in self.thicknesses]
-        return replace(self, media=[_at(c, used) for c in self.media], thicknesses=thicknesses, frequencies=frequencies)
+        return replace(self, media=media, thicknesses=thicknesses, frequencies=frequencies)
 
     def scatter(self, omega: FloatArray, direction: Array, by_angle: bool) -> Scattered:
-        """`direction` holds angles [degrees] if `by_angle`, and otherwise slownesses [s/m]."""
+        """Return the stack's reflection and transmission coefficients and energy fractions at `omega` [rad/s].
+
+        `direction` holds angles of incidence [degrees] if `by_angle`, and otherwise horizontal slownesses [s/m].
+        """
         # A layer of no thickness must vanish outright: a film of fluid, however thin, lets its walls slip.
         finite = range(1, len(self.media) if self.free else len(self.media) - 1)
         for index in finite:
             if isinstance(self.thicknesses[index], np.ndarray) and not np.all(self.thicknesses[index]):
-                return self._with_and_without(index, omega, direction, by_angle)
+                return self._scatter_in_two_cases(index, omega, direction, by_angle)
         kept = [index for index, each in enumerate(self.thicknesses) if index not in finite or np.ndim(each) or each]
         media, thicknesses = [self.media[index] for index in kept], [self.thicknesses[index] for index in kept]
         return replace(self, media=media, thicknesses=thicknesses)._solve(omega, direction, by_angle)
 
-    def _with_and_without(self, index: int, omega: FloatArray, direction: Array, by_angle: bool) -> Scattered:
-        """Scatter from a stack whose layer `index` has no thickness in a part of the batch."""
+    def _scatter_in_two_cases(self, index: int, omega: FloatArray, direction: Array, by_angle: bool) -> Scattered:
+        """Return the coefficients of a stack whose layer `index` has zero thickness for only some of the plane waves.
+
+        The stack is solved with and without the layer, and each wave takes the result that applies to it.
+        """
         empty, parts = self.thicknesses[index] == 0, []
         for thickness in (0.0, np.where(empty, 1.0, self.thicknesses[index])):
             thicknesses = [*self.thicknesses[:index], thickness, *self.thicknesses[index + 1 :]]
@@ -83,20 +91,25 @@ class LayerStack:
         return merged(parts, lambda arrays: np.where(empty, *arrays))
 
     def _solve(self, omega: FloatArray, direction: Array, by_angle: bool) -> Scattered:
+        """Compute the coefficients and energy fractions by Kennett's recursion, for a stack with no empty layers.
+
+        `direction` holds angles of incidence [degrees] if `by_angle`, and otherwise horizontal slownesses [s/m].
+        """
         sh, mode, media = self.incident == "sh", WAVE_INDEX[self.incident], self.media
         p, known = direction, None
         if by_angle:
             angle = np.radians(direction)
-            slowness = 1 / complex_velocity(_at(media[0], self.frequencies), self.incident, angle)
+            slowness = 1 / complex_velocity(_at_frequencies(media[0], self.frequencies), self.incident, angle)
             p, known = np.sin(angle) * slowness, (mode, np.cos(angle) * slowness)
-        # A lone half-space scatters nothing, like two of the same.
+        # A lone half-space scatters nothing, so treat it as two identical half-spaces.
         media, thicknesses = (media, self.thicknesses) if self.free or len(media) > 1 else ([*media] * 2, [0, 0])
         # To an SH wave a fluid is a free surface that it cannot pass.
         count = next((index for index, medium in enumerate(media) if sh and medium.is_fluid), len(media))
         is_cut, last = count < len(media), count - 1
 
         def waves_in(index: int) -> Waves:
-            medium = _at(media[index], self.frequencies)
+            """Return the outgoing plane waves of the layer or half-space with this index."""
+            medium = _at_frequencies(media[index], self.frequencies)
             if index == 0 or (index == last and not (self.free or is_cut)):
                 return half_space_waves(medium, p, sh, known if media[index] is media[0] else None)
             return layer_waves(medium, p, sh, omega)
@@ -110,18 +123,18 @@ class LayerStack:
             phase = None if at_surface is None else phase_across(far, thicknesses[last], omega)
             beyond = Motions.of(far, None if phase is None else phase[:, None] * at_surface * phase)
             if self.is_deep:
-                from wavesim.analytic.compiled.stack import through_layers  # It imports numba, which takes a while.
+                from wavesim.analytic.compiled.stack import compiled_recursion  # numba is slow to import.
 
                 inner = media[1:last], thicknesses[1:last]
-                beyond, amounts = through_layers(*inner, p, omega, self.frequencies, beyond)
+                beyond, amplitudes = compiled_recursion(*inner, p, omega, self.frequencies, beyond)
             else:
                 layers = ((waves_in(index), thicknesses[index]) for index in range(last - 1, 0, -1))
-                beyond, amounts = kennett_recursion(layers, omega, beyond)
+                beyond, amplitudes = kennett_recursion(layers, omega, beyond)
             reflection, transmission = scatter_at_interface(near, beyond)
-            transmission = onward(amounts, transmission) * (1 if phase is None else phase[:, None])
+            transmission = chained(amplitudes, transmission) * (1 if phase is None else phase[:, None])
         outgoing = 0 * transmission[:, mode, None] if is_cut else transmission[:, mode, None]
         incoming_flux = near.energy_flux()[mode]
-        # An evanescent incident wave carries no energy to share out.
+        # An evanescent incident wave carries no energy, so the fractions are undefined.
         incoming_flux = np.where(incoming_flux > 0, incoming_flux, np.nan)
         scattered = [(REFLECTED[self.incident], near, reflection[:, mode])]
         if not self.free:
@@ -140,14 +153,17 @@ class LayerStack:
         return Scattered(p, values, energy)
 
 
-def _at(medium: Stiffness, frequencies: IntArray) -> Stiffness:
-    return Stiffness(
-        medium.density, *(m[frequencies] if isinstance(m, np.ndarray) and m.ndim else m for m in medium.moduli)
-    )
+def _at_frequencies(medium: Stiffness, frequencies: IntArray) -> Stiffness:
+    """Return the medium with its frequency-dependent moduli taken at the indices `frequencies`."""
+    moduli = (m[frequencies] if isinstance(m, np.ndarray) and m.ndim else m for m in medium.moduli)
+    return Stiffness(medium.density, *moduli)
 
 
 def _surface_motion(waves: Waves, outgoing: ComplexArray, returning: ComplexArray) -> dict[str, Array]:
-    """The displacement of a free surface at which these waves arrive and leave."""
+    """Return a free surface's displacement, "ux" and "uz" or else "uy", from the plane waves just under it.
+
+    `outgoing` holds the amplitudes of the waves that arrive at the surface, and `returning` those that it reflects.
+    """
     along = product(waves.even[UX, None], outgoing + returning)[0, 0]
     if waves.kind == "sh":
         return {"uy": along}

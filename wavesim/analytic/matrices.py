@@ -9,7 +9,7 @@ from wavesim.arrays import ComplexArray, Values
 
 
 def matrix(*rows: tuple[Values, ...]) -> ComplexArray:
-    """A batch of matrices from rows of numbers or arrays."""
+    """Build a batch of complex matrices, as (rows, columns, batch), from rows whose entries are numbers or arrays."""
     batch = np.broadcast([0], *(entry for row in rows for entry in row)).shape
     result = np.empty((len(rows), len(rows[0]), *batch), dtype=complex)
     for i, row in enumerate(rows):
@@ -19,10 +19,12 @@ def matrix(*rows: tuple[Values, ...]) -> ComplexArray:
 
 
 def identity(size: int) -> ComplexArray:
+    """Return the complex identity matrix with the shape (size, size, 1), which broadcasts over a batch."""
     return np.eye(size, dtype=complex)[:, :, None]
 
 
 def product(left: ComplexArray, right: ComplexArray) -> ComplexArray:
+    """Multiply two batches of matrices of up to 2 x 2, each stored as (rows, columns, batch)."""
     result = left[:, 0, None] * right[None, 0]
     if len(right) == 2:
         result += left[:, 1, None] * right[None, 1]
@@ -30,6 +32,7 @@ def product(left: ComplexArray, right: ComplexArray) -> ComplexArray:
 
 
 def inverse(square: ComplexArray) -> ComplexArray:
+    """Invert a batch of 1 x 1 or 2 x 2 matrices, stored as (rows, columns, batch)."""
     if len(square) == 1:
         return 1 / square
     (a, b), (c, d) = square

@@ -28,7 +28,7 @@ from wavesim.earth.rock.stiffness import Stiffness
 # Two waves coincide where q = 0 or qP = qS, and stop being a basis. The response of a layer is smooth in q^2, so
 # keeping them this far apart changes it by the square of this number and costs as many digits of precision.
 LAYER_SEPARATION = 1e-6
-# A half-space answers to q itself, so it is moved only enough to avoid a division by zero.
+# A half-space's response depends on q itself, so there q is moved only enough to avoid a division by zero.
 _HALF_SPACE_SEPARATION = 1e-13
 
 Kind = Literal["solid", "fluid", "sh"]
@@ -38,7 +38,11 @@ UZ, TX = 0, 1  # the rows of its odd part; a fluid has the first alone
 
 
 class Waves(NamedTuple):
-    """Downgoing waves, P before SV. `q` is (waves, batch); `even` and `odd` are (parts, waves, batch)."""
+    """The downgoing plane waves of one medium, P before SV, for a batch of horizontal slownesses.
+
+    `q` is the vertical slowness [s/m], as (waves, batch). `even` holds the displacement and traction (ux, tz), and
+    `odd` holds (uz, tx), each as (parts, waves, batch).
+    """
 
     kind: Kind
     q: ComplexArray
@@ -46,19 +50,23 @@ class Waves(NamedTuple):
     odd: ComplexArray
 
     def flipped(self, where: BoolArray) -> "Waves":
-        """Exchange upgoing for downgoing."""
+        """Return the plane waves with their vertical direction reversed (up for down) wherever `where` is true."""
         sign = np.where(where, -1.0, 1.0)
         return Waves(self.kind, self.q * sign, self.even, self.odd * sign)
 
     def energy_flux(self) -> FloatArray:
-        """Mean downward energy flux of each wave, over w^2 / 2."""
+        """Return each plane wave's time-averaged downward energy flux, divided by w^2 / 2, as (waves, batch)."""
         return (self.even * self.odd[::-1].conj()).real.sum(axis=0)
 
 
 def plane_waves(
     medium: Stiffness, p: ComplexArray, sh: bool, separation: float, known: tuple[int, ComplexArray] | None = None
 ) -> Waves:
-    """Waves of arbitrary size with the principal root for q. `known` gives one wave's index and its exact q."""
+    """Solve the Christoffel equation for a medium's P-SV or SH plane waves at horizontal slownesses `p` [s/m].
+
+    The waves are not normalised, and the vertical slowness q is the principal root. |q| is kept above `separation`
+    times the vertical P slowness. `known` gives the index of one wave and its exact q.
+    """
     density, _, _, c33, c55, c66 = medium
     if sh:
         squares = [(density - c66 * p**2) / c55]
@@ -86,22 +94,33 @@ def plane_waves(
 def half_space_waves(
     medium: Stiffness, p: ComplexArray, sh: bool, known: tuple[int, ComplexArray] | None = None
 ) -> Waves:
-    """The waves of unit displacement that leave downward."""
+    """Return the plane waves of unit displacement that radiate down into a half-space, at slownesses `p` [s/m].
+
+    `sh` chooses SH in place of P-SV. `known` gives the index of one wave and its exact vertical slowness.
+    """
     waves = plane_waves(medium, p, sh, _HALF_SPACE_SEPARATION, known)
     if waves.kind == "solid" and medium.is_isotropic:
-        # Energy goes with Re q, and the waves have their size already, so this is quicker.
+        # A short cut: in isotropic rock energy travels with Re q, and the waves already have unit displacement.
         flip = waves.q.real < waves.q.imag
         return _isotropic_waves(medium, p, np.where(flip, -waves.q, waves.q)) if flip.any() else waves
     return _unit_displacement(radiating(waves), p)
 
 
 def layer_waves(medium: Stiffness, p: ComplexArray, sh: bool, omega: Values) -> Waves:
-    """The downgoing waves inside a stack at real frequencies: they leave downward, unless they would then grow."""
-    return decaying(radiating(plane_waves(medium, p, sh, LAYER_SEPARATION)), omega)
+    """Return the downgoing plane waves inside a layer, at horizontal slownesses `p` [s/m] and real `omega` [rad/s].
+
+    They radiate downward, except that a wave which would then grow with depth is reversed, as a stable recursion needs.
+    """
+    waves = radiating(plane_waves(medium, p, sh, LAYER_SEPARATION))
+    wavenumber = omega * waves.q
+    return waves.flipped(wavenumber.imag > 1e-12 * np.abs(wavenumber.real))
 
 
 def _root(squares: Array, least: Values) -> ComplexArray:
-    """The principal square root, kept away from zero. Real arithmetic is several times quicker than numpy's root."""
+    """Return the principal complex square root of `squares`, replacing any smaller in magnitude than `least` by it.
+
+    Negative reals get the negative imaginary root. Real arithmetic is several times quicker than numpy's complex root.
+    """
     size = np.abs(squares)
     if np.any(small := size < least):
         squares, size = np.where(small, least, squares), np.where(small, least, size)
@@ -109,13 +128,16 @@ def _root(squares: Array, least: Values) -> ComplexArray:
     smaller, positive = np.abs(squares.imag) / (2 * larger), squares.real >= 0
     root = np.empty(squares.shape, complex)
     root.real, root.imag = np.where(positive, larger, smaller), np.where(positive, smaller, larger)
-    # On the cut itself take the root that decays downward.
+    # On the branch cut take the root that decays downward.
     np.negative(root.imag, out=root.imag, where=squares.imag <= 0)
     return root
 
 
 def squared_slownesses(medium: Stiffness, p: ComplexArray) -> list[ComplexArray]:
-    """Carcione (2001), equation A-4, arranged so that nothing cancels in nearly isotropic rock."""
+    """Return the squared vertical slownesses [s2/m2] of qP and qSV in VTI rock, at horizontal slownesses `p` [s/m].
+
+    This is equation A-4 of Carcione (2001), arranged so that nothing cancels in nearly isotropic rock.
+    """
     density, c11, c13, c33, c55, _ = medium
     p2 = p * p
     p_root, s_root = (density - c11 * p2) / c33, density / c55 - p2
@@ -128,7 +150,10 @@ def squared_slownesses(medium: Stiffness, p: ComplexArray) -> list[ComplexArray]
 
 
 def _isotropic_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Waves:
-    """Polarisations vp (p, q) and vs (q, -p), and their tractions: Carcione (2001), equations A-18 to A-21."""
+    """Return the P and SV waves of an isotropic solid, given horizontal and vertical slownesses `p` and `q` [s/m].
+
+    The polarisations are vp (p, q) and vs (q, -p), and the tractions are equations A-18 to A-21 of Carcione (2001).
+    """
     vp, vs = np.sqrt(medium.c33 / medium.density), np.sqrt(medium.c55 / medium.density)
     shear = 2 * medium.c55 * p
     normal, q_p, q_s = medium.density - shear * p, vp * q[P], vs * q[SV]
@@ -137,25 +162,19 @@ def _isotropic_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Wav
 
 
 def _solid_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Waves:
-    """Polarisations and tractions in a VTI solid, of arbitrary size."""
+    """Return the unnormalised qP and qSV waves of a VTI solid, given horizontal and vertical slownesses [s/m]."""
     density, c11, c13, c33, c55, _ = medium
     p2, q2 = p * p, q * q
     along, across = (density - c11 * p2) - c55 * q2, (density - c55 * p2) - c33 * q2
     coupling = (c13 + c55) * p * q
-    # Either row of the Christoffel matrix gives the polarisation; the larger one has not lost its digits.
+    # Either row of the Christoffel matrix gives the polarisation; the larger row has less rounding error.
     first_row = np.abs(along) > np.abs(across)
     ux, uz = np.where(first_row, coupling, across), np.where(first_row, along, coupling)
     return Waves("solid", q, np.array([ux, c13 * p * ux + c33 * q * uz]), np.array([uz, c55 * (q * ux + p * uz)]))
 
 
-def decaying(waves: Waves, omega: Values) -> Waves:
-    """Waves that do not grow downward, as a stable recursion needs."""
-    wavenumber = omega * waves.q
-    return waves.flipped(wavenumber.imag > 1e-12 * np.abs(wavenumber.real))
-
-
 def radiating(waves: Waves) -> Waves:
-    """Waves that leave downward: by their energy flux if they mostly propagate, by their decay if they mostly decay.
+    """Turn each plane wave downward: by its energy flux if it mostly propagates, or by its decay if it mostly decays.
 
     At a real slowness the two tests agree. At a complex one they may not, and letting the stronger decide gives the
     elastic answer on both sides of a critical angle as Q grows.
@@ -166,7 +185,7 @@ def radiating(waves: Waves) -> Waves:
 
 
 def _unit_displacement(waves: Waves, p: ComplexArray) -> Waves:
-    """Aki and Richards' polarisations: ux^2 + uz^2 = 1, P along its slowness, and SV with ux > 0."""
+    """Normalise plane waves as Aki and Richards do: ux^2 + uz^2 = 1, with P along its slowness and SV with ux > 0."""
     if waves.kind == "sh":
         return waves
     ux, uz = (waves.even[UX] if waves.kind == "solid" else p[None]), waves.odd[UZ]

@@ -16,10 +16,10 @@ from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, phase_velo
 
 
 def kjartansson(upper: Stiffness, lower: Stiffness, wave: str, relative_frequency: FloatArray, small: bool) -> Values:
-    """R for constant Q, from the media at the reference frequency w0 and the `relative_frequency` w / w0.
+    """Return Kjartansson's normal-incidence reflection coefficient between two constant-Q media.
 
-    Kjartansson's equations 8 and 9 are v = c0 (iw / w0)^gamma and 1 / Q = tan(pi gamma).
-    With r = rho1 c01 / (rho2 c02),
+    The stiffnesses are those at the reference frequency w0, and `relative_frequency` is w / w0.
+    His equations 8 and 9 are v = c0 (iw / w0)^gamma and 1 / Q = tan(pi gamma). With r = rho1 c01 / (rho2 c02),
 
         R = (x - 1) / (x + 1),    x = r (iw / w0)^(gamma1 - gamma2)              equation 10
         R = (r - 1) / (r + 1) + (gamma1 - gamma2) ln(iw / w0) / 2                equation 13, for a `small` contrast
@@ -35,12 +35,14 @@ def kjartansson(upper: Stiffness, lower: Stiffness, wave: str, relative_frequenc
 
 
 def lines_vasheghani(upper: Stiffness, lower: Stiffness, wave: str) -> Values:
-    """R with Z = rho c (1 + i / 2Q): Lines and Vasheghani (2008), equation 16.
+    """Return the normal-incidence reflection coefficient of Lines and Vasheghani (2008), equation 16.
 
-    c and Q are the phase velocity and the quality factor that each medium has at the frequency given.
+    R = (Z1 - Z2) / (Z1 + Z2), with the impedance Z = rho c (1 + i / 2Q). c and Q are the phase velocity and the quality
+    factor of the `wave`, at the frequency of the stiffnesses given.
     """
 
     def impedance(medium: Stiffness) -> Values:
+        """Return the complex impedance rho c (1 + i / 2Q) [kg/m2/s] of a medium."""
         velocity = complex_velocity(medium, wave, 0.0)
         return medium.density * phase_velocity(velocity) * (1 + 0.5j * (velocity**2).imag / (velocity**2).real)
 

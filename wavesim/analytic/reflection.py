@@ -6,8 +6,8 @@ theta has the horizontal slowness
 
     p = sin(theta) / v(theta)
 
-which is complex where the velocity v is. A scattered wave's share of the energy is |coefficient|^2 times the ratio of
-its vertical flux, Re(ux conj(tx) + tz conj(uz)) for unit displacement, to that of the incident wave.
+which is complex where the velocity v is. A scattered wave's fraction of the energy is |coefficient|^2 times the ratio
+of its vertical flux, Re(ux conj(tx) + tz conj(uz)) for unit displacement, to that of the incident wave.
 """
 
 from __future__ import annotations
@@ -33,9 +33,9 @@ Incident = Literal["p", "sv", "sh"]
 ShearOrientation = Literal["positive_x", "left_of_ray"]
 TimeConvention = Literal["exp(+iwt)", "exp(-iwt)"]
 WAVE_TYPES = ("p", "sv", "sh")
-_BATCH = 4096  # small enough for the cache
-# In numpy a layer costs as much as so many waves more, and so many layers times waves as to load the compiled code.
-_WAVES_A_LAYER, _WORTH_COMPILING = 500, 500_000
+_BATCH = 4096  # plane waves that are solved at once: few enough for the CPU's cache
+_LAYER_OVERHEAD = 500  # numpy's fixed cost for a layer, as an equivalent number of plane waves
+_WORTH_COMPILING = 500_000  # the layers times waves that take numpy as long as loading the compiled code
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,7 @@ class Coefficients:
         return brief_repr(self)
 
     def __getattr__(self, name: str) -> ComplexArray:
+        """Return the reflection or transmission coefficient with this name, such as `rpp`."""
         values = self.__dict__.get("values", {})
         if name not in values:
             raise AttributeError(f"there is no coefficient {name}; these are {', '.join(values)}")
@@ -89,7 +90,7 @@ def coefficients(
     shear_orientation: ShearOrientation = "positive_x",
     time_convention: TimeConvention = "exp(+iwt)",
 ) -> Coefficients:
-    """Exact reflection and transmission coefficients of all the layers between a model's first and its last.
+    """Return the exact reflection and transmission coefficients of the layers between a model's first and its last.
 
     For two layers this solves the Zoeppritz equations (continuous displacement and traction) in their anisotropic,
     viscoelastic form. For more, Kennett's recursion adds the layers one by one, with all multiples and conversions::
@@ -150,14 +151,12 @@ def coefficients(
     if conjugate:
         direction = direction.conj()
 
-    layered, order = (
-        _uniform_layers(model, float(frequency.max()), free, bool(swept)),
-        slice(None, None, -1 if upward else 1),
-    )
+    layered = _uniform_layers(model, float(frequency.max()), free, bool(swept))
+    order = slice(None, None, -1 if upward else 1)
     media = layered.stiffnesses(frequency.ravel() if frequency.size > 1 else frequency.item())
     tried = dict(zip(swept, thicknesses, strict=True))
     layer_thicknesses = [tried.get(index, each) for index, each in enumerate(thicknesses_of(model, layered))]
-    is_deep = (len(media) - 2) * (len(direction) + _WAVES_A_LAYER) > _WORTH_COMPILING and len(media) > 4
+    is_deep = (len(media) - 2) * (len(direction) + _LAYER_OVERHEAD) > _WORTH_COMPILING and len(media) > 4
     stack = LayerStack(media[order], layer_thicknesses[order], which_frequency, incident, free, is_deep)
     omega = 2 * np.pi * frequency.ravel()[which_frequency]
     parts = []
@@ -181,7 +180,7 @@ def scattering_matrix(
     shear_orientation: ShearOrientation = "positive_x",
     time_convention: TimeConvention = "exp(+iwt)",
 ) -> ComplexArray:
-    """All sixteen P-SV reflection and transmission coefficients between two solid half-spaces.
+    """Return all sixteen P-SV reflection and transmission coefficients between two solid half-spaces.
 
     Parameters
     ----------
@@ -216,7 +215,11 @@ def scattering_matrix(
 
 
 def _uniform_layers(model: Model, highest: float, free: bool, is_swept: bool) -> LayeredModel:
-    """With any gradients cut into slices, for frequencies up to the `highest` [Hz]."""
+    """Return the model's layers with any gradients cut into uniform slices, for frequencies up to `highest` [Hz].
+
+    Raises an InputError for a gradient in a half-space, or in any layer if a thickness `is_swept`. With a `free`
+    surface the first layer is not a half-space.
+    """
     require_uniform(model, [-1] if free else [0, -1], "a half-space must be uniform")
     if is_swept:
         require_uniform(model, range(len(model.layers)), "a thickness can be swept only among uniform layers")
@@ -224,6 +227,10 @@ def _uniform_layers(model: Model, highest: float, free: bool, is_swept: bool) ->
 
 
 def _swept_layer(model: Model, name: str | int, free: bool) -> int:
+    """Return the index of a layer whose thickness is to be varied, or raise an InputError if it is a half-space.
+
+    With a `free` surface the first layer is not a half-space.
+    """
     index = layer_index(model, name)
     if index == len(model.layers) - 1 or (index == 0 and not free):
         raise InputError(f"{name!r} is a half-space; name a layer between the first and the last", "thickness")
@@ -231,7 +238,11 @@ def _swept_layer(model: Model, name: str | int, free: bool) -> int:
 
 
 def _sign(name: str, incident: str, upward: bool, flip_upgoing: bool) -> int:
-    """The stack is solved in a mirror for a wave from below, and with SV's x component positive."""
+    """Return the factor, +1 or -1, that puts the coefficient `name` into the caller's sign convention.
+
+    The stack is solved with SV's x component positive, and mirrored in z for an `upward` incident wave, which negates a
+    free surface's uz. `flip_upgoing` reverses the polarisation of upgoing SV waves.
+    """
     sign = -1 if name == "uz" else 1
     if flip_upgoing and incident == "sv" and upward:
         sign = -sign

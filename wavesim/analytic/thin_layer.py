@@ -47,7 +47,7 @@ _VX, _VZ, _SZZ, _SZX = range(4)  # the rows and columns of a propagator matrix
 def transfer_matrix(
     model: Model, layer: str | int, frequency: ArrayLike, slowness: ArrayLike, order: Literal[1, 2] | None = None
 ) -> ComplexArray:
-    """The propagator (Thomson-Haskell) matrix of one solid layer.
+    """Return the propagator (Thomson-Haskell) matrix of one solid layer.
 
     It carries the particle velocities [m/s] and stresses [Pa] b = (vx, vz, szz, szx) across the thickness h::
 
@@ -80,14 +80,17 @@ def transfer_matrix(
     if index == len(model.layers) - 1 or model.stiffness(index, 1.0).is_fluid:
         raise InputError(f"{layer!r} is a fluid or the last layer; name a solid that has a thickness", "layer")
     shape, (frequency, p) = checks.outer([checks.frequencies(frequency), checks.numbers(slowness, "slowness", complex)])
-    require_uniform(model, [index], "a transfer matrix is that of a uniform one")
+    require_uniform(model, [index], "a transfer matrix needs a uniform layer")
     thickness = thicknesses_of(model)[index]
     matrices = _propagator(model.stiffness(index, frequency), 2 * np.pi * frequency * thickness, p, order)
     return matrices.reshape(*shape, 4, 4)
 
 
 def _propagator(medium: Stiffness, omega_h: FloatArray, p: ComplexArray, order: int | None) -> ComplexArray:
-    """B = exp(iwhA), or its series up to the power `order`."""
+    """Return a solid layer's propagator matrices exp(iwhA), as (waves, 4, 4), or their series up to the power `order`.
+
+    `omega_h` is angular frequency times thickness [m/s], and `p` the horizontal slowness [s/m].
+    """
     density, c11, c13, c33, c55, _ = medium
     system = np.zeros((len(p), 4, 4), complex)  # A
     system[:, _VX, _VZ] = system[:, _SZZ, _SZX] = -p
@@ -107,9 +110,14 @@ def _propagator(medium: Stiffness, omega_h: FloatArray, p: ComplexArray, order: 
 def by_transfer_matrix(
     media: Sequence[Stiffness], omega_h: Sequence[FloatArray], p: ComplexArray, incident: str, order: int
 ) -> dict[str, ComplexArray]:
-    """R and T of a stack of solids, with the approximate transfer matrix of each inner layer."""
+    """Return the P-SV reflection and transmission coefficients of solid layers by name, from truncated propagators.
+
+    `media` runs from the upper half-space to the lower. `omega_h` is angular frequency times thickness [m/s] for each
+    inner layer, `p` the horizontal slowness [s/m], and `order` the highest power of thickness that is kept.
+    """
 
     def downgoing(medium: Stiffness) -> ComplexArray:
+        """Return (vx, vz, szz, szx) of a half-space's downgoing P and SV waves, as (slownesses, 4, 2)."""
         waves = half_space_waves(medium, p, sh=False)
         return np.array([waves.even[UX], waves.odd[UZ], -waves.even[TZ], -waves.odd[TX]]).transpose(2, 0, 1)
 
@@ -123,9 +131,10 @@ def by_transfer_matrix(
 
 
 def at_normal_incidence(media: Sequence[Stiffness], omega_h: FloatArray, incident: str) -> dict[str, ComplexArray]:
-    """The exact R and T of one layer, as the sum of its multiples.
+    """Return the exact normal-incidence reflection and transmission coefficients of one layer, by summing multiples.
 
-    With r = (Z1 - Z2) / (Z1 + Z2) at its top and its base, and e = exp(-iwh / v),
+    `media` are the upper half-space, the layer and the lower half-space, and `omega_h` is angular frequency times
+    thickness [m/s]. With r = (Z1 - Z2) / (Z1 + Z2) at the layer's top and its base, and e = exp(-iwh / v),
 
         R = (r_top + r_base e^2) / D,    T = (1 + r_top) (1 + r_base) e / D,    D = 1 + r_top r_base e^2
 
@@ -144,9 +153,11 @@ def at_normal_incidence(media: Sequence[Stiffness], omega_h: FloatArray, inciden
 def weak_contrast(
     media: Sequence[Stiffness], omega_h: FloatArray, angle: FloatArray, incident: str, order: int
 ) -> dict[str, ComplexArray]:
-    """The AVO formulae: the linearised reflection from the top, plus that from the base with its delay as a series.
+    """Return the reflection coefficients of one thin layer of weak contrast by name, from the thin-layer AVO formulae.
 
-    Between equal half-spaces this is the top's coefficient times 1 - exp(-iwh (q_incident + q_scattered)).
+    Each is the linearised reflection from the top, plus that from the base with its delay as a series up to the power
+    `order`. `omega_h` is angular frequency times thickness [m/s], and `angle` is in radians. Between equal half-spaces
+    this is the top's coefficient times 1 - exp(-iwh (q_incident + q_scattered)).
     """
     top, base = Contrast.between(media[0], media[1]), Contrast.between(media[1], media[2])
     found = {}
@@ -158,20 +169,27 @@ def weak_contrast(
 
 
 def _linearised(contrast: Contrast, angle: FloatArray, incident: str, scattered: str) -> tuple[Values, Values]:
-    """Born's reflection coefficient about the mean isotropic medium, and the sum of the two vertical slownesses."""
+    """Return an interface's linearised (Born) reflection coefficient, and q_incident + q_scattered [s/m].
+
+    The background is the mean isotropic medium, and q is the vertical slowness there. `angle` is the angle of incidence
+    [radians], and each wave is "p" or "sv".
+    """
     speeds = {"p": contrast.vp, "sv": contrast.vs}
     p = np.sin(angle) / speeds[incident]
 
-    def wave(kind: str, way: int) -> tuple[Values, ...]:
-        """The vertical slowness, the polarisation and the three strains."""
+    def wave(kind: str, sign: int) -> tuple[Values, ...]:
+        """Return (q, ux, uz, exx, ezz, exz): the vertical slowness, polarisation and strains of a "p" or "sv" wave.
+
+        `sign` is 1 for a downgoing wave and -1 for an upgoing one.
+        """
         q = np.sqrt(speeds[kind] ** -2 - p**2 + 0j)
         q = np.where(q.imag > q.real, -q, q)
-        ux, uz = speeds[kind] * np.array((p, way * q) if kind == "p" else (q, -way * p))
-        return q, ux, uz, p * ux, way * q * uz, way * q * ux + p * uz
+        ux, uz = speeds[kind] * np.array((p, sign * q) if kind == "p" else (q, -sign * p))
+        return q, ux, uz, p * ux, sign * q * uz, sign * q * ux + p * uz
 
     q, ux, uz, exx, ezz, exz = wave(incident, 1)
     back_q, back_ux, back_uz, back_exx, back_ezz, back_exz = wave(scattered, -1)
-    # Changes of stiffness, over the mean density.
+    # Changes of stiffness, divided by the mean density.
     c33 = contrast.vp**2 * (contrast.d_density + 2 * contrast.d_vp)
     c55 = contrast.vs**2 * (contrast.d_density + 2 * contrast.d_vs)
     c11, c13 = c33 + 2 * contrast.vp**2 * contrast.d_epsilon, c33 - 2 * c55 + contrast.vp**2 * contrast.d_delta

@@ -5,8 +5,8 @@ upgoing waves, and Rb the reflection matrix of all that lies below it,
 
     R = Rd + Tu M (I - Ru M)^-1 Td,    M = F Rb F,    F = diag(exp(-iwqh))
 
-Only F depends on the layer's thickness h [m], and only its two interfaces on its material. The same rule adds the upper
-one to the layers above.
+Only F depends on the layer's thickness h [m], and only its two interfaces on its material. The same rule adds its top
+interface to the layers above.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavesim.analytic.kennett import Motions, kennett_recursion, onward, phase_across, scatter_at_interface
+from wavesim.analytic.kennett import Motions, chained, kennett_recursion, phase_across, scatter_at_interface
 from wavesim.analytic.matrices import identity, inverse, product
 from wavesim.analytic.plane_waves import (
     LAYER_SEPARATION,
@@ -31,7 +31,10 @@ from wavesim.earth.rock.stiffness import Stiffness
 
 
 class _Response(NamedTuple):
-    """Of some layers. Rd and Td have only the column for a P wave."""
+    """The reflection and transmission matrices of a stack of layers, for downgoing and for upgoing incident waves.
+
+    `r_down` and `t_down` have only the column for an incident P wave.
+    """
 
     r_down: ComplexArray
     t_down: ComplexArray
@@ -39,16 +42,20 @@ class _Response(NamedTuple):
     t_up: ComplexArray
 
     def over(self, returning: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        """R, and the waves that go down at their base, where the reflection matrix is `returning`."""
+        """Put this stack over a reflector whose reflection matrix is `returning`, by Kennett's addition rule.
+
+        Returns the total reflection matrix at the top, and the downgoing amplitudes at the base, with all multiples.
+        """
         reverberation = inverse(identity(len(returning))[..., None, None] - product(self.r_up, returning))
         downgoing = product(reverberation, self.t_down)
         return self.r_down + product(self.t_up, product(returning, downgoing)), downgoing
 
 
 class VariedLayer:
-    """Layer `index` of flat `layered`, under plane waves given as pairs of `frequency` [Hz] and `slowness` [s/m].
+    """The P-wave reflection response of flat layers, for many trial materials and thicknesses of the layer `index`.
 
-    What lies above and below is solved once, so a material costs two interfaces and a thickness its phase factors.
+    The plane waves are pairs of `frequency` [Hz] and horizontal `slowness` [s/m]. The layers above and below are solved
+    once, so each trial material costs only two interfaces, and each trial thickness only its phase factors.
     Arrays have the axes (pairs, materials, thicknesses), of which those that do not vary have length 1.
     """
 
@@ -57,6 +64,7 @@ class VariedLayer:
         media, thicknesses, last = layered.stiffnesses(frequency), layered.thicknesses, len(layered.media) - 1
 
         def waves_in(layer: int) -> Waves:
+            """Return the downgoing P-SV plane waves of the layer or half-space with this index."""
             if layer in (0, last):
                 return half_space_waves(media[layer], slowness, sh=False)
             return layer_waves(media[layer], slowness, sh=False, omega=self._omega)
@@ -68,24 +76,31 @@ class VariedLayer:
         top = waves_in(0)
         self._below, _ = kennett_recursion(below[::-1], self._omega, Motions.of(waves_in(last)))
         self._above, self._to_top = kennett_recursion(above, self._omega, Motions.of(top))
-        self._roof, self._overburden = above[-1][0] if above else top, self._solved(top, above) if above else None
+        self._cap_rock = above[-1][0] if above else top
+        self._overburden = self._overburden_response(top, above) if above else None
 
-    def _solved(self, top: Waves, layers: Sequence[tuple[Waves, float]]) -> _Response:
-        """From the `top` half-space to the base of the last of these layers."""
-        (*inner, (roof, thickness)), found = layers, []
-        for near, between, far in ((top, inner[::-1], roof), (roof, inner, top)):
-            beyond, amounts = kennett_recursion(between, self._omega, Motions.of(far))
+    def _overburden_response(self, top: Waves, layers: Sequence[tuple[Waves, float]]) -> _Response:
+        """Return the reflection and transmission matrices from the `top` half-space to the base of the last layer.
+
+        `layers` are pairs of plane waves and thickness [m], from the top down.
+        """
+        (*inner, (cap_rock, thickness)), found = layers, []
+        for near, between, far in ((top, inner[::-1], cap_rock), (cap_rock, inner, top)):
+            beyond, amplitudes = kennett_recursion(between, self._omega, Motions.of(far))
             reflection, transmission = scatter_at_interface(near, beyond)
-            found += [reflection, onward(amounts, transmission)]
-        (r_down, t_down, r_up, t_up), phase = found, phase_across(roof, thickness, self._omega)
+            found += [reflection, chained(amplitudes, transmission)]
+        (r_down, t_down, r_up, t_up), phase = found, phase_across(cap_rock, thickness, self._omega)
         return _Response(
             r_down[:, P, None], phase[:, None] * t_down[:, P, None], phase[:, None] * r_up * phase, t_up * phase
         )
 
     def reflection(self, medium: Stiffness, thickness: FloatArray) -> ComplexArray:
-        """Rpp and, under a solid, Rps along a new first axis. `thickness` is in m."""
+        """Return the stack's reflection coefficients when the varied layer has this `medium` and `thickness` [m].
+
+        The first axis holds Rpp and, if the top half-space is solid, Rps. The rest are (pairs, materials, thicknesses).
+        """
         waves = radiating(plane_waves(medium, self._slowness, sh=False, separation=LAYER_SEPARATION))
-        r_down, t_down = scatter_at_interface(self._roof, Motions.of(waves))
+        r_down, t_down = scatter_at_interface(self._cap_rock, Motions.of(waves))
         if self._overburden is None:
             r_down, t_down = r_down[:, P, None], t_down[:, P, None]
         else:
@@ -93,5 +108,5 @@ class VariedLayer:
             t_down = product(t_down, downgoing)
         r_up, t_up = scatter_at_interface(waves, self._above)
         r_below, phase = scatter_at_interface(waves, self._below)[0], phase_across(waves, thickness, self._omega)
-        above = _Response(r_down, t_down, r_up, onward(self._to_top, t_up))
+        above = _Response(r_down, t_down, r_up, chained(self._to_top, t_up))
         return above.over(phase[:, None] * r_below * phase)[0][:, 0]

@@ -23,10 +23,11 @@ from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, from_complex_lanes, 
 def truncated_responses(
     media: Media, batch: slice, omega: ComplexArray, thicknesses: FloatArray, slowness: FloatArray, stops: IntArray
 ) -> ComplexArray:
-    """(slowness, cuts, frequencies): Rpp at the top of the first layer, at up to COMPLEX_LANES frequencies `omega`.
+    """Return Rpp at the top of a stack that is cut off at several depths, as (slownesses, cuts, frequencies).
 
-    They are the `batch` of those of the `media`. `stops` (slowness, cuts) has the layer that continues downward in
-    each cut, and rises along its rows.
+    `omega` [rad/s] holds up to COMPLEX_LANES frequencies, which are the slice `batch` of those in `media`. `stops`, as
+    (slownesses, cuts), is the index of the layer that becomes the lower half-space in each cut, and rises along its
+    rows. `thicknesses` are in m, and `slowness` is horizontal [s/m].
     """
     out = aligned_zeros((*stops.shape, 2, COMPLEX_LANES), float)
     table, frequencies = in_complex_lanes(media.table(batch)), in_complex_lanes(omega[None])
@@ -45,6 +46,11 @@ def _descend(
     stops: Array,
     out: Array,
 ) -> None:
+    """Run Kennett's recursion from the top down for each `slowness` [s/m], and store Rpp in `out` at each cut.
+
+    `stops[wave, cut]` is the layer that becomes the lower half-space. `table` (the layers' constants), `omega` [rad/s]
+    and `out` hold one frequency in each SIMD lane.
+    """
     flushed, i_omega = flush_denormals(True), times_i(load(omega, (0,)))
     for wave in range(len(slowness)):
         p, here, response, back = filled(slowness[wave]), 0, filled(0.0), diagonal(0.0)

@@ -1,8 +1,9 @@
 """The plane waves of one layer, and the step of Kennett's recursion that crosses it, on vectors of waves.
 
 `Motions` are two columns of (ux, tz) and (uz, tx): a layer's outgoing waves, or the mixtures that the layers beyond an
-interface allow there. So that one step serves all, a fluid has a second wave with ux and tx alone, and SH waves, whose
-uy and ty take the places of those, have one with uz and tz alone. It never mixes with the first, and is never driven.
+interface allow there. So that the same 2 x 2 step serves every kind of layer, fluids and SH waves get a dummy second
+wave, which is never excited and never mixes with the first. A fluid's dummy has only ux and tx. An SH wave keeps its uy
+and ty in the places of ux and tx, so its dummy has only uz and tz.
 """
 
 from wavesim.analytic.compiled.matrices import Column, Matrix, Vector, diagonal, inverse, minus, plus, product
@@ -12,12 +13,12 @@ from wavesim.analytic.compiled.media import (
     C13,
     C33,
     C55,
-    EXCESS,
     FLUID,
     ISOTROPIC,
-    P_SQUARED,
-    S_SQUARED,
+    P_SLOWNESS_SQUARED,
+    S_SLOWNESS_SQUARED,
     SH,
+    TWO_EPSILON,
     VTI,
 )
 from wavesim.analytic.plane_waves import LAYER_SEPARATION
@@ -26,21 +27,29 @@ from wavesim.jit.compiling import inlined, subroutine
 from wavesim.jit.complex_simd import conjugate, exp, filled, load, root, where_negative
 
 Motions = tuple[Matrix, Matrix]  # the even and the odd part
-Layer = tuple[int, float, Array, int]  # its kind, its density, a table of `media.py` in lanes, and its row there
+Layer = tuple[int, float, Array, int]  # kind, density, a `Media.table` in SIMD lanes, and the layer's row in it
 
 
 @inlined
 def _decaying_root(square: Vector, least: Vector, i_omega: Vector) -> Vector:
+    """Return the vertical slowness q = sqrt(`square`), with the sign for which exp(-iwqz) does not grow with z.
+
+    A square smaller in magnitude than `least` is replaced by it, which keeps q away from zero.
+    """
     q = root(square, least)
     return where_negative(i_omega * q, -q, q)
 
 
 @inlined
 def vertical_slownesses(layer: Layer, p: Vector, i_omega: Vector) -> Column:
-    """q [s/m] of the two waves that do not grow outward. For VTI rock, Carcione (2001), equation A-4."""
+    """Return the vertical slownesses [s/m] of a layer's two plane waves, at the horizontal slowness `p` [s/m].
+
+    The signs are such that neither wave grows outward. A fluid or SH layer gives its one value twice. For VTI rock this
+    is equation A-4 of Carcione (2001).
+    """
     kind, _, table, row = layer
-    p2, of_p, of_s = p * p, load(table, (row, P_SQUARED)), load(table, (row, S_SQUARED))
-    excess, least = load(table, (row, EXCESS)) * p2, of_p * LAYER_SEPARATION**2
+    p2, of_p, of_s = p * p, load(table, (row, P_SLOWNESS_SQUARED)), load(table, (row, S_SLOWNESS_SQUARED))
+    excess, least = load(table, (row, TWO_EPSILON)) * p2, of_p * LAYER_SEPARATION**2
     first, second = of_p - p2 - excess, of_s - p2
     if kind >= FLUID:
         q = _decaying_root(first, least, i_omega)
@@ -55,14 +64,13 @@ def vertical_slownesses(layer: Layer, p: Vector, i_omega: Vector) -> Column:
 
 @inlined
 def _vti_wave(layer: Layer, p: Vector, q: Vector) -> Matrix:
-    """ux, tz, uz and tx. Either row of the Christoffel matrix gives them; the larger has not lost its digits."""
+    """Return the unnormalised displacement and traction (ux, tz, uz, tx) of a VTI plane wave of slowness (`p`, `q`).
+
+    Either row of the Christoffel matrix gives them. The larger row is used, because it has less rounding error.
+    """
     _, density, table, row = layer
-    c11, c13, c33, c55 = (
-        load(table, (row, C11)),
-        load(table, (row, C13)),
-        load(table, (row, C33)),
-        load(table, (row, C55)),
-    )
+    c11, c13 = load(table, (row, C11)), load(table, (row, C13))
+    c33, c55 = load(table, (row, C33)), load(table, (row, C55))
     c33_q, c55_q, c13_p, c55_p = c33 * q, c55 * q, c13 * p, c55 * p
     along, across = filled(density) - c11 * p * p - c55_q * q, filled(density) - c55_p * p - c33_q * q
     coupling, test = (c13_p + c55_p) * q, across * conjugate(across) - along * conjugate(along)
@@ -72,7 +80,11 @@ def _vti_wave(layer: Layer, p: Vector, q: Vector) -> Matrix:
 
 @inlined
 def waves_of(layer: Layer, p: Vector, q: Column) -> Motions:
-    """Of arbitrary size."""
+    """Return the displacements and tractions of a layer's two outgoing plane waves, not normalised.
+
+    `p` and `q` are the horizontal and vertical slownesses [s/m]. The result is two 2 x 2 matrices with a column for
+    each wave: the even part (ux, tz) and the odd part (uz, tx).
+    """
     kind, density, table, row = layer
     c55, zero, one = load(table, (row, C55)), filled(0.0), filled(1.0)
     if kind == ISOTROPIC:
@@ -89,23 +101,25 @@ def waves_of(layer: Layer, p: Vector, q: Column) -> Motions:
 
 @inlined
 def phases(q: Column, i_omega: Vector, distance: Vector) -> Column:
-    """exp(-iwq distance)."""
+    """Return the phase factors exp(-iwq distance) of two waves with vertical slownesses `q`, over `distance` [m]."""
     rate = -i_omega * distance
     return exp(rate * q[0]), exp(rate * q[1])
 
 
 @inlined
 def free_surface() -> Motions:
-    """Any displacement, and no traction."""
+    """Return the motions that a free surface allows, as even and odd matrices: any displacement, and no traction."""
     zero, one = filled(0.0), filled(1.0)
     return (one, zero, zero, zero), (zero, one, zero, zero)
 
 
 @subroutine
 def _with_slip(beyond: Motions, into_fluid: bool) -> tuple[Motions, Matrix]:
-    """The motions on the near side of a fluid-solid interface, and the amounts of those `beyond` that go with them.
+    """Carry the motions `beyond` across a fluid-solid interface, where the two sides may slip.
 
-    Of a solid's two motions only the mixture with no shear traction can meet a fluid. The second column is slip.
+    Returns the motions on the near side, which is the fluid if `into_fluid`, and the matrix that turns their amplitudes
+    into amplitudes of `beyond`. Of a solid's two motions only the mixture with no shear traction can meet a fluid. The
+    second column is the slip.
     """
     (even, odd), zero, one = beyond, filled(0.0), filled(1.0)
     first, second, spare = (odd[3], -odd[2], one) if into_fluid else (one, zero, zero)
@@ -115,19 +129,22 @@ def _with_slip(beyond: Motions, into_fluid: bool) -> tuple[Motions, Matrix]:
 
 @inlined
 def scatter(waves: Motions, kind: int, beyond: Motions, kind_beyond: int) -> tuple[Matrix, Matrix]:
-    """The Zoeppritz equations: R, and the amounts of the motions `beyond`, for each of the arriving `waves`."""
+    """Solve the Zoeppritz equations for the reflection and transmission matrices R and T of one interface.
+
+    The `waves` are incident, and T gives the amplitudes of the motions `beyond`. Each kind is a layer's, such as FLUID.
+    """
     slips, mixture = (kind == FLUID) != (kind_beyond == FLUID), diagonal(1.0)
     if slips:
         beyond, mixture = _with_slip(beyond, kind == FLUID)
     total, difference = product(inverse(waves[0]), beyond[0]), product(inverse(waves[1]), beyond[1])
     half = inverse(plus(total, difference))
-    amounts = plus(half, half)
-    return product(minus(total, difference), half), product(mixture, amounts) if slips else amounts
+    amplitudes = plus(half, half)
+    return product(minus(total, difference), half), product(mixture, amplitudes) if slips else amplitudes
 
 
 @inlined
 def returning(reflection: Matrix, phase: Column) -> Matrix:
-    """M = F R F."""
+    """Carry a reflection matrix R from a layer's far side to its near side: M = F R F, with F = diag(`phase`)."""
     (a, b, c, d), (first, second) = reflection, phase
     both = first * second
     return a * (first * first), b * both, c * both, d * (second * second)
@@ -135,6 +152,9 @@ def returning(reflection: Matrix, phase: Column) -> Matrix:
 
 @inlined
 def motions_of(waves: Motions, returned: Matrix) -> Motions:
-    """E (I + M) and O (I - M)."""
+    """Return the displacements and tractions of a layer's outgoing `waves` plus the waves reflected back.
+
+    These are E (I + M) and O (I - M), where (E, O) = `waves` and M is the reflection matrix `returned`.
+    """
     even, odd = waves
     return plus(even, product(even, returned)), minus(odd, product(odd, returned))

@@ -11,12 +11,15 @@ from wavesim.earth.rock.stiffness import Stiffness, isotropic_where
 ISOTROPIC, VTI, FLUID, SH = range(4)  # kinds of layer
 # The slots of a table. After the stiffnesses come rho / c33, rho / c55, (c11 - c33) / c33, and the anellipticity
 # ((c13 + c55)^2 - (c11 - c55) (c33 - c55)) / (c33 c55). For SH waves c11 stands for c66, and c33 for c55.
-C11, C13, C33, C55, P_SQUARED, S_SQUARED, EXCESS, ANELLIPTICITY, SLOTS = range(9)
+C11, C13, C33, C55, P_SLOWNESS_SQUARED, S_SLOWNESS_SQUARED, TWO_EPSILON, ANELLIPTICITY, SLOTS = range(9)
 
 
 @dataclass(frozen=True, eq=False)
 class Media:
-    """`moduli` [Pa] is (layers, C11 to C55, frequencies), with one frequency for all if no layer attenuates."""
+    """The layers of a stack as arrays for compiled code: each one's `kind`, `density` [kg/m3] and `moduli` [Pa].
+
+    `moduli` is (layers, 4, frequencies) with c11, c13, c33 and c55. It has one frequency if no layer attenuates.
+    """
 
     kind: IntArray
     density: FloatArray
@@ -24,6 +27,10 @@ class Media:
 
     @classmethod
     def of(cls, media: Sequence[Stiffness], sh: bool) -> "Media":
+        """Pack the layers' stiffnesses into arrays, and class each layer as isotropic, VTI or fluid.
+
+        With `sh`, solids are classed as SH, and store c66 in place of c11, and c55 in place of c13 and c33.
+        """
         moduli = np.empty((len(media), 5, max(np.size(each.c33) for each in media)), complex)
         for layer, medium in zip(moduli, media, strict=True):
             layer[0], layer[1], layer[2], layer[3], layer[4] = medium.moduli
@@ -36,7 +43,10 @@ class Media:
         return cls(kind, density, moduli[:, :4])
 
     def table(self, frequencies: slice) -> ComplexArray:
-        """(layers, SLOTS, frequencies)."""
+        """Return the constants that the plane-wave kernels read for each layer, as (layers, SLOTS, frequencies).
+
+        They are the four stiffnesses [Pa], the squared vertical P and S slownesses, 2 epsilon, and the anellipticity.
+        """
         moduli = self.moduli[..., frequencies if self.moduli.shape[-1] > 1 else slice(None)]
         (c11, c13, c33, c55), density = moduli.transpose(1, 0, 2), self.density[:, None]
         per_c33, per_c55 = 1 / c33, 1 / np.where(c55 == 0, c33, c55)

@@ -15,7 +15,7 @@ from wavesim.analytic.compiled.layers import (
 )
 from wavesim.analytic.compiled.matrices import Column, Vector, diagonal, load_matrix, product, store_matrix
 from wavesim.analytic.compiled.media import FLUID, ISOTROPIC, SH, SLOTS, VTI, Media
-from wavesim.analytic.kennett import Motions, onward
+from wavesim.analytic.kennett import Motions, chained
 from wavesim.analytic.plane_waves import Kind
 from wavesim.arrays import Array, ComplexArray, IntArray, Values
 from wavesim.earth.rock.stiffness import Stiffness
@@ -23,16 +23,16 @@ from wavesim.jit.compiling import inlined, serial
 from wavesim.jit.complex_simd import conjugate, filled, load, where_negative
 from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, from_complex_lanes, in_complex_lanes
 
-_EVEN, _ODD, _AMOUNTS, _P, _I_OMEGA = 0, 4, 8, 12, 13  # slots of a vector's state; the first three are matrices
+_EVEN, _ODD, _AMPLITUDES, _P, _I_OMEGA = 0, 4, 8, 12, 13  # slots of a vector's state; the first three are matrices
 _THICKNESS = SLOTS  # after a layer's constants
 _KINDS: dict[Kind, int] = {"solid": ISOTROPIC, "fluid": FLUID, "sh": SH}
-# Where the motions of a medium with one wave lie among the even and the odd slots, and those of its spare wave.
-_OWN, _SPARE = {"fluid": (2, 4), "sh": (0, 6)}, {"fluid": (1, 7), "sh": (3, 5)}
+# For a fluid or SH: the even and the odd slot of its one real wave, and of its dummy second wave.
+_WAVE_SLOTS, _DUMMY_SLOTS = {"fluid": (2, 4), "sh": (0, 6)}, {"fluid": (1, 7), "sh": (3, 5)}
 _TABLE_ENTRIES = 200_000  # layers times frequencies that are held at once
-_UNDAMPED = 1e-12  # the decay in a radian, under which a wave's direction is that of its energy
+_UNDAMPED = 1e-12  # nepers per radian; with less decay, a wave's direction is taken from its energy flux
 
 
-def through_layers(
+def compiled_recursion(
     media: Sequence[Stiffness],
     thicknesses: Sequence[Values],
     p: ComplexArray,
@@ -40,20 +40,21 @@ def through_layers(
     frequencies: IntArray,
     beyond: Motions,
 ) -> tuple[Motions, ComplexArray | None]:
-    """As `kennett_recursion`, for layers that are listed from the nearest to the farthest.
+    """Run Kennett's recursion in compiled code, through layers that are listed from the nearest to the farthest.
 
-    `frequencies` has each wave's index into the moduli that are arrays. A thickness [m] is a number, or has one for
-    each wave.
+    `p` [s/m] and `omega` [rad/s] describe the plane waves, and `frequencies` is each wave's index into the moduli that
+    are arrays. A thickness [m] is a number, or has a value for each wave. Like `kennett_recursion`, it returns the
+    motions allowed at the near side, and the matrix that turns their amplitudes into amplitudes of `beyond`.
     """
-    amounts, at_once = None, max(1, _TABLE_ENTRIES // (int(frequencies.max()) + 1))
+    amplitudes, at_once = None, max(1, _TABLE_ENTRIES // (int(frequencies.max()) + 1))
     for first in reversed(range(0, len(media), at_once)):
         part = slice(first, first + at_once)
-        beyond, more = _through_part(media[part], thicknesses[part], p, omega, frequencies, beyond)
-        amounts = onward(amounts, more)
-    return beyond, amounts
+        beyond, more = _recurse_chunk(media[part], thicknesses[part], p, omega, frequencies, beyond)
+        amplitudes = chained(amplitudes, more)
+    return beyond, amplitudes
 
 
-def _through_part(
+def _recurse_chunk(
     media: Sequence[Stiffness],
     thicknesses: Sequence[Values],
     p: ComplexArray,
@@ -61,12 +62,16 @@ def _through_part(
     frequencies: IntArray,
     beyond: Motions,
 ) -> tuple[Motions, ComplexArray]:
+    """Run Kennett's recursion through one group of layers: pack the waves into SIMD lanes, run the kernel, and unpack.
+
+    The arguments and the result are those of `compiled_recursion`, which splits a deep stack to limit memory.
+    """
     (kind, even, odd), count = beyond, len(p)
     state = np.zeros((_I_OMEGA + 1, count), complex)
     if kind == "solid":
-        state[_EVEN:_ODD], state[_ODD:_AMOUNTS] = even.reshape(4, -1), odd.reshape(4, -1)
+        state[_EVEN:_ODD], state[_ODD:_AMPLITUDES] = even.reshape(4, -1), odd.reshape(4, -1)
     else:
-        state[list(_OWN[kind])], state[list(_SPARE[kind])] = np.broadcast_arrays(even[0, 0], odd[0, 0]), 1
+        state[list(_WAVE_SLOTS[kind])], state[list(_DUMMY_SLOTS[kind])] = np.broadcast_arrays(even[0, 0], odd[0, 0]), 1
     state[_P], state[_I_OMEGA] = p, 1j * omega
     members = np.minimum(np.arange(-(-count // COMPLEX_LANES) * COMPLEX_LANES), count - 1).reshape(-1, COMPLEX_LANES)
     packed, table = in_complex_lanes(state[:, members].transpose(1, 0, 2)), Media.of(media, kind == "sh")
@@ -77,16 +82,19 @@ def _through_part(
     layers = table.kind, table.density, constants, all_thicknesses, starts
     _cross(packed, members, which, _KINDS[kind], *layers, aligned_zeros((1, SLOTS + 1, 2, COMPLEX_LANES), float))
     state = from_complex_lanes(packed).transpose(1, 0, 2).reshape(len(state), -1)[:, :count]
-    even, odd, amounts = state[:_P].reshape(3, 2, 2, count)
+    even, odd, amplitudes = state[:_P].reshape(3, 2, 2, count)
     near: Kind = "sh" if kind == "sh" else "fluid" if table.kind[0] == FLUID else "solid"
     if near != "solid":
-        even, odd = state[list(_OWN[near]), None, None]
-    return Motions(near, even, odd), amounts[: len(beyond.even), : len(even)]
+        even, odd = state[list(_WAVE_SLOTS[near]), None, None]
+    return Motions(near, even, odd), amplitudes[: len(beyond.even), : len(even)]
 
 
 @inlined
 def _radiating(layer: Layer, p: Vector, i_omega: Vector, q: Column) -> Column:
-    """A wave that hardly decays leaves with its energy, which in VTI rock may go against q."""
+    """Return a layer's two vertical slownesses `q`, with each undamped wave turned to carry its energy outward.
+
+    In VTI rock the vertical energy flux may have the opposite sign to q.
+    """
     even, odd = waves_of(layer, p, q)
     first = _by_flux(q[0], i_omega, even[0] * conjugate(odd[2]) + even[2] * conjugate(odd[0]))
     return first, _by_flux(q[1], i_omega, even[1] * conjugate(odd[3]) + even[3] * conjugate(odd[1]))
@@ -94,6 +102,7 @@ def _radiating(layer: Layer, p: Vector, i_omega: Vector, q: Column) -> Column:
 
 @inlined
 def _by_flux(q: Vector, i_omega: Vector, flux: Vector) -> Vector:
+    """Return the vertical slowness `q`, negated where the wave hardly decays and its energy `flux` is negative."""
     rate = i_omega * q
     decay = (rate + conjugate(rate)) * 0.5
     return where_negative(decay * decay - rate * conjugate(rate) * _UNDAMPED**2, where_negative(flux, -q, q), q)
@@ -112,30 +121,31 @@ def _cross(
     starts: Array,
     lanes: Array,
 ) -> None:
-    """Each vector of `state` holds the waves of a row of `members`. `lanes` is room for one layer's numbers."""
+    """Run Kennett's recursion from the last layer to the first, updating the motions and amplitudes in `state`.
+
+    Each row of `state` is a SIMD vector of plane waves, whose indices are the same row of `members`, and whose indices
+    into the last axis of `constants` are that row of `frequencies`. `last_kind` is the kind of the medium beyond the
+    stack. Layer i has `thicknesses[starts[i] : starts[i + 1]]` [m]. `lanes` is scratch space for one layer.
+    """
     for vector in range(len(state)):
         motions = load_matrix(state, vector, _EVEN), load_matrix(state, vector, _ODD)
-        p, i_omega, carried, kind_beyond = (
-            load(state, (vector, _P)),
-            load(state, (vector, _I_OMEGA)),
-            diagonal(1.0),
-            last_kind,
-        )
+        p, i_omega = load(state, (vector, _P)), load(state, (vector, _I_OMEGA))
+        carried, kind_beyond = diagonal(1.0), last_kind
         for index in range(len(kinds) - 1, -1, -1):
             for lane in range(COMPLEX_LANES):
                 for slot in range(SLOTS):
                     value = constants[index, slot, frequencies[vector, lane]]
                     lanes[0, slot, 0, lane], lanes[0, slot, 1, lane] = value.real, value.imag
-                own = min(starts[index] + members[vector, lane], starts[index + 1] - 1)
-                lanes[0, _THICKNESS, 0, lane] = thicknesses[own]
+                position = min(starts[index] + members[vector, lane], starts[index + 1] - 1)
+                lanes[0, _THICKNESS, 0, lane] = thicknesses[position]
             layer = kinds[index], densities[index], lanes, 0
             q = vertical_slownesses(layer, p, i_omega)
             if kinds[index] == VTI:
                 q = _radiating(layer, p, i_omega, q)
             waves, phase = waves_of(layer, p, q), phases(q, i_omega, load(lanes, (0, _THICKNESS)))
-            reflection, amounts = scatter(waves, kinds[index], motions, kind_beyond)
-            carried = product(product(carried, amounts), (phase[0], filled(0.0), filled(0.0), phase[1]))
+            reflection, amplitudes = scatter(waves, kinds[index], motions, kind_beyond)
+            carried = product(product(carried, amplitudes), (phase[0], filled(0.0), filled(0.0), phase[1]))
             motions, kind_beyond = motions_of(waves, returning(reflection, phase)), kinds[index]
         store_matrix(state, vector, _EVEN, motions[0])
         store_matrix(state, vector, _ODD, motions[1])
-        store_matrix(state, vector, _AMOUNTS, carried)
+        store_matrix(state, vector, _AMPLITUDES, carried)
