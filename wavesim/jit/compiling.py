@@ -1,7 +1,7 @@
 """The decorators that compile every numba function, and a quick way to call a kernel.
 
-Python calls `serial` and `parallel` kernels, which are cached on disk. Only those can call a `subroutine`, or an
-`inlined` function, whose constant arguments fold away.
+Python calls `serial` and `parallel` kernels, which are cached on disk. A `subroutine` can be called only from
+compiled code. So can an `inlined` function, whose constant arguments fold away.
 
 One of two back ends does the work. `tuned.py` uses numba's internals. On a version of numba that it does not know, or
 as soon as it fails, `plain.py` takes over for the rest of the process.
@@ -24,7 +24,7 @@ from wavesim.jit.notices import say_once
 from wavesim.jit.source_key import source_key
 from wavesim.jit.threads import limit_spinning
 
-# Before adding one, run tests/jit/ and tests/solvers/test_kernel_twins.py with it.
+# Before adding a version, run tests/jit/ and tests/solvers/test_kernel_twins.py with it.
 KNOWN_NUMBA = tuple(f"0.{minor}" for minor in range(61, 69))
 
 _Result = TypeVar("_Result")
@@ -33,7 +33,7 @@ limit_spinning()
 
 
 class _BackEnds:
-    """The back end in use, and the reason if that is the plain one."""
+    """The choice of numba back end: `tuned` if it works, or else `plain`, with the reason for falling back."""
 
     def __init__(self) -> None:
         self.current: ModuleType = plain
@@ -49,12 +49,16 @@ class _BackEnds:
                 self._fall_back(error)
 
     def _fall_back(self, error: Exception) -> None:
+        """Switch to the back end that uses only numba's public API, and keep the first `error` as the reason."""
         cause = f"{type(error).__name__}: {''.join(str(error).strip().splitlines()[:1])}"
         self._reason = self._reason or f"a hook into numba {numba.__version__} failed ({cause})"
         self.current = plain
 
     def attempt(self, work: Callable[[ModuleType], _Result]) -> _Result:
-        """Do `work` with the tuned back end, or else with the plain one. Kernels raise nothing once they have begun."""
+        """Return `work(back_end)` with the tuned numba back end, or with the plain one if the tuned is off or fails.
+
+        Trying again is safe, because a kernel raises nothing once it has begun to run.
+        """
         if numba.config.DISABLE_JIT:
             raise SimulationError(
                 "NUMBA_DISABLE_JIT is set, but wavesim's kernels use vector instructions and only run compiled;"
@@ -63,7 +67,7 @@ class _BackEnds:
         if (back_end := self.current) is not plain:
             try:
                 return work(back_end)
-            except (MemoryError, SystemError, Warning):  # No fault of a hook. numba wraps Ctrl-C in a SystemError.
+            except (MemoryError, SystemError, Warning):  # Not a hook's fault. numba wraps Ctrl-C in a SystemError.
                 raise
             except Exception as error:
                 self._fall_back(error)
@@ -78,62 +82,73 @@ _BACK_ENDS = _BackEnds()
 
 
 class _Compiled:
-    """A function that becomes a numba dispatcher when it is first used, so that the back end can still change."""
+    """A function that numba wraps only when it is first used, so that the back end can still change until then."""
 
     def __init__(self, function: Any, build: Callable[[ModuleType], Any]) -> None:
         update_wrapper(self, function)
         self._build, self._built, self._lock = build, dict[ModuleType, Any](), threading.Lock()
 
     def dispatcher(self, back_end: ModuleType) -> Any:
+        """Return the function's numba dispatcher for a back end, building it on first use."""
         with self._lock:
             if back_end not in self._built:
                 self._built[back_end] = self._build(back_end)
             return self._built[back_end]
 
     def __call__(self, *arguments: Any) -> Any:
+        """Run the compiled function, compiling it or loading it from the cache if need be."""
         return _BACK_ENDS.attempt(lambda back_end: self.dispatcher(back_end)(*arguments))
 
     @property
     def stats(self) -> Any:
-        """numba's counts of cache hits and misses."""
+        """numba's counts of cache hits and misses for this kernel."""
         return self.dispatcher(_BACK_ENDS.current).stats
 
 
 @typeof_impl.register(_Compiled)
 def _type_of_compiled(function: _Compiled, context: Any) -> Any:
-    """Compiled code that calls such a function sees its dispatcher."""
+    """Return the numba type of a lazily compiled function's dispatcher, so that other compiled code can call it."""
     return numba.typeof(function.dispatcher(_BACK_ENDS.current))
 
 
 def subroutine(function: Any) -> Any:
+    """Decorate a function to be compiled by numba as a helper, which only other compiled code can call."""
     return _Compiled(function, lambda back_end: back_end.subroutine(function, is_inlined=False))
 
 
 def inlined(function: Any) -> Any:
+    """Decorate a function to be compiled by numba and inlined into the compiled code that calls it."""
     return _Compiled(function, lambda back_end: back_end.subroutine(function, is_inlined=True))
 
 
 def serial(function: Any) -> Any:
+    """Decorate a function as a single-threaded numba kernel, which Python can call and which is cached on disk."""
     key = source_key(function.__module__)
     return _Compiled(function, lambda back_end: back_end.serial(function, key))
 
 
 def parallel(function: Any) -> Any:
-    """For `function(thread, threads, ...)`, which is called once for each thread. None may wait for a later one.
+    """Decorate `function(thread, threads, ...)` as a cached numba kernel that is called once for each thread.
 
-    It must be called through `bind_threads`.
+    It must be called through `bind_threads`. The calls may run in turn, so none may wait for a later one.
     """
     key = source_key(function.__module__)
     return _Compiled(function, lambda back_end: back_end.parallel(function, key))
 
 
 def bind(kernel: Any, *arguments: Any, later: tuple[Any, ...] = ()) -> Callable[..., Any]:
-    """Fix the first arguments of a `serial` kernel. The call takes further ones, of the types of those in `later`."""
+    """Return a quick callable for a `serial` kernel, with its first `arguments` fixed.
+
+    The callable takes the remaining arguments, which must have the types of the examples in `later`.
+    """
     return _BACK_ENDS.attempt(lambda back_end: back_end.bind(kernel.dispatcher(back_end), arguments, later))
 
 
 def bind_threads(kernel: Any, threads: int, *arguments: Any, later: tuple[Any, ...] = ()) -> Callable[..., None]:
-    """Fix the thread count and the first arguments of a `parallel` kernel, as `bind` does."""
+    """Return a quick callable that runs a `parallel` kernel on this many `threads`, with its first `arguments` fixed.
+
+    The callable takes the remaining arguments, which must have the types of the examples in `later`.
+    """
     return _BACK_ENDS.attempt(
         lambda back_end: back_end.bind_threads(kernel.dispatcher(back_end), threads, arguments, later)
     )

@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_INDEX, _WORD = ir.IntType(32), ir.IntType(64)
+_INDEX, _WORD, _POINTER = ir.IntType(32), ir.IntType(64), ir.IntType(8).as_pointer()
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_DENORMALS = 0x8040  # two bits of x86's control register
 _MODERATE_LOCALITY, _DATA_CACHE = 2, 1  # arguments of llvm.prefetch
@@ -21,12 +21,15 @@ binding.add_symbol("wavesim_yield", ctypes.cast(_YIELD, ctypes.c_void_p).value)
 
 @intrinsic
 def execute(context: Any, function: Any, plan: Any, source: Any, target: Any) -> Any:
-    """Call fftw_execute_dft, with it and its three arguments given as addresses."""
+    """Run an FFTW transform from compiled code: call fftw_execute_dft(plan, source, target).
+
+    All four arguments are addresses, and `function` is that of fftw_execute_dft itself.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = ir.IntType(8).as_pointer()
-        callee = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [pointer] * 3).as_pointer())
-        builder.call(callee, [builder.inttoptr(address, pointer) for address in arguments[1:]])
+        """Emit the LLVM code that calls a C function of three pointers through its address."""
+        callee = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [_POINTER] * 3).as_pointer())
+        builder.call(callee, [builder.inttoptr(address, _POINTER) for address in arguments[1:]])
         return context.get_dummy_value()
 
     return types.void(*[types.uintp] * 4), generate
@@ -34,14 +37,14 @@ def execute(context: Any, function: Any, plan: Any, source: Any, target: Any) ->
 
 @intrinsic(prefer_literal=True)
 def prefetch(context: Any, address: Any, for_writing: Any) -> Any:
-    """Start to bring an address into the cache."""
+    """Ask the CPU to start loading the memory at `address` into its cache. `for_writing` is a constant, 0 or 1."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
+        """Emit the LLVM code that prefetches an address into the data cache."""
+        kind = ir.FunctionType(ir.VoidType(), [_POINTER, _INDEX, _INDEX, _INDEX])
         callee = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         options = for_writing.literal_value, _MODERATE_LOCALITY, _DATA_CACHE
-        builder.call(callee, [builder.inttoptr(arguments[0], pointer), *map(integer, options)])
+        builder.call(callee, [builder.inttoptr(arguments[0], _POINTER), *map(_INDEX, options)])
         return context.get_dummy_value()
 
     return types.void(types.uintp, for_writing), generate
@@ -49,26 +52,28 @@ def prefetch(context: Any, address: Any, for_writing: Any) -> Any:
 
 @intrinsic
 def claim(context: Any, address: Any) -> Any:
-    """Set a 64-bit flag in one indivisible step, and say whether it was clear."""
+    """Atomically set the 64-bit flag at `address`, and return whether it was clear, so that only one thread wins."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(64)
-        before = builder.atomic_rmw("xchg", builder.inttoptr(arguments[0], word.as_pointer()), word(1), "monotonic")
-        return builder.icmp_unsigned("==", before, word(0))
+        """Emit the LLVM code that atomically swaps 1 into a flag, and tests whether the flag was 0."""
+        before = builder.atomic_rmw("xchg", builder.inttoptr(arguments[0], _WORD.as_pointer()), _WORD(1), "monotonic")
+        return builder.icmp_unsigned("==", before, _WORD(0))
 
     return types.boolean(types.uintp), generate
 
 
 def _counter(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the address of `counters[row, 0]`, where `counters` and `row` are an intrinsic's two `arguments`."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [builder.mul(arguments[1], cgutils.unpack_tuple(builder, array.shape)[1])])
 
 
 @intrinsic
 def increment(context: Any, counters: Any, row: Any) -> Any:
-    """Add 1 to `counters[row, 0]` in one step, after all earlier writes, and return what it was."""
+    """Atomically add 1 to `counters[row, 0]`, after this thread's earlier writes, and return the old value."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM code that atomically adds 1 to a counter, with acquire-release ordering."""
         return builder.atomic_rmw("add", _counter(context, builder, signature, arguments), _WORD(1), "acq_rel")
 
     return types.int64(counters, types.int64), generate
@@ -76,9 +81,10 @@ def increment(context: Any, counters: Any, row: Any) -> Any:
 
 @intrinsic
 def peek(context: Any, counters: Any, row: Any) -> Any:
-    """`counters[row, 0]`, and with it all that another thread wrote before it last raised it."""
+    """Atomically read `counters[row, 0]`, making visible all that another thread wrote before it incremented that."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM code that atomically reads a counter, with acquire ordering."""
         return builder.load_atomic(_counter(context, builder, signature, arguments), "acquire", 8)
 
     return types.int64(counters, types.int64), generate
@@ -86,9 +92,10 @@ def peek(context: Any, counters: Any, row: Any) -> Any:
 
 @intrinsic
 def yield_core(context: Any) -> Any:
-    """Let another thread have this core, if one is ready to run."""
+    """Let another thread have this CPU core, if one is ready to run."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM code that asks the operating system to run another thread."""
         builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(_INDEX, []), "wavesim_yield"), [])
         return context.get_dummy_value()
 
@@ -96,16 +103,20 @@ def yield_core(context: Any) -> Any:
 
 
 def _control_register(builder: Any, name: str, slot: Any) -> None:
-    pointer = ir.IntType(8).as_pointer()
-    callee = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.VoidType(), [pointer]), name)
-    builder.call(callee, [builder.bitcast(slot, pointer)])
+    """Emit a call of the LLVM intrinsic `name`, which copies x86's SSE control register to or from `slot`."""
+    callee = cgutils.get_or_insert_function(builder.module, ir.FunctionType(ir.VoidType(), [_POINTER]), name)
+    builder.call(callee, [builder.bitcast(slot, _POINTER)])
 
 
 @intrinsic
 def flush_denormals(context: Any, wanted: Any) -> Any:
-    """Have this thread take denormal numbers as zero, or not, and say whether it did. They are slow only on x86."""
+    """Turn this thread's flushing of denormal numbers to zero on or off, and return the previous setting.
+
+    Denormals are slow only on x86. On other CPUs this does nothing and returns False.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM code that sets or clears the flush-to-zero bits of x86's control register."""
         if not _IS_X86:
             return cgutils.false_bit
         slot, bits = cgutils.alloca_once(builder, _INDEX), _INDEX(_FLUSH_DENORMALS)

@@ -24,7 +24,10 @@ def cached(kernel: Any, function: Any, key: str | None) -> Any:
 
 
 class _NoCache(NullCache):
+    """The stand-in for a kernel's disk cache when none can be kept: it stores nothing, and warns the user."""
+
     def load_overload(self, signature: Any, context: Any) -> None:
+        """Report a cache miss, and tell the user that the kernel must be compiled and cannot be kept."""
         warn_of_no_cache()
         say_compiling()
 
@@ -40,13 +43,16 @@ class _EntryFiles:
         self._folder, self._stem = folder, stem
 
     def _path(self, entry: Any) -> Path:
+        """Return the path of the file for one cache entry, named by a hash of the entry and of numba's version."""
         return self._folder / f"{self._stem}.{short_hash(numba.__version__, repr(entry))}.nbc"
 
     def load(self, entry: Any) -> Any:
+        """Read a cache entry's compiled code from its file, or return None if the file holds a different entry."""
         stored_entry, code = pickle.loads(self._path(entry).read_bytes())
         return code if stored_entry == entry else None
 
     def save(self, entry: Any, code: Any) -> None:
+        """Write a cache entry's compiled code to its file atomically, so that no process reads half of it."""
         draft = self._folder / f"{uuid.uuid4().hex}.tmp"
         try:
             draft.write_bytes(dumps((entry, code)))
@@ -56,7 +62,7 @@ class _EntryFiles:
 
 
 class _KernelCache(FunctionCache):
-    """A cache only saves time, so one that cannot be read or written never stops a run."""
+    """A kernel's disk cache, keyed by the hash of its source. A failure to read or write it never stops a run."""
 
     def __init__(self, function: Any, key: str) -> None:
         super().__init__(function)
@@ -64,6 +70,7 @@ class _KernelCache(FunctionCache):
         self._cache_file = _EntryFiles(Path(self.cache_path), f"{self._stem}.{key}")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the cached kernel for these argument types. If there is none, announce compiling and return None."""
         try:
             # numba's own method first loads all that it needs to compile, which takes longer than a small shot.
             compiled = self._load_overload(signature, context)
@@ -74,6 +81,7 @@ class _KernelCache(FunctionCache):
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Save a compiled kernel to disk, or warn if that fails, and delete its files from other source versions."""
         try:
             super().save_overload(signature, compiled)
         except OSError:

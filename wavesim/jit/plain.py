@@ -26,11 +26,15 @@ OPTIONS = {
 
 
 def subroutine(function: Any, is_inlined: bool) -> Any:
+    """Wrap a helper of the kernels with `numba.njit`, forcing it inline into its callers if `is_inlined`."""
     return numba.njit(forceinline=is_inlined, **OPTIONS)(function)
 
 
 def serial(function: Any, key: str | None) -> Any:
-    """A kernel with numba's own cache, in a folder for this `key` of its source and this CPU."""
+    """Wrap a kernel with `numba.njit`, cached on disk in a folder for this CPU and for `key`, its source's hash.
+
+    With no key or no writable folder, it warns and leaves the kernel uncached.
+    """
     if key and (folder := _cache_folder(key)):
         if not any(folder.glob(f"*/*.{function.__qualname__}-*")):
             say_compiling()
@@ -48,7 +52,7 @@ parallel = serial  # Python's threads make the calls.
 
 
 def _cache_folder(key: str) -> Path | None:
-    """The folder for one version of the source on one kind of CPU, or None if it cannot be written."""
+    """Create and return the kernel cache's folder for a source hash `key` and this CPU; None if it is not writable."""
     names = (os.environ.get(f"NUMBA_CPU_{name}", "") for name in ("NAME", "FEATURES"))
     cpu = platform.machine(), binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), *names
     top = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("wavesim"))
@@ -61,13 +65,19 @@ def _cache_folder(key: str) -> Path | None:
 
 
 def bind(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., Any]:
+    """Return the kernel with its first `arguments` fixed. Only the tuned back end needs `later`."""
     return partial(kernel, *arguments)
 
 
 def bind_threads(kernel: Any, threads: int, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., None]:
+    """Return a function that runs `kernel(thread, threads, *arguments, *more)` once on each of some Python threads.
+
+    `more` are the arguments of that function. Only the tuned back end needs `later`.
+    """
     helpers = ThreadPoolExecutor(max(1, threads - 1))  # They start at the first call, and end when `call` is dropped.
 
     def call(*more: Any) -> None:
+        """Run the kernel on every thread with these further arguments, and wait for all to finish."""
         others = [helpers.submit(kernel, thread, threads, *arguments, *more) for thread in range(1, threads)]
         kernel(0, threads, *arguments, *more)
         for other in others:

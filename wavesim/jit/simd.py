@@ -21,6 +21,8 @@ _INDEX, _WORD = ir.IntType(32), ir.IntType(64)
 
 
 class Vector(types.Type):
+    """The numba type of a SIMD vector that holds `lanes` real numbers of one `dtype`."""
+
     def __init__(self, dtype: Any, lanes: int = LANES) -> None:
         self.dtype, self.lanes = dtype, lanes
         super().__init__(f"Vector({dtype}, {lanes})")
@@ -28,17 +30,20 @@ class Vector(types.Type):
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
+    """The numba data model that represents a `Vector` as an LLVM vector."""
+
     def __init__(self, manager: Any, vector: Vector) -> None:
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
 
 
 def lane_numbers(indices: Any) -> Any:
+    """Return the lane `indices` as a constant LLVM vector, for use as the mask of a shuffle."""
     numbers = list(indices)
     return ir.Constant(ir.VectorType(_INDEX, len(numbers)), numbers)
 
 
 def spread(builder: Any, value: Any, lanes: int = LANES) -> Any:
-    """A number in every lane; a vector stays as it is."""
+    """Emit LLVM code that broadcasts a scalar to every lane of a SIMD vector. A vector is returned unchanged."""
     if isinstance(value.type, ir.VectorType):
         return value
     single = builder.insert_element(ir.Constant(ir.VectorType(value.type, lanes), None), value, _INDEX(0))
@@ -46,7 +51,10 @@ def spread(builder: Any, value: Any, lanes: int = LANES) -> Any:
 
 
 def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> Callable[..., Any]:
-    """For the array and the indices that come first: the address of the vector so many steps on along an axis."""
+    """Return a function `pointer(steps, axis)` that emits the address of a SIMD vector in an array.
+
+    An intrinsic's first two `arguments` are the array and the indices. The address is `steps` further along `axis`.
+    """
     array_type, index_types = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
     indices = cgutils.unpack_tuple(builder, arguments[1])
@@ -63,7 +71,7 @@ def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> Cal
 
 
 def _weighted_pairs(builder: Any, weights: Any, ahead: Any, behind: Any, sign: int) -> Any:
-    """The sum over p of weights[p] (ahead(p) + sign behind(p)), from the farthest pair inward."""
+    """Emit LLVM code for a stencil: the sum over p of weights[p] (ahead(p) + sign behind(p)), farthest pair first."""
     total, combine = None, builder.fadd if sign > 0 else builder.fsub
     for pair, weight in reversed(list(enumerate(cgutils.unpack_tuple(builder, weights)))):
         term = builder.fmul(spread(builder, weight), combine(ahead(pair), behind(pair), flags=FLAGS), flags=FLAGS)
@@ -73,7 +81,10 @@ def _weighted_pairs(builder: Any, weights: Any, ahead: Any, behind: Any, sign: i
 
 @intrinsic
 def load(context: Any, array: Any, at: Any) -> Any:
+    """Read the SIMD vector `array[at]` in compiled code. `at` is a tuple of all indices but the last, unchecked."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM code that loads a SIMD vector from the array."""
         return builder.load(_pointers(context, builder, signature, arguments)(), align=4)
 
     return Vector(array.dtype)(array, at), generate
@@ -81,7 +92,10 @@ def load(context: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def store(context: Any, array: Any, at: Any, value: Any) -> Any:
+    """Write a SIMD vector to `array[at]` in compiled code. `at` is a tuple of all indices but the last, unchecked."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM code that stores a SIMD vector in the array."""
         builder.store(arguments[2], _pointers(context, builder, signature, arguments)(), align=4)
         return context.get_dummy_value()
 
@@ -90,9 +104,10 @@ def store(context: Any, array: Any, at: Any, value: Any) -> Any:
 
 @intrinsic
 def zeros_for(context: Any, array: Any) -> Any:
-    """A vector of zeros in the precision of the array."""
+    """Return a SIMD vector of zeros with the array's floating-point type, in compiled code."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Return an LLVM constant for a SIMD vector of zeros."""
         return ir.Constant(context.get_value_type(signature.return_type), None)
 
     return Vector(array.dtype)(array), generate
@@ -100,9 +115,10 @@ def zeros_for(context: Any, array: Any) -> Any:
 
 @intrinsic
 def total(context: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+    """Return the sum of a SIMD vector's lanes, in compiled code."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM code that sums a vector's lanes, by repeatedly adding its two halves."""
         value, half = arguments[0], LANES // 2
         while half:
             upper = builder.shuffle_vector(value, value, lane_numbers((lane + half) % LANES for lane in range(LANES)))
@@ -112,13 +128,19 @@ def total(context: Any, vector: Any) -> Any:
     return vector.dtype(vector), generate
 
 
-def _down(sign: int) -> Any:
+def _vertical_stencil(sign: int) -> Any:
+    """Build a numba intrinsic for a staggered-grid stencil along z: a difference for `sign` -1, or a mean for +1."""
+
     @intrinsic
     def stencil(context: Any, array: Any, at: Any, weights: Any) -> Any:
+        """Apply the staggered stencil's `weights` across the rows of `array`, for the point half a cell below `at`."""
+
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            """Emit the LLVM code that applies a staggered stencil along z."""
             pointer = _pointers(context, builder, signature, arguments)
 
             def row(steps: int) -> Any:
+                """Emit a load of the SIMD vector that lies `steps` rows below the given one."""
                 return builder.load(pointer(steps, -1), align=4)
 
             return _weighted_pairs(builder, arguments[2], lambda pair: row(1 + pair), lambda pair: row(-pair), sign)
@@ -129,22 +151,28 @@ def _down(sign: int) -> Any:
 
 
 def _shifted(builder: Any, left: Any, middle: Any, right: Any, lanes: int) -> Any:
-    """The vector that starts so many `lanes` on from the middle one."""
+    """Emit LLVM code for the SIMD vector that starts `lanes` places right of `middle` (left, if negative).
+
+    `left`, `middle` and `right` are consecutive vectors of one row.
+    """
     pair = (middle, right) if lanes >= 0 else (left, middle)
     return builder.shuffle_vector(*pair, lane_numbers(lanes % LANES + lane for lane in range(LANES)))
 
 
-def _has_halves(context: Any, vector: Any) -> bool:
-    """Whether the vector fills two AVX2 registers."""
+def _fills_two_registers(context: Any, vector: Any) -> bool:
+    """Whether a SIMD vector fills two AVX2 registers: it is single precision, on a CPU with AVX2 but no AVX-512."""
     try:
         features = context.codegen().magic_tuple()[2].split(",")
-    except (AttributeError, LookupError, TypeError):  # That is not numba's public API, and it only saves time.
+    except (AttributeError, LookupError, TypeError):  # magic_tuple is not public API, and it only saves time.
         return False
     return vector.type.element == ir.FloatType() and "+avx2" in features and "+avx512f" not in features
 
 
 def _shifted_by_halves(builder: Any, left: Any, middle: Any, right: Any, lanes: int) -> Any:
-    """The same with AVX2's shift of bytes, which is one instruction where LLVM would take two for floats."""
+    """Emit AVX2 code for the SIMD vector that starts `lanes` places right of `middle` (left, if negative).
+
+    It shifts each half of the vector by bytes, which is one instruction where LLVM would take two for floats.
+    """
     before, after = (_shifted(builder, left, middle, right, lanes // 4 * 4 + more) for more in (0, 4))
     if lanes % 4 == 0:
         return before
@@ -159,15 +187,21 @@ def _shifted_by_halves(builder: Any, left: Any, middle: Any, right: Any, lanes: 
     return builder.shuffle_vector(*halves, lane_numbers(range(LANES)))
 
 
-def _across(sign: int) -> Any:
+def _horizontal_stencil(sign: int) -> Any:
+    """Build a numba intrinsic for a staggered-grid stencil along x: a difference for `sign` -1, or a mean for +1."""
+
     @intrinsic
     def stencil(context: Any, left: Any, middle: Any, right: Any, weights: Any, on: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            left, middle, right, weights, on = arguments
+        """Apply the staggered stencil's `weights` along x, given three consecutive SIMD vectors of one row.
 
-            shifted = partial(
-                _shifted_by_halves if _has_halves(context, middle) else _shifted, builder, left, middle, right
-            )
+        The result lies half a cell right of the lanes of `middle` if `on`, and otherwise half a cell left.
+        """
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            """Emit the LLVM code that applies a staggered stencil along x."""
+            left, middle, right, weights, on = arguments
+            shift = _shifted_by_halves if _fills_two_registers(context, middle) else _shifted
+            shifted = partial(shift, builder, left, middle, right)
             total = cgutils.alloca_once(builder, middle.type)
             with builder.if_else(on) as branches:  # `on` is a constant once the caller is inlined
                 for branch, s in zip(branches, (1, 0), strict=True):
@@ -181,20 +215,25 @@ def _across(sign: int) -> Any:
     return stencil
 
 
-# Staggered differences and interpolations. `weights` is a tuple with one for each pair of nodes, nearest first.
+# Staggered differences and interpolations. `weights` is a tuple with a weight for each pair of nodes, nearest first.
 # The result lies half a cell below the row `at`, where rows are the last index.
-difference_down, mean_down = _down(-1), _down(1)
+difference_down, mean_down = _vertical_stencil(-1), _vertical_stencil(1)
 # The result lies half a cell on from the middle vector's lanes if `on`, or else half a cell back.
-difference_across, mean_across = _across(-1), _across(1)
+difference_across, mean_across = _horizontal_stencil(-1), _horizontal_stencil(1)
 
 
-def _arithmetic(operations: tuple[Any, Any], instruction: str) -> None:
-    """A vector on the left; on the right another, or a number of the same precision."""
+def _register_operator(operations: tuple[Any, Any], instruction: str) -> None:
+    """Teach numba to compile Python `operations`, such as + and +=, on SIMD vectors as one LLVM `instruction`.
+
+    The left operand is a vector. The right is a vector or a number of the same precision.
+    """
 
     def typer(a: Any, b: Any) -> Any:
+        """Return the numba type of the result for operands of the types `a` and `b`, or None if they do not suit."""
         return a if isinstance(a, Vector) and b in (a, a.dtype) else None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit the LLVM arithmetic instruction for two SIMD vectors, broadcasting a scalar operand first."""
         lanes = signature.return_type.lanes
         return getattr(builder, instruction)(*(spread(builder, each, lanes) for each in arguments), flags=FLAGS)
 
@@ -204,6 +243,6 @@ def _arithmetic(operations: tuple[Any, Any], instruction: str) -> None:
             lower_builtin(operation, Vector, right)(generate)
 
 
-_arithmetic((operator.add, operator.iadd), "fadd")
-_arithmetic((operator.sub, operator.isub), "fsub")
-_arithmetic((operator.mul, operator.imul), "fmul")
+_register_operator((operator.add, operator.iadd), "fadd")
+_register_operator((operator.sub, operator.isub), "fsub")
+_register_operator((operator.mul, operator.imul), "fmul")

@@ -19,12 +19,13 @@ _PACKAGE = __name__.partition(".")[0]
 
 
 def short_hash(*texts: str) -> str:
+    """Return the first 16 hexadecimal digits of the SHA-256 hash of the texts."""
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:16]
 
 
 @cache
 def source_key(module: str) -> str | None:
-    """The hash for this module, or None if it has no source to read.
+    """Return a hash of a module's source and of the package code that it imports, or None if no source can be read.
 
     Take it as the module is imported, so that an upgrade during a run cannot file old code under the new key.
     """
@@ -35,7 +36,10 @@ def source_key(module: str) -> str | None:
 
 
 def _ingredients(module: ModuleType, seen: set[ModuleType]) -> Iterator[str]:
-    """A module's source, the values of the constants that it imports from the package, and the same for other code."""
+    """Yield the texts that a module's cache key hashes: its source, and whatever it imports from this package.
+
+    An imported constant gives its value. Imported code gives the texts of its own module, unless that is in `seen`.
+    """
     if module in seen:
         return
     seen.add(module)
@@ -49,7 +53,8 @@ def _ingredients(module: ModuleType, seen: set[ModuleType]) -> Iterator[str]:
 
 
 def _imports(source: str) -> Iterator[tuple[ModuleType, Any]]:
-    # They all come before the first definition, and to parse the rest would delay every run.
+    """Yield (module of origin, imported object) for each name that this source text imports from the package."""
+    # All imports come before the first definition, and parsing the rest would delay every run.
     for node in ast.parse(re.split(r"\n\n\n(?:def |class |@)", source, maxsplit=1)[0]).body:
         if isinstance(node, ast.ImportFrom) and node.module and node.module.partition(".")[0] == _PACKAGE:
             origin = sys.modules[node.module]

@@ -15,8 +15,8 @@ from numba.extending import intrinsic
 
 from wavesim.jit.notices import say_once
 
-# GNU OpenMP's default of 300,000 is milliseconds, for which a thread may hold the very core that it is waiting for.
-# This many outlast the gap between two kernels of a step, so an idle machine loses no speed.
+# GNU OpenMP's default of 300,000 spins lasts milliseconds, during which a waiting thread may block the one it waits on.
+# 1,000 spins still outlast the gap between two kernels of a time step, so an idle machine loses no speed.
 _SPINS = "1000"
 _WORD, _POINTER = ir.IntType(64), ir.IntType(8).as_pointer()
 _FORKED_WITHOUT_EXEC = 0x40  # among a process's flags in Linux
@@ -24,7 +24,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 def _inherited_openmp() -> bool:
-    """Whether this process was forked and has GNU OpenMP already, whose threads may then have stayed in the parent."""
+    """Whether this process was forked with GNU OpenMP already loaded, so that OpenMP's threads may be missing here."""
     try:
         flags = int(Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6])
         return bool(flags & _FORKED_WITHOUT_EXEC) and b"/libgomp" in Path("/proc/self/maps").read_bytes()
@@ -37,7 +37,10 @@ _POOL_OWNER = None if _inherited_openmp() else os.getpid()
 
 
 def limit_spinning() -> None:
-    """OpenMP reads its settings as it loads. The user's own hold, and the environment is left as it was."""
+    """Load numba's OpenMP pool with a short busy-wait for idle threads, unless the user has set a waiting policy.
+
+    OpenMP reads its settings only as it loads, so the environment is restored afterwards.
+    """
     if {"OMP_WAIT_POLICY", "GOMP_SPINCOUNT"}.isdisjoint(os.environ):
         os.environ["GOMP_SPINCOUNT"] = _SPINS
         with suppress(ImportError):  # numba then takes other threads.
@@ -46,9 +49,9 @@ def limit_spinning() -> None:
 
 
 def usable_threads(wanted: int) -> int:
-    """Start numba's threads, and say how many of those `wanted` may be used.
+    """Start numba's thread pool, and return how many of the `wanted` threads may be used.
 
-    That is one in a forked process, which OpenMP would abort.
+    A forked process gets one thread, because OpenMP would abort it if it used more.
     """
     numba.get_num_threads()
     if wanted > 1 and os.getpid() != _POOL_OWNER:
@@ -58,23 +61,31 @@ def usable_threads(wanted: int) -> int:
 
 
 def sharing_threads(threads: int) -> AbstractContextManager[Any]:
-    """To be held while stepping. Where numba has neither OpenMP nor TBB, two shots at once would abort the process."""
+    """Return a context manager to hold while a shot is time-stepped on this number of `threads`.
+
+    It is a lock if numba has neither OpenMP nor TBB, because two multithreaded shots at once would then abort the
+    process. Otherwise it does nothing.
+    """
     numba.get_num_threads()  # That chooses the threading layer.
     return _ONE_AT_A_TIME if threads > 1 and numba.threading_layer() == "workqueue" else nullcontext()
 
 
 @intrinsic
-def on_threads(typing: Any, function: Any, shares: Any, threads: Any, arguments: Any) -> Any:
-    """Call `function(share, shares, *arguments)` for each share from 0, on so many `threads`."""
+def on_threads(typing: Any, function: Any, tasks: Any, threads: Any, arguments: Any) -> Any:
+    """Call `function(task, tasks, *arguments)` for each task from 0, spread over `threads` of numba's pool.
+
+    This is a numba intrinsic, so only compiled code can call it.
+    """
     call = function.get_call_type(typing, (types.int64, types.int64, *arguments), {})
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        _, shares, threads, arguments = values
-        packed = cgutils.alloca_once_value(builder, cgutils.make_anonymous_struct(builder, [shares, arguments]))
-        loop = _loop_over_shares(context, builder.module, function, call, packed.type)
+        """Emit the LLVM code that runs the tasks on numba's pool, or in a plain loop if there is one thread."""
+        _, tasks, threads, arguments = values
+        packed = cgutils.alloca_once_value(builder, cgutils.make_anonymous_struct(builder, [tasks, arguments]))
+        loop = _loop_over_tasks(context, builder.module, function, call, packed.type)
         # The pool splits an array between its threads. One that starts at the address 0 and has elements of one byte
-        # gives each thread its first share in place of an address.
-        start, count, step = (cgutils.alloca_once_value(builder, each) for each in (_WORD(0), shares, _WORD(1)))
+        # gives each thread its first task in place of an address.
+        start, count, step = (cgutils.alloca_once_value(builder, each) for each in (_WORD(0), tasks, _WORD(1)))
         with builder.if_else(builder.icmp_signed(">", threads, _WORD(1))) as (pooled, alone):
             with pooled:
                 kind = ir.FunctionType(ir.VoidType(), [_POINTER] * 5 + [_WORD] * 3)
@@ -88,19 +99,23 @@ def on_threads(typing: Any, function: Any, shares: Any, threads: Any, arguments:
     return types.void(function, types.int64, types.int64, arguments), generate
 
 
-def _loop_over_shares(context: Any, module: Any, function: Any, call: Any, packed: Any) -> Any:
-    """A function with the arguments of a ufunc's inner loop, which is what numba's pool runs."""
+def _loop_over_tasks(context: Any, module: Any, function: Any, call: Any, packed: Any) -> Any:
+    """Emit and return an LLVM function that calls the compiled `function` for each of one thread's tasks.
+
+    It has the arguments of a ufunc's inner loop, which is what numba's pool runs. `call` is the function's numba
+    signature, and `packed` the LLVM type of the pointer to the number of tasks and the other arguments.
+    """
     kind = ir.FunctionType(ir.VoidType(), [_WORD.as_pointer()] * 3 + [packed])
-    loop = ir.Function(module, kind, module.get_unique_name("loop_over_shares"))
+    loop = ir.Function(module, kind, module.get_unique_name("loop_over_tasks"))
     loop.linkage = "internal"
     loop.attributes.add("noinline")
     builder = ir.IRBuilder(loop.append_basic_block())
     first, count, _, data = map(builder.load, loop.args)
-    shares, arguments = (builder.extract_value(data, place) for place in range(2))
+    tasks, arguments = (builder.extract_value(data, place) for place in range(2))
     compiled = function.dispatcher.get_compile_result(call)
     context.add_linking_libs([compiled.library])
     with cgutils.for_range(builder, count) as each:
-        given = [builder.add(first, each.index), shares, *cgutils.unpack_tuple(builder, arguments)]
+        given = [builder.add(first, each.index), tasks, *cgutils.unpack_tuple(builder, arguments)]
         context.call_internal_no_propagate(builder, compiled.fndesc, call, given)
     builder.ret_void()
     return loop

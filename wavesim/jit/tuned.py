@@ -1,9 +1,8 @@
 """The tuned back end, whose hooks into numba's internals make kernels quicker to compile, to load and to call.
 
-Compiling a kernel in one piece.
-
-numba optimises every function and turns it into machine code, and then does both again inside each caller, and inside
-each caller of that. Here the functions that only kernels call stay as LLVM code until the kernel is whole.
+By default numba optimises every function and turns it into machine code, and then does both again inside each caller,
+all the way up. Here the functions that only kernels call stay as LLVM code, and each kernel is compiled in one piece.
+`plain.py` has the same interface.
 """
 
 from collections.abc import Callable
@@ -22,74 +21,97 @@ from wavesim.jit.threads import on_threads, usable_threads
 
 _OPTIONS = OPTIONS | {
     "no_cfunc_wrapper": True,
-    "_nrt": False,  # No kernel allocates, and to count references to every view would be a write that cores share.
+    "_nrt": False,  # No kernel allocates, and counting references to views would make the cores contend for memory.
 }
-_OWN_KEY = source_key(__name__)
+_BACK_END_KEY = source_key(__name__)
 
 
 class _LinkedCode(JITCodeLibrary):
-    """LLVM code that is linked into others, and never run by itself."""
+    """A numba code library that stays as LLVM code, to be linked into kernels and never run by itself."""
 
     @property
     def codegen(self) -> Any:
-        """numba asks this to note the function's Python environment beside its machine code, of which there is none."""
+        """A stand-in for numba's code generator, which ignores the request to record a function's Python environment.
+
+        numba would store the environment beside the machine code, and this library has none.
+        """
         return SimpleNamespace(set_env=lambda name, environment: None)
 
     def get_pointer_to_function(self, name: str) -> int:
+        """Finalise the LLVM code and return a null address, because this library has no machine code."""
         self._ensure_finalized()
         return 0
 
     def _optimize_final_module(self) -> None:
+        """Skip numba's optimisation of this library. It is optimised later, inside the kernel that links it."""
         pass
 
     def _finalize_final_module(self) -> None:
+        """Mark the library as finalised, without generating machine code."""
         self._finalized = True
 
 
 class _PartCompiler(Compiler):
-    """numba's own pipeline, ending in LLVM code."""
+    """numba's compiler pipeline for a kernel's helper functions, which stops at LLVM code and makes no machine code."""
 
     def __init__(self, typing: Any, target: Any, library: None, *others: Any) -> None:
         super().__init__(typing, target, _LinkedCode(target.codegen(), "part"), *others)
 
 
-def part(function: Any, **options: Any) -> Any:
-    """A numba function that only compiled code can call."""
-    compiled = numba.njit(pipeline_class=_PartCompiler, no_cpython_wrapper=True, **options)(function)
+def subroutine(function: Any, is_inlined: bool) -> Any:
+    """Wrap a helper that only compiled code can call, so that numba keeps it as LLVM code to link into kernels.
+
+    `is_inlined` forces it inline into its callers.
+    """
+    jit = numba.njit(pipeline_class=_PartCompiler, no_cpython_wrapper=True, forceinline=is_inlined, **_OPTIONS)
+    compiled = jit(function)
     # numba would compile it again for each value of a constant argument, which LLVM folds in any case.
     template = compiled.get_call_template
     compiled.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)
     return compiled
 
 
-def subroutine(function: Any, is_inlined: bool) -> Any:
-    return part(function, forceinline=is_inlined, **_OPTIONS)
-
-
 def serial(function: Any, key: str | None) -> Any:
+    """Wrap a function as a single-threaded numba kernel, cached on disk under `key`, the hash of its source."""
     return _cached_kernel(function, function, key)
 
 
 def parallel(function: Any, key: str | None) -> Any:
+    """Build a cached numba kernel that calls `function(task, tasks, *arguments)` for each task, on numba's threads.
+
+    `key` is the hash of the function's source.
+    """
     each = subroutine(function, is_inlined=False)
 
-    def kernel(shares: int, threads: int, arguments: tuple[Any, ...]) -> None:
-        on_threads(each, shares, threads, arguments)
+    def kernel(tasks: int, threads: int, arguments: tuple[Any, ...]) -> None:
+        """Call the wrapped function once for each of the `tasks`, spread over this many `threads`."""
+        on_threads(each, tasks, threads, arguments)
 
     kernel.__module__, kernel.__qualname__ = function.__module__, f"{function.__qualname__}_on_threads"
     return _cached_kernel(kernel, function, key)
 
 
 def _cached_kernel(kernel: Any, function: Any, key: str | None) -> Any:
-    return cached(numba.njit(**_OPTIONS)(kernel), function, key and _OWN_KEY and short_hash(key, _OWN_KEY))
+    """Wrap `kernel` with numba and cache it on disk under the name of `function`.
+
+    The cache's key combines `key`, the hash of the function's source, with the hash of this back end's source.
+    """
+    return cached(numba.njit(**_OPTIONS)(kernel), function, key and _BACK_END_KEY and short_hash(key, _BACK_END_KEY))
 
 
 def bind(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., Any]:
-    """Skip numba's dispatch, which on a small grid takes longer than the work."""
+    """Compile a kernel for the types of `arguments` + `later`, and return it with the first `arguments` fixed.
+
+    Calls then skip numba's dispatch on types, which on a small grid takes longer than the work.
+    """
     return partial(kernel.compile(tuple(map(numba.typeof, arguments + later))), *arguments)
 
 
 def bind_threads(kernel: Any, threads: int, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., None]:
+    """Compile a parallel kernel for the types of `arguments` + `later`, and return a callable that runs it.
+
+    The number of `threads` and the first `arguments` are fixed, and the callable takes the rest.
+    """
     counts = threads, usable_threads(threads)  # That also loads the pool which the kernel is linked with.
     compiled = kernel.compile(tuple(map(numba.typeof, (*counts, arguments + later))))
     return lambda *more: compiled(*counts, arguments + more)
