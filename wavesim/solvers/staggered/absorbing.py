@@ -43,7 +43,7 @@ REACH = len(THIRD_DIFFERENCE) - 1
 
 
 class Profile(NamedTuple):
-    """How the stretch factor s and the strength a of the viscosity change with the depth d into a layer, from 0 to 1.
+    """The profile of an absorbing layer: its stretch factor s and viscosity a against the depth d into it, from 0 to 1.
 
     s = exp(-`log_stretch` d^`stretch_power`) and a = `viscosity` d^`viscosity_power` s^`fading`.
     """
@@ -57,9 +57,10 @@ class Profile(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AbsorbingLayer:
-    """Along one axis: (2, size) arrays for nodes on the grid (index 0) and half a cell on (index 1).
+    """The coordinate stretch and the viscosity of the absorbing layers at both ends of one axis.
 
-    `stretch` is the stretch factor s, and `strength` the viscosity's a. Between the layers they are 1 and 0.
+    `stretch` is the factor s and `strength` the viscosity a; between the layers they are 1 and 0. Both are (2, size),
+    for the nodes (index 0) and for half a cell beyond them (index 1).
     """
 
     stretch: FloatArray
@@ -67,13 +68,18 @@ class AbsorbingLayer:
 
     @classmethod
     def along(cls, axis: Axis, profile: Profile) -> "AbsorbingLayer":
+        """Evaluate the `profile` in the absorbing layers at both ends of an `axis`."""
         position, (low, high) = np.arange(axis.size) + np.array([[0], [0.5]]), axis.sponges
         depth = np.maximum((low - position) / max(low, 1), (position - (axis.size - 1 - high)) / high).clip(0, 1)
         stretch = np.exp(-profile.log_stretch * depth**profile.stretch_power)
         return cls(stretch, profile.viscosity * depth**profile.viscosity_power * stretch**profile.fading)
 
     def stencil(self) -> FloatArray:
-        """(2, 2 REACH + 1, size): the weights of -T a T, which gives a force to subtract. It ends within the grid."""
+        """Return the weights of the sixth-order viscosity -T a T, whose result is a force to subtract.
+
+        T is the third difference and a the viscosity. The shape is (2, 2 REACH + 1, size), for the nodes and for half a
+        cell beyond them. No stencil reaches outside the grid.
+        """
         size = self.stretch.shape[1]
         stencil = np.zeros((2, 2 * REACH + 1, size))
         for half in (0, 1):
@@ -86,26 +92,29 @@ class AbsorbingLayer:
 
 
 def sponge_impedances(model: SampledModel) -> tuple[FloatArray, FloatArray]:
-    """(2, nz) and (2, nx): Z, the least impedance across each layer, so no node is damped faster than it rings."""
+    """Return the least impedance across each absorbing layer, in the model's units, which scales its viscosity.
+
+    The arrays are (2, nz) for the left and right layers, and (2, nx) for the top and bottom. With the least impedance,
+    no node is damped faster than it oscillates.
+    """
     left, right, top, bottom = (np.sqrt(stiffness / buoyancy) for stiffness, buoyancy in _in_sponges(model))
     return np.array([left.min(axis=1), right.min(axis=1)]), np.array([top.min(axis=0), bottom.min(axis=0)])
 
 
 def fastest_in_sponges(model: SampledModel) -> tuple[float, float]:
-    """The highest speed [m/s] along an axis in any absorbing layer, from the unrelaxed stiffnesses.
+    """Return the highest unrelaxed speed [m/s] in the absorbing layers, for the CFL limit along x and along z.
 
-    And the highest of that over the height of its row, if they are stretched.
+    Only speeds along the axes count. For z, each is divided by the relative height of its row, if rows are stretched.
     """
     left, right, top, bottom = (np.sqrt((c * buoyancy).max(axis=1)) for c, buoyancy in _in_sponges(model))
     speeds = np.maximum(left, right)
     speeds[: len(top)], speeds[-len(bottom) :] = top, bottom
-    return model.frame.speed * float(speeds.max()), model.frame.speed * float(
-        max(speeds / model.frame.grid.z.heights_at())
-    )
+    unit, heights = model.frame.speed, model.frame.grid.z.heights_at()
+    return unit * float(speeds.max()), unit * float(max(speeds / heights))
 
 
 def _in_sponges(model: SampledModel) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """The larger stiffness and buoyancy in the left, right, top and bottom absorbing layer."""
+    """Yield the larger stiffness and the larger buoyancy in each cell of the left, right, top and bottom sponges."""
     (left, right), (top, bottom), every = model.frame.grid.x.sponges, model.frame.grid.z.sponges, slice(None)
     for columns in (slice(left), slice(-right, None)):
         yield model.stiffest_and_lightest(every, columns)

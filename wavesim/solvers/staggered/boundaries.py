@@ -23,7 +23,10 @@ _DOWN, _UP = 1, -1
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """It lies at `depth` [m], on this `row` of vz and of the shear stress."""
+    """A level free surface or sea floor that the finite differences do not cross, with its one-sided `closure`.
+
+    It lies at `depth` [m], on the grid's `row` of vz and sxz.
+    """
 
     closure: Closure
     depth: float
@@ -31,31 +34,38 @@ class Boundary:
 
     @classmethod
     def at(cls, depth: float, axis: Axis, closure: Closure) -> "Boundary":
+        """Return the boundary at `depth` [m], placed on the nearest row of vz of the vertical `axis`."""
         return cls(closure, depth, round((depth - axis.first) / axis.spacing - 0.5))
 
     @property
     def sides(self) -> tuple[int, ...]:
-        """The directions along z in which the grid goes on."""
+        """The directions in which the grid continues from the boundary: down (+1), and at a sea floor also up (-1)."""
         return (_DOWN,) if self.closure.is_free else (_DOWN, _UP)
 
     @property
     def reach(self) -> int:
-        """How many rows on each side have differences that are not the usual ones."""
+        """The number of rows on each side of the boundary whose z differences are not those of the interior."""
         return len(self.closure.derivatives.of_vx)
 
     @property
     def closed_rows(self) -> slice:
-        """The rows in which a field may hold mixtures of its samples."""
+        """The grid's rows round the boundary in which the closure stores weighted sums of a field's samples."""
         return slice(max(self.row - CLOSURE_ROWS + 1, 0), self.row + CLOSURE_ROWS + 1)
 
     def rows(self, field: int, side: int, count: int) -> IntArray:
-        """The grid's rows for the closure's first `count` on one side."""
-        # Off the whole rows, the closure's row 0 lies half a cell outside its side.
+        """Return the grid's indices of a `field`'s first `count` rows, below (`side` +1) or above (-1) the boundary.
+
+        They are in the order in which the boundary's closure numbers its rows.
+        """
+        # For vx, sxx and szz, the closure's row 0 lies half a cell outside its side.
         first = self.row + 1 if side == _UP and not on_whole_rows(field) else self.row
         return first + side * np.arange(count)
 
     def patches(self, weights: FloatArray) -> list[Patch]:
-        """What turns the differences with these `weights` into the closure's."""
+        """Return the corrections to dvx/dz and dvz/dz that turn the interior differences into the boundary's closure.
+
+        `weights` are those of the interior difference, one for each pair of nodes.
+        """
         patches = []
         for field, partner, derivative in zip((VX, VZ), (VZ, VX), self.closure.derivatives, strict=True):
             rows, columns = (
@@ -63,14 +73,18 @@ class Boundary:
             )
             wanted = np.zeros((len(rows), len(columns)))
             for side in self.sides:
-                own = self.rows(partner, side, self.reach) - rows[0], self.rows(field, side, self.reach) - columns[0]
-                wanted[np.ix_(*own)] += side * derivative
-            plain = staggered_weights(weights, columns - rows[:, None] + (0.5 if on_whole_rows(field) else -0.5))
-            patches.append(Patch(field, rows, columns, wanted - plain, plain))
+                block = self.rows(partner, side, self.reach) - rows[0], self.rows(field, side, self.reach) - columns[0]
+                wanted[np.ix_(*block)] += side * derivative
+            interior = staggered_weights(weights, columns - rows[:, None] + (0.5 if on_whole_rows(field) else -0.5))
+            patches.append(Patch(field, rows, columns, wanted - interior, interior))
         return patches
 
     def keep_to_side(self, along_z: FloatArray, first_row: IntArray, field: IntArray, z: FloatArray, dz: float) -> None:
-        """Mend the stencils that reach the boundary, for points at depths `z`. One on it belongs to the side below."""
+        """Make the interpolation stencils that reach this boundary one-sided, by changing `along_z` in place.
+
+        `along_z` is (points, rows), and each point has its `first_row`, `field` and depth `z` [m]. A point on the
+        boundary belongs to the side below. `dz` [m] is the row spacing.
+        """
         width, sides = along_z.shape[1], np.where((z >= self.depth) | self.closure.is_free, _DOWN, _UP)
         outside = np.where(sides == _UP, self.row + 1, self.row)  # the first row of nodes beyond the boundary
         reaches = (first_row <= outside) & (first_row + width > outside)
@@ -79,16 +93,16 @@ class Boundary:
             # Three windows side by side hold every row that the closure counts.
             places = width + self.rows(which, side, width) - first_row[chosen, None]
             weights = np.take_along_axis(np.pad(along_z[chosen], ((0, 0), (width, width))), places, axis=1)
-            mended = np.zeros((len(chosen), 3 * width))
-            np.put_along_axis(
-                mended, places, self.closure.one_sided(weights, abs(z[chosen] - self.depth) / dz, which), 1
-            )
-            along_z[chosen] = mended[:, width:-width]
+            one_sided = np.zeros((len(chosen), 3 * width))
+            distance = abs(z[chosen] - self.depth) / dz
+            np.put_along_axis(one_sided, places, self.closure.one_sided(weights, distance, which), 1)
+            along_z[chosen] = one_sided[:, width:-width]
 
-    def share_below(self, field: int, rows: IntArray, depth: FloatArray, dz: float) -> FloatArray:
-        """Of the rock that each of these rows stands for, the share that lies under its `depth` [m].
+    def fraction_below(self, field: int, rows: IntArray, depth: FloatArray, dz: float) -> FloatArray:
+        """Return the fraction of each of a `field`'s `rows` that lies below an interface at `depth` [m].
 
-        Beside the interface the shares overshoot a little, which gives waves the right energy in that rock.
+        This is for rows near the boundary, whose closure gives them uneven thicknesses. Beside the interface the
+        fractions overshoot a little, which gives waves the right energy in each rock.
         """
         count = int(np.abs(rows - self.row).max(initial=0)) + 2
         edges, cells = self.closure.row_edges(field, count), (depth - self.depth) / dz
@@ -99,16 +113,19 @@ class Boundary:
         top, base = np.where(above, -far, near), np.where(above, -near, far)
         if not self.closure.is_free:
             top = np.where(place == 0, -base, top)
-        share = ((base - cells) / np.maximum(base - top, 1e-9)).clip(0, 1)
-        beyond = self.closure.share_correction(field, place, np.abs(cells))
-        return share + np.where(above == (cells < 0), np.where(above, -beyond, beyond), 0)
+        fraction = ((base - cells) / np.maximum(base - top, 1e-9)).clip(0, 1)
+        beyond = self.closure.fraction_correction(field, place, np.abs(cells))
+        return fraction + np.where(above == (cells < 0), np.where(above, -beyond, beyond), 0)
 
     def to_samples(self, values: FloatArray, field: int) -> None:
-        """Turn a field's unknowns (nz, nx) into its samples. Above a free surface it is continued smoothly."""
+        """Convert a `field`'s stored `values` (nz, nx) to true samples in place, undoing the closure's mixing of rows.
+
+        The unused row above a free surface is filled by extrapolation.
+        """
         mixing, unknowns = self.closure.mixing_of(field), values.copy()
-        own = slice(0 if on_whole_rows(field) else 1, None)
+        inside = slice(0 if on_whole_rows(field) else 1, None)
         for side in self.sides:
             rows = self.rows(field, side, len(mixing))
-            values[rows[own]] = np.linalg.solve(mixing, unknowns[rows])[own]
+            values[rows[inside]] = np.linalg.solve(mixing, unknowns[rows])[inside]
         if self.closure.is_free and not on_whole_rows(field):
             values[0] = 3 * values[1] - 3 * values[2] + values[3]

@@ -34,20 +34,21 @@ import scipy.sparse
 
 from wavesim.arrays import FloatArray
 from wavesim.solvers.staggered.fluid_solid import Patch, assembled
-from wavesim.solvers.staggered.grid import VX, VZ
+from wavesim.solvers.staggered.grid import VX, VZ, Axis
 from wavesim.solvers.staggered.sampled_model import SampledModel
 
 _ITERATIONS, _ITERATIONS_IF_FLAT = 4, 30
-_SETTLED = 1e-4  # a gain in the bound that is not worth more iterations
+_SETTLED = 1e-4  # a relative improvement in the bound that is not worth more iterations
 _COLUMNS_AT_ONCE = 320
 _BACK, _ON = 0, 1  # where a derivative lies: half a cell before or after the values
 
 
 class Magnitudes(NamedTuple):
-    """A method's derivatives per metre with the signs of their weights dropped, half a cell back (0) or on (1).
+    """A method's derivative operators [1/m] with every weight replaced by its magnitude, for the CFL bound.
 
-    `reach` is how many columns they span to each side, or None if they span the grid. `coupling_reach` is that of
-    the interpolation between normal and shear nodes.
+    `across` (x) and `down` (z) take a field, and 0 or 1 for a result half a cell before or after its samples. `reach`
+    is how many columns they span to each side, or None if they span the grid. `coupling_reach` is the same for the
+    interpolation between normal and shear nodes.
     """
 
     across: Callable[[FloatArray, int], FloatArray]
@@ -58,7 +59,11 @@ class Magnitudes(NamedTuple):
 
 
 def highest_frequency(model: SampledModel, magnitudes: Magnitudes) -> float:
-    """An upper bound on the model's eigenfrequencies [rad/s], close to the highest however the material varies."""
+    """Return an upper bound [rad/s] on the eigenfrequencies of the sampled `model`, which sets the CFL limit.
+
+    This is the Collatz-Wielandt bound after a few steps of power iteration. It is close to the highest eigenfrequency
+    however the rock varies.
+    """
     size = model.frame.grid.x.size
     if model.is_flat:
         ratios = [_ratios(model, magnitudes, slice(0, 1), slice(None), _ITERATIONS_IF_FLAT)]
@@ -76,23 +81,27 @@ def highest_frequency(model: SampledModel, magnitudes: Magnitudes) -> float:
 
 
 def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: slice, iterations: int) -> list[float]:
-    """The largest (M v)_i / v_i over the `kept` part of these columns, for each step of the power iteration."""
+    """Return an upper bound on the squared eigenfrequencies [1/m2] after each step of a power iteration.
+
+    Each bound is the largest (M v)_i / v_i, where M is the wave operator with its entries made positive and speeds in
+    the model's unit. M is applied to the grid's `columns`, and the maximum is taken over the `kept` slice of them.
+    """
     grid, psv, (across, down, patches, _, coupling_reach) = model.frame.grid, model.physics.psv, magnitudes
 
-    def size_of(name: str) -> FloatArray:
+    def magnitude(name: str) -> FloatArray:
         return np.abs(model.part(name, columns=columns))
 
-    bx, c11, c55 = size_of("bx"), size_of("c11"), size_of("c55")
-    bz, c13, c33 = (size_of(name) if psv else 0 * bx[:1, :1] for name in ("bz", "c13", "c33"))
+    bx, c11, c55 = magnitude("bx"), magnitude("c11"), magnitude("c55")
+    bz, c13, c33 = (magnitude(name) if psv else 0 * bx[:1, :1] for name in ("bz", "c13", "c33"))
     if model.physics.coupled:
         # The c15 and c35 terms of TTI rock move to the diagonal: for a normal strain e and a shear strain g, the
         # energy 2 k e g is at most |k| (r e^2 + g^2 / r) for any r > 0, here the largest root55 nearby.
-        root, k15, k35 = size_of("root55"), size_of("c15"), size_of("c35") if psv else 0
+        root, k15, k35 = magnitude("root55"), magnitude("c15"), magnitude("c35") if psv else 0
         local = np.maximum(scipy.ndimage.maximum_filter(root, 3), 1e-15)
         c11, c33 = c11 + k15 * local, c33 + k35 * local
         c55 = c55 + root**2 * scipy.ndimage.maximum_filter((k15 + k35) / local, 2 * coupling_reach + 1)
         del root, k15, k35, local
-    of_vx, of_vz = (_excess(patches, field, grid.z.size, grid.z.spacing).astype(bx.dtype) for field in (VX, VZ))
+    of_vx, of_vz = (_patch_excess(patches, field, grid.z).astype(bx.dtype) for field in (VX, VZ))
     to_vx, to_vz = of_vx.T, of_vz.T
     typical = 10 * (grid.x.spacing**-2 + grid.z.spacing**-2)  # near the eigenvalue, so that v keeps its size
     is_one_column = bx.shape[1] == 1
@@ -107,7 +116,7 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
             szz = c13 * exx + c33 * ezz
             az = bz * (across(shear, _BACK) + down(szz, _ON) + to_vz @ szz)
             ratio, vz = max(ratio, (az / vz)[:, kept].max()), az / typical + 0.02 * vz
-        # The share of the old iterate keeps the new one positive where there is no stiffness.
+        # A little of the old iterate keeps the new one positive where there is no stiffness.
         vx = ax / typical + 0.02 * vx
         if is_one_column:  # Rescaling keeps a long iteration within range.
             vx, vz = (np.maximum(v / vx.max(), 1e-6) for v in (vx, vz))
@@ -117,11 +126,14 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
     return ratios
 
 
-def _excess(patches: Sequence[Patch], field: int, size: int, spacing: float) -> scipy.sparse.csr_array:
-    """By how much the patches enlarge the weights of a field's derivative along z."""
+def _patch_excess(patches: Sequence[Patch], field: int, axis: Axis) -> scipy.sparse.csr_array:
+    """Return how much the boundary `patches` add to the magnitudes of the weights [1/m] of a `field`'s z derivative.
+
+    The matrix is (rows, rows), for the rows of the vertical `axis`.
+    """
     blocks = [
-        (each.rows, each.field_rows, (np.abs(each.plain + each.added) - np.abs(each.plain)) / spacing)
+        (each.rows, each.field_rows, (np.abs(each.interior + each.added) - np.abs(each.interior)) / axis.spacing)
         for each in patches
         if each.field == field
     ]
-    return assembled(blocks, (size, size))
+    return assembled(blocks, (axis.size, axis.size))

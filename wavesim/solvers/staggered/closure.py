@@ -27,7 +27,7 @@ full block in its first CLOSURE_ROWS rows. With H = R' R, the solver steps R f i
 
     Dz = inv(Rb') Qz inv(Rw),    Dx = inv(Rw') Qx inv(Rb)
 
-differentiate the velocities, -Dz' and -Dx' the stresses, and the energy is a plain sum of squares. So the solver needs
+differentiate the velocities, -Dz' and -Dx' the stresses, and the energy is just a sum of squares. So the solver needs
 no norm at all, and conserves that sum however the rock varies. In the first rows a field holds mixtures of its samples,
 which sources, receivers and snapshots must undo.
 
@@ -50,9 +50,9 @@ from wavesim.solvers.staggered.grid import SXZ, SZZ, VZ
 
 CLOSURE_ROWS = 5
 _POINT_ROWS = 8
-_SPREAD = np.linspace(0.03, 2.5, 10)  # of the test waves' wavenumbers
-_SIZES = np.exp(-(_SPREAD**2))
-# The scale of the test waves that decay and of those that travel, in units of the phase a cell.
+_SPREAD = np.linspace(0.03, 2.5, 10)  # the test waves' relative wavenumbers
+_AMPLITUDES = np.exp(-(_SPREAD**2))
+# The scale of the test waves that decay and of those that travel, in units of the run's k dz.
 _DECAY_SCALE, _TRAVEL_SCALE = 0.75, 0.86
 # An eigenfrequency feels errors in integrals at once, and errors at single nodes only when squared.
 _INTEGRAL_WEIGHT = 30.0
@@ -60,20 +60,26 @@ _DAMPINGS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 _LEAST_EIGENVALUE = 0.02  # of a norm
 _MOST_STIFFENING = 1.25
 _POINT_DAMPING = 3e-4
-# Cells within which shares may change; and the penalty on that, without which they overshoot past any rock's floor.
-_SHARE_SPREAD, _SHARE_DAMPING = 3.0, 0.03
+# How far [cells] from an interface the rock fractions may change, and the damping that limits their overshoot.
+_FRACTION_SPREAD, _FRACTION_DAMPING = 3.0, 0.03
 _TRACTION_DEPTH = 0.02  # cells
 
 
 class Derivatives(NamedTuple):
-    """The corners of Dx and Dz, per cell away from the boundary."""
+    """The corner blocks of the one-sided z-derivative matrices at a boundary: Dx for vx, and Dz for vz.
+
+    The derivatives are per cell, in the direction away from the boundary.
+    """
 
     of_vx: FloatArray
     of_vz: FloatArray
 
 
 class NormRoots(NamedTuple):
-    """The corners of Rb and Rw, which turn a field's samples into its unknowns."""
+    """The corner blocks of the roots R of the summation-by-parts norms H = R' R. The solver steps R f for a field f.
+
+    `between` (Rb) is for the rows of vx, sxx and szz, and `whole` (Rw) for those of vz and sxz.
+    """
 
     between: FloatArray
     whole: FloatArray
@@ -81,10 +87,10 @@ class NormRoots(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Closure:
-    """The operators of one side of a boundary, with rows numbered as on the grid.
+    """The one-sided summation-by-parts (SBP) operators for one side of a free surface or a sea floor.
 
-    The test waves are `amplitudes` exp(-`rates` z), z in cells. The shear stress vanishes on the boundary, and if that
-    `is_free`, szz too.
+    Rows are numbered as on the grid. The operators are fitted to the test waves `amplitudes` exp(-`rates` z), with z in
+    cells. The shear stress vanishes on the boundary, and so does szz if the boundary `is_free`.
     """
 
     derivatives: Derivatives
@@ -95,16 +101,22 @@ class Closure:
 
     @classmethod
     def fitted(cls, weights: FloatArray, phase: float, guided: bool, is_free: bool) -> "Closure":
-        """For differences with these `weights`, and waves of about `phase` radians a cell that may be `guided`."""
+        """Fit a boundary closure to interior differences with these `weights`, for waves of about k dz = `phase` [rad].
+
+        `guided` says whether a Rayleigh or Scholte wave may run along the boundary, which favours the test waves that
+        decay. `is_free` is true for a free surface and false for a sea floor.
+        """
         return _fitted(tuple(weights), float(np.clip(phase, 0.2, 0.7)), guided, is_free)
 
     def mixing_of(self, field: int) -> FloatArray:
+        """Return the matrix R that turns a `field`'s samples beside the boundary into the unknowns that are stepped."""
         return self.mixing.whole if on_whole_rows(field) else self.mixing.between
 
     def one_sided(self, weights: FloatArray, distance: FloatArray, field: int) -> FloatArray:
-        """Stencils (points, rows) that read the unknowns at `distance` [cells], from those that would read samples.
+        """Return one-sided interpolation weights (points, rows) for points at `distance` [cells] from the boundary.
 
-        The change is the least that puts back what they would have read beyond the boundary.
+        `weights` are the two-sided ones for the `field`'s samples, and are overwritten. They get the least change that
+        makes up for the rows beyond the boundary, and are then converted to act on the closure's unknowns.
         """
         first = 0 if field == VZ else 1  # Row 0 of sxz is held at zero, and that of the other fields is unused.
         weights[:, :first] = 0
@@ -116,23 +128,24 @@ class Closure:
         near, mixing = slice(first, first + _POINT_ROWS), self.mixing_of(field)
         weights[:, near] += damped_least_squares(waves[near].T, (wanted - weights @ waves).T, _POINT_DAMPING).T
         weights[:, : len(mixing)] = weights[:, : len(mixing)] @ np.linalg.inv(mixing)
-        if vanishes:  # What a stencil reads of it on the boundary is all error.
+        if vanishes:  # The traction is zero on the boundary, so anything read there is error.
             weights *= -np.expm1(-((distance[:, None] / _TRACTION_DEPTH) ** 2))
         return weights
 
     def row_edges(self, field: int, count: int) -> FloatArray:
-        """The distances [cells] between which each of the first `count` rows stands for the rock."""
+        """Return the `count` + 1 edges [cells from the boundary] of the slabs that a `field`'s first rows represent."""
         weights = np.append(self.mixing_of(field).sum(axis=1) ** 2, np.ones(count))[:count]
         if not on_whole_rows(field):
             weights[0] = 0
         return np.append(0, np.cumsum(weights))
 
-    def share_correction(self, field: int, place: IntArray, distance: FloatArray) -> FloatArray:
-        """What to add to the share of the rows at `place` that lies beyond an interface at `distance` [cells].
+    def fraction_correction(self, field: int, place: IntArray, distance: FloatArray) -> FloatArray:
+        """Return the correction to the fraction of each row that lies beyond an interface near the boundary.
 
-        A row stands for the rock between its edges, but its unknown mixes samples from beyond them. The rock enters
-        only through the energy, so the shares s of the rows near the interface are fitted to give that of any two test
-        waves f and g:
+        `place` numbers the rows from the boundary, and the interface is `distance` [cells] from it. A row represents
+        the rock between its edges, but its unknown mixes samples from beyond them. The rock enters only through the
+        energy, so the fractions s of the rows near the interface are fitted to give the energy of any two test waves f
+        and g:
 
             sum over rows of (1 - s) (R f) (R g) = integral of f g, from the boundary to the interface
         """
@@ -141,7 +154,7 @@ class Closure:
         edges, z = self.row_edges(field, count), np.arange(count) - (0.0 if on_whole_rows(field) else 0.5)
         decaying, travelling = np.split(self.rates, 2)
         rates = np.concatenate([decaying[::2], travelling, -travelling])
-        sizes = np.concatenate([_SIZES[::2], _SIZES, _SIZES])
+        sizes = np.concatenate([_AMPLITUDES[::2], _AMPLITUDES, _AMPLITUDES])
         sizes /= np.linalg.norm(sizes)
         waves = np.exp(-np.outer(z, rates)) * sizes * (z >= 0)[:, None]
         waves[: len(mixing)] = mixing @ waves[: len(mixing)]
@@ -152,50 +165,58 @@ class Closure:
         integrals = np.cumsum(np.pad(densities, ((1, 0), (0, 0))), axis=0) * table[1]
         wanted = np.array([np.interp(distances, table, each) for each in integrals.T]).T
         nearer = ((distances[:, None] - edges[:-1]) / np.maximum(np.diff(edges), 1e-9)).clip(0, 1)
-        freedom = np.exp(-(((z - distances[:, None]) / _SHARE_SPREAD) ** 2) / 2)
+        freedom = np.exp(-(((z - distances[:, None]) / _FRACTION_SPREAD) ** 2) / 2)
         freedom[:, 0] = 0  # That row is unused, or shared by two sides.
-        matrices = freedom[:, :, None] * normal * freedom[:, None] + _SHARE_DAMPING**2 * np.eye(count)
+        matrices = freedom[:, :, None] * normal * freedom[:, None] + _FRACTION_DAMPING**2 * np.eye(count)
         added = freedom * np.linalg.solve(matrices, (freedom * (nearer @ normal - wanted))[..., None])[..., 0]
         return added[which, np.minimum(place, count - 1)]
 
 
-@lru_cache(maxsize=16)  # The shots of a survey mostly have the same.
+@lru_cache(maxsize=16)  # The shots of a survey mostly have the same closure.
 def _fitted(weights: tuple[float, ...], phase: float, guided: bool, is_free: bool) -> Closure:
+    """Fit a boundary closure, with the least damping that keeps its norms positive and the time step long enough.
+
+    The arguments are those of `Closure.fitted`, in a form that can be cached.
+    """
     rates = phase * np.concatenate([_DECAY_SCALE * _SPREAD, 1j * _TRAVEL_SCALE * _SPREAD])
-    amplitudes = np.outer([1, 0.1 if guided else 1], _SIZES).ravel()
-    fit = _Fit(np.array(weights), rates, amplitudes, is_free)
+    amplitudes = np.outer([1, 0.1 if guided else 1], _AMPLITUDES).ravel()
+    fit = _ClosureFit(np.array(weights), rates, amplitudes, is_free)
     return Closure(*next(filter(None, map(fit.solve, _DAMPINGS))), rates, amplitudes, is_free)
 
 
 def on_whole_rows(field: int) -> bool:
-    """Whether the field lies half a cell below the nodes, as a boundary does, and so at whole cells from one."""
+    """Whether the `field` is vz or sxz, whose rows lie a whole number of cells from a free surface or a sea floor."""
     return field in (VZ, SXZ)
 
 
 def damped_least_squares(matrix: Array, target: Array, damping: float) -> FloatArray:
-    """The real x that minimises |`matrix` x - `target`|^2 + |`damping` x|^2 (Tikhonov regularisation)."""
+    """Return the real x that minimises |`matrix` x - `target`|^2 + |`damping` x|^2 (Tikhonov regularisation)."""
     count = matrix.shape[1]
     stacked = np.concatenate([matrix.real, matrix.imag, damping * np.eye(count)])
     padding = np.zeros((count, *target.shape[1:]))
     return np.linalg.lstsq(stacked, np.concatenate([target.real, target.imag, padding]))[0]
 
 
-class _Fit:
-    """The least-squares problem for the changes to the corner blocks of Qz, Qx, Hw and Hb.
+class _ClosureFit:
+    """The least-squares problem that fits a boundary closure's differences (Qz, Qx) and norms (Hw, Hb) to test waves.
 
-    Its rows "between" start at z = 1/2, without the grid's unused one.
+    The unknowns are the changes to the corner blocks of those four matrices. Here the rows of vx and szz start at z =
+    1/2, without the grid's unused row.
     """
 
     def __init__(self, weights: FloatArray, rates: ComplexArray, amplitudes: FloatArray, is_free: bool) -> None:
         self._size = size = CLOSURE_ROWS + 3 * len(weights) + 2
-        self._plain = np.sum([w * (np.eye(size, k=m + 1) - np.eye(size, k=-m)) for m, w in enumerate(weights)], axis=0)
+        self._inner = np.sum([w * (np.eye(size, k=m + 1) - np.eye(size, k=-m)) for m, w in enumerate(weights)], axis=0)
         self._weights, self._rates, self._amplitudes, self._is_free = weights, rates, amplitudes, is_free
         nothing = np.zeros(4 * CLOSURE_ROWS**2)
         self._offset = self._errors(nothing)
         self._slopes = np.array([self._errors(unit) - self._offset for unit in np.eye(len(nothing))]).T
 
     def solve(self, damping: float) -> tuple[Derivatives, NormRoots] | None:
-        """None if the norms are not positive, or if the closure would shorten the time step much."""
+        """Solve for the closure's derivative matrices and the roots of its norms, with this Tikhonov `damping`.
+
+        Return None if the norms are not positive, or if the closure would shorten the time step much.
+        """
         of_vz, of_vx, whole, between = self._matrices(damped_least_squares(self._slopes, -self._offset, damping))
         if min(np.linalg.eigvalsh(whole)[0], np.linalg.eigvalsh(between)[0]) < _LEAST_EIGENVALUE:
             return None
@@ -219,14 +240,15 @@ class _Fit:
         return wanted, NormRoots(scipy.linalg.block_diag(1, roots.between[kept, kept]), roots.whole[kept, kept])
 
     def _matrices(self, changes: FloatArray) -> tuple[FloatArray, ...]:
-        """Qz, Qx, Hw and Hb."""
+        """Return the difference matrices Qz and Qx and the norms Hw and Hb, with `changes` added to their corners."""
         beyond = (0, self._size - CLOSURE_ROWS)
         to_vz, to_vx, *to_norms = np.pad(changes.reshape(4, CLOSURE_ROWS, -1), [(0, 0), beyond, beyond])
-        of_vx = to_vx - self._plain.T
+        of_vx = to_vx - self._inner.T
         of_vx[0] = 0
-        return self._plain + to_vz, of_vx, *(np.eye(self._size) + (block + block.T) / 2 for block in to_norms)
+        return self._inner + to_vz, of_vx, *(np.eye(self._size) + (block + block.T) / 2 for block in to_norms)
 
     def _errors(self, changes: FloatArray) -> ComplexArray:
+        """Return the residuals of the closure's derivatives and norms on the test waves, for these corner `changes`."""
         of_vz, of_vx, *norms = self._matrices(changes)
         rates, amplitudes, near = self._rates, self._amplitudes, slice(CLOSURE_ROWS)
         depths = np.arange(self._size) + np.array([[0], [0.5]])
@@ -240,7 +262,7 @@ class _Fit:
         if not self._is_free:
             szz, on_boundary[0] = between, amplitudes
         shear_strain = of_vx @ between - on_whole
-        shear_strain[0] = 0  # It drives no stress on the boundary.
+        shear_strain[0] = 0  # This strain drives no stress on the boundary.
         # The errors of dvz/dz, dszz/dz, dvx/dz and dsxz/dz, each with the field that it works on.
         pairs = [
             (of_vz @ whole - on_between, szz),
@@ -251,7 +273,7 @@ class _Fit:
         integrals = [partner[near].T @ error[near] for error, partner in pairs]
         total, product = rates[:, None] + rates, np.outer(amplitudes, amplitudes)
         for z, weights, wave in zip(depths, norms, waves, strict=True):
-            # The geometric series over the plain rows, less the exact integral of the two waves' product.
+            # The geometric series over the interior rows, less the exact integral of the two waves' product.
             beyond = np.exp(-total * z[CLOSURE_ROWS]) / -np.expm1(-total) - 1 / total
             integrals.append((wave[near].T @ weights[near, near] @ wave[near] + product * beyond) * np.abs(total))
         at_nodes = [error[near] for error, _ in pairs]
@@ -259,5 +281,6 @@ class _Fit:
 
 
 def _square_root(matrix: FloatArray) -> FloatArray:
+    """Return the symmetric square root of a symmetric, positive definite `matrix`."""
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.sqrt(values)) @ vectors.T

@@ -1,4 +1,4 @@
-"""The dip of the contacts round each source and receiver, so that it can be read in their frame.
+"""The dip of the contacts round each source and receiver, so that the point can be read in axes rotated to that dip.
 
 A point's stencil is 24 cells wide. It reads well only what is continuous across the contacts inside it, and what that
 is depends on their direction. The rock round the points is sampled every half cell, and with the gradient g of the
@@ -25,16 +25,18 @@ from wavesim.arrays import FloatArray, IntArray
 from wavesim.problem.rock.base import Rock, logarithms_of
 from wavesim.solvers.staggered.points import POINT
 
-_SAMPLES = 2  # to a cell
-_SMOOTHING = 1.5  # samples, which makes a slope of a staircase
+_SAMPLES = 2  # per cell
+_SMOOTHING = 1.5  # samples; enough to smooth a staircase into a slope
 _AGREEING = np.radians(8)
-_LEAST_TURN = 1e-5  # of the strength: a frame that takes less out of `crossing` is left level
+_LEAST_TURN = 1e-5  # of the strength: axes are not rotated if that would lower `crossing` by less
 
 
 class ContactDips(NamedTuple):
-    """For each point: the `dip` [rad] of its frame, and the `strength` and `crossing` of the contacts round it.
+    """The dip of the contacts round each source or receiver, and how strong and how mixed in direction they are.
 
-    `step` is their mean step in the logarithm of the density or of a modulus, weighted as in the strength.
+    `dip` [rad] is that of the axes in which the point is read. `strength` is the contrast round it, weighted by
+    distance, and `crossing` the part of that which lies across the dip, as at a corner. `step` is the contacts' mean
+    step in the logarithm of the density or of a modulus, weighted as in the strength.
     """
 
     dip: FloatArray
@@ -44,9 +46,9 @@ class ContactDips(NamedTuple):
 
 
 def contact_dips(rock: Rock, x: FloatArray, z: FloatArray, dx: float, dz: float) -> ContactDips:
-    """Find the frames of points [m] on a grid with these spacings [m].
+    """Measure the dip and the strength of the contacts round points [m], on a grid with the spacings `dx` and `dz` [m].
 
-    One whose stencil holds both a fluid and a solid stays level, as the rules at a sea floor are made for that.
+    A point whose stencil holds both a fluid and a solid gets no dip, as the rules at a sea floor are for level axes.
     """
     if rock.is_flat:
         return ContactDips(*np.zeros((4, len(x))))
@@ -78,12 +80,15 @@ def contact_dips(rock: Rock, x: FloatArray, z: FloatArray, dx: float, dz: float)
     is_turned &= ~scipy.ndimage.maximum_filter(at_floor, 2 * (reach - halo) + 1)[column, row]
     dip = np.angle(direction) / 2 * is_turned
     if is_turned.any() and rock.layers_are_exact:
-        dip[is_turned] = _of_interfaces(rock, x[is_turned], z[is_turned], dip[is_turned], max(dx, dz))
+        dip[is_turned] = _interface_dips(rock, x[is_turned], z[is_turned], dip[is_turned], max(dx, dz))
     return ContactDips(dip, strength, np.maximum(strength - (direction * np.exp(-2j * dip)).real, 0) / 2, step)
 
 
-def _of_interfaces(rock: Rock, x: FloatArray, z: FloatArray, rough: FloatArray, cell: float) -> FloatArray:
-    """The dips [rad] of the interfaces near points [m], from `rough` ones. The grid's cells have this size [m]."""
+def _interface_dips(rock: Rock, x: FloatArray, z: FloatArray, rough: FloatArray, cell: float) -> FloatArray:
+    """Refine the `rough` dips [rad] at points [m] to the mean dip of the nearby interfaces that agree with them.
+
+    `cell` [m] is the size of the grid's cells.
+    """
     reach = (POINT.half_width + _SMOOTHING) * cell
     along, down = ((each.min() - reach, each.max() + reach) for each in (x, z))
     found = rock.contacts(along, down, cell, least_dip=-1.0)
@@ -95,7 +100,10 @@ def _of_interfaces(rock: Rock, x: FloatArray, z: FloatArray, rough: FloatArray, 
 
 
 def _samples_round(points: FloatArray, spacing: float, reach: int) -> tuple[FloatArray, IntArray]:
-    """The positions [m] of the samples within `reach` samples of any point on one axis, and each point's nearest."""
-    own = np.rint(points / spacing).astype(int)
-    needed = np.unique(np.unique(own)[:, None] + np.arange(-reach, reach + 1))
-    return needed * spacing, np.searchsorted(needed, own)
+    """Return the positions [m] of all the samples, `spacing` [m] apart, within `reach` samples of any of the `points`.
+
+    Also return, for each point, the index of its nearest sample among them.
+    """
+    nearest = np.rint(points / spacing).astype(int)
+    needed = np.unique(np.unique(nearest)[:, None] + np.arange(-reach, reach + 1))
+    return needed * spacing, np.searchsorted(needed, nearest)

@@ -29,21 +29,25 @@ _LEAST_WEIGHT = 0.3
 
 @dataclass(frozen=True)
 class Side:
-    """The rows of vx on one side of an interface: `first` lies `gap` cells from it, and the rest follow by `step`."""
+    """The rows of vx on one side of a level fluid-solid interface.
+
+    The row `first` lies `gap` cells from the interface, and the rest follow by `step`: +1 below and -1 above.
+    """
 
     first: int
     step: int
     gap: float
 
     def rows(self, count: int) -> IntArray:
+        """Return the grid's indices of the first `count` rows on this side, going away from the interface."""
         return self.first + self.step * np.arange(count)
 
     def distance(self, rows: IntArray) -> IntArray:
-        """Rows counted away from the interface, from 0 at the first; negative on the other side."""
+        """Count the grid's `rows` away from the interface, from 0 at this side's first. The other side is negative."""
         return (rows - self.first) * self.step
 
     def end_corrections(self) -> FloatArray:
-        """Additions to the weights of the first rows that make a sum over the side its integral (Euler-Maclaurin)."""
+        """Return the Euler-Maclaurin end corrections to the first rows' weights, which make a sum an integral."""
         g = self.gap
         moments = np.array([g - 1 / 2, (g * g - g + 1 / 6) / 2, g * (g - 1 / 2) * (g - 1) / 3, (g * (g - 1)) ** 2 / 4])
         moments[3] -= 1 / 120
@@ -53,13 +57,17 @@ class Side:
 
 
 def extrapolation(distances: IntArray, count: int) -> FloatArray:
-    """(distances, count): the polynomial through rows 0 to `count` - 1, at other rows."""
+    """Return the matrix (distances, count) of polynomial extrapolation from rows 0 to `count` - 1 to `distances`."""
     return np.vander(distances, count) @ np.linalg.inv(np.vander(np.arange(count), count))
 
 
 @dataclass(frozen=True)
 class FluidSolidInterface:
-    """The model's `interface` at `depth` [m]. `solid` is its side `above` or `below`, which has `solid_rows` rows."""
+    """A level fluid-solid interface that is averaged onto the grid, with the rows of vx `above` and `below` it.
+
+    `interface` is its index in the model, and `depth` is in metres. `solid` is whichever of the two sides is solid, and
+    has `solid_rows` rows.
+    """
 
     interface: int
     depth: float
@@ -70,7 +78,10 @@ class FluidSolidInterface:
 
 
 def level_fluid_solids(layered: LayeredModel, axis: Axis, closed: Collection[float]) -> list[FluidSolidInterface]:
-    """The level fluid-solid interfaces with enough rows for the one-sided rules, but for those at `closed` depths."""
+    """Return the level fluid-solid interfaces that have enough rows on each side for one-sided averaging.
+
+    Interfaces at the depths [m] in `closed` have boundary closures instead, and are left out.
+    """
     fluid = layered.is_fluid()
     indices = np.flatnonzero(fluid[1:] != fluid[:-1])
     z = axis.positions()
@@ -90,23 +101,23 @@ def level_fluid_solids(layered: LayeredModel, axis: Axis, closed: Collection[flo
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """What to add, per cell, to the derivative of a velocity `field` along z.
+    """A correction, per cell, to the z derivative of a velocity `field` beside a free surface or a sea floor.
 
-    `added` and `plain` are (rows, field rows): the correction, and the derivative's own weights there. The force on
-    that velocity gets minus the transpose, which conserves energy.
+    `added` is the correction and `interior` the uncorrected weights, both as (`rows`, `field_rows`). The force on that
+    velocity gets minus the transpose of the correction, which conserves energy.
     """
 
     field: int
     rows: IntArray
     field_rows: IntArray
     added: FloatArray
-    plain: FloatArray
+    interior: FloatArray
 
 
 def assembled(
     blocks: Iterable[tuple[IntArray, IntArray, FloatArray]], shape: tuple[int, int]
 ) -> scipy.sparse.csr_array:
-    """The sum of blocks of weights, each given with its rows and its columns."""
+    """Return the sparse matrix that is the sum of dense `blocks`, each given as (rows, columns, values)."""
     parts = [(each.ravel(), rows.repeat(len(columns)), np.tile(columns, len(rows))) for rows, columns, each in blocks]
     values, *places = map(np.concatenate, zip((np.zeros(0), np.zeros(0, int), np.zeros(0, int)), *parts, strict=True))
     matrix = scipy.sparse.csr_array((values, tuple(places)), shape)
@@ -117,9 +128,10 @@ def assembled(
 def slip_patch(
     fluid_solid: FluidSolidInterface, size: int, weights: Callable[[FloatArray], FloatArray], fades: bool
 ) -> Patch:
-    """What makes dvx/dz in the solid read the continued vx in place of the fluid's.
+    """Return the correction that makes dvx/dz in a solid use the solid's extrapolated vx in place of the fluid's.
 
-    `weights` gives those of the derivative for nodes so many cells ahead. One that spans the grid needs `fades`.
+    The grid has `size` rows. `weights` gives the derivative's weights for nodes so many cells ahead. A derivative that
+    spans the grid needs `fades`, which tapers the extrapolation into the fluid's own values.
     """
     side = fluid_solid.solid
     shear_rows = side.rows(min(_SHEAR_ROWS, fluid_solid.solid_rows - 1))
@@ -128,13 +140,16 @@ def slip_patch(
     distance = np.arange(-_CONTINUED_ROWS, _FITTED_ROWS)
     rows = side.first + side.step * distance
     distance, rows = distance[(rows >= 0) & (rows < size)], rows[(rows >= 0) & (rows < size)]
-    plain, continued = weights(rows - (shear_rows[:, None] + 0.5)), distance < 0
+    interior, continued = weights(rows - (shear_rows[:, None] + 0.5)), distance < 0
     # The continuation fades into the fluid's own values, too gently for the derivative to notice.
-    blended = plain[:, continued] * (erfc((-distance[continued] - _CONTINUED_ROWS / 2) / 2) / 2 if fades else 1)
+    blended = interior[:, continued] * (erfc((-distance[continued] - _CONTINUED_ROWS / 2) / 2) / 2 if fades else 1)
     added = np.concatenate([-blended, blended @ extrapolation(distance[continued], _FITTED_ROWS)], axis=1)
-    return Patch(VX, shear_rows, rows, added, plain)
+    return Patch(VX, shear_rows, rows, added, interior)
 
 
 def staggered_weights(pairs: FloatArray, apart: FloatArray) -> FloatArray:
-    """A staggered difference's weights for nodes `apart` cells ahead, from its weight for each of the `pairs`."""
+    """Return a staggered difference's signed weights for the nodes that lie `apart` cells ahead (+-1/2, +-3/2, ...).
+
+    `pairs` has the weight of each pair of nodes, nearest first. Nodes beyond the stencil get 0.
+    """
     return np.sign(apart) * np.append(pairs, 0)[np.minimum(np.abs(apart), len(pairs)).astype(int)]

@@ -10,7 +10,7 @@ Deep rows may be stretched, and so lie further apart.
     j + 1/2      vz ----------- sxz
 
 So each derivative that Newton's law or Hooke's law needs in VTI rock is centred on the field that it drives. An SH run
-uses the same places: vy takes that of vx, sxy that of sxx, and syz that of sxz.
+uses the same positions, with vy in place of vx, sxy in place of sxx, and syz in place of sxz.
 """
 
 from dataclasses import dataclass
@@ -26,9 +26,10 @@ VX, SXX, SXZ, VZ, SZZ = range(len(STAGGER))
 
 @dataclass(frozen=True)
 class Axis:
-    """`size` nodes from `first` every `spacing` [m]. `sponges` counts the absorbing ones at each end.
+    """One axis of a staggered grid: `size` nodes, from the coordinate `first` [m] at intervals of `spacing` [m].
 
-    A stretched axis has `heights`: the local spacing at each node over `spacing`, which is linear between nodes.
+    `sponges` counts the nodes of the absorbing layer at each end. A stretched axis has `heights`: the local spacing at
+    each node divided by `spacing`, which varies linearly between nodes.
     """
 
     first: float
@@ -38,12 +39,12 @@ class Axis:
     heights: tuple[float, ...] = ()
 
     def heights_at(self, stagger: float = 0.0) -> FloatArray:
-        """Those of a field that lies `stagger` cells beyond the nodes."""
+        """Return the local spacing divided by `spacing`, at the samples that lie `stagger` cells beyond the nodes."""
         nodes = np.arange(self.size)
         return np.interp(nodes + stagger, nodes, self.heights) if self.heights else np.ones(self.size)
 
     def positions(self, stagger: float = 0.0) -> FloatArray:
-        """The coordinates [m] of such a field."""
+        """Return the coordinates [m] of the samples that lie `stagger` cells beyond the nodes of this axis."""
         if not self.heights:
             return self.first + self.spacing * (np.arange(self.size) + stagger)
         heights = self.heights_at()
@@ -51,7 +52,7 @@ class Axis:
         return self.first + self.spacing * (nodes + stagger * (heights + self.heights_at(stagger)) / 2)
 
     def cells_at(self, position: FloatArray) -> FloatArray:
-        """How many cells from the first node each `position` [m] lies."""
+        """Convert each `position` [m] on this axis to a fractional node index, allowing for any stretch."""
         if not self.heights:
             return (position - self.first) / self.spacing
         nodes, heights = self.positions(), self.heights_at()
@@ -61,7 +62,7 @@ class Axis:
 
     @property
     def domain(self) -> tuple[float, float]:
-        """The ends of the part between the absorbing layers [m]."""
+        """The first and last coordinates [m] of the part of the axis between its absorbing layers."""
         before, after = self.sponges
         last = self.size - 1 - after
         end = float(self.positions()[last]) if self.heights else self.first + self.spacing * last
@@ -70,24 +71,34 @@ class Axis:
 
 @dataclass(frozen=True)
 class StaggeredGrid:
+    """The horizontal and vertical axes of a 2-D staggered grid, with z down."""
+
     x: Axis
     z: Axis
 
     @property
     def has_free_top(self) -> bool:
-        """If so, the surface is the first row of vz and shear stress, and the first row of nodes is unused."""
+        """Whether the top of the grid is a free surface, in place of an absorbing layer.
+
+        The surface then lies on the first row of vz and sxz, and the first row of nodes, above it, is unused.
+        """
         return self.z.sponges[0] == 0
 
     @property
     def thinnest_sponge(self) -> int:
+        """The width [cells] of the thinnest absorbing layer round the grid."""
         return min(cells for cells in (*self.x.sponges, *self.z.sponges) if cells)
 
     @property
     def cells(self) -> int:
+        """The number of cells in the grid, with those of the absorbing layers."""
         return self.x.size * self.z.size
 
 
 def spans_of(marked: BoolArray) -> IntArray:
-    """(lines, 2): the first marked place on each line, and the one after its last; 0 and 0 if it has none."""
+    """Return the index of the first True in each row of `marked` and the index after the last, as (rows, 2).
+
+    A row with no True gives 0 and 0.
+    """
     last = np.where(marked.any(axis=1), marked.shape[1] - marked[:, ::-1].argmax(axis=1), 0)
     return np.column_stack([marked.argmax(axis=1), last])

@@ -1,6 +1,6 @@
 """Optimised finite-difference stencils, and their numerical dispersion.
 
-With a weight a_m for each pair of nodes, from the nearest outward, a wave of phase p = k dx a cell gets the gains
+With a weight a_m for each pair of nodes, from the nearest outward, a wave with p = k dx [rad] gets the gains
 
     derivative:                       sum of 2 a_m sin((m - 1/2) p) / p
     interpolation half a cell on:     sum of 2 a_m cos((m - 1/2) p)
@@ -20,68 +20,89 @@ from wavesim.solvers.error_budget import ErrorBudget, top_frequency
 from wavesim.solvers.staggered.points import PASSBAND
 
 _FREQUENCIES = 60
-_SLOWNESS_SHARES = np.linspace(0.1, 1, 10)[:, None]
+_SLOWNESS_RATIOS = np.linspace(0.1, 1, 10)[:, None]
 
 
 class OptimisedStencils:
-    """The spectrum that gathers errors. A `phase` is in radians a cell, for the slowest wave at the top frequency."""
+    """Finite-difference and interpolation weights that minimise numerical dispersion over a shot's spectrum.
+
+    In its methods, `phase` is k dx [rad] for the slowest wave at the top frequency, and `pairs` is half the order.
+    """
 
     def __init__(self, waves: ShotWaves) -> None:
         frequency, weights = waves.pulse.error_spectrum
         sampled = np.linspace(0, frequency[-1], _FREQUENCIES + 1)[1:]
         weights = np.interp(sampled, frequency, weights)
-        self._shares = sampled / top_frequency(waves)
+        self._band = sampled / top_frequency(waves)
         self._growth = np.sqrt(weights / weights.sum()) * 2 * np.pi * sampled * waves.travel_time
-        self._coupling, self._share = _coupling(waves.extremes), ErrorBudget.of(waves.solver).stencils
+        self._coupling, self._budget = _coupling(waves.extremes), ErrorBudget.of(waves.solver).stencils
 
     def weights(self, pairs: int, phase: float, derivative: bool) -> FloatArray:
+        """Return the least-squares weights of a staggered `derivative`, or else of an interpolation by half a cell.
+
+        There is one weight for each of the `pairs` of nodes, nearest first. `phase` is the largest k dx [rad] to fit.
+        """
         odd = 2.0 * np.arange(pairs) + 1
         powers, first_moment = (odd, 1.0) if derivative else (odd - 1, 0.5)
         taylor = np.linalg.solve(odd ** powers[:, None], first_moment * np.eye(pairs)[0])
-        gains = _gains(pairs, min(phase, PASSBAND * np.pi) * self._shares, derivative)
+        gains = _gains(pairs, min(phase, PASSBAND * np.pi) * self._band, derivative)
         # Faster waves put the strongest frequencies at every lower wavenumber.
         importance = np.maximum.accumulate(self._growth[::-1])[::-1]
         return taylor + np.linalg.lstsq(gains * importance[:, None], (1 - gains @ taylor) * importance, rcond=1e-9)[0]
 
     def along_axes(self, pairs: int, phases: tuple[float, float], derivative: bool) -> FloatArray:
-        """The weights as (x and z, pairs)."""
+        """Return the optimised stencil weights for both axes, as (x and z, pairs).
+
+        `phases` are k dx and k dz [rad] of the shortest wave. The weights differentiate if `derivative` is true, and
+        otherwise interpolate by half a cell.
+        """
         return np.array([self.weights(pairs, phase, derivative) for phase in phases])
 
     def resolution(self, difference_pairs: int | None, interpolation_pairs: int) -> float:
-        """The highest phase at which waves reach the end of the record within the error allowed.
+        """Return the largest k dx [rad] at which numerical dispersion keeps to its budget until the record ends.
 
-        `difference_pairs` is None for exact derivatives.
+        The arguments count the pairs of nodes in each stencil. `difference_pairs` is None for exact derivatives.
         """
 
         def error(phase: float) -> float:
+            """Return the misfit from the differences and the TTI interpolation together, at k dx = `phase` [rad]."""
             total = self._coupling * self.phase_error(interpolation_pairs, phase, False) if self._coupling else 0.0
             return total + (self.phase_error(difference_pairs, phase, True) if difference_pairs else 0.0)
 
         low, high = 1e-4, PASSBAND * np.pi
-        if error(high) < self._share:
+        if error(high) < self._budget:
             return high
         while high > 1.005 * low:
             middle = np.sqrt(low * high)
-            low, high = (middle, high) if error(middle) < self._share else (low, middle)
+            low, high = (middle, high) if error(middle) < self._budget else (low, middle)
         return float(low)
 
     def phase_error(self, pairs: int, phase: float, derivative: bool) -> float:
-        """The misfit of the worst wave at the end of the record."""
-        gains = _gains(pairs, phase * self._shares * _SLOWNESS_SHARES, derivative)
+        """Return the relative misfit that a stencil's numerical dispersion gives the worst wave by the record's end.
+
+        The stencil has so many `pairs` of nodes, and `phase` is k dx [rad] for the slowest wave at the top frequency.
+        """
+        gains = _gains(pairs, phase * self._band * _SLOWNESS_RATIOS, derivative)
         return float(np.linalg.norm((gains @ self.weights(pairs, phase, derivative) - 1) * self._growth, axis=1).max())
 
 
 def _gains(pairs: int, phase: FloatArray, derivative: bool) -> FloatArray:
-    """What each pair gives for a wave, over the exact result."""
+    """Return the response of each pair of nodes in a stencil to a wave of k dx = `phase` [rad], over the exact result.
+
+    The stencil is a staggered `derivative`, or else an interpolation by half a cell. The pairs are on the last axis.
+    """
     angles = phase[..., None] * (np.arange(pairs) + 0.5)
     return 2 * np.sin(angles) / phase[..., None] if derivative else 2 * np.cos(angles)
 
 
 def _coupling(rock: Materials) -> float:
-    """The largest relative error of speed that a unit error of interpolation gives in a tilted layer."""
-    shares = [0.0]
+    """Return the largest relative error in wave speed per unit error in interpolating the c15 and c35 terms.
+
+    It is zero unless some of the `rock` has a tilted symmetry axis.
+    """
+    errors = [0.0]
     for layer, medium, speed in zip(rock.media, rock.stiffnesses, rock.slowest, strict=True):
         if layer.tilt:
             terms = voigt(medium, rock.source.is_sh, layer.tilt)[:-1, -1]
-            shares.append(np.abs(terms).sum() / (2 * medium.density * speed**2))
-    return max(shares)
+            errors.append(np.abs(terms).sum() / (2 * medium.density * speed**2))
+    return max(errors)

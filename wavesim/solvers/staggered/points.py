@@ -25,17 +25,17 @@ from wavesim.survey.wavelets.sinc import WindowedSinc
 # PASSBAND times Nyquist.
 POINT = WindowedSinc(half_width=12, shape=8.0, cutoff=0.83)
 PASSBAND = 0.68
-SMOOTHER = 1.5  # times as wide is the main lobe of the stencil that keeps out the ripples along a dipping contact
+SMOOTHER = 1.5  # how much wider the main lobe is in the stencil that rejects the ripples along a dipping contact
 _SMOOTH_POINT = replace(POINT, cutoff=POINT.cutoff / SMOOTHER)
-NEAR_CELLS = POINT.half_width + 3  # Within these, a receiver's stencil overlaps the middle of the source's.
+NEAR_CELLS = POINT.half_width + 3  # Within this distance, a receiver's stencil overlaps the middle of the source's.
 _STEP = 0.01  # cells, over which one-sided weights are differenced
-_RIPPLE_BAND, _RIPPLE_DAMPING = 1.0, 0.1  # radians a cell; and the penalty on the change
+_RIPPLE_BAND, _RIPPLE_DAMPING = 1.0, 0.1  # the largest k dx [rad] to fit, and the damping of the fit
 
 
 class Probe(NamedTuple):
-    """A field, differentiated `order` times along x and `down` times along z.
+    """A `field` interpolated at a point, and differentiated `order` times along x and `down` times along z.
 
-    It is read at the depth `z` [m], and `shift` [m] to the right of its point.
+    It is read at the depth `z` [m], and `shift` [m] to the right of its source or receiver.
     """
 
     field: str
@@ -50,7 +50,10 @@ class Probe(NamedTuple):
 
 
 class Stencils(NamedTuple):
-    """For each probe: the index of its field in STAGGER, its first row and column, and its weights along z and x."""
+    """The separable interpolation weights of a list of probes, with one entry for each in every array.
+
+    `field` is the index of its field in STAGGER. The weights `along_z` and `along_x` start at its `row` and `column`.
+    """
 
     field: IntArray
     row: IntArray
@@ -60,15 +63,15 @@ class Stencils(NamedTuple):
 
 
 def point_kernel(frame: Frame) -> WindowedSinc:
-    """The band-limited delta function of the points on this grid."""
+    """Return the windowed sinc (a band-limited delta function) that places sources and receivers on this grid."""
     return _SMOOTH_POINT if frame.has_smooth_points else POINT
 
 
 def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: FloatArray | None = None) -> Stencils:
-    """The stencils of probes, each with its x. Derivatives are per cell along x, and per metre along z.
+    """Return the windowed-sinc interpolation weights of `probes`, each of which is given with its x [m].
 
-    They are exact, or else taken with the method's own `differences` (x and z, pairs), so that an explosion sends out
-    no shear.
+    Derivatives are per cell along x, and per metre along z. They are exact, or else taken with the method's own
+    `differences` (x and z, pairs), so that an explosion sends out no shear.
     """
     grid, kernel = frame.grid, point_kernel(frame)
     field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
@@ -85,14 +88,14 @@ def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: Float
         boundary.keep_to_side(along_z, row, rows_of, depth, grid.z.spacing)
     orders = np.array([probe.down for probe, _ in probes], int)
     for order in np.unique(orders[orders > 0]):
-        own = orders == order
-        along_z[own] = _derivative_down(frame, row[own], z[own], rows_of[own], depth[own], order, down)
+        chosen = orders == order
+        along_z[chosen] = _derivative_down(frame, row[chosen], z[chosen], rows_of[chosen], depth[chosen], order, down)
     column, x = _window(grid.x, np.array([x + probe.shift for probe, x in probes]), x_stagger)
     along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
     for order in np.unique(orders):
         along_x[orders == order] = _derivative(kernel, x[orders == order], order, across)
     if (gradient := (orders == 1) & (field == SZZ)).any():
-        along_x[gradient] += _against_ripple(kernel, along_x[gradient], x[gradient, 0], across)
+        along_x[gradient] += _ripple_correction(kernel, along_x[gradient], x[gradient, 0], across)
     # A uniform pressure must have no gradient at all, or its integral over time would drift.
     of_uniform = np.where(orders > 0, along_x.sum(axis=1), 0)
     along_x -= (of_uniform / kernel(x).sum(axis=1))[:, None] * kernel(x)
@@ -100,6 +103,10 @@ def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: Float
 
 
 def _derivative(kernel: WindowedSinc, distance: FloatArray, order: int, differences: FloatArray | None) -> FloatArray:
+    """Return the derivative of this `order`, per cell, of the interpolation `kernel` at `distance` [cells].
+
+    The derivative is exact if `differences` is None, and is otherwise taken with those staggered weights.
+    """
     if differences is None or not order:
         return kernel(distance, order)
     # Each row of distances is its first less whole cells, so the shifted rows are windows on one longer row.
@@ -117,7 +124,11 @@ def _derivative_down(
     order: int,
     differences: FloatArray | None,
 ) -> FloatArray:
-    """The weights of a first or second derivative along z [1/m]. Near a boundary they are one-sided."""
+    """Return the weights (points, rows) that interpolate a first or second z derivative, per metre, of a `field`.
+
+    Each point is at a `depth` [m], its stencil starts at `row`, and it lies `distance` [cells] below each of the
+    stencil's rows. Near a free surface or a sea floor the weights are one-sided.
+    """
     kernel = point_kernel(frame)
     dz, weights = frame.grid.z.spacing, _derivative(kernel, distance, order, differences)
     for boundary in frame.boundaries:
@@ -130,12 +141,13 @@ def _derivative_down(
     return weights / dz**order
 
 
-def _against_ripple(
+def _ripple_correction(
     kernel: WindowedSinc, weights: FloatArray, position: FloatArray, differences: FloatArray | None
 ) -> FloatArray:
-    """The least change that gives a derivative one gain for long waves, wherever in a cell its `position` lies.
+    """Return the least change to a derivative's `weights` that gives long waves the same gain anywhere in a cell.
 
-    vx in a fluid is read as such a derivative of the pressure, and the short gauge of a fibre magnifies any ripple.
+    `position` [cells] is each point's distance beyond its stencil's first sample. vx in a fluid is read as such a
+    derivative of the pressure, and the short gauge of a fibre magnifies any ripple.
     """
     k, fine = np.linspace(0.02, _RIPPLE_BAND, 40)[:, None], np.linspace(-POINT.half_width, POINT.half_width, 481)
     slope = k if differences is None else 2 * np.sin(k * (np.arange(len(differences)) + 0.5)) @ differences[:, None]
@@ -145,7 +157,10 @@ def _against_ripple(
 
 
 def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:
-    """Move the weights that lie in the fluid onto the solid's first rows, from which vx is continued there."""
+    """Move the `weights` of a vx stencil that lie in a fluid onto the solid's first rows, in place, by extrapolation.
+
+    `distance` numbers the stencil's rows from the solid's first, and is negative in the fluid.
+    """
     beyond = distance < 0
     moved = weights[beyond] @ extrapolation(distance[beyond], LEAST_NODES)
     weights[beyond] = 0
@@ -154,7 +169,10 @@ def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:
 
 
 def _window(axis: Axis, position: FloatArray, stagger: FloatArray) -> tuple[IntArray, FloatArray]:
-    """The first sample of each point's stencil, and the point's distance [cells] beyond each of its samples."""
+    """Return the first index of the stencil at each `position` [m], and the distance [cells] from each of its samples.
+
+    The field's samples lie `stagger` cells beyond the nodes. A distance is positive where the point is past the sample.
+    """
     cells = (position - axis.first) / axis.spacing - stagger
     first = np.clip(np.floor(cells).astype(np.int64) - POINT.half_width + 1, 0, axis.size - 2 * POINT.half_width)
     return first, cells[:, None] - (first[:, None] + np.arange(2 * POINT.half_width))

@@ -31,13 +31,13 @@ _Groups = list[tuple[str, list[int], Reading]]
 
 @dataclass(frozen=True, eq=False)
 class Propagator:
-    """A shot on a grid, from the start of the wavelet to the end of the record.
+    """The time loop of one shot on a staggered grid, from the start of the wavelet to the end of the record.
 
-    Its points are read in the frames that the contacts of the rock `framing` give them.
+    Sources and receivers are read in axes rotated to the dip of the nearby contacts in `dip_rock`.
     """
 
     setup: ShotSetup
-    framing: Rock
+    dip_rock: Rock
     frame: Frame
     time_axis: TimeAxis
     launch: Launcher
@@ -45,20 +45,23 @@ class Propagator:
 
     @property
     def cost(self) -> int:
+        """The work of the time loop, as time steps times grid cells."""
         return self.time_axis.steps * self.frame.grid.cells
 
     def run(
         self, threads: int, progress: Callable[[int], None], folder: Path | None
     ) -> tuple[Traces, dict[str, Movie]]:
-        """`progress` is called with the number of steps done. Snapshots are written in `folder`."""
+        """Run the time loop, and return the receivers' traces and any snapshots.
+
+        `progress` is called with the number of steps done. Snapshots are taken if there is a `folder` to write them in.
+        """
         time_axis, setup = self.time_axis, self.setup
         snapshots = GridSnapshots(setup.run, setup.pulse, self.frame, time_axis, folder) if folder else None
         source, series, scale = self._source()
         groups, columns = self._receivers()
         history = np.zeros((time_axis.samples + 1, len(columns)), self.frame.dtype)
-        wavefield = self.launch(
-            time_axis, source, series, stencils(self.frame, list(columns), self.differences), threads
-        )
+        probes = stencils(self.frame, list(columns), self.differences)
+        wavefield = self.launch(time_axis, source, series, probes, threads)
         at_once = 1 if snapshots else _CHECK_EVERY
         for done in range(0, time_axis.samples, at_once):
             sample = min(done + at_once, time_axis.samples)
@@ -68,18 +71,19 @@ class Propagator:
             time_axis.require_finite(history[sample], sample)
             progress(sample * time_axis.stride)
         del wavefield
-        return self._traces(history, groups, columns, scale), snapshots.movies() if snapshots else {}
+        return self._traces(history, groups, columns, scale), snapshots.writer.movies() if snapshots else {}
 
     def _readings(self, omega: FloatArray) -> Readings:
-        return Readings(self.setup.rock, self.framing, self.setup.geometry, self.frame, omega)
+        """Return the builder of this shot's source and receiver readings at the frequencies `omega` [rad/s]."""
+        return Readings(self.setup.rock, self.dip_rock, self.setup.geometry, self.frame, omega)
 
     def _unit(self, probe: Probe) -> float:
-        """The SI value of one unit of a probe."""
+        """Return the factor that converts a `probe`'s value from the grid's scaled units to SI units."""
         impedance = self.frame.density * self.frame.speed
         return (impedance if probe.is_stress else 1.0) / self.frame.grid.x.spacing**probe.order
 
     def _source(self) -> tuple[Stencils, FloatArray, float]:
-        """The source's stencils, its series, and the factor that this was divided by."""
+        """Return the source's stencils, their time series scaled to a peak of 1, and the factor divided out."""
         pulse, grid, omega = self.setup.pulse, self.frame.grid, self.time_axis.source_omega()
         spectrum = pulse.spectrum(omega) * (omega.real < np.pi / pulse.interval)
         spectrum *= self.time_axis.dt / (self.frame.density * grid.x.spacing * grid.z.spacing)
@@ -89,9 +93,10 @@ class Propagator:
         rows = [(drive, row) for drive in drives for row in range(len(drive.stencils.row))]
 
         def spectra_of(probes: slice) -> ComplexArray:
+            """Return the spectra (stencils, frequencies) that a slice of the source's stencils inject."""
             spectra, first = np.zeros((len(rows[probes]), len(omega)), complex), 0
-            for drive, own in groupby(rows[probes], itemgetter(0)):
-                part = drive.spectra([row for _, row in own], band) * self._unit(drive.probe)
+            for drive, group in groupby(rows[probes], itemgetter(0)):
+                part = drive.spectra([row for _, row in group], band) * self._unit(drive.probe)
                 spectra[first : first + len(part), : len(band)] = -part if drive.probe.is_stress else part
                 first += len(part)
             return spectra * spectrum
@@ -101,15 +106,16 @@ class Propagator:
         return placed, *self.time_axis.scaled_series(spectra_of, is_stress, self.frame.dtype)
 
     def _receivers(self) -> tuple[_Groups, dict[tuple[Probe, float], int]]:
-        """Groups of receivers that share a reading, and the column of the history for each probe and x."""
+        """Group the receivers that have the same reading, and give each probe at each x a column to be recorded in.
+
+        Return the groups, as (component, receiver indices, reading), and the columns by (probe, x).
+        """
         setup, readings = self.setup, self._readings(self.time_axis.transform.omega())
-        alike: dict[tuple[float, object], list[int]] = {}
-        for index, (x, z) in enumerate(zip(setup.x, setup.z, strict=True)):
-            alike.setdefault((z, readings.surroundings(x, z)), []).append(index)
+        alike = readings.groups(setup.x, setup.z)
         groups: _Groups = []
         columns: dict[tuple[Probe, float], int] = {}
         for component in setup.run.receivers.components:
-            for members in alike.values():
+            for members in alike:
                 reading = readings.of_component(component, setup.x[members[0]], setup.z[members[0]])
                 for first in range(0, len(members), _TRACES_AT_ONCE):
                     groups.append((component, members[first : first + _TRACES_AT_ONCE], reading))
@@ -120,6 +126,10 @@ class Propagator:
     def _traces(
         self, history: FloatArray, groups: _Groups, columns: dict[tuple[Probe, float], int], scale: float
     ) -> Traces:
+        """Combine the probes' recorded `history` (samples, columns) into the receivers' traces, in SI units.
+
+        `groups` and `columns` come from `_receivers`, and `scale` is the factor that the source was divided by.
+        """
         setup, transform, time = self.setup, self.time_axis.transform, self.setup.run.recording.time
         traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in setup.run.receivers.components}
         for component, members, reading in groups:
@@ -133,7 +143,10 @@ class Propagator:
 
 @dataclass(frozen=True, eq=False)
 class _Drive:
-    """The `stencils` of one probe. `weights` (stencils, delays) say how much each fires at each of the `delays` [s]."""
+    """One term of a source: the `stencils` that inject one `probe`'s field, with the `coefficient` of its spectrum.
+
+    `weights` (stencils, delays) say how strongly each stencil fires at each of the `delays` [s].
+    """
 
     probe: Probe
     coefficient: Values
@@ -142,7 +155,7 @@ class _Drive:
     delays: FloatArray
 
     def spectra(self, rows: list[int], omega: ComplexArray) -> ComplexArray:
-        """What multiplies the wavelet's spectrum at `omega` [rad/s], for some of the stencils."""
+        """Return the factors (rows, omega) on the wavelet's spectrum at `omega` [rad/s], for the stencils in `rows`."""
         weights, total = self.weights[rows], np.zeros((len(rows), len(omega)), complex)
         used = np.unique(weights.indices)
         for first in range(0, len(used), _ELEMENTS_AT_ONCE):
@@ -152,42 +165,43 @@ class _Drive:
 
 
 def _drives(setup: ShotSetup, frame: Frame, readings: Readings, differences: FloatArray | None) -> Iterator[_Drive]:
-    """One drive for each probe of each group of elements that share a reading.
+    """Yield the terms that inject a source: one for each probe of each group of array elements with the same reading.
 
     Where the elements outnumber the columns that they touch, each column gets one stencil, whose spectrum is the sum of
     theirs. So a dense array costs no more than the grid under it.
     """
-    alike: dict[tuple[float, object], list[int]] = {}
-    for index, (x, z) in enumerate(zip(setup.geometry.elements.x, setup.geometry.elements.z, strict=True)):
-        alike.setdefault((z, readings.surroundings(x, z)), []).append(index)
-    for members in alike.values():
+    for members in readings.groups(setup.geometry.elements.x, setup.geometry.elements.z):
         elements = setup.geometry.elements.some(members)
         delays, delay_of = np.unique(elements.delay, return_inverse=True)
         weights = scipy.sparse.csr_array((elements.weight, (np.arange(len(members)), delay_of)))
         for probe, coefficient in readings.of_source(setup.run.source, elements.x[0], elements.z[0]).items():
             chunks = np.array_split(elements.x, -(-len(members) // _ELEMENTS_AT_ONCE))
             parts = [stencils(frame, [(probe, x) for x in chunk], differences) for chunk in chunks]
-            own = Stencils(*map(np.concatenate, zip(*parts, strict=True)))
-            if len(members) > np.ptp(own.column) + _WIDTH:
-                by_column, spread = _by_column(own)
+            by_element = Stencils(*map(np.concatenate, zip(*parts, strict=True)))
+            if len(members) > np.ptp(by_element.column) + _WIDTH:
+                by_column, spread = _by_column(by_element)
                 yield _Drive(probe, coefficient, by_column, (spread @ weights).tocsr(), delays)
             else:
-                yield _Drive(probe, coefficient, own, weights, delays)
+                yield _Drive(probe, coefficient, by_element, weights, delays)
 
 
-def _by_column(own: Stencils) -> tuple[Stencils, scipy.sparse.csr_array]:
-    """Stencils that each drive one column, and their weights (columns, own stencils) in those of one probe."""
-    columns = np.arange(own.column.min(), own.column.max() + _WIDTH)
-    first = np.minimum(columns, own.column.max())
-    along_x = np.eye(_WIDTH, dtype=own.along_x.dtype)[columns - first]
+def _by_column(given: Stencils) -> tuple[Stencils, scipy.sparse.csr_array]:
+    """Replace the stencils of many source elements at one depth by one stencil for each grid column that they touch.
+
+    Also return the weight of each element in each column, as (columns, elements).
+    """
+    columns = np.arange(given.column.min(), given.column.max() + _WIDTH)
+    first = np.minimum(columns, given.column.max())
+    along_x = np.eye(_WIDTH, dtype=given.along_x.dtype)[columns - first]
     same = np.zeros(len(columns), int)
-    places = ((own.column - columns[0])[:, None] + np.arange(_WIDTH)).ravel(), np.arange(len(own.row)).repeat(_WIDTH)
-    by_column = Stencils(own.field[same], own.row[same], first, own.along_z[same], along_x)
-    return by_column, scipy.sparse.csr_array((own.along_x.ravel(), places))
+    reached = (given.column - columns[0])[:, None] + np.arange(_WIDTH)
+    places = reached.ravel(), np.arange(len(given.row)).repeat(_WIDTH)
+    by_column = Stencils(given.field[same], given.row[same], first, given.along_z[same], along_x)
+    return by_column, scipy.sparse.csr_array((given.along_x.ravel(), places))
 
 
 def source_size(rock: Rock, geometry: ShotGeometry, dx: float, dz: float) -> tuple[int, int]:
-    """About how many drives and stencils the source has, on a grid with these spacings [m]."""
+    """Estimate the numbers of terms and of stencils that inject the source, for grid spacings `dx` and `dz` [m]."""
     x, z, *_ = geometry.elements
     cells = ((rock.interface_depths(x) - z) / dz).clip(-POINT.half_width, POINT.half_width)
     column = np.round(x / (rock.cells.dx or np.inf))

@@ -43,7 +43,7 @@ _CONTINUOUS = ("vx", "vz", "sxz", "szz")
 
 
 class Reading(dict[Probe, Values]):
-    """A sum of probes, each with a coefficient that depends on frequency."""
+    """A quantity at a point, as a sum of probes (interpolated fields) with frequency-dependent coefficients."""
 
     def __add__(self, other: "Reading") -> "Reading":
         return Reading({probe: self.get(probe, 0) + other.get(probe, 0) for probe in (*self, *other)})
@@ -56,7 +56,7 @@ class Reading(dict[Probe, Values]):
         return Reading({probe: coefficient for probe, coefficient in products.items() if np.any(coefficient)})
 
     def along(self, direction: complex) -> "Reading":
-        """The derivative along the unit vector x + iz."""
+        """Return the spatial derivative of this reading along the unit vector `direction`, given as x + iz."""
         d_dx = Reading({probe._replace(order=probe.order + 1): coefficient for probe, coefficient in self.items()})
         if direction == 1:
             return d_dx
@@ -65,8 +65,8 @@ class Reading(dict[Probe, Values]):
 
 
 @dataclass(frozen=True)
-class _State:
-    """The four fields at one depth, in one medium. For SH, `vx` and `sxz` stand for vy and syz."""
+class _PointFields:
+    """The readings of vx, vz, sxz and szz at one point of a `medium`. For SH, `vx` and `sxz` stand for vy and syz."""
 
     medium: "_MixedHookeLaw"
     vx: Reading
@@ -75,13 +75,15 @@ class _State:
     szz: Reading
 
     def d_dx(self, reading: Reading) -> Reading:
+        """Differentiate a `reading` along the local x axis, which is parallel to the nearby contacts."""
         return reading.along(self.medium.direction)
 
 
 class _Surroundings(NamedTuple):
-    """A point's frame, as the unit vector x + iz along the contacts; and the `media` between the `depths` [m] in it.
+    """The layering round a source or receiver, in axes rotated to the dip of the nearby contacts.
 
-    The point is at the depth `z` there, and the grid's cells are `cell` [m] thick across the contacts.
+    `direction` is the unit vector x + iz along the contacts. In those axes the `media` lie between the `depths` [m],
+    the point is at the depth `z` [m], and the grid's cells are `cell` [m] thick.
     """
 
     direction: complex
@@ -92,9 +94,10 @@ class _Surroundings(NamedTuple):
 
 
 class _MixedHookeLaw:
-    """Hooke's law in one medium, partly inverted so that its inputs are the rates of exx, szz and sxz.
+    """Hooke's law in one medium, partly inverted so that its inputs are continuous across an interface.
 
-    Its first axis lies along the unit vector `direction`, x + iz.
+    `law` takes exx, szz and sxz to sxx, ezz and the shear strain. Its x axis lies along the unit vector `direction`,
+    given as x + iz.
     """
 
     def __init__(self, stiffness: Stiffness, tilt: float, sh: bool, direction: complex) -> None:
@@ -107,30 +110,28 @@ class _MixedHookeLaw:
             c[..., 2, 2] = 1
         compliance = np.linalg.inv(c[..., 1:, 1:])
         ratio = compliance @ c[..., 1:, :1]
-        # The rates of sxx, ezz and the shear strain.
-        self.law = np.moveaxis(
-            np.block([[c[..., :1, :1] - c[..., :1, 1:] @ ratio, ratio.mT], [-ratio, compliance]]), (-2, -1), (0, 1)
-        )
+        law = np.block([[c[..., :1, :1] - c[..., :1, 1:] @ ratio, ratio.mT], [-ratio, compliance]])
+        self.law = np.moveaxis(law, (-2, -1), (0, 1))
 
 
 class Readings:
-    """Builds readings, in SI units, for one model and grid at the angular frequencies `omega`.
+    """Expresses a shot's sources and receivers as sums of interpolated fields, in SI units, at `omega` [rad/s].
 
-    Each point is read in the frame of the contacts that the rock `framing` has round it.
+    Each point is read in axes rotated to the dip of the contacts that `dip_rock` has round it.
     """
 
-    def __init__(self, rock: Rock, framing: Rock, geometry: ShotGeometry, frame: Frame, omega: ComplexArray) -> None:
+    def __init__(self, rock: Rock, dip_rock: Rock, geometry: ShotGeometry, frame: Frame, omega: ComplexArray) -> None:
         dz, self._closed = frame.grid.z.spacing, np.array([boundary.depth for boundary in frame.boundaries])
         self._dz, self._sh, self._d_dt = dz, rock.source.is_sh, 1j * omega
         self._frequency, self._kernel = omega / (2 * np.pi), point_kernel(frame)
         self._rock, self._dx, (x, z) = rock, frame.grid.x.spacing, geometry.points
-        dips = contact_dips(framing, x, z, self._dx, dz).dip
+        dips = contact_dips(dip_rock, x, z, self._dx, dz).dip
         self._dips = dict(zip((x + 1j * z).tolist(), dips.tolist(), strict=True))
-        self._round = cache(self._surroundings_of)
+        self._surroundings = cache(self._surroundings_of)
         self._hooke_law: Callable[[Medium, complex], _MixedHookeLaw] = lru_cache(maxsize=8)(self._hooke_law_of)  # type: ignore[assignment]
 
     def of_component(self, component: str, x: float, z: float) -> Reading:
-        """What a receiver at (x, z) [m] records: the pressure, or a velocity or displacement."""
+        """Return the sum of probes that gives a receiver's pressure, velocity or displacement at (x, z) [m]."""
         state = self._state(x, z)
         if component == "pressure":
             return (self._sxx(state) + state.szz) * -0.5
@@ -138,7 +139,10 @@ class Readings:
         return velocity * (1 / self._d_dt) if component in ("ux", "uy", "uz") else velocity
 
     def of_source(self, source: Source, x: float, z: float) -> Reading:
-        """The power that a source of unit spectrum at (x, z) [m] puts into a field."""
+        """Return the sum of probes that a `source` of unit spectrum at (x, z) [m] drives.
+
+        By reciprocity this is the reading of the power that the source puts into a wavefield.
+        """
         state, (fx, fy, fz) = self._state(x, z), source.force
         if fx or fy or fz:
             return self._velocity(state, complex(fx + fy, fz))
@@ -147,13 +151,19 @@ class Readings:
         power = state.d_dx(state.vx) * (mean + rest.real) + self._rate(state, _EZZ) * (mean - rest.real)
         return (power + self._rate(state, _SHEAR) * rest.imag) * (1 / self._d_dt)
 
-    def surroundings(self, x: float, z: float) -> object:
-        """A key that is equal for points at one depth whose readings are the same."""
-        direction, depths, media, own, _ = self._round(x, z)
-        reach, has_own_media = POINT.half_width * self._dz, not self._rock.layers_are_exact or direction != 1
-        return direction, np.clip(depths, own - reach, own + reach).tobytes(), media if has_own_media else ()
+    def groups(self, xs: FloatArray, zs: FloatArray) -> list[list[int]]:
+        """Group the indices of the points [m] that lie at one depth in the same rock, and so have the same reading."""
+        alike: dict[object, list[int]] = {}
+        reach = POINT.half_width * self._dz
+        for index, (x, z) in enumerate(zip(xs, zs, strict=True)):
+            direction, depths, media, local_z, _ = self._surroundings(x, z)
+            media_vary = not self._rock.layers_are_exact or direction != 1
+            key = z, direction, np.clip(depths, local_z - reach, local_z + reach).tobytes(), media if media_vary else ()
+            alike.setdefault(key, []).append(index)
+        return list(alike.values())
 
     def _surroundings_of(self, x: float, z: float) -> _Surroundings:
+        """Return the layers round the point (x, z) [m], in axes rotated to the dip of the contacts there."""
         if not (dip := self._dips[complex(x, z)]):
             layered = self._rock.layers_near(x, z, _KINK_REACH * self._dz)
             return _Surroundings(1 + 0j, layered.depths(x), layered.media, z, self._dz)
@@ -163,43 +173,45 @@ class Readings:
         return _Surroundings(direction, layered.depths(), layered.media, 0.0, cell)
 
     def _hooke_law_of(self, medium: Medium, direction: complex) -> _MixedHookeLaw:
+        """Return the partly inverted Hooke's law of a `medium`, with its x axis along `direction` (x + iz)."""
         return _MixedHookeLaw(medium.stiffness(self._frequency), medium.tilt, self._sh, direction)
 
-    def _velocity(self, state: _State, along: complex) -> Reading:
-        """The velocity along the vector x + iz, or for SH that along y."""
+    def _velocity(self, state: _PointFields, along: complex) -> Reading:
+        """Return the reading of the particle velocity along the vector `along` (x + iz), or for SH waves along y."""
         along = along if self._sh else along / state.medium.direction
         return state.vx * along.real + state.vz * along.imag
 
-    def _state(self, x: float, z: float) -> _State:
-        """The fields at a point, with the kinks of the interfaces near it put back."""
-        direction, depths, media, own, cell = self._round(x, z)
+    def _state(self, x: float, z: float) -> _PointFields:
+        """Return vx, vz, sxz and szz at (x, z) [m], restoring the kinks that interpolation smooths at interfaces."""
+        direction, depths, media, local_z, cell = self._surroundings(x, z)
         # A probe does not reach across a boundary, so it smooths no kink there or beyond.
-        top, base = (
-            self._closed[self._closed <= z].max(initial=-np.inf),
-            self._closed[self._closed > z].min(initial=np.inf),
-        )
-        is_near = np.abs(depths - own) < _KINK_REACH * cell
+        top = self._closed[self._closed <= z].max(initial=-np.inf)
+        base = self._closed[self._closed > z].min(initial=np.inf)
+        is_near = np.abs(depths - local_z) < _KINK_REACH * cell
         near = np.flatnonzero(is_near & (depths > top) & (depths < base) if direction == 1 else is_near)
-        smooth = self._smooth_state(
-            self._hooke_law(media[np.searchsorted(depths, own, side="right")], direction), 1j * z
-        )
+        medium = media[np.searchsorted(depths, local_z, side="right")]
+        smooth = self._smooth_state(self._hooke_law(medium, direction), 1j * z)
         fields = {name: getattr(smooth, name) for name in _CONTINUOUS}
         for index in near.tolist():
             at = depths[index]
             if len(near) > _MOST_KINK_DEPTHS:  # Fine layers share their probes.
-                at = own + cell * round((at - own) / cell)
-            foot = 1j * (at if direction == 1 else z + (at - own) * direction)
+                at = local_z + cell * round((at - local_z) / cell)
+            foot = 1j * (at if direction == 1 else z + (at - local_z) * direction)
             foot = complex(foot.real, max(foot.imag, top))
             sides = (self._hooke_law(side, direction) for side in media[index : index + 2])
-            above, below = (self._slopes(self._smooth_state(side, foot)) for side in sides)
-            deficit = cell * self._kernel.ramp_deficit((own - depths[index]) / cell)
+            above, below = (self._z_derivatives(self._smooth_state(side, foot)) for side in sides)
+            deficit = cell * self._kernel.ramp_deficit((local_z - depths[index]) / cell)
             for name in fields:
                 if name != "vx" or not (above.medium.is_fluid or below.medium.is_fluid):
                     fields[name] += (getattr(below, name) - getattr(above, name)) * deficit
-        return self._on_own_side(_State(smooth.medium, **fields))
+        return self._with_fluid_slip(_PointFields(smooth.medium, **fields))
 
-    def _smooth_state(self, medium: _MixedHookeLaw, place: complex) -> _State:
-        """The fields as the probes give them at `place`: the shift [m] from the point along x, plus i times a depth."""
+    def _smooth_state(self, medium: _MixedHookeLaw, place: complex) -> _PointFields:
+        """Return vx, vz, sxz and szz as interpolated, with no kink correction, in the rotated axes of the `medium`.
+
+        The real part of `place` is the shift [m] along x from the source or receiver, and its imaginary part the
+        depth [m].
+        """
         vx, vz, sxz, szz, sxx = (
             Reading({Probe(field, 0, place.imag, shift=place.real): 1.0}) for field in (*_CONTINUOUS, "sxx")
         )
@@ -212,25 +224,30 @@ class Readings:
                 (szz - sxx) * (sin * cos) + sxz * (cos**2 - sin**2),
                 sxx * sin**2 + szz * cos**2 - sxz * (2 * sin * cos),
             )
-        return self._on_own_side(_State(medium, vx, vz, sxz, szz))
+        return self._with_fluid_slip(_PointFields(medium, vx, vz, sxz, szz))
 
-    def _on_own_side(self, state: _State) -> _State:
-        """A probe of vx reads the solid. In a fluid, vx follows from the pressure, which is continuous."""
+    def _with_fluid_slip(self, state: _PointFields) -> _PointFields:
+        """Return the fields with, in a fluid, no shear stress and vx taken from the pressure gradient.
+
+        Beside a sea floor a probe of vx reads the solid, whereas the pressure is continuous. A solid's fields are
+        returned as they are.
+        """
         if not state.medium.is_fluid:
             return state
         vx = state.d_dx(state.szz) * (1 / (self._d_dt * state.medium.density))
-        return _State(state.medium, vx, state.vz, Reading(), state.szz)
+        return _PointFields(state.medium, vx, state.vz, Reading(), state.szz)
 
-    def _rate(self, state: _State, which: int) -> Reading:
-        """The time derivative of sxx, ezz or the shear strain."""
+    def _rate(self, state: _PointFields, which: int) -> Reading:
+        """Return the time derivative of sxx, ezz or the shear strain (`which` is 0, 1 or 2), by Hooke's law."""
         by_exx, by_szz, by_sxz = state.medium.law[which]
         return state.d_dx(state.vx) * by_exx + state.szz * (self._d_dt * by_szz) + state.sxz * (self._d_dt * by_sxz)
 
-    def _sxx(self, state: _State) -> Reading:
+    def _sxx(self, state: _PointFields) -> Reading:
+        """Return the reading of the normal stress sxx, which Hooke's law gives from the continuous fields."""
         return state.szz if state.medium.is_fluid else self._rate(state, _SXX) * (1 / self._d_dt)
 
-    def _slopes(self, state: _State) -> _State:
-        """The z derivatives of the four fields, from the equations of motion and Hooke's law."""
+    def _z_derivatives(self, state: _PointFields) -> _PointFields:
+        """Return the z derivatives of vx, vz, sxz and szz, from the equations of motion and Hooke's law."""
         medium, d_dt = state.medium, self._d_dt
         vz = self._rate(state, _EZZ)
         szz = state.vz * (d_dt * medium.density) - state.d_dx(state.sxz)
@@ -239,4 +256,4 @@ class Readings:
         else:
             vx = self._rate(state, _SHEAR) - state.d_dx(state.vz)
             sxz = state.vx * (d_dt * medium.density) - state.d_dx(self._sxx(state))
-        return _State(medium, vx, Reading() if self._sh else vz, sxz, Reading() if self._sh else szz)
+        return _PointFields(medium, vx, Reading() if self._sh else vz, sxz, Reading() if self._sh else szz)

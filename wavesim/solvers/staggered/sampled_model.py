@@ -44,7 +44,7 @@ PSV_COUPLING_TERMS, SH_COUPLING_TERMS = 2, 1
 
 
 class Physics(NamedTuple):
-    """What a model uses, and the names of the properties that this takes, in the order in which they are stored.
+    """The terms of the wave equation that a model needs, and the names of their properties in storage order.
 
     Attributes
     ----------
@@ -71,25 +71,30 @@ class Physics(NamedTuple):
     coupled_loss: bool = False
 
     def buoyancies(self) -> list[str]:
+        """Return the names of the buoyancies (1 / density): at the vx nodes, and for P-SV waves at the vz nodes."""
         return ["bx", "bz"] if self.psv else ["bx"]
 
     def elastic(self) -> list[str]:
+        """Return the names of the unrelaxed stiffnesses, without the coupling terms c15 and c35."""
         return ["c11", "c55", "c13", "c33"] if self.psv else ["c11", "c55"]
 
     def mechanism(self, index: int) -> list[str]:
+        """Return the names of the strengths and the rates of the relaxation mechanism number `index`."""
         names = ["d11", "d55", "normal_rate", "shear_rate"]
         if self.psv:
             names += ["d13", "d33"]
         return [f"{name}.{index}" for name in names]
 
     def dilatation(self) -> list[str]:
+        """Return the names of the strength and the rate of the bulk relaxation mechanism, if the model has one."""
         return ["bulk", "bulk_rate"] if self.bulk else []
 
     def coupling(self) -> list[str]:
+        """Return the names of all the properties that couple normal and shear strain, as in TTI rock, if any do."""
         return ["root55", *self.coupling_moduli()] if self.coupled else []
 
     def coupling_moduli(self) -> list[str]:
-        """The stiffnesses and strengths with the terms 15 and 35."""
+        """Return the names of the stiffnesses c15 and c35 and of their relaxation strengths, if the model has them."""
         if not self.coupled:
             return []
         terms = ["15", "35"] if self.psv else ["15"]
@@ -97,34 +102,40 @@ class Physics(NamedTuple):
         return [*(f"c{term}" for term in terms), *strengths]
 
     def rates(self) -> list[str]:
-        """The relaxation rates, of every mechanism."""
+        """Return the names of the relaxation rates of every mechanism."""
         names = [f"{nodes}_rate.{index}" for index in range(self.mechanisms) for nodes in ("normal", "shear")]
         return [*names, "bulk_rate"] if self.bulk else names
 
     def stiffnesses(self) -> list[str]:
-        """Every property but the buoyancies."""
+        """Return the names of all the properties but the buoyancies, in the order in which they are stored."""
         mechanisms = [name for index in range(self.mechanisms) for name in self.mechanism(index)]
         return [*self.elastic(), *mechanisms, *self.dilatation(), *self.coupling()]
 
     @property
     def coupled_mechanisms(self) -> int:
+        """The number of relaxation mechanisms that have the coupling strengths d15 and d35."""
         return self.mechanisms if self.coupled_loss else 0
 
     @property
     def fields(self) -> int:
-        """How many velocities and stresses there are."""
+        """The number of velocity and stress components: 5 for P-SV waves and 3 for SH."""
         return PSV_FIELDS if self.psv else SH_FIELDS
 
     @property
     def memory_variables(self) -> int:
-        """How many there are: first those of each mechanism, then the bulk one, then those of the coupling."""
+        """The number of memory variables in a cell: each mechanism's first, then the bulk one, then the coupling's."""
         each = PSV_MEMORY_SLOTS if self.psv else SH_MEMORY_SLOTS
         return self.mechanisms * each + (1 if self.bulk else 0) + self.coupled_mechanisms
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """What sources and receivers need to know of a sampled model, whose units are `density` and `speed`."""
+    """The grid, units and boundaries of a sampled model: all that is needed to place sources and receivers on it.
+
+    `density` [kg/m3] and `speed` [m/s] are the model's units. `fluid_solids` are the level fluid-solid interfaces that
+    are averaged, and `boundaries` have one-sided closures. `has_smooth_points` selects the smoother interpolation
+    stencil that is used near dipping contacts.
+    """
 
     grid: StaggeredGrid
     density: float
@@ -137,7 +148,7 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class SampledModel:
-    """The properties of every node, as tables of the distinct runs of LANES nodes along x.
+    """The rock properties at every node of the grid, compressed as tables of the distinct runs of LANES nodes along x.
 
     `index` (nx / LANES, nz) points into `buoyancies` and `stiffnesses`, which are (entries, properties, LANES).
     """
@@ -150,7 +161,10 @@ class SampledModel:
 
     @classmethod
     def of(cls, frame: Frame, physics: Physics, blocks: Iterable[Mapping[str, FloatArray]]) -> "SampledModel":
-        """Each block holds the next LANES columns of every property. If they end early, the last is repeated."""
+        """Build the compressed model from `blocks`, each with the next LANES columns of every property by name.
+
+        If the blocks end before the grid does, the last is repeated. The boundaries' conditions are applied here.
+        """
         grid, groups = frame.grid, (physics.buoyancies(), physics.stiffnesses())
         index, rows = np.zeros((grid.x.size // LANES, grid.z.size), np.int32), np.arange(grid.z.size)
         # The pages of these that stay unused are never given memory.
@@ -176,33 +190,36 @@ class SampledModel:
 
     @property
     def is_flat(self) -> bool:
-        """Whether every column is the same."""
+        """Whether every column of the sampled model has the same properties."""
         first = self.index[0]
         uniform = ((table[first] == table[first, :, :1]).all() for table in (self.buoyancies, self.stiffnesses))
         return bool((self.index == first).all() and all(uniform))
 
     def entries(self, name: str) -> FloatArray:
-        """A view (entries, LANES) of one property."""
+        """Return a view (entries, LANES) of the table of distinct values of the property `name`."""
         names = self.physics.buoyancies()
         if name in names:
             return self.buoyancies[:, names.index(name)]
         return self.stiffnesses[:, self.physics.stiffnesses().index(name)]
 
     def part(self, name: str, rows: slice | IntArray = slice(None), columns: slice = slice(None)) -> FloatArray:
-        """One property as (rows, columns)."""
+        """Return the property `name` at the nodes in these `rows` and `columns` of the grid, as (rows, columns)."""
         first, last, _ = columns.indices(self.frame.grid.x.size)
         index = self.index[first // LANES : -(-last // LANES), rows].T
         return self.entries(name)[index].reshape(len(index), -1)[:, first % LANES :][:, : last - first]
 
     def stiffest_and_lightest(self, rows: slice, columns: slice) -> tuple[FloatArray, FloatArray]:
-        """The larger of the stiffnesses along the axes, and the larger buoyancy."""
+        """Return the larger of c11 and c33 (c55 for SH), and the larger buoyancy, in each cell of part of the grid."""
         groups = ("c11", "c33" if self.physics.psv else "c55"), self.physics.buoyancies()
         stiffness, buoyancy = (np.max([self.part(name, rows, columns) for name in names], axis=0) for names in groups)
         return stiffness, buoyancy
 
 
 def _apply_conditions(boundary: Boundary, values: FloatArray, physics: Physics) -> None:
-    """The boundary itself has no shear stress, and the mass of all its sides. Its closure has no coupling."""
+    """Impose a free surface's or sea floor's conditions on a block of properties, `values` (nz, properties, LANES).
+
+    The boundary's row gets no shear stiffness, and the mass of all its sides. The closure's rows lose c15 and c35.
+    """
     shear = ["c55", *(f"d55.{index}" for index in range(physics.mechanisms))]
     coupling = physics.coupling()
     for slot, name in enumerate(physics.buoyancies() + physics.stiffnesses()):

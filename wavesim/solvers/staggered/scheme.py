@@ -1,4 +1,4 @@
-"""What the staggered-grid methods differ in: their derivatives and their time steps."""
+"""The interface of a method on the staggered grid. The methods differ only in their derivatives and time steps."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -19,11 +19,16 @@ from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 
 class Wavefield(Protocol):
+    """The velocities and stresses of a running simulation, which can be stepped in time and read."""
+
     def advance(self, out: FloatArray) -> None:
-        """Step through as many samples as `out` (samples, probes) has, and read the probes into it."""
+        """Step the wavefield through one time sample for each row of `out` (samples, probes), and fill in that row.
+
+        A probe is one field interpolated at one point, from which the receivers' traces are made.
+        """
 
     def field(self, slot: int) -> FloatArray:
-        """A copy (nz, nx) of a velocity."""
+        """Return a copy (nz, nx) of the velocity component with the index `slot`: VX or VZ."""
 
 
 # Starts a wavefield at rest, from a time axis, the source's stencils and series, the probes and a number of threads.
@@ -32,10 +37,13 @@ Launcher = Callable[[TimeAxis, Stencils, FloatArray, Stencils, int], Wavefield]
 
 @dataclass(frozen=True, eq=False)
 class Scheme(ABC):
-    """One method, with its stencils fitted to a shot and to the grid that was planned for its `resolution`."""
+    """A numerical method on the staggered grid (finite differences or pseudospectral), set up for one shot.
+
+    Its stencils are fitted to the shot's `waves`, and to the `grid_plan` that was made for its `resolution`.
+    """
 
     name: ClassVar[str]
-    cells_per_thread: ClassVar[int]  # a thread with fewer costs more than it saves
+    cells_per_thread: ClassVar[int]  # a thread with fewer cells costs more than it saves
     is_local: ClassVar[bool] = False  # whether its derivatives reach only a few nodes, and so can end at a boundary
 
     waves: ShotWaves
@@ -45,53 +53,62 @@ class Scheme(ABC):
     @classmethod
     @abstractmethod
     def resolution(cls, waves: ShotWaves) -> float:
-        """The most k dx [rad] that its derivatives carry, which is 2 pi over the points per wavelength."""
+        """Return the largest k dx [rad] at which the method's derivatives are accurate enough for these `waves`.
+
+        This is 2 pi divided by the points per wavelength that the method needs.
+        """
 
     @staticmethod
     @abstractmethod
     def padded(size: int, axis: str) -> int:
-        """The least number of nodes along "x" or "z", from `size` up, that suits the kernels.
+        """Round a number of nodes along the `axis` "x" or "z" up to a size that suits the method's kernels.
 
-        Along x it must be a multiple of LANES.
+        Along x the result must be a multiple of LANES, the width of a SIMD vector.
         """
 
     @property
     def differences(self) -> FloatArray | None:
-        """The weights (x and z, pairs) of the method's differences, if it has any."""
+        """The finite-difference weights as (x and z, node pairs), or None if the method's derivatives are spectral."""
         return None
 
     def boundaries(self, grid: StaggeredGrid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
-        """Any free surface, and the fluid-solid interfaces that are to be `closed`."""
+        """Return the boundaries that get one-sided differences: any free surface, and the `closed` sea floors."""
         return ()
 
     @abstractmethod
     def cfl_limit(self, model: SampledModel) -> float:
-        """A step [s] under which no mode of this discrete model can grow."""
+        """Return the CFL limit [s]: a time step under which no mode of the sampled `model` can grow."""
 
     @abstractmethod
     def estimated_cfl_limit(self, rock: Rock) -> float:
-        """The limit [s] if the shot's fastest rock filled the grid."""
+        """Estimate the CFL limit [s] without sampling the model, as if the fastest rock filled the grid."""
 
     @abstractmethod
     def accurate_step(self) -> float:
-        """The longest step [s] that keeps to the error budget."""
+        """Return the longest time step [s] that keeps the error of time stepping within its budget."""
 
     @abstractmethod
     def time_axis(self, waves: ShotWaves, dt: float) -> TimeAxis:
-        """The steps of `dt` [s] that cover a shot's record."""
+        """Return the time axis, in steps of `dt` [s], that covers the shot's record."""
 
     @abstractmethod
     def launcher(self, setup: ShotSetup, model: SampledModel, dt: float) -> Launcher:
-        """Pack a shot's model for the kernels. To save memory this may overwrite `model`."""
+        """Pack `model` for the kernels and the time step `dt` [s], and return a function that starts a wavefield.
+
+        To save memory this may overwrite `model`.
+        """
 
     @abstractmethod
     def values_per_cell(self, physics: Physics, layered: bool, flat: bool) -> float:
-        """The numbers held for each cell while stepping."""
+        """Return how many floating-point values the time loop holds for each cell, to estimate its memory.
+
+        `layered` says whether the model is given as layers, and `flat` whether it is the same at every x.
+        """
 
     @abstractmethod
     def seconds_per_step(self, physics: Physics, rock: Rock, grid: StaggeredGrid) -> float:
-        """In single precision, on one core of a current server."""
+        """Estimate the computing time [s] of one time step, in single precision on one core of a current server."""
 
     @abstractmethod
     def details(self) -> dict[str, Any]:
-        """What the plan should say of this method."""
+        """Return the method's own entries for `Plan.details`, such as the order of its differences."""

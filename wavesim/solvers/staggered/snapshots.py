@@ -15,7 +15,6 @@ from wavesim.solvers.staggered.sampled_model import Frame
 from wavesim.solvers.staggered.scheme import Wavefield
 from wavesim.solvers.timedomain.snapshot_writer import SnapshotWriter
 from wavesim.solvers.timedomain.time_axis import TimeAxis
-from wavesim.survey.gathers.snapshots import Movie
 from wavesim.survey.wavelets.pulse import Pulse
 from wavesim.survey.wavelets.sinc import WindowedSinc
 
@@ -24,28 +23,31 @@ _Z, _X = range(2)  # the axes of a field
 
 
 class GridSnapshots:
+    """Takes snapshots of a staggered-grid wavefield, interpolates them to the nodes and writes them in `folder`."""
+
     def __init__(self, run: Run, pulse: Pulse, frame: Frame, time_axis: TimeAxis, folder: Path) -> None:
         grid, self._frame = frame.grid, frame
         self._slots = (VX,) if run.source.is_sh else (VX, VZ)
         self._rows, self._columns = _inner(grid.z), _inner(grid.x)
         x, z = grid.x.positions()[self._columns], grid.z.positions()[self._rows]
-        self._writer = SnapshotWriter(run, pulse, time_axis, folder, x, z)
+        self.writer = SnapshotWriter(run, pulse, time_axis, folder, x, z)
 
     def capture(self, sample: int, wavefield: Wavefield, scale: float) -> None:
-        """`scale` turns the fields into m/s for a unit source."""
-        for velocities in self._writer.add(sample, lambda: np.array([wavefield.field(each) for each in self._slots])):
+        """Pass the velocities at this time `sample` to the snapshot writer, and write any snapshots that are complete.
+
+        `scale` converts the fields to m/s for a unit source.
+        """
+        for velocities in self.writer.add(sample, lambda: np.array([wavefield.field(each) for each in self._slots])):
             self._write(velocities, scale)
 
-    def movies(self) -> dict[str, Movie]:
-        return self._writer.movies()
-
     def _write(self, velocities: FloatArray, scale: float) -> None:
+        """Write one snapshot of each requested field, computed from the staggered `velocities` and times `scale`."""
         grid = self._frame.grid
         for values, slot in zip(velocities, self._slots, strict=True):
             for boundary in self._frame.boundaries:
                 boundary.to_samples(values, slot)
         vx, vz, dx, dz = velocities[0], velocities[-1], grid.x.spacing, grid.z.spacing
-        for name in self._writer.names:
+        for name in self.writer.names:
             if name == "divergence":
                 values = _shifted(vx, _X, derivative=1) / dx + _shifted(vz, _Z, derivative=1) / dz
             elif name == "curl":
@@ -53,21 +55,20 @@ class GridSnapshots:
                 values = _shifted(_shifted(curl, _Z), _X)
             else:
                 values = _shifted(vz, _Z) if name == "vz" else _shifted(vx, _X)
-            self._writer.write(name, values[self._rows, self._columns].T * np.float64(scale))
+            self.writer.write(name, values[self._rows, self._columns].T * np.float64(scale))
 
 
 def _inner(axis: Axis) -> slice:
-    """The nodes between the absorbing layers, without the unused row above a free surface."""
+    """Return the slice of the nodes between the absorbing layers, without the unused row above a free surface."""
     return slice(max(axis.sponges[0], 1), axis.size - axis.sponges[1])
 
 
 def _shifted(values: FloatArray, axis: int, derivative: int = 0, back: bool = True) -> FloatArray:
-    """The values, or their derivative per cell, half a cell back or on along an axis."""
+    """Interpolate `values`, or their `derivative` per cell, half a cell `back` (or else forward) along an `axis`."""
     reach = _SINC.half_width
     weights = _SINC(reach - 0.5 - np.arange(2 * reach), derivative)
     # Reflection through the end value continues a field smoothly above a free surface.
-    padded = np.pad(
-        values, [(reach, reach) if each == axis else (0, 0) for each in (_Z, _X)], "reflect", reflect_type="odd"
-    )
+    widths = [(reach, reach) if each == axis else (0, 0) for each in (_Z, _X)]
+    padded = np.pad(values, widths, "reflect", reflect_type="odd")
     result = scipy.ndimage.correlate1d(padded, weights, axis, origin=0 if back else -1)
     return np.moveaxis(np.moveaxis(result, axis, 0)[reach:-reach], 0, axis)

@@ -43,21 +43,25 @@ from wavesim.solvers.timedomain.stepping import (
 )
 from wavesim.solvers.timedomain.time_axis import series_memory
 
-_TOUCHING_CELLS = 2 * POINT.half_width + 4  # Within these two stencils overlap at all, which a strict tolerance feels.
-_STENCIL_BYTES = 48 * (2 * POINT.half_width) ** 2  # while the finite differences turn one into a sparse matrix
+_TOUCHING_CELLS = 2 * POINT.half_width + 4  # Closer points' stencils overlap, which matters at a strict tolerance.
+_STENCIL_BYTES = 48 * (2 * POINT.half_width) ** 2  # to turn one source stencil into a sparse matrix
 
 
 def design_grid(method: type[Scheme], setup: ShotSetup, threads: int) -> "GridDesign":
-    chosen = plan_grid(setup, method.resolution(setup.waves), method.padded, method.is_local)
-    scheme, setup = method(setup.waves, setup.rock, chosen), setup.with_layers(chosen.layered)
+    """Choose the grid, the stencils and the relaxation mechanisms for a shot, without yet sampling the rock.
+
+    At most `threads` threads are used. A grid that would not fit in memory is refused.
+    """
+    plan = plan_grid(setup, method.resolution(setup.waves), method.padded, method.is_local)
+    scheme, setup = method(setup.waves, setup.rock, plan), setup.with_layers(plan.layered)
     attenuation = TimeDomainAttenuation(setup.waves)
     physics = physics_of(setup.rock.extremes.media, setup.rock.layered.is_flat, attenuation, setup.run.source.is_sh)
-    if follows_dips(setup.rock, chosen.grid):
+    if follows_dips(setup.rock, plan.grid):
         # Any node may lie on a slope, so all carry the whole rotated matrix, with its loss moduli.
         physics = physics._replace(coupled=True, coupled_loss=physics.mechanisms > 0)
-    threads = max(1, min(threads, numba.config.NUMBA_NUM_THREADS, chosen.grid.cells // method.cells_per_thread))
-    design = GridDesign(setup, setup.rock, chosen, scheme, attenuation, physics, threads)
-    x, z = chosen.grid.x, chosen.grid.z
+    threads = max(1, min(threads, numba.config.NUMBA_NUM_THREADS, plan.grid.cells // method.cells_per_thread))
+    design = GridDesign(setup, setup.rock, plan, scheme, attenuation, physics, threads)
+    x, z = plan.grid.x, plan.grid.z
     what = f"{x.size:,} x {z.size:,} cells of {x.spacing:g} x {z.spacing:g} m"
     require_memory(design.grid_memory, what, "raise dx and dz, shrink the domain or lower the wavelet's frequency")
     what = f"{len(setup.rock.layered.interfaces):,} interfaces of layers and bodies, on {what},"
@@ -69,12 +73,13 @@ def design_grid(method: type[Scheme], setup: ShotSetup, threads: int) -> "GridDe
 class GridDesign:
     """A shot with its grid, its stencils and its relaxation times, before any rock is sampled.
 
-    Points are read in the frames of the contacts in the rock `framing`. The error of a pressure near the source depends
-    on those frames, so a run in uniform rock that is to cancel that error has the frames of the whole shot.
+    Sources and receivers are read in axes rotated to the dip of the nearby contacts in `dip_rock`. The error of a
+    pressure near the source depends on those dips, so a run in uniform rock that is to cancel that error keeps the
+    `dip_rock` of the whole shot.
     """
 
     setup: ShotSetup
-    framing: Rock
+    dip_rock: Rock
     grid_plan: GridPlan
     scheme: Scheme
     attenuation: TimeDomainAttenuation
@@ -84,45 +89,45 @@ class GridDesign:
 
     @cached_property
     def dtype(self) -> np.dtype:
+        """The floating-point type of the wavefield."""
         return dtype_of(self.setup)
 
     @property
     def grid_memory(self) -> int:
-        """[bytes] for the fields and the model."""
+        """The memory [bytes] that the wavefield and the sampled model take during the time loop."""
         values = self.scheme.values_per_cell(self.physics, self.setup.rock.layers_are_exact, self.setup.rock.is_flat)
         return int(values * self.dtype.itemsize * self.grid_plan.grid.cells)
 
     @cached_property
     def sampling_memory(self) -> int:
-        """[bytes] for putting layers on the grid, which are free again before the time loop."""
+        """The working memory [bytes] for sampling layers onto the grid, which is freed before the time loop."""
         return sampling_memory(self.setup.rock.layered, self.grid_plan.grid)
 
     @cached_property
     def near_zone(self) -> NearZone:
+        """The zone round the source in which receivers' stencils overlap the source's, so the grid is inaccurate."""
         dx, dz = self.grid_plan.grid.x.spacing, self.grid_plan.grid.z.spacing
         cells = _TOUCHING_CELLS if ErrorBudget.of(self.setup.run.solver).is_strict else NEAR_CELLS
         setup, across, down = self.setup, cells * dx, cells * max(dz, dx / 2)
-        is_near = np.append(
-            setup.geometry.nearest < math.hypot(across, down), np.ones(len(setup.geometry.elements.x), bool)
-        )
+        elements = len(setup.geometry.elements.x)
+        is_near = np.append(setup.geometry.nearest < math.hypot(across, down), np.ones(elements, bool))
         x, z = (each[is_near] for each in setup.geometry.points)
         dips = contact_dips(setup.rock, x, z, dx, dz).dip
         reads_strains = "pressure" in setup.run.receivers.components and not any(setup.run.source.force)
-        return NearZone(across, down, dips[-len(setup.geometry.elements.x) :], reads_strains and bool(dips.any()))
+        return NearZone(across, down, dips[-elements:], reads_strains and bool(dips.any()))
 
     def for_shot(self, setup: ShotSetup) -> "GridDesign":
         plan = self.grid_plan.with_even_rows()
         plan = plan if setup.rock.has_free_top else plan.without_surface()
         if len(setup.geometry.elements.x) < len(self.setup.geometry.elements.x):
-            # Each part of an array has its own short run, so together they must not take the whole width each.
+            # Each part of an array has its own short run, which would be too slow on the full width of the grid.
             x = self._columns_round(setup.geometry.points[0])
             plan = replace(plan, grid=replace(plan.grid, x=x), direct_grid=replace(plan.direct_grid, x=x))
-        return replace(
-            self, setup=setup, framing=setup.rock if setup.rock.layered.interfaces else self.framing, grid_plan=plan
-        )
+        dip_rock = setup.rock if setup.rock.layered.interfaces else self.dip_rock
+        return replace(self, setup=setup, dip_rock=dip_rock, grid_plan=plan)
 
     def _columns_round(self, x: FloatArray) -> Axis:
-        """The grid's own columns, with the sponges moved in to a stencil's width from these points [m]."""
+        """Return the grid's x axis with its absorbing layers moved in to a stencil's width from the points `x` [m]."""
         axis = self.grid_plan.grid.x
         nodes, (before, after), margin = (x - axis.first) / axis.spacing, axis.sponges, 2 * POINT.half_width
         low, high = math.floor(nodes.min()) - margin - before, math.ceil(nodes.max()) + margin + after + 1
@@ -131,7 +136,10 @@ class GridDesign:
         return replace(axis, first=axis.first + low * axis.spacing, size=size)
 
     def estimate(self) -> Plan:
-        """With the textbook CFL limit of the fastest rock in place of the sampled model's."""
+        """Estimate the run's plan from the textbook CFL limit of the fastest rock, without sampling the model.
+
+        The model is sampled after all if `needs_true_limit` says that the estimate will not do.
+        """
         limit = self.scheme.estimated_cfl_limit(self.setup.rock)
         if needs_true_limit(self.setup.waves, limit):
             return self.discretise().plan
@@ -139,13 +147,14 @@ class GridDesign:
         return replace(plan, notes=(*plan.notes, estimate_note(self.setup.waves, "grid")))
 
     def discretise(self) -> TimeDomainDiscretisation:
+        """Sample the rock onto the grid, choose the time step, and return the time loops ready to run."""
         scheme, models = self.scheme, {each: self._sample(each, grid) for each, grid in self._loops}
         step = choose_step(self.setup.waves, min(map(scheme.cfl_limit, models.values())), scheme.accurate_step())
         plan, dt = self._plan(step), step.dt
         whole, *direct = (
             Propagator(
                 each,
-                self.framing,
+                self.dip_rock,
                 replace(model.frame, has_smooth_points=self.grid_plan.at_contacts.is_smooth),
                 scheme.time_axis(each.waves, dt),
                 scheme.launcher(each, model, dt),
@@ -157,10 +166,12 @@ class GridDesign:
 
     @cached_property
     def _loops(self) -> list[tuple[ShotSetup, StaggeredGrid]]:
+        """The shot and the grid of each time loop: first the whole run, then any runs of the direct wave alone."""
         direct = [] if self.setup.run.recording.direct_wave else self.setup.direct_shots()
         return [(self.setup, self.grid_plan.grid), *((each, self.grid_plan.direct_grid) for each in direct)]
 
     def _sample(self, setup: ShotSetup, grid: StaggeredGrid) -> SampledModel:
+        """Sample the shot's rock onto `grid`, with the closures of its free surface and sea floors."""
         depths = setup.rock.layered.depths(setup.run.source.x)
         boundaries = self.scheme.boundaries(grid, [floor for floor in self.grid_plan.closed if floor.depth in depths])
         match setup.rock:  # The one place where this solver tells the two kinds of rock apart.
@@ -171,22 +182,25 @@ class GridDesign:
         )
 
     def _sampling_seconds(self) -> float:
-        """With the search for the CFL limit."""
+        """Estimate the time [s] to sample the rock onto the grid and to find its CFL limit."""
         setup, grid, work = self.setup, self.grid_plan.grid, 1 + self.physics.mechanisms / 2
         interfaces = len(setup.rock.layered.interfaces)
         if cells := setup.rock.cells.total:
             return COSTS.grid_sampling * (grid.cells + cells) * work * (1 + self.physics.coupled)
-        return COSTS.layer * interfaces + (
-            0 if setup.rock.is_flat else COSTS.dip_sampling * interfaces * grid.x.size * work
-        )
+        for_dips = 0 if setup.rock.is_flat else COSTS.dip_sampling * interfaces * grid.x.size * work
+        return COSTS.layer * interfaces + for_dips
 
     def _source_memory(self, stencils: int, steps: int) -> int:
-        """[bytes] for the source's stencils and series."""
+        """Estimate the memory [bytes] of a source with so many interpolation `stencils` and time `steps`."""
         series = steps * self.dtype.itemsize
         each = series + _STENCIL_BYTES if self.scheme.is_local else 4 * series  # The Fourier solver has four stages.
         return stencils * each + series_memory(stencils, steps) + self.setup.geometry.elements.memory
 
     def _plan(self, step: TimeStep) -> Plan:
+        """Return the run's plan for the time `step`: its grid, memory, computing time, warnings and notes.
+
+        A run that would not fit in memory is refused.
+        """
         setup, scheme, grid = self.setup, self.scheme, self.grid_plan.grid
         time_axis = scheme.time_axis(setup.waves, step.dt)
         traces = len(setup.x) * len(setup.run.receivers.components)
@@ -222,6 +236,6 @@ class GridDesign:
             COSTS.grid_element * len(setup.geometry.elements.x) + COSTS.grid_series * sources * time_axis.steps
         )
         seconds += COSTS.grid_depth * drives + self._sampling_seconds()
-        notes, of_precision = precision_remarks(setup)
-        warnings = (*self.grid_plan.warnings, *self.attenuation.warnings(), *step.warnings, *of_precision)
+        notes, rounding = precision_remarks(setup)
+        warnings = (*self.grid_plan.warnings, *self.attenuation.warnings(), *step.warnings, *rounding)
         return Plan(scheme.name, details, memory, seconds, warnings, (*self.grid_plan.at_contacts.notes(), *notes))

@@ -7,18 +7,18 @@ from wavesim.earth.model import horizons_of, is_level, layered_model_of
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down, top_frequency
-from wavesim.solvers.staggered.design.bodies import of_ringing_bodies, of_small_bodies
-from wavesim.solvers.staggered.design.contact_errors import ContactErrors
+from wavesim.solvers.staggered.design.bodies import ringing_body_warnings, small_body_warnings
+from wavesim.solvers.staggered.design.contact_errors import ContactErrors, off_by
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
 from wavesim.solvers.staggered.design.sea_floor import Treatment
-from wavesim.solvers.staggered.design.spacing import Needs, dz_within_budget, thinnest_between_sea_floors
+from wavesim.solvers.staggered.design.spacing import Spacings, dz_within_budget, thinnest_between_sea_floors
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.points import POINT
 from wavesim.solvers.timedomain.echoes import LEFT_OUT
 
 _SEM = 'method = "sem"'
-_GAS_RATIO = 100.0  # of densities
+_GAS_RATIO = 100.0  # a ratio of densities above which the model is taken to hold air
 _PRESSURE_IN_ROCK = 0.002  # the misfit that a finer grid hardly lowers
 _CAUSES = {
     "reflections": "the interfaces",
@@ -46,12 +46,16 @@ def accuracy_warnings(
     errors: RowErrors,
     inside: LayeredModel,
     grid: StaggeredGrid,
-    needs: Needs,
+    needs: Spacings,
     floors: Floors,
     fitted: Callable[[float], Floors],
     at_contacts: ContactErrors,
 ) -> Iterator[str]:
-    """The grid holds the layers `inside` and these `floors`. Rows of a dz of its own choice hold them as `fitted`."""
+    """Yield a warning, with advice, for each reason why the traces computed on this `grid` may miss the tolerance.
+
+    The grid holds the layers `inside`, and treats its sea floors as in `floors`. `fitted` says how rows of a given dz
+    would treat them if the rows were aligned with them.
+    """
     setup, budget = errors.setup, ErrorBudget.of(errors.setup.run.solver)
     for key, axis, spacing in zip(("dx", "dz"), (grid.x, grid.z), (needs.dx, needs.dz), strict=True):
         if axis.spacing > TOO_COARSE * spacing:
@@ -62,67 +66,69 @@ def accuracy_warnings(
     )
     if in_rock and budget.tolerance < _PRESSURE_IN_ROCK:
         problem = "the pressure in rock is a small difference of large strains"
-        mend = _exact_method(setup) or f"use {_SEM}"
-        yield f"{problem}, which this grid may put {percent(_PRESSURE_IN_ROCK)} off; {mend}"
+        yield f"{problem}, which this grid may put {percent(_PRESSURE_IN_ROCK)} off; {_method_advice(setup)}"
     if setup.run.solver.z and len(inside.media) < len(setup.rock.layered.media):
         yield LEFT_OUT
     setup = setup.with_layers(inside)
     is_sloping = setup.rock.has_sloping_sea_floor(grid.x.domain, grid.z.domain)
-    ringing = list(of_ringing_bodies(setup, grid))
+    ringing = list(ringing_body_warnings(setup, grid))
     yield from ringing
     if is_sloping and (not ringing or horizons_of(setup.with_bodies).has_sloping_sea_floor):
-        yield from _at_sloping_sea_floors(setup, grid)
+        yield from _sloping_floor_warnings(setup, grid)
     if is_sloping or ringing:  # Beside these, the rest is small.
         return
-    yield from of_small_bodies(setup, grid)
+    yield from small_body_warnings(setup, grid)
     if grid.z.spacing <= TOO_COARSE * needs.dz:
-        yield from _of_rows(errors, grid.z.spacing, floors, fitted)
+        yield from _row_warnings(errors, grid.z.spacing, floors, fitted)
     yield from at_contacts.warnings()
 
 
-def _size(error: float) -> str:
-    return f"by {percent(error)}" if error < 1 else "by their own size"
-
-
-def _of_rows(errors: RowErrors, dz: float, floors: Floors, fitted: Callable[[float], Floors]) -> Iterator[str]:
-    """For what would need too fine a grid, and for a given dz that misses a sea floor."""
+def _row_warnings(errors: RowErrors, dz: float, floors: Floors, fitted: Callable[[float], Floors]) -> Iterator[str]:
+    """Yield a warning if interfaces or boundaries need finer rows than `dz` [m], or a given dz misses a sea floor."""
     setup, budget = errors.setup, ErrorBudget.of(errors.setup.run.solver)
     if thinnest_between_sea_floors(setup) < LEAST_NODES * dz:
         problem = f"a layer between two fluid-solid interfaces is under {LEAST_NODES} cells thick"
         problem += ", so errors may pass 10 %"
     elif (error := errors.total(dz, floors)) > budget.tolerance * (TOO_COARSE**2 if setup.run.solver.dz else 1):
         causes = errors.by_cause(dz, floors)
-        problem = f"{_CAUSES[max(causes, key=causes.__getitem__)]} may put the traces off {_size(error)}"
+        problem = f"{_CAUSES[max(causes, key=causes.__getitem__)]} may put the traces off {off_by(error)}"
     else:
         return
 
     def as_given(finer: float) -> Floors:
-        """The rows are shifted onto a lone floor, but a given dz may miss one that is not alone."""
+        """Return the treatment of each sea floor if the user gave dz = `finer` [m].
+
+        The rows are shifted onto a lone floor, but may miss a floor that is not the only boundary.
+        """
         is_alone = len(floors) == 1 and not setup.rock.has_free_top
         return fitted(finer) if is_alone else dict.fromkeys(floors, Treatment.OFF_ROW)
 
     automatic = "leave out solver.dz" if setup.run.solver.dz and Treatment.OFF_ROW in floors.values() else ""
     finer = f"use dz = {rounded_down(dz_within_budget(errors, as_given, dz)):g} m"
-    yield f"{problem}; {', or '.join(filter(None, [_exact_method(setup) or f'use {_SEM}', automatic, finer]))}"
+    yield f"{problem}; {', or '.join(filter(None, [_method_advice(setup), automatic, finer]))}"
 
 
-def _exact_method(setup: ShotSetup) -> str:
-    """The advice to use the reflectivity method, if that would take this run."""
+def _method_advice(setup: ShotSetup) -> str:
+    """Return the advice to use the reflectivity method if it can take this run, and otherwise the spectral elements."""
     if not is_level(setup.run.model) or layered_model_of(setup.run.model).is_tilted:
-        return ""
+        return f"use {_SEM}"
     return 'use method = "reflectivity"' + (", without snapshots" if setup.run.snapshots else "")
 
 
-def _at_sloping_sea_floors(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
-    """The staircase of such an interface carries false waves, which a point beside it drives and reads in full."""
+def _sloping_floor_warnings(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
+    """Yield the warning for a fluid-solid interface that slopes, which a staggered grid makes into a staircase.
+
+    The staircase carries false waves, which a source or receiver beside it drives or records in full.
+    """
     reach = POINT.half_width * max(grid.x.spacing, grid.z.spacing)
     density = [medium.density for medium in setup.rock.extremes.stiffnesses]
-    problem = "a fluid meets a solid along a boundary that is not flat, which rings"
+    problem = "a fluid meets a solid along a boundary that is not flat, which rings on a grid"
+    use_sem = f"use {_SEM}, whose mesh follows the boundary"
     if max(density) > _GAS_RATIO * min(density):
-        mend = f"leave out the air, give the ground as the surface of the model and use {_SEM}"
-        yield f"{problem}: with air, by hundreds of times the true waves or more, so do not use these traces; {mend}"
+        advice = f"leave out the air, give the ground as the surface of the model and use {_SEM}"
+        yield f"{problem}: with air, by hundreds of times the true waves or more, so do not use these traces; {advice}"
     elif setup.rock.is_near_sloping_sea_floor(*setup.geometry.points, reach):
         size = f"with a source or receiver within {reach:.3g} m of it, traces may be wrong by tens of times their size"
-        yield f"{problem}: {size}, and others up to 25 % off; use {_SEM}, whose mesh follows it"
+        yield f"{problem}: {size}, and others up to 25 % off; {use_sem}"
     else:
-        yield f"{problem}: the traces may be 25 % off, and no spacing mends that; use {_SEM}, whose mesh follows it"
+        yield f"{problem}: the traces may be 25 % off, and refining the grid will not help; {use_sem}"

@@ -15,17 +15,17 @@ from wavesim.earth.model import bodies_of, horizons_of
 from wavesim.errors import percent
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import rounded_down
-from wavesim.solvers.staggered.design.spacing import Needs
+from wavesim.solvers.staggered.design.spacing import Spacings
 from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.points import POINT
 
 _SMALL, _STAIRCASE, _LEAST_RINGING = 0.45, 2.0, 0.1
 _MOST_REFINEMENT = 3.0
-_GAS = 0.02  # of the density round it
+_GAS = 0.02  # of the model's highest density: a lighter fluid counts as gas
 
 
-def _heard(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[Outline, bool, float]]:
-    """Each body within these bounds: its outline, whether it is a fluid, and its density."""
+def _bodies_in(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[Outline, bool, float]]:
+    """Yield (outline, whether it is fluid, density) for each body within the spans `along` x and `down` z [m]."""
     for outline, medium in bodies_of(setup.with_bodies):
         (left, right, top, base), c = outline.bounds, medium.stiffness(1.0)
         if left <= along[1] and right >= along[0] and top <= down[1] and base >= down[0]:
@@ -33,29 +33,32 @@ def _heard(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[Outline,
 
 
 def _smallest(setup: ShotSetup, along: Span, down: Span) -> float:
-    boxes = (outline.bounds for outline, *_ in _heard(setup, along, down))
+    """Return the size [m] of the smallest body within the spans `along` x and `down` z [m], or else infinity."""
+    boxes = (outline.bounds for outline, *_ in _bodies_in(setup, along, down))
     return min((max(right - left, base - top) for left, right, top, base in boxes), default=math.inf)
 
 
-def spacing_for_bodies(setup: ShotSetup, needs: Needs, along: Span, down: Span) -> Needs:
+def spacing_for_bodies(setup: ShotSetup, needs: Spacings, along: Span, down: Span) -> Spacings:
+    """Refine the spacings in `needs`, by up to 3 times, to resolve the smallest body in these spans of x and z [m]."""
     spacing = _smallest(setup, along, down) * math.sqrt(setup.run.solver.tolerance / 2 / _SMALL)
     spacing = max(spacing, min(needs.dx, needs.dz) / _MOST_REFINEMENT)
     return needs._replace(dx=rounded_down(min(needs.dx, spacing)), dz=rounded_down(min(needs.dz, spacing)))
 
 
-def of_small_bodies(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
+def small_body_warnings(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
+    """Yield a warning if the smallest body spans too few cells of the `grid` for its echo to meet the tolerance."""
     size, spacing = _smallest(setup, grid.x.domain, grid.z.domain), max(grid.x.spacing, grid.z.spacing)
     if (error := _SMALL * (spacing / size) ** 2) > (tolerance := setup.run.solver.tolerance):
         problem = f"a body {size:.3g} m across is too small for the grid: its echo may be {percent(min(error, 1))} off"
         yield f"{problem}; use dx = dz = {rounded_down(size * math.sqrt(tolerance / 2 / _SMALL)):g} m"
 
 
-def of_ringing_bodies(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
-    """For a body of gas, a fluid one in rock, or a solid one in a fluid."""
+def ringing_body_warnings(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
+    """Yield a warning for a body that rings on a staggered grid: one of gas, a fluid in rock, or a solid in a fluid."""
     spacing, (x, z), rock = max(grid.x.spacing, grid.z.spacing), setup.geometry.points, setup.rock.extremes
-    bodies, heaviest = list(_heard(setup, grid.x.domain, grid.z.domain)), max(c.density for c in rock.stiffnesses)
+    bodies, heaviest = list(_bodies_in(setup, grid.x.domain, grid.z.domain)), max(c.density for c in rock.stiffnesses)
     if any(is_fluid and density < _GAS * heaviest for _, is_fluid, density in bodies):
-        problem = "a body of gas rings on a grid, so its echo may be wrong by more than its own size, and is slow"
+        problem = "a body of gas rings on a grid and slows the run, and its echo may be wrong by more than its own size"
         yield f"{problem}; with density = {heaviest / 10:.0f} it reflects nearly as much, and is up to 30 % off"
         return
     outlines = [
@@ -68,4 +71,4 @@ def of_ringing_bodies(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
         problem = f"a body puts a fluid against a solid, which rings: its echo may be {percent(min(error, 1))} off"
         if min(outline.distance(x, z).min() for outline in outlines) < (reach := POINT.half_width * spacing):
             problem += f", and at a point within {reach:.3g} m of it by several times its size"
-        yield f"{problem}; halving dx and dz about halves that, down to {percent(_LEAST_RINGING)}"
+        yield f"{problem}; halving dx and dz about halves the error, down to {percent(_LEAST_RINGING)}"

@@ -1,13 +1,13 @@
 """The errors at sources and receivers near contacts that are not level, and the finer grid that lowers them.
 
-A point is read in the frame of one direction, so contacts that cross it, as at a corner, leak into its stencil. Along a
+A point is read in axes rotated to one dip, so contacts at other dips, as at a corner, leak into its stencil. Along a
 dipping contact the nodes alias the jump in P-SV stress, which leaves a thin layer of ripples at nearly the Nyquist
 wavenumber. In both cases a strain is off in proportion to the contrast, and the motion by that times the phase across a
 cell. The ripples in a strain also grow as the square root of the ratio of the moduli. Where the near-source correction
 cannot take the dip, a strain near the source keeps the grid's error in the contact's echo.
 
 In a gridded model with fine cells a staircase stands for its slope, but a point within a few of those cells feels the
-single steps. No finer grid mends that.
+single steps. Refining the solver's grid does not help there.
 
 A finer grid alone leaves the ripples as strong as they were. They go if the stencil keeps its width in metres, as it
 then passes less of the grid's band.
@@ -39,9 +39,10 @@ _PLACES = {
 
 @dataclass(frozen=True)
 class ContactErrors:
-    """The `misfits` that the laws give, by cause, on a grid that is this many times `finer` for their sake.
+    """The predicted `misfits`, by cause, of sources and receivers near dipping contacts and corners.
 
-    If it `is_smooth`, points have the smoother stencil.
+    They are for a grid that has been made `finer` times finer to lower them. If `is_smooth`, sources and receivers use
+    the smoother interpolation stencil.
     """
 
     misfits: dict[str, float]
@@ -51,64 +52,72 @@ class ContactErrors:
 
     @classmethod
     def planned(cls, setup: ShotSetup, dx: float, dz: float, spare: float, refines: bool) -> "ContactErrors":
-        """For a grid with these spacings [m], which are `spare` times finer than the waves and the rows need.
+        """Choose how much to refine the grid for points near dipping contacts, and return the misfits that remain.
 
-        If the run `refines`, this is for the first grid that keeps to the contacts' share of the error budget. Failing
-        that it is for the first that meets the tolerance, or that halves the misfit.
+        The spacings `dx` and `dz` [m] are already `spare` times finer than the waves and the interfaces need. If the
+        run `refines`, the choice is the first grid that keeps to the contacts' error budget. Failing that it is the
+        first that meets the tolerance, or that halves the misfit.
         """
 
         def on(finer: float, is_smooth: bool) -> "ContactErrors":
+            """Return the misfits near contacts on a grid `finer` times finer, with the smooth or usual stencil."""
             sizes = contact_sizes(setup, dx / finer, dz / finer, is_smooth)
             misfits = {name: getattr(CONTACTS, name) * size for name, size in sizes.items()}
             return cls(misfits, setup.run.solver.tolerance, is_smooth, finer)
 
-        plain, budget = on(1, False), ErrorBudget.of(setup.run.solver)
-        if plain.total <= budget.contacts:
-            return plain
+        unrefined, budget = on(1, False), ErrorBudget.of(setup.run.solver)
+        if unrefined.total <= budget.contacts:
+            return unrefined
         if spare >= SMOOTHER:
-            return min(plain, on(1, True), key=lambda each: each.total)
-        options = [plain, *(on(SMOOTHER**power, True) for power in (1, 2) if refines)]
-        goals = budget.contacts, budget.tolerance, plain.total / 2
-        return next((each for goal in goals for each in options if each.total <= goal), plain)
+            return min(unrefined, on(1, True), key=lambda each: each.total)
+        options = [unrefined, *(on(SMOOTHER**power, True) for power in (1, 2) if refines)]
+        goals = budget.contacts, budget.tolerance, unrefined.total / 2
+        return next((each for goal in goals for each in options if each.total <= goal), unrefined)
 
     @property
     def total(self) -> float:
+        """The relative misfit from all causes together, as a root sum of squares."""
         return math.hypot(*self.misfits.values())
 
-    @property
-    def is_met(self) -> bool:
-        return self.total <= self.tolerance
-
     def notes(self) -> Iterator[str]:
+        """Yield a note for the plan if the grid was refined for a source or receiver near a contact."""
         if self.finer > 1:
             cause = f"the grid is {self.finer:g} times finer because {self._cause}"
-            yield f"{cause}; a few cells further away it would take 1/{self.finer**3:.0f} of the time"
+            yield f"{cause}; with that point a few cells further away, the run would take 1/{self.finer**3:.0f} as long"
 
     def warnings(self) -> Iterator[str]:
-        if not self.is_met:
-            size = f"by {percent(self.total)}" if self.total < 1 else "by their own size"
+        """Yield a warning if a source or receiver near a contact may put the traces outside the tolerance."""
+        if not self.total <= self.tolerance:
             other = "give that interface as a layer's base" if "stair" in self._worst else 'use method = "sem"'
-            yield f"{self._cause}, which may put the traces off {size}; move it a few cells further away, or {other}"
+            advice = f"move the source or receiver a few cells further away, or {other}"
+            yield f"{self._cause}, which may put the traces off {off_by(self.total)}; {advice}"
 
     @property
     def _worst(self) -> str:
+        """The name of the cause with the largest misfit."""
         return max(self.misfits, key=self.misfits.__getitem__)
 
     @property
     def _cause(self) -> str:
+        """The cause of the largest misfit, as a clause for a message: "a source or receiver lies near ..."."""
         place = _PLACES.get(self._worst.partition("_")[0], "a dipping interface")
         who = "the source and a receiver close to it lie" if self._worst == "overlap" else "a source or receiver lies"
         return f"{who} near {place}"
 
 
+def off_by(misfit: float) -> str:
+    """Return a relative `misfit` in words for a warning: "by 12 %", or "by their own size" from 1 up."""
+    return f"by {percent(misfit)}" if misfit < 1 else "by their own size"
+
+
 def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> dict[str, float]:
-    """The error laws without their constants, on a grid with these spacings [m] and with either stencil."""
+    """Return the error laws of sources and receivers near dipping contacts, by name and without their constants.
+
+    The grid has the spacings `dx` and `dz` [m], and `is_smooth` selects the smoother interpolation stencil.
+    """
     (x, z), count, width = setup.geometry.points, len(setup.x), SMOOTHER if is_smooth else 1
-    dips, cell, weights = (
-        contact_dips(setup.rock, x, z, width * dx, width * dz),
-        width * max(dx, dz),
-        point_weights(setup),
-    )
+    dips = contact_dips(setup.rock, x, z, width * dx, width * dz)
+    cell, weights = width * max(dx, dz), point_weights(setup)
     phase = 2 * np.pi * setup.pulse.frequency_for_errors(1) * cell / setup.rock.slowest[setup.source_layer]
     is_strain, corners = reads_strain(setup), weights * dips.crossing**2
     sloping = weights * np.abs(np.sin(2 * dips.dip))
@@ -135,9 +144,11 @@ def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> di
 
 
 def _stairs(setup: ShotSetup, cell: float) -> FloatArray:
-    """For each point, the largest step / (1 + r^2) of the sides of the model's cells, at r of those cells from it.
+    """Return how strongly each source and receiver feels the staircase that a gridded model's cells make of a slope.
 
-    Cells that are larger than the solver's `cell` [m] are computed as the blocks that they are, and do not count.
+    This is the largest step / (1 + r^2) over the cells' sides, for a step in log modulus or density at r cells from the
+    point. Cells that are larger than the solver's `cell` [m] are computed as the blocks that they are, and do not
+    count.
     """
     (x, z), size = setup.geometry.points, max(setup.rock.cells.dx, setup.rock.cells.dz)
     felt, reach = np.zeros(len(x)), NEAR_CELLS * size

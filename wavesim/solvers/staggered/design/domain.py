@@ -20,8 +20,8 @@ from wavesim.solvers.staggered.design.bodies import spacing_for_bodies
 from wavesim.solvers.staggered.design.contact_errors import ContactErrors
 from wavesim.solvers.staggered.design.gridded import gridded_spacing
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
-from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, sea_floors
-from wavesim.solvers.staggered.design.spacing import Needs, needed_spacing
+from wavesim.solvers.staggered.design.sea_floor import SeaFloor, Treatment, fluid_solid_depths, sea_floors
+from wavesim.solvers.staggered.design.spacing import Spacings, needed_spacing
 from wavesim.solvers.staggered.design.steep_sections import steep_sections
 from wavesim.solvers.staggered.design.stretch import Stretch, stretch_of
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
@@ -37,38 +37,42 @@ Padding = Callable[[int, str], int]  # from the least size and the name of an ax
 
 @dataclass(frozen=True)
 class GridPlan:
+    """The grid chosen for a shot, with the spacings that the shot needs and any warnings about its accuracy."""
+
     grid: StaggeredGrid
     direct_grid: StaggeredGrid  # some of the same nodes, for a run of the direct wave alone
     layered: LayeredModel  # the layers inside the grid
-    needs: Needs
+    needs: Spacings
     warnings: tuple[str, ...]
-    floors: Floors  # how it holds each level fluid-solid interface
+    floors: Floors  # how the grid treats each level fluid-solid interface
     at_contacts: ContactErrors
     stretch: Stretch | None = None
 
     @property
     def closed(self) -> list[SeaFloor]:
+        """The sea floors that get a one-sided boundary closure, in place of averaging."""
         return [floor for floor, treatment in self.floors.items() if treatment is Treatment.CLOSED]
 
     @property
     def phases(self) -> tuple[float, float]:
-        """The most radians a cell along x and z."""
+        """The largest k dx and k dz [rad] of the waves that the grid must carry."""
         deep = self.stretch.phase if self.stretch else 0.0
         return self.needs.kx * self.grid.x.spacing, max(self.needs.kz * self.grid.z.spacing, deep)
 
     def with_even_rows(self) -> "GridPlan":
-        """For other rock, which may not be as fast at depth."""
+        """Return the plan without its stretched rows, for a shot in other rock that may be slower at depth."""
         return replace(self, grid=replace(self.grid, z=self.stretch.even), stretch=None) if self.stretch else self
 
     def without_surface(self) -> "GridPlan":
-        """For a shot whose top absorbs."""
+        """Return the plan with an absorbing layer in place of the free surface at the top of its grids."""
         return replace(self, grid=_without_surface(self.grid), direct_grid=_without_surface(self.direct_grid))
 
 
 def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bool) -> GridPlan:
-    """`resolution` is the most radians a cell that the method's derivatives carry.
+    """Choose a shot's staggered grid: its spacings, its extent, its absorbing layers and the depths of its rows.
 
-    If those are local, it gets closures at the fluid-solid interfaces that have room for them, and stretched rows.
+    `resolution` is the largest k dx [rad] that the method's derivatives carry, and `padded` rounds up the size of an
+    axis. If the derivatives are local (`is_local`), the grid may get closures at sea floors, and stretched rows.
     """
     solver, source, (x, z) = setup.run.solver, setup.run.source, setup.geometry.points
     x_span, z_span = echo_spans(setup)
@@ -79,7 +83,7 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     errors = RowErrors(setup, steep_sections(setup, x_span, z_span))
 
     def fitted(dz: float) -> Floors:
-        """How rows that are fitted to the floors would hold them."""
+        """Return the treatment of each sea floor on rows `dz` [m] apart that are aligned with the floors."""
         found = {floor: Treatment.ON_ROW if floor in on_rows else Treatment.OFF_ROW for floor in floors}
         return found | {floor: Treatment.CLOSED for floor in closed if dz <= floor.most_dz_for_closure}
 
@@ -104,12 +108,13 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     grid = StaggeredGrid(x_axis, z_axis)
     bounds = solver.z or grid.z.domain
     layered = setup.rock.layered.within((-np.inf, bounds[1]) if setup.rock.has_free_top else bounds)
-    treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in floors if _holds(layered, floor)}
+    inside = [floor for floor in floors if setup.rock.layered.interfaces[floor.index] in layered.interfaces]
+    treatments = {floor: _treatment(floor, grid.z, floor in closed) for floor in inside}
     warnings = tuple(accuracy_warnings(errors, layered, grid, needs, treatments, fitted, at_contacts))
     whole = _without_surface(grid) if setup.keeps_ghost else grid
     direct_grid = StaggeredGrid(
-        _round_points(whole.x, x, echo.for_direct_wave(x_cells), lambda n: padded(n, "x")),
-        _round_points(
+        _cropped(whole.x, x, echo.for_direct_wave(x_cells), lambda n: padded(n, "x")),
+        _cropped(
             whole.z, np.append(z, [0.0] * whole.has_free_top), echo.for_direct_wave(z_cells), lambda n: padded(n, "z")
         ),
     )
@@ -123,18 +128,18 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
 
 
 def _suits_closure(floor: SeaFloor) -> bool:
-    """A closure runs right across the grid, and has no terms for a tilt."""
+    """Whether a sea `floor` can have a boundary closure, which spans the grid's width and has no terms for a tilt."""
     rock = floor.setup.rock
     is_tilted = rock.layered.media[floor.solid].tilt if rock.layers_are_exact else rock.is_tilted
     return not (is_tilted or rock.has_sloping_sea_floor())
 
 
-def _holds(layered: LayeredModel, floor: SeaFloor) -> bool:
-    return floor.setup.rock.layered.interfaces[floor.index] in layered.interfaces
-
-
 def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
-    """A given spacing or domain may leave it between rows, or too near another boundary or a sponge for a closure."""
+    """Return whether a sea `floor` gets a closure on this vertical `axis`, or is averaged on a row or between rows.
+
+    A spacing or domain that the user gives may leave the floor between rows, or too near another boundary or an
+    absorbing layer for a closure.
+    """
     cells = (floor.depth - axis.first) / axis.spacing - 0.5
     if abs(cells - round(cells)) > _ON_A_ROW:
         return Treatment.OFF_ROW
@@ -144,19 +149,19 @@ def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
 
 
 def _without_surface(grid: StaggeredGrid) -> StaggeredGrid:
-    """The same nodes, continued upward into an absorbing layer."""
+    """Return the `grid` with its rows continued above any free surface, into an absorbing layer."""
     if not grid.has_free_top:
         return grid
     z, sponge = grid.z, grid.z.sponges[1]
-    return StaggeredGrid(
-        grid.x, Axis(z.first - (sponge + _MARGIN) * z.spacing, z.spacing, z.size + sponge + _MARGIN, (sponge, sponge))
-    )
+    added = sponge + _MARGIN
+    return StaggeredGrid(grid.x, Axis(z.first - added * z.spacing, z.spacing, z.size + added, (sponge, sponge)))
 
 
-def _round_points(axis: Axis, points: FloatArray, cells: int | None, padded: Callable[[int], int]) -> Axis:
-    """Uniform rock needs no room beyond the points, so a far sponge gives way to a near one of so many `cells`.
+def _cropped(axis: Axis, points: FloatArray, cells: int | None, padded: Callable[[int], int]) -> Axis:
+    """Crop an `axis` to the `points` [m] for the direct wave's run, whose uniform rock needs no room beyond them.
 
-    The other sponges stay as they are, and their echoes cancel those of the whole run.
+    A distant absorbing layer gives way to a near one of so many `cells`, unless that is None. The other layers stay as
+    they are, and their echoes cancel those of the whole run.
     """
     if cells is None:
         return axis
@@ -177,35 +182,48 @@ def _round_points(axis: Axis, points: FloatArray, cells: int | None, padded: Cal
 def _domain(
     given: tuple[float, float] | None, span: tuple[float, float], points: FloatArray, spacing: float
 ) -> tuple[float, float]:
+    """Return the bounds [m] of the domain along one axis: the `span` of the echoes, with a margin for the stencils.
+
+    Bounds that the user has `given` are kept instead, but widened to leave that margin round the `points` [m].
+    """
     margin = _MARGIN * spacing
     if given is None:
         return span[0] - margin, span[1] + margin
     return min(given[0], points.min() - margin), max(given[1], points.max() + margin)
 
 
-def _sea_floor(setup: ShotSetup) -> float | None:
-    """The depth of the fluid-solid interface nearest to the source."""
-    source = setup.run.source
-    fluid_solids = setup.rock.layered.depths(source.x)[np.diff(setup.rock.layered.is_fluid())]
-    return float(fluid_solids[np.abs(fluid_solids - source.z).argmin()]) if len(fluid_solids) else None
+def _floor_depth(setup: ShotSetup) -> float | None:
+    """Return the depth [m] of the fluid-solid interface nearest to the source, or None if there is none."""
+    depths = fluid_solid_depths(setup)
+    return float(depths[np.abs(depths - setup.run.source.z).argmin()]) if len(depths) else None
 
 
 def _z_anchor(setup: ShotSetup, dz: float) -> float:
-    """A depth that must be a row of nodes. The sea floor is best half way between two, on the shear stresses."""
-    floor, given = _sea_floor(setup), setup.run.solver.z
+    """Return the depth [m] to put a row of nodes at: half a cell under a sea floor, which then lies on a row of sxz.
+
+    Without a sea floor it is the top of the domain that the user gives, or else the source's depth.
+    """
+    floor, given = _floor_depth(setup), setup.run.solver.z
     if floor is not None:
         return floor + dz / 2
     return given[0] if given else setup.run.source.z
 
 
 def _fitting_sea_floors(setup: ShotSetup, dz: float, floors: Sequence[SeaFloor]) -> float:
-    """Shifting the rows puts one boundary on the shear stresses, and their spacing a second."""
-    depths = [0.0, _sea_floor(setup) or 0.0] if setup.rock.has_free_top else [floor.depth for floor in floors]
+    """Reduce `dz` [m] until a whole number of rows fits between two boundaries: free surface or sea `floors`.
+
+    Shifting the rows can put one boundary on a row of sxz, but a second needs the right spacing.
+    """
+    depths = [0.0, _floor_depth(setup) or 0.0] if setup.rock.has_free_top else [floor.depth for floor in floors]
     apart = abs(depths[1] - depths[0]) if len(depths) == 2 else 0.0
     return apart / math.ceil(apart / dz - 1e-9) if apart > dz else dz
 
 
 def _axis(domain: tuple[float, float], spacing: float, cells: int, anchor: float, padded: Callable[[int], int]) -> Axis:
+    """Return an axis that covers the `domain` [m] with a node at `anchor` [m], and absorbing `cells` at each end.
+
+    The nodes that `padded` adds to its size widen the absorbing layers.
+    """
     if not (domain[1] - domain[0]) / spacing < 1e9:
         raise InputError(
             f"a spacing of {spacing:g} m gives over a billion nodes along one axis; check the units", "solver"

@@ -13,16 +13,16 @@ a guided wave's path:
                                            ripple leaves some of the stiffer modulus in the softer rock
     trapped_on_slopes  m^2 R k dz s^4      the same at a dip a, whose coupling of strains fades near Nyquist; s = sin 2a
     surface            (k dz)^4            a free surface's closure
-    rayleigh_waves     R (k dz)^6          and the phase of a wave along it
+    rayleigh_waves     R (k dz)^6          the phase of a Rayleigh wave along that closure
     surface_beds       g R (k dz)^2        that wave, along an interface among the rows that are not filtered
-    closure            (k dz)^4            that of a sea floor
+    closure            (k dz)^4            a sea floor's closure
     closure_reading    (k dz)^2            the same, where the slip along it is both driven and read
     closure_beds       g k dz              an interface so near a boundary that it is averaged and not filtered
     closure_points     g (k dz)^2          the same among its uneven rows, read by a point
-    sea_floor          (k dz)^2            one that is averaged, and met again and again by trapped sound
+    sea_floor          (k dz)^2            a sea floor that is averaged, and met again and again by trapped sound
     sea_floor_points   (k dz)^2            the same, read by a point
-    scholte_waves      R (k dz)^2          along it
-    scholte_beds       g R (k dz)^2        along a bed beside any sea floor
+    scholte_waves      R (k dz)^2          a Scholte wave along an averaged sea floor
+    scholte_beds       g R (k dz)^2        a Scholte wave along a bed beside any sea floor
 
 A k is that of the slowest wave there, at the frequency that stands for the spectrum under its power. The constants are
 fitted so that a law is seldom exceeded, so the usual error is about a third of it.
@@ -53,24 +53,24 @@ from wavesim.solvers.timedomain.record_strength import echo_sizes, echo_strength
 from wavesim.survey.source import is_explosive
 
 Floors = Mapping[SeaFloor, Treatment]
-_MOST_RECEIVERS = 32  # that stand for them all
+_MOST_RECEIVERS = 32  # a sample of this size stands for all the receivers
 _MOST_OUTCROPS = 4
 _norm = np.linalg.norm
 
 
 class RowErrors:
-    """For one shot. The arrays have a value for each interface, as it lies in the set-up's column.
+    """Predicts the misfit that a shot's interfaces, free surface and sea floors cause at a given row spacing dz.
 
-    A body or an outcrop may lie far from that, so the column through each is judged too. So are some `sections` across
-    steep contacts, where the columns of the grid do what its rows do for level ones. Each of those has been turned
-    level from its `dip` [rad].
+    The arrays have a value for each interface, in the vertical column that `setup` names. A body or an outcrop may lie
+    far from there, so the column through each is judged too. So are some `sections` across steep contacts, where the
+    grid's columns do what its rows do for level contacts. Each section has been rotated level from its `dip` [rad].
     """
 
     def __init__(self, setup: ShotSetup, sections: Iterable[tuple[ShotSetup, float]] = (), dip: float = 0.0) -> None:
         source, layered = setup.run.source, setup.rock.layered
         self.setup, self._depths = setup, setup.column_depths
         self._others = [RowErrors(replace(setup, column=x)) for x in _other_columns(setup)]
-        self._sections = [RowErrors(section, dip=own) for section, own in sections]
+        self._sections = [RowErrors(section, dip=angle) for section, angle in sections]
         self._is_fluid_solid = np.diff(layered.is_fluid())
         self._steps = np.abs(setup.rock.log_contrasts()).max(axis=1)
         self._echoes = echo_sizes(setup)
@@ -78,11 +78,10 @@ class RowErrors:
         self._record = echo_strength(setup) * max(1.0, float(_norm(self._echoes)))
         self._omega = {power: 2 * np.pi * setup.pulse.frequency_for_errors(power) for power in (1, 2, 3, 4)}
         thicknesses = np.diff(self._depths, prepend=0 if setup.rock.has_free_top else -np.inf, append=np.inf)
-        self._beds = _least_beside(np.maximum(thicknesses, 0))  # An interface may have risen above the surface.
+        self._beds = np.minimum(thicknesses[1:], thicknesses[:-1]).clip(min=0)  # An interface may be above the surface.
         some = slice(None, None, 1 + len(setup.x) // _MOST_RECEIVERS)
-        self._to_source = np.abs(
-            setup.rock.interface_depths(setup.geometry.elements.x) - setup.geometry.elements.z
-        ).min(axis=1)
+        elements = setup.geometry.elements
+        self._to_source = np.abs(setup.rock.interface_depths(elements.x) - elements.z).min(axis=1)
         self._to_receivers = np.abs(setup.rock.interface_depths(setup.x[some]) - setup.z[some])
         is_strain = reads_strain(setup)
         self._strains = is_strain[len(setup.x) :].any(), is_strain[: len(setup.x)][some]
@@ -97,32 +96,46 @@ class RowErrors:
         self._scattered = (self._shear + 1 / setup.rock.fastest) / 2 if is_converted else self._shear
 
     def total(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> float:
-        """The misfit that rows `dz` [m] apart seldom exceed. `stretched` ones have a spacing at each interface."""
+        """Return the relative misfit that rows `dz` [m] apart seldom exceed: the root sum of squares of all causes.
+
+        `floors` says how each sea floor is treated. `stretched` is the spacing [m] at each interface, if the rows grow.
+        """
         return float(_norm(list(self.by_cause(dz, floors, stretched).values())))
 
     def by_cause(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> dict[str, float]:
+        """Return the relative misfit predicted for rows `dz` [m] apart, by the name of each cause.
+
+        `floors` says how each sea floor is treated. `stretched` is the spacing [m] at each interface, if the rows grow.
+        """
         return {cause: getattr(ROWS, cause) * size for cause, size in self.sizes(dz, floors, stretched).items()}
 
     def sizes(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> dict[str, float]:
-        """Each law without its constant."""
-        found = self._of_surface(dz) if self.setup.rock.has_free_top else {}
+        """Return each error law's value for rows `dz` [m] apart, by name and without its calibrated constant.
+
+        Each is the worst over all the columns and sections that are judged.
+        """
+        found = self._surface_laws(dz) if self.setup.rock.has_free_top else {}
         if len(self._depths):
-            found |= self._of_interfaces(dz if stretched is None else stretched, floors)
-            found |= self._beside_closures(dz, floors)
+            found |= self._interface_laws(dz if stretched is None else stretched, floors)
+            found |= self._closure_bed_laws(dz, floors)
         for floor, treatment in floors.items():
-            for cause, size in self._of_floor(dz, floor, treatment).items():
+            for cause, size in self._floor_laws(dz, floor, treatment).items():
                 found[cause] = np.hypot(found.get(cause, 0.0), size)
         others = [each.sizes(dz, floors, stretched) for each in self._others]
         every = [found, *others, *(each.sizes(dz, {}) for each in self._sections)]
         return {cause: max(float(each.get(cause, 0.0)) for each in every) for part in every for cause in part}
 
     def aliasing_limit(self, frequency: float) -> float:
-        """The most dz [m] at which the filter passes what reflects this `frequency` [Hz]: twice its wavenumber."""
-        per_slowness = FILTER.cutoff / (4 * frequency)
-        own = per_slowness / self._beside(self._scattered, per_slowness / self._scattered.max()).max()
-        return min([own, *(each.aliasing_limit(frequency) for each in self._others)])
+        """Return the largest dz [m] at which the interface filter passes twice the wavenumber at `frequency` [Hz].
 
-    def _of_surface(self, dz: float) -> dict[str, Values]:
+        That is the part of the model which reflects the wave.
+        """
+        per_slowness = FILTER.cutoff / (4 * frequency)
+        limit = per_slowness / self._rms_beside(self._scattered, per_slowness / self._scattered.max()).max()
+        return min([limit, *(each.aliasing_limit(frequency) for each in self._others)])
+
+    def _surface_laws(self, dz: float) -> dict[str, Values]:
+        """Return the error laws of the free surface and Rayleigh waves at the spacing `dz` [m], without constants."""
         phase = surface_wavenumber(self.setup.rock) * dz
         return {
             "surface": phase**4,
@@ -130,15 +143,19 @@ class RowErrors:
         }
 
     def _on_closure(self, depth: float, dz: float) -> float:
-        """From 0 to 1, as both the source and a receiver come among the rows of a closure at this `depth` [m]."""
+        """Return a weight that grows from 0 to 1 as both the source and a receiver near a boundary at `depth` [m].
+
+        Nearness is measured against the rows of the boundary's closure, which are `dz` [m] apart.
+        """
         rows = np.array([np.abs(z - depth).min() for z in (self.setup.geometry.elements.z, self.setup.z)]) / dz
         return float(np.prod(1 / np.hypot(1, rows / CLOSURE_ROWS)))
 
-    def _of_interfaces(self, dz: Values, floors: Floors) -> dict[str, Values]:
+    def _interface_laws(self, dz: Values, floors: Floors) -> dict[str, Values]:
+        """Return the error laws of averaged interfaces and thin beds at the spacing `dz` [m], without constants."""
         closed = [floor.index for floor, treatment in floors.items() if treatment is Treatment.CLOSED]
         is_averaged = ~np.isin(np.arange(len(self._depths)), closed)
-        shear = self._beside(self._shear, dz)
-        scattered = self._beside(self._scattered, dz)
+        shear = self._rms_beside(self._shear, dz)
+        scattered = self._rms_beside(self._scattered, dz)
         phase, shear_phase = self._omega[2] * dz * scattered, self._omega[2] * dz * shear
         steps, cells = self._steps * is_averaged, np.minimum(self._beds / dz, 1)
         reflected = np.where(self._is_fluid_solid, 1, np.tanh(self._steps)) * steps / self._record
@@ -147,13 +164,14 @@ class RowErrors:
         # A guided wave that is evanescent from the interface must be driven and read through its tail.
         decay = self._omega[1] * shear / 2
         tails = np.sqrt(np.exp(-decay * self._to_source) * _rms(np.exp(-decay[:, None] * self._to_receivers)))
-        guided = reflected * tails * _most_beside(self._radians) * cells * shear_phase**2
+        guided = reflected * tails * _max_beside(self._radians) * cells * shear_phase**2
         ratios = 4 * np.sinh(steps / 2) ** 2
         trapped = ratios * self._trapped_radians * cells * shear_phase**2
         guided += trapped / 10
         return {
             "reflections": _norm(is_averaged * self._echoes * (self._omega[4] * dz * scattered) ** 4) / self._record,
-            "interfaces": _norm(self._echoes * steps * (self._omega[3] * dz * self._mixed) ** 3) / self._record,
+            "interfaces": _norm(self._echoes * steps * (self._omega[3] * dz * self._mixed_slowness) ** 3)
+            / self._record,
             "thin_beds": _norm(reflected * overlap * np.sqrt(cells) * phase**2),
             "bed_strains": _norm(~self._is_fluid_solid * steps * cells * strains * overlap * shear_phase**2)
             / self._record,
@@ -164,28 +182,30 @@ class RowErrors:
             "sea_floor_points": _norm(is_averaged * self._is_fluid_solid * points * shear_phase**2),
         }
 
-    def _beside_closures(self, dz: float, floors: Floors) -> dict[str, Values]:
+    def _closure_bed_laws(self, dz: float, floors: Floors) -> dict[str, Values]:
+        """Return the error laws of beds near a free surface or sea floor at spacing `dz` [m], without constants."""
         if not (walls := [*(floor.depth for floor in floors), *([0.0] if self.setup.rock.has_free_top else [])]):
             return {}
-        phase, shear_phase = (self._omega[2] * dz * self._beside(each, dz) for each in (self._scattered, self._shear))
-        rows, steps = (
-            np.abs(self._depths[:, None] - walls).min(axis=1) / dz,
-            self._bed_steps(dz) * ~self._is_fluid_solid,
+        phase, shear_phase = (
+            self._omega[2] * dz * self._rms_beside(each, dz) for each in (self._scattered, self._shear)
         )
+        rows = np.abs(self._depths[:, None] - walls).min(axis=1) / dz
+        steps = self._bed_steps(dz) * ~self._is_fluid_solid
         read = self._nearness(FILTER.half_width * dz)
         return {
             "closure_beds": _norm(steps * (rows < FILTERED_DEPTH) * phase),
             "closure_points": _norm(steps * np.exp(-rows / (CLOSURE_ROWS - 1)) * read * shear_phase**2),
         }
 
-    def _of_floor(self, dz: float, floor: SeaFloor, treatment: Treatment) -> dict[str, Values]:
+    def _floor_laws(self, dz: float, floor: SeaFloor, treatment: Treatment) -> dict[str, Values]:
+        """Return the error laws of one sea `floor` and its Scholte wave at the spacing `dz` [m], without constants."""
         phase, rows = floor.wavenumber * dz, np.abs(self._depths - floor.depth) / dz
         steps = self._bed_steps(dz) * (rows > 0) * (rows < FILTERED_DEPTH)
         felt = (steps * np.exp(-rows / (CLOSURE_ROWS + 1)))[steps > 0] @ np.exp(-np.outer(rows[steps > 0], phase) / 2)
-        along = floor.share * floor.radians * phase**2
+        along = floor.strength * floor.radians * phase**2
         found: dict[str, Values] = {"scholte_beds": _norm(felt * along)}
         if treatment is Treatment.CLOSED:
-            # Sound from afar needs no more than any interface does.
+            # Sound from distant points needs no finer grid here than at any other interface.
             wavenumber, heights = floor.closure_wavenumber, floor.heights
             found["closure"] = (wavenumber * dz) ** 4 * np.exp(-max(heights.min(), 0) * wavenumber / 5)
             if 0 < (nearest := heights[:-1].min()) < (POINT.half_width + CLOSURE_ROWS) * dz:
@@ -194,42 +214,56 @@ class RowErrors:
                 found["closure"] *= np.exp(np.clip(nepers, 0, 2 * MOST_NEPERS))
             drives_slip = 1 if self.setup.run.source.force[0] else 2 / 3
             found["closure_reading"] = drives_slip * self._on_closure(floor.depth, dz) * (wavenumber * dz) ** 2
-            found["rayleigh_waves"] = _norm(floor.share * floor.radians * (floor.steepness * phase) ** 6)
+            found["rayleigh_waves"] = _norm(floor.strength * floor.radians * (floor.steepness * phase) ** 6)
         else:
-            sound = self._omega[2] * dz * self._beside(self._scattered, dz)[floor.index]
+            sound = self._omega[2] * dz * self._rms_beside(self._scattered, dz)[floor.index]
             found["sea_floor"] = floor.traps_sound * sound**2
             found["scholte_waves"] = _norm(along) * (4 if treatment is Treatment.OFF_ROW else 1)
         return found
 
     def _bed_steps(self, dz: float) -> FloatArray:
-        """The steps as plain averaging feels them: a bed under a quarter of a cell thick counts for less."""
+        """Return each interface's step in log modulus or density, reduced beside a bed thinner than `dz` / 4 [m].
+
+        This is the contrast that is left after a simple average over each row.
+        """
         return self._steps * np.minimum(4 * self._beds / dz, 1)
 
     def _nearness(self, reach: Values, of_source: Values = 1, of_receivers: Values = 1) -> FloatArray:
-        """From 0 to 2, as the source and the receivers come within this `reach` [m]. Each counts with its weight."""
+        """Return, for each interface, a weight that grows from 0 to 2 as source and receivers come within `reach` [m].
+
+        The source's part is multiplied by `of_source`, and each receiver's by `of_receivers`.
+        """
         source, receivers = (1 / (1 + (each / reach) ** 2) for each in (self._to_source, self._to_receivers.T))
         return of_source * source + _rms(of_receivers * receivers.T)
 
-    def _beside(self, slowness: FloatArray, dz: Values) -> FloatArray:
-        """The higher of its rms over two cells above and below, so that a very thin bed counts for little."""
+    def _rms_beside(self, slowness: FloatArray, dz: Values) -> FloatArray:
+        """Return, for each interface, the higher of the rms `slowness` [s/m] in the two cells above and the two below.
+
+        The cells are `dz` [m] thick. The averaging makes a very thin bed count for little.
+        """
         above, at, below = self.setup.integral(slowness**2, self._depths + 2 * dz * np.arange(-1, 2)[:, None])
         return np.sqrt(np.maximum(at - above, below - at) / (2 * dz))
 
     @cached_property
-    def _mixed(self) -> FloatArray:
+    def _mixed_slowness(self) -> FloatArray:
+        """The slowness [s/m] at each interface of a mixture with its two sides' higher density and softer modulus."""
         density = np.array([medium.density for medium in self.setup.rock.stiffnesses])
-        return np.sqrt(_most_beside(density) * _most_beside(self._scattered**2 / density))
+        return np.sqrt(_max_beside(density) * _max_beside(self._scattered**2 / density))
 
     @cached_property
     def _radians(self) -> FloatArray:
-        """In each layer."""
+        """The phase [rad] that a guided wave gathers along its path in each layer, at the wavelet's mean frequency."""
         omega = 2 * np.pi * self.setup.pulse.mean_frequency
         layers = zip(self.setup.rock.stiffnesses, self.setup.rock.slowest, strict=True)
         return np.array([guided_radians(self.setup, medium, speed, omega) for medium, speed in layers])
 
     @cached_property
     def _trapped_radians(self) -> FloatArray:
-        """Of waves in a layer with faster rock, or the surface, on both sides, as far as the points reach them."""
+        """The phase [rad] that waves trapped in a slow layer gather, for the worse of the two layers at each interface.
+
+        A layer traps waves if it has faster rock, or the surface, on both sides. The phase is weighted by how well the
+        source and the receivers couple to those waves.
+        """
         setup, slowness = self.setup, self._shear
         above = np.minimum.accumulate(np.append(0 if setup.rock.has_free_top else np.inf, slowness[:-1]))
         below = np.minimum.accumulate(np.append(slowness[1:], np.inf)[::-1])[::-1]
@@ -246,13 +280,16 @@ class RowErrors:
         reached = np.exp(-np.pi * setup.pulse.mean_frequency * decay * outside)
         if setup.rock.stiffnesses[setup.source_layer].is_fluid and (floors := sea_floors(setup)):
             # Sound drives slow shear waves under a sea floor about as it drives the Scholte wave.
-            driven = min(max(float(_norm(floor.share)) for floor in floors), 1)
+            driven = min(max(float(_norm(floor.strength)) for floor in floors), 1)
             reached = reached * np.where(setup.rock.layered.is_fluid(), 1, driven)
-        return _most_beside(ringing * reached * decay / np.maximum(slowness, 1e-30))
+        return _max_beside(ringing * reached * decay / np.maximum(slowness, 1e-30))
 
 
 def _other_columns(setup: ShotSetup) -> list[float]:
-    """The x [m] of one through each body, and of those where the strongest outcrops pass a free surface's closure."""
+    """Return the x [m] of the vertical columns whose errors must be judged as well as those under the source.
+
+    One passes through each body, and others where the strongest outcrops cross the rows of a free surface's closure.
+    """
     if setup.column is not None:
         return []
     columns = list({medium: outline.thickest[0] for outline, medium in bodies_of(setup.run.model)}.values())
@@ -270,9 +307,11 @@ def _other_columns(setup: ShotSetup) -> list[float]:
 
 
 def scattering_error(setup: ShotSetup, step: float, slowness: Values, cell: float, dz: Values) -> Values:
-    """The first three laws, with no other echo, for cells `cell` [m] thick that differ by this `step`.
+    """Return the misfit in waves scattered by model cells `cell` [m] thick, on a grid with the spacing `dz` [m].
 
-    `slowness` [s/m] is the mean of the two legs of the shortest wave that they scatter.
+    The cells differ by `step` in the logarithm of a modulus or the density. `slowness` [s/m] is the mean of the two
+    legs of the shortest scattered wave. The laws are those of reflections, interfaces and thin beds, with no other
+    echo.
     """
     phases = [(2 * np.pi * setup.pulse.frequency_for_errors(power) * dz * slowness) ** power for power in (4, 3, 2)]
     thin = np.exp(-2 * cell / (FILTER.half_width * dz))
@@ -280,13 +319,11 @@ def scattering_error(setup: ShotSetup, step: float, slowness: Values, cell: floa
     return _norm([factor * phase for factor, phase in zip(factors, phases, strict=True)], axis=0)
 
 
-def _most_beside(values: FloatArray) -> FloatArray:
+def _max_beside(values: FloatArray) -> FloatArray:
+    """Return, for each interface, the larger of the `values` in the two layers that it separates."""
     return np.maximum(values[1:], values[:-1])
 
 
-def _least_beside(values: FloatArray) -> FloatArray:
-    return np.minimum(values[1:], values[:-1])
-
-
 def _rms(values: FloatArray) -> FloatArray:
+    """Return the root mean square of each row of `values`."""
     return np.sqrt(np.mean(values**2, axis=1))

@@ -18,23 +18,25 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import MOST_NEPERS
 from wavesim.solvers.staggered.boundaries import CLEAR_ROWS
 
-_EXCITATION = 3.0  # the wave's amplitude over the body waves', on the interface and a radian from the source
-_CLOSURE_POWER = 7  # of frequency, by which the phase error of a wave along a closure grows
+_EXCITATION = 3.0  # the Scholte wave's amplitude over the body waves', on the interface and a radian from the source
+_CLOSURE_POWER = 7  # The phase error of a wave along a closure grows as this power of frequency.
 
 
 class Treatment(Enum):
-    """How a grid holds the interface: by a closure on each side, or as a mixture, on a row of vz or anywhere."""
+    """How a grid represents a sea floor: by a closure on each side, or averaged, on a row of vz or off the rows."""
 
     CLOSED, ON_ROW, OFF_ROW = range(3)
 
 
 def scholte_speed(fluid_speed: float, vp: float, vs: float, density_ratio: float) -> float:
-    """The root c [m/s] of (1 + s^2)^2 - 4 p s + `density_ratio` (c / vs)^4 p / f = 0.
+    """Return the speed c [m/s] of the Scholte wave along the interface between a fluid and an isotropic solid.
 
-    p, s and f are sqrt(1 - c^2 / v^2) for vp, vs and the fluid. The ratio is the fluid's density over the solid's.
+    It is the root of (1 + s^2)^2 - 4 p s + `density_ratio` (c / vs)^4 p / f = 0, where p, s and f are sqrt(1 - c^2 /
+    v^2) for vp, vs and the fluid. The ratio is the fluid's density over the solid's.
     """
 
     def secular(c: float) -> float:
+        """Evaluate the Scholte wave's secular function, which is zero where `c` [m/s] is that wave's speed."""
         p, s, f = (np.sqrt(1 - (c / each) ** 2) for each in (vp, vs, fluid_speed))
         return f * ((1 + s * s) ** 2 - 4 * p * s) + density_ratio * (c / vs) ** 4 * p
 
@@ -44,10 +46,11 @@ def scholte_speed(fluid_speed: float, vp: float, vs: float, density_ratio: float
 
 @dataclass(frozen=True, eq=False)
 class SeaFloor:
-    """The interface under the layer `index`, at `depth` [m]. Its solid lies on the `side` of +1 below or -1 above.
+    """A level fluid-solid interface, and the Scholte wave that a shot sends along it.
 
-    `speed` [m/s] is the Scholte wave's, or for SH the shear wave's. Its `wavenumber` [rad/m], `share` of the record's
-    norm and `radians` of path have a value for each frequency.
+    It lies under the layer `index` at `depth` [m], with its solid below (`side` +1) or above (-1). `speed` [m/s] is the
+    Scholte wave's, or for SH the shear wave's. For each frequency that wave has a `wavenumber` [rad/m], a `strength` as
+    a fraction of the record's norm, and `radians` of phase along its path.
     """
 
     setup: ShotSetup
@@ -56,22 +59,21 @@ class SeaFloor:
     side: int
     speed: float
     wavenumber: FloatArray
-    share: FloatArray
+    strength: FloatArray
     radians: FloatArray
 
     @classmethod
     def under(cls, setup: ShotSetup, index: int) -> "SeaFloor":
-        depth, side = (
-            float(setup.rock.layered.interfaces[index].z[0]),
-            1 if setup.rock.stiffnesses[index].is_fluid else -1,
-        )
+        """Return the sea floor at the base of the layer `index`, with the speed and strength of its Scholte wave."""
+        depth = float(setup.rock.layered.interfaces[index].z[0])
+        side = 1 if setup.rock.stiffnesses[index].is_fluid else -1
         fluid, solid = (index, index + 1)[::side]
         frequency, weights = setup.pulse.error_spectrum
         # The mean squared slowness within half of the shortest wavelength, so that a thin bed counts for little.
         window = setup.rock.slowest[solid] / setup.pulse.frequency_for_errors(4) / 2
         squares = np.where(setup.rock.layered.is_fluid(), setup.rock.slowest[solid], setup.rock.slowest) ** -2
         speed = vs = float(np.sqrt(window / np.ptp(setup.integral(squares, depth + side * window * np.arange(2)))))
-        in_fluid = in_solid = 0.0  # decays, over the wavenumber
+        in_fluid = in_solid = 0.0  # decay rates divided by the wavenumber
         if not setup.run.source.is_sh:
             ratio = setup.rock.stiffnesses[fluid].density / setup.rock.stiffnesses[solid].density
             speed = scholte_speed(setup.rock.slowest[fluid], max(setup.rock.fastest[solid], 1.2 * vs), vs, ratio)
@@ -80,64 +82,69 @@ class SeaFloor:
         inside = [(z - depth) * side for z in (setup.geometry.elements.z, setup.z)]
         apart = sum(np.maximum(each * in_solid, -each * in_fluid).min() for each in inside)
         radians = guided_radians(setup, setup.rock.stiffnesses[solid], speed, 2 * np.pi * frequency)
-        # Over hard rock it hardly decays into the fluid, and a point puts little into it.
-        share = np.sqrt(weights) * np.minimum(_EXCITATION * in_fluid * np.sqrt(1 + radians) * np.exp(-k * apart), 1)
-        return cls(setup, index, depth, side, speed, k, share, radians)
+        # Over hard rock the wave hardly decays into the fluid, so a point source excites it only weakly.
+        strength = np.sqrt(weights) * np.minimum(_EXCITATION * in_fluid * np.sqrt(1 + radians) * np.exp(-k * apart), 1)
+        return cls(setup, index, depth, side, speed, k, strength, radians)
 
     @property
     def solid(self) -> int:
-        """The index of that layer."""
+        """The index of the layer on the solid side of the sea floor."""
         return self.index + 1 if self.side > 0 else self.index
 
-    def highest_wavenumber(self, share: float) -> float:
-        """[rad/m] above which the Scholte wave has this `share` of the record's norm; zero if it has no more at all."""
-        above = np.cumsum(self.share[::-1] ** 2)[::-1]
-        return float(self.wavenumber[above > share**2].max(initial=0))
+    def highest_wavenumber(self, fraction: float) -> float:
+        """Return the wavenumber [rad/m] above which the Scholte wave holds only this `fraction` of the record's norm.
+
+        It is zero if the whole wave is weaker than that.
+        """
+        above = np.cumsum(self.strength[::-1] ** 2)[::-1]
+        return float(self.wavenumber[above > fraction**2].max(initial=0))
 
     @cached_property
     def heights(self) -> FloatArray:
-        """Of the receivers, and last of the source's nearest element [m], into the fluid."""
+        """The height [m] into the fluid, from the floor, of each receiver and then of the nearest source element."""
         z = self.setup.geometry.elements.z
         return (self.depth - np.append(self.setup.z, z[np.abs(z - self.depth).argmin()])) * self.side
 
     @cached_property
     def steepness(self) -> float:
+        """The factor, at least 1, by which error laws raise the Scholte wavenumber if the solid is anisotropic."""
         return 1.0 if self.setup.run.source.is_sh else _steepness(self.setup.rock.stiffnesses[self.solid])
 
     @cached_property
     def closure_wavenumber(self) -> float:
-        """As `surface_wavenumber`."""
+        """The Scholte wave's wavenumber [rad/m] at the frequency that decides a closure's error, times `steepness`."""
         return 2 * np.pi * self.setup.pulse.frequency_for_errors(_CLOSURE_POWER) * self.steepness / self.speed
 
     @cached_property
     def most_dz_for_closure(self) -> float:
-        """[m]. A closure's rows must be clear of the next boundary's."""
+        """The largest dz [m] at which this sea floor's closure stays clear of the rows of the next boundary."""
         return self._to_next_boundary((-1, 1)) / CLEAR_ROWS
 
     @cached_property
     def traps_sound(self) -> bool:
-        """Whether sound in the source's fluid meets the interface again and again on its way to a receiver."""
+        """Whether sound from a source in the fluid reverberates off this sea floor on its way to a receiver."""
         setup = self.setup
         path = min(setup.geometry.farthest[0], setup.waves.travel_time * setup.rock.fastest[setup.source_layer])
         return setup.rock.stiffnesses[setup.source_layer].is_fluid and self._to_next_boundary((-self.side,)) < path
 
     def _to_next_boundary(self, sides: tuple[int, ...]) -> float:
-        """The distance [m] to a free surface or another fluid-solid interface, above (-1) or below (1)."""
-        setup = self.setup
-        fluid_solids = setup.rock.layered.depths(setup.run.source.x)[np.diff(setup.rock.layered.is_fluid())]
-        apart = np.append(fluid_solids, [0.0] if setup.rock.has_free_top else []) - self.depth
+        """Return the distance [m] to the next free surface or sea floor on these `sides`: -1 above, +1 below."""
+        apart = np.append(fluid_solid_depths(self.setup), [0.0] if self.setup.rock.has_free_top else []) - self.depth
         return float(np.abs(apart[np.isin(np.sign(apart), sides)]).min(initial=np.inf))
 
 
 def guided_radians(setup: ShotSetup, medium: Stiffness, speed: float, omega: Values) -> Values:
-    """How far a wave of this `speed` [m/s] travels at `omega` [rad/s], before the spread, the record or it ends."""
+    """Return the phase [rad] that a guided wave of this `speed` [m/s] gathers along its path at `omega` [rad/s].
+
+    The path ends at the farthest receiver, at the end of the record, or where the `medium` has attenuated the wave.
+    """
     modulus = medium.c33 if medium.is_fluid else medium.c55
     lasting = 2 * MOST_NEPERS * modulus.real / modulus.imag if modulus.imag > 0 else np.inf
     return np.minimum(omega * min(setup.geometry.farthest[0] / speed, setup.waves.travel_time), lasting)
 
 
 def surface_wavenumber(rock: Rock) -> float:
-    """[rad/m] of the slowest wave along the surface, at the frequency that decides its error."""
+    """Return the wavenumber [rad/m] of the slowest wave on the free surface, at the frequency that sets its error."""
     first = int(np.flatnonzero(np.isfinite(rock.slowest))[0])
     speed = rock.slowest[first]
     if rock.has_rayleigh_waves:
@@ -146,12 +153,20 @@ def surface_wavenumber(rock: Rock) -> float:
 
 
 def _steepness(solid: Stiffness) -> float:
-    """In anisotropic rock a part of a guided wave may decay much faster than it oscillates."""
+    """Return the factor, at least 1, by which error laws raise a guided wave's wavenumber in an anisotropic `solid`.
+
+    There a part of the wave may decay with depth much faster than it oscillates along the boundary.
+    """
     return max(1.0, np.abs(static_decays(solid, sh=False)).max()) ** 0.75
 
 
+def fluid_solid_depths(setup: ShotSetup) -> FloatArray:
+    """Return the depths [m] of all the fluid-solid interfaces at the source's x, whether or not they are level."""
+    return setup.rock.layered.depths(setup.run.source.x)[np.diff(setup.rock.layered.is_fluid())]
+
+
 def sea_floors(setup: ShotSetup) -> list[SeaFloor]:
-    """Every level interface between a fluid and a solid, from the nearest to the source."""
+    """Return every level interface between a fluid and a solid, starting with the nearest to the source."""
     indices = np.flatnonzero(np.diff(setup.rock.layered.is_fluid())).tolist()
     floors = [SeaFloor.under(setup, index) for index in indices if setup.rock.layered.interfaces[index].is_flat]
     return sorted(floors, key=lambda floor: abs(floor.heights[-1]))

@@ -4,7 +4,7 @@ With f the top of the wavelet's band and v the slowest speed:
 
     for the waves         dx, dz <= resolution v / (2 pi f)         set by the stencils' numerical dispersion
     for a reflection      dz <= v / (4.3 f)                         twice the wavenumber must pass the filter
-    for the rest          the most dz at which the laws of `row_errors.py` keep to their share of the error budget
+    for the rest          the largest dz at which the laws of `row_errors.py` keep to their error budget
 """
 
 import math
@@ -17,16 +17,16 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.problem.wavenumbers import guided_wavenumber, highest_wavenumber
 from wavesim.solvers.error_budget import ErrorBudget, rounded_down, top_frequency
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
-from wavesim.solvers.staggered.design.sea_floor import sea_floors
+from wavesim.solvers.staggered.design.sea_floor import fluid_solid_depths, sea_floors
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 
-# Times finer than the waves need, at the default tolerance. What needs more is warned of, and left to other methods.
+# How many times finer than the waves need dz may be, at the default tolerance. A model that needs more gets a warning.
 _MOST_REFINEMENT, _REFINEMENT_IF_HOPELESS = 24.0, 3.0
-_NEARLY_ENOUGH = 2.0  # A model that needs up to this much more is a few tolerances off on the finest grid, and gets it.
+_NEARLY_ENOUGH = 2.0  # A model that needs up to this much more still gets the finest grid, a few tolerances off.
 
 
-class Needs(NamedTuple):
-    """The spacings [m] for the tolerance, and the highest wavenumbers [rad/m] that travel far along each axis."""
+class Spacings(NamedTuple):
+    """The spacings [m] that meet the tolerance, and the highest wavenumbers [rad/m] that travel far along x and z."""
 
     dx: float
     dz: float
@@ -36,8 +36,12 @@ class Needs(NamedTuple):
 
 def needed_spacing(
     errors: RowErrors, x_span: tuple[float, float], resolution: float, floors: Callable[[float], Floors]
-) -> Needs:
-    """`resolution` is the most radians a cell that the method's derivatives carry. `floors` gives theirs at a dz."""
+) -> Spacings:
+    """Return the dx and dz at which numerical dispersion and the interfaces' errors keep to the shot's tolerance.
+
+    `resolution` is the largest k dx [rad] that the method's derivatives carry, and dips count within `x_span` [m].
+    `floors` says how a grid with a given dz would treat each sea floor.
+    """
     setup, frequency, budget = errors.setup, top_frequency(errors.setup.waves), ErrorBudget.of(errors.setup.run.solver)
     omega, interfaces = 2 * np.pi * frequency, setup.rock.layered.interfaces
     kx = kz = omega / setup.slowest_from_source
@@ -50,31 +54,35 @@ def needed_spacing(
         kx = max(kx, min(guided_wavenumber(setup, omega), reaching))
         kx = max([kx, *(floor.highest_wavenumber(budget.scholte_band) for floor in sea_floors(setup))])
         kz = max(kz, omega * _highest_slowness(setup, 2 * np.pi * setup.rock.slowest.min() / omega))
-        plain = min(resolution / kz, errors.aliasing_limit(frequency) if interfaces else np.inf)
-        # No spacing mends a sea floor that slopes.
+        for_waves = min(resolution / kz, errors.aliasing_limit(frequency) if interfaces else np.inf)
+        # Refining the grid does not remove the error of a sloping sea floor.
         is_sloping = setup.rock.layers_are_exact and setup.rock.has_sloping_sea_floor()
-        dz = 0.0 if is_sloping else dz_within_budget(errors, floors, plain)
-        if dz < (finest := plain / (_MOST_REFINEMENT * math.sqrt(budget.strictness))):
+        dz = 0.0 if is_sloping else dz_within_budget(errors, floors, for_waves)
+        if dz < (finest := for_waves / (_MOST_REFINEMENT * math.sqrt(budget.strictness))):
             has_nodes = thinnest_between_sea_floors(setup) > (LEAST_NODES + 0.5) * finest
-            dz = finest if has_nodes and dz > finest / _NEARLY_ENOUGH else plain / _REFINEMENT_IF_HOPELESS
+            dz = finest if has_nodes and dz > finest / _NEARLY_ENOUGH else for_waves / _REFINEMENT_IF_HOPELESS
         # A dipping interface must be as well sampled across as down.
         dx = min(resolution / kx, dz / min(np.tan(dip), 1) if dip else np.inf)
     else:  # A gridded model may still have steep contacts beside this column.
         dx = dz = dz_within_budget(errors, floors, dz)
-    return Needs(rounded_down(dx), rounded_down(dz), kx, kz)
+    return Spacings(rounded_down(dx), rounded_down(dz), kx, kz)
 
 
 def dz_within_budget(errors: RowErrors, floors: Callable[[float], Floors], dz: float) -> float:
-    """The most, from `dz` [m] down, at which the rows keep to their share, and one-sided rules have their nodes."""
-    share = ErrorBudget.of(errors.setup.run.solver).rows
+    """Reduce `dz` [m] until the errors of interfaces and boundaries are within their budget, and return it.
+
+    The result also leaves enough rows between fluid-solid interfaces for their one-sided rules. `floors` says how a
+    grid with a given dz would treat each sea floor.
+    """
+    allowed = ErrorBudget.of(errors.setup.run.solver).rows
     dz = min(dz, thinnest_between_sea_floors(errors.setup) / (LEAST_NODES + 0.5) or dz)
-    while (error := errors.total(dz, floors(dz))) > share:
-        dz *= min(0.98, max((share / error) ** (1 / 4), 0.8))
+    while (error := errors.total(dz, floors(dz))) > allowed:
+        dz *= min(0.98, max((allowed / error) ** (1 / 4), 0.8))
     return dz
 
 
 def _highest_slowness(setup: ShotSetup, window: float) -> float:
-    """[s/m]. Flat layers much thinner than `window` [m] count with their neighbours."""
+    """Return the highest slowness [s/m] in the layers. Flat layers are averaged (rms) over a depth `window` [m]."""
     slowness = 1 / setup.rock.slowest
     if not (setup.rock.layered.is_flat and setup.rock.layered.interfaces):
         return float(slowness.max())
@@ -85,6 +93,5 @@ def _highest_slowness(setup: ShotSetup, window: float) -> float:
 
 
 def thinnest_between_sea_floors(setup: ShotSetup) -> float:
-    """The least distance [m] between two fluid-solid interfaces, whose one-sided rules need several nodes there."""
-    fluid_solids = setup.rock.layered.depths(setup.run.source.x)[np.diff(setup.rock.layered.is_fluid())]
-    return float(np.diff(fluid_solids).min(initial=np.inf))
+    """Return the least distance [m] between two fluid-solid interfaces, or infinity if there are not two."""
+    return float(np.diff(fluid_solid_depths(setup)).min(initial=np.inf))

@@ -11,14 +11,14 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.timedomain.plane_layers import PlaneLayers
 
 _STEEP = np.radians(25)  # A column through a gentler stack is within a tenth of its true thickness.
-_WAVELENGTHS, _CELLS = 2, 16  # that a section reaches to each side, and into which each is cut for `layers_across`
+_WAVELENGTHS, _CELLS = 2, 16  # a section's reach to each side, and the cells per wavelength for `layers_across`
 
 
 def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[ShotSetup, float]]:
-    """Yield the section through the contact that counts most for the source, and that for the middle receiver.
+    """Yield copies of the shot rotated so that a steep contact is level, each with that contact's dip [rad].
 
-    Each comes with its dip [rad]. Only the contacts between these bounds [m] count, and in a model with bodies the
-    gentle ones count too. In a gridded model the sections are level lines.
+    The contacts are those that count most for the source and for the middle receiver, within the spans `along` x and
+    `down` z [m]. In a model with bodies the gentle contacts count too. In a gridded model the sections are level lines.
     """
     if setup.rock.is_flat:
         return
@@ -38,11 +38,14 @@ def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[
 
 
 def _section(setup: ShotSetup, place: complex, dip: float) -> ShotSetup:
-    """The shot in the frame of this `dip` [rad] at a `place`, x + iz [m], as far as the rock stays solid or fluid."""
+    """Return the shot in flat layers, from the rock along the normal to a `dip` [rad] at a `place`, x + iz [m].
+
+    The layers stop at the nearest fluid-solid interface on each side.
+    """
     layers = setup.rock.layers_across(place.real, place.imag, dip, setup.wavelength / _CELLS, _WAVELENGTHS * _CELLS)
-    own, walls = layers.index_at(0.0, 0.0), np.flatnonzero(np.diff(layers.is_fluid()))
+    inside, walls = layers.index_at(0.0, 0.0), np.flatnonzero(np.diff(layers.is_fluid()))
     layers = layers.part(
-        walls[walls < own].max(initial=-1) + 1, walls[walls >= own].min(initial=len(layers.interfaces))
+        walls[walls < inside].max(initial=-1) + 1, walls[walls >= inside].min(initial=len(layers.interfaces))
     )
     level = PlaneLayers(layers, place, dip).levelled(setup)
     recording = level.run.recording.replace(direct_wave=setup.run.recording.direct_wave or setup.keeps_ghost)

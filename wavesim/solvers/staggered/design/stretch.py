@@ -17,23 +17,24 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.error_budget import ErrorBudget, top_frequency
-from wavesim.solvers.staggered.design.gridded import grid_scattering, scattered_shares
+from wavesim.solvers.staggered.design.gridded import grid_scattering, slowness_ratios
 from wavesim.solvers.staggered.design.row_errors import Floors, RowErrors
 from wavesim.solvers.staggered.grid import Axis
 from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 from wavesim.solvers.staggered.points import POINT
 
-_EVEN_ROWS = FILTERED_DEPTH + 1  # under the last point or boundary, which its stencils reach
-_GROWTH = 0.04  # the most, from one row to the next
+_EVEN_ROWS = FILTERED_DEPTH + 1  # unstretched, under the deepest point or boundary, for its stencils
+_GROWTH = 0.04  # the largest relative growth from one row to the next
 _SMOOTHING = np.hanning(FILTER.half_width + 4)[1:-1] / np.hanning(FILTER.half_width + 4).sum()
-_LEAST_SAVING = 0.15  # of the rows
+_LEAST_SAVING = 0.15  # fraction of the rows
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """The `rows` that stand in for `even` ones.
+    """A vertical axis whose `rows` grow further apart with depth, and the `even` axis that it replaces.
 
-    `phase` is the most radians a row, and `speed` [m/s] the highest of the rock's over the height of its row.
+    `phase` is the largest k dz [rad] in the stretched rows. `speed` [m/s] is the highest wave speed divided by the
+    relative height of its row, for the CFL limit.
     """
 
     rows: Axis
@@ -43,22 +44,26 @@ class Stretch:
 
 
 def stretch_of(errors: RowErrors, floors: Floors, even: Axis, resolution: float) -> Stretch | None:
-    """None if too little would be saved. `resolution` is the most radians a cell that the differences carry."""
+    """Return rows that grow with depth as far as the error budget allows, or None if they would save too little.
+
+    `even` is the unstretched axis, and `resolution` the largest k dz [rad] that the differences carry.
+    """
     setup, dz, depths = errors.setup, even.spacing, errors.setup.rock.depth_ranges()
     tops, bases = np.append(-np.inf, depths.shallowest), np.maximum.accumulate(np.append(depths.deepest, np.inf))
 
     def slowest_under(z: FloatArray) -> FloatArray:
+        """Return the lowest wave speed [m/s] at or below each depth `z` [m]."""
         return np.minimum.accumulate(depths.slowest[::-1])[::-1][np.searchsorted(bases, z)]
 
-    omega, share = 2 * np.pi * top_frequency(setup.waves), ErrorBudget.of(setup.run.solver).rows
+    omega, budget = 2 * np.pi * top_frequency(setup.waves), ErrorBudget.of(setup.run.solver).rows
     start = _last_boundary(setup, bases, depths.fluid_fraction) + _EVEN_ROWS * dz
     z = even.positions()[even.positions() <= even.domain[1]]
     interfaces = np.array([each.z.max() for each in setup.rock.layered.interfaces])
     speeds, beside = (np.where(each > start, slowest_under(each), 0) for each in (z, interfaces))
     if not np.isfinite(speeds).all():  # SH waves, over a fluid
         return None
-    # The even rows may have used the whole share.
-    allowed = max(share, np.hypot(errors.total(dz, floors), share / 3))
+    # The even rows may have used the whole budget.
+    allowed = max(budget, np.hypot(errors.total(dz, floors), budget / 3))
     time = min(resolution, FILTER.cutoff * np.pi / 2) / omega
     scattering = _scattering(setup, bool(depths.fluid_fraction[-1]))
     while True:
@@ -66,10 +71,10 @@ def stretch_of(errors: RowErrors, floors: Floors, even: Axis, resolution: float)
         if np.sum(1 - dz / heights) < _LEAST_SAVING * even.size:
             return None
         grown, at_interfaces = heights > dz, np.maximum(time * beside, dz)
-        if scattering(speeds[grown], heights[grown]) <= share and errors.total(dz, floors, at_interfaces) <= allowed:
+        if scattering(speeds[grown], heights[grown]) <= budget and errors.total(dz, floors, at_interfaces) <= allowed:
             break
         time *= 0.95
-    rows = _grown(even, z, heights / dz)
+    rows = _stretched_axis(even, z, heights / dz)
     if rows.size > (1 - _LEAST_SAVING) * even.size:
         return None
     z, heights = rows.positions(), rows.heights_at()
@@ -78,7 +83,7 @@ def stretch_of(errors: RowErrors, floors: Floors, even: Axis, resolution: float)
 
 
 def _last_boundary(setup: ShotSetup, bases: FloatArray, fluid: FloatArray) -> float:
-    """Return the depth [m] of the deepest point or fluid-solid interface, whose stencils are made for even rows.
+    """Return the depth [m] of the deepest source, receiver or fluid-solid interface, whose stencils need even rows.
 
     `bases` [m] and `fluid` are the base and the fluid fraction of each of the rock's depth ranges.
     """
@@ -87,16 +92,22 @@ def _last_boundary(setup: ShotSetup, bases: FloatArray, fluid: FloatArray) -> fl
 
 
 def _scattering(setup: ShotSetup, ends_in_fluid: bool) -> Callable[[FloatArray, FloatArray], float]:
-    """Return the misfit from a gridded model's cells, as a function of the rows' slowest speeds and heights."""
+    """Return a function that gives the misfit in waves scattered by a gridded model's cells, on stretched rows.
+
+    Its arguments are the rows' slowest speeds [m/s] and heights [m]. For a layered model it gives 0.
+    """
     if not setup.rock.cells.total:
         return lambda speeds, heights: 0.0
-    share = scattered_shares(setup)[[not each.is_fluid for each in setup.rock.extremes.stiffnesses]].max(initial=0.5)
-    share = 1.0 if ends_in_fluid else share
-    return lambda speeds, heights: float(np.max(grid_scattering(setup, share / speeds, heights)))
+    ratio = slowness_ratios(setup)[[not each.is_fluid for each in setup.rock.extremes.stiffnesses]].max(initial=0.5)
+    ratio = 1.0 if ends_in_fluid else ratio
+    return lambda speeds, heights: float(np.max(grid_scattering(setup, ratio / speeds, heights)))
 
 
-def _grown(even: Axis, z: FloatArray, most: FloatArray) -> Axis:
-    """Rows with heights of at `most` so many spacings at each `z`, and as many past the last interface as `even`."""
+def _stretched_axis(even: Axis, z: FloatArray, most: FloatArray) -> Axis:
+    """Return the `even` axis stretched, with rows that grow smoothly to at `most` so many spacings at each `z` [m].
+
+    It keeps as many rows past the last interface as `even` has.
+    """
     margin, count = POINT.half_width - 1, len(_SMOOTHING)
     wanted, heights, depth, size = [0.0] * count, list[float](), even.first, even.size
     while len(heights) < size:

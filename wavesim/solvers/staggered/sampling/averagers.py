@@ -1,9 +1,9 @@
-"""The two forms in which the filter's weights reach `equivalent_medium.py`: for layers, and for a grid's cells.
+"""Averaging rock properties onto the nodes with the interface filter's weights, for `equivalent_medium.py`.
 
-Keeping a band-limited property above a floor without changing what long waves see.
+`PairAverager` averages layers and `LineAverager` the cells of a gridded model. Both implement the `Averager` protocol.
 
-It is a bounded least-squares problem: for the filtered values v and a smoother S, find the u >= floor that minimises
-||S (u - v)||. It is solved by projected gradient steps.
+The filter overshoots, which could make a density or a compliance negative. `FloorKeeper` raises such values to a floor
+without changing what long waves see. That is a bounded least-squares problem, solved by projected gradient steps.
 """
 
 from dataclasses import dataclass
@@ -17,62 +17,17 @@ from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.solvers.staggered.sampling.mixing import Mixture
 
 _ROUNDS, _ITERATIONS = 5, 30
-SPREAD = 8  # nodes to each side that may make up for one that was lifted
-
-
-class FloorKeeper:
-    """Lifts values to a floor and takes the difference from their neighbours.
-
-    Clipping the filter's overshoot would add material and shift the interface. This instead finds the values above
-    the floor whose difference from the filtered ones is least after smoothing, so it lies at the shortest waves.
-    """
-
-    def __init__(self, nodes: IntArray, columns: int) -> None:
-        """`nodes` are sorted flat indices into a grid with this many `columns`."""
-        self._nodes, self._columns = nodes, columns
-
-    def lift(self, values: FloatArray, floor: FloatArray | float) -> FloatArray:
-        current = np.maximum(values, floor)
-        if np.all(current - values <= 1e-9 * np.abs(values).max(initial=0)):
-            return current
-        target = values
-        for _ in range(_ROUNDS):
-            ahead = current
-            for iteration in range(_ITERATIONS):  # projected gradient steps with Nesterov's momentum
-                previous, current = current, np.maximum(ahead - self._smooth(ahead - target), floor)
-                ahead = current + iteration / (iteration + 3) * (current - previous)
-            # Least squares alone leaves a little extra material. Aiming lower by that much takes it out.
-            target = target + self._smooth(self._smooth(values - current))
-        return current
-
-    def _smooth(self, values: FloatArray) -> FloatArray:
-        smoother, transposed = self._smoothers
-        return transposed @ (smoother @ values)
-
-    @cached_property
-    def _smoothers(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-        """S and its transpose, which mild contrasts never need."""
-        nodes, columns = self._nodes, self._columns
-        smoother = scipy.sparse.eye_array(len(nodes), format="csr")
-        for stride in {columns, 1}:
-            neighbour = np.minimum(np.searchsorted(nodes, nodes + stride), len(nodes) - 1)
-            linked = nodes[neighbour] == nodes + stride
-            if stride != columns:
-                linked &= nodes % columns != columns - 1
-            pairs = np.flatnonzero(linked), neighbour[linked]
-            links = scipy.sparse.csr_array((np.full(len(pairs[0]), 0.25), pairs), shape=(len(nodes), len(nodes)))
-            links = links + links.T
-            smoother = smoother @ (links + scipy.sparse.diags_array(1 - links.sum(axis=1)))
-        return smoother, smoother.T.tocsr()
+SPREAD = 8  # nodes to each side from which the excess of a raised value may be taken
 
 
 class PairAverager:
-    """For the mixed nodes among layers. Each node sees its layers in the frame of its own dip, so values come for
-    every pair of a `node` and a `layer` that it draws on.
+    """Averages layers' properties at the nodes near interfaces, from a value for each pair of `node` and `layer`.
+
+    A layer needs a value for each node because every node sees it in axes rotated to that node's own dip.
     """
 
     def __init__(self, mixture: Mixture) -> None:
-        both = (mixture.weights + 1j * mixture.sided).tocsr()  # One matrix gives the two sets the same pairs.
+        both = (mixture.weights + 1j * mixture.sided).tocsr()  # One matrix gives both sets of weights the same pairs.
         self._starts, self._weights = both.indptr[:-1], {False: both.data.real, True: both.data.imag}
         self.node, self.layer = np.repeat(np.arange(len(mixture.nodes)), np.diff(both.indptr)), both.indices
         self._keeper = FloorKeeper(mixture.nodes, mixture.layer.shape[1])
@@ -92,9 +47,9 @@ class PairAverager:
 
 @dataclass(frozen=True, eq=False)
 class LineAverager:
-    """Along the first axis of a grid's (cells, lines), with the same `weights` (nodes, cells) on every line.
+    """Averages a gridded model's values (cells, lines) along their first axis, with the same weights on every line.
 
-    `nearest` is the cell that each node lies in.
+    `weights` and `sided` are (nodes, cells), as in a `Mixture`. `nearest` is the cell that each node lies in.
     """
 
     weights: scipy.sparse.csr_array
@@ -103,7 +58,7 @@ class LineAverager:
 
     @classmethod
     def of(cls, mixture: Mixture) -> "LineAverager":
-        """From the mixture of flat layers that stand for the cells."""
+        """Return the averager for a line of cells, from the `mixture` of the flat layers that stand for those cells."""
         nearest, size = mixture.layer[:, 0].astype(int), len(mixture.layer)
         pure, shape = np.setdiff1d(np.arange(size), mixture.nodes), (size, mixture.weights.shape[1])
         sharp = scipy.sparse.csr_array((np.ones(len(pure)), (pure, nearest[pure])), shape=shape)
@@ -129,3 +84,54 @@ class LineAverager:
             keeper = FloorKeeper(line * (len(values) + 1) + node, 1)
             result[node, line] = keeper.lift(values[node, line], floor[node, line])
         return result
+
+
+class FloorKeeper:
+    """Raises filtered values to a floor and takes the excess from their neighbours, so that long waves see no change.
+
+    Clipping the filter's overshoot would add material and shift the interface. Instead, for the filtered values v and a
+    smoother S, this finds the u >= floor that minimises ||S (u - v)||, so the change lies at the shortest waves.
+    """
+
+    def __init__(self, nodes: IntArray, columns: int) -> None:
+        """Prepare to work on the `nodes`, which are sorted flat indices into a grid with this many `columns`."""
+        self._nodes, self._columns = nodes, columns
+
+    def lift(self, values: FloatArray, floor: FloatArray | float) -> FloatArray:
+        """Return the nodes' `values` raised to at least `floor`, with their local mean kept (projected gradients)."""
+        current = np.maximum(values, floor)
+        if np.all(current - values <= 1e-9 * np.abs(values).max(initial=0)):
+            return current
+        target = values
+        for _ in range(_ROUNDS):
+            ahead = current
+            for iteration in range(_ITERATIONS):  # projected gradient steps with Nesterov's momentum
+                previous, current = current, np.maximum(ahead - self._smooth(ahead - target), floor)
+                ahead = current + iteration / (iteration + 3) * (current - previous)
+            # Least squares alone leaves a little extra material. Aiming lower by that much takes it out.
+            target = target + self._smooth(self._smooth(values - current))
+        return current
+
+    def _smooth(self, values: FloatArray) -> FloatArray:
+        """Apply the smoothing filter S and then its transpose to the nodes' `values`."""
+        smoother, transposed = self._smoothers
+        return transposed @ (smoother @ values)
+
+    @cached_property
+    def _smoothers(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
+        """The sparse (1/4, 1/2, 1/4) smoothing filter over neighbouring nodes, and its transpose.
+
+        They are built on first use, as mild contrasts never need them.
+        """
+        nodes, columns = self._nodes, self._columns
+        smoother = scipy.sparse.eye_array(len(nodes), format="csr")
+        for stride in {columns, 1}:
+            neighbour = np.minimum(np.searchsorted(nodes, nodes + stride), len(nodes) - 1)
+            linked = nodes[neighbour] == nodes + stride
+            if stride != columns:
+                linked &= nodes % columns != columns - 1
+            pairs = np.flatnonzero(linked), neighbour[linked]
+            links = scipy.sparse.csr_array((np.full(len(pairs[0]), 0.25), pairs), shape=(len(nodes), len(nodes)))
+            links = links + links.T
+            smoother = smoother @ (links + scipy.sparse.diags_array(1 - links.sum(axis=1)))
+        return smoother, smoother.T.tocsr()

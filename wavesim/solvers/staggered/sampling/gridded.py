@@ -53,7 +53,7 @@ _COLUMNS_AT_ONCE, _HALO = 128, 12
 _CELLS_AT_ONCE = 200_000
 _DIP_SMOOTHING = 1.3  # cells
 _MOST_TURN = 0.05  # rad, between a node's dip and the mean of those of its cells
-_Rows = tuple[FloatArray, Matrix, Array]  # density, stiffness, and where it is fluid
+_Rows = tuple[FloatArray, Matrix, Array]  # density, stiffness, and the fluid mask
 _LIQUID, _SOLID = (ElasticMedium(Stiffness.isotropic(1.0, 1.0, shear)) for shear in (0.0, 0.25))
 
 
@@ -65,6 +65,7 @@ def sample_gridded(
     dtype: np.dtype,
     boundaries: tuple[Boundary, ...],
 ) -> SampledModel:
+    """Resample a gridded model onto the solver's `grid`, by band-limited equivalent-medium averaging of its cells."""
     has_dips, gridded = follows_dips(rock, grid), rock.gridded.within(grid.x.domain, grid.z.domain)
     rows, frequency = _rows_as_layers(gridded), attenuation.frequency
     fluid_solids = level_fluid_solids(rows, grid.z, [each.depth for each in boundaries])
@@ -78,23 +79,26 @@ def sample_gridded(
 
 
 def _rows_as_layers(gridded: GriddedModel) -> LayeredModel:
-    """Their media say only where a level sea floor lies."""
-    share = gridded.fluid_share
-    is_fluid = (share == 1) & bool(
-        np.isin(share, (0, 1)).all() or (np.diff(share)[np.diff(share == 1)] ** 2 == 1).all()
-    )
+    """Return a level layer for each row of a gridded model, with dummy media that only mark a level sea floor."""
+    fraction = gridded.fluid_share
+    is_level = np.isin(fraction, (0, 1)).all() or (np.diff(fraction)[np.diff(fraction == 1)] ** 2 == 1).all()
+    is_fluid = (fraction == 1) & bool(is_level)
     depths = (np.arange(gridded.rows.start + 1, gridded.rows.stop) - 0.5) * gridded.grid.dz
     return LayeredModel(tuple(_LIQUID if each else _SOLID for each in is_fluid), tuple(map(Interface.level, depths)))
 
 
 class _Columns(NamedTuple):
-    """The columns of `cells` that some nodes draw on, and the averagers `along` x for those and for half a cell on."""
+    """The columns of a gridded model's `cells` that some of the solver's nodes average, and the weights along x.
+
+    `along` has one averager for the nodes, and one for half a cell to their right.
+    """
 
     cells: slice
     along: tuple[LineAverager, ...]
 
     @classmethod
     def under(cls, gridded: GriddedModel, nodes: Axis) -> "_Columns":
+        """Return the model's columns within the filter's reach of the `nodes`, with the weights that average them."""
         reach = (FILTER.half_width + 1) * nodes.spacing
         left, right = gridded.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
         edges = gridded.grid.x0 + (np.arange(left + 1, right + 1) - 0.5) * gridded.grid.dx
@@ -105,20 +109,23 @@ class _Columns(NamedTuple):
 
 
 class _Slopes(NamedTuple):
-    """At each node (z, x), the `dip` [rad] of the contrasts, and the relative `contrast` across one cell."""
+    """The `dip` [rad] of the rock's contrasts at each node (z, x), and the relative `contrast` across one cell."""
 
     dip: FloatArray
     contrast: FloatArray
 
     @property
     def are_oblique(self) -> bool:
-        """Whether any contrast is neither level nor vertical."""
+        """Whether any contrast in the rock is neither level nor vertical."""
         return bool(np.minimum(np.abs(np.sin(2 * self.dip)), self.contrast).max() > _MOST_TURN / 10)
 
 
 @dataclass(frozen=True, eq=False)
 class _Resampler:
-    """`_down` are the averagers along z for the nodes and for half a cell below."""
+    """Averages a gridded model's cells onto the solver's nodes, a strip of columns at a time.
+
+    `_down` has the averagers along z: one for the nodes, and one for half a cell below them.
+    """
 
     _gridded: GriddedModel
     _frame: Frame
@@ -128,6 +135,7 @@ class _Resampler:
     _follows_dips: bool
 
     def blocks(self) -> Iterator[Properties]:
+        """Yield the properties of the whole grid by name, from left to right in blocks of LANES columns."""
         axis = self._frame.grid.x
         for first in range(0, axis.size, _COLUMNS_AT_ONCE):
             width = min(_COLUMNS_AT_ONCE, axis.size - first)
@@ -137,7 +145,10 @@ class _Resampler:
                 yield {name: values[:, start : start + LANES] for name, values in properties.items()}
 
     def _properties(self, nodes: Axis) -> Properties:
-        """Each as (nz, nodes). Those near the ends of `nodes` lack their neighbours."""
+        """Return the averaged properties (nz, nodes) by name, for a strip of the grid whose x axis is `nodes`.
+
+        The columns near the ends of the strip lack their neighbours, and must be discarded.
+        """
         physics, grid, columns = self._physics, self._frame.grid, _Columns.under(self._gridded, nodes)
         is_level = self._follows_dips and all(medium.stiffness(1.0).is_isotropic for medium in self._gridded.extremes)
         (on_normal, normal, fluid), (on_shear, shear, _) = self._averages(columns, 0.0 if is_level else None)
@@ -147,8 +158,8 @@ class _Resampler:
             normal, shear = self._along_slopes(nodes, columns, slopes, (normal, shear))
         # A shear node is solid only if the four nodes round it are.
         beside = fluid | np.roll(fluid, -1, axis=1)
-        loose = beside | np.vstack([beside[1:], beside[-1:]])
-        shear, (at_nodes, half_down) = {(XZ, XZ): np.where(loose, 0, shear[XZ, XZ])}, self._down
+        has_fluid = beside | np.vstack([beside[1:], beside[-1:]])
+        shear, (at_nodes, half_down) = {(XZ, XZ): np.where(has_fluid, 0, shear[XZ, XZ])}, self._down
         # A normal node that has no c55 of its own takes the Q in shear from the shear node beside it.
         normal_body, shear_body = (
             self._attenuation.of_mixed_rock(each, physics.mechanisms, physics.bulk, physics.coupled_loss)
@@ -164,7 +175,10 @@ class _Resampler:
     def _along_slopes(
         self, nodes: Axis, columns: _Columns, slopes: _Slopes, as_blocks: tuple[Matrix, Matrix]
     ) -> Iterator[Matrix]:
-        """The stiffness at the normal nodes and at the shear nodes, averaged in the frames of the nodes' dips."""
+        """Yield the stiffness at the normal nodes and then the shear nodes, averaged in axes rotated to the local dip.
+
+        Where the dip changes within the filter's reach, the result fades to `as_blocks`, the unrotated average.
+        """
         gridded, grid, dips = self._gridded, self._gridded.grid, slopes.dip
         allowed = 2 * slopes.contrast.clip(1e-30, _MOST_TURN)
         across = nodes.cells_at(grid.x0 + grid.dx * np.arange(columns.cells.start, columns.cells.stop))
@@ -174,16 +188,20 @@ class _Resampler:
         )
         of_cells = dips[np.ix_(*nearest)].T
         doubled, averages = np.exp(2j * of_cells), self._averages(columns, of_cells)
-        for along_x, along_z, (_, turned, _), plain in zip(columns.along, self._down, averages, as_blocks, strict=True):
+        for along_x, along_z, (_, turned, _), blocky in zip(
+            columns.along, self._down, averages, as_blocks, strict=True
+        ):
             mean = along_z.average(along_x.average(doubled, sided=False).T, sided=False)
-            share = np.maximum(1 - (np.abs(mean - np.exp(2j * dips)) / allowed) ** 2, 0) * (dips != 0)
+            weight = np.maximum(1 - (np.abs(mean - np.exp(2j * dips)) / allowed) ** 2, 0) * (dips != 0)
             turned = rotated_by(turned, -np.angle(mean) / 2)
-            yield {at: plain.get(at, 0) * (1 - share) + values * share for at, values in turned.items()}
+            yield {at: blocky.get(at, 0) * (1 - weight) + values * weight for at, values in turned.items()}
 
     def _averages(self, columns: _Columns, dips: FloatArray | float | None) -> list[_Rows]:
-        """For the normal nodes and the shear nodes: the density averaged along x, the stiffness, and the fluid nodes.
+        """Average the model's cells to the normal nodes and to the shear nodes, along x and then along z.
 
-        The cells are averaged as blocks, or else as level layers once each has been turned by its one of the `dips`.
+        For each kind of node, return the density (averaged along x only), the stiffness, and the mask of fluid nodes.
+        With no `dips` the cells are averaged as blocks. Otherwise each is rotated by its dip [rad], and they are
+        averaged as level layers.
         """
         gridded, physics = self._gridded, self._physics
         # Along a vertical boundary ezz is continuous, or for SH eyz.
@@ -192,9 +210,8 @@ class _Resampler:
         step = max(1, _CELLS_AT_ONCE // (columns.cells.stop - columns.cells.start))
         for top in range(0, gridded.rows.stop - gridded.rows.start, step):
             rows = slice(gridded.rows.start + top, min(gridded.rows.start + top + step, gridded.rows.stop))
-            density, matrix, fluid = self._cells(
-                columns.cells, rows, dips[:, top : top + step] if isinstance(dips, np.ndarray) else dips
-            )
+            block_dips = dips[:, top : top + step] if isinstance(dips, np.ndarray) else dips
+            density, matrix, fluid = self._cells(columns.cells, rows, block_dips)
             for is_shear, each, found in zip((False, True), columns.along, parts, strict=True):
                 used = {at: values for at, values in matrix.items() if physics.coupled or (XZ in at) == is_shear}
                 used = as_fluid(_averaged(each, used, fluid, along), fluid[each.nearest], across)
@@ -207,7 +224,10 @@ class _Resampler:
         return [(on_normal, normal, fluid), (on_shear, _averaged(half_down, shear, shear_fluid, along=XX), fluid)]
 
     def _cells(self, columns: slice, rows: slice, dips: FloatArray | float | None) -> _Rows:
-        """Some cells, in the frames of their `dips` [rad]. One dip for all is for isotropic rock."""
+        """Return the scaled density, the scaled stiffness and the fluid mask of a block of the model's cells.
+
+        The stiffness is in axes rotated to the cells' `dips` [rad]. A single dip for all is only for isotropic rock.
+        """
         frame, physics, cells = self._frame, self._physics, cells_of(self._gridded.grid, columns, rows)
         c = self._gridded.stiffness(cells, self._attenuation.frequency)
         if physics.coupled and not isinstance(dips, float):
@@ -222,13 +242,17 @@ class _Resampler:
 
 
 def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: int) -> Matrix:
+    """Return the equivalent stiffness of `cells` across boundaries on which the strain `along` is continuous.
+
+    The `fluid` cells first borrow the shear modulus of the nearest solid.
+    """
     if (XZ, XZ) in cells:
         cells = cells | {(XZ, XZ): borrowed_shear(cells[XZ, XZ], fluid)}
     return equivalent_stiffness(averager, cells, along)
 
 
 def _slopes_of(matrix: Matrix, fluid: BoolArray, grid: StaggeredGrid) -> _Slopes:
-    """The slopes of the contrasts in (z, x) arrays, from the structure tensor of the compliances."""
+    """Return the dip and the contrast at each node (z, x), from the structure tensor of the compliances of `matrix`."""
     spacings, heights = (grid.z.spacing, grid.x.spacing), grid.z.heights_at()[:, None]
     width = _DIP_SMOOTHING * max(spacings) / np.array(spacings)
     direction, size = 0j, 0.0
@@ -246,6 +270,7 @@ def _slopes_of(matrix: Matrix, fluid: BoolArray, grid: StaggeredGrid) -> _Slopes
 
 
 def _stacked(parts: list[_Rows]) -> _Rows:
+    """Join the densities, stiffnesses and fluid masks of successive blocks of rows into one of each."""
     densities, matrices, fluids = zip(*parts, strict=True)
     matrix = {at: np.vstack([each[at] for each in matrices]) for at in matrices[0]}
     return np.vstack(densities), matrix, np.vstack(fluids)

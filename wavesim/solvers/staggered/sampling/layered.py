@@ -1,7 +1,7 @@
 """A layered model on the staggered grid.
 
 A node inside a layer takes that layer's own properties. One near an interface takes the equivalent medium of the layers
-that `mixing.py` finds there, in the frame of the local dip.
+that `mixing.py` finds there, in axes rotated to the local dip.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,15 +35,16 @@ from wavesim.solvers.timedomain.equivalent_medium import (
 )
 from wavesim.solvers.timedomain.relaxation import Dispersion, TimeDomainAttenuation
 
-# What is held for each pair of a node and an interface near it, and of a node and a rock. A test measures both.
-_TRACED_BYTES, _PAIR_BYTES = 170, 550
+# Bytes for each pair of a node and a nearby interface, and of a node and a rock. A test measures both.
+_NEAR_BYTES, _PAIR_BYTES = 170, 550
 
 
 def physics_of(media: Sequence[Medium], is_flat: bool, attenuation: TimeDomainAttenuation, sh: bool) -> Physics:
-    """What these media, and the nodes that mix them, need. A dip couples normal and shear strain, as a tilt does.
+    """Return the terms of the wave equation that these `media`, and the nodes that average them, need.
 
-    Among untilted layers that coupling is elastic. Its loss moduli are a part in Q of a term that only the nodes at an
-    interface have, and would cost every node another memory variable.
+    A dip couples normal and shear strain, as a tilt does. Among untilted layers that coupling is kept elastic. Its loss
+    moduli are 1 / Q of a term that only the nodes at an interface have, and would cost every node another memory
+    variable.
     """
     (mechanisms, bulk), is_tilted = attenuation.mechanisms_for(media, sh), any(medium.tilt for medium in media)
     return Physics(not sh, mechanisms, bulk, is_tilted or not is_flat, is_tilted and mechanisms > 0)
@@ -57,79 +58,83 @@ def sample_layered(
     dtype: np.dtype,
     boundaries: tuple[Boundary, ...] = (),
 ) -> SampledModel:
-    physics, relaxations = (
-        physics_of(layered.media, layered.is_flat, attenuation, sh),
-        attenuation.relaxations(layered.media),
-    )
+    """Sample a layered model onto the `grid`, with an equivalent medium at the nodes near each interface.
+
+    `sh` selects SH waves in place of P-SV. `boundaries` are the free surface and sea floors that have closures.
+    """
+    physics = physics_of(layered.media, layered.is_flat, attenuation, sh)
+    relaxations = attenuation.relaxations(layered.media)
     densities = np.array([each.unrelaxed.density for each in relaxations])
     unit = max(voigt(r.unrelaxed, sh, medium.tilt).max() for r, medium in zip(relaxations, layered.media, strict=True))
     fluid_solids = level_fluid_solids(layered, grid.z, [each.depth for each in boundaries])
     frame = Frame(grid, float(densities.max()), float(np.sqrt(unit / densities.max())), dtype, fluid_solids, boundaries)
-    densities, body = (
-        densities / frame.density,
-        attenuation.of_pure_rock(layered.media, sh, unit, physics.mechanisms, physics.bulk),
-    )
+    densities = densities / frame.density
+    body = attenuation.of_pure_rock(layered.media, sh, unit, physics.mechanisms, physics.bulk)
     stiffness = body.stiffness(2 * np.pi * attenuation.frequency)
     if not any(np.imag(each).any() for each in stiffness.values()):  # Real numbers are half the work.
         stiffness = {place: np.real(each) for place, each in stiffness.items()}
 
     def buoyancy(field: str, name: str) -> Iterator[Properties]:
-        mixture = _by_rock(mix(layered, fluid_solids, grid, field, boundaries), layered)
+        """Return the buoyancy (1 / density) at a velocity `field`'s nodes, as the property `name` in column blocks."""
+        mixture = _merged_by_rock(mix(layered, fluid_solids, grid, field, boundaries), layered)
         mixed: Properties = {}
         if len(mixture.nodes):
             pairs = PairAverager(mixture)
-            mixed[name] = 1 / equivalent_density(
-                pairs, densities[pairs.layer], ~mixture.solid if field == "vx" else None
-            )
-        return _spread(mixture, {name: 1 / densities}, mixed)
+            fluid = ~mixture.solid if field == "vx" else None
+            mixed[name] = 1 / equivalent_density(pairs, densities[pairs.layer], fluid)
+        return _in_blocks(mixture, {name: 1 / densities}, mixed)
 
     def moduli(field: str) -> Iterator[Properties]:
-        mixture, mixed = _by_rock(mix(layered, fluid_solids, grid, field, boundaries), layered), {}
+        """Return the stiffnesses and relaxation terms at the nodes of the `field` "sxx" or "sxz", in column blocks."""
+        mixture, mixed = _merged_by_rock(mix(layered, fluid_solids, grid, field, boundaries), layered), {}
         named = shear_properties if field == "sxz" else normal_properties
         if len(mixture.nodes):
             pairs, dispersion = PairAverager(mixture), None
             average = _equivalent_stiffness(mixture, pairs, stiffness)
             if physics.mechanisms == 1:
-                plain = (
+                unlifted = (
                     _equivalent_stiffness(mixture, pairs, each, lifted=False) for each in (stiffness, body.unrelaxed)
                 )
-                dispersion = Dispersion.of(*plain)
+                dispersion = Dispersion.of(*unlifted)
             if field == "sxz":
                 average = {(XZ, XZ): average[XZ, XZ]}
             rock = attenuation.of_mixed_rock(
                 average, physics.mechanisms, physics.bulk, physics.coupled_loss, dispersion
             )
             mixed = named(rock, physics)
-        return _spread(mixture, named(body, physics), mixed)
+        return _in_blocks(mixture, named(body, physics), mixed)
 
-    spreads = [buoyancy("vx", "bx"), moduli("sxz"), moduli("sxx")]
+    streams = [buoyancy("vx", "bx"), moduli("sxz"), moduli("sxx")]
     if physics.psv:
-        spreads.append(buoyancy("vz", "bz"))
-    blocks = ({name: values for part in parts for name, values in part.items()} for parts in zip(*spreads, strict=True))
+        streams.append(buoyancy("vz", "bz"))
+    blocks = ({name: values for part in parts for name, values in part.items()} for parts in zip(*streams, strict=True))
     return SampledModel.of(frame, physics, blocks)
 
 
 def sampling_memory(layered: LayeredModel, grid: StaggeredGrid) -> int:
-    """About the most [bytes] that `sample_layered` works in. It grows with the nodes near each interface."""
+    """Estimate the peak working memory [bytes] of `sample_layered`, which grows with the nodes near interfaces."""
     if layered.is_flat:
         return 0
     relief = sum(np.abs(np.diff(each.between(*grid.x.domain).z)).sum() for each in layered.interfaces)
     climbed, seams = relief / grid.z.spacing / 2, layered.seams(grid.x.positions())
-    traced, real = (2 * FILTER.half_width * (count + climbed) for count in (seams.size, np.count_nonzero(~seams)))
+    near, real = (2 * FILTER.half_width * (count + climbed) for count in (seams.size, np.count_nonzero(~seams)))
     # The weights of the two sides of a seam cancel.
-    pairs = min(real + min(traced, grid.cells), grid.cells * len(set(_first_alike(layered))))
-    return int(max(_TRACED_BYTES * traced, _PAIR_BYTES * pairs))
+    pairs = min(real + min(near, grid.cells), grid.cells * len(set(_first_alike(layered))))
+    return int(max(_NEAR_BYTES * near, _PAIR_BYTES * pairs))
 
 
 def _first_alike(layered: LayeredModel) -> list[int]:
-    """For each layer, the first of the same solid. A fluid stays apart, as it borrows shear from its neighbours."""
+    """Return, for each layer, the index of the first layer of the same solid rock.
+
+    A fluid layer keeps its own index, as it borrows a shear modulus from its neighbours.
+    """
     first: dict[Medium, int] = {}
     layers = enumerate(zip(layered.media, layered.is_fluid(), strict=True))
     return [index if is_fluid else first.setdefault(medium, index) for index, (medium, is_fluid) in layers]
 
 
-def _by_rock(mixture: Mixture, layered: LayeredModel) -> Mixture:
-    """The mixture with the weights of layers of the same solid added up. Bodies make many such layers at one node."""
+def _merged_by_rock(mixture: Mixture, layered: LayeredModel) -> Mixture:
+    """Return the `mixture` with the weights of layers of the same solid added up. Bodies make many such layers."""
     alike, count = _first_alike(layered), len(layered.media)
     if len(set(alike)) == count:
         return mixture
@@ -138,7 +143,10 @@ def _by_rock(mixture: Mixture, layered: LayeredModel) -> Mixture:
 
 
 def _equivalent_stiffness(mixture: Mixture, pairs: PairAverager, layers: Matrix, lifted: bool = True) -> Matrix:
-    """At the mixed nodes, from the stiffness of each layer."""
+    """Return the Schoenberg-Muir average of the `layers`' stiffnesses at each node near an interface.
+
+    It is taken in axes rotated to the node's dip. If `lifted`, the filter's overshoot is kept above a floor.
+    """
     is_fluid, fluid_nodes = layers[XZ, XZ] == 0, ~mixture.solid
     level = rotated_by({place: values[pairs.layer] for place, values in layers.items()}, mixture.dip[pairs.node])
     # Each layer counts as two halves, so that a fluid between two solids borrows from the one on the node's side.
@@ -149,14 +157,15 @@ def _equivalent_stiffness(mixture: Mixture, pairs: PairAverager, layers: Matrix,
     return rotated_by(average, np.where(fluid_nodes, 0, -mixture.dip))
 
 
-def _spread(mixture: Mixture, pure: Properties, mixed: Properties) -> Iterator[Properties]:
-    """The properties on LANES columns at a time."""
+def _in_blocks(mixture: Mixture, pure: Properties, mixed: Properties) -> Iterator[Properties]:
+    """Return the nodes' properties in blocks of LANES columns, from `pure` (by layer) and `mixed` (by node)."""
     layer = mixture.layer
     row, column = np.divmod(mixture.nodes, layer.shape[1])
     order = np.argsort(column, kind="stable")
     row, column = row[order], column[order]
 
     def block(first: int) -> Properties:
+        """Return the properties, by name, of the LANES columns that start at the column `first`."""
         inside = slice(*np.searchsorted(column, [first, first + LANES]))
         values = {name: each[layer[:, first : first + LANES]] for name, each in pure.items()}
         for name, each in mixed.items():

@@ -1,4 +1,4 @@
-"""A node's Zener body as the named properties of `Physics`, which is how the kernels read it."""
+"""Converting a node's viscoelastic (Zener) body to the named properties of `Physics`, which the kernels read."""
 
 import numpy as np
 
@@ -12,7 +12,10 @@ _MOST_COUPLING = 0.9999  # of what would leave some strain with no stiffness at 
 
 
 def normal_properties(body: ZenerBody, physics: Physics) -> Properties:
-    """At the nodes of the normal stresses. The terms 15 and 35 are over the root of the node's own relaxed c55."""
+    """Return a viscoelastic `body`'s stiffnesses, strengths and rates at the normal-stress nodes, by name.
+
+    The terms 15 and 35 are divided by the square root of the node's own relaxed c55.
+    """
     named = _named(body, _NORMAL_TERMS, "normal_rate")
     if body.dilatation is not None:
         named |= {"bulk": body.dilatation.strength[XX, XX], "bulk_rate": body.dilatation.rate}
@@ -25,12 +28,17 @@ def normal_properties(body: ZenerBody, physics: Physics) -> Properties:
 
 
 def shear_properties(body: ZenerBody, physics: Physics) -> Properties:
-    """At the nodes of the shear stress."""
+    """Return a viscoelastic `body`'s c55, strengths and rates at the shear-stress nodes, by name."""
     named = _named(body, {(XZ, XZ): "55"}, "shear_rate")
     return named | {"root55": np.sqrt(np.maximum(body.stiffness(0)[XZ, XZ], 0))} if physics.coupled else named
 
 
 def _named(body: ZenerBody, terms: dict[tuple[int, int], str], rate: str, scale: Values = 1) -> Properties:
+    """Return some `terms` of a `body`'s stiffness and relaxation strengths, times `scale`, under names such as "d11.0".
+
+    `terms` maps a place in the matrix to its Voigt subscript, and `rate` is the name for the mechanisms' rates.
+    """
+
     def entries(matrix: Matrix, name: str) -> Properties:
         return {name.format(term): scale * matrix[place] for place, term in terms.items() if place in matrix}
 
