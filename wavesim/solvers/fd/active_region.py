@@ -24,14 +24,20 @@ from wavesim.solvers.staggered.sampled_model import SampledModel
 _SPEED_MARGIN = 1.2
 _CELL_MARGIN = POINT.half_width + 12
 _MOVES = ((1, 0), (0, 1), (1, 1), (1, -1), (2, 1), (2, -1), (1, 2), (1, -2))  # from block to block, and back
-_DETOUR = 1.07  # the most that those add to a straight path, in blocks up to half as long again as wide
+_DETOUR = 1.07  # the most that these moves lengthen a straight path, for blocks of aspect ratio up to 1.5
 
 
 class ActiveRegion:
-    """Lower bounds [s] on travel times, for each run of LANES cells. Times count from the start of the run."""
+    """The cells that need computing at a given time: waves may have reached them, and may still reach a receiver.
+
+    It holds lower bounds [s] on travel times for each run of LANES cells. Times count from the start of the run.
+    """
 
     def __init__(self, model: SampledModel, source: FloatArray, receivers: FloatArray, end: float | None) -> None:
-        """The points are (x and z, count). Without an `end` [s], cells are not given up."""
+        """Bound the travel times from the `source` and to the `receivers`, whose positions [m] are (x and z, points).
+
+        `end` [s] is the end of the record. If it is None, a cell stays active once the waves have reached it.
+        """
         names = "c11", "c33" if model.physics.psv else "c55", "bx"
         across, down, buoyancy = (model.entries(name).max(axis=1)[model.index] for name in names)
         # Under a tilt no stiffness along an axis need be the largest, but their sum bounds it.
@@ -46,17 +52,15 @@ class ActiveRegion:
         self._last = np.inf if end is None else end - self._times(receivers)
 
     def active(self, start: float, end: float) -> IntArray:
-        """The rows of each column to compute between these times."""
+        """Return the first row and the row after the last to compute in each column, from time `start` to `end` [s]."""
         return spans_of((self._first <= end) & (self._last >= start))
 
     def _times(self, points: FloatArray) -> FloatArray:
-        """T from the box that holds the points, as (columns, rows)."""
+        """Return a lower bound on the travel time [s] from a box round the `points` [m], as (columns, rows)."""
         times, distances = [], []
         for along, axis, width in ((0, self._grid.x, LANES), (1, self._grid.z, 1)):
-            low, high = (
-                points[along].min() - _CELL_MARGIN * axis.spacing,
-                points[along].max() + _CELL_MARGIN * axis.spacing,
-            )
+            margin = _CELL_MARGIN * axis.spacing
+            low, high = points[along].min() - margin, points[along].max() + margin
             first, across = axis.positions()[::width], width * axis.spacing * axis.heights_at(0.5)[::width]
             before, after = low - (first + across), first - high
             crossing = across / np.maximum(self._speed.max(axis=1 - along), 1e-30)
@@ -69,11 +73,11 @@ class ActiveRegion:
         return np.maximum(np.maximum(x_time[:, None], z_time), np.maximum(straight, by_paths)).astype(np.float32)
 
     def _in_blocks(self, values: Array) -> Array:
-        """The most in each block, which is a column wide and about square."""
+        """Return the maximum of `values` (columns, rows) in each block, which is one column wide and about square."""
         return np.maximum.reduceat(values, np.searchsorted(self._block, np.arange(self._block[-1] + 1)), axis=1)
 
     def _graph(self) -> scipy.sparse.csr_array:
-        """The times [s] of the moves between blocks."""
+        """Return the graph for the shortest-path method: the least travel times [s] between nearby blocks of cells."""
         speed = scipy.ndimage.maximum_filter(self._in_blocks(self._speed), 3).astype(float)
         number = np.arange(speed.size, dtype=np.int32).reshape(speed.shape)  # Before scipy 1.15, dijkstra needs int32.
         padded, starts, ends, times = np.pad(number, 2, constant_values=-1), [], [], []
@@ -86,7 +90,10 @@ class ActiveRegion:
         return scipy.sparse.csr_array((np.hstack(times), (np.hstack(starts), np.hstack(ends))), (speed.size,) * 2)
 
     def _first_arrivals(self, inside: BoolArray) -> FloatArray:
-        """From the runs that are `inside` the box. A wave may be in a block before it is at its middle."""
+        """Return first-arrival times [s] from the cells marked `inside`, as (columns, rows), by Dijkstra's algorithm.
+
+        A wave may enter a block before it reaches the middle, so each block takes the earliest time of its neighbours.
+        """
         blocks = self._in_blocks(inside)
         times = dijkstra(self._paths, directed=False, indices=np.flatnonzero(blocks), min_only=True)
         earliest = scipy.ndimage.minimum_filter(times.reshape(blocks.shape), 3)

@@ -94,17 +94,21 @@ _Vector = Any
 FIRST_ROW, END_ROW = range(2)  # of a span of rows; the end is the row after the last
 PLAIN, ABSORBING, SPECIAL = range(3)  # kinds of row; the last has patches or the source, and may absorb too
 KIND, RUN_END = range(2)  # in `Extras.runs`
-SOURCE_OFF = -1  # for a step's place in `Extras.source`
+SOURCE_OFF = -1  # in place of a step's index in `Extras.source`
 _NORMAL_DECAY, _SHEAR_DECAY, _BULK_DECAY = NORMAL_RATE, SHEAR_RATE, BULK_RATE  # each takes the slot of its rate
 _KEPT_STRESS, _KEPT_STRAIN = range(2)  # in `Wave.kept`
 _WHOLE, _HALF = range(2)  # an absorbing layer's profiles: on the nodes, and half a cell on
-_LOW_SIDE, _HIGH_SIDE = range(2)  # its impedances: left or top, and right or bottom
-_OF_VX, _OF_VZ = range(2)  # its viscous stresses
-_OUTSIDE = -1  # for a place in it
+_LOW_SIDE, _HIGH_SIDE = range(2)  # an absorbing layer's impedances: left or top, and right or bottom
+_OF_VX, _OF_VZ = range(2)  # an absorbing layer's viscous stresses
+_OUTSIDE = -1  # the slot of a column that is outside the absorbing layers
 
 
 class Weights(NamedTuple):
-    """The weights of Dx, Dz, M along x and z, and T. Each is a tuple with one for each pair of nodes, nearest first."""
+    """The stencil weights of a time step, each a tuple with one weight for each pair of nodes, nearest first.
+
+    `across` and `down` differentiate along x and z, times the Courant number. The two means interpolate by half a cell,
+    and `third` is the third difference of the absorbing layers.
+    """
 
     across: Any
     down: Any
@@ -114,10 +118,11 @@ class Weights(NamedTuple):
 
 
 class Wave(NamedTuple):
-    """`fields` and `kept` are (columns, count, rows, LANES) with zeros all round; `memory` is (columns, rows, ...).
+    """The arrays that change in a time step: the velocities and stresses, the memory variables and working space.
 
-    `kept` holds the two arguments of M from part 1 of a step to part 2. `active` (columns, 2) bounds the rows of each
-    column that need computing.
+    `fields` and `kept` are (columns, count, rows, LANES) with zeros all round; `memory` is (columns, rows, ...). `kept`
+    holds what the TTI coupling interpolates, from part 1 of a step to part 2. `active` (columns, 2) bounds the rows of
+    each column that need computing.
     """
 
     fields: Array
@@ -127,10 +132,11 @@ class Wave(NamedTuple):
 
 
 class PackedModel(NamedTuple):
-    """The tables of a SampledModel, turned into the coefficients of a step. `entry` is its `index`.
+    """The tables of a SampledModel, converted to the coefficients of a time step. `entry` is its `index`.
 
-    `coupled` (columns, 2) bounds the rows that need part 2. Its coefficients start at `coupling_slot`, which is 0 if no
-    row needs it. `heights` is (rows,) at the normal nodes, and `per_height` its inverse at the shear nodes.
+    `coupled` (columns, 2) bounds the rows that need the TTI coupling. Its coefficients start at `coupling_slot`, which
+    is 0 if no row needs it. `heights` is each row's relative height at the normal nodes, and `per_height` the inverse
+    of that at the shear nodes.
     """
 
     entry: Array
@@ -161,11 +167,11 @@ class Sponge(NamedTuple):
 
 
 class Extras(NamedTuple):
-    """What the patches and the source add to Dz.
+    """The terms that boundary corrections (patches) and the source add to the z differences of some rows.
 
-    `runs` (rows, 2) gives each row's kind, and the end of the run of such rows that it lies in.
-    Row j of the derivative of field f adds `weight` times `row`, for the entries from `start[f, j]` to the next.
-    `source` is (steps, fields, columns, rows, LANES) from `source_column` and `source_row`.
+    `runs` (rows, 2) gives each row's kind, and the end of the run of such rows that it lies in. Row j of the derivative
+    of field f adds `weight` times the field's `row`, for the entries from `start[f, j]` to the next start. `source` is
+    (steps, fields, columns, rows, LANES), from `source_column` and `source_row`.
     """
 
     runs: Array
@@ -178,7 +184,10 @@ class Extras(NamedTuple):
 
 
 class Probes(NamedTuple):
-    """Each is the sum of its field times `along_z` times `along_x` (columns, LANES), from its `row` and `column`."""
+    """The receivers' interpolation stencils, in the layout of the kernels.
+
+    A probe is the sum of its `field` times `along_z` times `along_x` (columns, LANES), from its `row` and `column`.
+    """
 
     field: Array
     row: Array
@@ -193,6 +202,7 @@ _Job = tuple[int, Wave, PackedModel, Weights, Sponge, Sponge, Extras]
 
 @inlined
 def _across(array: Array, c: int, slot: int, j: int, weights: Any, on: bool) -> _Vector:
+    """Return the staggered x difference of the field `slot` in column `c` and row `j`, half a cell `on` or back."""
     return difference_across(
         load(array, (c - 1, slot, j)), load(array, (c, slot, j)), load(array, (c + 1, slot, j)), weights, on
     )
@@ -200,7 +210,11 @@ def _across(array: Array, c: int, slot: int, j: int, weights: Any, on: bool) -> 
 
 @inlined
 def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, place: int) -> _Vector:
-    """Dx of a field. `place` is the column's slot in the absorbing layers, where a velocity stores a viscous stress."""
+    """Return the x difference of a `field` of `f` in column `c` and row `j`, with any absorbing layer's terms.
+
+    `place` is the column's slot in the absorbing layers, or -1 outside them. Inside, a velocity also stores a viscous
+    stress.
+    """
     on = field == SXX or field == VZ  # The result lies half a cell on from the nodes.
     is_velocity = field == VX or field == VZ
     stagger = _HALF if on else _WHOLE
@@ -219,7 +233,7 @@ def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge
 
 @inlined
 def _with_source(value: _Vector, c: int, j: int, slot: int, extras: Extras, step: int) -> _Vector:
-    """Add what the source puts into one difference."""
+    """Return the difference `value` plus the source's term for this `step` and `slot` in column `c` and row `j`."""
     column, row = c - extras.source_column, j - extras.source_row
     _, _, columns, source_rows, _ = extras.source.shape
     if step >= 0 and 0 <= column < columns and 0 <= row < source_rows:
@@ -231,7 +245,10 @@ def _with_source(value: _Vector, c: int, j: int, slot: int, extras: Extras, step
 def _derivative_z(
     f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, extras: Extras, step: int, rows: int
 ) -> _Vector:
-    """Dz of a field. `rows` is the kind of row."""
+    """Return the z difference of a `field` of `f` in column `c` and row `j`, with boundary, source and absorbing terms.
+
+    `rows` is the kind of row, which says which of those terms may apply: PLAIN, ABSORBING or SPECIAL.
+    """
     on = field == VX or field == SZZ
     is_velocity = field == VX or field == VZ
     stagger, up = (_HALF, 0) if on else (_WHOLE, 1)  # The result lies half a cell below the field's row j - up.
@@ -257,12 +274,13 @@ def _derivative_z(
 
 @inlined
 def _add(array: Array, at: Any, change: _Vector) -> None:
+    """Add the vector `change` to `array` at the index `at`, in place."""
     store(array, at, load(array, at) + change)
 
 
 @inlined
 def _relax(memory: Array, at: Any, decay: _Vector, drive: _Vector) -> _Vector:
-    """Step a memory variable, and return what it was."""
+    """Update the memory variable at the index `at` to `decay` times itself plus `drive`, and return its old value."""
     before = load(memory, at)
     store(memory, at, decay * before + drive)
     return before
@@ -270,7 +288,10 @@ def _relax(memory: Array, at: Any, decay: _Vector, drive: _Vector) -> _Vector:
 
 @inlined
 def _velocities(c: int, first: int, last: int, job: _Job, place: int, rows: int, psv: bool) -> None:
-    """Part 3: Newton's law."""
+    """Advance the velocities one time step by Newton's law, in column `c` from row `first` up to `last` (part 3).
+
+    `place` is the column's slot in the absorbing layers, and `rows` the kind of these rows.
+    """
     step, wave, rock, weights, x, z, extras = job
     f = wave.fields
     for j in range(first, last):
@@ -288,10 +309,12 @@ def _velocities(c: int, first: int, last: int, job: _Job, place: int, rows: int,
 def _stresses(
     c: int, first: int, last: int, job: _Job, place: int, rows: int, physics: tuple[bool, int, bool, bool]
 ) -> None:
-    """Part 1: Hooke's law and the memory variables.
+    """Advance the stresses and memory variables one time step, in column `c` from row `first` up to `last` (part 1).
 
-    For P-SV the slots of the terms 11 and 33 hold those less the term 13, which multiplies the dilatation instead.
-    `e` is the row's entry in the table `k`, `s` a mechanism's first slot there, and `m` its first memory variable.
+    `place` is the column's slot in the absorbing layers, `rows` the kind of these rows, and `physics` is (P-SV,
+    mechanisms, bulk, coupled). For P-SV the slots of the terms 11 and 33 hold those less the term 13, which multiplies
+    the dilatation instead. `e` is the row's entry in the table `k`, `s` a mechanism's first slot there, and `m` its
+    first memory variable.
     """
     step, wave, rock, weights, x, z, extras = job
     psv, mechanisms, has_bulk, coupled = physics
@@ -335,7 +358,10 @@ def _stresses(
 
 @inlined
 def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
-    """With the commonest physics as constants: P-SV waves, with a mechanism each for shear and bulk or with none."""
+    """Advance the `stresses`, or else the velocities, in some rows of column `c` by loops for the commonest physics.
+
+    That is P-SV waves in rock that is elastic or has one mechanism each for shear and bulk, compiled as constants.
+    """
     psv, coupled, rock = True, False, job[2]
     if not stresses:
         _velocities(c, first, last, job, place, rows, psv)
@@ -347,7 +373,7 @@ def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place:
 
 @subroutine
 def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
-    """Step the `stresses`, or else the velocities, in column `c` from row `first` up to `last`.
+    """Advance the `stresses`, or else the velocities, one time step in column `c` from row `first` up to `last`.
 
     Rows are taken in runs of one kind. Constant arguments give the commonest kinds loops with no branches.
     """
@@ -355,7 +381,7 @@ def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
     place = x.slot[c]
     low, high = rock.coupled[c, FIRST_ROW], rock.coupled[c, END_ROW]
     while first < last:
-        # Loops round differently, so which one takes a row must not depend on where the tiles are cut.
+        # The loops differ in rounding, so which one takes a row must not depend on where the tiles are cut.
         coupled = low <= first < high
         rows, end = extras.runs[first, KIND], min(extras.runs[first, RUN_END], last)
         end = min(end, high) if coupled else min(end, low) if first < low else end
@@ -377,7 +403,7 @@ def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
 
 @inlined
 def _coupling_strengths(rock: PackedModel, mechanism: int) -> int:
-    """The slot of a mechanism's d15, which its d35 follows."""
+    """Return the slot of a relaxation `mechanism`'s strength d15 in the stiffness table. Its d35 follows."""
     terms = PSV_COUPLING_TERMS if rock.psv else SH_COUPLING_TERMS
     return rock.coupling_slot + C15 + terms * (1 + mechanism)
 
@@ -386,7 +412,10 @@ def _coupling_strengths(rock: PackedModel, mechanism: int) -> int:
 def _keep_for_coupling(
     c: int, j: int, e: int, exx: _Vector, ezz: _Vector, shear: _Vector, wave: Wave, rock: PackedModel
 ) -> None:
-    """Store the arguments of M: the shear stress that the normal strains give, and the shear strain. Step m_c."""
+    """Store the terms that the TTI coupling will interpolate, in column `c` and row `j`, and step its memory variables.
+
+    They are the shear stress that the normal strains give, and the shear strain. `e` is the row's entry in the tables.
+    """
     k, s = rock.stiffnesses, rock.coupling_slot
     elastic, each = (PSV_ELASTIC_SLOTS, PSV_MECHANISM_SLOTS) if rock.psv else (SH_ELASTIC_SLOTS, SH_MECHANISM_SLOTS)
     to_35 = C35 - C15 if rock.psv else 0  # SH has no term 35, but its ezz is zero, so the term 15 can stand in.
@@ -402,7 +431,10 @@ def _keep_for_coupling(
 
 @inlined
 def _mean(kept: Array, c: int, slot: int, j: int, weights: Weights) -> _Vector:
-    """M: the kept stress half a cell on along both axes, or the kept strain half a cell back."""
+    """Interpolate a TTI coupling term between the normal and the shear nodes, in column `c` and row `j`.
+
+    The `kept` stress moves half a cell forward along both axes, and the kept strain half a cell back.
+    """
     on = slot == _KEPT_STRESS
     row = j if on else j - 1
     left = simd.mean_down(kept, (c - 1, slot, row), weights.mean_down)
@@ -413,7 +445,10 @@ def _mean(kept: Array, c: int, slot: int, j: int, weights: Weights) -> _Vector:
 
 @subroutine
 def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights: Weights) -> None:
-    """Part 2: normal and shear nodes exchange what was kept."""
+    """Add the c15 and c35 terms of TTI rock to the stresses, in column `c` from row `first` up to `last` (part 2).
+
+    The normal and the shear nodes exchange, by interpolation, the terms that the stress update stored in `wave.kept`.
+    """
     k, s = rock.stiffnesses, rock.coupling_slot
     terms, each = (PSV_COUPLING_TERMS, PSV_MEMORY_SLOTS) if rock.psv else (SH_COUPLING_TERMS, SH_MEMORY_SLOTS)
     for j in range(max(first, rock.coupled[c, FIRST_ROW]), min(last, rock.coupled[c, END_ROW])):
@@ -430,7 +465,7 @@ def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights
 
 @subroutine
 def read(fields: Array, probes: Probes, first: int, last: int, out: Array) -> None:
-    """The probes from `first` up to `last`."""
+    """Interpolate the `fields` at the probes numbered from `first` up to `last`, and write their values in `out`."""
     for probe in range(first, last):
         field, row, column = probes.field[probe], probes.row[probe], probes.column[probe]
         result, along_z, along_x = simd.zeros_for(fields), probes.along_z[probe], probes.along_x[probe]

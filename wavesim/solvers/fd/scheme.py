@@ -42,10 +42,13 @@ _SAFETY = 0.98
 
 
 def design(setup: ShotSetup, threads: int) -> GridDesign:
+    """Choose the finite-difference grid and stencils for a shot, to be run on at most so many `threads`."""
     return design_grid(FiniteDifferences, setup, threads)
 
 
 class FiniteDifferences(Scheme):
+    """The staggered-grid finite-difference method, with optimised stencils and leapfrog time steps."""
+
     name, cells_per_thread, is_local = "fd", 10_000, True
 
     @classmethod
@@ -58,18 +61,19 @@ class FiniteDifferences(Scheme):
 
     @cached_property
     def differences(self) -> FloatArray:
-        """The weights (x and z, pairs) of the derivatives."""
+        """The optimised weights of the staggered differences, as (x and z, node pairs)."""
         return OptimisedStencils(self.waves).along_axes(_pairs(self.waves), self.grid_plan.phases, derivative=True)
 
     @cached_property
     def _means(self) -> FloatArray:
-        """Those of the interpolation between normal and shear nodes."""
+        """The weights that interpolate by half a cell between normal and shear nodes, as (x and z, node pairs)."""
         return OptimisedStencils(self.waves).along_axes(_pairs(self.waves), self.grid_plan.phases, derivative=False)
 
     def boundaries(self, grid: StaggeredGrid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
         rock = self.rock
 
         def boundary(depth: float, wavenumber: float, guided: bool, is_free: bool) -> Boundary:
+            """Return the boundary at `depth` [m], with a closure fitted to waves of this `wavenumber` [rad/m]."""
             closure = Closure.fitted(self.differences[1], wavenumber * grid.z.spacing, guided, is_free)
             return Boundary.at(depth, grid.z, closure)
 
@@ -78,18 +82,23 @@ class FiniteDifferences(Scheme):
         return *top, *(boundary(floor.depth, floor.closure_wavenumber, guided, False) for floor in closed)
 
     def operators(self, frame: Frame) -> Operators:
+        """Return the weights of the differences and interpolations, with their corrections at boundaries."""
         weights = partial(staggered_weights, self.differences[1])
         slips = [slip_patch(fluid_solid, frame.grid.z.size, weights, fades=False) for fluid_solid in frame.fluid_solids]
         closures = [patch for boundary in frame.boundaries for patch in boundary.patches(self.differences[1])]
         return Operators(self.differences, self._means, [*slips, *closures])
 
     def cfl_limit(self, model: SampledModel) -> float:
-        """2 / w, where w bounds the frequencies of the sampled model's modes, unless the absorbing layers need less."""
+        """Return the CFL limit [s] of leapfrog: 2 / w, where w bounds the eigenfrequencies of the sampled `model`.
+
+        The step is shortened if the absorbing layers need that, and by a safety factor.
+        """
         along_x, along_z = self._weight_sizes
         across, rows = partial(_magnitude, along_x, 1), model.frame.grid.z
         heights = [rows.heights_at(stagger).astype(model.frame.dtype)[:, None] for stagger in (0, 0.5)]
 
         def down(values: FloatArray, half: int) -> FloatArray:
+            """Apply the z difference with positive weights to `values`, half a cell back (`half` 0) or forward (1)."""
             return _magnitude(along_z, 0, values, half) / heights[half]
 
         patches, pairs = self.operators(model.frame).patches, _pairs(self.waves)
@@ -97,7 +106,11 @@ class FiniteDifferences(Scheme):
         return self._stable_in_sponges(step, model.frame.grid, fastest_in_sponges(model))
 
     def estimated_cfl_limit(self, rock: Rock) -> float:
-        """1 / (v sqrt((sum |a_x| / dx)^2 + (sum |a_z| / dz)^2)), for the speed v and the weights a."""
+        """Estimate the CFL limit [s] by the textbook formula, for the highest speed v in the `rock`.
+
+        With the difference weights a, it is 1 / (v sqrt((sum |a_x| / dx)^2 + (sum |a_z| / dz)^2)), less an allowance
+        for closures and absorbing layers.
+        """
         speed, grid = float(rock.extremes.fastest.max()), self.grid_plan.grid
         down = min(speed, self.grid_plan.stretch.speed) if self.grid_plan.stretch else speed
         along_x, along_z = self._weight_sizes.sum(axis=1)
@@ -108,20 +121,21 @@ class FiniteDifferences(Scheme):
 
     @property
     def _weight_sizes(self) -> FloatArray:
-        """|a| per metre, as (x and z, pairs)."""
+        """The magnitudes of the difference weights divided by the grid spacing [1/m], as (x and z, node pairs)."""
         grid = self.grid_plan.grid
         return np.abs(self.differences) / [[grid.x.spacing], [grid.z.spacing]]
 
     def _stable_in_sponges(self, step: float, grid: StaggeredGrid, speeds: tuple[float, float]) -> float:
-        """A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1.
+        """Shorten the time `step` [s] until it is stable in the absorbing layers, and return it times a safety factor.
 
-        In the absorbing layers the stretch lowers w, and the viscosity adds g. The corners have both axes' worst.
-        `speeds` [m/s] are along x and z.
+        A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1. In the layers the
+        stretch lowers w, and the viscosity adds g. The corners have both axes' worst. `speeds` [m/s] are along x and z.
         """
         sponges = [AbsorbingLayer.along(axis, SPONGE) for axis in (grid.x, grid.z)]
         axes = list(zip(sponges, (grid.x.spacing, grid.z.spacing), self._weight_sizes, speeds, strict=True))
 
         def load(sponge: AbsorbingLayer, spacing: float, sizes: FloatArray, speed: float) -> float:
+            """Return the largest (w dt / 2)^2 + g dt / 2 along one axis, for the frequency w and the damping rate g."""
             ringing = (speed * step * sizes.sum() * sponge.stretch) ** 2
             return (ringing + speed * step / 2 / spacing * sponge.stretch * sponge.strength).max()
 
@@ -155,11 +169,15 @@ class FiniteDifferences(Scheme):
 
 
 def _pairs(waves: ShotWaves) -> int:
-    """How many pairs of nodes a difference spans: half its order."""
+    """Return the number of pairs of nodes that a finite difference spans, which is half its order."""
     return (waves.solver.order or _DEFAULT_ORDER) // 2
 
 
 def _magnitude(sizes: FloatArray, axis: int, values: FloatArray, half: int) -> FloatArray:
+    """Apply a staggered difference to `values` along an `axis`, with the magnitudes `sizes` in place of its weights.
+
+    The result lies half a cell back if `half` is 0, and forward if it is 1. An axis of length 1 counts as uniform.
+    """
     if values.shape[axis] == 1:
         return values * values.dtype.type(2 * sizes.sum())
     return scipy.ndimage.correlate1d(values, np.append(sizes[::-1], sizes), axis, mode="constant", origin=-half)

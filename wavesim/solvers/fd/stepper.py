@@ -26,8 +26,9 @@ The kernels hold m = (1 + decay) R / 2 as the memory variable, which leaves
     s+ = s- + c' E - m-          c' = c - (1 - decay) d / 2
     m+ = decay m- + d' E         d' = (1 - decay^2) d / 2
 
-`_discretise_relaxation` stores c', d' and decay in the places of c, d and the rate. Each further mechanism takes its
-own share from c. Under a steady strain rate m tends to d' E / (1 - decay), so the relaxed stiffness is c - d exactly.
+`_discretise_relaxation` stores c', d' and decay in the places of c, d and the rate. Each further mechanism subtracts
+its own term from c. Under a steady strain rate m tends to d' E / (1 - decay), so the relaxed stiffness is c - d
+exactly.
 """
 
 import math
@@ -47,14 +48,13 @@ from wavesim.solvers.staggered.absorbing import REACH, THIRD_DIFFERENCE, Absorbi
 from wavesim.solvers.staggered.fluid_solid import Patch, assembled
 from wavesim.solvers.staggered.grid import SXZ, SZZ, VX, VZ, Axis, spans_of
 from wavesim.solvers.staggered.points import Stencils
-from wavesim.solvers.staggered.sampled_model import Physics, SampledModel
+from wavesim.solvers.staggered.sampled_model import PSV_FIELDS, Physics, SampledModel
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 
 # These minimise the reflection over 0.01 to 1.4 radians a cell, with a viscosity that hardly shortens the step.
 SPONGE = Profile(log_stretch=7.8, stretch_power=2.75, viscosity=46.0, viscosity_power=3.03, fading=0.18)
-_PARTNER = {VX: SXZ, SXZ: VX, VZ: SZZ, SZZ: VZ}  # whose derivative along z drives each field
-_POINT_COLUMNS = 3  # of LANES cells, that the stencil of a source or receiver may touch
-_FIELDS = SZZ + 1
+_PARTNER = {VX: SXZ, SXZ: VX, VZ: SZZ, SZZ: VZ}  # the field whose z derivative drives each field
+_POINT_COLUMNS = 3  # columns of LANES cells that the stencil of a source or receiver may touch
 _ENTRIES_AT_ONCE = 4096
 _PADDING = 8  # rows: the longest reach of a stencil
 _TILE_ROWS, _MOST_STEPS_AT_ONCE = 96, 12
@@ -74,10 +74,10 @@ class Operators:
 
 
 class LeapfrogCoefficients:
-    """A sampled model, with its tables turned in place into the coefficients of a step.
+    """A sampled model whose tables have been converted in place to the coefficients of a leapfrog time step.
 
-    `dt` [s] is the step in the formula for the decay. It may differ a little from the time loop's, to make the
-    trapezoid rule exact at one frequency.
+    `dt` [s] is the step in the formula for the memory variables' decay. It may differ a little from the time loop's, to
+    make the trapezoid rule exact at one frequency.
     """
 
     def __init__(self, model: SampledModel, operators: Operators, dt: float, region: ActiveRegion | None) -> None:
@@ -105,10 +105,11 @@ class LeapfrogCoefficients:
 
 
 def _discretise_relaxation(model: SampledModel, dt: float) -> None:
-    """Replace c, d and the rates by c', d' and the decays, as derived at the top of this module.
+    """Convert the `model`'s stiffnesses, strengths and rates in place to trapezoid-rule coefficients for `dt` [s].
 
-    For P-SV the terms 11 and 33 are left less the term 13. A fluid's two stresses then stay equal to the last bit; any
-    difference between them would be a torque that spins it ever faster.
+    They become c', d' and the decays that are derived at the top of this module. For P-SV the term 13 is subtracted
+    from the terms 11 and 33. A fluid's two stresses then stay equal to the last bit; any difference between them would
+    be a torque that spins it ever faster.
     """
     physics, names = model.physics, model.physics.stiffnesses()
     for first in range(0, len(model.stiffnesses), _ENTRIES_AT_ONCE):
@@ -128,7 +129,7 @@ def _discretise_relaxation(model: SampledModel, dt: float) -> None:
 
 
 def _rates_and_strengths(physics: Physics) -> Iterator[tuple[str, dict[str, list[str]]]]:
-    """The name of each rate, with those of the strengths that relax at it and of the stiffnesses that each lowers."""
+    """Yield the name of each relaxation rate, with a map from its strengths to the stiffnesses that they lower."""
     if physics.bulk:
         yield "bulk_rate", {"bulk": ["c11", "c13", "c33"]}
     names = physics.stiffnesses()
@@ -139,9 +140,10 @@ def _rates_and_strengths(physics: Physics) -> Iterator[tuple[str, dict[str, list
 
 
 class LeapfrogStepper:
-    """A wavefield that starts at rest. Its stresses, held over density times speed, lag the velocities by half a step.
+    """A finite-difference wavefield that starts at rest and is advanced by leapfrog time steps.
 
-    `series` (steps, source stencils) is what each step adds to the differences, times the weights of `source`.
+    Its stresses, divided by the model's units of density and speed, lag the velocities by half a step. `series` (steps,
+    source stencils) is what each step adds to the differences, times the weights of `source`.
     """
 
     def __init__(
@@ -161,8 +163,8 @@ class LeapfrogStepper:
         self._nz, self._has_source = nz, np.abs(series).max(axis=1) > 1e-12
         # Streams a multiple of 4 kB apart would fight for the same cache sets.
         pitch = nz + _PADDING + (11 - nz - _PADDING) % 16
-        fields = _surrounded(columns, physics.fields, pitch, dtype)
-        kept = _surrounded(columns, 2 if physics.coupled else 0, pitch, dtype)
+        fields = _padded_zeros(columns, physics.fields, pitch, dtype)
+        kept = _padded_zeros(columns, 2 if physics.coupled else 0, pitch, dtype)
         memory = aligned_zeros((columns, nz, physics.memory_variables, LANES), dtype)
         self.wave = kernels.Wave(fields, memory, kept, np.tile([0, nz], (columns, 1)))
 
@@ -179,7 +181,7 @@ class LeapfrogStepper:
         self._pattern, self._driven, shape, column, row = _source_pattern(source)
         self._source = aligned_zeros((_REGION_EVERY, *shape), dtype)
         corrections = _corrections(operators.patches, nz) * z_courant
-        starts = corrections.indptr[nz * np.arange(_FIELDS)[:, None] + np.arange(nz + 1)].astype(np.int64)
+        starts = corrections.indptr[nz * np.arange(PSV_FIELDS)[:, None] + np.arange(nz + 1)].astype(np.int64)
         kinds = np.select(
             [np.diff(starts).any(axis=0), z.slot >= 0], [kernels.SPECIAL, kernels.ABSORBING], kernels.PLAIN
         )
@@ -193,26 +195,25 @@ class LeapfrogStepper:
         pairs, closed = operators.differences.shape[1], {each.row: each.reach for each in frame.boundaries}
         joined = closed.pop(0, 0)
         self._lean = max(pairs, 2, *closed.values())
-        self._rise = (
-            self._lean * self._at_once * (tiling.COUPLED_PARTS if model.rock.coupling_slot else tiling.PLAIN_PARTS)
-        )
+        parts = tiling.COUPLED_PARTS if model.rock.coupling_slot else tiling.UNCOUPLED_PARTS
+        self._rise = self._lean * self._at_once * parts
         tiles = threads * math.ceil(nz / (_TILE_ROWS * threads))
         self._edges = np.zeros(tiles + 1, np.int64)
         self._cut_tiles(0, nz)
         self._counters = aligned_zeros((tiles + 2, 16), np.int64)
         first, along_x = _in_columns(probes)
         reading = kernels.Probes(probes.field, probes.row, first, probes.along_z, along_x)
-        tiled, self._no_samples = (
-            tiling.Tiling(self._edges, self._lean, joined, self._counters),
-            np.zeros((0, 1), dtype),
-        )
+        tiled = tiling.Tiling(self._edges, self._lean, joined, self._counters)
+        self._no_samples = np.zeros((0, 1), dtype)
         job = self.wave, model.rock, weights, x, z, extras, tiled, reading
         self._advance = bind_threads(tiling.advance, threads, *job, later=(0, 0, self._no_samples))
 
     def advance(self, out: FloatArray) -> None:
-        """Step through as many samples as `out` (samples, probes) has, and read the probes into it."""
+        """Step the wavefield through one time sample for each row of `out` (samples, probes), and record the probes."""
         stride = self._time_axis.stride
-        if stride == self._at_once:  # With several in a call no thread falls asleep, or waits for Python's lock.
+        if (
+            stride == self._at_once
+        ):  # With several samples in a call no thread falls asleep, or waits for Python's lock.
             for first in range(0, len(out), _REGION_EVERY // stride):
                 self.step(stride, out[first : first + _REGION_EVERY // stride])
             return
@@ -221,11 +222,14 @@ class LeapfrogStepper:
                 self.step(min(self._at_once, left), sample[None] if left <= self._at_once else None)
 
     def field(self, slot: int) -> FloatArray:
-        """One field as (nz, nx)."""
+        """Return the velocity or stress component with the index `slot`, as (nz, nx)."""
         return self.wave.fields[:, slot, : self._nz].transpose(1, 0, 2).reshape(self._nz, -1)
 
     def step(self, count: int, out: FloatArray | None = None) -> None:
-        """Take `count` steps in one pass over the grid; or a pass for each sample of `out`, which is then read."""
+        """Take `count` time steps in one pass over the grid.
+
+        If `out` (samples, probes) is given, do that once for each of its rows, and record the probes there.
+        """
         out = self._no_samples if out is None else out
         steps = slice(self._done, self._done + count * max(len(out), 1))
         if self._region is not None and steps.stop > self._region_until:
@@ -244,35 +248,42 @@ class LeapfrogStepper:
         self._done = steps.stop
 
     def _cut_tiles(self, first: int, last: int) -> None:
-        """Give the tiles equal shares of these rows, on average over the parts of a pass."""
+        """Divide the rows from `first` up to `last` among the tiles, equally on average over the parts of a pass."""
         self._edges[:] = np.linspace(first, max(first, last), len(self._edges)) + self._rise // 2
         self._edges[[0, -1]] = 0, self._nz + self._rise + _PADDING
 
 
-def _surrounded(columns: int, count: int, pitch: int, dtype: np.dtype) -> Array:
-    """Zeros that go on beyond both ends. Above a field's first row lie the spare rows of the one before."""
+def _padded_zeros(columns: int, count: int, pitch: int, dtype: np.dtype) -> Array:
+    """Return zeros of shape (columns, count, pitch, LANES), with hidden columns of zeros for stencils beyond both ends.
+
+    Above a field's first row lie the spare rows of the field before it.
+    """
     return aligned_zeros((columns + 4, count, pitch, LANES), dtype)[2:-2]
 
 
 def _runs(kinds: IntArray) -> IntArray:
-    """For each row, its kind and the end of its run of such rows."""
+    """Return (rows, 2): the kind of each row, and the end of the run of consecutive rows of that kind."""
     ends = np.flatnonzero(np.append(kinds[1:] != kinds[:-1], True)) + 1
     return np.column_stack([kinds, np.repeat(ends, np.diff(ends, prepend=0))]).astype(np.int64)
 
 
 def _slots(inside: BoolArray) -> IntArray:
-    """Places for the marked nodes, with unused ones at the ends and wherever nodes are left out."""
+    """Number the nodes that are `inside` the absorbing layers, for compact storage; the others get -1.
+
+    REACH numbers are left unused before each run of such nodes, so that a stencil finds zeros there.
+    """
     after_gap = inside & ~np.append(False, inside[:-1])
     return np.where(inside, np.cumsum(inside + np.where(after_gap, REACH, 0)) - 1, -1)
 
 
 def _in_sponges(axis: Axis) -> BoolArray:
-    """The nodes that the absorbing layers and their viscous stresses reach."""
+    """Return a mask of the nodes on an `axis` that the absorbing layers and their viscous stresses reach."""
     node, (low, high) = np.arange(axis.size), axis.sponges
     return (node < (low + REACH if low else 0)) | (node >= axis.size - high - REACH)
 
 
 def _x_sponge(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) -> kernels.Sponge:
+    """Return the left and right absorbing layers in the kernels' layout, for columns of `pitch` stored rows."""
     sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis).reshape(-1, LANES).max(axis=1))
     stretch, strength = (each.reshape(2, -1, LANES).astype(dtype) for each in (sponges.stretch, sponges.strength))
     viscous = aligned_zeros((slot.max() + 2, 2, pitch, LANES), dtype)
@@ -280,6 +291,7 @@ def _x_sponge(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) ->
 
 
 def _z_sponge(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Sponge:
+    """Return the top and bottom absorbing layers in the kernels' layout, with any stretch of the rows included."""
     sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis))
     impedance = impedance.reshape(2, -1, LANES).astype(dtype, order="C")
     viscous = aligned_zeros((impedance.shape[1], 2, slot.max() + 1 + REACH, LANES), dtype)
@@ -288,17 +300,20 @@ def _z_sponge(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Spo
 
 
 def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:
-    """(fields x nz, nz): what each row of each field's derivative along z adds, from the rows of that field."""
+    """Assemble the boundary `patches` into one sparse matrix of additions to the z differences, as (fields x nz, nz).
+
+    A row of the matrix is for one row of one field's difference, and multiplies the rows of that field.
+    """
     blocks = []
     for patch in patches:
         added = np.where(np.abs(patch.added) > 1e-12, patch.added, 0)
         blocks.append((patch.field * nz + patch.rows, patch.field_rows, added))
         blocks.append((_PARTNER[patch.field] * nz + patch.field_rows, patch.rows, -added.T))
-    return assembled(blocks, (_FIELDS * nz, nz))
+    return assembled(blocks, (PSV_FIELDS * nz, nz))
 
 
 def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:
-    """Each stencil's first column, and its weights along x as (stencils, columns, LANES)."""
+    """Return each stencil's first column of LANES cells, and its weights along x as (stencils, columns, LANES)."""
     column, lane = np.divmod(stencils.column, LANES)
     weights = aligned_zeros((len(column), _POINT_COLUMNS * LANES), stencils.along_x.dtype)
     np.put_along_axis(weights, lane[:, None] + np.arange(stencils.along_x.shape[1]), stencils.along_x, axis=1)
@@ -306,15 +321,16 @@ def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:
 
 
 def _source_pattern(source: Stencils) -> tuple[scipy.sparse.csr_array, IntArray, tuple[int, ...], int, int]:
-    """What a unit value of each probe adds to some places in a box of derivatives, as (places, probes).
+    """Return the sparse matrix (places, stencils) that spreads the source's values over a box of cells round it.
 
-    Also those places as flat indices; the box's shape, (fields, columns, rows, LANES); and its first column and row.
+    Also return those places as flat indices in the box; the box's shape, (fields, columns, rows, LANES); and its first
+    column and first row.
     """
     (count, width), height = source.along_x.shape, source.along_z.shape[1]
     left, top = int(source.column.min()) // LANES, int(source.row.min())
     column, lane = np.divmod(source.column[:, None, None] + np.arange(width), LANES)
     row = (source.row - top)[:, None, None] + np.arange(height)[:, None]
-    shape = _FIELDS, int(column.max()) - left + 1, int(row.max()) + 1, LANES
+    shape = PSV_FIELDS, int(column.max()) - left + 1, int(row.max()) + 1, LANES
     field = np.array([_PARTNER.get(each, each) for each in source.field])[:, None, None]
     places, which = np.unique(np.ravel_multi_index((field, column - left, row, lane), shape), return_inverse=True)
     weights, probe = source.along_z[:, :, None] * source.along_x[:, None], np.arange(count).repeat(width * height)

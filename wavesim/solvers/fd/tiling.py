@@ -25,18 +25,19 @@ from wavesim.solvers.fd.kernels import (
     update,
 )
 
-PLAIN_PARTS, COUPLED_PARTS = 2, 3  # of a step: the stresses, any coupling, and the velocities
+UNCOUPLED_PARTS, COUPLED_PARTS = 2, 3  # of a step: the stresses, any coupling, and the velocities
 _STRESS_PART, _COUPLING_PART = range(2)
 _NEXT_TASK, _READINGS_DONE = range(2)  # the counters after those of the tiles
-_PROBES_A_THREAD = 200  # fewer are read sooner by the thread that has their cells in its cache
+_PROBES_PER_THREAD = 200  # fewer probes are read sooner by the thread that has their cells in its cache
 _SPINS = 20_000  # some ten microseconds, about as long as a front takes
 
 
 class Tiling(NamedTuple):
-    """`edges` are the tiles' first rows at the first part of a step, and `lean` the rows they rise at each part.
+    """The division of the grid's rows into skewed tiles, which threads step while they are in the cache.
 
-    The first `joined_rows` all depend on each other, so no edge lies among them. `counters` has a row for each tile's
-    fronts, and two more.
+    `edges` are the tiles' first rows at the first part of a step, and `lean` the rows that they rise at each part. The
+    first `joined_rows` all depend on each other, so no edge lies among them. `counters` has a row for the progress of
+    each tile, and two more.
     """
 
     edges: Array
@@ -47,14 +48,17 @@ class Tiling(NamedTuple):
 
 @inlined
 def _edge(tiling: Tiling, tile: int, part: int) -> int:
-    """The first row of a tile at this part of a pass."""
+    """Return the first row of a `tile` at this `part` (stress, coupling or velocity update) of a pass over the grid."""
     row = tiling.edges[tile] - part * tiling.lean
     return row if row >= tiling.joined_rows else 0
 
 
 @subroutine
 def _wait_until(counters: Array, row: int, count: int) -> None:
-    """A long wait means that the other thread has no core, so it gets this one."""
+    """Spin until other threads have raised the shared counter in `row` of `counters` to `count`.
+
+    A long wait means that the other thread has no core, so this thread then yields its own.
+    """
     spins = 0
     while peek(counters, row) < count:
         spins += 1
@@ -63,8 +67,11 @@ def _wait_until(counters: Array, row: int, count: int) -> None:
 
 
 @subroutine
-def _take_part(c: int, tile: int, part: int, per_step: int, tiling: Tiling, job: Any) -> None:
-    """Of a pass, in one column of a tile. Inlined, with all that it calls, it makes the step a fifth slower."""
+def _run_part(c: int, tile: int, part: int, per_step: int, tiling: Tiling, job: Any) -> None:
+    """Run one `part` of a pass (a stress, coupling or velocity update) on the active rows of column `c` in a `tile`.
+
+    A time step has `per_step` parts. Inlining this, with all that it calls, makes the step a fifth slower.
+    """
     _, wave, rock, weights, _, _, _ = job
     first = max(_edge(tiling, tile, part), wave.active[c, FIRST_ROW])
     last = min(_edge(tiling, tile + 1, part), wave.active[c, END_ROW])
@@ -92,23 +99,24 @@ def advance(
     first_step: int,
     out: Array,
 ) -> None:
-    """Take a pass of so many `steps` for each sample of `out`, and read the probes into it; or one pass if it has none.
+    """Advance the wavefield so many time `steps` for each row of `out` (samples, probes), and record the probes.
 
-    `first_step` is the first one's place in `extras.source`, or SOURCE_OFF. The counters must start at zero. The tiles
-    and the readings are handed out in order, so a thread waits only for work that another has begun.
+    If `out` has no rows, the steps are taken once. Every thread runs this function. `first_step` is the first step's
+    index in `extras.source`, or SOURCE_OFF. The counters must start at zero. The tiles and the readings are handed out
+    in order, so a thread waits only for work that another has begun.
     """
     flushed, counters, columns = flush_denormals(True), tiling.counters, len(wave.fields)
-    per_step = COUPLED_PARTS if rock.coupling_slot else PLAIN_PARTS
+    per_step = COUPLED_PARTS if rock.coupling_slot else UNCOUPLED_PARTS
     tiles, fronts, count = len(tiling.edges) - 1, columns + steps * per_step - 1, len(probes.field)
-    readings = min(threads, 1 + count // _PROBES_A_THREAD) if len(out) else 0
+    readings = min(threads, 1 + count // _PROBES_PER_THREAD) if len(out) else 0
     while True:
         sample, tile = divmod(increment(counters, tiles + _NEXT_TASK), tiles + readings)
         if sample >= max(len(out), 1):
             break
         if tile >= tiles:
             _wait_until(counters, tiles - 1, (sample + 1) * fronts)
-            share = tile - tiles
-            read(wave.fields, probes, share * count // readings, (share + 1) * count // readings, out[sample])
+            batch = tile - tiles
+            read(wave.fields, probes, batch * count // readings, (batch + 1) * count // readings, out[sample])
             increment(counters, tiles + _READINGS_DONE)
             continue
         _wait_until(counters, tiles + _READINGS_DONE, sample * readings)
@@ -117,6 +125,6 @@ def advance(
                 _wait_until(counters, tile - 1, sample * fronts + front + 1)
             for part in range(max(0, front - columns + 1), min(steps * per_step, front + 1)):
                 step = first_step + sample * steps + part // per_step if first_step >= 0 else SOURCE_OFF
-                _take_part(front - part, tile, part, per_step, tiling, (step, wave, rock, weights, x, z, extras))
+                _run_part(front - part, tile, part, per_step, tiling, (step, wave, rock, weights, x, z, extras))
             increment(counters, tile)
     flush_denormals(flushed)
