@@ -1,6 +1,10 @@
-"""Spectral elements on a mesh that follows the ground and the sea floor.
+"""The spectral-element method (SEM), on a mesh that follows the ground and the sea floor.
 
-Rock carries the particle velocity u, and a fluid a potential whose gradient over density is that velocity and whose
-rate is minus the pressure. Each obeys a wave equation of second order, whose weak form makes a free surface a boundary
-at which nothing is done.
+In rock the unknown u is the particle velocity. In a fluid it is a potential, with velocity = grad(u) / density and
+pressure = -du/dt. Each obeys a second-order wave equation, in whose weak form a free surface needs no special term.
+
+Start with `solver.py`, which runs the stages. `meshing/` lays out a `Mesh`. `rock/` and `sampling.py` put the rock on
+its nodes, and `assembly.py` packs both in the layout of `storage.py`. `propagator.py` then drives the time loop of
+`kernels.py`. Throughout this folder an "element" is a spectral element, and a member of a source array is an "array
+source". Within an element, the reference coordinates xi (along x) and eta (downward) run from -1 to 1.
 """

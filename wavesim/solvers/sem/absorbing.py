@@ -1,12 +1,12 @@
 """The absorbing layers: a super-grid sponge in spectral elements.
 
 A real stretch makes a few elements reach far out, and reflects nothing at any angle. Waves grow too short for the nodes
-on their way, and a viscosity of fourth order takes them out before they do. With t from 0 to 1 through the layer,
+on their way, and a viscosity of fourth order damps them before they do. With t from 0 to 1 through the layer,
 
     stretch = S^(t^delay),        viscosity = strength t^onset stretch^growth (first spacing of the nodes)^3
 
 The force is -(impedance) G v, with G = L' M viscosity L for the layer's own mass M and Laplacian L along one line of
-nodes, plus a dashpot at the far end. G is symmetric and positive, so it can only take energy, in any medium. It acts
+nodes, plus a dashpot at the far end. G is symmetric and positive, so it can only remove energy, in any medium. It acts
 after each step by the backward Euler rule, which leaves the CFL limit alone.
 """
 
@@ -23,7 +23,10 @@ from wavesim.solvers.sem.gll import assembled, basis_of
 
 @dataclass(frozen=True)
 class ElementSponge:
-    """A number of `elements` of this `order`, which start at a `size` [m] and grow by the factor `stretch`."""
+    """An absorbing layer of stretched, viscous spectral elements on one side of the mesh.
+
+    It is a number of `elements` thick. They start at a `size` [m], and grow outward by the overall factor `stretch`.
+    """
 
     order: int
     elements: int
@@ -33,32 +36,42 @@ class ElementSponge:
 
     @classmethod
     def for_waves(cls, order: int, elements: int, size: float, wavenumber: float) -> "ElementSponge":
-        """For normal wavenumbers down to this [rad/m]."""
+        """Make a sponge that is stretched enough to absorb normal wavenumbers down to `wavenumber` [rad/m].
+
+        It is `elements` thick, but at least 2, and its elements start at `size` [m].
+        """
         return cls(order, max(elements, 2), size, max(MESH_SHAPE.reach / (wavenumber * size), math.e))
 
     @cached_property
     def _progress(self) -> FloatArray:
+        """Each node's position through the sponge, from 0 at the inner edge to 1 at the outer, as (elements, nodes)."""
         return (np.arange(self.elements)[:, None] + (basis_of(self.order).nodes + 1) / 2) / self.elements
 
     @cached_property
     def slopes(self) -> FloatArray:
-        """The metres to a unit of the reference interval at each node (elements, nodes), from the inside out."""
+        """The Jacobian at each node of the sponge: metres per unit of reference coordinate, as (elements, nodes).
+
+        The order is from the inner edge outward.
+        """
         return self.size / 2 * self.stretch ** (self._progress**self.shape.delay)
 
     @cached_property
     def distances(self) -> FloatArray:
-        """Each node's distance [m] from the inner edge. The equations need only `slopes`."""
+        """Each node's distance [m] from the sponge's inner edge, as (elements, nodes).
+
+        The equations themselves need only `slopes`.
+        """
         widths = self.slopes @ basis_of(self.order).weights
         return (np.cumsum(widths) - widths)[:, None] + widths[:, None] * (basis_of(self.order).nodes + 1) / 2
 
     @cached_property
     def masses(self) -> FloatArray:
-        """The length [m] that each node of a line stands for."""
+        """The length [m] that each node of a line through the sponge stands for, which is its mass at unit density."""
         return assembled(basis_of(self.order).weights * self.slopes)
 
     @cached_property
     def stiffness(self) -> FloatArray:
-        """The matrix [1/m] of minus the second derivative along a line, in its weak form."""
+        """The stiffness matrix [1/m] of a line through the sponge: minus the second derivative, in weak form."""
         basis, matrix = basis_of(self.order), np.zeros((len(self.masses),) * 2)
         for index, slopes in enumerate(self.slopes):
             part = slice(index * self.order, (index + 1) * self.order + 1)
@@ -67,7 +80,10 @@ class ElementSponge:
 
     @cached_property
     def friction(self) -> FloatArray:
-        """The dimensionless matrix G."""
+        """The dimensionless damping matrix G of a line of nodes through the sponge, whose force is -impedance G v.
+
+        It is a fourth-order viscosity, plus a dashpot at the far end.
+        """
         shape, stretch = self.shape, 2 * self.slopes / self.size
         viscosity = shape.strength * self._progress**shape.onset * stretch**shape.growth * (self.size / self.order) ** 3
         laplacian = self.stiffness / self.masses[:, None]
@@ -76,7 +92,11 @@ class ElementSponge:
         return matrix
 
     def taken(self, travel: float) -> FloatArray:
-        """M (1 - inv(1 + travel inv(M) G)) [m]: the momentum lost in a step in which a wave travels so far [m]."""
+        """Return the matrix [m] that gives the momentum which the sponge removes in one time step, from the velocities.
+
+        It is the backward Euler rule, M (1 - inv(1 + travel inv(M) G)), for the masses M and the damping matrix G.
+        `travel` [m] is the distance that a wave covers in the step.
+        """
         root = np.sqrt(self.masses)
         rates, modes = np.linalg.eigh(self.friction / np.outer(root, root))
         rates, modes = travel * np.maximum(rates, 0), modes * root[:, None]

@@ -1,4 +1,4 @@
-"""The steps in which each block matters: after the first wave can reach it, and while it can still be heard.
+"""The steps in which a block must be computed: once a wave can reach it, and while it can still affect a receiver.
 
 If no speed at the depth z is over V(z), then for any horizontal slowness p up to 1 / max V a wave takes at least
 
@@ -13,34 +13,34 @@ from wavesim.solvers.sem.assembly import Assembly
 from wavesim.solvers.sem.storage import BOTTOM, LEFT, RIGHT, TOP, WIDTH
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 
-_FASTER = 1.1  # than the speeds given, for the top of the band and the nodes' own dispersion
-_SPARE_ELEMENTS = 2  # between a block and the wave that it waits for
+_SPEED_MARGIN = 1.1  # factor on the speeds, to allow for the top of the band and for numerical dispersion
+_SPARE_ELEMENTS = 2  # margin round a block: it is active as soon as a wave can come this near
 
 
 def active_steps(assembly: Assembly, time_axis: TimeAxis, depths: FloatArray, fastest: FloatArray) -> IntArray:
-    """`Shot.active`, for the `fastest` speeds [m/s] at these evenly spaced `depths` [m]."""
+    """Return the range of time steps in which each block of elements must be computed, as (sweeps, blocks, 2).
+
+    A block starts when a wave can first reach it, and stops once its waves can no longer reach a receiver in time.
+    `fastest` has the highest speeds [m/s] at the evenly spaced `depths` [m].
+    """
     mesh, setup, layers = assembly.mesh, assembly.sampler.setup, assembly.operator.layers
     columns, rows = mesh.shape
     first = WIDTH * np.arange((columns + 1) // WIDTH)
-    left, right = (
-        mesh.edges[each.clip(0, columns)] for each in (first - _SPARE_ELEMENTS, first + WIDTH + _SPARE_ELEMENTS)
-    )
+    left = mesh.edges[(first - _SPARE_ELEMENTS).clip(0, columns)]
+    right = mesh.edges[(first + WIDTH + _SPARE_ELEMENTS).clip(0, columns)]
 
     def bound(rows_at: IntArray, node: int, extreme: np.ufunc) -> FloatArray:
+        """Return the least or greatest depth [m] in each block of one row of nodes, for the element rows `rows_at`."""
         lines = (mesh.rows[row] for row in rows_at.clip(0, rows - 1))
-        return extreme.reduceat(
-            [extreme.reduce(r.top + r.shares[node] * r.thickness, axis=1) for r in lines],
-            first.clip(max=columns - 1),
-            1,
-        )
+        by_column = [extreme.reduce(row.top + row.shares[node] * row.thickness, axis=1) for row in lines]
+        return extreme.reduceat(by_column, first.clip(max=columns - 1), 1)
 
-    top, base = (
-        bound(assembly.row_of - _SPARE_ELEMENTS, 0, np.minimum),
-        bound(assembly.row_of + _SPARE_ELEMENTS, -1, np.maximum),
-    )
-    slowness = 1 / (_FASTER * np.maximum(fastest, 1e-3 * fastest.max()))
+    top = bound(assembly.row_of - _SPARE_ELEMENTS, 0, np.minimum)
+    base = bound(assembly.row_of + _SPARE_ELEMENTS, -1, np.maximum)
+    slowness = 1 / (_SPEED_MARGIN * np.maximum(fastest, 1e-3 * fastest.max()))
 
     def steps_to(x: FloatArray, z: FloatArray) -> FloatArray:
+        """Return a lower bound on the travel time, in time steps, between each block and the box round points [m]."""
         across, times = np.maximum(np.maximum(left - x.max(), x.min() - right), 0), []
         for p in slowness.min() * np.sin(np.linspace(0, np.pi / 2, 6)):
             rates = np.sqrt(np.maximum(slowness**2 - p**2, 0))
@@ -50,10 +50,10 @@ def active_steps(assembly: Assembly, time_axis: TimeAxis, depths: FloatArray, fa
         return np.max(times, axis=0) / time_axis.dt
 
     starts = steps_to(setup.geometry.elements.x, setup.geometry.elements.z)
-    # Held as minus the end, so that a group of blocks takes the least of both.
+    # The ends are negated, so that one minimum gives a group of blocks its earliest start and its latest end.
     ends = (0 * starts if setup.run.snapshots else steps_to(setup.x, setup.z)) - (time_axis.steps + 1)
     active = np.floor(np.stack([starts, ends], axis=-1)).astype(np.int64)
-    for side in (LEFT, RIGHT, TOP, BOTTOM):  # A sponge's matrix joins all its nodes.
+    for side in (LEFT, RIGHT, TOP, BOTTOM):  # A sponge's matrix couples all its nodes.
         part = slice(layers[side, storage.FIRST], layers[side, storage.LAST])
         group, axis = (active[:, part], 1) if side in (LEFT, RIGHT) else (active[part], 0)
         if group.size:

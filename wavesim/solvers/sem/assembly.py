@@ -1,4 +1,4 @@
-"""From a mesh and its rock to the tables and arrays that the kernels read. `storage.py` has their layout."""
+"""Assembly: from a mesh and its rock to the tables and arrays that the kernels read, as laid out in `storage.py`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,11 +18,11 @@ from wavesim.solvers.sem.stop_bands import mass_factors
 from wavesim.solvers.sem.storage import BOTTOM, FLUID, LEFT, RIGHT, SHEAR, SOLID, TOP, WIDTH, Operator, components_of
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ
 
-_ROUNDING = 1.001
+_SPEED_MARGIN = 1.001  # for rounding errors
 
 
 class Units(NamedTuple):
-    """What 1 stands for in the kernels: a `length` [m], a `speed` [m/s] and a `density` [kg/m3]."""
+    """The scales that make the kernels dimensionless: a `length` [m], a `speed` [m/s] and a `density` [kg/m3]."""
 
     length: float
     speed: float
@@ -30,23 +30,31 @@ class Units(NamedTuple):
 
     @property
     def time(self) -> float:
+        """The kernels' unit of time [s]."""
         return self.length / self.speed
 
     @property
     def modulus(self) -> float:
+        """The kernels' unit of stiffness [Pa]."""
         return self.density * self.speed**2
 
     def field(self, is_fluid: bool) -> float:
-        """The SI value of a field, when that of a velocity is 1 m/s."""
+        """Return the factor that converts the kernels' dimensionless wavefield to SI units.
+
+        It is 1 for the velocity in rock, and density * length for a fluid's potential.
+        """
         return self.density * self.length if is_fluid else 1.0
 
     def force(self, is_fluid: bool) -> float:
-        """That of the right side of its equation."""
+        """Return the factor from the kernels' source term to SI units, in the wave equation of a fluid or of rock."""
         return self.length if is_fluid else self.modulus
 
 
 class Zone(NamedTuple):
-    """Its `rows` of the mesh, and where its fields and its lines of 1 / mass lie, with their shapes."""
+    """The `rows` of elements between two fluid-solid boundaries, and where their data lie in the kernels' flat arrays.
+
+    `kind` is SOLID, SHEAR or FLUID. The offsets and shapes are those in the wavefield and in `Operator.nodes`.
+    """
 
     kind: int
     rows: range
@@ -55,20 +63,27 @@ class Zone(NamedTuple):
     nodes_at: int
     nodes_shape: tuple[int, ...]
 
+    @property
+    def fields_end(self) -> int:
+        """The offset just past this zone's part of the flat wavefield array."""
+        return self.fields_at + int(np.prod(self.fields_shape))
+
     def fields_in(self, fields: Array) -> Array:
-        """(rows of nodes, blocks, slots, order, WIDTH)"""
-        return fields[self.fields_at : self.fields_at + np.prod(self.fields_shape)].reshape(self.fields_shape)
+        """Return a view of this zone's part of the flat wavefield, as (rows of nodes, blocks, slots, order, WIDTH)."""
+        return fields[self.fields_at : self.fields_end].reshape(self.fields_shape)
 
     def per_mass_in(self, nodes: Array) -> Array:
-        """(rows of nodes, blocks, 1, order, WIDTH)"""
+        """Return a view of this zone's 1 / mass in `Operator.nodes`, as (rows of nodes, blocks, 1, order, WIDTH)."""
         return nodes[self.nodes_at : self.nodes_at + np.prod(self.nodes_shape)].reshape(self.nodes_shape)[:, :, :1]
 
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """`operator` has no time step yet, and so no damping. `sweep_of` has each row's, and `row_of` each sweep's.
+    """A mesh and its rock, packed for the kernels. The `operator` has no time step yet, and so no damping.
 
-    `sponge_speeds` are the highest in each absorbing layer, and `memory_size` counts the memory variables of solids.
+    `sweep_of` gives the kernels' sweep for each row of elements, and `row_of` the row for each sweep. `memory_size`
+    counts the memory variables of the solids. `sponge_speeds` has the highest speed in each absorbing layer, in
+    `units`.
     """
 
     sampler: NodeSampler
@@ -82,36 +97,35 @@ class Assembly:
 
     @property
     def mesh(self) -> Mesh:
+        """The mesh that was assembled."""
         return self.sampler.mesh
 
-    @property
-    def fields_size(self) -> int:
-        return self.zones[-1].fields_at + int(np.prod(self.zones[-1].fields_shape))
-
     def undamped(self) -> Operator:
-        """With no absorbing layers, and the unrelaxed stiffness."""
-        operator = self.operator
-        return operator._replace(
-            rates=np.zeros(operator.rates.shape, operator.rates.dtype), layers=np.zeros_like(operator.layers)
-        )
+        """Return the wave operator with no absorbing layers and no attenuation, so with the unrelaxed stiffness."""
+        rates, layers = self.operator.rates, self.operator.layers
+        return self.operator._replace(rates=np.zeros(rates.shape, rates.dtype), layers=np.zeros_like(layers))
 
     def stepping(self, dt: float, relaxation_step: float) -> Operator:
-        """For steps of `dt` [s], and of `relaxation_step` [s] for the memory variables."""
+        """Return the wave operator with its absorbing layers and attenuation discretised for time steps of `dt` [s].
+
+        The memory variables use the step `relaxation_step` [s].
+        """
         operator, units, layers = self.operator, self.units, self.operator.layers.copy()
-        damping, rates = (
-            GrowingArray(operator.rock.dtype),
-            operator.rates * operator.rock.dtype.type(relaxation_step / units.time),
-        )
+        damping = GrowingArray(operator.rock.dtype)
+        rates = operator.rates * operator.rock.dtype.type(relaxation_step / units.time)
         for side, (sponge, speed) in enumerate(zip(self.mesh.sponges, self.sponge_speeds, strict=True)):
             if sponge is not None:
                 matrix = sponge.taken(speed * units.speed * dt) / (units.length * speed)
-                layers[side, storage.MATRIX_AT] = damping.add(_laid_out(matrix, side, operator))
+                layers[side, storage.MATRIX_AT] = damping.add(_pack_sponge(matrix, side, operator))
         rates /= 2 + rates
         return operator._replace(rates=rates, layers=layers, damping=damping.joined())
 
 
-def _laid_out(matrix: FloatArray, side: int, operator: Operator) -> FloatArray:
-    """A sponge's matrix with its nodes in the order of the mesh, and for a side as (blocks, nodes, line)."""
+def _pack_sponge(matrix: FloatArray, side: int, operator: Operator) -> FloatArray:
+    """Reorder a sponge's damping `matrix` for the kernels, with its nodes in the order of the mesh.
+
+    For the left or right `side` the result is (blocks, nodes, line).
+    """
     matrix = matrix[::-1, ::-1] if side in (LEFT, TOP) else matrix
     if side in (TOP, BOTTOM):
         return matrix
@@ -122,10 +136,11 @@ def _laid_out(matrix: FloatArray, side: int, operator: Operator) -> FloatArray:
     return lines
 
 
-class _Sums(NamedTuple):
-    """Over the elements at each node of a zone: `masses` and `volumes` (rows of nodes, nodes), in the kernels' units.
+class _NodeSums(NamedTuple):
+    """The `masses` and `volumes` of a zone's nodes, summed over the elements that share each node.
 
-    `impedances` has for each absorbing layer (components, lines) the impedance times the width of each line through it.
+    Both are (rows of nodes, nodes), in the kernels' units. `impedances` has an array (components, lines) for each
+    absorbing layer: the impedance times the width of each line of nodes that runs out through the layer.
     """
 
     masses: Array
@@ -134,9 +149,10 @@ class _Sums(NamedTuple):
 
 
 class Assembler:
-    """Builds an `Assembly` a row at a time, so that little more than the result is ever held."""
+    """The builder of an `Assembly`. It packs a row of elements at a time, so it holds little more than the result."""
 
     def __init__(self, sampler: NodeSampler, dtype: np.dtype) -> None:
+        """Choose the kernels' units for the `sampler`'s mesh and rock, and start empty arrays of type `dtype`."""
         self._sampler, self._mesh, self._dtype = sampler, sampler.mesh, dtype
         rock, mesh = sampler.setup.rock.extremes, sampler.mesh
         density = max(float(np.real(c.density)) for c in rock.stiffnesses)
@@ -149,19 +165,20 @@ class Assembler:
         self._speeds, self._places = np.zeros(4), list[IntArray]()
 
     def assembly(self) -> Assembly:
+        """Sample the rock of every row of elements, and pack it with the mesh's geometry into the kernels' arrays."""
         mesh, zones, sweeps, blocks, row_of = self._mesh, list[Zone](), list[IntArray](), [], []
         for _, group in groupby(range(len(mesh.rows)), lambda row: mesh.rows[row].band.zone):
             rows = list(group)
-            zone, own_sweeps, own_blocks = self._zone(range(rows[0], rows[-1] + 1), zones[-1] if zones else None)
+            zone, new_sweeps, new_blocks = self._zone(range(rows[0], rows[-1] + 1), zones[-1] if zones else None)
             if zones:
-                self._couple(zones[-1], zone, sweeps[-1][-1], own_sweeps[0])
+                self._couple(zones[-1], zone, sweeps[-1][-1], new_sweeps[0])
             zones.append(zone)
-            sweeps.append(own_sweeps)
-            blocks.append(own_blocks)
+            sweeps.append(new_sweeps)
+            blocks.append(new_blocks)
             row_of += [*rows, rows[-1]]
         table, rows_of = np.concatenate(sweeps), np.array(row_of)
         order, stages = self._schedule(table)
-        shares = [(row.shares, 1 / row.slopes, mesh.basis.weights * row.slopes) for row in mesh.rows]
+        row_metrics = [(row.shares, 1 / row.slopes, mesh.basis.weights * row.slopes) for row in mesh.rows]
         for side in (LEFT, RIGHT):
             self._place_side(side)
         operator = Operator(
@@ -170,7 +187,7 @@ class Assembler:
             np.concatenate(blocks)[order],
             stages,
             self._geometry.joined(),
-            np.ascontiguousarray(np.array(shares).mT[rows_of[order]], self._dtype),
+            np.ascontiguousarray(np.array(row_metrics).mT[rows_of[order]], self._dtype),
             self._packer.rock.joined(),
             self._rates.joined(),
             self._nodes.joined(),
@@ -187,14 +204,18 @@ class Assembler:
         )
 
     def _schedule(self, table: IntArray) -> tuple[IntArray, IntArray]:
-        """The order of the sweeps, and the stages. Both sides of a boundary are one stage, with the fluid first."""
+        """Return the order in which to run the sweeps in `table`, and where each stage (a group run in one go) starts.
+
+        The two sides of a fluid-solid boundary form one stage, with the fluid first. So does a top or bottom sponge,
+        whose range of sweeps is also recorded here.
+        """
         order, starts = np.arange(len(table)), np.ones(len(table) + 1, bool)
         for last in np.flatnonzero(table[:-1, storage.HAS_ELEMENTS] == 0):
             starts[last + 1] = False
             if table[last, storage.KIND] != FLUID:
                 order[[last, last + 1]] = last + 1, last
         *_, top, bottom = self._mesh.sponges
-        if top is not None:  # The next row owns its lowest nodes.
+        if top is not None:  # The sponge's lowest nodes belong to the next row's sweep.
             starts[1 : top.elements + 1] = False
             self._layers[TOP, [storage.FIRST, storage.LAST]] = 0, top.elements + 1
         if bottom is not None:
@@ -203,7 +224,10 @@ class Assembler:
         return order, np.flatnonzero(starts)
 
     def _zone(self, rows: range, above: Zone | None) -> tuple[Zone, IntArray, IntArray]:
-        """With the tables of its sweeps and of their blocks."""
+        """Pack the `rows` of one fluid or solid zone, and return the zone, its table of sweeps and its table of blocks.
+
+        The zone's fields are placed after those of the zone `above`.
+        """
         mesh, order = self._mesh, self._mesh.order
         is_fluid = mesh.rows[rows[0]].band.is_fluid
         kind = FLUID if is_fluid else SHEAR if self._sampler.setup.run.source.is_sh else SOLID
@@ -211,7 +235,8 @@ class Assembler:
         blocks = np.zeros((len(rows) + 1, self._blocks, storage.BLOCK_COLUMNS), np.int64)
         shape = len(rows) * order + 1, mesh.shape[0] * order + 1
         sides: dict[int, FloatArray] = {side: np.zeros((components_of(kind), shape[0])) for side in (LEFT, RIGHT)}
-        sums = _Sums(np.zeros(shape, complex if is_fluid else float), np.zeros(shape if is_fluid else (0, 0)), sides)
+        masses, volumes = np.zeros(shape, complex if is_fluid else float), np.zeros(shape if is_fluid else (0, 0))
+        sums = _NodeSums(masses, volumes, sides)
         columns = np.arange(1 if self._sampler.rock.is_flat else mesh.shape[0])
         rock, last = None, None
         for index, row in enumerate(mesh.rows[rows.start : rows.stop]):
@@ -223,7 +248,7 @@ class Assembler:
             self._add_to(sums, slice(index * order, (index + 1) * order + 1), rows[index], rock, kind)
         nodes, rates = self._node_lines(sums, kind, is_free=above is None and mesh.sponges.top is None)
         self._bound_speeds(sums, nodes)
-        mechanisms, fields_at = nodes.shape[2] - 1, above.fields_at + int(np.prod(above.fields_shape)) if above else 0
+        mechanisms, fields_at = nodes.shape[2] - 1, above.fields_end if above else 0
         fields_shape = shape[0], self._blocks, 2 * components_of(kind) + mechanisms, order, WIDTH
         zone = Zone(kind, rows, fields_at, fields_shape, self._nodes.add(nodes), nodes.shape)
         lines = order * np.arange(len(sweeps)) * self._blocks * self._line
@@ -245,6 +270,7 @@ class Assembler:
         return zone, sweeps, blocks
 
     def _geometry_at(self, row: ElementRow) -> int:
+        """Return the offset of a row's geometric factors in `Operator.geometry`, storing them once for each band."""
         key = id(row.top), id(row.thickness)
         if key not in self._geometry_of:
             mesh, length = self._mesh, self._units.length
@@ -260,7 +286,11 @@ class Assembler:
             self._geometry_of[key] = self._geometry.add(in_blocks(table, self._blocks, "constant"))
         return self._geometry_of[key]
 
-    def _add_to(self, sums: _Sums, lines: slice, index: int, rock: RowRock, kind: int) -> None:
+    def _add_to(self, sums: _NodeSums, lines: slice, index: int, rock: RowRock, kind: int) -> None:
+        """Add the masses, fluid volumes and edge impedances of element row `index` to its zone's `sums`.
+
+        `lines` are the zone's rows of nodes that the row of elements covers.
+        """
         mesh, units, row = self._mesh, self._units, self._mesh.rows[index]
         heights = (mesh.basis.weights * row.slopes)[:, None] * row.thickness[:, None] / units.length
         widths = mesh.basis.weights * mesh.x_slopes[:, None] / units.length
@@ -272,12 +302,10 @@ class Assembler:
             sums.volumes[lines] += assembled(areas.swapaxes(0, 1))
 
         def impedances(where: Any, strains: Sequence[int]) -> FloatArray:
-            """Of the waves that leave the mesh there, on each component."""
+            """Return the impedance, sqrt(modulus * inertia), of outgoing waves at the nodes `where`, per strain."""
             unit = 1 / units.density if kind == FLUID else units.modulus
-            moduli = (
-                np.array([np.broadcast_to(rock.body.unrelaxed[k, k], heights.shape)[where] for k in strains]) / unit
-            )
-            return np.sqrt(moduli * inertia[where].real)
+            moduli = np.array([np.broadcast_to(rock.body.unrelaxed[k, k], heights.shape)[where] for k in strains])
+            return np.sqrt(moduli / unit * inertia[where].real)
 
         for side, at in ((LEFT, 0), (RIGHT, -1)):
             strains = (XX, XZ) if kind == SOLID else (XX,)
@@ -287,8 +315,11 @@ class Assembler:
                 strains = (XZ, ZZ) if kind == SOLID else (XZ,)
                 sums.impedances[end] = assembled(impedances(np.s_[:, at], strains) * widths[:, 0])
 
-    def _bound_speeds(self, sums: _Sums, nodes: FloatArray) -> None:
-        """Impedance over the nodes' own inertia. With a lower speed a sponge could take more than there is."""
+    def _bound_speeds(self, sums: _NodeSums, nodes: FloatArray) -> None:
+        """Update each absorbing layer's highest wave speed, taken as the impedance over the inertia of a zone's nodes.
+
+        With a lower speed, a sponge could remove more momentum than the nodes have.
+        """
         for side, impedances in sums.impedances.items():
             sponge = self._mesh.sponges[side]
             assert sponge is not None
@@ -296,10 +327,13 @@ class Assembler:
             per_mass = per_mass.T if side in (LEFT, RIGHT) else per_mass
             inward = (per_mass if side in (LEFT, TOP) else per_mass[::-1])[: len(sponge.masses)]
             speeds = inward * impedances.max(axis=0) * sponge.masses[::-1, None] / self._units.length
-            self._speeds[side] = max(self._speeds[side], _ROUNDING * speeds.max())
+            self._speeds[side] = max(self._speeds[side], _SPEED_MARGIN * speeds.max())
 
-    def _node_lines(self, sums: _Sums, kind: int, is_free: bool) -> tuple[FloatArray, FloatArray]:
-        """The lines of `Operator.nodes`, and those of a fluid's rates."""
+    def _node_lines(self, sums: _NodeSums, kind: int, is_free: bool) -> tuple[FloatArray, FloatArray]:
+        """Return a zone's part of `Operator.nodes` (1 / mass, and a fluid's relaxation strengths) and a fluid's rates.
+
+        `is_free` says that the top of the zone is a free surface.
+        """
         slots, rates = [(1 / sums.masses).real], []
         if kind == FLUID and sums.masses.imag.any():
             attenuation = self._sampler.attenuation
@@ -308,7 +342,7 @@ class Assembler:
             unrelaxed = body.unrelaxed[XX, XX]
             slots = [unrelaxed / sums.volumes, *(each.strength[XX, XX] / unrelaxed for each in body.mechanisms)]
             rates = [each.rate * self._units.time for each in body.mechanisms]
-        if kind == FLUID and is_free:  # No pressure.
+        if kind == FLUID and is_free:  # The pressure is zero on a free surface.
             slots[0][0] = 0
 
         def lines(values: Sequence[FloatArray]) -> FloatArray:
@@ -317,6 +351,10 @@ class Assembler:
         return lines(slots), lines(rates) if rates else np.zeros(0)
 
     def _couple(self, upper: Zone, lower: Zone, last_sweep: IntArray, first_sweep: IntArray) -> None:
+        """Store the normals of the fluid-solid boundary between two zones, and link the fluid's sweep to the solid.
+
+        `last_sweep` and `first_sweep` are the table rows on the upper and lower sides. The fluid's is changed in place.
+        """
         mesh, is_floor = self._mesh, upper.kind == FLUID
         fluid, solid = (last_sweep, first_sweep) if is_floor else (first_sweep, last_sweep)
         widths = (1 if is_floor else -1) * mesh.basis.weights * mesh.x_slopes / self._units.length
@@ -325,6 +363,7 @@ class Assembler:
         fluid[storage.PARTNER_AT] = solid[storage.FIELDS_AT]
 
     def _place_side(self, side: int) -> None:
+        """Record which blocks and nodes the absorbing layer on the left or right `side` covers."""
         mesh, sponge = self._mesh, self._mesh.sponges[side]
         assert sponge is not None
         first = 0 if side == LEFT else (mesh.shape[0] - sponge.elements) * mesh.order
@@ -334,6 +373,7 @@ class Assembler:
         self._add_places(side, sponge, np.outer((block - block[0]) * self._line + node * WIDTH + lane, [1, 0]))
 
     def _place_end(self, end: int, zone: Zone, impedances: FloatArray) -> None:
+        """Record which rows of nodes the top or bottom absorbing layer covers, and store its `impedances`."""
         sponge = self._mesh.sponges[end]
         assert sponge is not None
         lines = np.arange(len(sponge.masses)) + (0 if end == TOP else zone.fields_shape[0] - len(sponge.masses))
@@ -342,5 +382,6 @@ class Assembler:
         self._layers[end, storage.WEIGHTS_AT] = self._weights.add(in_lines(impedances, self._mesh.order).swapaxes(0, 1))
 
     def _add_places(self, side: int, sponge: ElementSponge, places: IntArray) -> None:
+        """Append the offsets of an absorbing layer's nodes to `Operator.places`, and note their number and start."""
         self._layers[side, [storage.SIZE, storage.PLACES_AT]] = len(sponge.masses), sum(map(len, self._places))
         self._places.append(places)

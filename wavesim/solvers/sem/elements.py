@@ -7,10 +7,12 @@ Columns are vertical, so x depends on xi alone, and with the slope s = dz/dx of 
 The force on node (j, i) is minus the integral of the stress times the gradient of its polynomial. For a stress (sx, sz)
 on one component, that is the weak derivative along xi of w_j z_eta sx, plus that along eta of w_i x_xi (sz - s sx).
 
-A relaxation mechanism of strength D and rate r takes D m from the stress, where dm/dt = r (strain - m). With
-b = r h / (2 + r h), the trapezoid rule gives m = state + b strain, and the next state is m + b (strain - 2 m).
+A relaxation mechanism of strength D and rate r subtracts D m from the stress, where dm/dt = r (strain - m). For the
+time step h and b = r h / (2 + r h), the trapezoid rule gives m = state + b strain, and the next state is
+m + b (strain - 2 m).
 
-`work` starts with four planes of (order + 1, order + 1, WIDTH): along xi and along eta for each of two components.
+The scratch array `work` starts with four planes of (order + 1, order + 1, WIDTH): along xi and along eta for each of
+two components. `storage.py` defines a block.
 """
 
 from typing import Any
@@ -21,6 +23,7 @@ from wavesim.solvers.sem.storage import (
     BULK,
     COUPLED,
     COUPLED_LOSS,
+    FRACTION,
     GEOMETRY_AT,
     GEOMETRY_VECTORS,
     MECHANISMS,
@@ -32,7 +35,6 @@ from wavesim.solvers.sem.storage import (
     RATES_STEP,
     ROCK_AT,
     ROCK_STEP,
-    SHARE,
     THICKNESS,
     THICKNESS_SLOPE,
     TOP_SLOPE,
@@ -54,14 +56,19 @@ from wavesim.solvers.sem.vectors import (
 
 @inlined
 def differentiate(nodes: Any, fields: Array, at: int, next_block: int, next_row: int, work: Array, to: int) -> None:
-    """One component's derivatives along xi, in the plane at `to`, and along eta in the next."""
+    """Differentiate one component of the field along xi and eta, in one block of elements.
+
+    The block starts at offset `at` in `fields`. `next_block` and `next_row` are the strides to the block on the right
+    and to the next row of nodes. d/dxi goes to the plane at offset `to` in `work`, and d/deta to the next plane.
+    `nodes` is any tuple with one item for each node along an edge.
+    """
     size = len(nodes)
     row, along_eta = size * WIDTH, to + size * size * WIDTH
     for j in range(size):
-        own = load_line(fields, at + j * next_row, WIDTH, nodes[:-1])
-        edge = right_neighbours(own[0], load(fields, at + j * next_row + next_block))
+        owned = load_line(fields, at + j * next_row, WIDTH, nodes[:-1])
+        edge = right_neighbours(owned[0], load(fields, at + j * next_row + next_block))
         store(work, along_eta + (j + 1) * row - WIDTH, edge)
-        store_line(work, to + j * row, WIDTH, derivative(own + (edge,)))  # noqa: RUF005
+        store_line(work, to + j * row, WIDTH, derivative(owned + (edge,)))  # noqa: RUF005
     for i in range(size - 1):
         store_line(work, along_eta + i * WIDTH, row, derivative(load_line(fields, at + i * WIDTH, next_row, nodes)))
     last = along_eta + row - WIDTH
@@ -70,17 +77,20 @@ def differentiate(nodes: Any, fields: Array, at: int, next_block: int, next_row:
 
 @inlined
 def integrate_down(nodes: Any, work: Array, at: int) -> None:
-    """The weak derivative along eta of the plane at `at`, in place."""
+    """Replace a block's fluxes at offset `at` in `work` by their weak derivative along eta, the downward coordinate."""
     row = len(nodes) * WIDTH
     for first in range(at, at + row, WIDTH):
         store_line(work, first, row, weak_derivative(load_line(work, first, row, nodes)))
 
 
 @inlined
-def _metric(geometry: Array, at: int, share: float, per_height: float, weighted_height: float) -> Any:
-    """The slope s, 1 / x_xi, 1 / z_eta, w_j z_eta and w_i x_xi."""
+def _metric(geometry: Array, at: int, fraction: float, per_height: float, weighted_height: float) -> Any:
+    """Return the geometric factors at one node of a block: the slope dz/dx, 1 / x_xi, 1 / z_eta, w_j z_eta, w_i x_xi.
+
+    x_xi and z_eta are the Jacobians of the element's mapping, and w the quadrature weights.
+    """
     return (
-        load(geometry, at + TOP_SLOPE * WIDTH) + load(geometry, at + THICKNESS_SLOPE * WIDTH) * share,
+        load(geometry, at + TOP_SLOPE * WIDTH) + load(geometry, at + THICKNESS_SLOPE * WIDTH) * fraction,
         load(geometry, at + PER_WIDTH * WIDTH),
         load(geometry, at + PER_THICKNESS * WIDTH) * per_height,
         load(geometry, at + THICKNESS * WIDTH) * weighted_height,
@@ -90,6 +100,7 @@ def _metric(geometry: Array, at: int, share: float, per_height: float, weighted_
 
 @inlined
 def _gradient(work: Array, at: int, plane: int, metric: Any) -> Any:
+    """Return d/dx and d/dz at one node, from d/dxi at offset `at` in `work` and d/deta one `plane` further on."""
     slope, per_width, per_height, _, _ = metric
     along_z = load(work, at + plane) * per_height
     return load(work, at) * per_width - slope * along_z, along_z
@@ -97,6 +108,10 @@ def _gradient(work: Array, at: int, plane: int, metric: Any) -> Any:
 
 @inlined
 def _store_flux(work: Array, at: int, plane: int, metric: Any, along_x: Any, along_z: Any) -> None:
+    """Turn the stresses on one component at a node into weighted fluxes along xi and eta, and store them in `work`.
+
+    The flux along xi goes to offset `at`, and the flux along eta one `plane` further on.
+    """
     slope, _, _, height, width = metric
     store(work, at, along_x * height)
     store(work, at + plane, (along_z - slope * along_x) * width)
@@ -104,6 +119,10 @@ def _store_flux(work: Array, at: int, plane: int, metric: Any, along_x: Any, alo
 
 @inlined
 def _relaxed(memory: Array, at: int, strain: Any, rate: Any) -> Any:
+    """Advance the memory variable at offset `at` by one trapezoid step, and return its value at the present time.
+
+    The variable m obeys dm/dt = r (strain - m). `rate` is r h / (2 + r h), for the time step h.
+    """
     now = load(memory, at) + rate * strain
     store(memory, at, now + rate * (strain - now - now))
     return now
@@ -111,7 +130,10 @@ def _relaxed(memory: Array, at: int, strain: Any, rate: Any) -> Any:
 
 @inlined
 def _hooke(rock: Array, at: int, exx: Any, ezz: Any, exz: Any, coupled: int) -> Any:
-    """The stresses xx, zz and xz, and the offset of the next record."""
+    """Apply Hooke's law for P-SV: return the stresses xx, zz and xz, and the offset of the next moduli in `rock`.
+
+    `exz` is the engineering shear strain. The moduli start at offset `at`, and include c15 and c35 if `coupled`.
+    """
     c13 = load(rock, at + WIDTH)
     sxx, szz = load(rock, at) * exx + c13 * ezz, c13 * exx + load(rock, at + 2 * WIDTH) * ezz
     sxz = load(rock, at + 3 * WIDTH) * exz
@@ -123,6 +145,10 @@ def _hooke(rock: Array, at: int, exx: Any, ezz: Any, exz: Any, coupled: int) -> 
 
 @inlined
 def _scalar_hooke(rock: Array, at: int, ex: Any, ez: Any, coupled: int) -> Any:
+    """Apply Hooke's law for SH or a fluid: return the stresses along x and z, and the next moduli's offset in `rock`.
+
+    `ex` and `ez` are the field's gradient. The moduli start at offset `at`, and include c15 if `coupled`.
+    """
     sx, sz = load(rock, at) * ex, load(rock, at + WIDTH) * ez
     if not coupled:
         return sx, sz, at + 2 * WIDTH
@@ -131,20 +157,24 @@ def _scalar_hooke(rock: Array, at: int, ex: Any, ez: Any, coupled: int) -> Any:
 
 
 @inlined
-def fluxes(operator: Operator, sweep: int, block: int, memory: Array, work: Array, psv: bool, plain: bool) -> None:
-    """Turn the derivatives in `work` into the fluxes along xi and eta. `plain` rock is elastic and not coupled."""
+def fluxes(operator: Operator, sweep: int, block: int, memory: Array, work: Array, psv: bool, simple: bool) -> None:
+    """Turn one block's derivatives in `work` into stresses, and those into fluxes along xi and eta, in place.
+
+    This also advances the block's `memory` variables. `psv` is false for a scalar field (SH or a fluid). `simple`
+    promises rock with no attenuation and no c15 or c35, so that the compiler can drop those terms.
+    """
     size, table, rock, rates = len(operator.weights), operator.blocks[sweep, block], operator.rock, operator.rates
     plane, geometry = size * size * WIDTH, operator.sweeps[sweep, GEOMETRY_AT] + block * size * GEOMETRY_VECTORS * WIDTH
-    coupled, coupled_loss = 0 if plain else table[COUPLED], table[COUPLED_LOSS]
-    mechanisms, bulk = 0 if plain else table[MECHANISMS], 0 if plain else table[BULK]
+    coupled, coupled_loss = 0 if simple else table[COUPLED], table[COUPLED_LOSS]
+    mechanisms, bulk = 0 if simple else table[MECHANISMS], 0 if simple else table[BULK]
     rock_at, rock_step, rates_at, rates_step = table[ROCK_AT], table[ROCK_STEP], table[RATES_AT], table[RATES_STEP]
     state = table[MEMORY_AT]
     for j in range(size):
-        numbers = operator.shares[sweep, j]
-        share, per_height, height = numbers[SHARE], numbers[PER_HEIGHT], numbers[WEIGHTED_HEIGHT]
+        metrics = operator.row_metrics[sweep, j]
+        fraction, per_height, height = metrics[FRACTION], metrics[PER_HEIGHT], metrics[WEIGHTED_HEIGHT]
         for i in range(size):
             at = (j * size + i) * WIDTH
-            metric = _metric(operator.geometry, geometry + i * GEOMETRY_VECTORS * WIDTH, share, per_height, height)
+            metric = _metric(operator.geometry, geometry + i * GEOMETRY_VECTORS * WIDTH, fraction, per_height, height)
             exx, exz = _gradient(work, at, plane, metric)
             if psv:
                 ezx, ezz = _gradient(work, at + 2 * plane, plane, metric)

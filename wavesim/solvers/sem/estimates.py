@@ -1,4 +1,4 @@
-"""What a mesh will cost, before any rock is put on it."""
+"""Estimates of a mesh's CFL limit, computing time and memory, made before any rock is sampled."""
 
 import numpy as np
 
@@ -9,11 +9,11 @@ from wavesim.solvers.sem.sampling import NodeSampler
 
 
 def estimated_limit(sampler: NodeSampler, sizes: SizeMap, fastest: FloatArray) -> float:
-    """The CFL limit [s] for this map of the `fastest` speeds v [m/s].
+    """Estimate the CFL limit [s] of the `sampler`'s mesh, from the `fastest` speeds v [m/s] on the grid of `sizes`.
 
-    It is 2 / w, with w^2 = v^2 L (a + b / 3), for the highest eigenvalue L of one line of nodes. a is the larger and b
-    the smaller of |grad xi|^2 and |grad eta|^2, as the highest mode is a P wave one way and an S wave the other. A
-    scalar field has a + b.
+    The limit is 2 / w, with w^2 = v^2 L (a + b / 3), where L is the highest eigenvalue of one line of nodes. a is the
+    larger and b the smaller of |grad xi|^2 and |grad eta|^2, as the highest mode is a P wave along one axis and an S
+    wave along the other. A scalar field has a + b.
     """
     mesh, basis = sampler.mesh, sampler.mesh.basis
     eigenvalues = np.linalg.eigvals(basis.derivative.T * basis.weights @ basis.derivative / basis.weights[:, None])
@@ -32,26 +32,29 @@ def estimated_limit(sampler: NodeSampler, sizes: SizeMap, fastest: FloatArray) -
 
 
 def _with_neighbours(rates: FloatArray, axis: int) -> FloatArray:
-    """The highest modes lie on the nodes that two elements share, so a lone small one counts for less."""
+    """Reduce each element's rate, speed / size [1/s], where both its neighbours along `axis` have lower rates.
+
+    The highest modes lie on the nodes that two elements share, so a lone small element limits the time step less.
+    """
     padded = np.pad(np.moveaxis(rates, axis, 0), [(1, 1), (0, 0)])
     neighbours = np.moveaxis(np.maximum(padded[2:], padded[:-2]), 0, axis)
     return rates * np.clip(neighbours / rates, 0.3, 1) ** 0.45
 
 
 def seconds_per_step(sampler: NodeSampler) -> float:
-    """On one thread, in single precision."""
+    """Estimate the computing time [s] of one time step on the `sampler`'s mesh, on one thread in single precision."""
     solid = (0.5 if sampler.setup.run.source.is_sh else 1) * (1 + 0.3 * sum(sampler.mechanisms))
     work = np.mean([0.5 if row.band.is_fluid else solid for row in sampler.mesh.rows])
     mesh, (columns, rows) = sampler.mesh, sampler.mesh.shape
-    # A sponge's viscosity joins all the nodes across it.
+    # A sponge's viscosity couples every pair of nodes on a line through it.
     lines = zip(mesh.sponges, (rows, rows, columns, columns), strict=True)
     pairs = mesh.order**3 * sum(each.elements**2 * count for each, count in lines if each)
     components = 1 if sampler.setup.run.source.is_sh else 2
     return float(COSTS.mesh_step * mesh.node_count * work + COSTS.mesh_sponge * pairs * components)
 
 
-def seconds_round_loop(sampler: NodeSampler, samples: int) -> float:
-    """To set it up, and to read so many samples of each trace."""
+def overhead_seconds(sampler: NodeSampler, samples: int) -> float:
+    """Estimate the computing time [s] to set up a time loop and to record `samples` samples of each trace."""
     setup = sampler.setup
     cells = sampler.mesh.node_count * (1 + sum(sampler.mechanisms) / 2) if setup.rock.cells.total else 0
     traces = len(setup.x) * len(setup.run.receivers.components)
@@ -60,9 +63,9 @@ def seconds_round_loop(sampler: NodeSampler, samples: int) -> float:
 
 
 def stored_values(sampler: NodeSampler) -> float:
-    """How many numbers the fields and the rock take."""
+    """Estimate how many floating-point numbers the wavefield and the rock take on the `sampler`'s mesh."""
     (mechanisms, bulk), sh = sampler.mechanisms, sampler.setup.run.source.is_sh
     strains, moduli = (2, 3) if sh else (3, 6)
     rock = moduli + mechanisms * (moduli - 1) + 3 * bulk if sampler.setup.rock.cells.total else 1
-    in_elements = (strains * mechanisms + bulk + rock) * (1 + 1 / sampler.mesh.order) ** 2
-    return ((3 if sh else 5) + in_elements) * sampler.mesh.node_count
+    per_node = (strains * mechanisms + bulk + rock) * (1 + 1 / sampler.mesh.order) ** 2
+    return ((3 if sh else 5) + per_node) * sampler.mesh.node_count

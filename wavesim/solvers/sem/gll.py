@@ -13,12 +13,15 @@ from numpy.polynomial import legendre
 
 from wavesim.arrays import Array, FloatArray, Values
 
-_NEXT_TO_LAST = 0.25
+_NEXT_TO_LAST = 0.25  # the fraction of the P_(N-1) term that a compliance keeps
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """`derivative` takes values at the nodes to slopes there, and `to_legendre` to Legendre coefficients."""
+    """The Lagrange polynomials on the Gauss-Lobatto-Legendre `nodes` of one element, with their quadrature `weights`.
+
+    The matrix `derivative` takes values at the nodes to derivatives there, and `to_legendre` to Legendre coefficients.
+    """
 
     nodes: FloatArray
     weights: FloatArray
@@ -27,29 +30,36 @@ class Basis:
 
     @property
     def order(self) -> int:
+        """The polynomial order N, which is one less than the number of nodes."""
         return len(self.nodes) - 1
 
     def at(self, position: Values) -> FloatArray:
-        """The weight of each node, on a new last axis, in the value at each position."""
+        """Return the interpolation weight of each node at each `position` from -1 to 1, on a new last axis."""
         powers = legendre.legvander(position, self.order).reshape(*np.shape(position), -1)
         return powers @ self.to_legendre
 
     def integrals(self, edges: FloatArray) -> FloatArray:
-        """Of each node's polynomial between `edges` (..., pieces + 1), as (..., nodes, pieces)."""
+        """Integrate each node's basis polynomial between consecutive `edges`, which lie from -1 to 1.
+
+        `edges` is (..., pieces + 1), and the result (..., nodes, pieces).
+        """
         return np.diff(legendre.legvander(edges, self.order + 1) @ legendre.legint(self.to_legendre), axis=-2).mT
 
     @cached_property
-    def as_slope(self) -> FloatArray:
-        """The matrix that takes P_N out of values at the nodes. No slope of a field has that term."""
-        return np.eye(self.order + 1) - np.outer(
-            legendre.legvander(self.nodes, self.order)[:, -1], self.to_legendre[-1]
-        )
+    def drop_top_degree(self) -> FloatArray:
+        """The matrix that removes the highest Legendre term, P_N, from values at the nodes.
+
+        The derivative of a field has no such term.
+        """
+        highest = legendre.legvander(self.nodes, self.order)[:, -1]
+        return np.eye(self.order + 1) - np.outer(highest, self.to_legendre[-1])
 
     def shares(self, edges: FloatArray, of_compliance: bool = True) -> FloatArray:
-        """Each node's weights (..., nodes, pieces) on values that are constant between `edges` (..., pieces + 1).
+        """Return the weights (..., nodes, pieces) that project a piecewise-constant property onto an element's nodes.
 
-        They keep the Legendre moments, and some are negative. A slope has no term in P_N, and would need one to carry
-        a stress that varies through a compliance with P_(N-1), so in a compliance the first is dropped and that faded.
+        The pieces lie between `edges` (..., pieces + 1). The weights keep the Legendre moments, and some are negative.
+        If `of_compliance`, the P_N term is dropped and the P_(N-1) term is reduced. A strain has no P_N term, and would
+        need one to carry a varying stress through a compliance that has P_(N-1).
         """
         kept = np.append(np.ones(self.order - 1), [_NEXT_TO_LAST, 0] if of_compliance else [1, 1])
         fading = np.linalg.solve(self.to_legendre, kept[:, None] * self.to_legendre)
@@ -58,7 +68,8 @@ class Basis:
 
 @cache
 def basis_of(order: int) -> Basis:
-    inner = legendre.legroots(legendre.legder([0] * order + [1])).real  # Their type is complex from numpy 2.5.
+    """Return the Gauss-Lobatto-Legendre basis of a polynomial `order`: its nodes, weights and derivative matrix."""
+    inner = legendre.legroots(legendre.legder([0] * order + [1])).real  # The roots are complex from numpy 2.5.
     nodes = np.concatenate([[-1], (inner - inner[::-1]) / 2, [1]])
     values = legendre.legvander(nodes, order)
     to_legendre = np.linalg.inv(values)
@@ -67,7 +78,10 @@ def basis_of(order: int) -> Basis:
 
 
 def assembled(values: Array) -> Array:
-    """From (..., elements, order + 1) to (..., nodes) along a line: the sum at each node that two elements share."""
+    """Assemble the elements' values along a line, by adding the two values at each node that neighbours share.
+
+    The shape goes from (..., elements, order + 1) to (..., nodes).
+    """
     *others, count, size = values.shape
     total = np.zeros((*others, count * (size - 1) + 1), values.dtype)
     total[..., :-1] = values[..., :-1].reshape(*others, -1)
@@ -76,5 +90,5 @@ def assembled(values: Array) -> Array:
 
 
 def by_element(values: Array, order: int) -> Array:
-    """From (..., nodes) along a line to (..., elements, order + 1)."""
+    """View values at the nodes of a line, (..., nodes), element by element, as (..., elements, order + 1)."""
     return np.lib.stride_tricks.sliding_window_view(values, order + 1, axis=-1)[..., ::order, :]

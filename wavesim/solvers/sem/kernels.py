@@ -1,17 +1,18 @@
 """The time loop: leapfrog steps of M u'' = f - K u, each in one pass down the rows of elements.
 
-    v <- v + dt^2 (f - K u) / M,        u <- u + v,        then the absorbing layers take a part from both
+    v <- v + dt^2 (f - K u) / M,        u <- u + v,        then the absorbing layers damp both
 
 An element reads its own nodes and those of its neighbours to the right and below, and the forces on its own nodes are
-complete once those to the left and above are done. So the fields change in place, and the next step can follow one row
-behind. A thread takes a few steps at a time, while their rows are in its cache, and the next thread follows it down the
-mesh. No sum depends on the number of threads.
+complete once the elements to the left and above are done. So the fields change in place, and the next step can follow
+one row behind. A thread takes a few steps at a time, while their rows are in its cache, and the next thread follows it
+down the mesh. No sum depends on the number of threads.
 
-At a fluid-solid boundary the fluid goes first. The solid's normal motion drives it, and the second difference in time
-of its potential, which is minus the pressure, then pushes the solid.
+At a fluid-solid boundary the fluid goes first. The solid's normal motion drives the fluid, and the second difference in
+time of the fluid's potential, which is minus the pressure, then pushes the solid.
 
-After the planes of `elements.py`, `work` has the forces on each row of nodes that are bound for the next block, and
-room for a copy of one line through an absorbing layer. `passed` (4, blocks, line) is what a sweep leaves the next.
+`storage.py` defines blocks, lines, zones and sweeps. After the planes of `elements.py`, the scratch array `work` has
+the forces on each row of nodes that are bound for the next block, and room for a copy of one line through an absorbing
+layer. `passed` (4, blocks, line) has the forces that one sweep hands to the next.
 """
 
 from typing import Any
@@ -65,58 +66,77 @@ from wavesim.solvers.sem.vectors import (
     zeros_like,
 )
 
-PASSED_SLOTS = 4  # the forces on a solid's two components, those on a fluid, and that fluid's v before the step
+PASSED_SLOTS = 4  # the forces on a solid's two components, the force on a fluid, and the fluid's v before the step
 _ON_FLUID, _FLUID_BEFORE = 2, 3
 
 
 def work_size(order: int, layer_nodes: int) -> int:
+    """Return the length of one thread's scratch array, for absorbing layers up to `layer_nodes` nodes thick."""
     size = order + 1
     return (4 * size * size + 2 * size + layer_nodes * order) * WIDTH
 
 
 @inlined
-def _spare(operator: Operator) -> int:
+def _scratch_at(operator: Operator) -> int:
+    """Return the offset in the scratch array `work` of the space that is reserved for the absorbing layers."""
     size = len(operator.weights)
     return (4 * size * size + 2 * size) * WIDTH
 
 
 @inlined
 def _is_active(shot: Shot, sweep: int, block: int, step: int) -> bool:
+    """Whether a block of elements needs computing at this time `step`, or can be skipped as no wave there matters."""
     return shot.active[sweep, block, 0] <= step < shot.active[sweep, block, 1]
 
 
 @inlined
 def _accelerate(operator: Operator, sweep: int, line: int, fields: Array, at: int, force: Any) -> Any:
-    """Force over mass. In a fluid that is the unrelaxed modulus times the dilatation, which the mechanisms relax."""
-    own, mechanisms = operator.weights[:-1], operator.sweeps[sweep, NODE_MECHANISMS]
-    length = len(own) * WIDTH
+    """Return the acceleration, `force` / mass, of one line of nodes, whose field is at offset `at` in `fields`.
+
+    In a fluid that is the unrelaxed modulus times the dilatation. If the fluid attenuates, its memory variables are
+    advanced here and subtracted.
+    """
+    owned, mechanisms = operator.weights[:-1], operator.sweeps[sweep, NODE_MECHANISMS]
+    length = len(owned) * WIDTH
     nodes = operator.sweeps[sweep, NODES_AT] + line * (1 + mechanisms) * length
-    unrelaxed = acceleration = times(force, load_line(operator.nodes, nodes, WIDTH, own))
+    unrelaxed = acceleration = times(force, load_line(operator.nodes, nodes, WIDTH, owned))
     for mechanism in range(mechanisms):
         rates = operator.sweeps[sweep, NODE_RATES_AT] + (line * mechanisms + mechanism) * length
-        rate, state = load_line(operator.rates, rates, WIDTH, own), at + (2 + mechanism) * length
-        now = plus(load_line(fields, state, WIDTH, own), times(rate, unrelaxed))
+        rate, state = load_line(operator.rates, rates, WIDTH, owned), at + (2 + mechanism) * length
+        now = plus(load_line(fields, state, WIDTH, owned), times(rate, unrelaxed))
         store_line(fields, state, WIDTH, plus(now, times(rate, minus(unrelaxed, plus(now, now)))))
-        share = load_line(operator.nodes, nodes + (1 + mechanism) * length, WIDTH, own)
-        acceleration = minus(acceleration, times(share, now))
+        strength = load_line(operator.nodes, nodes + (1 + mechanism) * length, WIDTH, owned)
+        acceleration = minus(acceleration, times(strength, now))
     return acceleration
 
 
 @inlined
-def _leap(fields: Array, at: int, to_change: int, increase: Any) -> None:
+def _leapfrog(fields: Array, at: int, to_change: int, increase: Any) -> None:
+    """Take one leapfrog step on a line of nodes: v += `increase`, then u += v.
+
+    The field u is at offset `at` in `fields`, and its change per step v is `to_change` further on.
+    """
     change = plus(load_line(fields, at + to_change, WIDTH, increase), increase)
     store_line(fields, at + to_change, WIDTH, change)
     store_line(fields, at, WIDTH, plus(load_line(fields, at, WIDTH, increase), change))
 
 
 @inlined
-def _take(fields: Array, at: int, to_change: int, part: Any) -> None:
+def _damp(fields: Array, at: int, to_change: int, loss: Any) -> None:
+    """Subtract an absorbing layer's `loss` from a line of the field u, and from its change per step v.
+
+    u is at offset `at` in `fields`, and v is `to_change` further on.
+    """
     for first in (at, at + to_change):
-        store_line(fields, first, WIDTH, minus(load_line(fields, first, WIDTH, part), part))
+        store_line(fields, first, WIDTH, minus(load_line(fields, first, WIDTH, loss), loss))
 
 
 @inlined
 def _add_source(shot: Shot, place: int, step: int, plane: int, work: Array) -> None:
+    """Add the source's forces at this time `step` to the elastic forces of one block of elements, in `work`.
+
+    `place` is sweep * blocks + block, and `plane` is the number of values in one of the planes of `work`.
+    """
     for term in range(shot.first_force[place], shot.first_force[place + 1]):
         for component in range(2):
             for at in range(0, plane, WIDTH):
@@ -137,11 +157,15 @@ def _sweep(
     passed: Array,
     work: Array,
 ) -> None:
-    """One step of the nodes that a row of elements owns, or of the last row of nodes of a zone."""
-    nodes, own, row, blocks = operator.weights, operator.weights[:-1], operator.sweeps[sweep], operator.blocks.shape[1]
-    size, length, components = len(nodes), len(own) * WIDTH, 2 if row[KIND] == SOLID else 1
+    """Advance one row of elements by one time step, or the last row of nodes of a zone, which no element owns.
+
+    `dt2` is the squared time step. `passed` brings the forces from the row above, and takes those for the row below.
+    """
+    nodes, owned = operator.weights, operator.weights[:-1]
+    row, blocks = operator.sweeps[sweep], operator.blocks.shape[1]
+    size, length, components = len(nodes), len(owned) * WIDTH, 2 if row[KIND] == SOLID else 1
     plane, next_block, first_passed = size * size * WIDTH, row[SLOTS] * length, _ON_FLUID if row[KIND] == FLUID else 0
-    next_row, carried, to_change, none = blocks * next_block, 4 * plane, components * length, zeros_like(nodes)
+    next_row, carried, to_change, zeros = blocks * next_block, 4 * plane, components * length, zeros_like(nodes)
     after_a_gap = True
     for block in range(blocks):
         at, above = row[FIELDS_AT] + block * next_block, (first_passed * blocks + block) * length
@@ -151,26 +175,26 @@ def _sweep(
                 here, slot = at + component * length, above + component * blocks * length
                 if is_active:
                     acceleration = _accelerate(
-                        operator, sweep, block, fields, here, load_line(passed, slot, WIDTH, own)
+                        operator, sweep, block, fields, here, load_line(passed, slot, WIDTH, owned)
                     )
-                    _leap(fields, here, to_change, times(acceleration, dt2))
-                store_line(passed, slot, WIDTH, none[:-1])
+                    _leapfrog(fields, here, to_change, times(acceleration, dt2))
+                store_line(passed, slot, WIDTH, zeros[:-1])
             after_a_gap = True
             continue
         if after_a_gap:
-            store_line(work, carried, WIDTH, none + none)
+            store_line(work, carried, WIDTH, zeros + zeros)
             after_a_gap = False
         # The last lane of the last block has no rock, so anything will do for its neighbour.
         to_right = next_block if block + 1 < blocks else 0
         for component in range(components):
             differentiate(nodes, fields, at + component * length, to_right, next_row, work, 2 * component * plane)
         table = operator.blocks[sweep, block]
-        plain = not (table[COUPLED] or table[MECHANISMS] or table[BULK])
-        if components == 2 and plain:
+        is_simple = not (table[COUPLED] or table[MECHANISMS] or table[BULK])
+        if components == 2 and is_simple:
             fluxes(operator, sweep, block, memory, work, True, True)
         elif components == 2:
             fluxes(operator, sweep, block, memory, work, True, False)
-        elif plain:
+        elif is_simple:
             fluxes(operator, sweep, block, memory, work, False, True)
         else:
             fluxes(operator, sweep, block, memory, work, False, False)
@@ -189,85 +213,90 @@ def _sweep(
                     store_line(passed, slot, WIDTH, force)
                     break
                 if j == 0:
-                    force = plus(force, load_line(passed, slot, WIDTH, own))
+                    force = plus(force, load_line(passed, slot, WIDTH, owned))
                 here = at + j * next_row + component * length
                 acceleration = _accelerate(operator, sweep, j * blocks + block, fields, here, force)
-                _leap(fields, here, to_change, times(acceleration, dt2))
+                _leapfrog(fields, here, to_change, times(acceleration, dt2))
 
 
 @subroutine
 def _absorb_at_side(operator: Operator, sweep: int, side: int, fields: Array, work: Array) -> None:
-    own, row, layer, blocks = (
-        operator.weights[:-1],
-        operator.sweeps[sweep],
-        operator.layers[side],
-        operator.blocks.shape[1],
-    )
-    length, components, spare = len(own) * WIDTH, 2 if row[KIND] == SOLID else 1, _spare(operator)
+    """Apply one time step of the left or right absorbing layer's damping to the nodes of one row of elements."""
+    owned, row, layer = operator.weights[:-1], operator.sweeps[sweep], operator.layers[side]
+    blocks = operator.blocks.shape[1]
+    length, components, spare = len(owned) * WIDTH, 2 if row[KIND] == SOLID else 1, _scratch_at(operator)
     next_block, next_nodes, size = row[SLOTS] * length, (1 + row[NODE_MECHANISMS]) * length, layer[SIZE]
     first, last, offsets = layer[FIRST], layer[LAST], operator.places[layer[PLACES_AT] :]
-    for j in range(len(own) if row[HAS_ELEMENTS] else 1):
+    for j in range(len(owned) if row[HAS_ELEMENTS] else 1):
         for component in range(components):
             at = row[FIELDS_AT] + j * blocks * next_block + component * length
             weight = operator.damping_weights[row[SIDE_WEIGHTS_AT] + (j * 2 + side) * components + component]
             for block in range(first, last):
-                change = load_line(fields, at + components * length + block * next_block, WIDTH, own)
+                change = load_line(fields, at + components * length + block * next_block, WIDTH, owned)
                 store_line(work, spare + (block - first) * length, WIDTH, times(change, weight))
             matrix = layer[MATRIX_AT]
             for block in range(first, last):
-                total = zeros_like(own)
+                total = zeros_like(owned)
                 for node in range(size):
                     change = work[np.uint64(spare + offsets[np.uint64(node), 0])]
-                    total = plus(total, times(load_line(operator.damping, matrix, WIDTH, own), change))
+                    total = plus(total, times(load_line(operator.damping, matrix, WIDTH, owned), change))
                     matrix += length
-                per_mass = load_line(operator.nodes, row[NODES_AT] + (j * blocks + block) * next_nodes, WIDTH, own)
-                _take(fields, at + block * next_block, components * length, times(total, per_mass))
+                per_mass = load_line(operator.nodes, row[NODES_AT] + (j * blocks + block) * next_nodes, WIDTH, owned)
+                _damp(fields, at + block * next_block, components * length, times(total, per_mass))
 
 
 @subroutine
 def _absorb_at_end(operator: Operator, shot: Shot, end: int, step: int, fields: Array, work: Array) -> None:
-    own, layer = operator.weights[:-1], operator.layers[end]
-    row, size, length, spare = operator.sweeps[layer[FIRST]], layer[SIZE], len(own) * WIDTH, _spare(operator)
+    """Apply one time step of the top or bottom absorbing layer's damping to all its nodes. `end` is TOP or BOTTOM."""
+    owned, layer = operator.weights[:-1], operator.layers[end]
+    row, size, length, spare = operator.sweeps[layer[FIRST]], layer[SIZE], len(owned) * WIDTH, _scratch_at(operator)
     components, places = 2 if row[KIND] == SOLID else 1, operator.places[layer[PLACES_AT] :]
     for block in range(operator.blocks.shape[1]):
         for component in range(components if _is_active(shot, layer[FIRST], block, step) else 0):
             at, nodes = (block * row[SLOTS] + component) * length, block * (1 + row[NODE_MECHANISMS]) * length
             weights = layer[WEIGHTS_AT] + (block * components + component) * length
-            weight = load_line(operator.damping_weights, weights, WIDTH, own)
+            weight = load_line(operator.damping_weights, weights, WIDTH, owned)
             for node in range(size):
-                change = load_line(fields, places[node, 0] + at + components * length, WIDTH, own)
+                change = load_line(fields, places[node, 0] + at + components * length, WIDTH, owned)
                 store_line(work, spare + node * length, WIDTH, times(change, weight))
             for node in range(size):
-                total, matrix = zeros_like(own), layer[MATRIX_AT] + node * size
+                total, matrix = zeros_like(owned), layer[MATRIX_AT] + node * size
                 for other in range(size):
-                    change = load_line(work, spare + other * length, WIDTH, own)
+                    change = load_line(work, spare + other * length, WIDTH, owned)
                     total = plus(total, times(change, operator.damping[np.uint64(matrix + other)]))
-                per_mass = load_line(operator.nodes, places[node, 1] + nodes, WIDTH, own)
-                _take(fields, places[node, 0] + at, components * length, times(total, per_mass))
+                per_mass = load_line(operator.nodes, places[node, 1] + nodes, WIDTH, owned)
+                _damp(fields, places[node, 0] + at, components * length, times(total, per_mass))
 
 
 @subroutine
 def _couple(operator: Operator, sweep: int, per_dt2: float, fields: Array, passed: Array, before: bool) -> None:
-    """`before` a fluid's sweep, let the solid drive its first row of nodes. After it, let that row push the solid."""
-    own, row, blocks = operator.weights[:-1], operator.sweeps[sweep], operator.blocks.shape[1]
-    length = len(own) * WIDTH
+    """Add the coupling forces at a fluid-solid boundary to `passed`.
+
+    `before` the fluid's sweep, the solid's normal motion drives the fluid's row of nodes on the boundary. After that
+    sweep, the fluid's pressure pushes the solid. `per_dt2` is 1 / dt^2.
+    """
+    owned, row, blocks = operator.weights[:-1], operator.sweeps[sweep], operator.blocks.shape[1]
+    length = len(owned) * WIDTH
     for block in range(blocks):
-        change = load_line(fields, row[FIELDS_AT] + (block * row[SLOTS] + 1) * length, WIDTH, own)
-        kept = (_FLUID_BEFORE * blocks + block) * length
+        change = load_line(fields, row[FIELDS_AT] + (block * row[SLOTS] + 1) * length, WIDTH, owned)
+        saved = (_FLUID_BEFORE * blocks + block) * length
         if before:
-            store_line(passed, kept, WIDTH, change)
-        pressure = times(minus(load_line(passed, kept, WIDTH, own), change), per_dt2)
+            store_line(passed, saved, WIDTH, change)
+        pressure = times(minus(load_line(passed, saved, WIDTH, owned), change), per_dt2)
         for component in range(2):
-            normal = load_line(operator.normals, row[NORMALS_AT] + (2 * block + component) * length, WIDTH, own)
-            motion = load_line(fields, row[PARTNER_AT] + (4 * block + component) * length, WIDTH, own)
+            normal = load_line(operator.normals, row[NORMALS_AT] + (2 * block + component) * length, WIDTH, owned)
+            motion = load_line(fields, row[PARTNER_AT] + (4 * block + component) * length, WIDTH, owned)
             to = ((_ON_FLUID if before else component) * blocks + block) * length
             force = times(normal, motion if before else pressure)
-            store_line(passed, to, WIDTH, plus(load_line(passed, to, WIDTH, own), force))
+            store_line(passed, to, WIDTH, plus(load_line(passed, to, WIDTH, owned), force))
 
 
 @inlined
 def _record(shot: Shot, first: int, last: int, step: int, fields: Array, history: Array) -> None:
-    """Share each probe of these sweeps between the samples before and after this step."""
+    """Read the receivers' probes in the sweeps from `first` to before `last`, and add the readings to `history`.
+
+    A probe is a weighted sum of nodes. Its reading is split linearly between the samples before and after this `step`.
+    """
     sample, later = step // shot.stride, step % shot.stride / shot.stride
     for probe in range(shot.first_probe[first], shot.first_probe[last]):
         total = 0.0
@@ -294,10 +323,11 @@ def advance(
     start: int,
     end: int,
 ) -> None:
-    """The steps from `start` to before `end`. The probes go into `history` before the step.
+    """Run one thread's part of the leapfrog time steps from `start` to before `end`, updating `fields` in place.
 
-    `squares` is dt^2 and its inverse. `all_passed` is (threads, steps at once, values), and `all_work` (threads,
-    values). Row 0 of `counters` hands out tasks, and row t + 1 counts the stages that task t has done.
+    The receivers' probes are added to `history` before each step. `squares` is dt^2 and its inverse. `all_passed` is
+    (threads, steps at once, values), and `all_work` (threads, values). Row 0 of `counters` hands out tasks, each a few
+    steps long, and row t + 1 counts the stages that task t has done.
     """
     passed, work = all_passed[thread], all_work[thread]
     (dt2, per_dt2), stages, at_once = squares, len(operator.stages) - 1, len(passed)
@@ -308,11 +338,12 @@ def advance(
         if first_step >= end:
             break
         steps = min(at_once, end - first_step)
-        for wave in range(stages + steps - 1):
-            while task and peek(counters, task) < min(wave + 2, stages):
+        for front in range(stages + steps - 1):
+            while task and peek(counters, task) < min(front + 2, stages):
                 yield_core()
-            for later in range(max(0, wave + 1 - stages), min(steps, wave + 1)):
-                step, first, last = first_step + later, operator.stages[wave - later], operator.stages[wave - later + 1]
+            for later in range(max(0, front + 1 - stages), min(steps, front + 1)):
+                step = first_step + later
+                first, last = operator.stages[front - later], operator.stages[front - later + 1]
                 if step % shot.read_every == 0:
                     _record(shot, first, last, step, fields, history)
                 for sweep in range(first, last):
@@ -328,6 +359,6 @@ def advance(
                 for edge in range(TOP, BOTTOM + 1):
                     if operator.layers[edge, SIZE] and operator.layers[edge, LAST] == last:
                         _absorb_at_end(operator, shot, edge, step, fields, work)
-            if wave >= steps - 1:
+            if front >= steps - 1:
                 increment(counters, task + 1)
     flush_denormals(flushed)

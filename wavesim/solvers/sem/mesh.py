@@ -1,8 +1,8 @@
 """The mesh: columns of elements between vertical lines, and bands of rows between curves.
 
-Within a band a row lies between fixed shares of the way from its top to its base. The curves are polylines, and the
-elements carry the polynomials that have the same moments. Rock and points are placed by their share of the way between
-the polylines, so what lies on one side of a line stays there.
+Within a band, a row lies between fixed fractions of the way from the band's top to its base. The curves are polylines,
+and the elements carry the polynomials that have the same moments. Rock and points are placed by their fraction of the
+way between the polylines, so whatever lies on one side of a line stays on that side.
 """
 
 from collections.abc import Iterator
@@ -19,15 +19,16 @@ from wavesim.solvers.sem.gll import Basis, assembled, basis_of, by_element
 from wavesim.solvers.sem.storage import WIDTH
 
 _FITTING_POINTS = legendre.leggauss(32)
-_THINNEST = 0.5  # of a band's least thickness, to which the overshoot of its polynomials may take it
-_INSIDE = 1e-4  # of a row: how far within the domain the absorbing layers take their rock
+_THINNEST = 0.5  # fraction of a band's least thickness, below which its fitted polynomials may not overshoot
+_INSIDE = 1e-4  # fraction of a row: how far inside the domain the rock of the absorbing layers is sampled
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """The depths [m] of its `top` and `base` at `Mesh.x`, and the `edges` of its rows as shares from 0 to 1.
+    """A stack of element rows between two curves, `top` and `base`, given as depths [m] at `Mesh.x`.
 
-    `zone` counts the fluid-solid boundaries above it.
+    `edges` are the boundaries of the rows, as fractions of the band's thickness from 0 to 1. `zone` counts the
+    fluid-solid boundaries above the band.
     """
 
     top: FloatArray
@@ -36,12 +37,13 @@ class Band:
     is_fluid: bool
     zone: int
 
-    def depth(self, share: float) -> FloatArray:
-        return self.top + share * (self.base - self.top)
+    def depth(self, fraction: float) -> FloatArray:
+        """Return the depths [m] of the curve that lies a `fraction` of the way from the band's top to its base."""
+        return self.top + fraction * (self.base - self.top)
 
 
 class Sponges(NamedTuple):
-    """None stands for a free surface."""
+    """The absorbing layers on the four sides of a mesh. None stands for a free surface."""
 
     left: ElementSponge
     right: ElementSponge
@@ -50,9 +52,11 @@ class Sponges(NamedTuple):
 
 
 class ElementRow(NamedTuple):
-    """A row of elements. Its nodes lie at `top` + `shares` times `thickness`, which are (columns, nodes) [m].
+    """The geometry of one row of elements, whose nodes lie at the depths `top` + `shares` * `thickness`.
 
-    `slopes` are those of the shares along eta. Its rock is that of the `band` between the shares `rock`.
+    `top` and `thickness` are (columns, nodes) [m]. `shares` has the fraction of the thickness for each row of nodes,
+    and `slopes` its derivative along eta. In a sponge the thickness is 1 m, so the fractions are distances. `rock` has
+    the two fractions of the `band`'s thickness between which the row's rock is sampled.
     """
 
     top: FloatArray
@@ -64,7 +68,7 @@ class ElementRow(NamedTuple):
 
 
 class Place(NamedTuple):
-    """Where points lie: their elements, and their reference coordinates there."""
+    """The location of points in the mesh: each point's element, and its coordinates there, from -1 to 1."""
 
     row: IntArray
     column: IntArray
@@ -74,9 +78,10 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """`columns` has the x [m] of the elements' edges within the domain, and `x` that of the curves' vertices.
+    """A mesh of spectral elements of one polynomial `order`: vertical columns, bands of rows, and absorbing layers.
 
-    Beyond the domain come the few columns that fill the last block, and then the sponges.
+    `columns` has the x [m] of the element edges within the domain, and `x` the x [m] of the vertices of the bands'
+    curves. Beyond the domain come the few columns that fill the kernels' last block, and then the sponges.
     """
 
     order: int
@@ -87,61 +92,67 @@ class Mesh:
 
     @property
     def basis(self) -> Basis:
+        """The Gauss-Lobatto-Legendre basis of the elements."""
         return basis_of(self.order)
 
     @cached_property
     def edges(self) -> FloatArray:
-        """The x [m] of the edges of all columns, those of the sponges too."""
+        """The x [m] of the edges of all the columns of elements, including those in the absorbing layers."""
         left, right, *_ = self.sponges
         spare = -(len(self.columns) + left.elements + right.elements) % WIDTH
 
-        def outward(sponge: ElementSponge, plain: int) -> FloatArray:
-            return np.append(sponge.size * np.arange(1, plain + 1), sponge.size * plain + sponge.distances[:, -1])
+        def outward(sponge: ElementSponge, regular: int) -> FloatArray:
+            """Return the distances [m] of the edges beyond the domain: of `regular` columns, then of the sponge."""
+            return np.append(sponge.size * np.arange(1, regular + 1), sponge.size * regular + sponge.distances[:, -1])
 
         before, after = outward(left, spare // 2), outward(right, spare - spare // 2)
         return np.concatenate([self.columns[0] - before[::-1], self.columns, self.columns[-1] + after])
 
     @cached_property
     def first_column(self) -> int:
-        """The first within the domain."""
+        """The index of the first column of elements inside the domain."""
         return int(np.searchsorted(self.edges, self.columns[0]))
 
     @property
     def first_row(self) -> int:
+        """The index of the first row of elements below the top absorbing layer, or 0 under a free surface."""
         return self.sponges.top.elements if self.sponges.top else 0
 
     @property
     def inner_rows(self) -> int:
-        """How many lie within the domain."""
+        """The number of rows of elements inside the domain, without the absorbing layers."""
         return sum(len(band.edges) - 1 for band in self.bands)
 
     @cached_property
     def x_slopes(self) -> FloatArray:
-        """dx/dxi [m] as (columns, nodes)."""
+        """The Jacobian dx/dxi [m] from an element's reference coordinate to x, as (columns, nodes)."""
         slopes, (left, right, *_) = np.repeat(np.diff(self.edges)[:, None] / 2, self.order + 1, 1), self.sponges
         slopes[: left.elements], slopes[-right.elements :] = left.slopes[::-1, ::-1], right.slopes
         return slopes
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of columns and of rows."""
+        """The numbers of columns and of rows of elements, including the absorbing layers."""
         ends = sum(each.elements for each in self.sponges[2:] if each)
         return len(self.edges) - 1, self.inner_rows + ends
 
     @property
     def node_count(self) -> int:
+        """The number of distinct nodes in the mesh, including the absorbing layers."""
         columns, rows = self.shape
         return (columns * self.order + 1) * (rows * self.order + 1)
 
     @cached_property
     def rows(self) -> tuple[ElementRow, ...]:
+        """The geometry of every row of elements from the top down, including the absorbing layers."""
         return tuple(self._rows())
 
     def _rows(self) -> Iterator[ElementRow]:
+        """Yield the rows of elements from the top down: the top sponge's, each band's, and the bottom sponge's."""
         *_, above, below = self.sponges
         along, first, last = (self.basis.nodes + 1) / 2, self.bands[0], self.bands[-1]
         depths = fitted(self.basis, self.columns, self.x, first.top)
-        top, metre = self._continued(depths), np.ones_like(self.x_slopes)
+        top, metre = self._extended(depths), np.ones_like(self.x_slopes)
         if above:
             rock = first.edges[1] * _INSIDE, first.edges[1] * 2 * _INSIDE
             for distances, slopes in zip(above.distances[::-1, ::-1], above.slopes[::-1, ::-1], strict=True):
@@ -149,7 +160,7 @@ class Mesh:
         for band in self.bands:
             heights = band.base - band.top
             heights = np.maximum(fitted(self.basis, self.columns, self.x, heights), _THINNEST * heights.min())
-            thickness = self._continued(heights)
+            thickness = self._extended(heights)
             for start, end in zip(band.edges[:-1], band.edges[1:], strict=True):
                 slopes = np.full_like(along, (end - start) / 2)
                 yield ElementRow(top, thickness, start + (end - start) * along, slopes, band, (start, end))
@@ -159,15 +170,14 @@ class Mesh:
             for distances, slopes in zip(below.distances, below.slopes, strict=True):
                 yield ElementRow(top, metre, distances, slopes, last, rock)
 
-    def _continued(self, depths: FloatArray) -> FloatArray:
-        """From the nodes within the domain to (all columns, nodes), level on both sides."""
+    def _extended(self, depths: FloatArray) -> FloatArray:
+        """Extend a curve's `depths` [m] at the domain's nodes level to both sides, and return (all columns, nodes)."""
         after = len(self.edges) - len(self.columns) - self.first_column
         return by_element(np.pad(depths, (self.first_column * self.order, after * self.order), "edge"), self.order)
 
     def outlines(self) -> Iterator[FloatArray]:
-        """The edges of the elements within the domain, as polylines of (points, x and z) [m]."""
-        along, rows = np.linspace(-1, 1, 2 * self.order + 1), self.rows[self.first_row :]
-        rows = rows[: self.inner_rows]
+        """Yield the element edges inside the domain, for plotting, as polylines (points, 2) of x and z [m]."""
+        along, rows = np.linspace(-1, 1, 2 * self.order + 1), self.rows[self.first_row :][: self.inner_rows]
         x = self.columns[:-1, None] + np.diff(self.columns)[:, None] * (along + 1) / 2
         inside = slice(self.first_column, self.first_column + len(x))
         lines = [(row.top + row.shares[node] * row.thickness)[inside] for row in rows for node in (0, -1)]
@@ -177,29 +187,37 @@ class Mesh:
         yield from (np.column_stack([[at, at], z]) for at, z in zip(self.columns, ends, strict=True))
 
     def slopes_of(self, depths: FloatArray) -> FloatArray:
-        """dz/dx of curves (..., columns, nodes). It is exactly 0 in a level column."""
+        """Return the slope dz/dx of curves whose `depths` [m] are (..., columns, nodes).
+
+        The slope is exactly 0 in a level column.
+        """
         return (depths - depths[..., :1]) @ self.basis.derivative.T / self.x_slopes
 
     def locate(self, x: FloatArray, z: FloatArray, zone: IntArray) -> Place:
-        """The nearest place to each point within its `zone`. A point on an edge belongs below and to the right."""
+        """Find the element that holds each point [m], and the point's reference coordinates in that element.
+
+        A point outside its `zone` (a count of fluid-solid boundaries above) moves to the nearest place inside. Its row
+        is -1 if the mesh lacks that zone. A point on an edge belongs to the element below and to the right.
+        """
         column = (np.searchsorted(self.columns, x, "right") - 1).clip(0, len(self.columns) - 2)
         xi = (2 * (x - self.columns[column]) / np.diff(self.columns)[column] - 1).clip(-1, 1)
         row, eta, first = np.full(len(x), -1), np.zeros(len(x)), self.first_row
         for band in self.bands:
             top, base = np.interp(x, self.x, band.top), np.interp(x, self.x, band.base)
-            share = (z - top) / (base - top)
-            here = (zone == band.zone) & ((row < 0) | (share > -1e-9))
-            index = (np.searchsorted(band.edges, share[here] + 1e-9, "right") - 1).clip(0, len(band.edges) - 2)
+            fraction = (z - top) / (base - top)
+            here = (zone == band.zone) & ((row < 0) | (fraction > -1e-9))
+            index = (np.searchsorted(band.edges, fraction[here] + 1e-9, "right") - 1).clip(0, len(band.edges) - 2)
             row[here] = first + index
-            eta[here] = (2 * (share[here] - band.edges[index]) / np.diff(band.edges)[index] - 1).clip(-1, 1)
+            eta[here] = (2 * (fraction[here] - band.edges[index]) / np.diff(band.edges)[index] - 1).clip(-1, 1)
             first += len(band.edges) - 1
         return Place(row, column + self.first_column, xi, eta)
 
 
 def fitted(basis: Basis, columns: FloatArray, x: FloatArray, z: FloatArray) -> FloatArray:
-    """A polyline at the nodes of these columns: its mean round each, weighted by that node's polynomial.
+    """Fit the elements' polynomials to the polyline `x`, `z` [m], and return the depths [m] at the nodes of `columns`.
 
-    That is exact for a polynomial of lower order in each column, and leaves out what is too short for the nodes.
+    Each node gets the polyline's mean, weighted by the node's basis polynomial. That is exact for a polynomial of lower
+    order in each column, and leaves out relief that is too short for the nodes.
     """
     points, weights = _FITTING_POINTS
     widths = np.diff(columns)[:, None]
@@ -208,9 +226,8 @@ def fitted(basis: Basis, columns: FloatArray, x: FloatArray, z: FloatArray) -> F
 
 
 def fitting_errors(basis: Basis, columns: FloatArray, x: FloatArray, z: FloatArray) -> FloatArray:
-    """The rms distance [m] along z from a polyline to its polynomial, in each column."""
+    """Return the rms vertical distance [m] from the polyline `x`, `z` to its fitted polynomial, in each column."""
     points, weights = _FITTING_POINTS
     true = np.interp(columns[:-1, None] + np.diff(columns)[:, None] * (points + 1) / 2, x, z)
-    return np.sqrt(
-        (by_element(fitted(basis, columns, x, z), basis.order) @ basis.at(points).T - true) ** 2 @ weights / 2
-    )
+    polynomial = by_element(fitted(basis, columns, x, z), basis.order) @ basis.at(points).T
+    return np.sqrt((polynomial - true) ** 2 @ weights / 2)

@@ -1,14 +1,14 @@
 """The near-source correction of the spectral elements, for any slope of the ground and any rock.
 
-The polynomials cannot hold the singular field of a point, in its own element or in those that touch it. So the few
-elements round the source are solved twice more, until the wavelet has passed: as they are, and cut ever finer toward
-the source until no receiver is that near. The two runs have the same edges, whose echoes cancel in
+The polynomials cannot represent the singular field of a point source, in its own element or in those that touch it. So
+the few elements round the source are solved twice more, until the wavelet has passed: as they are, and refined toward
+the source until no receiver is that near. The two runs have the same outer boundary, whose echoes cancel in
 
     corrected = whole + (fine - coarse)
 
-Where the direct wave is taken away, its own run is corrected in the same way. The sources of an array are corrected
-together, in the groups that take the least time. If they are spread over much of the mesh, all of it is refined for one
-short run, and the whole shot's own traces serve as the coarse ones.
+Where the direct wave is subtracted, its run is corrected in the same way. Array sources are corrected together, in the
+groups that take the least time. If they are spread over much of the mesh, all of it is refined for one short run, and
+the whole shot's own traces serve as the coarse traces.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,27 +25,27 @@ from wavesim.solvers.base import Traces
 from wavesim.solvers.constants import MESH
 from wavesim.solvers.sem.mesh import Band, Mesh, Sponges
 from wavesim.solvers.sem.meshing.columns import centred_on, divided
-from wavesim.solvers.sem.meshing.sizes import in_elements
+from wavesim.solvers.sem.meshing.sizes import scaled_count
 from wavesim.solvers.sem.sampling import NodeSampler
 
-_FOR_PRESSURE = 1.6  # times as fine: in rock it is a small difference of large strains there
+_FOR_PRESSURE = 1.6  # further refinement: near a source, the pressure in rock is a small difference of large strains
 _MOST_REFINEMENT = 200
 _SPONGE_NODES = 20
 _ROOM = 1.5  # elements between two sources, for each to have an element centred on it
 
 
 class ShortRun(NamedTuple):
-    """Its traces count with one of the `signs` at each receiver."""
+    """One short extra run of the near-source correction. Its traces are added with `signs`, one for each receiver."""
 
     sampler: NodeSampler
     signs: FloatArray
 
 
 class _Neighbourhood(NamedTuple):
-    """One `source` of an array, by its index, with the `receivers` near it and their `paths` [m] from it.
+    """One array source, by its index `source`, with the `receivers` too near it and their `paths` [m] from it.
 
-    `size` is that of the elements round it, `innermost` that which the `nearest` receiver needs, and `radius` that of
-    the region to solve again [m].
+    `size` [m] is that of the elements round the source. `nearest` [m] is the distance to the nearest receiver, and
+    `innermost` [m] the element size which that receiver needs. `radius` [m] is that of the region to solve again.
     """
 
     source: int
@@ -59,7 +59,10 @@ class _Neighbourhood(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class NearSource:
-    """The correction for a group of sources. If it `replaces` the shot's traces, it has no coarse runs."""
+    """The near-source correction for a group of array sources: the short `runs`, and the part of the `record` to fix.
+
+    If the correction `replaces` the shot's traces, it has no coarse runs.
+    """
 
     record: ShortRecord
     runs: tuple[ShortRun, ...]
@@ -67,7 +70,7 @@ class NearSource:
     replaces: bool
 
     def correct(self, traces: Traces, results: list[Traces]) -> None:
-        """Add the correction to the whole shot's `traces`, from the `results` of the short runs."""
+        """Add the near-source correction to the whole shot's `traces` in place, from the short runs' `results`."""
         corrections = {name: -1.0 * self.replaces * self.record.part_of(each) for name, each in traces.items()}
         for run, result in zip(self.runs, results, strict=True):
             for name, values in result.items():
@@ -77,13 +80,18 @@ class NearSource:
 
 @dataclass(frozen=True, eq=False)
 class NearSourcePlanner:
-    """`direct` samples one of the direct shots, and `seconds` estimates the time of a loop."""
+    """The planner of the short runs on refined meshes that correct the traces near the source.
 
-    whole: NodeSampler
+    `main` is the shot's own mesh and rock, and `direct` gives those of a direct-wave shot. `seconds` estimates the
+    computing time of a loop.
+    """
+
+    main: NodeSampler
     direct: Callable[[ShotSetup], NodeSampler]
     seconds: Callable[[NodeSampler], float]
 
     def corrections(self) -> tuple[NearSource, ...]:
+        """Return the cheapest set of near-source corrections found, which is empty if no receiver is near a source."""
         near = list(self._neighbourhoods())
         if not near:
             return ()
@@ -93,12 +101,16 @@ class NearSourcePlanner:
         return min(options, key=self._cost)
 
     def _cost(self, corrections: tuple[NearSource, ...]) -> float:
+        """Estimate the computing time [s] of all the short runs of these `corrections`."""
         return sum(self.seconds(run.sampler) for each in corrections for run in each.runs)
 
     def _in_groups(self, near: list[_Neighbourhood], joint: tuple[NearSource, ...]) -> tuple[NearSource, ...]:
-        """The `joint` correction, or those of two halves in space or in time, for as long as halving saves time."""
-        x, z, delay, _ = self.whole.setup.geometry.elements.some([each.source for each in near])
-        places = max((x, z, delay * self.whole.setup.slowest_from_source), key=np.ptp)
+        """Halve a group of array sources in space or in firing time, again and again while that saves computing time.
+
+        `joint` is the correction for all of `near` together. Returns the corrections of the final groups.
+        """
+        x, z, delay, _ = self.main.setup.geometry.elements.some([each.source for each in near])
+        places = max((x, z, delay * self.main.setup.slowest_from_source), key=np.ptp)
         is_first = places < (places.min() + places.max()) / 2
         if not is_first.any():
             return joint
@@ -106,21 +118,22 @@ class NearSourcePlanner:
         apart = list(map(self._correction, halves))
         if sum(map(self._cost, apart)) >= self._cost(joint):
             return joint
-        return tuple(each for half, own in zip(halves, apart, strict=True) for each in self._in_groups(half, own))
+        return tuple(each for half, joined in zip(halves, apart, strict=True) for each in self._in_groups(half, joined))
 
     def _neighbourhoods(self) -> Iterator[_Neighbourhood]:
-        setup, (x, z, *_) = self.whole.setup, self.whole.setup.geometry.elements
+        """Yield each array source that has receivers too near for the mesh, with the refinement that they need."""
+        setup, (x, z, *_) = self.main.setup, self.main.setup.geometry.elements
         is_left_out = lacks_direct_wave(setup)
-        span, decay = in_elements(setup.waves, MESH.near_source), setup.rock.decay_factors.min()
+        span, decay = scaled_count(setup.waves, MESH.near_source), setup.rock.decay_factors.min()
         grading, touching = [self._grading(is_fluid) for is_fluid in (False, True)], 1e-6 * setup.wavelength
-        for index, (size, slope) in enumerate(zip(*_elements_at(self.whole.mesh, x, z), strict=True)):
+        for index, (size, slope) in enumerate(zip(*_elements_at(self.main.mesh, x, z), strict=True)):
             reach, across, down = span * size, np.abs(setup.x - x[index]), np.abs(setup.z - z[index])
             vertical = down
-            # The way by a dipping contact is shorter than its depth says, though never shorter than the direct one.
+            # The path via a dipping contact is shorter than its depth implies, though never under the direct path.
             if (is_left_out & (across < reach)).any() and not _has_dipping_contact(setup, x[index], z[index], reach):
                 vertical = np.where(is_left_out, setup.firing([index]).scattered_path, down)
             apart = np.maximum(across, vertical * decay / np.hypot(1, slope))
-            # On the source and on an interface the field is infinite, and the run has said so.
+            # At a receiver on both the source and an interface the field is infinite, and the run has warned of it.
             if len(receivers := np.flatnonzero((apart < reach) & (apart > touching))):
                 nearest, elements = apart[receivers].min(), grading[setup.source_media[index].stiffness(1.0).is_fluid]
                 innermost = max(nearest / elements, size / _MOST_REFINEMENT)
@@ -129,13 +142,17 @@ class NearSourcePlanner:
                 yield _Neighbourhood(index, receivers, paths, size, nearest, innermost, radius)
 
     def _grading(self, is_fluid: bool) -> float:
-        """How many elements must lie between a source and its nearest receiver."""
-        is_delicate = not is_fluid and "pressure" in self.whole.setup.run.receivers.components
-        return in_elements(self.whole.setup.waves, MESH.grading) * (_FOR_PRESSURE if is_delicate else 1)
+        """Return how many elements must lie between a source and its nearest receiver, in a fluid or in rock."""
+        needs_finer = not is_fluid and "pressure" in self.main.setup.run.receivers.components
+        return scaled_count(self.main.setup.waves, MESH.grading) * (_FOR_PRESSURE if needs_finer else 1)
 
     def _correction(self, near: list[_Neighbourhood], replaces: bool = False) -> tuple[NearSource, ...]:
-        """The one correction for these sources together, or none if the record holds nothing to correct."""
-        whole, members = self.whole.setup, [each.source for each in near]
+        """Plan one near-source correction for the array sources `near` together, with its fine and coarse runs.
+
+        The tuple is empty if the record holds nothing to correct. If `replaces`, the whole mesh is refined, and the
+        shot's own traces stand in for the coarse runs.
+        """
+        whole, members = self.main.setup, [each.source for each in near]
         setup, paths = whole if replaces else whole.firing(members), np.full(len(whole.x), -1.0)
         for each in near:
             paths[each.receivers] = np.maximum(paths[each.receivers], each.paths)
@@ -144,46 +161,49 @@ class NearSourcePlanner:
         x, z, *_ = whole.geometry.elements.some(members)
         sizes, nearest, innermost, radii = np.array([each[3:] for each in near]).T
         is_fluid = all(medium.stiffness(1.0).is_fluid for medium in set(setup.source_media))
-        growth = 2 / self._grading(is_fluid)  # what the elements' size gains with each metre from a source
+        growth = 2 / self._grading(is_fluid)  # the gain in element size per metre from a source
         short, runs = replace(setup, run=record.run, x=setup.x[is_near], z=setup.z[is_near]), []
         is_left_out = lacks_direct_wave(whole)[is_near]
         # The echo of thin sponges cancels well enough beside the direct wave, but not beside a weak reflection.
         is_thin = whole.run.recording.direct_wave
-        for own in (short, *(short.direct_shots() if is_left_out.any() else ())):
-            sampler, signs = (
-                (self.whole, np.ones(len(short.x))) if own is short else (self.direct(own), -1.0 * is_left_out)
-            )
+        for shot in (short, *(short.direct_shots() if is_left_out.any() else ())):
+            sampler = self.main if shot is short else self.direct(shot)
+            signs = np.ones(len(short.x)) if shot is short else -1.0 * is_left_out
             coarse = sampler.mesh if replaces else _cropped(sampler.mesh, x, z, radii, sizes.max(), is_thin)
-            runs.append(ShortRun(replace(sampler, setup=own, mesh=_refined(coarse, x, z, innermost, growth)), signs))
-            runs += [] if replaces else [ShortRun(replace(sampler, setup=own, mesh=coarse), -signs)]
+            runs.append(ShortRun(replace(sampler, setup=shot, mesh=_refined(coarse, x, z, innermost, growth)), signs))
+            runs += [] if replaces else [ShortRun(replace(sampler, setup=shot, mesh=coarse), -signs)]
         warnings, least = [], self._grading(is_fluid) * sizes / _MOST_REFINEMENT
         if nearest[worst := (nearest / least).argmin()] < 0.99 * least[worst]:
             problem = f"a receiver is {nearest[worst]:.2g} m from the source or its image, too near for the spectral"
-            mend = f"keep it {1.1 * least[worst]:.2g} m away"
-            warnings.append(f"{problem} elements, and its trace is wrong while the wavelet lasts; {mend}")
+            advice = f"keep it {1.1 * least[worst]:.2g} m away"
+            warnings.append(f"{problem} elements, and its trace is wrong while the wavelet lasts; {advice}")
         return (NearSource(record, tuple(runs), tuple(warnings), replaces),)
 
 
 def lacks_direct_wave(setup: ShotSetup) -> BoolArray:
-    """The receivers whose traces leave it out: all if the run says so, and any on the source, where it is infinite."""
+    """Whether the direct wave is subtracted from each receiver's trace.
+
+    That holds for all if `direct_wave` is false, and always for a receiver on the source, where the wave is infinite.
+    """
     return setup.on_source | (not setup.run.recording.direct_wave)
 
 
 def _has_dipping_contact(setup: ShotSetup, x: float, z: float, reach: float) -> bool:
-    """Whether one lies within `reach` [m] of a point, along both axes."""
+    """Whether a dipping contact between solids lies within `reach` [m] of a point [m], along both x and z."""
     return len(setup.rock.contacts((x - reach, x + reach), (z - reach, z + reach), reach, least_dip=0.0).x) > 0
 
 
 def _row_depths(mesh: Mesh, band: Band, x: FloatArray) -> FloatArray:
-    """The depths [m] of a band's edges, as (x, edges)."""
+    """Return the depths [m] of the boundaries of a band's rows of elements at each `x` [m], as (x, edges)."""
     top, base = (np.interp(x, mesh.x, each)[:, None] for each in (band.top, band.base))
     return top + (base - top) * band.edges
 
 
 def _elements_at(mesh: Mesh, x: FloatArray, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The longest side [m] of the elements round each point, and the slope of their rows."""
+    """Return the longest side [m] of the elements round each point [m], and the slope dz/dx of the mesh's top there."""
 
     def longest(edges: FloatArray, at: FloatArray) -> FloatArray:
+        """Return the greatest length among the interval of `edges` that holds each point and its two neighbours."""
         after, last = (edges <= at[:, None]).sum(axis=1, keepdims=True), edges.shape[1] - 1
         around = (np.minimum(after, last) + np.arange(-2, 1)).clip(0, np.minimum(after, last - 1))
         return np.take_along_axis(np.diff(edges), around, 1).max(axis=1)
@@ -195,35 +215,40 @@ def _elements_at(mesh: Mesh, x: FloatArray, z: FloatArray) -> tuple[FloatArray, 
 
 
 def _covering(edges: FloatArray, low: float, high: float) -> slice:
-    """The fewest edges that span these bounds, as far as they go."""
+    """Return the shortest slice of the sorted `edges` that spans from `low` to `high`, as far as the edges reach."""
     return slice(max(int(np.searchsorted(edges, low, "right")) - 1, 0), int(np.searchsorted(edges, high)) + 1)
 
 
 def _cropped(mesh: Mesh, x: FloatArray, z: FloatArray, radii: FloatArray, size: float, is_thin: bool) -> Mesh:
-    """The elements of a box that holds these `radii` [m] round the points, in sponges that start at `size` [m]."""
+    """Crop the mesh to a box that holds circles of these `radii` [m] round the points, and give it new sponges.
+
+    The sponges' elements start at `size` [m], and there are fewer if `is_thin`. A free surface in the box is kept.
+    """
     columns, bands, kept = mesh.columns[_covering(mesh.columns, (x - radii).min(), (x + radii).max())], [], []
     low, high, along = (z - radii).min(), (z + radii).max(), np.append(x, columns[[0, -1]])
     for band in mesh.bands:
         top, base = _row_depths(mesh, band, along)[:, [0, -1]].T
-        edges = band.edges[
-            _covering(band.edges, ((low - top) / (base - top)).min(), ((high - top) / (base - top)).max())
-        ]
+        first, last = ((low - top) / (base - top)).min(), ((high - top) / (base - top)).max()
+        edges = band.edges[_covering(band.edges, first, last)]
         if len(edges) > 1 and top.min() < high and base.max() > low:
-            shares = (edges - edges[0]) / (edges[-1] - edges[0])
-            bands.append(replace(band, top=band.depth(edges[0]), base=band.depth(edges[-1]), edges=shares))
+            fractions = (edges - edges[0]) / (edges[-1] - edges[0])
+            bands.append(replace(band, top=band.depth(edges[0]), base=band.depth(edges[-1]), edges=fractions))
             kept.append((band is mesh.bands[0] and edges[0] == 0, band is mesh.bands[-1] and edges[-1] == 1))
-    own_count = mesh.sponges.left.elements
-    count = min(own_count, -(-_SPONGE_NODES // mesh.order)) if is_thin else own_count
+    full_count = mesh.sponges.left.elements
+    count = min(full_count, -(-_SPONGE_NODES // mesh.order)) if is_thin else full_count
     sponge = replace(mesh.sponges.left, size=size, elements=count)
     ends = (
-        None if own is None and is_end else sponge
-        for own, is_end in zip(mesh.sponges[2:], (kept[0][0], kept[-1][1]), strict=True)
+        None if original is None and is_end else sponge
+        for original, is_end in zip(mesh.sponges[2:], (kept[0][0], kept[-1][1]), strict=True)
     )
     return replace(mesh, columns=columns, bands=tuple(bands), sponges=Sponges(sponge, sponge, *ends))
 
 
 def _refined(mesh: Mesh, x: FloatArray, z: FloatArray, innermost: FloatArray, growth: float) -> Mesh:
-    """The mesh with elements that shrink toward each point, to its `innermost` size [m]."""
+    """Return the mesh with elements that shrink toward each point [m], down to that point's `innermost` size [m].
+
+    `growth` is the gain in element size per metre of distance from a point.
+    """
     bands = []
     for band in mesh.bands:
         top, base = _row_depths(mesh, band, x)[:, [0, -1]].T
@@ -232,8 +257,11 @@ def _refined(mesh: Mesh, x: FloatArray, z: FloatArray, innermost: FloatArray, gr
 
 
 def _cut(edges: FloatArray, at: FloatArray, innermost: FloatArray, growth: float) -> FloatArray:
-    """Subdivide element `edges` along one axis, so that they shrink toward each point to its `innermost` size [m]."""
-    # Of the points that need much the same size at much the same place, the one that needs the least stands for all.
+    """Subdivide element `edges` along one axis, so that they shrink toward each point `at` to its `innermost` size.
+
+    All are in the same unit. `growth` is the gain in element size per unit of distance from a point.
+    """
+    # Among points with about the same place and innermost size, the point with the smallest size stands for all.
     order = np.argsort(innermost, kind="stable")
     octave = 2 ** np.floor(np.log2(innermost[order]))
     chosen = order[np.sort(np.unique(np.round(4 * at[order] / octave) + 1j * octave, return_index=True)[1])]

@@ -1,13 +1,14 @@
 """Sources and receivers anywhere in the mesh, also on its boundaries.
 
-A reading is a sum of terms, each a pattern on the nodes of the element that holds the point, times a factor that
-depends on frequency. With the element's polynomials phi, the field u and d/dt = iw:
+A reading is a sum of terms. Each is a pattern of weights on the nodes of the element that holds the point, times a
+factor that depends on frequency. With the element's polynomials phi, the field u and d/dt = iw:
 
     in rock:      velocity = phi u,                 pressure = -(sxx + szz) / 2, from C(w) strain(u) / (iw)
     in a fluid:   velocity = grad(phi) u / rho,     pressure = -iw phi u
 
-By reciprocity a source has the same patterns. In rock a force f drives the velocity's by iw f, and a moment rate m the
-strains' by m. In a fluid they drive the velocity's by -f / (iw), and phi by -m / (bulk modulus).
+By reciprocity a source has the same patterns. In rock, a force f drives the velocity's pattern by iw f, and a moment
+rate m drives the strains' patterns by m. In a fluid, f drives the velocity's pattern by -f / (iw), and m drives phi by
+-m / (bulk modulus).
 
 In an element that interfaces cross, `correctors.py` puts back what the averaging took out.
 """
@@ -28,13 +29,17 @@ from wavesim.solvers.sem.sampling import NodeSampler
 from wavesim.survey.source import Source, is_shear
 
 _POINTS_AT_ONCE = 64
-_RELAXATION_TIMES = np.array([0, 0.35, 1, 3])  # in radians of the mean frequency
-_FITTED_AT = np.geomspace(0.3, 2.5, 5)  # times that frequency
+_RELAXATION_TIMES = np.array([0, 0.35, 1, 3])  # in units of 1 / (2 pi mean frequency)
+_FITTED_AT = np.geomspace(0.3, 2.5, 5)  # multiples of the mean frequency
 _Factors = Callable[[ComplexArray], ComplexArray]  # (terms, frequencies), from the frequencies [rad/s]
 
 
 class NodeReading(NamedTuple):
-    """Of some `points` in one `row`: their `columns`, and SI `patterns` (points, terms, components, nodes, nodes)."""
+    """The weights on the mesh's nodes by which sources or receivers in one `row` of elements couple to the field.
+
+    `points` are their indices, and `columns` those of their elements. `patterns` are the weights in SI units, as
+    (points, terms, components, nodes, nodes). `factors` gives each term's spectral factor at frequencies [rad/s].
+    """
 
     points: IntArray
     row: int
@@ -45,7 +50,7 @@ class NodeReading(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _PointGroup:
-    """Some in one row and one medium, which is None unless it is needed."""
+    """Sources or receivers that lie in one row of elements and in one `medium`, which is None unless it is needed."""
 
     sampler: NodeSampler
     points: IntArray
@@ -57,19 +62,22 @@ class _PointGroup:
 
     @cached_property
     def values(self) -> FloatArray:
-        """phi, as (points, nodes, nodes)."""
+        """The interpolation weights phi of an element's nodes at each point, as (points, nodes along eta, along xi)."""
         basis = self.sampler.mesh.basis
         return basis.at(self.eta)[:, :, None] * basis.at(self.xi)[:, None]
 
     @property
     def is_scalar(self) -> bool:
+        """Whether the field at these points has one component, as SH motion and a fluid's potential do."""
         return self.is_fluid or self.sampler.setup.run.source.is_sh
 
     @property
     def is_fluid(self) -> bool:
+        """Whether these points lie in a fluid."""
         return self.sampler.mesh.rows[self.row].band.is_fluid
 
     def of_component(self, name: str) -> NodeReading:
+        """Return the nodal weights by which receivers at these points record the component `name`, such as "vz"."""
         if name == "pressure" and self.is_fluid:
             return self._of_field(0, lambda omega: -1j * omega)
         if name == "pressure":
@@ -78,22 +86,28 @@ class _PointGroup:
         return self._of_velocity(axis, lambda omega: (1j * omega) ** power)
 
     def of_source(self, source: Source) -> NodeReading:
+        """Return the nodal forces that a point force or a moment tensor exerts at each point, for a unit spectrum."""
         (fx, fy, fz), (mxx, mzz, mxz) = source.force, source.moment
-        if shares := {axis: share for axis, share in enumerate((fx + fy, fz)) if share}:
-            parts = [self._of_velocity(axis, lambda w: 1j / w if self.is_fluid else 1j * w) for axis in shares]
-            patterns = np.tensordot(list(shares.values()), [each.patterns for each in parts], 1)
+        if forces := {axis: force for axis, force in enumerate((fx + fy, fz)) if force}:
+            parts = [self._of_velocity(axis, lambda w: 1j / w if self.is_fluid else 1j * w) for axis in forces]
+            patterns = np.tensordot(list(forces.values()), [each.patterns for each in parts], 1)
             return parts[0]._replace(patterns=patterns)
         if self.is_fluid:
             return self._of_field(0, lambda omega: -mxx / self._voigt(omega)[:, 0, 0])
         return self._of_strains(lambda omega: np.outer([mxx, mzz, mxz], np.ones_like(omega)))
 
     def _voigt(self, omega: ComplexArray) -> ComplexArray:
+        """Return the medium's complex P-SV stiffness matrix [Pa] at each `omega` [rad/s], as (frequencies, 3, 3)."""
         assert self.medium is not None
-        return np.broadcast_to(
-            voigt(self.medium.stiffness(omega / (2 * np.pi)), False, self.medium.tilt), (len(omega), 3, 3)
-        )
+        matrices = voigt(self.medium.stiffness(omega / (2 * np.pi)), False, self.medium.tilt)
+        return np.broadcast_to(matrices, (len(omega), 3, 3))
 
     def _of_field(self, component: int, factor: _Factors) -> NodeReading:
+        """Return the nodal weights that interpolate one `component` of the wavefield at the points.
+
+        `factor` is the spectral filter to go with them. In an element that interfaces cross, the weights include the
+        kinks of the true field.
+        """
         patterns = np.zeros((len(self.points), 1, 1 if self.is_scalar else 2, *self.values.shape[1:]))
         patterns[:, 0, component] = self.values
         if self._correctors is not None:
@@ -101,72 +115,91 @@ class _PointGroup:
         return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
 
     def _of_velocity(self, axis: int, factor: _Factors) -> NodeReading:
+        """Return the nodal weights that give the particle velocity at the points, with a spectral `factor`.
+
+        `axis` is 0 for x (or y in SH), and 1 for z. In a fluid the velocity is the potential's gradient over density.
+        """
         if not self.is_fluid:
             return self._of_field(axis, factor)
         assert self.medium is not None
-        patterns = self._strains(self.sampler.attenuation.frequency)[:, axis : axis + 1].real / np.real(
-            self.medium.stiffness(1.0).density
-        )
+        density = np.real(self.medium.stiffness(1.0).density)
+        patterns = self._strains(self.sampler.attenuation.frequency)[:, axis : axis + 1].real / density
         return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
 
     def _of_strains(self, factors: _Factors) -> NodeReading:
-        """Where the patterns depend on frequency, they are fitted as the sum of a few that relax at fixed rates."""
+        """Return the nodal weights that give the three strains at the points, with one of the spectral `factors` each.
+
+        Weights that depend on frequency are fitted by a sum of a few terms that relax at fixed rates.
+        """
         mean = self.sampler.attenuation.frequency
         patterns = self._strains(mean)
         if np.abs(patterns.imag).max() <= 1e-6 * np.abs(patterns.real).max():
             return NodeReading(self.points, self.row, self.columns, patterns.real, factors)
 
         def relaxing(frequency: ComplexArray) -> ComplexArray:
+            """Return the relaxation functions 1 / (1 + i w tau) at each `frequency` [Hz], one row for each tau."""
             return 1 / (1 + 1j * np.outer(_RELAXATION_TIMES, frequency / mean))
 
         known, terms = np.array([self._strains(mean * each) for each in _FITTED_AT]), relaxing(mean * _FITTED_AT).T
-        fitted = np.tensordot(
-            np.linalg.pinv(np.vstack([terms.real, terms.imag])), np.vstack([known.real, known.imag]), 1
-        )
+        least_squares = np.linalg.pinv(np.vstack([terms.real, terms.imag]))
+        fitted = np.tensordot(least_squares, np.vstack([known.real, known.imag]), 1)
 
         def each_relaxing(omega: ComplexArray) -> ComplexArray:
+            """Return each relaxation function times each strain's spectral factor, at `omega` [rad/s]."""
             return (relaxing(omega / (2 * np.pi))[:, None] * factors(omega)).reshape(-1, len(omega))
 
         return NodeReading(self.points, self.row, self.columns, np.hstack(list(fitted)), each_relaxing)
 
     def _strains(self, frequency: float) -> Array:
-        """The patterns of exx, ezz and 2 exz at a `frequency` [Hz], or of the gradient of a fluid's potential."""
+        """Return the nodal weights that give exx, ezz and 2 exz at the points, at a `frequency` [Hz].
+
+        For a scalar field, such as a fluid's potential, they give the gradient.
+        """
         if self._correctors is None:
             return self._of_nodes(np.eye(2 if self.is_scalar else 3) * self.values[..., None, None])
         assert self.medium is not None
         return self._of_nodes(self._correctors.strains(self.medium, frequency))
 
     def _of_nodes(self, weights: Array) -> Array:
-        """The patterns of sums of the nodes' strains, for `weights` (points, nodes, nodes, sums, strains)."""
+        """Convert `weights` on the strains at an element's nodes into weights on the field at those nodes.
+
+        The shape goes from (points, nodes, nodes, sums, strains) to (points, sums, components, nodes, nodes).
+        """
         mesh, row = self.sampler.mesh, self.sampler.mesh.rows[self.row]
-        weights, own = np.moveaxis(weights, (-2, -1), (1, 2)), np.s_[self.columns, None, None, None]
+        weights, columns = np.moveaxis(weights, (-2, -1), (1, 2)), np.s_[self.columns, None, None, None]
         along_x, along_z = (weights[:, :, each] for each in (([0], [1]) if self.is_scalar else ([0, 2], [2, 1])))
-        slopes = mesh.slopes_of(row.top)[own] + mesh.slopes_of(row.thickness)[own] * row.shares[:, None]
-        along_eta = (along_z - slopes * along_x) / (row.thickness[own] * row.slopes[:, None])
-        return along_x / mesh.x_slopes[own] @ mesh.basis.derivative + mesh.basis.derivative.T @ along_eta
+        slopes = mesh.slopes_of(row.top)[columns] + mesh.slopes_of(row.thickness)[columns] * row.shares[:, None]
+        along_eta = (along_z - slopes * along_x) / (row.thickness[columns] * row.slopes[:, None])
+        return along_x / mesh.x_slopes[columns] @ mesh.basis.derivative + mesh.basis.derivative.T @ along_eta
 
     @cached_property
     def _correctors(self) -> Correctors | None:
+        """The corrections for points in elements that interfaces cross, or None if each element holds one rock."""
         return Correctors.at(self.sampler, self.sampler.mesh.rows[self.row], self.columns, self.xi, self.eta)
 
 
 def receiver_readings(sampler: NodeSampler, name: str) -> Iterator[NodeReading]:
-    """Of one component, at the receivers that lie in the mesh."""
+    """Yield the nodal weights that record the component `name`, for each group of receivers in the mesh."""
     setup = sampler.setup
     for points in _grouped(sampler, setup.x, setup.z, False, lambda fluid: fluid != (name == "pressure")):
         yield points.of_component(name)
 
 
 def source_readings(sampler: NodeSampler) -> Iterator[NodeReading]:
-    """What a source of unit spectrum puts into the equations, at each of its elements."""
-    source, elements = sampler.setup.run.source, sampler.setup.geometry.elements
-    for points in _grouped(sampler, elements.x, elements.z, is_shear(source), lambda _: True):
+    """Yield the nodal forces of a source of unit spectrum, for each group of its array sources."""
+    source, array_sources = sampler.setup.run.source, sampler.setup.geometry.elements
+    for points in _grouped(sampler, array_sources.x, array_sources.z, is_shear(source), lambda _: True):
         yield points.of_source(source)
 
 
 def _grouped(
     sampler: NodeSampler, x: FloatArray, z: FloatArray, is_solid: bool, needs_rock: Callable[[bool], bool]
 ) -> Iterator[_PointGroup]:
+    """Group points [m] by their row of elements and their medium, in small batches. Points off the mesh are skipped.
+
+    `is_solid` keeps the points out of fluids. `needs_rock` says whether a point's medium must be looked up, given
+    whether the point is in a fluid.
+    """
     mesh, groups = sampler.mesh, dict[tuple[int, Medium | None], list[int]]()
     zones = zones_at(sampler.rock, x, z, is_solid)
     place = mesh.locate(x, z, zones)

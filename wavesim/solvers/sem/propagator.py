@@ -20,25 +20,27 @@ from wavesim.solvers.sem.wavefield import MeshWavefield, silent_shot
 from wavesim.solvers.timedomain.time_axis import TimeAxis, series_memory
 from wavesim.survey.gathers.snapshots import Movie
 
-_NODES_AT_ONCE = 20_000_000  # times steps, between reports of progress
+_NODE_STEPS = 20_000_000  # nodes times steps between two reports of progress
 
 
 def source_memory(sampler: NodeSampler, steps: int, dtype: np.dtype) -> float:
-    """[bytes] for the source's forces and series, in a loop of so many steps."""
-    forces = 2 * 2 * WIDTH * (sampler.mesh.order + 1) ** 2  # They are copied once.
+    """Estimate the memory [bytes] for the source's nodal forces and time series, in a loop of this many `steps`."""
+    forces = 2 * 2 * WIDTH * (sampler.mesh.order + 1) ** 2  # The forces are copied once, so they count twice.
     series = _term_count(sampler) * (steps + forces) * dtype.itemsize
     return series + sampler.setup.geometry.elements.memory + series_memory(_term_count(sampler), steps)
 
 
 def source_seconds(sampler: NodeSampler, steps: int) -> float:
-    """The time to place the source's elements, and to make and inject its series in a loop of so many steps."""
-    return (
-        COSTS.mesh_element * len(sampler.setup.geometry.elements.x) + COSTS.mesh_series * _term_count(sampler) * steps
-    )
+    """Estimate the computing time [s] to place the array sources, and to build and inject their time series."""
+    array_sources = len(sampler.setup.geometry.elements.x)
+    return COSTS.mesh_element * array_sources + COSTS.mesh_series * _term_count(sampler) * steps
 
 
 def _term_count(sampler: NodeSampler) -> int:
-    """About how many series there are: for each block and delay, one for a force or one for each strain of a moment."""
+    """Estimate how many separate time series the source needs on the `sampler`'s mesh.
+
+    Each block of elements and each firing delay has one for a force or in a fluid, and three for a moment in rock.
+    """
     setup, (x, z, delay, _) = sampler.setup, sampler.setup.geometry.elements
     place = sampler.mesh.locate(x, z, np.zeros(len(x), int))
     groups = np.unique([place.row, place.column // WIDTH, delay], axis=1).shape[1]
@@ -46,7 +48,10 @@ def _term_count(sampler: NodeSampler) -> int:
 
 
 class _SourceTerm(NamedTuple):
-    """`forces` on the block at `place`, which follow the wavelet times a spectral `factor`, after a `delay` [s]."""
+    """One term of the source: nodal `forces` on the block of elements at `place`, with one time function.
+
+    The time function is the wavelet, filtered by the spectral `factor` and delayed by `delay` [s].
+    """
 
     place: int
     delay: float
@@ -56,7 +61,10 @@ class _SourceTerm(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MeshPropagator:
-    """A shot from the start of the wavelet to the end of the record. `active` is that of `Shot`."""
+    """The time loop of one shot on a mesh, from the start of the wavelet to the end of the record.
+
+    `active` (sweeps, blocks, 2) has the range of steps in which each block of elements is computed.
+    """
 
     assembly: Assembly
     operator: Operator
@@ -65,12 +73,16 @@ class MeshPropagator:
 
     @property
     def cost(self) -> int:
+        """The number of steps times the number of nodes, which is the loop's weight in the progress bar."""
         return self.time_axis.steps * self.assembly.mesh.node_count
 
     def run(
         self, threads: int, progress: Callable[[int], None], folder: Path | None
     ) -> tuple[Traces, dict[str, Movie]]:
-        """`progress` is called with the number of steps done. Snapshots are written in `folder`."""
+        """Step the wavefield from rest to the end of the record, and return the traces and any snapshots.
+
+        `progress` is called with the number of steps done. Snapshots are written in `folder`, unless it is None.
+        """
         assembly, time_axis, setup = self.assembly, self.time_axis, self.assembly.sampler.setup
         snapshots = MeshSnapshots(assembly, time_axis, folder) if folder is not None else None
         names = setup.run.receivers.components
@@ -78,7 +90,7 @@ class MeshPropagator:
         readings.sort(key=lambda each: each[1].row)
         shot, scale = self._with_source(self._with_probes([each for _, each in readings]))
         wavefield = MeshWavefield(assembly, self.operator, shot, time_axis.samples + 1, threads)
-        samples = min(_NODES_AT_ONCE // (assembly.mesh.node_count * time_axis.stride), time_axis.samples // 8)
+        samples = min(_NODE_STEPS // (assembly.mesh.node_count * time_axis.stride), time_axis.samples // 8)
         samples = 1 if snapshots else max(samples, 1)
         # The probes are read as a step starts, so the last sample takes one step more.
         for first in range(0, time_axis.samples + 1, samples):
@@ -94,22 +106,33 @@ class MeshPropagator:
 
     @property
     def _read_every(self) -> int:
-        """Rounding rings in the mesh's highest modes, and must not alias into an integral or a small difference."""
+        """The number of time steps between readings of the receivers: a whole sample interval where safe, or else 1.
+
+        Rounding errors ring in the mesh's highest modes. They must not alias into a time integral (displacement, or
+        pressure in rock), or into the small difference that is left when the direct wave is subtracted.
+        """
         run = self.assembly.sampler.setup.run
-        is_plain = run.recording.direct_wave and set(run.receivers.components) <= {"vx", "vy", "vz"}
-        return self.time_axis.stride if is_plain else 1
+        is_robust = run.recording.direct_wave and set(run.receivers.components) <= {"vx", "vy", "vz"}
+        return self.time_axis.stride if is_robust else 1
 
     def _response(self, omega: ComplexArray) -> ComplexArray:
-        """Of the triangle of weights by which the readings make a sample, at these true frequencies [rad/s]."""
+        """Return the frequency response of the triangular filter that averages receiver readings into samples.
+
+        `omega` [rad/s] are true frequencies, free of the leapfrog's time dispersion.
+        """
         stride, steps = self.time_axis.stride, np.arange(0, self.time_axis.stride, self._read_every)[1:]
         radians = 2 * np.arcsin(omega * self.time_axis.dt / 2)
         return 1 + 2 * (1 - steps / stride) @ np.cos(np.outer(steps, radians))
 
     def _is_fluid(self, reading: NodeReading) -> bool:
+        """Whether the sources or receivers of a `reading` lie in a fluid."""
         return self.assembly.mesh.rows[reading.row].band.is_fluid
 
     def _with_probes(self, readings: list[NodeReading]) -> Shot:
-        """One for each term of each point, with its pattern divided by the largest of its reading."""
+        """Return a `Shot` with no source, and one probe (a weighted sum of nodes) for each term of each receiver.
+
+        The weights of each of the `readings` are divided by their largest magnitude.
+        """
         shot, order = silent_shot(self.operator, self.active), self.assembly.mesh.order
         counts, offsets, terms, lengths = np.zeros_like(shot.first_probe), [shot.offsets], [shot.terms], [0]
         for reading in readings:
@@ -135,35 +158,36 @@ class MeshPropagator:
         )
 
     def _with_source(self, shot: Shot) -> tuple[Shot, float]:
-        """The shot with the source's forces and series, and the factor that the series were divided by.
+        """Return the `shot` with the source's forces and time series, and the factor that the series were divided by.
 
-        Elements that share a reading, a block and a delay share their series too, so their forces are added up.
+        Array sources that share a reading, a block and a delay share their series too, so their forces are added up.
         """
         setup, omega, dtype = self.assembly.sampler.setup, self.time_axis.source_omega(), shot.terms.dtype
         spectrum = setup.pulse.spectrum(omega) * (omega.real < np.pi / setup.pulse.interval)
-        # Above the wavelet's band the spectra are zero, so only the frequencies below it are worked on.
-        band, heaviest = omega[: np.flatnonzero(spectrum)[-1] + 1], np.abs(setup.geometry.elements.weight).max()
+        # Above the wavelet's band the spectra are zero, so those frequencies are skipped.
+        band, array_sources = omega[: np.flatnonzero(spectrum)[-1] + 1], setup.geometry.elements
+        max_weight = np.abs(array_sources.weight).max()
         terms: list[_SourceTerm] = []
         for reading in source_readings(self.assembly.sampler):
             unit, largest = self.assembly.units.force(self._is_fluid(reading)), np.abs(reading.patterns).max()
-            factors = reading.factors(band) * (heaviest * largest / unit)
+            factors = reading.factors(band) * (max_weight * largest / unit)
             _, count, components, *nodes = reading.patterns.shape
             summed: dict[tuple[int, float], FloatArray] = {}
-            for element, column, patterns in zip(reading.points, reading.columns, reading.patterns, strict=True):
+            for source, column, patterns in zip(reading.points, reading.columns, reading.patterns, strict=True):
                 block, lane = divmod(int(column), WIDTH)
                 place = self.assembly.sweep_of[reading.row] * self.operator.blocks.shape[1] + block
-                if (key := (place, setup.geometry.elements.delay[element])) not in summed:
+                if (key := (place, array_sources.delay[source])) not in summed:
                     summed[key] = np.zeros((count, 2, *nodes, WIDTH), dtype)
                 summed[key][:, :components, ..., lane] += patterns * (
-                    setup.geometry.elements.weight[element] / heaviest / largest
+                    array_sources.weight[source] / max_weight / largest
                 )
-            terms += [
-                _SourceTerm(*key, *pair) for key, own in summed.items() for pair in zip(own, factors, strict=True)
-            ]
+            for key, forces in summed.items():
+                terms += [_SourceTerm(*key, *pair) for pair in zip(forces, factors, strict=True)]
         terms.sort(key=lambda term: term.place)
 
-        def spectra_of(probes: slice) -> ComplexArray:
-            spectra = np.array([term.factor * np.exp(-1j * term.delay * band) for term in terms[probes]])
+        def spectra_of(chosen: slice) -> ComplexArray:
+            """Return the spectra of the `chosen` source terms: the wavelet times each term's factor and delay."""
+            spectra = np.array([term.factor * np.exp(-1j * term.delay * band) for term in terms[chosen]])
             return np.pad(spectra, [(0, 0), (0, len(omega) - len(band))]) * spectrum
 
         series, scale = self.time_axis.scaled_series(spectra_of, np.ones(len(terms), bool), dtype, spare_steps=1)
@@ -171,6 +195,11 @@ class MeshPropagator:
         return shot._replace(first_force=first, forces=np.ravel([term.forces for term in terms]), series=series), scale
 
     def _traces(self, history: FloatArray, readings: Sequence[tuple[str, NodeReading]], scale: float) -> Traces:
+        """Convert the probes' recorded `history` (samples, probes) into each component's traces, in SI units.
+
+        `readings` pairs each component's name with its receivers, in the order of the probes. `scale` is the factor
+        that the source's series were divided by.
+        """
         setup, omega, first = self.assembly.sampler.setup, self.time_axis.transform.omega(), 0
         time, response = setup.run.recording.time, self._response(omega)
         traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in setup.run.receivers.components}

@@ -17,10 +17,10 @@ from wavesim.solvers.timedomain.relaxation import Dispersion, Mechanism, TimeDom
 
 
 class RowRock(NamedTuple):
-    """`inertia` and the arrays of `body` are (elements, nodes, nodes) or, if none `is_mixed`, (elements, 1, 1).
+    """The rock at the nodes of a row of elements: its `inertia`, and its stiffness and attenuation as a Zener `body`.
 
-    They are those of `Properties`, so a fluid's attenuation is in its inertia. `dip` [rad] is that of each element's
-    interfaces.
+    The arrays are (elements, nodes, nodes), or (elements, 1, 1) if no element `is_mixed` from several rocks. In a fluid
+    the inertia is 1 / bulk modulus, and so holds the attenuation. `dip` [rad] is that of each element's interfaces.
     """
 
     inertia: Array
@@ -31,6 +31,8 @@ class RowRock(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class NodeSampler:
+    """A shot with its `mesh` and `rock`, from which the material properties at the nodes are sampled row by row."""
+
     setup: ShotSetup
     rock: MeshRock
     attenuation: TimeDomainAttenuation
@@ -38,37 +40,43 @@ class NodeSampler:
 
     @cached_property
     def mechanisms(self) -> tuple[int, bool]:
-        """How many the solids have, and whether they have one more for dilatation."""
+        """The number of relaxation mechanisms in the solids, and whether they have one more for dilatation."""
         media, is_exact = self.setup.rock.extremes.media, self.setup.rock.layers_are_exact
         solids = [each for each, c in zip(media, self.setup.rock.extremes.stiffnesses, strict=True) if not c.is_fluid]
         return self.attenuation.mechanisms_for(solids if is_exact else media, self.setup.run.source.is_sh)
 
     def of(self, row: ElementRow, columns: IntArray) -> RowRock:
+        """Sample the rock at the nodes of the elements in some `columns` of a `row`."""
         return self.of_pieces(self.cut(row, columns), row.band.is_fluid)
 
     def of_pieces(self, pieces: Pieces, is_fluid: bool) -> RowRock:
+        """Return the rock at the nodes of elements that have been cut into uniform `pieces`.
+
+        An element within one layer takes that layer's values, and a mixed element takes the equivalent medium.
+        """
         is_mixed, dip = pieces.layer < 0, np.zeros(len(pieces.layer))
         if pieces.dip is not None:
             dip[is_mixed] = pieces.dip
         if is_mixed.all():
             return RowRock(*self._mixed(pieces, is_fluid), is_mixed, dip)
-        # Mixed elements start as a layer that is in this row.
+        # Mixed elements borrow a layer of this row as a placeholder, which is overwritten below.
         layers = np.where(is_mixed, pieces.layer.max(), pieces.layer)[:, None, None]
         inertia, body = self._fluids if is_fluid else self._solids
         mixed_inertia, mixed = self._mixed(pieces, is_fluid) if is_mixed.any() else (None, body)
 
-        def values(pure: Array | None, own: Array | None) -> Array:
+        def values(pure: Array | None, averaged: Array | None) -> Array:
+            """Return a property at a row's nodes: the layer's `pure` value, or the `averaged` in a mixed element."""
             found = np.zeros(layers.shape) if pure is None else pure[layers]
             if is_mixed.any():
                 found = np.tile(found, (1, self.mesh.order + 1, self.mesh.order + 1))
-                found[is_mixed] = 0 if own is None else own
+                found[is_mixed] = 0 if averaged is None else averaged
             return found
 
-        def matrix(pure: Matrix, own: Matrix) -> Matrix:
-            return {at: values(pure.get(at), own.get(at)) for at in pure | own}
+        def matrix(pure: Matrix, averaged: Matrix) -> Matrix:
+            return {at: values(pure.get(at), averaged.get(at)) for at in pure | averaged}
 
-        def mechanism(pure: Mechanism, own: Mechanism) -> Mechanism:
-            return Mechanism(matrix(pure.strength, own.strength), values(pure.rate, own.rate))
+        def mechanism(pure: Mechanism, averaged: Mechanism) -> Mechanism:
+            return Mechanism(matrix(pure.strength, averaged.strength), values(pure.rate, averaged.rate))
 
         dilatation = body.dilatation and mixed.dilatation and mechanism(body.dilatation, mixed.dilatation)
         mechanisms = list(map(mechanism, body.mechanisms, mixed.mechanisms))
@@ -76,28 +84,32 @@ class NodeSampler:
         return RowRock(values(inertia, mixed_inertia), whole, is_mixed, dip)
 
     def _mixed(self, pieces: Pieces, is_fluid: bool) -> tuple[Array, ZenerBody]:
+        """Return the equivalent medium's inertia and viscoelastic stiffness, in elements that hold several rocks."""
         averager, (inertia, stiffness, unrelaxed) = ElementAverager(self.mesh.basis, pieces), pieces.properties
         average, dispersion = averager.stiffness(stiffness), None
         if is_fluid:
             return averager.inertia(inertia), ZenerBody(average)
         if unrelaxed is not None:
-            plain, limit = (averager.stiffness(each, lifted=False) for each in (stiffness, unrelaxed))
-            dispersion = Dispersion.of(plain, dict.fromkeys(plain, np.zeros(1)) | limit)
+            unlifted, limit = (averager.stiffness(each, lifted=False) for each in (stiffness, unrelaxed))
+            dispersion = Dispersion.of(unlifted, dict.fromkeys(unlifted, np.zeros(1)) | limit)
         body = self.attenuation.of_mixed_rock(average, *self.mechanisms, self.setup.rock.is_tilted, dispersion)
         return averager.inertia(inertia), body
 
     @cached_property
     def cut(self) -> Cutter:
+        """The function that cuts the elements of a row of this mesh into pieces of uniform rock."""
         return self.rock.cutter(self.mesh)
 
     @cached_property
     def _solids(self) -> tuple[Array, ZenerBody]:
+        """The density [kg/m3] and the viscoelastic stiffness [Pa] of each layer, for elements that lie in one solid."""
         media, sh = self.rock.media, self.setup.run.source.is_sh
         densities = np.array([each.unrelaxed.density for each in self.attenuation.relaxations(media)])
         return densities, self.attenuation.of_pure_rock(media, sh, 1.0, *self.mechanisms)
 
     @cached_property
     def _fluids(self) -> tuple[Array, ZenerBody]:
+        """The complex 1 / bulk modulus and the buoyancy (1 / density) of each layer, for elements in one fluid."""
         relaxations = self.attenuation.relaxations(self.rock.media)
         c = Stiffness(*np.array([each.stiffness(self.attenuation.frequency) for each in relaxations]).T)
         inertia, buoyancy, _ = properties_of(c, 0.0, sh=False, is_fluid=True)

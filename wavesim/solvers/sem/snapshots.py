@@ -18,9 +18,14 @@ from wavesim.survey.gathers.snapshots import Movie
 
 
 class MeshSnapshots:
-    """The grid is about as fine as the nodes, or has the run's own dx and dz, and has a point at the source."""
+    """The recorder of wavefield snapshots, which interpolates the mesh's fields onto a regular grid.
+
+    The grid is about as fine as the nodes, or has the run's own dx and dz. It has a column at the source, and a row at
+    the source or, under a free surface, at the top of the ground.
+    """
 
     def __init__(self, assembly: Assembly, time_axis: TimeAxis, folder: Path) -> None:
+        """Lay out the snapshots' regular grid, locate its points in the mesh, and set up the output in `folder`."""
         self._assembly, self._mesh = assembly, assembly.mesh
         mesh, setup = assembly.mesh, assembly.sampler.setup
         source, solver = setup.run.source, setup.run.solver
@@ -41,25 +46,29 @@ class MeshSnapshots:
         self._buoyancies: dict[int, FloatArray] = {}
 
     def capture(self, sample: int, fields: FloatArray, scale: float) -> None:
-        """`scale` turns the fields into m/s for a unit source."""
+        """Take the wavefield at one time `sample`, and interpolate and write any snapshots that this completes.
+
+        `scale` turns the `fields` into m/s for a unit source.
+        """
         for summed in self._writer.add(sample, lambda: fields):
-            pictures = {name: np.zeros(self._shape) for name in self._writer.names}
+            images = {name: np.zeros(self._shape) for name in self._writer.names}
             for zone in self._assembly.zones:
                 for index in (row for row in zone.rows if len(self._points[row])):
                     points, place = self._points[index], self._place
                     along, down = (self._mesh.basis.at(each[points]) for each in (place.xi, place.eta))
                     velocity = self._velocity(summed, zone, index)
-                    for name, picture in pictures.items():
+                    for name, image in images.items():
                         nodes = self._field(name, velocity, self._mesh.rows[index])[place.column[points]]
-                        picture.flat[points] = scale * np.einsum("pj,pji,pi->p", down, nodes, along)
-            for name, picture in pictures.items():
-                self._writer.write(name, picture)
+                        image.flat[points] = scale * np.einsum("pj,pji,pi->p", down, nodes, along)
+            for name, image in images.items():
+                self._writer.write(name, image)
 
     def movies(self) -> dict[str, Movie]:
+        """Return the finished series of snapshots of each field, by the field's name."""
         return self._writer.movies()
 
     def _velocity(self, fields: FloatArray, zone: Zone, index: int) -> FloatArray:
-        """(components, columns, nodes, nodes) of one row."""
+        """Return the particle velocity at the nodes of element row `index`, as (components, columns, nodes, nodes)."""
         order, row = self._mesh.order, self._mesh.rows[index]
         first = (index - zone.rows.start) * order
         lines = zone.fields_in(fields)[first : first + order + 1, :, : components_of(zone.kind)]
@@ -72,12 +81,14 @@ class MeshSnapshots:
         return np.einsum("...ab,b...->a...", self._buoyancies[index], self._gradient(values[0], row))
 
     def _gradient(self, values: FloatArray, row: ElementRow) -> FloatArray:
+        """Return d/dx and d/dz of `values` (columns, nodes, nodes) in a row of elements, on a new first axis."""
         mesh, derivative = self._mesh, self._mesh.basis.derivative
         along_z = derivative @ values / (row.thickness[:, None] * row.slopes[:, None])
         slopes = mesh.slopes_of(row.top)[:, None] + mesh.slopes_of(row.thickness)[:, None] * row.shares[:, None]
         return np.array([values @ derivative.T / mesh.x_slopes[:, None] - slopes * along_z, along_z])
 
     def _field(self, name: str, velocity: FloatArray, row: ElementRow) -> FloatArray:
+        """Return the snapshot field `name` at a row's nodes: a `velocity` component, the divergence or the curl."""
         if name not in ("divergence", "curl"):
             return velocity[-1 if name == "vz" else 0]
         of_vx, of_vz = (self._gradient(each, row) for each in velocity)
@@ -85,5 +96,6 @@ class MeshSnapshots:
 
 
 def _axis(bounds: tuple[float, float], anchor: float, spacing: float) -> FloatArray:
+    """Return the coordinates [m] within `bounds` that lie a whole number of `spacing`s from `anchor`."""
     low, high = (np.array(bounds) - anchor) / spacing
     return anchor + spacing * np.arange(np.ceil(low - 1e-9), np.floor(high + 1e-9) + 1)

@@ -19,7 +19,7 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Plan, speed_up
 from wavesim.solvers.sem.active_region import active_steps
 from wavesim.solvers.sem.assembly import Assembler, Assembly
-from wavesim.solvers.sem.estimates import estimated_limit, seconds_per_step, seconds_round_loop, stored_values
+from wavesim.solvers.sem.estimates import estimated_limit, overhead_seconds, seconds_per_step, stored_values
 from wavesim.solvers.sem.mesh import Mesh
 from wavesim.solvers.sem.meshing.accuracy_warnings import accuracy_warnings, cost_notes
 from wavesim.solvers.sem.meshing.mesher import Mesher
@@ -45,12 +45,15 @@ _NODES_PER_THREAD, _ROWS_PER_THREAD = 5_000, 4
 
 
 def design(setup: ShotSetup, threads: int) -> "MeshDesign":
+    """Lay out the spectral-element mesh of a shot, and choose how many of the `threads` are worth using.
+
+    Raises an error if the mesh would not fit in memory.
+    """
     mesher = Mesher.of(setup)
     columns, rows = mesher.mesh.shape
     useful = min(mesher.mesh.node_count // _NODES_PER_THREAD, rows // _ROWS_PER_THREAD)
-    found = MeshDesign(
-        mesher, tuple(accuracy_warnings(mesher, setup)), max(1, min(threads, numba.config.NUMBA_NUM_THREADS, useful))
-    )
+    threads = max(1, min(threads, numba.config.NUMBA_NUM_THREADS, useful))
+    found = MeshDesign(mesher, tuple(accuracy_warnings(mesher, setup)), threads)
     what = f"{columns:,} x {rows:,} elements of order {mesher.order}"
     require_memory(found.mesh_memory, what, "raise dx and dz, shrink the domain or lower the wavelet's frequency")
     return found
@@ -58,40 +61,50 @@ def design(setup: ShotSetup, threads: int) -> "MeshDesign":
 
 @dataclass(frozen=True, eq=False)
 class MeshDesign:
-    """A shot with its mesh, before any rock is sampled."""
+    """The design of a spectral-element shot: its mesh, accuracy warnings and threads, before any rock is sampled."""
 
     mesher: Mesher
     warnings: tuple[str, ...]
     threads: int
-    near_zone: None = None  # It corrects its own traces there.
+    near_zone: None = None  # This solver corrects its own traces near the source.
 
     @property
     def setup(self) -> ShotSetup:
+        """The shot, with only the layers that lie inside the domain."""
         return self.mesher.setup
 
     @property
     def mesh(self) -> Mesh:
+        """The spectral-element mesh of the whole shot."""
         return self.mesher.mesh
 
     @property
     def omits_direct_wave(self) -> BoolArray:
-        """A receiver on one element of an array loses the direct wave of all, though only that element's must go."""
+        """Whether each receiver's trace lacks a direct wave that the run wants, which the caller must add.
+
+        A receiver on one array source loses the direct wave of the whole array, though only that source's is singular.
+        """
         return self.setup.on_source & bool(self.setup.run.recording.direct_wave and self.setup.run.source.array)
 
     @cached_property
     def dtype(self) -> np.dtype:
+        """The floating-point type of the wavefield."""
         return dtype_of(self.setup)
 
     @property
     def mesh_memory(self) -> int:
-        """[bytes] for the fields and the rock."""
-        return int(stored_values(self._whole) * self.dtype.itemsize)
+        """The memory [bytes] that the wavefield and the rock of the whole mesh will take."""
+        return int(stored_values(self._main_sampler) * self.dtype.itemsize)
 
     def for_shot(self, setup: ShotSetup) -> "MeshDesign":
+        """Design a new mesh for another shot, with at most the same number of threads."""
         return design(setup, self.threads)
 
     def estimate(self) -> Plan:
-        """With a formula for the CFL limit in place of the measured one."""
+        """Return the plan cheaply, with a formula for the CFL limit in place of the measured limit.
+
+        The mesh is discretised after all if the run's time step calls for the true limit.
+        """
         limit = min(map(self._estimated_limit, self._samplers))
         if needs_true_limit(self.setup.waves, limit):
             return self.discretise().plan
@@ -100,41 +113,55 @@ class MeshDesign:
         return self._plan(step, short, estimate_note(self.setup.waves, "mesh"))
 
     def discretise(self) -> TimeDomainDiscretisation:
+        """Put the rock on the mesh, measure the CFL limit, and build the time loops of the shot and its corrections."""
         assemblies = [Assembler(each, self.dtype).assembly() for each in self._samplers]
-        step = choose_step(self.setup.waves, min(map(self._limit, assemblies)), accurate_step(self.setup.waves))
+        limit = min(map(self._measured_limit, assemblies))
+        step = choose_step(self.setup.waves, limit, accurate_step(self.setup.waves))
         local = [Assembler(run.sampler, self.dtype).assembly() for run in self._short_runs]
-        short = [choose_step(each.sampler.setup.waves, self._limit(each), step.dt).dt for each in local]
-        whole, *direct = (self._loop(each, step.dt) for each in assemblies)
-        corrections, loops = [direct_wave_removal(direct, lacks_direct_wave(self.setup))], map(self._loop, local, short)
+        short = [choose_step(each.sampler.setup.waves, self._measured_limit(each), step.dt).dt for each in local]
+        whole, *direct = (self._propagator(each, step.dt) for each in assemblies)
+        loops = map(self._propagator, local, short)
+        corrections = [direct_wave_removal(direct, lacks_direct_wave(self.setup))]
         corrections += [Correction([next(loops) for _ in near.runs], near.correct) for near in self._near_sources]
         return TimeDomainDiscretisation(self._plan(step, short), whole, corrections, self.threads)
 
-    def _limit(self, assembly: Assembly) -> float:
+    def _measured_limit(self, assembly: Assembly) -> float:
+        """Return the longest stable time step [s] of an assembled mesh, measured by trial steps."""
         with sharing_threads(self.threads):
             return cfl_limit(assembly, self._estimated_limit(assembly.sampler), self.threads)
 
-    def _loop(self, assembly: Assembly, dt: float) -> MeshPropagator:
+    def _propagator(self, assembly: Assembly, dt: float) -> MeshPropagator:
+        """Build the time loop for an assembled mesh, with steps of `dt` [s]."""
         time_axis = LeapfrogTimeAxis.of(assembly.sampler.setup.waves, dt)
         active = active_steps(assembly, time_axis, self.mesher.sizes.z, self._fastest(assembly.sampler).max(axis=0))
         return MeshPropagator(assembly, assembly.stepping(dt, relaxation_step(self.setup.waves, dt)), time_axis, active)
 
     @cached_property
-    def _whole(self) -> NodeSampler:
+    def _main_sampler(self) -> NodeSampler:
+        """The sampler that puts the shot's own rock on the nodes of the whole mesh."""
         return NodeSampler(self.setup, self.mesher.rock, self.mesher.attenuation, self.mesh)
 
-    def _direct(self, setup: ShotSetup) -> NodeSampler:
-        """For one of the direct shots."""
+    def _direct_sampler(self, setup: ShotSetup) -> NodeSampler:
+        """Return the mesh and rock of a run in a uniform medium, which gives the direct wave to subtract.
+
+        `setup` is one of `ShotSetup.direct_shots`.
+        """
         mesher = self.mesher
-        rock = LayeredMeshRock(setup.rock, setup.run.model, mesher.attenuation, mesher.along)
+        rock = LayeredMeshRock(setup.rock, setup.run.model, mesher.attenuation, mesher.x_span)
         return NodeSampler(setup, rock, mesher.attenuation, mesher.for_direct_wave(self.mesh, setup))
 
     @cached_property
     def _samplers(self) -> list[NodeSampler]:
+        """The mesh and rock of each full-length time loop: the shot's own first, then any direct-wave runs."""
         direct = self.setup.direct_shots() if lacks_direct_wave(self.setup).any() else []
-        return [self._whole, *map(self._direct, direct)]
+        return [self._main_sampler, *map(self._direct_sampler, direct)]
 
     @cached_property
     def _near_sources(self) -> tuple[NearSource, ...]:
+        """The corrections for receivers near the source, one for each group of array sources.
+
+        There are none if `solver.near_field` is false.
+        """
         if not self.setup.run.solver.near_field:
             return ()
         longest = min(accurate_step(self.setup.waves), *map(self._estimated_limit, self._samplers))
@@ -142,28 +169,33 @@ class MeshDesign:
         def seconds(sampler: NodeSampler) -> float:
             return self._seconds(sampler, min(longest, self._estimated_limit(sampler)), 1)
 
-        return NearSourcePlanner(self._whole, self._direct, seconds).corrections()
+        return NearSourcePlanner(self._main_sampler, self._direct_sampler, seconds).corrections()
 
     def _seconds(self, sampler: NodeSampler, dt: float, threads: int) -> float:
-        """The time of one loop with this step [s]."""
+        """Estimate the computing time [s] of one time loop with steps of `dt` [s], including its set-up."""
         time_axis = LeapfrogTimeAxis.of(sampler.setup.waves, dt)
         stepping = time_axis.steps * seconds_per_step(sampler) * self.dtype.itemsize / 4 / speed_up(threads)
-        return stepping + seconds_round_loop(sampler, time_axis.samples) + source_seconds(sampler, time_axis.steps)
+        return stepping + overhead_seconds(sampler, time_axis.samples) + source_seconds(sampler, time_axis.steps)
 
     @property
     def _short_runs(self) -> list[ShortRun]:
+        """The short extra runs of all the near-source corrections, in order."""
         return [run for near in self._near_sources for run in near.runs]
 
     def _fastest(self, sampler: NodeSampler) -> FloatArray:
-        """The map of the highest speeds [m/s] in one time loop."""
+        """Return the highest wave speed [m/s] in the `sampler`'s rock, at each point of the mesher's size map."""
         fastest = self.mesher.sizes.fastest
         return fastest if sampler.rock is self.mesher.rock else np.full_like(fastest, sampler.setup.rock.fastest.max())
 
     def _estimated_limit(self, sampler: NodeSampler) -> float:
+        """Estimate the longest stable time step [s] on the `sampler`'s mesh, by formula."""
         return estimated_limit(sampler, self.mesher.sizes, self._fastest(sampler))
 
     def _plan(self, step: TimeStep, short: list[float], *notes: str) -> Plan:
-        """`short` has the step [s] of each short run."""
+        """Build the `Plan` of the shot: its mesh details, memory, computing time, warnings and notes.
+
+        `short` has the time step [s] of each near-source run. Raises an error if the run would not fit in memory.
+        """
         setup, mesh, mesher, near = self.setup, self.mesh, self.mesher, self._near_sources
         time_axis, (columns, rows) = LeapfrogTimeAxis.of(setup.waves, step.dt), mesh.shape
         samplers = [*self._samplers, *(run.sampler for run in self._short_runs)]
@@ -176,7 +208,7 @@ class MeshDesign:
         memory = self.mesh_memory + records + int(sources + others)
         require_memory(memory, f"{max(steps):,} steps", "shorten recording.end or raise solver.dt")
         times = [self._seconds(each, dt, self.threads) for each, dt in zip(samplers, dts, strict=True)]
-        seconds, own_seconds = sum(times), sum(times[: len(self._samplers)])
+        seconds, main_seconds = sum(times), sum(times[: len(self._samplers)])
         heights = np.concatenate([np.diff(band.edges) * (band.base - band.top).mean() for band in mesh.bands])
         details = {
             "order": mesh.order,
@@ -196,19 +228,13 @@ class MeshDesign:
             CORRECTED_RECEIVERS: np.flatnonzero(np.any([each.record.receivers for each in near], axis=0)),
             **mesher.attenuation.details(),
         }
-        on_precision, of_precision = precision_remarks(setup)
+        remarks, precision_warnings = precision_remarks(setup)
         warnings = (
             *self.warnings,
             *mesher.attenuation.warnings(),
             *step.warnings,
-            *of_precision,
+            *precision_warnings,
             *next((each.warnings for each in near if each.warnings), ()),
         )
-        return Plan(
-            "sem",
-            details,
-            memory,
-            seconds,
-            warnings,
-            (*mesher.rock.notes, *cost_notes(mesher), *on_precision, *correction_notes(own_seconds, seconds), *notes),
-        )
+        notes = (*mesher.rock.notes, *cost_notes(mesher), *remarks, *correction_notes(main_seconds, seconds), *notes)
+        return Plan("sem", details, memory, seconds, warnings, notes)

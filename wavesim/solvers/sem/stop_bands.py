@@ -21,19 +21,22 @@ from wavesim.arrays import FloatArray
 from wavesim.solvers.sem.gll import Basis, basis_of
 
 _LOWEST_ORDER = 6  # Lower orders get smaller elements, whose second stop band lies above the wavelet's band.
-_STOP_BANDS = np.pi, 2 * np.pi  # radians of a wave across one element
+_STOP_BANDS = np.pi, 2 * np.pi  # the phase [rad] of a wave across one element
 
 
 @cache
 def mass_factors(order: int) -> FloatArray:
-    """The factors on the masses of the nodes along one line of an element."""
+    """Return the factors on the masses along a line of an element's nodes that cancel the mesh's Bragg reflections.
+
+    They are all 1 below order 6.
+    """
     basis, factors = basis_of(order), np.ones(order + 1)
     if order < _LOWEST_ORDER:
         return factors
     terms = legendre.legvander(basis.nodes, order)[:, ::2].T[-2:]
 
-    def reflections(own: FloatArray) -> FloatArray:
-        return np.array([reflection(basis, own, phase) for phase in _STOP_BANDS])
+    def reflections(trial: FloatArray) -> FloatArray:
+        return np.array([_reflection(basis, trial, phase) for phase in _STOP_BANDS])
 
     step = 1e-5
     slopes = np.array([reflections(1 + step * each) - reflections(1 - step * each) for each in terms]) / (2 * step)
@@ -42,8 +45,11 @@ def mass_factors(order: int) -> FloatArray:
     return factors
 
 
-def reflection(basis: Basis, factors: FloatArray, phase: float) -> float:
-    """The signed reflection coefficient of one element, `phase` radians long, in an exact uniform medium."""
+def _reflection(basis: Basis, factors: FloatArray, phase: float) -> float:
+    """Return the signed reflection coefficient of one 1-D element that is embedded in an exact uniform medium.
+
+    The element is `phase` radians of the wave long, and its nodes' masses are multiplied by `factors`.
+    """
     k = phase / 2
     diagonal = -(k**2) * basis.weights * factors + 1j * k * (np.abs(basis.nodes) == 1)  # Waves leave by both ends.
     matrix = basis.derivative.T * basis.weights @ basis.derivative + np.diag(diagonal)

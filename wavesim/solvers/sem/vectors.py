@@ -1,4 +1,4 @@
-"""Vectors of WIDTH elements for numba, and tuples of them that hold a line of nodes in registers.
+"""SIMD vectors of WIDTH lanes for numba, and tuples of them that hold a line of nodes in registers.
 
 Arrays are flat, and `at` is an offset that is not checked. The length of a tuple is part of its type, so the compiler
 unrolls every operation on it, and the derivatives have their matrices as constants.
@@ -22,7 +22,10 @@ _WORD = ir.IntType(64)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, steps: int = 0) -> Any:
-    """For the array, the offset and perhaps the stride that come first: the address so many strides on."""
+    """Emit LLVM code for a vector pointer to array[offset + `steps` * stride].
+
+    The array, the offset and, unless `steps` is 0, the stride are the first of the intrinsic's `arguments`.
+    """
     array_type = signature.args[0]
     offset = context.cast(builder, arguments[1], signature.args[1], types.int64)
     if steps:
@@ -34,6 +37,8 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, steps: 
 
 @intrinsic
 def load(context: Any, array: Any, at: Any) -> Any:
+    """Load a SIMD vector of WIDTH consecutive values from offset `at` of a flat array."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, arguments), align=4)
 
@@ -42,6 +47,8 @@ def load(context: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def store(context: Any, array: Any, at: Any, value: Any) -> Any:
+    """Store a SIMD vector of WIDTH values at offset `at` of a flat array."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
         return context.get_dummy_value()
@@ -51,7 +58,7 @@ def store(context: Any, array: Any, at: Any, value: Any) -> Any:
 
 @intrinsic
 def load_line(context: Any, array: Any, at: Any, stride: Any, like: Any) -> Any:
-    """As many vectors as the tuple `like` has items."""
+    """Load a tuple of SIMD vectors, `stride` apart from offset `at`, with as many items as the tuple `like`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointers = (_pointer(context, builder, signature, arguments, step) for step in range(len(like)))
@@ -62,6 +69,8 @@ def load_line(context: Any, array: Any, at: Any, stride: Any, like: Any) -> Any:
 
 @intrinsic
 def store_line(context: Any, array: Any, at: Any, stride: Any, line: Any) -> Any:
+    """Store a tuple of SIMD vectors in a flat array, `stride` apart from offset `at`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         for step, value in enumerate(cgutils.unpack_tuple(builder, arguments[3])):
             builder.store(value, _pointer(context, builder, signature, arguments, step), align=4)
@@ -72,7 +81,7 @@ def store_line(context: Any, array: Any, at: Any, stride: Any, line: Any) -> Any
 
 @intrinsic
 def zeros_like(context: Any, numbers: Any) -> Any:
-    """A vector of zeros for each of a tuple of numbers."""
+    """Return a tuple of zero SIMD vectors, with the length and the floating-point type of the tuple `numbers`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return ir.Constant(context.get_value_type(signature.return_type), None)
@@ -80,9 +89,13 @@ def zeros_like(context: Any, numbers: Any) -> Any:
     return types.UniTuple(Vector(numbers.dtype, WIDTH), len(numbers))(numbers), generate
 
 
-def _shift(first_lane: int) -> Any:
+def _lane_shift(first_lane: int) -> Any:
+    """Make a numba intrinsic that joins two SIMD vectors end to end, and returns WIDTH lanes from `first_lane` on."""
+
     @intrinsic
     def shifted(context: Any, left: Any, right: Any) -> Any:
+        """Join two SIMD vectors end to end, and return the WIDTH lanes that start at `first_lane`."""
+
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return builder.shuffle_vector(*arguments, lane_numbers(range(first_lane, first_lane + WIDTH)))
 
@@ -91,15 +104,20 @@ def _shift(first_lane: int) -> Any:
     return shifted
 
 
-# Of the vectors of two neighbouring blocks: what lies one element to the right of the first, or left of the second.
-right_neighbours, left_neighbours = _shift(1), _shift(WIDTH - 1)
+# Given two adjacent blocks' vectors: the right neighbour of each lane of the first, or the left of each of the second.
+right_neighbours, left_neighbours = _lane_shift(1), _lane_shift(WIDTH - 1)
 
 
 def _along_line(instruction: str) -> Any:
-    """A line on the left; on the right another, a vector or a number."""
+    """Make a numba intrinsic that applies an LLVM arithmetic `instruction` to each SIMD vector in a tuple.
+
+    The right operand may be another such tuple, one vector or a number.
+    """
 
     @intrinsic
     def operation(context: Any, line: Any, other: Any) -> Any:
+        """Add, subtract or multiply each SIMD vector in `line` with `other`: a tuple, a vector or a number."""
+
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             left, is_line = cgutils.unpack_tuple(builder, arguments[0]), isinstance(other, types.UniTuple)
             right = cgutils.unpack_tuple(builder, arguments[1]) if is_line else [spread(builder, arguments[1], WIDTH)]
@@ -115,9 +133,10 @@ plus, minus, times = map(_along_line, ("fadd", "fsub", "fmul"))
 
 
 def _folded_product(builder: Any, matrix: FloatArray, values: list[Any]) -> list[Any]:
-    """`matrix` times `values`, for a matrix that changes sign when it is turned by half a turn.
+    """Emit LLVM code for `matrix` @ `values` by even-odd decomposition, which halves the work.
 
-    It takes the even part of the values to the odd part of the result, and the odd to the even, which halves the work.
+    The matrix must change sign when both its axes are reversed, as a derivative does. It then takes the even part of
+    the values to the odd part of the result, and the odd part to the even.
     """
     size, half, vector = len(values), len(values) // 2, values[0].type
     even = [builder.fadd(values[k], values[-1 - k], flags=FLAGS) for k in range(half)] + values[half : size - half]
@@ -141,8 +160,15 @@ def _folded_product(builder: Any, matrix: FloatArray, values: list[Any]) -> list
 
 
 def _by_matrix(matrix_of: Callable[[Basis], FloatArray]) -> Any:
+    """Make a numba intrinsic that multiplies the values along a line of an element's nodes by a constant matrix.
+
+    `matrix_of` builds the matrix from the element's basis, at compile time.
+    """
+
     @intrinsic
     def applied(context: Any, line: Any) -> Any:
+        """Multiply a tuple of SIMD vectors, one for each node along an element's edge, by the constant matrix."""
+
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             matrix, values = matrix_of(basis_of(len(line) - 1)), cgutils.unpack_tuple(builder, arguments[0])
             return context.make_tuple(builder, line, _folded_product(builder, matrix, list(values)))
@@ -152,6 +178,6 @@ def _by_matrix(matrix_of: Callable[[Basis], FloatArray]) -> Any:
     return applied
 
 
-# The slope at an element's nodes; and the weak form of it, minus the integral of the values times each node's slope.
+# The derivative at an element's nodes, and its weak form: minus the integral of the values times each basis derivative.
 derivative = _by_matrix(lambda basis: basis.derivative)
 weak_derivative = _by_matrix(lambda basis: -np.transpose(basis.derivative) * basis.weights)

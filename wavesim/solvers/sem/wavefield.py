@@ -9,24 +9,29 @@ from wavesim.solvers.sem import kernels, storage
 from wavesim.solvers.sem.assembly import Assembly
 from wavesim.solvers.sem.storage import WIDTH, Operator, Shot, components_of
 
-_MOST_AT_ONCE = 3  # steps
-_TRIALS = (2, 3, 5, 8, 12, 16)  # steps
-_BEYOND = 1.02  # how far the trial steps are over the limit so far
-_NEVER = 2**62  # a step
+_MOST_AT_ONCE = 3  # time steps that a thread takes in one pass down the mesh
+_TRIALS = (2, 3, 5, 8, 12, 16)  # the number of steps in each round of trials
+_OVERSTEP = 1.02  # the trial step, as a multiple of the current estimate of the limit
+_NEVER = 2**62  # a step number that is never reached
 _SAFETY = 0.985
 
 
 class MeshWavefield:
-    """`fields` and the memory variables start at rest. `history` has the probes (samples, probes)."""
+    """The state of one time loop on a mesh: the flat array `fields`, and the memory variables, which start at rest.
+
+    `history` (samples, probes) collects the receivers' readings.
+    """
 
     def __init__(self, assembly: Assembly, operator: Operator, shot: Shot, samples: int, threads: int) -> None:
+        """Allocate a wavefield at rest, with a record of `samples` samples, and bind the time-stepping kernel."""
         dtype, order, blocks = operator.rock.dtype, assembly.mesh.order, operator.blocks.shape[1]
-        self.fields, memory = (aligned_zeros((size,), dtype) for size in (assembly.fields_size, assembly.memory_size))
+        self.fields = aligned_zeros((assembly.zones[-1].fields_end,), dtype)
+        memory = aligned_zeros((assembly.memory_size,), dtype)
         self.history = np.zeros((samples, len(shot.first_term) - 1), dtype)
-        # Each thread keeps as many stages behind the one before as it takes steps at once.
+        # Each thread lags the previous one by as many stages as it takes steps at once.
         self._at_once = int(np.clip(len(operator.stages) / (4 * threads), 1, _MOST_AT_ONCE))
         passed = aligned_zeros((threads, self._at_once, kernels.PASSED_SLOTS * blocks * order * WIDTH), dtype)
-        # The spare end keeps the threads off each other's cache lines.
+        # The padding keeps the threads off each other's cache lines.
         work = aligned_zeros((threads, kernels.work_size(order, operator.layers[:, storage.SIZE].max()) + 256), dtype)
         self._number, self._time = dtype.type, assembly.units.time
         later = (np.zeros((1, 1), np.int64), (dtype.type(0), dtype.type(0)), 0, 0)
@@ -35,36 +40,37 @@ class MeshWavefield:
         )
 
     def advance(self, dt: float, start: int, end: int) -> None:
-        """The steps of `dt` [s] from `start` to before `end`."""
+        """Advance the wavefield by the time steps numbered from `start` to before `end`, each of `dt` [s]."""
         counters, squared = np.zeros(((end - start) // self._at_once + 2, 8), np.int64), (dt / self._time) ** 2
         self._advance(counters, (self._number(squared), self._number(1 / squared)), start, end)
 
 
 def silent_shot(operator: Operator, active: IntArray | None = None) -> Shot:
-    """With no source and no probes, and by default every block active."""
+    """Return a `Shot` with no source and no receivers.
+
+    Unless `active` limits the steps of each block of elements, all blocks are computed at all steps.
+    """
     dtype, index = operator.rock.dtype, np.zeros(len(operator.sweeps) + 1, np.int64)
     if active is None:
         active = np.tile([0, _NEVER], (*operator.blocks.shape[:2], 1))
-    none: FloatArray = np.zeros(0, dtype)
+    empty: FloatArray = np.zeros(0, dtype)
     first_force = np.zeros(operator.blocks.shape[0] * operator.blocks.shape[1] + 1, np.int64)
-    return Shot(active, first_force, none, none.reshape(0, 0), index, index[:1], index[:0], none, _NEVER, _NEVER)
+    return Shot(active, first_force, empty, empty.reshape(0, 0), index, index[:1], index[:0], empty, _NEVER, _NEVER)
 
 
 def cfl_limit(assembly: Assembly, guess: float, threads: int) -> float:
-    """The longest stable step [s], 2 / w for the highest frequency w of the mesh, less a margin.
+    """Measure the longest stable time step [s]: 2 / w for the mesh's highest angular frequency w, less a margin.
 
     |M^-1 K u| / |u| is under w^2 for any u. Leapfrog steps that are just too long for that estimate are a Chebyshev
-    filter, which lets only the modes above it grow, so a few rounds from noise find the highest, wherever it lies.
+    filter, which lets only the higher modes grow. So a few rounds from noise find the highest mode, wherever it lies.
+    `guess` [s] is the first trial step.
     """
     operator = assembly.undamped()
     wavefield, random = MeshWavefield(assembly, operator, silent_shot(operator), 1, threads), np.random.default_rng(0)
     fields, changes, masses = [], [], []
     for zone in assembly.zones:
-        slots, count, per_mass = (
-            zone.fields_in(wavefield.fields),
-            components_of(zone.kind),
-            zone.per_mass_in(operator.nodes),
-        )
+        slots, per_mass = zone.fields_in(wavefield.fields), zone.per_mass_in(operator.nodes)
+        count = components_of(zone.kind)
         fields.append(slots[:, :, :count])
         changes.append(slots[:, :, count : 2 * count])
         masses.append(np.divide(1, per_mass, out=np.zeros_like(per_mass), where=per_mass > 0)[:, :, 0])
@@ -72,6 +78,7 @@ def cfl_limit(assembly: Assembly, guess: float, threads: int) -> float:
             slots[:, :, component] = (random.random(masses[-1].shape, np.float32) - 0.5) * np.sqrt(per_mass[:, :, 0])
 
     def norm(parts: list[FloatArray]) -> float:
+        """Return the mass-weighted L2 norm of a field that is given as one part for each zone."""
         squares = (np.einsum("jbcil,jbcil,jbil->j", part, part, mass) for part, mass in zip(parts, masses, strict=True))
         return float(np.sqrt(sum(each.sum(dtype=float) for each in squares)))
 
@@ -86,6 +93,6 @@ def cfl_limit(assembly: Assembly, guess: float, threads: int) -> float:
         for field, change in zip(fields, changes, strict=True):
             field -= change
             change[:] = 0
-        dt = _BEYOND * limit
+        dt = _OVERSTEP * limit
         wavefield.advance(dt, 1, 1 + steps)
     return float(_SAFETY * limit)

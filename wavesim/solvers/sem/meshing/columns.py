@@ -1,6 +1,7 @@
-"""Where the edges of the columns go: at kinks and faults, round the source, and evenly in between.
+"""Where the edges of the elements go along one axis: at fixed places, round the source, and evenly in between.
 
-Cutting a line into elements: between edges that are fixed, with one element round the source.
+The first functions divide any line into elements, and serve the rows too. `column_edges` uses them for the columns,
+whose fixed places are faults and the kinks of the lines that the rows follow.
 """
 
 import bisect
@@ -13,22 +14,23 @@ from wavesim.arrays import FloatArray
 from wavesim.solvers.sem.gll import Basis
 from wavesim.solvers.sem.mesh import fitting_errors
 
-NARROWEST = 0.35  # of the size that the waves allow
-_SLACK = 0.02  # of that size, by which an element may be over it
+NARROWEST = 0.35  # the narrowest element, as a fraction of the size that the waves allow
+_SLACK = 0.02  # the fraction by which an element may exceed the allowed size
 _KINK = 5.0  # degrees; a lesser bend is left to the polynomials
-_ROUNDS = 3
+_ROUNDS = 3  # of narrowing the columns in which a line is fitted poorly
 
 
-def has_room(fixed: list[float], place: float, least: float) -> bool:
-    """Whether an edge at `place` would be at least so far from the sorted `fixed` ones, and between them."""
+def _has_room(fixed: list[float], place: float, least: float) -> bool:
+    """Whether a new element edge at `place` lies between the sorted `fixed` edges, and `least` or more from each."""
     after = bisect.bisect(fixed, place)
     return 0 < after < len(fixed) and min(place - fixed[after - 1], fixed[after] - place) >= least
 
 
-def round_source(fixed: list[float], source: float, width: float, size: float) -> list[float]:
-    """With the edges of an element of this `width` that has the source near its middle, where others have `size`.
+def around_source(fixed: list[float], source: float, width: float, size: float) -> list[float]:
+    """Return the `fixed` edges, plus those of an element of about this `width` with the `source` near its middle.
 
-    The slope of a polynomial is least in error there, so an explosion sends out least of a false S wave.
+    An edge that would leave a sliver, beside the usual `size` of an element, is left out. A polynomial's derivative is
+    most accurate in the middle of an element, so an explosion there radiates the least spurious S wave.
     """
     after, least = min(max(bisect.bisect(fixed, source), 1), len(fixed) - 1), NARROWEST * size
     first, last = fixed[after - 1], fixed[after]
@@ -37,24 +39,27 @@ def round_source(fixed: list[float], source: float, width: float, size: float) -
         start, end = first, max(first + width, 2 * source - first - least)
     elif end > last - least:
         start, end = min(last - width, 2 * source - last + least), last
-    return sorted([*fixed, *(each for each in (start, end) if has_room(fixed, each, least))])
+    return sorted([*fixed, *(each for each in (start, end) if _has_room(fixed, each, least))])
 
 
 def centred_on(fixed: list[float], source: float, size: float) -> list[float]:
-    """With the edges of an element round the source that is no wider than `size`.
+    """Return the `fixed` edges, plus those of an element round the `source` that is no wider than `size`.
 
-    One that has been stretched to the `fixed` edges beside it would be `divided` again, right at the source.
+    An element that was stretched to the fixed edges beside it would later be divided again, right at the source.
     """
-    edges = round_source(fixed, source, size, size)
+    edges = around_source(fixed, source, size, size)
     after = min(max(bisect.bisect(edges, source), 1), len(edges) - 1)
     if edges[after] - edges[after - 1] <= (1 + _SLACK) * size:
         return edges
     smaller = size / (1 + 2 * NARROWEST)
-    return round_source(fixed, source, smaller, smaller)
+    return around_source(fixed, source, smaller, smaller)
 
 
 def divided(fixed: list[float], positions: FloatArray, sizes: FloatArray) -> FloatArray:
-    """The edges of the fewest elements that keep the `fixed` edges, and are within `sizes` at these `positions`."""
+    """Divide a line into the fewest elements that keep the `fixed` edges, and return all their edges.
+
+    `sizes` are the largest element sizes allowed at the `positions` along the line.
+    """
     edges = [np.array(fixed[:1])]
     for first, last in pairwise(fixed):
         knots = np.concatenate([[first], positions[(positions > first) & (positions < last)], [last]])
@@ -72,19 +77,19 @@ def column_edges(
     fixed: list[float],
     faults: Iterable[float],
     sources: FloatArray,
-    source_share: float,
+    source_scale: float,
     fit: float,
 ) -> FloatArray:
-    """For the most `widths` [m] at `x`, and these `lines` [m] there. Columns narrow where a line bends too much.
+    """Return the x [m] of the edges of the mesh's columns, given the greatest `widths` [m] allowed at `x` [m].
 
-    The `fixed` edges are kept, and those at other `faults` [m] are added where there is room.
-    A column that holds any of the `sources` [m] has `source_share` of that width. The rms distance from a line to its
-    polynomial may be the share `fit` of it.
+    The `fixed` edges are kept. Edges are added where there is room at `faults` [m], and at the kinks of the `lines`,
+    which are depths [m] at `x`. A column that holds any of the `sources` [m] has `source_scale` times the allowed
+    width. Columns narrow where the rms distance from a line to its polynomial is over the fraction `fit` of that width.
     """
     lines = [each for each in lines if np.ptp(each)]
     allowed, fixed = widths, with_edges(fixed, x, NARROWEST * widths, [*faults, *kinks(x, lines, _KINK)])
     for source, size in zip(sources.tolist(), np.interp(sources, x, widths).tolist(), strict=True):
-        fixed = round_source(fixed, source, source_share * size, size)
+        fixed = around_source(fixed, source, source_scale * size, size)
     for _ in range(_ROUNDS + 1):
         edges = divided(fixed, x, allowed)
         middles = (edges[1:] + edges[:-1]) / 2
@@ -97,16 +102,19 @@ def column_edges(
 
 
 def with_edges(fixed: list[float], x: FloatArray, least: FloatArray, places: Iterable[float]) -> list[float]:
-    """The `fixed` edges, and each of the `places` [m] in turn that leaves no column under the `least` width at `x`."""
+    """Return the `fixed` column edges [m], plus each of the `places` [m] in turn that leaves no column too narrow.
+
+    `least` is the smallest width [m] allowed at each `x` [m].
+    """
     fixed = list(fixed)
     for place in places:
-        if has_room(fixed, place, np.interp(place, x, least)):
+        if _has_room(fixed, place, np.interp(place, x, least)):
             bisect.insort(fixed, float(place))
     return fixed
 
 
 def kinks(x: FloatArray, lines: Sequence[FloatArray], least: float) -> FloatArray:
-    """The x [m] at which any line bends by over so many degrees, the sharpest first."""
+    """Return the x [m] at which any of the polylines `lines` bends by over `least` degrees, the sharpest bend first."""
     apart = np.append(np.diff(x) > 1e-9 * np.ptp(x), True)
     dips = [np.degrees(np.arctan2(np.diff(each[apart]), np.diff(x[apart]))) for each in lines]
     bends = np.max([np.zeros(apart.sum() - 2), *(np.abs(np.diff(each)) for each in dips)], axis=0)

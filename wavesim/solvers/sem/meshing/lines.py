@@ -1,8 +1,9 @@
 """The lines that the rows of elements follow.
 
-The ground and the boundaries of fluids must be followed. Any other interface is followed if that costs little, the
-strongest first: it keeps far enough from its neighbours that no row between them shortens the time step by much. Where
-it comes closer, as at a pinch-out, the line keeps that distance and the interface is averaged onto the nodes.
+The ground and the boundaries of fluids must be followed, and are called fixed lines. Any other interface is followed if
+that costs little, the strongest first: it must keep far enough from its neighbours that no row between them shortens
+the time step by much. Where it comes closer, as at a pinch-out, the line keeps that distance and the interface is
+averaged onto the nodes.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,21 +21,24 @@ from wavesim.solvers.sem.meshing.sizes import SizeMap, sharpening
 from wavesim.solvers.sem.rock.base import MeshRock, Reflector
 from wavesim.solvers.timedomain.record_strength import echo_strength, reads_strain
 
-STEEPEST = 75.0  # degrees
-_HIGHEST_STEP = 0.05  # of an element: a steeper part that is lower than this is smoothed over
-_STRONG, _VERY_STRONG = 0.5, 1.0  # contrasts
-_THINNEST_WEAK_ROW = 0.4  # of an element, at a contrast that is not strong
+_STEEPEST = 75.0  # degrees: the steepest ground or fluid boundary that can be meshed
+_HIGHEST_STEP = 0.05  # fraction of an element: a cliff lower than this is smoothed over
+_STRONG, _VERY_STRONG = 0.5, 1.0  # contrasts, as steps in the logarithm of density or of a modulus
+_THINNEST_WEAK_ROW = 0.4  # fraction of an element: the thinnest row beside a contrast that is not strong
 _NEAR, _NEAR_PRESSURE = 0.4, 1.0  # elements from a point. A strain is misread all through an element with a kink.
-_HARMLESS = 0.1  # a contrast at a point, as a fraction of the record's strength, at the default tolerance
-SLOW, _TOO_SLOW = 10.0, 500.0  # how many times a zone may shorten the time step unremarked, and at all
-_SHORTEST = 3.0  # elements along which a line must be followed
-# The x and z [m] of some points, and the number of elements within which they feel an interface.
+_HARMLESS = 0.1  # the contrast that a point can bear, as a fraction of the record's strength, at the default tolerance
+SLOW, _TOO_SLOW = 10.0, 500.0  # factors by which a zone may shorten the time step before a note, and before an error
+_SHORTEST = 3.0  # the fewest elements along which an interface is worth following
+# The x and z [m] of some points, and the number of elements within which an interface affects them.
 _Points = tuple[FloatArray, FloatArray, float]
 
 
 @dataclass(frozen=True, eq=False)
 class MeshLine:
-    """Its `depths` [m], the `zone` under it, and for one that must be followed the `key` by which errors name it."""
+    """A line that the rows of elements follow: its `depths` [m] along x, and the fluid or solid `zone` under it.
+
+    A line that must be followed has the run-file `key` by which errors name it. The key of any other line is empty.
+    """
 
     depths: FloatArray
     zone: int
@@ -42,6 +46,10 @@ class MeshLine:
 
 
 def fixed_lines(rock: MeshRock, x: FloatArray, sizes: SizeMap) -> list[MeshLine]:
+    """Return the lines that the mesh must follow, sampled at `x` [m]: the free surface and the fluid-solid boundaries.
+
+    Raises an InputError if a line has a cliff, or if two lines meet at a shoreline.
+    """
     ground, zones = rock.ground(x), rock.zones(x)
     lines = [] if ground is None else [MeshLine(ground, 0, "model.surface")]
     lines += [MeshLine(depths, zone + 1, key) for zone, (depths, key) in enumerate(zip(*zones[:2], strict=True))]
@@ -55,45 +63,48 @@ def fixed_lines(rock: MeshRock, x: FloatArray, sizes: SizeMap) -> list[MeshLine]
 
 
 def _refuse_cliff(line: MeshLine, x: FloatArray, sizes: SizeMap) -> None:
-    is_steep = np.abs(np.diff(line.depths)) > np.tan(np.radians(STEEPEST)) * np.diff(x)
+    """Raise an InputError if the ground or a fluid's boundary has a cliff that is too steep and too high to mesh."""
+    is_steep = np.abs(np.diff(line.depths)) > np.tan(np.radians(_STEEPEST)) * np.diff(x)
     starts, ends = np.flatnonzero(np.diff(is_steep, prepend=False, append=False)).reshape(-1, 2).T
     heights = np.abs(line.depths[ends] - line.depths[starts])
-    if len(
-        cliffs := np.flatnonzero(heights > _HIGHEST_STEP * sizes.near(sizes.heights, x[starts], line.depths[starts]))
-    ):
+    cliffs = np.flatnonzero(heights > _HIGHEST_STEP * sizes.near(sizes.heights, x[starts], line.depths[starts]))
+    if len(cliffs):
         cliff = cliffs[heights[cliffs].argmax()]
         what = "the ground" if line.key == "model.surface" else "the boundary of a fluid"
         problem = f"{what} has a cliff {heights[cliff]:.3g} m high at x = {x[starts[cliff]]:.10g}"
-        mend = f"ease it to {STEEPEST:g} degrees or less, or set solver.x to end short of it"
-        raise InputError(f"{problem}, which the spectral elements cannot mesh; {mend}", line.key)
+        advice = f"ease it to {_STEEPEST:g} degrees or less, or set solver.x to end short of it"
+        raise InputError(f"{problem}, which the spectral elements cannot mesh; {advice}", line.key)
 
 
 def slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> Iterator[tuple[float, str, str]]:
-    """For each zone between two fixed lines: how many times it shortens the time step, its key, and words for that."""
+    """Yield what each zone between two fixed lines costs by being thin, as (factor, run-file key, message).
+
+    The factor says how many times the zone's thinnest rows shorten the time step.
+    """
     for upper, lower in pairwise(line for line in lines if line.key):
         thickness, middle = lower.depths - upper.depths, (upper.depths + lower.depths) / 2
         rows, at = np.ceil((thickness / sizes.near(sizes.heights, x, middle)).max()), thickness.argmin()
-        times = float(sizes.quickest * sizes.near(sizes.fastest, x, middle)[at] * rows / thickness[at])
-        place = f"the layer above is {thickness[at]:.2g} m thick" + (
-            f" at x = {x[at]:.6g}" if np.ptp(thickness) else ""
-        )
+        times = float(sizes.least_crossing_time * sizes.near(sizes.fastest, x, middle)[at] * rows / thickness[at])
+        where = f" at x = {x[at]:.6g}" if np.ptp(thickness) else ""
+        place = f"the layer above is {thickness[at]:.2g} m thick{where}"
         effect = f"which shortens the time step about {float(f'{times:.2g}'):,.0f} times"
         yield times, lower.key, f"{place}, {effect}; from {thickness[at] * times / SLOW:.2g} m it costs little"
 
 
 def refuse_slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> None:
-    for times, key, words in slivers(lines, x, sizes):
+    """Raise an InputError if a fluid or solid zone is so thin that it would shorten the time step over 500 times."""
+    for times, key, message in slivers(lines, x, sizes):
         if times > _TOO_SLOW:
-            mend = 'thicken or remove it, keep solver.x off it, or for flat layers use method = "reflectivity"'
-            raise InputError(f"{words}, so {mend}", key)
+            advice = 'thicken or remove it, keep solver.x off it, or for flat layers use method = "reflectivity"'
+            raise InputError(f"{message}, so {advice}", key)
 
 
 def with_reflectors(
     lines: list[MeshLine], rock: MeshRock, x: FloatArray, sizes: SizeMap, down: Span, setup: ShotSetup
 ) -> list[MeshLine]:
-    """These lines and the interfaces that are cheap to follow, from the top down.
+    """Return the mesh `lines`, plus the interfaces that the rows of elements can follow cheaply, from the top down.
 
-    `down` bounds what can be heard.
+    `down` [m] is the range of depths that can affect the record.
     """
     reach = _NEAR_PRESSURE if "pressure" in setup.run.receivers.components else _NEAR
     points = (setup.geometry.elements.x, setup.geometry.elements.z, _NEAR), (setup.x, setup.z, reach)
@@ -102,23 +113,24 @@ def with_reflectors(
     harmless = _HARMLESS * echo_strength(setup) / max(ErrorBudget.of(setup.run.solver).strictness, 1)
     lines, reflectors = list(lines), [(_harm(each, x, sizes, points), each) for each in rock.reflectors(x)]
     for harm, reflector in sorted(reflectors, key=lambda each: -each[0] * (each[0] > harmless)):
-        heard = reflector.present & (reflector.depths >= down[0]) & (reflector.depths <= down[1])
-        if not heard.any():
+        in_range = reflector.present & (reflector.depths >= down[0]) & (reflector.depths <= down[1])
+        if not in_range.any():
             continue
-        reflector = reflector._replace(depths=reflector.depths.clip(*down), present=heard)
+        reflector = reflector._replace(depths=reflector.depths.clip(*down), present=in_range)
         under = np.sum([line.depths < reflector.depths for line in lines], axis=0, dtype=int) + np.zeros(len(x), int)
-        place = int(np.bincount(under[heard]).argmax())
+        place = int(np.bincount(under[in_range]).argmax())
         upper, lower = lines[place - 1] if place else None, lines[place] if place < len(lines) else None
         need = 0 if harm <= harmless else 1 + (_harm(reflector, x, sizes, strains) > harmless)
-        if (depths := _between(reflector, upper, lower, x, sizes, need, sharpening(setup.waves))) is not None:
+        if (depths := _following_line(reflector, upper, lower, x, sizes, need, sharpening(setup.waves))) is not None:
             lines.insert(place, MeshLine(depths, upper.zone if upper else 0))
     return lines
 
 
 def _harm(reflector: Reflector, x: FloatArray, sizes: SizeMap, points: Sequence[_Points]) -> float:
-    """Its contrast, times how near it is to the source or on the whole to the receivers, from 0 to 1.
+    """Score the error from not following a `reflector`: its contrast, times its nearness to `points` from 0 to 1.
 
-    The field has a kink at an interface, which a point in the same element misses.
+    The nearness is the rms over the array sources or over the receivers, whichever is greater. The field has a kink at
+    an interface, which a point in the same element misses.
     """
     nearness = []
     for along, down, reach in points:
@@ -128,7 +140,7 @@ def _harm(reflector: Reflector, x: FloatArray, sizes: SizeMap, points: Sequence[
     return float(reflector.contrast * max(nearness, default=0))
 
 
-def _between(
+def _following_line(
     reflector: Reflector,
     upper: MeshLine | None,
     lower: MeshLine | None,
@@ -137,9 +149,11 @@ def _between(
     need: int,
     sharper: float,
 ) -> FloatArray | None:
-    """The line that follows a reflector as far as its neighbours allow, unless that is too little.
+    """Return the depths [m] of a mesh line that follows a `reflector`, but keeps clear of the lines above and below.
 
-    Its `need` is 1 if it would harm the points beside it otherwise, and 2 if those act through the strain.
+    Returns None if too little of the reflector can be followed. A higher `need` allows thinner rows: it is 1 if the
+    reflector would otherwise harm sources or receivers, and 2 if those act through the strain. `sharper` is the factor
+    from `sharpening`, which thins such rows further at a strict tolerance.
     """
     depths, bounds = reflector.depths, []
     for neighbour, side in ((upper, 1), (lower, -1)):
@@ -150,9 +164,9 @@ def _between(
         inside = neighbour.depths + side * thickness * np.array([[0.25], [0.5], [0.75]])
         heights, fastest = (sizes.near(each, x, inside) for each in (sizes.heights, sizes.fastest))
         is_skin = bool(neighbour.key) and reflector.contrast > _VERY_STRONG
-        # A greater need is worth a thinner row, and so is a skin on the ground.
+        # A greater need is worth a thinner row, and so is a very strong contrast beside a fixed line.
         thirds = (1 if is_skin else 3 - need) / max(sharper, 1) ** 2 if need else 3
-        row = MESH.thinnest_row * thirds / 3 * sizes.quickest * fastest.max()
+        row = MESH.thinnest_row * thirds / 3 * sizes.least_crossing_time * fastest.max()
         if reflector.contrast < _STRONG and not need:
             row = max(row, _THINNEST_WEAK_ROW * heights.min())
         bounds.append(neighbour.depths + side * row * max(1, np.ceil((thickness / heights).mean(axis=0).max())))

@@ -1,8 +1,8 @@
 """How large the elements may be, all over the domain.
 
-An element of order N that is k h radians long has two errors. Within it, the slope of a wave is off by a share
-(k h / 4)^N / N!. Along a path, its phase is off by a share (N! / (2N)!)^2 (k h)^2N / (2N (2N + 1)). The size
-holds both within the error budget for the slowest wave in the rock round each point. It is less beside slower rock,
+An element of order N that is k h radians long has two errors. Within it, the derivative of a wave is off by a fraction
+(k h / 4)^N / N!. Along a path, the phase is off by a fraction (N! / (2N)!)^2 (k h)^2N / (2N (2N + 1)). The size keeps
+both within the error budget, for the slowest wave in the rock round each point. The size is smaller beside slower rock,
 whose waves reach in with a short evanescent tail, and where an interface crosses the elements.
 The constants are those of `constants.MESH`.
 """
@@ -29,30 +29,39 @@ _BINS_PER_ELEMENT = 4
 
 
 def crossing_time(setup: ShotSetup, order: int) -> float:
-    """The time [s] in which the slowest wave may cross an element. Orders over the default keep its elements."""
+    """Return the longest time [s] that the slowest wave may take to cross an element, within the error budget.
+
+    Times a speed, this gives the element size. An `order` above the default keeps the default's size.
+    """
     order, pulse, budget = min(order, DEFAULT_ORDER), setup.pulse, ErrorBudget.of(setup.run.solver)
     local = 4 * (budget.elements * math.factorial(order)) ** (1 / order) / pulse.frequency_for_errors(order)
     constant = (math.factorial(order) / math.factorial(2 * order)) ** 2 / (2 * order * (2 * order + 1))
     frequency = pulse.frequency_for_errors(2 * order + 1)
     radians = 2 * np.pi * frequency * setup.waves.travel_time
-    on_the_way = (budget.stencils / (constant * radians)) ** (0.5 / order) / frequency
+    along_path = (budget.stencils / (constant * radians)) ** (0.5 / order) / frequency
     size = MESH.size * record_strength(setup) ** MESH.faint_power
-    return float(size * min(local, on_the_way) / (2 * np.pi))
+    return float(size * min(local, along_path) / (2 * np.pi))
 
 
 def sharpening(waves: ShotWaves) -> float:
-    """How much more the elements must shrink than at the default tolerance, where their order is no help."""
+    """Return the extra factor by which elements must shrink where the field is not smooth, for the run's tolerance.
+
+    It is 1 at the default tolerance. At a corner or a crossing interface, a high polynomial order does not help.
+    """
     return float(ErrorBudget.of(waves.solver).strictness ** MESH.singular_power)
 
 
-def in_elements(waves: ShotWaves, count: float) -> float:
-    """The elements that span what this `count` does at the default tolerance."""
+def scaled_count(waves: ShotWaves, count: float) -> float:
+    """Scale a `count` of elements at the default tolerance to the number that spans the same distance at the run's."""
     return float(count * ErrorBudget.of(waves.solver).strictness ** (1 / DEFAULT_ORDER))
 
 
 @dataclass(frozen=True, eq=False)
 class SizeMap:
-    """At the columns `x` and the depths `z` [m]: the most `heights` and `widths` of elements [m], and speeds [m/s]."""
+    """The greatest `heights` and `widths` [m] allowed for elements, on a regular grid of `x` by `z` [m].
+
+    `fastest` has the highest wave speed [m/s] on the same grid, and `profiles` the rock under each x.
+    """
 
     x: FloatArray
     z: FloatArray
@@ -60,11 +69,14 @@ class SizeMap:
     widths: FloatArray
     fastest: FloatArray
     profiles: Profiles
-    plain: tuple[FloatArray, FloatArray]  # the heights and widths that the waves alone need
+    for_waves: tuple[FloatArray, FloatArray]  # the heights and widths that the waves alone need
 
     @classmethod
     def of(cls, setup: ShotSetup, rock: MeshRock, time: float, along: Span, down: Span) -> "SizeMap":
-        """For elements that the slowest wave crosses in this `time` [s]."""
+        """Map the sizes of elements that the slowest local wave crosses in `time` [s].
+
+        The map covers the spans `along` x and `down` z [m].
+        """
         smallest = time * setup.rock.extremes.slowest.min()
         count = 1 if rock.is_flat else int(np.clip(2 * np.diff(along)[0] / smallest, 16, _MOST_COLUMNS))
         x = np.linspace(*along, count)
@@ -73,35 +85,41 @@ class SizeMap:
         is_reached = np.isfinite(profiles.slowest)
         ratio = np.where(is_reached, profiles.fastest / profiles.slowest, 1)
         speeds = profiles.slowest * np.minimum(2 / ratio, 1) ** MESH.incompressible
-        # A bed much thinner than its waves counts by its share of the bin.
+        # A bed much thinner than its waves counts by the fraction of the bin that it fills.
         tops = np.full(count, -np.inf) if ground is None else ground
-        slowness, fast = (_means(profiles.depths, each, edges, tops) for each in (speeds**-2, profiles.fastest**2))
+        slowness, fast = (_bin_means(profiles.depths, each, edges, tops) for each in (speeds**-2, profiles.fastest**2))
         sizes = time / np.sqrt(np.maximum(slowness, 1e-30 * slowness.max()))
         z = (edges[1:] + edges[:-1]) / 2
-        heights, widths = _beside_slower(sizes, z), _beside_slower(sizes.T, x).T
+        heights, widths = _graded(sizes, z), _graded(sizes.T, x).T
         return cls(x, z, heights, widths, np.sqrt(fast), profiles, (heights, widths))
 
     def at(self, values: FloatArray, depths: FloatArray) -> FloatArray:
-        """One of the maps at `depths` (columns, ...) [m]."""
+        """Look up a map of `values`, such as `heights`, at `depths` [m] that have one row for each of the map's x."""
         return values[np.arange(len(self.x)).reshape(-1, *[1] * (depths.ndim - 1)), self._bins(depths)]
 
     def near(self, values: FloatArray, x: FloatArray, z: FloatArray) -> FloatArray:
-        """One of the maps at points [m]."""
+        """Look up a map of `values`, such as `heights`, at the grid point nearest to each point `x`, `z` [m]."""
         return values[self._columns(x), self._bins(z)]
 
     def _columns(self, x: FloatArray) -> IntArray:
+        """Return the index of the size map's column that is nearest to each `x` [m]."""
         return np.rint(np.interp(x, self.x, np.arange(len(self.x)))).astype(int)
 
     def _bins(self, depths: FloatArray) -> IntArray:
+        """Return the index of the size map's depth bin that is nearest to each of the `depths` [m]."""
         return np.rint((depths - self.z[0]) / (self.z[1] - self.z[0])).clip(0, len(self.z) - 1).astype(int)
 
     @cached_property
-    def quickest(self) -> float:
-        """The least time [s] in which any wave crosses a column, which sets the time step."""
+    def least_crossing_time(self) -> float:
+        """The shortest time [s] in which any wave crosses a column of elements, which sets the time step."""
         return float((self.widths.min(axis=1) / self.fastest.max(axis=1)).min())
 
-    def crossed(self, is_crossing: BoolArray, steep: Contacts, setup: ShotSetup) -> "SizeMap":
-        """With smaller elements round these cuts of the profiles, and along the `steep` contacts between those."""
+    def shrunk_at_crossings(self, is_crossing: BoolArray, steep: Contacts, setup: ShotSetup) -> "SizeMap":
+        """Return the size map with smaller elements where interfaces cross them, the more so the stronger the contrast.
+
+        `is_crossing` marks those interfaces in the map's profiles, and `steep` adds contacts that pass between
+        profiles.
+        """
         profiles = self.profiles
         columns, cuts = np.nonzero(is_crossing & (profiles.contrast + profiles.sideways > 0))
         if not len(cuts) + len(steep.x):
@@ -113,39 +131,46 @@ class SizeMap:
         bins = self._bins(np.append(profiles.depths[columns, cuts], steep.z))
         return self._shrunk(np.append(columns, self._columns(steep.x)), bins, heights, widths)
 
-    def shrunk(self, x: FloatArray, z: FloatArray, share: float) -> "SizeMap":
-        """With elements of this share of their size round points [m]."""
-        return self._shrunk(self._columns(x), self._bins(z), share, share) if len(x) else self
+    def shrunk(self, x: FloatArray, z: FloatArray, scale: float) -> "SizeMap":
+        """Return the size map with the elements round points [m] limited to `scale` times their unrefined size."""
+        return self._shrunk(self._columns(x), self._bins(z), scale, scale) if len(x) else self
 
     def _shrunk(self, columns: IntArray, bins: IntArray, of_heights: Values, of_widths: Values) -> "SizeMap":
-        maps, step = [], self.z[1] - self.z[0]
-        for sizes, plain, share in zip((self.heights, self.widths), self.plain, (of_heights, of_widths), strict=True):
-            own = np.minimum(*(plain[columns, (bins + side).clip(0, len(self.z) - 1)] for side in (-1, 1)))
+        """Return the size map with smaller elements round the map's cells at the indices `columns` and `bins`.
+
+        `of_heights` and `of_widths` are the factors on the sizes that the waves alone allow there.
+        """
+        maps, step, scales = [], self.z[1] - self.z[0], (of_heights, of_widths)
+        for sizes, usual, scale in zip((self.heights, self.widths), self.for_waves, scales, strict=True):
+            unshrunk = np.minimum(*(usual[columns, (bins + side).clip(0, len(self.z) - 1)] for side in (-1, 1)))
             needed = np.full(sizes.shape, np.inf)
-            np.minimum.at(needed, (columns, bins), own * share)
-            # The whole of an element that holds the place must be that small, wherever its edges fall.
-            for reach in 2 ** np.arange(math.ceil(math.log2(np.clip(own.max() / step, 2, len(self.z))))):
+            np.minimum.at(needed, (columns, bins), unshrunk * scale)
+            # The whole element that holds the point must be that small, wherever its edges fall.
+            for reach in 2 ** np.arange(math.ceil(math.log2(np.clip(unshrunk.max() / step, 2, len(self.z))))):
                 spread = scipy.ndimage.minimum_filter1d(np.where(needed > step * reach, needed, np.inf), 2 * reach + 1)
                 sizes = np.minimum(sizes, spread)
             maps.append(np.minimum(sizes, needed))
         return replace(self, heights=maps[0], widths=maps[1])
 
 
-def _beside_slower(sizes: FloatArray, positions: FloatArray) -> FloatArray:
-    """Limit how fast the sizes grow away from slower rock, along the last axis, which lies at these `positions` [m]."""
+def _graded(sizes: FloatArray, positions: FloatArray) -> FloatArray:
+    """Limit how fast element `sizes` [m] grow away from slower rock, along the last axis, at these `positions` [m]."""
     rise, beside = MESH.growth * (positions - positions[0]), MESH.beside_slower * sizes
     forward = np.minimum.accumulate(beside - rise, axis=1) + rise
     backward = np.minimum.accumulate((beside + rise)[:, ::-1], axis=1)[:, ::-1] - rise
     return np.minimum(sizes, np.minimum(forward, backward))
 
 
-def _means(depths: FloatArray, values: FloatArray, edges: FloatArray, tops: FloatArray) -> FloatArray:
-    """In each column, the mean between `edges` of `values` that change at `depths`. Nothing above its top counts."""
-    means = np.empty((len(values), len(edges) - 1))
-    for column, (cuts, own, top) in enumerate(zip(depths, values, tops, strict=True)):
-        step = edges[1] - edges[0]
+def _bin_means(depths: FloatArray, values: FloatArray, edges: FloatArray, tops: FloatArray) -> FloatArray:
+    """Average piecewise-constant vertical profiles over the depth bins between `edges` [m], as (profiles, bins).
+
+    Each profile's `values` change at its `depths` [m]. A bin that starts above the profile's top in `tops` [m] is moved
+    down to start there.
+    """
+    means, step = np.empty((len(values), len(edges) - 1)), edges[1] - edges[0]
+    for column, (cuts, profile, top) in enumerate(zip(depths, values, tops, strict=True)):
         starts = np.maximum(edges[:-1], top)
         knots = np.concatenate([[edges[0]], np.clip(cuts, edges[0], edges[-1] + step), [edges[-1] + step]])
-        integral = np.concatenate([[0], np.cumsum(own * np.diff(knots))])
+        integral = np.concatenate([[0], np.cumsum(profile * np.diff(knots))])
         means[column] = (np.interp(starts + step, knots, integral) - np.interp(starts, knots, integral)) / step
     return means

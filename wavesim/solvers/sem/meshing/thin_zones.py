@@ -23,8 +23,12 @@ from wavesim.solvers.sem.rock.base import Zones
 def with_thin_zones(
     sizes: SizeMap, lines: Sequence[MeshLine], zones: Zones, x: FloatArray, time: float, frequency: float
 ) -> SizeMap:
-    """For `lines` at `x` [m], and elements that a wave of this `frequency` [Hz] crosses in this `time` [s]."""
-    step, radians, plain = sizes.z[1] - sizes.z[0], 2 * np.pi * frequency * time, sizes.plain[1]
+    """Shrink the element `sizes` round thin fluid layers and solid plates, to resolve their slow guided waves.
+
+    The zones lie between the fixed `lines`, which are sampled at `x` [m]. `frequency` [Hz] is the top of the band, and
+    `time` [s] is the longest that a wave may take to cross an element.
+    """
+    step, radians, widths = sizes.z[1] - sizes.z[0], 2 * np.pi * frequency * time, sizes.for_waves[1]
     for upper, lower in pairwise(line for line in lines if line.key):
         top, base = (np.interp(sizes.x, x, each.depths) for each in (upper, lower))
         thickness = base - top
@@ -33,7 +37,7 @@ def with_thin_zones(
             shear = 2 * np.pi * frequency / sizes.profiles.slowest[np.arange(len(top)), inside]
             k = (4 * shear**2 / thickness**2 + (8 * shear**2 / thickness**3) ** 0.8) ** 0.25
         elif upper.zone:
-            shear = radians / np.minimum(sizes.at(plain, top - step), sizes.at(plain, base + step))
+            shear = radians / np.minimum(sizes.at(widths, top - step), sizes.at(widths, base + step))
             k = (shear**2 / thickness) ** (1 / 3)
         else:
             continue

@@ -14,21 +14,25 @@ from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, Matrix, from_vo
 
 
 class Zones(NamedTuple):
-    """The `boundaries` [m] between fluid and solid from the top down, with the `keys` by which errors name them."""
+    """The division of a model into alternating fluid and solid zones, numbered from 0 at the top.
+
+    `boundaries` has the depths [m] of each fluid-solid boundary, and `keys` the run-file key by which errors name it.
+    """
 
     boundaries: list[FloatArray]
     keys: list[str]
     starts_fluid: bool
 
     def is_fluid(self, zone: int) -> bool:
+        """Whether the zone with this index, counted from the top, is a fluid."""
         return self.starts_fluid != bool(zone % 2)
 
 
 class Profiles(NamedTuple):
-    """The rock down some columns: the `depths` [m] (columns, cuts) at which it changes, and its speeds [m/s] between.
+    """Vertical profiles of the rock: the `depths` [m] (profiles, cuts) where it changes, and the speeds [m/s] between.
 
-    At each cut, `contrast` is the largest change in the logarithm of density or of a modulus, and `sideways` is the
-    part of that which a wave along x meets.
+    At each cut, `contrast` is the largest step in the logarithm of density or of a modulus, and `sideways` is the step
+    that a wave travelling along x meets.
     """
 
     depths: FloatArray
@@ -39,7 +43,10 @@ class Profiles(NamedTuple):
 
 
 class Reflector(NamedTuple):
-    """An interface that the rows could follow: its `depths` [m], continued level beyond where it is `present`."""
+    """An interface that the rows of elements could follow, with its `depths` [m] along x.
+
+    It is continued level beyond where it is `present`. `contrast` is its largest step in log density or log modulus.
+    """
 
     depths: FloatArray
     present: BoolArray
@@ -47,9 +54,10 @@ class Reflector(NamedTuple):
 
 
 class Properties(NamedTuple):
-    """The coefficients of `inertia` u'' = div(`stiffness` grad u), in SI units at the wavelet's mean frequency.
+    """The coefficients of the wave equation `inertia` u'' = div(`stiffness` grad u), at the wavelet's mean frequency.
 
-    In a fluid they are 1 / bulk modulus and 1 / density. `unrelaxed` is given where its average is wanted too.
+    In rock they are the density and the moduli, and in a fluid 1 / bulk modulus and 1 / density, in SI units.
+    `unrelaxed` is the stiffness at infinite frequency, given only where its average is wanted too.
     """
 
     inertia: Array
@@ -58,10 +66,11 @@ class Properties(NamedTuple):
 
 
 class Pieces(NamedTuple):
-    """The rock of a row of elements. Those that hold one `layer` have its index, and the mixed ones -1.
+    """A row of elements, cut into pieces of uniform rock with these `properties`.
 
-    Each mixed one is cut at `xi` (elements, strips + 1), and each strip at `eta` (elements, strips, pieces + 1). The
-    `dip` [rad] is that of each one's interfaces, or None for blocks with level and vertical sides.
+    `layer` is the index of the one layer that an element holds, or -1 if the element is mixed. Each mixed element is
+    cut into vertical strips at `xi` (elements, strips + 1), and each strip at `eta` (elements, strips, pieces + 1).
+    `dip` [rad] is that of each mixed element's interfaces, or None for cells with level and vertical sides.
     """
 
     layer: IntArray
@@ -75,44 +84,53 @@ Cutter = Callable[[ElementRow, IntArray], Pieces]  # for these columns of a row
 
 
 class MeshRock(Protocol):
-    """A model between two x, beyond which it continues level."""
+    """The questions that the mesher and the node sampler ask of a model, which continues level beyond its ends in x."""
 
     @property
-    def is_flat(self) -> bool: ...
+    def is_flat(self) -> bool:
+        """Whether the rock and the free surface are the same at every x in the domain."""
 
     @property
     def media(self) -> tuple[Medium, ...]:
-        """Those that `Pieces.layer` counts."""
+        """The medium of each layer, in the order that `Pieces.layer` indexes. A grid has none."""
 
     @property
-    def notes(self) -> tuple[str, ...]: ...
+    def notes(self) -> tuple[str, ...]:
+        """Remarks for the user's plan on how the model was interpreted for meshing."""
 
     def corners(self) -> FloatArray:
-        """The x [m] of the vertices of the ground and of every line that the mesh may follow."""
+        """Return the x [m] of the vertices of the ground and of every line that the mesh may follow."""
 
     def faults(self) -> FloatArray:
-        """The x [m] of vertical interfaces, the strongest first."""
+        """Return the x [m] of the vertical interfaces, the strongest first."""
 
     def ground(self, x: FloatArray) -> FloatArray | None:
-        """The depth [m] of the free surface, if there is one."""
+        """Return the depth [m] of the free surface at each `x` [m], or None if the top is absorbing."""
 
-    def zones(self, x: FloatArray) -> Zones: ...
+    def zones(self, x: FloatArray) -> Zones:
+        """Return the model's fluid and solid zones, with the depths of their boundaries at each `x` [m]."""
 
-    def profiles(self, x: FloatArray) -> Profiles: ...
+    def profiles(self, x: FloatArray) -> Profiles:
+        """Return vertical profiles of the wave speeds and the contrasts, one at each `x` [m]."""
 
     def reflectors(self, x: FloatArray) -> Iterator[Reflector]:
-        """The strongest first."""
+        """Yield the interfaces that the rows of elements could follow, sampled at `x` [m], the strongest first."""
 
-    def deepest(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The depths [m] above and below which the rock does not change with depth."""
+    def interface_range(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the depths [m] of the shallowest and the deepest interface at each `x`, or inf and -inf if none."""
 
-    def medium_at(self, x: float, z: float, zone: int) -> Medium: ...
+    def medium_at(self, x: float, z: float, zone: int) -> Medium:
+        """Return the medium at a point [m], or the nearest above or below it that is in the fluid or solid `zone`."""
 
-    def cutter(self, mesh: Mesh) -> Cutter: ...
+    def cutter(self, mesh: Mesh) -> Cutter:
+        """Return a function that cuts the elements in given columns of a row of `mesh` into pieces of uniform rock."""
 
 
 def zones_at(rock: MeshRock, x: FloatArray, z: FloatArray, is_solid: bool = False) -> IntArray:
-    """The zone of each point. One that `is_solid` by a grid's cells stays so, though the smooth floor may pass it."""
+    """Return the index of the fluid or solid zone that holds each point [m], counted from the top.
+
+    If `is_solid`, a point in a fluid gets the nearest solid zone, as a grid's smoothed sea floor may pass a solid cell.
+    """
     zones = rock.zones(x)
     boundaries = np.reshape(zones.boundaries, (-1, len(x)))
     found = (boundaries <= z).sum(axis=0)
@@ -123,18 +141,25 @@ def zones_at(rock: MeshRock, x: FloatArray, z: FloatArray, is_solid: bool = Fals
 
 
 def corners_of(lines: Sequence[Interface], ends: Sequence[float]) -> FloatArray:
-    """These `ends` and the x [m] of the vertices of the uneven lines, with both sides of each vertical step."""
+    """Return the sorted x [m] of the `ends` and of the vertices of all uneven `lines`, with both sides of each step."""
     steps = [np.nextafter(each.x[1:][np.diff(each.x) == 0], -np.inf) for each in lines]
     return np.unique(np.concatenate([ends, *(each.x for each in lines if not each.is_flat), *steps]))
 
 
 def contrasts(c: Stiffness, axis: int) -> FloatArray:
-    """Between neighbours along an axis. The moduli may be complex, so that a change in Q counts too."""
+    """Return the largest step in the logarithm of density or of a modulus between neighbours along an `axis` of `c`.
+
+    The moduli may be complex, so that a change in Q counts too.
+    """
     logs = (np.log(np.where(each == 0, 1, each)) for each in np.broadcast_arrays(c.density, c.c11, c.c33, c.c55, c.c66))
     return np.max([np.abs(np.diff(each, axis=axis)) for each in logs], axis=0)
 
 
 def properties_of(c: Stiffness, tilt: Array | float, sh: bool, is_fluid: bool) -> Properties:
+    """Return the wave equation's inertia and stiffness matrix for rock `c` with this `tilt` of its symmetry axis.
+
+    The matrix is for SH waves if `sh`, and else for P-SV. A fluid has 1 / bulk modulus and 1 / density in their place.
+    """
     if is_fluid:
         return Properties(1 / c.c33, dict.fromkeys([(XX, XX), (XZ, XZ)], np.asarray(1 / np.real(c.density))))
     matrix = from_voigt(voigt(c, sh, tilt))
@@ -142,7 +167,10 @@ def properties_of(c: Stiffness, tilt: Array | float, sh: bool, is_fluid: bool) -
 
 
 def strips(edges: FloatArray, cuts: FloatArray, fewest: int) -> tuple[FloatArray, FloatArray]:
-    """Columns cut evenly and at these sorted x [m]: the xi of the strips' edges, and the x of their middles."""
+    """Cut each column of elements into `fewest` even vertical strips, and again at the sorted x [m] in `cuts`.
+
+    `edges` [m] bound the columns. Returns the strips' edges as xi from -1 to 1, and the x [m] of their middles.
+    """
     left, widths = edges[:-1, None], np.diff(edges)[:, None]
     first = np.searchsorted(cuts, edges)
     inside = np.append(cuts, np.inf)[np.minimum(first[:-1, None] + np.arange(np.diff(first).max()), len(cuts))]
@@ -152,6 +180,6 @@ def strips(edges: FloatArray, cuts: FloatArray, fewest: int) -> tuple[FloatArray
 
 
 def row_bounds(mesh: Mesh, row: ElementRow, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The depths [m] between which a row takes its rock."""
-    top, base = (np.interp(x, mesh.x, row.band.depth(share)) for share in row.rock)
+    """Return the top and base depths [m], at each `x` [m], between which a row of elements samples its rock."""
+    top, base = (np.interp(x, mesh.x, row.band.depth(fraction)) for fraction in row.rock)
     return top, base

@@ -1,7 +1,7 @@
-"""A grid, for the spectral-element solver.
+"""A gridded model, as the spectral-element solver sees it.
 
-Its cells are blocks. Where they are finer than the nodes, a staircase stands for a slope, and the average is taken in
-the frame of the local dip.
+Each cell is a uniform rectangle. Where the cells are finer than the nodes, a staircase stands for a slope, and the
+average is taken in the frame of the local dip.
 """
 
 from collections.abc import Iterator
@@ -36,17 +36,17 @@ from wavesim.solvers.sem.rock.base import (
     strips,
 )
 
-_FINE = 0.75  # of `spacing`
+_FINE = 0.75  # fraction of the node spacing: cells up to this size are averaged along the local dip
 _DIP_SMOOTHING = 1.5  # cells
-_LEVEL_SHARE = 0.3  # of the columns or rows, along which a contrast must run straight for the mesh to follow it
+_STRAIGHT_FRACTION = 0.3  # of the columns or rows, along which a contrast must run straight for the mesh to follow it
 _MOST_REFLECTORS = 50
 
 
 @dataclass(frozen=True, eq=False)
 class GriddedMeshRock:
-    """The cells of `gridded`, with their stiffness at `frequency` [Hz]. See `MeshRock` for the methods.
+    """The `MeshRock` of a gridded model: the cells of `gridded`, with their stiffness at `frequency` [Hz].
 
-    `spacing` [m] is that of the nodes which the slowest wave needs.
+    `spacing` [m] is the node spacing that the slowest wave needs.
     """
 
     rock: Rock
@@ -80,10 +80,10 @@ class GriddedMeshRock:
         return self.rock.surface.depth(x) if self.rock.has_free_top else None
 
     def zones(self, x: FloatArray) -> Zones:
-        return Zones([each.depth(x) for each in self._floors], ["model.grid"] * len(self._floors), self._runs[1])
+        return Zones([each.depth(x) for each in self._floors], ["model.grid"] * len(self._floors), self._zone_rows[1])
 
     def profiles(self, x: FloatArray) -> Profiles:
-        gridded, sh, (starts, _) = self.gridded, self.rock.source.is_sh, self._runs
+        gridded, sh, (starts, _) = self.gridded, self.rock.source.is_sh, self._zone_rows
         columns = gridded.column_at(x)
         rows = np.maximum(np.arange(gridded.rows.start, gridded.rows.stop), starts[columns - gridded.columns.start, :1])
         c = given_stiffness(cells_of(gridded.grid, columns[:, None], rows))
@@ -99,12 +99,12 @@ class GriddedMeshRock:
 
     def reflectors(self, x: FloatArray) -> Iterator[Reflector]:
         along = np.linspace(x[0], x[-1], 64)
-        contrast = np.quantile(self.profiles(along).contrast, 1 - _LEVEL_SHARE, axis=0)
+        contrast = np.quantile(self.profiles(along).contrast, 1 - _STRAIGHT_FRACTION, axis=0)
         count = min(_MOST_REFLECTORS, (contrast > self.gridded.sharp_step).sum())
         for cut in np.argsort(-contrast, kind="stable")[:count]:
             yield Reflector(np.full(len(x), self._cuts[cut]), np.ones(len(x), bool), float(contrast[cut]))
 
-    def deepest(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def interface_range(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         return np.full(len(x), self._cuts.min(initial=np.inf)), np.full(len(x), self._cuts.max(initial=-np.inf))
 
     def medium_at(self, x: float, z: float, zone: int) -> Medium:
@@ -114,46 +114,50 @@ class GriddedMeshRock:
     def cutter(self, mesh: Mesh) -> Cutter:
         is_level = all(np.ptp(band.top) == np.ptp(band.base) == 0 for band in mesh.bands)
         sides = self._x[1:] - self.gridded.grid.dx / 2
-        # The sponges lie beyond the grid, or beyond what can be heard of it.
+        # The sponges lie beyond the grid, or beyond the part of it that can affect the record.
         sides = sides[(sides > mesh.columns[0]) & (sides < mesh.columns[-1])]
         xi, x = strips(mesh.edges, sides, 1 if is_level else 8)
         return partial(self._cut, mesh, xi, x.clip(mesh.columns[0], mesh.columns[-1]))
 
     def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: ElementRow, chosen: IntArray) -> Pieces:
+        """Cut the elements in the `chosen` columns of a `row` into pieces that each lie in one cell of the grid.
+
+        `xi` and `middles` [m] are the edges and the centres of the vertical strips in every column.
+        """
         gridded, grid, x = self.gridded, self.gridded.grid, middles[chosen]
         (top, base), columns = row_bounds(mesh, row, x), gridded.column_at(x)[..., None]
         first, last = gridded.row_at(top)[..., None], gridded.row_at(base - 1e-6 * (base - top))[..., None]
         rows = first + np.arange((last - first).max() + 1)
         eta = 2 * ((rows[..., 1:] - 0.5) * grid.dz - top[..., None]) / (base - top)[..., None] - 1
-        eta = np.pad(
-            np.where(rows[..., 1:] > last, 1, eta.clip(-1, 1)), [(0, 0), (0, 0), (1, 1)], constant_values=(-1, 1)
-        )
+        eta = np.where(rows[..., 1:] > last, 1, eta.clip(-1, 1))
+        eta = np.pad(eta, [(0, 0), (0, 0), (1, 1)], constant_values=(-1, 1))
         rows = self._in_zone(columns, np.minimum(rows, last), row.band.zone)
-        # Neighbouring strips share cells, and a stiffness with Q takes a while.
+        # Neighbouring strips share cells, and a stiffness with Q is slow to compute.
         found, where = np.unique(columns * grid.nz + rows, return_inverse=True)
         cells, where = cells_of(grid, *np.divmod(found, grid.nz)), where.reshape(rows.shape)
         c = taken(gridded.stiffness(cells, self.frequency), where)
         tilt = cells["tilt"][where] if "tilt" in cells else 0.0
         properties = properties_of(c, tilt, self.rock.source.is_sh, row.band.is_fluid)
-        dip = (
-            self._dips(columns, rows, row.band.zone, np.diff(xi[chosen])[..., None] * np.diff(eta))
-            if self._is_fine
-            else None
-        )
+        dip = None
+        if self._is_fine:
+            dip = self._dips(columns, rows, row.band.zone, np.diff(xi[chosen])[..., None] * np.diff(eta))
         return Pieces(np.full(len(chosen), -1), xi[chosen], eta, properties, dip)
 
     @property
     def _is_fine(self) -> bool:
+        """Whether the grid is 2-D and its cells are finer than the nodes, so a staircase is averaged as a slope."""
         grid = self.gridded.grid
         return bool(max(grid.dx, grid.dz) <= _FINE * self.spacing and len(self._x) > 1 and len(self._cuts))
 
     def _dips(self, columns: IntArray, rows: IntArray, zone: int, areas: FloatArray) -> FloatArray:
-        """Each element's dip [rad], from the structure tensor of the logarithms of its moduli."""
+        """Return each element's dip [rad], from the structure tensor of the logarithms of the grid's moduli.
+
+        `columns` and `rows` index the cell of each piece of the elements, and `areas` are the pieces' weights.
+        """
         gridded, grid, halo = self.gridded, self.gridded.grid, int(4 * _DIP_SMOOTHING)
         left, top = columns.min() - halo, rows.min() - halo
-        across = np.arange(left, columns.max() + halo + 1).clip(gridded.columns.start, gridded.columns.stop - 1)[
-            :, None
-        ]
+        across = np.arange(left, columns.max() + halo + 1)[:, None]
+        across = across.clip(gridded.columns.start, gridded.columns.stop - 1)
         down = self._in_zone(across, np.arange(top, rows.max() + halo + 1), zone)
         c, doubled = given_stiffness(cells_of(grid, across, down)), 0j
         width = _DIP_SMOOTHING * max(grid.dx, grid.dz) / np.array([grid.dx, grid.dz])
@@ -166,33 +170,41 @@ class GriddedMeshRock:
         return np.angle((np.asarray(doubled)[columns - left, rows - top] * areas).sum(axis=(1, 2))) / 2
 
     def _in_zone(self, columns: IntArray, rows: IntArray, zone: int) -> IntArray:
-        """The nearest rows that lie in a zone, as the smooth floor cuts across cells."""
-        starts = self._runs[0][columns - self.gridded.columns.start]
+        """Move each cell's row to the nearest row of its column that lies in the fluid or solid `zone`.
+
+        This is needed because the mesh's smooth sea floor cuts across cells.
+        """
+        starts = self._zone_rows[0][columns - self.gridded.columns.start]
         return np.clip(rows, starts[..., zone], starts[..., zone + 1] - 1)
 
     @cached_property
     def _x(self) -> FloatArray:
-        return self.gridded.grid.x0 + self.gridded.grid.dx * np.arange(
-            self.gridded.columns.start, self.gridded.columns.stop
-        )
+        """The x [m] of the centres of the grid's columns within the domain."""
+        grid, columns = self.gridded.grid, self.gridded.columns
+        return grid.x0 + grid.dx * np.arange(columns.start, columns.stop)
 
     @cached_property
     def _faults(self) -> FloatArray:
+        """The x [m] of the vertical cell boundaries that carry a contrast through many rows, the strongest first."""
         gridded = self.gridded
         found = self.rock.contacts(*gridded.bounds, gridded.grid.dz, least_dip=0.0)
         x, column, counts = np.unique(found.x, return_inverse=True, return_counts=True)
-        sums = np.bincount(column, found.step, len(x)) * (counts >= _LEVEL_SHARE * (len(self._cuts) + 1))
+        sums = np.bincount(column, found.step, len(x)) * (counts >= _STRAIGHT_FRACTION * (len(self._cuts) + 1))
         return x[np.argsort(-sums, kind="stable")[: min(_MOST_REFLECTORS, np.count_nonzero(sums))]]
 
     @cached_property
     def _cuts(self) -> FloatArray:
+        """The depths [m] of the boundaries between the grid's rows within the domain."""
         return (np.arange(self.gridded.rows.start + 1, self.gridded.rows.stop) - 0.5) * self.gridded.grid.dz
 
     @cached_property
     def _floors(self) -> list[Interface]:
-        """The model's own sea floor is the line on which its points were placed."""
+        """The fluid-solid boundaries from the top down, as smooth lines through the staircase of cells.
+
+        Where the model's own smooth sea floor fits, that line is used, as the sources and receivers were placed on it.
+        """
         dz, known, floors = self.gridded.grid.dz, horizons_of(self.model).smooth_sea_floor, []
-        for steps in (self._runs[0].T[1:-1] - 0.5) * dz:
+        for steps in (self._zone_rows[0].T[1:-1] - 0.5) * dz:
             if known is not None and np.abs(known.depth(self._x) - steps).max() < 0.51 * dz:
                 floors.append(Interface(self._x, known.depth(self._x)))
             else:
@@ -200,14 +212,14 @@ class GriddedMeshRock:
         return floors
 
     @cached_property
-    def _runs(self) -> tuple[IntArray, bool]:
-        """For each column the first row of each zone and then the end, and whether the first zone is fluid."""
+    def _zone_rows(self) -> tuple[IntArray, bool]:
+        """The grid rows that bound the fluid and solid zones, as (columns, zones + 1), and whether zone 0 is fluid.
+
+        Raises an InputError for a shoreline, an overhang or an enclosed body of fluid, which cannot be meshed.
+        """
         gridded, rows = self.gridded, np.arange(self.gridded.rows.start, self.gridded.rows.stop)
-        first = (
-            gridded.row_at(self.rock.surface.depth(self._x))
-            if self.rock.has_free_top
-            else rows[:1].repeat(len(self._x))
-        )
+        ground = self.ground(self._x)
+        first = rows[:1].repeat(len(self._x)) if ground is None else gridded.row_at(ground)
         end = np.full(len(self._x), gridded.rows.stop)
         if not gridded.fluid_share.any():
             return np.column_stack([first, end]), False
@@ -221,10 +233,9 @@ class GriddedMeshRock:
         if len(edges := np.flatnonzero(np.diff(counts) | np.diff(at_top))):
             edge = edges[np.abs(self._x[edges] - self.rock.source.x).argmin()]
             what = "a shoreline" if at_top[edge] != at_top[edge + 1] else "an overhang or a body of fluid"
-            problem = (
-                f"has {what} at x = {self._x[edge : edge + 2].mean():.10g}, which the spectral elements cannot mesh"
-            )
-            mend = 'set solver.x to end short of it, let each fluid cross the whole grid, or use method = "fd"'
-            raise InputError(f"{problem}; {mend}", "model.grid")
+            x = self._x[edge : edge + 2].mean()
+            problem = f"has {what} at x = {x:.10g}, which the spectral elements cannot mesh"
+            advice = 'set solver.x to end short of it, let each fluid cross the whole grid, or use method = "fd"'
+            raise InputError(f"{problem}; {advice}", "model.grid")
         tops = rows[1:][np.nonzero(changes)[1]].reshape(len(first), -1)
         return np.column_stack([first, tops, end]), bool(at_top[0])

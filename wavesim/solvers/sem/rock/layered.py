@@ -1,4 +1,4 @@
-"""Layers, for the spectral-element solver."""
+"""A layered model, as the spectral-element solver sees it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -30,14 +30,14 @@ from wavesim.solvers.sem.rock.base import (
 from wavesim.solvers.timedomain.relaxation import TimeDomainAttenuation
 
 _MOST_REFLECTORS, _MOST_CORNERS = 300, 2000
-_STRIPS = 16  # in an element, in each of which the interfaces count as level
-STEEPEST_ROW = np.radians(55)  # to which the rows follow an interface between solids
-_ROUNDING = 1e-6  # of a row or of the shortest wavelength: anything thinner is not there
+_STRIPS = 16  # vertical strips per element, in each of which the interfaces count as level
+STEEPEST_ROW = np.radians(55)  # the steepest dip at which the rows follow an interface between solids
+_ROUNDING = 1e-6  # fraction of a row or of the shortest wavelength: a thinner layer is ignored
 
 
 @dataclass(frozen=True, eq=False)
 class LayeredMeshRock:
-    """The layers of `rock` between the `bounds` [m] along x. See `MeshRock` for the methods."""
+    """The `MeshRock` of a layered model: the layers of `rock` between the `bounds` [m] along x, and level beyond."""
 
     rock: Rock
     model: Model
@@ -92,7 +92,7 @@ class LayeredMeshRock:
                 present = (along >= first) & (along <= last)
                 yield Reflector(depths[along.clip(first, last)], present, float(self._contrasts[index]))
 
-    def deepest(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def interface_range(self, x: FloatArray) -> tuple[FloatArray, FloatArray]:
         if not self._interfaces:
             return np.full(len(x), np.inf), np.full(len(x), -np.inf)
         first, last = self._depths(x, [0, len(self._interfaces) - 1])
@@ -110,21 +110,33 @@ class LayeredMeshRock:
         return partial(self._cut, mesh, xi, x, self._seams(x.ravel()))
 
     def _strip_cuts(self, mesh: Mesh) -> FloatArray:
-        """The x [m] of vertical contacts, and of points about a row apart along those that even strips would shift."""
+        """Return the x [m] at which elements must be cut into extra vertical strips, to sample steep contacts.
+
+        These are the vertical contacts, and points about a row apart along contacts that even strips would displace.
+        """
         height = np.median([np.diff(band.edges).mean() * (band.base - band.top).mean() for band in mesh.bands])
         down = mesh.bands[0].top.min(), mesh.bands[-1].base.max()
         steep = self.rock.contacts(self.bounds, down, float(height), np.arctan(_STRIPS))
         return np.union1d(self.faults(), steep.x[~steep.is_vertical])
 
     def _seams(self, x: FloatArray) -> BoolArray:
+        """Whether each interface has the same rock on both sides at each `x` [m], as (interfaces, x).
+
+        That happens where all the layers between have pinched out.
+        """
         return self.rock.layered.seams(np.clip(x, *self.bounds))
 
     def _cut(
         self, mesh: Mesh, xi: FloatArray, middles: FloatArray, seams: BoolArray, row: ElementRow, columns: IntArray
     ) -> Pieces:
+        """Cut the elements in some `columns` of a `row` into pieces of uniform rock, where interfaces cross them.
+
+        `xi` and `middles` [m] are the edges and the centres of the vertical strips in every column. `seams` marks where
+        an interface has the same rock on both sides.
+        """
         x = middles[columns]
         top, base = row_bounds(mesh, row, x)
-        highest, lowest = self._ranges
+        highest, lowest = self._depth_bounds
         first, last = np.searchsorted(lowest, top.min(), "right"), np.searchsorted(highest, base.max())
         depths = np.moveaxis(self._depths(x, range(first, max(first, last))), 0, -1)
         eta = 2 * (depths - top[..., None]) / (base - top)[..., None] - 1
@@ -136,44 +148,45 @@ class LayeredMeshRock:
         cuts = uppermost[mixed, None, None] + np.arange((lowermost - uppermost).max())
         eta, depths = (np.take_along_axis(each[mixed], cuts.clip(max=eta.shape[-1] - 1), -1) for each in (eta, depths))
         eta = np.where(cuts < lowermost[mixed, None, None], eta, 1)
-        which, columns_at = (
-            (first + cuts).clip(max=last - 1),
-            np.arange(middles.size).reshape(middles.shape)[columns][mixed],
-        )
+        which = (first + cuts).clip(max=last - 1)
+        columns_at = np.arange(middles.size).reshape(middles.shape)[columns][mixed]
         is_seam = seams[which, columns_at[..., None]]
         contrast = self._contrasts[which] * ~(is_seam[:, 1:] & is_seam[:, :-1])
         dip = _dips(x[mixed], depths, eta, (base - top)[mixed], contrast)
         eta = np.pad(eta, [(0, 0), (0, 0), (1, 1)], constant_values=(-1, 1))
         layers = (first + uppermost[mixed, None, None] + np.arange(eta.shape[-1] - 1)).clip(max=last)
-        # An empty piece may be of the other phase, whose moduli cannot be inverted.
+        # An empty piece may be a fluid in a solid row or the reverse, and then its moduli cannot be inverted.
         largest = np.take_along_axis(layers, np.diff(eta).argmax(axis=-1)[..., None], -1)
         layers = np.where((np.diff(eta) > 0) & (self._is_fluid[layers] == row.band.is_fluid), layers, largest)
         sh, (relaxing, unrelaxed) = self.rock.source.is_sh, self._stiffnesses
 
-        def of(table: Stiffness) -> Properties:
+        def properties_from(table: Stiffness) -> Properties:
             return properties_of(taken(table, layers), self._tilts[layers], sh, row.band.is_fluid)
 
-        properties = of(relaxing)
+        properties = properties_from(relaxing)
         if unrelaxed is not None and not row.band.is_fluid:
-            properties = properties._replace(unrelaxed=of(unrelaxed).stiffness)
+            properties = properties._replace(unrelaxed=properties_from(unrelaxed).stiffness)
         return Pieces(np.where(mixed, -1, first + uppermost), xi[columns][mixed], eta, properties, dip)
 
     @property
     def _interfaces(self) -> tuple[Interface, ...]:
+        """The interfaces between the layers, from the top down."""
         return self.rock.layered.interfaces
 
     @cached_property
     def _uneven(self) -> list[Interface]:
+        """The interfaces, and any free surface, that are not level within the domain, each cropped to the domain."""
         lines = (*self._interfaces, *([self.rock.surface] if self.rock.has_free_top else []))
         return [part for each in lines if not (each.is_flat or (part := each.between(*self.bounds)).is_flat)]
 
     @cached_property
     def _corners(self) -> FloatArray:
+        """The x [m] of the vertices of the uneven interfaces and ground, thinned out if bodies make them too many."""
         corners = corners_of(self._uneven, self.bounds)
         if len(corners) <= _MOST_CORNERS or not self.model.bodies:
             return corners
-        # Every line is held at every corner, which would cost as the square of the number of bodies. Only the lines
-        # that the rows must follow keep all of theirs. Rock is still sampled from the true outlines.
+        # Every line is stored at every corner, which would cost as the square of the number of bodies. So only the
+        # lines that the rows must follow keep all their corners. Rock is still sampled from the true outlines.
         fixed = [self._interfaces[index] for index in np.flatnonzero(np.diff(self._is_fluid))]
         lines = [each.between(*self.bounds) for each in (*fixed, *[self.rock.surface] * self.rock.has_free_top)]
         faults = self.faults()
@@ -181,35 +194,42 @@ class LayeredMeshRock:
         return np.union1d(kept, corners_of(lines, self.bounds))
 
     def _depths(self, x: FloatArray, which: range | list[int] | None = None) -> FloatArray:
-        """(interfaces, ...) [m], none of them above the ground."""
-        chosen, x = (
-            self._interfaces if which is None else [self._interfaces[k] for k in which],
-            np.clip(x, *self.bounds),
-        )
+        """Return the depths [m] of all interfaces, or those listed in `which`, as (interfaces, *x.shape).
+
+        An interface is pushed down so that it lies neither above the ground nor above an earlier interface.
+        """
+        chosen = self._interfaces if which is None else [self._interfaces[k] for k in which]
+        x = np.clip(x, *self.bounds)
         depths, ground = np.array([each.depth(x) for each in chosen]).reshape(len(chosen), *x.shape), self.ground(x)
         return np.maximum.accumulate(depths if ground is None else np.maximum(depths, ground), axis=0)
 
     @cached_property
-    def _ranges(self) -> tuple[FloatArray, FloatArray]:
-        """Bounds on each interface's depths [m] that grow down the stack."""
+    def _depth_bounds(self) -> tuple[FloatArray, FloatArray]:
+        """A lower and an upper bound on the depth [m] of each interface, both sorted so that they can be searched."""
         highest, lowest = np.array([(each.z.min(), each.z.max()) for each in self._interfaces]).reshape(-1, 2).T
         return np.minimum.accumulate(highest[::-1])[::-1], np.maximum.accumulate(lowest)
 
     @cached_property
     def _is_fluid(self) -> BoolArray:
+        """Whether each layer is a fluid."""
         return self.rock.layered.is_fluid()
 
     @cached_property
     def _tilts(self) -> FloatArray:
+        """The tilt of each layer's axis of symmetry."""
         return np.array([medium.tilt for medium in self.media])
 
     @cached_property
     def _contrasts(self) -> FloatArray:
+        """The largest step in the logarithm of density or of a modulus at each interface."""
         return contrasts(Stiffness(*np.array(self.rock.stiffnesses).T), axis=0)
 
     @cached_property
     def _stiffnesses(self) -> tuple[Stiffness, Stiffness | None]:
-        """Of each layer as the time domain holds it, and unrelaxed if one mechanism is to follow the dispersion."""
+        """Each layer's complex stiffness under the time-domain attenuation model, and its unrelaxed stiffness.
+
+        The second is None unless there is exactly one relaxation mechanism, which must then follow the dispersion.
+        """
         relaxations = self.attenuation.relaxations(self.media)
         relaxing = Stiffness(*np.array([each.stiffness(self.attenuation.frequency) for each in relaxations]).T)
         if self.attenuation.mechanisms_for(self.media, self.rock.source.is_sh)[0] != 1:
@@ -218,13 +238,14 @@ class LayeredMeshRock:
 
     @cached_property
     def _zone_tops(self) -> tuple[int, list[int]]:
-        """The first layer of the first zone, and of each other. A run of layers with no thickness makes no zone."""
-        x, changes = (
-            np.union1d(self._corners, np.linspace(*self.bounds, 1 if self.is_flat else 4001)),
-            np.flatnonzero(np.diff(self._is_fluid)),
-        )
-        ground, none = self.ground(x), np.full(len(x), np.inf)
-        thicknesses = np.diff([-none if ground is None else ground, *self._depths(x, list(changes)), none], axis=0)
+        """The index of the top layer of the first fluid or solid zone, and a list of the top layers of the others.
+
+        Layers with no thickness make no zone. A zone that pinches out within the domain raises an InputError.
+        """
+        x = np.union1d(self._corners, np.linspace(*self.bounds, 1 if self.is_flat else 4001))
+        changes = np.flatnonzero(np.diff(self._is_fluid))
+        ground, far = self.ground(x), np.full(len(x), np.inf)
+        thicknesses = np.diff([-far if ground is None else ground, *self._depths(x, list(changes)), far], axis=0)
         is_there = thicknesses > _ROUNDING * self.rock.extremes.slowest.min() / self.rock.pulse.mean_frequency
         tops: list[int] = []
         for top, there in zip([0, *(changes + 1).tolist()], is_there, strict=True):
@@ -237,28 +258,32 @@ class LayeredMeshRock:
         return tops[0], tops[1:]
 
     def _refuse_shoreline(self, layer: int, x: float) -> None:
+        """Raise an InputError for the fluid or solid zone that starts with `layer` and pinches out at `x` [m]."""
         margin, boxes = np.ptp(self.bounds) / 1000, [outline.bounds for outline, _ in bodies_of(self.model)]
         if any(left - margin <= x <= right + margin for left, right, *_ in boxes):
             problem = f"put a fluid against a solid at x = {x:.7g}, and the spectral elements cannot mesh its end"
             raise InputError(f'{problem}; use method = "fd", which says how wrong it may be', "model.bodies")
         what = "this fluid pinches out" if self._is_fluid[layer] else "this rock pinches out against a fluid"
         problem = f"{what} at x = {x:.7g}, and the spectral elements cannot mesh a shoreline"
-        mend = "set solver.x to end well short of it, or keep a tenth of a wavelength of the layer everywhere"
-        raise InputError(f"{problem}; {mend}", self._key_of(layer).removesuffix(".base"))
+        advice = "set solver.x to end well short of it, or keep a tenth of a wavelength of the layer everywhere"
+        raise InputError(f"{problem}; {advice}", self._key_of(layer).removesuffix(".base"))
 
     def _key_of(self, layer: int) -> str:
-        """The key of a layer's base, by its place in the user's model."""
-        model = self.model
-        media = layered_model_of(model).media
+        """Return the run-file key by which an error names the base of a `layer`, from its place in the user's model."""
+        media = layered_model_of(self.model).media
         alike = [index for index, medium in enumerate(media) if medium == self.media[layer]]
-        if not alike:  # It is a slice of a gradient, or a body.
+        if not alike:  # The layer is a slice of a gradient, or a body.
             return "model.layers"
         nth = sum(medium == self.media[layer] for medium in self.media[:layer])
-        return f"model.{layer_key(model, alike[min(nth, len(alike) - 1)])}.base"
+        return f"model.{layer_key(self.model, alike[min(nth, len(alike) - 1)])}.base"
 
 
 def _dips(x: FloatArray, depths: FloatArray, eta: FloatArray, heights: FloatArray, contrast: FloatArray) -> FloatArray:
-    """Each element's dip [rad]: the mean direction of its interfaces, by their length in it and their contrast."""
+    """Return each element's dip [rad]: the mean direction of its interfaces, weighted by length and squared contrast.
+
+    `depths` [m] and `eta` place the interfaces, as (elements, strips, interfaces). `x` and `heights` [m] are the
+    strips' centres and heights.
+    """
     run, climb = np.diff(x, axis=1)[..., None], np.diff(eta, axis=1)
     is_inside = (np.abs(eta[:, 1:]) < 1) | (climb != 0)
     lengths = np.hypot(run, climb * heights[:, 1:, None] / 2) * is_inside
