@@ -1,4 +1,4 @@
-"""Reflection coefficients from a CSV file or a workbook."""
+"""Reading measured reflection coefficients from a CSV file or a workbook, as data for an inversion."""
 
 import re
 import warnings
@@ -29,8 +29,8 @@ _NAMES |= {
     for word in spellings.split()
     for name in (f"r{wave}_{word}", f"{word}_r{wave}")
 }
-_MARKS = dict.fromkeys(("1", "true", "yes", "y", ""), 1.0) | dict.fromkeys(("0", "false", "no", "n"), 0.0)
-_MARK_COLUMNS = {"supported", *(f"r{wave}_supported" for wave in WAVES)}
+_FLAGS = dict.fromkeys(("1", "true", "yes", "y", ""), 1.0) | dict.fromkeys(("0", "false", "no", "n"), 0.0)
+_FLAG_COLUMNS = {"supported", *(f"r{wave}_supported" for wave in WAVES)}
 _COEFFICIENT_COLUMNS = set(COLUMNS) - {*_KINDS, "supported"}
 _TABLE = TableKind(
     _NAMES.__contains__,
@@ -74,7 +74,7 @@ def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None)
             if name in columns:
                 raise InputError(f"is a second column for {name}; keep one", heading.text)
             if name:
-                columns[name] = _marks(table, index) if name in _MARK_COLUMNS else _numbers(table, index, name)
+                columns[name] = _flags(table, index) if name in _FLAG_COLUMNS else _numbers(table, index, name)
             elif heading.text and not OTHER_COLUMNS.fullmatch(heading.name):
                 refuse_misspelt_column(heading.name, _NAMES, heading.text, LIKENESS)
                 warnings.warn(f"{path}: the column {heading.text!r} was left out", AccuracyWarning, stacklevel=2)
@@ -84,6 +84,11 @@ def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None)
 
 
 def _numbers(table: Table, index: int, name: str) -> FloatArray:
+    """Return column `index` of a table of reflection coefficients, converted from the unit in its heading.
+
+    `name` is the column's standard name. Angles are returned in degrees, frequencies in Hz and slownesses in s/m, and
+    an empty cell in one of those columns is an InputError.
+    """
     heading, values = table.headings[index], table.numbers(index)
     if name in _KINDS and len(gaps := np.flatnonzero(~np.isfinite(values))):
         raise InputError(f"has no {name}; fill it in, or remove the row", table.place(gaps[0]))
@@ -93,10 +98,11 @@ def _numbers(table: Table, index: int, name: str) -> FloatArray:
         raise error.under(heading.text) from None
 
 
-def _marks(table: Table, index: int) -> FloatArray:
-    marks = [_MARKS.get(re.sub(r"[.,]0*(e\+?0+)?$", "", cell.lower().lstrip("'"))) for cell in table.cells(index)]
-    if None in marks:
-        row = marks.index(None)
+def _flags(table: Table, index: int) -> FloatArray:
+    """Return column `index` of a table, which holds yes/no flags, as 1.0 and 0.0. An empty cell counts as yes."""
+    flags = [_FLAGS.get(re.sub(r"[.,]0*(e\+?0+)?$", "", cell.lower().lstrip("'"))) for cell in table.cells(index)]
+    if None in flags:
+        row = flags.index(None)
         place = f"{table.place(row)}, {table.headings[index].name}"
-        raise InputError(f"{table.cells(index)[row][:40]!r} is not a mark; give 1 or 0", place)
-    return np.array(marks)
+        raise InputError(f"{table.cells(index)[row][:40]!r} is not a yes/no flag; give 1 or 0", place)
+    return np.array(flags)

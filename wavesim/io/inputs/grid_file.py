@@ -1,6 +1,8 @@
-"""A [grid] table: its properties from .npy, .npz, SEG-Y, SU and raw files.
+"""Reading the property files that a model file's [grid] table names: .npy, .npz, SEG-Y, SU or raw float32.
 
-Signs that a raw grid was read along the wrong axis. The file itself does not say which is the fast one.
+A raw file states neither its byte order nor its fast axis (the axis along which consecutive values lie). The byte order
+is inferred from the values. The fast axis is z unless the user says otherwise, and the functions at the end of this
+module look for signs that it is wrong.
 """
 
 from collections.abc import Mapping
@@ -32,59 +34,27 @@ _Size = Annotated[int, Field(ge=1, strict=False)]
 _CHOOSE_AXIS = 'set fast_axis = "x" under [grid] if it is stored row by row, or fast_axis = "z" if it is right'
 
 
-def is_scrambled(values: Array, count: int, length: int) -> bool:
-    """Whether values that were taken as `count` runs of `length` plainly come as `length` runs of `count`.
-
-    Values jump where a run ends, and are like those one run on.
-    """
-    if min(count, length) < 8 or count == length:
-        return False
-    ends, other_ends = np.arange(length, len(values), length), np.arange(count, len(values), count)
-    anywhere = np.linspace(max(count, length), len(values) - 1, 200_003).astype(np.int64)
-    as_given, otherwise = _change(values, anywhere, length), _change(values, anywhere, count)
-    if count % length == 0:  # The other ends are all ends too.
-        return as_given > 2 * otherwise
-    at_other_ends = _change(values, np.setdiff1d(other_ends, ends))
-    at_ends = _change(values, np.setdiff1d(ends, other_ends) if length % count else ends)
-    jumps = at_other_ends > 2.5 * _change(values, anywhere[(anywhere % count > 0) & (anywhere % length > 0)])
-    return jumps and (as_given > 2 * otherwise or (as_given > otherwise and at_other_ends > 1.5 * at_ends))
-
-
-def fits_x_better(values: Array, nx: int, nz: int) -> bool:
-    """Whether values that stand on end with z as their fast axis would make a likelier earth with x."""
-    by_z, by_x = values.reshape(nx, nz), values.reshape(nz, nx).T
-    if not stands_on_end(by_z):
-        return False
-    column_ends, row_ends = np.arange(nz, len(values), nz), np.arange(nx, len(values), nx)
-    at_column_ends = _change(values, np.setdiff1d(column_ends, row_ends))
-    at_row_ends = _change(values, np.setdiff1d(row_ends, column_ends))
-    jump = 2.5 * min(roughness(by_z), roughness(by_x.T))
-    if at_column_ends > max(jump, at_row_ends):
-        return False
-    if nz > nx and nz % nx == 0 and not roughness(by_z):  # Steps that all fall on the ends of columns are no chance.
-        return False
-    return at_row_ends > jump or stands_on_end(by_x.T)
-
-
-def _change(values: Array, at: Array, lag: int = 1) -> float:
-    with np.errstate(all="ignore"):
-        return float(np.abs(values[at].astype(float) - values[at - lag]).mean()) if len(at) else 0.0
-
-
 class _GridTable(Spec):
+    """The keys of a [grid] table that say how its files are laid out: the numbers of cells, and the fast axis."""
+
     nx: _Size | None = None
     nz: _Size | None = None
     fast_axis: FastAxis | None = None
 
 
 class _PropertyFile(Spec):
+    """The keys that name the file of one grid property, such as vp, with that file's units and fast axis."""
+
     file: str
     units: str | None = None
     fast_axis: FastAxis | None = None
 
 
 class _StoredArray(NamedTuple):
-    """A file's values as it holds them; those of a raw file have one axis."""
+    """The values of one grid file in their stored order, with the file's `name` and a `description` of its format.
+
+    The values of a raw file are one-dimensional.
+    """
 
     name: str
     values: Array
@@ -93,7 +63,10 @@ class _StoredArray(NamedTuple):
 
 
 def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], list[str]]:
-    """The table with an array in place of each file, and notes on how they were read."""
+    """Return a model file's [grid] table with an (nx, nz) array in place of each file, and notes on how they were read.
+
+    File names are relative to `folder`.
+    """
     refuse_unknown_keys(table, Grid._known_keys())
     layout = _GridTable(**{key: table[key] for key in _GridTable.model_fields if key in table})
     table, notes, files = {key: value for key, value in table.items() if key != "fast_axis"}, [], {}
@@ -101,7 +74,7 @@ def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
         if isinstance(table[key], str) or (isinstance(table[key], Mapping) and "file" in table[key]):
             try:
                 given = _PropertyFile(**{"file": table[key]} if isinstance(table[key], str) else table[key])
-                files[key] = given, _read(existing_file(folder, given.file, ""), key, layout)
+                files[key] = given, _read_property(existing_file(folder, given.file, ""), key, layout)
             except InputError as error:
                 raise error.under(key) from None
     forms = {stored.form for _, stored in files.values()}
@@ -117,19 +90,23 @@ def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
     return table, notes
 
 
-def _oriented(stored: _StoredArray, own_axis: str | None, layout: _GridTable, beside_raw: bool) -> tuple[Array, str]:
-    """The values as (nx, nz), and what the note should add."""
-    values, axis = stored.values, own_axis or layout.fast_axis
+def _oriented(stored: _StoredArray, file_axis: str | None, layout: _GridTable, beside_raw: bool) -> tuple[Array, str]:
+    """Return a grid file's values with shape (nx, nz), and a remark on their orientation for the user's note.
+
+    `file_axis` is the fast axis given for this file alone, and overrides the grid's. `beside_raw` says whether any file
+    of the grid is raw.
+    """
+    values, axis = stored.values, file_axis or layout.fast_axis
     if stored.form == "traces":
-        if own_axis == "x":
+        if file_axis == "x":
             raise InputError("has a trace for each x; remove its fast_axis")
         return values, ""
     if stored.form == "raw":
         assert layout.nx and layout.nz
         _check_axis(stored, layout.nx, layout.nz, axis)
         values = values.reshape((layout.nz, layout.nx) if axis == "x" else (layout.nx, layout.nz))
-    elif axis == "x" and not own_axis:
-        # An array has its own shape, so beside raw files the key is theirs, unless the shape says otherwise.
+    elif axis == "x" and not file_axis:
+        # If the grid has raw files too, its fast_axis is meant for them, unless this array's shape is (nz, nx).
         shape = layout.nx, layout.nz
         axis = axis_for_shape(values.shape, axis, *shape)
         if axis == "x" and beside_raw and not (layout.nx != layout.nz and values.shape[::-1] == shape):
@@ -140,16 +117,21 @@ def _oriented(stored: _StoredArray, own_axis: str | None, layout: _GridTable, be
 
 
 def _check_axis(stored: _StoredArray, nx: int, nz: int, axis: str | None) -> None:
+    """Raise an InputError, or warn, if a raw grid's values seem not to be stored with the given fast `axis`.
+
+    An `axis` of None means that the user gave none, so z is assumed. Only then can this be an error.
+    """
     values = stored.values
-    if axis is None and is_scrambled(values, nx, nz):
+    if axis is None and _is_transposed(values, nx, nz):
         raise InputError(f"looks transposed: its values come in runs of nx = {nx}, not of nz = {nz}; {_CHOOSE_AXIS}")
-    if axis is None and fits_x_better(values, nx, nz):
+    if axis is None and _fits_x_better(values, nx, nz):
         warn(f"grid: with depth as the fast axis, the layers of {stored.name} stand upright; {_CHOOSE_AXIS}")
-    elif axis == "x" and is_scrambled(values, nz, nx):
+    elif axis == "x" and _is_transposed(values, nz, nx):
         warn(f'grid: the values of {stored.name} come in runs of nz = {nz}, not of nx = {nx}; set fast_axis = "z"')
 
 
-def _read(path: Path, key: str, layout: _GridTable) -> _StoredArray:
+def _read_property(path: Path, key: str, layout: _GridTable) -> _StoredArray:
+    """Read the file of the grid property `key`, such as "vp", as .npy, .npz, SEG-Y, SU or raw float32."""
     data, suffix = map_bytes(path), path.suffix.lower()
     try:
         if is_npy(path):
@@ -172,12 +154,14 @@ def _read(path: Path, key: str, layout: _GridTable) -> _StoredArray:
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
+    """Raise an InputError unless a grid's array is two-dimensional and within the limit on the number of cells."""
     if len(shape) != 2:
         raise InputError(f"holds an array of shape {shape}; save real numbers of shape (nx, nz)")
     require_cell_count(shape)
 
 
 def _from_raw(path: Path, data: Array, layout: _GridTable) -> _StoredArray:
+    """Interpret a file's bytes, `data`, as nx * nz raw float32 values, in the more plausible byte order."""
     if len(data) > 100 and is_text(path):
         raise InputError("is text; save the grid as .npy, SEG-Y, SU or raw float32")
     if layout.nx is None or layout.nz is None:
@@ -189,14 +173,60 @@ def _from_raw(path: Path, data: Array, layout: _GridTable) -> _StoredArray:
         sizes = f"has {len(data):,} bytes, but nx x nz = {nx} x {nz} float32 values take {4 * nx * nz:,}"
         raise InputError(f"{sizes}; {cause or 'check nx and nz, and that it is not truncated'}")
     little, big = data.view("<f4"), data.view(">f4")
-    is_big = _odd_share(big) < 0.2 * _odd_share(little)
-    return _StoredArray(
-        path.name, big if is_big else little, "raw", f"raw {'big' if is_big else 'little'}-endian float32"
-    )
+    is_big = _implausible_fraction(big) < 0.2 * _implausible_fraction(little)
+    values, byte_order = (big, "big") if is_big else (little, "little")
+    return _StoredArray(path.name, values, "raw", f"raw {byte_order}-endian float32")
 
 
-def _odd_share(values: Array) -> float:
-    """The share of values whose size no property has, as the wrong byte order gives."""
+def _implausible_fraction(values: Array) -> float:
+    """Return the fraction of values whose magnitude no rock property has, which is a sign of the wrong byte order.
+
+    Zero, infinity and magnitudes from 1e-12 to 1e13 are plausible. A large array is subsampled.
+    """
     with np.errstate(invalid="ignore"):
         size = np.abs(values[:: max(1, len(values) // 100_003)])
         return float(np.mean(~((size == 0) | (size == np.inf) | ((size > 1e-12) & (size < 1e13)))))
+
+
+def _is_transposed(values: Array, count: int, length: int) -> bool:
+    """Whether a flat array, read as `count` runs of `length` values, clearly holds `length` runs of `count` instead.
+
+    This detects a raw grid that was read along the wrong axis: values jump where a true run ends, and resemble the
+    values one true run later.
+    """
+    if min(count, length) < 8 or count == length:
+        return False
+    ends, other_ends = np.arange(length, len(values), length), np.arange(count, len(values), count)
+    anywhere = np.linspace(max(count, length), len(values) - 1, 200_003).astype(np.int64)
+    as_given, otherwise = _mean_step(values, anywhere, length), _mean_step(values, anywhere, count)
+    if count % length == 0:  # Every end of a run of `count` is also an end of a run of `length`.
+        return as_given > 2 * otherwise
+    at_other_ends = _mean_step(values, np.setdiff1d(other_ends, ends))
+    at_ends = _mean_step(values, np.setdiff1d(ends, other_ends) if length % count else ends)
+    jumps = at_other_ends > 2.5 * _mean_step(values, anywhere[(anywhere % count > 0) & (anywhere % length > 0)])
+    return jumps and (as_given > 2 * otherwise or (as_given > otherwise and at_other_ends > 1.5 * at_ends))
+
+
+def _fits_x_better(values: Array, nx: int, nz: int) -> bool:
+    """Whether a raw grid's flat `values` make a more plausible earth with x as the fast axis than with z.
+
+    That is only so if, with z as the fast axis, the layers would appear vertical.
+    """
+    by_z, by_x = values.reshape(nx, nz), values.reshape(nz, nx).T
+    if not stands_on_end(by_z):
+        return False
+    column_ends, row_ends = np.arange(nz, len(values), nz), np.arange(nx, len(values), nx)
+    at_column_ends = _mean_step(values, np.setdiff1d(column_ends, row_ends))
+    at_row_ends = _mean_step(values, np.setdiff1d(row_ends, column_ends))
+    jump = 2.5 * min(roughness(by_z), roughness(by_x.T))
+    if at_column_ends > max(jump, at_row_ends):
+        return False
+    if nz > nx and nz % nx == 0 and not roughness(by_z):  # Steps only at the ends of columns are no coincidence.
+        return False
+    return at_row_ends > jump or stands_on_end(by_x.T)
+
+
+def _mean_step(values: Array, at: Array, lag: int = 1) -> float:
+    """Return the mean of |values[i] - values[i - lag]| over the indices i in `at`, or 0 if there are none."""
+    with np.errstate(all="ignore"):
+        return float(np.abs(values[at].astype(float) - values[at - lag]).mean()) if len(at) else 0.0

@@ -1,4 +1,7 @@
-"""A `surface`, a `base`, a `polygon` or a `path` from a table of x and z, or of x and elevation."""
+"""Reading a horizon from a table of x and z, or of x and elevation.
+
+A horizon here is any line of points: the `surface`, a layer's `base`, a body's `polygon` or the receivers' `path`.
+"""
 
 import re
 from pathlib import Path
@@ -29,22 +32,29 @@ _LARGEST = 1e9  # m; programs also mark gaps with such numbers as 1e30
 
 
 class _HorizonFile(Spec):
+    """The keys that name a horizon's file. `datum_elevation` [m] is the elevation of z = 0."""
+
     file: str
     sheet: SheetName | None = None
     datum_elevation: Number | None = None
 
 
 def names_a_file(value: Any) -> bool:
+    """Whether a horizon's value in a model or run file refers to a file, and is not a list of points."""
     return isinstance(value, str | Path | dict)
 
 
 def read_horizon(value: Any, folder: Path, key: str) -> tuple[FloatArray, list[str]]:
-    """Rows of (x, z) [m] for the dotted `key`, and notes on what was assumed."""
+    """Read a horizon's file, and return its points as rows of (x, z) [m] with notes on what was assumed.
+
+    `value` is the file's name, relative to `folder`, or a dict with a `file` key. `key` is the horizon's dotted key,
+    such as "layers.shale.base". For a `surface` or a `base`, x must not decrease.
+    """
     keys = value if isinstance(value, dict) else {"file": value}
     given = _HorizonFile(**{name: str(each) if isinstance(each, Path) else each for name, each in keys.items()})
     path = existing_file(folder, given.file, "")
     try:
-        table, notes = _table(path, given.sheet, f"--set {key}.sheet=")
+        table, notes = _read_table(path, given.sheet, f"--set {key}.sheet=")
         columns = _columns(table, notes)
         if key.rpartition(".")[2] in ("surface", "base"):
             _require_rising(columns["x"], table)
@@ -58,9 +68,12 @@ def read_horizon(value: Any, folder: Path, key: str) -> tuple[FloatArray, list[s
     return np.column_stack([columns["x"], z]), [f"{path.name}: {note}" for note in notes]
 
 
-def _table(path: Path, sheet: str | None, sheet_option: str) -> tuple[Table, list[str]]:
-    """One with no words above it holds x and z."""
-    kind = TableKind(_KEYS.__contains__, _suffices, _WANTED, sheet_option)
+def _read_table(path: Path, sheet: str | None, sheet_option: str) -> tuple[Table, list[str]]:
+    """Read a horizon table, and return it with notes on how it was read. Without a header, its columns are x and z.
+
+    `sheet_option` is the command-line option that an error suggests for choosing a workbook's sheet.
+    """
+    kind = TableKind(_KEYS.__contains__, _has_x_and_depth, _WANTED, sheet_option)
     with header_of(path, kind, sheet, warn=False) as header:
         is_headed = header is not None
     if is_headed:
@@ -75,13 +88,17 @@ def _table(path: Path, sheet: str | None, sheet_option: str) -> tuple[Table, lis
     return table, [*table.notes, "it has no header, so its columns are taken as x and z in m, with z positive down"]
 
 
-def _suffices(names: set[str]) -> bool:
+def _has_x_and_depth(names: set[str]) -> bool:
+    """Whether a table's known column names are enough for a horizon: x, and either z or elevation."""
     keys = {_KEYS[name] for name in names}
     return "x" in keys and len(keys) > 1
 
 
 def _columns(table: Table, notes: list[str]) -> dict[str, FloatArray]:
-    """Each of x, z and elevation that the table has [m]."""
+    """Return a horizon table's columns [m] under the keys "x", and "z" or "elevation" or both.
+
+    Ignored columns and assumed units are reported in `notes`.
+    """
     columns: dict[str, FloatArray] = {}
     factors: dict[str, float | None] = {}
     for index, heading in enumerate(table.headings):
@@ -104,10 +121,14 @@ def _columns(table: Table, notes: list[str]) -> dict[str, FloatArray]:
 
 
 def _numbers(table: Table, column: int, key: str) -> FloatArray:
+    """Return one column of a horizon table. Raise an InputError at an empty cell or a null value such as -999.25.
+
+    `key` says what the column holds: "x", "z" or "elevation".
+    """
     values = table.numbers(column)
     is_gap = ~(np.abs(values) < _LARGEST)
     if key != "x":
-        # Such a number is a real depth only among others like it.
+        # A null value such as -999 is taken as real only if the other values come close to it.
         others = values[~np.isin(values, _NULLS) & ~is_gap]
         is_gap |= np.isin(values, _NULLS) & (values < 1.25 * others.min(initial=0))
     if is_gap.any():
@@ -118,15 +139,19 @@ def _numbers(table: Table, column: int, key: str) -> FloatArray:
 
 
 def _require_rising(x: FloatArray, table: Table) -> None:
+    """Raise an InputError, naming the table's row, if a horizon's x [m] ever decreases. Equal values are allowed."""
     if len(back := np.flatnonzero(np.diff(x) < 0)):
-        mend = (
-            "reverse the rows" if (np.diff(x) <= 0).all() else "sort the rows by x, as an overhang cannot be modelled"
-        )
+        is_reversed = (np.diff(x) <= 0).all()
+        advice = "reverse the rows" if is_reversed else "sort the rows by x, as an overhang cannot be modelled"
         problem = f"x goes backward, from {x[back[0]]:.10g} to {x[back[0] + 1]:.10g} m"
-        raise InputError(f"{problem}; it must rise from left to right, so {mend}", table.place(back[0] + 1))
+        raise InputError(f"{problem}; it must rise from left to right, so {advice}", table.place(back[0] + 1))
 
 
 def _depths(columns: dict[str, FloatArray], datum: float | None, notes: list[str]) -> FloatArray:
+    """Return a horizon's z [m], positive down: its z column, or else `datum` minus its elevation column.
+
+    `datum` [m] is the elevation of z = 0, and None means 0. If there are both columns, they must agree.
+    """
     if "elevation" not in columns:
         if datum is not None:
             raise InputError("has no elevation column, so datum_elevation has no effect; remove it, or rename z")

@@ -1,4 +1,4 @@
-"""Layers from a table with a row for each."""
+"""Reading a layered model from a CSV file or a workbook that has one row for each layer."""
 
 import math
 import re
@@ -39,11 +39,12 @@ _ALIASES = {
 }
 _KEYS = {key: key for key in (*_TEXT, *_DEPTHS, *Material.model_fields)}
 _KEYS |= {alias: key for key, aliases in _ALIASES.items() for alias in aliases.split()}
-# A spreadsheet would run such a name, so CSV files put an apostrophe before it.
+# A spreadsheet would run a layer name like this as a formula, so exported CSV files put an apostrophe before it.
 LIKE_A_FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
 def _has_rock(names: set[str]) -> bool:
+    """Whether a table's column names include one that defines a rock: material, vp, v33 or c33, or an alias."""
     return any(_KEYS.get(name) in ("material", "vp", "v33", "c33") for name in names)
 
 
@@ -63,12 +64,14 @@ _LAYERS_OR_LOG = replace(
 
 
 class _LayerFile(Spec):
+    """The keys with which a model file names a table of layers: its `file`, and its `sheet` if it is a workbook."""
+
     file: str
     sheet: SheetName | None = None
 
 
 def is_layer_table(path: Path, sheet: str | None) -> bool:
-    """Whether a table has layers, and not the samples of a log."""
+    """Whether the column names of a CSV file or a workbook's sheet show a table of layers, and not a well log."""
     with header_of(path, _LAYERS_OR_LOG, sheet, warn=False) as header:
         names = header.names if header else set()
     keys = {_KEYS[name] for name in names if name in _KEYS}
@@ -78,7 +81,11 @@ def is_layer_table(path: Path, sheet: str | None) -> bool:
 def read_layers(
     given: dict[str, Any], folder: Path, has_surface: bool = False
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """The layers in the keys of a model file, and notes on what was left out."""
+    """Read a table of layers. Return a dict of model-file keys in SI units for each layer, and notes for the user.
+
+    `given` holds the `file`, relative to `folder`, and perhaps a `sheet`. If the model `has_surface`, layers that are
+    given by top or base stay level at those depths.
+    """
     source = _LayerFile(**given)
     path = existing_file(folder, source.file, "")
     try:
@@ -101,29 +108,37 @@ def read_layers(
 
 
 def keep_level(layers: list[dict[str, Any]]) -> list[str]:
-    """Make layers that came as depths count from z = 0, and not from a surface. Returns a note."""
+    """Fix layers at their depths below z = 0, so that they do not follow the ground surface, and return a note.
+
+    The first layer's `thickness` is replaced, in place, by a level `base`.
+    """
     if "thickness" in layers[0]:
         layers[0]["base"] = [[0.0, layers[0].pop("thickness")]]
     return ["the layers lie level at their depths, which are z, and the surface cuts them off"]
 
 
-def warn_of_feet(layers: list[Any], name: str, mend: str) -> None:
+def warn_of_feet(layers: list[Any], file_name: str, advice: str) -> None:
+    """Warn if the layers' velocities look like ft/s and not m/s. The warning starts with `file_name`."""
     if sign := sign_of_feet(_as_columns(layers)):
-        warn(f"{name}: {sign}; if so {mend}")
+        warn(f"{file_name}: {sign}; if so {advice}")
 
 
-def warn_of_solid_water(layers: list[Any], name: str) -> None:
+def warn_of_solid_water(layers: list[Any], file_name: str) -> None:
+    """Warn if a layer of water has a small nonzero vs, which makes it a very soft solid and not a fluid."""
     if len(found := np.flatnonzero(solid_water(_as_columns(layers)))):
-        problem = (
-            f"water with a small vs, as in {listed((found + 1).tolist(), 'layer')}, is computed as a very soft solid"
-        )
-        warn(f"{name}: {problem}; use vs = 0 for a fluid")
+        where = listed((found + 1).tolist(), "layer")
+        problem = f"water with a small vs, as in {where}, is computed as a very soft solid"
+        warn(f"{file_name}: {problem}; use vs = 0 for a fluid")
 
 
 def _as_columns(layers: list[Any]) -> dict[str, FloatArray]:
-    """The vp, vs and density of layers that have not been checked yet, with NaN for what is not a number."""
+    """Return arrays of vp, vs and density from layers not yet validated, with NaN wherever a value is not a number.
+
+    v33 and v55 stand in for a missing vp and vs.
+    """
 
     def number(layer: Any, key: str, other: str) -> float:
+        """Return a layer's value for `key`, or else for `other`; NaN if the value is not a usable number."""
         value = layer.get(key, layer.get(other)) if isinstance(layer, dict) else None
         return value if isinstance(value, int | float) and abs(value) < 1e30 else math.nan
 
@@ -132,10 +147,15 @@ def _as_columns(layers: list[Any]) -> dict[str, FloatArray]:
 
 
 def _is_given(value: str | float) -> bool:
+    """Whether a table's cell holds a value: it is neither empty text nor NaN."""
     return bool(value) if isinstance(value, str) else not math.isnan(value)
 
 
 def _columns(table: Table, notes: list[str]) -> dict[str, Any]:
+    """Return a layer table's columns by model-file key: numbers in SI units (tilt in degrees), or lists of text.
+
+    Unknown columns are left out, and are reported in `notes`.
+    """
     columns: dict[str, Any] = {}
     for index, heading in enumerate(table.headings):
         key = _KEYS.get(heading.name)
@@ -163,15 +183,23 @@ def _columns(table: Table, notes: list[str]) -> dict[str, Any]:
 
 
 def _refuse_if_physical(heading: Heading) -> None:
+    """Raise an InputError if an unknown column of a layer table looks like a layer property, and cannot be ignored.
+
+    Such a heading is ambiguous ("depth", "q") or is a misspelling of a known one.
+    """
     if heading.name == "depth":
-        raise InputError("may be that of each layer's top or of its base; call it top or base", heading.text)
+        raise InputError("may be the depth of each layer's top or of its base; call it top or base", heading.text)
     if heading.name == "q":
         raise InputError("does not say which Q; call it qp or qs", heading.text)
     refuse_misspelt_column(heading.name, _KEYS, heading.text, likeness=0.75)
 
 
 def _resolve_depths(columns: dict[str, Any], table: Table, notes: list[str]) -> None:
-    """Leave one column of thicknesses, in which the last layer has none."""
+    """Replace a layer table's thickness, top and base columns by one column of thicknesses [m], in place.
+
+    The first layer starts at z = 0. The last is a half-space, and its thickness is NaN. Raise an InputError if the
+    columns disagree by more than 11 mm.
+    """
     count = len(table.rows)
     options: dict[str, FloatArray] = {key: columns.pop(key) for key in _DEPTHS if key in columns}
     if not options and count > 1:

@@ -1,4 +1,8 @@
-"""A [log] table: from a LAS file, a CSV table or a workbook to one log against vertical depth."""
+"""Reading the well log that a model file's [log] table names, from a LAS file, a CSV file or a workbook.
+
+The sonic, shear and density curves are found in each section of the file, spliced into one log, converted to true
+vertical depth where the file allows, and Backus-averaged into layers.
+"""
 
 import re
 from dataclasses import replace
@@ -14,7 +18,7 @@ from wavesim.earth.logs.trajectory import along_vertical, first_pass, positive_d
 from wavesim.earth.logs.well_log import Blocking, WellLog, is_depth, spliced
 from wavesim.errors import InputError, suggestion
 from wavesim.io.inputs.notes import warn
-from wavesim.io.logs.curves import ByCurve, CurveReader
+from wavesim.io.logs.curves import CurveChoices, CurveReader
 from wavesim.io.logs.las import DataSection, data_sections, is_las, missing_ends
 from wavesim.io.logs.mnemonics import LOG, ROLES, Curve, kinds_of, might_be, vertical_kind
 from wavesim.io.tables.columns import Table, plain_name
@@ -22,20 +26,23 @@ from wavesim.io.tables.workbook import SheetName, is_workbook
 from wavesim.io.text import existing_file, read_text
 from wavesim.units import choices, known_factor
 
-# Sections of LAS 3 that are no logs, though they may hold a density or a speed.
-_NO_LOG = re.compile(r"core|drilling|mud|fluid|test|tops|perf|inclinometry|survey|deviation", re.IGNORECASE)
+# Sections of LAS 3 that are not logs, though they may hold a density or a velocity.
+_NOT_A_LOG = re.compile(r"core|drilling|mud|fluid|test|tops|perf|inclinometry|survey|deviation", re.IGNORECASE)
 _INCLINATION, _NEARLY_VERTICAL = re.compile(r"inc(l|lination)?|[hs]?devi?|deviation"), 10.0  # degrees
-_LEAST_FALL = 0.2  # m for each m along the well, for a Z with no unit to be a depth and not an impedance
+_MIN_DESCENT = 0.2  # m per m of well; a curve Z with no unit that changes less may be an impedance, not a depth
 
 
 class _LogTable(Blocking):
+    """The keys of a model file's [log] table: the file, the user's choice of curves and units, and the blocking."""
+
     file: str
     sheet: SheetName | None = None
-    curves: ByCurve = Field(default_factory=ByCurve)
-    units: ByCurve = Field(default_factory=ByCurve)
+    curves: CurveChoices = Field(default_factory=CurveChoices)
+    units: CurveChoices = Field(default_factory=CurveChoices)
 
     @model_validator(mode="after")
     def _check_units(self) -> Self:
+        """Raise an InputError if a unit under `units` is not a known unit for its kind of curve."""
         for role, unit in self.units:
             if unit is not None and all(known_factor(unit, kind) is None for kind in kinds_of(role)):
                 raise InputError(f"{unit!r} is not known; use {choices(*kinds_of(role))}", f"units.{role}")
@@ -43,34 +50,39 @@ class _LogTable(Blocking):
 
 
 class _Part(NamedTuple):
-    """A section of a LAS file, or the whole of a table."""
+    """The curves of one data section of a LAS file, or of a whole CSV file or sheet, for which `section` is None."""
 
     reader: CurveReader
     section: DataSection | None = None
 
     @property
     def is_log(self) -> bool:
-        return self.section is None or not _NO_LOG.match(self.section.name)
+        """Whether the section may hold well logs: its LAS 3 name is not that of core, mud, survey or similar data."""
+        return self.section is None or not _NOT_A_LOG.match(self.section.name)
 
     @property
     def vertical_index(self) -> str | None:
-        """The kind of vertical depth that orders its rows, if one does."""
+        """The kind of vertical depth that indexes the rows: "tvd", "subsea" or "elevation", or None if none does."""
         index, _ = self.reader.depth_curves()
         return vertical_kind(index.name, index.description) if index else None
 
 
 def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
-    """The layers in the keys of a model file, and notes on what was assumed, filled or dropped."""
+    """Read the well log that a model file's [log] table names, and Backus-average it into layers.
+
+    Return a dict of model-file keys for each layer, and notes on what was assumed, filled or dropped. The file's name
+    is relative to `folder`.
+    """
     given = _LogTable(**table)
     path = existing_file(folder, given.file, "file")
     notes: list[str] = []
     try:
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            parts = _parts(path, given, notes)
+            parts = _open_parts(path, given, notes)
             _require_named_curves(parts, given.curves)
-            logs = _logs(parts, notes)
+            logs = _read_logs(parts, notes)
             log = _against_vertical_depth(spliced(list(logs.values()), notes), [*logs, *parts], given, notes)
-            _name_what_was_passed_over(log, parts, notes)
+            _note_unused_curves(log, parts, notes)
         layers, more = log.layers(given)
         if sections := [part.section for part in dict.fromkeys((*logs, *parts)) if part.section and part.is_log]:
             for problem in missing_ends(sections):
@@ -80,7 +92,8 @@ def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]],
     return layers, [f"{path.name}: {note}" for note in dict.fromkeys((*notes, *more))]
 
 
-def _parts(path: Path, given: _LogTable, notes: list[str]) -> list[_Part]:
+def _open_parts(path: Path, given: _LogTable, notes: list[str]) -> list[_Part]:
+    """Open a well-log file, and return a curve reader for each LAS data section, or a single one for a table."""
     reader = partial(CurveReader, names=given.curves, units=given.units)
     if given.sheet is None and not is_workbook(path) and is_las(text := read_text(path, warn=False)):
         if not (sections := [each for each in data_sections(text) if each.curves]):
@@ -94,28 +107,37 @@ def _parts(path: Path, given: _LogTable, notes: list[str]) -> list[_Part]:
 
 
 def _all_curves(parts: list[_Part]) -> list[Curve]:
+    """Return the curves of all the sections of a well-log file, as one list."""
     return [curve for part in parts for curve in part.reader.curves]
 
 
-def _listing(parts: list[_Part]) -> str:
+def _mnemonic_list(parts: list[_Part]) -> str:
+    """Return the first 40 distinct mnemonics of a well-log file, separated by commas, for an error message."""
     return ", ".join(list(dict.fromkeys(curve.name.upper()[:20] for curve in _all_curves(parts)))[:40])
 
 
-def _require_named_curves(parts: list[_Part], names: ByCurve) -> None:
+def _require_named_curves(parts: list[_Part], names: CurveChoices) -> None:
+    """Raise an InputError if a curve that the user named under `curves` is in no section of the well-log file."""
     for role, name in names:
         if name is not None and not any(part.reader.named(role) for part in parts):
             hint = suggestion(name, [curve.name for curve in _all_curves(parts)[:40]])
             raise InputError(f"there is no curve {name!r}; {hint}", f"curves.{role}")
 
 
-def _logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
-    """The log of each part that has a sonic, a shear or a density curve, against the depth that orders its rows."""
+def _read_logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
+    """Return a `WellLog` for each section that has a sonic, shear or density curve, against the section's depth index.
+
+    Raise an InputError if none has a sonic. Sections in measured and in vertical depth cannot be spliced, so only one
+    kind is kept: vertical, if a sonic log has such an index.
+    """
     logs, usable = {}, [part for part in parts if part.is_log or any(map(part.reader.named, ROLES))]
     in_depth = [part for part in usable if part.reader.is_length(part.reader.curves[0])]
     for part in in_depth or usable:
         reader, (index, _) = part.reader, part.reader.depth_curves()
         if index is None:
-            raise InputError(f"has no depth column among {_listing(parts)}; name it with curves = {{ depth = ... }}")
+            raise InputError(
+                f"has no depth column among {_mnemonic_list(parts)}; name it with curves = {{ depth = ... }}"
+            )
         found = [reader.find(role) for role in ROLES]
         if all(values is None for values in found):
             continue
@@ -125,14 +147,11 @@ def _logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
             notes.append(f"depth is {how}")
             log = first_pass(positive_down(log, kind, notes), notes, only_if_gradual=True)
         logs[part] = log
-        is_one_of_many = part.section is not None and len(parts) > 1
-        notes += [
-            f"in ~{part.section.name}, {note}" if is_one_of_many and part.section else note for note in reader.notes
-        ]
+        where = f"in ~{part.section.name}, " if part.section and len(parts) > 1 else ""
+        notes += [where + note for note in reader.notes]
     if all(np.isnan(log.vp).all() for log in logs.values()):
-        problem = f"has no sonic curve with values among {_listing(parts)}"
+        problem = f"has no sonic curve with values among {_mnemonic_list(parts)}"
         raise InputError(f'{problem}; name it with curves = {{ sonic = "..." }} under [log]')
-    # Measured and vertical depths cannot be spliced.
     is_vertical = any(part.vertical_index and not np.isnan(log.vp).all() for part, log in logs.items())
     for part in [part for part in logs if bool(part.vertical_index) != is_vertical]:
         assert part.section is not None
@@ -142,7 +161,10 @@ def _logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
 
 
 def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, notes: list[str]) -> WellLog:
-    """The log in true vertical depth, if any of the `parts` gives that. They start with those that it was made of."""
+    """Return the log in true vertical depth (TVD), using the first usable TVD curve in the file's sections, `parts`.
+
+    Without such a curve, measured depth is taken as vertical. `parts` starts with the sections that the log came from.
+    """
     main = parts[0].reader
     index, _ = main.depth_curves()
     assert index is not None
@@ -158,9 +180,9 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, 
                 notes.append(f"{curve.name.upper()} was not used as the vertical depth: its unit is not m or ft")
                 continue
             (along, _), (down, how) = part.reader.depth(measured), part.reader.depth(curve, unit_of=measured)
-            if curve.name == "z" and not (curve.unit or part.reader.named("depth")) and _falls_little(along, down):
-                mend = 'if it is one, set curves = { depth = "Z" }'
-                notes.append(f"Z was not used as the vertical depth: it has no unit and changes little; {mend}")
+            if curve.name == "z" and not (curve.unit or part.reader.named("depth")) and _deepens_little(along, down):
+                advice = 'if it is one, set curves = { depth = "Z" }'
+                notes.append(f"Z was not used as the vertical depth: it has no unit and changes little; {advice}")
                 continue
             try:
                 found = along_vertical(log, along, down, vertical_kind(curve.name, curve.description) or "tvd", remarks)
@@ -179,17 +201,23 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, 
 
 
 def _warn_of_second_datum(depth: Curve, given: _LogTable) -> None:
+    """Warn if the user gives a `datum` for a log whose depth curve already counts from sea level."""
     if given.datum and vertical_kind(depth.name, depth.description) in ("subsea", "elevation"):
         problem = f"{depth.name.upper()} counts from sea level already, and datum = {given.datum:g} moves it again"
         warn(f"{Path(given.file).name}: {problem}; remove datum if z = 0 is the sea's surface")
 
 
-def _falls_little(along: FloatArray, down: FloatArray) -> bool:
+def _deepens_little(along: FloatArray, down: FloatArray) -> bool:
+    """Whether a supposed vertical depth, `down`, spans less than a fifth as much as the measured depth, `along`."""
     known = is_depth(along) & np.isfinite(down)
-    return bool(known.any() and np.ptp(down[known]) < _LEAST_FALL * np.ptp(along[known]))
+    return bool(known.any() and np.ptp(down[known]) < _MIN_DESCENT * np.ptp(along[known]))
 
 
 def _warn_if_deviated(curves: list[Curve], name: str) -> None:
+    """Warn if an inclination curve shows a well more than 10 degrees off the vertical, by its median.
+
+    Layers in measured depth are then too thick. The warning starts with `name`, which is the file's.
+    """
     for curve in curves:
         if _INCLINATION.fullmatch(curve.name) and known_factor(curve.unit or "deg", "angle") == 1:
             try:
@@ -202,10 +230,12 @@ def _warn_if_deviated(curves: list[Curve], name: str) -> None:
                 warn(f"{name}: {problem}, so layers in measured depth are too thick; give the log a TVD curve")
 
 
-def _name_what_was_passed_over(log: WellLog, parts: list[_Part], notes: list[str]) -> None:
+def _note_unused_curves(log: WellLog, parts: list[_Part], notes: list[str]) -> None:
+    """If the log has no shear or no density values, add a note that names the unused curves that might hold them."""
     for role, values in (("shear", log.vs), ("density", log.density)):
         unused = [curve for part in parts for curve in part.reader.curves if curve not in part.reader.used]
         names = list(dict.fromkeys(curve.name.upper() for curve in unused if might_be(curve, role)))[:10]
         if names and np.isnan(values).all():
-            mend = f'if so, set curves = {{ {role} = "{names[0]}" }}'
-            notes.append(f"{' or '.join(names)} may be the {role} log, but is unsure or has no usable values; {mend}")
+            advice = f'if so, set curves = {{ {role} = "{names[0]}" }}'
+            problem = f"may be the {role} log, but was not recognised for certain or has no usable values"
+            notes.append(f"{' or '.join(names)} {problem}; {advice}")

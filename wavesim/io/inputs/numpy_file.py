@@ -1,4 +1,4 @@
-"""Arrays of real numbers from .npy and .npz files. Pickles are never loaded."""
+"""Reading arrays of real numbers from .npy and .npz files. Pickles are never loaded."""
 
 import math
 import zipfile
@@ -19,17 +19,19 @@ ShapeCheck = Callable[[tuple[int, ...]], None]  # may refuse a shape before any 
 
 
 def is_npy(path: Path) -> bool:
+    """Whether a file is a numpy .npy file, judged by its suffix or its first bytes."""
     return path.suffix.lower() == ".npy" or map_bytes(path)[:6].tobytes() == npy.MAGIC_PREFIX
 
 
 def read_npy(path: Path, check: ShapeCheck) -> Array:
+    """Read a real array from a .npy file. `check` may refuse its shape before any values are read."""
     size = len(map_bytes(path))
     with path.open("rb") as file:
         return _array(file, size, check)
 
 
 def read_npz(path: Path, key: str, check: ShapeCheck) -> Array:
-    """The array called `key`, or the only one."""
+    """Read the real array called `key` from a .npz file, or its only array. `check` may refuse the shape first."""
     try:
         with zipfile.ZipFile(path) as archive:
             names = [name.removesuffix(".npy") for name in archive.namelist()]
@@ -45,6 +47,10 @@ def read_npz(path: Path, key: str, check: ShapeCheck) -> Array:
 
 
 def _array(file: IO[bytes], size: int, check: ShapeCheck) -> Array:
+    """Read a real array in .npy format from an open file of `size` bytes.
+
+    Raise an InputError for pickled objects, other types or a wrong size. `check` may refuse the shape first.
+    """
     try:
         version = npy.read_magic(file)
         shape, fortran, dtype = (npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0)(file)

@@ -1,4 +1,4 @@
-"""Changing the keys of a run or model file by their dotted names."""
+"""Overrides: changing the keys of a run or model file by their dotted names, as `--set source.z=500` does."""
 
 import copy
 from collections.abc import Mapping
@@ -14,34 +14,42 @@ Overrides = Mapping[str, Any]
 
 
 def override(table: dict[str, Any], overrides: Overrides) -> None:
-    """Set the dotted keys in `table` itself. A value of None removes its key."""
+    """Apply overrides, such as {"source.z": 500}, to a parsed TOML file in place. A value of None removes its key."""
     for key, value in overrides.items():
-        holder, rest = _layer(table, key) if key.startswith(("layers.", "bodies.")) else (table, key)
+        holder, rest = _locate_layer(table, key) if key.startswith(("layers.", "bodies.")) else (table, key)
         *parents, last = rest.split(".")
         for parent in parents:
             holder = holder.setdefault(parent, {})
             if not isinstance(holder, dict):
                 raise InputError(f"{parent} is not a table; set it as a whole", key)
         if value is not None and last in THOMSEN_KEYS and not parents and holder is not table:
-            _by_thomsen(holder, {each.rpartition(".")[2] for each in overrides if each.startswith(key[: -len(last)])})
+            changed = {each.rpartition(".")[2] for each in overrides if each.startswith(key[: -len(last)])}
+            _restate_as_thomsen(holder, changed)
         if value is not None:
             holder[last] = copy.deepcopy(value)
         elif holder.pop(last, None) is None:
             raise InputError("is not set, so it cannot be removed; check the key", key)
 
 
-def _by_thomsen(layer: dict[str, Any], changed: set[str]) -> None:
-    """Restate stiffnesses as vp, vs and Thomsen's parameters, unless the overrides see to those keys themselves."""
+def _restate_as_thomsen(layer: dict[str, Any], changed: set[str]) -> None:
+    """Restate a layer's stiffnesses as vp, vs and Thomsen's parameters, in place, so that those can be overridden.
+
+    Velocities such as v11 and v33 are restated too. Nothing is done if the overridden keys, `changed`, include a
+    stiffness or such a velocity.
+    """
     if (given := layer.keys() & set(OTHER_FORMS)) and not changed & set(OTHER_FORMS):
-        with suppress(InputError):  # The layer's own check will word it.
+        with suppress(InputError):  # Validating the layer will report the error later.
             material = Material(**{key: layer[key] for key in layer.keys() & {"density", *given}})
             layer.update(material.replace(vp=Layer(material=material).vp).model_dump(exclude_none=True))
             for key in given:
                 del layer[key]
 
 
-def _layer(table: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
-    """The layer or the body that a key names, by its name or its number from 1, and the rest of the key."""
+def _locate_layer(table: dict[str, Any], key: str) -> tuple[dict[str, Any], str]:
+    """Return the layer or body that a dotted key such as "layers.shale.vp" refers to, and the rest of the key.
+
+    The key gives the layer or body by name, or by number from 1. `table` is the parsed model file.
+    """
     kind, _, rest = key.partition(".")
     layers = table.get(kind)
     if not (isinstance(layers, list) and all(isinstance(layer, dict) for layer in layers) and "." in rest):

@@ -1,4 +1,8 @@
-"""Run files and model files."""
+"""Reading run files and model files, with the other files that they name.
+
+A TOML file is parsed into nested dicts, here called tables. Overrides are applied to them, each file name is replaced
+by the file's contents, and the result is validated as a `Model` or a `Run`.
+"""
 
 import re
 from collections.abc import Iterator
@@ -14,7 +18,7 @@ from wavesim.io.inputs.grid_file import with_arrays
 from wavesim.io.inputs.horizon_file import names_a_file, read_horizon
 from wavesim.io.inputs.layer_table import is_layer_table, keep_level, read_layers, warn_of_feet, warn_of_solid_water
 from wavesim.io.inputs.log_file import read_log
-from wavesim.io.inputs.notes import kept_warnings, with_notes
+from wavesim.io.inputs.notes import collected_warnings, with_notes
 from wavesim.io.inputs.overrides import Overrides, override
 from wavesim.io.inputs.wavelet_file import read_wavelet, timing_notes
 from wavesim.io.logs.las import is_las
@@ -68,7 +72,7 @@ def load_model(
     table = _read_model(Path(path), changes)
     if "source" in table and isinstance(inline := table.get("model"), dict) and "file" not in inline:
         table, changes = inline, {key.removeprefix("model."): value for key, value in changes.items()}
-    return _model(table, changes, Path(path))
+    return _build_model(table, changes, Path(path))
 
 
 def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> Run:
@@ -99,7 +103,7 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
     try:
         if _is_model(table):
             raise InputError('is a model; give a run file that has model = "..." and a [source]')
-        _spell_out_files(table)
+        _expand_file_names(table)
         override(table, {key: value for key, value in (overrides or {}).items() if key not in in_model})
         changes = {"sheet": table.pop("sheet")} if "sheet" in table else {}
         if "surface" in table:
@@ -107,7 +111,7 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
         refuse_unknown_keys(table, Run.model_fields)
         model, model_path = table.get("model"), path
         if isinstance(model, dict) and "file" in model:
-            with _under("model"):
+            with _errors_under("model"):
                 refuse_unknown_keys(model, ("file", "sheet"))
             model, changes = model.pop("file"), changes | model
         changes |= {key.removeprefix("model."): value for key, value in in_model.items()}
@@ -118,24 +122,28 @@ def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> R
             raise InputError(
                 'must name a model file; write model = "path/to/model.toml" above the first table', "model"
             )
-        with _under("source.wavelet"):
+        with _errors_under("source.wavelet"):
             notes = _read_wavelet_in_place(table.get("source"), path.parent)
         notes += _read_horizons_in_place(table, path.parent)
-        return Run(**table | {"model": with_notes(_model(model, changes, model_path), notes)})
+        return Run(**table | {"model": with_notes(_build_model(model, changes, model_path), notes)})
     except InputError as error:
         raise error.in_file(path) from None
 
 
 def load_model_or_run(path: Path, overrides: Overrides) -> tuple[Model, Run | None]:
+    """Read a model file or a run file, and return the model and the run. The run is None for a model file."""
     table = _read_model(path, overrides)
     if "source" in table:
         run = load_run(path, overrides)
         return run.model, run
-    return _model(table, overrides, path), None
+    return _build_model(table, overrides, path), None
 
 
 def _read_wavelet_in_place(source: Any, folder: Path) -> list[str]:
-    """Replace a source's file or samples by a `SampledWavelet`, and return the notes on its timing."""
+    """Replace a wavelet file in a run file's [source] table by a `SampledWavelet`, and return notes on its timing.
+
+    Samples that are listed in the table without a `start` are converted too. Paths are relative to `folder`.
+    """
     given = source.get("wavelet") if isinstance(source, dict) else None
     if isinstance(given, dict) and "file" in given:
         source["wavelet"], notes = read_wavelet(given, folder)
@@ -147,7 +155,10 @@ def _read_wavelet_in_place(source: Any, folder: Path) -> list[str]:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    """Parse a TOML run or model file. A file with too many layers is refused first, as parsing it would be slow."""
+
     def refuse_too_many_layers(text: str) -> None:
+        """Raise an InputError if the unparsed TOML text defines more than `MOST_LAYERS` layers."""
         for sign, start in _LAYER_STARTS.items():
             count = text.count(sign)
             if count > MOST_LAYERS and next(islice(re.finditer(start, text, re.MULTILINE), MOST_LAYERS, None), None):
@@ -160,7 +171,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _read_model(path: Path, overrides: Overrides) -> dict[str, Any]:
-    """A log or a table by itself becomes the model file that would name it."""
+    """Return the keys of a model file as nested dicts, without reading the files that they name.
+
+    If `path` is a well log or a table of layers, return the keys of a model file that would name it. `overrides` are
+    used only to choose a workbook's sheet.
+    """
     if not workbook.is_workbook(path):
         if path.suffix.lower() not in _TABLE_SUFFIXES:
             return _read_toml(path)
@@ -177,12 +192,13 @@ def _read_model(path: Path, overrides: Overrides) -> dict[str, Any]:
 
 
 def _is_model(table: dict[str, Any]) -> bool:
+    """Whether a parsed TOML file is a model file: it has layers, a grid or a log, and no [source]."""
     return "source" not in table and any(key in table for key in _FORMS)
 
 
 @contextmanager
-def _under(key: str) -> Iterator[None]:
-    """Errors in a table's own keys get its name. Those in the file that it names have that file's."""
+def _errors_under(key: str) -> Iterator[None]:
+    """Prefix `key` to the dotted key of any InputError raised in the block, unless the error already names a file."""
     try:
         yield
     except InputError as error:
@@ -190,27 +206,32 @@ def _under(key: str) -> Iterator[None]:
 
 
 def _is_model_key(key: str) -> bool:
+    """Whether an override's dotted key, such as "layers.shale.vp", belongs to the model part of a run."""
     return key.startswith("model.") or key.split(".")[0] in _MODEL_KEYS
 
 
-def _model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
+def _build_model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
+    """Build a `Model` from the parsed keys of the model file at `path`, applying overrides and reading named files.
+
+    Warnings that arise on the way are issued, and are also kept in the model's notes.
+    """
     try:
         if "source" in table and not any(key in table for key in _FORMS):
             raise InputError("is a run file; give the model file that it names")
         changes = {"sheet" if key in _SHEET_KEYS else key: value for key, value in overrides.items()}
         # A layer can be changed only once its table or log has been read.
         in_layers = {key: value for key, value in changes.items() if key.startswith("layers.")}
-        _spell_out_files(table)
+        _expand_file_names(table)
         override(table, {key: value for key, value in changes.items() if key not in in_layers})
         refuse_unknown_keys(table, _MODEL_KEYS)
         _refuse_misplaced_surface(table)
-        with kept_warnings() as warned:
-            is_typed = isinstance(table.get("layers"), list)
+        with collected_warnings() as warned:
+            is_inline = isinstance(table.get("layers"), list)
             table = _with_files_read(table, path.parent)
             override(table, in_layers)
             notes = _read_horizons_in_place(table, path.parent)
             model = with_notes(Model(**table), notes)
-            if is_typed:
+            if is_inline:
                 warn_of_feet(table["layers"], path.name, "multiply the speeds by 0.3048")
             if isinstance(table.get("layers"), list):
                 warn_of_solid_water(table["layers"], path.name)
@@ -219,8 +240,11 @@ def _model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
         raise error.in_file(path) from None
 
 
-def _horizons(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:
-    """The table that holds each line of points that names a file, that key, and its dotted name."""
+def _horizon_files(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:
+    """Yield each `surface`, layer `base`, body `polygon` and receiver `path` that a parsed TOML file gives as a file.
+
+    Each item is (the dict that holds the key, the key, its full dotted name).
+    """
     if names_a_file(table.get("surface")):
         yield table, "surface", "surface"
     if isinstance(receivers := table.get("receivers"), dict) and names_a_file(receivers.get("path")):
@@ -231,24 +255,31 @@ def _horizons(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]
                 yield each, key, f"{name}.{layer_label(each.get('name'), index)}.{key}"
 
 
-def _spell_out_files(table: dict[str, Any]) -> None:
-    """Write a bare file name as a table, so that an override can add to its keys."""
-    for holder, key, _ in _horizons(table):
+def _expand_file_names(table: dict[str, Any]) -> None:
+    """Replace each horizon's bare file name by `{"file": name}`, in place, so that an override can add keys to it."""
+    for holder, key, _ in _horizon_files(table):
         if isinstance(holder[key], str):
             holder[key] = {"file": holder[key]}
 
 
 def _read_horizons_in_place(table: dict[str, Any], folder: Path) -> list[str]:
+    """Replace each horizon file named in a parsed TOML file by its (x, z) points [m], and return notes on them.
+
+    A horizon here is a `surface`, a `base`, a `polygon` or a receiver `path`. File names are relative to `folder`.
+    """
     notes = []
-    for holder, key, dotted in _horizons(table):
-        with _under(dotted):
+    for holder, key, dotted in _horizon_files(table):
+        with _errors_under(dotted):
             holder[key], assumed = read_horizon(holder[key], folder, dotted)
         notes += assumed
     return list(dict.fromkeys(notes))
 
 
 def _refuse_misplaced_surface(table: dict[str, Any]) -> None:
-    """In TOML a key that is added at the end of a file falls into its last table."""
+    """Raise an InputError if a model file's `surface` key lies inside a layer or another table, and not at the top.
+
+    The mistake is easy to make: in TOML, a key that is added at the end of a file falls into the last table.
+    """
     for name, value in table.items():
         if any(
             isinstance(each, dict) and "surface" in each for each in (value if isinstance(value, list) else [value])
@@ -257,19 +288,23 @@ def _refuse_misplaced_surface(table: dict[str, Any]) -> None:
 
 
 def _with_files_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Return a model file's keys with its layer table, well log or grid files replaced by their contents.
+
+    File names are relative to `folder`. The readers' notes are stored under the key "notes".
+    """
     forms = [key for key in _FORMS if key in table]
     if len(forms) > 1:
         raise InputError(f"cannot be mixed with {forms[0]}; give one of layers, grid and log", forms[1])
     table, notes = dict(table), None
     sheet = {"sheet": table.pop("sheet")} if "sheet" in table else {}
     if isinstance(layers := table.get("layers"), str) or (isinstance(layers, dict) and "file" in layers):
-        with _under("layers"):
+        with _errors_under("layers"):
             given = {"file": layers} if isinstance(layers, str) else layers
             table["layers"], notes = read_layers(given | sheet, folder, "surface" in table)
     elif sheet and forms != ["log"]:
         raise InputError("applies to layers or a log in a workbook, and this model has none; remove it", "sheet")
     elif forms and forms[0] != "layers":
-        with _under(forms[0]):
+        with _errors_under(forms[0]):
             if not isinstance(given := table.pop(forms[0]), dict):
                 raise InputError(f"is not a table; write [{forms[0]}] and its keys")
             if forms[0] == "log":

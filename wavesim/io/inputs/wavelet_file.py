@@ -1,4 +1,4 @@
-"""A source wavelet from text, a workbook, a numpy array, SEG-Y or SU, and where it is placed in time."""
+"""Reading a source wavelet from text, a workbook, a numpy array, SEG-Y or SU, and placing it in time."""
 
 import re
 from dataclasses import replace
@@ -25,7 +25,7 @@ from wavesim.survey.wavelets.shapes import SampledWavelet, is_short_pulse
 from wavesim.units import factor_of
 
 _LONGEST_INTERVAL = 0.1  # s; times without a unit that are further apart may be milliseconds
-_MOST_SAMPLES = 100_000
+_MAX_SAMPLES = 100_000
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".wlt", *workbook.SUFFIXES)
 _SHEET_OPTION = "--set source.wavelet.sheet="
 _COLUMNS = ("time", "t", "twt"), ("amplitude", "amp", "ampl")
@@ -39,6 +39,12 @@ _KEYWORD = re.compile(r"(?im)^[ \t\"]*(WAVELET-TFS|SAMPLE-RATE)[ \t:=;,\"]+([^\s
 
 
 class _WaveletFile(Spec):
+    """The keys of a [source.wavelet] table that names a file.
+
+    `trace` counts from 1, and `units` is the unit of the file's times. `interval`, `start` and `delay` are in seconds,
+    and `phase` is in degrees.
+    """
+
     kind: Annotated[Literal["file", "sampled"], AnyCase] = "file"
     file: str
     trace: Annotated[int, Field(ge=1)] | None = None
@@ -51,7 +57,10 @@ class _WaveletFile(Spec):
 
 
 class _Signal(NamedTuple):
-    """Times are in s. `start` is stated if a header says where time zero is; other files merely count from 0."""
+    """A wavelet's samples as read from a file, with their `interval` [s] and the time `start` [s] of the first.
+
+    `is_start_stated` is true if a header says where time zero is. Other files may merely count from 0.
+    """
 
     samples: FloatArray
     interval: float
@@ -61,16 +70,20 @@ class _Signal(NamedTuple):
 
 
 def read_wavelet(table: dict[str, Any], folder: Path) -> tuple[SampledWavelet, list[str]]:
-    """The wavelet, and notes on its timing. A file keeps its times, unless it holds a short pulse after time zero."""
+    """Read the wavelet file that a [source.wavelet] table names, and return the wavelet and notes on its timing.
+
+    The file's times are kept, with one exception: a short pulse that starts at or after time zero is shifted to put its
+    largest sample at zero, unless the table or a WAVELET-TFS keyword gives its start.
+    """
     given = _WaveletFile(**table)
     path = existing_file(folder, given.file, "file")
     try:
-        signal = _read(path, given)
+        signal = _read_signal(path, given)
         samples, start = signal.samples, given.start
         if not np.isfinite(samples).all():
-            raise InputError(f"sample {np.isfinite(samples).argmin() + 1} is missing or not finite; mend it")
-        if not 1 < len(samples) <= _MOST_SAMPLES:
-            raise InputError(f"has {len(samples):,} samples; give from 2 to {_MOST_SAMPLES:,}")
+            raise InputError(f"sample {np.isfinite(samples).argmin() + 1} is missing or not finite; correct the file")
+        if not 1 < len(samples) <= _MAX_SAMPLES:
+            raise InputError(f"has {len(samples):,} samples; give from 2 to {_MAX_SAMPLES:,}")
         if start is None and (signal.start < 0 or signal.is_start_stated or not _is_pulse(samples)):
             start = signal.start
         timing = {"interval": signal.interval, "start": start, "delay": given.delay, "phase": given.phase}
@@ -82,22 +95,27 @@ def read_wavelet(table: dict[str, Any], folder: Path) -> tuple[SampledWavelet, l
 
 
 def _is_pulse(samples: FloatArray) -> bool:
+    """Whether a wavelet's samples are a short pulse, and not a sweep or a long tone. True if they are all zero."""
     return not samples.any() or is_short_pulse(samples)
 
 
-def timing_notes(wavelet: SampledWavelet, own_start: float = 0.0) -> list[str]:
-    """Notes on where a wavelet with no given `start` was placed. Its first sample came at `own_start` [s]."""
+def timing_notes(wavelet: SampledWavelet, file_start: float = 0.0) -> list[str]:
+    """Return notes that tell the user where in time a sampled wavelet was placed, as they gave no `start`.
+
+    `file_start` [s] is the time that the file gave to the first sample.
+    """
     if wavelet.start is not None:
-        reason = "" if is_short_pulse(wavelet.samples) else "is no short pulse, so it "
-        return [f"the wavelet {reason}keeps its times, from {1e3 * wavelet.start:z.6g} ms; start moves it"]
-    shift = own_start - wavelet._first_time()
+        reason = "" if is_short_pulse(wavelet.samples) else "is not a short pulse, so it "
+        return [f"the wavelet {reason}keeps its times, from {1e3 * wavelet.start:z.6g} ms; set start to move it"]
+    shift = file_start - wavelet._first_time()
     moved = (
         f"the pulse was shifted {1e3 * shift:.6g} ms ({shift:.6g} s) earlier, to put its largest sample at time zero"
     )
-    return [f"{moved}; start = {own_start:.6g} keeps its own times"] if shift else []
+    return [f"{moved}; start = {file_start:.6g} keeps its own times"] if shift else []
 
 
-def _read(path: Path, given: _WaveletFile) -> _Signal:
+def _read_signal(path: Path, given: _WaveletFile) -> _Signal:
+    """Read a wavelet's samples and timing from a file, choosing the format by its suffix and contents."""
     suffix = path.suffix.lower()
     if suffix != ".npz" and (is_workbook(path) or given.sheet is not None):
         return _from_table(_named_columns(path, given) or _numbers_of_sheet(path, given), given)
@@ -107,12 +125,15 @@ def _read(path: Path, given: _WaveletFile) -> _Signal:
         return _from_traces(path, given)
     text = read_text(path)
     if _KEYWORD.search(text):
-        return _from_keywords(text, given)
+        return _from_petrel(text, given)
     return _from_table(_named_columns(path, given) or Table.of_numbers(text), given)
 
 
 def _named_columns(path: Path, given: _WaveletFile) -> Table | None:
-    """Times and amplitudes among further columns, where a header says which they are."""
+    """Return the time and amplitude columns of a wavelet table that has further columns, found by their headings.
+
+    Return None if no header names both, if there are only two columns, or if spaces separate them.
+    """
     with header_of(path, _NAMED, given.sheet, warn=False) as header:
         if header is None or header.delimiter == " " or not _NAMED.suffices(header.names):
             return None
@@ -133,32 +154,43 @@ def _named_columns(path: Path, given: _WaveletFile) -> Table | None:
 
 
 def _numbers_of_sheet(path: Path, given: _WaveletFile) -> Table:
-    """A sheet headed by time and amplitude is the one, whatever numbers the others hold."""
+    """Read the table of numbers from a wavelet's workbook, preferring the sheet headed by time and amplitude."""
     with header_of(path, _NAMED, given.sheet) as header:
         sheet = header.sheet.name if header and header.sheet else given.sheet
     return Table.of_numbers_in(path, sheet, _SHEET_OPTION)
 
 
-def _chosen(count: int, given: _WaveletFile, what: str = "traces") -> int:
+def _trace_index(count: int, given: _WaveletFile, what: str = "traces") -> int:
+    """Return the index from 0 of the wavelet that the user's `trace` key selects among the `count` in a file.
+
+    Raise an InputError if `trace` is too large, or is missing where there are several. `what` names them in the
+    message.
+    """
     if (given.trace or 1) > count or (given.trace is None and count > 1):
         raise InputError(f"has {count:,} {what}; choose one with trace = 1 to {count}")
     return (given.trace or 1) - 1
 
 
 def _from_traces(path: Path, given: _WaveletFile) -> _Signal:
+    """Read a wavelet from one trace of a SEG-Y or SU file, with the start time that its header gives."""
     file = TraceFile.open(path)
-    index = _chosen(file.shape[0], given)
-    one = replace(file, records=file.records[index : index + 1])
-    notes = tuple(time_scalar_notes(one)) if given.start is None else ()
-    return _Signal(one.samples()[0], given.interval or one.interval(), float(start_times(one)[0]), notes=notes)
+    index = _trace_index(file.shape[0], given)
+    trace = replace(file, records=file.records[index : index + 1])
+    notes = tuple(time_scalar_notes(trace)) if given.start is None else ()
+    return _Signal(trace.samples()[0], given.interval or trace.interval(), float(start_times(trace)[0]), notes=notes)
 
 
 def _from_array(path: Path, given: _WaveletFile) -> _Signal:
-    """Amplitudes; times and amplitudes, as two rows or two columns; or several wavelets, along the longer axis."""
+    """Read a wavelet from a .npy or .npz file.
+
+    The array holds amplitudes alone; or times and amplitudes, as two rows or two columns; or several wavelets, with
+    time along the longer axis.
+    """
 
     def check(shape: tuple[int, ...]) -> None:
-        if len(shape) not in (1, 2) or max(shape) > _MOST_SAMPLES:
-            raise InputError(f"has shape {shape}; save up to {_MOST_SAMPLES:,} amplitudes, alone or with their times")
+        """Raise an InputError unless a wavelet's array has one or two axes, none longer than the limit on samples."""
+        if len(shape) not in (1, 2) or max(shape) > _MAX_SAMPLES:
+            raise InputError(f"has shape {shape}; save up to {_MAX_SAMPLES:,} amplitudes, alone or with their times")
 
     values = read_npz(path, "wavelet", check) if path.suffix.lower() == ".npz" else read_npy(path, check)
     with np.errstate(invalid="ignore"):
@@ -166,14 +198,17 @@ def _from_array(path: Path, given: _WaveletFile) -> _Signal:
         has_times = len(rows) == 2 and given.trace is None and (np.diff(rows[0]) > 0).all()
     if has_times:
         return _with_times(rows[0], rows[1], given.units or "", given, None)
-    return _without_times(rows[_chosen(len(rows), given)], given)
+    return _without_times(rows[_trace_index(len(rows), given)], given)
 
 
-def _from_keywords(text: str, given: _WaveletFile) -> _Signal:
-    """Petrel's layout: keywords down to EOH, then rows down to EOD. WAVELET-TFS is the first sample's time in ms."""
+def _from_petrel(text: str, given: _WaveletFile) -> _Signal:
+    """Read a wavelet from text in Petrel's ASCII format: keywords down to EOH, then rows of samples down to EOD.
+
+    WAVELET-TFS is the time of the first sample [ms], and SAMPLE-RATE is the sample interval [ms].
+    """
     parts = re.split(r"(?im)^[ \t\"]*EOD\b.*", text)
     parts = [part for part in parts if _KEYWORD.search(part)]
-    part = parts[_chosen(len(parts), given, "wavelets")]
+    part = parts[_trace_index(len(parts), given, "wavelets")]
     stated = {}
     for key, value in _KEYWORD.findall(part):
         if not is_number(value := value.rstrip(",")):
@@ -195,6 +230,10 @@ def _from_keywords(text: str, given: _WaveletFile) -> _Signal:
 
 
 def _from_table(table: Table, given: _WaveletFile) -> _Signal:
+    """Return the wavelet in a table of one column (amplitudes) or two (times and amplitudes).
+
+    The header may give the unit of time, or show that the amplitudes come first.
+    """
     if len(table.headings) == 2 and given.interval is not None and _is_one_column(table):
         table = replace(table, headings=table.headings[:1], rows=[Row(n, [",".join(cells)]) for n, cells in table.rows])
     if len(table.headings) > 2:
@@ -213,12 +252,18 @@ def _from_table(table: Table, given: _WaveletFile) -> _Signal:
 
 
 def _without_times(samples: FloatArray, given: _WaveletFile) -> _Signal:
+    """Return a wavelet from amplitudes alone, sampled at the user's `interval`. Raise an InputError without one."""
     if given.interval is None:
         raise InputError("has no column of times; give the wavelet an interval, in s")
     return _Signal(samples, given.interval)
 
 
 def _with_times(time: FloatArray, samples: FloatArray, unit: str, given: _WaveletFile, table: Table | None) -> _Signal:
+    """Return a wavelet from its sample times and amplitudes. Raise an InputError unless the times rise in equal steps.
+
+    `unit` is the unit of `time`; if it is empty, seconds are assumed. `table` serves to name the faulty row in an
+    error.
+    """
     with np.errstate(invalid="ignore", over="ignore"):
         time = time * factor_of(unit or "s", "time")
         interval = float(time[-1] - time[0]) / max(len(time) - 1, 1)
@@ -235,6 +280,9 @@ def _with_times(time: FloatArray, samples: FloatArray, unit: str, given: _Wavele
 
 
 def _is_one_column(table: Table) -> bool:
-    """Decimal commas make one column look like two of whole numbers, of which the first does not rise."""
+    """Whether a two-column table is really one column of numbers that was split at its decimal commas.
+
+    The sign of that is two columns of whole numbers, of which the first does not rise as times would.
+    """
     digits = all(re.fullmatch(r"[-+]?\d+", a) and re.fullmatch(r"\d+([eE][-+]?\d+)?", b) for _, (a, b) in table.rows)
     return table.delimiter == "," and digits and not np.all(np.diff(table.numbers(0)) > 0)

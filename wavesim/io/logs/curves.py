@@ -1,4 +1,4 @@
-"""The curves of one section of a log, chosen and put in SI units."""
+"""Choosing the depth, sonic, shear and density curves of one section of a well log, and converting them to SI units."""
 
 import re
 
@@ -21,15 +21,17 @@ from wavesim.io.tables.columns import plain_name
 from wavesim.schema import Spec
 from wavesim.units import FOOT, choices, factor_of, known_factor
 
-_NULLS = (999.25, 9999.0, 9999.25, 9999.99, 99999.0)  # whatever is negative is one too
-# A sonic log's median [microseconds] can be only per foot below the first, and only per metre above the second.
+_NULLS = (999.25, 9999.0, 9999.25, 9999.99, 99999.0)  # any negative slowness, velocity or density is a null too
+# A sonic log with a median below the first value must be in us/ft, and above the second in us/m.
 _PER_FOOT_BELOW, _PER_METRE_ABOVE = 135.0, 205.0
 _HIGHEST_USUAL_VP = 7000.0  # m/s
-_LIGHTEST_ROCK = 1400.0  # kg/m3; a curve that is less sure and lighter than this is more likely the mud's
-_VERTICAL_KINDS = ("tvd", "subsea", "elevation")  # from the most direct
+_LIGHTEST_ROCK = 1400.0  # kg/m3; a doubtful density curve that is lighter than this is more likely the mud's
+_VERTICAL_KINDS = ("tvd", "subsea", "elevation")  # in order of preference
 
 
-class ByCurve(Spec):
+class CurveChoices(Spec):
+    """An optional text for each kind of log curve: the user's choice of its mnemonic, or of its unit."""
+
     depth: str | None = None
     sonic: str | None = None
     shear: str | None = None
@@ -37,12 +39,13 @@ class ByCurve(Spec):
 
 
 class CurveReader:
-    """Finds the depth, sonic, shear and density among a LAS section's or a table's curves.
+    """A finder of the depth, sonic, shear and density logs among the curves of a LAS section or a table.
 
-    `names` and `units` are the user's. If the curves are `indexed`, the first is a depth.
+    `names` and `units` are the user's choices, which override the file. If the curves are `indexed`, the first is the
+    depth index. `used` collects the curves that were chosen, and `notes` says how they were read.
     """
 
-    def __init__(self, curves: list[Curve], indexed: bool, names: ByCurve, units: ByCurve) -> None:
+    def __init__(self, curves: list[Curve], indexed: bool, names: CurveChoices, units: CurveChoices) -> None:
         self.curves, self._indexed = list(map(without_datum, curves)), indexed
         self._names, self._units = names, units
         self._sonic_unit = ""
@@ -50,11 +53,15 @@ class CurveReader:
         self.notes: list[str] = []
 
     def named(self, role: str) -> list[Curve]:
+        """Return the curves with the mnemonic that the user gave for `role`: "depth", "sonic", "shear" or "density"."""
         name = getattr(self._names, role)
         return [curve for curve in self.curves if name and plain_name(curve.name) == plain_name(name)]
 
     def depth_curves(self) -> tuple[Curve | None, list[Curve]]:
-        """The curve that orders the samples along the well, and those that may give their vertical depth."""
+        """Return the log's depth index (None if there is none), and the curves that may give its true vertical depth.
+
+        The index is usually measured depth. If it is a vertical depth itself, the list is empty.
+        """
         kinds = [(vertical_kind(curve.name, curve.description), curve) for curve in self.curves]
         vertical = [curve for wanted in _VERTICAL_KINDS for kind, curve in kinds if kind == wanted]
         index = self.curves[:1] if self._indexed else []
@@ -70,24 +77,32 @@ class CurveReader:
         return next(iter(vertical), None), []
 
     def is_length(self, curve: Curve) -> bool:
+        """Whether a log curve has a unit of length, or no unit. The user's depth unit overrides the file's."""
         unit = self._units.depth or curve.unit.strip(" -.")
         return not unit or known_factor(unit, "length") is not None
 
     def depth(self, curve: Curve, unit_of: Curve | None = None) -> tuple[FloatArray, str]:
-        """A curve's depths [m], and a phrase that says how they were read. With no unit it has that of `unit_of`."""
+        """Return a depth curve's values [m], and a phrase such as "DEPT in ft" that says how they were read.
+
+        For a vertical-depth curve, `unit_of` is the measured depth. It then supplies a missing unit, and likely null
+        values become NaN. With no unit at all, metres are assumed.
+        """
         stated = self._units.depth or curve.unit.strip(" -")
         unit = stated or (unit_of.unit.strip(" -") if unit_of else "") or "m"
         if (factor := known_factor(unit, "length")) is None:
-            problem = f"its index {curve.name.upper()} is in {unit!r}, which is no length"
+            problem = f"its index {curve.name.upper()} is in {unit!r}, which is not a length"
             raise InputError(f'{problem}; give a log in depth, or set units = {{ depth = "m" }}')
         values = curve.values()
-        if unit_of is not None:  # These are nulls, unless the well just passes through them.
+        if unit_of is not None:  # Null-like values are real only if they continue the trend of the depths.
             values[np.isin(np.abs(values), (999.0, *_NULLS)) & _is_out_of_line(values)] = np.nan
             values[(values == 0) & _is_out_of_line(values) & (unit_of.values() != 0)] = np.nan
         return values * factor, _as_read(curve, unit, bool(stated))
 
     def find(self, role: str) -> FloatArray | None:
-        """Speed or density in SI units, with NaN for nulls."""
+        """Return the best curve for `role` in SI units, with NaN for nulls, or None if there is no usable curve.
+
+        The roles "sonic" and "shear" give vp and vs [m/s], even from a slowness curve, and "density" gives kg/m3.
+        """
         if getattr(self._names, role) is not None:
             sure, unsure = self.named(role), list[Curve]()
         else:
@@ -112,18 +127,23 @@ class CurveReader:
             try:
                 if (
                     not np.isnan(values).all()
-                    and (found := self._in_si(role, curve, values, curve in sure)) is not None
+                    and (found := self._to_si(role, curve, values, curve in sure)) is not None
                 ):
                     return found
             except InputError as error:
                 if curve in sure:
                     raise
                 fault = fault or error
-        if fault and role == "sonic":  # The others can be done without, and a note will name the curve.
+        if fault and role == "sonic":  # Shear and density are optional, and a note will name the curve.
             raise fault
         return None
 
-    def _in_si(self, role: str, curve: Curve, values: FloatArray, is_sure: bool) -> FloatArray | None:
+    def _to_si(self, role: str, curve: Curve, values: FloatArray, is_sure: bool) -> FloatArray | None:
+        """Convert a log curve's `values` to velocity [m/s] or density [kg/m3], and record the curve as used.
+
+        Raise an InputError if the unit is unknown, or if no rock has the median value. A density curve whose identity
+        is not sure gives None if it is light enough to be the mud's.
+        """
         stated, median = getattr(self._units, role) or curve.unit.strip(" -."), float(np.nanmedian(values))
         unit = stated or self._guess_unit(role, curve, median)
         kind = next((kind for kind in kinds_of(role) if known_factor(unit, kind)), None)
@@ -147,6 +167,10 @@ class CurveReader:
         return values
 
     def _guess_unit(self, role: str, curve: Curve, median: float) -> str:
+        """Guess the unit of a sonic, shear or density curve that states none, from its name and its median value.
+
+        A shear curve follows the sonic's unit where it can. Raise an InputError if us/ft and us/m cannot be told apart.
+        """
         if role == "density":
             return "g/cm3" if median < 20 else "kg/m3"
         if re.search(r"^v|_v[ps]|vel|wave", curve.name) or median < 15 or (role == "sonic" and median > 1200):
@@ -161,15 +185,17 @@ class CurveReader:
 
 
 def _is_out_of_line(values: FloatArray) -> BoolArray:
-    """Samples that do not lie strictly between their neighbours."""
+    """Whether each sample fails to lie strictly between its two neighbours. The first and last always fail."""
     steps = np.diff(values, prepend=np.nan, append=np.nan)
     return ~(steps[:-1] * steps[1:] > 0)
 
 
 def _wrong_unit(role: str, curve: Curve, problem: str) -> InputError:
-    mend = f'set units = {{ {role} = "..." }} to one of {choices(*kinds_of(role))}'
-    return InputError(f"{curve.name.upper()} {problem}; {mend}")
+    """Return an InputError that states the `problem` with a log curve's unit, and lists the units to choose from."""
+    advice = f'set units = {{ {role} = "..." }} to one of {choices(*kinds_of(role))}'
+    return InputError(f"{curve.name.upper()} {problem}; {advice}")
 
 
 def _as_read(curve: Curve, unit: str, is_stated: bool) -> str:
+    """Return a phrase such as "DT in us/ft" for a note, adding that the unit was assumed unless it `is_stated`."""
     return f"{curve.name.upper()} in {unit}{'' if is_stated else ' (assumed, as the file gives no unit)'}"

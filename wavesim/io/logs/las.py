@@ -1,4 +1,4 @@
-"""The sections of a LAS file. lasio reads the headers, and the rows are split here."""
+"""Splitting a LAS (Log ASCII Standard) file into sections and curves. lasio reads the headers, but not the rows."""
 
 import io
 import logging
@@ -18,18 +18,22 @@ from wavesim.units import known_factor
 
 
 def is_las(text: str) -> bool:
+    """Whether text looks like a LAS file: a line near its start opens a ~V, ~W or ~C section."""
     return bool(re.search(r"^[ \t]*~[VWC]", text[:100_000], re.MULTILINE | re.IGNORECASE))
 
 
 def data_sections(text: str) -> list["DataSection"]:
-    """LAS 1.2 and 2.0 have ~Curve and ~ASCII. LAS 3 may have many pairs, such as ~Sonic_Definition and ~Sonic_Data."""
+    """Split the text of a LAS file into its data sections, each paired with the definitions of its curves.
+
+    LAS 1.2 and 2.0 have one pair, ~Curve and ~ASCII. LAS 3 may have many, such as ~Sonic_Definition and ~Sonic_Data.
+    """
     heads: dict[str, list[str]] = {"v": [], "w": []}
     definitions: dict[str, str] = {}
     data = []
     for section in re.split(r"(?m)^[ \t]*~", text)[1:]:
         title, _, body = section.partition("\n")
-        own, _, associated = (re.sub(r"\s+(?=\[)", "", part).strip() for part in title.lower().partition("|"))
-        name = next(iter(own.split()), "")
+        label, _, associated = (re.sub(r"\s+(?=\[)", "", part).strip() for part in title.lower().partition("|"))
+        name = next(iter(label.split()), "")
         if re.search(r"_definition(\[\d+\])?$", name):
             definitions[name] = body
         elif "_data" in name and not name.startswith(("ascii", "curve", "well")):
@@ -58,7 +62,10 @@ def data_sections(text: str) -> list["DataSection"]:
 
 
 class DataSection:
-    """One table of curves. Its rows are split when a curve is first used, so a fault in an unused one does no harm."""
+    """One data section of a LAS file, with its `curves`. `head` is the text of its headers, and `body` of its rows.
+
+    The rows are split only when a curve is first used, so a fault in an unused section does no harm.
+    """
 
     def __init__(self, name: str, head: str, body: str) -> None:
         import lasio  # slow to import
@@ -81,8 +88,9 @@ class DataSection:
 
     @cached_property
     def _cells(self) -> list[str]:
+        """All the values of the LAS section as text, row after row. A last number that was cut short becomes "nan"."""
         wrap, delimiter = (_item(self._header.version, name) for name in ("WRAP", "DLM"))
-        cells = _cells(re.sub(r"(?m)^[ \t]*#.*", "", self._body), len(self.curves), wrap, delimiter)
+        cells = _split_cells(re.sub(r"(?m)^[ \t]*#.*", "", self._body), len(self.curves), wrap, delimiter)
         # A file that was cut inside its last number has a full row with a wrong value.
         count = len(self.curves)
         is_clipped = not self._body[-1].isspace() and len(cells) > 5 * count and count > 1
@@ -93,22 +101,30 @@ class DataSection:
         return cells
 
     def _values(self, index: int) -> FloatArray:
+        """Return the samples of the LAS section's curve number `index`, from 0, with NaN for the header's NULL value.
+
+        In the depth index, curve 0, only a negative NULL counts.
+        """
         null, column = _floats([_item(self._header.well, "NULL")])[0], _floats(self._cells[index :: len(self.curves)])
         return np.where((column == null) & (index > 0 or null < 0), np.nan, column)
 
     def declared_range(self) -> FloatArray:
-        """STRT and STOP in the unit of the index, or NaN."""
-        well, own = self._header.well, known_factor(self.curves[0].unit, "length") or 1.0
-        ends = _floats([_item(well, name) for name in ("STRT", "STOP")])
+        """Return the LAS header's start and stop depths, STRT and STOP, in the unit of the index; NaN if unusable."""
+        well, scale = self._header.well, known_factor(self.curves[0].unit, "length") or 1.0
+        keys = "STRT", "STOP"
+        ends = _floats([_item(well, name) for name in keys])
         ends[(ends == _floats([_item(well, "NULL")])[0]) | (ends == -999.25) | (ends[0] == ends[1])] = np.nan
-        return ends * [(known_factor(_item(well, name, "unit"), "length") or own) / own for name in ("STRT", "STOP")]
+        return ends * [(known_factor(_item(well, name, "unit"), "length") or scale) / scale for name in keys]
 
 
 def missing_ends(sections: list[DataSection]) -> list[str]:
-    """Where the rows fall short of the header's STRT or STOP by a step or more, as those of a cut file do."""
+    """Return a message for each end at which a LAS file's data fall short of the header's STRT or STOP depth.
+
+    A shortfall of about one sample or more counts, and suggests a truncated file.
+    """
     unit = sections[0].curves[0].unit
     depths, declared = sections[0].curves[0].values(), sections[0].declared_range()
-    for each in sections[1:]:  # The header speaks for them all, used or not.
+    for each in sections[1:]:  # STRT and STOP cover all the sections, used or not.
         with suppress(InputError):
             depths = np.append(depths, each.curves[0].values() if each.curves[0].unit == unit else [])
     depths = np.unique(depths[np.isfinite(depths)])
@@ -118,19 +134,22 @@ def missing_ends(sections: list[DataSection]) -> list[str]:
     for verb, key, end in zip(("start", "stop"), ("STRT", "STOP"), declared.tolist(), strict=True):
         reached, step = (low, depths[1] - low) if end < low else (high, high - depths[-2])
         if max(low - end, end - high) > 0.95 * max(step, np.median(np.diff(depths))):
-            given = f"{end:.8g} {unit.lower()}".strip()
-            found.append(
-                f"the data {verb} at {f'{reached:.8g} {unit.lower()}'.strip()}, but the header's {key} is {given}"
-            )
+            actual, given = (f"{depth:.8g} {unit.lower()}".strip() for depth in (reached, end))
+            found.append(f"the data {verb} at {actual}, but the header's {key} is {given}")
     return found
 
 
 def _item(section: Any, name: str, attribute: str = "value") -> str:
+    """Return the value, or another `attribute`, of the item `name` in a lasio header section; "" if it is absent."""
     return str(getattr(section[name], attribute)).strip() if name in section else ""
 
 
-def _cells(body: str, curves: int, wrap: str, delimiter: str) -> list[str]:
-    """All the values, row after row. They are counted here, as lasio would shift the columns after a short row."""
+def _split_cells(body: str, curves: int, wrap: str, delimiter: str) -> list[str]:
+    """Split the `body` of a LAS data section into its values, as text, row after row.
+
+    `curves` is the number of columns, and `wrap` and `delimiter` are the header's WRAP and DLM. A row with too few or
+    too many values is an InputError, whereas lasio would shift the columns after a short row.
+    """
     if delimiter.upper() in ("COMMA", "TAB") and (mark := "," if delimiter.upper() == "COMMA" else "\t") in body:
         rows = [line.split(mark) for line in re.sub(r'"[^"\n]*"', "text", body).split("\n") if line.strip()]
     else:
@@ -156,19 +175,22 @@ def _cells(body: str, curves: int, wrap: str, delimiter: str) -> list[str]:
 
 
 def _floats(cells: list[str]) -> FloatArray:
-    """NaN for what is not a number, such as the stars of a value that overflowed its column."""
+    """Convert text to floats, accepting decimal commas and Fortran's D exponents.
+
+    Anything else, such as the stars of a value that overflowed its column, becomes NaN.
+    """
     try:
         return np.array(cells, float)
     except ValueError:
         number = re.compile(r"\s*[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?\s*", re.ASCII)
-        plain = str.maketrans(",dD", ".ee")
-        return np.array(
-            [cell.translate(plain) if len(cell) < 60 and number.fullmatch(cell) else "nan" for cell in cells], float
-        )
+        to_python = str.maketrans(",dD", ".ee")
+        cleaned = [cell.translate(to_python) if len(cell) < 60 and number.fullmatch(cell) else "nan" for cell in cells]
+        return np.array(cleaned, float)
 
 
 @contextmanager
 def _quietly() -> Iterator[None]:
+    """Silence lasio's log messages, and all Python warnings, within a `with` block."""
     logger = logging.getLogger("lasio")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

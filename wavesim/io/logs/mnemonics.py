@@ -1,4 +1,7 @@
-"""What a curve of a well log holds, judged by its mnemonic, its description and its unit."""
+"""Judging what a curve of a well log holds, by its mnemonic, its description and its unit.
+
+A curve's role is the use that a model has for it: "sonic" (P slowness or velocity), "shear" or "density".
+"""
 
 import re
 from collections.abc import Callable
@@ -11,7 +14,10 @@ from wavesim.units import is_unit, known_factor
 
 
 class Curve(NamedTuple):
-    """`name` and `description` are in lower case. `values` reads them, with NaN for the file's declared null."""
+    """One curve of a well log. Its mnemonic, `name`, and its `description` are in lower case.
+
+    Calling `values` reads the samples, with NaN for the file's declared null value.
+    """
 
     name: str
     unit: str
@@ -20,7 +26,7 @@ class Curve(NamedTuple):
 
 
 ROLES = ("sonic", "shear", "density")
-# The usual mnemonics, from the most trusted.
+# The standard mnemonics, with the most trusted first.
 _MEASURED_DEPTHS = "depth dept md depth_md measured_depth".split()  # noqa: SIM905
 _USUAL = {
     "sonic": "dt dtc dtco dtp dt4p dtcomp ac actc sonic p_sonic dt_p dt_c dtln dtlf dt24 dt35 sonl slowness "
@@ -36,7 +42,7 @@ _RARER = {
 }
 _ROLE_OF = {name: role for listing in (_USUAL, _RARER) for role, names in listing.items() for name in names.split()}
 _EDITED = r"([_:.](ed|edit|log|raw|final|cor|corr)?|)\d*$"
-# Curves that share a unit or a word with the three, and are none of them.
+# Curves that share a unit or a word with the sonic, shear or density log, but are something else.
 _OTHER_NAME = re.compile(
     r"(?<![a-z])(d_?rho[a-z]*|dcor|zcor|hdra|rho(m|ma|maa|f|fl|g|w|h|hc)|rhg[af]|dt(st[a-z]*|ma|maa|m|f|fl|mud)|dt3|vst|st|ma"
     r"|fl|gr?ain|mw|dfd|ecd|[dns]?phi[a-z]?|por|err|std|sd|unc|qc|flag|diff|ratio|mod|imp|rms|avg|nmo|vp_?vs"
@@ -54,7 +60,7 @@ _OTHER_PHRASES = re.compile(
     rf"|({_QUANTITY}) (of )?(the )?({_NOT_ROCK})(?! (sub|repl|corr))"
     rf"|({_QUANTITY}|rho) (correction(?! applied)|porosity(?! log| tool)|error|uncertainty)"
 )
-_SAYS = {
+_DESCRIPTIONS = {
     "sonic": re.compile(r"compress|\bp.?(wave|sonic|vel|slow)"),
     "shear": re.compile(r"shear|\bs.?(wave|sonic|vel|slow)|flexural"),
     "density": re.compile(r"(bulk|formation) density(?! (corr(ection)?\b(?! applied)|error|uncert))"),
@@ -73,7 +79,7 @@ _REMARK = re.compile(
     r"|\bno (shear|stone?ley)|(shear|stone?ley) (mode off|(sonic )?(tool|imager))|correction included"
     r"|(gardner|castagna) p wave"
 )
-# A rock with other contents than it has in the ground.
+# Fluid-substituted curves, which do not describe the rock as it is in the ground.
 _SUBSTITUTED = re.compile(r"(?<![a-z])(gas|oil|brine|co2|dry)(?![a-z])")
 
 _BELOW_SEA_LEVEL = re.compile(r"tvd.?(ss|msl)|ss.?tvd|sub.?sea|sea.level|\bmsl\b|^z(.?ss)?$|depth.?ss\b")
@@ -85,20 +91,25 @@ _NO_DEPTH = re.compile(r"err|unc|diff|delta|thick|time|ground|\b(kb|gl|df|rt) el
 
 
 def kinds_of(role: str) -> tuple[str, ...]:
-    """The kinds of quantity whose units a curve in this role may have."""
+    """Return the physical quantities that a log curve in this role may hold, such as slowness or speed for "sonic"."""
     return {"depth": ("length",), "density": ("density",)}.get(role, ("slowness", "speed"))
 
 
 def has_unit_of(curve: Curve, role: str) -> bool:
+    """Whether a log curve's unit suits `role`: a slowness or speed for "sonic" and "shear", a density for "density"."""
     return any(known_factor(curve.unit, kind) for kind in kinds_of(role))
 
 
 def _words(text: str) -> str:
+    """Return the first 200 characters of the text, with each run of punctuation, underscores or spaces as one space."""
     return re.sub(r"[\W_]+", " ", text[:200]).strip()
 
 
 def _roles_in(name: str) -> list[str]:
-    """The roles of the mnemonics that a name holds among its prefixes and suffixes, from the longest mnemonic."""
+    """Return the role ("sonic", "shear" or "density") of each known mnemonic within a curve's name, the longest first.
+
+    For example, "well1_dtco_edit" contains the sonic mnemonic "dtco".
+    """
     words = _words(name).split()[:8]
     runs = {"_".join(words[first : first + count]) for first in range(len(words)) for count in (1, 2)}
     found = {each for run in runs for each in (run, run.rstrip("0123456789")) if each in _ROLE_OF}
@@ -106,7 +117,10 @@ def _roles_in(name: str) -> list[str]:
 
 
 def role_by_name(name: str) -> str | None:
-    """What a mnemonic says that a curve is: one of the `ROLES`, "other" if it is known to be none, or None."""
+    """Return what a log curve holds according to its mnemonic: "sonic", "shear", "density", "other" or None.
+
+    "other" means that it is known to be none of the three, and None that the mnemonic does not tell.
+    """
     if plain_name(name) in _ROLE_OF:
         return _ROLE_OF[plain_name(name)]
     if _OTHER_NAME.search(name[:200]) or _OTHER_WORDS.search(_words(name)):
@@ -119,17 +133,21 @@ def role_by_name(name: str) -> str | None:
 
 
 def role_by_description(description: str) -> str | None:
-    """As `role_by_name`, from a curve's description. One that names several things says nothing."""
+    """Return what a log curve holds according to its description: "sonic", "shear", "density", "other" or None.
+
+    "other" means that it is known to be none of the three. None means that the description names nothing, or several
+    things.
+    """
     text = _ORIGIN.sub("", _words(re.sub(r"['/]s\b", "", description[:200])))
     text = _REMARK.sub("", text)
-    said = [role for role, pattern in _SAYS.items() if pattern.search(text)]
+    roles = [role for role, pattern in _DESCRIPTIONS.items() if pattern.search(text)]
     if _OTHER_PHRASES.search(text):
-        said.append("other")
-    return said[0] if len(said) == 1 else None
+        roles.append("other")
+    return roles[0] if len(roles) == 1 else None
 
 
 class _Evidence(IntEnum):
-    """Why a curve with no usual mnemonic may have a role, from the strongest reason."""
+    """The reasons, strongest first, for taking a curve with no standard mnemonic as the sonic, shear or density log."""
 
     EDITED_MNEMONIC = auto()
     DESCRIPTION = auto()
@@ -141,28 +159,33 @@ class _Evidence(IntEnum):
 
 
 def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]]:
-    """The curves that have a usual mnemonic for a role, and then the less sure ones; each from the most trusted.
+    """Return the curves that may be the `role` log ("sonic", "shear" or "density"), as two lists, each best first.
 
-    A description that contradicts a mnemonic wins.
+    The first list has the curves with a standard mnemonic, and the second the less certain ones, with fluid-substituted
+    curves last. A description that contradicts a mnemonic overrules it.
     """
     judged = [(curve, role_by_name(curve.name), role_by_description(curve.description)) for curve in curves]
-    possible = [(curve, named, said) for curve, named, said in judged if (said or named) in (role, None)]
+    possible = [(curve, by_name, by_text) for curve, by_name, by_text in judged if (by_text or by_name) in (role, None)]
     usual = _USUAL[role].split()
     sure = [curve for name in usual for curve, _, _ in possible if plain_name(curve.name) == name]
 
-    def evidence(curve: Curve, named: str | None, said: str | None) -> _Evidence | None:
+    def evidence(curve: Curve, by_name: str | None, by_text: str | None) -> _Evidence | None:
+        """Return the strongest reason to take a log curve for the wanted role, or None if there is no reason.
+
+        `by_name` and `by_text` are the roles that its mnemonic and its description indicate.
+        """
         if not has_unit_of(curve, role):
-            is_measure = named or not _OTHER_WORDS.search(curve.description)
+            is_measure = by_name or not _OTHER_WORDS.search(curve.description)
             is_unitless = not curve.unit.strip(" -.")
-            return _Evidence.NAME_WITHOUT_UNIT if role in (named, said) and is_measure and is_unitless else None
-        if curve.name in ("dt1", "dt2") and not said:  # A dipole tool gives its shear curves these names.
+            return _Evidence.NAME_WITHOUT_UNIT if role in (by_name, by_text) and is_measure and is_unitless else None
+        if curve.name in ("dt1", "dt2") and not by_text:  # A dipole tool gives its shear curves these names.
             return _Evidence.DIPOLE_NAME if role == "sonic" else None
         if re.sub(_EDITED, "", curve.name) in usual:
             return _Evidence.EDITED_MNEMONIC
         is_hinted = role in _HINTS and not _OTHER_WORDS.search(curve.description)
-        if said or (role == "sonic" and is_hinted and _HINTS[role].search(curve.description)):
+        if by_text or (role == "sonic" and is_hinted and _HINTS[role].search(curve.description)):
             return _Evidence.DESCRIPTION
-        if named or (role != "sonic" and any(name in curve.name for name in usual if len(name) > 3)):
+        if by_name or (role != "sonic" and any(name in curve.name for name in usual if len(name) > 3)):
             return _Evidence.PART_OF_NAME
         if role == "sonic":
             return _Evidence.DTC_IN_NAME if "dtc" in curve.name else None
@@ -170,22 +193,25 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
 
     ranks = {
         curve: rank
-        for curve, named, said in possible
-        if curve not in sure and (rank := evidence(curve, named, said)) is not None
+        for curve, by_name, by_text in possible
+        if curve not in sure and (rank := evidence(curve, by_name, by_text)) is not None
     }
     return sure, sorted(ranks, key=lambda curve: (bool(_SUBSTITUTED.search(curve.name)), ranks[curve]))
 
 
 def might_be(curve: Curve, role: str) -> bool:
-    """Whether a curve that was not used is worth naming to the user."""
+    """Whether an unused curve might be the `role` log, such as "shear", and so is worth naming to the user."""
     found = role_by_description(curve.description) or role_by_name(curve.name)
     return found == role or (found is None and has_unit_of(curve, role) and not known_factor(curve.unit, "time"))
 
 
 def vertical_kind(name: str, description: str = "") -> str | None:
-    """One of "tvd" for true vertical depth, "subsea" for that from sea level, "elevation", or None."""
+    """Return the kind of vertical depth that a log curve's name or description indicates, or None if there is none.
+
+    The kinds are "tvd" (true vertical depth), "subsea" (true vertical depth from sea level) and "elevation".
+    """
     name, description = _words(name), _REMARK_ON_DEPTH.sub("", _ORIGIN.sub("", _words(description)))
-    if plain_name(name) in _MEASURED_DEPTHS and _ELEVATION.search(description):  # That is its datum's.
+    if plain_name(name) in _MEASURED_DEPTHS and _ELEVATION.search(description):  # The datum's elevation.
         description = "tvd" if _VERTICAL.search(description) else ""
     if _NO_DEPTH.search(name) or re.search("top|base|bottom", name) or _roles_in(name):
         return None
@@ -199,7 +225,10 @@ def vertical_kind(name: str, description: str = "") -> str | None:
 
 
 def without_datum(curve: Curve) -> Curve:
-    """A depth's unit may name its datum, as in "m RKB" or "ftTVDSS"."""
+    """Return the log curve with any depth datum removed from its unit, so that "m RKB" becomes "m".
+
+    If the datum says TVD, as in "ftTVDSS", it becomes the curve's description.
+    """
     found = _DATUM_IN_UNIT.fullmatch(curve.unit[:50].lower())
     if not found:
         return curve
@@ -207,24 +236,27 @@ def without_datum(curve: Curve) -> Curve:
 
 
 def measured_depths(curves: list[Curve]) -> list[Curve]:
+    """Return the curves whose mnemonics mean measured depth, such as DEPTH or MD, with the most trusted first."""
     return [curve for name in _MEASURED_DEPTHS for curve in curves if plain_name(curve.name) == name]
 
 
 def is_depth(name: str) -> bool:
+    """Whether a column's name, in lower case, means a measured depth, a vertical depth or an elevation."""
     return name in _MEASURED_DEPTHS or vertical_kind(name) is not None
 
 
-def _knows(name: str) -> bool:
+def _is_log_column(name: str) -> bool:
+    """Whether a column's name is that of a depth, sonic, shear or density curve, with no unit attached."""
     if name in _ROLE_OF or name in _MEASURED_DEPTHS:
         return True
-    # What ends in a unit is a name and its unit, and what is long is a title.
+    # A heading that ends in a unit has yet to be split into name and unit, and a long one is a title.
     words = _words(name).split()
     ends_in_unit = any(is_unit("/".join(words[-count:])) for count in (1, 2, 3) if count < len(words) < 9)
     return len(words) <= 5 and not ends_in_unit and bool(_roles_in(name) or is_depth(name))
 
 
 LOG = TableKind(
-    _knows,
+    _is_log_column,
     lambda names: any(map(is_depth, names)) and "sonic" in map(role_by_name, names),
     "depth and a sonic curve such as DT or VP; or name yours with curves = { ... }",
     "--set sheet=",
