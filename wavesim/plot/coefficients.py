@@ -20,13 +20,19 @@ LABELS = {
 
 
 def phase_in_degrees(values: ComplexArray) -> FloatArray:
-    """The phase from -180 to 180, or NaN for a zero. Rounding noise does not flip that of a negative real value."""
+    """Return the phase [degrees] of complex values, from -180 to 180, with NaN where a value is zero.
+
+    A negative real value always gives +180, whatever the rounding error in its imaginary part.
+    """
     phase = np.degrees(np.angle(values))
     return np.where(np.abs(values) < 1e-12, np.nan, np.where(phase < -180 + 1e-6, 180, phase))
 
 
 def coefficient_figure(found: Coefficients, title: str) -> Figure:
-    """Magnitude over phase, for coefficients of shape (frequencies, angles): curves, or maps if both vary."""
+    """Return a figure of reflection and transmission coefficients, with magnitudes above and phases below.
+
+    The coefficients have shape (frequencies, angles). They are drawn as curves, or as colour maps if both vary.
+    """
     assert found.angle is not None
     angles, frequencies = found.angle[0], found.frequency[:, 0]
     is_map = len(angles) > 1 and len(frequencies) > 1

@@ -1,4 +1,4 @@
-"""The picture of a dispersion image."""
+"""The picture of a surface-wave dispersion image."""
 
 from matplotlib.axes import Axes
 
@@ -7,6 +7,11 @@ from wavesim.processing.dispersion import DispersionImage
 
 
 def draw_dispersion(image: DispersionImage, ax: Axes | None) -> Axes:
+    """Draw a dispersion image, coherence against frequency and phase velocity, with the picks of its strongest mode.
+
+    Lines mark where the wavelength equals the spread's length and the trace spacing. With no `ax`, it is drawn on a new
+    pyplot figure.
+    """
     ax, frequency = ax or new_axes(7, 5.5), image.frequency
     picture = ax.pcolormesh(
         frequency, image.velocity, image.coherence.T, vmin=0, vmax=1, cmap="viridis", shading="nearest", rasterized=True

@@ -1,4 +1,4 @@
-"""What all pictures share."""
+"""Creating and saving matplotlib figures, and spacing their ticks."""
 
 import io
 from pathlib import Path
@@ -14,33 +14,38 @@ from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
 from wavesim.io.printable import printable
 
-# For text from a user's files, which also goes through `printable`: a $ or _ in it is no formula.
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+# For text from a user's files, which also goes through `printable`: a $ or _ in it must not start a formula.
+NO_MATH: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
-    """A figure of this size in inches that needs no display and leaves pyplot alone. The title is plain text."""
+    """Return a figure of this size [inches] that needs no display and is unknown to pyplot, with a literal title."""
     figure = Figure(figsize=(width, height), dpi=130, layout="constrained")
     if title:
-        figure.suptitle(printable(title), **PLAIN)
+        figure.suptitle(printable(title), **NO_MATH)
     return figure
 
 
 def new_pyplot_figure(width: float, height: float) -> Figure:
-    """A figure of this size in inches that a user's session can show."""
+    """Return a pyplot figure of this size [inches], which an interactive session can show."""
     import matplotlib.pyplot as plt
 
     return plt.figure(figsize=(width, height), layout="constrained")
 
 
 def new_axes(width: float, height: float) -> Axes:
+    """Return the single axes of a new pyplot figure of this size [inches]."""
     return new_pyplot_figure(width, height).subplots()
 
 
 class _SpacedTicks(AutoLocator):
-    """As many ticks as have room for their labels. matplotlib allows for three digits, and map coordinates have six."""
+    """A tick locator that places only as many ticks as have room for their labels.
+
+    matplotlib allows for labels of three digits, whereas map coordinates have six.
+    """
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
+        """Return the most ticks for the range `vmin` to `vmax` whose labels do not overlap."""
         for bins in range(int(np.clip(self.axis.get_tick_space(), 1, 9)), 0, -1):  # type: ignore[union-attr]
             self.set_params(nbins=bins)
             ticks = super().tick_values(vmin, vmax)
@@ -53,22 +58,25 @@ class _SpacedTicks(AutoLocator):
 
 
 def space_ticks(ax: Axes) -> None:
-    """Keep the labels of the x axis apart, and whole, with no offset to add."""
+    """Space the x axis's ticks so that their labels do not overlap, and write the labels in full, with no offset."""
     ax.xaxis.set_major_locator(_SpacedTicks())
     ax.ticklabel_format(axis="x", useOffset=False, scilimits=(-5, 8))
 
 
 def require_picture_kind(path: Path) -> None:
+    """Raise an InputError unless the path's suffix is an image format that matplotlib can write."""
     if path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise InputError("is not a kind of picture; end the name with .png, .pdf or .svg", file=str(path))
 
 
 def as_png(figure: Figure, dpi: float | None = None) -> bytes:
+    """Render a figure as the bytes of a PNG file, with light compression for speed."""
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=dpi, pil_kwargs={"compress_level": 2})  # Every run waits for one.
+    figure.savefig(file, format="png", dpi=dpi, pil_kwargs={"compress_level": 2})
     return file.getvalue()
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Save a figure in the format of the path's suffix. The file appears only once it is complete."""
     with staged_file(path) as draft:
         figure.savefig(draft)

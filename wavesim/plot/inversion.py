@@ -1,4 +1,4 @@
-"""An inversion's misfit map, and its best solution over the data."""
+"""Pictures of a source-rock inversion: its misfit map, and the fit of its best solution to the data."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,10 +16,11 @@ from wavesim.plot.figures import new_axes, new_figure
 
 _THICKNESS, _KEROGEN = "Thickness (m)", "Kerogen (fraction of the volume)"
 _PARTS = {REAL: ("real", "o", "-"), IMAGINARY: ("imaginary", "x", "--"), MAGNITUDE: ("magnitude", "o", "-")}
-_MOST_CURVES = 5
+_MAX_CURVES = 5
 
 
 def inversion_figure(found: Inversion, title: str) -> Figure:
+    """Return a figure of an inversion: its misfit map on the left, and the data with the best fit on the right."""
     figure = new_figure(11.5, 5.4, title)
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.35, 1))[0]
     draw_misfit_map(found, left.add_subplot())
@@ -34,7 +35,10 @@ def inversion_figure(found: Inversion, title: str) -> Figure:
 
 
 def draw_misfit_map(found: Inversion, ax: Axes | None) -> Axes:
-    """Draw the map, or a curve if thickness or kerogen was held, with the solutions and their intervals."""
+    """Draw an inversion's misfit against thickness and kerogen content, with the solutions and their intervals.
+
+    If either was held fixed, the map is a curve. With no `ax`, it is drawn on a new pyplot figure.
+    """
     ax = ax or new_axes(7, 5)
     thickness, kerogen, misfit = found.misfit_map
     shown = [name for name, values in (("thickness", thickness), ("kerogen", kerogen)) if len(values) > 1]
@@ -76,7 +80,11 @@ def draw_misfit_map(found: Inversion, ax: Axes | None) -> Axes:
 
 
 def _draw_fit(found: Inversion, wave: int, ax: Axes) -> None:
-    """Draw the data and the best fit against angle at a few frequencies, or against frequency if there are more."""
+    """Draw the observed reflection coefficients of one `wave` (0 for PP, 1 for PS) and the inversion's best fit.
+
+    They are drawn against angle at up to five frequencies, or the other way round if there are more frequencies than
+    angles.
+    """
     observed, best = found._misfit.observed, found.solutions[0]
     assert observed.angle is not None
     predicted = observed.value + found._misfit.differences(point_of(best.thickness, best.rock))
@@ -84,9 +92,8 @@ def _draw_fit(found: Inversion, wave: int, ax: Axes) -> None:
     if len(np.unique(across)) > len(np.unique(along)):
         along, across, label, unit = across, along, FREQUENCY, "degrees"
     levels = np.unique(across)
-    for colour, level in enumerate(
-        levels[np.unique(np.linspace(0, len(levels) - 1, _MOST_CURVES).round().astype(int))]
-    ):
+    drawn = np.unique(np.linspace(0, len(levels) - 1, _MAX_CURVES).round().astype(int))
+    for colour, level in enumerate(levels[drawn]):
         for part, (name, marker, line) in _PARTS.items():
             if (chosen := (observed.wave == wave) & (observed.part == part) & (across == level)).any():
                 key = f"{level:g} {unit}, {name}"

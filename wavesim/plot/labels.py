@@ -1,4 +1,4 @@
-"""Names on a picture that keep clear of each other."""
+"""Placing the names of layers and bodies on a picture so that they do not overlap."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from wavesim.io.printable import printable
-from wavesim.plot.figures import PLAIN
+from wavesim.plot.figures import NO_MATH
 
 _STYLE: dict[str, Any] = {
     "fontsize": 7,
@@ -25,9 +25,10 @@ Places = Sequence[tuple[float, float]]
 
 
 class Labels(Artist):
-    """Puts each name at the first of its places that is free, when the size of the axes is known: as they are drawn.
+    """A matplotlib artist that places text labels so that they do not overlap.
 
-    It keeps off sources and receivers if it can. One with no free place is hidden.
+    Each label takes the first of its candidate positions that is free, and keeps off sources and receivers if it can. A
+    label with no free position is hidden. This is done at drawing time, when the size of the axes is known.
     """
 
     def __init__(self, ax: Axes) -> None:
@@ -38,11 +39,13 @@ class Labels(Artist):
         ax.add_artist(self)
 
     def add(self, name: str, places: Places, align: str = "left") -> None:
+        """Add a text label, with its candidate (x, z) positions [m] in order of preference."""
         x, z = places[0]
-        text = self._ax.text(x, z, printable(name[:40]), ha=align, in_layout=False, **_STYLE, **PLAIN)
+        text = self._ax.text(x, z, printable(name[:40]), ha=align, in_layout=False, **_STYLE, **NO_MATH)
         self._names.append((text, places))
 
     def draw(self, renderer: RendererBase) -> None:
+        """Move each label to its first free position, or hide it. matplotlib calls this before it draws the text."""
         taken: list[Bbox] = []
         marked = [line.get_xydata() for line in self._ax.lines if line.get_marker() != "None"]
         points = self._ax.transData.transform(np.vstack([np.empty((0, 2)), *marked]))  # type: ignore[list-item]

@@ -1,4 +1,4 @@
-"""A picture of the spectral elements' mesh, on the model."""
+"""A picture of the spectral-element mesh, drawn over the model."""
 
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -11,7 +11,7 @@ from wavesim.solvers.sem.solver import MeshDesign
 
 
 def mesh_figure(run: Run, title: str) -> Figure:
-    """Of a survey's first shot, without the absorbing layers."""
+    """Return a figure of the spectral-element mesh of a run's first shot over its model, without absorbing layers."""
     shot = run.shot(0).replace(solver=run.solver.replace(method="sem"))
     design = Simulation(shot, threads=1).design
     assert isinstance(design, MeshDesign)

@@ -22,9 +22,9 @@ from wavesim.survey.source import outermost_shots
 
 _UNITS = UNITS | {"tilt": "degrees"}
 _PIXELS = 700
-_MOST_OUTLINES = 40
-_SKY = 2.2  # its place in the order of drawing: over the rock and its outlines, and under the axes' frame
-_MOST_ELONGATION = 5.0  # a box that is longer than this is drawn with vertical exaggeration
+_MAX_OUTLINES = 40
+_SKY_ZORDER = 2.2  # the sky is drawn over the rock and its outlines, and under the axes' frame
+_MAX_ELONGATION = 5.0  # a region whose width over height exceeds this is drawn with vertical exaggeration
 
 
 class Box(NamedTuple):
@@ -37,78 +37,99 @@ class Box(NamedTuple):
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
-        """The edges in the order that imshow takes."""
+        """The edges [m] in the order that imshow takes: left, right, bottom, top."""
         return self.left, self.right, self.bottom, self.top
 
 
 def model_figure(model: Model, run: Run | None, title: str) -> Figure:
+    """Return a figure with a section of each model property that varies, and the run's sources and receivers if given.
+
+    With no run, a flat model of more than 40 layers is drawn as logs against depth.
+    """
     box = box_of(model, run)
-    if run is None and len(model.layers) > _MOST_OUTLINES and is_level(model):
+    if run is None and len(model.layers) > _MAX_OUTLINES and is_level(model):
         return _log_figure(model, title)
-    varying, constant = _varying(properties_at(model, *_pixels(box)), _is_underground(model, box))
-    shape = height_over_width(box)
-    rows, columns, width = _layout(len(varying), shape)
-    figure = new_figure(max(columns * width, 5), rows * ((width - 1.7) * shape + 0.7) + 0.6, title)
+    varying, constant = _split_constants(properties_at(model, *_pixels(box)), _underground_mask(model, box))
+    aspect = height_over_width(box)
+    rows, columns, width = _layout(len(varying), aspect)
+    figure = new_figure(max(columns * width, 5), rows * ((width - 1.7) * aspect + 0.7) + 0.6, title)
     for index, (name, values) in enumerate(varying.items(), start=1):
         _draw_property(figure.add_subplot(rows, columns, index), model, run, name, values, box)
-    _state(figure, constant)
+    _caption_constants(figure, constant)
     return figure
 
 
-def _layout(panels: int, shape: float) -> tuple[int, int, float]:
-    """Rows, columns, and the inches across one panel with its colour bar, for this height over width."""
-    if shape < 0.6:
+def _layout(panels: int, aspect: float) -> tuple[int, int, float]:
+    """Return the rows, the columns and the width [inches] of one panel with its colour bar, for a figure of `panels`.
+
+    `aspect` is a panel's height divided by its width.
+    """
+    if aspect < 0.6:
         most, width = (1, 9.0) if panels <= 3 else (2, 7.0)
     else:
-        most, width = (3, 4.8) if shape < 1.3 else (4, 3.7)
+        most, width = (3, 4.8) if aspect < 1.3 else (4, 3.7)
     rows = -(-panels // most)
     return rows, -(-panels // rows), width
 
 
-def _varying(properties: dict[str, FloatArray], where: Any = ...) -> tuple[dict[str, FloatArray], dict[str, float]]:
-    """The properties that vary, or vp if none does; and the values of the others."""
+def _split_constants(
+    properties: dict[str, FloatArray], where: Any = ...
+) -> tuple[dict[str, FloatArray], dict[str, float]]:
+    """Split model properties into the arrays of those that vary (vp if none does) and the values of the constant ones.
+
+    Only the samples indexed by `where` are compared. Constants at their default, such as epsilon = 0, are left out.
+    """
     seen = {name: values[where] for name, values in properties.items()}
     constant = {name: float(each.flat[0]) for name, each in seen.items() if np.allclose(each, each.flat[0], rtol=1e-6)}
     varying = {name: values for name, values in properties.items() if name not in constant}
-    return varying or {"vp": properties["vp"]}, {
-        name: each for name, each in constant.items() if each != USUAL.get(name)
-    }
+    unusual = {name: each for name, each in constant.items() if each != USUAL.get(name)}
+    return varying or {"vp": properties["vp"]}, unusual
 
 
-def _is_underground(model: Model, box: Box) -> Any:
+def _underground_mask(model: Model, box: Box) -> Any:
+    """Return a mask (x, z) of the picture's pixels that lie below the ground surface.
+
+    If the model has no surface, or no pixel is below it, return `...`, which indexes all of them.
+    """
     x, z = _pixels(box)
     inside = z >= surface_of(model).depth(x)[:, None]
     return inside if model.surface is not None and inside.any() else ...
 
 
-def _state(figure: Figure, constant: dict[str, float]) -> None:
+def _caption_constants(figure: Figure, constant: dict[str, float]) -> None:
+    """Write the model properties that are the same everywhere, with their values and units, under the figure."""
     values = [f"{name} {value:.5g} {_UNITS.get(name, '')}".rstrip() for name, value in constant.items()]
     if values:
         figure.supxlabel(f"The same throughout: {', '.join(values)}", fontsize="small", wrap=True)
 
 
-def _heading(name: str) -> str:
+def _axis_label(name: str) -> str:
+    """Return the axis label for a model property: its name and any unit, as in "vp (m/s)"."""
     return f"{name} ({_UNITS[name]})" if name in _UNITS else name
 
 
 def _log_figure(model: Model, title: str) -> Figure:
+    """Return a figure of a flat layered model as blocky well logs: each property that varies, against depth."""
     layered = sliced_layers(model, Slicing())
-    (properties, constant), depths = _varying(layer_properties(model, layered)), layered.depths()
+    (properties, constant), depths = _split_constants(layer_properties(model, layered)), layered.depths()
     edges = np.concatenate([[2 * depths[0] - depths[1]], depths, [2 * depths[-1] - depths[-2]]])
     figure = new_figure(max(1 + 2 * len(properties), 5), 8, title)
     axes = figure.subplots(1, len(properties), sharey=True, squeeze=False)[0]
     for ax, (name, values) in zip(axes, properties.items(), strict=True):
-        ax.stairs(
-            np.where(np.isfinite(values), values, np.nan), edges, orientation="horizontal", baseline=None, linewidth=0.8
-        )
-        ax.set_xlabel(_heading(name))
+        shown = np.where(np.isfinite(values), values, np.nan)
+        ax.stairs(shown, edges, orientation="horizontal", baseline=None, linewidth=0.8)
+        ax.set_xlabel(_axis_label(name))
         space_ticks(ax)
     axes[0].set(ylabel="z (m)", ylim=(edges[-1], edges[0]))
-    _state(figure, constant)
+    _caption_constants(figure, constant)
     return figure
 
 
 def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None, box: Box | None = None) -> Axes:
+    """Draw a section of the model property `name`, such as "vp", with the run's sources and receivers if given.
+
+    By default `ax` is a new pyplot figure, and `box` covers the model and the run. Return the axes.
+    """
     if name not in (known := [*UNITS, *USUAL]):
         raise InputError(f"{name!r} is not known; {suggestion(name, known)}", "quantity")
     box = box or box_of(model, run)
@@ -118,7 +139,11 @@ def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None, box: B
 
 
 def _draw_property(ax: Axes, model: Model, run: Run | None, name: str, values: FloatArray, box: Box) -> Axes:
-    finite, heading = values[np.isfinite(values)], _heading(name)
+    """Draw one model property as an image with a colour bar, and add the ground, bodies, names and any run's geometry.
+
+    `values` has shape (x, z) and covers `box`. A Q that spans more than a factor of ten gets a logarithmic scale.
+    """
+    finite, heading = values[np.isfinite(values)], _axis_label(name)
     is_wide_q = name in ("qp", "qs") and len(finite) > 0 and finite.max() > 10 * finite.min()
     colours = {"cmap": colormaps["viridis"].with_extremes(bad="0.85"), "norm": LogNorm() if is_wide_q else None}
     picture = ax.imshow(values.T, extent=box.extent, interpolation="nearest", **colours)  # type: ignore[arg-type]
@@ -131,15 +156,15 @@ def _draw_property(ax: Axes, model: Model, run: Run | None, name: str, values: F
     _draw_bodies(ax, model, labels)
     _name_layers(labels, model, box)
     if run is not None:
-        draw_points(ax, run)
-    frame(ax, box)
+        draw_acquisition(ax, run)
+    set_up_axes(ax, box)
     return ax
 
 
 def box_of(model: Model, run: Run | None) -> Box:
-    """A box round the model and the run's sources, receivers and domain, with a margin."""
+    """Return the region [m] to plot: the model, and any run's sources, receivers and domain, with a margin."""
     x, z = extent_of(model)
-    if len(model.layers) > _MOST_OUTLINES and model.surface is None:  # A log may start far below z = 0.
+    if len(model.layers) > _MAX_OUTLINES and model.surface is None:  # A log may start far below z = 0.
         z = z[1:-1]
     if run is not None:
         points = np.hstack([placement_of(run).of_elements(), _receivers(run)])
@@ -148,7 +173,10 @@ def box_of(model: Model, run: Run | None) -> Box:
     size = max(np.ptp(x), np.ptp(z)) or 100.0
 
     def margin(span: float) -> float:
-        """A side that would be a sliver is widened to half the longer one."""
+        """Return the margin [m] at each end of a plot's side of length `span` [m].
+
+        It is 4 %, but a side that would be a sliver is widened to half the longer side.
+        """
         return (size / 2 - span) / 2 if span < size / 8 else 0.04 * span
 
     across, down = margin(np.ptp(x)), margin(np.ptp(z))
@@ -157,45 +185,48 @@ def box_of(model: Model, run: Run | None) -> Box:
 
 
 def height_over_width(box: Box) -> float:
-    return float(np.clip((box.bottom - box.top) / (box.right - box.left), 1 / _MOST_ELONGATION, 2))
+    """Return the aspect ratio at which a region is drawn: its true height over its width, limited to 0.2 to 2."""
+    return float(np.clip((box.bottom - box.top) / (box.right - box.left), 1 / _MAX_ELONGATION, 2))
 
 
-def frame(ax: Axes, box: Box) -> None:
+def set_up_axes(ax: Axes, box: Box) -> None:
+    """Set the limits, labels and aspect ratio of the axes to show the region `box`, with z increasing downward."""
     ax.set(xlim=(box.left, box.right), ylim=(box.bottom, box.top), xlabel="x (m)", ylabel="z (m)", aspect="auto")
     ax.set_box_aspect(height_over_width(box))
     space_ticks(ax)
 
 
-def draw_points(ax: Axes, run: Run) -> None:
+def draw_acquisition(ax: Axes, run: Run) -> None:
+    """Draw a run's sources as stars, up to 60 of its receivers as triangles, and any well path as a line."""
     style: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.4, "clip_on": False}
-    style["zorder"] = _SKY + 1
+    style["zorder"] = _SKY_ZORDER + 1
     x, z = _receivers(run)
     every = -(-len(x) // 60)
     if run.receivers.path:
-        ax.plot(*np.transpose(run.receivers.path), color="white", linewidth=1, zorder=_SKY + 1)
+        ax.plot(*np.transpose(run.receivers.path), color="white", linewidth=1, zorder=_SKY_ZORDER + 1)
     ax.plot(x[::every], z[::every], marker="v", markersize=4, color="white", **style)
     x, z = placement_of(run).of_elements()
     ax.plot(x, z, marker="*", markersize=12 if len(x) < 20 else 6, color="gold", **style)
 
 
 def draw_ground(ax: Axes, model: Model, box: Box, sky: str = "white") -> None:
-    """The model's surface, with whatever lies above it hidden."""
+    """Draw the model's ground surface, if it has one, and cover everything above it with the colour `sky`."""
     if model.surface is not None:
         ground = surface_of(model).between(box.left, box.right)
-        ax.fill_between(ground.x, np.maximum(ground.z, box.top), box.top, color=sky, linewidth=0, zorder=_SKY)
-        ax.plot(ground.x, ground.z, color="black", linewidth=0.9, zorder=_SKY)
+        ax.fill_between(ground.x, np.maximum(ground.z, box.top), box.top, color=sky, linewidth=0, zorder=_SKY_ZORDER)
+        ax.plot(ground.x, ground.z, color="black", linewidth=0.9, zorder=_SKY_ZORDER)
 
 
 def draw_outline(ax: Axes, model: Model, box: Box) -> None:
-    """The interfaces, or where there are too many to draw, the model's contrasts in grey."""
-    if 0 < len(model.layers) <= _MOST_OUTLINES:
+    """Draw the model's interfaces and bodies as lines, as an overlay for a wavefield snapshot.
+
+    For a grid, or for more than 40 layers, shade the contrasts in P impedance grey instead.
+    """
+    if 0 < len(model.layers) <= _MAX_OUTLINES:
         for part in (interface.between(box.left, box.right) for interface in layered_model_of(model).interfaces):
             hidden = body_indices(model, x := np.union1d(part.x, _pixels(box)[0]), part.depth(x)) >= 0
-            ax.plot(
-                *((x, np.ma.masked_array(part.depth(x), hidden)) if hidden.any() else part.points.T),
-                color="black",
-                linewidth=0.6,
-            )
+            line = (x, np.ma.masked_array(part.depth(x), hidden)) if hidden.any() else part.points.T
+            ax.plot(*line, color="black", linewidth=0.6)
         _draw_bodies(ax, model, None)
         return
     properties = properties_at(model, *_pixels(box), with_q=False)
@@ -206,6 +237,7 @@ def draw_outline(ax: Axes, model: Model, box: Box) -> None:
 
 
 def _draw_bodies(ax: Axes, model: Model, labels: Labels | None) -> None:
+    """Draw the outline of each body in the model, and add its name to `labels` if those are given."""
     for body, (outline, _) in zip(model.bodies, bodies_of(model), strict=True):
         ax.fill(outline.corners.real, outline.corners.imag, fill=False, edgecolor="black", linewidth=0.6)
         if labels is not None and body.name:
@@ -214,18 +246,23 @@ def _draw_bodies(ax: Axes, model: Model, labels: Labels | None) -> None:
 
 
 def _receivers(run: Run) -> FloatArray:
-    """The x and z [m] of the receivers, for the shots at the ends of a survey."""
+    """Return the receivers' x and z [m], as two rows, for the shots at the ends of a survey."""
     return np.hstack([run.receiver_positions(shot) for shot in outermost_shots(run.source)])
 
 
 def _pixels(box: Box) -> tuple[FloatArray, FloatArray]:
-    share = (np.arange(_PIXELS) + 0.5) / _PIXELS
-    return box.left + share * (box.right - box.left), box.top + share * (box.bottom - box.top)
+    """Return the x and the z [m] of the pixel centres at which a model is sampled for a picture of the region `box`."""
+    fraction = (np.arange(_PIXELS) + 0.5) / _PIXELS
+    return box.left + fraction * (box.right - box.left), box.top + fraction * (box.bottom - box.top)
 
 
 def _name_layers(labels: Labels, model: Model, box: Box) -> None:
-    """Each name goes at the left, or along its layer where that place is taken, pinched out or under a body."""
-    if not 0 < len(model.layers) <= _MOST_OUTLINES:
+    """Add each named layer of the model to `labels`, with candidate positions along the middle of the layer.
+
+    The leftmost is preferred, and positions where the layer is thin or hidden by a body come last. Nothing is added for
+    a model of more than 40 layers.
+    """
+    if not 0 < len(model.layers) <= _MAX_OUTLINES:
         return
     x = box.left + np.linspace(0.02, 0.92, 46) * (box.right - box.left)
     ground = box.top if model.surface is None else np.maximum(surface_of(model).depth(x), box.top)[:, None]

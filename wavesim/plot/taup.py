@@ -1,4 +1,4 @@
-"""A gather, its tau-p panel, and the coefficients measured from it over the exact ones."""
+"""The picture of a gather, its tau-p panel, and the measured and exact reflection coefficients."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,30 +19,41 @@ _PANEL_SLOWNESSES = 161
 def taup_figure(
     gather: Gather, spread: Spread, measured: Measurement, exact: Coefficients | None, title: str
 ) -> Figure:
-    """`measured` is (frequencies, angles). With several of both, the curves are those of the middle frequency."""
+    """Return a figure of a gather, its tau-p panel, and the measured reflection coefficients with any exact ones.
+
+    `measured` has shape (frequencies, angles). If both vary, the curves are drawn at the middle frequency.
+    """
     figure = new_figure(10.5, 8.2, title)
     upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.1, 1))[:, 0]
     left, right = upper.subplots(1, 2, sharey=True)
-    _panel(right, spread, gather, max(float(measured.slowness.real.max()), 0.7 / spread.top.setup.rock.fastest[0]))
+    _draw_taup(right, spread, gather, max(float(measured.slowness.real.max()), 0.7 / spread.top.setup.rock.fastest[0]))
     draw_gather(gather, left, Display("image"))
     for ax, name in zip(lower.subplots(1, len(measured.values), squeeze=False)[0], measured.values, strict=True):
-        draw_measured(ax, name, measured, exact)
+        _draw_measured(ax, name, measured, exact)
     return figure
 
 
-def _panel(ax: Axes, spread: Spread, gather: Gather, steepest: float) -> None:
-    slowness = np.linspace(0, steepest, _PANEL_SLOWNESSES)
+def _draw_taup(ax: Axes, spread: Spread, gather: Gather, max_slowness: float) -> None:
+    """Draw the tau-p transform (slant stack) of the gather's component, for slownesses up to `max_slowness` [s/m].
+
+    The traces that are transformed are those of `spread`, which have no direct wave.
+    """
+    slowness = np.linspace(0, max_slowness, _PANEL_SLOWNESSES)
     tau, panels = spread.panels(slowness)
     panel = panels[gather.component]
-    clip, extent = float(np.abs(panel).max()) or 1.0, (0, 1e3 * steepest, tau[-1], tau[0])
+    clip, extent = float(np.abs(panel).max()) or 1.0, (0, 1e3 * max_slowness, tau[-1], tau[0])
     picture = ax.imshow(panel.T, extent=extent, aspect="auto", cmap="RdBu_r", vmin=-clip, vmax=clip)
     ax.figure.colorbar(picture, ax=ax, label=f"{gather.component} ({gather.units} x m)", shrink=0.8)
     ax.set(title=rf"{gather.component} in $\tau$-$p$", xlabel="Slowness (s/km)", ylabel=r"$\tau$ (s)")
     ax.tick_params(labelleft=True)
 
 
-def draw_measured(ax: Axes, name: str, measured: Measurement, exact: Coefficients | None) -> None:
-    """Real and imaginary parts against angle or, if there is only one angle, against frequency."""
+def _draw_measured(ax: Axes, name: str, measured: Measurement, exact: Coefficients | None) -> None:
+    """Draw the real and imaginary parts of the measured coefficient `name`, such as "rpp", over any exact curves.
+
+    They are drawn against angle at the middle frequency or, if there is only one angle, against frequency. Values that
+    the data do not support are grey crosses.
+    """
     assert measured.angle is not None
     rows, columns = measured.angle.shape
     by_frequency = columns == 1 and rows > 1
@@ -56,7 +67,7 @@ def draw_measured(ax: Axes, name: str, measured: Measurement, exact: Coefficient
         ax.plot(position[supported], values[supported], "o", color=colour, markersize=4, label=f"measured, {label}")
         if not supported.all():
             marked = "unsupported" if part is np.imag else None
-            # These may be far off, so they do not set the scale.
+            # Unsupported values may be far off, so they do not set the scale.
             limits = ax.dataLim.intervaly.copy()
             ax.plot(position[~supported], values[~supported], "x", color="0.55", markersize=4, label=marked)
             if np.isfinite(limits).all():

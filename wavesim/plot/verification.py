@@ -1,4 +1,4 @@
-"""A verified shot: its gathers, their reference and the difference."""
+"""The picture of a verified shot: its gathers, the reference gathers, and their difference."""
 
 from dataclasses import replace
 
@@ -11,14 +11,16 @@ from wavesim.simulation.result import Verification
 
 
 def verification_figure(verification: Verification) -> Figure:
-    """A row for each component. The difference is magnified by a power of ten."""
+    """Return a figure of a shot's computed gather, its reference and their difference, with a row for each component.
+
+    The difference is magnified by a power of ten.
+    """
     names = [name for name in verification.by_component if name in verification.computed]
     figure = new_figure(15, 0.4 + 4.2 * len(names))
     figure.suptitle(str(verification).replace(". Worst trace", ".\nWorst trace"))
     for name, axes in zip(names, figure.subplots(len(names), 3, sharey=True, squeeze=False), strict=True):
         reference = verification.reference[name]
         labels = f"{name}, as computed", f"{name} by {verification.against}"
-        draw_difference(
-            replace(reference, data=verification.computed[name].data), reference, list(axes), labels, Display()
-        )
+        computed = replace(reference, data=verification.computed[name].data)
+        draw_difference(computed, reference, list(axes), labels, Display())
     return figure

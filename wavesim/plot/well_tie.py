@@ -16,11 +16,14 @@ if TYPE_CHECKING:
     from wavesim.processing.angle_gathers.result import Synthetic
 
 _SIZE = 13.0, 8.0
-_MOST_WIGGLES = 25
+_MAX_WIGGLES = 25
 
 
 def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
-    """With no `title`, it is a pyplot figure."""
+    """Return a figure of the vp, vs and density logs, the angle gather, and its AVO intercept and gradient, in time.
+
+    If `title` is None it is a pyplot figure, which an interactive session can show.
+    """
     figure = new_pyplot_figure(*_SIZE) if title is None else new_figure(*_SIZE, title)
     *logs, gather, intercept, gradient = figure.subplots(1, 6, sharey=True, width_ratios=[1, 1, 1, 4, 1, 1])
     time, profile = synthetic.time, VelocityField(synthetic.model).at(0.0)
@@ -41,6 +44,10 @@ def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
 
 
 def _draw_gather(ax: Axes, synthetic: "Synthetic") -> None:
+    """Draw a synthetic angle gather as wiggles over a colour image, with the post-critical mute in grey.
+
+    A single angle is drawn as one filled wiggle.
+    """
     angles, rows = np.unique(synthetic.angles, return_index=True)
     data, time = synthetic.data[rows], synthetic.time
     clip = float(np.abs(data).max()) or 1.0
@@ -50,12 +57,13 @@ def _draw_gather(ax: Axes, synthetic: "Synthetic") -> None:
         picture.set_cmap(picture.get_cmap().with_extremes(bad="0.8"))
         bar = ax.figure.colorbar(picture, ax=ax, location="top", shrink=0.7, aspect=35, pad=0.01, label="Reflectivity")
         bar.ax.locator_params(nbins=5)
-    every = -(-len(angles) // _MOST_WIGGLES)
+    every = -(-len(angles) // _MAX_WIGGLES)
     draw_wiggles(ax, angles[::every], time, 1.5 * data[::every] / clip, filled=len(angles) == 1)
     ax.set_xlabel("Angle (degrees)" + ("; grey is past critical" if synthetic.muted.any() else ""))
 
 
 def _draw_trace(ax: Axes, time: FloatArray, values: FloatArray, label: str) -> None:
+    """Draw one trace against a vertical time axis, with its positive lobes filled and `label` under it."""
     limit = 1.1 * float(np.abs(values).max()) or 1.0
     ax.fill_betweenx(time, 0, np.maximum(values, 0), color="black", linewidth=0)
     ax.plot(values, time, color="black", linewidth=0.6)
