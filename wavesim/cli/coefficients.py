@@ -7,7 +7,7 @@ from wavesim.cli.options import parse_series, parse_settings
 from wavesim.cli.outputs import report_table, require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
-from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.notes import unreported_notes
 from wavesim.io.inputs.run_file import load_model
 from wavesim.processing.measurement import columns_of, value_columns
 
@@ -23,11 +23,15 @@ def coefficients_command(
     output: Path | None,
     plot: Path | None,
 ) -> None:
+    """Carry out `wavesim coefficients`: tabulate and draw a flat model's reflection and transmission coefficients.
+
+    The arguments are the command's options. `settings`, `frequency` [Hz] and `angles` [degrees] are still unparsed
+    text.
+    """
     model = load_model(model_file, parse_settings(settings))
     frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")
     require_outputs(output, picture=plot, inputs=[model_file])
-    for note in unsaid_notes(model):
-        say("note", note)
+    say("note", *unreported_notes(model))
     try:
         found = coefficients(model, frequencies, degrees, incident=incident, side=side)  # type: ignore[arg-type]
     except InputError as error:

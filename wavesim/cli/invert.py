@@ -16,7 +16,7 @@ from wavesim.inverse.source_rock.invert import invert
 from wavesim.inverse.source_rock.noise import CONFIDENCE
 from wavesim.inverse.source_rock.result import Inversion
 from wavesim.io.inputs.coefficient_file import load_coefficients
-from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.notes import unreported_notes
 from wavesim.io.inputs.run_file import load_model_or_run
 from wavesim.io.results.inversion_file import summary, write_inversion
 
@@ -31,21 +31,23 @@ def invert_command(
     options: dict[str, Any],
     output: Path | None,
     plot: Path | None,
-    sheet: str | None = None,
+    sheet: str | None,
 ) -> None:
-    """`options` are the keywords of `invert`, with its ranges still as text. `sheet` is that of the data."""
+    """Carry out `wavesim invert`: fit a source-rock layer to reflection coefficients, and report the solutions.
+
+    `options` are the keywords of `invert`, with its ranges still as text. `sheet` is the data's sheet in a workbook.
+    """
     ranges: dict[str, Any] = {
         key: parse_bounds(options[key], f"--{key}") for key in ("thickness", "kerogen") if options[key] is not None
     }
     model = load_model_or_run(model_file, parse_settings(settings))[0]
-    for note in unsaid_notes(model):
-        say("note", note)
+    say("note", *unreported_notes(model))
     data = load_coefficients(data_file, sheet)
     require_outputs(output, picture=plot, inputs=[data_file, model_file])
     try:
         found = invert(data, model, layer, **options | ranges)
     except InputError as error:
-        raise _attributed(error, data_file, model_file, options) from None
+        raise _with_origin(error, data_file, model_file, options) from None
     if plot:
         from wavesim.plot.figures import save_figure
         from wavesim.plot.inversion import inversion_figure
@@ -55,20 +57,21 @@ def invert_command(
         write_inversion(found, layer, output)
     else:
         typer.echo(json.dumps(summary(found, layer), indent=1))
-    typer.echo(_table(found), err=not output)
+    typer.echo(_solution_table(found), err=not output)
     if output:
         typer.echo(f"Wrote {output}", err=True)
 
 
-def _attributed(error: InputError, data_file: Path, model_file: Path, options: Container[str]) -> InputError:
-    """An error in an argument of `invert`, as one in the file or the option that gave it."""
+def _with_origin(error: InputError, data_file: Path, model_file: Path, options: Container[str]) -> InputError:
+    """Restate an error in an argument of `invert` so that it names the data file, model file or option at fault."""
     argument, _, column = error.key.partition(".")
     if argument == "data":
         return InputError(error.problem, column, str(data_file))
     return InputError(error.problem, f"--{error.key}") if error.key in options else error.in_file(model_file)
 
 
-def _table(found: Inversion) -> str:
+def _solution_table(found: Inversion) -> str:
+    """Return a printable table of an inversion's solutions, with their confidence intervals and misfits."""
     names = list(found.solutions[0].intervals)
     rows = [["", *(_HEADINGS.get(name, name) for name in names), "misfit"]]
     for number, each in enumerate(found.solutions, start=1):
@@ -80,6 +83,9 @@ def _table(found: Inversion) -> str:
 
 
 def _with_interval(value: float, low: float, high: float) -> str:
-    """A value and its interval, to two digits of the interval's width."""
+    """Format a value and its interval as "value [low, high]", or as "value (held)" if the interval has no width.
+
+    The decimals, from one to four, show two digits of the interval's width.
+    """
     digits = min(max(1 - math.floor(math.log10(high - low or 1e-2)), 1), 4)
     return f"{value:.{digits}f} " + (f"[{low:.{digits}f}, {high:.{digits}f}]" if low < high else "(held)")

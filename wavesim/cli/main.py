@@ -1,4 +1,4 @@
-"""The commands and their options. Each imports its work when it runs, so that --help answers at once."""
+"""The commands and their options. Each command imports its code only when it runs, so that --help answers at once."""
 
 import atexit
 import gc
@@ -33,6 +33,7 @@ Angles = Annotated[str, typer.Option(metavar="A", help="Degrees from the vertica
 
 
 def _show_version(wanted: bool) -> None:
+    """Print wavesim's version and exit, if --version was given."""
     if wanted:
         typer.echo(f"wavesim {__version__}")
         raise typer.Exit
@@ -42,7 +43,7 @@ def _show_version(wanted: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:
-    """2-D seismic waves in viscoelastic, anisotropic rock."""
+    """Simulate 2-D seismic waves in viscoelastic, anisotropic rock."""
 
 
 @app.command()
@@ -54,16 +55,18 @@ def run(
     settings: Settings = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print grid, steps, memory and time, and stop.")] = False,
     threads: Annotated[
-        int | None, typer.Option(metavar="N", help="For each shot. Default: the cores there are.")
+        int | None, typer.Option(metavar="N", help="Threads for each shot. Default: all available cores.")
     ] = None,
     workers: Annotated[int | None, typer.Option(metavar="N", help="Processes that share a survey's shots.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a running Dask cluster.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A running Dask cluster's scheduler.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the results of a different run.")] = False,
     verify: Annotated[
-        bool, typer.Option("--verify", help="Measure the error, by computing it again by other means.")
+        bool, typer.Option("--verify", help="Measure the error against a reference computed by other means.")
     ] = False,
 ) -> None:
-    """Simulate a run file into SEG-Y gathers and a picture. The same command resumes a survey."""
+    """Simulate a run file, writing SEG-Y gathers and a picture. Repeat the command to resume an interrupted survey."""
     started = time.perf_counter()
     with reported():
         from wavesim.io.results.preview import painter
@@ -85,11 +88,11 @@ def model(
     ] = None,
     plot: Picture = None,
     spacing: Annotated[
-        float | None, typer.Option(metavar="M", help="Of the grids that layers are exported on.")
+        float | None, typer.Option(metavar="M", help="Cell size, for exporting layers as grids.")
     ] = None,
     mesh: Annotated[bool, typer.Option("--mesh", help='Draw the mesh of method = "sem" in a run\'s picture.')] = False,
 ) -> None:
-    """Show what was understood of a model. A run's picture has its source and receivers."""
+    """Print a model as it was read, and export or draw it. For a run file, the picture shows sources and receivers."""
     with reported():
         from wavesim.cli.model import model_command
 
@@ -102,13 +105,13 @@ def coefficients(
     frequency: Frequencies,
     angles: Angles = "0:60:1",
     incident: Annotated[str, typer.Option(metavar="p|sv|sh", help="The incident wave.")] = "p",
-    side: Annotated[str, typer.Option(metavar="above|below", help="Where it comes from.")] = "above",
+    side: Annotated[str, typer.Option(metavar="above|below", help="The side that the wave comes from.")] = "above",
     magnitudes: Magnitudes = False,
     settings: Settings = None,
     output: Table = None,
     plot: Picture = None,
 ) -> None:
-    """Exact reflection and transmission coefficients of a flat model."""
+    """Compute the exact reflection and transmission coefficients of a flat model."""
     with reported():
         from wavesim.cli.coefficients import coefficients_command
 
@@ -125,7 +128,9 @@ def synthetic(
     ] = "full",
     phase: Annotated[float, typer.Option(metavar="DEGREES", help="Rotate the wavelet's phase.")] = 0.0,
     interval: Annotated[float, typer.Option(metavar="S", help="The sample interval.")] = 0.002,
-    end: Annotated[float | None, typer.Option(metavar="S", help="Default: just after the last reflection.")] = None,
+    end: Annotated[
+        float | None, typer.Option(metavar="S", help="End time. Default: after the last reflection.")
+    ] = None,
     stretch: Annotated[bool, typer.Option("--stretch", help="Widen the wavelet with angle, as NMO does.")] = False,
     settings: Settings = None,
     output: Annotated[
@@ -136,7 +141,7 @@ def synthetic(
         Path | None, typer.Option(metavar="FILE.csv", help="Write time, depth and RMS velocity.")
     ] = None,
 ) -> None:
-    """An angle gather in two-way time, from a flat model or a well log."""
+    """Compute a synthetic angle gather in two-way time, from a flat model or a well log."""
     with reported():
         from wavesim.cli.synthetic import SyntheticFiles, synthetic_command
 
@@ -170,9 +175,12 @@ def invert(
     model_file: Annotated[Path, typer.Option("--model", metavar="MODEL.toml", help="The layers, or a run file.")],
     layer: Annotated[str, typer.Option(metavar="NAME", help="The source_rock layer to fit.")],
     thickness: Annotated[
-        str | None, typer.Option(metavar="A:B", help="The metres to search, or one value to hold. Default: 0:200.")
+        str | None, typer.Option(metavar="A:B", help="Search range in m, or a fixed value. Default: 0:200.")
     ] = None,
-    kerogen: Annotated[str | None, typer.Option(metavar="A:B", help="The same for kerogen. Default: 0:0.5.")] = None,
+    kerogen: Annotated[
+        str | None,
+        typer.Option(metavar="A:B", help="Volume fraction: a search range, or a fixed value. Default: 0:0.5."),
+    ] = None,
     saturations: Annotated[bool, typer.Option("--saturations", help="Fit oil and water too.")] = False,
     waves: Annotated[str, typer.Option(metavar="pp|ps|pp,ps", help="The reflections to use.")] = "pp,ps",
     magnitudes: Magnitudes = False,
@@ -206,7 +214,7 @@ def sort(
     segy_file: Annotated[Path, typer.Argument(metavar="FILE.sgy | FILE.npz")],
     by: Annotated[str, typer.Option(metavar="cmp|offset|receiver")] = "cmp",
     width: Annotated[
-        float | None, typer.Option("--bin", metavar="M", help="Default: half the receiver spacing for cmp.")
+        float | None, typer.Option("--bin", metavar="M", help="Bin width. Default: half the receiver spacing for cmp.")
     ] = None,
     at: Annotated[float | None, typer.Option(metavar="X", help="Keep only the bin at this position.")] = None,
     nmo: Annotated[
@@ -236,7 +244,7 @@ def plot(
         Path | None, typer.Option("-o", "--output", metavar="FILE", help="Default: FILE.png beside the input.")
     ] = None,
     style: Annotated[str, typer.Option(metavar="image|wiggle")] = "image",
-    gain: Annotated[float, typer.Option(metavar="G", help="Clip at the largest amplitude over G.")] = 1.0,
+    gain: Annotated[float, typer.Option(metavar="G", help="Clip at the largest amplitude divided by G.")] = 1.0,
     time_power: Annotated[float, typer.Option(metavar="N", help="Multiply the traces by time to the N.")] = 0.0,
     agc: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Automatic gain control, with a window this long.")
@@ -251,15 +259,15 @@ def plot(
         bool, typer.Option("--dispersion", help="Draw phase velocity against frequency, for surface waves.")
     ] = False,
     frequency: Annotated[
-        str | None, typer.Option(metavar="A:B:STEP", help="Those of the dispersion image, in Hz.")
+        str | None, typer.Option(metavar="A:B:STEP", help="Frequencies of the dispersion image, in Hz.")
     ] = None,
     velocity: Annotated[
-        str | None, typer.Option(metavar="A:B:STEP", help="Those of the dispersion image, in m/s.")
+        str | None, typer.Option(metavar="A:B:STEP", help="Phase velocities of the dispersion image, in m/s.")
     ] = None,
     picks: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write the dispersion image's strongest mode.")
     ] = None,
-    window: Annotated[str | None, typer.Option(metavar="START:END", help="Take these times alone, in s.")] = None,
+    window: Annotated[str | None, typer.Option(metavar="START:END", help="Use only this time window, in s.")] = None,
 ) -> None:
     """Draw a gather from a SEG-Y, SU or .npz file, or from a run folder that has one component."""
     with reported():
@@ -284,7 +292,8 @@ def examples(
 
 
 def main() -> None:
-    # The imports make many objects that stay, and looking through them for garbage slows a short run.
+    """Run the `wavesim` command line with the process's arguments."""
+    # The imports create many long-lived objects, and scanning them for garbage slows a short run.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     app(prog_name="wavesim")

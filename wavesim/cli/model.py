@@ -6,18 +6,24 @@ import typer
 
 from wavesim.cli.options import parse_settings
 from wavesim.cli.outputs import aligned, require_outputs
-from wavesim.cli.reporting import printable, say
+from wavesim.cli.reporting import say
 from wavesim.earth.ground_notes import ground_notes
 from wavesim.errors import InputError
-from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.notes import unreported_notes
 from wavesim.io.inputs.run_file import load_model_or_run
 from wavesim.io.model_description import described
+from wavesim.io.printable import printable
 from wavesim.io.results.model_export import export_model, require_export
 
 
 def model_command(
     path: Path, settings: list[str], output: Path | None, plot: Path | None, spacing: float | None, mesh: bool
 ) -> None:
+    """Carry out `wavesim model`: print a model's layers or grid, export it to `output`, and draw it in `plot`.
+
+    `settings` are the --set texts, and `spacing` [m] is the cell size of an exported grid. With `mesh`, the picture
+    shows a run's spectral-element mesh.
+    """
     model, run = load_model_or_run(path, parse_settings(settings))
     require_outputs(output, picture=plot, inputs=[path])
     if mesh and (run is None or plot is None):
@@ -26,10 +32,9 @@ def model_command(
     if output:
         require_export(model, output, spacing)
     lines = [line for each in described(model) for line in ([each] if isinstance(each, str) else aligned(each))]
-    typer.echo("\n".join(map(printable, [*lines, *unsaid_notes(model), *ground_notes(model)])))
+    typer.echo("\n".join(map(printable, [*lines, *unreported_notes(model), *ground_notes(model)])))
     if output:
-        for note in export_model(model, output, spacing):
-            say("note", note)
+        say("note", *export_model(model, output, spacing))
         typer.echo(f"Wrote {output}", err=True)
     if plot:
         from wavesim.plot.figures import save_figure

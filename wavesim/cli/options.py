@@ -1,4 +1,4 @@
-"""Reading the values of options."""
+"""Parsing the values of command-line options."""
 
 import math
 import os
@@ -11,7 +11,10 @@ from wavesim.schema import inclusive_range
 
 
 def parse_settings(settings: list[str]) -> dict[str, Any]:
-    """Overrides from KEY=VALUE pairs. A value is TOML, or else a bare word; an empty one removes the key."""
+    """Parse the KEY=VALUE texts of --set options into a dict of overrides.
+
+    A value is read as TOML, or else kept as text. An empty value gives None, which removes the key.
+    """
     overrides: dict[str, Any] = {}
     for setting in settings:
         # The key may hold an equals sign, inside a layer's name; the last part of a key never does.
@@ -29,7 +32,7 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
 
 
 def parse_series(text: str, option: str) -> list[float]:
-    """Numbers and START:STOP:STEP ranges, with the stop included, separated by commas."""
+    """Parse comma-separated numbers and START:STOP:STEP ranges, which include STOP. `option` is named in any error."""
     values: list[float] = []
     for item in text.split(","):
         try:
@@ -46,12 +49,15 @@ def parse_series(text: str, option: str) -> list[float]:
 
 
 def file_named(text: str | None) -> Path | None:
-    """The file, if the value of an option names one. It may be too long for a name, on which `Path` raises."""
+    """Return an option's value as a path if it names an existing file, and otherwise None.
+
+    The value may be too long for a file name, on which `Path.is_file` would raise an error.
+    """
     return Path(text) if text and os.path.isfile(text) else None  # noqa: PTH113
 
 
 def parse_bounds(text: str, option: str) -> list[float]:
-    """LEAST:MOST, or one number."""
+    """Parse a search range "LEAST:MOST", or a single number, into a list of floats. `option` is named in any error."""
     try:
         return [float(part) for part in text.split(":")]
     except ValueError:

@@ -1,4 +1,4 @@
-"""Where the commands put their tables and pictures."""
+"""Checking the commands' output files, and printing their tables."""
 
 import sys
 from collections.abc import Container, Mapping, Sequence
@@ -12,11 +12,14 @@ from wavesim.io.atomic import require_file_target
 from wavesim.io.printable import printable
 from wavesim.io.tables.csv_writer import write_csv
 
-_MOST_ROWS_BESIDE_A_FILE = 100
+_MAX_ROWS_PRINTED_WITH_CSV = 100
 
 
 def require_outputs(*files: Path | None, picture: Path | None, inputs: Sequence[Path | None]) -> None:
-    """Refuse, before the work, what could not be written or would overwrite something that the command needs."""
+    """Raise an InputError if an output file cannot be written, or would overwrite an input or another output.
+
+    `picture` is an output too, and must have an image suffix. Commands call this before they do their work.
+    """
     if picture:
         from wavesim.plot.figures import require_picture_kind
 
@@ -30,19 +33,20 @@ def require_outputs(*files: Path | None, picture: Path | None, inputs: Sequence[
 
 
 def _is_same(first: Path, second: Path) -> bool:
+    """Whether two paths refer to the same file, which need not exist yet."""
     return first.samefile(second) if first.exists() and second.exists() else first.resolve() == second.resolve()
 
 
 def report_table(
     columns: Mapping[str, Array], output: Path | None, shown: Sequence[str], fixed: Container[str]
 ) -> None:
-    """Write the CSV, if one is wanted, and print the `shown` columns, those in `fixed` to five decimals.
+    """Print the `shown` columns of a table of coefficients, and write all the columns as CSV if `output` is given.
 
-    A long table is cut short if it is in a file.
+    Columns named in `fixed` are printed to five decimals. If a CSV file is written, at most 100 rows are printed.
     """
     if output:
         write_csv(columns, output)
-    kept = slice(_MOST_ROWS_BESIDE_A_FILE if output else None)
+    kept = slice(_MAX_ROWS_PRINTED_WITH_CSV if output else None)
     cells = [[format(value, "z.5f" if name in fixed else "g") for value in columns[name][kept]] for name in shown]
     typer.echo("\n".join(aligned([list(shown), *map(list, zip(*cells, strict=True))])))
     if output:
@@ -50,7 +54,10 @@ def report_table(
 
 
 def _as_shown(cell: str) -> str:
-    """The cell as the terminal will show it. Spelling out a letter makes it wider."""
+    """Return a table's cell as the terminal will show it, with unprintable or unencodable characters escaped.
+
+    Escapes make a cell wider, so this must precede the alignment of the columns.
+    """
     if cell.isascii() and cell.isprintable():
         return cell
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
@@ -58,7 +65,10 @@ def _as_shown(cell: str) -> str:
 
 
 def aligned(rows: list[list[str]]) -> list[str]:
-    """The lines of a table whose first row is its headings. Empty columns are left out."""
+    """Format rows of text as lines with right-aligned columns. The first row is the headings.
+
+    Columns that have nothing under their heading are left out.
+    """
     columns = [list(map(_as_shown, column)) for column in zip(*rows, strict=True) if any(column[1:])]
     widths = [max(map(len, column)) for column in columns]
     return [

@@ -1,4 +1,4 @@
-"""wavesim plot: draw the traces of a file."""
+"""wavesim plot: draw a file's gather, its difference from another, or its dispersion image."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,18 +16,20 @@ from wavesim.io.printable import printable
 from wavesim.io.results.run_folder import only_component
 from wavesim.io.segy.reader import read_gather
 from wavesim.io.tables.csv_writer import write_csv
-from wavesim.plot.figures import PLAIN, new_figure, save_figure
+from wavesim.plot.figures import NO_MATH, new_figure, save_figure
 from wavesim.plot.gain import Display
 from wavesim.plot.gathers import draw_difference, draw_gather
 from wavesim.survey.gathers.arithmetic import compared
 from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.gathers.selection import components_in, has_place, is_seismic, kinds_of, left_out
 
-_MOST_PANELS = 4
+_MAX_PANELS = 4
 
 
 @dataclass(frozen=True)
 class PlotOptions:
+    """The options of `wavesim plot`. `window`, `frequency` and `velocity` are still unparsed text."""
+
     display: Display
     output: Path | None
     window: str | None
@@ -39,6 +41,7 @@ class PlotOptions:
 
 
 def plot_command(path: Path, options: PlotOptions) -> None:
+    """Carry out `wavesim plot`: save a picture of a gather, of its difference from another, or of its dispersion."""
     axes = {key: parse_series(text, f"--{key}") for key in ("frequency", "velocity") if (text := getattr(options, key))}
     if not options.dispersion and (axes or options.picks):
         raise InputError("is for a dispersion image; add --dispersion", f"--{next(iter(axes), 'picks')}")
@@ -60,6 +63,7 @@ def plot_command(path: Path, options: PlotOptions) -> None:
 
 
 def _windowed(gather: Gather, text: str | None) -> Gather:
+    """Cut a gather to the times "START:END" [s] of --window. Either may be omitted, and None keeps the whole record."""
     if text is None:
         return gather
     try:
@@ -70,16 +74,21 @@ def _windowed(gather: Gather, text: str | None) -> Gather:
 
 
 def _read(path: Path) -> Gather:
+    """Read a gather from a file, and print notes on how it was read and on the traces that will not be drawn."""
     gather, notes = read_gather(path)
     kinds = kinds_of(gather)
     if is_seismic(kinds).any():
         notes += left_out(np.where(is_seismic(kinds), "", kinds), "the picture")
-    for note in notes:
-        say("note", note)
+    say("note", *notes)
     return gather
 
 
 def _draw_dispersion(gather: Gather, path: Path, axes: dict[str, Any], picks: Path | None) -> Figure:
+    """Return a figure of each component's dispersion image (phase velocity against frequency), for the first shot.
+
+    `axes` may hold the "frequency" [Hz] and "velocity" [m/s] values to scan. If `picks` is given, the strongest mode is
+    written there as CSV. `path` is the gather's file, for the title and messages.
+    """
     from wavesim.processing.dispersion import dispersion_image
 
     panels = _panels(gather)
@@ -93,7 +102,7 @@ def _draw_dispersion(gather: Gather, path: Path, axes: dict[str, Any], picks: Pa
             image = dispersion_image(first, **axes)
         except InputError as error:
             raise InputError(error.problem, f"--{error.key}" if error.key in axes else "", str(path)) from None
-        image.plot(ax=figure.add_subplot(1, len(panels), number)).set_title(printable(panel.component), **PLAIN)
+        image.plot(ax=figure.add_subplot(1, len(panels), number)).set_title(printable(panel.component), **NO_MATH)
         axes = axes | {"frequency": image.frequency}
         columns |= {
             "frequency": image.frequency,
@@ -106,24 +115,23 @@ def _draw_dispersion(gather: Gather, path: Path, axes: dict[str, Any], picks: Pa
 
 
 def _draw_differences(gathers: list[Gather], paths: list[Path], display: Display) -> Figure:
+    """Return a figure of two gathers and their difference, with a row for each component. `paths` give the titles."""
     *gathers, doubts = compared(*gathers)
-    for doubt in doubts:
-        say("warning", doubt)
+    say("warning", *doubts)
     firsts, seconds = map(_panels, gathers)
     if list(map(len, firsts)) != list(map(len, seconds)):
         raise InputError("has other components or auxiliary traces; give files with the same traces", "--minus")
-    # Runs name their files alike, and their folders tell them apart.
+    # Files from two runs have the same name, so their folders must tell them apart.
     labels = [str(Path(*each.resolve().parts[-2:])) if paths[0].name == paths[1].name else each.name for each in paths]
     figure = new_figure(15, 5.2 * len(firsts))
-    for one, other, axes in zip(
-        firsts, seconds, figure.subplots(len(firsts), 3, sharey=True, squeeze=False), strict=True
-    ):
+    rows = figure.subplots(len(firsts), 3, sharey=True, squeeze=False)
+    for one, other, axes in zip(firsts, seconds, rows, strict=True):
         draw_difference(one, other, list(axes), labels, display)
     return figure
 
 
 def draw_components(gather: Gather, title: str, display: Display) -> Figure:
-    """A panel for each component."""
+    """Return a figure of a gather, with a panel for each component."""
     panels = _panels(gather)
     figure = new_figure(2 + 5 * len(panels), 6.5, title)
     for number, panel in enumerate(panels, start=1):
@@ -132,11 +140,14 @@ def draw_components(gather: Gather, title: str, display: Display) -> Figure:
 
 
 def _panels(gather: Gather) -> list[Gather]:
-    """The gathers to draw. Dead traces are blank and auxiliary ones absent, as either can hide the rest."""
+    """Split a gather into the gathers to draw: one for each component if there are two to four, or else a single one.
+
+    Dead traces are blanked or dropped and auxiliary traces are dropped, as either could swamp the rest.
+    """
     kinds = kinds_of(gather)
     components = components_in(kinds)
     if gather.kind is None or not components:
         return [gather]
-    if 1 < len(components) <= _MOST_PANELS:
+    if 1 < len(components) <= _MAX_PANELS:
         return [replace(gather.select(kinds == name), component=name) for name in components]
     return [replace(gather, data=np.where(is_seismic(kinds)[:, None], gather.data, 0)).select(has_place(kinds))]

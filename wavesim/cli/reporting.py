@@ -1,4 +1,4 @@
-"""Errors and warnings as single lines on stderr, and the exit status that goes with each."""
+"""Printing notes, warnings and errors as single lines on stderr, and choosing the exit status."""
 
 import errno
 import io
@@ -14,55 +14,67 @@ from typing import NoReturn
 import typer
 
 from wavesim.errors import AccuracyWarning, InputError, SimulationError
-from wavesim.io.printable import printable as printable
+from wavesim.io.printable import printable
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 _NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
-def say(kind: str, message: object) -> None:
-    typer.echo(f"{kind}: {printable(message)}", err=True)
+def say(kind: str, *messages: object) -> None:
+    """Print each message on stderr as a line "kind: message", where `kind` is "note", "warning" or "error"."""
+    for message in messages:
+        typer.echo(f"{kind}: {printable(message)}", err=True)
 
 
 def _stop(message: object, status: int) -> NoReturn:
+    """Print an error message on stderr, and end the command with the exit `status`."""
     say("error", message)
     raise typer.Exit(status)
 
 
 def _write_failure(error: OSError) -> str:
-    """The message for a failed write. What became of earlier results comes in the error's notes."""
+    """Return the error message for a failed write: the file, the cause and a remedy.
+
+    The exception's notes are appended. They say what became of earlier results.
+    """
     if isinstance(error, PermissionError) or error.errno == errno.EBUSY:
-        mend = "close any program that has the file open, and check its permissions"
+        advice = "close any program that has the file open, and check its permissions"
     else:
-        mend = "check the disk's free space" if error.errno in (*_NO_ROOM, None) else "check the path and its disk"
+        advice = "check the disk's free space" if error.errno in (*_NO_ROOM, None) else "check the path and its disk"
     # Of the two names in a failed rename, the user knows the one that is not in a hidden folder.
     files = sorted((str(name) for name in (error.filename, error.filename2) if name), key=len)
     problem = " ".join(["could not write", *files[:1]])
-    return ". ".join([f"{problem}: {error.strerror or error}; {mend}", *getattr(error, "__notes__", ())])
+    return ". ".join([f"{problem}: {error.strerror or error}; {advice}", *getattr(error, "__notes__", ())])
 
 
 def _memory_failure() -> str:
-    from wavesim.machine import binding_memory_limit  # Its psutil would slow --help.
+    """Return the error message for running out of memory, which names the memory limit in force if there is one."""
+    from wavesim.machine import binding_memory_limit  # It imports psutil, which would slow --help.
 
-    mend = "use a coarser grid or fewer receivers"
+    advice = "use a coarser grid or fewer receivers"
     if limit := binding_memory_limit():
-        return f"ran out of memory under {limit}; raise that limit, or {mend}"
-    return f"ran out of memory; {mend}"
+        return f"ran out of memory under {limit}; raise that limit, or {advice}"
+    return f"ran out of memory; {advice}"
 
 
-class _Notes(logging.Handler):
+class _NoteHandler(logging.Handler):
+    """A logging handler that prints wavesim's log records on stderr as "note: ..." lines."""
+
     def emit(self, record: logging.LogRecord) -> None:
         say("note", record.getMessage())
 
 
 @contextmanager
 def reported() -> Iterator[None]:
-    """Run a command, printing its warnings and turning its errors into a line and an exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A letter that the terminal lacks is spelt out, as on stderr.
+    """Wrap a command, printing its warnings and log messages, and turning errors into one line and an exit status.
+
+    The status is 2 for bad input, 1 for a failed simulation, write or allocation, and 130 for an interruption.
+    """
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Escape characters that the terminal lacks, as stderr does.
         sys.stdout.reconfigure(errors="backslashreplace")
-    if threading.current_thread() is threading.main_thread():  # A batch system's kill tidies up as Ctrl-C does.
+    if threading.current_thread() is threading.main_thread():  # Clean up after SIGTERM as after Ctrl-C.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-    log, notes = logging.getLogger("wavesim"), _Notes()
+    log, notes = logging.getLogger("wavesim"), _NoteHandler()
     log.addHandler(notes)
     try:
         with warnings.catch_warnings():

@@ -1,7 +1,4 @@
-"""wavesim run.
-
-How long `wavesim run` takes round its computing.
-"""
+"""wavesim run: plan a shot or a survey, print the plan, simulate it with a progress bar, and save the results."""
 
 import time
 from collections.abc import Iterator
@@ -18,7 +15,7 @@ from wavesim.cli.options import parse_settings
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError, SimulationError, as_ranges
 from wavesim.io.atomic import locked
-from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.notes import unreported_notes
 from wavesim.io.inputs.run_file import load_run
 from wavesim.io.results.run_folder import DIFFERENCE, PICTURE, format_notes, require_room, save_result, suffix_for
 from wavesim.io.results.run_record import RECORD, gather_files
@@ -33,9 +30,9 @@ from wavesim.solvers.constants import COSTS
 from wavesim.solvers.machine_speed import slowness
 from wavesim.survey.gathers.snapshots import MOST_FRAMES
 
-_STILL_PICTURE = 20  # frames' worth
+_STILL_PICTURE = 20  # the still picture of the snapshots takes as long to draw as this many animation frames
 _BAR_STEPS = 1_000_000
-_ROWS = {
+_PLAN_ROWS = {
     "work": "{layers:,} layers, {frequencies:,} frequencies, up to {wavenumbers:,} wavenumbers",
     "grid": "{nx} x {nz} cells, dx = {dx:g} m, dz = {dz:g} m",
     "rows": "they grow to {deepest_dz:.3g} m in the faster rock below",
@@ -51,13 +48,15 @@ _ROWS = {
 
 
 def command_seconds(run: Run, plan: Plan) -> float:
-    """An estimate for the whole command, once its kernels are compiled."""
+    """Estimate the wall time [s] of `wavesim run`: computing, start-up and pictures, but not compiling the kernels."""
     frames = min(len(run.snapshots.times), MOST_FRAMES) + _STILL_PICTURE if run.snapshots else 0
     return plan.seconds + slowness() * (COSTS.command + COSTS.frame * frames * len(snapshot_fields(run)))
 
 
 @dataclass(frozen=True)
 class RunOptions:
+    """The options of `wavesim run`, and the time at which the command `started`."""
+
     dry_run: bool
     force: bool
     threads: int | None
@@ -68,13 +67,16 @@ class RunOptions:
 
 
 def run_command(run_file: Path, folder: Path, settings: list[str], options: RunOptions) -> None:
+    """Carry out `wavesim run`: print a run's plan and, unless it is a dry run, simulate it into `folder`.
+
+    `settings` are the KEY=VALUE texts of the --set options.
+    """
     if options.workers is not None and options.scheduler is not None:
         raise InputError("cannot be mixed with --scheduler; give one", "--workers")
     if options.workers is not None and options.workers < 1:
         raise InputError(f"{options.workers} is too few; give 1 or more", "--workers")
     run = load_run(run_file, parse_settings(settings))
-    for note in unsaid_notes(run.model):
-        say("note", note)
+    say("note", *unreported_notes(run.model))
     try:
         if not options.dry_run:
             require_room(run, folder, options.force)
@@ -82,11 +84,9 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
         plan = work.estimate if options.dry_run else work.plan
     except InputError as error:
         raise error.in_file(run_file) from None
-    typer.echo(_describe(run, plan), err=not options.dry_run)
-    for note in (*_near_field_notes(plan), *plan.notes, *format_notes(run), *method_hints(run, plan, options.threads)):
-        say("note", note)
-    for message in plan.warnings:
-        say("warning", message)
+    typer.echo(_describe_plan(run, plan), err=not options.dry_run)
+    say("note", *_near_field_notes(plan), *plan.notes, *format_notes(run), *method_hints(run, plan, options.threads))
+    say("warning", *plan.warnings)
     if not options.dry_run:
         with locked(folder):
             if isinstance(work, Survey):
@@ -98,33 +98,31 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
 
 
 def _verify(run: Run, folder: Path, threads: int | None) -> None:
+    """Measure the error of the gathers in `folder` against a reference computed by other means, and print it."""
     try:
         with _progress_bar(0, "Verifying") as report:
             found = verify_folder(run, folder, threads, report)
     except SimulationError as error:
         raise SimulationError(f"{error}. The gathers are kept") from None
-    for note in found.notes:
-        say("note", note)
-    for message in found.warnings:
-        say("warning", message)
+    say("note", *found.notes)
+    say("warning", *found.warnings)
     typer.echo(f"{found}\nWrote {DIFFERENCE}, and the figures in {RECORD} ({found.seconds:.1f} s)")
 
 
 def _run_shot(simulation: Simulation, folder: Path, options: RunOptions) -> None:
+    """Simulate one shot with a progress bar, print any new warnings, and save the result in `folder`."""
     with _progress_bar(0) as report:
         result = simulation.solve(report, scratch=folder)  # Snapshots are streamed to the disk that will keep them.
-    for message in result.plan.warnings[len(simulation.plan.warnings) :]:
-        say("warning", message)
+    say("warning", *result.plan.warnings[len(simulation.plan.warnings) :])
     names = ", ".join(save_result(result, folder, options.force))
     typer.echo(f"Wrote {names} in {folder} ({time.perf_counter() - options.started:.1f} s)")
 
 
 def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
+    """Simulate the shots of a survey that are not yet in `folder`, with a progress bar, and write its gathers."""
     work, count = SurveyFolder(survey, folder, options.force), survey.run.source.count
-    for note in work.notes:
-        say("note", note)
-    for message in work.warnings:
-        say("warning", message)
+    say("note", *work.notes)
+    say("warning", *work.warnings)
     if work.is_finished:
         typer.echo(f"All {count:,} shots are already in {folder}; --force computes them again")
         return
@@ -136,15 +134,14 @@ def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
     except (KeyboardInterrupt, OSError):
         say("note", "the finished shots are kept, and the same command resumes")
         raise
-    for note in notes:
-        say("note", note)
-    for message in warnings:
-        say("warning", message)
+    say("note", *notes)
+    say("warning", *warnings)
     names = ", ".join([*gather_files(survey.run, suffix_for(survey.run)).values(), PICTURE, RECORD])
     typer.echo(f"Wrote {count:,} shots to {names} in {folder} ({time.perf_counter() - options.started:.1f} s)")
 
 
 def _near_field_notes(plan: Plan) -> list[str]:
+    """Return a note that lists the channels whose traces get the near-field correction, or no note if none does."""
     if not (channels := plan.details.get(NEAR_FIELD_CHANNELS)):
         return []
     means, grid = (
@@ -152,14 +149,15 @@ def _near_field_notes(plan: Plan) -> list[str]:
     )
     return [
         f"near the source {means} corrects the {grid}, in channels {as_ranges(channels)};"
-        f" solver.near_field = false leaves the {grid}'s own answer"
+        " solver.near_field = false turns the correction off"
     ]
 
 
-def _describe(run: Run, plan: Plan) -> str:
+def _describe_plan(run: Run, plan: Plan) -> str:
+    """Return the summary of a plan that `wavesim run` prints: method, grid or mesh, time steps, memory and run time."""
     details = plan.details
     rows = {"method": plan.method + (f", order {details['order']}" if "order" in details else "")}
-    for name, template in _ROWS.items():
+    for name, template in _PLAN_ROWS.items():
         with suppress(KeyError):  # Each method has only some of these details.
             rows[name] = template.format(**details)
     if "steps" in rows and (more := details.get("total_steps", 0) - details["steps"]) > 0:
@@ -172,9 +170,13 @@ def _describe(run: Run, plan: Plan) -> str:
 
 @contextmanager
 def _progress_bar(done: float, doing: str = "Simulating") -> Iterator[Progress]:
+    """Show a progress bar on stderr, and yield a function that sets it to the fraction completed.
+
+    The bar starts at the fraction `done`. Its label is `doing` from the first update on.
+    """
     columns = "{task.description}", progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
     with progress.Progress(
         *columns, console=Console(stderr=True), refresh_per_second=3, speed_estimate_period=1800
     ) as bar:
         task = bar.add_task("Starting", total=_BAR_STEPS, completed=round(done * _BAR_STEPS))
-        yield lambda share: bar.update(task, completed=share * _BAR_STEPS, description=doing)
+        yield lambda fraction: bar.update(task, completed=fraction * _BAR_STEPS, description=doing)

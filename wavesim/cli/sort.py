@@ -14,7 +14,7 @@ from wavesim.cli.reporting import say
 from wavesim.earth.model import Model, is_level
 from wavesim.errors import InputError
 from wavesim.io.atomic import staged_file
-from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.notes import unreported_notes
 from wavesim.io.inputs.run_file import load_model_or_run
 from wavesim.io.results.run_folder import only_component
 from wavesim.io.segy.headers import TRACE_HEADER
@@ -29,12 +29,17 @@ from wavesim.survey.gathers.gather import Gather, with_traces
 from wavesim.survey.gathers.selection import faults, kinds_of, left_out
 from wavesim.survey.receivers import SH_COMPONENTS
 
-_MOST_TRACES_DRAWN = 3000
+_MAX_TRACES_DRAWN = 3000
 _SAMPLES_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
 class SortOptions:
+    """The options of `wavesim sort`.
+
+    `width` [m] is --bin, `at` [m] is the position of the one bin to keep, and `velocity` is the text of --nmo.
+    """
+
     by: str
     width: float | None
     at: float | None
@@ -47,7 +52,10 @@ class SortOptions:
 
 
 def sort_command(path: Path, options: SortOptions) -> None:
-    """Write the sorted file, with one bin in memory at a time."""
+    """Carry out `wavesim sort`: bin a file's traces, apply any NMO, stack or angle conversion, and write the result.
+
+    One bin is held in memory at a time.
+    """
     by, velocity = options.by.lower(), _parse_velocity(options.velocity)
     if options.stack and by != "cmp":
         raise InputError("needs midpoint bins; remove --by", "--stack")
@@ -56,17 +64,17 @@ def sort_command(path: Path, options: SortOptions) -> None:
     stored = StoredGather.open(path)
     try:
         if by == "cmp" and not stored.has_midpoints:
-            mend = "fill in bytes 73-88 or 21-24, or sort it with --by offset"
-            raise InputError(f"has neither coordinates nor CDP numbers to give its midpoints; {mend}")
-        is_whole = angles is not None and options.width is None and is_one_shot(stored.outline)
-        sorting = Sorting.of_shot(stored.outline) if is_whole else Sorting.of(stored.outline, by, options.width, True)
+            advice = "fill in bytes 73-88 or 21-24, or sort it with --by offset"
+            raise InputError(f"has neither coordinates nor CDP numbers to give its midpoints; {advice}")
+        as_one_cmp = angles is not None and options.width is None and is_one_shot(stored.outline)
+        sorting = Sorting.of_shot(stored.outline) if as_one_cmp else Sorting.of(stored.outline, by, options.width, True)
         order = "stack" if options.stack else by
-        result = SortedFile(stored, sorting, _chosen(sorting, options), order, velocity, angles)
+        result = SortedFile(stored, sorting, _chosen_bins(sorting, options), order, velocity, angles)
     except InputError as error:
         raise error.in_file(path) from None
-    output, notes = _output(path, result, options)
+    output, notes = _output_path(path, result, options)
     require_outputs(output, options.fold, picture=options.plot, inputs=[path, file_named(options.velocity)])
-    if is_whole:
+    if as_one_cmp:
         notes.append("it is one shot, which is taken as one CMP gather; that holds over flat layers")
     if velocity is not None and isinstance(velocity.given, Model):
         notes += _notes_on_model(velocity.given, stored.outline)
@@ -77,9 +85,10 @@ def sort_command(path: Path, options: SortOptions) -> None:
         say("note", f"{path}: {note}")
     with staged_file(output) as draft:
         (result.write_npz if output.suffix.lower() == NPZ else result.write_segy)(draft)
-        # A lone shot has a trace or two in each bin.
+        # A single shot has only a trace or two in each bin, so it is drawn whole.
         is_shot = options.at is None and not options.stack and angles is None and is_one_shot(stored.outline)
-        drawn = _to_draw(result, draft, is_shot or options.stack or options.at is not None) if options.plot else None
+        draws_all = is_shot or options.stack or options.at is not None
+        drawn = _traces_to_draw(result, draft, draws_all) if options.plot else None
 
     fold = np.array([_fold(kinds[rows][reasons[rows] == ""]) for rows in sorting.ensembles])
     if options.fold:
@@ -94,8 +103,11 @@ def sort_command(path: Path, options: SortOptions) -> None:
         _plot(drawn, output.name, "shot" if is_shot else by, options.plot)
 
 
-def _output(path: Path, result: SortedFile, options: SortOptions) -> tuple[Path, list[str]]:
-    """The file to write, and a note if it must be of another kind than the input."""
+def _output_path(path: Path, result: SortedFile, options: SortOptions) -> tuple[Path, list[str]]:
+    """Return the path for the sorted file, and a note if it must be .npz because SEG-Y cannot hold the result.
+
+    By default it lies beside the input, `path`. A SEG-Y name that the user chose is an InputError in that case.
+    """
     kind = "angles" if options.angles else "nmo" if result.velocity and not options.stack else result.order
     name = f"{path.stem}_{kind}{'' if options.at is None else f'_{options.at:g}'}"
     output = options.output or path.with_name(name + (NPZ if result.stored.file is None else ".sgy"))
@@ -105,37 +117,43 @@ def _output(path: Path, result: SortedFile, options: SortOptions) -> tuple[Path,
     except DoesNotFit as error:
         if options.output:
             raise InputError(f"{error.problem}; give a name that ends in {NPZ}", "--output") from None
-        return path.with_name(name + NPZ), [
-            f"{error.problem}, so the result is {NPZ}, with the geometry as its headers"
-        ]
+        note = f"{error.problem}, so the result is {NPZ}, with the geometry as its headers"
+        return path.with_name(name + NPZ), [note]
     return output, []
 
 
 def _faults(stored: StoredGather) -> Array:
-    """Why each trace of the file is of no use, or nothing for a live one."""
+    """Return, for each trace of a file, the reason why it is unusable (such as "all zero"), or "" if it is live."""
     traces, samples = stored.outline.data.shape
     step = max(_SAMPLES_AT_ONCE // samples, 1)
     return np.concatenate([faults(stored.read(slice(first, first + step))) for first in range(0, traces, step)])
 
 
 def _fold(live_kinds: Array) -> int:
-    """A bin's fold: the number of live traces of the component that has most."""
+    """Return a bin's fold, given the component of each of its live traces: the count of the commonest component."""
     return int(np.unique(live_kinds, return_counts=True)[1].max(initial=0))
 
 
 def _sorting_notes(stored: StoredGather, sorting: Sorting, reasons: Array, options: SortOptions) -> list[str]:
-    notes, own = left_out(reasons, "the fold"), stored.outline.cdp
+    """Return notes on a sort without a stack: unusable or unbinned traces, new CDP numbers, and lost extended headers.
+
+    `reasons` says why each trace is unusable, and is "" for a live one.
+    """
+    notes, old_cdp = left_out(reasons, "the fold"), stored.outline.cdp
     if len(sorting.unbinned) and options.at is None and not options.angles:
         notes.append(f"the {len(sorting.unbinned):,} traces that belong to no bin come last")
-    if own is not None and stored.has_midpoints and not np.array_equal(own, sorting.cdp):
+    if old_cdp is not None and stored.has_midpoints and not np.array_equal(old_cdp, sorting.cdp):
         notes.append("its CDP numbers are replaced by those of the new midpoint bins")
     if stored.file is not None and stored.file.layout.header > TRACE_HEADER:
         notes.append(f"each trace keeps its standard header of {TRACE_HEADER} bytes, and loses the extended ones")
     return notes
 
 
-def _chosen(sorting: Sorting, options: SortOptions) -> list[IntArray]:
-    """The traces of each bin, or of the one that holds a position."""
+def _chosen_bins(sorting: Sorting, options: SortOptions) -> list[IntArray]:
+    """Return the trace indices of each bin to be written: all the bins, or only the bin at the position --at.
+
+    Traces that belong to no bin come last, unless the output is a single bin, a stack or angle gathers.
+    """
     at, centres = options.at, sorting.centres
     if at is None:
         keeps_all = len(sorting.unbinned) and not (options.stack or options.angles)
@@ -150,6 +168,7 @@ def _chosen(sorting: Sorting, options: SortOptions) -> list[IntArray]:
 
 
 def _parse_angles(options: SortOptions) -> FloatArray | None:
+    """Return the angles [degrees] of --angles, or None without it. They need --nmo, CMP order and no --stack."""
     if options.angles is None:
         return None
     if options.velocity is None:
@@ -160,14 +179,19 @@ def _parse_angles(options: SortOptions) -> FloatArray | None:
 
 
 def _notes_on_model(model: Model, line: Gather) -> list[str]:
+    """Return the notes to print when the NMO velocities for the traces in `line` are taken from a model."""
     waves = "SH" if line.component in SH_COMPONENTS else "P"
-    notes = [*unsaid_notes(model), f"NMO is by the model's RMS {waves} velocities, from the sources' and receivers' z"]
+    notes = [
+        *unreported_notes(model),
+        f"NMO is by the model's RMS {waves} velocities, from the sources' and receivers' z",
+    ]
     if line.frame is not None and not is_level(model):
         notes.append("the model's x is taken as the distance along this line")
     return notes
 
 
 def _parse_velocity(text: str | None) -> StackingVelocity | None:
+    """Parse --nmo into a stacking velocity: one velocity [m/s], TIME:VELOCITY pairs [s, m/s], or a model's file."""
     if text is None:
         return None
     if file := file_named(text):
@@ -184,21 +208,28 @@ def _parse_velocity(text: str | None) -> StackingVelocity | None:
     return StackingVelocity(pairs)
 
 
-def _to_draw(result: SortedFile, written: Path, whole: bool) -> Gather:
-    """All of the result, or else its bin of highest fold."""
+def _traces_to_draw(result: SortedFile, written: Path, whole: bool) -> Gather:
+    """Read back the traces to plot from the `written` sorted file: all if `whole`, or else a bin with the most traces.
+
+    They are decimated to at most 3,000.
+    """
     sizes = np.array([len(rows) for rows in result.sorting.ensembles])
     fullest = np.flatnonzero(sizes == sizes.max())
     if result.angles is not None:
         sizes[:] = len(result.angles)
     chosen = fullest[len(fullest) // 2]
     rows = np.arange(len(result.outline.data)) if whole else sizes[:chosen].sum() + np.arange(sizes[chosen])
-    rows = rows[:: -(-len(rows) // _MOST_TRACES_DRAWN)]
+    rows = rows[:: -(-len(rows) // _MAX_TRACES_DRAWN)]
     read = StoredGather.open(written).read(rows)
-    # The positions are those of the input, as the line through a part of its traces may start elsewhere.
+    # Keep the input's positions: a line fitted to only some of the traces may have another origin.
     return replace(with_traces(result.outline, rows, read.data), start=read.start, kind=kinds_of(read))
 
 
 def _plot(gather: Gather, name: str, order: str, picture: Path) -> None:
+    """Draw sorted traces into the file `picture`, titled with `name` and their midpoint, offset, receiver or shot.
+
+    `order` is "cmp", "offset", "receiver" or "shot". Up to 40 traces are drawn as wiggles, and more as an image.
+    """
     from wavesim.cli.plot import draw_components
     from wavesim.plot.figures import save_figure
     from wavesim.plot.gain import Display

@@ -1,4 +1,4 @@
-"""wavesim synthetic: an angle gather in two-way time from a flat model or a log."""
+"""wavesim synthetic: compute an angle gather in two-way time from a flat model or a well log."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ from wavesim.cli.options import file_named, parse_series, parse_settings
 from wavesim.cli.outputs import require_outputs
 from wavesim.cli.reporting import say
 from wavesim.errors import InputError
-from wavesim.io.inputs.notes import unsaid_notes
+from wavesim.io.inputs.notes import unreported_notes
 from wavesim.io.inputs.run_file import load_model_or_run
 from wavesim.io.inputs.wavelet_file import read_wavelet
 from wavesim.io.segy.layout import DoesNotFit, microseconds_of
@@ -27,6 +27,8 @@ _WAVELET_KEY = "wavelet."
 
 @dataclass(frozen=True)
 class SyntheticFiles:
+    """The files for `wavesim synthetic` to write: the gather, its picture and the time-depth table, or None."""
+
     output: Path | None
     plot: Path | None
     time_depth: Path | None
@@ -41,23 +43,26 @@ def synthetic_command(
     keys: dict[str, Any],
     files: SyntheticFiles,
 ) -> None:
+    """Carry out `wavesim synthetic`: compute an angle gather from the model or well log at `path`, and write it.
+
+    `settings`, `wavelet` and `angles` are the options' unparsed text, and `phase` [degrees] rotates the wavelet. `keys`
+    are further keywords for `synthetic`.
+    """
     overrides = parse_settings(settings)
-    of_wavelet = {
+    wavelet_keys = {
         key.removeprefix(_WAVELET_KEY): overrides.pop(key) for key in list(overrides) if key.startswith(_WAVELET_KEY)
     }
-    pulse, notes = _parse_wavelet(wavelet, {"phase": phase} | of_wavelet)
+    pulse, notes = _parse_wavelet(wavelet, {"phase": phase} | wavelet_keys)
     degrees, (model, _) = parse_series(angles, "--angles"), load_model_or_run(path, overrides)
-    beside = None if files.plot or files.time_depth else path.with_name(f"{path.stem}_synthetic.sgy")
-    output = files.output or beside
+    default = None if files.plot or files.time_depth else path.with_name(f"{path.stem}_synthetic.sgy")
+    output = files.output or default
     require_outputs(output, files.time_depth, picture=files.plot, inputs=[path, file_named(wavelet)])
-    for note in (*unsaid_notes(model), *notes):
-        say("note", note)
+    say("note", *unreported_notes(model), *notes)
     try:
         found = synthetic(model, pulse, degrees, **keys)
     except InputError as error:
         raise InputError(error.problem, f"--{error.key}") if error.key in _OPTIONS else error.in_file(path) from None
-    for note in found.notes:
-        say("note", note)
+    say("note", *found.notes)
     if output:
         _write(found.gather, output)
     if files.time_depth:
@@ -72,7 +77,10 @@ def synthetic_command(
 
 
 def _parse_wavelet(text: str, keys: dict[str, Any]) -> tuple[Wavelet, list[str]]:
-    """The wavelet, and notes on a file's timing."""
+    """Return the wavelet that --wavelet describes, such as "ricker:30" or a file's name, and notes on a file's timing.
+
+    `keys` are further keys of the wavelet, such as its phase.
+    """
     kind, _, numbers = text.partition(":")
     try:
         if file_named(text):
@@ -80,7 +88,7 @@ def _parse_wavelet(text: str, keys: dict[str, Any]) -> tuple[Wavelet, list[str]]
         try:
             values = [float(each) for each in numbers.replace(":", ",").replace("/", ",").replace("-", ",").split(",")]
         except ValueError:
-            raise InputError(f"{text!r} is no wavelet and no file; {_FORMS}") from None
+            raise InputError(f"{text!r} is neither a wavelet nor a file; {_FORMS}") from None
         shapes = {"ormsby": {"frequencies": values}, "sweep": {"frequencies": values[:-1], "length": values[-1]}}
         shape: Any = shapes.get(kind.strip().lower(), {"frequency": values[0]})
         if "frequency" in shape and len(values) > 1:
@@ -91,6 +99,7 @@ def _parse_wavelet(text: str, keys: dict[str, Any]) -> tuple[Wavelet, list[str]]
 
 
 def _write(gather: Gather, output: Path) -> None:
+    """Write an angle gather as .npz if `output` has that suffix, and otherwise as SEG-Y."""
     if output.suffix.lower() == NPZ:
         return gather.to_npz(output)
     try:

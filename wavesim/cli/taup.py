@@ -1,4 +1,4 @@
-"""wavesim taup: measure reflection coefficients from a gather, and set the exact ones beside them."""
+"""wavesim taup: measure reflection coefficients from a gather, and compare them with the exact ones."""
 
 from pathlib import Path
 
@@ -34,13 +34,17 @@ def taup_command(
     output: Path | None,
     plot: Path | None,
 ) -> None:
+    """Carry out `wavesim taup`: measure a shot's reflection coefficients by tau-p, and tabulate them with exact ones.
+
+    `inputs` is a run folder, or gather files that `run_file` describes. `frequency` [Hz] and `angles` [degrees] are the
+    options' unparsed text.
+    """
     run, gathers = _load(inputs, run_file)
     frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")
     require_outputs(output, picture=plot, inputs=[*inputs, run_file])
     try:
         gathers, notes = live_traces(run, gathers)
-        for note in notes:
-            say("note", note)
+        say("note", *notes)
         measured = measure_coefficients(run, gathers, frequencies, degrees)
     except InputError as error:
         raise error.in_file(run_file or inputs[0]) from None
@@ -56,13 +60,15 @@ def taup_command(
     report_table(columns, output, ["angle", "frequency", *values, "supported"], values)
     if unsupported := np.count_nonzero(columns["supported"] == 0):
         rows = f"{unsupported} of {len(columns['supported'])} rows are marked unsupported"
-        say(
-            "warning",
-            f"{rows}: they need a longer or denser spread, a longer record, another frequency or both vx and vz",
-        )
+        needs = "a longer or denser spread, a longer record, another frequency or both vx and vz"
+        say("warning", f"{rows}: they need {needs}")
 
 
 def _load(inputs: list[Path], run_file: Path | None) -> tuple[Run, dict[str, Gather]]:
+    """Return the run and its gathers by component, from a run folder or from gather files and a run file.
+
+    The run file may be given among the `inputs`.
+    """
     run_files = [path for path in inputs if path.suffix.lower() == ".toml"]
     if run_file is None and len(run_files) == 1:
         run_file, inputs = run_files[0], [path for path in inputs if path not in run_files]
@@ -78,14 +84,18 @@ def _load(inputs: list[Path], run_file: Path | None) -> tuple[Run, dict[str, Gat
 
 
 def _read(files: list[Path]) -> dict[str, Gather]:
+    """Read gather files, print the notes on them, and return the gathers by component."""
     gathers, notes = read_components(files)
-    for note in notes:
-        say("note", note)
+    say("note", *notes)
     return gathers
 
 
 def _exact(run: Run, measured: Measurement) -> Coefficients | None:
-    """The exact coefficients at the measured slownesses, which vary with frequency in attenuating rock."""
+    """Return the model's exact reflection coefficients at the frequencies and slownesses of a measurement.
+
+    In attenuating rock the slownesses vary with frequency. Print a warning and return None if the last layer has a
+    gradient, or if any layer is not flat or has a tilted symmetry axis.
+    """
     if graded_rock_of(run.model.layers[-1]):
         say("warning", "the last layer has a gradient, so there are no exact values")
         return None
