@@ -1,7 +1,10 @@
 """2-D seismic waves in viscoelastic, anisotropic rock.
 
-The names in `__all__` are the public API; everything else may change. They load on first use, so that the command
-line starts quickly.
+The names in `__all__` are the public API; everything else may change. They load on first use, so that the command line
+starts quickly.
+
+To read the code, start at wavesim/api.py, where `simulate` turns a run into gathers. docs/architecture.md maps the
+folders and follows one shot through them.
 """
 
 import lazy_loader

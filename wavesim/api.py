@@ -1,4 +1,4 @@
-"""The ways in: the functions that turn a run into gathers, and the one place that tells a shot from a survey."""
+"""The entry points that turn a run into gathers, and the one place that tells a single shot from a survey."""
 
 import warnings
 from dataclasses import replace
@@ -23,20 +23,24 @@ from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.source import is_pure_sh
 
-_WORTH_A_HINT = 3  # times as quick
+_WORTH_A_HINT = 3  # the speed-up above which another method is suggested
 
 
 def work_for(run: Run, threads: int | None, remote: bool = False, executor: Any = None) -> Simulation | Survey:
-    """One shot that is to be computed on a `remote` worker is a survey, unless it takes snapshots.
+    """Return the object that computes a run: a `Survey` for several shots, or a `Simulation` for one.
 
-    A worker of the `executor` plans a survey whose shots are too large for this machine.
+    A single shot for a `remote` worker is also a `Survey`, unless it takes snapshots. If a survey's shots are too large
+    for this machine, a worker of the `executor` plans them.
     """
     is_survey = run.source.count > 1 or (remote and not run.snapshots)
     return Survey(run, threads, executor) if is_survey else Simulation(run, threads)
 
 
 def method_hints(run: Run, chosen: Plan, threads: int | None) -> list[str]:
-    """A note if the run has the default method only because it names none, and another would be much quicker."""
+    """Return a note that suggests method = "auto" if the run names no method and "auto" would be much quicker.
+
+    `chosen` is the plan under the default method. The list is empty if there is nothing to suggest.
+    """
     if "method" in run.solver.model_fields_set or run.solver.method == AUTO:
         return []
     try:
@@ -50,6 +54,7 @@ def method_hints(run: Run, chosen: Plan, threads: int | None) -> list[str]:
 
 
 def _with_hints(run: Run, chosen: Plan, threads: int | None) -> Plan:
+    """Return the `chosen` plan, with a note added if method = "auto" would be much quicker than the default."""
     return replace(chosen, notes=(*chosen.notes, *method_hints(run, chosen, threads)))
 
 
@@ -61,12 +66,12 @@ def plan(run: Run, *, threads: int | None = None) -> Plan:
     run : Run
         A shot or a survey.
     threads : int, optional
-        How many to use for each shot. By default, one for each core.
+        The number of threads for each shot. By default, one for each core.
 
     Returns
     -------
     Plan
-        The one that `simulate` will follow. For a survey it is the first shot's, with the time for all.
+        The plan that `simulate` will follow. For a survey it is the first shot's, with the run time of all shots.
     """
     return _with_hints(run, work_for(run, threads).plan, threads)
 
@@ -86,9 +91,9 @@ def simulate(run: Run, *, threads: int | None = None, progress: Progress | None 
     run : Run
         A shot or a survey.
     threads : int, optional
-        How many to use for each shot. By default, one for each core.
+        The number of threads for each shot. By default, one for each core.
     progress : callable, optional
-        Called with the share done, from 0 to 1.
+        Called with the fraction done, from 0 to 1.
     executor : optional
         What computes a survey's shots: a concurrent.futures executor, a Dask client or its address, or a number of
         processes to start. By default they share this process's threads.
@@ -100,7 +105,7 @@ def simulate(run: Run, *, threads: int | None = None, progress: Progress | None 
     """
     work = work_for(run, threads, executor=executor)
     _warn_of(work.plan.warnings)
-    report = progress or (lambda share: None)
+    report = progress or (lambda fraction: None)
     result = work.solve(executor, report) if isinstance(work, Survey) else work.solve(report)
     _warn_of(result.plan.warnings[len(work.plan.warnings) :])
     return replace(result, plan=_with_hints(run, result.plan, threads))
@@ -121,9 +126,9 @@ def verify(result: Result, *, threads: int | None = None, progress: Progress | N
     result : Result
         What `simulate` returned.
     threads : int, optional
-        How many to use. By default, one for each core.
+        The number of threads. By default, one for each core.
     progress : callable, optional
-        Called with the share done, from 0 to 1.
+        Called with the fraction done, from 0 to 1.
 
     Returns
     -------
@@ -139,21 +144,23 @@ def verify(result: Result, *, threads: int | None = None, progress: Progress | N
         raise InputError(f"is a {type(result).__name__}; give what simulate returns", "result")
     count = result.run.receivers.count
 
-    def of_shot(shot: int) -> dict[str, Gather]:
+    def gathers_of_shot(shot: int) -> dict[str, Gather]:
+        """Return the gathers of one shot, counted from 0, by component."""
         return {name: gather.select(slice(shot * count, (shot + 1) * count)) for name, gather in result.items()}
 
-    found = verified(result.run, result.plan, of_shot, threads, progress or (lambda share: None))
+    found = verified(result.run, result.plan, gathers_of_shot, threads, progress or (lambda fraction: None))
     _warn_of(found.warnings)
     return found
 
 
 def _warn_of(messages: tuple[str, ...]) -> None:
+    """Issue each message as an `AccuracyWarning`, attributed to the code that called the public function."""
     for message in messages:
         warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 def closed_form(run: Run) -> dict[str, Gather]:
-    """The exact gathers of the run's source in its own medium, unbounded: the Green's function in 2-D or 3-D.
+    """Return the exact gathers of the run's source in its own medium, unbounded: the 2-D or 3-D Green's function.
 
     Parameters
     ----------
@@ -187,23 +194,23 @@ def run_survey(
 ) -> None:
     """Compute a run's shots into a run folder, in memory that does not grow with their number.
 
-    Each is stored when it is done, and the same call resumes with the rest.
+    Each shot is stored when it is done, and repeating the call resumes with the missing shots.
 
     Parameters
     ----------
     run : Run
         The survey.
     folder : str or path
-        It is made if it is missing.
+        The run folder, which is made if it is missing.
     executor : optional
         What computes a survey's shots: a concurrent.futures executor, a Dask client or its address, or a number of
         processes to start. By default they share this process's threads.
     threads : int, optional
-        How many to use for each shot. By default, one for each core.
+        The number of threads for each shot. By default, one for each core.
     force : bool
         Whether to replace a different run's results or unfinished shots there.
     progress : callable, optional
-        Called with the share done, from 0 to 1.
+        Called with the fraction done, from 0 to 1.
     verify : bool
         Whether to check a few shots afterwards, as `verify` does, and keep the outcome in run.json.
     """
@@ -222,6 +229,6 @@ def run_survey(
         for note in work.notes:
             warnings.warn(note, stacklevel=2)
         _warn_of(work.warnings)
-        _warn_of(work.finish(executor, progress or (lambda share: None))[1])
+        _warn_of(work.finish(executor, progress or (lambda fraction: None))[1])
         if verify:
-            _warn_of(verify_folder(run, Path(folder), threads, lambda share: None).warnings)
+            _warn_of(verify_folder(run, Path(folder), threads, lambda fraction: None).warnings)

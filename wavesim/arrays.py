@@ -10,6 +10,6 @@ ComplexArray: TypeAlias = NDArray[Any]  # numpy's stubs lose track of complex re
 IntArray: TypeAlias = NDArray[np.integer[Any]]
 BoolArray: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
-# A real or complex number, or an array of them that broadcasts against its neighbours.
+# A real or complex number, or an array of them that broadcasts against the other arguments.
 Values: TypeAlias = Any
 Span = tuple[float, float]  # the lowest and highest x or z [m]

@@ -1,4 +1,4 @@
-"""Reprs that stay short, however much an object holds."""
+"""Helpers for reprs and messages that stay short, however much data an object holds."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
@@ -10,13 +10,13 @@ _MOST_ITEMS, _MOST_LETTERS = 4, 70
 
 
 class Abridged(str):
-    """Text that stands in a repr as it is."""
+    """A string whose repr has no quotes, used as the summary of a long value inside another repr."""
 
     __repr__ = str.__str__
 
 
 def abridged(value: Any) -> Any:
-    """The value, or if it is long something whose repr gives its size and its ends."""
+    """Return a stand-in for `value` with a short repr: a long array, list, mapping or string is summarised or cut."""
     if isinstance(value, np.ndarray) and value.size > _MOST_ITEMS:
         return Abridged(f"<{' x '.join(map(str, value.shape))} {value.dtype}>")
     if isinstance(value, np.ndarray | np.generic):
@@ -35,15 +35,20 @@ def abridged(value: Any) -> Any:
 
 
 def listed(words: Sequence[str]) -> str:
+    """Join words with commas. A list of more than six is cut to "first, second, ..., last"."""
     return ", ".join(words if len(words) <= _MOST_ITEMS + 2 else [*words[:2], "...", words[-1]])
 
 
 def counted(number: int, noun: str, plural: str = "") -> str:
+    """Return a number with its noun in the singular or plural, as in "1 layer" or "1,200 layers"."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def brief_repr(thing: Any, names: Iterable[str] = ()) -> str:
-    """Its class, with these attributes or else the shown fields of a dataclass or named tuple."""
+    """Return a short repr, "Class(name=value, ...)", with long values abridged and None values left out.
+
+    `names` are the attributes to show. By default they are the fields of a named tuple, or a dataclass's repr fields.
+    """
     names = names or getattr(thing, "_fields", None) or [each.name for each in fields(thing) if each.repr]
     values = ((name, getattr(thing, name)) for name in names)
     return f"{type(thing).__name__}({', '.join(f'{k}={abridged(v)!r}' for k, v in values if v is not None)})"

@@ -1,7 +1,8 @@
 """The errors and the warning that wavesim raises, and helpers for their wording."""
 
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import groupby
 
 
@@ -11,7 +12,7 @@ class InputError(ValueError):
     Parameters
     ----------
     problem : str
-        What is wrong, and how to mend it.
+        What is wrong, and how to fix it.
     key : str, optional
         The dotted key or the argument at fault, such as "layers.shale.vp". Empty by default: no one key is at fault.
     file : str, optional
@@ -31,7 +32,7 @@ class InputError(ValueError):
         return ": ".join(part for part in (self.file, self.key, self.problem) if part)
 
     def under(self, parent: str) -> "InputError":
-        """The same error, seen from the table that holds its key.
+        """Return this error with the key of the enclosing table put before its own key.
 
         Parameters
         ----------
@@ -46,7 +47,7 @@ class InputError(ValueError):
         return InputError(self.problem, ".".join(part for part in (parent, self.key) if part), self.file)
 
     def in_file(self, file: object) -> "InputError":
-        """The same error, attributed to a file unless it names one already.
+        """Return this error attributed to `file`, unless the error names a file already.
 
         Parameters
         ----------
@@ -62,7 +63,7 @@ class InputError(ValueError):
 
 
 class SimulationError(RuntimeError):
-    """A run that started and could not give a valid result. It is a `RuntimeError`.
+    """A `RuntimeError` for a run that started and could not give a valid result.
 
     Parameters
     ----------
@@ -72,7 +73,7 @@ class SimulationError(RuntimeError):
 
 
 class AccuracyWarning(UserWarning):
-    """The run goes ahead, but its result may be less accurate than usual. It is a `UserWarning`.
+    """A `UserWarning` that the run goes ahead, but that its result may be less accurate than usual.
 
     It is also issued for input that can be used but is probably a mistake, such as speeds that look like ft/s.
     `warnings.simplefilter("error", wavesim.AccuracyWarning)` makes every one an error.
@@ -80,30 +81,43 @@ class AccuracyWarning(UserWarning):
     Parameters
     ----------
     message : str
-        The cause and, where there is one, the mend.
+        The cause and, where there is one, the remedy.
     """
 
 
+@contextmanager
+def errors_under(key: str) -> Iterator[None]:
+    """Prefix `key` to the dotted key of any `InputError` raised in the `with` block, so "vp" becomes "key.vp"."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(key) from None
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The nearest known word as a question, or the whole list when none is near."""
+    """Return advice for a misspelt `word`: "did you mean ...?", or all the `known` words if none is close."""
     known = list(known)
     nearest = difflib.get_close_matches(word.lower(), known, n=1)
     return f"did you mean {nearest[0]}?" if nearest else f"use one of {', '.join(known)}"
 
 
 def refuse_misspelt_column(name: str, known: Iterable[str], key: str, likeness: float) -> None:
-    """An unknown column is passed over, unless it resembles a known one: that would change the answer unnoticed."""
+    """Raise an InputError if an unknown column's `name` resembles one of the `known` names.
+
+    Other unknown columns are ignored, but ignoring a misspelt one would silently change the answer. `likeness` is the
+    similarity, from 0 to 1, that counts as a misspelling.
+    """
     if nearest := difflib.get_close_matches(name[:50], list(known), n=1, cutoff=likeness):
         raise InputError(f"unknown column; did you mean {nearest[0]}? If not, rename or remove it", key)
 
 
 def as_ranges(numbers: Sequence[int], most: int = 12) -> str:
-    """Rising numbers as "1-4, 7", cut short after the `most` ranges."""
+    """Format increasing integers as ranges, such as "1-4, 7", cut short with "..." after `most` ranges."""
     runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
     ranges = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
     return ", ".join([*ranges[:most], "..."] if len(ranges) > most else ranges)
 
 
-def percent(share: float) -> str:
-    """A misfit to two digits, as in "0.35 %" or "1,200 %"."""
-    return f"{float(f'{100 * share:.2g}'):,g} %"
+def percent(fraction: float) -> str:
+    """Format a fraction, such as a misfit, as a percentage with two significant digits: "0.35 %" or "1,200 %"."""
+    return f"{float(f'{100 * fraction:.2g}'):,g} %"

@@ -22,26 +22,26 @@ from wavesim.errors import InputError
 
 _ROOT = Path("/")
 _NO_LIMIT = 2**62  # cgroup v1 gives a number above this
-# For cgroup v2 and v1: the files of the limit and of the use, and how memory.stat begins totals over a group's members.
+# For cgroup v2 and v1: the limit's file, the usage's file, and the prefix of a group's totals in memory.stat.
 _MEMORY_FILES = (("memory.max", "memory.current", ""), ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"))
-# Each limit of a process, the figure of psutil's that counts against it, and the shell's command for it.
+# Each resource limit, the field of psutil's memory_info that counts against it, and the shell command that sets it.
 _PROCESS_LIMITS = (("RLIMIT_AS", "vms", "ulimit -v"), ("RLIMIT_DATA", "data", "ulimit -d"))
 _WORKER_LIMIT: ContextVar[int | None] = ContextVar("worker_limit", default=None)
 
 
 class MemoryShortage(InputError):
-    """Work that needs more memory than this process has. Another machine may have enough."""
+    """The error for work that needs more memory than this process has. Another machine may have enough."""
 
 
 class _FreeMemory(NamedTuple):
-    """The bytes that are left under one limit, and its name. The machine's own memory has none."""
+    """The bytes of memory left under one limit, and the name of that `limit` ("" for the machine's own memory)."""
 
     size: int
     limit: str = ""
 
 
 def thread_count(threads: int | None) -> int:
-    """The threads asked for, or else one for each core, and never more than there are cores to run them."""
+    """Return the number of threads to use: `threads`, or one for each core if None, and at most the usable cores."""
     if threads is not None and threads < 1:
         raise InputError(f"{threads} is too few; give 1 or more", "threads")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -50,27 +50,33 @@ def thread_count(threads: int | None) -> int:
 
 
 def free_memory() -> int:
-    """The bytes that this process may still take."""
+    """Return the bytes of memory that this process may still allocate, under the tightest limit on it."""
     return _least_free_memory().size
 
 
-def require_memory(needed: float, what: str, mend: str, key: str = "solver") -> None:
-    """Refuse work that needs more bytes than are free, before the system kills the process for it."""
+def require_memory(needed: float, what: str, advice: str, key: str = "solver") -> None:
+    """Raise a MemoryShortage if `needed` bytes are more than are free, before the system kills the process.
+
+    The message reads "`key`: `what` need ... of memory and ... is free; `advice`".
+    """
     if needed > (free := _least_free_memory()).size:
-        sizes = f"{_size(needed)} of memory and {_size(free.size)} is free"
+        sizes = f"{_format_bytes(needed)} of memory and {_format_bytes(free.size)} is free"
         if free.limit:
-            sizes, mend = f"{sizes} under {free.limit}", f"{mend}; or raise that limit"
-        raise MemoryShortage(f"{what} need {sizes}; {mend}", key)
+            sizes, advice = f"{sizes} under {free.limit}", f"{advice}; or raise that limit"
+        raise MemoryShortage(f"{what} need {sizes}; {advice}", key)
 
 
 def binding_memory_limit() -> str:
-    """The name of the limit that leaves less memory than the machine has free, or "" if there is none."""
+    """Return the name of the limit that leaves less memory than the machine has free, or "" if there is none."""
     return _least_free_memory().limit
 
 
 @contextmanager
 def worker_memory_limit(size: int | None) -> Iterator[None]:
-    """Count it as a limit that this process is killed when its resident memory passes `size` bytes."""
+    """Within the `with` block, count a Dask worker's limit of `size` bytes of resident memory in memory checks.
+
+    The worker is killed if it passes that size. None means no limit.
+    """
     token = _WORKER_LIMIT.set(size)
     try:
         yield
@@ -78,14 +84,15 @@ def worker_memory_limit(size: int | None) -> Iterator[None]:
         _WORKER_LIMIT.reset(token)
 
 
-def require_disk(needed: float, folder: Path, mend: str, key: str) -> None:
-    """Refuse files that need more bytes than are free on the disk of `folder`."""
+def require_disk(needed: float, folder: Path, advice: str, key: str) -> None:
+    """Raise an InputError if `needed` bytes are more than are free on the disk that holds `folder`."""
     if needed > (free := shutil.disk_usage(folder).free):
-        sizes = f"{_size(needed)} of disk and only {_size(free)} is free in {folder}"
-        raise InputError(f"need {sizes}; make room there, use another disk, or {mend}", key)
+        sizes = f"{_format_bytes(needed)} of disk and only {_format_bytes(free)} is free in {folder}"
+        raise InputError(f"need {sizes}; make room there, use another disk, or {advice}", key)
 
 
-def _size(count: float) -> str:
+def _format_bytes(count: float) -> str:
+    """Format a number of bytes for a message, in GB, MB, kB or bytes."""
     if count >= 1e9:
         return f"{count / 1e9:,.1f} GB"
     if count >= 1e6:
@@ -94,11 +101,13 @@ def _size(count: float) -> str:
 
 
 def _least_free_memory() -> _FreeMemory:
+    """Return the free memory under the tightest limit: the machine's, a cgroup's, a ulimit or a Dask worker's."""
     in_machine = _FreeMemory(psutil.virtual_memory().available)
     return min([in_machine, *_memory_under_group_limits(), *_memory_under_process_limits()])
 
 
 def _memory_under_process_limits() -> Iterator[_FreeMemory]:
+    """Yield the memory left under each limit on this process alone: a Dask worker's, `ulimit -v` and `ulimit -d`."""
     process = psutil.Process()
     used = process.memory_info()
     if (limit := _WORKER_LIMIT.get()) is not None:
@@ -109,7 +118,10 @@ def _memory_under_process_limits() -> Iterator[_FreeMemory]:
 
 
 def _memory_under_group_limits() -> Iterator[_FreeMemory]:
-    """The bytes left in each group that has a limit. Cached files count as use, but the kernel gives them up."""
+    """Yield the memory left in each Linux control group (cgroup) of this process that has a memory limit.
+
+    Cached files count as free, since the kernel gives them up on demand.
+    """
     for group in _groups("memory"):
         for limit_file, use_file, prefix in _MEMORY_FILES:
             if (limit := _numbers(group / limit_file)) and limit[0] < _NO_LIMIT:
@@ -120,7 +132,7 @@ def _memory_under_group_limits() -> Iterator[_FreeMemory]:
 
 
 def _cpu_quotas() -> Iterator[float]:
-    """Each group's quota [cores]: the processor time that it may use in a period, over that period."""
+    """Yield the CPU quota [cores] of each Linux control group of this process: its CPU time per period / period."""
     for group in _groups("cpu"):
         version_1 = _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
         for pair in (_numbers(group / "cpu.max"), version_1):
@@ -129,22 +141,25 @@ def _cpu_quotas() -> Iterator[float]:
 
 
 def _groups(controller: str) -> Iterator[Path]:
-    """The folders of this process's group and of all those above it that can be seen, under either version."""
-    own = {}
+    """Yield the folders of this process's Linux control group and its visible ancestors, for cgroup v1 and v2.
+
+    `controller` is "cpu" or "memory".
+    """
+    group_paths = {}
     for line in _text(_ROOT / "proc/self/cgroup").splitlines():
         controllers, _, path = line.partition(":")[2].partition(":")
         if not controllers or controller in controllers.split(","):
-            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+            group_paths["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
     for kind, options, top, folder in _mounts(_ROOT):
-        if kind in own and (kind == "cgroup2" or controller in options):
+        if kind in group_paths and (kind == "cgroup2" or controller in options):
             # A container may be shown its own group alone, while /proc gives the host's name for it.
-            inner = own[kind].relative_to(top) if own[kind].is_relative_to(top) else PurePosixPath()
+            inner = group_paths[kind].relative_to(top) if group_paths[kind].is_relative_to(top) else PurePosixPath()
             yield from (folder / part for part in (inner, *inner.parents) if ".." not in part.parts)
 
 
 @cache
 def _mounts(root: Path) -> list[tuple[str, list[str], str, Path]]:
-    """Each mounted cgroup file system's kind and options, the part of it that is shown, and where."""
+    """List the mounted cgroup file systems as (type, options, path of the group at the top, mount point)."""
     pattern = r"^\S+ \S+ \S+ (\S+) /(\S*) .* - (cgroup2?) \S* (\S+)$"
     found = re.findall(pattern, _text(root / "proc/self/mountinfo"), re.MULTILINE)
     return [
@@ -153,15 +168,17 @@ def _mounts(root: Path) -> list[tuple[str, list[str], str, Path]]:
 
 
 def _unescaped(path: str) -> str:
+    """Decode the octal escapes by which /proc/self/mountinfo writes spaces and other characters in a path."""
     return re.sub(r"\\([0-7]{3})", lambda code: chr(int(code[1], 8)), path)
 
 
 def _numbers(file: Path) -> list[int]:
-    """The file's whole numbers. "max" and -1, which stand for no limit, are left out."""
+    """Read the non-negative integers in a cgroup file. "max" and -1, which mean no limit, are left out."""
     return [int(word) for word in _text(file).split() if word.isdecimal()]
 
 
 def _text(file: Path) -> str:
+    """Read a system file's text, or return "" if the file cannot be read."""
     try:
         return os.fsdecode(file.read_bytes())
     except OSError:

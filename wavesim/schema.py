@@ -38,19 +38,21 @@ _RULES = {
 
 
 def _refuse_booleans(value: Any) -> Any:
+    """Raise an InputError if true or false is given where a number is needed; otherwise return the value."""
     if isinstance(value, _BOOLEANS):
         raise InputError(f"{str(value).lower()} is not a number; give a number")
     return value
 
 
 def _check_quality_factor(value: float) -> float:
+    """Return a quality factor Q, or raise an InputError if it is not positive. Infinity is allowed."""
     if not value > 0:
         raise InputError(f"Q = {value:g} is not positive; give a Q above 0, or leave it out for no attenuation")
     return value
 
 
 def normalise_word(value: Any) -> Any:
-    """Keywords are read in any letter case."""
+    """Strip a keyword and put it in lower case, so that any letter case is accepted. Non-strings pass unchanged."""
     return value.strip().lower() if isinstance(value, str) else value
 
 
@@ -64,9 +66,10 @@ OneOrMany = BeforeValidator(lambda value: [value] if isinstance(value, str) else
 
 
 def _points(given: Any) -> Any:
+    """Prepare a polyline's [x, z] points for validation: turn an array into lists, and refuse a file name."""
     if isinstance(given, str | PathLike):
-        mend = "give [x, z] points, or name the file in a model or run file, or in the overrides that load it"
-        raise InputError(f"{str(given)!r} is text; {mend}")
+        advice = "give [x, z] points, or name the file in a model or run file, or in the overrides that load it"
+        raise InputError(f"{str(given)!r} is text; {advice}")
     return given.tolist() if isinstance(given, np.ndarray) else given
 
 
@@ -74,20 +77,24 @@ Polyline = Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1), Bef
 
 
 if TYPE_CHECKING:
-    from pydantic._internal._model_construction import ModelMetaclass as _PlainHelp
+    from pydantic._internal._model_construction import ModelMetaclass as _HelpMetaclass
 else:
 
-    class _PlainHelp(type(pydantic.BaseModel)):
-        """Makes `help` and a notebook's completion show a table's keys and our methods, without pydantic's."""
+    class _HelpMetaclass(type(pydantic.BaseModel)):
+        """The metaclass that makes `help` and tab completion show an input table's keys and hide pydantic's methods."""
 
         def __dir__(cls):
+            """List the class's public attributes, without those that pydantic defines."""
             ours = (base for base in cls.__mro__ if not base.__module__.startswith(("pydantic", "builtins")))
             names = {name for base in ours for name in vars(base) if not name.startswith(("_", "model_"))}
             return sorted(names | {"__call__"} & vars(cls).keys())
 
         @property
         def __signature__(cls):
+            """The constructor's signature as `help` shows it: one keyword argument for each key of the input table."""
+
             def parameter(key):
+                """Return the keyword-only parameter for one key of the input table, with the key's default."""
                 field = cls.model_fields.get(key)
                 is_needed = field is not None and field.is_required() and cls._known_keys() is cls.model_fields
                 default = None if field is None or field.is_required() else field.get_default(call_default_factory=True)
@@ -97,15 +104,15 @@ else:
             return inspect.Signature(list(map(parameter, cls._known_keys())))
 
         @__signature__.setter
-        def __signature__(cls, pydantics_own):
+        def __signature__(cls, ignored):
             pass
 
 
-class Spec(pydantic.BaseModel, metaclass=_PlainHelp):
-    """An input table. Building one with bad values raises `InputError`."""
+class Spec(pydantic.BaseModel, metaclass=_HelpMetaclass):
+    """The base class of input tables: immutable, and validated when built. Bad values raise `InputError`."""
 
     model_config = pydantic.ConfigDict(frozen=True, extra="forbid", defer_build=True)
-    # Keys that format 1 lacked. A run's dump identifies its folder, so they stay out of it until they are changed.
+    # Keys that format 1 lacked. A run's dump identifies its folder, so it omits them while they have their defaults.
     _later_keys: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, /, **values: Any) -> None:
@@ -119,10 +126,11 @@ class Spec(pydantic.BaseModel, metaclass=_PlainHelp):
 
     @classmethod
     def _known_keys(cls) -> Iterable[str]:
+        """Return the keys that this input table accepts. Subclasses may accept more keys than they store."""
         return cls.model_fields
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some values changed.
+        """Return a validated copy of this input table with some values changed.
 
         Parameters
         ----------
@@ -143,6 +151,7 @@ class Spec(pydantic.BaseModel, metaclass=_PlainHelp):
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     def __repr_args__(self) -> Any:
+        """Return the (name, value) pairs for the repr, with long values abridged and unset keys left out."""
         shown = super().__repr_args__()
         return [(name, abridged(value)) for name, value in shown if value is not None and not self._is_unstated(name)]
 
@@ -151,19 +160,22 @@ class Spec(pydantic.BaseModel, metaclass=_PlainHelp):
 
     @model_serializer(mode="wrap")
     def _dump(self, dump: Any) -> dict[str, Any]:
+        """Serialise the table to a dict, without the keys newer than format 1 that still have their defaults."""
         return {key: value for key, value in dump(self).items() if not self._is_unstated(key)}
 
     def _is_unstated(self, key: Any) -> bool:
-        """Whether a key stays out of the dump and the repr."""
+        """Whether a key is left out of the dump and the repr, as it is newer than format 1 and has its default."""
         return key in self._later_keys and getattr(self, key) == type(self).model_fields[key].default
 
 
 def refuse_repeats(names: tuple[str, ...], key: str) -> None:
+    """Raise an InputError for `key` if any name appears more than once in `names`."""
     if len(set(names)) < len(names):
-        raise InputError(f"{list(names)} names one twice; list each once", key)
+        raise InputError(f"{list(names)} has a repeated name; list each once", key)
 
 
 def refuse_unknown_keys(given: Iterable[str], known: Iterable[str]) -> None:
+    """Raise an InputError, with a spelling suggestion, for the first `given` key that is not `known`."""
     known = list(known)
     for key in given:
         if key not in known:
@@ -171,7 +183,10 @@ def refuse_unknown_keys(given: Iterable[str], known: Iterable[str]) -> None:
 
 
 def _reword(detail: Mapping[str, Any], choices: Iterable[str] = ()) -> InputError:
-    """One of pydantic's errors in our words, by its type. `choices` are the keywords that its key takes."""
+    """Convert one of pydantic's validation errors into an InputError in wavesim's wording.
+
+    `choices` are the keywords that the faulty key accepts, from which a spelling is suggested.
+    """
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in detail["loc"]).lstrip(".")
     context = detail.get("ctx", {})
     if isinstance(context.get("error"), InputError):
@@ -187,7 +202,7 @@ def _reword(detail: Mapping[str, Any], choices: Iterable[str] = ()) -> InputErro
 
 
 def _broken_rule(kind: str, context: Mapping[str, Any]) -> str:
-    """What the value must be or have; empty for a type of error that has no wording of ours."""
+    """Return the rule behind a `kind` of pydantic error, worded to follow "it must"; "" for an unknown kind."""
     if kind in ("too_short", "too_long"):
         bound, count = ("least", context["min_length"]) if kind == "too_short" else ("most", context["max_length"])
         found = "more" if context["actual_length"] is None else context["actual_length"]
@@ -196,19 +211,20 @@ def _broken_rule(kind: str, context: Mapping[str, Any]) -> str:
 
 
 def _keywords(annotation: Any) -> list[str]:
-    """The values of every `Literal` within a type."""
+    """Return the keywords that a type annotation allows: the values of every `Literal` within it."""
     if get_origin(annotation) is Literal:
         return list(map(str, get_args(annotation)))
     return [word for inner in get_args(annotation) for word in _keywords(inner)]
 
 
 def inclusive_range(start: float, stop: float, step: float) -> tuple[float, ...]:
-    """start, start + step, ... up to and including `stop`."""
+    """Return start, start + step, ... up to and including `stop`."""
     # Fifteen digits drop the rounding noise of 0.1 * 3 and keep everything that a user can type.
     return tuple(float(f"{start + step * index:.15g}") for index in range(_range_length(start, stop, step)))
 
 
 def _range_length(start: float, stop: float, step: float) -> int:
+    """Count the values from `start` to `stop` inclusive. Raise an InputError for a wrong step or too many values."""
     if step == 0 or (stop - start) / step < 0:
         raise InputError(f"a step of {step:g} never gets from {start:g} to {stop:g}; change the step or its sign")
     intervals = (stop - start) / step
@@ -218,30 +234,37 @@ def _range_length(start: float, stop: float, step: float) -> int:
 
 
 class _Range(Spec):
+    """Evenly spaced values, given as { start, stop, step } with the stop included."""
+
     start: Number
     stop: Number
     step: Number
 
 
 def _series_length(value: Any) -> int:
-    """How many values a `Series` will have, found without listing those of a range."""
+    """Count the values in a number, a list or a { start, stop, step } table, without expanding the range."""
     if isinstance(value, Mapping):
         return _range_length(**dict(_Range(**value)))
     return value.size if isinstance(value, np.ndarray) else len(value) if isinstance(value, list | tuple | range) else 1
 
 
-def at_most(limit: int, noun: str, mend: str) -> BeforeValidator:
-    """An annotation that refuses a `Series` of more than `limit` values, before any time is spent on them."""
+def at_most(limit: int, noun: str, advice: str) -> BeforeValidator:
+    """Return a validator that refuses a list or range of more than `limit` values, before it is expanded.
+
+    `noun` names the values in the error, and `advice` ends the message.
+    """
 
     def check(value: Any) -> Any:
+        """Return a list or range unchanged, or raise an InputError if it has more values than the limit."""
         if (count := _series_length(value)) > limit:
-            raise InputError(f"gives {count:,} {noun}, over the limit of {limit:,}; {mend}")
+            raise InputError(f"gives {count:,} {noun}, over the limit of {limit:,}; {advice}")
         return value
 
     return BeforeValidator(check)
 
 
 def _expand_series(value: Any) -> Any:
+    """Turn a number, an array or a { start, stop, step } table into a sequence of values."""
     if isinstance(value, Mapping):
         span = _Range(**value)
         return inclusive_range(span.start, span.stop, span.step)
@@ -255,10 +278,11 @@ Series = Annotated[tuple[Number, ...], Field(min_length=1), BeforeValidator(_exp
 
 
 def _number_or_series(value: Any, as_series: Any) -> Any:
+    """Validate a number, list or range with `as_series`. Return a lone value as a number, and several as a tuple."""
     try:
         values = as_series(value)
     except pydantic.ValidationError as error:
-        if isinstance(value, int | float | str):  # A lone number has no place in a list to name.
+        if isinstance(value, int | float | str):  # A single value has no list index to report.
             raise _reword({**error.errors()[0], "loc": ()}) from None
         raise
     return values[0] if len(values) == 1 else values

@@ -1,4 +1,4 @@
-"""The units that people's files use, and their factors to SI."""
+"""The units that input files may use, and their conversion factors to SI."""
 
 import re
 import unicodedata
@@ -46,7 +46,7 @@ _KIND_OF_KEY = {
     "density": "density",
     "tilt": "angle",
 }
-_WORDS = (
+_SPELLING_RULES = (
     (r"[\s^()\[\]_]|\*\*", ""),
     (r"micro|\u03bc", "u"),
     (r"milli", "m"),
@@ -62,18 +62,26 @@ _FACTORS = {
 
 
 def known_factor(unit: str, kind: str) -> float | None:
-    """The factor from a unit to SI (for angles, to degrees), or None if it is no unit of that kind of quantity."""
+    """Return the factor from `unit` to SI (to degrees for angles), or None if it is not a unit of this `kind`.
+
+    `kind` is a kind of quantity, such as "length", "speed" or "density". Common spellings are accepted.
+    """
     name = unicodedata.normalize("NFKC", unit).lower()
-    for pattern, replacement in _WORDS:
+    for pattern, replacement in _SPELLING_RULES:
         name = re.sub(pattern, replacement, name)
     return _FACTORS[kind].get(name.rstrip("."))
 
 
 def is_unit(unit: str) -> bool:
+    """Whether the text is a known unit of any kind of quantity."""
     return any(known_factor(unit, kind) for kind in _KINDS)
 
 
 def factor_of(unit: str, kind: str) -> float:
+    """Return the factor from `unit` to SI (to degrees for angles), or raise an InputError if it is unknown.
+
+    `kind` is the kind of quantity, such as "length", "speed" or "density".
+    """
     factor = known_factor(unit, kind)
     if factor is None:
         raise InputError(f"{unit!r} is not a known unit of {kind}; use {choices(kind)}")
@@ -81,15 +89,16 @@ def factor_of(unit: str, kind: str) -> float:
 
 
 def choices(*kinds: str) -> str:
+    """List the known units of some kinds of quantity, such as "length", joined by commas for a message."""
     return ", ".join(unit for kind in kinds for unit in _KINDS[kind])
 
 
 def kind_of(key: str) -> str:
-    """The kind of quantity that a key of a material or a layer holds, such as "speed"."""
+    """Return the kind of quantity that a material's or a layer's key holds, such as "speed" for "vp"."""
     return _KIND_OF_KEY.get(key, "number")
 
 
 def si_unit(key: str) -> str:
-    """The unit of a key of a material or a layer; empty for a pure number."""
+    """Return the SI unit of a material's or a layer's key (degrees for the tilt), or "" if it is dimensionless."""
     kind = kind_of(key)
     return "" if kind == "number" else next(iter(_KINDS[kind]))
