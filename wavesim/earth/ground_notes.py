@@ -1,4 +1,4 @@
-"""What a model's surface does to its rock that the model does not spell out."""
+"""Notes that tell the user of side effects of a model's ground surface, such as layers that it erodes away."""
 
 from collections.abc import Iterator
 
@@ -10,13 +10,15 @@ from wavesim.earth.model import Model, gridded_model_of, horizons_of, layer_key,
 
 
 def ground_notes(model: Model) -> list[str]:
+    """Return notes for the user on what the model's topography does to its layers, grid and water."""
     if model.surface is None:
         return []
     gridded = gridded_model_of(model)
-    return [*(_of_layers(model) if gridded is None else _of_grid(model, gridded)), *_of_water(model)]
+    return [*(_layer_notes(model) if gridded is None else _grid_notes(model, gridded)), *_water_notes(model)]
 
 
-def _of_grid(model: Model, gridded: GriddedModel) -> Iterator[str]:
+def _grid_notes(model: Model, gridded: GriddedModel) -> Iterator[str]:
+    """Yield notes if the ground lies above or below the grid, or if air in the grid was replaced by rock."""
     grid, ground, bottom = gridded.grid, surface_of(model), gridded.bounds[1][1]
     if grid.nz > 1 and ground.z.min() < -grid.dz / 2:
         yield f"the ground rises to z = {ground.z.min():g}, above the grid, whose top cells continue upward to it"
@@ -27,7 +29,8 @@ def _of_grid(model: Model, gridded: GriddedModel) -> Iterator[str]:
         yield "the grid's air, and any fluid wholly above the ground, is replaced by the first cell beneath it"
 
 
-def _of_layers(model: Model) -> Iterator[str]:
+def _layer_notes(model: Model) -> Iterator[str]:
+    """Yield a note that names the layers that lie wholly above the ground and so are left out, if any do."""
     interfaces, ground = layered_model_of(model).interfaces, surface_of(model)
     count = eroded_count(interfaces, ground)
     if gone := [layer_key(model, index) for index in range(count) if model.layers[index].thickness != 0]:
@@ -35,7 +38,8 @@ def _of_layers(model: Model) -> Iterator[str]:
         yield f"the ground lies below the whole of {names}, which is left out; z is positive down"
 
 
-def _of_water(model: Model) -> Iterator[str]:
+def _water_notes(model: Model) -> Iterator[str]:
+    """Yield a note if the model's surface slopes over a fluid, where it should be level."""
     ground = surface_of(model)
     x = (ground.x[:-1] + ground.x[1:]) / 2
     is_tilted = (np.diff(ground.z) != 0) & horizons_of(model).is_fluid_at(x, ground.depth(x))

@@ -1,4 +1,4 @@
-"""The horizons from which a depth may count: the ground, the sea floor and the tops of layers."""
+"""The horizons from which a depth may be measured: the ground surface and the sea floor."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ _FAR_ABOVE = -1e9  # m: the floor of a column that has no water, before the grou
 
 @dataclass(frozen=True, eq=False)
 class Horizons(ABC):
-    """The horizons of a model's rock, before the `ground` cuts them off. That is at z = 0 unless `has_surface`."""
+    """The ground and the sea floor of a model. The sea floor is that of the rock before the `ground` cuts it off.
+
+    The ground is level at z = 0 unless the model `has_surface`.
+    """
 
     ground: Interface
     has_surface: bool
@@ -26,7 +29,7 @@ class Horizons(ABC):
     @property
     @abstractmethod
     def sea_floor(self) -> Interface | None:
-        """The top of the first solid under a fluid; None if there is none. In a grid it is a staircase."""
+        """The sea floor: the top of the first solid under a fluid, or None. In a grid it is a staircase."""
 
     @property
     def smooth_sea_floor(self) -> Interface | None:
@@ -35,7 +38,7 @@ class Horizons(ABC):
 
     @property
     def has_sloping_sea_floor(self) -> bool:
-        """Whether the top of a solid under a fluid is not level."""
+        """Whether any sea floor (the top of a solid under a fluid) is not horizontal."""
         return any(not floor.is_flat for floor in self._floors)
 
     @cached_property
@@ -46,13 +49,16 @@ class Horizons(ABC):
         return depth if depth and depth.z.max() > 0 else None
 
     def water_base(self, x: FloatArray) -> FloatArray:
-        """Return the z [m] down to which a fluid reaches from the ground at `x` [m]; that of the ground if dry."""
+        """Return the z [m] of the bottom of the water that lies at the surface at each `x` [m].
+
+        On land it is the ground's z, and where no solid lies under the water it is infinite.
+        """
         ground = self.ground.depth(x)
         floor = np.inf if self.sea_floor is None else self.sea_floor.depth(x)
         return np.where(self.is_fluid_at(x, ground), np.where(floor > ground, floor, np.inf), ground)
 
     def nearest_sea_floor(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the depth [m] of the top of a solid under a fluid that is nearest to each point, or infinity."""
+        """Return the depth [m] of the sea floor (a solid under a fluid) vertically nearest each point, or infinity."""
         floors = self._floors_near(x, z)
         return floors[np.arange(len(x)), np.abs(floors - z[:, None]).argmin(axis=1)]
 
@@ -62,6 +68,7 @@ class Horizons(ABC):
 
     @property
     def _floors(self) -> list[Interface]:
+        """Every interface that has a fluid above it and a solid below it, from the top down."""
         return [self.sea_floor] if self.sea_floor else []
 
     @abstractmethod
@@ -75,7 +82,7 @@ class Horizons(ABC):
 
 @dataclass(frozen=True, eq=False)
 class LayerHorizons(Horizons):
-    """The horizons of a layered model, whose `layers` must include no empty ones."""
+    """The ground and the sea floor of a layered model, whose `layers` must include none of zero thickness."""
 
     layers: LayeredModel
 
@@ -89,14 +96,15 @@ class LayerHorizons(Horizons):
 
     @cached_property
     def _floors(self) -> list[Interface]:
+        """Every interface with a fluid above and a solid below, from the top down, unless it is wholly eroded."""
         fluid = self.layers.is_fluid()
         floors = [self.layers.interfaces[index] for index in np.flatnonzero(fluid[:-1] & ~fluid[1:])]
-        return [floor for floor in floors if not self.has_surface or floor.gaps_below(self.ground)[1].max() > 0]
+        return [floor for floor in floors if not self.has_surface or floor.reaches_below(self.ground)]
 
     def _open_water_floor(self) -> Interface | None:
         first = int(self.layers.is_fluid().argmax())
-        # Ice or soil that reaches below the ground anywhere is a lid, and the fluid no open water.
-        has_lid = first and self.layers.interfaces[first - 1].gaps_below(self.ground)[1].max() > 0
+        # Ice or soil that reaches below the ground anywhere is a lid, so the fluid under it is not open water.
+        has_lid = first and self.layers.interfaces[first - 1].reaches_below(self.ground)
         return None if has_lid else self.sea_floor
 
     def _floors_near(self, x: FloatArray, z: FloatArray) -> FloatArray:
@@ -105,7 +113,7 @@ class LayerHorizons(Horizons):
 
 @dataclass(frozen=True, eq=False)
 class GridHorizons(Horizons):
-    """The horizons of a gridded model. The sea floor nearest to a point is sought within a cell and a half."""
+    """The ground and the sea floor of a gridded model. A point's nearest floor is sought within a cell and a half."""
 
     gridded: GriddedModel
 
@@ -115,7 +123,7 @@ class GridHorizons(Horizons):
 
     @cached_property
     def smooth_sea_floor(self) -> Interface | None:
-        floor, x = self.sea_floor, _columns(self.gridded)
+        floor, x = self.sea_floor, _column_positions(self.gridded)
         if floor is None or floor.is_flat:
             return floor
         steps: FloatArray = floor.depth(x)
@@ -125,7 +133,7 @@ class GridHorizons(Horizons):
         return is_fluid_at(self.gridded, x, z)
 
     def _open_water_floor(self) -> Interface:
-        x = _columns(self.gridded)
+        x = _column_positions(self.gridded)
         return _staircase(self.gridded, np.where(self.is_fluid_at(x, self.ground.depth(x)), self._floor_rows, 0))
 
     def _floors_near(self, x: FloatArray, z: FloatArray) -> FloatArray:
@@ -135,7 +143,7 @@ class GridHorizons(Horizons):
 
     @cached_property
     def _floor_rows(self) -> IntArray:
-        """For each column, the row of its first solid cell under a fluid, or 0."""
+        """For each column of the grid, the row of the first solid cell under a fluid, or 0 if there is none."""
         grid, rows = self.gridded.grid, []
         for columns in column_chunks(slice(0, grid.nx), grid.nz):
             fluid = fluid_cells(grid, columns)
@@ -143,14 +151,19 @@ class GridHorizons(Horizons):
         return np.concatenate(rows)
 
 
-def _columns(gridded: GriddedModel) -> FloatArray:
+def _column_positions(gridded: GriddedModel) -> FloatArray:
+    """Return the x [m] of each column of a grid."""
     return gridded.grid.x0 + gridded.grid.dx * np.arange(gridded.grid.nx)
 
 
 def _staircase(gridded: GriddedModel, rows: IntArray) -> Interface:
-    """The top of one cell in each column. Its steps lie where `column_at` changes."""
+    """Return the stepped interface along the top of cell `rows[i]` in each column i of a grid.
+
+    The steps lie where `column_at` changes. Row 0 means that a column has no such cell, and puts the interface far
+    above the model.
+    """
     z, steps = np.where(rows > 0, (rows - 0.5) * gridded.grid.dz, _FAR_ABOVE), np.flatnonzero(np.diff(rows))
     if not len(steps):
         return Interface.level(float(z[0]))
-    x = _columns(gridded)[steps] + (0.5 - 1e-9) * gridded.grid.dx
+    x = _column_positions(gridded)[steps] + (0.5 - 1e-9) * gridded.grid.dx
     return Interface(np.repeat(x, 2), np.column_stack([z[steps], z[steps + 1]]).ravel())

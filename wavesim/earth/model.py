@@ -1,4 +1,7 @@
-"""Earth models: layers, or a grid."""
+"""The earth model, `Model`, given as layers or as a grid, and the functions by which other packages read it.
+
+The accessors are functions and not methods, which keeps them out of the public class.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
@@ -13,7 +16,7 @@ from wavesim.earth.grids.grid import Grid
 from wavesim.earth.grids.gridded_model import GriddedModel
 from wavesim.earth.horizons import GridHorizons, Horizons, LayerHorizons
 from wavesim.earth.layers.body import Body, lifted, outline_of
-from wavesim.earth.layers.erosion import Stack
+from wavesim.earth.layers.erosion import InterfaceStack
 from wavesim.earth.layers.gradient import GradedRock
 from wavesim.earth.layers.interface import Interface
 from wavesim.earth.layers.layer import Layer, require_left_to_right
@@ -24,7 +27,7 @@ from wavesim.earth.rock.material import Material
 from wavesim.earth.rock.medium import Medium
 from wavesim.earth.rock.source_rock import SourceRock
 from wavesim.earth.rock.stiffness import Stiffness
-from wavesim.errors import InputError, suggestion
+from wavesim.errors import InputError, errors_under, suggestion
 from wavesim.schema import Polyline, Spec
 
 if TYPE_CHECKING:
@@ -34,6 +37,7 @@ MOST_LAYERS, _MOST_BODIES = 100_000, 1_000
 
 
 def require_layer_count(count: float) -> None:
+    """Raise an InputError if a model would have more layers than the limit, `MOST_LAYERS`."""
     if count > MOST_LAYERS:
         raise InputError(f"there would be {count:,.0f} layers, over the limit of {MOST_LAYERS:,}; use thicker ones")
 
@@ -76,7 +80,8 @@ class Model(Spec):
 
     @field_validator("layers", "bodies", mode="before")
     @classmethod
-    def _name_the_one_at_fault(cls, tables: Any, info: ValidationInfo) -> Any:
+    def _build_tables(cls, tables: Any, info: ValidationInfo) -> Any:
+        """Build each `Layer` or `Body` that was given as a dict, so that an error names the layer or body at fault."""
         if not isinstance(tables, Sequence) or isinstance(tables, str):
             return tables
         if info.field_name == "bodies" and len(tables) > _MOST_BODIES:
@@ -85,14 +90,15 @@ class Model(Spec):
         require_layer_count(len(tables))
         built, kind = [], Layer if info.field_name == "layers" else Body
         for index, table in enumerate(tables):
-            try:
-                built.append(kind(**table) if isinstance(table, Mapping) else table)
-            except InputError as error:
-                raise error.under(layer_label(table.get("name"), index)) from None
+            if isinstance(table, Mapping):
+                with errors_under(layer_label(table.get("name"), index)):
+                    table = kind(**table)
+            built.append(table)
         return built
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
+        """Validate the whole model, and build the ground, bodies and layered or gridded form that the solvers read."""
         if bool(self.layers) == (self.grid is not None):
             raise InputError(
                 "cannot be mixed with a grid; remove one" if self.layers else "are missing; give layers or a grid",
@@ -103,23 +109,18 @@ class Model(Spec):
             self._ground = Interface.through(self.surface)
         self._bodies = ()
         for index, body in enumerate(self.bodies):
-            try:
+            with errors_under(body_key(self, index)):
                 self._bodies += ((outline_of(body), body.material._medium(self.attenuation)),)
-            except InputError as error:
-                raise error.under(body_key(self, index)) from None
         if self.grid is not None:
             self.__dict__["notes"] = tuple(dict.fromkeys((*self.notes, *self.grid._notes)))  # The model is frozen.
-            try:
-                self._gridded = GriddedModel.of(
-                    self.grid if self._ground is None else without_air(self.grid, self._ground), self.attenuation
-                )
-            except InputError as error:
-                raise error.under("grid") from None
+            with errors_under("grid"):
+                grid = self.grid if self._ground is None else without_air(self.grid, self._ground)
+                self._gridded = GriddedModel.of(grid, self.attenuation)
             return self
         media: dict[Material | SourceRock, Medium] = {}
-        stack = Stack(self._ground)
+        stack = InterfaceStack(self._ground)
         for index, layer in enumerate(self.layers):
-            try:
+            with errors_under(layer_key(self, index)):
                 if layer.material not in media:
                     media[layer.material] = layer.material._medium(self.attenuation)
                 if index < len(self.layers) - 1:
@@ -127,19 +128,16 @@ class Model(Spec):
                 elif layer.thickness is not None or layer.base is not None:
                     key = "base" if layer.base else "thickness"
                     raise InputError("the last layer continues downward; remove this key or add a layer below", key)
-            except InputError as error:
-                raise error.under(layer_key(self, index)) from None
         self._layered = LayeredModel(tuple(media[layer.material] for layer in self.layers), tuple(stack.interfaces))
         for index, base in enumerate(stack.interfaces):
             if rock := graded_rock_of(self.layers[index]):
-                try:
+                with errors_under(layer_key(self, index)):
                     rock.at(max(float(base.gaps_below(top_of(self, index))[1].max()), 0.0))
-                except InputError as error:
-                    raise error.under(layer_key(self, index)) from None
         return self
 
     @model_serializer(mode="wrap")
-    def _without_what_is_empty(self, dump: Any) -> dict[str, Any]:
+    def _dump_without_empty_keys(self, dump: Any) -> dict[str, Any]:
+        """Serialise the model to a dict, leaving out every empty key except `attenuation`."""
         return {key: value for key, value in dump(self).items() if value or key == "attenuation"}
 
     def __eq__(self, other: object) -> bool:
@@ -160,12 +158,13 @@ class Model(Spec):
         return f"<Model: {', '.join(parts)}>"
 
     def _repr_html_(self) -> str:
+        """Return the HTML summary of the model that a Jupyter notebook displays."""
         from wavesim.io.notebook import model_html
 
         return model_html(self, None)
 
     def plot(self, quantity: str = "vp", *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the model.
+        """Draw a cross-section of the model, coloured by one property.
 
         Parameters
         ----------
@@ -185,10 +184,11 @@ class Model(Spec):
 
     @property
     def _physics(self) -> tuple[object, ...]:
+        """The fields that decide whether two models are equal: all but the notes."""
         return self.layers, self.grid, self.attenuation, self.surface, self.bodies
 
     def stiffness(self, layer: str | int, frequency: Values) -> Stiffness:
-        """The density and the complex stiffnesses of one layer, at its top if it has a gradient.
+        """Return the density and the complex stiffnesses of one layer, at its top if it has a gradient.
 
         Parameters
         ----------
@@ -211,7 +211,7 @@ class Model(Spec):
         return layered_model_of(self).media[layer_index(self, layer)].stiffness(np.asarray(frequency)[()])
 
     def with_layer(self, layer: str | int, **changes: Any) -> "Model":
-        """A copy with some keys of one layer changed: `model.with_layer("shale", thickness=0)`.
+        """Return a copy of the model with some keys of one layer changed: `model.with_layer("shale", thickness=0)`.
 
         Parameters
         ----------
@@ -228,15 +228,13 @@ class Model(Spec):
         """
         index = layer_index(self, layer)
         layers = list(self.layers)
-        try:
+        # Files number their layers from 1, but this caller counts from 0.
+        with errors_under(layer_key(self, index) if layers[index].name else f"layers[{index}]"):
             layers[index] = layers[index].replace(**changes)
-        except InputError as error:
-            # Files number their layers from 1, which would point this caller at the wrong one.
-            raise error.under(layer_key(self, index) if layers[index].name else f"layers[{index}]") from None
         return self.replace(layers=layers)
 
     def layer_at(self, z: float, x: float = 0.0) -> int:
-        """The index from 0 of the layer that holds a point, such as a depth in a log. Bodies are left aside.
+        """Return the index from 0 of the layer that holds a point, such as a depth in a log. Bodies are ignored.
 
         Parameters
         ----------
@@ -246,13 +244,13 @@ class Model(Spec):
         Returns
         -------
         int
-            For `layers`, `with_layer` and `stiffness`.
+            The index, as `layers`, `with_layer` and `stiffness` take it.
         """
         return int(layered_model_of(self).index_at(x, z))
 
 
 def layer_index(model: Model, layer: str | int) -> int:
-    """The index from 0 of a layer that is given by name, or by index from either end."""
+    """Return the index from 0 of a layer that is given by name or by index. A negative index counts from the bottom."""
     layered_model_of(model)
     if isinstance(layer, str):
         return find_layer([each.name for each in model.layers], layer)
@@ -264,20 +262,22 @@ def layer_index(model: Model, layer: str | int) -> int:
 
 
 def layer_key(model: Model, index: int) -> str:
-    """The key by which errors name a layer, such as "layers.shale" or "layers.2"."""
+    """Return the dotted key by which errors name a layer, such as "layers.shale" or "layers.2" (counted from 1)."""
     return f"layers.{layer_label(model.layers[index].name, index)}"
 
 
 def body_key(model: Model, index: int) -> str:
+    """Return the dotted key by which errors name a body, such as "bodies.salt" or "bodies.2" (counted from 1)."""
     return f"bodies.{layer_label(model.bodies[index].name, index)}"
 
 
 def bodies_of(model: Model) -> tuple[tuple[Outline, Medium], ...]:
+    """Return the outline and the medium of each body in the model. Later bodies lie on top of earlier ones."""
     return model._bodies
 
 
 def body_indices(model: Model, x: Values, z: Values) -> IntArray:
-    """The index of the body that holds each point, or -1."""
+    """Return the index of the topmost body that holds each point [m], or -1 for a point outside all bodies."""
     found = np.full(np.broadcast(x, z).shape, -1)
     for index, (outline, _) in enumerate(model._bodies):
         found[outline.holds(x, z)] = index
@@ -285,12 +285,13 @@ def body_indices(model: Model, x: Values, z: Values) -> IntArray:
 
 
 def graded_rock_of(layer: Layer) -> GradedRock | None:
+    """Return a layer's material together with its vertical gradient, or None if the layer is uniform."""
     rock = layer.gradient and GradedRock.of(layer.material, layer.gradient)
     return rock if rock and rock.rates else None
 
 
 def top_of(model: Model, index: int) -> Interface:
-    """A layer's top, or the ground where it crops out."""
+    """Return the interface at the top of layer `index`, which follows the ground where the layer crops out."""
     if not index:
         return surface_of(model)
     top = layered_model_of(model).interfaces[index - 1]
@@ -298,6 +299,10 @@ def top_of(model: Model, index: int) -> Interface:
 
 
 def require_uniform(model: Model, layers: Iterable[int], purpose: str) -> None:
+    """Raise an InputError if any of the `layers`, given by index, has a gradient.
+
+    `purpose` is the reason given in the message, such as "a half-space must be uniform".
+    """
     for index in layers:
         if graded_rock_of(model.layers[index]):
             problem = f"makes the layer vary, and {purpose}; remove it, or split off a uniform part"
@@ -305,7 +310,10 @@ def require_uniform(model: Model, layers: Iterable[int], purpose: str) -> None:
 
 
 def layered_model_of(model: Model) -> LayeredModel:
-    """The layers as they were given. `resolved_layers` has their gradients and the bodies too."""
+    """Return the model's layers as given, without gradients or bodies. Raise an InputError if it is gridded.
+
+    `resolved_layers` returns the layers with the gradients and the bodies included.
+    """
     if model._layered is None:
         raise InputError(
             'is gridded, and this needs layers; use a layered model, or simulate with "fd", "fourier" or "sem"', "model"
@@ -314,18 +322,19 @@ def layered_model_of(model: Model) -> LayeredModel:
 
 
 def gridded_model_of(model: Model) -> GriddedModel | None:
+    """Return the model's grid in the form that the solvers read, without bodies, or None if the model is layered."""
     return model._gridded
 
 
 def surface_of(model: Model) -> Interface:
-    """The ground, which is level at z = 0 unless the model says otherwise."""
+    """Return the ground surface, which is level at z = 0 unless the model gives its own."""
     return model._ground or Interface.level(0.0)
 
 
 def raised_by(model: Model, height: float, grid: Grid | None) -> Model:
-    """A model with level ground at z = `height` [m], moved so that it is at z = 0, for a solver's own use.
+    """Shift a model whose ground is level at z = `height` [m] so that the ground is at z = 0, for a solver.
 
-    A gridded one needs its `grid`, moved already.
+    For a gridded model, `grid` is its grid, shifted already. For a layered model it is None.
     """
     if grid is not None:
         return model.replace(grid=grid, surface=[(0.0, 0.0)], bodies=[lifted(each, height) for each in model.bodies])
@@ -337,6 +346,7 @@ def raised_by(model: Model, height: float, grid: Grid | None) -> Model:
 
 
 def horizons_of(model: Model) -> Horizons:
+    """Return the model's ground and sea floor, as a `Horizons` that is built on first use and then cached."""
     if model._horizons is None:
         ground = surface_of(model), model.surface is not None
         if model._gridded:
@@ -352,7 +362,10 @@ def is_level(model: Model) -> bool:
 
 
 def thicknesses_of(model: Model, sliced: LayeredModel | None = None) -> FloatArray:
-    """Those [m] of a flat model's layers, or of its `sliced` ones. The first counts from the surface."""
+    """Return the thickness [m] of each layer of a flat model. The first counts from the surface; the last is infinite.
+
+    If `sliced` is given, its layers (the model's, with gradients cut into slices) are measured instead.
+    """
     thicknesses = (sliced or layered_model_of(model)).thicknesses
     if model.surface is None:
         return thicknesses
@@ -361,24 +374,27 @@ def thicknesses_of(model: Model, sliced: LayeredModel | None = None) -> FloatArr
     return np.append(first, thicknesses[1:])
 
 
-def require_flat(model: Model, purpose: str, mend: str = "") -> None:
-    """Refuse ground and interfaces that are not level, and symmetry axes that are not vertical."""
+def require_flat(model: Model, purpose: str, advice: str = "") -> None:
+    """Raise an InputError if the model has bodies, topography, a dipping interface or a tilted symmetry axis.
+
+    `purpose` completes "is not flat, which ...", as in "an angle gather needs". `advice` replaces the default remedy.
+    """
     layered = layered_model_of(model)
     if model.bodies:
-        raise InputError(f"are not flat layers, which {purpose}; {mend or 'remove them'}", "bodies")
+        raise InputError(f"are not flat layers, which {purpose}; {advice or 'remove them'}", "bodies")
     if not surface_of(model).is_flat:
-        raise InputError(f"is not flat, which {purpose}; {mend or 'remove it'}", "surface")
+        raise InputError(f"is not flat, which {purpose}; {advice or 'remove it'}", "surface")
     for index, interface in enumerate(layered.interfaces):
         if not interface.is_flat:
-            problem = f"is not flat, which {purpose}; {mend or 'give the layer a thickness'}"
+            problem = f"is not flat, which {purpose}; {advice or 'give the layer a thickness'}"
             raise InputError(problem, f"{layer_key(model, index)}.base")
     for index, medium in enumerate(layered.media):
         if medium.tilt:
-            raise InputError(f"is not 0, which {purpose}; {mend or 'remove it'}", f"{layer_key(model, index)}.tilt")
+            raise InputError(f"is not 0, which {purpose}; {advice or 'remove it'}", f"{layer_key(model, index)}.tilt")
 
 
 def find_layer(names: Sequence[str], name: str) -> int:
-    """The index of the one layer called `name`."""
+    """Return the index of the layer called `name`. Raise an InputError unless exactly one layer has that name."""
     if names.count(name) > 1:
         raise InputError(f"{names.count(name)} layers are called {name!r}; give each its own name")
     if name not in names:
@@ -388,5 +404,5 @@ def find_layer(names: Sequence[str], name: str) -> int:
 
 
 def layer_label(name: object, index: int) -> str:
-    """A layer's name, or else its number from 1."""
+    """Return the label of a layer or a body in messages: its name, or else its number counted from 1."""
     return name if isinstance(name, str) and name else str(index + 1)

@@ -1,4 +1,4 @@
-"""A model as plain numbers, for tables and pictures."""
+"""A model's speeds, density, anisotropy, Q and extent as simple arrays, for tables and plots."""
 
 import numpy as np
 
@@ -20,59 +20,71 @@ from wavesim.earth.rock.material import given_stiffness
 from wavesim.earth.rock.stiffness import Stiffness, phase_velocity, thomsen_form
 
 UNITS = {"vp": "m/s", "vs": "m/s", "density": "kg/m3"}
-USUAL = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qp": np.inf, "qs": np.inf}  # of the other keys
-_SHOWN_OF_A_GRADIENT = 1000.0  # m, if nothing else gives a scale
+USUAL = {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0, "tilt": 0.0, "qp": np.inf, "qs": np.inf}  # their defaults
+_GRADIENT_DEPTH_SHOWN = 1000.0  # m, if nothing else gives a scale
 
 
 def reference_frequency(model: Model) -> float:
+    """Return the frequency [Hz] at which a model's speeds and Q are given; 1 Hz if it has no attenuation law."""
     return model.attenuation.frequency if model.attenuation else 1.0
 
 
 def elastic_equivalent(c: Stiffness) -> Stiffness:
-    """The real moduli that give the same phase velocities along and across the axis."""
+    """Return the real stiffness that has the phase velocities of a complex one, along and across the symmetry axis."""
     c11, c33, c55, c66 = (c.density.real * _speed(c.density, modulus) ** 2 for modulus in (c.c11, c.c33, c.c55, c.c66))
     return Stiffness(c.density.real, c11, (c.c13 + 2 * c.c55 - c.c33).real + c33 - 2 * c55, c33, c55, c66)
 
 
 def layer_properties(model: Model, layered: LayeredModel | None = None) -> dict[str, FloatArray]:
-    """The keys of a `Material` that describe the layers at the reference frequency, without those that none needs.
+    """Return each layer's vp, vs, density, Thomsen parameters, tilt, qp and qs at the reference frequency, by key.
 
-    They are the model's own layers, each at its top, unless others are given.
+    A key that has its default in every layer is left out. The layers are the model's, each taken at its top, unless
+    `layered` gives others.
     """
     layered = layered or layered_model_of(model)
     c = layered.as_arrays(reference_frequency(model))
-    return _needed(_properties(c, np.array([medium.tilt for medium in layered.media])))
+    return _without_defaults(_properties(c, np.array([medium.tilt for medium in layered.media])))
 
 
 def _properties(c: Stiffness, tilt: FloatArray) -> dict[str, FloatArray]:
-    plain, thomsen = _plain(c), thomsen_form(elastic_equivalent(c))
+    """Convert arrays of complex stiffness to vp, vs [m/s], density, epsilon, delta, gamma, tilt, qp and qs, by key."""
+    density, thomsen = np.real(np.asarray(c.density)), thomsen_form(elastic_equivalent(c))
+    basic = {"vp": _speed(density, c.c33), "vs": _speed(density, c.c55), "density": density}
     extras = {key: thomsen[key] for key in ("epsilon", "delta", "gamma")} | {"tilt": tilt}
     with np.errstate(divide="ignore", invalid="ignore"):
         quality = {
             key: np.where(each.imag > 0, each.real / each.imag, np.inf) for key, each in (("qp", c.c33), ("qs", c.c55))
         }
-    return plain | {key: values.round(11) for key, values in extras.items()} | quality
+    return basic | {key: values.round(11) for key, values in extras.items()} | quality
 
 
-def _needed(properties: dict[str, FloatArray]) -> dict[str, FloatArray]:
+def _without_defaults(properties: dict[str, FloatArray]) -> dict[str, FloatArray]:
+    """Drop each anisotropy, tilt or Q array that has its default value everywhere. vp, vs and density are kept."""
     return {key: each for key, each in properties.items() if key in UNITS or (each != USUAL[key]).any()}
 
 
 def body_properties(model: Model) -> dict[str, FloatArray]:
+    """Return each body's speeds, density, and any anisotropy, tilt and Q at the reference frequency, by key."""
     return layer_properties(model, LayeredModel(tuple(medium for _, medium in bodies_of(model)), ()))
 
 
 def layers_on(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArray]:
-    """The `layer_properties` at each point, as (x, z), with the gradients and the bodies."""
+    """Sample a layered model, with its gradients and bodies, on the grid of points `x` by `z` [m].
+
+    Returns arrays of shape (x, z) by key, with the keys of `layer_properties`: vp, vs, density and so on.
+    """
     layered = resolved_layers(model, Slicing(bottom=float(z.max())))
     layers = [layered.index_at(each, z) for each in (x[:1] if layered.is_flat else x)]
-    return {
-        key: np.broadcast_to(each[layers], (len(x), len(z))) for key, each in layer_properties(model, layered).items()
-    }
+    properties = layer_properties(model, layered)
+    return {key: np.broadcast_to(each[layers], (len(x), len(z))) for key, each in properties.items()}
 
 
 def properties_at(model: Model, x: FloatArray, z: FloatArray, with_q: bool = True) -> dict[str, FloatArray]:
-    """The `layer_properties` at each point of a model of any kind, as (x, z). A grid is quicker without its Q."""
+    """Sample a layered or gridded model, with its bodies, on the grid of points `x` by `z` [m].
+
+    Returns arrays of shape (x, z) by key, with the keys of `layer_properties`: vp, vs, density and so on. Without
+    `with_q`, a grid's attenuation is ignored, which is quicker.
+    """
     if (gridded := gridded_model_of(model)) is None:
         return layers_on(model, x, z)
     (columns, across), (rows, down) = (
@@ -83,14 +95,17 @@ def properties_at(model: Model, x: FloatArray, z: FloatArray, with_q: bool = Tru
     found = _properties(c, cells.get("tilt", np.zeros_like(cells["density"])))
     found = {key: values[np.ix_(across, down)] for key, values in found.items()}
     if model.bodies:
-        bodies, theirs = body_indices(model, x[:, None], z), body_properties(model)
+        bodies, of_bodies = body_indices(model, x[:, None], z), body_properties(model)
         for key, values in found.items():
-            found[key] = np.where(bodies < 0, values, theirs[key][bodies] if key in theirs else USUAL[key])
-    return _needed(found)
+            found[key] = np.where(bodies < 0, values, of_bodies[key][bodies] if key in of_bodies else USUAL[key])
+    return _without_defaults(found)
 
 
 def extent_of(model: Model) -> tuple[list[float], list[float]]:
-    """Some x and z [m] that span what the model describes."""
+    """Return lists of x and z [m] whose ranges cover the model's features and its ground, as limits for a plot.
+
+    A list is empty if nothing in the model sets a scale along that axis.
+    """
     x, z = _extent_of_rock(model)
     if model.surface is None:
         return x, z
@@ -104,6 +119,7 @@ def extent_of(model: Model) -> tuple[list[float], list[float]]:
 
 
 def _extent_of_rock(model: Model) -> tuple[list[float], list[float]]:
+    """Return lists of x and z [m] whose ranges cover a model's grid or interfaces and its bodies, ground aside."""
     boxes = [_with_margin(*outline.bounds) for outline, _ in bodies_of(model)]
     across, down = [each for box in boxes for each in box[:2]], [each for box in boxes for each in box[2:]]
     if (gridded := gridded_model_of(model)) is not None:
@@ -112,22 +128,18 @@ def _extent_of_rock(model: Model) -> tuple[list[float], list[float]]:
     x = [float(value) for each in interfaces if not each.is_flat for value in each.x[[0, -1]]]
     z = [float(value) for each in interfaces for value in (each.z.min(), each.z.max())]
     if graded_rock_of(model.layers[-1]):
-        z.append(max(2 * max(z, default=0.0), *down, 0.0) or _SHOWN_OF_A_GRADIENT)
+        z.append(max(2 * max(z, default=0.0), *down, 0.0) or _GRADIENT_DEPTH_SHOWN)
     x, z = x + across, z + down
     return x, [0.0, *z, max(z) + 0.1 * abs(max(z))] if z else []
 
 
 def _with_margin(left: float, right: float, top: float, base: float) -> tuple[float, float, float, float]:
+    """Widen a body's bounding box [m] to the left, right and below by half of its shorter side."""
     margin = min(right - left, base - top) / 2
     return left - margin, right + margin, top, base + margin
 
 
 def _speed(density: Values, modulus: Values) -> FloatArray:
-    """The phase velocity [m/s] that goes with a modulus [Pa]; 0 for a fluid's shear modulus."""
+    """Return the phase velocity [m/s] for a real or complex modulus [Pa]; 0 for a fluid's zero shear modulus."""
     is_zero = modulus == 0
     return np.where(is_zero, 0.0, phase_velocity(np.sqrt((np.where(is_zero, 1, modulus) + 0j) / density)))
-
-
-def _plain(c: Stiffness) -> dict[str, FloatArray]:
-    density = np.real(np.asarray(c.density))
-    return {"vp": _speed(density, c.c33), "vs": _speed(density, c.c55), "density": density}

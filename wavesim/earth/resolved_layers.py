@@ -1,4 +1,4 @@
-"""A layered model as uniform layers alone: gradients cut into slices, and bodies worked in as lenses."""
+"""Reduce a layered model to uniform layers: gradients are cut into thin slices, and bodies inserted as lenses."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -9,27 +9,23 @@ from wavesim.earth.layers.gradient import GradedRock, Slicing
 from wavesim.earth.layers.interface import Interface
 from wavesim.earth.layers.layered_model import LayeredModel, integral_down
 from wavesim.earth.layers.lens_stack import with_bodies
-from wavesim.earth.model import (
-    MOST_LAYERS,
-    Model,
-    bodies_of,
-    graded_rock_of,
-    layer_key,
-    layered_model_of,
-    top_of,
-)
+from wavesim.earth.model import MOST_LAYERS, Model, bodies_of, graded_rock_of, layer_key, layered_model_of, top_of
 from wavesim.earth.rock.attenuation import Attenuation
 from wavesim.earth.rock.material import Material
 from wavesim.earth.rock.medium import Medium
-from wavesim.errors import InputError
+from wavesim.errors import InputError, errors_under
 
 
 def resolved_layers(model: Model, slicing: Slicing) -> LayeredModel:
+    """Return a layered model as uniform layers only, with gradients cut into thin slices and bodies inserted."""
     return with_bodies(sliced_layers(model, slicing), bodies_of(model))
 
 
 def sliced_layers(model: Model, slicing: Slicing) -> LayeredModel:
-    """Without the bodies. It is the model's own layers if none has a gradient."""
+    """Return a model's layers with each gradient cut into thin uniform slices, and without the bodies.
+
+    If no layer has a gradient, the model's own layers are returned.
+    """
     given = layered_model_of(model)
     if not any(map(graded_rock_of, model.layers)):
         return given
@@ -44,12 +40,10 @@ def sliced_layers(model: Model, slicing: Slicing) -> LayeredModel:
         top, above = top_of(model, index), LayeredModel((*media, given.media[index]), tuple(interfaces))
         if index == 0 and model.surface is None and base and base.z.min() < 0:
             top = top.not_below(base)
-        try:
+        with errors_under(layer_key(model, index)):
             for medium, depth in _slices(rock, model.attenuation, top, base, slicing, above):
                 media.append(medium)
                 interfaces.append(top.lowered(depth) if base is None else top.lowered(depth).not_below(base))
-        except InputError as error:
-            raise error.under(layer_key(model, index)) from None
         interfaces[-1:] = [base] if base else []
     return LayeredModel(tuple(media), tuple(interfaces))
 
@@ -62,41 +56,49 @@ def _slices(
     slicing: Slicing,
     above: LayeredModel,
 ) -> Iterator[tuple[Medium, float]]:
-    """Each one's rock, and its base [m] below the `top`."""
+    """Cut one layer with a gradient into uniform slices, and yield each slice's medium and base [m below `top`].
+
+    `base` is None for the last layer, whose slices end as `slicing` says. `above` holds the layers down to this one,
+    for the travel time through them.
+    """
     anchor = None if slicing.anchor is None else slicing.anchor[1] - top.depth(slicing.anchor[0])
     thickness = np.inf if base is None else max(float(base.gaps_below(top)[1].max()), 0.0)
-    upper, left = 0.0, np.inf if base else slicing.lasting - _time_down_to(above, top.z.min(), slicing)
+    upper, time_left = 0.0, np.inf if base else slicing.extra_time - _time_down_to(above, top.z.min(), slicing)
     for count, edge in enumerate(rock.edges(slicing, anchor if anchor is not None and anchor < thickness else None)):
         if count > MOST_LAYERS:
             raise InputError(f"would take over {MOST_LAYERS:,} slices; check its units, and the wavelet's", "gradient")
         lower = min(edge, thickness)
         try:
-            medium = _medium(rock.at((upper + lower) / 2), attenuation)
+            medium = _cached_medium(rock.at((upper + lower) / 2), attenuation)
         except InputError:
             if slicing.strict or not count:
                 raise
             return
         yield medium, lower
         beyond = min(top.z.min() + lower - slicing.bottom, lower - upper)
-        left -= max(beyond, 0) / _speed(medium, slicing.sh)
-        if lower == thickness or (beyond > 0 and left < 0):
+        time_left -= max(beyond, 0) / _fastest_speed(medium, slicing.sh)
+        if lower == thickness or (beyond > 0 and time_left < 0):
             return
         upper = lower
 
 
 @lru_cache(maxsize=20_000)
-def _medium(material: Material, attenuation: Attenuation | None) -> Medium:
-    """The shots of a survey ask for the same ones."""
+def _cached_medium(material: Material, attenuation: Attenuation | None) -> Medium:
+    """Return a material's medium under an attenuation law, cached because a survey's shots need the same slices."""
     return material._medium(attenuation)
 
 
-def _speed(medium: Medium, sh: bool) -> float:
+def _fastest_speed(medium: Medium, sh: bool) -> float:
+    """Return the higher of a medium's P speeds [m/s] along and across its axis, or SH speeds in a solid if `sh`."""
     c = medium.stiffness(1e3)
     return float(np.sqrt(max(np.abs([c.c55, c.c66] if sh and not c.is_fluid else [c.c11, c.c33])) / c.density))
 
 
 def _time_down_to(above: LayeredModel, z: float, slicing: Slicing) -> float:
-    """The time [s] from the slicing's `bottom` straight down to `z`, with each interface at its shallowest."""
+    """Return the one-way vertical time [s] from depth `slicing.bottom` down to `z` [m]; 0 if `z` is shallower.
+
+    Each interface of the layers `above` is taken at its shallowest, and each layer at its fastest.
+    """
     depths = np.maximum.accumulate([each.z.min() for each in above.interfaces])
-    slowness = np.array([1 / _speed(medium, slicing.sh) for medium in above.media])
+    slowness = np.array([1 / _fastest_speed(medium, slicing.sh) for medium in above.media])
     return max(float(np.diff(integral_down(depths, slowness, np.array([slicing.bottom, z])))[0]), 0.0)

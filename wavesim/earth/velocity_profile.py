@@ -30,7 +30,7 @@ _LONGEST = 12.0  # s of two-way time, to which a gradient in the last layer is f
 
 @dataclass(frozen=True, eq=False)
 class VelocityProfile:
-    """The `vertical` and the `nmo` velocity [m/s] of each layer, and the `depths` [m] between the layers."""
+    """A 1-D velocity model: each layer's `vertical` and `nmo` velocity [m/s], and the interfaces' `depths` [m]."""
 
     depths: FloatArray
     vertical: FloatArray
@@ -38,27 +38,33 @@ class VelocityProfile:
 
     @classmethod
     def of(cls, depths: FloatArray, c: Stiffness, sh: bool = False) -> "VelocityProfile":
-        """From arrays of real moduli. A fluid has its sound, even in a profile for SH waves."""
+        """Build the P-wave profile, or the SH-wave profile if `sh`, from real stiffnesses with a value for each layer.
+
+        `depths` [m] are the interfaces. A fluid keeps its sound speed even in a profile for SH waves.
+        """
         delta = thomsen_form(c)["delta"]
         is_shear = sh & (c.c55 > 0)
         moduli = np.where(is_shear, [c.c55, c.c66], [c.c33, c.c33 * (1 + 2 * delta)])
         return cls(depths, *np.sqrt(moduli / c.density))
 
     def time(self, z: Values) -> FloatArray:
-        """The two-way time [s] from z = 0."""
-        return 2 * self._from_zero(1 / self.vertical, z)
+        """Return the vertical two-way time [s] from z = 0 to each depth `z` [m]."""
+        return 2 * self._integral(1 / self.vertical, z)
 
     def depth(self, time: FloatArray) -> FloatArray:
-        """The z [m] at a two-way time from z = 0."""
+        """Return the depth [m] at each vertical two-way `time` [s] from z = 0."""
         times = self.time(self.depths)
         return (integral_down(times, self.vertical, time) - integral_down(times, self.vertical, 0.0)) / 2
 
     def reflectors(self, source_z: float, receiver_z: float) -> tuple[FloatArray, FloatArray]:
-        """t0 [s] and v_rms [m/s] of the direct ray between two depths, and then of each interface under both."""
+        """Return the zero-offset times t0 [s] and RMS velocities [m/s] for a source and a receiver at two depths [m].
+
+        The first entry is the direct wave. The rest are the reflections from each interface below both depths.
+        """
         deeper = max(source_z, receiver_z)
         z = np.append(deeper, self.depths[self.depths > deeper])
         time, spreading = (
-            2 * self._from_zero(rates, z) - self._from_zero(rates, np.array([source_z, receiver_z])).sum()
+            2 * self._integral(rates, z) - self._integral(rates, np.array([source_z, receiver_z])).sum()
             for rates in (1 / self.vertical, self.nmo**2 / self.vertical)
         )
         is_later = time > 1e-9 * time[-1]
@@ -66,37 +72,42 @@ class VelocityProfile:
         return time, np.sqrt(np.where(is_later, spreading / np.where(is_later, time, 1), here))
 
     def rms(self, time: FloatArray, source_z: float = 0.0, receiver_z: float = 0.0) -> FloatArray:
-        """v_rms [m/s] at these t0 [s], for a source and a receiver at these depths [m]."""
+        """Return the RMS velocity [m/s] at each zero-offset `time` [s], for a source and a receiver at depths [m]."""
         knots, speeds = self.reflectors(source_z, receiver_z)
         spreading = np.interp(time, knots, knots * speeds**2) + self.nmo[-1] ** 2 * np.maximum(time - knots[-1], 0)
         is_later = time > max(knots[0], 0)
         return np.where(is_later, np.sqrt(np.abs(spreading) / np.where(is_later, time, 1)), speeds[0])
 
-    def _from_zero(self, rates: FloatArray, z: Values) -> FloatArray:
+    def _integral(self, rates: FloatArray, z: Values) -> FloatArray:
+        """Integrate from z = 0 down to `z` [m] a quantity whose value in each layer is `rates`, such as slowness."""
         return integral_down(self.depths, rates, z) - integral_down(self.depths, rates, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class VelocityField:
-    """A model's profiles at any x."""
+    """A model's velocities, from which a vertical profile can be extracted at any x."""
 
     model: Model
 
     def at(self, x: float, sh: bool = False) -> VelocityProfile:
+        """Return the vertical velocity profile at `x` [m], for P waves or, if `sh`, for SH waves."""
         if (gridded := self._gridded) is None:
-            return VelocityProfile.of(self._layered.depths(x), self._layers, sh)
+            return VelocityProfile.of(self._layered.depths(x), self._layer_stiffness, sh)
         c = given_stiffness(cells_of(gridded.grid, gridded.column_at(x), slice(None)))
         changes = np.flatnonzero(np.diff(c, axis=1).any(axis=0))
         return VelocityProfile.of((changes + 0.5) * gridded.grid.dz, Stiffness(*np.take(c, [0, *changes + 1], 1)), sh)
 
     @cached_property
     def _gridded(self) -> GriddedModel | None:
+        """The model's grid with any bodies rasterised into it, or None if the model is layered."""
         return gridded_with_bodies(self.model)
 
     @cached_property
     def _layered(self) -> LayeredModel:
-        return resolved_layers(self.model, Slicing(lasting=_LONGEST / 2))
+        """The model as uniform layers, with gradients cut into slices and bodies inserted."""
+        return resolved_layers(self.model, Slicing(extra_time=_LONGEST / 2))
 
     @cached_property
-    def _layers(self) -> Stiffness:
+    def _layer_stiffness(self) -> Stiffness:
+        """The real stiffnesses that give each layer's phase velocities at the reference frequency, as arrays."""
         return elastic_equivalent(self._layered.as_arrays(reference_frequency(self.model)))

@@ -1,10 +1,11 @@
-"""The sea floor of a grid: a smooth line through the staircase of its fluid cells.
+"""The sea floor and the ground surface of a gridded model, which seldom follow the edges of its cells.
 
-A line that was put on the grid crosses the middle of each riser, so those points are what is known of it. A riser's x
-is rounded too, so the spline through them may move by half a cell along x. The floor is the line of least change in
+`smooth_floor` recovers a smooth sea floor from the staircase of fluid cells. A line that was sampled on the grid
+crosses the middle of each riser (the vertical part of a step), so those points are what is known of it. A riser's x is
+rounded too, so the spline through them may move by half a cell along x. The floor is the line of least change in
 curvature that keeps within that, and within half a cell of each column's step.
 
-A grid under a ground surface, which seldom passes between its cells.
+`without_air` continues the rock upward to meet the ground, and `raised` moves a level ground to z = 0.
 """
 
 import numpy as np
@@ -13,15 +14,18 @@ from wavesim.arrays import Array, FloatArray, IntArray
 from wavesim.earth.grids.grid import Grid, cells_of, column_chunks, fluid_cells
 from wavesim.earth.layers.interface import Interface
 
-_SMOOTHING, _ROUNDS = 12.0, 12  # cells, where the line is free to move
-_TERRACE = 6.0  # a tread that is so many times as long as the next is level; the crest of a parabola is under 5
+_SMOOTHING, _ROUNDS = 12.0, 12  # the smoothing length [cells], and the number of reweightings
+_TERRACE = 6.0  # a tread this many times as long as its neighbour is level; at a parabola's crest the ratio is under 5
 _DENSEST_AIR = 100.0  # kg/m3
 _MOST_SPLIT, _MOST_SPLIT_CELLS = 50, 20_000_000
-_NEAR_ENOUGH = 0.01  # of a row
+_NEAR_ENOUGH = 0.01  # the misplacement that `raised` accepts, as a fraction of a row
 
 
 def smooth_floor(x: FloatArray, steps: FloatArray, dz: float) -> Interface:
-    """From the floor's depths `steps` [m] in the columns at `x` [m], for cells `dz` [m] high."""
+    """Fit a smooth sea floor to a grid's staircase, whose depths are `steps` [m] in the columns at `x` [m].
+
+    The result keeps within half a cell height, `dz` / 2 [m], of the staircase.
+    """
     from scipy.interpolate import CubicSpline  # It takes a while, and few models need it.
 
     risers = np.flatnonzero(np.diff(steps))
@@ -40,11 +44,14 @@ def smooth_floor(x: FloatArray, steps: FloatArray, dz: float) -> Interface:
     at = sorted(known)
     line = CubicSpline(at, [known[each] for each in at], bc_type="natural")(columns) if len(at) > 1 else steps
     line = np.clip(line, steps - dz / 2, steps + dz / 2)
-    return Interface(x, np.clip(_faired(line, dz), steps - dz / 2, steps + dz / 2))
+    return Interface(x, np.clip(_whittaker_smoothed(line, dz), steps - dz / 2, steps + dz / 2))
 
 
-def _faired(line: FloatArray, dz: float) -> FloatArray:
-    """Whittaker's smoother, with more weight in each round on the columns that strayed too far."""
+def _whittaker_smoothed(line: FloatArray, dz: float) -> FloatArray:
+    """Smooth a sea floor's depths [m], one for each column, by Whittaker's smoother on third differences.
+
+    Each round puts more weight on the columns that moved further than rounding to cells `dz` [m] high can explain.
+    """
     from scipy import linalg, ndimage, sparse
 
     if len(line) < 5:
@@ -60,22 +67,24 @@ def _faired(line: FloatArray, dz: float) -> FloatArray:
 
 
 def without_air(grid: Grid, ground: Interface) -> Grid:
-    """The grid with its rock continued upward through any air, or other fluid that only fills the sky.
+    """Return the grid with its rock continued upward through any air, or any fluid that lies wholly above the ground.
 
-    The staircase of such cells dips under a sloping ground, and would leave pockets of fluid there.
+    The staircase of such cells dips under a sloping ground, and would leave pockets of fluid there. If there are none,
+    the same grid object is returned.
     """
-    first = np.concatenate([_first_rock(grid, ground, each) for each in column_chunks(slice(0, grid.nx), grid.nz)])
+    first = np.concatenate([_first_kept_rows(grid, ground, each) for each in column_chunks(slice(0, grid.nx), grid.nz)])
     if not first.any():
         return grid
 
     def filled(values: Array) -> Array:
+        """Return a property's (nx, nz) array with each column's first kept value copied into the cells above it."""
         return np.where(np.arange(grid.nz) < first[:, None], values[np.arange(grid.nx), first][:, None], values)
 
-    return _with(grid, {key: filled(value) if np.ndim(value) else value for key, value in grid.properties.items()})
+    return _rebuilt(grid, {key: filled(value) if np.ndim(value) else value for key, value in grid.properties.items()})
 
 
-def _first_rock(grid: Grid, ground: Interface, columns: slice) -> IntArray:
-    """The row of the first cell that is kept in each column."""
+def _first_kept_rows(grid: Grid, ground: Interface, columns: slice) -> IntArray:
+    """Return, for each of the `columns`, the first row that is neither air nor fluid wholly above the ground."""
     fluid = fluid_cells(grid, columns)
     if not fluid[:, 0].any():
         return np.zeros(len(fluid), int)
@@ -85,9 +94,10 @@ def _first_rock(grid: Grid, ground: Interface, columns: slice) -> IntArray:
 
 
 def raised(grid: Grid, height: float) -> tuple[Grid, float]:
-    """The grid from z = `height` [m] down, with that at z = 0; and how far [m] its cells are then out of place.
+    """Shift a grid up so that depth `height` [m] becomes z = 0. Return it and its cells' error in depth [m].
 
-    A grid's first sample is at z = 0, so its rows are split if `height` falls between two of them.
+    A grid's first sample is always at z = 0, so the rows are split if `height` falls between two of them. Rows above
+    `height` are dropped.
     """
     splits = np.arange(1, max(1, min(_MOST_SPLIT, _MOST_SPLIT_CELLS // (grid.nx * grid.nz))) + 1)
     edge = splits * (height / grid.dz + 0.5) - 0.5  # a whole number if the new rows' edges include the old ones'
@@ -97,8 +107,9 @@ def raised(grid: Grid, height: float) -> tuple[Grid, float]:
     z = height + dz * np.arange(max(1, int(np.ceil(((grid.nz - 1) * grid.dz - height) / dz - 1e-9)) + 1))
     rows = np.floor(z / grid.dz + 0.5).clip(0, grid.nz - 1).astype(int)
     properties = {key: value[:, rows] if np.ndim(value) else value for key, value in grid.properties.items()}
-    return _with(grid, properties, dz=dz, nz=len(rows)), float(errors[best]) if grid.nz > 1 else 0.0
+    return _rebuilt(grid, properties, dz=dz, nz=len(rows)), float(errors[best]) if grid.nz > 1 else 0.0
 
 
-def _with(grid: Grid, properties: dict[str, Array], **changes: float) -> Grid:
+def _rebuilt(grid: Grid, properties: dict[str, Array], **changes: float) -> Grid:
+    """Return a new `Grid` with these `properties`, and with the geometry of `grid` except for `changes`."""
     return Grid(**{key: value for key, value in grid if key != "properties"} | changes, properties=properties)

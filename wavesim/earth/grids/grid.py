@@ -1,6 +1,7 @@
-"""Material properties on a regular grid, and the checks that every cell is physical.
+"""Material properties on a regular grid: the public `Grid`, and access to its cells.
 
-Which way round a property's array lies: (nx, nz), or (nz, nx) with x as its fast axis.
+Building a `Grid` converts each property to SI units and to the shape (nx, nz), checks that every cell is physical, and
+looks for likely mistakes such as a transposed array. An array given as (nz, nx) is said to have x as its fast axis.
 """
 
 import hashlib
@@ -22,13 +23,13 @@ from wavesim.earth.rock.material import (
     solid_water,
     unit_slip,
 )
-from wavesim.errors import AccuracyWarning, InputError
+from wavesim.errors import AccuracyWarning, InputError, errors_under
 from wavesim.schema import AnyCase, Number, Positive, Spec, refuse_unknown_keys
 from wavesim.units import factor_of, kind_of
 
 FastAxis = Annotated[Literal["x", "z"], AnyCase]
-_LINES = 64  # rows or columns that stand for all
-_FEWEST_LINES = 6  # A narrower grid is a sketch, and its look is no evidence of a mistake.
+_LINES = 64  # rows or columns that `roughness` samples
+_FEWEST_LINES = 6  # A narrower grid is too coarse to look transposed.
 MOST_CELLS = 500_000_000
 _CELLS_AT_ONCE = 200_000
 # What these keys count as where the cell is a fluid, whatever was given.
@@ -39,25 +40,31 @@ Cells = dict[str, Array]
 
 
 def axis_for_shape(shape: tuple[int, ...], axis: str | None, nx: int | None, nz: int | None) -> str | None:
-    """The fast axis of one array in a grid that states `axis` for all, unless its shape can only be (nx, nz)."""
+    """Return the fast axis with which to read one array: the grid's `axis`, or "z" if `shape` can only be (nx, nz)."""
     return "z" if axis == "x" and nx != nz and shape == (nx, nz) else axis
 
 
 def doubt_of_axis(values: Array, axis: str | None) -> str:
-    """A note if values (nx, nz) that were read with this fast `axis` seem to lie on their side; otherwise empty."""
+    """Return a note for the user if a property's array (nx, nz) looks transposed, or else "".
+
+    `axis` is the fast axis that the user stated, if any. Stating "z" turns the note off.
+    """
     if axis == "z" or min(values.shape) < _FEWEST_LINES or not stands_on_end(values):
         return ""
-    mend = "" if axis else ', and if it lies on its side set fast_axis = "x"'
-    return f"it changes more along x than with depth, so look at its picture{mend}"
+    advice = "" if axis else ', and if it is transposed set fast_axis = "x"'
+    return f"it changes more along x than with depth, so look at its picture{advice}"
 
 
 def stands_on_end(grid: Array) -> bool:
-    """Whether a grid (nx, nz) changes much more from column to column than downward, as the earth seldom does."""
+    """Whether an array (nx, nz) looks transposed: it changes much more along x than with depth, as rock seldom does."""
     return min(grid.shape) > 2 and roughness(grid.T) > 1.5 * roughness(grid)
 
 
 def roughness(grid: Array) -> float:
-    """The mean step along the last axis. Whole lines are sampled, so that a lone interface is not missed."""
+    """Return the mean absolute difference between neighbouring samples along the last axis of a 2-D array.
+
+    A subset of whole lines is sampled, so that a lone interface is not missed.
+    """
     lines = np.unique(np.linspace(0, len(grid) - 1, _LINES).astype(int))
     with np.errstate(all="ignore"):
         steps = np.abs(np.diff(grid[lines].astype(float)))
@@ -65,17 +72,20 @@ def roughness(grid: Array) -> float:
 
 
 def excess_cells(shape: tuple[int, ...]) -> str:
-    """What is wrong with a grid of shape (nx, nz) that is too large; empty if it is not."""
+    """Return the text of an error if a grid of shape (nx, nz) has more cells than the limit, or else ""."""
     nx, nz = shape
     return f"has {nx:,} x {nz:,} cells, over the limit of {MOST_CELLS:,}" if nx * nz > MOST_CELLS else ""
 
 
 def require_cell_count(shape: tuple[int, ...]) -> None:
+    """Raise an InputError if a grid of shape (nx, nz) has more cells than the limit, `MOST_CELLS`."""
     if problem := excess_cells(shape):
         raise InputError(f"{problem}; cut or decimate it")
 
 
 class _StatedAxis(Spec):
+    """A one-key table that validates a grid's `fast_axis`: "x", "z", or None if the user stated none."""
+
     fast_axis: FastAxis | None = None
 
 
@@ -143,6 +153,10 @@ class Grid(Spec):
     @model_validator(mode="wrap")
     @classmethod
     def _gather_properties(cls, values: Any, build: Callable[[Any], Self]) -> Self:
+        """Build the grid from the user's keys, with its material properties collected in SI units and as (nx, nz).
+
+        Values that look like ft/s get a warning, and arrays that look transposed get a note.
+        """
         if not isinstance(values, Mapping):
             return build(values)
         rest = {key: value for key, value in values.items() if key not in Material.model_fields}
@@ -150,21 +164,17 @@ class Grid(Spec):
         if not (isinstance(units, Mapping) and isinstance(kept, Mapping)):
             raise InputError('is not a table; write { vp = "km/s", density = "g/cm3" }', "units")
         given = {key: value for key, value in (dict(kept) | dict(values)).items() if key in Material.model_fields}
-        try:
+        with errors_under("units"):
             refuse_unknown_keys(units, given)
-        except InputError as error:
-            raise error.under("units") from None
         layout, properties, axes = _StatedAxis(fast_axis=rest.pop("fast_axis", None)), {}, {}
         for key, value in given.items():
-            try:
+            with errors_under(key):
                 if value is not None:
                     properties[key], axes[key] = _in_si(key, value, units.get(key), layout.fast_axis, rest)
-            except InputError as error:
-                raise error.under(key) from None
         shape = _shape_of(properties, rest)
-        if fresh := [key for key in properties if key in values]:  # The rest were looked at when they were given.
+        if fresh := [key for key in properties if key in values]:  # The rest were checked when they were first given.
             stated = {key for key in fresh if isinstance(values[key], Mapping) and "units" in values[key]}
-            _warn_of_slips(properties, [key for key in fresh if key not in units and key not in stated])
+            _warn_of_suspect_values(properties, [key for key in fresh if key not in units and key not in stated])
         grid = build(rest | shape | {"properties": properties})
         doubts = {key: doubt_of_axis(np.asarray(each), axes[key]) for key, each in properties.items() if np.ndim(each)}
         sizes = f"{shape['nx']} x {shape['nz']}"
@@ -172,7 +182,7 @@ class Grid(Spec):
         return grid
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some values changed.
+        """Return a validated copy of the grid with some values changed.
 
         Parameters
         ----------
@@ -189,6 +199,7 @@ class Grid(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError, with the cell's position, if any cell of the grid is not a valid `Material`."""
         material_at(self, 0, 0)
         for columns in column_chunks(slice(0, self.nx), self.nz):
             cells = cells_of(self, columns, slice(None))
@@ -199,12 +210,13 @@ class Grid(Spec):
         return self
 
     @model_serializer
-    def _as_in_a_record(self) -> dict[str, Any]:
+    def _dump_with_digests(self) -> dict[str, Any]:
+        """Serialise the grid for a run's record, with each array replaced by its SHA-256 digest."""
         return dict(self._identity)
 
     @cached_property
     def _identity(self) -> dict[str, Any]:
-        """An array stands as a digest of its values."""
+        """The grid's geometry and properties, with each array as its SHA-256 digest, for equality and hashing."""
         digests = {
             key: {"sha256": hashlib.sha256(value.data).hexdigest()} if np.ndim(value) else value
             for key, value in sorted(self.properties.items())
@@ -220,13 +232,16 @@ class Grid(Spec):
 
 
 def column_chunks(columns: slice, rows: int) -> Iterator[slice]:
-    """The `columns` in groups that are small enough to work on at once, for a grid with this many `rows`."""
+    """Split a slice of `columns` into chunks small enough to process at once, for a grid with this many `rows`."""
     step = max(1, _CELLS_AT_ONCE // rows)
     return (slice(first, min(first + step, columns.stop)) for first in range(columns.start, columns.stop, step))
 
 
 def cells_of(grid: Grid, columns: Any, rows: Any) -> Cells:
-    """Every property at these indices, in double precision."""
+    """Return every property of the grid at the indices [columns, rows], by key, in double precision.
+
+    In fluid cells the anisotropy and the tilt are set to 0, and the shear Q to infinity.
+    """
     shape = grid.nx, grid.nz
     cells = {key: np.broadcast_to(value, shape)[columns, rows].astype(float) for key, value in grid.properties.items()}
     fluid = cells.get("vs", cells.get("v55", cells.get("c55"))) == 0
@@ -236,12 +251,13 @@ def cells_of(grid: Grid, columns: Any, rows: Any) -> Cells:
 
 
 def fluid_cells(grid: Grid, columns: slice) -> BoolArray:
-    """Whether each cell of these columns is a fluid."""
+    """Return a mask, of shape (columns, nz), of the cells in these columns that are fluid."""
     shear = next(grid.properties[key] for key in ("vs", "v55", "c55") if key in grid.properties)
     return np.broadcast_to(shear, (grid.nx, grid.nz))[columns] == 0
 
 
 def material_at(grid: Grid, i: int, j: int) -> Material:
+    """Return the `Material` of the cell in column i and row j, or raise an InputError that gives its position."""
     try:
         return Material(**{key: float(value) for key, value in cells_of(grid, i, j).items()})
     except InputError as error:
@@ -249,29 +265,34 @@ def material_at(grid: Grid, i: int, j: int) -> Material:
 
 
 def refuse_cell(grid: Grid, error: InputError, i: int, j: int) -> NoReturn:
-    """Raise the error of cell (i, j) again, with its position and a mend that suits a grid."""
+    """Raise the `error` of the cell in column i and row j again, with its position and advice that suits a grid."""
     problem, values = error.problem, grid.properties.get(error.key)
     if values is not None and np.isnan(values).any():
         problem = f"is NaN ({np.count_nonzero(np.isnan(values)):,} in all); fill the gaps"
-    elif (slip := _slip_at(grid, i, j)) and slip.key == error.key and slip.unit:
-        problem = f'{slip.problem}; set units = {{ {slip.key} = "{slip.unit}" }}, or {slip.mend}'
+    elif (slip := _unit_slip_at(grid, i, j)) and slip.key == error.key and slip.unit:
+        problem = f'{slip.problem}; set units = {{ {slip.key} = "{slip.unit}" }}, or {slip.advice}'
     is_missing = error.key in Material.model_fields and values is None
     if any(np.ndim(value) for value in grid.properties.values()) and not is_missing:
         problem = f"at x = {grid.x0 + i * grid.dx:.10g} m, z = {j * grid.dz:.10g} m (cell [{i}, {j}]): {problem}"
     raise InputError(problem, error.key) from None
 
 
-def _slip_at(grid: Grid, i: int, j: int) -> UnitSlip | None:
+def _unit_slip_at(grid: Grid, i: int, j: int) -> UnitSlip | None:
+    """Return the likely unit mistake in the cell in column i and row j, such as km/s for m/s, or None."""
     cell = {key: float(value) for key, value in cells_of(grid, i, j).items()}
     return unit_slip(cell) if cell.get("density", 0) > 0 and cell.get("c33", 0) >= 0 else None
 
 
-def _warn_of_slips(properties: Mapping[str, Any], unitless: list[str]) -> None:
+def _warn_of_suspect_values(properties: Mapping[str, Any], unitless: list[str]) -> None:
+    """Warn if a grid's speeds look like ft/s, or if its water has a small vs in place of 0.
+
+    `unitless` names the properties that were given with no unit. Only those are suspected of being in ft/s.
+    """
     if {"vp", "v33"}.intersection(unitless) and (sign := sign_of_feet(properties)):
         speeds = [key for key in sorted(unitless) if kind_of(key) == "speed"]
         units = ", ".join(f'{key} = "ft/s"' for key in speeds)
-        mend = f'if so set units = {{ {units} }}, and if not say "m/s" there'
-        warnings.warn(f"grid: {sign}; {mend}", AccuracyWarning, stacklevel=2)
+        advice = f'if so set units = {{ {units} }}, and if not say "m/s" there'
+        warnings.warn(f"grid: {sign}; {advice}", AccuracyWarning, stacklevel=2)
     if solid_water(properties).any():
         problem = "some cells are like water but have a small vs, so they are computed as a very soft solid"
         warnings.warn(f"grid: {problem}; use vs = 0 for a fluid", AccuracyWarning, stacklevel=2)
@@ -280,13 +301,17 @@ def _warn_of_slips(properties: Mapping[str, Any], unitless: list[str]) -> None:
 def _in_si(
     key: str, value: Any, unit: Any, axis: str | None, sizes: Mapping[str, Any]
 ) -> tuple[Array | float, str | None]:
-    """A property as a number or as (nx, nz), and the fast axis that it was read with. `sizes` may have nx and nz."""
-    own_axis = None
+    """Convert one property to SI units, as a number or a read-only float32 array (nx, nz).
+
+    Returns the value and the fast axis with which it was read. `unit` and `axis` are what the grid states for it, and
+    `sizes` may hold the grid's nx and nz.
+    """
+    stated_axis = None
     if isinstance(value, Mapping):
         if "sha256" in value:
             raise InputError("is only the digest that a run's record keeps of an array; load the model file instead")
         refuse_unknown_keys(value, ["value", "units", "file", "fast_axis"])
-        own_axis = _StatedAxis(fast_axis=value.get("fast_axis")).fast_axis
+        stated_axis = _StatedAxis(fast_axis=value.get("fast_axis")).fast_axis
         if "units" in value and unit is not None:
             raise InputError("has its units twice; give them once")
         value, unit = value.get("value", value.get("file")), value.get("units", unit)
@@ -301,7 +326,7 @@ def _in_si(
         raise InputError(f"is {values.dtype} of shape {values.shape}; give a number or an array of shape (nx, nz)")
     if not values.ndim:
         return float(values) * factor, axis
-    axis = own_axis or axis_for_shape(values.shape, axis, sizes.get("nx"), sizes.get("nz"))
+    axis = stated_axis or axis_for_shape(values.shape, axis, sizes.get("nx"), sizes.get("nz"))
     values = values.T if axis == "x" else values
     require_cell_count(values.shape)
     # A copy, so that later changes to the caller's array cannot slip past the checks.
@@ -314,6 +339,10 @@ def _in_si(
 
 
 def _shape_of(properties: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the grid's nx and nz, from the `given` keys or else from the shape of its property arrays.
+
+    Raises an InputError if the shapes disagree, or if water down the left edge shows that the arrays are transposed.
+    """
     shapes = {key: np.shape(value) for key, value in properties.items() if np.ndim(value)}
     first = next(iter(shapes), "")
     nx, nz = (
@@ -323,16 +352,11 @@ def _shape_of(properties: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
     for key, shape in shapes.items():
         if shape != (nx, nz):
             other = "nx x nz is" if key == first else f"{first} is"
-            mend = _TRANSPOSE if shape == (nz, nx) else "check for a truncated file"
-            raise InputError(f"is {shape[0]} x {shape[1]}, but {other} {nx} x {nz}; {mend}", key)
+            advice = _TRANSPOSE if shape == (nz, nx) else "check for a truncated file"
+            raise InputError(f"is {shape[0]} x {shape[1]}, but {other} {nx} x {nz}; {advice}", key)
     shear = next((properties[key] for key in ("vs", "v55", "c55") if np.ndim(properties.get(key, 0))), None)
-    if (
-        shear is not None
-        and given.get("nx") is None
-        and not shear[0].any()
-        and shear[:, 0].any()
-        and not shear[:, -1].all()
-    ):
+    is_water_on_left = shear is not None and not shear[0].any() and shear[:, 0].any() and not shear[:, -1].all()
+    if is_water_on_left and given.get("nx") is None:
         problem = f"is {nx} x {nz} with water down its left edge, so it looks transposed; make depth its last axis"
         raise InputError(f'{problem} or set fast_axis = "x", or give nx and nz if it is right', first)
     return {"nx": nx, "nz": nz}

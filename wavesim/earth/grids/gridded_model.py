@@ -1,4 +1,4 @@
-"""A gridded model as the solvers read it."""
+"""A gridded model as the solvers read it: cell look-ups, complex stiffnesses, and statistics for planning."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,15 +15,18 @@ from wavesim.earth.rock.medium import Medium, ViscoelasticMedium, calibrate
 from wavesim.earth.rock.stiffness import Stiffness
 from wavesim.errors import InputError
 
-# Steps in the logarithm of density or of a modulus that count as an interface, and as one that shapes a plan. In a
-# model of less contrast than 1 they are that much smaller, as its echoes are then all that it has to show.
+# The steps in the logarithm of density or of a modulus that count as an interface, and that a solver's grid is refined
+# for. Both are scaled by `contrast_range`, since in a low-contrast model weak reflections are all the signal.
 _STRONG_CONTRAST, _SHARP_CONTRAST = 0.08, 0.15
 _MOST_INTERFACES = 100
 
 
 @dataclass(frozen=True, eq=False)
 class GriddedModel:
-    """The `columns` and `rows` of a grid, whose outer cells go on outward. Indices are the grid's own."""
+    """A window of `columns` and `rows` of a grid, with its attenuation law. The window's edge cells continue outward.
+
+    Cell indices are those of the whole grid.
+    """
 
     grid: Grid
     attenuation: Attenuation | None
@@ -32,6 +35,7 @@ class GriddedModel:
 
     @classmethod
     def of(cls, grid: Grid, attenuation: Attenuation | None) -> "GriddedModel":
+        """Wrap a whole grid with its attenuation law. Raise an InputError if its extreme cells have an impossible Q."""
         gridded = cls(grid, attenuation, slice(0, grid.nx), slice(0, grid.nz))
         if any(key in grid.properties for key in Q_KEYS):
             _ = gridded.extremes  # Building their media finds any Q that no medium can have.
@@ -39,29 +43,31 @@ class GriddedModel:
 
     @property
     def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """The x and z [m] of the outer samples."""
-        grid, (left, right), (top, bottom) = (
-            self.grid,
-            *((each.start, each.stop - 1) for each in (self.columns, self.rows)),
-        )
+        """The positions [m] of the outermost samples, as ((left, right), (top, bottom))."""
+        grid = self.grid
+        (left, right), (top, bottom) = ((each.start, each.stop - 1) for each in (self.columns, self.rows))
         return (grid.x0 + left * grid.dx, grid.x0 + right * grid.dx), (top * grid.dz, bottom * grid.dz)
 
     @property
     def cells(self) -> int:
+        """The number of cells in this window of the grid."""
         return (self.columns.stop - self.columns.start) * (self.rows.stop - self.rows.start)
 
     def column_at(self, x: Values) -> Values:
-        return _nearest((x - self.grid.x0) / self.grid.dx, self.columns)
+        """Return the index of the grid column that holds each `x` [m], or of the nearest edge column."""
+        return _nearest_index((x - self.grid.x0) / self.grid.dx, self.columns)
 
     def row_at(self, z: Values) -> Values:
-        """The row that holds each `z` [m]. A point on the boundary of two cells belongs to the lower one."""
-        return _nearest(z / self.grid.dz, self.rows)
+        """Return the index of the grid row that holds each `z` [m]. A point between two cells belongs to the lower."""
+        return _nearest_index(z / self.grid.dz, self.rows)
 
     def within(self, x: tuple[float, float], z: tuple[float, float]) -> "GriddedModel":
+        """Return the window of the grid that covers the ranges `x` and `z` [m], each given as (lowest, highest)."""
         (left, right), (top, bottom) = self.column_at(np.array(x)).tolist(), self.row_at(np.array(z)).tolist()
         return replace(self, columns=slice(left, right + 1), rows=slice(top, bottom + 1))
 
     def medium_at(self, i: int, j: int) -> Medium:
+        """Return the medium of the cell in column i and row j, under the model's attenuation law."""
         material = material_at(self.grid, i, j)
         try:
             return material._medium(self.attenuation)
@@ -69,7 +75,7 @@ class GriddedModel:
             refuse_cell(self.grid, error, i, j)
 
     def stiffness(self, cells: Cells, frequency: float) -> Stiffness:
-        """The complex stiffness of many cells at `frequency` [Hz], in the frames of their symmetry axes."""
+        """Return the complex stiffness of many cells at `frequency` [Hz], in the frames of their symmetry axes."""
         given = given_stiffness(cells)
         inverse_q = {key: 1 / cells[key] for key in Q_KEYS if key in cells}
         if self.attenuation is None or not any(each.any() for each in inverse_q.values()):
@@ -87,12 +93,15 @@ class GriddedModel:
         return Stiffness(*np.where(of_p > 0, by_qp, by_dilatation))._replace(density=given.density)
 
     def layers_at(self, x: float, z: float, reach: float = np.inf) -> LayeredModel:
-        """The strong contrasts within `reach` [m] above and below a point. Each layer is its cell nearest the point."""
+        """Summarise the grid column through a point [m] as flat layers, within `reach` [m] above and below the point.
+
+        Only strong contrasts become interfaces. Each layer takes the medium of its cell nearest to the point.
+        """
         i, here = int(self.column_at(x)), int(self.row_at(z))
         top, bottom = self.row_at(np.array([z - reach, z + reach])).tolist()
         contrast = _contrasts(given_stiffness(cells_of(self.grid, i, slice(top, bottom + 1))), axis=0)
         strongest = np.argsort(-contrast, kind="stable")[:_MOST_INTERFACES]
-        least = _STRONG_CONTRAST * _range_of(given_stiffness(cells_of(self.grid, i, self.rows)))
+        least = _STRONG_CONTRAST * _log_range(given_stiffness(cells_of(self.grid, i, self.rows)))
         below = top + 1 + np.sort(strongest[contrast[strongest] > least])
         rows = np.clip(here, np.append(top, below), np.append(below - 1, bottom))
         interfaces = (Interface.level((row - 0.5) * self.grid.dz) for row in below)
@@ -100,31 +109,31 @@ class GriddedModel:
 
     @property
     def extremes(self) -> tuple[Medium, ...]:
-        """The slowest, fastest, most attenuating and most anisotropic cells, which between them decide the plan."""
+        """The media of the slowest, fastest, most attenuating and most anisotropic cells, which decide the plan."""
         return self._statistics.media
 
     @cached_property
     def contrast_range(self) -> float:
-        """The range of the logarithm of density or of a modulus, up to 1."""
-        return _range_of(Stiffness(*np.abs([each.stiffness(1.0) for each in self.extremes]).T))
+        """The widest range of log(density) or log(modulus) among the grid's extreme cells, clipped to 0.01 to 1."""
+        return _log_range(Stiffness(*np.abs([each.stiffness(1.0) for each in self.extremes]).T))
 
     @property
     def strong_step(self) -> float:
-        """The least change in such a logarithm, from one cell to the next, that counts as an interface."""
+        """The least step in log(density) or log(modulus) between neighbouring cells that counts as an interface."""
         return _STRONG_CONTRAST * self.contrast_range
 
     @property
     def sharp_step(self) -> float:
-        """The least such change for which a grid is refined."""
+        """The least step in log(density) or log(modulus) between cells for which a solver's grid is refined."""
         return _SHARP_CONTRAST * self.contrast_range
 
     @property
     def fastest_by_row(self) -> FloatArray:
-        """Close to the highest speed [m/s] in each row, leaving dispersion aside."""
+        """The approximate highest P speed [m/s] in each row of the grid, ignoring dispersion."""
         return self._statistics.fastest
 
     def slowest_by_row(self, sh: bool) -> FloatArray:
-        """The same for the lowest speed, of SH waves or else of the others."""
+        """Return the approximate lowest speed [m/s] in each row: of SH waves if `sh`, else of qSV (P in a fluid)."""
         return self._statistics.slowest[int(sh)]
 
     @property
@@ -134,11 +143,12 @@ class GriddedModel:
 
     @property
     def fluid_share(self) -> FloatArray:
-        """For each row, the share of its cells that are fluid."""
+        """The fraction of the cells in each row of the grid that are fluid."""
         return self._statistics.fluid_share
 
     @cached_property
     def _statistics(self) -> "_Statistics":
+        """The grid's extreme media, speeds by row, lateral contrast and fluid fractions, found in one pass."""
         height = self.rows.stop - self.rows.start
         best: dict[str, tuple[float, int, int]] = {}
         fastest, fluid, lateral = np.zeros(height), np.zeros(height), 0.0
@@ -150,9 +160,8 @@ class GriddedModel:
             scores = _scores(cells, c)
             for name, score in scores.items():
                 i, j = np.unravel_index(score.argmax(), score.shape)
-                best[name] = max(
-                    best.get(name, (-np.inf, 0, 0)), (score[i, j], first + int(i), self.rows.start + int(j))
-                )
+                candidate = score[i, j], first + int(i), self.rows.start + int(j)
+                best[name] = max(best.get(name, (-np.inf, 0, 0)), candidate)
             fastest = np.maximum(fastest, np.sqrt(scores["fastest"].max(axis=0)))
             slowness = np.maximum(slowness, [scores[name].max(axis=0) for name in ("slowest", "slowest SH")])
             fluid += (c.c55[chunk.start - first :] == 0).sum(axis=0)
@@ -163,11 +172,18 @@ class GriddedModel:
 
 
 def is_fluid_at(gridded: GriddedModel, x: FloatArray, z: FloatArray) -> BoolArray:
+    """Whether the grid cell that holds each point [m] is a fluid."""
     return given_stiffness(cells_of(gridded.grid, gridded.column_at(x), gridded.row_at(z))).c55 == 0
 
 
 @dataclass(frozen=True, eq=False)
 class _Statistics:
+    """What one pass over a grid's cells finds, for planning a simulation.
+
+    `media` are the extreme cells. `slowest` [m/s] has shape (2, rows), for P-SV and then SH waves. `fastest` [m/s] and
+    the fluid fraction are by row. `lateral_contrast` is the largest step in log(density or modulus) along x.
+    """
+
     media: tuple[Medium, ...]
     slowest: FloatArray
     fastest: FloatArray
@@ -175,23 +191,25 @@ class _Statistics:
     fluid_share: FloatArray
 
 
-def _range_of(c: Stiffness) -> float:
-    """The widest range of the logarithm of density or of a modulus, from 0.01 to 1."""
+def _log_range(c: Stiffness) -> float:
+    """Return the widest range of log(density) or log(modulus) over arrays of stiffness, clipped to 0.01 to 1."""
     values = np.broadcast_arrays(c.density, c.c11, c.c33, np.where(c.c55 == 0, c.c33, c.c55))
     return float(np.clip(max(np.ptp(np.log(each)) for each in values), 0.01, 1))
 
 
 def diagonal_modulus(c: Stiffness) -> FloatArray:
-    """Density times the square of the qSV speed at 45 degrees [Pa]."""
+    """Return density times the squared qSV phase velocity [Pa] at 45 degrees from the symmetry axis."""
     return (c.c11 + c.c33 - np.hypot(c.c11 - c.c33, 2 * (c.c13 + c.c55))) / 4 + c.c55 / 2
 
 
 def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
-    """Measures of each cell, whose maxima mark the extremes."""
+    """Return named scores for each cell, whose maxima mark the slowest, fastest, lossiest and most anisotropic cells.
+
+    The "slowest" scores are squared slownesses [s2/m2], and the "fastest" scores are squared speeds [m2/s2].
+    """
     fluid, diagonal = c.c55 == 0, diagonal_modulus(c)
-    anisotropy = (np.abs(c.c11 - c.c33) + np.abs(c.c13 + 2 * c.c55 - c.c33) + np.abs(c.c66 - c.c55)) / np.where(
-        fluid, np.inf, c.c55
-    )
+    departure = np.abs(c.c11 - c.c33) + np.abs(c.c13 + 2 * c.c55 - c.c33) + np.abs(c.c66 - c.c55)
+    anisotropy = departure / np.where(fluid, np.inf, c.c55)
     scores = {
         "slowest": c.density / np.where(fluid, c.c33, np.minimum(c.c55, diagonal)),
         "slowest SH": c.density / np.where(fluid, np.inf, np.minimum(c.c55, c.c66)),
@@ -203,14 +221,18 @@ def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
     if "tilt" in cells:
         scores["tilted"] = anisotropy * np.abs(np.sin(np.radians(cells["tilt"])))
     if "qp" in cells and "qs" in cells:
-        scores["gaining"] = np.where(np.isfinite(cells["qp"]), cells["qp"], 0) / cells["qs"] * c.c55 / c.c33
+        scores["nearest to gaining energy"] = (
+            np.where(np.isfinite(cells["qp"]), cells["qp"], 0) / cells["qs"] * c.c55 / c.c33
+        )
     return scores
 
 
 def _contrasts(c: Stiffness, axis: int) -> FloatArray:
+    """Return the largest absolute step in log(density), log(c33) or log(c55) between adjacent cells along `axis`."""
     logs = (np.log(np.maximum(values, 1e-3).astype(np.float32)) for values in (c.density, c.c33, c.c55))
     return np.max([np.abs(np.diff(each, axis=axis)) for each in logs], axis=0)
 
 
-def _nearest(position: Values, among: slice) -> IntArray:
+def _nearest_index(position: Values, among: slice) -> IntArray:
+    """Round fractional cell positions to the nearest index, with halves rounded up, and clip them to `among`."""
     return np.floor(np.clip(position + 0.5 + 1e-9, among.start, among.stop - 1)).astype(int)

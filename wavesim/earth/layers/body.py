@@ -57,6 +57,7 @@ class Body(MaterialTable):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError unless the body has exactly one of a circle and a valid polygon."""
         if (self.circle is None) == (self.polygon is None):
             raise InputError("give either circle or polygon, and not both", "circle")
         if self.polygon is not None:
@@ -65,24 +66,27 @@ class Body(MaterialTable):
 
 
 def outline_of(body: Body) -> Outline:
+    """Return the geometry of a body's circle or polygon as an `Outline`."""
     if body.circle is not None:
         return Outline.of_circle(body.circle.x, body.circle.z, body.circle.radius)
     return Outline.through(_corners(body.polygon or ()))
 
 
 def lifted(body: Body, height: float) -> Body:
+    """Return a body moved up by `height` [m]."""
     if body.circle is not None:
         return body.replace(circle=body.circle.replace(z=body.circle.z - height))
     return body.replace(polygon=np.subtract(body.polygon or (), (0, height)))
 
 
 def _corners(points: tuple[tuple[float, float], ...]) -> np.ndarray:
-    """Without repeats, such as of the first at the end."""
+    """Convert a polygon's (x, z) points to complex x + iz, dropping consecutive repeats and a repeated first point."""
     corners = np.array([complex(*point) for point in points])
     return corners[corners != np.roll(corners, -1)]
 
 
 def _check_polygon(corners: np.ndarray) -> None:
+    """Raise an InputError if a polygon has too many corners, crosses itself or has no area."""
     if len(corners) > _MOST_CORNERS:
         raise InputError(f"has {len(corners):,} corners, over the limit of {_MOST_CORNERS:,}; thin them out", "polygon")
     if (point := crossing(corners)) is not None:

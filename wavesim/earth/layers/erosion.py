@@ -1,4 +1,4 @@
-"""The interfaces of layers that lie under a ground surface.
+"""Build the interfaces of a layered model under topography, which erodes the layers that rise above it.
 
 Layers whose `thickness` counts from the ground, one under another, are its cover: soil that is draped over the hills.
 The ground and its cover cut off the layers beneath, which crop out there. A `thickness` under a `base` counts from that
@@ -14,17 +14,17 @@ from wavesim.earth.layers.layer import Layer
 from wavesim.errors import InputError
 
 
-class Stack:
-    """Builds the `interfaces` from the top down. `ground` is None for a model without a surface."""
+class InterfaceStack:
+    """A builder of a model's `interfaces` from its layers, top down. `ground` is None if it has no topography."""
 
     def __init__(self, ground: Interface | None) -> None:
         self.interfaces: list[Interface] = []
         self._cover = ground  # the base of the cover so far
-        self._given: Interface | None = None  # the last base that is no part of the cover, before it was cut
+        self._uncut_base: Interface | None = None  # the last base under the cover, as given
 
     def add(self, layer: Layer) -> None:
-        """Add the base of the next layer."""
-        top = self._given or self._cover
+        """Append the next layer's base to `interfaces`, cut off where it rises into the draped soil layers."""
+        top = self._uncut_base or self._cover
         if layer.base is not None:
             base = Interface.through(layer.base)
             self._refuse_crossing(base)
@@ -32,18 +32,18 @@ class Stack:
             base = (top or Interface.level(0.0)).lowered(layer.thickness)
         else:
             raise InputError("is missing; every layer but the last needs a thickness or a base", "thickness")
-        if self._cover is not None and self._given is None and layer.base is None:
+        if self._cover is not None and self._uncut_base is None and layer.base is None:
             self._cover = base
         else:
-            self._given = base
+            self._uncut_base = base
         is_cut = self._cover is not None and bool(self.interfaces)
         self.interfaces.append(base.not_above(self.interfaces[-1]) if is_cut else base)
 
     def _refuse_crossing(self, base: Interface) -> None:
-        """Bases may cross only where they are cut off."""
-        if self._given is None:
+        """Raise an InputError if a layer's `base` rises above the previous base, other than where both are eroded."""
+        if self._uncut_base is None:
             return
-        x, gaps = (base if self._cover is None else base.not_above(self._cover)).gaps_below(self._given)
+        x, gaps = (base if self._cover is None else base.not_above(self._cover)).gaps_below(self._uncut_base)
         worst = gaps.argmin()
         if gaps[worst] < -1e-9 * np.abs(base.z).max():
             place = f"at x = {x[worst]:g} it is {-gaps[worst]:g} m above the layer's top"
@@ -51,8 +51,6 @@ class Stack:
 
 
 def eroded_count(interfaces: Sequence[Interface], ground: Interface) -> int:
-    """How many layers, from the first, lie wholly above the ground."""
-    for index, interface in enumerate(interfaces):
-        if interface.gaps_below(ground)[1].max() > 0:
-            return index
-    return len(interfaces)
+    """Count the layers, from the top, that lie wholly above the ground and so are eroded away."""
+    buried = (index for index, interface in enumerate(interfaces) if interface.reaches_below(ground))
+    return next(buried, len(interfaces))

@@ -1,7 +1,8 @@
-"""A linear gradient in a layer, and the thin uniform slices that stand for it.
+"""A linear gradient in a layer, and the thin uniform slices that approximate it.
 
-A slice has the rock of its middle. It is so thin that the properties step by a small share, and that the shortest wave
-is three slices long, so the staircase has no Bragg reflection. What is left of its error is about a step.
+Each slice has the properties at its mid-depth. Slices are so thin that the properties change by a small fraction from
+one to the next, and that the shortest wavelength spans three of them, so the staircase has no Bragg reflection. The
+relative error that remains is about that fraction.
 """
 
 from collections.abc import Iterator
@@ -13,14 +14,14 @@ from wavesim.schema import Number, Spec
 
 
 class Gradient(Spec):
-    """How a layer changes with each metre below its top. Give any of the keys that its material has.
+    """The linear change of a layer's properties per metre below its top. Give any keys that its material has.
 
     Parameters
     ----------
     vp, vs, v11, v33, v13, v55, v66 : float, optional
         The change of that speed [m/s per m].
     density : float, optional
-        That of the density [kg/m3 per m].
+        The change of the density [kg/m3 per m].
     """
 
     vp: Number | None = None
@@ -34,30 +35,35 @@ class Gradient(Spec):
 
 
 class Slicing(NamedTuple):
-    """Properties `step` by this share from one slice to the next, and the slowest wave crosses one in this `time` [s].
+    """The settings for cutting layers with gradients into thin uniform slices.
 
-    In the last layer they go on to the depth `bottom` [m], and then as far as a P wave, or an SH wave if `sh`, travels
-    in `lasting` [s]. If `strict`, impossible rock up to there is an error; otherwise the slices end at it. One is
-    centred on any `anchor`, (x, z) [m].
+    step          the largest fractional change of a property from one slice to the next
+    time          the longest time [s] that the slowest wave may take to cross a slice
+    bottom        the depth [m] down to which the last layer is sliced in any case
+    extra_time    how far slicing goes on below `bottom`, as a one-way vertical travel time [s]
+    sh            whether that time is of SH waves, and not of P waves
+    strict        whether unphysical rock in that range is an error; if not, the slices end there
+    anchor        a point (x, z) [m], such as the source, on which one slice is centred
     """
 
     step: float = 0.003
     time: float = float("inf")
     bottom: float = 0.0
-    lasting: float = 0.0
+    extra_time: float = 0.0
     sh: bool = False
     strict: bool = False
     anchor: tuple[float, float] | None = None
 
 
 class GradedRock(NamedTuple):
-    """The material at the `top`, and its `rates` of change per metre."""
+    """A rock with a linear vertical gradient: the material at the layer's `top`, and `rates` per metre, by key."""
 
     top: Material
     rates: dict[str, float]
 
     @classmethod
     def of(cls, material: object, gradient: Gradient) -> "GradedRock":
+        """Combine a layer's material with its gradient, or raise an InputError if the gradient does not suit it."""
         if not isinstance(material, Material):
             raise InputError("cannot be mixed with source_rock; give the layer's speeds and density", "gradient")
         rates = {key: rate for key, rate in gradient if rate}
@@ -69,40 +75,48 @@ class GradedRock(NamedTuple):
                 raise InputError("would turn a fluid into a solid; start a new layer there", f"gradient.{key}")
         return cls(material, rates)
 
-    def _values(self, depth: float) -> dict[str, float]:
+    def _values_at(self, depth: float) -> dict[str, float]:
+        """Return the values of the properties that have a gradient, `depth` [m] below the layer's top."""
         return {key: getattr(self.top, key) + rate * depth for key, rate in self.rates.items()}
 
     def at(self, depth: float) -> Material:
-        """The material `depth` [m] below the top. The error for an impossible one says where that begins."""
+        """Return the material `depth` [m] below the layer's top.
+
+        If the gradient makes it unphysical, the InputError gives the depth at which that begins.
+        """
         try:
-            return self.top.replace(**self._values(depth))
+            return self.top.replace(**self._values_at(depth))
         except InputError:
             good, bad = 0.0, depth
         while bad - good > 1e-3 * bad:
             try:
-                self.top.replace(**self._values(middle := (good + bad) / 2))
+                self.top.replace(**self._values_at(middle := (good + bad) / 2))
                 good = middle
             except InputError:
                 bad = middle
-        values = " and ".join(f"{key} = {value:.4g}" for key, value in self._values(bad).items())
+        values = " and ".join(f"{key} = {value:.4g}" for key, value in self._values_at(bad).items())
         problem = f"makes the rock impossible from {bad:.4g} m below the layer's top, where {values}"
-        raise InputError(f"{problem}; lessen it, or end the layer above that and add another", "gradient")
+        raise InputError(f"{problem}; reduce it, or end the layer above that depth and add another", "gradient")
 
     def edges(self, slicing: Slicing, anchor: float | None) -> Iterator[float]:
-        """The bases of the slices [m] below the top, without end. One is centred `anchor` [m] down."""
-        middle = anchor if anchor is not None and anchor >= 0 else self._thickness(0.0, slicing) / 2
-        depth, above = middle + self._thickness(middle, slicing) / 2, []
+        """Yield the base of each thin slice of the gradient [m below the layer's top], downward without end.
+
+        If `anchor` [m below the top] is given and not negative, one slice is centred on it.
+        """
+        middle = anchor if anchor is not None and anchor >= 0 else self._slice_thickness(0.0, slicing) / 2
+        depth, above = middle + self._slice_thickness(middle, slicing) / 2, []
         edge = 2 * middle - depth
-        while edge > self._thickness(0.0, slicing) / 4:
+        while edge > self._slice_thickness(0.0, slicing) / 4:
             above.append(edge)
-            edge -= self._thickness(edge, slicing)
+            edge -= self._slice_thickness(edge, slicing)
         yield from reversed(above)
         while True:
             yield depth
-            depth += self._thickness(depth, slicing)
+            depth += self._slice_thickness(depth, slicing)
 
-    def _thickness(self, depth: float, slicing: Slicing) -> float:
-        values = {key: max(value, SLOWEST) for key, value in self._values(depth).items()}
+    def _slice_thickness(self, depth: float, slicing: Slicing) -> float:
+        """Return the greatest thickness [m] that `slicing` allows for a slice `depth` [m] below the layer's top."""
+        values = {key: max(value, SLOWEST) for key, value in self._values_at(depth).items()}
         by_step = min(slicing.step * values[key] / abs(rate) for key, rate in self.rates.items())
         given = {key: value for key, value in self.top if value is not None and key != "delta"}
         c = given_stiffness(given | values)

@@ -15,11 +15,12 @@ from wavesim.schema import NotNegative, Polyline
 
 
 def require_left_to_right(points: Sequence[tuple[float, float]], key: str) -> None:
+    """Raise an InputError for `key` if x ever decreases along a polyline's (x, z) points."""
     x = [x for x, _ in points]
     if len(back := np.flatnonzero(np.diff(x) < 0)):
         place = f"from {x[back[0]]:.10g} to {x[back[0] + 1]:.10g} at point {back[0] + 2}"
-        mend = "list the [x, z] points from left to right, as an overhang cannot be modelled"
-        raise InputError(f"x goes backward, {place}; {mend}", key)
+        advice = "list the [x, z] points from left to right, as an overhang cannot be modelled"
+        raise InputError(f"x goes backward, {place}; {advice}", key)
 
 
 class Layer(MaterialTable):
@@ -44,7 +45,7 @@ class Layer(MaterialTable):
     source_rock : SourceRock or dict, optional
         In place of `material`, a `SourceRock` or its keys. Of the keys below, only `tilt` goes with it.
     gradient : Gradient or dict, optional
-        How the speeds and the density change with each metre below the layer's top, where the material holds.
+        How the speeds and the density change with each metre below the layer's top, where the material's values hold.
     density : float, optional
         Density [kg/m3]. See `Material` for this key and those that follow.
     vp, vs, v11, v33, v13, v55, v66 : float, optional
@@ -67,6 +68,7 @@ class Layer(MaterialTable):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError if the layer has both base and thickness, an overhanging base or a bad gradient."""
         if self.base is not None:
             if self.thickness is not None:
                 raise InputError("cannot be mixed with thickness; remove one", "base")

@@ -1,4 +1,4 @@
-"""A layered model as the solvers read it."""
+"""A layered model as the solvers read it: uniform media, separated by polyline interfaces."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,26 +10,28 @@ from wavesim.earth.layers.interface import Interface
 from wavesim.earth.rock.medium import Medium
 from wavesim.earth.rock.stiffness import Stiffness
 
-_THINNEST = 1e-12  # of the greatest depth: a layer that is thinner is rounding
+_THINNEST = 1e-12  # as a fraction of the greatest depth; a thinner layer is only rounding error
 
 
 @dataclass(frozen=True, eq=False)
 class LayeredModel:
-    """Media from the top down, and the interface under each but the last."""
+    """A stack of uniform `media` from the top down, with an interface under each layer but the last."""
 
     media: tuple[Medium, ...]
     interfaces: tuple[Interface, ...]
 
     @cached_property
     def is_flat(self) -> bool:
+        """Whether every interface is horizontal."""
         return all(interface.is_flat for interface in self.interfaces)
 
     @property
     def is_tilted(self) -> bool:
+        """Whether any layer has a tilted symmetry axis (TTI)."""
         return any(medium.tilt for medium in self.media)
 
     def depths(self, x: float = 0.0) -> FloatArray:
-        """The depth [m] of each interface at `x` [m]."""
+        """Return the depth [m] of each interface at `x` [m]."""
         return self._depths_at_zero if self.is_flat else self._depths(x)
 
     @cached_property
@@ -39,39 +41,44 @@ class LayeredModel:
 
     @cached_property
     def _depths_at_zero(self) -> FloatArray:
+        """The depth [m] of each interface at x = 0, cached for flat models."""
         return self._depths(0.0)
 
     def _depths(self, x: float) -> FloatArray:
+        """Compute the depth [m] of each interface at `x` [m], with none shallower than the interface above it."""
         return np.maximum.accumulate(np.array([interface.depth(x) for interface in self.interfaces], dtype=float))
 
     def index_at(self, x: float, z: Values) -> Values:
-        """The layer that holds a point. A point on an interface belongs to the layer below."""
+        """Return the index of the layer that holds a point [m]. A point on an interface belongs to the layer below."""
         return np.searchsorted(self.depths(x), z, side="right")
 
     def unbounded(self, x: float, z: float) -> "LayeredModel":
-        """The medium at a point, filling all space."""
+        """Return a homogeneous full-space model, made of the medium at the point (x, z) [m]."""
         return LayeredModel((self.media[self.index_at(x, z)],), ())
 
     def levelled(self, x: float) -> "LayeredModel":
-        """Flat layers at the depths that these have at `x`."""
+        """Return the 1-D model at `x` [m]: flat layers at the depths that the interfaces have there."""
         return LayeredModel(self.media, tuple(map(Interface.level, self.depths(x)))).without_empty_layers()
 
     def around(self, z: float, reach: float, from_top: bool) -> "LayeredModel":
-        """The flat layers within `reach` [m] of a depth, and those above them too if `from_top`."""
+        """Return the layers of a flat model within `reach` [m] of depth `z` [m], and all above them if `from_top`."""
         first, last = self.index_at(0.0, [z - reach, z + reach])
         return self.part(0 if from_top else first, last)
 
     def within(self, bounds: tuple[float, float]) -> "LayeredModel":
-        """The layers that reach between two depths [m]."""
+        """Return the model cut down to the layers that reach into the depth range `bounds` [m] at some x."""
         first = sum(bool(interface.z.max() < bounds[0]) for interface in self.interfaces)
         return self.part(first, sum(bool(interface.z.min() <= bounds[1]) for interface in self.interfaces))
 
     def part(self, first: int, last: int) -> "LayeredModel":
-        """The layers from `first` to `last`, both included."""
+        """Return the model cut down to the layers with indices `first` to `last`, both included."""
         return LayeredModel(self.media[first : last + 1], self.interfaces[first:last])
 
     def seams(self, x: FloatArray) -> BoolArray:
-        """(interfaces, x): where one has the same rock on both sides, as all that lies between has pinched out."""
+        """Return a mask, of shape (interfaces, x), of where an interface has the same rock on both sides.
+
+        That happens where all the layers between two equal media have pinched out, as they do beside a body.
+        """
         kinds = {medium: kind for kind, medium in enumerate(self.media)}
         if self.is_flat or len(kinds) == len(self.media):
             return np.zeros((len(self.interfaces), len(x)), bool)
@@ -83,22 +90,25 @@ class LayeredModel:
         return kind[above] == kind[below]
 
     def is_fluid(self) -> BoolArray:
+        """Return a mask of the layers that are fluid."""
         return self._is_fluid
 
     @cached_property
     def _is_fluid(self) -> BoolArray:
+        """The cached mask of the layers that are fluid."""
         return np.array([stiffness.is_fluid for stiffness in self.stiffnesses(1.0)])
 
     def stiffnesses(self, frequency: Values) -> list[Stiffness]:
+        """Return the complex stiffness of each layer at `frequency` [Hz]."""
         return [medium.stiffness(frequency) for medium in self.media]
 
     def as_arrays(self, frequency: float) -> Stiffness:
-        """The density and the complex moduli at one frequency, each with a value for every layer."""
+        """Return the density and the complex moduli at `frequency` [Hz], as arrays with a value for each layer."""
         density, *moduli = np.array(self.stiffnesses(frequency), complex).T
         return Stiffness(density.real, *moduli)
 
     def without_empty_layers(self) -> "LayeredModel":
-        """Drop layers of no thickness between others, and interfaces between equal media."""
+        """Return the model without its inner layers of zero thickness, and without interfaces between equal media."""
         media, interfaces = [self.media[0]], []
         for index, top in enumerate(self.interfaces):
             is_empty = False
@@ -112,7 +122,10 @@ class LayeredModel:
 
 
 def integral_down(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> FloatArray:
-    """The integral down to `z` of a quantity that is `rates` in the layers between `depths`."""
+    """Integrate a piecewise-constant function of depth from the first interface (z = 0 if there is none) to `z`.
+
+    `depths` are the interfaces, and `rates` the function's value in each layer. Slowness, for example, gives time.
+    """
     if not len(depths):
         return rates[0] * np.asarray(z)
     at_depths = np.concatenate([[0], np.cumsum(rates[1:-1] * np.diff(depths))])

@@ -1,8 +1,8 @@
-"""Bodies worked into a stack of layers, as lenses.
+"""Insert bodies into a layered model, as extra layers that pinch out at both ends (lenses).
 
 A lens with the top T and the base B goes between two copies of the stack. The upper one has each interface I at
 min(I, T), and the lower one at max(I, B). So a body's outline is averaged, and followed by a mesh, as any interface is.
-Beyond its ends T and B coincide, in a seam that has the same rock on both sides.
+Beyond its ends T and B coincide, in a "seam": an interface with the same rock on both sides.
 
 Laid one at a time, each lens would cut all the earlier ones that its seam meets, which takes time as the square of
 their number. So they are laid in batches, whose lines are first put in order by one sweep down the model:
@@ -27,17 +27,19 @@ _MOST_PIECES = 100_000  # into which overlapping bodies may cut the interfaces
 _RAMP = 2.0  # the slope at which a seam climbs over a lens; a vertical one would pass for a fault
 
 
-class _Filled(NamedTuple):
+class _RockLens(NamedTuple):
+    """A piece of a body between one `top` and one `base` that meet at both ends, and the `medium` that fills it."""
+
     top: Interface
     base: Interface
     medium: Medium
 
 
 def with_bodies(layered: LayeredModel, bodies: Sequence[tuple[Outline, Medium]]) -> LayeredModel:
-    """The layers with these bodies laid over them, later ones on top."""
-    lenses, pieces = [_Filled(*lens, medium) for outline, medium in bodies for lens in outline.lenses], 0
+    """Return the layered model with bodies inserted as layers that pinch out. Later bodies lie on top."""
+    lenses, pieces = [_RockLens(*lens, medium) for outline, medium in bodies for lens in outline.lenses], 0
     for batch in _batches(lenses):
-        spans = _lines_between(layered, batch)
+        spans = _visible_interfaces(layered, batch)
         if (pieces := pieces + sum(map(len, spans))) > _MOST_PIECES:
             problem = f"overlap so much that they cut each other and the layers into over {_MOST_PIECES:,} pieces"
             raise InputError(f"{problem}, the limit; use fewer, keep them apart, or give the model as a grid", "bodies")
@@ -45,10 +47,13 @@ def with_bodies(layered: LayeredModel, bodies: Sequence[tuple[Outline, Medium]])
     return layered
 
 
-def _batches(lenses: list[_Filled]) -> Iterator[list[_Filled]]:
-    """The lenses in the order in which to lay them. Within a batch no line lies above the one before it."""
-    waiting: list[_Filled] = []
-    for (_, is_level), same in groupby(lenses, lambda lens: (lens.medium, _holds_level_seam(lens))):
+def _batches(lenses: list[_RockLens]) -> Iterator[list[_RockLens]]:
+    """Group the bodies' lenses into batches that can each be inserted into the layers at once, and yield them in order.
+
+    Within a batch, no top or base lies above the one before it.
+    """
+    waiting: list[_RockLens] = []
+    for (_, is_level), same in groupby(lenses, lambda lens: (lens.medium, _has_level_seam(lens))):
         alike = list(same)
         if is_level and any(_group_numbers(alike)):
             yield from map(_bent_apart, _clear_groups(waiting))
@@ -59,19 +64,22 @@ def _batches(lenses: list[_Filled]) -> Iterator[list[_Filled]]:
     yield from map(_bent_apart, _clear_groups(waiting))
 
 
-def _holds_level_seam(lens: _Filled) -> bool:
-    """Whether a lens has its ends at one depth, which lies between its top and base all the way, as in a circle."""
+def _has_level_seam(lens: _RockLens) -> bool:
+    """Whether a lens has both ends at one depth, which lies between its top and base all the way, as in a circle."""
     return bool(lens.top.z.max() <= lens.top.z[0] == lens.top.z[-1] <= lens.base.z.min())
 
 
-def _clear_groups(lenses: list[_Filled]) -> list[list[_Filled]]:
-    """Groups of lenses that keep clear of each other, in the order in which to lay them."""
+def _clear_groups(lenses: list[_RockLens]) -> list[list[_RockLens]]:
+    """Split lenses into groups within which none overlap, in the order in which the groups must be inserted."""
     numbers = np.array(list(_group_numbers(lenses)))
     return [[lenses[index] for index in np.flatnonzero(numbers == number)] for number in np.unique(numbers)]
 
 
-def _group_numbers(lenses: list[_Filled]) -> Iterator[int]:
-    """For each lens, one more than the highest number among the earlier lenses that it meets, or else 0."""
+def _group_numbers(lenses: list[_RockLens]) -> Iterator[int]:
+    """Yield a group number for each lens, such that lenses that overlap are inserted in their given order.
+
+    The number is 0 for a lens that meets no earlier lens, and otherwise one more than the highest of those it meets.
+    """
     boxes = np.array([(each.top.x[0], each.top.x[-1], each.top.z.min(), each.base.z.max()) for each in lenses])
     (left, right, top, base), numbers = boxes.reshape(-1, 4).T, np.zeros(len(lenses), int)
     for index, lens in enumerate(lenses):
@@ -83,12 +91,16 @@ def _group_numbers(lenses: list[_Filled]) -> Iterator[int]:
         yield numbers[index]
 
 
-def _middle(lens: _Filled) -> float:
+def _middle(lens: _RockLens) -> float:
+    """Return the depth [m] half way between a lens's highest and lowest points."""
     return float(lens.top.z.min() + lens.base.z.max()) / 2
 
 
-def _are_clear(one: _Filled, other: _Filled) -> bool:
-    """Whether the upper lens lies wholly above the lower one and its ramps. At one depth, both are tried."""
+def _are_clear(one: _RockLens, other: _RockLens) -> bool:
+    """Whether two lenses keep clear of each other: the upper lies wholly above the lower and the ramps at its ends.
+
+    If their mid-depths are equal, each is tried as the upper lens.
+    """
     for upper, lower in ((one, other), (other, one)):
         if _middle(upper) <= _middle(lower):
             x, gaps = _with_ramps(lower.top, upper.base.z.max()).gaps_below(upper.base)
@@ -98,48 +110,57 @@ def _are_clear(one: _Filled, other: _Filled) -> bool:
 
 
 def _with_ramps(top: Interface, bottom: float) -> Interface:
-    """A lens's top, continued from both ends by ramps that go down to at least the depth `bottom` [m]."""
+    """Return a lens's top, continued from both ends by ramps that go down to at least the depth `bottom` [m]."""
     z = np.maximum(top.z[[0, -1]], bottom)
     x = top.x[[0, -1]] + np.array([-1, 1]) * (z - top.z[[0, -1]]) / _RAMP
     return Interface.without_repeats(np.hstack([x[0], top.x, x[1]]), np.hstack([z[0], top.z, z[1]]))
 
 
-def _bent_apart(lenses: list[_Filled]) -> list[_Filled]:
-    """Lenses that keep clear of each other, from the top down. Their seams bend round the others."""
+def _bent_apart(lenses: list[_RockLens]) -> list[_RockLens]:
+    """Sort non-overlapping lenses from the top down, and bend their pinched-out ends round each other so none cross."""
     lenses, bottom = sorted(lenses, key=_middle), max(each.base.z.max() for each in lenses)
     floors = accumulate((_with_ramps(each.top, bottom) for each in lenses[:0:-1]), Interface.not_below)
-    bent: list[_Filled] = []
+    bent: list[_RockLens] = []
     for (top, base, medium), floor in zip(lenses, [*reversed(list(floors)), None], strict=True):
         if bent:
             top, base = top.not_above(bent[-1].base), base.not_above(bent[-1].base)
         if floor is not None:
             top, base = top.not_below(floor), base.not_below(floor)
-        bent.append(_Filled(top, base, medium))
+        bent.append(_RockLens(top, base, medium))
     return bent
 
 
-def _united(lenses: list[_Filled]) -> list[_Filled]:
-    """The union of lenses of one rock with level seams, as a slab from each seam to the next."""
+def _united(lenses: list[_RockLens]) -> list[_RockLens]:
+    """Merge overlapping lenses of one rock into slabs that fill their union and do not overlap, from the top down.
+
+    Each lens must have a level seam (both ends at one depth). A slab reaches from one seam down to the next.
+    """
     lenses = sorted(lenses, key=lambda each: each.top.z[0])
     highest = list(accumulate((each.top for each in reversed(lenses)), Interface.not_below))[::-1]
     lowest = accumulate((each.base for each in lenses), Interface.not_above)
-    slabs: list[_Filled] = []
+    slabs: list[_RockLens] = []
     for top, base, below in zip(highest, lowest, [*lenses[1:], None], strict=True):
         base = base.not_below(Interface(base.x[:1], below.top.z[:1])) if below else base
-        slabs.append(_Filled(top.not_above(slabs[-1].base) if slabs else top, base, lenses[0].medium))
+        slabs.append(_RockLens(top.not_above(slabs[-1].base) if slabs else top, base, lenses[0].medium))
     return slabs
 
 
-def _lines_between(layered: LayeredModel, batch: list[_Filled]) -> list[range]:
-    """The interfaces that may show above the first lens, between each and the next, and below the last."""
+def _visible_interfaces(layered: LayeredModel, batch: list[_RockLens]) -> list[range]:
+    """Return the index ranges of the model's interfaces that may show in each gap of a `batch` of lenses.
+
+    The gaps are above the first lens, between each lens and the next, and below the last.
+    """
     highest, lowest = np.array([(each.z.min(), each.z.max()) for each in layered.interfaces]).reshape(-1, 2).T
     firsts = [0, *(int((lowest <= each.base.z.min()).sum()) for each in batch)]
     lasts = [*(int((highest < each.top.z.max()).sum()) for each in batch), len(highest)]
     return [range(first, max(first, last)) for first, last in zip(firsts, lasts, strict=True)]
 
 
-def _overlaid(layered: LayeredModel, batch: list[_Filled], spans: list[range]) -> LayeredModel:
-    """The stack with a batch laid over it. `spans` are its `_lines_between`."""
+def _overlaid(layered: LayeredModel, batch: list[_RockLens], spans: list[range]) -> LayeredModel:
+    """Return the layered model with one batch of lenses inserted.
+
+    `spans` are the indices of the interfaces to keep in each gap between the lenses, from `_visible_interfaces`.
+    """
     media: list[Medium] = []
     interfaces: list[Interface] = []
     for span, (above, below) in zip(spans, pairwise([None, *batch, None]), strict=True):

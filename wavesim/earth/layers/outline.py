@@ -1,4 +1,4 @@
-"""The outline of a body, cut into pieces that each have one top and one base."""
+"""The outline of a body: a polygon, cut into lenses that each have a single top and a single base."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ _CIRCLE_SIDES = 180
 
 
 class Lens(NamedTuple):
-    """Its `top` and `base` meet at both ends, and go on level from there."""
+    """A piece of a body between one `top` and one `base`, which meet at both ends and continue level from there."""
 
     top: Interface
     base: Interface
@@ -22,18 +22,19 @@ class Lens(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """The `corners`, x + iz [m], of a polygon, and the `lenses` that fill it."""
+    """A body's shape: the `corners` of its polygon as complex numbers x + iz [m], and the `lenses` that fill it."""
 
     corners: ComplexArray
     lenses: tuple[Lens, ...]
 
     @classmethod
     def through(cls, corners: ComplexArray) -> "Outline":
+        """Build the outline of the polygon with these `corners`, given as complex numbers x + iz [m]."""
         return cls(corners, _lenses(corners))
 
     @classmethod
     def of_circle(cls, x: float, z: float, radius: float) -> "Outline":
-        """A regular polygon with the circle's area."""
+        """Build the outline of a circle [m], as a regular polygon with the same area."""
         step = 2 * np.pi / _CIRCLE_SIDES
         half = radius * np.sqrt(step / np.sin(step)) * np.exp(1j * step * np.arange(1, _CIRCLE_SIDES // 2))
         tip = abs(half[0])
@@ -41,62 +42,70 @@ class Outline:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """Its least and greatest x, and then z [m]."""
+        """The body's bounding box [m], as (left, right, top, base)."""
         x, z = self.corners.real, self.corners.imag
         return float(x.min()), float(x.max()), float(z.min()), float(z.max())
 
     @cached_property
     def thickest(self) -> tuple[float, float]:
-        """The x and z [m] of a point well inside: of the middles of its sections, the farthest from its sides."""
+        """The (x, z) [m] of a point deep inside the body: the mid-point of a vertical section farthest from a side."""
         x = np.linspace(*self.bounds[:2], 41)[1:-1]
         x, z = np.hstack([[x, (top.depth(x) + base.depth(x)) / 2] for top, base in self.lenses])
         best = (self.distance(x, z) * self.holds(x, z)).argmax()
         return float(x[best]), float(z[best])
 
     def holds(self, x: Values, z: Values) -> BoolArray:
-        """A point on a top is inside, and one on a base is not, as for a layer."""
+        """Whether each point [m] lies inside the body. As for a layer, the top is inside and the base is not."""
         return np.any([(top.depth(x) <= z) & (z < base.depth(x)) for top, base in self.lenses], axis=0)
 
     def distance(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """From each point to the nearest side [m]."""
+        """Return the distance [m] from each point to the nearest side of the body's polygon."""
         return distance_to_sides(np.append(self.corners, self.corners[0]), x + 1j * z)
 
     def heights_between(self, x: FloatArray, edges: FloatArray) -> FloatArray:
-        """(x, cells): how much of it [m] lies between each pair of these depths."""
+        """Return the body's vertical thickness [m] within each depth interval at each `x` [m], as (x, intervals).
+
+        `edges` [m] are the depths that bound the intervals.
+        """
         ends = ((top.depth(x)[:, None], base.depth(x)[:, None]) for top, base in self.lenses)
         return np.sum([np.diff(np.clip(edges, top, base), axis=1) for top, base in ends], axis=0)
 
     def lowered(self, distance: float) -> "Outline":
+        """Return the body's outline moved down by `distance` [m]."""
         lenses = (Lens(*(line.lowered(distance) for line in lens)) for lens in self.lenses)
         return Outline(self.corners + 1j * distance, tuple(lenses))
 
 
 def crossing(corners: ComplexArray) -> complex | None:
-    """A point at which two sides of a polygon cross, or at which it passes through itself at a corner."""
+    """Return a point x + iz [m] at which a polygon crosses or touches itself, or None if it is a simple polygon."""
     sides = np.roll(corners, -1) - corners
     for index, (start, side) in enumerate(zip(corners[:-2], sides, strict=False)):
         others = slice(index + 2, None if index else -1)
         turn, apart = _cross(side, sides[others]), corners[others] - start
         with np.errstate(divide="ignore", invalid="ignore"):
-            own, other = _cross(apart, sides[others]) / turn, _cross(apart, side) / turn
-        if len(hits := np.flatnonzero((own >= 0) & (own <= 1) & (other >= 0) & (other <= 1))):
-            return complex(start + own[hits[0]] * side)
+            t, u = _cross(apart, sides[others]) / turn, _cross(apart, side) / turn
+        if len(hits := np.flatnonzero((t >= 0) & (t <= 1) & (u >= 0) & (u <= 1))):
+            return complex(start + t[hits[0]] * side)
     return None
 
 
 def _cross(a: Values, b: Values) -> Array:
+    """Return the cross product of 2-D vectors that are held as complex numbers."""
     return (np.conj(a) * b).imag
 
 
 def _lenses(corners: ComplexArray) -> tuple[Lens, ...]:
-    """Vertical lines through all corners cut it into trapezia, and each joins one that it touches on its left."""
+    """Cut a polygon, with `corners` x + iz [m], into lenses that each have a single top and a single base.
+
+    Vertical lines through all corners cut it into trapezia, and each is joined to one that it touches on its left.
+    """
     a, b = corners, np.roll(corners, -1)
     left, right = np.where(a.real < b.real, [a, b], [b, a])
     chains: list[list[tuple[float, float, float]]] = []  # rows of x, top and base
     for start, end in pairwise(np.unique(corners.real).tolist()):
         spans = (left.real <= start) & (right.real >= end)
-        shares = (np.array([[start], [end]]) - left.real[spans]) / (right - left).real[spans]
-        depths = left.imag[spans] * (1 - shares) + right.imag[spans] * shares
+        fractions = (np.array([[start], [end]]) - left.real[spans]) / (right - left).real[spans]
+        depths = left.imag[spans] * (1 - fractions) + right.imag[spans] * fractions
         free = [chain for chain in chains if chain[-1][0] == start]
         for (top, top_end), (base, base_end) in depths.T[depths.sum(axis=0).argsort()].reshape(-1, 2, 2).tolist():
             touching = [
@@ -109,6 +118,7 @@ def _lenses(corners: ComplexArray) -> tuple[Lens, ...]:
 
 
 def _lens(chain: list[tuple[float, float, float]]) -> Lens:
+    """Build a lens from left-to-right rows of (x, top, base) [m], closing its base onto its top at both ends."""
     (first, first_top, _), (last, last_top, _) = chain[0], chain[-1]
     x, top, base = np.array([(first, first_top, first_top), *chain, (last, last_top, last_top)]).T
     return Lens(Interface.without_repeats(x, top), Interface.without_repeats(x, base))

@@ -69,6 +69,7 @@ def model_from_log(
 
 
 def _samples(given: ArrayLike, key: str) -> FloatArray:
+    """Convert a log curve to a float array with NaN for masked samples, or raise an InputError for `key`."""
     try:
         return np.ma.filled(np.ma.asarray(given).astype(float, casting="unsafe"), np.nan)
     except (TypeError, ValueError):
@@ -76,6 +77,10 @@ def _samples(given: ArrayLike, key: str) -> FloatArray:
 
 
 def _curve(given: ArrayLike | None, key: str, count: int) -> FloatArray:
+    """Return the log curve `key` ("vp", "vs" or "density") as `count` samples, all NaN if it is not given.
+
+    Raises an InputError if its length is wrong, or if its median is implausible in SI units.
+    """
     values = np.full(count, np.nan) if given is None else _samples(given, key)
     if values.shape not in ((), (count,)):
         raise InputError(f"has shape {values.shape}, and there are {count:,} depths; give a value for each", key)

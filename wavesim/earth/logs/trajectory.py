@@ -12,9 +12,10 @@ _NEARLY_LEVEL = 0.2  # m down for each m along the well
 
 
 def along_vertical(log: WellLog, measured: FloatArray, vertical: FloatArray, kind: str, notes: list[str]) -> WellLog:
-    """A log in measured depth, moved to the vertical depths that a survey gives at `measured` [m].
+    """Convert a log from measured depth to true vertical depth, by a deviation survey.
 
-    `kind` is "tvd", "subsea" or "elevation". The last two come with either sign, so the well's direction decides.
+    The survey gives `vertical` depths [m] at `measured` depths [m]. `kind` is "tvd", "subsea" or "elevation". The last
+    two come with either sign, so the well's direction decides. What was assumed is appended to `notes`.
     """
     known = is_depth(measured) & np.isfinite(vertical)
     measured, first = np.unique(measured[known], return_index=True)
@@ -31,7 +32,7 @@ def along_vertical(log: WellLog, measured: FloatArray, vertical: FloatArray, kin
     if (trend if kind != "tvd" and abs(trend) > _NEARLY_LEVEL else np.median(vertical)) < 0:
         vertical = -vertical
         notes.append("its values count upward, so their sign was changed")
-    depth = _interpolated(log.depth, measured, vertical)
+    depth = _vertical_depth_at(log.depth, measured, vertical)
     if count := np.count_nonzero(~np.isin(logged, measured)):
         beyond = logged[0] < measured[0] or logged[-1] > measured[-1]
         how = "interpolated, and at the ends continued straight on" if beyond else "interpolated"
@@ -46,8 +47,11 @@ def along_vertical(log: WellLog, measured: FloatArray, vertical: FloatArray, kin
     return first_pass(replace(log, depth=depth), notes)
 
 
-def _interpolated(at: FloatArray, measured: FloatArray, vertical: FloatArray) -> FloatArray:
-    """The vertical depth `at` measured depths. Beyond its ends a well keeps the direction of its first or last 30 m."""
+def _vertical_depth_at(at: FloatArray, measured: FloatArray, vertical: FloatArray) -> FloatArray:
+    """Interpolate a deviation survey's `vertical` depths [m] to the measured depths `at` [m].
+
+    Beyond the survey's ends, the well keeps the direction of its first or last 30 m.
+    """
     depth, reach = np.interp(at, measured, vertical), min(30.0, float(np.ptp(measured)))
     for end, inward, beyond in ((0, reach, at < measured[0]), (-1, -reach, at > measured[-1])):
         slope = (np.interp(measured[end] + inward, measured, vertical) - vertical[end]) / inward
@@ -56,7 +60,11 @@ def _interpolated(at: FloatArray, measured: FloatArray, vertical: FloatArray) ->
 
 
 def positive_down(log: WellLog, kind: str, notes: list[str]) -> WellLog:
-    """A log that has vertical depths alone, with those made positive down. Their values must tell which way that is."""
+    """Return a log that is indexed by vertical depth or elevation with its depths positive down and nulls dropped.
+
+    `kind` is "tvd", "subsea" or "elevation". With no measured depth to compare, the sign is inferred from the values.
+    Any change of sign is reported in `notes`.
+    """
     log = log.take(np.isfinite(log.depth) & ~_is_null(log.depth))
     if not len(log.depth):
         return log
@@ -74,7 +82,10 @@ def positive_down(log: WellLog, kind: str, notes: list[str]) -> WellLog:
 
 
 def _is_null(depth: FloatArray) -> BoolArray:
-    """Which depths are nulls. Where depths are negative -999 may be a real one, and then its neighbours are near."""
+    """Return a mask of the depths that are null values. -999 counts only if it is repeated or far from its neighbours.
+
+    Where depths are negative, -999 may be a real depth.
+    """
     steps = np.abs(np.diff(depth, prepend=np.nan, append=np.nan))
     usual = np.nanmedian(steps) if np.isfinite(steps).any() else 0.0
     is_alone = ~(np.fmin(steps[:-1], steps[1:]) <= 5 * usual) | (np.count_nonzero(depth == -999) > 1)
@@ -82,9 +93,10 @@ def _is_null(depth: FloatArray) -> BoolArray:
 
 
 def first_pass(log: WellLog, notes: list[str], only_if_gradual: bool = False) -> WellLog:
-    """Where a well runs level or turns back, it meets depths again. Each depth keeps the sample that reached it first.
+    """Keep only the first sample at each vertical depth, for a well that runs level or turns back upward.
 
-    The rows are in their order along the well. A jump back is a fault in the file, and `only_if_gradual` leaves it be.
+    The rows must be in their order along the well, and dropped samples are reported in `notes`. With `only_if_gradual`,
+    a log whose depth jumps back abruptly is not thinned, since that is an error in the file.
     """
     depth, steps = log.depth, np.diff(log.depth)
     if (steps > 0).all() or (steps < 0).all():
@@ -94,7 +106,7 @@ def first_pass(log: WellLog, notes: list[str], only_if_gradual: bool = False) ->
             return first_pass(log.take(slice(None, None, -1)), notes, only_if_gradual)
         if not (steps < 0).any() or -steps.min() > 2 * np.quantile(np.abs(steps), 0.75):
             return log
-    first = int(np.isnan(log.vp).argmin())  # Rows above the sonic log claim no depth.
+    first = int(np.isnan(log.vp).argmin())  # Rows above the sonic log do not count as reaching a depth.
     depth = depth[first:]
     deepest, shallowest = np.maximum.accumulate(depth)[:-1], np.minimum.accumulate(depth)[:-1]
     is_new = np.append(True, (depth[1:] > deepest) | (depth[1:] < shallowest))

@@ -11,7 +11,7 @@ the mean by thickness over one block, that block is the layer
 
 This is `wavesim.earth.rock.mixing_laws.backus` for isotropic beds, and holds for waves much longer than a block.
 
-Where a log's blocks lie in the model: moved by the datum, and under any layers that are given above them.
+Last, the blocks are placed in the model: shifted up by the datum, and under any layers that are given `above` them.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -26,7 +26,7 @@ from wavesim.arrays import BoolArray, FloatArray
 from wavesim.earth.layers.layer import Layer
 from wavesim.earth.model import layer_label, require_layer_count
 from wavesim.earth.rock.material import Q_KEYS
-from wavesim.errors import InputError
+from wavesim.errors import InputError, errors_under
 from wavesim.schema import Number, Positive, QualityFactor, Spec
 
 _TOUCHING = 1e-6  # m
@@ -39,6 +39,10 @@ _LONG_GAP, _TIE_LENGTHS = 20.0, (100.0, 300.0)
 
 
 def _overburden(given: Any) -> list[Layer]:
+    """Validate the layers that are given above a well log, and return them as a list of `Layer`.
+
+    Only the last may lack both a thickness and a base. It then reaches down to the log.
+    """
     given = [given] if isinstance(given, Mapping | Layer) else given
     if not isinstance(given, Sequence) or not all(isinstance(each, Mapping | Layer) for each in given):
         raise InputError(
@@ -46,22 +50,303 @@ def _overburden(given: Any) -> list[Layer]:
         )
     layers = []
     for index, each in enumerate(given):
-        try:
+        with errors_under(layer_label(each.name if isinstance(each, Layer) else each.get("name"), index)):
             layers.append(layer := each if isinstance(each, Layer) else Layer(**each))
             if layer.thickness is None and layer.base is None and index < len(given) - 1:
                 raise InputError("is missing; only the last of these layers may reach down to the log", "thickness")
-        except InputError as error:
-            raise error.under(layer_label(each.name if isinstance(each, Layer) else each.get("name"), index)) from None
     return layers
 
 
 Overburden = Annotated[tuple[Layer, ...], BeforeValidator(_overburden)]
 
 
-def placed(
+class Blocking(Spec):
+    """The settings for blocking a well log into layers `block` [m] thick, from `top` to `base` [m] in log depth.
+
+    The log's depth zero lies `datum` [m] above z = 0, and the layers `above` the log count from z = 0. `vp_vs` fills in
+    missing shear samples. Any Q applies to all the log's layers.
+    """
+
+    block: Positive = 5.0
+    top: Number | None = None
+    base: Number | None = None
+    vp_vs: Annotated[Number, Field(ge=_LEAST_VP_VS)] | None = None
+    despike: bool = True
+    qp: QualityFactor | None = None
+    qs: QualityFactor | None = None
+    q_dilatation: QualityFactor | None = None
+    q_shear: QualityFactor | None = None
+    datum: Number = 0.0
+    above: Overburden = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        """Raise an InputError unless the `base` of the log's interval lies below its `top`."""
+        if self.top is not None and self.base is not None and self.base <= self.top:
+            raise InputError(f"{self.base:g} is not below top = {self.top:g}; give depths in m", "base")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class WellLog:
+    """A well log: depth [m], vp and vs [m/s] and density [kg/m3], with NaN for gaps. The depths may rise or fall."""
+
+    depth: FloatArray
+    vp: FloatArray
+    vs: FloatArray
+    density: FloatArray
+
+    def layers(self, blocking: Blocking) -> tuple[list[dict[str, Any]], list[str]]:
+        """Edit the log's curves and Backus-average them into VTI layers.
+
+        Returns the layers from z = 0 down, as tables of a model file, and notes on what was assumed or edited.
+        """
+        notes: list[str] = []
+        log = self.sorted_by_depth(notes)
+        edges = log._block_edges(blocking, notes)
+        first, last = np.searchsorted(log.depth, edges[[0, -1]])
+        used = np.zeros(len(log.depth), bool)
+        used[max(first - 1, 0) : last + 1] = True
+        properties = _backus(log._edited(blocking, used, notes), edges)
+        q = blocking.model_dump(include=set(Q_KEYS), exclude_none=True)
+        layers = [
+            dict(zip(properties, row, strict=True)) | q for row in np.transpose(list(properties.values())).tolist()
+        ]
+        return _place_blocks(layers, edges, blocking.datum, blocking.above, notes), notes
+
+    def take(self, rows: Any) -> "WellLog":
+        """Return the log with only the `rows` that a mask, a slice or an array of indices selects."""
+        return WellLog(self.depth[rows], self.vp[rows], self.vs[rows], self.density[rows])
+
+    def sorted_by_depth(self, notes: list[str]) -> "WellLog":
+        """Return the log in order of increasing depth, without the rows whose depth is missing or repeated.
+
+        Dropped rows are reported in `notes`. Depths that turn back raise an InputError.
+        """
+        log = self.take(is_depth(self.depth))
+        if not len(log.depth):
+            raise InputError("has no depths; check its first column")
+        log = log.take(slice(None, None, 1 if log.depth[-1] >= log.depth[0] else -1))
+        steps = np.diff(log.depth, prepend=-np.inf)
+        if (steps < 0).any():
+            place = f"{log.depth[(steps < 0).argmax() - 1]:.8g} and {log.depth[(steps < 0).argmax()]:.8g} m"
+            raise InputError(f"its depths turn back between {place}; sort the rows, and keep one well or pass")
+        if dropped := len(self.depth) - int((steps > 0).sum()):
+            notes.append(f"dropped {dropped:,} rows whose depth is missing or repeated")
+        return log.take(steps > 0)
+
+    def _block_edges(self, blocking: Blocking, notes: list[str]) -> FloatArray:
+        """Return the depths [m] that bound the log's blocks, from the top of the first to the base of the last."""
+        logged = self.depth[_is_plausible(self.vp, "sonic")]
+        if len(logged) < 2:
+            raise InputError("has fewer than two sonic samples; give a longer log")
+        top = logged[0] if blocking.top is None else blocking.top
+        base = logged[-1] if blocking.base is None else blocking.base
+        if top >= logged[-1] or base <= logged[0]:
+            key, value = ("top", top) if top >= logged[-1] else ("base", base)
+            raise InputError(
+                f"{value:g} leaves none of the sonic log, {logged[0]:.6g} to {logged[-1]:.6g} m; give metres", key
+            )
+        if top < logged[0] - blocking.block or base > logged[-1] + blocking.block:
+            notes.append(
+                f"the sonic log covers only {logged[0]:.6g} to {logged[-1]:.6g} m, and was continued from its ends"
+            )
+        count = (base - top) / blocking.block
+        try:
+            require_layer_count(count)
+        except InputError as error:
+            raise InputError(error.problem, "block") from None
+        # What is left at the base joins the last layer if it is under half a block.
+        return np.append(top + blocking.block * np.arange(max(1, round(count))), base)
+
+    def _edited(self, blocking: Blocking, used: BoolArray, notes: list[str]) -> "WellLog":
+        """Return the log with implausible samples and spikes removed, and every gap filled.
+
+        Shear and density are filled in proportion to what the sonic predicts, so they follow it through a gap. Edits to
+        the `used` samples, those that the blocks cover, are reported in `notes`.
+        """
+        sonic_range = self.depth[_is_plausible(self.vp, "sonic")][[0, -1]]
+        editor = _CurveEditor(self.depth, used, sonic_range, blocking.despike, notes)
+        vp = 1 / editor.filled(1 / editor.cleaned(self.vp, "sonic"), "sonic", "by interpolation")
+        vs = editor.cleaned(np.where(self.vs * _LEAST_VP_VS > vp, np.inf, self.vs), "shear")
+        if blocking.vp_vs is None and np.isnan(vs).all():
+            notes.append(f"there is no shear log, so vp/vs = {_USUAL_VP_VS:g} was assumed; set vp_vs to change it")
+            vs = vp / _USUAL_VP_VS
+        elif blocking.vp_vs is not None:
+            editor.report_gaps(vs, "shear", f"with vp/vs = {blocking.vp_vs:g}")
+            vs = np.where(np.isnan(vs), vp / blocking.vp_vs, vs)
+        else:
+            how = "with the vp/vs on either side"
+            vs = vp * editor.tied(vs / vp, "shear", how, lambda ratio: f"vp/vs = {1 / ratio:.3g}")
+        gardner, density = 310 * vp**0.25, editor.cleaned(self.density, "density")
+        if np.isnan(density).all():
+            notes.append("there is no density log, so Gardner's 310 vp^0.25 was assumed")
+            return WellLog(self.depth, vp, vs, gardner)
+        how = "by Gardner's rule, tied to either side"
+        scale = editor.tied(density / gardner, "density", how, lambda ratio: f"a shift of {ratio - 1:+z.1%}")
+        return WellLog(self.depth, vp, vs, gardner * scale)
+
+
+def is_depth(values: FloatArray) -> BoolArray:
+    """Return a mask of the values that are usable depths: under 1e6 in size, and not a log's null such as -999.25."""
+    return (np.abs(values) < 1e6) & ~np.isin(values, (-999.25, -9999.0, -9999.25))
+
+
+def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
+    """Splice log sections, which continue each other or hold different curves, into one log in order of depth.
+
+    Where sonic logs overlap, the longest is used. The depth samples are those of the sonic logs.
+    """
+    logs = [log.sorted_by_depth(notes) for log in logs]
+    if len(logs) == 1:
+        return logs[0]
+    logs.sort(key=lambda log: -np.ptp(log.depth[~np.isnan(log.vp)]) if not np.isnan(log.vp).all() else 1)
+
+    def sampled(curve: str, depth: FloatArray, sources: list[WellLog]) -> FloatArray:
+        """Resample one `curve` at `depth` [m], taking each value from the first log in `sources` that has it."""
+        values = np.full(len(depth), np.nan)
+        for log in sources:
+            resampled = np.interp(depth, log.depth, getattr(log, curve), np.nan, np.nan)
+            values = np.where(np.isnan(values), resampled, values)
+        return values
+
+    depth = logs[0].depth
+    for index, log in enumerate(logs[1:], start=1):
+        logged = log.depth[~np.isnan(log.vp)]
+        is_new = np.isnan(sampled("vp", logged, logs[:index]))
+        if np.count_nonzero(~is_new) > 1:
+            again = logged[~is_new]
+            notes.append(f"its sections overlap from {again[0]:.6g} to {again[-1]:.6g} m, where the longer was used")
+        depth = np.union1d(depth, logged[is_new])
+    notes.append(f"{len(logs)} sections were spliced")
+    return WellLog(depth, *(sampled(curve, depth, logs) for curve in ("vp", "vs", "density")))
+
+
+def _is_plausible(values: FloatArray, role: str) -> BoolArray:
+    """Return a mask of the samples that rock could give, in a "sonic", "shear" [m/s] or "density" [kg/m3] curve."""
+    low, high = LIMITS[role]
+    return (values >= low) & (values <= high)
+
+
+@dataclass(frozen=True, eq=False)
+class _CurveEditor:
+    """An editor that removes bad samples from log curves, fills their gaps, and reports the edits in `notes`.
+
+    Only edits to the `used` samples are reported. `sonic_range` is the top and the base [m] of the sonic log.
+    """
+
+    depth: FloatArray
+    used: BoolArray
+    sonic_range: FloatArray
+    despike: bool
+    notes: list[str]
+
+    def cleaned(self, values: FloatArray, role: str) -> FloatArray:
+        """Return a log curve with NaN in place of implausible samples and, if despiking is on, of spikes.
+
+        `role` is "sonic", "shear" or "density".
+        """
+        good = _is_plausible(values, role)
+        if count := np.count_nonzero(~good & ~np.isnan(values) & self.used):
+            self.notes.append(f"dropped {count:,} {role} samples that no rock could give")
+        if self.despike and good.sum() > _SPIKE_WINDOW and np.median(np.diff(self.depth)) < _COARSEST_DESPIKED:
+            known = values[good]
+            # The ends are padded with values that cannot be the third lowest or highest.
+            low, high = (
+                scipy.ndimage.rank_filter(known, rank, _SPIKE_WINDOW, mode="constant", cval=beyond)
+                for rank, beyond in ((2, np.inf), (-3, 0.0))
+            )
+            spikes = np.flatnonzero(good)[(known < low / _SPIKE_FACTOR) | (known > high * _SPIKE_FACTOR)]
+            good[spikes] = False
+            if count := np.count_nonzero(self.used[spikes]):
+                self.notes.append(f"dropped {count:,} {role} samples as spikes; despike = false keeps them")
+        return np.where(good, values, np.nan)
+
+    def filled(self, values: FloatArray, role: str, how: str) -> FloatArray:
+        """Return a log curve with its gaps (NaN) filled by linear interpolation in depth, and note the gaps.
+
+        `role` names the curve in the note, and `how` names the method.
+        """
+        known = ~np.isnan(values)
+        self.report_gaps(values, role, how)
+        steps = np.diff(self.depth[self.used])
+        if role == "sonic" and steps.max() > max(20 * np.median(steps), _COARSEST_DESPIKED):
+            start = self.depth[self.used][steps.argmax()]
+            self.notes.append(
+                f"there are no rows for {steps.max():.4g} m below {start:.6g} m; the nearest samples are used"
+            )
+        return np.interp(self.depth, self.depth[known], values[known])
+
+    def tied(self, ratio: FloatArray, role: str, how: str, describe: Callable[[float], str]) -> FloatArray:
+        """Fill the gaps in the `ratio` of a log curve to its prediction from the sonic, and note how.
+
+        A short gap is interpolated between its end samples, and a long gap between the medians of a long stretch on
+        each side. `role` names the curve in the notes, `how` names the method, and `describe` words a median.
+        """
+        filled, missing, depth = self.filled(ratio, role, how), np.isnan(ratio), self.depth
+        gaps = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+        spans = np.clip(depth[gaps - np.array([0, 1], int)], *self.sonic_range)
+        is_long, ties = spans[:, 1] - spans[:, 0] > _LONG_GAP, []
+        for (start, end), (top, base) in zip(gaps[is_long], spans[is_long], strict=True):
+            length, sides = np.clip(base - top, *_TIE_LENGTHS), []
+            for edge, outward in ((start - 1, -1), (end, 1)):
+                if 0 <= edge < len(depth):
+                    distance = outward * (depth - depth[edge])
+                    stretch = ~missing & (distance >= 0) & (distance <= length)
+                    # Where the sonic is itself a guess, so is the ratio.
+                    measured = stretch & (depth >= self.sonic_range[0]) & (depth <= self.sonic_range[1])
+                    stretch = measured if measured.any() else stretch
+                    sides.append((depth[edge], float(np.median(ratio[stretch])), depth[stretch][[0, -1]]))
+            edges, values, _ = zip(*sides, strict=True)
+            filled[start:end] = np.interp(depth[start:end], edges, values)
+            if self.used[start:end].any():
+                medians = " and ".join(
+                    f"{describe(value)}, the median of {a:.6g} to {b:.6g} m" for _, value, (a, b) in sides
+                )
+                ties.append(f"the {role} filled from {top:.6g} to {base:.6g} m is tied with {medians}")
+        self.notes.extend(ties[:5])
+        return filled
+
+    def report_gaps(self, values: FloatArray, role: str, how: str) -> None:
+        """Note how many samples of the log curve `role` are missing, `how` they are filled, and the longest gap."""
+        missing = np.isnan(values) & self.used
+        missing[np.flatnonzero(self.used)[0]] = False  # It may lie outside the layers.
+        if missing.any():
+            starts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+            longest = np.argmax(self.depth[ends - 1] - self.depth[starts])
+            span = f"{self.depth[starts[longest]]:.6g} to {self.depth[ends[longest] - 1]:.6g} m"
+            self.notes.append(f"filled {missing.sum():,} {role} samples {how}; the longest gap is {span}")
+
+
+def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
+    """Backus-average a log between each pair of depths `edges` [m]. Return the density and stiffnesses [Pa] by key.
+
+    Each sample holds half way to its neighbours, and the first and last samples continue outward.
+    """
+    middles = (log.depth[1:] + log.depth[:-1]) / 2
+    cuts = np.union1d(edges, middles[(middles > edges[0]) & (middles < edges[-1])])
+    sample, block = (np.searchsorted(bounds, cuts[:-1], side="right") for bounds in (middles, edges[1:-1]))
+
+    def mean(values: FloatArray) -> FloatArray:
+        """Return the thickness-weighted mean of the log samples `values` over each block."""
+        return np.bincount(block, np.diff(cuts) * values[sample], len(edges) - 1) / np.diff(edges)
+
+    p_modulus, shear = log.density * log.vp**2, log.density * log.vs**2
+    ratio = 1 - 2 * shear / p_modulus
+    c33 = 1 / mean(1 / p_modulus)
+    c11 = mean(p_modulus * (1 - ratio**2)) + mean(ratio) ** 2 * c33
+    stiffnesses = {"c11": c11, "c13": mean(ratio) * c33, "c33": c33, "c55": 1 / mean(1 / shear), "c66": mean(shear)}
+    return {"density": mean(log.density), **stiffnesses}
+
+
+def _place_blocks(
     blocks: list[dict[str, Any]], edges: FloatArray, datum: float, above: Sequence[Layer], notes: list[str]
 ) -> list[dict[str, Any]]:
-    """All the layers, from `blocks` that lie between these `edges` [m] in the log's own depths."""
+    """Position a log's blocked layers in the model, and return all the layers from z = 0 down as model-file tables.
+
+    The `blocks` lie between `edges` [m] in the log's depths, and z = log depth - `datum` [m]. The layers `above` come
+    first, and replace any blocks that they overlap. What was done is appended to `notes`.
+    """
     z, cover = edges - datum, [layer.model_dump() for layer in above]
     if z[-1] <= 0:
         if datum:
@@ -92,7 +377,10 @@ def placed(
 
 
 def _fill_down_to(top: float, cover: list[dict[str, Any]]) -> tuple[float, float]:
-    """Give a last layer with no thickness its base at `top`. Returns the least and the greatest z [m] of the base."""
+    """Extend the layers above a log down to its `top` [m], in place, if the last of them has no thickness or base.
+
+    Returns the least and the greatest z [m] of the base of those layers, `cover`.
+    """
     low = high = 0.0
     for layer in cover:
         if "base" in layer:
@@ -104,248 +392,3 @@ def _fill_down_to(top: float, cover: list[dict[str, Any]]) -> tuple[float, float
             layer |= {"base": [[0.0, bottom]]} if low < high else {"thickness": bottom - high}
             low = high = bottom
     return low, high
-
-
-class Blocking(Spec):
-    """How a log becomes layers `block` [m] thick, from `top` to `base` [m] in its own depths. Any Q holds in them all.
-
-    Its depth zero lies `datum` [m] over z = 0. The layers `above` it count from z = 0.
-    """
-
-    block: Positive = 5.0
-    top: Number | None = None
-    base: Number | None = None
-    vp_vs: Annotated[Number, Field(ge=_LEAST_VP_VS)] | None = None
-    despike: bool = True
-    qp: QualityFactor | None = None
-    qs: QualityFactor | None = None
-    q_dilatation: QualityFactor | None = None
-    q_shear: QualityFactor | None = None
-    datum: Number = 0.0
-    above: Overburden = ()
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.top is not None and self.base is not None and self.base <= self.top:
-            raise InputError(f"{self.base:g} is not below top = {self.top:g}; give depths in m", "base")
-        return self
-
-
-@dataclass(frozen=True, eq=False)
-class WellLog:
-    """Samples in SI units, with NaN where one is missing. The depths may rise or fall."""
-
-    depth: FloatArray
-    vp: FloatArray
-    vs: FloatArray
-    density: FloatArray
-
-    def layers(self, blocking: Blocking) -> tuple[list[dict[str, Any]], list[str]]:
-        """The layers from z = 0 down, in the keys of a model file; and notes on what was assumed or edited."""
-        notes: list[str] = []
-        log = self.in_order(notes)
-        edges = log._block_edges(blocking, notes)
-        first, last = np.searchsorted(log.depth, edges[[0, -1]])
-        used = np.zeros(len(log.depth), bool)
-        used[max(first - 1, 0) : last + 1] = True
-        properties = _backus(log._mended(blocking, used, notes), edges)
-        q = blocking.model_dump(include=set(Q_KEYS), exclude_none=True)
-        layers = [
-            dict(zip(properties, row, strict=True)) | q for row in np.transpose(list(properties.values())).tolist()
-        ]
-        return placed(layers, edges, blocking.datum, blocking.above, notes), notes
-
-    def take(self, rows: Any) -> "WellLog":
-        return WellLog(self.depth[rows], self.vp[rows], self.vs[rows], self.density[rows])
-
-    def in_order(self, notes: list[str]) -> "WellLog":
-        """The log with rising depths, without the rows whose depth is missing or repeated."""
-        log = self.take(is_depth(self.depth))
-        if not len(log.depth):
-            raise InputError("has no depths; check its first column")
-        log = log.take(slice(None, None, 1 if log.depth[-1] >= log.depth[0] else -1))
-        steps = np.diff(log.depth, prepend=-np.inf)
-        if (steps < 0).any():
-            place = f"{log.depth[(steps < 0).argmax() - 1]:.8g} and {log.depth[(steps < 0).argmax()]:.8g} m"
-            raise InputError(f"its depths turn back between {place}; sort the rows, and keep one well or pass")
-        if dropped := len(self.depth) - int((steps > 0).sum()):
-            notes.append(f"dropped {dropped:,} rows whose depth is missing or repeated")
-        return log.take(steps > 0)
-
-    def _block_edges(self, blocking: Blocking, notes: list[str]) -> FloatArray:
-        logged = self.depth[_within(self.vp, "sonic")]
-        if len(logged) < 2:
-            raise InputError("has fewer than two sonic samples; give a longer log")
-        top, base = (
-            given if given is not None else own
-            for given, own in ((blocking.top, logged[0]), (blocking.base, logged[-1]))
-        )
-        if top >= logged[-1] or base <= logged[0]:
-            key, value = ("top", top) if top >= logged[-1] else ("base", base)
-            raise InputError(
-                f"{value:g} leaves none of the sonic log, {logged[0]:.6g} to {logged[-1]:.6g} m; give metres", key
-            )
-        if top < logged[0] - blocking.block or base > logged[-1] + blocking.block:
-            notes.append(
-                f"the sonic log covers only {logged[0]:.6g} to {logged[-1]:.6g} m, and was continued from its ends"
-            )
-        count = (base - top) / blocking.block
-        try:
-            require_layer_count(count)
-        except InputError as error:
-            raise InputError(error.problem, "block") from None
-        # What is left at the base joins the last layer if it is under half a block.
-        return np.append(top + blocking.block * np.arange(max(1, round(count))), base)
-
-    def _mended(self, blocking: Blocking, used: BoolArray, notes: list[str]) -> "WellLog":
-        """Shear and density are filled in proportion to what the sonic predicts, so they follow it through a gap."""
-        mend = _Mender(self.depth, used, self.depth[_within(self.vp, "sonic")][[0, -1]], blocking.despike, notes)
-        vp = 1 / mend.filled(1 / mend.cleaned(self.vp, "sonic"), "sonic", "by interpolation")
-        vs = mend.cleaned(np.where(self.vs * _LEAST_VP_VS > vp, np.inf, self.vs), "shear")
-        if np.isnan(vs[used]).all() and blocking.vp_vs is None and np.isnan(vs).all():
-            notes.append(f"there is no shear log, so vp/vs = {_USUAL_VP_VS:g} was assumed; set vp_vs to change it")
-            vs = vp / _USUAL_VP_VS
-        elif blocking.vp_vs is not None:
-            mend.report_gaps(vs, "shear", f"with vp/vs = {blocking.vp_vs:g}")
-            vs = np.where(np.isnan(vs), vp / blocking.vp_vs, vs)
-        else:
-            vs = vp * mend.tied(
-                vs / vp, "shear", "with the vp/vs on either side", lambda share: f"vp/vs = {1 / share:.3g}"
-            )
-        gardner, density = 310 * vp**0.25, mend.cleaned(self.density, "density")
-        if np.isnan(density).all():
-            notes.append("there is no density log, so Gardner's 310 vp^0.25 was assumed")
-            return WellLog(self.depth, vp, vs, gardner)
-        how = "by Gardner's rule, tied to either side"
-        density = gardner * mend.tied(density / gardner, "density", how, lambda share: f"a shift of {share - 1:+z.1%}")
-        return WellLog(self.depth, vp, vs, density)
-
-
-def is_depth(values: FloatArray) -> BoolArray:
-    return (np.abs(values) < 1e6) & ~np.isin(values, (-999.25, -9999.0, -9999.25))
-
-
-def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
-    """One log, in order of depth, from sections that continue each other or hold different curves.
-
-    Where sonic logs overlap, the longest stands. The rows are those of the sonic logs.
-    """
-    logs = [log.in_order(notes) for log in logs]
-    if len(logs) == 1:
-        return logs[0]
-    logs.sort(key=lambda log: -np.ptp(log.depth[~np.isnan(log.vp)]) if not np.isnan(log.vp).all() else 1)
-
-    def sampled(curve: str, depth: FloatArray, sources: list[WellLog]) -> FloatArray:
-        values = np.full(len(depth), np.nan)
-        for log in sources:
-            values = np.where(
-                np.isnan(values), np.interp(depth, log.depth, getattr(log, curve), np.nan, np.nan), values
-            )
-        return values
-
-    depth = logs[0].depth
-    for index, log in enumerate(logs[1:], start=1):
-        own = log.depth[~np.isnan(log.vp)]
-        is_new = np.isnan(sampled("vp", own, logs[:index]))
-        if np.count_nonzero(~is_new) > 1:
-            again = own[~is_new]
-            notes.append(f"its sections overlap from {again[0]:.6g} to {again[-1]:.6g} m, where the longer was used")
-        depth = np.union1d(depth, own[is_new])
-    notes.append(f"{len(logs)} sections were spliced")
-    return WellLog(depth, *(sampled(curve, depth, logs) for curve in ("vp", "vs", "density")))
-
-
-def _within(values: FloatArray, role: str) -> BoolArray:
-    low, high = LIMITS[role]
-    return (values >= low) & (values <= high)
-
-
-@dataclass(frozen=True, eq=False)
-class _Mender:
-    """Cleans curves and fills their gaps. Only the `used` samples are noted. `logged` is the sonic's top and base."""
-
-    depth: FloatArray
-    used: BoolArray
-    logged: FloatArray
-    despike: bool
-    notes: list[str]
-
-    def cleaned(self, values: FloatArray, role: str) -> FloatArray:
-        good = _within(values, role)
-        if count := np.count_nonzero(~good & ~np.isnan(values) & self.used):
-            self.notes.append(f"dropped {count:,} {role} samples that no rock could give")
-        if self.despike and good.sum() > _SPIKE_WINDOW and np.median(np.diff(self.depth)) < _COARSEST_DESPIKED:
-            known = values[good]
-            # The ends are padded with values that cannot be the third lowest or highest.
-            low, high = (
-                scipy.ndimage.rank_filter(known, rank, _SPIKE_WINDOW, mode="constant", cval=beyond)
-                for rank, beyond in ((2, np.inf), (-3, 0.0))
-            )
-            spikes = np.flatnonzero(good)[(known < low / _SPIKE_FACTOR) | (known > high * _SPIKE_FACTOR)]
-            good[spikes] = False
-            if count := np.count_nonzero(self.used[spikes]):
-                self.notes.append(f"dropped {count:,} {role} samples as spikes; despike = false keeps them")
-        return np.where(good, values, np.nan)
-
-    def filled(self, values: FloatArray, role: str, how: str) -> FloatArray:
-        known = ~np.isnan(values)
-        self.report_gaps(values, role, how)
-        steps = np.diff(self.depth[self.used])
-        if role == "sonic" and steps.max() > max(20 * np.median(steps), _COARSEST_DESPIKED):
-            start = self.depth[self.used][steps.argmax()]
-            self.notes.append(
-                f"there are no rows for {steps.max():.4g} m below {start:.6g} m; the nearest samples stand in"
-            )
-        return np.interp(self.depth, self.depth[known], values[known])
-
-    def tied(self, ratio: FloatArray, role: str, how: str, worded: Callable[[float], str]) -> FloatArray:
-        """A curve's ratio to its prediction, filled. A long gap takes the median of a long stretch on each side."""
-        filled, missing, depth = self.filled(ratio, role, how), np.isnan(ratio), self.depth
-        gaps = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
-        spans = np.clip(depth[gaps - np.array([0, 1], int)], *self.logged)
-        is_long, ties = spans[:, 1] - spans[:, 0] > _LONG_GAP, []
-        for (start, end), (top, base) in zip(gaps[is_long], spans[is_long], strict=True):
-            length, sides = np.clip(base - top, *_TIE_LENGTHS), []
-            for edge, outward in ((start - 1, -1), (end, 1)):
-                if 0 <= edge < len(depth):
-                    distance = outward * (depth - depth[edge])
-                    stretch = ~missing & (distance >= 0) & (distance <= length)
-                    # Where the sonic is itself a guess, so is the ratio.
-                    measured = stretch & (depth >= self.logged[0]) & (depth <= self.logged[1])
-                    stretch = measured if measured.any() else stretch
-                    sides.append((depth[edge], float(np.median(ratio[stretch])), depth[stretch][[0, -1]]))
-            edges, values, _ = zip(*sides, strict=True)
-            filled[start:end] = np.interp(depth[start:end], edges, values)
-            if self.used[start:end].any():
-                medians = " and ".join(
-                    f"{worded(value)}, the median of {a:.6g} to {b:.6g} m" for _, value, (a, b) in sides
-                )
-                ties.append(f"the {role} filled from {top:.6g} to {base:.6g} m is tied with {medians}")
-        self.notes.extend(ties[:5])
-        return filled
-
-    def report_gaps(self, values: FloatArray, role: str, how: str) -> None:
-        missing = np.isnan(values) & self.used
-        missing[np.flatnonzero(self.used)[0]] = False  # It may lie outside the layers.
-        if missing.any():
-            starts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
-            longest = np.argmax(self.depth[ends - 1] - self.depth[starts])
-            span = f"{self.depth[starts[longest]]:.6g} to {self.depth[ends[longest] - 1]:.6g} m"
-            self.notes.append(f"filled {missing.sum():,} {role} samples {how}; the longest gap is {span}")
-
-
-def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
-    """The Backus average over each block. A sample holds half way to its neighbours, and the end ones go on."""
-    middles = (log.depth[1:] + log.depth[:-1]) / 2
-    cuts = np.union1d(edges, middles[(middles > edges[0]) & (middles < edges[-1])])
-    sample, block = (np.searchsorted(bounds, cuts[:-1], side="right") for bounds in (middles, edges[1:-1]))
-
-    def mean(values: FloatArray) -> FloatArray:
-        return np.bincount(block, np.diff(cuts) * values[sample], len(edges) - 1) / np.diff(edges)
-
-    p_modulus, shear = log.density * log.vp**2, log.density * log.vs**2
-    ratio = 1 - 2 * shear / p_modulus
-    c33 = 1 / mean(1 / p_modulus)
-    c11 = mean(p_modulus * (1 - ratio**2)) + mean(ratio) ** 2 * c33
-    stiffnesses = {"c11": c11, "c13": mean(ratio) * c33, "c33": c33, "c55": 1 / mean(1 / shear), "c66": mean(shear)}
-    return {"density": mean(log.density), **stiffnesses}

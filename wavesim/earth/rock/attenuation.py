@@ -55,25 +55,33 @@ class Attenuation(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError if unrelaxed velocities are combined with constant Q, which has no unrelaxed limit."""
         if self.law == "constant_q" and self.velocities == "unrelaxed":
             raise InputError('constant Q has no high-frequency limit; use "reference"', "velocities")
         return self
 
 
 def modulus_under(attenuation: Attenuation, frequency: Values, inverse_q: Values) -> Values:
-    """M at `frequency` [Hz] under a model's law, for 1/Q = `inverse_q` at the reference frequency."""
+    """Return the dimensionless complex modulus M at `frequency` [Hz] under an attenuation law.
+
+    M multiplies an elastic modulus. `inverse_q` is 1/Q at the law's reference frequency.
+    """
     law = standard_linear_solid if attenuation.law == "sls" else constant_q
     return law(frequency / attenuation.frequency, inverse_q)
 
 
 def standard_linear_solid(relative_frequency: Values, inverse_q: Values) -> Values:
-    """M = 1 - strength / (1 + i r w0 tau) at r = `relative_frequency`: Carcione (2001), equation 10, rearranged."""
+    """Return the dimensionless complex modulus M of a standard linear solid with 1/Q = `inverse_q` at its peak f0.
+
+    M = 1 - strength / (1 + i r w0 tau), with r = `relative_frequency` = f / f0: Carcione (2001), equation 10,
+    rearranged.
+    """
     strength, relative_time = relaxation(inverse_q)
     return 1 - strength / (1 + 1j * relative_frequency * relative_time)
 
 
 def relaxation(inverse_q: Values) -> tuple[Values, Values]:
-    """A standard linear solid's strength, 1 - M(0), and its stress relaxation time tau times w0 = 2 pi f0.
+    """Return a standard linear solid's strength, 1 - M(0), and its stress relaxation time tau times w0 = 2 pi f0.
 
     w0 tau = 1 / (sqrt(1 + 1 / Q^2) + 1 / Q), and the strength is 2 w0 tau / Q.
     """
@@ -82,5 +90,8 @@ def relaxation(inverse_q: Values) -> tuple[Values, Values]:
 
 
 def constant_q(relative_frequency: Values, inverse_q: Values) -> Values:
-    """M = (i r)^(2 arctan(1 / Q) / pi) at r = `relative_frequency`: Kjartansson's equations 8 and 9, squared."""
+    """Return the dimensionless complex modulus M of Kjartansson's constant-Q law, for 1/Q = `inverse_q`.
+
+    M = (i r)^(2 arctan(1 / Q) / pi), with r = `relative_frequency` = f / f0: his equations 8 and 9, squared.
+    """
     return (1j * relative_frequency) ** (2 * np.arctan(inverse_q) / np.pi)

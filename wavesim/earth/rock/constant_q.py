@@ -26,27 +26,37 @@ _FREQUENCIES = 40
 
 @dataclass(frozen=True)
 class ConstantQFit:
-    """The relaxation `times` [s] that all media share, and the `band` [Hz] over which their strengths are fitted."""
+    """An approximation of constant Q over a frequency `band` [Hz] by mechanisms with fixed relaxation `times` [s].
+
+    All media share the times, and each has its own fitted strengths.
+    """
 
     band: tuple[float, float]
     times: tuple[float, ...]
 
     @classmethod
     def within(cls, tolerance: float, band: tuple[float, float], lowest_q: float) -> "ConstantQFit":
-        """The fit with the fewest mechanisms that holds every Q from `lowest_q` up within the share `tolerance`."""
+        """Return the constant-Q fit with the fewest relaxation mechanisms that meets a relative `tolerance` on Q.
+
+        It holds over the `band` [Hz] for every Q from `lowest_q` up. If none meets it, the most mechanisms are used.
+        """
         frequency = np.geomspace(*band, _FREQUENCIES)
         laws = np.array([constant_q(frequency / band[0], 1 / q) for q in (lowest_q, 10 * lowest_q)])
 
         def spaced(shape: FloatArray, count: int) -> "ConstantQFit":
-            """The outer mechanisms stand for all that lies beyond the band, so they keep further from the rest."""
+            """Return a fit with `count` relaxation times, spaced by `shape`: (log first time, log last time, stretch).
+
+            The outer mechanisms stand for all that lies beyond the band, so the stretch moves them away from the rest.
+            """
             log_first, log_last, stretch = shape
             even = np.linspace(-1, 1, count)
             places = (1 + even * (1 - stretch + stretch * even**4)) / 2
             return cls(band, tuple(np.exp(log_first + (log_last - log_first) * places).tolist()))
 
         def errors(shape: FloatArray, count: int) -> FloatArray:
+            """Return a trial fit's residuals from exact constant Q, relative to the loss modulus, for least squares."""
             fit = spaced(shape, count)
-            relative = (fit._evaluate(fit._solve(laws)) - laws) / laws.imag
+            relative = (fit._fit_terms(laws) @ fit._basis.T - laws) / laws.imag
             return np.concatenate([relative.real.ravel(), relative.imag.ravel()])
 
         shortest, longest = -np.log(2 * np.pi * np.array(band[::-1]))
@@ -60,27 +70,31 @@ class ConstantQFit:
 
     @cached_property
     def frequency(self) -> FloatArray:
+        """The frequencies [Hz] at which constant Q is fitted, spaced logarithmically over the band."""
         return np.geomspace(*self.band, _FREQUENCIES)
 
     def relaxations(self, medium: Medium) -> Relaxations:
-        """The unrelaxed stiffness and the mechanisms that stand for a medium over the band."""
+        """Return the unrelaxed stiffness and relaxation mechanisms that approximate a medium over the band."""
         exact = medium.stiffness(self.frequency)
         if not np.iscomplexobj(exact.c33):
             return Relaxations(exact)
-        unrelaxed, *strengths = self._solve(np.array(np.broadcast_arrays(*exact.moduli))).T
+        unrelaxed, *strengths = self._fit_terms(np.array(np.broadcast_arrays(*exact.moduli))).T
         mechanisms = (
             RelaxationMechanism(_passive(strength), time) for strength, time in zip(strengths, self.times, strict=True)
         )
         return Relaxations(Stiffness(exact.density, *unrelaxed), tuple(mechanisms))
 
     def shares(self, inverse_q: FloatArray, omega: float) -> FloatArray:
-        """(moduli, mechanisms): the strengths of moduli with these 1/Q, over their loss modulus at `omega` [rad/s]."""
-        strengths = np.maximum(self._solve(constant_q(self.frequency / self.band[0], inverse_q[:, None]))[:, 1:], 0)
+        """Return each relaxation mechanism's strength divided by the loss modulus Im c at `omega` [rad/s].
+
+        The shape is (moduli, mechanisms), with a row for each 1/Q in `inverse_q`.
+        """
+        strengths = np.maximum(self._fit_terms(constant_q(self.frequency / self.band[0], inverse_q[:, None]))[:, 1:], 0)
         x = omega * np.array(self.times)
         return strengths / (strengths @ (x / (1 + x * x)))[:, None]
 
     def error(self, medium: Medium) -> float:
-        """The largest relative error of Q over the band, among c11, c33, c55 and c66."""
+        """Return the largest relative error of the fitted Q over the band, among a medium's c11, c33, c55 and c66."""
         exact, fitted = medium.stiffness(self.frequency), self.relaxations(medium).stiffness(self.frequency)
         pairs = ((getattr(exact, name), getattr(fitted, name)) for name in ("c11", "c33", "c55", "c66"))
         ratios = [(a.imag / a.real) * (b.real / b.imag) for a, b in pairs if np.all(np.imag(a) > 1e-9 * np.real(a))]
@@ -88,23 +102,25 @@ class ConstantQFit:
 
     @cached_property
     def _basis(self) -> Array:
+        """The fit's design matrix, (frequencies, 1 + mechanisms): ones, then -1 / (1 + i w tau) for each mechanism."""
         responses = -1 / (1 + 2j * np.pi * np.outer(self.frequency, self.times))
         return np.column_stack([np.ones(_FREQUENCIES), responses])
 
     @cached_property
     def _inverse(self) -> FloatArray:
+        """The pseudo-inverse of the fit's design matrix, with the real parts stacked above the imaginary parts."""
         return np.linalg.pinv(np.vstack([self._basis.real, self._basis.imag]))
 
-    def _solve(self, moduli: Array) -> FloatArray:
-        """The unrelaxed value and the strengths, on the last axis, of moduli given at `frequency` on theirs."""
-        return np.concatenate([moduli.real, moduli.imag], axis=-1) @ self._inverse.T
+    def _fit_terms(self, moduli: Array) -> FloatArray:
+        """Fit complex `moduli` by least squares, and return the unrelaxed value and each mechanism's strength.
 
-    def _evaluate(self, terms: FloatArray) -> Array:
-        return terms @ self._basis.T
+        The last axis of `moduli` runs over the fit's frequencies, and that of the result over those terms.
+        """
+        return np.concatenate([moduli.real, moduli.imag], axis=-1) @ self._inverse.T
 
 
 def _passive(strength: FloatArray) -> Stiffness:
-    """The nearest strengths under which no strain gains energy."""
+    """Clip a relaxation mechanism's five strengths (d11, d13, d33, d55, d66) [Pa] so that no strain gains energy."""
     d11, d13, d33, d55, d66 = strength
     d11, d33, d55, d66 = (np.maximum(each, 0) for each in (d11, d33, d55, d66))
     limit = np.sqrt(d11 * d33)

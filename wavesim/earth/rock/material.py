@@ -1,6 +1,7 @@
-"""A material as users give it, and the checks that it is physical and in SI units.
+"""A material as users give it, its conversion to a stiffness, and the checks on it.
 
-Values that some material could have, but that are far more often a slip.
+Values that are unphysical, or that cannot be in SI units, are errors. Values that some material could have, but that
+are far more often a mistake (speeds in ft/s, water with a small vs), are detected so that callers can warn.
 """
 
 import math
@@ -33,11 +34,11 @@ _LIGHTEST, _HEAVIEST = 25.0, 25_000.0  # kg/m3, gases aside
 _FASTEST_GAS = 700.0  # m/s
 _FASTEST_ROCK = 8600.0  # m/s, in the uppermost mantle
 _WATER_IN_FEET = 4600.0  # ft/s, at its slowest
-# Rock this fast [m/s] is denser than these [kg/m3]. The lower bound spares acoustic models with a token density.
+# Rock this fast [m/s] is denser than these [kg/m3]. The lower bound spares acoustic models with a placeholder density.
 _FAST, _TOO_LIGHT = 6800.0, (1200.0, 2450.0)
-_OUTLIERS = 0.005  # a share of the values that is too small to tell of their unit
+_OUTLIERS = 0.005  # a fraction of the values that is too small to be evidence of their unit
 _ENOUGH_CELLS = 2_000_000  # of a larger grid, only some columns are looked at
-_TOKEN_SHEAR = 150.0  # m/s
+_PLACEHOLDER_VS = 150.0  # m/s; in water, a vs up to this is probably a placeholder for 0
 
 
 class Material(Spec):
@@ -109,16 +110,16 @@ class Material(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError unless the material is given in one form, in SI units, and is physically stable."""
         self._check_form()
         if slip := unit_slip(self._given(*type(self).model_fields)):
-            raise InputError(f"{slip.problem}; {slip.mend}", slip.key)
-        problem = _indefinite(self._given_stiffness(), thomsen=self.vp is not None)
-        if problem:
-            raise problem
+            raise InputError(f"{slip.problem}; {slip.advice}", slip.key)
+        if error := _stability_error(self._given_stiffness(), thomsen=self.vp is not None):
+            raise error
         return self
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some values changed.
+        """Return a validated copy of the material with some values changed.
 
         Parameters
         ----------
@@ -141,15 +142,14 @@ class Material(Spec):
             changes = dict.fromkeys(OTHER_FORMS) | thomsen_keys(c) | changes
         return super().replace(**changes)
 
-    @property
-    def _is_lossy(self) -> bool:
-        return any(math.isfinite(q) for q in self._given(*Q_KEYS).values())
-
     def _medium(self, attenuation: Attenuation | None) -> Medium:
-        """This material under an attenuation law, which a lossless material does not need."""
+        """Return the material as a `Medium`, whose stiffness depends on frequency under the `attenuation` law.
+
+        A lossless material needs no law. An InputError is raised if no physical medium has these speeds and Q.
+        """
         given = self._given_stiffness()
         tilt = effective_tilt(given, self.tilt)
-        if not self._is_lossy:
+        if not any(map(math.isfinite, self._given(*Q_KEYS).values())):
             return ElasticMedium(given, tilt)
         if attenuation is None:
             raise InputError("has a Q but no reference frequency; add an [attenuation] table with frequency = ... (Hz)")
@@ -167,16 +167,18 @@ class Material(Spec):
         return calibrated
 
     def _given(self, *keys: str) -> dict[str, float]:
+        """Return the material's values for those of the `keys` that are set, by key."""
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 
     def _given_stiffness(self) -> Stiffness:
+        """Return the real stiffness [Pa] that the material's speeds or moduli give, before any attenuation."""
         if self.vp is not None:
             self._check_thomsen(self.density * (self.vs or 0) ** 2 / (self.density * self.vp**2))
-        stiffness = given_stiffness(self._given("density", *(key for form in _FORMS for key in sum(form, ()))))
+        stiffness = given_stiffness(self._given("density", *THOMSEN_KEYS, *OTHER_FORMS))
         return Stiffness(*map(float, stiffness))
 
     def _check_thomsen(self, ratio: float) -> None:
-        """Refuse a negative bulk modulus, and a delta that gives no real c13. `ratio` is c55 / c33."""
+        """Raise an InputError if vs gives a negative bulk modulus, or delta no real c13. `ratio` is c55 / c33."""
         if 4 * ratio >= 3:
             limit = f"0.866 vp = {math.sqrt(0.75) * (self.vp or 0):.0f}"
             raise InputError(f"{self.vs:g} makes the bulk modulus negative; keep it under {limit}", "vs")
@@ -184,6 +186,7 @@ class Material(Spec):
             raise InputError(f"no real c13 exists for {self.delta:g}; use {lowest:.4f} or more", "delta")
 
     def _check_form(self) -> None:
+        """Raise an InputError unless the stiffness is given in exactly one complete form, and Q in at most one form."""
         used = [(needed, list(given)) for needed, extra in _FORMS if (given := self._given(*needed, *extra))]
         if not used:
             raise InputError("is missing; give vp and vs, or v11, v33, v13 and v55, or c11, c33, c13 and c55", "vp")
@@ -200,67 +203,21 @@ class Material(Spec):
             raise InputError(problem, next(iter(by_wave)))
 
     def _check_relaxed(self, relaxed: Stiffness) -> None:
-        if _indefinite(Stiffness(self.density, *(modulus.real for modulus in relaxed.moduli))):
+        """Raise an InputError if Q is so low that the `relaxed` (zero-frequency) stiffness is not positive definite."""
+        if _stability_error(Stiffness(self.density, *(modulus.real for modulus in relaxed.moduli))):
             given = self._given(*Q_KEYS)
             key = min(given, key=given.__getitem__)
             raise InputError(f"with {given[key]:g} the relaxed stiffness is not positive definite; raise Q", key)
 
 
-class UnitSlip(NamedTuple):
-    """A value that no material has in SI units, and the `unit` that it is probably in, if any."""
-
-    key: str
-    problem: str
-    mend: str
-    unit: str = ""
-
-
-def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
-    """The first value that cannot be in SI units, if there is one. `values` has the keys of a `Material`."""
-    density = values["density"]
-    p_speed = values.get("vp") or values.get("v33") or math.sqrt(values.get("c33", 0) / density)
-    for key in filter(values.__contains__, SPEED_KEYS):
-        speed = values[key]
-        if 0 < speed < SLOWEST:
-            if key in ("vs", "v55") and p_speed >= SLOWEST:  # P is in m/s, so this may be a fluid's token value.
-                if is_like_water(p_speed, density) or not SLOWEST <= 1e3 * speed < p_speed:
-                    return _token_shear(key, speed)
-                mend = f"give m/s, such as {speed * 1e3:g}, or {key} = 0 for a fluid"
-                return UnitSlip(key, f"{speed:g} looks like km/s", mend, "km/s")
-            return UnitSlip(key, f"{speed:g} looks like km/s", f"give m/s, such as {speed * 1e3:g}", "km/s")
-        if speed > FASTEST:
-            return UnitSlip(key, f"{speed:g} is faster than any solid", "give m/s")
-    for key in filter(values.__contains__, _DIAGONAL_STIFFNESSES):
-        if 0 < values[key] < density * SLOWEST**2:
-            if key == "c55" and is_like_water(p_speed, density):
-                return _token_shear(key, values[key])
-            return UnitSlip(key, f"{values[key]:g} looks like GPa or MPa", "give Pa (1 GPa = 1e9 Pa)", "GPa")
-    if density < _LIGHTEST and p_speed > _FASTEST_GAS:
-        return UnitSlip("density", f"{density:g} looks like g/cm3", f"give kg/m3, such as {density * 1e3:g}", "g/cm3")
-    if density > _HEAVIEST:
-        return UnitSlip("density", f"{density:g} is denser than any solid", "give kg/m3")
-    return None
-
-
-def _token_shear(key: str, value: float) -> UnitSlip:
-    mend = f"for water or another fluid use {key} = 0, and for a solid a shear speed of {SLOWEST:g} m/s or more"
-    return UnitSlip(key, f"{value:g} is too small for a solid", mend)
-
-
-def is_like_water(vp: Values, density: Values) -> BoolArray:
-    """Whether vp [m/s] and density [kg/m3] are those of fresh water or brine. The softest sea-floor mud is denser."""
-    return np.asarray((vp >= 1400) & (vp <= 1600) & (density <= 1100))
-
-
 def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
-    """The elastic stiffness from the keys of a `Material`, by its equations. They may be arrays, and are unchecked."""
+    """Compute the elastic stiffness [Pa] from a `Material`'s keys in any form, as numbers or arrays, unchecked."""
     density = values["density"]
     if "vp" in values:
         c33, c55 = density * values["vp"] ** 2, density * values["vs"] ** 2
         c13 = (c33 - c55) * np.sqrt(1 - values.get("delta", 0.0) / ((c55 / c33 - 1) / 2)) - c55
-        return Stiffness(
-            density, c33 * (1 + 2 * values.get("epsilon", 0)), c13, c33, c55, c55 * (1 + 2 * values.get("gamma", 0))
-        )
+        c11, c66 = c33 * (1 + 2 * values.get("epsilon", 0)), c55 * (1 + 2 * values.get("gamma", 0))
+        return Stiffness(density, c11, c13, c33, c55, c66)
     if "v33" in values:
         c11, c13, c33, c55 = (density * values[key] ** 2 for key in ("v11", "v13", "v33", "v55"))
         return Stiffness(density, c11, c13, c33, c55, density * values["v66"] ** 2 if "v66" in values else c55)
@@ -269,13 +226,16 @@ def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
 
 
 def thomsen_keys(c: Stiffness) -> dict[str, float]:
-    """Return a material's keys vp, vs [m/s], epsilon, delta and gamma for one real stiffness."""
+    """Return vp, vs [m/s] and Thomsen's epsilon, delta and gamma for one real stiffness, as a material's keys."""
     keys = {key: float(value) for key, value in thomsen_form(c).items()}
     return keys | {"epsilon": 0.0, "delta": 0.0, "gamma": 0.0} if c.is_isotropic else keys
 
 
 def may_be_refused(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
-    """Which of many materials a `Material` would refuse, found without building them."""
+    """Return a mask of the materials that `Material` may reject, found from arrays without building each one.
+
+    `values` holds their keys, and `c` their stiffness.
+    """
     fluid, p_speed = c.c55 == 0, np.sqrt(c.c33 / c.density)
     good = (c.density > 0) & (c.density <= _HEAVIEST) & ((c.density >= _LIGHTEST) | (p_speed <= _FASTEST_GAS))
     is_isotropic = (c.c11 == c.c33) & (np.abs(c.c13 - c.c33) <= 1e-13 * c.c33) & (c.c66 == 0)
@@ -292,7 +252,7 @@ def may_be_refused(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
 
 
 def _highest_qp(medium: ViscoelasticMedium, too_high: float) -> float:
-    """The highest qp with which a medium gains no energy, by bisection."""
+    """Find by bisection the highest qp, below `too_high`, with which a medium gains no energy."""
     low, high = min(1 / medium.inverse_q_shear, too_high), too_high
     while high > 1.002 * low:
         middle = math.sqrt(low * high)
@@ -300,8 +260,11 @@ def _highest_qp(medium: ViscoelasticMedium, too_high: float) -> float:
     return math.floor(10 * low) / 10
 
 
-def _indefinite(stiffness: Stiffness, thomsen: bool = False) -> InputError | None:
-    """Why some strain of the 2-D problem would store negative energy, if any does."""
+def _stability_error(stiffness: Stiffness, thomsen: bool = False) -> InputError | None:
+    """Return an InputError if a stiffness is not positive definite in 2-D or is an anisotropic fluid, or else None.
+
+    With `thomsen`, the advice is worded in Thomsen's parameters.
+    """
     _, c11, c13, c33, _, c66 = stiffness
     if stiffness.is_fluid:
         if stiffness.is_isotropic:
@@ -310,14 +273,64 @@ def _indefinite(stiffness: Stiffness, thomsen: bool = False) -> InputError | Non
     if c66 <= 0:
         return InputError("makes c66 zero or negative; raise it", "gamma" if thomsen else "c66")
     if min(c11, c33) <= 0 or c13**2 >= c11 * c33:
-        mend = "lower delta or raise epsilon" if thomsen else "lower c13 (or v13)"
+        advice = "lower delta or raise epsilon" if thomsen else "lower c13 (or v13)"
         values = f"c11 = {c11:.4g}, c13 = {c13:.4g} and c33 = {c33:.4g} Pa"
-        return InputError(f"{values} are not positive definite (c13^2 must be under c11 c33); {mend}")
+        return InputError(f"{values} are not positive definite (c13^2 must be under c11 c33); {advice}")
     return None
 
 
+class UnitSlip(NamedTuple):
+    """A likely unit mistake in a material: the `key` at fault, the message's parts, and the probable `unit`, if any."""
+
+    key: str
+    problem: str
+    advice: str
+    unit: str = ""
+
+
+def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
+    """Return the first of a material's `values` that cannot be in SI units, as a `UnitSlip`, or None."""
+    density = values["density"]
+    p_speed = values.get("vp") or values.get("v33") or math.sqrt(values.get("c33", 0) / density)
+    for key in filter(values.__contains__, SPEED_KEYS):
+        speed = values[key]
+        if 0 < speed < SLOWEST:
+            if key in ("vs", "v55") and p_speed >= SLOWEST:  # P is in m/s, so this may be a fluid's placeholder vs.
+                if is_like_water(p_speed, density) or not SLOWEST <= 1e3 * speed < p_speed:
+                    return _placeholder_shear(key, speed)
+                advice = f"give m/s, such as {speed * 1e3:g}, or {key} = 0 for a fluid"
+                return UnitSlip(key, f"{speed:g} looks like km/s", advice, "km/s")
+            return UnitSlip(key, f"{speed:g} looks like km/s", f"give m/s, such as {speed * 1e3:g}", "km/s")
+        if speed > FASTEST:
+            return UnitSlip(key, f"{speed:g} is faster than any solid", "give m/s")
+    for key in filter(values.__contains__, _DIAGONAL_STIFFNESSES):
+        if 0 < values[key] < density * SLOWEST**2:
+            if key == "c55" and is_like_water(p_speed, density):
+                return _placeholder_shear(key, values[key])
+            return UnitSlip(key, f"{values[key]:g} looks like GPa or MPa", "give Pa (1 GPa = 1e9 Pa)", "GPa")
+    if density < _LIGHTEST and p_speed > _FASTEST_GAS:
+        return UnitSlip("density", f"{density:g} looks like g/cm3", f"give kg/m3, such as {density * 1e3:g}", "g/cm3")
+    if density > _HEAVIEST:
+        return UnitSlip("density", f"{density:g} is denser than any solid", "give kg/m3")
+    return None
+
+
+def _placeholder_shear(key: str, value: float) -> UnitSlip:
+    """Describe a shear speed or modulus that is too small for a solid, and was probably meant as a fluid's 0."""
+    advice = f"for water or another fluid use {key} = 0, and for a solid a shear speed of {SLOWEST:g} m/s or more"
+    return UnitSlip(key, f"{value:g} is too small for a solid", advice)
+
+
+def is_like_water(vp: Values, density: Values) -> BoolArray:
+    """Whether vp [m/s] and density [kg/m3] are those of fresh water or brine. The softest sea-floor mud is denser."""
+    return np.asarray((vp >= 1400) & (vp <= 1600) & (density <= 1100))
+
+
 def sign_of_feet(values: Mapping[str, Values]) -> str:
-    """Why speeds that came with no unit may be in ft/s, if they may. `values` has the keys of a `Material`."""
+    """Return the reason to suspect that speeds given with no unit are in ft/s, or "" if there is none.
+
+    `values` has the keys of a `Material`, as numbers or arrays.
+    """
     vp, vs, density = _speeds_and_density(values)
     usable = (vp > 0) & (vp <= FASTEST)
     if not usable.any():
@@ -336,12 +349,19 @@ def sign_of_feet(values: Mapping[str, Values]) -> str:
 
 
 def solid_water(values: Mapping[str, Values]) -> BoolArray:
-    """Where water has a token shear speed, as programs without fluids need. Here that makes it a very soft solid."""
+    """Return a mask of where a material is like water but has a small vs, which makes it a very soft solid here.
+
+    Programs that cannot model fluids need such a vs. `values` has the keys of a `Material`, as numbers or arrays.
+    """
     vp, vs, density = _speeds_and_density(values)
-    return (vs >= SLOWEST) & (vs <= _TOKEN_SHEAR) & is_like_water(vp, density)
+    return (vs >= SLOWEST) & (vs <= _PLACEHOLDER_VS) & is_like_water(vp, density)
 
 
 def _speeds_and_density(values: Mapping[str, Values]) -> tuple[Array, ...]:
+    """Return vp, vs and density from a material's keys, broadcast together, with NaN for any that is missing.
+
+    Of a very large grid, only a subset of the columns is returned.
+    """
     vp, vs = values.get("vp", values.get("v33", np.nan)), values.get("vs", values.get("v55", np.nan))
     arrays = np.broadcast_arrays(vp, vs, values.get("density", np.nan))
     return tuple(each[:: 1 + each.size // _ENOUGH_CELLS] if each.ndim == 2 else each for each in arrays)

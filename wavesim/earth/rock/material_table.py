@@ -9,12 +9,12 @@ from pydantic import model_serializer, model_validator
 
 from wavesim.earth.rock.material import Material, thomsen_keys
 from wavesim.earth.rock.source_rock import MATERIALS, SourceRock, as_material
-from wavesim.errors import InputError, suggestion
+from wavesim.errors import InputError, errors_under, suggestion
 from wavesim.schema import Spec, normalise_word
 
 
 class MaterialTable(Spec):
-    """A table with a `material`, which may be given by that key, as `source_rock`, or by the keys of a `Material`."""
+    """The base of `Layer` and `Body`: a table whose rock is given as `material`, `source_rock` or `Material` keys."""
 
     @classmethod
     def _known_keys(cls) -> Iterable[str]:
@@ -23,6 +23,7 @@ class MaterialTable(Spec):
     @model_validator(mode="before")
     @classmethod
     def _gather_material(cls, values: Any) -> Any:
+        """Collect the keys that describe a layer's or a body's rock into one `material` entry, before validation."""
         if not isinstance(values, Mapping):
             return values
         properties = {key: value for key, value in values.items() if key in Material.model_fields}
@@ -37,11 +38,11 @@ class MaterialTable(Spec):
             return rest | {"material": Material(**properties)}
         material = _material(material)
         if isinstance(material, SourceRock) and properties.keys() - {"tilt"}:
-            material = _in_place_of(material)
+            material = _converted_with_warning(material)
         return rest | {"material": material.replace(**properties) if properties else material}
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some values changed.
+        """Return a validated copy of the layer or body with some values changed.
 
         Parameters
         ----------
@@ -67,34 +68,35 @@ class MaterialTable(Spec):
 
         It is a source rock's unrelaxed speed, and with a gradient the speed at the top.
         """
-        return self._thomsen("vp")
+        return self._thomsen_value("vp")
 
     @property
     def vs(self) -> float:
-        """The S speed along the symmetry axis [m/s], as `vp` is."""
-        return self._thomsen("vs")
+        """The S speed along the symmetry axis [m/s]: unrelaxed for a source rock, and at the top under a gradient."""
+        return self._thomsen_value("vs")
 
     @property
     def epsilon(self) -> float:
-        """Thomsen's dimensionless (c11 - c33) / (2 c33)."""
-        return self._thomsen("epsilon")
+        """Thomsen's dimensionless epsilon, (c11 - c33) / (2 c33)."""
+        return self._thomsen_value("epsilon")
 
     @property
     def delta(self) -> float:
-        """Thomsen's dimensionless ((c13 + c55)^2 - (c33 - c55)^2) / (2 c33 (c33 - c55))."""
-        return self._thomsen("delta")
+        """Thomsen's dimensionless delta, ((c13 + c55)^2 - (c33 - c55)^2) / (2 c33 (c33 - c55))."""
+        return self._thomsen_value("delta")
 
     @property
     def gamma(self) -> float:
-        """Thomsen's dimensionless (c66 - c55) / (2 c55)."""
-        return self._thomsen("gamma")
+        """Thomsen's dimensionless gamma, (c66 - c55) / (2 c55)."""
+        return self._thomsen_value("gamma")
 
     @property
     def density(self) -> float:
         """The density [kg/m3]."""
-        return self._thomsen("density")
+        return self._thomsen_value("density")
 
-    def _thomsen(self, key: str) -> float:
+    def _thomsen_value(self, key: str) -> float:
+        """Return the material's vp, vs, density, epsilon, delta or gamma, by `key`, whatever form it was given in."""
         material = dict(self)["material"]
         material = as_material(material) if isinstance(material, SourceRock) else material
         given = getattr(material, key)
@@ -103,18 +105,21 @@ class MaterialTable(Spec):
         return thomsen_keys(material._given_stiffness())[key]
 
     @model_serializer
-    def _as_in_a_file(self) -> dict[str, Any]:
-        own = {key: value for key, value in self if value not in (None, "")}
-        material = own.pop("material")
+    def _dump_as_file_table(self) -> dict[str, Any]:
+        """Serialise a layer or a body as its table in a model file, with the material's keys beside its own."""
+        table = {key: value for key, value in self if value not in (None, "")}
+        material = table.pop("material")
         # An infinite Q means what a missing one means, and JSON cannot hold it.
         properties = {key: value for key, value in material if value not in (None, np.inf)}
-        own = {
-            key: value.model_dump(exclude_none=True) if isinstance(value, Spec) else value for key, value in own.items()
+        table = {
+            key: value.model_dump(exclude_none=True) if isinstance(value, Spec) else value
+            for key, value in table.items()
         }
-        return own | ({"source_rock": properties} if isinstance(material, SourceRock) else properties)
+        return table | ({"source_rock": properties} if isinstance(material, SourceRock) else properties)
 
 
-def _in_place_of(rock: SourceRock) -> Material:
+def _converted_with_warning(rock: SourceRock) -> Material:
+    """Convert a source rock to an ordinary `Material`, and warn if a lossy one thereby loses its rock physics."""
     material = as_material(rock)
     if rock.lossy:
         kept = f"its unrelaxed speeds, qp = {material.qp:.3g} and qs = {material.qs:.3g}"
@@ -124,6 +129,7 @@ def _in_place_of(rock: SourceRock) -> Material:
 
 
 def _material(given: Any) -> Material | SourceRock:
+    """Return the material that a `material` key gives: the object itself, or the entry of that name in `MATERIALS`."""
     if isinstance(given, Material | SourceRock):
         return given
     if isinstance(given, str) and normalise_word(given) in MATERIALS:
@@ -132,11 +138,10 @@ def _material(given: Any) -> Material | SourceRock:
 
 
 def _source_rock(given: Any) -> SourceRock:
+    """Return the `SourceRock` that a `source_rock` key gives, either as the object or as a table of its keys."""
     if isinstance(given, SourceRock):
         return given
     if not isinstance(given, Mapping):
         raise InputError(f"{given!r} is not a table; write {{ porosity = ..., oil = ..., water = ... }}", "source_rock")
-    try:
+    with errors_under("source_rock"):
         return SourceRock(**given)
-    except InputError as error:
-        raise error.under("source_rock") from None

@@ -30,7 +30,7 @@ from wavesim.errors import InputError
 
 
 class RelaxationMechanism(NamedTuple):
-    """A standard linear solid: it takes `strength` [Pa] / (1 + i w `time` [s]) from each stiffness."""
+    """One standard linear solid, which subtracts `strength` [Pa] / (1 + i w `time` [s]) from each stiffness."""
 
     strength: Stiffness
     time: float
@@ -48,6 +48,7 @@ class Relaxations(NamedTuple):
     dilatation_time: float = math.inf
 
     def stiffness(self, frequency: Values) -> Stiffness:
+        """Return the complex stiffness at `frequency` [Hz]: the unrelaxed stiffness less each mechanism's term."""
         iw = 2j * math.pi * frequency
         bulk = self.dilatation / (1 + iw * self.dilatation_time) if self.dilatation else 0 * iw
         _, c11, c13, c33, c55, c66 = self.unrelaxed
@@ -59,17 +60,17 @@ class Relaxations(NamedTuple):
 
 
 class Medium(Protocol):
-    """A material under an attenuation law."""
+    """The interface of a material under an attenuation law: its tilt, and its complex stiffness at any frequency."""
 
     @property
     def tilt(self) -> float:
         """The angle [degrees] of the symmetry axis from +z toward +x. Stiffnesses are in the axis's own frame."""
 
     def stiffness(self, frequency: Values) -> Stiffness:
-        """The stiffness at `frequency` [Hz], which may be an array and may be complex."""
+        """Return the density and the complex stiffness [Pa] at `frequency` [Hz], which may be an array or complex."""
 
     def relaxations(self) -> Relaxations:
-        """The medium under the law "sls"."""
+        """Return the medium as an unrelaxed stiffness and relaxation mechanisms, for time stepping under law "sls"."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ class ElasticMedium:
 
 @dataclass(frozen=True)
 class Untilted:
-    """A medium with its tilt taken away."""
+    """A view of a tilted (TTI) medium with its symmetry axis made vertical (VTI)."""
 
     medium: Medium
     tilt: float = 0.0
@@ -101,15 +102,19 @@ class Untilted:
 
 
 def effective_tilt(stiffness: Stiffness, tilt: float | None) -> float:
-    """The tilt [degrees] from -90 to 90; 0 for isotropic rock, which then costs nothing and suits every solver."""
+    """Return the symmetry axis's `tilt` [degrees] reduced to -90 to 90, or 0 if the rock is isotropic.
+
+    Isotropic rock then costs nothing extra, and suits every solver.
+    """
     return 0.0 if not tilt or stiffness.is_isotropic else math.remainder(tilt, 180) + 0.0
 
 
 @dataclass(frozen=True)
 class ViscoelasticMedium:
-    """Carcione (2001), equations 4-8, with the C_IJ in `base` and the 1/Q of M1 and M2 at the reference frequency.
+    """An attenuating, transversely isotropic medium, by equations 4-8 of Carcione (2001).
 
-    With arrays for its values it stands for many media at one frequency.
+    `base` holds the real stiffnesses C_IJ [Pa]. The 1/Q of dilatation (M1) and of shear (M2) are those at the reference
+    frequency. With arrays for its values, it stands for many media at one frequency.
     """
 
     base: Stiffness
@@ -122,10 +127,12 @@ class ViscoelasticMedium:
 
     @property
     def mean_shear(self) -> float:
+        """The mean shear modulus G = (2 C55 + C66) / 3 [Pa]."""
         return (2 * self.base.c55 + self.base.c66) / 3
 
     @property
     def mean_bulk(self) -> float:
+        """The mean bulk modulus B = (2 C11 + C33) / 3 - 4/3 G [Pa], where G is the mean shear modulus."""
         return (2 * self.base.c11 + self.base.c33 - 4 * self.mean_shear) / 3
 
     def stiffness(self, frequency: Values) -> Stiffness:
@@ -146,7 +153,7 @@ class ViscoelasticMedium:
         return Relaxations(self.base, (mechanism,), self.mean_bulk * bulk, bulk_time / peak)
 
     def is_passive(self) -> bool:
-        """Whether every plane strain loses energy. A high qp with a low qs asks the dilatation for gain."""
+        """Whether every plane strain of the medium loses energy. A high qp with a low qs makes dilatation gain it."""
         for ratio in (1e-4, 1, 1e4) if self.attenuation.law == "sls" else (1,):
             c = self.stiffness(ratio * self.attenuation.frequency)
             if min(c.c11.imag, c.c33.imag) < 0 or c.c13.imag**2 > c.c11.imag * c.c33.imag * (1 + 1e-9):
@@ -154,6 +161,7 @@ class ViscoelasticMedium:
         return True
 
     def _shear_part(self, change: Values) -> Stiffness:
+        """Return the change in each stiffness [Pa] when the shear moduli change by the fraction `change`, M2 - 1."""
         mean = self.mean_shear * change
         return Stiffness(0, 4 / 3 * mean, -2 / 3 * mean, 4 / 3 * mean, self.base.c55 * change, mean)
 
@@ -174,9 +182,8 @@ def calibrate(medium: ViscoelasticMedium, qp: Values, tolerance: float = 1e-14) 
             base = _closer_to_phase_velocities(base, current, given)
         if qp is not None and medium.inverse_qp is None:
             inverse_q = inverse_q + (current.c33.real / qp - current.c33.imag) / medium.mean_bulk
-        moved = np.max(
-            sum(abs(new - old) for new, old in zip(base.moduli, medium.base.moduli, strict=True)) / given.c33
-        )
+        change = sum(abs(new - old) for new, old in zip(base.moduli, medium.base.moduli, strict=True))
+        moved = np.max(change / given.c33)
         if moved < 5 * tolerance and np.max(abs(inverse_q - medium.inverse_q_dilatation)) < tolerance:
             return medium
         if not (np.max(abs(inverse_q)) < 1e3 and moved < 1e6):
@@ -186,7 +193,14 @@ def calibrate(medium: ViscoelasticMedium, qp: Values, tolerance: float = 1e-14) 
 
 
 def _closer_to_phase_velocities(base: Stiffness, current: Stiffness, given: Stiffness) -> Stiffness:
+    """Return the `base` stiffness after one fixed-point step toward the phase velocities that the user gave.
+
+    `current` is the complex stiffness that `base` yields at the reference frequency. `given` is the real stiffness
+    whose speeds are the target.
+    """
+
     def rescaled(name: str) -> Values:
+        """Return the base modulus `name`, scaled by the squared ratio of the wanted to the current phase velocity."""
         modulus = getattr(current, name)
         size = _one_for_zero(abs(modulus))  # A fluid has no shear modulus.
         # The last factor is Re(1 / sqrt(modulus)) squared.
@@ -194,13 +208,15 @@ def _closer_to_phase_velocities(base: Stiffness, current: Stiffness, given: Stif
 
     c11, c33, c55, c66 = map(rescaled, ("c11", "c33", "c55", "c66"))
     # c13 has no phase velocity. Its departure from isotropy is kept, so that isotropic rock stays isotropic.
-    error = _departure(given) - _departure(current).real
-    return Stiffness(base.density, c11, c33 - 2 * c55 + _departure(base) + error, c33, c55, c66)
+    error = _c13_anisotropy(given) - _c13_anisotropy(current).real
+    return Stiffness(base.density, c11, c33 - 2 * c55 + _c13_anisotropy(base) + error, c33, c55, c66)
 
 
 def _one_for_zero(size: Values) -> Values:
+    """Replace zeros by 1 in a number or an array, so that it is safe to divide by."""
     return np.where(size == 0, 1.0, size) if isinstance(size, np.ndarray) else size or 1.0
 
 
-def _departure(stiffness: Stiffness) -> Values:
+def _c13_anisotropy(stiffness: Stiffness) -> Values:
+    """Return c13 + 2 c55 - c33 [Pa]: the departure of c13 from its value in an isotropic medium."""
     return stiffness.c13 + 2 * stiffness.c55 - stiffness.c33

@@ -28,10 +28,12 @@ from wavesim.errors import InputError
 
 
 def _mean(values: Sequence[Values], shares: Sequence[float]) -> Values:
+    """Return the mean of `values` weighted by `shares`, which need not add up to 1."""
     return sum(value * share for value, share in zip(values, shares, strict=True)) / sum(shares)
 
 
 def _check_parts(parts: Sequence[Stiffness], shares: Sequence[float], fluid: bool) -> None:
+    """Raise an InputError unless a mixture's `parts` are all fluids (or all solids), with one valid fraction each."""
     key = "fluids" if fluid else "solids"
     if any(part.is_fluid != fluid for part in parts):
         raise InputError(f"must all be {key}; kuster_toksoz mixes a fluid into a solid", key)
@@ -100,7 +102,7 @@ def kuster_toksoz(matrix: Stiffness, fluid: Stiffness, share: float) -> Stiffnes
 
 
 def backus(solids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
-    """Backus averaging: the VTI medium that fine horizontal layers are to a long wave.
+    """Return the Backus average of fine horizontal layers: the VTI medium that they are to a long wave.
 
     With `<a>` the mean by thickness (Carcione, 2001, equation 1)::
 
@@ -130,7 +132,10 @@ def backus(solids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
 
 
 def within(values: ArrayLike, highest: float, key: str, unit: str) -> FloatArray:
-    """The values as an array, refused unless all lie from 0 to `highest`. `key` and `unit` word the error."""
+    """Return `values` as an array, or raise an InputError for `key` unless all lie from 0 to `highest`.
+
+    `unit` tells the user what to give, such as "percent by weight".
+    """
     values = np.asarray(values, dtype=float)
     outside = values[~((values >= 0) & (values <= highest))]
     if outside.size:

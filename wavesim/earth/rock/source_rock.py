@@ -1,13 +1,13 @@
 """Rock physics of a hydrocarbon source rock (organic shale), from its kerogen content and saturations.
 
 This is the model of Carcione (2001), "AVO effects of a hydrocarbon source-rock layer", with his equation numbers.
-Organic pore material fills the share phi of the rock, and oil and water the shares So and Sw of that. At each
+Organic pore material fills the fraction phi of the rock, and oil and water the fractions So and Sw of that. At each
 frequency the complex stiffnesses of the constituents (his Table 1) are mixed by `wavesim.earth.rock.mixing_laws`:
 
 1. oil with water, by Wood's equation (11);
 2. that fluid into kerogen, as Kuster-Toksoz spheres that fill So + Sw of it (12 and 13);
-3. that pore material with illite, in the shares phi and 1 - phi, by Backus averaging (1), which gives a VTI rock;
-4. for illite in lenses, c11 is replaced by its plain mean <c11> (17).
+3. that pore material with illite, in the fractions phi and 1 - phi, by Backus averaging (1), which gives a VTI rock;
+4. for illite in lenses, c11 is replaced by its arithmetic mean <c11> (17).
 
 The kerogen content K [fraction of the volume] and the total organic carbon [percent by weight] are
 
@@ -52,7 +52,7 @@ MATERIALS: Mapping[str, Material] = MappingProxyType(
     }
 )
 _CONSTITUENTS = ("illite", "kerogen", "oil", "water")
-_CARBON_SHARE = 0.75
+_CARBON_FRACTION = 0.75
 
 
 class SourceRock(Spec):
@@ -72,8 +72,8 @@ class SourceRock(Spec):
     lossy : bool, default True
         Whether the constituents have their Q, which needs the model's `Attenuation`. If not, the rock is elastic.
     lenticular : bool, default True
-        Whether the illite lies in lenses. c11 is then the plain mean by volume (equation 17), which stiffens the rock
-        along the bedding.
+        Whether the illite lies in lenses. c11 is then the arithmetic mean by volume (equation 17), which stiffens the
+        rock along the bedding.
     tilt : float, optional
         The angle of the normal of the bedding from +z toward +x [degrees]. By default the bedding is level (VTI).
     """
@@ -87,6 +87,7 @@ class SourceRock(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Raise an InputError unless the oil and water saturations add up to less than 1."""
         if self.oil + self.water >= 1:
             total = f"the saturations oil = {self.oil:g} and water = {self.water:g} add up to {self.oil + self.water:g}"
             raise InputError(f"{total}; keep their sum under 1, as the rest of the pore space is kerogen")
@@ -98,7 +99,7 @@ class SourceRock(Spec):
         return self.porosity * (1 - self.oil - self.water)
 
     def _medium(self, attenuation: Attenuation | None) -> Medium:
-        """This rock under an attenuation law."""
+        """Return the source rock as a `Medium`, whose stiffness depends on frequency under the `attenuation` law."""
         constituents = constituents_of(self, attenuation)
         if attenuation is None or not self.lossy:
             mixed = self._mix([medium.stiffness(0) for medium in constituents])
@@ -106,11 +107,15 @@ class SourceRock(Spec):
         return _ViscoelasticMixture(self, constituents, attenuation.frequency)
 
     def _mix(self, constituents: Sequence[Stiffness]) -> Stiffness:
+        """Return the source rock's stiffness, mixed from the stiffnesses of illite, kerogen, oil and water."""
         return mixture(constituents, self.porosity, self.oil, self.water, self.lenticular)
 
 
 def as_material(rock: SourceRock) -> Material:
-    """The rock by its unrelaxed speeds, and its Q along the axis at the reference frequency, whichever that is."""
+    """Convert a source rock to a `Material` with its unrelaxed speeds, and its qp and qs along the symmetry axis.
+
+    The Q are those at the reference frequency, and do not depend on what that frequency is.
+    """
     elastic = rock.replace(lossy=False)._medium(None).stiffness(0.0)
     keys = {"density": elastic.density, "tilt": rock.tilt, **thomsen_keys(elastic)}
     if rock.lossy:
@@ -120,7 +125,10 @@ def as_material(rock: SourceRock) -> Material:
 
 
 def constituents_of(rock: SourceRock, attenuation: Attenuation | None) -> tuple[Medium, ...]:
-    """Illite, kerogen, oil and water. Under standard linear solids Table 1 is always read as unrelaxed."""
+    """Return the media of a source rock's constituents: illite, kerogen, oil and water.
+
+    Under standard linear solids their speeds (Carcione's Table 1) are always read as unrelaxed.
+    """
     materials = [MATERIALS[name] for name in _CONSTITUENTS]
     if not rock.lossy:
         return tuple(material.replace(q_dilatation=None, q_shear=None)._medium(None) for material in materials)
@@ -134,7 +142,11 @@ def constituents_of(rock: SourceRock, attenuation: Attenuation | None) -> tuple[
 def mixture(
     constituents: Sequence[Stiffness], porosity: Values, oil: Values, water: Values, lenticular: bool
 ) -> Stiffness:
-    """The stiffness of a `SourceRock`, or of arrays of them, from those of its constituents."""
+    """Return a source rock's VTI stiffness, mixed from the stiffnesses of illite, kerogen, oil and water.
+
+    `porosity`, `oil` and `water` are the fractions of a `SourceRock`, and may be arrays. If `lenticular`, c11 is the
+    arithmetic mean by volume in place of the Backus average.
+    """
     illite, pore, *fluids = constituents
     if np.any(oil + water):
         pore = kuster_toksoz(pore, wood(fluids, [oil, water]), oil + water)
@@ -152,13 +164,17 @@ class _ViscoelasticMixture:
 
     @property
     def tilt(self) -> float:
+        """The tilt [degrees] of the symmetry axis from +z toward +x, or 0 if the mixture is isotropic."""
         return effective_tilt(self.stiffness(self.reference_frequency), self.rock.tilt) if self.rock.tilt else 0.0
 
     def stiffness(self, frequency: Values) -> Stiffness:
         return self.rock._mix([medium.stiffness(frequency) for medium in self.constituents])
 
     def relaxations(self) -> Relaxations:
-        """One mechanism with a strength for each stiffness, so that all five are exact at the reference frequency."""
+        """Approximate the source rock by one relaxation mechanism, with a separate strength for each stiffness.
+
+        All five stiffnesses are then exact at the reference frequency.
+        """
         exact = self.stiffness(self.reference_frequency)
         limit = self.rock._mix([medium.relaxations().unrelaxed for medium in self.constituents])
         # For one mechanism, Im c / (unrelaxed c - Re c) is w tau. c33 and c55 shape the waves that cross the bedding.
@@ -166,13 +182,12 @@ class _ViscoelasticMixture:
         ratio = sum(ratios) / 2
         unrelaxed = Stiffness(exact.density, *(c.real + c.imag / ratio for c in exact.moduli))
         strength = Stiffness(0, *(c.imag * (ratio + 1 / ratio) for c in exact.moduli))
-        return Relaxations(
-            unrelaxed, (RelaxationMechanism(strength, ratio / (2 * math.pi * self.reference_frequency)),)
-        )
+        time = ratio / (2 * math.pi * self.reference_frequency)
+        return Relaxations(unrelaxed, (RelaxationMechanism(strength, time),))
 
 
 def toc_from_kerogen(kerogen: ArrayLike) -> FloatArray:
-    """Total organic carbon (TOC) of a source rock, from its kerogen content.
+    """Return the total organic carbon (TOC) of a source rock, from its kerogen content.
 
     With kerogen's density rho_k = 1400 and illite's rho_i = 2700 kg/m3, and kerogen that is 75 % carbon (Carcione,
     2001, equation 18)::
@@ -191,11 +206,11 @@ def toc_from_kerogen(kerogen: ArrayLike) -> FloatArray:
     """
     kerogen = within(kerogen, 1, "kerogen", "a fraction of the volume")
     organic = MATERIALS["kerogen"].density * kerogen
-    return 100 * _CARBON_SHARE * organic / (organic + MATERIALS["illite"].density * (1 - kerogen))
+    return 100 * _CARBON_FRACTION * organic / (organic + MATERIALS["illite"].density * (1 - kerogen))
 
 
 def kerogen_from_toc(toc: ArrayLike) -> FloatArray:
-    """Kerogen content of a source rock, from its total organic carbon (TOC): the inverse of `toc_from_kerogen`.
+    """Return a source rock's kerogen content from its total organic carbon (TOC); the inverse of `toc_from_kerogen`.
 
     With kerogen's density rho_k = 1400 and illite's rho_i = 2700 kg/m3::
 
@@ -211,6 +226,6 @@ def kerogen_from_toc(toc: ArrayLike) -> FloatArray:
     float or ndarray
         K, the kerogen content [fraction of the volume], with the shape of `toc`.
     """
-    weight = within(toc, 100 * _CARBON_SHARE, "toc", "percent by weight") / (100 * _CARBON_SHARE)
+    weight = within(toc, 100 * _CARBON_FRACTION, "toc", "percent by weight") / (100 * _CARBON_FRACTION)
     volume = weight / MATERIALS["kerogen"].density
     return volume / (volume + (1 - weight) / MATERIALS["illite"].density)

@@ -1,4 +1,4 @@
-"""Transverse isotropy (VTI and TTI): the stiffness matrix, Thomsen's parameters and the Bond rotation.
+"""Transverse isotropy (VTI and TTI): the stiffness matrix, Thomsen's parameters, rotation and wave speeds.
 
 With the symmetry axis along z (VTI), Hooke's law in the x-z plane is, in Voigt's notation and in Pa,
 
@@ -19,9 +19,8 @@ In a frame whose first axis is (c, s) = (cos a, sin a) in (x, z), a matrix C bec
 
 The same product gives the matrix of a medium whose axis is tilted by a from +z toward +x (TTI).
 
-Plane-wave velocities in a transversely isotropic medium: the solutions of the Christoffel equation.
-
-For a wave whose normal lies at the phase angle a from the symmetry axis, the Christoffel matrix [Pa] is
+Plane-wave velocities solve the Christoffel equation. For a wave whose normal lies at the phase angle a from the
+symmetry axis, the Christoffel matrix [Pa] is
 
     G11 = c11 sin^2 a + c55 cos^2 a,    G33 = c55 sin^2 a + c33 cos^2 a,    G13 = (c13 + c55) sin a cos a
 
@@ -41,7 +40,7 @@ import numpy as np
 from wavesim.arrays import Array, Values
 from wavesim.brief import brief_repr
 
-RAYLEIGH = 0.9194  # that wave's speed over the S wave's, where vp / vs = sqrt(3); it rises to 0.955 with the ratio
+RAYLEIGH = 0.9194  # the Rayleigh speed over vs, where vp / vs = sqrt(3); it rises to 0.955 with vp / vs
 
 
 class Stiffness(NamedTuple):
@@ -83,7 +82,7 @@ class Stiffness(NamedTuple):
 
     @classmethod
     def isotropic(cls, density: float, p_modulus: Values, shear_modulus: Values) -> "Stiffness":
-        """The stiffness of an isotropic solid or of a fluid.
+        """Return the stiffness of an isotropic solid or of a fluid.
 
         Parameters
         ----------
@@ -118,13 +117,13 @@ class Stiffness(NamedTuple):
 
 
 def isotropic_where(c: Stiffness) -> Values:
-    """`Stiffness.is_isotropic` for each of the media that arrays of moduli stand for."""
+    """Return a mask of the media that are isotropic to within rounding, for a stiffness that holds arrays."""
     least = 1e-13 * abs(c.c33)
     return (abs(c.c11 - c.c33) <= least) & (abs(c.c13 + 2 * c.c55 - c.c33) <= least) & (abs(c.c66 - c.c55) <= least)
 
 
 def taken(c: Stiffness, index: Any) -> Stiffness:
-    """Some of the media that arrays of moduli stand for."""
+    """Select the media at `index` from a stiffness whose density and moduli are arrays over many media."""
     values: list[Any] = [each[index] for each in np.broadcast_arrays(*c)]
     return Stiffness(*values)
 
@@ -143,9 +142,10 @@ def thomsen_form(c: Stiffness) -> dict[str, Values]:
 
 
 def voigt(stiffness: Stiffness, sh: bool, tilt: Values = 0.0) -> Array:
-    """The matrix, on the last two axes, that acts on the strains (exx, ezz, 2 exz) or, for SH, on (2 exy, 2 eyz).
+    """Return the Voigt stiffness matrix [Pa] for P-SV waves (3 x 3) or for SH waves (2 x 2), on the last two axes.
 
-    `tilt` [degrees] is the angle of the symmetry axis from +z toward +x.
+    It acts on the strains (exx, ezz, 2 exz), or for SH on (2 exy, 2 eyz). `tilt` [degrees] is the angle of the
+    symmetry axis from +z toward +x.
     """
     c11, c13, c33, c55, c66, zero = np.broadcast_arrays(*stiffness.moduli, 0.0)
     rows = [[c66, zero], [zero, c55]] if sh else [[c11, c13, zero], [c13, c33, zero], [zero, zero, c55]]
@@ -153,7 +153,7 @@ def voigt(stiffness: Stiffness, sh: bool, tilt: Values = 0.0) -> Array:
 
 
 def rotated(matrices: Array, dip: Values) -> Array:
-    """The Bond rotation M C M^T: Voigt matrices in a frame whose first axis dips by `dip` [radians]."""
+    """Rotate Voigt stiffness matrices into a frame whose first axis dips by `dip` [radians]: Bond's M C M^T."""
     if not np.any(dip):
         return matrices
     c, s = np.cos(dip), np.sin(dip)
@@ -168,7 +168,10 @@ def rotated(matrices: Array, dip: Values) -> Array:
 
 
 def complex_velocity(c: Stiffness, wave: str, angle: Values) -> Values:
-    """Complex velocity [m/s] of a homogeneous "p", "sv" or "sh" wave at `angle` [radians] from the symmetry axis."""
+    """Return the complex velocity [m/s] of a homogeneous "p", "sv" or "sh" plane wave in a VTI medium.
+
+    `angle` [radians] is the phase angle from the symmetry axis.
+    """
     if c.is_isotropic:
         return np.sqrt((c.c33 if wave == "p" else c.c55) / c.density + 0j) + np.zeros_like(angle)
     sin2, cos2 = np.sin(angle) ** 2, np.cos(angle) ** 2
@@ -180,7 +183,7 @@ def complex_velocity(c: Stiffness, wave: str, angle: Values) -> Values:
 
 
 def static_decays(c: Stiffness, sh: bool) -> Array:
-    """For a solid: the factors p of its static fields exp(i k x - p |k| z), with z along the symmetry axis.
+    """Return the decay factors p of a solid's static fields exp(i k x - p |k| z), with z along the symmetry axis.
 
     They solve c33 c55 p^4 - (c11 c33 + c55^2 - (c13 + c55)^2) p^2 + c11 c55 = 0, or p^2 = c66 / c55 for SH.
     """
@@ -190,11 +193,11 @@ def static_decays(c: Stiffness, sh: bool) -> Array:
 
 
 def speed_range(c: Stiffness, wave: str) -> tuple[float, float]:
-    """The lowest and highest phase velocity [m/s] of one wave type over all directions, at one frequency."""
+    """Return the lowest and highest phase velocity [m/s] of the `wave` "p", "sv" or "sh" over all directions."""
     speeds = phase_velocity(complex_velocity(c, wave, np.linspace(0, np.pi / 2, 31)))
     return float(speeds.min()), float(speeds.max())
 
 
 def phase_velocity(velocity: Values) -> Values:
-    """The speed of the crests of a wave whose complex velocity is `velocity`."""
+    """Return the phase velocity, 1 / Re(1 / v), of a wave with the complex `velocity` v."""
     return 1 / (1 / velocity).real
