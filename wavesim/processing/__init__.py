@@ -1,10 +1,12 @@
-"""The processing of gathers.
+"""The processing of gathers, whether simulated or recorded. Start with `sorting.py`, or with `taup.py` for amplitudes.
 
-sorting       CMP and common-offset order, and the stack
-moveout       normal moveout (NMO), and from offsets to angles
-taup          the tau-p transform (slant stack); `hankel` is that for a point source
-measurement   reflection coefficients from a gather, by way of `spread`, `top_layer` and `events`
-angle_gathers synthetic angle gathers from a flat model
-columns       coefficients as the columns of a table
-inversion     a source rock's thickness and kerogen content from its coefficients
+sorting         common-midpoint (CMP), common-offset and common-receiver order, and the stack
+moveout         normal moveout (NMO), and the conversion from offset to angle of incidence
+dispersion      the dispersion image of surface waves
+taup            the tau-p transform (slant stack), for line and point sources
+measurement     reflection coefficients measured from a gather, in three steps:
+  spread          prepares the traces and slant-stacks them
+  events          separates the reflected waves in the tau-p panels
+  top_layer       predicts what a perfect reflector would give
+angle_gathers/  synthetic angle gathers of a flat model
 """

@@ -21,13 +21,13 @@ if TYPE_CHECKING:
 
 _FEWEST_TRACES = 4
 _FREQUENCIES, _VELOCITIES = 150, 400  # by default
-_FAINTEST = 0.02  # of the peak of the mean spectrum; the default band ends there
+_BAND_THRESHOLD = 0.02  # of the peak of the mean spectrum; the default band ends there
 _MOST_VALUES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class DispersionImage:
-    """How well a gather fits a wave of each frequency and phase velocity.
+    """A surface-wave dispersion image: how well a gather fits a wave of each frequency and phase velocity.
 
     Attributes
     ----------
@@ -72,7 +72,7 @@ class DispersionImage:
         return np.where((before >= 0) & (after >= 0) & (picks <= self.aperture * self.frequency), picks, np.nan)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the image, with its `picks` and the limits that the spread sets.
+        """Draw the dispersion image, with its `picks` and the wavelength limits that the spread sets.
 
         Parameters
         ----------
@@ -92,7 +92,7 @@ class DispersionImage:
 def dispersion_image(
     gather: Gather, *, velocity: ArrayLike | None = None, frequency: ArrayLike | None = None
 ) -> DispersionImage:
-    """The dispersion image of one shot, by the phase-shift method.
+    """Compute the surface-wave dispersion image of one shot, by the phase-shift method.
 
     With U_j(f) the spectrum of the trace at the distance r_j from the source, and N traces::
 
@@ -115,11 +115,11 @@ def dispersion_image(
         With the `coherence`, and the `picks` of its ridge.
     """
     gather, distance = _live_traces(gather)
-    places = np.unique(distance.round(6))
-    if len(places) < _FEWEST_TRACES:
-        raise InputError(f"has live traces at {len(places)} offsets; give {_FEWEST_TRACES} or more", "gather")
-    spacing, aperture = float(np.median(np.diff(places))), float(np.ptp(places))
-    frequencies = _band(gather) if frequency is None else _rising(frequency, "frequency")
+    offsets = np.unique(distance.round(6))
+    if len(offsets) < _FEWEST_TRACES:
+        raise InputError(f"has live traces at {len(offsets)} offsets; give {_FEWEST_TRACES} or more", "gather")
+    spacing, aperture = float(np.median(np.diff(offsets))), float(np.ptp(offsets))
+    frequencies = _default_frequencies(gather) if frequency is None else _rising(frequency, "frequency")
     if frequencies[-1] > (nyquist := 0.5 / gather.interval):
         raise InputError(f"{frequencies[-1]:g} Hz is above Nyquist; keep it under {nyquist:g}", "frequency")
     velocities: FloatArray
@@ -134,7 +134,10 @@ def dispersion_image(
 
 
 def _live_traces(gather: Gather) -> tuple[Gather, FloatArray]:
-    """Those of use, and their distances [m] from the source."""
+    """Return the gather's live traces away from the source, and their distances [m] from the source.
+
+    Warn of the traces left out, and raise an InputError unless the rest are one component of one shot.
+    """
     if not isinstance(gather, Gather):
         raise InputError(f'is a {type(gather).__name__}; give one gather, such as result["vz"]', "gather")
     reasons = faults(gather)
@@ -151,6 +154,7 @@ def _live_traces(gather: Gather) -> tuple[Gather, FloatArray]:
 
 
 def _rising(given: ArrayLike, key: str) -> FloatArray:
+    """Return `given` as a 1-D array, or raise an InputError for the argument `key` unless it is positive and rising."""
     values = checks.numbers(given, key).ravel()
     if values[0] <= 0 or (np.diff(values) <= 0).any():
         raise InputError("must be above 0 and rising; give a range such as 50 to 500", key)
@@ -158,20 +162,25 @@ def _rising(given: ArrayLike, key: str) -> FloatArray:
 
 
 def _mean_spectrum(gather: Gather) -> tuple[FloatArray, FloatArray]:
-    """The frequencies [Hz] above 0, and the amplitude at each with all traces weighted alike."""
+    """Return frequencies [Hz] above 0, and the mean amplitude spectrum of the traces, each normalised to its peak."""
     data = gather.data.astype(float)
     spectra = np.abs(np.fft.rfft(data / np.abs(data).max(axis=1, keepdims=True), 2 * gather.shape[1]))
     return np.fft.rfftfreq(2 * gather.shape[1], gather.interval)[2:], spectra.mean(axis=0)[2:]
 
 
-def _band(gather: Gather) -> FloatArray:
+def _default_frequencies(gather: Gather) -> FloatArray:
+    """Return the default frequencies [Hz] of a dispersion image, which span the band in which the gather has energy."""
     frequencies, amplitude = _mean_spectrum(gather)
-    strong = frequencies[amplitude >= _FAINTEST * amplitude.max()]
+    strong = frequencies[amplitude >= _BAND_THRESHOLD * amplitude.max()]
     return np.linspace(strong[0], strong[-1], _FREQUENCIES)
 
 
 def _strongest_velocity(gather: Gather, distance: FloatArray, spacing: float, aperture: float) -> float:
-    """That [m/s] of the most coherent wave at the dominant frequency, among the wavelengths that the spread sees."""
+    """Return the phase velocity [m/s] of the most coherent wave at the gather's dominant frequency.
+
+    `distance` [m] is each trace's from the source. The wavelengths searched run from about the trace `spacing` [m] to
+    twice the spread's `aperture` [m].
+    """
     frequencies, amplitude = _mean_spectrum(gather)
     dominant = frequencies[[amplitude.argmax()]]
     velocities = dominant / np.linspace(0.5 / aperture, 0.95 / spacing, 8 * len(distance))
@@ -179,6 +188,10 @@ def _strongest_velocity(gather: Gather, distance: FloatArray, spacing: float, ap
 
 
 def _coherence(gather: Gather, distance: FloatArray, frequencies: FloatArray, velocities: FloatArray) -> FloatArray:
+    """Return the phase-shift coherence, from 0 to 1, at `frequencies` [Hz] by phase `velocities` [m/s].
+
+    It is |mean over traces of U / |U| exp(2 pi i f r / c)|, for the spectrum U at the `distance` r [m] from the source.
+    """
     spectra: ComplexArray = np.exp(-2j * np.pi * np.outer(frequencies, gather.time)) @ gather.data.T.astype(float)
     phases, delays = spectra / np.where(spectra == 0, 1, np.abs(spectra)), np.outer(1 / velocities, distance)
     rows = [np.exp(2j * np.pi * each * delays) @ phase for each, phase in zip(frequencies, phases, strict=True)]

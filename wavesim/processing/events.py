@@ -22,32 +22,35 @@ from wavesim.processing.taup import cosine_ramp
 from wavesim.processing.top_layer import PlaneWaves, TopLayer
 
 _GATE_WIDTH = 0.3  # periods
-_ABSENT = 1e-4  # a wave this much weaker than another does not disturb it
+_NEGLIGIBLE = 1e-4  # a wave this much weaker than another does not disturb it
 _INCIDENT = 0  # Of the waves that the source sends down, the reflections of the first are measured: P or SH.
 
 
 class _Event(NamedTuple):
-    """A reflection of the incident P (or SH) wave as `wave`, on a `channel`.
+    """One reflection (PP, PS or SH) in a tau-p panel, with the time gate that isolates it.
 
-    For each slowness, its gate `opens` and `closes` at these tau [s], and all events should be over by `overrun` [s].
-    It `is_clear` if it is a wavelet's length from its neighbours.
+    `wave` indexes the reflected wave type, and `channel` the panel that holds it. For each slowness, the gate `opens`
+    and `closes` at these tau [s], and every event on the channel should have died away by `coda_start` [s]. The event
+    `is_clear` where it is at least a wavelet's length from its neighbours.
     """
 
     wave: int
     channel: int
     opens: FloatArray
     closes: FloatArray
-    overrun: FloatArray
+    coda_start: FloatArray
     is_clear: BoolArray
 
 
 class Events:
-    """The reflected waves in a shot's tau-p panels.
+    """The reflected waves in a shot's tau-p panels, separated and gated so that their coefficients can be measured.
 
-    A channel is an upgoing wave type if there are two components, and otherwise the one component.
+    A "channel" is the panel of one upgoing wave type (P or SV) if there are two components, and otherwise the panel of
+    the one component.
     """
 
     def __init__(self, top: TopLayer, slowness: FloatArray, tau: FloatArray, panels: dict[str, FloatArray]) -> None:
+        """Separate P from SV in each component's panel (`slowness` [s/m], `tau` [s]), and set a gate on each event."""
         self._top, self.slowness, self._tau, pulse = top, slowness, tau, top.setup.pulse
         frequencies = scipy.fft.rfftfreq(len(tau), tau[1] - tau[0])
         self._band = slice(1, int(np.searchsorted(frequencies, pulse.highest_frequency(1e-5))))
@@ -62,29 +65,36 @@ class Events:
         self._events = {name: self._locate(wave, central) for wave, name in enumerate(names[: len(central.arriving)])}
 
     def with_panels(self, panels: dict[str, FloatArray]) -> "Events":
-        """The same gates on other panels."""
+        """Return a copy that applies the same time gates to other tau-p `panels` of the same shot."""
         other = copy.copy(self)
         other._channels = self._separate(panels)
         return other
 
     def coefficients(self, frequency: float, earlier: float = 0.0) -> dict[str, ComplexArray]:
-        """Each event's reflection coefficient against slowness, with the gates moved `earlier` by this many periods."""
+        """Return each event's reflection coefficient against slowness, at one `frequency` [Hz].
+
+        The time gates are moved `earlier` by that many periods, to test how much they matter.
+        """
         return self._ratios(frequency, {name: self._gated(event, earlier) for name, event in self._events.items()})
 
-    def trailing(self, frequency: float) -> dict[str, ComplexArray]:
-        """As a coefficient, what follows a channel's last event by more than the time between its events.
+    def coda(self, frequency: float) -> dict[str, ComplexArray]:
+        """Return the size of the coda on each event's channel, as a reflection coefficient at one `frequency` [Hz].
 
-        It shows that the stack answers for so long that the events must overlap, even if the gates are quiet.
+        The coda is what follows the channel's last event by more than the time between its events. It shows that the
+        layers ring for so long that the events must overlap, even if the edges of the gates are quiet.
         """
         width = _GATE_WIDTH * self._period
         late = {
-            name: self._channels[event.channel] * cosine_ramp((self._tau - event.overrun[:, None]) / width + 0.5)
+            name: self._channels[event.channel] * cosine_ramp((self._tau - event.coda_start[:, None]) / width + 0.5)
             for name, event in self._events.items()
         }
         return self._ratios(frequency, late)
 
     def _ratios(self, frequency: float, traces: dict[str, FloatArray]) -> dict[str, ComplexArray]:
-        """The spectrum of each event's `traces` over that of a perfect reflection."""
+        """Return the spectrum of each event's tau-p `traces` at `frequency` [Hz], divided by a perfect reflection's.
+
+        There is one value for each slowness. It is NaN where a perfect reflection would be too weak to show.
+        """
         waves = self._top.plane_waves(self.slowness, np.array([frequency]))
         kernel = np.exp(-2j * np.pi * frequency * self._tau) * (self._tau[1] - self._tau[0])
         found = {}
@@ -95,16 +105,19 @@ class Events:
         return found
 
     def _is_zero(self, event: _Event) -> BoolArray:
-        """Nothing converts at normal incidence, where the vertical component could not show it."""
+        """Whether the event's coefficient is known to be zero at each slowness, as that of PS is at normal incidence.
+
+        The vertical component could not show a converted wave there.
+        """
         return (self.slowness == 0) & (event.wave == SV)
 
-    def _is_illuminated(self, event: _Event, waves: PlaneWaves, share: float) -> BoolArray:
-        """Where a perfect reflection would be over this `share` of the strongest wave on its channel."""
+    def _is_illuminated(self, event: _Event, waves: PlaneWaves, fraction: float) -> BoolArray:
+        """Whether a perfect reflection exceeds this `fraction` of the panel's strongest wave, at each slowness."""
         strongest = np.abs(waves.arriving * self._gains(waves)[event.channel]).max()
-        return np.abs(self._perfect(event, waves)[:, 0]) > share * strongest
+        return np.abs(self._perfect(event, waves)[:, 0]) > fraction * strongest
 
     def peaks(self) -> dict[str, FloatArray]:
-        """Each event's highest envelope in tau over that of a perfect reflection."""
+        """Return each event's peak envelope in tau divided by that of a perfect reflection, against slowness."""
 
         def highest_envelope(spectra: ComplexArray) -> FloatArray:
             return np.abs(scipy.fft.ifft(spectra, 16 * spectra.shape[1])).max(axis=1)
@@ -116,8 +129,11 @@ class Events:
             found[name] = np.divide(highest_envelope(spectra), perfect, out=np.zeros_like(perfect), where=perfect > 0)
         return found
 
-    def recorded(self, spread: Spread, frequency: float) -> dict[str, BoolArray]:
-        """Where an event stands alone, is illuminated, and has its ray within the spread and the record."""
+    def measurable(self, spread: Spread, frequency: float) -> dict[str, BoolArray]:
+        """Return, for each event, a mask of the slownesses at which it can be measured at `frequency` [Hz].
+
+        The event must be clear of its neighbours and illuminated, with its ray inside the spread and the record.
+        """
         step = 1e-5 / self._top.setup.rock.fastest[0]
         here, beyond = (self._top.plane_waves(self.slowness + shift, np.array([frequency])) for shift in (0, step))
         found = {}
@@ -127,13 +143,15 @@ class Events:
             start, end = delay + self.slowness * offset + np.array(self._top.setup.pulse.span(0.02))[:, None]
             in_record = (start > spread.time[0]) & (end < spread.time[-1] - self._period / 2)
             is_illuminated = self._is_illuminated(event, here, 0.02) | self._is_zero(event)
-            found[name] = (
-                event.is_clear & in_record & is_illuminated & (spread.offset_taper(offset) > 0.9) & (offset > -step)
-            )
+            in_spread = (spread.offset_taper(offset) > 0.9) & (offset > -step)
+            found[name] = event.is_clear & in_record & is_illuminated & in_spread
         return found
 
     def _separate(self, panels: dict[str, FloatArray]) -> FloatArray:
-        """The channels, shaped (channel, slowness, tau)."""
+        """Turn the components' tau-p panels into an array (channel, slowness, tau) of upgoing P and SV waves.
+
+        If the waves cannot be separated by polarisation, the only channel is the last component's panel.
+        """
         if not self._is_split:
             return panels[self._component][None]
         spectra = scipy.fft.rfft(np.array(list(panels.values())))
@@ -144,19 +162,25 @@ class Events:
         return scipy.fft.irfft(separated, len(self._tau))
 
     def _gains(self, waves: PlaneWaves) -> ComplexArray:
-        """(channel, reflected wave, slowness, frequency): how strongly each upgoing wave shows on each channel."""
+        """Return the amplitude with which a unit upgoing wave shows on each channel (a P, SV or component panel).
+
+        The array broadcasts to (channel, reflected wave, slowness, frequency).
+        """
         return np.eye(2)[:, :, None, None] if self._is_split else waves.polarisation[self._component][None]
 
     def _perfect(self, event: _Event, waves: PlaneWaves) -> ComplexArray:
-        """The spectrum that the event would have with a reflection coefficient of 1."""
+        """Return the spectrum (slowness, frequency) that the event would have with a reflection coefficient of 1."""
         return waves.arriving[_INCIDENT, event.wave] * self._gains(waves)[event.channel, event.wave]
 
     def _locate(self, wave: int, central: PlaneWaves) -> _Event:
-        """Set an event's gate from the intercept times of all the waves at the `central` frequency."""
+        """Return the event for one reflected `wave` type, with its gate set between the neighbouring arrivals in tau.
+
+        `central` holds the plane waves at the wavelet's mean frequency, which give the intercept times.
+        """
         channel = wave if self._is_split else 0
         strength = np.abs(central.arriving * self._gains(central)[channel])[..., 0]
         delay = central.delay[..., 0]
-        disturbs = strength > _ABSENT * strength[_INCIDENT, wave]
+        disturbs = strength > _NEGLIGIBLE * strength[_INCIDENT, wave]
         disturbs[_INCIDENT, wave] = False
         if len(delay) == 2:
             disturbs[[P, SV], [SV, P]] &= self.slowness > 0  # Nothing converts at normal incidence.
@@ -164,15 +188,15 @@ class Events:
         later = delay >= delay[_INCIDENT, wave]
         following = np.where(disturbs & later, delay, np.inf).min(axis=(0, 1))
         preceding = np.where(disturbs & ~later, delay, -np.inf).max(axis=(0, 1))
-        # A stack's response trails its first arrival, so each gate closes as late as the next event allows.
+        # The layers' response trails its first arrival, so each gate closes as late as the next event allows.
         opens = np.where(np.isfinite(preceding), delay[_INCIDENT, wave] + start, -np.inf)
-        room = np.minimum(following - delay[_INCIDENT, wave], delay[_INCIDENT, wave] - preceding)
+        gap = np.minimum(following - delay[_INCIDENT, wave], delay[_INCIDENT, wave] - preceding)
         last = np.maximum(np.where(disturbs, delay, -np.inf).max(axis=(0, 1)), delay[_INCIDENT, wave])
-        return _Event(wave, channel, opens, following + start, last + room + start, room > end - start)
+        return _Event(wave, channel, opens, following + start, last + gap + start, gap > end - start)
 
     def _gated(self, event: _Event, earlier: float) -> FloatArray:
+        """Return the event's tau-p panel multiplied by its time gate, which is moved `earlier` by that many periods."""
         tau, width = self._tau + earlier * self._period, _GATE_WIDTH * self._period
-        gate = cosine_ramp((tau - event.opens[:, None]) / width + 0.5) * cosine_ramp(
-            (event.closes[:, None] - tau) / width + 0.5
-        )
-        return self._channels[event.channel] * gate
+        opening = cosine_ramp((tau - event.opens[:, None]) / width + 0.5)
+        closing = cosine_ramp((event.closes[:, None] - tau) / width + 0.5)
+        return self._channels[event.channel] * (opening * closing)

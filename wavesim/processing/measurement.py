@@ -6,9 +6,9 @@ Over flat layers each horizontal slowness p of a source's field is reflected on 
 
 where M is the slant stack of one reflected wave (`spread`, `events`), and M1 is what a reflector with a coefficient of
 1 at the base of the top layer would give (`top_layer`). The error of each value is estimated by making its causes
-worse: a shorter spread, a shorter record and earlier gates. That of the trace spacing is computed.
+worse: a shorter spread, a shorter record and earlier gates. The error from the trace spacing is computed directly.
 
-Coefficients as columns of numbers, with the angle changing fastest.
+`columns_of` lays out coefficients, measured or exact, as the columns of a table.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ from wavesim.survey.gathers.gather import APPROXIMATE, Gather
 
 _TOLERANCE = 0.012
 _WEAKEST_SPECTRUM = 0.03  # of the wavelet's peak
-_SHORTER_APERTURE, _SHORTER_RECORD = 0.85, 1.5  # a share, and periods
+_SHORTER_APERTURE, _SHORTER_RECORD = 0.85, 1.5  # a fraction of the spread, and periods
 _BROAD_MARGIN = 2.0
 _EARLIER_GATE = 0.3  # periods
 
@@ -70,7 +70,7 @@ class Measurement(Coefficients):
 def measure_coefficients(
     run: Run, gathers: Mapping[str, Gather], frequency: ArrayLike, angles: ArrayLike
 ) -> Measurement:
-    """Measure the reflection coefficients of all that lies under the top layer, by the tau-p transform.
+    """Measure the reflection coefficients of the layers under the top layer, by the tau-p transform.
 
     The direct wave is removed, the traces are slant-stacked, and P is split from S. At each slowness and frequency::
 
@@ -96,7 +96,7 @@ def measure_coefficients(
     """
     frequency, angles = checks.frequencies(frequency), checks.angles(angles)
     spread = reflected_spread(run, gathers)
-    # An event that leaves the spread with some slope is missing at all steeper ones, so the small angles are needed.
+    # Truncation errors accumulate from the small angles to the large, so the small angles are always scanned too.
     scanned = np.unique(np.concatenate([np.arange(0, angles.max(), 1.0), angles.ravel()]))
     parts = [_at_frequency(spread, each, scanned) for each in frequency.ravel().tolist()]
     shape, (frequencies, degrees) = checks.outer([frequency, angles])
@@ -111,7 +111,7 @@ def measure_coefficients(
 
 
 def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
-    """The reflected field on the live traces of the components that serve best."""
+    """Check one shot's `gathers`, and return the live traces of its best components with the direct wave removed."""
     gathers, notes = live_traces(run, gathers)
     for note in notes:
         warnings.warn(note, stacklevel=3)
@@ -122,18 +122,17 @@ def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
         warnings.warn(f'{problem}; simulate with spreading = "line", or by "reflectivity"', AccuracyWarning, 3)
     if np.ptp(first.offset) < 1e-5 or len(first.offset) < 4:
         raise InputError("a slant stack needs a line of four or more receivers; give more offsets", "receivers")
-    for gather in (gathers[name] for name in names):
+    for gather in gathers.values():
         axes = [(each.offset, each.receiver_z, each.time) for each in (first, gather)]
         if not all(a.shape == b.shape and np.allclose(a, b, atol=1e-12) for a, b in zip(*axes, strict=True)):
-            raise InputError(
-                f"{' and '.join(names)} differ in receivers or times; give one shot's components", "gathers"
-            )
+            problem = f"{' and '.join(names)} differ in receivers or times"
+            raise InputError(f"{problem}; give one shot's components", "gathers")
         checks.numbers(gather.data, "gathers")
     return Spread.of(TopLayer.of(run.replace(receivers=run.receivers.replace(components=names)), first), gathers)
 
 
 class _MeasuredCurve(NamedTuple):
-    """One coefficient against angle."""
+    """One measured reflection coefficient against angle, with its `uncertainty` and its broadband `peak`."""
 
     values: ComplexArray
     uncertainty: FloatArray
@@ -141,59 +140,69 @@ class _MeasuredCurve(NamedTuple):
 
 
 def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict[str, _MeasuredCurve]:
-    """Each coefficient against angle, with the taper that gives the smaller error."""
+    """Measure each reflection coefficient at one `frequency` [Hz], against the angles of incidence in `degrees`.
+
+    Each value comes from whichever of the two offset tapers gives it the smaller error.
+    """
     top, slowness = spread.top, spread.top.slowness(frequency, degrees)
     events = Events(top, slowness, *spread.panels(slowness))
-    (flat, flat_errors), (broad, broad_errors) = (_estimate(spread, events, frequency, each) for each in (FLAT, BROAD))
+    (flat, flat_errors), (broad, broad_errors) = (_measure(spread, events, frequency, each) for each in (FLAT, BROAD))
     frequencies, spectrum = top.setup.pulse.amplitude_spectrum
     in_band = np.interp(frequency, frequencies, spectrum, right=0) > _WEAKEST_SPECTRUM
     strongest = np.nanmax(np.abs(next(iter(flat.values()))), initial=0)
     sampling = strongest * _sampling_error(spread, frequency, slowness) if in_band else np.inf
     curves, peaks = {}, events.peaks()
-    for name, recorded in events.recorded(spread, frequency).items():
-        # The broad taper biases a value by more than narrowing it shows, so it must win by a margin.
+    for name, measurable in events.measurable(spread, frequency).items():
+        # The shorter spread understates the broad taper's bias, so that taper must win by a margin.
         use_broad = (_BROAD_MARGIN * broad_errors[name] < flat_errors[name]) & (broad_errors[name] < _TOLERANCE)
         values = np.where(use_broad, broad[name], flat[name])
         total = np.where(use_broad, _BROAD_MARGIN * broad_errors[name], flat_errors[name]) + sampling
-        curves[name] = _MeasuredCurve(values, np.where(recorded & np.isfinite(total), total, np.inf), peaks[name])
+        curves[name] = _MeasuredCurve(values, np.where(measurable & np.isfinite(total), total, np.inf), peaks[name])
     return curves
 
 
-def _estimate(spread: Spread, events: Events, frequency: float, taper: Taper) -> tuple[dict[str, FloatArray], ...]:
-    """Values and errors with one taper. An error is how far the value moves when its cause is made worse."""
+def _measure(spread: Spread, events: Events, frequency: float, taper: Taper) -> tuple[dict[str, FloatArray], ...]:
+    """Measure the reflection coefficients at `frequency` [Hz] with one offset taper. Return (values, errors), by name.
+
+    An error is how far the value moves with a shorter spread, a shorter record and earlier gates, plus the coda's size.
+    """
 
     def restacked(**changes: float) -> Events:
+        """Return the events slant-stacked again with this taper, and any `aperture` or `trim` of `Spread.panels`."""
         return events.with_panels(spread.panels(events.slowness, taper, **changes)[1])
 
     whole = events if taper is FLAT else restacked()
     values, errors = whole.coefficients(frequency), {}
     narrower = restacked(aperture=_SHORTER_APERTURE).coefficients(frequency)
     shorter = restacked(trim=_SHORTER_RECORD).coefficients(frequency)
-    earlier, trailing = whole.coefficients(frequency, _EARLIER_GATE), whole.trailing(frequency)
+    earlier, coda = whole.coefficients(frequency, _EARLIER_GATE), whole.coda(frequency)
     for name, value in values.items():
-        cut_off = np.fmax.accumulate(np.abs(narrower[name] - value) + np.abs(shorter[name] - value))
-        errors[name] = cut_off + np.abs(earlier[name] - value) + np.abs(trailing[name])
+        truncation = np.fmax.accumulate(np.abs(narrower[name] - value) + np.abs(shorter[name] - value))
+        errors[name] = truncation + np.abs(earlier[name] - value) + np.abs(coda[name])
     return values, errors
 
 
 def _sampling_error(spread: Spread, frequency: float, slowness: FloatArray) -> FloatArray:
-    """The relative error from trace spacing: that of the sum over traces, divided by the Fresnel zone."""
+    """Return the relative error that the trace spacing causes at each `slowness` [s/m], and warn of spatial aliasing.
+
+    It is the error [m] of the sum over traces, divided by the width of the Fresnel zone at `frequency` [Hz].
+    """
     setup, omega = spread.top.setup, 2 * np.pi * frequency
     fresnel = np.sqrt(setup.rock.slowest[0] / frequency * sum(spread.top.heights))
     error = spread.aliasing_error(omega * (slowness + 1 / setup.slowest_from_source)) / fresnel
     if error.max() > 0.3:
         needed = 1 / (frequency * (slowness.max() + 1 / setup.slowest_from_source))
-        message = (
-            f"at {frequency:g} Hz the traces are spatially aliased or have gaps; these angles need under {needed:.3g} m"
-        )
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        problem = f"at {frequency:g} Hz the traces are spatially aliased or have gaps"
+        warnings.warn(f"{problem}; these angles need a spacing under {needed:.3g} m", AccuracyWarning, stacklevel=4)
     return error
 
 
 def columns_of(found: Coefficients, exact: Coefficients | None = None, magnitudes: bool = False) -> dict[str, Array]:
-    """Where each value belongs, and its two parts or its magnitude; if it was measured, also how far to trust it.
+    """Return reflection and transmission coefficients as the flat columns of a table, with the angle changing fastest.
 
-    `supported` is 1 if all of a row's values are.
+    The columns are angle or slowness, frequency, and the real and imaginary parts (or `magnitudes`) of `found` and of
+    any `exact` values. Measured ones also get errors, peaks and `supported` flags; a row's flag is 1 if all its values'
+    flags are.
     """
     columns: dict[str, Array] = {"slowness": found.slowness} if found.angle is None else {"angle": found.angle}
     columns["frequency"] = found.frequency
@@ -207,7 +216,10 @@ def columns_of(found: Coefficients, exact: Coefficients | None = None, magnitude
 
 
 def value_columns(found: Coefficients, exact: Coefficients | None = None, magnitudes: bool = False) -> dict[str, Array]:
-    """The coefficients alone, as rpp_re and rpp_im or as rpp_abs, and then the exact ones; not yet flattened."""
+    """Return the coefficients as real arrays named like rpp_re and rpp_im, or like rpp_abs with `magnitudes`.
+
+    Any `exact` coefficients follow, with the prefix exact_. The arrays keep their shapes.
+    """
     parts: dict[str, Callable[[Array], Array]] = {"abs": np.abs} if magnitudes else {"re": np.real, "im": np.imag}
     named = {**found.values, **{f"exact_{name}": each for name, each in (exact.values if exact else {}).items()}}
     # Adding zero turns -0.0 into 0.0.

@@ -12,7 +12,7 @@ hyperbola is the ray's horizontal slowness, so with Dix's interval velocity v_in
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +22,7 @@ import scipy.ndimage
 from numpy.typing import ArrayLike
 
 from wavesim.analytic import checks
-from wavesim.arrays import FloatArray, IntArray
+from wavesim.arrays import FloatArray
 from wavesim.earth.model import Model
 from wavesim.earth.rock.material import SLOWEST
 from wavesim.earth.velocity_profile import VelocityField
@@ -33,18 +33,21 @@ from wavesim.survey.gathers.selection import DEAD, components_in, faults, has_pl
 from wavesim.survey.receivers import SH_COMPONENTS
 
 Velocity = float | Sequence[tuple[float, float]] | Model
-# A reflection's whole wavelet belongs to the rock above it, so v_int is the mean between so many periods earlier.
+# A reflection's whole wavelet belongs to the rock above it, so v_int is averaged between these lags [periods].
 _INTERVAL_LAGS = 1.25, 0.75
 
 
 @dataclass(frozen=True, eq=False)
 class StackingVelocity:
-    """Pairs of t0 [s] and velocity [m/s], or a model's RMS velocities under each trace's midpoint."""
+    """A stacking velocity function: a constant [m/s], pairs of t0 [s] and velocity, or a model's RMS velocities."""
 
     given: Velocity
 
     def of(self, gather: Gather, row: int, time: FloatArray) -> FloatArray:
-        """That of one trace, at these t0."""
+        """Return the stacking velocity [m/s] for trace `row` of the gather, at each zero-offset `time` [s].
+
+        A model gives its RMS velocity under the trace's midpoint.
+        """
         if not isinstance(self.given, Model):
             return np.interp(time, *self._pairs.T)
         x = (gather.source_x[row] + gather.receiver_x[row]) / 2
@@ -53,14 +56,16 @@ class StackingVelocity:
 
     @cached_property
     def _field(self) -> VelocityField:
+        """The model's velocities as a function of x and two-way time."""
         assert isinstance(self.given, Model)
         return VelocityField(self.given)
 
     @cached_property
     def _pairs(self) -> FloatArray:
+        """The given velocities as a checked table, with a row of t0 [s] and velocity [m/s] for each pick."""
         pairs = np.array([(0, self.given)] if np.isscalar(self.given) else self.given, float).reshape(-1, 2)
-        is_sound = len(pairs) and np.isfinite(pairs).all() and pairs[:, 1].min() >= SLOWEST
-        if not (is_sound and np.all(np.diff(pairs[:, 0]) > 0)):
+        is_valid = len(pairs) and np.isfinite(pairs).all() and pairs[:, 1].min() >= SLOWEST
+        if not (is_valid and np.all(np.diff(pairs[:, 0]) > 0)):
             raise InputError("must be in m/s, as one number or as pairs with rising times in s", "velocity")
         return pairs
 
@@ -92,20 +97,21 @@ def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
 
 
 def moved_out(gather: Gather, velocity: StackingVelocity, stretch: float = 0.5) -> Gather:
+    """Apply normal moveout (NMO) to the live traces, and mute where t / t0 - 1 exceeds `stretch`."""
     _refuse_angles(gather)
     if not stretch > 0:
-        raise InputError(f"{stretch:g} is not allowed; give a share above 0", "stretch")
+        raise InputError(f"{stretch:g} is not allowed; give a fraction above 0", "stretch")
     zero_offset, data = gather.time, gather.data.astype(np.result_type(gather.data, np.float32))
     offsets = gather.offset
     for row in np.flatnonzero(faults(gather) == "").tolist():
         trace, time = data[row].copy(), np.hypot(zero_offset, offsets[row] / velocity.of(gather, row, zero_offset))
-        place = (time - gather.start) / gather.interval
+        sample = (time - gather.start) / gather.interval
         # The spline rings into a trace's mutes, where the stack would count that as live samples.
         first, last = np.flatnonzero(trace)[[0, -1]]
-        live = (place > first - 1 + 1e-6) & (place < last + 1 - 1e-6)
+        live = (sample > first - 1 + 1e-6) & (sample < last + 1 - 1e-6)
         live &= (zero_offset >= 0) & (time <= (1 + stretch) * zero_offset) & (time <= zero_offset[-1])
         data[row] = 0
-        data[row, live] = scipy.ndimage.map_coordinates(trace, [place[live]], order=5, mode="mirror", output=float)
+        data[row, live] = scipy.ndimage.map_coordinates(trace, [sample[live]], order=5, mode="mirror", output=float)
     return replace(gather, data=data)
 
 
@@ -142,32 +148,31 @@ def to_angles(gather: Gather, velocity: Velocity, angles: ArrayLike) -> Gather:
 
 
 def angle_gathers(gather: Gather, velocity: StackingVelocity, degrees: FloatArray) -> Gather:
-    """`to_angles` for a gather with CDP numbers."""
+    """Convert NMO-corrected traces with CDP numbers to a trace for each CMP and angle of incidence in `degrees`."""
     _refuse_angles(gather)
     kinds = kinds_of(gather)
     if len(names := components_in(kinds)) > 1:
         raise InputError(f"holds {' and '.join(names)} traces; turn one component at a time into angles")
-    return joined([_angle_gather(gather.select(rows), velocity, degrees) for rows in _midpoints(gather)])
+    assert gather.cdp is not None
+    located = np.flatnonzero(has_place(kinds))
+    located = located[np.argsort(gather.cdp[located], kind="stable")]
+    ensembles = np.split(located, np.flatnonzero(np.diff(gather.cdp[located])) + 1)
+    return joined([_angle_gather(gather.select(rows), velocity, degrees) for rows in ensembles])
 
 
 def _refuse_angles(gather: Gather) -> None:
+    """Raise an InputError if the gather is already an angle gather."""
     if gather.by_angle:
         raise InputError("is an angle gather already, whose events are flat; give traces with offsets")
 
 
-def _midpoints(gather: Gather) -> Iterator[IntArray]:
-    assert gather.cdp is not None
-    placed = np.flatnonzero(has_place(kinds_of(gather)))
-    placed = placed[np.argsort(gather.cdp[placed], kind="stable")]
-    yield from np.split(placed, np.flatnonzero(np.diff(gather.cdp[placed])) + 1)
-
-
 def _angle_gather(cmp: Gather, velocity: StackingVelocity, degrees: FloatArray) -> Gather:
+    """Convert one NMO-corrected CMP gather to an angle gather, with one trace per angle of incidence in `degrees`."""
     is_live, kinds = faults(cmp) == "", kinds_of(cmp)
     data = np.zeros((len(degrees), cmp.data.shape[1]), np.result_type(cmp.data, np.float32))
     if is_live.any():
         live = cmp.select(is_live)
-        data[:] = _between_offsets(live, _offsets_at(live, velocity, np.radians(degrees)))
+        data[:] = _interpolate_offsets(live, _offsets_at(live, velocity, np.radians(degrees)))
     x = cmp.midpoint.mean()
     fields: dict[str, Any] = {"source_x": x - degrees / 2, "receiver_x": x + degrees / 2, "by_angle": True}
     fields |= dict.fromkeys(("record", "channel", "fold", "distance"))
@@ -178,7 +183,10 @@ def _angle_gather(cmp: Gather, velocity: StackingVelocity, degrees: FloatArray) 
 
 
 def _offsets_at(cmp: Gather, velocity: StackingVelocity, angles: FloatArray) -> FloatArray:
-    """(angles, samples) [m]; infinite where no ray has that angle."""
+    """Return the offset [m] that gives each angle of incidence [rad] at each time of a CMP, as (angles, samples).
+
+    This solves Walden's sin(angle) = v_int x / (v^2 t) for x. The offset is infinite where no ray has that angle.
+    """
     power = np.sum(np.abs(np.fft.rfft(cmp.data / np.abs(cmp.data).max())) ** 2, axis=0)
     frequency = np.fft.rfftfreq(cmp.data.shape[1], cmp.interval)
     period = 1 / max(np.average(frequency, weights=power), 1 / (cmp.interval * cmp.data.shape[1]))
@@ -190,15 +198,19 @@ def _offsets_at(cmp: Gather, velocity: StackingVelocity, angles: FloatArray) -> 
     return np.divide(speeds[0] * time[0] * sine, cosine, out=np.full(sine.shape, np.inf), where=cosine > 0)
 
 
-def _between_offsets(cmp: Gather, wanted: FloatArray) -> FloatArray:
-    """Linear interpolation, which is zero beside a muted sample. The nearest trace holds for one spacing inward."""
+def _interpolate_offsets(cmp: Gather, wanted: FloatArray) -> FloatArray:
+    """Interpolate a CMP gather linearly between its traces, at the `wanted` offsets [m] (angles, samples).
+
+    The result is zero beside a muted sample and outside the recorded offsets, except that the nearest trace is extended
+    toward the source by one trace spacing.
+    """
     distance, which = np.unique(np.abs(cmp.offset).round(6), return_inverse=True)
     total, count = np.zeros((2, len(distance), cmp.data.shape[1]))
     np.add.at(total, which, cmp.data)
     np.add.at(count, which, cmp.data != 0)
     traces, samples = total / np.maximum(count, 1), np.arange(cmp.data.shape[1])
-    place = np.interp(wanted, distance, np.arange(len(distance)))
-    low, high = (traces[rounded(place).astype(int), samples] for rounded in (np.floor, np.ceil))
+    position = np.interp(wanted, distance, np.arange(len(distance)))
+    low, high = (traces[rounded(position).astype(int), samples] for rounded in (np.floor, np.ceil))
     nearest = 2 * distance[0] - distance[min(1, len(distance) - 1)]
     is_recorded = (wanted >= nearest) & (wanted <= distance[-1]) & (low != 0) & (high != 0)
-    return np.where(is_recorded, low + (high - low) * (place % 1), 0)
+    return np.where(is_recorded, low + (high - low) * (position % 1), 0)

@@ -26,17 +26,18 @@ from wavesim.survey.gathers.selection import (
 )
 
 Order = Literal["cmp", "offset", "receiver"]
-# How far midpoints may lie from their CDP's mean, in CDP spacings, for a file's own numbers to serve as bins.
-# Two natural bins joined into one give 0.25, so the tight limit tells those from rounding.
-_TIGHT, _LOOSE = 0.2, 1.0
+# How far midpoints may lie from their CDP's mean, in CDP spacings, for a file's own numbers to be used as bins.
+# A bin of twice the natural width gives 0.25, so the tight limit tells such bins from rounded coordinates.
+_TIGHT_SCATTER, _LOOSE_SCATTER = 0.2, 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class Sorting:
-    """How a gather's traces fall into midpoint or offset bins.
+    """The assignment of a gather's traces to midpoint, offset or receiver bins.
 
-    `ensembles` list the traces of each bin that has any; those bins have `numbers`, `centres` [m] and a `width` [m].
-    `unbinned` are the traces with no place on the line, such as auxiliary ones. `cdp` is in the old order.
+    `ensembles` lists the trace indices in each occupied bin. Those bins have `numbers`, `centres` [m] and a `width`
+    [m]. `unbinned` indexes the traces with no position on the line, such as auxiliary ones. `cdp` is the CDP number of
+    every trace, in the gather's original order, and `cdp_bins` are the midpoint bins that it counts.
     """
 
     ensembles: list[IntArray]
@@ -49,21 +50,25 @@ class Sorting:
 
     @classmethod
     def of(cls, gather: Gather, by: str, width: float | None, keep_numbers: bool = False) -> "Sorting":
-        """Bin a gather by its geometry alone. With `keep_numbers`, its own CDP numbers stay if they serve as bins."""
+        """Bin a gather's traces `by` "cmp", "offset" or "receiver", using only their coordinates.
+
+        `width` [m] overrides the default bin width. With `keep_numbers`, the gather's own CDP numbers are kept if they
+        are consistent with its midpoints.
+        """
         if by not in ("cmp", "offset", "receiver"):
             raise InputError(f"{by!r} is not known; use cmp, offset or receiver", "by")
-        placed = _require_places(gather)
+        placed = _located_traces(gather)
         line = with_traces(gather, placed, np.zeros((len(placed), 1)))
         midpoint, offset = line.midpoint, line.offset
         cdp, cdp_bins = _midpoint_bins(line, keep_numbers and (width is None or by != "cmp"))
         ensemble, bins, values, within = cdp, cdp_bins, midpoint, offset
         if by == "offset":
             guess = Bins(float(offset.min()), usual_spacing(offset) or 1.0)
-            bins = centred_bins(guess, offset, abs(cdp_bins.width) / 2, 2 * _rounding(line))
+            bins = centred_bins(guess, offset, abs(cdp_bins.width) / 2, 2 * _rounding_error(line))
             ensemble, values, within = bins.number(offset), offset, midpoint
         elif by == "receiver":
             values, within = receiver_axis(line)[0], line.source_x
-            bins, ensemble = Bins(float(values.min()), usual_spacing(values) or 1.0), _stations(line, values)
+            bins, ensemble = Bins(float(values.min()), usual_spacing(values) or 1.0), _station_numbers(line, values)
         if width is not None:
             if not np.ptp(values) / 1e9 < width < np.inf:
                 raise InputError(f"{width:g} is not allowed; give a width in m", "bin")
@@ -83,33 +88,36 @@ class Sorting:
 
     @classmethod
     def of_shot(cls, gather: Gather) -> "Sorting":
-        """One shot as one bin, at its source."""
-        placed, cdp = _require_places(gather), np.ones(len(gather.data), np.int64)
+        """Put all the traces of a shot gather into a single bin, centred on the source."""
+        placed, cdp = _located_traces(gather), np.ones(len(gather.data), np.int64)
         x, width = gather.source_x[placed[:1]], float(2 * np.abs(gather.offset[placed]).max()) or 1.0
         return cls([placed], cdp[:1], x, width, np.setdiff1d(np.arange(len(cdp)), placed), cdp, Bins(x[0], width))
 
 
 def receiver_axis(gather: Gather) -> tuple[FloatArray, str]:
-    """The coordinate [m] by which receivers are ordered, and its name: their distance, or the wider of x and z."""
+    """Return the coordinate [m] by which a gather's receivers are ordered, and the name of that coordinate.
+
+    It is their `distance` if the gather has one, and otherwise whichever of x and z varies more.
+    """
     if gather.distance is not None:
         return gather.distance, "distance"
-    return (
-        (gather.receiver_z, "z") if np.ptp(gather.receiver_z) > np.ptp(gather.receiver_x) else (gather.receiver_x, "x")
-    )
+    x, z = gather.receiver_x, gather.receiver_z
+    return (z, "z") if np.ptp(z) > np.ptp(x) else (x, "x")
 
 
-def _stations(line: Gather, values: FloatArray) -> IntArray:
-    """A number from 1 for each different receiver, in the order of these `values`."""
+def _station_numbers(line: Gather, values: FloatArray) -> IntArray:
+    """Return each trace's receiver station number, counted from 1 in the order of the coordinate `values` [m]."""
     places = np.column_stack([values, line.receiver_x, line.receiver_z]).round(6)
     return 1 + np.unique(places, axis=0, return_inverse=True)[1].ravel()
 
 
 def is_one_shot(gather: Gather) -> bool:
-    return not np.ptp(gather.source_x[_require_places(gather)])
+    """Whether all the gather's traces that have a position share one source x."""
+    return not np.ptp(gather.source_x[_located_traces(gather)])
 
 
-def _require_places(gather: Gather) -> IntArray:
-    """The indices of the traces that belong to a point on the line. There must be some."""
+def _located_traces(gather: Gather) -> IntArray:
+    """Return the indices of the traces that have a position on the line. Raise an InputError if there are none."""
     kinds = kinds_of(gather)
     if not has_place(kinds).any():
         raise InputError(f"has no seismic traces, only {kinds[0]} or the like; if that is wrong, set bytes 29-30 to 1")
@@ -117,7 +125,11 @@ def _require_places(gather: Gather) -> IntArray:
 
 
 def _midpoint_bins(line: Gather, keep_numbers: bool) -> tuple[IntArray, Bins]:
-    """The number of each trace's bin, and the bins: those of its CDP numbers if sound, or else natural ones."""
+    """Return each trace's CDP number, and the midpoint bins that those numbers count.
+
+    The gather's own CDPs define the bins if they are consistent with its midpoints, and are renumbered from 1 unless
+    `keep_numbers` is set. Otherwise the bins are half the receiver or source spacing wide.
+    """
     midpoint, cdp = line.midpoint, line.cdp
     spread = line.receiver_x[line.source_x == line.source_x[0]]
     natural = natural_bins(line.source_x, spread, midpoint.min(), line.offset)
@@ -127,27 +139,33 @@ def _midpoint_bins(line: Gather, keep_numbers: bool) -> tuple[IntArray, Bins]:
             return numbers, natural
         if not np.ptp(cdp) and np.ptp(midpoint) < natural.width and keep_numbers:
             return cdp, Bins(natural.centre(2 - cdp[0]), natural.width)
-        # Whoever binned a line of scattered midpoints knew its course better than a straight line does.
-        if _serve_as_bins(cdp, midpoint, _TIGHT if is_exact or line.frame is None else _LOOSE):
+        # On a crooked line, the file's own bins follow the scattered midpoints better than a straight line can.
+        if _are_consistent(cdp, midpoint, _TIGHT_SCATTER if is_exact or line.frame is None else _LOOSE_SCATTER):
             bins = fitted_bins(cdp, midpoint)
             if keep_numbers:
                 return cdp, bins
             if not (is_exact and len(np.unique(numbers)) == len(np.unique(cdp))):
                 rising = 1 + (cdp - cdp.min() if bins.width > 0 else cdp.max() - cdp)
                 return rising, fitted_bins(rising, midpoint)
-    bins = centred_bins(natural, midpoint, natural.width / 2, _rounding(line))
+    bins = centred_bins(natural, midpoint, natural.width / 2, _rounding_error(line))
     return bins.number(midpoint), bins
 
 
-def _rounding(line: Gather) -> float:
-    """How far [m] a midpoint may be off: any amount on a map, about half a metre in whole metres, or else nothing."""
+def _rounding_error(line: Gather) -> float:
+    """Return the largest error [m] that rounded coordinates may have left in a midpoint.
+
+    It is infinite for a line in map coordinates, 0.6 if every x is in whole metres, and otherwise 0.
+    """
     if line.frame is not None:
         return np.inf
     return 0.0 if np.any(line.source_x % 1) or np.any(line.receiver_x % 1) else 0.6
 
 
-def _serve_as_bins(cdp: IntArray, midpoint: FloatArray, scatter: float) -> bool:
-    """Whether the CDPs follow each other along the line, each with its midpoints near their mean."""
+def _are_consistent(cdp: IntArray, midpoint: FloatArray, scatter: float) -> bool:
+    """Whether the CDP numbers run in order along the line, with each CDP's midpoints close to their mean.
+
+    `scatter` is the largest distance allowed from that mean, in median CDP spacings.
+    """
     _, index, counts = np.unique(cdp, return_inverse=True, return_counts=True)
     centres = np.bincount(index, midpoint) / counts
     gaps = np.diff(centres) * np.sign(centres[-1] - centres[0])
@@ -181,7 +199,7 @@ def sort_traces(gather: Gather, by: Order = "cmp", bin: float | None = None) -> 
 
 
 def stack(gather: Gather) -> Gather:
-    """Stack each common midpoint: take the mean of its samples that are not zero, as muted ones are.
+    """Stack each common midpoint: take the mean of its traces at each time, leaving out muted (zero) samples.
 
     Parameters
     ----------
@@ -204,15 +222,18 @@ def stack(gather: Gather) -> Gather:
 
 
 def stack_notes(reasons: Array, kinds: Array) -> list[str]:
-    """What a stack does with traces of these `faults` and kinds."""
+    """Return notes for the user on the traces that a stack leaves out, and on components that it stacks separately.
+
+    For each trace, `reasons` says why it is unusable (empty if it is live), and `kinds` gives its trace type.
+    """
     components = components_in(kinds)
     apart = [f"its components are stacked apart: {', '.join(components)}"] if len(components) > 1 else []
     return [*left_out(reasons, "the stack and its fold"), *apart]
 
 
 def stacked(gather: Gather) -> Gather:
-    """The stack of a gather with CDP numbers, with no warnings."""
-    gather = gather.select(_require_places(gather))
+    """Stack a gather that already has CDP numbers into one trace for each CDP and component, without any warnings."""
+    gather = gather.select(_located_traces(gather))
     assert gather.cdp is not None
     kinds, seismic = kinds_of(gather), is_seismic(kinds_of(gather))
     # A killed trace matters only to hold the place of a CDP that has no other.

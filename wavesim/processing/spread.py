@@ -24,16 +24,19 @@ from wavesim.survey.source import mirror_sign, parities_of
 
 
 class Taper(NamedTuple):
-    """An offset taper: the incomplete beta function with the exponents `a` and `b`, over this `share` of each side."""
+    """The shape of an offset taper: the incomplete beta function with the exponents `a` and `b`.
+
+    It acts on the outer `fraction` of each side of the spread.
+    """
 
     a: float
     b: float
-    share: float
+    fraction: float
 
 
-# The flat taper reaches wider angles, and the broad one leaves less of the spread's ends in the smallest.
+# The flat taper reaches wider angles. The broad one leaves weaker truncation artefacts at small angles.
 FLAT, BROAD = Taper(3.0, 6.0, 0.8), Taper(2.5, 2.5, 0.8)
-_DECIMALS = 7  # of a metre, to which offsets count as equal
+_DECIMALS = 7  # offsets [m] that agree to this many decimals count as equal
 # The components along each axis. Particle velocity is preferred to displacement.
 _MOTIONS = ("vx", "ux"), ("vy", "uy"), ("vz", "uz")
 _TIME_TAPER = 1.0  # periods
@@ -41,7 +44,10 @@ _TIME_TAPER = 1.0  # periods
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """Traces by component with no direct wave, on both sides of the source if its symmetry allows."""
+    """One shot's `traces` (offsets, samples) for each component, with the direct wave removed, ready for slant stacks.
+
+    The traces cover both sides of the source if its symmetry allows. `offset` [m] and `time` [s] are their axes.
+    """
 
     top: TopLayer
     offset: FloatArray
@@ -50,13 +56,17 @@ class Spread:
 
     @classmethod
     def of(cls, top: TopLayer, gathers: Mapping[str, Gather]) -> "Spread":
+        """Build the spread from one shot's `gathers`: subtract the direct wave, and mirror the traces about the source.
+
+        Traces are mirrored only if the source is symmetric or antisymmetric, and only to offsets outside the spread.
+        """
         setup = top.setup
         source, offset, time = setup.run.source, setup.geometry.offset, setup.run.recording.time
         traces: dict[str, FloatArray]
         traces = {name: gathers[name].data.astype(float) for name in setup.run.receivers.components}
         if setup.run.recording.direct_wave:
             direct = direct_traces(setup, np.ones(len(offset), bool), threads=1)
-            # What remains of the direct wave before any reflection can arrive is error, and the near field is strong.
+            # Before the first reflection there is only the residual of the strong direct wave, so that is muted.
             first = sum(top.heights) / setup.rock.fastest[0] + setup.pulse.span(1e-4)[0]
             mute = cosine_ramp((time - first) * 2 * setup.pulse.mean_frequency + 1)
             traces = {name: (values - source.amplitude * direct[name]) * mute for name, values in traces.items()}
@@ -70,16 +80,24 @@ class Spread:
         return cls(top, offset, time, traces)
 
     def offset_taper(self, x: FloatArray, taper: Taper = FLAT, aperture: float = 1.0) -> FloatArray:
-        """The weight at each offset `x` [m], which falls to zero at the share `aperture` of each end of the spread."""
+        """Return the taper's weight, from 0 to 1, at each offset `x` [m].
+
+        The weight reaches zero at the fraction `aperture` of the way from the source to each end of the spread. If the
+        source is not inside the spread, the middle of the spread takes its place.
+        """
         low, high = self.offset.min(), self.offset.max()
         centre = 0.0 if low < 0 < high else (low + high) / 2
         outward = (x - centre) / np.where(x < centre, low - centre, high - centre)
-        return betainc(taper.a, taper.b, np.clip((1 - outward / aperture) / taper.share, 0, 1))
+        return betainc(taper.a, taper.b, np.clip((1 - outward / aperture) / taper.fraction, 0, 1))
 
     def panels(
         self, slowness: FloatArray, taper: Taper = FLAT, aperture: float = 1.0, trim: float = 0.0
     ) -> tuple[FloatArray, dict[str, FloatArray]]:
-        """Tau, and each component's slant stack. `trim` periods are taken off the ends of the record."""
+        """Taper and slant-stack the traces. Return tau [s], and each component's tau-p panel (slowness, tau).
+
+        `slowness` is in s/m. To test for truncation errors, `aperture` shortens the spread to that fraction of its
+        length, and `trim` takes that many periods off the tapered ends of the record.
+        """
         pulse = self.top.setup.pulse
         window = cosine_ramp(((self.time[-1] - self.time) * pulse.mean_frequency - trim) / _TIME_TAPER)
         if self.time[0] > sum(self.top.heights) / self.top.setup.rock.fastest[0] + pulse.span(1e-3)[0]:
@@ -95,7 +113,10 @@ class Spread:
             return transform.tau, {name: transform.forward(values * window) for name, values in self.traces.items()}
 
     def aliasing_error(self, wavenumbers: FloatArray) -> FloatArray:
-        """The greatest error [m] of the sum over traces in the tapered integral of exp(ikx), for k up to each given."""
+        """Return the error [m] that the trace spacing causes in a slant stack, for each of the `wavenumbers` [rad/m].
+
+        It is the largest error of the sum over traces in the tapered integral of exp(ikx), for k up to that wavenumber.
+        """
         length = np.ptp(self.offset)
         k = np.arange(0, wavenumbers.max() + 2 / length, 1 / length)
         fine = np.linspace(self.offset.min(), self.offset.max(), 2001)
@@ -104,27 +125,28 @@ class Spread:
         for first in range(0, len(k), 256):
             part = k[first : first + 256]
             exact = np.exp(1j * np.outer(part, fine)) @ self.offset_taper(fine) * (fine[1] - fine[0])
-            exact = np.where(part * length < 2000, exact, 0)  # Beyond that it is negligible, and `fine` too coarse.
+            exact = np.where(part * length < 2000, exact, 0)  # At higher k it is negligible, and `fine` too coarse.
             errors[first : first + 256] = np.abs(np.exp(1j * np.outer(part, self.offset)) @ weights - exact)
         return np.interp(wavenumbers, k, np.maximum.accumulate(errors))
 
 
 def live_traces(run: Run, gathers: Mapping[str, Gather]) -> tuple[dict[str, Gather], list[str]]:
-    """The components that serve best, at the receivers where all of them are live; and notes on what was left out.
+    """Choose the components to slant-stack, and keep the receivers at which all of them are live.
 
-    A dead trace taken as zero would take its share out of every plane wave. As a gap, its neighbours stand in for it.
+    Return the gathers by component, and notes on the traces left out. A dead trace summed as zero would weaken every
+    plane wave, whereas a gap is made up for by the weights of its neighbours.
     """
     chosen, notes = {}, []
     for name in _best_components(run, gathers):
         gather = _one_component(gathers[name], name)
-        reasons = _faults(run, name, gather)
+        reasons = _trace_faults(run, name, gather)
         if np.all(reasons != ""):
             raise InputError(f"{name} has no live traces, only ones that are {reasons[0]}; give others", "gathers")
         notes += left_out(reasons, f"the slant stack of {name}")
         chosen[name] = gather.select(reasons == "")
     offsets = [gather.offset.round(_DECIMALS) for gather in chosen.values()]
     shared = [np.all([np.isin(own, other) for other in offsets], axis=0) for own in offsets]
-    # Components that differ by more than a dead trace here and there are not of one shot, and the caller says so.
+    # Components that differ by more than a few dead traces are not from one shot, and the caller refuses them.
     if all(rows.mean() > 0.5 for rows in shared) and not all(rows.all() for rows in shared):
         chosen = {name: gather.select(rows) for (name, gather), rows in zip(chosen.items(), shared, strict=True)}
         notes.append(f"the slant stack uses the {shared[0].sum():,} receivers at which {' and '.join(chosen)} are live")
@@ -132,7 +154,10 @@ def live_traces(run: Run, gathers: Mapping[str, Gather]) -> tuple[dict[str, Gath
 
 
 def _best_components(run: Run, gathers: Mapping[str, Gather]) -> list[str]:
-    """Two directions of motion, or else the vertical one, or else what there is."""
+    """Return the names of the components to slant-stack: one for each recorded direction of motion, or else pressure.
+
+    Particle velocity is preferred to displacement, and pressure to both if the top layer is a fluid.
+    """
     available = ([name for name in along_axis if name in gathers] for along_axis in _MOTIONS)
     names = [choices[0] for choices in available if choices]
     if "pressure" in gathers and (not names or run.model.stiffness(0, 1.0).is_fluid):
@@ -143,18 +168,22 @@ def _best_components(run: Run, gathers: Mapping[str, Gather]) -> list[str]:
 
 
 def _one_component(gather: Gather, name: str) -> Gather:
+    """Drop the traces of components other than `name` from a gather that mixes several."""
     kinds = kinds_of(gather)
     components = components_in(kinds)
     if len(components) < 2:
         return gather
     if name not in components:
-        mend = f"choose one, as in gather.select(gather.kind == {components[0]!r})"
-        raise InputError(f"{name} holds {' and '.join(components)} traces; {mend}", "gathers")
+        advice = f"choose one, as in gather.select(gather.kind == {components[0]!r})"
+        raise InputError(f"{name} holds {' and '.join(components)} traces; {advice}", "gathers")
     return gather.select((kinds == name) | ~is_seismic(kinds))
 
 
-def _faults(run: Run, name: str, gather: Gather) -> Array:
-    """Why each trace is of no use, or nothing for a live one. Zeros are live where the field may be zero."""
+def _trace_faults(run: Run, name: str, gather: Gather) -> Array:
+    """Return the reason why each trace of the component `name` is unusable, or an empty string for a live trace.
+
+    A trace of zeros counts as live where the true wavefield may be zero, or if the gather has no other live trace.
+    """
     reasons = faults(gather)
     all_zero = is_seismic(kinds_of(gather)) & ~gather.data.any(axis=1)
     if np.any(all_zero):
@@ -163,7 +192,10 @@ def _faults(run: Run, name: str, gather: Gather) -> Array:
 
 
 def _may_be_zero(run: Run, name: str, gather: Gather) -> BoolArray:
-    """Where zero is the true field: by symmetry under the source, and where no wave arrives within the record."""
+    """Whether the true wavefield of the component `name` may be zero on each trace.
+
+    It may at zero offset, by symmetry, and at offsets that no wave in the top layer reaches within the record.
+    """
     is_odd = len(parities_of(run.source)) == 1 and mirror_sign(run.source, name) < 0
     top, distance = run.model.stiffness(0, 1.0), np.abs(gather.offset)
     speed = np.sqrt(np.abs(top.c66 if run.source.is_sh else top.c11) / top.density)

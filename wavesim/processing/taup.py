@@ -1,5 +1,7 @@
-"""The tau-p transform (slant stack, or linear Radon transform) of a line-source gather.
+"""The tau-p transform (slant stack, or linear Radon transform), which decomposes a gather into plane waves.
 
+A line source: `TauP`
+---------------------
     m(p, tau) = integral of u(x, tau + p x) dx
 
 for the offset x [m], the horizontal slowness p [s/m] and the intercept time tau [s]. It is computed at each frequency
@@ -10,9 +12,9 @@ as a sum over the traces j, with weights W_j [m] that stand for dx:
 The inverse is the damped least-squares solution U = L^H (L W L^H)^-1 M. Traces dx apart are spatially aliased at the
 frequency f if 2 f |p| dx > 1.
 
-The cylindrical slant stack (Hankel transform), which finds the plane waves in a point source's gather.
-
-For a source that is the same in all horizontal directions, the plane wave of horizontal slowness p [s/m] is
+A point source: `cylindrical_slant_stack`
+-----------------------------------------
+For a source that is the same in all horizontal directions, the plane wave of slowness p is the Hankel transform
 
     M(p, w) = 2 pi integral of U(r, w) J0(wpr) r dr,    or with i J1 for the radial component
 
@@ -20,7 +22,7 @@ With the traces mirrored to negative offsets, the radial ones with a change of s
 
     M(p, w) = pi integral of U(x, w) (J0(wpx) + i J1(wpx)) |x| dx
 
-It is what the plain slant stack gives for a line source of the same strength per metre.
+That equals what the linear slant stack gives for a line source of the same strength per metre.
 """
 
 from __future__ import annotations
@@ -42,7 +44,7 @@ from wavesim.errors import AccuracyWarning, InputError
 _BLOCK = 16_000  # phase factors that stay in the cache
 _DAMPING = 1e-8  # of the largest eigenvalue of L W L^H
 _LONGEST_PANEL = 200_000_000  # samples
-# The Gaussian that says what is smooth spans the widest gap, within these numbers of mean spacings.
+# The Gaussians of `offset_weights` span the widest gap between traces, within these limits [mean spacings].
 _KERNEL_WIDTHS = (1.5, 8.0)
 _KERNEL_REACH = 7.5  # widths
 _RIDGE = 1e-6
@@ -87,7 +89,7 @@ class TauP:
         if not (self._interval > 0 and np.allclose(np.diff(self.time), self._interval, rtol=1e-3, atol=0)):
             raise InputError("must rise in even steps; give the gather's own times", "time")
         if not 0 <= taper <= 0.5:
-            raise InputError(f"{taper:g} is not allowed; give a share from 0 to 0.5", "taper")
+            raise InputError(f"{taper:g} is not allowed; give a fraction from 0 to 0.5", "taper")
         self._shifts = np.outer(self.slowness, self.offset)
         self._lead = math.ceil(max(self._shifts.max(), 0) / self._interval)
         length = self._lead + len(self.time) + math.ceil(max(-self._shifts.min(), 0) / self._interval)
@@ -121,10 +123,11 @@ class TauP:
         """
         spectra = self._spectra(traces, len(self.offset), self.time, "traces")
         self._warn_of_aliasing(spectra)
-        return self._to_panel(spectra * self._weights)
+        summed = _phase_shifted_sum(spectra * self._weights, self._step * self._shifts)
+        return scipy.fft.irfft(summed.T, len(self.tau))
 
     def adjoint(self, panel: ArrayLike) -> FloatArray:
-        """Apply the transpose of `forward`, which spreads each sample back along its line t = tau + p x.
+        """Apply the adjoint of the slant stack, which spreads each tau-p sample back along its line t = tau + p x.
 
         Parameters
         ----------
@@ -140,7 +143,7 @@ class TauP:
         return self._to_traces(_phase_shifted_sum(spectra, -self._step * self._shifts.T) * self._weights)
 
     def inverse(self, panel: ArrayLike) -> FloatArray:
-        """Find the traces whose panel is nearest to this one, by damped least squares at each frequency.
+        """Invert the slant stack: find the traces that best fit a tau-p panel, by damped least squares.
 
         Only events whose slopes lie within `slowness` can come back.
 
@@ -166,7 +169,10 @@ class TauP:
         return self._to_traces(solved)
 
     def _spectra(self, given: ArrayLike, rows: int, time: FloatArray, key: str) -> ComplexArray:
-        """(frequencies, rows), with time counted from the first tau."""
+        """Return the spectra (frequencies, rows) of traces or a panel sampled at `time`, timed from the first tau.
+
+        Raise an InputError for the argument `key` unless `given` has the shape (rows, len(time)).
+        """
         values = checks.numbers(given, key)
         if values.shape != (rows, len(time)):
             raise InputError(f"has shape {values.shape}; give {(rows, len(time))}", key)
@@ -174,13 +180,12 @@ class TauP:
         padded = np.pad(values, ((0, 0), (lead, 0)))
         return np.ascontiguousarray(scipy.fft.rfft(padded, len(self.tau)).T)
 
-    def _to_panel(self, spectra: ComplexArray) -> FloatArray:
-        return scipy.fft.irfft(_phase_shifted_sum(spectra, self._step * self._shifts).T, len(self.tau))
-
     def _to_traces(self, spectra: ComplexArray) -> FloatArray:
+        """Transform `spectra` (frequencies, offsets) back to traces (offsets, samples) on the gather's time axis."""
         return scipy.fft.irfft(spectra.T, len(self.tau))[:, self._lead : self._lead + len(self.time)]
 
     def _warn_of_aliasing(self, spectra: ComplexArray) -> None:
+        """Warn if the largest slowness is spatially aliased within the band of the traces' `spectra`."""
         above = np.cumsum(np.sum(np.abs(spectra[::-1]) ** 2, axis=1))[::-1]
         frequency = np.count_nonzero(above > 1e-4 * above[0]) * self._step / (2 * np.pi)
         spacing, steepest = np.quantile(np.diff(np.unique(self.offset)), 0.9), np.abs(self.slowness).max()
@@ -190,8 +195,34 @@ class TauP:
             warnings.warn(f"{problem}; a slowness of {steepest:.3g} s/m needs {needed:.3g} m", AccuracyWarning, 3)
 
 
+def cylindrical_slant_stack(
+    traces: FloatArray, offset: FloatArray, time: FloatArray, slowness: FloatArray, tau: FloatArray, highest: float
+) -> FloatArray:
+    """Decompose a point source's gather into plane waves by the cylindrical slant stack (Hankel transform).
+
+    `traces` is (components, offset [m], time [s]), and the result is (components, slowness [s/m], tau [s]), up to the
+    `highest` frequency [Hz]. `tau` must have the steps of `time`, and cover it with every shift p x.
+    """
+    interval, (distance, which) = tau[1] - tau[0], np.unique(np.abs(offset).round(7), return_inverse=True)
+    weighted = traces * np.pi * offset_weights(offset, radial=True)[:, None]
+    even, odd = np.zeros((2, len(distance), len(traces), len(time)))
+    np.add.at(even, which, weighted.swapaxes(0, 1))
+    np.add.at(odd, which, (weighted * np.sign(offset)[:, None]).swapaxes(0, 1))
+    omega = 2 * np.pi * scipy.fft.rfftfreq(len(tau), interval)
+    omega = omega[omega <= 2 * np.pi * highest]
+    even, odd = (scipy.fft.rfft(each, len(tau))[..., : len(omega)] for each in (even, odd))
+    shifts, spectra = np.outer(slowness, distance), np.empty((len(omega), len(slowness), len(traces)), complex)
+    for index, each in enumerate(omega):
+        spectra[index] = j0(each * shifts) @ even[..., index] + 1j * (j1(each * shifts) @ odd[..., index])
+    return scipy.fft.irfft(spectra.T * np.exp(-1j * omega * (time[0] - tau[0])), len(tau))
+
+
 def _phase_shifted_sum(spectra: ComplexArray, phases: FloatArray) -> ComplexArray:
-    """Row n of the result is the matrix exp(i n `phases`), built by recurrence, times row n of `spectra`."""
+    """Shift and sum `spectra` (frequencies, inputs) into spectra (frequencies, outputs), as a slant stack does.
+
+    Row n of the result is the matrix exp(i n `phases`) times row n of `spectra`. `phases` (outputs, inputs) is the
+    phase shift [rad] for one frequency step, and the matrix is built by recurrence.
+    """
     result = np.empty((len(spectra), len(phases)), complex)
     rows = max(1, _BLOCK // phases.shape[1])
     for first in range(0, len(phases), rows):
@@ -204,15 +235,16 @@ def _phase_shifted_sum(spectra: ComplexArray, phases: FloatArray) -> ComplexArra
 
 
 def _cell_edges(x: FloatArray) -> FloatArray:
-    """The ends of the interval that each of these sorted positions stands for."""
+    """Return the edges of the cells round the sorted positions `x`: the midpoints, and half a gap beyond each end."""
     return np.concatenate([[1.5 * x[0] - 0.5 * x[1]], (x[1:] + x[:-1]) / 2, [1.5 * x[-1] - 0.5 * x[-2]]])
 
 
 def offset_weights(offset: FloatArray, radial: bool = False) -> FloatArray:
-    """The weights [m] that turn a sum over traces, in any order, into an integral. Traces at one offset share theirs.
+    """Return the quadrature weights [m] that turn a sum over traces into an integral over `offset` [m].
 
-    Uneven traces start from their cell widths, which are then adjusted so that a Gaussian about each trace, and so any
-    smooth wave, integrates correctly. `radial` weights [m2] stand for |x| dx, whose kink at 0 needs the same care.
+    Offsets may be in any order, and traces at one offset divide its weight. Uneven traces start from their cell widths,
+    which are then adjusted so that a Gaussian about each trace, and so any smooth wave, integrates correctly. `radial`
+    weights [m2] stand for |x| dx, whose kink at 0 needs the same adjustment.
     """
     x, inverse, counts = np.unique(offset.round(6), return_inverse=True, return_counts=True)
     edges = _cell_edges(x)
@@ -228,43 +260,26 @@ def offset_weights(offset: FloatArray, radial: bool = False) -> FloatArray:
             smoothed[band:] += kernel * weights[:-band]
             smoothed[:-band] += kernel * weights[band:]
         first, last = edges[[0, -1]]
+        integral: FloatArray
         if radial:
             middle = np.clip(0.0, first, last)
-            integral: FloatArray = _of_gaussians(x, width, middle, last)[1] - _of_gaussians(x, width, first, middle)[1]
+            integral = _gaussian_moments(x, width, middle, last)[1] - _gaussian_moments(x, width, first, middle)[1]
         else:
-            integral = _of_gaussians(x, width, first, last)[0]
+            integral = _gaussian_moments(x, width, first, last)[0]
         weights += scipy.linalg.solveh_banded(gram, integral - smoothed, lower=True)
     return (weights / counts)[inverse]
 
 
-def _of_gaussians(centres: FloatArray, width: float, first: float, last: float) -> tuple[FloatArray, FloatArray]:
-    """The integral of each Gaussian from `first` to `last`, and that of x times it."""
+def _gaussian_moments(centres: FloatArray, width: float, first: float, last: float) -> tuple[FloatArray, FloatArray]:
+    """Return the integrals of g(x) and of x g(x) from `first` to `last`, for a Gaussian g at each of the `centres`.
+
+    g(x) = exp(-(x - centre)^2 / (2 width^2)).
+    """
     ends = (np.array([[first], [last]]) - centres) / (width * 2**0.5)
     area = width * np.sqrt(np.pi / 2) * np.diff(erf(ends), axis=0)[0]
     return area, centres * area - width**2 * np.diff(np.exp(-(ends**2)), axis=0)[0]
 
 
 def cosine_ramp(position: Values) -> Values:
-    """The edge of a Hann taper: 0 up to `position` 0, rising as sin^2 to 1 at 1."""
+    """Return the rising edge of a Hann taper: 0 up to `position` 0, then sin^2(pi position / 2), and 1 from 1 on."""
     return np.sin(np.pi / 2 * np.clip(position, 0, 1)) ** 2
-
-
-def cylindrical_slant_stack(
-    traces: FloatArray, offset: FloatArray, time: FloatArray, slowness: FloatArray, tau: FloatArray, highest: float
-) -> FloatArray:
-    """Panels (components, slowness, tau) of `traces` (components, offset, time), up to the `highest` frequency [Hz].
-
-    `tau` is in the steps of `time`, and covers it and every shift p x.
-    """
-    interval, (distance, which) = tau[1] - tau[0], np.unique(np.abs(offset).round(7), return_inverse=True)
-    weighted = traces * np.pi * offset_weights(offset, radial=True)[:, None]
-    even, odd = np.zeros((2, len(distance), len(traces), len(time)))
-    np.add.at(even, which, weighted.swapaxes(0, 1))
-    np.add.at(odd, which, (weighted * np.sign(offset)[:, None]).swapaxes(0, 1))
-    omega = 2 * np.pi * scipy.fft.rfftfreq(len(tau), interval)
-    omega = omega[omega <= 2 * np.pi * highest]
-    even, odd = (scipy.fft.rfft(each, len(tau))[..., : len(omega)] for each in (even, odd))
-    shifts, spectra = np.outer(slowness, distance), np.empty((len(omega), len(slowness), len(traces)), complex)
-    for index, each in enumerate(omega):
-        spectra[index] = j0(each * shifts) @ even[..., index] + 1j * (j1(each * shifts) @ odd[..., index])
-    return scipy.fft.irfft(spectra.T * np.exp(-1j * omega * (time[0] - tau[0])), len(tau))

@@ -25,14 +25,16 @@ from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.source import Source, is_axisymmetric, require_one_shot
 
 _VELOCITIES = ("vx", "vy", "vz")
+_FALSE_REFLECTIONS = "ghosts and multiples would pass for reflections"
 
 
 @dataclass(frozen=True, eq=False)
 class PlaneWaves:
-    """Arrays whose last two axes are slowness and frequency. Waves are P and SV, or SH, or sound.
+    """The plane waves that a perfect reflector at the base of the top layer would send to the receivers.
 
+    The last two axes of each array are slowness and frequency. The wave types are P and SV, or SH, or P in a fluid.
     `arriving` (incident, reflected) is the particle velocity that a reflection coefficient of 1 brings to the
-    receivers, and `delay` its intercept time. `polarisation` gives each component for a unit upgoing velocity.
+    receivers, and `delay` its intercept time [s]. `polarisation` gives each component for a unit upgoing velocity.
     """
 
     arriving: ComplexArray
@@ -42,19 +44,23 @@ class PlaneWaves:
 
 @dataclass(frozen=True, eq=False)
 class TopLayer:
-    """`setup` is the experiment in the top layer's medium, unbounded; `base` is the reflector's depth [m]."""
+    """The uniform layer that holds the source and the receivers, above the reflector whose coefficients are measured.
+
+    `setup` is the shot in a whole space of this layer's medium, and `base` is the reflector's depth [m].
+    """
 
     setup: ShotSetup
     base: float
 
     @classmethod
     def of(cls, run: Run, gather: Gather) -> "TopLayer":
-        """The source, the top layer and `direct_wave` come from `run`; the receivers and the times from `gather`."""
+        """Build the top layer of a run, and raise an InputError if the run does not allow plane-wave decomposition.
+
+        The source, the top layer and `direct_wave` come from `run`. The receivers and the times come from `gather`.
+        """
         interfaces = layered_model_of(run.model).interfaces
         if run.model.surface is not None:
-            raise InputError(
-                "its ghosts and multiples would pass for reflections; simulate without it", "model.surface"
-            )
+            raise InputError(f"its {_FALSE_REFLECTIONS}; simulate without it", "model.surface")
         require_one_shot(run.source)
         _check_spreading(run.source, gather)
         if run.source.array is not None:
@@ -68,22 +74,21 @@ class TopLayer:
         if layered_model_of(run.model).media[0].tilt:
             raise InputError("plane waves are split only in an isotropic or VTI top layer; remove its tilt", "model")
         if run.solver.top != "absorbing":
-            raise InputError('ghosts and multiples would pass for reflections; simulate with "absorbing"', "solver.top")
+            raise InputError(f'{_FALSE_REFLECTIONS}; simulate with "absorbing"', "solver.top")
         base, depth = float(interfaces[0].z[0]), gather.receiver_z
-        # Over flat layers a CMP gather is as good as a shot. Rounded headers move either by a part of a trace spacing.
-        moved = min(float(np.ptp(x)) for x in (gather.source_x, gather.midpoint))
+        # Over flat layers a CMP gather equals a shot gather. Rounded headers scatter its position a little.
+        scatter = min(float(np.ptp(x)) for x in (gather.source_x, gather.midpoint))
         tolerance = min(1e-3, 1e-4 * float(np.ptp(gather.offset)))
-        if np.ptp(depth) > tolerance or moved > 0.25 * np.ptp(gather.offset) / len(depth):
+        if np.ptp(depth) > tolerance or scatter > 0.25 * np.ptp(gather.offset) / len(depth):
             raise InputError("a slant stack needs one shot, with all its receivers at one depth", "receivers.z")
         for key, z in (("source.z", run.source.z), ("receivers.z", depth[0])):
             if z >= base:
                 raise InputError(f"{z:g} is not inside the top layer, which ends at {base:g} m; move it up", key)
         if abs(gather.source_z[0] - run.source.z) > 10 * tolerance:
-            raise InputError(
-                f"is {run.source.z:g}, but the traces have {gather.source_z[0]:g}; correct one", "source.z"
-            )
+            problem = f"is {run.source.z:g}, but the traces have {gather.source_z[0]:g}"
+            raise InputError(f"{problem}; correct the run or the traces", "source.z")
         top = run.model.layers[0].replace(thickness=None, base=None)
-        alone = run.replace(
+        whole_space = run.replace(
             model=Model(layers=(top,), attenuation=run.model.attenuation),
             receivers=run.receivers.replace(
                 x=None, offset=gather.offset, z=depth[0], below=None, path=None, spacing=None, distance=None
@@ -91,7 +96,7 @@ class TopLayer:
             recording=run.recording.replace(start=gather.start, end=gather.time[-1], interval=gather.interval),
             solver=Solver(method="reflectivity"),
         )
-        return cls(ShotSetup.of(alone), base)
+        return cls(ShotSetup.of(whole_space), base)
 
     @property
     def heights(self) -> tuple[float, float]:
@@ -100,18 +105,20 @@ class TopLayer:
 
     @property
     def incident(self) -> str:
+        """The incident wave type whose reflections are measured: "sh" for an SH source, and otherwise "p"."""
         return "sh" if self.setup.run.source.is_sh else "p"
 
     def medium(self, frequency: FloatArray | float) -> Stiffness:
+        """Return the top layer's density and complex stiffness at `frequency` [Hz]."""
         return self.setup.rock.layered.media[0].stiffness(frequency)
 
     def slowness(self, frequency: float, degrees: FloatArray) -> FloatArray:
-        """The real horizontal slowness whose wavefronts have these angles at `frequency`."""
+        """Return the real horizontal slowness [s/m] of incident waves at angles in `degrees` and `frequency` [Hz]."""
         angle = np.radians(degrees)
         return (np.sin(angle) / complex_velocity(self.medium(frequency), self.incident, angle)).real
 
     def plane_waves(self, slowness: FloatArray, frequency: FloatArray) -> PlaneWaves:
-        """The waves at every pair of `slowness` [s/m] and `frequency` [Hz]."""
+        """Return the plane waves from a perfect reflector, at every pair of `slowness` [s/m] and `frequency` [Hz]."""
         source, pulse, shape = self.setup.run.source, self.setup.pulse, (len(slowness), len(frequency))
         p, medium = np.repeat(slowness, len(frequency)) + 0j, self.medium(np.tile(frequency, len(slowness)))
         omega = 2 * np.pi * np.tile(frequency, len(slowness))
@@ -125,16 +132,18 @@ class TopLayer:
             name: (fields[field_of(name)] / (1 if name in _VELOCITIES else 1j * omega)).reshape(-1, *shape)
             for name in self.setup.run.receivers.components
         }
-        arriving = downgoing[:, None] * np.exp(-1j * omega * delay)
-        return PlaneWaves(
-            arriving.reshape(*delay.shape[:2], *shape), delay.real.reshape(*delay.shape[:2], *shape), polarisation
-        )
+        arriving, by_wave = downgoing[:, None] * np.exp(-1j * omega * delay), (*delay.shape[:2], *shape)
+        return PlaneWaves(arriving.reshape(by_wave), delay.real.reshape(by_wave), polarisation)
 
 
 def _check_spreading(source: Source, gather: Gather) -> None:
+    """Raise an InputError if the source and the gather disagree on line or point spreading.
+
+    Also refuse a point source that is not axisymmetric, as it mixes SH with P-SV waves.
+    """
     if gather.spreading not in ("", source.spreading):
         problem = f'is "{source.spreading}", but the traces are of a {gather.spreading} source; correct it'
         raise InputError(problem, "source.spreading")
     if source.spreading == "point" and not is_axisymmetric(source):
-        problem = "as a point it mixes SH with P-SV waves, which one line of receivers cannot part"
+        problem = "as a point it mixes SH with P-SV waves, which one line of receivers cannot separate"
         raise InputError(f'{problem}; use an explosion or force_z, or simulate with spreading = "line"', "source.kind")

@@ -29,18 +29,22 @@ from wavesim.processing.angle_gathers.reflectors import Reflectors
 from wavesim.processing.angle_gathers.traces import AngleSynthesis
 
 _ZONE = 1 / 8  # periods of two-way time
-_TUNNEL = 1 / 4  # likewise: the stretch over which a wave feels the mean rock
-_AHEAD = 1 / 2  # likewise: what turns a wave back this far under a zone is part of the zone's reflection
-# Neighbours in the grid differ by at most so many periods of intercept time, and by this share of the highest slowness.
+_WINDOW = 1 / 4  # periods: the window over which a wave feels only the mean of the beds
+_AHEAD = 1 / 2  # periods: total reflection this far under a zone counts as part of the zone's reflection
+# The largest steps of the slowness grid: in periods of intercept time, and as a fraction of the highest slowness.
 _STEP_IN_TAU, _STEP_IN_P = 0.3, 0.015
-_FAST_BED = 0.9  # a bed's squared slowness over that of the stretch, under which it counts as fast
+_FAST_BED = 0.9  # a bed is fast if its squared slowness is under this fraction of the local mean
 _PROBES = 200
 _MOST_NODES = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class FullResponse:
-    """For these `angles` [radians], and a wavelet of this mean `period` [s]."""
+    """The full PP plane-wave response of flat layers, with multiples and losses, at local `angles` of incidence [rad].
+
+    `period` [s] is the wavelet's mean period. Interfaces within a small part of it are grouped into "zones", and
+    each zone is computed at one slowness for each angle.
+    """
 
     reflectors: Reflectors
     angles: FloatArray
@@ -48,30 +52,37 @@ class FullResponse:
 
     @cached_property
     def zones(self) -> IntArray:
-        """The first interface of each. None ends in a thin fast bed, whose top alone would reflect far more than it."""
+        """The index of the first interface in each zone, a group of close interfaces that are given one slowness.
+
+        No zone ends inside a thin fast bed, whose top alone would reflect far more than the whole bed does.
+        """
         time, squares, firsts = self.reflectors.time, self.reflectors.critical_slowness**2, [0]
-        allowed = np.flatnonzero((squares > _FAST_BED * self._felt(squares))[:-1])
+        allowed = np.flatnonzero((squares > _FAST_BED * self._local_mean(squares))[:-1])
         while (following := np.searchsorted(time[allowed], time[firsts[-1]] + _ZONE * self.period)) < len(allowed):
             firsts.append(allowed[following])
         return np.array(firsts)
 
     @property
-    def _under(self) -> IntArray:
-        """The layer under each zone."""
+    def _layers_below(self) -> IntArray:
+        """The index of the layer just under each zone (group of close interfaces)."""
         return np.append(self.zones[1:], len(self.reflectors.time))
 
-    def _felt(self, values: FloatArray) -> FloatArray:
-        """The mean of a property of the layers, over the stretch that starts at the top of each."""
+    def _local_mean(self, values: FloatArray) -> FloatArray:
+        """Average a property of the layers over a quarter period of two-way time, down from the top of each layer.
+
+        This is the rock that a wave feels there, as it does not resolve thinner beds.
+        """
         profile = self.reflectors.profile
-        near, far = (
-            np.append(0, profile.depths),
-            profile.depth(np.append(0, self.reflectors.time) + _TUNNEL * self.period),
-        )
-        return np.diff(integral_down(profile.depths, values, np.array([near, far])), axis=0)[0] / (far - near)
+        top = np.append(0, profile.depths)
+        base = profile.depth(np.append(0, self.reflectors.time) + _WINDOW * self.period)
+        return np.diff(integral_down(profile.depths, values, np.array([top, base])), axis=0)[0] / (base - top)
 
     @cached_property
     def _wanted(self) -> FloatArray:
-        """(angles, zones): the slowness [s/m], averaged over the period above. The first layer continues upward."""
+        """The horizontal slowness [s/m] that gives each angle at each zone of interfaces, as (angles, zones).
+
+        It is averaged over one period above the zone, with the first layer continued upward.
+        """
         time = self.reflectors.time
         knots, ends = np.append(-self.period, time), time[self.zones]
         sums = np.pad(np.cumsum(self.reflectors.slowness(self.angles) * np.diff(knots), axis=1), ((0, 0), (1, 0)))
@@ -80,60 +91,68 @@ class FullResponse:
 
     @cached_property
     def _nodes(self) -> FloatArray:
-        """The slownesses [s/m] that are computed: those that are wanted, or a grid if that has fewer."""
+        """The horizontal slownesses [s/m] at which the plane-wave response is computed.
+
+        They are those that the angles need, or a grid to interpolate from if that has fewer.
+        """
         wanted, probes = np.unique(self._wanted), np.linspace(0, self._wanted.max(), _PROBES)
-        # What converts or reverberates moves against the primaries by about as much as they do under the first layer.
+        # Conversions and multiples move with p, against the primaries, about as much as those do against the first.
         tau = self._intercept_times(probes)
-        is_used = (probes[:-1, None] <= self._wanted.max(axis=0)) & self._passes(probes[1:])
+        is_used = (probes[:-1, None] <= self._wanted.max(axis=0)) & self._propagates(probes[1:])
         steps = np.abs(np.diff(tau - tau[:, :1], axis=0) * is_used).max(axis=1) / (_STEP_IN_TAU * self.period)
         count = np.append(0, np.cumsum(np.maximum(steps, 1 / (_STEP_IN_P * _PROBES))))
         size = min(int(count[-1]) + 2, _MOST_NODES)
         return wanted if len(wanted) <= size else np.interp(np.linspace(0, count[-1], size), count, probes)
 
     def _intercept_times(self, p: FloatArray) -> FloatArray:
-        """(p, zones) [s]."""
+        """Return the P-wave intercept time tau [s] of the top of each zone, at slownesses `p` [s/m], as (p, zones)."""
         q = np.sqrt(np.maximum(self.reflectors.squared_vertical_slowness(p)[:, :-1], 0))
         return 2 * np.cumsum(q * self.reflectors.layered.thicknesses[:-1], axis=1)[:, self.zones]
 
-    def _passes(self, p: FloatArray) -> BoolArray:
-        """(p, zones): whether the wave gets well past each. It tunnels while the mean of q^2 is positive."""
+    def _propagates(self, p: FloatArray) -> BoolArray:
+        """Whether a P wave of horizontal slowness `p` [s/m] gets well past each zone of interfaces, as (p, zones).
+
+        It tunnels through fast beds as long as the local mean of its squared vertical slowness is positive.
+        """
         squares, tops = self.reflectors.squared_vertical_slowness(p), np.append(0, self.reflectors.time)
-        is_open = np.logical_and.accumulate(np.array([self._felt(each) > 0 for each in squares]), axis=1)
-        ahead = np.searchsorted(tops, tops[self._under] + _AHEAD * self.period) - 1
-        return is_open[:, ahead] & (squares[:, self._under] > 0) & (squares[:, self.zones] > 0)
+        is_open = np.logical_and.accumulate(np.array([self._local_mean(each) > 0 for each in squares]), axis=1)
+        ahead = np.searchsorted(tops, tops[self._layers_below] + _AHEAD * self.period) - 1
+        return is_open[:, ahead] & (squares[:, self._layers_below] > 0) & (squares[:, self.zones] > 0)
 
     @cached_property
     def _neighbours(self) -> tuple[IntArray, FloatArray]:
-        """(2, angles, zones): the nodes on either side of each wanted slowness, and their weights."""
+        """The indices and weights that interpolate linearly from the computed slownesses to those that the angles need.
+
+        Both have the shape (2, angles, zones), for the neighbours below and above.
+        """
         place = np.interp(self._wanted, self._nodes, np.arange(len(self._nodes)))
         low, high = np.floor(place), np.ceil(place)
         return np.array([low, high], int), np.array([1 - (place - low), place - low])
 
     @cached_property
     def is_past_critical(self) -> BoolArray:
-        """(angles, zones): where the angle is past critical, in the zone or anywhere above it."""
-        return ~self._passes(self._nodes)[self._neighbours[0][1], np.arange(len(self.zones))]
+        """Whether each angle is post-critical in a zone of interfaces or anywhere above it, as (angles, zones)."""
+        return ~self._propagates(self._nodes)[self._neighbours[0][1], np.arange(len(self.zones))]
 
     def spectra(self, synthesis: AngleSynthesis, threads: int) -> ComplexArray:
-        """(angles, frequencies)."""
+        """Return the full PP response (angles, frequencies) at `synthesis.omega`, timed from the first interface."""
         from wavesim.analytic.compiled.descent import truncated_responses  # It imports numba, which takes a while.
 
         omega, layered, time = synthesis.omega, self.reflectors.layered, self.reflectors.time
         count = len(layered.media)
         require_memory(200 * count * (len(omega) + len(self._nodes)), f"{count:,} layers", "use thicker ones")
         media, zones = Media.of(layered.stiffnesses(omega / (2 * np.pi)), sh=False), np.arange(len(self.zones))
-        (nodes, weights), under = self._neighbours, self._under
+        (nodes, weights), under = self._neighbours, self._layers_below
         weights = weights * ~self.is_past_critical
         shifts = self._intercept_times(self._nodes)[nodes, zones]
         shifts = (shifts - synthesis.scale[:, None] * (time[self.zones] - time[0])) * (weights > 0)
 
-        def of_batch(first: int) -> ComplexArray:
+        def batch_response(first: int) -> ComplexArray:
+            """Return the response (angles, frequencies) for the batch of frequencies that starts at index `first`."""
             batch = slice(first, first + COMPLEX_LANES)
             # Each plane wave goes only as deep as some trace needs it at these frequencies.
-            is_used, deepest = (
-                (weights > 0) & (synthesis.highest >= omega[first].real)[:, None],
-                np.zeros(len(self._nodes), int),
-            )
+            is_used = (weights > 0) & (synthesis.highest >= omega[first].real)[:, None]
+            deepest = np.zeros(len(self._nodes), int)
             np.maximum.at(deepest, nodes[is_used], np.broadcast_to(under, nodes.shape)[is_used])
             limited = np.minimum(under, deepest[:, None])
             totals = truncated_responses(media, batch, omega[batch], layered.thicknesses, self._nodes, limited)
@@ -142,6 +161,6 @@ class FullResponse:
 
         pool = ThreadPoolExecutor(threads)
         try:
-            return np.hstack(list(pool.map(of_batch, range(0, len(omega), COMPLEX_LANES))))
+            return np.hstack(list(pool.map(batch_response, range(0, len(omega), COMPLEX_LANES))))
         finally:
             pool.shutdown(cancel_futures=True)

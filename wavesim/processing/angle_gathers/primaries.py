@@ -17,10 +17,11 @@ from wavesim.arrays import ComplexArray, FloatArray, Values
 from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, taken
 from wavesim.processing.angle_gathers.reflectors import Reflectors
 
-_AT_ONCE = 1000  # interfaces
+_BATCH = 1000  # interfaces
 
 
 def _zoeppritz(upper: Stiffness, lower: Stiffness, angle: FloatArray) -> dict[str, Values]:
+    """Return the exact (Zoeppritz) PP reflection coefficient, as "rpp", for a P wave from above at `angle` [rad]."""
     slowness = 1 / complex_velocity(upper, "p", angle)
     p = np.sin(angle) * slowness
     near, far = half_space_waves(upper, p, False, (P, np.cos(angle) * slowness)), half_space_waves(lower, p, False)
@@ -36,7 +37,10 @@ FORMULAS: dict[str, Callable[[Stiffness, Stiffness, FloatArray], dict[str, Value
 
 
 def primary_coefficients(reflectors: Reflectors, physics: str, angles: FloatArray) -> ComplexArray:
-    """(angles, interfaces), for `angles` in radians. They are zero past the critical angle."""
+    """Return the PP reflection coefficient of each interface alone, as (angles, interfaces), for `angles` [rad].
+
+    `physics` names the formula, such as "zoeppritz" or "shuey". The coefficients are zero past the critical angle.
+    """
     is_fluid, is_live = reflectors.elastic.c55 == 0, ~reflectors.is_past_critical(angles)
     found = np.zeros(is_live.shape, complex)
     for above, below in product((False, True), repeat=2):  # A formula takes media of one kind at a time.
@@ -48,6 +52,9 @@ def primary_coefficients(reflectors: Reflectors, physics: str, angles: FloatArra
 
 
 def spikes(coefficients: ComplexArray, time: FloatArray, omega: ComplexArray) -> ComplexArray:
-    """(angles, frequencies): the spectrum of spikes at exactly these times [s], between samples too."""
-    parts = (slice(first, first + _AT_ONCE) for first in range(0, len(time), _AT_ONCE))
+    """Return the spectrum (angles, frequencies) of a reflectivity series, at the angular frequencies `omega` [rad/s].
+
+    The spikes have the amplitudes `coefficients` (angles, interfaces), at exact times [s] that may lie between samples.
+    """
+    parts = (slice(first, first + _BATCH) for first in range(0, len(time), _BATCH))
     return np.sum([coefficients[:, part] @ np.exp(-1j * np.outer(time[part], omega)) for part in parts], axis=0)

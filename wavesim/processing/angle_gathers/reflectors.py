@@ -20,7 +20,10 @@ _FIRST_LAYER = 6  # periods
 
 @dataclass(frozen=True, eq=False)
 class Reflectors:
-    """The interfaces of `layered`, all under z = 0. `lossy` and `elastic` have arrays with a value for each layer."""
+    """The interfaces of a flat model under z = 0, with the properties that set the times and angles of P reflections.
+
+    `lossy` and `elastic` hold each layer's stiffness with and without attenuation, and `profile` relates time to depth.
+    """
 
     layered: LayeredModel
     lossy: Stiffness
@@ -29,12 +32,13 @@ class Reflectors:
 
     @classmethod
     def of(cls, layered: LayeredModel, frequency: float) -> "Reflectors":
+        """Build the reflectors of flat layers, with their stiffnesses taken at `frequency` [Hz]."""
         lossy = layered.as_arrays(frequency)
         elastic = elastic_equivalent(lossy)
         return cls(layered, lossy, elastic, VelocityProfile.of(layered.depths(), elastic))
 
     def first(self, count: int) -> "Reflectors":
-        """The top `count` of them."""
+        """Return only the shallowest `count` interfaces, with the layers above and below them."""
         lossy, elastic = (taken(c, slice(count + 1)) for c in (self.lossy, self.elastic))
         layered = self.layered.part(0, count)
         return Reflectors(layered, lossy, elastic, VelocityProfile.of(layered.depths(), elastic))
@@ -46,28 +50,35 @@ class Reflectors:
 
     @property
     def critical_slowness(self) -> FloatArray:
-        """For each layer, the p [s/m] above which the P wave is evanescent."""
+        """The horizontal slowness [s/m] above which the P wave is evanescent, for each layer."""
         return np.sqrt(self.elastic.density / self.elastic.c11) * (1 - 1e-9)  # Rounding must not decide.
 
     def slowness(self, angles: FloatArray) -> FloatArray:
-        """(angles, interfaces): the p [s/m] of a wave that meets each at these `angles` [radians]."""
+        """Return the horizontal slowness [s/m] of a P wave that meets each interface at `angles` [rad].
+
+        The shape is (angles, interfaces).
+        """
         return np.sin(angles)[:, None] / complex_velocity(self.elastic, "p", angles[:, None]).real[:, :-1]
 
     def obliquity(self, angles: FloatArray, period: float) -> FloatArray:
-        """Intercept time over vertical time at these `angles` [radians]: their cosine, with the mean anisotropy.
+        """Return the ratio of intercept time to vertical time at `angles` [rad]: cos(angle), corrected for anisotropy.
 
-        In that mean the first layer counts for a few of the wavelet's `period` [s], whatever its thickness: enough
-        that a thin bed under it does not set the scale.
+        The correction is a mean over the layers, weighted by two-way time. The first layer counts for a few of the
+        wavelet's `period` [s], whatever its thickness, so that a thin bed under it does not set the scale.
         """
         speeds = complex_velocity(self.elastic, "p", angles[:, None]).real
         weights = np.append(_FIRST_LAYER * period, np.diff(self.time))
         return np.cos(angles) * np.average((self.profile.vertical / speeds)[:, :-1], axis=1, weights=weights)
 
     def is_past_critical(self, angles: FloatArray) -> BoolArray:
+        """Whether each angle of incidence [rad] is past the P-wave critical angle, as (angles, interfaces)."""
         return self.slowness(angles) > self.critical_slowness[1:]
 
     def squared_vertical_slowness(self, p: FloatArray) -> FloatArray:
-        """(p, layers) [s2/m2], which is negative where the P wave is evanescent."""
+        """Return the P wave's squared vertical slowness [s2/m2] at the horizontal slownesses `p` [s/m], as (p, layers).
+
+        It is negative where the wave is evanescent.
+        """
         c, is_solid = self.elastic, self.elastic.c55 > 0
         squares = c.density / c.c33 - p[:, None] ** 2
         solids = taken(c, is_solid)

@@ -1,4 +1,4 @@
-"""What `synthetic` returns."""
+"""The result of `synthetic`: an angle gather with its AVO attributes and its time-depth table."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -20,7 +20,7 @@ WIDEST_FITTED = 30.0  # degrees, up to which two terms describe a reflection
 
 @dataclass(frozen=True, eq=False)
 class Synthetic:
-    """An angle gather in two-way time, with what ties it to its model.
+    """A synthetic angle gather in two-way time, with its model and the time-depth table that ties the two.
 
     Attributes
     ----------
@@ -54,7 +54,7 @@ class Synthetic:
 
     @property
     def data(self) -> FloatArray:
-        """The samples, dimensionless, of shape (angles, samples)."""
+        """The samples of the angle gather, dimensionless, of shape (angles, samples)."""
         return self.gather.data
 
     @property
@@ -69,19 +69,21 @@ class Synthetic:
 
     @property
     def intercept(self) -> FloatArray:
-        """A at each time, in the least-squares fit of A + B sin^2(angle) to the live traces up to 30 degrees.
+        """The AVO intercept A at each time, from a least-squares fit of A + B sin^2(angle) up to 30 degrees.
 
-        All angles are fitted if fewer than two are that small. It is NaN where fewer than two are live.
+        Muted samples are left out. All angles are fitted if fewer than two are that small. It is NaN where fewer than
+        two are live.
         """
         return self._fit[0]
 
     @property
     def gradient(self) -> FloatArray:
-        """B at each time, in the same fit."""
+        """The AVO gradient B at each time, from the same least-squares fit of A + B sin^2(angle) as `intercept`."""
         return self._fit[1]
 
     @cached_property
     def _fit(self) -> tuple[FloatArray, FloatArray]:
+        """The AVO intercept and gradient at each time, from a least-squares fit of A + B sin^2(angle)."""
         is_small, x = self.angles <= WIDEST_FITTED, np.sin(np.radians(self.angles))[:, None] ** 2
         is_used = ~self.muted & (is_small | (len(np.unique(self.angles[is_small])) < 2))[:, None]
 

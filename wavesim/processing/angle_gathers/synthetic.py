@@ -1,4 +1,4 @@
-"""The way in to synthetic angle gathers."""
+"""The function `synthetic`, which checks its arguments and builds a synthetic angle gather from a flat model."""
 
 from __future__ import annotations
 
@@ -32,14 +32,16 @@ from wavesim.survey.wavelets.pulse import Pulse, recorded_pulse, wavelet_warning
 from wavesim.survey.wavelets.shapes import AnyWavelet, Wavelet, described
 
 Physics = Literal["full", "zoeppritz", "aki_richards", "shuey", "rueger"]
-_WIDEST = 80.0  # degrees
+_MAX_ANGLE = 80.0  # degrees
 _CODA = 6.0  # periods that are kept after the last primary
 _MUTE = 1.0  # periods on each side of a reflection that is past critical
-# The full response rings on, so its transform is damped by so many nepers, over so many times the record.
+# The full response rings on, so its transform is damped by _NEPERS over a period of _PERIODS record lengths.
 _NEPERS, _PERIODS = 8.0, 1.5
 
 
 class _Request(Spec):
+    """The arguments of `synthetic` that pydantic validates: the model, the wavelet, and `interval` and `end` [s]."""
+
     model: Model
     wavelet: AnyWavelet
     interval: Positive
@@ -57,7 +59,7 @@ def synthetic(
     stretch: bool = False,
     threads: int | None = None,
 ) -> Synthetic:
-    """A synthetic PP angle gather of flat layers, in two-way vertical time from z = 0.
+    """Compute a synthetic PP angle gather of flat layers, in two-way vertical time from z = 0.
 
     The angle is the local angle of incidence at each depth, and a lone interface peaks at its reflection coefficient.
     Reflections that are past critical are muted. By convolution, with each interface's coefficient R_j and time t_j::
@@ -83,7 +85,7 @@ def synthetic(
     stretch : bool
         Whether the wavelet widens by 1 / cos(angle), as it does in field data after NMO.
     threads : int, optional
-        How many "full" uses. By default, one for each core.
+        The number of threads for "full". By default, one for each core.
 
     Returns
     -------
@@ -91,15 +93,13 @@ def synthetic(
         The gather, its intercept and gradient, and a table of time, depth and RMS velocity.
     """
     given, degrees = _Request(model=model, wavelet=wavelet, interval=interval, end=end), _angles(angles)
-    physics, pulse = (
-        checks.choice(physics, ("full", *FORMULAS), "physics"),
-        recorded_pulse(given.wavelet, given.interval),
-    )
+    physics = checks.choice(physics, ("full", *FORMULAS), "physics")
+    pulse = recorded_pulse(given.wavelet, given.interval)
     for message in wavelet_warnings(given.wavelet, pulse, f"interval = {given.interval:g}"):
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    whole = Reflectors.of(_layers(given, pulse), reference_frequency(given.model))
-    time = _times(whole, pulse, given, len(degrees))
-    data, muted = _traces(whole, pulse, np.radians(degrees), time, physics, stretch, threads)
+    reflectors = Reflectors.of(_layers(given, pulse), reference_frequency(given.model))
+    time = _times(reflectors, pulse, given, len(degrees))
+    data, muted = _traces(reflectors, pulse, np.radians(degrees), time, physics, stretch, threads)
     header = (
         f"Synthetic PP angle gather from wavesim {__version__}, physics: {physics}",
         "Amplitudes are reflection coefficients times the wavelet. Time is two-way vertical P time from z = 0",
@@ -108,28 +108,32 @@ def synthetic(
     places = {"source_x": -degrees / 2, "receiver_x": degrees / 2, "source_z": 0 * degrees, "receiver_z": 0 * degrees}
     axes: dict[str, Any] = {"start": 0.0, "interval": given.interval, "by_angle": True, **places}
     gather = Gather(data=np.where(muted, 0.0, data), component="", notes=header, **axes)
-    notes = (*_left_out(given.model, whole, physics), *_of_mute(muted, degrees, time))
-    return Synthetic(gather, physics, given.model, muted, _time_depth(whole.profile, time), notes)
+    notes = (*_omission_notes(given.model, reflectors, physics), *_mute_notes(muted, degrees, time))
+    return Synthetic(gather, physics, given.model, muted, _time_depth(reflectors.profile, time), notes)
 
 
 def _angles(given: ArrayLike) -> FloatArray:
+    """Return the angles of incidence [degrees] as a 1-D array. Raise an InputError if any is negative or over 80."""
     degrees = checks.angles(given).ravel()
-    if degrees.max() > _WIDEST:
-        raise InputError(f"{degrees.max():g} is too near grazing; give up to {_WIDEST:g} degrees", "angles")
+    if degrees.max() > _MAX_ANGLE:
+        raise InputError(f"{degrees.max():g} is too near grazing; give up to {_MAX_ANGLE:g} degrees", "angles")
     return degrees
 
 
 def _layers(given: _Request, pulse: Pulse) -> LayeredModel:
+    """Return the model's flat layers under z = 0, with velocity gradients sliced finely enough for the wavelet.
+
+    Raise an InputError if the model is gridded, is not flat, or has no interface there.
+    """
     model = given.model
     if model.grid is not None:
-        raise InputError(
-            "is gridded, and an angle gather needs flat layers; give a column of it to model_from_log", "model"
-        )
+        advice = "give a column of it to model_from_log"
+        raise InputError(f"is gridded, and an angle gather needs flat layers; {advice}", "model")
     require_flat(model, "an angle gather needs")
     # A gradient in the last layer must go on past the end of the record, and of any wavelet that reaches back into it.
     bottom = 0.0 if given.end else max(layered_model_of(model).depths(), default=0.0)
-    lasting = ((given.end or _CODA / pulse.mean_frequency) + pulse.end - pulse.start) / 2
-    slicing = Slicing(1e-3, 0.1 / pulse.highest_frequency(1e-3), bottom, lasting, strict=True)
+    one_way_time = ((given.end or _CODA / pulse.mean_frequency) + pulse.end - pulse.start) / 2
+    slicing = Slicing(1e-3, 0.1 / pulse.highest_frequency(1e-3), bottom, one_way_time, strict=True)
     layered = sliced_layers(model, slicing).without_empty_layers()
     layered = layered.part(int(layered.index_at(0.0, 0.0)), len(layered.interfaces))
     if not layered.interfaces:
@@ -138,24 +142,28 @@ def _layers(given: _Request, pulse: Pulse) -> LayeredModel:
 
 
 def _times(reflectors: Reflectors, pulse: Pulse, given: _Request, traces: int) -> FloatArray:
+    """Return the sample times [s] of the angle gather, from 0 to the given end or to six periods past the last primary.
+
+    Raise an InputError if the record ends before the first reflection, or if so many `traces` do not fit in memory.
+    """
     first, last = reflectors.time[[0, -1]]
     last = min(last, float(reflectors.profile.time(max(layered_model_of(given.model).depths(), default=0.0))))
     if given.end is not None and given.end <= first + pulse.span(1e-3)[0]:
         raise InputError(f"{given.end:g} s is before the first reflection, at {first:.4g} s; give a later time", "end")
-    natural = max(last + pulse.span(1e-3)[1], last) + _CODA / pulse.mean_frequency
-    end = given.end or natural
+    needed = max(last + pulse.span(1e-3)[1], last) + _CODA / pulse.mean_frequency
+    end = given.end or needed
     count = math.floor(end / given.interval + 1e-6) + 1
-    # Blame whichever is further from its need: the record beyond the last reflection, or the samples beyond the band.
-    is_too_long = end / natural > 1 / (2 * pulse.highest_frequency(1e-3) * given.interval)
-    key, mend = ("interval", "use a longer interval")
+    # If memory is short, blame whichever is the more excessive: the record's length or its sampling rate.
+    is_too_long = end / needed > 1 / (2 * pulse.highest_frequency(1e-3) * given.interval)
+    key, advice = "interval", "use a longer interval"
     if is_too_long:
-        key, mend = "end", f"the last reflection has passed by {natural:.3g} s, so give an earlier end, in seconds"
-    require_memory(100 * traces * count, f"{traces:,} traces of {count:,} samples", mend, key)
+        key, advice = "end", f"the last reflection has passed by {needed:.3g} s, so give an earlier end, in seconds"
+    require_memory(100 * traces * count, f"{traces:,} traces of {count:,} samples", advice, key)
     return given.interval * np.arange(count)
 
 
 def _traces(
-    whole: Reflectors,
+    all_reflectors: Reflectors,
     pulse: Pulse,
     angles: FloatArray,
     time: FloatArray,
@@ -163,44 +171,51 @@ def _traces(
     stretch: bool,
     threads: int | None,
 ) -> tuple[FloatArray, BoolArray]:
-    """The samples, and which of them are to be muted."""
-    period, first = 1 / pulse.mean_frequency, whole.time[0]
-    obliquity = whole.obliquity(angles, period)
+    """Return the angle gather (angles, samples), and a mask of the post-critical samples that are to be muted.
+
+    `angles` are in radians, and `time` is two-way time [s]. `physics` is "full" or the name of a formula for the
+    primaries. With `stretch`, the wavelet has NMO stretch.
+    """
+    period, first = 1 / pulse.mean_frequency, all_reflectors.time[0]
+    obliquity = all_reflectors.obliquity(angles, period)
     widening = 1 / obliquity if stretch else np.ones_like(obliquity)
     before, after = max(-pulse.start, 0) * widening.max(), max(pulse.end, 0) * widening.max()
-    reached = max(1, int(np.searchsorted(whole.time, time[-1] + before)))
-    reflectors = whole.first(reached)
+    reached = max(1, int(np.searchsorted(all_reflectors.time, time[-1] + before)))
+    reflectors = all_reflectors.first(reached)
     span = max(time[-1], reflectors.time[-1] + after) - first + before
     if physics == "full":
-        # Under thick rock, a short period would damp the response to nothing.
+        # Under a thick first layer, a short transform period would damp the response to nothing.
         synthesis = AngleSynthesis(pulse, obliquity, obliquity * widening, max(_PERIODS * span, first / 20), _NEPERS)
         full = FullResponse(reflectors, angles, period)
         response = full.spectra(synthesis, thread_count(threads))
-        is_lost, at = full.is_past_critical, reflectors.time[full.zones]
+        is_muted, event_times = full.is_past_critical, reflectors.time[full.zones]
     else:
         synthesis = AngleSynthesis(pulse, np.ones_like(obliquity), widening, 2 * span, 0.0)
         response = spikes(primary_coefficients(reflectors, physics, angles), reflectors.time - first, synthesis.omega)
-        is_lost, at = reflectors.is_past_critical(angles), reflectors.time
-    muted = [_is_near(time - pulse.centre, at[lost], _MUTE * period) for lost in is_lost]
+        is_muted, event_times = reflectors.is_past_critical(angles), reflectors.time
+    muted = [_is_near(time - pulse.centre, event_times[mask], _MUTE * period) for mask in is_muted]
     return synthesis.traces(response, time - first), np.array(muted)
 
 
 def _is_near(time: FloatArray, events: FloatArray, reach: float) -> BoolArray:
+    """Whether each `time` [s] lies within `reach` [s] of any of the sorted times `events`."""
     return np.searchsorted(events, time + reach) > np.searchsorted(events, time - reach)
 
 
-def _left_out(model: Model, reflectors: Reflectors, physics: str) -> Iterator[str]:
+def _omission_notes(model: Model, reflectors: Reflectors, physics: str) -> Iterator[str]:
+    """Yield notes on the features of the model that this `physics` ignores: its surface, attenuation or anisotropy."""
     if model.surface is not None:
         yield "the model's surface is left out: times count from z = 0, and there are no surface multiples"
     if physics == "full":
         return
     if reflectors.lossy.c33.imag.any() or reflectors.lossy.c55.imag.any():
-        yield f'{physics} has no absorption on the way down and up; physics "full" has'
+        yield f'{physics} leaves out attenuation along the ray path; physics "full" includes it'
     if physics in ("aki_richards", "shuey") and not reflectors.elastic.is_isotropic:
         yield f"{physics} takes the vertical speeds alone, and leaves out the layers' anisotropy; rueger keeps it"
 
 
-def _of_mute(muted: BoolArray, degrees: FloatArray, time: FloatArray) -> Iterator[str]:
+def _mute_notes(muted: BoolArray, degrees: FloatArray, time: FloatArray) -> Iterator[str]:
+    """Yield a note on the number, angles and times of the samples `muted` as post-critical, if there are any."""
     if muted.any():
         first, last = time[muted.any(axis=0)][[0, -1]]
         where = f"from {degrees[muted.any(axis=1)].min():g} degrees on, between {first:.3f} and {last:.3f} s"
@@ -208,6 +223,10 @@ def _of_mute(muted: BoolArray, degrees: FloatArray, time: FloatArray) -> Iterato
 
 
 def _time_depth(profile: VelocityProfile, time: FloatArray) -> dict[str, FloatArray]:
+    """Return the time-depth table: two-way time [s], depth [m], and RMS and NMO velocity [m/s].
+
+    It has a row for each sample `time`, and one for each interface within the record.
+    """
     interfaces = profile.time(profile.depths)
     time = np.union1d(time.round(12), interfaces[interfaces <= time[-1]].round(12))
     vertical = VelocityProfile(profile.depths, profile.vertical, profile.vertical)

@@ -19,7 +19,11 @@ _NEGLIGIBLE = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class AngleSynthesis:
-    """`scale` is c and `width` is b for each angle. The transform has this `period` [s], and is damped by `nepers`."""
+    """The convolution of each angle's frequency response with a wavelet, which gives the traces of an angle gather.
+
+    For each angle, `scale` is the response's time axis divided by two-way time (c), and `width` is the factor by which
+    the wavelet is stretched on that axis (b). The transform has this `period` [s], and is damped by `nepers` over it.
+    """
 
     pulse: Pulse
     scale: FloatArray
@@ -29,16 +33,20 @@ class AngleSynthesis:
 
     @property
     def highest(self) -> FloatArray:
-        """The highest angular frequency [rad/s] that each angle needs."""
+        """The highest angular frequency [rad/s] in each angle's wavelet, above which its response is not needed."""
         return 2 * np.pi * self.pulse.highest_frequency(_NEGLIGIBLE) / self.width
 
     @cached_property
     def omega(self) -> ComplexArray:
+        """The complex angular frequencies [rad/s] at which the response is needed, with the damping included."""
         step = 2 * np.pi / self.period
         return np.arange(0, self.highest.max() + step, step) - 1j * self.nepers / self.period
 
     def traces(self, response: ComplexArray, time: FloatArray) -> FloatArray:
-        """(angles, samples) at these times t - t1 [s], from a `response` of shape (angles, frequencies)."""
+        """Convolve a `response` (angles, frequencies) with the wavelet, and return the traces (angles, samples).
+
+        `time` [s] is the two-way time of each sample, counted from the first interface.
+        """
         omega, width, pulse = self.omega, self.width[:, None], self.pulse
         wavelet = width * pulse.spectrum(width * omega) * np.exp(-1j * width * omega * pulse.start)
         spectra = np.where(omega.real <= self.highest[:, None], response * wavelet, 0) * np.where(omega.real, 2, 1)
