@@ -1,1 +1,4 @@
-"""From a record back to the rock."""
+"""Inversion: estimating rock properties from seismic data.
+
+source_rock/   a source rock's thickness and kerogen content, from its reflection coefficients. Start with `invert.py`.
+"""

@@ -1,11 +1,11 @@
-"""Nonlinear least-squares AVO inversion for the thickness and composition of a source rock.
+"""Nonlinear least-squares AVO inversion for the thickness and composition of a source rock. Start with `invert.py`.
 
-entry          `invert`, and the checks on its arguments
+invert         the public function, and the checks on its arguments
 observations   the data as a list of real numbers
 unknowns       the parameters, their bounds and the grid to search
 misfit         the weighted least-squares misfit and its Jacobian
 search         a grid search, and Levenberg-Marquardt descents from its minima
 noise          the estimate of the noise, and the chi-squared and F tests
 intervals      profile-likelihood confidence intervals, and the distinct solutions
-result         what is returned
+result         the classes that `invert` returns
 """

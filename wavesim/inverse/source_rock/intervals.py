@@ -4,7 +4,7 @@ One unknown is moved away from a minimum while the others are fitted again. Its 
 
     misfit^2 = (the minimum's misfit)^2 + rise
 
-with the rise that `noise` allows at 95 %, or at a bound. So intervals follow curved valleys. Minima that lie within
+with the rise that `noise.py` allows at 95 %, or at a bound. So intervals follow curved valleys. Minima that lie within
 the intervals of another are the same solution.
 """
 
@@ -25,14 +25,17 @@ _SAME_PLACE, _SAME_THICKNESS = 0.1, 3.0  # cells
 
 
 class Minimum(NamedTuple):
-    """A minimum of the misfit, and the `ends` of its intervals, shaped (unknowns, 2)."""
+    """A minimum of the misfit, with the lower and upper confidence limits of each unknown as `ends` (unknowns, 2)."""
 
     trial: Trial
     ends: FloatArray
 
 
 def distinct_solutions(misfit: Misfit, minima: Sequence[Trial], estimate: NoiseEstimate) -> list[Minimum]:
-    """The minima that the data allow, best first. Those in one place, or on the floor of one valley, count once."""
+    """Return the distinct minima that the noise level allows, best first, each with its confidence intervals.
+
+    `minima` must be sorted best first. Minima at one point, or on the floor of one valley of the misfit, count once.
+    """
     waiting = [each for each in minima if each.misfit <= estimate.highest_accepted(minima[0])]
     accepted: list[Minimum] = []
     # Intervals are cheap only when many are found together, so each round takes one minimum of every thickness.
@@ -40,7 +43,7 @@ def distinct_solutions(misfit: Misfit, minima: Sequence[Trial], estimate: NoiseE
         chosen: list[Trial] = []
         later: list[Trial] = []
         for trial in waiting:
-            (later if any(_is_beside(trial, other, misfit) for other in chosen) else chosen).append(trial)
+            (later if any(_same_thickness(trial, other, misfit) for other in chosen) else chosen).append(trial)
         chosen = best_first(refine(misfit, trial) for trial in chosen)
         found = _profile_intervals(misfit, chosen, np.array([estimate.interval_rise(trial) for trial in chosen]))
         for trial, ends in zip(chosen, found, strict=True):
@@ -50,29 +53,34 @@ def distinct_solutions(misfit: Misfit, minima: Sequence[Trial], estimate: NoiseE
     return sorted(accepted, key=lambda minimum: minimum.trial.misfit)
 
 
-def _is_beside(trial: Trial, other: Trial, misfit: Misfit) -> bool:
+def _same_thickness(trial: Trial, other: Trial, misfit: Misfit) -> bool:
+    """Whether two trial models have nearly the same thickness, within three cells of the search grid."""
     return bool(abs(trial.point - other.point)[THICKNESS] < _SAME_THICKNESS * misfit.cell[THICKNESS])
 
 
 def _is_new(trial: Trial, accepted: Sequence[Minimum], misfit: Misfit) -> bool:
-    """Whether a minimum lies outside the intervals of those accepted so far.
+    """Whether a minimum is a new solution, lying outside the confidence intervals of every one `accepted` so far.
 
-    With free saturations a valley has a wide floor, on which every descent stops somewhere else.
+    Minima of clearly different thickness are always distinct, unless the saturations are free. A valley of the misfit
+    then has a wide floor, on which every descent stops somewhere else.
     """
     margin, is_wide = _SAME_PLACE * misfit.cell, OIL in misfit.unknowns.free
     return not any(
-        (is_wide or _is_beside(trial, other, misfit))
+        (is_wide or _same_thickness(trial, other, misfit))
         and np.all((trial.point >= low - margin) & (trial.point <= high + margin))
         for other, (low, high) in ((minimum.trial, minimum.ends.T) for minimum in accepted)
     )
 
 
 def _profile_intervals(misfit: Misfit, solutions: Sequence[Trial], rises: FloatArray) -> FloatArray:
-    """The least and the most of each unknown, (solutions, unknowns, 2), where misfit^2 has gained its rise."""
+    """Return the profile-likelihood confidence limits of each unknown, as (solutions, unknowns, 2).
+
+    A limit is where the squared misfit exceeds a solution's by its entry in `rises`, or else a bound of the search.
+    """
     unknowns, points = misfit.unknowns, np.array([each.point for each in solutions])
-    slopes = misfit.linearised(points)[1]
-    covariance = np.linalg.inv(slopes @ slopes.mT + 1e-15 * np.eye(len(unknowns.free))) * rises[:, None, None]
-    # One walk for each end, which sets out for where that would be if the misfit were quadratic.
+    jacobian = misfit.linearised(points)[1]
+    covariance = np.linalg.inv(jacobian @ jacobian.mT + 1e-15 * np.eye(len(unknowns.free))) * rises[:, None, None]
+    # There is one walk for each limit. Its first step goes to where a quadratic misfit would put that limit.
     solution, place, side = (each.ravel() for each in np.indices((len(points), len(unknowns.free), 2)))
     steps = np.zeros((len(solution), len(NAMES)))
     reach = (2 * side - 1) / np.sqrt(np.abs(covariance[solution, place, place]))
@@ -86,25 +94,30 @@ def _profile_intervals(misfit: Misfit, solutions: Sequence[Trial], rises: FloatA
 def _walk(
     misfit: Misfit, starts: FloatArray, axis: IntArray, steps: FloatArray, floors: FloatArray, rises: FloatArray
 ) -> FloatArray:
-    """Follow each valley along its `axis` to the end. A height is 0 at the floor, 1 at the end, and nearly linear."""
-    low, high, going = misfit.unknowns.low, misfit.unknowns.high, np.arange(len(starts))
+    """Follow valleys of the misfit from their minima `starts`, and return the confidence limit reached along each.
+
+    Each walk moves the unknown `axis`, starting with its row of `steps`, and refits the others. It stops at a bound, or
+    where the squared misfit reaches floor + rise. Progress is measured by the "height" sqrt((misfit^2 - floor) / rise),
+    which grows nearly linearly from 0 to 1.
+    """
+    low, high, active = misfit.unknowns.low, misfit.unknowns.high, np.arange(len(starts))
     along = np.eye(len(NAMES), dtype=bool)[axis]
     points, heights, ends = starts.copy(), np.zeros(len(starts)), np.where(steps[along] > 0, high[axis], low[axis])
     for _ in range(_MOST_STEPS):
-        cells = np.abs(steps[going] / misfit.cell) / LONGEST_STEP
-        shrunk = np.where(along[going], cells, cells.max(axis=1, keepdims=True))
-        ahead = np.clip(points[going] + steps[going] / np.maximum(shrunk, 1), low, high)
-        trials = descend(misfit, ahead, axis[going], 1e-3 * rises[going])
+        cells = np.abs(steps[active] / misfit.cell) / LONGEST_STEP
+        shrunk = np.where(along[active], cells, cells.max(axis=1, keepdims=True))
+        ahead = np.clip(points[active] + steps[active] / np.maximum(shrunk, 1), low, high)
+        trials = descend(misfit, ahead, axis[active], 1e-3 * rises[active])
         ahead, squares = np.array([each.point for each in trials]), np.array([each.misfit**2 for each in trials])
-        height, taken = np.sqrt(np.maximum(squares - floors[going], 0) / rises[going]), ahead - points[going]
-        inside, position = height <= 1, ahead[along[going]]
-        share = (1 - heights[going]) / np.maximum(height - heights[going], 1e-9)
-        steps[going] = taken * np.where(inside, np.clip(share - 1, 0.1, 2), np.clip(share, 0.2, 0.9))[:, None]
-        points[going[inside]], heights[going[inside]] = ahead[inside], height[inside]
-        is_short = np.abs(taken[along[going]]) <= _TOLERANCE * np.abs(position - starts[along][going])
-        at_bound = inside & (position == ends[going])
+        height, taken = np.sqrt(np.maximum(squares - floors[active], 0) / rises[active]), ahead - points[active]
+        inside, position = height <= 1, ahead[along[active]]
+        fraction = (1 - heights[active]) / np.maximum(height - heights[active], 1e-9)
+        steps[active] = taken * np.where(inside, np.clip(fraction - 1, 0.1, 2), np.clip(fraction, 0.2, 0.9))[:, None]
+        points[active[inside]], heights[active[inside]] = ahead[inside], height[inside]
+        is_short = np.abs(taken[along[active]]) <= _TOLERANCE * np.abs(position - starts[along][active])
+        at_bound = inside & (position == ends[active])
         done = at_bound | (np.abs(height - 1) < _TOLERANCE) | (is_short & ~inside)
-        ends[going[done]] = position[done]
-        if not len(going := going[~done]):
+        ends[active[done]] = position[done]
+        if not len(active := active[~done]):
             break
     return ends

@@ -22,17 +22,17 @@ from wavesim.earth.rock.source_rock import SourceRock, toc_from_kerogen
 from wavesim.errors import AccuracyWarning, InputError
 from wavesim.inverse.source_rock.intervals import distinct_solutions
 from wavesim.inverse.source_rock.misfit import Misfit, Trial, best_first
-from wavesim.inverse.source_rock.noise import SMOOTH_ERROR, NoiseEstimate, explains, noise_left_by
+from wavesim.inverse.source_rock.noise import SMOOTH_ERROR, NoiseEstimate, noise_explains_fit, residual_noise
 from wavesim.inverse.source_rock.observations import WAVES, Observations
 from wavesim.inverse.source_rock.result import Inversion, Solution
 from wavesim.inverse.source_rock.search import descend, refine, search
 from wavesim.inverse.source_rock.unknowns import KEROGEN, NAMES, THICKNESS, Unknowns
 from wavesim.processing.measurement import columns_of, value_columns
 
-_THICKEST, _RICHEST = 200.0, 0.5
-_FIRST_NOISE = 0.005
+_MAX_THICKNESS, _MAX_KEROGEN = 200.0, 0.5  # default upper bounds [m, and a fraction of the volume]
+_INITIAL_NOISE = 0.005
 _SATURATION_CELL = 0.05
-_POOR_FIT = 0.25  # of the size of the data
+_POOR_FIT = 0.25  # of the data's rms
 
 
 def invert(
@@ -66,7 +66,7 @@ def invert(
     layer : str or int
         The name, or the index from 0, of a `SourceRock` layer between the first and the last.
     thickness : float or (float, float), optional
-        The least and the most to try [m], or one value to hold. By default 0 to 200 m, or to 1.5 times the model's
+        The lower and upper bounds [m], or one value to hold fixed. By default 0 to 200 m, or to 1.5 times the model's
         thickness if that is more.
     kerogen : float or (float, float), optional
         The same for the kerogen content, as a fraction of the rock's volume. By default 0 to 0.5.
@@ -93,10 +93,9 @@ def invert(
     index, rock = _source_rock_layer(model, layer)
     noise = None if noise is None else _standard_deviation(noise)
     if thickness is None:
-        thickness = 0.0, max(_THICKEST, 1.5 * layered_model_of(model).thicknesses[index])
-    unknowns = Unknowns.of(
-        rock, model.attenuation, thickness, (0, _RICHEST) if kerogen is None else kerogen, saturations
-    )
+        thickness = 0.0, max(_MAX_THICKNESS, 1.5 * layered_model_of(model).thicknesses[index])
+    kerogen = (0, _MAX_KEROGEN) if kerogen is None else kerogen
+    unknowns = Unknowns.of(rock, model.attenuation, thickness, kerogen, saturations)
     observed = _observations_of(data, model, waves, magnitudes)
     if len(observed.value) <= len(unknowns.free):
         problem = f"{len(unknowns.free)} unknowns need more than {len(observed.value)} usable numbers"
@@ -104,9 +103,9 @@ def invert(
 
     axes = unknowns.axes(observed.frequency.max())
     cell = np.array([*(np.ptp(axis) / len(axis) or 1.0 for axis in axes), _SATURATION_CELL, _SATURATION_CELL])
-    first = Misfit(layered_model_of(model), index, observed, unknowns, cell, noise or _FIRST_NOISE)
-    minima, misfit_map = search(first, *axes, lambda best: _with_noise(first, best, noise)[1].highest_accepted(best))
-    misfit = _with_noise(first, minima[0], noise)[0]
+    initial = Misfit(layered_model_of(model), index, observed, unknowns, cell, noise or _INITIAL_NOISE)
+    minima, misfit_map = search(initial, *axes, lambda fit: _with_noise(initial, fit, noise)[1].highest_accepted(fit))
+    misfit = _with_noise(initial, minima[0], noise)[0]
     if np.ptp(observed.error):  # The weights have changed.
         minima = best_first(descend(misfit, np.array([each.point for each in minima])))
     minima[0] = refine(misfit, minima[0])
@@ -117,46 +116,51 @@ def invert(
 
 
 def _source_rock_layer(model: Model, layer: str | int) -> tuple[int, SourceRock]:
-    """The index and the rock of the layer to fit."""
+    """Return the index and the source rock of the `layer` to invert for, which is given by name or by index.
+
+    Raise an InputError unless the model is flat and uniform, and the layer is a source rock of finite thickness.
+    """
     require_flat(model, "plane-wave coefficients need")
     index = layer_index(model, layer)
-    require_uniform(model, range(len(model.layers)), "the inversion needs uniform ones")
+    require_uniform(model, range(len(model.layers)), "the inversion needs uniform layers")
     rock = model.layers[index].material
     if not isinstance(rock, SourceRock):
-        mend = "give it source_rock = { porosity = 0.3 } in place of its properties, with oil and water if it has them"
-        raise InputError(f"is not a source rock; {mend}", layer_key(model, index))
+        advice = "give it source_rock = { porosity = 0.3 } in place of its properties"
+        raise InputError(f"is not a source rock; {advice}, with oil and water if it has them", layer_key(model, index))
     if index in (0, len(model.layers) - 1):
         raise InputError("is a half-space, with no thickness to find; add a layer beyond it", layer_key(model, index))
     return index, rock
 
 
 def _standard_deviation(given: float) -> float:
+    """Return the `noise` argument as a float. Raise an InputError unless it is one number above 0 and up to 1."""
     values = checks.numbers(given, "noise")
     if values.size > 1 or not 1e-12 <= values.item() <= 1:
-        mend = "give one standard deviation above 0 and up to 1, or each value's own as rpp_error"
-        raise InputError(f"{str(given)[:40]} is not allowed; {mend}", "noise")
+        advice = "give one standard deviation above 0 and up to 1, or each value's own as rpp_error"
+        raise InputError(f"{str(given)[:40]} is not allowed; {advice}", "noise")
     return values.item()
 
 
 def _observations_of(data: Any, model: Model, waves: str | Sequence[str], magnitudes: bool) -> Observations:
-    """The data with both angles and slownesses, and without the numbers that are zero whatever the layer."""
-    chosen = {
-        checks.choice(each, WAVES, "waves")
-        for each in (waves if isinstance(waves, list | tuple | set) else str(waves).split(","))
-    }
+    """Convert the user's reflection coefficients to the real numbers to fit, each with its angle and its slowness.
+
+    Only the chosen `waves` are kept. PS values at normal incidence or in a fluid are dropped, as they are always zero.
+    """
+    names = waves if isinstance(waves, list | tuple | set) else str(waves).split(",")
+    chosen = {checks.choice(each, WAVES, "waves") for each in names}
     if not chosen:
         raise InputError("is empty; give pp, ps or both", "waves")
     if not isinstance(data, Coefficients) and not hasattr(data, "keys"):
         raise InputError("must be coefficients or a mapping of columns; read a file with load_coefficients", "data")
     if isinstance(data, Coefficients):
-        # Whole values, so that real ones are not taken for complex ones with no phase.
+        # Keep the values unsplit, so that real ones are not mistaken for complex ones of zero phase.
         parts = value_columns(data)
         others = {name: each for name, each in columns_of(data).items() if name not in parts}
         data = others | {name: np.ravel(each) for name, each in data.values.items()}
     try:
         observed = Observations.of(data, sorted(chosen), magnitudes)
         top = model.stiffness(0, observed.frequency)
-        observed = observed.in_medium(top)
+        observed = observed.with_angles_and_slownesses(top)
     except InputError as error:
         raise error.under("data") from None
     assert observed.slowness is not None
@@ -165,13 +169,17 @@ def _observations_of(data: Any, model: Model, waves: str | Sequence[str], magnit
 
 
 def _with_noise(misfit: Misfit, best: Trial, noise: float | None) -> tuple[Misfit, NoiseEstimate]:
-    """The misfit weighted for the noise, and that noise: as stated, unless the best fit shows that there is more."""
-    is_stated = noise is not None and explains(replace(misfit, noise=noise), best)
-    misfit = replace(misfit, noise=noise if noise and is_stated else noise_left_by(misfit, best))
-    return misfit, NoiseEstimate.about(misfit, best, is_stated)
+    """Return the misfit function reweighted for the noise in the data, and the estimate of that noise.
+
+    The user's standard deviation `noise` is used, unless it is None or the `best` fit's residuals are too large for it.
+    """
+    is_stated = noise is not None and noise_explains_fit(replace(misfit, noise=noise), best)
+    misfit = replace(misfit, noise=noise if noise and is_stated else residual_noise(misfit, best))
+    return misfit, NoiseEstimate.of(misfit, best, is_stated)
 
 
 def _solution(trial: Trial, ends: FloatArray, unknowns: Unknowns) -> Solution:
+    """Convert a minimum of the misfit, and its confidence limits `ends` (unknowns, 2), to a public `Solution`."""
     limits = {NAMES[axis]: ends[axis] for axis in sorted({THICKNESS, KEROGEN, *unknowns.free})}
     limits["toc"] = toc_from_kerogen(ends[KEROGEN])
     found = {name: (float(low), float(high)) for name, (low, high) in limits.items()}
@@ -179,15 +187,15 @@ def _solution(trial: Trial, ends: FloatArray, unknowns: Unknowns) -> Solution:
 
 
 def _warn_of_poor_fit(best: Solution, misfit: Misfit, estimate: NoiseEstimate, noise: float | None) -> None:
+    """Warn if the best solution contradicts the stated `noise`, fits poorly, or lies at a bound of the search."""
     messages, unknowns = [], misfit.unknowns
     if noise is not None and not estimate.is_stated:
-        messages.append(
-            f"the best misfit, {best.misfit:.2g}, is too high for noise of {noise:g}, so {estimate.error:.2g} is used"
-        )
+        problem = f"the best misfit, {best.misfit:.2g}, is too high for noise of {noise:g}"
+        messages.append(f"{problem}, so {estimate.error:.2g} is used")
     is_large = best.misfit > _POOR_FIT * np.sqrt(np.mean(misfit.observed.value**2))
     if best.misfit > SMOOTH_ERROR and (estimate.is_smooth or is_large):
-        mend = "check the other layers, the saturations, the ranges searched and the sign conventions"
-        messages.append(f"no layer fits well: the best leaves differences of {best.misfit:.2g}; {mend}")
+        advice = "check the other layers, the saturations, the ranges searched and the sign conventions"
+        messages.append(f"no layer fits well: the best leaves an rms misfit of {best.misfit:.2g}; {advice}")
     for axis in {THICKNESS, KEROGEN} & set(unknowns.free):
         value, low, high = getattr(best, NAMES[axis]), unknowns.low[axis], unknowns.high[axis]
         at_an_end = high - value < 1e-3 * (high - low) or (low > 1e-3 and value - low < 1e-3 * (high - low))

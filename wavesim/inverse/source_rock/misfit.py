@@ -23,26 +23,28 @@ from wavesim.inverse.source_rock.observations import Observations
 from wavesim.inverse.source_rock.unknowns import NAMES, THICKNESS, Unknowns
 
 _BATCH = 4096  # small enough for the cache
-_DIFFERENCE = 1e-6  # cells
+_DIFFERENCE = 1e-6  # the step of the forward differences [cells]
 
 
 class Trial(NamedTuple):
-    """A point and its `misfit`: the weighted root mean square of the differences from the data."""
+    """A trial model `point` (thickness, kerogen, oil, water) and its `misfit`, the weighted rms of its residuals."""
 
     misfit: float
     point: FloatArray
 
 
 def best_first(trials: Iterable[Trial]) -> list[Trial]:
+    """Sort trial models by misfit, lowest first."""
     return sorted(trials, key=lambda trial: trial.misfit)
 
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    """The misfit of trials for layer `index` in `layered`, against data that have slownesses.
+    """The weighted least-squares misfit between observed reflection coefficients and those of trial source rocks.
 
-    `noise` is the standard error that all numbers have beside their own, and sets their weights. `cell` is a step in
-    each unknown over which the misfit is nearly quadratic.
+    Each trial replaces layer `index` of `layered`, and is a point (thickness [m], kerogen, oil, water). `observed` must
+    have slownesses. `noise` is a standard error common to all data, added to each value's own to set its weight. `cell`
+    is a step in each unknown over which the misfit is nearly quadratic.
     """
 
     layered: LayeredModel
@@ -54,25 +56,28 @@ class Misfit:
 
     @cached_property
     def typical_error(self) -> float:
-        """The standard error of a number whose weight is 1."""
+        """The standard error of a data value whose weight is 1: the root of the harmonic mean of the variances."""
         return float(np.mean(1 / (self.observed.error**2 + self.noise**2)) ** -0.5)
 
     @cached_property
     def _weights(self) -> FloatArray:
+        """The weight of each data value: inversely proportional to its standard error, with a mean square of 1."""
         return self.typical_error / np.hypot(self.observed.error, self.noise)
 
     @cached_property
     def _layer(self) -> VariedLayer:
+        """The forward model: the reflection coefficients for any rock and thickness of the inverted layer."""
         assert self.observed.slowness is not None
         frequency, slowness = self.observed.frequency[:, None, None], self.observed.slowness[:, None, None]
         return VariedLayer(self.layered, self.index, frequency, slowness)
 
     @cached_property
     def _constituents(self) -> list[Stiffness]:
+        """The stiffness of each constituent of the source rock, at the frequencies of the data."""
         return [medium.stiffness(self.observed.frequency[:, None, None]) for medium in self.unknowns.constituents]
 
-    def thinned(self, most_rows: int) -> "Misfit":
-        """The misfit against a sample of the plane waves, the same each time."""
+    def subsampled(self, most_rows: int) -> "Misfit":
+        """Return a cheaper misfit function that uses a repeatable random sample of at most `most_rows` plane waves."""
         count = len(self.observed.frequency)
         if count <= most_rows:
             return self
@@ -80,31 +85,38 @@ class Misfit:
         return replace(self, observed=self.observed.where(np.isin(self.observed.row, rows)))
 
     def differences(self, point: FloatArray) -> FloatArray:
-        """Each number as the point predicts it, less its value."""
+        """Return predicted minus observed data, unweighted, for one trial model (thickness, kerogen, oil, water)."""
         return self._differences(point[None], point[None, THICKNESS, None])[:, 0, 0]
 
     def residuals(self, points: FloatArray) -> FloatArray:
-        """(points, numbers + 1), whose norm is the misfit. The last one keeps the porosity under 1."""
+        """Return the weighted residuals of trial models `points`, as (points, data + 1). A row's norm is its misfit.
+
+        The extra residual is a penalty that keeps the porosity under 1.
+        """
         parts = [self._differences(part, part[:, THICKNESS, None])[..., 0] for part in self._batches(points, 1)]
         weighted = np.hstack(parts).T * self._weights / np.sqrt(len(self._weights))
         return np.column_stack([weighted, self.unknowns.excess(points)])
 
     def linearised(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The residuals, and their slopes (points, free unknowns, numbers + 1) for a step of one cell."""
+        """Return the weighted residuals of trial models, and their Jacobian by forward differences.
+
+        The Jacobian has the shape (points, free unknowns, data + 1), and is for a step of one `cell` in each unknown.
+        """
         steps = np.vstack([np.zeros(len(NAMES)), _DIFFERENCE * np.diag(self.cell)[self.unknowns.free]])
         found = self.residuals((points[:, None] + steps).reshape(-1, len(NAMES))).reshape(len(points), len(steps), -1)
         return found[:, 0], (found[:, 1:] - found[:, :1]) / _DIFFERENCE
 
     def against_thickness(self, points: FloatArray, thickness: FloatArray) -> FloatArray:
-        """The misfit (points, thickness) of the points' rocks."""
+        """Return the misfit for the rock of each trial model at every `thickness` [m], as (points, thicknesses)."""
         parts = (self._differences(part, thickness) ** 2 for part in self._batches(points, len(thickness)))
         return np.sqrt(np.vstack([np.tensordot(self._weights**2, part, 1) for part in parts]) / len(self._weights))
 
     def _batches(self, points: FloatArray, thicknesses: int) -> list[FloatArray]:
+        """Split trial models into batches that fit in the cache when each is tried at so many `thicknesses`."""
         size = max(_BATCH // (len(self.observed.frequency) * thicknesses), 1)
         return [points[first : first + size] for first in range(0, len(points), size)]
 
     def _differences(self, points: FloatArray, thickness: FloatArray) -> FloatArray:
-        """Predicted less observed, shaped (numbers, points, thicknesses)."""
+        """Return predicted minus observed data for trial rocks at each `thickness` [m]: (data, points, thicknesses)."""
         reflection = self._layer.reflection(self.unknowns.stiffness_at(points[:, None], self._constituents), thickness)
-        return self.observed.picked_from(reflection) - self.observed.value[:, None, None]
+        return self.observed.predicted_by(reflection) - self.observed.value[:, None, None]

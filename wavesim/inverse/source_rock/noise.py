@@ -30,30 +30,37 @@ SMOOTH_ERROR = 0.01
 _LEAST_NOISE = 1e-7
 
 
-def noise_left_by(misfit: Misfit, best: Trial) -> float:
-    """The standard error that, added to each number's own, explains the differences left (Paule and Mandel)."""
-    squares, own = misfit.differences(best.point) ** 2, misfit.observed.error**2
+def residual_noise(misfit: Misfit, best: Trial) -> float:
+    """Return the Paule-Mandel estimate of the noise, from the residuals of the `best` fit.
+
+    It is the standard error that, added in quadrature to each value's own, makes chi-squared equal to the degrees of
+    freedom.
+    """
+    squares, variances = misfit.differences(best.point) ** 2, misfit.observed.error**2
     freedom = _degrees_of_freedom(misfit)
 
     def unexplained(noise: float) -> float:
-        return float(np.sum(squares / (own + noise**2))) - freedom
+        """Return chi-squared minus the degrees of freedom, for this common standard error `noise`."""
+        return float(np.sum(squares / (variances + noise**2))) - freedom
 
     if unexplained(_LEAST_NOISE) <= 0:
         return _LEAST_NOISE
     return float(brentq(unexplained, _LEAST_NOISE, 2 * np.sqrt(squares.sum() / freedom), rtol=1e-6))
 
 
-def explains(misfit: Misfit, best: Trial) -> bool:
-    """Whether noise of the size that `misfit` has could leave what its best fit does."""
-    return bool(
-        len(misfit.observed.value) * (best.misfit / misfit.typical_error) ** 2
-        < chdtri(_degrees_of_freedom(misfit), 1e-3)
-    )
+def noise_explains_fit(misfit: Misfit, best: Trial) -> bool:
+    """Whether the `best` fit passes a chi-squared test at 99.9 %, for the noise level that `misfit` assumes."""
+    chi_squared = len(misfit.observed.value) * (best.misfit / misfit.typical_error) ** 2
+    return bool(chi_squared < chdtri(_degrees_of_freedom(misfit), 1e-3))
 
 
 @dataclass(frozen=True)
 class NoiseEstimate:
-    """The standard `error` of the data, and how many of them are `independent`. `is_stated` if the user gave it."""
+    """The noise level of the data, which sets the misfits that the statistical tests accept.
+
+    `error` is the standard error of the `count` data values, which are worth a number of `independent` ones. `unknowns`
+    counts the free parameters, and `is_stated` says whether the user gave the noise level.
+    """
 
     error: float
     count: int
@@ -62,10 +69,13 @@ class NoiseEstimate:
     is_stated: bool
 
     @classmethod
-    def about(cls, misfit: Misfit, best: Trial, is_stated: bool) -> "NoiseEstimate":
-        """The estimate that the residuals of the `best` fit give."""
+    def of(cls, misfit: Misfit, best: Trial, is_stated: bool) -> "NoiseEstimate":
+        """Estimate the standard error and the number of independent data from the residuals of the `best` fit.
+
+        If the noise level `is_stated` by the user, that of `misfit` is kept and all data count as independent.
+        """
         count, unknowns = len(misfit.observed.value), len(misfit.unknowns.free)
-        independent = max(_independent(misfit.residuals(best.point[None])[0, :-1]), min(unknowns + 3, count))
+        independent = max(_effective_count(misfit.residuals(best.point[None])[0, :-1]), min(unknowns + 3, count))
         error = misfit.typical_error
         if not is_stated:
             error = max(error, best.misfit * np.sqrt(count / _degrees_of_freedom(misfit)))
@@ -73,19 +83,26 @@ class NoiseEstimate:
 
     @property
     def is_smooth(self) -> bool:
-        """Whether neighbouring residuals are correlated."""
+        """Whether neighbouring residuals are correlated, so that the data count as fewer independent values."""
         return self.independent < self.count
 
     def highest_accepted(self, best: Trial) -> float:
-        """The misfit up to which another minimum may be the truth."""
+        """Return the largest misfit at which another minimum cannot be rejected, at 99 %, in favour of the `best`."""
         rise = self._rise(self.error, self.unknowns, _REJECTION_CONFIDENCE)
         return float(np.sqrt(best.misfit**2 + (rise if self.is_stated else max(rise, SMOOTH_ERROR**2))))
 
     def interval_rise(self, solution: Trial) -> float:
-        """What the squared misfit gains at the ends of an interval. A true solution's misfit is the noise."""
+        """Return the increase in squared misfit that marks the ends of a solution's 95 % confidence intervals.
+
+        An estimated noise level is raised to the solution's own misfit, which is the noise if that solution is true.
+        """
         return self._rise(self.error if self.is_stated else max(self.error, solution.misfit), 1, CONFIDENCE)
 
     def _rise(self, error: float, unknowns: int, confidence: float) -> float:
+        """Return the increase in squared misfit that bounds a joint `confidence` region for a number of `unknowns`.
+
+        It uses chi-squared if the standard `error` was stated by the user, and the F distribution if it was estimated.
+        """
         if self.is_stated:
             quantile = chdtri(unknowns, 1 - confidence)
         else:
@@ -94,11 +111,15 @@ class NoiseEstimate:
 
 
 def _degrees_of_freedom(misfit: Misfit) -> int:
+    """Return the number of data values minus the number of free unknowns."""
     return len(misfit.observed.value) - len(misfit.unknowns.free)
 
 
-def _independent(residuals: FloatArray) -> float:
-    """Residuals that follow their neighbours count as fewer, as in an autoregression of first order."""
+def _effective_count(residuals: FloatArray) -> float:
+    """Return the effective number of independent residuals, as for a first-order autoregression.
+
+    That is N (1 - c) / (1 + c) if the correlation c between neighbours is significant, and otherwise N.
+    """
     count, power = len(residuals), residuals @ residuals
     correlation = residuals[1:] @ residuals[:-1] / power if power else 0.0
     return float(count * (1 - correlation) / (1 + correlation)) if correlation > 3 / np.sqrt(count) else count

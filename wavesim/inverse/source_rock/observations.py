@@ -18,9 +18,9 @@ _AXES = ("frequency", "angle", "slowness")
 _VALUE_SUFFIXES = ("", "_re", "_im", "_abs")
 _SUFFIXES = (*_VALUE_SUFFIXES, "_error", "_supported")
 COLUMNS = (*_AXES, "supported", *(f"r{wave}{suffix}" for wave in WAVES for suffix in _SUFFIXES))
-# What the commands write beside the PP and PS reflections.
+# The other columns that wavesim's commands write, which are ignored here.
 OTHER_COLUMNS = re.compile(r"exact_.*|.*_peak|(t[psh][psh]|r[sh][psh])_.*")
-LIKENESS = 0.8  # from which an unknown name counts as misspelt
+LIKENESS = 0.8  # the similarity to a known column from which an unknown name counts as misspelt
 _LOWEST_MAGNITUDE = -0.05  # Noise may take a small one a little under zero.
 _LARGEST_COEFFICIENT = 20.0
 _SINE_TOLERANCE = 0.03
@@ -28,10 +28,12 @@ _SINE_TOLERANCE = 0.03
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Plane waves of `frequency` [Hz] and `angle` [degrees] or `slowness` [s/m], and numbers that belong to them.
+    """The data of the inversion: PP and PS reflection coefficients as a flat list of real numbers.
 
-    Each number has the `row` of its plane wave, an index into `WAVES`, the `part` of the coefficient that it is, a
-    `value` and its own standard `error`, which may be zero. Neighbours in the list are neighbours in angle.
+    `frequency` [Hz], `angle` [degrees] and `slowness` [s/m] have an entry for each incident plane wave. The other
+    arrays have one for each number: the `row` of its plane wave, its `wave` as an index into `WAVES`, its `part` (real,
+    imaginary or magnitude), its `value`, and its standard `error`, which may be zero. Neighbours in the list are
+    neighbours in angle.
     """
 
     frequency: FloatArray
@@ -45,7 +47,10 @@ class Observations:
 
     @classmethod
     def of(cls, data: Mapping[str, Any], waves: Sequence[str], magnitudes: bool) -> "Observations":
-        """The numbers in a table of `COLUMNS`, leaving out what is missing or marked unsupported."""
+        """Read the reflection coefficients of the `waves` ("pp", "ps") from a table of named columns.
+
+        Values that are missing or marked unsupported are left out. With `magnitudes`, phases are dropped.
+        """
         columns = _flattened(data)
         if "frequency" not in columns:
             raise InputError("is missing; add a column of frequencies in Hz", "frequency")
@@ -59,7 +64,7 @@ class Observations:
             raise InputError(f"there is no {wanted}; give columns such as r{waves[0]}_re and _im, or r{waves[0]}_abs")
         row, wave, part, value, error = map(np.concatenate, zip(*numbers, strict=True))
         if not len(row):
-            raise InputError(f"every row is empty or marked unsupported; {_mend_for_no_rows(columns, waves)}")
+            raise InputError(f"every row is empty or marked unsupported; {_advice_for_no_rows(columns, waves)}")
         used, row = np.unique(row, return_inverse=True)
         return cls(
             checks.frequencies(columns["frequency"][used]),
@@ -68,14 +73,16 @@ class Observations:
             *(row, wave, part, value, error),
         )
 
-    def in_medium(self, top: Stiffness) -> "Observations":
-        """A copy with the slownesses that the angles have in the `top` layer, or the angles of the slownesses."""
+    def with_angles_and_slownesses(self, top: Stiffness) -> "Observations":
+        """Return the data with both angles and slownesses, deriving whichever is missing from the `top` layer's speed.
+
+        Raise an InputError if a slowness is too large for that layer, or if both are given and disagree.
+        """
         if self.angle is None:
             assert self.slowness is not None
             if (sine := np.abs(self.slowness) * np.sqrt(np.abs(top.c11) / top.density)).max() > 1.01:
-                raise InputError(
-                    f"{np.abs(self.slowness).max():g} is too large for the top layer; give s/m", "slowness"
-                )
+                largest = np.abs(self.slowness).max()
+                raise InputError(f"{largest:g} is too large for the top layer; give s/m", "slowness")
             return replace(self, angle=np.degrees(np.arcsin(np.minimum(sine, 1))))
         speed = complex_velocity(top, "p", np.radians(self.angle))
         implied = np.sin(np.radians(self.angle)) / speed
@@ -89,14 +96,17 @@ class Observations:
         return self
 
     def where(self, kept: BoolArray) -> "Observations":
-        """Some of the numbers, and the plane waves that they need."""
+        """Return only the data values marked in `kept`, with the plane waves that they belong to."""
         used, row = np.unique(self.row[kept], return_inverse=True)
         changes: dict[str, Any] = {name: getattr(self, name)[kept] for name in ("wave", "part", "value", "error")}
         changes |= {name: values[used] for name in _AXES if (values := getattr(self, name)) is not None}
         return replace(self, row=row, **changes)
 
-    def picked_from(self, coefficients: ComplexArray) -> FloatArray:
-        """What the numbers would be if the `coefficients` (waves, plane waves, ...) were true."""
+    def predicted_by(self, coefficients: ComplexArray) -> FloatArray:
+        """Return the predicted data: the real part, imaginary part or magnitude of `coefficients` for each data value.
+
+        `coefficients` has the shape (waves, plane waves, ...), and the result (data values, ...).
+        """
         values = coefficients[self.wave, self.row]
         picked, is_imaginary, is_magnitude = values.real.copy(), self.part == IMAGINARY, self.part == MAGNITUDE
         picked[is_imaginary], picked[is_magnitude] = values.imag[is_imaginary], np.abs(values[is_magnitude])
@@ -104,7 +114,10 @@ class Observations:
 
 
 def _flattened(data: Mapping[str, Any]) -> dict[str, Array]:
-    """The known columns, broadcast against each other and made one-dimensional."""
+    """Return the recognised columns of a coefficient table, broadcast against each other and made one-dimensional.
+
+    Raise an InputError for a column that is misspelt, is not numeric, or does not broadcast.
+    """
     given = {}
     for name in map(str, data):
         if name in COLUMNS:
@@ -125,21 +138,25 @@ def _flattened(data: Mapping[str, Any]) -> dict[str, Array]:
 def _numbers(
     columns: Mapping[str, Array], wave: str, fitted: Sequence[str], magnitudes: bool
 ) -> list[tuple[Array, ...]]:
-    """For each part of one wave's coefficient: rows, wave, part, values and errors."""
+    """Extract and check the usable values of one reflected `wave` ("pp" or "ps") from a coefficient table.
+
+    Return a tuple of arrays (row, wave, part, value, error) for each of the real parts, the imaginary parts and the
+    magnitudes, or nothing if the table lacks this wave. `fitted` names all the waves that are being fitted.
+    """
     name, count = f"r{wave}", len(columns["frequency"])
     if not any(name + suffix in columns for suffix in _VALUE_SUFFIXES):
         return []
     whole, size = _values(columns, name, magnitudes)
     error = np.nan_to_num(columns.get(f"{name}_error", np.zeros(count)).real, posinf=np.inf)
     usable = _is_supported(columns, wave, fitted) & (error < np.inf)
-    is_whole, has_size = usable & ~np.isnan(whole), usable & np.isnan(whole) & ~np.isnan(size)
+    is_complex, is_magnitude = usable & ~np.isnan(whole), usable & np.isnan(whole) & ~np.isnan(size)
     if (error[usable] < 0).any():
         raise InputError(f"{error[usable].min():g} is negative; give a standard deviation", f"{name}_error")
-    if (lowest := size[has_size].min(initial=0)) < _LOWEST_MAGNITUDE:
+    if (lowest := size[is_magnitude].min(initial=0)) < _LOWEST_MAGNITUDE:
         raise InputError(f"{lowest:g} is not a magnitude; drop the signs, or give {name}_re and {name}_im", name)
-    if (largest := np.append(np.abs(whole[is_whole]), size[has_size]).max(initial=0)) > _LARGEST_COEFFICIENT:
+    if (largest := np.append(np.abs(whole[is_complex]), size[is_magnitude]).max(initial=0)) > _LARGEST_COEFFICIENT:
         raise InputError(f"{largest:g} is too large; give ratios of displacement, and leave missing ones empty", name)
-    parts = (REAL, is_whole, whole.real), (IMAGINARY, is_whole, whole.imag), (MAGNITUDE, has_size, size)
+    parts = (REAL, is_complex, whole.real), (IMAGINARY, is_complex, whole.imag), (MAGNITUDE, is_magnitude, size)
     return [
         (rows := np.flatnonzero(kept), 0 * rows + WAVES.index(wave), 0 * rows + part, values[kept], error[kept])
         for part, kept, values in parts
@@ -147,7 +164,10 @@ def _numbers(
 
 
 def _values(columns: Mapping[str, Array], name: str, magnitudes: bool) -> tuple[ComplexArray, FloatArray]:
-    """Complex values and magnitudes, each NaN where there is none."""
+    """Return the complex values and the magnitudes of the coefficient `name` in a table, each NaN where it is absent.
+
+    With `magnitudes`, complex values are returned as magnitudes too.
+    """
     nothing = np.full(len(columns["frequency"]), np.nan)
     whole, size = columns.get(name, nothing + 0j), columns.get(f"{name}_abs", nothing).real
     if f"{name}_re" in columns or f"{name}_im" in columns:
@@ -164,19 +184,21 @@ def _values(columns: Mapping[str, Array], name: str, magnitudes: bool) -> tuple[
 
 
 def _is_supported(columns: Mapping[str, Array], wave: str, fitted: Sequence[str]) -> BoolArray:
-    """Which rows hold a usable value of `wave`.
+    """Whether each row of a coefficient table holds a value of `wave` that is not flagged as unsupported.
 
-    A row's mark covers all its waves, so it does not count when a wave that is not fitted is to blame.
+    A row's `supported` flag covers all its waves, so it is ignored where a wave that is not `fitted` is unsupported.
     """
 
     def fails(name: str) -> BoolArray:
+        """Whether the flag column `name` is 0 in each row. A missing column flags nothing."""
         return columns.get(name, np.ones(len(columns["frequency"]))) == 0
 
     excused = np.any([fails(f"r{other}_supported") for other in WAVES if other not in fitted], axis=0)
     return ~fails(f"r{wave}_supported") & (~fails("supported") | excused)
 
 
-def _mend_for_no_rows(columns: Mapping[str, Array], waves: Sequence[str]) -> str:
+def _advice_for_no_rows(columns: Mapping[str, Array], waves: Sequence[str]) -> str:
+    """Return the advice for the error message when a coefficient table has no usable value of the `waves`."""
     alone = [wave for wave in waves if f"r{wave}_supported" in columns and _is_supported(columns, wave, [wave]).any()]
     if len(alone) == 1 < len(waves):
         return f"fit {alone[0].upper()} alone, with waves set to {alone[0]}"

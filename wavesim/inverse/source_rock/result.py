@@ -1,4 +1,4 @@
-"""What an inversion finds."""
+"""The result of the source-rock inversion: its solutions, their confidence intervals, and the misfit map."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Solution:
-    """A thickness and a source rock that the data allow.
+    """One solution of the inversion: a layer thickness and a source rock that fit the data.
 
     Attributes
     ----------
@@ -52,12 +52,12 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Inversion:
-    """The result of `invert`.
+    """The result of `invert`: the thicknesses and kerogen contents of a source rock that fit the data.
 
     Attributes
     ----------
     solutions : tuple of Solution
-        All that the data allow, best first.
+        Every solution that the data allow, best first.
     noise : float
         The standard error of the data, dimensionless: as stated, or as the best fit shows it.
     count : int

@@ -20,7 +20,7 @@ from wavesim.brief import brief_repr
 from wavesim.inverse.source_rock.misfit import Misfit, Trial, best_first
 from wavesim.inverse.source_rock.unknowns import THICKNESS
 
-_EVALUATIONS = 4_000_000  # of a plane wave at a node; about a second
+_EVALUATIONS = 4_000_000  # plane waves times grid nodes, which take about a second
 _FEWEST_ROWS = 24
 _SAMPLING_MARGIN = 1.3
 _FIRST_STARTS = 6
@@ -53,14 +53,17 @@ class MisfitMap(NamedTuple):
 def search(
     misfit: Misfit, thickness: FloatArray, kerogen: FloatArray, highest_allowed: Callable[[Trial], float]
 ) -> tuple[list[Trial], MisfitMap]:
-    """The local minima, best first, and the map. Those that must stay above `highest_allowed` are passed over."""
+    """Find the local minima of the misfit by a grid search and descents. Return them best first, with the misfit map.
+
+    `thickness` [m] and `kerogen` are the axes of the grid. Given the best trial so far, `highest_allowed` returns the
+    largest acceptable misfit, and valleys that cannot reach below it are skipped.
+    """
     work = misfit.unknowns.nodes(kerogen)[..., 0].size * len(thickness) * len(misfit.observed.frequency)
     if 9 * work < _EVALUATIONS:  # Few data leave narrow valleys, which look broken on a coarse map.
-        thickness, kerogen = (
-            np.interp(np.arange(3 * len(a) - 2) / 3, np.arange(len(a)), a) for a in (thickness, kerogen)
-        )
+        axes = thickness, kerogen
+        thickness, kerogen = (np.interp(np.arange(3 * len(a) - 2) / 3, np.arange(len(a)), a) for a in axes)
     nodes = misfit.unknowns.nodes(kerogen)
-    sample = misfit.thinned(max(_EVALUATIONS // (len(thickness) * len(kerogen) * len(nodes)), _FEWEST_ROWS))
+    sample = misfit.subsampled(max(_EVALUATIONS // (len(thickness) * len(kerogen) * len(nodes)), _FEWEST_ROWS))
     maps = np.array([sample.against_thickness(points, thickness).T for points in nodes])
     lowest = maps.min(axis=0)
     i, j = np.nonzero(lowest == minimum_filter(lowest, 3))
@@ -77,44 +80,44 @@ def search(
 def descend(
     misfit: Misfit, starts: FloatArray, held: IntArray | None = None, enough: FloatArray | None = None
 ) -> list[Trial]:
-    """Levenberg-Marquardt steps from every start together, which costs little more than scipy takes for one.
+    """Run Levenberg-Marquardt descents from all the trial models `starts`, and return the minimum that each reaches.
 
-    Each start may have one unknown that is `held`, and a gain in the squared misfit that is small `enough` to stop at.
+    For each start, `held` may index an unknown to keep fixed, and `enough` may give the fall in squared misfit under
+    which to stop. All descents together cost little more than scipy takes for one.
     """
     if not len(starts):
         return []
     unknowns, points = misfit.unknowns, starts.copy()
     free, unit = unknowns.free, np.eye(len(unknowns.free))
     is_held = free == (np.full(len(points), -1) if held is None else held)[:, None]
-    residuals, slopes = misfit.linearised(points)
-    squares, damping, going = np.sum(residuals**2, axis=1), np.full(len(points), 1e-5), np.arange(len(points))
+    residuals, jacobian = misfit.linearised(points)
+    squares, damping, active = np.sum(residuals**2, axis=1), np.full(len(points), 1e-5), np.arange(len(points))
     for _ in range(_MOST_STEPS):
-        here, downhill = points[going][:, free], -(slopes[going] @ residuals[going, :, None])[..., 0]
-        is_pinned = is_held[going] | np.where(downhill > 0, here >= unknowns.high[free], here <= unknowns.low[free])
-        usable, downhill = np.where(is_pinned[..., None], 0, slopes[going]), np.where(is_pinned, 0, downhill)
+        here, downhill = points[active][:, free], -(jacobian[active] @ residuals[active, :, None])[..., 0]
+        is_pinned = is_held[active] | np.where(downhill > 0, here >= unknowns.high[free], here <= unknowns.low[free])
+        usable, downhill = np.where(is_pinned[..., None], 0, jacobian[active]), np.where(is_pinned, 0, downhill)
         normal = usable @ usable.mT
-        ridge = damping[going] * np.trace(normal, axis1=1, axis2=2) + 1e-30
+        ridge = damping[active] * np.trace(normal, axis1=1, axis2=2) + 1e-30
         steps = np.linalg.solve(normal + ridge[:, None, None] * unit, downhill[..., None])[..., 0]
-        promising = np.sum(steps * downhill, axis=1) > (1e-7 * squares + 1e-20 if enough is None else enough)[going]
-        going, steps = going[promising], steps[promising]
-        if not len(going):
+        promising = np.sum(steps * downhill, axis=1) > (1e-7 * squares + 1e-20 if enough is None else enough)[active]
+        active, steps = active[promising], steps[promising]
+        if not len(active):
             break
-        tried = points[going]
-        tried[:, free] += (
-            misfit.cell[free] * steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
-        )
+        tried = points[active]
+        shrink = np.maximum(np.abs(steps).max(axis=1, keepdims=True) / LONGEST_STEP, 1)
+        tried[:, free] += misfit.cell[free] * steps / shrink
         tried = np.clip(tried, unknowns.low, unknowns.high)
-        new_residuals, new_slopes = misfit.linearised(tried)
-        better = np.sum(new_residuals**2, axis=1) < squares[going]
-        moved = going[better]
-        points[moved], residuals[moved], slopes[moved] = tried[better], new_residuals[better], new_slopes[better]
+        new_residuals, new_jacobian = misfit.linearised(tried)
+        better = np.sum(new_residuals**2, axis=1) < squares[active]
+        moved = active[better]
+        points[moved], residuals[moved], jacobian[moved] = tried[better], new_residuals[better], new_jacobian[better]
         squares[moved] = np.sum(residuals[moved] ** 2, axis=1)
-        damping[going] = np.maximum(damping[going] * np.where(better, 0.2, 8), 1e-13)
+        damping[active] = np.maximum(damping[active] * np.where(better, 0.2, 8), 1e-13)
     return [Trial(float(np.sqrt(square)), point) for square, point in zip(squares, points, strict=True)]
 
 
 def refine(misfit: Misfit, start: Trial) -> Trial:
-    """The minimum that a descent has come near."""
+    """Polish a trial model to the misfit's minimum with scipy's `least_squares`. Return `start` if it is no worse."""
     free = misfit.unknowns.free
     cell, low, high = misfit.cell[free], misfit.unknowns.low[free], misfit.unknowns.high[free]
     # scipy's first step is as long as its start, so that is made zero, and kept clear of the bounds.
@@ -122,6 +125,7 @@ def refine(misfit: Misfit, start: Trial) -> Trial:
     origin = np.clip(start.point[free], low + margin, high - margin)
 
     def points_at(steps: FloatArray) -> FloatArray:
+        """Return the trial model (1, 4) that lies `steps` [cells] from the starting model, clipped to the bounds."""
         point = start.point.copy()
         point[free] = np.clip(origin + steps * cell, low, high)
         return point[None]
