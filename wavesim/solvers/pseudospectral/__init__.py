@@ -5,8 +5,8 @@ stepper       the Runge-Kutta step, and the order of the work in each of its sta
 derivatives   the pseudospectral derivative; `fftw` plans its transforms
 sweeps        the two passes over the grid that make a stage, with the absorbing layers along x
 rows          Newton's law, Hooke's law and the memory variables
-kernels       what touches only part of the grid: absorbing layers along z, TTI coupling, slip, sources and receivers
+kernels       the local terms: absorbing layers along z, TTI coupling, fluid-solid slip, sources and receivers
 slots         where each quantity lies in the arrays
 
-tests/solvers/twins.py has the same step in plain numpy.
+Start with `stepper.py`. tests/solvers/twins.py has the same step in plain numpy.
 """

@@ -5,7 +5,7 @@ cell on (+) or back (-) is
 
     df/dx (x +- h / 2) = IFFT[ i k exp(+- i k / 2) FFT[f] ] / h
 
-It is exact for every wavenumber under Nyquist, and takes the line as periodic, so absorbing layers must take a wave
+It is exact for every wavenumber under Nyquist, and takes the line as periodic, so absorbing layers must absorb a wave
 before it wraps round. The shift makes the multiplier real and the same at k = pi and -pi. With no jump there, the
 operator's weights fall off as 1 / distance^2, not 1 / distance, and a sharp contrast rings less.
 """
@@ -23,33 +23,43 @@ from wavesim.solvers.staggered.sampled_model import Frame
 
 
 def multipliers(size: int, scale: float) -> ComplexArray:
-    """(2, size): the spectra of `scale` times the derivative per cell, shifted half a cell back and on."""
+    """Return the wavenumber multipliers (2, size) of the staggered Fourier derivative, for a line of `size` nodes.
+
+    They are scale i k exp(-+ i k / 2), with k in radians a cell: row 0 shifts half a cell back, and row 1 forward.
+    """
     k = 2 * np.pi * np.fft.fftfreq(size)
     return scale * 1j * k * np.exp(np.outer([-0.5j, 0.5j], k))
 
 
 def slip_patches(frame: Frame) -> list[Patch]:
-    """The corrections to dvx/dz at level fluid-solid interfaces."""
+    """Return the corrections to the Fourier derivative dvx/dz that let vx slip at each level fluid-solid interface."""
     size = frame.grid.z.size
 
     def weights(apart: FloatArray) -> FloatArray:
-        """The derivative's weights per cell, for samples so many cells ahead."""
+        """Return the Fourier derivative's weights, per cell, for samples that lie `apart` cells ahead."""
         return np.pi * np.sin(np.pi * apart) / (size * np.sin(np.pi * apart / size)) ** 2
 
     return [slip_patch(fluid_solid, size, weights, fades=True) for fluid_solid in frame.fluid_solids]
 
 
 def transforms_for(size: int, scale: float, dtype: np.dtype, threads: int) -> Transforms:
-    """What `scale` times the derivative along one axis needs. The plan is all zeros if FFTW is missing."""
-    paired = np.complex64 if dtype == np.float32 else np.complex128
+    """Return the FFT plans, multipliers and scratch space for the Fourier derivative along an axis of `size` nodes.
+
+    The derivative is per cell, times `scale`. The plan is all zeros if FFTW is missing.
+    """
+    complex_type = np.complex64 if dtype == np.float32 else np.complex128
     pitch = size + LINES  # Lines a power of two apart would fight for the same cache sets.
-    plan = fftw.line_plan(size, LINES, pitch, paired) if fftw.is_available() else (0, 0, 0)
-    scratch = aligned_zeros((threads, 2, LINES, pitch), paired)
-    return Transforms(np.array(plan, np.uintp), (multipliers(size, scale) / size).astype(paired), scratch)
+    plan = fftw.line_plan(size, LINES, pitch, complex_type) if fftw.is_available() else (0, 0, 0)
+    scratch = aligned_zeros((threads, 2, LINES, pitch), complex_type)
+    return Transforms(np.array(plan, np.uintp), (multipliers(size, scale) / size).astype(complex_type), scratch)
 
 
 def differentiate_by_scipy(fields: Array, out: Array, jobs: Array, axis: int, transforms: Transforms) -> None:
-    """For where FFTW is missing. `fields` and `out` are (nz, count, nx), and `axis` is 0 for z or 1 for x."""
+    """Write the staggered Fourier derivatives of `fields` into `out` with scipy.fft, the fallback when FFTW is missing.
+
+    Both arrays are (nz, count, nx), and `axis` is 0 for z or 1 for x. Each row of `jobs` gives the field and the
+    half-cell shift of one derivative.
+    """
     size, workers = transforms.spectra.shape[1], len(transforms.scratch)
     for job, (field, stagger) in enumerate(jobs[: out.shape[1]]):
         spectrum = scipy.fft.rfft(fields[:, field], axis=axis, workers=workers)

@@ -20,11 +20,11 @@ from wavesim.jit.lanes import aligned_zeros
 _FORWARD, _BACKWARD = -1, 1
 _MEASURE_AND_DESTROY_INPUT = 1
 _PLANNER = threading.Lock()  # FFTW's planner is not thread-safe
-_NO_CACHE_FOLDER = OSError, RuntimeError  # the second where the user has no home. Wisdom only saves time.
+_NO_CACHE_FOLDER = OSError, RuntimeError  # RuntimeError if the user has no home folder. Wisdom only saves time.
 
 
 class LinePlan(NamedTuple):
-    """Addresses of fftw_execute_dft and of two unnormalised plans for a block of complex lines."""
+    """The addresses of `fftw_execute_dft`, and of FFTW's unnormalised forward and backward plans for a block."""
 
     execute: int
     forward: int
@@ -32,11 +32,12 @@ class LinePlan(NamedTuple):
 
 
 def is_available() -> bool:
+    """Whether FFTW's functions can be called through the library that pyFFTW ships."""
     return _library() is not None
 
 
 def why_missing() -> str:
-    """For the plan of a run that has to do without."""
+    """Return the reason why FFTW cannot be used, for the note in a run's plan."""
     try:
         import pyfftw  # noqa: F401
     except ImportError:
@@ -46,6 +47,7 @@ def why_missing() -> str:
 
 @cache
 def _library() -> ctypes.CDLL | None:
+    """Load the FFTW library inside pyFFTW, with any saved wisdom. Return None if it is missing or lacks a function."""
     try:
         import pyfftw
 
@@ -62,7 +64,10 @@ def _library() -> ctypes.CDLL | None:
 
 @cache
 def line_plan(length: int, lines: int, pitch: int, dtype: type) -> LinePlan:
-    """Plans for `lines` transforms of `length`, `pitch` elements apart, between arrays from `aligned_zeros`."""
+    """Plan forward and backward FFTs of a block of complex `lines` of `length` samples, `pitch` elements apart.
+
+    The transforms are out of place, and their arrays must come from `aligned_zeros`.
+    """
     library, prefix = _library(), "fftwf_" if dtype is np.complex64 else "fftw_"
     make = getattr(library, prefix + "plan_many_dft")
     pointer, integer = ctypes.c_void_p, ctypes.c_int
@@ -80,10 +85,12 @@ def line_plan(length: int, lines: int, pitch: int, dtype: type) -> LinePlan:
 
 
 def _wisdom_file() -> Path:
+    """Return the path in the user's cache folder where FFTW's wisdom (its record of the fastest plans) is kept."""
     return platformdirs.user_cache_path("wavesim").expanduser() / "fftw-wisdom.json"
 
 
 def _save_wisdom() -> None:
+    """Write FFTW's wisdom atomically to the user's cache folder, and ignore a folder that cannot be written."""
     import pyfftw
 
     with contextlib.suppress(*_NO_CACHE_FOLDER):

@@ -15,8 +15,8 @@ from one kind to the other, with zeros beyond the grid. With g = M(root55 shear)
     szz:  c35 g                                             r_zz:  dt normal_rate d35 g
     sxz:  root55 M(c15 exx + c35 ezz - sum of r_c)          r_c:   dt normal_rate (d15 exx + d35 ezz - r_c)
 
-Slip at a fluid-solid interface (`slip`) corrects Dz before the stretch. The source (`inject`) joins Dz after it: a
-force joins the derivative of a stress, and a strain rate that of a velocity.
+Slip at a fluid-solid interface (`slip`) corrects Dz before the stretch. The source (`inject`) is added to Dz after it:
+a force to the derivative of a stress, and a strain rate to that of a velocity.
 """
 
 from wavesim.arrays import Array
@@ -41,8 +41,11 @@ _HALFWAY, _RESULT = range(2)  # a thread's scratch rows for M: after it is appli
 
 
 @subroutine
-def _damp_down(force: Array, w: Array, field: int, j: int, stencil: Array, impedance: Array) -> None:
-    """Add the viscous force on row j of a velocity. The stencil is zero where it leaves the grid."""
+def _damp_z(force: Array, w: Array, field: int, j: int, stencil: Array, impedance: Array) -> None:
+    """Add an absorbing layer's viscous force along z to `force`, for row `j` of the velocity `field` in `w`.
+
+    The force is minus `impedance` times a seven-point `stencil` of the velocity, which is zero beyond the grid.
+    """
     top, bottom = max(j - 3, 0), len(w) - 1
     v0, v1, v2, v3 = w[top, field], w[max(j - 2, 0), field], w[max(j - 1, 0), field], w[j, field]
     v4, v5, v6 = w[min(j + 1, bottom), field], w[min(j + 2, bottom), field], w[min(j + 3, bottom), field]
@@ -57,14 +60,18 @@ def _damp_down(force: Array, w: Array, field: int, j: int, stencil: Array, imped
 def absorb_z(
     thread: int, threads: int, w: Array, dz: Array, stretch: Array, viscosity: Array, impedance: Array, widths: Array
 ) -> None:
-    """Add the viscous forces of the top and bottom absorbing layers to the derivatives, and stretch those."""
+    """Apply the top and bottom absorbing layers to the z derivatives `dz` of the wavefield `w`, in place.
+
+    The viscous forces are added first, and the derivatives are then multiplied by the coordinate `stretch`. `widths`
+    counts the rows affected on each side.
+    """
     top, bottom = widths[at.LOW_SIDE], widths[at.HIGH_SIDE]
     for place in range(thread * (top + bottom) // threads, (thread + 1) * (top + bottom) // threads):
         side = at.LOW_SIDE if place < top else at.HIGH_SIDE
         j = place + (0 if place < top else len(w) - top - bottom)
-        _damp_down(dz[j, at.DSXZ_DZ], w, VX, j, viscosity[at.WHOLE], impedance[side])
+        _damp_z(dz[j, at.DSXZ_DZ], w, VX, j, viscosity[at.WHOLE], impedance[side])
         if dz.shape[1] == at.PSV_JOBS:
-            _damp_down(dz[j, at.DSZZ_DZ], w, VZ, j, viscosity[at.HALF], impedance[side])
+            _damp_z(dz[j, at.DSZZ_DZ], w, VZ, j, viscosity[at.HALF], impedance[side])
         for job in range(dz.shape[1]):
             values, factor = dz[j, job], stretch[at.Z_JOBS[job, at.SHIFT], j]
             for i in range(len(values)):
@@ -75,7 +82,10 @@ def absorb_z(
 def couple(
     thread: int, threads: int, w: Array, h: float, dt: float, kept: Array, rock: ModelRows, means: Array, scratch: Array
 ) -> None:
-    """Add the c15 and c35 terms: normal and shear nodes exchange what was kept, by interpolation with `means`."""
+    """Add the c15 and c35 terms of tilted (TTI) rock to the wavefield `w`, for a Runge-Kutta stage of `h` steps.
+
+    `kept` holds the terms that normal and shear nodes exchange, and `means` the weights that interpolate between them.
+    """
     for j in range(thread, len(w), threads):
         if rock.spans[j, at.SHEAR_END] > rock.spans[j, at.SHEAR_FIRST]:
             _couple_row(w[j], h, dt, kept, j, rock, means, scratch[thread])
@@ -85,6 +95,10 @@ def couple(
 def _couple_row(
     w: Array, h: float, dt: float, kept: Array, j: int, rock: ModelRows, means: Array, scratch: Array
 ) -> None:
+    """Add the c15 and c35 terms of TTI rock to the stresses and memory variables `w` of grid row `j`.
+
+    `h` is the stage's fraction of the time step `dt` [s]. The terms in `kept` are interpolated with weights `means`.
+    """
     k, terms = rock.coupling[rock.row_of[j]], rock.buoyancies.shape[1]  # as many terms as velocities
     fields, each = (PSV_FIELDS, PSV_MEMORY_SLOTS) if terms == PSV_COUPLING_TERMS else (SH_FIELDS, SH_MEMORY_SLOTS)
     first, last = rock.spans[j, at.SHEAR_FIRST], rock.spans[j, at.SHEAR_END]
@@ -108,7 +122,11 @@ def _couple_row(
 
 @subroutine
 def _interpolate(kept: Array, slot: int, j: int, first: int, last: int, means: Array, scratch: Array) -> None:
-    """M on row j from column `first` to `last`: the kept stress half a cell on along both axes, or the strain back."""
+    """Interpolate a TTI coupling term between normal and shear nodes, on row `j` from column `first` up to `last`.
+
+    This is the operator M. It moves the stress `slot` of `kept` half a cell forward along both axes, or the strain
+    half a cell back, with the weights `means`. The result goes into `scratch[_RESULT]`.
+    """
     pairs, count, back = means.shape[1], last - first, 0 if slot == at.KEPT_STRESS else 1
     wide, result = scratch[_HALFWAY, : count + 2 * pairs], scratch[_RESULT, :count]
     wide[:] = 0
@@ -126,19 +144,24 @@ def _interpolate(kept: Array, slot: int, j: int, first: int, last: int, means: A
 
 @subroutine
 def _add_product(target: Array, factor: float, a: Array, b: Array) -> None:
+    """Add factor * a * b to `target` in place, element by element over the length of `b`."""
     for i in range(len(b)):
         target[i] += factor * a[i] * b[i]
 
 
 @subroutine
 def _add_multiple(target: Array, factor: float, source: Array) -> None:
+    """Add factor * source to `target` in place, element by element over the length of `target`."""
     for i in range(len(target)):
         target[i] += factor * source[i]
 
 
 @serial
 def slip(w: Array, dz: Array, shear_rows: Array, vx_rows: Array, weights: Array) -> None:
-    """Correct dvx/dz beside a fluid-solid interface, and dsxz/dz by minus the transpose."""
+    """Correct the z derivatives `dz` of the wavefield `w` for the slip of vx along a level fluid-solid interface.
+
+    dvx/dz on the `shear_rows` gains `weights` times vx on the `vx_rows`, and dsxz/dz gains minus the transpose.
+    """
     for a in range(len(shear_rows)):
         for b in range(len(vx_rows)):
             _add_multiple(dz[shear_rows[a], at.DVX_DZ], weights[a, b], w[vx_rows[b], VX])
@@ -147,7 +170,10 @@ def slip(w: Array, dz: Array, shear_rows: Array, vx_rows: Array, weights: Array)
 
 @serial
 def inject(dz: Array, target: Array, row: Array, column: Array, along_z: Array, along_x: Array, values: Array) -> None:
-    """Add each stencil of the source, times its value, to the derivative that is its `target`."""
+    """Inject the source: add each of its stencils, times its entry in `values`, to the derivative `target` in `dz`.
+
+    A stencil is the outer product of the weights `along_z` and `along_x`, starting at its `row` and `column`.
+    """
     for probe in range(len(target)):
         for j in range(along_z.shape[1]):
             line, amount = dz[row[probe] + j, target[probe], column[probe] :], values[probe] * along_z[probe, j]
@@ -157,6 +183,10 @@ def inject(dz: Array, target: Array, row: Array, column: Array, along_z: Array, 
 
 @subroutine
 def _read(u: Array, field: int, row: int, column: int, along_z: Array, along_x: Array) -> float:
+    """Return one `field` of the wavefield `u` at a receiver, by a weighted sum over the nodes round it.
+
+    The weights are the outer product of `along_z` and `along_x`, starting at `row` and `column`.
+    """
     total = along_z[0] - along_z[0]  # zero, in the precision of the run
     for j in range(len(along_z)):
         line = u[row + j, field, column:]
@@ -177,6 +207,9 @@ def record(
     along_x: Array,
     out: Array,
 ) -> None:
-    """Read each probe: the sum of its field times `along_z` times `along_x`, from its `row` and `column`."""
+    """Sample the wavefield `u` at every receiver stencil (probe), and store the values in `out`.
+
+    Each is the sum of its `field` times the weights `along_z` and `along_x`, starting at its `row` and `column`.
+    """
     for probe in range(thread * len(field) // threads, (thread + 1) * len(field) // threads):
         out[probe] = _read(u, field[probe], row[probe], column[probe], along_z[probe], along_x[probe])

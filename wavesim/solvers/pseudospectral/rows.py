@@ -1,8 +1,8 @@
 """The velocity-stress equations with memory variables, for one Runge-Kutta stage on one row of the grid.
 
 A stage is w = u + h L(w), where u holds the fields at the start of the step, h is the stage's fraction of the step, and
-L is dt times the rates of change. Stresses are held over density times speed, the units of the model, and memory
-variables r over the same and times dt. D is speed dt times a derivative, and z is down. Then L is:
+L is dt times the rates of change. Stresses are divided by density times speed, the units of the model. So are the
+memory variables r, which are also multiplied by dt. D is speed dt times a derivative, and z is down. Then L is:
 
     exx = Dx vx,   ezz = Dz vz,   shear = Dz vx + Dx vz
 
@@ -58,11 +58,11 @@ _TINY = np.float32(1e-24)
 
 
 class ModelRows(NamedTuple):
-    """Equal rows of the model are stored once, and `row_of` finds them.
+    """The model's properties for the kernels, with equal neighbouring grid rows stored once.
 
-    Each array is (rows, properties, nx), and `mechanisms` has one more axis, for the mechanisms, after the first.
-    `spans` (nz, 4) bound the columns of each row's coupled normal nodes, and those of the shear nodes near any.
-    `zero` is a row of zeros, for the terms that a model lacks.
+    `row_of` gives the stored row for each grid row. Each array of properties is (rows, properties, nx), and
+    `mechanisms` is (rows, mechanisms, properties, nx). `spans` (nz, 4) bound the columns of each row's TTI-coupled
+    normal nodes, and those of the shear nodes near any. `zero` is a row of zeros, for the terms that a model lacks.
     """
 
     buoyancies: Array
@@ -77,12 +77,16 @@ class ModelRows(NamedTuple):
 
 @subroutine
 def _flushed(value: float) -> float:
-    """Denormal numbers are many times slower, and a wave that dies away ends among them."""
+    """Return `value`, or zero if it is tiny, so that a dying wave never reaches the slow denormal numbers."""
     return np.float32(0) if abs(value) < _TINY else value  # type: ignore[return-value]
 
 
 @subroutine
 def _advance_velocity(w: Array, u: Array, h: float, buoyancy: Array, a: Array, b: Array) -> None:
+    """Update a row of particle velocity for one Runge-Kutta stage: w = u + h buoyancy (a + b).
+
+    `u` is the row at the start of the step, `h` the stage's fraction of it, and `a` and `b` are stress derivatives.
+    """
     for i in range(len(buoyancy)):
         w[i] = _flushed(u[i] + h * buoyancy[i] * (a[i] + b[i]))
 
@@ -91,30 +95,48 @@ def _advance_velocity(w: Array, u: Array, h: float, buoyancy: Array, a: Array, b
 def _advance_normal(
     w: Array, u: Array, h: float, cx: Array, cz: Array, exx: Array, ezz: Array, memory: Array, bulk: Array
 ) -> None:
+    """Update a row of normal stress for one Runge-Kutta stage: w = u + h (cx exx + cz ezz - memory - bulk).
+
+    `cx` and `cz` are stiffnesses, `exx` and `ezz` strain rates, and `memory` and `bulk` memory variables.
+    """
     for i in range(len(cx)):
         w[i] = _flushed(u[i] + h * (cx[i] * exx[i] + cz[i] * ezz[i] - memory[i] - bulk[i]))
 
 
 @subroutine
 def _advance_memory(w: Array, u: Array, h: float, rate: Array, da: Array, db: Array, a: Array, b: Array) -> None:
+    """Update a row of a memory variable for one Runge-Kutta stage: w = u + h rate (da a + db b - w).
+
+    `da` and `db` are the relaxation strengths for the strain rates `a` and `b`. Here `h` is the stage's length [s].
+    """
     for i in range(len(rate)):
         w[i] = _flushed(u[i] + h * rate[i] * (da[i] * a[i] + db[i] * b[i] - w[i]))
 
 
 @subroutine
 def _advance_shear(w: Array, u: Array, h: float, c55: Array, a: Array, b: Array, memory: Array) -> None:
+    """Update a row of shear stress for one Runge-Kutta stage: w = u + h (c55 (a + b) - memory).
+
+    `a` and `b` are the two velocity derivatives that make up the shear strain rate.
+    """
     for i in range(len(c55)):
         w[i] = _flushed(u[i] + h * (c55[i] * (a[i] + b[i]) - memory[i]))
 
 
 @subroutine
 def _subtract(w: Array, h: float, memory: Array) -> None:
+    """Subtract `h` times a row of a memory variable from the row of stress `w`, in place."""
     for i in range(len(memory)):
         w[i] -= h * memory[i]
 
 
 @subroutine
 def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, row: int, rock: ModelRows) -> None:
+    """Update the P-SV fields and memory variables of one grid row for a Runge-Kutta stage: w = u + h L(w).
+
+    `dx` and `dz` are the row's spatial derivatives, `row` indexes its properties in `rock`, and `h` is the stage's
+    fraction of the time step `dt` [s].
+    """
     b, c, mechanisms, zero = rock.buoyancies[row], rock.elastic[row], rock.mechanisms[row], rock.zero
     exx, ezz, down, across = dx[at.DVX_DX], dz[at.DVZ_DZ], dz[at.DVX_DZ], dx[at.DVZ_DX]
     lossy, r, bulk_slot = len(mechanisms) > 0, w[PSV_FIELDS:], PSV_FIELDS + PSV_MEMORY_SLOTS * len(mechanisms)
@@ -127,7 +149,7 @@ def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, 
     for mechanism in range(len(mechanisms)):
         first = PSV_FIELDS + PSV_MEMORY_SLOTS * mechanism
         d, r, ur = mechanisms[mechanism], w[first:], u[first:]
-        if mechanism > 0:  # The stresses have taken the first one's already.
+        if mechanism > 0:  # The first mechanism's memory variables are already in the stresses.
             _subtract(w[SXX], h, r[R_XX])
             _subtract(w[SXZ], h, r[R_XZ])
             _subtract(w[SZZ], h, r[R_ZZ])
@@ -141,6 +163,11 @@ def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, 
 
 @subroutine
 def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, row: int, rock: ModelRows) -> None:
+    """Update the SH velocity, stresses and memory variables of one grid row for a Runge-Kutta stage: w = u + h L(w).
+
+    `dx` and `dz` are the row's spatial derivatives, `row` indexes its properties in `rock`, and `h` is the stage's
+    fraction of the time step `dt` [s].
+    """
     c, mechanisms, zero, across, down = rock.elastic[row], rock.mechanisms[row], rock.zero, dx[at.DVX_DX], dz[at.DVX_DZ]
     lossy, r = len(mechanisms) > 0, w[SH_FIELDS:]
     _advance_velocity(w[VX], u[VX], h, rock.buoyancies[row, BX], dx[at.DSXX_DX], dz[at.DSXZ_DZ])
@@ -160,9 +187,10 @@ def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, r
 def keep_for_coupling(
     kept: Array, w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: ModelRows
 ) -> None:
-    """Store the arguments of M in kernels.py, and advance r_c, the last memory variables of the row.
+    """Store in `kept` the terms of grid row `j` that normal and shear nodes exchange in tilted (TTI) rock.
 
-    They are the shear stress rate that this row's normal strains give, and its shear strain rate.
+    They are the shear stress rate that the row's normal strain rates give, and its shear strain rate, which M in
+    kernels.py interpolates later. Also advance the coupling's memory variables r_c, the last slots of `w`.
     """
     row, psv = rock.row_of[j], len(dx) == at.PSV_JOBS
     k, exx, terms = rock.coupling[row], dx[at.DVX_DX], PSV_COUPLING_TERMS if psv else SH_COUPLING_TERMS
@@ -184,7 +212,11 @@ def keep_for_coupling(
 
 @subroutine
 def advance_row(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: ModelRows) -> None:
-    """w = u + h L(w) on row `j`, whose derivatives are `dx` and `dz`."""
+    """Update all the fields of grid row `j` for one Runge-Kutta stage, for P-SV or SH waves: w = u + h L(w).
+
+    `u` is the row at the start of the step, `dx` and `dz` are the spatial derivatives of `w`, L is `dt` [s] times the
+    rates of change, and `h` is the stage's fraction of the step.
+    """
     if len(dx) == at.PSV_JOBS:
         _advance_psv(w, u, h, dt, dx, dz, rock.row_of[j], rock)
     else:

@@ -50,10 +50,13 @@ _SCIPY_SLOWDOWN = 3
 
 
 def design(setup: ShotSetup, threads: int) -> GridDesign:
+    """Choose the grid for simulating one shot by the Fourier pseudospectral method."""
     return design_grid(Pseudospectral, setup, threads)
 
 
 class Pseudospectral(Scheme):
+    """The staggered-grid scheme with Fourier derivatives in space and fourth-order Runge-Kutta steps in time."""
+
     name, cells_per_thread = "fourier", 2000
 
     @classmethod
@@ -62,32 +65,43 @@ class Pseudospectral(Scheme):
 
     @staticmethod
     def padded(size: int, axis: str) -> int:
+        """Return the smallest number of nodes, from `size` up, that is a multiple of LANES and has a fast FFT."""
         return min(LANES * odd * 2 ** max(0, math.ceil(math.log2(size / (LANES * odd)))) for odd in _FAST_ODD_FACTORS)
 
     @cached_property
-    def _means(self) -> FloatArray:
-        """The weights (x and z, pairs) of the interpolation between normal and shear nodes."""
+    def _tti_weights(self) -> FloatArray:
+        """The weights (x and z, pairs) that interpolate between normal-stress and shear-stress nodes in TTI rock."""
         if not self.rock.is_tilted:
             return np.full((2, 1), 0.5)
         return OptimisedStencils(self.waves).along_axes(_TILT_PAIRS, self.grid_plan.phases, derivative=False)
 
     def cfl_limit(self, model: SampledModel) -> float:
-        """Set by the fastest of the sampled model's ringing, its relaxation and the absorbing layers' damping."""
+        """Return the longest stable Runge-Kutta time step [s] for the sampled model.
+
+        It is set by the largest of three rates: the highest eigenfrequency, the fastest relaxation, and the damping of
+        the absorbing layers.
+        """
         grid, dtype = model.frame.grid, model.frame.dtype
-        across, down = _Magnitude(grid.x, 1, dtype), _Magnitude(grid.z, 0, dtype)
-        magnitudes = Magnitudes(across, down, slip_patches(model.frame), None, self._means.shape[1])
+        across, down = _AbsoluteDerivative(grid.x, 1, dtype), _AbsoluteDerivative(grid.z, 0, dtype)
+        magnitudes = Magnitudes(across, down, slip_patches(model.frame), None, self._tti_weights.shape[1])
         rates = [highest_frequency(model, magnitudes)]
         rates += [float(model.entries(name).max()) for name in model.physics.rates()]
         return _STABLE_RADIUS / max(*rates, _damping(grid) * fastest_in_sponges(model)[0])
 
     def estimated_cfl_limit(self, rock: Rock) -> float:
-        """The highest wavenumber is Nyquist's along both axes."""
+        """Estimate the longest stable time step [s] from the rock's highest speed, before the model is on the grid.
+
+        The highest wavenumber is taken as Nyquist's along both axes, or the absorbing layers' damping if that is more.
+        """
         grid = self.grid_plan.grid
         wavenumber = np.pi * math.hypot(1 / grid.x.spacing, 1 / grid.z.spacing)
         return _STABLE_RADIUS / (float(rock.extremes.fastest.max()) * max(wavenumber, _damping(grid)))
 
     def accurate_step(self) -> float:
-        """The phase error, (w dt)^4 / 120 a radian, takes its share, over the spectrum, at the end of the record."""
+        """Return the longest time step [s] that keeps RK4's phase error within its budget and samples the wavelet.
+
+        The error is (w dt)^4 / 120 per radian, averaged over the wavelet's spectrum at the end of the record.
+        """
         pulse = self.waves.pulse
         growth = (2 * np.pi * pulse.frequency_for_errors(5)) ** 5 * self.waves.travel_time / 120
         return float(min((ErrorBudget.of(self.waves.solver).steps / growth) ** 0.25, pulse.longest_interval))
@@ -99,7 +113,7 @@ class Pseudospectral(Scheme):
         return _RungeKuttaTimeAxis(dt, 1, steps, DampedTransform.spanning(start, last, dt, PERIODS, NEPERS))
 
     def launcher(self, setup: ShotSetup, model: SampledModel, dt: float) -> Launcher:
-        return partial(RungeKuttaStepper, RungeKuttaCoefficients(model, self._means))
+        return partial(RungeKuttaStepper, RungeKuttaCoefficients(model, self._tti_weights))
 
     def values_per_cell(self, physics: Physics, layered: bool, flat: bool) -> float:
         model = 0 if flat else len(physics.buoyancies() + physics.stiffnesses())
@@ -107,15 +121,11 @@ class Pseudospectral(Scheme):
         return 2 * (physics.fields + physics.memory_variables) + derivatives + coupling + model
 
     def seconds_per_step(self, physics: Physics, rock: Rock, grid: StaggeredGrid) -> float:
-        cells = grid.cells
-        work = (
-            (1 if physics.psv else 0.5)
-            * (0.85 + 0.15 * physics.mechanisms)
-            * (1 if fftw.is_available() else _SCIPY_SLOWDOWN)
-        )
+        work = (1 if physics.psv else 0.5) * (0.85 + 0.15 * physics.mechanisms)
+        work *= 1 if fftw.is_available() else _SCIPY_SLOWDOWN
         work *= 1.5 if self.rock.is_tilted else 1
-        beyond_cache = 1 + 0.25 * max(0.0, math.log2(cells / 2e5))
-        return cells * COSTS.fourier_step * work * beyond_cache
+        beyond_cache = 1 + 0.25 * max(0.0, math.log2(grid.cells / 2e5))
+        return grid.cells * COSTS.fourier_step * work * beyond_cache
 
     def details(self) -> dict[str, Any]:
         if fftw.is_available():
@@ -125,7 +135,7 @@ class Pseudospectral(Scheme):
 
 
 def _damping(grid: StaggeredGrid) -> float:
-    """The highest damping rate of the absorbing layers, over the speed of the rock [1/m]."""
+    """Return the highest damping rate of the grid's absorbing layers, divided by the speed of the rock [1/m]."""
     damping = 0.0
     for axis in (grid.x, grid.z):
         sponge = AbsorbingLayer.along(axis, SPONGE)
@@ -135,11 +145,13 @@ def _damping(grid: StaggeredGrid) -> float:
 
 @dataclass(frozen=True, eq=False)
 class _RungeKuttaTimeAxis(TimeAxis):
+    """The time axis of a Runge-Kutta loop, which samples every step and applies no time-dispersion correction."""
+
     def source_omega(self) -> ComplexArray:
         return self.transform.omega()
 
     def source_series(self, spectra: ComplexArray, is_stress: BoolArray) -> FloatArray:
-        """(steps, stages, probes)."""
+        """Return the source terms of the four Runge-Kutta stages, as (steps, stages, probes), from their spectra."""
         halves = DampedTransform(self.transform.start, self.dt / 2, 2 * self.transform.length, self.transform.nepers)
         values = halves.inverse(spectra, 2 * self.steps + 1).T
         return STAGE_SOURCE_WEIGHTS @ np.stack([values[:-1:2], values[1::2], values[2::2]], axis=1)
@@ -149,17 +161,20 @@ class _RungeKuttaTimeAxis(TimeAxis):
 
     @cached_property
     def _fade(self) -> FloatArray:
+        """The taper, from 1 to 0, that fades out the last steps of the recorded traces before they are transformed."""
         return erfc((np.arange(self.steps + 1) - self.steps + _FADE_STEPS / 2) / (_FADE_STEPS / 8.5)) / 2
 
 
-class _Magnitude:
-    """Convolution with the magnitudes of the derivative's weights along one axis."""
+class _AbsoluteDerivative:
+    """A convolution with the absolute values of the Fourier derivative's weights along one axis, for the CFL bound."""
 
     def __init__(self, axis: Axis, along: int, dtype: np.dtype) -> None:
+        """Prepare the convolution along a grid `axis`, which is the array axis `along`: 0 for z or 1 for x."""
         weights = np.abs(np.fft.ifft(multipliers(axis.size, 1 / axis.spacing)))
         self._along, self._spectra = along, np.fft.rfft(weights).astype(np.result_type(dtype, np.complex64))
 
     def __call__(self, values: FloatArray, half: int) -> FloatArray:
+        """Convolve `values` with the absolute weights of the derivative half a cell back (`half` = 0) or on (1)."""
         size = values.shape[self._along]
         gain = np.expand_dims(self._spectra[half, : size // 2 + 1], 1 - self._along)
         return scipy.fft.irfft(scipy.fft.rfft(values, axis=self._along) * gain, size, axis=self._along)

@@ -1,7 +1,8 @@
-"""Where each quantity lies in the solver's arrays. These are (nz, count, pitch), so that one row's data are together.
+"""The index (slot) of each quantity in the pseudospectral solver's arrays.
 
-An SH run uses the first part of each list. The fields' slots are in staggered/grid.py, and those of the properties and
-of the memory variables, which follow the fields, in staggered/sampled_model.py.
+The arrays are (nz, slots, pitch), so that one row's data are together. The pitch is nx plus any padding. An SH run uses
+the first part of each list. The fields' slots are in staggered/grid.py. Those of the properties, and of the memory
+variables that follow the fields, are in staggered/sampled_model.py.
 """
 
 import numpy as np
@@ -20,11 +21,11 @@ PSV_JOBS, SH_JOBS = 4, 2
 FIELD, SHIFT = range(2)
 X_JOBS = np.array([(VX, WHOLE), (SXX, HALF), (VZ, HALF), (SXZ, WHOLE)])
 Z_JOBS = np.array([(VX, HALF), (SXZ, WHOLE), (VZ, WHOLE), (SZZ, HALF)])
-# The derivative that a source on each field joins: a force that of a stress, and a strain rate that of a velocity.
+# The derivative to which a source on each field is added: a stress's for a force, and a velocity's for a strain rate.
 SOURCE_TARGETS = {VX: DSXZ_DZ, SXZ: DVX_DZ, VZ: DSZZ_DZ, SZZ: DVZ_DZ, SXX: DVX_DX}
 
-KEPT_STRESS, KEPT_STRAIN = range(2)  # what normal and shear nodes exchange in TTI rock
-NORMAL_FIRST, NORMAL_END, SHEAR_FIRST, SHEAR_END = range(4)  # the spans of columns that take part in that
+KEPT_STRESS, KEPT_STRAIN = range(2)  # the terms that normal and shear nodes exchange in TTI rock
+NORMAL_FIRST, NORMAL_END, SHEAR_FIRST, SHEAR_END = range(4)  # the ranges of columns in that exchange
 
 EXECUTE, FORWARD, BACKWARD = range(3)  # of an fftw.LinePlan
 SAMPLES, SPECTRA = range(2)  # the halves of a thread's scratch space for transforms

@@ -41,7 +41,10 @@ STAGE_SOURCE_WEIGHTS = np.array([[1, 0, 0], [1 / 2, 1 / 2, 0], [1 / 3, 2 / 3, 0]
 
 
 class RungeKuttaCoefficients:
-    """A sampled model packed for the kernels. `means` (2, pairs) interpolate half a cell along x and z."""
+    """A sampled model's properties, packed row by row for the Runge-Kutta kernels.
+
+    `means` (2, pairs) are the weights that interpolate half a cell along x and z, for the coupling in TTI rock.
+    """
 
     def __init__(self, model: SampledModel, means: FloatArray) -> None:
         self.frame, self.physics, self.means = model.frame, model.physics, means.astype(model.frame.dtype)
@@ -50,6 +53,7 @@ class RungeKuttaCoefficients:
         row_of, rows = np.cumsum(is_new) - 1, np.flatnonzero(is_new)
 
         def pack(names: list[str]) -> Array:
+            """Gather the named properties on the model's distinct rows into an aligned array (rows, names, nx)."""
             packed = aligned_zeros((len(rows), len(names), nx), model.frame.dtype)
             for index, name in enumerate(names):
                 packed[:, index] = model.part(name, rows)
@@ -67,10 +71,10 @@ class RungeKuttaCoefficients:
 
 
 class RungeKuttaStepper:
-    """A wavefield that starts at rest. Stresses are held over density times speed, so that all fields are of one size.
+    """A wavefield that starts at rest and is advanced by RK4 steps with Fourier derivatives.
 
-    `fields` is u and `work` is w, which equals it between steps. Both are (nz, fields and memory variables, nx or
-    more). `series` (steps, stages, source stencils) holds f1 to f4, as factors of the weights of `source`.
+    `fields` is u and `work` is the stage's copy w, which equals u between steps. Both are (nz, fields and memory
+    variables, nx or more). Stresses are divided by density times speed, so that all fields are of one size.
     """
 
     def __init__(
@@ -82,6 +86,11 @@ class RungeKuttaStepper:
         probes: Stencils,
         threads: int,
     ) -> None:
+        """Allocate a wavefield at rest, and bind the kernels of each Runge-Kutta stage to its arrays.
+
+        `series` (steps, stages, source stencils) holds the source terms f1 to f4, which multiply the weights of the
+        `source` stencils. `probes` are the stencils of the receivers.
+        """
         frame, physics, rock, dt = model.frame, model.physics, model.rock, time_axis.dt
         grid, dtype, jobs = frame.grid, frame.dtype, slots.PSV_JOBS if physics.psv else slots.SH_JOBS
         nx, nz = grid.x.size, grid.z.size
@@ -93,9 +102,8 @@ class RungeKuttaStepper:
         self.fields = aligned_zeros((nz, physics.fields + physics.memory_variables, pitch), dtype)
         self.work = work = aligned_zeros(self.fields.shape, dtype)
         dz = aligned_zeros((nz, jobs, pitch), dtype)
-        dx = aligned_zeros(
-            (threads if across.plan[slots.EXECUTE] else nz // slots.ROWS, slots.ROWS, jobs, pitch), dtype
-        )
+        blocks = nz // slots.ROWS
+        dx = aligned_zeros((threads if across.plan[slots.EXECUTE] else blocks, slots.ROWS, jobs, pitch), dtype)
         kept = aligned_zeros((nz if physics.coupled else 0, 2, nx), dtype)
         scratch = aligned_zeros((threads, 2, nx + 2 * model.means.shape[1]), dtype)
 
@@ -111,9 +119,9 @@ class RungeKuttaStepper:
         is_exx = source.field == SXX
         self._exx = aligned_zeros((nz * is_exx.any(), 1, dz.shape[-1]), dtype)
         self._sources = []
-        for array, own in ((dz, np.flatnonzero(~is_exx)), (self._exx, np.flatnonzero(is_exx))):
-            values, placed = np.zeros(len(own), dtype), (each[own] for each in source[1:])
-            self._sources.append((own, values, bind(kernels.inject, array, targets[own], *placed, values)))
+        for array, members in ((dz, np.flatnonzero(~is_exx)), (self._exx, np.flatnonzero(is_exx))):
+            values, placed = np.zeros(len(members), dtype), (each[members] for each in source[1:])
+            self._sources.append((members, values, bind(kernels.inject, array, targets[members], *placed, values)))
 
         x_sponges = _sponge_arrays(grid.x, model.x_impedance * x_scale, dtype, slots.ROWS)
         fields = work, self.fields, dx, dz, self._exx, kept
@@ -122,36 +130,33 @@ class RungeKuttaStepper:
         self._updates = []
         for fraction in map(dtype.type, _FRACTIONS):
             last = bool(fraction == 1)
-            calls = [_sweep(sweeps.advance, threads, nz // slots.ROWS, fraction, last, *arrays)]
+            calls = [_sweep(sweeps.advance, threads, blocks, fraction, last, *arrays)]
             if physics.coupled:
                 # The last sweep has copied w to u, so both need the coupling.
+                coupling = fraction, dtype.type(dt), kept, rock, model.means, scratch
                 for w in (work, self.fields) if last else (work,):
-                    calls.append(
-                        bind_threads(
-                            kernels.couple, threads, w, fraction, dtype.type(dt), kept, rock, model.means, scratch
-                        )
-                    )
+                    calls.append(bind_threads(kernels.couple, threads, w, *coupling))
             self._updates.append(calls)
 
     def advance(self, out: FloatArray) -> None:
-        """Take a step for each sample of `out` (samples, probes), and read the probes into it."""
+        """Take one time step for each row of `out` (samples, probes), and record the receivers into that row."""
         for sample in out:
             source = next(self._series)
             self.step(source if np.abs(source).max() > 1e-12 else None)
             self._record(sample)
 
     def field(self, slot: int) -> FloatArray:
-        """A copy (nz, nx) of one field."""
+        """Return a copy (nz, nx) of the wavefield component with the index `slot`."""
         return self.fields[:, slot, : self._nx].copy()
 
     def step(self, source: FloatArray | None = None) -> None:
-        """Advance by one step. `source` is (stages, probes), per step."""
+        """Advance the wavefield by one RK4 time step. Any `source` (stages, source stencils) is injected."""
         for stage, updates in enumerate(self._updates):
             for call in self._derivatives:
                 call()
             if source is not None:
-                for own, values, inject in self._sources:
-                    values[:] = source[stage, own]
+                for members, values, inject in self._sources:
+                    values[:] = source[stage, members]
                     inject()
             for call in updates:
                 call()
@@ -160,7 +165,11 @@ class RungeKuttaStepper:
 
 
 def _sweep(kernel: Any, threads: int, tasks: int, *arguments: Any) -> Callable[[], None]:
-    """A kernel whose last argument says which tasks are taken, with each flag on a cache line of its own."""
+    """Return a function that runs a parallel `kernel`, whose threads divide a number of `tasks` among themselves.
+
+    The kernel's last argument flags the tasks that are taken, with each flag on a cache line of its own. The flags are
+    cleared before every run.
+    """
     taken = aligned_zeros((tasks, 8), np.int64)
     bound = bind_threads(kernel, threads, *arguments, taken)
 
@@ -174,10 +183,14 @@ def _sweep(kernel: Any, threads: int, tasks: int, *arguments: Any) -> Callable[[
 def _differentiation(
     work: Array, dx: Array, dz: Array, across: sweeps.Transforms, down: sweeps.Transforms
 ) -> list[Callable[[], None]]:
-    """The calls that differentiate along z; and along x too, if the sweep over rows has no plan to do it with."""
-    nx, paired = across.spectra.shape[1], down.scratch.dtype
+    """Return the functions that write the z derivatives of the wavefield `work` into `dz`.
+
+    Without FFTW they also write the x derivatives into `dx`, which the sweep over rows would otherwise compute.
+    `across` and `down` are the transforms along x and z.
+    """
+    nx, complex_type = across.spectra.shape[1], down.scratch.dtype
     if across.plan[slots.EXECUTE]:
-        tasks, arrays = dz.shape[1] * nx // slots.ROWS, (work.view(paired), dz.view(paired))
+        tasks, arrays = dz.shape[1] * nx // slots.ROWS, (work.view(complex_type), dz.view(complex_type))
         return [_sweep(sweeps.differentiate_z, len(down.scratch), tasks, *arrays, *down)]
     return [
         partial(differentiate_by_scipy, work[..., :nx], dz[..., :nx], slots.Z_JOBS, 0, down),
@@ -186,8 +199,12 @@ def _differentiation(
 
 
 def _sponge_arrays(axis: Axis, impedance: FloatArray, dtype: np.dtype, vector: int = 1) -> sweeps.SpongeArrays:
+    """Return the profiles of the absorbing layers at both ends of an axis, packed for the kernels.
+
+    Their widths are rounded up to a multiple of `vector` nodes.
+    """
     sponges = AbsorbingLayer.along(axis, SPONGE)
     profiles = (np.ascontiguousarray(values, dtype) for values in (sponges.stretch, sponges.stencil(), impedance))
-    # Whole vectors are quicker than a ragged end, and beyond an absorbing layer its profiles change nothing.
+    # Whole SIMD vectors are quicker than a remainder, and beyond an absorbing layer its profiles change nothing.
     widths = np.minimum(-(-(np.array(axis.sponges) + REACH) // vector) * vector, axis.size // 2)
     return sweeps.SpongeArrays._make([*profiles, widths])

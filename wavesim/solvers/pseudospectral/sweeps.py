@@ -24,7 +24,11 @@ _FOR_READING, _FOR_WRITING = range(2)  # a prefetch
 
 
 class Transforms(NamedTuple):
-    """For one axis: an fftw.LinePlan, the (2, size) multipliers, and scratch space (threads, 2, LINES, pitch)."""
+    """The FFT plans, wavenumber multipliers and scratch space for the Fourier derivative along one axis.
+
+    `plan` holds an `fftw.LinePlan`, `spectra` is (2, size) for the two half-cell shifts, and `scratch` is
+    (threads, 2, LINES, pitch).
+    """
 
     plan: Array
     spectra: Array
@@ -32,9 +36,10 @@ class Transforms(NamedTuple):
 
 
 class SpongeArrays(NamedTuple):
-    """The absorbing layers at both ends of an axis. `viscosity` is the stencil of minus T(strength T v).
+    """The profiles of the absorbing layers at both ends of an axis, packed for the kernels.
 
-    `impedance`, which includes the Courant number, has a row for each side. `widths` count the nodes affected there.
+    `stretch` multiplies the derivatives, and `viscosity` is the damping stencil, minus T(strength T v). `impedance`,
+    which includes the Courant number, has a row for each side. `widths` count the nodes affected on each side.
     """
 
     stretch: Array
@@ -45,10 +50,10 @@ class SpongeArrays(NamedTuple):
 
 @subroutine
 def _next_task(taken: Array, thread: int, threads: int, turn: int) -> tuple[int, int]:
-    """A free task, or -1, and the turn to go on from.
+    """Claim this thread's next task by work stealing. Return its index, or -1 to stop, and the next `turn` to pass in.
 
-    A thread takes its own share, which is in its cache, and then helps the one before it from the far end, because
-    the cores of a busy machine do not run at one speed.
+    `taken` flags the claimed tasks, and `turn` starts at 0. A thread takes its own range of tasks first, which is in
+    its cache. It then helps the thread before it from the far end, as the cores of a busy machine differ in speed.
     """
     tasks = len(taken)
     first, last = thread * tasks // threads, (thread + 1) * tasks // threads
@@ -63,7 +68,7 @@ def _next_task(taken: Array, thread: int, threads: int, turn: int) -> tuple[int,
 
 @subroutine
 def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
-    """Transform the lines in the scratch space, multiply them by `spectrum`, and transform them back."""
+    """Filter the lines in the scratch space in place: forward FFT, multiplication by `spectrum`, and inverse FFT."""
     lines, spectra = scratch[at.SAMPLES], scratch[at.SPECTRA]
     execute(plan[at.EXECUTE], plan[at.FORWARD], lines.ctypes.data, spectra.ctypes.data)
     for line in range(at.LINES):
@@ -75,13 +80,16 @@ def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
 
 @subroutine
 def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spectra: Array, scratch: Array) -> None:
-    """One derivative along z, for the block of paired columns from `first`."""
+    """Write one Fourier derivative along z of `fields` into `out`, for the block of column pairs from `first`.
+
+    `job` selects the field and the half-cell shift. Both arrays are viewed as complex, which pairs their columns.
+    """
     lines, spectrum = scratch[at.SAMPLES], spectra[at.Z_JOBS[job, at.SHIFT]]
     # Unsigned indices spare the check for negative ones.
     field, output, start = np.uintp(at.Z_JOBS[job, at.FIELD]), np.uintp(job), np.uintp(first)
     ahead, target = fields[0, field, start:].ctypes.data, out[0, output, start:].ctypes.data
     for j in range(len(spectrum)):
-        # The processor does not foresee steps as long as a row. A prefetch past the array's end is harmless.
+        # Hardware prefetching misses strides as long as a row. A prefetch past the array's end is harmless.
         prefetch(ahead + np.uintp((j + _ROWS_AHEAD) * fields.strides[0]), _FOR_READING)
         prefetch(target + np.uintp(j * out.strides[0]), _FOR_WRITING)
         for line in range(at.LINES):
@@ -96,7 +104,10 @@ def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spect
 def differentiate_z(
     thread: int, threads: int, w: Array, dz: Array, plan: Array, spectra: Array, scratch: Array, taken: Array
 ) -> None:
-    """`w` and `dz` are seen as complex, which pairs their columns. `taken` has a flag for each block and job."""
+    """Write all the Fourier derivatives along z of the wavefield `w` into `dz`, in parallel over blocks of columns.
+
+    `w` and `dz` are viewed as complex, which pairs their columns. `taken` has a flag for each block and derivative.
+    """
     jobs = dz.shape[1]
     task, turn = _next_task(taken, thread, threads, 0)
     while task >= 0:
@@ -105,26 +116,33 @@ def differentiate_z(
 
 
 @subroutine
-def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, parts: Array) -> None:
-    """Every derivative along x of a block of rows. `parts` is the samples' half of `scratch`, seen as real."""
+def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, real_view: Array) -> None:
+    """Write all the Fourier derivatives along x of the first block of rows of the wavefield `w` into `dx`.
+
+    `real_view` is the samples' half of `scratch` viewed as real, in which two rows are interleaved as one complex line.
+    """
     for job in range(dx.shape[1]):
         field, spectrum = at.X_JOBS[job, at.FIELD], spectra[at.X_JOBS[job, at.SHIFT]]
         for line in range(at.LINES):
-            packed, upper, lower = parts[line], w[2 * line, field], w[2 * line + 1, field]
+            packed, upper, lower = real_view[line], w[2 * line, field], w[2 * line + 1, field]
             for i in range(len(spectrum)):
                 packed[2 * i] = upper[i]
                 packed[2 * i + 1] = lower[i]
         _filter_lines(plan, scratch, spectrum)
         for line in range(at.LINES):
-            packed, upper, lower = parts[line], dx[2 * line, job], dx[2 * line + 1, job]
+            packed, upper, lower = real_view[line], dx[2 * line, job], dx[2 * line + 1, job]
             for i in range(len(spectrum)):
                 upper[i] = packed[2 * i]
                 lower[i] = packed[2 * i + 1]
 
 
 @subroutine
-def _damp(force: Array, v: Array, stencil: Array, impedance: float, first: np.uintp, last: np.uintp) -> None:
-    """Add the viscous force. The stencil is zero where it leaves the row; `aligned_zeros` has room for those reads."""
+def _damp_x(force: Array, v: Array, stencil: Array, impedance: float, first: np.uintp, last: np.uintp) -> None:
+    """Add an absorbing layer's viscous force along x to a row of `force`, from column `first` up to `last`.
+
+    The force is minus `impedance` times a seven-point `stencil` of the velocity `v`. The stencil is zero where it
+    leaves the row, and `aligned_zeros` leaves room for those reads.
+    """
     one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
     for i in range(first, last):
         before = stencil[0, i] * v[i - three] + stencil[1, i] * v[i - two] + stencil[2, i] * v[i - one]
@@ -134,14 +152,17 @@ def _damp(force: Array, v: Array, stencil: Array, impedance: float, first: np.ui
 
 @subroutine
 def _absorb_x(w: Array, dx: Array, j: int, sponges: SpongeArrays) -> None:
-    """Add the viscous forces of the left and right absorbing layers to a row's derivatives, and stretch those."""
+    """Apply the left and right absorbing layers to the x derivatives `dx` of grid row `j`, whose fields are `w`.
+
+    The viscous forces are added first, and the derivatives are then multiplied by the coordinate stretch.
+    """
     size = sponges.stretch.shape[1]
     for side in range(2):
         first = np.uintp(size - sponges.widths[side] if side == at.HIGH_SIDE else 0)
         last = first + np.uintp(sponges.widths[side])
-        _damp(dx[at.DSXX_DX], w[VX], sponges.viscosity[at.HALF], sponges.impedance[side, j], first, last)
+        _damp_x(dx[at.DSXX_DX], w[VX], sponges.viscosity[at.HALF], sponges.impedance[side, j], first, last)
         if len(dx) == at.PSV_JOBS:
-            _damp(dx[at.DSXZ_DX], w[VZ], sponges.viscosity[at.WHOLE], sponges.impedance[side, j], first, last)
+            _damp_x(dx[at.DSXZ_DX], w[VZ], sponges.viscosity[at.WHOLE], sponges.impedance[side, j], first, last)
         for job in range(len(dx)):
             values, factors = dx[job], sponges.stretch[at.X_JOBS[job, at.SHIFT]]
             for i in range(first, last):
@@ -150,6 +171,7 @@ def _absorb_x(w: Array, dx: Array, j: int, sponges: SpongeArrays) -> None:
 
 @subroutine
 def _copy(source: Array, target: Array) -> None:
+    """Copy the 1-D array `source` into `target`, element by element."""
     for i in range(len(source)):
         target[i] = source[i]
 
@@ -170,19 +192,20 @@ def advance(
     rock: ModelRows,
     sponges: SpongeArrays,
     transforms: Transforms,
-    parts: Array,
+    real_view: Array,
     taken: Array,
 ) -> None:
-    """w = u + h L(w). The `last` stage also stores w as the new u.
+    """Run one Runge-Kutta stage, w = u + h L(w), over the whole grid, in parallel over blocks of rows.
 
-    `dx` is a block of scratch rows for each thread or, if there is no plan, the derivatives of all blocks. `exx` is the
-    source's strain rate along x, and is empty if it has none.
+    Each block is differentiated along x, damped and updated. `dz` already holds the z derivatives. The `last` stage
+    also stores w as the new u. `dx` is a block of scratch rows for each thread or, without FFTW, the x derivatives of
+    all blocks. `exx` is the source's strain rate along x, and `kept` receives the TTI terms; either may be empty.
     """
     block, turn = _next_task(taken, thread, threads, 0)
     while block >= 0:
         first, rows = block * at.ROWS, dx[thread if transforms.plan[at.EXECUTE] else block]
         if transforms.plan[at.EXECUTE]:
-            scratch, samples = transforms.scratch[thread], parts[thread, at.SAMPLES]
+            scratch, samples = transforms.scratch[thread], real_view[thread, at.SAMPLES]
             _along_x(w[first:], rows, transforms.plan, transforms.spectra, scratch, samples)
         for j in range(first, first + at.ROWS):
             _absorb_x(w[j], rows[j - first], j, sponges)
