@@ -1,4 +1,4 @@
-"""Which rock can send a wave back to the receivers in time, and so must lie inside a solver's domain.
+"""The rock that a solver's domain must hold, because it can reflect a wave to the receivers within the record.
 
 With the highest speed v and the record's length T, that is every point P of an interface with
 
@@ -20,10 +20,10 @@ _LEAST_ROOM = 1e-3  # wavelengths, so that a vertical contact lies inside the bo
 
 
 def echo_spans(setup: ShotSetup, relief: float = 0.0, room: float = 0.0) -> tuple[Span, Span]:
-    """The least box that holds the points and whatever can send waves back to them in time, along x and z.
+    """Return the x and z ranges [m] that hold the source, the receivers and every reflector seen within the record.
 
-    An interface that stays within this `relief` [m] of level, from some x outward, sends nothing back from there.
-    A steep one gets this `room` [m] on both sides, as an absorbing layer takes the rock at the domain's edge.
+    An interface that stays within `relief` [m] of level, from some x outward, sends nothing back from there. A steep
+    interface gets a margin of `room` [m] on both sides, as an absorbing layer copies the rock at the domain's edge.
     """
     source, (x, z) = setup.geometry.elements, ([each.min(), each.max()] for each in setup.geometry.points)
     path = setup.waves.listening_time * setup.rock.fastest.max()
@@ -34,8 +34,8 @@ def echo_spans(setup: ShotSetup, relief: float = 0.0, room: float = 0.0) -> tupl
             z.append(interface.z[0])
             continue
         part = interface.between(min(left, *x[:2]), max(right, *x[:2]))
-        share = np.linspace(0, 1, 65)[:, None]
-        along_x, along_z = part.x[:-1] + share * np.diff(part.x), part.z[:-1] + share * np.diff(part.z)
+        fraction = np.linspace(0, 1, 65)[:, None]
+        along_x, along_z = part.x[:-1] + fraction * np.diff(part.x), part.z[:-1] + fraction * np.diff(part.z)
         there_and_back = sum(
             np.hypot(along_x - np.clip(along_x, a.min(), a.max()), along_z - np.clip(along_z, b.min(), b.max()))
             for a, b in ((source.x, source.z), (setup.x, setup.z))
@@ -52,17 +52,17 @@ def echo_spans(setup: ShotSetup, relief: float = 0.0, room: float = 0.0) -> tupl
     x += [max(first - room, min(first, left)), min(last + room, max(last, right))] if last > first else []
     z += [top, base] if base > top else []
     spans = np.array([[min(x), max(x)], [min(z), max(z)]])
-    if setup.run.snapshots is not None:  # A picture needs room round the points, also when they lie on a line.
+    if setup.run.snapshots is not None:  # Snapshots need a margin round the points, even if those lie on a line.
         lengths = np.diff(spans)
         spans += [-1, 1] * np.maximum(2 * setup.wavelength, (lengths.max() / 2 - lengths) / 2)
     return (spans[0, 0], spans[0, 1]), (spans[1, 0], spans[1, 1])
 
 
 def cusp_allowance(waves: ShotWaves, along: str, length: float) -> float:
-    """Extra width [m] for the sponges that run `along` an axis for this `length`.
+    """Return the extra width [m] that absorbing layers need if the SV wavefront has cusps (triplications), or else 0.
 
-    Where the SV wavefront has cusps about that axis, short waves graze the sponges, which must then change slowly
-    over a Fresnel zone.
+    The layers run `along` the axis "x" or "z" for `length` [m]. With cusps about that axis, short waves graze the
+    layers, which must then change slowly over a Fresnel zone.
     """
     allowance, rock = 0.0, waves.extremes
     for layer, medium, speed in zip(rock.media, rock.stiffnesses, rock.slowest, strict=True):
@@ -75,7 +75,10 @@ def cusp_allowance(waves: ShotWaves, along: str, length: float) -> float:
 
 
 def given_bounds(setup: ShotSetup, given: Span | None, span: Span) -> Span | None:
-    """A survey's domain is for all its shots, and each needs only a part."""
+    """Return the user's bounds [m] of the domain along one axis, or None if none are `given`.
+
+    A survey's bounds cover all its shots, so they are trimmed to two wavelengths beyond the `span` of this shot.
+    """
     if given is None or not setup.trims_domain:
         return given
     margin = 2 * setup.wavelength

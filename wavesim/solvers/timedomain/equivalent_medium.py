@@ -14,7 +14,7 @@ frequency, and `relaxation.py` finds mechanisms for the result. A dipping interf
 
 The weights of the mean are those of a low-pass filter and not of a box, so that an interface between nodes reflects as
 the true one does. They overshoot, which could make a density or a compliance negative, or attenuation a gain; such
-values are lifted to a floor (`overshoot.py`). A solver brings its weights as an `Averager`.
+values are lifted to a floor (`Averager.lift`). A solver brings its weights as an `Averager`.
 
 A `Matrix` is a dict of the upper triangle over the strains XX, ZZ and XZ, without the entries that are zero everywhere.
 For SH, XX and XZ stand for xy and yz, and there is no ZZ.
@@ -30,32 +30,36 @@ from wavesim.earth.rock.stiffness import rotated
 
 XX, ZZ, XZ = range(3)
 Matrix = dict[tuple[int, int], Array]
-# Overshoot may bring a density or a compliance down to this share of the lowest among the rocks at its node.
+# Overshoot may bring a density or a compliance down to this fraction of the lowest among the rocks at its node.
 # Both a lower and a higher floor cost accuracy at strong contrasts, and a lower one shortens the time step.
 _FLOOR = 0.75
 
 
 class Averager(Protocol):
-    """Weights that take values from pieces of rock, on the first axis, to nodes.
+    """The filter weights with which a solver averages values from pieces of rock, on the first axis, onto its nodes.
 
-    They add up to 1, but for the `sided` ones. Those are for what acts on vx, which slips at a fluid-solid interface:
-    they keep to the node's own side of it, and their sum is the node's weight in a one-sided quadrature.
+    The weights add up to 1, except for the `sided` ones. Those are for what acts on vx, which slips at a fluid-solid
+    interface: they keep to the node's own side of it, and their sum is the node's weight in a one-sided quadrature.
     """
 
-    def average(self, values: Array, sided: bool) -> Array: ...
+    def average(self, values: Array, sided: bool) -> Array:
+        """Return each node's weighted sum of the rock's `values`. If `sided`, none crosses a fluid-solid interface."""
 
     def total(self, sided: bool) -> FloatArray:
-        """The sum of each node's weights."""
+        """Return the sum of each node's averaging weights, which is 1 unless `sided` at a fluid-solid interface."""
 
     def least(self, values: FloatArray, sided: bool) -> FloatArray:
-        """The lowest of the values that each node draws on."""
+        """Return, for each node, the lowest of the rock's `values` that enter its average."""
 
     def lift(self, values: FloatArray, floor: FloatArray) -> FloatArray:
-        """The nodes' values, at or above the floor, with their local mean kept."""
+        """Raise the nodes' averaged `values` to at least `floor`, while keeping their local mean."""
 
 
 def equivalent_density(averager: Averager, density: FloatArray, fluid: BoolArray | None = None) -> FloatArray:
-    """For the motion along x, which is sided, say which nodes are `fluid`."""
+    """Average the rock's `density` onto the nodes, with the filter's overshoot kept above a floor.
+
+    For motion along x, pass a mask of the `fluid` nodes. The average then does not cross a fluid-solid interface.
+    """
     if fluid is None:
         return _above_floor(averager, averager.average(density, sided=False), density, sided=False)
     # A fluid node keeps c13 = c33, so the one-sided weight of that ratio, which acts squared, goes here.
@@ -66,10 +70,11 @@ def equivalent_density(averager: Averager, density: FloatArray, fluid: BoolArray
 def equivalent_stiffness(
     averager: Averager, matrix: Matrix, along: int, lifted: bool = True, of_modulus: Averager | None = None
 ) -> Matrix:
-    """Across interfaces on which the strain `along` is continuous. A fluid must have `borrowed_shear`.
+    """Average the rock's stiffness `matrix` onto the nodes by the Backus (Schoenberg-Muir) rule.
 
-    Unless overshoot is `lifted`, the result may be no real rock's. The modulus along the interfaces may have its own
-    averager, `of_modulus`, which then lifts the loss too.
+    `along` is the strain that is continuous across the interfaces, which is XX for level ones. A fluid must first be
+    given `borrowed_shear`. Unless the filter's overshoot is `lifted`, the result may be unphysical. The modulus along
+    the interfaces may have its own averager, `of_modulus`, which then lifts the loss too.
     """
     jumping = [i for i, j in matrix if i == j != along]
     for strain in jumping:
@@ -92,9 +97,9 @@ def equivalent_stiffness(
 
 
 def borrowed_shear(c55: Array, fluid: BoolArray) -> Array:
-    """c55 with a fluid's taken from the nearest solid along the first axis.
+    """Return c55 with each `fluid` value replaced by that of the nearest solid along the first axis.
 
-    Its infinite shear compliance cannot be averaged, so `as_fluid` puts that in afterwards.
+    A fluid's infinite shear compliance cannot be averaged, so `as_fluid` removes the shear stiffness afterwards.
     """
     if not fluid.any():
         return c55
@@ -107,7 +112,10 @@ def borrowed_shear(c55: Array, fluid: BoolArray) -> Array:
 
 
 def as_fluid(matrix: Matrix, fluid: BoolArray, across: int) -> Matrix:
-    """No shear at the `fluid` nodes, whose bulk modulus is the stiffness for the strain `across` the interfaces."""
+    """Return the stiffness `matrix` with the `fluid` nodes made acoustic: no shear, and c11 = c13 = c33.
+
+    Their bulk modulus is the stiffness for the normal strain `across` the interfaces, XX or ZZ.
+    """
     if not fluid.any():
         return matrix
     modulus = matrix[across, across] if (ZZ, ZZ) in matrix else 0
@@ -115,33 +123,35 @@ def as_fluid(matrix: Matrix, fluid: BoolArray, across: int) -> Matrix:
 
 
 def from_voigt(full: Array) -> Matrix:
-    """From Voigt matrices on the last two axes."""
+    """Convert Voigt stiffness matrices, 3 x 3 for P-SV or 2 x 2 for SH on the last two axes, to a dict of entries."""
     strains = (XX, ZZ, XZ) if full.shape[-1] == 3 else (XX, XZ)
     places = combinations_with_replacement(range(len(strains)), 2)
     return {(strains[i], strains[j]): full[..., i, j] for i, j in places}
 
 
 def to_voigt(matrix: Matrix) -> Array:
+    """Convert a dict of upper-triangle stiffness entries to full symmetric Voigt matrices on the last two axes."""
     strains, zero = sorted({i for i, _ in matrix}), np.zeros_like(matrix[XX, XX])
     full = np.array([[matrix.get((min(i, j), max(i, j)), zero) for j in strains] for i in strains])
     return np.moveaxis(full, (0, 1), (-2, -1))
 
 
 def rotated_by(matrix: Matrix, dip: Values) -> Matrix:
-    """In a frame whose first axis dips by `dip` [rad]."""
+    """Return the stiffness `matrix` in a rotated frame whose first axis dips by `dip` [rad]."""
     if not np.any(dip):
         return matrix
     return from_voigt(rotated(to_voigt(matrix), dip))
 
 
 def _above_floor(averager: Averager, mean: FloatArray, values: FloatArray, sided: bool) -> FloatArray:
-    """The `mean` of these `values`, lifted."""
+    """Lift the nodes' `mean` where the filter's overshoot takes it under 3/4 of the lowest of the `values` averaged."""
     return averager.lift(mean, _FLOOR * averager.total(sided) * averager.least(values, sided))
 
 
 def _without_gain(averager: Averager, loss: Matrix) -> Matrix:
-    """Overshoot beside elastic rock is gain, which would grow without bound. Returns the entries that this changes.
+    """Remove the negative attenuation (gain) that the filter's overshoot leaves in averaged `loss` moduli.
 
+    Gain arises beside elastic rock, and would make waves grow without bound. Only the changed entries are returned.
     Each is lifted as the loss for some input: one on the diagonal as it is, and any other as Lii + Ljj + 2 Lij.
     """
     lifted = {
@@ -161,7 +171,10 @@ def _without_gain(averager: Averager, loss: Matrix) -> Matrix:
 
 
 def _exchanged(matrix: Matrix, strain: int, direction: int) -> Matrix:
-    """Exchange one strain for its stress (a partial inverse), or with the `direction` -1 undo that."""
+    """Partly invert a stiffness `matrix`, so that one `strain` and its stress swap roles as input and output.
+
+    `direction` is 1 for the exchange, and -1 to undo it.
+    """
     inverse = 1 / matrix[strain, strain]
     line = {i + j - strain: values for (i, j), values in matrix.items() if strain in (i, j) and i != j}
     result = matrix | {(strain, strain): -inverse}

@@ -1,4 +1,4 @@
-"""The rock round a point as plane layers, and a shot turned so that those are level.
+"""The rock round a point as plane layers, and a shot rotated so that those layers are level.
 
 Near a dipping contact, this lets what is known of flat layers apply: their error laws and their exact solution.
 """
@@ -14,14 +14,17 @@ from wavesim.problem.run import Run, varied
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Traces
 
-_CELLS = 16  # into which the reach of `PlaneLayers.near` is cut
-_SAME_DIP = np.radians(3)  # A dip that is found from samples of the rock is seldom further out.
+_CELLS = 16  # the number of cells that span the reach of `PlaneLayers.near`
+_SAME_DIP = np.radians(3)  # A dip that is found from samples of the rock is seldom wrong by more.
 _PARTNERS = {"vx": "vz", "vz": "vx", "ux": "uz", "uz": "ux"}
 
 
 @dataclass(frozen=True, eq=False)
 class PlaneLayers:
-    """`layers` whose depths count from a `place`, x + iz [m], along the normal to their `dip` [rad]."""
+    """The rock near a point, approximated by parallel dipping layers.
+
+    The depths in `layers` are measured from `place`, which is x + iz [m], along the normal to their `dip` [rad].
+    """
 
     layers: LayeredModel
     place: complex
@@ -29,9 +32,10 @@ class PlaneLayers:
 
     @classmethod
     def near(cls, setup: ShotSetup, place: complex, dip: float, reach: float) -> "PlaneLayers | None":
-        """The layers within `reach` [m] of a place, if the reflectivity method can take them.
+        """Approximate the rock within `reach` [m] of `place`, x + iz [m], by plane layers of this `dip` [rad].
 
-        They must be solid and clear of a free surface, and any symmetry axis must be normal to them.
+        Return None if there is no dip or no interface, or if the reflectivity method cannot take the layers. They must
+        be solid and clear of a free surface, and any symmetry axis must be normal to them.
         """
         if not dip or (setup.rock.has_free_top and setup.rock.depth_below_surface(place.real, place.imag) < reach):
             return None
@@ -41,23 +45,26 @@ class PlaneLayers:
         tilts = [medium.tilt for medium in layers.media if not medium.stiffness(1.0).is_isotropic]
         if not tilts:
             return cls(layers, place, dip)
-        apart = (np.radians(tilts) + dip + np.pi / 2) % np.pi - np.pi / 2
-        if np.ptp(apart) > 1e-6 or abs(apart[0]) > _SAME_DIP:
+        mismatch = (np.radians(tilts) + dip + np.pi / 2) % np.pi - np.pi / 2
+        if np.ptp(mismatch) > 1e-6 or abs(mismatch[0]) > _SAME_DIP:
             return None
-        return cls(layers, place, dip - float(apart[0]))
+        return cls(layers, place, dip - float(mismatch[0]))
 
     def in_section(self, setup: ShotSetup, length: float) -> ShotSetup:
-        """The same shot in these layers alone, which dip for this `length` [m] to each side."""
-        turn = complex(np.exp(1j * self.dip).round(12))
-        ends = self.place + turn * (length * np.array([-1, 1]) + 1j * self.layers.depths()[:, None])
+        """Return the same shot in a model of only these dipping layers, which run for `length` [m] to each side."""
+        rotation = complex(np.exp(1j * self.dip).round(12))
+        ends = self.place + rotation * (length * np.array([-1, 1]) + 1j * self.layers.depths()[:, None])
         interfaces, media = [Interface(each.real, each.imag) for each in ends], list(self.layers.media)
-        if turn.real < 0:  # A dip that has passed the vertical turns the stack over.
+        if rotation.real < 0:  # A dip that has passed the vertical turns the stack over.
             interfaces, media = [Interface(each.x[::-1], each.z[::-1]) for each in interfaces[::-1]], media[::-1]
         layers = LayeredModel(tuple(media), tuple(interfaces))
         return ShotSetup.in_layers(_without_surface(setup), layers, setup.pulse, setup.x, setup.z)
 
     def levelled(self, setup: ShotSetup) -> ShotSetup:
-        """The same shot in these layers alone, turned so that they are level. It records both parts of a vector."""
+        """Return the same shot in only these layers, with the layers, source and receivers rotated so the dip is zero.
+
+        It records both the x and the z component of any motion, so that the traces can be rotated back.
+        """
         (x, z), count, source = setup.geometry.points, len(setup.x), setup.run.source
         points = (x + 1j * z - self.place) * np.exp(-1j * self.dip)
         source = setup.geometry.elements._replace(x=points.real[count:], z=points.imag[count:]).as_source(source)
@@ -65,8 +72,8 @@ class PlaneLayers:
         if fx or fz:
             angle = np.degrees(np.arctan2(fx, fz) + self.dip)
             source = source.model_copy(update={"kind": "force", "angle": float(angle)})
-        elif rest := complex((mxx - mzz) / 2, mxz) * complex(np.exp(-2j * self.dip)):
-            moment = {"mxx": (mxx + mzz) / 2 + rest.real, "mzz": (mxx + mzz) / 2 - rest.real, "mxz": rest.imag}
+        elif shear := complex((mxx - mzz) / 2, mxz) * complex(np.exp(-2j * self.dip)):
+            moment = {"mxx": (mxx + mzz) / 2 + shear.real, "mzz": (mxx + mzz) / 2 - shear.real, "mxz": shear.imag}
             source = source.model_copy(update={"kind": "moment_tensor", "dip": None, **moment})
         asked: tuple[str, ...] = setup.run.receivers.components
         names = tuple(dict.fromkeys([*asked, *(_PARTNERS.get(name, name) for name in asked)]))
@@ -77,7 +84,7 @@ class PlaneLayers:
         return ShotSetup.in_layers(run, layers, setup.pulse, points.real[:count], points.imag[:count])
 
     def turned_back(self, traces: Traces) -> Traces:
-        """The traces of the `levelled` shot, along the axes of the section."""
+        """Rotate the x and z components of the `levelled` shot's traces back to the axes of the original model."""
         cos, sin = np.cos(self.dip), np.sin(self.dip)
         return traces | {
             name: cos * traces[name] + (-sin if name.endswith("x") else sin) * traces[partner]
@@ -87,5 +94,6 @@ class PlaneLayers:
 
 
 def _without_surface(setup: ShotSetup) -> Run:
+    """Return the shot's run with an absorbing top in place of any free surface."""
     solver = setup.run.solver.model_copy(update={"top": "absorbing"})
     return varied(setup.run, recording=setup.run.recording.replace(direct_ghost=None), solver=solver)

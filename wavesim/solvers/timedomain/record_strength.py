@@ -1,4 +1,4 @@
-"""How strong a shot's record is beside its direct wave, which decides how much an error counts in the misfit."""
+"""The amplitude of a shot's record relative to its direct wave, which sets how much an error counts in the misfit."""
 
 import math
 
@@ -12,7 +12,10 @@ _MOST_CANCELLED = 0.5
 
 
 def echo_sizes(setup: ShotSetup) -> FloatArray:
-    """About how much each interface sends back, from 0 to 1. The two reflections of a thin bed nearly cancel."""
+    """Estimate the reflection strength of each interface, from 0 to 1.
+
+    A fluid-solid interface counts as 1. Those of a flat thin bed are reduced, as its two reflections nearly cancel.
+    """
     sizes = np.tanh(np.abs(setup.rock.log_contrasts()).max(axis=1))
     thickness = np.diff(setup.column_depths, prepend=-np.inf, append=np.inf)
     phase = 2 * np.pi * setup.pulse.mean_frequency * (1 / setup.rock.slowest + 1 / setup.rock.fastest) * thickness
@@ -21,36 +24,40 @@ def echo_sizes(setup: ShotSetup) -> FloatArray:
 
 
 def record_strength(setup: ShotSetup) -> float:
-    """The size of the record beside the direct wave at the receivers, up to 1.
+    """Estimate the amplitude of the record relative to the direct wave at the receivers, up to 1.
 
-    Errors that go with that wave, as rounding and the echo of the sponges do, grow in the misfit as this falls.
+    Errors that scale with the direct wave, such as rounding and reflections from the absorbing layers, count for more
+    in the misfit as this falls.
     """
     strength = echo_strength(setup)
     if setup.run.recording.direct_wave or setup.keeps_ghost or not setup.rock.layered.interfaces:
         return strength
     paths = np.hypot(setup.geometry.offset, [setup.geometry.depth_below_source, setup.scattered_path])
-    # A line source's energy falls as 1 / distance, from about a radian out.
+    # A line source's energy falls as 1 / distance, beyond about wavelength / (2 pi).
     direct, echo = np.sum(1 / (paths + setup.wavelength / (2 * np.pi)), axis=1)
     return strength * min(math.sqrt(echo / direct), 1.0)
 
 
 def echo_strength(setup: ShotSetup) -> float:
-    """The size of the record beside a wave that has spread as far, up to 1."""
-    if (
-        setup.run.recording.direct_wave
-        and setup.rock.has_free_top
-        and all(each.is_fluid for each in setup.rock.stiffnesses)
-    ):
+    """Estimate the amplitude of the record relative to a direct wave with the same geometrical spreading, up to 1.
+
+    It is usually 1 if the direct wave or its ghost is recorded, and otherwise about the model's reflectivity.
+    """
+    has_direct_wave, rock = setup.run.recording.direct_wave, setup.rock
+    if has_direct_wave and rock.has_free_top and all(each.is_fluid for each in rock.stiffnesses):
         # The ghost cancels the direct wave along the surface, but not what goes down.
-        depths = setup.rock.depth_below_surface(setup.x, setup.z)
-        strength = math.hypot(_reflected(setup), (depths / np.hypot(setup.geometry.offset, depths + 1e-9)).max())
+        depths = rock.depth_below_surface(setup.x, setup.z)
+        strength = math.hypot(_reflectivity(setup), (depths / np.hypot(setup.geometry.offset, depths + 1e-9)).max())
     else:
-        strength = 1.0 if setup.run.recording.direct_wave or setup.keeps_ghost else _reflected(setup)
+        strength = 1.0 if has_direct_wave or setup.keeps_ghost else _reflectivity(setup)
     return min(strength, 1.0) or 1.0
 
 
-def _reflected(setup: ShotSetup) -> float:
-    """The rms over the band of the Born sum of the steps, for a fast wave straight down and the strongest property."""
+def _reflectivity(setup: ShotSetup) -> float:
+    """Estimate the model's reflectivity: the rms over the wavelet's band of the Born sum of its interfaces' contrasts.
+
+    It is for the fastest wave at normal incidence, and for whichever of density and the moduli gives the most.
+    """
     steps, depths = setup.rock.log_contrasts(), setup.column_depths
     if (is_floor := np.diff(setup.rock.layered.is_fluid())).any():
         if setup.run.source.is_sh:
@@ -62,30 +69,29 @@ def _reflected(setup: ShotSetup) -> float:
     squares = np.average(np.abs(phases @ steps) ** 2, axis=0, weights=weights)
     if not setup.rock.layered.is_flat:
         # Beds may be parallel, and cancel as flat ones do. Those that are pinched out in this column cancel only here.
-        apart = (np.abs(steps) ** 2).sum(axis=0)
-        squares = np.clip(squares, apart * _MOST_CANCELLED**2, apart)
+        incoherent = (np.abs(steps) ** 2).sum(axis=0)
+        squares = np.clip(squares, incoherent * _MOST_CANCELLED**2, incoherent)
     # A grid's layers are only the strong contrasts in one column. If it has none, the range of its moduli stands in.
     return max(math.sqrt(squares.max()), setup.rock.cells.lateral_contrast) or setup.rock.cells.contrast_range
 
 
 def point_weights(setup: ShotSetup) -> FloatArray:
-    """For the same points: how much the square of an error that goes with the direct wave adds to that of the misfit.
+    """Return the weight in the squared misfit of a relative error at each receiver, and then at each source element.
 
-    A near trace counts for more in the gather, as a line source's energy falls with distance.
+    The error is one that scales with the direct wave. A near trace counts for more in the gather, as a line source's
+    energy falls with distance.
     """
     parts = 1 / (setup.geometry.nearest + setup.wavelength / (2 * np.pi)), setup.geometry.elements.weight**2
     return np.concatenate([each / each.sum() for each in parts]) / echo_strength(setup) ** 2
 
 
 def reads_strain(setup: ShotSetup) -> BoolArray:
-    """For the receivers and then the elements of the source: whether each acts through what jumps at a contact.
+    """Whether each receiver, and then each source element, couples to a quantity that is discontinuous at an interface.
 
-    That is the strain in rock, and the motion in a fluid.
+    In a solid that is strain (a pressure receiver or a moment source). In a fluid it is particle motion (a geophone or
+    a force).
     """
-    names, count, in_fluid = (
-        setup.run.receivers.components,
-        len(setup.x),
-        setup.rock.is_fluid_at(*setup.geometry.points),
-    )
+    names, count = setup.run.receivers.components, len(setup.x)
+    in_fluid = setup.rock.is_fluid_at(*setup.geometry.points)
     receivers = np.any([in_fluid[:count] != (name == "pressure") for name in names], axis=0)
     return np.append(receivers, in_fluid[count:] == any(setup.run.source.force))

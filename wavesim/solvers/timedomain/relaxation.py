@@ -7,19 +7,19 @@ With an unrelaxed stiffness Cu, and mechanisms of strength D and relaxation time
 and each mechanism needs one memory variable for each stress. The code holds the rate, 1 / tau. A pure rock has its own
 mechanisms: one for shear and one for dilatation under the law "sls", or a few with shared times under constant Q.
 
-Of a mixed node, `equivalent_medium.py` gives only C = R + i L at one frequency wm, the wavelet's mean. The mechanisms
-that match it follow from the two parts of the sum above. With x = wm tau:
+For a mixed node, which averages several rocks, `equivalent_medium.py` gives only C = R + i L at one frequency wm, the
+wavelet's mean. The mechanisms that match it follow from the two parts of the sum above. With x = wm tau:
 
     L = sum of D x / (1 + x^2),        R = Cu - sum of D / (1 + x^2)
 
 1. L is clipped to be positive semi-definite, so that no strain gains energy.
 2. If the model has a mechanism for dilatation, that takes the largest multiple b of [[1, 1], [1, 1]] that leaves the
    rest of L semi-definite. A fluid's loss then lies wholly in it. Steps 3 to 5 are done for each of the two parts.
-3. Each part gets its times, and each mechanism's share s of the loss, from one modulus: the bulk modulus for dilatation
+3. Each part gets its times, and each mechanism's weight s = D / L, from one modulus: the bulk modulus for dilatation
    and the shear modulus for the rest. For one mechanism s = x + 1/x, by the first equation. If the average of Cu is
    known too, as among layers under "sls", the two equations give x = L / (Cu - R), which a contrast in Q alone needs.
-   Otherwise the law gives the times and the shares for the node's 1/Q = L / R.
-4. D = s L, and the second equation gives Cu. So the node has the average at wm, and disperses round it as that does.
+   Otherwise the law gives the times and the weights for the node's 1/Q = L / R.
+4. D = s L, and the second equation gives Cu. So the node matches the average at wm, and its dispersion near wm.
 5. The relaxed stiffness Cu - sum of D must stay positive. Where overshoot leaves too little of R, L is scaled down.
 """
 
@@ -41,30 +41,33 @@ from wavesim.solvers.error_budget import MOST_NEPERS, ErrorBudget, top_frequency
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ, Matrix, from_voigt
 
 _WIDEST_BAND = 300.0  # the ratio of frequencies over which constant Q is fitted
-_WARNED = 4.0  # times its share: the error is the worst over the band, and the misfit about a third of it
-_MOST_RELAXED = 0.95  # the share of a mixed node's stiffness that its mechanisms may take
+_WARNING_FACTOR = 4.0  # times the target; Q's error is the worst over the band, and the misfit about a third of it
+_MOST_RELAXED = 0.95  # the fraction of a mixed node's stiffness that its mechanisms may relax
 _NORMAL, _COUPLING = ((XX, XX), (XX, ZZ), (ZZ, ZZ)), ((XX, XZ), (ZZ, XZ))
 _TINY = 1e-30
-_fit = lru_cache(maxsize=8)(ConstantQFit.within)  # Several methods, and the shots of a survey, ask for the same.
+_fit = lru_cache(maxsize=8)(ConstantQFit.within)  # Several methods, and the shots of a survey, ask for the same fit.
 _Modulus = Callable[[Matrix], FloatArray]
 
 
 class Mechanism(NamedTuple):
-    """Its `strength` D and its `rate` 1 / tau [1/s], at some nodes or in some layers."""
+    """One relaxation mechanism: its `strength` D, a stiffness matrix, and its `rate` 1 / tau [1/s], per node."""
 
     strength: Matrix
     rate: FloatArray
 
 
 class ZenerBody(NamedTuple):
-    """A generalised one. The mechanism for `dilatation` has one strength for c11, c13 and c33."""
+    """A generalised Zener body (standard linear solid): an `unrelaxed` stiffness and its relaxation `mechanisms`.
+
+    The optional mechanism for `dilatation` has one strength for c11, c13 and c33.
+    """
 
     unrelaxed: Matrix
     mechanisms: Sequence[Mechanism] = ()
     dilatation: Mechanism | None = None
 
     def stiffness(self, omega: float) -> Matrix:
-        """C at `omega` [rad/s]. At 0 it is the relaxed stiffness, which is real."""
+        """Return the complex stiffness at `omega` [rad/s]. At 0 it is the relaxed stiffness, which is real."""
         total = dict(self.unrelaxed)
         for strength, rate in filter(None, (*self.mechanisms, self.dilatation)):
             response = 1 / (1 + 1j * omega / rate) if omega else 1
@@ -73,26 +76,36 @@ class ZenerBody(NamedTuple):
 
 
 class Dispersion(NamedTuple):
-    """The `loss` moduli L of an average, and its modulus `deficit` Cu - R. Both keep their overshoot."""
+    """The two quantities that fix the velocity dispersion of averaged rock, whose complex stiffness is R + i L.
+
+    `loss` is L, and `deficit` is the unrelaxed stiffness minus R. Both keep the overshoot of the averaging filter.
+    """
 
     loss: Matrix
     deficit: Matrix
 
     @classmethod
     def of(cls, stiffness: Matrix, unrelaxed: Matrix) -> "Dispersion":
+        """Compute the loss moduli and the modulus deficit from a complex `stiffness` and its `unrelaxed` value."""
         loss = {place: values.imag for place, values in stiffness.items()}
         return cls(loss, {place: unrelaxed[place] - values.real for place, values in stiffness.items()})
 
 
 def lowest_q(waves: ShotWaves) -> float:
+    """Return the lowest Q of c11, c33 and c55 in a shot's rock at the mean frequency, or infinity if elastic."""
     moduli = np.array([[c.c11, c.c33, c.c55] for c in waves.extremes.stiffnesses], complex)
     return float((moduli.real[moduli.imag > 0] / moduli.imag[moduli.imag > 0]).min(initial=np.inf))
 
 
 class TimeDomainAttenuation:
-    """One shot's attenuation law. Mixed nodes are exact at `frequency` [Hz]; `fit` is that of constant Q, if any."""
+    """The attenuation law of one shot, which turns its rock into relaxation mechanisms for a time-domain solver.
+
+    Nodes that average several rocks are exact at `frequency` [Hz], the wavelet's mean. `fit` holds the mechanisms that
+    approximate constant Q, or is None under any other law.
+    """
 
     def __init__(self, waves: ShotWaves) -> None:
+        """Set up a shot's attenuation. Under constant Q, fit relaxation mechanisms over the wavelet's band."""
         attenuation, q = waves.attenuation, lowest_q(waves)
         self.fit: ConstantQFit | None = None
         if attenuation is not None and attenuation.law == "constant_q" and np.isfinite(q):
@@ -100,21 +113,25 @@ class TimeDomainAttenuation:
             lowest = float(np.clip(waves.pulse.lowest_frequency(budget.band), top / _WIDEST_BAND, top / 4))
             # An error in Q counts once for each neper that a wave loses.
             nepers = np.pi * waves.pulse.mean_frequency * waves.travel_time / q
-            self._aim = budget.q_fit / float(np.clip(nepers, 0.5, MOST_NEPERS))
-            self.fit = _fit(self._aim, (lowest, top), q)
+            self._target = budget.q_fit / float(np.clip(nepers, 0.5, MOST_NEPERS))
+            self.fit = _fit(self._target, (lowest, top), q)
             self._error = max(map(self.fit.error, set(waves.extremes.media)))
         self.frequency, self._lowest_q = waves.pulse.mean_frequency, q
         self._omega = 2 * np.pi * self.frequency
         self._reference = attenuation.frequency if attenuation else self.frequency
-        self._known: dict[Medium, Relaxations] = {}
+        self._cache: dict[Medium, Relaxations] = {}
 
     def relaxations(self, media: Sequence[Medium]) -> list[Relaxations]:
-        for medium in set(media) - set(self._known):
-            self._known[medium] = self.fit.relaxations(medium) if self.fit else medium.relaxations()
-        return [self._known[medium] for medium in media]
+        """Return the unrelaxed stiffness and the relaxation mechanisms of each medium, computing each only once."""
+        for medium in set(media) - set(self._cache):
+            self._cache[medium] = self.fit.relaxations(medium) if self.fit else medium.relaxations()
+        return [self._cache[medium] for medium in media]
 
     def mechanisms_for(self, media: Sequence[Medium], sh: bool) -> tuple[int, bool]:
-        """How many mechanisms these media and their mixtures need, and whether they need one more for dilatation."""
+        """Return the number of relaxation mechanisms for these media and their mixtures, and a flag for dilatation.
+
+        The flag says whether dilatation needs one more mechanism, which it never does for SH waves (`sh`).
+        """
         relaxations = self.relaxations(media)
         counts = [len(each.mechanisms) for each in relaxations if any(any(one.strength) for one in each.mechanisms)]
         bulk = not sh and any(each.dilatation for each in relaxations)
@@ -122,10 +139,14 @@ class TimeDomainAttenuation:
         return max(counts, default=1 if bulk else 0), bulk
 
     def of_pure_rock(self, media: Sequence[Medium], sh: bool, unit: float, count: int, bulk: bool) -> ZenerBody:
-        """With one value for each medium, in this `unit` [Pa]: `count` mechanisms, and one for dilatation if `bulk`."""
+        """Return the Zener body of unmixed `media`, with one value for each medium and moduli in this `unit` [Pa].
+
+        It has `count` relaxation mechanisms, and one more for dilatation if `bulk`. `sh` selects SH in place of P-SV.
+        """
         relaxations, tilts = self.relaxations(media), np.array([medium.tilt for medium in media])
 
         def matrix(stiffnesses: list[Stiffness]) -> Matrix:
+            """Return one stiffness for each medium as a single `Matrix` of arrays, tilted and divided by `unit`."""
             entries = from_voigt(voigt(Stiffness(*np.array(stiffnesses).T), sh, tilts) / unit)
             return {place: values for place, values in entries.items() if tilts.any() or place not in _COUPLING}
 
@@ -143,9 +164,11 @@ class TimeDomainAttenuation:
     def of_mixed_rock(
         self, stiffness: Matrix, count: int, bulk: bool, coupled_loss: bool, dispersion: Dispersion | None = None
     ) -> ZenerBody:
-        """For nodes with this complex `stiffness` at `frequency`. The terms 15 and 35 relax only if `coupled_loss`.
+        """Fit a Zener body to nodes of averaged rock, so that it has their complex `stiffness` at the mean frequency.
 
-        P-SV needs c55 at every node. A `dispersion` serves only a `count` of one mechanism.
+        It has `count` relaxation mechanisms, and one more for dilatation if `bulk`. c15 and c35 relax only if
+        `coupled_loss`. P-SV needs c55 at every node. A `dispersion` sets the relaxation times in place of the law, and
+        is valid only for a `count` of 1.
         """
         real = {place: values.real for place, values in stiffness.items()}
         if not count:
@@ -153,10 +176,11 @@ class TimeDomainAttenuation:
         loss = _passive({at: each.imag for at, each in stiffness.items() if coupled_loss or at not in _COUPLING})
 
         def with_loss(body: ZenerBody, part: Matrix, *moduli: _Modulus) -> ZenerBody:
+            """Add mechanisms to `body` for this `part` of the loss moduli, with relaxation times set by `moduli`."""
             if dispersion is not None:
-                return self._with_loss(body, part, *self._following(dispersion, moduli))
+                return self._add_loss(body, part, *self._from_dispersion(dispersion, moduli))
             inverse_q = np.max([modulus(part) / np.maximum(modulus(real), _TINY) for modulus in moduli], axis=0)
-            return self._with_loss(body, part, *self._by_the_law(np.maximum(inverse_q, 0)))
+            return self._add_loss(body, part, *self._from_law(np.maximum(inverse_q, 0)))
 
         if (ZZ, ZZ) not in loss:
             return with_loss(ZenerBody(real), loss, itemgetter((XX, XX) if (XX, XX) in loss else (XZ, XZ)))
@@ -169,51 +193,67 @@ class TimeDomainAttenuation:
         rest = loss | {place: loss[place] - most for place in _NORMAL}
         return with_loss(ZenerBody(first.unrelaxed, dilatation=first.mechanisms[0]), rest, shear)
 
-    def _with_loss(self, body: ZenerBody, loss: Matrix, shares: list[FloatArray], rates: list[FloatArray]) -> ZenerBody:
-        """The body with mechanisms that add these loss moduli at `frequency`, and leave the real part there alone."""
+    def _add_loss(self, body: ZenerBody, loss: Matrix, weights: list[FloatArray], rates: list[FloatArray]) -> ZenerBody:
+        """Return `body` with mechanisms that give these `loss` moduli at the mean frequency, and the same real part.
+
+        Each mechanism has one of the `rates` [1/s], and a strength of the loss times one of the `weights`. The loss is
+        scaled down where the relaxed stiffness would not stay positive.
+        """
         # How far, in units of the loss, the unrelaxed stiffness lies over the real part, and the relaxed one under it.
-        over = sum(share / (1 + (self._omega / rate) ** 2) for share, rate in zip(shares, rates, strict=True))
-        under = sum(shares) - over
-        scale = _MOST_RELAXED / np.maximum(under * _largest_share(loss, body.stiffness(0)), _MOST_RELAXED)
+        over = sum(weight / (1 + (self._omega / rate) ** 2) for weight, rate in zip(weights, rates, strict=True))
+        under = sum(weights) - over
+        scale = _MOST_RELAXED / np.maximum(under * _loss_ratio(loss, body.stiffness(0)), _MOST_RELAXED)
         loss = {place: scale * values for place, values in loss.items()}
         unrelaxed = body.unrelaxed | {place: body.unrelaxed[place] + over * values for place, values in loss.items()}
         mechanisms = [
-            Mechanism({place: share * values for place, values in loss.items()}, rate)
-            for share, rate in zip(shares, rates, strict=True)
+            Mechanism({place: weight * values for place, values in loss.items()}, rate)
+            for weight, rate in zip(weights, rates, strict=True)
         ]
         return ZenerBody(unrelaxed, mechanisms, body.dilatation)
 
-    def _following(self, dispersion: Dispersion, moduli: Sequence[_Modulus]) -> tuple[list[FloatArray], ...]:
-        """The share and the rate of the one mechanism that disperses so. Where both vanish, their ratio is noise."""
+    def _from_dispersion(self, dispersion: Dispersion, moduli: Sequence[_Modulus]) -> tuple[list[FloatArray], ...]:
+        """Return the weight (strength over loss) and the rate [1/s] of the one mechanism that has this `dispersion`.
+
+        w tau = loss / deficit, each summed over the `moduli`. The ratio is clipped, as it is noise where both vanish.
+        """
         loss, deficit = (np.sum([modulus(each) for modulus in moduli], axis=0) for each in dispersion)
         ratio = self.frequency / self._reference
         spread = relaxation((ratio + 1 / ratio) / self._lowest_q)[1]  # as for twice the highest 1/Q at any frequency
         x = np.clip(loss / np.where(deficit == 0, np.inf, deficit), ratio * spread, ratio / spread)
         return [x + 1 / x], [self._omega / x]
 
-    def _by_the_law(self, inverse_q: FloatArray) -> tuple[list[FloatArray], list[FloatArray]]:
-        """For moduli with these 1/Q at `frequency`: each mechanism's strength over their loss, and its rate [1/s]."""
+    def _from_law(self, inverse_q: FloatArray) -> tuple[list[FloatArray], list[FloatArray]]:
+        """Return each mechanism's weight (strength over loss) and rate [1/s], as the attenuation law gives them.
+
+        `inverse_q` is each node's 1/Q at the wavelet's mean frequency.
+        """
         if self.fit is None:
             ratio = self.frequency / self._reference
             x = ratio * relaxation(inverse_q * (ratio + 1 / ratio) / 2)[1]
             return [x + 1 / x], [self._omega / x]
         table = np.linspace(1e-6, max(float(inverse_q.max()), 2e-6), 33)
-        shares = [np.interp(inverse_q, table, each) for each in self.fit.shares(table, self._omega).T]
-        return shares, [np.full_like(inverse_q, 1 / time) for time in self.fit.times]
+        weights = [np.interp(inverse_q, table, each) for each in self.fit.shares(table, self._omega).T]
+        return weights, [np.full_like(inverse_q, 1 / time) for time in self.fit.times]
 
     def details(self) -> dict[str, Any]:
+        """Return the plan's entry for the constant-Q fit, if any: its number of mechanisms, band [Hz] and Q error."""
         if self.fit is None:
             return {}
         return {"constant_q": {"solids": len(self.fit.times), "band": list(self.fit.band), "q_error": self._error}}
 
     def warnings(self) -> Iterator[str]:
-        if self.fit is not None and self._error > _WARNED * self._aim:
+        """Yield a warning if the relaxation mechanisms cannot hold Q constant enough over the wavelet's band."""
+        if self.fit is not None and self._error > _WARNING_FACTOR * self._target:
             problem = f"constant Q is held only within {percent(self._error)} over the wavelet's band"
             yield f"{problem}; raise the lowest Q, or bring qp nearer to qs"
 
 
 def coupling_share(matrix: Matrix, slack: float = 1e-7) -> FloatArray:
-    """k' inv(N) k / c55, for the normal block N and the terms k = (15, 35). Under 1 the whole matrix is positive."""
+    """Return the size of the coupling terms c15 and c35 relative to the most that a positive definite stiffness allows.
+
+    It is k' inv(N) k / c55, for the block N of normal stiffnesses and k = (c15, c35). Under 1 the whole matrix is
+    positive definite. `slack` is added to N's diagonal, as a fraction, in case N is singular.
+    """
     first, shear = matrix[XX, XZ], np.maximum(matrix[XZ, XZ], _TINY)
     if (ZZ, ZZ) not in matrix:
         return first**2 / np.maximum(matrix[XX, XX] * shear, _TINY)
@@ -223,7 +263,10 @@ def coupling_share(matrix: Matrix, slack: float = 1e-7) -> FloatArray:
 
 
 def _passive(loss: Matrix) -> Matrix:
-    """The loss moduli, with the terms off the diagonal clipped so that no strain gains energy."""
+    """Make the `loss` moduli positive semi-definite, so that no strain gains energy.
+
+    Negative diagonal terms become zero, and the terms off the diagonal are clipped.
+    """
     loss = {(i, j): np.maximum(values, 0) if i == j else values for (i, j), values in loss.items()}
     if (XX, ZZ) in loss:
         limit = np.sqrt(loss[XX, XX] * loss[ZZ, ZZ])
@@ -236,7 +279,10 @@ def _passive(loss: Matrix) -> Matrix:
 
 
 def _most_dilatation(loss: Matrix) -> FloatArray:
-    """(a c - b^2) / (a + c - 2 b), for the normal block [[a, b], [b, c]] that is left once the shear has its part."""
+    """Return the largest purely dilatational loss modulus whose removal leaves `loss` positive semi-definite.
+
+    It is (a c - b^2) / (a + c - 2 b), for the block [[a, b], [b, c]] of normal terms less the shear coupling.
+    """
     a, b, c = (loss[place] for place in _NORMAL)
     if (XX, XZ) in loss:
         first, second = (loss[place] / np.sqrt(np.maximum(loss[XZ, XZ], _TINY)) for place in _COUPLING)
@@ -247,24 +293,27 @@ def _most_dilatation(loss: Matrix) -> FloatArray:
 
 
 def _bulk_modulus(matrix: Matrix) -> FloatArray:
-    """For the plane strain exx = ezz."""
+    """Return the 2-D bulk modulus (c11 + c33 + 2 c13) / 4, the stiffness for the plane strain exx = ezz."""
     return (matrix[XX, XX] + matrix[ZZ, ZZ] + 2 * matrix[XX, ZZ]) / 4
 
 
 def _shear_modulus(matrix: Matrix) -> FloatArray:
-    """For the plane strain exx = -ezz."""
+    """Return the shear modulus (c11 + c33 - 2 c13) / 4, the stiffness for the plane strain exx = -ezz."""
     return (matrix[XX, XX] + matrix[ZZ, ZZ] - 2 * matrix[XX, ZZ]) / 4
 
 
-def _largest_share(loss: Matrix, stiffness: Matrix) -> FloatArray:
-    """A bound on the share of the stiffness that the loss is, for any normal strain and for shear."""
-    shares = [_trace_of_ratio(loss, stiffness)] if (XX, ZZ) in loss else []
-    single = [(XZ, XZ)] if shares else [(XX, XX), (XZ, XZ)]
-    shares += [loss[place] / np.maximum(stiffness[place], _TINY) for place in single if place in loss]
-    return np.max(shares, axis=0)
+def _loss_ratio(loss: Matrix, stiffness: Matrix) -> FloatArray:
+    """Return an upper bound on the ratio of `loss` modulus to `stiffness`, over all normal strains and shear."""
+    ratios = [_trace_of_ratio(loss, stiffness)] if (XX, ZZ) in loss else []
+    single = [(XZ, XZ)] if ratios else [(XX, XX), (XZ, XZ)]
+    ratios += [loss[place] / np.maximum(stiffness[place], _TINY) for place in single if place in loss]
+    return np.max(ratios, axis=0)
 
 
 def _trace_of_ratio(top: Matrix, bottom: Matrix, slack: float = 1e-7) -> FloatArray:
-    """Of inv(`bottom`) `top`, for their normal blocks. A fluid's is singular, so `slack` goes on the diagonal."""
+    """Return trace(inv(bottom) top), for the 2 x 2 blocks of normal stiffnesses (c11, c13, c33) of two matrices.
+
+    A fluid's block is singular, so the diagonal of `bottom` is raised by the fraction `slack`.
+    """
     a, b, c = bottom[XX, XX] * (1 + slack), bottom[XX, ZZ], bottom[ZZ, ZZ] * (1 + slack)
     return (c * top[XX, XX] + a * top[ZZ, ZZ] - 2 * b * top[XX, ZZ]) / np.maximum(a * c - b * b, _TINY)

@@ -25,9 +25,13 @@ _SPARE_SAMPLES = 4  # on each side of those that hold the wave at a snapshot's t
 
 
 class SnapshotWriter:
-    """Writes each of `names` to a .npy file (times, x, z) in `folder`, holding only the sums that are still open."""
+    """A writer of wavefield snapshots, with one .npy file (times, x, z) for each of the fields in `names`.
+
+    Each snapshot is a weighted sum of a few time samples, and only the unfinished sums are held in memory.
+    """
 
     def __init__(self, run: Run, pulse: Pulse, time_axis: TimeAxis, folder: Path, x: FloatArray, z: FloatArray) -> None:
+        """Check the disk space, and start a snapshot file in `folder` for each field, on the axes `x` and `z` [m]."""
         assert run.snapshots is not None
         self._amplitude, self._pulse, self._time_axis = run.source.amplitude, pulse, time_axis
         self._axes = np.array(run.snapshots.times), x, z
@@ -40,11 +44,14 @@ class SnapshotWriter:
             with path.open("wb") as file:
                 npy.write_array_header_1_0(file, {"descr": "<f4", "fortran_order": False, "shape": shape})
         self._weights = [self._time_weights(time) for time in self._axes[0]]
-        self._open: dict[int, FloatArray] = {}
+        self._partial_sums: dict[int, FloatArray] = {}
         self._finished = 0
 
     def add(self, sample: int, read_fields: Callable[[], FloatArray]) -> Iterator[FloatArray]:
-        """Add this sample to the snapshots that need it, and yield the fields of each one that this completes."""
+        """Add the wavefield at time `sample` to the snapshots that need it, and yield each snapshot that it completes.
+
+        `read_fields` returns the wavefield, and is called only if a snapshot needs it.
+        """
         fields = None
         for index in range(self._finished, len(self._weights)):
             first, weights = self._weights[index]
@@ -52,23 +59,30 @@ class SnapshotWriter:
                 break
             if fields is None:
                 fields = read_fields()
-            total = self._open.setdefault(index, np.zeros_like(fields))
+            total = self._partial_sums.setdefault(index, np.zeros_like(fields))
             if sample - first < len(weights):
                 total += fields * fields.dtype.type(weights[sample - first])
             if sample - first >= len(weights) - 1 and index == self._finished:
                 self._finished += 1
-                yield self._open.pop(index)
+                yield self._partial_sums.pop(index)
 
     def write(self, name: str, values: FloatArray) -> None:
-        """The next snapshot (x, z) of one field, in SI units for a source of unit amplitude."""
+        """Append the next snapshot (x, z) of the field `name` to its file, scaled by the source's amplitude.
+
+        `values` are in SI units for a source of unit amplitude.
+        """
         with self._paths[name].open("ab") as file:
             file.write(np.ascontiguousarray(values * self._amplitude, "<f4").data)
 
     def movies(self) -> dict[str, Movie]:
+        """Return the finished snapshots of each field by name, memory-mapped from their files."""
         return {name: Movie(np.load(path, mmap_mode="r"), name, *self._axes) for name, path in self._paths.items()}
 
     def _time_weights(self, time: float) -> tuple[int, FloatArray]:
-        """The first sample that counts, and the weights from it on."""
+        """Return the first time sample in the snapshot at `time` [s], and the weights of the samples from there on.
+
+        The weights interpolate to the exact time and undo time dispersion, by least squares over the wavelet's band.
+        """
         time_axis, pulse = self._time_axis, self._pulse
         interval, elapsed = time_axis.transform.interval, time - time_axis.transform.start
         if elapsed <= 0:

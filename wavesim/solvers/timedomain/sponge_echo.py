@@ -1,12 +1,16 @@
-"""The error law of the absorbing layers. With n nodes across one, their echo is
+"""An empirical law for the spurious reflection (echo) from the absorbing layers, and the width that they need.
+
+With n nodes across a layer, the misfit that its echo causes is
 
     C (K^2 + (L / h)^2) / (n^p (s + W)),        L^2 = wavelength (wavelength + distance)
 
-where s is the strength of the record and h the least spacing of the nodes. Long waves see the stretch as a step: L is
-the longest across a layer, which for waves that graze it is a Fresnel zone. A mesh's spacing follows the shortest
-wavelength, which then stands for h, and its K is 0. Where the rock hardly changes, the echo of the direct wave's own
-run cancels most of it, which W allows for. Where s is over W little is lost without that, so that run may have layers
-of its own.
+where s is the record's amplitude relative to the direct wave, h is the least spacing of the nodes, and C, K, p and W
+are fitted constants. Long waves see the layer's stretch as a step. L is the longest wavelength across a layer, which
+for grazing waves is a Fresnel zone. A mesh's spacing follows the shortest wavelength, which then stands for h, and its
+K is 0.
+
+Where the rock hardly changes, subtracting the direct wave's run cancels most of the echo, which W allows for. Where s
+is over W that cancellation matters little, so the direct wave's run may have different absorbing layers.
 """
 
 import math
@@ -21,43 +25,49 @@ from wavesim.solvers.timedomain.record_strength import record_strength
 
 @dataclass(frozen=True)
 class SpongeEcho:
-    """For one shot. `of_one_node` is the echo that the law gives for n = 1.
+    """The predicted misfit from the absorbing layers' reflections in one shot: `of_one_node` / nodes^`power`.
 
-    `uncancelled` is how many times larger it is for a layer that only the direct wave's own run has.
+    `allowed` is the misfit that the error `budget` allows for them. `uncancelled` is how many times larger the echo is
+    from a layer that only the direct wave's run has, so that subtracting that run does not cancel it.
     """
 
     of_one_node: float
     power: float
-    share: float
+    allowed: float
     budget: ErrorBudget
     uncancelled: float
 
     @classmethod
     def of(cls, setup: ShotSetup, spacings: tuple[float, float] | None, law: SpongeLaw) -> "SpongeEcho":
-        """For a staggered grid with these `spacings` [m], or with None for a mesh."""
+        """Predict the absorbing layers' reflection for a shot on a grid of `spacings` [m], or on a mesh if None."""
         pulse, budget = setup.pulse, ErrorBudget.of(setup.run.solver)
         wavelength = setup.rock.fastest[setup.source_layer] / pulse.mean_frequency
         distance = max(setup.geometry.farthest)
         spacing = min(spacings) if spacings else setup.rock.extremes.slowest.min() / pulse.mean_frequency
         long = math.sqrt(wavelength * (wavelength + distance)) / spacing
-        strength, share = record_strength(setup), budget.grid_edges if spacings else budget.mesh_edges
+        strength, allowed = record_strength(setup), budget.grid_edges if spacings else budget.mesh_edges
         echo = law.echo * (law.long**2 + long**2) / (strength + law.weakest)
-        return cls(echo, law.nodes_power, share, budget, 1 + law.weakest / strength)
+        return cls(echo, law.nodes_power, allowed, budget, 1 + law.weakest / strength)
 
     def misfit(self, nodes: float) -> float:
-        """Which layers of so many nodes seldom exceed."""
+        """Return the misfit that reflections from absorbing layers of this many `nodes` seldom exceed."""
         return self.of_one_node / nodes**self.power
 
     @property
     def nodes(self) -> int:
-        """The fewest that keep to their share of the error budget."""
-        return math.ceil((self.of_one_node / self.share) ** (1 / self.power))
+        """The fewest nodes across an absorbing layer that keep its reflection within the error budget."""
+        return math.ceil((self.of_one_node / self.allowed) ** (1 / self.power))
 
     def for_direct_wave(self, nodes: int) -> int | None:
-        """The nodes of a layer of that run's own that echoes half as much as a shared one. None if it must share."""
+        """Return the width [nodes] of a separate absorbing layer for the run that computes the direct wave.
+
+        It reflects half as much as a layer of `nodes` that both runs share. None means that the runs must share their
+        layers, so that the reflections cancel.
+        """
         return math.ceil(nodes * (2 * self.uncancelled) ** (1 / self.power)) if self.uncancelled < 2 else None
 
     def warnings(self, nodes: int) -> list[str]:
+        """Return a warning if absorbing layers of this many `nodes` reflect too much for the run's tolerance."""
         if (echo := self.misfit(nodes)) <= TOO_COARSE**2 * self.budget.tolerance:
             return []
         problem = f"absorbing layers of {nodes} cells may echo {percent(min(echo, 1))} of this record"

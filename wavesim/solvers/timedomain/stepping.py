@@ -1,4 +1,4 @@
-"""What every time-domain solver does round its time loop: choosing the step, and taking away the direct wave.
+"""The work round every solver's time loop: choosing the step and the precision, and subtracting the direct wave.
 
 An unwanted direct wave is computed by a second run in the source's own medium, on the same nodes and with the same
 step, so that the grid's errors in it cancel.
@@ -29,7 +29,7 @@ _SURELY_STABLE = 0.5  # of an estimated CFL limit
 
 
 class TimeStep(NamedTuple):
-    """The step `dt` [s], and the CFL `limit` [s] that it is under."""
+    """A chosen time step `dt` [s], with the CFL stability `limit` [s] and any warnings about its accuracy."""
 
     dt: float
     limit: float
@@ -37,7 +37,11 @@ class TimeStep(NamedTuple):
 
 
 def choose_step(waves: ShotWaves, limit: float, accurate: float) -> TimeStep:
-    """The run's own step, or else the longest that is both stable and `accurate` [s]."""
+    """Return the time step that the user gave, or else the longest under both the CFL `limit` and `accurate` [s].
+
+    Raise an InputError if the step is unstable or the record needs too many. A step that is too long to be accurate
+    comes with a warning.
+    """
     given = waves.solver.dt
     dt = given or rounded_down(min(limit, accurate))
     if dt > limit:
@@ -48,41 +52,43 @@ def choose_step(waves: ShotWaves, limit: float, accurate: float) -> TimeStep:
         raise InputError(problem, "solver.dt" if given else "recording.end")
     if dt > _TOO_LONG * accurate:
         problem = f"solver.dt = {dt:g} s is too long for this wavelet"
-        return TimeStep(
-            dt, limit, (f"{problem}; {ErrorBudget.of(waves.solver).in_words} needs {rounded_down(accurate):g} s",)
-        )
+        advice = f"{ErrorBudget.of(waves.solver).in_words} needs {rounded_down(accurate):g} s"
+        return TimeStep(dt, limit, (f"{problem}; {advice}",))
     return TimeStep(dt, limit, ())
 
 
 def needs_true_limit(waves: ShotWaves, estimated_limit: float) -> bool:
-    """Whether a given step is so near this estimate [s] that only the discretised model can say if it is stable."""
+    """Whether the user's time step is so near the estimated CFL limit [s] that the exact limit must be computed."""
     return (waves.solver.dt or 0.0) > _SURELY_STABLE * estimated_limit
 
 
 def estimate_note(waves: ShotWaves, grid: str) -> str:
-    """What a plan only estimates, before the model is on the `grid` of this name."""
-    given = waves.solver.dt
-    what = "the stable limit is an estimate" if given else "dt, its stable limit and the steps are estimates"
+    """Return the plan's note that its CFL limit is only an estimate. `grid` is the word to use: "grid" or "mesh"."""
+    what = "the stable limit is an estimate" if waves.solver.dt else "dt, its stable limit and the steps are estimates"
     return f"{what}, as the model has not been put on the {grid}"
 
 
 def dtype_of(setup: ShotSetup) -> np.dtype:
-    """That of the wavefield: double where single would not do, unless the run asks for it."""
+    """Return the floating-point type of the wavefield: the run's own precision, which is single by default.
+
+    If the run gives none, double is used where the rounding errors of single precision would exceed their budget.
+    """
     solver = setup.run.solver
-    is_free = "precision" not in solver.model_fields_set
-    is_single = solver.precision == "single" and not (
-        is_free and _rounding(setup) > ErrorBudget.of(setup.run.solver).rounding
-    )
-    return np.dtype(np.float32 if is_single else np.float64)
+    is_default = "precision" not in solver.model_fields_set
+    is_double = solver.precision != "single" or (is_default and _rounding(setup) > ErrorBudget.of(solver).rounding)
+    return np.dtype(np.float64 if is_double else np.float32)
 
 
 def _rounding(setup: ShotSetup) -> float:
-    """The misfit from single precision. It goes with the direct wave, even where that is taken away."""
+    """Estimate the misfit that single-precision rounding causes in a shot's record.
+
+    Rounding errors scale with the direct wave, even where that wave is subtracted from the record.
+    """
     return ROUNDING / record_strength(setup)
 
 
 def precision_remarks(setup: ShotSetup) -> tuple[list[str], list[str]]:
-    """The notes and the warnings of a record that is too faint for single precision."""
+    """Return the plan's notes and warnings for a record that is too faint for single precision. Both may be empty."""
     problem = f"the record is so faint that single precision may put it {percent(_rounding(setup))} off"
     if dtype_of(setup) == np.float64:
         return [f"{problem}, so the wavefield is in double"] if setup.run.solver.precision == "single" else [], []
@@ -94,7 +100,7 @@ class TimeLoop(Protocol):
 
     @property
     def time_axis(self) -> TimeAxis:
-        """The steps and the samples of the loop."""
+        """The time steps and the output samples of the loop."""
 
     @property
     def cost(self) -> int:
@@ -103,11 +109,17 @@ class TimeLoop(Protocol):
     def run(
         self, threads: int, progress: Callable[[int], None], folder: Path | None
     ) -> tuple[Traces, dict[str, Movie]]:
-        """Step from rest to the end of the record. `progress` is called with the number of steps done."""
+        """Step from rest to the end of the record, and return the traces with any snapshots, written in `folder`.
+
+        `progress` is called with the number of steps done.
+        """
 
 
 class Correction(NamedTuple):
-    """Further time `loops`, and the function `apply` that corrects a shot's traces in place, given theirs."""
+    """A correction to a shot's traces that needs extra simulations, such as the removal of the direct wave.
+
+    `apply` takes the shot's traces and the traces of each of the extra `loops`, and corrects the former in place.
+    """
 
     loops: Sequence[TimeLoop]
     apply: Callable[[Traces, list[Traces]], None]
@@ -138,6 +150,7 @@ class TimeDomainDiscretisation:
         total, done = self.loop.cost + sum(loop.cost for each in self.corrections for loop in each.loops), 0
 
         def run(loop: TimeLoop, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
+            """Run one time loop, and report its progress as a fraction of the cost of all the loops."""
             nonlocal done
             before, done, per_step = done, done + loop.cost, loop.cost // loop.time_axis.steps
             return loop.run(self.threads, lambda steps: progress((before + steps * per_step) / total), folder)

@@ -1,4 +1,4 @@
-"""The time axis of a time loop: its steps and samples, and the way between them and spectra.
+"""The time axis of a time loop: its steps and samples, and the transforms between them and spectra.
 
 Sources are built, and receivers read, as spectra at complex frequencies w [rad/s], with time counted from the start:
 
@@ -25,13 +25,19 @@ _SERIES_AT_ONCE = 16  # whose spectra are held together
 
 
 def series_memory(probes: int, steps: int) -> int:
-    """[bytes] that `TimeAxis.scaled_series` works in: about four copies of a few spectra."""
+    """Return the working memory [bytes] for building the source time series of so many `probes` and time `steps`.
+
+    `TimeAxis.scaled_series` holds about four copies of a few spectra at a time.
+    """
     return min(probes, _SERIES_AT_ONCE) * 4 * 8 * PERIODS * steps
 
 
 @dataclass(frozen=True, eq=False)
 class TimeAxis(ABC):
-    """Steps of `dt` [s] from `transform.start`. The fields are sampled after every `stride` steps, `samples` times."""
+    """The time steps and the output samples of a time loop, with the Fourier transform that goes with them.
+
+    Steps of `dt` [s] begin at `transform.start`. The fields are sampled after every `stride` steps, `samples` times.
+    """
 
     dt: float
     stride: int
@@ -40,14 +46,18 @@ class TimeAxis(ABC):
 
     @property
     def steps(self) -> int:
+        """The total number of time steps."""
         return self.stride * self.samples
 
     def true_frequency(self, omega: Array) -> Array:
-        """The frequency [rad/s] at which the rock answers as the grid does at `omega`."""
+        """Return the physical frequency [rad/s] whose response the time stepping produces at the frequency `omega`.
+
+        The two differ only where the scheme's time dispersion is corrected for.
+        """
         return omega
 
     def traces(self, spectra: ComplexArray, time: FloatArray) -> FloatArray:
-        """The traces at these times [s], from their spectra at `transform.omega()`."""
+        """Return traces (probes, times) at the times `time` [s], from their spectra at `transform.omega()`."""
         transform, traces = self.transform, np.zeros((len(spectra), len(time)))
         values, silent = transform.inverse(spectra, self.samples + 1), np.searchsorted(time, transform.start)
         spline = make_interp_spline(np.arange(self.samples + 1), values, k=_SPLINE_DEGREE, axis=1)
@@ -57,10 +67,11 @@ class TimeAxis(ABC):
     def scaled_series(
         self, spectra_of: Callable[[slice], ComplexArray], is_stress: BoolArray, dtype: np.dtype, spare_steps: int = 0
     ) -> tuple[FloatArray, float]:
-        """The `source_series` of many probes with a peak of 1, and the factor that they were divided by.
+        """Return the source time series of all the source's stencils (probes), scaled to a peak of 1, and the divisor.
 
-        `spectra_of` is asked for a few probes at a time, as a spectrum takes many times the memory of its series.
-        `spare_steps` of zeros follow the last.
+        `spectra_of` gives the spectra for a slice of the probes. It is asked for a few at a time, as a spectrum takes
+        many times the memory of its series. `is_stress` marks the probes that act on a stress. `spare_steps` of zeros
+        are appended.
         """
         count, series, peaks = len(is_stress), np.zeros(0, dtype), []
         for first in range(0, count, _SERIES_AT_ONCE):
@@ -74,18 +85,25 @@ class TimeAxis(ABC):
         return series, max(peaks)
 
     def require_finite(self, recorded: FloatArray, sample: int) -> None:
+        """Raise a SimulationError that gives the time of `sample` if any `recorded` value is NaN or infinite."""
         if not np.isfinite(recorded).all():
             time = self.transform.start + sample * self.transform.interval
             raise SimulationError(f"the wavefield is not finite at t = {time:.4g} s; try a smaller solver.dt")
 
     @abstractmethod
     def source_omega(self) -> ComplexArray:
-        """The frequencies at which `source_series` needs the spectra."""
+        """Return the complex frequencies [rad/s] at which `source_series` needs the source's spectra."""
 
     @abstractmethod
     def source_series(self, spectra: ComplexArray, is_stress: BoolArray) -> FloatArray:
-        """What to inject for `spectra` (probes, frequencies), with steps on the first axis and probes on the last."""
+        """Return the time series to inject for the source `spectra` (probes, frequencies), as (steps, ..., probes).
+
+        `is_stress` marks the probes (source stencils) that act on a stress and not on a velocity.
+        """
 
     @abstractmethod
     def spectra(self, recorded: FloatArray, is_stress: bool) -> ComplexArray:
-        """The spectra (probes, `transform.omega()`) of `recorded` (probes, `samples` + 1), which starts at rest."""
+        """Return the spectra, at `transform.omega()`, of the time series `recorded` (probes, `samples` + 1).
+
+        The series start at rest. `is_stress` says whether they are stresses or velocities.
+        """

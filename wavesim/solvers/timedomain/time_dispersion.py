@@ -15,13 +15,10 @@ Both hold at complex frequencies. Forces are injected half a step after the whol
 a step before them, so each takes a factor exp(i w dt / 2). The w(W) are unevenly spaced, so the inverse transform is a
 non-uniform FFT.
 
-Two terms do not depend on W alone. Memory variables, stepped by the trapezoid rule, see W / cos(w dt / 2), and
-`trapezoid_rule.py` keeps that error small. The viscosity of the absorbing layers lags by half a step.
-
-The error of memory variables under leapfrog steps, which the time-dispersion transforms leave in.
-
-Stepped by the trapezoid rule, they see the frequency W / cos(w dt / 2) in place of W. Lengthening their step makes that
-exact at one frequency wc, and leaves a relative error of (w^2 - wc^2) dt^2 / 8, once for each neper that a wave loses.
+Two terms do not depend on W alone, so the transforms leave their errors in. The viscosity of the absorbing layers lags
+by half a step. And memory variables, stepped by the trapezoid rule, see the frequency W / cos(w dt / 2) in place of W.
+Lengthening their step (`relaxation_step`) makes them exact at one frequency wc. That leaves a relative error of
+(w^2 - wc^2) dt^2 / 8 for each neper that a wave loses, which `accurate_step` keeps small.
 """
 
 import math
@@ -40,17 +37,21 @@ from wavesim.solvers.timedomain.relaxation import lowest_q
 from wavesim.solvers.timedomain.time_axis import NEPERS, PERIODS, TimeAxis
 from wavesim.survey.wavelets.spectra import DampedTransform
 
-# Above the wavelet's band the spectra fade out round this share of Nyquist, which blurs the last few samples.
+# Above the wavelet's band the spectra fade out round this fraction of Nyquist, which blurs the last few samples.
 _CORNER, _ROLL_OFF, _SPARE_SAMPLES = 0.7, 0.1, 16
 _GRIDDING_REACH = 10  # frequencies to each side
 
 
 @dataclass(frozen=True, eq=False)
 class LeapfrogTimeAxis(TimeAxis):
-    """Velocities are at whole steps, with forces between them. Stresses lag by half a step."""
+    """The time axis of a leapfrog loop, with the transforms that remove its time dispersion.
+
+    Velocities are at whole steps, with forces between them. Stresses lag by half a step.
+    """
 
     @classmethod
     def of(cls, waves: ShotWaves, dt: float) -> "LeapfrogTimeAxis":
+        """Build the time axis that covers a shot's record in steps of `dt` [s], with spare samples at the end."""
         start, stride = waves.pulse.start, max(1, int(waves.pulse.longest_interval / dt))
         steps = (waves.end - start) / dt
         # Undoing the dispersion reaches ahead as far as the tail of an Airy function.
@@ -61,35 +62,44 @@ class LeapfrogTimeAxis(TimeAxis):
         return cls(dt, stride, samples, DampedTransform.spanning(start, last, stride * dt, PERIODS, NEPERS))
 
     def true_frequency(self, omega: Array) -> Array:
+        """Return the physical frequency W = (2 / dt) sin(omega dt / 2) [rad/s] that leapfrog simulates at `omega`."""
         return 2 / self.dt * np.sin(omega * self.dt / 2)
 
     def source_omega(self) -> ComplexArray:
         return self.true_frequency(self._by_step.omega())
 
     def source_series(self, spectra: ComplexArray, is_stress: BoolArray) -> FloatArray:
-        """The forward transform: (steps, probes) to inject, from the spectra at `source_omega`."""
-        later = np.where(is_stress[:, None], 1, np.exp(0.5j * self.dt * self._by_step.omega()))
-        return self._by_step.inverse(spectra * later, self.steps).T
+        """Apply the forward time-dispersion transform: return the series (steps, probes) to inject as the source.
+
+        `spectra` (probes, frequencies) are at `source_omega`. Probes that are not `is_stress` are forces, which are
+        sampled half a step later.
+        """
+        half_step = np.where(is_stress[:, None], 1, np.exp(0.5j * self.dt * self._by_step.omega()))
+        return self._by_step.inverse(spectra * half_step, self.steps).T
 
     def spectra(self, recorded: FloatArray, is_stress: bool) -> ComplexArray:
-        """The inverse transform: the spectra at the true frequencies W."""
-        omega, before, gridding = self._warp
+        """Apply the inverse time-dispersion transform: return the spectra of `recorded` at the physical frequencies.
+
+        `recorded` is (probes, samples + 1). If it `is_stress`, its lag of half a step is removed too.
+        """
+        omega, prescale, gridding = self._warp
         spectra = np.zeros((len(recorded), self.transform.length // 2 + 1), complex)
-        spectra[:, : len(omega)] = (gridding @ scipy.fft.fft(recorded * before, self.transform.length).T).T
+        spectra[:, : len(omega)] = (gridding @ scipy.fft.fft(recorded * prescale, self.transform.length).T).T
         if is_stress:
             spectra[:, : len(omega)] *= np.exp(0.5j * self.dt * omega)
         return spectra
 
     @cached_property
     def _by_step(self) -> DampedTransform:
-        """`transform` with a sample at every step."""
+        """The same damped Fourier transform as `transform`, but with a sample at every time step."""
         return DampedTransform(self.transform.start, self.dt, self.stride * self.transform.length, NEPERS)
 
     @cached_property
     def _warp(self) -> tuple[ComplexArray, FloatArray, scipy.sparse.csr_array]:
-        """The uneven frequencies w of the transform's W, and the two halves of a Gaussian gridding that finds them.
+        """The non-uniform FFT of the inverse time-dispersion transform, by Gaussian gridding, as three arrays.
 
-        The samples are divided by a Gaussian before their FFT, and its spectrum then interpolates between the bins.
+        They are the uneven leapfrog frequencies w [rad/s] that stand for the transform's W; the factor that damps the
+        samples and divides them by a Gaussian before their FFT; and the sparse matrix that interpolates from bins to w.
         """
         transform, length = self.transform, self.transform.length
         nyquist = np.pi / max(transform.interval, 2 * self.dt)
@@ -99,30 +109,37 @@ class LeapfrogTimeAxis(TimeAxis):
 
         position = (omega * transform.period + 1j * NEPERS) / (2 * np.pi)
         bins = np.rint(position.real).astype(int)[:, None] + np.arange(-_GRIDDING_REACH, _GRIDDING_REACH + 1)
-        apart, share = position[:, None] - bins, np.arange(self.samples + 1) / length
-        middle = share[-1] / 2
+        apart, fraction = position[:, None] - bins, np.arange(self.samples + 1) / length
+        middle = fraction[-1] / 2
         variance = _GRIDDING_REACH / (2 * np.pi * (1 - middle))
-        before = np.exp(2 * np.pi**2 * variance * (share - middle) ** 2 - NEPERS * share)
+        prescale = np.exp(2 * np.pi**2 * variance * (fraction - middle) ** 2 - NEPERS * fraction)
         weights = np.exp(-(apart**2) / (2 * variance) - 2j * np.pi * apart * middle) / np.sqrt(2 * np.pi * variance)
         weights *= transform.interval * fade[:, None]
         rows = np.repeat(np.arange(len(omega)), bins.shape[1])
         gridding = scipy.sparse.csr_array((weights.ravel(), (rows, bins.ravel() % length)), shape=(len(omega), length))
-        return omega, before, gridding
+        return omega, prescale, gridding
 
 
 def accurate_step(waves: ShotWaves) -> float:
-    """The longest leapfrog step [s] that keeps this error within its share of the budget, and samples the wavelet."""
+    """Return the longest leapfrog step [s] that samples the wavelet and keeps the memory variables' error in budget."""
     for_attenuation = np.sqrt(8 * ErrorBudget.of(waves.solver).steps / max(_attenuated_spectrum(waves)[1], 1e-30))
     return float(min(waves.pulse.longest_interval / 2, for_attenuation))
 
 
 def relaxation_step(waves: ShotWaves, dt: float) -> float:
-    """The step [s] of the memory variables that is exact at wc, for leapfrog steps of `dt` [s]."""
+    """Return the lengthened time step [s] for the memory variables, under leapfrog steps of `dt` [s].
+
+    It is dt / cos(wc dt / 2), which makes the trapezoid rule exact at the central frequency wc of the attenuated wave.
+    """
     return float(dt / np.cos(min(_attenuated_spectrum(waves)[0] * dt / 2, 0.5)))
 
 
 def _attenuated_spectrum(waves: ShotWaves) -> tuple[float, float]:
-    """The best wc [rad/s], and rms(w^2 - wc^2) times the nepers lost."""
+    """Return the frequency wc [rad/s] at which memory variables are best made exact, and the error left at the others.
+
+    The error is given as rms(w^2 - wc^2) over the attenuated wavelet's spectrum, times the nepers lost. Multiplied by
+    dt^2 / 8, it is the relative error of the wave.
+    """
     frequency, weights = waves.pulse.error_spectrum
     omega, relative = 2 * np.pi * frequency, frequency / waves.pulse.mean_frequency
     lost = min(np.pi * waves.pulse.mean_frequency * waves.travel_time / lowest_q(waves), MOST_NEPERS)
