@@ -1,4 +1,4 @@
-"""Reproduce the papers, print the tables of checks, and fail if any is missed."""
+"""Reproduce the papers, print the tables of checks, and fail if any check misses its tolerance."""
 
 import argparse
 import os
@@ -12,8 +12,8 @@ from validation.accuracy import convergence
 from validation.papers import carcione, decomposition, hao_stovas, inversion, orientations, published, q_contrast
 from validation.report import MISS, ROOT, Bench, Check, PaperCheck, table
 
-GriddedModel = Callable[[Bench], Iterator[Check]]
-SECTIONS: tuple[GriddedModel, ...] = (
+Section = Callable[[Bench], Iterator[Check]]
+SECTIONS: tuple[Section, ...] = (
     published.seismograms,
     carcione.rock_physics,
     carcione.coefficient_figures,
@@ -31,8 +31,11 @@ SECTIONS: tuple[GriddedModel, ...] = (
 )
 
 
-def validate(bench: Bench, sections: Sequence[GriddedModel] = SECTIONS, update_docs: bool = False) -> int:
-    """The exit status: 1 if any check is missed."""
+def validate(bench: Bench, sections: Sequence[Section] = SECTIONS, update_docs: bool = False) -> int:
+    """Run the checks of the `sections`, print their tables, and return the exit status: 1 if any fails, or else 0.
+
+    With `update_docs`, the tables also replace those in docs/validation.md.
+    """
     checks: list[Check] = []
     for section in sections:
         print(f"{section.__module__}.{section.__name__}", file=sys.stderr, flush=True)
@@ -50,6 +53,7 @@ def validate(bench: Bench, sections: Sequence[GriddedModel] = SECTIONS, update_d
 
 
 def _put_in_page(tables: list[str], page: Path) -> None:
+    """Write Markdown `tables` into the file `page`, each in place of the table that has the same first heading."""
     text = page.read_text(encoding="utf-8")
     for each in tables:
         heading = each.split("|")[1].strip()

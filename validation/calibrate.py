@@ -1,4 +1,4 @@
-"""Find the constants of wavesim/solvers/constants.py from seeded models, and fail if those in use differ."""
+"""Fit the constants of wavesim/solvers/constants.py to seeded models, and fail if the values in use differ."""
 
 import argparse
 import sys
@@ -8,8 +8,8 @@ from functools import reduce
 from validation.calibration import contacts, costs, element_sponge, leaks, mesh, sponges, staggered
 from wavesim.solvers import constants
 
-# Each finds some constants, by name. They may differ from those in use by this factor, as timings are noisy and the
-# cost of a mesh has a flat minimum.
+# For each group: the function that fits its constants, and the factor by which they may differ from those in use, as
+# timings are noisy and the cost of a mesh has a flat minimum.
 GROUPS: dict[str, tuple[Callable[[bool], dict[str, float]], float]] = {
     "ROWS": (staggered.rows, 1.15),
     "CONTACTS": (contacts.of_grids, 1.15),
@@ -25,20 +25,22 @@ GROUPS: dict[str, tuple[Callable[[bool], dict[str, float]], float]] = {
 
 
 def in_use(name: str) -> float:
+    """Return the current value of a constant in wavesim/solvers/constants.py, by a name such as "ROWS.surface"."""
     return float(reduce(getattr, name.split("."), constants))  # type: ignore[arg-type]
 
 
 def main() -> int:
+    """Fit the groups of constants named on the command line, print them, and return 1 if any is out of date."""
     parser = argparse.ArgumentParser(prog="python -m validation.calibrate", description=__doc__)
-    parser.add_argument("groups", nargs="*", type=str.upper, help=f"of {', '.join(GROUPS)}; by default all")
+    parser.add_argument("groups", nargs="*", type=str.upper, help=f"any of {', '.join(GROUPS)}; by default all")
     parser.add_argument("--reuse", action="store_true", help="fit the last measurements again, as after changing a law")
     options = parser.parse_args()
     if unknown := set(options.groups) - set(GROUPS):
-        parser.error(f"{', '.join(unknown)} is no group; use {', '.join(GROUPS)}")
+        parser.error(f"{', '.join(unknown)} is not a group of constants; use {', '.join(GROUPS)}")
     print("| constant | in use | found | |\n|---|---|---|---|")
     missed = False
-    for find, factor in (GROUPS[group] for group in options.groups or GROUPS):
-        for name, found in find(options.reuse).items():
+    for fit, factor in (GROUPS[group] for group in options.groups or GROUPS):
+        for name, found in fit(options.reuse).items():
             agrees = 1 / factor <= found / in_use(name) <= factor
             missed |= not agrees
             print(f"| {name} | {in_use(name):g} | {found:.3g} | {'' if agrees else 'differs'} |", flush=True)

@@ -1,4 +1,4 @@
-"""Checks, their tables, and what the sections that make them share."""
+"""The checks of computed against expected values, their Markdown tables, and helpers to run and plot the examples."""
 
 import warnings
 from collections.abc import Iterator
@@ -19,7 +19,11 @@ MISS = "MISS"
 
 @dataclass(frozen=True)
 class Check:
-    """Against an exact answer. Nothing is `computed` if the data for it are missing."""
+    """A comparison of a computed value with an exact answer, which is one row of a validation table.
+
+    `claim` labels the row, and `tolerance` is absolute. With `at_least`, `expected` is a lower bound. `computed` is
+    None if the data for the check are missing.
+    """
 
     headings: ClassVar[tuple[str, ...]] = "against an exact answer", "exact", "computed", "tolerance", "verdict"
 
@@ -31,12 +35,14 @@ class Check:
 
     @property
     def verdict(self) -> str:
+        """The outcome of the check: "pass" within the tolerance, "MISS" outside it, or "skipped" with no data."""
         if self.computed is None:
             return "skipped"
         error = self.expected.real - self.computed.real if self.at_least else abs(self.computed - self.expected)
         return "pass" if error <= self.tolerance else MISS
 
     def cells(self) -> tuple[str, ...]:
+        """Return the text of the check's table row: claim, expected value, computed value, tolerance and verdict."""
         computed = "" if self.computed is None else _number(self.computed, 5 if self.expected else 2)
         claim = f"{self.claim}, at least" if self.at_least else self.claim
         return claim, _number(self.expected, 5), computed, f"{self.tolerance:.2g}", self.verdict
@@ -44,7 +50,10 @@ class Check:
 
 @dataclass(frozen=True)
 class PaperCheck(Check):
-    """Against what a paper prints. Where the two are known to differ, `ours` is the value and tolerance to hold."""
+    """A comparison of a computed value with the value that a paper prints.
+
+    Where the two are known to differ, `ours` is the value and the tolerance that wavesim must reproduce instead.
+    """
 
     headings: ClassVar[tuple[str, ...]] = "against the paper", "printed", "computed", "tolerance", "verdict", "held at"
 
@@ -52,6 +61,7 @@ class PaperCheck(Check):
 
     @property
     def verdict(self) -> str:
+        """The outcome of the comparison with the paper: "agrees", "differs" as is already known, or "MISS"."""
         agrees = super().verdict == "pass"
         if self.ours is None:
             return "agrees" if agrees else MISS
@@ -60,15 +70,17 @@ class PaperCheck(Check):
         return "agrees" if agrees else "differs"
 
     def cells(self) -> tuple[str, ...]:
+        """Return the text of the check's table row, ending with any value and tolerance that wavesim is held to."""
         return *super().cells(), f"{_number(self.ours[0], 5)} within {self.ours[1]:.2g}" if self.ours else ""
 
 
 def _number(value: complex, digits: int) -> str:
+    """Format a real or complex number to `digits` significant digits, with i for the imaginary unit."""
     return f"{value:.{digits}g}".replace("j", "i") if np.imag(value) else f"{np.real(value):.{digits}g}"
 
 
 def table(checks: list[Check], kind: type[Check]) -> str:
-    """Of the checks of one kind, in Markdown."""
+    """Return a Markdown table of the `checks` whose class is exactly `kind`."""
     rows = [kind.headings, *(check.cells() for check in checks if type(check) is kind)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
@@ -79,9 +91,9 @@ def table(checks: list[Check], kind: type[Check]) -> str:
 
 @dataclass(frozen=True)
 class Bench:
-    """Where pictures go, and where other people's `data` are, if anywhere.
+    """The settings of a validation run: the `folder` for pictures, and any folder of published reference `data`.
 
-    A `quick` bench makes its gathers by reflectivity and leaves out the slow sections.
+    A `quick` run makes its gathers by the reflectivity method and leaves out the slow sections.
     """
 
     folder: Path
@@ -89,12 +101,17 @@ class Bench:
     data: Path | None = None
 
     def simulate(self, run: ws.Run) -> ws.Result:
+        """Simulate a run on its grid with no near-field correction, or by reflectivity if the validation is `quick`."""
         return by_reflectivity(run) if self.quick else on_the_grid(run)
 
     @contextmanager
     def figure(
         self, name: str, rows: int, columns: int, size: tuple[float, float], key_above: bool = False, **shared: Any
     ) -> Iterator[Any]:
+        """Yield the axes of a new figure of `size` [inches], and then add legends and save it as `name`.png.
+
+        `key_above` puts one legend above all the panels. `shared` goes to matplotlib's `subplots`.
+        """
         figure = Figure(figsize=size, dpi=110, layout="constrained")
         axes = figure.subplots(rows, columns, **shared)
         yield axes
@@ -108,37 +125,45 @@ class Bench:
 
 
 def example(name: str, overrides: dict[str, Any] | None = None) -> ws.Run:
+    """Load the example run file runs/`name`.toml, with any `overrides` of its dotted keys."""
     return ws.load_run(ROOT / "runs" / f"{name}.toml", overrides)
 
 
 def by_reflectivity(run: ws.Run) -> ws.Result:
+    """Simulate a run by the reflectivity method with default settings, in place of the run's own solver."""
     return ws.simulate(run.replace(solver=ws.Solver(method="reflectivity")))
 
 
 def on_the_grid(run: ws.Run) -> ws.Result:
-    """The grid's own answer: near the source, traces would otherwise be corrected by the reflectivity method."""
+    """Simulate a run with no near-field correction by the reflectivity method, so that only the grid is tested."""
     return ws.simulate(run.replace(solver=run.solver.replace(near_field=False)))
 
 
 def on_a_coarse_grid(run: ws.Run) -> ws.Result:
+    """Simulate a deliberately under-resolved run, with no near-field correction and no accuracy warnings."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ws.AccuracyWarning)
         return on_the_grid(run)
 
 
 def misfit(result: ws.Gather, reference: ws.Gather) -> float:
+    """Return the relative L2 error of a gather against a `reference` gather, with no fitted scale or shift."""
     return misfit_of(result.data, reference.data)
 
 
 def misfit_of(traces: np.ndarray, reference: np.ndarray) -> float:
-    """The relative L2 error, with no fitted scale or shift."""
+    """Return the relative L2 error, |traces - reference| / |reference|, with no fitted scale or shift."""
     assert traces.shape == reference.shape
     exact = reference.astype(float)
     return float(np.linalg.norm(traces - exact) / np.linalg.norm(exact))
 
 
 def wiggles(ax: Any, gather: ws.Gather, full_scale: float, title: str, every: int = 4, clip: float = 3) -> None:
-    """Every few traces, with one trace spacing standing for `full_scale`, so that panels can be compared."""
+    """Draw a gather on the axes `ax` as variable-area wiggle traces, taking one trace in `every`.
+
+    The amplitude `full_scale` deflects a trace by one trace spacing, so that panels can be compared. Deflections are
+    clipped at `clip` spacings.
+    """
     offsets = gather.offset[::every]
     for offset, trace in zip(
         offsets, np.clip(gather.data[::every] / full_scale, -clip, clip) * np.diff(offsets)[0], strict=True

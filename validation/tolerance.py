@@ -1,7 +1,8 @@
-"""Whether fd and sem meet their tolerance on seeded sections that calibration did not see, and at what cost.
+"""Test whether fd and sem meet their tolerance on seeded sections that calibration did not see, and at what cost.
 
-Each reference is independent of both: the reflectivity method, or a circle's series. It fails if the promise is broken.
-Near the source fd takes a correction from the reflectivity method, so the traces without one are counted apart too.
+Each reference is independent of both methods: it is the reflectivity method, or the Bessel series for a circle. The
+command fails if too many runs miss the tolerance or give warnings. Near the source fd takes a correction from the
+reflectivity method, so the uncorrected traces are also counted separately.
 """
 
 import argparse
@@ -13,23 +14,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from validation.accuracy.cases import case_of, pool, reference_of, simulation_of, solved, worst_misfits
+from validation.accuracy.cases import case_of, pool, reference_of, simulation_of, solve, worst_misfits
 from validation.accuracy.random_sections import kind_of
 from wavesim.errors import InputError
 from wavesim.solvers.machine_speed import slowness
 
-FIRST_SEED = 4800  # Lower seeds have shaped the plans. Move this on whenever its own sections lead to a change.
+FIRST_SEED = 4800  # Lower seeds were used to tune the planners. Raise this whenever these sections lead to a change.
 METHODS = ("fd", "sem")
-WINDOW_FACTOR = 5.0  # times the tolerance, which a time window with a real event should meet
+WINDOW_FACTOR = 5.0  # the misfit allowed in a time window with a real event, over the tolerance
 _SETS = {0.01: 200, 0.05: 40, 0.001: 20}  # how many models at each tolerance
-_LONGEST = 1000.0  # s on a machine of the usual pace. A longer run is only planned, and listed.
-# The promise, as fractions of the runs: unwarned ones within the tolerance, solid ones warned of, and windows met
+_LONGEST = 1000.0  # s on the reference machine. A longer run is only planned, and listed.
+# Targets, as fractions: unwarned runs within the tolerance, solid models that warn, and runs whose windows all pass
 _LEAST_WITHIN, _MOST_WARNED, _LEAST_WINDOWS = 0.98, 0.1, 0.9
 
 
 class Outcome(NamedTuple):
-    """One run. Its `misfit`, that of its worst time `window` and that of the traces `away` from the source are
-    fractions of the `tolerance`.
+    """The measured accuracy and cost of one method on one seeded section.
+
+    `misfit` is that of the whole gather, `window` that of its worst time window, and `away` that of the traces with no
+    near-field correction. All three are divided by the `tolerance`. `estimate` and `seconds` are the predicted and the
+    measured time [s]. The misfits and `seconds` are NaN if the run was only planned.
     """
 
     seed: int
@@ -44,14 +48,17 @@ class Outcome(NamedTuple):
 
 
 def outcome(seed: int, tolerance: float, method: str) -> Outcome | None:
-    """None if the method refuses the model, as fd refuses sloping ground."""
+    """Simulate the random section `seed` by one method, and return its misfits to the exact answer and its time.
+
+    Return None if the method refuses the model, as fd refuses sloping ground. A very long run is only planned.
+    """
     name = ("section", seed)
     exact, started = reference_of(name), time.process_time()
     try:
         simulation = simulation_of(name, method=method, tolerance=tolerance)
         if (estimate := simulation.estimate).seconds > _LONGEST * slowness():
             return Outcome(seed, tolerance, method, np.nan, np.nan, bool(estimate.warnings), estimate.seconds, np.nan)
-        result = solved(simulation)
+        result = solve(simulation)
     except InputError:
         return None
     seconds, plan = time.process_time() - started, result.plan
@@ -62,6 +69,7 @@ def outcome(seed: int, tolerance: float, method: str) -> Outcome | None:
 
 
 def _measure(job: tuple[int, float]) -> list[Outcome]:
+    """Return the misfits and times of fd and sem on one random section. `job` is its seed and the tolerance."""
     (seed, tolerance), kind = job, kind_of(job[0])
     if tolerance < 0.01 and (kind.form, kind.dip) == ("grid", "dipping"):
         return []  # A staircase is not that close to the slope whose exact answer is known.
@@ -69,21 +77,23 @@ def _measure(job: tuple[int, float]) -> list[Outcome]:
 
 
 def _groups(outcomes: Sequence[Outcome]) -> Iterator[list[Outcome]]:
+    """Yield the runs' outcomes grouped by tolerance and method: the default tolerance first, then loose to strict."""
     for key in sorted({(each.tolerance != 0.01, -each.tolerance, each.method) for each in outcomes}):
         yield [each for each in outcomes if (each.tolerance, each.method) == (-key[1], key[2])]
 
 
 def table(outcomes: Sequence[Outcome]) -> str:
+    """Return a Markdown table of how many runs met their tolerance, with a row for each tolerance and method."""
     lines = [
         "| tolerance | method | runs | warned | of the rest, within it | median | worst | windows within 5 times it | "
         "within it away from the source |",
         "|---|---|---|---|---|---|---|---|---|",
     ]
-    for own in _groups(outcomes):
-        misfits, windows, away = np.array([(run.misfit, run.window, run.away) for run in own if not run.warned]).T
-        sizes = " | ".join(f"{100 * own[0].tolerance * each:.2g} %" for each in (np.median(misfits), misfits.max()))
+    for runs in _groups(outcomes):
+        misfits, windows, away = np.array([(run.misfit, run.window, run.away) for run in runs if not run.warned]).T
+        sizes = " | ".join(f"{100 * runs[0].tolerance * each:.2g} %" for each in (np.median(misfits), misfits.max()))
         lines.append(
-            f"| {own[0].tolerance:g} | `{own[0].method}` | {len(own)} | {len(own) - len(misfits)} | "
+            f"| {runs[0].tolerance:g} | `{runs[0].method}` | {len(runs)} | {len(runs) - len(misfits)} | "
             f"{np.sum(misfits <= 1)} | {sizes} | {np.sum(windows <= WINDOW_FACTOR)} | "
             f"{np.sum(away <= 1)} of {np.isfinite(away).sum()} |"
         )
@@ -91,21 +101,28 @@ def table(outcomes: Sequence[Outcome]) -> str:
 
 
 def broken_promises(outcomes: Sequence[Outcome]) -> Iterator[str]:
-    """Say which parts of the promise these runs break, at the default tolerance."""
+    """Yield a message for each accuracy target that the runs at the default tolerance, 0.01, fail to meet.
+
+    The targets are that few runs on solid models give a warning, and that nearly all runs without a warning meet the
+    tolerance, both as a whole and, more loosely, in their worst time window.
+    """
     outcomes = [each for each in outcomes if each.tolerance == 0.01]
     solid = [each.warned for each in outcomes if kind_of(each.seed).family != "marine"]
     if sum(solid) > _MOST_WARNED * len(solid):
         yield f"{sum(solid)} of {len(solid)} runs on solid models are warned of"
-    for own in _groups(outcomes):
-        misfits, windows = np.array([(each.misfit, each.window) for each in own if not each.warned]).T
+    for runs in _groups(outcomes):
+        misfits, windows = np.array([(each.misfit, each.window) for each in runs if not each.warned]).T
         if np.mean(misfits <= 1) < _LEAST_WITHIN or misfits.max() > 2:
-            yield f"{own[0].method} misses it in {np.sum(misfits > 1)} runs, by up to {misfits.max():.1f} times"
+            yield f"{runs[0].method} misses it in {np.sum(misfits > 1)} runs, by up to {misfits.max():.1f} times"
         if np.mean(windows <= WINDOW_FACTOR) < _LEAST_WINDOWS:
-            yield f"{own[0].method} has a poor time window in {np.sum(windows > WINDOW_FACTOR)} of {len(windows)} runs"
+            yield f"{runs[0].method} has a poor time window in {np.sum(windows > WINDOW_FACTOR)} of {len(windows)} runs"
 
 
 def economy(outcomes: Sequence[Outcome]) -> str:
-    """How well the estimates of time rank the methods, which is how `auto` chooses; and what a draft saves."""
+    """Return a report of how often the estimated times pick the quicker method, and what a loose tolerance saves.
+
+    The estimated times are how `auto` chooses between fd and sem.
+    """
     runs = {(each.seed, each.tolerance, each.method): each for each in outcomes if not each.warned}
     usual = [each for each in runs.values() if each.tolerance == 0.01]
     pairs = [(each, other) for each in usual if each.method == "fd" and (other := runs.get((each.seed, 0.01, "sem")))]
@@ -120,6 +137,7 @@ def economy(outcomes: Sequence[Outcome]) -> str:
 
 
 def main() -> int:
+    """Run the seeded sections at the tolerances on the command line, print the results, and return 1 on failure."""
     parser = argparse.ArgumentParser(prog="python -m validation.tolerance", description=__doc__)
     parser.add_argument("tolerances", nargs="*", type=float, default=list(_SETS), help="by default all three")
     parser.add_argument("--list", action="store_true", help="print every run too")

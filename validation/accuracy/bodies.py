@@ -1,6 +1,6 @@
-"""Circles against the exact series, for the table in docs/limits.md: python -m validation.accuracy.bodies
+"""Scattering by circular inclusions against the exact series, for docs/limits.md: python -m validation.accuracy.bodies
 
-The direct wave is left out, so each figure is the misfit of the echo alone, on a ring of twelve receivers.
+The direct wave is left out, so each figure is the misfit of the scattered wave alone, on a ring of twelve receivers.
 """
 
 import warnings
@@ -19,12 +19,21 @@ AIR = {"vp": 340.0, "vs": 0.0, "density": 1.2}
 
 
 class Inclusion(NamedTuple):
+    """A test model: a circle of the material `inside`, of this `radius` [m], in the uniform material `outside`.
+
+    With `on_grid` the background is given as a gridded model, and otherwise as one layer.
+    """
+
     inside: dict[str, float]
     outside: dict[str, float] = ROCK
     radius: float = 60.0
     on_grid: bool = False
 
     def run(self, sh: bool, **solver: Any) -> ws.Run:
+        """Return a run that records the circular inclusion's scattered wave on a ring of twelve receivers.
+
+        The source is a force along y if `sh`, or else an explosion. `solver` holds the solver's settings.
+        """
         around, rock = np.linspace(0, 2 * np.pi, 12, endpoint=False), {"layers": [self.outside]}
         grid = {"grid": {"dx": 20.0, "dz": 20.0, "nx": 30, "nz": 30, "x0": -200.0, **self.outside}}
         body = self.inside | {"circle": {"x": 100.0, "z": 300.0, "radius": self.radius}}
@@ -38,7 +47,10 @@ class Inclusion(NamedTuple):
         return ws.Run(**tables, solver=ws.Solver(**solver))
 
     def misfit(self, sh: bool, **solver: Any) -> tuple[float, tuple[str, ...]]:
-        """Of the worst component; and the warnings."""
+        """Simulate the inclusion, and return the worst component's misfit to the exact series, and the warnings.
+
+        `sh` selects SH waves in place of P-SV, and `solver` holds the solver's settings.
+        """
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ws.AccuracyWarning)
             found = ws.simulate(self.run(sh, **solver))
@@ -60,6 +72,7 @@ CASES = {
 
 
 def main() -> None:
+    """Print a Markdown row for each circular inclusion, with the misfits of fd and sem for SH and P-SV waves."""
     for name, case in CASES.items():
         cells, has_fluid = [], 0 in (case.inside["vs"], case.outside["vs"])
         for method in ("fd", "sem"):

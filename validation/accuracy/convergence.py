@@ -1,4 +1,4 @@
-"""How the Fourier solver's error falls with its step and its spacing."""
+"""The convergence of the Fourier solver: how its error falls with its time step and its row spacing."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,7 @@ NEAR = {"source.z": 920.0, "receivers.z": 920.0, "receivers.offset": [0, 100, 20
 
 
 def orders(bench: Bench) -> Iterator[Check]:
+    """Plot the Fourier solver's misfit against dt and dz, and yield checks of its orders of convergence."""
     if bench.quick:
         return
     run, steps = example("kimmeridge", NEAR), 0.0012 / 2.0 ** np.arange(4)

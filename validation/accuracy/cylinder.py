@@ -22,7 +22,12 @@ _U_R, _U_A, _S_RR, _S_RA = range(4)
 
 
 def _waves(c: ws.Stiffness, sh: bool, bessel: Any, n: int, omega: ComplexArray, r: Any) -> list[Array]:
-    """For each kind of wave, its radial and angular displacement and their tractions; for SH, uy and its traction."""
+    """Return the displacements and tractions of the cylindrical waves of order `n` at the radius `r` [m].
+
+    There is one array for each wave that the medium `c` carries: P and SV, or else SH. Its rows are the radial and
+    angular displacement and then their tractions; for SH, uy and its traction. `bessel` is jv for standing waves or
+    hankel2 for outgoing ones, and `omega` is in rad/s.
+    """
     found, mu, inertia = [], c.c55, c.density * omega**2
     for is_shear in ([True] if sh else [False, True])[: (0 if sh else 1) if c.is_fluid else 2]:
         k = omega * np.sqrt(c.density / (mu if is_shear else c.c33))
@@ -35,9 +40,10 @@ def _waves(c: ws.Stiffness, sh: bool, bessel: Any, n: int, omega: ComplexArray, 
 
 
 def scattered(run: ws.Run) -> dict[str, FloatArray]:
-    """vy of a force along y, or vx and vz of an explosion, without the direct wave.
+    """Return the exact traces (receivers, samples) scattered by a circular inclusion, by component.
 
-    The model has one isotropic layer, which holds all the points, and one circle.
+    They are vy for a force along y, or vx and vz for an explosion, without the direct wave. The run's model must have
+    one isotropic layer, which holds the source and the receivers, and one circle.
     """
     body, recording, source, sh = run.model.bodies[0], run.recording, run.source, run.source.is_sh
     assert body.circle is not None

@@ -12,12 +12,16 @@ import numpy as np
 
 FREQUENCY = 25.0  # Hz: of the Ricker wavelet, and where each Q is least
 _PERIOD, _NEPERS, _HIGHEST = 2.0, 7.0, 100.0  # s; the damping over that time; Hz
-_WIDTH = 8000.0  # m between the source's images, which a sum over k brings in. None is heard within a second.
+_WIDTH = 8000.0  # m between the source's images, which a sum over k brings in. None arrives within a second.
 _STRESS_UNIT = 1e9  # Pa, so that displacements and stresses are of one size
 
 
 class Rock(NamedTuple):
-    """Unrelaxed speeds sqrt(c_IJ / density), and the Q of dilatation and of shear, as in Carcione (2001)."""
+    """A viscoelastic VTI rock, as in Carcione (2001).
+
+    It has a `density` [kg/m3], the unrelaxed speeds v_IJ = sqrt(c_IJ / density) [m/s], and the quality factors of
+    dilatation, `q1`, and of shear, `q2`.
+    """
 
     density: float
     v11: float
@@ -28,7 +32,10 @@ class Rock(NamedTuple):
     q2: float
 
     def stiffnesses(self, omega: Any) -> tuple[Any, Any, Any, Any]:
-        """c11, c33, c13 and c55 by his equations 4 to 8, with c66 = c55."""
+        """Return the rock's complex c11, c33, c13 and c55 [Pa] at the angular frequency `omega` [rad/s].
+
+        They follow equations 4 to 8 of Carcione (2001), with c66 = c55.
+        """
         c11, c33, c13, c55 = (self.density * speed**2 for speed in self[1:5])
         dilatation = ((2 * c11 + c33) / 3 - 4 / 3 * c55) * (_zener(omega, self.q1) - 1)
         shear = c55 * (_zener(omega, self.q2) - 1)
@@ -37,6 +44,7 @@ class Rock(NamedTuple):
 
 
 def _isotropic(density: float, vp: float, vs: float, q1: float, q2: float) -> Rock:
+    """Return an isotropic rock from its unrelaxed speeds [m/s] and its Q of dilatation, `q1`, and of shear, `q2`."""
     return Rock(density, vp, vp, np.sqrt(vp**2 - 2 * vs**2), vs, q1, q2)
 
 
@@ -45,15 +53,19 @@ SHALE = Rock(1964, 2897, 1924, 1245, 914, 100, 20)
 
 
 def _zener(omega: Any, q: float) -> Any:
-    """Carcione's equation 10."""
+    """Return a Zener body's complex modulus at `omega` [rad/s], divided by its unrelaxed modulus.
+
+    Its quality factor is least, and equal to `q`, at FREQUENCY. This is equation 10 of Carcione (2001).
+    """
     drive = 1j * q * omega / (2 * np.pi * FREQUENCY)
     return (np.hypot(q, 1) - 1 + drive) / (np.hypot(q, 1) + 1 + drive)
 
 
 def _gather(response: Callable[[complex, Any], Any], slowest: float, path: float, offset: Any, time: Any) -> Any:
-    """(offsets, times) of a field that is even in x, from its `response` to a source of unit spectrum.
+    """Return traces (offsets, times) for a Ricker wavelet, by summing plane waves over wavenumber and frequency.
 
-    Beyond the wavenumber of the `slowest` wave at the source, the field dies away along its vertical `path`.
+    `response(omega, k)` is the field, even in x, of a source of unit spectrum. The sum ends a little beyond the
+    wavenumber of the `slowest` speed [m/s] at the source, where the field dies away along its vertical `path` [m].
     """
     omega = (2 * np.pi * np.arange(_HIGHEST * _PERIOD) - 1j * _NEPERS) / _PERIOD
     spectra = []
@@ -67,7 +79,11 @@ def _gather(response: Callable[[complex, Any], Any], slowest: float, path: float
 
 
 def _waves(rock: Rock, omega: complex, k: Any) -> tuple[Any, Any]:
-    """Solutions exp(rate z) for (ux, uz, szz, sxz), as rates and columns: two that go down, then two that go up."""
+    """Return the four P-SV plane waves exp(rate z) of a rock at `omega` [rad/s] and each wavenumber `k` [rad/m].
+
+    The results are the rates [1/m] as (k, 4), and the eigenvectors (ux, uz, szz, sxz) as the columns of (k, 4, 4), with
+    stresses in GPa. The two downgoing waves come first.
+    """
     c11, c33, c13, c55 = np.divide(rock.stiffnesses(omega), _STRESS_UNIT)
     inertia, system = rock.density * omega**2 / _STRESS_UNIT, np.zeros((len(k), 4, 4), complex)
     system[:, 0, 1] = system[:, 2, 3] = 1j * k
@@ -80,7 +96,10 @@ def _waves(rock: Rock, omega: complex, k: Any) -> tuple[Any, Any]:
 
 
 def kimmeridge_vz(thickness: float, offset: Any, time: Any, height: float = 520.0) -> Any:
-    """The reflections of Carcione's Fig. 4 [m/s], for an explosion and receivers at a `height` above the shale."""
+    """Return the exact reflected vz [m/s] of Carcione's Fig. 4, as (offsets, times), for a shale of this `thickness`.
+
+    The explosion and the receivers are in chalk, at a `height` above the shale. Lengths are in m and times in s.
+    """
 
     def response(omega: complex, k: Any) -> Any:
         (rates, chalk), (inner, shale), (_, sandstone) = (_waves(rock, omega, k) for rock in (CHALK, SHALE, SANDSTONE))
@@ -100,7 +119,10 @@ def kimmeridge_vz(thickness: float, offset: Any, time: Any, height: float = 520.
 
 
 def sh_reflection(speed: float, q: float, offset: Any, time: Any) -> Any:
-    """vy [m/s] in Lines and Vasheghani's model, of 2000 m/s and Q = 40 over this `speed` and `q`, for a unit force."""
+    """Return the exact SH reflection, vy [m/s] as (offsets, times), of a unit force in Lines and Vasheghani's model.
+
+    A half-space of 2000 m/s and Q = 40 lies over one of this S `speed` [m/s] and `q`.
+    """
     density, path = 2000.0, 150.0 + 140.0
 
     def response(omega: complex, k: Any) -> Any:
@@ -117,7 +139,10 @@ def sh_reflection(speed: float, q: float, offset: Any, time: Any) -> Any:
 
 
 def zoeppritz(upper: tuple[float, float, float], lower: tuple[float, float, float], degrees: float) -> Any:
-    """Rpp, Rps, Tpp and Tps below the critical angle, from the matrix of angles. A rock is (vp, vs, density)."""
+    """Return Rpp, Rps, Tpp and Tps from the Zoeppritz equations, for a P wave incident below the critical angle.
+
+    `upper` and `lower` are each (vp, vs, density).
+    """
     (a1, b1, rho1), (a2, b2, rho2) = upper, lower
     i1, j1, i2, j2 = np.arcsin(np.sin(np.radians(degrees)) / a1 * np.array([a1, b1, a2, b2]))
     sin, cos = np.sin, np.cos

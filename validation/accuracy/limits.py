@@ -1,8 +1,8 @@
-"""The cases that are hardest for the finite differences: their errors, and whether the run says so.
+"""The cases that are hardest for the finite differences: their errors, and whether the run warns of them.
 
-The spectral elements are measured on each too. Each is set against the reflectivity method. A dipping interface is a
-flat one, turned together with the survey. No trace is corrected near the source. The tests hold docs/limits.md to what
-this prints.
+The spectral elements are measured on each case too. The reference is the reflectivity method: a dipping interface is a
+flat one, rotated together with the survey. No trace is corrected near the source. The tests compare docs/limits.md with
+what this module prints.
 """
 
 import warnings
@@ -29,7 +29,11 @@ DISTANCE = 130.0  # m from the source to a dipping interface
 def shot_on(
     model: ws.Model, kind: str, z: float, offset: Any, depth: Any, end: float = 0.5, top: str = "absorbing"
 ) -> ws.Run:
-    """Under an absorbing top only the reflections are recorded."""
+    """Return a finite-difference run with a 15 Hz source of this `kind` at the depth `z`, and receivers at `depth` [m].
+
+    The record ends at `end` [s] and has the one component that suits the source. Under an absorbing `top` only the
+    reflections are recorded.
+    """
     component = {"force_y": "vy", "force_z": "vz", "explosion": "pressure"}[kind]
     return ws.Run(
         model=model,
@@ -41,14 +45,20 @@ def shot_on(
 
 
 def layers_of(*rocks: Rock, thicknesses: tuple[float, ...]) -> ws.Model:
+    """Return a model of flat layers of these `rocks` and `thicknesses` [m], in which the last rock is a half-space."""
     return ws.Model(layers=[*(rock | {"thickness": h} for rock, h in zip(rocks, thicknesses, strict=False)), rocks[-1]])
 
 
 def _flat(run: ws.Run) -> _Case:
+    """Return a flat-layered run, and as its reference the same run by the reflectivity method."""
     return run, run.replace(solver=run.solver.replace(method="reflectivity"))
 
 
 def _dipping(upper: Rock, lower: Rock, kind: str, degrees: float, gridded: bool = False) -> _Case:
+    """Return a run over one interface that dips by `degrees`, and the equivalent flat-layered reference run.
+
+    `kind` is the source's. With `gridded` the model is a grid of 1 m cells whose symmetry axis is tilted with the dip.
+    """
     cos, sin, z = np.cos(np.radians(degrees)), np.sin(np.radians(degrees)), 300.0
     if gridded:
         across, down = np.meshgrid(np.arange(-800.0, 800), np.arange(1000.0), indexing="ij")
@@ -64,7 +74,11 @@ def _dipping(upper: Rock, lower: Rock, kind: str, degrees: float, gridded: bool 
 
 
 def _beside(upper: Rock, lower: Rock, source: float, receivers: float, farthest: float, end: float) -> _Case:
-    """Whole records of an explosion, with the points so many metres below an interface that dips 10 degrees."""
+    """Return a run of an explosion near an interface that dips 10 degrees, and the equivalent flat reference run.
+
+    `source` and `receivers` are distances [m] below the interface, and `farthest` is the longest offset [m] along it.
+    The records include the direct wave, and stop at `end` [s].
+    """
     cos, sin, along = np.cos(np.radians(10)), np.sin(np.radians(10)), farthest * np.array([0.4, 0.7, 1])
     base = [[source * sin + side * cos, -source * cos + side * sin] for side in (-3000, 3000)]
     x, z = cos * along - sin * (receivers - source), sin * along + cos * (receivers - source)
@@ -76,10 +90,12 @@ def _beside(upper: Rock, lower: Rock, source: float, receivers: float, farthest:
 
 
 def _by_fourier(case: _Case) -> _Case:
+    """Return a (run, reference) pair with the run's method changed to the Fourier pseudospectral solver."""
     return case[0].replace(solver=case[0].solver.replace(method="fourier")), case[1]
 
 
 def _over_a_bed() -> _Case:
+    """Return a run of wide-angle vz in water over a sea-floor bed 5.4 m thick, and its reflectivity reference run."""
     bed, rock = {"vp": 2011, "vs": 981, "density": 2147}, {"vp": 2403, "vs": 1372, "density": 2180}
     model = layers_of(WATER, bed, rock | {"epsilon": 0.097, "delta": -0.03}, thicknesses=(120.16, 5.4))
     run = shot_on(model, "explosion", 50, [160, 200], 60, 0.36)
@@ -88,7 +104,7 @@ def _over_a_bed() -> _Case:
 
 
 def cases() -> dict[str, _Case]:
-    """Each run with its reference."""
+    """Return the finite differences' hardest test cases by description, each as a run and its exact reference run."""
     film = layers_of(CLAY, WATER, SAND, thicknesses=(150, 2))
     air, soil = layers_of(AIR, CLAY, thicknesses=(0,)), layers_of(SOIL, SAND, thicknesses=(4,))
     geophones = [-75.0, 80.0, 150.0]
@@ -113,22 +129,25 @@ def cases() -> dict[str, _Case]:
 
 
 def measure(run: ws.Run, reference: ws.Run) -> tuple[float, tuple[str, ...]]:
-    """The worst component's misfit, and the run's warnings."""
+    """Simulate a run and its `reference`, and return the worst component's relative misfit and the run's warnings."""
     with warnings.catch_warnings(action="ignore"):
         result, exact = ws.simulate(run), ws.simulate(reference)
     return max(misfit(result[name], exact[name]) for name in result), result.plan.warnings
 
 
 def by_sem(run: ws.Run) -> ws.Run:
+    """Return a copy of the run that uses the spectral-element method."""
     return run.replace(solver=run.solver.replace(method="sem"))
 
 
 def main() -> None:
+    """Print a Markdown table of each hard case's misfit and warnings on a staggered grid, and its misfit by sem."""
     print("| case | misfit | warnings | sem |\n|---|---|---|---|")
     for name, (run, reference) in cases().items():
-        (error, said), (by_elements, _) = measure(run, reference), measure(by_sem(run), reference)
+        (error, messages), (sem_error, _) = measure(run, reference), measure(by_sem(run), reference)
         print(
-            f"| {name} | {100 * error:,.1f} % | {' / '.join(said) or 'none'} | {100 * by_elements:.2f} % |", flush=True
+            f"| {name} | {100 * error:,.1f} % | {' / '.join(messages) or 'none'} | {100 * sem_error:.2f} % |",
+            flush=True,
         )
 
 

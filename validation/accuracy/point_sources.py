@@ -1,30 +1,26 @@
-"""The figures of docs/synthetics.md: python -m validation.accuracy.point_sources
+"""The point-source figures of docs/synthetics.md: python -m validation.accuracy.point_sources
 
-They are the error of the line-to-point correction, and how an angle gather agrees with a point source's shot.
+They are the error of the line-to-point (2-D to 3-D) correction, and how well an angle gather agrees with a point
+source's shot gather.
 """
 
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 import wavesim as ws
+from validation.report import example, misfit_of
 from wavesim.arrays import FloatArray
 
-ROOT = Path(__file__).parents[2]
 WATER = {"vp": 1500.0, "vs": 0.0, "density": 1000.0}
 _THICK_FLUIDS = (1800.0, 1800.0), (2100.0, 2100.0), (1900.0, 1900.0)  # m/s and kg/m3
 
 
-def _misfit(found: FloatArray, exact: FloatArray) -> float:
-    return float(np.linalg.norm(found.astype(float) - exact) / np.linalg.norm(exact.astype(float)))
-
-
 def correction_cases() -> Iterator[tuple[str, ws.Run, str]]:
-    """A name, a run and a component."""
+    """Yield the test cases of the line-to-point source correction, each as a label, a run and a component's name."""
 
     def shot(layers: list[Any], kind: str, z: float, name: str, end: float, **more: Any) -> ws.Run:
         keys: dict[str, Any] = {
@@ -48,22 +44,26 @@ def correction_cases() -> Iterator[tuple[str, ws.Run, str]]:
         shot(marine, "explosion", 10, "pressure", 1.5, top="free"),
         "pressure",
     )
-    shale = ws.load_run(ROOT / "runs" / "kimmeridge.toml", {"source.spreading": "point", "solver.method": "fd"})
+    shale = example("kimmeridge", {"source.spreading": "point", "solver.method": "fd"})
     yield "PP and PS from the Kimmeridge shale, vz", shale, "vz"
     yield "the same, vx", shale, "vx"
     yield "a hammer on land, with ground roll", shot(rock, "force_z", 0, "vz", 1.1, top="free"), "vz"
 
 
 def correction_error(run: ws.Run, component: str) -> float:
+    """Return the relative misfit of a run's line-to-point corrected `component` to the exact point-source gather."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "spreading", ws.AccuracyWarning)
         corrected = ws.simulate(run)[component]
     exact = ws.simulate(run.replace(solver=run.solver.replace(method="reflectivity")))[component]
-    return _misfit(corrected.data, exact.data)
+    return misfit_of(corrected.data, exact.data)
 
 
 def marine_log(water: float, rock: float) -> ws.Model:
-    """So many metres of water, on so many of isotropic beds whose speeds rise with depth and scatter by 4 %."""
+    """Return a model of `water` metres of sea over `rock` metres of isotropic beds, each 5 m thick.
+
+    The beds' speeds rise with depth and scatter by 4 %, from a fixed seed.
+    """
     random, depth = np.random.default_rng(1), np.arange(0, rock, 5.0)
     vp = (1700 + 1.2 * depth) * (1 + 0.04 * random.standard_normal(len(depth)))
     vs, density = vp / (2.4 + 0.1 * random.standard_normal(len(depth))), 1800 + 0.8 * depth
@@ -74,7 +74,10 @@ def marine_log(water: float, rock: float) -> ws.Model:
 
 
 def corrected_shot(model: ws.Model, frequency: float, angles: FloatArray, time: FloatArray) -> FloatArray:
-    """A hydrophone gather under no free surface, with its spreading and moveout taken out along exact rays.
+    """Return an angle gather (angles, times) made from a simulated point-source shot over a marine model.
+
+    The shot is a hydrophone gather with no free surface, whose spreading and moveout are removed along exact rays.
+    `angles` are of incidence [degrees], and `time` is the vertical two-way time [s].
 
     A ray of slowness p reaches the offset X at the time T, and has spread by L = (cos a / v) sqrt((X / p) dX/dp), with
     the water's angle and speed. The pressure of an explosion is the derivative of its wavelet over 4 pi v^2 L, and the
@@ -103,7 +106,11 @@ def corrected_shot(model: ws.Model, frequency: float, angles: FloatArray, time: 
 
 
 def against_a_shot(model: ws.Model) -> dict[str, FloatArray]:
-    """The misfit to the corrected shot at 0, 10, 20 and 30 degrees, from under the sea floor to the last interface."""
+    """Return the misfits of synthetic angle gathers to a shot that is corrected for moveout and spreading.
+
+    Each physics, "full" and "zoeppritz", has a misfit at 0, 10, 20 and 30 degrees, over the times from just under the
+    sea floor to the last interface.
+    """
     angles, wavelet = np.arange(0.0, 31, 10), ws.Ricker(frequency=30)
     both: Any = "full", "zoeppritz"
     found = [ws.synthetic(model, wavelet, angles, physics=physics, stretch=True) for physics in both]
@@ -112,10 +119,11 @@ def against_a_shot(model: ws.Model) -> dict[str, FloatArray]:
     floor, base = np.interp(depths, table["depth"], table["time"])
     window = (time > floor + 0.05) & (time < base + 0.01)
     shot = corrected_shot(model, 30, angles, time[window])
-    return {each.physics: np.array(list(map(_misfit, each.data[:, window], shot))) for each in found}
+    return {each.physics: np.array(list(map(misfit_of, each.data[:, window], shot))) for each in found}
 
 
 def shot_cases() -> dict[str, ws.Model]:
+    """Return the marine models, by label, on which angle gathers are compared with point-source shots."""
     fluids = [WATER | {"thickness": 600.0}]
     fluids += [{"vp": vp, "vs": 0.0, "density": density, "thickness": 150.0} for vp, density in _THICK_FLUIDS]
     layers: list[Any] = [*fluids, {"vp": 2600.0, "vs": 1300.0, "density": 2300.0}]
@@ -127,6 +135,7 @@ def shot_cases() -> dict[str, ws.Model]:
 
 
 def main() -> None:
+    """Print Markdown rows of the line-to-point correction's errors, and of the angle gathers' misfits to shots."""
     for name, run, component in correction_cases():
         print(f"| {name} | {100 * correction_error(run, component):.1f} % |")
     for name, model in shot_cases().items():

@@ -1,8 +1,8 @@
-"""Seeded models with their surveys: flat, turned and curved. Those under seed 1000 are for calibration.
+"""Seeded test models with their surveys: flat, turned (rotated) and curved. Seeds under 1000 are for calibration.
 
 A turned model has every interface and the ground dipping by the same angle, and its symmetry axes tilted with them, so
-the reflectivity method gives its exact answer too. A curved one has no exact answer. Its reference is a run of the
-spectral elements with a tolerance of 0.002, or to check a stricter one with 0.001 at order 8.
+the reflectivity method gives its exact answer too. A curved model has no exact answer. Its reference is a
+spectral-element run with a tolerance of 0.002, or with 0.001 at order 8 to check a run that is stricter than 0.01.
 """
 
 import warnings
@@ -21,7 +21,10 @@ _KINDS = ("explosion", "force_z", "force_x", "moment_tensor", "force_y")
 
 
 class Case(NamedTuple):
-    """A `run`, and any `flat` one that is the same once it is turned by so many `degrees`, +x toward +z."""
+    """A test `run`, with the `flat`-layered run that gives its exact answer, or None if no flat run does.
+
+    Rotating the flat run by `degrees`, from +x toward +z, gives the test run.
+    """
 
     run: ws.Run
     flat: ws.Run | None
@@ -29,6 +32,10 @@ class Case(NamedTuple):
 
 
 def random_rock(random: np.random.Generator, lossy: bool, soft: bool = False) -> dict[str, Any]:
+    """Return the layer keys of a random rock, which may be VTI and, if `lossy`, usually has a finite Q.
+
+    A `soft` rock is an isotropic sediment with a vs of 250 to 500 m/s.
+    """
     vp = random.uniform(1800, 4500)
     rock = {"density": random.uniform(1900, 2700), "vp": vp, "vs": vp / random.uniform(1.6, 2.4)}
     if soft:
@@ -45,6 +52,7 @@ def random_rock(random: np.random.Generator, lossy: bool, soft: bool = False) ->
 
 
 def flat_run(family: str, seed: int) -> ws.Run:
+    """Return a random spectral-element run on flat layers, from one of the model FAMILIES, such as "land"."""
     random = np.random.default_rng([FAMILIES.index(family), seed])
     lossy, law = random.random() < 0.6, random.choice(["sls", "constant_q"])
     count, thickest = (int(random.integers(4, 14)), 12) if family == "thin beds" else (int(random.integers(1, 4)), 150)
@@ -80,7 +88,10 @@ def flat_run(family: str, seed: int) -> ws.Run:
 
 
 def turned(flat: ws.Run, degrees: float) -> Case:
-    """The source must be an explosion or a force along y, which a turn does not change."""
+    """Rotate a flat-layered run by `degrees`, from +x toward +z, into a test case with dipping layers and ground.
+
+    The source must be an explosion or a force along y, which a rotation does not change.
+    """
     cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
 
     def line(depth: float) -> list[list[float]]:
@@ -98,6 +109,7 @@ def turned(flat: ws.Run, degrees: float) -> Case:
 
 
 def unchanged_by_a_turn(flat: ws.Run) -> ws.Run:
+    """Return the run with a source that rotation does not change: its own force along y, or else an explosion."""
     if flat.source.kind == "force_y":
         return flat
     source = ws.Source(kind="explosion", x=0, z=max(flat.source.z, 0.5), wavelet=flat.source.wavelet)
@@ -105,6 +117,7 @@ def unchanged_by_a_turn(flat: ws.Run) -> ws.Run:
 
 
 def case(family: str, seed: int, is_turned: bool) -> Case:
+    """Return a random test case of one model `family`: flat, or if `is_turned` dipping by up to 35 degrees."""
     flat = flat_run(family, seed)
     if not is_turned:
         return Case(flat, flat, 0.0)
@@ -112,7 +125,10 @@ def case(family: str, seed: int, is_turned: bool) -> Case:
 
 
 def curved(flat: ws.Run, random: np.random.Generator) -> Case:
-    """The same layers in a fold, with hills on land. Anisotropic rock is tilted, and points keep to their layers."""
+    """Fold the layers of a flat run at random, with hills on land, into a test case that has no exact answer.
+
+    Anisotropic rock is tilted. A source or receiver near an interface keeps its distance from that interface.
+    """
     x, rocks = np.arange(-1500.0, 1501, 5), [layer.material.model_dump() for layer in flat.model.layers]
     is_land = flat.solver.top == "free" and rocks[0]["vs"] > 0
     depths = np.cumsum([0, *(layer.thickness for layer in flat.model.layers[:-1])])
@@ -144,12 +160,15 @@ def curved(flat: ws.Run, random: np.random.Generator) -> Case:
 
 
 def kind_of(seed: int) -> tuple[str, str]:
-    """The family and the shape of `seeded(seed)`. Any 20 seeds in a row have them all."""
+    """Return the model family and the shape (flat, turned or curved) of the test case `seeded(seed)`.
+
+    Any 20 consecutive seeds have every combination.
+    """
     return FAMILIES[seed % len(FAMILIES)], SHAPES[seed // len(FAMILIES) % len(SHAPES)]
 
 
 def seeded(seed: int) -> Case:
-    """A model of any family and shape, with its own wavelet, spread and length of record."""
+    """Return a random test case of any model family and shape, with its own wavelet, spread and record length."""
     (family, shape), random = kind_of(seed), np.random.default_rng([len(FAMILIES), seed])
     flat = flat_run(family, seed)
     # Uneven ground sends waves back from all round, so it needs a far larger domain for the same record.
@@ -173,7 +192,10 @@ def seeded(seed: int) -> Case:
 
 
 def contrasts(seed: int) -> ws.Run:
-    """For calibration: flat beds of any thickness, from barely different to extreme, with a fluid among some."""
+    """Return a random calibration run on flat beds of any thickness, with contrasts from very weak to extreme.
+
+    A few of the beds are fluid.
+    """
     random = np.random.default_rng([len(FAMILIES) + 1, seed])
     host, scale, layers = random_rock(random, random.random() < 0.3), random.choice([0.003, 0.05, 0.4, 0.9, 0.9]), []
     for _ in range(random.integers(1, 4)):
@@ -200,7 +222,10 @@ def contrasts(seed: int) -> ws.Run:
 
 
 def far(seed: int) -> ws.Run:
-    """For calibration: 20 to 80 wavelengths of offset in plain rock, along the ground or an absorbing layer."""
+    """Return a random calibration run with offsets of up to 20 to 80 S wavelengths in uniform rock.
+
+    The waves travel along a free surface for even seeds, and along an absorbing layer for odd seeds.
+    """
     random = np.random.default_rng([len(FAMILIES) + 2, seed])
     rock, wavelengths, is_free = random_rock(random, lossy=False), random.uniform(20, 80), seed % 2 == 0
     z, component = 0 if is_free else 50, "vz" if is_free or seed % 3 == 1 else "vx"
@@ -214,7 +239,7 @@ def far(seed: int) -> ws.Run:
 
 
 def weathered(seed: int) -> ws.Run:
-    """For calibration: 5 to 20 wavelengths of ground roll, along a top layer that is a small part of one thick."""
+    """Return a random calibration run with 5 to 20 wavelengths of ground roll along a thin, slow weathered layer."""
     random = np.random.default_rng([len(FAMILIES) + 4, seed])
     rock, wavelengths, slower = random_rock(random, lossy=False), random.uniform(5, 20), random.uniform(0.4, 0.9)
     vs = slower * rock["vs"]
@@ -234,7 +259,7 @@ def weathered(seed: int) -> ws.Run:
 
 
 def soil(seed: int) -> ws.Run:
-    """For calibration: surface waves that ring in soft soil on rock that is 3 to 8 times as fast."""
+    """Return a random calibration run of surface waves that ring in soft soil, on rock that is 3 to 8 times as fast."""
     random = np.random.default_rng([len(FAMILIES) + 5, seed])
     vs, ratio, is_sh = random.uniform(150, 300), random.uniform(3, 8), seed % 4 == 0
     wavelength = vs / 15
@@ -250,7 +275,10 @@ def soil(seed: int) -> ws.Run:
 
 
 def thin_beds(random: np.random.Generator, depth: float, count: int, scale: float = 1) -> list[dict[str, float]]:
-    """Isotropic layers with so many interfaces from this `depth` [m] on. `scale` is the power of their contrasts."""
+    """Return random isotropic layers with `count` interfaces, which are 2 to 10 m apart from this `depth` [m] down.
+
+    The ratios of the layers' properties are raised to the power `scale`, so a small `scale` gives weak contrasts.
+    """
     rocks = [random_rock(random, False) for _ in range(count + 1)]
     rocks = [
         {key: rocks[0][key] * (rock[key] / rocks[0][key]) ** scale for key in ("vp", "vs", "density")} for rock in rocks
@@ -260,7 +288,7 @@ def thin_beds(random: np.random.Generator, depth: float, count: int, scale: floa
 
 
 def among_beds(seed: int) -> ws.Run:
-    """For calibration: an explosion, or receivers of the pressure, in or beside thin beds."""
+    """Return a random calibration run with an explosion, or receivers of the pressure, in or beside thin beds."""
     random, count = np.random.default_rng([len(FAMILIES) + 6, seed]), (2, 4, 6)[seed % 3]
     inside, outside, is_source = 200 + random.uniform(-4, 6 * count), random.uniform(60, 120), seed % 4 > 0
     kind, z, depth = ("explosion", inside, outside) if is_source else ("force_z", outside, inside)
@@ -273,7 +301,7 @@ def among_beds(seed: int) -> ws.Run:
 
 
 def seam(seed: int) -> Case:
-    """For calibration: SH waves that are trapped in a slow, dipping seam."""
+    """Return a random calibration case of SH channel waves that are trapped in a slow, dipping coal seam."""
     random = np.random.default_rng([len(FAMILIES) + 7, seed])
     vs, thickness, rock = random.uniform(500, 900), random.uniform(15, 35), {"vp": 3400, "vs": 1900, "density": 2400}
     coal = {"vp": 2.2 * vs, "vs": vs, "density": 1700, "thickness": thickness}
@@ -288,9 +316,9 @@ def seam(seed: int) -> Case:
 
 
 def simple(seed: int) -> ws.Run:
-    """For calibration: one feature alone, so that nothing else refines the grid or hides its error.
+    """Return a random calibration run with one feature alone, so that nothing else refines the grid or hides its error.
 
-    In turn: plain rock, its free surface, a sea floor, a contrast in Q, and a thin bed.
+    Consecutive seeds have uniform rock, its free surface, a sea floor, a contrast in Q, and a thin bed.
     """
     random, feature = np.random.default_rng([len(FAMILIES) + 3, seed]), seed % 5
     rock, kind = random_rock(random, lossy=False), str(random.choice(_KINDS))
@@ -326,14 +354,18 @@ def simple(seed: int) -> ws.Run:
 
 
 def reference_keys(case: Case, tolerance: float) -> dict[str, Any]:
-    """Those of the solver, for a reference that is well within this tolerance."""
+    """Return the solver settings for a test case's reference run, whose error is to be small beside `tolerance`."""
     if case.flat is not None:
         return {"method": "reflectivity"}
     return {"method": "sem"} | ({"tolerance": 0.002} if tolerance >= 0.01 else {"tolerance": 0.001, "order": 8})
 
 
 def exact_gathers(case: Case, tolerance: float = 0.01) -> dict[str, Any]:
-    """By component, along the axes of the turned model."""
+    """Return a test case's reference traces (receivers, samples) by component, along the axes of its own model.
+
+    They come from the reflectivity method, or the Bessel series for a circle. Curved layers have no exact answer, and
+    take a fine spectral-element run that is fit to check a run of this `tolerance`.
+    """
     if case.flat is None and case.run.model.bodies:
         return scattered(case.run)
     run, keys = case.flat or case.run, reference_keys(case, tolerance)
@@ -354,4 +386,5 @@ def exact_gathers(case: Case, tolerance: float = 0.01) -> dict[str, Any]:
 
 
 def worst_misfit(result: ws.Result, exact: dict[str, Any]) -> float:
+    """Return the largest relative L2 misfit of any component of a result to the `exact` traces of that name."""
     return max(misfit_of(result[name].data, values) for name, values in exact.items())

@@ -1,9 +1,10 @@
 """Seeded 2-D sections whose exact answers are known.
 
-A flat stack that is turned, with its source and receivers, is still exact by the reflectivity method. Turned by up to
-90 degrees either way it is a set of dipping beds or of faults, which are then stated as layers, as polygons or as a
-grid. SH waves among vertical contacts may have a free surface too, by the method of images. A circle has its series of
-Bessel functions. Some sources are arrays, and some spreads lie where one component of the direct wave vanishes.
+The reflectivity method is still exact for a flat stack that is turned (rotated) with its source and receivers. Turned
+by up to 90 degrees either way, the stack is a set of dipping beds or of faults, which are then described as layers, as
+polygons or as a grid. SH waves among vertical contacts may have a free surface too, by the method of images. A circle
+has its series of Bessel functions. Some sources are arrays, and some spreads lie where one component of the direct wave
+vanishes.
 """
 
 from fractions import Fraction
@@ -22,7 +23,7 @@ _LONGEST_STAIR = 5  # cells, after which a staircase repeats
 
 
 class Kind(NamedTuple):
-    """The `family` of the flat stack, its `dip` and the `form` in which it is stated."""
+    """A type of test section: its flat stack's `family`, its `dip`, and the `form` of its model, such as "grid"."""
 
     family: str
     dip: str
@@ -54,21 +55,22 @@ KINDS = (
 
 
 def kind_of(seed: int) -> Kind:
-    """Any 20 seeds in a row have every kind."""
+    """Return the type of the random section with this seed. Any 20 consecutive seeds have every type."""
     return KINDS[seed % len(KINDS)]
 
 
 def section(seed: int) -> Case:
+    """Return a random 2-D test section whose exact answer is known: a rotated stack of layers, or a circle."""
     kind, random = kind_of(seed), np.random.default_rng([len(KINDS), seed])
     if kind.form == "circle":
         return _circle(random)
-    flat = _surveyed(flat_run(kind.family, seed), _size_of(kind), random)
+    flat = _with_survey(flat_run(kind.family, seed), _survey_scale(kind), random)
     if flat.solver.top == "free" and kind.dip == "dipping":
         return turned(unchanged_by_a_turn(flat), random.uniform(-35, 35))
     degrees = {"level": 0.0, "dipping": random.uniform(-90, 90)}.get(kind.dip, random.choice([-90.0, 90.0]))
     if (kind.form, kind.dip) == ("grid", "dipping"):
-        degrees = _of_even_stairs(degrees)
-    turn = complex(np.exp(1j * np.radians(degrees)).round(15))  # from x + iz over the flat layers to the section's
+        degrees = _staircase_dip(degrees)
+    turn = complex(np.exp(1j * np.radians(degrees)).round(15))  # rotates the flat layers' x + iz to the section's
     if kind.dip == "outcropping":
         flat = _along_the_ground(flat, turn, random)
     elif kind.family in ("solids", "thin beds") and random.random() < 0.25:
@@ -87,26 +89,32 @@ def section(seed: int) -> Case:
 
 
 def turned_layers(flat: ws.Run, degrees: float) -> Case:
-    """Turn a flat run with an absorbing top, +x toward +z, and state it as layers."""
+    """Rotate a flat run with an absorbing top by `degrees`, from +x toward +z, into a test case of dipping layers."""
     turn = complex(np.exp(1j * np.radians(degrees)).round(15))
     return Case(_turned_survey(flat, turn, 0j).replace(model=_as_layers(flat.model, turn, 0j)), flat, degrees)
 
 
 def turned_grid(flat: ws.Run, degrees: float) -> Case:
-    """Turn a flat run with an absorbing top by about this angle, and state it as a grid with an even staircase."""
-    degrees = _of_even_stairs(degrees)
+    """Rotate a flat run with an absorbing top by about `degrees`, into a test case with a gridded model.
+
+    The dip is rounded so that each interface is a regular staircase of cells.
+    """
+    degrees = _staircase_dip(degrees)
     turn = complex(np.exp(1j * np.radians(degrees)).round(15))
     flat, model, shift = _as_grid(flat, turn, 0j)
     return Case(_turned_survey(flat, turn, shift).replace(model=model), flat, degrees)
 
 
-def _size_of(kind: Kind) -> float:
-    """Scale down the surveys that cost most: dips send waves back from all round, and fine grids are slow to sample."""
+def _survey_scale(kind: Kind) -> float:
+    """Return the factor, at most 1, that shrinks the spread and the record for the costlier types of section.
+
+    Dips send waves back from all round, and fine grids are slow to sample.
+    """
     return (1.0 if kind.dip == "level" else 0.6) * (0.8 if kind.form == "grid" else 1)
 
 
-def _surveyed(flat: ws.Run, size: float, random: np.random.Generator) -> ws.Run:
-    """Give a flat stack its own wavelet, and a spread and a record in proportion to `size`."""
+def _with_survey(flat: ws.Run, size: float, random: np.random.Generator) -> ws.Run:
+    """Return a flat run with a random wavelet, and a random spread and record length in proportion to `size`."""
     peak, shape = random.uniform(9, 18) * size**0.25, random.random()
     wavelet: Any = ws.Ricker(frequency=peak) if shape < 0.75 else ws.GaussianDerivative(frequency=0.8 * peak)
     if shape > 0.92:
@@ -120,13 +128,16 @@ def _surveyed(flat: ws.Run, size: float, random: np.random.Generator) -> ws.Run:
     )
 
 
-def _at(flat: ws.Run, places: np.ndarray) -> ws.Run:
-    """Move the receivers to these x + iz [m]."""
+def _with_receivers(flat: ws.Run, places: np.ndarray) -> ws.Run:
+    """Return a copy of the run with its receivers at `places`, which are complex numbers x + iz [m]."""
     return flat.replace(receivers=ws.Receivers(x=places.real, z=places.imag, components=flat.receivers.components))
 
 
 def _nodal(flat: ws.Run, turn: complex, random: np.random.Generator) -> ws.Run:
-    """Put the receivers level with the source in the section, and in half the cases make the contrasts weak."""
+    """Move a flat run's receivers to where one component of the direct wave vanishes after the rotation `turn`.
+
+    They are then level with the source. In half the cases the layers' contrasts are also made weak.
+    """
     flat = flat.replace(recording=flat.recording.replace(direct_wave=True))
     if flat.source.kind in ("force_y", "moment_tensor"):
         source = ws.Source(kind="force_z", x=0, z=flat.source.z, wavelet=flat.source.wavelet)
@@ -137,10 +148,11 @@ def _nodal(flat: ws.Run, turn: complex, random: np.random.Generator) -> ws.Run:
             vp, vs = np.array([first.material.model_dump()[key] for key in ("vp", "vs")]) * random.uniform(0.97, 1.03)
             layers.append(first.replace(vp=vp, vs=vs, thickness=layer.thickness))
         flat = flat.replace(model=flat.model.replace(layers=layers))
-    return _at(flat, 1j * flat.source.z + np.array(flat.receivers.offset) / turn)
+    return _with_receivers(flat, 1j * flat.source.z + np.array(flat.receivers.offset) / turn)
 
 
 def _with_array(flat: ws.Run, random: np.random.Generator) -> ws.Run:
+    """Return the run with its source replaced by a random horizontal array of 2 to 5 weighted elements."""
     count, step = int(random.integers(2, 6)), random.uniform(2, 12)
     delay, weights = random.choice([0, 0.003]), random.uniform(0.5, 1, count)
     array = [{"dx": -step * (index + 0.1), "delay": delay * index, "weight": weights[index]} for index in range(count)]
@@ -148,21 +160,29 @@ def _with_array(flat: ws.Run, random: np.random.Generator) -> ws.Run:
 
 
 def _along_the_ground(flat: ws.Run, turn: complex, random: np.random.Generator) -> ws.Run:
-    """Lay an SH survey along x = 0, which becomes the ground and crosses the contacts."""
-    down = 1j / turn  # of the section, over the flat layers
+    """Return a flat run with an SH survey along x = 0, which the rotation `turn` by 90 degrees makes the ground.
+
+    The spread then crosses the outcropping contacts. The source may be buried.
+    """
+    down = 1j / turn  # the section's downward direction, in the flat layers' axes
     shot = 1j * flat.source.z + down * random.choice([0, random.uniform(5, 60)])
     source = ws.Source(kind="force_y", x=shot.real, z=shot.imag, wavelet=flat.source.wavelet)
     receivers, recording = flat.receivers.replace(components=["vy"]), flat.recording.replace(direct_wave=True)
     places = 1j * (flat.source.z + np.array(flat.receivers.offset))
-    return _at(flat.replace(source=source, receivers=receivers, recording=recording), places)
+    return _with_receivers(flat.replace(source=source, receivers=receivers, recording=recording), places)
 
 
 def _with_image(flat: ws.Run) -> ws.Run:
-    """Add the source's mirror image in x = 0, which leaves no traction there."""
+    """Return the run with its SH source's mirror image in x = 0 added, which makes that plane a free surface."""
     return flat.replace(source=flat.source.replace(array=[{"dx": 0.0}, {"dx": -2 * flat.source.x}]))
 
 
 def _turned_survey(flat: ws.Run, turn: complex, shift: complex) -> ws.Run:
+    """Return the run with its source and receivers moved from each x + iz to (x + iz) `turn` + `shift` [m].
+
+    `turn` is exp(i angle). A source array and a moment tensor are rotated too; the model and a force's direction are
+    not.
+    """
     source, (x, z) = flat.source, flat.receiver_positions()
     shot = complex(source.x, source.z) * turn + shift
     changes: dict[str, Any] = {"x": shot.real, "z": shot.imag}
@@ -173,24 +193,27 @@ def _turned_survey(flat: ws.Run, turn: complex, shift: complex) -> ws.Run:
         mxx, mzz, mxz = source.moment
         mean, deviator = (mxx + mzz) / 2, complex((mxx - mzz) / 2, mxz) * turn**2
         changes |= {"mxx": mean + deviator.real, "mzz": mean - deviator.real, "mxz": deviator.imag}
-    return _at(flat.replace(source=source.replace(**changes)), (x + 1j * z) * turn + shift)
+    return _with_receivers(flat.replace(source=source.replace(**changes)), (x + 1j * z) * turn + shift)
 
 
 def _rocks(flat: ws.Model, turn: complex) -> list[dict[str, Any]]:
-    """Each layer's material, with any symmetry axis turned."""
+    """Return the keys of each layer's material, with any symmetry axis rotated by `turn`, which is exp(i angle)."""
     rocks = [layer.material.model_dump(exclude_none=True) for layer in flat.layers]
     return [rock | ({"tilt": -np.angle(turn, deg=True)} if rock.get("epsilon") and turn != 1 else {}) for rock in rocks]
 
 
 def _depths(flat: ws.Model) -> np.ndarray:
+    """Return the depths [m] of the interfaces of a flat-layered model."""
     return np.cumsum([layer.thickness for layer in flat.layers[:-1]])
 
 
 def _corners(places: np.ndarray) -> list[list[float]]:
+    """Convert points from complex numbers, x + iz, to a list of [x, z] pairs."""
     return np.column_stack([places.real, places.imag]).tolist()
 
 
 def _as_layers(flat: ws.Model, turn: complex, shift: complex) -> ws.Model:
+    """Return a flat model as dipping layers, with each point x + iz moved to (x + iz) `turn` + `shift` [m]."""
     if turn == 1:
         return flat
     rocks = _rocks(flat, turn)
@@ -200,7 +223,10 @@ def _as_layers(flat: ws.Model, turn: complex, shift: complex) -> ws.Model:
 
 
 def _as_polygons(flat: ws.Model, turn: complex, shift: complex) -> ws.Model:
-    """The first layer fills all space, and each other is a rectangle."""
+    """Return a flat model as polygons, with each point x + iz moved to (x + iz) `turn` + `shift` [m].
+
+    The first layer fills all space, and each other layer is a rectangular body.
+    """
     (host, *rocks), depths = _rocks(flat, turn), np.append(_depths(flat), _LENGTH)
     for rock, top, base in zip(rocks, depths[:-1], depths[1:], strict=True):
         corners = _LENGTH * np.array([-1, 1, 1, -1]) + 1j * np.array([top, top, base, base])
@@ -208,15 +234,22 @@ def _as_polygons(flat: ws.Model, turn: complex, shift: complex) -> ws.Model:
     return flat.replace(layers=[host], bodies=rocks)
 
 
-def _of_even_stairs(degrees: float) -> float:
-    """The nearest dip whose staircase soon repeats. Any other wanders round its slope, and so is not that slope."""
+def _staircase_dip(degrees: float) -> float:
+    """Return the dip [degrees] nearest to `degrees` whose staircase of square cells repeats within a few cells.
+
+    Any other staircase wanders about its slope, and so does not have that slope's exact answer.
+    """
     across, down = np.mgrid[1 : _LONGEST_STAIR + 1, 1 : _LONGEST_STAIR + 1]
     dips = np.copysign(np.degrees(np.arctan2(down, across)), degrees).ravel()
     return float(dips[np.abs(dips - degrees).argmin()])
 
 
 def _as_grid(flat: ws.Run, turn: complex, shift: complex) -> tuple[ws.Run, ws.Model, complex]:
-    """Return the stack as the cells can hold it, the gridded model, and the shift that puts the survey inside it."""
+    """Sample a flat run's layers on a grid of square cells, after rotating them by `turn`, which is exp(i angle).
+
+    Return the flat run with its thicknesses rounded to what the cells can hold, the gridded model, and the `shift` (x +
+    iz [m]) that puts the rotated survey inside the grid.
+    """
     rocks, source, (x, z) = _rocks(flat.model, turn), flat.source, flat.receiver_positions()
     wavelength = min(rock["vs"] for rock in rocks) / pulse_of(flat).mean_frequency
     is_aligned = not turn.real * turn.imag
@@ -247,7 +280,7 @@ def _as_grid(flat: ws.Run, turn: complex, shift: complex) -> tuple[ws.Run, ws.Mo
 
 
 def _circle(random: np.random.Generator) -> Case:
-    """One circle beside the source, and its echo alone on a ring of receivers."""
+    """Return a random test case of one circular inclusion, whose scattered wave alone is recorded all round it."""
     lossy, is_sh, radius = random.random() < 0.5, random.random() < 0.4, random.uniform(10, 90)
     rocks = (random_rock(random, lossy) for _ in range(2))
     host, inside = ({key: rock[key] for key in rock if key not in ("epsilon", "delta", "gamma")} for rock in rocks)

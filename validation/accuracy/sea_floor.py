@@ -1,7 +1,7 @@
-"""Seeded sea floors, from mud to rock.
+"""Seeded marine test models, whose sea floors range from mud to rock.
 
-There are three families: points on and beside the floor, streamers and nodes over thin beds, and a Scholte wave along
-one bed.
+There are three families: sources and receivers on and beside the floor, streamers and nodes over thin beds, and a
+Scholte wave along one bed.
 """
 
 from typing import Any
@@ -16,6 +16,11 @@ BY_THE_FLOOR, OVER_BEDS, ALONG_A_BED = range(60), range(60, 120), range(120, 150
 
 
 def sea_floor(seed: int) -> ws.Run:
+    """Return a random finite-difference run over a flat sea floor.
+
+    Seeds 0 to 59 have the source and receivers on or near the floor, 60 to 119 a streamer or nodes over thin beds, and
+    120 to 149 a Scholte wave along one bed.
+    """
     random = np.random.default_rng(seed)
     vs = float(np.exp(random.uniform(np.log(400 if seed in OVER_BEDS else 150), np.log(2000))))
     wavelength = min(0.9 * vs, 1400) / FREQUENCY
@@ -36,8 +41,8 @@ def sea_floor(seed: int) -> ws.Run:
         source_z = receiver_z = depth
     if seed in OVER_BEDS:
         beds = [
-            {"vp": max(1600, 1.9 * speed), "vs": speed, "density": 1500 + 0.5 * speed, "thickness": wavelength * share}
-            for speed, share in zip(vs * random.uniform(0.5, 1.8, 3), 10 ** random.uniform(-2, -0.3, 3), strict=True)
+            {"vp": max(1600, 1.9 * speed), "vs": speed, "density": 1500 + 0.5 * speed, "thickness": wavelength * part}
+            for speed, part in zip(vs * random.uniform(0.5, 1.8, 3), 10 ** random.uniform(-2, -0.3, 3), strict=True)
         ]
         layers, depth = [*beds[: random.integers(1, 4)], rock], random.uniform(100, 500)
         source_z, receiver_z, kind, top = 15.0, random.choice([20, depth]), "explosion", "free"

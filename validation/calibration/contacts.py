@@ -1,8 +1,8 @@
-"""The laws for points near corners and dipping contacts from flat layers that are turned.
+"""Fit the error laws for sources and receivers near corners and dipping contacts, from rotated flat layers.
 
-A corner has no exact answer. So to stand for one, points are read in the level frame, which the interface then crosses.
-Likewise, some near-source corrections are denied their dip, as they are under a free surface. A staircase is
-compared with the slope that it stands for.
+A corner has no exact answer. To stand for one, points are interpolated along the grid's axes in place of the dip, so
+that the interface crosses their stencils. Likewise, some near-source corrections are made without their dip, as they
+are under a free surface. A staircase is compared with the slope that it stands for.
 """
 
 from typing import cast
@@ -11,10 +11,10 @@ from unittest.mock import patch
 import numpy as np
 
 import wavesim as ws
-from validation.accuracy.cases import measured, solved
+from validation.accuracy.cases import in_parallel, solve
 from validation.accuracy.random_ground import Case, exact_gathers, thin_beds, worst_misfit
 from validation.accuracy.random_sections import turned_grid, turned_layers
-from validation.calibration.fitting import remembered, upper_law
+from validation.calibration.fitting import cached, upper_law
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.error_budget import ErrorBudget
 from wavesim.solvers.sem.meshing.accuracy_warnings import crossing_sizes
@@ -31,7 +31,11 @@ _MESHES = 72
 
 
 def _beside_interface(kind: str, seed: int) -> Case:
-    """The source, the receivers or both lie near the interface. In half the models they act through the strain."""
+    """Return a random test case with the source, the receivers or both near a dipping interface.
+
+    `kind` is a key of `_KINDS`. In half the models the points act through the strain, as an explosion or a hydrophone
+    does.
+    """
     random, is_corner = np.random.default_rng([list(_KINDS).index(kind), seed]), kind == "corner"
     count = 4 if seed % 5 == 4 and not is_corner else 1
     layers = thin_beds(random, 200, count, scale=0.05 if seed % 7 == 6 else 1)
@@ -57,7 +61,10 @@ def _beside_interface(kind: str, seed: int) -> Case:
 
 
 def _beside_soft_rock(kind: str, seed: int) -> Case:
-    """An explosion or the pressure beside a modulus that drops over fivefold, on a grid that just carries the waves."""
+    """Return a random test case with an explosion or hydrophones beside a dipping contact of hard and soft rock.
+
+    The modulus drops more than fivefold there, and the grid only just resolves the waves.
+    """
     random = np.random.default_rng([list(_KINDS).index(kind), seed])
     vp, vs = random.uniform(3000, 4500), random.uniform(500, 900)
     hard = {"vp": vp, "vs": vp / random.uniform(1.6, 2), "density": 2500, "thickness": 100}
@@ -77,6 +84,10 @@ def _beside_soft_rock(kind: str, seed: int) -> Case:
 
 
 def _measure(job: tuple[str, int]) -> list[tuple[dict[str, float], float]]:
+    """Simulate one dipping-contact case by fd, and return the size of each error law with the measured misfit.
+
+    `job` is the kind of case and its seed. A size is a law's value before its fitted factor. The list has one pair.
+    """
     kind, case = job[0], (_beside_soft_rock if job[0].startswith("soft") else _beside_interface)(*job)
     is_smooth = kind.endswith("smooth") or (kind == "stairs" and job[1] % 3 == 0)
     chosen = ContactErrors({}, 0.01, is_smooth, SMOOTHER if is_smooth else 1)
@@ -89,10 +100,14 @@ def _measure(job: tuple[str, int]) -> list[tuple[dict[str, float], float]]:
         simulation = Simulation(case.run, 1)
         grid = (design := cast(GridDesign, simulation.design)).grid_plan.grid
         sizes = contact_sizes(design.setup, grid.x.spacing, grid.z.spacing, chosen.is_smooth)
-        return [(sizes, worst_misfit(solved(simulation), exact_gathers(case)))]
+        return [(sizes, worst_misfit(solve(simulation), exact_gathers(case)))]
 
 
 def _fitted(group: str, runs: list[tuple[dict[str, float], float]]) -> dict[str, float]:
+    """Fit a factor to each error law so that the laws cover most runs' misfits, and return them as "`group`.law".
+
+    Each of the `runs` is the laws' sizes by name, and the measured misfit. The laws add as a root sum of squares.
+    """
     sizes, misfits = np.array([list(each.values()) for each, _ in runs]), np.array([misfit for _, misfit in runs])
     # The run's other errors. If they were fitted too, they would take the place of the weaker laws.
     rest, start = ErrorBudget.of(ws.Solver()).rows, np.full(sizes.shape[1], 0.03)
@@ -101,12 +116,19 @@ def _fitted(group: str, runs: list[tuple[dict[str, float], float]]) -> dict[str,
 
 
 def of_grids(reuse: bool) -> dict[str, float]:
+    """Fit and return CONTACTS, the factors of a staggered grid's error laws for points near dipping contacts.
+
+    With `reuse`, the last measurements are fitted again.
+    """
     jobs = [(kind, seed) for kind, count in _KINDS.items() for seed in range(count)]
-    return _fitted("CONTACTS", remembered("contacts", lambda: measured(_measure, jobs), reuse))
+    return _fitted("CONTACTS", cached("contacts", lambda: in_parallel(_measure, jobs), reuse))
 
 
 def _among_beds(seed: int) -> Case:
-    """Points beside a steep interface, or among thin beds of any dip, which the rows of a mesh cannot all follow."""
+    """Return a random spectral-element case with points beside a steep interface, or among thin beds of any dip.
+
+    The rows of a mesh cannot follow all such interfaces.
+    """
     random, count = np.random.default_rng([1, seed]), (1, 3, 6)[seed % 3]
     layers = thin_beds(random, 100, count)
     z, depth = random.permutation([100 + random.uniform(-8, 6 * count), random.uniform(30, 60)])
@@ -122,10 +144,15 @@ def _among_beds(seed: int) -> Case:
 
 
 def _measure_mesh(seed: int) -> list[tuple[dict[str, float], float]]:
+    """Simulate one case whose interfaces cross spectral elements, and return [(the error laws' sizes, the misfit)]."""
     simulation = Simulation((case := _among_beds(seed)).run, 1)
     sizes = crossing_sizes(cast(MeshDesign, simulation.design).mesher)
-    return [(sizes, worst_misfit(solved(simulation), exact_gathers(case)))]
+    return [(sizes, worst_misfit(solve(simulation), exact_gathers(case)))]
 
 
 def of_meshes(reuse: bool) -> dict[str, float]:
-    return _fitted("CROSSINGS", remembered("crossings", lambda: measured(_measure_mesh, range(_MESHES)), reuse))
+    """Fit and return CROSSINGS, the factors of the error laws for interfaces that cross spectral elements.
+
+    With `reuse`, the last measurements are fitted again.
+    """
+    return _fitted("CROSSINGS", cached("crossings", lambda: in_parallel(_measure_mesh, range(_MESHES)), reuse))

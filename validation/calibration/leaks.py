@@ -1,7 +1,7 @@
-"""How much of the direct wave each grid leaks into a component in which that wave vanishes.
+"""Measure how much of the direct wave each method leaks into a nodal component, in which that wave should vanish.
 
-A component that holds less of the direct wave than this leak over the tolerance would miss the tolerance. A few
-models leak ten times as much as the rest, so the largest leak counts, and not a quantile.
+A component that holds less of the direct wave than this leak over the tolerance would miss the tolerance. A few models
+leak ten times as much as the rest, so the largest leak counts, and not a quantile.
 """
 
 from functools import partial
@@ -10,10 +10,10 @@ from unittest.mock import patch
 import numpy as np
 
 import wavesim as ws
-from validation.accuracy.cases import measured, solved
+from validation.accuracy.cases import in_parallel, solve
 from validation.accuracy.random_ground import exact_gathers, random_rock
 from validation.accuracy.random_sections import turned_layers
-from validation.calibration.fitting import remembered
+from validation.calibration.fitting import cached
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.constants import LEAKS
 
@@ -21,7 +21,10 @@ _MODELS = 48
 
 
 def _measure(method: str, seed: int) -> list[float]:
-    """The leak, as a fraction of the direct wave's whole motion, over the tolerance."""
+    """Simulate one random model, and return the error in the component in which the direct wave nearly vanishes.
+
+    The list's one value is that error as a fraction of the whole motion, divided by the run's tolerance.
+    """
     random = np.random.default_rng(seed)
     rock = {key: value for key, value in random_rock(random, False).items() if key in ("vp", "vs", "density")}
     kind, nodal = [("force_z", "vx"), ("force_x", "vz"), ("explosion", "vz")][seed % 3]
@@ -38,14 +41,19 @@ def _measure(method: str, seed: int) -> list[float]:
     )
     case = turned_layers(flat, degrees)
     with patch.dict(vars(LEAKS), grid=0.0, mesh=0.0):
-        result, exact = solved(Simulation(case.run, 1)), exact_gathers(case)
+        result, exact = solve(Simulation(case.run, 1)), exact_gathers(case)
     leak = np.linalg.norm(result[nodal].data - exact[nodal]) / np.linalg.norm(list(exact.values()))
     return [float(leak) / flat.solver.tolerance]
 
 
 def fractions(reuse: bool) -> dict[str, float]:
+    """Return LEAKS by name: the largest leak of the direct wave into a nodal component, for fd and for sem.
+
+    Each is a fraction of the whole motion, divided by the tolerance. With `reuse`, the last measurements are used
+    again.
+    """
     found = {}
     for name, method in ("grid", "fd"), ("mesh", "sem"):
-        leaks = remembered(f"{name} leaks", partial(measured, partial(_measure, method), range(_MODELS)), reuse)
+        leaks = cached(f"{name} leaks", partial(in_parallel, partial(_measure, method), range(_MODELS)), reuse)
         found[f"LEAKS.{name}"] = max(leaks)
     return found

@@ -1,12 +1,12 @@
-"""The rules of the spectral elements' mesh. They act together, so each is the best while the others are held.
+"""Tune the rules that size a spectral-element mesh. They act together, so each is varied while the others are held.
 
-On seeded models at several tolerances, the best has the least
+On seeded models at several tolerances, the best rules minimise the loss
 
     mean of log(work) + 4 mean of (misfit / tolerance)^3
 
 which leaves the median misfit near a fifth of the tolerance, and few over it. The worst time window counts too, at a
-fifth of its misfit. Each rule is moved a step up or down for as long as that gains more than the noise and spoils
-no model. A rule that can be switched off is tried that way too, and is found to be off unless the models need it.
+fifth of its misfit. Each rule is moved a step up or down for as long as that gains more than the noise and spoils no
+model. A rule that can be switched off is tried that way too, and is found to be off unless the models need it.
 """
 
 import sys
@@ -19,7 +19,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from validation.accuracy.cases import Name, case_of, pool, reference_of, simulation_of, solved, worst_misfits
+from validation.accuracy.cases import Name, case_of, pool, reference_of, simulation_of, solve, worst_misfits
 from validation.accuracy.hard_cases import MESH_CASES
 from validation.tolerance import WINDOW_FACTOR
 from wavesim.solvers.constants import COSTS, MESH
@@ -35,10 +35,14 @@ _MOST_WORK = 4e8  # node steps. A few larger models would take most of the time.
 _SPONGE_WORK = COSTS.mesh_sponge / COSTS.mesh_step
 _NOISE = 0.06  # in the loss, from whole numbers of elements
 _Job = tuple[Name, float]
-_Mesh = tuple[int, str]  # its work in node steps, and what tells it from others of the same work
+_Mesh = tuple[int, str]  # its work in node steps, and a fingerprint that tells it from others of the same work
 
 
 def _mesh_of(job: _Job) -> _Mesh:
+    """Plan the mesh for a `job`, a test case's name and a tolerance, and return its work and a fingerprint.
+
+    The work is in nodes times time steps. The fingerprint tells apart different meshes of equal work.
+    """
     # With no other cost, the estimated time counts the node steps of all the time loops.
     with patch.dict(vars(COSTS), dict.fromkeys(vars(COSTS), 0.0) | {"mesh_step": 1.0, "mesh_sponge": _SPONGE_WORK}):
         simulation = simulation_of(job[0], method="sem", tolerance=job[1], near_field=True)
@@ -47,6 +51,7 @@ def _mesh_of(job: _Job) -> _Mesh:
 
 
 def _jobs(workers: Executor) -> list[_Job]:
+    """Return the (name, tolerance) of each case that tunes the mesh: the hard cases, and the cheaper random ones."""
     counts = {"seeded": 60, "section": 80, "simple": 20, "contrasts": 10}
     names = [(generator, seed) for generator, count in counts.items() for seed in range(count)]
     names += [("sea floor", seed) for seed in (14, 28)]
@@ -57,50 +62,61 @@ def _jobs(workers: Executor) -> list[_Job]:
 
 
 def _measure(rules: Mapping[str, float], job: _Job, known: Mapping[_Mesh, float]) -> tuple[_Mesh, float]:
-    """The mesh, and its misfit over the tolerance. One that is `known` need not be run again."""
+    """Simulate one case under these meshing `rules`, and return its mesh's identity and its misfit over the tolerance.
+
+    A mesh whose misfit is already `known` is not run again. A run that warns counts as having no misfit.
+    """
     name, tolerance = job
     with patch.dict(vars(MESH), rules):
         if (mesh := _mesh_of(job)) in known:
             return mesh, known[mesh]
-        result = solved(simulation_of(name, method="sem", tolerance=tolerance, near_field=True))
+        result = solve(simulation_of(name, method="sem", tolerance=tolerance, near_field=True))
     whole, window = worst_misfits(case_of(name), result, reference_of(*job))
-    # A run that warns has kept its promise.
+    # A run that warns does not claim to meet the tolerance.
     return mesh, 0.0 if result.plan.warnings else max(whole, window / WINDOW_FACTOR) / tolerance
 
 
 class _Trial(NamedTuple):
-    """Some `rules`, their `loss`, and each model's misfit over its tolerance."""
+    """A trial set of meshing `rules`, with its `loss` and each test model's misfit divided by its tolerance."""
 
     rules: dict[str, float]
     loss: float
     misfits: np.ndarray
 
     def spoils(self, best: "_Trial") -> bool:
-        """Whether any model is clearly worse than under the `best` rules, which a mean over all would hide."""
+        """Whether these meshing rules make any model clearly worse than the `best` rules, which a mean would hide."""
         return bool(np.any(self.misfits > np.maximum(1.5 * best.misfits, 0.5)))
 
 
 class _Search:
+    """The test cases on which meshing rules are tried, with the misfits of the meshes that have already been run."""
+
     def __init__(self, workers: Executor) -> None:
         self._workers, self._jobs = workers, _jobs(workers)
         self._known: list[dict[_Mesh, float]] = [{} for _ in self._jobs]
 
     def trial(self, rules: dict[str, float]) -> _Trial:
+        """Run every test case under these meshing `rules`, and return their misfits and the loss to be minimised."""
         outcomes = list(self._workers.map(partial(_measure, rules), self._jobs, self._known))
         for known, (mesh, misfit) in zip(self._known, outcomes, strict=True):
             known[mesh] = misfit
         work, misfits = np.transpose([(mesh[0], misfit) for mesh, misfit in outcomes])
-        # Beyond the tolerance it grows slowly, so that one hopeless case does not decide for all.
+        # Beyond the tolerance the penalty grows slowly, so that one hopeless case does not decide for all.
         penalty = np.where(misfits < 1, misfits**3, 1 + 3 * np.log(misfits.clip(1)))
         return _Trial(rules, float(np.mean(np.log(work) + 4 * penalty)), misfits)
 
     def report(self, change: str, trial: _Trial, best: _Trial) -> None:
+        """Print how a `change` of the meshing rules alters the loss, and which test case it harms most."""
         worst = int((trial.misfits - best.misfits).argmax())
         most = f"{self._jobs[worst][0]} goes from {best.misfits[worst]:.2f} to {trial.misfits[worst]:.2f}"
         print(f"{change}: the loss changes by {trial.loss - best.loss:+.3f}, and {most}", file=sys.stderr, flush=True)
 
 
 def rules(reuse: bool) -> dict[str, float]:
+    """Tune the spectral-element meshing rules one at a time from their values in use, and return MESH by name.
+
+    `reuse` is ignored, as the meshes to be measured depend on the search.
+    """
     with pool() as workers:
         search = _Search(workers)
         best = search.trial(asdict(MESH))

@@ -1,4 +1,4 @@
-"""Carcione (2001), Figs. 3 to 8."""
+"""Figs. 3 to 8 of Carcione (2001): the reflection coefficients and gathers of a source-rock (shale) layer."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -25,11 +25,16 @@ FREQUENCY, ANGLES, THICKNESSES = 25.0, np.arange(0, 60.1, 0.5), (0, 10, 20, 30, 
 
 
 def with_shale(thickness: float, **rock: Any) -> ws.Model:
+    """Return Carcione's model with a shale of this `thickness` [m], made from the `SourceRock` arguments `rock`."""
     model = ws.load_model(ROOT / "models" / "source_rock.toml")
     return model.with_layer("shale", thickness=thickness, material=ws.SourceRock(**rock))
 
 
 def _draw(bench: Bench, name: str, x: Any, label: str, curves: dict[str, tuple[Any, Any]]) -> None:
+    """Save a figure `name` of the magnitudes of PP and PS coefficients against `x`, whose axis has this `label`.
+
+    `curves` maps each legend entry to its (Rpp, Rps).
+    """
     with bench.figure(name, 1, 2, (9, 3.4)) as axes:
         for index, (ax, title) in enumerate(zip(axes, ("(a) PP", "(b) PS"), strict=True)):
             for key, pair in curves.items():
@@ -39,12 +44,14 @@ def _draw(bench: Bench, name: str, x: Any, label: str, curves: dict[str, tuple[A
 
 
 def _against_angle(bench: Bench, name: str, models: dict[str, ws.Model]) -> list[ws.Coefficients]:
+    """Plot each model's PP and PS coefficients against angle as the figure `name`, and return the coefficients."""
     found = {label: ws.coefficients(model, FREQUENCY, ANGLES) for label, model in models.items()}
     _draw(bench, name, ANGLES, ANGLE, {label: (each.rpp, each.rps) for label, each in found.items()})
     return list(found.values())
 
 
 def rock_physics(bench: Bench) -> Iterator[Check]:
+    """Yield checks of the shale's density and speeds against the values printed in Carcione (2001)."""
     shale = with_shale(30, porosity=0.5, oil=0.2, water=0.2).stiffness("shale", FREQUENCY)
     yield PaperCheck("Carcione: shale density (kg/m3)", 1964, shale.density, 0.5)
     # The speeds are V_IJ = sqrt(c_IJ / density). Table 1 has three digits, which leaves them uncertain by a few m/s.
@@ -67,6 +74,10 @@ def rock_physics(bench: Bench) -> Iterator[Check]:
 
 
 def coefficient_figures(bench: Bench) -> Iterator[Check]:
+    """Redraw Figs. 3 and 5 to 8 of Carcione (2001), and yield checks of their trends and minima.
+
+    They show the PP and PS coefficients against angle, shale thickness and kerogen content.
+    """
     mature = {f"h = {h} m": with_shale(h, porosity=0.5, oil=0.2, water=0.2) for h in THICKNESSES}
     near = np.flatnonzero(ANGLES <= 30)
     follow = [
@@ -103,10 +114,12 @@ def coefficient_figures(bench: Bench) -> Iterator[Check]:
 
 
 def _peak_ratio(bare: np.ndarray, shale: np.ndarray) -> float:
+    """Return the peak amplitude of the traces with the `shale`, divided by that of the `bare` traces without it."""
     return float(np.abs(shale).max() / np.abs(bare).max())
 
 
 def figure_4(bench: Bench) -> Iterator[Check]:
+    """Redraw the gathers of Fig. 4 of Carcione (2001), and yield checks against the exact answer and the paper."""
     runs = {h: example("kimmeridge", {"layers.shale.thickness": h}) for h in (0, 30)}
     solved = {"reflectivity": [by_reflectivity(run)["vz"] for run in runs.values()]}
     if not bench.quick:

@@ -11,12 +11,17 @@ ANGLES = np.arange(0, 41, 2)
 
 
 def _errors(run: ws.Run, gathers: dict[str, ws.Gather], frequency: float) -> tuple[ws.Measurement, np.ndarray]:
+    """Measure reflection coefficients from gathers by tau-p at one `frequency` [Hz], and return them with their errors.
+
+    The errors are absolute differences from the exact coefficients, as (waves, angles).
+    """
     measured = ws.measure_coefficients(run, gathers, frequency, ANGLES)
     exact = ws.coefficients(run.model, frequency, slowness=measured.slowness)
     return measured, np.array([np.abs(values - exact.values[name]) for name, values in measured.values.items()])
 
 
 def kimmeridge(bench: Bench) -> Iterator[Check]:
+    """Plot the Kimmeridge shale's coefficients as measured from gathers by tau-p, and yield checks of their errors."""
     with bench.figure("taup", 2, 3, (10.5, 5.8), key_above=True, sharex=True) as axes:
         for column, thickness in zip(axes.T, (0, 10, 30), strict=True):
             run = example("kimmeridge_wide", {"layers.shale.thickness": thickness})

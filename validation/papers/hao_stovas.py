@@ -1,4 +1,4 @@
-"""The three examples of Hao and Stovas (2016). Phases are in their convention, exp(-iwt)."""
+"""The three thin-layer examples of Hao and Stovas (2016). Phases are in their convention, exp(-iwt)."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,10 @@ HOST, LAYER = ws.Material(vp=2500, vs=1200, density=2300), ws.Material(vp=3500, 
 
 
 def sandwich(host: ws.Material, layer: ws.Material, phase: float) -> ws.Model:
-    """`phase` is their k = wh / vp."""
+    """Return a model of one thin `layer` between two half-spaces of the `host` material.
+
+    `phase` [rad] sets the thickness h: it is Hao and Stovas's k = w h / vp, with the layer's vp and w = OMEGA.
+    """
     thickness = phase * (layer.vp or 0) / OMEGA
     return ws.Model(
         layers=(
@@ -25,6 +28,10 @@ def sandwich(host: ws.Material, layer: ws.Material, phase: float) -> ws.Model:
 
 
 def example_1(bench: Bench) -> Iterator[Check]:
+    """Redraw Hao and Stovas's example 1, and yield a check of their formula for a layer at normal incidence.
+
+    The figure shows an isotropic layer's PP and PS coefficients against angle and thickness.
+    """
     wavelengths, angles = np.linspace(0, 1, 201), np.arange(0, 89.6, 0.5)
     found = ws.coefficients(sandwich(HOST, LAYER, 1), FREQUENCY, angles, thickness={1: wavelengths * 3500 / FREQUENCY})
     with bench.figure("hao_stovas_1", 1, 2, (9.5, 3.5), sharey=True) as axes:
@@ -40,6 +47,7 @@ def example_1(bench: Bench) -> Iterator[Check]:
 
 
 def example_2(bench: Bench) -> Iterator[Check]:
+    """Redraw Hao and Stovas's example 2, and check that the first-order PS error grows as the thickness squared."""
     angles, errors = np.arange(0, 60.1), []
     with bench.figure("hao_stovas_2", 1, 2, (9, 3.6), key_above=True) as axes:
         for colour, phase in (("C0", 0.4), ("C1", 0.2), ("C2", 0.1)):
@@ -57,6 +65,7 @@ def example_2(bench: Bench) -> Iterator[Check]:
 
 
 def example_3(bench: Bench) -> Iterator[Check]:
+    """Redraw Hao and Stovas's example 3, and check that the second-order thin-layer formula improves the phases."""
     host = ws.Material(vp=3000, vs=1600, density=2600, epsilon=0.1, delta=0.05)
     model, angles = sandwich(host, HOST.replace(epsilon=0.2, delta=-0.1), 0.2), np.arange(1, 30.1)
     phase_errors = {}

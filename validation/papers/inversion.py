@@ -1,4 +1,4 @@
-"""The step that Carcione's paper ends on: thickness and kerogen content back from the coefficients."""
+"""The step that Carcione's paper ends on: inverting reflection coefficients for thickness and kerogen content."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -13,16 +13,24 @@ _TRIALS = 200
 
 
 def _with_shale(thickness: float, kerogen: float, saturation: float) -> ws.Model:
-    """`saturation` is that of oil, and of water too."""
+    """Return Carcione's model with a shale of this `thickness` [m] and volume fraction of `kerogen`.
+
+    `saturation` is the fraction of the pore space that is oil, and also the fraction that is water.
+    """
     rock = ws.SourceRock(porosity=kerogen / (1 - 2 * saturation), oil=saturation, water=saturation)
     return ws.load_model(ROOT / "models" / "source_rock.toml").with_layer("shale", thickness=thickness, material=rock)
 
 
 def _first_guess(saturation: float) -> ws.Model:
+    """Return the inversion's starting model: 1 m of shale with 1 % kerogen, and the true oil and water `saturation`."""
     return _with_shale(1.0, 0.01, saturation)
 
 
 def from_gathers(bench: Bench) -> Iterator[Check]:
+    """Yield checks that simulating, measuring by tau-p and inverting recovers a shale's thickness and kerogen.
+
+    Also check that PP magnitudes over a narrow range of angles have several solutions, and plot two inversions.
+    """
     with bench.figure("inversion", 1, 2, (12, 4.4)) as (left, right):
         for thickness, kerogen, saturation in ((90, 0.15, 0.0), (30, 0.3, 0.2)):
             run = example("source_rock").replace(model=_with_shale(thickness, kerogen, saturation))
@@ -42,7 +50,10 @@ def from_gathers(bench: Bench) -> Iterator[Check]:
 
 
 def from_noisy_coefficients(bench: Bench) -> Iterator[Check]:
-    """The corners of the range, dry and mature, and then random rocks within it."""
+    """Invert noisy coefficients of many shales, and yield checks of the errors and of the 95 % intervals' coverage.
+
+    The shales are the corners of the range, dry and mature, and then random rocks within it.
+    """
     if bench.quick:
         return
     random = np.random.default_rng(1)
@@ -59,8 +70,8 @@ def from_noisy_coefficients(bench: Bench) -> Iterator[Check]:
         errors.append([abs(getattr(best, name) / value - 1) for name, value in truth.items()])
         covered.append([best.intervals[name][0] <= value <= best.intervals[name][1] for name, value in truth.items()])
     three_sigma = 3 * np.sqrt(0.95 * 0.05 / _TRIALS)
-    for name, worst, share in zip(truth, np.max(errors, axis=0), np.mean(covered, axis=0), strict=True):
+    for name, worst, coverage in zip(truth, np.max(errors, axis=0), np.mean(covered, axis=0), strict=True):
         yield Check(f"{_TRIALS} noisy inversions: worst relative error of {name}", 0, worst, 0.03)
         yield Check(
-            f"{_TRIALS} noisy inversions: share of {name} intervals that hold the truth", 0.95, share, three_sigma
+            f"{_TRIALS} noisy inversions: share of {name} intervals that hold the truth", 0.95, coverage, three_sigma
         )

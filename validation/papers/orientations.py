@@ -1,4 +1,4 @@
-"""The three models of Ghassem Alaskari and Hashemi, in both orientations of the shear wave."""
+"""The three models of Ghassem Alaskari and Hashemi, in both sign conventions (orientations) of the shear wave."""
 
 from collections.abc import Iterator
 
@@ -23,6 +23,10 @@ MODELS = {
 
 
 def three_models(bench: Bench) -> Iterator[Check]:
+    """Plot the coefficients of Ghassem Alaskari and Hashemi's three models, and yield checks of them.
+
+    The checks are of the two shear-wave sign conventions, the Zoeppritz equations and a critical angle.
+    """
     departure = 0.0
     with bench.figure("orientations", 3, 3, (10.5, 7.6), sharex=True) as axes:
         for (magnitudes, phases, surface), (number, model) in zip(axes.T, MODELS.items(), strict=True):

@@ -20,7 +20,11 @@ Case = tuple[ws.Run, dict[str, np.ndarray]]
 
 
 class Source(NamedTuple):
-    """`read` takes the folder `published`. `tolerances` has one for each component."""
+    """A published set of seismograms to compare with, and the `methods` to test on it.
+
+    `read` takes the folder `published`, and returns the equivalent run and the traces. `tolerances` holds the allowed
+    misfit of each component.
+    """
 
     name: str
     read: Callable[[Path], Case]
@@ -29,6 +33,10 @@ class Source(NamedTuple):
 
 
 def _run(model: ws.Model, kind: Any, depth: float, x: Any, z: Any, wavelet: ws.Ricker, time: np.ndarray) -> ws.Run:
+    """Return a run that records displacement at the evenly spaced `time` [s] of a published seismogram.
+
+    The source, of this `kind`, is at x = 0 and this `depth` [m]. The receivers are at `x` and `z` [m].
+    """
     interval = (time[-1] - time[0]) / (len(time) - 1)
     return ws.Run(
         model=model,
@@ -39,16 +47,22 @@ def _run(model: ws.Model, kind: Any, depth: float, x: Any, z: Any, wavelet: ws.R
 
 
 def _uniform(attenuation: ws.Attenuation | None = None, **rock: Any) -> ws.Model:
+    """Return a homogeneous model whose material has the keys `rock`."""
     return ws.Model(layers=(ws.Layer(material=ws.Material(**rock)),), attenuation=attenuation)
 
 
 def _two_components(folder: Path, pattern: str, axes: str, end: float = 0.5) -> tuple[np.ndarray, ...]:
-    """The times up to `end`, and one trace each of ux and uz for a force that points down, where theirs points up."""
+    """Read a published receiver's two files, and return the times up to `end` [s], ux and uz, in wavesim's signs.
+
+    The file names are `pattern` with each letter of `axes`. The traces are (1, samples), for a force that points down;
+    the files' force points up.
+    """
     (time, ux), (_, uz) = (np.loadtxt(folder / pattern.format(axis)).T for axis in axes)
     return time[time <= end], -ux[None, time <= end], uz[None, time <= end]
 
 
 def _lamb(folder: Path) -> Case:
+    """Read EX2DDIR's seismograms of Lamb's problem, and return the equivalent run and the traces by component."""
     model, wavelet = _uniform(vp=3200, vs=1847.5, density=2000), ws.Ricker(frequency=10, delay=0.15)
     run = _run(model, "force_z", 50, [700, 1200], 0, wavelet, np.arange(1, 3001) * 5e-4)
     ux, uz = (np.loadtxt(folder / f"lamb/U{axis}_file_ascii").reshape(2, -1) for axis in "xz")
@@ -56,11 +70,16 @@ def _lamb(folder: Path) -> Case:
 
 
 def _force(model: ws.Model, pattern: str, axes: str, folder: Path) -> Case:
+    """Read published seismograms of a vertical force in a uniform `model`, and return the matching run and the traces.
+
+    The file names are `pattern` with each letter of `axes`.
+    """
     time, ux, uz = _two_components(folder, pattern, axes)
     return _run(model, "force_z", 0, 500, -500, ws.Ricker(frequency=18), time), {"ux": ux, "uz": uz}
 
 
 def _zinc(folder: Path) -> Case:
+    """Read SPECFEM2D's seismograms for an anisotropic zinc layer, and return the equivalent run and the traces."""
     time, ux, uz = _two_components(folder, "vti_zinc_layer/AA.S0001.BX{}.semd", "XZ")
     rock = ws.Material(density=2700, vp=3000, vs=1732.05)
     zinc = ws.Material(density=7100, c11=165e9, c13=50e9, c33=62e9, c55=39.6e9)
@@ -70,6 +89,7 @@ def _zinc(folder: Path) -> Case:
 
 
 def _sh_closed_form(folder: Path) -> Case:
+    """Read SEM2DPACK's closed-form SH seismogram in uniform rock, and return the equivalent run and the trace."""
     with (folder / "sh/uyref.mat").open("rb") as file:
         stored = scipy.io.loadmat(file)
     # Its density and speed are 1. With both 1000, and lengths too, the displacement is 1e9 times smaller.
@@ -78,6 +98,7 @@ def _sh_closed_form(folder: Path) -> Case:
 
 
 def _sh_spectral_elements(folder: Path) -> Case:
+    """Read SPECFEM++'s SH seismograms in uniform rock, and return the equivalent run and the traces."""
     stations = {7: (0, 200), 8: (0, 400), 12: (-125, 125), 13: (-250, 250), 17: (-150, -275), 20: (300, 100)}
     traces = np.array([np.loadtxt(folder / f"sh/AA.S{number:04d}.S2.BXY.semd").T for number in stations])
     x, z = np.transpose(list(stations.values()))
@@ -121,7 +142,10 @@ SOURCES = (
 
 
 def compared(source: Source, case: Case | None, method: str) -> Check:
-    """The component that comes nearest to its tolerance. With no case, the check is skipped."""
+    """Simulate a published `case` by one method, and return the check of its worst component against its tolerance.
+
+    If `case` is None, the check is marked as skipped.
+    """
     if case is None:
         return Check(f"{source.name}: misfit of {method}", 0, None, min(source.tolerances.values()))
     run, traces = case
@@ -132,6 +156,7 @@ def compared(source: Source, case: Case | None, method: str) -> Check:
 
 
 def seismograms(bench: Bench) -> Iterator[Check]:
+    """Yield a check of each method against each set of published seismograms, skipped where the files are missing."""
     for source in SOURCES:
         try:
             case = source.read(bench.data / "published") if bench.data else None

@@ -12,6 +12,10 @@ CONTRASTS = {"sh_impedance": "impedance alone", "sh_q_contrast": "Q alone", "sh_
 
 
 def lines_and_vasheghani(bench: Bench) -> Iterator[Check]:
+    """Redraw Figs. 1 and 2 of Lines and Vasheghani (2008), and yield checks of the SH reflections in them.
+
+    The reflections are from a contrast in impedance, in Q, and in both.
+    """
     results = {name: bench.simulate(example(name)) for name in CONTRASTS}
     centre = {name: result["vy"].data[result["vy"].offset == 0][0] for name, result in results.items()}
     peaks = {name: np.abs(trace).max() for name, trace in centre.items()}
@@ -54,6 +58,10 @@ def lines_and_vasheghani(bench: Bench) -> Iterator[Check]:
 
 
 def kjartansson(bench: Bench) -> Iterator[Check]:
+    """Plot the reflection coefficient of a constant-Q contrast, and yield checks of Kjartansson's formulas for it.
+
+    His equations 10 and 13 are compared with the exact coefficient, and equation 10 with a tau-p measurement.
+    """
     wide = {"start": 0.0, "stop": 2000.0, "step": 10.0}
     changes = {"attenuation.law": "constant_q", "solver.method": "reflectivity", "recording.end": 1.4}
     run = example("sh_q_contrast", changes | {"receivers.offset": wide})
