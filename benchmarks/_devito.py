@@ -1,4 +1,4 @@
-"""The same equations in Devito, with the same precomputed factors and no absorbing edges."""
+"""The finite-difference benchmark's equations in Devito, with the same coefficients and no absorbing edges."""
 
 import os
 
@@ -8,7 +8,7 @@ import devito as dv
 import numpy as np
 
 FIELDS = ("vx", "sxx", "sxz", "vz", "szz")
-# Each is tried on one thread and on two, with its block sizes autotuned.
+# (in place, optimiser options). Each is tried on one thread and on two, with its block sizes autotuned.
 SETTINGS = {
     "in place": (True, {}),
     "in place, blocked": (True, {"blockinner": True}),
@@ -17,10 +17,15 @@ SETTINGS = {
 }
 
 
-class Peer:
-    """`factors` are (nx, nz) arrays by the names of tables.Physics, after fd.stepper has folded the step into them."""
+class DevitoStepper:
+    """Devito's version of wavesim's viscoelastic VTI leapfrog step, for comparing speed."""
 
     def __init__(self, factors: dict[str, np.ndarray], courant: float, in_place: bool, options: dict) -> None:
+        """Build Devito's fields and its operator for one viscoelastic VTI time step.
+
+        `factors` are (nx, nz) arrays by the names of `sampled_model.Physics`, after fd/stepper.py has converted them to
+        leapfrog coefficients. `in_place` keeps one time level in place of two, and `options` go to Devito's optimiser.
+        """
         shape = factors["bx"].shape
         grid = dv.Grid(shape=shape, extent=tuple((size - 1) / courant for size in shape), dtype=np.float32)
         x, z = grid.dimensions
@@ -56,14 +61,19 @@ class Peer:
         self.arguments: dict[str, int] = {}
 
     def field(self, name: str) -> np.ndarray:
+        """Return the first time level of the Devito field `name`, as (nx, nz)."""
         return np.asarray(self.fields[name].data)[0]
 
     def fill(self, values: dict[str, np.ndarray]) -> None:
+        """Set each Devito field to the array of its name in `values`, or to zero if there is none."""
         for name, field in self.fields.items():
             field.data[:] = values.get(name, 0)
 
     def candidates(self, threads: int) -> list[dict[str, int]]:
-        """The block sizes that autotuning picks, and some long ones that usually beat them."""
+        """Return the sets of Devito run arguments to try on this many `threads`.
+
+        They hold the block sizes that autotuning picks, and some long blocks that usually beat them.
+        """
         size, tuned = self.fields["vx"].grid.shape[1], []
         blocks = [each.name for each in self._operator.parameters if each.name.endswith("_size") and "blk" in each.name]
         if blocks:
@@ -76,7 +86,7 @@ class Peer:
         return [each | {"nthreads": threads} for each in tuned + long or [{}]]
 
     def run(self, steps: int) -> float:
-        """The seconds inside the compiled loops, which leaves out Devito's checks of its arguments."""
+        """Take `steps` time steps in Devito, and return the time [s] in its compiled loops, without argument checks."""
         with dv.switchconfig(log_level="ERROR", profiling="basic"):
             summary = self._operator.apply(time_M=steps - 1, **self.arguments)
         return sum(entry.time for entry in summary.values())

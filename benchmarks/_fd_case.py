@@ -1,4 +1,4 @@
-"""A viscoelastic VTI grid in which every cell differs, with absorbing layers and a line of receivers."""
+"""The finite-difference benchmark's grid: random viscoelastic VTI cells, with absorbing layers and receivers."""
 
 from collections.abc import Iterator
 
@@ -21,6 +21,7 @@ _TYPICAL = {"bx": 1, "bz": 1, "c11": 1, "c33": 0.8, "c13": 0.3, "c55": 0.25, "d1
 
 
 def _blocks(size: int) -> Iterator[dict[str, np.ndarray]]:
+    """Yield random rock properties by name for a grid of `size` by `size` cells, LANES columns at a time."""
     random = np.random.default_rng(0)
     for _ in range(size // LANES):
         yield {
@@ -30,7 +31,10 @@ def _blocks(size: int) -> Iterator[dict[str, np.ndarray]]:
 
 
 def case(size: int, threads: int) -> tuple[LeapfrogStepper, SampledModel]:
-    """Lengths are in cells and speeds near 1."""
+    """Return a finite-difference stepper on a random viscoelastic grid of `size` by `size` cells, and its model.
+
+    Lengths are in cells, and speeds are near 1.
+    """
     grid = StaggeredGrid(*[Axis(0.0, 1.0, size, (ABSORBING_CELLS, ABSORBING_CELLS))] * 2)
     frame = Frame(grid, 1.0, 1.0, np.dtype(np.float32), [], ())
     model = SampledModel.of(frame, PHYSICS, _blocks(size))
@@ -44,6 +48,7 @@ def case(size: int, threads: int) -> tuple[LeapfrogStepper, SampledModel]:
 
 
 def fill(stepper: LeapfrogStepper, size: int) -> None:
+    """Fill the wavefield of a stepper of `size` rows with seeded noise, and set its memory variables to zero."""
     random = np.random.default_rng(1)
     for column in stepper.wave.fields:
         column[:, :size] = random.standard_normal((5, size, LANES), np.float32)

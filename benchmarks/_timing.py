@@ -1,4 +1,4 @@
-"""Timing on a machine that others share."""
+"""Timing that stays fair on a machine whose load varies."""
 
 import time
 from collections.abc import Callable
@@ -7,7 +7,10 @@ import numpy as np
 
 
 def interleaved(*contenders: Callable[[], object], rounds: int) -> np.ndarray:
-    """Seconds (contenders, rounds). Taking turns gives each the same share of the machine's slow spells."""
+    """Call the `contenders` in turn for several `rounds`, and return their times [s] as (contenders, rounds).
+
+    Taking turns exposes each equally to the machine's slow spells. A first, warm-up round is not counted.
+    """
     seconds = np.zeros((len(contenders), rounds + 1))
     for turn in range(rounds + 1):
         for index, contender in enumerate(contenders):

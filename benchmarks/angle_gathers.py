@@ -1,4 +1,4 @@
-"""`wavesim synthetic` on 2 km of log in 1 m layers at 21 angles: the whole command, beside bruges' coefficients."""
+"""Time the whole `wavesim synthetic` command on 2 km of log in 1 m layers at 21 angles, and compare with bruges."""
 
 import sys
 import tempfile
@@ -26,6 +26,7 @@ CASES = {
 
 
 def write_log(path: Path) -> None:
+    """Write a seeded CSV well log of vp, vs and density, from 500 to 2500 m every 0.25 m."""
     depth, random = np.arange(500, 2500.01, 0.25), np.random.default_rng(0)
     scatter = np.convolve(random.standard_normal(len(depth)), np.ones(9) / 3, "same")
     vp = np.linspace(1900, 3800, len(depth)) * np.exp(0.05 * scatter)
@@ -34,6 +35,7 @@ def write_log(path: Path) -> None:
 
 
 def main() -> None:
+    """Print the time of `wavesim synthetic` for each kind of physics, and of a convolutional gather by bruges."""
     with tempfile.TemporaryDirectory() as folder:
         write_log(log := Path(folder) / "log.csv")
         for name, options in CASES.items():

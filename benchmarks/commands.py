@@ -11,6 +11,7 @@ EXAMPLES = [ROOT / "runs" / f"{name}.toml" for name in ("kimmeridge", "well", "l
 
 
 def main() -> None:
+    """Print the wall times of `wavesim --help`, and of the first and later `wavesim run` of each run file."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", nargs="*", type=Path, default=EXAMPLES, help="by default three examples")
     parser.add_argument("--beside", type=Path, help="another checkout, which takes turns with this one")

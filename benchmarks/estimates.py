@@ -1,4 +1,4 @@
-"""The time that `wavesim run --dry-run` estimates, over the time taken: each example by each method."""
+"""Compare the time that `wavesim run --dry-run` estimates with the time taken, for each example by each method."""
 
 import argparse
 import re
@@ -12,6 +12,7 @@ METHODS = ("reflectivity", "fd", "sem", "fourier")
 
 
 def main() -> None:
+    """Print a Markdown table of estimated over measured run times, by run file and method."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", nargs="*", type=Path, default=sorted((ROOT / "runs").glob("*.toml")))
     parser.add_argument("--longest", type=float, default=600, help="seconds; longer runs are left out")
@@ -24,6 +25,10 @@ def main() -> None:
 
 
 def compared(run: Path, method: str, longest: float) -> str:
+    """Return a table cell with the estimated and the measured time of one run file by one method, and their ratio.
+
+    A run that is estimated at over `longest` [s] is not run. The cell is "refused" if the dry run fails.
+    """
     with tempfile.TemporaryDirectory() as folder:
         command = "run", run.resolve(), "-o", folder, "--force", f"--set=solver.method={method}"
         try:

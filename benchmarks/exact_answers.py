@@ -1,4 +1,4 @@
-"""Coefficients beside bruges, and reflectivity beside the Fourier solver."""
+"""Time the reflection coefficients against bruges, and the reflectivity method against the Fourier solver."""
 
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import wavesim as ws
 
 
 def main() -> None:
+    """Print the times of 100,000 coefficients by wavesim and bruges, and of a gather by reflectivity and Fourier."""
     upper, lower = {"vp": 2000, "vs": 1000, "density": 2000}, {"vp": 3000, "vs": 1500, "density": 2200}
     model, angles = ws.Model(layers=[upper | {"thickness": 1}, lower]), np.linspace(0, 89, 100_000)
     four, sixteen, theirs = np.median(

@@ -1,4 +1,4 @@
-"""Cell updates a second of the finite-difference solver beside Devito: pip install -e '.[benchmark]'."""
+"""Compare the finite-difference solver's cell updates per second with Devito's: pip install -e '.[benchmark]'."""
 
 import importlib.util
 import sys
@@ -21,7 +21,9 @@ BYTES_A_PASS = 4 * (2 * (PHYSICS.fields + PHYSICS.memory_variables) + len(PHYSIC
 Timer = Callable[[int], float]  # the seconds that so many steps take
 
 
-def ours(stepper: LeapfrogStepper) -> Timer:
+def wavesim_timer(stepper: LeapfrogStepper) -> Timer:
+    """Return a function that advances wavesim's `stepper` by a number of time steps, and returns the time [s] taken."""
+
     def seconds(steps: int) -> float:
         out, started = np.zeros((steps // STEPS_A_SAMPLE, RECEIVERS), np.float32), time.perf_counter()
         stepper.advance(out)
@@ -31,15 +33,18 @@ def ours(stepper: LeapfrogStepper) -> Timer:
 
 
 def best_devito(stepper: LeapfrogStepper, model: SampledModel, steps: int) -> tuple[str, Timer]:
-    """The quickest of its settings, each checked to compute the same wavefield away from our absorbing layers."""
-    from _devito import FIELDS, SETTINGS, Peer
+    """Find Devito's quickest settings for the `model`, and return their description and a function that times them.
+
+    Each setting is first checked to compute the same wavefield as the `stepper`, away from its absorbing layers.
+    """
+    from _devito import FIELDS, SETTINGS, DevitoStepper
 
     factors = {name: model.part(name).T for name in PHYSICS.buoyancies() + PHYSICS.stiffnesses()}
     start = {name: stepper.field(slot).T for slot, name in enumerate(FIELDS)}
     stepper.step(4)
     inner, best = np.s_[80:-80, 80:-80], (np.inf, "", None, {})
     for name, settings in SETTINGS.items():
-        peer = Peer(factors, COURANT, *settings)
+        peer = DevitoStepper(factors, COURANT, *settings)
         peer.fill(start)
         peer.run(4)
         np.testing.assert_allclose(peer.field("vz")[inner], stepper.field(FIELDS.index("vz")).T[inner], atol=1e-4)
@@ -54,12 +59,13 @@ def best_devito(stepper: LeapfrogStepper, model: SampledModel, steps: int) -> tu
 
 @numba.njit(parallel=True)
 def _stream(a: np.ndarray, b: np.ndarray) -> None:
+    """Add `b` to `a` in place on all threads, as a test of memory bandwidth."""
     for i in numba.prange(len(a)):
         a[i] += b[i]
 
 
 def memory_bandwidth() -> float:
-    """Bytes a second, for two reads and a write on all threads."""
+    """Measure the memory bandwidth [bytes/s], for two reads and a write on the benchmark's threads."""
     numba.set_num_threads(THREADS[-1])
     a, b = np.ones((2, 100_000_000), np.float32)
     seconds = []
@@ -71,6 +77,7 @@ def memory_bandwidth() -> float:
 
 
 def main() -> None:
+    """Print the cell updates per second of wavesim on one and two threads, and of any Devito, at each grid size."""
     bandwidth, has_devito = memory_bandwidth(), importlib.util.find_spec("devito") is not None
     print(f"Memory bandwidth {bandwidth / 1e9:.0f} GB/s. Million cell updates a second, median (best):")
     for size in map(int, sys.argv[1:] or SIZES):
@@ -78,7 +85,7 @@ def main() -> None:
         for threads in THREADS:
             stepper, model = case(size, threads)
             fill(stepper, size)
-            timers[f"wavesim on {threads}"] = ours(stepper)
+            timers[f"wavesim on {threads}"] = wavesim_timer(stepper)
         if has_devito:
             settings, timers["Devito"] = best_devito(stepper, model, steps)
         rates = {name: [] for name in timers}
@@ -86,8 +93,8 @@ def main() -> None:
             rates[name].append(steps * size**2 / timer(steps))
         print(f"{size}^2: " + ", ".join(f"{n} {np.median(r) / 1e6:.0f} ({max(r) / 1e6:.0f})" for n, r in rates.items()))
         one, *_, most = [np.median(rates[f"wavesim on {threads}"]) for threads in (1, *THREADS)]
-        share = most * BYTES_A_PASS / STEPS_A_SAMPLE / bandwidth
-        print(f"  second thread {most / one:.2f} times; least memory traffic {share:.0%} of the bandwidth")
+        fraction = most * BYTES_A_PASS / STEPS_A_SAMPLE / bandwidth
+        print(f"  second thread {most / one:.2f} times; least memory traffic {fraction:.0%} of the bandwidth")
         if has_devito:
             print(f"  {most / np.median(rates['Devito']):.2f} times Devito ({settings})", flush=True)
 

@@ -1,4 +1,4 @@
-"""One Runge-Kutta step of viscoelastic VTI P-SV, with absorbing layers and a dipping interface, beside scipy.fft."""
+"""Time one Runge-Kutta step by the Fourier method against scipy.fft, for viscoelastic VTI with absorbing layers."""
 
 import tracemalloc
 from dataclasses import replace
@@ -20,7 +20,10 @@ THREADS = min(2, numba.config.NUMBA_NUM_THREADS)
 
 
 def stepper_of(size: int) -> RungeKuttaStepper:
-    """The interface crosses most rows, so few rows of the model are shared, and noise fills the grid."""
+    """Return a Fourier stepper on a grid of `size` by `size` cells, with its wavefield filled with noise.
+
+    A dipping interface crosses most rows, so that few rows of the model share their storage.
+    """
     width = 10.0 * size
     layers = [{"material": "chalk", "base": [[0, 0.1 * width], [width, 0.9 * width]]}, {"material": "illite"}]
     grid = StaggeredGrid(*[Axis(0.0, 10.0, size, (26, 26))] * 2)
@@ -45,6 +48,7 @@ def stepper_of(size: int) -> RungeKuttaStepper:
 
 
 def main() -> None:
+    """Print the time of a Fourier step against its FFTs in scipy, and its time and memory per cell by grid size."""
     array, stepper = np.random.default_rng(0).normal(size=(256, 256)).astype(np.float32), stepper_of(256)
 
     def transforms() -> None:

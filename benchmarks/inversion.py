@@ -1,4 +1,4 @@
-"""The time of an inversion, from well-fixed data to data that fix almost nothing."""
+"""Time the source-rock inversion, on data that range from constraining it well to hardly constraining it."""
 
 from functools import partial
 from pathlib import Path
@@ -10,6 +10,7 @@ import wavesim as ws
 
 
 def main() -> None:
+    """Print the time of the source-rock inversion for four combinations of noisy data and unknowns."""
     model, random = ws.load_model(Path(__file__).parents[1] / "models" / "source_rock.toml"), np.random.default_rng(0)
 
     def noisy(frequency: list[float], angles: range) -> dict[str, np.ndarray]:

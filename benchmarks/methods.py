@@ -1,4 +1,4 @@
-"""Error against seconds for the three methods, on the Kimmeridge gather. With --docs it redraws the manual's chart."""
+"""Error against time for reflectivity, fd and fourier on the Kimmeridge gather. --docs redraws the manual's chart."""
 
 import sys
 import warnings
@@ -15,11 +15,13 @@ SPACINGS = {"fourier": (2.0, 1.5, 1.0, 0.75), "fd": (2.0, 1.5, 1.0, 0.75, 0.5, 0
 
 
 def timed(run: ws.Run, **solver: object) -> tuple[float, np.ndarray]:
+    """Simulate a run with these `solver` settings, and return its best time [s] and its vz traces."""
     results = [ws.simulate(run.replace(solver=solver)) for _ in range(1 if solver["method"] == "fourier" else 3)]
     return min(sum(result.timings.values()) for result in results), results[0]["vz"].data
 
 
 def main() -> None:
+    """Print each method's run time and error at several grid spacings, and with --docs save their chart."""
     warnings.simplefilter("ignore", ws.AccuracyWarning)
     run = ws.load_run(ROOT / "runs" / "kimmeridge.toml")
     points = {"reflectivity": [timed(run, method="reflectivity")]}

@@ -18,6 +18,7 @@ print(f"{time.perf_counter() - started:6.2f} s {peak() - before:6.0f} MB")
 
 
 def write_log(path: Path, rows: int) -> Path:
+    """Write a seeded sonic and density log of this many `rows`, as CSV or LAS by the suffix, and return its path."""
     random = np.random.default_rng(0)
     sonic = 90 + 20 * np.sin(np.arange(rows) / 300) + random.normal(size=rows)
     curves = np.column_stack([0.02 * np.arange(rows), sonic, 1.9 * sonic, 3.2 - sonic / 100])
@@ -31,6 +32,7 @@ def write_log(path: Path, rows: int) -> Path:
 
 
 def write_grid(folder: Path, nx: int, nz: int) -> Path:
+    """Write a gridded model of `nx` by `nz` cells as .npy files in a `folder`, and return its model file's path."""
     vp = np.float32(2000) + np.arange(nz, dtype="f4") / 2 + np.sin(np.arange(nx, dtype="f4") / 50)[:, None] * 50
     for name, values in (("vp", vp), ("vs", vp / 2), ("density", vp / 4 + 1500)):
         np.save(folder / f"{name}.npy", values)
@@ -39,11 +41,13 @@ def write_grid(folder: Path, nx: int, nz: int) -> Path:
 
 
 def measure(name: str, path: Path) -> None:
+    """Load the model at `path` in a new process, and print the label `name`, the time and the added peak memory."""
     command = [sys.executable, "-c", _MEASURE, str(path)]
     print(f"{name:28}{subprocess.run(command, capture_output=True, text=True, check=True).stdout}", end="")
 
 
 def main() -> None:
+    """Print the time and memory that loading takes, for LAS logs, CSV logs and grids of three sizes each."""
     with tempfile.TemporaryDirectory() as folder:
         for suffix in (".las", ".csv"):
             for rows in (75_000, 150_000, 300_000):

@@ -1,4 +1,4 @@
-"""Whole commands of the spectral elements: beside the finite differences, on one thread and two, and as the area grows.
+"""Time whole spectral-element commands: against finite differences, on one thread and two, and as the area grows.
 
 The case is a streamer over a sea floor with slopes to 24 degrees, on soft sediment. A run file of your own may be given
 in its place, and with --release the folder of another version of wavesim, whose finite differences then take part.
@@ -43,7 +43,10 @@ print(json.dumps([details["nodes"], details["steps"], time.perf_counter() - star
 
 
 def write_run(folder: Path, scale: float, lossy: bool = False) -> Path:
-    """The spread, the depth of the sediment and the record grow by `scale`."""
+    """Write a run file for a streamer over a rolling sea floor into a `folder`, and return its path.
+
+    The spread, the depth of the sediment and the record length grow by `scale`. With `lossy` the rocks have a finite Q.
+    """
     x = np.arange(-300, 1700 * scale, 2.0)
     fade = np.sin(np.pi / 2 * np.clip(np.minimum(x - x[0], x[-1] - x) / 300, 0, 1)) ** 2
     floor = np.column_stack([x, 300 + 50 * fade * np.sin(2 * np.pi * x / 700)]).round(4).tolist()
@@ -54,6 +57,10 @@ def write_run(folder: Path, scale: float, lossy: bool = False) -> Path:
 
 
 def command(run: Path, out: Path, method: str, threads: int, release: Path | None = None) -> None:
+    """Execute `wavesim run` on a run file in a new process, with its results in `out`.
+
+    `release` is the folder of another version of wavesim to use in place of this one.
+    """
     options = ["--set", f"solver.method={method}", "--threads", str(threads), "-o", str(out), "--force"]
     environment = os.environ | ({"PYTHONPATH": str(release)} if release else {})
     line = [sys.executable, "-m", "wavesim", "run", str(run), *options]
@@ -61,6 +68,7 @@ def command(run: Path, out: Path, method: str, threads: int, release: Path | Non
 
 
 def main() -> None:
+    """Print the times of sem and fd commands, and the time and memory per node of sem as the model grows."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("run", nargs="?", type=lambda path: Path(path).resolve())
     parser.add_argument("--release", type=lambda path: Path(path).resolve())

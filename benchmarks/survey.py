@@ -15,7 +15,11 @@ LINE = Path(__file__).parents[1] / "runs" / "line.toml"
 
 
 def run(*settings: str, workers: int) -> tuple[float, float, dict]:
-    """Seconds, the peak memory [MB] of the command and its workers together, and the run's record."""
+    """Run the example line with these --set `settings` on single-threaded `workers`, and measure the command.
+
+    Return its wall time [s], the peak memory [MB] of the command and its workers together, and the contents of
+    run.json.
+    """
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "wavesim", "run", str(LINE), "-o", folder, "--threads", "1"]
         command += ["--workers", str(workers), *(word for setting in settings for word in ("--set", setting))]
@@ -29,10 +33,12 @@ def run(*settings: str, workers: int) -> tuple[float, float, dict]:
 
 
 def shots(count: int, first: float = 500, last: float = 1500) -> str:
+    """Return the --set setting for `count` evenly spaced shots from x = `first` to `last` [m]."""
     return f"source.x={np.linspace(first, last, count).round(2).tolist()}"
 
 
 def main() -> None:
+    """Print a survey's speed-up on two workers, its memory at 20 and 200 shots, and any Marmousi line's time."""
     run(shots(2), workers=1)  # compiles
     seconds = np.array([[run(shots(40), workers=workers)[0] for workers in (1, 2)] for _ in range(2)]).mean(axis=0)
     print(f"40 shots: {seconds[0]:.1f} s on one worker, {seconds[1]:.1f} s on two: {seconds[0] / seconds[1]:.2f} times")

@@ -1,4 +1,4 @@
-"""What MkDocs adds to the plain pages: the README as the home page, the API reference, and the files they link to."""
+"""MkDocs hooks that add the README as the home page, the API reference, and a page for each linked source file."""
 
 import inspect
 import posixpath
@@ -22,20 +22,23 @@ _LANGUAGES = {".py": "python", ".toml": "toml", ".txt": "text"}
 
 
 def _listing(path: Path) -> str:
+    """Return the text of a source file as a fenced Markdown code block."""
     return f"```{_LANGUAGES[path.suffix]}\n{path.read_text(encoding='utf-8')}```"
 
 
 def _page_of(path: Path) -> str:
+    """Return the path, within the site, of the generated Markdown page that lists a source file."""
     return f"source/{path.resolve().relative_to(ROOT).as_posix()}.md"
 
 
 def _entry(value: Any) -> str:
+    """Return the mkdocstrings directive that documents a public function or class."""
     options = "\n    options:\n      inherited_members: true" if inspect.isclass(value) else ""
     return f"::: {value.__module__}.{value.__name__}{options}"
 
 
 def _reference() -> dict[str, str]:
-    """The docstrings, on a page for each group of the table in python.md."""
+    """Return the API reference's Markdown pages by path: one for each group of the public names in python.md."""
     table = (DOCS / "python.md").read_text(encoding="utf-8").partition("## The public names")[2]
     groups = {
         group: [getattr(ws, name) for name in re.findall(r"`(\w+)`", cell) if name in ws.__all__]
@@ -49,10 +52,12 @@ def _reference() -> dict[str, str]:
 
 
 def on_config(config: Any) -> None:
+    """Add the API reference pages to the site's navigation."""
     config.nav.append({"API reference": list(_reference())})
 
 
 def on_files(files: Files, config: Any) -> Files:
+    """Add the generated pages to the site: the home page, the API reference, and listings of linked source files."""
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     pages = {"index.md": readme.replace("](docs/", "](")} | _reference()
     for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
@@ -65,6 +70,7 @@ def on_files(files: Files, config: Any) -> Files:
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    """Put gallery scripts into a top-level page's Markdown, and point its links to source files at their listings."""
     name = page.file.src_uri
     if posixpath.dirname(name):
         return markdown
@@ -74,6 +80,9 @@ def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
 
 
 def on_page_content(html: str, **_: Any) -> str:
-    """Drop the mark of a literal block, and the first of a set of choices, which griffe takes for a default."""
+    """Remove two artefacts of numpy-style docstrings from a page's HTML.
+
+    They are the "::" that marks a literal block, and the default that griffe infers from the first of a set of choices.
+    """
     html = re.sub(r"(\)</code>), default:\s*<code>[^<]*</code>", r"\1", html)
     return html.replace("<p>::</p>", "").replace("::</p>", ":</p>")

@@ -1,4 +1,4 @@
-"""Draw the pictures of the first lesson and the gallery again, by running their own code."""
+"""Redraw the pictures of the tutorial and the gallery, by running the code that those pages show."""
 
 import re
 import runpy
