@@ -1,4 +1,4 @@
-"""Ultrasound through a slab of shale in a water tank, with its bedding along the faces and across them."""
+"""Ultrasound through a slab of shale in a water tank, with its bedding parallel and then normal to its faces."""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,4 @@
-"""An angle gather from a LAS file, and what a convolution of primaries leaves out of it."""
+"""An angle gather from a LAS file, compared with a convolution of primaries alone."""
 
 import matplotlib.pyplot as plt
 
