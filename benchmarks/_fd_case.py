@@ -8,7 +8,7 @@ from wavesim.jit.lanes import LANES
 from wavesim.solvers.fd.stepper import LeapfrogCoefficients, LeapfrogStepper, Operators
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import Probe, stencils
-from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
+from wavesim.solvers.staggered.sampled_model import GridLayout, Physics, SampledModel
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis
 from wavesim.survey.wavelets.spectra import DampedTransform
 
@@ -36,12 +36,12 @@ def case(size: int, threads: int) -> tuple[LeapfrogStepper, SampledModel]:
     Lengths are in cells, and speeds are near 1.
     """
     grid = StaggeredGrid(*[Axis(0.0, 1.0, size, (ABSORBING_CELLS, ABSORBING_CELLS))] * 2)
-    frame = Frame(grid, 1.0, 1.0, np.dtype(np.float32), [], ())
-    model = SampledModel.of(frame, PHYSICS, _blocks(size))
+    layout = GridLayout(grid, 1.0, 1.0, np.dtype(np.float32), [], ())
+    model = SampledModel.of(layout, PHYSICS, _blocks(size))
     coefficients = LeapfrogCoefficients(model, Operators(_TAYLOR, _TAYLOR, []), COURANT, None)
     time_axis = LeapfrogTimeAxis(COURANT, STEPS_A_SAMPLE, 100_000, DampedTransform(0, 1, 1, 1))
-    line = stencils(frame, [(Probe("vz", 0, 50.0), x) for x in np.linspace(50, size - 50, RECEIVERS)])
-    source = stencils(frame, [(Probe("vz", 0, size / 2), size / 2)])
+    line = stencils(layout, [(Probe("vz", 0, 50.0), x) for x in np.linspace(50, size - 50, RECEIVERS)])
+    source = stencils(layout, [(Probe("vz", 0, size / 2), size / 2)])
     return LeapfrogStepper(
         coefficients, time_axis, source, np.zeros((time_axis.steps, 1), np.float32), line, threads
     ), model

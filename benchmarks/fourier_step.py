@@ -37,7 +37,7 @@ def stepper_of(size: int) -> RungeKuttaStepper:
     planned = design(setup, THREADS)
     scheme = replace(planned.scheme, grid_plan=replace(planned.grid_plan, grid=grid))
     model = sample_layered(setup.rock.layered, planned.attenuation, grid, False, np.dtype(np.float32))
-    dt, point = scheme.cfl_limit(model), stencils(model.frame, [(Probe("vz", 0, width / 2), width / 2)])
+    dt, point = scheme.cfl_limit(model), stencils(model.layout, [(Probe("vz", 0, width / 2), width / 2)])
     launch = scheme.launcher(setup, model, dt)
     del model
     stepper = launch(scheme.time_axis(setup.waves, dt), point, np.zeros((0, 4, 1), np.float32), point, THREADS)

@@ -17,7 +17,7 @@ import numpy as np
 from validation.accuracy.cases import case_of, pool, reference_of, simulation_of, solve, worst_misfits
 from validation.accuracy.random_sections import kind_of
 from wavesim.errors import InputError
-from wavesim.solvers.machine_speed import slowness
+from wavesim.solvers.machine_speed import time_factor
 
 FIRST_SEED = 4800  # Lower seeds were used to tune the planners. Raise this whenever these sections lead to a change.
 METHODS = ("fd", "sem")
@@ -56,7 +56,7 @@ def outcome(seed: int, tolerance: float, method: str) -> Outcome | None:
     exact, started = reference_of(name), time.process_time()
     try:
         simulation = simulation_of(name, method=method, tolerance=tolerance)
-        if (estimate := simulation.estimate).seconds > _LONGEST * slowness():
+        if (estimate := simulation.estimate).seconds > _LONGEST * time_factor():
             return Outcome(seed, tolerance, method, np.nan, np.nan, bool(estimate.warnings), estimate.seconds, np.nan)
         result = solve(simulation)
     except InputError:
@@ -85,8 +85,9 @@ def _groups(outcomes: Sequence[Outcome]) -> Iterator[list[Outcome]]:
 def table(outcomes: Sequence[Outcome]) -> str:
     """Return a Markdown table of how many runs met their tolerance, with a row for each tolerance and method."""
     lines = [
-        "| tolerance | method | runs | warned | of the rest, within it | median | worst | windows within 5 times it | "
-        "within it away from the source |",
+        "| tolerance | method | runs | runs with a warning | other runs within the tolerance | median misfit | "
+        "worst misfit | runs with all windows within 5 times the tolerance | "
+        "runs within the tolerance away from the source |",
         "|---|---|---|---|---|---|---|---|---|",
     ]
     for runs in _groups(outcomes):

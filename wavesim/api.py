@@ -12,7 +12,7 @@ from wavesim.errors import AccuracyWarning, InputError
 from wavesim.problem.methods import AUTO
 from wavesim.problem.run import Run
 from wavesim.problem.shot_setup import ShotSetup
-from wavesim.simulation.gathers import CLOSED_FORM, gathers_of, recorded
+from wavesim.simulation.gathers import CLOSED_FORM, gathers_of, scaled_channels
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.simulation.result import Result, Verification
 from wavesim.simulation.sensors import Sensors
@@ -174,12 +174,12 @@ def closed_form(run: Run) -> dict[str, Gather]:
         By component, in SI units. A receiver on the source, where the field is singular, gets zeros.
     """
     sensors = Sensors.of(run)
-    setup = ShotSetup.of(sensors.seen)
+    setup = ShotSetup.of(sensors.solver_run)
     if not (is_pure_sh(run.source) or all(each.stiffness(1.0).is_isotropic for each in setup.source_media)):
         problem = 'P-SV waves in an anisotropic medium have no closed form; simulate with method = "reflectivity"'
         raise InputError(problem, "model")
     traces = direct_traces(setup, np.ones(len(setup.x), bool), threads=1)
-    return gathers_of(run, Plan(CLOSED_FORM, {}, 0, 0.0), recorded(sensors, traces))
+    return gathers_of(run, Plan(CLOSED_FORM, {}, 0, 0.0), scaled_channels(sensors, traces))
 
 
 def run_survey(
@@ -216,11 +216,11 @@ def run_survey(
     """
     # Imported here, so that `simulate` does not wait for the readers and writers.
     from wavesim.io.atomic import locked
-    from wavesim.io.results.run_folder import require_room, warn_of_format
+    from wavesim.io.results.run_folder import require_run_folder, warn_of_format
     from wavesim.io.results.stored_result import verify_folder
     from wavesim.io.results.survey_folder import SurveyFolder
 
-    require_room(run, Path(folder), force)
+    require_run_folder(run, Path(folder), force)
     survey = Survey(run, threads, executor)
     _warn_of(survey.plan.warnings)
     warn_of_format(run)

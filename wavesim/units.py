@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from wavesim.errors import InputError
 
@@ -61,6 +62,7 @@ _FACTORS = {
 }
 
 
+@lru_cache(maxsize=1024)  # A search for a header asks about the same words in row after row.
 def known_factor(unit: str, kind: str) -> float | None:
     """Return the factor from `unit` to SI (to degrees for angles), or None if it is not a unit of this `kind`.
 

@@ -79,7 +79,7 @@ def test_a_surface_implies_a_free_top_and_auto_until_it_is_taken_away():
     assert ws.Run(**resolved(run)) == run and not notes_on(run_on(HILLY, method="sem"))
     assert run_on(HILLY).replace(model=stack(A)).solver == ws.Solver()
     setup = ShotSetup.of(run)
-    assert setup.rock.has_free_top and not setup.unbounded().has_free_top and not setup.rock.is_flat
+    assert setup.rock.has_free_top and not setup.unbounded().rock.has_free_top and not setup.rock.is_flat
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,7 @@ def test_each_shot_and_its_moving_spread_follow_the_horizon():
     run = run_on(HILLY, {"x": [100, 350], "below": "rock", "z": 2.0}, {"offset": offsets, "below": "Surface"})
     assert run.source_positions[1] == pytest.approx(depth(HILL, [100, 350]) + 32)
     for job, x in zip(jobs_of(run), (100, 350), strict=True):
-        setup = ShotSetup.of(Sensors.of(as_one_shot(run, job)[0]).seen)
+        setup = ShotSetup.of(Sensors.of(as_one_shot(run, job)[0]).solver_run)
         assert setup.run.source.z == pytest.approx(depth(HILL, x) + 32) and setup.run.source.below is None
         assert np.array_equal(setup.z, depth(HILL, x + offsets))
         assert np.array_equal(setup.z, run.receiver_positions(job.shots[0])[1])
@@ -150,21 +150,21 @@ def test_rounded_points_are_on_a_sloping_boundary(model, line, decimals, is_note
     x = np.linspace(11, 590, 14)
     z = depth(line, x).round(decimals)
     run = run_on(model, {"kind": "force_y", "x": x[3], "z": z[3]}, {"x": x, "z": z, "components": "vy"}, method="sem")
-    seen = Sensors.of(run).seen
+    seen = Sensors.of(run).solver_run
     assert np.array_equal(seen.receivers.z, depth(line, x)) and seen.source.z == depth(line, x[3])
     assert any("moved onto it" in note for note in notes_on(run)) == is_noted
 
 
 def test_a_depth_below_a_horizon_is_never_rounded_onto_it():
     run = run_on(MARINE, {"below": "sea_floor", "z": -0.005}, {"x": 200, "below": "sea_floor", "z": -0.005})
-    setup = ShotSetup.of(Sensors.of(run).seen)
+    setup = ShotSetup.of(Sensors.of(run).solver_run)
     assert setup.source_layer == setup.receiver_layers[0] == 0
 
 
 def test_a_node_on_a_slope_has_its_hydrophone_in_the_water():
     run = run_on(MARINE, None, {"x": np.linspace(5, 600, 23), "below": "sea_floor", "components": ["pressure", "vz"]})
     sensors = Sensors.of(run)
-    layers = ShotSetup.of(sensors.seen).receiver_layers
+    layers = ShotSetup.of(sensors.solver_run).receiver_layers
     assert not layers[sensors.points["pressure"]].any() and layers[sensors.points["vz"]].all()
 
 
@@ -182,7 +182,7 @@ def test_a_grid_continues_up_a_hill_and_loses_its_air():
     ground = [[0, -30], [400, 87]]
     x, z = np.meshgrid(10.0 * np.arange(41), 10.0 * np.arange(20), indexing="ij")
     model = ws.Model(surface=ground, grid=grid_of(AIR, A, z < depth(ground, x) + 4))
-    assert not gridded_model_of(model).fluid_share.any()
+    assert not gridded_model_of(model).fluid_fraction.any()
     notes = " ".join(notes_on(run_on(model, {"x": 10.0, "below": "surface"})))
     assert "top cells continue upward" in notes and "air" in notes
 
@@ -195,7 +195,7 @@ def test_a_fibre_on_the_ground_averages_the_strain_along_it(line):
     x, length = np.arange(270.0, 330, 3), 20.0
     fibre = {"x": x, "below": "surface", "z": 0.5, "components": "strain_rate", "gauge_length": length}
     sensors = Sensors.of(run_on(ws.Model(surface=line, layers=[A]), None, fibre))
-    points = np.array([sensors.seen.receivers.x, sensors.seen.receivers.z])[:, :, None]
+    points = np.array([sensors.solver_run.receivers.x, sensors.solver_run.receivers.z])[:, :, None]
     fine = np.linspace(200, 400, 200_001)
     path = fine + 1j * (depth(line, fine) + 0.5)
     v, steps = velocity(path.real, path.imag), np.diff(path)

@@ -71,7 +71,7 @@ CAUSES = {
     "the user's choice": ("import os; os.environ['WAVESIM_PLAIN_NUMBA'] = '1'", "WAVESIM_PLAIN_NUMBA is set"),
     "a hook cannot be imported": ("import numba.core.codegen as c; del c.JITCodeLibrary", "failed (ImportError: "),
     "a hook fails as it compiles": (
-        "from wavesim.jit import linking; linking._LinkedCode.codegen = None",
+        "from wavesim.jit import tuned; tuned._LinkedCode.codegen = None",
         "failed (",
     ),
     "a hook fails after a kernel has run": (

@@ -290,26 +290,26 @@ def test_what_python_prints_as_it_starts_stays_out_of_the_picture(tmp_path):
         from wavesim.io.results import preview
         places = dict.fromkeys(["source_x", "source_z", "receiver_x", "receiver_z"], 0.0)
         gather = ws.Gather(data=[[0.0, 1, 0]], component="vz", start=0, interval=0.002, **places)
-        with preview.painter(True):
-            preview.save_overview([gather], pathlib.Path("a.png"))
+        with preview.preview_process(True):
+            preview.save_preview([gather], pathlib.Path("a.png"))
         print("matplotlib" in sys.modules)
     """
     assert python(code, tmp_path, PYTHONPATH=f"{tmp_path}{os.pathsep}{ROOT}").stdout.split()[-1] == "False"
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("fate, draws_it_itself", [("pass", False), ("preview._PAINTER.get().kill()", True)])
+@pytest.mark.parametrize("fate, draws_it_itself", [("pass", False), ("preview._PROCESS.get().kill()", True)])
 def test_a_second_process_draws_the_same_picture_and_may_fail(tmp_path, fate, draws_it_itself):
     code = f"""
         import sys, pathlib, wavesim as ws
         from wavesim.io.results import preview
         gathers = [ws.simulate(ws.load_run("runs/sh_both.toml", {{"solver.method": "reflectivity"}}))["vy"]]
         first, second = (pathlib.Path({str(tmp_path)!r}, name) for name in "ab")
-        with preview.painter(True):
+        with preview.preview_process(True):
             {fate}
-            preview.save_overview(gathers, first)
+            preview.save_preview(gathers, first)
         print("matplotlib" in sys.modules)
-        preview.save_overview(gathers, second)
+        preview.save_preview(gathers, second)
     """
     assert python(code, ROOT).stdout == f"{draws_it_itself}\n"
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()

@@ -43,7 +43,7 @@ interval = 0.002
 @pytest.mark.parametrize(
     "run, method, words",
     [
-        (shot(stack((A, 150), B), "force_y", method="auto"), "reflectivity", "too little for a grid to gain"),
+        (shot(stack((A, 150), B), "force_y", method="auto"), "reflectivity", "so no grid was worth trying"),
         (shot(LOG, method="auto", end=0.8), "fd", "reflectivity would take"),
         (shot(SLOPE, method="auto"), "sem", "reflectivity cannot take this run; fd would miss it"),
         (shot(stack(SHALE | {"tilt": 30}), method="auto", top="free"), "sem", "fd cannot take this run"),

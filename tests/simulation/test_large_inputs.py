@@ -12,7 +12,7 @@ from wavesim import schema
 from wavesim.analytic import greens
 from wavesim.simulation.shot import Simulation
 from wavesim.solvers.constants import COSTS
-from wavesim.solvers.machine_speed import slowness
+from wavesim.solvers.machine_speed import time_factor
 
 LAYERS = stack((A, 100), B)
 
@@ -55,7 +55,7 @@ def test_the_estimate_counts_the_hankel_functions_of_the_direct_wave(kind, rock)
     with mock.patch.object(greens, "hankel2", side_effect=greens.hankel2) as hankel:
         ws.simulate(run)
     with mock.patch.dict(vars(COSTS), dict.fromkeys(vars(COSTS), 0.0) | {"direct_line": 1.0}):
-        planned = ws.plan(run).seconds / slowness()
+        planned = ws.plan(run).seconds / time_factor()
     assert planned == pytest.approx(sum(call.args[1].size for call in hankel.call_args_list), rel=0.15)
 
 

@@ -68,7 +68,7 @@ class Twin:
         mesh, row, d, order = self.mesh, self.mesh.rows[index], self.mesh.basis.derivative, self.mesh.order
         first = (index - zone.rows.start) * order
         u = by_element(field[:, first : first + order + 1], order).swapaxes(1, 2)
-        z = row.top[:, None] + row.shares[:, None] * row.thickness[:, None]
+        z = row.top[:, None] + row.fractions[:, None] * row.thickness[:, None]
         x_xi, z_xi, z_eta = mesh.x_slopes[:, None], z @ d.T, row.slopes[:, None] * row.thickness[:, None]
         du_dz = d @ u / z_eta
         du_dx = (u @ d.T - z_xi * du_dz) / x_xi

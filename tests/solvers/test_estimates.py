@@ -17,10 +17,10 @@ def machine(monkeypatch):
     def set_pace(seconds):
         ticks = itertools.count()
         monkeypatch.setattr(machine_speed, "time", type("time", (), {"perf_counter": lambda: next(ticks) * seconds}))
-        machine_speed.slowness.cache_clear()
+        machine_speed.time_factor.cache_clear()
 
     yield set_pace
-    machine_speed.slowness.cache_clear()
+    machine_speed.time_factor.cache_clear()
 
 
 @pytest.mark.parametrize("method", ["reflectivity", "fd", "sem", "fourier", "auto"])

@@ -16,7 +16,7 @@ from wavesim.solvers.staggered.closure import Closure
 from wavesim.solvers.staggered.fluid_solid import FluidSolidInterface, Side
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.points import Stencils
-from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
+from wavesim.solvers.staggered.sampled_model import GridLayout, Physics, SampledModel
 
 # Nothing is the same along x and z, or at the two ends of an axis, so that no mix-up can hide.
 NX, NZ, DX, DZ, SPEED, DT = 96, 80, 5.0, 4.0, 2000.0, 4e-4
@@ -54,7 +54,9 @@ def random_model(physics, dtype, random, top_cells=9, fluid_solids=(), boundarie
         values[:, -LANES:] = values[:, -2 * LANES : -LANES]
         properties[name] = values
     blocks = ({name: each[:, x : x + LANES] for name, each in properties.items()} for x in range(0, NX, LANES))
-    return SampledModel.of(Frame(grid, 2200.0, SPEED, np.dtype(dtype), list(fluid_solids), boundaries), physics, blocks)
+    return SampledModel.of(
+        GridLayout(grid, 2200.0, SPEED, np.dtype(dtype), list(fluid_solids), boundaries), physics, blocks
+    )
 
 
 def random_stencils(fields, dtype, random):
@@ -86,7 +88,7 @@ def assert_agreement(stepper, recorded, twin, probes, physics, dtype):
 def check_leapfrog(physics, dtype=np.float32, **layout):
     random, stride = np.random.default_rng(0), 3
     model = random_model(physics, dtype, random, **layout)
-    patches = [patch for boundary in model.frame.boundaries for patch in boundary.patches(DIFFERENCES[1])]
+    patches = [patch for boundary in model.layout.boundaries for patch in boundary.patches(DIFFERENCES[1])]
     source, probes = source_and_probes(physics, dtype, random)
     series = random.standard_normal((3, stride, len(source.field))).astype(dtype)
     series[1] = 0  # The kernel skips a source that is off.
@@ -110,7 +112,7 @@ def check_runge_kutta(physics, dtype=np.float32, **layout):
     source, probes = source_and_probes(physics, dtype, random)
     series = random.standard_normal((3, 3, len(source.field)))  # for three steps: at the start, middle and end
     series[1] = 0
-    twin = twins.RungeKutta(model, DT, MEANS, pseudospectral.SPONGE, slip_patches(model.frame), source)
+    twin = twins.RungeKutta(model, DT, MEANS, pseudospectral.SPONGE, slip_patches(model.layout), source)
     coefficients = pseudospectral.RungeKuttaCoefficients(model, MEANS)
     stages = (pseudospectral.STAGE_SOURCE_WEIGHTS @ series).astype(dtype)
     stepper = pseudospectral.RungeKuttaStepper(coefficients, SimpleNamespace(dt=DT), source, stages, probes, THREADS)

@@ -207,7 +207,7 @@ def test_the_quadrature_and_the_derivative_are_exact_for_polynomials(order):
     assert basis.weights @ basis.nodes ** (2 * order - 2) == pytest.approx(2 / (2 * order - 1))
     assert basis.derivative @ basis.nodes**order == pytest.approx(order * basis.nodes ** (order - 1), abs=1e-10)
     # The moments of a step, whose value is 1 above 0.3.
-    step = basis.shares(np.array([-1, 0.3, 1]))[:, 1]
+    step = basis.projection(np.array([-1, 0.3, 1]))[:, 1]
     for power in range(order - 1):
         assert basis.weights @ (step * basis.nodes**power) == pytest.approx((1 - 0.3 ** (power + 1)) / (power + 1))
 
@@ -215,7 +215,7 @@ def test_the_quadrature_and_the_derivative_are_exact_for_polynomials(order):
 @pytest.mark.parametrize("order", [3, 6, 9])
 def test_a_sponge_can_only_take_energy_and_no_more_than_there_is(order):
     sponge = ElementSponge.for_waves(order, 6, 30.0, 0.005)
-    shares = np.linalg.eigvalsh(sponge.taken(2.0) / np.sqrt(np.outer(sponge.masses, sponge.masses)))
+    shares = np.linalg.eigvalsh(sponge.momentum_loss(2.0) / np.sqrt(np.outer(sponge.masses, sponge.masses)))
     assert shares.min() > -1e-12 and 0.5 < shares.max() <= 1
 
 

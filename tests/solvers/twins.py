@@ -48,9 +48,9 @@ class Twin:
     """
 
     def __init__(self, model, dt, means, profile, patches, source):
-        physics, grid = model.physics, model.frame.grid
+        physics, grid = model.physics, model.layout.grid
         self.dt, self.means, self.patches, self.source = dt, {X: means[0], Z: means[1]}, patches, source
-        self.axes, self.speed, self.profile = {X: grid.x, Z: grid.z}, model.frame.speed, profile
+        self.axes, self.speed, self.profile = {X: grid.x, Z: grid.z}, model.layout.speed, profile
         self.psv, self.mechanisms = physics.psv, range(physics.mechanisms)
         self.properties = {
             name: model.part(name).astype(float) for name in physics.buoyancies() + physics.stiffnesses()

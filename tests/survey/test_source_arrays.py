@@ -170,7 +170,7 @@ def test_the_direct_wave_goes_with_its_ghost(method, model):
     "tables, words",
     [
         ({"source": {"array": []}}, "array: is empty"),
-        ({"source": {"array": [{"weight": 0}]}}, "no weight but 0"),
+        ({"source": {"array": [{"weight": 0}]}}, "has only zero weights"),
         ({"source": {"array": [{"x": 3}]}}, "unknown key; did you mean dx"),
         ({"source": {"array": {"dx": [1, 2, 3], "delay": [0, 1]}}}, "array.delay: has 2 values for 3"),
         ({"source": {"array": [{"dz": -20}]}, "solver": {"top": "free"}}, "source.array: z = -11 is above"),

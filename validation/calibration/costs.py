@@ -130,8 +130,8 @@ def _run(job: _Job) -> ws.Run:
 
 def _slowness_now() -> float:
     """Measure afresh how many times longer this machine takes than the reference machine for the same work."""
-    machine_speed.slowness.cache_clear()
-    return machine_speed.slowness()
+    machine_speed.time_factor.cache_clear()
+    return machine_speed.time_factor()
 
 
 def _measure(job: _Job) -> list[tuple[_Job, float, float]]:
@@ -140,7 +140,7 @@ def _measure(job: _Job) -> list[tuple[_Job, float, float]]:
     The list is empty if the method refuses the model, or if the run would take too long.
     """
     try:
-        if Simulation(run := _run(job), 1).estimate.seconds > _MOST_SECONDS * machine_speed.slowness():
+        if Simulation(run := _run(job), 1).estimate.seconds > _MOST_SECONDS * machine_speed.time_factor():
             return []
     except InputError:
         return []
@@ -162,7 +162,7 @@ def _amounts(estimate: Callable[[], float]) -> np.ndarray:
     found = []
     for name in list(vars(COSTS)):
         with patch.dict(vars(COSTS), dict.fromkeys(vars(COSTS), 0.0) | {name: 1.0}):
-            found.append(estimate() / machine_speed.slowness())
+            found.append(estimate() / machine_speed.time_factor())
     return np.array(found)
 
 

@@ -23,7 +23,7 @@ from validation.accuracy.cases import Name, case_of, pool, reference_of, simulat
 from validation.accuracy.hard_cases import MESH_CASES
 from validation.tolerance import WINDOW_FACTOR
 from wavesim.solvers.constants import COSTS, MESH
-from wavesim.solvers.machine_speed import slowness
+from wavesim.solvers.machine_speed import time_factor
 from wavesim.solvers.sem.solver import MeshDesign
 
 _TOLERANCES = (0.01, 0.05, 0.01, 0.01, 0.003, 0.01, 0.03)
@@ -47,7 +47,7 @@ def _mesh_of(job: _Job) -> _Mesh:
     with patch.dict(vars(COSTS), dict.fromkeys(vars(COSTS), 0.0) | {"mesh_step": 1.0, "mesh_sponge": _SPONGE_WORK}):
         simulation = simulation_of(job[0], method="sem", tolerance=job[1], near_field=True)
         mesh = cast(MeshDesign, simulation.design).mesh
-        return round(simulation.estimate.seconds / slowness()), f"{mesh.sponges} {mesh.columns.sum()}"
+        return round(simulation.estimate.seconds / time_factor()), f"{mesh.sponges} {mesh.columns.sum()}"
 
 
 def _jobs(workers: Executor) -> list[_Job]:

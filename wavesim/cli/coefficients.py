@@ -9,7 +9,7 @@ from wavesim.cli.reporting import say
 from wavesim.errors import InputError
 from wavesim.io.inputs.notes import unreported_notes
 from wavesim.io.inputs.run_file import load_model
-from wavesim.processing.measurement import columns_of, value_columns
+from wavesim.processing.measurement import table_columns, value_columns
 
 
 def coefficients_command(
@@ -41,5 +41,5 @@ def coefficients_command(
         from wavesim.plot.figures import save_figure
 
         save_figure(coefficient_figure(found, f"{model_file.name}: {incident.upper()} from {side.lower()}"), plot)
-    columns = columns_of(found, magnitudes=magnitudes)
+    columns = table_columns(found, magnitudes=magnitudes)
     report_table(columns, output, list(columns), value_columns(found, magnitudes=magnitudes))

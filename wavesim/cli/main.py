@@ -69,10 +69,10 @@ def run(
     """Simulate a run file, writing SEG-Y gathers and a picture. Repeat the command to resume an interrupted survey."""
     started = time.perf_counter()
     with reported():
-        from wavesim.io.results.preview import painter
+        from wavesim.io.results.preview import preview_process
         from wavesim.machine import thread_count
 
-        with painter(not dry_run and thread_count(None) > 1 and threads != 1):
+        with preview_process(not dry_run and thread_count(None) > 1 and threads != 1):
             from wavesim.cli.running import RunOptions, run_command
 
             options = RunOptions(dry_run, force, threads, workers, scheduler, verify, started)

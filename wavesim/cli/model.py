@@ -11,7 +11,7 @@ from wavesim.earth.ground_notes import ground_notes
 from wavesim.errors import InputError
 from wavesim.io.inputs.notes import unreported_notes
 from wavesim.io.inputs.run_file import load_model_or_run
-from wavesim.io.model_description import described
+from wavesim.io.model_description import describe_model
 from wavesim.io.printable import printable
 from wavesim.io.results.model_export import export_model, require_export
 
@@ -31,7 +31,7 @@ def model_command(
         raise InputError(f"needs {needs}", "--mesh")
     if output:
         require_export(model, output, spacing)
-    lines = [line for each in described(model) for line in ([each] if isinstance(each, str) else aligned(each))]
+    lines = [line for each in describe_model(model) for line in ([each] if isinstance(each, str) else aligned(each))]
     typer.echo("\n".join(map(printable, [*lines, *unreported_notes(model), *ground_notes(model)])))
     if output:
         say("note", *export_model(model, output, spacing))

@@ -17,7 +17,7 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
     """
     overrides: dict[str, Any] = {}
     for setting in settings:
-        # The key may hold an equals sign, inside a layer's name; the last part of a key never does.
+        # An equals sign straight after a dot starts a layer's name, and so is part of the key.
         splits = [
             index for index, letter in enumerate(setting) if letter == "=" and index and setting[index - 1] != "."
         ]

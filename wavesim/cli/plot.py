@@ -21,7 +21,7 @@ from wavesim.plot.gain import Display
 from wavesim.plot.gathers import draw_difference, draw_gather
 from wavesim.survey.gathers.arithmetic import compared
 from wavesim.survey.gathers.gather import Gather
-from wavesim.survey.gathers.selection import components_in, has_place, is_seismic, kinds_of, left_out
+from wavesim.survey.gathers.selection import components_in, has_position, is_seismic, kinds_of, reject_notes
 
 _MAX_PANELS = 4
 
@@ -78,7 +78,7 @@ def _read(path: Path) -> Gather:
     gather, notes = read_gather(path)
     kinds = kinds_of(gather)
     if is_seismic(kinds).any():
-        notes += left_out(np.where(is_seismic(kinds), "", kinds), "the picture")
+        notes += reject_notes(np.where(is_seismic(kinds), "", kinds), "the picture")
     say("note", *notes)
     return gather
 
@@ -150,4 +150,4 @@ def _panels(gather: Gather) -> list[Gather]:
         return [gather]
     if 1 < len(components) <= _MAX_PANELS:
         return [replace(gather.select(kinds == name), component=name) for name in components]
-    return [replace(gather, data=np.where(is_seismic(kinds)[:, None], gather.data, 0)).select(has_place(kinds))]
+    return [replace(gather, data=np.where(is_seismic(kinds)[:, None], gather.data, 0)).select(has_position(kinds))]

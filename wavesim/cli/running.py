@@ -17,7 +17,7 @@ from wavesim.errors import InputError, SimulationError, as_ranges
 from wavesim.io.atomic import locked
 from wavesim.io.inputs.notes import unreported_notes
 from wavesim.io.inputs.run_file import load_run
-from wavesim.io.results.run_folder import DIFFERENCE, PICTURE, format_notes, require_room, save_result, suffix_for
+from wavesim.io.results.run_folder import DIFFERENCE, PICTURE, format_notes, require_run_folder, save_result, suffix_for
 from wavesim.io.results.run_record import RECORD, gather_files
 from wavesim.io.results.stored_result import verify_folder
 from wavesim.io.results.survey_folder import SurveyFolder
@@ -27,7 +27,7 @@ from wavesim.simulation.shot import Simulation
 from wavesim.simulation.shot_design import NEAR_FIELD_CHANNELS
 from wavesim.solvers.base import Plan, Progress, in_time_units
 from wavesim.solvers.constants import COSTS
-from wavesim.solvers.machine_speed import slowness
+from wavesim.solvers.machine_speed import time_factor
 from wavesim.survey.gathers.snapshots import MOST_FRAMES
 
 _STILL_PICTURE = 20  # the still picture of the snapshots takes as long to draw as this many animation frames
@@ -50,7 +50,7 @@ _PLAN_ROWS = {
 def command_seconds(run: Run, plan: Plan) -> float:
     """Estimate the wall time [s] of `wavesim run`: computing, start-up and pictures, but not compiling the kernels."""
     frames = min(len(run.snapshots.times), MOST_FRAMES) + _STILL_PICTURE if run.snapshots else 0
-    return plan.seconds + slowness() * (COSTS.command + COSTS.frame * frames * len(snapshot_fields(run)))
+    return plan.seconds + time_factor() * (COSTS.command + COSTS.frame * frames * len(snapshot_fields(run)))
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def run_command(run_file: Path, folder: Path, settings: list[str], options: RunO
     say("note", *unreported_notes(run.model))
     try:
         if not options.dry_run:
-            require_room(run, folder, options.force)
+            require_run_folder(run, folder, options.force)
         work = work_for(run, options.threads, remote=options.scheduler is not None, executor=options.scheduler)
         plan = work.estimate if options.dry_run else work.plan
     except InputError as error:

@@ -26,7 +26,7 @@ from wavesim.io.tables.csv_writer import write_csv
 from wavesim.processing.moveout import StackingVelocity
 from wavesim.processing.sorting import Sorting, is_one_shot, receiver_axis, stack_notes
 from wavesim.survey.gathers.gather import Gather, with_traces
-from wavesim.survey.gathers.selection import faults, kinds_of, left_out
+from wavesim.survey.gathers.selection import kinds_of, reject_notes, reject_reasons
 from wavesim.survey.receivers import SH_COMPONENTS
 
 _MAX_TRACES_DRAWN = 3000
@@ -126,7 +126,7 @@ def _faults(stored: StoredGather) -> Array:
     """Return, for each trace of a file, the reason why it is unusable (such as "all zero"), or "" if it is live."""
     traces, samples = stored.outline.data.shape
     step = max(_SAMPLES_AT_ONCE // samples, 1)
-    return np.concatenate([faults(stored.read(slice(first, first + step))) for first in range(0, traces, step)])
+    return np.concatenate([reject_reasons(stored.read(slice(first, first + step))) for first in range(0, traces, step)])
 
 
 def _fold(live_kinds: Array) -> int:
@@ -139,7 +139,7 @@ def _sorting_notes(stored: StoredGather, sorting: Sorting, reasons: Array, optio
 
     `reasons` says why each trace is unusable, and is "" for a live one.
     """
-    notes, old_cdp = left_out(reasons, "the fold"), stored.outline.cdp
+    notes, old_cdp = reject_notes(reasons, "the fold"), stored.outline.cdp
     if len(sorting.unbinned) and options.at is None and not options.angles:
         notes.append(f"the {len(sorting.unbinned):,} traces that belong to no bin come last")
     if old_cdp is not None and stored.has_midpoints and not np.array_equal(old_cdp, sorting.cdp):

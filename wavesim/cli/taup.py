@@ -16,9 +16,9 @@ from wavesim.io.segy.reader import read_components
 from wavesim.problem.run import Run
 from wavesim.processing.measurement import (
     Measurement,
-    columns_of,
     measure_coefficients,
     reflected_spread,
+    table_columns,
     value_columns,
 )
 from wavesim.processing.spread import live_traces
@@ -49,7 +49,7 @@ def taup_command(
     except InputError as error:
         raise error.in_file(run_file or inputs[0]) from None
     exact = _exact(run, measured)
-    columns = columns_of(measured, exact, magnitudes)
+    columns = table_columns(measured, exact, magnitudes)
     if plot:
         from wavesim.plot.figures import save_figure
         from wavesim.plot.taup import taup_figure

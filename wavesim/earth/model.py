@@ -331,7 +331,7 @@ def surface_of(model: Model) -> Interface:
     return model._ground or Interface.level(0.0)
 
 
-def raised_by(model: Model, height: float, grid: Grid | None) -> Model:
+def shifted_model(model: Model, height: float, grid: Grid | None) -> Model:
     """Shift a model whose ground is level at z = `height` [m] so that the ground is at z = 0, for a solver.
 
     For a gridded model, `grid` is its grid, shifted already. For a layered model it is None.

@@ -21,7 +21,7 @@ from wavesim.units import si_unit
 Block = str | list[list[str]]  # a line, or the rows of a table under its headings
 
 
-def described(model: Model, most_rows: int = 40) -> list[Block]:
+def describe_model(model: Model, most_rows: int = 40) -> list[Block]:
     """Summarise a model's surface, layers or grid, bodies and attenuation as lines of text and tables.
 
     The table of layers shows at most `most_rows` of them.
@@ -88,8 +88,8 @@ def _grid(model: Model) -> list[Block]:
         rows.append([key, si_unit(key), *(f"{each:.6g}" for each in figures)])
     size = f"Grid of {grid.nx:,} x {grid.nz:,} samples, dx = {grid.dx:g} m, dz = {grid.dz:g} m"
     lines: list[Block] = [f"{size}: x {left:.10g} to {right:.10g} m, z 0 to {bottom:.10g} m", rows]
-    if gridded.fluid_share.any():
-        lines.append(f"{gridded.fluid_share.mean():.1%} of the cells are fluid")
+    if gridded.fluid_fraction.any():
+        lines.append(f"{gridded.fluid_fraction.mean():.1%} of the cells are fluid")
     return lines
 
 

@@ -4,7 +4,7 @@ import base64
 from html import escape
 
 from wavesim.earth.model import Model
-from wavesim.io.model_description import Block, described
+from wavesim.io.model_description import Block, describe_model
 from wavesim.io.printable import printable
 from wavesim.plot.figures import as_png
 from wavesim.plot.models import model_figure
@@ -14,7 +14,7 @@ from wavesim.problem.run import Run
 def model_html(model: Model, run: Run | None) -> str:
     """Return HTML with a model's summary tables and its figure, which also shows the survey of `run` if given."""
     picture = base64.b64encode(as_png(model_figure(model, run, ""), dpi=70)).decode()
-    blocks = [repr(run or model), *described(model, most_rows=12), *model.notes[:12]]
+    blocks = [repr(run or model), *describe_model(model, most_rows=12), *model.notes[:12]]
     # These classes keep MathJax from reading a name with dollar signs as a formula.
     start = '<div class="tex2jax_ignore mathjax_ignore">'
     return f'{start}{"".join(map(_html, blocks))}<img alt="the model" src="data:image/png;base64,{picture}"></div>'

@@ -11,7 +11,7 @@ from wavesim.io.printable import printable
 from wavesim.plot.figures import NO_MATH, as_png, new_axes, new_figure, space_ticks
 from wavesim.plot.gain import Display, finite_or_zero
 from wavesim.survey.gathers.gather import Gather, trace_axis
-from wavesim.survey.gathers.selection import pictured
+from wavesim.survey.gathers.selection import preview_traces
 
 _MAX_WIGGLES = 120
 _QUIET = 1e-3  # of the peak; the first reflection is the first sample above this
@@ -29,7 +29,7 @@ def overview_png(gathers: Sequence[Gather], dpi: float | None = None) -> bytes:
 
 def notebook_png(gathers: Iterable[Gather]) -> bytes:
     """Return a small PNG preview of gathers for a notebook. A survey shows its first shot or its nearest channel."""
-    return overview_png([pictured(each) for each in gathers], dpi=80)
+    return overview_png([preview_traces(each) for each in gathers], dpi=80)
 
 
 def draw_gather(gather: Gather, ax: Axes | None, display: Display) -> Axes:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from wavesim.earth.rock.source_rock import kerogen_from_toc, toc_from_kerogen
 from wavesim.inverse.source_rock.observations import IMAGINARY, MAGNITUDE, REAL, WAVES
 from wavesim.inverse.source_rock.result import Inversion
-from wavesim.inverse.source_rock.unknowns import point_of
+from wavesim.inverse.source_rock.unknowns import trial_model
 from wavesim.plot.coefficients import ANGLE, FREQUENCY, LABELS
 from wavesim.plot.figures import new_axes, new_figure
 
@@ -87,7 +87,7 @@ def _draw_fit(found: Inversion, wave: int, ax: Axes) -> None:
     """
     observed, best = found._misfit.observed, found.solutions[0]
     assert observed.angle is not None
-    predicted = observed.value + found._misfit.differences(point_of(best.thickness, best.rock))
+    predicted = observed.value + found._misfit.differences(trial_model(best.thickness, best.rock))
     along, across, label, unit = observed.angle[observed.row], observed.frequency[observed.row], ANGLE, "Hz"
     if len(np.unique(across)) > len(np.unique(along)):
         along, across, label, unit = across, along, FREQUENCY, "degrees"

@@ -241,7 +241,7 @@ def _draw_bodies(ax: Axes, model: Model, labels: Labels | None) -> None:
     for body, (outline, _) in zip(model.bodies, bodies_of(model), strict=True):
         ax.fill(outline.corners.real, outline.corners.imag, fill=False, edgecolor="black", linewidth=0.6)
         if labels is not None and body.name:
-            (x, z), (_, _, top, base) = outline.thickest, outline.bounds
+            (x, z), (_, _, top, base) = outline.inner_point, outline.bounds
             labels.add(body.name, [(x, z), (x, base), (x, top)], "center")
 
 

@@ -27,10 +27,10 @@ from wavesim.earth.model import (
     surface_of,
 )
 from wavesim.errors import InputError, suggestion
-from wavesim.survey.receivers import Receivers, channel_distances, course_of, fibre_direction, is_draped
+from wavesim.survey.receivers import Receivers, channel_distances, fibre_direction, is_draped, well_path_of
 from wavesim.survey.relative_depth import SEA_FLOOR, SURFACE
 from wavesim.survey.source import Source, outermost_shots
-from wavesim.survey.source_array import Elements
+from wavesim.survey.source_array import SourceArray
 from wavesim.survey.well_path import Gauges
 
 # A point is snapped onto a sloping boundary from up to a centimetre [m] away, as users round coordinates to that.
@@ -69,18 +69,18 @@ class Placement:
 
     def of_elements(self) -> tuple[FloatArray, FloatArray]:
         """Return the x and absolute z [m] of every source-array element of every shot, or of the shots if no array."""
-        (x, z), first = self.source.positions, Elements.of(self.source.model_copy(update={"x": 0.0, "z": 0.0}))
+        (x, z), first = self.source.positions, SourceArray.of(self.source.model_copy(update={"x": 0.0, "z": 0.0}))
         x, z = np.add.outer(x, first.x).ravel(), np.add.outer(z, first.z).ravel()
         return x, z + self._datum("source", x)
 
-    def fired(self, settled: bool = True) -> Source:
+    def placed_source(self, settled: bool = True) -> Source:
         """Return one shot's source as a solver needs it, with its elements at their absolute depths.
 
         If `settled`, elements within rounding of the ground or of a sloping boundary are snapped onto it.
         """
         x, z = self.of_elements()
         z = self.settled("source", x, z) if settled else z
-        return Elements.of(self.source)._replace(x=x, z=z).as_source(self.source)
+        return SourceArray.of(self.source)._replace(x=x, z=z).as_source(self.source)
 
     def of_receivers(self, shot: int) -> tuple[FloatArray, FloatArray]:
         """Return the x and the absolute z [m] of the receivers of one `shot`, counted from 0."""
@@ -92,7 +92,7 @@ class Placement:
         receivers, (x, z) = self.receivers, self.of_receivers(shot)
         length = receivers.gauge_length or 0.0
         if receivers.path is not None:
-            return Gauges.along(course_of(receivers), channel_distances(receivers), length)
+            return Gauges.along(well_path_of(receivers), channel_distances(receivers), length)
         if not is_draped(receivers):
             return Gauges.straight(x, z, length, fibre_direction(receivers))
         horizon = guide = self._horizon(receivers.below or SURFACE)
@@ -169,7 +169,7 @@ class Placement:
                     yield f'{problem}; below = "{SURFACE if name == "ground" else SEA_FLOOR}" needs no z'
             yield from self._pinch_out_notes(key, x)
         if self.receivers.spacing and self.receivers.gauge_length:
-            (first, last), length = channel_distances(self.receivers)[[0, -1]], course_of(self.receivers).length
+            (first, last), length = channel_distances(self.receivers)[[0, -1]], well_path_of(self.receivers).length
             yield f"the channels lie from {first:g} to {last:g} m along the path of {length:.6g} m, where gauges fit"
 
     def _pinch_out_notes(self, key: str, x: FloatArray) -> Iterator[str]:

@@ -31,7 +31,7 @@ from wavesim.schema import AnyCase, Number, Positive, Spec
 from wavesim.survey.receivers import SH_COMPONENTS, Receivers
 from wavesim.survey.recording import Recording, Snapshots
 from wavesim.survey.source import Source, is_pure_sh, is_shear
-from wavesim.survey.source_array import Elements
+from wavesim.survey.source_array import SourceArray
 from wavesim.survey.wavelets.pulse import Pulse
 
 if TYPE_CHECKING:
@@ -285,7 +285,7 @@ def _slicing(run: Run, pulse: Pulse) -> Slicing:
 
     The source's z must be absolute, and not counted from a horizon.
     """
-    tolerance, depths = run.solver.tolerance, np.append(run.receiver_positions()[1], Elements.of(run.source).z)
+    tolerance, depths = run.solver.tolerance, np.append(run.receiver_positions()[1], SourceArray.of(run.source).z)
     # Snapshots show waves that never come back.
     lasting = (run.recording.end - pulse.span(1e-4)[0]) / (1 if run.snapshots and run.solver.z else 2)
     time, anchor = 1 / (3 * slicing_frequency(run, pulse)), (run.source.x, run.source.z)

@@ -8,7 +8,7 @@ import numpy as np
 from wavesim.arrays import FloatArray
 from wavesim.earth.layers.layered_model import integral_down
 from wavesim.survey.source import Source
-from wavesim.survey.source_array import Elements
+from wavesim.survey.source_array import SourceArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +24,9 @@ class ShotGeometry:
     z: FloatArray
 
     @cached_property
-    def elements(self) -> Elements:
+    def elements(self) -> SourceArray:
         """The positions, delays and weights of the source array. A source with no array has one element."""
-        return Elements.of(self.source)
+        return SourceArray.of(self.source)
 
     @property
     def points(self) -> tuple[FloatArray, FloatArray]:

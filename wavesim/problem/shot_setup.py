@@ -23,7 +23,7 @@ from wavesim.problem.run import Run, layered_model_for, placement_of, slicing_fr
 from wavesim.problem.shot_geometry import ShotGeometry
 from wavesim.problem.shot_waves import ShotWaves, pulse_of
 from wavesim.survey.source import is_explosive, parities_of, require_one_shot
-from wavesim.survey.source_array import Elements
+from wavesim.survey.source_array import SourceArray
 from wavesim.survey.wavelets.pulse import Pulse
 
 
@@ -49,8 +49,8 @@ class ShotSetup:
     def of(cls, run: Run) -> Self:
         """Set up a run of one shot: place its points, sample its wavelet, and keep the rock that its waves reach."""
         require_one_shot(run.source)
-        run = varied(run, source=placement_of(run).fired(settled=False))
-        (x, z), elements, pulse = run.receiver_positions(), Elements.of(run.source), pulse_of(run)
+        run = varied(run, source=placement_of(run).placed_source(settled=False))
+        (x, z), elements, pulse = run.receiver_positions(), SourceArray.of(run.source), pulse_of(run)
         if run.model.surface is not None:
             ground = surface_of(run.model)
             z, lowered = np.maximum(z, ground.depth(x)), np.maximum(elements.z, ground.depth(elements.x))
@@ -99,14 +99,16 @@ class ShotSetup:
         The new shot's pulse starts when the first of those elements fires.
         """
         elements = self.geometry.elements
-        return self if len(which) == len(elements.x) else self._with_elements(elements.some(which))
+        return self if len(which) == len(elements.x) else self._with_elements(elements.select(which))
 
     def one_element(self, element: int) -> Self:
         """Return the same shot with one element of its source array, at full weight and with no delay."""
-        x, z, *_ = self.geometry.elements.some([element])
-        return self if self.run.source.array is None else self._with_elements(Elements(x, z, np.zeros(1), np.ones(1)))
+        x, z, *_ = self.geometry.elements.select([element])
+        return (
+            self if self.run.source.array is None else self._with_elements(SourceArray(x, z, np.zeros(1), np.ones(1)))
+        )
 
-    def _with_elements(self, elements: Elements) -> Self:
+    def _with_elements(self, elements: SourceArray) -> Self:
         """Return the same shot with its source array replaced by `elements`, and its pulse delayed to the first."""
         run = varied(self.run, source=elements.as_source(self.run.source))
         moved = replace(self, run=run, pulse=replace(self.pulse, start=self.pulse.start + elements.delay.min()))
@@ -131,7 +133,7 @@ class ShotSetup:
         return shots
 
     @property
-    def with_bodies(self) -> Model:
+    def given_model(self) -> Model:
         """The model as the user gave it, before any bodies were painted onto its grid."""
         return self.unpainted or self.run.model
 

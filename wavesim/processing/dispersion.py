@@ -14,7 +14,7 @@ from wavesim.arrays import ComplexArray, FloatArray
 from wavesim.brief import brief_repr
 from wavesim.errors import InputError
 from wavesim.survey.gathers.gather import Gather
-from wavesim.survey.gathers.selection import components_in, faults, kinds_of, left_out
+from wavesim.survey.gathers.selection import components_in, kinds_of, reject_notes, reject_reasons
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -140,10 +140,10 @@ def _live_traces(gather: Gather) -> tuple[Gather, FloatArray]:
     """
     if not isinstance(gather, Gather):
         raise InputError(f'is a {type(gather).__name__}; give one gather, such as result["vz"]', "gather")
-    reasons = faults(gather)
+    reasons = reject_reasons(gather)
     if not (live := (reasons == "") & (gather.offset != 0)).any():
         raise InputError("has no live trace away from its source; check its offsets", "gather")
-    for note in left_out(np.where(gather.offset != 0, reasons, ""), "the dispersion image"):
+    for note in reject_notes(np.where(gather.offset != 0, reasons, ""), "the dispersion image"):
         warnings.warn(note, stacklevel=3)
     gather = gather.select(live)
     if np.ptp(gather.source_x) or np.ptp(gather.source_z):

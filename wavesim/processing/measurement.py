@@ -8,7 +8,7 @@ where M is the slant stack of one reflected wave (`spread`, `events`), and M1 is
 1 at the base of the top layer would give (`top_layer`). The error of each value is estimated by making its causes
 worse: a shorter spread, a shorter record and earlier gates. The error from the trace spacing is computed directly.
 
-`columns_of` lays out coefficients, measured or exact, as the columns of a table.
+`table_columns` lays out coefficients, measured or exact, as the columns of a table.
 """
 
 from __future__ import annotations
@@ -197,7 +197,7 @@ def _sampling_error(spread: Spread, frequency: float, slowness: FloatArray) -> F
     return error
 
 
-def columns_of(found: Coefficients, exact: Coefficients | None = None, magnitudes: bool = False) -> dict[str, Array]:
+def table_columns(found: Coefficients, exact: Coefficients | None = None, magnitudes: bool = False) -> dict[str, Array]:
     """Return reflection and transmission coefficients as the flat columns of a table, with the angle changing fastest.
 
     The columns are angle or slowness, frequency, and the real and imaginary parts (or `magnitudes`) of `found` and of

@@ -29,7 +29,7 @@ from wavesim.earth.velocity_profile import VelocityField
 from wavesim.errors import InputError
 from wavesim.processing.sorting import Sorting, is_one_shot, sort_traces
 from wavesim.survey.gathers.gather import Gather, joined, with_traces
-from wavesim.survey.gathers.selection import DEAD, components_in, faults, has_place, kinds_of
+from wavesim.survey.gathers.selection import DEAD, components_in, has_position, kinds_of, reject_reasons
 from wavesim.survey.receivers import SH_COMPONENTS
 
 Velocity = float | Sequence[tuple[float, float]] | Model
@@ -93,17 +93,17 @@ def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
     Gather
         The corrected traces, with the same geometry and times.
     """
-    return moved_out(gather, StackingVelocity(velocity), stretch)
+    return apply_nmo(gather, StackingVelocity(velocity), stretch)
 
 
-def moved_out(gather: Gather, velocity: StackingVelocity, stretch: float = 0.5) -> Gather:
+def apply_nmo(gather: Gather, velocity: StackingVelocity, stretch: float = 0.5) -> Gather:
     """Apply normal moveout (NMO) to the live traces, and mute where t / t0 - 1 exceeds `stretch`."""
     _refuse_angles(gather)
     if not stretch > 0:
         raise InputError(f"{stretch:g} is not allowed; give a fraction above 0", "stretch")
     zero_offset, data = gather.time, gather.data.astype(np.result_type(gather.data, np.float32))
     offsets = gather.offset
-    for row in np.flatnonzero(faults(gather) == "").tolist():
+    for row in np.flatnonzero(reject_reasons(gather) == "").tolist():
         trace, time = data[row].copy(), np.hypot(zero_offset, offsets[row] / velocity.of(gather, row, zero_offset))
         sample = (time - gather.start) / gather.interval
         # The spline rings into a trace's mutes, where the stack would count that as live samples.
@@ -154,7 +154,7 @@ def angle_gathers(gather: Gather, velocity: StackingVelocity, degrees: FloatArra
     if len(names := components_in(kinds)) > 1:
         raise InputError(f"holds {' and '.join(names)} traces; turn one component at a time into angles")
     assert gather.cdp is not None
-    located = np.flatnonzero(has_place(kinds))
+    located = np.flatnonzero(has_position(kinds))
     located = located[np.argsort(gather.cdp[located], kind="stable")]
     ensembles = np.split(located, np.flatnonzero(np.diff(gather.cdp[located])) + 1)
     return joined([_angle_gather(gather.select(rows), velocity, degrees) for rows in ensembles])
@@ -168,7 +168,7 @@ def _refuse_angles(gather: Gather) -> None:
 
 def _angle_gather(cmp: Gather, velocity: StackingVelocity, degrees: FloatArray) -> Gather:
     """Convert one NMO-corrected CMP gather to an angle gather, with one trace per angle of incidence in `degrees`."""
-    is_live, kinds = faults(cmp) == "", kinds_of(cmp)
+    is_live, kinds = reject_reasons(cmp) == "", kinds_of(cmp)
     data = np.zeros((len(degrees), cmp.data.shape[1]), np.result_type(cmp.data, np.float32))
     if is_live.any():
         live = cmp.select(is_live)

@@ -18,11 +18,11 @@ from wavesim.survey.gathers.selection import (
     DEAD,
     SEISMIC,
     components_in,
-    faults,
-    has_place,
+    has_position,
     is_seismic,
     kinds_of,
-    left_out,
+    reject_notes,
+    reject_reasons,
 )
 
 Order = Literal["cmp", "offset", "receiver"]
@@ -119,9 +119,9 @@ def is_one_shot(gather: Gather) -> bool:
 def _located_traces(gather: Gather) -> IntArray:
     """Return the indices of the traces that have a position on the line. Raise an InputError if there are none."""
     kinds = kinds_of(gather)
-    if not has_place(kinds).any():
+    if not has_position(kinds).any():
         raise InputError(f"has no seismic traces, only {kinds[0]} or the like; if that is wrong, set bytes 29-30 to 1")
-    return np.flatnonzero(has_place(kinds))
+    return np.flatnonzero(has_position(kinds))
 
 
 def _midpoint_bins(line: Gather, keep_numbers: bool) -> tuple[IntArray, Bins]:
@@ -133,7 +133,7 @@ def _midpoint_bins(line: Gather, keep_numbers: bool) -> tuple[IntArray, Bins]:
     midpoint, cdp = line.midpoint, line.cdp
     spread = line.receiver_x[line.source_x == line.source_x[0]]
     natural = natural_bins(line.source_x, spread, midpoint.min(), line.offset)
-    numbers, is_exact = natural.number(midpoint), natural.miss(midpoint) < 1e-3
+    numbers, is_exact = natural.number(midpoint), natural.max_off_centre(midpoint) < 1e-3
     if cdp is not None:
         if line.frame is None and np.array_equal(cdp, numbers):
             return numbers, natural
@@ -215,7 +215,7 @@ def stack(gather: Gather) -> Gather:
     """
     if gather.cdp is None:
         gather = sort_traces(gather)
-    for note in stack_notes(faults(gather), kinds_of(gather)):
+    for note in stack_notes(reject_reasons(gather), kinds_of(gather)):
         warnings.warn(note, stacklevel=2)
     result = stacked(gather)
     return replace(result, kind=None) if np.all(result.kind == (result.component or SEISMIC)) else result
@@ -228,7 +228,7 @@ def stack_notes(reasons: Array, kinds: Array) -> list[str]:
     """
     components = components_in(kinds)
     apart = [f"its components are stacked apart: {', '.join(components)}"] if len(components) > 1 else []
-    return [*left_out(reasons, "the stack and its fold"), *apart]
+    return [*reject_notes(reasons, "the stack and its fold"), *apart]
 
 
 def stacked(gather: Gather) -> Gather:
@@ -242,7 +242,7 @@ def stacked(gather: Gather) -> Gather:
     keys, group = np.unique(gather.cdp[rows] * len(names) + component, return_inverse=True)
     gather = gather.select(rows)
 
-    live = faults(gather) == ""
+    live = reject_reasons(gather) == ""
     total, count = np.zeros((2, len(keys), gather.data.shape[1]))
     np.add.at(total, group[live], gather.data[live])
     np.add.at(count, group[live], gather.data[live] != 0)

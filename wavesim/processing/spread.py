@@ -19,7 +19,7 @@ from wavesim.processing.taup import TauP, cosine_ramp, cylindrical_slant_stack, 
 from wavesim.processing.top_layer import TopLayer
 from wavesim.solvers.reflectivity.solver import direct_traces
 from wavesim.survey.gathers.gather import Gather
-from wavesim.survey.gathers.selection import components_in, faults, is_seismic, kinds_of, left_out
+from wavesim.survey.gathers.selection import components_in, is_seismic, kinds_of, reject_notes, reject_reasons
 from wavesim.survey.source import mirror_sign, parities_of
 
 
@@ -142,7 +142,7 @@ def live_traces(run: Run, gathers: Mapping[str, Gather]) -> tuple[dict[str, Gath
         reasons = _trace_faults(run, name, gather)
         if np.all(reasons != ""):
             raise InputError(f"{name} has no live traces, only ones that are {reasons[0]}; give others", "gathers")
-        notes += left_out(reasons, f"the slant stack of {name}")
+        notes += reject_notes(reasons, f"the slant stack of {name}")
         chosen[name] = gather.select(reasons == "")
     offsets = [gather.offset.round(_DECIMALS) for gather in chosen.values()]
     shared = [np.all([np.isin(own, other) for other in offsets], axis=0) for own in offsets]
@@ -184,7 +184,7 @@ def _trace_faults(run: Run, name: str, gather: Gather) -> Array:
 
     A trace of zeros counts as live where the true wavefield may be zero, or if the gather has no other live trace.
     """
-    reasons = faults(gather)
+    reasons = reject_reasons(gather)
     all_zero = is_seismic(kinds_of(gather)) & ~gather.data.any(axis=1)
     if np.any(all_zero):
         reasons[all_zero & (_may_be_zero(run, name, gather) | np.all(reasons != ""))] = ""

@@ -65,7 +65,7 @@ class TopLayer:
         _check_spreading(run.source, gather)
         if run.source.array is not None:
             raise InputError("would filter the plane waves; measure coefficients from one source", "source.array")
-        run = varied(run, source=placement_of(run).fired(settled=False))
+        run = varied(run, source=placement_of(run).placed_source(settled=False))
         if not interfaces or not interfaces[0].is_flat:
             raise InputError("plane waves need a top layer with a flat base; give it a thickness", "model")
         require_uniform(run.model, [0], "plane waves are split only in a uniform top layer")

@@ -12,7 +12,7 @@ from wavesim.problem.methods import AUTO
 from wavesim.problem.run import Run, require_able
 from wavesim.simulation.shot_design import ShotDesign, ShotDesigner
 from wavesim.solvers.base import in_time_units
-from wavesim.solvers.machine_speed import slowness
+from wavesim.solvers.machine_speed import time_factor
 
 CANDIDATES = ("reflectivity", "sem", "fd")  # in order of preference, if all of them have accuracy warnings
 GRID_KEYS = ("dx", "dz", "dt", "order", "absorbing_cells", "x", "z")
@@ -37,7 +37,7 @@ def choose(designer: ShotDesigner) -> tuple[ShotDesign, tuple[str, ...]]:
             refusals.append(error)
             continue
         found[method] = shot
-        if method == CANDIDATES[0] and not plan.warnings and plan.seconds < _QUICK * slowness():
+        if method == CANDIDATES[0] and not plan.warnings and plan.seconds < _QUICK * time_factor():
             return shot, (f"{_choice_note(run, shot)}, so no grid was worth trying", *_unused_notes(run, method))
     if not found:
         raise refusals[0]

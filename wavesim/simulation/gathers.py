@@ -13,13 +13,13 @@ from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import Plan, Traces
 from wavesim.survey.gathers.gather import APPROXIMATE, Gather
 from wavesim.survey.receivers import channel_distances, fibre_direction, is_draped
-from wavesim.survey.wavelets.shapes import described
+from wavesim.survey.wavelets.shapes import describe_wavelet
 
 CLOSED_FORM = "closed form"  # the method in the plan of `closed_form`
 _STRENGTHS = {"line": ("moment rate in N m/s per m", "force in N/m"), "point": ("moment rate in N m/s", "force in N")}
 
 
-def recorded(sensors: Sensors, traces: Traces) -> Traces:
+def scaled_channels(sensors: Sensors, traces: Traces) -> Traces:
     """Convert a solver's unit-source `traces` to the run's channels, scaled by the source amplitude.
 
     The result has the run's precision. Raise a SimulationError if it is not finite.
@@ -75,7 +75,7 @@ def _notes(run: Run, plan: Plan) -> tuple[str, ...]:
         f"Moment tensor: {moment}" if source.kind in ("moment_tensor", "double_couple") else "",
         f"Force at {source.angle:g} degrees from +z toward +x" if source.angle is not None else "",
         f"Array of {len(source.array)} elements round each source position" if source.array else "",
-        described(source.wavelet),
+        describe_wavelet(source.wavelet),
     ]
     if plan.method == CLOSED_FORM:
         notes.append("Direct wave alone, in the source's own medium")

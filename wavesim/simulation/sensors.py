@@ -27,13 +27,13 @@ _NEAR_FLOOR = 500.0
 class Sensors:
     """The mapping from a run's channels, such as DAS gauges and sea-floor nodes, to a solver's point receivers.
 
-    `seen` is the run that a solver sees, and `points` has the indices of each component's receivers in it. For the
-    strain rate these are (corners, channels), from the start to the end of each gauge. `along_fibre` has the weights of
-    "vx" and "vz" in each straight piece between two corners.
+    `solver_run` is the run that a solver sees, and `points` has the indices of each component's receivers in it. For
+    the strain rate these are (corners, channels), from the start to the end of each gauge. `along_fibre` has the
+    weights of "vx" and "vz" in each straight piece between two corners.
     """
 
     run: Run
-    seen: Run
+    solver_run: Run
     points: dict[str, IntArray]
     notes: tuple[str, ...]
     has_nodes: bool  # whether any pressure is recorded on the sea floor
@@ -69,7 +69,7 @@ class Sensors:
             points[STRAIN_RATE] = points[STRAIN_RATE].reshape(-1, len(x))
             recorded = list(dict.fromkeys([*along_fibre, *recorded]))
         x, z = np.array(list(known)).T
-        source = placement.fired()
+        source = placement.placed_source()
         seen = varied(run, source=source, receivers=Receivers(x=x, z=z, components=recorded))
         return cls(run, seen, points, tuple(notes), has_nodes, along_fibre)
 

@@ -12,7 +12,7 @@ from typing import Any
 from wavesim.machine import require_memory, thread_count
 from wavesim.problem.run import Run, notes_on
 from wavesim.simulation.choice import choose
-from wavesim.simulation.gathers import gathers_of, recorded
+from wavesim.simulation.gathers import gathers_of, scaled_channels
 from wavesim.simulation.record_warnings import empty_gathers, record_warnings
 from wavesim.simulation.result import Result
 from wavesim.simulation.shot_design import ShotDesigner
@@ -70,7 +70,7 @@ class Simulation:
                 temporary = TemporaryDirectory(prefix=".partial-", dir=scratch, ignore_cleanup_errors=True)
                 folder = Path(unless_finished.enter_context(temporary))
             traces, snapshots = self._propagate(progress, folder)
-            gathers = gathers_of(self._run, plan, recorded(self.shot.sensors, traces))
+            gathers = gathers_of(self._run, plan, scaled_channels(self.shot.sensors, traces))
             cleanup = unless_finished.pop_all()
         if snapshots:
             _close_after(cleanup, [each.data for each in snapshots.values()])

@@ -24,7 +24,7 @@ from wavesim.simulation.corrections.line_to_point import LineToPoint
 from wavesim.simulation.corrections.near_field import NearField
 from wavesim.simulation.sensors import Sensors
 from wavesim.solvers.base import CORRECTED_RECEIVERS, Design, Designer, Plan, Traces
-from wavesim.solvers.machine_speed import slowness
+from wavesim.solvers.machine_speed import time_factor
 from wavesim.solvers.reflectivity.solver import direct_traces, reflectivity_plan
 from wavesim.survey.source import mirror_sign
 
@@ -97,7 +97,7 @@ class ShotDesign:
             notes += (EXACT_DIRECT_WAVE.format(", ".join(self.faint)),)
         if self.near:
             notes += tuple(correction_notes(main.seconds, seconds))
-        seconds *= slowness()
+        seconds *= time_factor()
         plan = replace(main, details=details, memory=memory, seconds=seconds, warnings=warnings, notes=notes)
         return self.datum.restore_plan(plan)
 
@@ -157,8 +157,8 @@ class ShotDesigner:
         is_corrected = self.run.source.spreading == "point" and METHODS[method].has_grid
         if (datum.level, is_corrected) not in self._prepared:
             sensors = Sensors.of(datum.run)
-            ghosts = Ghosts.of(sensors.seen) if self.run.solver.top == "ghosts" else None
-            seen = ghosts.image_run if ghosts else sensors.seen
+            ghosts = Ghosts.of(sensors.solver_run) if self.run.solver.top == "ghosts" else None
+            seen = ghosts.image_run if ghosts else sensors.solver_run
             to_point = LineToPoint.of(seen) if is_corrected else None
             setup = replace(ShotSetup.of(to_point.line if to_point else seen), trims_domain=self._trimmed)
             self._prepared[datum.level, is_corrected] = sensors, setup, to_point, ghosts

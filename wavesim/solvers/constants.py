@@ -127,8 +127,8 @@ class Leaks:
 class Costs:
     """The fitted time [s] of each unit of work, from which run times are estimated.
 
-    Times are for one core of a machine whose `machine_speed.slowness` is 1. Those of a time step are for P-SV waves in
-    single precision.
+    Times are for one core of a machine whose `machine_speed.time_factor` is 1. Those of a time step are for P-SV waves
+    in single precision.
     """
 
     command: float = 2.0  # to start, load the kernels, and write a gather and its picture
@@ -139,14 +139,14 @@ class Costs:
     dip_sampling: float = 4.9e-05  # for each column of each interface, where layers are not flat
     grid_reading: float = 6.2e-07  # for each sample of each trace
     grid_depth: float = 0.0011  # for each component at each depth of the receivers
-    grid_element: float = 0.00012  # for each element of a source array
+    grid_array_source: float = 0.00012  # for each element of a source array
     grid_series: float = 1.1e-06  # for each step of each stencil of the source
     fd_step: float = 2.8e-09  # for each cell
     fourier_step: float = 7.7e-08
     mesh_loop: float = 0.099
     mesh_sampling: float = 1.8e-06  # for each node in a gridded model
     mesh_reading: float = 1e-06
-    mesh_element: float = 6.2e-05
+    mesh_array_source: float = 6.2e-05
     mesh_series: float = 2.6e-07
     mesh_step: float = 2e-09
     mesh_sponge: float = 4e-11  # for each pair of nodes across a sponge
@@ -154,7 +154,7 @@ class Costs:
     reflectivity_frequency: float = 0.00018
     reflectivity_layer: float = 1.3e-08  # for each frequency and wavenumber
     reflectivity_trace: float = 3.8e-09
-    reflectivity_element: float = 0.00011
+    reflectivity_array_source: float = 0.00011
     direct_line: float = 4.5e-07  # for each Hankel function of the direct wave, at each frequency and offset
     direct_point: float = 3.5e-07  # for a point source's direct wave, at each frequency and offset
 

@@ -12,7 +12,7 @@ _REPEATS = 7
 
 
 @cache
-def slowness() -> float:
+def time_factor() -> float:
     """Return how many times slower this computer is than the reference machine, from a short benchmark.
 
     It multiplies every time estimate. It is the same for all methods, so no choice between them depends on a timing.

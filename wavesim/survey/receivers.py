@@ -109,7 +109,7 @@ class Receivers(PointTable):
                 raise InputError("cannot be mixed with path, whose own x and z place the channels; remove one", key)
         if (self.spacing is None) == (self.distance is None):
             raise InputError("give either spacing or distance with a path, and not both", "spacing")
-        points = course_of(self).at(channel_distances(self))
+        points = well_path_of(self).at(channel_distances(self))
         self.__dict__.update(x=tuple(points.real.tolist()), z=tuple(points.imag.tolist()))  # A `Spec` is frozen.
 
     @property
@@ -136,14 +136,14 @@ class Receivers(PointTable):
         return x.copy(), z.copy()
 
 
-def course_of(receivers: Receivers) -> WellPath:
+def well_path_of(receivers: Receivers) -> WellPath:
     """Return the line or well through the corners of the receivers' `path`."""
     return WellPath.through(receivers.path or ())
 
 
 def channel_distances(receivers: Receivers) -> FloatArray:
     """Return each receiver's distance [m] along the receivers' `path`, from its first point."""
-    return course_of(receivers).channels(receivers.spacing, receivers.distance, receivers.gauge_length or 0.0)
+    return well_path_of(receivers).channels(receivers.spacing, receivers.distance, receivers.gauge_length or 0.0)
 
 
 def is_draped(receivers: Receivers) -> bool:

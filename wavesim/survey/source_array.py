@@ -11,7 +11,7 @@ from wavesim.survey.source import Source, SourceElement
 _BYTES_PER_ELEMENT = 1500  # two or three copies of a `SourceElement`
 
 
-class Elements(NamedTuple):
+class SourceArray(NamedTuple):
     """The elements of a source array, such as air guns: their `x` and `z` [m], firing `delay` [s] and `weight`."""
 
     x: FloatArray
@@ -20,7 +20,7 @@ class Elements(NamedTuple):
     weight: FloatArray
 
     @classmethod
-    def of(cls, source: Source) -> "Elements":
+    def of(cls, source: Source) -> "SourceArray":
         """Return the elements of a source's array that have a non-zero weight. A source with no array gives one.
 
         If the source has `below`, z still counts from that horizon.
@@ -34,9 +34,9 @@ class Elements(NamedTuple):
         """The estimated memory [bytes] that one shot's copies of the source array take."""
         return _BYTES_PER_ELEMENT * len(self.x)
 
-    def some(self, which: Sequence[int] | IntArray) -> "Elements":
+    def select(self, which: Sequence[int] | IntArray) -> "SourceArray":
         """Return the elements of the source array that have the indices `which`."""
-        return Elements(*(each[np.asarray(which)] for each in self))
+        return SourceArray(*(each[np.asarray(which)] for each in self))
 
     def factors(self, omega: ComplexArray) -> ComplexArray:
         """Return weight * exp(-iw delay) for each array element at `omega` [rad/s], as (elements, frequencies).

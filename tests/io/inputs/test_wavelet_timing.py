@@ -73,7 +73,7 @@ def cases(signals):
 def test_a_signal_that_is_no_short_pulse_keeps_its_times(name, form, tmp_path):
     run, samples = run_of(LONG[name], form, tmp_path), LONG[name]
     assert run.source.wavelet(TIME[: len(samples)]) == pytest.approx(samples, abs=1e-6)
-    assert "no short pulse, so it keeps its times" in run.model.notes[-1]
+    assert "not a short pulse, so it keeps its times" in run.model.notes[-1]
     assert run.model_dump()["source"]["wavelet"]["start"] == 0
 
 

@@ -149,7 +149,7 @@ LAS = las_text(METRIC)
         (las_text({"DEPT.M": DEPTH, "DT.": 0 * DEPTH + 160}), {}, "could be us/ft or us/m"),
         (las_text({"DEPT.M": DEPTH, "DT.US/M": 0 * DEPTH + 70}), {}, "which no rock has"),
         (LAS.replace("K/M3", "G/CC"), {}, "which no rock has"),
-        (LAS.replace("DEPT.M", "TIME.MS"), {}, "is no length"),
+        (LAS.replace("DEPT.M", "TIME.MS"), {}, "is not a length"),
         (LAS.replace("\n950 ", "\n"), {}, "a value is missing or extra"),
         (LAS[:-20], {}, "cut short"),
         (LAS.replace("\n950 ", "\n990 "), {}, "depths turn back"),

@@ -155,7 +155,7 @@ def test_a_folder_that_cannot_be_put_back_is_said_to_be_so_and_is_mended_by_the_
         if "is incomplete" in said:
             incomplete += 1
             assert "run.json" not in results()
-            assert "as before it" in wavesim(*FIRST, "--set", "source.z=1", status=2).stderr
+            assert "the old ones were restored" in wavesim(*FIRST, "--set", "source.z=1", status=2).stderr
             assert results() == old
     assert incomplete
 
@@ -295,7 +295,7 @@ def test_a_link_to_a_folder_that_is_not_there_yet_is_followed():
 
 def test_a_circle_of_links_is_refused():
     Path("r.csv").symlink_to("r.csv")
-    assert "circle" in wavesim(*TABLE, "-o", "r.csv", status=2).stderr
+    assert "loop of symbolic links" in wavesim(*TABLE, "-o", "r.csv", status=2).stderr
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])

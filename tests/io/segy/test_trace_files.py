@@ -41,6 +41,7 @@ def test_any_layout_reads_to_the_same_gather(seed, tmp_path):
     np.testing.assert_array_equal(ws.Gather.from_segy(su).data, data)
 
 
+@pytest.mark.filterwarnings("ignore:.*rotated-small-rev2.sgy. (only the CDPs|the line is crooked)")
 def test_every_sample_file_reads_to_its_published_values(data):
     rows = re.findall(
         r"^\| (\S+/\S+) \|.*\| (\d+) x (\d+) \| .*? \| (\S+) \| (\S+) \| (\S+) \|$",
@@ -135,6 +136,7 @@ def test_bad_grid_files_are_refused(name, content, extra, words, tmp_path):
     assert words in str(error.value)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")  # Damaged headers that can still be read are warned of.
 @pytest.mark.parametrize("name", GRID_FILES)
 def test_damaged_files_give_only_our_own_errors(name, tmp_path):
     random, refused = np.random.default_rng(len(name)), 0

@@ -5,7 +5,7 @@ crosses the middle of each riser (the vertical part of a step), so those points 
 rounded too, so the spline through them may move by half a cell along x. The floor is the line of least change in
 curvature that keeps within that, and within half a cell of each column's step.
 
-`without_air` continues the rock upward to meet the ground, and `raised` moves a level ground to z = 0.
+`without_air` continues the rock upward to meet the ground, and `shifted_grid` moves a level ground to z = 0.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ _SMOOTHING, _ROUNDS = 12.0, 12  # the smoothing length [cells], and the number o
 _TERRACE = 6.0  # a tread this many times as long as its neighbour is level; at a parabola's crest the ratio is under 5
 _DENSEST_AIR = 100.0  # kg/m3
 _MOST_SPLIT, _MOST_SPLIT_CELLS = 50, 20_000_000
-_NEAR_ENOUGH = 0.01  # the misplacement that `raised` accepts, as a fraction of a row
+_NEAR_ENOUGH = 0.01  # the misplacement that `shifted_grid` accepts, as a fraction of a row
 
 
 def smooth_floor(x: FloatArray, steps: FloatArray, dz: float) -> Interface:
@@ -93,7 +93,7 @@ def _first_kept_rows(grid: Grid, ground: Interface, columns: slice) -> IntArray:
     return np.where((solid - 1) * grid.dz < ground.depth(x), solid, np.where(fluid[:, 0], under_air, 0))
 
 
-def raised(grid: Grid, height: float) -> tuple[Grid, float]:
+def shifted_grid(grid: Grid, height: float) -> tuple[Grid, float]:
     """Shift a grid up so that depth `height` [m] becomes z = 0. Return it and its cells' error in depth [m].
 
     A grid's first sample is always at z = 0, so the rows are split if `height` falls between two of them. Rows above

@@ -17,9 +17,9 @@ from wavesim.arrays import Array, BoolArray
 from wavesim.earth.rock.material import (
     Material,
     UnitSlip,
+    feet_evidence,
     given_stiffness,
     may_be_refused,
-    sign_of_feet,
     solid_water,
     unit_slip,
 )
@@ -44,18 +44,18 @@ def axis_for_shape(shape: tuple[int, ...], axis: str | None, nx: int | None, nz:
     return "z" if axis == "x" and nx != nz and shape == (nx, nz) else axis
 
 
-def doubt_of_axis(values: Array, axis: str | None) -> str:
+def transposition_note(values: Array, axis: str | None) -> str:
     """Return a note for the user if a property's array (nx, nz) looks transposed, or else "".
 
     `axis` is the fast axis that the user stated, if any. Stating "z" turns the note off.
     """
-    if axis == "z" or min(values.shape) < _FEWEST_LINES or not stands_on_end(values):
+    if axis == "z" or min(values.shape) < _FEWEST_LINES or not looks_transposed(values):
         return ""
     advice = "" if axis else ', and if it is transposed set fast_axis = "x"'
     return f"it changes more along x than with depth, so look at its picture{advice}"
 
 
-def stands_on_end(grid: Array) -> bool:
+def looks_transposed(grid: Array) -> bool:
     """Whether an array (nx, nz) looks transposed: it changes much more along x than with depth, as rock seldom does."""
     return min(grid.shape) > 2 and roughness(grid.T) > 1.5 * roughness(grid)
 
@@ -176,7 +176,9 @@ class Grid(Spec):
             stated = {key for key in fresh if isinstance(values[key], Mapping) and "units" in values[key]}
             _warn_of_suspect_values(properties, [key for key in fresh if key not in units and key not in stated])
         grid = build(rest | shape | {"properties": properties})
-        doubts = {key: doubt_of_axis(np.asarray(each), axes[key]) for key, each in properties.items() if np.ndim(each)}
+        doubts = {
+            key: transposition_note(np.asarray(each), axes[key]) for key, each in properties.items() if np.ndim(each)
+        }
         sizes = f"{shape['nx']} x {shape['nz']}"
         grid._notes = tuple(f"{key} is an array, nx x nz = {sizes}; {doubt}" for key, doubt in doubts.items() if doubt)
         return grid
@@ -288,7 +290,7 @@ def _warn_of_suspect_values(properties: Mapping[str, Any], unitless: list[str]) 
 
     `unitless` names the properties that were given with no unit. Only those are suspected of being in ft/s.
     """
-    if {"vp", "v33"}.intersection(unitless) and (sign := sign_of_feet(properties)):
+    if {"vp", "v33"}.intersection(unitless) and (sign := feet_evidence(properties)):
         speeds = [key for key in sorted(unitless) if kind_of(key) == "speed"]
         units = ", ".join(f'{key} = "ft/s"' for key in speeds)
         advice = f'if so set units = {{ {units} }}, and if not say "m/s" there'

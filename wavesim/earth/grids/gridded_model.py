@@ -142,9 +142,9 @@ class GriddedModel:
         return self._statistics.lateral_contrast
 
     @property
-    def fluid_share(self) -> FloatArray:
+    def fluid_fraction(self) -> FloatArray:
         """The fraction of the cells in each row of the grid that are fluid."""
-        return self._statistics.fluid_share
+        return self._statistics.fluid_fraction
 
     @cached_property
     def _statistics(self) -> "_Statistics":
@@ -188,7 +188,7 @@ class _Statistics:
     slowest: FloatArray
     fastest: FloatArray
     lateral_contrast: float
-    fluid_share: FloatArray
+    fluid_fraction: FloatArray
 
 
 def _log_range(c: Stiffness) -> float:

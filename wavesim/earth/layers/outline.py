@@ -47,7 +47,7 @@ class Outline:
         return float(x.min()), float(x.max()), float(z.min()), float(z.max())
 
     @cached_property
-    def thickest(self) -> tuple[float, float]:
+    def inner_point(self) -> tuple[float, float]:
         """The (x, z) [m] of a point deep inside the body: the mid-point of a vertical section farthest from a side."""
         x = np.linspace(*self.bounds[:2], 41)[1:-1]
         x, z = np.hstack([[x, (top.depth(x) + base.depth(x)) / 2] for top, base in self.lenses])

@@ -11,7 +11,7 @@ from wavesim.errors import InputError
 _NEARLY_LEVEL = 0.2  # m down for each m along the well
 
 
-def along_vertical(log: WellLog, measured: FloatArray, vertical: FloatArray, kind: str, notes: list[str]) -> WellLog:
+def to_vertical_depth(log: WellLog, measured: FloatArray, vertical: FloatArray, kind: str, notes: list[str]) -> WellLog:
     """Convert a log from measured depth to true vertical depth, by a deviation survey.
 
     The survey gives `vertical` depths [m] at `measured` depths [m]. `kind` is "tvd", "subsea" or "elevation". The last

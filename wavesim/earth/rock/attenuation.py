@@ -66,7 +66,7 @@ def modulus_under(attenuation: Attenuation, frequency: Values, inverse_q: Values
 
     M multiplies an elastic modulus. `inverse_q` is 1/Q at the law's reference frequency.
     """
-    law = standard_linear_solid if attenuation.law == "sls" else constant_q
+    law = {"sls": standard_linear_solid, "constant_q": constant_q}[attenuation.law]
     return law(frequency / attenuation.frequency, inverse_q)
 
 

@@ -84,7 +84,7 @@ class ConstantQFit:
         )
         return Relaxations(Stiffness(exact.density, *unrelaxed), tuple(mechanisms))
 
-    def shares(self, inverse_q: FloatArray, omega: float) -> FloatArray:
+    def strengths_per_loss(self, inverse_q: FloatArray, omega: float) -> FloatArray:
         """Return each relaxation mechanism's strength divided by the loss modulus Im c at `omega` [rad/s].
 
         The shape is (moduli, mechanisms), with a row for each 1/Q in `inverse_q`.

@@ -326,7 +326,7 @@ def is_like_water(vp: Values, density: Values) -> BoolArray:
     return np.asarray((vp >= 1400) & (vp <= 1600) & (density <= 1100))
 
 
-def sign_of_feet(values: Mapping[str, Values]) -> str:
+def feet_evidence(values: Mapping[str, Values]) -> str:
     """Return the reason to suspect that speeds given with no unit are in ft/s, or "" if there is none.
 
     `values` has the keys of a `Material`, as numbers or arrays.

@@ -122,7 +122,7 @@ def isotropic_where(c: Stiffness) -> Values:
     return (abs(c.c11 - c.c33) <= least) & (abs(c.c13 + 2 * c.c55 - c.c33) <= least) & (abs(c.c66 - c.c55) <= least)
 
 
-def taken(c: Stiffness, index: Any) -> Stiffness:
+def select_media(c: Stiffness, index: Any) -> Stiffness:
     """Select the media at `index` from a stiffness whose density and moduli are arrays over many media."""
     values: list[Any] = [each[index] for each in np.broadcast_arrays(*c)]
     return Stiffness(*values)

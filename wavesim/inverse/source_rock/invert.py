@@ -27,7 +27,7 @@ from wavesim.inverse.source_rock.observations import WAVES, Observations
 from wavesim.inverse.source_rock.result import Inversion, Solution
 from wavesim.inverse.source_rock.search import descend, refine, search
 from wavesim.inverse.source_rock.unknowns import KEROGEN, NAMES, THICKNESS, Unknowns
-from wavesim.processing.measurement import columns_of, value_columns
+from wavesim.processing.measurement import table_columns, value_columns
 
 _MAX_THICKNESS, _MAX_KEROGEN = 200.0, 0.5  # default upper bounds [m, and a fraction of the volume]
 _INITIAL_NOISE = 0.005
@@ -155,7 +155,7 @@ def _observations_of(data: Any, model: Model, waves: str | Sequence[str], magnit
     if isinstance(data, Coefficients):
         # Keep the values unsplit, so that real ones are not mistaken for complex ones of zero phase.
         parts = value_columns(data)
-        others = {name: each for name, each in columns_of(data).items() if name not in parts}
+        others = {name: each for name, each in table_columns(data).items() if name not in parts}
         data = others | {name: np.ravel(each) for name, each in data.values.items()}
     try:
         observed = Observations.of(data, sorted(chosen), magnitudes)

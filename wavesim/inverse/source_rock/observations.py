@@ -20,7 +20,7 @@ _SUFFIXES = (*_VALUE_SUFFIXES, "_error", "_supported")
 COLUMNS = (*_AXES, "supported", *(f"r{wave}{suffix}" for wave in WAVES for suffix in _SUFFIXES))
 # The other columns that wavesim's commands write, which are ignored here.
 OTHER_COLUMNS = re.compile(r"exact_.*|.*_peak|(t[psh][psh]|r[sh][psh])_.*")
-LIKENESS = 0.8  # the similarity to a known column from which an unknown name counts as misspelt
+MISSPELLING_CUTOFF = 0.8  # the similarity to a known column from which an unknown name counts as misspelt
 _LOWEST_MAGNITUDE = -0.05  # Noise may take a small one a little under zero.
 _LARGEST_COEFFICIENT = 20.0
 _SINE_TOLERANCE = 0.03
@@ -127,7 +127,7 @@ def _flattened(data: Mapping[str, Any]) -> dict[str, Array]:
             except (TypeError, ValueError):
                 raise InputError("must be numbers; give one for each row", name) from None
         elif not OTHER_COLUMNS.fullmatch(name):
-            refuse_misspelt_column(name.lower(), COLUMNS, name, LIKENESS)
+            refuse_misspelt_column(name.lower(), COLUMNS, name, MISSPELLING_CUTOFF)
     try:
         return {name: each.ravel() for name, each in zip(given, np.broadcast_arrays(*given.values()), strict=True)}
     except ValueError:

@@ -124,7 +124,7 @@ class Unknowns:
         return np.unique(np.linspace(thinnest, thickest, count)), np.unique(np.interp(steps, by_kerogen, kerogen))
 
 
-def point_of(thickness: float, rock: SourceRock) -> FloatArray:
+def trial_model(thickness: float, rock: SourceRock) -> FloatArray:
     """Return the trial model (thickness [m], kerogen, oil, water) for a layer of this source rock."""
     return np.array([thickness, rock.kerogen, rock.oil, rock.water])
 

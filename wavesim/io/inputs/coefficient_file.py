@@ -9,7 +9,7 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.errors import AccuracyWarning, InputError, refuse_misspelt_column
-from wavesim.inverse.source_rock.observations import COLUMNS, LIKENESS, OTHER_COLUMNS, WAVES
+from wavesim.inverse.source_rock.observations import COLUMNS, MISSPELLING_CUTOFF, OTHER_COLUMNS, WAVES
 from wavesim.io.tables.columns import Table, TableKind
 from wavesim.units import factor_of
 
@@ -76,7 +76,7 @@ def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None)
             if name:
                 columns[name] = _flags(table, index) if name in _FLAG_COLUMNS else _numbers(table, index, name)
             elif heading.text and not OTHER_COLUMNS.fullmatch(heading.name):
-                refuse_misspelt_column(heading.name, _NAMES, heading.text, LIKENESS)
+                refuse_misspelt_column(heading.name, _NAMES, heading.text, MISSPELLING_CUTOFF)
                 warnings.warn(f"{path}: the column {heading.text!r} was left out", AccuracyWarning, stacklevel=2)
     except InputError as error:
         raise error.in_file(path) from None

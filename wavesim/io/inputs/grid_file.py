@@ -17,10 +17,10 @@ from wavesim.earth.grids.grid import (
     FastAxis,
     Grid,
     axis_for_shape,
-    doubt_of_axis,
+    looks_transposed,
     require_cell_count,
     roughness,
-    stands_on_end,
+    transposition_note,
 )
 from wavesim.earth.rock.material import Material
 from wavesim.errors import InputError
@@ -112,7 +112,7 @@ def _oriented(stored: _StoredArray, file_axis: str | None, layout: _GridTable, b
         if axis == "x" and beside_raw and not (layout.nx != layout.nz and values.shape[::-1] == shape):
             axis = None
     values, remark = (values.T, ", with x as the fast axis") if axis == "x" else (values, "")
-    doubt = doubt_of_axis(values, axis)
+    doubt = transposition_note(values, axis)
     return values, f"{remark}; {doubt}" if doubt else remark
 
 
@@ -213,7 +213,7 @@ def _fits_x_better(values: Array, nx: int, nz: int) -> bool:
     That is only so if, with z as the fast axis, the layers would appear vertical.
     """
     by_z, by_x = values.reshape(nx, nz), values.reshape(nz, nx).T
-    if not stands_on_end(by_z):
+    if not looks_transposed(by_z):
         return False
     column_ends, row_ends = np.arange(nz, len(values), nz), np.arange(nx, len(values), nx)
     at_column_ends = _mean_step(values, np.setdiff1d(column_ends, row_ends))
@@ -223,7 +223,7 @@ def _fits_x_better(values: Array, nx: int, nz: int) -> bool:
         return False
     if nz > nx and nz % nx == 0 and not roughness(by_z):  # Steps only at the ends of columns are no coincidence.
         return False
-    return at_row_ends > jump or stands_on_end(by_x.T)
+    return at_row_ends > jump or looks_transposed(by_x.T)
 
 
 def _mean_step(values: Array, at: Array, lag: int = 1) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 
 from wavesim.arrays import FloatArray
 from wavesim.earth.model import MOST_LAYERS
-from wavesim.earth.rock.material import Material, sign_of_feet, solid_water
+from wavesim.earth.rock.material import Material, feet_evidence, solid_water
 from wavesim.errors import InputError, refuse_misspelt_column
 from wavesim.io.inputs.notes import warn
 from wavesim.io.logs.mnemonics import LOG, is_depth
@@ -118,8 +118,8 @@ def keep_level(layers: list[dict[str, Any]]) -> list[str]:
 
 
 def warn_of_feet(layers: list[Any], file_name: str, advice: str) -> None:
-    """Warn if the layers' velocities look like ft/s and not m/s. The warning starts with `file_name`."""
-    if sign := sign_of_feet(_as_columns(layers)):
+    """Warn if the layers' velocities look like ft/s and not m/s. The warning starts with `snapshot_file_name`."""
+    if sign := feet_evidence(_as_columns(layers)):
         warn(f"{file_name}: {sign}; if so {advice}")
 
 

@@ -14,14 +14,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from wavesim.arrays import FloatArray
-from wavesim.earth.logs.trajectory import along_vertical, first_pass, positive_down
+from wavesim.earth.logs.trajectory import first_pass, positive_down, to_vertical_depth
 from wavesim.earth.logs.well_log import Blocking, WellLog, is_depth, spliced
 from wavesim.errors import InputError, suggestion
 from wavesim.io.inputs.notes import warn
 from wavesim.io.logs.curves import CurveChoices, CurveReader
 from wavesim.io.logs.las import DataSection, data_sections, is_las, missing_ends
 from wavesim.io.logs.mnemonics import LOG, ROLES, Curve, kinds_of, might_be, vertical_kind
-from wavesim.io.tables.columns import Table, plain_name
+from wavesim.io.tables.columns import Table, normalised_name
 from wavesim.io.tables.workbook import SheetName, is_workbook
 from wavesim.io.text import existing_file, read_text
 from wavesim.units import choices, known_factor
@@ -99,7 +99,7 @@ def _open_parts(path: Path, given: _LogTable, notes: list[str]) -> list[_Part]:
         if not (sections := [each for each in data_sections(text) if each.curves]):
             raise InputError("has no curves or no data; give a whole LAS file")
         return [_Part(reader(each.curves, True), each) for each in sections]
-    named = {plain_name(name) for _, name in given.curves if name}
+    named = {normalised_name(name) for _, name in given.curves if name}
     table = Table.read(path, replace(LOG, knows=lambda name: name in named or LOG.knows(name)), given.sheet)
     notes += [*table.notes, *table.left_out]
     curves = [Curve(each.name, each.unit, "", partial(table.numbers, i)) for i, each in enumerate(table.headings)]
@@ -185,7 +185,9 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, 
                 notes.append(f"Z was not used as the vertical depth: it has no unit and changes little; {advice}")
                 continue
             try:
-                found = along_vertical(log, along, down, vertical_kind(curve.name, curve.description) or "tvd", remarks)
+                found = to_vertical_depth(
+                    log, along, down, vertical_kind(curve.name, curve.description) or "tvd", remarks
+                )
             except InputError as error:
                 if part.reader.named("depth"):
                     raise InputError(f"{curve.name.upper()} {error.problem}", "curves.depth") from None

@@ -269,7 +269,7 @@ def _with_times(time: FloatArray, samples: FloatArray, unit: str, given: _Wavele
         interval = float(time[-1] - time[0]) / max(len(time) - 1, 1)
         uneven = ~(np.abs(time - time[0] - interval * np.arange(len(time))) <= 0.02 * interval)
     if uneven.any() or not 0 < interval < np.inf:
-        cause = table.left_out[0] if table and table.struck else "resample the wavelet"
+        cause = table.left_out[0] if table and table.commented_out else "resample the wavelet"
         place = table.place(int(uneven.argmax())) if table else f"sample {uneven.argmax() + 1}"
         raise InputError(f"the times do not rise in equal steps; {cause}", place)
     if given.interval is not None and abs(given.interval / interval - 1) > 0.01:

@@ -17,7 +17,7 @@ from wavesim.io.logs.mnemonics import (
     vertical_kind,
     without_datum,
 )
-from wavesim.io.tables.columns import plain_name
+from wavesim.io.tables.columns import normalised_name
 from wavesim.schema import Spec
 from wavesim.units import FOOT, choices, factor_of, known_factor
 
@@ -55,7 +55,7 @@ class CurveReader:
     def named(self, role: str) -> list[Curve]:
         """Return the curves with the mnemonic that the user gave for `role`: "depth", "sonic", "shear" or "density"."""
         name = getattr(self._names, role)
-        return [curve for curve in self.curves if name and plain_name(curve.name) == plain_name(name)]
+        return [curve for curve in self.curves if name and normalised_name(curve.name) == normalised_name(name)]
 
     def depth_curves(self) -> tuple[Curve | None, list[Curve]]:
         """Return the log's depth index (None if there is none), and the curves that may give its true vertical depth.

@@ -9,7 +9,7 @@ from enum import IntEnum, auto
 from typing import NamedTuple
 
 from wavesim.arrays import FloatArray
-from wavesim.io.tables.columns import TableKind, plain_name
+from wavesim.io.tables.columns import TableKind, normalised_name
 from wavesim.units import is_unit, known_factor
 
 
@@ -121,8 +121,8 @@ def role_by_name(name: str) -> str | None:
 
     "other" means that it is known to be none of the three, and None that the mnemonic does not tell.
     """
-    if plain_name(name) in _ROLE_OF:
-        return _ROLE_OF[plain_name(name)]
+    if normalised_name(name) in _ROLE_OF:
+        return _ROLE_OF[normalised_name(name)]
     if _OTHER_NAME.search(name[:200]) or _OTHER_WORDS.search(_words(name)):
         return "other"
     if len([part for part in name.split("/")[:2] if _roles_in(part)]) == 2:  # a ratio, such as Vp/Vs
@@ -167,7 +167,7 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
     judged = [(curve, role_by_name(curve.name), role_by_description(curve.description)) for curve in curves]
     possible = [(curve, by_name, by_text) for curve, by_name, by_text in judged if (by_text or by_name) in (role, None)]
     usual = _USUAL[role].split()
-    sure = [curve for name in usual for curve, _, _ in possible if plain_name(curve.name) == name]
+    sure = [curve for name in usual for curve, _, _ in possible if normalised_name(curve.name) == name]
 
     def evidence(curve: Curve, by_name: str | None, by_text: str | None) -> _Evidence | None:
         """Return the strongest reason to take a log curve for the wanted role, or None if there is no reason.
@@ -211,7 +211,7 @@ def vertical_kind(name: str, description: str = "") -> str | None:
     The kinds are "tvd" (true vertical depth), "subsea" (true vertical depth from sea level) and "elevation".
     """
     name, description = _words(name), _REMARK_ON_DEPTH.sub("", _ORIGIN.sub("", _words(description)))
-    if plain_name(name) in _MEASURED_DEPTHS and _ELEVATION.search(description):  # The datum's elevation.
+    if normalised_name(name) in _MEASURED_DEPTHS and _ELEVATION.search(description):  # The datum's elevation.
         description = "tvd" if _VERTICAL.search(description) else ""
     if _NO_DEPTH.search(name) or re.search("top|base|bottom", name) or _roles_in(name):
         return None
@@ -237,7 +237,7 @@ def without_datum(curve: Curve) -> Curve:
 
 def measured_depths(curves: list[Curve]) -> list[Curve]:
     """Return the curves whose mnemonics mean measured depth, such as DEPTH or MD, with the most trusted first."""
-    return [curve for name in _MEASURED_DEPTHS for curve in curves if plain_name(curve.name) == name]
+    return [curve for name in _MEASURED_DEPTHS for curve in curves if normalised_name(curve.name) == name]
 
 
 def is_depth(name: str) -> bool:

@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from wavesim.survey.gathers.gather import Gather
 
-_PAINTER: ContextVar[subprocess.Popen[bytes] | None] = ContextVar("painter", default=None)
+_PROCESS: ContextVar[subprocess.Popen[bytes] | None] = ContextVar("painter", default=None)
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _draw_from_stdin; _draw_from_stdin()"
 
 
 @contextmanager
-def painter(wanted: bool) -> Iterator[None]:
+def preview_process(wanted: bool) -> Iterator[None]:
     """Start a background process, if `wanted`, that imports matplotlib and waits to draw the run's preview.
 
     The process ends when it has drawn, when the `with` block ends, or when its pipe closes because this process died.
@@ -36,22 +36,22 @@ def painter(wanted: bool) -> Iterator[None]:
                 stderr=subprocess.DEVNULL,
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             )
-    token = _PAINTER.set(process)
+    token = _PROCESS.set(process)
     try:
         yield
     finally:
-        _PAINTER.reset(token)
+        _PROCESS.reset(token)
         if process is not None and process.returncode is None:
             process.kill()
             process.communicate()
 
 
-def save_overview(gathers: Sequence["Gather"], path: Path) -> None:
+def save_preview(gathers: Sequence["Gather"], path: Path) -> None:
     """Draw the gathers side by side and save them as a PNG file, using the background process if there is one.
 
     If that process fails, the picture is drawn here, so that any error is shown.
     """
-    if (process := _PAINTER.get()) is not None and process.poll() is None:
+    if (process := _PROCESS.get()) is not None and process.poll() is None:
         process.communicate(pickle.dumps((gathers, path.absolute())))
         if not process.returncode and path.exists():
             return

@@ -84,7 +84,7 @@ def _since_first_release(shot: Run, dz: float | None) -> Iterator[str]:
         yield "pressure on the sea floor is the rock's mean stress there, not the water's"
     if dz is None:
         return
-    setup = ShotSetup.of(sensors.seen)
+    setup = ShotSetup.of(sensors.solver_run)
     if _had_inexact_floor(setup, dz):
         yield "waves along the sea floor may be from one to several percent off"
     if shot.model.grid is None and _has_attenuating_fluid_on_elastic_rock(setup):

@@ -11,7 +11,7 @@ import numpy as np
 
 from wavesim.errors import InputError
 from wavesim.io.atomic import locked, recover, require_file_target, require_writable, staged
-from wavesim.io.results.preview import save_overview
+from wavesim.io.results.preview import save_preview
 from wavesim.io.results.releases import FIRST_RELEASE, PAGE, RELEASES, upgraded_input
 from wavesim.io.results.run_record import (
     RECORD,
@@ -33,15 +33,15 @@ from wavesim.io.segy.writer import file_size, write_gather
 from wavesim.problem.run import Run, placement_of
 from wavesim.simulation.result import Result, Verification
 from wavesim.survey.gathers.bins import natural_bins
-from wavesim.survey.gathers.selection import pictured
-from wavesim.survey.gathers.snapshots import file_name
+from wavesim.survey.gathers.selection import preview_traces
+from wavesim.survey.gathers.snapshots import snapshot_file_name
 from wavesim.survey.receivers import UNITS
 from wavesim.survey.recording import SnapshotField
 from wavesim.survey.source import outermost_shots
 
 PICTURE, DIFFERENCE = "gather.png", "verification.png"
 _SNAPSHOT_PICTURE, _ANIMATION = "snapshots.png", "snapshots.gif"
-_SNAPSHOT_FILES = (*map(file_name, get_args(SnapshotField)), _SNAPSHOT_PICTURE, _ANIMATION)
+_SNAPSHOT_FILES = (*map(snapshot_file_name, get_args(SnapshotField)), _SNAPSHOT_PICTURE, _ANIMATION)
 _SEGY_FILES, _NPZ_FILES = ([f"{component}{suffix}" for component in UNITS] for suffix in (".sgy", ".npz"))
 _OUR_FILES = (*_SEGY_FILES, *_NPZ_FILES, PICTURE, *_SNAPSHOT_FILES, DIFFERENCE, RECORD)
 
@@ -86,7 +86,7 @@ def suffix_for(run: Run) -> str:
     return ".npz" if format_notes(run) else ".sgy"
 
 
-def require_room(run: Run, folder: Path, force: bool) -> None:
+def require_run_folder(run: Run, folder: Path, force: bool) -> None:
     """Raise an InputError if a run's output folder is not writable, or holds another run's results or shots.
 
     With `force`, another run's files may be replaced.
@@ -155,7 +155,7 @@ def stale_files(run: Run, folder: Path) -> list[str]:
 
 def save_to_folder(result: Result, folder: Path, force: bool, verification: Verification | None) -> None:
     """Check and lock a folder, and write a result into it. `force` allows replacing a different run's files."""
-    require_room(result.run, folder, force)
+    require_run_folder(result.run, folder, force)
     warn_of_format(result.run)
     with locked(folder):
         save_result(result, folder, force, verification)
@@ -166,7 +166,7 @@ def save_result(result: Result, folder: Path, force: bool, verification: Verific
 
     The files are replaced all together or not at all. `force` allows replacing a different run's files.
     """
-    require_room(result.run, folder, force)
+    require_run_folder(result.run, folder, force)
     suffix = suffix_for(result.run)
     with staged(folder, replacing=stale_files(result.run, folder)) as stage:
         for component, gather in result.items():
@@ -174,7 +174,7 @@ def save_result(result: Result, folder: Path, force: bool, verification: Verific
                 write_gather(gather, stage / f"{component}{suffix}")
             else:
                 write_npz([gather], len(gather.data), stage / f"{component}{suffix}")
-        save_overview([pictured(each) for each in result.values()], stage / PICTURE)
+        save_preview([preview_traces(each) for each in result.values()], stage / PICTURE)
         more = {"snapshots": _save_snapshots(result, stage)} if result.snapshots else {}
         if verification is not None:
             more[VERIFICATION] = save_verification(verification, stage)
@@ -199,14 +199,14 @@ def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
     for name, snapshot in result.snapshots.items():
         source = str(getattr(snapshot.data, "filename", ""))
         try:
-            os.link(source, stage / file_name(name))
+            os.link(source, stage / snapshot_file_name(name))
         except OSError:
-            shutil.copyfile(source, stage / file_name(name))
+            shutil.copyfile(source, stage / snapshot_file_name(name))
     snapshot_figure(result.run, result.snapshots).savefig(stage / _SNAPSHOT_PICTURE)
     if len(snapshot.time) > 1:
         save_animation(result.run, result.snapshots, stage / _ANIMATION)
     axes = {axis: getattr(snapshot, axis).tolist() for axis in ("time", "x", "z")}
-    return {"files": {name: file_name(name) for name in result.snapshots}, **axes}
+    return {"files": {name: snapshot_file_name(name) for name in result.snapshots}, **axes}
 
 
 def read_record(folder: Path) -> tuple[dict[str, Any], str]:

@@ -29,7 +29,7 @@ from wavesim.simulation.result import Result, Verification
 from wavesim.simulation.verification import verified
 from wavesim.solvers.base import Plan, Progress
 from wavesim.survey.gathers.gather import Gather, joined
-from wavesim.survey.gathers.snapshots import Movie, file_name
+from wavesim.survey.gathers.snapshots import Movie, snapshot_file_name
 from wavesim.survey.receivers import UNITS
 
 
@@ -118,7 +118,7 @@ def _snapshots(entry: Mapping[str, Any] | None, folder: Path) -> dict[str, Movie
         return snapshots
     axes = {axis: np.array(entry[axis]) for axis in ("time", "x", "z")}
     for name in entry["files"]:
-        path = folder / file_name(name)
+        path = folder / snapshot_file_name(name)
         try:
             snapshots[name] = Movie(np.load(path, mmap_mode="r"), name, **axes)
         except (OSError, ValueError, EOFError):

@@ -11,9 +11,9 @@ from typing import Any
 from wavesim._version import __version__
 from wavesim.errors import SimulationError, as_ranges
 from wavesim.io.atomic import staged
-from wavesim.io.results.preview import save_overview
+from wavesim.io.results.preview import save_preview
 from wavesim.io.results.releases import PAGE, RELEASES, corrections
-from wavesim.io.results.run_folder import PICTURE, is_finished, line_of, require_room, stale_files, suffix_for
+from wavesim.io.results.run_folder import PICTURE, is_finished, line_of, require_run_folder, stale_files, suffix_for
 from wavesim.io.results.run_record import RECORD, gather_files, read_json, version_of, write_record
 from wavesim.io.results.shot_store import ShotStore
 from wavesim.io.segy.npz_traces import write_npz
@@ -22,7 +22,7 @@ from wavesim.simulation.multishot.jobs import Job
 from wavesim.simulation.multishot.survey import Survey
 from wavesim.solvers.base import Progress
 from wavesim.survey.gathers.gather import Gather, joined
-from wavesim.survey.gathers.selection import is_section, pictured
+from wavesim.survey.gathers.selection import is_section, preview_traces
 
 _EARLIER = "shots_by_earlier_versions"  # a key of run.json
 
@@ -40,7 +40,7 @@ class SurveyFolder:
         `force` allows replacing another run's results, and recomputes a finished survey and any shots from earlier
         releases.
         """
-        require_room(survey.run, folder, force)
+        require_run_folder(survey.run, folder, force)
         self._survey, self._folder, self._store = survey, folder, ShotStore(survey.run, folder)
         # Shots that are still there show that an earlier command was stopped while it wrote the results.
         self.is_finished = not force and not self._store.is_for_this_run() and is_finished(survey.run, folder)
@@ -129,5 +129,5 @@ class SurveyFolder:
             else:
                 write_npz(shots(component), run.source.count * run.receivers.count, stage / name)
         drawn = run.source.count if is_section(run.source.count, run.receivers.count) else 1
-        gathers = [pictured(joined(list(islice(shots(each), drawn)))) for each in run.receivers.components]
-        save_overview(gathers, stage / PICTURE)
+        gathers = [preview_traces(joined(list(islice(shots(each), drawn)))) for each in run.receivers.components]
+        save_preview(gathers, stage / PICTURE)

@@ -17,7 +17,7 @@ from wavesim.survey.gathers.map_frame import (
     MapFrame,
     direction_of,
     map_frame,
-    on_line,
+    map_to_line,
     rotated_frame,
 )
 
@@ -107,7 +107,7 @@ def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receive
     frame = map_frame(
         np.append(headers.source[rows], headers.receiver[rows]), headers.coordinate_units, headers.in_feet
     )
-    source, receiver = (on_line(frame, end[rows]) for end in (headers.source, headers.receiver))
+    source, receiver = (map_to_line(frame, end[rows]) for end in (headers.source, headers.receiver))
     stations, midpoint = np.append(source, receiver), (source + receiver) / 2
     direction = direction_of(np.unique(stations))
     # Sources off to one side skew the fit. The midpoints are then straighter, provided that they span several CMPs.
@@ -124,7 +124,7 @@ def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receive
         is_reversed = (by_offset or by_cdp) < 0
     frame = rotated_frame(frame, -direction if is_reversed else direction, stations)
 
-    found = LineGeometry(on_line(frame, headers.source), on_line(frame, headers.receiver), rows, frame)
+    found = LineGeometry(map_to_line(frame, headers.source), map_to_line(frame, headers.receiver), rows, frame)
     return _with_gaps_filled(_checked_against_offsets(found, frame, headers), headers, has_source, has_receiver)
 
 
@@ -183,13 +183,13 @@ def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, k
     """
     rows = headers.seismic & known
     frame = map_frame(points[rows], headers.coordinate_units, headers.in_feet)
-    stations = on_line(frame, points[rows])
+    stations = map_to_line(frame, points[rows])
     direction = direction_of(stations)
     along = (stations / direction).real
     if direction != 1 and (_trend(headers.cdp[rows], along) or _trend(headers.record[rows], along)) < 0:
         direction = -direction
     frame = rotated_frame(frame, direction, stations)
-    point = on_line(frame, points)
+    point = map_to_line(frame, points)
 
     def with_offsets(offset: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         """Return the source and receiver positions [m] that these signed offsets [m] imply."""

@@ -28,7 +28,7 @@ from wavesim.io.segy.line_geometry import line_geometry
 from wavesim.io.segy.npz_traces import is_npz, open_npz
 from wavesim.io.segy.trace_file import TraceFile
 from wavesim.survey.gathers.gather import Gather, with_traces
-from wavesim.survey.gathers.selection import SEISMIC, UNPLACED, components_in, has_place, is_seismic, kind_of_code
+from wavesim.survey.gathers.selection import SEISMIC, UNPLACED, components_in, has_position, is_seismic, kind_of_code
 from wavesim.units import FOOT
 
 _WATER_DEPTHS = TraceField.SourceWaterDepth, TraceField.GroupWaterDepth
@@ -178,7 +178,7 @@ def _from_trace_file(file: TraceFile) -> StoredGather:
     notes = [*geometry.notes, *_weighting_notes(file)]
     if lost := np.count_nonzero(seismic & ~geometry.placed):
         notes.append(f"{lost:,} traces have no position in their headers, and count as {UNPLACED}")
-    kinds = np.where(has_place(kinds) & ~geometry.placed, UNPLACED, kinds)
+    kinds = np.where(has_position(kinds) & ~geometry.placed, UNPLACED, kinds)
     notes += time_scalar_notes(file)
 
     first, last = starts[seismic].min(), starts[seismic].max()

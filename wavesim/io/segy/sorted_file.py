@@ -19,10 +19,10 @@ from wavesim.io.segy.npz_traces import write_npz
 from wavesim.io.segy.reader import StoredGather, has_false_time_scalar
 from wavesim.io.segy.trace_file import TraceFile
 from wavesim.io.segy.writer import FileHeaders, write_ensembles, write_traces
-from wavesim.processing.moveout import StackingVelocity, angle_gathers, moved_out
+from wavesim.processing.moveout import StackingVelocity, angle_gathers, apply_nmo
 from wavesim.processing.sorting import Sorting, stacked
 from wavesim.survey.gathers.gather import Gather, with_traces
-from wavesim.survey.gathers.selection import has_place, kinds_of
+from wavesim.survey.gathers.selection import has_position, kinds_of
 
 # From byte 181, SU has seven fields of four bytes and then fields of two.
 _SU_SIZES = {byte: size for byte, size in FIELD_SIZES.items() if byte < 181}
@@ -121,7 +121,7 @@ class SortedFile:
         """Read each bin in turn, apply any NMO correction, stacking or angle binning, and yield it as a gather."""
         for rows in self.ensembles:
             gather = replace(self.stored.read(rows), cdp=self.sorting.cdp[rows])
-            gather = moved_out(gather, self.velocity) if self.velocity else gather
+            gather = apply_nmo(gather, self.velocity) if self.velocity else gather
             yield self._stacked_or_by_angle(gather)
 
     def _blocks(self, file: TraceFile) -> Iterator[tuple[Array, FloatArray]]:
@@ -134,14 +134,14 @@ class SortedFile:
             data, starts = np.empty((len(rows), file.shape[1]), np.float32), self.stored.starts[rows]
             for start in np.unique(starts):
                 gather = self.stored.read_as_stored(rows[starts == start])
-                data[starts == start] = (moved_out(gather, self.velocity) if self.velocity else gather).data
+                data[starts == start] = (apply_nmo(gather, self.velocity) if self.velocity else gather).data
             number = np.arange(1, len(rows) + 1)
             fields = {
                 TraceField.TRACE_SEQUENCE_FILE: written + number,
                 TraceField.TRACE_SAMPLE_COUNT: file.shape[1],
                 TraceField.TRACE_SAMPLE_INTERVAL: interval,
             }
-            if self.stored.has_midpoints and has_place(kinds_of(gather)).all():
+            if self.stored.has_midpoints and has_position(kinds_of(gather)).all():
                 fields |= {TraceField.CDP: self.sorting.cdp[rows], TraceField.CDP_TRACE: number}
             yield set_fields(kept_trace_headers(file, rows), fields), data
             written += len(rows)

@@ -43,17 +43,17 @@ class Heading(NamedTuple):
         """
         text = " ".join(text.lstrip("#%").split())
         if found := re.fullmatch(r"(.+?) ?[(\[](.*)[)\]]", text[:200]):
-            return cls(text, plain_name(found[1]), found[2].strip())
+            return cls(text, normalised_name(found[1]), found[2].strip())
         for gap in reversed(list(re.finditer(r"[ ,._/]+|$", text[:200]))):
-            name, unit = plain_name(text[: gap.start()]), re.sub(r"^in[ _]", "", text[gap.end() :])
+            name, unit = normalised_name(text[: gap.start()]), re.sub(r"^in[ _]", "", text[gap.end() :])
             unit = unit.replace("_per_", "/").replace("_", "/")
             # In RHO_OLD or VP/VS the rest is part of the name.
             if knows(name) and (not unit or is_unit(unit) or ("/" in unit and gap[0] != "/")):
                 return cls(text, name, unit)
-        return cls(text, plain_name(text), "")
+        return cls(text, normalised_name(text), "")
 
 
-def plain_name(text: str) -> str:
+def normalised_name(text: str) -> str:
     """Return a column name in lower case, with underscores in place of spaces and hyphens."""
     return re.sub(r"[\s_-]+", "_", text.strip().lower())
 
@@ -174,8 +174,8 @@ def _best_header(rows: list[Row], kind: TableKind, below_numbers: bool = True) -
 class Table:
     """A table read from a file: column `headings`, and `rows` of text with one cell for each heading.
 
-    `notes` tell the user how it was read, and `struck` are the line numbers of data rows that were commented out with
-    #.
+    `notes` tell the user how it was read, and `commented_out` are the line numbers of data rows that were commented out
+    with #.
     """
 
     headings: list[Heading]
@@ -183,7 +183,7 @@ class Table:
     delimiter: str
     sheet: str | None = None
     notes: tuple[str, ...] = ()
-    struck: tuple[int, ...] = ()
+    commented_out: tuple[int, ...] = ()
 
     @classmethod
     def read(cls, path: Path, kind: TableKind, sheet: str | None = None) -> "Table":
@@ -307,8 +307,12 @@ class Table:
     @property
     def left_out(self) -> list[str]:
         """A note for the user that lists the data rows commented out with #; empty if there are none."""
-        lines = listed(list(self.struck), "line" if self.sheet is None else "row")
-        return [f"the values in {lines} follow a # and were left out; remove the # to use them"] if self.struck else []
+        lines = listed(list(self.commented_out), "line" if self.sheet is None else "row")
+        return (
+            [f"the values in {lines} follow a # and were left out; remove the # to use them"]
+            if self.commented_out
+            else []
+        )
 
     def place(self, index: int) -> str:
         """Return where the data row at `index` lies in the file, such as "line 7", for use in a message."""

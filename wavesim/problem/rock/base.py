@@ -303,7 +303,7 @@ class Rock(ABC):
         return LayeredModel(tuple(self._media_at(across[nearest], down[nearest])), tuple(interfaces))
 
 
-def logarithms_of(c: Stiffness, is_sh: bool) -> list[FloatArray]:
+def log_properties(c: Stiffness, is_sh: bool) -> list[FloatArray]:
     """Return the natural logarithms of the density and of the moduli that govern SH waves, or else P-SV waves.
 
     The moduli are c55 and c66 for SH, and c55, c11 and c33 for P-SV. A fluid's zero shear modulus gives 0.

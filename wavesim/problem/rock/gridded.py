@@ -14,7 +14,7 @@ from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.rock.material import given_stiffness
 from wavesim.earth.rock.medium import Medium
 from wavesim.earth.rock.stiffness import Stiffness
-from wavesim.problem.rock.base import EVERYWHERE, CellSummary, DepthRanges, Materials, Rock, logarithms_of
+from wavesim.problem.rock.base import EVERYWHERE, CellSummary, DepthRanges, Materials, Rock, log_properties
 from wavesim.problem.shot_geometry import ShotGeometry
 
 
@@ -47,7 +47,7 @@ class GriddedRock(Rock):
 
     def has_sloping_sea_floor(self, along: Span = EVERYWHERE, down: Span = EVERYWHERE) -> bool:
         gridded = self.gridded if along == down == EVERYWHERE else self.gridded.within(along, down)
-        return not np.isin(gridded.fluid_share, (0, 1)).all()
+        return not np.isin(gridded.fluid_fraction, (0, 1)).all()
 
     def is_near_sloping_sea_floor(self, x: FloatArray, z: FloatArray, reach: float) -> bool:
         around = np.linspace(-reach, reach, 9)
@@ -70,7 +70,7 @@ class GriddedRock(Rock):
         slowest = slowest * min(1.0, self.extremes.slowest.min() / slowest.min())
         fastest = fastest * self.extremes.fastest.max() / fastest.max()
         depths = (np.arange(gridded.rows.start + 1, gridded.rows.stop) - 0.5) * gridded.grid.dz
-        return DepthRanges(depths, depths, slowest, fastest, gridded.fluid_share)
+        return DepthRanges(depths, depths, slowest, fastest, gridded.fluid_fraction)
 
     def within_reach(self, geometry: ShotGeometry, duration: float, wavelength: float) -> Self:
         gridded, grid, source, x = self.gridded, self.gridded.grid, geometry.elements, geometry.x
@@ -92,7 +92,7 @@ class GriddedRock(Rock):
         return _between_cells(self.gridded.within(along, down), spacing, self.gridded.sharp_step)
 
     def _changes_along(self, x: FloatArray, z: FloatArray) -> BoolArray:
-        steps = np.abs(np.diff(logarithms_of(self.stiffness_at(x, z), self.source.is_sh)))
+        steps = np.abs(np.diff(log_properties(self.stiffness_at(x, z), self.source.is_sh)))
         return steps.max(axis=0) > self.gridded.strong_step
 
     def _media_at(self, x: FloatArray, z: FloatArray) -> Iterable[Medium]:

@@ -9,7 +9,7 @@ from wavesim.arrays import BoolArray, FloatArray, Span
 from wavesim.earth.layers.interface import Interface, distance_to_sides
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.rock.medium import Medium
-from wavesim.earth.rock.stiffness import Stiffness, taken
+from wavesim.earth.rock.stiffness import Stiffness, select_media
 from wavesim.problem.rock.base import EVERYWHERE, DepthRanges, Materials, Rock
 from wavesim.problem.shot_geometry import ShotGeometry
 
@@ -42,7 +42,7 @@ class LayeredRock(Rock):
         return self.layered.is_fluid()[self.layer_at(x, z)]
 
     def stiffness_at(self, x: FloatArray, z: FloatArray) -> Stiffness:
-        return taken(Stiffness(*np.abs(self.stiffnesses).T), self.layer_at(x, z))
+        return select_media(Stiffness(*np.abs(self.stiffnesses).T), self.layer_at(x, z))
 
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
         return self.layered

@@ -14,7 +14,7 @@ from wavesim.analytic import avo
 from wavesim.analytic.kennett import Motions, scatter_at_interface
 from wavesim.analytic.plane_waves import P, half_space_waves
 from wavesim.arrays import ComplexArray, FloatArray, Values
-from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, taken
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, select_media
 from wavesim.processing.angle_gathers.reflectors import Reflectors
 
 _BATCH = 1000  # interfaces
@@ -46,7 +46,7 @@ def primary_coefficients(reflectors: Reflectors, physics: str, angles: FloatArra
     for above, below in product((False, True), repeat=2):  # A formula takes media of one kind at a time.
         rows, layers = np.nonzero(is_live & (is_fluid[:-1] == above) & (is_fluid[1:] == below))
         if len(rows):
-            upper, lower = (taken(reflectors.lossy, at) for at in (layers, layers + 1))
+            upper, lower = (select_media(reflectors.lossy, at) for at in (layers, layers + 1))
             found[rows, layers] = FORMULAS[physics](upper, lower, angles[rows])["rpp"]
     return found
 

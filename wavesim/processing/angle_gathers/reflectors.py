@@ -12,7 +12,7 @@ from wavesim.analytic.plane_waves import squared_slownesses
 from wavesim.arrays import BoolArray, FloatArray
 from wavesim.earth.layers.layered_model import LayeredModel
 from wavesim.earth.overview import elastic_equivalent
-from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, taken
+from wavesim.earth.rock.stiffness import Stiffness, complex_velocity, select_media
 from wavesim.earth.velocity_profile import VelocityProfile
 
 _FIRST_LAYER = 6  # periods
@@ -39,7 +39,7 @@ class Reflectors:
 
     def first(self, count: int) -> "Reflectors":
         """Return only the shallowest `count` interfaces, with the layers above and below them."""
-        lossy, elastic = (taken(c, slice(count + 1)) for c in (self.lossy, self.elastic))
+        lossy, elastic = (select_media(c, slice(count + 1)) for c in (self.lossy, self.elastic))
         layered = self.layered.part(0, count)
         return Reflectors(layered, lossy, elastic, VelocityProfile.of(layered.depths(), elastic))
 
@@ -81,6 +81,6 @@ class Reflectors:
         """
         c, is_solid = self.elastic, self.elastic.c55 > 0
         squares = c.density / c.c33 - p[:, None] ** 2
-        solids = taken(c, is_solid)
+        solids = select_media(c, is_solid)
         squares[:, is_solid] = squared_slownesses(solids, p[:, None] + 0j)[0].real
         return np.copysign(squares, self.critical_slowness - p[:, None])

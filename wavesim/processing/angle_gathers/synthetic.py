@@ -29,7 +29,7 @@ from wavesim.processing.angle_gathers.traces import AngleSynthesis
 from wavesim.schema import Positive, Spec
 from wavesim.survey.gathers.gather import Gather
 from wavesim.survey.wavelets.pulse import Pulse, recorded_pulse, wavelet_warnings
-from wavesim.survey.wavelets.shapes import AnyWavelet, Wavelet, described
+from wavesim.survey.wavelets.shapes import AnyWavelet, Wavelet, describe_wavelet
 
 Physics = Literal["full", "zoeppritz", "aki_richards", "shuey", "rueger"]
 _MAX_ANGLE = 80.0  # degrees
@@ -103,7 +103,7 @@ def synthetic(
     header = (
         f"Synthetic PP angle gather from wavesim {__version__}, physics: {physics}",
         "Amplitudes are reflection coefficients times the wavelet. Time is two-way vertical P time from z = 0",
-        described(given.wavelet) + (", with NMO stretch" if stretch else ""),
+        describe_wavelet(given.wavelet) + (", with NMO stretch" if stretch else ""),
     )
     places = {"source_x": -degrees / 2, "receiver_x": degrees / 2, "source_z": 0 * degrees, "receiver_z": 0 * degrees}
     axes: dict[str, Any] = {"start": 0.0, "interval": given.interval, "by_angle": True, **places}

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from wavesim.earth.grids.boundaries import raised
-from wavesim.earth.model import gridded_model_of, raised_by, surface_of
+from wavesim.earth.grids.boundaries import shifted_grid
+from wavesim.earth.model import gridded_model_of, shifted_model, surface_of
 from wavesim.problem.methods import Method
 from wavesim.problem.run import Run, varied
 from wavesim.solvers.base import Plan
@@ -38,8 +38,8 @@ class Datum:
         if not level or method.topography or not method.has_grid:
             return cls(run)
         gridded = gridded_model_of(run.model)
-        grid, error = raised(gridded.grid, level) if gridded else (None, 0.0)
-        model = raised_by(run.model, level, grid)
+        grid, error = shifted_grid(gridded.grid, level) if gridded else (None, 0.0)
+        model = shifted_model(run.model, level, grid)
         notes = [f"{method.title} counts z from the surface, at z = {level:g}, in what follows"]
         if error > 1e-6 * run.recording.interval:
             notes.append(f"the surface falls between the grid's rows, which are moved by {error:.2g} m to suit it")

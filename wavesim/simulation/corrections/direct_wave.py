@@ -54,7 +54,7 @@ def _direct_fractions(setup: ShotSetup) -> dict[str, float]:
     receivers = _subsample(np.flatnonzero(~setup.on_source))
     if not len(receivers):
         return {}
-    elements = setup.geometry.elements.some(_subsample(np.arange(len(setup.geometry.elements.x))))
+    elements = setup.geometry.elements.select(_subsample(np.arange(len(setup.geometry.elements.x))))
     x, z = setup.x[receivers] - elements.x[:, None], setup.z[receivers] - elements.z[:, None]
     norms = {
         name: np.linalg.norm((field.reshape(*x.shape, -1) * elements.factors(omega)[:, None]).sum(axis=0))

@@ -22,7 +22,7 @@ from wavesim.problem.run import Run, placement_of, varied
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Traces
 from wavesim.solvers.reflectivity.solver import direct_traces
-from wavesim.survey.source_array import Elements
+from wavesim.survey.source_array import SourceArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +43,12 @@ class Ghosts:
 
         The run must have point receivers, and absolute source depths.
         """
-        (x, z), real = run.receiver_positions(), Elements.of(run.source)
+        (x, z), real = run.receiver_positions(), SourceArray.of(run.source)
         in_water = z < horizons_of(run.model).water_base(x) - 2 * placement_of(run).noise
         images = real._replace(z=-real.z, weight=real.weight * (1 if run.source.force[2] else -1))
         image_run = varied(
             run,
-            source=Elements(*np.hstack([real, images])).as_source(run.source),
+            source=SourceArray(*np.hstack([real, images])).as_source(run.source),
             receivers=run.receivers.replace(x=np.append(x, x[in_water]), z=np.append(z, -z[in_water])),
             recording=run.recording.replace(direct_wave=False, direct_ghost=None),
             solver=run.solver.replace(top="absorbing"),
@@ -67,9 +67,9 @@ class Ghosts:
             record[name] = values[:count].copy()
             record[name][self.in_water] += values[count:] * (1 if name in ("vz", "uz") else -1)
         if real.keeps_ghost:
-            elements = Elements.of(self.image_run.source)
+            elements = SourceArray.of(self.image_run.source)
             if not real.run.recording.direct_wave:
-                elements = elements.some(np.arange(len(real.geometry.elements.x), len(elements.x)))
+                elements = elements.select(np.arange(len(real.geometry.elements.x), len(elements.x)))
             source = elements.as_source(self.image_run.source)
             water = replace(real.unbounded(), run=varied(self.image_run, source=source))
             for name, values in direct_traces(water, np.ones(count, bool), threads).items():

@@ -90,6 +90,8 @@ class LineToPoint:
         x, z, delay, _ = setup.geometry.elements
         array_time = np.ptp(delay) + np.hypot(np.ptp(x), np.ptp(z)) / setup.rock.fastest[setup.source_layer]
         if array_time > 2 / setup.pulse.mean_frequency:
-            problem += "; the gain is that of one element, so an array this large may be off by its own size"
+            problem += (
+                "; the gain is that of one element, so with an array this large the traces may be off by their own size"
+            )
         snapshots = ", and the snapshots are a line source's" if self.run.snapshots else ""
         return f'{problem}{snapshots}; over flat layers, method = "reflectivity" is exact'

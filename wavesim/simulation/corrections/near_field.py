@@ -92,7 +92,7 @@ class NearField:
         `on_grid` is the grid's response in the same plane layers. If it is None, `traces` themselves serve as that.
         """
         exact = reflectivity_traces(self.setup, threads, lambda fraction: None)
-        exact = self.dipping.turned_back(exact) if self.dipping else exact
+        exact = self.dipping.rotated_back(exact) if self.dipping else exact
         on_grid = on_grid or {name: self.record.part_of(each) for name, each in traces.items()}
         self.record.add(traces, {name: exact[name] - each for name, each in on_grid.items()})
 

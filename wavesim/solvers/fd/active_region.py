@@ -42,8 +42,8 @@ class ActiveRegion:
         across, down, buoyancy = (model.entries(name).max(axis=1)[model.index] for name in names)
         # Under a tilt no stiffness along an axis need be the largest, but their sum bounds it.
         stiffness = across + down if model.physics.coupled else np.maximum(across, down)
-        self._grid = model.frame.grid
-        self._speed = _SPEED_MARGIN * model.frame.speed * np.sqrt(stiffness * buoyancy, dtype=np.float32)
+        self._grid = model.layout.grid
+        self._speed = _SPEED_MARGIN * model.layout.speed * np.sqrt(stiffness * buoyancy, dtype=np.float32)
         rows, z = max(1, round(LANES * self._grid.x.spacing / self._grid.z.spacing)), self._grid.z
         self._height = rows * z.spacing  # [m] of a block
         self._block = ((z.positions() - z.first) / self._height + 1e-9).astype(int)  # of each row

@@ -31,7 +31,7 @@ from wavesim.solvers.staggered.design.sea_floor import SeaFloor, surface_wavenum
 from wavesim.solvers.staggered.fluid_solid import slip_patch, staggered_weights
 from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.optimised_stencils import OptimisedStencils
-from wavesim.solvers.staggered.sampled_model import Frame, Physics, SampledModel
+from wavesim.solvers.staggered.sampled_model import GridLayout, Physics, SampledModel
 from wavesim.solvers.staggered.scheme import Launcher, Scheme
 from wavesim.solvers.staggered.solver import GridDesign, design_grid
 from wavesim.solvers.timedomain.time_axis import TimeAxis
@@ -81,11 +81,13 @@ class FiniteDifferences(Scheme):
         guided = not rock.source.is_sh
         return *top, *(boundary(floor.depth, floor.closure_wavenumber, guided, False) for floor in closed)
 
-    def operators(self, frame: Frame) -> Operators:
+    def operators(self, layout: GridLayout) -> Operators:
         """Return the weights of the differences and interpolations, with their corrections at boundaries."""
         weights = partial(staggered_weights, self.differences[1])
-        slips = [slip_patch(fluid_solid, frame.grid.z.size, weights, fades=False) for fluid_solid in frame.fluid_solids]
-        closures = [patch for boundary in frame.boundaries for patch in boundary.patches(self.differences[1])]
+        slips = [
+            slip_patch(fluid_solid, layout.grid.z.size, weights, fades=False) for fluid_solid in layout.fluid_solids
+        ]
+        closures = [patch for boundary in layout.boundaries for patch in boundary.patches(self.differences[1])]
         return Operators(self.differences, self._means, [*slips, *closures])
 
     def cfl_limit(self, model: SampledModel) -> float:
@@ -94,16 +96,16 @@ class FiniteDifferences(Scheme):
         The step is shortened if the absorbing layers need that, and by a safety factor.
         """
         along_x, along_z = self._weight_sizes
-        across, rows = partial(_magnitude, along_x, 1), model.frame.grid.z
-        heights = [rows.heights_at(stagger).astype(model.frame.dtype)[:, None] for stagger in (0, 0.5)]
+        across, rows = partial(_magnitude, along_x, 1), model.layout.grid.z
+        heights = [rows.heights_at(stagger).astype(model.layout.dtype)[:, None] for stagger in (0, 0.5)]
 
         def down(values: FloatArray, half: int) -> FloatArray:
             """Apply the z difference with positive weights to `values`, half a cell back (`half` 0) or forward (1)."""
             return _magnitude(along_z, 0, values, half) / heights[half]
 
-        patches, pairs = self.operators(model.frame).patches, _pairs(self.waves)
+        patches, pairs = self.operators(model.layout).patches, _pairs(self.waves)
         step = 2 / highest_frequency(model, Magnitudes(across, down, patches, pairs, pairs))
-        return self._stable_in_sponges(step, model.frame.grid, fastest_in_sponges(model))
+        return self._stable_in_sponges(step, model.layout.grid, fastest_in_sponges(model))
 
     def estimated_cfl_limit(self, rock: Rock) -> float:
         """Estimate the CFL limit [s] by the textbook formula, for the highest speed v in the `rock`.
@@ -153,7 +155,9 @@ class FiniteDifferences(Scheme):
         source = np.array([setup.geometry.elements.x, setup.geometry.elements.z])
         end = None if setup.run.snapshots else self.time_axis(setup.waves, dt).steps * dt
         region = ActiveRegion(model, source, np.array([setup.x, setup.z]), end)
-        coefficients = LeapfrogCoefficients(model, self.operators(model.frame), relaxation_step(self.waves, dt), region)
+        coefficients = LeapfrogCoefficients(
+            model, self.operators(model.layout), relaxation_step(self.waves, dt), region
+        )
         return partial(LeapfrogStepper, coefficients)
 
     def values_per_cell(self, physics: Physics, layered: bool, flat: bool) -> float:

@@ -81,7 +81,7 @@ class LeapfrogCoefficients:
     """
 
     def __init__(self, model: SampledModel, operators: Operators, dt: float, region: ActiveRegion | None) -> None:
-        self.frame, self.physics, self.operators, self.region = model.frame, model.physics, operators, region
+        self.layout, self.physics, self.operators, self.region = model.layout, model.physics, operators, region
         self.impedances = sponge_impedances(model)
         physics, names = model.physics, model.physics.stiffnesses()
         _discretise_relaxation(model, dt)
@@ -99,8 +99,8 @@ class LeapfrogCoefficients:
             bulk=physics.bulk,
             coupling_slot=names.index("root55") if coupled.any() else 0,
             coupled_mechanisms=physics.coupled_mechanisms,
-            heights=model.frame.grid.z.heights_at().astype(model.frame.dtype),
-            per_height=(1 / model.frame.grid.z.heights_at(0.5)).astype(model.frame.dtype),
+            heights=model.layout.grid.z.heights_at().astype(model.layout.dtype),
+            per_height=(1 / model.layout.grid.z.heights_at(0.5)).astype(model.layout.dtype),
         )
 
 
@@ -155,8 +155,8 @@ class LeapfrogStepper:
         probes: Stencils,
         threads: int,
     ) -> None:
-        frame, physics, operators = model.frame, model.physics, model.operators
-        grid, dtype = frame.grid, frame.dtype
+        layout, physics, operators = model.layout, model.physics, model.operators
+        grid, dtype = layout.grid, layout.dtype
         columns, nz = grid.x.size // LANES, grid.z.size
         self._time_axis, self._series, self._region = time_axis, series, model.region
         self._done = self._region_until = 0  # steps
@@ -168,7 +168,7 @@ class LeapfrogStepper:
         memory = aligned_zeros((columns, nz, physics.memory_variables, LANES), dtype)
         self.wave = kernels.Wave(fields, memory, kept, np.tile([0, nz], (columns, 1)))
 
-        x_courant, z_courant = (frame.speed * time_axis.dt / np.float64(axis.spacing) for axis in (grid.x, grid.z))
+        x_courant, z_courant = (layout.speed * time_axis.dt / np.float64(axis.spacing) for axis in (grid.x, grid.z))
         across, down = operators.differences
         third = THIRD_DIFFERENCE[len(THIRD_DIFFERENCE) // 2 :]  # one weight for each pair of nodes
         sets = across * x_courant, down * z_courant, *operators.means, third
@@ -192,7 +192,7 @@ class LeapfrogStepper:
         extras = kernels.Extras(self._runs, starts, *entries, self._source, column, row)
 
         # The rows of a closure all depend on each other. Tiles start below the surface's, and lean past the others.
-        pairs, closed = operators.differences.shape[1], {each.row: each.reach for each in frame.boundaries}
+        pairs, closed = operators.differences.shape[1], {each.row: each.reach for each in layout.boundaries}
         joined = closed.pop(0, 0)
         self._lean = max(pairs, 2, *closed.values())
         parts = tiling.COUPLED_PARTS if model.rock.coupling_slot else tiling.UNCOUPLED_PARTS

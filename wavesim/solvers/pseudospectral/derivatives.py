@@ -19,7 +19,7 @@ from wavesim.solvers.pseudospectral import fftw
 from wavesim.solvers.pseudospectral.slots import LINES
 from wavesim.solvers.pseudospectral.sweeps import Transforms
 from wavesim.solvers.staggered.fluid_solid import Patch, slip_patch
-from wavesim.solvers.staggered.sampled_model import Frame
+from wavesim.solvers.staggered.sampled_model import GridLayout
 
 
 def multipliers(size: int, scale: float) -> ComplexArray:
@@ -31,15 +31,15 @@ def multipliers(size: int, scale: float) -> ComplexArray:
     return scale * 1j * k * np.exp(np.outer([-0.5j, 0.5j], k))
 
 
-def slip_patches(frame: Frame) -> list[Patch]:
+def slip_patches(layout: GridLayout) -> list[Patch]:
     """Return the corrections to the Fourier derivative dvx/dz that let vx slip at each level fluid-solid interface."""
-    size = frame.grid.z.size
+    size = layout.grid.z.size
 
     def weights(apart: FloatArray) -> FloatArray:
         """Return the Fourier derivative's weights, per cell, for samples that lie `apart` cells ahead."""
         return np.pi * np.sin(np.pi * apart) / (size * np.sin(np.pi * apart / size)) ** 2
 
-    return [slip_patch(fluid_solid, size, weights, fades=True) for fluid_solid in frame.fluid_solids]
+    return [slip_patch(fluid_solid, size, weights, fades=True) for fluid_solid in layout.fluid_solids]
 
 
 def transforms_for(size: int, scale: float, dtype: np.dtype, threads: int) -> Transforms:

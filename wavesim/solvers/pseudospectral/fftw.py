@@ -40,7 +40,7 @@ def why_missing() -> str:
     """Return the reason why FFTW cannot be used, for the note in a run's plan."""
     try:
         import pyfftw  # noqa: F401
-    except ImportError:
+    except (ImportError, OSError):
         return "pyFFTW is not installed or cannot be loaded"
     return "this build of pyFFTW does not export FFTW's functions"
 

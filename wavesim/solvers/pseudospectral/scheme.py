@@ -81,9 +81,9 @@ class Pseudospectral(Scheme):
         It is set by the largest of three rates: the highest eigenfrequency, the fastest relaxation, and the damping of
         the absorbing layers.
         """
-        grid, dtype = model.frame.grid, model.frame.dtype
+        grid, dtype = model.layout.grid, model.layout.dtype
         across, down = _AbsoluteDerivative(grid.x, 1, dtype), _AbsoluteDerivative(grid.z, 0, dtype)
-        magnitudes = Magnitudes(across, down, slip_patches(model.frame), None, self._tti_weights.shape[1])
+        magnitudes = Magnitudes(across, down, slip_patches(model.layout), None, self._tti_weights.shape[1])
         rates = [highest_frequency(model, magnitudes)]
         rates += [float(model.entries(name).max()) for name in model.physics.rates()]
         return _STABLE_RADIUS / max(*rates, _damping(grid) * fastest_in_sponges(model)[0])

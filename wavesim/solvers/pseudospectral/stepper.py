@@ -47,14 +47,14 @@ class RungeKuttaCoefficients:
     """
 
     def __init__(self, model: SampledModel, means: FloatArray) -> None:
-        self.frame, self.physics, self.means = model.frame, model.physics, means.astype(model.frame.dtype)
-        physics, nx = model.physics, model.frame.grid.x.size
+        self.layout, self.physics, self.means = model.layout, model.physics, means.astype(model.layout.dtype)
+        physics, nx = model.physics, model.layout.grid.x.size
         is_new = np.append(True, (model.index[:, 1:] != model.index[:, :-1]).any(axis=0))
         row_of, rows = np.cumsum(is_new) - 1, np.flatnonzero(is_new)
 
         def pack(names: list[str]) -> Array:
             """Gather the named properties on the model's distinct rows into an aligned array (rows, names, nx)."""
-            packed = aligned_zeros((len(rows), len(names), nx), model.frame.dtype)
+            packed = aligned_zeros((len(rows), len(names), nx), model.layout.dtype)
             for index, name in enumerate(names):
                 packed[:, index] = model.part(name, rows)
             return packed
@@ -66,7 +66,7 @@ class RungeKuttaCoefficients:
         shear = scipy.ndimage.maximum_filter(normal, 2 * means.shape[1] + 1)
         arrays = pack(physics.buoyancies()), pack(physics.elastic()), mechanisms, pack(physics.dilatation()), coupling
         spans = np.hstack([spans_of(normal), spans_of(shear)])
-        self.rock = ModelRows(*arrays, row_of, spans, np.zeros(nx, model.frame.dtype))
+        self.rock = ModelRows(*arrays, row_of, spans, np.zeros(nx, model.layout.dtype))
         self.x_impedance, self.z_impedance = sponge_impedances(model)
 
 
@@ -91,13 +91,13 @@ class RungeKuttaStepper:
         `series` (steps, stages, source stencils) holds the source terms f1 to f4, which multiply the weights of the
         `source` stencils. `probes` are the stencils of the receivers.
         """
-        frame, physics, rock, dt = model.frame, model.physics, model.rock, time_axis.dt
-        grid, dtype, jobs = frame.grid, frame.dtype, slots.PSV_JOBS if physics.psv else slots.SH_JOBS
+        layout, physics, rock, dt = model.layout, model.physics, model.rock, time_axis.dt
+        grid, dtype, jobs = layout.grid, layout.dtype, slots.PSV_JOBS if physics.psv else slots.SH_JOBS
         nx, nz = grid.x.size, grid.z.size
         self._series, self._nx = iter(series), nx
         # An odd number of cache lines spreads a column over the whole cache.
         pitch = nx + 16 if nx % 32 == 0 else nx
-        x_scale, z_scale = frame.speed * dt / grid.x.spacing, frame.speed * dt / grid.z.spacing
+        x_scale, z_scale = layout.speed * dt / grid.x.spacing, layout.speed * dt / grid.z.spacing
         across, down = transforms_for(nx, x_scale, dtype, threads), transforms_for(nz, z_scale, dtype, threads)
         self.fields = aligned_zeros((nz, physics.fields + physics.memory_variables, pitch), dtype)
         self.work = work = aligned_zeros(self.fields.shape, dtype)
@@ -108,7 +108,7 @@ class RungeKuttaStepper:
         scratch = aligned_zeros((threads, 2, nx + 2 * model.means.shape[1]), dtype)
 
         self._derivatives = _differentiation(work, dx, dz, across, down)
-        for slip in slip_patches(frame):
+        for slip in slip_patches(layout):
             weights = (slip.added * z_scale).astype(dtype)
             self._derivatives.append(bind(kernels.slip, work, dz, slip.rows, slip.field_rows, weights))
         z_sponges = _sponge_arrays(grid.z, model.z_impedance * z_scale, dtype)

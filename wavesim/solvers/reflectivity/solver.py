@@ -78,7 +78,7 @@ def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
     """Return the plan of a shot by the reflectivity method: its frequencies, wavenumbers, memory, time and warnings."""
     plans = [_plan_of_element(level.setup, threads) for level in levels_of(setup)]
     largest, warnings = max(plans, key=lambda each: each.memory), [each.warnings for each in plans if each.warnings]
-    seconds = sum(each.seconds for each in plans) + COSTS.reflectivity_element * len(setup.geometry.elements.x)
+    seconds = sum(each.seconds for each in plans) + COSTS.reflectivity_array_source * len(setup.geometry.elements.x)
     memory = largest.memory + setup.geometry.elements.memory
     return replace(largest, memory=memory, seconds=seconds, warnings=warnings[0] if warnings else ())
 

@@ -7,7 +7,7 @@ import numpy as np
 from wavesim.arrays import BoolArray, ComplexArray, IntArray
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.reflectivity.radiation import Fields
-from wavesim.survey.source_array import Elements
+from wavesim.survey.source_array import SourceArray
 
 _DECIMALS = 9  # of a wavelength, to which offsets count as equal
 
@@ -21,7 +21,7 @@ class SourceLevel:
     """
 
     setup: ShotSetup
-    elements: Elements
+    elements: SourceArray
     rows: IntArray
 
     def add(self, fields: Fields, omega: ComplexArray, of_one: Fields) -> None:
@@ -45,7 +45,7 @@ def levels_of(setup: ShotSetup) -> list[SourceLevel]:
     levels = []
     for z in np.unique(setup.geometry.elements.z):
         members = np.flatnonzero(setup.geometry.elements.z == z)
-        single, elements = setup.one_element(members[0]), setup.geometry.elements.some(members)
+        single, elements = setup.one_element(members[0]), setup.geometry.elements.select(members)
         offsets = setup.x - elements.x[:, None]
         places = (offsets / single.wavelength).round(_DECIMALS) + 1j * setup.z
         _, first, rows = np.unique(places, return_index=True, return_inverse=True)

@@ -91,7 +91,7 @@ class ElementSponge:
         matrix[-1, -1] += 1
         return matrix
 
-    def taken(self, travel: float) -> FloatArray:
+    def momentum_loss(self, travel: float) -> FloatArray:
         """Return the matrix [m] that gives the momentum which the sponge removes in one time step, from the velocities.
 
         It is the backward Euler rule, M (1 - inv(1 + travel inv(M) G)), for the masses M and the damping matrix G.

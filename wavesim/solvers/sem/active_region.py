@@ -32,7 +32,7 @@ def active_steps(assembly: Assembly, time_axis: TimeAxis, depths: FloatArray, fa
     def bound(rows_at: IntArray, node: int, extreme: np.ufunc) -> FloatArray:
         """Return the least or greatest depth [m] in each block of one row of nodes, for the element rows `rows_at`."""
         lines = (mesh.rows[row] for row in rows_at.clip(0, rows - 1))
-        by_column = [extreme.reduce(row.top + row.shares[node] * row.thickness, axis=1) for row in lines]
+        by_column = [extreme.reduce(row.top + row.fractions[node] * row.thickness, axis=1) for row in lines]
         return extreme.reduceat(by_column, first.clip(max=columns - 1), 1)
 
     top = bound(assembly.row_of - _SPARE_ELEMENTS, 0, np.minimum)

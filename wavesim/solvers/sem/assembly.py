@@ -115,7 +115,7 @@ class Assembly:
         rates = operator.rates * operator.rock.dtype.type(relaxation_step / units.time)
         for side, (sponge, speed) in enumerate(zip(self.mesh.sponges, self.sponge_speeds, strict=True)):
             if sponge is not None:
-                matrix = sponge.taken(speed * units.speed * dt) / (units.length * speed)
+                matrix = sponge.momentum_loss(speed * units.speed * dt) / (units.length * speed)
                 layers[side, storage.MATRIX_AT] = damping.add(_pack_sponge(matrix, side, operator))
         rates /= 2 + rates
         return operator._replace(rates=rates, layers=layers, damping=damping.joined())
@@ -178,7 +178,7 @@ class Assembler:
             row_of += [*rows, rows[-1]]
         table, rows_of = np.concatenate(sweeps), np.array(row_of)
         order, stages = self._schedule(table)
-        row_metrics = [(row.shares, 1 / row.slopes, mesh.basis.weights * row.slopes) for row in mesh.rows]
+        row_metrics = [(row.fractions, 1 / row.slopes, mesh.basis.weights * row.slopes) for row in mesh.rows]
         for side in (LEFT, RIGHT):
             self._place_side(side)
         operator = Operator(

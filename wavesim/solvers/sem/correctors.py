@@ -101,7 +101,7 @@ class Correctors:
         stiffness = {at: each[line][:, None] for at, each in self.pieces.properties.stiffness.items()}
         to_strain = np.linalg.inv(_to_continuous(stiffness, dip))[:, 0]
         before = basis.integrals(np.minimum(edges, position[:, None]))
-        lengths = basis.drop_top_degree.T @ (before - basis.shares(edges) * before.sum(axis=-1, keepdims=True))
+        lengths = basis.drop_top_degree.T @ (before - basis.projection(edges) * before.sum(axis=-1, keepdims=True))
         # The strains jump by a vector times the normal, and these rows pick the derivative along the line.
         zero, one = np.zeros_like(dip), np.ones_like(dip)
         if to_strain.shape[-1] == 2:

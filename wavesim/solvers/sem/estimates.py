@@ -17,7 +17,7 @@ def estimated_limit(sampler: NodeSampler, sizes: SizeMap, fastest: FloatArray) -
     """
     mesh, basis = sampler.mesh, sampler.mesh.basis
     eigenvalues = np.linalg.eigvals(basis.derivative.T * basis.weights @ basis.derivative / basis.weights[:, None])
-    depths = np.array([row.top + row.shares.mean() * row.thickness for row in mesh.rows])
+    depths = np.array([row.top + row.fractions.mean() * row.thickness for row in mesh.rows])
     heights = np.array([row.thickness * row.slopes.min() for row in mesh.rows]) / np.hypot(1, mesh.slopes_of(depths))
     # The sponges have the rock at the edge of the domain.
     x, last = (mesh.edges[1:] + mesh.edges[:-1]) / 2, mesh.first_row + mesh.inner_rows - 1

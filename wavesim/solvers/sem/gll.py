@@ -54,7 +54,7 @@ class Basis:
         highest = legendre.legvander(self.nodes, self.order)[:, -1]
         return np.eye(self.order + 1) - np.outer(highest, self.to_legendre[-1])
 
-    def shares(self, edges: FloatArray, of_compliance: bool = True) -> FloatArray:
+    def projection(self, edges: FloatArray, of_compliance: bool = True) -> FloatArray:
         """Return the weights (..., nodes, pieces) that project a piecewise-constant property onto an element's nodes.
 
         The pieces lie between `edges` (..., pieces + 1). The weights keep the Legendre moments, and some are negative.

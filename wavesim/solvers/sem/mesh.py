@@ -52,16 +52,16 @@ class Sponges(NamedTuple):
 
 
 class ElementRow(NamedTuple):
-    """The geometry of one row of elements, whose nodes lie at the depths `top` + `shares` * `thickness`.
+    """The geometry of one row of elements, whose nodes lie at the depths `top` + `fractions` * `thickness`.
 
-    `top` and `thickness` are (columns, nodes) [m]. `shares` has the fraction of the thickness for each row of nodes,
+    `top` and `thickness` are (columns, nodes) [m]. `fractions` has the fraction of the thickness for each row of nodes,
     and `slopes` its derivative along eta. In a sponge the thickness is 1 m, so the fractions are distances. `rock` has
     the two fractions of the `band`'s thickness between which the row's rock is sampled.
     """
 
     top: FloatArray
     thickness: FloatArray
-    shares: FloatArray
+    fractions: FloatArray
     slopes: FloatArray
     band: Band
     rock: tuple[float, float]
@@ -180,7 +180,7 @@ class Mesh:
         along, rows = np.linspace(-1, 1, 2 * self.order + 1), self.rows[self.first_row :][: self.inner_rows]
         x = self.columns[:-1, None] + np.diff(self.columns)[:, None] * (along + 1) / 2
         inside = slice(self.first_column, self.first_column + len(x))
-        lines = [(row.top + row.shares[node] * row.thickness)[inside] for row in rows for node in (0, -1)]
+        lines = [(row.top + row.fractions[node] * row.thickness)[inside] for row in rows for node in (0, -1)]
         depths = np.array([lines[0], *lines[1::2]]) @ self.basis.at(along).T
         yield from (np.column_stack([x.ravel(), each.ravel()]) for each in depths)
         ends = np.column_stack([depths[[0, -1], :, 0], depths[[0, -1], -1, -1]]).T

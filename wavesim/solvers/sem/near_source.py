@@ -109,7 +109,7 @@ class NearSourcePlanner:
 
         `joint` is the correction for all of `near` together. Returns the corrections of the final groups.
         """
-        x, z, delay, _ = self.main.setup.geometry.elements.some([each.source for each in near])
+        x, z, delay, _ = self.main.setup.geometry.elements.select([each.source for each in near])
         places = max((x, z, delay * self.main.setup.slowest_from_source), key=np.ptp)
         is_first = places < (places.min() + places.max()) / 2
         if not is_first.any():
@@ -158,7 +158,7 @@ class NearSourcePlanner:
             paths[each.receivers] = np.maximum(paths[each.receivers], each.paths)
         if (record := ShortRecord.of(setup, is_near := paths >= 0, paths)) is None:
             return ()
-        x, z, *_ = whole.geometry.elements.some(members)
+        x, z, *_ = whole.geometry.elements.select(members)
         sizes, nearest, innermost, radii = np.array([each[3:] for each in near]).T
         is_fluid = all(medium.stiffness(1.0).is_fluid for medium in set(setup.source_media))
         growth = 2 / self._grading(is_fluid)  # the gain in element size per metre from a source

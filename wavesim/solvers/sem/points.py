@@ -168,7 +168,7 @@ class _PointGroup:
         mesh, row = self.sampler.mesh, self.sampler.mesh.rows[self.row]
         weights, columns = np.moveaxis(weights, (-2, -1), (1, 2)), np.s_[self.columns, None, None, None]
         along_x, along_z = (weights[:, :, each] for each in (([0], [1]) if self.is_scalar else ([0, 2], [2, 1])))
-        slopes = mesh.slopes_of(row.top)[columns] + mesh.slopes_of(row.thickness)[columns] * row.shares[:, None]
+        slopes = mesh.slopes_of(row.top)[columns] + mesh.slopes_of(row.thickness)[columns] * row.fractions[:, None]
         along_eta = (along_z - slopes * along_x) / (row.thickness[columns] * row.slopes[:, None])
         return along_x / mesh.x_slopes[columns] @ mesh.basis.derivative + mesh.basis.derivative.T @ along_eta
 

@@ -33,7 +33,7 @@ def source_memory(sampler: NodeSampler, steps: int, dtype: np.dtype) -> float:
 def source_seconds(sampler: NodeSampler, steps: int) -> float:
     """Estimate the computing time [s] to place the array sources, and to build and inject their time series."""
     array_sources = len(sampler.setup.geometry.elements.x)
-    return COSTS.mesh_element * array_sources + COSTS.mesh_series * _term_count(sampler) * steps
+    return COSTS.mesh_array_source * array_sources + COSTS.mesh_series * _term_count(sampler) * steps
 
 
 def _term_count(sampler: NodeSampler) -> int:
@@ -102,7 +102,7 @@ class MeshPropagator:
             progress(min(last * time_axis.stride, time_axis.steps))
         history = wavefield.history
         del wavefield
-        return self._traces(history, readings, scale), snapshots.movies() if snapshots else {}
+        return self._traces(history, readings, scale), snapshots.snapshots() if snapshots else {}
 
     @property
     def _read_every(self) -> int:

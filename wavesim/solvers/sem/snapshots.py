@@ -63,9 +63,9 @@ class MeshSnapshots:
             for name, image in images.items():
                 self._writer.write(name, image)
 
-    def movies(self) -> dict[str, Movie]:
+    def snapshots(self) -> dict[str, Movie]:
         """Return the finished series of snapshots of each field, by the field's name."""
-        return self._writer.movies()
+        return self._writer.snapshots()
 
     def _velocity(self, fields: FloatArray, zone: Zone, index: int) -> FloatArray:
         """Return the particle velocity at the nodes of element row `index`, as (components, columns, nodes, nodes)."""
@@ -84,7 +84,7 @@ class MeshSnapshots:
         """Return d/dx and d/dz of `values` (columns, nodes, nodes) in a row of elements, on a new first axis."""
         mesh, derivative = self._mesh, self._mesh.basis.derivative
         along_z = derivative @ values / (row.thickness[:, None] * row.slopes[:, None])
-        slopes = mesh.slopes_of(row.top)[:, None] + mesh.slopes_of(row.thickness)[:, None] * row.shares[:, None]
+        slopes = mesh.slopes_of(row.top)[:, None] + mesh.slopes_of(row.thickness)[:, None] * row.fractions[:, None]
         return np.array([values @ derivative.T / mesh.x_slopes[:, None] - slopes * along_z, along_z])
 
     def _field(self, name: str, velocity: FloatArray, row: ElementRow) -> FloatArray:

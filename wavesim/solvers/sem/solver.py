@@ -34,10 +34,10 @@ from wavesim.solvers.timedomain.stepping import (
     TimeStep,
     choose_step,
     direct_wave_removal,
-    dtype_of,
     estimate_note,
     needs_true_limit,
     precision_remarks,
+    wavefield_dtype,
 )
 from wavesim.solvers.timedomain.time_dispersion import LeapfrogTimeAxis, accurate_step, relaxation_step
 
@@ -89,7 +89,7 @@ class MeshDesign:
     @cached_property
     def dtype(self) -> np.dtype:
         """The floating-point type of the wavefield."""
-        return dtype_of(self.setup)
+        return wavefield_dtype(self.setup)
 
     @property
     def mesh_memory(self) -> int:

@@ -109,13 +109,13 @@ def fastest_in_sponges(model: SampledModel) -> tuple[float, float]:
     left, right, top, bottom = (np.sqrt((c * buoyancy).max(axis=1)) for c, buoyancy in _in_sponges(model))
     speeds = np.maximum(left, right)
     speeds[: len(top)], speeds[-len(bottom) :] = top, bottom
-    unit, heights = model.frame.speed, model.frame.grid.z.heights_at()
+    unit, heights = model.layout.speed, model.layout.grid.z.heights_at()
     return unit * float(speeds.max()), unit * float(max(speeds / heights))
 
 
 def _in_sponges(model: SampledModel) -> Iterator[tuple[FloatArray, FloatArray]]:
     """Yield the larger stiffness and the larger buoyancy in each cell of the left, right, top and bottom sponges."""
-    (left, right), (top, bottom), every = model.frame.grid.x.sponges, model.frame.grid.z.sponges, slice(None)
+    (left, right), (top, bottom), every = model.layout.grid.x.sponges, model.layout.grid.z.sponges, slice(None)
     for columns in (slice(left), slice(-right, None)):
         yield model.stiffest_and_lightest(every, columns)
     for rows in (slice(max(top, 1)), slice(-bottom, None)):

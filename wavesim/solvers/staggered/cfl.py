@@ -64,7 +64,7 @@ def highest_frequency(model: SampledModel, magnitudes: Magnitudes) -> float:
     This is the Collatz-Wielandt bound after a few steps of power iteration. It is close to the highest eigenfrequency
     however the rock varies.
     """
-    size = model.frame.grid.x.size
+    size = model.layout.grid.x.size
     if model.is_flat:
         ratios = [_ratios(model, magnitudes, slice(0, 1), slice(None), _ITERATIONS_IF_FLAT)]
     elif magnitudes.reach is None:
@@ -77,7 +77,7 @@ def highest_frequency(model: SampledModel, magnitudes: Magnitudes) -> float:
             before = min(first, halo)
             columns = slice(first - before, first + width + halo)
             ratios.append(_ratios(model, magnitudes, columns, slice(before, before + width), _ITERATIONS))
-    return model.frame.speed * float(np.sqrt(np.max(ratios, axis=0).min()))
+    return model.layout.speed * float(np.sqrt(np.max(ratios, axis=0).min()))
 
 
 def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: slice, iterations: int) -> list[float]:
@@ -86,7 +86,7 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
     Each bound is the largest (M v)_i / v_i, where M is the wave operator with its entries made positive and speeds in
     the model's unit. M is applied to the grid's `columns`, and the maximum is taken over the `kept` slice of them.
     """
-    grid, psv, (across, down, patches, _, coupling_reach) = model.frame.grid, model.physics.psv, magnitudes
+    grid, psv, (across, down, patches, _, coupling_reach) = model.layout.grid, model.physics.psv, magnitudes
 
     def magnitude(name: str) -> FloatArray:
         return np.abs(model.part(name, columns=columns))

@@ -22,7 +22,7 @@ import scipy.fft
 import scipy.ndimage
 
 from wavesim.arrays import FloatArray, IntArray
-from wavesim.problem.rock.base import Rock, logarithms_of
+from wavesim.problem.rock.base import Rock, log_properties
 from wavesim.solvers.staggered.points import POINT
 
 _SAMPLES = 2  # per cell
@@ -59,7 +59,7 @@ def contact_dips(rock: Rock, x: FloatArray, z: FloatArray, dx: float, dz: float)
     is_fluid = c.c55 == 0
     at_floor = scipy.ndimage.maximum_filter(is_fluid, 2 * halo) != scipy.ndimage.minimum_filter(is_fluid, 2 * halo)
     (sizes, steps), doubled = np.zeros((2, *is_fluid.shape)), np.zeros(is_fluid.shape, complex)
-    for values in logarithms_of(c, rock.source.is_sh):
+    for values in log_properties(c, rock.source.is_sh):
         if np.ptp(values):
             along_x, along_z = (
                 scipy.ndimage.gaussian_filter(values - values.flat[0], _SMOOTHING, order, mode="nearest", radius=halo)

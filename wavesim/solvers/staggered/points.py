@@ -18,12 +18,12 @@ from wavesim.arrays import FloatArray, IntArray
 from wavesim.solvers.staggered.closure import damped_least_squares
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES, extrapolation
 from wavesim.solvers.staggered.grid import STAGGER, SXX, SZZ, VX, Axis
-from wavesim.solvers.staggered.sampled_model import Frame
+from wavesim.solvers.staggered.sampled_model import GridLayout
 from wavesim.survey.wavelets.sinc import WindowedSinc
 
 # Nothing is left at Nyquist, where a point would ring along its row and column. The gain is within 1 % of 1 up to
 # PASSBAND times Nyquist.
-POINT = WindowedSinc(half_width=12, shape=8.0, cutoff=0.83)
+POINT = WindowedSinc(half_width=12, beta=8.0, cutoff=0.83)
 PASSBAND = 0.68
 SMOOTHER = 1.5  # how much wider the main lobe is in the stencil that rejects the ripples along a dipping contact
 _SMOOTH_POINT = replace(POINT, cutoff=POINT.cutoff / SMOOTHER)
@@ -62,34 +62,34 @@ class Stencils(NamedTuple):
     along_x: FloatArray
 
 
-def point_kernel(frame: Frame) -> WindowedSinc:
+def point_kernel(layout: GridLayout) -> WindowedSinc:
     """Return the windowed sinc (a band-limited delta function) that places sources and receivers on this grid."""
-    return _SMOOTH_POINT if frame.has_smooth_points else POINT
+    return _SMOOTH_POINT if layout.has_smooth_points else POINT
 
 
-def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: FloatArray | None = None) -> Stencils:
+def stencils(layout: GridLayout, probes: list[tuple[Probe, float]], differences: FloatArray | None = None) -> Stencils:
     """Return the windowed-sinc interpolation weights of `probes`, each of which is given with its x [m].
 
     Derivatives are per cell along x, and per metre along z. They are exact, or else taken with the method's own
     `differences` (x and z, pairs), so that an explosion sends out no shear.
     """
-    grid, kernel = frame.grid, point_kernel(frame)
+    grid, kernel = layout.grid, point_kernel(layout)
     field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
     x_stagger, z_stagger = np.array(list(STAGGER.values()))[field].T
     depth = np.array([probe.z for probe, _ in probes])
     row, z = _window(grid.z, depth, z_stagger)
     along_z, (across, down) = kernel(z), (None, None) if differences is None else differences
-    for fluid_solid in frame.fluid_solids:
+    for fluid_solid in layout.fluid_solids:
         inside = (depth - fluid_solid.depth) * fluid_solid.solid.step / grid.z.spacing
         for index in np.flatnonzero((field == VX) & (inside >= -0.5) & (inside < POINT.half_width)):
             _keep_to_solid(along_z[index], fluid_solid.solid.distance(row[index] + np.arange(z.shape[1])))
     rows_of = np.where(field == SXX, VX, field)  # At a boundary sxx has the rows of vx, and no condition of its own.
-    for boundary in frame.boundaries:
+    for boundary in layout.boundaries:
         boundary.keep_to_side(along_z, row, rows_of, depth, grid.z.spacing)
     orders = np.array([probe.down for probe, _ in probes], int)
     for order in np.unique(orders[orders > 0]):
         chosen = orders == order
-        along_z[chosen] = _derivative_down(frame, row[chosen], z[chosen], rows_of[chosen], depth[chosen], order, down)
+        along_z[chosen] = _derivative_down(layout, row[chosen], z[chosen], rows_of[chosen], depth[chosen], order, down)
     column, x = _window(grid.x, np.array([x + probe.shift for probe, x in probes]), x_stagger)
     along_x, orders = np.zeros_like(x), np.array([probe.order for probe, _ in probes], int)
     for order in np.unique(orders):
@@ -99,7 +99,7 @@ def stencils(frame: Frame, probes: list[tuple[Probe, float]], differences: Float
     # A uniform pressure must have no gradient at all, or its integral over time would drift.
     of_uniform = np.where(orders > 0, along_x.sum(axis=1), 0)
     along_x -= (of_uniform / kernel(x).sum(axis=1))[:, None] * kernel(x)
-    return Stencils(field, row, column, along_z.astype(frame.dtype), along_x.astype(frame.dtype))
+    return Stencils(field, row, column, along_z.astype(layout.dtype), along_x.astype(layout.dtype))
 
 
 def _derivative(kernel: WindowedSinc, distance: FloatArray, order: int, differences: FloatArray | None) -> FloatArray:
@@ -116,7 +116,7 @@ def _derivative(kernel: WindowedSinc, distance: FloatArray, order: int, differen
 
 
 def _derivative_down(
-    frame: Frame,
+    layout: GridLayout,
     row: IntArray,
     distance: FloatArray,
     field: IntArray,
@@ -129,9 +129,9 @@ def _derivative_down(
     Each point is at a `depth` [m], its stencil starts at `row`, and it lies `distance` [cells] below each of the
     stencil's rows. Near a free surface or a sea floor the weights are one-sided.
     """
-    kernel = point_kernel(frame)
-    dz, weights = frame.grid.z.spacing, _derivative(kernel, distance, order, differences)
-    for boundary in frame.boundaries:
+    kernel = point_kernel(layout)
+    dz, weights = layout.grid.z.spacing, _derivative(kernel, distance, order, differences)
+    for boundary in layout.boundaries:
         near = (row <= boundary.row + 1) & (row + distance.shape[1] > boundary.row)
         away = np.where((depth[near] >= boundary.depth) | boundary.closure.is_free, _STEP, -_STEP)
         three = [kernel(distance[near] + count * away[:, None]) for count in range(3)]

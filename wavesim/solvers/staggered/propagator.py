@@ -16,7 +16,7 @@ from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Traces
 from wavesim.solvers.staggered.points import POINT, Probe, Stencils, stencils
 from wavesim.solvers.staggered.readings import Reading, Readings
-from wavesim.solvers.staggered.sampled_model import Frame
+from wavesim.solvers.staggered.sampled_model import GridLayout
 from wavesim.solvers.staggered.scheme import Launcher
 from wavesim.solvers.staggered.snapshots import GridSnapshots
 from wavesim.solvers.timedomain.time_axis import TimeAxis
@@ -38,7 +38,7 @@ class Propagator:
 
     setup: ShotSetup
     dip_rock: Rock
-    frame: Frame
+    layout: GridLayout
     time_axis: TimeAxis
     launch: Launcher
     differences: FloatArray | None
@@ -46,7 +46,7 @@ class Propagator:
     @property
     def cost(self) -> int:
         """The work of the time loop, as time steps times grid cells."""
-        return self.time_axis.steps * self.frame.grid.cells
+        return self.time_axis.steps * self.layout.grid.cells
 
     def run(
         self, threads: int, progress: Callable[[int], None], folder: Path | None
@@ -56,11 +56,11 @@ class Propagator:
         `progress` is called with the number of steps done. Snapshots are taken if there is a `folder` to write them in.
         """
         time_axis, setup = self.time_axis, self.setup
-        snapshots = GridSnapshots(setup.run, setup.pulse, self.frame, time_axis, folder) if folder else None
+        snapshots = GridSnapshots(setup.run, setup.pulse, self.layout, time_axis, folder) if folder else None
         source, series, scale = self._source()
         groups, columns = self._receivers()
-        history = np.zeros((time_axis.samples + 1, len(columns)), self.frame.dtype)
-        probes = stencils(self.frame, list(columns), self.differences)
+        history = np.zeros((time_axis.samples + 1, len(columns)), self.layout.dtype)
+        probes = stencils(self.layout, list(columns), self.differences)
         wavefield = self.launch(time_axis, source, series, probes, threads)
         at_once = 1 if snapshots else _CHECK_EVERY
         for done in range(0, time_axis.samples, at_once):
@@ -71,25 +71,25 @@ class Propagator:
             time_axis.require_finite(history[sample], sample)
             progress(sample * time_axis.stride)
         del wavefield
-        return self._traces(history, groups, columns, scale), snapshots.writer.movies() if snapshots else {}
+        return self._traces(history, groups, columns, scale), snapshots.writer.snapshots() if snapshots else {}
 
     def _readings(self, omega: FloatArray) -> Readings:
         """Return the builder of this shot's source and receiver readings at the frequencies `omega` [rad/s]."""
-        return Readings(self.setup.rock, self.dip_rock, self.setup.geometry, self.frame, omega)
+        return Readings(self.setup.rock, self.dip_rock, self.setup.geometry, self.layout, omega)
 
     def _unit(self, probe: Probe) -> float:
         """Return the factor that converts a `probe`'s value from the grid's scaled units to SI units."""
-        impedance = self.frame.density * self.frame.speed
-        return (impedance if probe.is_stress else 1.0) / self.frame.grid.x.spacing**probe.order
+        impedance = self.layout.density * self.layout.speed
+        return (impedance if probe.is_stress else 1.0) / self.layout.grid.x.spacing**probe.order
 
     def _source(self) -> tuple[Stencils, FloatArray, float]:
         """Return the source's stencils, their time series scaled to a peak of 1, and the factor divided out."""
-        pulse, grid, omega = self.setup.pulse, self.frame.grid, self.time_axis.source_omega()
+        pulse, grid, omega = self.setup.pulse, self.layout.grid, self.time_axis.source_omega()
         spectrum = pulse.spectrum(omega) * (omega.real < np.pi / pulse.interval)
-        spectrum *= self.time_axis.dt / (self.frame.density * grid.x.spacing * grid.z.spacing)
+        spectrum *= self.time_axis.dt / (self.layout.density * grid.x.spacing * grid.z.spacing)
         # Above the wavelet's band the spectra are zero, so only the frequencies below it are worked on.
         band = omega[: np.flatnonzero(spectrum)[-1] + 1]
-        drives = list(_drives(self.setup, self.frame, self._readings(band), self.differences))
+        drives = list(_drives(self.setup, self.layout, self._readings(band), self.differences))
         rows = [(drive, row) for drive in drives for row in range(len(drive.stencils.row))]
 
         def spectra_of(probes: slice) -> ComplexArray:
@@ -103,7 +103,7 @@ class Propagator:
 
         is_stress = np.array([drive.probe.is_stress for drive, _ in rows])
         placed = Stencils(*map(np.concatenate, zip(*(drive.stencils for drive in drives), strict=True)))
-        return placed, *self.time_axis.scaled_series(spectra_of, is_stress, self.frame.dtype)
+        return placed, *self.time_axis.scaled_series(spectra_of, is_stress, self.layout.dtype)
 
     def _receivers(self) -> tuple[_Groups, dict[tuple[Probe, float], int]]:
         """Group the receivers that have the same reading, and give each probe at each x a column to be recorded in.
@@ -164,19 +164,21 @@ class _Drive:
         return total * self.coefficient
 
 
-def _drives(setup: ShotSetup, frame: Frame, readings: Readings, differences: FloatArray | None) -> Iterator[_Drive]:
+def _drives(
+    setup: ShotSetup, layout: GridLayout, readings: Readings, differences: FloatArray | None
+) -> Iterator[_Drive]:
     """Yield the terms that inject a source: one for each probe of each group of array elements with the same reading.
 
     Where the elements outnumber the columns that they touch, each column gets one stencil, whose spectrum is the sum of
     theirs. So a dense array costs no more than the grid under it.
     """
     for members in readings.groups(setup.geometry.elements.x, setup.geometry.elements.z):
-        elements = setup.geometry.elements.some(members)
+        elements = setup.geometry.elements.select(members)
         delays, delay_of = np.unique(elements.delay, return_inverse=True)
         weights = scipy.sparse.csr_array((elements.weight, (np.arange(len(members)), delay_of)))
         for probe, coefficient in readings.of_source(setup.run.source, elements.x[0], elements.z[0]).items():
             chunks = np.array_split(elements.x, -(-len(members) // _ELEMENTS_AT_ONCE))
-            parts = [stencils(frame, [(probe, x) for x in chunk], differences) for chunk in chunks]
+            parts = [stencils(layout, [(probe, x) for x in chunk], differences) for chunk in chunks]
             by_element = Stencils(*map(np.concatenate, zip(*parts, strict=True)))
             if len(members) > np.ptp(by_element.column) + _WIDTH:
                 by_column, spread = _by_column(by_element)

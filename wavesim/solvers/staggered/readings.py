@@ -33,7 +33,7 @@ from wavesim.problem.rock.base import Rock
 from wavesim.problem.shot_geometry import ShotGeometry
 from wavesim.solvers.staggered.contact_dips import contact_dips
 from wavesim.solvers.staggered.points import POINT, Probe, point_kernel
-from wavesim.solvers.staggered.sampled_model import Frame
+from wavesim.solvers.staggered.sampled_model import GridLayout
 from wavesim.survey.source import Source
 
 _KINK_REACH = 7  # cells
@@ -120,11 +120,13 @@ class Readings:
     Each point is read in axes rotated to the dip of the contacts that `dip_rock` has round it.
     """
 
-    def __init__(self, rock: Rock, dip_rock: Rock, geometry: ShotGeometry, frame: Frame, omega: ComplexArray) -> None:
-        dz, self._closed = frame.grid.z.spacing, np.array([boundary.depth for boundary in frame.boundaries])
+    def __init__(
+        self, rock: Rock, dip_rock: Rock, geometry: ShotGeometry, layout: GridLayout, omega: ComplexArray
+    ) -> None:
+        dz, self._closed = layout.grid.z.spacing, np.array([boundary.depth for boundary in layout.boundaries])
         self._dz, self._sh, self._d_dt = dz, rock.source.is_sh, 1j * omega
-        self._frequency, self._kernel = omega / (2 * np.pi), point_kernel(frame)
-        self._rock, self._dx, (x, z) = rock, frame.grid.x.spacing, geometry.points
+        self._frequency, self._kernel = omega / (2 * np.pi), point_kernel(layout)
+        self._rock, self._dx, (x, z) = rock, layout.grid.x.spacing, geometry.points
         dips = contact_dips(dip_rock, x, z, self._dx, dz).dip
         self._dips = dict(zip((x + 1j * z).tolist(), dips.tolist(), strict=True))
         self._surroundings = cache(self._surroundings_of)

@@ -10,8 +10,8 @@ b is the buoyancy, 1 / density, and c the unrelaxed (high-frequency) stiffness. 
 variables r_l, a matrix of strengths d_l and a rate [1/s], which is 1 over its stress relaxation time. For fields that
 vary as exp(i w t), the stiffness is c - sum of d_l / (1 + i w / rate_l), so the relaxed one is c - sum of d_l.
 
-Buoyancies are in units of 1 / `Frame.density`, and c and d in units of `Frame.density` times `Frame.speed` squared.
-Equal runs of cells are stored once, so that layers take almost no room.
+Buoyancies are in units of 1 / `GridLayout.density`, and c and d in units of `GridLayout.density` times
+`GridLayout.speed` squared. Equal runs of cells are stored once, so that layers take almost no room.
 """
 
 from collections.abc import Iterable, Mapping
@@ -129,7 +129,7 @@ class Physics(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class GridLayout:
     """The grid, units and boundaries of a sampled model: all that is needed to place sources and receivers on it.
 
     `density` [kg/m3] and `speed` [m/s] are the model's units. `fluid_solids` are the level fluid-solid interfaces that
@@ -153,28 +153,28 @@ class SampledModel:
     `index` (nx / LANES, nz) points into `buoyancies` and `stiffnesses`, which are (entries, properties, LANES).
     """
 
-    frame: Frame
+    layout: GridLayout
     physics: Physics
     index: IntArray
     buoyancies: FloatArray
     stiffnesses: FloatArray
 
     @classmethod
-    def of(cls, frame: Frame, physics: Physics, blocks: Iterable[Mapping[str, FloatArray]]) -> "SampledModel":
+    def of(cls, layout: GridLayout, physics: Physics, blocks: Iterable[Mapping[str, FloatArray]]) -> "SampledModel":
         """Build the compressed model from `blocks`, each with the next LANES columns of every property by name.
 
         If the blocks end before the grid does, the last is repeated. The boundaries' conditions are applied here.
         """
-        grid, groups = frame.grid, (physics.buoyancies(), physics.stiffnesses())
+        grid, groups = layout.grid, (physics.buoyancies(), physics.stiffnesses())
         index, rows = np.zeros((grid.x.size // LANES, grid.z.size), np.int32), np.arange(grid.z.size)
         # The pages of these that stay unused are never given memory.
-        tables = [aligned_zeros((index.size, len(names), LANES), frame.dtype) for names in groups]
+        tables = [aligned_zeros((index.size, len(names), LANES), layout.dtype) for names in groups]
         count, left = 0, None
         for column, block in enumerate(blocks):
-            values = np.empty((grid.z.size, sum(map(len, groups)), LANES), frame.dtype)
+            values = np.empty((grid.z.size, sum(map(len, groups)), LANES), layout.dtype)
             for slot, name in enumerate(name for names in groups for name in names):
                 values[:, slot] = block[name]
-            for boundary in frame.boundaries:
+            for boundary in layout.boundaries:
                 _apply_conditions(boundary, values, physics)
             as_above = np.append(False, (values[1:] == values[:-1]).all(axis=(1, 2)))
             as_left = np.zeros_like(as_above) if left is None else (values == left).all(axis=(1, 2))
@@ -186,7 +186,7 @@ class SampledModel:
                 table[count : count + len(new)] = part
             count, left = count + len(new), values
         index[column:] = index[column]
-        return cls(frame, physics, index, tables[0][:count], tables[1][:count])
+        return cls(layout, physics, index, tables[0][:count], tables[1][:count])
 
     @property
     def is_flat(self) -> bool:
@@ -204,7 +204,7 @@ class SampledModel:
 
     def part(self, name: str, rows: slice | IntArray = slice(None), columns: slice = slice(None)) -> FloatArray:
         """Return the property `name` at the nodes in these `rows` and `columns` of the grid, as (rows, columns)."""
-        first, last, _ = columns.indices(self.frame.grid.x.size)
+        first, last, _ = columns.indices(self.layout.grid.x.size)
         index = self.index[first // LANES : -(-last // LANES), rows].T
         return self.entries(name)[index].reshape(len(index), -1)[:, first % LANES :][:, : last - first]
 

@@ -11,22 +11,22 @@ import scipy.ndimage
 from wavesim.arrays import FloatArray
 from wavesim.problem.run import Run
 from wavesim.solvers.staggered.grid import VX, VZ, Axis
-from wavesim.solvers.staggered.sampled_model import Frame
+from wavesim.solvers.staggered.sampled_model import GridLayout
 from wavesim.solvers.staggered.scheme import Wavefield
 from wavesim.solvers.timedomain.snapshot_writer import SnapshotWriter
 from wavesim.solvers.timedomain.time_axis import TimeAxis
 from wavesim.survey.wavelets.pulse import Pulse
 from wavesim.survey.wavelets.sinc import WindowedSinc
 
-_SINC = WindowedSinc(half_width=8, shape=6.0)
+_SINC = WindowedSinc(half_width=8, beta=6.0)
 _Z, _X = range(2)  # the axes of a field
 
 
 class GridSnapshots:
     """Takes snapshots of a staggered-grid wavefield, interpolates them to the nodes and writes them in `folder`."""
 
-    def __init__(self, run: Run, pulse: Pulse, frame: Frame, time_axis: TimeAxis, folder: Path) -> None:
-        grid, self._frame = frame.grid, frame
+    def __init__(self, run: Run, pulse: Pulse, layout: GridLayout, time_axis: TimeAxis, folder: Path) -> None:
+        grid, self._layout = layout.grid, layout
         self._slots = (VX,) if run.source.is_sh else (VX, VZ)
         self._rows, self._columns = _inner(grid.z), _inner(grid.x)
         x, z = grid.x.positions()[self._columns], grid.z.positions()[self._rows]
@@ -42,9 +42,9 @@ class GridSnapshots:
 
     def _write(self, velocities: FloatArray, scale: float) -> None:
         """Write one snapshot of each requested field, computed from the staggered `velocities` and times `scale`."""
-        grid = self._frame.grid
+        grid = self._layout.grid
         for values, slot in zip(velocities, self._slots, strict=True):
-            for boundary in self._frame.boundaries:
+            for boundary in self._layout.boundaries:
                 boundary.to_samples(values, slot)
         vx, vz, dx, dz = velocities[0], velocities[-1], grid.x.spacing, grid.z.spacing
         for name in self.writer.names:

@@ -36,10 +36,10 @@ from wavesim.solvers.timedomain.stepping import (
     TimeStep,
     choose_step,
     direct_wave_removal,
-    dtype_of,
     estimate_note,
     needs_true_limit,
     precision_remarks,
+    wavefield_dtype,
 )
 from wavesim.solvers.timedomain.time_axis import series_memory
 
@@ -90,7 +90,7 @@ class GridDesign:
     @cached_property
     def dtype(self) -> np.dtype:
         """The floating-point type of the wavefield."""
-        return dtype_of(self.setup)
+        return wavefield_dtype(self.setup)
 
     @property
     def grid_memory(self) -> int:
@@ -155,7 +155,7 @@ class GridDesign:
             Propagator(
                 each,
                 self.dip_rock,
-                replace(model.frame, has_smooth_points=self.grid_plan.at_contacts.is_smooth),
+                replace(model.layout, has_smooth_points=self.grid_plan.at_contacts.is_smooth),
                 scheme.time_axis(each.waves, dt),
                 scheme.launcher(each, model, dt),
                 scheme.differences,
@@ -233,7 +233,7 @@ class GridDesign:
         seconds += loops * (COSTS.grid_loop + COSTS.grid_reading * traces * time_axis.samples)
         seconds += COSTS.grid_depth * len(np.unique(setup.z)) * len(setup.run.receivers.components)
         seconds += loops * (
-            COSTS.grid_element * len(setup.geometry.elements.x) + COSTS.grid_series * sources * time_axis.steps
+            COSTS.grid_array_source * len(setup.geometry.elements.x) + COSTS.grid_series * sources * time_axis.steps
         )
         seconds += COSTS.grid_depth * drives + self._sampling_seconds()
         notes, rounding = precision_remarks(setup)

@@ -15,7 +15,9 @@ from wavesim.problem.shot_waves import ShotWaves
 from wavesim.solvers.constants import GRID_SPONGE, MESH
 from wavesim.solvers.error_budget import ErrorBudget
 
-LEFT_OUT = "solver.z leaves out interfaces that waves reach within the record; widen or remove it to record them"
+OMITTED_INTERFACES = (
+    "solver.z leaves out interfaces that waves reach within the record; widen or remove it to record them"
+)
 _LEAST_ROOM = 1e-3  # wavelengths, so that a vertical contact lies inside the box and not on its edge
 
 

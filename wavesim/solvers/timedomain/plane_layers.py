@@ -83,7 +83,7 @@ class PlaneLayers:
         layers = LayeredModel(media, self.layers.interfaces)
         return ShotSetup.in_layers(run, layers, setup.pulse, points.real[:count], points.imag[:count])
 
-    def turned_back(self, traces: Traces) -> Traces:
+    def rotated_back(self, traces: Traces) -> Traces:
         """Rotate the x and z components of the `levelled` shot's traces back to the axes of the original model."""
         cos, sin = np.cos(self.dip), np.sin(self.dip)
         return traces | {

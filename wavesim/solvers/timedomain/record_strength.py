@@ -11,7 +11,7 @@ _FREQUENCIES = 40
 _MOST_CANCELLED = 0.5
 
 
-def echo_sizes(setup: ShotSetup) -> FloatArray:
+def reflection_strengths(setup: ShotSetup) -> FloatArray:
     """Estimate the reflection strength of each interface, from 0 to 1.
 
     A fluid-solid interface counts as 1. Those of a flat thin bed are reduced, as its two reflections nearly cancel.

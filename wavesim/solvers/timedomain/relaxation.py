@@ -108,7 +108,7 @@ class TimeDomainAttenuation:
         """Set up a shot's attenuation. Under constant Q, fit relaxation mechanisms over the wavelet's band."""
         attenuation, q = waves.attenuation, lowest_q(waves)
         self.fit: ConstantQFit | None = None
-        if attenuation is not None and attenuation.law == "constant_q" and np.isfinite(q):
+        if attenuation is not None and attenuation.law != "sls" and np.isfinite(q):
             top, budget = top_frequency(waves), ErrorBudget.of(waves.solver)
             lowest = float(np.clip(waves.pulse.lowest_frequency(budget.band), top / _WIDEST_BAND, top / 4))
             # An error in Q counts once for each neper that a wave loses.
@@ -232,7 +232,7 @@ class TimeDomainAttenuation:
             x = ratio * relaxation(inverse_q * (ratio + 1 / ratio) / 2)[1]
             return [x + 1 / x], [self._omega / x]
         table = np.linspace(1e-6, max(float(inverse_q.max()), 2e-6), 33)
-        weights = [np.interp(inverse_q, table, each) for each in self.fit.shares(table, self._omega).T]
+        weights = [np.interp(inverse_q, table, each) for each in self.fit.strengths_per_loss(table, self._omega).T]
         return weights, [np.full_like(inverse_q, 1 / time) for time in self.fit.times]
 
     def details(self) -> dict[str, Any]:
@@ -248,7 +248,7 @@ class TimeDomainAttenuation:
             yield f"{problem}; raise the lowest Q, or bring qp nearer to qs"
 
 
-def coupling_share(matrix: Matrix, slack: float = 1e-7) -> FloatArray:
+def coupling_ratio(matrix: Matrix, slack: float = 1e-7) -> FloatArray:
     """Return the size of the coupling terms c15 and c35 relative to the most that a positive definite stiffness allows.
 
     It is k' inv(N) k / c55, for the block N of normal stiffnesses and k = (c15, c35). Under 1 the whole matrix is
@@ -273,7 +273,7 @@ def _passive(loss: Matrix) -> Matrix:
         loss[XX, ZZ] = loss[XX, ZZ].clip(-limit, limit)
     if (XX, XZ) in loss:
         # Attenuation in shear alone makes the normal block singular, so rounding needs more slack.
-        factor = 1 / np.sqrt(np.maximum(coupling_share(loss, slack=1e-5), 1))
+        factor = 1 / np.sqrt(np.maximum(coupling_ratio(loss, slack=1e-5), 1))
         loss |= {place: factor * loss[place] for place in _COUPLING if place in loss}
     return loss
 

@@ -18,7 +18,7 @@ from wavesim.arrays import FloatArray
 from wavesim.machine import require_disk
 from wavesim.problem.run import Run, snapshot_fields
 from wavesim.solvers.timedomain.time_axis import TimeAxis
-from wavesim.survey.gathers.snapshots import Movie, file_name
+from wavesim.survey.gathers.snapshots import Movie, snapshot_file_name
 from wavesim.survey.wavelets.pulse import Pulse
 
 _SPARE_SAMPLES = 4  # on each side of those that hold the wave at a snapshot's time
@@ -36,7 +36,7 @@ class SnapshotWriter:
         self._amplitude, self._pulse, self._time_axis = run.source.amplitude, pulse, time_axis
         self._axes = np.array(run.snapshots.times), x, z
         self.names = snapshot_fields(run)
-        self._paths: dict[str, Path] = {name: folder / file_name(name) for name in self.names}
+        self._paths: dict[str, Path] = {name: folder / snapshot_file_name(name) for name in self.names}
         shape = tuple(map(len, self._axes))
         needed = 4 * len(self.names) * np.prod(shape, dtype=float)
         require_disk(needed, folder.parent, "take fewer times or fields", "snapshots")  # `folder` itself is temporary.
@@ -74,7 +74,7 @@ class SnapshotWriter:
         with self._paths[name].open("ab") as file:
             file.write(np.ascontiguousarray(values * self._amplitude, "<f4").data)
 
-    def movies(self) -> dict[str, Movie]:
+    def snapshots(self) -> dict[str, Movie]:
         """Return the finished snapshots of each field by name, memory-mapped from their files."""
         return {name: Movie(np.load(path, mmap_mode="r"), name, *self._axes) for name, path in self._paths.items()}
 

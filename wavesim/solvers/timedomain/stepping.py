@@ -68,7 +68,7 @@ def estimate_note(waves: ShotWaves, grid: str) -> str:
     return f"{what}, as the model has not been put on the {grid}"
 
 
-def dtype_of(setup: ShotSetup) -> np.dtype:
+def wavefield_dtype(setup: ShotSetup) -> np.dtype:
     """Return the floating-point type of the wavefield: the run's own precision, which is single by default.
 
     If the run gives none, double is used where the rounding errors of single precision would exceed their budget.
@@ -90,7 +90,7 @@ def _rounding(setup: ShotSetup) -> float:
 def precision_remarks(setup: ShotSetup) -> tuple[list[str], list[str]]:
     """Return the plan's notes and warnings for a record that is too faint for single precision. Both may be empty."""
     problem = f"the record is so faint that single precision may put it {percent(_rounding(setup))} off"
-    if dtype_of(setup) == np.float64:
+    if wavefield_dtype(setup) == np.float64:
         return [f"{problem}, so the wavefield is in double"] if setup.run.solver.precision == "single" else [], []
     return [], [f"{problem}; leave out solver.precision"] if _rounding(setup) > setup.run.solver.tolerance else []
 
@@ -156,7 +156,7 @@ class TimeDomainDiscretisation:
             return loop.run(self.threads, lambda steps: progress((before + steps * per_step) / total), folder)
 
         with sharing_threads(self.threads):
-            traces, movies = run(self.loop, folder)
+            traces, snapshots = run(self.loop, folder)
             for correction in self.corrections:
                 correction.apply(traces, [run(loop, None)[0] for loop in correction.loops])
-        return traces, movies
+        return traces, snapshots

@@ -29,7 +29,7 @@ class Bins:
         """Return bins of a new `width` [m]. Wider bins start at the same edge, so that they hold whole narrow bins."""
         return Bins(self.first + max(width - self.width, 0) / 2, width)
 
-    def miss(self, values: FloatArray) -> float:
+    def max_off_centre(self, values: FloatArray) -> float:
         """Return the greatest distance of any midpoint or offset [m] from the centre of its bin, in bin widths."""
         return float(np.abs((values - self.centre(self.number(values))) / self.width).max())
 
@@ -82,11 +82,15 @@ def centred_bins(guess: Bins, values: FloatArray, apart: float, rounding: float)
     values = np.sort(values)
     cluster = np.append(0, np.cumsum(np.diff(values) > apart))
     gaps = np.diff(np.bincount(cluster, values) / np.bincount(cluster))
-    if not len(gaps) or (guess.width > apart and guess.miss(values) < 1e-3):
+    if not len(gaps) or (guess.width > apart and guess.max_off_centre(values) < 1e-3):
         return guess
     usual = gaps[gaps < 1.4 * gaps.min()].mean()
     numbers = 1 + np.append(0, np.cumsum(np.rint(gaps / usual).astype(np.int64)))[cluster]
     bins = fitted_bins(numbers, values)
-    fits = np.array_equal(bins.number(values), numbers) and bins.miss(values) < min(0.2, rounding / bins.width)
-    is_as_good = np.array_equal(guess.number(values), numbers) and guess.miss(values) <= 2 * bins.miss(values)
+    fits = np.array_equal(bins.number(values), numbers) and bins.max_off_centre(values) < min(
+        0.2, rounding / bins.width
+    )
+    is_as_good = np.array_equal(guess.number(values), numbers) and guess.max_off_centre(
+        values
+    ) <= 2 * bins.max_off_centre(values)
     return bins if fits and not is_as_good else guess

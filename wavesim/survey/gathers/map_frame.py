@@ -74,7 +74,7 @@ def map_frame(points: ComplexArray, coordinate_units: int, in_feet: bool) -> Map
     return MapFrame(*origin, 1.0, 0.0, float(radians * parallel), float(radians * meridian), coordinate_units, in_feet)
 
 
-def on_line(frame: MapFrame, points: ComplexArray) -> ComplexArray:
+def map_to_line(frame: MapFrame, points: ComplexArray) -> ComplexArray:
     """Convert map points x + iy to (distance along the line) + i (distance to its left) [m].
 
     This is the inverse of `MapFrame.to_map`.

@@ -62,7 +62,7 @@ def kinds_of(gather: Gather) -> Array:
     return np.full(len(gather.data), gather.component or SEISMIC, "U24") if gather.kind is None else gather.kind
 
 
-def has_place(kinds: Array) -> BoolArray:
+def has_position(kinds: Array) -> BoolArray:
     """Whether each trace, given its kind, has a position on the line: all but auxiliary and unplaced traces do.
 
     A dead trace has one if its header gives coordinates.
@@ -72,7 +72,7 @@ def has_place(kinds: Array) -> BoolArray:
 
 def is_seismic(kinds: Array) -> BoolArray:
     """Whether each trace, given its kind, is seismic data, and not dead, dummy, auxiliary or without a position."""
-    return has_place(kinds) & ~np.isin(kinds, list(_KILLED.values()))
+    return has_position(kinds) & ~np.isin(kinds, list(_KILLED.values()))
 
 
 def components_in(kinds: Array) -> list[str]:
@@ -80,7 +80,7 @@ def components_in(kinds: Array) -> list[str]:
     return np.unique(kinds[is_seismic(kinds)]).tolist()
 
 
-def faults(gather: Gather) -> Array:
+def reject_reasons(gather: Gather) -> Array:
     """Return for each trace the reason to leave it out of a stack, or "" for a live trace.
 
     A reason is the trace's kind, such as "dead", or "not finite", or "all zero".
@@ -90,7 +90,7 @@ def faults(gather: Gather) -> Array:
     return np.select(conditions, [kinds, "not finite", "all zero"], "")
 
 
-def left_out(reasons: Array, of: str) -> list[str]:
+def reject_notes(reasons: Array, of: str) -> list[str]:
     """Return a list with one note that counts the rejected traces by reason, or an empty list if none was rejected.
 
     `reasons` has a string for each trace, "" if it is live. `of` names what they were left out of, such as "the stack".
@@ -105,7 +105,7 @@ def is_section(shots: int, channels: int) -> bool:
     return channels <= 3 and shots > channels
 
 
-def pictured(gather: Gather) -> Gather:
+def preview_traces(gather: Gather) -> Gather:
     """Return the traces that preview a survey: its first shot, or its nearest channel if it has very few channels.
 
     Stacks, angle gathers and gathers without shot and channel numbers are returned whole. So is a gather of many

@@ -39,6 +39,6 @@ class Movie:
         return "1/s" if self.name in ("divergence", "curl") else "m/s"
 
 
-def file_name(name: str) -> str:
+def snapshot_file_name(name: str) -> str:
     """Return the name of the .npy file that stores the snapshots of the field `name`, such as "vz"."""
     return f"snapshots_{name}.npy"

@@ -37,7 +37,7 @@ from wavesim.survey.wavelets.sinc import WindowedSinc
 MOST_CYCLES = 100_000
 _FADED_FRACTION = 1e-3  # of the Klauder wavelet's L2 norm
 _OVERSAMPLING = 4
-_INTERPOLATOR = WindowedSinc(half_width=32, shape=12.0)
+_INTERPOLATOR = WindowedSinc(half_width=32, beta=12.0)
 _LONGEST_PULSE, _MOST_PERIODS = 4.0, 8.0  # a short pulse's limits, in units of 1 / bandwidth and of its median period
 _NOISE = 0.05  # as a fraction of the largest sample
 
@@ -433,7 +433,7 @@ def wavelet_from(given: Any) -> Wavelet:
 AnyWavelet = Annotated[Ricker | GaussianDerivative | Ormsby | Sweep | SampledWavelet, BeforeValidator(wavelet_from)]
 
 
-def described(wavelet: Wavelet) -> str:
+def describe_wavelet(wavelet: Wavelet) -> str:
     """Return one line that gives a wavelet's kind and parameters, for a SEG-Y text header."""
     keys = wavelet.model_dump(exclude={"samples"}, exclude_none=True)
     return f"Wavelet (Hz, s): {keys.pop('kind')}, " + ", ".join(f"{key} {value}" for key, value in keys.items())

@@ -22,11 +22,12 @@ from wavesim.arrays import FloatArray, Values
 class WindowedSinc:
     """A Kaiser-windowed sinc kernel, for band-limited interpolation and low-pass filtering.
 
-    `half_width` is in samples, `shape` is Kaiser's beta, and `cutoff` is the fraction of Nyquist where the gain is 1/2.
+    `half_width` is in samples, `beta` shapes the Kaiser window, and `cutoff` is the fraction of Nyquist where the gain
+    is 1/2.
     """
 
     half_width: int
-    shape: float
+    beta: float
     cutoff: float = 1.0
 
     def __call__(self, distance: Values, derivative: int = 0) -> FloatArray:
@@ -59,7 +60,7 @@ class WindowedSinc:
             ahead, behind = (self._unbounded(distance + shift, derivative - 1) for shift in (1e-3, -1e-3))
             return (ahead - behind) / 2e-3
         # This form of the Bessel function stays real just beyond the window's end, where differences reach.
-        window = hyp0f1(1, self.shape**2 / 4 * (1 - (distance / self.half_width) ** 2)) / i0(self.shape)
+        window = hyp0f1(1, self.beta**2 / 4 * (1 - (distance / self.half_width) ** 2)) / i0(self.beta)
         return self.cutoff * np.sinc(self.cutoff * distance) * window
 
     @cached_property

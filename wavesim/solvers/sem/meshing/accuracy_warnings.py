@@ -15,7 +15,7 @@ from wavesim.solvers.error_budget import TOO_COARSE, ErrorBudget, rounded_down
 from wavesim.solvers.sem.mesh import fitting_errors
 from wavesim.solvers.sem.meshing.lines import SLOW, MeshLine, slivers
 from wavesim.solvers.sem.meshing.mesher import Mesher
-from wavesim.solvers.timedomain.echoes import LEFT_OUT
+from wavesim.solvers.timedomain.echoes import OMITTED_INTERFACES
 from wavesim.solvers.timedomain.record_strength import point_weights, reads_strain
 
 _MOST_CONTRAST = 3.5  # in the logarithm of a modulus, at an interface that is averaged
@@ -36,7 +36,7 @@ def accuracy_warnings(mesher: Mesher, whole: ShotSetup) -> Iterator[str]:
             yield f"{problem}; {ErrorBudget.of(whole.run.solver).in_words} needs {rounded_down(needed / order):g} m"
     yield from mesher.echo.warnings(order * mesher.mesh.sponges.left.elements)
     if len(mesher.setup.rock.layered.media) < len(whole.rock.layered.media):
-        yield LEFT_OUT
+        yield OMITTED_INTERFACES
     yield from _contrast_warnings(mesher)
     yield from _crossing_warnings(mesher)
     for line in mesher.lines:

@@ -39,7 +39,7 @@ class NodeAverager:
         If `of_compliance`, the two highest Legendre terms are suppressed, as they would stiffen the element.
         """
         self._basis, self._of_compliance = basis, of_compliance
-        self._weights, self._is_empty = basis.shares(edges, of_compliance), np.diff(edges) == 0
+        self._weights, self._is_empty = basis.projection(edges, of_compliance), np.diff(edges) == 0
 
     def average(self, values: Array, sided: bool) -> Array:
         """Return each node's weighted mean of the `values` of the pieces: from (..., pieces) to (..., nodes)."""

@@ -19,7 +19,7 @@ from wavesim.earth.layers.interface import Interface
 from wavesim.earth.model import Model, horizons_of
 from wavesim.earth.rock.material import given_stiffness
 from wavesim.earth.rock.medium import Medium
-from wavesim.earth.rock.stiffness import taken
+from wavesim.earth.rock.stiffness import select_media
 from wavesim.errors import InputError
 from wavesim.problem.rock.base import Rock
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
@@ -135,7 +135,7 @@ class GriddedMeshRock:
         # Neighbouring strips share cells, and a stiffness with Q is slow to compute.
         found, where = np.unique(columns * grid.nz + rows, return_inverse=True)
         cells, where = cells_of(grid, *np.divmod(found, grid.nz)), where.reshape(rows.shape)
-        c = taken(gridded.stiffness(cells, self.frequency), where)
+        c = select_media(gridded.stiffness(cells, self.frequency), where)
         tilt = cells["tilt"][where] if "tilt" in cells else 0.0
         properties = properties_of(c, tilt, self.rock.source.is_sh, row.band.is_fluid)
         dip = None
@@ -221,7 +221,7 @@ class GriddedMeshRock:
         ground = self.ground(self._x)
         first = rows[:1].repeat(len(self._x)) if ground is None else gridded.row_at(ground)
         end = np.full(len(self._x), gridded.rows.stop)
-        if not gridded.fluid_share.any():
+        if not gridded.fluid_fraction.any():
             return np.column_stack([first, end]), False
         is_fluid = fluid_cells(gridded.grid, gridded.columns)[:, gridded.rows]
         along, under = np.arange(len(first)), np.minimum(first + 1, rows[-1])

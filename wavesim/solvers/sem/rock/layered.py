@@ -10,7 +10,7 @@ from wavesim.arrays import BoolArray, FloatArray, IntArray, Span
 from wavesim.earth.layers.interface import Interface
 from wavesim.earth.model import Model, bodies_of, layer_key, layered_model_of
 from wavesim.earth.rock.medium import Medium
-from wavesim.earth.rock.stiffness import Stiffness, taken
+from wavesim.earth.rock.stiffness import Stiffness, select_media
 from wavesim.errors import InputError
 from wavesim.problem.rock.base import Rock
 from wavesim.solvers.sem.mesh import ElementRow, Mesh
@@ -161,7 +161,7 @@ class LayeredMeshRock:
         sh, (relaxing, unrelaxed) = self.rock.source.is_sh, self._stiffnesses
 
         def properties_from(table: Stiffness) -> Properties:
-            return properties_of(taken(table, layers), self._tilts[layers], sh, row.band.is_fluid)
+            return properties_of(select_media(table, layers), self._tilts[layers], sh, row.band.is_fluid)
 
         properties = properties_from(relaxing)
         if unrelaxed is not None and not row.band.is_fluid:

@@ -15,7 +15,7 @@ from wavesim.solvers.staggered.design.spacing import Spacings, dz_within_budget,
 from wavesim.solvers.staggered.fluid_solid import LEAST_NODES
 from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.points import POINT
-from wavesim.solvers.timedomain.echoes import LEFT_OUT
+from wavesim.solvers.timedomain.echoes import OMITTED_INTERFACES
 
 _SEM = 'method = "sem"'
 _GAS_RATIO = 100.0  # a ratio of densities above which the model is taken to hold air
@@ -68,12 +68,12 @@ def accuracy_warnings(
         problem = "the pressure in rock is a small difference of large strains"
         yield f"{problem}, which this grid may put {percent(_PRESSURE_IN_ROCK)} off; {_method_advice(setup)}"
     if setup.run.solver.z and len(inside.media) < len(setup.rock.layered.media):
-        yield LEFT_OUT
+        yield OMITTED_INTERFACES
     setup = setup.with_layers(inside)
     is_sloping = setup.rock.has_sloping_sea_floor(grid.x.domain, grid.z.domain)
     ringing = list(ringing_body_warnings(setup, grid))
     yield from ringing
-    if is_sloping and (not ringing or horizons_of(setup.with_bodies).has_sloping_sea_floor):
+    if is_sloping and (not ringing or horizons_of(setup.given_model).has_sloping_sea_floor):
         yield from _sloping_floor_warnings(setup, grid)
     if is_sloping or ringing:  # Beside these, the rest is small.
         return

@@ -26,7 +26,7 @@ _GAS = 0.02  # of the model's highest density: a lighter fluid counts as gas
 
 def _bodies_in(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[Outline, bool, float]]:
     """Yield (outline, whether it is fluid, density) for each body within the spans `along` x and `down` z [m]."""
-    for outline, medium in bodies_of(setup.with_bodies):
+    for outline, medium in bodies_of(setup.given_model):
         (left, right, top, base), c = outline.bounds, medium.stiffness(1.0)
         if left <= along[1] and right >= along[0] and top <= down[1] and base >= down[0]:
             yield outline, c.is_fluid, c.density
@@ -64,7 +64,7 @@ def ringing_body_warnings(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str
     outlines = [
         outline
         for outline, is_fluid, _ in bodies
-        if (horizons_of(setup.with_bodies).is_fluid_at(outline.corners.real, outline.corners.imag) != is_fluid).any()
+        if (horizons_of(setup.given_model).is_fluid_at(outline.corners.real, outline.corners.imag) != is_fluid).any()
     ]
     if outlines:
         error = max(_STAIRCASE * 2 * np.pi * setup.pulse.mean_frequency / rock.slowest.min() * spacing, _LEAST_RINGING)

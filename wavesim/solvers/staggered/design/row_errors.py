@@ -49,7 +49,7 @@ from wavesim.solvers.staggered.design.sea_floor import (
 )
 from wavesim.solvers.staggered.interface_filter import FILTER, FILTERED_DEPTH
 from wavesim.solvers.staggered.points import POINT
-from wavesim.solvers.timedomain.record_strength import echo_sizes, echo_strength, reads_strain
+from wavesim.solvers.timedomain.record_strength import echo_strength, reads_strain, reflection_strengths
 from wavesim.survey.source import is_explosive
 
 Floors = Mapping[SeaFloor, Treatment]
@@ -73,7 +73,7 @@ class RowErrors:
         self._sections = [RowErrors(section, dip=angle) for section, angle in sections]
         self._is_fluid_solid = np.diff(layered.is_fluid())
         self._steps = np.abs(setup.rock.log_contrasts()).max(axis=1)
-        self._echoes = echo_sizes(setup)
+        self._echoes = reflection_strengths(setup)
         # The errors of many beds add up no faster than their echoes do.
         self._record = echo_strength(setup) * max(1.0, float(_norm(self._echoes)))
         self._omega = {power: 2 * np.pi * setup.pulse.frequency_for_errors(power) for power in (1, 2, 3, 4)}
@@ -292,7 +292,7 @@ def _other_columns(setup: ShotSetup) -> list[float]:
     """
     if setup.column is not None:
         return []
-    columns = list({medium: outline.thickest[0] for outline, medium in bodies_of(setup.run.model)}.values())
+    columns = list({medium: outline.inner_point[0] for outline, medium in bodies_of(setup.run.model)}.values())
     if not setup.rock.has_free_top or setup.rock.layered.is_flat:
         return columns
     wavelength, (x, _) = float(setup.rock.slowest.min()) / setup.pulse.mean_frequency, setup.geometry.points

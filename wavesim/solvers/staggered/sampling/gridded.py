@@ -31,7 +31,7 @@ from wavesim.solvers.staggered.design.gridded import follows_dips
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
 from wavesim.solvers.staggered.grid import Axis, StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER
-from wavesim.solvers.staggered.sampled_model import Frame, Physics, Properties, SampledModel
+from wavesim.solvers.staggered.sampled_model import GridLayout, Physics, Properties, SampledModel
 from wavesim.solvers.staggered.sampling.averagers import SPREAD, LineAverager
 from wavesim.solvers.staggered.sampling.mixing import mix
 from wavesim.solvers.staggered.sampling.properties import normal_properties, shear_properties
@@ -72,15 +72,15 @@ def sample_gridded(
     extremes = [medium.stiffness(frequency) for medium in gridded.extremes]
     density = max(c.density for c in extremes)
     speed = float(np.sqrt(max(abs(c.c33 if physics.psv else c.c55) for c in extremes) / density)) or 1.0
-    frame = Frame(grid, density, speed, dtype, fluid_solids, boundaries)
+    layout = GridLayout(grid, density, speed, dtype, fluid_solids, boundaries)
     down = tuple(LineAverager.of(mix(rows, fluid_solids, grid, field, boundaries)) for field in ("sxx", "sxz"))
-    resampler = _Resampler(gridded, frame, physics, attenuation, down, has_dips)
-    return SampledModel.of(frame, physics, resampler.blocks())
+    resampler = _Resampler(gridded, layout, physics, attenuation, down, has_dips)
+    return SampledModel.of(layout, physics, resampler.blocks())
 
 
 def _rows_as_layers(gridded: GriddedModel) -> LayeredModel:
     """Return a level layer for each row of a gridded model, with dummy media that only mark a level sea floor."""
-    fraction = gridded.fluid_share
+    fraction = gridded.fluid_fraction
     is_level = np.isin(fraction, (0, 1)).all() or (np.diff(fraction)[np.diff(fraction == 1)] ** 2 == 1).all()
     is_fluid = (fraction == 1) & bool(is_level)
     depths = (np.arange(gridded.rows.start + 1, gridded.rows.stop) - 0.5) * gridded.grid.dz
@@ -128,7 +128,7 @@ class _Resampler:
     """
 
     _gridded: GriddedModel
-    _frame: Frame
+    _layout: GridLayout
     _physics: Physics
     _attenuation: TimeDomainAttenuation
     _down: tuple[LineAverager, ...]
@@ -136,7 +136,7 @@ class _Resampler:
 
     def blocks(self) -> Iterator[Properties]:
         """Yield the properties of the whole grid by name, from left to right in blocks of LANES columns."""
-        axis = self._frame.grid.x
+        axis = self._layout.grid.x
         for first in range(0, axis.size, _COLUMNS_AT_ONCE):
             width = min(_COLUMNS_AT_ONCE, axis.size - first)
             nodes = Axis(axis.first + (first - _HALO) * axis.spacing, axis.spacing, width + 2 * _HALO, (1, 1))
@@ -149,7 +149,7 @@ class _Resampler:
 
         The columns near the ends of the strip lack their neighbours, and must be discarded.
         """
-        physics, grid, columns = self._physics, self._frame.grid, _Columns.under(self._gridded, nodes)
+        physics, grid, columns = self._physics, self._layout.grid, _Columns.under(self._gridded, nodes)
         is_level = self._follows_dips and all(medium.stiffness(1.0).is_isotropic for medium in self._gridded.extremes)
         (on_normal, normal, fluid), (on_shear, shear, _) = self._averages(columns, 0.0 if is_level else None)
         if is_level:
@@ -182,7 +182,7 @@ class _Resampler:
         gridded, grid, dips = self._gridded, self._gridded.grid, slopes.dip
         allowed = 2 * slopes.contrast.clip(1e-30, _MOST_TURN)
         across = nodes.cells_at(grid.x0 + grid.dx * np.arange(columns.cells.start, columns.cells.stop))
-        down = self._frame.grid.z.cells_at(grid.dz * np.arange(gridded.rows.start, gridded.rows.stop))
+        down = self._layout.grid.z.cells_at(grid.dz * np.arange(gridded.rows.start, gridded.rows.stop))
         nearest = (
             np.rint(at).astype(int).clip(0, size - 1) for at, size in zip((down, across), dips.shape, strict=True)
         )
@@ -228,7 +228,7 @@ class _Resampler:
 
         The stiffness is in axes rotated to the cells' `dips` [rad]. A single dip for all is only for isotropic rock.
         """
-        frame, physics, cells = self._frame, self._physics, cells_of(self._gridded.grid, columns, rows)
+        layout, physics, cells = self._layout, self._physics, cells_of(self._gridded.grid, columns, rows)
         c = self._gridded.stiffness(cells, self._attenuation.frequency)
         if physics.coupled and not isinstance(dips, float):
             tilt = cells.get("tilt", 0.0) + (0.0 if dips is None else np.degrees(dips))
@@ -237,8 +237,8 @@ class _Resampler:
             matrix = {(XX, XX): c.c11, (XX, ZZ): c.c13, (ZZ, ZZ): c.c33, (XZ, XZ): c.c55}
         else:
             matrix = {(XX, XX): c.c66, (XZ, XZ): c.c55}
-        fluid, modulus = c.c55 == 0, frame.density * frame.speed**2
-        return cells["density"] / frame.density, {place: values / modulus for place, values in matrix.items()}, fluid
+        fluid, modulus = c.c55 == 0, layout.density * layout.speed**2
+        return cells["density"] / layout.density, {place: values / modulus for place, values in matrix.items()}, fluid
 
 
 def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: int) -> Matrix:

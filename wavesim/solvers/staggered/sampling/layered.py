@@ -18,7 +18,7 @@ from wavesim.solvers.staggered.boundaries import Boundary
 from wavesim.solvers.staggered.fluid_solid import level_fluid_solids
 from wavesim.solvers.staggered.grid import StaggeredGrid
 from wavesim.solvers.staggered.interface_filter import FILTER
-from wavesim.solvers.staggered.sampled_model import Frame, Physics, Properties, SampledModel
+from wavesim.solvers.staggered.sampled_model import GridLayout, Physics, Properties, SampledModel
 from wavesim.solvers.staggered.sampling.averagers import PairAverager
 from wavesim.solvers.staggered.sampling.mixing import Mixture, mix
 from wavesim.solvers.staggered.sampling.properties import normal_properties, shear_properties
@@ -67,8 +67,10 @@ def sample_layered(
     densities = np.array([each.unrelaxed.density for each in relaxations])
     unit = max(voigt(r.unrelaxed, sh, medium.tilt).max() for r, medium in zip(relaxations, layered.media, strict=True))
     fluid_solids = level_fluid_solids(layered, grid.z, [each.depth for each in boundaries])
-    frame = Frame(grid, float(densities.max()), float(np.sqrt(unit / densities.max())), dtype, fluid_solids, boundaries)
-    densities = densities / frame.density
+    layout = GridLayout(
+        grid, float(densities.max()), float(np.sqrt(unit / densities.max())), dtype, fluid_solids, boundaries
+    )
+    densities = densities / layout.density
     body = attenuation.of_pure_rock(layered.media, sh, unit, physics.mechanisms, physics.bulk)
     stiffness = body.stiffness(2 * np.pi * attenuation.frequency)
     if not any(np.imag(each).any() for each in stiffness.values()):  # Real numbers are half the work.
@@ -108,7 +110,7 @@ def sample_layered(
     if physics.psv:
         streams.append(buoyancy("vz", "bz"))
     blocks = ({name: values for part in parts for name, values in part.items()} for parts in zip(*streams, strict=True))
-    return SampledModel.of(frame, physics, blocks)
+    return SampledModel.of(layout, physics, blocks)
 
 
 def sampling_memory(layered: LayeredModel, grid: StaggeredGrid) -> int:

@@ -5,7 +5,7 @@ import numpy as np
 from wavesim.arrays import Values
 from wavesim.solvers.staggered.sampled_model import Physics, Properties
 from wavesim.solvers.timedomain.equivalent_medium import XX, XZ, ZZ, Matrix
-from wavesim.solvers.timedomain.relaxation import ZenerBody, coupling_share
+from wavesim.solvers.timedomain.relaxation import ZenerBody, coupling_ratio
 
 _NORMAL_TERMS, _COUPLING_TERMS = {(XX, XX): "11", (XX, ZZ): "13", (ZZ, ZZ): "33"}, {(XX, XZ): "15", (ZZ, XZ): "35"}
 _MOST_COUPLING = 0.9999  # of what would leave some strain with no stiffness at all
@@ -21,7 +21,7 @@ def normal_properties(body: ZenerBody, physics: Physics) -> Properties:
         named |= {"bulk": body.dilatation.strength[XX, XX], "bulk_rate": body.dilatation.rate}
     if (XX, XZ) in body.unrelaxed:
         relaxed = body.stiffness(0)
-        room = _MOST_COUPLING / np.maximum(coupling_share(relaxed), _MOST_COUPLING)
+        room = _MOST_COUPLING / np.maximum(coupling_ratio(relaxed), _MOST_COUPLING)
         scale = np.sqrt(room / np.where(relaxed[XZ, XZ] > 0, relaxed[XZ, XZ], np.inf))
         named |= _named(body, _COUPLING_TERMS, "normal_rate", scale)
     return {name: np.zeros_like(named["c11"]) for name in physics.coupling_moduli()} | named
