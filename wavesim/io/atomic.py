@@ -56,7 +56,7 @@ class _Move:
 
     @property
     def backup(self) -> Path:
-        """The path at which the target's old contents are kept until the replacement is complete."""
+        """The path to which the file being replaced is moved, so that it can be restored if the replacement fails."""
         return self.draft.with_name(f"{self.draft.name}.earlier")
 
 
@@ -74,9 +74,10 @@ class Replacement:
 
     @classmethod
     def from_journal(cls, stage: Path) -> "Replacement":
-        """Rebuild an interrupted replacement from the journal in a staging folder.
+        """Reconstruct an interrupted replacement of several files, so that it can be undone.
 
-        If the journal itself was cut short, no file had been moved, and the replacement is empty.
+        The journal in the staging folder `stage` lists the files. If the journal itself was cut short, no file had been
+        moved, and the replacement is empty.
         """
         try:
             names = json.loads((stage / JOURNAL).read_bytes())
@@ -85,9 +86,10 @@ class Replacement:
             return cls(stage, (), ())
 
     def _move_for(self, name: str) -> _Move:
-        """Return the move that installs the file `name`, following a symbolic link if the target is one.
+        """Return the (draft, target) paths for renaming the new file `name` from its staging folder to its final place.
 
-        The link stays. The file that it points to may be on another disk, so the draft is then placed beside that file.
+        If the target is a symbolic link, the link stays and the file that it points to is replaced. That file may be on
+        another disk, so the draft's path is then beside it.
         """
         target = self._stage.parent / name
         if not target.is_symlink():
@@ -95,7 +97,10 @@ class Replacement:
         return _Move(real_path(target).with_name(f"{self._stage.name}-{name}"), real_path(target))
 
     def carry_out(self) -> None:
-        """Write the journal, move all the old files aside, and then rename the drafts to their final names."""
+        """Replace a folder's files by their new versions from a staging folder, so that a crash can be undone.
+
+        First write a journal that lists the files, then move all the old files aside, and then rename the new ones.
+        """
         for name, move in zip(self._names["new"], self._new, strict=True):
             if move.draft != self._stage / name:
                 sync(shutil.copyfile(self._stage / name, move.draft))
@@ -108,11 +113,14 @@ class Replacement:
             move.draft.replace(move.target)
 
     def is_half_done(self) -> bool:
-        """Whether the journal has been written but the last new file has not yet been moved into place."""
+        """Whether a replacement of several files has begun but not finished, so that it needs undoing.
+
+        That is so if its journal (the list of files to move) exists and the last new file is not yet in place.
+        """
         return bool(self._new) and (self._stage / JOURNAL).exists() and self._new[-1].draft.exists()
 
     def undo(self) -> None:
-        """Take the new files out of the folder and put the old files back.
+        """Roll back a half-finished replacement of a folder's files: take the new files out and put the old ones back.
 
         Each step has a fallback for when renaming fails, and can safely be repeated.
         """
@@ -131,9 +139,10 @@ class Replacement:
                     shutil.copy2(move.backup, move.target, follow_symlinks=False)
 
     def clean_up(self) -> None:
-        """Delete the journal, drafts and backups after the replacement has been completed or undone.
+        """Delete the temporary files of a multi-file replacement, once it has been completed or undone.
 
-        The journal goes first, since a journal beside missing drafts would be misread on recovery.
+        They are the journal (the list of files to move), the drafts of the new files and the backups of the old. The
+        journal goes first, since a journal beside missing drafts would be misread on recovery after a crash.
         """
         (self._stage / JOURNAL).unlink(missing_ok=True)
         for move in self._all:
@@ -176,8 +185,8 @@ def _descriptor(path: Path) -> int | None:
 def require_writable(folder: Path, name: object) -> None:
     """Raise an InputError, before any work is done, if `folder` could not be created or written.
 
-    `name` is the path to show in the message. An interrupted replacement in the folder is undone, so that later checks
-    see a complete run.
+    `name` is the path to show in the message. If an earlier command was interrupted while replacing the folder's
+    results, the old results are restored, so that later checks see a complete set.
     """
     existing = next(each for each in (real_path(folder), *real_path(folder).parents) if os.path.lexists(each))
     if not existing.is_dir():
@@ -238,7 +247,10 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def _clear_leftover(stage: Path) -> None:
-    """Delete an abandoned staging folder, after undoing, with a warning, any replacement that it left half done."""
+    """Delete a temporary staging folder that an interrupted command left in an output folder.
+
+    If the command had replaced only some of the output files, first restore the old ones, with a warning.
+    """
     if (stage / JOURNAL).exists():
         replacement = Replacement.from_journal(stage)
         if replacement.is_half_done():
@@ -274,7 +286,10 @@ def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
 
 
 def _replace_or_undo(replacement: Replacement, stage: Path) -> None:
-    """Move the staged files into place. On an OSError, restore the old files and raise the error again."""
+    """Move new output files from the staging folder `stage` to their final place, replacing the old ones.
+
+    On an OSError, restore the old files and raise the error again.
+    """
     try:
         replacement.carry_out()
     except OSError as error:
@@ -290,7 +305,10 @@ def _replace_or_undo(replacement: Replacement, stage: Path) -> None:
 
 
 def _incomplete_note(stage: Path) -> str:
-    """Return the note that tells the user where the old results are, for when they could not be restored."""
+    """Return the message for when replacing a folder's results failed and the old files could not be put back.
+
+    It tells the user that they are in the staging folder `stage`, and that the next run will restore them.
+    """
     return (
         f"{stage.parent} is incomplete: earlier results are set aside under the name {stage.name}, "
         "and the next run into that folder puts them back first"
@@ -318,7 +336,10 @@ def staged_file(path: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def _staging_folder(folder: Path) -> Iterator[Path]:
-    """Yield a new hidden staging folder inside `folder`, and delete it afterwards unless it holds a journal."""
+    """Yield a new hidden folder inside `folder`, in which to write files before they are moved into place.
+
+    It is deleted afterwards, unless it holds the journal of an unfinished replacement, which recovery will need.
+    """
     real_path(folder).mkdir(parents=True, exist_ok=True)
     stage = Path(tempfile.mkdtemp(prefix=DRAFT_PREFIX, dir=folder))
     try:
@@ -330,7 +351,10 @@ def _staging_folder(folder: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def _noting_on_error(state: str) -> Iterator[None]:
-    """Attach the note `state`, which says how the files were left, to any OSError raised in the `with` block."""
+    """Add the text `state`, such as "Earlier results are intact", to any OSError raised in the `with` block.
+
+    It tells the user in what state a failed write left the output files.
+    """
     try:
         yield
     except OSError as error:
@@ -340,7 +364,7 @@ def _noting_on_error(state: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _interrupts_deferred() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM until the `with` block ends, as a stop between renames leaves half a result."""
+    """Defer Ctrl-C and SIGTERM until the `with` block ends, so that a series of file renames is not left half done."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -46,7 +46,10 @@ def _gradients(model: Model) -> Iterator[str]:
 
 
 def _bodies(model: Model) -> list[Block]:
-    """Return a table of the name, extent [m] and rock properties of each body in a model; nothing if it has none."""
+    """Tabulate the name, extent [m] and rock properties of a model's bodies (circular or polygonal inclusions).
+
+    Return a list of that one table, or [] if there are no bodies.
+    """
     if not model.bodies:
         return []
     properties = body_properties(model)

@@ -41,10 +41,11 @@ _TABLE = TableKind(
 
 
 def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None) -> dict[str, FloatArray]:
-    """Read PP and PS reflection coefficients from a table, for `invert`.
+    """Read measured PP and PS reflection coefficients from a table, as data for the source-rock inversion `invert`.
 
     The columns are `frequency` [Hz]; `angle` [degrees] or `slowness` [s/m]; `rpp_re` and `rpp_im`, or `rpp_abs`;
-    optionally `rpp_error`, `rpp_supported` and `supported`; and the same for `rps`. A heading may state another unit.
+    optionally `rpp_error`, and `rpp_supported` and `supported`, yes/no flags of the rows to use in the fit; and the
+    same for `rps`. A heading may state another unit.
 
     Parameters
     ----------

@@ -91,10 +91,10 @@ def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
 
 
 def _oriented(stored: _StoredArray, file_axis: str | None, layout: _GridTable, beside_raw: bool) -> tuple[Array, str]:
-    """Return a grid file's values with shape (nx, nz), and a remark on their orientation for the user's note.
+    """Return the values of a model grid's file, such as vp, with shape (nx, nz), and a remark on their orientation.
 
-    `file_axis` is the fast axis given for this file alone, and overrides the grid's. `beside_raw` says whether any file
-    of the grid is raw.
+    The fast axis is the one along which consecutive values lie. `file_axis` gives it for this file alone, and overrides
+    that in `layout`. `beside_raw` says whether any of the model's grid files is raw binary.
     """
     values, axis = stored.values, file_axis or layout.fast_axis
     if stored.form == "traces":
@@ -117,9 +117,10 @@ def _oriented(stored: _StoredArray, file_axis: str | None, layout: _GridTable, b
 
 
 def _check_axis(stored: _StoredArray, nx: int, nz: int, axis: str | None) -> None:
-    """Raise an InputError, or warn, if a raw grid's values seem not to be stored with the given fast `axis`.
+    """Raise an InputError, or warn, if a raw binary model grid looks transposed.
 
-    An `axis` of None means that the user gave none, so z is assumed. Only then can this be an error.
+    `axis` is the fast axis that the user gave, along which consecutive values lie. None means that none was given, so z
+    is assumed; only then can this be an error.
     """
     values = stored.values
     if axis is None and _is_transposed(values, nx, nz):
@@ -208,9 +209,9 @@ def _is_transposed(values: Array, count: int, length: int) -> bool:
 
 
 def _fits_x_better(values: Array, nx: int, nz: int) -> bool:
-    """Whether a raw grid's flat `values` make a more plausible earth with x as the fast axis than with z.
+    """Whether a raw binary model grid's flat `values` make a more plausible earth if x, and not z, varies fastest.
 
-    That is only so if, with z as the fast axis, the layers would appear vertical.
+    That is only so if, with z varying fastest, the layers would appear vertical.
     """
     by_z, by_x = values.reshape(nx, nz), values.reshape(nz, nx).T
     if not looks_transposed(by_z):

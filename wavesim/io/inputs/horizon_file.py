@@ -40,7 +40,10 @@ class _HorizonFile(Spec):
 
 
 def names_a_file(value: Any) -> bool:
-    """Whether a horizon's value in a model or run file refers to a file, and is not a list of points."""
+    """Whether the value given for a horizon or other line of points in a model or run file names a file to read.
+
+    The alternative is that it lists the points itself.
+    """
     return isinstance(value, str | Path | dict)
 
 

@@ -44,7 +44,7 @@ LIKE_A_FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
 def _has_rock(names: set[str]) -> bool:
-    """Whether a table's column names include one that defines a rock: material, vp, v33 or c33, or an alias."""
+    """Whether a table has a column that specifies a layer's material: material, vp, v33 or c33, or an alias."""
     return any(_KEYS.get(name) in ("material", "vp", "v33", "c33") for name in names)
 
 
@@ -108,9 +108,9 @@ def read_layers(
 
 
 def keep_level(layers: list[dict[str, Any]]) -> list[str]:
-    """Fix layers at their depths below z = 0, so that they do not follow the ground surface, and return a note.
+    """Fix a model's layers at their depths below z = 0, so that they stay horizontal and do not follow topography.
 
-    The first layer's `thickness` is replaced, in place, by a level `base`.
+    The first layer's `thickness` is replaced, in place, by a horizontal `base`. Return a note that tells the user so.
     """
     if "thickness" in layers[0]:
         layers[0]["base"] = [[0.0, layers[0].pop("thickness")]]
@@ -118,7 +118,10 @@ def keep_level(layers: list[dict[str, Any]]) -> list[str]:
 
 
 def warn_of_feet(layers: list[Any], file_name: str, advice: str) -> None:
-    """Warn if the layers' velocities look like ft/s and not m/s. The warning starts with `snapshot_file_name`."""
+    """Warn if a model's layer velocities look like ft/s and not m/s.
+
+    The warning starts with `file_name` and ends with `advice`.
+    """
     if sign := feet_evidence(_as_columns(layers)):
         warn(f"{file_name}: {sign}; if so {advice}")
 
@@ -132,13 +135,16 @@ def warn_of_solid_water(layers: list[Any], file_name: str) -> None:
 
 
 def _as_columns(layers: list[Any]) -> dict[str, FloatArray]:
-    """Return arrays of vp, vs and density from layers not yet validated, with NaN wherever a value is not a number.
+    """Return arrays of vp, vs and density from a model file's unvalidated layers, with NaN where one is not a number.
 
-    v33 and v55 stand in for a missing vp and vs.
+    The velocities along the symmetry axis, v33 and v55, stand in for a missing vp and vs.
     """
 
     def number(layer: Any, key: str, other: str) -> float:
-        """Return a layer's value for `key`, or else for `other`; NaN if the value is not a usable number."""
+        """Return the property `key`, such as "vp", from a layer's dict, or the property `other` if it is absent.
+
+        The result is NaN if the value is not a usable number.
+        """
         value = layer.get(key, layer.get(other)) if isinstance(layer, dict) else None
         return value if isinstance(value, int | float) and abs(value) < 1e30 else math.nan
 
@@ -152,9 +158,10 @@ def _is_given(value: str | float) -> bool:
 
 
 def _columns(table: Table, notes: list[str]) -> dict[str, Any]:
-    """Return a layer table's columns by model-file key: numbers in SI units (tilt in degrees), or lists of text.
+    """Return the columns of a table of earth layers, keyed by property name, such as "vp" or "thickness".
 
-    Unknown columns are left out, and are reported in `notes`.
+    Each is an array in SI units (tilt in degrees), or a list of text. Unknown columns are left out, and a message for
+    the user on each is appended to `notes`.
     """
     columns: dict[str, Any] = {}
     for index, heading in enumerate(table.headings):
@@ -183,9 +190,9 @@ def _columns(table: Table, notes: list[str]) -> dict[str, Any]:
 
 
 def _refuse_if_physical(heading: Heading) -> None:
-    """Raise an InputError if an unknown column of a layer table looks like a layer property, and cannot be ignored.
+    """Raise an InputError if an unrecognised column in a table of layers looks like a layer property.
 
-    Such a heading is ambiguous ("depth", "q") or is a misspelling of a known one.
+    Such a heading is ambiguous ("depth", "q") or is a misspelling of a known one, so it is not safe to ignore.
     """
     if heading.name == "depth":
         raise InputError("may be the depth of each layer's top or of its base; call it top or base", heading.text)

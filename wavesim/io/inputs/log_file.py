@@ -42,7 +42,7 @@ class _LogTable(Blocking):
 
     @model_validator(mode="after")
     def _check_units(self) -> Self:
-        """Raise an InputError if a unit under `units` is not a known unit for its kind of curve."""
+        """Raise an InputError if a unit that the user gave for a well-log curve is not known for that kind of log."""
         for role, unit in self.units:
             if unit is not None and all(known_factor(unit, kind) is None for kind in kinds_of(role)):
                 raise InputError(f"{unit!r} is not known; use {choices(*kinds_of(role))}", f"units.{role}")
@@ -57,12 +57,18 @@ class _Part(NamedTuple):
 
     @property
     def is_log(self) -> bool:
-        """Whether the section may hold well logs: its LAS 3 name is not that of core, mud, survey or similar data."""
+        """Whether this section of a well-log file may hold logs, and not core, mud, deviation-survey or similar data.
+
+        It is judged by its LAS 3 section name. A CSV file or a spreadsheet always may.
+        """
         return self.section is None or not _NOT_A_LOG.match(self.section.name)
 
     @property
     def vertical_index(self) -> str | None:
-        """The kind of vertical depth that indexes the rows: "tvd", "subsea" or "elevation", or None if none does."""
+        """The kind of vertical depth that indexes this section of a well-log file: "tvd", "subsea" or "elevation".
+
+        It is None if the index is measured depth, or if there is no index.
+        """
         index, _ = self.reader.depth_curves()
         return vertical_kind(index.name, index.description) if index else None
 
@@ -125,10 +131,10 @@ def _require_named_curves(parts: list[_Part], names: CurveChoices) -> None:
 
 
 def _read_logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
-    """Return a `WellLog` for each section that has a sonic, shear or density curve, against the section's depth index.
+    """Return a `WellLog` for each data section of a well-log file that has a sonic, shear or density curve.
 
-    Raise an InputError if none has a sonic. Sections in measured and in vertical depth cannot be spliced, so only one
-    kind is kept: vertical, if a sonic log has such an index.
+    Each is on its section's own depths. Raise an InputError if none has a sonic. Sections in measured and in vertical
+    depth cannot be spliced, so only one kind is returned: vertical, if a sonic log is indexed by it.
     """
     logs, usable = {}, [part for part in parts if part.is_log or any(map(part.reader.named, ROLES))]
     in_depth = [part for part in usable if part.reader.is_length(part.reader.curves[0])]
@@ -161,7 +167,7 @@ def _read_logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
 
 
 def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, notes: list[str]) -> WellLog:
-    """Return the log in true vertical depth (TVD), using the first usable TVD curve in the file's sections, `parts`.
+    """Convert a well log to true vertical depth (TVD) by the first usable TVD curve in its file's sections, `parts`.
 
     Without such a curve, measured depth is taken as vertical. `parts` starts with the sections that the log came from.
     """
@@ -203,7 +209,7 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, 
 
 
 def _warn_of_second_datum(depth: Curve, given: _LogTable) -> None:
-    """Warn if the user gives a `datum` for a log whose depth curve already counts from sea level."""
+    """Warn if the user gives a `datum` shift for a well log whose depths are already measured from sea level."""
     if given.datum and vertical_kind(depth.name, depth.description) in ("subsea", "elevation"):
         problem = f"{depth.name.upper()} counts from sea level already, and datum = {given.datum:g} moves it again"
         warn(f"{Path(given.file).name}: {problem}; remove datum if z = 0 is the sea's surface")
@@ -233,7 +239,7 @@ def _warn_if_deviated(curves: list[Curve], name: str) -> None:
 
 
 def _note_unused_curves(log: WellLog, parts: list[_Part], notes: list[str]) -> None:
-    """If the log has no shear or no density values, add a note that names the unused curves that might hold them."""
+    """If a well log lacks shear or density values, add a note that names the unused curves that might hold them."""
     for role, values in (("shear", log.vs), ("density", log.density)):
         unused = [curve for part in parts for curve in part.reader.curves if curve not in part.reader.used]
         names = list(dict.fromkeys(curve.name.upper() for curve in unused if might_be(curve, role)))[:10]

@@ -38,11 +38,17 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def with_notes(model: Model, notes: Iterable[str]) -> Model:
-    """Return the model with `notes` appended, except those that it has already. The model is not validated again."""
+    """Return the earth model with `notes` (remarks for the user on how it was read) added to those that it has.
+
+    A note that it has already is skipped. The model is not validated again.
+    """
     added = [note for note in notes if note not in model.notes]
     return model.model_copy(update={"notes": (*model.notes, *added)}) if added else model
 
 
 def unreported_notes(model: Model) -> list[str]:
-    """Return the model's notes that were not issued as warnings, and that a command therefore has yet to print."""
+    """Return the remarks on how an earth model was read (its `notes`) that the command line has yet to print.
+
+    They are those that were not already issued as warnings.
+    """
     return [note for note in model.notes if not isinstance(note, Warned)]

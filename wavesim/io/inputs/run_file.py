@@ -158,7 +158,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     """Parse a TOML run or model file. A file with too many layers is refused first, as parsing it would be slow."""
 
     def refuse_too_many_layers(text: str) -> None:
-        """Raise an InputError if the unparsed TOML text defines more than `MOST_LAYERS` layers."""
+        """Raise an InputError if the unparsed text of a TOML model file defines more than `MOST_LAYERS` layers."""
         for sign, start in _LAYER_STARTS.items():
             count = text.count(sign)
             if count > MOST_LAYERS and next(islice(re.finditer(start, text, re.MULTILINE), MOST_LAYERS, None), None):
@@ -198,7 +198,10 @@ def _is_model(table: dict[str, Any]) -> bool:
 
 @contextmanager
 def _errors_under(key: str) -> Iterator[None]:
-    """Prefix `key` to the dotted key of any InputError raised in the block, unless the error already names a file."""
+    """Prefix `key` to the input key named by any InputError in the `with` block, so "file" becomes, say, "log.file".
+
+    An error that already names the file that it arose in is left unchanged.
+    """
     try:
         yield
     except InputError as error:
@@ -211,9 +214,10 @@ def _is_model_key(key: str) -> bool:
 
 
 def _build_model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
-    """Build a `Model` from the parsed keys of the model file at `path`, applying overrides and reading named files.
+    """Build a `Model` from the parsed TOML of the model file at `path`, reading any data files that it names.
 
-    Warnings that arise on the way are issued, and are also kept in the model's notes.
+    `overrides` change values by dotted key, such as "layers.shale.vp". Warnings that arise on the way are issued, and
+    are also recorded in the model's `notes`.
     """
     try:
         if "source" in table and not any(key in table for key in _FORMS):
@@ -256,16 +260,20 @@ def _horizon_files(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str,
 
 
 def _expand_file_names(table: dict[str, Any]) -> None:
-    """Replace each horizon's bare file name by `{"file": name}`, in place, so that an override can add keys to it."""
+    """Replace each bare name of a file of (x, z) points in a parsed model or run file by `{"file": name}`, in place.
+
+    A command-line override can then add keys to it, such as "surface.sheet".
+    """
     for holder, key, _ in _horizon_files(table):
         if isinstance(holder[key], str):
             holder[key] = {"file": holder[key]}
 
 
 def _read_horizons_in_place(table: dict[str, Any], folder: Path) -> list[str]:
-    """Replace each horizon file named in a parsed TOML file by its (x, z) points [m], and return notes on them.
+    """Replace each file of points named in a parsed model or run file by its (x, z) points [m], in place.
 
-    A horizon here is a `surface`, a `base`, a `polygon` or a receiver `path`. File names are relative to `folder`.
+    Such a file gives the ground `surface`, a layer's `base`, a body's `polygon` or the receivers' `path`. File names
+    are relative to `folder`. Return notes for the user on what was assumed.
     """
     notes = []
     for holder, key, dotted in _horizon_files(table):
@@ -288,9 +296,9 @@ def _refuse_misplaced_surface(table: dict[str, Any]) -> None:
 
 
 def _with_files_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Return a model file's keys with its layer table, well log or grid files replaced by their contents.
+    """Return a parsed model file with the names of its layer table, well log or grid files replaced by their contents.
 
-    File names are relative to `folder`. The readers' notes are stored under the key "notes".
+    File names are relative to `folder`. Remarks for the user on how they were read are stored under the key "notes".
     """
     forms = [key for key in _FORMS if key in table]
     if len(forms) > 1:

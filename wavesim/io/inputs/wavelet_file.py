@@ -70,10 +70,10 @@ class _Signal(NamedTuple):
 
 
 def read_wavelet(table: dict[str, Any], folder: Path) -> tuple[SampledWavelet, list[str]]:
-    """Read the wavelet file that a [source.wavelet] table names, and return the wavelet and notes on its timing.
+    """Read the source wavelet file that a run file's [source.wavelet] names; return it with notes on its timing.
 
     The file's times are kept, with one exception: a short pulse that starts at or after time zero is shifted to put its
-    largest sample at zero, unless the table or a WAVELET-TFS keyword gives its start.
+    largest sample at zero, unless the user's `start` or Petrel's WAVELET-TFS keyword gives its start time.
     """
     given = _WaveletFile(**table)
     path = existing_file(folder, given.file, "file")
@@ -100,9 +100,9 @@ def _is_pulse(samples: FloatArray) -> bool:
 
 
 def timing_notes(wavelet: SampledWavelet, file_start: float = 0.0) -> list[str]:
-    """Return notes that tell the user where in time a sampled wavelet was placed, as they gave no `start`.
+    """Return messages that say where in time a sampled source wavelet was placed, for a user who gave no `start` time.
 
-    `file_start` [s] is the time that the file gave to the first sample.
+    `file_start` [s] is the time that the wavelet's file gave to the first sample.
     """
     if wavelet.start is not None:
         reason = "" if is_short_pulse(wavelet.samples) else "is not a short pulse, so it "
@@ -154,7 +154,10 @@ def _named_columns(path: Path, given: _WaveletFile) -> Table | None:
 
 
 def _numbers_of_sheet(path: Path, given: _WaveletFile) -> Table:
-    """Read the table of numbers from a wavelet's workbook, preferring the sheet headed by time and amplitude."""
+    """Read a source wavelet's table of numbers from an Excel workbook.
+
+    Unless the user named a sheet, the one with time and amplitude headings is preferred.
+    """
     with header_of(path, _NAMED, given.sheet) as header:
         sheet = header.sheet.name if header and header.sheet else given.sheet
     return Table.of_numbers_in(path, sheet, _SHEET_OPTION)
@@ -181,7 +184,7 @@ def _from_traces(path: Path, given: _WaveletFile) -> _Signal:
 
 
 def _from_array(path: Path, given: _WaveletFile) -> _Signal:
-    """Read a wavelet from a .npy or .npz file.
+    """Read a source wavelet from a .npy or .npz file.
 
     The array holds amplitudes alone; or times and amplitudes, as two rows or two columns; or several wavelets, with
     time along the longer axis.
@@ -259,7 +262,7 @@ def _without_times(samples: FloatArray, given: _WaveletFile) -> _Signal:
 
 
 def _with_times(time: FloatArray, samples: FloatArray, unit: str, given: _WaveletFile, table: Table | None) -> _Signal:
-    """Return a wavelet from its sample times and amplitudes. Raise an InputError unless the times rise in equal steps.
+    """Return a source wavelet from its sample times and amplitudes; raise an InputError unless the times rise evenly.
 
     `unit` is the unit of `time`; if it is empty, seconds are assumed. `table` serves to name the faulty row in an
     error.

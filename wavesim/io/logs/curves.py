@@ -53,7 +53,7 @@ class CurveReader:
         self.notes: list[str] = []
 
     def named(self, role: str) -> list[Curve]:
-        """Return the curves with the mnemonic that the user gave for `role`: "depth", "sonic", "shear" or "density"."""
+        """Return the well-log curves that the user named as the "depth", "sonic", "shear" or "density" (`role`)."""
         name = getattr(self._names, role)
         return [curve for curve in self.curves if name and normalised_name(curve.name) == normalised_name(name)]
 
@@ -77,7 +77,10 @@ class CurveReader:
         return next(iter(vertical), None), []
 
     def is_length(self, curve: Curve) -> bool:
-        """Whether a log curve has a unit of length, or no unit. The user's depth unit overrides the file's."""
+        """Whether a well-log curve could be a depth: its unit is a length, or it has none.
+
+        A depth unit that the user specified is tested in place of the file's.
+        """
         unit = self._units.depth or curve.unit.strip(" -.")
         return not unit or known_factor(unit, "length") is not None
 
@@ -99,9 +102,9 @@ class CurveReader:
         return values * factor, _as_read(curve, unit, bool(stated))
 
     def find(self, role: str) -> FloatArray | None:
-        """Return the best curve for `role` in SI units, with NaN for nulls, or None if there is no usable curve.
+        """Find the best sonic, shear or density curve (`role`) in a well log, and return its values; None if unusable.
 
-        The roles "sonic" and "shear" give vp and vs [m/s], even from a slowness curve, and "density" gives kg/m3.
+        "sonic" and "shear" give vp and vs [m/s], even from a slowness curve, and "density" gives kg/m3. Nulls are NaN.
         """
         if getattr(self._names, role) is not None:
             sure, unsure = self.named(role), list[Curve]()
@@ -141,8 +144,9 @@ class CurveReader:
     def _to_si(self, role: str, curve: Curve, values: FloatArray, is_sure: bool) -> FloatArray | None:
         """Convert a log curve's `values` to velocity [m/s] or density [kg/m3], and record the curve as used.
 
-        Raise an InputError if the unit is unknown, or if no rock has the median value. A density curve whose identity
-        is not sure gives None if it is light enough to be the mud's.
+        `role` is "sonic", "shear" or "density". Raise an InputError if the unit is unknown, or if the median is
+        implausible for rock. If the curve's identification is not sure, a density low enough to be the drilling mud's
+        gives None.
         """
         stated, median = getattr(self._units, role) or curve.unit.strip(" -."), float(np.nanmedian(values))
         unit = stated or self._guess_unit(role, curve, median)
@@ -185,7 +189,10 @@ class CurveReader:
 
 
 def _is_out_of_line(values: FloatArray) -> BoolArray:
-    """Whether each sample fails to lie strictly between its two neighbours. The first and last always fail."""
+    """Mark the values that break a monotonic trend, as a null in a depth curve does.
+
+    A value is marked unless it lies strictly between its two neighbours. The first and last are always marked.
+    """
     steps = np.diff(values, prepend=np.nan, append=np.nan)
     return ~(steps[:-1] * steps[1:] > 0)
 
@@ -197,5 +204,8 @@ def _wrong_unit(role: str, curve: Curve, problem: str) -> InputError:
 
 
 def _as_read(curve: Curve, unit: str, is_stated: bool) -> str:
-    """Return a phrase such as "DT in us/ft" for a note, adding that the unit was assumed unless it `is_stated`."""
+    """Return a phrase such as "DT in us/ft" that tells the user in which unit a log curve was read.
+
+    Unless the unit `is_stated`, the phrase adds that it was assumed.
+    """
     return f"{curve.name.upper()} in {unit}{'' if is_stated else ' (assumed, as the file gives no unit)'}"

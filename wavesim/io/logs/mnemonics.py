@@ -91,7 +91,10 @@ _NO_DEPTH = re.compile(r"err|unc|diff|delta|thick|time|ground|\b(kb|gl|df|rt) el
 
 
 def kinds_of(role: str) -> tuple[str, ...]:
-    """Return the physical quantities that a log curve in this role may hold, such as slowness or speed for "sonic"."""
+    """Return the physical quantities that a well log of type `role` may hold: slowness or speed for sonic and shear.
+
+    A "depth" curve holds a length, and a "density" curve a density.
+    """
     return {"depth": ("length",), "density": ("density",)}.get(role, ("slowness", "speed"))
 
 
@@ -101,7 +104,10 @@ def has_unit_of(curve: Curve, role: str) -> bool:
 
 
 def _words(text: str) -> str:
-    """Return the first 200 characters of the text, with each run of punctuation, underscores or spaces as one space."""
+    """Reduce a log curve's name or description to words separated by single spaces, for matching against keywords.
+
+    Punctuation and underscores count as spaces. Only the first 200 characters are used.
+    """
     return re.sub(r"[\W_]+", " ", text[:200]).strip()
 
 
@@ -170,9 +176,10 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
     sure = [curve for name in usual for curve, _, _ in possible if normalised_name(curve.name) == name]
 
     def evidence(curve: Curve, by_name: str | None, by_text: str | None) -> _Evidence | None:
-        """Return the strongest reason to take a log curve for the wanted role, or None if there is no reason.
+        """Return the strongest evidence that a well-log curve is the one sought (sonic, shear or density), or None.
 
-        `by_name` and `by_text` are the roles that its mnemonic and its description indicate.
+        It ranks curves that have no standard mnemonic. `by_name` and `by_text` are the types of log that the curve's
+        mnemonic and its description indicate.
         """
         if not has_unit_of(curve, role):
             is_measure = by_name or not _OTHER_WORDS.search(curve.description)
@@ -200,7 +207,7 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
 
 
 def might_be(curve: Curve, role: str) -> bool:
-    """Whether an unused curve might be the `role` log, such as "shear", and so is worth naming to the user."""
+    """Whether an unused well-log curve might be the `role` log, such as "shear", and so is worth naming to the user."""
     found = role_by_description(curve.description) or role_by_name(curve.name)
     return found == role or (found is None and has_unit_of(curve, role) and not known_factor(curve.unit, "time"))
 

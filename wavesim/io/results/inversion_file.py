@@ -12,7 +12,10 @@ from wavesim.io.atomic import staged_file
 
 
 def summary(found: Inversion, layer: str) -> dict[str, Any]:
-    """Return the solutions of a source-rock inversion for the named `layer`, and its noise, as a dict for JSON."""
+    """Summarise an inversion for the thickness and kerogen content of the source rock `layer`, as a dict for JSON.
+
+    It holds the solutions, the confidence level of their intervals, the data's standard error and the number of data.
+    """
     solutions = [_entry(each) for each in found.solutions]
     return {
         "solutions": solutions,
@@ -24,7 +27,10 @@ def summary(found: Inversion, layer: str) -> dict[str, Any]:
 
 
 def write_inversion(found: Inversion, layer: str, path: Path) -> None:
-    """Write a source-rock inversion as JSON: an indented summary, followed by the misfit map on one line."""
+    """Write the result of inverting reflection coefficients for a source rock's thickness and kerogen content as JSON.
+
+    An indented summary for the named `layer` is followed, on one line, by the misfit over the values searched.
+    """
     misfit_map = json.dumps({name: np.round(values, 6).tolist() for name, values in found.misfit_map._asdict().items()})
     text = json.dumps(summary(found, layer), indent=1, ensure_ascii=False).removesuffix("\n}")
     with staged_file(path) as draft:
@@ -32,7 +38,10 @@ def write_inversion(found: Inversion, layer: str, path: Path) -> None:
 
 
 def _entry(solution: Solution) -> dict[str, Any]:
-    """Return one inversion solution as a dict for JSON: thickness, composition, misfit and confidence intervals."""
+    """Return one solution of a source-rock inversion as a dict for JSON.
+
+    It holds the layer's thickness, kerogen content, TOC, porosity and saturations, the misfit and confidence intervals.
+    """
     values = {name: getattr(solution, name) for name in ("thickness", "kerogen", "misfit", "toc")}
     fractions = {name: getattr(solution.rock, name) for name in ("porosity", "oil", "water")}
     return values | fractions | {"intervals": dict(solution.intervals)}

@@ -56,10 +56,10 @@ def export_model(model: Model, path: Path, spacing: float | None) -> list[str]:
 
 
 def _as_grids(model: Model, spacing: float | None) -> dict[str, Array]:
-    """Return each of a model's properties as an (nx, nz) array, with the axes "x" and "z" [m].
+    """Return each of an earth model's properties as an (nx, nz) array, with the axes "x" and "z" [m], for export.
 
-    Layers are sampled every `spacing` [m], and a gridded model keeps its own grid. The rock continues above any
-    surface.
+    Layers are sampled every `spacing` [m], or at an automatic spacing if that is None. A gridded model keeps its own
+    grid. Points above the ground surface are filled with the earth's properties, and not with air.
     """
     if gridded := gridded_with_bodies(model):
         grid = gridded.grid

@@ -22,9 +22,10 @@ _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _draw_
 
 @contextmanager
 def preview_process(wanted: bool) -> Iterator[None]:
-    """Start a background process, if `wanted`, that imports matplotlib and waits to draw the run's preview.
+    """Start a background process, if `wanted`, that will draw the PNG preview of a simulation's gathers.
 
-    The process ends when it has drawn, when the `with` block ends, or when its pipe closes because this process died.
+    It imports matplotlib, which is slow, while the simulation runs; none is started if that is already imported. It
+    ends when it has drawn, when the `with` block ends, or when its pipe closes because this process died.
     """
     process = None
     if wanted and "matplotlib" not in sys.modules:
@@ -47,9 +48,10 @@ def preview_process(wanted: bool) -> Iterator[None]:
 
 
 def save_preview(gathers: Sequence["Gather"], path: Path) -> None:
-    """Draw the gathers side by side and save them as a PNG file, using the background process if there is one.
+    """Draw the gathers side by side and save them as a PNG file.
 
-    If that process fails, the picture is drawn here, so that any error is shown.
+    A background process that has already imported matplotlib does the drawing, if `preview_process` started one. If it
+    fails, the picture is drawn in this process, so that any error is shown.
     """
     if (process := _PROCESS.get()) is not None and process.poll() is None:
         process.communicate(pickle.dumps((gathers, path.absolute())))
@@ -61,7 +63,10 @@ def save_preview(gathers: Sequence["Gather"], path: Path) -> None:
 
 
 def _draw_from_stdin() -> None:
-    """Run the background process: read pickled gathers and a path from stdin, save their preview, and exit."""
+    """Read pickled gathers and a path from stdin, save a PNG plot of the gathers there, and exit the process.
+
+    This is the main function of the background process that draws a run's preview picture.
+    """
     from wavesim.plot.gathers import overview_png
 
     gathers, path = pickle.load(sys.stdin.buffer)

@@ -25,9 +25,10 @@ _VERTICAL, _STEP, _CELLS = np.radians(75), 0.02, 4
 
 
 def upgraded_input(stored: dict[str, Any]) -> dict[str, Any]:
-    """Translate a run input stored by wavesim 0.1.0 so that it means today what it meant then.
+    """Convert a simulation's input, as saved by wavesim 0.1.0, so that the current version gives it the same meaning.
 
-    That release put the largest sample of any sampled wavelet, even a sweep, at time zero, so a `start` is added.
+    That release put the largest sample of any sampled wavelet, even a vibroseis sweep, at time zero. A wavelet that is
+    not a short pulse and has no `start` time is therefore given the equivalent one.
     """
     try:
         wavelet = stored["source"]["wavelet"]
@@ -40,9 +41,10 @@ def upgraded_input(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def corrections(run: Run, spacings: Sequence[tuple[Job, float | None]], version: str = FIRST_RELEASE) -> list[str]:
-    """Return a sentence for each error in release `version`, since corrected, that may affect a run's stored shots.
+    """Return a sentence for each known error of an earlier wavesim `version` that may affect shots that it saved.
 
-    `spacings` pairs each stored job with the grid spacing dz [m] that it was computed on, or None if it used no grid.
+    `spacings` pairs each saved job (a group of shots computed together) with the grid spacing dz [m] that it was
+    computed on, or None if it used no grid.
     """
     found: list[str] = []
     if version == FIRST_RELEASE:
@@ -56,7 +58,10 @@ def corrections(run: Run, spacings: Sequence[tuple[Job, float | None]], version:
 
 
 def _has_vertical_contacts(model: Model) -> bool:
-    """Whether a model has a polygon body, an interface that dips 75 degrees or more, or a vertical step in its grid."""
+    """Whether a model may have near-vertical boundaries, whose reflections wavesim 0.2.0 and earlier could get wrong.
+
+    A polygonal body counts, as does an interface that dips 75 degrees or more, or a vertical edge in a gridded model.
+    """
     if any(body.polygon is not None for body in model.bodies):
         return True
     if model.grid is not None:
@@ -65,7 +70,10 @@ def _has_vertical_contacts(model: Model) -> bool:
 
 
 def _has_vertical_steps(grid: Grid) -> bool:
-    """Whether any property jumps by over 2 % between neighbouring grid columns, down 4 consecutive cells."""
+    """Whether a gridded earth model has a vertical edge, such as a fault.
+
+    That is a jump of over 2 % in any property between neighbouring columns, which runs down 4 consecutive cells.
+    """
     for values in filter(np.ndim, grid.properties.values()):
         for columns in column_chunks(slice(0, grid.nx - 1), grid.nz):
             is_step = ~np.isclose(values[columns], values[columns.start + 1 : columns.stop + 1], rtol=_STEP)
@@ -75,7 +83,7 @@ def _has_vertical_steps(grid: Grid) -> bool:
 
 
 def _since_first_release(shot: Run, dz: float | None) -> Iterator[str]:
-    """Yield a sentence for each sea-floor error of wavesim 0.1.0 that affects this shot.
+    """Yield a sentence for each known error of wavesim 0.1.0 in modelling the sea floor that affects this shot.
 
     `dz` [m] is the grid spacing that the shot was computed on, or None if it used no grid.
     """
@@ -92,15 +100,16 @@ def _since_first_release(shot: Run, dz: float | None) -> Iterator[str]:
 
 
 def _has_attenuating_fluid_on_elastic_rock(setup: ShotSetup) -> bool:
-    """Whether a fluid layer with attenuation touches a solid layer with none."""
+    """Whether a shot's earth model has an attenuating fluid layer next to a solid layer with no attenuation."""
     sides = [*pairwise(setup.rock.stiffnesses), *pairwise(setup.rock.stiffnesses[::-1])]
     return any(a.is_fluid and np.imag(a.c33) and not (b.is_fluid or np.imag(b.c33)) for a, b in sides)
 
 
 def _had_inexact_floor(setup: ShotSetup, dz: float) -> bool:
-    """Whether the sea floor caused a noticeable error in wavesim 0.1.0 on a grid of spacing `dz` [m].
+    """Whether wavesim 0.1.0 modelled this shot's sea floor with a noticeable error, on a grid of spacing `dz` [m].
 
-    That release averaged the rock across every sea floor, which also cost 1 to 2 % where sound is trapped above it.
+    That release averaged the properties of water and sediment across every sea floor. An estimated misfit over 0.5 %
+    counts, and so does any reverberation in the water, which cost 1 to 2 %.
     """
     from wavesim.solvers.staggered.design.row_errors import RowErrors  # slow to import, and seldom needed
     from wavesim.solvers.staggered.design.sea_floor import Treatment, sea_floors

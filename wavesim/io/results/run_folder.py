@@ -47,7 +47,10 @@ _OUR_FILES = (*_SEGY_FILES, *_NPZ_FILES, PICTURE, *_SNAPSHOT_FILES, DIFFERENCE, 
 
 
 def line_of(run: Run) -> SegyLine:
-    """Work out the scalars, CMP bins and counts of a run's SEG-Y files, or raise `DoesNotFit` if it does not fit."""
+    """Work out the scalars, CMP bins and trace counts for the headers of a simulation's SEG-Y output files.
+
+    Raise `DoesNotFit` if SEG-Y cannot hold the simulation's sampling, trace counts or coordinates.
+    """
     (source_x, source_z), recording = run.source_positions, run.recording
     outer = [(source, *run.receivers.positions(source)) for source in map(run.source.at, outermost_shots(run.source))]
     x = np.concatenate([source_x, *(x for _, x, _ in outer)])
@@ -65,7 +68,7 @@ def line_of(run: Run) -> SegyLine:
 
 
 def format_notes(run: Run) -> list[str]:
-    """Return a note that says why a run's gathers must be written as .npz, or [] if they fit SEG-Y."""
+    """Return a message that says why a simulation's traces must be saved as .npz, or [] if SEG-Y can hold them."""
     try:
         line_of(run)
     except DoesNotFit as error:
@@ -114,9 +117,10 @@ def require_run_folder(run: Run, folder: Path, force: bool) -> None:
 
 
 def _upgrade_hint(version: Any, keys: list[str]) -> str:
-    """Return a remark that a stored input may differ only because wavesim's file readers have since been corrected.
+    """Return a hint for the error that an output folder holds a different run: upgrading wavesim may be the cause.
 
-    It is empty unless `version` is an earlier release and all the differing `keys` are in the model or the wavelet.
+    A newer release may read the same model or wavelet file differently. The hint is empty unless the `version` that
+    wrote the folder is an earlier release, and all the input `keys` that differ are in the model or the wavelet.
     """
     if version not in RELEASES or not keys or not all(key.startswith(("model.", "source.wavelet.")) for key in keys):
         return ""
@@ -143,9 +147,10 @@ def _is_complete(file: Path, shape: tuple[int, int]) -> bool:
 
 
 def stale_files(run: Run, folder: Path) -> list[str]:
-    """Return the names of the files to remove from a folder when this run's results replace what is there.
+    """Return the names of the old output files to remove from a folder when this run's results are written there.
 
-    They are those that the earlier run is known to have written, and any SEG-Y that could be mistaken for this run's.
+    They are those that the folder's run.json shows an earlier run wrote, and any SEG-Y file that could be mistaken for
+    this run's.
     """
     earlier = read_json(folder / RECORD)
     files = [*earlier["files"].values()] if isinstance(earlier.get("files"), dict) else []
@@ -162,9 +167,10 @@ def save_to_folder(result: Result, folder: Path, force: bool, verification: Veri
 
 
 def save_result(result: Result, folder: Path, force: bool, verification: Verification | None = None) -> list[str]:
-    """Write a result into a folder that the caller has locked, and return the names of the files written.
+    """Write a simulation's gathers, figures and run.json into a folder, and return the names of the files written.
 
-    The files are replaced all together or not at all. `force` allows replacing a different run's files.
+    The caller must hold the folder's lock. The files are replaced all together or not at all. `force` allows replacing
+    a different run's files.
     """
     require_run_folder(result.run, folder, force)
     suffix = suffix_for(result.run)
@@ -185,7 +191,10 @@ def save_result(result: Result, folder: Path, force: bool, verification: Verific
 
 
 def save_verification(verification: Verification, stage: Path) -> dict[str, Any]:
-    """Write a verification's figure into the staging folder, and return the verification's entry for run.json."""
+    """Save the figure of an accuracy check (computed against reference traces) in the staging folder `stage`.
+
+    Return the check's misfits and other results, for the run's record, run.json.
+    """
     from wavesim.plot.verification import verification_figure
 
     verification_figure(verification).savefig(stage / DIFFERENCE)
@@ -193,7 +202,10 @@ def save_verification(verification: Verification, stage: Path) -> dict[str, Any]
 
 
 def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
-    """Write a result's wavefield snapshots and their figures into `stage`, and return their entry for run.json."""
+    """Write a result's wavefield snapshots and their figures into the staging (temporary output) folder `stage`.
+
+    Return their file names and axes, for the run's record, run.json.
+    """
     from wavesim.plot.snapshots import save_animation, snapshot_figure
 
     for name, snapshot in result.snapshots.items():
@@ -210,7 +222,10 @@ def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
 
 
 def read_record(folder: Path) -> tuple[dict[str, Any], str]:
-    """Read a finished folder's run.json, and return it with the suffix of the gather files (".sgy" or ".npz")."""
+    """Read run.json, the record of a finished simulation, from its output folder.
+
+    Return its contents and the suffix of the folder's gather files (".sgy" or ".npz").
+    """
     recover(folder)
     record, path = read_json(folder / RECORD), str(folder / RECORD)
     if not isinstance(record.get("input"), dict):
@@ -222,7 +237,10 @@ def read_record(folder: Path) -> tuple[dict[str, Any], str]:
 
 
 def recorded_run(record: dict[str, Any], folder: Path) -> Run:
-    """Rebuild the `Run` from the contents of a run.json. `folder` is used only to name the file in errors."""
+    """Rebuild a simulation's input (`Run`) from `record`, the contents of the run.json saved with its results.
+
+    `folder` is used only to name the file in errors.
+    """
     try:
         return Run(**(upgraded_input(record["input"]) if version_of(record) == FIRST_RELEASE else record["input"]))
     except InputError as error:
@@ -230,9 +248,10 @@ def recorded_run(record: dict[str, Any], folder: Path) -> Run:
 
 
 def read_folder(folder: Path) -> tuple[Run, list[Path]]:
-    """Return the run that produced a folder, and the paths of its gather files that exist (all, if none does).
+    """Return a simulation's input from its output folder, and the paths of the gather files that are there.
 
-    A gridded model raises an InputError, since the folder does not hold its arrays.
+    If none is there, all the expected paths are returned. A gridded model raises an InputError, since the folder does
+    not hold its arrays.
     """
     record, suffix = read_record(folder)
     if is_gridded(record):
@@ -244,9 +263,10 @@ def read_folder(folder: Path) -> tuple[Run, list[Path]]:
 
 
 def only_component(path: Path) -> Path:
-    """Return `path` if it is not a folder, or else the folder's only gather file; raise an InputError otherwise.
+    """Return the trace file that a user means by `path`: the path itself, or for a folder the one gather file in it.
 
-    The folder need not have a run.json.
+    Gather files are named after a component, as vz.sgy is. Raise an InputError if a folder has none or several. The
+    folder need not have a run.json.
     """
     if not path.is_dir():
         return path

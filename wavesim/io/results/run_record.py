@@ -22,14 +22,17 @@ VERIFICATION = "verification"  # a key of run.json
 
 
 def resolved(given: Spec) -> dict[str, Any]:
-    """Return a run, with its model inline, or a part of a run, as a JSON-ready dict in the keys of a run file."""
+    """Convert a simulation's input (a `Run`, or a part such as its `Model`) to a dict that can be saved as JSON.
+
+    The keys are those of a TOML run file, with the model written out in full. Values of None are left out.
+    """
     return given.model_dump(mode="json", exclude_none=True)
 
 
 def differing_keys(stored: Any, current: dict[str, Any]) -> list[str]:
-    """Return the dotted keys, such as "source.x", at which a stored run input differs from the current one.
+    """Return the dotted keys, such as "source.x", at which a saved simulation's input differs from the current input.
 
-    A model's notes change no result, so they do not count.
+    The earth model's `notes` are only remarks for the user, so they are not compared.
     """
 
     def walk(one: Any, other: Any, path: str) -> Iterator[str]:
@@ -49,7 +52,7 @@ def version_of(record: Mapping[str, Any]) -> Any:
 
 
 def is_gridded(record: Mapping[str, Any]) -> bool:
-    """Whether the model in a run.json is a grid, whose arrays are recorded only as digests."""
+    """Whether the earth model in a run.json is a grid, whose arrays are recorded there only as checksums (digests)."""
     return isinstance(model := record["input"].get("model"), dict) and "grid" in model
 
 
@@ -64,7 +67,11 @@ def suffix_of(record: Mapping[str, Any]) -> str | None:
 
 
 def write_record(folder: Path, run: Run, suffix: str, plan: Plan, timings: Mapping[str, float], **more: Any) -> None:
-    """Write run.json into `folder`: the input, plan, file names, timings [s], package versions and `more` keys."""
+    """Write run.json, the record of a simulation, into `folder`.
+
+    It holds the input, the solver's settings (`plan`), the names of the gather files (which end in `suffix`), the
+    `timings` [s], the package versions and any `more` keys.
+    """
     record = {
         "format_version": FORMAT_VERSIONS[suffix],
         "input": resolved(run),

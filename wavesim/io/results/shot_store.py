@@ -31,24 +31,28 @@ class ShotStore:
         self._folder, self.input = folder / FOLDER, resolved(run)
 
     def identity(self) -> dict[str, Any]:
-        """Read which survey the stored shots belong to: its `input`, and the `wavesim` version that began it.
+        """Read which survey the checkpointed shots in an output folder belong to.
 
-        The dict is empty if no survey was begun here.
+        The dict has the survey's `input` and the `wavesim` version that began it. It is empty if there is no such
+        survey.
         """
         return read_json(self._folder / _INPUT)
 
     def is_for_this_run(self) -> bool:
-        """Whether the stored shots were begun with this run's input, by a compatible version of wavesim."""
+        """Whether the checkpointed shots in the output folder can be reused to resume this survey.
+
+        They can if they were begun with the same input, by a compatible version of wavesim.
+        """
         stored = self.identity()
         is_known = stored.get("format_version") == FORMAT_VERSION and stored.get("wavesim") in (__version__, *RELEASES)
         return is_known and not differing_keys(stored.get("input"), self.input)
 
     def has_shots(self) -> bool:
-        """Whether the store holds any finished shots, of this run or of another."""
+        """Whether the output folder has checkpoint files of finished shots, from this survey or from another."""
         return any(self._folder.glob("*.npz"))
 
     def open(self) -> None:
-        """Prepare the store for this run: keep the shots already there if they are its own, or else start afresh."""
+        """Prepare the folder of shot checkpoints: keep those there if they are this survey's, or else delete them."""
         if not self.is_for_this_run():
             self.discard()
             with staged_file(self._folder / _INPUT) as draft:
@@ -56,14 +60,14 @@ class ShotStore:
                 draft.write_text(json.dumps(identity), encoding="utf-8")
 
     def discard(self) -> None:
-        """Delete all the stored shots and their folder."""
+        """Delete a survey's checkpoint files of finished shots, and the folder that holds them."""
         # The input goes first, so that what an interruption leaves belongs to no run.
         (self._folder / _INPUT).unlink(missing_ok=True)
         if self._folder.exists():
             shutil.rmtree(self._folder)
 
     def has(self, job: Job) -> bool:
-        """Whether a job's shots are stored. A file that has since been damaged counts as missing."""
+        """Whether a job (a group of a survey's shots) has an intact checkpoint file, so need not be recomputed."""
         try:
             with zipfile.ZipFile(self._path(job)) as archive:
                 return archive.testzip() is None and "record.npy" in archive.namelist()
@@ -71,7 +75,10 @@ class ShotStore:
             return False
 
     def save(self, job: Job, outcome: Outcome) -> None:
-        """Store a finished job's traces, plan and computing time, atomically."""
+        """Write a checkpoint file, atomically, for a finished job (a group of a survey's shots computed together).
+
+        It holds the traces, the solver's settings (plan) and the computing time, so that a stopped survey can resume.
+        """
         record = json.dumps(
             {"plan": dataclasses.asdict(outcome.plan), "seconds": outcome.seconds, "wavesim": __version__}
         )
@@ -79,22 +86,31 @@ class ShotStore:
             np.savez(draft, record=record, places=outcome.places, **outcome.traces)  # type: ignore[arg-type]
 
     def load(self, job: Job, components: tuple[str, ...]) -> Outcome:
-        """Read a stored job's outcome, with the traces of only the given `components`."""
+        """Read the saved result of a job (a group of a survey's shots computed together) from its checkpoint file.
+
+        Only the traces of the given `components` are loaded.
+        """
         with np.load(self._path(job)) as stored:
             record = json.loads(str(stored["record"]))
             traces = {name: stored[name] for name in components}
             return Outcome(traces, stored["places"], Plan(**record["plan"]), record["seconds"])
 
     def summary(self, job: Job) -> tuple[Plan, float]:
-        """Return a stored job's plan and its computing time [s], without loading its traces."""
+        """Return the solver's settings (plan) and computing time [s] of a checkpointed job, which is a group of shots.
+
+        Its traces are not loaded.
+        """
         outcome = self.load(job, ())
         return outcome.plan, outcome.seconds
 
     def version(self, job: Job) -> str:
-        """Return the version of wavesim that computed a stored job. The first release did not record this."""
+        """Return the version of wavesim that computed a checkpointed job (a group of a survey's shots).
+
+        A checkpoint that records no version is from the first release, 0.1.0.
+        """
         with np.load(self._path(job)) as stored:
             return json.loads(str(stored["record"])).get("wavesim", FIRST_RELEASE)
 
     def _path(self, job: Job) -> Path:
-        """Return the path of a job's checkpoint file, which is named after its first shot number."""
+        """Return the path of the checkpoint file of a job (a group of a survey's shots), named after its first shot."""
         return self._folder / f"{job.shots[0] + 1:06d}.npz"

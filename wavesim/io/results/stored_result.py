@@ -41,7 +41,10 @@ class ResultWithoutRun(Result):
 
     @property
     def run(self) -> Run:  # type: ignore[override]
-        """Raise an InputError that tells the user to pass the model to `load_result`."""
+        """Always raise an InputError: this result was loaded without its gridded model, so its input is unavailable.
+
+        The message tells the user to pass the model to `load_result`.
+        """
         advice = "give it as load_result(folder, model=load_model(...))"
         raise InputError(f"a run folder does not hold a gridded model's arrays; {advice}", "run")
 
@@ -80,9 +83,10 @@ def load_result(folder: str | PathLike[str], *, model: Model | None = None) -> R
 
 
 def _run(record: dict[str, Any], folder: Path, model: Model | None) -> Run | None:
-    """Rebuild the `Run` from a folder's run.json, or return None if its model is a grid and no `model` is given.
+    """Rebuild a simulation's input (`Run`) from `record`, the contents of the run.json in its output folder.
 
-    A given `model` must match the recorded one.
+    A gridded model's arrays are not recorded, so the result is then None unless `model` is given. A given `model` must
+    match the recorded one.
     """
     if model is None:
         return None if is_gridded(record) else recorded_run(record, folder)
@@ -112,7 +116,10 @@ def _gather(path: Path, component: str, run: Run | None, plan: Plan) -> Gather:
 
 
 def _snapshots(entry: Mapping[str, Any] | None, folder: Path) -> dict[str, Movie]:
-    """Memory-map the snapshot files that run.json's `entry` lists, by field name. Warn of and skip damaged files."""
+    """Memory-map the wavefield snapshots saved in a run's output folder, and return them by field name, such as "vz".
+
+    `entry` is the part of run.json that lists them. A missing or damaged file is skipped with a warning.
+    """
     snapshots: dict[str, Movie] = {}
     if entry is None:
         return snapshots
@@ -127,9 +134,10 @@ def _snapshots(entry: Mapping[str, Any] | None, folder: Path) -> dict[str, Movie
 
 
 def verify_folder(run: Run, folder: Path, threads: int | None, progress: Progress) -> Verification:
-    """Check the accuracy of a finished folder's gathers against a reference, and add the outcome to its run.json.
+    """Measure the error of a finished simulation's saved gathers, and add the outcome to its folder's run.json.
 
-    The caller must hold the folder's lock. The gathers stay as they are, whatever happens.
+    Up to three shots are recomputed by another method or on a finer grid, for comparison. The caller must hold the
+    folder's lock. The gathers stay as they are, whatever happens.
     """
     record, count = read_json(folder / RECORD), run.receivers.count
     try:
@@ -139,7 +147,7 @@ def verify_folder(run: Run, folder: Path, threads: int | None, progress: Progres
     stored = {name: StoredGather.open(folder / file) for name, file in files.items()}
 
     def gathers_of(shot: int) -> dict[str, Gather]:
-        """Read the stored gathers of one shot, counted from 0, by component."""
+        """Read one shot's gathers, keyed by component, from a run's output files. `shot` counts from 0."""
         return {name: each.read(slice(shot * count, (shot + 1) * count)) for name, each in stored.items()}
 
     verification = verified(run, plan, gathers_of, threads, progress)

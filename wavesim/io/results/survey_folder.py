@@ -35,10 +35,10 @@ class SurveyFolder:
     """
 
     def __init__(self, survey: Survey, folder: Path, force: bool) -> None:
-        """Check the output folder, and find which of the survey's jobs it already holds.
+        """Prepare to compute a multi-shot survey into an output folder, resuming from any shots already saved there.
 
-        `force` allows replacing another run's results, and recomputes a finished survey and any shots from earlier
-        releases.
+        Check the folder, and find which jobs (groups of shots) remain. `force` allows replacing another run's results,
+        and recomputes a finished survey and any shots from earlier releases of wavesim.
         """
         require_run_folder(survey.run, folder, force)
         self._survey, self._folder, self._store = survey, folder, ShotStore(survey.run, folder)
@@ -55,7 +55,10 @@ class SurveyFolder:
         self.notes, self.warnings = self._about_older_shots()
 
     def _older_jobs(self) -> dict[Job, tuple[str, float | None]]:
-        """Return the stored jobs that an earlier release computed, each with that version and any grid dz [m] used."""
+        """Find the jobs (groups of shots) in a survey's output folder that an earlier release of wavesim computed.
+
+        Map each to that version and to the grid spacing dz [m] used, or None if there was no grid.
+        """
         jobs, store = self._survey.jobs, self._store
         if self.is_finished:
             record = read_json(self._folder / RECORD)
@@ -72,14 +75,18 @@ class SurveyFolder:
         return {job: (version, store.summary(job)[0].details.get("dz")) for job, version in older.items()}
 
     def _shots_by_version(self) -> dict[str, list[int]]:
-        """Return the numbers, counted from 1, of the stored shots that each earlier release of wavesim computed."""
+        """Return, for each earlier wavesim release, the numbers (from 1) of the saved shots that it computed."""
         shots: dict[str, list[int]] = {}
         for job, (version, _) in self._older.items():
             shots.setdefault(version, []).extend(shot + 1 for shot in job.shots)
         return {version: sorted(numbers) for version, numbers in shots.items()}
 
     def _about_older_shots(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Return notes on the shots kept from earlier releases, and warnings of errors in them since corrected."""
+        """Return (notes, warnings) for the user on a survey's saved shots that earlier wavesim releases computed.
+
+        The notes say which shots are being reused. The warnings name known errors of those releases that may affect
+        them.
+        """
         notes, warnings = [], []
         advice = f"They are kept as they are; --force computes them again (see {PAGE})"
         for version, shots in self._shots_by_version().items():
@@ -91,9 +98,9 @@ class SurveyFolder:
         return tuple(notes), tuple(warnings)
 
     def finish(self, executor: Any, progress: Progress) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Compute the survey's pending jobs on `executor`, and write the gathers, picture and run.json.
+        """Compute a survey's remaining shots on `executor`, and write the gathers, their picture and run.json.
 
-        Return the notes and the warnings that arose during the computation, beyond those in the survey's plan.
+        Return the (notes, warnings) for the user that arose during the computation, beyond those known beforehand.
         """
         survey, store, started = self._survey, self._store, time.perf_counter()
         if self.is_finished:
@@ -115,12 +122,15 @@ class SurveyFolder:
         return plan.notes[len(survey.plan.notes) :], plan.warnings[len(survey.plan.warnings) :]
 
     def _write_gathers(self, stage: Path, suffix: str) -> None:
-        """Join the stored shots into one file per component in the folder `stage`, and draw the preview there."""
+        """Merge a survey's checkpointed shots into one SEG-Y or .npz file per component, and draw a preview picture.
+
+        The files are written into the staging (temporary output) folder `stage`.
+        """
         run, load = self._survey.run, lru_cache(maxsize=2)(self._store.load)
         job_of = {shot: job for job in self._survey.jobs for shot in job.shots}
 
         def shots(component: str) -> Iterator[Gather]:
-            """Load and yield each shot's gather of one component, in shot order."""
+            """Yield each shot's gather of one component, such as "vz", in order, from a survey's checkpoint files."""
             return (load(job_of[shot], (component,)).gathers(run, shot)[component] for shot in range(run.source.count))
 
         for component, name in gather_files(run, suffix).items():

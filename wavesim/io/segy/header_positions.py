@@ -42,16 +42,17 @@ class HeaderPositions:
 
     @classmethod
     def of(cls, file: TraceFile, seismic: BoolArray, components: int) -> "HeaderPositions":
-        """Read the positions from a file's trace headers, discarding junk coordinates and filling in a missing y.
+        """Read the source, receiver and CDP coordinates, offsets and numbers from a SEG-Y or SU file's trace headers.
 
-        `seismic` marks the traces that are neither dead nor auxiliary, and `components` counts their kinds of sensor.
+        Junk coordinates are discarded, and a missing y is filled in. `seismic` marks the traces that are neither dead
+        nor auxiliary, and `components` counts their kinds of sensor.
         """
         scalar, in_feet = file.header(TraceField.SourceGroupScalar, 2), file.binary(BinField.MeasurementSystem) == FEET
         codes, counts = np.unique(file.header(TraceField.CoordinateUnits, 2)[seismic], return_counts=True)
         code = int(codes[counts.argmax()])
 
         def points(first_byte: int) -> ComplexArray:
-            """Read each trace's scaled coordinates as x + iy, from the pair of header fields at `first_byte`."""
+            """Read each trace's scaled coordinates as x + iy, from the two SEG-Y header fields at `first_byte`."""
             x, y = (decode(file.header(byte, 4), scalar) for byte in (first_byte, first_byte + 4))
             return arc_seconds(x) + 1j * arc_seconds(y) if code == _DEGREES_MINUTES_SECONDS else x + 1j * y
 
@@ -72,14 +73,15 @@ class HeaderPositions:
         return found._without_junk_cdp_xy(file.revision)._without_junk_angles()._with_missing_y()
 
     def varies(self, values: ComplexArray) -> bool:
-        """Whether a header field, given as one value per trace, differs among the seismic traces."""
+        """Whether a trace-header field, given per trace, varies among the traces that are not dead or auxiliary."""
         chosen = values[self.seismic]
         return bool(np.any(chosen != chosen[0]))
 
     def cdp_spacing(self, cdp: IntArray) -> float | None:
-        """Estimate the signed distance [m] from one CDP number to the next, or return None if the offsets cannot tell.
+        """Estimate the CDP spacing [m] from the offsets in the trace headers; None if they do not determine it.
 
-        Within a shot, the midpoint moves half as far as the offset changes. `cdp` is each trace's CDP number.
+        Within a shot, the midpoint moves half as far as the offset changes. `cdp` is each trace's CDP number. The
+        spacing is negative if those numbers fall as the offset rises.
         """
         rows = np.flatnonzero(self.seismic)
         rows = rows[np.lexsort((cdp[rows], self.record[rows]))]
@@ -97,13 +99,17 @@ class HeaderPositions:
         return float(size if np.sign(spacings).sum() >= 0 else -size)
 
     def offsets_agree(self, distance: FloatArray) -> BoolArray:
-        """Whether each trace's offset in bytes 37-40 matches its `distance` [m] in size, to within 1.5 m plus 3 %."""
+        """Whether each trace's SEG-Y header offset (bytes 37-40) matches a source-receiver `distance` [m].
+
+        The offset's sign is ignored, and the tolerance is 1.5 m plus 3 %.
+        """
         return np.abs(distance - np.abs(self.offset)) <= 1.5 + 0.03 * np.abs(self.offset)
 
     def known_ends(self) -> tuple[BoolArray, BoolArray]:
         """Return two masks: the traces whose headers give a source position, and those that give a receiver position.
 
-        A zero may be a blank field or a station at the origin. The offsets and the other stations decide which.
+        A zero coordinate may be a blank field or a station at the origin. The offsets and the other stations decide
+        which.
         """
         source, receiver, seismic = self.source != 0, self.receiver != 0, self.seismic
         if self.coordinate_units != LENGTH or not (source | receiver)[seismic].any():
@@ -132,7 +138,7 @@ class HeaderPositions:
         )
 
     def _without_junk_cdp_xy(self, revision: int) -> "HeaderPositions":
-        """Return the positions with the CDP coordinates set to zero if they look like junk.
+        """Return these trace-header positions with the CDP coordinates set to zero if they look like junk.
 
         SEG-Y `revision` 0 leaves bytes 181-188 unassigned, and only some programs put the CDP's x and y there.
         """
@@ -154,7 +160,10 @@ class HeaderPositions:
         return self if is_valid else replace(self, cdp_xy=0 * self.cdp_xy)
 
     def _without_junk_angles(self) -> "HeaderPositions":
-        """Return the positions with longitudes and latitudes blanked, and a note added, if any is out of range."""
+        """Return these trace-header positions, with all coordinates zeroed if a longitude or latitude is out of range.
+
+        A note for the user then says that they are ignored. Coordinates that are lengths are never changed.
+        """
         if self.coordinate_units == LENGTH:
             return self
         points = np.array([self.source, self.receiver, self.cdp_xy])[:, self.seismic]
@@ -166,7 +175,10 @@ class HeaderPositions:
         return replace(self, source=blank, receiver=blank, cdp_xy=blank, coordinate_units=LENGTH, notes=(note,))
 
     def _with_missing_y(self) -> "HeaderPositions":
-        """Return the positions with y filled in, and a note, if only the sources or only the receivers have a y."""
+        """Return these trace-header positions with y estimated if only the sources, or only the receivers, lack it.
+
+        They are put on the straight line through the other set, and a note for the user says so.
+        """
         source, receiver = self._y_from_line(self.source, self.receiver), self._y_from_line(self.receiver, self.source)
         if source is self.source and receiver is self.receiver:
             return self
@@ -174,10 +186,11 @@ class HeaderPositions:
         return replace(self, source=source, receiver=receiver, notes=(*self.notes, note))
 
     def _y_from_line(self, end: ComplexArray, other: ComplexArray) -> ComplexArray:
-        """Give the points `end`, if they have only x, the y of the straight line fitted through the points `other`.
+        """Estimate the sources' missing y coordinates from a line fitted through the receivers, or vice versa.
 
-        The two are the sources and the receivers, either way round. `end` is returned unchanged unless every y of
-        `other` is far from zero, and as zeros if the line runs so nearly north-south that x says little about y.
+        Points are x + iy: `end` are those to complete, and `other` those to fit. `end` is returned unchanged unless it
+        has only x and every y of `other` is far from zero. It is returned as zeros if the line runs so nearly
+        north-south that x says little about y.
         """
         given, other = end[self.seismic], other[self.seismic]
         if given.imag.any() or not given.real.any() or np.abs(other.imag).min() < _FAR:

@@ -79,15 +79,19 @@ def stored_coordinates(gather: Gather) -> tuple[FloatArray, FloatArray]:
 def stored_depths(
     source_x: FloatArray, source_z: FloatArray, receiver_z: FloatArray, surface: FloatArray | None
 ) -> FloatArray:
-    """Return the z [m] that decide SEG-Y's elevation scalar: sources, receivers, and the ground at each source.
+    """Return the z values [m] from which a SEG-Y file's elevation scalar is chosen.
 
-    Water depths are stored with the same scalar, but have no say in it.
+    They are those of the sources, the receivers, and the ground at each source. Water depths are stored with the same
+    scalar, but do not affect the choice.
     """
     return np.concatenate([source_z, receiver_z, [] if surface is None else profile_at(surface, source_x)])
 
 
 def trace_headers(gather: Gather, line: SegyLine, before: int) -> Array:
-    """Return the SEG-Y trace headers of one ensemble as (traces, 240) bytes; `before` traces precede it."""
+    """Return the SEG-Y trace headers of one gather, as (traces, 240) bytes.
+
+    `line` gives the whole file's scalars, CMP bins and sort order, and `before` traces precede this gather in the file.
+    """
     (traces, samples), layout = gather.data.shape, line.layout
     number, unnumbered = np.arange(1, traces + 1), 0 if line.order == "stack" else 1
     record = unnumbered if gather.record is None else gather.record
@@ -150,7 +154,7 @@ def _elevation_fields(gather: Gather, scalar: int) -> dict[int, IntArray]:
     """
 
     def stored(metres: FloatArray) -> IntArray:
-        """Convert heights or depths [m] to the integers stored in the trace headers."""
+        """Convert heights or depths [m] to SEG-Y header integers, in the file's unit and elevation scalar."""
         return encode(metres / _length_unit(gather), scalar)
 
     # The depth is a difference of stored numbers, so that the source's z comes back with one rounding.
@@ -180,7 +184,7 @@ def _codes(gather: Gather) -> tuple[IntArray, IntArray]:
 
 
 def text_header(gather: Gather, line: SegyLine) -> str:
-    """Return the 3,200-character SEG-Y text header: the gather's notes, then a guide to the header bytes used."""
+    """Return the 3,200-character SEG-Y text header: the gather's description, then a guide to the bytes used."""
     traces, samples, layout = line.traces, gather.data.shape[1], line.layout
     numbered = gather.cdp is None or np.array_equal(gather.cdp, line.bins.number(gather.midpoint))
     if gather.frame is None and gather.source_y is None:

@@ -129,7 +129,10 @@ def _rounding_error(values: FloatArray, scalar: int, largest: int) -> float:
 
 
 def worst_cases(values: FloatArray) -> FloatArray:
-    """Return the few coordinates that decide the SEG-Y scalar for all: the extremes, and those rounded worst."""
+    """Reduce many coordinates to the few that suffice for choosing their SEG-Y scalar.
+
+    They are the smallest, the largest, and the one with the worst rounding error under each possible scalar.
+    """
     worst = [np.abs(decode(encode(values, scalar), scalar) - values).argmax() for scalar in _DIVISORS]
     return values[[values.argmin(), values.argmax(), *worst]]
 

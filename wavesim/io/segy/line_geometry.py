@@ -47,7 +47,7 @@ class LineGeometry:
 
     @property
     def is_straight(self) -> bool:
-        """Whether every source and receiver lies exactly on the straight line."""
+        """Whether all sources and receivers lie exactly on one straight line, so that the 2-D line is not crooked."""
         return not (self.source.imag.any() or self.receiver.imag.any())
 
 
@@ -61,7 +61,11 @@ def line_geometry(headers: HeaderPositions) -> LineGeometry:
 
 
 def _best_geometry(headers: HeaderPositions) -> LineGeometry:
-    """Build the line geometry from the best fields available: both ends' coordinates, one point's, or none."""
+    """Place sources and receivers along a 2-D line, using the most informative trace-header fields that are filled in.
+
+    In order of preference: the coordinates of both source and receiver; those of the CDP, source or receiver alone,
+    with the offsets; CDP numbers and offsets.
+    """
     seismic, (has_source, has_receiver) = headers.seismic, headers.known_ends()
     if (both := has_source & has_receiver)[seismic].any():
         if np.any((headers.source != headers.receiver)[both & seismic]):
@@ -83,10 +87,10 @@ def _best_geometry(headers: HeaderPositions) -> LineGeometry:
 
 
 def _is_source_xy(headers: HeaderPositions, known: BoolArray) -> bool:
-    """Whether a position given for both source and receiver is really the source's, and not the CDP's.
+    """Whether trace headers with identical source and receiver coordinates hold the source's position, not the CDP's.
 
-    It is if each record has one position but several CDPs and offsets, as when a boat's fix is copied to both fields.
-    Only the traces marked `known` are examined.
+    They do if each shot record has one position but several CDPs and offsets, as when a boat's GPS fix is copied to
+    both fields. Only the traces marked `known` are examined.
     """
     rows = headers.seismic & known
     record, place = headers.record[rows], headers.source[rows]
@@ -98,7 +102,7 @@ def _is_source_xy(headers: HeaderPositions, known: BoolArray) -> bool:
 
 
 def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receiver: BoolArray) -> LineGeometry:
-    """Build the line geometry by fitting a straight line to the source and receiver coordinates.
+    """Place sources and receivers along a 2-D line, by fitting a straight line to their trace-header coordinates.
 
     `has_source` and `has_receiver` mark the traces that give each. Offset signs and CDP numbers set the line's
     direction.
@@ -129,9 +133,10 @@ def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receive
 
 
 def _checked_against_offsets(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -> LineGeometry:
-    """Compare a geometry built from coordinates with the offsets in bytes 37-40, and add a note if they disagree.
+    """Check source and receiver positions from SEG-Y coordinates against the header offsets (bytes 37-40).
 
-    If the coordinates are coarsely rounded but consistent, the receivers are moved to the stated offsets.
+    Return the geometry, with a note for the user if they disagree. If the coordinates are coarsely rounded but
+    consistent, the receivers are moved to the stated offsets.
     """
     apart, rows, step = found.receiver - found.source, found.placed, headers.step * frame.y_unit
     if not headers.offset[rows].any():
@@ -150,10 +155,10 @@ def _checked_against_offsets(found: LineGeometry, frame: MapFrame, headers: Head
 def _with_gaps_filled(
     found: LineGeometry, headers: HeaderPositions, has_source: BoolArray, has_receiver: BoolArray
 ) -> LineGeometry:
-    """Return the geometry with the traces that lack coordinates placed by their offsets and CDP numbers.
+    """Return a 2-D line's geometry, with traces whose headers lack coordinates placed by offset and CDP number.
 
-    The traces that have both coordinates show how those fields map to position. If their offsets are unreliable, the
-    others stay unplaced.
+    The traces that have both source and receiver coordinates show how those fields map to position. If their offsets
+    are unreliable, the others stay unplaced.
     """
     rows, complete = found.placed, has_source & has_receiver
     apart, midpoint = (found.receiver - found.source).real, (found.source + found.receiver).real / 2
@@ -176,7 +181,7 @@ def _with_gaps_filled(
 
 
 def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, known: BoolArray) -> LineGeometry:
-    """Build the line geometry from the offsets and the coordinates of just one point per trace.
+    """Place sources and receivers along a 2-D line when the trace headers give offsets and just one (x, y) per trace.
 
     `name` says whether the `points` are of the "source", "receiver" or "CDP", and `known` marks the traces that give
     one.
@@ -192,14 +197,18 @@ def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, k
     point = map_to_line(frame, points)
 
     def with_offsets(offset: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        """Return the source and receiver positions [m] that these signed offsets [m] imply."""
+        """Return each trace's source and receiver positions [m] along the seismic line, given its signed offset [m].
+
+        They are measured from the one point whose coordinates the trace header gives: the source, receiver or CDP.
+        """
         source = point - _FRACTION_OF_OFFSET[name] * offset
         return source, source + offset
 
     def scatter(ends: tuple[ComplexArray, ComplexArray]) -> float:
-        """Return how far [m] sources scatter within a shot, plus midpoints within a CDP, for (source, receiver) `ends`.
+        """Measure how inconsistent trial (source, receiver) positions, `ends`, are, to choose the sign of the offsets.
 
-        The correct sign of the offsets gives the smaller scatter.
+        Return the scatter [m] of source positions within each shot plus that of midpoints within each CDP. The correct
+        sign gives the smaller value.
         """
         source, receiver = (end.real[rows] for end in ends)
         total = _scatter(source, headers.record[rows]) + _scatter((source + receiver) / 2, headers.cdp[rows])
@@ -214,7 +223,7 @@ def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, k
 
 
 def _from_cdp_numbers(headers: HeaderPositions) -> LineGeometry:
-    """Build the line geometry of a file with no coordinates from its CDP numbers and offsets, or offsets alone."""
+    """Place sources and receivers along a 2-D line without coordinates: by CDP number and offset, or offset alone."""
     seismic, offset, cdp = headers.seismic, headers.offset, headers.cdp
     spacing, many_shots = headers.cdp_spacing(cdp), headers.varies(headers.record)
     if headers.varies(cdp) and (many_shots or not spacing):
@@ -238,9 +247,10 @@ def _from_cdp_numbers(headers: HeaderPositions) -> LineGeometry:
 
 
 def _with_line_notes(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -> LineGeometry:
-    """Add notes on the line's azimuth and crookedness to a geometry, and straighten it if only rounding bends it.
+    """Return a 2-D seismic line's geometry with notes for the user on the line's azimuth and crookedness.
 
-    A frame that leaves the coordinates of a straight line unchanged is dropped.
+    The line is straightened if only the rounding of its coordinates bends it. `frame`, the transform from line to map
+    coordinates, is dropped if it changes nothing and the line is straight.
     """
     stations = np.append(found.source[headers.seismic], found.receiver[headers.seismic])
     stray, length, notes = np.abs(stations.imag).max(), np.ptp(stations.real), []
@@ -276,7 +286,10 @@ def _trend(numbers: IntArray, along: FloatArray) -> int:
 
 
 def _scatter(values: FloatArray, groups: IntArray) -> float:
-    """Return the mean absolute deviation of `values` from the mean of their group, or 0 if `groups` are all 0."""
+    """Return the mean absolute deviation of per-trace `values` from the mean of their group, such as a shot or a CDP.
+
+    `groups` holds each trace's group number. If those are all 0, as in a blank header field, the result is 0.
+    """
     if not groups.any():
         return 0.0
     _, group, counts = np.unique(groups, return_inverse=True, return_counts=True)

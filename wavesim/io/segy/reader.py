@@ -63,7 +63,10 @@ class StoredGather:
             raise error.in_file(path) from None
 
     def read(self, rows: IntArray | slice = slice(None)) -> Gather:
-        """Read the traces at `rows` as a gather, shifted onto the time axis common to the whole file."""
+        """Read a seismic file's traces with indices `rows` as a gather, shifted onto one time axis for the whole file.
+
+        The shift matters only if the file's traces have different start times.
+        """
         if self.file is None:
             return with_traces(self.outline, rows, np.array(self.outline.data[rows]))
         data, axis = self.file.select(rows).samples(), self.outline
@@ -73,9 +76,9 @@ class StoredGather:
         return with_traces(axis, rows, data)
 
     def read_as_stored(self, rows: IntArray) -> Gather:
-        """Read the traces at `rows`, which share one start time, with no time shift and no weighting factor.
+        """Read a SEG-Y or SU file's traces `rows` as a gather, applying no time shift and no trace weighting factor.
 
-        The samples therefore still match their original trace headers.
+        The samples therefore still match their original trace headers. The traces must share one start time.
         """
         assert self.file is not None
         data = self.file.select(rows).samples(weighted=False)
@@ -144,7 +147,7 @@ def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tupl
 
 
 def start_times(file: TraceFile) -> FloatArray:
-    """Return each trace's start time [s], from the delay recording time in bytes 109-110.
+    """Return each SEG-Y or SU trace's start time [s], from the delay recording time in header bytes 109-110.
 
     The time scalar in bytes 215-216 is ignored before revision 1, when those bytes could hold anything.
     """
@@ -152,7 +155,10 @@ def start_times(file: TraceFile) -> FloatArray:
 
 
 def has_false_time_scalar(file: TraceFile) -> Array:
-    """Whether, for each trace of a revision 0 file, taking bytes 215-216 as a time scalar would alter its delay."""
+    """Mark the traces of a revision 0 SEG-Y file whose start time would change if bytes 215-216 were read as a scalar.
+
+    Those bytes are the time scalar only from revision 1 on, and no trace of such a later file is marked.
+    """
     scalar, delay = file.header(TraceField.ScalarTraceHeader, 2), file.header(TraceField.DelayRecordingTime, 2)
     return (np.abs(scalar) > 1) & (delay != 0) & (not file.revision)
 
@@ -171,7 +177,10 @@ def _time_scalars(file: TraceFile) -> IntArray:
 
 
 def _from_trace_file(file: TraceFile) -> StoredGather:
-    """Interpret a SEG-Y or SU file's headers as a `StoredGather`: geometry, time axis, trace kinds and notes."""
+    """Interpret a SEG-Y or SU file's headers, and return a `StoredGather`, which reads the samples on demand.
+
+    It holds the geometry, the time axis, what each trace records, and notes for the user on what was assumed.
+    """
     interval, starts, kinds = file.interval(), start_times(file), _trace_kinds(file)
     seismic = is_seismic(kinds) if is_seismic(kinds).any() else np.ones(len(kinds), bool)
     geometry = line_geometry(HeaderPositions.of(file, seismic, len(np.unique(kinds[seismic]))))
@@ -236,9 +245,10 @@ def _trace_numbers(file: TraceFile) -> dict[str, IntArray]:
 
 
 def _depths(file: TraceFile, source_x: FloatArray, receiver_x: FloatArray, usable: BoolArray) -> dict[str, Any]:
-    """Read the source and receiver z [m], and the profiles of the ground and the water depth, from trace headers.
+    """Read the source and receiver z [m], and the ground's z and water depth along the line, from SEG-Y trace headers.
 
-    The result is keyed by `Gather` field. The profiles take only the `usable` traces, at the given x [m].
+    The result is keyed by `Gather` field. The two profiles along the line use only the `usable` traces, at the given x
+    [m].
     """
     unit = FOOT if file.binary(BinField.MeasurementSystem) == FEET else 1.0
     heights = TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation
@@ -256,9 +266,10 @@ def _depths(file: TraceFile, source_x: FloatArray, receiver_x: FloatArray, usabl
 
 
 def _profile(x: FloatArray, values: FloatArray) -> FloatArray | None:
-    """Return rows of (x, value) in order of x, with the first value at each x.
+    """Build a profile along the seismic line, such as water depth, from each trace's x and header value.
 
-    Return None if the values are all zero, as a blank header field is, or if an x is not finite.
+    Return rows of (x, value) in order of x, with the first value at each x. Return None if the values are all zero, as
+    a blank header field is, or if an x is not finite.
     """
     stations, first = np.unique(x, return_index=True)
     return np.column_stack([stations, values[first]]) if values.any() and np.isfinite(x).all() else None

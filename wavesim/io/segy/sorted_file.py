@@ -48,31 +48,34 @@ class SortedFile:
 
     @cached_property
     def outline(self) -> Gather:
-        """The geometry of the output traces, as a gather with one placeholder sample for each."""
+        """The geometry of the traces that a trace sort will output, as a gather with one dummy sample per trace."""
         rows = np.concatenate(self.ensembles)
         gather = with_traces(self.stored.outline, rows, np.ones((len(rows), 1), np.float32))
         gather = replace(gather, cdp=self.sorting.cdp[rows])
         return self._stacked_or_by_angle(gather)
 
     def _stacked_or_by_angle(self, gather: Gather) -> Gather:
-        """Return CMP gathers converted to angle gathers or stacked, if either was requested, or else unchanged."""
+        """Return CMP gathers converted to angle gathers or stacked, if the user asked for either, or else unchanged."""
         if self.velocity is not None and self.angles is not None:
             return angle_gathers(gather, self.velocity, self.angles)
         return stacked(gather) if self.order == "stack" else gather
 
     def require_segy(self) -> None:
-        """Raise `DoesNotFit` if SEG-Y cannot hold the sorted traces."""
+        """Raise `DoesNotFit` if a trace sort's output exceeds SEG-Y's limits on sampling, counts or coordinates."""
         if self._kept_file is None:
             self._line()
         else:
             microseconds_of(self.outline.interval, self._kept_file.shape[1])
 
     def write_npz(self, path: Path) -> None:
-        """Write the sorted traces directly to `path` as a .npz file."""
+        """Write the output of a trace sort (gathers or a stack) straight to `path` as .npz, not atomically."""
         write_npz(self._gathers(), len(self.outline.data), path)
 
     def write_segy(self, path: Path) -> None:
-        """Write the sorted traces directly to `path` as SEG-Y, keeping the input file's headers where possible."""
+        """Write the output of a trace sort to `path` as SEG-Y, copying the input file's headers where possible.
+
+        The write is not atomic.
+        """
         if (file := self._kept_file) is not None:
             shape = len(self.outline.data), file.shape[1]
             write_traces(self._blocks(file), self._kept_file_headers(file), shape, path)
@@ -82,12 +85,15 @@ class SortedFile:
 
     @property
     def _kept_file(self) -> TraceFile | None:
-        """The input file, if its trace headers carry over to the output; None for stacks, angle gathers and .npz."""
+        """The SEG-Y or SU file being sorted, if its trace headers can be copied to the sorted output.
+
+        It is None if the output is a stack or angle gathers, which need new headers, or if the input is .npz.
+        """
         return None if self.order == "stack" or self.angles is not None else self.stored.file
 
     @property
     def _is_foreign(self) -> bool:
-        """Whether the input is a SEG-Y or SU file from another program, whose text header is to be kept.
+        """Whether the file being sorted is SEG-Y or SU from another program, so that its text header is to be copied.
 
         wavesim's own text header states the sort order and the number of traces, so it is written anew.
         """
@@ -105,29 +111,36 @@ class SortedFile:
 
     @property
     def _largest_ensemble(self) -> int:
-        """The greatest number of traces in any one bin of the output."""
+        """The greatest number of traces in any one ensemble (such as a CMP gather) that a trace sort outputs."""
         if self.order == "stack" or self.angles is not None:
             return int(np.unique(np.asarray(self.outline.cdp), return_counts=True)[1].max())
         return max(map(len, self.ensembles))
 
     def _line(self) -> SegyLine:
-        """Work out the scalars and counts for the output's SEG-Y headers, or raise `DoesNotFit`."""
+        """Work out the SEG-Y scalars, CMP bins and trace counts for the headers of a sorted or stacked output file.
+
+        Raise `DoesNotFit` if SEG-Y cannot hold it.
+        """
         outline, largest = self.outline, self._largest_ensemble
         shape = len(outline.data), self.stored.outline.data.shape[1]
         layout = SegyLayout.of(shape, largest, outline.start, outline.interval, *stored_coordinates(outline))
         return SegyLine(layout, self.sorting.cdp_bins, shape[0], largest, self.order)
 
     def _gathers(self) -> Iterator[Gather]:
-        """Read each bin in turn, apply any NMO correction, stacking or angle binning, and yield it as a gather."""
+        """Yield the output of a trace sort, one ensemble (such as a CMP gather) at a time.
+
+        Each is read from the input file, and is NMO-corrected, stacked or converted to an angle gather if requested.
+        """
         for rows in self.ensembles:
             gather = replace(self.stored.read(rows), cdp=self.sorting.cdp[rows])
             gather = apply_nmo(gather, self.velocity) if self.velocity else gather
             yield self._stacked_or_by_angle(gather)
 
     def _blocks(self, file: TraceFile) -> Iterator[tuple[Array, FloatArray]]:
-        """Yield each bin's original trace headers, renumbered for the new order, and its samples after any NMO.
+        """Yield the SEG-Y trace headers and the samples of each ensemble (such as a CMP gather) of a trace sort.
 
-        The samples keep their own start times and weighting, so that each header stays true.
+        The headers are copied from the input `file` and renumbered for the new order. The samples are NMO-corrected if
+        requested, but keep their own start times and weighting factors, so that each header stays true.
         """
         written, interval = 0, microseconds_of(self.outline.interval, file.shape[1])
         for rows in self.ensembles:
@@ -147,7 +160,7 @@ class SortedFile:
             written += len(rows)
 
     def _kept_file_headers(self, file: TraceFile) -> FileHeaders:
-        """Return the sorted file's text and binary headers: the input file's, updated for the new order and counts."""
+        """Return the SEG-Y text and binary headers of `file`, updated for the order and counts after sorting it."""
         kept, largest = kept_file_headers(file, self._remark), min(self._largest_ensemble, 2**15 - 1)
         interval, samples = microseconds_of(self.outline.interval, file.shape[1]), file.shape[1]
         binary = {
@@ -170,10 +183,10 @@ class SortedFile:
 
 
 def kept_trace_headers(file: TraceFile, rows: IntArray) -> Array:
-    """Copy the input file's trace headers at `rows` for a sorted file, as (traces, 240) big-endian bytes.
+    """Copy the headers of a SEG-Y or SU file's traces `rows`, as (traces, 240) big-endian bytes, for a sorted file.
 
-    Fields that wavesim ignores and other programs would misapply are zeroed: a false time scalar, and SU's weighting
-    factor.
+    Fields that wavesim ignores and other programs would misapply are zeroed: junk in a revision 0 file where later
+    revisions have the time scalar, and SU's weighting factor.
     """
     chosen = file.select(rows)
     headers = np.array(chosen.records[:, :TRACE_HEADER])
@@ -188,10 +201,10 @@ def kept_trace_headers(file: TraceFile, rows: IntArray) -> Array:
 
 
 def kept_file_headers(file: TraceFile | None, remark: str) -> FileHeaders:
-    """Copy the input file's text and binary headers for a sorted file, adding `remark` on an empty text line.
+    """Copy a SEG-Y file's text and binary headers for its sorted version, adding `remark` to the text header.
 
-    The first empty line after the text is preferred, and a full header gets no remark. SU has no such headers, so the
-    result then holds only the remark.
+    The remark goes on an empty line, preferably the first after the text, and is left out if there is none. For SU,
+    which has no such headers, or a `file` of None, the result holds only the remark.
     """
     if file is None or not len(file.head):
         return FileHeaders([card(1, remark) + "".join(card(number, "") for number in range(2, CARDS + 1))], {})

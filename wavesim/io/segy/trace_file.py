@@ -91,7 +91,7 @@ class TraceFile:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The number of traces, and of samples in each."""
+        """The number of traces in the SEG-Y or SU file, and the number of samples in each trace."""
         return len(self.records), self.layout.samples
 
     @property
@@ -100,7 +100,7 @@ class TraceFile:
         return _revision(self.head)
 
     def select(self, rows: IntArray | slice) -> "TraceFile":
-        """Return the same file with only the traces at `rows`."""
+        """Return this open SEG-Y or SU file restricted to the traces with indices `rows`."""
         return replace(self, records=self.records[rows])
 
     def weighting(self) -> IntArray:
@@ -142,7 +142,7 @@ class TraceFile:
 
     @property
     def encoding(self) -> str:
-        """The codec of the text header, EBCDIC or Latin-1, judged by which one's space character is commoner there."""
+        """The codec of the SEG-Y text header, EBCDIC or Latin-1, judged by whose space character is commoner."""
         raw = self.head[:_TEXT].tobytes()
         return "cp037" if raw.count(b"\x40") > raw.count(b" ") else "latin-1"
 
@@ -161,7 +161,7 @@ class TraceFile:
         return [self.head[start : start + _TEXT].tobytes() for start in starts]
 
     def interval(self) -> float:
-        """Return the sample interval [s] from the headers; raise an InputError if they give none or disagree."""
+        """Return a SEG-Y or SU file's sample interval [s]; raise an InputError if its headers give none or disagree."""
         if self.revision == 2 and 0 < (extended := self.binary(_LONG_INTERVAL, "f8")) < np.inf:
             return extended / 1e6
         stated = {int(self.binary(_FILE_INTERVAL)), *(self.header(_INTERVAL, 2) % 2**16).tolist()} - {0}
@@ -217,11 +217,11 @@ def _segy_layouts(data: Array) -> Iterator[_Layout]:
         return
 
     def field(byte: int, kind: str) -> int:
-        """Read the integer of numpy type `kind` that starts at the file's `byte`, counted from 1."""
+        """Read the integer of numpy type `kind` that starts at a SEG-Y file's `byte`, counted from 1."""
         return int(_value(data, byte, order + kind))
 
     def newer_field(byte: int, kind: str) -> int:
-        """Read a binary-header field that came with revision 2, or return 0 for an older file."""
+        """Read a SEG-Y binary-header field that was introduced in revision 2, or return 0 for an older file."""
         return field(byte, kind) if _revision(data) == 2 else 0
 
     texts = field(_TEXT_HEADER_COUNT, "i2")

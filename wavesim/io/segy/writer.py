@@ -57,9 +57,9 @@ def save_npz(gather: Gather, path: str | PathLike[str]) -> None:
 
 
 def write_gather(gather: Gather, path: Path) -> None:
-    """Write a gather as SEG-Y directly to `path`, with no staging.
+    """Write a gather as SEG-Y straight to `path`, with no temporary file (so not atomically).
 
-    Each run of consecutive traces from one shot is an ensemble, or each run from one CDP if that gives fewer.
+    The SEG-Y ensembles are the groups of consecutive traces from one shot, or from one CDP if that gives fewer groups.
     """
     moved = (np.diff(gather.source_x) != 0) | (np.diff(gather.source_z) != 0)
     record = gather.record if gather.record is not None else 1 + np.append(0, np.cumsum(moved))
@@ -79,7 +79,8 @@ def write_ensembles(
 ) -> None:
     """Write a series of gathers as one SEG-Y file directly to `path`, building the headers from their geometry.
 
-    `earlier` are the headers of an input file. They supply the text headers, and any binary fields not set here.
+    `line` gives the whole file's scalars, CMP bins and trace counts. `earlier` are the headers of the file that the
+    traces came from, if any. They supply the text headers, and any binary fields not set here.
     """
     remaining = iter(ensembles)
     first = next(remaining)
@@ -87,7 +88,7 @@ def write_ensembles(
     headers = FileHeaders(earlier.texts, {**earlier.binary, **binary_header(first, line)})
 
     def blocks() -> Iterator[tuple[Array, FloatArray]]:
-        """Yield the packed trace headers and the samples of each ensemble in turn."""
+        """Yield the SEG-Y trace headers, as bytes, and the samples of each gather to be written, in turn."""
         written = 0
         for gather in chain([first], remaining):
             _require_single_precision(gather, is_whole_file=len(gather.data) == line.traces)

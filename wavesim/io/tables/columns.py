@@ -87,10 +87,11 @@ class Header(NamedTuple):
 
 @contextmanager
 def header_of(path: Path, kind: TableKind, sheet: str | None, warn: bool = True) -> Iterator[Header | None]:
-    """Open a text file or workbook and yield the header of a table of this `kind`, or None if there is none.
+    """Find the header row of a table in a text file or Excel workbook, and yield it, or None if there is none.
 
-    The header is the row near the top with the most known column names, and at least two. The data rows are not parsed.
-    `sheet` picks a workbook's sheet, and `warn` is passed to `read_text`.
+    `kind` says which column names to expect. The header is the row near the top with the most of them, and at least
+    two. The data rows are not parsed. `sheet` picks a workbook's sheet, and `warn` allows a warning if text is not
+    UTF-8.
     """
     if not is_workbook(path):
         _refuse_sheet(sheet)
@@ -112,9 +113,10 @@ def _refuse_sheet(sheet: str | None) -> None:
 
 
 def _only_sheet(found: dict[Sheet, _Found], option: str) -> _Found | None:
-    """Return the value for the only sheet in `found`, preferring visible sheets to hidden ones; None if empty.
+    """Choose the one workbook sheet that holds the wanted table, and return its value in `found`; None if empty.
 
-    Several candidates raise an InputError, which tells the user to choose with the command-line `option`.
+    Visible sheets are preferred to hidden ones. If several remain, raise an InputError that tells the user to choose
+    with the command-line `option`.
     """
     sheets = [each for each in found if not each.is_hidden] or list(found)
     if len(sheets) > 1:
@@ -206,7 +208,7 @@ class Table:
 
     @classmethod
     def _under_header(cls, rows: list[Row], header: Header, kind: TableKind) -> "Table":
-        """Build a table from `rows` that start with the header row.
+        """Build a table from a file's `rows` of text, of which the first holds the column headings.
 
         Comments and repeats of the header are dropped, and a row of units under the header goes into the headings.
         """
@@ -273,9 +275,10 @@ class Table:
 
     @classmethod
     def _from_row(cls, first: int, rows: list[Row], delimiter: str, sheet: Sheet | None) -> "Table":
-        """Build a table with unnamed columns from `rows`, whose numbers start at the index `first`.
+        """Build a table with unnamed columns from a file's `rows` of text, in which the numbers start at index `first`.
 
-        Rows that start with # or % are dropped. Each heading's text is that of the two rows above the numbers.
+        Rows that start with # or % are dropped. Every column gets as its heading the joined text of the two rows above
+        the numbers, which may state a unit.
         """
 
         def is_comment(cells: list[str]) -> bool:
@@ -306,7 +309,7 @@ class Table:
 
     @property
     def left_out(self) -> list[str]:
-        """A note for the user that lists the data rows commented out with #; empty if there are none."""
+        """A list of one message that tells the user which table rows were commented out with #; [] if none was."""
         lines = listed(list(self.commented_out), "line" if self.sheet is None else "row")
         return (
             [f"the values in {lines} follow a # and were left out; remove the # to use them"]
@@ -359,7 +362,7 @@ def _rows_of_numbers(rows: list[Row]) -> list[int]:
 
 
 def _as_units(cells: list[str], names: list[str], is_comment: bool) -> list[str]:
-    """Return the unit of each column if `cells` are a row of units under the headings `names`, or else [].
+    """Return the unit of each column if `cells` are a table's row of units under the headings `names`, or else [].
 
     A cell that repeats its heading, as a merged cell does, gives no unit. A row that `is_comment` counts only if it has
     a cell for every column and at least two known units.

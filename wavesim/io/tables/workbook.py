@@ -212,14 +212,17 @@ class Sheet:
             yield row
 
     def _lacks_result(self, cell: Any) -> bool:
-        """Whether a formula cell has no stored result, or only the placeholder 0 of an uncalculated workbook."""
+        """Whether an Excel formula cell has no stored result, or only the placeholder 0 of an uncalculated workbook."""
         if cell.value is None:
             return bool(cell.data_type != "str")  # Type "str" with no value is the result "".
         return self._book.awaits_calculation and cell.value == 0
 
     @cached_property
     def _markup(self) -> _Markup:
-        """The sheet's merged ranges, rough row count, and whether it has formulas or hidden rows, from its XML."""
+        """Scan the worksheet's XML for what openpyxl omits when it streams rows.
+
+        That is the merged ranges, a lower bound on the number of rows, and whether there are formulas or hidden rows.
+        """
         from openpyxl.utils import range_boundaries
 
         formulas = hidden = False
@@ -242,7 +245,10 @@ def _sheet_xml(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     from xml.etree.ElementTree import fromstring
 
     def target(part: str, key: str, ending: str) -> str:
-        """Return the archive path that `part` links to, by the link whose attribute `key` ends with `ending`."""
+        """Return the path that a relationship link leads to from the XML file `part` of an .xlsx zip archive.
+
+        The link is the one whose attribute `key` ends with `ending`.
+        """
         folder, file = posixpath.split(part)
         links = fromstring(archive.read(posixpath.join(folder, "_rels", f"{file}.rels")))
         link = next(each for each in links if f"/{each.get(key)}".endswith(f"/{ending}"))
