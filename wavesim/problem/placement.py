@@ -68,15 +68,18 @@ class Placement:
         return x, z + self._datum("source", x)
 
     def of_elements(self) -> tuple[FloatArray, FloatArray]:
-        """Return the x and absolute z [m] of every source-array element of every shot, or of the shots if no array."""
+        """Return the x and absolute z [m] of every member of the source array (such as an air gun), for every shot.
+
+        Without an array, they are the positions of the shots themselves.
+        """
         (x, z), first = self.source.positions, SourceArray.of(self.source.model_copy(update={"x": 0.0, "z": 0.0}))
         x, z = np.add.outer(x, first.x).ravel(), np.add.outer(z, first.z).ravel()
         return x, z + self._datum("source", x)
 
     def placed_source(self, settled: bool = True) -> Source:
-        """Return one shot's source as a solver needs it, with its elements at their absolute depths.
+        """Return one shot's source as a solver needs it, with every member of its array at its absolute depth.
 
-        If `settled`, elements within rounding of the ground or of a sloping boundary are snapped onto it.
+        If `settled`, members within rounding of the ground or of a sloping boundary are snapped onto it.
         """
         x, z = self.of_elements()
         z = self.settled("source", x, z) if settled else z
@@ -101,7 +104,11 @@ class Placement:
         return Gauges.draped(x, length, lambda x: self._cut(horizon, x) + receivers.z[0], partial(self._cut, guide))
 
     def distinct_spreads(self) -> list[int]:
-        """Return the indices of enough shots to cover every extreme of the receivers' positions and burial depths."""
+        """Return the indices of the shots whose receivers must be checked to know that all lie within the model.
+
+        That is one shot for fixed receivers. For a moving spread it is the outermost shots, or one at each x if the
+        ground or the horizon from which depths count is not level.
+        """
         if self.receivers.offset is None:
             return [0]
         horizons = [surface_of(self.model)]
@@ -144,7 +151,10 @@ class Placement:
 
     @property
     def _smooth_floor(self) -> Interface | None:
-        """The smoothed sea floor of a gridded model, or None unless that floor slopes and the method smooths it."""
+        """The smooth curve that replaces the staircase sea floor of a gridded model, if that floor slopes.
+
+        It is None for a layered model, a level floor, or a numerical method that keeps the staircase.
+        """
         horizons, is_drawn = horizons_of(self.model), self.smooths_floor and self.model.grid is not None
         return horizons.smooth_sea_floor if is_drawn and horizons.has_sloping_sea_floor else None
 
@@ -248,9 +258,9 @@ class Placement:
         return np.maximum(horizon.depth(x), surface_of(self.model).depth(x) if self.has_free_top else -np.inf)
 
     def _bounds(self, key: str) -> list[Interface]:
-        """Return the horizon from which the depths of the "source" or the "receivers" (`key`) count, in a list.
+        """Return the horizon from which the user measured the depths of the "source" or the "receivers" (`key`).
 
-        If the horizon is the top of a layer that has a base, the base follows it.
+        The result is [horizon], or [top, base] if the horizon is the top of a layer that has a base.
         """
         below = getattr(self, key).below
         try:
@@ -302,16 +312,17 @@ def check_positions(placement: Placement, domain: Mapping[str, tuple[float, floa
 
 
 def require_solid_at_sources(placement: Placement) -> None:
-    """Raise an InputError if any element of any shot lies in a fluid, where a shear source cannot act."""
+    """Raise an InputError if a shear source lies in a fluid, checking every member of its array in every shot."""
     x, z = placement.of_elements()
     for point in zip(x, placement.settled("source", x, z), strict=True):
         _require_solid(placement.model, *point)
 
 
 def _points(placement: Placement) -> Iterator[tuple[tuple[str, str], FloatArray, FloatArray]]:
-    """Yield each group of points to check, as (keys, x, z): source elements, receivers and the corners of DAS gauges.
+    """Yield the points that must lie within the model, in groups of (keys, x, z).
 
-    The keys name the two settings that gave x and z [m], for error messages.
+    They are the members of the source array, the receivers, and the ends and bends of DAS gauges. The keys name the two
+    settings that gave x and z [m], for error messages.
     """
     receivers = placement.receivers
     yield ("source.array",) * 2 if placement.source.array else ("source.x", "source.z"), *placement.of_elements()

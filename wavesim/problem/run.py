@@ -118,7 +118,7 @@ def _check_settings(solver: Solver, method: Method) -> None:
 
 
 def _with_defaults(solver: Solver, method: str, top: str) -> Solver:
-    """Return the solver settings with `method` and `top` filled in where the user did not give them.
+    """Return the solver settings with `method` and the `top` boundary condition filled in where the user gave none.
 
     The filled-in keys still count as not given, so that a run with another model can choose other defaults.
     """
@@ -241,7 +241,7 @@ def varied(run: Run, **changes: Any) -> Run:
 
 
 def placement_of(run: Run) -> Placement:
-    """Return the `Placement` that locates a run's sources and receivers in its model."""
+    """Return the `Placement` object that works out the absolute positions of a run's sources and receivers."""
     is_free, smooths_floor = run.solver.top != "absorbing", METHODS[run.solver.method].topography
     return Placement(run.model, run.source, run.receivers, is_free, run.recording.interval, smooths_floor)
 
@@ -276,12 +276,16 @@ def layered_model_for(run: Run, pulse: Pulse) -> LayeredModel:
 
 
 def slicing_frequency(run: Run, pulse: Pulse) -> float:
-    """Return the highest frequency [Hz] for which gradients are sliced, and a grid's cells are split for its bodies."""
+    """Return the highest frequency [Hz] of the wavelet `pulse` that matters when the model is subdivided.
+
+    It sets how thin the uniform layers that replace a velocity gradient are, and how finely a gridded model's cells are
+    split to draw bodies (such as salt) on them.
+    """
     return pulse.highest_frequency(run.solver.tolerance / 3)
 
 
 def _slicing(run: Run, pulse: Pulse) -> Slicing:
-    """Return how finely, and how deep, to slice the model's gradients into uniform layers for one shot.
+    """Return how finely, and how deep, to slice the model's velocity gradients into uniform layers for one shot.
 
     The source's z must be absolute, and not counted from a horizon.
     """
@@ -403,7 +407,10 @@ def _check_source(run: Run) -> None:
 
 
 def snapshot_fields(run: Run) -> tuple[str, ...]:
-    """Return the names of the fields in a run's snapshots: those asked for, or by default the particle velocities."""
+    """Return the names of the wavefield components to save as snapshots: by default the particle velocities.
+
+    The result is empty if the run takes no snapshots.
+    """
     if run.snapshots is None:
         return ()
     return run.snapshots.fields or (("vy",) if run.source.is_sh else ("vx", "vz"))

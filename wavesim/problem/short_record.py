@@ -18,9 +18,10 @@ _WORTH_A_NOTE = 1.0  # s
 
 
 def correction_notes(uncorrected: float, total: float) -> list[str]:
-    """Return a note for the user if the near-source correction takes most of a shot's computing time.
+    """Return a note for the user if correcting the traces close to the source takes most of a shot's computing time.
 
-    `total` and `uncorrected` are the estimated times [s] with the correction and without it.
+    A grid is inaccurate there, so short extra simulations correct it. `total` and `uncorrected` are the estimated times
+    [s] with and without them. There is no note if they add under a second.
     """
     if total - uncorrected < max(uncorrected, _WORTH_A_NOTE):
         return []
@@ -43,9 +44,10 @@ class ShortRecord:
 
     @classmethod
     def of(cls, setup: ShotSetup, receivers: BoolArray, paths: FloatArray) -> "ShortRecord | None":
-        """Return the shortened record that lasts until the wavelet has passed the near-source `receivers` (a mask).
+        """Choose the short time window in which to correct a grid's error in the traces close to the source.
 
-        `paths` [m] has each receiver's distance from the source. Return None if the record holds nothing to correct.
+        It lasts until the wavelet has passed the `receivers` (a mask), whose distances from the source are `paths` [m].
+        Return None if the shot's record holds nothing to correct.
         """
         run = setup.run
         if not receivers.any() or setup.pulse.span(1e-4)[0] >= run.recording.end:
@@ -59,13 +61,17 @@ class ShortRecord:
         return cls(setup, receivers, varied(run, recording=recording, solver=solver, snapshots=None))
 
     def part_of(self, traces: FloatArray) -> FloatArray:
-        """Cut the full shot's `traces` (receivers, samples) down to the near-source receivers and the short record."""
+        """Return the part of a shot's `traces` (receivers, samples) in which the grid's near-source error is corrected.
+
+        That is the receivers close to the source, from the first sample until the wavelet has passed them.
+        """
         return traces[self.receivers, : self.run.recording.samples]
 
     def add(self, traces: Mapping[str, FloatArray], corrections: Mapping[str, FloatArray]) -> None:
-        """Add the near-source `corrections` to the full shot's `traces`, in place and by component.
+        """Add `corrections` for the grid's error close to the source to a shot's `traces`, in place and by component.
 
-        If the full record is longer than the corrections, they are tapered off at their end.
+        The corrections cover only the nearby receivers and the early samples. If the record is longer, they are tapered
+        off at their end, except for any static offset that the source leaves.
         """
         recording, pulse = self.run.recording, self.full_shot.pulse
         fades = recording.end < self.full_shot.run.recording.end

@@ -25,12 +25,12 @@ class ShotGeometry:
 
     @cached_property
     def elements(self) -> SourceArray:
-        """The positions, delays and weights of the source array. A source with no array has one element."""
+        """The positions, delays and weights of the members of the source array. A single source is one member."""
         return SourceArray.of(self.source)
 
     @property
     def points(self) -> tuple[FloatArray, FloatArray]:
-        """The x and z [m] of the receivers, followed by those of the source's elements."""
+        """The x and z [m] of the shot's receivers, followed by those of the members of its source array."""
         return np.append(self.x, self.elements.x), np.append(self.z, self.elements.z)
 
     @property
@@ -45,13 +45,13 @@ class ShotGeometry:
 
     @cached_property
     def nearest(self) -> FloatArray:
-        """Each receiver's distance [m] from the nearest element of the source."""
+        """Each receiver's distance [m] from the source, or from the nearest member of a source array."""
         places = zip(self.elements.x, self.elements.z, strict=True)
         return reduce(np.minimum, (np.hypot(self.x - x, self.z - z) for x, z in places))
 
     @property
     def farthest(self) -> tuple[float, float]:
-        """The greatest distance [m] between a receiver and an element of the source, along x and along z."""
+        """The greatest horizontal and vertical distances [m] between a receiver and a member of the source array."""
         pairs = (self.x, self.elements.x), (self.z, self.elements.z)
         across, down = (float(max(one.max() - other.min(), other.max() - one.min())) for one, other in pairs)
         return across, down

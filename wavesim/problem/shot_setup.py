@@ -47,7 +47,11 @@ class ShotSetup:
 
     @classmethod
     def of(cls, run: Run) -> Self:
-        """Set up a run of one shot: place its points, sample its wavelet, and keep the rock that its waves reach."""
+        """Build the description of one shot that every solver takes as input, from a `run` with one source position.
+
+        The source and receivers get absolute depths, and the wavelet is sampled. Unless snapshots are taken, the model
+        is cropped to the part from which waves can return within the record.
+        """
         require_one_shot(run.source)
         run = varied(run, source=placement_of(run).placed_source(settled=False))
         (x, z), elements, pulse = run.receiver_positions(), SourceArray.of(run.source), pulse_of(run)
@@ -71,55 +75,58 @@ class ShotSetup:
 
     @cached_property
     def geometry(self) -> ShotGeometry:
-        """The positions of the source's elements and of the receivers."""
+        """The positions of the shot's receivers and of the members of its source array."""
         return ShotGeometry(self.run.source, self.x, self.z)
 
     @cached_property
     def waves(self) -> ShotWaves:
-        """The band, the speeds and the duration that a discretisation must carry."""
+        """The frequency band, wave speeds and duration of this shot, from which a grid and time step are chosen."""
         run = self.run
         return ShotWaves(self.pulse, run.recording.end, run.solver, self.rock.extremes, run.model.attenuation)
 
     def within_reach(self) -> Self:
-        """Return the shot without the rock from which no wave can return within the record."""
+        """Return the shot with its model cropped to the part from which waves can return before the record ends."""
         return replace(self, rock=self.rock.within_reach(self.geometry, self.waves.listening_time, self.wavelength))
 
     def with_layers(self, layered: LayeredModel) -> Self:
-        """Return the same shot with its rock's layers replaced by `layered`."""
+        """Return a copy of the shot with the layers of its earth model replaced by `layered`."""
         return replace(self, rock=self.rock.with_layers(layered))
 
     def unbounded(self) -> Self:
-        """Return the same shot in a homogeneous whole space of the medium at the source."""
+        """Return a copy of the shot whose model is a homogeneous whole space, made of the medium at the source."""
         run = varied(self.run, solver=self.run.solver.replace(top="absorbing"))
         return self.in_layers(run, self.rock.layered.unbounded(run.source.x, run.source.z), self.pulse, self.x, self.z)
 
     def firing(self, which: Sequence[int] | IntArray) -> Self:
-        """Return the same shot with only the source-array elements whose indices are `which`.
+        """Return a copy of the shot in which only the members of the source array with the indices `which` fire.
 
-        The new shot's pulse starts when the first of those elements fires.
+        The new shot's wavelet starts when the first of those members fires.
         """
         elements = self.geometry.elements
         return self if len(which) == len(elements.x) else self._with_elements(elements.select(which))
 
     def one_element(self, element: int) -> Self:
-        """Return the same shot with one element of its source array, at full weight and with no delay."""
+        """Return a copy of the shot in which only the source-array member with the index `element` fires.
+
+        That member is given a weight of 1 and no delay.
+        """
         x, z, *_ = self.geometry.elements.select([element])
         return (
             self if self.run.source.array is None else self._with_elements(SourceArray(x, z, np.zeros(1), np.ones(1)))
         )
 
     def _with_elements(self, elements: SourceArray) -> Self:
-        """Return the same shot with its source array replaced by `elements`, and its pulse delayed to the first."""
+        """Return a copy of the shot with `elements` as its source array. Its wavelet starts as the first fires."""
         run = varied(self.run, source=elements.as_source(self.run.source))
         moved = replace(self, run=run, pulse=replace(self.pulse, start=self.pulse.start + elements.delay.min()))
         # A grid's layers are the column under the source, which has moved.
         return moved if self.rock.layers_are_exact else moved.with_layers(layered_model_for(run, moved.pulse))
 
     def direct_shots(self) -> list[Self]:
-        """Return the direct-wave shots, which `direct_wave = false` subtracts: one for each medium at the source.
+        """Return homogeneous-medium copies of the shot, whose summed traces are its direct wave.
 
-        Each has only the source elements in its medium, which fills all space. The free surface is kept only if the
-        direct wave's ghost is to be subtracted too.
+        `direct_wave = false` subtracts them. There is one for each medium that holds members of the source array, and
+        only those members fire in it. It has a free surface only if the direct wave's ghost is to be subtracted too.
         """
         groups: dict[Medium, list[int]] = {}
         for index, medium in enumerate(self.source_media):
@@ -134,7 +141,7 @@ class ShotSetup:
 
     @property
     def given_model(self) -> Model:
-        """The model as the user gave it, before any bodies were painted onto its grid."""
+        """The earth model as the user gave it, before any bodies (such as salt) were rasterised onto its grid."""
         return self.unpainted or self.run.model
 
     @property
@@ -150,7 +157,7 @@ class ShotSetup:
 
     @cached_property
     def source_media(self) -> list[Medium]:
-        """The medium at each element of the source."""
+        """The material in which each member of the source array lies."""
         places = zip(self.geometry.elements.x, self.geometry.elements.z, strict=True)
         return [self.rock.layers_near(x, z, 0).unbounded(x, z).media[0] for x, z in places]
 
@@ -178,12 +185,15 @@ class ShotSetup:
 
     @property
     def on_source(self) -> BoolArray:
-        """Whether each receiver coincides with an element of the source, where the field is singular."""
+        """Whether each receiver coincides with the source or a member of its array, where the field is singular."""
         return self.geometry.nearest < 1e-6 * self.wavelength
 
     @cached_property
     def scattered_path(self) -> FloatArray:
-        """For each receiver, the least vertical distance [m] from the source to it via an interface or free surface."""
+        """The shortest vertical path [m] from the source to each receiver by way of an interface or the free surface.
+
+        Horizontal offset is ignored. The path is infinite if the model has nothing that reflects.
+        """
         (x, z, *_), rock = self.geometry.elements, self.rock
         to_sources = np.abs(rock.interface_depths(x) - z).min(axis=1, keepdims=True)
         by_surface = rock.depth_below_surface(x, z).min() + rock.depth_below_surface(self.x, self.z)
@@ -192,7 +202,7 @@ class ShotSetup:
 
     @cached_property
     def column_depths(self) -> FloatArray:
-        """The depths [m] of the interfaces at x = `column`, or under the source if the shot sets no column."""
+        """The depths [m] of the model's interfaces in one profile: under the source, or at x = `self.column`."""
         return self.rock.layered.depths(self.run.source.x if self.column is None else self.column)
 
     def integral(self, rates: FloatArray, z: FloatArray) -> FloatArray:

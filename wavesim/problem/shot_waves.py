@@ -32,7 +32,7 @@ class ShotWaves(NamedTuple):
 
     @property
     def travel_time(self) -> float:
-        """The time [s] over which the main part of the wavelet travels, and so accumulates numerical errors."""
+        """The longest time [s] for which the wavelet's main energy propagates, accumulating numerical errors."""
         first, last = self.pulse.span(0.1)
         return max(self.end - first, last - first)
 

@@ -50,9 +50,10 @@ def highest_wavenumber(setup: ShotSetup, omega: float, nepers: float) -> float:
 
 
 def _highest_for_element(setup: ShotSetup, omega: float, nepers: float) -> float:
-    """Find by bisection the horizontal wavenumber [rad/m] above which scattered waves decay by `nepers` on every path.
+    """Find by bisection the horizontal wavenumber [rad/m] above which scattered waves cannot reach any receiver.
 
-    The shot has one source element, and `omega` is in rad/s. The result is infinite if no such wavenumber is found.
+    Above it they are evanescent, and decay by `nepers` on every path. The shot must have a single source and no array,
+    and `omega` is in rad/s. The result is infinite if no such wavenumber is found.
     """
     low, high = 0.0, 64 * omega / setup.rock.slowest.min() + nepers / max(setup.scattered_path.min(), 1e-300)
     high = min(high, 1e4 * omega / setup.rock.slowest.min())

@@ -20,9 +20,10 @@ _QUICK = 0.5  # s: about what it takes to design both grids and set up the time 
 
 
 def choose(designer: ShotDesigner) -> tuple[ShotDesign, tuple[str, ...]]:
-    """Design one shot by the method that its run names, or for "auto" by the quickest that meets the tolerance.
+    """Choose the numerical method for one shot: the one that its run names, or for "auto" the quickest accurate one.
 
-    Return the design, and notes for the user that explain an automatic choice.
+    Return the shot as prepared for that method (its grid and corrections), and notes for the user that explain an
+    automatic choice. If no method meets the tolerance, the first that accepts the shot is taken.
     """
     run = designer.run
     if run.solver.method != AUTO:
@@ -50,9 +51,9 @@ def choose(designer: ShotDesigner) -> tuple[ShotDesign, tuple[str, ...]]:
 
 
 def able_methods(run: Run) -> Iterator[str]:
-    """Yield the methods that "auto" may choose and that accept the run's kind of model and its settings.
+    """Yield the names of the numerical methods that method = "auto" may choose for this run's model and settings.
 
-    If none does, raise the InputError of the spectral elements, as they accept any model.
+    If none accepts the run, raise the InputError that the spectral-element method gave, as it is the most general.
     """
     refusals = []
     for method in CANDIDATES:
@@ -78,7 +79,8 @@ def _choice_note(run: Run, shot: ShotDesign) -> str:
 def _why_rejected(method: str, found: Mapping[str, ShotDesign], adequate: list[ShotDesign]) -> str:
     """Return the reason why "auto" did not choose `method`: it refused the run, is not accurate enough, or is slower.
 
-    `found` has the design of each method that accepted the run, and `adequate` those that meet the tolerance.
+    `found` has the shot as prepared for each method that accepted the run, and `adequate` those that meet the
+    tolerance.
     """
     if method not in found:
         return f"{method} cannot take this run"

@@ -20,9 +20,10 @@ _STRENGTHS = {"line": ("moment rate in N m/s per m", "force in N/m"), "point": (
 
 
 def scaled_channels(sensors: Sensors, traces: Traces) -> Traces:
-    """Convert a solver's unit-source `traces` to the run's channels, scaled by the source amplitude.
+    """Convert a solver's `traces` for a unit source to the channels that the user asked for, at the true amplitude.
 
-    The result has the run's precision. Raise a SimulationError if it is not finite.
+    This forms any DAS strain rate, and multiplies by the source's amplitude. The result has the run's floating-point
+    precision. Raise a SimulationError if it is not finite.
     """
     amplitude, scaled = sensors.run.source.amplitude, {}
     dtype = "f4" if sensors.run.solver.precision == "single" else "f8"
@@ -37,7 +38,7 @@ def scaled_channels(sensors: Sensors, traces: Traces) -> Traces:
 def gathers_of(run: Run, plan: Plan, traces: Traces, shot: int = 0) -> dict[str, Gather]:
     """Wrap one shot's `traces` as gathers, by component, with their geometry, time axis and descriptive notes.
 
-    `shot` counts from 0, and `plan` is the plan by which the traces were computed.
+    `shot` counts from 0, and `plan` has the method and the grid by which the traces were computed.
     """
     one, notes = varied(run, source=run.source.at(shot)), _notes(run, plan)
     (source_x, source_z), (x, z) = one.source_positions, one.receiver_positions()
@@ -52,7 +53,10 @@ def gathers_of(run: Run, plan: Plan, traces: Traces, shot: int = 0) -> dict[str,
 
 
 def _terrain(model: Model) -> dict[str, FloatArray]:
-    """Return the `surface` and `water_depth` profiles for a model's gathers, where the model has them."""
+    """Return the model's topography (`surface`) and `water_depth` profiles, to be stored with its gathers.
+
+    A profile that the model lacks is left out.
+    """
     horizons = horizons_of(model)
     lines = {"surface": horizons.ground if horizons.has_surface else None, "water_depth": horizons.water_depth}
     return {name: line.points for name, line in lines.items() if line is not None}

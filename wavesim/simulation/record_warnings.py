@@ -16,9 +16,10 @@ from wavesim.survey.wavelets.pulse import wavelet_warnings
 
 
 def record_warnings(setup: ShotSetup, sensors: Sensors) -> tuple[list[str], set[str]]:
-    """Return warnings that a shot's record will be filtered, singular, empty or ghosted, whatever the method.
+    """Return warnings that a shot's traces will not hold what the user meant, whichever method computes them.
 
-    The second value names the components that the warnings declare empty.
+    Causes include a wavelet that the sampling filters, a receiver on the source, a component that is all zeros, and a
+    ghost left by removing the direct wave. The second value names the components that will be all zeros.
     """
     empty: dict[str, list[str]] = {}
     for name, points in sensors.points.items():
@@ -57,13 +58,16 @@ def _is_on_interface(setup: ShotSetup, x: float, z: float) -> bool:
 
 
 def _warn_of_late_elements(setup: ShotSetup) -> Iterator[str]:
-    """Yield a warning if any elements of the source array fire after the record ends."""
+    """Yield a warning if any members of the source array are delayed so long that they fire after the record ends."""
     if count := np.count_nonzero(setup.pulse.span(1e-3)[0] + setup.geometry.elements.delay >= setup.run.recording.end):
         yield f"{count:,} of the array's elements fire after the record ends; check that their delay is in s"
 
 
 def _warn_of_painting(setup: ShotSetup) -> Iterator[str]:
-    """Yield a warning if the model's grid is too coarse for the bodies painted onto it to meet the tolerance."""
+    """Yield a warning if a gridded model's cells cannot be split finely enough to represent its bodies accurately.
+
+    Bodies are polygons or circles of other rock, which are rasterised (painted) onto the cells.
+    """
     if setup.unpainted is None:
         return
     tolerance = setup.run.solver.tolerance

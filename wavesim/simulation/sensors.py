@@ -43,7 +43,8 @@ class Sensors:
     def of(cls, run: Run) -> "Sensors":
         """Work out the point receivers that a solver must record to give the channels of a one-shot `run`.
 
-        A DAS gauge needs its corners. On the sea floor, pressure is read just in the water and motion on the rock.
+        A DAS channel needs points at the ends and bends of its gauge length. For a receiver on the sea floor, pressure
+        is recorded just inside the water, and motion on the solid side.
         """
         require_one_shot(run.source)
         receivers, placement, along_fibre = run.receivers, placement_of(run), {}
@@ -74,7 +75,10 @@ class Sensors:
         return cls(run, seen, points, tuple(notes), has_nodes, along_fibre)
 
     def at_channels(self, traces: Traces) -> Traces:
-        """Convert a solver's `traces` at point receivers to the run's channels, forming any DAS strain rate."""
+        """Convert a solver's `traces` at point receivers to the channels that the user asked for, by component.
+
+        DAS strain rate is formed by differencing the velocity along each gauge length. Other traces are only selected.
+        """
         receivers, channels = self.run.receivers, {}
         for name, points in self.points.items():
             if name == STRAIN_RATE:
@@ -89,7 +93,10 @@ class Sensors:
         return channels
 
     def channels_with(self, points: IntArray) -> list[int]:
-        """Return the channels, counted from 1, that use any of the solver's receivers with the indices `points`."""
+        """Return the numbers (from 1) of the output channels that are formed from any of the given point receivers.
+
+        `points` are indices into the solver's receivers, of which a DAS channel uses several.
+        """
         return (np.flatnonzero(np.isin(np.vstack(list(self.points.values())), points).any(axis=0)) + 1).tolist()
 
 

@@ -28,9 +28,10 @@ class Simulation:
     """
 
     def __init__(self, run: Run, threads: int | None, trimmed: bool = False) -> None:
-        """Check the shot's memory needs, choose its method, design it, and find the warnings about its record.
+        """Prepare the simulation of a one-shot `run`: check its memory needs, and choose its method and grid.
 
-        A `trimmed` shot is part of a survey, and leaves out the part of a given domain from which no wave returns.
+        Nothing is computed until `solve`, but warnings about the traces are collected here. `trimmed` is for a shot of
+        a survey, and lets the user's domain be cropped to the part from which waves can return.
         """
         started = time.perf_counter()
         count = run.receivers.count * len(run.receivers.components)
@@ -46,17 +47,17 @@ class Simulation:
 
     @property
     def design(self) -> Design:
-        """The chosen solver's design for the shot: its grid, mesh or wavenumbers."""
+        """The numerical settings that the chosen solver picked for this shot: its grid, mesh or wavenumber sampling."""
         return self.shot.design
 
     @property
     def estimate(self) -> Plan:
-        """The shot's plan as estimated cheaply, without putting the model on the solver's grid."""
+        """A cheap estimate of the shot's grid, time step, cost and warnings, made without gridding the model."""
         return self._with_messages(self.shot.estimate)
 
     @cached_property
     def plan(self) -> Plan:
-        """The plan that the shot will follow, found by putting the model on the solver's grid."""
+        """The grid, time step, cost and warnings with which the shot will be computed, found by gridding the model."""
         return self._with_messages(self.shot.combined_plan(*(each.plan for each in self._discretisations)))
 
     def solve(self, progress: Progress, scratch: Path | None = None) -> Result:
@@ -80,18 +81,28 @@ class Simulation:
 
     @cached_property
     def _discretisations(self) -> list[Discretisation]:
-        """The discretised shot, followed by the discretised short runs of its near-source corrections."""
+        """The simulations to run for this shot, each with its model on the solver's grid and ready to step in time.
+
+        The shot itself is first. The rest are the short extra runs that correct the traces close to the source.
+        """
         started = time.perf_counter()
         found = [design.discretise() for design in self.shot.designs]
         self._planning_time += time.perf_counter() - started
         return found
 
     def _with_messages(self, plan: Plan) -> Plan:
-        """Return a method's `plan` with the warnings about the record and the notes about the run put first."""
+        """Return a solver's `plan` with the messages that hold for any method put before its own warnings and notes.
+
+        Those are the warnings about the traces (such as an empty component), and the notes on automatic choices.
+        """
         return replace(plan, warnings=(*self._warnings, *plan.warnings), notes=(*self._notes, *plan.notes))
 
     def _propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
-        """Run the solver and apply all corrections. Return the traces, and the snapshots written in `folder`."""
+        """Run the solver for this shot, and return its corrected traces and the snapshots written in `folder`.
+
+        The corrections, where needed, are for the grid's error close to the source, the direct wave, point-source
+        spreading and ghosts.
+        """
         main, *near = self._discretisations
         part = main.plan.seconds / sum(each.plan.seconds for each in self._discretisations)
         traces, snapshots = main.propagate(lambda fraction: progress(fraction * part), folder)

@@ -62,18 +62,26 @@ class ShotDesign:
 
     @property
     def designs(self) -> list[Design]:
-        """The solver's design for the shot, followed by the designs that the near-source corrections need."""
+        """The grid settings (designs) of every simulation that this shot needs.
+
+        The shot's own is first, followed by those of the short extra runs that correct the traces close to the source.
+        """
         return [self.design, *(each.on_grid for each in self.near if each.on_grid)]
 
     @cached_property
     def estimate(self) -> Plan:
-        """The estimated plan of the shot with all its corrections, found without discretising."""
+        """A cheap estimate of the shot's grid, cost and warnings, including the cost of correcting its traces.
+
+        The model is not put on a grid to find it.
+        """
         return self.combined_plan(*(design.estimate() for design in self.designs))
 
     def combined_plan(self, main: Plan, *near: Plan) -> Plan:
-        """Combine the solver's `main` plan with the `near`-source runs' plans and the cost of the other corrections.
+        """Return the overall plan (grid, time, memory and warnings) of a shot, including the corrections to its traces.
 
-        The result has the method's accuracy warnings, but not the warnings about the record.
+        `main` is the solver's plan, and `near` are those of the short extra runs that correct traces close to the
+        source. The result has the method's accuracy warnings, but not those that hold for any method, such as of empty
+        traces.
         """
         details, seconds, warnings = dict(main.details), main.seconds, main.warnings
         for each in near:
@@ -102,9 +110,10 @@ class ShotDesign:
         return self.datum.restore_plan(plan)
 
     def final_traces(self, traces: Traces, threads: int) -> Traces:
-        """Turn the solver's `traces` into the traces at the sensors' points.
+        """Post-process a solver's raw `traces` into the traces at the shot's true receiver points.
 
-        This undoes the mirroring, restores any direct wave left out, and applies point-source spreading and ghosts.
+        This fixes the sign of receivers that were mirrored across the source to halve the grid, adds in closed form any
+        direct wave left out, and applies any 2-D to 3-D spreading correction and sea-surface ghosts.
         """
         traces, setup = {name: values * self.signs[name] for name, values in traces.items()}, self.setup
         was_subtracted = bool(self.faint) and has_echoes(setup)
@@ -131,7 +140,7 @@ class ShotDesigner:
         self._accepts: dict[str, bool] = {}
 
     def design(self, method: str) -> ShotDesign:
-        """Design the shot for the named `method`.
+        """Prepare the shot for the named numerical `method`: choose its grid, and the corrections that its traces need.
 
         If the method refuses the shot, raise an InputError that advises only methods that would accept it.
         """
@@ -142,7 +151,7 @@ class ShotDesigner:
             raise InputError(with_workable_advice(error.problem, self.accepts), error.key, error.file) from None
 
     def accepts(self, method: str) -> bool:
-        """Whether the named `method` can compute this shot. It is found by trying the design, and remembered."""
+        """Whether the named numerical `method` can compute this shot, found by trying to set it up, and cached."""
         if method not in self._accepts:
             try:
                 require_able(self.run, method)
@@ -152,7 +161,10 @@ class ShotDesigner:
         return self._accepts.setdefault(method, True)
 
     def _design(self, method: str) -> ShotDesign:
-        """Set the shot up for the named `method`, call that solver's designer, and design the corrections it needs."""
+        """Convert the shot to the input of the named `method`, let that solver choose its grid, and plan corrections.
+
+        The corrections are for the datum, ghosts, point-source spreading, the direct wave and traces near the source.
+        """
         datum = Datum.of(self.run, METHODS[method])
         is_corrected = self.run.source.spreading == "point" and METHODS[method].has_grid
         if (datum.level, is_corrected) not in self._prepared:
@@ -173,9 +185,10 @@ class ShotDesigner:
 
 
 def _mirrored(setup: ShotSetup, has_grid: bool) -> tuple[ShotSetup, Traces]:
-    """Mirror the receivers on the left of the source onto its right, if symmetry lets half of a grid suffice.
+    """Halve the grid of a left-right symmetric shot, by moving receivers on the source's left to their mirror images.
 
-    Return the shot, and by component the sign (receivers, 1) that turns each mirrored trace into the true one.
+    Nothing moves if the method has no grid, or the user gave x bounds or wants snapshots. Return the shot, and by
+    component the sign (receivers, 1) that turns each computed trace into the true one.
     """
     run, source = setup.run, setup.run.source
     chooses_domain = has_grid and not (run.solver.x or run.snapshots)

@@ -103,9 +103,9 @@ class _Check(NamedTuple):
 def verified(
     run: Run, plan: Plan, gathers_of: Callable[[int], Gathers], threads: int | None, progress: Progress
 ) -> Verification:
-    """Measure the error of a computed run, by recomputing up to three of its shots by other means.
+    """Measure the error of a computed run, by recomputing up to three of its shots by another method or a finer grid.
 
-    `plan` is the plan that the run followed. `gathers_of` returns the computed gathers of a shot, counted from 0.
+    `plan` has the method and grid that the run used. `gathers_of` returns a shot's computed gathers, counted from 0.
     """
     started, count = time.perf_counter(), run.source.count
     shots = np.unique(np.linspace(0, count - 1, _MOST_SHOTS).round().astype(int)).tolist()
@@ -146,9 +146,9 @@ def verified(
 def _check(
     run: Run, shot: int, plan: Plan, computed: Gathers, allowed: float, threads: int | None, progress: Progress
 ) -> _Check:
-    """Recompute one `shot` by other means, and compare its `computed` gathers with that reference.
+    """Verify one `shot`: recompute it by another method or a finer grid, and compare its `computed` gathers with that.
 
-    A reference that should take no more than `allowed` [s] is preferred.
+    A reference simulation that should take no more than `allowed` [s] is preferred.
     """
     by_shot = plan.details.get(METHODS_BY_SHOT, {})
     method = next((name for name, shots in by_shot.items() if shot + 1 in shots), plan.method)
@@ -158,7 +158,10 @@ def _check(
         raise SimulationError(f'{problem}; that method is exact, and spreading = "line" lets a grid check it')
 
     def against(rerun: _Rerun) -> _Check:
-        """Compute the reference gathers with `rerun`, and measure the misfit of each component that is not empty."""
+        """Run the reference simulation `rerun`, and measure the misfit of the shot's computed gathers against it.
+
+        Components in which nothing is recorded are skipped.
+        """
         reference = rerun.simulation.solve(progress)
         names = [name for name in computed if name not in rerun.simulation.silent and reference[name].data.any()]
         if not names:
@@ -167,7 +170,7 @@ def _check(
         return _Check(shot, method, rerun, computed, reference.gathers, misfits)
 
     def rerun_within(tolerance: float) -> _Rerun:
-        """Return the best reference simulation of the shot that is designed for `tolerance`."""
+        """Prepare the best independent simulation against which to verify the shot, accurate to `tolerance`."""
         return _best_rerun(_candidate_reruns(one, method, plan.details, tolerance, threads), allowed)
 
     rerun = rerun_within(run.solver.tolerance / _FINER)
@@ -180,9 +183,10 @@ def _check(
 
 
 def _best_rerun(reruns: Iterator[_Rerun], allowed: float) -> _Rerun:
-    """Return the first reference simulation that has no accuracy warning and should take at most `allowed` [s].
+    """Choose which of the candidate simulations `reruns` will be the reference against which a shot is verified.
 
-    Failing that, return the quickest without a warning, or else one by spectral elements, or raise a SimulationError.
+    It is the first that has no accuracy warning and should take at most `allowed` [s]. Failing that, it is the quickest
+    without a warning, or else one by the spectral-element method. If there is none, raise a SimulationError.
     """
     found = []
     for each in reruns:
@@ -199,9 +203,10 @@ def _best_rerun(reruns: Iterator[_Rerun], allowed: float) -> _Rerun:
 def _candidate_reruns(
     run: Run, method: str, details: Mapping[str, Any], tolerance: float, threads: int | None
 ) -> Iterator[_Rerun]:
-    """Yield the simulations that could verify a shot computed by `method`, the most independent first.
+    """Yield reference simulations that could verify a shot computed by `method`, the most independent first.
 
-    Grids are designed for `tolerance`. One of the same family must be finer than the grid in the plan's `details`.
+    Their grids are chosen to meet `tolerance`. One by the same kind of solver ("fd" and "fourier" count as one) must
+    have a finer grid than the original, whose spacings are in `details`.
     """
     family = "fd" if method == "fourier" else method
     base = varied(run, solver=run.solver.model_copy(update=dict.fromkeys(GRID_KEYS) | {"near_field": True}))
@@ -224,12 +229,15 @@ def _candidate_reruns(
 
 
 def _is_finer(details: Mapping[str, Any], first: Mapping[str, Any]) -> bool:
-    """Whether the grid in a plan's `details` has a smaller dx and clearly more nodes per area than the `first` grid."""
+    """Whether the grid in `details` has a smaller dx, and clearly more nodes per area, than the grid in `first`.
+
+    Each mapping has the spacings "dx" and "dz".
+    """
     return first["dx"] > details["dx"] and math.prod(first[key] / details[key] for key in ("dx", "dz")) > _MORE_NODES
 
 
 def _design_rerun(base: Run, run: Run, method: str, tolerance: float, threads: int | None) -> _Rerun | None:
-    """Design a reference simulation of the run `base` by `method`, or return None if the method refuses the shot.
+    """Prepare a simulation of `base` by `method`, as a reference to verify a result, or None if the method refuses it.
 
     The domain bounds of the user's `run` are kept only if they are needed, such as to stay off a shoreline.
     """
@@ -244,7 +252,7 @@ def _design_rerun(base: Run, run: Run, method: str, tolerance: float, threads: i
 
 
 def _warnings(run: Run, plan: Plan, check: _Check) -> Iterator[str]:
-    """Yield a warning, with advice, if the misfit that a `check` measured is over the run's tolerance."""
+    """Yield a warning, with advice, if a shot's misfit against a reference simulation (`check`) is over tolerance."""
     solver, rerun = run.solver, check.rerun
     if check.misfit <= solver.tolerance:
         return
@@ -277,7 +285,10 @@ def _advice(run: Run, plan: Plan, check: _Check) -> str:
 
 
 def _notes(rerun: _Rerun, allowed: float) -> Iterator[str]:
-    """Yield notes if the reference simulation has accuracy warnings, or should take longer than `allowed` [s]."""
+    """Yield notes for the user if the reference simulation `rerun`, which verifies a shot, is doubtful or slow.
+
+    It is doubtful if it has accuracy warnings, and slow if it should take over `allowed` [s] and over a second.
+    """
     for warning in rerun.plan.warnings:
         yield f"the reference is itself in doubt: {warning}"
     if rerun.plan.seconds > max(allowed, 1.0):

@@ -60,10 +60,13 @@ class Discretisation(Protocol):
 
     @property
     def plan(self) -> Plan:
-        """The plan that the computation will follow: its grid, time step, cost and warnings."""
+        """A summary of how the shot will be computed: its grid, time step, cost and warnings."""
 
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
-        """Compute the shot, and return its traces for a unit source and any snapshots, written in `folder`."""
+        """Simulate the shot, and return its traces for a source of unit amplitude and any wavefield snapshots.
+
+        The snapshots are written in `folder`, and `progress` is called with the fraction done.
+        """
 
 
 class NearZone(NamedTuple):
@@ -87,13 +90,14 @@ class Design(Protocol):
 
     @property
     def setup(self) -> ShotSetup:
-        """The shot, without any rock that the design leaves out."""
+        """The shot to simulate (its model, source and receivers), with the model cropped to what the solver uses."""
 
     @property
     def near_zone(self) -> NearZone | None:
-        """The zone around the source in which traces need the near-source correction, or None if none do.
+        """The box round the source in which the grid cannot represent the singular wavefield of a point source.
 
-        A design that has such a zone must give `total_steps` in the details of its plans.
+        Traces inside it are corrected afterwards by short extra simulations. It is None if the solver needs no such
+        help. A solver that has such a box must give `total_steps` in the details of its plans.
         """
 
     @property
@@ -101,13 +105,20 @@ class Design(Protocol):
         """Whether each receiver's trace lacks a direct wave that the run wants. The caller adds it in closed form."""
 
     def estimate(self) -> Plan:
-        """Return the shot's plan without discretising the model. Its `notes` say what is only an estimate."""
+        """Estimate cheaply the shot's grid, time step and cost, without putting the model on the grid.
+
+        The `notes` of the result say which values are only estimates.
+        """
 
     def for_shot(self, setup: ShotSetup) -> "Design":
-        """Return a design with the same grid for another shot that fits in it, so that both have the same errors."""
+        """Return these numerical settings (the same grid) applied to another shot, `setup`, that fits in the domain.
+
+        Both shots then have the same numerical errors, which cancel when their traces are subtracted. A solver that
+        does not rely on that to correct traces near the source may choose new settings instead.
+        """
 
     def discretise(self) -> Discretisation:
-        """Put the model on the designed grid and find the time step, so that the shot is ready to compute."""
+        """Put the earth model on the grid chosen for this shot and find the time step, ready for computing."""
 
 
 Designer = Callable[[ShotSetup, int], Design]  # a solver's entry point, given a shot and a number of threads

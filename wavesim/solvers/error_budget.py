@@ -44,7 +44,10 @@ class ErrorBudget:
 
     @classmethod
     def of(cls, solver: Solver) -> "ErrorBudget":
-        """Return the error allowed to each cause at the tolerance of the `solver` settings."""
+        """Build the error budget: the misfit allowed to each source of numerical error, for the `solver`'s tolerance.
+
+        The sources include numerical dispersion, time steps, interfaces, absorbing boundaries and the fit of Q.
+        """
         return cls(*(solver.tolerance * fraction for fraction in astuple(cls())))
 
     @property
@@ -54,7 +57,7 @@ class ErrorBudget:
 
     @property
     def is_strict(self) -> bool:
-        """Whether the tolerance is half the default or less, so that errors show that are usually lost among others."""
+        """Whether the run's misfit tolerance is half the default or less, so that usually negligible errors matter."""
         return self.strictness >= 2
 
     @property
@@ -68,7 +71,7 @@ MOST_NEPERS = 2.0  # a wave that loses more counts for little in the gather
 
 
 def top_frequency(waves: ShotWaves) -> float:
-    """Return the highest frequency [Hz] that a grid is designed for, given the wavelet and the tolerance."""
+    """Return the highest frequency [Hz] of the wavelet that a grid must resolve to meet the misfit tolerance."""
     return waves.pulse.highest_frequency(ErrorBudget.of(waves.solver).band)
 
 

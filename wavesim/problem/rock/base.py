@@ -36,7 +36,10 @@ class Materials:
 
     @cached_property
     def slowest(self) -> FloatArray:
-        """The lowest phase velocity [m/s] in each medium; infinite where the source's waves cannot travel."""
+        """The lowest phase velocity [m/s] in each medium, over all directions, at the wavelet's mean frequency.
+
+        It is infinite in a fluid if the source radiates only SH waves, which cannot travel there.
+        """
         if is_pure_sh(self.source):
             return np.array([np.inf if c.is_fluid else speed_range(c, "sh")[0] for c in self.stiffnesses])
         return np.array([min(speed_range(c, wave)[0] for wave in self._slow_waves(c)) for c in self.stiffnesses])
@@ -47,7 +50,7 @@ class Materials:
 
     @cached_property
     def fastest(self) -> FloatArray:
-        """The highest phase velocity [m/s] in each medium, at the top of the wavelet's band."""
+        """The highest phase velocity [m/s] in each medium, over all directions, at the wavelet's highest frequency."""
         frequency = self.pulse.highest_frequency(1e-4)
         media = [medium.stiffness(frequency) for medium in self.media]
         return np.array([speed_range(c, "sh" if is_pure_sh(self.source) and not c.is_fluid else "p")[1] for c in media])
@@ -67,17 +70,18 @@ class Contacts(NamedTuple):
 
     @property
     def is_vertical(self) -> BoolArray:
-        """Whether the contact is vertical at each point."""
+        """Whether each point sampled along the boundaries between rocks (contacts) lies on a vertical boundary."""
         return np.abs(self.dip) == np.pi / 2
 
     def where(self, is_kept: BoolArray) -> "Contacts":
-        """Return only the contact points that the mask `is_kept` marks."""
+        """Return the subset of these points on boundaries between rocks (contacts) that the mask `is_kept` selects."""
         return Contacts(*(each[is_kept] for each in self))
 
     def near(self, x: FloatArray, z: FloatArray, reach: float) -> tuple[IntArray, IntArray, FloatArray]:
-        """Find every pair of a given point (`x`, `z`) [m] and a contact point that lie within `reach` [m].
+        """Find which of these points on rock boundaries (contacts) lie within `reach` [m] of each point (`x`, `z`).
 
-        Return the index of the given point, the index of the contact point, and the distance [m] of each pair.
+        Return three arrays with an entry per pair: the index into `x` and `z` [m], the index of the boundary point, and
+        their distance [m].
         """
         from scipy.spatial import KDTree  # Slow to import, and flat layers never need it.
 
@@ -138,12 +142,15 @@ class Rock(ABC):
     @property
     @abstractmethod
     def extremes(self) -> Materials:
-        """Media that between them have the lowest and highest speeds, the lowest Q and the most anisotropy."""
+        """The model's limiting media, for which a solver's grid and time step must be chosen.
+
+        Between them they have the lowest and highest speeds, the lowest Q and the most anisotropy.
+        """
 
     @property
     @abstractmethod
     def is_flat(self) -> bool:
-        """Whether the rock and its free surface are known to be the same at every x."""
+        """Whether the earth model and its free surface are known to be laterally uniform (the same at every x)."""
 
     @property
     @abstractmethod
@@ -167,41 +174,42 @@ class Rock(ABC):
 
     @abstractmethod
     def stiffness_at(self, x: FloatArray, z: FloatArray) -> Stiffness:
-        """Return the density and the magnitudes of the moduli at points [m]."""
+        """Return the earth model's density and the magnitudes of its complex moduli at the points (`x`, `z`) [m]."""
 
     @abstractmethod
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
-        """Return a layered model of the rock at a point [m], with its interfaces up to `reach` [m] above and below."""
+        """Return the earth model near the point (`x`, `z`) as layers, valid to `reach` [m] above and below it."""
 
     @abstractmethod
     def depth_ranges(self) -> DepthRanges:
-        """Summarise the speeds and the fluids against depth, over all x."""
+        """Return the model's lowest and highest speeds and its fluid fraction in each depth interval, over all x."""
 
     @abstractmethod
     def within_reach(self, geometry: ShotGeometry, duration: float, wavelength: float) -> Self:
-        """Drop the rock from which no wave can return to the receivers within `duration` [s].
+        """Return the earth model cropped to the part from which waves can reach the receivers within `duration` [s].
 
-        A margin of one `wavelength` [m] is kept round a grid's cells.
+        `geometry` has the source and receiver positions. A gridded model keeps a margin of one `wavelength` [m].
         """
 
     @abstractmethod
     def _sampled_contacts(self, along: Span, down: Span, spacing: float, least_dip: float) -> list[FloatArray]:
-        """Sample the dipping contacts within the x range `along` and z range `down` [m], about `spacing` [m] apart.
+        """Sample points about `spacing` [m] apart on the boundaries between rocks that dip by over `least_dip` [rad].
 
-        Only dips over `least_dip` [rad] count. Each batch of points has the rows x, z, dip and step of `Contacts`.
+        Only the x range `along` and the z range `down` [m] are searched. Each array returned has four rows: x, z, dip,
+        and the largest jump across the boundary in the logarithm of density or of a modulus.
         """
 
     @abstractmethod
     def _changes_along(self, x: FloatArray, z: FloatArray) -> BoolArray:
-        """Whether an interface lies between each point [m] of a line and the next."""
+        """Whether the earth model has an interface between each pair of consecutive points (`x`, `z`) [m] on a line."""
 
     @abstractmethod
     def _media_at(self, x: FloatArray, z: FloatArray) -> Iterable[Medium]:
-        """Return the medium at each point [m]."""
+        """Return the earth model's material (its density, stiffness and Q) at each point (`x`, `z`) [m]."""
 
     @cached_property
     def _materials(self) -> Materials:
-        """The media of the layers, with the speeds of this shot's waves in them."""
+        """The material of each of the model's layers, in an object that gives the shot's wave speeds in them."""
         return Materials(self.layered.media, self.pulse, self.source)
 
     @cached_property
@@ -243,7 +251,10 @@ class Rock(ABC):
 
     @cached_property
     def decay_factors(self) -> FloatArray:
-        """For each layer, the least vertical decay rate of a very short wave, divided by its horizontal wavenumber."""
+        """Each layer's least ratio of vertical decay rate to horizontal wavenumber, for very short evanescent waves.
+
+        It is 1 in isotropic rock, and may be less in anisotropic rock.
+        """
         kinds = (False, True) if self.source.spreading == "point" else (self.source.is_sh,)
         pairs = zip(self.stiffnesses, self.layered.media, strict=True)
         return np.array([min(_decay_factor(c, sh, bool(layer.tilt)) for sh in kinds) for c, layer in pairs])
@@ -258,7 +269,7 @@ class Rock(ABC):
         return np.nan_to_num(np.diff(np.log(values), axis=0))
 
     def with_layers(self, layered: LayeredModel) -> Self:
-        """Return the same rock with its layers replaced by `layered`."""
+        """Return a copy of this shot's earth model with its stack of layers replaced by `layered`."""
         return replace(self, layered=layered)
 
     def depth_below_surface(self, x: Values, z: Values) -> Values:
@@ -281,18 +292,19 @@ class Rock(ABC):
         return layers
 
     def contacts(self, along: Span, down: Span, spacing: float, least_dip: float) -> Contacts:
-        """Sample the contacts that dip by over `least_dip` [rad] within spans of x and z, about `spacing` [m] apart.
+        """Sample points about `spacing` [m] apart on the boundaries between rocks that dip by over `least_dip` [rad].
 
-        The planners mostly judge a model by vertical columns, and a steep contact can pass between all of those.
-        Fluid-solid contacts are left out. The contacts of a gridded model are the vertical sides of its cells.
+        Grids are mostly sized from vertical profiles of the model, which can all miss a steep boundary (contact). Only
+        the x range `along` and the z range `down` [m] are searched, and fluid-solid boundaries are left out. In a
+        gridded model the boundaries are the vertical sides of its cells.
         """
         found = Contacts(*np.hstack([np.zeros((4, 0)), *self._sampled_contacts(along, down, spacing, least_dip)]))
         return found.where(found.z >= self.surface.depth(found.x)) if self.has_free_top else found
 
     def layers_across(self, x: float, z: float, dip: float, cell: float, cells: int) -> LayeredModel:
-        """Return the rock along the normal to a `dip` [rad] through a point [m], as level layers.
+        """Return a 1-D layered profile of the earth model, taken at right angles to beds that dip by `dip` [rad].
 
-        The point is at depth 0 in those layers, and they reach a number of `cells` of size `cell` [m] to each side.
+        The profile passes through (`x`, `z`) [m], which is its depth 0, and extends `cells` times `cell` [m] each way.
         """
         middle = cells * _ALONG_NORMAL
         distance = cell * np.arange(-middle, middle + 1) / _ALONG_NORMAL

@@ -100,10 +100,10 @@ class GriddedRock(Rock):
 
 
 def _between_cells(gridded: GriddedModel, spacing: float, least_step: float) -> list[FloatArray]:
-    """Sample, about `spacing` [m] apart, the vertical cell sides across which a grid's rock changes sharply.
+    """Find the sharp lateral contrasts of a gridded model, as points about `spacing` [m] apart on vertical cell sides.
 
-    The logarithm of the density or of a modulus must change by over `least_step`. Fluid-solid sides are left out.
-    Each chunk of columns gives one array, with the rows x, z, dip and step of `Contacts`.
+    The logarithm of the density or of a modulus must jump by over `least_step`. Fluid-solid sides are left out. Each
+    chunk of columns gives one array, with four rows: x, z, the dip (pi / 2) and that jump.
     """
     grid, rows, parts = gridded.grid, gridded.rows, []
     if gridded.columns.stop - gridded.columns.start < 2:

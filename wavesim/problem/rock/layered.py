@@ -85,8 +85,8 @@ def _along_interface(
 ) -> FloatArray:
     """Sample points about `spacing` [m] apart on the parts of an interface that dip by over `least_dip` [rad].
 
-    Only the x range `along` and the z range `down` [m] are sampled. The result has the rows x, z, dip and step of
-    `Contacts`, where `step` is the interface's contrast, as given.
+    Only the x range `along` and the z range `down` [m] are sampled. The result has four rows: x, z, the dip, and copies
+    of `step`, the interface's contrast in the logarithm of density or of a modulus.
     """
     is_steep = np.abs(dips := interface.dips()) > least_dip
     starts, moves = interface.points[:-1][is_steep], np.diff(interface.points, axis=0)[is_steep]

@@ -49,14 +49,17 @@ class Datum:
         return cls(moved, level, tuple(notes))
 
     def restore_plan(self, plan: Plan) -> Plan:
-        """Return the solver's `plan` with the z bounds of its domain shifted back to the user's coordinates."""
+        """Return a solver's `plan` (its grid and cost) with the domain's z bounds in the user's coordinates.
+
+        This undoes the datum shift that put the ground surface at z = 0 for the solver.
+        """
         if not self.level:
             return plan
         details = {**plan.details, "z": [z + self.level for z in plan.details["z"]]}
         return replace(plan, details=details)
 
     def restore_snapshots(self, snapshots: dict[str, Movie]) -> dict[str, Movie]:
-        """Return the solver's `snapshots` with their z axes shifted back to the user's coordinates."""
+        """Return a solver's `snapshots` with z in the user's coordinates, undoing the shift of the ground to z = 0."""
         return {name: replace(each, z=each.z + self.level) for name, each in snapshots.items()}
 
 

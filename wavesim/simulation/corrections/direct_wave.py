@@ -24,7 +24,10 @@ _FREQUENCIES = np.array([0.7, 1.0, 1.4])  # times the wavelet's mean frequency
 
 
 def faint_components(setup: ShotSetup, method: str) -> list[str]:
-    """Return the recorded components that are so weak that the grid `method`'s error in the direct wave would show."""
+    """Return the recorded components that are so weak that the numerical error in the direct wave would swamp them.
+
+    An example is vx level with a vertical force. `method` names the grid solver, whose error sets the threshold.
+    """
     if not setup.run.recording.direct_wave or setup.run.source.is_sh:
         return []
     least = LEAKS.mesh if method == "sem" else LEAKS.grid
@@ -34,20 +37,21 @@ def faint_components(setup: ShotSetup, method: str) -> list[str]:
 
 
 def has_echoes(setup: ShotSetup) -> bool:
-    """Whether the record can hold anything but the direct wave, as the rock is not a uniform whole space."""
+    """Whether a shot can record anything but the direct wave, that is, its model is not a homogeneous whole space."""
     return bool(setup.rock.layered.interfaces) or setup.rock.has_free_top or not setup.rock.is_flat
 
 
 def without_direct_wave(setup: ShotSetup) -> ShotSetup:
-    """Return the same shot with the direct wave left out of its record, and any free-surface ghost kept."""
+    """Return a copy of the shot that is set to record no direct wave, but still any free-surface ghost of it."""
     recording = setup.run.recording.replace(direct_wave=False, direct_ghost=None)
     return replace(setup, run=varied(setup.run, recording=recording))
 
 
 def _direct_fractions(setup: ShotSetup) -> dict[str, float]:
-    """Return the norm of each recorded component of the direct wave, as a fraction of the norm of its total motion.
+    """Return how strong the direct wave is in each recorded component, as a fraction of its total particle motion.
 
-    The rock is taken as isotropic, which does not move the nodes of the radiation pattern that symmetry makes.
+    The fractions are ratios of L2 norms over a sample of the receivers. The medium is taken as isotropic, which does
+    not move the nulls of the radiation pattern that symmetry makes.
     """
     c, omega = setup.rock.stiffnesses[setup.source_layer], 2 * np.pi * setup.pulse.mean_frequency * _FREQUENCIES + 0j
     rock = Stiffness.isotropic(c.density, np.real(c.c33), np.real(c.c55))
@@ -66,15 +70,15 @@ def _direct_fractions(setup: ShotSetup) -> dict[str, float]:
 
 
 def _subsample(indices: np.ndarray) -> np.ndarray:
-    """Return at most `_MOST_POINTS` of the `indices`, evenly spaced."""
+    """Return an evenly spaced subset of the `indices`, at most `_MOST_POINTS` long, to keep an estimate cheap."""
     return indices[np.linspace(0, len(indices) - 1, min(len(indices), _MOST_POINTS)).round().astype(int)]
 
 
 def _scattered_fraction(setup: ShotSetup) -> float:
-    """Estimate the size of the scattered waves in their weaker component, as a fraction of the direct wave.
+    """Estimate roughly the amplitude of a shot's reflections in their weaker component, relative to the direct wave.
 
-    A reflection that comes straight back moves the rock only along its path, so the weaker component grows with the
-    sine of the angle of incidence.
+    It shows whether reflections would hide the numerical error in a component that the direct wave hardly excites. A
+    reflection at normal incidence has motion only along its path, so the weaker component grows with the angle.
     """
     if not has_echoes(setup):
         return 0.0

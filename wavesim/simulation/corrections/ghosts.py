@@ -58,9 +58,10 @@ class Ghosts:
         return cls(ShotSetup.of(free), image_run, in_water)
 
     def combine(self, traces: Traces, threads: int) -> Traces:
-        """Return the record with its ghosts, from the `traces` that were computed at the real and the image receivers.
+        """Return a shot's traces with their sea-surface ghosts, by the method of images.
 
-        Each image's trace is added to its receiver's. Any direct wave and its ghost are added in closed form.
+        `traces` has the real receivers, followed by their mirror images above the sea surface. Each image's trace is
+        added to its receiver's, with the component's sign. Any direct wave and its ghost are added in closed form.
         """
         count, real, record = len(self.in_water), self.setup, {}
         for name, values in traces.items():

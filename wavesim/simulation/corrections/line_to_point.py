@@ -41,7 +41,10 @@ class LineToPoint:
 
     @classmethod
     def of(cls, run: Run) -> "LineToPoint":
-        """Prepare the 2-D to 3-D correction of a point-source `run`, with a longer line-source run to compute."""
+        """Build the 2-D to 3-D spreading correction by which a 2-D grid approximates the point source of `run`.
+
+        It holds the line-source run to compute instead, whose record is lengthened for the half-derivative filter.
+        """
         recording, pulse = run.recording, pulse_of(run)
         # A half derivative needs the trace from the start of the wavelet.
         lead = max(0, math.ceil((recording.start - pulse.span(1e-4)[0]) / recording.interval))
@@ -62,9 +65,10 @@ class LineToPoint:
         }
 
     def _sigma(self, setup: ShotSetup) -> FloatArray:
-        """Return sigma = v_rms^2 t [m2/s], the integral of v ds along the ray, as (receivers, samples).
+        """Return the factor sigma = v_rms^2 t [m2/s] of the 2-D to 3-D spreading correction, as (receivers, samples).
 
-        Each sample is taken to be a primary reflection under the trace's midpoint.
+        Sigma is the integral of v ds along the ray. Each sample is taken to be a primary reflection under the trace's
+        midpoint.
         """
         source, field, pulse = setup.run.source, VelocityField(setup.run.model), setup.pulse
         time, rows = self.run.recording.time - pulse.centre - setup.geometry.elements.delay.mean(), []
@@ -77,9 +81,10 @@ class LineToPoint:
         return np.array(rows)
 
     def warning(self, setup: ShotSetup) -> str:
-        """Return the warning that says how large the errors of the 2-D to 3-D correction may be in this shot.
+        """Return a warning of how large the errors may be when this shot's 2-D traces are corrected to 3-D spreading.
 
-        The ratio of the lowest speed to the highest gives the error of a wave that is slow all the way.
+        The correction suits primary reflections. The error of slower waves is bounded from the ratio of the model's
+        lowest speed to its highest.
         """
         slowest = setup.rock.extremes.slowest.min() / setup.rock.extremes.fastest.max()
         kind = "SH" if self.run.source.is_sh else "P"

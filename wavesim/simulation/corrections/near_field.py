@@ -46,9 +46,11 @@ class NearField:
 
     @classmethod
     def all_of(cls, design: Design, threads: int) -> tuple["NearField", ...]:
-        """Return the near-source corrections that a solver's `design` needs, if any.
+        """Prepare the short extra simulations that correct a grid's error in the traces close to the source.
 
-        Over flat layers one suffices. Otherwise there is one for each group of source elements over the same rock.
+        `design` has the shot and the grid chosen for it. Flat layers need one correction, and other models one for each
+        group of source-array members in the same local layers. There are none if no trace needs one, or `near_field` is
+        off.
         """
         setup, zone = design.setup, design.near_zone
         if zone is None or not setup.run.solver.near_field:
@@ -68,7 +70,11 @@ class NearField:
     def _of(
         cls, design: Design, record: ShortRecord, layers: LayeredModel | PlaneLayers, zone: NearZone, threads: int
     ) -> "NearField":
-        """Design one near-source correction, for the short `record` and the plane `layers` that stand for the rock."""
+        """Prepare one correction of a grid's error close to the source: the exact response minus the grid's.
+
+        Both are for the plane `layers` that approximate the model there, and for the receivers and time window of
+        `record`. `design` has the shot's grid, and `zone` is the region round the source where that grid is inaccurate.
+        """
         setup, run, near = record.full_shot, record.full_shot.run, record.receivers
         short, warnings = replace(setup, run=record.run, x=setup.x[near], z=setup.z[near]), list[str]()
         local: ShotSetup
@@ -87,9 +93,10 @@ class NearField:
         return cls(record, local, dipping, on_grid, (*warnings, *exact.warnings), exact.seconds, exact.memory)
 
     def correct(self, traces: Traces, on_grid: Traces | None, threads: int) -> None:
-        """Add the exact response minus the grid's to the near-source `traces`, in place.
+        """Correct the `traces` close to the source in place, by adding an exact response minus the grid solver's.
 
-        `on_grid` is the grid's response in the same plane layers. If it is None, `traces` themselves serve as that.
+        Both responses are for plane layers that approximate the model at the source. The exact one is computed here by
+        the reflectivity method. `on_grid` is the grid solver's, or None if `traces` themselves serve as that.
         """
         exact = reflectivity_traces(self.setup, threads, lambda fraction: None)
         exact = self.dipping.rotated_back(exact) if self.dipping else exact
@@ -98,9 +105,10 @@ class NearField:
 
 
 def _near_receivers(setup: ShotSetup, element: int, zone: NearZone) -> tuple[IntArray, FloatArray]:
-    """Return the indices of the receivers in the near `zone` of one source element, and their distances [m] from it.
+    """Return the indices and distances [m] of the receivers too close to a source for a grid to be accurate.
 
-    If the direct wave is removed and the rock there is level, the distance is from the element's image in an interface.
+    They lie in the box `zone` round the source-array member with the index `element`. If the direct wave is removed and
+    the layers there are level, distances are from that member's mirror image in an interface.
     """
     across = np.abs(setup.x - setup.geometry.elements.x[element])
     vertical = np.abs(setup.z - setup.geometry.elements.z[element])
@@ -112,10 +120,10 @@ def _near_receivers(setup: ShotSetup, element: int, zone: NearZone) -> tuple[Int
 
 
 def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[IntArray, LayeredModel | PlaneLayers]]:
-    """Group the source elements that can share one near-source correction, as they lie over the same rock.
+    """Group the members of a source array that can share one simulation to correct the grid's error close to them.
 
-    `is_near` marks the elements that have receivers in their near `zone`. Return each group's element indices, with the
-    plane layers that stand for the rock around it.
+    Members share one if they lie in the same local layers. `is_near` marks those with receivers in the inaccurate
+    `zone` round them. Return each group's member indices, with the plane layers that approximate the model there.
     """
     x, z, *_ = setup.geometry.elements
     if setup.rock.is_flat:
@@ -150,7 +158,7 @@ def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[
 
 
 def _flat_layers(setup: ShotSetup) -> LayeredModel:
-    """Return the layers under the source, continued level, without those that the ground has eroded."""
+    """Return a flat-layered version of the model: the layers at the source's x, less any above the free surface."""
     layers = setup.rock.layered.levelled(setup.run.source.x)
     if setup.rock.has_free_top and not setup.rock.is_flat:
         return layers.part(eroded_count(layers.interfaces, setup.rock.surface), len(layers.interfaces))
@@ -158,10 +166,11 @@ def _flat_layers(setup: ShotSetup) -> LayeredModel:
 
 
 def _without_tilted_neighbours(flat: ShotSetup, zone: NearZone, decay: float) -> tuple[ShotSetup, list[str]]:
-    """Simplify a flat-layered shot with tilted rock until the reflectivity method accepts it, and return any warning.
+    """Remove layers from a flat-layered shot with tilted (TTI) rock until the reflectivity method accepts it.
 
-    That method takes tilted rock only as a whole space. So layers far from the near `zone` are dropped, and then all
-    if need be. `decay` is the least vertical decay rate of evanescent waves, divided by their horizontal wavenumber.
+    That method takes TTI rock only as a whole space. So layers far from `zone`, the region round the source whose
+    traces are to be corrected, are dropped, and then all if need be. Return the shot and any accuracy warning. `decay`
+    is the least vertical decay rate of evanescent waves, divided by their horizontal wavenumber.
     """
 
     def is_refused(setup: ShotSetup) -> bool:

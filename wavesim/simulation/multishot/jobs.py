@@ -68,7 +68,7 @@ class _BlasLimit:
             self._leave()
 
     def _join(self, blas: ThreadpoolController) -> None:
-        """Count one more running job, and limit to one thread any BLAS library that is not yet limited."""
+        """Register that a survey job has started, and limit every loaded BLAS library to one thread if not yet done."""
         with self._lock:
             self._jobs += 1
             if self._jobs == 1:
@@ -123,14 +123,17 @@ class Outcome:
     seconds: float
 
     def gathers(self, run: Run, shot: int) -> dict[str, Gather]:
-        """Return the gathers of one of the job's shots (counted from 0), by picking its receivers' traces."""
+        """Return the gathers of one `shot` (counted from 0), picked from the traces shared by a group of shots."""
         rows = np.searchsorted(self.places, _places(run, shot))
         traces = {name: values[rows] for name, values in self.traces.items()}
         return gathers_of(run, self.plan, traces, shot)
 
 
 def jobs_of(run: Run) -> list[Job]:
-    """Split a survey into jobs: one for each shot, or over flat layers one for many shots at the same depth."""
+    """Split a survey's shots into jobs, the units of work that can be computed independently.
+
+    A job is normally one shot. Over flat layers, shots at one depth differ only by a shift in x, and share a job.
+    """
     if not is_level(run.model) or run.receivers.path is not None:
         return [Job((shot,)) for shot in range(run.source.count)]
     depths = run.source.positions[1]
@@ -139,9 +142,10 @@ def jobs_of(run: Run) -> list[Job]:
 
 
 def _group_shots(run: Run, shots: list[int]) -> Iterator[Job]:
-    """Yield jobs that each combine many of the `shots`, which lie at one depth over flat layers.
+    """Group `shots` at one depth over flat layers into jobs, each of which is computed by a single simulation.
 
-    A moving spread needs one job. With fixed receivers each shot adds offsets, so a job is closed at a limit of traces.
+    A moving spread needs one job. With fixed receivers each shot adds new offsets, so a new job is started whenever the
+    number of distinct traces would pass a limit.
     """
     if run.receivers.offset is not None:
         yield Job(tuple(shots))
@@ -157,7 +161,10 @@ def _group_shots(run: Run, shots: list[int]) -> Iterator[Job]:
 
 
 def _places(run: Run, shot: int) -> Array:
-    """Return the position of each receiver of a `shot` as offset + i z [m], or along a path as its distance [m]."""
+    """Return a key for each receiver of a `shot`, by which equal traces of different shots are matched.
+
+    The key is the complex number offset + i z [m], or for receivers along a well or fibre path their distance [m].
+    """
     if run.receivers.path is not None:
         return channel_distances(run.receivers) + 0j
     source = run.source.at(shot)
@@ -167,23 +174,24 @@ def _places(run: Run, shot: int) -> Array:
 
 
 def _all_places(run: Run, job: Job) -> Array:
-    """Return the distinct receiver positions, offset + i z [m], over all of a job's shots, sorted."""
+    """Return the sorted, distinct receiver positions of all the shots in a `job`, as complex offset + i z [m]."""
     return np.unique([_places(run, shot) for shot in job.shots[: 1 if run.receivers.offset is not None else None]])
 
 
 def channels_by_shot(run: Run, job: Job, channels: list[int]) -> dict[int, list[int]]:
-    """Translate `channels` of a job's combined spread into the channel numbers of each of its shots.
+    """Translate `channels` of a simulation shared by several shots (a `job`) into each shot's own channel numbers.
 
-    Shots and channels are all counted from 1.
+    The shared simulation has a receiver at every offset that any of them needs. Shots and channels count from 1.
     """
     chosen = _all_places(run, job)[np.array(channels, int) - 1]
     return {shot + 1: (np.flatnonzero(np.isin(_places(run, shot), chosen)) + 1).tolist() for shot in job.shots}
 
 
 def as_one_shot(run: Run, job: Job) -> tuple[Run, Array]:
-    """Return a job as a one-shot run with a receiver at every offset and depth that its shots need.
+    """Return the one-shot run that computes a whole `job`, a group of shots that differ only by a shift in x.
 
-    The second value has those positions in order, as offset + i z [m], or along a path as distances [m].
+    It has a receiver at every offset and depth that those shots need. The second value has those positions in order, as
+    complex offset + i z [m], or for receivers along a well or fibre path as distances [m].
     """
     places = _all_places(run, job)
     if run.receivers.path is not None:
@@ -197,7 +205,10 @@ def as_one_shot(run: Run, job: Job) -> tuple[Run, Array]:
 
 
 def simulation_of(run: Run, job: Job, threads: int | None) -> tuple[Simulation, Array]:
-    """Return the designed simulation of a survey `job`, and its receivers' positions as offset + i z [m]."""
+    """Return the simulation, ready to solve, of one `job` (a shot, or a group of equivalent shots) of a survey.
+
+    The second value has its receivers' positions, as complex offset + i z [m].
+    """
     one, places = as_one_shot(run, job)
     return Simulation(one, threads, trimmed=True), places
 
@@ -209,7 +220,10 @@ def require_same_version(job: Job) -> None:
 
 
 def compute(run: Run, job: Job, threads: int | None) -> Outcome:
-    """Compute one job of a survey, as a worker does, and return its traces, plan and time."""
+    """Simulate one `job` (a shot, or a group of equivalent shots) of a survey. This is the task that workers run.
+
+    Return its traces, their receiver positions, the numerical settings used (its plan) and the time taken.
+    """
     require_same_version(job)
     with one_blas_thread():
         simulation, places = simulation_of(run, job, threads)

@@ -41,7 +41,7 @@ class _Attempt(NamedTuple):
 
     @property
     def is_last(self) -> bool:
-        """Whether the job has no retries left after this attempt."""
+        """Whether this is the last attempt at a survey job, which will not be retried if its worker dies."""
         return not self.retries
 
 
@@ -54,11 +54,14 @@ class Pool:
         self.run, self.threads = run, threads
 
     def slots(self) -> int:
-        """Return how many jobs to keep submitted at a time. Only that many results are ever in memory."""
+        """Return how many of a survey's jobs to keep submitted to the workers at once, which bounds the memory used."""
         return 1
 
     def submit(self, task: Task[_Value], job: Job) -> Future[_Value]:
-        """Start `task` on one survey `job`, and return the future of its result."""
+        """Submit the call `task(run, job, threads)` for one `job` of a survey's shots, and return its future.
+
+        The base class runs it to completion in the calling thread. Subclasses pass it to a worker and return at once.
+        """
         future: Future[_Value] = Future()
         try:
             future.set_result(task(self.run, job, self.threads))
@@ -67,7 +70,7 @@ class Pool:
         return future
 
     def can_continue(self) -> bool:
-        """Whether the pool can still take jobs after one of its workers has died."""
+        """Whether this pool of workers can still take jobs after one of its workers has died."""
         return False
 
     def failure(self, future: Future[Any]) -> BaseException | None:
@@ -174,7 +177,7 @@ class LocalPool(Pool):
         self._executor = self._start()
 
     def _start(self) -> ProcessPoolExecutor:
-        """Create a new executor whose worker processes each receive the run as they start."""
+        """Create a process pool whose workers each receive the survey's description (the run) as they start."""
         return ProcessPoolExecutor(self._workers, self._context, _start_worker, (self.run, self._lifeline))
 
     def slots(self) -> int:
@@ -214,7 +217,7 @@ def _start_worker(run: Run, lifeline: Any) -> None:
 
 
 def _in_local_worker(task: Task[_Value], job: Job, threads: int | None) -> _Value:
-    """Run `task` on a job in a local worker process, with the run that the worker stored when it started."""
+    """Call `task(run, job, threads)` in a worker process, with the survey's run that it stored when it started."""
     return task(_worker_run[0], job, threads)
 
 

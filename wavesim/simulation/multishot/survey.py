@@ -32,13 +32,16 @@ _FREE_FRACTION = 0.2  # of free memory, for jobs side by side; a later job may n
 
 
 def plan_of(run: Run, job: Job, threads: int | None) -> Plan:
-    """Discretise one job of a survey, and return the plan that it will follow."""
+    """Return the plan (grid, time step, cost and warnings) of one `job` of a survey's shots, without computing it.
+
+    The model is put on the solver's grid to find it.
+    """
     require_same_version(job)
     return simulation_of(run, job, threads)[0].plan
 
 
 def estimate_of(run: Run, job: Job, threads: int | None) -> Plan:
-    """Return the estimated plan of one job of a survey, without discretising it."""
+    """Estimate the plan (grid, time step and cost) of one `job` of a survey's shots, without gridding the model."""
     require_same_version(job)
     return simulation_of(run, job, threads)[0].estimate
 
@@ -56,18 +59,19 @@ class Survey:
 
     @cached_property
     def plan(self) -> Plan:
-        """The survey's plan: that of its first job once discretised, with the time for all the jobs."""
+        """The survey's numerical plan: the grid, time step and memory of its first shot, and the time for all shots."""
         return self._for_survey(self._plan_first(plan_of))
 
     @property
     def estimate(self) -> Plan:
-        """The survey's plan as estimated from its first job without discretising, with the time for all the jobs."""
+        """A cheap estimate of the survey's grid, time step and total cost, made from its first shot."""
         return self._for_survey(self._plan_first(estimate_of))
 
     def _plan_first(self, planner: Task[Plan]) -> Plan:
-        """Plan the survey's first job with `planner`, on a remote worker if this machine has too little memory.
+        """Call `planner` to find the grid, time step and cost (the plan) of the survey's first job of shots.
 
-        The job is planned with its part of the threads, as if all the jobs that can run side by side do.
+        If this machine has too little memory for that, a remote worker does it, if there is one. Locally, the job is
+        given its share of the threads, as if as many jobs as possible ran side by side.
         """
         try:
             return planner(self.run, self.jobs[0], self._job_threads)
@@ -82,7 +86,10 @@ class Survey:
         raise result if isinstance(result, InputError) else SimulationError(self._failure_message({job: result}))
 
     def _for_survey(self, first: Plan) -> Plan:
-        """Extend the `first` job's plan to the whole survey, with the shot count, the run's notes and total time."""
+        """Turn the plan (grid and cost) of a survey's `first` job of shots into the plan of the whole survey.
+
+        It gains the numbers of shots and jobs, the notes for the user on the whole run, and the time for all the jobs.
+        """
         details = {**first.details, "shots": self.run.source.count, "jobs": len(self.jobs)}
         if NEAR_FIELD_CHANNELS in details:
             details[NEAR_FIELD_CHANNELS] = channels_by_shot(self.run, self.jobs[0], details[NEAR_FIELD_CHANNELS])[1]
@@ -92,9 +99,9 @@ class Survey:
         return replace(first, details=details, seconds=seconds, notes=notes)
 
     def _at_once(self, first: Plan, jobs: int) -> int:
-        """Return how many of the `jobs` one process can compute side by side, given its threads and free memory.
+        """Return how many of a survey's `jobs` one process can compute side by side, given its threads and free memory.
 
-        `first` is the first job's plan, which gives the memory per job.
+        `first` has the cost estimate of the first job, which gives the memory per job.
         """
         return max(1, min(jobs, thread_count(self._threads), int(_FREE_FRACTION * free_memory() / (first.memory + 1))))
 
@@ -120,9 +127,10 @@ class Survey:
             raise SimulationError(self._failure_message(failures))
 
     def plan_followed(self, outcomes: Iterable[tuple[Job, Plan]]) -> Plan:
-        """Return the survey's plan, completed from the plans that its computed jobs actually followed.
+        """Return the report of how a survey was computed: its plan, updated with what each job of shots actually did.
 
-        It gains their other warnings, their methods, and the channels that were corrected near each source.
+        `outcomes` has each job's own plan. The report gains their further warnings, each shot's method if they differ,
+        and the channels in which the grid's error close to the source was corrected.
         """
         first_seen: dict[str, Job] = {}
         corrected: dict[int, list[int]] = {}

@@ -70,23 +70,27 @@ class Frequencies(NamedTuple):
 
 @inlined
 def _layer(shot: Frequencies, sides: Sides, place: int) -> Layer:
-    """Return the kind, density, stiffness table and table row of the layer at index `place` in the list `sides`."""
+    """Return the properties of the layer at index `place` in `sides`, the list of layers outward from the source.
+
+    They are its kind (such as fluid or solid), its density, the stiffness table of all layers, and its row in that.
+    """
     row = sides.layer[place]
     return shot.kinds[row], shot.densities[row], shot.table, row
 
 
 @inlined
 def _pair(array: Array, row: int, first: int) -> Column:
-    """Load the two complex SIMD vectors `array[row, first]` and `array[row, first + 1]` as a column."""
+    """Load `array[row, first]` and `array[row, first + 1]` as a 2-vector, each entry a complex SIMD vector."""
     return load(array, (row, first)), load(array, (row, first + 1))
 
 
 @subroutine
 def _reach(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vector) -> tuple[int, bool]:
-    """Find the outermost layer on one `side` of the source from which a plane wave can still return to a receiver.
+    """Find the outermost layer above or below the source (`side`) that a plane wave reaches and returns from.
 
-    The wave has the horizontal slowness `p` [s/m]. The vertical slownesses on the way are stored in `shot.q`.
-    Return that layer's index in `sides`, and whether it ends at a free surface.
+    Beyond it the wave, of horizontal slowness `p` [s/m], has decayed too much to matter at any receiver. Return that
+    layer's index in `sides`, and whether it ends at a free surface. Its vertical slownesses in the layers on the way
+    are stored in `shot.q`.
     """
     first, last = sides.first[side], sides.first[side + 1] - 1
     lost = at_receivers = filled(0.0)  # nepers, from the first interface on
@@ -140,9 +144,10 @@ def _plus(a: Column, b: Column, factor: float) -> Column:
 
 @inlined
 def _leaving(jumps: Array, part: int, p: Vector, waves: Motions, below: Matrix, above: Matrix) -> tuple[Column, Column]:
-    """Return the down- and upgoing amplitudes D and U that leave the source's depth, with all reverberations.
+    """Return the amplitudes of the down- and upgoing plane waves that leave the source's depth, with all multiples.
 
-    They are for one `part` of the source's `jumps`, at the horizontal slowness `p` [s/m]. `below` and `above` are the
+    `jumps` has the source as discontinuities in displacement and traction, and `part` picks one azimuthal term of it.
+    `waves` are the plane waves of its layer at the horizontal slowness `p` [s/m]. `below` and `above` are the
     reflection matrices of the layers on each side.
     """
     a, b = load_matrix(jumps, 2 * part, 0), load_matrix(jumps, 2 * part + 1, 0)
@@ -156,10 +161,10 @@ def _leaving(jumps: Array, part: int, p: Vector, waves: Motions, below: Matrix, 
 
 @inlined
 def _field(field: int, layer: Layer, waves: Motions, p: Vector, i_omega: Vector, out: Column, back: Column) -> Vector:
-    """Return one field of plane waves with the amplitudes `out` (away from the source) and `back` (toward it).
+    """Return a displacement, pressure or strain in a `layer`, from the amplitudes of the plane waves there.
 
-    `field` indexes READINGS: the displacement along x, the vertical displacement (positive outward), the pressure
-    -(sxx + szz) / 2, or the x derivative of the first. `p` is the horizontal slowness [s/m].
+    `out` travels away from the source and `back` toward it, at the horizontal slowness `p` [s/m]. `field` is 0 for the
+    displacement ux, 1 for the vertical one (positive outward), 2 for the pressure -(sxx + szz) / 2, and 3 for dux/dx.
     """
     if field == _DOWN:
         return applied(waves[1], _plus(out, back, -1.0))[0]
@@ -187,10 +192,11 @@ def _record(
     node: tuple[Array, int, int],
     sums: Array,
 ) -> None:
-    """Carry the `outgoing` plane waves through the layers on one `side` of the source, and add their fields to `sums`.
+    """Add one horizontal wavenumber's contribution to the spectra of the receivers above or below the source (`side`).
 
-    `sums` is (terms, receivers). `reach` has the outermost layer, and whether it ends at a free surface. `node` has the
-    functions of kx, this wavenumber's row in them, and the part of the source.
+    The `outgoing` plane waves are carried from the source through the layers, and their fields are added to `sums`
+    (azimuthal terms, receivers). `reach` has the outermost layer, and whether it ends at a free surface. `node` has the
+    table of cos(kx), sin(kx) or Jn(kx), this wavenumber's row in it, and the index of the source's azimuthal part.
     """
     (last, is_free), (functions, row, part), none = reach, node, (filled(0.0), filled(0.0))
     for place in range(sides.first[side], min(last, sides.last_recorded[side]) + 1):
@@ -220,10 +226,10 @@ def _record(
 
 @serial
 def add_wavenumbers(shot: Frequencies, sides: Sides, k: Array, weights: Array, functions: Array, sums: Array) -> None:
-    """Add the layers' plane-wave response at each horizontal wavenumber `k` [rad/m] to `sums` (terms, receivers).
+    """Accumulate the reflectivity method's integral over the horizontal wavenumbers `k` [rad/m] into `sums`.
 
-    Each response is multiplied by its quadrature weight, and by the term's cos(kx), sin(kx) or Jn(kx) from `functions`,
-    which is (orders, wavenumbers or more, receivers).
+    `sums` is (azimuthal terms, receivers). The layers' plane-wave response at each k is multiplied by its quadrature
+    weight, and by cos(kx), sin(kx) or Jn(kx) from `functions`, which is (orders, wavenumbers or more, receivers).
     """
     flushed, omega = flush_denormals(True), load(shot.omega, (0,))
     i_omega, per_omega = times_i(omega), reciprocal(omega)

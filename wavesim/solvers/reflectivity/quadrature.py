@@ -47,10 +47,11 @@ class Quadrature:
     """Nodes and weights for integrating a kernel times cos(kx), sin(kx) or Jn(kx) over horizontal wavenumber k > 0."""
 
     def __init__(self, offsets: FloatArray, period: float, nearest: float, highest: float, bessels: int) -> None:
-        """Set up the wavenumber nodes for receivers at `offsets` [m], with the source repeated every `period` [m].
+        """Build the quadrature rule of the discrete-wavenumber method, for receivers at `offsets` [m].
 
-        `nearest` [m] is the least source-receiver distance, and `highest` [rad/m] the most that `bands` will be asked
-        for. `bessels` is the number of Bessel orders that a point source needs, and 0 for a line source.
+        The wavenumber step is that of a source repeated every `period` [m]. `nearest` [m] is the least source-receiver
+        distance, and `highest` [rad/m] the largest wavenumber at which the main sum will start to taper off. `bessels`
+        is the number of Bessel orders that a point source needs, and 0 for a line source.
         """
         self._offsets, self._period, self._nearest, self._bessels = offsets, period, nearest, bessels
         self._step = 2 * np.pi / period
@@ -62,9 +63,10 @@ class Quadrature:
         self._functions = self._functions_at(self._k)
 
     def bands(self, propagating: float, negligible: float) -> Iterator[Wavenumbers]:
-        """Yield the main band of wavenumber nodes, and then any evanescent bands that receivers near the source need.
+        """Yield the quadrature nodes and weights of the integral over horizontal wavenumber, one range at a time.
 
-        The kernel has no poles above `propagating`, and can be left out above `negligible` [rad/m].
+        The first range covers all propagating waves. Any others add the evanescent waves that receivers near the source
+        need. The integrand has no poles above `propagating`, and can be left out above `negligible` [rad/m].
         """
         start = min(propagating, negligible)
         width = self._taper_width(start)
@@ -84,7 +86,10 @@ class Quadrature:
             width *= 2
 
     def _functions_at(self, k: FloatArray) -> FloatArray:
-        """Return cos(kx) and sin(kx), or for a point source Jn(kx), as (orders, wavenumbers `k`, offsets x)."""
+        """Tabulate the factors that turn plane waves of wavenumbers `k` into the field at each receiver's offset x.
+
+        They are cos(kx) and sin(kx), or for a point source Bessel functions Jn(kx), as (orders, wavenumbers, offsets).
+        """
         if self._bessels:
             return _bessel_functions(np.outer(k, self._offsets), self._bessels)
         both = np.empty((2, len(k), len(self._offsets)))

@@ -63,9 +63,10 @@ class Load(NamedTuple):
         return cls(fx + fy, fz, *source.moment)
 
     def jumps(self, medium: Stiffness, omega: ComplexArray) -> ComplexArray:
-        """Return the jumps in ux, tz, uz and tx that the source makes across its depth, at each `omega` [rad/s].
+        """Return the source as jumps across its depth in displacement (ux, uz) and traction (tx, tz), at each `omega`.
 
-        A jump is a + b p at the horizontal slowness p. The result has a and b, as (2, 4, frequencies).
+        `omega` is in rad/s. Each jump is a + b p at the horizontal slowness p. The result has a and b for ux, tz, uz
+        and tx in that order, as (2, 4, frequencies).
         """
         fx, fz, mxx, mzz, mxz = (part / (1j * omega) for part in self)
         a, b = jumps = np.zeros((2, 4, len(omega)), complex)
@@ -126,9 +127,10 @@ class Harmonic(NamedTuple):
 
 
 def harmonics_of(source: Source, fields: Collection[str], has_solid_receivers: bool) -> list[Harmonic]:
-    """Expand a source's radiation in azimuth, and return the terms whose sum gives the recorded `fields`.
+    """Expand a source's radiation in azimuthal harmonics, and return the terms that sum to the recorded `fields`.
 
-    The weights of the "strain" terms must still be multiplied by c66 at the receiver.
+    Each term is one wavenumber integral of the reflectivity method. Terms that add a horizontal "strain" to the
+    pressure in a solid must still be multiplied by the modulus c66 at the receiver.
     """
     count = _AZIMUTHS[source.spreading]
     azimuth = 2 * np.pi * np.arange(count) / count
@@ -146,7 +148,8 @@ def harmonics_of(source: Source, fields: Collection[str], has_solid_receivers: b
 def _parts(source: Source, azimuth: FloatArray) -> Iterator[tuple[bool, Load, FloatArray]]:
     """Split a source into parts whose radiation varies as cos or sin of 0, 1 or 2 times the `azimuth` [rad].
 
-    Yield whether each part drives SH waves, its forces and moments, and its weight at each azimuth.
+    For each part, yield whether it radiates SH waves (or else P-SV), its force and moment components, and its radiation
+    pattern at each azimuth.
     """
     total = Load.of(source)
     mean = (total.mxx + moment_along_y(source)) / 2 if source.spreading == "point" else total.mxx
@@ -158,9 +161,10 @@ def _parts(source: Source, azimuth: FloatArray) -> Iterator[tuple[bool, Load, Fl
 
 
 def _readings(sh: bool, cos: FloatArray, sin: FloatArray) -> list[tuple[str, str, FloatArray | float]]:
-    """Return how the kernel's outputs for an SH or P-SV plane wave project onto the fields that receivers record.
+    """Return how the displacement, pressure and strain of an SH or P-SV plane wave project onto the recorded fields.
 
-    Each entry is (field, kernel output, weight at each azimuth). `cos` and `sin` are those of the azimuths.
+    Each entry is (recorded field, quantity in the wave's own frame, weight at each azimuth). `cos` and `sin` are those
+    of the azimuths in which the waves travel.
     """
     if sh:
         return [("ux", "along", -sin), ("uy", "along", cos), ("pressure", "strain", sin * cos)]

@@ -34,10 +34,10 @@ class Sides(NamedTuple):
 
 
 def sides_of(setup: ShotSetup, z: FloatArray, direct: bool, sh: bool) -> Sides:
-    """List a shot's layers and receivers outward from the source, below it and above it, for the reflectivity kernel.
+    """List a shot's flat layers and receivers in order outward from the source, first below it and then above it.
 
-    `z` has the receivers' depths [m] in increasing order. For the `direct` wave, a side has only the receivers on that
-    side of the source. For `sh` waves, a side ends at the first fluid.
+    The reflectivity method's recursion uses this order. `z` has the receivers' depths [m], increasing. For the `direct`
+    wave, each list has only the receivers on its side of the source. For `sh` waves, each ends at the first fluid.
     """
     source, here, interfaces = setup.run.source, setup.source_layer, setup.rock.layered.depths()
     bounds = np.concatenate([[setup.rock.surface.z[0] if setup.rock.has_free_top else -np.inf], interfaces, [np.inf]])

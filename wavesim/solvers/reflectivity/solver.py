@@ -38,7 +38,7 @@ _NEGLIGIBLE = 1e-6
 
 
 def design(setup: ShotSetup, threads: int) -> "ReflectivityDesign":
-    """Design a shot for the reflectivity method, which needs only an estimate of its frequencies and wavenumbers."""
+    """Prepare a shot for the reflectivity method, by estimating its frequencies, wavenumbers and cost."""
     return ReflectivityDesign(setup, threads, reflectivity_plan(setup, threads))
 
 
@@ -66,16 +66,17 @@ class ReflectivityDesign:
 
 
 def _negligible(setup: ShotSetup) -> float:
-    """Return the fraction of the wavefield that may be cut off in frequency and in wavenumber.
+    """Return the fraction of the wavefield that the reflectivity method may lose by truncating its spectra.
 
-    At the default tolerance or a stricter one it is tiny, so that the method is exact and can serve as a check.
+    It sets the highest frequency and wavenumber. At the default tolerance or a stricter one it is tiny, so that the
+    method is effectively exact and can check other methods.
     """
     budget = ErrorBudget.of(setup.run.solver)
     return _NEGLIGIBLE if budget.strictness >= 1 else budget.band / 4
 
 
 def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
-    """Return the plan of a shot by the reflectivity method: its frequencies, wavenumbers, memory, time and warnings."""
+    """Return a shot's plan for the reflectivity method: frequency and wavenumber counts, memory, time and warnings."""
     plans = [_plan_of_element(level.setup, threads) for level in levels_of(setup)]
     largest, warnings = max(plans, key=lambda each: each.memory), [each.warnings for each in plans if each.warnings]
     seconds = sum(each.seconds for each in plans) + COSTS.reflectivity_array_source * len(setup.geometry.elements.x)
@@ -84,7 +85,10 @@ def reflectivity_plan(setup: ShotSetup, threads: int) -> Plan:
 
 
 def _plan_of_element(setup: ShotSetup, threads: int) -> Plan:
-    """Return the reflectivity plan of a shot with one source element, and refuse it if it needs too much memory."""
+    """Estimate the reflectivity method's frequencies, wavenumbers, memory and time for a shot with no source array.
+
+    Raise an error if it needs more memory than there is.
+    """
     recording = setup.run.recording
     frequencies = Synthesis.count(setup.pulse, recording, _negligible(setup))
     highest = _limits(setup, 2 * np.pi * setup.pulse.highest_frequency(_negligible(setup)))
@@ -104,9 +108,9 @@ def _plan_of_element(setup: ShotSetup, threads: int) -> Plan:
 
 
 def _direct_seconds(setup: ShotSetup, wavenumbers: float) -> float:
-    """Estimate the time [s] to compute the direct wave at one frequency.
+    """Estimate the computing time [s] that the reflectivity method spends on the direct wave, per frequency.
 
-    The wave has a closed form, except for P-SV waves in anisotropic rock, which need a sum over `wavenumbers` nodes.
+    The wave has a closed form, except for P-SV waves in anisotropic rock, which need a sum of `wavenumbers` terms.
     """
     source, medium = setup.run.source, setup.rock.stiffnesses[setup.source_layer]
     count = np.count_nonzero((setup.receiver_layers == setup.source_layer) == setup.run.recording.direct_wave)
@@ -119,15 +123,18 @@ def _direct_seconds(setup: ShotSetup, wavenumbers: float) -> float:
 
 
 def _nearest_resolved(setup: ShotSetup) -> float:
-    """Return the shortest distance [m] from the source that the wavenumber integral resolves.
+    """Return the shortest source-receiver distance [m] at which the reflectivity method is accurate.
 
-    In much shorter waves, P and SV become so alike that rounding errors show.
+    Closer receivers need such high wavenumbers that the P and SV waves become alike, and rounding errors show.
     """
     return setup.wavelength / (2000 if is_pure_sh(setup.run.source) else 500)
 
 
 def _warnings(setup: ShotSetup) -> Iterator[str]:
-    """Yield a warning if the path from the source to a receiver via an interface is too short to be resolved."""
+    """Yield a warning if a source and a receiver are too close together at an interface for the reflectivity method.
+
+    That is so if the reflected path between them is shorter than the wavenumber integral resolves.
+    """
     distances, least = np.hypot(setup.geometry.offset, setup.scattered_path), _nearest_resolved(setup)
     if np.any((distances > 0) & (distances < least)):
         yield f"a receiver is within {least:.2g} m of the source by way of an interface, so its trace is approximate"
@@ -147,9 +154,9 @@ def reflectivity_traces(setup: ShotSetup, threads: int, progress: Progress) -> T
 
 
 def _response(setup: ShotSetup, omega: ComplexArray, threads: int, progress: Progress) -> Fields:
-    """Return the spectra (receivers, frequencies) of a single-element source in flat layers, at `omega` [rad/s].
+    """Compute a single source's frequency response in flat layers at `omega` [rad/s], by the reflectivity method.
 
-    The direct wave and its ghost are included or removed, as the run's recording asks.
+    Each field is (receivers, frequencies). The direct wave and its ghost are included or removed, as the run asks.
     """
     everywhere, beside_source = np.ones(len(setup.x), bool), setup.receiver_layers == setup.source_layer
     fields = _Integral(setup, everywhere, direct=False).evaluate(omega, threads, progress)
@@ -166,7 +173,7 @@ def _response(setup: ShotSetup, omega: ComplexArray, threads: int, progress: Pro
 def direct_traces(setup: ShotSetup, wanted: BoolArray, threads: int) -> Traces:
     """Return the traces of the exact direct wave at the `wanted` receivers, and zeros at the others.
 
-    A receiver that lies on a source element gets no wave from that element.
+    A receiver that lies on a member of the source array gets no wave from that member.
     """
     synthesis = Synthesis(setup.pulse, setup.run.recording)
     fields, omega = _zero_fields(setup, synthesis.omega), synthesis.omega
@@ -200,7 +207,7 @@ def _traces(setup: ShotSetup, synthesis: Synthesis, fields: Fields) -> Traces:
 
 
 def _direct_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, threads: int) -> Fields:
-    """Return the direct wave's spectra (receivers, frequencies) at `omega` [rad/s], for a single-element source.
+    """Return the direct wave's spectra (receivers, frequencies) at `omega` [rad/s], for a source with no array.
 
     The source's medium fills all space. Receivers that are not `wanted`, or that lie on the source, get zeros.
     """
@@ -245,9 +252,10 @@ def _tilted_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
 
 
 def _passes(setup: ShotSetup) -> list[list[Harmonic]]:
-    """Return the azimuthal harmonics that a shot needs, in one list for P-SV waves and one for SH, if there are any.
+    """Return the azimuthal harmonics of the source that the reflectivity method must sum, grouped by wave type.
 
-    Each list takes one pass of the kernel.
+    There is one list for P-SV waves and one for SH, unless it would be empty. Each needs its own wavenumber
+    integration.
     """
     is_fluid, fields = setup.rock.layered.is_fluid(), [field_of(name) for name in setup.run.receivers.components]
     terms = harmonics_of(setup.run.source, fields, not is_fluid[setup.receiver_layers].all())
@@ -265,18 +273,19 @@ def _period(setup: ShotSetup) -> float:
 
 
 def _nepers(setup: ShotSetup) -> float:
-    """Return the decay [nepers] after which an evanescent wave is left out.
+    """Return the amplitude decay [nepers] beyond which the reflectivity method neglects an evanescent wave.
 
-    A loose tolerance cuts later here than in frequency, as the kernels of strains grow with the wavenumber before
-    they decay.
+    At a loose tolerance this cut is stricter than the cut in frequency, as the integrands of strains grow with the
+    wavenumber before they decay.
     """
     return -np.log(max(_negligible(setup) ** 2, _NEGLIGIBLE))
 
 
 def _limits(setup: ShotSetup, omega: float, direct: bool = False) -> tuple[float, float]:
-    """Return the horizontal wavenumbers [rad/m] above which nothing propagates, and nothing reaches a receiver.
+    """Return two horizontal wavenumbers [rad/m] that bound the reflectivity method's integral at `omega` [rad/s].
 
-    `omega` is in rad/s. For the `direct` wave the second limit is infinite.
+    Above the first, all waves are evanescent. Above the second, they decay too much to reach any receiver; it is
+    infinite for the `direct` wave.
     """
     negligible = np.inf if direct else highest_wavenumber(setup, omega, _nepers(setup))
     return guided_wavenumber(setup, omega) * 1.25, negligible
@@ -291,7 +300,11 @@ class _Integral:
     direct: bool
 
     def evaluate(self, omega: ComplexArray, threads: int, progress: Progress) -> Fields:
-        """Integrate over horizontal wavenumber at each `omega` [rad/s], and return spectra (receivers, frequencies)."""
+        """Sum the plane waves in flat layers over horizontal wavenumber, to give the receivers' spectra at `omega`.
+
+        `omega` is in rad/s, and each field is (receivers, frequencies). The sum is of either the direct wave or all the
+        scattered waves, as this object was set up.
+        """
         from wavesim.solvers.reflectivity.summation import Summation  # It imports numba, which a plan does not need.
 
         setup, fields = self.setup, _zero_fields(self.setup, omega)
@@ -310,7 +323,7 @@ class _Integral:
         summations = [Summation(setup, setup.z[order], terms, omega, self.direct, float(nepers)) for terms in passes]
 
         def integrate(batch: slice) -> None:
-            """Add the wavenumber integral for one `batch` of frequencies to the receivers' spectra."""
+            """Integrate plane waves over horizontal wavenumber for a `batch` of frequencies, adding to the spectra."""
             limits = _limits(setup, np.abs(omega[batch]).max(), self.direct)
             for summation in summations:
                 for name, values in summation.over(batch, quadrature.bands(*limits)):

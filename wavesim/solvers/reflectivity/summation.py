@@ -26,8 +26,9 @@ class Summation:
         direct: bool,
         nepers: float,
     ) -> None:
-        """Lay out a shot's layers and source for the reflectivity kernel, at the frequencies `omega` [rad/s].
+        """Build the object that sums a shot's plane waves over wavenumber with the compiled reflectivity code.
 
+        It holds the layers and the source's azimuthal harmonics `terms` as arrays, at the frequencies `omega` [rad/s].
         `z` has the receivers' depths [m] in increasing order. The sum is of the `direct` wave, or else of all other
         waves. Waves that have decayed by `nepers` are left out.
         """
@@ -41,9 +42,10 @@ class Summation:
             self._c66 = np.array([media[layer].c66 + 0 * omega for layer in setup.rock.layered.index_at(0.0, z)])
 
     def over(self, batch: slice, bands: Iterable[Wavenumbers]) -> Iterator[tuple[str, ComplexArray]]:
-        """Sum over the wavenumber `bands` for one `batch` of up to COMPLEX_LANES frequencies.
+        """Integrate the layers' plane-wave response over horizontal wavenumber, for one `batch` of frequencies.
 
-        Yield the name of each term's field, and the term's contribution to it as (receivers, frequencies).
+        The batch must fit in one SIMD vector, and `bands` has the quadrature nodes and weights. For each azimuthal
+        harmonic, yield the name of its field (such as "ux") and its contribution as (receivers, frequencies).
         """
         media, omega, places = self._media, self._omega[batch], len(self._sides.layer)
         table, frequencies, jumps = map(in_complex_lanes, (media.table(batch), omega[None], self._jumps[..., batch]))

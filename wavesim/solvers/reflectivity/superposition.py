@@ -25,21 +25,28 @@ class SourceLevel:
     rows: IntArray
 
     def add(self, fields: Fields, omega: ComplexArray, of_one: Fields) -> None:
-        """Add the contribution of the source elements at this depth to the array's spectra `fields`, in place.
+        """Add the waves from the source-array members at one depth to the whole array's spectra `fields`, in place.
 
-        `of_one` has a single source's spectra at `omega` [rad/s], which are weighted and delayed for each element.
+        `of_one` has a single source's spectra at `omega` [rad/s], which are weighted and delayed for each member.
         """
         for rows, factor in zip(self.rows, self.elements.factors(omega), strict=True):
             for name, field in fields.items():
                 field += factor * of_one[name][rows]
 
     def wanted(self, receivers: BoolArray) -> BoolArray:
-        """Convert a mask of the shot's real `receivers` to a mask of the single-source receivers that they need."""
+        """Return a mask of the traces of a single source that are needed to build an array's traces at `receivers`.
+
+        Over flat layers, the array's members at one depth are computed as one source recorded at more offsets.
+        `receivers` is a mask of the shot's real receivers.
+        """
         return np.isin(np.arange(len(self.setup.x)), self.rows[:, receivers])
 
 
 def levels_of(setup: ShotSetup) -> list[SourceLevel]:
-    """Split a shot's source array by depth, into groups of elements that can each be computed as a single source."""
+    """Group the members of a shot's source array by depth, so that each group needs only one simulation.
+
+    Over flat layers, members at one depth differ only by a shift in x, and so act as one source at more offsets.
+    """
     if setup.run.source.array is None:
         return [SourceLevel(setup, setup.geometry.elements, np.arange(len(setup.x))[None])]
     levels = []
