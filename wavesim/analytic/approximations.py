@@ -35,12 +35,12 @@ class _Case:
 
     @property
     def media(self) -> list[Stiffness]:
-        """The stiffness of each layer that the formula uses, at each plane wave's frequency."""
+        """The stiffness of each layer that enters the approximate reflection coefficient, at each wave's frequency."""
         return [self.model.stiffness(layer, self.frequency) for layer in self.layers]
 
     @property
     def omega_h(self) -> list[FloatArray]:
-        """Angular frequency times thickness [m/s], for each layer between the half-spaces."""
+        """Angular frequency times layer thickness [m/s], for each layer except the top and bottom half-spaces."""
         thicknesses = thicknesses_of(self.model)
         return [2 * np.pi * self.frequency * thicknesses[layer] for layer in self.layers[1:-1]]
 
@@ -50,24 +50,34 @@ class _Case:
         return np.sin(self.angle) / complex_velocity(self.media[0], self.incident, self.angle)
 
     def reflected(self, along_axis: Values) -> dict[str, Values]:
-        """Return {name: reflection coefficient} from a normal-incidence ratio of displacements along +z or +x.
+        """Convert a normal-incidence displacement ratio into a named reflection coefficient, such as {"rpp": value}.
 
-        The sign changes for P, because a reflected P wave is polarised along -z.
+        `along_axis` is reflected over incident displacement, both measured along +z for P or along one horizontal axis
+        for S. The sign changes for P, because a reflected P wave is polarised along -z.
         """
         return {REFLECTED[self.incident][self.incident]: -along_axis if self.incident == "p" else along_axis}
 
     def kjartansson(self, small: bool) -> dict[str, Values]:
-        """Return Kjartansson's constant-Q reflection coefficient by name, linearised if the contrast is `small`."""
+        """Return Kjartansson's normal-incidence reflection coefficient between constant-Q media, as {"rpp": value}.
+
+        With `small`, it is linearised for a small contrast.
+        """
         reference = reference_frequency(self.model)
         upper, lower = (self.model.stiffness(layer, reference) for layer in self.layers)
         return self.reflected(q_contrast.kjartansson(upper, lower, self.incident, self.frequency / reference, small))
 
     def weak_layer(self, order: int) -> dict[str, Values]:
-        """Return the weak-contrast reflection coefficients of one thin layer by name, to this `order` in thickness."""
+        """Return the weak-contrast AVO estimate of one thin layer's reflection coefficients, keyed "rpp" and so on.
+
+        `order` is the highest power of the layer's thickness that is included.
+        """
         return thin_layer.weak_contrast(self.media, self.omega_h[0], self.angle, self.incident, order)
 
     def transfer(self, order: int) -> dict[str, Values]:
-        """Return the P-SV coefficients by name, from propagator matrices truncated at this `order` in thickness."""
+        """Return thin layers' approximate P-SV reflection and transmission coefficients, keyed "rpp" and so on.
+
+        They come from Thomson-Haskell propagator matrices whose series in layer thickness stops at the power `order`.
+        """
         return thin_layer.by_transfer_matrix(self.media, self.omega_h, self.slowness, self.incident, order)
 
 
@@ -85,12 +95,18 @@ class _Formula(NamedTuple):
 
 
 def _of_solids(evaluate: Callable[[_Case], dict[str, Values]], layers: int | None) -> _Formula:
-    """Declare a reflection formula for P or SV waves that needs this number of solid `layers` (None for any)."""
+    """Describe a reflection-coefficient formula, `evaluate`, as valid only for P or SV waves in solid layers.
+
+    `layers` is the number that the model must have, half-spaces included, or None for any number.
+    """
     return _Formula(evaluate, layers, ("p", "sv"), needs_solids=True)
 
 
 def _normal(evaluate: Callable[[_Case], dict[str, Values]], layers: int) -> _Formula:
-    """Declare a reflection formula that holds only at normal incidence, for any wave and this number of `layers`."""
+    """Describe a reflection-coefficient formula, `evaluate`, as valid only at normal incidence, for P, SV or SH waves.
+
+    `layers` is the number that the model must have, half-spaces included.
+    """
     return _Formula(evaluate, layers, WAVE_TYPES, normal_incidence=True)
 
 

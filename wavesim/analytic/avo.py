@@ -45,7 +45,11 @@ class Contrast(NamedTuple):
 
     @classmethod
     def between(cls, upper: Stiffness, lower: Stiffness) -> "Contrast":
-        """Compute the mean velocities and the changes in velocity, density and anisotropy from `upper` to `lower`."""
+        """Build the contrast across an interface that linearised AVO formulae use, from the media `upper` and `lower`.
+
+        It holds the mean velocities, the relative changes in velocity and density, and the changes in Thomsen's
+        parameters.
+        """
         (vp1, vs1, epsilon1, delta1), (vp2, vs2, epsilon2, delta2) = _thomsen(upper), _thomsen(lower)
         changes = _change(vp1, vp2), _change(vs1, vs2), _change(upper.density, lower.density)
         return cls((vp1 + vp2) / 2, (vs1 + vs2) / 2, *changes, epsilon2 - epsilon1, delta2 - delta1)

@@ -16,7 +16,10 @@ _MOST_VALUES = 50_000_000
 
 
 def choice(given: object, known: Iterable[str], key: str) -> Any:
-    """Return the `given` keyword in standard spelling, or raise an InputError for `key` if it is not a `known` one."""
+    """Return a user's choice of option in standard spelling, or raise an InputError if it is not among the `known`.
+
+    `key` is the argument's name, for the message.
+    """
     word = str(normalise_word(given))
     if word not in known:
         raise InputError(f"{given!r} is not known; {suggestion(word, known)}", key)
@@ -24,9 +27,9 @@ def choice(given: object, known: Iterable[str], key: str) -> Any:
 
 
 def numbers(given: ArrayLike | None, key: str, kind: type = float) -> Array:
-    """Return `given` as an array of type `kind`. Raise an InputError for `key` unless it holds only finite numbers.
+    """Convert a user's argument to an array of type `kind`, or raise an InputError unless it is all finite numbers.
 
-    An empty array is refused too.
+    An empty array is refused too. `key` is the argument's name, for the message.
     """
     try:
         if kind is float and np.iscomplexobj(given):  # type: ignore[arg-type]
@@ -70,7 +73,7 @@ def can_carry(model: Model, layer: int | str, wave: str, key: str = "incident") 
 
 
 def outer(axes: Sequence[Array]) -> tuple[tuple[int, ...], list[Array]]:
-    """Form every combination of the arrays' values, and return the combined shape and one flat array for each input.
+    """Form every combination of the arrays' values, as a meshgrid does, and return its shape and the flattened grids.
 
     The shape is the inputs' shapes end to end. Raises an InputError if there are too many combinations.
     """

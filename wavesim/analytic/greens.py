@@ -52,7 +52,10 @@ def source_field(
     s_wave = None if medium.is_fluid else _ScalarField(omega * np.sqrt(medium.density / medium.c55), x, z, is_point)
 
     def displacement(direction: str, slope: str = "") -> ComplexArray:
-        """Return the displacement along the axis `direction`, differentiated along the axis `slope` if one is named."""
+        """Return the source's displacement spectra in an unbounded medium, along `direction` ("x", "y" or "z").
+
+        If `slope` names an axis, the result is the spatial derivative along it.
+        """
         field = -sum(weight * p_wave.derivative(direction + axis + by + slope) for axis, by, weight in columns)
         if s_wave is not None:
             field += sum(weight * s_wave.derivative(direction + axis + by + slope) for axis, by, weight in columns)
@@ -87,7 +90,7 @@ class _ScalarField:
             self._radial = [-0.25j * (-k / r) ** n * hankel2(n, k * r) for n in range(4)]
 
     def derivative(self, axes: str, order: int = 0) -> Values:
-        """Return a spatial derivative of the scalar Green's function g: once along each of the `axes`, such as "xxz".
+        """Return a spatial derivative of the Helmholtz Green's function g, once along each of `axes`, such as "xxz".
 
         The radial operator (1/r) d/dr is first applied to g `order` times.
         """

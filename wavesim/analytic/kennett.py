@@ -54,9 +54,10 @@ class Motions(NamedTuple):
 
     @classmethod
     def of(cls, waves: Waves, returning: ComplexArray | None = None) -> "Motions":
-        """Return the displacements and tractions of a medium's outgoing `waves` plus the waves reflected back.
+        """Return the total displacement and traction at a layer's boundary: its plane `waves` plus their reflections.
 
-        `returning` is the reflection matrix M at the near side of the layer, or None for a half-space.
+        `waves` travel away from that boundary into the layer. `returning` is the reflection matrix of all that lies
+        ahead of them, referred to the boundary, or None for a half-space.
         """
         if returning is None:
             return cls(waves.kind, waves.even, waves.odd)
@@ -67,10 +68,11 @@ class Motions(NamedTuple):
 def kennett_recursion(
     layers: Iterable[tuple[Waves, Values]], omega: Values, beyond: Motions
 ) -> tuple[Motions, ComplexArray | None]:
-    """Run Kennett's recursion through `layers`, pairs of plane waves and thickness [m], from farthest to nearest.
+    """Carry a boundary condition back through a stack of layers by Kennett's recursion, with all internal multiples.
 
-    `omega` is in rad/s, and `beyond` holds the motions allowed at the far side. Returns the motions allowed at the near
-    side, and the matrix that turns their amplitudes into amplitudes of `beyond` (None if there are no layers).
+    `beyond` holds the displacement-traction vectors allowed at the far side. Returns those allowed at the near side,
+    where the waves enter, and the matrix that turns their amplitudes into amplitudes of `beyond` (None if there are no
+    layers). `layers` are pairs of plane-wave solutions and thickness [m], from far to near, and `omega` is in rad/s.
     """
     amplitudes = None
     for waves, thickness in layers:
@@ -87,9 +89,10 @@ def phase_across(waves: Waves, thickness: Values, omega: Values) -> ComplexArray
 
 
 def chained(amplitudes: ComplexArray | None, transmission: ComplexArray) -> ComplexArray:
-    """Return the matrix product `amplitudes` @ `transmission`, which carries a transmission on through more layers.
+    """Combine two plane-wave transmission matrices in series, as the product `amplitudes` @ `transmission`.
 
-    `amplitudes` is the transmission matrix of those layers, or None if there are none.
+    A wave passes through `transmission` first. `amplitudes` belongs to the layers after that, or is None if there are
+    none.
     """
     return transmission if amplitudes is None else product(amplitudes, transmission)
 
@@ -97,8 +100,8 @@ def chained(amplitudes: ComplexArray | None, transmission: ComplexArray) -> Comp
 def scatter_at_interface(near: Waves, beyond: Motions) -> tuple[ComplexArray, ComplexArray]:
     """Solve the Zoeppritz equations for the reflection and transmission matrices R and T of one interface.
 
-    The waves `near` are incident, and T gives the amplitudes of the motions `beyond`. Either side may be a fluid. Rows
-    are scattered waves and columns incident waves.
+    The plane waves `near` are incident. `beyond` holds the displacement-traction vectors that the far side allows, and
+    T gives their amplitudes. Either side may be a fluid. Rows are scattered waves and columns incident waves.
     """
     far_kind, even, odd = beyond
     if near.kind == far_kind:
@@ -117,9 +120,10 @@ def scatter_at_interface(near: Waves, beyond: Motions) -> tuple[ComplexArray, Co
 
 
 def _solve_zoeppritz(waves: Waves, even: ComplexArray, odd: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-    """Return the reflection and transmission matrices that solve E1 (I + R) = `even` T and O1 (I - R) = `odd` T.
+    """Solve the Zoeppritz equations at one interface, and return the reflection and transmission matrices R and T.
 
-    E1 and O1 are the even (ux, tz) and odd (uz, tx) parts of the incident `waves`.
+    The equations are E1 (I + R) = `even` T and O1 (I - R) = `odd` T. E1 and O1 hold the displacements and tractions
+    (ux, tz) and (uz, tx) of the incident `waves`, and `even` and `odd` hold the same for the far side.
     """
     total, difference = product(inverse(waves.even), even), product(inverse(waves.odd), odd)
     amplitudes = inverse(total + difference)
@@ -127,7 +131,11 @@ def _solve_zoeppritz(waves: Waves, even: ComplexArray, odd: ComplexArray) -> tup
 
 
 def free_surface(kind: Kind) -> Motions:
-    """Return the motions that a free surface allows for this kind of medium: any displacement, and no traction."""
+    """Return the free-surface boundary condition for Kennett's recursion: any displacement, and no traction.
+
+    It has the form of displacement-traction vectors, one for each degree of freedom in this `kind` of medium ("solid",
+    "fluid" or "sh").
+    """
     if kind == "solid":
         return Motions(kind, matrix((1, 0), (0, 0)), matrix((0, 1), (0, 0)))
     one, none = identity(1), 0 * identity(1)

@@ -34,7 +34,10 @@ class Scattered(NamedTuple):
 
 
 def merged(parts: Sequence[Scattered], merge: Callable[[list[Array]], Array]) -> Scattered:
-    """Combine several sets of scattering results into one, by calling `merge` on each list of corresponding arrays."""
+    """Merge several sets of plane-wave reflection and transmission results (slownesses, coefficients and energies).
+
+    `merge`, such as `np.concatenate`, is called on each list of corresponding arrays.
+    """
     return Scattered(
         merge([part.slowness for part in parts]),
         {name: merge([part.values[name] for part in parts]) for name in parts[0].values},
@@ -59,16 +62,17 @@ class LayerStack:
     is_deep: bool
 
     def select(self, batch: slice) -> "LayerStack":
-        """Return the same stack of layers for a slice of its batch of plane waves."""
+        """Return this layer stack with only a slice, `batch`, of the incident plane waves that it is solved for."""
         used, frequencies = np.unique(self.frequencies[batch], return_inverse=True)
         media = [_at_frequencies(medium, used) for medium in self.media]
         thicknesses = [each[batch] if isinstance(each, np.ndarray) else each for each in self.thicknesses]
         return replace(self, media=media, thicknesses=thicknesses, frequencies=frequencies)
 
     def scatter(self, omega: FloatArray, direction: Array, by_angle: bool) -> Scattered:
-        """Return the stack's reflection and transmission coefficients and energy fractions at `omega` [rad/s].
+        """Return the layer stack's plane-wave reflection and transmission coefficients, and the scattered energies.
 
-        `direction` holds angles of incidence [degrees] if `by_angle`, and otherwise horizontal slownesses [s/m].
+        The energies are fractions of the incident flux, and `omega` is the angular frequency [rad/s]. `direction` holds
+        angles of incidence [degrees] if `by_angle`, and otherwise horizontal slownesses [s/m].
         """
         # A layer of no thickness must vanish outright: a film of fluid, however thin, lets its walls slip.
         finite = range(1, len(self.media) if self.free else len(self.media) - 1)
@@ -80,9 +84,10 @@ class LayerStack:
         return replace(self, media=media, thicknesses=thicknesses)._solve(omega, direction, by_angle)
 
     def _scatter_in_two_cases(self, index: int, omega: FloatArray, direction: Array, by_angle: bool) -> Scattered:
-        """Return the coefficients of a stack whose layer `index` has zero thickness for only some of the plane waves.
+        """Return a stack's reflection and transmission coefficients if a layer's thickness is zero in some trials.
 
-        The stack is solved with and without the layer, and each wave takes the result that applies to it.
+        The layer `index` has a thickness for each plane wave in the batch. The stack is solved with and without that
+        layer, and each wave takes the result that applies to it.
         """
         empty, parts = self.thicknesses[index] == 0, []
         for thickness in (0.0, np.where(empty, 1.0, self.thicknesses[index])):
@@ -91,9 +96,10 @@ class LayerStack:
         return merged(parts, lambda arrays: np.where(empty, *arrays))
 
     def _solve(self, omega: FloatArray, direction: Array, by_angle: bool) -> Scattered:
-        """Compute the coefficients and energy fractions by Kennett's recursion, for a stack with no empty layers.
+        """Compute a layer stack's reflection and transmission coefficients and energy fractions by Kennett's recursion.
 
-        `direction` holds angles of incidence [degrees] if `by_angle`, and otherwise horizontal slownesses [s/m].
+        Layers of zero thickness must have been removed. `omega` is in rad/s. `direction` holds angles of incidence
+        [degrees] if `by_angle`, and otherwise horizontal slownesses [s/m].
         """
         sh, mode, media = self.incident == "sh", WAVE_INDEX[self.incident], self.media
         p, known = direction, None
@@ -108,7 +114,10 @@ class LayerStack:
         is_cut, last = count < len(media), count - 1
 
         def waves_in(index: int) -> Waves:
-            """Return the outgoing plane waves of the layer or half-space with this index."""
+            """Return the plane waves (slownesses, displacements, tractions) in the layer or half-space with this index.
+
+            They are the ones that travel in the same vertical sense as the incident wave.
+            """
             medium = _at_frequencies(media[index], self.frequencies)
             if index == 0 or (index == last and not (self.free or is_cut)):
                 return half_space_waves(medium, p, sh, known if media[index] is media[0] else None)
@@ -160,7 +169,7 @@ def _at_frequencies(medium: Stiffness, frequencies: IntArray) -> Stiffness:
 
 
 def _surface_motion(waves: Waves, outgoing: ComplexArray, returning: ComplexArray) -> dict[str, Array]:
-    """Return a free surface's displacement, "ux" and "uz" or else "uy", from the plane waves just under it.
+    """Return a free surface's displacement, "ux" and "uz" or for SH "uy", from the plane waves just under it.
 
     `outgoing` holds the amplitudes of the waves that arrive at the surface, and `returning` those that it reflects.
     """

@@ -65,7 +65,8 @@ def plane_waves(
     """Solve the Christoffel equation for a medium's P-SV or SH plane waves at horizontal slownesses `p` [s/m].
 
     The waves are not normalised, and the vertical slowness q is the principal root. |q| is kept above `separation`
-    times the vertical P slowness. `known` gives the index of one wave and its exact q.
+    times the vertical P slowness, so that up- and downgoing waves stay distinct. `known` gives the index of one wave (P
+    or SV) and its exact q.
     """
     density, _, _, c33, c55, c66 = medium
     if sh:
@@ -107,9 +108,10 @@ def half_space_waves(
 
 
 def layer_waves(medium: Stiffness, p: ComplexArray, sh: bool, omega: Values) -> Waves:
-    """Return the downgoing plane waves inside a layer, at horizontal slownesses `p` [s/m] and real `omega` [rad/s].
+    """Return a layer's downgoing P-SV or `sh` plane waves: their vertical slownesses, displacements and tractions.
 
-    They radiate downward, except that a wave which would then grow with depth is reversed, as a stable recursion needs.
+    `p` is the horizontal slowness [s/m] and `omega` the real angular frequency [rad/s]. The waves radiate downward,
+    except that one which would then grow with depth is reversed, as a stable recursion needs.
     """
     waves = radiating(plane_waves(medium, p, sh, LAYER_SEPARATION))
     wavenumber = omega * waves.q
@@ -174,10 +176,11 @@ def _solid_waves(medium: Stiffness, p: ComplexArray, q: ComplexArray) -> Waves:
 
 
 def radiating(waves: Waves) -> Waves:
-    """Turn each plane wave downward: by its energy flux if it mostly propagates, or by its decay if it mostly decays.
+    """Choose the sign of each plane wave's vertical slowness so that it is downgoing (the radiation condition).
 
-    At a real slowness the two tests agree. At a complex one they may not, and letting the stronger decide gives the
-    elastic answer on both sides of a critical angle as Q grows.
+    The test is its energy flux if it mostly propagates, and its decay with depth if it is mostly evanescent. At a real
+    slowness the two tests agree. At a complex one they may not, and letting the stronger decide gives the elastic
+    answer on both sides of a critical angle as Q grows.
     """
     propagation = waves.energy_flux() / np.abs((waves.even * waves.odd[::-1]).sum(axis=0))
     decay = -waves.q.imag / np.abs(waves.q)

@@ -90,7 +90,9 @@ def coefficients(
     shear_orientation: ShearOrientation = "positive_x",
     time_convention: TimeConvention = "exp(+iwt)",
 ) -> Coefficients:
-    """Return the exact reflection and transmission coefficients of the layers between a model's first and its last.
+    """Return the exact plane-wave reflection and transmission coefficients of a model of flat layers.
+
+    The model's first and last layers are half-spaces, and the coefficients are those of the whole stack between them.
 
     For two layers this solves the Zoeppritz equations (continuous displacement and traction) in their anisotropic,
     viscoelastic form. For more, Kennett's recursion adds the layers one by one, with all multiples and conversions::
@@ -215,10 +217,10 @@ def scattering_matrix(
 
 
 def _uniform_layers(model: Model, highest: float, free: bool, is_swept: bool) -> LayeredModel:
-    """Return the model's layers with any gradients cut into uniform slices, for frequencies up to `highest` [Hz].
+    """Return the model's layers with any depth gradients cut into uniform slices, thin enough for `highest` [Hz].
 
-    Raises an InputError for a gradient in a half-space, or in any layer if a thickness `is_swept`. With a `free`
-    surface the first layer is not a half-space.
+    Raises an InputError for a gradient in a half-space, or in any layer if `is_swept`, which means that several
+    thicknesses of a layer are to be tried. With a `free` surface the first layer is not a half-space.
     """
     require_uniform(model, [-1] if free else [0, -1], "a half-space must be uniform")
     if is_swept:
@@ -238,10 +240,10 @@ def _swept_layer(model: Model, name: str | int, free: bool) -> int:
 
 
 def _sign(name: str, incident: str, upward: bool, flip_upgoing: bool) -> int:
-    """Return the factor, +1 or -1, that puts the coefficient `name` into the caller's sign convention.
+    """Return the factor, +1 or -1, that puts a plane-wave coefficient, such as "rps", into the user's sign convention.
 
-    The stack is solved with SV's x component positive, and mirrored in z for an `upward` incident wave, which negates a
-    free surface's uz. `flip_upgoing` reverses the polarisation of upgoing SV waves.
+    The layers are solved with SV's x component positive, and mirrored in z for an `upward` incident wave, which negates
+    the displacement "uz" of a free surface. `flip_upgoing` reverses the polarisation of upgoing SV waves.
     """
     sign = -1 if name == "uz" else 1
     if flip_upgoing and incident == "sv" and upward:

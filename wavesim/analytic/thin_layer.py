@@ -87,8 +87,9 @@ def transfer_matrix(
 
 
 def _propagator(medium: Stiffness, omega_h: FloatArray, p: ComplexArray, order: int | None) -> ComplexArray:
-    """Return a solid layer's propagator matrices exp(iwhA), as (waves, 4, 4), or their series up to the power `order`.
+    """Return a solid layer's Thomson-Haskell propagator matrices, which carry velocity and stress from its base to top.
 
+    They are exp(iwhA) for the elastic system matrix A, as (plane waves, 4, 4), or its series up to the power `order`.
     `omega_h` is angular frequency times thickness [m/s], and `p` the horizontal slowness [s/m].
     """
     density, c11, c13, c33, c55, _ = medium
@@ -110,10 +111,11 @@ def _propagator(medium: Stiffness, omega_h: FloatArray, p: ComplexArray, order: 
 def by_transfer_matrix(
     media: Sequence[Stiffness], omega_h: Sequence[FloatArray], p: ComplexArray, incident: str, order: int
 ) -> dict[str, ComplexArray]:
-    """Return the P-SV reflection and transmission coefficients of solid layers by name, from truncated propagators.
+    """Return thin solid layers' approximate P-SV reflection and transmission coefficients, keyed "rpp" and so on.
 
-    `media` runs from the upper half-space to the lower. `omega_h` is angular frequency times thickness [m/s] for each
-    inner layer, `p` the horizontal slowness [s/m], and `order` the highest power of thickness that is kept.
+    They come from Thomson-Haskell propagator matrices, each cut to a short series in the layer's thickness. `media`
+    runs from the upper half-space to the lower. `omega_h` is angular frequency times thickness [m/s] for each inner
+    layer, `p` the horizontal slowness [s/m], and `order` the highest power of thickness that is kept.
     """
 
     def downgoing(medium: Stiffness) -> ComplexArray:
@@ -153,7 +155,7 @@ def at_normal_incidence(media: Sequence[Stiffness], omega_h: FloatArray, inciden
 def weak_contrast(
     media: Sequence[Stiffness], omega_h: FloatArray, angle: FloatArray, incident: str, order: int
 ) -> dict[str, ComplexArray]:
-    """Return the reflection coefficients of one thin layer of weak contrast by name, from the thin-layer AVO formulae.
+    """Return the weak-contrast AVO approximation to one thin layer's reflection coefficients, keyed "rpp" and so on.
 
     Each is the linearised reflection from the top, plus that from the base with its delay as a series up to the power
     `order`. `omega_h` is angular frequency times thickness [m/s], and `angle` is in radians. Between equal half-spaces
@@ -169,18 +171,19 @@ def weak_contrast(
 
 
 def _linearised(contrast: Contrast, angle: FloatArray, incident: str, scattered: str) -> tuple[Values, Values]:
-    """Return an interface's linearised (Born) reflection coefficient, and q_incident + q_scattered [s/m].
+    """Return an interface's linearised (Born) reflection coefficient, and the waves' summed vertical slowness.
 
-    The background is the mean isotropic medium, and q is the vertical slowness there. `angle` is the angle of incidence
-    [radians], and each wave is "p" or "sv".
+    The `incident` and the `scattered` wave are each "p" or "sv". Their slownesses [s/m] are those in the background,
+    which is the mean isotropic medium. `angle` is the angle of incidence [radians].
     """
     speeds = {"p": contrast.vp, "sv": contrast.vs}
     p = np.sin(angle) / speeds[incident]
 
     def wave(kind: str, sign: int) -> tuple[Values, ...]:
-        """Return (q, ux, uz, exx, ezz, exz): the vertical slowness, polarisation and strains of a "p" or "sv" wave.
+        """Return the vertical slowness, polarisation and strains of a "p" or "sv" plane wave in an isotropic medium.
 
-        `sign` is 1 for a downgoing wave and -1 for an upgoing one.
+        The order is (q, ux, uz, exx, ezz, exz), and they enter the Born reflection coefficient. `sign` is 1 for a
+        downgoing wave and -1 for an upgoing one.
         """
         q = np.sqrt(speeds[kind] ** -2 - p**2 + 0j)
         q = np.where(q.imag > q.real, -q, q)

@@ -42,9 +42,10 @@ class _Response(NamedTuple):
     t_up: ComplexArray
 
     def over(self, returning: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        """Put this stack over a reflector whose reflection matrix is `returning`, by Kennett's addition rule.
+        """Return the response of this layer stack when a reflector is added at its base, by Kennett's addition rule.
 
-        Returns the total reflection matrix at the top, and the downgoing amplitudes at the base, with all multiples.
+        `returning` is the reflector's reflection matrix. The results are the total reflection matrix at the top of the
+        stack, and the downgoing amplitudes at its base, with all multiples.
         """
         reverberation = inverse(identity(len(returning))[..., None, None] - product(self.r_up, returning))
         downgoing = product(reverberation, self.t_down)
@@ -64,7 +65,7 @@ class VariedLayer:
         media, thicknesses, last = layered.stiffnesses(frequency), layered.thicknesses, len(layered.media) - 1
 
         def waves_in(layer: int) -> Waves:
-            """Return the downgoing P-SV plane waves of the layer or half-space with this index."""
+            """Return the slownesses, displacements and tractions of the downgoing P and SV plane waves in `layer`."""
             if layer in (0, last):
                 return half_space_waves(media[layer], slowness, sh=False)
             return layer_waves(media[layer], slowness, sh=False, omega=self._omega)
@@ -80,9 +81,10 @@ class VariedLayer:
         self._overburden = self._overburden_response(top, above) if above else None
 
     def _overburden_response(self, top: Waves, layers: Sequence[tuple[Waves, float]]) -> _Response:
-        """Return the reflection and transmission matrices from the `top` half-space to the base of the last layer.
+        """Return the reflection and transmission matrices of an overburden, for down- and upgoing incident waves.
 
-        `layers` are pairs of plane waves and thickness [m], from the top down.
+        It reaches from the `top` half-space to the base of the last of the `layers`, which are pairs of plane-wave
+        solutions and thickness [m], from the top down. Of the downgoing incident waves, only P is included.
         """
         (*inner, (cap_rock, thickness)), found = layers, []
         for near, between, far in ((top, inner[::-1], cap_rock), (cap_rock, inner, top)):
@@ -95,9 +97,10 @@ class VariedLayer:
         )
 
     def reflection(self, medium: Stiffness, thickness: FloatArray) -> ComplexArray:
-        """Return the stack's reflection coefficients when the varied layer has this `medium` and `thickness` [m].
+        """Return a layer stack's P-wave reflection coefficients for trials of one layer's `medium` and `thickness` [m].
 
-        The first axis holds Rpp and, if the top half-space is solid, Rps. The rest are (pairs, materials, thicknesses).
+        The first axis holds Rpp and, if the top half-space is solid, Rps. The other axes are the plane waves (pairs of
+        frequency and slowness), the trial media and the trial thicknesses.
         """
         waves = radiating(plane_waves(medium, self._slowness, sh=False, separation=LAYER_SEPARATION))
         r_down, t_down = scatter_at_interface(self._cap_rock, Motions.of(waves))

@@ -49,15 +49,20 @@ class _BackEnds:
                 self._fall_back(error)
 
     def _fall_back(self, error: Exception) -> None:
-        """Switch to the back end that uses only numba's public API, and keep the first `error` as the reason."""
+        """Stop using numba's internals to compile kernels, after they failed with `error`, and use only its public API.
+
+        The first such error is remembered, to tell the user why the kernels are slower.
+        """
         cause = f"{type(error).__name__}: {''.join(str(error).strip().splitlines()[:1])}"
         self._reason = self._reason or f"a hook into numba {numba.__version__} failed ({cause})"
         self.current = plain
 
     def attempt(self, work: Callable[[ModuleType], _Result]) -> _Result:
-        """Return `work(back_end)` with the tuned numba back end, or with the plain one if the tuned is off or fails.
+        """Return `work(back_end)`, which compiles or runs a kernel, and retry more safely if numba's internals fail.
 
-        Trying again is safe, because a kernel raises nothing once it has begun to run.
+        `back_end` is the module `tuned`, which hooks into those internals for speed, or `plain`, which uses only
+        numba's public API, if `tuned` is off or fails. Trying again is safe, because a kernel raises nothing once it
+        has begun to run.
         """
         if numba.config.DISABLE_JIT:
             raise SimulationError(
@@ -89,7 +94,10 @@ class _Compiled:
         self._build, self._built, self._lock = build, dict[ModuleType, Any](), threading.Lock()
 
     def dispatcher(self, back_end: ModuleType) -> Any:
-        """Return the function's numba dispatcher for a back end, building it on first use."""
+        """Return numba's callable wrapper (dispatcher) of this function, building it on first use.
+
+        `back_end` is the module that compiles it: `tuned`, which uses numba's internals, or `plain`, which does not.
+        """
         with self._lock:
             if back_end not in self._built:
                 self._built[back_end] = self._build(back_end)
@@ -107,7 +115,7 @@ class _Compiled:
 
 @typeof_impl.register(_Compiled)
 def _type_of_compiled(function: _Compiled, context: Any) -> Any:
-    """Return the numba type of a lazily compiled function's dispatcher, so that other compiled code can call it."""
+    """Tell numba the type of a function that is compiled on first use, so that other compiled code can call it."""
     return numba.typeof(function.dispatcher(_BACK_ENDS.current))
 
 

@@ -51,11 +51,11 @@ class _Reals:
         self.value = ir.Constant(_REALS, [value] * COMPLEX_LANES) if isinstance(value, float) else value
 
     def _of(self, other: "_Reals | float") -> Any:
-        """Return the LLVM value of an operand, with a Python float broadcast to every lane."""
+        """Return the LLVM value of an operand of SIMD arithmetic, turning a Python float into a constant vector."""
         return other.value if isinstance(other, _Reals) else _Reals(self.builder, other).value
 
     def _with(self, instruction: str, other: "_Reals | float") -> "_Reals":
-        """Emit a binary LLVM `instruction`, such as "fadd", on this vector and `other`, and return the result."""
+        """Emit a binary LLVM `instruction`, such as "fadd", on this SIMD vector and `other`, and return the result."""
         return _Reals(self.builder, getattr(self.builder, instruction)(self.value, self._of(other), flags=FLAGS))
 
     def __add__(self, other: "_Reals | float") -> "_Reals":
@@ -85,14 +85,20 @@ class _Reals:
         return _Reals(self.builder, self.builder.select(is_under, self._of(then), otherwise.value))
 
     def polynomial(self, coefficients: Sequence[float]) -> "_Reals":
-        """Emit Horner's evaluation of a polynomial at this vector. `coefficients` start with the constant term."""
+        """Emit LLVM code that evaluates a polynomial at each number of this SIMD vector, by Horner's rule.
+
+        `coefficients` start with the constant term.
+        """
         total = _Reals(self.builder, coefficients[-1])
         for coefficient in coefficients[-2::-1]:
             total = total * self + coefficient
         return total
 
     def lowest_bits_at(self, bit: int) -> Any:
-        """Emit code that reads each lane's bits as a 64-bit integer and shifts them left by `bit` places."""
+        """Emit LLVM code that takes the bits of each double in this SIMD vector as an integer, shifted left by `bit`.
+
+        The vectorised exponential uses this to move a rounded integer into a double's exponent or sign bit.
+        """
         return self.builder.shl(self.builder.bitcast(self.value, _WORDS), ir.Constant(_WORDS, [bit] * COMPLEX_LANES))
 
 
@@ -110,10 +116,16 @@ def _joined(builder: Any, parts: _Parts) -> Any:
 
 
 def _generator(formula: Callable[..., _Parts]) -> Callable[..., Any]:
-    """Turn a `formula` on (real, imaginary) pairs into the code generator that a numba intrinsic needs."""
+    """Wrap a `formula` for complex SIMD vectors as the LLVM code generator that a numba intrinsic must return.
+
+    The formula takes and returns (real, imaginary) pairs of vectors.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        """Emit the LLVM code that applies the formula to the real and imaginary parts of complex SIMD vectors."""
+        """Emit the LLVM code of an operation on complex SIMD vectors, working on their real and imaginary parts.
+
+        The enclosing function's `formula` gives the parts of the result, which are joined again.
+        """
         return _joined(builder, formula(*(_parts(builder, each) for each in arguments)))
 
     return generate
@@ -136,7 +148,7 @@ def _reciprocal(z: _Parts) -> _Parts:
 
 
 def _root(z: _Parts, least: _Parts) -> _Parts:
-    """Emit the principal complex square root of `z`, or of `least` in the lanes where |z| < |least|."""
+    """Emit SIMD code for the principal complex square root of `z`, or of `least` wherever |z| < |least|."""
     size, least_size = _squared_size(z), _squared_size(least)
     x, y, size = (size.if_under(least_size, *pair) for pair in zip((*least, least_size), (*z, size), strict=True))
     larger = ((size.call("sqrt") + x.call("fabs")) * 0.5).call("sqrt")
@@ -195,7 +207,7 @@ def where_negative(context: Any, test: Any, then: Any, otherwise: Any) -> Any:
     """Select between complex SIMD vectors: `then` in lanes where Re(`test`) < 0, and `otherwise` in the rest."""
 
     def chosen(test: _Parts, a: _Parts, b: _Parts) -> _Parts:
-        """Emit the selection of `a` in lanes where the real part of `test` is negative, and of `b` elsewhere."""
+        """Emit SIMD code that picks complex values one by one: `a` where Re(`test`) < 0, and `b` elsewhere."""
         return test[0].if_under(0.0, a[0], b[0]), test[0].if_under(0.0, a[1], b[1])
 
     return _COMPLEX(test, then, otherwise), _generator(chosen)

@@ -55,7 +55,7 @@ def claim(context: Any, address: Any) -> Any:
     """Atomically set the 64-bit flag at `address`, and return whether it was clear, so that only one thread wins."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        """Emit the LLVM code that atomically swaps 1 into a flag, and tests whether the flag was 0."""
+        """Emit the LLVM code of an atomic test-and-set: write 1 to a flag that threads share, and test if it was 0."""
         before = builder.atomic_rmw("xchg", builder.inttoptr(arguments[0], _WORD.as_pointer()), _WORD(1), "monotonic")
         return builder.icmp_unsigned("==", before, _WORD(0))
 
@@ -63,7 +63,10 @@ def claim(context: Any, address: Any) -> Any:
 
 
 def _counter(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Emit the address of `counters[row, 0]`, where `counters` and `row` are an intrinsic's two `arguments`."""
+    """Emit LLVM code for the address of `counters[row, 0]`, a counter that threads share, for an atomic operation.
+
+    `counters` and `row` are the two `arguments` of a numba intrinsic.
+    """
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [builder.mul(arguments[1], cgutils.unpack_tuple(builder, array.shape)[1])])
 
@@ -84,7 +87,7 @@ def peek(context: Any, counters: Any, row: Any) -> Any:
     """Atomically read `counters[row, 0]`, making visible all that another thread wrote before it incremented that."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        """Emit the LLVM code that atomically reads a counter, with acquire ordering."""
+        """Emit the LLVM code that atomically reads a counter shared between threads, with acquire memory ordering."""
         return builder.load_atomic(_counter(context, builder, signature, arguments), "acquire", 8)
 
     return types.int64(counters, types.int64), generate

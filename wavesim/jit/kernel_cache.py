@@ -15,7 +15,11 @@ from wavesim.jit.source_key import short_hash
 
 
 def cached(kernel: Any, function: Any, key: str | None) -> Any:
-    """Give a numba `kernel` a cache under the name of `function` and the `key` of its source, if one can be kept."""
+    """Attach a disk cache to a numba `kernel` and return the kernel, so that later runs need not compile it.
+
+    The files are named after `function` and `key`, the hash of its source. With no key or no writable folder, the
+    kernel gets a dummy cache that only warns.
+    """
     try:
         kernel._cache = _KernelCache(function, key) if key else _NoCache()
     except (RuntimeError, OSError):  # No folder can be written.
@@ -27,7 +31,7 @@ class _NoCache(NullCache):
     """The stand-in for a kernel's disk cache when none can be kept: it stores nothing, and warns the user."""
 
     def load_overload(self, signature: Any, context: Any) -> None:
-        """Report a cache miss, and tell the user that the kernel must be compiled and cannot be kept."""
+        """Report a cache miss to numba, and warn the user that the kernel must be compiled and cannot be cached."""
         warn_of_no_cache()
         say_compiling()
 
@@ -43,7 +47,10 @@ class _EntryFiles:
         self._folder, self._stem = folder, stem
 
     def _path(self, entry: Any) -> Path:
-        """Return the path of the file for one cache entry, named by a hash of the entry and of numba's version."""
+        """Return the path of the cache file for one compiled version of a kernel, `entry` (its argument types and CPU).
+
+        The name holds a hash of the entry and of numba's version.
+        """
         return self._folder / f"{self._stem}.{short_hash(numba.__version__, repr(entry))}.nbc"
 
     def load(self, entry: Any) -> Any:

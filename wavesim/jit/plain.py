@@ -65,19 +65,22 @@ def _cache_folder(key: str) -> Path | None:
 
 
 def bind(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., Any]:
-    """Return the kernel with its first `arguments` fixed. Only the tuned back end needs `later`."""
+    """Return a numba kernel with its first `arguments` fixed, as `functools.partial` does.
+
+    `later` is ignored: it matches the version in `tuned.py`, which compiles in advance.
+    """
     return partial(kernel, *arguments)
 
 
 def bind_threads(kernel: Any, threads: int, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., None]:
-    """Return a function that runs `kernel(thread, threads, *arguments, *more)` once on each of some Python threads.
+    """Return a function `call(*more)` that runs `kernel(thread, threads, *arguments, *more)` once on each thread.
 
-    `more` are the arguments of that function. Only the tuned back end needs `later`.
+    The threads are Python's. `later` is ignored: it matches the version in `tuned.py`, which compiles in advance.
     """
     helpers = ThreadPoolExecutor(max(1, threads - 1))  # They start at the first call, and end when `call` is dropped.
 
     def call(*more: Any) -> None:
-        """Run the kernel on every thread with these further arguments, and wait for all to finish."""
+        """Run the numba kernel once on each thread, with `more` after its fixed arguments, and wait for them all."""
         others = [helpers.submit(kernel, thread, threads, *arguments, *more) for thread in range(1, threads)]
         kernel(0, threads, *arguments, *more)
         for other in others:

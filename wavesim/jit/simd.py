@@ -51,9 +51,10 @@ def spread(builder: Any, value: Any, lanes: int = LANES) -> Any:
 
 
 def _pointers(context: Any, builder: Any, signature: Any, arguments: Any) -> Callable[..., Any]:
-    """Return a function `pointer(steps, axis)` that emits the address of a SIMD vector in an array.
+    """Return a function `pointer(steps, axis)` that emits LLVM code for the address of a SIMD vector in an array.
 
-    An intrinsic's first two `arguments` are the array and the indices. The address is `steps` further along `axis`.
+    `arguments` are those of a numba intrinsic, and start with the array and the vector's indices. The address is that
+    of the vector `steps` further along `axis`.
     """
     array_type, index_types = signature.args[:2]
     array = context.make_array(array_type)(context, builder, arguments[0])
@@ -84,7 +85,7 @@ def load(context: Any, array: Any, at: Any) -> Any:
     """Read the SIMD vector `array[at]` in compiled code. `at` is a tuple of all indices but the last, unchecked."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        """Emit the LLVM code that loads a SIMD vector from the array."""
+        """Emit the LLVM code of a numba intrinsic that loads a SIMD vector from an array at the given indices."""
         return builder.load(_pointers(context, builder, signature, arguments)(), align=4)
 
     return Vector(array.dtype)(array, at), generate
@@ -133,14 +134,18 @@ def _vertical_stencil(sign: int) -> Any:
 
     @intrinsic
     def stencil(context: Any, array: Any, at: Any, weights: Any) -> Any:
-        """Apply the staggered stencil's `weights` across the rows of `array`, for the point half a cell below `at`."""
+        """Compute a staggered-grid difference or interpolation along z, for one SIMD vector of grid columns in `array`.
+
+        The results lie half a cell below the row at the indices `at`. `weights` has a coefficient for each pair of
+        rows, nearest first.
+        """
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             """Emit the LLVM code that applies a staggered stencil along z."""
             pointer = _pointers(context, builder, signature, arguments)
 
             def row(steps: int) -> Any:
-                """Emit a load of the SIMD vector that lies `steps` rows below the given one."""
+                """Emit an LLVM load of the SIMD vector `steps` grid rows below a finite-difference stencil's row."""
                 return builder.load(pointer(steps, -1), align=4)
 
             return _weighted_pairs(builder, arguments[2], lambda pair: row(1 + pair), lambda pair: row(-pair), sign)
@@ -192,9 +197,10 @@ def _horizontal_stencil(sign: int) -> Any:
 
     @intrinsic
     def stencil(context: Any, left: Any, middle: Any, right: Any, weights: Any, on: Any) -> Any:
-        """Apply the staggered stencil's `weights` along x, given three consecutive SIMD vectors of one row.
+        """Compute a staggered-grid difference or interpolation along x, from three adjacent SIMD vectors of a grid row.
 
-        The result lies half a cell right of the lanes of `middle` if `on`, and otherwise half a cell left.
+        `weights` has a coefficient for each pair of nodes, nearest first. The results lie half a cell right of the
+        nodes in `middle` if `on` is true, and otherwise half a cell left.
         """
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -229,7 +235,7 @@ def _register_operator(operations: tuple[Any, Any], instruction: str) -> None:
     """
 
     def typer(a: Any, b: Any) -> Any:
-        """Return the numba type of the result for operands of the types `a` and `b`, or None if they do not suit."""
+        """Tell numba the result type of arithmetic on a SIMD vector `a` and a like vector or scalar `b`, or None."""
         return a if isinstance(a, Vector) and b in (a, a.dtype) else None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -36,9 +36,10 @@ def source_key(module: str) -> str | None:
 
 
 def _ingredients(module: ModuleType, seen: set[ModuleType]) -> Iterator[str]:
-    """Yield the texts that a module's cache key hashes: its source, and whatever it imports from this package.
+    """Yield the texts that are hashed to tell when a module's cached numba kernels are out of date.
 
-    An imported constant gives its value. Imported code gives the texts of its own module, unless that is in `seen`.
+    They are the module's source and whatever it imports from this package: a constant's value, or for code the texts of
+    its own module, unless that is in `seen`.
     """
     if module in seen:
         return

@@ -79,7 +79,10 @@ def on_threads(typing: Any, function: Any, tasks: Any, threads: Any, arguments: 
     call = function.get_call_type(typing, (types.int64, types.int64, *arguments), {})
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        """Emit the LLVM code that runs the tasks on numba's pool, or in a plain loop if there is one thread."""
+        """Emit the LLVM code that calls a function once for each task number, in parallel on numba's thread pool.
+
+        With one thread it is a plain loop.
+        """
         _, tasks, threads, arguments = values
         packed = cgutils.alloca_once_value(builder, cgutils.make_anonymous_struct(builder, [tasks, arguments]))
         loop = _loop_over_tasks(context, builder.module, function, call, packed.type)

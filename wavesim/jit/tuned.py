@@ -31,23 +31,23 @@ class _LinkedCode(JITCodeLibrary):
 
     @property
     def codegen(self) -> Any:
-        """A stand-in for numba's code generator, which ignores the request to record a function's Python environment.
+        """A dummy for numba's code generator, for a helper function that is only linked into kernels as LLVM code.
 
-        numba would store the environment beside the machine code, and this library has none.
+        It ignores numba's request to store the function's Python environment beside its machine code, as there is none.
         """
         return SimpleNamespace(set_env=lambda name, environment: None)
 
     def get_pointer_to_function(self, name: str) -> int:
-        """Finalise the LLVM code and return a null address, because this library has no machine code."""
+        """Finalise a helper function's LLVM code and give numba a null address, as it gets no machine code."""
         self._ensure_finalized()
         return 0
 
     def _optimize_final_module(self) -> None:
-        """Skip numba's optimisation of this library. It is optimised later, inside the kernel that links it."""
+        """Skip numba's LLVM optimisation of a helper function, which is optimised inside each kernel that calls it."""
         pass
 
     def _finalize_final_module(self) -> None:
-        """Mark the library as finalised, without generating machine code."""
+        """Mark this numba code library as finalised without machine code, as it is only linked into kernels."""
         self._finalized = True
 
 
@@ -59,9 +59,9 @@ class _PartCompiler(Compiler):
 
 
 def subroutine(function: Any, is_inlined: bool) -> Any:
-    """Wrap a helper that only compiled code can call, so that numba keeps it as LLVM code to link into kernels.
+    """Wrap a helper function with numba so that it is compiled only as part of the kernels that call it, to save time.
 
-    `is_inlined` forces it inline into its callers.
+    Python cannot call the result. `is_inlined` forces it inline into its callers.
     """
     jit = numba.njit(pipeline_class=_PartCompiler, no_cpython_wrapper=True, forceinline=is_inlined, **_OPTIONS)
     compiled = jit(function)
@@ -77,14 +77,14 @@ def serial(function: Any, key: str | None) -> Any:
 
 
 def parallel(function: Any, key: str | None) -> Any:
-    """Build a cached numba kernel that calls `function(task, tasks, *arguments)` for each task, on numba's threads.
+    """Build a disk-cached numba kernel that runs `function(task, tasks, *arguments)` in parallel for each task number.
 
-    `key` is the hash of the function's source.
+    The tasks run on numba's thread pool. `key`, the hash of the function's source, identifies it in the cache.
     """
     each = subroutine(function, is_inlined=False)
 
     def kernel(tasks: int, threads: int, arguments: tuple[Any, ...]) -> None:
-        """Call the wrapped function once for each of the `tasks`, spread over this many `threads`."""
+        """Call the function being parallelised once for each task number below `tasks`, on this many `threads`."""
         on_threads(each, tasks, threads, arguments)
 
     kernel.__module__, kernel.__qualname__ = function.__module__, f"{function.__qualname__}_on_threads"
@@ -92,9 +92,9 @@ def parallel(function: Any, key: str | None) -> Any:
 
 
 def _cached_kernel(kernel: Any, function: Any, key: str | None) -> Any:
-    """Wrap `kernel` with numba and cache it on disk under the name of `function`.
+    """Wrap `kernel` with numba, and cache its compiled code on disk under the name of `function`.
 
-    The cache's key combines `key`, the hash of the function's source, with the hash of this back end's source.
+    The cache holds only while `key`, the hash of the function's source, and the source of this module are unchanged.
     """
     return cached(numba.njit(**_OPTIONS)(kernel), function, key and _BACK_END_KEY and short_hash(key, _BACK_END_KEY))
 
@@ -108,7 +108,7 @@ def bind(kernel: Any, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Cal
 
 
 def bind_threads(kernel: Any, threads: int, arguments: tuple[Any, ...], later: tuple[Any, ...]) -> Callable[..., None]:
-    """Compile a parallel kernel for the types of `arguments` + `later`, and return a callable that runs it.
+    """Compile a multithreaded numba kernel for the types of `arguments` + `later`, and return a callable that runs it.
 
     The number of `threads` and the first `arguments` are fixed, and the callable takes the rest.
     """

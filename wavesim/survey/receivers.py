@@ -70,17 +70,23 @@ class Receivers(PointTable):
     @model_validator(mode="before")
     @classmethod
     def _without_unset_depths(cls, values: Any) -> Any:
-        """Drop a `z` of None from the given keys, so that it counts as omitted, unless `below` is given."""
+        """Remove `z=None` from the receivers' input so that it counts as omitted, unless z counts from a horizon."""
         is_unset = isinstance(values, Mapping) and values.get("z") is None and values.get("below") is None
         return {key: value for key, value in values.items() if key != "z"} if is_unset else values
 
     def _is_unstated(self, key: Any) -> bool:
-        """Whether a key is left out of the dump and the repr, as are the x and z that were computed from a path."""
+        """Whether a receiver parameter is omitted when the parameters are printed or saved, as it was not given.
+
+        That includes the `x` and `z` that were computed from a well or line (`path`).
+        """
         return super()._is_unstated(key) or (self.path is not None and key in ("x", "z"))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Raise an InputError if the receivers' keys are incomplete or conflict, and place any channels on a path."""
+        """Validate the receivers' parameters, and compute their positions if they lie along a well or line (`path`).
+
+        Raises an InputError if the parameters are incomplete or conflict.
+        """
         if self.path is not None:
             self._lay_along_path()
         elif given := [key for key in ("spacing", "distance") if getattr(self, key) is not None]:
@@ -103,7 +109,11 @@ class Receivers(PointTable):
         return self
 
     def _lay_along_path(self) -> None:
-        """Set `x` and `z` to the channels' positions [m] along `path`, and refuse keys that conflict with a path."""
+        """Set the receivers' `x` and `z` [m] by placing them along their well or line (`path`).
+
+        Raises an InputError if positions are also given in another way, or unless just one of `spacing` and `distance`
+        is.
+        """
         for key in ("below", "offset", "x", "z", "fibre_angle"):
             if key in self.model_fields_set and getattr(self, key) is not None:
                 raise InputError("cannot be mixed with path, whose own x and z place the channels; remove one", key)
@@ -137,7 +147,7 @@ class Receivers(PointTable):
 
 
 def well_path_of(receivers: Receivers) -> WellPath:
-    """Return the line or well through the corners of the receivers' `path`."""
+    """Return the polyline, a well or a receiver line, along which the receivers are laid out by their `path`."""
     return WellPath.through(receivers.path or ())
 
 
@@ -147,7 +157,7 @@ def channel_distances(receivers: Receivers) -> FloatArray:
 
 
 def is_draped(receivers: Receivers) -> bool:
-    """Whether a DAS fibre at these receivers follows the horizon that `below` names, at a constant depth under it."""
+    """Whether these receivers' DAS fibre follows a horizon, such as the sea floor, at a constant depth under it."""
     return receivers.below is not None and receivers.fibre_angle is None and len(set(receivers.z)) == 1
 
 

@@ -44,7 +44,11 @@ class Recording(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Raise an InputError if the record's times and interval disagree, or only the direct ghost is removed."""
+        """Raise an InputError if the recording parameters are inconsistent.
+
+        The end must follow the start, the sample interval must suit that span, and the direct wave's ghost may be
+        removed only together with the direct wave.
+        """
         if self.direct_wave and self.direct_ghost is False:
             raise InputError(
                 "can be removed only together with the direct wave; set direct_wave = false too", "direct_ghost"

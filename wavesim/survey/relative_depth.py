@@ -31,6 +31,6 @@ class PointTable(Spec):
     @model_validator(mode="before")
     @classmethod
     def _on_the_horizon_by_default(cls, values: Any) -> Any:
-        """Set `z` to 0 among the given keys if `below` names a horizon and no depth is given."""
+        """Default the depth `z` of a source or receivers to 0 if their input names a horizon (`below`) as its datum."""
         is_on = isinstance(values, Mapping) and values.get("below") is not None and values.get("z") is None
         return {**values, "z": 0.0} if is_on else values

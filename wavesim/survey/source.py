@@ -51,7 +51,7 @@ class _ElementColumns(Spec):
 
 
 def _expand_array(given: Any) -> Any:
-    """Turn a source `array` that is given as a table of columns into a list with a table for each element.
+    """Convert a source array given as a dict of columns (dx, dz, delay, weight) into a list of one dict per member.
 
     A list passes unchanged. Raises an InputError if the array is empty or too long, or its columns differ in length.
     """
@@ -126,7 +126,10 @@ class Source(PointTable):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Raise an InputError if the source's keys do not suit its kind, conflict, exceed a limit or make no waves."""
+        """Raise an InputError if a seismic source's parameters are missing, conflict or exceed a limit.
+
+        A parameter that does not suit the kind of source is refused, and so is a source of zero strength.
+        """
         for key, kind in _KEY_KINDS.items():
             if self.kind != kind and getattr(self, key) is not None:
                 raise InputError(f'has no effect on {self.kind}; remove it or set kind = "{kind}"', key)
@@ -156,7 +159,7 @@ class Source(PointTable):
 
     @property
     def positions(self) -> tuple[FloatArray, FloatArray]:
-        """The x and z [m] of every shot, as two arrays of length `count`. With `below`, z counts from that horizon."""
+        """The x and z [m] of every shot, as two arrays. If `below` names a horizon, z is the depth under it."""
         return np.full(self.count, self.x), np.full(self.count, self.z)
 
     def at(self, shot: int) -> "Source":
@@ -216,9 +219,10 @@ def outermost_shots(source: Source) -> list[int]:
 
 
 def parities_of(source: Source) -> list[int]:
-    """Return the mirror symmetries in x that the source's terms have: [1] for even, [-1] for odd, or [1, -1] for both.
+    """Return the symmetries in x of the source's wavefield: [1] if even, [-1] if odd, or [1, -1] if it has both parts.
 
-    The parity is that of uz, uy and pressure against offset, over flat layers. fx and mxz are odd, and the rest even.
+    The parity is that of uz, uy and pressure against offset, over flat layers. The force fx and the moment mxz are odd,
+    and the other components even.
     """
     (fx, fy, fz), (mxx, mzz, mxz) = source.force, source.moment
     even, odd = fy or fz or mxx or mzz or source.myy, fx or mxz
@@ -226,7 +230,7 @@ def parities_of(source: Source) -> list[int]:
 
 
 def mirror_sign(source: Source, component: str) -> int:
-    """Return the ratio, +1 or -1, of a component at offset -x to the same component at +x, over flat layers.
+    """Return the sign, +1 or -1, that turns a recorded `component` at offset +x into that at -x, over flat layers.
 
     The source must be purely even or purely odd in x.
     """

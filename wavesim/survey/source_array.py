@@ -21,9 +21,9 @@ class SourceArray(NamedTuple):
 
     @classmethod
     def of(cls, source: Source) -> "SourceArray":
-        """Return the elements of a source's array that have a non-zero weight. A source with no array gives one.
+        """Return the positions, delays and weights of the members of one shot's source array, leaving out zero weights.
 
-        If the source has `below`, z still counts from that horizon.
+        A source with no array gives one member. If the source's depth counts from a horizon (`below`), so does this z.
         """
         array = source.array or [SourceElement()]
         dx, dz, delay, weight = np.array([(e.dx, e.dz, e.delay, e.weight) for e in array if e.weight]).T
@@ -31,7 +31,7 @@ class SourceArray(NamedTuple):
 
     @property
     def memory(self) -> int:
-        """The estimated memory [bytes] that one shot's copies of the source array take."""
+        """The estimated memory [bytes] of the Python objects that describe the members of one shot's source array."""
         return _BYTES_PER_ELEMENT * len(self.x)
 
     def select(self, which: Sequence[int] | IntArray) -> "SourceArray":
@@ -39,17 +39,17 @@ class SourceArray(NamedTuple):
         return SourceArray(*(each[np.asarray(which)] for each in self))
 
     def factors(self, omega: ComplexArray) -> ComplexArray:
-        """Return weight * exp(-iw delay) for each array element at `omega` [rad/s], as (elements, frequencies).
+        """Return the factor weight * exp(-iw delay) by which each member of a source array scales the wavelet spectrum.
 
-        These factors multiply the wavelet's spectrum.
+        `omega` is in rad/s, and the result is (members, frequencies).
         """
         return self.weight[:, None] * np.exp(-1j * np.outer(self.delay, omega))
 
     def as_source(self, source: Source) -> Source:
-        """Return a copy of `source` that fires these array elements, whose z must be depths in the model.
+        """Return a copy of `source` whose array is made of these members, with their positions, delays and weights.
 
-        The copy lies at the most central element and has no `below`. The earliest delay moves into the wavelet, so no
-        element's delay is negative.
+        Their z must be absolute depths, so the copy has no reference horizon (`below`). It lies at the most central
+        member. The earliest delay moves into the wavelet, so that no member's delay is negative.
         """
         middle = np.hypot(self.x - self.x.mean(), self.z - self.z.mean()).argmin()
         x, z, first = float(self.x[middle]), float(self.z[middle]), float(self.delay.min())
@@ -65,14 +65,14 @@ class SourceArray(NamedTuple):
 
 
 def _depth_differences(z: FloatArray, start: float) -> FloatArray:
-    """Return `z` - `start` [m], rounded so that adding `start` back never gives a point shallower than `z`.
+    """Return source-array depths `z` relative to `start` [m], rounded so that adding `start` back is never too shallow.
 
-    A point on an interface then stays in the layer below.
+    An array member that lies exactly on an interface then stays in the layer below.
     """
     steps = z - start
     return np.where(start + steps < z, np.nextafter(steps, np.inf), steps)
 
 
 def _element(dx: float, dz: float, delay: float, weight: float) -> SourceElement:
-    """Build one element of a source array from its shift [m], delay [s] and weight, without validating them."""
+    """Build one member of a source array, such as an air gun, from its shift [m], delay [s] and weight, unvalidated."""
     return SourceElement.model_construct(dx=dx, dz=dz, delay=delay, weight=weight)

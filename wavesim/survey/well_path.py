@@ -38,18 +38,18 @@ class WellPath(NamedTuple):
 
     @property
     def length(self) -> float:
-        """The total length [m] of the path."""
+        """The total length [m] of the well or receiver line."""
         return float(self.distance[-1])
 
     def at(self, distance: FloatArray) -> ComplexArray:
-        """Return the points x + iz [m] that lie at each `distance` [m] along the path."""
+        """Return the points x + iz [m] that lie at each `distance` [m] along the well or receiver line."""
         return np.interp(distance, self.distance, self.corners)
 
     def channels(self, spacing: float | None, given: Sequence[float] | None, gauge: float) -> FloatArray:
-        """Return the channels' distances [m] along the path: those `given`, or else multiples of `spacing` [m].
+        """Return the receiver channels' distances [m] along a well or line: those `given`, or one every `spacing` [m].
 
-        A gauge of length `gauge` [m], centred on each channel, must lie within the path. Multiples that do not fit are
-        dropped, and a given distance that does not fit raises an InputError.
+        `gauge` [m] is the DAS gauge length, or 0 for point receivers. Centred on a channel, it must lie within the well
+        or line. Multiples that do not fit are dropped, and a given distance that does not fit raises an InputError.
         """
         slack = _ROUNDING * self.length
         if gauge > self.length + slack:
@@ -114,9 +114,10 @@ class Gauges(NamedTuple):
 
     @classmethod
     def _from_points(cls, points: ComplexArray, length: float) -> "Gauges":
-        """Build DAS gauges of this `length` [m] by fitting a few straight pieces to points along each gauge.
+        """Approximate each DAS gauge (the fibre over which a channel averages strain rate) by a few straight pieces.
 
-        `points` holds x + iz [m], as (channels, points).
+        `points` holds positions x + iz [m] along each gauge, as (channels, points), and `length` [m] is the gauge
+        length.
         """
         corners = np.take_along_axis(points, _douglas_peucker(points, _MOST_DEVIATION * length), axis=1).T
         pieces = np.diff(corners, axis=0)

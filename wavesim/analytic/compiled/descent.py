@@ -23,11 +23,11 @@ from wavesim.jit.lanes import COMPLEX_LANES, aligned_zeros, from_complex_lanes, 
 def truncated_responses(
     media: Media, batch: slice, omega: ComplexArray, thicknesses: FloatArray, slowness: FloatArray, stops: IntArray
 ) -> ComplexArray:
-    """Return Rpp at the top of a stack that is cut off at several depths, as (slownesses, cuts, frequencies).
+    """Return the PP reflection coefficient of a layer stack several times, each without the interfaces below a depth.
 
-    `omega` [rad/s] holds up to COMPLEX_LANES frequencies, which are the slice `batch` of those in `media`. `stops`, as
-    (slownesses, cuts), is the index of the layer that becomes the lower half-space in each cut, and rises along its
-    rows. `thicknesses` are in m, and `slowness` is horizontal [s/m].
+    The result is (slownesses, cuts, frequencies). `stops`, as (slownesses, cuts), is the index of the layer that is
+    extended down as the half-space in each cut, and rises along its rows. `omega` [rad/s] holds up to COMPLEX_LANES
+    frequencies, the slice `batch` of those in `media`. `thicknesses` are in m, and `slowness` is horizontal [s/m].
     """
     out = aligned_zeros((*stops.shape, 2, COMPLEX_LANES), float)
     table, frequencies = in_complex_lanes(media.table(batch)), in_complex_lanes(omega[None])
@@ -46,10 +46,11 @@ def _descend(
     stops: Array,
     out: Array,
 ) -> None:
-    """Run Kennett's recursion from the top down for each `slowness` [s/m], and store Rpp in `out` at each cut.
+    """Compute the PP reflection coefficient of a layer stack cut off at several depths, by top-down Kennett recursion.
 
-    `stops[wave, cut]` is the layer that becomes the lower half-space. `table` (the layers' constants), `omega` [rad/s]
-    and `out` hold one frequency in each SIMD lane.
+    `stops[wave, cut]` is the layer that is extended down as the half-space, for the horizontal `slowness[wave]` [s/m],
+    and the result goes to `out[wave, cut]`. `table` (the layers' elastic constants), `omega` [rad/s] and `out` hold
+    SIMD vectors over frequency.
     """
     flushed, i_omega = flush_denormals(True), times_i(load(omega, (0,)))
     for wave in range(len(slowness)):

@@ -42,10 +42,10 @@ def _decaying_root(square: Vector, least: Vector, i_omega: Vector) -> Vector:
 
 @inlined
 def vertical_slownesses(layer: Layer, p: Vector, i_omega: Vector) -> Column:
-    """Return the vertical slownesses [s/m] of a layer's two plane waves, at the horizontal slowness `p` [s/m].
+    """Return the vertical slownesses q [s/m] of a layer's P and SV plane waves, at the horizontal slowness `p` [s/m].
 
-    The signs are such that neither wave grows outward. A fluid or SH layer gives its one value twice. For VTI rock this
-    is equation A-4 of Carcione (2001).
+    The signs are such that exp(-iwqz) does not grow with z. A fluid, or a layer set up for SH waves, gives its one
+    value twice. For VTI rock this is equation A-4 of Carcione (2001).
     """
     kind, _, table, row = layer
     p2, of_p, of_s = p * p, load(table, (row, P_SLOWNESS_SQUARED)), load(table, (row, S_SLOWNESS_SQUARED))
@@ -80,10 +80,10 @@ def _vti_wave(layer: Layer, p: Vector, q: Vector) -> Matrix:
 
 @inlined
 def waves_of(layer: Layer, p: Vector, q: Column) -> Motions:
-    """Return the displacements and tractions of a layer's two outgoing plane waves, not normalised.
+    """Return the displacements and tractions of a layer's P and SV plane waves of slowness (`p`, `q`), not normalised.
 
-    `p` and `q` are the horizontal and vertical slownesses [s/m]. The result is two 2 x 2 matrices with a column for
-    each wave: the even part (ux, tz) and the odd part (uz, tx).
+    `p` is horizontal and `q` vertical [s/m]. The result is two 2 x 2 matrices with a column for each wave and the rows
+    (ux, tz) and (uz, tx). For a fluid or for SH waves, the second wave is a dummy.
     """
     kind, density, table, row = layer
     c55, zero, one = load(table, (row, C55)), filled(0.0), filled(1.0)
@@ -108,18 +108,21 @@ def phases(q: Column, i_omega: Vector, distance: Vector) -> Column:
 
 @inlined
 def free_surface() -> Motions:
-    """Return the motions that a free surface allows, as even and odd matrices: any displacement, and no traction."""
+    """Return the free-surface boundary condition for Kennett's recursion: any displacement, and no traction.
+
+    It is two 2 x 2 matrices with the rows (ux, tz) and (uz, tx), and a column for each free displacement.
+    """
     zero, one = filled(0.0), filled(1.0)
     return (one, zero, zero, zero), (zero, one, zero, zero)
 
 
 @subroutine
 def _with_slip(beyond: Motions, into_fluid: bool) -> tuple[Motions, Matrix]:
-    """Carry the motions `beyond` across a fluid-solid interface, where the two sides may slip.
+    """Apply the fluid-solid boundary condition in Kennett's recursion: no shear traction, and free tangential slip.
 
-    Returns the motions on the near side, which is the fluid if `into_fluid`, and the matrix that turns their amplitudes
-    into amplitudes of `beyond`. Of a solid's two motions only the mixture with no shear traction can meet a fluid. The
-    second column is the slip.
+    `beyond` holds the two displacement-traction vectors that the far side allows. Returns those for the near side,
+    which is the fluid if `into_fluid`, and the matrix that turns their amplitudes into amplitudes of `beyond`. Of a
+    solid's two vectors only the mixture with no shear traction can meet a fluid. The second column is the slip.
     """
     (even, odd), zero, one = beyond, filled(0.0), filled(1.0)
     first, second, spare = (odd[3], -odd[2], one) if into_fluid else (one, zero, zero)
@@ -131,7 +134,8 @@ def _with_slip(beyond: Motions, into_fluid: bool) -> tuple[Motions, Matrix]:
 def scatter(waves: Motions, kind: int, beyond: Motions, kind_beyond: int) -> tuple[Matrix, Matrix]:
     """Solve the Zoeppritz equations for the reflection and transmission matrices R and T of one interface.
 
-    The `waves` are incident, and T gives the amplitudes of the motions `beyond`. Each kind is a layer's, such as FLUID.
+    `waves` and `beyond` hold the displacement-traction vectors of the incident waves and of the far side, and T gives
+    the amplitudes of the latter. `kind` and `kind_beyond` are the two media's types, such as FLUID.
     """
     slips, mixture = (kind == FLUID) != (kind_beyond == FLUID), diagonal(1.0)
     if slips:
@@ -144,7 +148,10 @@ def scatter(waves: Motions, kind: int, beyond: Motions, kind_beyond: int) -> tup
 
 @inlined
 def returning(reflection: Matrix, phase: Column) -> Matrix:
-    """Carry a reflection matrix R from a layer's far side to its near side: M = F R F, with F = diag(`phase`)."""
+    """Refer a reflection matrix R from one boundary of a layer to the other, by adding the two-way phase delay.
+
+    The result is F R F, where F = diag(`phase`) holds the one-way phase factors of the two wave types.
+    """
     (a, b, c, d), (first, second) = reflection, phase
     both = first * second
     return a * (first * first), b * both, c * both, d * (second * second)
@@ -152,9 +159,10 @@ def returning(reflection: Matrix, phase: Column) -> Matrix:
 
 @inlined
 def motions_of(waves: Motions, returned: Matrix) -> Motions:
-    """Return the displacements and tractions of a layer's outgoing `waves` plus the waves reflected back.
+    """Return the total displacement and traction at a layer's boundary: its plane `waves` plus their reflections.
 
-    These are E (I + M) and O (I - M), where (E, O) = `waves` and M is the reflection matrix `returned`.
+    These are E (I + M) and O (I - M). E and O, from `waves`, hold (ux, tz) and (uz, tx) of the waves that travel into
+    the layer, and M is the reflection matrix `returned` of all that lies ahead of them.
     """
     even, odd = waves
     return plus(even, product(even, returned)), minus(odd, product(odd, returned))

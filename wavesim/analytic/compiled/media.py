@@ -27,7 +27,7 @@ class Media:
 
     @classmethod
     def of(cls, media: Sequence[Stiffness], sh: bool) -> "Media":
-        """Pack the layers' stiffnesses into arrays, and class each layer as isotropic, VTI or fluid.
+        """Pack layer stiffnesses into arrays for compiled reflectivity code, classing each as isotropic, VTI or fluid.
 
         With `sh`, solids are classed as SH, and store c66 in place of c11, and c55 in place of c13 and c33.
         """
@@ -43,9 +43,10 @@ class Media:
         return cls(kind, density, moduli[:, :4])
 
     def table(self, frequencies: slice) -> ComplexArray:
-        """Return the constants that the plane-wave kernels read for each layer, as (layers, SLOTS, frequencies).
+        """Return the elastic constants of each layer for compiled plane-wave code, as (layers, 8, frequencies).
 
-        They are the four stiffnesses [Pa], the squared vertical P and S slownesses, 2 epsilon, and the anellipticity.
+        They are c11, c13, c33 and c55 [Pa], the squared vertical P and S slownesses, twice Thomsen's epsilon, and the
+        anellipticity.
         """
         moduli = self.moduli[..., frequencies if self.moduli.shape[-1] > 1 else slice(None)]
         (c11, c13, c33, c55), density = moduli.transpose(1, 0, 2), self.density[:, None]

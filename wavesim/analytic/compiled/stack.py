@@ -40,11 +40,12 @@ def compiled_recursion(
     frequencies: IntArray,
     beyond: Motions,
 ) -> tuple[Motions, ComplexArray | None]:
-    """Run Kennett's recursion in compiled code, through layers that are listed from the nearest to the farthest.
+    """Carry a boundary condition back through a stack of layers by Kennett's recursion, in compiled code.
 
-    `p` [s/m] and `omega` [rad/s] describe the plane waves, and `frequencies` is each wave's index into the moduli that
-    are arrays. A thickness [m] is a number, or has a value for each wave. Like `kennett_recursion`, it returns the
-    motions allowed at the near side, and the matrix that turns their amplitudes into amplitudes of `beyond`.
+    `beyond` holds the displacement-traction vectors allowed at the far side. Returns those allowed at the near side,
+    where the waves enter, and the matrix that turns their amplitudes into amplitudes of `beyond`. The layers are listed
+    from near to far. `p` [s/m] and `omega` [rad/s] describe the plane waves, and `frequencies` is each wave's index
+    into the frequency-dependent moduli. A thickness [m] is a number, or has a value for each wave.
     """
     amplitudes, at_once = None, max(1, _TABLE_ENTRIES // (int(frequencies.max()) + 1))
     for first in reversed(range(0, len(media), at_once)):
@@ -62,9 +63,11 @@ def _recurse_chunk(
     frequencies: IntArray,
     beyond: Motions,
 ) -> tuple[Motions, ComplexArray]:
-    """Run Kennett's recursion through one group of layers: pack the waves into SIMD lanes, run the kernel, and unpack.
+    """Run the compiled Kennett recursion through one group of layers, packing the plane waves into SIMD vectors for it.
 
-    The arguments and the result are those of `compiled_recursion`, which splits a deep stack to limit memory.
+    Returns the displacement-traction vectors allowed at the near side, given those at the far side (`beyond`), and the
+    matrix that turns the former's amplitudes into the latter's. The arguments are those of `compiled_recursion`, which
+    splits a deep stack into groups to limit memory.
     """
     (kind, even, odd), count = beyond, len(p)
     state = np.zeros((_I_OMEGA + 1, count), complex)
@@ -91,7 +94,7 @@ def _recurse_chunk(
 
 @inlined
 def _radiating(layer: Layer, p: Vector, i_omega: Vector, q: Column) -> Column:
-    """Return a layer's two vertical slownesses `q`, with each undamped wave turned to carry its energy outward.
+    """Return a layer's qP and qSV vertical slownesses `q`, signed so that each undamped wave carries energy along +z.
 
     In VTI rock the vertical energy flux may have the opposite sign to q.
     """
@@ -102,7 +105,10 @@ def _radiating(layer: Layer, p: Vector, i_omega: Vector, q: Column) -> Column:
 
 @inlined
 def _by_flux(q: Vector, i_omega: Vector, flux: Vector) -> Vector:
-    """Return the vertical slowness `q`, negated where the wave hardly decays and its energy `flux` is negative."""
+    """Choose the sign of a plane wave's vertical slowness `q` so that, if undamped, it carries energy in the +z sense.
+
+    `q` is negated where the wave hardly decays and its vertical energy `flux` is negative.
+    """
     rate = i_omega * q
     decay = (rate + conjugate(rate)) * 0.5
     return where_negative(decay * decay - rate * conjugate(rate) * _UNDAMPED**2, where_negative(flux, -q, q), q)
@@ -121,11 +127,12 @@ def _cross(
     starts: Array,
     lanes: Array,
 ) -> None:
-    """Run Kennett's recursion from the last layer to the first, updating the motions and amplitudes in `state`.
+    """Run Kennett's reflectivity recursion from the last layer to the first, for many plane waves, in place in `state`.
 
-    Each row of `state` is a SIMD vector of plane waves, whose indices are the same row of `members`, and whose indices
-    into the last axis of `constants` are that row of `frequencies`. `last_kind` is the kind of the medium beyond the
-    stack. Layer i has `thicknesses[starts[i] : starts[i + 1]]` [m]. `lanes` is scratch space for one layer.
+    Each row of `state` holds the displacement-traction and transmission matrices of one SIMD vector of plane waves. The
+    same row of `members` has those waves' indices, and that of `frequencies` their indices into the last axis of the
+    layers' elastic `constants`. `last_kind` (solid, fluid or SH) is that of the medium beyond the stack. Layer i has
+    `thicknesses[starts[i] : starts[i + 1]]` [m]. `lanes` is scratch space for one layer.
     """
     for vector in range(len(state)):
         motions = load_matrix(state, vector, _EVEN), load_matrix(state, vector, _ODD)

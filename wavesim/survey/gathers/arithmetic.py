@@ -78,9 +78,10 @@ def combined(operation: Callable[[Any, Any], Any], gather: Any, other: Any, *, k
 
 
 def _component_of_sum(one: Any, other: Any) -> tuple[str, list[str]]:
-    """Return the component of the sum of two gathers ("" if unknown), and a list with any warning on their units.
+    """Decide which recorded component, such as "pressure", labels the sum of two gathers, and so gives it its unit.
 
-    A gather that was scaled may be in the other's unit by now, as vz is in a PZ sum.
+    Returns that name ("" if unknown), and a list with any warning that the units differ. If they differ and just one
+    gather has been scaled, it is taken to be in the other's unit by now, as vz is in a PZ sum.
     """
     if one.component == other.component:
         return one.component, []
@@ -100,8 +101,8 @@ def _fits(shape: tuple[int, ...], whole: tuple[int, int]) -> bool:
 def paired(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
     """Cut two gathers to their common times, and return both with warnings about combining them trace by trace.
 
-    The warnings cover differences in time span, positions and spreading. Raises an InputError if the numbers of traces
-    or the sample times differ.
+    The warnings cover differences in time span, in positions, and in spreading (line or point source). Raises an
+    InputError if the numbers of traces or the sample times differ.
     """
     if len(one) != len(other):
         advice = "pick the same traces from both with select"
@@ -130,7 +131,8 @@ def paired(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
 def compared(one: Any, other: Any) -> tuple[Any, Any, list[str]]:
     """Cut two gathers to their common times for a difference plot, and return both with warnings of any mismatch.
 
-    The warnings cover differences in time span, positions, spreading and units.
+    The warnings cover differences in time span, positions, spreading and units. Spreading is that of a line (2-D) or a
+    point (3-D) source.
     """
     one, other, caveats = paired(one, other)
     if _component_of_sum(one, other)[1]:

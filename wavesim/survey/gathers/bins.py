@@ -26,7 +26,10 @@ class Bins:
         return self.first + self.width * (number - 1)
 
     def widened(self, width: float) -> "Bins":
-        """Return bins of a new `width` [m]. Wider bins start at the same edge, so that they hold whole narrow bins."""
+        """Return these midpoint or offset bins with a new `width` [m].
+
+        Wider bins start at the same edge as the old ones, so that a multiple of the width holds whole old bins.
+        """
         return Bins(self.first + max(width - self.width, 0) / 2, width)
 
     def max_off_centre(self, values: FloatArray) -> float:
@@ -73,11 +76,11 @@ def fitted_bins(numbers: IntArray, values: FloatArray) -> Bins:
 
 
 def centred_bins(guess: Bins, values: FloatArray, apart: float, rounding: float) -> Bins:
-    """Return bins centred on the clusters of midpoints or offsets `values` [m] if those are evenly spaced, or `guess`.
+    """Refine a `guess` of midpoint or offset bins, so that they are centred on the clusters in the `values` [m].
 
-    Gaps of more than `apart` [m] separate the clusters, and no value may lie further than `rounding` [m] from its bin's
-    centre. Rounded coordinates put the guess off by a per cent or so, and over a long line its edges would drift
-    through the clusters.
+    Rounded coordinates put the guess off by a per cent or so, and over a long line its edges would drift through the
+    clusters. Gaps of more than `apart` [m] separate the clusters. The guess is returned if it fits about as well, or if
+    no evenly spaced bins have every value within `rounding` [m] of a centre.
     """
     values = np.sort(values)
     cluster = np.append(0, np.cumsum(np.diff(values) > apart))

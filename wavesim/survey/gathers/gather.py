@@ -312,7 +312,7 @@ class Gather:
 
     @property
     def spreading(self) -> str:
-        """The kind of source, "line" or "point", if the `notes` of a simulation say it. It is empty otherwise."""
+        """The gather's geometrical spreading, "line" (2-D) or "point" (3-D) source, from its text header; else ""."""
         starts = {note.partition(":")[0].lower() for note in self.notes}
         return next((kind for kind in ("line", "point") if f"{kind} source" in starts), "")
 
@@ -524,7 +524,10 @@ def trace_axis(gather: Gather) -> tuple[FloatArray, str, str]:
 
 
 def _profile(given: Any, name: str) -> FloatArray:
-    """Return a profile along the line as an array of (x, value) rows, or raise an InputError for the key `name`."""
+    """Check a gather's surface or water-depth profile, and return it as an array of (x, value) rows.
+
+    Raises an InputError for the argument `name` unless the rows are pairs of finite numbers, in order of x.
+    """
     points = np.asarray(given, float)
     has_rows_of_two = points.shape[1:] == (2,) and points.size > 0
     if not has_rows_of_two or not np.isfinite(points).all() or (np.diff(points[:, 0]) < 0).any():
@@ -543,6 +546,6 @@ def with_traces(gather: Gather, rows: IntArray | slice, data: FloatArray) -> Gat
 
 
 def joined(gathers: Sequence[Gather]) -> Gather:
-    """Concatenate the traces of several gathers into one gather, which takes the first's time axis and notes."""
+    """Concatenate the traces of several gathers into one, with the first's time axis and text-header lines."""
     names = "data", *gathers[0]._by_trace()
     return replace(gathers[0], **{name: np.concatenate([getattr(each, name) for each in gathers]) for name in names})  # type: ignore[arg-type]

@@ -34,7 +34,7 @@ class MapFrame(NamedTuple):
     in_feet: bool = False
 
     def to_map(self, along: FloatArray, left: FloatArray | float = 0.0) -> tuple[FloatArray, FloatArray]:
-        """Return the map's x and y, in the map's units, of points `along` the line and to its `left` [m]."""
+        """Convert distances `along` the survey line and to its `left` [m] into map x and y, in the map's units."""
         east, north = along * self.east - left * self.north, along * self.north + left * self.east
         x = self.x + east / self.x_unit
         return self.wrapped(x) if abs(self.x) <= self._half_turn else x, self.y + north / self.y_unit
@@ -45,7 +45,7 @@ class MapFrame(NamedTuple):
 
     @property
     def _half_turn(self) -> float:
-        """180 degrees in the map's unit of angle, or 0 if the map's coordinates are lengths."""
+        """180 degrees in the unit of the map's longitudes (degrees or arc seconds), or 0 if the map is in lengths."""
         return 180 * PER_DEGREE.get(self.coordinate_units, 0.0)
 
 
@@ -57,10 +57,10 @@ def arc_seconds(packed: FloatArray) -> FloatArray:
 
 
 def map_frame(points: ComplexArray, coordinate_units: int, in_feet: bool) -> MapFrame:
-    """Return a map frame whose line points east, for map `points` x + iy in SEG-Y's `coordinate_units`.
+    """Return a first conversion between map coordinates and metres along a survey line, taking the line to point east.
 
-    Longitude and latitude are scaled to metres by the WGS 84 ellipsoid's two radii at the points' mean latitude, and
-    count from the first point.
+    `points` are map positions x + iy in SEG-Y's `coordinate_units`. Longitude and latitude are scaled to metres by the
+    WGS 84 ellipsoid's two radii at the points' mean latitude, and count from the first point.
     """
     if coordinate_units == LENGTH:
         unit = FOOT if in_feet else 1.0
@@ -84,7 +84,10 @@ def map_to_line(frame: MapFrame, points: ComplexArray) -> ComplexArray:
 
 
 def direction_of(points: ComplexArray) -> complex:
-    """Return the unit direction x + iy of the least-squares line through points [m], pointing east, or else north."""
+    """Return the direction of the least-squares straight line through map points x + iy [m], as a unit complex number.
+
+    Of its two senses the eastward one is taken, or the northward one if the line runs due north.
+    """
     if not np.ptp(points.imag):
         return 1
     # Squaring doubles each point's angle about the centre, so that the two halves of the line add up.
@@ -92,10 +95,12 @@ def direction_of(points: ComplexArray) -> complex:
 
 
 def rotated_frame(frame: MapFrame, direction: complex, stations: ComplexArray) -> MapFrame:
-    """Turn an eastward map frame to the unit `direction`, and centre its line across the `stations`, x + iy [m].
+    """Return the conversion between map and survey-line coordinates for a line that runs in the unit `direction`.
 
-    Distance counts from the first station along the line. But a line that runs nearly east in units of length keeps
-    that station's x, so that a modelled line keeps its coordinates.
+    `frame` is the conversion for a line that points east, and `stations` are source and receiver positions x + iy [m]
+    in it. The new line runs midway across their scatter, and distance counts from the first station along it. But a
+    line that runs nearly east, on a map in units of length, keeps that station's x, so that modelled data keep their
+    coordinates.
     """
     local = stations / direction
     first = local.real.argmin()

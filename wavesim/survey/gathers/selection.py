@@ -63,9 +63,9 @@ def kinds_of(gather: Gather) -> Array:
 
 
 def has_position(kinds: Array) -> BoolArray:
-    """Whether each trace, given its kind, has a position on the line: all but auxiliary and unplaced traces do.
+    """Whether each trace has a position on the survey line, judged by its kind, such as "vertical" or "time break".
 
-    A dead trace has one if its header gives coordinates.
+    All do except auxiliary traces and those marked "unplaced". A dead trace has one if its header gives coordinates.
     """
     return ~np.isin(kinds, [*_AUXILIARY.values(), UNPLACED])
 

@@ -35,7 +35,7 @@ class Movie:
 
     @property
     def units(self) -> str:
-        """The unit of `data`: "m/s" for a particle velocity, and "1/s" for its divergence or curl."""
+        """The unit of the wavefield snapshots: "m/s" for a particle velocity, and "1/s" for its divergence or curl."""
         return "1/s" if self.name in ("divergence", "curl") else "m/s"
 
 

@@ -96,9 +96,10 @@ class Pulse:
 
     @cached_property
     def error_spectrum(self) -> tuple[FloatArray, FloatArray]:
-        """The frequencies [Hz] above zero, and weights that sum to 1, for averaging squared errors over the band.
+        """The wavelet's frequencies [Hz] above zero, and weights for averaging a squared numerical error over them.
 
-        The weights are the power spectrum of the wavelet's time derivative, which is what a thin layer reflects.
+        The weights sum to 1. They are the power spectrum of the wavelet's time derivative, which is what a thin layer
+        reflects.
         """
         frequency, magnitude = self.amplitude_spectrum
         band = (frequency > 0) & (frequency <= self.highest_frequency(1e-4))
@@ -107,7 +108,10 @@ class Pulse:
 
     @property
     def longest_interval(self) -> float:
-        """The longest sample interval [s] at which traces can be interpolated: a quarter of the shortest period."""
+        """The longest sample interval [s] at which traces with this wavelet can be interpolated accurately.
+
+        It is a quarter of the period at the top of the wavelet's band.
+        """
         return 0.25 / self.highest_frequency(1e-4)
 
     def frequency_for_errors(self, power: float) -> float:
@@ -147,9 +151,10 @@ def recorded_pulse(wavelet: Wavelet, interval: float) -> Pulse:
 
 
 def wavelet_warnings(wavelet: Wavelet, pulse: Pulse, interval: str) -> Iterator[str]:
-    """Yield a warning if the anti-alias filter, or the fading of a phase rotation's tails, cuts over 1 % of a wavelet.
+    """Yield a warning for each step that removes over 1 % of the source wavelet's L2 norm.
 
-    `pulse` is the wavelet as sampled. `interval` is the sample interval's key and value, as the message should show it.
+    The steps are the anti-alias filter, and the tapering of the long tails that a phase rotation adds. `pulse` is the
+    wavelet as sampled. `interval` is the sample interval's name and value, as the message should show it.
     """
     if pulse.filtered_fraction > 0.01:
         problem = f"{interval} s is too long for the wavelet"

@@ -96,7 +96,10 @@ def extent_of_wavelet(wavelet: Wavelet) -> tuple[float, float, float]:
 
 
 def lost_in_rotation(wavelet: Wavelet) -> float:
-    """Return the fraction of a phase-rotated wavelet's L2 norm that is lost by fading out its tails."""
+    """Return the fraction of a wavelet's L2 norm that is lost because the tails from its phase rotation are tapered.
+
+    A constant phase rotation adds the Hilbert transform, which never ends. Without a rotation the fraction is 0.
+    """
     return abs(math.sin(math.radians(wavelet.phase))) * _hilbert_of(wavelet).lost if wavelet.phase % 180 else 0.0
 
 
@@ -279,7 +282,10 @@ class SampledWavelet(Wavelet):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Refuse a wavelet whose samples are all zero, and start a long signal at time 0 if no `start` is given."""
+        """Raise an InputError if a sampled wavelet is all zeros, and set the default time of its first sample.
+
+        Without a `start`, a long signal such as a sweep begins at 0. A short pulse is left to have its peak at 0.
+        """
         if not any(self.samples):
             raise InputError("are all zero; give the wavelet's values", "samples")
         if self.start is None and not is_short_pulse(self.samples):
@@ -373,7 +379,11 @@ class Sweep(Wavelet):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Raise an InputError if the sweep's tapers overlap, its frequencies are equal, or it is too short or long."""
+        """Raise an InputError if a vibroseis sweep is invalid.
+
+        Its end tapers must not overlap, its start and end frequencies must differ, and it must last from 1 to
+        MOST_CYCLES cycles of the higher one.
+        """
         if 2 * self.taper > self.length:
             problem = f"{self.taper:g} s at each end is over half of the length"
             raise InputError(f"{problem}; give seconds, up to {self.length / 2:g}", "taper")
@@ -386,7 +396,7 @@ class Sweep(Wavelet):
 
     @property
     def _signal(self) -> LinearSweep:
-        """The uncorrelated sweep, with no delay or phase rotation."""
+        """The uncorrelated vibroseis sweep, with no delay or phase rotation."""
         return LinearSweep(self.frequencies[0], self.frequencies[1], self.length, self.taper)
 
     def _shape(self, time: FloatArray) -> FloatArray:

@@ -45,9 +45,9 @@ class WindowedSinc:
         return _look_up(distance, self.half_width, self._tables[1])
 
     def ramp_deficit(self, distance: Values) -> Values:
-        """Return the ramp max(distance, 0) minus its sinc-filtered version, at `distance` [samples] from the kink.
+        """Return the ramp max(distance, 0) minus its low-pass filtered version, at `distance` [samples] from the kink.
 
-        This is what low-pass filtering takes from a field whose slope jumps by 1.
+        The filter is this windowed sinc. The result is what it removes from a field whose slope jumps by 1.
         """
         return _look_up(distance, self.half_width, self._tables[2]) * (np.abs(distance) <= self.half_width)
 
@@ -65,14 +65,15 @@ class WindowedSinc:
 
     @cached_property
     def _tables(self) -> list[FloatArray]:
-        """Look-up tables of the windowed sinc, the filtered step and the ramp deficit, evenly spaced over the window.
+        """Look-up tables of the windowed sinc, its integral (a band-limited step), and a ramp minus the filtered ramp.
 
-        Each is (2, entries): the values, and the increment from each value to the next.
+        They are evenly spaced over the window. Each is (2, entries): the values, and the increment from each to the
+        next.
         """
         grid, spacing = np.linspace(-self.half_width, self.half_width, 512 * self.half_width + 1, retstep=True)
 
         def integrate(values: FloatArray) -> FloatArray:
-            """Return the running integral of the table's values, by the trapezoid rule."""
+            """Return the running integral of `values`, sampled across the sinc's window, by the trapezoid rule."""
             return np.concatenate([[0], np.cumsum(values[1:] + values[:-1]) * spacing / 2])
 
         step = integrate(self._unbounded(grid, 0))
@@ -84,9 +85,10 @@ class WindowedSinc:
 
 
 def _look_up(distance: Values, half_width: int, table: FloatArray) -> FloatArray:
-    """Interpolate linearly at `distance` in an evenly spaced table that spans -`half_width` to `half_width`.
+    """Interpolate linearly at `distance` [samples] in a table of the windowed sinc, or of one of its integrals.
 
-    The table's two rows are the values and their increments. Beyond its ends, the end values are returned.
+    The table is evenly spaced from -`half_width` to `half_width`. The table's two rows are the values and their
+    increments. Beyond its ends, the end values are returned.
     """
     values, increments = table
     place = np.clip((distance + half_width) * ((len(values) - 1) / (2 * half_width)), 0, len(values) - 1)

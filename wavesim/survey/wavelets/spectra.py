@@ -34,25 +34,32 @@ class DampedTransform:
 
     @classmethod
     def spanning(cls, start: float, end: float, interval: float, periods: float, nepers: float) -> "DampedTransform":
-        """Build a damped FFT whose period is at least `periods` times the span from `start` to `end` [s].
+        """Build an FFT with exponential damping in time, which suppresses wrap-around, for times `start` to `end` [s].
 
-        `interval` [s] is the sample interval, and `nepers` the damping over one period.
+        Its time window is at least `periods` times that span. `interval` [s] is the sample interval, and the damping
+        over the window is exp(-`nepers`).
         """
         length = scipy.fft.next_fast_len(math.ceil(periods * (end - start) / interval) + 1, real=True)
         return cls(start, interval, length, nepers)
 
     @property
     def period(self) -> float:
-        """The length [s] of the transform's time window, after which signals wrap round."""
+        """The length [s] of the damped FFT's time window, after which signals wrap round."""
         return self.length * self.interval
 
     def omega(self, highest: float = math.inf) -> ComplexArray:
-        """Return the transform's complex angular frequencies [rad/s], from zero to `highest` [Hz] or to Nyquist."""
+        """Return the complex angular frequencies [rad/s] of this damped FFT, from zero to `highest` [Hz] or to Nyquist.
+
+        Their constant imaginary part is the damping in time that suppresses wrap-around.
+        """
         count = int(min(self.length // 2, highest * self.period + 1)) + 1
         return (2 * np.pi * np.arange(count) - 1j * self.nepers) / self.period
 
     def forward(self, traces: FloatArray) -> ComplexArray:
-        """Damp traces in time and Fourier transform their last axis, giving spectra at complex frequencies."""
+        """Fourier transform traces (the last axis), after exponential damping in time that suppresses wrap-around.
+
+        The results are their spectra at complex frequencies.
+        """
         return scipy.fft.rfft(traces / self._growth(traces.shape[-1]), self.length) * self.interval
 
     def inverse(self, spectra: ComplexArray, count: int) -> FloatArray:
@@ -88,7 +95,7 @@ class Synthesis:
 
     @staticmethod
     def count(pulse: Pulse, recording: Recording, negligible: float) -> int:
-        """Estimate how many frequencies are needed to synthesise a record of this wavelet.
+        """Estimate how many frequencies a frequency-domain solver must compute to make traces with this source wavelet.
 
         `negligible` is the fraction of the wavelet's L2 norm that may lie above the highest frequency.
         """
@@ -96,7 +103,10 @@ class Synthesis:
         return math.ceil(2 * span * pulse.highest_frequency(negligible))
 
     def traces(self, response: ComplexArray) -> FloatArray:
-        """Convolve a frequency response, (traces, frequencies), with the wavelet, and return (traces, samples)."""
+        """Turn a frequency response into recorded traces: multiply it by the source wavelet's spectrum, and go to time.
+
+        `response` is (traces, frequencies) at the complex frequencies `omega`, and the result is (traces, samples).
+        """
         count = (self._lead + self._recording.samples) * self._stride
         traces = self._transform.inverse(response * self._source, count)
         return np.ascontiguousarray(traces[..., self._lead * self._stride :: self._stride])
