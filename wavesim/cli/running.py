@@ -141,7 +141,10 @@ def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
 
 
 def _near_field_notes(plan: Plan) -> list[str]:
-    """Return a note that lists the channels whose traces get the near-field correction, or no note if none does."""
+    """Return a message listing the channels near the source whose traces are corrected for grid or mesh errors.
+
+    A more accurate extra simulation makes that (near-field) correction. The list is empty if no trace gets it.
+    """
     if not (channels := plan.details.get(NEAR_FIELD_CHANNELS)):
         return []
     means, grid = (

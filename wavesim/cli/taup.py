@@ -91,10 +91,10 @@ def _read(files: list[Path]) -> dict[str, Gather]:
 
 
 def _exact(run: Run, measured: Measurement) -> Coefficients | None:
-    """Return the model's exact reflection coefficients at the frequencies and slownesses of a measurement.
+    """Return the model's exact reflection coefficients, to compare with those `measured` from a gather by tau-p.
 
-    In attenuating rock the slownesses vary with frequency. Print a warning and return None if the last layer has a
-    gradient, or if any layer is not flat or has a tilted symmetry axis.
+    They are at the same frequencies and slownesses, which vary with frequency in attenuating rock. Print a warning and
+    return None if the last layer has a velocity gradient, or if any layer is not flat or has a tilted symmetry axis.
     """
     if graded_rock_of(run.model.layers[-1]):
         say("warning", "the last layer has a gradient, so there are no exact values")

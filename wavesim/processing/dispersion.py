@@ -162,7 +162,11 @@ def _rising(given: ArrayLike, key: str) -> FloatArray:
 
 
 def _mean_spectrum(gather: Gather) -> tuple[FloatArray, FloatArray]:
-    """Return frequencies [Hz] above 0, and the mean amplitude spectrum of the traces, each normalised to its peak."""
+    """Return frequencies [Hz] and the gather's amplitude spectrum, averaged over its traces.
+
+    Each trace is first divided by its largest absolute sample, so that strong traces do not dominate. The frequencies
+    start at 1 / (record length).
+    """
     data = gather.data.astype(float)
     spectra = np.abs(np.fft.rfft(data / np.abs(data).max(axis=1, keepdims=True), 2 * gather.shape[1]))
     return np.fft.rfftfreq(2 * gather.shape[1], gather.interval)[2:], spectra.mean(axis=0)[2:]

@@ -50,7 +50,11 @@ class Events:
     """
 
     def __init__(self, top: TopLayer, slowness: FloatArray, tau: FloatArray, panels: dict[str, FloatArray]) -> None:
-        """Separate P from SV in each component's panel (`slowness` [s/m], `tau` [s]), and set a gate on each event."""
+        """Separate the reflected waves (PP and PS, or SH) in a shot's tau-p panels, for measuring their coefficients.
+
+        `panels` holds each component on the axes `slowness` [s/m] and `tau` [s]. Two components are split into P and SV
+        by polarisation, and each reflection gets a time gate that excludes the other arrivals.
+        """
         self._top, self.slowness, self._tau, pulse = top, slowness, tau, top.setup.pulse
         frequencies = scipy.fft.rfftfreq(len(tau), tau[1] - tau[0])
         self._band = slice(1, int(np.searchsorted(frequencies, pulse.highest_frequency(1e-5))))
@@ -65,23 +69,25 @@ class Events:
         self._events = {name: self._locate(wave, central) for wave, name in enumerate(names[: len(central.arriving)])}
 
     def with_panels(self, panels: dict[str, FloatArray]) -> "Events":
-        """Return a copy that applies the same time gates to other tau-p `panels` of the same shot."""
+        """Return a copy that isolates the same reflections by the same time gates in other tau-p `panels`."""
         other = copy.copy(self)
         other._channels = self._separate(panels)
         return other
 
     def coefficients(self, frequency: float, earlier: float = 0.0) -> dict[str, ComplexArray]:
-        """Return each event's reflection coefficient against slowness, at one `frequency` [Hz].
+        """Measure each reflection coefficient (PP, PS or SH) from the tau-p panels, by slowness, at `frequency` [Hz].
 
-        The time gates are moved `earlier` by that many periods, to test how much they matter.
+        The time gates that isolate the reflections are moved `earlier` by that many wavelet periods, to test how much
+        they matter.
         """
         return self._ratios(frequency, {name: self._gated(event, earlier) for name, event in self._events.items()})
 
     def coda(self, frequency: float) -> dict[str, ComplexArray]:
-        """Return the size of the coda on each event's channel, as a reflection coefficient at one `frequency` [Hz].
+        """Measure the late reverberation (coda) in each reflection's tau-p panel, as an error of its coefficient.
 
-        The coda is what follows the channel's last event by more than the time between its events. It shows that the
-        layers ring for so long that the events must overlap, even if the edges of the gates are quiet.
+        It is scaled like a reflection coefficient, by slowness, at `frequency` [Hz]. The coda is what follows the
+        panel's last arrival by more than the time between arrivals. It shows that the layers ring for so long that the
+        reflections must overlap, even if the edges of their time gates are quiet.
         """
         width = _GATE_WIDTH * self._period
         late = {
@@ -91,9 +97,10 @@ class Events:
         return self._ratios(frequency, late)
 
     def _ratios(self, frequency: float, traces: dict[str, FloatArray]) -> dict[str, ComplexArray]:
-        """Return the spectrum of each event's tau-p `traces` at `frequency` [Hz], divided by a perfect reflection's.
+        """Convert the tau-p `traces` of each reflection (PP, PS or SH) to reflection coefficients at `frequency` [Hz].
 
-        There is one value for each slowness. It is NaN where a perfect reflection would be too weak to show.
+        At each slowness, the spectrum is divided by the one that a coefficient of 1 would give. The result is NaN where
+        even that would be too weak to show.
         """
         waves = self._top.plane_waves(self.slowness, np.array([frequency]))
         kernel = np.exp(-2j * np.pi * frequency * self._tau) * (self._tau[1] - self._tau[0])
@@ -105,19 +112,27 @@ class Events:
         return found
 
     def _is_zero(self, event: _Event) -> BoolArray:
-        """Whether the event's coefficient is known to be zero at each slowness, as that of PS is at normal incidence.
+        """Return a mask of the slownesses at which the coefficient of a reflection, `event`, is known to be zero.
 
-        The vertical component could not show a converted wave there.
+        That is only so for PS at normal incidence, where the vertical component could not show a converted wave.
         """
         return (self.slowness == 0) & (event.wave == SV)
 
     def _is_illuminated(self, event: _Event, waves: PlaneWaves, fraction: float) -> BoolArray:
-        """Whether a perfect reflection exceeds this `fraction` of the panel's strongest wave, at each slowness."""
+        """Whether, at each slowness, the source sends enough energy for the reflection `event` to be measured.
+
+        With a reflection coefficient of 1, it must exceed this `fraction` of the strongest such arrival in its tau-p
+        panel.
+        """
         strongest = np.abs(waves.arriving * self._gains(waves)[event.channel]).max()
         return np.abs(self._perfect(event, waves)[:, 0]) > fraction * strongest
 
     def peaks(self) -> dict[str, FloatArray]:
-        """Return each event's peak envelope in tau divided by that of a perfect reflection, against slowness."""
+        """Estimate the broadband magnitude of each reflection coefficient (PP, PS or SH) by peak picking, by slowness.
+
+        It is the maximum of the reflection's envelope in the tau-p panel, over the maximum that a coefficient of 1
+        gives.
+        """
 
         def highest_envelope(spectra: ComplexArray) -> FloatArray:
             return np.abs(scipy.fft.ifft(spectra, 16 * spectra.shape[1])).max(axis=1)
@@ -130,9 +145,10 @@ class Events:
         return found
 
     def measurable(self, spread: Spread, frequency: float) -> dict[str, BoolArray]:
-        """Return, for each event, a mask of the slownesses at which it can be measured at `frequency` [Hz].
+        """Mark the slownesses at which each reflection coefficient can be measured by tau-p at `frequency` [Hz].
 
-        The event must be clear of its neighbours and illuminated, with its ray inside the spread and the record.
+        The reflection (PP, PS or SH) must not overlap other arrivals, and the source must send enough energy at that
+        slowness. Its ray must emerge within the nearly untapered part of the receiver `spread`, and within the record.
         """
         step = 1e-5 / self._top.setup.rock.fastest[0]
         here, beyond = (self._top.plane_waves(self.slowness + shift, np.array([frequency])) for shift in (0, step))
@@ -148,9 +164,9 @@ class Events:
         return found
 
     def _separate(self, panels: dict[str, FloatArray]) -> FloatArray:
-        """Turn the components' tau-p panels into an array (channel, slowness, tau) of upgoing P and SV waves.
+        """Separate two components' tau-p panels into upgoing P and SV waves by polarisation, as (wave, slowness, tau).
 
-        If the waves cannot be separated by polarisation, the only channel is the last component's panel.
+        If that is impossible, as with one component or in a fluid, the array holds only the last component's panel.
         """
         if not self._is_split:
             return panels[self._component][None]
@@ -162,20 +178,25 @@ class Events:
         return scipy.fft.irfft(separated, len(self._tau))
 
     def _gains(self, waves: PlaneWaves) -> ComplexArray:
-        """Return the amplitude with which a unit upgoing wave shows on each channel (a P, SV or component panel).
+        """Return the amplitude with which each upgoing wave type of unit size appears in each tau-p panel.
 
-        The array broadcasts to (channel, reflected wave, slowness, frequency).
+        That is the identity if the panels are separated into P and SV, and otherwise the waves' polarisation on the one
+        recorded component. The array broadcasts to (panel, reflected wave, slowness, frequency).
         """
         return np.eye(2)[:, :, None, None] if self._is_split else waves.polarisation[self._component][None]
 
     def _perfect(self, event: _Event, waves: PlaneWaves) -> ComplexArray:
-        """Return the spectrum (slowness, frequency) that the event would have with a reflection coefficient of 1."""
+        """Return the tau-p spectrum (slowness, frequency) that `event` would have with a reflection coefficient of 1.
+
+        The measured spectrum is divided by this to give the reflection coefficient.
+        """
         return waves.arriving[_INCIDENT, event.wave] * self._gains(waves)[event.channel, event.wave]
 
     def _locate(self, wave: int, central: PlaneWaves) -> _Event:
-        """Return the event for one reflected `wave` type, with its gate set between the neighbouring arrivals in tau.
+        """Locate one reflection in the tau-p panels, and return it with a time gate that excludes the other arrivals.
 
-        `central` holds the plane waves at the wavelet's mean frequency, which give the intercept times.
+        `wave` indexes the reflected wave type. `central` holds the predicted plane waves at the wavelet's mean
+        frequency, which give the intercept times.
         """
         channel = wave if self._is_split else 0
         strength = np.abs(central.arriving * self._gains(central)[channel])[..., 0]
@@ -195,7 +216,10 @@ class Events:
         return _Event(wave, channel, opens, following + start, last + gap + start, gap > end - start)
 
     def _gated(self, event: _Event, earlier: float) -> FloatArray:
-        """Return the event's tau-p panel multiplied by its time gate, which is moved `earlier` by that many periods."""
+        """Isolate one reflection, `event`: return its tau-p panel multiplied by its tapered time gate.
+
+        The gate is moved `earlier` by that many wavelet periods.
+        """
         tau, width = self._tau + earlier * self._period, _GATE_WIDTH * self._period
         opening = cosine_ramp((tau - event.opens[:, None]) / width + 0.5)
         closing = cosine_ramp((event.closes[:, None] - tau) / width + 0.5)

@@ -63,7 +63,10 @@ class Measurement(Coefficients):
 
     @property
     def supported(self) -> dict[str, BoolArray]:
-        """For each coefficient by name, a boolean array that is True where its `uncertainty` is under 0.012."""
+        """A mask of the reliable values (`uncertainty` under 0.012) of each measured reflection coefficient.
+
+        The keys are the coefficients' names, such as "rpp".
+        """
         return {name: values < _TOLERANCE for name, values in self.uncertainty.items()}
 
 
@@ -111,7 +114,11 @@ def measure_coefficients(
 
 
 def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
-    """Check one shot's `gathers`, and return the live traces of its best components with the direct wave removed."""
+    """Check one shot's `gathers`, and return its reflected waves as traces that are ready for slant stacking (tau-p).
+
+    One component is chosen for each direction of motion, or else pressure. Dead traces are dropped, the direct wave is
+    removed, and the traces are mirrored about the source if its symmetry allows.
+    """
     gathers, notes = live_traces(run, gathers)
     for note in notes:
         warnings.warn(note, stacklevel=3)
@@ -140,9 +147,10 @@ class _MeasuredCurve(NamedTuple):
 
 
 def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict[str, _MeasuredCurve]:
-    """Measure each reflection coefficient at one `frequency` [Hz], against the angles of incidence in `degrees`.
+    """Measure each reflection coefficient of a shot by tau-p, at one `frequency` [Hz] and at the angles in `degrees`.
 
-    Each value comes from whichever of the two offset tapers gives it the smaller error.
+    The slant stack is made with a flat-topped and with a broad offset taper. A value comes from the broad taper only if
+    its estimated error is within tolerance and under half that of the flat one.
     """
     top, slowness = spread.top, spread.top.slowness(frequency, degrees)
     events = Events(top, slowness, *spread.panels(slowness))
@@ -162,13 +170,17 @@ def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict
 
 
 def _measure(spread: Spread, events: Events, frequency: float, taper: Taper) -> tuple[dict[str, FloatArray], ...]:
-    """Measure the reflection coefficients at `frequency` [Hz] with one offset taper. Return (values, errors), by name.
+    """Measure reflection coefficients by tau-p at `frequency` [Hz] with one offset `taper`; return (values, errors).
 
-    An error is how far the value moves with a shorter spread, a shorter record and earlier gates, plus the coda's size.
+    An error is how far the value moves with a shorter receiver spread, a shorter record and earlier time gates, plus
+    the size of the late reverberation in the tau-p panel.
     """
 
     def restacked(**changes: float) -> Events:
-        """Return the events slant-stacked again with this taper, and any `aperture` or `trim` of `Spread.panels`."""
+        """Slant-stack the shot again with the current offset taper, and return the reflections in the new tau-p panels.
+
+        To estimate truncation errors, `changes` may shorten the receiver spread (`aperture`) or the record (`trim`).
+        """
         return events.with_panels(spread.panels(events.slowness, taper, **changes)[1])
 
     whole = events if taper is FLAT else restacked()
@@ -183,9 +195,10 @@ def _measure(spread: Spread, events: Events, frequency: float, taper: Taper) -> 
 
 
 def _sampling_error(spread: Spread, frequency: float, slowness: FloatArray) -> FloatArray:
-    """Return the relative error that the trace spacing causes at each `slowness` [s/m], and warn of spatial aliasing.
+    """Return the relative error that the trace spacing causes in a slant stack, at each `slowness` [s/m].
 
-    It is the error [m] of the sum over traces, divided by the width of the Fresnel zone at `frequency` [Hz].
+    It is the error [m] of the sum over traces, divided by the width of the Fresnel zone at `frequency` [Hz]. Warn of
+    spatial aliasing if it exceeds 0.3.
     """
     setup, omega = spread.top.setup, 2 * np.pi * frequency
     fresnel = np.sqrt(setup.rock.slowest[0] / frequency * sum(spread.top.heights))
@@ -198,11 +211,12 @@ def _sampling_error(spread: Spread, frequency: float, slowness: FloatArray) -> F
 
 
 def table_columns(found: Coefficients, exact: Coefficients | None = None, magnitudes: bool = False) -> dict[str, Array]:
-    """Return reflection and transmission coefficients as the flat columns of a table, with the angle changing fastest.
+    """Flatten reflection and transmission coefficients into named table columns, with a row per frequency and angle.
 
-    The columns are angle or slowness, frequency, and the real and imaginary parts (or `magnitudes`) of `found` and of
-    any `exact` values. Measured ones also get errors, peaks and `supported` flags; a row's flag is 1 if all its values'
-    flags are.
+    The columns are angle (or slowness), frequency, and the real and imaginary parts (or `magnitudes`) of `found` and of
+    any `exact` values. The angle changes fastest. Coefficients measured from a gather also get the slowness and, for
+    each one, NAME_error, NAME_peak (its broadband magnitude by peak picking) and NAME_supported (whether that error is
+    under 0.012). The column `supported` is 1 where all of a row's coefficients are supported.
     """
     columns: dict[str, Array] = {"slowness": found.slowness} if found.angle is None else {"angle": found.angle}
     columns["frequency"] = found.frequency

@@ -46,7 +46,8 @@ class StackingVelocity:
     def of(self, gather: Gather, row: int, time: FloatArray) -> FloatArray:
         """Return the stacking velocity [m/s] for trace `row` of the gather, at each zero-offset `time` [s].
 
-        A model gives its RMS velocity under the trace's midpoint.
+        Velocity picks are interpolated linearly. If an earth model was given instead, its RMS velocity under the
+        trace's midpoint is used.
         """
         if not isinstance(self.given, Model):
             return np.interp(time, *self._pairs.T)

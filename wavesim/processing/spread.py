@@ -56,9 +56,10 @@ class Spread:
 
     @classmethod
     def of(cls, top: TopLayer, gathers: Mapping[str, Gather]) -> "Spread":
-        """Build the spread from one shot's `gathers`: subtract the direct wave, and mirror the traces about the source.
+        """Prepare one shot's `gathers` for slant stacking: subtract any direct wave, and mirror the traces in offset.
 
-        Traces are mirrored only if the source is symmetric or antisymmetric, and only to offsets outside the spread.
+        Traces are mirrored only if the source is symmetric or antisymmetric, and only to offsets that were not recorded
+        because they lie beyond the ends of the receiver line.
         """
         setup = top.setup
         source, offset, time = setup.run.source, setup.geometry.offset, setup.run.recording.time
@@ -80,7 +81,7 @@ class Spread:
         return cls(top, offset, time, traces)
 
     def offset_taper(self, x: FloatArray, taper: Taper = FLAT, aperture: float = 1.0) -> FloatArray:
-        """Return the taper's weight, from 0 to 1, at each offset `x` [m].
+        """Return the weight, from 0 to 1, that tapers the receiver spread for a slant stack, at offsets `x` [m].
 
         The weight reaches zero at the fraction `aperture` of the way from the source to each end of the spread. If the
         source is not inside the spread, the middle of the spread takes its place.
@@ -93,10 +94,10 @@ class Spread:
     def panels(
         self, slowness: FloatArray, taper: Taper = FLAT, aperture: float = 1.0, trim: float = 0.0
     ) -> tuple[FloatArray, dict[str, FloatArray]]:
-        """Taper and slant-stack the traces. Return tau [s], and each component's tau-p panel (slowness, tau).
+        """Taper and slant-stack a shot's traces. Return tau [s], and each component's tau-p panel (slowness, tau).
 
-        `slowness` is in s/m. To test for truncation errors, `aperture` shortens the spread to that fraction of its
-        length, and `trim` takes that many periods off the tapered ends of the record.
+        `slowness` is in s/m. To test for truncation errors, `aperture` shortens the receiver spread to that fraction of
+        its length, and `trim` takes that many wavelet periods off the tapered ends of the record.
         """
         pulse = self.top.setup.pulse
         window = cosine_ramp(((self.time[-1] - self.time) * pulse.mean_frequency - trim) / _TIME_TAPER)
@@ -115,7 +116,8 @@ class Spread:
     def aliasing_error(self, wavenumbers: FloatArray) -> FloatArray:
         """Return the error [m] that the trace spacing causes in a slant stack, for each of the `wavenumbers` [rad/m].
 
-        It is the largest error of the sum over traces in the tapered integral of exp(ikx), for k up to that wavenumber.
+        It is the largest difference between the tapered integral of exp(ikx) over offset and its approximation by a sum
+        over the traces, for k up to that wavenumber.
         """
         length = np.ptp(self.offset)
         k = np.arange(0, wavenumbers.max() + 2 / length, 1 / length)
@@ -192,9 +194,10 @@ def _trace_faults(run: Run, name: str, gather: Gather) -> Array:
 
 
 def _may_be_zero(run: Run, name: str, gather: Gather) -> BoolArray:
-    """Whether the true wavefield of the component `name` may be zero on each trace.
+    """Whether each trace of the component `name` could rightly be all zero, so that it is not taken for a dead trace.
 
-    It may at zero offset, by symmetry, and at offsets that no wave in the top layer reaches within the record.
+    It could at zero offset if the component is antisymmetric about the source, and at offsets that no wave in the top
+    layer reaches within the record.
     """
     is_odd = len(parities_of(run.source)) == 1 and mirror_sign(run.source, name) < 0
     top, distance = run.model.stiffness(0, 1.0), np.abs(gather.offset)

@@ -104,7 +104,7 @@ class TauP:
         self._step = 2 * np.pi / (len(self.tau) * self._interval)
 
     def forward(self, traces: ArrayLike) -> FloatArray:
-        """Slant-stack a gather.
+        """Slant-stack a gather: sum its traces along the lines t = tau + p x, to give a tau-p panel.
 
         Parameters
         ----------
@@ -169,9 +169,10 @@ class TauP:
         return self._to_traces(solved)
 
     def _spectra(self, given: ArrayLike, rows: int, time: FloatArray, key: str) -> ComplexArray:
-        """Return the spectra (frequencies, rows) of traces or a panel sampled at `time`, timed from the first tau.
+        """Fourier-transform a gather or a tau-p panel, sampled at `time`, to spectra (frequencies, rows).
 
-        Raise an InputError for the argument `key` unless `given` has the shape (rows, len(time)).
+        Both are padded to the tau axis, so that they share a time origin. Raise an InputError for the argument `key`
+        unless `given` has the shape (rows, len(time)).
         """
         values = checks.numbers(given, key)
         if values.shape != (rows, len(time)):

@@ -54,9 +54,10 @@ class TopLayer:
 
     @classmethod
     def of(cls, run: Run, gather: Gather) -> "TopLayer":
-        """Build the top layer of a run, and raise an InputError if the run does not allow plane-wave decomposition.
+        """Describe the uniform top layer that holds the source and receivers, for measuring reflections from its base.
 
-        The source, the top layer and `direct_wave` come from `run`. The receivers and the times come from `gather`.
+        The source, the layer and whether the direct wave was recorded come from `run`; the receivers and times come
+        from `gather`. Raise an InputError if the experiment does not allow plane-wave (tau-p) decomposition.
         """
         interfaces = layered_model_of(run.model).interfaces
         if run.model.surface is not None:
@@ -100,7 +101,7 @@ class TopLayer:
 
     @property
     def heights(self) -> tuple[float, float]:
-        """The heights [m] of the source and of the receivers above the reflector."""
+        """The heights [m] of the source and of the receivers above the base of the top layer (the reflector)."""
         return self.base - self.setup.run.source.z, self.base - float(self.setup.z[0])
 
     @property
@@ -118,7 +119,11 @@ class TopLayer:
         return (np.sin(angle) / complex_velocity(self.medium(frequency), self.incident, angle)).real
 
     def plane_waves(self, slowness: FloatArray, frequency: FloatArray) -> PlaneWaves:
-        """Return the plane waves from a perfect reflector, at every pair of `slowness` [s/m] and `frequency` [Hz]."""
+        """Predict the plane waves at the receivers if the top layer's base had a reflection coefficient of 1.
+
+        They are for every pair of `slowness` [s/m] and `frequency` [Hz], and are the reference for measured
+        coefficients.
+        """
         source, pulse, shape = self.setup.run.source, self.setup.pulse, (len(slowness), len(frequency))
         p, medium = np.repeat(slowness, len(frequency)) + 0j, self.medium(np.tile(frequency, len(slowness)))
         omega = 2 * np.pi * np.tile(frequency, len(slowness))

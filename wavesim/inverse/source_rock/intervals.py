@@ -32,9 +32,10 @@ class Minimum(NamedTuple):
 
 
 def distinct_solutions(misfit: Misfit, minima: Sequence[Trial], estimate: NoiseEstimate) -> list[Minimum]:
-    """Return the distinct minima that the noise level allows, best first, each with its confidence intervals.
+    """Return an inversion's distinct solutions, best first, each with its confidence intervals.
 
-    `minima` must be sorted best first. Minima at one point, or on the floor of one valley of the misfit, count once.
+    They are those local `minima` of the misfit that the noise `estimate` cannot reject. `minima` must be sorted best
+    first. Minima at one point, or on the floor of one valley of the misfit, count once.
     """
     waiting = [each for each in minima if each.misfit <= estimate.highest_accepted(minima[0])]
     accepted: list[Minimum] = []
@@ -59,10 +60,10 @@ def _same_thickness(trial: Trial, other: Trial, misfit: Misfit) -> bool:
 
 
 def _is_new(trial: Trial, accepted: Sequence[Minimum], misfit: Misfit) -> bool:
-    """Whether a minimum is a new solution, lying outside the confidence intervals of every one `accepted` so far.
+    """Whether a misfit minimum is a new solution, outside the confidence intervals of every one `accepted` so far.
 
-    Minima of clearly different thickness are always distinct, unless the saturations are free. A valley of the misfit
-    then has a wide floor, on which every descent stops somewhere else.
+    Minima of clearly different layer thickness are always distinct, unless the oil and water saturations are fitted
+    too. A valley of the misfit then has a wide floor, on which every descent stops somewhere else.
     """
     margin, is_wide = _SAME_PLACE * misfit.cell, OIL in misfit.unknowns.free
     return not any(
@@ -73,9 +74,10 @@ def _is_new(trial: Trial, accepted: Sequence[Minimum], misfit: Misfit) -> bool:
 
 
 def _profile_intervals(misfit: Misfit, solutions: Sequence[Trial], rises: FloatArray) -> FloatArray:
-    """Return the profile-likelihood confidence limits of each unknown, as (solutions, unknowns, 2).
+    """Return the profile-likelihood confidence limits of an inversion's `solutions`, as (solutions, unknowns, 2).
 
-    A limit is where the squared misfit exceeds a solution's by its entry in `rises`, or else a bound of the search.
+    One unknown is moved away from a solution while the others are refitted. Its limit is where the squared misfit has
+    grown by that solution's entry in `rises`, or else the end of the range searched.
     """
     unknowns, points = misfit.unknowns, np.array([each.point for each in solutions])
     jacobian = misfit.linearised(points)[1]
@@ -94,11 +96,11 @@ def _profile_intervals(misfit: Misfit, solutions: Sequence[Trial], rises: FloatA
 def _walk(
     misfit: Misfit, starts: FloatArray, axis: IntArray, steps: FloatArray, floors: FloatArray, rises: FloatArray
 ) -> FloatArray:
-    """Follow valleys of the misfit from their minima `starts`, and return the confidence limit reached along each.
+    """Find profile-likelihood confidence limits by stepping away from the misfit minima `starts`, one limit for each.
 
-    Each walk moves the unknown `axis`, starting with its row of `steps`, and refits the others. It stops at a bound, or
-    where the squared misfit reaches floor + rise. Progress is measured by the "height" sqrt((misfit^2 - floor) / rise),
-    which grows nearly linearly from 0 to 1.
+    Each walk moves the unknown `axis`, first by its row of `steps`, and refits the others. It stops at a bound, or
+    where the squared misfit has grown from its minimum (`floors`) by `rises`. Progress is measured by the "height"
+    sqrt((misfit^2 - floor) / rise), which grows nearly linearly from 0 to 1.
     """
     low, high, active = misfit.unknowns.low, misfit.unknowns.high, np.arange(len(starts))
     along = np.eye(len(NAMES), dtype=bool)[axis]

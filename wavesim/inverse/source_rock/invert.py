@@ -142,9 +142,10 @@ def _standard_deviation(given: float) -> float:
 
 
 def _observations_of(data: Any, model: Model, waves: str | Sequence[str], magnitudes: bool) -> Observations:
-    """Convert the user's reflection coefficients to the real numbers to fit, each with its angle and its slowness.
+    """Convert the user's reflection coefficients to the real numbers that the inversion fits, with angle and slowness.
 
-    Only the chosen `waves` are kept. PS values at normal incidence or in a fluid are dropped, as they are always zero.
+    Only the chosen `waves` ("pp", "ps") are used, and with `magnitudes` their phases are dropped. PS values at normal
+    incidence or in a fluid top layer are left out, as they are always zero.
     """
     names = waves if isinstance(waves, list | tuple | set) else str(waves).split(",")
     chosen = {checks.choice(each, WAVES, "waves") for each in names}
@@ -187,7 +188,7 @@ def _solution(trial: Trial, ends: FloatArray, unknowns: Unknowns) -> Solution:
 
 
 def _warn_of_poor_fit(best: Solution, misfit: Misfit, estimate: NoiseEstimate, noise: float | None) -> None:
-    """Warn if the best solution contradicts the stated `noise`, fits poorly, or lies at a bound of the search."""
+    """Warn if an inversion's best solution fits poorly, contradicts the user's `noise` level, or lies at a bound."""
     messages, unknowns = [], misfit.unknowns
     if noise is not None and not estimate.is_stated:
         problem = f"the best misfit, {best.misfit:.2g}, is too high for noise of {noise:g}"

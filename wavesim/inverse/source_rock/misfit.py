@@ -56,7 +56,10 @@ class Misfit:
 
     @cached_property
     def typical_error(self) -> float:
-        """The standard error of a data value whose weight is 1: the root of the harmonic mean of the variances."""
+        """The typical standard error of the fitted data: the square root of the harmonic mean of their variances.
+
+        A data value with this error has a weight of 1 in the least-squares misfit.
+        """
         return float(np.mean(1 / (self.observed.error**2 + self.noise**2)) ** -0.5)
 
     @cached_property
@@ -66,7 +69,7 @@ class Misfit:
 
     @cached_property
     def _layer(self) -> VariedLayer:
-        """The forward model: the reflection coefficients for any rock and thickness of the inverted layer."""
+        """The inversion's forward model: reflection coefficients for any trial layer's rock and thickness."""
         assert self.observed.slowness is not None
         frequency, slowness = self.observed.frequency[:, None, None], self.observed.slowness[:, None, None]
         return VariedLayer(self.layered, self.index, frequency, slowness)
@@ -77,7 +80,10 @@ class Misfit:
         return [medium.stiffness(self.observed.frequency[:, None, None]) for medium in self.unknowns.constituents]
 
     def subsampled(self, most_rows: int) -> "Misfit":
-        """Return a cheaper misfit function that uses a repeatable random sample of at most `most_rows` plane waves."""
+        """Return a cheaper misfit function for the grid search, which uses a repeatable random sample of the data.
+
+        The sample has at most `most_rows` pairs of frequency and angle of incidence.
+        """
         count = len(self.observed.frequency)
         if count <= most_rows:
             return self
@@ -85,38 +91,51 @@ class Misfit:
         return replace(self, observed=self.observed.where(np.isin(self.observed.row, rows)))
 
     def differences(self, point: FloatArray) -> FloatArray:
-        """Return predicted minus observed data, unweighted, for one trial model (thickness, kerogen, oil, water)."""
+        """Return predicted minus observed reflection coefficients, unweighted, for one trial source-rock layer.
+
+        `point` is its (thickness, kerogen content, oil saturation, water saturation).
+        """
         return self._differences(point[None], point[None, THICKNESS, None])[:, 0, 0]
 
     def residuals(self, points: FloatArray) -> FloatArray:
-        """Return the weighted residuals of trial models `points`, as (points, data + 1). A row's norm is its misfit.
+        """Return the weighted residuals of reflection coefficients for trial layers `points`, as (points, data + 1).
 
-        The extra residual is a penalty that keeps the porosity under 1.
+        A row's norm is that trial's misfit. The extra residual is a penalty that keeps the porosity under 1.
         """
         parts = [self._differences(part, part[:, THICKNESS, None])[..., 0] for part in self._batches(points, 1)]
         weighted = np.hstack(parts).T * self._weights / np.sqrt(len(self._weights))
         return np.column_stack([weighted, self.unknowns.excess(points)])
 
     def linearised(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the weighted residuals of trial models, and their Jacobian by forward differences.
+        """Return the weighted residuals of the trial models `points`, and their Jacobian by forward differences.
 
-        The Jacobian has the shape (points, free unknowns, data + 1), and is for a step of one `cell` in each unknown.
+        The Jacobian has the shape (points, free unknowns, data + 1), where the last residual is a penalty term. It is
+        scaled to a step of one cell of the search grid in each unknown.
         """
         steps = np.vstack([np.zeros(len(NAMES)), _DIFFERENCE * np.diag(self.cell)[self.unknowns.free]])
         found = self.residuals((points[:, None] + steps).reshape(-1, len(NAMES))).reshape(len(points), len(steps), -1)
         return found[:, 0], (found[:, 1:] - found[:, :1]) / _DIFFERENCE
 
     def against_thickness(self, points: FloatArray, thickness: FloatArray) -> FloatArray:
-        """Return the misfit for the rock of each trial model at every `thickness` [m], as (points, thicknesses)."""
+        """Return the misfit of each trial source-rock composition in `points` at every layer `thickness` [m].
+
+        The shape is (points, thicknesses). The trials' own thicknesses are ignored.
+        """
         parts = (self._differences(part, thickness) ** 2 for part in self._batches(points, len(thickness)))
         return np.sqrt(np.vstack([np.tensordot(self._weights**2, part, 1) for part in parts]) / len(self._weights))
 
     def _batches(self, points: FloatArray, thicknesses: int) -> list[FloatArray]:
-        """Split trial models into batches that fit in the cache when each is tried at so many `thicknesses`."""
+        """Split an inversion's trial models into batches that fit in the CPU cache.
+
+        `thicknesses` is the number of layer thicknesses at which each trial will be evaluated.
+        """
         size = max(_BATCH // (len(self.observed.frequency) * thicknesses), 1)
         return [points[first : first + size] for first in range(0, len(points), size)]
 
     def _differences(self, points: FloatArray, thickness: FloatArray) -> FloatArray:
-        """Return predicted minus observed data for trial rocks at each `thickness` [m]: (data, points, thicknesses)."""
+        """Return predicted minus observed reflection coefficients for trial source rocks at each layer `thickness` [m].
+
+        The shape is (data, points, thicknesses).
+        """
         reflection = self._layer.reflection(self.unknowns.stiffness_at(points[:, None], self._constituents), thickness)
         return self.observed.predicted_by(reflection) - self.observed.value[:, None, None]

@@ -40,7 +40,10 @@ def residual_noise(misfit: Misfit, best: Trial) -> float:
     freedom = _degrees_of_freedom(misfit)
 
     def unexplained(noise: float) -> float:
-        """Return chi-squared minus the degrees of freedom, for this common standard error `noise`."""
+        """Return chi-squared minus the degrees of freedom, with `noise` added in quadrature to each data value's error.
+
+        Its root is the estimate of the noise level.
+        """
         return float(np.sum(squares / (variances + noise**2))) - freedom
 
     if unexplained(_LEAST_NOISE) <= 0:
@@ -70,9 +73,10 @@ class NoiseEstimate:
 
     @classmethod
     def of(cls, misfit: Misfit, best: Trial, is_stated: bool) -> "NoiseEstimate":
-        """Estimate the standard error and the number of independent data from the residuals of the `best` fit.
+        """Build an inversion's noise estimate from the residuals of its `best` fit.
 
-        If the noise level `is_stated` by the user, that of `misfit` is kept and all data count as independent.
+        The estimate holds the standard error and the effective number of independent data. If the noise level
+        `is_stated` by the user, that of `misfit` is kept and all data count as independent.
         """
         count, unknowns = len(misfit.observed.value), len(misfit.unknowns.free)
         independent = max(_effective_count(misfit.residuals(best.point[None])[0, :-1]), min(unknowns + 3, count))
@@ -87,7 +91,11 @@ class NoiseEstimate:
         return self.independent < self.count
 
     def highest_accepted(self, best: Trial) -> float:
-        """Return the largest misfit at which another minimum cannot be rejected, at 99 %, in favour of the `best`."""
+        """Return the largest misfit that another local minimum may have and still count as a solution of the inversion.
+
+        Above it, a minimum is rejected at 99 % confidence in favour of the `best` fit. If the noise was estimated, the
+        limit also allows for smooth errors of 0.01 in the reflection coefficients.
+        """
         rise = self._rise(self.error, self.unknowns, _REJECTION_CONFIDENCE)
         return float(np.sqrt(best.misfit**2 + (rise if self.is_stated else max(rise, SMOOTH_ERROR**2))))
 

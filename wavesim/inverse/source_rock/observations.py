@@ -74,9 +74,10 @@ class Observations:
         )
 
     def with_angles_and_slownesses(self, top: Stiffness) -> "Observations":
-        """Return the data with both angles and slownesses, deriving whichever is missing from the `top` layer's speed.
+        """Return the observed reflection coefficients with both angles of incidence and horizontal slownesses.
 
-        Raise an InputError if a slowness is too large for that layer, or if both are given and disagree.
+        Whichever is missing is derived from the P velocity of the `top` layer. Raise an InputError if a slowness is too
+        large for that layer, or if both are given and disagree.
         """
         if self.angle is None:
             assert self.slowness is not None
@@ -96,16 +97,17 @@ class Observations:
         return self
 
     def where(self, kept: BoolArray) -> "Observations":
-        """Return only the data values marked in `kept`, with the plane waves that they belong to."""
+        """Return the observed data that the mask `kept` selects, dropping unused frequencies and angles."""
         used, row = np.unique(self.row[kept], return_inverse=True)
         changes: dict[str, Any] = {name: getattr(self, name)[kept] for name in ("wave", "part", "value", "error")}
         changes |= {name: values[used] for name in _AXES if (values := getattr(self, name)) is not None}
         return replace(self, row=row, **changes)
 
     def predicted_by(self, coefficients: ComplexArray) -> FloatArray:
-        """Return the predicted data: the real part, imaginary part or magnitude of `coefficients` for each data value.
+        """Return the modelled counterpart of each observed value: a real part, an imaginary part or a magnitude.
 
-        `coefficients` has the shape (waves, plane waves, ...), and the result (data values, ...).
+        `coefficients` are the modelled reflection coefficients, as (PP and PS, incident plane waves, ...). The result
+        is (observed values, ...).
         """
         values = coefficients[self.wave, self.row]
         picked, is_imaginary, is_magnitude = values.real.copy(), self.part == IMAGINARY, self.part == MAGNITUDE
@@ -138,10 +140,10 @@ def _flattened(data: Mapping[str, Any]) -> dict[str, Array]:
 def _numbers(
     columns: Mapping[str, Array], wave: str, fitted: Sequence[str], magnitudes: bool
 ) -> list[tuple[Array, ...]]:
-    """Extract and check the usable values of one reflected `wave` ("pp" or "ps") from a coefficient table.
+    """Extract and check the usable reflection coefficients of one `wave` ("pp" or "ps") from a table, for inversion.
 
-    Return a tuple of arrays (row, wave, part, value, error) for each of the real parts, the imaginary parts and the
-    magnitudes, or nothing if the table lacks this wave. `fitted` names all the waves that are being fitted.
+    Return three tuples of arrays (row, wave, part, value, error): for the real parts, the imaginary parts and the
+    magnitudes. The list is empty if the table lacks this wave. `fitted` names all the waves that are being fitted.
     """
     name, count = f"r{wave}", len(columns["frequency"])
     if not any(name + suffix in columns for suffix in _VALUE_SUFFIXES):
@@ -184,13 +186,14 @@ def _values(columns: Mapping[str, Array], name: str, magnitudes: bool) -> tuple[
 
 
 def _is_supported(columns: Mapping[str, Array], wave: str, fitted: Sequence[str]) -> BoolArray:
-    """Whether each row of a coefficient table holds a value of `wave` that is not flagged as unsupported.
+    """Whether the reflection coefficient of `wave` ("pp" or "ps") is flagged as reliable in each row of a table.
 
-    A row's `supported` flag covers all its waves, so it is ignored where a wave that is not `fitted` is unsupported.
+    Both the wave's own flag and the row's `supported` flag count, and a missing flag passes. The row's flag covers all
+    its waves, so it is ignored where a wave that is not being `fitted` is itself flagged as unreliable.
     """
 
     def fails(name: str) -> BoolArray:
-        """Whether the flag column `name` is 0 in each row. A missing column flags nothing."""
+        """Whether the flag column `name` is 0 (unreliable) in each row of the table. A missing column marks none."""
         return columns.get(name, np.ones(len(columns["frequency"]))) == 0
 
     excused = np.any([fails(f"r{other}_supported") for other in WAVES if other not in fitted], axis=0)

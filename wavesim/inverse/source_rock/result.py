@@ -76,7 +76,9 @@ class Inversion:
         return brief_repr(self)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the misfit map, with the solutions numbered and their intervals as bars.
+        """Draw the inversion's misfit against layer thickness and kerogen content, with its solutions numbered.
+
+        Their confidence intervals are drawn as bars.
 
         Parameters
         ----------

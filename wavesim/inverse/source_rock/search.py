@@ -53,10 +53,11 @@ class MisfitMap(NamedTuple):
 def search(
     misfit: Misfit, thickness: FloatArray, kerogen: FloatArray, highest_allowed: Callable[[Trial], float]
 ) -> tuple[list[Trial], MisfitMap]:
-    """Find the local minima of the misfit by a grid search and descents. Return them best first, with the misfit map.
+    """Find the local minima of the source-rock inversion's misfit, by a grid search and Levenberg-Marquardt descents.
 
-    `thickness` [m] and `kerogen` are the axes of the grid. Given the best trial so far, `highest_allowed` returns the
-    largest acceptable misfit, and valleys that cannot reach below it are skipped.
+    Return them best first, with the misfit on the grid of layer `thickness` [m] and `kerogen` content. Given the best
+    trial so far, `highest_allowed` returns the largest acceptable misfit. After the first few descents, valleys that
+    cannot reach below that are skipped.
     """
     work = misfit.unknowns.nodes(kerogen)[..., 0].size * len(thickness) * len(misfit.observed.frequency)
     if 9 * work < _EVALUATIONS:  # Few data leave narrow valleys, which look broken on a coarse map.
@@ -80,10 +81,10 @@ def search(
 def descend(
     misfit: Misfit, starts: FloatArray, held: IntArray | None = None, enough: FloatArray | None = None
 ) -> list[Trial]:
-    """Run Levenberg-Marquardt descents from all the trial models `starts`, and return the minimum that each reaches.
+    """Minimise the misfit by Levenberg-Marquardt from each of the trial models `starts`, and return the minima found.
 
-    For each start, `held` may index an unknown to keep fixed, and `enough` may give the fall in squared misfit under
-    which to stop. All descents together cost little more than scipy takes for one.
+    For each start, `held` may index an unknown to keep fixed, and `enough` may give the predicted fall in squared
+    misfit under which to stop. The descents are vectorised, so together they cost little more than one by scipy.
     """
     if not len(starts):
         return []
@@ -125,7 +126,10 @@ def refine(misfit: Misfit, start: Trial) -> Trial:
     origin = np.clip(start.point[free], low + margin, high - margin)
 
     def points_at(steps: FloatArray) -> FloatArray:
-        """Return the trial model (1, 4) that lies `steps` [cells] from the starting model, clipped to the bounds."""
+        """Convert the optimiser's variables to a bounded trial model (thickness, kerogen, oil, water), as (1, 4).
+
+        `steps` are the changes in the free unknowns from the starting model, in cells of the search grid.
+        """
         point = start.point.copy()
         point[free] = np.clip(origin + steps * cell, low, high)
         return point[None]

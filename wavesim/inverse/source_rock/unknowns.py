@@ -47,9 +47,10 @@ class Unknowns:
         kerogen: ArrayLike,
         saturations: bool,
     ) -> "Unknowns":
-        """Check the user's ranges of `thickness` [m] and `kerogen` fraction, and build the bounds of the inversion.
+        """Build the unknowns of a source-rock inversion and their bounds, after checking the user's ranges.
 
-        The oil and water `saturations` are free if that is true, and are otherwise held at those of `rock`.
+        Those are of layer `thickness` [m] and `kerogen` volume fraction. With `saturations`, the oil and water
+        saturations are fitted too; otherwise they are held at those of `rock`.
         """
         fluids = [_SATURATIONS if saturations else (each, each) for each in (rock.oil, rock.water)]
         low, high = np.array([_bounds(thickness, "thickness"), _bounds(kerogen, "kerogen"), *fluids]).T
@@ -71,14 +72,15 @@ class Unknowns:
         return np.flatnonzero(self.low < self.high)
 
     def excess(self, points: FloatArray) -> FloatArray:
-        """Return by how much kerogen + oil + water exceeds its limit, at a porosity of nearly 1, for each trial model.
+        """Return by how much each trial source rock's kerogen + oil + water exceeds 0.999, as a penalty on the misfit.
 
-        It is zero for a possible rock. Free saturations can take a trial past the limit.
+        It is zero for a physically possible rock. The sum reaches 1 at a porosity of 1, and a trial can pass the limit
+        when the saturations are fitted.
         """
         return np.maximum(points[..., KEROGEN:].sum(axis=-1) - _MAX_FILL, 0)
 
     def rock_at(self, point: FloatArray) -> SourceRock:
-        """Return the source rock of a trial model (thickness, kerogen, oil, water)."""
+        """Return the `SourceRock` that an inversion's trial `point` (thickness, kerogen, oil, water) describes."""
         return self.template.replace(**dict(zip(("porosity", "oil", "water"), self._composition(point), strict=True)))
 
     def stiffness_at(self, points: FloatArray, constituents: Sequence[Stiffness]) -> Stiffness:
@@ -86,27 +88,36 @@ class Unknowns:
         return mixture(constituents, *self._composition(points), self.template.lenticular)
 
     def _composition(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Convert trial models to the porosity, oil saturation and water saturation that `SourceRock` takes."""
+        """Convert trial models (thickness, kerogen, oil, water) to a source rock's porosity, oil and water saturation.
+
+        The porosity includes the kerogen. A trial whose fractions add up to over 0.999 is scaled back to that.
+        """
         kerogen, oil, water = np.moveaxis(points[..., KEROGEN:], -1, 0) / (1 + self.excess(points) / _MAX_FILL)
         return kerogen / (1 - oil - water), oil, water
 
     def nodes(self, kerogen: FloatArray) -> FloatArray:
-        """Return trial models of zero thickness for the grid search, as (trial fluids, `kerogen` contents, 4)."""
+        """Return the source-rock compositions for the grid search: every `kerogen` content with a few fluid fills.
+
+        The shape is (pairs of saturations, kerogen contents, 4). The last axis is (thickness, kerogen, oil, water),
+        with the thickness left at zero.
+        """
         return np.array([[(0.0, each, *fluids) for each in kerogen] for fluids in self._trial_fluids()])
 
     def _trial_fluids(self) -> list[tuple[float, float]]:
-        """Return the pairs of oil and water saturation to try in the grid search.
+        """Return the pairs of oil and water saturation to try in the source-rock inversion's grid search.
 
-        A few are enough, as thickness and kerogen content can nearly compensate for any other pair.
+        There is one pair if the saturations are fixed. Otherwise a few are enough, as thickness and kerogen content can
+        nearly compensate for any other pair.
         """
         pairs = (0.02, 0.02), (0.25, 0.02), (0.02, 0.25), (0.2, 0.2), (0.5, 0.1), (0.1, 0.5)
         possible = [pair for pair in pairs if self.low[KEROGEN] + sum(pair) < _MAX_FILL]
         return possible if possible and OIL in self.free else [(self.low[OIL], self.low[WATER])]
 
     def axes(self, frequency: float) -> tuple[FloatArray, FloatArray]:
-        """Return the thicknesses [m] and the kerogen contents of the search grid, for data up to `frequency` [Hz].
+        """Return the layer thicknesses [m] and kerogen contents that are the axes of the inversion's grid search.
 
-        They are so close that no valley of the misfit falls between them. Raise an InputError if they are too many.
+        They are so close that no valley of the misfit falls between them, for data up to `frequency` [Hz]. Raise an
+        InputError if that takes too many.
         """
         kerogen = np.linspace(self.low[KEROGEN], self.high[KEROGEN], _FEWEST_NODES)
         rock = self.stiffness_at(self.nodes(kerogen), [medium.stiffness(frequency) for medium in self.constituents])
@@ -125,7 +136,7 @@ class Unknowns:
 
 
 def trial_model(thickness: float, rock: SourceRock) -> FloatArray:
-    """Return the trial model (thickness [m], kerogen, oil, water) for a layer of this source rock."""
+    """Return the inversion's parameter vector (thickness [m], kerogen, oil, water) for a layer of this source rock."""
     return np.array([thickness, rock.kerogen, rock.oil, rock.water])
 
 

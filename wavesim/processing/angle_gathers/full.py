@@ -52,9 +52,10 @@ class FullResponse:
 
     @cached_property
     def zones(self) -> IntArray:
-        """The index of the first interface in each zone, a group of close interfaces that are given one slowness.
+        """The index of the first interface in each zone, a group of closely spaced interfaces of the layered model.
 
-        No zone ends inside a thin fast bed, whose top alone would reflect far more than the whole bed does.
+        For each angle of the angle gather, a zone's reflection is computed at a single horizontal slowness. No zone
+        ends inside a thin fast bed, whose top alone would reflect far more than the whole bed does.
         """
         time, squares, firsts = self.reflectors.time, self.reflectors.critical_slowness**2, [0]
         allowed = np.flatnonzero((squares > _FAST_BED * self._local_mean(squares))[:-1])
@@ -68,9 +69,10 @@ class FullResponse:
         return np.append(self.zones[1:], len(self.reflectors.time))
 
     def _local_mean(self, values: FloatArray) -> FloatArray:
-        """Average a property of the layers over a quarter period of two-way time, down from the top of each layer.
+        """Smooth `values`, one for each layer, to the scale that the wavelet resolves.
 
-        This is the rock that a wave feels there, as it does not resolve thinner beds.
+        Each result is the mean over depth from that layer's top, down through a quarter of the wavelet's period in
+        two-way time.
         """
         profile = self.reflectors.profile
         top = np.append(0, profile.depths)
@@ -79,9 +81,10 @@ class FullResponse:
 
     @cached_property
     def _wanted(self) -> FloatArray:
-        """The horizontal slowness [s/m] that gives each angle at each zone of interfaces, as (angles, zones).
+        """The horizontal slowness [s/m] of the P wave that meets each group of close interfaces at each angle.
 
-        It is averaged over one period above the zone, with the first layer continued upward.
+        The shape is (angles of incidence, groups). The slowness is averaged over one wavelet period of two-way time
+        above the group, with the first layer continued upward.
         """
         time = self.reflectors.time
         knots, ends = np.append(-self.period, time), time[self.zones]
@@ -91,9 +94,10 @@ class FullResponse:
 
     @cached_property
     def _nodes(self) -> FloatArray:
-        """The horizontal slownesses [s/m] at which the plane-wave response is computed.
+        """The horizontal slownesses [s/m] at which the layers' plane-wave response is computed for an angle gather.
 
-        They are those that the angles need, or a grid to interpolate from if that has fewer.
+        They are the exact ones for every angle of incidence at every depth, or a grid to interpolate from if that has
+        fewer.
         """
         wanted, probes = np.unique(self._wanted), np.linspace(0, self._wanted.max(), _PROBES)
         # Conversions and multiples move with p, against the primaries, about as much as those do against the first.
@@ -105,14 +109,18 @@ class FullResponse:
         return wanted if len(wanted) <= size else np.interp(np.linspace(0, count[-1], size), count, probes)
 
     def _intercept_times(self, p: FloatArray) -> FloatArray:
-        """Return the P-wave intercept time tau [s] of the top of each zone, at slownesses `p` [s/m], as (p, zones)."""
+        """Return the PP intercept time tau [s] of the first interface in each group of close interfaces (zone).
+
+        The shape is (p, zones), for the horizontal slownesses `p` [s/m].
+        """
         q = np.sqrt(np.maximum(self.reflectors.squared_vertical_slowness(p)[:, :-1], 0))
         return 2 * np.cumsum(q * self.reflectors.layered.thicknesses[:-1], axis=1)[:, self.zones]
 
     def _propagates(self, p: FloatArray) -> BoolArray:
-        """Whether a P wave of horizontal slowness `p` [s/m] gets well past each zone of interfaces, as (p, zones).
+        """Whether a P wave of horizontal slowness `p` [s/m] passes each zone of close interfaces, as (p, zones).
 
-        It tunnels through fast beds as long as the local mean of its squared vertical slowness is positive.
+        It must go on, without total reflection, for half a period of two-way time below the zone. It tunnels through
+        thin fast beds as long as the local mean of its squared vertical slowness is positive.
         """
         squares, tops = self.reflectors.squared_vertical_slowness(p), np.append(0, self.reflectors.time)
         is_open = np.logical_and.accumulate(np.array([self._local_mean(each) > 0 for each in squares]), axis=1)
@@ -121,9 +129,10 @@ class FullResponse:
 
     @cached_property
     def _neighbours(self) -> tuple[IntArray, FloatArray]:
-        """The indices and weights that interpolate linearly from the computed slownesses to those that the angles need.
+        """The indices and weights that interpolate the plane-wave response linearly in slowness, for an angle gather.
 
-        Both have the shape (2, angles, zones), for the neighbours below and above.
+        Both have the shape (2, angles, groups of close interfaces). They refer to the computed slownesses just below
+        and just above the one that gives that angle of incidence at that group.
         """
         place = np.interp(self._wanted, self._nodes, np.arange(len(self._nodes)))
         low, high = np.floor(place), np.ceil(place)
@@ -131,11 +140,18 @@ class FullResponse:
 
     @cached_property
     def is_past_critical(self) -> BoolArray:
-        """Whether each angle is post-critical in a zone of interfaces or anywhere above it, as (angles, zones)."""
+        """Whether each angle of incidence is post-critical at or above each group of close interfaces.
+
+        The shape is (angles, groups).
+        """
         return ~self._propagates(self._nodes)[self._neighbours[0][1], np.arange(len(self.zones))]
 
     def spectra(self, synthesis: AngleSynthesis, threads: int) -> ComplexArray:
-        """Return the full PP response (angles, frequencies) at `synthesis.omega`, timed from the first interface."""
+        """Return the layers' PP spectra (angles, frequencies), with multiples and losses, for an angle gather.
+
+        The frequencies are `synthesis.omega`, and time is counted from the first interface. The wavelet is not
+        included.
+        """
         from wavesim.analytic.compiled.descent import truncated_responses  # It imports numba, which takes a while.
 
         omega, layered, time = synthesis.omega, self.reflectors.layered, self.reflectors.time
@@ -148,7 +164,7 @@ class FullResponse:
         shifts = (shifts - synthesis.scale[:, None] * (time[self.zones] - time[0])) * (weights > 0)
 
         def batch_response(first: int) -> ComplexArray:
-            """Return the response (angles, frequencies) for the batch of frequencies that starts at index `first`."""
+            """Return the layers' PP response (angles, frequencies) for a batch of frequencies from index `first`."""
             batch = slice(first, first + COMPLEX_LANES)
             # Each plane wave goes only as deep as some trace needs it at these frequencies.
             is_used = (weights > 0) & (synthesis.highest >= omega[first].real)[:, None]

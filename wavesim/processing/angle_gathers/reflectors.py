@@ -61,10 +61,11 @@ class Reflectors:
         return np.sin(angles)[:, None] / complex_velocity(self.elastic, "p", angles[:, None]).real[:, :-1]
 
     def obliquity(self, angles: FloatArray, period: float) -> FloatArray:
-        """Return the ratio of intercept time to vertical time at `angles` [rad]: cos(angle), corrected for anisotropy.
+        """Return the ratio of PP intercept time tau to two-way vertical time, at these `angles` of incidence [rad].
 
-        The correction is a mean over the layers, weighted by two-way time. The first layer counts for a few of the
-        wavelet's `period` [s], whatever its thickness, so that a thin bed under it does not set the scale.
+        It is cos(angle) times a correction for anisotropy, which is a mean over the layers weighted by two-way time.
+        The first layer counts for six of the wavelet's `period` [s], whatever its thickness, so that a thin bed under
+        it does not dominate the mean.
         """
         speeds = complex_velocity(self.elastic, "p", angles[:, None]).real
         weights = np.append(_FIRST_LAYER * period, np.diff(self.time))

@@ -69,21 +69,29 @@ class Synthetic:
 
     @property
     def intercept(self) -> FloatArray:
-        """The AVO intercept A at each time, from a least-squares fit of A + B sin^2(angle) up to 30 degrees.
+        """The AVO intercept A at each time, from a least-squares fit of A + B sin^2(angle) to angles up to 30 degrees.
 
-        Muted samples are left out. All angles are fitted if fewer than two are that small. It is NaN where fewer than
-        two are live.
+        All angles are fitted if the gather has fewer than two that small. Muted samples are left out, and the result is
+        NaN where fewer than two angles remain.
         """
         return self._fit[0]
 
     @property
     def gradient(self) -> FloatArray:
-        """The AVO gradient B at each time, from the same least-squares fit of A + B sin^2(angle) as `intercept`."""
+        """The AVO gradient B at each time, from a least-squares fit of A + B sin^2(angle) to angles up to 30 degrees.
+
+        All angles are fitted if the gather has fewer than two that small. Muted samples are left out, and the result is
+        NaN where fewer than two angles remain.
+        """
         return self._fit[1]
 
     @cached_property
     def _fit(self) -> tuple[FloatArray, FloatArray]:
-        """The AVO intercept and gradient at each time, from a least-squares fit of A + B sin^2(angle)."""
+        """The AVO intercept A and gradient B at each time, by least squares on A + B sin^2(angle) up to 30 degrees.
+
+        All angles are fitted if the gather has fewer than two that small. Muted samples are left out, and both are NaN
+        where fewer than two angles remain.
+        """
         is_small, x = self.angles <= WIDEST_FITTED, np.sin(np.radians(self.angles))[:, None] ** 2
         is_used = ~self.muted & (is_small | (len(np.unique(self.angles[is_small])) < 2))[:, None]
 
@@ -95,7 +103,7 @@ class Synthetic:
         return mean(self.data) - gradient * mean(x), gradient
 
     def plot(self) -> "Figure":
-        """Draw the logs, the gather, and the intercept and the gradient side by side, against two-way time.
+        """Draw the model's logs, the synthetic angle gather, and its AVO intercept and gradient, against two-way time.
 
         Returns
         -------

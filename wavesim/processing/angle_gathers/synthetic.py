@@ -121,9 +121,10 @@ def _angles(given: ArrayLike) -> FloatArray:
 
 
 def _layers(given: _Request, pulse: Pulse) -> LayeredModel:
-    """Return the model's flat layers under z = 0, with velocity gradients sliced finely enough for the wavelet.
+    """Return the flat layers below z = 0 from which a synthetic angle gather is computed.
 
-    Raise an InputError if the model is gridded, is not flat, or has no interface there.
+    Velocity gradients are sliced into uniform layers, thin enough for the wavelet. Raise an InputError if the model is
+    gridded, is not flat, or has no interface below z = 0.
     """
     model = given.model
     if model.grid is not None:
@@ -203,7 +204,10 @@ def _is_near(time: FloatArray, events: FloatArray, reach: float) -> BoolArray:
 
 
 def _omission_notes(model: Model, reflectors: Reflectors, physics: str) -> Iterator[str]:
-    """Yield notes on the features of the model that this `physics` ignores: its surface, attenuation or anisotropy."""
+    """Yield messages on what a synthetic angle gather ignores in the model: its surface, attenuation or anisotropy.
+
+    `physics` is the modelling method: "full", or a reflection formula such as "shuey".
+    """
     if model.surface is not None:
         yield "the model's surface is left out: times count from z = 0, and there are no surface multiples"
     if physics == "full":

@@ -33,19 +33,25 @@ class AngleSynthesis:
 
     @property
     def highest(self) -> FloatArray:
-        """The highest angular frequency [rad/s] in each angle's wavelet, above which its response is not needed."""
+        """The highest angular frequency [rad/s] in the wavelet of each trace of an angle gather.
+
+        It differs between angles, as the wavelet is stretched. The layers' response is not needed above it.
+        """
         return 2 * np.pi * self.pulse.highest_frequency(_NEGLIGIBLE) / self.width
 
     @cached_property
     def omega(self) -> ComplexArray:
-        """The complex angular frequencies [rad/s] at which the response is needed, with the damping included."""
+        """The complex angular frequencies [rad/s] at which to compute the layers' response for an angle gather.
+
+        Their imaginary part is the damping, if any, that suppresses wrap-around in time.
+        """
         step = 2 * np.pi / self.period
         return np.arange(0, self.highest.max() + step, step) - 1j * self.nepers / self.period
 
     def traces(self, response: ComplexArray, time: FloatArray) -> FloatArray:
-        """Convolve a `response` (angles, frequencies) with the wavelet, and return the traces (angles, samples).
+        """Convolve the layers' reflection `response` with the wavelet, to give an angle gather (angles, samples).
 
-        `time` [s] is the two-way time of each sample, counted from the first interface.
+        `response` is (angles, frequencies), and `time` [s] is each sample's two-way time from the first interface.
         """
         omega, width, pulse = self.omega, self.width[:, None], self.pulse
         wavelet = width * pulse.spectrum(width * omega) * np.exp(-1j * width * omega * pulse.start)

@@ -22,10 +22,11 @@ _LEAST_ROOM = 1e-3  # wavelengths, so that a vertical contact lies inside the bo
 
 
 def echo_spans(setup: ShotSetup, relief: float = 0.0, room: float = 0.0) -> tuple[Span, Span]:
-    """Return the x and z ranges [m] that hold the source, the receivers and every reflector seen within the record.
+    """Return the x and z ranges [m] that a shot's computational domain must cover.
 
-    An interface that stays within `relief` [m] of level, from some x outward, sends nothing back from there. A steep
-    interface gets a margin of `room` [m] on both sides, as an absorbing layer copies the rock at the domain's edge.
+    They hold the source, the receivers and every reflector whose reflection can arrive within the record. An interface
+    that stays within `relief` [m] of level, from some x outward, sends nothing back from there. A steep interface gets
+    a margin of `room` [m] on both sides, as an absorbing layer copies the medium at the domain's edge.
     """
     source, (x, z) = setup.geometry.elements, ([each.min(), each.max()] for each in setup.geometry.points)
     path = setup.waves.listening_time * setup.rock.fastest.max()
@@ -77,9 +78,10 @@ def cusp_allowance(waves: ShotWaves, along: str, length: float) -> float:
 
 
 def given_bounds(setup: ShotSetup, given: Span | None, span: Span) -> Span | None:
-    """Return the user's bounds [m] of the domain along one axis, or None if none are `given`.
+    """Return the user's bounds [m] of the computational domain along one axis, or None (automatic) if none are `given`.
 
-    A survey's bounds cover all its shots, so they are trimmed to two wavelengths beyond the `span` of this shot.
+    A multi-shot survey's bounds cover all its shots, so they are trimmed to two wavelengths beyond the `span` [m] that
+    this shot needs.
     """
     if given is None or not setup.trims_domain:
         return given

@@ -43,22 +43,36 @@ class Averager(Protocol):
     """
 
     def average(self, values: Array, sided: bool) -> Array:
-        """Return each node's weighted sum of the rock's `values`. If `sided`, none crosses a fluid-solid interface."""
+        """Average a material property onto a solver's nodes: return each node's filter-weighted sum of the `values`.
+
+        If `sided`, a node takes values only from its own side of a fluid-solid interface.
+        """
 
     def total(self, sided: bool) -> FloatArray:
-        """Return the sum of each node's averaging weights, which is 1 unless `sided` at a fluid-solid interface."""
+        """Return the sum of the filter weights that average material properties onto each of a solver's nodes.
+
+        It is 1, except where `sided` weights keep to the node's own side of a fluid-solid interface.
+        """
 
     def least(self, values: FloatArray, sided: bool) -> FloatArray:
-        """Return, for each node, the lowest of the rock's `values` that enter its average."""
+        """Return the lowest of the material property `values` that are averaged onto each of a solver's nodes.
+
+        It sets the floor for the averaging filter's overshoot. `sided` keeps to a node's side of a fluid-solid
+        interface.
+        """
 
     def lift(self, values: FloatArray, floor: FloatArray) -> FloatArray:
-        """Raise the nodes' averaged `values` to at least `floor`, while keeping their local mean."""
+        """Raise a material property's `values` on a solver's nodes to at least `floor`, keeping their local mean.
+
+        This repairs the overshoot of the low-pass filter that averaged the property across interfaces.
+        """
 
 
 def equivalent_density(averager: Averager, density: FloatArray, fluid: BoolArray | None = None) -> FloatArray:
-    """Average the rock's `density` onto the nodes, with the filter's overshoot kept above a floor.
+    """Average the model's `density` onto a solver's nodes by a low-pass filter, for interfaces that lie between nodes.
 
-    For motion along x, pass a mask of the `fluid` nodes. The average then does not cross a fluid-solid interface.
+    The filter's overshoot is limited so that the density stays positive. For motion along x, pass a mask of the `fluid`
+    nodes; the average then does not cross a fluid-solid interface.
     """
     if fluid is None:
         return _above_floor(averager, averager.average(density, sided=False), density, sided=False)
@@ -70,11 +84,12 @@ def equivalent_density(averager: Averager, density: FloatArray, fluid: BoolArray
 def equivalent_stiffness(
     averager: Averager, matrix: Matrix, along: int, lifted: bool = True, of_modulus: Averager | None = None
 ) -> Matrix:
-    """Average the rock's stiffness `matrix` onto the nodes by the Backus (Schoenberg-Muir) rule.
+    """Average the model's stiffness `matrix` across interfaces onto a solver's nodes, by Backus (Schoenberg-Muir).
 
-    `along` is the strain that is continuous across the interfaces, which is XX for level ones. A fluid must first be
-    given `borrowed_shear`. Unless the filter's overshoot is `lifted`, the result may be unphysical. The modulus along
-    the interfaces may have its own averager, `of_modulus`, which then lifts the loss too.
+    `along` is the strain that is continuous across the interfaces, XX for level ones. A fluid needs a nonzero c55
+    first, from `borrowed_shear`. With `lifted`, the averaging filter's overshoot is limited, which keeps the result
+    physical. `of_modulus` is an optional separate filter for the modulus along the interfaces; it is then also the one
+    that removes negative attenuation.
     """
     jumping = [i for i, j in matrix if i == j != along]
     for strain in jumping:
@@ -144,15 +159,19 @@ def rotated_by(matrix: Matrix, dip: Values) -> Matrix:
 
 
 def _above_floor(averager: Averager, mean: FloatArray, values: FloatArray, sided: bool) -> FloatArray:
-    """Lift the nodes' `mean` where the filter's overshoot takes it under 3/4 of the lowest of the `values` averaged."""
+    """Limit the overshoot of the filter that averages a density, modulus or compliance onto a solver's nodes.
+
+    Each node's `mean` is raised to at least 3/4 of the lowest of the `values` that went into it. If `sided`, only
+    values on the node's own side of a fluid-solid interface count.
+    """
     return averager.lift(mean, _FLOOR * averager.total(sided) * averager.least(values, sided))
 
 
 def _without_gain(averager: Averager, loss: Matrix) -> Matrix:
-    """Remove the negative attenuation (gain) that the filter's overshoot leaves in averaged `loss` moduli.
+    """Remove the negative attenuation (gain) that averaging across interfaces leaves in the `loss` (imaginary) moduli.
 
-    Gain arises beside elastic rock, and would make waves grow without bound. Only the changed entries are returned.
-    Each is lifted as the loss for some input: one on the diagonal as it is, and any other as Lii + Ljj + 2 Lij.
+    The averaging filter overshoots beside elastic rock, and the gain would make waves grow without bound. Only the
+    changed entries are returned. A diagonal entry is raised to zero or more, and any other through Lii + Ljj + 2 Lij.
     """
     lifted = {
         (i, j): averager.lift(values, np.zeros_like(values))

@@ -32,10 +32,11 @@ class PlaneLayers:
 
     @classmethod
     def near(cls, setup: ShotSetup, place: complex, dip: float, reach: float) -> "PlaneLayers | None":
-        """Approximate the rock within `reach` [m] of `place`, x + iz [m], by plane layers of this `dip` [rad].
+        """Approximate the model within `reach` [m] of `place`, x + iz [m], by plane layers of this `dip` [rad].
 
-        Return None if there is no dip or no interface, or if the reflectivity method cannot take the layers. They must
-        be solid and clear of a free surface, and any symmetry axis must be normal to them.
+        Once rotated level, such layers can be solved exactly by the reflectivity method. Return None if there is no dip
+        or no interface, if a layer is fluid, if a free surface is within reach, or if a symmetry axis is not normal to
+        them.
         """
         if not dip or (setup.rock.has_free_top and setup.rock.depth_below_surface(place.real, place.imag) < reach):
             return None
@@ -51,7 +52,10 @@ class PlaneLayers:
         return cls(layers, place, dip - float(mismatch[0]))
 
     def in_section(self, setup: ShotSetup, length: float) -> ShotSetup:
-        """Return the same shot in a model of only these dipping layers, which run for `length` [m] to each side."""
+        """Return the shot with its model replaced by the dipping plane layers that approximate it near one point.
+
+        The layers keep their dip, and run for `length` [m] to each side of that point. There is no free surface.
+        """
         rotation = complex(np.exp(1j * self.dip).round(12))
         ends = self.place + rotation * (length * np.array([-1, 1]) + 1j * self.layers.depths()[:, None])
         interfaces, media = [Interface(each.real, each.imag) for each in ends], list(self.layers.media)
@@ -61,9 +65,10 @@ class PlaneLayers:
         return ShotSetup.in_layers(_without_surface(setup), layers, setup.pulse, setup.x, setup.z)
 
     def levelled(self, setup: ShotSetup) -> ShotSetup:
-        """Return the same shot in only these layers, with the layers, source and receivers rotated so the dip is zero.
+        """Return the shot in a model of local dipping plane layers, rotated so that flat-layer methods apply to it.
 
-        It records both the x and the z component of any motion, so that the traces can be rotated back.
+        The layers, source and receivers all turn until the dip is zero, and any free surface is removed. Both the x and
+        the z component of any motion are recorded, so that the traces can be rotated back.
         """
         (x, z), count, source = setup.geometry.points, len(setup.x), setup.run.source
         points = (x + 1j * z - self.place) * np.exp(-1j * self.dip)
@@ -84,7 +89,7 @@ class PlaneLayers:
         return ShotSetup.in_layers(run, layers, setup.pulse, points.real[:count], points.imag[:count])
 
     def rotated_back(self, traces: Traces) -> Traces:
-        """Rotate the x and z components of the `levelled` shot's traces back to the axes of the original model."""
+        """Rotate x and z traces back to the model's axes, from the frame in which its dipping layers are level."""
         cos, sin = np.cos(self.dip), np.sin(self.dip)
         return traces | {
             name: cos * traces[name] + (-sin if name.endswith("x") else sin) * traces[partner]

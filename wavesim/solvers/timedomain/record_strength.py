@@ -12,9 +12,10 @@ _MOST_CANCELLED = 0.5
 
 
 def reflection_strengths(setup: ShotSetup) -> FloatArray:
-    """Estimate the reflection strength of each interface, from 0 to 1.
+    """Estimate how strongly each interface of the model reflects, from 0 to 1, from its largest material contrast.
 
-    A fluid-solid interface counts as 1. Those of a flat thin bed are reduced, as its two reflections nearly cancel.
+    A fluid-solid interface starts from 1. The top and base of a flat thin bed count for less, as their reflections
+    nearly cancel.
     """
     sizes = np.tanh(np.abs(setup.rock.log_contrasts()).max(axis=1))
     thickness = np.diff(setup.column_depths, prepend=-np.inf, append=np.inf)
@@ -24,10 +25,10 @@ def reflection_strengths(setup: ShotSetup) -> FloatArray:
 
 
 def record_strength(setup: ShotSetup) -> float:
-    """Estimate the amplitude of the record relative to the direct wave at the receivers, up to 1.
+    """Estimate the amplitude of a shot's recorded traces relative to the direct wave at the receivers, up to 1.
 
-    Errors that scale with the direct wave, such as rounding and reflections from the absorbing layers, count for more
-    in the misfit as this falls.
+    It is small if the direct wave is removed and the reflections are weak. Numerical errors that scale with the direct
+    wave, such as rounding and reflections from the absorbing layers, then matter more.
     """
     strength = echo_strength(setup)
     if setup.run.recording.direct_wave or setup.keeps_ghost or not setup.rock.layered.interfaces:
@@ -39,9 +40,10 @@ def record_strength(setup: ShotSetup) -> float:
 
 
 def echo_strength(setup: ShotSetup) -> float:
-    """Estimate the amplitude of the record relative to a direct wave with the same geometrical spreading, up to 1.
+    """Estimate the amplitude of a shot's recorded waves relative to a direct wave that has travelled as far, up to 1.
 
-    It is usually 1 if the direct wave or its ghost is recorded, and otherwise about the model's reflectivity.
+    It is usually 1 if the direct wave or its surface ghost is recorded, and otherwise about the model's reflectivity.
+    Estimates of numerical error are divided by it, to make them relative to the traces.
     """
     has_direct_wave, rock = setup.run.recording.direct_wave, setup.rock
     if has_direct_wave and rock.has_free_top and all(each.is_fluid for each in rock.stiffnesses):
@@ -54,9 +56,10 @@ def echo_strength(setup: ShotSetup) -> float:
 
 
 def _reflectivity(setup: ShotSetup) -> float:
-    """Estimate the model's reflectivity: the rms over the wavelet's band of the Born sum of its interfaces' contrasts.
+    """Estimate the overall reflection amplitude of a shot's model, to judge how weak its reflections will be.
 
-    It is for the fastest wave at normal incidence, and for whichever of density and the moduli gives the most.
+    It is the rms, over the wavelet's band, of the single-scattering (Born) sum of the interfaces' contrasts. That is
+    for the fastest wave at normal incidence, and for whichever of density and the moduli gives the most.
     """
     steps, depths = setup.rock.log_contrasts(), setup.column_depths
     if (is_floor := np.diff(setup.rock.layered.is_fluid())).any():
@@ -76,20 +79,20 @@ def _reflectivity(setup: ShotSetup) -> float:
 
 
 def point_weights(setup: ShotSetup) -> FloatArray:
-    """Return the weight in the squared misfit of a relative error at each receiver, and then at each source element.
+    """Return how much a numerical error at each receiver, then at each member of the source array, affects a gather.
 
-    The error is one that scales with the direct wave. A near trace counts for more in the gather, as a line source's
-    energy falls with distance.
+    The weights multiply squared errors, relative to the direct wave, to give the gather's squared relative error. A
+    near trace counts for more, as a line source's energy falls with distance.
     """
     parts = 1 / (setup.geometry.nearest + setup.wavelength / (2 * np.pi)), setup.geometry.elements.weight**2
     return np.concatenate([each / each.sum() for each in parts]) / echo_strength(setup) ** 2
 
 
 def reads_strain(setup: ShotSetup) -> BoolArray:
-    """Whether each receiver, and then each source element, couples to a quantity that is discontinuous at an interface.
+    """Whether each receiver, and then each member of the source array, couples to a field that jumps at an interface.
 
     In a solid that is strain (a pressure receiver or a moment source). In a fluid it is particle motion (a geophone or
-    a force).
+    a force). Error estimates treat such points separately when they lie near an interface.
     """
     names, count = setup.run.receivers.components, len(setup.x)
     in_fluid = setup.rock.is_fluid_at(*setup.geometry.points)

@@ -92,7 +92,10 @@ class Dispersion(NamedTuple):
 
 
 def lowest_q(waves: ShotWaves) -> float:
-    """Return the lowest Q of c11, c33 and c55 in a shot's rock at the mean frequency, or infinity if elastic."""
+    """Return the lowest quality factor Q of c11, c33 and c55 in a shot's model, at the wavelet's mean frequency.
+
+    It is infinite if the model is elastic.
+    """
     moduli = np.array([[c.c11, c.c33, c.c55] for c in waves.extremes.stiffnesses], complex)
     return float((moduli.real[moduli.imag > 0] / moduli.imag[moduli.imag > 0]).min(initial=np.inf))
 
@@ -128,9 +131,10 @@ class TimeDomainAttenuation:
         return [self._cache[medium] for medium in media]
 
     def mechanisms_for(self, media: Sequence[Medium], sh: bool) -> tuple[int, bool]:
-        """Return the number of relaxation mechanisms for these media and their mixtures, and a flag for dilatation.
+        """Return how many relaxation mechanisms (standard linear solids) a solver needs for these lossy `media`.
 
-        The flag says whether dilatation needs one more mechanism, which it never does for SH waves (`sh`).
+        The count also covers averages of the media at interfaces. It comes with a flag that says whether dilatation
+        (volume change) needs one more mechanism of its own, which it never does for SH waves (`sh`).
         """
         relaxations = self.relaxations(media)
         counts = [len(each.mechanisms) for each in relaxations if any(any(one.strength) for one in each.mechanisms)]
@@ -139,14 +143,18 @@ class TimeDomainAttenuation:
         return max(counts, default=1 if bulk else 0), bulk
 
     def of_pure_rock(self, media: Sequence[Medium], sh: bool, unit: float, count: int, bulk: bool) -> ZenerBody:
-        """Return the Zener body of unmixed `media`, with one value for each medium and moduli in this `unit` [Pa].
+        """Return the viscoelastic (generalised Zener) model of the `media` themselves, with no averaging at interfaces.
 
-        It has `count` relaxation mechanisms, and one more for dilatation if `bulk`. `sh` selects SH in place of P-SV.
+        Its arrays have one value for each medium, with moduli in this `unit` [Pa]. It has `count` relaxation
+        mechanisms, and one more for dilatation if `bulk`. `sh` selects SH in place of P-SV.
         """
         relaxations, tilts = self.relaxations(media), np.array([medium.tilt for medium in media])
 
         def matrix(stiffnesses: list[Stiffness]) -> Matrix:
-            """Return one stiffness for each medium as a single `Matrix` of arrays, tilted and divided by `unit`."""
+            """Collect the media's `stiffnesses` into a dict of Voigt entries, each an array over the media.
+
+            Each stiffness is rotated by its medium's tilt and divided by the `unit` of moduli.
+            """
             entries = from_voigt(voigt(Stiffness(*np.array(stiffnesses).T), sh, tilts) / unit)
             return {place: values for place, values in entries.items() if tilts.any() or place not in _COUPLING}
 
@@ -164,11 +172,11 @@ class TimeDomainAttenuation:
     def of_mixed_rock(
         self, stiffness: Matrix, count: int, bulk: bool, coupled_loss: bool, dispersion: Dispersion | None = None
     ) -> ZenerBody:
-        """Fit a Zener body to nodes of averaged rock, so that it has their complex `stiffness` at the mean frequency.
+        """Fit a viscoelastic (generalised Zener) model to nodes whose complex `stiffness` averages several media.
 
-        It has `count` relaxation mechanisms, and one more for dilatation if `bulk`. c15 and c35 relax only if
-        `coupled_loss`. P-SV needs c55 at every node. A `dispersion` sets the relaxation times in place of the law, and
-        is valid only for a `count` of 1.
+        It matches at the wavelet's mean frequency, with `count` relaxation mechanisms and one more for dilatation if
+        `bulk`. c15 and c35 relax only if `coupled_loss`. P-SV needs c55 at every node. If the averaged velocity
+        `dispersion` is given, for a `count` of 1 only, it sets the relaxation times in place of the attenuation law.
         """
         real = {place: values.real for place, values in stiffness.items()}
         if not count:
@@ -176,7 +184,11 @@ class TimeDomainAttenuation:
         loss = _passive({at: each.imag for at, each in stiffness.items() if coupled_loss or at not in _COUPLING})
 
         def with_loss(body: ZenerBody, part: Matrix, *moduli: _Modulus) -> ZenerBody:
-            """Add mechanisms to `body` for this `part` of the loss moduli, with relaxation times set by `moduli`."""
+            """Return the viscoelastic model `body` with relaxation mechanisms for this `part` of its attenuation.
+
+            `part` is a matrix of loss (imaginary) moduli. `moduli` are functions that extract the moduli, such as bulk
+            or shear, whose attenuation sets the relaxation times.
+            """
             if dispersion is not None:
                 return self._add_loss(body, part, *self._from_dispersion(dispersion, moduli))
             inverse_q = np.max([modulus(part) / np.maximum(modulus(real), _TINY) for modulus in moduli], axis=0)
@@ -194,10 +206,11 @@ class TimeDomainAttenuation:
         return with_loss(ZenerBody(first.unrelaxed, dilatation=first.mechanisms[0]), rest, shear)
 
     def _add_loss(self, body: ZenerBody, loss: Matrix, weights: list[FloatArray], rates: list[FloatArray]) -> ZenerBody:
-        """Return `body` with mechanisms that give these `loss` moduli at the mean frequency, and the same real part.
+        """Return the viscoelastic model `body` with relaxation mechanisms that produce these `loss` (imaginary) moduli.
 
-        Each mechanism has one of the `rates` [1/s], and a strength of the loss times one of the `weights`. The loss is
-        scaled down where the relaxed stiffness would not stay positive.
+        That holds at the wavelet's mean frequency, where the real stiffness is unchanged. Each mechanism has one of the
+        `rates` [1/s], and a strength of the loss times one of the `weights`. The loss is scaled down where the relaxed
+        stiffness would not stay positive.
         """
         # How far, in units of the loss, the unrelaxed stiffness lies over the real part, and the relaxed one under it.
         over = sum(weight / (1 + (self._omega / rate) ** 2) for weight, rate in zip(weights, rates, strict=True))
@@ -212,9 +225,11 @@ class TimeDomainAttenuation:
         return ZenerBody(unrelaxed, mechanisms, body.dilatation)
 
     def _from_dispersion(self, dispersion: Dispersion, moduli: Sequence[_Modulus]) -> tuple[list[FloatArray], ...]:
-        """Return the weight (strength over loss) and the rate [1/s] of the one mechanism that has this `dispersion`.
+        """Fit one relaxation mechanism to an averaged medium's `dispersion`, and return its weight and its rate [1/s].
 
-        w tau = loss / deficit, each summed over the `moduli`. The ratio is clipped, as it is noise where both vanish.
+        The weight is the mechanism's strength over the loss (imaginary) modulus, and the rate is 1 / tau. At the
+        wavelet's mean frequency w, w tau = loss / (unrelaxed - real modulus), each summed over the `moduli`. That ratio
+        is clipped, as it is noise where both vanish.
         """
         loss, deficit = (np.sum([modulus(each) for modulus in moduli], axis=0) for each in dispersion)
         ratio = self.frequency / self._reference
@@ -223,9 +238,10 @@ class TimeDomainAttenuation:
         return [x + 1 / x], [self._omega / x]
 
     def _from_law(self, inverse_q: FloatArray) -> tuple[list[FloatArray], list[FloatArray]]:
-        """Return each mechanism's weight (strength over loss) and rate [1/s], as the attenuation law gives them.
+        """Return the weights and rates [1/s] of relaxation mechanisms for each node's 1/Q, by the attenuation law.
 
-        `inverse_q` is each node's 1/Q at the wavelet's mean frequency.
+        `inverse_q` is at the wavelet's mean frequency. A weight is a mechanism's strength over the loss (imaginary)
+        modulus, and a rate is 1 / relaxation time.
         """
         if self.fit is None:
             ratio = self.frequency / self._reference
@@ -236,7 +252,10 @@ class TimeDomainAttenuation:
         return weights, [np.full_like(inverse_q, 1 / time) for time in self.fit.times]
 
     def details(self) -> dict[str, Any]:
-        """Return the plan's entry for the constant-Q fit, if any: its number of mechanisms, band [Hz] and Q error."""
+        """Summarise how constant Q is approximated: the number of relaxation mechanisms, band [Hz] and Q error.
+
+        The dict is empty if the model does not use constant Q.
+        """
         if self.fit is None:
             return {}
         return {"constant_q": {"solids": len(self.fit.times), "band": list(self.fit.band), "q_error": self._error}}
@@ -279,9 +298,10 @@ def _passive(loss: Matrix) -> Matrix:
 
 
 def _most_dilatation(loss: Matrix) -> FloatArray:
-    """Return the largest purely dilatational loss modulus whose removal leaves `loss` positive semi-definite.
+    """Return the largest part of the `loss` (imaginary) moduli that a relaxation mechanism for volume change can take.
 
-    It is (a c - b^2) / (a + c - 2 b), for the block [[a, b], [b, c]] of normal terms less the shear coupling.
+    Subtracting it from the c11, c13 and c33 terms leaves `loss` positive semi-definite, so that no strain gains energy.
+    It is (a c - b^2) / (a + c - 2 b), for the block [[a, b], [b, c]] of those terms less the shear coupling.
     """
     a, b, c = (loss[place] for place in _NORMAL)
     if (XX, XZ) in loss:

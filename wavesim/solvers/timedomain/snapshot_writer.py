@@ -31,7 +31,10 @@ class SnapshotWriter:
     """
 
     def __init__(self, run: Run, pulse: Pulse, time_axis: TimeAxis, folder: Path, x: FloatArray, z: FloatArray) -> None:
-        """Check the disk space, and start a snapshot file in `folder` for each field, on the axes `x` and `z` [m]."""
+        """Set up a writer of wavefield snapshots, with one .npy file in `folder` for each field that the run asks for.
+
+        `x` and `z` [m] are the snapshots' axes. The disk space is checked first.
+        """
         assert run.snapshots is not None
         self._amplitude, self._pulse, self._time_axis = run.source.amplitude, pulse, time_axis
         self._axes = np.array(run.snapshots.times), x, z
@@ -79,9 +82,10 @@ class SnapshotWriter:
         return {name: Movie(np.load(path, mmap_mode="r"), name, *self._axes) for name, path in self._paths.items()}
 
     def _time_weights(self, time: float) -> tuple[int, FloatArray]:
-        """Return the first time sample in the snapshot at `time` [s], and the weights of the samples from there on.
+        """Return how to form the wavefield snapshot at `time` [s] as a weighted sum of consecutive time samples.
 
-        The weights interpolate to the exact time and undo time dispersion, by least squares over the wavelet's band.
+        That is the index of the first sample, and the weights from there on. They interpolate to the exact time and
+        undo the time stepping's numerical dispersion, by least squares over the wavelet's band.
         """
         time_axis, pulse = self._time_axis, self._pulse
         interval, elapsed = time_axis.transform.interval, time - time_axis.transform.start

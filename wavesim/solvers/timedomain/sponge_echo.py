@@ -39,7 +39,10 @@ class SpongeEcho:
 
     @classmethod
     def of(cls, setup: ShotSetup, spacings: tuple[float, float] | None, law: SpongeLaw) -> "SpongeEcho":
-        """Predict the absorbing layers' reflection for a shot on a grid of `spacings` [m], or on a mesh if None."""
+        """Build the estimate of a shot's error from spurious reflections off its absorbing boundary layers.
+
+        `law` holds the empirical constants. `spacings` [m] are those of the grid, or None for a spectral-element mesh.
+        """
         pulse, budget = setup.pulse, ErrorBudget.of(setup.run.solver)
         wavelength = setup.rock.fastest[setup.source_layer] / pulse.mean_frequency
         distance = max(setup.geometry.farthest)
@@ -50,19 +53,22 @@ class SpongeEcho:
         return cls(echo, law.nodes_power, allowed, budget, 1 + law.weakest / strength)
 
     def misfit(self, nodes: float) -> float:
-        """Return the misfit that reflections from absorbing layers of this many `nodes` seldom exceed."""
+        """Return the relative error in traces that reflections from absorbing layers so many `nodes` wide may cause.
+
+        It is an empirical estimate that is seldom exceeded.
+        """
         return self.of_one_node / nodes**self.power
 
     @property
     def nodes(self) -> int:
-        """The fewest nodes across an absorbing layer that keep its reflection within the error budget."""
+        """The fewest nodes across an absorbing layer that keep its reflection within its share of the tolerance."""
         return math.ceil((self.of_one_node / self.allowed) ** (1 / self.power))
 
     def for_direct_wave(self, nodes: int) -> int | None:
-        """Return the width [nodes] of a separate absorbing layer for the run that computes the direct wave.
+        """Return the absorbing layers' width [nodes] for the extra run that computes the direct wave for removal.
 
-        It reflects half as much as a layer of `nodes` that both runs share. None means that the runs must share their
-        layers, so that the reflections cancel.
+        Such layers add half the error of layers `nodes` wide that the main and the extra simulation share. None means
+        that the two must share their layers, so that the spurious reflections cancel in the subtraction.
         """
         return math.ceil(nodes * (2 * self.uncancelled) ** (1 / self.power)) if self.uncancelled < 2 else None
 

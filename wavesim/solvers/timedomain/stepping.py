@@ -37,10 +37,10 @@ class TimeStep(NamedTuple):
 
 
 def choose_step(waves: ShotWaves, limit: float, accurate: float) -> TimeStep:
-    """Return the time step that the user gave, or else the longest under both the CFL `limit` and `accurate` [s].
+    """Return the time step that the user gave, or else the longest within the CFL `limit` and the `accurate` step [s].
 
-    Raise an InputError if the step is unstable or the record needs too many. A step that is too long to be accurate
-    comes with a warning.
+    Raise an InputError if the step is unstable or the record needs too many steps. A step over 1.4 times `accurate`,
+    the longest that meets the error tolerance, comes with a warning.
     """
     given = waves.solver.dt
     dt = given or rounded_down(min(limit, accurate))
@@ -63,15 +63,18 @@ def needs_true_limit(waves: ShotWaves, estimated_limit: float) -> bool:
 
 
 def estimate_note(waves: ShotWaves, grid: str) -> str:
-    """Return the plan's note that its CFL limit is only an estimate. `grid` is the word to use: "grid" or "mesh"."""
+    """Return a message that the CFL limit shown to the user is an estimate, as the model is not yet discretised.
+
+    `grid` is the word to use in it: "grid" or "mesh".
+    """
     what = "the stable limit is an estimate" if waves.solver.dt else "dt, its stable limit and the steps are estimates"
     return f"{what}, as the model has not been put on the {grid}"
 
 
 def wavefield_dtype(setup: ShotSetup) -> np.dtype:
-    """Return the floating-point type of the wavefield: the run's own precision, which is single by default.
+    """Return the floating-point type of the wavefield, float32 or float64, as `solver.precision` asks.
 
-    If the run gives none, double is used where the rounding errors of single precision would exceed their budget.
+    If that is not set, it is float32 unless the traces are so faint that its rounding errors would be too large.
     """
     solver = setup.run.solver
     is_default = "precision" not in solver.model_fields_set
@@ -88,7 +91,11 @@ def _rounding(setup: ShotSetup) -> float:
 
 
 def precision_remarks(setup: ShotSetup) -> tuple[list[str], list[str]]:
-    """Return the plan's notes and warnings for a record that is too faint for single precision. Both may be empty."""
+    """Return messages for the user, as (notes, warnings), if a shot's traces are too faint for single precision.
+
+    A note says that double precision was chosen automatically, and a warning that the user's choice of single precision
+    will miss the tolerance. Both lists may be empty.
+    """
     problem = f"the record is so faint that single precision may put it {percent(_rounding(setup))} off"
     if wavefield_dtype(setup) == np.float64:
         return [f"{problem}, so the wavefield is in double"] if setup.run.solver.precision == "single" else [], []
@@ -100,18 +107,18 @@ class TimeLoop(Protocol):
 
     @property
     def time_axis(self) -> TimeAxis:
-        """The time steps and the output samples of the loop."""
+        """The time steps of this simulation, and the times at which it samples the wavefield."""
 
     @property
     def cost(self) -> int:
-        """The number of steps times the number of nodes, which is the loop's weight in the progress bar."""
+        """The work of this simulation, as time steps times nodes, which sets its share of the progress bar."""
 
     def run(
         self, threads: int, progress: Callable[[int], None], folder: Path | None
     ) -> tuple[Traces, dict[str, Movie]]:
-        """Step from rest to the end of the record, and return the traces with any snapshots, written in `folder`.
+        """Step the wavefield from rest to the end of the record, and return the receivers' traces and any snapshots.
 
-        `progress` is called with the number of steps done.
+        Snapshots are written in `folder`. `progress` is called with the number of time steps done.
         """
 
 
@@ -126,7 +133,10 @@ class Correction(NamedTuple):
 
 
 def direct_wave_removal(loops: Sequence[TimeLoop], receivers: BoolArray | slice) -> Correction:
-    """Return the correction that subtracts the traces of the direct wave's `loops` at these `receivers`."""
+    """Return a correction that removes the direct wave from a shot's traces at these `receivers`.
+
+    `loops` are extra simulations of the direct wave alone, whose traces the correction subtracts.
+    """
 
     def subtract(traces: Traces, direct_waves: list[Traces]) -> None:
         for direct in direct_waves:
@@ -146,11 +156,14 @@ class TimeDomainDiscretisation:
     threads: int
 
     def propagate(self, progress: Progress, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
-        """Run every time loop, and return the corrected traces with any snapshots, which are written in `folder`."""
+        """Simulate the shot, and return its traces and any wavefield snapshots, which are written in `folder`.
+
+        Any extra simulations that correct the traces, such as one to subtract the direct wave, are run and applied too.
+        """
         total, done = self.loop.cost + sum(loop.cost for each in self.corrections for loop in each.loops), 0
 
         def run(loop: TimeLoop, folder: Path | None) -> tuple[Traces, dict[str, Movie]]:
-            """Run one time loop, and report its progress as a fraction of the cost of all the loops."""
+            """Run one of a shot's time-stepping simulations, and report progress as a fraction of their total work."""
             nonlocal done
             before, done, per_step = done, done + loop.cost, loop.cost // loop.time_axis.steps
             return loop.run(self.threads, lambda steps: progress((before + steps * per_step) / total), folder)

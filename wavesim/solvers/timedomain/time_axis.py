@@ -25,9 +25,10 @@ _SERIES_AT_ONCE = 16  # whose spectra are held together
 
 
 def series_memory(probes: int, steps: int) -> int:
-    """Return the working memory [bytes] for building the source time series of so many `probes` and time `steps`.
+    """Return the working memory [bytes] for building the source time series of so many time `steps`.
 
-    `TimeAxis.scaled_series` holds about four copies of a few spectra at a time.
+    `probes` is the number of stencils through which the source is injected, each with its own series. About four copies
+    of a few of their spectra are held at a time.
     """
     return min(probes, _SERIES_AT_ONCE) * 4 * 8 * PERIODS * steps
 
@@ -57,7 +58,10 @@ class TimeAxis(ABC):
         return omega
 
     def traces(self, spectra: ComplexArray, time: FloatArray) -> FloatArray:
-        """Return traces (probes, times) at the times `time` [s], from their spectra at `transform.omega()`."""
+        """Transform the receivers' `spectra` to traces (receivers, times), interpolated to the output times `time` [s].
+
+        The spectra are at the complex frequencies `transform.omega()`. Traces are zero before the simulation starts.
+        """
         transform, traces = self.transform, np.zeros((len(spectra), len(time)))
         values, silent = transform.inverse(spectra, self.samples + 1), np.searchsorted(time, transform.start)
         spline = make_interp_spline(np.arange(self.samples + 1), values, k=_SPLINE_DEGREE, axis=1)
@@ -92,18 +96,20 @@ class TimeAxis(ABC):
 
     @abstractmethod
     def source_omega(self) -> ComplexArray:
-        """Return the complex frequencies [rad/s] at which `source_series` needs the source's spectra."""
+        """Return the complex frequencies [rad/s] at which the source's spectrum is needed to build its time series."""
 
     @abstractmethod
     def source_series(self, spectra: ComplexArray, is_stress: BoolArray) -> FloatArray:
-        """Return the time series to inject for the source `spectra` (probes, frequencies), as (steps, ..., probes).
+        """Convert the source's `spectra` to the time series that the solver injects, as (steps, ..., stencils).
 
-        `is_stress` marks the probes (source stencils) that act on a stress and not on a velocity.
+        `spectra` has a row for each stencil through which the source is injected, at the frequencies `source_omega`.
+        `is_stress` marks the stencils that act on a stress and not on a velocity.
         """
 
     @abstractmethod
     def spectra(self, recorded: FloatArray, is_stress: bool) -> ComplexArray:
-        """Return the spectra, at `transform.omega()`, of the time series `recorded` (probes, `samples` + 1).
+        """Fourier-transform the time series `recorded` at the receivers, (receivers, `samples` + 1), to spectra.
 
-        The series start at rest. `is_stress` says whether they are stresses or velocities.
+        The spectra are at the complex frequencies `transform.omega()`. The series start at rest, and `is_stress` says
+        whether they are stresses or velocities.
         """

@@ -69,18 +69,19 @@ class LeapfrogTimeAxis(TimeAxis):
         return self.true_frequency(self._by_step.omega())
 
     def source_series(self, spectra: ComplexArray, is_stress: BoolArray) -> FloatArray:
-        """Apply the forward time-dispersion transform: return the series (steps, probes) to inject as the source.
+        """Return the source time series (steps, stencils) to inject, pre-warped to cancel leapfrog's time dispersion.
 
-        `spectra` (probes, frequencies) are at `source_omega`. Probes that are not `is_stress` are forces, which are
-        sampled half a step later.
+        This is the forward time-dispersion transform. `spectra` has a row for each injection stencil, at the
+        frequencies `source_omega`. Stencils not marked `is_stress` are forces, which are sampled half a step later.
         """
         half_step = np.where(is_stress[:, None], 1, np.exp(0.5j * self.dt * self._by_step.omega()))
         return self._by_step.inverse(spectra * half_step, self.steps).T
 
     def spectra(self, recorded: FloatArray, is_stress: bool) -> ComplexArray:
-        """Apply the inverse time-dispersion transform: return the spectra of `recorded` at the physical frequencies.
+        """Return the spectra of `recorded` time series, with the numerical dispersion of leapfrog time steps removed.
 
-        `recorded` is (probes, samples + 1). If it `is_stress`, its lag of half a step is removed too.
+        This is the inverse time-dispersion transform. `recorded` is (receivers, samples + 1). If it `is_stress`, its
+        lag of half a step is removed too.
         """
         omega, prescale, gridding = self._warp
         spectra = np.zeros((len(recorded), self.transform.length // 2 + 1), complex)
@@ -91,15 +92,19 @@ class LeapfrogTimeAxis(TimeAxis):
 
     @cached_property
     def _by_step(self) -> DampedTransform:
-        """The same damped Fourier transform as `transform`, but with a sample at every time step."""
+        """The damped Fourier transform for building source time series, which need a sample at every time step.
+
+        It has the same period and damping as `transform`, which serves the more coarsely sampled receivers.
+        """
         return DampedTransform(self.transform.start, self.dt, self.stride * self.transform.length, NEPERS)
 
     @cached_property
     def _warp(self) -> tuple[ComplexArray, FloatArray, scipy.sparse.csr_array]:
-        """The non-uniform FFT of the inverse time-dispersion transform, by Gaussian gridding, as three arrays.
+        """Three arrays for the non-uniform FFT (Gaussian gridding) that removes leapfrog's time dispersion from traces.
 
-        They are the uneven leapfrog frequencies w [rad/s] that stand for the transform's W; the factor that damps the
-        samples and divides them by a Gaussian before their FFT; and the sparse matrix that interpolates from bins to w.
+        They are the unevenly spaced frequencies w [rad/s] at which leapfrog gives the response at the wanted physical
+        frequencies; the factor that damps the samples and divides them by a Gaussian before their FFT; and the sparse
+        matrix that interpolates from the FFT's bins to w.
         """
         transform, length = self.transform, self.transform.length
         nyquist = np.pi / max(transform.interval, 2 * self.dt)
@@ -121,24 +126,29 @@ class LeapfrogTimeAxis(TimeAxis):
 
 
 def accurate_step(waves: ShotWaves) -> float:
-    """Return the longest leapfrog step [s] that samples the wavelet and keeps the memory variables' error in budget."""
+    """Return the longest leapfrog time step [s] that is accurate enough, regardless of stability.
+
+    It must sample the wavelet, and keep the error of the attenuation's memory variables within its share of the
+    tolerance.
+    """
     for_attenuation = np.sqrt(8 * ErrorBudget.of(waves.solver).steps / max(_attenuated_spectrum(waves)[1], 1e-30))
     return float(min(waves.pulse.longest_interval / 2, for_attenuation))
 
 
 def relaxation_step(waves: ShotWaves, dt: float) -> float:
-    """Return the lengthened time step [s] for the memory variables, under leapfrog steps of `dt` [s].
+    """Return the slightly lengthened time step [s] with which to update the attenuation's memory variables.
 
-    It is dt / cos(wc dt / 2), which makes the trapezoid rule exact at the central frequency wc of the attenuated wave.
+    For leapfrog steps of `dt` [s] it is dt / cos(wc dt / 2), which makes their trapezoid rule exact at the central
+    frequency wc of the attenuated wavelet.
     """
     return float(dt / np.cos(min(_attenuated_spectrum(waves)[0] * dt / 2, 0.5)))
 
 
 def _attenuated_spectrum(waves: ShotWaves) -> tuple[float, float]:
-    """Return the frequency wc [rad/s] at which memory variables are best made exact, and the error left at the others.
+    """Return the attenuated wavelet's central frequency wc [rad/s], and a measure of the time-stepping error.
 
-    The error is given as rms(w^2 - wc^2) over the attenuated wavelet's spectrum, times the nepers lost. Multiplied by
-    dt^2 / 8, it is the relative error of the wave.
+    The update of the attenuation's memory variables is made exact at wc. The measure is rms(w^2 - wc^2) over the
+    attenuated spectrum, times the nepers lost. Multiplied by dt^2 / 8, it is the relative error of the wave.
     """
     frequency, weights = waves.pulse.error_spectrum
     omega, relative = 2 * np.pi * frequency, frequency / waves.pulse.mean_frequency
