@@ -27,19 +27,20 @@ _WORTH_A_HINT = 3  # the speed-up above which another method is suggested
 
 
 def work_for(run: Run, threads: int | None, remote: bool = False, executor: Any = None) -> Simulation | Survey:
-    """Return the object that computes a run: a `Survey` for several shots, or a `Simulation` for one.
+    """Return the object that simulates a run: a `Survey` for several shots, or a `Simulation` for one.
 
     A single shot for a `remote` worker is also a `Survey`, unless it takes snapshots. If a survey's shots are too large
-    for this machine, a worker of the `executor` plans them.
+    for this machine, a worker of the `executor` chooses their grid and time step.
     """
     is_survey = run.source.count > 1 or (remote and not run.snapshots)
     return Survey(run, threads, executor) if is_survey else Simulation(run, threads)
 
 
 def method_hints(run: Run, chosen: Plan, threads: int | None) -> list[str]:
-    """Return a note that suggests method = "auto" if the run names no method and "auto" would be much quicker.
+    """Return a hint to set the solver's method to "auto", if the run names no method and that would be much quicker.
 
-    `chosen` is the plan under the default method. The list is empty if there is nothing to suggest.
+    `chosen` is the simulation plan, with its estimated run time, under the default method. The list is empty if there
+    is nothing to suggest.
     """
     if "method" in run.solver.model_fields_set or run.solver.method == AUTO:
         return []
@@ -54,12 +55,12 @@ def method_hints(run: Run, chosen: Plan, threads: int | None) -> list[str]:
 
 
 def _with_hints(run: Run, chosen: Plan, threads: int | None) -> Plan:
-    """Return the `chosen` plan, with a note added if method = "auto" would be much quicker than the default."""
+    """Return the `chosen` simulation plan, with a hint for the user if solver method "auto" would be much quicker."""
     return replace(chosen, notes=(*chosen.notes, *method_hints(run, chosen, threads)))
 
 
 def plan(run: Run, *, threads: int | None = None) -> Plan:
-    """Check a run and choose its grid and time step, without computing it.
+    """Check a simulation's input, and choose its solver's grid and time step, without running it.
 
     Parameters
     ----------
@@ -112,14 +113,15 @@ def simulate(run: Run, *, threads: int | None = None, progress: Progress | None 
 
 
 def verify(result: Result, *, threads: int | None = None, progress: Progress | None = None) -> Verification:
-    """Measure a result's error, by computing it again by the most independent means that is affordable.
+    """Measure the numerical error of simulated gathers, by simulating them again by an independent method.
 
-    That is the reflectivity method, or else the other family of grid solver, or else a finer grid. The misfit is
+    The reference is the most independent that is affordable: the reflectivity method, or else the other family of grid
+    solver (finite-difference and Fourier, or spectral-element), or else a finer grid. The misfit is
 
         ||computed - reference|| / ||reference||
 
-    over a gather, with no scale or shift fitted. Over `solver.tolerance`, an `AccuracyWarning` says what to change. Of
-    a survey, the first, the middle and the last shot are checked.
+    over a gather, with no scale or shift fitted. If it exceeds `solver.tolerance`, an `AccuracyWarning` says what to
+    change. In a survey, the first, the middle and the last shot are checked.
 
     Parameters
     ----------
@@ -160,7 +162,7 @@ def _warn_of(messages: tuple[str, ...]) -> None:
 
 
 def closed_form(run: Run) -> dict[str, Gather]:
-    """Return the exact gathers of the run's source in its own medium, unbounded: the 2-D or 3-D Green's function.
+    """Return a run's analytical gathers (2-D or 3-D Green's function) in a full space of the medium at its source.
 
     Parameters
     ----------
@@ -192,7 +194,7 @@ def run_survey(
     progress: Progress | None = None,
     verify: bool = False,
 ) -> None:
-    """Compute a run's shots into a run folder, in memory that does not grow with their number.
+    """Simulate a survey's shots and write them to an output folder, in memory that does not grow with their number.
 
     Each shot is stored when it is done, and repeating the call resumes with the missing shots.
 

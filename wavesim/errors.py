@@ -32,7 +32,7 @@ class InputError(ValueError):
         return ": ".join(part for part in (self.file, self.key, self.problem) if part)
 
     def under(self, parent: str) -> "InputError":
-        """Return this error with the key of the enclosing table put before its own key.
+        """Return this error with `parent` prefixed to the name of the faulty input, so that "vp" becomes "parent.vp".
 
         Parameters
         ----------

@@ -67,7 +67,10 @@ def require_memory(needed: float, what: str, advice: str, key: str = "solver") -
 
 
 def binding_memory_limit() -> str:
-    """Return the name of the limit that leaves less memory than the machine has free, or "" if there is none."""
+    """Name the cgroup, ulimit or Dask worker limit that most restricts this process's memory, for use in a message.
+
+    Returns "" if the machine's own free memory is the tightest limit.
+    """
     return _least_free_memory().limit
 
 

@@ -91,10 +91,10 @@ else:
 
         @property
         def __signature__(cls):
-            """The constructor's signature as `help` shows it: one keyword argument for each key of the input table."""
+            """The signature that `help` shows for an input class such as `Layer`: a keyword argument for each key."""
 
             def parameter(key):
-                """Return the keyword-only parameter for one key of the input table, with the key's default."""
+                """Return the keyword-only `inspect.Parameter`, and its default, that `help` shows for an input key."""
                 field = cls.model_fields.get(key)
                 is_needed = field is not None and field.is_required() and cls._known_keys() is cls.model_fields
                 default = None if field is None or field.is_required() else field.get_default(call_default_factory=True)
@@ -126,11 +126,11 @@ class Spec(pydantic.BaseModel, metaclass=_HelpMetaclass):
 
     @classmethod
     def _known_keys(cls) -> Iterable[str]:
-        """Return the keys that this input table accepts. Subclasses may accept more keys than they store."""
+        """Return the keyword arguments that this input class accepts. Subclasses may accept more than they store."""
         return cls.model_fields
 
     def replace(self, **changes: Any) -> Self:
-        """Return a validated copy of this input table with some values changed.
+        """Return a validated copy of this immutable input object with some values changed.
 
         Parameters
         ----------
@@ -151,7 +151,11 @@ class Spec(pydantic.BaseModel, metaclass=_HelpMetaclass):
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     def __repr_args__(self) -> Any:
-        """Return the (name, value) pairs for the repr, with long values abridged and unset keys left out."""
+        """Return the (name, value) pairs for the repr, with long values abridged.
+
+        Fields that are None are left out, as are those added since version 1 of the file format that have their
+        defaults.
+        """
         shown = super().__repr_args__()
         return [(name, abridged(value)) for name, value in shown if value is not None and not self._is_unstated(name)]
 
@@ -160,11 +164,17 @@ class Spec(pydantic.BaseModel, metaclass=_HelpMetaclass):
 
     @model_serializer(mode="wrap")
     def _dump(self, dump: Any) -> dict[str, Any]:
-        """Serialise the table to a dict, without the keys newer than format 1 that still have their defaults."""
+        """Serialise the input object to a dict, omitting fields newer than file format 1 that have their defaults.
+
+        The dict identifies a run's output folder, so a new optional field must not change it.
+        """
         return {key: value for key, value in dump(self).items() if not self._is_unstated(key)}
 
     def _is_unstated(self, key: Any) -> bool:
-        """Whether a key is left out of the dump and the repr, as it is newer than format 1 and has its default."""
+        """Whether to omit a field from the serialised input, as it is newer than file format 1 and has its default.
+
+        Omitting it lets output folders written before the field existed still match their input. The repr omits it too.
+        """
         return key in self._later_keys and getattr(self, key) == type(self).model_fields[key].default
 
 
@@ -278,7 +288,10 @@ Series = Annotated[tuple[Number, ...], Field(min_length=1), BeforeValidator(_exp
 
 
 def _number_or_series(value: Any, as_series: Any) -> Any:
-    """Validate a number, list or range with `as_series`. Return a lone value as a number, and several as a tuple."""
+    """Validate an input that may be a number, a list or a { start, stop, step } range, with the validator `as_series`.
+
+    Returns a single value as a number, and several as a tuple.
+    """
     try:
         values = as_series(value)
     except pydantic.ValidationError as error:

@@ -30,7 +30,7 @@ def _grid_notes(model: Model, gridded: GriddedModel) -> Iterator[str]:
 
 
 def _layer_notes(model: Model) -> Iterator[str]:
-    """Yield a note that names the layers that lie wholly above the ground and so are left out, if any do."""
+    """Yield a message for the user that names any layers left out of a model because they lie above its topography."""
     interfaces, ground = layered_model_of(model).interfaces, surface_of(model)
     count = eroded_count(interfaces, ground)
     if gone := [layer_key(model, index) for index in range(count) if model.layers[index].thickness != 0]:
@@ -39,7 +39,7 @@ def _layer_notes(model: Model) -> Iterator[str]:
 
 
 def _water_notes(model: Model) -> Iterator[str]:
-    """Yield a note if the model's surface slopes over a fluid, where it should be level."""
+    """Yield a message for the user if the model's top surface slopes where it lies on water, which should be level."""
     ground = surface_of(model)
     x = (ground.x[:-1] + ground.x[1:]) / 2
     is_tilted = (np.diff(ground.z) != 0) & horizons_of(model).is_fluid_at(x, ground.depth(x))

@@ -33,7 +33,7 @@ class Horizons(ABC):
 
     @property
     def smooth_sea_floor(self) -> Interface | None:
-        """The sea floor, with a grid's staircase replaced by the slope that it stands for."""
+        """The sea floor, with a gridded model's stair steps smoothed into a slope; None if there is no sea floor."""
         return self.sea_floor
 
     @property
@@ -43,7 +43,7 @@ class Horizons(ABC):
 
     @cached_property
     def water_depth(self) -> Interface | None:
-        """The depth [m] of open water along x; None if no fluid lies between the ground and a solid."""
+        """The water depth [m] from the model's surface to the sea floor, as a line along x; None if no open water."""
         floor = self._open_water_floor() if self.sea_floor else None
         depth = floor.not_above(self.ground).minus(self.ground) if floor else None
         return depth if depth and depth.z.max() > 0 else None
@@ -73,11 +73,14 @@ class Horizons(ABC):
 
     @abstractmethod
     def _open_water_floor(self) -> Interface | None:
-        """Return the sea floor where the fluid over it reaches the ground; None if a solid covers that fluid."""
+        """Return the sea floor if its water reaches the model's top surface; None if a solid covers the water."""
 
     @abstractmethod
     def _floors_near(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the depths [m] of the sea floors that may be nearest to each point, as (points, candidates)."""
+        """Return the depths [m] of the fluid-over-solid interfaces that may be vertically nearest to each point (x, z).
+
+        The shape is (points, candidates), since a model may have several such sea floors, one above another.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +99,7 @@ class LayerHorizons(Horizons):
 
     @cached_property
     def _floors(self) -> list[Interface]:
-        """Every interface with a fluid above and a solid below, from the top down, unless it is wholly eroded."""
+        """Every interface with a fluid above and a solid below, from the top down, unless wholly above the ground."""
         fluid = self.layers.is_fluid()
         floors = [self.layers.interfaces[index] for index in np.flatnonzero(fluid[:-1] & ~fluid[1:])]
         return [floor for floor in floors if not self.has_surface or floor.reaches_below(self.ground)]
@@ -157,9 +160,9 @@ def _column_positions(gridded: GriddedModel) -> FloatArray:
 
 
 def _staircase(gridded: GriddedModel, rows: IntArray) -> Interface:
-    """Return the stepped interface along the top of cell `rows[i]` in each column i of a grid.
+    """Return the stair-stepped interface, such as a sea floor, along the top of cell `rows[i]` in each grid column i.
 
-    The steps lie where `column_at` changes. Row 0 means that a column has no such cell, and puts the interface far
+    The steps lie half way between columns. Row 0 means that the interface is absent from a column, and puts it far
     above the model.
     """
     z, steps = np.where(rows > 0, (rows - 0.5) * gridded.grid.dz, _FAR_ABOVE), np.flatnonzero(np.diff(rows))

@@ -98,7 +98,7 @@ class Model(Spec):
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
-        """Validate the whole model, and build the ground, bodies and layered or gridded form that the solvers read."""
+        """Validate the earth model, and precompute the layered or gridded geometry and media that the solvers read."""
         if bool(self.layers) == (self.grid is not None):
             raise InputError(
                 "cannot be mixed with a grid; remove one" if self.layers else "are missing; give layers or a grid",
@@ -184,7 +184,7 @@ class Model(Spec):
 
     @property
     def _physics(self) -> tuple[object, ...]:
-        """The fields that decide whether two models are equal: all but the notes."""
+        """The fields that decide whether two earth models are equal: all but the informative messages, `notes`."""
         return self.layers, self.grid, self.attenuation, self.surface, self.bodies
 
     def stiffness(self, layer: str | int, frequency: Values) -> Stiffness:
@@ -272,12 +272,12 @@ def body_key(model: Model, index: int) -> str:
 
 
 def bodies_of(model: Model) -> tuple[tuple[Outline, Medium], ...]:
-    """Return the outline and the medium of each body in the model. Later bodies lie on top of earlier ones."""
+    """Return the polygon and the medium of each body (inclusion) in the model. Later ones win where they overlap."""
     return model._bodies
 
 
 def body_indices(model: Model, x: Values, z: Values) -> IntArray:
-    """Return the index of the topmost body that holds each point [m], or -1 for a point outside all bodies."""
+    """Return the index of the body (inclusion) that holds each point [m], or -1. The last wins in an overlap."""
     found = np.full(np.broadcast(x, z).shape, -1)
     for index, (outline, _) in enumerate(model._bodies):
         found[outline.holds(x, z)] = index
@@ -299,7 +299,7 @@ def top_of(model: Model, index: int) -> Interface:
 
 
 def require_uniform(model: Model, layers: Iterable[int], purpose: str) -> None:
-    """Raise an InputError if any of the `layers`, given by index, has a gradient.
+    """Raise an InputError if any of the model's `layers`, given by index, has properties that vary with depth.
 
     `purpose` is the reason given in the message, such as "a half-space must be uniform".
     """
@@ -310,9 +310,9 @@ def require_uniform(model: Model, layers: Iterable[int], purpose: str) -> None:
 
 
 def layered_model_of(model: Model) -> LayeredModel:
-    """Return the model's layers as given, without gradients or bodies. Raise an InputError if it is gridded.
+    """Return a model's uniform layers and interfaces, ignoring depth gradients and inclusions (bodies).
 
-    `resolved_layers` returns the layers with the gradients and the bodies included.
+    Raises an InputError if the model is gridded. `resolved_layers` includes the gradients and the bodies.
     """
     if model._layered is None:
         raise InputError(
@@ -322,7 +322,7 @@ def layered_model_of(model: Model) -> LayeredModel:
 
 
 def gridded_model_of(model: Model) -> GriddedModel | None:
-    """Return the model's grid in the form that the solvers read, without bodies, or None if the model is layered."""
+    """Return the solvers' view of a gridded model, without its inclusions (bodies), or None if the model is layered."""
     return model._gridded
 
 
@@ -346,7 +346,7 @@ def shifted_model(model: Model, height: float, grid: Grid | None) -> Model:
 
 
 def horizons_of(model: Model) -> Horizons:
-    """Return the model's ground and sea floor, as a `Horizons` that is built on first use and then cached."""
+    """Return the model's ground surface and sea floor, from which depths may be measured. The result is cached."""
     if model._horizons is None:
         ground = surface_of(model), model.surface is not None
         if model._gridded:
@@ -357,7 +357,7 @@ def horizons_of(model: Model) -> Horizons:
 
 
 def is_level(model: Model) -> bool:
-    """Whether the model is known to be the same at every x."""
+    """Whether the model is 1-D: flat layers under a flat surface, with no inclusions. A gridded model never counts."""
     return model._layered is not None and model._layered.is_flat and surface_of(model).is_flat and not model.bodies
 
 
@@ -375,9 +375,10 @@ def thicknesses_of(model: Model, sliced: LayeredModel | None = None) -> FloatArr
 
 
 def require_flat(model: Model, purpose: str, advice: str = "") -> None:
-    """Raise an InputError if the model has bodies, topography, a dipping interface or a tilted symmetry axis.
+    """Raise an InputError unless the model is flat layers, with no inclusions, topography or tilted symmetry axis.
 
-    `purpose` completes "is not flat, which ...", as in "an angle gather needs". `advice` replaces the default remedy.
+    In the message, `purpose` completes "is not flat, which ...", as in "an angle gather needs", and `advice` replaces
+    the default remedy.
     """
     layered = layered_model_of(model)
     if model.bodies:

@@ -119,7 +119,10 @@ def extent_of(model: Model) -> tuple[list[float], list[float]]:
 
 
 def _extent_of_rock(model: Model) -> tuple[list[float], list[float]]:
-    """Return lists of x and z [m] whose ranges cover a model's grid or interfaces and its bodies, ground aside."""
+    """Return lists of x and z [m] whose ranges a plot must cover to show a model's grid or interfaces and inclusions.
+
+    The ground surface is not considered.
+    """
     boxes = [_with_margin(*outline.bounds) for outline, _ in bodies_of(model)]
     across, down = [each for box in boxes for each in box[:2]], [each for box in boxes for each in box[2:]]
     if (gridded := gridded_model_of(model)) is not None:
@@ -134,7 +137,7 @@ def _extent_of_rock(model: Model) -> tuple[list[float], list[float]]:
 
 
 def _with_margin(left: float, right: float, top: float, base: float) -> tuple[float, float, float, float]:
-    """Widen a body's bounding box [m] to the left, right and below by half of its shorter side."""
+    """Widen an inclusion's bounding box [m] for plotting: left, right and downward, by half of its shorter side."""
     margin = min(right - left, base - top) / 2
     return left - margin, right + margin, top, base + margin
 

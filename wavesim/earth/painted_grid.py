@@ -27,27 +27,28 @@ _ANISOTROPY = ("epsilon", "delta", "gamma", "tilt")
 
 
 def needs_painting(model: Model) -> bool:
-    """Whether the model is a grid with bodies, which must be rasterised into the cells before it is simulated."""
+    """Whether the model is a grid with inclusions (bodies), which must be rasterised into its cells to be simulated."""
     return model.grid is not None and bool(model.bodies)
 
 
 def gridded_with_bodies(model: Model) -> GriddedModel | None:
-    """Return a model's grid with any bodies rasterised at the grid's own cell size, or None if it is layered."""
+    """Return a model's grid with any inclusions (bodies) rasterised at its own cell size, or None if it is layered."""
     return gridded_model_of(with_bodies_painted(model) if needs_painting(model) else model)
 
 
 def painting_error(model: Model, frequency: float, tolerance: float) -> float:
-    """Estimate the relative misfit that rasterising the bodies causes in their scattered waves up to `frequency` [Hz].
+    """Estimate the relative error in scattered waves that comes of rasterising a model's inclusions onto its grid.
 
-    It exceeds the `tolerance` if the limit on the number of cells keeps them too large.
+    The cells are sized to meet `tolerance` up to `frequency` [Hz], so the error exceeds it only if the limit on their
+    number keeps them too large.
     """
     return _MISFIT_FACTOR * _cell_size(model, frequency, tolerance) / _shortest_wavelength(model, frequency)
 
 
 def _extent(model: Model) -> tuple[float, float, float]:
-    """Return the left, right and bottom limits [m] of a grid that covers the model's grid and all its bodies.
+    """Return the left, right and bottom limits [m] of a grid enlarged to hold all of a gridded model's inclusions.
 
-    The edge cells continue outward, so the grid must end beyond every body.
+    A grid's edge cells are extrapolated outward, so it must end beyond every inclusion.
     """
     gridded, boxes = gridded_model_of(model), np.array([outline.bounds for outline, _ in bodies_of(model)])
     assert gridded is not None
@@ -57,7 +58,7 @@ def _extent(model: Model) -> tuple[float, float, float]:
 
 
 def _shortest_wavelength(model: Model, frequency: float) -> float:
-    """Return the shortest wavelength [m] at `frequency` [Hz] in the bodies and in the grid cells round them."""
+    """Return the shortest wavelength [m] at `frequency` [Hz] in and around a gridded model's inclusions."""
     gridded, media = gridded_model_of(model), [medium for _, medium in bodies_of(model)]
     assert gridded is not None
     for outline, _ in bodies_of(model):
@@ -67,9 +68,9 @@ def _shortest_wavelength(model: Model, frequency: float) -> float:
 
 
 def _cell_size(model: Model, frequency: float, tolerance: float) -> float:
-    """Return the cell size [m] at which rasterised bodies meet the misfit `tolerance` up to `frequency` [Hz].
+    """Return the cell size [m] at which to rasterise a model's inclusions for a relative waveform error `tolerance`.
 
-    The size is raised if the grid would otherwise have over `_MOST_CELLS` cells.
+    That holds up to `frequency` [Hz]. The size is raised if the grid would otherwise have over `_MOST_CELLS` cells.
     """
     left, right, bottom = _extent(model)
     return max(
@@ -80,10 +81,10 @@ def _cell_size(model: Model, frequency: float, tolerance: float) -> float:
 
 @lru_cache(maxsize=1)
 def with_bodies_painted(model: Model, frequency: float | None = None, tolerance: float = 0.01) -> Model:
-    """Return a gridded model with its bodies rasterised into the grid, and so with no bodies left.
+    """Return a gridded model with its circular and polygonal inclusions (bodies) rasterised into the grid's cells.
 
-    The cells are split to meet the misfit `tolerance` for waves up to `frequency` [Hz]. With no frequency, they keep
-    their size.
+    The result has no separate bodies. The cells are subdivided to keep the relative waveform error within `tolerance`
+    up to `frequency` [Hz]. With no frequency, they keep their size.
     """
     gridded = gridded_model_of(model)
     assert gridded is not None
@@ -104,7 +105,7 @@ def with_bodies_painted(model: Model, frequency: float | None = None, tolerance:
 
 
 def _as_thomsen(values: Mapping[str, Values]) -> dict[str, Values]:
-    """Convert a material's keys, in any form, to vp, vs and Thomsen's parameters, keeping density, tilt and Q.
+    """Convert a material's speeds or stiffnesses to vp, vs and Thomsen's parameters, keeping its density, tilt and Q.
 
     In that form an isotropic rock stays exactly isotropic when it is stored in single precision.
     """
@@ -116,9 +117,9 @@ def _as_thomsen(values: Mapping[str, Values]) -> dict[str, Values]:
 
 
 def _body_values(material: object, cells: dict[str, Array]) -> dict[str, Values]:
-    """Return a body's value of each grid property in `cells`, by key.
+    """Return the vp, vs, density and other values of an inclusion's `material`, to be rasterised into the grid `cells`.
 
-    Any Q that the body has and the grid lacks is added to `cells` as infinity.
+    If the inclusion has a Q that the grid lacks, an array of infinite Q is added to `cells` in place.
     """
     if not isinstance(material, Material):
         raise InputError("cannot be put on a grid; give the body's speeds and density", "source_rock")
@@ -132,7 +133,7 @@ def _body_values(material: object, cells: dict[str, Array]) -> dict[str, Values]
 
 
 def _paint(cells: dict[str, Array], body: Mapping[str, Values], outline: Outline, x: FloatArray, z: FloatArray) -> None:
-    """Rasterise one body into the property arrays `cells`, in place. `x` and `z` [m] are the cells' centres.
+    """Rasterise one inclusion (`body`) into a grid's property arrays `cells`, in place; `x`, `z` [m] are cell centres.
 
     A cell that the `outline` cuts takes the mean density and the harmonic mean of the moduli, weighted by area. Its
     other properties, and all of them where a fluid meets a solid, are those of the larger part.

@@ -17,12 +17,12 @@ from wavesim.errors import InputError, errors_under
 
 
 def resolved_layers(model: Model, slicing: Slicing) -> LayeredModel:
-    """Return a layered model as uniform layers only, with gradients cut into thin slices and bodies inserted."""
+    """Reduce a model to uniform layers: depth gradients become thin slices, and inclusions layers that pinch out."""
     return with_bodies(sliced_layers(model, slicing), bodies_of(model))
 
 
 def sliced_layers(model: Model, slicing: Slicing) -> LayeredModel:
-    """Return a model's layers with each gradient cut into thin uniform slices, and without the bodies.
+    """Return a model's layers with each depth gradient approximated by thin uniform slices, ignoring inclusions.
 
     If no layer has a gradient, the model's own layers are returned.
     """
@@ -56,10 +56,10 @@ def _slices(
     slicing: Slicing,
     above: LayeredModel,
 ) -> Iterator[tuple[Medium, float]]:
-    """Cut one layer with a gradient into uniform slices, and yield each slice's medium and base [m below `top`].
+    """Cut a layer with a depth gradient into uniform slices, and yield each slice's medium and base [m below `top`].
 
-    `base` is None for the last layer, whose slices end as `slicing` says. `above` holds the layers down to this one,
-    for the travel time through them.
+    `base` is None for the bottom half-space, which is sliced down to `slicing.bottom` and for `slicing.extra_time` of
+    vertical travel time beyond. `above` holds the layers down to this one, for the travel time through them.
     """
     anchor = None if slicing.anchor is None else slicing.anchor[1] - top.depth(slicing.anchor[0])
     thickness = np.inf if base is None else max(float(base.gaps_below(top)[1].max()), 0.0)
@@ -95,9 +95,10 @@ def _fastest_speed(medium: Medium, sh: bool) -> float:
 
 
 def _time_down_to(above: LayeredModel, z: float, slicing: Slicing) -> float:
-    """Return the one-way vertical time [s] from depth `slicing.bottom` down to `z` [m]; 0 if `z` is shallower.
+    """Return the least one-way vertical time [s] from depth `slicing.bottom` down to `z` [m]; 0 if `z` is shallower.
 
-    Each interface of the layers `above` is taken at its shallowest, and each layer at its fastest.
+    It limits how deep a gradient in the bottom half-space need be cut into uniform slices. Each interface of the layers
+    `above` is taken at its shallowest, and each layer at its fastest.
     """
     depths = np.maximum.accumulate([each.z.min() for each in above.interfaces])
     slowness = np.array([1 / _fastest_speed(medium, slicing.sh) for medium in above.media])

@@ -57,7 +57,7 @@ class VelocityProfile:
         return (integral_down(times, self.vertical, time) - integral_down(times, self.vertical, 0.0)) / 2
 
     def reflectors(self, source_z: float, receiver_z: float) -> tuple[FloatArray, FloatArray]:
-        """Return the zero-offset times t0 [s] and RMS velocities [m/s] for a source and a receiver at two depths [m].
+        """Return each arrival's zero-offset time [s] and RMS velocity [m/s], for source and receiver depths [m].
 
         The first entry is the direct wave. The rest are the reflections from each interface below both depths.
         """
@@ -90,7 +90,7 @@ class VelocityField:
     model: Model
 
     def at(self, x: float, sh: bool = False) -> VelocityProfile:
-        """Return the vertical velocity profile at `x` [m], for P waves or, if `sh`, for SH waves."""
+        """Return the model's 1-D profile of vertical and NMO velocity at `x` [m], for P waves, or SH waves if `sh`."""
         if (gridded := self._gridded) is None:
             return VelocityProfile.of(self._layered.depths(x), self._layer_stiffness, sh)
         c = given_stiffness(cells_of(gridded.grid, gridded.column_at(x), slice(None)))
@@ -99,12 +99,12 @@ class VelocityField:
 
     @cached_property
     def _gridded(self) -> GriddedModel | None:
-        """The model's grid with any bodies rasterised into it, or None if the model is layered."""
+        """The model's grid with any inclusions (bodies) rasterised into it, or None if the model is layered."""
         return gridded_with_bodies(self.model)
 
     @cached_property
     def _layered(self) -> LayeredModel:
-        """The model as uniform layers, with gradients cut into slices and bodies inserted."""
+        """The model as uniform layers: depth gradients become thin slices, and inclusions layers that pinch out."""
         return resolved_layers(self.model, Slicing(extra_time=_LONGEST / 2))
 
     @cached_property

@@ -26,7 +26,7 @@ class Display:
     normalise: bool = False
 
     def __post_init__(self) -> None:
-        """Raise an InputError if the display's style, gain, power of time or AGC window is not allowed."""
+        """Raise an InputError if the style, gain, power of time or AGC window for plotting a gather is not allowed."""
         if self.style not in ("image", "wiggle", None):
             raise InputError(f"{self.style!r} is not known; use image or wiggle", "style")
         if self.gain is not None and not 0 < self.gain < np.inf:
@@ -71,9 +71,10 @@ class Display:
         return " times ".join(filter(None, [printable(gather.units), seconds]))
 
     def clip(self, gained: FloatArray) -> float:
-        """Return the amplitude at which the display saturates, for gained data of shape (traces, samples).
+        """Return the amplitude at which a gather's plot saturates, for gained data of shape (traces, samples).
 
-        It is the peak divided by `gain`. With no `gain`, the strongest quarter of the traces clip, as near a source.
+        It is the largest amplitude divided by the `gain` setting. If that is None, it is the 75th percentile of the
+        traces' peaks, so that the strong traces near a source clip.
         """
         peaks = np.abs(finite_or_zero(gained)).max(axis=1)
         typical = np.quantile(peaks, 0.75) if self.gain is None else peaks.max() / self.gain

@@ -40,7 +40,10 @@ def draw_gather(gather: Gather, ax: Axes | None, display: Display) -> Axes:
 
 
 def skip_overburden(ax: Axes, gather: Gather) -> Axes:
-    """Start the time axis a little above the gather's first reflection, as a well log may begin seconds down."""
+    """Crop a plotted angle gather's time axis to start just above its first reflection, and return the axes.
+
+    A synthetic from a well log may otherwise begin with seconds of blank overburden.
+    """
     peaks, (bottom, top) = np.abs(finite_or_zero(gather.data)).max(axis=0), ax.get_ylim()
     first = gather.time[np.argmax(peaks > _QUIET * peaks.max())]
     ax.set_ylim(bottom, max(top, first - 0.05 * (bottom - first)))

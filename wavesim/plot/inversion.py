@@ -20,7 +20,10 @@ _MAX_CURVES = 5
 
 
 def inversion_figure(found: Inversion, title: str) -> Figure:
-    """Return a figure of an inversion: its misfit map on the left, and the data with the best fit on the right."""
+    """Return a figure of a source-rock AVO inversion: its misfit map, and the reflection coefficients with their fit.
+
+    The map, on the left, shows the misfit against the layer's thickness and kerogen content.
+    """
     figure = new_figure(11.5, 5.4, title)
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.35, 1))[0]
     draw_misfit_map(found, left.add_subplot())
@@ -35,9 +38,10 @@ def inversion_figure(found: Inversion, title: str) -> Figure:
 
 
 def draw_misfit_map(found: Inversion, ax: Axes | None) -> Axes:
-    """Draw an inversion's misfit against thickness and kerogen content, with the solutions and their intervals.
+    """Draw a source-rock inversion's misfit against layer thickness and kerogen content, and mark its solutions.
 
-    If either was held fixed, the map is a curve. With no `ax`, it is drawn on a new pyplot figure.
+    Error bars show their uncertainty intervals. If either parameter was held fixed, the map is a curve. With no `ax`,
+    it is drawn on a new pyplot figure.
     """
     ax = ax or new_axes(7, 5)
     thickness, kerogen, misfit = found.misfit_map
@@ -80,10 +84,10 @@ def draw_misfit_map(found: Inversion, ax: Axes | None) -> Axes:
 
 
 def _draw_fit(found: Inversion, wave: int, ax: Axes) -> None:
-    """Draw the observed reflection coefficients of one `wave` (0 for PP, 1 for PS) and the inversion's best fit.
+    """Draw observed PP (`wave` 0) or PS (1) reflection coefficients, and those of an inversion's best-fitting model.
 
-    They are drawn against angle at up to five frequencies, or the other way round if there are more frequencies than
-    angles.
+    They are drawn against angle at up to five frequencies, or against frequency at up to five angles if there are more
+    frequencies than angles.
     """
     observed, best = found._misfit.observed, found.solutions[0]
     assert observed.angle is not None

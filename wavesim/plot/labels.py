@@ -39,13 +39,16 @@ class Labels(Artist):
         ax.add_artist(self)
 
     def add(self, name: str, places: Places, align: str = "left") -> None:
-        """Add a text label, with its candidate (x, z) positions [m] in order of preference."""
+        """Add a text label to a model's plot, with candidate (x, z) positions [m], best first, to avoid overlaps."""
         x, z = places[0]
         text = self._ax.text(x, z, printable(name[:40]), ha=align, in_layout=False, **_STYLE, **NO_MATH)
         self._names.append((text, places))
 
     def draw(self, renderer: RendererBase) -> None:
-        """Move each label to its first free position, or hide it. matplotlib calls this before it draws the text."""
+        """Move each text label on a model's plot to its first candidate position that overlaps no other, or hide it.
+
+        Positions clear of source and receiver markers are preferred. matplotlib calls this before it draws the text.
+        """
         taken: list[Bbox] = []
         marked = [line.get_xydata() for line in self._ax.lines if line.get_marker() != "None"]
         points = self._ax.transData.transform(np.vstack([np.empty((0, 2)), *marked]))  # type: ignore[list-item]

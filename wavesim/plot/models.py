@@ -37,7 +37,7 @@ class Box(NamedTuple):
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
-        """The edges [m] in the order that imshow takes: left, right, bottom, top."""
+        """The edges [m] of the plotted region, in the order that imshow takes: left, right, bottom, top."""
         return self.left, self.right, self.bottom, self.top
 
 
@@ -75,7 +75,7 @@ def _layout(panels: int, aspect: float) -> tuple[int, int, float]:
 def _split_constants(
     properties: dict[str, FloatArray], where: Any = ...
 ) -> tuple[dict[str, FloatArray], dict[str, float]]:
-    """Split model properties into the arrays of those that vary (vp if none does) and the values of the constant ones.
+    """Split model properties into arrays that vary, to be plotted (vp if none does), and constants, for the caption.
 
     Only the samples indexed by `where` are compared. Constants at their default, such as epsilon = 0, are left out.
     """
@@ -87,7 +87,7 @@ def _split_constants(
 
 
 def _underground_mask(model: Model, box: Box) -> Any:
-    """Return a mask (x, z) of the picture's pixels that lie below the ground surface.
+    """Return a mask (x, z) of the pixels that lie below the ground surface, in a plot of the model's region `box`.
 
     If the model has no surface, or no pixel is below it, return `...`, which indexes all of them.
     """
@@ -139,7 +139,7 @@ def draw_model(model: Model, run: Run | None, name: str, ax: Axes | None, box: B
 
 
 def _draw_property(ax: Axes, model: Model, run: Run | None, name: str, values: FloatArray, box: Box) -> Axes:
-    """Draw one model property as an image with a colour bar, and add the ground, bodies, names and any run's geometry.
+    """Draw a section of one model property with a colour bar, the ground, inclusions, names and any run's acquisition.
 
     `values` has shape (x, z) and covers `box`. A Q that spans more than a factor of ten gets a logarithmic scale.
     """
@@ -173,9 +173,9 @@ def box_of(model: Model, run: Run | None) -> Box:
     size = max(np.ptp(x), np.ptp(z)) or 100.0
 
     def margin(span: float) -> float:
-        """Return the margin [m] at each end of a plot's side of length `span` [m].
+        """Return the padding [m] to add at each end of a model plot's x or z range, whose length is `span` [m].
 
-        It is 4 %, but a side that would be a sliver is widened to half the longer side.
+        It is 4 % of the span, but a range under an eighth of the plot's longer side is padded out to half of that side.
         """
         return (size / 2 - span) / 2 if span < size / 8 else 0.04 * span
 
@@ -246,7 +246,7 @@ def _draw_bodies(ax: Axes, model: Model, labels: Labels | None) -> None:
 
 
 def _receivers(run: Run) -> FloatArray:
-    """Return the receivers' x and z [m], as two rows, for the shots at the ends of a survey."""
+    """Return the receivers' x and z [m], as two rows to plot, for the shots with the least and greatest x and z."""
     return np.hstack([run.receiver_positions(shot) for shot in outermost_shots(run.source)])
 
 
@@ -257,10 +257,10 @@ def _pixels(box: Box) -> tuple[FloatArray, FloatArray]:
 
 
 def _name_layers(labels: Labels, model: Model, box: Box) -> None:
-    """Add each named layer of the model to `labels`, with candidate positions along the middle of the layer.
+    """Add the names of a model's layers to a plot's `labels`, each with candidate positions along the layer's middle.
 
-    The leftmost is preferred, and positions where the layer is thin or hidden by a body come last. Nothing is added for
-    a model of more than 40 layers.
+    The leftmost is preferred, and positions where the layer is thin or hidden by an inclusion come last. Nothing is
+    added for a model of more than 40 layers.
     """
     if not 0 < len(model.layers) <= _MAX_OUTLINES:
         return

@@ -84,7 +84,7 @@ def _evenly_chosen(count: int, most: int) -> IntArray:
 
 
 def _box(field: Movie) -> Box:
-    """Return the region [m] that a field's snapshots cover, reaching half a cell beyond the outermost nodes."""
+    """Return the region [m] that wavefield snapshots cover, reaching half a cell beyond their outermost nodes."""
     dx, dz = field.x[1] - field.x[0], field.z[1] - field.z[0]
     return Box(field.x[0] - dx / 2, field.x[-1] + dx / 2, field.z[0] - dz / 2, field.z[-1] + dz / 2)
 
@@ -111,7 +111,7 @@ def _title(field: Movie, index: int) -> str:
 
 
 def _draw_snapshot(ax: Axes, run: Run, field: Movie, index: int, clip: float) -> AxesImage:
-    """Draw snapshot number `index` with the model's outline, sources and receivers, and return the image.
+    """Draw wavefield snapshot number `index` with the model's interfaces, sources and receivers; return the image.
 
     The colour scale runs from -`clip` to `clip`.
     """

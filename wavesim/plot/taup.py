@@ -19,9 +19,10 @@ _PANEL_SLOWNESSES = 161
 def taup_figure(
     gather: Gather, spread: Spread, measured: Measurement, exact: Coefficients | None, title: str
 ) -> Figure:
-    """Return a figure of a gather, its tau-p panel, and the measured reflection coefficients with any exact ones.
+    """Return a figure of a shot gather, its tau-p transform, and the reflection coefficients measured from that.
 
-    `measured` has shape (frequencies, angles). If both vary, the curves are drawn at the middle frequency.
+    Any `exact` coefficients are drawn for comparison. `measured` has shape (frequencies, angles). If both vary, the
+    curves are drawn at the middle frequency.
     """
     figure = new_figure(10.5, 8.2, title)
     upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.1, 1))[:, 0]
@@ -34,9 +35,9 @@ def taup_figure(
 
 
 def _draw_taup(ax: Axes, spread: Spread, gather: Gather, max_slowness: float) -> None:
-    """Draw the tau-p transform (slant stack) of the gather's component, for slownesses up to `max_slowness` [s/m].
+    """Draw the tau-p transform (slant stack) of a shot's traces, for slownesses up to `max_slowness` [s/m].
 
-    The traces that are transformed are those of `spread`, which have no direct wave.
+    `spread` holds the traces, with the direct wave removed. `gather` supplies only the component's name and units.
     """
     slowness = np.linspace(0, max_slowness, _PANEL_SLOWNESSES)
     tau, panels = spread.panels(slowness)
@@ -49,10 +50,10 @@ def _draw_taup(ax: Axes, spread: Spread, gather: Gather, max_slowness: float) ->
 
 
 def _draw_measured(ax: Axes, name: str, measured: Measurement, exact: Coefficients | None) -> None:
-    """Draw the real and imaginary parts of the measured coefficient `name`, such as "rpp", over any exact curves.
+    """Draw the real and imaginary parts of a reflection coefficient measured from a gather, over any exact curves.
 
-    They are drawn against angle at the middle frequency or, if there is only one angle, against frequency. Values that
-    the data do not support are grey crosses.
+    `name` selects it, such as "rpp". It is drawn against angle at the middle frequency or, if there is only one angle,
+    against frequency. Values whose estimated uncertainty is too large are grey crosses.
     """
     assert measured.angle is not None
     rows, columns = measured.angle.shape

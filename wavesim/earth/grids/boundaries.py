@@ -22,7 +22,7 @@ _NEAR_ENOUGH = 0.01  # the misplacement that `shifted_grid` accepts, as a fracti
 
 
 def smooth_floor(x: FloatArray, steps: FloatArray, dz: float) -> Interface:
-    """Fit a smooth sea floor to a grid's staircase, whose depths are `steps` [m] in the columns at `x` [m].
+    """Fit a smooth line to a gridded model's stair-stepped sea floor, whose depths are `steps` [m] at columns `x` [m].
 
     The result keeps within half a cell height, `dz` / 2 [m], of the staircase.
     """
@@ -48,9 +48,10 @@ def smooth_floor(x: FloatArray, steps: FloatArray, dz: float) -> Interface:
 
 
 def _whittaker_smoothed(line: FloatArray, dz: float) -> FloatArray:
-    """Smooth a sea floor's depths [m], one for each column, by Whittaker's smoother on third differences.
+    """Smooth a gridded sea floor's depths [m], one for each column, by Whittaker's smoother on third differences.
 
-    Each round puts more weight on the columns that moved further than rounding to cells `dz` [m] high can explain.
+    The smoothing is repeated, each time holding more tightly the columns that moved further than rounding to cells `dz`
+    [m] high can explain.
     """
     from scipy import linalg, ndimage, sparse
 
@@ -67,24 +68,27 @@ def _whittaker_smoothed(line: FloatArray, dz: float) -> FloatArray:
 
 
 def without_air(grid: Grid, ground: Interface) -> Grid:
-    """Return the grid with its rock continued upward through any air, or any fluid that lies wholly above the ground.
+    """Return a model grid in which air, and fluid wholly above the ground, is replaced by the material beneath it.
 
-    The staircase of such cells dips under a sloping ground, and would leave pockets of fluid there. If there are none,
-    the same grid object is returned.
+    The stair-stepped base of such cells dips under a sloping ground surface, and would leave pockets of fluid below it.
+    If there are no such cells, the same grid object is returned.
     """
     first = np.concatenate([_first_kept_rows(grid, ground, each) for each in column_chunks(slice(0, grid.nx), grid.nz)])
     if not first.any():
         return grid
 
     def filled(values: Array) -> Array:
-        """Return a property's (nx, nz) array with each column's first kept value copied into the cells above it."""
+        """Return a property's (nx, nz) array with each column's air cells overwritten by the first cell under them.
+
+        Fluid that lies wholly above the ground surface counts as air.
+        """
         return np.where(np.arange(grid.nz) < first[:, None], values[np.arange(grid.nx), first][:, None], values)
 
     return _rebuilt(grid, {key: filled(value) if np.ndim(value) else value for key, value in grid.properties.items()})
 
 
 def _first_kept_rows(grid: Grid, ground: Interface, columns: slice) -> IntArray:
-    """Return, for each of the `columns`, the first row that is neither air nor fluid wholly above the ground."""
+    """Return the first row in each of a grid's `columns` that is neither air nor fluid wholly above the ground."""
     fluid = fluid_cells(grid, columns)
     if not fluid[:, 0].any():
         return np.zeros(len(fluid), int)
@@ -94,10 +98,10 @@ def _first_kept_rows(grid: Grid, ground: Interface, columns: slice) -> IntArray:
 
 
 def shifted_grid(grid: Grid, height: float) -> tuple[Grid, float]:
-    """Shift a grid up so that depth `height` [m] becomes z = 0. Return it and its cells' error in depth [m].
+    """Shift a model grid up so that depth `height` [m] becomes z = 0, and drop the rows above that.
 
-    A grid's first sample is always at z = 0, so the rows are split if `height` falls between two of them. Rows above
-    `height` are dropped.
+    A grid's first sample is always at z = 0, so the rows are subdivided if `height` falls between two of them. Returns
+    the new grid, and the distance [m] by which resampling has misplaced the boundaries between rows.
     """
     splits = np.arange(1, max(1, min(_MOST_SPLIT, _MOST_SPLIT_CELLS // (grid.nx * grid.nz))) + 1)
     edge = splits * (height / grid.dz + 0.5) - 0.5  # a whole number if the new rows' edges include the old ones'

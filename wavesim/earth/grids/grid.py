@@ -40,14 +40,18 @@ Cells = dict[str, Array]
 
 
 def axis_for_shape(shape: tuple[int, ...], axis: str | None, nx: int | None, nz: int | None) -> str | None:
-    """Return the fast axis with which to read one array: the grid's `axis`, or "z" if `shape` can only be (nx, nz)."""
+    """Return the storage order of a model grid's input array: "z" if it is (nx, nz), or "x" if it is (nz, nx).
+
+    This is the `axis` that the user stated (None if none), except that "x" gives way to "z" if `shape` can only be (nx,
+    nz).
+    """
     return "z" if axis == "x" and nx != nz and shape == (nx, nz) else axis
 
 
 def transposition_note(values: Array, axis: str | None) -> str:
-    """Return a note for the user if a property's array (nx, nz) looks transposed, or else "".
+    """Return a message for the user if a gridded property (nx, nz), such as vp, looks transposed, or else "".
 
-    `axis` is the fast axis that the user stated, if any. Stating "z" turns the note off.
+    `axis` is the input array's last (fast) axis, "x" or "z", if the user stated it. Stating "z" turns the message off.
     """
     if axis == "z" or min(values.shape) < _FEWEST_LINES or not looks_transposed(values):
         return ""
@@ -63,7 +67,8 @@ def looks_transposed(grid: Array) -> bool:
 def roughness(grid: Array) -> float:
     """Return the mean absolute difference between neighbouring samples along the last axis of a 2-D array.
 
-    A subset of whole lines is sampled, so that a lone interface is not missed.
+    Comparing it between the two axes shows whether a velocity grid is transposed. For speed only some lines are used,
+    but each in full, so that a lone interface is not missed.
     """
     lines = np.unique(np.linspace(0, len(grid) - 1, _LINES).astype(int))
     with np.errstate(all="ignore"):
@@ -153,9 +158,9 @@ class Grid(Spec):
     @model_validator(mode="wrap")
     @classmethod
     def _gather_properties(cls, values: Any, build: Callable[[Any], Self]) -> Self:
-        """Build the grid from the user's keys, with its material properties collected in SI units and as (nx, nz).
+        """Build a model `Grid` from the user's arguments, converting vp, density and the like to SI and shape (nx, nz).
 
-        Values that look like ft/s get a warning, and arrays that look transposed get a note.
+        Speeds that look like ft/s raise a warning, and a message for the user is stored if an array looks transposed.
         """
         if not isinstance(values, Mapping):
             return build(values)
@@ -240,7 +245,7 @@ def column_chunks(columns: slice, rows: int) -> Iterator[slice]:
 
 
 def cells_of(grid: Grid, columns: Any, rows: Any) -> Cells:
-    """Return every property of the grid at the indices [columns, rows], by key, in double precision.
+    """Return a model grid's material properties (vp, density and so on) at [columns, rows], by name, as float64.
 
     In fluid cells the anisotropy and the tilt are set to 0, and the shear Q to infinity.
     """
@@ -267,7 +272,7 @@ def material_at(grid: Grid, i: int, j: int) -> Material:
 
 
 def refuse_cell(grid: Grid, error: InputError, i: int, j: int) -> NoReturn:
-    """Raise the `error` of the cell in column i and row j again, with its position and advice that suits a grid."""
+    """Re-raise the `error` about an invalid material in grid cell (i, j), adding its position and advice for grids."""
     problem, values = error.problem, grid.properties.get(error.key)
     if values is not None and np.isnan(values).any():
         problem = f"is NaN ({np.count_nonzero(np.isnan(values)):,} in all); fill the gaps"
@@ -303,10 +308,10 @@ def _warn_of_suspect_values(properties: Mapping[str, Any], unitless: list[str]) 
 def _in_si(
     key: str, value: Any, unit: Any, axis: str | None, sizes: Mapping[str, Any]
 ) -> tuple[Array | float, str | None]:
-    """Convert one property to SI units, as a number or a read-only float32 array (nx, nz).
+    """Convert one material property of a model grid, such as vp, to SI: a number or a read-only float32 array (nx, nz).
 
-    Returns the value and the fast axis with which it was read. `unit` and `axis` are what the grid states for it, and
-    `sizes` may hold the grid's nx and nz.
+    Returns the value, and the axis ("x" or "z") that was taken as the input array's last. `unit` and `axis` are what
+    the user stated for it, and `sizes` may hold the grid's nx and nz.
     """
     stated_axis = None
     if isinstance(value, Mapping):
@@ -341,9 +346,10 @@ def _in_si(
 
 
 def _shape_of(properties: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the grid's nx and nz, from the `given` keys or else from the shape of its property arrays.
+    """Return a model grid's nx and nz, as `given` by the user or else from the shape of its property arrays.
 
-    Raises an InputError if the shapes disagree, or if water down the left edge shows that the arrays are transposed.
+    Raises an InputError if the shapes disagree, or if nx is not given and water down the left edge suggests that the
+    arrays are transposed.
     """
     shapes = {key: np.shape(value) for key, value in properties.items() if np.ndim(value)}
     first = next(iter(shapes), "")

@@ -35,7 +35,10 @@ class GriddedModel:
 
     @classmethod
     def of(cls, grid: Grid, attenuation: Attenuation | None) -> "GriddedModel":
-        """Wrap a whole grid with its attenuation law. Raise an InputError if its extreme cells have an impossible Q."""
+        """Build the solvers' view of a gridded earth model from a whole `grid` and its attenuation law.
+
+        Raises an InputError if no physical medium can have the Q of an extreme cell, such as the most attenuating.
+        """
         gridded = cls(grid, attenuation, slice(0, grid.nx), slice(0, grid.nz))
         if any(key in grid.properties for key in Q_KEYS):
             _ = gridded.extremes  # Building their media finds any Q that no medium can have.
@@ -43,14 +46,14 @@ class GriddedModel:
 
     @property
     def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
-        """The positions [m] of the outermost samples, as ((left, right), (top, bottom))."""
+        """The positions [m] of the gridded model's outermost samples, as ((left, right), (top, bottom))."""
         grid = self.grid
         (left, right), (top, bottom) = ((each.start, each.stop - 1) for each in (self.columns, self.rows))
         return (grid.x0 + left * grid.dx, grid.x0 + right * grid.dx), (top * grid.dz, bottom * grid.dz)
 
     @property
     def cells(self) -> int:
-        """The number of cells in this window of the grid."""
+        """The number of cells in the gridded model, counting only the columns and rows to which it is cropped."""
         return (self.columns.stop - self.columns.start) * (self.rows.stop - self.rows.start)
 
     def column_at(self, x: Values) -> Values:
@@ -93,9 +96,9 @@ class GriddedModel:
         return Stiffness(*np.where(of_p > 0, by_qp, by_dilatation))._replace(density=given.density)
 
     def layers_at(self, x: float, z: float, reach: float = np.inf) -> LayeredModel:
-        """Summarise the grid column through a point [m] as flat layers, within `reach` [m] above and below the point.
+        """Approximate the gridded model's column through (x, z) [m] by flat layers, within `reach` [m] above and below.
 
-        Only strong contrasts become interfaces. Each layer takes the medium of its cell nearest to the point.
+        Only strong contrasts between cells become interfaces. Each layer takes the medium of its cell nearest to z.
         """
         i, here = int(self.column_at(x)), int(self.row_at(z))
         top, bottom = self.row_at(np.array([z - reach, z + reach])).tolist()
@@ -109,22 +112,32 @@ class GriddedModel:
 
     @property
     def extremes(self) -> tuple[Medium, ...]:
-        """The media of the slowest, fastest, most attenuating and most anisotropic cells, which decide the plan."""
+        """The media of the model's slowest, fastest, most attenuating and most anisotropic cells.
+
+        They stand for the whole grid when a solver's spacing and time step are chosen.
+        """
         return self._statistics.media
 
     @cached_property
     def contrast_range(self) -> float:
-        """The widest range of log(density) or log(modulus) among the grid's extreme cells, clipped to 0.01 to 1."""
+        """The gridded model's overall contrast: the widest range of log(density) or log(modulus), clipped to 0.01 to 1.
+
+        It is measured among the slowest, fastest, most attenuating and most anisotropic cells, and scales the
+        thresholds at which a jump between cells counts as an interface.
+        """
         return _log_range(Stiffness(*np.abs([each.stiffness(1.0) for each in self.extremes]).T))
 
     @property
     def strong_step(self) -> float:
-        """The least step in log(density) or log(modulus) between neighbouring cells that counts as an interface."""
+        """The jump in log(density) or log(modulus) between adjacent model cells above which they form an interface."""
         return _STRONG_CONTRAST * self.contrast_range
 
     @property
     def sharp_step(self) -> float:
-        """The least step in log(density) or log(modulus) between cells for which a solver's grid is refined."""
+        """The jump in log(density) or log(modulus) between adjacent model cells above which a contrast counts as sharp.
+
+        A solver may need a finer grid to resolve a sharp contrast.
+        """
         return _SHARP_CONTRAST * self.contrast_range
 
     @property
@@ -148,7 +161,11 @@ class GriddedModel:
 
     @cached_property
     def _statistics(self) -> "_Statistics":
-        """The grid's extreme media, speeds by row, lateral contrast and fluid fractions, found in one pass."""
+        """A summary of the gridded model for choosing a solver's spacing and time step, computed in one pass.
+
+        It holds the slowest, fastest, lossiest and most anisotropic media, each row's speed limits and fraction of
+        fluid cells, and the largest contrast between adjacent columns.
+        """
         height = self.rows.stop - self.rows.start
         best: dict[str, tuple[float, int, int]] = {}
         fastest, fluid, lateral = np.zeros(height), np.zeros(height), 0.0
@@ -192,7 +209,7 @@ class _Statistics:
 
 
 def _log_range(c: Stiffness) -> float:
-    """Return the widest range of log(density) or log(modulus) over arrays of stiffness, clipped to 0.01 to 1."""
+    """Measure the overall contrast among media: the widest range of log(density) or log(modulus), clipped to 0.01-1."""
     values = np.broadcast_arrays(c.density, c.c11, c.c33, np.where(c.c55 == 0, c.c33, c.c55))
     return float(np.clip(max(np.ptp(np.log(each)) for each in values), 0.01, 1))
 
@@ -203,7 +220,7 @@ def diagonal_modulus(c: Stiffness) -> FloatArray:
 
 
 def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
-    """Return named scores for each cell, whose maxima mark the slowest, fastest, lossiest and most anisotropic cells.
+    """Score each model cell on several named criteria, to find the slowest, fastest, lossiest and most anisotropic.
 
     The "slowest" scores are squared slownesses [s2/m2], and the "fastest" scores are squared speeds [m2/s2].
     """
@@ -228,7 +245,10 @@ def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
 
 
 def _contrasts(c: Stiffness, axis: int) -> FloatArray:
-    """Return the largest absolute step in log(density), log(c33) or log(c55) between adjacent cells along `axis`."""
+    """Return the contrast between adjacent model cells along `axis`: the largest jump in log density, c33 or c55.
+
+    The jumps are absolute values, and there is one result for each pair of cells.
+    """
     logs = (np.log(np.maximum(values, 1e-3).astype(np.float32)) for values in (c.density, c.c33, c.c55))
     return np.max([np.abs(np.diff(each, axis=axis)) for each in logs], axis=0)
 

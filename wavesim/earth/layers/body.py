@@ -66,14 +66,14 @@ class Body(MaterialTable):
 
 
 def outline_of(body: Body) -> Outline:
-    """Return the geometry of a body's circle or polygon as an `Outline`."""
+    """Return the shape of a body (a circular or polygonal inclusion in the model) as a polygon `Outline`."""
     if body.circle is not None:
         return Outline.of_circle(body.circle.x, body.circle.z, body.circle.radius)
     return Outline.through(_corners(body.polygon or ()))
 
 
 def lifted(body: Body, height: float) -> Body:
-    """Return a body moved up by `height` [m]."""
+    """Return a copy of a body (a circular or polygonal inclusion in the model) moved up by `height` [m]."""
     if body.circle is not None:
         return body.replace(circle=body.circle.replace(z=body.circle.z - height))
     return body.replace(polygon=np.subtract(body.polygon or (), (0, height)))

@@ -23,7 +23,11 @@ class InterfaceStack:
         self._uncut_base: Interface | None = None  # the last base under the cover, as given
 
     def add(self, layer: Layer) -> None:
-        """Append the next layer's base to `interfaces`, cut off where it rises into the draped soil layers."""
+        """Append a layer's base to the model's interfaces, which are being built from the top down.
+
+        Under topography, a base is truncated where it rises above the ground or into soil layers that follow the
+        ground.
+        """
         top = self._uncut_base or self._cover
         if layer.base is not None:
             base = Interface.through(layer.base)
@@ -40,7 +44,10 @@ class InterfaceStack:
         self.interfaces.append(base.not_above(self.interfaces[-1]) if is_cut else base)
 
     def _refuse_crossing(self, base: Interface) -> None:
-        """Raise an InputError if a layer's `base` rises above the previous base, other than where both are eroded."""
+        """Raise an InputError if a layer's `base` crosses above the base of the layer over it.
+
+        A crossing is allowed in the part that topography removes: above the ground, or in soil layers that follow it.
+        """
         if self._uncut_base is None:
             return
         x, gaps = (base if self._cover is None else base.not_above(self._cover)).gaps_below(self._uncut_base)

@@ -63,7 +63,11 @@ class GradedRock(NamedTuple):
 
     @classmethod
     def of(cls, material: object, gradient: Gradient) -> "GradedRock":
-        """Combine a layer's material with its gradient, or raise an InputError if the gradient does not suit it."""
+        """Build a layer's depth-dependent material from the `material` at its top and a linear vertical `gradient`.
+
+        Raises an InputError for a source rock, or for a gradient in a property that the material lacks or in a fluid's
+        vs.
+        """
         if not isinstance(material, Material):
             raise InputError("cannot be mixed with source_rock; give the layer's speeds and density", "gradient")
         rates = {key: rate for key, rate in gradient if rate}
@@ -99,9 +103,10 @@ class GradedRock(NamedTuple):
         raise InputError(f"{problem}; reduce it, or end the layer above that depth and add another", "gradient")
 
     def edges(self, slicing: Slicing, anchor: float | None) -> Iterator[float]:
-        """Yield the base of each thin slice of the gradient [m below the layer's top], downward without end.
+        """Yield the base [m below the layer's top] of each thin uniform slice that approximates a depth gradient.
 
-        If `anchor` [m below the top] is given and not negative, one slice is centred on it.
+        The slices go on downward without end, as thick as `slicing` allows. If `anchor` [m below the top] is given and
+        not negative, one slice is centred on it.
         """
         middle = anchor if anchor is not None and anchor >= 0 else self._slice_thickness(0.0, slicing) / 2
         depth, above = middle + self._slice_thickness(middle, slicing) / 2, []
@@ -115,7 +120,10 @@ class GradedRock(NamedTuple):
             depth += self._slice_thickness(depth, slicing)
 
     def _slice_thickness(self, depth: float, slicing: Slicing) -> float:
-        """Return the greatest thickness [m] that `slicing` allows for a slice `depth` [m] below the layer's top."""
+        """Return the greatest thickness [m] of a uniform slice approximating a gradient, `depth` [m] into its layer.
+
+        `slicing` limits the fractional change of each property across a slice, and the slowest wave's time to cross it.
+        """
         values = {key: max(value, SLOWEST) for key, value in self._values_at(depth).items()}
         by_step = min(slicing.step * values[key] / abs(rate) for key, rate in self.rates.items())
         given = {key: value for key, value in self.top if value is not None and key != "delta"}

@@ -68,7 +68,7 @@ class Layer(MaterialTable):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Raise an InputError if the layer has both base and thickness, an overhanging base or a bad gradient."""
+        """Raise an InputError if a layer has both base and thickness, an overhanging base or a bad depth gradient."""
         if self.base is not None:
             if self.thickness is not None:
                 raise InputError("cannot be mixed with thickness; remove one", "base")

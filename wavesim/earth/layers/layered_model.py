@@ -31,7 +31,7 @@ class LayeredModel:
         return any(medium.tilt for medium in self.media)
 
     def depths(self, x: float = 0.0) -> FloatArray:
-        """Return the depth [m] of each interface at `x` [m]."""
+        """Return the depth [m] of each interface of the layered model at `x` [m], from the top down."""
         return self._depths_at_zero if self.is_flat else self._depths(x)
 
     @cached_property
@@ -61,7 +61,10 @@ class LayeredModel:
         return LayeredModel(self.media, tuple(map(Interface.level, self.depths(x)))).without_empty_layers()
 
     def around(self, z: float, reach: float, from_top: bool) -> "LayeredModel":
-        """Return the layers of a flat model within `reach` [m] of depth `z` [m], and all above them if `from_top`."""
+        """Return a flat layered model cropped to the layers within `reach` [m] of depth `z` [m].
+
+        With `from_top`, all the shallower layers are included too.
+        """
         first, last = self.index_at(0.0, [z - reach, z + reach])
         return self.part(0 if from_top else first, last)
 
@@ -75,9 +78,10 @@ class LayeredModel:
         return LayeredModel(self.media[first : last + 1], self.interfaces[first:last])
 
     def seams(self, x: FloatArray) -> BoolArray:
-        """Return a mask, of shape (interfaces, x), of where an interface has the same rock on both sides.
+        """Return a mask (interfaces, x) of where an interface has one medium on both sides, and so cannot reflect.
 
-        That happens where all the layers between two equal media have pinched out, as they do beside a body.
+        That happens where all the layers between two equal media have pinched out, as they do beside an inclusion
+        (body).
         """
         kinds = {medium: kind for kind, medium in enumerate(self.media)}
         if self.is_flat or len(kinds) == len(self.media):

@@ -36,7 +36,10 @@ class _RockLens(NamedTuple):
 
 
 def with_bodies(layered: LayeredModel, bodies: Sequence[tuple[Outline, Medium]]) -> LayeredModel:
-    """Return the layered model with bodies inserted as layers that pinch out. Later bodies lie on top."""
+    """Return the layered model with polygonal inclusions (`bodies`) inserted as extra layers that pinch out sideways.
+
+    Where bodies overlap, the later one replaces the earlier.
+    """
     lenses, pieces = [_RockLens(*lens, medium) for outline, medium in bodies for lens in outline.lenses], 0
     for batch in _batches(lenses):
         spans = _visible_interfaces(layered, batch)
@@ -48,9 +51,10 @@ def with_bodies(layered: LayeredModel, bodies: Sequence[tuple[Outline, Medium]])
 
 
 def _batches(lenses: list[_RockLens]) -> Iterator[list[_RockLens]]:
-    """Group the bodies' lenses into batches that can each be inserted into the layers at once, and yield them in order.
+    """Yield lenses (pieces of polygonal inclusions) in batches that can each be inserted into a layered model at once.
 
-    Within a batch, no top or base lies above the one before it.
+    A lens becomes a layer that pinches out at both ends. The lenses of a batch are reshaped and ordered from the top
+    down so that their boundaries never cross. Inserting them singly would take quadratic time.
     """
     waiting: list[_RockLens] = []
     for (_, is_level), same in groupby(lenses, lambda lens: (lens.medium, _has_level_seam(lens))):
@@ -65,20 +69,27 @@ def _batches(lenses: list[_RockLens]) -> Iterator[list[_RockLens]]:
 
 
 def _has_level_seam(lens: _RockLens) -> bool:
-    """Whether a lens has both ends at one depth, which lies between its top and base all the way, as in a circle."""
+    """Whether a horizontal line joins both tips of a lens-shaped inclusion without leaving it, as in a circle.
+
+    Overlapping lenses of one medium can be merged if they all have this shape.
+    """
     return bool(lens.top.z.max() <= lens.top.z[0] == lens.top.z[-1] <= lens.base.z.min())
 
 
 def _clear_groups(lenses: list[_RockLens]) -> list[list[_RockLens]]:
-    """Split lenses into groups within which none overlap, in the order in which the groups must be inserted."""
+    """Split lens-shaped inclusions into groups with no overlaps, so that each group can enter a layered model at once.
+
+    The groups are in order of insertion, such that a later lens replaces an earlier one that it overlaps.
+    """
     numbers = np.array(list(_group_numbers(lenses)))
     return [[lenses[index] for index in np.flatnonzero(numbers == number)] for number in np.unique(numbers)]
 
 
 def _group_numbers(lenses: list[_RockLens]) -> Iterator[int]:
-    """Yield a group number for each lens, such that lenses that overlap are inserted in their given order.
+    """Yield for each lens-shaped inclusion the round in which to insert it into a layered model, counted from 0.
 
-    The number is 0 for a lens that meets no earlier lens, and otherwise one more than the highest of those it meets.
+    It is 0 for a lens that meets no earlier lens, and otherwise one more than the highest of those it meets. So lenses
+    that overlap are inserted in their given order.
     """
     boxes = np.array([(each.top.x[0], each.top.x[-1], each.top.z.min(), each.base.z.max()) for each in lenses])
     (left, right, top, base), numbers = boxes.reshape(-1, 4).T, np.zeros(len(lenses), int)
@@ -92,14 +103,15 @@ def _group_numbers(lenses: list[_RockLens]) -> Iterator[int]:
 
 
 def _middle(lens: _RockLens) -> float:
-    """Return the depth [m] half way between a lens's highest and lowest points."""
+    """Return the depth [m] half way between the highest and lowest points of a lens-shaped inclusion."""
     return float(lens.top.z.min() + lens.base.z.max()) / 2
 
 
 def _are_clear(one: _RockLens, other: _RockLens) -> bool:
-    """Whether two lenses keep clear of each other: the upper lies wholly above the lower and the ramps at its ends.
+    """Whether two lens-shaped inclusions are far enough apart to be stacked as layers whose boundaries do not cross.
 
-    If their mid-depths are equal, each is tried as the upper lens.
+    The upper one must lie wholly above the lower one's top, extended by a downward ramp from each tip. If their
+    mid-depths are equal, the test must hold with each as the upper one.
     """
     for upper, lower in ((one, other), (other, one)):
         if _middle(upper) <= _middle(lower):
@@ -110,14 +122,21 @@ def _are_clear(one: _RockLens, other: _RockLens) -> bool:
 
 
 def _with_ramps(top: Interface, bottom: float) -> Interface:
-    """Return a lens's top, continued from both ends by ramps that go down to at least the depth `bottom` [m]."""
+    """Return the `top` of a lens-shaped inclusion, extended from each tip by a ramp down to at least `bottom` [m].
+
+    Shallower interfaces are bent over this line to pass the inclusion. Vertical sides would be mistaken for faults.
+    """
     z = np.maximum(top.z[[0, -1]], bottom)
     x = top.x[[0, -1]] + np.array([-1, 1]) * (z - top.z[[0, -1]]) / _RAMP
     return Interface.without_repeats(np.hstack([x[0], top.x, x[1]]), np.hstack([z[0], top.z, z[1]]))
 
 
 def _bent_apart(lenses: list[_RockLens]) -> list[_RockLens]:
-    """Sort non-overlapping lenses from the top down, and bend their pinched-out ends round each other so none cross."""
+    """Turn non-overlapping lens-shaped inclusions into a stack of layers, from the top down, whose edges never cross.
+
+    Each inclusion is a layer that continues sideways from its tips with zero thickness. Those continuations are bent
+    over or under the other inclusions, and the inclusions themselves keep their shapes.
+    """
     lenses, bottom = sorted(lenses, key=_middle), max(each.base.z.max() for each in lenses)
     floors = accumulate((_with_ramps(each.top, bottom) for each in lenses[:0:-1]), Interface.not_below)
     bent: list[_RockLens] = []
@@ -131,9 +150,10 @@ def _bent_apart(lenses: list[_RockLens]) -> list[_RockLens]:
 
 
 def _united(lenses: list[_RockLens]) -> list[_RockLens]:
-    """Merge overlapping lenses of one rock into slabs that fill their union and do not overlap, from the top down.
+    """Merge overlapping lens-shaped inclusions of one medium into stacked slabs that fill their union, top down.
 
-    Each lens must have a level seam (both ends at one depth). A slab reaches from one seam down to the next.
+    Both tips of each lens must lie at one depth. The union is cut horizontally at those depths, so that the slabs can
+    be inserted into a layered model as layers that do not overlap.
     """
     lenses = sorted(lenses, key=lambda each: each.top.z[0])
     highest = list(accumulate((each.top for each in reversed(lenses)), Interface.not_below))[::-1]
@@ -146,9 +166,10 @@ def _united(lenses: list[_RockLens]) -> list[_RockLens]:
 
 
 def _visible_interfaces(layered: LayeredModel, batch: list[_RockLens]) -> list[range]:
-    """Return the index ranges of the model's interfaces that may show in each gap of a `batch` of lenses.
+    """Return which of a model's interfaces may remain in each gap of a vertical stack of lens-shaped inclusions.
 
-    The gaps are above the first lens, between each lens and the next, and below the last.
+    There is one range of interface indices for each gap: above the first lens of the `batch`, between each lens and the
+    next, and below the last. The other interfaces need not be copied there when the lenses are inserted.
     """
     highest, lowest = np.array([(each.z.min(), each.z.max()) for each in layered.interfaces]).reshape(-1, 2).T
     firsts = [0, *(int((lowest <= each.base.z.min()).sum()) for each in batch)]
@@ -157,9 +178,9 @@ def _visible_interfaces(layered: LayeredModel, batch: list[_RockLens]) -> list[r
 
 
 def _overlaid(layered: LayeredModel, batch: list[_RockLens], spans: list[range]) -> LayeredModel:
-    """Return the layered model with one batch of lenses inserted.
+    """Return the layered model with a top-down stack of lens-shaped inclusions inserted as layers that pinch out.
 
-    `spans` are the indices of the interfaces to keep in each gap between the lenses, from `_visible_interfaces`.
+    `spans` are the indices of the model's interfaces to keep above, between and below the lenses of the `batch`.
     """
     media: list[Medium] = []
     interfaces: list[Interface] = []

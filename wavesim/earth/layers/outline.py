@@ -42,28 +42,28 @@ class Outline:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """The body's bounding box [m], as (left, right, top, base)."""
+        """The bounding box [m] of the inclusion's polygon, as (left, right, top, base)."""
         x, z = self.corners.real, self.corners.imag
         return float(x.min()), float(x.max()), float(z.min()), float(z.max())
 
     @cached_property
     def inner_point(self) -> tuple[float, float]:
-        """The (x, z) [m] of a point deep inside the body: the mid-point of a vertical section farthest from a side."""
+        """The (x, z) [m] of a point deep inside the polygon: the vertical chord's mid-point farthest from any side."""
         x = np.linspace(*self.bounds[:2], 41)[1:-1]
         x, z = np.hstack([[x, (top.depth(x) + base.depth(x)) / 2] for top, base in self.lenses])
         best = (self.distance(x, z) * self.holds(x, z)).argmax()
         return float(x[best]), float(z[best])
 
     def holds(self, x: Values, z: Values) -> BoolArray:
-        """Whether each point [m] lies inside the body. As for a layer, the top is inside and the base is not."""
+        """Whether each point (x, z) [m] lies inside the polygon. Its top counts as inside, and its base does not."""
         return np.any([(top.depth(x) <= z) & (z < base.depth(x)) for top, base in self.lenses], axis=0)
 
     def distance(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the distance [m] from each point to the nearest side of the body's polygon."""
+        """Return the distance [m] from each point (x, z) to the nearest side of the inclusion's polygon."""
         return distance_to_sides(np.append(self.corners, self.corners[0]), x + 1j * z)
 
     def heights_between(self, x: FloatArray, edges: FloatArray) -> FloatArray:
-        """Return the body's vertical thickness [m] within each depth interval at each `x` [m], as (x, intervals).
+        """Return the polygon's vertical thickness [m] within each depth interval at each `x` [m], as (x, intervals).
 
         `edges` [m] are the depths that bound the intervals.
         """
@@ -71,7 +71,7 @@ class Outline:
         return np.sum([np.diff(np.clip(edges, top, base), axis=1) for top, base in ends], axis=0)
 
     def lowered(self, distance: float) -> "Outline":
-        """Return the body's outline moved down by `distance` [m]."""
+        """Return the inclusion's polygon moved down by `distance` [m]."""
         lenses = (Lens(*(line.lowered(distance) for line in lens)) for lens in self.lenses)
         return Outline(self.corners + 1j * distance, tuple(lenses))
 
@@ -95,9 +95,10 @@ def _cross(a: Values, b: Values) -> Array:
 
 
 def _lenses(corners: ComplexArray) -> tuple[Lens, ...]:
-    """Cut a polygon, with `corners` x + iz [m], into lenses that each have a single top and a single base.
+    """Cut a polygon, with `corners` x + iz [m], into pieces (lenses) that each have one top and one base at every x.
 
-    Vertical lines through all corners cut it into trapezia, and each is joined to one that it touches on its left.
+    Such a piece can be treated as a layer that pinches out. Vertical lines through all corners cut the polygon into
+    trapezia, and each is joined to one that it touches on its left.
     """
     a, b = corners, np.roll(corners, -1)
     left, right = np.where(a.real < b.real, [a, b], [b, a])
@@ -118,7 +119,10 @@ def _lenses(corners: ComplexArray) -> tuple[Lens, ...]:
 
 
 def _lens(chain: list[tuple[float, float, float]]) -> Lens:
-    """Build a lens from left-to-right rows of (x, top, base) [m], closing its base onto its top at both ends."""
+    """Build a lens (a piece of a polygon, as a top and a base line) from left-to-right rows of (x, top, base) [m].
+
+    The base is closed onto the top at both ends, so that the lens pinches out there.
+    """
     (first, first_top, _), (last, last_top, _) = chain[0], chain[-1]
     x, top, base = np.array([(first, first_top, first_top), *chain, (last, last_top, last_top)]).T
     return Lens(Interface.without_repeats(x, top), Interface.without_repeats(x, base))

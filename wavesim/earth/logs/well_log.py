@@ -81,7 +81,7 @@ class Blocking(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Raise an InputError unless the `base` of the log's interval lies below its `top`."""
+        """Raise an InputError unless the `base` of the well-log interval to be upscaled lies below its `top`."""
         if self.top is not None and self.base is not None and self.base <= self.top:
             raise InputError(f"{self.base:g} is not below top = {self.top:g}; give depths in m", "base")
         return self
@@ -97,9 +97,9 @@ class WellLog:
     density: FloatArray
 
     def layers(self, blocking: Blocking) -> tuple[list[dict[str, Any]], list[str]]:
-        """Edit the log's curves and Backus-average them into VTI layers.
+        """Upscale the well log: remove bad samples, fill gaps, and Backus-average the curves into VTI layers.
 
-        Returns the layers from z = 0 down, as tables of a model file, and notes on what was assumed or edited.
+        Returns the layers from z = 0 down, as dicts of `Layer` arguments, and messages on what was assumed or edited.
         """
         notes: list[str] = []
         log = self.sorted_by_depth(notes)
@@ -136,7 +136,11 @@ class WellLog:
         return log.take(steps > 0)
 
     def _block_edges(self, blocking: Blocking, notes: list[str]) -> FloatArray:
-        """Return the depths [m] that bound the log's blocks, from the top of the first to the base of the last."""
+        """Return the depths [m] that bound the intervals (blocks) over which the well log is averaged into layers.
+
+        They run from the top of the first to the base of the last. `notes` gains a message if the sonic log falls
+        short.
+        """
         logged = self.depth[_is_plausible(self.vp, "sonic")]
         if len(logged) < 2:
             raise InputError("has fewer than two sonic samples; give a longer log")
@@ -160,10 +164,10 @@ class WellLog:
         return np.append(top + blocking.block * np.arange(max(1, round(count))), base)
 
     def _edited(self, blocking: Blocking, used: BoolArray, notes: list[str]) -> "WellLog":
-        """Return the log with implausible samples and spikes removed, and every gap filled.
+        """Return the well log with implausible samples and spikes removed, and every gap filled.
 
         Shear and density are filled in proportion to what the sonic predicts, so they follow it through a gap. Edits to
-        the `used` samples, those that the blocks cover, are reported in `notes`.
+        the `used` samples, those in the depth range to be averaged into layers, are reported in `notes`.
         """
         sonic_range = self.depth[_is_plausible(self.vp, "sonic")][[0, -1]]
         editor = _CurveEditor(self.depth, used, sonic_range, blocking.despike, notes)
@@ -278,10 +282,11 @@ class _CurveEditor:
         return np.interp(self.depth, self.depth[known], values[known])
 
     def tied(self, ratio: FloatArray, role: str, how: str, describe: Callable[[float], str]) -> FloatArray:
-        """Fill the gaps in the `ratio` of a log curve to its prediction from the sonic, and note how.
+        """Return the `ratio` of a shear or density log to its prediction from the sonic, with its gaps (NaN) filled.
 
         A short gap is interpolated between its end samples, and a long gap between the medians of a long stretch on
-        each side. `role` names the curve in the notes, `how` names the method, and `describe` words a median.
+        each side. In the messages recorded for the user, `role` names the curve, `how` names the method, and `describe`
+        formats a median.
         """
         filled, missing, depth = self.filled(ratio, role, how), np.isnan(ratio), self.depth
         gaps = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
@@ -308,7 +313,10 @@ class _CurveEditor:
         return filled
 
     def report_gaps(self, values: FloatArray, role: str, how: str) -> None:
-        """Note how many samples of the log curve `role` are missing, `how` they are filled, and the longest gap."""
+        """Record a message on a well-log curve's gaps: the samples missing, `how` they are filled, and the longest gap.
+
+        `role` names the curve, such as "shear". Nothing is recorded if there are no gaps in the depth range in use.
+        """
         missing = np.isnan(values) & self.used
         missing[np.flatnonzero(self.used)[0]] = False  # It may lie outside the layers.
         if missing.any():
@@ -328,7 +336,7 @@ def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
     sample, block = (np.searchsorted(bounds, cuts[:-1], side="right") for bounds in (middles, edges[1:-1]))
 
     def mean(values: FloatArray) -> FloatArray:
-        """Return the thickness-weighted mean of the log samples `values` over each block."""
+        """Return the thickness-weighted mean of well-log samples over each depth interval that becomes one layer."""
         return np.bincount(block, np.diff(cuts) * values[sample], len(edges) - 1) / np.diff(edges)
 
     p_modulus, shear = log.density * log.vp**2, log.density * log.vs**2
@@ -342,10 +350,11 @@ def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
 def _place_blocks(
     blocks: list[dict[str, Any]], edges: FloatArray, datum: float, above: Sequence[Layer], notes: list[str]
 ) -> list[dict[str, Any]]:
-    """Position a log's blocked layers in the model, and return all the layers from z = 0 down as model-file tables.
+    """Place the layers averaged from a well log (`blocks`) in the model, under any overburden layers `above` them.
 
-    The `blocks` lie between `edges` [m] in the log's depths, and z = log depth - `datum` [m]. The layers `above` come
-    first, and replace any blocks that they overlap. What was done is appended to `notes`.
+    Returns all the layers from z = 0 down, as dicts of `Layer` arguments. The blocks lie between `edges` [m] in the
+    log's depths, and z = log depth - `datum` [m]. The overburden replaces any blocks that it overlaps. Messages on what
+    was done are appended to `notes`.
     """
     z, cover = edges - datum, [layer.model_dump() for layer in above]
     if z[-1] <= 0:
@@ -377,9 +386,9 @@ def _place_blocks(
 
 
 def _fill_down_to(top: float, cover: list[dict[str, Any]]) -> tuple[float, float]:
-    """Extend the layers above a log down to its `top` [m], in place, if the last of them has no thickness or base.
+    """Extend the overburden layers `cover` down to a well log's `top` [m], in place, if the last is open-ended.
 
-    Returns the least and the greatest z [m] of the base of those layers, `cover`.
+    Open-ended means with no thickness or base. Returns the least and the greatest z [m] of the overburden's base.
     """
     low = high = 0.0
     for layer in cover:

@@ -36,17 +36,19 @@ class ConstantQFit:
 
     @classmethod
     def within(cls, tolerance: float, band: tuple[float, float], lowest_q: float) -> "ConstantQFit":
-        """Return the constant-Q fit with the fewest relaxation mechanisms that meets a relative `tolerance` on Q.
+        """Approximate constant Q by the fewest relaxation mechanisms (standard linear solids) that meet `tolerance`.
 
-        It holds over the `band` [Hz] for every Q from `lowest_q` up. If none meets it, the most mechanisms are used.
+        The tolerance is on the relative error of Q over the `band` [Hz], for every Q from `lowest_q` up. If it cannot
+        be met, the greatest number of mechanisms allowed is used.
         """
         frequency = np.geomspace(*band, _FREQUENCIES)
         laws = np.array([constant_q(frequency / band[0], 1 / q) for q in (lowest_q, 10 * lowest_q)])
 
         def spaced(shape: FloatArray, count: int) -> "ConstantQFit":
-            """Return a fit with `count` relaxation times, spaced by `shape`: (log first time, log last time, stretch).
+            """Return a trial approximation of constant Q by `count` relaxation mechanisms, with times set by `shape`.
 
-            The outer mechanisms stand for all that lies beyond the band, so the stretch moves them away from the rest.
+            `shape` is (log first time, log last time, stretch). A stretch of 0 spaces the log times evenly. More moves
+            the outer two away from the rest, as they stand for all frequencies outside the fitted band.
             """
             log_first, log_last, stretch = shape
             even = np.linspace(-1, 1, count)
@@ -54,7 +56,11 @@ class ConstantQFit:
             return cls(band, tuple(np.exp(log_first + (log_last - log_first) * places).tolist()))
 
         def errors(shape: FloatArray, count: int) -> FloatArray:
-            """Return a trial fit's residuals from exact constant Q, relative to the loss modulus, for least squares."""
+            """Return the residuals from constant Q of `count` relaxation mechanisms, to optimise their times.
+
+            `shape` is (log first time, log last time, unevenness of spacing). The residuals are the real and imaginary
+            errors in the complex modulus, divided by its exact imaginary part.
+            """
             fit = spaced(shape, count)
             relative = (fit._fit_terms(laws) @ fit._basis.T - laws) / laws.imag
             return np.concatenate([relative.real.ravel(), relative.imag.ravel()])
@@ -70,11 +76,14 @@ class ConstantQFit:
 
     @cached_property
     def frequency(self) -> FloatArray:
-        """The frequencies [Hz] at which constant Q is fitted, spaced logarithmically over the band."""
+        """The log-spaced frequencies [Hz] at which relaxation mechanisms are fitted to a constant Q."""
         return np.geomspace(*self.band, _FREQUENCIES)
 
     def relaxations(self, medium: Medium) -> Relaxations:
-        """Return the unrelaxed stiffness and relaxation mechanisms that approximate a medium over the band."""
+        """Approximate a constant-Q medium by an unrelaxed stiffness and relaxation mechanisms, for time stepping.
+
+        The mechanisms have this fit's relaxation times, and their strengths are fitted over its frequency band.
+        """
         exact = medium.stiffness(self.frequency)
         if not np.iscomplexobj(exact.c33):
             return Relaxations(exact)
@@ -85,16 +94,20 @@ class ConstantQFit:
         return Relaxations(Stiffness(exact.density, *unrelaxed), tuple(mechanisms))
 
     def strengths_per_loss(self, inverse_q: FloatArray, omega: float) -> FloatArray:
-        """Return each relaxation mechanism's strength divided by the loss modulus Im c at `omega` [rad/s].
+        """Return the strengths of the relaxation mechanisms that approximate constant Q, per unit of loss modulus.
 
-        The shape is (moduli, mechanisms), with a row for each 1/Q in `inverse_q`.
+        Multiplied by a modulus's imaginary part at `omega` [rad/s], they give its strengths [Pa]. The shape is (moduli,
+        mechanisms), with a row for each 1/Q in `inverse_q`.
         """
         strengths = np.maximum(self._fit_terms(constant_q(self.frequency / self.band[0], inverse_q[:, None]))[:, 1:], 0)
         x = omega * np.array(self.times)
         return strengths / (strengths @ (x / (1 + x * x)))[:, None]
 
     def error(self, medium: Medium) -> float:
-        """Return the largest relative error of the fitted Q over the band, among a medium's c11, c33, c55 and c66."""
+        """Return the largest relative error in Q when relaxation mechanisms approximate a constant-Q `medium`.
+
+        The maximum is over the fitted frequency band, and over c11, c33, c55 and c66.
+        """
         exact, fitted = medium.stiffness(self.frequency), self.relaxations(medium).stiffness(self.frequency)
         pairs = ((getattr(exact, name), getattr(fitted, name)) for name in ("c11", "c33", "c55", "c66"))
         ratios = [(a.imag / a.real) * (b.real / b.imag) for a, b in pairs if np.all(np.imag(a) > 1e-9 * np.real(a))]
@@ -102,25 +115,35 @@ class ConstantQFit:
 
     @cached_property
     def _basis(self) -> Array:
-        """The fit's design matrix, (frequencies, 1 + mechanisms): ones, then -1 / (1 + i w tau) for each mechanism."""
+        """The least-squares matrix (frequencies, 1 + mechanisms) for fitting relaxation mechanisms to a modulus.
+
+        The first column is ones, for the unrelaxed modulus. Each other is -1 / (1 + i w tau) for one relaxation time
+        tau.
+        """
         responses = -1 / (1 + 2j * np.pi * np.outer(self.frequency, self.times))
         return np.column_stack([np.ones(_FREQUENCIES), responses])
 
     @cached_property
     def _inverse(self) -> FloatArray:
-        """The pseudo-inverse of the fit's design matrix, with the real parts stacked above the imaginary parts."""
+        """The pseudo-inverse that maps a modulus's spectrum to its fitted unrelaxed value and relaxation strengths.
+
+        It acts on the real parts at the fitted frequencies, followed by the imaginary parts.
+        """
         return np.linalg.pinv(np.vstack([self._basis.real, self._basis.imag]))
 
     def _fit_terms(self, moduli: Array) -> FloatArray:
-        """Fit complex `moduli` by least squares, and return the unrelaxed value and each mechanism's strength.
+        """Fit relaxation mechanisms to complex `moduli` by least squares; return the unrelaxed value and strengths.
 
-        The last axis of `moduli` runs over the fit's frequencies, and that of the result over those terms.
+        The last axis of `moduli` runs over the frequencies `self.frequency`, and that of the result over those terms.
         """
         return np.concatenate([moduli.real, moduli.imag], axis=-1) @ self._inverse.T
 
 
 def _passive(strength: FloatArray) -> Stiffness:
-    """Clip a relaxation mechanism's five strengths (d11, d13, d33, d55, d66) [Pa] so that no strain gains energy."""
+    """Clip a relaxation mechanism's contributions [Pa] to c11, c13, c33, c55 and c66 so that it cannot amplify waves.
+
+    `strength` holds the five in that order. The result is positive semi-definite, so no strain gains energy.
+    """
     d11, d13, d33, d55, d66 = strength
     d11, d33, d55, d66 = (np.maximum(each, 0) for each in (d11, d33, d55, d66))
     limit = np.sqrt(d11 * d33)

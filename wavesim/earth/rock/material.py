@@ -110,7 +110,7 @@ class Material(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Raise an InputError unless the material is given in one form, in SI units, and is physically stable."""
+        """Raise an InputError unless the material has one full set of elastic constants, in SI, and is stable."""
         self._check_form()
         if slip := unit_slip(self._given(*type(self).model_fields)):
             raise InputError(f"{slip.problem}; {slip.advice}", slip.key)
@@ -167,7 +167,7 @@ class Material(Spec):
         return calibrated
 
     def _given(self, *keys: str) -> dict[str, float]:
-        """Return the material's values for those of the `keys` that are set, by key."""
+        """Return a dict of those of the named material properties, such as "vp" or "qs", that are not None."""
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 
     def _given_stiffness(self) -> Stiffness:
@@ -178,7 +178,10 @@ class Material(Spec):
         return Stiffness(*map(float, stiffness))
 
     def _check_thomsen(self, ratio: float) -> None:
-        """Raise an InputError if vs gives a negative bulk modulus, or delta no real c13. `ratio` is c55 / c33."""
+        """Raise an InputError if a material's vs gives a negative bulk modulus, or its Thomsen delta a complex c13.
+
+        `ratio` is c55 / c33, which is (vs / vp)^2.
+        """
         if 4 * ratio >= 3:
             limit = f"0.866 vp = {math.sqrt(0.75) * (self.vp or 0):.0f}"
             raise InputError(f"{self.vs:g} makes the bulk modulus negative; keep it under {limit}", "vs")
@@ -186,7 +189,11 @@ class Material(Spec):
             raise InputError(f"no real c13 exists for {self.delta:g}; use {lowest:.4f} or more", "delta")
 
     def _check_form(self) -> None:
-        """Raise an InputError unless the stiffness is given in exactly one complete form, and Q in at most one form."""
+        """Raise an InputError unless a material's elastic constants are complete and given in one way, as is any Q.
+
+        The ways are vp and vs (with Thomsen's parameters), the speeds v11 and so on, or the moduli c11 and so on. Q is
+        optional, and is either qp and qs, or q_dilatation and q_shear.
+        """
         used = [(needed, list(given)) for needed, extra in _FORMS if (given := self._given(*needed, *extra))]
         if not used:
             raise InputError("is missing; give vp and vs, or v11, v33, v13 and v55, or c11, c33, c13 and c55", "vp")
@@ -211,7 +218,11 @@ class Material(Spec):
 
 
 def given_stiffness(values: Mapping[str, Values]) -> Stiffness:
-    """Compute the elastic stiffness [Pa] from a `Material`'s keys in any form, as numbers or arrays, unchecked."""
+    """Compute the elastic stiffness [Pa] from a material's properties, which may be numbers or arrays, without checks.
+
+    `values` holds the density with vp, vs and any Thomsen parameters, or with the speeds v11 and so on, or with the
+    moduli c11 and so on.
+    """
     density = values["density"]
     if "vp" in values:
         c33, c55 = density * values["vp"] ** 2, density * values["vs"] ** 2
@@ -232,9 +243,10 @@ def thomsen_keys(c: Stiffness) -> dict[str, float]:
 
 
 def may_be_refused(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
-    """Return a mask of the materials that `Material` may reject, found from arrays without building each one.
+    """Return a mask of the materials, such as a grid's cells, that may be unphysical or not in SI units.
 
-    `values` holds their keys, and `c` their stiffness.
+    This is a quick screen on arrays, so that only the suspects need be validated as a `Material`. `values` holds their
+    properties by name, and `c` their stiffness.
     """
     fluid, p_speed = c.c55 == 0, np.sqrt(c.c33 / c.density)
     good = (c.density > 0) & (c.density <= _HEAVIEST) & ((c.density >= _LIGHTEST) | (p_speed <= _FASTEST_GAS))
@@ -252,7 +264,7 @@ def may_be_refused(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
 
 
 def _highest_qp(medium: ViscoelasticMedium, too_high: float) -> float:
-    """Find by bisection the highest qp, below `too_high`, with which a medium gains no energy."""
+    """Find by bisection the highest qp, below `too_high`, at which a medium with a given shear Q amplifies no wave."""
     low, high = min(1 / medium.inverse_q_shear, too_high), too_high
     while high > 1.002 * low:
         middle = math.sqrt(low * high)
@@ -316,7 +328,7 @@ def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
 
 
 def _placeholder_shear(key: str, value: float) -> UnitSlip:
-    """Describe a shear speed or modulus that is too small for a solid, and was probably meant as a fluid's 0."""
+    """Return the error text for a shear speed or modulus that is too small for a solid, and probably means a fluid."""
     advice = f"for water or another fluid use {key} = 0, and for a solid a shear speed of {SLOWEST:g} m/s or more"
     return UnitSlip(key, f"{value:g} is too small for a solid", advice)
 
@@ -358,9 +370,9 @@ def solid_water(values: Mapping[str, Values]) -> BoolArray:
 
 
 def _speeds_and_density(values: Mapping[str, Values]) -> tuple[Array, ...]:
-    """Return vp, vs and density from a material's keys, broadcast together, with NaN for any that is missing.
+    """Return vp, vs and density from a mapping of material properties, broadcast together, with NaN for any missing.
 
-    Of a very large grid, only a subset of the columns is returned.
+    They serve to detect likely mistakes in the input, so a very large grid is thinned to a subset of its columns.
     """
     vp, vs = values.get("vp", values.get("v33", np.nan)), values.get("vs", values.get("v55", np.nan))
     arrays = np.broadcast_arrays(vp, vs, values.get("density", np.nan))

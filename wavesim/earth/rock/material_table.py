@@ -23,7 +23,10 @@ class MaterialTable(Spec):
     @model_validator(mode="before")
     @classmethod
     def _gather_material(cls, values: Any) -> Any:
-        """Collect the keys that describe a layer's or a body's rock into one `material` entry, before validation."""
+        """Collect a layer's or an inclusion's arguments such as vp, vs or `source_rock` into one `material` object.
+
+        This runs before validation, and the other arguments pass through unchanged.
+        """
         if not isinstance(values, Mapping):
             return values
         properties = {key: value for key, value in values.items() if key in Material.model_fields}
@@ -96,7 +99,7 @@ class MaterialTable(Spec):
         return self._thomsen_value("density")
 
     def _thomsen_value(self, key: str) -> float:
-        """Return the material's vp, vs, density, epsilon, delta or gamma, by `key`, whatever form it was given in."""
+        """Return the material's vp, vs, density or a Thomsen parameter, by `key`, deriving it if it was not given."""
         material = dict(self)["material"]
         material = as_material(material) if isinstance(material, SourceRock) else material
         given = getattr(material, key)
@@ -106,7 +109,7 @@ class MaterialTable(Spec):
 
     @model_serializer
     def _dump_as_file_table(self) -> dict[str, Any]:
-        """Serialise a layer or a body as its table in a model file, with the material's keys beside its own."""
+        """Serialise a layer or an inclusion to a dict as in a model file, with vp and so on beside its geometry."""
         table = {key: value for key, value in self if value not in (None, "")}
         material = table.pop("material")
         # An infinite Q means what a missing one means, and JSON cannot hold it.
@@ -129,7 +132,7 @@ def _converted_with_warning(rock: SourceRock) -> Material:
 
 
 def _material(given: Any) -> Material | SourceRock:
-    """Return the material that a `material` key gives: the object itself, or the entry of that name in `MATERIALS`."""
+    """Return `given` if it is a material object, or else look it up by name among the built-in `MATERIALS`."""
     if isinstance(given, Material | SourceRock):
         return given
     if isinstance(given, str) and normalise_word(given) in MATERIALS:

@@ -48,7 +48,10 @@ class Relaxations(NamedTuple):
     dilatation_time: float = math.inf
 
     def stiffness(self, frequency: Values) -> Stiffness:
-        """Return the complex stiffness at `frequency` [Hz]: the unrelaxed stiffness less each mechanism's term."""
+        """Return a generalised standard linear solid's complex stiffness [Pa] at `frequency` [Hz].
+
+        It is the unrelaxed stiffness minus strength / (1 + i w tau) for each relaxation mechanism.
+        """
         iw = 2j * math.pi * frequency
         bulk = self.dilatation / (1 + iw * self.dilatation_time) if self.dilatation else 0 * iw
         _, c11, c13, c33, c55, c66 = self.unrelaxed
@@ -70,7 +73,7 @@ class Medium(Protocol):
         """Return the density and the complex stiffness [Pa] at `frequency` [Hz], which may be an array or complex."""
 
     def relaxations(self) -> Relaxations:
-        """Return the medium as an unrelaxed stiffness and relaxation mechanisms, for time stepping under law "sls"."""
+        """Return a standard linear solid as an unrelaxed stiffness and relaxation mechanisms, for time stepping."""
 
 
 @dataclass(frozen=True)
@@ -127,12 +130,15 @@ class ViscoelasticMedium:
 
     @property
     def mean_shear(self) -> float:
-        """The mean shear modulus G = (2 C55 + C66) / 3 [Pa]."""
+        """The VTI medium's mean shear modulus G = (2 C55 + C66) / 3 [Pa], on which shear attenuation acts."""
         return (2 * self.base.c55 + self.base.c66) / 3
 
     @property
     def mean_bulk(self) -> float:
-        """The mean bulk modulus B = (2 C11 + C33) / 3 - 4/3 G [Pa], where G is the mean shear modulus."""
+        """The VTI medium's mean bulk modulus [Pa], on which dilatational attenuation acts.
+
+        It is B = (2 C11 + C33) / 3 - 4/3 G, where G is the mean shear modulus.
+        """
         return (2 * self.base.c11 + self.base.c33 - 4 * self.mean_shear) / 3
 
     def stiffness(self, frequency: Values) -> Stiffness:
@@ -153,7 +159,10 @@ class ViscoelasticMedium:
         return Relaxations(self.base, (mechanism,), self.mean_bulk * bulk, bulk_time / peak)
 
     def is_passive(self) -> bool:
-        """Whether every plane strain of the medium loses energy. A high qp with a low qs makes dilatation gain it."""
+        """Whether the attenuating medium never amplifies a wave, so that no plane strain gains energy.
+
+        A high qp with a low qs fails, as it implies a negative loss in dilatation.
+        """
         for ratio in (1e-4, 1, 1e4) if self.attenuation.law == "sls" else (1,):
             c = self.stiffness(ratio * self.attenuation.frequency)
             if min(c.c11.imag, c.c33.imag) < 0 or c.c13.imag**2 > c.c11.imag * c.c33.imag * (1 + 1e-9):
@@ -161,16 +170,20 @@ class ViscoelasticMedium:
         return True
 
     def _shear_part(self, change: Values) -> Stiffness:
-        """Return the change in each stiffness [Pa] when the shear moduli change by the fraction `change`, M2 - 1."""
+        """Return the change [Pa] that shear attenuation makes to each stiffness of a VTI medium (Carcione, 2001).
+
+        `change` is M2 - 1, where M2 is the dimensionless complex modulus of shear at the frequency of interest.
+        """
         mean = self.mean_shear * change
         return Stiffness(0, 4 / 3 * mean, -2 / 3 * mean, 4 / 3 * mean, self.base.c55 * change, mean)
 
 
 def calibrate(medium: ViscoelasticMedium, qp: Values, tolerance: float = 1e-14) -> ViscoelasticMedium:
-    """Adjust a medium until the given speeds, and `qp` if there is one, hold at the reference frequency.
+    """Adjust an attenuating medium so that it has the user's speeds, and `qp` if not None, at the reference frequency.
 
-    A fixed-point iteration makes 1 / Re sqrt(density / c) the given speed for c11, c33, c55 and c66, unless the speeds
-    are unrelaxed ones, and makes Re c33 / Im c33 equal to `qp`.
+    Attenuation shifts the phase velocities away from those of the real moduli in `medium.base`. A fixed-point iteration
+    restores them, as 1 / Re sqrt(density / c) for c11, c33, c55 and c66, unless the speeds were given as unrelaxed
+    ones. It also makes Re c33 / Im c33 equal to `qp`.
     """
     given, attenuation = medium.base, medium.attenuation
     if qp is not None and attenuation.law == "constant_q":
@@ -193,14 +206,17 @@ def calibrate(medium: ViscoelasticMedium, qp: Values, tolerance: float = 1e-14) 
 
 
 def _closer_to_phase_velocities(base: Stiffness, current: Stiffness, given: Stiffness) -> Stiffness:
-    """Return the `base` stiffness after one fixed-point step toward the phase velocities that the user gave.
+    """Correct an attenuating medium's real moduli `base` by one iteration toward the user's phase velocities.
 
     `current` is the complex stiffness that `base` yields at the reference frequency. `given` is the real stiffness
     whose speeds are the target.
     """
 
     def rescaled(name: str) -> Values:
-        """Return the base modulus `name`, scaled by the squared ratio of the wanted to the current phase velocity."""
+        """Return the real modulus `name`, such as "c33", corrected for the shift in speed that attenuation causes.
+
+        It is scaled by the squared ratio of the wanted phase velocity to the attenuating medium's current one.
+        """
         modulus = getattr(current, name)
         size = _one_for_zero(abs(modulus))  # A fluid has no shear modulus.
         # The last factor is Re(1 / sqrt(modulus)) squared.

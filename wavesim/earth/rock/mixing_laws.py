@@ -102,7 +102,7 @@ def kuster_toksoz(matrix: Stiffness, fluid: Stiffness, share: float) -> Stiffnes
 
 
 def backus(solids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
-    """Return the Backus average of fine horizontal layers: the VTI medium that they are to a long wave.
+    """Return the Backus average of fine horizontal layers: the equivalent VTI medium for long wavelengths.
 
     With `<a>` the mean by thickness (Carcione, 2001, equation 1)::
 

@@ -112,9 +112,10 @@ class SourceRock(Spec):
 
 
 def as_material(rock: SourceRock) -> Material:
-    """Convert a source rock to a `Material` with its unrelaxed speeds, and its qp and qs along the symmetry axis.
+    """Convert an organic-shale rock-physics model (`SourceRock`) to a plain `Material` with its unrelaxed speeds.
 
-    The Q are those at the reference frequency, and do not depend on what that frequency is.
+    A lossy rock also gives qp and qs along the symmetry axis. They are the values at the attenuation law's reference
+    frequency, and do not depend on what that frequency is.
     """
     elastic = rock.replace(lossy=False)._medium(None).stiffness(0.0)
     keys = {"density": elastic.density, "tilt": rock.tilt, **thomsen_keys(elastic)}
@@ -142,10 +143,10 @@ def constituents_of(rock: SourceRock, attenuation: Attenuation | None) -> tuple[
 def mixture(
     constituents: Sequence[Stiffness], porosity: Values, oil: Values, water: Values, lenticular: bool
 ) -> Stiffness:
-    """Return a source rock's VTI stiffness, mixed from the stiffnesses of illite, kerogen, oil and water.
+    """Return an organic shale's VTI stiffness, mixed from the stiffnesses of illite, kerogen, oil and water.
 
-    `porosity`, `oil` and `water` are the fractions of a `SourceRock`, and may be arrays. If `lenticular`, c11 is the
-    arithmetic mean by volume in place of the Backus average.
+    `porosity` is the fraction of the volume that is not illite, and `oil` and `water` are fractions of that; all may be
+    arrays. If `lenticular` (illite in lenses), c11 is the arithmetic mean by volume in place of the Backus average.
     """
     illite, pore, *fluids = constituents
     if np.any(oil + water):
@@ -164,16 +165,16 @@ class _ViscoelasticMixture:
 
     @property
     def tilt(self) -> float:
-        """The tilt [degrees] of the symmetry axis from +z toward +x, or 0 if the mixture is isotropic."""
+        """The tilt [degrees] of the source rock's symmetry axis from +z toward +x, or 0 if the rock is isotropic."""
         return effective_tilt(self.stiffness(self.reference_frequency), self.rock.tilt) if self.rock.tilt else 0.0
 
     def stiffness(self, frequency: Values) -> Stiffness:
         return self.rock._mix([medium.stiffness(frequency) for medium in self.constituents])
 
     def relaxations(self) -> Relaxations:
-        """Approximate the source rock by one relaxation mechanism, with a separate strength for each stiffness.
+        """Approximate the source rock's attenuation by one relaxation mechanism, for the time-domain solvers.
 
-        All five stiffnesses are then exact at the reference frequency.
+        Each of the five stiffnesses has its own strength, so all are exact at the reference frequency.
         """
         exact = self.stiffness(self.reference_frequency)
         limit = self.rock._mix([medium.relaxations().unrelaxed for medium in self.constituents])

@@ -183,9 +183,10 @@ def complex_velocity(c: Stiffness, wave: str, angle: Values) -> Values:
 
 
 def static_decays(c: Stiffness, sh: bool) -> Array:
-    """Return the decay factors p of a solid's static fields exp(i k x - p |k| z), with z along the symmetry axis.
+    """Return the factors p at which a VTI solid's static deformation exp(i k x - p |k| z) decays along its axis z.
 
-    They solve c33 c55 p^4 - (c11 c33 + c55^2 - (c13 + c55)^2) p^2 + c11 c55 = 0, or p^2 = c66 / c55 for SH.
+    They tell how far evanescent fields reach from a boundary, and are 1 in an isotropic solid. They solve c33 c55 p^4 -
+    (c11 c33 + c55^2 - (c13 + c55)^2) p^2 + c11 c55 = 0, or p^2 = c66 / c55 for SH.
     """
     (_, c11, _, c33, c55, c66), c13 = np.abs(c), np.real(c.c13)
     squares = [c66 / c55] if sh else np.roots([c33 * c55, -(c11 * c33 + c55**2 - (c13 + c55) ** 2), c11 * c55])
