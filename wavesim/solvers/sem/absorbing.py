@@ -36,42 +36,46 @@ class ElementSponge:
 
     @classmethod
     def for_waves(cls, order: int, elements: int, size: float, wavenumber: float) -> "ElementSponge":
-        """Make a sponge that is stretched enough to absorb normal wavenumbers down to `wavenumber` [rad/m].
+        """Build an absorbing layer (sponge) of stretched, damped spectral elements, for waves down to a `wavenumber`.
 
-        It is `elements` thick, but at least 2, and its elements start at `size` [m].
+        The wavenumber [rad/m] is that normal to the layer, and sets the stretch. It is `elements` thick, but at least
+        2, and its elements start at `size` [m].
         """
         return cls(order, max(elements, 2), size, max(MESH_SHAPE.reach / (wavenumber * size), math.e))
 
     @cached_property
     def _progress(self) -> FloatArray:
-        """Each node's position through the sponge, from 0 at the inner edge to 1 at the outer, as (elements, nodes)."""
+        """Each node's position through the absorbing layer, from 0 at the inner edge to 1 at the outer.
+
+        The shape is (elements, nodes).
+        """
         return (np.arange(self.elements)[:, None] + (basis_of(self.order).nodes + 1) / 2) / self.elements
 
     @cached_property
     def slopes(self) -> FloatArray:
-        """The Jacobian at each node of the sponge: metres per unit of reference coordinate, as (elements, nodes).
+        """The Jacobian at each node of the absorbing layer: metres per unit of reference coordinate.
 
-        The order is from the inner edge outward.
+        The shape is (elements, nodes), from the layer's inner edge outward.
         """
         return self.size / 2 * self.stretch ** (self._progress**self.shape.delay)
 
     @cached_property
     def distances(self) -> FloatArray:
-        """Each node's distance [m] from the sponge's inner edge, as (elements, nodes).
+        """Each node's distance [m] from the inner edge of the absorbing layer, as (elements, nodes).
 
-        The equations themselves need only `slopes`.
+        It only places the nodes: the wave equation uses the Jacobians in `slopes`.
         """
         widths = self.slopes @ basis_of(self.order).weights
         return (np.cumsum(widths) - widths)[:, None] + widths[:, None] * (basis_of(self.order).nodes + 1) / 2
 
     @cached_property
     def masses(self) -> FloatArray:
-        """The length [m] that each node of a line through the sponge stands for, which is its mass at unit density."""
+        """The mass at unit density of each node on a line through the absorbing layer: the length [m] it stands for."""
         return assembled(basis_of(self.order).weights * self.slopes)
 
     @cached_property
     def stiffness(self) -> FloatArray:
-        """The stiffness matrix [1/m] of a line through the sponge: minus the second derivative, in weak form."""
+        """The stiffness matrix [1/m] of a line of nodes through the absorbing layer: the weak form of -d2/dx2."""
         basis, matrix = basis_of(self.order), np.zeros((len(self.masses),) * 2)
         for index, slopes in enumerate(self.slopes):
             part = slice(index * self.order, (index + 1) * self.order + 1)
@@ -80,9 +84,10 @@ class ElementSponge:
 
     @cached_property
     def friction(self) -> FloatArray:
-        """The dimensionless damping matrix G of a line of nodes through the sponge, whose force is -impedance G v.
+        """The absorbing layer's dimensionless damping matrix G, for a line of nodes that runs out through the layer.
 
-        It is a fourth-order viscosity, plus a dashpot at the far end.
+        The damping force on nodes with the velocities v is -impedance G v. It is a fourth-order viscosity, plus a
+        dashpot at the far end.
         """
         shape, stretch = self.shape, 2 * self.slopes / self.size
         viscosity = shape.strength * self._progress**shape.onset * stretch**shape.growth * (self.size / self.order) ** 3
@@ -92,7 +97,7 @@ class ElementSponge:
         return matrix
 
     def momentum_loss(self, travel: float) -> FloatArray:
-        """Return the matrix [m] that gives the momentum which the sponge removes in one time step, from the velocities.
+        """Return the matrix [m] that takes nodal velocities to the momentum that the absorbing layer removes in a step.
 
         It is the backward Euler rule, M (1 - inv(1 + travel inv(M) G)), for the masses M and the damping matrix G.
         `travel` [m] is the distance that a wave covers in the step.

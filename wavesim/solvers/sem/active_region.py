@@ -18,7 +18,7 @@ _SPARE_ELEMENTS = 2  # margin round a block: it is active as soon as a wave can 
 
 
 def active_steps(assembly: Assembly, time_axis: TimeAxis, depths: FloatArray, fastest: FloatArray) -> IntArray:
-    """Return the range of time steps in which each block of elements must be computed, as (sweeps, blocks, 2).
+    """Return the range of time steps in which each SIMD block of elements must be computed, as (mesh rows, blocks, 2).
 
     A block starts when a wave can first reach it, and stops once its waves can no longer reach a receiver in time.
     `fastest` has the highest speeds [m/s] at the evenly spaced `depths` [m].
@@ -30,7 +30,11 @@ def active_steps(assembly: Assembly, time_axis: TimeAxis, depths: FloatArray, fa
     right = mesh.edges[(first + WIDTH + _SPARE_ELEMENTS).clip(0, columns)]
 
     def bound(rows_at: IntArray, node: int, extreme: np.ufunc) -> FloatArray:
-        """Return the least or greatest depth [m] in each block of one row of nodes, for the element rows `rows_at`."""
+        """Return the least or greatest depth [m] of a row of nodes, within each SIMD block of neighbouring elements.
+
+        `rows_at` are the rows of elements, and `node` picks their top (0) or bottom (-1) nodes. `extreme` is np.minimum
+        or np.maximum.
+        """
         lines = (mesh.rows[row] for row in rows_at.clip(0, rows - 1))
         by_column = [extreme.reduce(row.top + row.fractions[node] * row.thickness, axis=1) for row in lines]
         return extreme.reduceat(by_column, first.clip(max=columns - 1), 1)
@@ -40,7 +44,10 @@ def active_steps(assembly: Assembly, time_axis: TimeAxis, depths: FloatArray, fa
     slowness = 1 / (_SPEED_MARGIN * np.maximum(fastest, 1e-3 * fastest.max()))
 
     def steps_to(x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return a lower bound on the travel time, in time steps, between each block and the box round points [m]."""
+        """Return a lower bound on the travel time, in time steps, between each SIMD block of elements and some points.
+
+        The points `x`, `z` [m] are the sources or the receivers, and the time is that to their bounding box.
+        """
         across, times = np.maximum(np.maximum(left - x.max(), x.min() - right), 0), []
         for p in slowness.min() * np.sin(np.linspace(0, np.pi / 2, 6)):
             rates = np.sqrt(np.maximum(slowness**2 - p**2, 0))

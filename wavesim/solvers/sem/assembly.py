@@ -30,12 +30,12 @@ class Units(NamedTuple):
 
     @property
     def time(self) -> float:
-        """The kernels' unit of time [s]."""
+        """The time [s] that is 1 in the dimensionless units of the time-stepping kernels."""
         return self.length / self.speed
 
     @property
     def modulus(self) -> float:
-        """The kernels' unit of stiffness [Pa]."""
+        """The stiffness [Pa] that is 1 in the dimensionless units of the time-stepping kernels."""
         return self.density * self.speed**2
 
     def field(self, is_fluid: bool) -> float:
@@ -46,7 +46,10 @@ class Units(NamedTuple):
         return self.density * self.length if is_fluid else 1.0
 
     def force(self, is_fluid: bool) -> float:
-        """Return the factor from the kernels' source term to SI units, in the wave equation of a fluid or of rock."""
+        """Return the factor that converts the time-stepping kernels' dimensionless source term to SI units.
+
+        It is the unit of length in a fluid's wave equation, and the unit of stiffness in a solid's.
+        """
         return self.length if is_fluid else self.modulus
 
 
@@ -65,15 +68,22 @@ class Zone(NamedTuple):
 
     @property
     def fields_end(self) -> int:
-        """The offset just past this zone's part of the flat wavefield array."""
+        """The offset in the flat wavefield array just past the values of this fluid or solid region of the mesh."""
         return self.fields_at + int(np.prod(self.fields_shape))
 
     def fields_in(self, fields: Array) -> Array:
-        """Return a view of this zone's part of the flat wavefield, as (rows of nodes, blocks, slots, order, WIDTH)."""
+        """Return a view of the part of the flat wavefield array that belongs to this fluid or solid region of the mesh.
+
+        The shape is the SIMD layout (rows of nodes, blocks of elements, slots, order, WIDTH). The slots are the field's
+        components, their changes over the last time step, and a fluid's memory variables.
+        """
         return fields[self.fields_at : self.fields_end].reshape(self.fields_shape)
 
     def per_mass_in(self, nodes: Array) -> Array:
-        """Return a view of this zone's 1 / mass in `Operator.nodes`, as (rows of nodes, blocks, 1, order, WIDTH)."""
+        """Return a view of the inverse nodal masses of this fluid or solid region, in the mesh's flat array `nodes`.
+
+        The shape is the SIMD layout (rows of nodes, blocks of elements, 1, order, WIDTH).
+        """
         return nodes[self.nodes_at : self.nodes_at + np.prod(self.nodes_shape)].reshape(self.nodes_shape)[:, :, :1]
 
 
@@ -97,7 +107,7 @@ class Assembly:
 
     @property
     def mesh(self) -> Mesh:
-        """The mesh that was assembled."""
+        """The spectral-element mesh whose geometry and materials are packed in these arrays for time stepping."""
         return self.sampler.mesh
 
     def undamped(self) -> Operator:
@@ -122,9 +132,9 @@ class Assembly:
 
 
 def _pack_sponge(matrix: FloatArray, side: int, operator: Operator) -> FloatArray:
-    """Reorder a sponge's damping `matrix` for the kernels, with its nodes in the order of the mesh.
+    """Reorder an absorbing layer's damping `matrix` for the time-stepping kernels, with its nodes in the mesh's order.
 
-    For the left or right `side` the result is (blocks, nodes, line).
+    For the left or right `side` the result is in the SIMD layout (blocks of elements, nodes, order * WIDTH).
     """
     matrix = matrix[::-1, ::-1] if side in (LEFT, TOP) else matrix
     if side in (TOP, BOTTOM):
@@ -152,7 +162,10 @@ class Assembler:
     """The builder of an `Assembly`. It packs a row of elements at a time, so it holds little more than the result."""
 
     def __init__(self, sampler: NodeSampler, dtype: np.dtype) -> None:
-        """Choose the kernels' units for the `sampler`'s mesh and rock, and start empty arrays of type `dtype`."""
+        """Build the assembler, which packs the `sampler`'s mesh and materials into the time-stepping kernels' arrays.
+
+        It chooses the length, speed and density that make the arrays dimensionless. They start empty, of type `dtype`.
+        """
         self._sampler, self._mesh, self._dtype = sampler, sampler.mesh, dtype
         rock, mesh = sampler.setup.rock.extremes, sampler.mesh
         density = max(float(np.real(c.density)) for c in rock.stiffnesses)
@@ -165,7 +178,7 @@ class Assembler:
         self._speeds, self._places = np.zeros(4), list[IntArray]()
 
     def assembly(self) -> Assembly:
-        """Sample the rock of every row of elements, and pack it with the mesh's geometry into the kernels' arrays."""
+        """Sample the model at every node, and pack it with the geometry into the time-stepping kernels' arrays."""
         mesh, zones, sweeps, blocks, row_of = self._mesh, list[Zone](), list[IntArray](), [], []
         for _, group in groupby(range(len(mesh.rows)), lambda row: mesh.rows[row].band.zone):
             rows = list(group)
@@ -204,10 +217,11 @@ class Assembler:
         )
 
     def _schedule(self, table: IntArray) -> tuple[IntArray, IntArray]:
-        """Return the order in which to run the sweeps in `table`, and where each stage (a group run in one go) starts.
+        """Return the order in which a time step updates the mesh's rows, and where each stage in that order starts.
 
-        The two sides of a fluid-solid boundary form one stage, with the fluid first. So does a top or bottom sponge,
-        whose range of sweeps is also recorded here.
+        `table` has one entry (a sweep) for each row. A stage is a group of rows that must be updated in one go: the two
+        sides of a fluid-solid boundary, fluid first, or a top or bottom absorbing layer, whose range of rows is also
+        recorded here. Any other row is a stage by itself.
         """
         order, starts = np.arange(len(table)), np.ones(len(table) + 1, bool)
         for last in np.flatnonzero(table[:-1, storage.HAS_ELEMENTS] == 0):
@@ -224,9 +238,10 @@ class Assembler:
         return order, np.flatnonzero(starts)
 
     def _zone(self, rows: range, above: Zone | None) -> tuple[Zone, IntArray, IntArray]:
-        """Pack the `rows` of one fluid or solid zone, and return the zone, its table of sweeps and its table of blocks.
+        """Pack the element `rows` of one fluid or solid region (zone) into the time-stepping kernels' arrays.
 
-        The zone's fields are placed after those of the zone `above`.
+        Returns the zone's layout in memory, and the kernels' tables of offsets for each of its rows (sweeps) and for
+        each SIMD block of elements. Its wavefield is placed after that of the zone `above`.
         """
         mesh, order = self._mesh, self._mesh.order
         is_fluid = mesh.rows[rows[0]].band.is_fluid
@@ -270,7 +285,10 @@ class Assembler:
         return zone, sweeps, blocks
 
     def _geometry_at(self, row: ElementRow) -> int:
-        """Return the offset of a row's geometric factors in `Operator.geometry`, storing them once for each band."""
+        """Return the offset in `Operator.geometry` of an element row's slopes and Jacobians, storing them if new.
+
+        All the rows between the same two mesh-following curves share one copy.
+        """
         key = id(row.top), id(row.thickness)
         if key not in self._geometry_of:
             mesh, length = self._mesh, self._units.length
@@ -287,9 +305,9 @@ class Assembler:
         return self._geometry_of[key]
 
     def _add_to(self, sums: _NodeSums, lines: slice, index: int, rock: RowRock, kind: int) -> None:
-        """Add the masses, fluid volumes and edge impedances of element row `index` to its zone's `sums`.
+        """Add element row `index` to the running `sums` of nodal masses, fluid volumes and absorbing-edge impedances.
 
-        `lines` are the zone's rows of nodes that the row of elements covers.
+        The sums cover one fluid or solid region of the mesh, and `lines` selects this row's nodes in them.
         """
         mesh, units, row = self._mesh, self._units, self._mesh.rows[index]
         heights = (mesh.basis.weights * row.slopes)[:, None] * row.thickness[:, None] / units.length
@@ -302,7 +320,11 @@ class Assembler:
             sums.volumes[lines] += assembled(areas.swapaxes(0, 1))
 
         def impedances(where: Any, strains: Sequence[int]) -> FloatArray:
-            """Return the impedance, sqrt(modulus * inertia), of outgoing waves at the nodes `where`, per strain."""
+            """Return the impedance, sqrt(modulus * inertia), at the edge nodes `where`, for the absorbing layers.
+
+            There is one result for each of `strains`, the indices of the diagonal moduli that govern the outgoing
+            waves.
+            """
             unit = 1 / units.density if kind == FLUID else units.modulus
             moduli = np.array([np.broadcast_to(rock.body.unrelaxed[k, k], heights.shape)[where] for k in strains])
             return np.sqrt(moduli / unit * inertia[where].real)
@@ -316,9 +338,10 @@ class Assembler:
                 sums.impedances[end] = assembled(impedances(np.s_[:, at], strains) * widths[:, 0])
 
     def _bound_speeds(self, sums: _NodeSums, nodes: FloatArray) -> None:
-        """Update each absorbing layer's highest wave speed, taken as the impedance over the inertia of a zone's nodes.
+        """Update the wave speed that scales each absorbing layer's damping, to cover one more fluid or solid region.
 
-        With a lower speed, a sponge could remove more momentum than the nodes have.
+        It is the highest ratio of impedance to inertia among the layer's nodes. With a lower speed, the damping could
+        remove more momentum than the nodes have.
         """
         for side, impedances in sums.impedances.items():
             sponge = self._mesh.sponges[side]
@@ -330,9 +353,10 @@ class Assembler:
             self._speeds[side] = max(self._speeds[side], _SPEED_MARGIN * speeds.max())
 
     def _node_lines(self, sums: _NodeSums, kind: int, is_free: bool) -> tuple[FloatArray, FloatArray]:
-        """Return a zone's part of `Operator.nodes` (1 / mass, and a fluid's relaxation strengths) and a fluid's rates.
+        """Return the 1 / mass and relaxation rates of the nodes of one fluid or solid region, laid out for SIMD.
 
-        `is_free` says that the top of the zone is a free surface.
+        An attenuating fluid also has its relaxation strengths in the first array, and otherwise the rates are empty.
+        `is_free` says that the region's top is a free surface, where a fluid's pressure is held at zero.
         """
         slots, rates = [(1 / sums.masses).real], []
         if kind == FLUID and sums.masses.imag.any():
@@ -351,9 +375,10 @@ class Assembler:
         return lines(slots), lines(rates) if rates else np.zeros(0)
 
     def _couple(self, upper: Zone, lower: Zone, last_sweep: IntArray, first_sweep: IntArray) -> None:
-        """Store the normals of the fluid-solid boundary between two zones, and link the fluid's sweep to the solid.
+        """Prepare the coupling across the fluid-solid boundary between two stacked regions of the mesh.
 
-        `last_sweep` and `first_sweep` are the table rows on the upper and lower sides. The fluid's is changed in place.
+        It stores the boundary's normals, and tells the fluid where the solid's field is. `last_sweep` and `first_sweep`
+        are the kernels' table entries for the mesh rows just above and below it. The fluid's is changed in place.
         """
         mesh, is_floor = self._mesh, upper.kind == FLUID
         fluid, solid = (last_sweep, first_sweep) if is_floor else (first_sweep, last_sweep)
@@ -363,7 +388,7 @@ class Assembler:
         fluid[storage.PARTNER_AT] = solid[storage.FIELDS_AT]
 
     def _place_side(self, side: int) -> None:
-        """Record which blocks and nodes the absorbing layer on the left or right `side` covers."""
+        """Note in the kernels' tables which nodes and elements the left or right absorbing layer covers."""
         mesh, sponge = self._mesh, self._mesh.sponges[side]
         assert sponge is not None
         first = 0 if side == LEFT else (mesh.shape[0] - sponge.elements) * mesh.order
@@ -373,7 +398,10 @@ class Assembler:
         self._add_places(side, sponge, np.outer((block - block[0]) * self._line + node * WIDTH + lane, [1, 0]))
 
     def _place_end(self, end: int, zone: Zone, impedances: FloatArray) -> None:
-        """Record which rows of nodes the top or bottom absorbing layer covers, and store its `impedances`."""
+        """Note in the kernels' tables the rows of nodes and the `impedances` of the top or bottom absorbing layer.
+
+        `zone` is the fluid or solid region of the mesh that holds the layer.
+        """
         sponge = self._mesh.sponges[end]
         assert sponge is not None
         lines = np.arange(len(sponge.masses)) + (0 if end == TOP else zone.fields_shape[0] - len(sponge.masses))
@@ -382,6 +410,9 @@ class Assembler:
         self._layers[end, storage.WEIGHTS_AT] = self._weights.add(in_lines(impedances, self._mesh.order).swapaxes(0, 1))
 
     def _add_places(self, side: int, sponge: ElementSponge, places: IntArray) -> None:
-        """Append the offsets of an absorbing layer's nodes to `Operator.places`, and note their number and start."""
+        """Add the memory offsets `places` of an absorbing layer's nodes to the list by which the kernels find them.
+
+        Their number and their start in that list are noted in the table entry for this `side` of the mesh.
+        """
         self._layers[side, [storage.SIZE, storage.PLACES_AT]] = len(sponge.masses), sum(map(len, self._places))
         self._places.append(places)

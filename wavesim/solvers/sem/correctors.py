@@ -45,14 +45,20 @@ class Correctors:
     def at(
         cls, sampler: NodeSampler, row: ElementRow, columns: IntArray, xi: FloatArray, eta: FloatArray
     ) -> "Correctors | None":
-        """Return the homogenisation correctors for some points, or None if no interface crosses their elements."""
+        """Build the corrections that recover the true field at sources or receivers in elements that interfaces cross.
+
+        Such elements are simulated with an averaged medium, and these are its homogenisation correctors. The points lie
+        at the reference coordinates `xi`, `eta` in the `columns` of a `row`. Returns None if none of their elements
+        mixes materials. Every element of a gridded model counts as mixed.
+        """
         pieces = sampler.cut(row, columns)
         return cls(sampler, row, columns, xi, eta, pieces) if (pieces.layer < 0).any() else None
 
     def strains(self, medium: Medium, frequency: float) -> Array:
-        """Return the weights that turn the strains at the nodes into the true strains in `medium` at each point.
+        """Return the weights that give the true strain at sources or receivers in elements that interfaces cross.
 
-        They are for one `frequency` [Hz], and have the shape (points, nodes, nodes, strains, strains).
+        They act on the strains at the element's nodes, which are those of an averaged medium. `medium` is the true
+        material at the points. The weights are for one `frequency` [Hz], as (points, nodes, nodes, strains, strains).
         """
         basis, is_mixed = self.sampler.mesh.basis, self._nodes.is_mixed[:, None, None, None, None]
         stiffness = medium.stiffness(frequency)
@@ -65,9 +71,10 @@ class Correctors:
         return uncorrected + is_mixed * (found - np.eye(found.shape[-1])) * smooth[..., None, None]
 
     def kinks(self) -> FloatArray:
-        """Return the correction to the interpolated field at each point, for the kinks that it has at interfaces.
+        """Return the correction to the field interpolated at sources or receivers in elements that interfaces cross.
 
-        The correction is a set of weights on the nodes' strains, as (points, nodes, nodes, components, strains).
+        The true field has a kink at each interface, which the element's smooth polynomial lacks. The correction is a
+        set of weights on the nodes' strains, as (points, nodes, nodes, components, strains).
         """
         basis, mesh, mixed = self.sampler.mesh.basis, self.sampler.mesh, np.flatnonzero(self._nodes.is_mixed)
         xi, eta, dip, columns = self.xi[mixed], self.eta[mixed], self._dips[mixed], self.columns[mixed]
@@ -92,10 +99,12 @@ class Correctors:
     def _jumps(
         self, edges: FloatArray, line: Any, position: FloatArray, dip: FloatArray, slope: FloatArray, along_z: bool
     ) -> Array:
-        """Integrate the true strain minus the averaged strain along a `line` of pieces, up to each point's `position`.
+        """Integrate the true strain minus the averaged medium's strain across an element, up to a source or receiver.
 
-        The result (points, nodes, components, q) weighs the continuous strains and tractions q at the line's nodes.
-        `edges` bound the pieces. `slope` is that of the interfaces, as seen with the line pointing down.
+        This gives the part of the field that averaging the interfaces smoothed away. `line` indexes the uniform pieces
+        on the path, which lie between `edges`, and the integral ends at `position`. `slope` is that of the interfaces,
+        as seen with the path pointing down. The result (points, nodes, components, q) has weights on q, the strain
+        along the interfaces and the tractions on them, at the path's nodes.
         """
         basis = self.sampler.mesh.basis
         stiffness = {at: each[line][:, None] for at, each in self.pieces.properties.stiffness.items()}
@@ -112,9 +121,10 @@ class Correctors:
 
     @cached_property
     def _dips(self) -> FloatArray:
-        """The dip [rad] of the interfaces in each point's element.
+        """The dip [rad] of the interfaces in the spectral element that holds each source or receiver.
 
-        A grid's cells count as vertical interfaces where they differ more across the element than down it.
+        In a gridded model too coarse to show dips, it is pi / 2 if the cells differ more across the element than down
+        it, and otherwise 0.
         """
         pieces, dips = self.pieces, self._nodes.dip.copy()
         if pieces.dip is None:
@@ -125,22 +135,27 @@ class Correctors:
 
     @cached_property
     def _nodes(self) -> RowRock:
-        """The averaged rock at the nodes of each point's element."""
+        """The material properties at the nodes of the element that holds each source or receiver.
+
+        Where interfaces cross the element, they are those of the equivalent (Backus-type averaged) medium.
+        """
         return self.sampler.of_pieces(self.pieces, self.row.band.is_fluid)
 
     def _at_nodes(self, frequency: float) -> Array:
-        """Return the matrices that take the averaged rock's strains to the quantities that are continuous.
+        """Return the matrices that convert strain to the quantities that are continuous across the model's interfaces.
 
-        Those are the strain along the interfaces and the tractions across them. There is one matrix for each node of
-        each point's element, at this `frequency` [Hz].
+        Those are the strain along an interface and the tractions on it. An element that interfaces cross is simulated
+        with an averaged medium, and these quantities let the true field at a source or receiver in it be recovered.
+        There is one matrix for each node of each such point's element, from the averaged stiffness at `frequency` [Hz].
         """
         return _to_continuous(self._nodes.body.stiffness(2 * np.pi * frequency), self._dips)
 
 
 def _to_continuous(stiffness: Matrix, dip: FloatArray) -> Array:
-    """Return the matrices that take strains to the strain along an interface and the tractions across it.
+    """Return the matrices that convert strains to the quantities q that are continuous across a dipping interface.
 
-    Those quantities, q, are continuous. Each point has its own `dip` [rad]. The shape is (points, .., .., q, strains).
+    Those are the strain along the interface and the tractions on it, in a material of this `stiffness`. Each source or
+    receiver point has its own `dip` [rad]. The shape is (points, .., .., q, strains).
     """
     cos, sin, zero, matrices = np.cos(dip), np.sin(dip), np.zeros_like(dip), to_voigt(stiffness)
     is_scalar = matrices.shape[-1] == 2

@@ -56,11 +56,11 @@ from wavesim.solvers.sem.vectors import (
 
 @inlined
 def differentiate(nodes: Any, fields: Array, at: int, next_block: int, next_row: int, work: Array, to: int) -> None:
-    """Differentiate one component of the field along xi and eta, in one block of elements.
+    """Differentiate one wavefield component along the reference axes xi and eta, in one SIMD block of elements.
 
     The block starts at offset `at` in `fields`. `next_block` and `next_row` are the strides to the block on the right
-    and to the next row of nodes. d/dxi goes to the plane at offset `to` in `work`, and d/deta to the next plane.
-    `nodes` is any tuple with one item for each node along an edge.
+    and to the next row of nodes. d/dxi goes to offset `to` in the scratch array `work`, and d/deta right after it.
+    `nodes` is any tuple with one item for each node along an element's edge.
     """
     size = len(nodes)
     row, along_eta = size * WIDTH, to + size * size * WIDTH
@@ -77,7 +77,11 @@ def differentiate(nodes: Any, fields: Array, at: int, next_block: int, next_row:
 
 @inlined
 def integrate_down(nodes: Any, work: Array, at: int) -> None:
-    """Replace a block's fluxes at offset `at` in `work` by their weak derivative along eta, the downward coordinate."""
+    """Compute the part of the nodal forces that comes from the vertical stress flux, in one SIMD block of elements.
+
+    The fluxes (quadrature-weighted stresses) at offset `at` in `work` are replaced by their weak derivative along eta,
+    the element's downward coordinate. `nodes` is any tuple with one item for each node along an element's edge.
+    """
     row = len(nodes) * WIDTH
     for first in range(at, at + row, WIDTH):
         store_line(work, first, row, weak_derivative(load_line(work, first, row, nodes)))
@@ -85,9 +89,10 @@ def integrate_down(nodes: Any, work: Array, at: int) -> None:
 
 @inlined
 def _metric(geometry: Array, at: int, fraction: float, per_height: float, weighted_height: float) -> Any:
-    """Return the geometric factors at one node of a block: the slope dz/dx, 1 / x_xi, 1 / z_eta, w_j z_eta, w_i x_xi.
+    """Return the factors that map derivatives and integrals from the reference element to x and z, at one node.
 
-    x_xi and z_eta are the Jacobians of the element's mapping, and w the quadrature weights.
+    They are SIMD vectors over neighbouring elements: the slope dz/dx, 1 / x_xi, 1 / z_eta, w_j z_eta and w_i x_xi. x_xi
+    and z_eta are the Jacobians of the element's mapping, and w the quadrature weights.
     """
     return (
         load(geometry, at + TOP_SLOPE * WIDTH) + load(geometry, at + THICKNESS_SLOPE * WIDTH) * fraction,
@@ -108,9 +113,10 @@ def _gradient(work: Array, at: int, plane: int, metric: Any) -> Any:
 
 @inlined
 def _store_flux(work: Array, at: int, plane: int, metric: Any, along_x: Any, along_z: Any) -> None:
-    """Turn the stresses on one component at a node into weighted fluxes along xi and eta, and store them in `work`.
+    """Store the stress at one node, weighted for the integral that gives an element's elastic forces, in `work`.
 
-    The flux along xi goes to offset `at`, and the flux along eta one `plane` further on.
+    `along_x` and `along_z` are the stresses that act on one field component. `metric` turns them into fluxes along the
+    element's reference axes: that along xi goes to offset `at`, and that along eta one `plane` further on.
     """
     slope, _, _, height, width = metric
     store(work, at, along_x * height)
@@ -158,10 +164,11 @@ def _scalar_hooke(rock: Array, at: int, ex: Any, ez: Any, coupled: int) -> Any:
 
 @inlined
 def fluxes(operator: Operator, sweep: int, block: int, memory: Array, work: Array, psv: bool, simple: bool) -> None:
-    """Turn one block's derivatives in `work` into stresses, and those into fluxes along xi and eta, in place.
+    """Apply Hooke's law in one SIMD block of elements: turn the field's derivatives in `work` into stress fluxes.
 
-    This also advances the block's `memory` variables. `psv` is false for a scalar field (SH or a fluid). `simple`
-    promises rock with no attenuation and no c15 or c35, so that the compiler can drop those terms.
+    A flux is the quadrature-weighted stress along a reference axis, xi or eta. `sweep` is the block's mesh row. Its
+    attenuation `memory` variables are advanced too. `psv` is false for a scalar field (SH or a fluid). `simple`
+    promises a material with no attenuation and no c15 or c35, so that the compiler can drop those terms.
     """
     size, table, rock, rates = len(operator.weights), operator.blocks[sweep, block], operator.rock, operator.rates
     plane, geometry = size * size * WIDTH, operator.sweeps[sweep, GEOMETRY_AT] + block * size * GEOMETRY_VECTORS * WIDTH

@@ -63,7 +63,7 @@ def overhead_seconds(sampler: NodeSampler, samples: int) -> float:
 
 
 def stored_values(sampler: NodeSampler) -> float:
-    """Estimate how many floating-point numbers the wavefield and the rock take on the `sampler`'s mesh."""
+    """Estimate how many floating-point numbers the wavefield and material properties take on the `sampler`'s mesh."""
     (mechanisms, bulk), sh = sampler.mechanisms, sampler.setup.run.source.is_sh
     strains, moduli = (2, 3) if sh else (3, 6)
     rock = moduli + mechanisms * (moduli - 1) + 3 * bulk if sampler.setup.rock.cells.total else 1

@@ -57,9 +57,10 @@ class Basis:
     def projection(self, edges: FloatArray, of_compliance: bool = True) -> FloatArray:
         """Return the weights (..., nodes, pieces) that project a piecewise-constant property onto an element's nodes.
 
-        The pieces lie between `edges` (..., pieces + 1). The weights keep the Legendre moments, and some are negative.
-        If `of_compliance`, the P_N term is dropped and the P_(N-1) term is reduced. A strain has no P_N term, and would
-        need one to carry a varying stress through a compliance that has P_(N-1).
+        The property is constant between `edges` (..., pieces + 1). The weights keep its Legendre moments, and some are
+        negative. If it is a compliance (`of_compliance`), the highest Legendre term, P_N, is dropped and P_(N-1) is
+        reduced, as they would stiffen the element. A strain has no P_N term, and would need one to carry a varying
+        stress through a compliance that has P_(N-1).
         """
         kept = np.append(np.ones(self.order - 1), [_NEXT_TO_LAST, 0] if of_compliance else [1, 1])
         fading = np.linalg.solve(self.to_legendre, kept[:, None] * self.to_legendre)

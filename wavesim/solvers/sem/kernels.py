@@ -78,23 +78,27 @@ def work_size(order: int, layer_nodes: int) -> int:
 
 @inlined
 def _scratch_at(operator: Operator) -> int:
-    """Return the offset in the scratch array `work` of the space that is reserved for the absorbing layers."""
+    """Return the offset in a thread's scratch array of the space used to compute the absorbing layers' damping."""
     size = len(operator.weights)
     return (4 * size * size + 2 * size) * WIDTH
 
 
 @inlined
 def _is_active(shot: Shot, sweep: int, block: int, step: int) -> bool:
-    """Whether a block of elements needs computing at this time `step`, or can be skipped as no wave there matters."""
+    """Whether a SIMD block of elements in the mesh row `sweep` must be computed at this time `step`.
+
+    It is skipped before any wave can reach it, and once its waves can no longer reach a receiver within the record.
+    """
     return shot.active[sweep, block, 0] <= step < shot.active[sweep, block, 1]
 
 
 @inlined
 def _accelerate(operator: Operator, sweep: int, line: int, fields: Array, at: int, force: Any) -> Any:
-    """Return the acceleration, `force` / mass, of one line of nodes, whose field is at offset `at` in `fields`.
+    """Return the acceleration, `force` / mass, of one line of nodes in a SIMD block of elements.
 
-    In a fluid that is the unrelaxed modulus times the dilatation. If the fluid attenuates, its memory variables are
-    advanced here and subtracted.
+    `sweep` is the mesh row, `line` numbers the line in it, and its field is at offset `at` in `fields`. In a fluid the
+    result is the unrelaxed modulus times the dilatation. If the fluid attenuates, its memory variables are advanced
+    here and subtracted.
     """
     owned, mechanisms = operator.weights[:-1], operator.sweeps[sweep, NODE_MECHANISMS]
     length = len(owned) * WIDTH
@@ -123,9 +127,9 @@ def _leapfrog(fields: Array, at: int, to_change: int, increase: Any) -> None:
 
 @inlined
 def _damp(fields: Array, at: int, to_change: int, loss: Any) -> None:
-    """Subtract an absorbing layer's `loss` from a line of the field u, and from its change per step v.
+    """Damp the wavefield on a line of nodes in an absorbing layer: subtract `loss` from both u and v, in place.
 
-    u is at offset `at` in `fields`, and v is `to_change` further on.
+    The field u is at offset `at` in `fields`, and its change per time step v is `to_change` further on.
     """
     for first in (at, at + to_change):
         store_line(fields, first, WIDTH, minus(load_line(fields, first, WIDTH, loss), loss))
@@ -133,9 +137,10 @@ def _damp(fields: Array, at: int, to_change: int, loss: Any) -> None:
 
 @inlined
 def _add_source(shot: Shot, place: int, step: int, plane: int, work: Array) -> None:
-    """Add the source's forces at this time `step` to the elastic forces of one block of elements, in `work`.
+    """Add the source's forces at this time `step` to the elastic forces of one SIMD block of elements, in `work`.
 
-    `place` is sweep * blocks + block, and `plane` is the number of values in one of the planes of `work`.
+    `place` numbers the block, row by row through the mesh. `plane` is the number of nodal values in a block, which is
+    the length of each section of the scratch array `work`.
     """
     for term in range(shot.first_force[place], shot.first_force[place + 1]):
         for component in range(2):
@@ -157,9 +162,10 @@ def _sweep(
     passed: Array,
     work: Array,
 ) -> None:
-    """Advance one row of elements by one time step, or the last row of nodes of a zone, which no element owns.
+    """Advance the wavefield by one time step in the row of spectral elements with the index `sweep`.
 
-    `dt2` is the squared time step. `passed` brings the forces from the row above, and takes those for the row below.
+    The last row of nodes of a fluid or solid region, which no element owns, has an index of its own. `dt2` is the
+    squared time step. `passed` brings the forces from the row above, and takes those for the row below.
     """
     nodes, owned = operator.weights, operator.weights[:-1]
     row, blocks = operator.sweeps[sweep], operator.blocks.shape[1]
@@ -270,10 +276,10 @@ def _absorb_at_end(operator: Operator, shot: Shot, end: int, step: int, fields: 
 
 @subroutine
 def _couple(operator: Operator, sweep: int, per_dt2: float, fields: Array, passed: Array, before: bool) -> None:
-    """Add the coupling forces at a fluid-solid boundary to `passed`.
+    """Add the coupling forces at a fluid-solid boundary to `passed`, the forces handed from one mesh row to the next.
 
-    `before` the fluid's sweep, the solid's normal motion drives the fluid's row of nodes on the boundary. After that
-    sweep, the fluid's pressure pushes the solid. `per_dt2` is 1 / dt^2.
+    It is called `before` and after the update of the fluid's boundary row, `sweep`. Before, the solid's normal motion
+    forces the fluid. After, the fluid's pressure pushes the solid. `per_dt2` is 1 / dt^2.
     """
     owned, row, blocks = operator.weights[:-1], operator.sweeps[sweep], operator.blocks.shape[1]
     length = len(owned) * WIDTH
@@ -293,9 +299,10 @@ def _couple(operator: Operator, sweep: int, per_dt2: float, fields: Array, passe
 
 @inlined
 def _record(shot: Shot, first: int, last: int, step: int, fields: Array, history: Array) -> None:
-    """Read the receivers' probes in the sweeps from `first` to before `last`, and add the readings to `history`.
+    """Record the wavefield at the receivers at this time `step`, by adding it to `history` (samples, probes).
 
-    A probe is a weighted sum of nodes. Its reading is split linearly between the samples before and after this `step`.
+    A probe is a weighted sum of nodal values that a receiver needs. Its value is split linearly between the time
+    samples before and after the step. Only the mesh rows (sweeps) from `first` to before `last` are read.
     """
     sample, later = step // shot.stride, step % shot.stride / shot.stride
     for probe in range(shot.first_probe[first], shot.first_probe[last]):
@@ -325,9 +332,10 @@ def advance(
 ) -> None:
     """Run one thread's part of the leapfrog time steps from `start` to before `end`, updating `fields` in place.
 
-    The receivers' probes are added to `history` before each step. `squares` is dt^2 and its inverse. `all_passed` is
-    (threads, steps at once, values), and `all_work` (threads, values). Row 0 of `counters` hands out tasks, each a few
-    steps long, and row t + 1 counts the stages that task t has done.
+    The receivers' values are added to `history` before a step. `squares` is dt^2 and its inverse. The scratch arrays
+    are `all_passed` (threads, steps at once, values), for forces handed from one mesh row to the next, and `all_work`
+    (threads, values). Row 0 of `counters` hands out tasks, each a few steps long, and row t + 1 counts the stages
+    (groups of mesh rows) that task t has done, so that the next task can follow it down the mesh.
     """
     passed, work = all_passed[thread], all_work[thread]
     (dt2, per_dt2), stages, at_once = squares, len(operator.stages) - 1, len(passed)

@@ -38,7 +38,7 @@ class Band:
     zone: int
 
     def depth(self, fraction: float) -> FloatArray:
-        """Return the depths [m] of the curve that lies a `fraction` of the way from the band's top to its base."""
+        """Return the depths [m] along x of the curve a `fraction` of the way down this stack of element rows."""
         return self.top + fraction * (self.base - self.top)
 
 
@@ -102,7 +102,10 @@ class Mesh:
         spare = -(len(self.columns) + left.elements + right.elements) % WIDTH
 
         def outward(sponge: ElementSponge, regular: int) -> FloatArray:
-            """Return the distances [m] of the edges beyond the domain: of `regular` columns, then of the sponge."""
+            """Return the distances [m] from one side of the domain to the edges of the element columns beyond it.
+
+            First come `regular` unstretched columns of padding, and then those of the absorbing layer `sponge`.
+            """
             return np.append(sponge.size * np.arange(1, regular + 1), sponge.size * regular + sponge.distances[:, -1])
 
         before, after = outward(left, spare // 2), outward(right, spare - spare // 2)
@@ -148,7 +151,7 @@ class Mesh:
         return tuple(self._rows())
 
     def _rows(self) -> Iterator[ElementRow]:
-        """Yield the rows of elements from the top down: the top sponge's, each band's, and the bottom sponge's."""
+        """Yield the geometry of each row of spectral elements from the top down, including the absorbing layers."""
         *_, above, below = self.sponges
         along, first, last = (self.basis.nodes + 1) / 2, self.bands[0], self.bands[-1]
         depths = fitted(self.basis, self.columns, self.x, first.top)
@@ -171,7 +174,10 @@ class Mesh:
                 yield ElementRow(top, metre, distances, slopes, last, rock)
 
     def _extended(self, depths: FloatArray) -> FloatArray:
-        """Extend a curve's `depths` [m] at the domain's nodes level to both sides, and return (all columns, nodes)."""
+        """Continue a mesh curve horizontally into the left and right absorbing layers, and return its depths [m].
+
+        `depths` are given at the nodes inside the domain. The result is (all columns of elements, nodes).
+        """
         after = len(self.edges) - len(self.columns) - self.first_column
         return by_element(np.pad(depths, (self.first_column * self.order, after * self.order), "edge"), self.order)
 

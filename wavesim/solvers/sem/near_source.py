@@ -70,7 +70,11 @@ class NearSource:
     replaces: bool
 
     def correct(self, traces: Traces, results: list[Traces]) -> None:
-        """Add the near-source correction to the whole shot's `traces` in place, from the short runs' `results`."""
+        """Correct the shot's `traces` close to the source in place, where the mesh cannot resolve the singular field.
+
+        `results` are the traces of short extra simulations round the source. The correction is those from a refined
+        mesh minus those from the original mesh, for which the shot's own traces may stand in.
+        """
         corrections = {name: -1.0 * self.replaces * self.record.part_of(each) for name, each in traces.items()}
         for run, result in zip(self.runs, results, strict=True):
             for name, values in result.items():
@@ -91,7 +95,11 @@ class NearSourcePlanner:
     seconds: Callable[[NodeSampler], float]
 
     def corrections(self) -> tuple[NearSource, ...]:
-        """Return the cheapest set of near-source corrections found, which is empty if no receiver is near a source."""
+        """Plan the short extra simulations, on refined meshes, that correct the traces of receivers close to a source.
+
+        Returns one correction for each group of the source array's members, in the fastest grouping found. The tuple is
+        empty if no receiver is that close.
+        """
         near = list(self._neighbourhoods())
         if not near:
             return ()
@@ -101,13 +109,15 @@ class NearSourcePlanner:
         return min(options, key=self._cost)
 
     def _cost(self, corrections: tuple[NearSource, ...]) -> float:
-        """Estimate the computing time [s] of all the short runs of these `corrections`."""
+        """Estimate the computing time [s] of the short extra simulations that correct traces close to the source."""
         return sum(self.seconds(run.sampler) for each in corrections for run in each.runs)
 
     def _in_groups(self, near: list[_Neighbourhood], joint: tuple[NearSource, ...]) -> tuple[NearSource, ...]:
-        """Halve a group of array sources in space or in firing time, again and again while that saves computing time.
+        """Split a source array into the groups whose near-source corrections take the least computing time.
 
-        `joint` is the correction for all of `near` together. Returns the corrections of the final groups.
+        Such a correction is a set of short extra simulations that fix the traces close to the sources. The sources
+        `near` are halved in space or in firing time, recursively, while that saves time. `joint` is the correction for
+        all of them together. Returns the corrections of the final groups.
         """
         x, z, delay, _ = self.main.setup.geometry.elements.select([each.source for each in near])
         places = max((x, z, delay * self.main.setup.slowest_from_source), key=np.ptp)
@@ -121,7 +131,10 @@ class NearSourcePlanner:
         return tuple(each for half, joined in zip(halves, apart, strict=True) for each in self._in_groups(half, joined))
 
     def _neighbourhoods(self) -> Iterator[_Neighbourhood]:
-        """Yield each array source that has receivers too near for the mesh, with the refinement that they need."""
+        """Yield each member of the source array with receivers too close for the mesh to resolve its singular field.
+
+        Each item has those receivers, the element size that they need, and the radius of the region to simulate again.
+        """
         setup, (x, z, *_) = self.main.setup, self.main.setup.geometry.elements
         is_left_out = lacks_direct_wave(setup)
         span, decay = scaled_count(setup.waves, MESH.near_source), setup.rock.decay_factors.min()
@@ -142,15 +155,19 @@ class NearSourcePlanner:
                 yield _Neighbourhood(index, receivers, paths, size, nearest, innermost, radius)
 
     def _grading(self, is_fluid: bool) -> float:
-        """Return how many elements must lie between a source and its nearest receiver, in a fluid or in rock."""
+        """Return how many elements must lie between a source and its nearest receiver, for an accurate trace.
+
+        It sets the mesh refinement in the short extra simulations that correct traces close to the source.
+        """
         needs_finer = not is_fluid and "pressure" in self.main.setup.run.receivers.components
         return scaled_count(self.main.setup.waves, MESH.grading) * (_FOR_PRESSURE if needs_finer else 1)
 
     def _correction(self, near: list[_Neighbourhood], replaces: bool = False) -> tuple[NearSource, ...]:
-        """Plan one near-source correction for the array sources `near` together, with its fine and coarse runs.
+        """Plan the short extra simulations that correct the traces close to the source-array members `near`, together.
 
-        The tuple is empty if the record holds nothing to correct. If `replaces`, the whole mesh is refined, and the
-        shot's own traces stand in for the coarse runs.
+        The correction is a simulation on a small refined mesh minus one on the same mesh unrefined. If `replaces`, the
+        whole mesh is refined, and the shot's own traces stand in for the second. Returns a tuple of one correction, or
+        of none if the record holds nothing to correct.
         """
         whole, members = self.main.setup, [each.source for each in near]
         setup, paths = whole if replaces else whole.firing(members), np.full(len(whole.x), -1.0)
@@ -183,18 +200,22 @@ class NearSourcePlanner:
 def lacks_direct_wave(setup: ShotSetup) -> BoolArray:
     """Whether the direct wave is subtracted from each receiver's trace.
 
-    That holds for all if `direct_wave` is false, and always for a receiver on the source, where the wave is infinite.
+    That holds for all receivers if `recording.direct_wave` is false, and always for a receiver at the source's
+    position, where the wave is infinite.
     """
     return setup.on_source | (not setup.run.recording.direct_wave)
 
 
 def _has_dipping_contact(setup: ShotSetup, x: float, z: float, reach: float) -> bool:
-    """Whether a dipping contact between solids lies within `reach` [m] of a point [m], along both x and z."""
+    """Whether a dipping interface between solids lies within `reach` [m] of a point [m], along both x and z."""
     return len(setup.rock.contacts((x - reach, x + reach), (z - reach, z + reach), reach, least_dip=0.0).x) > 0
 
 
 def _row_depths(mesh: Mesh, band: Band, x: FloatArray) -> FloatArray:
-    """Return the depths [m] of the boundaries of a band's rows of elements at each `x` [m], as (x, edges)."""
+    """Return the depths [m] of the edges of the element rows in one `band` at each `x` [m], as (x, edges).
+
+    A band is the stack of rows between two of the curves, such as interfaces, that the mesh follows.
+    """
     top, base = (np.interp(x, mesh.x, each)[:, None] for each in (band.top, band.base))
     return top + (base - top) * band.edges
 
@@ -203,7 +224,10 @@ def _elements_at(mesh: Mesh, x: FloatArray, z: FloatArray) -> tuple[FloatArray, 
     """Return the longest side [m] of the elements round each point [m], and the slope dz/dx of the mesh's top there."""
 
     def longest(edges: FloatArray, at: FloatArray) -> FloatArray:
-        """Return the greatest length among the interval of `edges` that holds each point and its two neighbours."""
+        """Return the largest element length near each position `at`, along one mesh axis with these element `edges`.
+
+        It is the longest of three: the element that holds the position, and its two neighbours.
+        """
         after, last = (edges <= at[:, None]).sum(axis=1, keepdims=True), edges.shape[1] - 1
         around = (np.minimum(after, last) + np.arange(-2, 1)).clip(0, np.minimum(after, last - 1))
         return np.take_along_axis(np.diff(edges), around, 1).max(axis=1)
@@ -220,9 +244,10 @@ def _covering(edges: FloatArray, low: float, high: float) -> slice:
 
 
 def _cropped(mesh: Mesh, x: FloatArray, z: FloatArray, radii: FloatArray, size: float, is_thin: bool) -> Mesh:
-    """Crop the mesh to a box that holds circles of these `radii` [m] round the points, and give it new sponges.
+    """Crop the mesh to a box round the sources at `x`, `z` [m], for a short simulation that corrects nearby traces.
 
-    The sponges' elements start at `size` [m], and there are fewer if `is_thin`. A free surface in the box is kept.
+    The box holds a circle of `radii` [m] round each source. It gets new absorbing layers, whose elements start at
+    `size` [m], and are fewer if `is_thin`. A free surface in the box is kept.
     """
     columns, bands, kept = mesh.columns[_covering(mesh.columns, (x - radii).min(), (x + radii).max())], [], []
     low, high, along = (z - radii).min(), (z + radii).max(), np.append(x, columns[[0, -1]])

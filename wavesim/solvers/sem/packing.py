@@ -16,22 +16,29 @@ _ROUNDING = 3e-7  # relative difference under which two values count as equal
 
 
 def in_blocks(values: Array, blocks: int, beyond: Literal["edge", "constant"]) -> Array:
-    """Group elements into blocks of WIDTH SIMD lanes: from (elements, ...) to (blocks, ..., WIDTH).
+    """Group per-element values into blocks of WIDTH elements, one per SIMD lane, for the time-stepping kernels.
 
-    The spare lanes repeat the last element if `beyond` is "edge", and are zero if it is "constant".
+    The shape goes from (elements, ...) to (blocks, ..., WIDTH). The spare lanes repeat the last element if `beyond` is
+    "edge", and are zero if it is "constant".
     """
     padded = np.pad(values, [(0, blocks * WIDTH - len(values))] + [(0, 0)] * (values.ndim - 1), beyond)
     return np.moveaxis(padded.reshape(blocks, WIDTH, *values.shape[1:]), 1, -1)
 
 
 def in_lines(values: Array, order: int) -> Array:
-    """Reorder a row of nodes into the kernels' SIMD layout: from (..., nodes) to (..., blocks, order, WIDTH)."""
+    """Reorder the values along one horizontal row of mesh nodes into the time-stepping kernels' SIMD layout.
+
+    The shape goes from (..., nodes) to (..., blocks, order, WIDTH), where a block is WIDTH neighbouring elements.
+    """
     padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, order - 1)])
     return padded.reshape(*values.shape[:-1], -1, WIDTH, order).mT
 
 
 def from_lines(lines: Array) -> Array:
-    """Reorder a row of nodes from the kernels' SIMD layout, (..., blocks, order, WIDTH), back to (..., nodes)."""
+    """Reorder a row of mesh nodes from the time-stepping kernels' SIMD layout back to their order along x.
+
+    The shape goes from (..., blocks of elements, order, WIDTH) to (..., nodes).
+    """
     return lines.mT.reshape(*lines.shape[:-3], -1)[..., : 1 - lines.shape[-2]]
 
 
@@ -42,25 +49,28 @@ class GrowingArray:
     """
 
     def __init__(self, dtype: np.dtype) -> None:
-        """Start an empty array that will hold values of type `dtype`."""
+        """Build an empty flat array of type `dtype`, which grows as parts are appended to it."""
         self._dtype, self._bytes = np.dtype(dtype), bytearray()
         self._known: dict[bytes, int] = {}
 
     def add(self, values: Array) -> int:
-        """Append `values`, padded to a whole number of SIMD vectors, and return the offset at which they start."""
+        """Append `values` to this growing flat array, padded to whole SIMD vectors, and return their offset in it."""
         at = len(self._bytes) // self._dtype.itemsize
         self._bytes += values.astype(self._dtype).tobytes() + bytes(-values.size % WIDTH * self._dtype.itemsize)
         return at
 
     def add_once(self, values: Array) -> int:
-        """Return the offset of `values` in the array, and append them only if this method has not seen them before."""
+        """Return the offset of `values` in this growing flat array, appending them unless an earlier call did."""
         key = values.astype(self._dtype).tobytes()
         if key not in self._known:
             self._known[key] = self.add(values)
         return self._known[key]
 
     def joined(self) -> FloatArray:
-        """Return the finished flat array, moved to start on a cache line. Nothing can be appended afterwards."""
+        """Finish this growing array, and return all that was appended as one flat array, aligned to a cache line.
+
+        Nothing can be appended afterwards.
+        """
         size = len(self._bytes)
         self._bytes += bytes(_CACHE_LINE)
         raw = np.frombuffer(self._bytes, np.uint8)
@@ -76,14 +86,18 @@ class RockPacker:
     """
 
     def __init__(self, order: int, dtype: np.dtype, rates: GrowingArray) -> None:
-        """Start an empty array of moduli for elements of this `order`. Relaxation rates will be appended to `rates`."""
+        """Build the packer that stores the moduli of spectral elements in flat arrays for the time-stepping kernels.
+
+        `order` is the elements' polynomial order. The attenuation's relaxation rates will be appended to `rates`.
+        """
         self._nodes, self._dtype, self._rates = (order + 1) ** 2, dtype, rates
         self.rock, self.memory_size = GrowingArray(dtype), 0
 
     def add(self, rock: RowRock, kind: int, blocks: int, unit: float, time: float) -> IntArray:
-        """Store the moduli and relaxation rates of one row of elements, and return its table (blocks, BLOCK_COLUMNS).
+        """Pack the moduli and relaxation rates of one row of elements into the time-stepping kernels' flat arrays.
 
-        The moduli are divided by `unit`, and the rates are multiplied by `time` [s].
+        Returns a table (blocks, BLOCK_COLUMNS) of the offsets and flags for each SIMD block of elements. To make them
+        dimensionless, the moduli are divided by `unit`, and the rates are multiplied by `time` [s].
         """
         body, shape = rock.body, rock.body.unrelaxed[XX, XX].shape
         uncoupled = [(XX, XX), (XX, ZZ), (ZZ, ZZ), (XZ, XZ)] if kind == SOLID else [(XX, XX), (XZ, XZ)]
@@ -92,12 +106,18 @@ class RockPacker:
         distinct = 1 if shape[0] == 1 else blocks
 
         def vectors(values: list[Array], scale: float) -> FloatArray:
-            """Scale some properties of a row's nodes, and arrange them as (blocks, nodes, properties, WIDTH)."""
+            """Multiply material properties at the nodes of a row of elements by `scale`, and lay them out for SIMD.
+
+            The result is (blocks, nodes, properties, WIDTH), where a block is WIDTH neighbouring elements.
+            """
             table = np.stack([np.broadcast_to(each, shape) for each in values], axis=-1) * scale
             return in_blocks(table.astype(self._dtype).reshape(shape[0], -1, len(values)), distinct, "edge")
 
         def entries(matrix: Matrix) -> FloatArray:
-            """Return a stiffness matrix's entries in the kernels' units, as (blocks, nodes, entries, WIDTH)."""
+            """Return the moduli in an element row's stiffness `matrix`, made dimensionless and laid out for SIMD.
+
+            The result is (blocks, nodes, entries, WIDTH), where a block is WIDTH neighbouring elements.
+            """
             return vectors([matrix.get(at, np.zeros(1)) for at in places], 1 / unit)
 
         unrelaxed, strengths = entries(body.unrelaxed), [entries(each.strength) for each in body.mechanisms]
@@ -106,7 +126,10 @@ class RockPacker:
         negligible = _ROUNDING * unrelaxed[:, :, len(uncoupled) - 1 : len(uncoupled)]
 
         def is_nonzero(parts: list[FloatArray], first: int = 0) -> Array:
-            """Whether each block of elements has a modulus above rounding error in `parts`, from entry `first` on."""
+            """Whether each SIMD block of elements has a modulus above rounding error, so that it is worth storing.
+
+            Each of `parts` is (blocks, nodes, moduli, WIDTH). Only the moduli from index `first` on are checked.
+            """
             exceeds = ((np.abs(each[:, :, first:]) > negligible).any(axis=(1, 2, 3)) for each in parts)
             return np.any([np.zeros(distinct), *exceeds], 0)
 
@@ -131,9 +154,10 @@ class RockPacker:
 
 
 def _store_records(pool: GrowingArray, parts: list[FloatArray], may_repeat: bool) -> tuple[int, int]:
-    """Store a block's `parts`, each (nodes, vectors, WIDTH), in `pool`. Return their offset and the stride per node.
+    """Store the moduli or relaxation rates of a SIMD block of elements in the flat array `pool`, without repeats.
 
-    If all nodes are alike, one record is stored and the stride is 0. If `may_repeat`, an earlier copy is reused.
+    Each of `parts` is (nodes, vectors, WIDTH). Returns their offset and the stride per node. If all nodes are alike,
+    one node's values are stored and the stride is 0. If `may_repeat`, an identical earlier block is reused.
     """
     records = np.concatenate(parts, axis=1)
     if len(records) == 1 or (np.ptp(records, axis=0) <= _ROUNDING * np.abs(records[0])).all():

@@ -62,18 +62,21 @@ class _PointGroup:
 
     @cached_property
     def values(self) -> FloatArray:
-        """The interpolation weights phi of an element's nodes at each point, as (points, nodes along eta, along xi)."""
+        """The weights that interpolate the field from an element's nodes to each of these sources or receivers.
+
+        The shape is (points, nodes down the element, nodes across it).
+        """
         basis = self.sampler.mesh.basis
         return basis.at(self.eta)[:, :, None] * basis.at(self.xi)[:, None]
 
     @property
     def is_scalar(self) -> bool:
-        """Whether the field at these points has one component, as SH motion and a fluid's potential do."""
+        """Whether the field at these sources or receivers has one component: SH motion or a fluid's potential."""
         return self.is_fluid or self.sampler.setup.run.source.is_sh
 
     @property
     def is_fluid(self) -> bool:
-        """Whether these points lie in a fluid."""
+        """Whether this group of sources or receivers lies in a fluid."""
         return self.sampler.mesh.rows[self.row].band.is_fluid
 
     def of_component(self, name: str) -> NodeReading:
@@ -97,16 +100,19 @@ class _PointGroup:
         return self._of_strains(lambda omega: np.outer([mxx, mzz, mxz], np.ones_like(omega)))
 
     def _voigt(self, omega: ComplexArray) -> ComplexArray:
-        """Return the medium's complex P-SV stiffness matrix [Pa] at each `omega` [rad/s], as (frequencies, 3, 3)."""
+        """Return the complex P-SV stiffness matrix [Pa] of the material at these sources or receivers.
+
+        It is in Voigt notation, at each `omega` [rad/s], as (frequencies, 3, 3).
+        """
         assert self.medium is not None
         matrices = voigt(self.medium.stiffness(omega / (2 * np.pi)), False, self.medium.tilt)
         return np.broadcast_to(matrices, (len(omega), 3, 3))
 
     def _of_field(self, component: int, factor: _Factors) -> NodeReading:
-        """Return the nodal weights that interpolate one `component` of the wavefield at the points.
+        """Return the weights on mesh nodes that interpolate a wavefield `component` at these sources or receivers.
 
-        `factor` is the spectral filter to go with them. In an element that interfaces cross, the weights include the
-        kinks of the true field.
+        `factor` is the frequency-domain filter to go with them. In an element that interfaces cross, the weights also
+        restore the kinks that the true field has at the interfaces.
         """
         patterns = np.zeros((len(self.points), 1, 1 if self.is_scalar else 2, *self.values.shape[1:]))
         patterns[:, 0, component] = self.values
@@ -115,9 +121,10 @@ class _PointGroup:
         return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
 
     def _of_velocity(self, axis: int, factor: _Factors) -> NodeReading:
-        """Return the nodal weights that give the particle velocity at the points, with a spectral `factor`.
+        """Return the weights on the mesh's nodes that give the particle velocity at these sources or receivers.
 
-        `axis` is 0 for x (or y in SH), and 1 for z. In a fluid the velocity is the potential's gradient over density.
+        `factor` is the frequency-domain filter to go with them. `axis` is 0 for x (or y in SH), and 1 for z. In a fluid
+        the velocity is the potential's gradient over density.
         """
         if not self.is_fluid:
             return self._of_field(axis, factor)
@@ -127,9 +134,10 @@ class _PointGroup:
         return NodeReading(self.points, self.row, self.columns, patterns, lambda omega: factor(omega)[None])
 
     def _of_strains(self, factors: _Factors) -> NodeReading:
-        """Return the nodal weights that give the three strains at the points, with one of the spectral `factors` each.
+        """Return the weights on the mesh's nodes that give the three strains at these sources or receivers.
 
-        Weights that depend on frequency are fitted by a sum of a few terms that relax at fixed rates.
+        `factors` gives the frequency-domain filter to apply to each strain. Where attenuating materials mix in an
+        element, the weights depend on frequency, and are fitted by a sum of a few terms that relax at fixed rates.
         """
         mean = self.sampler.attenuation.frequency
         patterns = self._strains(mean)
@@ -145,15 +153,19 @@ class _PointGroup:
         fitted = np.tensordot(least_squares, np.vstack([known.real, known.imag]), 1)
 
         def each_relaxing(omega: ComplexArray) -> ComplexArray:
-            """Return each relaxation function times each strain's spectral factor, at `omega` [rad/s]."""
+            """Return the filter for each term of a source's or receiver's frequency-dependent strain weights.
+
+            Each row is one relaxation function 1 / (1 + i w tau) times one strain's own filter, at `omega` [rad/s].
+            """
             return (relaxing(omega / (2 * np.pi))[:, None] * factors(omega)).reshape(-1, len(omega))
 
         return NodeReading(self.points, self.row, self.columns, np.hstack(list(fitted)), each_relaxing)
 
     def _strains(self, frequency: float) -> Array:
-        """Return the nodal weights that give exx, ezz and 2 exz at the points, at a `frequency` [Hz].
+        """Return the weights on mesh nodes that give the strains exx, ezz and 2 exz at these sources or receivers.
 
-        For a scalar field, such as a fluid's potential, they give the gradient.
+        They depend on the `frequency` [Hz] only in an element that mixes attenuating materials. For a scalar field,
+        such as a fluid's potential, they give the gradient.
         """
         if self._correctors is None:
             return self._of_nodes(np.eye(2 if self.is_scalar else 3) * self.values[..., None, None])
@@ -161,8 +173,9 @@ class _PointGroup:
         return self._of_nodes(self._correctors.strains(self.medium, frequency))
 
     def _of_nodes(self, weights: Array) -> Array:
-        """Convert `weights` on the strains at an element's nodes into weights on the field at those nodes.
+        """Convert `weights` on the strains at an element's nodes into equivalent weights on the wavefield there.
 
+        This applies the transpose of the strain operator, so that a source or receiver can act on the field directly.
         The shape goes from (points, nodes, nodes, sums, strains) to (points, sums, components, nodes, nodes).
         """
         mesh, row = self.sampler.mesh, self.sampler.mesh.rows[self.row]
@@ -174,7 +187,10 @@ class _PointGroup:
 
     @cached_property
     def _correctors(self) -> Correctors | None:
-        """The corrections for points in elements that interfaces cross, or None if each element holds one rock."""
+        """The corrections that recover the true field at these sources or receivers from that of an averaged medium.
+
+        They are needed in elements that hold several materials. It is None if none of the points lies in one.
+        """
         return Correctors.at(self.sampler, self.sampler.mesh.rows[self.row], self.columns, self.xi, self.eta)
 
 
@@ -186,7 +202,10 @@ def receiver_readings(sampler: NodeSampler, name: str) -> Iterator[NodeReading]:
 
 
 def source_readings(sampler: NodeSampler) -> Iterator[NodeReading]:
-    """Yield the nodal forces of a source of unit spectrum, for each group of its array sources."""
+    """Yield the forces that the source exerts on the mesh's nodes, for a wavelet with a flat, unit spectrum.
+
+    Each item covers a batch of the source array's members that share a row of elements and a material.
+    """
     source, array_sources = sampler.setup.run.source, sampler.setup.geometry.elements
     for points in _grouped(sampler, array_sources.x, array_sources.z, is_shear(source), lambda _: True):
         yield points.of_source(source)
@@ -195,10 +214,10 @@ def source_readings(sampler: NodeSampler) -> Iterator[NodeReading]:
 def _grouped(
     sampler: NodeSampler, x: FloatArray, z: FloatArray, is_solid: bool, needs_rock: Callable[[bool], bool]
 ) -> Iterator[_PointGroup]:
-    """Group points [m] by their row of elements and their medium, in small batches. Points off the mesh are skipped.
+    """Locate sources or receivers [m] in the mesh, and yield them in batches that share an element row and material.
 
-    `is_solid` keeps the points out of fluids. `needs_rock` says whether a point's medium must be looked up, given
-    whether the point is in a fluid.
+    Points off the mesh are skipped. `is_solid` moves points in a fluid to the nearest solid. `needs_rock` says whether
+    a point's material must be looked up, given whether the point is in a fluid.
     """
     mesh, groups = sampler.mesh, dict[tuple[int, Medium | None], list[int]]()
     zones = zones_at(sampler.rock, x, z, is_solid)

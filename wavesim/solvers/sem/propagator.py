@@ -24,7 +24,7 @@ _NODE_STEPS = 20_000_000  # nodes times steps between two reports of progress
 
 
 def source_memory(sampler: NodeSampler, steps: int, dtype: np.dtype) -> float:
-    """Estimate the memory [bytes] for the source's nodal forces and time series, in a loop of this many `steps`."""
+    """Estimate the memory [bytes] for the source's nodal forces and time series, over `steps` time steps."""
     forces = 2 * 2 * WIDTH * (sampler.mesh.order + 1) ** 2  # The forces are copied once, so they count twice.
     series = _term_count(sampler) * (steps + forces) * dtype.itemsize
     return series + sampler.setup.geometry.elements.memory + series_memory(_term_count(sampler), steps)
@@ -37,9 +37,10 @@ def source_seconds(sampler: NodeSampler, steps: int) -> float:
 
 
 def _term_count(sampler: NodeSampler) -> int:
-    """Estimate how many separate time series the source needs on the `sampler`'s mesh.
+    """Estimate how many separate time series the source injects into the `sampler`'s mesh, for cost estimates.
 
-    Each block of elements and each firing delay has one for a force or in a fluid, and three for a moment in rock.
+    Members of a source array share theirs if they have the same firing delay and SIMD block of elements. Each such
+    group needs one for a force or in a fluid, and three for a moment tensor in a solid.
     """
     setup, (x, z, delay, _) = sampler.setup, sampler.setup.geometry.elements
     place = sampler.mesh.locate(x, z, np.zeros(len(x), int))
@@ -73,7 +74,7 @@ class MeshPropagator:
 
     @property
     def cost(self) -> int:
-        """The number of steps times the number of nodes, which is the loop's weight in the progress bar."""
+        """The number of time steps times the number of mesh nodes: this simulation's weight in the progress bar."""
         return self.time_axis.steps * self.assembly.mesh.node_count
 
     def run(
@@ -106,7 +107,7 @@ class MeshPropagator:
 
     @property
     def _read_every(self) -> int:
-        """The number of time steps between readings of the receivers: a whole sample interval where safe, or else 1.
+        """The number of time steps between recordings at the receivers: a whole sample interval where safe, or else 1.
 
         Rounding errors ring in the mesh's highest modes. They must not alias into a time integral (displacement, or
         pressure in rock), or into the small difference that is left when the direct wave is subtracted.
@@ -116,22 +117,24 @@ class MeshPropagator:
         return self.time_axis.stride if is_robust else 1
 
     def _response(self, omega: ComplexArray) -> ComplexArray:
-        """Return the frequency response of the triangular filter that averages receiver readings into samples.
+        """Return the frequency response of the triangular filter that decimates the receivers' values to time samples.
 
-        `omega` [rad/s] are true frequencies, free of the leapfrog's time dispersion.
+        The traces are divided by it afterwards. `omega` [rad/s] are true frequencies, free of the leapfrog's time
+        dispersion.
         """
         stride, steps = self.time_axis.stride, np.arange(0, self.time_axis.stride, self._read_every)[1:]
         radians = 2 * np.arcsin(omega * self.time_axis.dt / 2)
         return 1 + 2 * (1 - steps / stride) @ np.cos(np.outer(steps, radians))
 
     def _is_fluid(self, reading: NodeReading) -> bool:
-        """Whether the sources or receivers of a `reading` lie in a fluid."""
+        """Whether the sources or receivers whose nodal weights are in `reading` lie in a fluid."""
         return self.assembly.mesh.rows[reading.row].band.is_fluid
 
     def _with_probes(self, readings: list[NodeReading]) -> Shot:
-        """Return a `Shot` with no source, and one probe (a weighted sum of nodes) for each term of each receiver.
+        """Return the time-stepping kernels' input for a shot with its receivers in place, and no source yet.
 
-        The weights of each of the `readings` are divided by their largest magnitude.
+        `readings` has the receivers' weights on the mesh's nodes. Each set of weights becomes a probe, a weighted sum
+        of nodal values to record. The weights of each reading are divided by their largest magnitude.
         """
         shot, order = silent_shot(self.operator, self.active), self.assembly.mesh.order
         counts, offsets, terms, lengths = np.zeros_like(shot.first_probe), [shot.offsets], [shot.terms], [0]
@@ -158,9 +161,11 @@ class MeshPropagator:
         )
 
     def _with_source(self, shot: Shot) -> tuple[Shot, float]:
-        """Return the `shot` with the source's forces and time series, and the factor that the series were divided by.
+        """Add the source's nodal forces and time series to `shot`, the time-stepping kernels' input.
 
-        Array sources that share a reading, a block and a delay share their series too, so their forces are added up.
+        Returns the new input, and the factor that the series were divided by. Members of a source array that are
+        batched in one material and SIMD block of elements, and fire together, share their series, so their forces are
+        added up.
         """
         setup, omega, dtype = self.assembly.sampler.setup, self.time_axis.source_omega(), shot.terms.dtype
         spectrum = setup.pulse.spectrum(omega) * (omega.real < np.pi / setup.pulse.interval)
@@ -186,7 +191,10 @@ class MeshPropagator:
         terms.sort(key=lambda term: term.place)
 
         def spectra_of(chosen: slice) -> ComplexArray:
-            """Return the spectra of the `chosen` source terms: the wavelet times each term's factor and delay."""
+            """Return the spectra of the `chosen` time functions that the source injects into the mesh.
+
+            Each belongs to one pattern of nodal forces, and is the wavelet with that pattern's filter and firing delay.
+            """
             spectra = np.array([term.factor * np.exp(-1j * term.delay * band) for term in terms[chosen]])
             return np.pad(spectra, [(0, 0), (0, len(omega) - len(band))]) * spectrum
 
@@ -195,10 +203,11 @@ class MeshPropagator:
         return shot._replace(first_force=first, forces=np.ravel([term.forces for term in terms]), series=series), scale
 
     def _traces(self, history: FloatArray, readings: Sequence[tuple[str, NodeReading]], scale: float) -> Traces:
-        """Convert the probes' recorded `history` (samples, probes) into each component's traces, in SI units.
+        """Convert the raw time series that the time loop recorded into each component's receiver traces, in SI units.
 
-        `readings` pairs each component's name with its receivers, in the order of the probes. `scale` is the factor
-        that the source's series were divided by.
+        `history` is (samples, probes), where a probe is a weighted sum of nodal values. Each receiver's probes are
+        filtered and summed. `readings` pairs each component's name with its receivers' weights, in the order of the
+        probes. `scale` is the factor that the source's time series were divided by.
         """
         setup, omega, first = self.assembly.sampler.setup, self.time_axis.transform.omega(), 0
         time, response = setup.run.recording.time, self._response(omega)

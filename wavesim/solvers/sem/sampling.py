@@ -46,13 +46,16 @@ class NodeSampler:
         return self.attenuation.mechanisms_for(solids if is_exact else media, self.setup.run.source.is_sh)
 
     def of(self, row: ElementRow, columns: IntArray) -> RowRock:
-        """Sample the rock at the nodes of the elements in some `columns` of a `row`."""
+        """Return the material properties at the nodes of the spectral elements in some `columns` of a `row`.
+
+        An element that holds several materials gets their equivalent (averaged) medium.
+        """
         return self.of_pieces(self.cut(row, columns), row.band.is_fluid)
 
     def of_pieces(self, pieces: Pieces, is_fluid: bool) -> RowRock:
-        """Return the rock at the nodes of elements that have been cut into uniform `pieces`.
+        """Return the material properties at the nodes of spectral elements, from the elements' uniform `pieces`.
 
-        An element within one layer takes that layer's values, and a mixed element takes the equivalent medium.
+        An element within one layer takes that layer's values, and any other takes the equivalent (averaged) medium.
         """
         is_mixed, dip = pieces.layer < 0, np.zeros(len(pieces.layer))
         if pieces.dip is not None:
@@ -65,7 +68,11 @@ class NodeSampler:
         mixed_inertia, mixed = self._mixed(pieces, is_fluid) if is_mixed.any() else (None, body)
 
         def values(pure: Array | None, averaged: Array | None) -> Array:
-            """Return a property at a row's nodes: the layer's `pure` value, or the `averaged` in a mixed element."""
+            """Return a material property at the nodes of a row of spectral elements.
+
+            An element inside one layer takes that layer's entry in `pure`, and an element that holds several materials
+            takes `averaged`. None stands for zero.
+            """
             found = np.zeros(layers.shape) if pure is None else pure[layers]
             if is_mixed.any():
                 found = np.tile(found, (1, self.mesh.order + 1, self.mesh.order + 1))
@@ -84,7 +91,10 @@ class NodeSampler:
         return RowRock(values(inertia, mixed_inertia), whole, is_mixed, dip)
 
     def _mixed(self, pieces: Pieces, is_fluid: bool) -> tuple[Array, ZenerBody]:
-        """Return the equivalent medium's inertia and viscoelastic stiffness, in elements that hold several rocks."""
+        """Return the averaged inertia and viscoelastic stiffness at the nodes of elements that hold several materials.
+
+        `pieces` are the elements' uniform parts. The inertia is the density, or 1 / bulk modulus in a fluid.
+        """
         averager, (inertia, stiffness, unrelaxed) = ElementAverager(self.mesh.basis, pieces), pieces.properties
         average, dispersion = averager.stiffness(stiffness), None
         if is_fluid:
@@ -97,7 +107,7 @@ class NodeSampler:
 
     @cached_property
     def cut(self) -> Cutter:
-        """The function that cuts the elements of a row of this mesh into pieces of uniform rock."""
+        """The function that cuts a row's spectral elements into pieces of uniform material, ready for averaging."""
         return self.rock.cutter(self.mesh)
 
     @cached_property
@@ -109,7 +119,10 @@ class NodeSampler:
 
     @cached_property
     def _fluids(self) -> tuple[Array, ZenerBody]:
-        """The complex 1 / bulk modulus and the buoyancy (1 / density) of each layer, for elements in one fluid."""
+        """The complex 1 / bulk modulus and the buoyancy (1 / density) of each layer of the model.
+
+        They are the acoustic wave equation's coefficients in spectral elements that lie wholly in one fluid layer.
+        """
         relaxations = self.attenuation.relaxations(self.rock.media)
         c = Stiffness(*np.array([each.stiffness(self.attenuation.frequency) for each in relaxations]).T)
         inertia, buoyancy, _ = properties_of(c, 0.0, sh=False, is_fluid=True)

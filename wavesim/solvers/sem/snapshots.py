@@ -25,7 +25,10 @@ class MeshSnapshots:
     """
 
     def __init__(self, assembly: Assembly, time_axis: TimeAxis, folder: Path) -> None:
-        """Lay out the snapshots' regular grid, locate its points in the mesh, and set up the output in `folder`."""
+        """Build the recorder of wavefield snapshots, which interpolates from the mesh onto a regular grid.
+
+        It lays out the grid, locates its points in the mesh, and sets up the output in `folder`.
+        """
         self._assembly, self._mesh = assembly, assembly.mesh
         mesh, setup = assembly.mesh, assembly.sampler.setup
         source, solver = setup.run.source, setup.run.solver
@@ -46,9 +49,9 @@ class MeshSnapshots:
         self._buoyancies: dict[int, FloatArray] = {}
 
     def capture(self, sample: int, fields: FloatArray, scale: float) -> None:
-        """Take the wavefield at one time `sample`, and interpolate and write any snapshots that this completes.
+        """Feed the wavefield at one time `sample` to the snapshot writer, and write any snapshots now complete.
 
-        `scale` turns the `fields` into m/s for a unit source.
+        They are interpolated from the mesh onto a regular grid. `scale` turns the `fields` into m/s for a unit source.
         """
         for summed in self._writer.add(sample, lambda: fields):
             images = {name: np.zeros(self._shape) for name in self._writer.names}

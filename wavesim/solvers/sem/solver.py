@@ -70,7 +70,10 @@ class MeshDesign:
 
     @property
     def setup(self) -> ShotSetup:
-        """The shot, with only the layers that lie inside the domain."""
+        """The description of the shot to simulate: its settings, model, source and receivers.
+
+        If `solver.z` limits the depth range, the model's layers outside that range are left out.
+        """
         return self.mesher.setup
 
     @property
@@ -80,9 +83,10 @@ class MeshDesign:
 
     @property
     def omits_direct_wave(self) -> BoolArray:
-        """Whether each receiver's trace lacks a direct wave that the run wants, which the caller must add.
+        """Whether this solver leaves the direct wave out of each receiver's trace, though the user asked for it.
 
-        A receiver on one array source loses the direct wave of the whole array, though only that source's is singular.
+        The caller must add it. That happens to a receiver that coincides with one member of a source array: it loses
+        the direct wave of the whole array, though only that member's is singular.
         """
         return self.setup.on_source & bool(self.setup.run.recording.direct_wave and self.setup.run.source.array)
 
@@ -93,17 +97,18 @@ class MeshDesign:
 
     @property
     def mesh_memory(self) -> int:
-        """The memory [bytes] that the wavefield and the rock of the whole mesh will take."""
+        """The estimated memory [bytes] for the wavefield and the material properties on the shot's whole mesh."""
         return int(stored_values(self._main_sampler) * self.dtype.itemsize)
 
     def for_shot(self, setup: ShotSetup) -> "MeshDesign":
-        """Design a new mesh for another shot, with at most the same number of threads."""
+        """Lay out a new spectral-element mesh for another shot, with at most as many threads as this one uses."""
         return design(setup, self.threads)
 
     def estimate(self) -> Plan:
-        """Return the plan cheaply, with a formula for the CFL limit in place of the measured limit.
+        """Return a quick forecast of the shot's mesh, time step, memory and computing time, without simulating it.
 
-        The mesh is discretised after all if the run's time step calls for the true limit.
+        The CFL limit comes from a formula. If the choice of time step needs the true limit, the model is sampled on the
+        mesh after all, and the limit is measured.
         """
         limit = min(map(self._estimated_limit, self._samplers))
         if needs_true_limit(self.setup.waves, limit):
@@ -113,7 +118,11 @@ class MeshDesign:
         return self._plan(step, short, estimate_note(self.setup.waves, "mesh"))
 
     def discretise(self) -> TimeDomainDiscretisation:
-        """Put the rock on the mesh, measure the CFL limit, and build the time loops of the shot and its corrections."""
+        """Sample the model on the mesh, measure the CFL limit, and build the shot's time loops, ready to run.
+
+        Besides the main loop, there are any extra simulations that subtract the direct wave or correct the traces close
+        to the source.
+        """
         assemblies = [Assembler(each, self.dtype).assembly() for each in self._samplers]
         limit = min(map(self._measured_limit, assemblies))
         step = choose_step(self.setup.waves, limit, accurate_step(self.setup.waves))
@@ -138,11 +147,11 @@ class MeshDesign:
 
     @cached_property
     def _main_sampler(self) -> NodeSampler:
-        """The sampler that puts the shot's own rock on the nodes of the whole mesh."""
+        """The object that samples the model's material properties at the nodes of the shot's main, full-size mesh."""
         return NodeSampler(self.setup, self.mesher.rock, self.mesher.attenuation, self.mesh)
 
     def _direct_sampler(self, setup: ShotSetup) -> NodeSampler:
-        """Return the mesh and rock of a run in a uniform medium, which gives the direct wave to subtract.
+        """Return the mesh and model for a simulation in a uniform medium, which gives the direct wave to subtract.
 
         `setup` is one of `ShotSetup.direct_shots`.
         """
@@ -152,15 +161,18 @@ class MeshDesign:
 
     @cached_property
     def _samplers(self) -> list[NodeSampler]:
-        """The mesh and rock of each full-length time loop: the shot's own first, then any direct-wave runs."""
+        """The mesh and model of each simulation that spans the whole record.
+
+        The shot's own comes first, then any simulations in a uniform medium that give the direct wave to subtract.
+        """
         direct = self.setup.direct_shots() if lacks_direct_wave(self.setup).any() else []
         return [self._main_sampler, *map(self._direct_sampler, direct)]
 
     @cached_property
     def _near_sources(self) -> tuple[NearSource, ...]:
-        """The corrections for receivers near the source, one for each group of array sources.
+        """The planned short extra simulations that correct the traces of receivers close to the source.
 
-        There are none if `solver.near_field` is false.
+        There is one correction for each group of the source array's members, and none if `solver.near_field` is false.
         """
         if not self.setup.run.solver.near_field:
             return ()
@@ -179,22 +191,26 @@ class MeshDesign:
 
     @property
     def _short_runs(self) -> list[ShortRun]:
-        """The short extra runs of all the near-source corrections, in order."""
+        """The list of all the short extra simulations that correct the traces of receivers close to the source."""
         return [run for near in self._near_sources for run in near.runs]
 
     def _fastest(self, sampler: NodeSampler) -> FloatArray:
-        """Return the highest wave speed [m/s] in the `sampler`'s rock, at each point of the mesher's size map."""
+        """Return the highest wave speed [m/s] of the `sampler`'s model, on the x-z grid of the allowed element sizes.
+
+        For a uniform model, which gives the direct wave, it is the same everywhere.
+        """
         fastest = self.mesher.sizes.fastest
         return fastest if sampler.rock is self.mesher.rock else np.full_like(fastest, sampler.setup.rock.fastest.max())
 
     def _estimated_limit(self, sampler: NodeSampler) -> float:
-        """Estimate the longest stable time step [s] on the `sampler`'s mesh, by formula."""
+        """Estimate the longest stable time step [s] on the `sampler`'s mesh, from its element sizes and wave speeds."""
         return estimated_limit(sampler, self.mesher.sizes, self._fastest(sampler))
 
     def _plan(self, step: TimeStep, short: list[float], *notes: str) -> Plan:
-        """Build the `Plan` of the shot: its mesh details, memory, computing time, warnings and notes.
+        """Build the report of what the shot will take: its mesh details, memory, computing time, warnings and notes.
 
-        `short` has the time step [s] of each near-source run. Raises an error if the run would not fit in memory.
+        `short` has the time step [s] of each short extra simulation that corrects traces close to the source. Raises an
+        error if the run would not fit in memory.
         """
         setup, mesh, mesher, near = self.setup, self.mesh, self.mesher, self._near_sources
         time_axis, (columns, rows) = LeapfrogTimeAxis.of(setup.waves, step.dt), mesh.shape

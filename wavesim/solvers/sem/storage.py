@@ -124,5 +124,5 @@ class Shot(NamedTuple):
 
 
 def components_of(kind: int) -> int:
-    """Return the number of field components in a `kind` of zone: 2 for P-SV in rock, and 1 for SH or a fluid."""
+    """Return the number of field components in a `kind` of mesh region: 2 for P-SV, and 1 for SH or a fluid."""
     return 2 if kind == SOLID else 1

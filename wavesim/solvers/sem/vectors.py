@@ -69,7 +69,7 @@ def load_line(context: Any, array: Any, at: Any, stride: Any, like: Any) -> Any:
 
 @intrinsic
 def store_line(context: Any, array: Any, at: Any, stride: Any, line: Any) -> Any:
-    """Store a tuple of SIMD vectors in a flat array, `stride` apart from offset `at`."""
+    """Store each SIMD vector of the tuple `line` in a flat `array`, at offsets `at`, `at` + `stride` and so on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         for step, value in enumerate(cgutils.unpack_tuple(builder, arguments[3])):
@@ -116,7 +116,10 @@ def _along_line(instruction: str) -> Any:
 
     @intrinsic
     def operation(context: Any, line: Any, other: Any) -> Any:
-        """Add, subtract or multiply each SIMD vector in `line` with `other`: a tuple, a vector or a number."""
+        """Combine each SIMD vector in the tuple `line` with `other`, by this intrinsic's one operation: +, - or *.
+
+        `other` is another such tuple, one vector or a number.
+        """
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             left, is_line = cgutils.unpack_tuple(builder, arguments[0]), isinstance(other, types.UniTuple)
@@ -167,7 +170,10 @@ def _by_matrix(matrix_of: Callable[[Basis], FloatArray]) -> Any:
 
     @intrinsic
     def applied(context: Any, line: Any) -> Any:
-        """Multiply a tuple of SIMD vectors, one for each node along an element's edge, by the constant matrix."""
+        """Multiply the values along a line of an element's nodes by this intrinsic's derivative matrix, plain or weak.
+
+        `line` is a tuple with one SIMD vector for each node. The matrix is fixed at compile time.
+        """
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             matrix, values = matrix_of(basis_of(len(line) - 1)), cgutils.unpack_tuple(builder, arguments[0])

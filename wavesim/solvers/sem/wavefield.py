@@ -23,7 +23,11 @@ class MeshWavefield:
     """
 
     def __init__(self, assembly: Assembly, operator: Operator, shot: Shot, samples: int, threads: int) -> None:
-        """Allocate a wavefield at rest, with a record of `samples` samples, and bind the time-stepping kernel."""
+        """Build the state of one spectral-element simulation: a wavefield at rest, and empty receiver records.
+
+        The records have `samples` time samples. The time-stepping kernel is bound to these arrays, on `threads`
+        threads.
+        """
         dtype, order, blocks = operator.rock.dtype, assembly.mesh.order, operator.blocks.shape[1]
         self.fields = aligned_zeros((assembly.zones[-1].fields_end,), dtype)
         memory = aligned_zeros((assembly.memory_size,), dtype)
@@ -46,9 +50,10 @@ class MeshWavefield:
 
 
 def silent_shot(operator: Operator, active: IntArray | None = None) -> Shot:
-    """Return a `Shot` with no source and no receivers.
+    """Return the time-stepping kernels' input for a simulation with no source and no receivers.
 
-    Unless `active` limits the steps of each block of elements, all blocks are computed at all steps.
+    It serves for stability trials, and as a blank to fill in. `active` has the range of time steps in which each SIMD
+    block of elements is computed. None means all steps.
     """
     dtype, index = operator.rock.dtype, np.zeros(len(operator.sweeps) + 1, np.int64)
     if active is None:
@@ -78,7 +83,7 @@ def cfl_limit(assembly: Assembly, guess: float, threads: int) -> float:
             slots[:, :, component] = (random.random(masses[-1].shape, np.float32) - 0.5) * np.sqrt(per_mass[:, :, 0])
 
     def norm(parts: list[FloatArray]) -> float:
-        """Return the mass-weighted L2 norm of a field that is given as one part for each zone."""
+        """Return the mass-weighted L2 norm of a wavefield, given as one array for each fluid or solid region."""
         squares = (np.einsum("jbcil,jbcil,jbil->j", part, part, mass) for part, mass in zip(parts, masses, strict=True))
         return float(np.sqrt(sum(each.sum(dtype=float) for each in squares)))
 

@@ -66,11 +66,12 @@ def _contrast_warnings(mesher: Mesher) -> Iterator[str]:
 
 
 def crossing_sizes(mesher: Mesher) -> dict[str, float]:
-    """Estimate the errors at sources and receivers in elements that a dipping contact crosses, up to constant factors.
+    """Estimate the trace errors from sources and receivers that share an element with a dipping interface.
 
-    The keys name the factors in `CROSSINGS`: one for points that act through the strain, and one for the motion. The
-    true field is recovered from the averaged field only to first order. The error goes as the step in the logarithm of
-    a modulus times the sine of the dip, and is larger in a strain than in the motion.
+    The errors are up to constant factors, which the keys name in `CROSSINGS`: one for points that act through the
+    strain, and one for those that act through the motion. Such an element has an averaged medium, from which the true
+    field is recovered only to first order. The error goes as the step in the logarithm of a modulus times the sine of
+    the dip, and is larger in a strain than in the motion.
     """
     setup, sizes, (x, z) = mesher.setup, mesher.sizes, mesher.setup.geometry.points
     if setup.rock.is_flat:
@@ -95,7 +96,10 @@ def crossing_sizes(mesher: Mesher) -> dict[str, float]:
 
 
 def _crossing_warnings(mesher: Mesher) -> Iterator[str]:
-    """Yield a warning if unfollowed dipping interfaces beside sources or receivers may cost more than the tolerance."""
+    """Yield a warning if dipping interfaces inside the elements at sources or receivers may spoil the traces.
+
+    That is when the estimated error exceeds `solver.tolerance`.
+    """
     error = math.hypot(*(getattr(CROSSINGS, name) * size for name, size in crossing_sizes(mesher).items()))
     if error > mesher.setup.run.solver.tolerance:
         problem = "a source or receiver lies beside a dipping interface that the mesh cannot follow"

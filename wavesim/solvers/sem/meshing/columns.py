@@ -27,10 +27,11 @@ def _has_room(fixed: list[float], place: float, least: float) -> bool:
 
 
 def around_source(fixed: list[float], source: float, width: float, size: float) -> list[float]:
-    """Return the `fixed` edges, plus those of an element of about this `width` with the `source` near its middle.
+    """Return the `fixed` element edges on one mesh axis, plus those of an element with the `source` near its middle.
 
-    An edge that would leave a sliver, beside the usual `size` of an element, is left out. A polynomial's derivative is
-    most accurate in the middle of an element, so an explosion there radiates the least spurious S wave.
+    That element has about this `width`. An edge that would leave a sliver, beside the usual `size` of an element, is
+    left out. A polynomial's derivative is most accurate in the middle of an element, so an explosion there radiates the
+    least spurious S wave.
     """
     after, least = min(max(bisect.bisect(fixed, source), 1), len(fixed) - 1), NARROWEST * size
     first, last = fixed[after - 1], fixed[after]
@@ -43,9 +44,10 @@ def around_source(fixed: list[float], source: float, width: float, size: float) 
 
 
 def centred_on(fixed: list[float], source: float, size: float) -> list[float]:
-    """Return the `fixed` edges, plus those of an element round the `source` that is no wider than `size`.
+    """Return the `fixed` element edges on one mesh axis, plus those of an element centred near the `source`.
 
-    An element that was stretched to the fixed edges beside it would later be divided again, right at the source.
+    That element is no wider than `size`. One that was stretched to the fixed edges beside it would later be divided
+    again, right at the source.
     """
     edges = around_source(fixed, source, size, size)
     after = min(max(bisect.bisect(edges, source), 1), len(edges) - 1)
@@ -114,7 +116,10 @@ def with_edges(fixed: list[float], x: FloatArray, least: FloatArray, places: Ite
 
 
 def kinks(x: FloatArray, lines: Sequence[FloatArray], least: float) -> FloatArray:
-    """Return the x [m] at which any of the polylines `lines` bends by over `least` degrees, the sharpest bend first."""
+    """Return the x [m] of the sharp bends in the polylines `lines`, the sharpest first, to guide the meshing.
+
+    Each polyline is given as depths [m] at `x`. A bend counts if it is over `least` degrees.
+    """
     apart = np.append(np.diff(x) > 1e-9 * np.ptp(x), True)
     dips = [np.degrees(np.arctan2(np.diff(each[apart]), np.diff(x[apart]))) for each in lines]
     bends = np.max([np.zeros(apart.sum() - 2), *(np.abs(np.diff(each)) for each in dips)], axis=0)

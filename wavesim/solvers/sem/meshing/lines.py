@@ -46,9 +46,9 @@ class MeshLine:
 
 
 def fixed_lines(rock: MeshRock, x: FloatArray, sizes: SizeMap) -> list[MeshLine]:
-    """Return the lines that the mesh must follow, sampled at `x` [m]: the free surface and the fluid-solid boundaries.
+    """Return the curves that element edges must follow, at `x` [m]: the free surface and the fluid-solid boundaries.
 
-    Raises an InputError if a line has a cliff, or if two lines meet at a shoreline.
+    Raises an InputError if a curve has a cliff, or if two meet at a shoreline.
     """
     ground, zones = rock.ground(x), rock.zones(x)
     lines = [] if ground is None else [MeshLine(ground, 0, "model.surface")]
@@ -77,9 +77,10 @@ def _refuse_cliff(line: MeshLine, x: FloatArray, sizes: SizeMap) -> None:
 
 
 def slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> Iterator[tuple[float, str, str]]:
-    """Yield what each zone between two fixed lines costs by being thin, as (factor, run-file key, message).
+    """Yield how much each fluid or solid region of the model shortens the time step by being thin.
 
-    The factor says how many times the zone's thinnest rows shorten the time step.
+    Each item is (factor by which the step is shortened, run-file key, message for the user). Only regions between two
+    of the mandatory mesh `lines`, the free surface and the fluid-solid boundaries, are checked.
     """
     for upper, lower in pairwise(line for line in lines if line.key):
         thickness, middle = lower.depths - upper.depths, (upper.depths + lower.depths) / 2
@@ -102,9 +103,10 @@ def refuse_slivers(lines: Sequence[MeshLine], x: FloatArray, sizes: SizeMap) -> 
 def with_reflectors(
     lines: list[MeshLine], rock: MeshRock, x: FloatArray, sizes: SizeMap, down: Span, setup: ShotSetup
 ) -> list[MeshLine]:
-    """Return the mesh `lines`, plus the interfaces that the rows of elements can follow cheaply, from the top down.
+    """Return the `lines` that the mesh's rows follow, plus each reflector that can be added cheaply, from the top down.
 
-    `down` [m] is the range of depths that can affect the record.
+    A reflector is added where it leaves no row of elements so thin as to shorten the time step much. `down` [m] is the
+    range of depths that can affect the record.
     """
     reach = _NEAR_PRESSURE if "pressure" in setup.run.receivers.components else _NEAR
     points = (setup.geometry.elements.x, setup.geometry.elements.z, _NEAR), (setup.x, setup.z, reach)
@@ -127,10 +129,10 @@ def with_reflectors(
 
 
 def _harm(reflector: Reflector, x: FloatArray, sizes: SizeMap, points: Sequence[_Points]) -> float:
-    """Score the error from not following a `reflector`: its contrast, times its nearness to `points` from 0 to 1.
+    """Score the error at sources and receivers if the mesh's element edges do not follow a `reflector`.
 
-    The nearness is the rms over the array sources or over the receivers, whichever is greater. The field has a kink at
-    an interface, which a point in the same element misses.
+    The score is its contrast times its nearness, from 0 to 1, to the `points`: the rms over the sources or over the
+    receivers, whichever is greater. The field has a kink at an interface, which a point in the same element misses.
     """
     nearness = []
     for along, down, reach in points:
@@ -149,11 +151,12 @@ def _following_line(
     need: int,
     sharper: float,
 ) -> FloatArray | None:
-    """Return the depths [m] of a mesh line that follows a `reflector`, but keeps clear of the lines above and below.
+    """Return the depths [m] of a boundary between element rows that follows a `reflector` as closely as it can.
 
-    Returns None if too little of the reflector can be followed. A higher `need` allows thinner rows: it is 1 if the
-    reflector would otherwise harm sources or receivers, and 2 if those act through the strain. `sharper` is the factor
-    from `sharpening`, which thins such rows further at a strict tolerance.
+    It keeps clear of the boundaries `upper` and `lower`, as thin rows shorten the time step. Returns None if too little
+    of the reflector can be followed. A higher `need` allows thinner rows: 1 if leaving the reflector inside elements
+    would spoil nearby sources or receivers, and 2 if those act through the strain. `sharper`, over 1 at a strict error
+    tolerance, thins such rows further.
     """
     depths, bounds = reflector.depths, []
     for neighbour, side in ((upper, 1), (lower, -1)):

@@ -79,7 +79,7 @@ class Mesher:
 
     @cached_property
     def mesh(self) -> Mesh:
-        """The finished mesh: its columns, its bands of rows, and its absorbing layers."""
+        """The shot's finished spectral-element mesh: its columns and rows of elements, and its absorbing layers."""
         setup, basis = self.setup, basis_of(self.order)
         widths = self.needed_widths if setup.run.solver.dx is None else self._given_size("dx", self.x)
         lines = [line.depths for line in self.lines]
@@ -102,7 +102,7 @@ class Mesher:
         return Mesh(self.order, self.x, columns, bands, Sponges(left, right, top, bottom))
 
     def for_direct_wave(self, mesh: Mesh, setup: ShotSetup) -> Mesh:
-        """Adapt the shot's `mesh` to the uniform medium of a direct-wave shot, `setup`.
+        """Adapt the shot's `mesh` for `setup`, the uniform-medium simulation that gives the direct wave to subtract.
 
         The elements stay the same wherever they are small enough, so that their errors cancel in the subtraction.
         """
@@ -137,9 +137,9 @@ class Mesher:
 
     @cached_property
     def echo(self) -> SpongeEcho:
-        """The error law that predicts the echo from the absorbing layers.
+        """The model that predicts the spurious reflection from the absorbing layers, given their thickness.
 
-        The echo grows if the run's own dx or dz makes the elements smaller than they need be.
+        The reflection grows if the user's dx or dz makes the elements smaller than they need be.
         """
         echo, solver = SpongeEcho.of(self.setup, None, MESH_SPONGE), self.setup.run.solver
         size = self.crossing_time * self.setup.rock.extremes.slowest.min()
@@ -147,14 +147,17 @@ class Mesher:
         return replace(echo, of_one_node=echo.of_one_node * (size / given) ** 2)
 
     def _given_size(self, key: str, x: FloatArray) -> FloatArray:
-        """Return the element size [m] that the run's own spacing `key`, "dx" or "dz", implies, in the shape of `x`."""
+        """Return the element size [m] that the user's node spacing implies: the spacing times the polynomial order.
+
+        `key` names the solver setting, "dx" or "dz". The size is repeated in the shape of `x`.
+        """
         return np.full(x.shape, getattr(self.setup.run.solver, key) * self.order)
 
     @cached_property
     def x(self) -> FloatArray:
-        """The x [m] at which the lines that the rows follow are sampled, across the whole domain.
+        """The x [m] across the domain at which the ground and interfaces are sampled, for the mesh to follow them.
 
-        These are the lines' own vertices, and enough other points to show where a line leaves its interface.
+        These are their own vertices, and enough other points to show where a row's edge has to leave its interface.
         """
         setup, solver = self.setup, self.setup.run.solver
         smallest = self.crossing_time * setup.rock.extremes.slowest.min()
@@ -183,7 +186,10 @@ class Mesher:
 
     @cached_property
     def is_crossing(self) -> BoolArray:
-        """Whether each interface in the size map's profiles lies in the domain and the mesh does not follow it."""
+        """Whether each interface passes through elements: it is in the domain, and no mesh row follows it.
+
+        The shape is (vertical profiles of the model, interfaces).
+        """
         sizes = self.wave_sizes
         depths = sizes.profiles.depths
         is_crossing = (depths >= self.z_span[0]) & (depths <= self.z_span[1])
@@ -194,9 +200,10 @@ class Mesher:
 
     @cached_property
     def sizes(self) -> SizeMap:
-        """The final map of the allowed element sizes, refined wherever the field varies faster than its waves.
+        """The final map of the largest spectral-element sizes allowed at each x and z, with all local refinement.
 
-        That is at some sources and receivers, thin zones, small bodies, corners, and interfaces that cross elements.
+        Elements shrink where the field varies faster than its wavelength implies: at some sources and receivers, thin
+        fluid layers and solid plates, small bodies, corners, and interfaces that cross elements.
         """
         sizes = self.wave_sizes.shrunk(*self._gradient_receivers(), MESH.at_receivers)
         array_sources = self.setup.geometry.elements
@@ -223,7 +230,7 @@ class Mesher:
 
     @cached_property
     def fault_edges(self) -> FloatArray:
-        """The x [m] of the vertical contacts on which the edge of a column of elements is placed."""
+        """The x [m] of the vertical faults with which the mesh aligns an edge between two columns of elements."""
         sizes, x = self.wave_sizes, self.x
         is_automatic = self.setup.run.solver.dx is None
         widths = np.interp(x, sizes.x, sizes.widths.min(axis=1)) if is_automatic else self._given_size("dx", x)
@@ -253,7 +260,10 @@ class Mesher:
 
     @cached_property
     def steep_crossings(self) -> Contacts:
-        """The contacts that are too steep for the rows of elements to follow, and that lie on no column's edge."""
+        """The parts of interfaces that cut through elements because they are too steep for the mesh's rows to follow.
+
+        Vertical faults that lie on the edge between two columns of elements are left out.
+        """
         sizes = self.wave_sizes
         found = self.setup.rock.contacts(self.x_span, self.z_span, sizes.z[1] - sizes.z[0], STEEPEST_ROW)
         return found.where(~(found.is_vertical & np.isin(found.x, self.fault_edges)))
@@ -299,7 +309,11 @@ class Mesher:
 
     @cached_property
     def _bands(self) -> list[Band]:
-        """The bands of the mesh between consecutive lines, from the top down, before they are divided into rows."""
+        """The mesh's bands from the top down, before they are divided into rows of elements.
+
+        A band is the layer between two consecutive curves that the mesh follows: the ground, interfaces or the domain's
+        top and bottom.
+        """
         lines, (has_top, has_base), zones = self.lines, self._free_ends, self.rock.zones(self.x)
         top = [] if has_top else [MeshLine(self._domain_edge(lines[0] if lines else None, -1), 0)]
         base = [] if has_base else [MeshLine(self._domain_edge(lines[-1] if lines else None, 1), 0)]
@@ -310,9 +324,10 @@ class Mesher:
         ]
 
     def _domain_edge(self, line: MeshLine | None, side: int) -> FloatArray:
-        """Return the depths [m] along x of the top (`side` = -1) or the bottom (`side` = 1) of the domain.
+        """Return the depths [m] along x of the top (`side` = -1) or the bottom (`side` = 1) of the meshed domain.
 
-        The edge is level, or parallel to the outermost `line` that the rows follow if that makes the domain smaller.
+        The edge is level, or parallel to `line`, the outermost interface that the mesh follows, if that makes the
+        domain smaller.
         """
         setup, sizes, x, edge = self.setup, self.wave_sizes, self.x, self.z_span[side > 0]
         interface = side * np.minimum(side * self.rock.interface_range(x)[side > 0], side * edge)
@@ -343,16 +358,20 @@ class Mesher:
         return float(min(self.sizes.at(self.sizes.heights, self._sample_depths(band)).min() for band in self._bands))
 
     def _sample_depths(self, band: Band) -> FloatArray:
-        """Return depths [m] that are spread evenly through a band, as (columns of the size map, samples)."""
+        """Return evenly spread depths [m] through a `band` of element rows, for looking up the allowed element size.
+
+        The shape is (x positions of the map of element sizes, samples).
+        """
         sizes = self.wave_sizes
         top, base = (np.interp(sizes.x, self.x, each)[:, None] for each in (band.top, band.base))
         count = int(2 * (base - top).max() / (sizes.z[1] - sizes.z[0])) + 4
         return top + (base - top) * (np.arange(count) + 0.5) / count
 
     def _row_edges(self, band: Band) -> FloatArray:
-        """Divide a band into rows of elements, and return their edges as fractions of its thickness, from 0 to 1.
+        """Divide a `band`, the layer between two curves that the mesh follows, into rows of elements.
 
-        If the source lies in the band, one row is centred on it where there is room.
+        Returns the rows' edges as fractions of its thickness, from 0 to 1. If the source lies in the band, one row is
+        centred on it where there is room.
         """
         sizes, depths, solver = self.sizes, self._sample_depths(band), self.setup.run.solver
         heights = sizes.at(sizes.heights, depths) if solver.dz is None else self._given_size("dz", depths)
@@ -369,9 +388,10 @@ class Mesher:
 
     @property
     def _source_scale(self) -> float:
-        """The factor on the size of an element that holds a source: under 1 if the source acts on the field's gradient.
+        """The factor on the size of a mesh element that holds a source: under 1 if the source acts through a gradient.
 
-        That is so for a moment tensor in rock, and for a force in a fluid.
+        A moment tensor in a solid and a force in a fluid act on the field's gradient, which is less accurate than the
+        field. The factor is 1 for other sources.
         """
         is_force = any(self.setup.run.source.force)
         acts_on_gradient = any(is_force == each.stiffness(1.0).is_fluid for each in set(self.setup.source_media))

@@ -44,15 +44,19 @@ def crossing_time(setup: ShotSetup, order: int) -> float:
 
 
 def sharpening(waves: ShotWaves) -> float:
-    """Return the extra factor by which elements must shrink where the field is not smooth, for the run's tolerance.
+    """Return the extra mesh refinement that the user's error tolerance demands where the wavefield is not smooth.
 
-    It is 1 at the default tolerance. At a corner or a crossing interface, a high polynomial order does not help.
+    The factor is 1 at the default tolerance, and greater at a stricter one. It applies at corners and at interfaces
+    inside elements, where a high polynomial order does not help.
     """
     return float(ErrorBudget.of(waves.solver).strictness ** MESH.singular_power)
 
 
 def scaled_count(waves: ShotWaves, count: float) -> float:
-    """Scale a `count` of elements at the default tolerance to the number that spans the same distance at the run's."""
+    """Scale a distance given as a `count` of elements from the default error tolerance to the user's tolerance.
+
+    A stricter tolerance makes the elements smaller, so more of them span the same distance.
+    """
     return float(count * ErrorBudget.of(waves.solver).strictness ** (1 / DEFAULT_ORDER))
 
 
@@ -73,9 +77,9 @@ class SizeMap:
 
     @classmethod
     def of(cls, setup: ShotSetup, rock: MeshRock, time: float, along: Span, down: Span) -> "SizeMap":
-        """Map the sizes of elements that the slowest local wave crosses in `time` [s].
+        """Build the map of allowed element sizes: the distance that the slowest local wave covers in `time` [s].
 
-        The map covers the spans `along` x and `down` z [m].
+        The map is a grid over the spans `along` x and `down` z [m].
         """
         smallest = time * setup.rock.extremes.slowest.min()
         count = 1 if rock.is_flat else int(np.clip(2 * np.diff(along)[0] / smallest, 16, _MOST_COLUMNS))
@@ -94,19 +98,22 @@ class SizeMap:
         return cls(x, z, heights, widths, np.sqrt(fast), profiles, (heights, widths))
 
     def at(self, values: FloatArray, depths: FloatArray) -> FloatArray:
-        """Look up a map of `values`, such as `heights`, at `depths` [m] that have one row for each of the map's x."""
+        """Return the `values` tabulated on this map's x-z grid, such as element sizes, nearest to the `depths` [m].
+
+        The first axis of `depths` runs over the x of the grid.
+        """
         return values[np.arange(len(self.x)).reshape(-1, *[1] * (depths.ndim - 1)), self._bins(depths)]
 
     def near(self, values: FloatArray, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Look up a map of `values`, such as `heights`, at the grid point nearest to each point `x`, `z` [m]."""
+        """Return the `values` tabulated on this map's x-z grid, such as element sizes, nearest to each `x`, `z` [m]."""
         return values[self._columns(x), self._bins(z)]
 
     def _columns(self, x: FloatArray) -> IntArray:
-        """Return the index of the size map's column that is nearest to each `x` [m]."""
+        """Return the nearest x index to each `x` [m], in this gridded map of allowed element sizes."""
         return np.rint(np.interp(x, self.x, np.arange(len(self.x)))).astype(int)
 
     def _bins(self, depths: FloatArray) -> IntArray:
-        """Return the index of the size map's depth bin that is nearest to each of the `depths` [m]."""
+        """Return the nearest depth index to each of the `depths` [m], in this gridded map of allowed element sizes."""
         return np.rint((depths - self.z[0]) / (self.z[1] - self.z[0])).clip(0, len(self.z) - 1).astype(int)
 
     @cached_property
@@ -115,10 +122,10 @@ class SizeMap:
         return float((self.widths.min(axis=1) / self.fastest.max(axis=1)).min())
 
     def shrunk_at_crossings(self, is_crossing: BoolArray, steep: Contacts, setup: ShotSetup) -> "SizeMap":
-        """Return the size map with smaller elements where interfaces cross them, the more so the stronger the contrast.
+        """Return this map of allowed element sizes, reduced where an interface passes through the inside of elements.
 
-        `is_crossing` marks those interfaces in the map's profiles, and `steep` adds contacts that pass between
-        profiles.
+        The stronger the contrast, the smaller the elements. `is_crossing` marks such interfaces in the map's vertical
+        profiles of the model, and `steep` adds the steep ones that pass between profiles.
         """
         profiles = self.profiles
         columns, cuts = np.nonzero(is_crossing & (profiles.contrast + profiles.sideways > 0))
@@ -132,13 +139,17 @@ class SizeMap:
         return self._shrunk(np.append(columns, self._columns(steep.x)), bins, heights, widths)
 
     def shrunk(self, x: FloatArray, z: FloatArray, scale: float) -> "SizeMap":
-        """Return the size map with the elements round points [m] limited to `scale` times their unrefined size."""
+        """Return this map of allowed element sizes, with the elements round the points `x`, `z` [m] made smaller.
+
+        They are limited to `scale` times the size that the wavelengths alone allow.
+        """
         return self._shrunk(self._columns(x), self._bins(z), scale, scale) if len(x) else self
 
     def _shrunk(self, columns: IntArray, bins: IntArray, of_heights: Values, of_widths: Values) -> "SizeMap":
-        """Return the size map with smaller elements round the map's cells at the indices `columns` and `bins`.
+        """Return this gridded map of allowed element sizes, reduced round the cells at the x and depth indices given.
 
-        `of_heights` and `of_widths` are the factors on the sizes that the waves alone allow there.
+        Those are `columns` and `bins`. `of_heights` and `of_widths` are the factors on the sizes that the wavelengths
+        alone allow there.
         """
         maps, step, scales = [], self.z[1] - self.z[0], (of_heights, of_widths)
         for sizes, usual, scale in zip((self.heights, self.widths), self.for_waves, scales, strict=True):

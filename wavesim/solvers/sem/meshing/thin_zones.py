@@ -25,8 +25,8 @@ def with_thin_zones(
 ) -> SizeMap:
     """Shrink the element `sizes` round thin fluid layers and solid plates, to resolve their slow guided waves.
 
-    The zones lie between the fixed `lines`, which are sampled at `x` [m]. `frequency` [Hz] is the top of the band, and
-    `time` [s] is the longest that a wave may take to cross an element.
+    They lie between those `lines` that are the ground or fluid-solid boundaries, sampled at `x` [m]. `frequency` [Hz]
+    is the highest to resolve, and `time` [s] is the longest that a wave may take to cross an element.
     """
     step, radians, widths = sizes.z[1] - sizes.z[0], 2 * np.pi * frequency * time, sizes.for_waves[1]
     for upper, lower in pairwise(line for line in lines if line.key):

@@ -34,31 +34,44 @@ class NodeAverager:
     """
 
     def __init__(self, basis: Basis, edges: FloatArray, of_compliance: bool) -> None:
-        """Compute each node's averaging weights for the pieces between `edges`, which run from -1 to 1.
+        """Build the averager that maps a piecewise-constant material property onto one line of an element's nodes.
 
-        If `of_compliance`, the two highest Legendre terms are suppressed, as they would stiffen the element.
+        The constant pieces lie between `edges`, which run from -1 to 1 across the spectral element. If the property is
+        a compliance (`of_compliance`), its two highest Legendre terms are suppressed, as they would stiffen the
+        element.
         """
         self._basis, self._of_compliance = basis, of_compliance
         self._weights, self._is_empty = basis.projection(edges, of_compliance), np.diff(edges) == 0
 
     def average(self, values: Array, sided: bool) -> Array:
-        """Return each node's weighted mean of the `values` of the pieces: from (..., pieces) to (..., nodes)."""
+        """Average a piecewise-constant material property onto an element's nodes: from (..., pieces) to (..., nodes).
+
+        `values` has the property in each uniform piece of the spectral element. `sided` has no effect here.
+        """
         if np.iscomplexobj(values):
             return self.average(values.real, sided) + 1j * self.average(values.imag, sided)
         return np.einsum("...np,...p->...n", self._weights, values)
 
     def total(self, sided: bool) -> FloatArray:
-        """Return the sum of each node's averaging weights, which is always 1."""
+        """Return the sum of the weights that average a material property onto a node, which is always 1.
+
+        `sided` has no effect here.
+        """
         return np.ones(1)
 
     def least(self, values: FloatArray, sided: bool) -> FloatArray:
-        """Return the lowest of the `values` among the pieces that are not empty, on a last axis of length 1."""
+        """Return the lowest value of a material property in an element's uniform pieces, to bound its average.
+
+        The pieces are on the last axis of `values`, which is kept with length 1. Pieces of zero length are ignored.
+        `sided` has no effect here.
+        """
         return np.where(self._is_empty, np.inf, values).min(axis=-1, keepdims=True)
 
     def lift(self, values: FloatArray, floor: FloatArray) -> FloatArray:
-        """Raise the nodes' `values` to at least the `floor`, while changing their low Legendre moments least.
+        """Raise an averaged material property at an element's nodes to at least `floor`, where it has undershot.
 
-        The constrained fit is solved by the alternating direction method of multipliers (ADMM).
+        Negative averaging weights cause the undershoot. The low Legendre moments of the `values` change as little as
+        possible, by a constrained fit with the alternating direction method of multipliers (ADMM).
         """
         excess = values - floor
         is_low = excess.min(axis=-1) < -1e-9 * np.abs(values).max(axis=-1)
@@ -87,9 +100,10 @@ def _without_top_degree(basis: Basis, values: FloatArray) -> FloatArray:
 
 @cache
 def _nearest_moments(basis: Basis, of_compliance: bool) -> FloatArray:
-    """Return the matrix that filters a change to the nodes' values, so that it barely alters their low moments.
+    """Return the matrix that filters a change to an element's nodal values, to spare their low Legendre moments.
 
-    It is the least-squares step of `NodeAverager.lift`. The mean never changes, nor the P_N term if `of_compliance`.
+    It is the least-squares step in raising an averaged material property to its floor (`NodeAverager.lift`). The mean
+    never changes, nor the highest Legendre term if the property is a compliance (`of_compliance`).
     """
     fading = _FADING ** (2 * np.arange(basis.order + 1))
     kept = _PENALTY / (_PENALTY + fading)
@@ -104,21 +118,30 @@ class ElementAverager:
     """
 
     def __init__(self, basis: Basis, pieces: Pieces) -> None:
-        """Compute the averaging weights down the vertical strips of the mixed elements in `pieces`, and across them."""
+        """Build the averager that gives the equivalent medium at the nodes of spectral elements that interfaces cross.
+
+        `pieces` cuts those elements into vertical strips of uniform parts. The weights are computed here, for averaging
+        down each strip and then across the strips.
+        """
         self._down, self._along = (NodeAverager(basis, each, False) for each in (pieces.eta, pieces.xi[:, None]))
         self._compliant = [NodeAverager(basis, each, True) for each in (pieces.eta, pieces.xi[:, None])]
         self._dip = pieces.dip
 
     def inertia(self, values: Array) -> Array:
-        """Average the pieces' densities, or a fluid's complex 1 / bulk modulus, onto the nodes of the elements."""
+        """Average the density onto the nodes of spectral elements that hold several materials.
+
+        `values` has the density in each uniform piece of the elements, or in a fluid the complex 1 / bulk modulus.
+        """
         if np.iscomplexobj(values):  # A fluid's compliance, whose loss is negative.
             return self.inertia(values.real) - 1j * self.inertia(-values.imag)
         return equivalent_density(self._along, equivalent_density(self._down, values).mT)
 
     def stiffness(self, matrix: Matrix, lifted: bool = True) -> Matrix:
-        """Average the pieces' stiffness `matrix` onto the nodes, by Schoenberg-Muir averaging in the frame of the dip.
+        """Return the equivalent stiffness at the nodes of spectral elements that interfaces cross.
 
-        If `lifted`, values that the weights' overshoot has made too low are raised to a floor.
+        `matrix` is the stiffness of each uniform piece of the elements. It is Schoenberg-Muir averaged in the frame of
+        the interfaces' dip. Some weights are negative, so if `lifted`, averages that come out too low are raised to a
+        floor.
         """
         dip = 0.0 if self._dip is None else self._dip[:, None, None]
         strips = equivalent_stiffness(self._compliant[0], rotated_by(matrix, dip), XX, lifted, self._down)

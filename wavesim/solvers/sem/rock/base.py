@@ -24,7 +24,7 @@ class Zones(NamedTuple):
     starts_fluid: bool
 
     def is_fluid(self, zone: int) -> bool:
-        """Whether the zone with this index, counted from the top, is a fluid."""
+        """Whether the model's region number `zone` is a fluid. Fluid and solid regions alternate, from 0 at the top."""
         return self.starts_fluid != bool(zone % 2)
 
 
@@ -92,14 +92,14 @@ class MeshRock(Protocol):
 
     @property
     def media(self) -> tuple[Medium, ...]:
-        """The medium of each layer, in the order that `Pieces.layer` indexes. A grid has none."""
+        """The material of each layer of the model, from the top down. It is empty for a gridded model."""
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Remarks for the user's plan on how the model was interpreted for meshing."""
+        """Remarks for the user on how the model was interpreted for meshing, such as a smoothed sea floor."""
 
     def corners(self) -> FloatArray:
-        """Return the x [m] of the vertices of the ground and of every line that the mesh may follow."""
+        """Return the x [m] of the vertices of the ground and of the interfaces that the mesh's rows may follow."""
 
     def faults(self) -> FloatArray:
         """Return the x [m] of the vertical interfaces, the strongest first."""
@@ -120,10 +120,16 @@ class MeshRock(Protocol):
         """Return the depths [m] of the shallowest and the deepest interface at each `x`, or inf and -inf if none."""
 
     def medium_at(self, x: float, z: float, zone: int) -> Medium:
-        """Return the medium at a point [m], or the nearest above or below it that is in the fluid or solid `zone`."""
+        """Return the material at a point [m], in the model's fluid or solid region number `zone` from the top.
+
+        If the point lies outside that region, the nearest material above or below it in the region is returned.
+        """
 
     def cutter(self, mesh: Mesh) -> Cutter:
-        """Return a function that cuts the elements in given columns of a row of `mesh` into pieces of uniform rock."""
+        """Return a function that cuts spectral elements of `mesh` into pieces of uniform material, for averaging.
+
+        The function takes a row of elements and the indices of the columns wanted.
+        """
 
 
 def zones_at(rock: MeshRock, x: FloatArray, z: FloatArray, is_solid: bool = False) -> IntArray:
@@ -156,9 +162,10 @@ def contrasts(c: Stiffness, axis: int) -> FloatArray:
 
 
 def properties_of(c: Stiffness, tilt: Array | float, sh: bool, is_fluid: bool) -> Properties:
-    """Return the wave equation's inertia and stiffness matrix for rock `c` with this `tilt` of its symmetry axis.
+    """Return the wave equation's inertia and stiffness matrix, for a material `c` whose symmetry axis has this `tilt`.
 
-    The matrix is for SH waves if `sh`, and else for P-SV. A fluid has 1 / bulk modulus and 1 / density in their place.
+    In a solid the inertia is the density, and the matrix is for SH waves if `sh`, and else for P-SV. In a fluid the
+    inertia is 1 / bulk modulus and the stiffness is 1 / density.
     """
     if is_fluid:
         return Properties(1 / c.c33, dict.fromkeys([(XX, XX), (XZ, XZ)], np.asarray(1 / np.real(c.density))))
@@ -167,9 +174,10 @@ def properties_of(c: Stiffness, tilt: Array | float, sh: bool, is_fluid: bool) -
 
 
 def strips(edges: FloatArray, cuts: FloatArray, fewest: int) -> tuple[FloatArray, FloatArray]:
-    """Cut each column of elements into `fewest` even vertical strips, and again at the sorted x [m] in `cuts`.
+    """Cut each column of elements into vertical strips, in which the model is sampled for averaging.
 
-    `edges` [m] bound the columns. Returns the strips' edges as xi from -1 to 1, and the x [m] of their middles.
+    A column has `fewest` equal strips, cut again at the sorted x [m] in `cuts`. `edges` [m] bound the columns. Returns
+    the strips' edges as xi from -1 to 1, and the x [m] of their middles.
     """
     left, widths = edges[:-1, None], np.diff(edges)[:, None]
     first = np.searchsorted(cuts, edges)
@@ -180,6 +188,9 @@ def strips(edges: FloatArray, cuts: FloatArray, fewest: int) -> tuple[FloatArray
 
 
 def row_bounds(mesh: Mesh, row: ElementRow, x: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return the top and base depths [m], at each `x` [m], between which a row of elements samples its rock."""
+    """Return the top and base depths [m], at each `x` [m], of the part of the model that a row of elements represents.
+
+    For a row in the top or bottom absorbing layer, that is a thin slice just inside the domain.
+    """
     top, base = (np.interp(x, mesh.x, row.band.depth(fraction)) for fraction in row.rock)
     return top, base

@@ -120,9 +120,10 @@ class GriddedMeshRock:
         return partial(self._cut, mesh, xi, x.clip(mesh.columns[0], mesh.columns[-1]))
 
     def _cut(self, mesh: Mesh, xi: FloatArray, middles: FloatArray, row: ElementRow, chosen: IntArray) -> Pieces:
-        """Cut the elements in the `chosen` columns of a `row` into pieces that each lie in one cell of the grid.
+        """Cut the spectral elements in the `chosen` columns of a `row` along the model grid's cells, for averaging.
 
-        `xi` and `middles` [m] are the edges and the centres of the vertical strips in every column.
+        Each column is already divided into vertical strips, with the edges `xi` (from -1 to 1) and centres `middles`
+        [m].
         """
         gridded, grid, x = self.gridded, self.gridded.grid, middles[chosen]
         (top, base), columns = row_bounds(mesh, row, x), gridded.column_at(x)[..., None]
@@ -145,14 +146,19 @@ class GriddedMeshRock:
 
     @property
     def _is_fine(self) -> bool:
-        """Whether the grid is 2-D and its cells are finer than the nodes, so a staircase is averaged as a slope."""
+        """Whether the model's grid is fine enough to average a staircase of cells as a smooth dipping interface.
+
+        It must vary in both x and z, with cells no larger than 0.75 of the node spacing that the slowest wave needs.
+        """
         grid = self.gridded.grid
         return bool(max(grid.dx, grid.dz) <= _FINE * self.spacing and len(self._x) > 1 and len(self._cuts))
 
     def _dips(self, columns: IntArray, rows: IntArray, zone: int, areas: FloatArray) -> FloatArray:
-        """Return each element's dip [rad], from the structure tensor of the logarithms of the grid's moduli.
+        """Estimate the dip [rad] of a gridded model's layering in each spectral element, to orient the averaging.
 
-        `columns` and `rows` index the cell of each piece of the elements, and `areas` are the pieces' weights.
+        It comes from the structure tensor of the logarithms of the moduli, within the fluid or solid region `zone`.
+        `columns` and `rows` index the grid cells that each element overlaps, and `areas` are the overlaps, used as
+        weights.
         """
         gridded, grid, halo = self.gridded, self.gridded.grid, int(4 * _DIP_SMOOTHING)
         left, top = columns.min() - halo, rows.min() - halo
@@ -170,9 +176,10 @@ class GriddedMeshRock:
         return np.angle((np.asarray(doubled)[columns - left, rows - top] * areas).sum(axis=(1, 2))) / 2
 
     def _in_zone(self, columns: IntArray, rows: IntArray, zone: int) -> IntArray:
-        """Move each cell's row to the nearest row of its column that lies in the fluid or solid `zone`.
+        """Clip the row indices of model-grid cells, so that each lies in the fluid or solid region number `zone`.
 
-        This is needed because the mesh's smooth sea floor cuts across cells.
+        Each cell stays in its column. The mesh's smooth sea floor cuts across cells, so an element in the water could
+        otherwise sample a solid cell, or the reverse.
         """
         starts = self._zone_rows[0][columns - self.gridded.columns.start]
         return np.clip(rows, starts[..., zone], starts[..., zone + 1] - 1)
@@ -185,7 +192,10 @@ class GriddedMeshRock:
 
     @cached_property
     def _faults(self) -> FloatArray:
-        """The x [m] of the vertical cell boundaries that carry a contrast through many rows, the strongest first."""
+        """The x [m] of a gridded model's vertical faults, the strongest first, as candidates for element edges.
+
+        A fault is a boundary between two columns of cells that has a material contrast in at least 30 % of the rows.
+        """
         gridded = self.gridded
         found = self.rock.contacts(*gridded.bounds, gridded.grid.dz, least_dip=0.0)
         x, column, counts = np.unique(found.x, return_inverse=True, return_counts=True)
@@ -194,12 +204,12 @@ class GriddedMeshRock:
 
     @cached_property
     def _cuts(self) -> FloatArray:
-        """The depths [m] of the boundaries between the grid's rows within the domain."""
+        """The depths [m] of the boundaries between the model grid's rows of cells, within the simulated domain."""
         return (np.arange(self.gridded.rows.start + 1, self.gridded.rows.stop) - 0.5) * self.gridded.grid.dz
 
     @cached_property
     def _floors(self) -> list[Interface]:
-        """The fluid-solid boundaries from the top down, as smooth lines through the staircase of cells.
+        """The gridded model's fluid-solid boundaries from the top down, as smooth lines through the staircase of cells.
 
         Where the model's own smooth sea floor fits, that line is used, as the sources and receivers were placed on it.
         """
@@ -213,9 +223,10 @@ class GriddedMeshRock:
 
     @cached_property
     def _zone_rows(self) -> tuple[IntArray, bool]:
-        """The grid rows that bound the fluid and solid zones, as (columns, zones + 1), and whether zone 0 is fluid.
+        """The grid's row indices that bound the model's fluid and solid regions, and whether the top one is fluid.
 
-        Raises an InputError for a shoreline, an overhang or an enclosed body of fluid, which cannot be meshed.
+        The indices are (columns, regions + 1). Raises an InputError for a shoreline, an overhang or an enclosed body of
+        fluid, which cannot be meshed.
         """
         gridded, rows = self.gridded, np.arange(self.gridded.rows.start, self.gridded.rows.stop)
         ground = self.ground(self._x)

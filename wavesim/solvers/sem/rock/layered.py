@@ -110,9 +110,10 @@ class LayeredMeshRock:
         return partial(self._cut, mesh, xi, x, self._seams(x.ravel()))
 
     def _strip_cuts(self, mesh: Mesh) -> FloatArray:
-        """Return the x [m] at which elements must be cut into extra vertical strips, to sample steep contacts.
+        """Return the extra x [m] at which to split elements into vertical strips, to average steep interfaces well.
 
-        These are the vertical contacts, and points about a row apart along contacts that even strips would displace.
+        Interfaces count as level within a strip. So there is a split at each vertical fault, and about once per row of
+        elements along any interface so steep that equal strips would displace it.
         """
         height = np.median([np.diff(band.edges).mean() * (band.base - band.top).mean() for band in mesh.bands])
         down = mesh.bands[0].top.min(), mesh.bands[-1].base.max()
@@ -120,19 +121,20 @@ class LayeredMeshRock:
         return np.union1d(self.faults(), steep.x[~steep.is_vertical])
 
     def _seams(self, x: FloatArray) -> BoolArray:
-        """Whether each interface has the same rock on both sides at each `x` [m], as (interfaces, x).
+        """Whether each interface has the same material on both sides at each `x` [m], as (interfaces, x).
 
-        That happens where all the layers between have pinched out.
+        Such an interface reflects nothing. It occurs where the layers that separate two layers of one material have
+        pinched out.
         """
         return self.rock.layered.seams(np.clip(x, *self.bounds))
 
     def _cut(
         self, mesh: Mesh, xi: FloatArray, middles: FloatArray, seams: BoolArray, row: ElementRow, columns: IntArray
     ) -> Pieces:
-        """Cut the elements in some `columns` of a `row` into pieces of uniform rock, where interfaces cross them.
+        """Cut the spectral elements in some `columns` of a `row` into pieces that each lie in one layer, for averaging.
 
-        `xi` and `middles` [m] are the edges and the centres of the vertical strips in every column. `seams` marks where
-        an interface has the same rock on both sides.
+        Each column is already divided into vertical strips, with the edges `xi` (from -1 to 1) and centres `middles`
+        [m]. `seams` marks where an interface has the same material on both sides.
         """
         x = middles[columns]
         top, base = row_bounds(mesh, row, x)
@@ -181,7 +183,10 @@ class LayeredMeshRock:
 
     @cached_property
     def _corners(self) -> FloatArray:
-        """The x [m] of the vertices of the uneven interfaces and ground, thinned out if bodies make them too many."""
+        """The x [m] of the vertices of the interfaces and ground that are not level, where the mesh samples them.
+
+        If bodies embedded in the layers (such as salt) make them too many, they are thinned out.
+        """
         corners = corners_of(self._uneven, self.bounds)
         if len(corners) <= _MOST_CORNERS or not self.model.bodies:
             return corners
@@ -226,9 +231,10 @@ class LayeredMeshRock:
 
     @cached_property
     def _stiffnesses(self) -> tuple[Stiffness, Stiffness | None]:
-        """Each layer's complex stiffness under the time-domain attenuation model, and its unrelaxed stiffness.
+        """Each layer's complex stiffness at the wavelet's mean frequency, and its unrelaxed (high-frequency) stiffness.
 
-        The second is None unless there is exactly one relaxation mechanism, which must then follow the dispersion.
+        Both come from the time-domain attenuation model. The second is None unless that has exactly one relaxation
+        mechanism, the only case in which it is needed to fit the velocity dispersion of averaged layers.
         """
         relaxations = self.attenuation.relaxations(self.media)
         relaxing = Stiffness(*np.array([each.stiffness(self.attenuation.frequency) for each in relaxations]).T)
@@ -269,7 +275,11 @@ class LayeredMeshRock:
         raise InputError(f"{problem}; {advice}", self._key_of(layer).removesuffix(".base"))
 
     def _key_of(self, layer: int) -> str:
-        """Return the run-file key by which an error names the base of a `layer`, from its place in the user's model."""
+        """Return the run-file key of the base of a `layer`, such as "model.layers.2.base", for use in error messages.
+
+        The layer is found by its material in the model as the user wrote it. If it is not there, the key is
+        "model.layers".
+        """
         media = layered_model_of(self.model).media
         alike = [index for index, medium in enumerate(media) if medium == self.media[layer]]
         if not alike:  # The layer is a slice of a gradient, or a body.
@@ -279,10 +289,10 @@ class LayeredMeshRock:
 
 
 def _dips(x: FloatArray, depths: FloatArray, eta: FloatArray, heights: FloatArray, contrast: FloatArray) -> FloatArray:
-    """Return each element's dip [rad]: the mean direction of its interfaces, weighted by length and squared contrast.
+    """Return the mean dip [rad] of the interfaces in each element, weighted by their length and squared contrast.
 
-    `depths` [m] and `eta` place the interfaces, as (elements, strips, interfaces). `x` and `heights` [m] are the
-    strips' centres and heights.
+    Each spectral element is cut into vertical strips, whose centres and heights are `x` and `heights` [m]. `depths` [m]
+    and `eta` (from -1 to 1 down the element) place the interfaces, as (elements, strips, interfaces).
     """
     run, climb = np.diff(x, axis=1)[..., None], np.diff(eta, axis=1)
     is_inside = (np.abs(eta[:, 1:]) < 1) | (climb != 0)
