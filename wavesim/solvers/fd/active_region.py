@@ -34,9 +34,11 @@ class ActiveRegion:
     """
 
     def __init__(self, model: SampledModel, source: FloatArray, receivers: FloatArray, end: float | None) -> None:
-        """Bound the travel times from the `source` and to the `receivers`, whose positions [m] are (x and z, points).
+        """Build the travel-time bounds that tell which grid cells need computing at a time, and which can be skipped.
 
-        `end` [s] is the end of the record. If it is None, a cell stays active once the waves have reached it.
+        A cell is needed once waves from the `source` may have reached it, and while they may still reach the
+        `receivers` by the `end` [s] of the record. If `end` is None, it stays needed. The positions [m] are (x and z,
+        points).
         """
         names = "c11", "c33" if model.physics.psv else "c55", "bx"
         across, down, buoyancy = (model.entries(name).max(axis=1)[model.index] for name in names)
@@ -52,11 +54,18 @@ class ActiveRegion:
         self._last = np.inf if end is None else end - self._times(receivers)
 
     def active(self, start: float, end: float) -> IntArray:
-        """Return the first row and the row after the last to compute in each column, from time `start` to `end` [s]."""
+        """Return the range of grid rows that must be computed in each column between the times `start` and `end` [s].
+
+        A range is its first row and the row after its last. Outside it the waves have not yet arrived, or can no longer
+        reach a receiver before the record ends.
+        """
         return spans_of((self._first <= end) & (self._last >= start))
 
     def _times(self, points: FloatArray) -> FloatArray:
-        """Return a lower bound on the travel time [s] from a box round the `points` [m], as (columns, rows)."""
+        """Return a lower bound on the travel time [s] from a box round the `points` [m] to every part of the grid.
+
+        The result is (columns, rows), where a column is one SIMD vector of cells wide.
+        """
         times, distances = [], []
         for along, axis, width in ((0, self._grid.x, LANES), (1, self._grid.z, 1)):
             margin = _CELL_MARGIN * axis.spacing
@@ -73,11 +82,17 @@ class ActiveRegion:
         return np.maximum(np.maximum(x_time[:, None], z_time), np.maximum(straight, by_paths)).astype(np.float32)
 
     def _in_blocks(self, values: Array) -> Array:
-        """Return the maximum of `values` (columns, rows) in each block, which is one column wide and about square."""
+        """Return the maximum of `values` (columns, rows) in each coarse block of cells used to bound travel times.
+
+        A block is one column wide, which is a SIMD vector of cells, and has enough rows to be about square.
+        """
         return np.maximum.reduceat(values, np.searchsorted(self._block, np.arange(self._block[-1] + 1)), axis=1)
 
     def _graph(self) -> scipy.sparse.csr_array:
-        """Return the graph for the shortest-path method: the least travel times [s] between nearby blocks of cells."""
+        """Return a graph of the least travel times [s] between nearby blocks of cells, for shortest-path ray tracing.
+
+        The first arrivals through it tell which cells the waves cannot have reached, and so need no computing.
+        """
         speed = scipy.ndimage.maximum_filter(self._in_blocks(self._speed), 3).astype(float)
         number = np.arange(speed.size, dtype=np.int32).reshape(speed.shape)  # Before scipy 1.15, dijkstra needs int32.
         padded, starts, ends, times = np.pad(number, 2, constant_values=-1), [], [], []
@@ -90,9 +105,10 @@ class ActiveRegion:
         return scipy.sparse.csr_array((np.hstack(times), (np.hstack(starts), np.hstack(ends))), (speed.size,) * 2)
 
     def _first_arrivals(self, inside: BoolArray) -> FloatArray:
-        """Return first-arrival times [s] from the cells marked `inside`, as (columns, rows), by Dijkstra's algorithm.
+        """Return first-arrival times [s] from the cells marked `inside` to the whole grid, by Dijkstra's algorithm.
 
-        A wave may enter a block before it reaches the middle, so each block takes the earliest time of its neighbours.
+        The result is (columns, rows). Paths run between coarse blocks of cells, and a wave may enter a block before it
+        reaches the middle, so each block takes the earliest time of its neighbours.
         """
         blocks = self._in_blocks(inside)
         times = dijkstra(self._paths, directed=False, indices=np.flatnonzero(blocks), min_only=True)

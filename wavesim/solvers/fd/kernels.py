@@ -202,7 +202,10 @@ _Job = tuple[int, Wave, PackedModel, Weights, Sponge, Sponge, Extras]
 
 @inlined
 def _across(array: Array, c: int, slot: int, j: int, weights: Any, on: bool) -> _Vector:
-    """Return the staggered x difference of the field `slot` in column `c` and row `j`, half a cell `on` or back."""
+    """Return the staggered finite difference along x of the field `slot` of `array`, in grid column `c` and row `j`.
+
+    The result lies half a cell forward if `on` is true, and otherwise half a cell back.
+    """
     return difference_across(
         load(array, (c - 1, slot, j)), load(array, (c, slot, j)), load(array, (c + 1, slot, j)), weights, on
     )
@@ -210,10 +213,10 @@ def _across(array: Array, c: int, slot: int, j: int, weights: Any, on: bool) -> 
 
 @inlined
 def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, place: int) -> _Vector:
-    """Return the x difference of a `field` of `f` in column `c` and row `j`, with any absorbing layer's terms.
+    """Return the finite difference along x of one `field` of the wavefield `f`, in grid column `c` and row `j`.
 
-    `place` is the column's slot in the absorbing layers, or -1 outside them. Inside, a velocity also stores a viscous
-    stress.
+    `place` is the column's index in the side absorbing layers, or -1 outside them. Inside, the result includes their
+    stretch and damping, and differencing a velocity also stores the viscous stress that will damp it.
     """
     on = field == SXX or field == VZ  # The result lies half a cell on from the nodes.
     is_velocity = field == VX or field == VZ
@@ -233,7 +236,10 @@ def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge
 
 @inlined
 def _with_source(value: _Vector, c: int, j: int, slot: int, extras: Extras, step: int) -> _Vector:
-    """Return the difference `value` plus the source's term for this `step` and `slot` in column `c` and row `j`."""
+    """Inject the seismic source by adding its term to a spatial difference `value`, in grid column `c` and row `j`.
+
+    `step` is the time step's index in `extras.source`, or negative for no source, and `slot` is the field's index.
+    """
     column, row = c - extras.source_column, j - extras.source_row
     _, _, columns, source_rows, _ = extras.source.shape
     if step >= 0 and 0 <= column < columns and 0 <= row < source_rows:
@@ -245,9 +251,10 @@ def _with_source(value: _Vector, c: int, j: int, slot: int, extras: Extras, step
 def _derivative_z(
     f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, extras: Extras, step: int, rows: int
 ) -> _Vector:
-    """Return the z difference of a `field` of `f` in column `c` and row `j`, with boundary, source and absorbing terms.
+    """Return the finite difference along z of one `field` of the wavefield `f`, in grid column `c` and row `j`.
 
-    `rows` is the kind of row, which says which of those terms may apply: PLAIN, ABSORBING or SPECIAL.
+    It includes any terms of a free surface or sea floor, of the source and of an absorbing layer. `rows` says which may
+    apply in this row: none (PLAIN), only the last (ABSORBING), or all (SPECIAL).
     """
     on = field == VX or field == SZZ
     is_velocity = field == VX or field == VZ
@@ -288,9 +295,10 @@ def _relax(memory: Array, at: Any, decay: _Vector, drive: _Vector) -> _Vector:
 
 @inlined
 def _velocities(c: int, first: int, last: int, job: _Job, place: int, rows: int, psv: bool) -> None:
-    """Advance the velocities one time step by Newton's law, in column `c` from row `first` up to `last` (part 3).
+    """Advance the particle velocities one time step by Newton's law, in grid column `c` from row `first` up to `last`.
 
-    `place` is the column's slot in the absorbing layers, and `rows` the kind of these rows.
+    `job` holds the wavefield and the coefficients. `place` is the column's index in the side absorbing layers, or -1,
+    and `rows` says whether these rows are plain, absorbing, or have boundary or source terms.
     """
     step, wave, rock, weights, x, z, extras = job
     f = wave.fields
@@ -309,12 +317,13 @@ def _velocities(c: int, first: int, last: int, job: _Job, place: int, rows: int,
 def _stresses(
     c: int, first: int, last: int, job: _Job, place: int, rows: int, physics: tuple[bool, int, bool, bool]
 ) -> None:
-    """Advance the stresses and memory variables one time step, in column `c` from row `first` up to `last` (part 1).
+    """Advance the stresses and memory variables one time step by Hooke's law, in rows `first` to `last` of column `c`.
 
-    `place` is the column's slot in the absorbing layers, `rows` the kind of these rows, and `physics` is (P-SV,
-    mechanisms, bulk, coupled). For P-SV the slots of the terms 11 and 33 hold those less the term 13, which multiplies
-    the dilatation instead. `e` is the row's entry in the table `k`, `s` a mechanism's first slot there, and `m` its
-    first memory variable.
+    `last` is excluded. `place` is the column's index in the side absorbing layers, or -1, and `rows` says whether the
+    rows are plain, absorbing, or have boundary or source terms. `physics` is (P-SV, relaxation mechanisms, bulk loss,
+    TTI coupling). For P-SV, c11 and c33 are stored less c13, which multiplies the dilatation instead. In the code, `e`
+    is the row's entry in the stiffness table `k`, `s` a mechanism's first index there, and `m` its first memory
+    variable.
     """
     step, wave, rock, weights, x, z, extras = job
     psv, mechanisms, has_bulk, coupled = physics
@@ -358,9 +367,10 @@ def _stresses(
 
 @inlined
 def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
-    """Advance the `stresses`, or else the velocities, in some rows of column `c` by loops for the commonest physics.
+    """Advance the `stresses`, or else the velocities, one time step by the fast loops for the commonest physics.
 
-    That is P-SV waves in rock that is elastic or has one mechanism each for shear and bulk, compiled as constants.
+    That is P-SV waves in rock that is elastic or has one relaxation mechanism each for shear and bulk, compiled as
+    constants. The loops cover grid column `c` from row `first` up to `last`.
     """
     psv, coupled, rock = True, False, job[2]
     if not stresses:
@@ -373,9 +383,10 @@ def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place:
 
 @subroutine
 def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
-    """Advance the `stresses`, or else the velocities, one time step in column `c` from row `first` up to `last`.
+    """Advance the `stresses`, or else the velocities, one time step in grid column `c` from row `first` up to `last`.
 
-    Rows are taken in runs of one kind. Constant arguments give the commonest kinds loops with no branches.
+    `job` holds the wavefield and the coefficients. Consecutive rows that need the same terms (plain, absorbing, or
+    boundary and source) are taken together, and the commonest cases have loops with no branches.
     """
     _, _, rock, _, x, _, extras = job
     place = x.slot[c]
@@ -403,7 +414,10 @@ def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
 
 @inlined
 def _coupling_strengths(rock: PackedModel, mechanism: int) -> int:
-    """Return the slot of a relaxation `mechanism`'s strength d15 in the stiffness table. Its d35 follows."""
+    """Return the index in the stiffness table of d15, the strength with which a relaxation `mechanism` lowers c15.
+
+    That of d35 is the next.
+    """
     terms = PSV_COUPLING_TERMS if rock.psv else SH_COUPLING_TERMS
     return rock.coupling_slot + C15 + terms * (1 + mechanism)
 
@@ -412,9 +426,10 @@ def _coupling_strengths(rock: PackedModel, mechanism: int) -> int:
 def _keep_for_coupling(
     c: int, j: int, e: int, exx: _Vector, ezz: _Vector, shear: _Vector, wave: Wave, rock: PackedModel
 ) -> None:
-    """Store the terms that the TTI coupling will interpolate, in column `c` and row `j`, and step its memory variables.
+    """Store the terms that normal-stress and shear-stress nodes exchange in TTI rock, for grid column `c` and row `j`.
 
-    They are the shear stress that the normal strains give, and the shear strain. `e` is the row's entry in the tables.
+    They are the shear stress that the normal strains give through c15 and c35, and the shear strain. The memory
+    variables of c15 and c35 are stepped too. `e` is the row's entry in the stiffness table.
     """
     k, s = rock.stiffnesses, rock.coupling_slot
     elastic, each = (PSV_ELASTIC_SLOTS, PSV_MECHANISM_SLOTS) if rock.psv else (SH_ELASTIC_SLOTS, SH_MECHANISM_SLOTS)
@@ -431,9 +446,10 @@ def _keep_for_coupling(
 
 @inlined
 def _mean(kept: Array, c: int, slot: int, j: int, weights: Weights) -> _Vector:
-    """Interpolate a TTI coupling term between the normal and the shear nodes, in column `c` and row `j`.
+    """Interpolate a c15 or c35 term of tilted (TTI) rock between the normal-stress and the shear-stress nodes.
 
-    The `kept` stress moves half a cell forward along both axes, and the kept strain half a cell back.
+    `slot` selects from `kept` the stress term, which moves half a cell forward along both axes, or the shear strain,
+    which moves half a cell back. The result is for grid column `c` and row `j`.
     """
     on = slot == _KEPT_STRESS
     row = j if on else j - 1
@@ -445,9 +461,10 @@ def _mean(kept: Array, c: int, slot: int, j: int, weights: Weights) -> _Vector:
 
 @subroutine
 def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights: Weights) -> None:
-    """Add the c15 and c35 terms of TTI rock to the stresses, in column `c` from row `first` up to `last` (part 2).
+    """Add the c15 and c35 terms of tilted (TTI) rock to the stresses, in grid column `c` from row `first` up to `last`.
 
-    The normal and the shear nodes exchange, by interpolation, the terms that the stress update stored in `wave.kept`.
+    This comes between the stress and the velocity updates of a time step. The normal-stress and shear-stress nodes
+    exchange, by interpolation, the terms that the stress update stored in `wave.kept`.
     """
     k, s = rock.stiffnesses, rock.coupling_slot
     terms, each = (PSV_COUPLING_TERMS, PSV_MEMORY_SLOTS) if rock.psv else (SH_COUPLING_TERMS, SH_MEMORY_SLOTS)
@@ -465,7 +482,10 @@ def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights
 
 @subroutine
 def read(fields: Array, probes: Probes, first: int, last: int, out: Array) -> None:
-    """Interpolate the `fields` at the probes numbered from `first` up to `last`, and write their values in `out`."""
+    """Record one time sample: interpolate the `fields` at the receivers, and write the values in `out`.
+
+    `probes` holds the receivers' interpolation stencils, of which those from `first` up to `last` are used.
+    """
     for probe in range(first, last):
         field, row, column = probes.field[probe], probes.row[probe], probes.column[probe]
         result, along_z, along_x = simd.zeros_for(fields), probes.along_z[probe], probes.along_x[probe]

@@ -73,7 +73,7 @@ class FiniteDifferences(Scheme):
         rock = self.rock
 
         def boundary(depth: float, wavenumber: float, guided: bool, is_free: bool) -> Boundary:
-            """Return the boundary at `depth` [m], with a closure fitted to waves of this `wavenumber` [rad/m]."""
+            """Return a free surface or sea floor at `depth` [m], its differences fitted to a `wavenumber` [rad/m]."""
             closure = Closure.fitted(self.differences[1], wavenumber * grid.z.spacing, guided, is_free)
             return Boundary.at(depth, grid.z, closure)
 
@@ -100,7 +100,10 @@ class FiniteDifferences(Scheme):
         heights = [rows.heights_at(stagger).astype(model.layout.dtype)[:, None] for stagger in (0, 0.5)]
 
         def down(values: FloatArray, half: int) -> FloatArray:
-            """Apply the z difference with positive weights to `values`, half a cell back (`half` 0) or forward (1)."""
+            """Apply the z difference to `values` with its weights made positive, to bound the stable time step.
+
+            The result lies half a cell back if `half` is 0, and half a cell forward if it is 1.
+            """
             return _magnitude(along_z, 0, values, half) / heights[half]
 
         patches, pairs = self.operators(model.layout).patches, _pairs(self.waves)
@@ -108,10 +111,10 @@ class FiniteDifferences(Scheme):
         return self._stable_in_sponges(step, model.layout.grid, fastest_in_sponges(model))
 
     def estimated_cfl_limit(self, rock: Rock) -> float:
-        """Estimate the CFL limit [s] by the textbook formula, for the highest speed v in the `rock`.
+        """Estimate the longest stable time step [s] by the textbook CFL formula, for the earth model's top speed v.
 
         With the difference weights a, it is 1 / (v sqrt((sum |a_x| / dx)^2 + (sum |a_z| / dz)^2)), less an allowance
-        for closures and absorbing layers.
+        for the one-sided differences at boundaries and for the absorbing layers.
         """
         speed, grid = float(rock.extremes.fastest.max()), self.grid_plan.grid
         down = min(speed, self.grid_plan.stretch.speed) if self.grid_plan.stretch else speed
@@ -137,7 +140,11 @@ class FiniteDifferences(Scheme):
         axes = list(zip(sponges, (grid.x.spacing, grid.z.spacing), self._weight_sizes, speeds, strict=True))
 
         def load(sponge: AbsorbingLayer, spacing: float, sizes: FloatArray, speed: float) -> float:
-            """Return the largest (w dt / 2)^2 + g dt / 2 along one axis, for the frequency w and the damping rate g."""
+            """Return the leapfrog stability measure (w dt / 2)^2 + g dt / 2, at its largest along one grid axis.
+
+            w is the highest frequency and g the absorbing layer's damping rate. The sum over both axes must not exceed
+            1.
+            """
             ringing = (speed * step * sizes.sum() * sponge.stretch) ** 2
             return (ringing + speed * step / 2 / spacing * sponge.stretch * sponge.strength).max()
 
@@ -173,14 +180,18 @@ class FiniteDifferences(Scheme):
 
 
 def _pairs(waves: ShotWaves) -> int:
-    """Return the number of pairs of nodes that a finite difference spans, which is half its order."""
+    """Return half the order of the finite differences that the shot's solver settings ask for, or of the default.
+
+    That is the number of pairs of nodes in their stencil.
+    """
     return (waves.solver.order or _DEFAULT_ORDER) // 2
 
 
 def _magnitude(sizes: FloatArray, axis: int, values: FloatArray, half: int) -> FloatArray:
-    """Apply a staggered difference to `values` along an `axis`, with the magnitudes `sizes` in place of its weights.
+    """Apply a staggered difference to `values` along an `axis` with positive weights, to bound the stable time step.
 
-    The result lies half a cell back if `half` is 0, and forward if it is 1. An axis of length 1 counts as uniform.
+    `sizes` are the magnitudes of the weights. The result lies half a cell back if `half` is 0, and forward if it is 1.
+    An axis of length 1 counts as uniform.
     """
     if values.shape[axis] == 1:
         return values * values.dtype.type(2 * sizes.sum())

@@ -105,11 +105,12 @@ class LeapfrogCoefficients:
 
 
 def _discretise_relaxation(model: SampledModel, dt: float) -> None:
-    """Convert the `model`'s stiffnesses, strengths and rates in place to trapezoid-rule coefficients for `dt` [s].
+    """Convert a viscoelastic `model`'s properties in place to the coefficients of a trapezoid-rule step of `dt` [s].
 
-    They become c', d' and the decays that are derived at the top of this module. For P-SV the term 13 is subtracted
-    from the terms 11 and 33. A fluid's two stresses then stay equal to the last bit; any difference between them would
-    be a torque that spins it ever faster.
+    Each relaxation rate becomes decay = (2 - rate dt) / (2 + rate dt), each stiffness c becomes c - (1 - decay) d / 2,
+    and each relaxation strength d becomes (1 - decay^2) d / 2. For P-SV, c13 is then subtracted from c11 and c33, and
+    likewise for d. A fluid's two stresses then stay equal to the last bit; any difference between them would be a
+    torque that spins it ever faster.
     """
     physics, names = model.physics, model.physics.stiffnesses()
     for first in range(0, len(model.stiffnesses), _ENTRIES_AT_ONCE):
@@ -129,7 +130,10 @@ def _discretise_relaxation(model: SampledModel, dt: float) -> None:
 
 
 def _rates_and_strengths(physics: Physics) -> Iterator[tuple[str, dict[str, list[str]]]]:
-    """Yield the name of each relaxation rate, with a map from its strengths to the stiffnesses that they lower."""
+    """Yield the names of the properties of each viscoelastic relaxation: (rate, {strength: stiffnesses it lowers}).
+
+    An example is ("shear_rate.0", {"d55.0": ["c55"]}).
+    """
     if physics.bulk:
         yield "bulk_rate", {"bulk": ["c11", "c13", "c33"]}
     names = physics.stiffnesses()
@@ -209,7 +213,7 @@ class LeapfrogStepper:
         self._advance = bind_threads(tiling.advance, threads, *job, later=(0, 0, self._no_samples))
 
     def advance(self, out: FloatArray) -> None:
-        """Step the wavefield through one time sample for each row of `out` (samples, probes), and record the probes."""
+        """Advance the wavefield one output sample for each row of `out`, and record the receivers' values there."""
         stride = self._time_axis.stride
         if (
             stride == self._at_once
@@ -226,9 +230,9 @@ class LeapfrogStepper:
         return self.wave.fields[:, slot, : self._nz].transpose(1, 0, 2).reshape(self._nz, -1)
 
     def step(self, count: int, out: FloatArray | None = None) -> None:
-        """Take `count` time steps in one pass over the grid.
+        """Advance the finite-difference wavefield by `count` time steps, in one pass over the grid.
 
-        If `out` (samples, probes) is given, do that once for each of its rows, and record the probes there.
+        If `out` is given, do that once for each of its rows, and record there the fields interpolated at the receivers.
         """
         out = self._no_samples if out is None else out
         steps = slice(self._done, self._done + count * max(len(out), 1))
@@ -248,21 +252,28 @@ class LeapfrogStepper:
         self._done = steps.stop
 
     def _cut_tiles(self, first: int, last: int) -> None:
-        """Divide the rows from `first` up to `last` among the tiles, equally on average over the parts of a pass."""
+        """Divide the grid rows from `first` up to `last` into equal tiles, the strips that threads step in the cache.
+
+        The tiles' edges move up during a pass of several time steps, so they are equal on average over that pass.
+        """
         self._edges[:] = np.linspace(first, max(first, last), len(self._edges)) + self._rise // 2
         self._edges[[0, -1]] = 0, self._nz + self._rise + _PADDING
 
 
 def _padded_zeros(columns: int, count: int, pitch: int, dtype: np.dtype) -> Array:
-    """Return zeros of shape (columns, count, pitch, LANES), with hidden columns of zeros for stencils beyond both ends.
+    """Allocate `count` fields of zeros as (columns, count, pitch, LANES), padded so that stencils can read past them.
 
-    Above a field's first row lie the spare rows of the field before it.
+    A column is one SIMD vector of LANES cells wide, and has `pitch` stored rows. Hidden columns of zeros lie beyond
+    both ends, and above a field's first row lie the spare rows of the field before it.
     """
     return aligned_zeros((columns + 4, count, pitch, LANES), dtype)[2:-2]
 
 
 def _runs(kinds: IntArray) -> IntArray:
-    """Return (rows, 2): the kind of each row, and the end of the run of consecutive rows of that kind."""
+    """Find the runs of equal values in `kinds`, which labels each grid row, so that one loop can step each run.
+
+    The result (rows, 2) has each row's label, and the index after the last row of its run.
+    """
     ends = np.flatnonzero(np.append(kinds[1:] != kinds[:-1], True)) + 1
     return np.column_stack([kinds, np.repeat(ends, np.diff(ends, prepend=0))]).astype(np.int64)
 
@@ -270,20 +281,23 @@ def _runs(kinds: IntArray) -> IntArray:
 def _slots(inside: BoolArray) -> IntArray:
     """Number the nodes that are `inside` the absorbing layers, for compact storage; the others get -1.
 
-    REACH numbers are left unused before each run of such nodes, so that a stencil finds zeros there.
+    A stencil's reach of numbers is left unused before each run of such nodes, so that the stencil finds zeros there.
     """
     after_gap = inside & ~np.append(False, inside[:-1])
     return np.where(inside, np.cumsum(inside + np.where(after_gap, REACH, 0)) - 1, -1)
 
 
 def _in_sponges(axis: Axis) -> BoolArray:
-    """Return a mask of the nodes on an `axis` that the absorbing layers and their viscous stresses reach."""
+    """Return a mask of the nodes on a grid `axis` that lie in an absorbing layer, or within its damping stencil."""
     node, (low, high) = np.arange(axis.size), axis.sponges
     return (node < (low + REACH if low else 0)) | (node >= axis.size - high - REACH)
 
 
 def _x_sponge(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) -> kernels.Sponge:
-    """Return the left and right absorbing layers in the kernels' layout, for columns of `pitch` stored rows."""
+    """Pack the left and right absorbing layers' coefficients and work arrays for the finite-difference kernels.
+
+    `pitch` is the number of rows stored for each grid column, with padding.
+    """
     sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis).reshape(-1, LANES).max(axis=1))
     stretch, strength = (each.reshape(2, -1, LANES).astype(dtype) for each in (sponges.stretch, sponges.strength))
     viscous = aligned_zeros((slot.max() + 2, 2, pitch, LANES), dtype)
@@ -291,7 +305,10 @@ def _x_sponge(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) ->
 
 
 def _z_sponge(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Sponge:
-    """Return the top and bottom absorbing layers in the kernels' layout, with any stretch of the rows included."""
+    """Pack the top and bottom absorbing layers' coefficients and work arrays for the finite-difference kernels.
+
+    Their coordinate stretch also allows for any grid rows that grow further apart with depth.
+    """
     sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis))
     impedance = impedance.reshape(2, -1, LANES).astype(dtype, order="C")
     viscous = aligned_zeros((impedance.shape[1], 2, slot.max() + 1 + REACH, LANES), dtype)
@@ -300,9 +317,10 @@ def _z_sponge(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Spo
 
 
 def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:
-    """Assemble the boundary `patches` into one sparse matrix of additions to the z differences, as (fields x nz, nz).
+    """Assemble the corrections to the z differences at free surfaces and sea floors, `patches`, into a sparse matrix.
 
-    A row of the matrix is for one row of one field's difference, and multiplies the rows of that field.
+    Its shape is (fields x nz, nz). A row of it adds to one grid row of one field's difference, and multiplies the grid
+    rows of that field.
     """
     blocks = []
     for patch in patches:
@@ -313,7 +331,10 @@ def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:
 
 
 def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:
-    """Return each stencil's first column of LANES cells, and its weights along x as (stencils, columns, LANES)."""
+    """Realign the x weights of interpolation `stencils` to the grid's storage columns, each LANES cells wide.
+
+    Return each stencil's first such column, and its zero-padded weights as (stencils, columns, LANES).
+    """
     column, lane = np.divmod(stencils.column, LANES)
     weights = aligned_zeros((len(column), _POINT_COLUMNS * LANES), stencils.along_x.dtype)
     np.put_along_axis(weights, lane[:, None] + np.arange(stencils.along_x.shape[1]), stencils.along_x, axis=1)
@@ -321,10 +342,10 @@ def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:
 
 
 def _source_pattern(source: Stencils) -> tuple[scipy.sparse.csr_array, IntArray, tuple[int, ...], int, int]:
-    """Return the sparse matrix (places, stencils) that spreads the source's values over a box of cells round it.
+    """Return the sparse matrix (nodes, stencils) that spreads the amplitudes of the `source`'s stencils onto the grid.
 
-    Also return those places as flat indices in the box; the box's shape, (fields, columns, rows, LANES); and its first
-    column and first row.
+    The nodes lie in a box of cells round the source. Also return their flat indices in that box; the box's shape,
+    (fields, columns, rows, LANES), where a column is LANES cells wide; and its first column and first row.
     """
     (count, width), height = source.along_x.shape, source.along_z.shape[1]
     left, top = int(source.column.min()) // LANES, int(source.row.min())

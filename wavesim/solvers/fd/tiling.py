@@ -48,7 +48,10 @@ class Tiling(NamedTuple):
 
 @inlined
 def _edge(tiling: Tiling, tile: int, part: int) -> int:
-    """Return the first row of a `tile` at this `part` (stress, coupling or velocity update) of a pass over the grid."""
+    """Return the first grid row of a `tile`, a strip of rows that one thread takes through several time steps.
+
+    The strip moves up at each update of the stresses, TTI terms or velocities, and `part` counts those updates.
+    """
     row = tiling.edges[tile] - part * tiling.lean
     return row if row >= tiling.joined_rows else 0
 
@@ -68,9 +71,10 @@ def _wait_until(counters: Array, row: int, count: int) -> None:
 
 @subroutine
 def _run_part(c: int, tile: int, part: int, per_step: int, tiling: Tiling, job: Any) -> None:
-    """Run one `part` of a pass (a stress, coupling or velocity update) on the active rows of column `c` in a `tile`.
+    """Apply one update of the stresses, the TTI terms or the velocities to grid column `c` in a strip of rows (`tile`).
 
-    A time step has `per_step` parts. Inlining this, with all that it calls, makes the step a fifth slower.
+    `part` counts the updates in a pass of several time steps, each of which has `per_step` of them. Rows that the waves
+    do not need are skipped. Inlining this, with all that it calls, makes the step a fifth slower.
     """
     _, wave, rock, weights, _, _, _ = job
     first = max(_edge(tiling, tile, part), wave.active[c, FIRST_ROW])
@@ -99,11 +103,12 @@ def advance(
     first_step: int,
     out: Array,
 ) -> None:
-    """Advance the wavefield so many time `steps` for each row of `out` (samples, probes), and record the probes.
+    """Advance the finite-difference wavefield by `steps` time steps for each row of `out`, and record the receivers.
 
-    If `out` has no rows, the steps are taken once. Every thread runs this function. `first_step` is the first step's
-    index in `extras.source`, or SOURCE_OFF. The counters must start at zero. The tiles and the readings are handed out
-    in order, so a thread waits only for work that another has begun.
+    If `out` (samples, receiver stencils) has no rows, the steps are taken once. `first_step` is the first step's index
+    in `extras.source`, or SOURCE_OFF. Every thread runs this function, and `tiling.counters` must start at zero. Strips
+    of rows (tiles) and batches of receivers are handed out in order, so a thread waits only for work that another has
+    begun.
     """
     flushed, counters, columns = flush_denormals(True), tiling.counters, len(wave.fields)
     per_step = COUPLED_PARTS if rock.coupling_slot else UNCOUPLED_PARTS

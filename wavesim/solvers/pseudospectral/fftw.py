@@ -37,7 +37,7 @@ def is_available() -> bool:
 
 
 def why_missing() -> str:
-    """Return the reason why FFTW cannot be used, for the note in a run's plan."""
+    """Return the reason why FFTW cannot be used, to tell the user why the slower scipy.fft is used instead."""
     try:
         import pyfftw  # noqa: F401
     except (ImportError, OSError):

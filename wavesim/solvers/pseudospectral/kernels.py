@@ -82,9 +82,10 @@ def absorb_z(
 def couple(
     thread: int, threads: int, w: Array, h: float, dt: float, kept: Array, rock: ModelRows, means: Array, scratch: Array
 ) -> None:
-    """Add the c15 and c35 terms of tilted (TTI) rock to the wavefield `w`, for a Runge-Kutta stage of `h` steps.
+    """Add the c15 and c35 terms of tilted (TTI) rock to the wavefield `w`, for one Runge-Kutta stage.
 
-    `kept` holds the terms that normal and shear nodes exchange, and `means` the weights that interpolate between them.
+    `h` is the stage's fraction of the time step `dt` [s]. `kept` holds the stress and strain rates that normal-stress
+    and shear-stress nodes exchange, and `means` the weights that interpolate between those nodes.
     """
     for j in range(thread, len(w), threads):
         if rock.spans[j, at.SHEAR_END] > rock.spans[j, at.SHEAR_FIRST]:
@@ -95,9 +96,11 @@ def couple(
 def _couple_row(
     w: Array, h: float, dt: float, kept: Array, j: int, rock: ModelRows, means: Array, scratch: Array
 ) -> None:
-    """Add the c15 and c35 terms of TTI rock to the stresses and memory variables `w` of grid row `j`.
+    """Add the c15 and c35 terms of tilted (TTI) rock to grid row `j`, for one Runge-Kutta stage.
 
-    `h` is the stage's fraction of the time step `dt` [s]. The terms in `kept` are interpolated with weights `means`.
+    `w` holds the row's stresses and memory variables, and `h` is the stage's fraction of the time step `dt` [s]. `kept`
+    holds the stress and strain rates that normal-stress and shear-stress nodes exchange, which are interpolated from
+    one kind of node to the other with the weights `means`.
     """
     k, terms = rock.coupling[rock.row_of[j]], rock.buoyancies.shape[1]  # as many terms as velocities
     fields, each = (PSV_FIELDS, PSV_MEMORY_SLOTS) if terms == PSV_COUPLING_TERMS else (SH_FIELDS, SH_MEMORY_SLOTS)
@@ -122,10 +125,11 @@ def _couple_row(
 
 @subroutine
 def _interpolate(kept: Array, slot: int, j: int, first: int, last: int, means: Array, scratch: Array) -> None:
-    """Interpolate a TTI coupling term between normal and shear nodes, on row `j` from column `first` up to `last`.
+    """Interpolate a c15 or c35 term of tilted (TTI) rock between the normal-stress and the shear-stress nodes.
 
-    This is the operator M. It moves the stress `slot` of `kept` half a cell forward along both axes, or the strain
-    half a cell back, with the weights `means`. The result goes into `scratch[_RESULT]`.
+    `slot` selects from `kept` the stress term, which moves half a cell forward along both axes, or the shear strain,
+    which moves half a cell back. The weights are `means`. The result, for row `j` from column `first` up to `last`,
+    goes into `scratch[_RESULT]`.
     """
     pairs, count, back = means.shape[1], last - first, 0 if slot == at.KEPT_STRESS else 1
     wide, result = scratch[_HALFWAY, : count + 2 * pairs], scratch[_RESULT, :count]
@@ -158,7 +162,7 @@ def _add_multiple(target: Array, factor: float, source: Array) -> None:
 
 @serial
 def slip(w: Array, dz: Array, shear_rows: Array, vx_rows: Array, weights: Array) -> None:
-    """Correct the z derivatives `dz` of the wavefield `w` for the slip of vx along a level fluid-solid interface.
+    """Correct the z derivatives `dz` of the wavefield `w`, so that a fluid can slip along a solid at a level interface.
 
     dvx/dz on the `shear_rows` gains `weights` times vx on the `vx_rows`, and dsxz/dz gains minus the transpose.
     """
@@ -207,9 +211,9 @@ def record(
     along_x: Array,
     out: Array,
 ) -> None:
-    """Sample the wavefield `u` at every receiver stencil (probe), and store the values in `out`.
+    """Interpolate the wavefield `u` at the receivers for one time sample, and store the values in `out`.
 
-    Each is the sum of its `field` times the weights `along_z` and `along_x`, starting at its `row` and `column`.
+    Each value is the sum of one `field` times the weights `along_z` and `along_x`, starting at its `row` and `column`.
     """
     for probe in range(thread * len(field) // threads, (thread + 1) * len(field) // threads):
         out[probe] = _read(u, field[probe], row[probe], column[probe], along_z[probe], along_x[probe])

@@ -187,10 +187,11 @@ def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, r
 def keep_for_coupling(
     kept: Array, w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: ModelRows
 ) -> None:
-    """Store in `kept` the terms of grid row `j` that normal and shear nodes exchange in tilted (TTI) rock.
+    """Store in `kept` the terms of grid row `j` that normal-stress and shear-stress nodes exchange in TTI rock.
 
-    They are the shear stress rate that the row's normal strain rates give, and its shear strain rate, which M in
-    kernels.py interpolates later. Also advance the coupling's memory variables r_c, the last slots of `w`.
+    They are the shear stress rate that the row's normal strain rates give through c15 and c35, and its shear strain
+    rate. Each is later interpolated to the other kind of node. Also advance the memory variables of c15 and c35, which
+    are the last fields of `w`, by one Runge-Kutta stage.
     """
     row, psv = rock.row_of[j], len(dx) == at.PSV_JOBS
     k, exx, terms = rock.coupling[row], dx[at.DVX_DX], PSV_COUPLING_TERMS if psv else SH_COUPLING_TERMS

@@ -151,7 +151,10 @@ class _RungeKuttaTimeAxis(TimeAxis):
         return self.transform.omega()
 
     def source_series(self, spectra: ComplexArray, is_stress: BoolArray) -> FloatArray:
-        """Return the source terms of the four Runge-Kutta stages, as (steps, stages, probes), from their spectra."""
+        """Convert the source's `spectra` to the time series that the four Runge-Kutta stages inject at every step.
+
+        The result is (steps, stages, source stencils).
+        """
         halves = DampedTransform(self.transform.start, self.dt / 2, 2 * self.transform.length, self.transform.nepers)
         values = halves.inverse(spectra, 2 * self.steps + 1).T
         return STAGE_SOURCE_WEIGHTS @ np.stack([values[:-1:2], values[1::2], values[2::2]], axis=1)
@@ -169,12 +172,19 @@ class _AbsoluteDerivative:
     """A convolution with the absolute values of the Fourier derivative's weights along one axis, for the CFL bound."""
 
     def __init__(self, axis: Axis, along: int, dtype: np.dtype) -> None:
-        """Prepare the convolution along a grid `axis`, which is the array axis `along`: 0 for z or 1 for x."""
+        """Build an operator that applies the Fourier derivative along a grid `axis` with all its weights made positive.
+
+        It serves to bound the grid's highest eigenfrequency, and so the stable time step (the CFL limit). `along` is
+        the array axis that it acts on: 0 for z or 1 for x.
+        """
         weights = np.abs(np.fft.ifft(multipliers(axis.size, 1 / axis.spacing)))
         self._along, self._spectra = along, np.fft.rfft(weights).astype(np.result_type(dtype, np.complex64))
 
     def __call__(self, values: FloatArray, half: int) -> FloatArray:
-        """Convolve `values` with the absolute weights of the derivative half a cell back (`half` = 0) or on (1)."""
+        """Apply the Fourier derivative to `values` with its weights made positive, to bound the stable time step.
+
+        The result lies half a cell back if `half` is 0, and half a cell forward if it is 1.
+        """
         size = values.shape[self._along]
         gain = np.expand_dims(self._spectra[half, : size // 2 + 1], 1 - self._along)
         return scipy.fft.irfft(scipy.fft.rfft(values, axis=self._along) * gain, size, axis=self._along)

@@ -53,7 +53,10 @@ class RungeKuttaCoefficients:
         row_of, rows = np.cumsum(is_new) - 1, np.flatnonzero(is_new)
 
         def pack(names: list[str]) -> Array:
-            """Gather the named properties on the model's distinct rows into an aligned array (rows, names, nx)."""
+            """Gather the named rock properties into an aligned array (rows, names, nx) for the compiled kernels.
+
+            Consecutive grid rows with the same properties are stored once.
+            """
             packed = aligned_zeros((len(rows), len(names), nx), model.layout.dtype)
             for index, name in enumerate(names):
                 packed[:, index] = model.part(name, rows)
@@ -86,10 +89,10 @@ class RungeKuttaStepper:
         probes: Stencils,
         threads: int,
     ) -> None:
-        """Allocate a wavefield at rest, and bind the kernels of each Runge-Kutta stage to its arrays.
+        """Build the pseudospectral solver's wavefield at rest, with the kernels that advance it by Runge-Kutta steps.
 
-        `series` (steps, stages, source stencils) holds the source terms f1 to f4, which multiply the weights of the
-        `source` stencils. `probes` are the stencils of the receivers.
+        `series` (steps, stages, source stencils) holds the source's amplitude at each of the four stages, which
+        multiplies the weights of the `source` stencils. `probes` are the interpolation stencils of the receivers.
         """
         layout, physics, rock, dt = model.layout, model.physics, model.rock, time_axis.dt
         grid, dtype, jobs = layout.grid, layout.dtype, slots.PSV_JOBS if physics.psv else slots.SH_JOBS
@@ -139,7 +142,7 @@ class RungeKuttaStepper:
             self._updates.append(calls)
 
     def advance(self, out: FloatArray) -> None:
-        """Take one time step for each row of `out` (samples, probes), and record the receivers into that row."""
+        """Take one time step for each row of `out`, and record in that row the fields interpolated at the receivers."""
         for sample in out:
             source = next(self._series)
             self.step(source if np.abs(source).max() > 1e-12 else None)

@@ -68,7 +68,10 @@ def _next_task(taken: Array, thread: int, threads: int, turn: int) -> tuple[int,
 
 @subroutine
 def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
-    """Filter the lines in the scratch space in place: forward FFT, multiplication by `spectrum`, and inverse FFT."""
+    """Filter a batch of complex signals held in `scratch`, in place: FFT, multiplication by `spectrum`, inverse FFT.
+
+    This is the core of a Fourier derivative. `plan` holds the addresses of the FFTW plans.
+    """
     lines, spectra = scratch[at.SAMPLES], scratch[at.SPECTRA]
     execute(plan[at.EXECUTE], plan[at.FORWARD], lines.ctypes.data, spectra.ctypes.data)
     for line in range(at.LINES):
@@ -80,9 +83,10 @@ def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
 
 @subroutine
 def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spectra: Array, scratch: Array) -> None:
-    """Write one Fourier derivative along z of `fields` into `out`, for the block of column pairs from `first`.
+    """Write one Fourier derivative along z of the wavefield `fields` into `out`, for one batch of grid columns.
 
-    `job` selects the field and the half-cell shift. Both arrays are viewed as complex, which pairs their columns.
+    `job` selects the field and the half-cell shift. Both arrays are viewed as complex, so that two real columns go
+    through the FFT together, and the batch starts at the pair of columns `first`.
     """
     lines, spectrum = scratch[at.SAMPLES], spectra[at.Z_JOBS[job, at.SHIFT]]
     # Unsigned indices spare the check for negative ones.
@@ -117,9 +121,10 @@ def differentiate_z(
 
 @subroutine
 def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, real_view: Array) -> None:
-    """Write all the Fourier derivatives along x of the first block of rows of the wavefield `w` into `dx`.
+    """Write all the Fourier derivatives along x of the wavefield `w` into `dx`, for the first 16 rows of `w`.
 
-    `real_view` is the samples' half of `scratch` viewed as real, in which two rows are interleaved as one complex line.
+    Two real rows go through the FFT as one complex line. They are interleaved in `real_view`, which is the FFT's input
+    in `scratch` viewed as real.
     """
     for job in range(dx.shape[1]):
         field, spectrum = at.X_JOBS[job, at.FIELD], spectra[at.X_JOBS[job, at.SHIFT]]
@@ -195,11 +200,13 @@ def advance(
     real_view: Array,
     taken: Array,
 ) -> None:
-    """Run one Runge-Kutta stage, w = u + h L(w), over the whole grid, in parallel over blocks of rows.
+    """Run one Runge-Kutta stage of the wave equation, w = u + h L(w), over the grid, in parallel over blocks of rows.
 
-    Each block is differentiated along x, damped and updated. `dz` already holds the z derivatives. The `last` stage
-    also stores w as the new u. `dx` is a block of scratch rows for each thread or, without FFTW, the x derivatives of
-    all blocks. `exx` is the source's strain rate along x, and `kept` receives the TTI terms; either may be empty.
+    `u` is the wavefield at the start of the step, L is `dt` [s] times its rate of change, and `h` is the stage's
+    fraction of the step. Each block is differentiated along x, damped and updated; `dz` already holds the z
+    derivatives. The `last` stage also stores w as the new u. `dx` is a block of scratch rows for each thread or,
+    without FFTW, the x derivatives of all blocks. `exx` is the source's strain rate along x, and `kept` receives the
+    terms for c15 and c35 in TTI rock; either may be empty.
     """
     block, turn = _next_task(taken, thread, threads, 0)
     while block >= 0:

@@ -68,17 +68,17 @@ class AbsorbingLayer:
 
     @classmethod
     def along(cls, axis: Axis, profile: Profile) -> "AbsorbingLayer":
-        """Evaluate the `profile` in the absorbing layers at both ends of an `axis`."""
+        """Build the absorbing layers at both ends of a grid `axis`, with the `profile`'s stretch and viscosity."""
         position, (low, high) = np.arange(axis.size) + np.array([[0], [0.5]]), axis.sponges
         depth = np.maximum((low - position) / max(low, 1), (position - (axis.size - 1 - high)) / high).clip(0, 1)
         stretch = np.exp(-profile.log_stretch * depth**profile.stretch_power)
         return cls(stretch, profile.viscosity * depth**profile.viscosity_power * stretch**profile.fading)
 
     def stencil(self) -> FloatArray:
-        """Return the weights of the sixth-order viscosity -T a T, whose result is a force to subtract.
+        """Return the weights of the absorbing layers' damping operator -T a T, which gives a viscous force to subtract.
 
-        T is the third difference and a the viscosity. The shape is (2, 2 REACH + 1, size), for the nodes and for half a
-        cell beyond them. No stencil reaches outside the grid.
+        T is the third difference and a the viscosity. The shape is (2, 7, size): seven weights at each node, and at
+        half a cell beyond it. No stencil reaches outside the grid.
         """
         size = self.stretch.shape[1]
         stencil = np.zeros((2, 2 * REACH + 1, size))
@@ -114,7 +114,10 @@ def fastest_in_sponges(model: SampledModel) -> tuple[float, float]:
 
 
 def _in_sponges(model: SampledModel) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """Yield the larger stiffness and the larger buoyancy in each cell of the left, right, top and bottom sponges."""
+    """Yield the rock's stiffness and buoyancy in each cell of the left, right, top and bottom absorbing layers.
+
+    Each is the larger of its values along x and along z.
+    """
     (left, right), (top, bottom), every = model.layout.grid.x.sponges, model.layout.grid.z.sponges, slice(None)
     for columns in (slice(left), slice(-right, None)):
         yield model.stiffest_and_lightest(every, columns)

@@ -34,37 +34,44 @@ class Boundary:
 
     @classmethod
     def at(cls, depth: float, axis: Axis, closure: Closure) -> "Boundary":
-        """Return the boundary at `depth` [m], placed on the nearest row of vz of the vertical `axis`."""
+        """Build a free surface or sea floor at `depth` [m], on the nearest row of vz of the vertical grid `axis`.
+
+        `closure` holds its one-sided differences.
+        """
         return cls(closure, depth, round((depth - axis.first) / axis.spacing - 0.5))
 
     @property
     def sides(self) -> tuple[int, ...]:
-        """The directions in which the grid continues from the boundary: down (+1), and at a sea floor also up (-1)."""
+        """The directions in which the grid continues from a boundary: down (+1), and at a sea floor also up (-1)."""
         return (_DOWN,) if self.closure.is_free else (_DOWN, _UP)
 
     @property
     def reach(self) -> int:
-        """The number of rows on each side of the boundary whose z differences are not those of the interior."""
+        """The number of grid rows on each side of a free surface or sea floor whose z differences are one-sided."""
         return len(self.closure.derivatives.of_vx)
 
     @property
     def closed_rows(self) -> slice:
-        """The grid's rows round the boundary in which the closure stores weighted sums of a field's samples."""
+        """The grid rows beside a free surface or sea floor that store weighted sums of a field's samples.
+
+        The boundary's summation-by-parts differences work on those sums in place of the samples themselves.
+        """
         return slice(max(self.row - CLOSURE_ROWS + 1, 0), self.row + CLOSURE_ROWS + 1)
 
     def rows(self, field: int, side: int, count: int) -> IntArray:
-        """Return the grid's indices of a `field`'s first `count` rows, below (`side` +1) or above (-1) the boundary.
+        """Return the grid indices of a `field`'s first `count` rows below (`side` +1) or above (-1) a level boundary.
 
-        They are in the order in which the boundary's closure numbers its rows.
+        They run away from that free surface or sea floor, in the order in which its one-sided differences number them.
         """
         # For vx, sxx and szz, the closure's row 0 lies half a cell outside its side.
         first = self.row + 1 if side == _UP and not on_whole_rows(field) else self.row
         return first + side * np.arange(count)
 
     def patches(self, weights: FloatArray) -> list[Patch]:
-        """Return the corrections to dvx/dz and dvz/dz that turn the interior differences into the boundary's closure.
+        """Return the corrections that make the differences dvx/dz and dvz/dz one-sided at a free surface or sea floor.
 
-        `weights` are those of the interior difference, one for each pair of nodes.
+        Added to the interior difference, which has one of the `weights` for each pair of nodes, they give the
+        boundary's summation-by-parts operator.
         """
         patches = []
         for field, partner, derivative in zip((VX, VZ), (VZ, VX), self.closure.derivatives, strict=True):
@@ -80,10 +87,10 @@ class Boundary:
         return patches
 
     def keep_to_side(self, along_z: FloatArray, first_row: IntArray, field: IntArray, z: FloatArray, dz: float) -> None:
-        """Make the interpolation stencils that reach this boundary one-sided, by changing `along_z` in place.
+        """Make the source and receiver stencils that cross this free surface or sea floor one-sided, in place.
 
-        `along_z` is (points, rows), and each point has its `first_row`, `field` and depth `z` [m]. A point on the
-        boundary belongs to the side below. `dz` [m] is the row spacing.
+        `along_z` (points, rows) holds their interpolation weights, and each point has its `first_row`, `field` and
+        depth `z` [m]. A point on the boundary belongs to the side below. `dz` [m] is the row spacing.
         """
         width, sides = along_z.shape[1], np.where((z >= self.depth) | self.closure.is_free, _DOWN, _UP)
         outside = np.where(sides == _UP, self.row + 1, self.row)  # the first row of nodes beyond the boundary
@@ -99,10 +106,11 @@ class Boundary:
             along_z[chosen] = one_sided[:, width:-width]
 
     def fraction_below(self, field: int, rows: IntArray, depth: FloatArray, dz: float) -> FloatArray:
-        """Return the fraction of each of a `field`'s `rows` that lies below an interface at `depth` [m].
+        """Return the fraction of each of a `field`'s grid `rows` that lies below an interface at `depth` [m].
 
-        This is for rows near the boundary, whose closure gives them uneven thicknesses. Beside the interface the
-        fractions overshoot a little, which gives waves the right energy in each rock.
+        The fractions weight the layers in averaging. This is for rows near a free surface or sea floor, whose one-sided
+        differences give them uneven thicknesses. Beside the interface the fractions overshoot a little, which gives
+        waves the right energy in each layer.
         """
         count = int(np.abs(rows - self.row).max(initial=0)) + 2
         edges, cells = self.closure.row_edges(field, count), (depth - self.depth) / dz
@@ -118,9 +126,10 @@ class Boundary:
         return fraction + np.where(above == (cells < 0), np.where(above, -beyond, beyond), 0)
 
     def to_samples(self, values: FloatArray, field: int) -> None:
-        """Convert a `field`'s stored `values` (nz, nx) to true samples in place, undoing the closure's mixing of rows.
+        """Convert a `field`'s stored `values` (nz, nx) to true samples in place, beside a free surface or sea floor.
 
-        The unused row above a free surface is filled by extrapolation.
+        In those rows the solver stores weighted sums of the samples. The unused row above a free surface is filled by
+        extrapolation.
         """
         mixing, unknowns = self.closure.mixing_of(field), values.copy()
         inside = slice(0 if on_whole_rows(field) else 1, None)

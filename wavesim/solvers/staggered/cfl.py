@@ -81,10 +81,11 @@ def highest_frequency(model: SampledModel, magnitudes: Magnitudes) -> float:
 
 
 def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: slice, iterations: int) -> list[float]:
-    """Return an upper bound on the squared eigenfrequencies [1/m2] after each step of a power iteration.
+    """Return upper bounds on the grid's squared eigenfrequencies, for the CFL limit: one after each power iteration.
 
-    Each bound is the largest (M v)_i / v_i, where M is the wave operator with its entries made positive and speeds in
-    the model's unit. M is applied to the grid's `columns`, and the maximum is taken over the `kept` slice of them.
+    Each bound [1/m2] is the largest (M v)_i / v_i, where M is the wave operator with its entries made positive and
+    speeds in the model's unit. M is applied to the grid's `columns`, and the maximum is taken over the `kept` slice of
+    them.
     """
     grid, psv, (across, down, patches, _, coupling_reach) = model.layout.grid, model.physics.psv, magnitudes
 
@@ -127,9 +128,10 @@ def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: s
 
 
 def _patch_excess(patches: Sequence[Patch], field: int, axis: Axis) -> scipy.sparse.csr_array:
-    """Return how much the boundary `patches` add to the magnitudes of the weights [1/m] of a `field`'s z derivative.
+    """Return how much boundary corrections add to the absolute weights [1/m] of a `field`'s z derivative.
 
-    The matrix is (rows, rows), for the rows of the vertical `axis`.
+    The `patches` correct the derivative beside a free surface or a sea floor, and the bound on the stable time step
+    must allow for them. The matrix is (rows, rows), for the rows of the vertical `axis`.
     """
     blocks = [
         (each.rows, each.field_rows, (np.abs(each.interior + each.added) - np.abs(each.interior)) / axis.spacing)

@@ -101,22 +101,27 @@ class Closure:
 
     @classmethod
     def fitted(cls, weights: FloatArray, phase: float, guided: bool, is_free: bool) -> "Closure":
-        """Fit a boundary closure to interior differences with these `weights`, for waves of about k dz = `phase` [rad].
+        """Fit one-sided summation-by-parts differences at a boundary to match interior ones with these `weights`.
 
-        `guided` says whether a Rayleigh or Scholte wave may run along the boundary, which favours the test waves that
-        decay. `is_free` is true for a free surface and false for a sea floor.
+        They are most accurate for waves of about k dz = `phase` [rad]. `guided` says whether a Rayleigh or Scholte wave
+        may run along the boundary, which makes the fit favour waves that decay away from it. `is_free` is true for a
+        free surface and false for a sea floor.
         """
         return _fitted(tuple(weights), float(np.clip(phase, 0.2, 0.7)), guided, is_free)
 
     def mixing_of(self, field: int) -> FloatArray:
-        """Return the matrix R that turns a `field`'s samples beside the boundary into the unknowns that are stepped."""
+        """Return the matrix R that turns a `field`'s samples beside a free surface or sea floor into the stored values.
+
+        The solver steps R f in place of the samples f, where R' R is the summation-by-parts norm (quadrature) matrix.
+        """
         return self.mixing.whole if on_whole_rows(field) else self.mixing.between
 
     def one_sided(self, weights: FloatArray, distance: FloatArray, field: int) -> FloatArray:
-        """Return one-sided interpolation weights (points, rows) for points at `distance` [cells] from the boundary.
+        """Return one-sided weights (points, rows) that interpolate `distance` cells from a free surface or sea floor.
 
         `weights` are the two-sided ones for the `field`'s samples, and are overwritten. They get the least change that
-        makes up for the rows beyond the boundary, and are then converted to act on the closure's unknowns.
+        makes up for the rows beyond the boundary, and are then converted to act on the mixtures of samples that the
+        solver stores in the first rows.
         """
         first = 0 if field == VZ else 1  # Row 0 of sxz is held at zero, and that of the other fields is unused.
         weights[:, :first] = 0
@@ -133,19 +138,22 @@ class Closure:
         return weights
 
     def row_edges(self, field: int, count: int) -> FloatArray:
-        """Return the `count` + 1 edges [cells from the boundary] of the slabs that a `field`'s first rows represent."""
+        """Return the edges [cells from a boundary] of the depth intervals that a `field`'s first rows represent.
+
+        Beside a free surface or a sea floor the quadrature weights make these intervals uneven. There are `count` + 1.
+        """
         weights = np.append(self.mixing_of(field).sum(axis=1) ** 2, np.ones(count))[:count]
         if not on_whole_rows(field):
             weights[0] = 0
         return np.append(0, np.cumsum(weights))
 
     def fraction_correction(self, field: int, place: IntArray, distance: FloatArray) -> FloatArray:
-        """Return the correction to the fraction of each row that lies beyond an interface near the boundary.
+        """Correct the layer fractions that average an interface onto grid rows close to a free surface or sea floor.
 
-        `place` numbers the rows from the boundary, and the interface is `distance` [cells] from it. A row represents
-        the rock between its edges, but its unknown mixes samples from beyond them. The rock enters only through the
-        energy, so the fractions s of the rows near the interface are fitted to give the energy of any two test waves f
-        and g:
+        Return what to add to the fraction s of each row that lies beyond the interface. `place` numbers the rows from
+        the boundary, and the interface is `distance` [cells] from it. There the solver stores mixtures R f of a field's
+        samples f, which reach beyond a row's own edges. The rock enters only through the energy, so s is fitted to give
+        the energy of any two exponential test waves f and g:
 
             sum over rows of (1 - s) (R f) (R g) = integral of f g, from the boundary to the interface
         """
@@ -174,9 +182,10 @@ class Closure:
 
 @lru_cache(maxsize=16)  # The shots of a survey mostly have the same closure.
 def _fitted(weights: tuple[float, ...], phase: float, guided: bool, is_free: bool) -> Closure:
-    """Fit a boundary closure, with the least damping that keeps its norms positive and the time step long enough.
+    """Fit the one-sided summation-by-parts differences at a free surface or sea floor, and cache the result.
 
-    The arguments are those of `Closure.fitted`, in a form that can be cached.
+    The fit has the least damping that keeps its norm matrices positive definite and the stable time step long enough.
+    The arguments are those of `Closure.fitted`, in a hashable form.
     """
     rates = phase * np.concatenate([_DECAY_SCALE * _SPREAD, 1j * _TRAVEL_SCALE * _SPREAD])
     amplitudes = np.outer([1, 0.1 if guided else 1], _AMPLITUDES).ravel()
@@ -213,9 +222,10 @@ class _ClosureFit:
         self._slopes = np.array([self._errors(unit) - self._offset for unit in np.eye(len(nothing))]).T
 
     def solve(self, damping: float) -> tuple[Derivatives, NormRoots] | None:
-        """Solve for the closure's derivative matrices and the roots of its norms, with this Tikhonov `damping`.
+        """Fit a boundary's one-sided summation-by-parts differences, by least squares with this Tikhonov `damping`.
 
-        Return None if the norms are not positive, or if the closure would shorten the time step much.
+        Return the derivative matrices and the square roots of the norm (quadrature) matrices. Return None if the norms
+        are not safely positive definite, or if the differences would shorten the stable time step much.
         """
         of_vz, of_vx, whole, between = self._matrices(damped_least_squares(self._slopes, -self._offset, damping))
         if min(np.linalg.eigvalsh(whole)[0], np.linalg.eigvalsh(between)[0]) < _LEAST_EIGENVALUE:
@@ -240,7 +250,11 @@ class _ClosureFit:
         return wanted, NormRoots(scipy.linalg.block_diag(1, roots.between[kept, kept]), roots.whole[kept, kept])
 
     def _matrices(self, changes: FloatArray) -> tuple[FloatArray, ...]:
-        """Return the difference matrices Qz and Qx and the norms Hw and Hb, with `changes` added to their corners."""
+        """Return the trial summation-by-parts matrices at a boundary, with the fit's `changes` added to their corners.
+
+        They are the differences Qz (of vz) and Qx (of vx), and the norms (quadrature weights) Hw and Hb of the rows
+        that lie a whole number of cells from the boundary and of those between.
+        """
         beyond = (0, self._size - CLOSURE_ROWS)
         to_vz, to_vx, *to_norms = np.pad(changes.reshape(4, CLOSURE_ROWS, -1), [(0, 0), beyond, beyond])
         of_vx = to_vx - self._inner.T
@@ -248,7 +262,11 @@ class _ClosureFit:
         return self._inner + to_vz, of_vx, *(np.eye(self._size) + (block + block.T) / 2 for block in to_norms)
 
     def _errors(self, changes: FloatArray) -> ComplexArray:
-        """Return the residuals of the closure's derivatives and norms on the test waves, for these corner `changes`."""
+        """Return the residuals that the least-squares fit of a boundary's one-sided differences minimises.
+
+        They are the errors of the derivatives and the quadrature weights on exponential test waves, when `changes` are
+        added to the corners of the summation-by-parts matrices.
+        """
         of_vz, of_vx, *norms = self._matrices(changes)
         rates, amplitudes, near = self._rates, self._amplitudes, slice(CLOSURE_ROWS)
         depths = np.arange(self._size) + np.array([[0], [0.5]])

@@ -46,9 +46,10 @@ class ContactDips(NamedTuple):
 
 
 def contact_dips(rock: Rock, x: FloatArray, z: FloatArray, dx: float, dz: float) -> ContactDips:
-    """Measure the dip and the strength of the contacts round points [m], on a grid with the spacings `dx` and `dz` [m].
+    """Measure the dip and the contrast of the interfaces round each source or receiver at (x, z) [m].
 
-    A point whose stencil holds both a fluid and a solid gets no dip, as the rules at a sea floor are for level axes.
+    The wavefield there is then interpolated in axes rotated to that dip. The grid has the spacings `dx` and `dz` [m]. A
+    point whose stencil holds both a fluid and a solid gets no dip, as the rules at a sea floor are for level axes.
     """
     if rock.is_flat:
         return ContactDips(*np.zeros((4, len(x))))
@@ -85,9 +86,10 @@ def contact_dips(rock: Rock, x: FloatArray, z: FloatArray, dx: float, dz: float)
 
 
 def _interface_dips(rock: Rock, x: FloatArray, z: FloatArray, rough: FloatArray, cell: float) -> FloatArray:
-    """Refine the `rough` dips [rad] at points [m] to the mean dip of the nearby interfaces that agree with them.
+    """Refine the `rough` dips [rad] at sources and receivers (x, z) [m], using the model's exact interfaces.
 
-    `cell` [m] is the size of the grid's cells.
+    Each becomes the weighted mean dip of the nearby pieces of interface that are within 8 degrees of it. `cell` [m] is
+    the size of the grid's cells.
     """
     reach = (POINT.half_width + _SMOOTHING) * cell
     along, down = ((each.min() - reach, each.max() + reach) for each in (x, z))

@@ -39,15 +39,22 @@ class Side:
     gap: float
 
     def rows(self, count: int) -> IntArray:
-        """Return the grid's indices of the first `count` rows on this side, going away from the interface."""
+        """Return the grid indices of the first `count` rows on one side of a fluid-solid interface, nearest first."""
         return self.first + self.step * np.arange(count)
 
     def distance(self, rows: IntArray) -> IntArray:
-        """Count the grid's `rows` away from the interface, from 0 at this side's first. The other side is negative."""
+        """Count how far each of the grid's `rows` lies from a fluid-solid interface, in rows into one side of it.
+
+        That side's first row gives 0, and rows on the other side give negative numbers.
+        """
         return (rows - self.first) * self.step
 
     def end_corrections(self) -> FloatArray:
-        """Return the Euler-Maclaurin end corrections to the first rows' weights, which make a sum an integral."""
+        """Return Euler-Maclaurin corrections to the weights of the first grid rows beside a fluid-solid interface.
+
+        With them, a sum over the rows on one side is an accurate integral from the interface, wherever it lies in a
+        cell.
+        """
         g = self.gap
         moments = np.array([g - 1 / 2, (g * g - g + 1 / 6) / 2, g * (g - 1 / 2) * (g - 1) / 3, (g * (g - 1)) ** 2 / 4])
         moments[3] -= 1 / 120
@@ -78,9 +85,9 @@ class FluidSolidInterface:
 
 
 def level_fluid_solids(layered: LayeredModel, axis: Axis, closed: Collection[float]) -> list[FluidSolidInterface]:
-    """Return the level fluid-solid interfaces that have enough rows on each side for one-sided averaging.
+    """Return the level fluid-solid interfaces that have enough grid rows on each side to average each side separately.
 
-    Interfaces at the depths [m] in `closed` have boundary closures instead, and are left out.
+    Interfaces at the depths [m] in `closed` are boundaries with one-sided differences instead, and are left out.
     """
     fluid = layered.is_fluid()
     indices = np.flatnonzero(fluid[1:] != fluid[:-1])
@@ -128,10 +135,11 @@ def assembled(
 def slip_patch(
     fluid_solid: FluidSolidInterface, size: int, weights: Callable[[FloatArray], FloatArray], fades: bool
 ) -> Patch:
-    """Return the correction that makes dvx/dz in a solid use the solid's extrapolated vx in place of the fluid's.
+    """Return the correction to the derivative dvx/dz that lets a fluid slip along a solid at a level interface.
 
-    The grid has `size` rows. `weights` gives the derivative's weights for nodes so many cells ahead. A derivative that
-    spans the grid needs `fades`, which tapers the extrapolation into the fluid's own values.
+    In the solid the derivative then uses the solid's extrapolated vx in place of the fluid's. The grid has `size` rows,
+    and `weights` gives the derivative's weights for nodes so many cells ahead. A Fourier derivative, which spans the
+    grid, needs `fades`, which tapers the extrapolation into the fluid's own values.
     """
     side = fluid_solid.solid
     shear_rows = side.rows(min(_SHEAR_ROWS, fluid_solid.solid_rows - 1))

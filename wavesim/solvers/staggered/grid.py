@@ -39,7 +39,10 @@ class Axis:
     heights: tuple[float, ...] = ()
 
     def heights_at(self, stagger: float = 0.0) -> FloatArray:
-        """Return the local spacing divided by `spacing`, at the samples that lie `stagger` cells beyond the nodes."""
+        """Return the local node spacing of a stretched grid axis, as a multiple of its nominal spacing.
+
+        It is evaluated `stagger` cells beyond each node, and is 1 everywhere on an even axis.
+        """
         nodes = np.arange(self.size)
         return np.interp(nodes + stagger, nodes, self.heights) if self.heights else np.ones(self.size)
 
@@ -52,7 +55,7 @@ class Axis:
         return self.first + self.spacing * (nodes + stagger * (heights + self.heights_at(stagger)) / 2)
 
     def cells_at(self, position: FloatArray) -> FloatArray:
-        """Convert each `position` [m] on this axis to a fractional node index, allowing for any stretch."""
+        """Convert each `position` [m] on this grid axis to a fractional node index, allowing for uneven spacing."""
         if not self.heights:
             return (position - self.first) / self.spacing
         nodes, heights = self.positions(), self.heights_at()

@@ -65,7 +65,11 @@ class OptimisedStencils:
         """
 
         def error(phase: float) -> float:
-            """Return the misfit from the differences and the TTI interpolation together, at k dx = `phase` [rad]."""
+            """Predict the traces' misfit from numerical dispersion, if the shortest wave has k dx = `phase` [rad].
+
+            It adds the errors of the finite differences and of the half-cell interpolation that tilted (TTI) rock
+            needs.
+            """
             total = self._coupling * self.phase_error(interpolation_pairs, phase, False) if self._coupling else 0.0
             return total + (self.phase_error(difference_pairs, phase, True) if difference_pairs else 0.0)
 

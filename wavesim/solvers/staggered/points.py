@@ -68,10 +68,11 @@ def point_kernel(layout: GridLayout) -> WindowedSinc:
 
 
 def stencils(layout: GridLayout, probes: list[tuple[Probe, float]], differences: FloatArray | None = None) -> Stencils:
-    """Return the windowed-sinc interpolation weights of `probes`, each of which is given with its x [m].
+    """Return the windowed-sinc weights that interpolate grid fields at receivers, or spread sources onto the grid.
 
-    Derivatives are per cell along x, and per metre along z. They are exact, or else taken with the method's own
-    `differences` (x and z, pairs), so that an explosion sends out no shear.
+    Each of the `probes` names a field, a depth and any derivatives, and is given with its x [m]. Derivatives are per
+    cell along x, and per metre along z. They are exact, or else taken with the method's own `differences` (x and z,
+    node pairs), so that an explosion sends out no shear.
     """
     grid, kernel = layout.grid, point_kernel(layout)
     field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
@@ -124,10 +125,10 @@ def _derivative_down(
     order: int,
     differences: FloatArray | None,
 ) -> FloatArray:
-    """Return the weights (points, rows) that interpolate a first or second z derivative, per metre, of a `field`.
+    """Return the weights (points, rows) that give a `field`'s first or second z derivative [per m] between grid rows.
 
-    Each point is at a `depth` [m], its stencil starts at `row`, and it lies `distance` [cells] below each of the
-    stencil's rows. Near a free surface or a sea floor the weights are one-sided.
+    Each source or receiver is at a `depth` [m], its stencil starts at `row`, and it lies `distance` [cells] below each
+    of the stencil's rows. Near a free surface or a sea floor the weights are one-sided.
     """
     kernel = point_kernel(layout)
     dz, weights = layout.grid.z.spacing, _derivative(kernel, distance, order, differences)
@@ -144,10 +145,11 @@ def _derivative_down(
 def _ripple_correction(
     kernel: WindowedSinc, weights: FloatArray, position: FloatArray, differences: FloatArray | None
 ) -> FloatArray:
-    """Return the least change to a derivative's `weights` that gives long waves the same gain anywhere in a cell.
+    """Return the least change to the `weights` of an interpolated x derivative that makes its gain uniform in a cell.
 
-    `position` [cells] is each point's distance beyond its stencil's first sample. vx in a fluid is read as such a
-    derivative of the pressure, and the short gauge of a fibre magnifies any ripple.
+    Without it, the gain for long waves ripples with a receiver's `position` [cells beyond its stencil's first sample].
+    vx in a fluid is computed as such a derivative of the pressure, and the short gauge length of a DAS fibre magnifies
+    any ripple.
     """
     k, fine = np.linspace(0.02, _RIPPLE_BAND, 40)[:, None], np.linspace(-POINT.half_width, POINT.half_width, 481)
     slope = k if differences is None else 2 * np.sin(k * (np.arange(len(differences)) + 0.5)) @ differences[:, None]
@@ -157,9 +159,10 @@ def _ripple_correction(
 
 
 def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:
-    """Move the `weights` of a vx stencil that lie in a fluid onto the solid's first rows, in place, by extrapolation.
+    """Change the `weights` that interpolate vx near a sea floor, in place, so that they use only the solid's rows.
 
-    `distance` numbers the stencil's rows from the solid's first, and is negative in the fluid.
+    vx jumps there, so the weights in the fluid move onto the solid's first rows by extrapolation. `distance` numbers
+    the stencil's rows from the solid's first, and is negative in the fluid.
     """
     beyond = distance < 0
     moved = weights[beyond] @ extrapolation(distance[beyond], LEAST_NODES)
@@ -169,9 +172,10 @@ def _keep_to_solid(weights: FloatArray, distance: IntArray) -> None:
 
 
 def _window(axis: Axis, position: FloatArray, stagger: FloatArray) -> tuple[IntArray, FloatArray]:
-    """Return the first index of the stencil at each `position` [m], and the distance [cells] from each of its samples.
+    """Locate the sinc interpolation stencil of a source or receiver at each `position` [m] on a grid `axis`.
 
-    The field's samples lie `stagger` cells beyond the nodes. A distance is positive where the point is past the sample.
+    Return the index of each stencil's first sample, and the point's distance [cells] from each of its samples, positive
+    where the point is past the sample. The field's samples lie `stagger` cells beyond the nodes.
     """
     cells = (position - axis.first) / axis.spacing - stagger
     first = np.clip(np.floor(cells).astype(np.int64) - POINT.half_width + 1, 0, axis.size - 2 * POINT.half_width)

@@ -74,16 +74,22 @@ class Propagator:
         return self._traces(history, groups, columns, scale), snapshots.writer.snapshots() if snapshots else {}
 
     def _readings(self, omega: FloatArray) -> Readings:
-        """Return the builder of this shot's source and receiver readings at the frequencies `omega` [rad/s]."""
+        """Return the object that expresses the shot's sources and receivers as sums of interpolated grid fields.
+
+        Its weights are evaluated at the frequencies `omega` [rad/s].
+        """
         return Readings(self.setup.rock, self.dip_rock, self.setup.geometry, self.layout, omega)
 
     def _unit(self, probe: Probe) -> float:
-        """Return the factor that converts a `probe`'s value from the grid's scaled units to SI units."""
+        """Return the factor that converts an interpolated field or derivative (`probe`) from solver units to SI."""
         impedance = self.layout.density * self.layout.speed
         return (impedance if probe.is_stress else 1.0) / self.layout.grid.x.spacing**probe.order
 
     def _source(self) -> tuple[Stencils, FloatArray, float]:
-        """Return the source's stencils, their time series scaled to a peak of 1, and the factor divided out."""
+        """Return what injects the source into the grid: its spatial stencils, their time series, and a scale factor.
+
+        The series have been divided by that factor, so that their overall peak is 1.
+        """
         pulse, grid, omega = self.setup.pulse, self.layout.grid, self.time_axis.source_omega()
         spectrum = pulse.spectrum(omega) * (omega.real < np.pi / pulse.interval)
         spectrum *= self.time_axis.dt / (self.layout.density * grid.x.spacing * grid.z.spacing)
@@ -93,7 +99,10 @@ class Propagator:
         rows = [(drive, row) for drive in drives for row in range(len(drive.stencils.row))]
 
         def spectra_of(probes: slice) -> ComplexArray:
-            """Return the spectra (stencils, frequencies) that a slice of the source's stencils inject."""
+            """Return the spectra (stencils, frequencies) of the signals that a slice of the source's stencils inject.
+
+            Each stencil spreads its signal over the nodes of one field, as a force or a strain rate.
+            """
             spectra, first = np.zeros((len(rows[probes]), len(omega)), complex), 0
             for drive, group in groupby(rows[probes], itemgetter(0)):
                 part = drive.spectra([row for _, row in group], band) * self._unit(drive.probe)
@@ -106,9 +115,10 @@ class Propagator:
         return placed, *self.time_axis.scaled_series(spectra_of, is_stress, self.layout.dtype)
 
     def _receivers(self) -> tuple[_Groups, dict[tuple[Probe, float], int]]:
-        """Group the receivers that have the same reading, and give each probe at each x a column to be recorded in.
+        """Work out which interpolated grid fields must be recorded to make the receivers' traces.
 
-        Return the groups, as (component, receiver indices, reading), and the columns by (probe, x).
+        Return groups of receivers that share a formula, as (component, receiver indices, weighted sum of fields). Also
+        return the column of the recording array for each field and position, keyed by (field at a depth, x).
         """
         setup, readings = self.setup, self._readings(self.time_axis.transform.omega())
         alike = readings.groups(setup.x, setup.z)
@@ -126,9 +136,10 @@ class Propagator:
     def _traces(
         self, history: FloatArray, groups: _Groups, columns: dict[tuple[Probe, float], int], scale: float
     ) -> Traces:
-        """Combine the probes' recorded `history` (samples, columns) into the receivers' traces, in SI units.
+        """Combine the grid fields recorded at the receivers, `history` (samples, columns), into traces in SI units.
 
-        `groups` and `columns` come from `_receivers`, and `scale` is the factor that the source was divided by.
+        `groups` gives the receivers' components as weighted sums of those fields, and `columns` says where in `history`
+        each field is. `scale` is the factor that the source was divided by.
         """
         setup, transform, time = self.setup, self.time_axis.transform, self.setup.run.recording.time
         traces: Traces = {name: np.zeros((len(setup.x), len(time))) for name in setup.run.receivers.components}
@@ -155,7 +166,11 @@ class _Drive:
     delays: FloatArray
 
     def spectra(self, rows: list[int], omega: ComplexArray) -> ComplexArray:
-        """Return the factors (rows, omega) on the wavelet's spectrum at `omega` [rad/s], for the stencils in `rows`."""
+        """Return the factors (rows, omega) that turn the wavelet's spectrum into the signal of each source stencil.
+
+        `rows` lists the stencils. A factor includes the weights and the firing delays of the source array's members, at
+        the frequencies `omega` [rad/s].
+        """
         weights, total = self.weights[rows], np.zeros((len(rows), len(omega)), complex)
         used = np.unique(weights.indices)
         for first in range(0, len(used), _ELEMENTS_AT_ONCE):
@@ -167,10 +182,11 @@ class _Drive:
 def _drives(
     setup: ShotSetup, layout: GridLayout, readings: Readings, differences: FloatArray | None
 ) -> Iterator[_Drive]:
-    """Yield the terms that inject a source: one for each probe of each group of array elements with the same reading.
+    """Yield the terms that inject a shot's source into the grid, each with its field, stencils and firing delays.
 
-    Where the elements outnumber the columns that they touch, each column gets one stencil, whose spectrum is the sum of
-    theirs. So a dense array costs no more than the grid under it.
+    The members of a source array that have one depth and the same nearby layers share their terms. Where they outnumber
+    the grid columns that they touch, each column gets one stencil, whose spectrum is the sum of theirs. So a dense
+    array costs no more than the grid under it.
     """
     for members in readings.groups(setup.geometry.elements.x, setup.geometry.elements.z):
         elements = setup.geometry.elements.select(members)
@@ -188,9 +204,10 @@ def _drives(
 
 
 def _by_column(given: Stencils) -> tuple[Stencils, scipy.sparse.csr_array]:
-    """Replace the stencils of many source elements at one depth by one stencil for each grid column that they touch.
+    """Replace the stencils of a dense source array at one depth by one stencil for each grid column that they touch.
 
-    Also return the weight of each element in each column, as (columns, elements).
+    That makes the array cheaper to inject. Also return the weight of each of its members in each column, as (columns,
+    members).
     """
     columns = np.arange(given.column.min(), given.column.max() + _WIDTH)
     first = np.minimum(columns, given.column.max())
@@ -203,7 +220,10 @@ def _by_column(given: Stencils) -> tuple[Stencils, scipy.sparse.csr_array]:
 
 
 def source_size(rock: Rock, geometry: ShotGeometry, dx: float, dz: float) -> tuple[int, int]:
-    """Estimate the numbers of terms and of stencils that inject the source, for grid spacings `dx` and `dz` [m]."""
+    """Estimate how many terms and interpolation stencils inject a source into the grid, to predict time and memory.
+
+    A term is one field or derivative that is driven at one depth. The grid spacings are `dx` and `dz` [m].
+    """
     x, z, *_ = geometry.elements
     cells = ((rock.interface_depths(x) - z) / dz).clip(-POINT.half_width, POINT.half_width)
     column = np.round(x / (rock.cells.dx or np.inf))

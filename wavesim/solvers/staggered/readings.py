@@ -56,7 +56,7 @@ class Reading(dict[Probe, Values]):
         return Reading({probe: coefficient for probe, coefficient in products.items() if np.any(coefficient)})
 
     def along(self, direction: complex) -> "Reading":
-        """Return the spatial derivative of this reading along the unit vector `direction`, given as x + iz."""
+        """Differentiate this weighted sum of interpolated grid fields along the unit vector `direction` (x + iz)."""
         d_dx = Reading({probe._replace(order=probe.order + 1): coefficient for probe, coefficient in self.items()})
         if direction == 1:
             return d_dx
@@ -75,7 +75,7 @@ class _PointFields:
     szz: Reading
 
     def d_dx(self, reading: Reading) -> Reading:
-        """Differentiate a `reading` along the local x axis, which is parallel to the nearby contacts."""
+        """Differentiate a `reading` (a weighted sum of fields interpolated at a point) along the nearby interfaces."""
         return reading.along(self.medium.direction)
 
 
@@ -133,7 +133,10 @@ class Readings:
         self._hooke_law: Callable[[Medium, complex], _MixedHookeLaw] = lru_cache(maxsize=8)(self._hooke_law_of)  # type: ignore[assignment]
 
     def of_component(self, component: str, x: float, z: float) -> Reading:
-        """Return the sum of probes that gives a receiver's pressure, velocity or displacement at (x, z) [m]."""
+        """Return the formula for a receiver's `component` at (x, z) [m], as a weighted sum of interpolated grid fields.
+
+        The component is the pressure, a particle velocity or a displacement.
+        """
         state = self._state(x, z)
         if component == "pressure":
             return (self._sxx(state) + state.szz) * -0.5
@@ -141,9 +144,9 @@ class Readings:
         return velocity * (1 / self._d_dt) if component in ("ux", "uy", "uz") else velocity
 
     def of_source(self, source: Source, x: float, z: float) -> Reading:
-        """Return the sum of probes that a `source` of unit spectrum at (x, z) [m] drives.
+        """Return the grid fields that a point `source` of unit spectrum at (x, z) [m] drives, with their weights.
 
-        By reciprocity this is the reading of the power that the source puts into a wavefield.
+        By reciprocity this is the weighted sum of interpolated fields that gives the power the source puts into a wave.
         """
         state, (fx, fy, fz) = self._state(x, z), source.force
         if fx or fy or fz:
@@ -154,7 +157,10 @@ class Readings:
         return (power + self._rate(state, _SHEAR) * rest.imag) * (1 / self._d_dt)
 
     def groups(self, xs: FloatArray, zs: FloatArray) -> list[list[int]]:
-        """Group the indices of the points [m] that lie at one depth in the same rock, and so have the same reading."""
+        """Group the indices of the sources or receivers at `xs`, `zs` [m] that share a depth and the nearby layers.
+
+        The points of a group can share one formula for interpolating the wavefield.
+        """
         alike: dict[object, list[int]] = {}
         reach = POINT.half_width * self._dz
         for index, (x, z) in enumerate(zip(xs, zs, strict=True)):
@@ -165,7 +171,7 @@ class Readings:
         return list(alike.values())
 
     def _surroundings_of(self, x: float, z: float) -> _Surroundings:
-        """Return the layers round the point (x, z) [m], in axes rotated to the dip of the contacts there."""
+        """Return the layers round a source or receiver at (x, z) [m], in axes rotated to the local dip."""
         if not (dip := self._dips[complex(x, z)]):
             layered = self._rock.layers_near(x, z, _KINK_REACH * self._dz)
             return _Surroundings(1 + 0j, layered.depths(x), layered.media, z, self._dz)
@@ -175,16 +181,25 @@ class Readings:
         return _Surroundings(direction, layered.depths(), layered.media, 0.0, cell)
 
     def _hooke_law_of(self, medium: Medium, direction: complex) -> _MixedHookeLaw:
-        """Return the partly inverted Hooke's law of a `medium`, with its x axis along `direction` (x + iz)."""
+        """Return Hooke's law for a `medium`, rearranged to give sxx, ezz and the shear strain from exx, szz and sxz.
+
+        Those inputs are continuous across an interface along `direction` (x + iz), which is taken as the x axis.
+        """
         return _MixedHookeLaw(medium.stiffness(self._frequency), medium.tilt, self._sh, direction)
 
     def _velocity(self, state: _PointFields, along: complex) -> Reading:
-        """Return the reading of the particle velocity along the vector `along` (x + iz), or for SH waves along y."""
+        """Return the formula for one component of particle velocity at a point, as a sum of interpolated grid fields.
+
+        The component is along the vector `along` (x + iz), or for SH waves along y. `state` has the point's fields.
+        """
         along = along if self._sh else along / state.medium.direction
         return state.vx * along.real + state.vz * along.imag
 
     def _state(self, x: float, z: float) -> _PointFields:
-        """Return vx, vz, sxz and szz at (x, z) [m], restoring the kinks that interpolation smooths at interfaces."""
+        """Return the formulas that give vx, vz, sxz and szz at (x, z) [m] as weighted sums of interpolated grid fields.
+
+        They restore the kinks that the fields have at nearby interfaces, which interpolation smooths.
+        """
         direction, depths, media, local_z, cell = self._surroundings(x, z)
         # A probe does not reach across a boundary, so it smooths no kink there or beyond.
         top = self._closed[self._closed <= z].max(initial=-np.inf)
@@ -209,10 +224,10 @@ class Readings:
         return self._with_fluid_slip(_PointFields(smooth.medium, **fields))
 
     def _smooth_state(self, medium: _MixedHookeLaw, place: complex) -> _PointFields:
-        """Return vx, vz, sxz and szz as interpolated, with no kink correction, in the rotated axes of the `medium`.
+        """Return formulas for vx, vz, sxz and szz at a point by plain interpolation, in the `medium`'s rotated axes.
 
-        The real part of `place` is the shift [m] along x from the source or receiver, and its imaginary part the
-        depth [m].
+        They ignore the kinks that the fields have at interfaces. The real part of `place` is the point's shift [m]
+        along x from the source or receiver, and its imaginary part is the depth [m].
         """
         vx, vz, sxz, szz, sxx = (
             Reading({Probe(field, 0, place.imag, shift=place.real): 1.0}) for field in (*_CONTINUOUS, "sxx")
@@ -229,10 +244,10 @@ class Readings:
         return self._with_fluid_slip(_PointFields(medium, vx, vz, sxz, szz))
 
     def _with_fluid_slip(self, state: _PointFields) -> _PointFields:
-        """Return the fields with, in a fluid, no shear stress and vx taken from the pressure gradient.
+        """Adapt the formulas for the fields at a source or receiver to a fluid: sxz = 0, and vx from the pressure.
 
-        Beside a sea floor a probe of vx reads the solid, whereas the pressure is continuous. A solid's fields are
-        returned as they are.
+        vx comes from the pressure gradient because, beside a sea floor, the interpolated vx is the solid's, whereas the
+        pressure is continuous. At a point in a solid, `state` is returned as it is.
         """
         if not state.medium.is_fluid:
             return state
@@ -240,16 +255,26 @@ class Readings:
         return _PointFields(state.medium, vx, state.vz, Reading(), state.szz)
 
     def _rate(self, state: _PointFields, which: int) -> Reading:
-        """Return the time derivative of sxx, ezz or the shear strain (`which` is 0, 1 or 2), by Hooke's law."""
+        """Return the formula for the time derivative of sxx, ezz or the shear strain (`which` is 0, 1 or 2) at a point.
+
+        Hooke's law gives it from the fields in `state`, as a weighted sum of interpolated grid fields.
+        """
         by_exx, by_szz, by_sxz = state.medium.law[which]
         return state.d_dx(state.vx) * by_exx + state.szz * (self._d_dt * by_szz) + state.sxz * (self._d_dt * by_sxz)
 
     def _sxx(self, state: _PointFields) -> Reading:
-        """Return the reading of the normal stress sxx, which Hooke's law gives from the continuous fields."""
+        """Return the formula for the normal stress sxx at a point, as a weighted sum of interpolated grid fields.
+
+        sxx jumps at an interface, so Hooke's law gives it from the fields in `state`, which are continuous there.
+        """
         return state.szz if state.medium.is_fluid else self._rate(state, _SXX) * (1 / self._d_dt)
 
     def _z_derivatives(self, state: _PointFields) -> _PointFields:
-        """Return the z derivatives of vx, vz, sxz and szz, from the equations of motion and Hooke's law."""
+        """Return the formulas for the z derivatives of vx, vz, sxz and szz at a point, from those for the fields.
+
+        They follow from the equations of motion and Hooke's law, and their jumps give the fields' kinks at an
+        interface.
+        """
         medium, d_dt = state.medium, self._d_dt
         vz = self._rate(state, _EZZ)
         szz = state.vz * (d_dt * medium.density) - state.d_dx(state.sxz)

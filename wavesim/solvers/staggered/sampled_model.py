@@ -86,7 +86,7 @@ class Physics(NamedTuple):
         return [f"{name}.{index}" for name in names]
 
     def dilatation(self) -> list[str]:
-        """Return the names of the strength and the rate of the bulk relaxation mechanism, if the model has one."""
+        """Return the property names of the strength and rate of the relaxation mechanism for bulk loss, if any."""
         return ["bulk", "bulk_rate"] if self.bulk else []
 
     def coupling(self) -> list[str]:
@@ -107,7 +107,7 @@ class Physics(NamedTuple):
         return [*names, "bulk_rate"] if self.bulk else names
 
     def stiffnesses(self) -> list[str]:
-        """Return the names of all the properties but the buoyancies, in the order in which they are stored."""
+        """Return the names of a node's stiffnesses and its relaxation strengths and rates, in their storage order."""
         mechanisms = [name for index in range(self.mechanisms) for name in self.mechanism(index)]
         return [*self.elastic(), *mechanisms, *self.dilatation(), *self.coupling()]
 
@@ -123,7 +123,10 @@ class Physics(NamedTuple):
 
     @property
     def memory_variables(self) -> int:
-        """The number of memory variables in a cell: each mechanism's first, then the bulk one, then the coupling's."""
+        """The number of viscoelastic memory variables in a grid cell.
+
+        They are stored in this order: those of each relaxation mechanism, one for bulk loss, and those of c15 and c35.
+        """
         each = PSV_MEMORY_SLOTS if self.psv else SH_MEMORY_SLOTS
         return self.mechanisms * each + (1 if self.bulk else 0) + self.coupled_mechanisms
 
@@ -161,9 +164,10 @@ class SampledModel:
 
     @classmethod
     def of(cls, layout: GridLayout, physics: Physics, blocks: Iterable[Mapping[str, FloatArray]]) -> "SampledModel":
-        """Build the compressed model from `blocks`, each with the next LANES columns of every property by name.
+        """Build the earth model on the solver's grid from its nodes' properties, storing repeated values only once.
 
-        If the blocks end before the grid does, the last is repeated. The boundaries' conditions are applied here.
+        Each of the `blocks` has the next LANES (the SIMD width) columns of every property by name. If they end before
+        the grid does, the last is repeated. The conditions of a free surface or sea floor are applied here.
         """
         grid, groups = layout.grid, (physics.buoyancies(), physics.stiffnesses())
         index, rows = np.zeros((grid.x.size // LANES, grid.z.size), np.int32), np.arange(grid.z.size)
@@ -196,14 +200,18 @@ class SampledModel:
         return bool((self.index == first).all() and all(uniform))
 
     def entries(self, name: str) -> FloatArray:
-        """Return a view (entries, LANES) of the table of distinct values of the property `name`."""
+        """Return a view of the stored values of the rock property `name`, such as "c11", in the compressed grid model.
+
+        Its shape is (entries, LANES). An entry is a run of LANES nodes along x, which many places in the grid may
+        share.
+        """
         names = self.physics.buoyancies()
         if name in names:
             return self.buoyancies[:, names.index(name)]
         return self.stiffnesses[:, self.physics.stiffnesses().index(name)]
 
     def part(self, name: str, rows: slice | IntArray = slice(None), columns: slice = slice(None)) -> FloatArray:
-        """Return the property `name` at the nodes in these `rows` and `columns` of the grid, as (rows, columns)."""
+        """Return the rock property `name`, such as "c11", as a 2-D array for these `rows` and `columns` of the grid."""
         first, last, _ = columns.indices(self.layout.grid.x.size)
         index = self.index[first // LANES : -(-last // LANES), rows].T
         return self.entries(name)[index].reshape(len(index), -1)[:, first % LANES :][:, : last - first]
@@ -216,9 +224,10 @@ class SampledModel:
 
 
 def _apply_conditions(boundary: Boundary, values: FloatArray, physics: Physics) -> None:
-    """Impose a free surface's or sea floor's conditions on a block of properties, `values` (nz, properties, LANES).
+    """Impose a free surface's or sea floor's conditions on the rock properties `values` (nz, properties, columns).
 
-    The boundary's row gets no shear stiffness, and the mass of all its sides. The closure's rows lose c15 and c35.
+    In place, the boundary's row gets no shear stiffness, and the mass of all its sides. The nearby rows, which have
+    one-sided differences, lose c15 and c35.
     """
     shear = ["c55", *(f"d55.{index}" for index in range(physics.mechanisms))]
     coupling = physics.coupling()

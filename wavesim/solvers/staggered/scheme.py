@@ -93,9 +93,9 @@ class Scheme(ABC):
 
     @abstractmethod
     def launcher(self, setup: ShotSetup, model: SampledModel, dt: float) -> Launcher:
-        """Pack `model` for the kernels and the time step `dt` [s], and return a function that starts a wavefield.
+        """Prepare the `model` for time steps of `dt` [s], and return a function that creates a wavefield ready to step.
 
-        To save memory this may overwrite `model`.
+        The model's properties are packed for the compiled kernels. To save memory this may overwrite `model`.
         """
 
     @abstractmethod
@@ -111,4 +111,4 @@ class Scheme(ABC):
 
     @abstractmethod
     def details(self) -> dict[str, Any]:
-        """Return the method's own entries for `Plan.details`, such as the order of its differences."""
+        """Return the method's own entries for a simulation's summary, such as the order of its differences."""

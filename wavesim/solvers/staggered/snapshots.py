@@ -41,7 +41,10 @@ class GridSnapshots:
             self._write(velocities, scale)
 
     def _write(self, velocities: FloatArray, scale: float) -> None:
-        """Write one snapshot of each requested field, computed from the staggered `velocities` and times `scale`."""
+        """Write one wavefield snapshot of each requested quantity: a velocity component, the divergence or the curl.
+
+        Each is computed from the staggered `velocities`, interpolated to the nodes and multiplied by `scale`.
+        """
         grid = self._layout.grid
         for values, slot in zip(velocities, self._slots, strict=True):
             for boundary in self._layout.boundaries:

@@ -48,9 +48,10 @@ _STENCIL_BYTES = 48 * (2 * POINT.half_width) ** 2  # to turn one source stencil 
 
 
 def design_grid(method: type[Scheme], setup: ShotSetup, threads: int) -> "GridDesign":
-    """Choose the grid, the stencils and the relaxation mechanisms for a shot, without yet sampling the rock.
+    """Choose the grid, the difference stencils and the relaxation mechanisms with which a `method` simulates a shot.
 
-    At most `threads` threads are used. A grid that would not fit in memory is refused.
+    The earth model is not yet sampled onto the grid. At most `threads` threads are used. A grid that would not fit in
+    memory is refused.
     """
     plan = plan_grid(setup, method.resolution(setup.waves), method.padded, method.is_local)
     scheme, setup = method(setup.waves, setup.rock, plan), setup.with_layers(plan.layered)
@@ -105,7 +106,7 @@ class GridDesign:
 
     @cached_property
     def near_zone(self) -> NearZone:
-        """The zone round the source in which receivers' stencils overlap the source's, so the grid is inaccurate."""
+        """The region round the source where traces are inaccurate, as a receiver's stencil overlaps the source's."""
         dx, dz = self.grid_plan.grid.x.spacing, self.grid_plan.grid.z.spacing
         cells = _TOUCHING_CELLS if ErrorBudget.of(self.setup.run.solver).is_strict else NEAR_CELLS
         setup, across, down = self.setup, cells * dx, cells * max(dz, dx / 2)
@@ -127,7 +128,10 @@ class GridDesign:
         return replace(self, setup=setup, dip_rock=dip_rock, grid_plan=plan)
 
     def _columns_round(self, x: FloatArray) -> Axis:
-        """Return the grid's x axis with its absorbing layers moved in to a stencil's width from the points `x` [m]."""
+        """Return the grid's x axis cropped round the sources and receivers at `x` [m], for a cheaper simulation.
+
+        The absorbing layers move in to a stencil's width from the outermost points.
+        """
         axis = self.grid_plan.grid.x
         nodes, (before, after), margin = (x - axis.first) / axis.spacing, axis.sponges, 2 * POINT.half_width
         low, high = math.floor(nodes.min()) - margin - before, math.ceil(nodes.max()) + margin + after + 1
@@ -136,9 +140,10 @@ class GridDesign:
         return replace(axis, first=axis.first + low * axis.spacing, size=size)
 
     def estimate(self) -> Plan:
-        """Estimate the run's plan from the textbook CFL limit of the fastest rock, without sampling the model.
+        """Estimate the simulation's grid, time step, memory and computing time, without sampling the earth model.
 
-        The model is sampled after all if `needs_true_limit` says that the estimate will not do.
+        The time step comes from the textbook CFL limit of the fastest rock. The model is sampled after all if
+        `needs_true_limit` says that this estimate will not do.
         """
         limit = self.scheme.estimated_cfl_limit(self.setup.rock)
         if needs_true_limit(self.setup.waves, limit):
@@ -147,7 +152,7 @@ class GridDesign:
         return replace(plan, notes=(*plan.notes, estimate_note(self.setup.waves, "grid")))
 
     def discretise(self) -> TimeDomainDiscretisation:
-        """Sample the rock onto the grid, choose the time step, and return the time loops ready to run."""
+        """Sample the earth model onto the grid, choose the time step, and return the shot's simulation ready to run."""
         scheme, models = self.scheme, {each: self._sample(each, grid) for each, grid in self._loops}
         step = choose_step(self.setup.waves, min(map(scheme.cfl_limit, models.values())), scheme.accurate_step())
         plan, dt = self._plan(step), step.dt
@@ -166,12 +171,12 @@ class GridDesign:
 
     @cached_property
     def _loops(self) -> list[tuple[ShotSetup, StaggeredGrid]]:
-        """The shot and the grid of each time loop: first the whole run, then any runs of the direct wave alone."""
+        """The shot and grid of each simulation to run: the full one, then any of the direct wave, to be subtracted."""
         direct = [] if self.setup.run.recording.direct_wave else self.setup.direct_shots()
         return [(self.setup, self.grid_plan.grid), *((each, self.grid_plan.direct_grid) for each in direct)]
 
     def _sample(self, setup: ShotSetup, grid: StaggeredGrid) -> SampledModel:
-        """Sample the shot's rock onto `grid`, with the closures of its free surface and sea floors."""
+        """Sample the shot's earth model onto `grid`, with the conditions at its free surface and sea floors."""
         depths = setup.rock.layered.depths(setup.run.source.x)
         boundaries = self.scheme.boundaries(grid, [floor for floor in self.grid_plan.closed if floor.depth in depths])
         match setup.rock:  # The one place where this solver tells the two kinds of rock apart.
@@ -197,7 +202,7 @@ class GridDesign:
         return stencils * each + series_memory(stencils, steps) + self.setup.geometry.elements.memory
 
     def _plan(self, step: TimeStep) -> Plan:
-        """Return the run's plan for the time `step`: its grid, memory, computing time, warnings and notes.
+        """Summarise a simulation with this time `step`: its grid, memory, computing time, warnings and notes.
 
         A run that would not fit in memory is refused.
         """

@@ -53,8 +53,8 @@ def accuracy_warnings(
 ) -> Iterator[str]:
     """Yield a warning, with advice, for each reason why the traces computed on this `grid` may miss the tolerance.
 
-    The grid holds the layers `inside`, and treats its sea floors as in `floors`. `fitted` says how rows of a given dz
-    would treat them if the rows were aligned with them.
+    The grid holds the layers `inside`, and `floors` says whether each sea floor has one-sided differences or is
+    averaged. `fitted` says the same for rows of a given dz that are aligned with the sea floors.
     """
     setup, budget = errors.setup, ErrorBudget.of(errors.setup.run.solver)
     for key, axis, spacing in zip(("dx", "dz"), (grid.x, grid.z), (needs.dx, needs.dz), strict=True):
@@ -84,7 +84,10 @@ def accuracy_warnings(
 
 
 def _row_warnings(errors: RowErrors, dz: float, floors: Floors, fitted: Callable[[float], Floors]) -> Iterator[str]:
-    """Yield a warning if interfaces or boundaries need finer rows than `dz` [m], or a given dz misses a sea floor."""
+    """Yield a warning, with advice, if grid rows `dz` [m] apart are too coarse for the interfaces or boundaries.
+
+    `floors` says how this grid treats each sea floor, and `fitted` how rows of another dz aligned with them would.
+    """
     setup, budget = errors.setup, ErrorBudget.of(errors.setup.run.solver)
     if thinnest_between_sea_floors(setup) < LEAST_NODES * dz:
         problem = f"a layer between two fluid-solid interfaces is under {LEAST_NODES} cells thick"
@@ -96,9 +99,9 @@ def _row_warnings(errors: RowErrors, dz: float, floors: Floors, fitted: Callable
         return
 
     def as_given(finer: float) -> Floors:
-        """Return the treatment of each sea floor if the user gave dz = `finer` [m].
+        """Return how the grid would represent each sea floor if the user set the row spacing dz to `finer` [m].
 
-        The rows are shifted onto a lone floor, but may miss a floor that is not the only boundary.
+        The rows are shifted onto a lone sea floor, but may miss one that is not the model's only boundary.
         """
         is_alone = len(floors) == 1 and not setup.rock.has_free_top
         return fitted(finer) if is_alone else dict.fromkeys(floors, Treatment.OFF_ROW)
@@ -109,7 +112,10 @@ def _row_warnings(errors: RowErrors, dz: float, floors: Floors, fitted: Callable
 
 
 def _method_advice(setup: ShotSetup) -> str:
-    """Return the advice to use the reflectivity method if it can take this run, and otherwise the spectral elements."""
+    """Return the clause of a warning that recommends a more accurate solver for this shot.
+
+    That is the reflectivity method for level, untilted layers, and otherwise the spectral-element method.
+    """
     if not is_level(setup.run.model) or layered_model_of(setup.run.model).is_tilted:
         return f"use {_SEM}"
     return 'use method = "reflectivity"' + (", without snapshots" if setup.run.snapshots else "")

@@ -25,7 +25,10 @@ _GAS = 0.02  # of the model's highest density: a lighter fluid counts as gas
 
 
 def _bodies_in(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[Outline, bool, float]]:
-    """Yield (outline, whether it is fluid, density) for each body within the spans `along` x and `down` z [m]."""
+    """Yield (outline, whether it is fluid, density) for each body (inclusion) in part of a shot's earth model.
+
+    A body counts if its bounding box overlaps the ranges `along` x and `down` z [m].
+    """
     for outline, medium in bodies_of(setup.given_model):
         (left, right, top, base), c = outline.bounds, medium.stiffness(1.0)
         if left <= along[1] and right >= along[0] and top <= down[1] and base >= down[0]:
@@ -33,20 +36,26 @@ def _bodies_in(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[Outl
 
 
 def _smallest(setup: ShotSetup, along: Span, down: Span) -> float:
-    """Return the size [m] of the smallest body within the spans `along` x and `down` z [m], or else infinity."""
+    """Return the size [m] of the smallest body (inclusion) in the earth model, or infinity if there is none.
+
+    Only bodies that overlap the ranges `along` x and `down` z [m] count. A size is the longer side of a bounding box.
+    """
     boxes = (outline.bounds for outline, *_ in _bodies_in(setup, along, down))
     return min((max(right - left, base - top) for left, right, top, base in boxes), default=math.inf)
 
 
 def spacing_for_bodies(setup: ShotSetup, needs: Spacings, along: Span, down: Span) -> Spacings:
-    """Refine the spacings in `needs`, by up to 3 times, to resolve the smallest body in these spans of x and z [m]."""
+    """Refine the grid spacings in `needs`, by up to 3 times, to resolve the earth model's smallest body (inclusion).
+
+    Only bodies that overlap the ranges `along` x and `down` z [m] count.
+    """
     spacing = _smallest(setup, along, down) * math.sqrt(setup.run.solver.tolerance / 2 / _SMALL)
     spacing = max(spacing, min(needs.dx, needs.dz) / _MOST_REFINEMENT)
     return needs._replace(dx=rounded_down(min(needs.dx, spacing)), dz=rounded_down(min(needs.dz, spacing)))
 
 
 def small_body_warnings(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
-    """Yield a warning if the smallest body spans too few cells of the `grid` for its echo to meet the tolerance."""
+    """Yield a warning if the model's smallest body (inclusion) spans too few `grid` cells to give an accurate echo."""
     size, spacing = _smallest(setup, grid.x.domain, grid.z.domain), max(grid.x.spacing, grid.z.spacing)
     if (error := _SMALL * (spacing / size) ** 2) > (tolerance := setup.run.solver.tolerance):
         problem = f"a body {size:.3g} m across is too small for the grid: its echo may be {percent(min(error, 1))} off"
@@ -54,7 +63,10 @@ def small_body_warnings(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
 
 
 def ringing_body_warnings(setup: ShotSetup, grid: StaggeredGrid) -> Iterator[str]:
-    """Yield a warning for a body that rings on a staggered grid: one of gas, a fluid in rock, or a solid in a fluid."""
+    """Yield a warning if a body (inclusion) in the model will ring spuriously on a staggered grid.
+
+    Such a body is one of gas, a fluid inside rock, or a solid inside a fluid.
+    """
     spacing, (x, z), rock = max(grid.x.spacing, grid.z.spacing), setup.geometry.points, setup.rock.extremes
     bodies, heaviest = list(_bodies_in(setup, grid.x.domain, grid.z.domain)), max(c.density for c in rock.stiffnesses)
     if any(is_fluid and density < _GAS * heaviest for _, is_fluid, density in bodies):

@@ -52,15 +52,18 @@ class ContactErrors:
 
     @classmethod
     def planned(cls, setup: ShotSetup, dx: float, dz: float, spare: float, refines: bool) -> "ContactErrors":
-        """Choose how much to refine the grid for points near dipping contacts, and return the misfits that remain.
+        """Choose how much to refine the grid for sources and receivers near dipping interfaces, and predict the error.
 
-        The spacings `dx` and `dz` [m] are already `spare` times finer than the waves and the interfaces need. If the
-        run `refines`, the choice is the first grid that keeps to the contacts' error budget. Failing that it is the
-        first that meets the tolerance, or that halves the misfit.
+        The spacings `dx` and `dz` [m] are already `spare` times finer than the waves and the interfaces need. If
+        refining is allowed (`refines`), the choice is the coarsest grid that keeps these errors within their part of
+        the tolerance. Failing that it is the coarsest that meets the whole tolerance, or that halves the misfit.
         """
 
         def on(finer: float, is_smooth: bool) -> "ContactErrors":
-            """Return the misfits near contacts on a grid `finer` times finer, with the smooth or usual stencil."""
+            """Predict the errors of sources and receivers near dipping interfaces, on a grid `finer` times finer.
+
+            `is_smooth` selects the smoother of the two sinc stencils that interpolate at those points.
+            """
             sizes = contact_sizes(setup, dx / finer, dz / finer, is_smooth)
             misfits = {name: getattr(CONTACTS, name) * size for name, size in sizes.items()}
             return cls(misfits, setup.run.solver.tolerance, is_smooth, finer)
@@ -76,17 +79,20 @@ class ContactErrors:
 
     @property
     def total(self) -> float:
-        """The relative misfit from all causes together, as a root sum of squares."""
+        """The traces' predicted relative misfit from sources and receivers near dipping interfaces and corners.
+
+        It is the root sum of squares of all the causes.
+        """
         return math.hypot(*self.misfits.values())
 
     def notes(self) -> Iterator[str]:
-        """Yield a note for the plan if the grid was refined for a source or receiver near a contact."""
+        """Yield a note for the user if the grid was refined for a source or receiver near a dipping interface."""
         if self.finer > 1:
             cause = f"the grid is {self.finer:g} times finer because {self._cause}"
             yield f"{cause}; with that point a few cells further away, the run would take 1/{self.finer**3:.0f} as long"
 
     def warnings(self) -> Iterator[str]:
-        """Yield a warning if a source or receiver near a contact may put the traces outside the tolerance."""
+        """Yield a warning if a source or receiver near a dipping interface may put the traces outside the tolerance."""
         if not self.total <= self.tolerance:
             other = "give that interface as a layer's base" if "stair" in self._worst else 'use method = "sem"'
             advice = f"move the source or receiver a few cells further away, or {other}"
@@ -94,12 +100,12 @@ class ContactErrors:
 
     @property
     def _worst(self) -> str:
-        """The name of the cause with the largest misfit."""
+        """The name of the largest predicted error at sources and receivers near dipping interfaces or corners."""
         return max(self.misfits, key=self.misfits.__getitem__)
 
     @property
     def _cause(self) -> str:
-        """The cause of the largest misfit, as a clause for a message: "a source or receiver lies near ..."."""
+        """The main cause of error near dipping interfaces, worded for a message: "a source or receiver lies ..."."""
         place = _PLACES.get(self._worst.partition("_")[0], "a dipping interface")
         who = "the source and a receiver close to it lie" if self._worst == "overlap" else "a source or receiver lies"
         return f"{who} near {place}"
@@ -111,9 +117,10 @@ def off_by(misfit: float) -> str:
 
 
 def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> dict[str, float]:
-    """Return the error laws of sources and receivers near dipping contacts, by name and without their constants.
+    """Predict the trace errors, by cause, of sources and receivers that lie near dipping interfaces or corners.
 
-    The grid has the spacings `dx` and `dz` [m], and `is_smooth` selects the smoother interpolation stencil.
+    Each value must still be multiplied by its calibrated constant to give a relative misfit. The grid has the spacings
+    `dx` and `dz` [m], and `is_smooth` selects the smoother of the two sinc stencils that interpolate at those points.
     """
     (x, z), count, width = setup.geometry.points, len(setup.x), SMOOTHER if is_smooth else 1
     dips = contact_dips(setup.rock, x, z, width * dx, width * dz)
@@ -146,9 +153,9 @@ def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> di
 def _stairs(setup: ShotSetup, cell: float) -> FloatArray:
     """Return how strongly each source and receiver feels the staircase that a gridded model's cells make of a slope.
 
-    This is the largest step / (1 + r^2) over the cells' sides, for a step in log modulus or density at r cells from the
-    point. Cells that are larger than the solver's `cell` [m] are computed as the blocks that they are, and do not
-    count.
+    This is the largest jump / (1 + r^2) over the cells' sides, for a jump in log modulus or density at r cells from the
+    point, and it scales a predicted error. It is zero if the model's cells are larger than the solver's `cell` [m], as
+    they are then simulated as the rectangles that they are.
     """
     (x, z), size = setup.geometry.points, max(setup.rock.cells.dx, setup.rock.cells.dz)
     felt, reach = np.zeros(len(x)), NEAR_CELLS * size

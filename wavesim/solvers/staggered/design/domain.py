@@ -50,7 +50,7 @@ class GridPlan:
 
     @property
     def closed(self) -> list[SeaFloor]:
-        """The sea floors that get a one-sided boundary closure, in place of averaging."""
+        """The sea floors that the grid treats as boundaries, with one-sided differences, in place of averaging them."""
         return [floor for floor, treatment in self.floors.items() if treatment is Treatment.CLOSED]
 
     @property
@@ -60,19 +60,23 @@ class GridPlan:
         return self.needs.kx * self.grid.x.spacing, max(self.needs.kz * self.grid.z.spacing, deep)
 
     def with_even_rows(self) -> "GridPlan":
-        """Return the plan without its stretched rows, for a shot in other rock that may be slower at depth."""
+        """Return this choice of grid with evenly spaced rows, in place of any that grow further apart with depth.
+
+        It is for reusing the grid in another earth model, which may be slower at depth.
+        """
         return replace(self, grid=replace(self.grid, z=self.stretch.even), stretch=None) if self.stretch else self
 
     def without_surface(self) -> "GridPlan":
-        """Return the plan with an absorbing layer in place of the free surface at the top of its grids."""
+        """Return this choice of grid with an absorbing layer at the top, in place of the free surface."""
         return replace(self, grid=_without_surface(self.grid), direct_grid=_without_surface(self.direct_grid))
 
 
 def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bool) -> GridPlan:
     """Choose a shot's staggered grid: its spacings, its extent, its absorbing layers and the depths of its rows.
 
-    `resolution` is the largest k dx [rad] that the method's derivatives carry, and `padded` rounds up the size of an
-    axis. If the derivatives are local (`is_local`), the grid may get closures at sea floors, and stretched rows.
+    `resolution` is the largest k dx [rad] at which the method's derivatives are accurate, and `padded` rounds up the
+    size of an axis. With finite differences (`is_local`), the grid may get one-sided differences at sea floors, and
+    rows that grow further apart with depth.
     """
     solver, source, (x, z) = setup.run.solver, setup.run.source, setup.geometry.points
     x_span, z_span = echo_spans(setup)
@@ -83,7 +87,10 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     errors = RowErrors(setup, steep_sections(setup, x_span, z_span))
 
     def fitted(dz: float) -> Floors:
-        """Return the treatment of each sea floor on rows `dz` [m] apart that are aligned with the floors."""
+        """Return how a grid would represent each sea floor, with rows `dz` [m] apart and aligned with the floors.
+
+        A sea floor is either a boundary with one-sided differences, or is averaged on a row or between rows.
+        """
         found = {floor: Treatment.ON_ROW if floor in on_rows else Treatment.OFF_ROW for floor in floors}
         return found | {floor: Treatment.CLOSED for floor in closed if dz <= floor.most_dz_for_closure}
 
@@ -128,17 +135,22 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
 
 
 def _suits_closure(floor: SeaFloor) -> bool:
-    """Whether a sea `floor` can have a boundary closure, which spans the grid's width and has no terms for a tilt."""
+    """Whether a sea `floor` can be treated as a boundary with one-sided differences, in place of being averaged.
+
+    Those differences span the grid's width and have no terms for tilted anisotropy, so the solid must be untilted and
+    no fluid-solid interface may slope.
+    """
     rock = floor.setup.rock
     is_tilted = rock.layered.media[floor.solid].tilt if rock.layers_are_exact else rock.is_tilted
     return not (is_tilted or rock.has_sloping_sea_floor())
 
 
 def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
-    """Return whether a sea `floor` gets a closure on this vertical `axis`, or is averaged on a row or between rows.
+    """Return how the rows of a vertical grid `axis` can represent a sea `floor`.
 
-    A spacing or domain that the user gives may leave the floor between rows, or too near another boundary or an
-    absorbing layer for a closure.
+    It is either a boundary with one-sided differences (CLOSED), or averaged on a row (ON_ROW) or between rows
+    (OFF_ROW). A spacing or domain that the user gives may leave it between rows, or too near another boundary or an
+    absorbing layer for one-sided differences.
     """
     cells = (floor.depth - axis.first) / axis.spacing - 0.5
     if abs(cells - round(cells)) > _ON_A_ROW:
@@ -158,10 +170,11 @@ def _without_surface(grid: StaggeredGrid) -> StaggeredGrid:
 
 
 def _cropped(axis: Axis, points: FloatArray, cells: int | None, padded: Callable[[int], int]) -> Axis:
-    """Crop an `axis` to the `points` [m] for the direct wave's run, whose uniform rock needs no room beyond them.
+    """Crop a grid `axis` round the sources and receivers at `points` [m], for a simulation of the direct wave alone.
 
-    A distant absorbing layer gives way to a near one of so many `cells`, unless that is None. The other layers stay as
-    they are, and their echoes cancel those of the whole run.
+    That simulation is subtracted from the full one, and its uniform medium needs no room beyond the points. A distant
+    absorbing layer gives way to a near one of so many `cells`, unless that is None. The other absorbing layers stay as
+    they are, so that their echoes cancel those of the full simulation.
     """
     if cells is None:
         return axis
@@ -182,9 +195,11 @@ def _cropped(axis: Axis, points: FloatArray, cells: int | None, padded: Callable
 def _domain(
     given: tuple[float, float] | None, span: tuple[float, float], points: FloatArray, spacing: float
 ) -> tuple[float, float]:
-    """Return the bounds [m] of the domain along one axis: the `span` of the echoes, with a margin for the stencils.
+    """Return the bounds [m] along one axis of the region to simulate, without its absorbing layers.
 
-    Bounds that the user has `given` are kept instead, but widened to leave that margin round the `points` [m].
+    They are the `span` from which echoes can reach the receivers in time, with a margin for the stencils. Bounds that
+    the user has `given` are kept instead, but widened to leave that margin round the sources and receivers at `points`
+    [m].
     """
     margin = _MARGIN * spacing
     if given is None:

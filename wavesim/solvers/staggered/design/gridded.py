@@ -17,10 +17,10 @@ _FINE = 0.75  # of the solver's spacing: the largest cells whose staircases coun
 
 
 def gridded_spacing(setup: ShotSetup, column: Spacings, resolution: float) -> Spacings:
-    """Refine the spacings that the `column` under the source needs, so that they suit all of a gridded model.
+    """Refine the grid spacings chosen for the layers under the source, `column`, to suit all of a gridded earth model.
 
-    Anywhere in the grid a wave may be scattered into any direction, and be converted. `resolution` is the largest k
-    dx [rad] that the method's derivatives carry. For a layered model `column` is returned as it is.
+    Anywhere in such a model a wave may be scattered into any direction, and be converted. `resolution` is the largest k
+    dx [rad] at which the method's derivatives are accurate. For a layered model `column` is returned as it is.
     """
     if not setup.rock.cells.total:
         return column
@@ -37,9 +37,9 @@ def gridded_spacing(setup: ShotSetup, column: Spacings, resolution: float) -> Sp
 
 
 def grid_scattering(setup: ShotSetup, slowness: Values, spacing: Values) -> Values:
-    """Return the misfit in waves of this `slowness` [s/m] that a gridded model's strongest contrast scatters.
+    """Predict the relative misfit in waves of this `slowness` [s/m] that a gridded model's strongest contrast scatters.
 
-    `spacing` [m] is that of the solver's grid.
+    The misfit comes from resampling the model onto the solver's grid, which has this `spacing` [m].
     """
     cells = setup.rock.cells
     step = min(max(cells.lateral_contrast, np.abs(setup.rock.log_contrasts()).max(initial=0)), 1.0)
@@ -47,10 +47,11 @@ def grid_scattering(setup: ShotSetup, slowness: Values, spacing: Values) -> Valu
 
 
 def slowness_ratios(setup: ShotSetup) -> FloatArray:
-    """Return the mean slowness of a scattered wave's two legs divided by the highest slowness, in each extreme medium.
+    """Return how much longer than the slowest wave's the wavelengths that govern scattering are, as slowness ratios.
 
-    It is 1 unless the source is an explosion in isotropic rock. Its shear waves then come from conversion, which has
-    one leg as P, unless a surface guides them.
+    For each of the model's extreme media (its slowest, fastest and so on), this is the mean slowness of the incident
+    and the scattered wave over the medium's highest slowness. It is 1 unless the source is an explosion in isotropic
+    rock with no surface or Scholte wave: shear waves then come only from conversion, which has one leg as P.
     """
     rock, budget = setup.rock.extremes, ErrorBudget.of(setup.run.solver).band
     is_converted = is_explosive(setup.run.source) and all(each.is_isotropic for each in rock.stiffnesses)
@@ -59,7 +60,10 @@ def slowness_ratios(setup: ShotSetup) -> FloatArray:
 
 
 def follows_dips(rock: Rock, grid: StaggeredGrid) -> bool:
-    """Whether a gridded model's cells are fine enough for their staircases to be averaged as dipping interfaces."""
+    """Whether a gridded model's staircases of cells are to be averaged onto the solver's `grid` as dipping interfaces.
+
+    That needs sharp lateral contrasts, and model cells that are finer than the solver's.
+    """
     cells = rock.cells
     if not (cells.has_sharp_sides and cells.dx <= _FINE * grid.x.spacing and cells.dz <= _FINE * grid.z.spacing):
         return False

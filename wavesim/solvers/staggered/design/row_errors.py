@@ -96,23 +96,26 @@ class RowErrors:
         self._scattered = (self._shear + 1 / setup.rock.fastest) / 2 if is_converted else self._shear
 
     def total(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> float:
-        """Return the relative misfit that rows `dz` [m] apart seldom exceed: the root sum of squares of all causes.
+        """Predict the traces' relative misfit from interfaces and boundaries on grid rows `dz` [m] apart.
 
-        `floors` says how each sea floor is treated. `stretched` is the spacing [m] at each interface, if the rows grow.
+        It is the root sum of squares of all causes, and is seldom exceeded. `floors` says how each sea floor is
+        treated. `stretched` is the spacing [m] at each interface, if the rows grow further apart with depth.
         """
         return float(_norm(list(self.by_cause(dz, floors, stretched).values())))
 
     def by_cause(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> dict[str, float]:
-        """Return the relative misfit predicted for rows `dz` [m] apart, by the name of each cause.
+        """Predict the traces' relative misfit on grid rows `dz` [m] apart, by cause: "thin_beds", "surface" and so on.
 
-        `floors` says how each sea floor is treated. `stretched` is the spacing [m] at each interface, if the rows grow.
+        `floors` says how each sea floor is treated. `stretched` is the spacing [m] at each interface, if the rows grow
+        further apart with depth.
         """
         return {cause: getattr(ROWS, cause) * size for cause, size in self.sizes(dz, floors, stretched).items()}
 
     def sizes(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> dict[str, float]:
-        """Return each error law's value for rows `dz` [m] apart, by name and without its calibrated constant.
+        """Predict the trace errors of interfaces and boundaries on grid rows `dz` [m] apart, by cause and uncalibrated.
 
-        Each is the worst over all the columns and sections that are judged.
+        Each value times its calibrated constant is a relative misfit. It is the worst over all the profiles through the
+        model that are checked: vertical ones, and sections across steep interfaces.
         """
         found = self._surface_laws(dz) if self.setup.rock.has_free_top else {}
         if len(self._depths):
@@ -126,16 +129,20 @@ class RowErrors:
         return {cause: max(float(each.get(cause, 0.0)) for each in every) for part in every for cause in part}
 
     def aliasing_limit(self, frequency: float) -> float:
-        """Return the largest dz [m] at which the interface filter passes twice the wavenumber at `frequency` [Hz].
+        """Return the largest row spacing dz [m] at which interfaces still reflect a wave of this `frequency` [Hz].
 
-        That is the part of the model which reflects the wave.
+        The anti-alias filter on the interfaces must pass twice the wave's wavenumber, which is the part of the model
+        that reflects it.
         """
         per_slowness = FILTER.cutoff / (4 * frequency)
         limit = per_slowness / self._rms_beside(self._scattered, per_slowness / self._scattered.max()).max()
         return min([limit, *(each.aliasing_limit(frequency) for each in self._others)])
 
     def _surface_laws(self, dz: float) -> dict[str, Values]:
-        """Return the error laws of the free surface and Rayleigh waves at the spacing `dz` [m], without constants."""
+        """Predict the trace errors, by cause, of the free surface and its Rayleigh waves on grid rows `dz` [m] apart.
+
+        Each value must still be multiplied by its calibrated constant to give a relative misfit.
+        """
         phase = surface_wavenumber(self.setup.rock) * dz
         return {
             "surface": phase**4,
@@ -143,15 +150,20 @@ class RowErrors:
         }
 
     def _on_closure(self, depth: float, dz: float) -> float:
-        """Return a weight that grows from 0 to 1 as both the source and a receiver near a boundary at `depth` [m].
+        """Return a weight that grows from 0 to 1 as both the source and a receiver approach a sea floor at `depth` [m].
 
-        Nearness is measured against the rows of the boundary's closure, which are `dz` [m] apart.
+        It scales the predicted error of interpolating among the few rows, `dz` [m] apart, that have one-sided
+        differences.
         """
         rows = np.array([np.abs(z - depth).min() for z in (self.setup.geometry.elements.z, self.setup.z)]) / dz
         return float(np.prod(1 / np.hypot(1, rows / CLOSURE_ROWS)))
 
     def _interface_laws(self, dz: Values, floors: Floors) -> dict[str, Values]:
-        """Return the error laws of averaged interfaces and thin beds at the spacing `dz` [m], without constants."""
+        """Predict the trace errors, by cause, from averaging interfaces and thin beds onto grid rows `dz` [m] apart.
+
+        Each value must still be multiplied by its calibrated constant to give a relative misfit. `floors` says how the
+        grid treats each sea floor.
+        """
         closed = [floor.index for floor, treatment in floors.items() if treatment is Treatment.CLOSED]
         is_averaged = ~np.isin(np.arange(len(self._depths)), closed)
         shear = self._rms_beside(self._shear, dz)
@@ -183,7 +195,10 @@ class RowErrors:
         }
 
     def _closure_bed_laws(self, dz: float, floors: Floors) -> dict[str, Values]:
-        """Return the error laws of beds near a free surface or sea floor at spacing `dz` [m], without constants."""
+        """Predict the trace errors, by cause, of beds near a free surface or sea floor, on grid rows `dz` [m] apart.
+
+        Each value must still be multiplied by its calibrated constant to give a relative misfit.
+        """
         if not (walls := [*(floor.depth for floor in floors), *([0.0] if self.setup.rock.has_free_top else [])]):
             return {}
         phase, shear_phase = (
@@ -198,7 +213,11 @@ class RowErrors:
         }
 
     def _floor_laws(self, dz: float, floor: SeaFloor, treatment: Treatment) -> dict[str, Values]:
-        """Return the error laws of one sea `floor` and its Scholte wave at the spacing `dz` [m], without constants."""
+        """Predict the trace errors, by cause, of one sea `floor` and its Scholte wave on grid rows `dz` [m] apart.
+
+        Each value must still be multiplied by its calibrated constant to give a relative misfit. `treatment` says
+        whether the floor has one-sided differences or is averaged.
+        """
         phase, rows = floor.wavenumber * dz, np.abs(self._depths - floor.depth) / dz
         steps = self._bed_steps(dz) * (rows > 0) * (rows < FILTERED_DEPTH)
         felt = (steps * np.exp(-rows / (CLOSURE_ROWS + 1)))[steps > 0] @ np.exp(-np.outer(rows[steps > 0], phase) / 2)
@@ -222,47 +241,56 @@ class RowErrors:
         return found
 
     def _bed_steps(self, dz: float) -> FloatArray:
-        """Return each interface's step in log modulus or density, reduced beside a bed thinner than `dz` / 4 [m].
+        """Return each interface's jump in log modulus or density, as grid rows `dz` [m] apart see it after averaging.
 
-        This is the contrast that is left after a simple average over each row.
+        The jump is reduced in proportion beside a bed that is thinner than `dz` / 4.
         """
         return self._steps * np.minimum(4 * self._beds / dz, 1)
 
     def _nearness(self, reach: Values, of_source: Values = 1, of_receivers: Values = 1) -> FloatArray:
-        """Return, for each interface, a weight that grows from 0 to 2 as source and receivers come within `reach` [m].
+        """Return how near the source and the receivers are to each interface, as a weight on its predicted error.
 
-        The source's part is multiplied by `of_source`, and each receiver's by `of_receivers`.
+        The source and the receivers each add up to 1 as they come within `reach` [m]. The source's part is multiplied
+        by `of_source`, and each receiver's by `of_receivers`.
         """
         source, receivers = (1 / (1 + (each / reach) ** 2) for each in (self._to_source, self._to_receivers.T))
         return of_source * source + _rms(of_receivers * receivers.T)
 
     def _rms_beside(self, slowness: FloatArray, dz: Values) -> FloatArray:
-        """Return, for each interface, the higher of the rms `slowness` [s/m] in the two cells above and the two below.
+        """Return, for each interface, the higher of the layers' rms `slowness` [s/m] just above it and just below it.
 
-        The cells are `dz` [m] thick. The averaging makes a very thin bed count for little.
+        Each is averaged over two grid cells of `dz` [m], so that a very thin bed counts for little in the predicted
+        error.
         """
         above, at, below = self.setup.integral(slowness**2, self._depths + 2 * dz * np.arange(-1, 2)[:, None])
         return np.sqrt(np.maximum(at - above, below - at) / (2 * dz))
 
     @cached_property
     def _mixed_slowness(self) -> FloatArray:
-        """The slowness [s/m] at each interface of a mixture with its two sides' higher density and softer modulus."""
+        """The worst-case slowness [s/m] of the averaged medium at each interface, for predicting the grid's error.
+
+        It combines the higher density of the two layers with the softer modulus.
+        """
         density = np.array([medium.density for medium in self.setup.rock.stiffnesses])
         return np.sqrt(_max_beside(density) * _max_beside(self._scattered**2 / density))
 
     @cached_property
     def _radians(self) -> FloatArray:
-        """The phase [rad] that a guided wave gathers along its path in each layer, at the wavelet's mean frequency."""
+        """The phase [rad] that a guided wave in each layer accumulates along its path, which magnifies grid errors.
+
+        It is taken at the wavelet's mean frequency.
+        """
         omega = 2 * np.pi * self.setup.pulse.mean_frequency
         layers = zip(self.setup.rock.stiffnesses, self.setup.rock.slowest, strict=True)
         return np.array([guided_radians(self.setup, medium, speed, omega) for medium, speed in layers])
 
     @cached_property
     def _trapped_radians(self) -> FloatArray:
-        """The phase [rad] that waves trapped in a slow layer gather, for the worse of the two layers at each interface.
+        """The phase [rad] that waves trapped in a slow layer accumulate over the record, which magnifies grid errors.
 
-        A layer traps waves if it has faster rock, or the surface, on both sides. The phase is weighted by how well the
-        source and the receivers couple to those waves.
+        There is a value for each interface: the larger of those of its two layers. A layer traps waves if it has faster
+        rock, or the surface, on both sides. The phase is weighted by how well the source and the receivers couple to
+        those waves.
         """
         setup, slowness = self.setup, self._shear
         above = np.minimum.accumulate(np.append(0 if setup.rock.has_free_top else np.inf, slowness[:-1]))
@@ -286,9 +314,9 @@ class RowErrors:
 
 
 def _other_columns(setup: ShotSetup) -> list[float]:
-    """Return the x [m] of the vertical columns whose errors must be judged as well as those under the source.
+    """Return the x [m] of the vertical profiles, besides that under the source, at which to predict the grid's error.
 
-    One passes through each body, and others where the strongest outcrops cross the rows of a free surface's closure.
+    One passes through each body (inclusion), and others where the strongest interfaces crop out at a free surface.
     """
     if setup.column is not None:
         return []
@@ -307,11 +335,11 @@ def _other_columns(setup: ShotSetup) -> list[float]:
 
 
 def scattering_error(setup: ShotSetup, step: float, slowness: Values, cell: float, dz: Values) -> Values:
-    """Return the misfit in waves scattered by model cells `cell` [m] thick, on a grid with the spacing `dz` [m].
+    """Predict the relative misfit in waves that a gridded model's cells scatter, on solver rows `dz` [m] apart.
 
-    The cells differ by `step` in the logarithm of a modulus or the density. `slowness` [s/m] is the mean of the two
-    legs of the shortest scattered wave. The laws are those of reflections, interfaces and thin beds, with no other
-    echo.
+    The cells are `cell` [m] thick, and differ by `step` in the logarithm of a modulus or the density. `slowness` [s/m]
+    is the mean of the incident and the scattered wave's, for the shortest such pair. The prediction adds the errors of
+    reflections, strong contrasts and thin beds, for a record that holds no other echo.
     """
     phases = [(2 * np.pi * setup.pulse.frequency_for_errors(power) * dz * slowness) ** power for power in (4, 3, 2)]
     thin = np.exp(-2 * cell / (FILTER.half_width * dz))

@@ -92,32 +92,44 @@ class SeaFloor:
         return self.index + 1 if self.side > 0 else self.index
 
     def highest_wavenumber(self, fraction: float) -> float:
-        """Return the wavenumber [rad/m] above which the Scholte wave holds only this `fraction` of the record's norm.
+        """Return the wavenumber [rad/m] above which the Scholte wave holds only this `fraction` of the traces' L2 norm.
 
-        It is zero if the whole wave is weaker than that.
+        The grid must resolve the wave up to there. It is zero if the whole wave is weaker than that.
         """
         above = np.cumsum(self.strength[::-1] ** 2)[::-1]
         return float(self.wavenumber[above > fraction**2].max(initial=0))
 
     @cached_property
     def heights(self) -> FloatArray:
-        """The height [m] into the fluid, from the floor, of each receiver and then of the nearest source element."""
+        """The distance [m] from the sea floor of each receiver, and last of the source, positive into the fluid.
+
+        A source array is represented by its member that is nearest to the sea floor.
+        """
         z = self.setup.geometry.elements.z
         return (self.depth - np.append(self.setup.z, z[np.abs(z - self.depth).argmin()])) * self.side
 
     @cached_property
     def steepness(self) -> float:
-        """The factor, at least 1, by which error laws raise the Scholte wavenumber if the solid is anisotropic."""
+        """The factor, at least 1, by which the Scholte wave needs a finer grid because the sea bed is anisotropic.
+
+        Predictions of the grid's error multiply the wave's wavenumber by it.
+        """
         return 1.0 if self.setup.run.source.is_sh else _steepness(self.setup.rock.stiffnesses[self.solid])
 
     @cached_property
     def closure_wavenumber(self) -> float:
-        """The Scholte wave's wavenumber [rad/m] at the frequency that decides a closure's error, times `steepness`."""
+        """The Scholte wavenumber [rad/m] for which the one-sided differences at this sea floor are fitted and judged.
+
+        It is taken at the frequency that dominates their error, and is raised if the sea bed is anisotropic.
+        """
         return 2 * np.pi * self.setup.pulse.frequency_for_errors(_CLOSURE_POWER) * self.steepness / self.speed
 
     @cached_property
     def most_dz_for_closure(self) -> float:
-        """The largest dz [m] at which this sea floor's closure stays clear of the rows of the next boundary."""
+        """The largest row spacing dz [m] at which this sea floor can be given one-sided differences.
+
+        On coarser rows their stencils would meet those of the next sea floor or the free surface.
+        """
         return self._to_next_boundary((-1, 1)) / CLEAR_ROWS
 
     @cached_property
@@ -144,7 +156,10 @@ def guided_radians(setup: ShotSetup, medium: Stiffness, speed: float, omega: Val
 
 
 def surface_wavenumber(rock: Rock) -> float:
-    """Return the wavenumber [rad/m] of the slowest wave on the free surface, at the frequency that sets its error."""
+    """Return the wavenumber [rad/m] for which the finite differences at the free surface are fitted and judged.
+
+    It is that of the slowest wave along the surface, at the frequency that dominates the error there.
+    """
     first = int(np.flatnonzero(np.isfinite(rock.slowest))[0])
     speed = rock.slowest[first]
     if rock.has_rayleigh_waves:
@@ -153,9 +168,10 @@ def surface_wavenumber(rock: Rock) -> float:
 
 
 def _steepness(solid: Stiffness) -> float:
-    """Return the factor, at least 1, by which error laws raise a guided wave's wavenumber in an anisotropic `solid`.
+    """Return the factor, at least 1, by which a surface wave needs a finer grid because a `solid` is anisotropic.
 
-    There a part of the wave may decay with depth much faster than it oscillates along the boundary.
+    There a part of a Rayleigh or Scholte wave may decay with depth much faster than it oscillates along the boundary,
+    so predictions of the grid's error multiply the wavenumber by this factor.
     """
     return max(1.0, np.abs(static_decays(solid, sh=False)).max()) ** 0.75
 

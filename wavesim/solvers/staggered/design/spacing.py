@@ -37,10 +37,10 @@ class Spacings(NamedTuple):
 def needed_spacing(
     errors: RowErrors, x_span: tuple[float, float], resolution: float, floors: Callable[[float], Floors]
 ) -> Spacings:
-    """Return the dx and dz at which numerical dispersion and the interfaces' errors keep to the shot's tolerance.
+    """Return the grid spacings at which numerical dispersion and the interfaces' errors meet the shot's tolerance.
 
-    `resolution` is the largest k dx [rad] that the method's derivatives carry, and dips count within `x_span` [m].
-    `floors` says how a grid with a given dz would treat each sea floor.
+    `resolution` is the largest k dx [rad] at which the method's derivatives are accurate, and dips count within
+    `x_span` [m]. `floors` says how a grid with a given dz would treat each sea floor.
     """
     setup, frequency, budget = errors.setup, top_frequency(errors.setup.waves), ErrorBudget.of(errors.setup.run.solver)
     omega, interfaces = 2 * np.pi * frequency, setup.rock.layered.interfaces
@@ -82,7 +82,10 @@ def dz_within_budget(errors: RowErrors, floors: Callable[[float], Floors], dz: f
 
 
 def _highest_slowness(setup: ShotSetup, window: float) -> float:
-    """Return the highest slowness [s/m] in the layers. Flat layers are averaged (rms) over a depth `window` [m]."""
+    """Return the highest wave slowness [s/m] in a shot's earth model, which sets the vertical grid spacing.
+
+    Flat layers are first averaged (rms) over a depth `window` [m], so that a very thin bed counts for little.
+    """
     slowness = 1 / setup.rock.slowest
     if not (setup.rock.layered.is_flat and setup.rock.layered.interfaces):
         return float(slowness.max())

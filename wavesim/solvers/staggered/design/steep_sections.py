@@ -15,10 +15,11 @@ _WAVELENGTHS, _CELLS = 2, 16  # a section's reach to each side, and the cells pe
 
 
 def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[ShotSetup, float]]:
-    """Yield copies of the shot rotated so that a steep contact is level, each with that contact's dip [rad].
+    """Yield flat-layered copies of the shot, each rotated so that a steep interface is level, with its dip [rad].
 
-    The contacts are those that count most for the source and for the middle receiver, within the spans `along` x and
-    `down` z [m]. In a model with bodies the gentle contacts count too. In a gridded model the sections are level lines.
+    They let the error predictions for level layers serve for steep ones. The interfaces are those that count most for
+    the source and for the middle receiver, within the ranges `along` x and `down` z [m]. In a model with bodies
+    (inclusions) gentle dips count too. In a gridded model the layers are taken along level lines through those points.
     """
     if setup.rock.is_flat:
         return
@@ -38,9 +39,10 @@ def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[
 
 
 def _section(setup: ShotSetup, place: complex, dip: float) -> ShotSetup:
-    """Return the shot in flat layers, from the rock along the normal to a `dip` [rad] at a `place`, x + iz [m].
+    """Return a copy of the shot in flat layers that stand for a dipping interface, to predict the grid's error there.
 
-    The layers stop at the nearest fluid-solid interface on each side.
+    The layers are the earth model along the normal to the `dip` [rad] through `place`, x + iz [m], rotated level. They
+    stop at the nearest fluid-solid interface on each side.
     """
     layers = setup.rock.layers_across(place.real, place.imag, dip, setup.wavelength / _CELLS, _WAVELENGTHS * _CELLS)
     inside, walls = layers.index_at(0.0, 0.0), np.flatnonzero(np.diff(layers.is_fluid()))

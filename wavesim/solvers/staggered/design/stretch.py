@@ -44,9 +44,10 @@ class Stretch:
 
 
 def stretch_of(errors: RowErrors, floors: Floors, even: Axis, resolution: float) -> Stretch | None:
-    """Return rows that grow with depth as far as the error budget allows, or None if they would save too little.
+    """Return a vertical grid axis whose rows grow further apart with depth, as far as the error tolerance allows.
 
-    `even` is the unstretched axis, and `resolution` the largest k dz [rad] that the differences carry.
+    Return None if that would save too few rows, or for SH waves over a fluid. `even` is the evenly spaced axis, and
+    `resolution` the largest k dz [rad] at which the differences are accurate.
     """
     setup, dz, depths = errors.setup, even.spacing, errors.setup.rock.depth_ranges()
     tops, bases = np.append(-np.inf, depths.shallowest), np.maximum.accumulate(np.append(depths.deepest, np.inf))
@@ -83,18 +84,19 @@ def stretch_of(errors: RowErrors, floors: Floors, even: Axis, resolution: float)
 
 
 def _last_boundary(setup: ShotSetup, bases: FloatArray, fluid: FloatArray) -> float:
-    """Return the depth [m] of the deepest source, receiver or fluid-solid interface, whose stencils need even rows.
+    """Return the depth [m] of the deepest source, receiver or fluid-solid interface, above which rows must stay even.
 
-    `bases` [m] and `fluid` are the base and the fluid fraction of each of the rock's depth ranges.
+    Only below it may the grid's rows grow further apart. `bases` [m] and `fluid` are the base and the fluid fraction of
+    each depth interval of the earth model.
     """
     ends = np.diff(fluid, append=fluid[-1]) != 0
     return float(np.max([*setup.geometry.points[1], *bases[ends | (fluid % 1 > 0)]]))
 
 
 def _scattering(setup: ShotSetup, ends_in_fluid: bool) -> Callable[[FloatArray, FloatArray], float]:
-    """Return a function that gives the misfit in waves scattered by a gridded model's cells, on stretched rows.
+    """Return a function that predicts the misfit in waves that a gridded model's cells scatter, on uneven grid rows.
 
-    Its arguments are the rows' slowest speeds [m/s] and heights [m]. For a layered model it gives 0.
+    Its arguments are the rows' slowest speeds [m/s] and their spacings [m]. For a layered model it gives 0.
     """
     if not setup.rock.cells.total:
         return lambda speeds, heights: 0.0
@@ -104,9 +106,10 @@ def _scattering(setup: ShotSetup, ends_in_fluid: bool) -> Callable[[FloatArray, 
 
 
 def _stretched_axis(even: Axis, z: FloatArray, most: FloatArray) -> Axis:
-    """Return the `even` axis stretched, with rows that grow smoothly to at `most` so many spacings at each `z` [m].
+    """Return a vertical grid axis like the `even` one, but with rows that grow smoothly further apart with depth.
 
-    It keeps as many rows past the last interface as `even` has.
+    At each depth `z` [m] the spacing is at `most` so many times the even one. The margin and the absorbing layer at the
+    bottom keep their numbers of rows.
     """
     margin, count = POINT.half_width - 1, len(_SMOOTHING)
     wanted, heights, depth, size = [0.0] * count, list[float](), even.first, even.size

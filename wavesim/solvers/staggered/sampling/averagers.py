@@ -58,7 +58,11 @@ class LineAverager:
 
     @classmethod
     def of(cls, mixture: Mixture) -> "LineAverager":
-        """Return the averager for a line of cells, from the `mixture` of the flat layers that stand for those cells."""
+        """Build the operator that averages a gridded model's cells onto the solver's nodes along one axis.
+
+        `mixture` has the anti-alias filter's weight of each cell at each node, found by treating the cells as flat
+        layers.
+        """
         nearest, size = mixture.layer[:, 0].astype(int), len(mixture.layer)
         pure, shape = np.setdiff1d(np.arange(size), mixture.nodes), (size, mixture.weights.shape[1])
         sharp = scipy.sparse.csr_array((np.ones(len(pure)), (pure, nearest[pure])), shape=shape)
@@ -94,11 +98,18 @@ class FloorKeeper:
     """
 
     def __init__(self, nodes: IntArray, columns: int) -> None:
-        """Prepare to work on the `nodes`, which are sorted flat indices into a grid with this many `columns`."""
+        """Build the tool that raises filtered rock properties to a lower bound without changing their local mean.
+
+        It works on the `nodes`, which are sorted flat indices into a grid with this many `columns`.
+        """
         self._nodes, self._columns = nodes, columns
 
     def lift(self, values: FloatArray, floor: FloatArray | float) -> FloatArray:
-        """Return the nodes' `values` raised to at least `floor`, with their local mean kept (projected gradients)."""
+        """Raise filtered rock properties, `values`, to at least `floor` without changing their local mean.
+
+        This removes the undershoot of an anti-alias filter, which could make a density or a compliance negative. What
+        is added at one node is taken from its neighbours, by projected gradient steps.
+        """
         current = np.maximum(values, floor)
         if np.all(current - values <= 1e-9 * np.abs(values).max(initial=0)):
             return current
@@ -113,15 +124,16 @@ class FloorKeeper:
         return current
 
     def _smooth(self, values: FloatArray) -> FloatArray:
-        """Apply the smoothing filter S and then its transpose to the nodes' `values`."""
+        """Smooth `values` over neighbouring grid nodes with a (1/4, 1/2, 1/4) filter, and then with its transpose."""
         smoother, transposed = self._smoothers
         return transposed @ (smoother @ values)
 
     @cached_property
     def _smoothers(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-        """The sparse (1/4, 1/2, 1/4) smoothing filter over neighbouring nodes, and its transpose.
+        """The sparse matrix of a (1/4, 1/2, 1/4) smoothing filter over neighbouring grid nodes, and its transpose.
 
-        They are built on first use, as mild contrasts never need them.
+        They spread the correction when an averaged rock property is raised to its lower bound. They are built on first
+        use, as mild contrasts never need that.
         """
         nodes, columns = self._nodes, self._columns
         smoother = scipy.sparse.eye_array(len(nodes), format="csr")

@@ -79,7 +79,10 @@ def sample_gridded(
 
 
 def _rows_as_layers(gridded: GriddedModel) -> LayeredModel:
-    """Return a level layer for each row of a gridded model, with dummy media that only mark a level sea floor."""
+    """Recast the rows of a gridded model as level layers, so that the averaging weights for layers can serve for them.
+
+    The layers have dummy media, which only mark a level sea floor.
+    """
     fraction = gridded.fluid_fraction
     is_level = np.isin(fraction, (0, 1)).all() or (np.diff(fraction)[np.diff(fraction == 1)] ** 2 == 1).all()
     is_fluid = (fraction == 1) & bool(is_level)
@@ -98,7 +101,10 @@ class _Columns(NamedTuple):
 
     @classmethod
     def under(cls, gridded: GriddedModel, nodes: Axis) -> "_Columns":
-        """Return the model's columns within the filter's reach of the `nodes`, with the weights that average them."""
+        """Return the columns of a `gridded` earth model that the solver's `nodes` average along x, with their weights.
+
+        They are the columns within the reach of the anti-alias filter.
+        """
         reach = (FILTER.half_width + 1) * nodes.spacing
         left, right = gridded.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
         edges = gridded.grid.x0 + (np.arange(left + 1, right + 1) - 0.5) * gridded.grid.dx
@@ -135,7 +141,10 @@ class _Resampler:
     _follows_dips: bool
 
     def blocks(self) -> Iterator[Properties]:
-        """Yield the properties of the whole grid by name, from left to right in blocks of LANES columns."""
+        """Yield a gridded model's buoyancies and stiffnesses, by name, averaged onto the whole of the solver's grid.
+
+        They come from left to right, in blocks of LANES (the SIMD width) columns.
+        """
         axis = self._layout.grid.x
         for first in range(0, axis.size, _COLUMNS_AT_ONCE):
             width = min(_COLUMNS_AT_ONCE, axis.size - first)
@@ -145,9 +154,10 @@ class _Resampler:
                 yield {name: values[:, start : start + LANES] for name, values in properties.items()}
 
     def _properties(self, nodes: Axis) -> Properties:
-        """Return the averaged properties (nz, nodes) by name, for a strip of the grid whose x axis is `nodes`.
+        """Average a gridded earth model onto a vertical strip of the solver's grid, whose x axis is `nodes`.
 
-        The columns near the ends of the strip lack their neighbours, and must be discarded.
+        Return the buoyancies, stiffnesses and relaxation terms by name, each as (nz, nodes). The columns near the ends
+        of the strip lack their neighbours, and must be discarded.
         """
         physics, grid, columns = self._physics, self._layout.grid, _Columns.under(self._gridded, nodes)
         is_level = self._follows_dips and all(medium.stiffness(1.0).is_isotropic for medium in self._gridded.extremes)
@@ -175,9 +185,10 @@ class _Resampler:
     def _along_slopes(
         self, nodes: Axis, columns: _Columns, slopes: _Slopes, as_blocks: tuple[Matrix, Matrix]
     ) -> Iterator[Matrix]:
-        """Yield the stiffness at the normal nodes and then the shear nodes, averaged in axes rotated to the local dip.
+        """Yield a gridded model's stiffness averaged in axes rotated to the local dip, so staircases act as slopes.
 
-        Where the dip changes within the filter's reach, the result fades to `as_blocks`, the unrotated average.
+        That at the normal-stress nodes comes first, and then that at the shear-stress nodes. Where the dip changes
+        within the averaging filter's reach, the result fades to `as_blocks`, the unrotated average.
         """
         gridded, grid, dips = self._gridded, self._gridded.grid, slopes.dip
         allowed = 2 * slopes.contrast.clip(1e-30, _MOST_TURN)
@@ -197,11 +208,11 @@ class _Resampler:
             yield {at: blocky.get(at, 0) * (1 - weight) + values * weight for at, values in turned.items()}
 
     def _averages(self, columns: _Columns, dips: FloatArray | float | None) -> list[_Rows]:
-        """Average the model's cells to the normal nodes and to the shear nodes, along x and then along z.
+        """Average a gridded model's cells onto the solver's normal-stress and shear-stress nodes, along x and then z.
 
         For each kind of node, return the density (averaged along x only), the stiffness, and the mask of fluid nodes.
-        With no `dips` the cells are averaged as blocks. Otherwise each is rotated by its dip [rad], and they are
-        averaged as level layers.
+        With no `dips` the cells are averaged as the rectangles that they are. Otherwise each is rotated by its dip
+        [rad], and they are averaged as level layers.
         """
         gridded, physics = self._gridded, self._physics
         # Along a vertical boundary ezz is continuous, or for SH eyz.
@@ -224,9 +235,10 @@ class _Resampler:
         return [(on_normal, normal, fluid), (on_shear, _averaged(half_down, shear, shear_fluid, along=XX), fluid)]
 
     def _cells(self, columns: slice, rows: slice, dips: FloatArray | float | None) -> _Rows:
-        """Return the scaled density, the scaled stiffness and the fluid mask of a block of the model's cells.
+        """Return the density, stiffness matrix and fluid mask of a gridded model's cells in `columns` and `rows`.
 
-        The stiffness is in axes rotated to the cells' `dips` [rad]. A single dip for all is only for isotropic rock.
+        The values are in the solver's scaled units, and the stiffness is in axes rotated to the cells' `dips` [rad]. A
+        single dip for all is only for isotropic rock.
         """
         layout, physics, cells = self._layout, self._physics, cells_of(self._gridded.grid, columns, rows)
         c = self._gridded.stiffness(cells, self._attenuation.frequency)
@@ -242,9 +254,10 @@ class _Resampler:
 
 
 def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: int) -> Matrix:
-    """Return the equivalent stiffness of `cells` across boundaries on which the strain `along` is continuous.
+    """Return the equivalent-medium (Backus) average of the stiffnesses of a model's `cells` along one grid axis.
 
-    The `fluid` cells first borrow the shear modulus of the nearest solid.
+    `along` is the strain component that is continuous from cell to cell. The `fluid` cells first borrow the shear
+    modulus of the nearest solid.
     """
     if (XZ, XZ) in cells:
         cells = cells | {(XZ, XZ): borrowed_shear(cells[XZ, XZ], fluid)}
@@ -252,7 +265,10 @@ def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: in
 
 
 def _slopes_of(matrix: Matrix, fluid: BoolArray, grid: StaggeredGrid) -> _Slopes:
-    """Return the dip and the contrast at each node (z, x), from the structure tensor of the compliances of `matrix`."""
+    """Estimate the local dip and relative contrast of the earth model at each grid node (z, x).
+
+    They come from the structure tensor of the compliances, for the stiffness `matrix`. Near a `fluid` the dip is 0.
+    """
     spacings, heights = (grid.z.spacing, grid.x.spacing), grid.z.heights_at()[:, None]
     width = _DIP_SMOOTHING * max(spacings) / np.array(spacings)
     direction, size = 0j, 0.0

@@ -40,11 +40,11 @@ _NEAR_BYTES, _PAIR_BYTES = 170, 550
 
 
 def physics_of(media: Sequence[Medium], is_flat: bool, attenuation: TimeDomainAttenuation, sh: bool) -> Physics:
-    """Return the terms of the wave equation that these `media`, and the nodes that average them, need.
+    """Return which terms of the wave equation (relaxation mechanisms, c15 and c35) a grid of these `media` needs.
 
-    A dip couples normal and shear strain, as a tilt does. Among untilted layers that coupling is kept elastic. Its loss
-    moduli are 1 / Q of a term that only the nodes at an interface have, and would cost every node another memory
-    variable.
+    Averaging across a dipping interface couples normal and shear strain, as tilted anisotropy does. Among untilted
+    layers that coupling is kept elastic. Its loss moduli are 1 / Q of a term that only the nodes at an interface have,
+    and would cost every node another memory variable.
     """
     (mechanisms, bulk), is_tilted = attenuation.mechanisms_for(media, sh), any(medium.tilt for medium in media)
     return Physics(not sh, mechanisms, bulk, is_tilted or not is_flat, is_tilted and mechanisms > 0)
@@ -60,7 +60,8 @@ def sample_layered(
 ) -> SampledModel:
     """Sample a layered model onto the `grid`, with an equivalent medium at the nodes near each interface.
 
-    `sh` selects SH waves in place of P-SV. `boundaries` are the free surface and sea floors that have closures.
+    `sh` selects SH waves in place of P-SV. `boundaries` are the free surface and the sea floors that get one-sided
+    differences.
     """
     physics = physics_of(layered.media, layered.is_flat, attenuation, sh)
     relaxations = attenuation.relaxations(layered.media)
@@ -77,7 +78,10 @@ def sample_layered(
         stiffness = {place: np.real(each) for place, each in stiffness.items()}
 
     def buoyancy(field: str, name: str) -> Iterator[Properties]:
-        """Return the buoyancy (1 / density) at a velocity `field`'s nodes, as the property `name` in column blocks."""
+        """Return the buoyancy (1 / density) of the layers at a velocity `field`'s nodes, averaged near interfaces.
+
+        It comes as the property `name`, for a few grid columns at a time.
+        """
         mixture = _merged_by_rock(mix(layered, fluid_solids, grid, field, boundaries), layered)
         mixed: Properties = {}
         if len(mixture.nodes):
@@ -87,7 +91,10 @@ def sample_layered(
         return _in_blocks(mixture, {name: 1 / densities}, mixed)
 
     def moduli(field: str) -> Iterator[Properties]:
-        """Return the stiffnesses and relaxation terms at the nodes of the `field` "sxx" or "sxz", in column blocks."""
+        """Return the layers' stiffnesses and relaxation terms at the nodes of "sxx" or "sxz", averaged near interfaces.
+
+        `field` names that stress. The properties come by name, for a few grid columns at a time.
+        """
         mixture, mixed = _merged_by_rock(mix(layered, fluid_solids, grid, field, boundaries), layered), {}
         named = shear_properties if field == "sxz" else normal_properties
         if len(mixture.nodes):
@@ -126,9 +133,9 @@ def sampling_memory(layered: LayeredModel, grid: StaggeredGrid) -> int:
 
 
 def _first_alike(layered: LayeredModel) -> list[int]:
-    """Return, for each layer, the index of the first layer of the same solid rock.
+    """Return, for each layer, the index of the first layer of the same solid, so that they can be averaged as one.
 
-    A fluid layer keeps its own index, as it borrows a shear modulus from its neighbours.
+    A fluid layer keeps its own index, as in averaging it borrows a shear modulus from its neighbours.
     """
     first: dict[Medium, int] = {}
     layers = enumerate(zip(layered.media, layered.is_fluid(), strict=True))
@@ -136,7 +143,10 @@ def _first_alike(layered: LayeredModel) -> list[int]:
 
 
 def _merged_by_rock(mixture: Mixture, layered: LayeredModel) -> Mixture:
-    """Return the `mixture` with the weights of layers of the same solid added up. Bodies make many such layers."""
+    """Merge the averaging weights in `mixture` of layers that are the same solid, to save time and memory.
+
+    A model with bodies (inclusions) has many such layers.
+    """
     alike, count = _first_alike(layered), len(layered.media)
     if len(set(alike)) == count:
         return mixture
@@ -145,9 +155,10 @@ def _merged_by_rock(mixture: Mixture, layered: LayeredModel) -> Mixture:
 
 
 def _equivalent_stiffness(mixture: Mixture, pairs: PairAverager, layers: Matrix, lifted: bool = True) -> Matrix:
-    """Return the Schoenberg-Muir average of the `layers`' stiffnesses at each node near an interface.
+    """Return the Schoenberg-Muir average of the `layers`' stiffnesses at each grid node near an interface.
 
-    It is taken in axes rotated to the node's dip. If `lifted`, the filter's overshoot is kept above a floor.
+    It is taken in axes rotated to the node's dip, with the anti-alias filter's weights in `mixture`. Those overshoot,
+    so if `lifted` the averages are held above a positive lower bound.
     """
     is_fluid, fluid_nodes = layers[XZ, XZ] == 0, ~mixture.solid
     level = rotated_by({place: values[pairs.layer] for place, values in layers.items()}, mixture.dip[pairs.node])
@@ -160,14 +171,17 @@ def _equivalent_stiffness(mixture: Mixture, pairs: PairAverager, layers: Matrix,
 
 
 def _in_blocks(mixture: Mixture, pure: Properties, mixed: Properties) -> Iterator[Properties]:
-    """Return the nodes' properties in blocks of LANES columns, from `pure` (by layer) and `mixed` (by node)."""
+    """Return the rock properties of all the grid's nodes, by name, in blocks of LANES (the SIMD width) columns.
+
+    A node inside a layer takes that layer's value in `pure`, and one near an interface its own average in `mixed`.
+    """
     layer = mixture.layer
     row, column = np.divmod(mixture.nodes, layer.shape[1])
     order = np.argsort(column, kind="stable")
     row, column = row[order], column[order]
 
     def block(first: int) -> Properties:
-        """Return the properties, by name, of the LANES columns that start at the column `first`."""
+        """Return the rock properties, by name, of the LANES (the SIMD width) grid columns that start at `first`."""
         inside = slice(*np.searchsorted(column, [first, first + LANES]))
         values = {name: each[layer[:, first : first + LANES]] for name, each in pure.items()}
         for name, each in mixed.items():

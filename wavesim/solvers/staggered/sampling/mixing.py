@@ -70,7 +70,10 @@ def mix(
     field: str,
     boundaries: tuple[Boundary, ...],
 ) -> Mixture:
-    """Return the band-limited weight of each layer at the nodes of one `field`, such as "vx" or "sxz"."""
+    """Return the weight of each layer at the nodes of one `field`, such as "vx", for averaging the layers' properties.
+
+    The interfaces are low-pass filtered (anti-aliased), so that one between nodes reflects from its true position.
+    """
     stagger = STAGGER[field]
     x = np.zeros(1) if layered.is_flat else grid.x.positions(stagger[0])
     z = grid.z.positions(stagger[1])
@@ -132,17 +135,20 @@ def _keep_to_own_side(
     nodes: IntArray,
     columns: int,
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-    """Return the layers' weights changed so that none reaches across a level fluid-solid interface.
+    """Change the weights that average layers onto grid nodes, so that none crosses a level fluid-solid interface.
 
-    `fractions` (nodes, interfaces) are the filter's changes to the unfiltered weights `sharp` (nodes, layers). A
-    fraction w at the row -n beyond a fluid-solid interface goes to the first two rows on its own side as (1 + n) w and
-    -n w, which keeps its sum and its first moment. The first rows on each side then get the Euler-Maclaurin end
-    corrections as extra weight in `sharp`.
+    `fractions` (nodes, interfaces) are the anti-alias filter's changes to the unfiltered weights `sharp` (nodes,
+    layers), and new versions of both are returned. A fraction w at the row -n beyond a fluid-solid interface goes to
+    the first two rows on its own side as (1 + n) w and -n w, which keeps its sum and its first moment. The first rows
+    on each side then get the Euler-Maclaurin end corrections as extra weight in `sharp`.
     """
     row, column = np.divmod(nodes, columns)
 
     def places(side: Side, count: int, at: IntArray) -> IntArray:
-        """Return the indices, among the mixed nodes, of the first `count` rows on one `side` in the columns `at`."""
+        """Find the nodes of the first `count` rows on one `side` of a fluid-solid interface, in the grid columns `at`.
+
+        Return their indices in the list of nodes whose properties are averaged from several layers.
+        """
         return np.searchsorted(nodes, side.rows(count) * columns + at[:, None])
 
     sides = [(each, each.above) for each in reversed(fluid_solids)] + [(each, each.below) for each in fluid_solids]
@@ -165,9 +171,10 @@ def _keep_to_own_side(
 def _near_level(
     indices: IntArray, depths: FloatArray, columns: int, z: FloatArray, grid: StaggeredGrid, fraction_of: _Fraction
 ) -> _NearNodes:
-    """Return the nodes near level interfaces at these `depths` [m], with the filtered fraction of each node below them.
+    """Return the grid nodes near level interfaces at `depths` [m], with the anti-aliased fraction of each below them.
 
-    `indices` number the interfaces in the model. `z` [cells] is each row's position from the grid's first node.
+    The fractions weight the layers in averaging. `indices` number the interfaces in the model. `z` [cells] is each
+    row's position from the grid's first node.
     """
     reach, cells = FILTER.half_width, grid.z.cells_at(depths)[:, None]
     rows = np.floor(cells - z[0]).astype(int) + np.arange(1 - reach, reach + 1)
@@ -180,7 +187,7 @@ def _near_level(
 
 
 def _bell(cells: FloatArray) -> FloatArray:
-    """Return the weight that a piece of interface so many `cells` from a node has in that node's mean dip."""
+    """Return the bell-shaped weight of a piece of interface, `cells` from a grid node, in the mean dip at that node."""
     return (np.maximum(1 - (cells / FILTER.half_width) ** 2, 0) ** 2) ** 2
 
 
@@ -193,10 +200,10 @@ def _near_dipping(
     grid: StaggeredGrid,
     fraction_of: _Fraction,
 ) -> Iterator[_NearNodes]:
-    """Yield the nodes near a dipping `interface`, in blocks, with the filtered fraction of each node below it.
+    """Yield the grid nodes near a dipping `interface`, in batches, with the anti-aliased fraction of each below it.
 
-    The nodes lie at `x` [m] and `z` [cells]. `is_seam` marks the x at which the interface has the same rock on both
-    sides, and `index` is its number in the model.
+    The fractions weight the layers in averaging. The nodes lie at `x` [m] and `z` [cells]. `is_seam` marks the x at
+    which the interface has the same rock on both sides, and `index` is its number in the model.
     """
     dx, dz, reach = grid.x.spacing, grid.z.spacing, FILTER.half_width
     along_x, depths, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
@@ -226,10 +233,11 @@ def _near_dipping(
 def _fraction_below(
     axis: Axis, field: str, boundaries: tuple[Boundary, ...], rows: IntArray, depths: FloatArray, below: FloatArray
 ) -> FloatArray:
-    """Return the fraction of each of a `field`'s `rows` that lies below an interface at the matching `depths` [m].
+    """Return the fraction of each of a `field`'s grid `rows` that lies below an interface, to weight layers' averages.
 
-    Each row is `below` cells under its interface. The fraction is a band-limited step, or the average over the row's
-    thickness where the filter would reach a boundary closure.
+    The interface is at the matching `depths` [m], and each row is `below` cells under it. The fraction is a low-pass
+    filtered step, or the average over the row's thickness where that filter would reach the one-sided differences of a
+    free surface or sea floor.
     """
     fractions, (rows, depths) = FILTER.step(below), np.broadcast_arrays(rows, depths)
     for boundary in boundaries:

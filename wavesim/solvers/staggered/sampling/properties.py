@@ -12,9 +12,10 @@ _MOST_COUPLING = 0.9999  # of what would leave some strain with no stiffness at 
 
 
 def normal_properties(body: ZenerBody, physics: Physics) -> Properties:
-    """Return a viscoelastic `body`'s stiffnesses, strengths and rates at the normal-stress nodes, by name.
+    """Return the properties that normal-stress nodes store, by name, for a viscoelastic material (a Zener `body`).
 
-    The terms 15 and 35 are divided by the square root of the node's own relaxed c55.
+    They are stiffnesses, and relaxation strengths and rates. c15, c35 and their strengths are divided by the square
+    root of the node's own relaxed c55.
     """
     named = _named(body, _NORMAL_TERMS, "normal_rate")
     if body.dilatation is not None:
@@ -28,15 +29,19 @@ def normal_properties(body: ZenerBody, physics: Physics) -> Properties:
 
 
 def shear_properties(body: ZenerBody, physics: Physics) -> Properties:
-    """Return a viscoelastic `body`'s c55, strengths and rates at the shear-stress nodes, by name."""
+    """Return the properties that shear-stress nodes store, by name, for a viscoelastic material (a Zener `body`).
+
+    They are c55, its relaxation strengths and rates, and for TTI coupling the square root of the relaxed c55.
+    """
     named = _named(body, {(XZ, XZ): "55"}, "shear_rate")
     return named | {"root55": np.sqrt(np.maximum(body.stiffness(0)[XZ, XZ], 0))} if physics.coupled else named
 
 
 def _named(body: ZenerBody, terms: dict[tuple[int, int], str], rate: str, scale: Values = 1) -> Properties:
-    """Return some `terms` of a `body`'s stiffness and relaxation strengths, times `scale`, under names such as "d11.0".
+    """Return a viscoelastic material's stiffnesses and relaxation terms under names such as "c11" and "d11.0".
 
-    `terms` maps a place in the matrix to its Voigt subscript, and `rate` is the name for the mechanisms' rates.
+    `body` is the material (a Zener body), and `terms` maps each wanted place in its stiffness matrix to a Voigt
+    subscript. Stiffnesses and strengths are multiplied by `scale`. `rate` is the name for the relaxation rates.
     """
 
     def entries(matrix: Matrix, name: str) -> Properties:
