@@ -105,7 +105,7 @@ def simulate(run: Run, *, threads: int | None = None, progress: Progress | None 
         A gather for each component, in SI units. A survey's shots follow each other in it.
     """
     work = work_for(run, threads, executor=executor)
-    _warn_of(work.plan.warnings)
+    _warn_of(work.plan.warnings)  # Asking for the plan puts the model on the solver's grid.
     report = progress or (lambda fraction: None)
     result = work.solve(executor, report) if isinstance(work, Survey) else work.solve(report)
     _warn_of(result.plan.warnings[len(work.plan.warnings) :])

@@ -202,6 +202,15 @@ class Source(PointTable):
         return sine, 0.0, cosine
 
 
+def with_mechanism(source: Source, kind: str, **keys: float) -> Source:
+    """Return a source of any kind as a "force" or a "moment_tensor" with these `keys`, as after a rotation in x and z.
+
+    The keys of the source's former kind are cleared. A point source keeps its moment along y.
+    """
+    myy = moment_along_y(source) if source.spreading == "point" else 0.0
+    return source.model_copy(update=dict.fromkeys(_KEY_KINDS) | {"kind": kind, "myy": myy or None} | keys)
+
+
 def sine_and_cosine(degrees: float) -> tuple[float, float]:
     """Return the sine and the cosine of an angle in degrees, rounded so that right angles give exact zeros."""
     return round(math.sin(math.radians(degrees)), 15) + 0.0, round(math.cos(math.radians(degrees)), 15) + 0.0

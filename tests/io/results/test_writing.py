@@ -58,6 +58,10 @@ def project(tmp_path, monkeypatch):
     return tmp_path
 
 
+# The command prints this warning, and the tests look for it in its output.
+pytestmark = pytest.mark.filterwarnings("default:.*a command ended while replacing the results")
+
+
 def in_a_process(*arguments, prelude="", env=(), **options):
     code = f"{prelude}\nfrom wavesim.cli.main import main\nmain()"
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "timeout": 200} | options

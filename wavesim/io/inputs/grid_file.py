@@ -53,7 +53,8 @@ class _PropertyFile(Spec):
 class _StoredArray(NamedTuple):
     """The values of one grid file in their stored order, with the file's `name` and a `description` of its format.
 
-    The values of a raw file are one-dimensional.
+    `form` says how they lie: "traces" are (nx, nz) for certain, a "numpy" array may be transposed, and "raw" values are
+    one-dimensional and take their shape from the model file's nx and nz.
     """
 
     name: str

@@ -30,7 +30,7 @@ from wavesim.solvers.reflectivity.quadrature import Quadrature
 from wavesim.solvers.reflectivity.radiation import Fields, Harmonic, harmonics_of
 from wavesim.solvers.reflectivity.superposition import levels_of
 from wavesim.survey.gathers.snapshots import Movie
-from wavesim.survey.source import is_pure_sh
+from wavesim.survey.source import is_pure_sh, with_mechanism
 from wavesim.survey.wavelets.spectra import Synthesis
 
 _DISPLACEMENTS = {"vx": "ux", "vy": "uy", "vz": "uz"}
@@ -237,10 +237,10 @@ def _tilted_response(setup: ShotSetup, wanted: BoolArray, omega: ComplexArray, t
     rotation = np.array([[cos, -sin], [sin, cos]])  # from (x, z) to the frame of the symmetry axis
     source, (fx, _, fz), (mxx, mzz, mxz) = run.source, run.source.force, run.source.moment
     if fx or fz:
-        source = source.replace(kind="force", angle=np.degrees(np.arctan2(*rotation @ [fx, fz])))
+        source = with_mechanism(source, "force", angle=float(np.degrees(np.arctan2(*rotation @ [fx, fz]))))
     elif not (source.is_sh or source.kind == "explosion"):
-        moment = rotation @ [[mxx, mxz], [mxz, mzz]] @ rotation.T
-        source = source.replace(kind="moment_tensor", dip=None, mxx=moment[0, 0], mzz=moment[1, 1], mxz=moment[0, 1])
+        (mxx, mxz), (_, mzz) = (rotation @ [[mxx, mxz], [mxz, mzz]] @ rotation.T).tolist()
+        source = with_mechanism(source, "moment_tensor", mxx=mxx, mzz=mzz, mxz=mxz)
     from_source = [setup.geometry.offset, setup.geometry.depth_below_source]
     x, z = np.array([[run.source.x], [run.source.z]]) + rotation @ from_source
     receivers = run.receivers.replace(components=["uy"] if run.source.is_sh else ["ux", "uz", "pressure"])

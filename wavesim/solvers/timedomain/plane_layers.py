@@ -13,6 +13,7 @@ from wavesim.earth.rock.medium import Untilted
 from wavesim.problem.run import Run, varied
 from wavesim.problem.shot_setup import ShotSetup
 from wavesim.solvers.base import Traces
+from wavesim.survey.source import with_mechanism
 
 _CELLS = 16  # the number of cells that span the reach of `PlaneLayers.near`
 _SAME_DIP = np.radians(3)  # A dip that is found from samples of the rock is seldom wrong by more.
@@ -75,11 +76,10 @@ class PlaneLayers:
         source = setup.geometry.elements._replace(x=points.real[count:], z=points.imag[count:]).as_source(source)
         (fx, _, fz), (mxx, mzz, mxz) = source.force, source.moment
         if fx or fz:
-            angle = np.degrees(np.arctan2(fx, fz) + self.dip)
-            source = source.model_copy(update={"kind": "force", "angle": float(angle)})
+            source = with_mechanism(source, "force", angle=float(np.degrees(np.arctan2(fx, fz) + self.dip)))
         elif shear := complex((mxx - mzz) / 2, mxz) * complex(np.exp(-2j * self.dip)):
             moment = {"mxx": (mxx + mzz) / 2 + shear.real, "mzz": (mxx + mzz) / 2 - shear.real, "mxz": shear.imag}
-            source = source.model_copy(update={"kind": "moment_tensor", "dip": None, **moment})
+            source = with_mechanism(source, "moment_tensor", **moment)
         asked: tuple[str, ...] = setup.run.receivers.components
         names = tuple(dict.fromkeys([*asked, *(_PARTNERS.get(name, name) for name in asked)]))
         receivers = setup.run.receivers.model_copy(update={"components": names})

@@ -104,7 +104,7 @@ class TimeDomainAttenuation:
     """The attenuation law of one shot, which turns its rock into relaxation mechanisms for a time-domain solver.
 
     Nodes that average several rocks are exact at `frequency` [Hz], the wavelet's mean. `fit` holds the mechanisms that
-    approximate constant Q, or is None under any other law.
+    approximate constant Q. It is None for lossless rock, and under the law "sls", which needs no fit.
     """
 
     def __init__(self, waves: ShotWaves) -> None:
