@@ -1,4 +1,5 @@
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -14,6 +15,14 @@ def pytest_configure():
         import numba  # noqa: F401  It counts the cores when imported, and `all_cores` needs them all.
 
         os.sched_setaffinity(0, {CORES[int(worker[2:]) % len(CORES)]})
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as long the cases that a test's `long_cases` pattern matches, which may depend on its fixtures too."""
+    for item in items:
+        if (marker := item.get_closest_marker("long_cases")) and re.search(marker.args[0], item.callspec.id):
+            item.add_marker(pytest.mark.long)
 
 
 @pytest.fixture(autouse=True)

@@ -57,6 +57,7 @@ def lab(along, across, **_):
     assert arrival(along, 30) - arrival(across, 30) == pytest.approx(sooner, abs=0.2e-6)
 
 
+@pytest.mark.long_cases("wedge")
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_a_script(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

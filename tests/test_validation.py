@@ -13,6 +13,7 @@ from validation.papers import carcione, decomposition, published
 from validation.report import Bench, Check, PaperCheck, example
 
 
+@pytest.mark.long
 def test_validation_fails_when_the_shales_q_is_wrong_on_one_side(tmp_path, monkeypatch, capsys):
     simulate = ws.simulate
     monkeypatch.setattr(

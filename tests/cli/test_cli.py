@@ -191,6 +191,7 @@ def test_a_full_disk_leaves_the_earlier_result_whole(project, limit):
     assert contents(project / "o") == before
 
 
+@pytest.mark.long_cases("15")
 @pytest.mark.skipif(os.name != "posix", reason="sends signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_the_earlier_result_whole(project, number):

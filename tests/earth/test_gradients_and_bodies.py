@@ -28,6 +28,7 @@ def test_a_gradient_is_the_same_rock_in_thin_layers(method, kind):
     assert worst_misfit(by(method, shot(stack((A | {"gradient": RATES}, 200), HARD), **keys)), exact) < 0.01
 
 
+@pytest.mark.long
 def test_surface_waves_in_a_steep_gradient():
     soil, rates = {"vp": 400.0, "vs": 150.0, "density": 1700.0}, {"vp": 30.0, "vs": 12.0}
     keys = {"z": 0, "depth": 0, "offset": (20, 60), "top": "free", "components": ["vx", "vz"], "end": 0.6}
@@ -79,6 +80,7 @@ def test_an_impossible_gradient_is_refused_only_within_reach():
         ws.plan(shot(model, end=1.0, method="fd"))
 
 
+@pytest.mark.long_cases("sem-P-SV|grid-sem")
 @pytest.mark.parametrize("sh", [True, False], ids=["SH", "P-SV"])
 @pytest.mark.parametrize("method", ["fd", "sem"])
 @pytest.mark.parametrize("name", ["soft, attenuating rock", "hard rock, on a grid"])

@@ -63,6 +63,7 @@ def test_a_vertical_contrast_is_a_level_one_on_its_side(kind, component):
     assert worst_misfit(by("fd", fault), by_reflectivity(flat)) < 0.01
 
 
+@pytest.mark.long_cases("rock0")
 @pytest.mark.parametrize(
     "kind, component, rock",
     [("explosion", "pressure", B | {"qp": 40, "qs": 30}), ("force_y", "vy", B), ("explosion", "pressure", VTI)],
@@ -79,6 +80,7 @@ def test_a_fine_staircase_is_a_dipping_interface(kind, component, rock):
     assert worst_misfit(result, exact) < 0.01
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::wavesim.AccuracyWarning")
 def test_a_rough_lossy_grid_with_pockets_of_water_is_reciprocal_and_stable():
     random = np.random.default_rng(3)

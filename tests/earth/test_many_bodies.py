@@ -85,6 +85,7 @@ def test_seams_that_bend_round_circles_make_no_faults():
     assert len(lines) < 3 * 40 and not any(((np.diff(each.x) == 0) & (np.diff(each.z) != 0)).any() for each in lines)
 
 
+@pytest.mark.long_cases("12")
 @pytest.mark.parametrize("rocks", [1, 12])
 def test_the_plan_has_the_memory_for_putting_them_on_the_grid(rocks):
     run = scattered(12, rocks=rocks, method="fd", dx=4, dz=4)

@@ -75,9 +75,8 @@ def test_exact_coefficients_of_any_stack_are_fitted_exactly(name, law, lossy):
     assert best.misfit < 1e-8
 
 
-@pytest.mark.parametrize(
-    "options", [{}, pytest.param({"magnitudes": True, "noise": 0.005}, marks=pytest.mark.long)], ids=str
-)
+@pytest.mark.long
+@pytest.mark.parametrize("options", [{}, {"magnitudes": True, "noise": 0.005}], ids=str)
 def test_intervals_cover_the_truth_as_often_as_they_claim(options):
     random, covered, halved = np.random.default_rng(3), [], []
     for seed in range(100):

@@ -216,6 +216,7 @@ def test_a_kernel_is_compiled_again_when_what_it_uses_changes_and_only_then(inst
     assert outcome() == ["8.0", "1"]
 
 
+@pytest.mark.long
 def test_the_pseudospectral_kernels_notice_a_change_of_their_constants(install):
     code = """
         import numpy as np

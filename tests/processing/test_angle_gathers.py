@@ -101,6 +101,7 @@ def test_full_tends_to_zoeppritz_in_proportion_to_the_contrasts(anisotropy):
     assert weak < 0.02 and weak < strong / 8
 
 
+@pytest.mark.long
 def test_the_grid_of_slownesses_is_fine_enough(monkeypatch):
     model = beds(0.08, count=300, thickness=4.0)
     coarse = ws.synthetic(model, RICKER, range(0, 41, 2))
@@ -109,6 +110,7 @@ def test_the_grid_of_slownesses_is_fine_enough(monkeypatch):
     assert 0 < max(map(misfit, coarse.data, ws.synthetic(model, RICKER, range(0, 41, 2)).data)) < 0.02
 
 
+@pytest.mark.long
 def test_full_agrees_with_a_point_source_corrected_for_spreading_and_moveout():
     page = (ROOT / "docs" / "synthetics.md").read_text(encoding="utf-8")
     name = "150 m of beds under 3 km of water"

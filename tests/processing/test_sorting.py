@@ -39,6 +39,7 @@ def test_nmo_flattens_a_hyperbola_and_the_stack_keeps_its_amplitude(velocity):
     np.testing.assert_array_equal(stacked.midpoint, 10 * np.arange(1, 39))
 
 
+@pytest.mark.long
 def test_over_a_dipping_reflector_the_moveout_velocity_is_v_over_cos_dip():
     dip, x = np.radians(20), np.array([-2000, 2000])
     # A contrast in density alone reflects SH waves alike at all angles, so no change of phase shifts the picks.

@@ -27,6 +27,7 @@ def dense(count, method, delays=0.0, kind="explosion", near_field=False):
     return with_array(run, dx=-200 * steps, delay=delays * steps, weight=np.cos(3 * steps))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "method, delays, near_field",
     [("sem", 0, True), ("sem", 0.05, False), ("fd", 0.05, False), ("fd", 0, True), ("reflectivity", 0, False)],

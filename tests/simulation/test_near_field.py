@@ -29,6 +29,7 @@ def worst_trace(result, reference):
     return max(max(map(misfit, result[name].data, reference[name].data)) for name in reference)
 
 
+@pytest.mark.long_cases("slope")
 @pytest.mark.parametrize("name", CASES)
 def test_corrected_traces_are_those_of_a_much_finer_grid(name):
     model, kind, options = CASES[name]

@@ -401,6 +401,7 @@ def test_a_killed_worker_is_replaced_and_a_second_command_is_refused(project, un
     assert_same(project, unbroken, SHOTS)
 
 
+@pytest.mark.long_cases("10")
 @pytest.mark.parametrize("writes", [3, SHOTS + 2])
 def test_a_full_disk_loses_no_finished_shot(writes, project, unbroken, monkeypatch):
     run, calls, sync = ws.load_run(project / "run.toml"), iter(range(100)), os.fsync

@@ -39,6 +39,7 @@ def test_over_flat_layers_it_gives_the_true_misfit_and_the_worst_trace():
     assert found.worst_at == {"component": "vy", "shot": 1, "channel": np.argmax(traces) + 1}
 
 
+@pytest.mark.long_cases("fourier-14")
 @pytest.mark.parametrize("spacing", [14, 20])
 def test_a_grid_that_is_too_coarse_is_measured_within_a_factor_of_two(method, spacing):
     run, exact = dipping(A, B, method=method, dx=spacing, dz=spacing)

@@ -16,6 +16,7 @@ LOSSY = A | {"qp": 30, "qs": 20}
 any_grid = pytest.mark.filterwarnings("ignore::wavesim.AccuracyWarning")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("rock, kind", [(A, "force_y"), (A | {"qp": 200, "qs": 150}, "force_z"), (WATER, "explosion")])
 def test_one_percent_holds_over_a_hundred_wavelengths(rock, kind):
     distance = 100 * (rock["vs"] or rock["vp"]) / 15
@@ -41,6 +42,7 @@ def test_error_falls_with_the_order(order, spacings):
     assert np.log(coarse / fine) / np.log(spacings[0] / spacings[1]) == pytest.approx(order, rel=0.15)
 
 
+@pytest.mark.long
 def test_a_lower_order_gets_a_finer_grid_and_the_same_answer():
     run = shot(stack((A, 100), B), "force_z", z=0, depth=0, offset=[150, 250], end=0.4, method="fd", top="free")
     result = ws.simulate(run.replace(solver=run.solver.replace(order=4)))

@@ -28,6 +28,7 @@ CASES = {
 }
 
 
+@pytest.mark.long_cases("hundred")
 @pytest.mark.parametrize("name", CASES)
 def test_against_reflectivity(name):
     model, kind, options = CASES[name]

@@ -118,6 +118,7 @@ def test_one_cell_above_the_sea_floor_r_is_0_6296_with_no_ringing(method):
     assert misfit(by(method, run)["pressure"].data, 0.6296 * image) < 0.02
 
 
+@pytest.mark.long_cases("fourier-explosion")
 @pytest.mark.parametrize("kind, degrees", [("force_y", 15), ("force_y", 70), ("explosion", 25)])
 def test_a_dipping_interface_is_a_rotated_flat_one(kind, degrees, method):
     c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
@@ -138,6 +139,7 @@ def test_a_vertical_fault_is_a_flat_interface_on_its_side(method):
     assert worst_misfit(by(method, fault), by_reflectivity(flat)) < 0.01
 
 
+@pytest.mark.long_cases("fourier")
 @pytest.mark.parametrize("rock, is_smaller", [(HARD, True), (A | {"density": 2020}, False)])
 def test_the_direct_wave_gets_a_smaller_grid_unless_the_reflections_are_faint(rock, is_smaller, staggered):
     run = shot(stack((A, 400), rock), offset=[0, 150, 300], depth=50, end=0.7, direct_wave=False, method=staggered)

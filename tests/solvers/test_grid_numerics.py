@@ -58,6 +58,7 @@ def boxed(run, x, z):
     return run.replace(solver=run.solver.replace(x=x, z=z))
 
 
+@pytest.mark.long_cases("(fourier|sem)-rock2")
 @pytest.mark.parametrize("rock, kind, cells", [(A, "force_z", 20), (A, "force_y", 20), (CUSPED, "force_z", None)])
 def test_edges_echo_under_half_a_percent(rock, kind, cells, method):
     corners = {"offset": [-190, 190, 0, 190], "depth": [-190, 0, 190, 190]}
@@ -140,6 +141,7 @@ def assert_nothing_grows(model, kind, steps, **solver):
         assert last < (5e-5 * first if drifts else max(1.5 * second, 1e-5 * first))
 
 
+@pytest.mark.long_cases("fourier")
 def test_amplitudes_do_not_depend_on_the_grid_or_the_step(method):
     run = shot(stack((LOSSY, 143), B), "force_z", offset=[-220, 300], end=0.45, method=method)
     automatic = ws.simulate(run)

@@ -46,6 +46,7 @@ def _rocks(random):
     return [random_rock(random, lossy=False) for _ in range(4)]
 
 
+@pytest.mark.long_cases("0-sem")
 def test_a_mirrored_and_shifted_section_gives_the_same_traces(seed, grid_method):
     result = ws.simulate(section(seed, grid_method))
     for changes in {"side": -1}, {"shift": 1234.567}:

@@ -20,6 +20,7 @@ GATHERS = {
 }
 
 
+@pytest.mark.long_cases("(kimmeridge.*|sh_impedance|sh_both)-fourier")
 @pytest.mark.parametrize(
     "method, tolerance",
     [("fourier", 0.01), ("fd", 0.01), pytest.param("sem", 0.01, marks=pytest.mark.long), ("reflectivity", 0.001)],

@@ -23,6 +23,7 @@ def on_mud(vs=250.0, kind="force_z", z=300.0, depth=300.0, wavelengths=13.0, mod
     return run.replace(receivers=receivers)
 
 
+@pytest.mark.long_cases("-150$")
 @pytest.mark.parametrize("vs", [150, 250, 600, 1500])
 @pytest.mark.parametrize(
     "kind, z, depth", [("force_z", 300, 300), ("force_x", 300, 300), ("explosion", 299, 301), ("force_z", 303, 280)]
@@ -75,11 +76,13 @@ def test_a_finer_dz_is_no_worse():
     assert worst_misfit(ws.simulate(run), by_reflectivity(run)) < 0.003
 
 
+@pytest.mark.long
 def test_the_fourier_solver_refines_for_the_wave():
     run = on_mud(1000, z=295, depth=295, wavelengths=5)
     assert worst_misfit(by("fourier", run), by_reflectivity(run)) < 0.01
 
 
+@pytest.mark.long
 def test_rows_that_miss_the_floor_give_a_warning_as_large_as_the_error_whose_advice_works():
     run = on_mud(1000, method="fd", top="free", wavelengths=6, dz=300 / 100.5)
     with pytest.warns(ws.AccuracyWarning, match="the fluid-solid interface") as caught:
@@ -111,6 +114,7 @@ def gridded(rock):
     )
 
 
+@pytest.mark.long
 def test_a_soft_floor_in_a_grid():
     options = {"z": 295, "depth": 295, "wavelengths": 6}
     exact = by_reflectivity(on_mud(model=stack((WATER, 295), MUD), **options))

@@ -155,6 +155,7 @@ def test_a_film_of_water_is_named_if_it_is_slow_and_refused_if_it_is_hopeless():
         ws.plan(film(0.001))
 
 
+@pytest.mark.long
 def test_a_slope_in_a_fine_grid_is_the_dipping_interface_that_it_stands_for():
     x, z = np.meshgrid(np.arange(-500, 801, 1.5), np.arange(0, 420, 1.5), indexing="ij")
     cells = {key: np.where(z < 190 + 0.25 * x, A[key], B[key]) for key in A}
@@ -198,6 +199,7 @@ def test_a_receiver_too_near_the_source_is_warned_of_with_a_distance_that_will_d
     assert not warnings(float(re.search(r"keep it (\S+) m", message)[1]))
 
 
+@pytest.mark.long
 def test_the_spacing_that_a_warning_gives_will_do():
     run = sem(stack((WATER, 40), SOFT | {"vs": 300}), z=20, depth=40, offset=[80, 120], wavelet=ws.Ricker(frequency=30))
     run = run.replace(recording=run.recording.replace(end=0.25))
@@ -292,6 +294,7 @@ def test_the_mesh_is_drawn_only_for_a_run_and_in_a_picture(tmp_path):
     assert "run file" in wavesim("model", ROOT / "models" / "hills.toml", "--mesh", "--plot", picture, status=2).stderr
 
 
+@pytest.mark.long_cases("fold")
 @pytest.mark.parametrize(
     "name", ["fold/geophones", "hill/geophones", "seabed/geophones", "seabed/hydrophones", "soil/geophones"]
 )

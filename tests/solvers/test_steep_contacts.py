@@ -64,6 +64,7 @@ def test_the_grid_and_the_mesh_agree_on_concrete_with_steep_sides(name):
     assert max(worst_misfit(by(each, run), reference) for each in ("fd", "sem")) < 0.01
 
 
+@pytest.mark.long_cases("fourier.*explosion")
 @pytest.mark.parametrize("kind", ["explosion", "force_y"])
 @pytest.mark.parametrize("degrees", [40, -75])
 def test_points_a_metre_from_a_steep_contact_are_read_in_its_frame(staggered, kind, degrees):
@@ -92,6 +93,7 @@ def test_the_pressure_beside_a_dipping_contact_gets_a_finer_grid_and_a_note_says
     assert error_of("fd", case) < 0.01
 
 
+@pytest.mark.long_cases("force_x")
 @pytest.mark.parametrize(
     "kind, components, degrees, rock",
     [
@@ -129,6 +131,7 @@ def test_columns_of_elements_follow_thin_vertical_beds_beside_a_pressure_receive
     assert error_of("sem", case) < 0.003
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["force_y", "explosion"])
 def test_a_staircase_in_a_fine_anisotropic_grid_reflects_as_its_slope_does(kind):
     lower = B | {"epsilon": 0.25, "delta": 0.05, "gamma": 0.3}
@@ -153,6 +156,7 @@ def test_uniform_anisotropic_rock_over_a_staircase_sends_nothing_back():
     assert error_of("fd", turned_grid(flat, -18)) < 0.01
 
 
+@pytest.mark.long_cases("^95")
 @pytest.mark.parametrize("degrees", [-90, 90])
 @pytest.mark.parametrize("z, offset, depth", [(95, -6, 104), (88, -15, 112)])
 def test_the_mesh_corrects_what_a_fault_beside_the_source_adds_to_the_direct_wave(z, offset, depth, degrees):
@@ -161,6 +165,7 @@ def test_the_mesh_corrects_what_a_fault_beside_the_source_adds_to_the_direct_wav
     assert error_of("sem", turned_layers(flat, degrees)) < 0.003
 
 
+@pytest.mark.long_cases("5")
 @pytest.mark.parametrize("seed", [1, 5, pytest.param(2, marks=pytest.mark.long)])
 def test_waves_trapped_in_a_dipping_seam_meet_the_tolerance(seed):
     assert error_of("fd", random_ground.seam(seed)) < 0.01

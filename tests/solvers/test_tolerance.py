@@ -25,6 +25,7 @@ def work(plan):
     return details.get("nodes", details.get("nx", 0) * details.get("nz", 0)) * details["total_steps"]
 
 
+@pytest.mark.long_cases("fourier-0.003")
 @pytest.mark.parametrize("asked", [0.1, 0.05, 0.003, pytest.param(0.001, marks=pytest.mark.long)])
 def test_each_grid_method_meets_it(method, asked):
     run = shot(LOSSY, "force_z", offset=[130, 220], end=0.36)
@@ -93,6 +94,7 @@ def test_a_record_too_faint_for_single_precision_is_computed_in_double_or_warned
 
 
 # A quick one of each family and shape.
+@pytest.mark.long_cases("1007|0.01-1009")
 @pytest.mark.parametrize("seed", [1000, 1001, 1002, 1003, 1004, 1007, 1009, 1017])
 @pytest.mark.parametrize("asked", [0.01, 0.05])
 def test_auto_meets_it_on_models_that_calibration_did_not_see(seed, asked):
@@ -149,6 +151,7 @@ def test_a_strain_in_a_thin_stiff_bed_meets_it(kind, z, depth):
     assert worst_misfit(by("fd", run), by_reflectivity(run)) < 0.01
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [4535, 4234])  # An explosion on top of a bed 11 m thick, and a moment on one of 3.5 m
 def test_the_mesh_takes_a_thin_row_for_a_bed_at_a_source_of_strain(seed):
     found = tolerance.outcome(seed, 0.01, "sem")

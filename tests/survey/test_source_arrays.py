@@ -39,12 +39,14 @@ def worst(result, reference):
     return max(misfit(result[name].data, data) for name, data in reference.items())
 
 
+@pytest.mark.long_cases("(fourier|sem)-force_x")
 @pytest.mark.parametrize("kind, direct_wave", [("explosion", True), ("force_x", False), ("force_y", True)])
 def test_an_array_is_the_sum_of_its_shots(any_method, kind, direct_wave):
     run = changed(shot(LAYERS, kind, direct_wave=direct_wave, depth=(-80, 260, 0)), source={"array": ELEMENTS})
     assert worst(by(any_method, run), sum_of_shots(run)) < (1e-4 if any_method == "reflectivity" else 0.01)
 
 
+@pytest.mark.long_cases("False-sem")
 @pytest.mark.parametrize("method", ["fd", "sem"])
 @pytest.mark.parametrize("level", [True, False])
 def test_receivers_among_and_on_the_elements_are_corrected(method, level):
@@ -79,6 +81,7 @@ def test_a_point_array_and_its_closed_form():
     assert worst(ws.closed_form(run), sum_of_shots(run)) < 1e-5
 
 
+@pytest.mark.long_cases("(fourier|sem)-tilted")
 @pytest.mark.parametrize("rock", [A, WATER, A | {"epsilon": 0.2, "tilt": 30}], ids=["solid", "fluid", "tilted"])
 def test_a_force_at_an_angle(method, rock):
     run = shot(stack(rock), "force_z", method=method, components=["vx", "vz"], near_field=True, offset=(-20, 130))
