@@ -51,10 +51,10 @@ def use_a_method(is_able: Callable[[Method], bool]) -> str:
 
 
 def with_workable_advice(message: str, accepts: Callable[[str], bool]) -> str:
-    """Return an error or warning `message` without any advice to use a method that would refuse the run.
+    """Return an error or warning `message`, less any advice `use method = "name"` whose method would refuse the run.
 
-    `accepts` says whether the named method can compute the run. The advice is the message's last clause, and its
-    alternatives are joined by ", or ".
+    `accepts(name)` says whether that method can compute the run. Only the text after the last "; " is searched. Its
+    alternatives are separated by ", or ", and each is judged by the first method that it names.
     """
     problem, _, advice = message.rpartition("; ")
     alternatives = advice.split(", or ")

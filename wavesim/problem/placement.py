@@ -59,7 +59,10 @@ class Placement:
 
     @property
     def noise(self) -> float:
-        """The distance [m] below which two positions differ only by floating-point rounding."""
+        """The distance [m] within which two positions count as equal, to allow for floating-point rounding.
+
+        It is proportional to the recording's sample interval, so that it suits models of any size.
+        """
         return _NOISE_SPEED * self.interval
 
     def of_sources(self) -> tuple[FloatArray, FloatArray]:
@@ -79,7 +82,7 @@ class Placement:
     def placed_source(self, settled: bool = True) -> Source:
         """Return one shot's source as a solver needs it, with every member of its array at its absolute depth.
 
-        If `settled`, members within rounding of the ground or of a sloping boundary are snapped onto it.
+        If `settled` is true, members within rounding of the ground or of a sloping boundary are snapped onto it.
         """
         x, z = self.of_elements()
         z = self.settled("source", x, z) if settled else z
@@ -106,8 +109,8 @@ class Placement:
     def distinct_spreads(self) -> list[int]:
         """Return the indices of the shots whose receivers must be checked to know that all lie within the model.
 
-        That is one shot for fixed receivers. For a moving spread it is the outermost shots, or one at each x if the
-        ground or the horizon from which depths count is not level.
+        Fixed receivers need only the first shot. Receivers that move with the source need the outermost shots, or one
+        shot at each source x if the ground, or the horizon from which their depths are measured, is not level.
         """
         if self.receivers.offset is None:
             return [0]
@@ -119,16 +122,18 @@ class Placement:
         return np.unique(self.source.positions[0], return_index=True)[1].tolist()
 
     def settled(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the `z` [m] of points, with any within rounding of the ground or a sloping boundary snapped onto it.
+        """Return the depths `z` [m] of the points (`x`, `z`), with those very near a boundary snapped onto it.
 
-        `key` says whose points they are: "source" or "receivers".
+        The boundaries are the ground, a sloping sea floor and, in a layered model, interfaces between solids. Points on
+        such an interface go just below it. `key` says whose points they are: "source" or "receivers".
         """
         return self._onto_ground(key, x, self._onto_sea_floor(key, x, self._under_interfaces(x, z)))
 
     def _under_interfaces(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the `z` [m] of points, with any on a sloping solid-solid interface moved just below it.
+        """Return the depths `z` [m] of the points (`x`, `z`), with any on a solid-solid interface moved just below it.
 
-        Such a point then belongs to the lower layer, whichever way its z was rounded.
+        Such a point then belongs to the lower layer, whichever way its z was rounded. Nothing moves in a gridded model,
+        or if all the layers are flat.
         """
         if self.model.grid is not None or (layered := layered_model_of(self.model)).is_flat:
             return z
@@ -139,9 +144,10 @@ class Placement:
         return z
 
     def sea_floor_near(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the depth [m] of the sea floor nearest to each point (`x`, `z`), or infinity where there is none.
+        """Return the depth [m] of the sea floor that is vertically nearest to each point (`x`, `z`) [m].
 
-        A sea floor is any top of a solid under a fluid.
+        A sea floor is any top of a solid under a fluid. The result is infinite at an x that has none, or where it lies
+        at or above a free surface (on land).
         """
         floor = horizons_of(self.model).nearest_sea_floor(x, z)
         if (smooth := self._smooth_floor) is not None:
@@ -164,9 +170,10 @@ class Placement:
         return self.model.grid.dz if self.model.grid is not None else 0.0
 
     def notes(self) -> Iterator[str]:
-        """Yield notes for the user on sources and receivers that do not lie exactly where the run put them.
+        """Yield notes for the user on sources and receivers that may not lie where the user expects.
 
-        They cover points snapped onto a boundary, horizons that pinch out, and the channels that fit on a fibre.
+        They cover points snapped onto the ground or the sea floor, depths measured from a layer that pinches out, and
+        the stretch of a fibre that has room for channels.
         """
         shots = [0] if self.receivers.offset is None else range(self.source.count)
         spreads = np.hstack([self.of_receivers(shot) for shot in shots[:: 1 + len(shots) // _MOST_SHOTS_NOTED]])
@@ -183,9 +190,9 @@ class Placement:
             yield f"the channels lie from {first:g} to {last:g} m along the path of {length:.6g} m, where gauges fit"
 
     def _pinch_out_notes(self, key: str, x: FloatArray) -> Iterator[str]:
-        """Yield a note if the water or layer from which depths count is absent at any of the positions `x` [m].
+        """Yield a note if depths are measured from the sea floor or a layer's top, but the water or layer pinches out.
 
-        `key` says whose depths they are: "source" or "receivers".
+        It is checked at the positions `x` [m]. `key` says whose depths they are: "source" or "receivers".
         """
         below = getattr(self, key).below
         if below == SEA_FLOOR:
@@ -198,7 +205,11 @@ class Placement:
                 yield f"{below} has no thickness {_at_x(absent)}; {key}.z counts from where it pinches out"
 
     def _onto_ground(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the `z` [m] of "source" or "receivers" points, with any within rounding of the ground put on it."""
+        """Return the depths `z` [m] of the points (`x`, `z`), with those within rounding of the ground moved onto it.
+
+        Nothing moves if the model gives no `surface`, and points under level ground stay where they are. `key` says
+        whose points they are: "source" or "receivers".
+        """
         if self.model.surface is None:
             return z
         ground = surface_of(self.model)
@@ -208,7 +219,11 @@ class Placement:
         return np.where(is_on, ground.depth(x), z)
 
     def _onto_sea_floor(self, key: str, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the `z` [m] of "source" or "receivers" points, with any very near a sloping sea floor put on it."""
+        """Return the depths `z` [m] of the points (`x`, `z`), with those very near the sea floor moved onto it.
+
+        Nothing moves unless the model has a sloping sea floor. `key` says whose points they are: "source" or
+        "receivers".
+        """
         if not horizons_of(self.model).has_sloping_sea_floor:
             return z
         floor = self.sea_floor_near(x, z)
@@ -221,8 +236,9 @@ class Placement:
     def _snap_distance(self, key: str, depth: Callable[[FloatArray], FloatArray], x: FloatArray) -> FloatArray | float:
         """Return how far [m] above or below a boundary a point at `x` [m] may lie and still count as on it.
 
-        `depth` gives the boundary's z, and `key` is "source" or "receivers". A depth `below` a horizon is meant
-        exactly, so it gets only the allowance for floating-point rounding.
+        `depth(x)` gives the boundary's z, and `key` is "source" or "receivers". The distance allows for coordinates
+        that the user rounded, and grows with the slope. A depth that the user measured from a named horizon is taken as
+        exact, and is allowed only floating-point error.
         """
         if getattr(self, key).below is not None:
             return self.noise
@@ -232,9 +248,10 @@ class Placement:
         return rounding + np.fmin(rise, _STEEPEST * rounding)
 
     def _datum(self, key: str, x: FloatArray) -> FloatArray | float:
-        """Return the z [m] at each `x` from which the depths of the "source" or the "receivers" (`key`) count.
+        """Return the z [m] at each `x` [m] from which the user measured the depths of the source or of the receivers.
 
-        The datum is 0, or the horizon that `below` names. Raise an InputError where that horizon does not exist.
+        `key` is "source" or "receivers". The result is 0, or the depth of the horizon that their `below` setting names.
+        Raise an InputError if that horizon is missing at some x, such as a layer that is wholly eroded away.
         """
         if (below := getattr(self, key).below) is None:
             return 0.0
@@ -254,7 +271,7 @@ class Placement:
         return depth
 
     def _cut(self, horizon: Interface, x: FloatArray) -> FloatArray:
-        """Return a horizon's depth [m] at each `x`, or the ground's where a free surface has eroded the horizon."""
+        """Return the depth [m] of `horizon` at each `x` [m], or the free surface's depth where that is deeper."""
         return np.maximum(horizon.depth(x), surface_of(self.model).depth(x) if self.has_free_top else -np.inf)
 
     def _bounds(self, key: str) -> list[Interface]:
@@ -312,7 +329,10 @@ def check_positions(placement: Placement, domain: Mapping[str, tuple[float, floa
 
 
 def require_solid_at_sources(placement: Placement) -> None:
-    """Raise an InputError if a shear source lies in a fluid, checking every member of its array in every shot."""
+    """Raise an InputError if any member of the source array lies in a fluid, in any shot.
+
+    It is called for shear sources, which cannot act in a fluid.
+    """
     x, z = placement.of_elements()
     for point in zip(x, placement.settled("source", x, z), strict=True):
         _require_solid(placement.model, *point)
@@ -360,7 +380,10 @@ def _require_under_ground(placement: Placement, key: str, x: FloatArray, z: Floa
 
 
 def _require_within(bounds: tuple[float, float], axis: str, values: FloatArray, key: str) -> None:
-    """Raise an InputError for the setting `key` if any coordinate [m] along `axis` is outside the domain's `bounds`."""
+    """Raise an InputError if any of the coordinates `values` [m] lies outside the domain's (low, high) `bounds`.
+
+    `axis` ("x" or "z") and `key`, the setting that gave the coordinates, are used in the message.
+    """
     outside = values[(values < bounds[0]) | (values > bounds[1])]
     if outside.size:
         place = f"{axis} = {outside[0]:g} is outside the domain, {bounds[0]:g} to {bounds[1]:g}"
@@ -368,9 +391,10 @@ def _require_within(bounds: tuple[float, float], axis: str, values: FloatArray, 
 
 
 def _require_on_grid(gridded: GriddedModel, axis: str, values: FloatArray, key: str) -> None:
-    """Raise an InputError for the setting `key` if any coordinate [m] along `axis` is over a cell outside the grid.
+    """Raise an InputError if any of the coordinates `values` [m] lies more than one cell outside a gridded model.
 
-    Such a point is usually a mistake. It is allowed along an axis on which the grid has only one sample.
+    `axis` is "x" or "z", and `key` is the setting that the error names. Nothing is checked along an axis on which the
+    grid has only one sample.
     """
     grid, (across, down) = gridded.grid, gridded.bounds
     (low, high), spacing = (down, grid.dz) if axis == "z" else (across, grid.dx)

@@ -180,7 +180,7 @@ class Run(Spec):
 
     @property
     def source_positions(self) -> tuple[FloatArray, FloatArray]:
-        """The x and the z [m] of every shot in the model, with any depth `below` a horizon worked out."""
+        """The x and absolute z [m] of every shot. A depth given below a horizon has that horizon's depth added."""
         return placement_of(self).of_sources()
 
     def receiver_positions(self, shot: int = 0) -> tuple[FloatArray, FloatArray]:
@@ -231,9 +231,9 @@ class Run(Spec):
 
 
 def varied(run: Run, **changes: Any) -> Run:
-    """Return a copy of a run with the fields in `changes` replaced, for internal use and without validation.
+    """Return a copy of a run with the fields in `changes` replaced, without validating the copy.
 
-    The copy is not checked again, as a solver's points may lie a little past the bounds.
+    It is for the runs made internally for solvers, whose points may lie a little outside the user's domain.
     """
     if "solver" in changes:
         changes["solver"] = _with_defaults(changes["solver"], run.solver.method, run.solver.top)
@@ -247,9 +247,9 @@ def placement_of(run: Run) -> Placement:
 
 
 def notes_on(run: Run) -> list[str]:
-    """Return notes for the user on whatever a run does implicitly, such as eroding layers or moving receivers.
+    """Return notes for the user on what a run does implicitly, such as eroding layers or moving receivers.
 
-    The notes cover all of the run's shots.
+    They are for the run as a whole, and not for one shot.
     """
     is_painted = needs_painting(run.model)
     painted = ["the bodies are painted onto the grid, whose cells are split to suit the waves"] if is_painted else []
@@ -258,10 +258,10 @@ def notes_on(run: Run) -> list[str]:
 
 
 def layered_model_for(run: Run, pulse: Pulse) -> LayeredModel:
-    """Return one shot's model as uniform layers, with gradients sliced to suit the wavelet `pulse`.
+    """Return the earth model of a one-shot `run` as a stack of uniform layers.
 
-    Empty and eroded layers are dropped, and equal neighbours are merged. For a gridded model, the interfaces are the
-    strong contrasts under the source.
+    In a layered model, gradients are sliced thinly enough for the wavelet `pulse`, empty and eroded layers are dropped,
+    and equal neighbours are merged. A gridded model is summarised by the strong contrasts at the source's x.
     """
     if gridded := gridded_model_of(run.model):
         column, x = gridded.layers_at(run.source.x, run.source.z), run.source.x
@@ -285,9 +285,9 @@ def slicing_frequency(run: Run, pulse: Pulse) -> float:
 
 
 def _slicing(run: Run, pulse: Pulse) -> Slicing:
-    """Return how finely, and how deep, to slice the model's velocity gradients into uniform layers for one shot.
+    """Return the settings for slicing the model's velocity gradients into uniform layers: how finely, and how deep.
 
-    The source's z must be absolute, and not counted from a horizon.
+    They suit a one-shot `run` and its wavelet `pulse`. The source's z must be absolute, not measured from a horizon.
     """
     tolerance, depths = run.solver.tolerance, np.append(run.receiver_positions()[1], SourceArray.of(run.source).z)
     # Snapshots show waves that never come back.
@@ -318,9 +318,9 @@ def _check_run(run: Run) -> None:
 
 
 def _check_ghosts(run: Run) -> None:
-    """Raise an InputError if a run cannot use top = "ghosts".
+    """Raise an InputError if a run cannot use top = "ghosts", which models sea-surface ghosts by mirror images.
 
-    That needs a source in water that reaches z = 0, no oblique force, and no snapshots.
+    The source must lie in water that reaches up to z = 0, and must not be an oblique force. Snapshots are refused too.
     """
     x, z = placement_of(run).of_elements()
     if not (horizons_of(run.model).water_base(x) > z).all():
@@ -352,7 +352,10 @@ def require_able(run: Run, name: str) -> None:
 
 
 def _check_topography(run: Run, method: Method) -> None:
-    """Raise an InputError if the `method` cannot model the ground surface: it has no free surface, or no topography."""
+    """Raise an InputError if the numerical `method` cannot model the run's ground surface.
+
+    That is so if the method has no free surface, or if the ground is not level and the method needs it to be.
+    """
     ground = surface_of(run.model)
     if not (ground.is_flat or method.topography):
         advice = use_a_method(lambda other: other.topography)
@@ -363,7 +366,10 @@ def _check_topography(run: Run, method: Method) -> None:
 
 
 def _check_tilt_at_surface(run: Run, method: Method) -> None:
-    """Raise an InputError if tilted rock reaches the level free surface, which the `method` cannot model."""
+    """Raise an InputError if rock with a tilted symmetry axis (TTI) reaches the depth of the level free surface.
+
+    It is called for a `method` that cannot model that, which the message names.
+    """
     advice = f"{use_a_method(lambda other: other.tilt_at_surface)}, put an untilted one above it, or remove the tilt"
     problem = f"a free surface cannot lie on a tilted layer in {method.title}; {advice}"
     level = float(surface_of(run.model).z[0])

@@ -61,17 +61,18 @@ class ShortRecord:
         return cls(setup, receivers, varied(run, recording=recording, solver=solver, snapshots=None))
 
     def part_of(self, traces: FloatArray) -> FloatArray:
-        """Return the part of a shot's `traces` (receivers, samples) in which the grid's near-source error is corrected.
+        """Return the early samples of the receivers near the source, from a shot's `traces` (receivers, samples).
 
-        That is the receivers close to the source, from the first sample until the wavelet has passed them.
+        This is the part in which a grid's error near the source is corrected. It ends when the wavelet has passed.
         """
         return traces[self.receivers, : self.run.recording.samples]
 
     def add(self, traces: Mapping[str, FloatArray], corrections: Mapping[str, FloatArray]) -> None:
-        """Add `corrections` for the grid's error close to the source to a shot's `traces`, in place and by component.
+        """Add `corrections` for the grid's error close to the source to a shot's `traces`, in place.
 
-        The corrections cover only the nearby receivers and the early samples. If the record is longer, they are tapered
-        off at their end, except for any static offset that the source leaves.
+        Both map components to (receivers, samples), but the corrections have only the nearby receivers and the early
+        samples. If the traces are longer, the corrections fade out at their end. Where the source leaves a permanent
+        strain, those of components other than velocities instead keep their last value to the end of the traces.
         """
         recording, pulse = self.run.recording, self.full_shot.pulse
         fades = recording.end < self.full_shot.run.recording.end

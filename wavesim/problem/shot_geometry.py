@@ -57,9 +57,10 @@ class ShotGeometry:
         return across, down
 
     def vertical_echo_times(self, depths: FloatArray, slowness: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the least time [s] of a vertical ray from the source to each depth `z` and on to a receiver's depth.
+        """Return the least vertical travel time [s] from a source to each of the depths `z` [m] and on to a receiver.
 
-        `slowness` [s/m] has one value for each layer between the interfaces at `depths` [m].
+        The sources, and likewise the receivers, are taken to fill the range of depths that they span. The layers are
+        flat, with interfaces at `depths` [m] and one `slowness` [s/m] each.
         """
         there, *ends = (integral_down(depths, slowness, each) for each in (z, self.elements.z, self.z))
         down, back = (np.abs(there - np.clip(there, each.min(), each.max())) for each in ends)

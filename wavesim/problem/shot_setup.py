@@ -69,7 +69,10 @@ class ShotSetup:
 
     @classmethod
     def in_layers(cls, run: Run, layered: LayeredModel, pulse: Pulse, x: FloatArray, z: FloatArray) -> Self:
-        """Set up a shot in the layers `layered`, in place of the run's model, with receivers at `x` and `z` [m]."""
+        """Build a solver's input for a one-shot `run`, with the stack of layers `layered` in place of the run's model.
+
+        `pulse` is the sampled wavelet, and the receivers are at `x` and `z` [m].
+        """
         ground = None if run.model.surface is None else surface_of(run.model)
         return cls(run, LayeredRock(layered, ground, run.solver.top == "free", pulse, run.source), pulse, x, z)
 
@@ -85,7 +88,7 @@ class ShotSetup:
         return ShotWaves(self.pulse, run.recording.end, run.solver, self.rock.extremes, run.model.attenuation)
 
     def within_reach(self) -> Self:
-        """Return the shot with its model cropped to the part from which waves can return before the record ends."""
+        """Return a copy of the shot, less parts of its model too far away to send waves back within the record."""
         return replace(self, rock=self.rock.within_reach(self.geometry, self.waves.listening_time, self.wavelength))
 
     def with_layers(self, layered: LayeredModel) -> Self:
@@ -116,17 +119,21 @@ class ShotSetup:
         )
 
     def _with_elements(self, elements: SourceArray) -> Self:
-        """Return a copy of the shot with `elements` as its source array. Its wavelet starts as the first fires."""
+        """Return a copy of the shot whose source array is `elements` (its members' positions, delays and weights).
+
+        The smallest of the delays is added to the start time of the wavelet.
+        """
         run = varied(self.run, source=elements.as_source(self.run.source))
         moved = replace(self, run=run, pulse=replace(self.pulse, start=self.pulse.start + elements.delay.min()))
         # A grid's layers are the column under the source, which has moved.
         return moved if self.rock.layers_are_exact else moved.with_layers(layered_model_for(run, moved.pulse))
 
     def direct_shots(self) -> list[Self]:
-        """Return homogeneous-medium copies of the shot, whose summed traces are its direct wave.
+        """Return copies of the shot in homogeneous media, whose traces add up to the shot's direct wave.
 
-        `direct_wave = false` subtracts them. There is one for each medium that holds members of the source array, and
-        only those members fire in it. It has a free surface only if the direct wave's ghost is to be subtracted too.
+        The members of the source array that fire within the record are grouped by the medium in which they lie, and
+        each group gives one copy. The copies keep the free surface only if the run leaves out the direct wave's ghost,
+        so that subtracting them (for `direct_wave = false`) removes the ghost too.
         """
         groups: dict[Medium, list[int]] = {}
         for index, medium in enumerate(self.source_media):
@@ -146,7 +153,10 @@ class ShotSetup:
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether the field on the left of the source is the mirror image of that on its right, but for a sign."""
+        """Whether the wavefield is known to be mirror-symmetric about the vertical through the source, but for a sign.
+
+        That needs flat, untilted layers, and a source at a single x whose radiation is purely even or purely odd in x.
+        """
         is_uniform_in_x = self.rock.is_flat and not self.rock.is_tilted
         return is_uniform_in_x and len(parities_of(self.run.source)) == 1 and not np.ptp(self.geometry.elements.x)
 
@@ -173,7 +183,10 @@ class ShotSetup:
 
     @cached_property
     def slowest_from_source(self) -> float:
-        """The lowest speed [m/s] that the source radiates. An explosion in isotropic rock sends out only P waves."""
+        """The speed [m/s] of the slowest wave that the source radiates into the medium, or media, in which it lies.
+
+        For an explosion in isotropic rock that is the P-wave speed.
+        """
         rock = Materials(tuple(set(self.source_media)), self.pulse, self.run.source)
         pairs, explodes = zip(rock.stiffnesses, rock.slowest.tolist(), strict=True), is_explosive(self.run.source)
         return min(speed_range(c, "p")[0] if explodes and c.is_isotropic else slowest for c, slowest in pairs)
@@ -206,8 +219,9 @@ class ShotSetup:
         return self.rock.layered.depths(self.run.source.x if self.column is None else self.column)
 
     def integral(self, rates: FloatArray, z: FloatArray) -> FloatArray:
-        """Integrate `rates`, one value per layer, vertically down to the depths `z` [m]; slownesses give travel times.
+        """Integrate a quantity over depth, from the first interface (z = 0 if there is none) to each depth `z` [m].
 
-        The layers are taken at x = `column`, or under the source if the shot sets no column.
+        `rates` has its constant value in each layer; for example, slownesses give vertical travel times. The layers are
+        taken at x = `self.column`, or at the source's x if that is None.
         """
         return integral_down(self.column_depths, rates, z)

@@ -32,13 +32,19 @@ class ShotWaves(NamedTuple):
 
     @property
     def travel_time(self) -> float:
-        """The longest time [s] for which the wavelet's main energy propagates, accumulating numerical errors."""
+        """The time [s] over which waves propagate and so accumulate numerical error.
+
+        It runs from the onset of the wavelet's main energy to the end of the record, or of that energy if it is later.
+        """
         first, last = self.pulse.span(0.1)
         return max(self.end - first, last - first)
 
 
 def pulse_of(run: Run) -> Pulse:
-    """Return the run's wavelet, sampled as it is recorded. Raise an InputError if the record could not hold it."""
+    """Return the run's source wavelet, sampled and filtered as the recording's sample interval requires.
+
+    Raise an InputError if that interval does not suit the wavelet, or if the record ends before the wavelet starts.
+    """
     try:
         pulse = recorded_pulse(run.source.wavelet, run.recording.interval)
     except InputError as error:

@@ -15,9 +15,10 @@ _MOST_LEVELS = 16  # element depths that are sampled from a source array
 
 
 def guided_wavenumber(setup: ShotSetup, omega: float) -> float:
-    """Return a horizontal wavenumber [rad/m] that no body, surface or guided wave exceeds by more than a few percent.
+    """Estimate the largest horizontal wavenumber [rad/m] of any body, surface or guided wave in a shot's layers.
 
-    `omega` is the angular frequency [rad/s]. The guided waves include those of plates and of fluid-filled cracks.
+    `omega` is the angular frequency [rad/s]. The guided waves include the slow ones of solid plates and of thin fluid
+    layers. The estimate may be up to a few percent too low.
     """
     body = omega / setup.rock.slowest.min()
     if is_pure_sh(setup.run.source):

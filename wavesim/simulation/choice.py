@@ -22,8 +22,9 @@ _QUICK = 0.5  # s: about what it takes to design both grids and set up the time 
 def choose(designer: ShotDesigner) -> tuple[ShotDesign, tuple[str, ...]]:
     """Choose the numerical method for one shot: the one that its run names, or for "auto" the quickest accurate one.
 
-    Return the shot as prepared for that method (its grid and corrections), and notes for the user that explain an
-    automatic choice. If no method meets the tolerance, the first that accepts the shot is taken.
+    "auto" takes the reflectivity method without comparing others if it is accurate and needs only a moment. If no
+    method is accurate enough, it takes the first that accepts the shot. Return the shot as prepared for the method (its
+    grid and corrections), and notes for the user that explain an automatic choice.
     """
     run = designer.run
     if run.solver.method != AUTO:

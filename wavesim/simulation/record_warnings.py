@@ -41,7 +41,11 @@ def empty_gathers(gathers: Mapping[str, Gather], foreseen: Collection[str]) -> l
 
 
 def _warn_of_singularity(setup: ShotSetup) -> Iterator[str]:
-    """Yield a warning if a receiver lies on the source, where the field is infinite."""
+    """Yield a warning if a receiver lies on the source, where the field is infinite, and that spoils its trace.
+
+    On an interface it always does. Elsewhere it does only if the direct wave is recorded, and either the source is a
+    force or pressure is recorded.
+    """
     run = setup.run
     by_symmetry = not any(run.source.force) and "pressure" not in run.receivers.components
     if any(_is_on_interface(setup, setup.x[each], setup.z[each]) for each in np.flatnonzero(setup.on_source)):
@@ -78,9 +82,9 @@ def _warn_of_painting(setup: ShotSetup) -> Iterator[str]:
 
 
 def _warn_of_ghost(setup: ShotSetup) -> Iterator[str]:
-    """Yield a warning if removing the direct wave leaves its free-surface ghost, less than a period behind it.
+    """Yield a warning if the run removes the direct wave but keeps its free-surface ghost, and the two overlap.
 
-    The two are then one arrival, and removing a part of it distorts the first arrival.
+    They overlap at a receiver if the ghost is less than a period later. Removing only one then distorts the arrival.
     """
     run, rock, speed = setup.run, setup.rock, setup.rock.fastest[setup.source_layer]
     if run.recording.direct_wave or not setup.keeps_ghost:
@@ -107,9 +111,9 @@ def _warn_of_ghost(setup: ShotSetup) -> Iterator[str]:
 
 
 def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
-    """Return why a `component` will be zero at all the receivers with the indices `points`, and the remedy.
+    """Return a message that explains why `component` will be zero at all the given receivers, and what to change.
 
-    Return "" if no cause is known.
+    `points` holds the indices of those receivers. Return "" if there is no known reason to expect zeros.
     """
     run, source, z = setup.run, setup.run.source, setup.rock.depth_below_surface(setup.x, setup.z)[points]
     vanishes = component in ("pressure", "vx", "ux", "vy", "uy")  # on the free surface of a fluid
@@ -137,7 +141,10 @@ def _why_empty(setup: ShotSetup, component: str, points: IntArray) -> str:
 
 
 def _is_cancelled(setup: ShotSetup) -> bool:
-    """Whether a source on the free surface radiates nothing, as it acts only on the tractions that vanish there."""
+    """Whether the shot's source, which is assumed to lie on the free surface, is cancelled there by its own ghost.
+
+    Examples are an explosion at the surface of water, and a pure mxz moment on level solid ground.
+    """
     source = setup.run.source
     is_level = np.ptp(setup.rock.surface.depth(source.x + 1e-3 * setup.wavelength * np.arange(-1, 2))) == 0
     if setup.rock.stiffnesses[setup.source_layer].is_fluid:

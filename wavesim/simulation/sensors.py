@@ -93,9 +93,9 @@ class Sensors:
         return channels
 
     def channels_with(self, points: IntArray) -> list[int]:
-        """Return the numbers (from 1) of the output channels that are formed from any of the given point receivers.
+        """Return the numbers (from 1) of the user's channels that use any of the solver's receivers listed in `points`.
 
-        `points` are indices into the solver's receivers, of which a DAS channel uses several.
+        `points` holds indices of the solver's point receivers. One channel may use several, as a DAS gauge does.
         """
         return (np.flatnonzero(np.isin(np.vstack(list(self.points.values())), points).any(axis=0)) + 1).tolist()
 

@@ -30,8 +30,8 @@ class Simulation:
     def __init__(self, run: Run, threads: int | None, trimmed: bool = False) -> None:
         """Prepare the simulation of a one-shot `run`: check its memory needs, and choose its method and grid.
 
-        Nothing is computed until `solve`, but warnings about the traces are collected here. `trimmed` is for a shot of
-        a survey, and lets the user's domain be cropped to the part from which waves can return.
+        Warnings about the traces are collected here, but no waves are computed until `solve`. `trimmed` is true for a
+        shot of a survey. The user's domain may then be cropped to the part from which waves can return in time.
         """
         started = time.perf_counter()
         count = run.receivers.count * len(run.receivers.components)
@@ -52,12 +52,15 @@ class Simulation:
 
     @property
     def estimate(self) -> Plan:
-        """A cheap estimate of the shot's grid, time step, cost and warnings, made without gridding the model."""
+        """An estimate of the shot's grid, time step, cost and warnings, made without computing any waves."""
         return self._with_messages(self.shot.estimate)
 
     @cached_property
     def plan(self) -> Plan:
-        """The grid, time step, cost and warnings with which the shot will be computed, found by gridding the model."""
+        """The grid, time step, cost and warnings with which the shot will be computed.
+
+        If the method has a grid, the model is sampled onto it to find them.
+        """
         return self._with_messages(self.shot.combined_plan(*(each.plan for each in self._discretisations)))
 
     def solve(self, progress: Progress, scratch: Path | None = None) -> Result:
@@ -81,9 +84,9 @@ class Simulation:
 
     @cached_property
     def _discretisations(self) -> list[Discretisation]:
-        """The simulations to run for this shot, each with its model on the solver's grid and ready to step in time.
+        """The solver runs that this shot needs, each set up and ready to compute, with its model on any grid.
 
-        The shot itself is first. The rest are the short extra runs that correct the traces close to the source.
+        The shot itself is first. Any others are short extra runs that correct the traces close to the source.
         """
         started = time.perf_counter()
         found = [design.discretise() for design in self.shot.designs]

@@ -70,18 +70,15 @@ class ShotDesign:
 
     @cached_property
     def estimate(self) -> Plan:
-        """A cheap estimate of the shot's grid, cost and warnings, including the cost of correcting its traces.
-
-        The model is not put on a grid to find it.
-        """
+        """An estimate of the shot's grid, time step, cost and warnings, including the cost of correcting its traces."""
         return self.combined_plan(*(design.estimate() for design in self.designs))
 
     def combined_plan(self, main: Plan, *near: Plan) -> Plan:
-        """Return the overall plan (grid, time, memory and warnings) of a shot, including the corrections to its traces.
+        """Combine a solver's plan (grid, time, memory and warnings) for a shot with the cost of correcting its traces.
 
-        `main` is the solver's plan, and `near` are those of the short extra runs that correct traces close to the
-        source. The result has the method's accuracy warnings, but not those that hold for any method, such as of empty
-        traces.
+        `main` is the plan of the shot itself. `near` holds the plans of any short extra runs that correct traces close
+        to the source. The result's time is scaled to this computer's speed. It has the method's accuracy warnings, but
+        not those that hold for any method, such as a warning of empty traces.
         """
         details, seconds, warnings = dict(main.details), main.seconds, main.warnings
         for each in near:
@@ -161,9 +158,10 @@ class ShotDesigner:
         return self._accepts.setdefault(method, True)
 
     def _design(self, method: str) -> ShotDesign:
-        """Convert the shot to the input of the named `method`, let that solver choose its grid, and plan corrections.
+        """Prepare the shot for the named numerical `method`: build the solver's input, and let it choose its grid.
 
-        The corrections are for the datum, ghosts, point-source spreading, the direct wave and traces near the source.
+        The result also holds whichever corrections the shot needs: a datum shift, sea-surface ghosts, 2-D to 3-D
+        spreading, an exact direct wave, and a correction of the traces near the source.
         """
         datum = Datum.of(self.run, METHODS[method])
         is_corrected = self.run.source.spreading == "point" and METHODS[method].has_grid
@@ -185,10 +183,11 @@ class ShotDesigner:
 
 
 def _mirrored(setup: ShotSetup, has_grid: bool) -> tuple[ShotSetup, Traces]:
-    """Halve the grid of a left-right symmetric shot, by moving receivers on the source's left to their mirror images.
+    """Move the receivers left of the source to their mirror images on its right, so that a smaller grid will do.
 
-    Nothing moves if the method has no grid, or the user gave x bounds or wants snapshots. Return the shot, and by
-    component the sign (receivers, 1) that turns each computed trace into the true one.
+    This is done only if `has_grid` is true, the wavefield is symmetric, receivers lie on both sides, and the user asked
+    for neither x bounds nor snapshots. Return the shot, and for each component the signs (receivers, 1) that turn the
+    computed traces into those at the true positions.
     """
     run, source = setup.run, setup.run.source
     chooses_domain = has_grid and not (run.solver.x or run.snapshots)

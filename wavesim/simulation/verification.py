@@ -52,8 +52,9 @@ class Misfits(NamedTuple):
 def misfits_of(computed: Array, reference: Array, run: Run) -> Misfits:
     """Return the relative L2 misfits of a `computed` gather against a `reference`, both (traces, samples).
 
-    They are for the whole gather, for each trace, and for the worst time window. A window is two periods of the `run`'s
-    wavelet long, spans all traces, and may start at any sample.
+    They are for the whole gather, for each trace, and for the worst time window. A window spans all traces and two
+    periods of the `run`'s wavelet. Nearly empty windows are skipped, and the norm of a nearly empty trace is raised to
+    1 % of the median trace's.
     """
     scale, time = float(np.abs(reference).max()), run.recording.time
     exact = reference.astype(float) / scale
@@ -170,7 +171,10 @@ def _check(
         return _Check(shot, method, rerun, computed, reference.gathers, misfits)
 
     def rerun_within(tolerance: float) -> _Rerun:
-        """Prepare the best independent simulation against which to verify the shot, accurate to `tolerance`."""
+        """Choose and set up, but do not run, a reference simulation that is planned for the misfit `tolerance`.
+
+        The shot's computed gathers are to be verified against it.
+        """
         return _best_rerun(_candidate_reruns(one, method, plan.details, tolerance, threads), allowed)
 
     rerun = rerun_within(run.solver.tolerance / _FINER)
@@ -203,10 +207,10 @@ def _best_rerun(reruns: Iterator[_Rerun], allowed: float) -> _Rerun:
 def _candidate_reruns(
     run: Run, method: str, details: Mapping[str, Any], tolerance: float, threads: int | None
 ) -> Iterator[_Rerun]:
-    """Yield reference simulations that could verify a shot computed by `method`, the most independent first.
+    """Yield simulations, set up but not run, that could serve as the reference to verify a shot computed by `method`.
 
-    Their grids are chosen to meet `tolerance`. One by the same kind of solver ("fd" and "fourier" count as one) must
-    have a finer grid than the original, whose spacings are in `details`.
+    Other methods come first. The last is the same method ("fd" in place of "fourier"), if it can be given a finer grid
+    than the original, whose spacings are in `details`. The grids are planned for a misfit of `tolerance` or less.
     """
     family = "fd" if method == "fourier" else method
     base = varied(run, solver=run.solver.model_copy(update=dict.fromkeys(GRID_KEYS) | {"near_field": True}))
@@ -229,17 +233,18 @@ def _candidate_reruns(
 
 
 def _is_finer(details: Mapping[str, Any], first: Mapping[str, Any]) -> bool:
-    """Whether the grid in `details` has a smaller dx, and clearly more nodes per area, than the grid in `first`.
+    """Whether one grid is clearly finer than another: it has a smaller dx, and over 1.3 times the nodes per area.
 
-    Each mapping has the spacings "dx" and "dz".
+    `details` has the spacings "dx" and "dz" of the grid being tested, and `first` those of the grid it is compared to.
     """
     return first["dx"] > details["dx"] and math.prod(first[key] / details[key] for key in ("dx", "dz")) > _MORE_NODES
 
 
 def _design_rerun(base: Run, run: Run, method: str, tolerance: float, threads: int | None) -> _Rerun | None:
-    """Prepare a simulation of `base` by `method`, as a reference to verify a result, or None if the method refuses it.
+    """Set up a reference simulation of the one-shot run `base`, by `method` and for the misfit `tolerance`.
 
-    The domain bounds of the user's `run` are kept only if they are needed, such as to stay off a shoreline.
+    It is tried first with an automatic domain, and then with the domain bounds of the user's original `run`, which may
+    for example avoid a shoreline. Return None if the method refuses every try.
     """
     for bounds in dict.fromkeys([(None, None), (run.solver.x, None), (run.solver.x, run.solver.z)]):
         keys = {"method": method, "tolerance": tolerance, "x": bounds[0], "z": bounds[1]}

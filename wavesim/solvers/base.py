@@ -94,27 +94,31 @@ class Design(Protocol):
 
     @property
     def near_zone(self) -> NearZone | None:
-        """The box round the source in which the grid cannot represent the singular wavefield of a point source.
+        """The box round the source inside which the solver's grid is too coarse for the singular field of the source.
 
-        Traces inside it are corrected afterwards by short extra simulations. It is None if the solver needs no such
-        help. A solver that has such a box must give `total_steps` in the details of its plans.
+        The caller corrects the traces inside it with short extra simulations. It is None if the solver has no such
+        error, or corrects it itself. A solver that gives a box must also give `total_steps` in its plans' details.
         """
 
     @property
     def omits_direct_wave(self) -> BoolArray | bool:
-        """Whether each receiver's trace lacks a direct wave that the run wants. The caller adds it in closed form."""
+        """Whether the solver leaves the direct wave out of a trace although the run asks for it.
+
+        It is a mask of the receivers, or one value for all. The caller adds the exact direct wave to those traces.
+        """
 
     def estimate(self) -> Plan:
-        """Estimate cheaply the shot's grid, time step and cost, without putting the model on the grid.
+        """Estimate the shot's grid, time step and cost, without computing any waves.
 
-        The `notes` of the result say which values are only estimates.
+        A grid solver usually does this without sampling the model, but samples it if the time step needs the true CFL
+        limit. The `notes` of the result say which values are only estimates.
         """
 
     def for_shot(self, setup: ShotSetup) -> "Design":
-        """Return these numerical settings (the same grid) applied to another shot, `setup`, that fits in the domain.
+        """Return the numerical settings with which this solver would compute another shot, `setup`, in the same domain.
 
-        Both shots then have the same numerical errors, which cancel when their traces are subtracted. A solver that
-        does not rely on that to correct traces near the source may choose new settings instead.
+        The finite-difference and Fourier solvers reuse this shot's grid, or a part of it, so that the two shots'
+        numerical errors cancel when their traces are subtracted. Other solvers may choose their settings afresh.
         """
 
     def discretise(self) -> Discretisation:
@@ -125,7 +129,7 @@ Designer = Callable[[ShotSetup, int], Design]  # a solver's entry point, given a
 
 
 def speed_up(threads: int) -> float:
-    """Return how many times faster a computation runs on `threads` threads than on one.
+    """Estimate how many times faster a computation runs on `threads` threads than on one, as threads ** 0.7.
 
     Two threads give about 1.6, as measured by benchmarks/fd_step.py.
     """

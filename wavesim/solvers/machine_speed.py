@@ -13,9 +13,9 @@ _REPEATS = 7
 
 @cache
 def time_factor() -> float:
-    """Return how many times slower this computer is than the reference machine, from a short benchmark.
+    """Return how many times slower this computer is than the reference machine, from a short benchmark that runs once.
 
-    It multiplies every time estimate. It is the same for all methods, so no choice between them depends on a timing.
+    Estimates of computing time are multiplied by it. It is the same for all methods, so it does not change their order.
     """
     return _probe_seconds() / _UNIT
 

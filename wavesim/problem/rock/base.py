@@ -45,12 +45,18 @@ class Materials:
         return np.array([min(speed_range(c, wave)[0] for wave in self._slow_waves(c)) for c in self.stiffnesses])
 
     def _slow_waves(self, medium: Stiffness) -> tuple[str, ...]:
-        """Return the wave types that may be slowest in a medium: P in a fluid, else SV, and SH for a point source."""
+        """Return the names of the wave types that may be the slowest in `medium`.
+
+        They are "p" in a fluid. In a solid they are "sv" for a line source, and both "sv" and "sh" for a point source.
+        """
         return ("p",) if medium.is_fluid else ("sv", "sh") if self.source.spreading == "point" else ("sv",)
 
     @cached_property
     def fastest(self) -> FloatArray:
-        """The highest phase velocity [m/s] in each medium, over all directions, at the wavelet's highest frequency."""
+        """The highest phase velocity [m/s] in each medium, over all directions, at the wavelet's highest frequency.
+
+        It is that of P waves, or in a solid that of SH waves if the source radiates only those.
+        """
         frequency = self.pulse.highest_frequency(1e-4)
         media = [medium.stiffness(frequency) for medium in self.media]
         return np.array([speed_range(c, "sh" if is_pure_sh(self.source) and not c.is_fluid else "p")[1] for c in media])
@@ -70,7 +76,7 @@ class Contacts(NamedTuple):
 
     @property
     def is_vertical(self) -> BoolArray:
-        """Whether each point sampled along the boundaries between rocks (contacts) lies on a vertical boundary."""
+        """A mask of these sample points on rock boundaries, true where the boundary's dip is exactly 90 degrees."""
         return np.abs(self.dip) == np.pi / 2
 
     def where(self, is_kept: BoolArray) -> "Contacts":
@@ -78,10 +84,10 @@ class Contacts(NamedTuple):
         return Contacts(*(each[is_kept] for each in self))
 
     def near(self, x: FloatArray, z: FloatArray, reach: float) -> tuple[IntArray, IntArray, FloatArray]:
-        """Find which of these points on rock boundaries (contacts) lie within `reach` [m] of each point (`x`, `z`).
+        """Find every pair of a given point (`x`, `z`) and a sample point on a rock boundary within `reach` [m] of it.
 
-        Return three arrays with an entry per pair: the index into `x` and `z` [m], the index of the boundary point, and
-        their distance [m].
+        Return three arrays with an entry for each pair: the index into `x` and `z` [m], the index of the boundary's
+        sample point, and the distance [m] between the two.
         """
         from scipy.spatial import KDTree  # Slow to import, and flat layers never need it.
 
@@ -166,7 +172,10 @@ class Rock(ABC):
 
     @abstractmethod
     def is_near_sloping_sea_floor(self, x: FloatArray, z: FloatArray, reach: float) -> bool:
-        """Whether any of the points [m] lies within `reach` [m] of a fluid-solid boundary that may slope."""
+        """Whether any of the points (`x`, `z`) [m] lies within about `reach` [m] of a sloping fluid-solid boundary.
+
+        In a gridded model every fluid-solid boundary counts, even a level one.
+        """
 
     @abstractmethod
     def is_fluid_at(self, x: FloatArray, z: FloatArray) -> BoolArray:
@@ -178,17 +187,24 @@ class Rock(ABC):
 
     @abstractmethod
     def layers_near(self, x: float, z: float, reach: float) -> LayeredModel:
-        """Return the earth model near the point (`x`, `z`) as layers, valid to `reach` [m] above and below it."""
+        """Return the earth model near the point (`x`, `z`) [m] as a stack of layers.
+
+        A layered model gives all of its layers. A gridded model gives flat layers made from its column of cells at `x`,
+        which are valid to `reach` [m] above and below the point.
+        """
 
     @abstractmethod
     def depth_ranges(self) -> DepthRanges:
-        """Return the model's lowest and highest speeds and its fluid fraction in each depth interval, over all x."""
+        """Summarise the model by depth: the lowest speed, highest speed and fluid fraction of each layer or grid row.
+
+        The result also has the least and greatest depth [m] of each boundary between them.
+        """
 
     @abstractmethod
     def within_reach(self, geometry: ShotGeometry, duration: float, wavelength: float) -> Self:
-        """Return the earth model cropped to the part from which waves can reach the receivers within `duration` [s].
+        """Return a copy of the earth model, less parts too far away to send waves to a receiver within `duration` [s].
 
-        `geometry` has the source and receiver positions. A gridded model keeps a margin of one `wavelength` [m].
+        `geometry` has the source and receiver positions. A gridded model keeps a margin of about one `wavelength` [m].
         """
 
     @abstractmethod
@@ -224,12 +240,15 @@ class Rock(ABC):
 
     @property
     def slowest(self) -> FloatArray:
-        """The lowest speed [m/s] in each layer."""
+        """The lowest phase velocity [m/s] of the shot's waves in each layer, at the wavelet's mean frequency.
+
+        It is infinite in a fluid if the source radiates only SH waves.
+        """
         return self._materials.slowest
 
     @property
     def fastest(self) -> FloatArray:
-        """The highest speed [m/s] in each layer."""
+        """The highest phase velocity [m/s] of the shot's waves in each layer, at the wavelet's highest frequency."""
         return self._materials.fastest
 
     @property
@@ -251,18 +270,20 @@ class Rock(ABC):
 
     @cached_property
     def decay_factors(self) -> FloatArray:
-        """Each layer's least ratio of vertical decay rate to horizontal wavenumber, for very short evanescent waves.
+        """How fast very short evanescent waves decay with depth in each layer, relative to isotropic rock.
 
-        It is 1 in isotropic rock, and may be less in anisotropic rock.
+        Waves of horizontal wavenumber k decay at least as fast as exp(-factor k z). The factor is 1 in fluids and
+        isotropic rock, and may be less in anisotropic rock.
         """
         kinds = (False, True) if self.source.spreading == "point" else (self.source.is_sh,)
         pairs = zip(self.stiffnesses, self.layered.media, strict=True)
         return np.array([min(_decay_factor(c, sh, bool(layer.tilt)) for sh in kinds) for c, layer in pairs])
 
     def log_contrasts(self) -> ComplexArray:
-        """Return the downward step in the logarithm of density, c55 and the other moduli, as (interfaces, properties).
+        """Return log(value below / value above) of density and moduli at each interface, as (interfaces, properties).
 
-        The steps are complex, so that a change in Q counts too. A modulus that a fluid lacks has no step.
+        The properties are density, c55 and c66 for an SH source, and otherwise density, c55, c11 and c33. The moduli
+        are complex, so a change in Q counts too. The entry for a shear modulus is 0 if either side is a fluid.
         """
         names = ("density", "c55", "c66") if self.source.is_sh else ("density", "c55", "c11", "c33")
         values = np.array([[getattr(c, name) or np.nan for name in names] for c in self.stiffnesses], complex)
@@ -304,7 +325,8 @@ class Rock(ABC):
     def layers_across(self, x: float, z: float, dip: float, cell: float, cells: int) -> LayeredModel:
         """Return a 1-D layered profile of the earth model, taken at right angles to beds that dip by `dip` [rad].
 
-        The profile passes through (`x`, `z`) [m], which is its depth 0, and extends `cells` times `cell` [m] each way.
+        The profile's depth 0 is the point (`x`, `z`) [m]. It is sampled to a distance of `cells` grid cells, each of
+        size `cell` [m], on either side of that point.
         """
         middle = cells * _ALONG_NORMAL
         distance = cell * np.arange(-middle, middle + 1) / _ALONG_NORMAL
@@ -316,18 +338,19 @@ class Rock(ABC):
 
 
 def log_properties(c: Stiffness, is_sh: bool) -> list[FloatArray]:
-    """Return the natural logarithms of the density and of the moduli that govern SH waves, or else P-SV waves.
+    """Return the natural logarithms of the density and the moduli of the material `c`, as a list of arrays.
 
-    The moduli are c55 and c66 for SH, and c55, c11 and c33 for P-SV. A fluid's zero shear modulus gives 0.
+    The moduli are c55 and c66 if `is_sh` is true, and otherwise c55, c11 and c33. A modulus of zero gives 0.
     """
     values = (c.density, c.c55, c.c66) if is_sh else (c.density, c.c55, c.c11, c.c33)
     return [np.log(np.where(each == 0, 1, each)) for each in np.broadcast_arrays(*values)]
 
 
 def _decay_factor(medium: Stiffness, sh: bool, tilted: bool) -> float:
-    """Return the least vertical decay rate of a very short evanescent wave, divided by its horizontal wavenumber.
+    """Return how fast very short evanescent waves decay with depth in `medium`, relative to isotropic rock (at most 1).
 
-    The ratio is 1 in isotropic rock, and is capped at 1. In `tilted` rock, decay across the symmetry axis counts too.
+    Waves of horizontal wavenumber k decay at least as fast as exp(-factor k z). They are SH waves if `sh` is true, and
+    otherwise P-SV. If `tilted` is true, the slower of the decays along and across the symmetry axis is taken.
     """
     if medium.is_fluid or medium.is_isotropic:
         return 1.0

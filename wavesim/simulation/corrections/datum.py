@@ -33,7 +33,10 @@ class Datum:
 
     @classmethod
     def of(cls, run: Run, method: Method) -> "Datum":
-        """Shift a run so that its level ground surface lies at z = 0, if the `method` needs it there."""
+        """Build the vertical shift that puts a run's level ground surface at z = 0, with the shifted run.
+
+        The shift is zero if the numerical `method` can model the surface at any depth.
+        """
         level = float(surface_of(run.model).z[0])
         if not level or method.topography or not method.has_grid:
             return cls(run)
@@ -64,7 +67,10 @@ class Datum:
 
 
 def _raised_points(table: _Table, height: float) -> _Table:
-    """Return a source or receivers moved up by `height` [m]. Depths that count from a horizon are left as they are."""
+    """Return `table`, the settings of a source or of receivers, with its points moved up by `height` [m].
+
+    Depths that are measured from a horizon are left as they are, since they move with the model.
+    """
     if path := getattr(table, "path", None):
         return table.replace(path=np.subtract(path, (0, height)))
     return table if table.below else table.replace(z=np.subtract(table.z, height))

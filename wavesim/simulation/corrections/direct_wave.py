@@ -24,9 +24,10 @@ _FREQUENCIES = np.array([0.7, 1.0, 1.4])  # times the wavelet's mean frequency
 
 
 def faint_components(setup: ShotSetup, method: str) -> list[str]:
-    """Return the recorded components that are so weak that the numerical error in the direct wave would swamp them.
+    """Return the recorded components that are so weak that a grid's error in the direct wave would swamp them.
 
-    An example is vx level with a vertical force. `method` names the grid solver, whose error sets the threshold.
+    An example is vx at the depth of a vertical force. `method` names the grid solver, whose error sets the threshold.
+    The list is empty for an SH source, or if the direct wave is not recorded.
     """
     if not setup.run.recording.direct_wave or setup.run.source.is_sh:
         return []
@@ -37,7 +38,7 @@ def faint_components(setup: ShotSetup, method: str) -> list[str]:
 
 
 def has_echoes(setup: ShotSetup) -> bool:
-    """Whether a shot can record anything but the direct wave, that is, its model is not a homogeneous whole space."""
+    """Whether the shot's model may reflect waves, as it has an interface or a free surface, or is a gridded model."""
     return bool(setup.rock.layered.interfaces) or setup.rock.has_free_top or not setup.rock.is_flat
 
 
@@ -50,8 +51,8 @@ def without_direct_wave(setup: ShotSetup) -> ShotSetup:
 def _direct_fractions(setup: ShotSetup) -> dict[str, float]:
     """Return how strong the direct wave is in each recorded component, as a fraction of its total particle motion.
 
-    The fractions are ratios of L2 norms over a sample of the receivers. The medium is taken as isotropic, which does
-    not move the nulls of the radiation pattern that symmetry makes.
+    The fractions are ratios of L2 norms over a sample of the receivers, with pressure converted to motion by the P-wave
+    impedance. The medium is taken as isotropic, which keeps the nulls that symmetry gives the radiation pattern.
     """
     c, omega = setup.rock.stiffnesses[setup.source_layer], 2 * np.pi * setup.pulse.mean_frequency * _FREQUENCIES + 0j
     rock = Stiffness.isotropic(c.density, np.real(c.c33), np.real(c.c55))
@@ -70,15 +71,15 @@ def _direct_fractions(setup: ShotSetup) -> dict[str, float]:
 
 
 def _subsample(indices: np.ndarray) -> np.ndarray:
-    """Return an evenly spaced subset of the `indices`, at most `_MOST_POINTS` long, to keep an estimate cheap."""
+    """Return up to 64 evenly spaced entries of the array `indices`, or all of them if there are no more than that."""
     return indices[np.linspace(0, len(indices) - 1, min(len(indices), _MOST_POINTS)).round().astype(int)]
 
 
 def _scattered_fraction(setup: ShotSetup) -> float:
-    """Estimate roughly the amplitude of a shot's reflections in their weaker component, relative to the direct wave.
+    """Estimate roughly how strong a shot's reflections are in their weaker component, relative to the direct wave.
 
-    It shows whether reflections would hide the numerical error in a component that the direct wave hardly excites. A
-    reflection at normal incidence has motion only along its path, so the weaker component grows with the angle.
+    The estimate grows with the model's contrasts, and with the ratio of source-receiver distance to reflector distance,
+    since a reflection at normal incidence moves only one component. It is 0 if the model has nothing that reflects.
     """
     if not has_echoes(setup):
         return 0.0

@@ -39,9 +39,11 @@ class Ghosts:
 
     @classmethod
     def of(cls, run: Run) -> "Ghosts":
-        """Model the ghosts of a run by mirroring its source, and its receivers in the water, about z = 0.
+        """Set up the method of images, which gives a marine run its sea-surface ghosts without surface multiples.
 
-        The run must have point receivers, and absolute source depths.
+        The result holds the run for a solver to compute. In it the source, and the receivers in the water, have mirror
+        images above z = 0, the top absorbs, and the direct wave is left out. `run` must have point receivers, and
+        absolute source depths.
         """
         (x, z), real = run.receiver_positions(), SourceArray.of(run.source)
         in_water = z < horizons_of(run.model).water_base(x) - 2 * placement_of(run).noise
@@ -84,9 +86,9 @@ class Ghosts:
             yield f'{problem}, as their receiver ghost is a surface multiple, which top = "free" gives'
 
     def warnings(self) -> Iterator[str]:
-        """Yield a warning if the water's speed varies enough with depth to mistime the ghosts.
+        """Yield a warning if the water's speed varies so much with depth that the sea-surface ghosts will be mistimed.
 
-        The images lie in water with the speed at the surface, which mirrors the real water only if that is uniform.
+        The ghosts are modelled by mirror images above the surface, where the speed is taken to be that at the surface.
         """
         setup, run = self.setup, self.setup.run
         profile = VelocityField(run.model).at(run.source.x)

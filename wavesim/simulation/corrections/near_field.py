@@ -46,11 +46,11 @@ class NearField:
 
     @classmethod
     def all_of(cls, design: Design, threads: int) -> tuple["NearField", ...]:
-        """Prepare the short extra simulations that correct a grid's error in the traces close to the source.
+        """Prepare the corrections for a grid's error in the traces close to the source, without computing them.
 
-        `design` has the shot and the grid chosen for it. Flat layers need one correction, and other models one for each
-        group of source-array members in the same local layers. There are none if no trace needs one, or `near_field` is
-        off.
+        `design` has the shot and its grid. There is one correction for each group of source-array members that lie in
+        the same local layers and have receivers close by. There are none if the solver needs none, or if the setting
+        `near_field` is false.
         """
         setup, zone = design.setup, design.near_zone
         if zone is None or not setup.run.solver.near_field:
@@ -105,10 +105,11 @@ class NearField:
 
 
 def _near_receivers(setup: ShotSetup, element: int, zone: NearZone) -> tuple[IntArray, FloatArray]:
-    """Return the indices and distances [m] of the receivers too close to a source for a grid to be accurate.
+    """Return the indices of the receivers too close to one source for a grid to be accurate, and their distances [m].
 
-    They lie in the box `zone` round the source-array member with the index `element`. If the direct wave is removed and
-    the layers there are level, distances are from that member's mirror image in an interface.
+    The source is the member of the source array with the index `element`, and `zone` is the box round it. If the direct
+    wave is removed and the layers there are level, distances are from the source's mirror image in an interface. In
+    anisotropic rock, vertical distances are scaled down to allow for the slower decay of evanescent waves.
     """
     across = np.abs(setup.x - setup.geometry.elements.x[element])
     vertical = np.abs(setup.z - setup.geometry.elements.z[element])
@@ -122,8 +123,9 @@ def _near_receivers(setup: ShotSetup, element: int, zone: NearZone) -> tuple[Int
 def _groups(setup: ShotSetup, is_near: BoolArray, zone: NearZone) -> list[tuple[IntArray, LayeredModel | PlaneLayers]]:
     """Group the members of a source array that can share one simulation to correct the grid's error close to them.
 
-    Members share one if they lie in the same local layers. `is_near` marks those with receivers in the inaccurate
-    `zone` round them. Return each group's member indices, with the plane layers that approximate the model there.
+    Return each group's member indices, with plane layers that approximate the model there. A flat model gives one group
+    of all members. Otherwise a group is a set of neighbours in the same local layers, taken from those that `is_near`
+    marks as having receivers within `zone`, the box round each in which the grid is inaccurate.
     """
     x, z, *_ = setup.geometry.elements
     if setup.rock.is_flat:
@@ -166,11 +168,11 @@ def _flat_layers(setup: ShotSetup) -> LayeredModel:
 
 
 def _without_tilted_neighbours(flat: ShotSetup, zone: NearZone, decay: float) -> tuple[ShotSetup, list[str]]:
-    """Remove layers from a flat-layered shot with tilted (TTI) rock until the reflectivity method accepts it.
+    """Simplify the flat-layered shot `flat` until tilted (TTI) rock, if it has any, is the only layer.
 
-    That method takes TTI rock only as a whole space. So layers far from `zone`, the region round the source whose
-    traces are to be corrected, are dropped, and then all if need be. Return the shot and any accuracy warning. `decay`
-    is the least vertical decay rate of evanescent waves, divided by their horizontal wavenumber.
+    The reflectivity method needs that. Layers well outside `zone`, the box round the source, are dropped first. If that
+    is not enough, the source's medium fills all space. Return the shot, and a list with a warning if a dropped
+    interface was close enough to matter. `decay` (at most 1) scales vertical distances in that test, for anisotropy.
     """
 
     def is_refused(setup: ShotSetup) -> bool:

@@ -37,9 +37,10 @@ GIVEN_UP: ContextVar[Event | None] = ContextVar("given_up", default=None)  # set
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> ThreadpoolController:
-    """Return a controller for the thread pools of the BLAS libraries that are loaded.
+    """Find the BLAS libraries that are loaded, and return a controller for their thread pools.
 
-    The search is slow, and only an import can load a library. So the number of imported `modules` is the cache key.
+    The search is slow, so its result is cached. `modules`, the number of imported Python modules, is only the cache
+    key: the search is repeated after an import, which may have loaded another library.
     """
     return ThreadpoolController().select(user_api="blas")
 
@@ -130,9 +131,9 @@ class Outcome:
 
 
 def jobs_of(run: Run) -> list[Job]:
-    """Split a survey's shots into jobs, the units of work that can be computed independently.
+    """Split a survey's shots into jobs, each of which is computed by one independent simulation.
 
-    A job is normally one shot. Over flat layers, shots at one depth differ only by a shift in x, and share a job.
+    A job is normally one shot. Over flat layers, shots at one depth differ only by a shift in x, and so may share one.
     """
     if not is_level(run.model) or run.receivers.path is not None:
         return [Job((shot,)) for shot in range(run.source.count)]
@@ -163,7 +164,8 @@ def _group_shots(run: Run, shots: list[int]) -> Iterator[Job]:
 def _places(run: Run, shot: int) -> Array:
     """Return a key for each receiver of a `shot`, by which equal traces of different shots are matched.
 
-    The key is the complex number offset + i z [m], or for receivers along a well or fibre path their distance [m].
+    The keys are complex numbers [m]: the real part is the offset and the imaginary part is z. For receivers along a
+    well or fibre path, the real part is the distance along it and the imaginary part is 0.
     """
     if run.receivers.path is not None:
         return channel_distances(run.receivers) + 0j
@@ -174,7 +176,10 @@ def _places(run: Run, shot: int) -> Array:
 
 
 def _all_places(run: Run, job: Job) -> Array:
-    """Return the sorted, distinct receiver positions of all the shots in a `job`, as complex offset + i z [m]."""
+    """Return the sorted, distinct receiver positions of all the shots in `job`, a group of shots computed together.
+
+    Each is a complex number [m]: offset + i z, or for receivers along a well or fibre path the distance along it.
+    """
     return np.unique([_places(run, shot) for shot in job.shots[: 1 if run.receivers.offset is not None else None]])
 
 
@@ -207,7 +212,7 @@ def as_one_shot(run: Run, job: Job) -> tuple[Run, Array]:
 def simulation_of(run: Run, job: Job, threads: int | None) -> tuple[Simulation, Array]:
     """Return the simulation, ready to solve, of one `job` (a shot, or a group of equivalent shots) of a survey.
 
-    The second value has its receivers' positions, as complex offset + i z [m].
+    Also return its receivers' positions as complex numbers [m]: offset + i z, or the distance along a well or fibre.
     """
     one, places = as_one_shot(run, job)
     return Simulation(one, threads, trimmed=True), places
@@ -233,9 +238,9 @@ def compute(run: Run, job: Job, threads: int | None) -> Outcome:
 
 
 def _stop_if_given_up(fraction: float) -> None:
-    """Raise a CancelledError if this thread's job has been cancelled. A solver calls it as its progress callback.
+    """Raise a CancelledError if the survey job that this thread is computing has been cancelled.
 
-    No signal can stop a thread, so the thread must check for itself.
+    It is a solver's progress callback, and ignores `fraction`. A thread cannot be stopped from outside, so it checks.
     """
     if (given_up := GIVEN_UP.get()) is not None and given_up.is_set():
         raise CancelledError

@@ -60,7 +60,7 @@ class Pool:
     def submit(self, task: Task[_Value], job: Job) -> Future[_Value]:
         """Submit the call `task(run, job, threads)` for one `job` of a survey's shots, and return its future.
 
-        The base class runs it to completion in the calling thread. Subclasses pass it to a worker and return at once.
+        This base version runs the task to completion in the calling thread. Subclasses hand it to a worker.
         """
         future: Future[_Value] = Future()
         try:
@@ -78,7 +78,10 @@ class Pool:
         return CancelledError("it was cancelled") if future.cancelled() else future.exception()
 
     def close(self) -> None:
-        """Abandon any jobs that are under way, and release the pool's workers."""
+        """Release whatever this pool of workers holds, such as threads, processes or a cluster connection.
+
+        This base version holds nothing, and does nothing.
+        """
 
     def outcomes(self, jobs: Iterable[Job]) -> Generator[tuple[Job, Outcome | BaseException], None, None]:
         """Compute the survey `jobs`, and yield each as it ends, with its traces or the exception that stopped it."""
@@ -87,9 +90,9 @@ class Pool:
     def results(
         self, task: Task[_Value], jobs: Iterable[Job]
     ) -> Generator[tuple[Job, _Value | BaseException], None, None]:
-        """Run `task` on each job, and yield each job as it ends, with the task's result or exception.
+        """Run `task` on each of a survey's `jobs`, and yield (job, the task's result or exception) as each one ends.
 
-        A job whose worker died is tried again, and its last attempt runs alone.
+        If a worker dies and the pool can continue, its job is retried a few times at most, the last time on its own.
         """
         waiting, lost = iter(jobs), list[_Attempt]()
         running: dict[Future[_Value], _Attempt] = {}

@@ -34,14 +34,14 @@ _FREE_FRACTION = 0.2  # of free memory, for jobs side by side; a later job may n
 def plan_of(run: Run, job: Job, threads: int | None) -> Plan:
     """Return the plan (grid, time step, cost and warnings) of one `job` of a survey's shots, without computing it.
 
-    The model is put on the solver's grid to find it.
+    If the method has a grid, the model is sampled onto it to find the plan.
     """
     require_same_version(job)
     return simulation_of(run, job, threads)[0].plan
 
 
 def estimate_of(run: Run, job: Job, threads: int | None) -> Plan:
-    """Estimate the plan (grid, time step and cost) of one `job` of a survey's shots, without gridding the model."""
+    """Return an estimate of the grid, time step and cost of one `job` (a shot, or a group of shots) of a survey."""
     require_same_version(job)
     return simulation_of(run, job, threads)[0].estimate
 
@@ -64,7 +64,7 @@ class Survey:
 
     @property
     def estimate(self) -> Plan:
-        """A cheap estimate of the survey's grid, time step and total cost, made from its first shot."""
+        """An estimate of the survey's grid, time step and total cost, scaled up from its first shot or shot group."""
         return self._for_survey(self._plan_first(estimate_of))
 
     def _plan_first(self, planner: Task[Plan]) -> Plan:
@@ -129,8 +129,8 @@ class Survey:
     def plan_followed(self, outcomes: Iterable[tuple[Job, Plan]]) -> Plan:
         """Return the report of how a survey was computed: its plan, updated with what each job of shots actually did.
 
-        `outcomes` has each job's own plan. The report gains their further warnings, each shot's method if they differ,
-        and the channels in which the grid's error close to the source was corrected.
+        `outcomes` pairs each job with its own plan. The report gains up to 20 further warnings from them, each shot's
+        method if any differs from the plan's, and the channels that were corrected for being close to the source.
         """
         first_seen: dict[str, Job] = {}
         corrected: dict[int, list[int]] = {}

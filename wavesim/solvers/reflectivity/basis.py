@@ -36,17 +36,20 @@ def distinct_waves(layer: Layer, p: Vector, q: Column) -> tuple[Motions, Vector]
 
 @inlined
 def _minus_first(waves: Matrix, g: Vector) -> Matrix:
-    """Return the 2 x 2 matrix `waves` with `g` times its first column subtracted from its second."""
+    """Return the 2 x 2 matrix `waves` with `g` times its first column subtracted from its second.
+
+    A matrix is a tuple of its four entries, row by row. Each entry, like `g`, is a SIMD vector of complex numbers.
+    """
     a, b, c, d = waves
     return a, b - g * a, c, d - g * c
 
 
 @inlined
 def crossing(q: Column, g: Vector, i_omega: Vector, distance: float) -> Crossing:
-    """Return the phase matrix F = [[e1, g (e2 - e1)], [0, e2]] that carries two plane waves `distance` [m] vertically.
+    """Return the 2 x 2 matrix that carries the amplitudes of a pair of plane waves `distance` [m] vertically.
 
-    e1 and e2 are the phase factors for the vertical slownesses `q` [s/m], and the basis is (W1, W2 - g W1).
-    Only the three entries that are not zero are returned.
+    The pair is (P, SV - `g` P), and `q` has the vertical slownesses [s/m] of P and SV. With their phase factors e =
+    exp(-`i_omega` q distance), the matrix is [[e1, g (e2 - e1)], [0, e2]]. It is returned as (e1, g (e2 - e1), e2).
     """
     first, second = phases(q, i_omega, filled(distance))
     return first, g * (second - first), second
@@ -54,15 +57,18 @@ def crossing(q: Column, g: Vector, i_omega: Vector, distance: float) -> Crossing
 
 @inlined
 def carried(f: Crossing, amplitudes: Column) -> Column:
-    """Carry two plane waves' `amplitudes` across a layer, by multiplying by its upper triangular phase matrix `f`."""
+    """Return the `amplitudes` of a pair of plane waves after they cross a layer, by multiplying by its phase matrix.
+
+    That matrix is upper triangular, and `f` holds its three entries: [[f[0], f[1]], [0, f[2]]].
+    """
     return f[0] * amplitudes[0] + f[1] * amplitudes[1], f[2] * amplitudes[1]
 
 
 @inlined
 def there_and_back(reflection: Matrix, f: Crossing) -> Matrix:
-    """Return F R F: the `reflection` matrix R at a layer's far side, as seen from its near side.
+    """Return F R F: the 2 x 2 plane-wave `reflection` matrix R at a layer's far side, as seen from its near side.
 
-    `f` is the layer's one-way phase matrix F.
+    F is the layer's one-way phase matrix, [[f[0], f[1]], [0, f[2]]]. R and the result are four entries, row by row.
     """
     a, b, c, d = reflection
     left, right = carried(f, (a * f[0], c * f[0])), carried(f, (a * f[1] + b * f[2], c * f[1] + d * f[2]))

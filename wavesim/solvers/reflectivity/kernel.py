@@ -70,9 +70,10 @@ class Frequencies(NamedTuple):
 
 @inlined
 def _layer(shot: Frequencies, sides: Sides, place: int) -> Layer:
-    """Return the properties of the layer at index `place` in `sides`, the list of layers outward from the source.
+    """Return one layer's (kind, density, stiffness table of all layers, row in that table), from the arrays in `shot`.
 
-    They are its kind (such as fluid or solid), its density, the stiffness table of all layers, and its row in that.
+    The kind says, for example, whether it is fluid or solid. `place` is the layer's index in `sides`, which lists the
+    layers in order outward from the source.
     """
     row = sides.layer[place]
     return shot.kinds[row], shot.densities[row], shot.table, row
@@ -86,11 +87,11 @@ def _pair(array: Array, row: int, first: int) -> Column:
 
 @subroutine
 def _reach(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vector) -> tuple[int, bool]:
-    """Find the outermost layer above or below the source (`side`) that a plane wave reaches and returns from.
+    """Find how many layers below (`side` 0) or above (`side` 1) the source matter to one plane wave.
 
-    Beyond it the wave, of horizontal slowness `p` [s/m], has decayed too much to matter at any receiver. Return that
-    layer's index in `sides`, and whether it ends at a free surface. Its vertical slownesses in the layers on the way
-    are stored in `shot.q`.
+    The wave has the horizontal slowness `p` [s/m]. The search goes outward from the source until an echo would be too
+    evanescent to matter at any receiver, or the layers end. Return the last layer's index in `sides`, and whether the
+    search ended at a free surface. The vertical slownesses in each layer visited are stored in `shot.q`.
     """
     first, last = sides.first[side], sides.first[side + 1] - 1
     lost = at_receivers = filled(0.0)  # nepers, from the first interface on
@@ -110,10 +111,11 @@ def _reach(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vecto
 
 @subroutine
 def _recur(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vector, reach: tuple[int, bool]) -> Matrix:
-    """Return the reflection matrix, at the source's depth, of all the layers on one `side`, by Kennett's recursion.
+    """Return the 2 x 2 reflection matrix of the layers below (`side` 0) or above (`side` 1) the source, at its depth.
 
-    The recursion runs inward from `reach`: the outermost layer, and whether it ends at a free surface. It stores the
-    phase, reflection and transmission matrices that the receivers need in `shot.responses`.
+    It is for plane waves of horizontal slowness `p` [s/m], and is found by Kennett's recursion, from the outermost
+    layer inward. `reach` is (that layer's index in `sides`, whether it ends at a free surface). The phase, reflection
+    and transmission matrices of the layers out to the last receiver are stored in `shot.responses`.
     """
     (last, is_free), returned = reach, diagonal(0.0)
     motions, kind_beyond = free_surface(), _layer(shot, sides, last)[0]
@@ -138,17 +140,18 @@ def _recur(shot: Frequencies, sides: Sides, side: int, p: Vector, i_omega: Vecto
 
 @inlined
 def _plus(a: Column, b: Column, factor: float) -> Column:
-    """Return a + factor b, for two columns of two complex SIMD vectors."""
+    """Return `a` + `factor` * `b`, where `a` and `b` are 2-vectors whose entries are complex SIMD vectors."""
     return a[0] + b[0] * factor, a[1] + b[1] * factor
 
 
 @inlined
 def _leaving(jumps: Array, part: int, p: Vector, waves: Motions, below: Matrix, above: Matrix) -> tuple[Column, Column]:
-    """Return the amplitudes of the down- and upgoing plane waves that leave the source's depth, with all multiples.
+    """Return the amplitudes (down, up) of the plane waves that leave the source's depth, including all multiples.
 
-    `jumps` has the source as discontinuities in displacement and traction, and `part` picks one azimuthal term of it.
-    `waves` are the plane waves of its layer at the horizontal slowness `p` [s/m]. `below` and `above` are the
-    reflection matrices of the layers on each side.
+    Each is a pair, for the two wave types at the horizontal slowness `p` [s/m]. `waves` has their displacements and
+    tractions in the source's layer. `below` and `above` are the 2 x 2 reflection matrices of the layers on each side.
+    The source is a sum of parts with different azimuthal patterns. `jumps` has the discontinuities in displacement and
+    traction that each part makes, and `part` is the index of the one to use.
     """
     a, b = load_matrix(jumps, 2 * part, 0), load_matrix(jumps, 2 * part + 1, 0)
     even, odd = (a[0] + b[0] * p, a[1] + b[1] * p), (a[2] + b[2] * p, a[3] + b[3] * p)
@@ -161,10 +164,11 @@ def _leaving(jumps: Array, part: int, p: Vector, waves: Motions, below: Matrix, 
 
 @inlined
 def _field(field: int, layer: Layer, waves: Motions, p: Vector, i_omega: Vector, out: Column, back: Column) -> Vector:
-    """Return a displacement, pressure or strain in a `layer`, from the amplitudes of the plane waves there.
+    """Return a displacement, pressure or strain at one depth in a `layer`, from the plane waves' amplitudes there.
 
-    `out` travels away from the source and `back` toward it, at the horizontal slowness `p` [s/m]. `field` is 0 for the
-    displacement ux, 1 for the vertical one (positive outward), 2 for the pressure -(sxx + szz) / 2, and 3 for dux/dx.
+    `out` and `back` are the amplitudes travelling away from the source and toward it, at the horizontal slowness `p`
+    [s/m]. `waves` has each wave's displacement and traction. `field` is 0 for the displacement ux, 1 for the vertical
+    displacement (positive away from the source), 2 for the pressure -(sxx + szz) / 2, and 3 for the strain dux/dx.
     """
     if field == _DOWN:
         return applied(waves[1], _plus(out, back, -1.0))[0]
@@ -192,11 +196,13 @@ def _record(
     node: tuple[Array, int, int],
     sums: Array,
 ) -> None:
-    """Add one horizontal wavenumber's contribution to the spectra of the receivers above or below the source (`side`).
+    """Add the plane waves of one horizontal wavenumber k to the spectra of the receivers on one side of the source.
 
-    The `outgoing` plane waves are carried from the source through the layers, and their fields are added to `sums`
-    (azimuthal terms, receivers). `reach` has the outermost layer, and whether it ends at a free surface. `node` has the
-    table of cos(kx), sin(kx) or Jn(kx), this wavenumber's row in it, and the index of the source's azimuthal part.
+    `outgoing` has their amplitudes as they leave the source downward (`side` 0) or upward (`side` 1). They are carried
+    through the layers as far as `reach`: (the last layer's index, whether it ends at a free surface). At each receiver
+    their field, with its echoes, is multiplied by cos(kx), sin(kx) or Jn(kx), and added to `sums` (terms, receivers).
+    `node` is (the table of those functions, the row for k, the index of the part of the source whose terms to add). In
+    the source's own layer the direct wave is included only if `shot.direct` is true.
     """
     (last, is_free), (functions, row, part), none = reach, node, (filled(0.0), filled(0.0))
     for place in range(sides.first[side], min(last, sides.last_recorded[side]) + 1):
@@ -226,10 +232,11 @@ def _record(
 
 @serial
 def add_wavenumbers(shot: Frequencies, sides: Sides, k: Array, weights: Array, functions: Array, sums: Array) -> None:
-    """Accumulate the reflectivity method's integral over the horizontal wavenumbers `k` [rad/m] into `sums`.
+    """Add the horizontal wavenumbers `k` [rad/m] to the reflectivity method's wavenumber integral `sums`, in place.
 
-    `sums` is (azimuthal terms, receivers). The layers' plane-wave response at each k is multiplied by its quadrature
-    weight, and by cos(kx), sin(kx) or Jn(kx) from `functions`, which is (orders, wavenumbers or more, receivers).
+    At each k, the plane-wave response of the layers (`sides`) to the source (`shot`) is multiplied by its entry in the
+    quadrature `weights`, and by cos(kx), sin(kx) or Jn(kx) from `functions` (orders, wavenumbers or more, receivers).
+    `sums` is (azimuthal terms, receivers), and each entry is a complex SIMD vector with one frequency in each lane.
     """
     flushed, omega = flush_denormals(True), load(shot.omega, (0,))
     i_omega, per_omega = times_i(omega), reciprocal(omega)

@@ -63,16 +63,20 @@ class Quadrature:
         self._functions = self._functions_at(self._k)
 
     def bands(self, propagating: float, negligible: float) -> Iterator[Wavenumbers]:
-        """Yield the quadrature nodes and weights of the integral over horizontal wavenumber, one range at a time.
+        """Yield the nodes, weights and cos, sin or Bessel factors of the integral over wavenumber, one band at a time.
 
-        The first range covers all propagating waves. Any others add the evanescent waves that receivers near the source
-        need. The integrand has no poles above `propagating`, and can be left out above `negligible` [rad/m].
+        The first band is the main sum, from 0 to just past the smaller of `propagating` and `negligible` [rad/m]. Any
+        others add the evanescent waves that receivers near the source need. The integrand must have no poles above
+        `propagating`, and be too small to matter above `negligible`.
         """
         start = min(propagating, negligible)
         width = self._taper_width(start)
 
         def taper(k: FloatArray, width: float) -> FloatArray:
-            """Return an error-function taper in wavenumber `k` that falls from 1 to 0 on the scale `width` [rad/m]."""
+            """Return a smooth low-pass taper at the wavenumbers `k` [rad/m], shaped as an error function.
+
+            It is 1 up to the enclosing function's `start`, and falls to 0 over about ten times `width` [rad/m].
+            """
             return erfc(((k - start) / width - _EXTENT) / np.sqrt(2)) / 2
 
         k = self._k[self._k < min(start + 2 * _EXTENT * width, negligible + self._step)]

@@ -63,10 +63,10 @@ class Load(NamedTuple):
         return cls(fx + fy, fz, *source.moment)
 
     def jumps(self, medium: Stiffness, omega: ComplexArray) -> ComplexArray:
-        """Return the source as jumps across its depth in displacement (ux, uz) and traction (tx, tz), at each `omega`.
+        """Return the discontinuities in displacement (ux, uz) and traction (tx, tz) that a source makes at its depth.
 
-        `omega` is in rad/s. Each jump is a + b p at the horizontal slowness p. The result has a and b for ux, tz, uz
-        and tx in that order, as (2, 4, frequencies).
+        The source lies in `medium`. For a plane wave of horizontal slowness p, each discontinuity is a + b p. The
+        result is (2, 4, frequencies): a and b, for ux, tz, uz and tx in that order, at each `omega` [rad/s].
         """
         fx, fz, mxx, mzz, mxz = (part / (1j * omega) for part in self)
         a, b = jumps = np.zeros((2, 4, len(omega)), complex)
@@ -81,9 +81,10 @@ class Load(NamedTuple):
 def downgoing_waves(
     waves: Waves, medium: Stiffness, source: Source, omega: ComplexArray, p: ComplexArray
 ) -> ComplexArray:
-    """Return the amplitudes of the downgoing plane waves that a source radiates, as (waves, batch).
+    """Return the amplitudes of the downgoing plane waves that `source` radiates into the uniform `medium`.
 
-    `waves` are the plane waves of the source's `medium` at `omega` [rad/s] and the horizontal slowness `p` [s/m].
+    `waves` describes that medium's plane waves at each pair of `omega` [rad/s] and horizontal slowness `p` [s/m]. The
+    result is (wave types, pairs): P and SV in a solid, or one row for a fluid or for SH waves.
     """
     constant, per_slowness = Load.of(source).jumps(medium, omega)
     even, odd = ((constant + per_slowness * p)[rows, None] for rows in _CONSTRAINED[waves.kind])
@@ -93,9 +94,10 @@ def downgoing_waves(
 def fields_of(
     waves: Waves, medium: Stiffness, omega: ComplexArray, p: ComplexArray, down: ComplexArray, up: ComplexArray
 ) -> Fields:
-    """Return the displacement and the pressure -(sxx + szz) / 2 of plane waves with the amplitudes `down` and `up`.
+    """Return "ux", "uz" and "pressure" for a sum of down- and upgoing plane waves, or for SH waves only "uy".
 
-    `waves` are the plane waves of `medium` at `omega` [rad/s] and the horizontal slowness `p` [s/m]. SH gives only uy.
+    `down` and `up` are the amplitudes of the plane `waves` of `medium`, at `omega` [rad/s] and the horizontal slowness
+    `p` [s/m]. The u are displacements, and the pressure is -(sxx + szz) / 2.
     """
     even = product(waves.even, down + up)
     if waves.kind == "sh":
@@ -127,10 +129,11 @@ class Harmonic(NamedTuple):
 
 
 def harmonics_of(source: Source, fields: Collection[str], has_solid_receivers: bool) -> list[Harmonic]:
-    """Expand a source's radiation in azimuthal harmonics, and return the terms that sum to the recorded `fields`.
+    """List the wavenumber integrals whose weighted sum gives the `fields` (such as "ux") that a `source` radiates.
 
-    Each term is one wavenumber integral of the reflectivity method. Terms that add a horizontal "strain" to the
-    pressure in a solid must still be multiplied by the modulus c66 at the receiver.
+    Each is one term of the Fourier series in azimuth that the reflectivity method uses. If `has_solid_receivers` is
+    true, pressure also gets terms for the cross-line strain eyy, which the caller must multiply by c66 at each
+    receiver.
     """
     count = _AZIMUTHS[source.spreading]
     azimuth = 2 * np.pi * np.arange(count) / count

@@ -34,10 +34,11 @@ class Sides(NamedTuple):
 
 
 def sides_of(setup: ShotSetup, z: FloatArray, direct: bool, sh: bool) -> Sides:
-    """List a shot's flat layers and receivers in order outward from the source, first below it and then above it.
+    """List a shot's flat layers and their receivers in order outward from the source, first downward and then upward.
 
-    The reflectivity method's recursion uses this order. `z` has the receivers' depths [m], increasing. For the `direct`
-    wave, each list has only the receivers on its side of the source. For `sh` waves, each ends at the first fluid.
+    Both lists start with the source's layer. `z` has the receivers' depths [m], increasing. Receivers in the source's
+    layer appear in each list that has a reflector, or if `direct` is true (for the direct wave) only in the list for
+    their own side. If `sh` is true, each list stops before the first fluid, which SH waves cannot enter.
     """
     source, here, interfaces = setup.run.source, setup.source_layer, setup.rock.layered.depths()
     bounds = np.concatenate([[setup.rock.surface.z[0] if setup.rock.has_free_top else -np.inf], interfaces, [np.inf]])

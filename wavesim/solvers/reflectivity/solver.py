@@ -66,10 +66,10 @@ class ReflectivityDesign:
 
 
 def _negligible(setup: ShotSetup) -> float:
-    """Return the fraction of the wavefield that the reflectivity method may lose by truncating its spectra.
+    """Return the fraction of the wavefield that the reflectivity method may lose by truncating its sums.
 
-    It sets the highest frequency and wavenumber. At the default tolerance or a stricter one it is tiny, so that the
-    method is effectively exact and can check other methods.
+    It sets the highest frequency and wavenumber. It is 1e-6 at the default misfit tolerance or a stricter one, which
+    makes the method effectively exact. At a looser tolerance it is a tenth of that tolerance.
     """
     budget = ErrorBudget.of(setup.run.solver)
     return _NEGLIGIBLE if budget.strictness >= 1 else budget.band / 4
@@ -110,7 +110,8 @@ def _plan_of_element(setup: ShotSetup, threads: int) -> Plan:
 def _direct_seconds(setup: ShotSetup, wavenumbers: float) -> float:
     """Estimate the computing time [s] that the reflectivity method spends on the direct wave, per frequency.
 
-    The wave has a closed form, except for P-SV waves in anisotropic rock, which need a sum of `wavenumbers` terms.
+    `wavenumbers` is the number of terms in a wavenumber sum. It matters only for P-SV waves in anisotropic rock, as the
+    direct wave otherwise has a closed form.
     """
     source, medium = setup.run.source, setup.rock.stiffnesses[setup.source_layer]
     count = np.count_nonzero((setup.receiver_layers == setup.source_layer) == setup.run.recording.direct_wave)
@@ -131,9 +132,10 @@ def _nearest_resolved(setup: ShotSetup) -> float:
 
 
 def _warnings(setup: ShotSetup) -> Iterator[str]:
-    """Yield a warning if a source and a receiver are too close together at an interface for the reflectivity method.
+    """Yield a warning if a receiver is too close to the source's reflected image for the reflectivity method.
 
-    That is so if the reflected path between them is shorter than the wavenumber integral resolves.
+    That is so if the path from the source to the receiver by way of an interface or the free surface is not zero, but
+    is shorter than the wavenumber integral can resolve.
     """
     distances, least = np.hypot(setup.geometry.offset, setup.scattered_path), _nearest_resolved(setup)
     if np.any((distances > 0) & (distances < least)):
@@ -171,9 +173,9 @@ def _response(setup: ShotSetup, omega: ComplexArray, threads: int, progress: Pro
 
 
 def direct_traces(setup: ShotSetup, wanted: BoolArray, threads: int) -> Traces:
-    """Return the traces of the exact direct wave at the `wanted` receivers, and zeros at the others.
+    """Return a shot's exact direct wave as (receivers, samples) by component, with zeros where `wanted` is false.
 
-    A receiver that lies on a member of the source array gets no wave from that member.
+    `wanted` is a mask of the receivers. A receiver that lies on a member of the source array gets no wave from it.
     """
     synthesis = Synthesis(setup.pulse, setup.run.recording)
     fields, omega = _zero_fields(setup, synthesis.omega), synthesis.omega
@@ -275,17 +277,17 @@ def _period(setup: ShotSetup) -> float:
 def _nepers(setup: ShotSetup) -> float:
     """Return the amplitude decay [nepers] beyond which the reflectivity method neglects an evanescent wave.
 
-    At a loose tolerance this cut is stricter than the cut in frequency, as the integrands of strains grow with the
-    wavenumber before they decay.
+    It is about 14 (a factor of a million), or less if the run's misfit tolerance is looser than the default. The limit
+    is kept high because the integrands of strains grow with the wavenumber before they decay.
     """
     return -np.log(max(_negligible(setup) ** 2, _NEGLIGIBLE))
 
 
 def _limits(setup: ShotSetup, omega: float, direct: bool = False) -> tuple[float, float]:
-    """Return two horizontal wavenumbers [rad/m] that bound the reflectivity method's integral at `omega` [rad/s].
+    """Return two horizontal wavenumbers [rad/m] that limit the reflectivity method's integral at `omega` [rad/s].
 
-    Above the first, all waves are evanescent. Above the second, they decay too much to reach any receiver; it is
-    infinite for the `direct` wave.
+    Above the first there are no propagating or guided waves. Above the second, scattered waves decay too much to reach
+    a receiver. The second may be infinite, and always is if `direct` is true, which asks for the direct wave's limits.
     """
     negligible = np.inf if direct else highest_wavenumber(setup, omega, _nepers(setup))
     return guided_wavenumber(setup, omega) * 1.25, negligible
@@ -302,8 +304,8 @@ class _Integral:
     def evaluate(self, omega: ComplexArray, threads: int, progress: Progress) -> Fields:
         """Sum the plane waves in flat layers over horizontal wavenumber, to give the receivers' spectra at `omega`.
 
-        `omega` is in rad/s, and each field is (receivers, frequencies). The sum is of either the direct wave or all the
-        scattered waves, as this object was set up.
+        `omega` is in rad/s, and each field is (receivers, frequencies), with zeros at receivers that are not wanted.
+        The sum is of the direct wave if `self.direct` is true, and otherwise of all the scattered waves.
         """
         from wavesim.solvers.reflectivity.summation import Summation  # It imports numba, which a plan does not need.
 

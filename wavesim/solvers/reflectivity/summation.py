@@ -26,11 +26,11 @@ class Summation:
         direct: bool,
         nepers: float,
     ) -> None:
-        """Build the object that sums a shot's plane waves over wavenumber with the compiled reflectivity code.
+        """Pack a shot's layers, source and receivers into the arrays that the compiled reflectivity kernel needs.
 
-        It holds the layers and the source's azimuthal harmonics `terms` as arrays, at the frequencies `omega` [rad/s].
-        `z` has the receivers' depths [m] in increasing order. The sum is of the `direct` wave, or else of all other
-        waves. Waves that have decayed by `nepers` are left out.
+        `terms` lists the wavenumber integrals to compute, all P-SV or all SH, at the frequencies `omega` [rad/s]. `z`
+        has the receivers' depths [m], increasing. The integrals are of the direct wave if `direct` is true, and
+        otherwise of the scattered waves. Echoes that decay by more than `nepers` are left out.
         """
         sh, media = terms[0].sh, setup.rock.layered.stiffnesses(omega / (2 * np.pi))
         self._media, self._omega, self._sides = Media.of(media, sh), omega, sides_of(setup, z, direct, sh)

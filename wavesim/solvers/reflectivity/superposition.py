@@ -34,10 +34,10 @@ class SourceLevel:
                 field += factor * of_one[name][rows]
 
     def wanted(self, receivers: BoolArray) -> BoolArray:
-        """Return a mask of the traces of a single source that are needed to build an array's traces at `receivers`.
+        """Translate a mask of a shot's real `receivers` into a mask of the virtual receivers that they need.
 
-        Over flat layers, the array's members at one depth are computed as one source recorded at more offsets.
-        `receivers` is a mask of the shot's real receivers.
+        Over flat layers, the members of a source array at one depth are computed as a single source. It has a virtual
+        receiver at each distinct offset and depth of a real receiver from a member.
         """
         return np.isin(np.arange(len(self.setup.x)), self.rows[:, receivers])
 
