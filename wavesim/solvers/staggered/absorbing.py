@@ -75,10 +75,11 @@ class AbsorbingLayer:
         return cls(stretch, profile.viscosity * depth**profile.viscosity_power * stretch**profile.fading)
 
     def stencil(self) -> FloatArray:
-        """Return the weights of the absorbing layers' damping operator -T a T, which gives a viscous force to subtract.
+        """Return the finite-difference weights of the viscous damping in the absorbing layers along one axis.
 
-        T is the third difference and a the viscosity. The shape is (2, 7, size): seven weights at each node, and at
-        half a cell beyond it. No stencil reaches outside the grid.
+        Applied to a velocity, they give a term to subtract from the force: -T a T, with T the third difference and a
+        the viscosity. The shape is (2, 7, axis size). Index 0 is for samples on the nodes and 1 for those half a cell
+        beyond, and the seven weights are for the offsets -3 to 3. No stencil reaches outside the grid.
         """
         size = self.stretch.shape[1]
         stencil = np.zeros((2, 2 * REACH + 1, size))
@@ -92,19 +93,21 @@ class AbsorbingLayer:
 
 
 def sponge_impedances(model: SampledModel) -> tuple[FloatArray, FloatArray]:
-    """Return the least impedance across each absorbing layer, in the model's units, which scales its viscosity.
+    """Return the least impedance across the thickness of each absorbing layer, in the `model`'s scaled units.
 
-    The arrays are (2, nz) for the left and right layers, and (2, nx) for the top and bottom. With the least impedance,
-    no node is damped faster than it oscillates.
+    The arrays are (2, nz) for the left and right layers, and (2, nx) for the top and bottom. With a free surface, the
+    first row stands for the top layer. The viscosity is scaled by these, so that no node is damped faster than it
+    oscillates.
     """
     left, right, top, bottom = (np.sqrt(stiffness / buoyancy) for stiffness, buoyancy in _in_sponges(model))
     return np.array([left.min(axis=1), right.min(axis=1)]), np.array([top.min(axis=0), bottom.min(axis=0)])
 
 
 def fastest_in_sponges(model: SampledModel) -> tuple[float, float]:
-    """Return the highest unrelaxed speed [m/s] in the absorbing layers, for the CFL limit along x and along z.
+    """Return two speeds [m/s] for the absorbing layers' stability limit: one for the x axis and one for the z axis.
 
-    Only speeds along the axes count. For z, each is divided by the relative height of its row, if rows are stretched.
+    The first is the highest unrelaxed wave speed, along either axis, in any of those layers. The second is the same,
+    but with each speed divided by its row's relative height, which is 1 unless the rows are stretched.
     """
     left, right, top, bottom = (np.sqrt((c * buoyancy).max(axis=1)) for c, buoyancy in _in_sponges(model))
     speeds = np.maximum(left, right)
@@ -114,9 +117,9 @@ def fastest_in_sponges(model: SampledModel) -> tuple[float, float]:
 
 
 def _in_sponges(model: SampledModel) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """Yield the rock's stiffness and buoyancy in each cell of the left, right, top and bottom absorbing layers.
+    """Yield arrays (rows, columns) of stiffness and buoyancy for the left, right, top and bottom absorbing layers.
 
-    Each is the larger of its values along x and along z.
+    Each value is the larger of those along x and along z. With a free surface, the first row stands for the top layer.
     """
     (left, right), (top, bottom), every = model.layout.grid.x.sponges, model.layout.grid.z.sponges, slice(None)
     for columns in (slice(left), slice(-right, None)):

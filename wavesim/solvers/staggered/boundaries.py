@@ -47,7 +47,7 @@ class Boundary:
 
     @property
     def reach(self) -> int:
-        """The number of grid rows on each side of a free surface or sea floor whose z differences are one-sided."""
+        """How many grid rows on one side of this free surface or sea floor its one-sided z differences span."""
         return len(self.closure.derivatives.of_vx)
 
     @property
@@ -59,9 +59,10 @@ class Boundary:
         return slice(max(self.row - CLOSURE_ROWS + 1, 0), self.row + CLOSURE_ROWS + 1)
 
     def rows(self, field: int, side: int, count: int) -> IntArray:
-        """Return the grid indices of a `field`'s first `count` rows below (`side` +1) or above (-1) a level boundary.
+        """Return the grid indices of `count` rows of a `field`, running away from this free surface or sea floor.
 
-        They run away from that free surface or sea floor, in the order in which its one-sided differences number them.
+        `side` is +1 to go down and -1 to go up. For vz and sxz the first row is on the boundary. For the other fields
+        it is half a cell outside that side, as that is how the one-sided differences number their rows.
         """
         # For vx, sxx and szz, the closure's row 0 lies half a cell outside its side.
         first = self.row + 1 if side == _UP and not on_whole_rows(field) else self.row
@@ -108,9 +109,9 @@ class Boundary:
     def fraction_below(self, field: int, rows: IntArray, depth: FloatArray, dz: float) -> FloatArray:
         """Return the fraction of each of a `field`'s grid `rows` that lies below an interface at `depth` [m].
 
-        The fractions weight the layers in averaging. This is for rows near a free surface or sea floor, whose one-sided
-        differences give them uneven thicknesses. Beside the interface the fractions overshoot a little, which gives
-        waves the right energy in each layer.
+        This is for averaging layers near a free surface or sea floor, whose one-sided differences give the rows uneven
+        thicknesses. `dz` [m] is the row spacing. Beside the interface the fractions may overshoot 0 and 1, as they are
+        fitted to give waves the right energy in each layer.
         """
         count = int(np.abs(rows - self.row).max(initial=0)) + 2
         edges, cells = self.closure.row_edges(field, count), (depth - self.depth) / dz

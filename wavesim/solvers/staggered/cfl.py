@@ -61,8 +61,8 @@ class Magnitudes(NamedTuple):
 def highest_frequency(model: SampledModel, magnitudes: Magnitudes) -> float:
     """Return an upper bound [rad/s] on the eigenfrequencies of the sampled `model`, which sets the CFL limit.
 
-    This is the Collatz-Wielandt bound after a few steps of power iteration. It is close to the highest eigenfrequency
-    however the rock varies.
+    It is the Collatz-Wielandt bound, tightened by power iteration, and holds however the rock varies. `magnitudes` has
+    the method's derivative operators with every weight made positive.
     """
     size = model.layout.grid.x.size
     if model.is_flat:
@@ -81,11 +81,11 @@ def highest_frequency(model: SampledModel, magnitudes: Magnitudes) -> float:
 
 
 def _ratios(model: SampledModel, magnitudes: Magnitudes, columns: slice, kept: slice, iterations: int) -> list[float]:
-    """Return upper bounds on the grid's squared eigenfrequencies, for the CFL limit: one after each power iteration.
+    """Return upper bounds on the grid's squared eigenfrequencies, one for each of up to `iterations` power iterations.
 
-    Each bound [1/m2] is the largest (M v)_i / v_i, where M is the wave operator with its entries made positive and
-    speeds in the model's unit. M is applied to the grid's `columns`, and the maximum is taken over the `kept` slice of
-    them.
+    Each is the largest (M v)_i / v_i, where v is the iterate and M the wave operator with its entries made positive. M
+    is applied to the slice `columns` of the grid, and the maximum is taken over the slice `kept` of those columns. The
+    bounds are in 1/m2, as speeds are in the `model`'s own unit. A single column stops early once they settle.
     """
     grid, psv, (across, down, patches, _, coupling_reach) = model.layout.grid, model.physics.psv, magnitudes
 

@@ -101,11 +101,11 @@ class Closure:
 
     @classmethod
     def fitted(cls, weights: FloatArray, phase: float, guided: bool, is_free: bool) -> "Closure":
-        """Fit one-sided summation-by-parts differences at a boundary to match interior ones with these `weights`.
+        """Fit the one-sided summation-by-parts z differences for a free surface (if `is_free` is true) or a sea floor.
 
-        They are most accurate for waves of about k dz = `phase` [rad]. `guided` says whether a Rayleigh or Scholte wave
-        may run along the boundary, which makes the fit favour waves that decay away from it. `is_free` is true for a
-        free surface and false for a sea floor.
+        `weights` are those of the interior difference, one for each pair of nodes. The fit is best for waves whose k dz
+        is about `phase` [rad], which is first clipped to between 0.2 and 0.7. If `guided` is true, a Rayleigh or
+        Scholte wave may run along the boundary, and the fit favours waves that decay away from it.
         """
         return _fitted(tuple(weights), float(np.clip(phase, 0.2, 0.7)), guided, is_free)
 
@@ -117,11 +117,12 @@ class Closure:
         return self.mixing.whole if on_whole_rows(field) else self.mixing.between
 
     def one_sided(self, weights: FloatArray, distance: FloatArray, field: int) -> FloatArray:
-        """Return one-sided weights (points, rows) that interpolate `distance` cells from a free surface or sea floor.
+        """Return weights (points, rows) that interpolate a `field` from one side only of a free surface or sea floor.
 
-        `weights` are the two-sided ones for the `field`'s samples, and are overwritten. They get the least change that
-        makes up for the rows beyond the boundary, and are then converted to act on the mixtures of samples that the
-        solver stores in the first rows.
+        `distance` holds each point's distance [cells] from that boundary. `weights` holds the ordinary sinc weights of
+        the rows on the point's side, and is overwritten. A least-squares change makes up for the missing rows. The
+        result applies to the values that the solver stores, which beside the boundary are weighted sums of the field's
+        samples.
         """
         first = 0 if field == VZ else 1  # Row 0 of sxz is held at zero, and that of the other fields is unused.
         weights[:, :first] = 0
@@ -148,12 +149,12 @@ class Closure:
         return np.append(0, np.cumsum(weights))
 
     def fraction_correction(self, field: int, place: IntArray, distance: FloatArray) -> FloatArray:
-        """Correct the layer fractions that average an interface onto grid rows close to a free surface or sea floor.
+        """Return corrections to the layer fractions of grid rows, for an interface near a free surface or sea floor.
 
-        Return what to add to the fraction s of each row that lies beyond the interface. `place` numbers the rows from
-        the boundary, and the interface is `distance` [cells] from it. There the solver stores mixtures R f of a field's
-        samples f, which reach beyond a row's own edges. The rock enters only through the energy, so s is fitted to give
-        the energy of any two exponential test waves f and g:
+        A row's fraction s is the part of it that lies past the interface, as seen from that boundary. `place` holds
+        each row's index from the boundary, and `distance` the interface's distance [cells] from it. The solver stores
+        weighted sums R f of the `field`'s samples f there, so s is fitted to give the energy of any two test waves f
+        and g:
 
             sum over rows of (1 - s) (R f) (R g) = integral of f g, from the boundary to the interface
         """
@@ -184,8 +185,8 @@ class Closure:
 def _fitted(weights: tuple[float, ...], phase: float, guided: bool, is_free: bool) -> Closure:
     """Fit the one-sided summation-by-parts differences at a free surface or sea floor, and cache the result.
 
-    The fit has the least damping that keeps its norm matrices positive definite and the stable time step long enough.
-    The arguments are those of `Closure.fitted`, in a hashable form.
+    The arguments are those of `Closure.fitted`, in a hashable form. Of a few dampings, the fit uses the least that
+    keeps its norm (quadrature) matrices positive definite and does not shorten the stable time step much.
     """
     rates = phase * np.concatenate([_DECAY_SCALE * _SPREAD, 1j * _TRAVEL_SCALE * _SPREAD])
     amplitudes = np.outer([1, 0.1 if guided else 1], _AMPLITUDES).ravel()

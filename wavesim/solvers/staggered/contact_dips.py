@@ -46,10 +46,11 @@ class ContactDips(NamedTuple):
 
 
 def contact_dips(rock: Rock, x: FloatArray, z: FloatArray, dx: float, dz: float) -> ContactDips:
-    """Measure the dip and the contrast of the interfaces round each source or receiver at (x, z) [m].
+    """Measure the dip [rad] and the contrast of the interfaces round each source or receiver at (x, z) [m].
 
-    The wavefield there is then interpolated in axes rotated to that dip. The grid has the spacings `dx` and `dz` [m]. A
-    point whose stencil holds both a fluid and a solid gets no dip, as the rules at a sea floor are for level axes.
+    The dips give the rotated axes in which the wavefield is interpolated at those points, on a grid with the spacings
+    `dx` and `dz` [m]. The dip is set to 0 near a fluid-solid interface, whose interpolation rules need level axes. For
+    laterally uniform `rock`, every result is 0.
     """
     if rock.is_flat:
         return ContactDips(*np.zeros((4, len(x))))
@@ -102,9 +103,10 @@ def _interface_dips(rock: Rock, x: FloatArray, z: FloatArray, rough: FloatArray,
 
 
 def _samples_round(points: FloatArray, spacing: float, reach: int) -> tuple[FloatArray, IntArray]:
-    """Return the positions [m] of all the samples, `spacing` [m] apart, within `reach` samples of any of the `points`.
+    """Return the sorted multiples of `spacing` [m] that lie within `reach` steps of the multiple nearest to any point.
 
-    Also return, for each point, the index of its nearest sample among them.
+    `points` holds coordinates [m] along one axis. Also return the index, in the first result, of each point's nearest
+    multiple.
     """
     nearest = np.rint(points / spacing).astype(int)
     needed = np.unique(np.unique(nearest)[:, None] + np.arange(-reach, reach + 1))

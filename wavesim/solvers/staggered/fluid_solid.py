@@ -43,9 +43,10 @@ class Side:
         return self.first + self.step * np.arange(count)
 
     def distance(self, rows: IntArray) -> IntArray:
-        """Count how far each of the grid's `rows` lies from a fluid-solid interface, in rows into one side of it.
+        """Return the signed number of rows from this side's first row to each of the grid's `rows`.
 
-        That side's first row gives 0, and rows on the other side give negative numbers.
+        A side is the part of the grid above or below a fluid-solid interface, and its first row is the nearest to that
+        interface. The numbers grow away from the interface, and are negative across it.
         """
         return (rows - self.first) * self.step
 
@@ -64,7 +65,10 @@ class Side:
 
 
 def extrapolation(distances: IntArray, count: int) -> FloatArray:
-    """Return the matrix (distances, count) of polynomial extrapolation from rows 0 to `count` - 1 to `distances`."""
+    """Return the matrix that extrapolates values at the positions 0, 1, ..., `count` - 1 to the positions `distances`.
+
+    It evaluates the polynomial through those values, and its shape is (len(`distances`), `count`).
+    """
     return np.vander(distances, count) @ np.linalg.inv(np.vander(np.arange(count), count))
 
 
@@ -138,8 +142,8 @@ def slip_patch(
     """Return the correction to the derivative dvx/dz that lets a fluid slip along a solid at a level interface.
 
     In the solid the derivative then uses the solid's extrapolated vx in place of the fluid's. The grid has `size` rows,
-    and `weights` gives the derivative's weights for nodes so many cells ahead. A Fourier derivative, which spans the
-    grid, needs `fades`, which tapers the extrapolation into the fluid's own values.
+    and `weights` maps offsets [cells] to the derivative's weights. If `fades` is true, the extrapolation tapers into
+    the fluid's own values, as a Fourier derivative needs because it spans the grid.
     """
     side = fluid_solid.solid
     shear_rows = side.rows(min(_SHEAR_ROWS, fluid_solid.solid_rows - 1))
@@ -156,8 +160,8 @@ def slip_patch(
 
 
 def staggered_weights(pairs: FloatArray, apart: FloatArray) -> FloatArray:
-    """Return a staggered difference's signed weights for the nodes that lie `apart` cells ahead (+-1/2, +-3/2, ...).
+    """Return the signed weights of a staggered first difference at the offsets [cells] in `apart`: +-1/2, +-3/2, ...
 
-    `pairs` has the weight of each pair of nodes, nearest first. Nodes beyond the stencil get 0.
+    `pairs` has the weight of each pair of nodes, nearest first. Offsets beyond the stencil get 0.
     """
     return np.sign(apart) * np.append(pairs, 0)[np.minimum(np.abs(apart), len(pairs)).astype(int)]

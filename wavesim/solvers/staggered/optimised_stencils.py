@@ -38,9 +38,10 @@ class OptimisedStencils:
         self._coupling, self._budget = _coupling(waves.extremes), ErrorBudget.of(waves.solver).stencils
 
     def weights(self, pairs: int, phase: float, derivative: bool) -> FloatArray:
-        """Return the least-squares weights of a staggered `derivative`, or else of an interpolation by half a cell.
+        """Return a staggered stencil's weights, one per pair of nodes and nearest first, fitted to the shot's band.
 
-        There is one weight for each of the `pairs` of nodes, nearest first. `phase` is the largest k dx [rad] to fit.
+        The stencil has `pairs` pairs. It differentiates if `derivative` is true, and otherwise interpolates by half a
+        cell. `phase` is k dx [rad] for the slowest wave at the top frequency. The fit is by least squares.
         """
         odd = 2.0 * np.arange(pairs) + 1
         powers, first_moment = (odd, 1.0) if derivative else (odd - 1, 0.5)
@@ -59,9 +60,11 @@ class OptimisedStencils:
         return np.array([self.weights(pairs, phase, derivative) for phase in phases])
 
     def resolution(self, difference_pairs: int | None, interpolation_pairs: int) -> float:
-        """Return the largest k dx [rad] at which numerical dispersion keeps to its budget until the record ends.
+        """Return about the largest k dx [rad] at which numerical dispersion stays within its budget over the record.
 
-        The arguments count the pairs of nodes in each stencil. `difference_pairs` is None for exact derivatives.
+        It is capped at the passband of the sinc that interpolates at sources and receivers. The arguments count the
+        pairs of nodes in the derivative's stencil (None for exact derivatives), and in the half-cell interpolation that
+        tilted (TTI) rock needs.
         """
 
         def error(phase: float) -> float:
@@ -82,18 +85,20 @@ class OptimisedStencils:
         return float(low)
 
     def phase_error(self, pairs: int, phase: float, derivative: bool) -> float:
-        """Return the relative misfit that a stencil's numerical dispersion gives the worst wave by the record's end.
+        """Predict the relative misfit from one stencil's numerical dispersion at the record's end, for the worst speed.
 
-        The stencil has so many `pairs` of nodes, and `phase` is k dx [rad] for the slowest wave at the top frequency.
+        The stencil has `pairs` pairs of nodes. It differentiates if `derivative` is true, and otherwise interpolates by
+        half a cell. `phase` is k dx [rad] for the slowest wave at the top frequency.
         """
         gains = _gains(pairs, phase * self._band * _SLOWNESS_RATIOS, derivative)
         return float(np.linalg.norm((gains @ self.weights(pairs, phase, derivative) - 1) * self._growth, axis=1).max())
 
 
 def _gains(pairs: int, phase: FloatArray, derivative: bool) -> FloatArray:
-    """Return the response of each pair of nodes in a stencil to a wave of k dx = `phase` [rad], over the exact result.
+    """Return the gain that each pair of nodes in a stencil, with unit weight, gives a wave of k dx = `phase` [rad].
 
-    The stencil is a staggered `derivative`, or else an interpolation by half a cell. The pairs are on the last axis.
+    A gain is relative to the exact result: a derivative if `derivative` is true, or else an interpolation by half a
+    cell. The result has the shape of `phase`, plus a last axis of length `pairs`.
     """
     angles = phase[..., None] * (np.arange(pairs) + 0.5)
     return 2 * np.sin(angles) / phase[..., None] if derivative else 2 * np.cos(angles)

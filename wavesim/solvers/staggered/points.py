@@ -70,9 +70,10 @@ def point_kernel(layout: GridLayout) -> WindowedSinc:
 def stencils(layout: GridLayout, probes: list[tuple[Probe, float]], differences: FloatArray | None = None) -> Stencils:
     """Return the windowed-sinc weights that interpolate grid fields at receivers, or spread sources onto the grid.
 
-    Each of the `probes` names a field, a depth and any derivatives, and is given with its x [m]. Derivatives are per
-    cell along x, and per metre along z. They are exact, or else taken with the method's own `differences` (x and z,
-    node pairs), so that an explosion sends out no shear.
+    Each item of `probes` is (probe, x [m]), where the probe names a field, a depth and any derivatives. Derivatives are
+    per cell along x, and per metre along z. If the solver's finite-difference weights `differences` (x and z, node
+    pairs) are given, the derivatives use them, so that an explosion sends out no shear. Beside a free surface or sea
+    floor the weights along z are one-sided.
     """
     grid, kernel = layout.grid, point_kernel(layout)
     field = np.array([list(STAGGER).index(probe.field) for probe, _ in probes], dtype=np.int64)
@@ -104,9 +105,10 @@ def stencils(layout: GridLayout, probes: list[tuple[Probe, float]], differences:
 
 
 def _derivative(kernel: WindowedSinc, distance: FloatArray, order: int, differences: FloatArray | None) -> FloatArray:
-    """Return the derivative of this `order`, per cell, of the interpolation `kernel` at `distance` [cells].
+    """Return the `order`-th derivative, per cell, of the interpolation `kernel` at each `distance` [cells].
 
-    The derivative is exact if `differences` is None, and is otherwise taken with those staggered weights.
+    `distance` is (points, samples), and falls by one cell from each sample to the next. The derivative is exact if
+    `differences` is None, and is otherwise the staggered finite difference with those weights.
     """
     if differences is None or not order:
         return kernel(distance, order)
@@ -125,10 +127,11 @@ def _derivative_down(
     order: int,
     differences: FloatArray | None,
 ) -> FloatArray:
-    """Return the weights (points, rows) that give a `field`'s first or second z derivative [per m] between grid rows.
+    """Return weights (points, rows) that interpolate a field's z derivative, per metre, at sources or receivers.
 
-    Each source or receiver is at a `depth` [m], its stencil starts at `row`, and it lies `distance` [cells] below each
-    of the stencil's rows. Near a free surface or a sea floor the weights are one-sided.
+    `order` is 1 or 2. For each point, `field` is the field's index, `depth` its depth [m] and `row` its stencil's first
+    row. `distance` (points, rows) is how far [cells] it lies below each row. `differences` has the solver's weights for
+    d/dz, or is None for an exact derivative. Near a free surface or sea floor, one-sided weights are used instead.
     """
     kernel = point_kernel(layout)
     dz, weights = layout.grid.z.spacing, _derivative(kernel, distance, order, differences)
@@ -145,11 +148,12 @@ def _derivative_down(
 def _ripple_correction(
     kernel: WindowedSinc, weights: FloatArray, position: FloatArray, differences: FloatArray | None
 ) -> FloatArray:
-    """Return the least change to the `weights` of an interpolated x derivative that makes its gain uniform in a cell.
+    """Return a small correction to the `weights` (points, samples) that interpolate an x derivative at some points.
 
-    Without it, the gain for long waves ripples with a receiver's `position` [cells beyond its stencil's first sample].
-    vx in a fluid is computed as such a derivative of the pressure, and the short gauge length of a DAS fibre magnifies
-    any ripple.
+    With it, the gain for long waves hardly depends on where a point lies between nodes. `position` is each point's
+    distance [cells] past its first sample. The target is the sinc `kernel`'s mean gain times that of the derivative,
+    which is exact if `differences` is None. In a fluid, vx is computed as such a derivative of the pressure, and the
+    short gauge length of a DAS fibre would magnify any ripple in the gain.
     """
     k, fine = np.linspace(0.02, _RIPPLE_BAND, 40)[:, None], np.linspace(-POINT.half_width, POINT.half_width, 481)
     slope = k if differences is None else 2 * np.sin(k * (np.arange(len(differences)) + 0.5)) @ differences[:, None]

@@ -74,9 +74,9 @@ class Propagator:
         return self._traces(history, groups, columns, scale), snapshots.writer.snapshots() if snapshots else {}
 
     def _readings(self, omega: FloatArray) -> Readings:
-        """Return the object that expresses the shot's sources and receivers as sums of interpolated grid fields.
+        """Return the object that expresses the shot's sources and receivers as weighted sums of interpolated fields.
 
-        Its weights are evaluated at the frequencies `omega` [rad/s].
+        The weights in those sums depend on frequency, and are evaluated at `omega` [rad/s].
         """
         return Readings(self.setup.rock, self.dip_rock, self.setup.geometry, self.layout, omega)
 
@@ -99,9 +99,10 @@ class Propagator:
         rows = [(drive, row) for drive in drives for row in range(len(drive.stencils.row))]
 
         def spectra_of(probes: slice) -> ComplexArray:
-            """Return the spectra (stencils, frequencies) of the signals that a slice of the source's stencils inject.
+            """Return the spectra (stencils, frequencies) of the signals that some of the source's stencils inject.
 
-            Each stencil spreads its signal over the nodes of one field, as a force or a strain rate.
+            `probes` is the slice of the stencils that is wanted. Each stencil spreads its signal over the nodes of one
+            field, as a force or a strain rate.
             """
             spectra, first = np.zeros((len(rows[probes]), len(omega)), complex), 0
             for drive, group in groupby(rows[probes], itemgetter(0)):
@@ -166,10 +167,11 @@ class _Drive:
     delays: FloatArray
 
     def spectra(self, rows: list[int], omega: ComplexArray) -> ComplexArray:
-        """Return the factors (rows, omega) that turn the wavelet's spectrum into the signal of each source stencil.
+        """Return the complex factors that turn the wavelet's spectrum into the signals of some of a source's stencils.
 
-        `rows` lists the stencils. A factor includes the weights and the firing delays of the source array's members, at
-        the frequencies `omega` [rad/s].
+        A stencil spreads one signal over nearby grid nodes, and `rows` holds the indices of the wanted stencils. The
+        result is (stencils, frequencies), at the frequencies `omega` [rad/s]. It includes this source term's
+        coefficient, and the weights and firing delays of the source array's members.
         """
         weights, total = self.weights[rows], np.zeros((len(rows), len(omega)), complex)
         used = np.unique(weights.indices)
@@ -182,11 +184,11 @@ class _Drive:
 def _drives(
     setup: ShotSetup, layout: GridLayout, readings: Readings, differences: FloatArray | None
 ) -> Iterator[_Drive]:
-    """Yield the terms that inject a shot's source into the grid, each with its field, stencils and firing delays.
+    """Yield the terms that inject a shot's source into the grid, each with one field, its stencils and firing delays.
 
-    The members of a source array that have one depth and the same nearby layers share their terms. Where they outnumber
-    the grid columns that they touch, each column gets one stencil, whose spectrum is the sum of theirs. So a dense
-    array costs no more than the grid under it.
+    Members of a source array that have the same depth and nearby layers share their terms. Each member gets its own
+    interpolation stencil, unless the members outnumber the grid columns that they touch. Each column then gets one
+    stencil instead, which is cheaper.
     """
     for members in readings.groups(setup.geometry.elements.x, setup.geometry.elements.z):
         elements = setup.geometry.elements.select(members)
@@ -204,10 +206,10 @@ def _drives(
 
 
 def _by_column(given: Stencils) -> tuple[Stencils, scipy.sparse.csr_array]:
-    """Replace the stencils of a dense source array at one depth by one stencil for each grid column that they touch.
+    """Regroup the interpolation stencils of a dense source array into one stencil for each grid column that it spans.
 
-    That makes the array cheaper to inject. Also return the weight of each of its members in each column, as (columns,
-    members).
+    `given` has a stencil for each member of the array, all at one depth and for one field. Return the new stencils,
+    which are cheaper to inject, and a matrix (columns, members) of each member's weight in each column.
     """
     columns = np.arange(given.column.min(), given.column.max() + _WIDTH)
     first = np.minimum(columns, given.column.max())

@@ -75,7 +75,10 @@ class _PointFields:
     szz: Reading
 
     def d_dx(self, reading: Reading) -> Reading:
-        """Differentiate a `reading` (a weighted sum of fields interpolated at a point) along the nearby interfaces."""
+        """Differentiate a `reading` (a weighted sum of fields interpolated at a point) along the point's local x axis.
+
+        That axis follows the dip of the nearby interfaces, and is horizontal if none dips.
+        """
         return reading.along(self.medium.direction)
 
 
@@ -188,17 +191,19 @@ class Readings:
         return _MixedHookeLaw(medium.stiffness(self._frequency), medium.tilt, self._sh, direction)
 
     def _velocity(self, state: _PointFields, along: complex) -> Reading:
-        """Return the formula for one component of particle velocity at a point, as a sum of interpolated grid fields.
+        """Return the dot product of a point's particle velocity with a vector, as a sum of interpolated grid fields.
 
-        The component is along the vector `along` (x + iz), or for SH waves along y. `state` has the point's fields.
+        `along` is that vector, as the complex number x + iz. For SH waves its real part multiplies vy. `state` holds
+        the formulas for the point's fields.
         """
         along = along if self._sh else along / state.medium.direction
         return state.vx * along.real + state.vz * along.imag
 
     def _state(self, x: float, z: float) -> _PointFields:
-        """Return the formulas that give vx, vz, sxz and szz at (x, z) [m] as weighted sums of interpolated grid fields.
+        """Return formulas for vx, vz, sxz and szz at (x, z) [m], each a weighted sum of interpolated grid fields.
 
-        They restore the kinks that the fields have at nearby interfaces, which interpolation smooths.
+        The components are in axes rotated to the dip of any nearby interfaces. The formulas restore the kinks that the
+        fields have at those interfaces, which interpolation smooths.
         """
         direction, depths, media, local_z, cell = self._surroundings(x, z)
         # A probe does not reach across a boundary, so it smooths no kink there or beyond.
@@ -224,10 +229,11 @@ class Readings:
         return self._with_fluid_slip(_PointFields(smooth.medium, **fields))
 
     def _smooth_state(self, medium: _MixedHookeLaw, place: complex) -> _PointFields:
-        """Return formulas for vx, vz, sxz and szz at a point by plain interpolation, in the `medium`'s rotated axes.
+        """Return formulas for vx, vz, sxz and szz at a point, as sums of interpolated fields, ignoring interfaces.
 
-        They ignore the kinks that the fields have at interfaces. The real part of `place` is the point's shift [m]
-        along x from the source or receiver, and its imaginary part is the depth [m].
+        The components are in the `medium`'s rotated axes. In a fluid, sxz is 0 and vx comes from the pressure gradient.
+        `place` is the point as a complex number: its real part is the horizontal offset [m] from the source or
+        receiver, and its imaginary part is the depth [m].
         """
         vx, vz, sxz, szz, sxx = (
             Reading({Probe(field, 0, place.imag, shift=place.real): 1.0}) for field in (*_CONTINUOUS, "sxx")

@@ -164,10 +164,11 @@ class SampledModel:
 
     @classmethod
     def of(cls, layout: GridLayout, physics: Physics, blocks: Iterable[Mapping[str, FloatArray]]) -> "SampledModel":
-        """Build the earth model on the solver's grid from its nodes' properties, storing repeated values only once.
+        """Build the earth model on the solver's grid from its nodes' properties, in a compressed form.
 
-        Each of the `blocks` has the next LANES (the SIMD width) columns of every property by name. If they end before
-        the grid does, the last is repeated. The conditions of a free surface or sea floor are applied here.
+        Each of the `blocks` maps property names to their values in the next strip of LANES grid columns, where LANES is
+        the SIMD width. If the blocks end before the grid does, the last is repeated. A row of a strip that equals the
+        one above it or to its left is not stored again. The conditions of a free surface or sea floor are applied here.
         """
         grid, groups = layout.grid, (physics.buoyancies(), physics.stiffnesses())
         index, rows = np.zeros((grid.x.size // LANES, grid.z.size), np.int32), np.arange(grid.z.size)
@@ -202,8 +203,8 @@ class SampledModel:
     def entries(self, name: str) -> FloatArray:
         """Return a view of the stored values of the rock property `name`, such as "c11", in the compressed grid model.
 
-        Its shape is (entries, LANES). An entry is a run of LANES nodes along x, which many places in the grid may
-        share.
+        Its shape is (entries, LANES), where LANES is the SIMD width. An entry is a run of that many nodes along x,
+        which many places in the grid may share.
         """
         names = self.physics.buoyancies()
         if name in names:
@@ -217,17 +218,22 @@ class SampledModel:
         return self.entries(name)[index].reshape(len(index), -1)[:, first % LANES :][:, : last - first]
 
     def stiffest_and_lightest(self, rows: slice, columns: slice) -> tuple[FloatArray, FloatArray]:
-        """Return the larger of c11 and c33 (c55 for SH), and the larger buoyancy, in each cell of part of the grid."""
+        """Return each cell's larger stiffness and larger buoyancy, as two arrays for these `rows` and `columns`.
+
+        The stiffness is the larger of c11 and c33, or for SH of the two shear moduli. The buoyancy (1 / density) is the
+        larger of those at the cell's velocity nodes.
+        """
         groups = ("c11", "c33" if self.physics.psv else "c55"), self.physics.buoyancies()
         stiffness, buoyancy = (np.max([self.part(name, rows, columns) for name in names], axis=0) for names in groups)
         return stiffness, buoyancy
 
 
 def _apply_conditions(boundary: Boundary, values: FloatArray, physics: Physics) -> None:
-    """Impose a free surface's or sea floor's conditions on the rock properties `values` (nz, properties, columns).
+    """Impose a free surface's or sea floor's conditions on the rock properties in `values`, in place.
 
-    In place, the boundary's row gets no shear stiffness, and the mass of all its sides. The nearby rows, which have
-    one-sided differences, lose c15 and c35.
+    `values` is (nz, properties, columns). On the `boundary`'s row the shear stiffness is set to 0. At a sea floor that
+    row's vz buoyancy is also halved, as it carries the mass of both sides. In the nearby rows, the terms that couple
+    normal and shear strain are set to 0.
     """
     shear = ["c55", *(f"d55.{index}" for index in range(physics.mechanisms))]
     coupling = physics.coupling()

@@ -72,7 +72,11 @@ class Scheme(ABC):
         return None
 
     def boundaries(self, grid: StaggeredGrid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
-        """Return the boundaries that get one-sided differences: any free surface, and the `closed` sea floors."""
+        """Return the boundaries on the `grid` at which this method uses one-sided differences.
+
+        By default there are none. A finite-difference method returns any free surface, and the sea floors listed in
+        `closed`.
+        """
         return ()
 
     @abstractmethod

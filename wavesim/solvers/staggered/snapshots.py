@@ -43,7 +43,8 @@ class GridSnapshots:
     def _write(self, velocities: FloatArray, scale: float) -> None:
         """Write one wavefield snapshot of each requested quantity: a velocity component, the divergence or the curl.
 
-        Each is computed from the staggered `velocities`, interpolated to the nodes and multiplied by `scale`.
+        `velocities` (components, nz, nx) holds the staggered fields, and is modified beside a free surface or sea
+        floor. Each quantity is interpolated to the nodes between the absorbing layers, and multiplied by `scale`.
         """
         grid = self._layout.grid
         for values, slot in zip(velocities, self._slots, strict=True):
@@ -67,7 +68,11 @@ def _inner(axis: Axis) -> slice:
 
 
 def _shifted(values: FloatArray, axis: int, derivative: int = 0, back: bool = True) -> FloatArray:
-    """Interpolate `values`, or their `derivative` per cell, half a cell `back` (or else forward) along an `axis`."""
+    """Return a 2-D field `values` interpolated half a cell away along an `axis`, with a windowed sinc.
+
+    The new points lie toward lower indices if `back` is true, and otherwise toward higher ones. `derivative` is the
+    order of the derivative, per cell, to take along that axis; 0 gives the field itself.
+    """
     reach = _SINC.half_width
     weights = _SINC(reach - 0.5 - np.arange(2 * reach), derivative)
     # Reflection through the end value continues a field smoothly above a free surface.

@@ -50,8 +50,8 @@ _STENCIL_BYTES = 48 * (2 * POINT.half_width) ** 2  # to turn one source stencil 
 def design_grid(method: type[Scheme], setup: ShotSetup, threads: int) -> "GridDesign":
     """Choose the grid, the difference stencils and the relaxation mechanisms with which a `method` simulates a shot.
 
-    The earth model is not yet sampled onto the grid. At most `threads` threads are used. A grid that would not fit in
-    memory is refused.
+    The earth model is not yet sampled onto the grid. `threads` is the most threads that the simulation may use. A grid
+    that would not fit in memory is refused.
     """
     plan = plan_grid(setup, method.resolution(setup.waves), method.padded, method.is_local)
     scheme, setup = method(setup.waves, setup.rock, plan), setup.with_layers(plan.layered)
@@ -130,7 +130,8 @@ class GridDesign:
     def _columns_round(self, x: FloatArray) -> Axis:
         """Return the grid's x axis cropped round the sources and receivers at `x` [m], for a cheaper simulation.
 
-        The absorbing layers move in to a stencil's width from the outermost points.
+        The absorbing layers move to about a stencil's width from the outermost points. If that would save no nodes, the
+        axis is returned as it is.
         """
         axis = self.grid_plan.grid.x
         nodes, (before, after), margin = (x - axis.first) / axis.spacing, axis.sponges, 2 * POINT.half_width
@@ -140,10 +141,10 @@ class GridDesign:
         return replace(axis, first=axis.first + low * axis.spacing, size=size)
 
     def estimate(self) -> Plan:
-        """Estimate the simulation's grid, time step, memory and computing time, without sampling the earth model.
+        """Return a plan of the simulation without running it: its grid, time step, memory and computing time.
 
-        The time step comes from the textbook CFL limit of the fastest rock. The model is sampled after all if
-        `needs_true_limit` says that this estimate will not do.
+        Usually the time step comes from the textbook CFL limit of the fastest rock, which is quick to estimate. If
+        `needs_true_limit` says that will not do, the earth model is sampled onto the grid to find the true limit.
         """
         limit = self.scheme.estimated_cfl_limit(self.setup.rock)
         if needs_true_limit(self.setup.waves, limit):
@@ -171,7 +172,10 @@ class GridDesign:
 
     @cached_property
     def _loops(self) -> list[tuple[ShotSetup, StaggeredGrid]]:
-        """The shot and grid of each simulation to run: the full one, then any of the direct wave, to be subtracted."""
+        """The (shot, grid) of each simulation to run, starting with the full shot.
+
+        If the direct wave is to be removed, the shots that simulate it alone follow, so that it can be subtracted.
+        """
         direct = [] if self.setup.run.recording.direct_wave else self.setup.direct_shots()
         return [(self.setup, self.grid_plan.grid), *((each, self.grid_plan.direct_grid) for each in direct)]
 
@@ -196,7 +200,7 @@ class GridDesign:
         return COSTS.layer * interfaces + for_dips
 
     def _source_memory(self, stencils: int, steps: int) -> int:
-        """Estimate the memory [bytes] of a source with so many interpolation `stencils` and time `steps`."""
+        """Estimate the source's memory [bytes] from its numbers of interpolation `stencils` and time `steps`."""
         series = steps * self.dtype.itemsize
         each = series + _STENCIL_BYTES if self.scheme.is_local else 4 * series  # The Fourier solver has four stages.
         return stencils * each + series_memory(stencils, steps) + self.setup.geometry.elements.memory

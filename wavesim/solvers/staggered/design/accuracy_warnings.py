@@ -51,10 +51,11 @@ def accuracy_warnings(
     fitted: Callable[[float], Floors],
     at_contacts: ContactErrors,
 ) -> Iterator[str]:
-    """Yield a warning, with advice, for each reason why the traces computed on this `grid` may miss the tolerance.
+    """Yield warnings, with advice, about why the traces computed on this `grid` may miss the error tolerance.
 
-    The grid holds the layers `inside`, and `floors` says whether each sea floor has one-sided differences or is
-    averaged. `fitted` says the same for rows of a given dz that are aligned with the sea floors.
+    `errors` and `at_contacts` predict the errors, `needs` has the spacings that the shot needs, and `inside` the layers
+    within the grid. `floors` says how the grid represents each sea floor, and `fitted(dz)` how aligned rows dz apart
+    would. If a sloping sea floor or a body (inclusion) will ring, the warnings of smaller errors are left out.
     """
     setup, budget = errors.setup, ErrorBudget.of(errors.setup.run.solver)
     for key, axis, spacing in zip(("dx", "dz"), (grid.x, grid.z), (needs.dx, needs.dz), strict=True):
@@ -99,9 +100,10 @@ def _row_warnings(errors: RowErrors, dz: float, floors: Floors, fitted: Callable
         return
 
     def as_given(finer: float) -> Floors:
-        """Return how the grid would represent each sea floor if the user set the row spacing dz to `finer` [m].
+        """Return how each sea floor is assumed to lie on the grid if the user sets the row spacing dz to `finer` [m].
 
-        The rows are shifted onto a lone sea floor, but may miss one that is not the model's only boundary.
+        If there is one sea floor and no free surface, the rows are shifted onto it. Otherwise every sea floor is taken
+        to fall between rows, which is the worst case.
         """
         is_alone = len(floors) == 1 and not setup.rock.has_free_top
         return fitted(finer) if is_alone else dict.fromkeys(floors, Treatment.OFF_ROW)

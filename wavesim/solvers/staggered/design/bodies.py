@@ -27,7 +27,7 @@ _GAS = 0.02  # of the model's highest density: a lighter fluid counts as gas
 def _bodies_in(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[Outline, bool, float]]:
     """Yield (outline, whether it is fluid, density) for each body (inclusion) in part of a shot's earth model.
 
-    A body counts if its bounding box overlaps the ranges `along` x and `down` z [m].
+    A body counts if its bounding box overlaps the x range `along` and the z range `down` [m].
     """
     for outline, medium in bodies_of(setup.given_model):
         (left, right, top, base), c = outline.bounds, medium.stiffness(1.0)
@@ -36,18 +36,19 @@ def _bodies_in(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[Outl
 
 
 def _smallest(setup: ShotSetup, along: Span, down: Span) -> float:
-    """Return the size [m] of the smallest body (inclusion) in the earth model, or infinity if there is none.
+    """Return the size [m] of the smallest body (inclusion) that overlaps the x range `along` and z range `down` [m].
 
-    Only bodies that overlap the ranges `along` x and `down` z [m] count. A size is the longer side of a bounding box.
+    A body's size is the longer side of its bounding box. If no body's box overlaps the ranges, return infinity.
     """
     boxes = (outline.bounds for outline, *_ in _bodies_in(setup, along, down))
     return min((max(right - left, base - top) for left, right, top, base in boxes), default=math.inf)
 
 
 def spacing_for_bodies(setup: ShotSetup, needs: Spacings, along: Span, down: Span) -> Spacings:
-    """Refine the grid spacings in `needs`, by up to 3 times, to resolve the earth model's smallest body (inclusion).
+    """Return the grid spacings `needs`, reduced if necessary to resolve the earth model's smallest body (inclusion).
 
-    Only bodies that overlap the ranges `along` x and `down` z [m] count.
+    They are not reduced below about a third of the finer of the given dx and dz. Only bodies that overlap the x range
+    `along` and the z range `down` [m] count.
     """
     spacing = _smallest(setup, along, down) * math.sqrt(setup.run.solver.tolerance / 2 / _SMALL)
     spacing = max(spacing, min(needs.dx, needs.dz) / _MOST_REFINEMENT)

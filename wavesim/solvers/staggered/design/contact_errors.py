@@ -54,9 +54,10 @@ class ContactErrors:
     def planned(cls, setup: ShotSetup, dx: float, dz: float, spare: float, refines: bool) -> "ContactErrors":
         """Choose how much to refine the grid for sources and receivers near dipping interfaces, and predict the error.
 
-        The spacings `dx` and `dz` [m] are already `spare` times finer than the waves and the interfaces need. If
-        refining is allowed (`refines`), the choice is the coarsest grid that keeps these errors within their part of
-        the tolerance. Failing that it is the coarsest that meets the whole tolerance, or that halves the misfit.
+        The spacings `dx` and `dz` [m] are `spare` times finer than the rest of the shot needs. If they are fine enough,
+        they are kept, perhaps with a smoother interpolation stencil. Otherwise, if `refines` is true, two finer grids
+        are tried too. The coarsest is taken that meets these errors' part of the tolerance, or else the whole
+        tolerance, or else halves the misfit. If none does, the grid stays as it is.
         """
 
         def on(finer: float, is_smooth: bool) -> "ContactErrors":
@@ -151,11 +152,11 @@ def contact_sizes(setup: ShotSetup, dx: float, dz: float, is_smooth: bool) -> di
 
 
 def _stairs(setup: ShotSetup, cell: float) -> FloatArray:
-    """Return how strongly each source and receiver feels the staircase that a gridded model's cells make of a slope.
+    """Return, for each receiver and source, a weight for the error caused by the steps between a gridded model's cells.
 
-    This is the largest jump / (1 + r^2) over the cells' sides, for a jump in log modulus or density at r cells from the
-    point, and it scales a predicted error. It is zero if the model's cells are larger than the solver's `cell` [m], as
-    they are then simulated as the rectangles that they are.
+    The weight is the largest g / (1 + r^2) over the nearby sides of cells, where g is the jump in log modulus or
+    density and r the distance in model cells. It is 0 in a layered model. It is also 0 if the model's cells are larger
+    than the solver's cell size `cell` [m], as they are then simulated as rectangles and do not stand for a slope.
     """
     (x, z), size = setup.geometry.points, max(setup.rock.cells.dx, setup.rock.cells.dz)
     felt, reach = np.zeros(len(x)), NEAR_CELLS * size

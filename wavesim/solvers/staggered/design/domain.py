@@ -75,8 +75,8 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     """Choose a shot's staggered grid: its spacings, its extent, its absorbing layers and the depths of its rows.
 
     `resolution` is the largest k dx [rad] at which the method's derivatives are accurate, and `padded` rounds up the
-    size of an axis. With finite differences (`is_local`), the grid may get one-sided differences at sea floors, and
-    rows that grow further apart with depth.
+    size of an axis. `is_local` is true for finite differences. The grid may then get one-sided differences at sea
+    floors, and rows that grow further apart with depth.
     """
     solver, source, (x, z) = setup.run.solver, setup.run.source, setup.geometry.points
     x_span, z_span = echo_spans(setup)
@@ -87,9 +87,10 @@ def plan_grid(setup: ShotSetup, resolution: float, padded: Padding, is_local: bo
     errors = RowErrors(setup, steep_sections(setup, x_span, z_span))
 
     def fitted(dz: float) -> Floors:
-        """Return how a grid would represent each sea floor, with rows `dz` [m] apart and aligned with the floors.
+        """Return how a grid with rows `dz` [m] apart would represent each sea floor, once aligned with the floors.
 
-        A sea floor is either a boundary with one-sided differences, or is averaged on a row or between rows.
+        Rows can be aligned with two depths at most, counting a free surface. An aligned sea floor gets one-sided
+        differences (CLOSED) or is averaged on a row (ON_ROW). The others are averaged between rows (OFF_ROW).
         """
         found = {floor: Treatment.ON_ROW if floor in on_rows else Treatment.OFF_ROW for floor in floors}
         return found | {floor: Treatment.CLOSED for floor in closed if dz <= floor.most_dz_for_closure}
@@ -146,11 +147,11 @@ def _suits_closure(floor: SeaFloor) -> bool:
 
 
 def _treatment(floor: SeaFloor, axis: Axis, wants_closure: bool) -> Treatment:
-    """Return how the rows of a vertical grid `axis` can represent a sea `floor`.
+    """Return how the rows of the vertical grid `axis` represent `floor`, a level fluid-solid interface.
 
-    It is either a boundary with one-sided differences (CLOSED), or averaged on a row (ON_ROW) or between rows
-    (OFF_ROW). A spacing or domain that the user gives may leave it between rows, or too near another boundary or an
-    absorbing layer for one-sided differences.
+    OFF_ROW means that it falls between the rows of vz, and is averaged. On such a row it is CLOSED (given one-sided
+    differences) if `wants_closure` is true and it is clear of other boundaries and the absorbing layers. Otherwise it
+    is ON_ROW, and is averaged.
     """
     cells = (floor.depth - axis.first) / axis.spacing - 0.5
     if abs(cells - round(cells)) > _ON_A_ROW:
@@ -170,11 +171,11 @@ def _without_surface(grid: StaggeredGrid) -> StaggeredGrid:
 
 
 def _cropped(axis: Axis, points: FloatArray, cells: int | None, padded: Callable[[int], int]) -> Axis:
-    """Crop a grid `axis` round the sources and receivers at `points` [m], for a simulation of the direct wave alone.
+    """Return a grid `axis` shortened round the sources and receivers at `points` [m], to simulate the direct wave.
 
-    That simulation is subtracted from the full one, and its uniform medium needs no room beyond the points. A distant
-    absorbing layer gives way to a near one of so many `cells`, unless that is None. The other absorbing layers stay as
-    they are, so that their echoes cancel those of the full simulation.
+    An absorbing layer far from the points is replaced by a near one, at least `cells` nodes thick. One that is already
+    near is kept, so that its echo cancels when the direct wave is subtracted from the full simulation. `padded` rounds
+    up the number of nodes. If `cells` is None, or no nodes would be saved, `axis` is returned as it is.
     """
     if cells is None:
         return axis
@@ -197,9 +198,9 @@ def _domain(
 ) -> tuple[float, float]:
     """Return the bounds [m] along one axis of the region to simulate, without its absorbing layers.
 
-    They are the `span` from which echoes can reach the receivers in time, with a margin for the stencils. Bounds that
-    the user has `given` are kept instead, but widened to leave that margin round the sources and receivers at `points`
-    [m].
+    `given` holds the user's bounds. If it is None, the result is the range `span` plus a margin for the interpolation
+    stencils, a fixed number of cells of size `spacing` [m]. Otherwise it is `given`, widened where necessary to leave
+    that margin round `points`, the coordinates of the sources and receivers.
     """
     margin = _MARGIN * spacing
     if given is None:
@@ -214,9 +215,10 @@ def _floor_depth(setup: ShotSetup) -> float | None:
 
 
 def _z_anchor(setup: ShotSetup, dz: float) -> float:
-    """Return the depth [m] to put a row of nodes at: half a cell under a sea floor, which then lies on a row of sxz.
+    """Return the depth [m] with which to align the grid's rows of nodes, which are `dz` [m] apart.
 
-    Without a sea floor it is the top of the domain that the user gives, or else the source's depth.
+    It is `dz` / 2 below the fluid-solid interface nearest to the source, which then lies on a row of shear stress. With
+    no such interface it is the top of the user's domain if one is given, or else the source's depth.
     """
     floor, given = _floor_depth(setup), setup.run.solver.z
     if floor is not None:
@@ -225,9 +227,11 @@ def _z_anchor(setup: ShotSetup, dz: float) -> float:
 
 
 def _fitting_sea_floors(setup: ShotSetup, dz: float, floors: Sequence[SeaFloor]) -> float:
-    """Reduce `dz` [m] until a whole number of rows fits between two boundaries: free surface or sea `floors`.
+    """Return the row spacing `dz` [m], reduced so that a whole number of rows fits between two level boundaries.
 
-    Shifting the rows can put one boundary on a row of sxz, but a second needs the right spacing.
+    They are the free surface and the sea floor nearest to the source or, with no free surface, the two `floors`. If
+    there are not two, or they are within `dz` of each other, `dz` is returned as it is. Shifting the rows can align
+    them with one boundary, but a second needs the right spacing.
     """
     depths = [0.0, _floor_depth(setup) or 0.0] if setup.rock.has_free_top else [floor.depth for floor in floors]
     apart = abs(depths[1] - depths[0]) if len(depths) == 2 else 0.0
@@ -235,9 +239,10 @@ def _fitting_sea_floors(setup: ShotSetup, dz: float, floors: Sequence[SeaFloor])
 
 
 def _axis(domain: tuple[float, float], spacing: float, cells: int, anchor: float, padded: Callable[[int], int]) -> Axis:
-    """Return an axis that covers the `domain` [m] with a node at `anchor` [m], and absorbing `cells` at each end.
+    """Return a grid axis that covers the range `domain` [m], with an absorbing layer added at each end.
 
-    The nodes that `padded` adds to its size widen the absorbing layers.
+    Its nodes lie at whole multiples of `spacing` [m] from the coordinate `anchor` [m]. Each layer has `cells` nodes,
+    plus half of those that `padded` adds in rounding up the total. Over a billion nodes raise an InputError.
     """
     if not (domain[1] - domain[0]) / spacing < 1e9:
         raise InputError(

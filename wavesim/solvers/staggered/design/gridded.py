@@ -17,10 +17,11 @@ _FINE = 0.75  # of the solver's spacing: the largest cells whose staircases coun
 
 
 def gridded_spacing(setup: ShotSetup, column: Spacings, resolution: float) -> Spacings:
-    """Refine the grid spacings chosen for the layers under the source, `column`, to suit all of a gridded earth model.
+    """Return grid spacings that are fine enough for a whole gridded earth model, and no coarser than those in `column`.
 
-    Anywhere in such a model a wave may be scattered into any direction, and be converted. `resolution` is the largest k
-    dx [rad] at which the method's derivatives are accurate. For a layered model `column` is returned as it is.
+    `column` holds the spacings chosen for the vertical profile under the source, and is returned as it is for a layered
+    model. A gridded model may need finer ones, as it can scatter and convert waves anywhere and in any direction.
+    `resolution` is the largest k dx [rad] at which the method's derivatives are accurate.
     """
     if not setup.rock.cells.total:
         return column
@@ -47,11 +48,11 @@ def grid_scattering(setup: ShotSetup, slowness: Values, spacing: Values) -> Valu
 
 
 def slowness_ratios(setup: ShotSetup) -> FloatArray:
-    """Return how much longer than the slowest wave's the wavelengths that govern scattering are, as slowness ratios.
+    """Return factors of at most 1 that turn a medium's highest slowness into the slowness that governs scattering.
 
-    For each of the model's extreme media (its slowest, fastest and so on), this is the mean slowness of the incident
-    and the scattered wave over the medium's highest slowness. It is 1 unless the source is an explosion in isotropic
-    rock with no surface or Scholte wave: shear waves then come only from conversion, which has one leg as P.
+    There is one for each of the model's extreme media (its slowest, fastest and so on). It is (1 + vs / vp) / 2 in a
+    solid if the source is an explosion, the rock is isotropic, and no Rayleigh or Scholte wave matters: shear waves
+    then come only from conversion, so one leg of the path is P. Otherwise it is 1.
     """
     rock, budget = setup.rock.extremes, ErrorBudget.of(setup.run.solver).band
     is_converted = is_explosive(setup.run.source) and all(each.is_isotropic for each in rock.stiffnesses)
@@ -62,7 +63,8 @@ def slowness_ratios(setup: ShotSetup) -> FloatArray:
 def follows_dips(rock: Rock, grid: StaggeredGrid) -> bool:
     """Whether a gridded model's staircases of cells are to be averaged onto the solver's `grid` as dipping interfaces.
 
-    That needs sharp lateral contrasts, and model cells that are finer than the solver's.
+    That needs sharp lateral contrasts, and model cells at most 3/4 the size of the solver's along both axes. An
+    anisotropic model must also have more than one row of cells.
     """
     cells = rock.cells
     if not (cells.has_sharp_sides and cells.dx <= _FINE * grid.x.spacing and cells.dz <= _FINE * grid.z.spacing):

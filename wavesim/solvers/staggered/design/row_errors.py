@@ -114,8 +114,9 @@ class RowErrors:
     def sizes(self, dz: float, floors: Floors, stretched: FloatArray | None = None) -> dict[str, float]:
         """Predict the trace errors of interfaces and boundaries on grid rows `dz` [m] apart, by cause and uncalibrated.
 
-        Each value times its calibrated constant is a relative misfit. It is the worst over all the profiles through the
-        model that are checked: vertical ones, and sections across steep interfaces.
+        Each value times its calibrated constant is a relative misfit, and is the worst over several profiles through
+        the model. `floors` says how the grid represents each sea floor. `stretched` is the row spacing [m] at each
+        interface, if the rows grow further apart with depth.
         """
         found = self._surface_laws(dz) if self.setup.rock.has_free_top else {}
         if len(self._depths):
@@ -129,10 +130,10 @@ class RowErrors:
         return {cause: max(float(each.get(cause, 0.0)) for each in every) for part in every for cause in part}
 
     def aliasing_limit(self, frequency: float) -> float:
-        """Return the largest row spacing dz [m] at which interfaces still reflect a wave of this `frequency` [Hz].
+        """Return the largest row spacing dz [m] at which interfaces on the grid still reflect this `frequency` [Hz].
 
-        The anti-alias filter on the interfaces must pass twice the wave's wavenumber, which is the part of the model
-        that reflects it.
+        A wave of wavenumber k is reflected by the model's variation at 2 k, so the anti-alias filter that is applied to
+        the interfaces must pass 2 k.
         """
         per_slowness = FILTER.cutoff / (4 * frequency)
         limit = per_slowness / self._rms_beside(self._scattered, per_slowness / self._scattered.max()).max()
@@ -150,10 +151,10 @@ class RowErrors:
         }
 
     def _on_closure(self, depth: float, dz: float) -> float:
-        """Return a weight that grows from 0 to 1 as both the source and a receiver approach a sea floor at `depth` [m].
+        """Return a weight from 0 to 1 for how close both the source and a receiver come to a sea floor at `depth` [m].
 
-        It scales the predicted error of interpolating among the few rows, `dz` [m] apart, that have one-sided
-        differences.
+        It is 1 if a source and a receiver both lie at that depth, and fades over a few grid rows, which are `dz` [m]
+        apart. It scales the predicted error of interpolating among the rows that have one-sided differences.
         """
         rows = np.array([np.abs(z - depth).min() for z in (self.setup.geometry.elements.z, self.setup.z)]) / dz
         return float(np.prod(1 / np.hypot(1, rows / CLOSURE_ROWS)))
@@ -248,19 +249,19 @@ class RowErrors:
         return self._steps * np.minimum(4 * self._beds / dz, 1)
 
     def _nearness(self, reach: Values, of_source: Values = 1, of_receivers: Values = 1) -> FloatArray:
-        """Return how near the source and the receivers are to each interface, as a weight on its predicted error.
+        """Return, for each interface, a weight on its predicted error that grows as the source and receivers near it.
 
-        The source and the receivers each add up to 1 as they come within `reach` [m]. The source's part is multiplied
-        by `of_source`, and each receiver's by `of_receivers`.
+        A point at a vertical distance d [m] from the interface scores 1 / (1 + (d / `reach`)^2). The weight is the
+        source's score times `of_source`, plus the rms over the receivers of their scores times `of_receivers`.
         """
         source, receivers = (1 / (1 + (each / reach) ** 2) for each in (self._to_source, self._to_receivers.T))
         return of_source * source + _rms(of_receivers * receivers.T)
 
     def _rms_beside(self, slowness: FloatArray, dz: Values) -> FloatArray:
-        """Return, for each interface, the higher of the layers' rms `slowness` [s/m] just above it and just below it.
+        """Return, for each interface, the rms slowness [s/m] just above it or just below it, whichever is higher.
 
-        Each is averaged over two grid cells of `dz` [m], so that a very thin bed counts for little in the predicted
-        error.
+        `slowness` has a value for each layer. The rms is taken over two grid rows of `dz` [m], so that a very thin bed
+        counts for little in the predicted error.
         """
         above, at, below = self.setup.integral(slowness**2, self._depths + 2 * dz * np.arange(-1, 2)[:, None])
         return np.sqrt(np.maximum(at - above, below - at) / (2 * dz))
@@ -286,11 +287,11 @@ class RowErrors:
 
     @cached_property
     def _trapped_radians(self) -> FloatArray:
-        """The phase [rad] that waves trapped in a slow layer accumulate over the record, which magnifies grid errors.
+        """For each interface, the phase [rad] that waves trapped in a slow layer beside it accumulate over the record.
 
-        There is a value for each interface: the larger of those of its two layers. A layer traps waves if it has faster
-        rock, or the surface, on both sides. The phase is weighted by how well the source and the receivers couple to
-        those waves.
+        The grid's error in those waves grows with this phase. A layer traps waves if there is faster rock somewhere
+        below it, and faster rock or a free surface above. The phase is weighted by how strongly the waves are trapped,
+        excited and recorded, and the larger value of the interface's two layers is taken.
         """
         setup, slowness = self.setup, self._shear
         above = np.minimum.accumulate(np.append(0 if setup.rock.has_free_top else np.inf, slowness[:-1]))
@@ -316,7 +317,8 @@ class RowErrors:
 def _other_columns(setup: ShotSetup) -> list[float]:
     """Return the x [m] of the vertical profiles, besides that under the source, at which to predict the grid's error.
 
-    One passes through each body (inclusion), and others where the strongest interfaces crop out at a free surface.
+    One passes through a body (inclusion) of each material, and up to four more lie where the strongest interfaces crop
+    out at a free surface. The list is empty if `setup` is itself for such a profile (its `column` is set).
     """
     if setup.column is not None:
         return []
@@ -348,7 +350,7 @@ def scattering_error(setup: ShotSetup, step: float, slowness: Values, cell: floa
 
 
 def _max_beside(values: FloatArray) -> FloatArray:
-    """Return, for each interface, the larger of the `values` in the two layers that it separates."""
+    """Return the larger of each two successive `values`, turning one value per layer into one per interface."""
     return np.maximum(values[1:], values[:-1])
 
 

@@ -64,7 +64,11 @@ class SeaFloor:
 
     @classmethod
     def under(cls, setup: ShotSetup, index: int) -> "SeaFloor":
-        """Return the sea floor at the base of the layer `index`, with the speed and strength of its Scholte wave."""
+        """Describe the level fluid-solid interface at the base of layer number `index`, and the wave that it guides.
+
+        The fluid may be on either side. The result has the depth, and the Scholte wave's speed and estimated strength
+        in this shot. For an SH source it has the solid's shear speed, and a strength of zero.
+        """
         depth = float(setup.rock.layered.interfaces[index].z[0])
         side = 1 if setup.rock.stiffnesses[index].is_fluid else -1
         fluid, solid = (index, index + 1)[::side]
@@ -88,59 +92,70 @@ class SeaFloor:
 
     @property
     def solid(self) -> int:
-        """The index of the layer on the solid side of the sea floor."""
+        """The index of the layer on the solid side of this fluid-solid interface, whether that is above or below."""
         return self.index + 1 if self.side > 0 else self.index
 
     def highest_wavenumber(self, fraction: float) -> float:
-        """Return the wavenumber [rad/m] above which the Scholte wave holds only this `fraction` of the traces' L2 norm.
+        """Return the wavenumber [rad/m] up to which the grid must resolve the Scholte wave along this interface.
 
-        The grid must resolve the wave up to there. It is zero if the whole wave is weaker than that.
+        The part of the wave at higher wavenumbers is estimated to hold at most this `fraction` of the traces' L2 norm.
+        If the whole wave is as weak as that, return 0.
         """
         above = np.cumsum(self.strength[::-1] ** 2)[::-1]
         return float(self.wavenumber[above > fraction**2].max(initial=0))
 
     @cached_property
     def heights(self) -> FloatArray:
-        """The distance [m] from the sea floor of each receiver, and last of the source, positive into the fluid.
+        """The signed vertical distances [m] of the receivers and the source from this level fluid-solid interface.
 
-        A source array is represented by its member that is nearest to the sea floor.
+        The array has one value for each receiver, and then one for the source (for a source array, its nearest member).
+        A distance is positive on the fluid's side and negative on the solid's, whichever of the two is on top.
         """
         z = self.setup.geometry.elements.z
         return (self.depth - np.append(self.setup.z, z[np.abs(z - self.depth).argmin()])) * self.side
 
     @cached_property
     def steepness(self) -> float:
-        """The factor, at least 1, by which the Scholte wave needs a finer grid because the sea bed is anisotropic.
+        """The factor, at least 1, by which this sea floor's Scholte wave needs a finer grid in an anisotropic solid.
 
-        Predictions of the grid's error multiply the wave's wavenumber by it.
+        Predictions of the grid's error multiply the wave's wavenumber by it. It is 1 for an SH source.
         """
         return 1.0 if self.setup.run.source.is_sh else _steepness(self.setup.rock.stiffnesses[self.solid])
 
     @cached_property
     def closure_wavenumber(self) -> float:
-        """The Scholte wavenumber [rad/m] for which the one-sided differences at this sea floor are fitted and judged.
+        """The wavenumber [rad/m] for which the one-sided differences at this fluid-solid interface are fitted.
 
-        It is taken at the frequency that dominates their error, and is raised if the sea bed is anisotropic.
+        It is that of the Scholte wave (for SH, the shear wave) at the frequency that dominates their error. For a
+        Scholte wave it is raised if the solid is anisotropic.
         """
         return 2 * np.pi * self.setup.pulse.frequency_for_errors(_CLOSURE_POWER) * self.steepness / self.speed
 
     @cached_property
     def most_dz_for_closure(self) -> float:
-        """The largest row spacing dz [m] at which this sea floor can be given one-sided differences.
+        """The largest row spacing dz [m] at which this fluid-solid interface can be given one-sided differences.
 
-        On coarser rows their stencils would meet those of the next sea floor or the free surface.
+        On coarser rows their stencils would meet those of the nearest other such interface or free surface. If the
+        model has neither, the value is infinite.
         """
         return self._to_next_boundary((-1, 1)) / CLEAR_ROWS
 
     @cached_property
     def traps_sound(self) -> bool:
-        """Whether sound from a source in the fluid reverberates off this sea floor on its way to a receiver."""
+        """Whether sound may reverberate between this fluid-solid interface and the boundary on the fluid's far side.
+
+        That is assumed if the source is in a fluid, and this fluid layer is thinner than both the longest offset and
+        the distance that sound travels during the record.
+        """
         setup = self.setup
         path = min(setup.geometry.farthest[0], setup.waves.travel_time * setup.rock.fastest[setup.source_layer])
         return setup.rock.stiffnesses[setup.source_layer].is_fluid and self._to_next_boundary((-self.side,)) < path
 
     def _to_next_boundary(self, sides: tuple[int, ...]) -> float:
-        """Return the distance [m] to the next free surface or sea floor on these `sides`: -1 above, +1 below."""
+        """Return the vertical distance [m] from this fluid-solid interface to the nearest other one or free surface.
+
+        `sides` lists the directions to search: -1 for up and +1 for down. If nothing lies there, return infinity.
+        """
         apart = np.append(fluid_solid_depths(self.setup), [0.0] if self.setup.rock.has_free_top else []) - self.depth
         return float(np.abs(apart[np.isin(np.sign(apart), sides)]).min(initial=np.inf))
 
@@ -156,9 +171,10 @@ def guided_radians(setup: ShotSetup, medium: Stiffness, speed: float, omega: Val
 
 
 def surface_wavenumber(rock: Rock) -> float:
-    """Return the wavenumber [rad/m] for which the finite differences at the free surface are fitted and judged.
+    """Return the wavenumber [rad/m] for which the one-sided finite differences at the free surface are fitted.
 
-    It is that of the slowest wave along the surface, at the frequency that dominates the error there.
+    It is that of the slowest wave in the top layer (the Rayleigh wave, if there is one), at the frequency that
+    dominates their error. For a Rayleigh wave it is raised if the layer is anisotropic.
     """
     first = int(np.flatnonzero(np.isfinite(rock.slowest))[0])
     speed = rock.slowest[first]
@@ -170,8 +186,8 @@ def surface_wavenumber(rock: Rock) -> float:
 def _steepness(solid: Stiffness) -> float:
     """Return the factor, at least 1, by which a surface wave needs a finer grid because a `solid` is anisotropic.
 
-    There a part of a Rayleigh or Scholte wave may decay with depth much faster than it oscillates along the boundary,
-    so predictions of the grid's error multiply the wavenumber by this factor.
+    In such a solid, part of a Rayleigh or Scholte wave may decay with depth much faster than it oscillates along the
+    boundary. Predictions of the grid's error therefore multiply the wavenumber by this factor.
     """
     return max(1.0, np.abs(static_decays(solid, sh=False)).max()) ** 0.75
 

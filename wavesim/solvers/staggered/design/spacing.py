@@ -37,10 +37,12 @@ class Spacings(NamedTuple):
 def needed_spacing(
     errors: RowErrors, x_span: tuple[float, float], resolution: float, floors: Callable[[float], Floors]
 ) -> Spacings:
-    """Return the grid spacings at which numerical dispersion and the interfaces' errors meet the shot's tolerance.
+    """Choose the grid spacings dx and dz [m] that aim to keep dispersion and interface errors within the tolerance.
 
-    `resolution` is the largest k dx [rad] at which the method's derivatives are accurate, and dips count within
-    `x_span` [m]. `floors` says how a grid with a given dz would treat each sea floor.
+    Return them with the highest wavenumbers along x and z. Refinement for interfaces is capped, so a hard model may
+    still miss the tolerance. `errors` predicts the shot's interface errors, and `floors(dz)` says how a grid would
+    represent each sea floor. `resolution` is the largest k dx [rad] at which the method's derivatives are accurate.
+    Only the dips of interfaces within the range `x_span` [m] count.
     """
     setup, frequency, budget = errors.setup, top_frequency(errors.setup.waves), ErrorBudget.of(errors.setup.run.solver)
     omega, interfaces = 2 * np.pi * frequency, setup.rock.layered.interfaces
@@ -69,10 +71,10 @@ def needed_spacing(
 
 
 def dz_within_budget(errors: RowErrors, floors: Callable[[float], Floors], dz: float) -> float:
-    """Reduce `dz` [m] until the errors of interfaces and boundaries are within their budget, and return it.
+    """Return the row spacing `dz` [m], reduced until the predicted errors of interfaces and boundaries are in budget.
 
-    The result also leaves enough rows between fluid-solid interfaces for their one-sided rules. `floors` says how a
-    grid with a given dz would treat each sea floor.
+    It is also reduced to leave a few rows between any two fluid-solid interfaces. `errors` makes the predictions, and
+    `floors(dz)` says how a grid with that spacing would represent each sea floor.
     """
     allowed = ErrorBudget.of(errors.setup.run.solver).rows
     dz = min(dz, thinnest_between_sea_floors(errors.setup) / (LEAST_NODES + 0.5) or dz)

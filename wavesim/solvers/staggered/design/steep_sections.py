@@ -15,11 +15,12 @@ _WAVELENGTHS, _CELLS = 2, 16  # a section's reach to each side, and the cells pe
 
 
 def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[ShotSetup, float]]:
-    """Yield flat-layered copies of the shot, each rotated so that a steep interface is level, with its dip [rad].
+    """Yield (copy of the shot in flat layers, dip [rad]) for a few sections across the model's steep interfaces.
 
-    They let the error predictions for level layers serve for steep ones. The interfaces are those that count most for
-    the source and for the middle receiver, within the ranges `along` x and `down` z [m]. In a model with bodies
-    (inclusions) gentle dips count too. In a gridded model the layers are taken along level lines through those points.
+    Each section is rotated level by its dip, so that the error predictions for level layers apply to it. In a layered
+    model they cross the strongest steep interfaces near the source and the middle receiver, within the x range `along`
+    and z range `down` [m]. With bodies (inclusions), gentle dips count too. In a gridded model they run horizontally
+    through those two points. A laterally uniform model yields nothing.
     """
     if setup.rock.is_flat:
         return
@@ -39,10 +40,10 @@ def steep_sections(setup: ShotSetup, along: Span, down: Span) -> Iterator[tuple[
 
 
 def _section(setup: ShotSetup, place: complex, dip: float) -> ShotSetup:
-    """Return a copy of the shot in flat layers that stand for a dipping interface, to predict the grid's error there.
+    """Return a copy of the shot in which a dipping interface is rotated level, to predict the grid's error there.
 
-    The layers are the earth model along the normal to the `dip` [rad] through `place`, x + iz [m], rotated level. They
-    stop at the nearest fluid-solid interface on each side.
+    Its flat layers are the rock along a short line through the point `place` (x + iz [m]), at right angles to an
+    interface with this `dip` [rad]. The line stops at any fluid-solid interface.
     """
     layers = setup.rock.layers_across(place.real, place.imag, dip, setup.wavelength / _CELLS, _WAVELENGTHS * _CELLS)
     inside, walls = layers.index_at(0.0, 0.0), np.flatnonzero(np.diff(layers.is_fluid()))

@@ -44,10 +44,11 @@ class Stretch:
 
 
 def stretch_of(errors: RowErrors, floors: Floors, even: Axis, resolution: float) -> Stretch | None:
-    """Return a vertical grid axis whose rows grow further apart with depth, as far as the error tolerance allows.
+    """Plan a vertical grid axis whose rows grow further apart with depth, as far as the error tolerance allows.
 
-    Return None if that would save too few rows, or for SH waves over a fluid. `even` is the evenly spaced axis, and
-    `resolution` the largest k dz [rad] at which the differences are accurate.
+    Return None if that would save under 15 % of the rows, or for SH waves over a fluid. `even` is the evenly spaced
+    axis to replace, and `resolution` the largest k dz [rad] at which the differences are accurate. `errors` predicts
+    the shot's interface errors, and `floors` says how the grid represents each sea floor.
     """
     setup, dz, depths = errors.setup, even.spacing, errors.setup.rock.depth_ranges()
     tops, bases = np.append(-np.inf, depths.shallowest), np.maximum.accumulate(np.append(depths.deepest, np.inf))
@@ -94,9 +95,10 @@ def _last_boundary(setup: ShotSetup, bases: FloatArray, fluid: FloatArray) -> fl
 
 
 def _scattering(setup: ShotSetup, ends_in_fluid: bool) -> Callable[[FloatArray, FloatArray], float]:
-    """Return a function that predicts the misfit in waves that a gridded model's cells scatter, on uneven grid rows.
+    """Return a function that predicts the relative misfit in waves scattered by a gridded model, on uneven grid rows.
 
-    Its arguments are the rows' slowest speeds [m/s] and their spacings [m]. For a layered model it gives 0.
+    The function takes each row's lowest wave speed [m/s] and its spacing [m], and returns the worst row's misfit. For a
+    layered model it returns 0. `ends_in_fluid` says whether there is fluid at the bottom of the model.
     """
     if not setup.rock.cells.total:
         return lambda speeds, heights: 0.0
@@ -106,10 +108,10 @@ def _scattering(setup: ShotSetup, ends_in_fluid: bool) -> Callable[[FloatArray, 
 
 
 def _stretched_axis(even: Axis, z: FloatArray, most: FloatArray) -> Axis:
-    """Return a vertical grid axis like the `even` one, but with rows that grow smoothly further apart with depth.
+    """Return a vertical grid axis like the evenly spaced axis `even`, but with rows that grow smoothly further apart.
 
-    At each depth `z` [m] the spacing is at `most` so many times the even one. The margin and the absorbing layer at the
-    bottom keep their numbers of rows.
+    `most` holds the largest allowed ratio of the new spacing to the even one, at each of the depths `z` [m]. The margin
+    and the absorbing layer at the bottom keep their numbers of rows.
     """
     margin, count = POINT.half_width - 1, len(_SMOOTHING)
     wanted, heights, depth, size = [0.0] * count, list[float](), even.first, even.size

@@ -60,8 +60,8 @@ class LineAverager:
     def of(cls, mixture: Mixture) -> "LineAverager":
         """Build the operator that averages a gridded model's cells onto the solver's nodes along one axis.
 
-        `mixture` has the anti-alias filter's weight of each cell at each node, found by treating the cells as flat
-        layers.
+        `mixture` holds the anti-alias filter's weight of each cell at each node. It was found by treating the cells
+        along that axis as flat layers.
         """
         nearest, size = mixture.layer[:, 0].astype(int), len(mixture.layer)
         pure, shape = np.setdiff1d(np.arange(size), mixture.nodes), (size, mixture.weights.shape[1])
@@ -98,17 +98,17 @@ class FloorKeeper:
     """
 
     def __init__(self, nodes: IntArray, columns: int) -> None:
-        """Build the tool that raises filtered rock properties to a lower bound without changing their local mean.
+        """Store the grid nodes among which averaged rock properties will later be raised to a lower bound.
 
-        It works on the `nodes`, which are sorted flat indices into a grid with this many `columns`.
+        `nodes` holds their sorted flat indices, row * `columns` + column, where `columns` is the width of the grid.
         """
         self._nodes, self._columns = nodes, columns
 
     def lift(self, values: FloatArray, floor: FloatArray | float) -> FloatArray:
-        """Raise filtered rock properties, `values`, to at least `floor` without changing their local mean.
+        """Return a copy of `values`, a filtered rock property with one value per node, raised to at least `floor`.
 
-        This removes the undershoot of an anti-alias filter, which could make a density or a compliance negative. What
-        is added at one node is taken from its neighbours, by projected gradient steps.
+        This removes the undershoot of an anti-alias filter, which could make a density or a compliance negative. As far
+        as possible, what is added at one node is taken from its neighbours, so that the local mean hardly changes.
         """
         current = np.maximum(values, floor)
         if np.all(current - values <= 1e-9 * np.abs(values).max(initial=0)):

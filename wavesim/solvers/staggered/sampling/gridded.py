@@ -79,9 +79,10 @@ def sample_gridded(
 
 
 def _rows_as_layers(gridded: GriddedModel) -> LayeredModel:
-    """Recast the rows of a gridded model as level layers, so that the averaging weights for layers can serve for them.
+    """Return a layered model with one level layer for each row of cells in a gridded model.
 
-    The layers have dummy media, which only mark a level sea floor.
+    It serves only to compute averaging weights along z, so its media are dummies. They are all solid, except that the
+    rows of fluid are marked as fluid if every fluid-solid interface is level.
     """
     fraction = gridded.fluid_fraction
     is_level = np.isin(fraction, (0, 1)).all() or (np.diff(fraction)[np.diff(fraction == 1)] ** 2 == 1).all()
@@ -101,9 +102,10 @@ class _Columns(NamedTuple):
 
     @classmethod
     def under(cls, gridded: GriddedModel, nodes: Axis) -> "_Columns":
-        """Return the columns of a `gridded` earth model that the solver's `nodes` average along x, with their weights.
+        """Find the columns of a `gridded` earth model that are averaged onto the solver's x axis `nodes`.
 
-        They are the columns within the reach of the anti-alias filter.
+        Return the slice of the columns within reach of the anti-alias filter, and the operators that average them onto
+        the nodes and onto the points half a cell to the right of the nodes.
         """
         reach = (FILTER.half_width + 1) * nodes.spacing
         left, right = gridded.column_at(nodes.positions()[[0, -1]] + np.array([-reach, reach]))
@@ -122,7 +124,7 @@ class _Slopes(NamedTuple):
 
     @property
     def are_oblique(self) -> bool:
-        """Whether any contrast in the rock is neither level nor vertical."""
+        """Whether the rock at any node has a noticeable contrast whose dip is clearly neither level nor vertical."""
         return bool(np.minimum(np.abs(np.sin(2 * self.dip)), self.contrast).max() > _MOST_TURN / 10)
 
 
@@ -141,9 +143,10 @@ class _Resampler:
     _follows_dips: bool
 
     def blocks(self) -> Iterator[Properties]:
-        """Yield a gridded model's buoyancies and stiffnesses, by name, averaged onto the whole of the solver's grid.
+        """Yield a gridded model's buoyancies, stiffnesses and relaxation terms, averaged onto the solver's grid.
 
-        They come from left to right, in blocks of LANES (the SIMD width) columns.
+        Each item covers the next strip of the grid from left to right. It maps property names to arrays (nz, LANES),
+        where LANES is the number of values in a SIMD vector.
         """
         axis = self._layout.grid.x
         for first in range(0, axis.size, _COLUMNS_AT_ONCE):
@@ -185,10 +188,11 @@ class _Resampler:
     def _along_slopes(
         self, nodes: Axis, columns: _Columns, slopes: _Slopes, as_blocks: tuple[Matrix, Matrix]
     ) -> Iterator[Matrix]:
-        """Yield a gridded model's stiffness averaged in axes rotated to the local dip, so staircases act as slopes.
+        """Yield a gridded model's stiffness at the normal-stress nodes and then the shear nodes, averaged along dips.
 
-        That at the normal-stress nodes comes first, and then that at the shear-stress nodes. Where the dip changes
-        within the averaging filter's reach, the result fades to `as_blocks`, the unrotated average.
+        Averaging in axes rotated to the local dip in `slopes` makes a staircase of cells act as a smooth slope. `nodes`
+        is the x axis of a strip of the solver's grid, and `columns` has the model's cells under it. `as_blocks` holds
+        the two unrotated averages, to which the results fade where the dip is zero or changes quickly.
         """
         gridded, grid, dips = self._gridded, self._gridded.grid, slopes.dip
         allowed = 2 * slopes.contrast.clip(1e-30, _MOST_TURN)
@@ -208,11 +212,12 @@ class _Resampler:
             yield {at: blocky.get(at, 0) * (1 - weight) + values * weight for at, values in turned.items()}
 
     def _averages(self, columns: _Columns, dips: FloatArray | float | None) -> list[_Rows]:
-        """Average a gridded model's cells onto the solver's normal-stress and shear-stress nodes, along x and then z.
+        """Average the cells in some `columns` of a gridded model onto the solver's nodes, along x and then along z.
 
-        For each kind of node, return the density (averaged along x only), the stiffness, and the mask of fluid nodes.
-        With no `dips` the cells are averaged as the rectangles that they are. Otherwise each is rotated by its dip
-        [rad], and they are averaged as level layers.
+        Return (density, stiffness, fluid mask) for the normal-stress nodes, and then for the shear-stress nodes. The
+        density is averaged along x only, and both masks are those of the normal-stress nodes. If `dips` is None, the
+        cells are averaged as rectangles. Otherwise each is rotated by its dip [rad], and they are averaged as level
+        layers.
         """
         gridded, physics = self._gridded, self._physics
         # Along a vertical boundary ezz is continuous, or for SH eyz.
@@ -237,8 +242,8 @@ class _Resampler:
     def _cells(self, columns: slice, rows: slice, dips: FloatArray | float | None) -> _Rows:
         """Return the density, stiffness matrix and fluid mask of a gridded model's cells in `columns` and `rows`.
 
-        The values are in the solver's scaled units, and the stiffness is in axes rotated to the cells' `dips` [rad]. A
-        single dip for all is only for isotropic rock.
+        Each array is (columns, rows), in the solver's scaled units. If `dips` is an array [rad], each cell's stiffness
+        is given in axes rotated to its dip. A single number rotates nothing, and is only for isotropic rock.
         """
         layout, physics, cells = self._layout, self._physics, cells_of(self._gridded.grid, columns, rows)
         c = self._gridded.stiffness(cells, self._attenuation.frequency)
@@ -254,10 +259,11 @@ class _Resampler:
 
 
 def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: int) -> Matrix:
-    """Return the equivalent-medium (Backus) average of the stiffnesses of a model's `cells` along one grid axis.
+    """Return the equivalent-medium (Backus) average of a gridded model's stiffnesses, along one axis of the grid.
 
-    `along` is the strain component that is continuous from cell to cell. The `fluid` cells first borrow the shear
-    modulus of the nearest solid.
+    `cells` maps each place in the stiffness matrix to the cells' values, and `averager` holds their weights at the
+    nodes. `along` is the index of the strain component that is continuous from cell to cell. The cells marked in
+    `fluid` are first given the shear modulus of the nearest solid.
     """
     if (XZ, XZ) in cells:
         cells = cells | {(XZ, XZ): borrowed_shear(cells[XZ, XZ], fluid)}
@@ -265,9 +271,10 @@ def _averaged(averager: LineAverager, cells: Matrix, fluid: BoolArray, along: in
 
 
 def _slopes_of(matrix: Matrix, fluid: BoolArray, grid: StaggeredGrid) -> _Slopes:
-    """Estimate the local dip and relative contrast of the earth model at each grid node (z, x).
+    """Estimate the local dip [rad] and relative contrast of the rock at each node (z, x) of the `grid`.
 
-    They come from the structure tensor of the compliances, for the stiffness `matrix`. Near a `fluid` the dip is 0.
+    `matrix` maps each place in the stiffness matrix to its values at the nodes. The estimates come from the smoothed
+    gradients (structure tensor) of the compliances. The dip is set to 0 near the nodes marked in `fluid`.
     """
     spacings, heights = (grid.z.spacing, grid.x.spacing), grid.z.heights_at()[:, None]
     width = _DIP_SMOOTHING * max(spacings) / np.array(spacings)

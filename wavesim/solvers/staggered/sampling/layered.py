@@ -40,11 +40,11 @@ _NEAR_BYTES, _PAIR_BYTES = 170, 550
 
 
 def physics_of(media: Sequence[Medium], is_flat: bool, attenuation: TimeDomainAttenuation, sh: bool) -> Physics:
-    """Return which terms of the wave equation (relaxation mechanisms, c15 and c35) a grid of these `media` needs.
+    """Return which terms of the wave equation a grid of these `media` needs, such as relaxation and c15 and c35.
 
-    Averaging across a dipping interface couples normal and shear strain, as tilted anisotropy does. Among untilted
-    layers that coupling is kept elastic. Its loss moduli are 1 / Q of a term that only the nodes at an interface have,
-    and would cost every node another memory variable.
+    `sh` is true for SH waves, and `is_flat` if all interfaces are level. c15 and c35 are needed for a tilted medium,
+    and also for dipping interfaces, as averaging across those couples normal and shear strain. Only a tilted medium
+    makes those two terms attenuate: at interfaces alone, their loss is too small to be worth a memory variable.
     """
     (mechanisms, bulk), is_tilted = attenuation.mechanisms_for(media, sh), any(medium.tilt for medium in media)
     return Physics(not sh, mechanisms, bulk, is_tilted or not is_flat, is_tilted and mechanisms > 0)
@@ -78,9 +78,10 @@ def sample_layered(
         stiffness = {place: np.real(each) for place, each in stiffness.items()}
 
     def buoyancy(field: str, name: str) -> Iterator[Properties]:
-        """Return the buoyancy (1 / density) of the layers at a velocity `field`'s nodes, averaged near interfaces.
+        """Return an iterator over the buoyancy (1 / density) at the nodes of the velocity `field`, "vx" or "vz".
 
-        It comes as the property `name`, for a few grid columns at a time.
+        Each item is {`name`: array (nz, columns)} for the next few grid columns, in the solver's scaled units. Near
+        interfaces the layers' densities are averaged.
         """
         mixture = _merged_by_rock(mix(layered, fluid_solids, grid, field, boundaries), layered)
         mixed: Properties = {}
@@ -91,9 +92,10 @@ def sample_layered(
         return _in_blocks(mixture, {name: 1 / densities}, mixed)
 
     def moduli(field: str) -> Iterator[Properties]:
-        """Return the layers' stiffnesses and relaxation terms at the nodes of "sxx" or "sxz", averaged near interfaces.
+        """Return an iterator over the stiffnesses and relaxation terms at the nodes of `field`, "sxx" or "sxz".
 
-        `field` names that stress. The properties come by name, for a few grid columns at a time.
+        Each item maps property names to arrays (nz, columns) for the next few grid columns. Near interfaces the layers
+        are averaged into an equivalent medium.
         """
         mixture, mixed = _merged_by_rock(mix(layered, fluid_solids, grid, field, boundaries), layered), {}
         named = shear_properties if field == "sxz" else normal_properties
@@ -121,7 +123,10 @@ def sample_layered(
 
 
 def sampling_memory(layered: LayeredModel, grid: StaggeredGrid) -> int:
-    """Estimate the peak working memory [bytes] of `sample_layered`, which grows with the nodes near interfaces."""
+    """Estimate the peak working memory [bytes] for averaging a `layered` model onto the `grid`.
+
+    It grows with the number of nodes near interfaces, and is taken as 0 if all the layers are flat.
+    """
     if layered.is_flat:
         return 0
     relief = sum(np.abs(np.diff(each.between(*grid.x.domain).z)).sum() for each in layered.interfaces)
@@ -133,9 +138,10 @@ def sampling_memory(layered: LayeredModel, grid: StaggeredGrid) -> int:
 
 
 def _first_alike(layered: LayeredModel) -> list[int]:
-    """Return, for each layer, the index of the first layer of the same solid, so that they can be averaged as one.
+    """Return, for each layer, the index of the first layer made of the same solid, which may be the layer itself.
 
-    A fluid layer keeps its own index, as in averaging it borrows a shear modulus from its neighbours.
+    Such layers can be averaged as one. A fluid layer always keeps its own index, because in averaging it borrows a
+    shear modulus from its own neighbours.
     """
     first: dict[Medium, int] = {}
     layers = enumerate(zip(layered.media, layered.is_fluid(), strict=True))
@@ -155,10 +161,11 @@ def _merged_by_rock(mixture: Mixture, layered: LayeredModel) -> Mixture:
 
 
 def _equivalent_stiffness(mixture: Mixture, pairs: PairAverager, layers: Matrix, lifted: bool = True) -> Matrix:
-    """Return the Schoenberg-Muir average of the `layers`' stiffnesses at each grid node near an interface.
+    """Return the Schoenberg-Muir average of the layers' stiffnesses at each grid node near an interface.
 
-    It is taken in axes rotated to the node's dip, with the anti-alias filter's weights in `mixture`. Those overshoot,
-    so if `lifted` the averages are held above a positive lower bound.
+    `layers` maps each place in the stiffness matrix to a value per layer, and the result maps it to a value per node.
+    `mixture` gives each node's dip, along which the average is taken, and `pairs` applies the anti-alias filter's
+    weights. Those overshoot, so if `lifted` is true the averages are held above a positive lower bound.
     """
     is_fluid, fluid_nodes = layers[XZ, XZ] == 0, ~mixture.solid
     level = rotated_by({place: values[pairs.layer] for place, values in layers.items()}, mixture.dip[pairs.node])
@@ -171,9 +178,10 @@ def _equivalent_stiffness(mixture: Mixture, pairs: PairAverager, layers: Matrix,
 
 
 def _in_blocks(mixture: Mixture, pure: Properties, mixed: Properties) -> Iterator[Properties]:
-    """Return the rock properties of all the grid's nodes, by name, in blocks of LANES (the SIMD width) columns.
+    """Return an iterator over the rock properties at the grid's nodes, in strips of a few columns from left to right.
 
-    A node inside a layer takes that layer's value in `pure`, and one near an interface its own average in `mixed`.
+    Each item maps property names to arrays (nz, columns). `pure` holds a value for each layer, and `mixed` an average
+    for each node near an interface. `mixture` says which layer each node is in, and which nodes take those averages.
     """
     layer = mixture.layer
     row, column = np.divmod(mixture.nodes, layer.shape[1])
@@ -181,7 +189,10 @@ def _in_blocks(mixture: Mixture, pure: Properties, mixed: Properties) -> Iterato
     row, column = row[order], column[order]
 
     def block(first: int) -> Properties:
-        """Return the rock properties, by name, of the LANES (the SIMD width) grid columns that start at `first`."""
+        """Return the rock properties, by name, of the strip of grid columns that starts at the column `first`.
+
+        Each array is (nz, columns). A strip has up to LANES columns, the number of values in a SIMD vector.
+        """
         inside = slice(*np.searchsorted(column, [first, first + LANES]))
         values = {name: each[layer[:, first : first + LANES]] for name, each in pure.items()}
         for name, each in mixed.items():

@@ -72,7 +72,9 @@ def mix(
 ) -> Mixture:
     """Return the weight of each layer at the nodes of one `field`, such as "vx", for averaging the layers' properties.
 
-    The interfaces are low-pass filtered (anti-aliased), so that one between nodes reflects from its true position.
+    The interfaces are low-pass filtered (anti-aliased), so that one between nodes reflects from its true position. Near
+    the `boundaries` (a free surface, or sea floors with one-sided differences) they are averaged over each row instead.
+    A second set of weights, for the properties that act on vx, does not reach across the `fluid_solids` interfaces.
     """
     stagger = STAGGER[field]
     x = np.zeros(1) if layered.is_flat else grid.x.positions(stagger[0])
@@ -135,19 +137,20 @@ def _keep_to_own_side(
     nodes: IntArray,
     columns: int,
 ) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array]:
-    """Change the weights that average layers onto grid nodes, so that none crosses a level fluid-solid interface.
+    """Return new `fractions` and `sharp`, the weights that average layers onto nodes, kept from crossing a sea floor.
 
-    `fractions` (nodes, interfaces) are the anti-alias filter's changes to the unfiltered weights `sharp` (nodes,
-    layers), and new versions of both are returned. A fraction w at the row -n beyond a fluid-solid interface goes to
-    the first two rows on its own side as (1 + n) w and -n w, which keeps its sum and its first moment. The first rows
-    on each side then get the Euler-Maclaurin end corrections as extra weight in `sharp`.
+    `sharp` (nodes, layers) holds the unfiltered weights, and `fractions` (nodes, interfaces) the anti-alias filter's
+    changes to them. `nodes` are flat indices into a grid `columns` wide. A fraction w that falls n rows beyond one of
+    the `fluid_solids` moves to the first two rows on its own side, as (1 + n) w and -n w, which keeps its sum and first
+    moment. `sharp` gains Euler-Maclaurin end corrections in the first rows on each side.
     """
     row, column = np.divmod(nodes, columns)
 
     def places(side: Side, count: int, at: IntArray) -> IntArray:
-        """Find the nodes of the first `count` rows on one `side` of a fluid-solid interface, in the grid columns `at`.
+        """Locate the nodes of the first `count` rows on one `side` of a fluid-solid interface, in some grid columns.
 
-        Return their indices in the list of nodes whose properties are averaged from several layers.
+        `at` holds the indices of those columns. The result (columns, `count`) has each node's position in the sorted
+        list of the nodes that are near interfaces.
         """
         return np.searchsorted(nodes, side.rows(count) * columns + at[:, None])
 
@@ -171,10 +174,11 @@ def _keep_to_own_side(
 def _near_level(
     indices: IntArray, depths: FloatArray, columns: int, z: FloatArray, grid: StaggeredGrid, fraction_of: _Fraction
 ) -> _NearNodes:
-    """Return the grid nodes near level interfaces at `depths` [m], with the anti-aliased fraction of each below them.
+    """Return the grid nodes near level interfaces, with the anti-aliased fraction of each node below its interface.
 
-    The fractions weight the layers in averaging. `indices` number the interfaces in the model. `z` [cells] is each
-    row's position from the grid's first node.
+    The interfaces lie at `depths` [m], and `indices` holds their numbers in the model. The grid is `columns` nodes
+    wide, and `z` is each row's position [cells]. `fraction_of` computes the fractions, which weight the layers in
+    averaging.
     """
     reach, cells = FILTER.half_width, grid.z.cells_at(depths)[:, None]
     rows = np.floor(cells - z[0]).astype(int) + np.arange(1 - reach, reach + 1)
@@ -187,7 +191,10 @@ def _near_level(
 
 
 def _bell(cells: FloatArray) -> FloatArray:
-    """Return the bell-shaped weight of a piece of interface, `cells` from a grid node, in the mean dip at that node."""
+    """Return a bell-shaped weight for each distance in `cells`: 1 at zero, and 0 from the filter's half-width on.
+
+    The distances are in grid cells. The weights average the dips of the pieces of interface round a grid node.
+    """
     return (np.maximum(1 - (cells / FILTER.half_width) ** 2, 0) ** 2) ** 2
 
 
@@ -202,8 +209,9 @@ def _near_dipping(
 ) -> Iterator[_NearNodes]:
     """Yield the grid nodes near a dipping `interface`, in batches, with the anti-aliased fraction of each below it.
 
-    The fractions weight the layers in averaging. The nodes lie at `x` [m] and `z` [cells]. `is_seam` marks the x at
-    which the interface has the same rock on both sides, and `index` is its number in the model.
+    The grid's columns lie at `x` [m] and its rows at `z` [cells]. `index` is the interface's number in the model, and
+    `is_seam` marks the columns where it has the same rock on both sides. `fraction_of` gives the fraction for a level
+    interface, which is then filtered along x. The fractions weight the layers in averaging.
     """
     dx, dz, reach = grid.x.spacing, grid.z.spacing, FILTER.half_width
     along_x, depths, width, direction = _line_quadrature(interface, x[0] - reach * dx, x[-1] + reach * dx, dx, dz)
@@ -233,11 +241,11 @@ def _near_dipping(
 def _fraction_below(
     axis: Axis, field: str, boundaries: tuple[Boundary, ...], rows: IntArray, depths: FloatArray, below: FloatArray
 ) -> FloatArray:
-    """Return the fraction of each of a `field`'s grid `rows` that lies below an interface, to weight layers' averages.
+    """Return the fraction of each of a `field`'s grid `rows` that lies below an interface, for averaging the layers.
 
-    The interface is at the matching `depths` [m], and each row is `below` cells under it. The fraction is a low-pass
-    filtered step, or the average over the row's thickness where that filter would reach the one-sided differences of a
-    free surface or sea floor.
+    For each row, `depths` holds the interface's depth [m], and `below` the row's distance under it [cells]. The
+    fraction is a low-pass filtered step, so it may overshoot 0 and 1. For an interface near one of the `boundaries` (a
+    free surface or sea floor with one-sided differences), it is based on the row's own thickness instead.
     """
     fractions, (rows, depths) = FILTER.step(below), np.broadcast_arrays(rows, depths)
     for boundary in boundaries:
@@ -251,9 +259,10 @@ def _fraction_below(
 
 
 def _line_quadrature(interface: Interface, left: float, right: float, dx: float, dz: float) -> tuple[Array, ...]:
-    """Return Gauss quadrature points along an `interface` from x = `left` to `right` [m], in pieces of half a cell.
+    """Return Gauss quadrature points along an `interface` from x = `left` to `right` [m].
 
-    The arrays are x [m], z [m], the width [m] that each point represents, and its length [m] times exp(2i dip).
+    There are three to each piece of the line, and a piece spans at most half a cell of `dx` by `dz` [m]. The four
+    arrays are x [m], z [m], the width [m] that each point represents, and its length [m] times exp(2i dip).
     """
     x = np.concatenate([[left], interface.x, [right]])
     z = np.concatenate([interface.z[:1], interface.z, interface.z[-1:]])

@@ -15,7 +15,7 @@ def normal_properties(body: ZenerBody, physics: Physics) -> Properties:
     """Return the properties that normal-stress nodes store, by name, for a viscoelastic material (a Zener `body`).
 
     They are stiffnesses, and relaxation strengths and rates. c15, c35 and their strengths are divided by the square
-    root of the node's own relaxed c55.
+    root of the node's own relaxed c55, and are reduced if they would leave some strain with no stiffness.
     """
     named = _named(body, _NORMAL_TERMS, "normal_rate")
     if body.dilatation is not None:
