@@ -23,10 +23,11 @@ def coefficients_command(
     output: Path | None,
     plot: Path | None,
 ) -> None:
-    """Carry out `wavesim coefficients`: tabulate and draw a flat model's reflection and transmission coefficients.
+    """Carry out `wavesim coefficients`: print a flat model's exact reflection and transmission coefficients.
 
-    The arguments are the command's options. `settings`, `frequency` [Hz] and `angles` [degrees] are still unparsed
-    text.
+    If given, `output` is a CSV file for the table and `plot` a file for a picture. `settings` (--set), `frequency` [Hz]
+    and `angles` [degrees] are unparsed text. `incident` is "p", "sv" or "sh", and `side` is "above" or "below". If
+    `magnitudes` is true, the table leaves out the phases.
     """
     model = load_model(model_file, parse_settings(settings))
     frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")

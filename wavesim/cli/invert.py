@@ -35,7 +35,8 @@ def invert_command(
 ) -> None:
     """Carry out `wavesim invert`: fit a source-rock layer to reflection coefficients, and report the solutions.
 
-    `options` are the keywords of `invert`, with its ranges still as text. `sheet` is the data's sheet in a workbook.
+    `options` holds keywords for `invert`, with the search ranges still as text, and `settings` the --set texts. The
+    result goes as JSON to `output`, or else to stdout. `sheet` names the data's sheet in a workbook.
     """
     ranges: dict[str, Any] = {
         key: parse_bounds(options[key], f"--{key}") for key in ("thickness", "kerogen") if options[key] is not None
@@ -85,7 +86,7 @@ def _solution_table(found: Inversion) -> str:
 def _with_interval(value: float, low: float, high: float) -> str:
     """Format a value and its interval as "value [low, high]", or as "value (held)" if the interval has no width.
 
-    The decimals, from one to four, show two digits of the interval's width.
+    The number of decimals is chosen to show two digits of the interval's width, but is kept between one and four.
     """
     digits = min(max(1 - math.floor(math.log10(high - low or 1e-2)), 1), 4)
     return f"{value:.{digits}f} " + (f"[{low:.{digits}f}, {high:.{digits}f}]" if low < high else "(held)")

@@ -19,10 +19,10 @@ from wavesim.io.results.model_export import export_model, require_export
 def model_command(
     path: Path, settings: list[str], output: Path | None, plot: Path | None, spacing: float | None, mesh: bool
 ) -> None:
-    """Carry out `wavesim model`: print a model's layers or grid, export it to `output`, and draw it in `plot`.
+    """Carry out `wavesim model`: print a model's layers or grid, and optionally export it and draw it.
 
-    `settings` are the --set texts, and `spacing` [m] is the cell size of an exported grid. With `mesh`, the picture
-    shows a run's spectral-element mesh.
+    `output` is the file to export to, and `plot` the picture's file. `settings` holds the --set texts, and `spacing`
+    [m] is the cell size of an exported grid. If `mesh` is true, the picture shows a run's spectral-element mesh.
     """
     model, run = load_model_or_run(path, parse_settings(settings))
     require_outputs(output, picture=plot, inputs=[path])

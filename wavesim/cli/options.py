@@ -32,7 +32,10 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
 
 
 def parse_series(text: str, option: str) -> list[float]:
-    """Parse comma-separated numbers and START:STOP:STEP ranges, which include STOP. `option` is named in any error."""
+    """Parse comma-separated numbers and START:STOP:STEP ranges into one list of floats.
+
+    A range includes STOP if a step lands on it. Bad text raises an InputError that names the command-line `option`.
+    """
     values: list[float] = []
     for item in text.split(","):
         try:
@@ -51,13 +54,16 @@ def parse_series(text: str, option: str) -> list[float]:
 def file_named(text: str | None) -> Path | None:
     """Return an option's value as a path if it names an existing file, and otherwise None.
 
-    The value may be too long for a file name, on which `Path.is_file` would raise an error.
+    Unlike `Path.is_file`, this does not raise an error if the text is too long to be a file name.
     """
     return Path(text) if text and os.path.isfile(text) else None  # noqa: PTH113
 
 
 def parse_bounds(text: str, option: str) -> list[float]:
-    """Parse a search range "LEAST:MOST", or a single number, into a list of floats. `option` is named in any error."""
+    """Parse numbers separated by colons, such as the search range "0:200" or one fixed value, into a list of floats.
+
+    Other text raises an InputError that names the command-line `option`.
+    """
     try:
         return [float(part) for part in text.split(":")]
     except ValueError:

@@ -16,9 +16,10 @@ _MAX_ROWS_PRINTED_WITH_CSV = 100
 
 
 def require_outputs(*files: Path | None, picture: Path | None, inputs: Sequence[Path | None]) -> None:
-    """Raise an InputError if an output file cannot be written, or would overwrite an input or another output.
+    """Check a command's output paths before it does its work. Paths that are None are skipped.
 
-    `picture` is an output too, and must have an image suffix. Commands call this before they do their work.
+    The outputs are `files` and `picture`. Raise an InputError if one is not a usable place for a file, if it is the
+    same as another or as one of the `inputs`, or if `picture` lacks an image suffix.
     """
     if picture:
         from wavesim.plot.figures import require_picture_kind
@@ -40,9 +41,10 @@ def _is_same(first: Path, second: Path) -> bool:
 def report_table(
     columns: Mapping[str, Array], output: Path | None, shown: Sequence[str], fixed: Container[str]
 ) -> None:
-    """Print the `shown` columns of a table of coefficients, and write all the columns as CSV if `output` is given.
+    """Print a table of reflection coefficients, and also write all its `columns` as CSV if `output` is given.
 
-    Columns named in `fixed` are printed to five decimals. If a CSV file is written, at most 100 rows are printed.
+    `shown` names the columns to print, and `fixed` those to print with five decimals. If a CSV file is written, at most
+    100 rows are printed.
     """
     if output:
         write_csv(columns, output)

@@ -63,7 +63,10 @@ def plot_command(path: Path, options: PlotOptions) -> None:
 
 
 def _windowed(gather: Gather, text: str | None) -> Gather:
-    """Cut a gather to the times "START:END" [s] of --window. Either may be omitted, and None keeps the whole record."""
+    """Cut a gather to the time window `text`, written "START:END" in seconds.
+
+    Either time may be omitted. If `text` is None, the gather is returned whole.
+    """
     if text is None:
         return gather
     try:
@@ -74,7 +77,7 @@ def _windowed(gather: Gather, text: str | None) -> Gather:
 
 
 def _read(path: Path) -> Gather:
-    """Read a gather from a file, and print notes on how it was read and on the traces that will not be drawn."""
+    """Read a gather from a file, and print notes on how it was read and on any dead or auxiliary traces."""
     gather, notes = read_gather(path)
     kinds = kinds_of(gather)
     if is_seismic(kinds).any():
@@ -84,10 +87,10 @@ def _read(path: Path) -> Gather:
 
 
 def _draw_dispersion(gather: Gather, path: Path, axes: dict[str, Any], picks: Path | None) -> Figure:
-    """Return a figure of each component's dispersion image (phase velocity against frequency), for the first shot.
+    """Return a figure of the first shot's dispersion image (phase velocity against frequency), by component.
 
-    `axes` may hold the "frequency" [Hz] and "velocity" [m/s] values to scan. If `picks` is given, the strongest mode is
-    written there as CSV. `path` is the gather's file, for the title and messages.
+    `axes` may hold the "frequency" [Hz] and "velocity" [m/s] values to scan. If the path `picks` is given, the
+    strongest mode's velocities are written there as CSV. `path` is the gather's file, for the title and messages.
     """
     from wavesim.processing.dispersion import dispersion_image
 
@@ -131,7 +134,7 @@ def _draw_differences(gathers: list[Gather], paths: list[Path], display: Display
 
 
 def draw_components(gather: Gather, title: str, display: Display) -> Figure:
-    """Return a figure of a gather, with a panel for each component."""
+    """Return a figure of a gather, with a panel for each component if it has two to four, and otherwise one panel."""
     panels = _panels(gather)
     figure = new_figure(2 + 5 * len(panels), 6.5, title)
     for number, panel in enumerate(panels, start=1):
@@ -142,7 +145,8 @@ def draw_components(gather: Gather, title: str, display: Display) -> Figure:
 def _panels(gather: Gather) -> list[Gather]:
     """Split a gather into the gathers to draw: one for each component if there are two to four, or else a single one.
 
-    Dead traces are blanked or dropped and auxiliary traces are dropped, as either could swamp the rest.
+    Traces marked dead are blanked or dropped, and auxiliary traces are dropped, as either could swamp the rest. A
+    gather that has only such traces is returned as it is.
     """
     kinds = kinds_of(gather)
     components = components_in(kinds)

@@ -33,9 +33,9 @@ def _stop(message: object, status: int) -> NoReturn:
 
 
 def _write_failure(error: OSError) -> str:
-    """Return the error message for a failed write: the file, the cause and a remedy.
+    """Return the error message for a failed write: the file if it is known, the cause and a remedy.
 
-    The exception's notes are appended. They say what became of earlier results.
+    Any notes attached to `error`, such as what became of earlier results, are appended.
     """
     if isinstance(error, PermissionError) or error.errno == errno.EBUSY:
         advice = "close any program that has the file open, and check its permissions"
@@ -66,9 +66,10 @@ class _NoteHandler(logging.Handler):
 
 @contextmanager
 def reported() -> Iterator[None]:
-    """Wrap a command, printing its warnings and log messages, and turning errors into one line and an exit status.
+    """Wrap a command, printing its warnings and log messages, and turning expected errors into one line and an exit.
 
-    The status is 2 for bad input, 1 for a failed simulation, write or allocation, and 130 for an interruption.
+    The exit status is then 2 for bad input, 1 for a failed simulation, a failed write or lack of memory, and 130 for an
+    interruption. Other exceptions pass through.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):  # Escape characters that the terminal lacks, as stderr does.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -119,7 +119,10 @@ def _run_shot(simulation: Simulation, folder: Path, options: RunOptions) -> None
 
 
 def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
-    """Simulate the shots of a survey that are not yet in `folder`, with a progress bar, and write its gathers."""
+    """Simulate a survey's shots with a progress bar, and write its gathers in `folder`.
+
+    Shots that are already finished there are skipped, unless `options.force` is true.
+    """
     work, count = SurveyFolder(survey, folder, options.force), survey.run.source.count
     say("note", *work.notes)
     say("warning", *work.warnings)
@@ -141,9 +144,9 @@ def _run_survey(survey: Survey, folder: Path, options: RunOptions) -> None:
 
 
 def _near_field_notes(plan: Plan) -> list[str]:
-    """Return a message listing the channels near the source whose traces are corrected for grid or mesh errors.
+    """Return a list with one message that names the channels whose traces get the near-field correction, or [].
 
-    A more accurate extra simulation makes that (near-field) correction. The list is empty if no trace gets it.
+    That correction uses a more accurate extra simulation to reduce the grid's or mesh's errors close to the source.
     """
     if not (channels := plan.details.get(NEAR_FIELD_CHANNELS)):
         return []
@@ -175,7 +178,7 @@ def _describe_plan(run: Run, plan: Plan) -> str:
 def _progress_bar(done: float, doing: str = "Simulating") -> Iterator[Progress]:
     """Show a progress bar on stderr, and yield a function that sets it to the fraction completed.
 
-    The bar starts at the fraction `done`. Its label is `doing` from the first update on.
+    `done` is the fraction at which it starts. `doing` is its label, which replaces "Starting" at the first update.
     """
     columns = "{task.description}", progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeRemainingColumn()
     with progress.Progress(

@@ -54,7 +54,7 @@ class SortOptions:
 def sort_command(path: Path, options: SortOptions) -> None:
     """Carry out `wavesim sort`: bin a file's traces, apply any NMO, stack or angle conversion, and write the result.
 
-    One bin is held in memory at a time.
+    It prints a summary of the bins and their fold, and may also write a fold table and a picture.
     """
     by, velocity = options.by.lower(), _parse_velocity(options.velocity)
     if options.stack and by != "cmp":
@@ -104,9 +104,10 @@ def sort_command(path: Path, options: SortOptions) -> None:
 
 
 def _output_path(path: Path, result: SortedFile, options: SortOptions) -> tuple[Path, list[str]]:
-    """Return the path for the sorted file, and a note if it must be .npz because SEG-Y cannot hold the result.
+    """Return the path at which to write the sorted traces, and a list of notes for the user.
 
-    By default it lies beside the input, `path`. A SEG-Y name that the user chose is an InputError in that case.
+    It is `options.output` if that is given, and otherwise a new name beside the input file `path`. If SEG-Y cannot hold
+    the result, a default name switches to .npz with a note, while a SEG-Y name that the user gave raises an InputError.
     """
     kind = "angles" if options.angles else "nmo" if result.velocity and not options.stack else result.order
     name = f"{path.stem}_{kind}{'' if options.at is None else f'_{options.at:g}'}"
@@ -168,7 +169,10 @@ def _chosen_bins(sorting: Sorting, options: SortOptions) -> list[IntArray]:
 
 
 def _parse_angles(options: SortOptions) -> FloatArray | None:
-    """Return the angles [degrees] of --angles, or None without it. They need --nmo, CMP order and no --stack."""
+    """Return the angles [degrees] given by --angles, or None if that option is absent.
+
+    Raise an InputError if it is given without --nmo, with --stack, or with an order other than CMP.
+    """
     if options.angles is None:
         return None
     if options.velocity is None:
@@ -209,9 +213,9 @@ def _parse_velocity(text: str | None) -> StackingVelocity | None:
 
 
 def _traces_to_draw(result: SortedFile, written: Path, whole: bool) -> Gather:
-    """Read back the traces to plot from the `written` sorted file: all if `whole`, or else a bin with the most traces.
+    """Read back the traces to plot from the sorted file at `written`, thinned to at most 3,000.
 
-    They are decimated to at most 3,000.
+    They come from the whole file if `whole` is true, and otherwise from a bin that had the most traces.
     """
     sizes = np.array([len(rows) for rows in result.sorting.ensembles])
     fullest = np.flatnonzero(sizes == sizes.max())
@@ -226,9 +230,10 @@ def _traces_to_draw(result: SortedFile, written: Path, whole: bool) -> Gather:
 
 
 def _plot(gather: Gather, name: str, order: str, picture: Path) -> None:
-    """Draw sorted traces into the file `picture`, titled with `name` and their midpoint, offset, receiver or shot.
+    """Draw sorted traces into the file `picture`: as wiggles if there are up to 40, and otherwise as an image.
 
-    `order` is "cmp", "offset", "receiver" or "shot". Up to 40 traces are drawn as wiggles, and more as an image.
+    The title is `name` and a position. That is the receiver's or the shot's if `order` is "receiver" or "shot", and
+    otherwise the mean midpoint or offset, whichever varies less.
     """
     from wavesim.cli.plot import draw_components
     from wavesim.plot.figures import save_figure

@@ -43,10 +43,11 @@ def synthetic_command(
     keys: dict[str, Any],
     files: SyntheticFiles,
 ) -> None:
-    """Carry out `wavesim synthetic`: compute an angle gather from the model or well log at `path`, and write it.
+    """Carry out `wavesim synthetic`: compute an angle gather from the model or well log at `path`.
 
-    `settings`, `wavelet` and `angles` are the options' unparsed text, and `phase` [degrees] rotates the wavelet. `keys`
-    are further keywords for `synthetic`.
+    `files` says where to write the gather, its picture and a time-depth table. If it names none, the gather is written
+    beside `path`. `settings` (--set), `wavelet` and `angles` are unparsed text, and `phase` [degrees] rotates the
+    wavelet. `keys` holds further keywords for `synthetic`.
     """
     overrides = parse_settings(settings)
     wavelet_keys = {
@@ -77,9 +78,10 @@ def synthetic_command(
 
 
 def _parse_wavelet(text: str, keys: dict[str, Any]) -> tuple[Wavelet, list[str]]:
-    """Return the wavelet that --wavelet describes, such as "ricker:30" or a file's name, and notes on a file's timing.
+    """Build the wavelet that the --wavelet `text` describes, such as "ricker:30" or a file's name.
 
-    `keys` are further keys of the wavelet, such as its phase.
+    `keys` holds further wavelet settings, such as its phase. Return the wavelet and a list of notes for the user, which
+    is empty unless the wavelet was read from a file.
     """
     kind, _, numbers = text.partition(":")
     try:

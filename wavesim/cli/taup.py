@@ -34,10 +34,11 @@ def taup_command(
     output: Path | None,
     plot: Path | None,
 ) -> None:
-    """Carry out `wavesim taup`: measure a shot's reflection coefficients by tau-p, and tabulate them with exact ones.
+    """Carry out `wavesim taup`: measure a shot's reflection coefficients by tau-p, and print them as a table.
 
-    `inputs` is a run folder, or gather files that `run_file` describes. `frequency` [Hz] and `angles` [degrees] are the
-    options' unparsed text.
+    The model's exact coefficients are added where they can be computed. `inputs` is a run folder, or gather files that
+    `run_file` describes. `frequency` [Hz] and `angles` [degrees] are unparsed text. If given, `output` is a CSV file
+    for the table and `plot` a file for a picture.
     """
     run, gathers = _load(inputs, run_file)
     frequencies, degrees = parse_series(frequency, "--frequency"), parse_series(angles, "--angles")

@@ -57,10 +57,11 @@ class DispersionImage:
 
     @property
     def picks(self) -> FloatArray:
-        """The phase velocity [m/s] of the strongest mode at each frequency, which need not be the fundamental.
+        """The phase velocity [m/s] of the dispersion image's highest peak at each frequency.
 
-        Aliased wavelengths are passed over. It is NaN where the peak is at an end of `velocity`, or at a wavelength
-        longer than the spread.
+        The peak need not belong to the fundamental mode. Wavelengths under the trace spacing are aliased, and are not
+        searched. A pick is NaN if the peak is at an end of the velocities searched, or at a wavelength longer than the
+        spread.
         """
         allowed = self.velocity > self.spacing * self.frequency[:, None]
         padded = np.pad(np.where(allowed, self.coherence, -1), ((0, 0), (1, 1)), constant_values=-1)
@@ -134,9 +135,9 @@ def dispersion_image(
 
 
 def _live_traces(gather: Gather) -> tuple[Gather, FloatArray]:
-    """Return the gather's live traces away from the source, and their distances [m] from the source.
+    """Return a gather of the live traces that have a non-zero offset, and their absolute offsets [m].
 
-    Warn of the traces left out, and raise an InputError unless the rest are one component of one shot.
+    Warn of dead or otherwise unusable traces. Raise an InputError unless the traces kept are one component of one shot.
     """
     if not isinstance(gather, Gather):
         raise InputError(f'is a {type(gather).__name__}; give one gather, such as result["vz"]', "gather")
@@ -173,7 +174,10 @@ def _mean_spectrum(gather: Gather) -> tuple[FloatArray, FloatArray]:
 
 
 def _default_frequencies(gather: Gather) -> FloatArray:
-    """Return the default frequencies [Hz] of a dispersion image, which span the band in which the gather has energy."""
+    """Return 150 evenly spaced frequencies [Hz] for a dispersion image of the gather.
+
+    They span the band in which its mean amplitude spectrum is at least 2 % of the peak.
+    """
     frequencies, amplitude = _mean_spectrum(gather)
     strong = frequencies[amplitude >= _BAND_THRESHOLD * amplitude.max()]
     return np.linspace(strong[0], strong[-1], _FREQUENCIES)
@@ -182,8 +186,8 @@ def _default_frequencies(gather: Gather) -> FloatArray:
 def _strongest_velocity(gather: Gather, distance: FloatArray, spacing: float, aperture: float) -> float:
     """Return the phase velocity [m/s] of the most coherent wave at the gather's dominant frequency.
 
-    `distance` [m] is each trace's from the source. The wavelengths searched run from about the trace `spacing` [m] to
-    twice the spread's `aperture` [m].
+    `distance` holds each trace's distance [m] from the source. The wavelengths searched run from about the trace
+    `spacing` [m] to twice `aperture`, the length of the spread [m].
     """
     frequencies, amplitude = _mean_spectrum(gather)
     dominant = frequencies[[amplitude.argmax()]]
@@ -192,9 +196,10 @@ def _strongest_velocity(gather: Gather, distance: FloatArray, spacing: float, ap
 
 
 def _coherence(gather: Gather, distance: FloatArray, frequencies: FloatArray, velocities: FloatArray) -> FloatArray:
-    """Return the phase-shift coherence, from 0 to 1, at `frequencies` [Hz] by phase `velocities` [m/s].
+    """Return a shot gather's dispersion image by the phase-shift method, as (frequencies, velocities), from 0 to 1.
 
-    It is |mean over traces of U / |U| exp(2 pi i f r / c)|, for the spectrum U at the `distance` r [m] from the source.
+    At each of the `frequencies` f [Hz] and phase `velocities` c [m/s], it is |mean of U / |U| exp(2 pi i f r / c)| over
+    the traces. U is a trace's spectrum, and r its `distance` [m] from the source.
     """
     spectra: ComplexArray = np.exp(-2j * np.pi * np.outer(frequencies, gather.time)) @ gather.data.T.astype(float)
     phases, delays = spectra / np.where(spectra == 0, 1, np.abs(spectra)), np.outer(1 / velocities, distance)

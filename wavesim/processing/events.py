@@ -52,8 +52,9 @@ class Events:
     def __init__(self, top: TopLayer, slowness: FloatArray, tau: FloatArray, panels: dict[str, FloatArray]) -> None:
         """Separate the reflected waves (PP and PS, or SH) in a shot's tau-p panels, for measuring their coefficients.
 
-        `panels` holds each component on the axes `slowness` [s/m] and `tau` [s]. Two components are split into P and SV
-        by polarisation, and each reflection gets a time gate that excludes the other arrivals.
+        `panels` maps each component to an array on the axes `slowness` [s/m] and `tau` [s]. `top` is the layer that
+        holds the source and receivers. In a solid, two components are split into P and SV by polarisation. Each
+        reflection gets a time gate against any other arrivals in its panel.
         """
         self._top, self.slowness, self._tau, pulse = top, slowness, tau, top.setup.pulse
         frequencies = scipy.fft.rfftfreq(len(tau), tau[1] - tau[0])
@@ -69,25 +70,28 @@ class Events:
         self._events = {name: self._locate(wave, central) for wave, name in enumerate(names[: len(central.arriving)])}
 
     def with_panels(self, panels: dict[str, FloatArray]) -> "Events":
-        """Return a copy that isolates the same reflections by the same time gates in other tau-p `panels`."""
+        """Return a copy of these separated reflections that takes its data from new tau-p `panels`, by component.
+
+        The slowness and tau axes and the time gates stay the same.
+        """
         other = copy.copy(self)
         other._channels = self._separate(panels)
         return other
 
     def coefficients(self, frequency: float, earlier: float = 0.0) -> dict[str, ComplexArray]:
-        """Measure each reflection coefficient (PP, PS or SH) from the tau-p panels, by slowness, at `frequency` [Hz].
+        """Measure the reflection coefficients at `frequency` [Hz] from a shot's tau-p panels, each in its time gate.
 
-        The time gates that isolate the reflections are moved `earlier` by that many wavelet periods, to test how much
-        they matter.
+        Return an array over slowness for each name, such as "rpp" or "rps". `earlier` is the number of wavelet periods
+        by which to advance the gates, to test how much their position matters.
         """
         return self._ratios(frequency, {name: self._gated(event, earlier) for name, event in self._events.items()})
 
     def coda(self, frequency: float) -> dict[str, ComplexArray]:
-        """Measure the late reverberation (coda) in each reflection's tau-p panel, as an error of its coefficient.
+        """Measure the late reverberation (coda) in the tau-p panels, on the scale of a reflection coefficient.
 
-        It is scaled like a reflection coefficient, by slowness, at `frequency` [Hz]. The coda is what follows the
-        panel's last arrival by more than the time between arrivals. It shows that the layers ring for so long that the
-        reflections must overlap, even if the edges of their time gates are quiet.
+        Return an array over slowness for each name, such as "rpp", at `frequency` [Hz]. It serves as an error estimate,
+        as layers that ring for long make the reflections overlap. The coda starts after a panel's last arrival, by the
+        gap between the reflection and its nearest neighbour. It is zero for a reflection that has its panel to itself.
         """
         width = _GATE_WIDTH * self._period
         late = {
@@ -97,10 +101,10 @@ class Events:
         return self._ratios(frequency, late)
 
     def _ratios(self, frequency: float, traces: dict[str, FloatArray]) -> dict[str, ComplexArray]:
-        """Convert the tau-p `traces` of each reflection (PP, PS or SH) to reflection coefficients at `frequency` [Hz].
+        """Convert tau-p `traces` (slowness, tau), keyed like "rpp", to reflection coefficients at `frequency` [Hz].
 
-        At each slowness, the spectrum is divided by the one that a coefficient of 1 would give. The result is NaN where
-        even that would be too weak to show.
+        At each slowness, the trace's spectrum is divided by the one that a coefficient of 1 would give. The result is
+        NaN where that divisor is negligible, except that PS at zero slowness is always 0.
         """
         waves = self._top.plane_waves(self.slowness, np.array([frequency]))
         kernel = np.exp(-2j * np.pi * frequency * self._tau) * (self._tau[1] - self._tau[0])
@@ -112,17 +116,17 @@ class Events:
         return found
 
     def _is_zero(self, event: _Event) -> BoolArray:
-        """Return a mask of the slownesses at which the coefficient of a reflection, `event`, is known to be zero.
+        """Return a mask over slowness that is true only where `event` is the PS reflection and the slowness is zero.
 
-        That is only so for PS at normal incidence, where the vertical component could not show a converted wave.
+        Nothing converts at normal incidence, so the coefficient there is known to be zero without being measured.
         """
         return (self.slowness == 0) & (event.wave == SV)
 
     def _is_illuminated(self, event: _Event, waves: PlaneWaves, fraction: float) -> BoolArray:
         """Whether, at each slowness, the source sends enough energy for the reflection `event` to be measured.
 
-        With a reflection coefficient of 1, it must exceed this `fraction` of the strongest such arrival in its tau-p
-        panel.
+        `waves` holds the arrivals predicted at one frequency for reflection coefficients of 1. The event's predicted
+        amplitude must exceed `fraction` times the largest predicted anywhere in the same tau-p panel.
         """
         strongest = np.abs(waves.arriving * self._gains(waves)[event.channel]).max()
         return np.abs(self._perfect(event, waves)[:, 0]) > fraction * strongest
@@ -145,10 +149,11 @@ class Events:
         return found
 
     def measurable(self, spread: Spread, frequency: float) -> dict[str, BoolArray]:
-        """Mark the slownesses at which each reflection coefficient can be measured by tau-p at `frequency` [Hz].
+        """Return a mask of the slownesses at which tau-p can measure each reflection coefficient, keyed like "rpp".
 
-        The reflection (PP, PS or SH) must not overlap other arrivals, and the source must send enough energy at that
-        slowness. Its ray must emerge within the nearly untapered part of the receiver `spread`, and within the record.
+        The reflection must not overlap other arrivals, and its ray must emerge within the record and within the nearly
+        untapered part of the receiver `spread`. The source must also send enough energy at that slowness and at
+        `frequency` [Hz], unless the coefficient is known to be zero.
         """
         step = 1e-5 / self._top.setup.rock.fastest[0]
         here, beyond = (self._top.plane_waves(self.slowness + shift, np.array([frequency])) for shift in (0, step))
@@ -178,25 +183,26 @@ class Events:
         return scipy.fft.irfft(separated, len(self._tau))
 
     def _gains(self, waves: PlaneWaves) -> ComplexArray:
-        """Return the amplitude with which each upgoing wave type of unit size appears in each tau-p panel.
+        """Return the factor with which each upgoing wave type (P, SV or SH) appears in each tau-p panel.
 
-        That is the identity if the panels are separated into P and SV, and otherwise the waves' polarisation on the one
-        recorded component. The array broadcasts to (panel, reflected wave, slowness, frequency).
+        If the panels have been separated into P and SV, the factors are the identity matrix. Otherwise there is one
+        panel, of one component, and they are that component of each wave's polarisation in `waves`. The array
+        broadcasts to (panel, wave type, slowness, frequency).
         """
         return np.eye(2)[:, :, None, None] if self._is_split else waves.polarisation[self._component][None]
 
     def _perfect(self, event: _Event, waves: PlaneWaves) -> ComplexArray:
-        """Return the tau-p spectrum (slowness, frequency) that `event` would have with a reflection coefficient of 1.
+        """Return the tau-p spectrum (slowness, frequency) of the reflection `event` if its coefficient were 1.
 
-        The measured spectrum is divided by this to give the reflection coefficient.
+        `waves` holds the predicted plane waves. Dividing the measured spectrum by the result gives the coefficient.
         """
         return waves.arriving[_INCIDENT, event.wave] * self._gains(waves)[event.channel, event.wave]
 
     def _locate(self, wave: int, central: PlaneWaves) -> _Event:
-        """Locate one reflection in the tau-p panels, and return it with a time gate that excludes the other arrivals.
+        """Predict where one reflection lies in the tau-p panels, and return it with a time gate against other arrivals.
 
-        `wave` indexes the reflected wave type. `central` holds the predicted plane waves at the wavelet's mean
-        frequency, which give the intercept times.
+        `wave` is the reflected wave type: 0 for P or SH, and 1 for SV. `central` holds the plane waves predicted at the
+        wavelet's mean frequency, which give the intercept times. The gate stays open on a side with no other arrival.
         """
         channel = wave if self._is_split else 0
         strength = np.abs(central.arriving * self._gains(central)[channel])[..., 0]
@@ -216,9 +222,9 @@ class Events:
         return _Event(wave, channel, opens, following + start, last + gap + start, gap > end - start)
 
     def _gated(self, event: _Event, earlier: float) -> FloatArray:
-        """Isolate one reflection, `event`: return its tau-p panel multiplied by its tapered time gate.
+        """Isolate the reflection `event`: return its tau-p panel (slowness, tau) multiplied by its tapered time gate.
 
-        The gate is moved `earlier` by that many wavelet periods.
+        `earlier` is the number of wavelet periods by which to advance the gate.
         """
         tau, width = self._tau + earlier * self._period, _GATE_WIDTH * self._period
         opening = cosine_ramp((tau - event.opens[:, None]) / width + 0.5)

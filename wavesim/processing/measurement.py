@@ -116,8 +116,8 @@ def measure_coefficients(
 def reflected_spread(run: Run, gathers: Mapping[str, Gather]) -> Spread:
     """Check one shot's `gathers`, and return its reflected waves as traces that are ready for slant stacking (tau-p).
 
-    One component is chosen for each direction of motion, or else pressure. Dead traces are dropped, the direct wave is
-    removed, and the traces are mirrored about the source if its symmetry allows.
+    The most suitable components are chosen, dead traces are dropped, and any direct wave is subtracted. If the source's
+    symmetry allows, traces are mirrored about it to fill in the other side of the spread.
     """
     gathers, notes = live_traces(run, gathers)
     for note in notes:
@@ -147,10 +147,11 @@ class _MeasuredCurve(NamedTuple):
 
 
 def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict[str, _MeasuredCurve]:
-    """Measure each reflection coefficient of a shot by tau-p, at one `frequency` [Hz] and at the angles in `degrees`.
+    """Measure a shot's reflection coefficients by tau-p, at one `frequency` [Hz] and at the rising angles `degrees`.
 
-    The slant stack is made with a flat-topped and with a broad offset taper. A value comes from the broad taper only if
-    its estimated error is within tolerance and under half that of the flat one.
+    Return the values, errors and broadband magnitudes of each coefficient, keyed like "rpp". Two offset tapers are
+    tried. The flat-topped one is used, except where the broad one's estimated error is both under 0.012 and under half
+    as large. The error is infinite where a value cannot be measured.
     """
     top, slowness = spread.top, spread.top.slowness(frequency, degrees)
     events = Events(top, slowness, *spread.panels(slowness))
@@ -170,10 +171,11 @@ def _at_frequency(spread: Spread, frequency: float, degrees: FloatArray) -> dict
 
 
 def _measure(spread: Spread, events: Events, frequency: float, taper: Taper) -> tuple[dict[str, FloatArray], ...]:
-    """Measure reflection coefficients by tau-p at `frequency` [Hz] with one offset `taper`; return (values, errors).
+    """Measure a shot's reflection coefficients by tau-p at `frequency` [Hz], with one offset `taper`.
 
-    An error is how far the value moves with a shorter receiver spread, a shorter record and earlier time gates, plus
-    the size of the late reverberation in the tau-p panel.
+    Return (values, errors), each a dict of arrays over slowness, keyed like "rpp". `events` isolates the reflections.
+    An error adds the late reverberation to the changes that come from a shorter receiver spread, a shorter record and
+    earlier time gates. For the spread and the record, the largest change up to that slowness is used.
     """
 
     def restacked(**changes: float) -> Events:
@@ -213,10 +215,11 @@ def _sampling_error(spread: Spread, frequency: float, slowness: FloatArray) -> F
 def table_columns(found: Coefficients, exact: Coefficients | None = None, magnitudes: bool = False) -> dict[str, Array]:
     """Flatten reflection and transmission coefficients into named table columns, with a row per frequency and angle.
 
-    The columns are angle (or slowness), frequency, and the real and imaginary parts (or `magnitudes`) of `found` and of
-    any `exact` values. The angle changes fastest. Coefficients measured from a gather also get the slowness and, for
-    each one, NAME_error, NAME_peak (its broadband magnitude by peak picking) and NAME_supported (whether that error is
-    under 0.012). The column `supported` is 1 where all of a row's coefficients are supported.
+    The columns are angle (or slowness), frequency, and the real and imaginary parts of `found` and of any `exact`
+    values, or their magnitudes if `magnitudes` is true. The angle changes fastest. Coefficients measured from a gather
+    also get the slowness and, for each one, NAME_error, NAME_peak (its broadband magnitude by peak picking) and
+    NAME_supported (whether that error is under 0.012). The column "supported" is 1 where all of a row's coefficients
+    are supported.
     """
     columns: dict[str, Array] = {"slowness": found.slowness} if found.angle is None else {"angle": found.angle}
     columns["frequency"] = found.frequency
@@ -230,9 +233,10 @@ def table_columns(found: Coefficients, exact: Coefficients | None = None, magnit
 
 
 def value_columns(found: Coefficients, exact: Coefficients | None = None, magnitudes: bool = False) -> dict[str, Array]:
-    """Return the coefficients as real arrays named like rpp_re and rpp_im, or like rpp_abs with `magnitudes`.
+    """Split the reflection and transmission coefficients `found` into real arrays, named like rpp_re and rpp_im.
 
-    Any `exact` coefficients follow, with the prefix exact_. The arrays keep their shapes.
+    If `magnitudes` is true, there is only a magnitude for each, named like rpp_abs. Any `exact` coefficients follow,
+    with the prefix exact_. The arrays keep their shapes.
     """
     parts: dict[str, Callable[[Array], Array]] = {"abs": np.abs} if magnitudes else {"re": np.real, "im": np.imag}
     named = {**found.values, **{f"exact_{name}": each for name, each in (exact.values if exact else {}).items()}}

@@ -57,13 +57,16 @@ class StackingVelocity:
 
     @cached_property
     def _field(self) -> VelocityField:
-        """The model's velocities as a function of x and two-way time."""
+        """The earth model's velocities, in a form that gives a vertical profile for NMO at any x."""
         assert isinstance(self.given, Model)
         return VelocityField(self.given)
 
     @cached_property
     def _pairs(self) -> FloatArray:
-        """The given velocities as a checked table, with a row of t0 [s] and velocity [m/s] for each pick."""
+        """The stacking velocities as a table, with a row of zero-offset time [s] and velocity [m/s] for each pick.
+
+        A constant velocity gives one row. Raise an InputError if the times do not rise or a velocity is implausible.
+        """
         pairs = np.array([(0, self.given)] if np.isscalar(self.given) else self.given, float).reshape(-1, 2)
         is_valid = len(pairs) and np.isfinite(pairs).all() and pairs[:, 1].min() >= SLOWEST
         if not (is_valid and np.all(np.diff(pairs[:, 0]) > 0)):
@@ -98,7 +101,10 @@ def nmo(gather: Gather, velocity: Velocity, stretch: float = 0.5) -> Gather:
 
 
 def apply_nmo(gather: Gather, velocity: StackingVelocity, stretch: float = 0.5) -> Gather:
-    """Apply normal moveout (NMO) to the live traces, and mute where t / t0 - 1 exceeds `stretch`."""
+    """Return the gather with its live traces corrected for normal moveout (NMO), and the other traces unchanged.
+
+    Each sample moves from its time t to its zero-offset time t0, and is muted if t / t0 - 1 exceeds `stretch`.
+    """
     _refuse_angles(gather)
     if not stretch > 0:
         raise InputError(f"{stretch:g} is not allowed; give a fraction above 0", "stretch")
@@ -149,7 +155,10 @@ def to_angles(gather: Gather, velocity: Velocity, angles: ArrayLike) -> Gather:
 
 
 def angle_gathers(gather: Gather, velocity: StackingVelocity, degrees: FloatArray) -> Gather:
-    """Convert NMO-corrected traces with CDP numbers to a trace for each CMP and angle of incidence in `degrees`."""
+    """Convert NMO-corrected traces to angle gathers, with one trace for each CMP and angle of incidence in `degrees`.
+
+    `gather` must have CDP numbers and only one component.
+    """
     _refuse_angles(gather)
     kinds = kinds_of(gather)
     if len(names := components_in(kinds)) > 1:
@@ -186,7 +195,8 @@ def _angle_gather(cmp: Gather, velocity: StackingVelocity, degrees: FloatArray) 
 def _offsets_at(cmp: Gather, velocity: StackingVelocity, angles: FloatArray) -> FloatArray:
     """Return the offset [m] that gives each angle of incidence [rad] at each time of a CMP, as (angles, samples).
 
-    This solves Walden's sin(angle) = v_int x / (v^2 t) for x. The offset is infinite where no ray has that angle.
+    This solves Walden's sin(angle) = v_int x / (v^2 t) for the offset x, where v is the stacking velocity, v_int the
+    interval velocity and t the reflection's time at x. The offset is infinite where no ray has that angle.
     """
     power = np.sum(np.abs(np.fft.rfft(cmp.data / np.abs(cmp.data).max())) ** 2, axis=0)
     frequency = np.fft.rfftfreq(cmp.data.shape[1], cmp.interval)
@@ -200,10 +210,11 @@ def _offsets_at(cmp: Gather, velocity: StackingVelocity, angles: FloatArray) -> 
 
 
 def _interpolate_offsets(cmp: Gather, wanted: FloatArray) -> FloatArray:
-    """Interpolate a CMP gather linearly between its traces, at the `wanted` offsets [m] (angles, samples).
+    """Interpolate a CMP gather linearly in absolute offset, at an offset [m] that varies with angle and time.
 
-    The result is zero beside a muted sample and outside the recorded offsets, except that the nearest trace is extended
-    toward the source by one trace spacing.
+    `wanted` holds those offsets, and both it and the result are (angles, samples). Traces of equal absolute offset are
+    averaged first. The result is zero beside a muted sample and outside the recorded offsets, except that the nearest
+    trace is extended toward the source by one trace spacing.
     """
     distance, which = np.unique(np.abs(cmp.offset).round(6), return_inverse=True)
     total, count = np.zeros((2, len(distance), cmp.data.shape[1]))

@@ -50,10 +50,10 @@ class Sorting:
 
     @classmethod
     def of(cls, gather: Gather, by: str, width: float | None, keep_numbers: bool = False) -> "Sorting":
-        """Bin a gather's traces `by` "cmp", "offset" or "receiver", using only their coordinates.
+        """Assign a gather's traces to midpoint, offset or receiver bins. `by` is "cmp", "offset" or "receiver".
 
-        `width` [m] overrides the default bin width. With `keep_numbers`, the gather's own CDP numbers are kept if they
-        are consistent with its midpoints.
+        `width` [m] overrides the default bin width. Each trace also gets a CDP number. If `keep_numbers` is true, the
+        gather's own numbers are kept, provided that they fit its midpoints and `width` does not set new midpoint bins.
         """
         if by not in ("cmp", "offset", "receiver"):
             raise InputError(f"{by!r} is not known; use cmp, offset or receiver", "by")
@@ -88,16 +88,17 @@ class Sorting:
 
     @classmethod
     def of_shot(cls, gather: Gather) -> "Sorting":
-        """Put all the traces of a shot gather into a single bin, centred on the source."""
+        """Put a shot gather's traces into one bin, centred on the source. Traces with no position stay unbinned."""
         placed, cdp = _located_traces(gather), np.ones(len(gather.data), np.int64)
         x, width = gather.source_x[placed[:1]], float(2 * np.abs(gather.offset[placed]).max()) or 1.0
         return cls([placed], cdp[:1], x, width, np.setdiff1d(np.arange(len(cdp)), placed), cdp, Bins(x[0], width))
 
 
 def receiver_axis(gather: Gather) -> tuple[FloatArray, str]:
-    """Return the coordinate [m] by which a gather's receivers are ordered, and the name of that coordinate.
+    """Return the coordinate [m] by which a gather's receivers are ordered, for each trace, and that coordinate's name.
 
-    It is their `distance` if the gather has one, and otherwise whichever of x and z varies more.
+    It is `gather.distance`, the distance along the receiver line or well, if that is set. Otherwise it is whichever of
+    x and z varies more.
     """
     if gather.distance is not None:
         return gather.distance, "distance"
@@ -117,7 +118,10 @@ def is_one_shot(gather: Gather) -> bool:
 
 
 def _located_traces(gather: Gather) -> IntArray:
-    """Return the indices of the traces that have a position on the line. Raise an InputError if there are none."""
+    """Return the indices of the traces that have a position on the survey line, which auxiliary traces do not.
+
+    Raise an InputError if there are none.
+    """
     kinds = kinds_of(gather)
     if not has_position(kinds).any():
         raise InputError(f"has no seismic traces, only {kinds[0]} or the like; if that is wrong, set bytes 29-30 to 1")
@@ -125,10 +129,11 @@ def _located_traces(gather: Gather) -> IntArray:
 
 
 def _midpoint_bins(line: Gather, keep_numbers: bool) -> tuple[IntArray, Bins]:
-    """Return each trace's CDP number, and the midpoint bins that those numbers count.
+    """Return each trace's CDP number, and the midpoint bins to which the numbers refer.
 
     The gather's own CDPs define the bins if they are consistent with its midpoints, and are renumbered from 1 unless
-    `keep_numbers` is set. Otherwise the bins are half the receiver or source spacing wide.
+    `keep_numbers` is true. Without such CDPs, the bin width is half the smaller of the receiver and source spacings, or
+    the whole source spacing if all offsets are equal.
     """
     midpoint, cdp = line.midpoint, line.cdp
     spread = line.receiver_x[line.source_x == line.source_x[0]]
@@ -152,9 +157,10 @@ def _midpoint_bins(line: Gather, keep_numbers: bool) -> tuple[IntArray, Bins]:
 
 
 def _rounding_error(line: Gather) -> float:
-    """Return the largest error [m] that rounded coordinates may have left in a midpoint.
+    """Return how far [m] a gather's midpoints may be out of place because its coordinates were rounded.
 
-    It is infinite for a line in map coordinates, 0.6 if every x is in whole metres, and otherwise 0.
+    That is 0.6 if every source and receiver x is a whole number of metres, and otherwise 0. For a line whose positions
+    were projected from map coordinates it is infinity, meaning that no limit is known.
     """
     if line.frame is not None:
         return np.inf
@@ -162,9 +168,9 @@ def _rounding_error(line: Gather) -> float:
 
 
 def _are_consistent(cdp: IntArray, midpoint: FloatArray, scatter: float) -> bool:
-    """Whether the CDP numbers run in order along the line, with each CDP's midpoints close to their mean.
+    """Whether the traces' CDP numbers run in order along the line, with each CDP's midpoints close to their mean.
 
-    `scatter` is the largest distance allowed from that mean, in median CDP spacings.
+    `scatter` is the largest distance allowed from that mean, in median CDP spacings. A single CDP gives False.
     """
     _, index, counts = np.unique(cdp, return_inverse=True, return_counts=True)
     centres = np.bincount(index, midpoint) / counts

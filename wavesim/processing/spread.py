@@ -58,8 +58,8 @@ class Spread:
     def of(cls, top: TopLayer, gathers: Mapping[str, Gather]) -> "Spread":
         """Prepare one shot's `gathers` for slant stacking: subtract any direct wave, and mirror the traces in offset.
 
-        Traces are mirrored only if the source is symmetric or antisymmetric, and only to offsets that were not recorded
-        because they lie beyond the ends of the receiver line.
+        `top` is the layer that holds the source and receivers. Mirrored copies are added only if the source is
+        symmetric or antisymmetric, and only at offsets beyond the ends of the receiver line.
         """
         setup = top.setup
         source, offset, time = setup.run.source, setup.geometry.offset, setup.run.recording.time
@@ -96,8 +96,9 @@ class Spread:
     ) -> tuple[FloatArray, dict[str, FloatArray]]:
         """Taper and slant-stack a shot's traces. Return tau [s], and each component's tau-p panel (slowness, tau).
 
-        `slowness` is in s/m. To test for truncation errors, `aperture` shortens the receiver spread to that fraction of
-        its length, and `trim` takes that many wavelet periods off the tapered ends of the record.
+        `slowness` is in s/m, and `taper` is the shape of the taper in offset. Two arguments serve to test for
+        truncation errors: `aperture` is the fraction of the receiver spread to keep, and `trim` is the number of
+        wavelet periods to cut from the end of the record (and from its start, if it starts after the first reflection).
         """
         pulse = self.top.setup.pulse
         window = cosine_ramp(((self.time[-1] - self.time) * pulse.mean_frequency - trim) / _TIME_TAPER)
@@ -133,10 +134,11 @@ class Spread:
 
 
 def live_traces(run: Run, gathers: Mapping[str, Gather]) -> tuple[dict[str, Gather], list[str]]:
-    """Choose the components to slant-stack, and keep the receivers at which all of them are live.
+    """Choose the components of a shot to slant-stack, and drop their dead traces.
 
-    Return the gathers by component, and notes on the traces left out. A dead trace summed as zero would weaken every
-    plane wave, whereas a gap is made up for by the weights of its neighbours.
+    Return the gathers by component, and notes on the traces left out. A receiver that is dead in one component is
+    dropped from all, provided that the components share most of their receivers. Summing a dead trace would weaken
+    every plane wave, whereas the neighbouring traces' weights make up for a gap.
     """
     chosen, notes = {}, []
     for name in _best_components(run, gathers):
@@ -170,7 +172,10 @@ def _best_components(run: Run, gathers: Mapping[str, Gather]) -> list[str]:
 
 
 def _one_component(gather: Gather, name: str) -> Gather:
-    """Drop the traces of components other than `name` from a gather that mixes several."""
+    """Drop the traces of components other than `name` from a gather that mixes several.
+
+    A gather of one component is returned unchanged. Raise an InputError if a mixed gather lacks `name`.
+    """
     kinds = kinds_of(gather)
     components = components_in(kinds)
     if len(components) < 2:
@@ -182,9 +187,10 @@ def _one_component(gather: Gather, name: str) -> Gather:
 
 
 def _trace_faults(run: Run, name: str, gather: Gather) -> Array:
-    """Return the reason why each trace of the component `name` is unusable, or an empty string for a live trace.
+    """Return for each trace of `gather` the reason why it is unusable, such as "dead", or "" if it is live.
 
-    A trace of zeros counts as live where the true wavefield may be zero, or if the gather has no other live trace.
+    `name` is the gather's component. A trace of zeros counts as live where the true wavefield of `run` may be zero, or
+    if the gather has no other live trace.
     """
     reasons = reject_reasons(gather)
     all_zero = is_seismic(kinds_of(gather)) & ~gather.data.any(axis=1)
@@ -194,10 +200,10 @@ def _trace_faults(run: Run, name: str, gather: Gather) -> Array:
 
 
 def _may_be_zero(run: Run, name: str, gather: Gather) -> BoolArray:
-    """Whether each trace of the component `name` could rightly be all zero, so that it is not taken for a dead trace.
+    """Whether the true wavefield may be zero throughout each trace, so that zeros there do not mean a dead trace.
 
-    It could at zero offset if the component is antisymmetric about the source, and at offsets that no wave in the top
-    layer reaches within the record.
+    It may at zero offset if the component `name` is antisymmetric about the source. It also may at offsets that the
+    direct wave in the top layer does not reach within the record.
     """
     is_odd = len(parities_of(run.source)) == 1 and mirror_sign(run.source, name) < 0
     top, distance = run.model.stiffness(0, 1.0), np.abs(gather.offset)

@@ -169,10 +169,10 @@ class TauP:
         return self._to_traces(solved)
 
     def _spectra(self, given: ArrayLike, rows: int, time: FloatArray, key: str) -> ComplexArray:
-        """Fourier-transform a gather or a tau-p panel, sampled at `time`, to spectra (frequencies, rows).
+        """Fourier-transform `given`, a gather or a tau-p panel sampled at `time`, to spectra (frequencies, rows).
 
-        Both are padded to the tau axis, so that they share a time origin. Raise an InputError for the argument `key`
-        unless `given` has the shape (rows, len(time)).
+        It is first padded with zeros to span the tau axis, so that gathers and panels share a time origin. Raise an
+        InputError that names the argument `key` unless `given` has the shape (rows, len(time)).
         """
         values = checks.numbers(given, key)
         if values.shape != (rows, len(time)):
@@ -186,7 +186,10 @@ class TauP:
         return scipy.fft.irfft(spectra.T, len(self.tau))[:, self._lead : self._lead + len(self.time)]
 
     def _warn_of_aliasing(self, spectra: ComplexArray) -> None:
-        """Warn if the largest slowness is spatially aliased within the band of the traces' `spectra`."""
+        """Warn if the traces are too far apart for a slant stack at the largest slowness (spatial aliasing).
+
+        `spectra` (frequencies, traces) shows the highest frequency at which the traces have significant energy.
+        """
         above = np.cumsum(np.sum(np.abs(spectra[::-1]) ** 2, axis=1))[::-1]
         frequency = np.count_nonzero(above > 1e-4 * above[0]) * self._step / (2 * np.pi)
         spacing, steepest = np.quantile(np.diff(np.unique(self.offset)), 0.9), np.abs(self.slowness).max()
@@ -201,8 +204,9 @@ def cylindrical_slant_stack(
 ) -> FloatArray:
     """Decompose a point source's gather into plane waves by the cylindrical slant stack (Hankel transform).
 
-    `traces` is (components, offset [m], time [s]), and the result is (components, slowness [s/m], tau [s]), up to the
-    `highest` frequency [Hz]. `tau` must have the steps of `time`, and cover it with every shift p x.
+    `traces` is (components, offset [m], time [s]), and the result is (components, slowness [s/m], tau [s]). Frequencies
+    above `highest` [Hz] are dropped. `tau` must have the same step as `time`, and must extend beyond it by the largest
+    shift, slowness times offset.
     """
     interval, (distance, which) = tau[1] - tau[0], np.unique(np.abs(offset).round(7), return_inverse=True)
     weighted = traces * np.pi * offset_weights(offset, radial=True)[:, None]
@@ -241,11 +245,11 @@ def _cell_edges(x: FloatArray) -> FloatArray:
 
 
 def offset_weights(offset: FloatArray, radial: bool = False) -> FloatArray:
-    """Return the quadrature weights [m] that turn a sum over traces into an integral over `offset` [m].
+    """Return the weights [m] with which a sum over traces approximates an integral over offset.
 
-    Offsets may be in any order, and traces at one offset divide its weight. Uneven traces start from their cell widths,
-    which are then adjusted so that a Gaussian about each trace, and so any smooth wave, integrates correctly. `radial`
-    weights [m2] stand for |x| dx, whose kink at 0 needs the same adjustment.
+    `offset` [m] may be in any order, and traces at the same offset share one weight equally. For even offsets the
+    weight is the spacing. For uneven ones it is adjusted so that a Gaussian about each trace integrates accurately, and
+    hence any smooth wave. If `radial` is true, the weights [m2] stand for |x| dx, and are always so adjusted.
     """
     x, inverse, counts = np.unique(offset.round(6), return_inverse=True, return_counts=True)
     edges = _cell_edges(x)

@@ -114,15 +114,18 @@ class TopLayer:
         return self.setup.rock.layered.media[0].stiffness(frequency)
 
     def slowness(self, frequency: float, degrees: FloatArray) -> FloatArray:
-        """Return the real horizontal slowness [s/m] of incident waves at angles in `degrees` and `frequency` [Hz]."""
+        """Return the horizontal slowness [s/m] of the incident P or SH wave in the top layer, at angles in `degrees`.
+
+        It is the real part of sin(angle) / complex velocity at `frequency` [Hz].
+        """
         angle = np.radians(degrees)
         return (np.sin(angle) / complex_velocity(self.medium(frequency), self.incident, angle)).real
 
     def plane_waves(self, slowness: FloatArray, frequency: FloatArray) -> PlaneWaves:
-        """Predict the plane waves at the receivers if the top layer's base had a reflection coefficient of 1.
+        """Predict the plane waves at the receivers if the top layer's base had reflection coefficients of 1.
 
-        They are for every pair of `slowness` [s/m] and `frequency` [Hz], and are the reference for measured
-        coefficients.
+        The result holds their amplitudes, intercept times and polarisations for every pair of `slowness` [s/m] and
+        `frequency` [Hz]. Measured plane waves are divided by these to give reflection coefficients.
         """
         source, pulse, shape = self.setup.run.source, self.setup.pulse, (len(slowness), len(frequency))
         p, medium = np.repeat(slowness, len(frequency)) + 0j, self.medium(np.tile(frequency, len(slowness)))

@@ -55,15 +55,16 @@ def distinct_solutions(misfit: Misfit, minima: Sequence[Trial], estimate: NoiseE
 
 
 def _same_thickness(trial: Trial, other: Trial, misfit: Misfit) -> bool:
-    """Whether two trial models have nearly the same thickness, within three cells of the search grid."""
+    """Whether the layer thicknesses of two trial models differ by less than three cells of the search grid."""
     return bool(abs(trial.point - other.point)[THICKNESS] < _SAME_THICKNESS * misfit.cell[THICKNESS])
 
 
 def _is_new(trial: Trial, accepted: Sequence[Minimum], misfit: Misfit) -> bool:
-    """Whether a misfit minimum is a new solution, outside the confidence intervals of every one `accepted` so far.
+    """Whether the misfit minimum `trial` is a different solution from each of those already `accepted`.
 
-    Minima of clearly different layer thickness are always distinct, unless the oil and water saturations are fitted
-    too. A valley of the misfit then has a wide floor, on which every descent stops somewhere else.
+    It repeats an accepted solution if it lies within all of that solution's confidence intervals (plus a tenth of a
+    search-grid cell) and has nearly the same layer thickness. The thickness test is dropped if the oil and water
+    saturations are fitted, because one solution then spans a wide valley of the misfit.
     """
     margin, is_wide = _SAME_PLACE * misfit.cell, OIL in misfit.unknowns.free
     return not any(
@@ -76,8 +77,9 @@ def _is_new(trial: Trial, accepted: Sequence[Minimum], misfit: Misfit) -> bool:
 def _profile_intervals(misfit: Misfit, solutions: Sequence[Trial], rises: FloatArray) -> FloatArray:
     """Return the profile-likelihood confidence limits of an inversion's `solutions`, as (solutions, unknowns, 2).
 
-    One unknown is moved away from a solution while the others are refitted. Its limit is where the squared misfit has
-    grown by that solution's entry in `rises`, or else the end of the range searched.
+    One unknown at a time is moved down and up from a solution while the others are refitted. A limit is where the
+    squared misfit has grown by that solution's entry in `rises`, or else the end of the range searched. Both limits of
+    a fixed unknown are its value.
     """
     unknowns, points = misfit.unknowns, np.array([each.point for each in solutions])
     jacobian = misfit.linearised(points)[1]
@@ -96,11 +98,12 @@ def _profile_intervals(misfit: Misfit, solutions: Sequence[Trial], rises: FloatA
 def _walk(
     misfit: Misfit, starts: FloatArray, axis: IntArray, steps: FloatArray, floors: FloatArray, rises: FloatArray
 ) -> FloatArray:
-    """Find profile-likelihood confidence limits by stepping away from the misfit minima `starts`, one limit for each.
+    """Find one profile-likelihood confidence limit for each row of `starts`, and return the limits as a 1-D array.
 
-    Each walk moves the unknown `axis`, first by its row of `steps`, and refits the others. It stops at a bound, or
-    where the squared misfit has grown from its minimum (`floors`) by `rises`. Progress is measured by the "height"
-    sqrt((misfit^2 - floor) / rise), which grows nearly linearly from 0 to 1.
+    Row i starts at a misfit minimum, the model `starts[i]`, whose squared misfit is `floors[i]`. The unknown with the
+    index `axis[i]` is moved in steps while the others are refitted; `steps[i]` is the first step in all the unknowns.
+    The limit is that unknown's value where the squared misfit has grown by `rises[i]`, or else its search bound. Later
+    steps are sized from the "height" sqrt((misfit^2 - floor) / rise), which grows nearly linearly from 0 to 1.
     """
     low, high, active = misfit.unknowns.low, misfit.unknowns.high, np.arange(len(starts))
     along = np.eye(len(NAMES), dtype=bool)[axis]

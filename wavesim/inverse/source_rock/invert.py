@@ -47,14 +47,15 @@ def invert(
     magnitudes: bool = False,
     noise: float | None = None,
 ) -> Inversion:
-    """Find every thickness and kerogen content of a source rock that PP and PS reflection coefficients allow.
+    """Find the thicknesses and kerogen contents of a source-rock layer that fit PP and PS reflection coefficients.
 
     A grid search and Levenberg-Marquardt descents find the minima of the weighted least-squares misfit::
 
         misfit = sqrt(mean(w^2 (predicted - observed)^2)),    w^2 proportional to 1 / (error^2 + noise^2)
 
     over real and imaginary parts or magnitudes, where error is a value's own standard error, if it has one. The
-    predictions are the exact coefficients of a P wave from above. A minimum is kept unless it is rejected at 99 %.
+    predictions are the exact coefficients of a P wave from above. The solutions are the distinct minima that cannot be
+    rejected at 99 % confidence.
 
     Parameters
     ----------
@@ -116,9 +117,10 @@ def invert(
 
 
 def _source_rock_layer(model: Model, layer: str | int) -> tuple[int, SourceRock]:
-    """Return the index and the source rock of the `layer` to invert for, which is given by name or by index.
+    """Return the index and the `SourceRock` of the `layer` to invert for, which is given by name or by index.
 
-    Raise an InputError unless the model is flat and uniform, and the layer is a source rock of finite thickness.
+    Raise an InputError unless all the model's layers are flat and uniform, and this one is a source rock that is
+    neither the first layer nor the last.
     """
     require_flat(model, "plane-wave coefficients need")
     index = layer_index(model, layer)
@@ -133,7 +135,7 @@ def _source_rock_layer(model: Model, layer: str | int) -> tuple[int, SourceRock]
 
 
 def _standard_deviation(given: float) -> float:
-    """Return the `noise` argument as a float. Raise an InputError unless it is one number above 0 and up to 1."""
+    """Return the noise level `given` as a float. Raise an InputError unless it is one number from 1e-12 to 1."""
     values = checks.numbers(given, "noise")
     if values.size > 1 or not 1e-12 <= values.item() <= 1:
         advice = "give one standard deviation above 0 and up to 1, or each value's own as rpp_error"
@@ -142,10 +144,11 @@ def _standard_deviation(given: float) -> float:
 
 
 def _observations_of(data: Any, model: Model, waves: str | Sequence[str], magnitudes: bool) -> Observations:
-    """Convert the user's reflection coefficients to the real numbers that the inversion fits, with angle and slowness.
+    """Convert the user's reflection coefficients, `data`, to the list of real numbers that the inversion fits.
 
-    Only the chosen `waves` ("pp", "ps") are used, and with `magnitudes` their phases are dropped. PS values at normal
-    incidence or in a fluid top layer are left out, as they are always zero.
+    Only the chosen `waves` ("pp", "ps") are used, without their phases if `magnitudes` is true. The model's top layer
+    relates angle to slowness. Missing and unreliable values are left out. So are PS values at normal incidence or in a
+    fluid top layer, which are zero whatever the source rock.
     """
     names = waves if isinstance(waves, list | tuple | set) else str(waves).split(",")
     chosen = {checks.choice(each, WAVES, "waves") for each in names}
@@ -170,9 +173,10 @@ def _observations_of(data: Any, model: Model, waves: str | Sequence[str], magnit
 
 
 def _with_noise(misfit: Misfit, best: Trial, noise: float | None) -> tuple[Misfit, NoiseEstimate]:
-    """Return the misfit function reweighted for the noise in the data, and the estimate of that noise.
+    """Choose the noise level of an inversion's data. Return `misfit` reweighted for it, and a `NoiseEstimate`.
 
-    The user's standard deviation `noise` is used, unless it is None or the `best` fit's residuals are too large for it.
+    `noise` is the standard deviation that the user gave. If it is None, or too small to explain the residuals of the
+    `best` fit, the level is estimated from those residuals.
     """
     is_stated = noise is not None and noise_explains_fit(replace(misfit, noise=noise), best)
     misfit = replace(misfit, noise=noise if noise and is_stated else residual_noise(misfit, best))
@@ -188,7 +192,12 @@ def _solution(trial: Trial, ends: FloatArray, unknowns: Unknowns) -> Solution:
 
 
 def _warn_of_poor_fit(best: Solution, misfit: Misfit, estimate: NoiseEstimate, noise: float | None) -> None:
-    """Warn if an inversion's best solution fits poorly, contradicts the user's `noise` level, or lies at a bound."""
+    """Issue an AccuracyWarning for each sign that an inversion's `best` solution is doubtful.
+
+    The signs are a misfit too high for the user's `noise` level, large or systematic residuals, and a thickness or
+    kerogen content at an end of its search range. An end is not reported if it is a lower bound of about zero, or if
+    the confidence interval spans the whole range.
+    """
     messages, unknowns = [], misfit.unknowns
     if noise is not None and not estimate.is_stated:
         problem = f"the best misfit, {best.misfit:.2g}, is too high for noise of {noise:g}"

@@ -76,13 +76,14 @@ class Misfit:
 
     @cached_property
     def _constituents(self) -> list[Stiffness]:
-        """The stiffness of each constituent of the source rock, at the frequencies of the data."""
+        """The stiffnesses of the source rock's illite, kerogen, oil and water, at the frequencies of the data."""
         return [medium.stiffness(self.observed.frequency[:, None, None]) for medium in self.unknowns.constituents]
 
     def subsampled(self, most_rows: int) -> "Misfit":
-        """Return a cheaper misfit function for the grid search, which uses a repeatable random sample of the data.
+        """Return a cheaper misfit function that uses the data of at most `most_rows` pairs of frequency and angle.
 
-        The sample has at most `most_rows` pairs of frequency and angle of incidence.
+        The pairs are a repeatable random sample. If the data have no more than `most_rows` pairs, return this misfit
+        unchanged.
         """
         count = len(self.observed.frequency)
         if count <= most_rows:
@@ -98,34 +99,38 @@ class Misfit:
         return self._differences(point[None], point[None, THICKNESS, None])[:, 0, 0]
 
     def residuals(self, points: FloatArray) -> FloatArray:
-        """Return the weighted residuals of reflection coefficients for trial layers `points`, as (points, data + 1).
+        """Return the weighted differences between predicted and observed reflection coefficients, for trial layers.
 
-        A row's norm is that trial's misfit. The extra residual is a penalty that keeps the porosity under 1.
+        `points` is (trials, 4): thickness [m], kerogen content, oil and water saturation. The result is (trials, data
+        values + 1), and a row's norm is that trial's misfit. The last column is a penalty, which is zero unless the
+        trial's porosity is close to 1 or above it.
         """
         parts = [self._differences(part, part[:, THICKNESS, None])[..., 0] for part in self._batches(points, 1)]
         weighted = np.hstack(parts).T * self._weights / np.sqrt(len(self._weights))
         return np.column_stack([weighted, self.unknowns.excess(points)])
 
     def linearised(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the weighted residuals of the trial models `points`, and their Jacobian by forward differences.
+        """Return the weighted residuals of trial source-rock layers, and their Jacobian by forward differences.
 
-        The Jacobian has the shape (points, free unknowns, data + 1), where the last residual is a penalty term. It is
-        scaled to a step of one cell of the search grid in each unknown.
+        `points` is (trials, 4): thickness [m], kerogen content, oil and water saturation. The residuals are (trials,
+        data values + 1), the last being a penalty on impossible porosities. The Jacobian is (trials, fitted unknowns,
+        data values + 1), with each unknown measured in cells of the search grid.
         """
         steps = np.vstack([np.zeros(len(NAMES)), _DIFFERENCE * np.diag(self.cell)[self.unknowns.free]])
         found = self.residuals((points[:, None] + steps).reshape(-1, len(NAMES))).reshape(len(points), len(steps), -1)
         return found[:, 0], (found[:, 1:] - found[:, :1]) / _DIFFERENCE
 
     def against_thickness(self, points: FloatArray, thickness: FloatArray) -> FloatArray:
-        """Return the misfit of each trial source-rock composition in `points` at every layer `thickness` [m].
+        """Return the weighted rms misfit of each trial source rock at every layer `thickness` [m].
 
-        The shape is (points, thicknesses). The trials' own thicknesses are ignored.
+        `points` is (trials, 4): thickness (not used), kerogen content, oil and water saturation. The result is (trials,
+        thicknesses). It includes no penalty on impossible porosities.
         """
         parts = (self._differences(part, thickness) ** 2 for part in self._batches(points, len(thickness)))
         return np.sqrt(np.vstack([np.tensordot(self._weights**2, part, 1) for part in parts]) / len(self._weights))
 
     def _batches(self, points: FloatArray, thicknesses: int) -> list[FloatArray]:
-        """Split an inversion's trial models into batches that fit in the CPU cache.
+        """Split the rows of `points`, an inversion's trial models, into batches that are sized for the CPU cache.
 
         `thicknesses` is the number of layer thicknesses at which each trial will be evaluated.
         """
@@ -133,9 +138,10 @@ class Misfit:
         return [points[first : first + size] for first in range(0, len(points), size)]
 
     def _differences(self, points: FloatArray, thickness: FloatArray) -> FloatArray:
-        """Return predicted minus observed reflection coefficients for trial source rocks at each layer `thickness` [m].
+        """Return predicted minus observed reflection coefficients, unweighted, as (data values, trials, thicknesses).
 
-        The shape is (data, points, thicknesses).
+        `points` is (trials, 4): thickness (not used), kerogen content, oil and water saturation of a source-rock layer.
+        The layer's `thickness` [m] is (thicknesses,) for all trials, or (trials, 1) to give each its own.
         """
         reflection = self._layer.reflection(self.unknowns.stiffness_at(points[:, None], self._constituents), thickness)
         return self.observed.predicted_by(reflection) - self.observed.value[:, None, None]

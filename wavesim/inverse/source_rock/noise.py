@@ -31,18 +31,18 @@ _LEAST_NOISE = 1e-7
 
 
 def residual_noise(misfit: Misfit, best: Trial) -> float:
-    """Return the Paule-Mandel estimate of the noise, from the residuals of the `best` fit.
+    """Estimate the noise (a standard deviation) in an inversion's data from the residuals of its `best` fit.
 
-    It is the standard error that, added in quadrature to each value's own, makes chi-squared equal to the degrees of
-    freedom.
+    This is the Paule-Mandel estimate: the noise that, added in quadrature to each value's own error, makes chi-squared
+    equal to the degrees of freedom. It is at least 1e-7, even if the values' own errors explain the residuals.
     """
     squares, variances = misfit.differences(best.point) ** 2, misfit.observed.error**2
     freedom = _degrees_of_freedom(misfit)
 
     def unexplained(noise: float) -> float:
-        """Return chi-squared minus the degrees of freedom, with `noise` added in quadrature to each data value's error.
+        """Return the best fit's chi-squared minus its degrees of freedom, for a trial standard deviation `noise`.
 
-        Its root is the estimate of the noise level.
+        `noise` is added in quadrature to each data value's own error. The noise estimate is where the result is zero.
         """
         return float(np.sum(squares / (variances + noise**2))) - freedom
 
@@ -73,10 +73,10 @@ class NoiseEstimate:
 
     @classmethod
     def of(cls, misfit: Misfit, best: Trial, is_stated: bool) -> "NoiseEstimate":
-        """Build an inversion's noise estimate from the residuals of its `best` fit.
+        """Estimate the standard error of an inversion's data, and how many of the data are effectively independent.
 
-        The estimate holds the standard error and the effective number of independent data. If the noise level
-        `is_stated` by the user, that of `misfit` is kept and all data count as independent.
+        Both are judged from the residuals of the `best` fit, unless `is_stated` is true, meaning that the user gave the
+        noise level. Then the error that `misfit` assumes is kept, and all the data count as independent.
         """
         count, unknowns = len(misfit.observed.value), len(misfit.unknowns.free)
         independent = max(_effective_count(misfit.residuals(best.point[None])[0, :-1]), min(unknowns + 3, count))
@@ -87,14 +87,14 @@ class NoiseEstimate:
 
     @property
     def is_smooth(self) -> bool:
-        """Whether neighbouring residuals are correlated, so that the data count as fewer independent values."""
+        """Whether the best fit's residuals are correlated, so that the data count as fewer independent values."""
         return self.independent < self.count
 
     def highest_accepted(self, best: Trial) -> float:
-        """Return the largest misfit that another local minimum may have and still count as a solution of the inversion.
+        """Return the largest misfit that a local minimum may have and still count as a solution of the inversion.
 
-        Above it, a minimum is rejected at 99 % confidence in favour of the `best` fit. If the noise was estimated, the
-        limit also allows for smooth errors of 0.01 in the reflection coefficients.
+        It is the 99 % confidence limit above the misfit of the `best` fit. Unless the user stated the noise level, it
+        is at least sqrt(best misfit^2 + 0.01^2), to allow for systematic errors of 0.01 in the reflection coefficients.
         """
         rise = self._rise(self.error, self.unknowns, _REJECTION_CONFIDENCE)
         return float(np.sqrt(best.misfit**2 + (rise if self.is_stated else max(rise, SMOOTH_ERROR**2))))
@@ -102,14 +102,17 @@ class NoiseEstimate:
     def interval_rise(self, solution: Trial) -> float:
         """Return the increase in squared misfit that marks the ends of a solution's 95 % confidence intervals.
 
-        An estimated noise level is raised to the solution's own misfit, which is the noise if that solution is true.
+        It is proportional to the variance of the noise. Unless the user stated the noise level, that level is taken as
+        the larger of the estimate and the misfit of `solution`.
         """
         return self._rise(self.error if self.is_stated else max(self.error, solution.misfit), 1, CONFIDENCE)
 
     def _rise(self, error: float, unknowns: int, confidence: float) -> float:
-        """Return the increase in squared misfit that bounds a joint `confidence` region for a number of `unknowns`.
+        """Return how far the squared misfit rises from its minimum to the edge of a joint confidence region.
 
-        It uses chi-squared if the standard `error` was stated by the user, and the F distribution if it was estimated.
+        `error` is the data's standard error, `unknowns` the number of parameters in the region, and `confidence` a
+        probability such as 0.95. The chi-squared distribution is used if the user stated the noise level, and otherwise
+        the F distribution.
         """
         if self.is_stated:
             quantile = chdtri(unknowns, 1 - confidence)
@@ -124,9 +127,9 @@ def _degrees_of_freedom(misfit: Misfit) -> int:
 
 
 def _effective_count(residuals: FloatArray) -> float:
-    """Return the effective number of independent residuals, as for a first-order autoregression.
+    """Return how many independent values the N `residuals` are worth, as for a first-order autoregression.
 
-    That is N (1 - c) / (1 + c) if the correlation c between neighbours is significant, and otherwise N.
+    That is N (1 - c) / (1 + c) if the correlation c between neighbours exceeds 3 / sqrt(N), and otherwise N.
     """
     count, power = len(residuals), residuals @ residuals
     correlation = residuals[1:] @ residuals[:-1] / power if power else 0.0

@@ -47,9 +47,10 @@ class Observations:
 
     @classmethod
     def of(cls, data: Mapping[str, Any], waves: Sequence[str], magnitudes: bool) -> "Observations":
-        """Read the reflection coefficients of the `waves` ("pp", "ps") from a table of named columns.
+        """Read reflection coefficients from a table of named columns into the real numbers that the inversion fits.
 
-        Values that are missing or marked unsupported are left out. With `magnitudes`, phases are dropped.
+        `waves` holds "pp", "ps" or both. Values that are missing or flagged as unreliable are left out. A complex value
+        gives its real and imaginary parts, or only its magnitude if `magnitudes` is true.
         """
         columns = _flattened(data)
         if "frequency" not in columns:
@@ -76,8 +77,8 @@ class Observations:
     def with_angles_and_slownesses(self, top: Stiffness) -> "Observations":
         """Return the observed reflection coefficients with both angles of incidence and horizontal slownesses.
 
-        Whichever is missing is derived from the P velocity of the `top` layer. Raise an InputError if a slowness is too
-        large for that layer, or if both are given and disagree.
+        Whichever is missing is derived from the P velocity of the top layer, whose stiffness is `top`. Raise an
+        InputError if a slowness is too large to give an angle, or if both were given and they disagree.
         """
         if self.angle is None:
             assert self.slowness is not None
@@ -97,7 +98,7 @@ class Observations:
         return self
 
     def where(self, kept: BoolArray) -> "Observations":
-        """Return the observed data that the mask `kept` selects, dropping unused frequencies and angles."""
+        """Return only the observed values for which `kept` is true, and drop frequencies and angles left unused."""
         used, row = np.unique(self.row[kept], return_inverse=True)
         changes: dict[str, Any] = {name: getattr(self, name)[kept] for name in ("wave", "part", "value", "error")}
         changes |= {name: values[used] for name in _AXES if (values := getattr(self, name)) is not None}
@@ -140,10 +141,12 @@ def _flattened(data: Mapping[str, Any]) -> dict[str, Array]:
 def _numbers(
     columns: Mapping[str, Array], wave: str, fitted: Sequence[str], magnitudes: bool
 ) -> list[tuple[Array, ...]]:
-    """Extract and check the usable reflection coefficients of one `wave` ("pp" or "ps") from a table, for inversion.
+    """Extract the usable reflection coefficients of one `wave` ("pp" or "ps") from a table, as real numbers to fit.
 
-    Return three tuples of arrays (row, wave, part, value, error): for the real parts, the imaginary parts and the
-    magnitudes. The list is empty if the table lacks this wave. `fitted` names all the waves that are being fitted.
+    Return three tuples, for the real parts, the imaginary parts and the magnitudes; or [] if the table lacks this wave.
+    Each holds five equally long arrays: table row, wave code, part code, value and standard error. `fitted` names all
+    the waves being fitted, which decides what reliability flags apply. If `magnitudes` is true, complex values become
+    magnitudes. Implausible values raise an InputError.
     """
     name, count = f"r{wave}", len(columns["frequency"])
     if not any(name + suffix in columns for suffix in _VALUE_SUFFIXES):
@@ -166,9 +169,10 @@ def _numbers(
 
 
 def _values(columns: Mapping[str, Array], name: str, magnitudes: bool) -> tuple[ComplexArray, FloatArray]:
-    """Return the complex values and the magnitudes of the coefficient `name` in a table, each NaN where it is absent.
+    """Return two arrays from a table: the complex values of the coefficient `name` (such as "rpp"), and its magnitudes.
 
-    With `magnitudes`, complex values are returned as magnitudes too.
+    They come from the columns NAME (or NAME_re and NAME_im) and NAME_abs, and are NaN where absent. If `magnitudes` is
+    true, the complex values are converted and moved into the second array, which leaves the first all NaN.
     """
     nothing = np.full(len(columns["frequency"]), np.nan)
     whole, size = columns.get(name, nothing + 0j), columns.get(f"{name}_abs", nothing).real
@@ -186,14 +190,17 @@ def _values(columns: Mapping[str, Array], name: str, magnitudes: bool) -> tuple[
 
 
 def _is_supported(columns: Mapping[str, Array], wave: str, fitted: Sequence[str]) -> BoolArray:
-    """Whether the reflection coefficient of `wave` ("pp" or "ps") is flagged as reliable in each row of a table.
+    """Whether, in each row of a table, the reflection coefficient of `wave` ("pp" or "ps") is reliable enough to fit.
 
-    Both the wave's own flag and the row's `supported` flag count, and a missing flag passes. The row's flag covers all
-    its waves, so it is ignored where a wave that is not being `fitted` is itself flagged as unreliable.
+    It is not if the wave's own flag, such as "rpp_supported", is 0. Nor is it if the row's overall "supported" flag is
+    0, unless that 0 is explained by the flag of a wave that is not listed in `fitted`. A missing flag counts as 1.
     """
 
     def fails(name: str) -> BoolArray:
-        """Whether the flag column `name` is 0 (unreliable) in each row of the table. A missing column marks none."""
+        """Return a mask of the table's rows whose reliability flag, in the column `name`, is 0.
+
+        The mask is all False if the table has no such column.
+        """
         return columns.get(name, np.ones(len(columns["frequency"]))) == 0
 
     excused = np.any([fails(f"r{other}_supported") for other in WAVES if other not in fitted], axis=0)
@@ -201,7 +208,11 @@ def _is_supported(columns: Mapping[str, Array], wave: str, fitted: Sequence[str]
 
 
 def _advice_for_no_rows(columns: Mapping[str, Array], waves: Sequence[str]) -> str:
-    """Return the advice for the error message when a coefficient table has no usable value of the `waves`."""
+    """Return the advice that ends the error message when a table has no usable PP or PS coefficient to invert.
+
+    If just one of the two `waves` would be usable alone, the advice is to fit that one. Otherwise it is to measure
+    again with a longer spread and record, or at other angles and frequencies.
+    """
     alone = [wave for wave in waves if f"r{wave}_supported" in columns and _is_supported(columns, wave, [wave]).any()]
     if len(alone) == 1 < len(waves):
         return f"fit {alone[0].upper()} alone, with waves set to {alone[0]}"

@@ -76,9 +76,9 @@ class Inversion:
         return brief_repr(self)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the inversion's misfit against layer thickness and kerogen content, with its solutions numbered.
+        """Draw the inversion's misfit against layer thickness and kerogen content, with its solutions marked.
 
-        Their confidence intervals are drawn as bars.
+        Bars show their confidence intervals. If thickness or kerogen content was held fixed, the map is a curve.
 
         Parameters
         ----------

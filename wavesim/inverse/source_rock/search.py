@@ -53,11 +53,13 @@ class MisfitMap(NamedTuple):
 def search(
     misfit: Misfit, thickness: FloatArray, kerogen: FloatArray, highest_allowed: Callable[[Trial], float]
 ) -> tuple[list[Trial], MisfitMap]:
-    """Find the local minima of the source-rock inversion's misfit, by a grid search and Levenberg-Marquardt descents.
+    """Find local minima of the source-rock inversion's misfit, by a grid search and Levenberg-Marquardt descents.
 
-    Return them best first, with the misfit on the grid of layer `thickness` [m] and `kerogen` content. Given the best
-    trial so far, `highest_allowed` returns the largest acceptable misfit. After the first few descents, valleys that
-    cannot reach below that are skipped.
+    Return the minima, best first, and a map of the misfit against layer `thickness` [m] and `kerogen` content. The
+    map's axes are three times finer than those given if the data are few, and it uses a sample of the data if they are
+    many. It shows the lowest misfit among the oil and water saturations tried. The map's six lowest valleys are
+    descended first. `highest_allowed` turns the best result into a misfit limit, and other valleys are descended only
+    if they might reach that limit.
     """
     work = misfit.unknowns.nodes(kerogen)[..., 0].size * len(thickness) * len(misfit.observed.frequency)
     if 9 * work < _EVALUATIONS:  # Few data leave narrow valleys, which look broken on a coarse map.
@@ -81,10 +83,12 @@ def search(
 def descend(
     misfit: Misfit, starts: FloatArray, held: IntArray | None = None, enough: FloatArray | None = None
 ) -> list[Trial]:
-    """Minimise the misfit by Levenberg-Marquardt from each of the trial models `starts`, and return the minima found.
+    """Run a Levenberg-Marquardt descent of the misfit from each row of `starts`, and return where each one ends.
 
-    For each start, `held` may index an unknown to keep fixed, and `enough` may give the predicted fall in squared
-    misfit under which to stop. The descents are vectorised, so together they cost little more than one by scipy.
+    `starts` is (descents, 4): thickness, kerogen content, oil and water saturation. `held`, if given, is the index of
+    one unknown to keep fixed in each descent. A descent ends after 80 steps, or when a step is predicted to lower the
+    squared misfit by less than its entry in `enough` (by default, a negligible amount). The descents are vectorised, so
+    together they cost little more than one by scipy.
     """
     if not len(starts):
         return []
@@ -118,7 +122,10 @@ def descend(
 
 
 def refine(misfit: Misfit, start: Trial) -> Trial:
-    """Polish a trial model to the misfit's minimum with scipy's `least_squares`. Return `start` if it is no worse."""
+    """Improve the trial model `start` by minimising the misfit with scipy's `least_squares`, within the bounds.
+
+    Return the improved trial, or `start` itself if the misfit did not fall.
+    """
     free = misfit.unknowns.free
     cell, low, high = misfit.cell[free], misfit.unknowns.low[free], misfit.unknowns.high[free]
     # scipy's first step is as long as its start, so that is made zero, and kept clear of the bounds.
@@ -126,9 +133,10 @@ def refine(misfit: Misfit, start: Trial) -> Trial:
     origin = np.clip(start.point[free], low + margin, high - margin)
 
     def points_at(steps: FloatArray) -> FloatArray:
-        """Convert the optimiser's variables to a bounded trial model (thickness, kerogen, oil, water), as (1, 4).
+        """Return the trial model that lies `steps` from the optimiser's starting model, clipped to the bounds.
 
-        `steps` are the changes in the free unknowns from the starting model, in cells of the search grid.
+        `steps` has one change for each fitted unknown, in cells of the search grid. The result has the shape (1, 4):
+        thickness, kerogen content, oil saturation and water saturation.
         """
         point = start.point.copy()
         point[free] = np.clip(origin + steps * cell, low, high)

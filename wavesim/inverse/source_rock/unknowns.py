@@ -47,10 +47,11 @@ class Unknowns:
         kerogen: ArrayLike,
         saturations: bool,
     ) -> "Unknowns":
-        """Build the unknowns of a source-rock inversion and their bounds, after checking the user's ranges.
+        """Set up the unknowns of a source-rock inversion, with their lower and upper bounds.
 
-        Those are of layer `thickness` [m] and `kerogen` volume fraction. With `saturations`, the oil and water
-        saturations are fitted too; otherwise they are held at those of `rock`.
+        `thickness` [m] and `kerogen` (a fraction of the rock's volume) are each a range or one fixed value, and a bad
+        one raises an InputError. If `saturations` is true, the oil and water saturations are fitted too; otherwise they
+        are held at those of `rock`. `attenuation` is the model's attenuation law.
         """
         fluids = [_SATURATIONS if saturations else (each, each) for each in (rock.oil, rock.water)]
         low, high = np.array([_bounds(thickness, "thickness"), _bounds(kerogen, "kerogen"), *fluids]).T
@@ -68,56 +69,67 @@ class Unknowns:
 
     @property
     def free(self) -> IntArray:
-        """The indices of the unknowns that are fitted, and not held fixed."""
+        """The indices, among (thickness, kerogen, oil, water), of the unknowns that are fitted and not held fixed."""
         return np.flatnonzero(self.low < self.high)
 
     def excess(self, points: FloatArray) -> FloatArray:
-        """Return by how much each trial source rock's kerogen + oil + water exceeds 0.999, as a penalty on the misfit.
+        """Return max(kerogen + oil + water - 0.999, 0) for each trial model of a source rock.
 
-        It is zero for a physically possible rock. The sum reaches 1 at a porosity of 1, and a trial can pass the limit
-        when the saturations are fitted.
+        `points` is (..., 4): thickness, kerogen as a fraction of the rock, and oil and water as fractions of the pore
+        space. The porosity, kerogen / (1 - oil - water), reaches 1 when the three add up to 1. So the result, of shape
+        (...), serves as a penalty that steers the inversion away from impossible porosities.
         """
         return np.maximum(points[..., KEROGEN:].sum(axis=-1) - _MAX_FILL, 0)
 
     def rock_at(self, point: FloatArray) -> SourceRock:
-        """Return the `SourceRock` that an inversion's trial `point` (thickness, kerogen, oil, water) describes."""
+        """Return the `SourceRock` that one trial model of the inversion describes.
+
+        `point` is (thickness, kerogen content, oil saturation, water saturation). The thickness is not used, and the
+        other three are scaled down if they add up to over 0.999.
+        """
         return self.template.replace(**dict(zip(("porosity", "oil", "water"), self._composition(point), strict=True)))
 
     def stiffness_at(self, points: FloatArray, constituents: Sequence[Stiffness]) -> Stiffness:
-        """Return the source rock's stiffness for each trial model, mixed from the stiffnesses of its `constituents`."""
+        """Return a source rock's density and stiffness for each trial composition, by mixing its constituents.
+
+        `points` is (..., 4): thickness (not used), kerogen content, oil saturation and water saturation. `constituents`
+        holds the stiffnesses of illite, kerogen, oil and water.
+        """
         return mixture(constituents, *self._composition(points), self.template.lenticular)
 
     def _composition(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Convert trial models (thickness, kerogen, oil, water) to a source rock's porosity, oil and water saturation.
+        """Convert trial models of a source rock to three arrays: porosity, oil saturation and water saturation.
 
-        The porosity includes the kerogen. A trial whose fractions add up to over 0.999 is scaled back to that.
+        `points` is (..., 4): thickness, kerogen as a fraction of the rock, and oil and water as fractions of the pore
+        space. The last three are first scaled down if they add up to over 0.999. The pores hold the kerogen as well as
+        the fluids, so the porosity is kerogen / (1 - oil - water).
         """
         kerogen, oil, water = np.moveaxis(points[..., KEROGEN:], -1, 0) / (1 + self.excess(points) / _MAX_FILL)
         return kerogen / (1 - oil - water), oil, water
 
     def nodes(self, kerogen: FloatArray) -> FloatArray:
-        """Return the source-rock compositions for the grid search: every `kerogen` content with a few fluid fills.
+        """Return the trial models for a grid search: each `kerogen` content with each trial pair of fluid saturations.
 
-        The shape is (pairs of saturations, kerogen contents, 4). The last axis is (thickness, kerogen, oil, water),
-        with the thickness left at zero.
+        The shape is (pairs of saturations, kerogen contents, 4). The last axis is (thickness, kerogen content, oil
+        saturation, water saturation), with the thickness left at zero.
         """
         return np.array([[(0.0, each, *fluids) for each in kerogen] for fluids in self._trial_fluids()])
 
     def _trial_fluids(self) -> list[tuple[float, float]]:
-        """Return the pairs of oil and water saturation to try in the source-rock inversion's grid search.
+        """Return the pairs (oil saturation, water saturation) to try in the source-rock inversion's grid search.
 
-        There is one pair if the saturations are fixed. Otherwise a few are enough, as thickness and kerogen content can
-        nearly compensate for any other pair.
+        Fixed saturations give one pair. Fitted ones give up to six, spread over the possible range. So few are enough
+        because changes in thickness and kerogen content can nearly mimic any other pair.
         """
         pairs = (0.02, 0.02), (0.25, 0.02), (0.02, 0.25), (0.2, 0.2), (0.5, 0.1), (0.1, 0.5)
         possible = [pair for pair in pairs if self.low[KEROGEN] + sum(pair) < _MAX_FILL]
         return possible if possible and OIL in self.free else [(self.low[OIL], self.low[WATER])]
 
     def axes(self, frequency: float) -> tuple[FloatArray, FloatArray]:
-        """Return the layer thicknesses [m] and kerogen contents that are the axes of the inversion's grid search.
+        """Return the layer thicknesses [m] and the kerogen contents that are the axes of the inversion's grid search.
 
-        They are so close that no valley of the misfit falls between them, for data up to `frequency` [Hz]. Raise an
-        InputError if that takes too many.
+        The steps are chosen so that, at `frequency` [Hz], the PS reflection from the layer's base shifts by no more
+        than about 0.6 rad between neighbours. Raise an InputError if that needs about two million grid nodes or more.
         """
         kerogen = np.linspace(self.low[KEROGEN], self.high[KEROGEN], _FEWEST_NODES)
         rock = self.stiffness_at(self.nodes(kerogen), [medium.stiffness(frequency) for medium in self.constituents])
@@ -136,12 +148,15 @@ class Unknowns:
 
 
 def trial_model(thickness: float, rock: SourceRock) -> FloatArray:
-    """Return the inversion's parameter vector (thickness [m], kerogen, oil, water) for a layer of this source rock."""
+    """Return the array (`thickness` [m], kerogen content, oil saturation, water saturation) for a layer of `rock`."""
     return np.array([thickness, rock.kerogen, rock.oil, rock.water])
 
 
 def _bounds(given: ArrayLike, key: str) -> tuple[float, float]:
-    """Return the lower and upper bounds from a range or from one fixed value, or raise an InputError for `key`."""
+    """Return (lower, upper) from a pair of bounds, or the same number twice from a single fixed value.
+
+    Raise an InputError that names the argument `key` unless `given` is one or two numbers with 0 <= lower <= upper.
+    """
     values = checks.numbers(given, key).ravel()
     if len(values) > 2 or not 0 <= values[0] <= values[-1]:
         shown = ", ".join(f"{each:g}" for each in values[:4])

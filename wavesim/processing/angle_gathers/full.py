@@ -52,10 +52,11 @@ class FullResponse:
 
     @cached_property
     def zones(self) -> IntArray:
-        """The index of the first interface in each zone, a group of closely spaced interfaces of the layered model.
+        """Group the layered model's interfaces into zones, and return the index of the first interface in each zone.
 
-        For each angle of the angle gather, a zone's reflection is computed at a single horizontal slowness. No zone
-        ends inside a thin fast bed, whose top alone would reflect far more than the whole bed does.
+        A zone holds the interfaces within an eighth of a wavelet period of its first, in two-way time. They share one
+        horizontal slowness for each angle of incidence. A zone is extended so as not to end inside a thin fast bed,
+        whose top alone would reflect far more than the whole bed does.
         """
         time, squares, firsts = self.reflectors.time, self.reflectors.critical_slowness**2, [0]
         allowed = np.flatnonzero((squares > _FAST_BED * self._local_mean(squares))[:-1])
@@ -65,14 +66,14 @@ class FullResponse:
 
     @property
     def _layers_below(self) -> IntArray:
-        """The index of the layer just under each zone (group of close interfaces)."""
+        """The index of the layer under the last interface of each zone (group of closely spaced interfaces)."""
         return np.append(self.zones[1:], len(self.reflectors.time))
 
     def _local_mean(self, values: FloatArray) -> FloatArray:
-        """Smooth `values`, one for each layer, to the scale that the wavelet resolves.
+        """Smooth a property of the layers over depth. `values` and the result both have one entry for each layer.
 
-        Each result is the mean over depth from that layer's top, down through a quarter of the wavelet's period in
-        two-way time.
+        Each result is the depth average from that layer's top down through a quarter of the wavelet's period in two-way
+        time, which is about the scale that the wavelet resolves.
         """
         profile = self.reflectors.profile
         top = np.append(0, profile.depths)
@@ -81,10 +82,10 @@ class FullResponse:
 
     @cached_property
     def _wanted(self) -> FloatArray:
-        """The horizontal slowness [s/m] of the P wave that meets each group of close interfaces at each angle.
+        """The P wave's horizontal slowness [s/m] for each angle of incidence at each group of nearby interfaces.
 
-        The shape is (angles of incidence, groups). The slowness is averaged over one wavelet period of two-way time
-        above the group, with the first layer continued upward.
+        The shape is (angles, groups). It is sin(angle) / velocity, averaged over one wavelet period of two-way time
+        above the group. Where that reaches above the model, the first layer is continued upward.
         """
         time = self.reflectors.time
         knots, ends = np.append(-self.period, time), time[self.zones]
@@ -94,10 +95,10 @@ class FullResponse:
 
     @cached_property
     def _nodes(self) -> FloatArray:
-        """The horizontal slownesses [s/m] at which the layers' plane-wave response is computed for an angle gather.
+        """The rising horizontal slownesses [s/m] at which the layers' plane-wave response is computed.
 
-        They are the exact ones for every angle of incidence at every depth, or a grid to interpolate from if that has
-        fewer.
+        An angle gather needs one slowness for each angle at each group of closely spaced interfaces. If that makes only
+        a few, the result holds exactly those. Otherwise it is a smaller grid from which to interpolate.
         """
         wanted, probes = np.unique(self._wanted), np.linspace(0, self._wanted.max(), _PROBES)
         # Conversions and multiples move with p, against the primaries, about as much as those do against the first.
@@ -117,10 +118,11 @@ class FullResponse:
         return 2 * np.cumsum(q * self.reflectors.layered.thicknesses[:-1], axis=1)[:, self.zones]
 
     def _propagates(self, p: FloatArray) -> BoolArray:
-        """Whether a P wave of horizontal slowness `p` [s/m] passes each zone of close interfaces, as (p, zones).
+        """Whether a P wave of each horizontal slowness `p` [s/m] gets through each group of closely spaced interfaces.
 
-        It must go on, without total reflection, for half a period of two-way time below the zone. It tunnels through
-        thin fast beds as long as the local mean of its squared vertical slowness is positive.
+        The shape is (slownesses, groups). The wave must propagate in the layers just above and below the group, and
+        must not be totally reflected between the top of the model and half a wavelet period below the group. Thin fast
+        beds do not stop it as long as the local mean of its squared vertical slowness is positive.
         """
         squares, tops = self.reflectors.squared_vertical_slowness(p), np.append(0, self.reflectors.time)
         is_open = np.logical_and.accumulate(np.array([self._local_mean(each) > 0 for each in squares]), axis=1)
@@ -129,10 +131,10 @@ class FullResponse:
 
     @cached_property
     def _neighbours(self) -> tuple[IntArray, FloatArray]:
-        """The indices and weights that interpolate the plane-wave response linearly in slowness, for an angle gather.
+        """The indices and weights for interpolating a plane-wave response linearly between the slownesses computed.
 
-        Both have the shape (2, angles, groups of close interfaces). They refer to the computed slownesses just below
-        and just above the one that gives that angle of incidence at that group.
+        An angle gather needs the response at one slowness for each angle and each group of closely spaced interfaces.
+        Both arrays are (2, angles, groups), for the computed slownesses just below and just above that one.
         """
         place = np.interp(self._wanted, self._nodes, np.arange(len(self._nodes)))
         low, high = np.floor(place), np.ceil(place)
@@ -140,17 +142,18 @@ class FullResponse:
 
     @cached_property
     def is_past_critical(self) -> BoolArray:
-        """Whether each angle of incidence is post-critical at or above each group of close interfaces.
+        """A mask (angles, groups) of the post-critical reflections from groups of closely spaced interfaces.
 
-        The shape is (angles, groups).
+        It is true where the P wave that would meet a group at that angle of incidence is totally reflected above the
+        group, in it, or within half a wavelet period below it.
         """
         return ~self._propagates(self._nodes)[self._neighbours[0][1], np.arange(len(self.zones))]
 
     def spectra(self, synthesis: AngleSynthesis, threads: int) -> ComplexArray:
-        """Return the layers' PP spectra (angles, frequencies), with multiples and losses, for an angle gather.
+        """Return the spectra (angles, frequencies) of the layers' PP angle gather, with multiples and losses.
 
-        The frequencies are `synthesis.omega`, and time is counted from the first interface. The wavelet is not
-        included.
+        The frequencies are `synthesis.omega`, and time is counted from the first interface. The wavelet and
+        post-critical reflections are left out. Batches of frequencies are shared among `threads` threads.
         """
         from wavesim.analytic.compiled.descent import truncated_responses  # It imports numba, which takes a while.
 
@@ -164,7 +167,10 @@ class FullResponse:
         shifts = (shifts - synthesis.scale[:, None] * (time[self.zones] - time[0])) * (weights > 0)
 
         def batch_response(first: int) -> ComplexArray:
-            """Return the layers' PP response (angles, frequencies) for a batch of frequencies from index `first`."""
+            """Return the layers' PP reflection response (angles, frequencies) for one batch of consecutive frequencies.
+
+            `first` is the index of the batch's first frequency.
+            """
             batch = slice(first, first + COMPLEX_LANES)
             # Each plane wave goes only as deep as some trace needs it at these frequencies.
             is_used = (weights > 0) & (synthesis.highest >= omega[first].real)[:, None]

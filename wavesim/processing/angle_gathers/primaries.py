@@ -52,9 +52,10 @@ def primary_coefficients(reflectors: Reflectors, physics: str, angles: FloatArra
 
 
 def spikes(coefficients: ComplexArray, time: FloatArray, omega: ComplexArray) -> ComplexArray:
-    """Return the spectrum (angles, frequencies) of a reflectivity series, at the angular frequencies `omega` [rad/s].
+    """Return the spectra (angles, frequencies) of reflectivity series: the sum over interfaces of R exp(-i omega t).
 
-    The spikes have the amplitudes `coefficients` (angles, interfaces), at exact times [s] that may lie between samples.
+    `coefficients` (angles, interfaces) holds the amplitudes R, and `time` [s] each interface's t, which need not fall
+    on a sample. `omega` holds the angular frequencies [rad/s].
     """
     parts = (slice(first, first + _BATCH) for first in range(0, len(time), _BATCH))
     return np.sum([coefficients[:, part] @ np.exp(-1j * np.outer(time[part], omega)) for part in parts], axis=0)

@@ -32,7 +32,10 @@ class Reflectors:
 
     @classmethod
     def of(cls, layered: LayeredModel, frequency: float) -> "Reflectors":
-        """Build the reflectors of flat layers, with their stiffnesses taken at `frequency` [Hz]."""
+        """Build the description of flat layers that gives the times and angles of their P reflections.
+
+        It holds each layer's stiffness at `frequency` [Hz], with and without attenuation, and the time-depth relation.
+        """
         lossy = layered.as_arrays(frequency)
         elastic = elastic_equivalent(lossy)
         return cls(layered, lossy, elastic, VelocityProfile.of(layered.depths(), elastic))
@@ -61,11 +64,11 @@ class Reflectors:
         return np.sin(angles)[:, None] / complex_velocity(self.elastic, "p", angles[:, None]).real[:, :-1]
 
     def obliquity(self, angles: FloatArray, period: float) -> FloatArray:
-        """Return the ratio of PP intercept time tau to two-way vertical time, at these `angles` of incidence [rad].
+        """Return the ratio of PP intercept time tau to two-way vertical time, at the `angles` of incidence [rad].
 
-        It is cos(angle) times a correction for anisotropy, which is a mean over the layers weighted by two-way time.
-        The first layer counts for six of the wavelet's `period` [s], whatever its thickness, so that a thin bed under
-        it does not dominate the mean.
+        It is cos(angle) in isotropic rock. Anisotropy multiplies it by vertical velocity / phase velocity, averaged
+        over the layers by their two-way times. In that average the first layer always counts for six times `period`,
+        the wavelet's period [s], so that a thin bed under it does not dominate.
         """
         speeds = complex_velocity(self.elastic, "p", angles[:, None]).real
         weights = np.append(_FIRST_LAYER * period, np.diff(self.time))

@@ -121,10 +121,10 @@ def _angles(given: ArrayLike) -> FloatArray:
 
 
 def _layers(given: _Request, pulse: Pulse) -> LayeredModel:
-    """Return the flat layers below z = 0 from which a synthetic angle gather is computed.
+    """Return the flat layers below z = 0 from which a synthetic angle gather of `given.model` is computed.
 
-    Velocity gradients are sliced into uniform layers, thin enough for the wavelet. Raise an InputError if the model is
-    gridded, is not flat, or has no interface below z = 0.
+    Velocity gradients are sliced into uniform layers, thin enough for the wavelet `pulse`. Raise an InputError if the
+    model is gridded, is not flat, or has no interface below z = 0.
     """
     model = given.model
     if model.grid is not None:
@@ -143,9 +143,10 @@ def _layers(given: _Request, pulse: Pulse) -> LayeredModel:
 
 
 def _times(reflectors: Reflectors, pulse: Pulse, given: _Request, traces: int) -> FloatArray:
-    """Return the sample times [s] of the angle gather, from 0 to the given end or to six periods past the last primary.
+    """Return the sample times [s] of a synthetic angle gather, from 0 in steps of `given.interval`.
 
-    Raise an InputError if the record ends before the first reflection, or if so many `traces` do not fit in memory.
+    They run to `given.end`, or by default to six wavelet periods after the last primary has died away. `traces` is the
+    number of traces. Raise an InputError if they would not fit in memory, or would end before the first reflection.
     """
     first, last = reflectors.time[[0, -1]]
     last = min(last, float(reflectors.profile.time(max(layered_model_of(given.model).depths(), default=0.0))))
@@ -172,10 +173,11 @@ def _traces(
     stretch: bool,
     threads: int | None,
 ) -> tuple[FloatArray, BoolArray]:
-    """Return the angle gather (angles, samples), and a mask of the post-critical samples that are to be muted.
+    """Compute a synthetic angle gather (angles, samples). Return it unmuted, with a mask of its post-critical samples.
 
-    `angles` are in radians, and `time` is two-way time [s]. `physics` is "full" or the name of a formula for the
-    primaries. With `stretch`, the wavelet has NMO stretch.
+    `pulse` is the wavelet, `angles` are angles of incidence [rad], and `time` is two-way time [s]. `physics` is "full"
+    for the whole response, or the name of a reflection formula for primaries only. If `stretch` is true, the wavelet
+    widens with angle as it does after NMO.
     """
     period, first = 1 / pulse.mean_frequency, all_reflectors.time[0]
     obliquity = all_reflectors.obliquity(angles, period)
@@ -219,7 +221,11 @@ def _omission_notes(model: Model, reflectors: Reflectors, physics: str) -> Itera
 
 
 def _mute_notes(muted: BoolArray, degrees: FloatArray, time: FloatArray) -> Iterator[str]:
-    """Yield a note on the number, angles and times of the samples `muted` as post-critical, if there are any."""
+    """Yield one message on how many samples of an angle gather were muted as post-critical, or nothing if none were.
+
+    `muted` is the mask (angles, samples), with the axes `degrees` and `time` [s]. The message also gives the smallest
+    angle and the span of time affected.
+    """
     if muted.any():
         first, last = time[muted.any(axis=0)][[0, -1]]
         where = f"from {degrees[muted.any(axis=1)].min():g} degrees on, between {first:.3f} and {last:.3f} s"

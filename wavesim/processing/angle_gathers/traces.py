@@ -33,9 +33,9 @@ class AngleSynthesis:
 
     @property
     def highest(self) -> FloatArray:
-        """The highest angular frequency [rad/s] in the wavelet of each trace of an angle gather.
+        """For each trace of an angle gather, the angular frequency [rad/s] above which its wavelet is negligible.
 
-        It differs between angles, as the wavelet is stretched. The layers' response is not needed above it.
+        It can differ between angles, as the wavelet may be stretched. The layers' response is not needed above it.
         """
         return 2 * np.pi * self.pulse.highest_frequency(_NEGLIGIBLE) / self.width
 
