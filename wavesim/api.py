@@ -27,20 +27,20 @@ _WORTH_A_HINT = 3  # the speed-up above which another method is suggested
 
 
 def work_for(run: Run, threads: int | None, remote: bool = False, executor: Any = None) -> Simulation | Survey:
-    """Return the object that simulates a run: a `Survey` for several shots, or a `Simulation` for one.
+    """Return the object that simulates a run: a `Survey` if it has several shots, and usually a `Simulation` if one.
 
-    A single shot for a `remote` worker is also a `Survey`, unless it takes snapshots. If a survey's shots are too large
-    for this machine, a worker of the `executor` chooses their grid and time step.
+    If `remote` is true, the work is for other processes, and one shot without snapshots also gets a `Survey`.
+    If a survey's shots are too large for this machine, a worker of the `executor` chooses their grid and time step.
     """
     is_survey = run.source.count > 1 or (remote and not run.snapshots)
     return Survey(run, threads, executor) if is_survey else Simulation(run, threads)
 
 
 def method_hints(run: Run, chosen: Plan, threads: int | None) -> list[str]:
-    """Return a hint to set the solver's method to "auto", if the run names no method and that would be much quicker.
+    """Return a list with a hint to set the solver's method to "auto", or an empty list if there is nothing to suggest.
 
-    `chosen` is the simulation plan, with its estimated run time, under the default method. The list is empty if there
-    is nothing to suggest.
+    The hint is given if the run names no method, and "auto" is estimated to be over three times as quick as `chosen`,
+    the simulation plan under the default method.
     """
     if "method" in run.solver.model_fields_set or run.solver.method == AUTO:
         return []
@@ -55,7 +55,7 @@ def method_hints(run: Run, chosen: Plan, threads: int | None) -> list[str]:
 
 
 def _with_hints(run: Run, chosen: Plan, threads: int | None) -> Plan:
-    """Return the `chosen` simulation plan, with a hint for the user if solver method "auto" would be much quicker."""
+    """Return the simulation plan `chosen`, with any hint about a quicker solver method appended to its notes."""
     return replace(chosen, notes=(*chosen.notes, *method_hints(run, chosen, threads)))
 
 
@@ -78,14 +78,14 @@ def plan(run: Run, *, threads: int | None = None) -> Plan:
 
 
 def simulate(run: Run, *, threads: int | None = None, progress: Progress | None = None, executor: Any = None) -> Result:
-    """Compute a run's gathers, by the method that `run.solver` names, to its `tolerance`.
+    """Simulate a shot or a survey, and return its gathers. `run.solver` sets the method and the target accuracy.
 
     With v the particle velocity, f the source and * a convolution in time, it solves
 
         density dv/dt = div(stress) + f,    d(stress)/dt = C * d(strain)/dt
 
-    where the spectrum of C is the rock's complex stiffness. Whatever may make the result wrong is issued as an
-    `AccuracyWarning`.
+    where the spectrum of C is the rock's complex stiffness. Known risks to the result's accuracy are issued as
+    an `AccuracyWarning`.
 
     Parameters
     ----------
@@ -113,7 +113,7 @@ def simulate(run: Run, *, threads: int | None = None, progress: Progress | None 
 
 
 def verify(result: Result, *, threads: int | None = None, progress: Progress | None = None) -> Verification:
-    """Measure the numerical error of simulated gathers, by simulating them again by an independent method.
+    """Estimate the numerical error of simulated gathers, by comparing them with a second, reference simulation.
 
     The reference is the most independent that is affordable: the reflectivity method, or else the other family of grid
     solver (finite-difference and Fourier, or spectral-element), or else a finer grid. The misfit is
@@ -164,6 +164,8 @@ def _warn_of(messages: tuple[str, ...]) -> None:
 def closed_form(run: Run) -> dict[str, Gather]:
     """Return a run's analytical gathers (2-D or 3-D Green's function) in a full space of the medium at its source.
 
+    Raises an InputError for P-SV waves in an anisotropic medium, which have no closed form.
+
     Parameters
     ----------
     run : Run
@@ -194,7 +196,7 @@ def run_survey(
     progress: Progress | None = None,
     verify: bool = False,
 ) -> None:
-    """Simulate a survey's shots and write them to an output folder, in memory that does not grow with their number.
+    """Simulate a survey's shots and write them to an output folder, rather than collect their gathers in memory.
 
     Each shot is stored when it is done, and repeating the call resumes with the missing shots.
 

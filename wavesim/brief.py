@@ -16,7 +16,10 @@ class Abridged(str):
 
 
 def abridged(value: Any) -> Any:
-    """Return a stand-in for `value` with a short repr: a long array, list, mapping or string is summarised or cut."""
+    """Return a version of `value` to show in a repr: a long array, list, mapping or string is summarised or cut.
+
+    A float is rounded to nine significant digits. Objects of other types are returned unchanged.
+    """
     if isinstance(value, np.ndarray) and value.size > _MOST_ITEMS:
         return Abridged(f"<{' x '.join(map(str, value.shape))} {value.dtype}>")
     if isinstance(value, np.ndarray | np.generic):

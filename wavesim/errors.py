@@ -102,10 +102,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def refuse_misspelt_column(name: str, known: Iterable[str], key: str, likeness: float) -> None:
-    """Raise an InputError if an unknown column's `name` resembles one of the `known` names.
+    """Raise an InputError if `name`, the heading of a table column that was not recognised, resembles a `known` one.
 
-    Other unknown columns are ignored, but ignoring a misspelt one would silently change the answer. `likeness` is the
-    similarity, from 0 to 1, that counts as a misspelling.
+    It catches misspellings, which would otherwise be ignored in silence. `likeness` is the least similarity, from
+    0 to 1, that counts as a misspelling, and `key` names the faulty input in the error.
     """
     if nearest := difflib.get_close_matches(name[:50], list(known), n=1, cutoff=likeness):
         raise InputError(f"unknown column; did you mean {nearest[0]}? If not, rename or remove it", key)

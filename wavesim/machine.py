@@ -41,7 +41,10 @@ class _FreeMemory(NamedTuple):
 
 
 def thread_count(threads: int | None) -> int:
-    """Return the number of threads to use: `threads`, or one for each core if None, and at most the usable cores."""
+    """Return the number of threads to use: `threads`, capped at the usable cores, or all those cores if it is None.
+
+    Raises an InputError if `threads` is less than 1.
+    """
     if threads is not None and threads < 1:
         raise InputError(f"{threads} is too few; give 1 or more", "threads")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -55,7 +58,7 @@ def free_memory() -> int:
 
 
 def require_memory(needed: float, what: str, advice: str, key: str = "solver") -> None:
-    """Raise a MemoryShortage if `needed` bytes are more than are free, before the system kills the process.
+    """Raise a MemoryShortage error if `needed`, a number of bytes, is more than the memory free to this process.
 
     The message reads "`key`: `what` need ... of memory and ... is free; `advice`".
     """
@@ -76,9 +79,9 @@ def binding_memory_limit() -> str:
 
 @contextmanager
 def worker_memory_limit(size: int | None) -> Iterator[None]:
-    """Within the `with` block, count a Dask worker's limit of `size` bytes of resident memory in memory checks.
+    """Make the free-memory checks inside the `with` block respect a Dask worker's memory limit of `size` bytes.
 
-    The worker is killed if it passes that size. None means no limit.
+    The limit is on resident memory, and None means no limit. Nothing is enforced here; Dask kills a worker over it.
     """
     token = _WORKER_LIMIT.set(size)
     try:
@@ -88,7 +91,10 @@ def worker_memory_limit(size: int | None) -> Iterator[None]:
 
 
 def require_disk(needed: float, folder: Path, advice: str, key: str) -> None:
-    """Raise an InputError if `needed` bytes are more than are free on the disk that holds `folder`."""
+    """Raise an InputError if `needed`, a number of bytes, is more than the free space on the disk that holds `folder`.
+
+    `key` names the input at fault, and `advice` ends the message.
+    """
     if needed > (free := shutil.disk_usage(folder).free):
         sizes = f"{_format_bytes(needed)} of disk and only {_format_bytes(free)} is free in {folder}"
         raise InputError(f"need {sizes}; make room there, use another disk, or {advice}", key)
@@ -135,7 +141,7 @@ def _memory_under_group_limits() -> Iterator[_FreeMemory]:
 
 
 def _cpu_quotas() -> Iterator[float]:
-    """Yield the CPU quota [cores] of each Linux control group of this process: its CPU time per period / period."""
+    """Yield the CPU limit [cores] of each Linux control group (cgroup) that limits this process's CPU time."""
     for group in _groups("cpu"):
         version_1 = _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
         for pair in (_numbers(group / "cpu.max"), version_1):
@@ -162,7 +168,10 @@ def _groups(controller: str) -> Iterator[Path]:
 
 @cache
 def _mounts(root: Path) -> list[tuple[str, list[str], str, Path]]:
-    """List the mounted cgroup file systems as (type, options, path of the group at the top, mount point)."""
+    """List the mounted Linux cgroup file systems as (type, options, cgroup that is mounted, mount point).
+
+    They are read from proc/self/mountinfo under `root`, the root folder of the file system.
+    """
     pattern = r"^\S+ \S+ \S+ (\S+) /(\S*) .* - (cgroup2?) \S* (\S+)$"
     found = re.findall(pattern, _text(root / "proc/self/mountinfo"), re.MULTILINE)
     return [

@@ -84,7 +84,7 @@ else:
         """The metaclass that makes `help` and tab completion show an input table's keys and hide pydantic's methods."""
 
         def __dir__(cls):
-            """List the class's public attributes, without those that pydantic defines."""
+            """List the class's public attributes for tab completion, without those that pydantic defines."""
             ours = (base for base in cls.__mro__ if not base.__module__.startswith(("pydantic", "builtins")))
             names = {name for base in ours for name in vars(base) if not name.startswith(("_", "model_"))}
             return sorted(names | {"__call__"} & vars(cls).keys())
@@ -151,10 +151,10 @@ class Spec(pydantic.BaseModel, metaclass=_HelpMetaclass):
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
     def __repr_args__(self) -> Any:
-        """Return the (name, value) pairs for the repr, with long values abridged.
+        """Return the (name, value) pairs of an input object's fields for its repr, with long values abridged.
 
-        Fields that are None are left out, as are those added since version 1 of the file format that have their
-        defaults.
+        Fields that are None are left out. So is any field that was added after version 1 of the input file format
+        and still has its default value.
         """
         shown = super().__repr_args__()
         return [(name, abridged(value)) for name, value in shown if value is not None and not self._is_unstated(name)]
@@ -164,16 +164,17 @@ class Spec(pydantic.BaseModel, metaclass=_HelpMetaclass):
 
     @model_serializer(mode="wrap")
     def _dump(self, dump: Any) -> dict[str, Any]:
-        """Serialise the input object to a dict, omitting fields newer than file format 1 that have their defaults.
+        """Serialise an input object to a dict, by pydantic's serialiser `dump`, without newer fields left at default.
 
-        The dict identifies a run's output folder, so a new optional field must not change it.
+        A newer field is one added after version 1 of the input file format. The dict is used to match a run to its
+        output folder, and omitting such fields keeps older folders matching.
         """
         return {key: value for key, value in dump(self).items() if not self._is_unstated(key)}
 
     def _is_unstated(self, key: Any) -> bool:
-        """Whether to omit a field from the serialised input, as it is newer than file format 1 and has its default.
+        """Whether the field `key` was added after version 1 of the input file format and still has its default value.
 
-        Omitting it lets output folders written before the field existed still match their input. The repr omits it too.
+        Such a field is omitted from the repr and the serialised input, so older output folders still match their run.
         """
         return key in self._later_keys and getattr(self, key) == type(self).model_fields[key].default
 
@@ -185,7 +186,7 @@ def refuse_repeats(names: tuple[str, ...], key: str) -> None:
 
 
 def refuse_unknown_keys(given: Iterable[str], known: Iterable[str]) -> None:
-    """Raise an InputError, with a spelling suggestion, for the first `given` key that is not `known`."""
+    """Raise an InputError for the first key in `given` that is not in `known`, suggesting what to write instead."""
     known = list(known)
     for key in given:
         if key not in known:
@@ -212,7 +213,10 @@ def _reword(detail: Mapping[str, Any], choices: Iterable[str] = ()) -> InputErro
 
 
 def _broken_rule(kind: str, context: Mapping[str, Any]) -> str:
-    """Return the rule behind a `kind` of pydantic error, worded to follow "it must"; "" for an unknown kind."""
+    """Return the requirement that a value failed, such as "be greater than 0", to follow "it must" in a message.
+
+    `kind` is the type of pydantic's validation error, and `context` holds its limits. An unknown kind gives "".
+    """
     if kind in ("too_short", "too_long"):
         bound, count = ("least", context["min_length"]) if kind == "too_short" else ("most", context["max_length"])
         found = "more" if context["actual_length"] is None else context["actual_length"]
@@ -228,13 +232,19 @@ def _keywords(annotation: Any) -> list[str]:
 
 
 def inclusive_range(start: float, stop: float, step: float) -> tuple[float, ...]:
-    """Return start, start + step, ... up to and including `stop`."""
+    """Return start, start + step, ... as far as `stop`, which is included if a step lands on it.
+
+    Raises an InputError if the step is zero or has the wrong sign, or if there are over a million values.
+    """
     # Fifteen digits drop the rounding noise of 0.1 * 3 and keep everything that a user can type.
     return tuple(float(f"{start + step * index:.15g}") for index in range(_range_length(start, stop, step)))
 
 
 def _range_length(start: float, stop: float, step: float) -> int:
-    """Count the values from `start` to `stop` inclusive. Raise an InputError for a wrong step or too many values."""
+    """Count the values start, start + step, ... as far as `stop`, which is included if a step lands on it.
+
+    Raises an InputError if the step is zero or has the wrong sign, or if there are over a million values.
+    """
     if step == 0 or (stop - start) / step < 0:
         raise InputError(f"a step of {step:g} never gets from {start:g} to {stop:g}; change the step or its sign")
     intervals = (stop - start) / step
@@ -265,7 +275,7 @@ def at_most(limit: int, noun: str, advice: str) -> BeforeValidator:
     """
 
     def check(value: Any) -> Any:
-        """Return a list or range unchanged, or raise an InputError if it has more values than the limit."""
+        """Return an input list or range unchanged, or raise an InputError if it holds more values than are allowed."""
         if (count := _series_length(value)) > limit:
             raise InputError(f"gives {count:,} {noun}, over the limit of {limit:,}; {advice}")
         return value
@@ -274,7 +284,10 @@ def at_most(limit: int, noun: str, advice: str) -> BeforeValidator:
 
 
 def _expand_series(value: Any) -> Any:
-    """Turn a number, an array or a { start, stop, step } table into a sequence of values."""
+    """Expand a { start, stop, step } table into its values, turn an array into a list, and wrap a number in a tuple.
+
+    A list or a tuple is returned unchanged.
+    """
     if isinstance(value, Mapping):
         span = _Range(**value)
         return inclusive_range(span.start, span.stop, span.step)

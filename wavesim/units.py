@@ -96,11 +96,14 @@ def choices(*kinds: str) -> str:
 
 
 def kind_of(key: str) -> str:
-    """Return the kind of quantity that a material's or a layer's key holds, such as "speed" for "vp"."""
+    """Return the kind of quantity of a material or layer property, such as "speed" for "vp", or else "number"."""
     return _KIND_OF_KEY.get(key, "number")
 
 
 def si_unit(key: str) -> str:
-    """Return the SI unit of a material's or a layer's key (degrees for the tilt), or "" if it is dimensionless."""
+    """Return the SI unit of a material or layer property, such as "m/s" for "vp", or "" if it has none.
+
+    The tilt is in degrees.
+    """
     kind = kind_of(key)
     return "" if kind == "number" else next(iter(_KINDS[kind]))

@@ -18,7 +18,10 @@ def ground_notes(model: Model) -> list[str]:
 
 
 def _grid_notes(model: Model, gridded: GriddedModel) -> Iterator[str]:
-    """Yield notes if the ground lies above or below the grid, or if air in the grid was replaced by rock."""
+    """Yield messages for the user if the ground surface reaches above or below a model's grid, or if air was replaced.
+
+    Air cells, and fluid cells above the ground, are replaced by the cell beneath them when the model is built.
+    """
     grid, ground, bottom = gridded.grid, surface_of(model), gridded.bounds[1][1]
     if grid.nz > 1 and ground.z.min() < -grid.dz / 2:
         yield f"the ground rises to z = {ground.z.min():g}, above the grid, whose top cells continue upward to it"

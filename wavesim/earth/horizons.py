@@ -29,11 +29,14 @@ class Horizons(ABC):
     @property
     @abstractmethod
     def sea_floor(self) -> Interface | None:
-        """The sea floor: the top of the first solid under a fluid, or None. In a grid it is a staircase."""
+        """The shallowest interface with a fluid above it and a solid below it, or None if the model has none.
+
+        In a gridded model it is a staircase along the edges of the cells.
+        """
 
     @property
     def smooth_sea_floor(self) -> Interface | None:
-        """The sea floor, with a gridded model's stair steps smoothed into a slope; None if there is no sea floor."""
+        """The sea floor as a line, smoothed if it is a gridded model's staircase; None if there is no sea floor."""
         return self.sea_floor
 
     @property
@@ -43,7 +46,10 @@ class Horizons(ABC):
 
     @cached_property
     def water_depth(self) -> Interface | None:
-        """The water depth [m] from the model's surface to the sea floor, as a line along x; None if no open water."""
+        """The thickness [m] of the water between the model's top surface and the sea floor, as a polyline along x.
+
+        It is 0 on land. The result is None if there is no sea floor, or no water that is open to the surface.
+        """
         floor = self._open_water_floor() if self.sea_floor else None
         depth = floor.not_above(self.ground).minus(self.ground) if floor else None
         return depth if depth and depth.z.max() > 0 else None
@@ -58,7 +64,11 @@ class Horizons(ABC):
         return np.where(self.is_fluid_at(x, ground), np.where(floor > ground, floor, np.inf), ground)
 
     def nearest_sea_floor(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the depth [m] of the sea floor (a solid under a fluid) vertically nearest each point, or infinity."""
+        """Return the depth [m] of the sea floor (fluid above, solid below) vertically nearest to each point (x, z) [m].
+
+        A layered model is searched at all depths, but a gridded model only within a cell or two of the point.
+        The depth is infinite where the search finds no sea floor.
+        """
         floors = self._floors_near(x, z)
         return floors[np.arange(len(x)), np.abs(floors - z[:, None]).argmin(axis=1)]
 
@@ -68,18 +78,26 @@ class Horizons(ABC):
 
     @property
     def _floors(self) -> list[Interface]:
-        """Every interface that has a fluid above it and a solid below it, from the top down."""
+        """The model's sea floors, as a list of interfaces that have a fluid above and a solid below.
+
+        By default the list holds only the shallowest one, and is empty if there is none.
+        """
         return [self.sea_floor] if self.sea_floor else []
 
     @abstractmethod
     def _open_water_floor(self) -> Interface | None:
-        """Return the sea floor if its water reaches the model's top surface; None if a solid covers the water."""
+        """Return the sea floor under water that is open to the model's top surface, not covered by a solid such as ice.
+
+        If a solid covers the water, a layered model gives None. A gridded model instead puts the line far above the
+        model in each column that has no open water.
+        """
 
     @abstractmethod
     def _floors_near(self, x: FloatArray, z: FloatArray) -> FloatArray:
-        """Return the depths [m] of the fluid-over-solid interfaces that may be vertically nearest to each point (x, z).
+        """Return candidate depths [m] for the sea floor nearest to each point (x, z) [m], as (points, candidates).
 
-        The shape is (points, candidates), since a model may have several such sea floors, one above another.
+        A sea floor is an interface with a fluid above and a solid below. A layered model offers each of its sea
+        floors, and a gridded model those within a cell or two of the point. Unused entries are infinite.
         """
 
 
@@ -99,7 +117,7 @@ class LayerHorizons(Horizons):
 
     @cached_property
     def _floors(self) -> list[Interface]:
-        """Every interface with a fluid above and a solid below, from the top down, unless wholly above the ground."""
+        """The interfaces with a fluid above and a solid below, top down, except any that topography wholly erodes."""
         fluid = self.layers.is_fluid()
         floors = [self.layers.interfaces[index] for index in np.flatnonzero(fluid[:-1] & ~fluid[1:])]
         return [floor for floor in floors if not self.has_surface or floor.reaches_below(self.ground)]
@@ -146,7 +164,7 @@ class GridHorizons(Horizons):
 
     @cached_property
     def _floor_rows(self) -> IntArray:
-        """For each column of the grid, the row of the first solid cell under a fluid, or 0 if there is none."""
+        """The row index of the first solid cell under a fluid cell in each grid column, or 0 if there is none."""
         grid, rows = self.gridded.grid, []
         for columns in column_chunks(slice(0, grid.nx), grid.nz):
             fluid = fluid_cells(grid, columns)

@@ -137,7 +137,7 @@ class Model(Spec):
 
     @model_serializer(mode="wrap")
     def _dump_without_empty_keys(self, dump: Any) -> dict[str, Any]:
-        """Serialise the model to a dict, leaving out every empty key except `attenuation`."""
+        """Serialise the earth model to a dict, leaving out each entry that is empty or None, except `attenuation`."""
         return {key: value for key, value in dump(self).items() if value or key == "attenuation"}
 
     def __eq__(self, other: object) -> bool:
@@ -272,12 +272,18 @@ def body_key(model: Model, index: int) -> str:
 
 
 def bodies_of(model: Model) -> tuple[tuple[Outline, Medium], ...]:
-    """Return the polygon and the medium of each body (inclusion) in the model. Later ones win where they overlap."""
+    """Return the outline and the medium of each body (inclusion) in the model, in the order they were given.
+
+    Where bodies overlap, the later one applies.
+    """
     return model._bodies
 
 
 def body_indices(model: Model, x: Values, z: Values) -> IntArray:
-    """Return the index of the body (inclusion) that holds each point [m], or -1. The last wins in an overlap."""
+    """Return the index of the body (inclusion) that holds each point (x, z) [m], or -1 for a point outside them all.
+
+    Where bodies overlap, the later one in the model's list applies.
+    """
     found = np.full(np.broadcast(x, z).shape, -1)
     for index, (outline, _) in enumerate(model._bodies):
         found[outline.holds(x, z)] = index
@@ -332,9 +338,10 @@ def surface_of(model: Model) -> Interface:
 
 
 def shifted_model(model: Model, height: float, grid: Grid | None) -> Model:
-    """Shift a model whose ground is level at z = `height` [m] so that the ground is at z = 0, for a solver.
+    """Return a copy of a model moved up by `height` [m], so that its level ground at z = `height` comes to z = 0.
 
-    For a gridded model, `grid` is its grid, shifted already. For a layered model it is None.
+    For a gridded model, `grid` is its grid, already shifted. For a layered model `grid` is None, and only the
+    geometry that the solvers read is moved: the copy's `layers` and `bodies` fields stay as the user gave them.
     """
     if grid is not None:
         return model.replace(grid=grid, surface=[(0.0, 0.0)], bodies=[lifted(each, height) for each in model.bodies])
@@ -365,6 +372,7 @@ def thicknesses_of(model: Model, sliced: LayeredModel | None = None) -> FloatArr
     """Return the thickness [m] of each layer of a flat model. The first counts from the surface; the last is infinite.
 
     If `sliced` is given, its layers (the model's, with gradients cut into slices) are measured instead.
+    Raises an InputError if the first layer lies wholly above the surface.
     """
     thicknesses = (sliced or layered_model_of(model)).thicknesses
     if model.surface is None:
@@ -377,8 +385,8 @@ def thicknesses_of(model: Model, sliced: LayeredModel | None = None) -> FloatArr
 def require_flat(model: Model, purpose: str, advice: str = "") -> None:
     """Raise an InputError unless the model is flat layers, with no inclusions, topography or tilted symmetry axis.
 
-    In the message, `purpose` completes "is not flat, which ...", as in "an angle gather needs", and `advice` replaces
-    the default remedy.
+    The message reads, for example, "is not flat, which `purpose`; `advice`", with a purpose such as "an angle gather
+    needs". If `advice` is empty, a default remedy is given.
     """
     layered = layered_model_of(model)
     if model.bodies:

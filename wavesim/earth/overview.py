@@ -36,10 +36,11 @@ def elastic_equivalent(c: Stiffness) -> Stiffness:
 
 
 def layer_properties(model: Model, layered: LayeredModel | None = None) -> dict[str, FloatArray]:
-    """Return each layer's vp, vs, density, Thomsen parameters, tilt, qp and qs at the reference frequency, by key.
+    """Return vp, vs, density, Thomsen's parameters, tilt, qp and qs by name, as arrays with one value for each layer.
 
-    A key that has its default in every layer is left out. The layers are the model's, each taken at its top, unless
-    `layered` gives others.
+    The values hold at the model's reference frequency, and at the top of a layer with a gradient. Anisotropy or
+    tilt that is 0 in every layer is left out, as is a Q that is infinite in every layer. If `layered` is given,
+    its layers are used in place of the model's.
     """
     layered = layered or layered_model_of(model)
     c = layered.as_arrays(reference_frequency(model))
@@ -59,12 +60,15 @@ def _properties(c: Stiffness, tilt: FloatArray) -> dict[str, FloatArray]:
 
 
 def _without_defaults(properties: dict[str, FloatArray]) -> dict[str, FloatArray]:
-    """Drop each anisotropy, tilt or Q array that has its default value everywhere. vp, vs and density are kept."""
+    """Return the property arrays without any Thomsen parameter or tilt that is all 0, or any Q that is all infinite."""
     return {key: each for key, each in properties.items() if key in UNITS or (each != USUAL[key]).any()}
 
 
 def body_properties(model: Model) -> dict[str, FloatArray]:
-    """Return each body's speeds, density, and any anisotropy, tilt and Q at the reference frequency, by key."""
+    """Return vp, vs, density and any anisotropy, tilt and Q by name, as arrays with one value per body (inclusion).
+
+    The values hold at the model's reference frequency.
+    """
     return layer_properties(model, LayeredModel(tuple(medium for _, medium in bodies_of(model)), ()))
 
 
@@ -82,8 +86,8 @@ def layers_on(model: Model, x: FloatArray, z: FloatArray) -> dict[str, FloatArra
 def properties_at(model: Model, x: FloatArray, z: FloatArray, with_q: bool = True) -> dict[str, FloatArray]:
     """Sample a layered or gridded model, with its bodies, on the grid of points `x` by `z` [m].
 
-    Returns arrays of shape (x, z) by key, with the keys of `layer_properties`: vp, vs, density and so on. Without
-    `with_q`, a grid's attenuation is ignored, which is quicker.
+    Returns arrays of shape (x, z) by name: vp, vs, density, and any anisotropy, tilt and Q. If `with_q` is false,
+    the attenuation of a gridded model's cells is ignored, which is quicker.
     """
     if (gridded := gridded_model_of(model)) is None:
         return layers_on(model, x, z)
@@ -102,9 +106,10 @@ def properties_at(model: Model, x: FloatArray, z: FloatArray, with_q: bool = Tru
 
 
 def extent_of(model: Model) -> tuple[list[float], list[float]]:
-    """Return lists of x and z [m] whose ranges cover the model's features and its ground, as limits for a plot.
+    """Return a list of x and a list of z [m], whose least and greatest values are the limits for a plot of the model.
 
-    A list is empty if nothing in the model sets a scale along that axis.
+    The limits take in its grid or interfaces, its inclusions, and the ground surface over them. A list is empty if
+    nothing in the model sets a scale along that axis.
     """
     x, z = _extent_of_rock(model)
     if model.surface is None:

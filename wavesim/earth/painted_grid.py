@@ -32,23 +32,26 @@ def needs_painting(model: Model) -> bool:
 
 
 def gridded_with_bodies(model: Model) -> GriddedModel | None:
-    """Return a model's grid with any inclusions (bodies) rasterised at its own cell size, or None if it is layered."""
+    """Return a gridded model with any inclusions (bodies) rasterised into unrefined cells, or None if it is layered.
+
+    The grid is extended where an inclusion reaches beyond it.
+    """
     return gridded_model_of(with_bodies_painted(model) if needs_painting(model) else model)
 
 
 def painting_error(model: Model, frequency: float, tolerance: float) -> float:
-    """Estimate the relative error in scattered waves that comes of rasterising a model's inclusions onto its grid.
+    """Estimate the relative error in scattered waves caused by rasterising a gridded model's inclusions into cells.
 
-    The cells are sized to meet `tolerance` up to `frequency` [Hz], so the error exceeds it only if the limit on their
-    number keeps them too large.
+    The estimate is proportional to the cell size over the shortest wavelength at `frequency` [Hz]. It equals
+    `tolerance`, for which the cells are sized, unless the limit on their number forces larger cells.
     """
     return _MISFIT_FACTOR * _cell_size(model, frequency, tolerance) / _shortest_wavelength(model, frequency)
 
 
 def _extent(model: Model) -> tuple[float, float, float]:
-    """Return the left, right and bottom limits [m] of a grid enlarged to hold all of a gridded model's inclusions.
+    """Return the left, right and bottom limits [m] of a model's grid, enlarged as needed to reach past its inclusions.
 
-    A grid's edge cells are extrapolated outward, so it must end beyond every inclusion.
+    A grid's edge cells are extrapolated outward without end, so they must lie outside every inclusion.
     """
     gridded, boxes = gridded_model_of(model), np.array([outline.bounds for outline, _ in bodies_of(model)])
     assert gridded is not None
@@ -58,7 +61,10 @@ def _extent(model: Model) -> tuple[float, float, float]:
 
 
 def _shortest_wavelength(model: Model, frequency: float) -> float:
-    """Return the shortest wavelength [m] at `frequency` [Hz] in and around a gridded model's inclusions."""
+    """Estimate the shortest wavelength [m] at `frequency` [Hz] in and around a gridded model's inclusions.
+
+    It uses the S speed along the symmetry axis in a solid, and the P speed in a fluid.
+    """
     gridded, media = gridded_model_of(model), [medium for _, medium in bodies_of(model)]
     assert gridded is not None
     for outline, _ in bodies_of(model):
@@ -68,9 +74,10 @@ def _shortest_wavelength(model: Model, frequency: float) -> float:
 
 
 def _cell_size(model: Model, frequency: float, tolerance: float) -> float:
-    """Return the cell size [m] at which to rasterise a model's inclusions for a relative waveform error `tolerance`.
+    """Return the cell size [m] at which to rasterise a gridded model's inclusions.
 
-    That holds up to `frequency` [Hz]. The size is raised if the grid would otherwise have over `_MOST_CELLS` cells.
+    It is chosen for a relative waveform error of about `tolerance` at `frequency` [Hz], but is raised if the grid
+    would then have over 20 million cells.
     """
     left, right, bottom = _extent(model)
     return max(
@@ -83,8 +90,8 @@ def _cell_size(model: Model, frequency: float, tolerance: float) -> float:
 def with_bodies_painted(model: Model, frequency: float | None = None, tolerance: float = 0.01) -> Model:
     """Return a gridded model with its circular and polygonal inclusions (bodies) rasterised into the grid's cells.
 
-    The result has no separate bodies. The cells are subdivided to keep the relative waveform error within `tolerance`
-    up to `frequency` [Hz]. With no frequency, they keep their size.
+    The result has no separate bodies, and its grid is extended to hold them. If `frequency` [Hz] is given, cells are
+    subdivided to aim at a relative waveform error of `tolerance` there, within a limit on their number.
     """
     gridded = gridded_model_of(model)
     assert gridded is not None
@@ -107,7 +114,8 @@ def with_bodies_painted(model: Model, frequency: float | None = None, tolerance:
 def _as_thomsen(values: Mapping[str, Values]) -> dict[str, Values]:
     """Convert a material's speeds or stiffnesses to vp, vs and Thomsen's parameters, keeping its density, tilt and Q.
 
-    In that form an isotropic rock stays exactly isotropic when it is stored in single precision.
+    `values` and the result map property names to numbers or arrays. In Thomsen's form an isotropic rock stays
+    exactly isotropic when it is stored in single precision.
     """
     rest = {key: values[key] for key in ("density", "tilt", *Q_KEYS) if key in values}
     if "vp" in values:
@@ -117,9 +125,10 @@ def _as_thomsen(values: Mapping[str, Values]) -> dict[str, Values]:
 
 
 def _body_values(material: object, cells: dict[str, Array]) -> dict[str, Values]:
-    """Return the vp, vs, density and other values of an inclusion's `material`, to be rasterised into the grid `cells`.
+    """Return an inclusion's `material` as vp, vs, density, Thomsen's parameters, tilt and Q by name, for rasterising.
 
-    If the inclusion has a Q that the grid lacks, an array of infinite Q is added to `cells` in place.
+    `cells` holds the host grid's property arrays by name. If the inclusion has a Q that they lack, an array of
+    infinite Q is added to them in place. A source rock, or a Q in another form than the grid's, is an InputError.
     """
     if not isinstance(material, Material):
         raise InputError("cannot be put on a grid; give the body's speeds and density", "source_rock")
@@ -133,10 +142,11 @@ def _body_values(material: object, cells: dict[str, Array]) -> dict[str, Values]
 
 
 def _paint(cells: dict[str, Array], body: Mapping[str, Values], outline: Outline, x: FloatArray, z: FloatArray) -> None:
-    """Rasterise one inclusion (`body`) into a grid's property arrays `cells`, in place; `x`, `z` [m] are cell centres.
+    """Rasterise one inclusion into `cells`, a grid's (nx, nz) property arrays by name, in place.
 
-    A cell that the `outline` cuts takes the mean density and the harmonic mean of the moduli, weighted by area. Its
-    other properties, and all of them where a fluid meets a solid, are those of the larger part.
+    `body` holds the inclusion's properties, `outline` is its shape, and `x` and `z` [m] are the cell centres. A cell
+    that the outline cuts takes the area-weighted mean density and harmonic mean of the P and S moduli. Its other
+    properties, and all of them where a fluid meets a solid, are those of the material that fills most of it.
     """
     (left, right, top, base), dx, dz = outline.bounds, x[1] - x[0], z[1] - z[0]
     box = slice(*np.searchsorted(x, [left - dx, right + dx])), slice(*np.searchsorted(z, [top - dz, base + dz]))

@@ -17,7 +17,10 @@ from wavesim.errors import InputError, errors_under
 
 
 def resolved_layers(model: Model, slicing: Slicing) -> LayeredModel:
-    """Reduce a model to uniform layers: depth gradients become thin slices, and inclusions layers that pinch out."""
+    """Return a layered model as a stack of uniform layers, with its depth gradients and inclusions converted to layers.
+
+    A gradient becomes thin slices, as `slicing` sets, and an inclusion becomes layers that pinch out sideways.
+    """
     return with_bodies(sliced_layers(model, slicing), bodies_of(model))
 
 
@@ -58,8 +61,10 @@ def _slices(
 ) -> Iterator[tuple[Medium, float]]:
     """Cut a layer with a depth gradient into uniform slices, and yield each slice's medium and base [m below `top`].
 
-    `base` is None for the bottom half-space, which is sliced down to `slicing.bottom` and for `slicing.extra_time` of
-    vertical travel time beyond. `above` holds the layers down to this one, for the travel time through them.
+    `rock` is the graded material between the interfaces `top` and `base`. For the bottom half-space `base` is None,
+    and slicing ends `slicing.extra_time` [s] of vertical travel below the depth `slicing.bottom`; `above` holds the
+    overlying layers, to count the time in them. Where the gradient makes the rock unphysical the slices end early,
+    but that is an InputError in the first slice or if `slicing.strict` is true.
     """
     anchor = None if slicing.anchor is None else slicing.anchor[1] - top.depth(slicing.anchor[0])
     thickness = np.inf if base is None else max(float(base.gaps_below(top)[1].max()), 0.0)
@@ -84,21 +89,25 @@ def _slices(
 
 @lru_cache(maxsize=20_000)
 def _cached_medium(material: Material, attenuation: Attenuation | None) -> Medium:
-    """Return a material's medium under an attenuation law, cached because a survey's shots need the same slices."""
+    """Return the `Medium` (stiffness at any frequency) of a material under an attenuation law. The result is cached."""
     return material._medium(attenuation)
 
 
 def _fastest_speed(medium: Medium, sh: bool) -> float:
-    """Return the higher of a medium's P speeds [m/s] along and across its axis, or SH speeds in a solid if `sh`."""
+    """Estimate a medium's highest speed [m/s], as the greater of those along and across its symmetry axis at 1 kHz.
+
+    They are P speeds, or SH speeds if `sh` is true and the medium is a solid. Each is sqrt(|modulus| / density), and
+    oblique directions are not examined.
+    """
     c = medium.stiffness(1e3)
     return float(np.sqrt(max(np.abs([c.c55, c.c66] if sh and not c.is_fluid else [c.c11, c.c33])) / c.density))
 
 
 def _time_down_to(above: LayeredModel, z: float, slicing: Slicing) -> float:
-    """Return the least one-way vertical time [s] from depth `slicing.bottom` down to `z` [m]; 0 if `z` is shallower.
+    """Estimate the one-way vertical time [s] from the depth `slicing.bottom` down to `z` [m]; 0 if `z` is shallower.
 
-    It limits how deep a gradient in the bottom half-space need be cut into uniform slices. Each interface of the layers
-    `above` is taken at its shallowest, and each layer at its fastest.
+    `above` is the layered model to travel through, as P waves, or SH waves if `slicing.sh` is true. Each interface is
+    taken at its shallowest point, and each layer at the greater of its speeds along and across its symmetry axis.
     """
     depths = np.maximum.accumulate([each.z.min() for each in above.interfaces])
     slowness = np.array([1 / _fastest_speed(medium, slicing.sh) for medium in above.media])

@@ -38,9 +38,10 @@ class VelocityProfile:
 
     @classmethod
     def of(cls, depths: FloatArray, c: Stiffness, sh: bool = False) -> "VelocityProfile":
-        """Build the P-wave profile, or the SH-wave profile if `sh`, from real stiffnesses with a value for each layer.
+        """Build a 1-D profile of vertical and NMO velocity, for P waves, or for SH waves if `sh` is true.
 
-        `depths` [m] are the interfaces. A fluid keeps its sound speed even in a profile for SH waves.
+        `c` holds real stiffnesses with one value for each layer, and `depths` [m] are the interfaces between the
+        layers. A fluid keeps its sound speed even in a profile for SH waves.
         """
         delta = thomsen_form(c)["delta"]
         is_shear = sh & (c.c55 > 0)
@@ -57,9 +58,10 @@ class VelocityProfile:
         return (integral_down(times, self.vertical, time) - integral_down(times, self.vertical, 0.0)) / 2
 
     def reflectors(self, source_z: float, receiver_z: float) -> tuple[FloatArray, FloatArray]:
-        """Return each arrival's zero-offset time [s] and RMS velocity [m/s], for source and receiver depths [m].
+        """Return the zero-offset times [s] and RMS velocities [m/s] of the direct wave and the primary reflections.
 
-        The first entry is the direct wave. The rest are the reflections from each interface below both depths.
+        `source_z` and `receiver_z` are depths [m]. In both arrays the direct wave comes first, and then one
+        reflection for each interface that lies below both depths.
         """
         deeper = max(source_z, receiver_z)
         z = np.append(deeper, self.depths[self.depths > deeper])
@@ -72,14 +74,17 @@ class VelocityProfile:
         return time, np.sqrt(np.where(is_later, spreading / np.where(is_later, time, 1), here))
 
     def rms(self, time: FloatArray, source_z: float = 0.0, receiver_z: float = 0.0) -> FloatArray:
-        """Return the RMS velocity [m/s] at each zero-offset `time` [s], for a source and a receiver at depths [m]."""
+        """Return the RMS velocity [m/s] of a reflection at each zero-offset `time` [s].
+
+        `source_z` and `receiver_z` are the depths [m] of the source and the receiver.
+        """
         knots, speeds = self.reflectors(source_z, receiver_z)
         spreading = np.interp(time, knots, knots * speeds**2) + self.nmo[-1] ** 2 * np.maximum(time - knots[-1], 0)
         is_later = time > max(knots[0], 0)
         return np.where(is_later, np.sqrt(np.abs(spreading) / np.where(is_later, time, 1)), speeds[0])
 
     def _integral(self, rates: FloatArray, z: Values) -> FloatArray:
-        """Integrate from z = 0 down to `z` [m] a quantity whose value in each layer is `rates`, such as slowness."""
+        """Integrate a quantity such as slowness from z = 0 to each depth `z` [m]. `rates` holds its value by layer."""
         return integral_down(self.depths, rates, z) - integral_down(self.depths, rates, 0.0)
 
 

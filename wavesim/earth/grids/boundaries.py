@@ -24,7 +24,7 @@ _NEAR_ENOUGH = 0.01  # the misplacement that `shifted_grid` accepts, as a fracti
 def smooth_floor(x: FloatArray, steps: FloatArray, dz: float) -> Interface:
     """Fit a smooth line to a gridded model's stair-stepped sea floor, whose depths are `steps` [m] at columns `x` [m].
 
-    The result keeps within half a cell height, `dz` / 2 [m], of the staircase.
+    At each column the line keeps within half a cell height, `dz` / 2 [m], of the given depth.
     """
     from scipy.interpolate import CubicSpline  # It takes a while, and few models need it.
 
@@ -48,10 +48,11 @@ def smooth_floor(x: FloatArray, steps: FloatArray, dz: float) -> Interface:
 
 
 def _whittaker_smoothed(line: FloatArray, dz: float) -> FloatArray:
-    """Smooth a gridded sea floor's depths [m], one for each column, by Whittaker's smoother on third differences.
+    """Return a smoothed copy of `line`, a sea floor's depth [m] in each grid column, by Whittaker's smoother.
 
-    The smoothing is repeated, each time holding more tightly the columns that moved further than rounding to cells `dz`
-    [m] high can explain.
+    That is a least-squares fit with a penalty on third differences. It is repeated, with more weight each time on
+    columns that moved further than rounding to cells `dz` [m] high can explain. A line of under five columns is
+    returned unchanged.
     """
     from scipy import linalg, ndimage, sparse
 
@@ -68,17 +69,17 @@ def _whittaker_smoothed(line: FloatArray, dz: float) -> FloatArray:
 
 
 def without_air(grid: Grid, ground: Interface) -> Grid:
-    """Return a model grid in which air, and fluid wholly above the ground, is replaced by the material beneath it.
+    """Return a model grid in which the air at the top of each column is replaced by the first material beneath it.
 
-    The stair-stepped base of such cells dips under a sloping ground surface, and would leave pockets of fluid below it.
-    If there are no such cells, the same grid object is returned.
+    Any fluid at the top of a column also counts as air if all its cell centres lie above the `ground` surface. Such
+    cells would otherwise leave pockets of fluid under a sloping ground. If there are none, `grid` itself is returned.
     """
     first = np.concatenate([_first_kept_rows(grid, ground, each) for each in column_chunks(slice(0, grid.nx), grid.nz)])
     if not first.any():
         return grid
 
     def filled(values: Array) -> Array:
-        """Return a property's (nx, nz) array with each column's air cells overwritten by the first cell under them.
+        """Return a copy of one grid property (nx, nz), with the air cells atop each column set to the value under them.
 
         Fluid that lies wholly above the ground surface counts as air.
         """
@@ -88,7 +89,10 @@ def without_air(grid: Grid, ground: Interface) -> Grid:
 
 
 def _first_kept_rows(grid: Grid, ground: Interface, columns: slice) -> IntArray:
-    """Return the first row in each of a grid's `columns` that is neither air nor fluid wholly above the ground."""
+    """Return, for each of a grid's `columns`, the index of the first row under the air at the top; 0 if there is none.
+
+    Air is fluid lighter than 100 kg/m3. Any fluid at the top also counts if all its cell centres lie above `ground`.
+    """
     fluid = fluid_cells(grid, columns)
     if not fluid[:, 0].any():
         return np.zeros(len(fluid), int)
@@ -98,10 +102,10 @@ def _first_kept_rows(grid: Grid, ground: Interface, columns: slice) -> IntArray:
 
 
 def shifted_grid(grid: Grid, height: float) -> tuple[Grid, float]:
-    """Shift a model grid up so that depth `height` [m] becomes z = 0, and drop the rows above that.
+    """Shift a model grid up so that the depth `height` [m] becomes z = 0, and drop the rows above that.
 
-    A grid's first sample is always at z = 0, so the rows are subdivided if `height` falls between two of them. Returns
-    the new grid, and the distance [m] by which resampling has misplaced the boundaries between rows.
+    Returns the new grid, and the distance [m] by which resampling has misplaced the boundaries between rows. To keep
+    that small the rows may be subdivided, since the first sample of a grid must lie at z = 0.
     """
     splits = np.arange(1, max(1, min(_MOST_SPLIT, _MOST_SPLIT_CELLS // (grid.nx * grid.nz))) + 1)
     edge = splits * (height / grid.dz + 0.5) - 0.5  # a whole number if the new rows' edges include the old ones'

@@ -40,18 +40,19 @@ Cells = dict[str, Array]
 
 
 def axis_for_shape(shape: tuple[int, ...], axis: str | None, nx: int | None, nz: int | None) -> str | None:
-    """Return the storage order of a model grid's input array: "z" if it is (nx, nz), or "x" if it is (nz, nx).
+    """Return which axis, "x" or "z", to read as the last of a model grid's input array, or None if `axis` is None.
 
-    This is the `axis` that the user stated (None if none), except that "x" gives way to "z" if `shape` can only be (nx,
-    nz).
+    The result is `axis`, the user's statement, with one exception. "x" is corrected to "z" if the array's `shape`
+    equals the grid's stated size (nx, nz) and is not square.
     """
     return "z" if axis == "x" and nx != nz and shape == (nx, nz) else axis
 
 
 def transposition_note(values: Array, axis: str | None) -> str:
-    """Return a message for the user if a gridded property (nx, nz), such as vp, looks transposed, or else "".
+    """Return a message for the user if `values`, a grid property (nx, nz) such as vp, looks transposed, or else "".
 
-    `axis` is the input array's last (fast) axis, "x" or "z", if the user stated it. Stating "z" turns the message off.
+    `axis` is the last axis of the input array as the user stated it: "x", "z" or None. There is no message if it
+    is "z", or if the grid is under six samples along either axis.
     """
     if axis == "z" or min(values.shape) < _FEWEST_LINES or not looks_transposed(values):
         return ""
@@ -60,15 +61,17 @@ def transposition_note(values: Array, axis: str | None) -> str:
 
 
 def looks_transposed(grid: Array) -> bool:
-    """Whether an array (nx, nz) looks transposed: it changes much more along x than with depth, as rock seldom does."""
+    """Whether an array (nx, nz) looks transposed: its samples differ over 1.5 times as much along x as with depth.
+
+    Rock seldom varies so. An array with fewer than three samples along either axis never counts.
+    """
     return min(grid.shape) > 2 and roughness(grid.T) > 1.5 * roughness(grid)
 
 
 def roughness(grid: Array) -> float:
-    """Return the mean absolute difference between neighbouring samples along the last axis of a 2-D array.
+    """Estimate the mean absolute difference between neighbouring samples along the last axis of a 2-D array.
 
-    Comparing it between the two axes shows whether a velocity grid is transposed. For speed only some lines are used,
-    but each in full, so that a lone interface is not missed.
+    For speed it uses at most 64 evenly spaced lines, each in full. A difference that is not finite counts as 0.
     """
     lines = np.unique(np.linspace(0, len(grid) - 1, _LINES).astype(int))
     with np.errstate(all="ignore"):
@@ -206,7 +209,7 @@ class Grid(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Raise an InputError, with the cell's position, if any cell of the grid is not a valid `Material`."""
+        """Raise an InputError if a cell of the grid is not a valid `Material`."""
         material_at(self, 0, 0)
         for columns in column_chunks(slice(0, self.nx), self.nz):
             cells = cells_of(self, columns, slice(None))
@@ -223,7 +226,10 @@ class Grid(Spec):
 
     @cached_property
     def _identity(self) -> dict[str, Any]:
-        """The grid's geometry and properties, with each array as its SHA-256 digest, for equality and hashing."""
+        """A dict of the grid's geometry and properties, with each array as its SHA-256 digest, to compare and hash.
+
+        A property that is one infinite number, such as a lossless Q, is left out.
+        """
         digests = {
             key: {"sha256": hashlib.sha256(value.data).hexdigest()} if np.ndim(value) else value
             for key, value in sorted(self.properties.items())
@@ -239,7 +245,10 @@ class Grid(Spec):
 
 
 def column_chunks(columns: slice, rows: int) -> Iterator[slice]:
-    """Split a slice of `columns` into chunks small enough to process at once, for a grid with this many `rows`."""
+    """Split `columns`, a slice of a grid's columns, into consecutive slices of about 200,000 cells or fewer.
+
+    `rows` is the number of cells in a column. Each slice has at least one column.
+    """
     step = max(1, _CELLS_AT_ONCE // rows)
     return (slice(first, min(first + step, columns.stop)) for first in range(columns.start, columns.stop, step))
 
@@ -264,7 +273,7 @@ def fluid_cells(grid: Grid, columns: slice) -> BoolArray:
 
 
 def material_at(grid: Grid, i: int, j: int) -> Material:
-    """Return the `Material` of the cell in column i and row j, or raise an InputError that gives its position."""
+    """Return the `Material` of the grid cell in column i and row j. Raise an InputError if its values are invalid."""
     try:
         return Material(**{key: float(value) for key, value in cells_of(grid, i, j).items()})
     except InputError as error:
@@ -272,7 +281,11 @@ def material_at(grid: Grid, i: int, j: int) -> Material:
 
 
 def refuse_cell(grid: Grid, error: InputError, i: int, j: int) -> NoReturn:
-    """Re-raise the `error` about an invalid material in grid cell (i, j), adding its position and advice for grids."""
+    """Raise `error`, which is about the material in a grid's column i and row j, again with a message for grids.
+
+    A NaN or a likely unit mistake gets its own advice. The cell's position is added, unless the grid is given by
+    single numbers or the error is about a missing property.
+    """
     problem, values = error.problem, grid.properties.get(error.key)
     if values is not None and np.isnan(values).any():
         problem = f"is NaN ({np.count_nonzero(np.isnan(values)):,} in all); fill the gaps"
@@ -308,10 +321,11 @@ def _warn_of_suspect_values(properties: Mapping[str, Any], unitless: list[str]) 
 def _in_si(
     key: str, value: Any, unit: Any, axis: str | None, sizes: Mapping[str, Any]
 ) -> tuple[Array | float, str | None]:
-    """Convert one material property of a model grid, such as vp, to SI: a number or a read-only float32 array (nx, nz).
+    """Convert one material property of a model grid to SI units, as a number or a read-only float32 array (nx, nz).
 
-    Returns the value, and the axis ("x" or "z") that was taken as the input array's last. `unit` and `axis` are what
-    the user stated for it, and `sizes` may hold the grid's nx and nz.
+    `key` is its name, such as "vp". `value` is a number, a 2-D array, or a table that holds one with its units.
+    `unit` and `axis` (the array's last axis, "x" or "z") are what the user stated, or None. `sizes` may hold nx and
+    nz. Returns the converted value and the last axis that was assumed, which is None if none was stated.
     """
     stated_axis = None
     if isinstance(value, Mapping):
@@ -346,7 +360,7 @@ def _in_si(
 
 
 def _shape_of(properties: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a model grid's nx and nz, as `given` by the user or else from the shape of its property arrays.
+    """Return a model grid's {"nx", "nz"}: from the user's arguments `given`, else from the `properties` arrays, else 1.
 
     Raises an InputError if the shapes disagree, or if nx is not given and water down the left edge suggests that the
     arrays are transposed.

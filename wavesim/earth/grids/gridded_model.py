@@ -35,9 +35,10 @@ class GriddedModel:
 
     @classmethod
     def of(cls, grid: Grid, attenuation: Attenuation | None) -> "GriddedModel":
-        """Build the solvers' view of a gridded earth model from a whole `grid` and its attenuation law.
+        """Build a `GriddedModel`, which the solvers read, from a whole `grid` and its attenuation law.
 
-        Raises an InputError if no physical medium can have the Q of an extreme cell, such as the most attenuating.
+        If the grid has a Q, its extreme cells (such as the most attenuating) are checked, and an InputError is raised
+        if one cannot be made into a physical medium.
         """
         gridded = cls(grid, attenuation, slice(0, grid.nx), slice(0, grid.nz))
         if any(key in grid.properties for key in Q_KEYS):
@@ -61,11 +62,14 @@ class GriddedModel:
         return _nearest_index((x - self.grid.x0) / self.grid.dx, self.columns)
 
     def row_at(self, z: Values) -> Values:
-        """Return the index of the grid row that holds each `z` [m]. A point between two cells belongs to the lower."""
+        """Return the index of the grid row that holds each `z` [m], or of the nearest edge row.
+
+        A depth on the boundary between two rows belongs to the deeper one.
+        """
         return _nearest_index(z / self.grid.dz, self.rows)
 
     def within(self, x: tuple[float, float], z: tuple[float, float]) -> "GriddedModel":
-        """Return the window of the grid that covers the ranges `x` and `z` [m], each given as (lowest, highest)."""
+        """Return the gridded model cropped to the cells in the ranges `x` and `z` [m], each as (lowest, highest)."""
         (left, right), (top, bottom) = self.column_at(np.array(x)).tolist(), self.row_at(np.array(z)).tolist()
         return replace(self, columns=slice(left, right + 1), rows=slice(top, bottom + 1))
 
@@ -78,7 +82,11 @@ class GriddedModel:
             refuse_cell(self.grid, error, i, j)
 
     def stiffness(self, cells: Cells, frequency: float) -> Stiffness:
-        """Return the complex stiffness of many cells at `frequency` [Hz], in the frames of their symmetry axes."""
+        """Return the stiffness [Pa] of grid cells at `frequency` [Hz], in the frames of their symmetry axes.
+
+        `cells` holds arrays of their properties (vp, density and so on) by name. The moduli are arrays of that shape,
+        and are complex if any cell attenuates.
+        """
         given = given_stiffness(cells)
         inverse_q = {key: 1 / cells[key] for key in Q_KEYS if key in cells}
         if self.attenuation is None or not any(each.any() for each in inverse_q.values()):
@@ -96,9 +104,10 @@ class GriddedModel:
         return Stiffness(*np.where(of_p > 0, by_qp, by_dilatation))._replace(density=given.density)
 
     def layers_at(self, x: float, z: float, reach: float = np.inf) -> LayeredModel:
-        """Approximate the gridded model's column through (x, z) [m] by flat layers, within `reach` [m] above and below.
+        """Approximate the grid's column at `x` [m] by flat layers, over the depths `z` - `reach` to `z` + `reach` [m].
 
-        Only strong contrasts between cells become interfaces. Each layer takes the medium of its cell nearest to z.
+        Only strong contrasts between cells become interfaces, at most the 100 strongest. Each layer takes the medium
+        of its cell nearest to `z`.
         """
         i, here = int(self.column_at(x)), int(self.row_at(z))
         top, bottom = self.row_at(np.array([z - reach, z + reach])).tolist()
@@ -146,12 +155,16 @@ class GriddedModel:
         return self._statistics.fastest
 
     def slowest_by_row(self, sh: bool) -> FloatArray:
-        """Return the approximate lowest speed [m/s] in each row: of SH waves if `sh`, else of qSV (P in a fluid)."""
+        """Return the approximate lowest speed [m/s] in each row of the grid, for SH waves if `sh` is true, else P-SV.
+
+        For P-SV it is the qSV speed in a solid and the P speed in a fluid. For SH, fluid cells are ignored, so a row
+        of fluid alone gets a huge value.
+        """
         return self._statistics.slowest[int(sh)]
 
     @property
     def lateral_contrast(self) -> float:
-        """The largest change in the logarithm of density or of a modulus from one column to the next."""
+        """The largest absolute jump in log(density), log(c33) or log(c55) between horizontally adjacent grid cells."""
         return self._statistics.lateral_contrast
 
     @property
@@ -209,7 +222,11 @@ class _Statistics:
 
 
 def _log_range(c: Stiffness) -> float:
-    """Measure the overall contrast among media: the widest range of log(density) or log(modulus), clipped to 0.01-1."""
+    """Return the overall contrast among media: the greatest log(max / min) of density, c11, c33 or c55.
+
+    `c` holds arrays with one value for each medium. A fluid's c33 stands in for its c55. The result is clipped to the
+    range 0.01 to 1.
+    """
     values = np.broadcast_arrays(c.density, c.c11, c.c33, np.where(c.c55 == 0, c.c33, c.c55))
     return float(np.clip(max(np.ptp(np.log(each)) for each in values), 0.01, 1))
 
@@ -220,9 +237,10 @@ def diagonal_modulus(c: Stiffness) -> FloatArray:
 
 
 def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
-    """Score each model cell on several named criteria, to find the slowest, fastest, lossiest and most anisotropic.
+    """Return arrays that score grid cells on named criteria, so that the highest score marks an extreme cell.
 
-    The "slowest" scores are squared slownesses [s2/m2], and the "fastest" scores are squared speeds [m2/s2].
+    `cells` holds the cells' properties by name, and `c` their stiffness. The criteria include "slowest" (squared
+    slowness [s2/m2]), "fastest" (squared speed [m2/s2]), "anisotropic", and 1/Q for each Q that the cells have.
     """
     fluid, diagonal = c.c55 == 0, diagonal_modulus(c)
     departure = np.abs(c.c11 - c.c33) + np.abs(c.c13 + 2 * c.c55 - c.c33) + np.abs(c.c66 - c.c55)
@@ -245,14 +263,14 @@ def _scores(cells: Cells, c: Stiffness) -> dict[str, Array]:
 
 
 def _contrasts(c: Stiffness, axis: int) -> FloatArray:
-    """Return the contrast between adjacent model cells along `axis`: the largest jump in log density, c33 or c55.
+    """Return the largest absolute jump in log(density), log(c33) or log(c55) between each pair of adjacent cells.
 
-    The jumps are absolute values, and there is one result for each pair of cells.
+    `c` holds arrays of the cells' stiffness, and the pairs are taken along their `axis`.
     """
     logs = (np.log(np.maximum(values, 1e-3).astype(np.float32)) for values in (c.density, c.c33, c.c55))
     return np.max([np.abs(np.diff(each, axis=axis)) for each in logs], axis=0)
 
 
 def _nearest_index(position: Values, among: slice) -> IntArray:
-    """Round fractional cell positions to the nearest index, with halves rounded up, and clip them to `among`."""
+    """Round positions [cells] to the nearest index, with halves rounded up, and clip them into the slice `among`."""
     return np.floor(np.clip(position + 0.5 + 1e-9, among.start, among.stop - 1)).astype(int)

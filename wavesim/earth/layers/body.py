@@ -57,7 +57,7 @@ class Body(MaterialTable):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        """Raise an InputError unless the body has exactly one of a circle and a valid polygon."""
+        """Raise an InputError unless an inclusion (body) is given either a circle or a valid polygon, but not both."""
         if (self.circle is None) == (self.polygon is None):
             raise InputError("give either circle or polygon, and not both", "circle")
         if self.polygon is not None:
@@ -86,7 +86,10 @@ def _corners(points: tuple[tuple[float, float], ...]) -> np.ndarray:
 
 
 def _check_polygon(corners: np.ndarray) -> None:
-    """Raise an InputError if a polygon has too many corners, crosses itself or has no area."""
+    """Raise an InputError if a polygon has too many corners, crosses itself or has no area.
+
+    `corners` holds complex numbers x + iz [m].
+    """
     if len(corners) > _MOST_CORNERS:
         raise InputError(f"has {len(corners):,} corners, over the limit of {_MOST_CORNERS:,}; thin them out", "polygon")
     if (point := crossing(corners)) is not None:

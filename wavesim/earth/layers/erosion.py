@@ -23,10 +23,10 @@ class InterfaceStack:
         self._uncut_base: Interface | None = None  # the last base under the cover, as given
 
     def add(self, layer: Layer) -> None:
-        """Append a layer's base to the model's interfaces, which are being built from the top down.
+        """Append a layer's base to a model's list of interfaces, which is being built from the top down.
 
-        Under topography, a base is truncated where it rises above the ground or into soil layers that follow the
-        ground.
+        If the model has topography, each base after the first is lowered wherever it would rise above the interface
+        before it. Raises an InputError if the layer has neither base nor thickness, or if its base crosses another.
         """
         top = self._uncut_base or self._cover
         if layer.base is not None:
@@ -44,9 +44,10 @@ class InterfaceStack:
         self.interfaces.append(base.not_above(self.interfaces[-1]) if is_cut else base)
 
     def _refuse_crossing(self, base: Interface) -> None:
-        """Raise an InputError if a layer's `base` crosses above the base of the layer over it.
+        """Raise an InputError if a layer's `base` rises above the base of the layer over it.
 
-        A crossing is allowed in the part that topography removes: above the ground, or in soil layers that follow it.
+        Crossings are allowed above the ground surface, and within any top layers that are draped over the topography
+        (those given by a thickness from the ground).
         """
         if self._uncut_base is None:
             return

@@ -84,9 +84,9 @@ class GradedRock(NamedTuple):
         return {key: getattr(self.top, key) + rate * depth for key, rate in self.rates.items()}
 
     def at(self, depth: float) -> Material:
-        """Return the material `depth` [m] below the layer's top.
+        """Return the material of a layer with a depth gradient, at `depth` [m] below the layer's top.
 
-        If the gradient makes it unphysical, the InputError gives the depth at which that begins.
+        If it is unphysical there, an InputError is raised that gives the depth at which it becomes so.
         """
         try:
             return self.top.replace(**self._values_at(depth))
@@ -105,8 +105,8 @@ class GradedRock(NamedTuple):
     def edges(self, slicing: Slicing, anchor: float | None) -> Iterator[float]:
         """Yield the base [m below the layer's top] of each thin uniform slice that approximates a depth gradient.
 
-        The slices go on downward without end, as thick as `slicing` allows. If `anchor` [m below the top] is given and
-        not negative, one slice is centred on it.
+        The slices go on downward without end, about as thick as `slicing` allows. If `anchor` [m below the top] is
+        given and not negative, one slice is centred on it, except that the first slice always starts at the top.
         """
         middle = anchor if anchor is not None and anchor >= 0 else self._slice_thickness(0.0, slicing) / 2
         depth, above = middle + self._slice_thickness(middle, slicing) / 2, []

@@ -57,9 +57,10 @@ class Interface:
         return Interface(x, np.concatenate([[self.depth(left)], self.z[inside], [self.depth(right)]]))
 
     def gaps_below(self, above: "Interface") -> tuple[FloatArray, FloatArray]:
-        """Return positions x [m], and the depth of this interface minus the depth of `above` [m] at each.
+        """Return positions x [m], and at each the depth [m] of this interface minus that of the interface `above`.
 
-        The positions are on either side of every corner of both lines, so they include the least and the greatest gap.
+        The positions are at and just left of each corner of both lines, unsorted. So the differences include the
+        least and the greatest anywhere.
         """
         corners = np.concatenate([self.x, above.x])
         x = np.concatenate([np.nextafter(corners, -np.inf), corners])
@@ -108,7 +109,10 @@ class Interface:
 
 
 def distance_to_sides(corners: ComplexArray, points: ComplexArray) -> FloatArray:
-    """Return the distance [m] from each point to the polyline through `corners`. Both are complex, x + iz [m]."""
+    """Return the distance [m] from each of `points` to the open polyline through `corners`.
+
+    Both arrays hold positions as complex numbers x + iz [m].
+    """
     nearest = np.full(len(points), np.inf)
     for start, step in zip(corners[:-1], np.diff(corners), strict=True):
         apart = points - start

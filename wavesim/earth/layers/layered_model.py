@@ -57,13 +57,16 @@ class LayeredModel:
         return LayeredModel((self.media[self.index_at(x, z)],), ())
 
     def levelled(self, x: float) -> "LayeredModel":
-        """Return the 1-D model at `x` [m]: flat layers at the depths that the interfaces have there."""
+        """Return the 1-D model at `x` [m]: flat layers at the depths that the interfaces have there.
+
+        Layers that have no thickness there are dropped, and neighbouring layers of equal media are merged.
+        """
         return LayeredModel(self.media, tuple(map(Interface.level, self.depths(x)))).without_empty_layers()
 
     def around(self, z: float, reach: float, from_top: bool) -> "LayeredModel":
-        """Return a flat layered model cropped to the layers within `reach` [m] of depth `z` [m].
+        """Return a flat layered model cropped to the layers within `reach` [m] of the depth `z` [m].
 
-        With `from_top`, all the shallower layers are included too.
+        If `from_top` is true, all the shallower layers are kept too.
         """
         first, last = self.index_at(0.0, [z - reach, z + reach])
         return self.part(0 if from_top else first, last)
@@ -78,10 +81,10 @@ class LayeredModel:
         return LayeredModel(self.media[first : last + 1], self.interfaces[first:last])
 
     def seams(self, x: FloatArray) -> BoolArray:
-        """Return a mask (interfaces, x) of where an interface has one medium on both sides, and so cannot reflect.
+        """Return a mask (interfaces, x) of where an interface has the same medium on both sides, and so cannot reflect.
 
-        That happens where all the layers between two equal media have pinched out, as they do beside an inclusion
-        (body).
+        That happens at positions `x` [m] where the layers between two equal media have pinched out, as they do beside
+        an inclusion. For a model whose interfaces are all flat, the mask is all false.
         """
         kinds = {medium: kind for kind, medium in enumerate(self.media)}
         if self.is_flat or len(kinds) == len(self.media):
@@ -128,7 +131,8 @@ class LayeredModel:
 def integral_down(depths: FloatArray, rates: FloatArray, z: FloatArray | float) -> FloatArray:
     """Integrate a piecewise-constant function of depth from the first interface (z = 0 if there is none) to `z`.
 
-    `depths` are the interfaces, and `rates` the function's value in each layer. Slowness, for example, gives time.
+    `depths` holds the n depths of the interfaces, and `rates` the function's value in each of the n + 1 layers.
+    Slowness, for example, gives travel time. Above the first interface the integral runs backward.
     """
     if not len(depths):
         return rates[0] * np.asarray(z)

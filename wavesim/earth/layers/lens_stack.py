@@ -38,7 +38,8 @@ class _RockLens(NamedTuple):
 def with_bodies(layered: LayeredModel, bodies: Sequence[tuple[Outline, Medium]]) -> LayeredModel:
     """Return the layered model with polygonal inclusions (`bodies`) inserted as extra layers that pinch out sideways.
 
-    Where bodies overlap, the later one replaces the earlier.
+    Each body is an (outline, medium) pair. Where bodies overlap, the later one applies. Raises an InputError if they
+    would cut the interfaces into too many pieces.
     """
     lenses, pieces = [_RockLens(*lens, medium) for outline, medium in bodies for lens in outline.lenses], 0
     for batch in _batches(lenses):
@@ -51,10 +52,10 @@ def with_bodies(layered: LayeredModel, bodies: Sequence[tuple[Outline, Medium]])
 
 
 def _batches(lenses: list[_RockLens]) -> Iterator[list[_RockLens]]:
-    """Yield lenses (pieces of polygonal inclusions) in batches that can each be inserted into a layered model at once.
+    """Group lens-shaped inclusions into batches, and yield each as a top-down stack of layers that pinch out sideways.
 
-    A lens becomes a layer that pinches out at both ends. The lenses of a batch are reshaped and ordered from the top
-    down so that their boundaries never cross. Inserting them singly would take quadratic time.
+    No two boundaries in a batch cross, so it can be inserted into a layered model in one pass, which is quicker than
+    one lens at a time. Overlapping lenses go into successive batches, or may be merged if they are of one medium.
     """
     waiting: list[_RockLens] = []
     for (_, is_level), same in groupby(lenses, lambda lens: (lens.medium, _has_level_seam(lens))):
@@ -77,19 +78,20 @@ def _has_level_seam(lens: _RockLens) -> bool:
 
 
 def _clear_groups(lenses: list[_RockLens]) -> list[list[_RockLens]]:
-    """Split lens-shaped inclusions into groups with no overlaps, so that each group can enter a layered model at once.
+    """Split lens-shaped inclusions into groups, in each of which no two overlap or come too close to be stacked.
 
-    The groups are in order of insertion, such that a later lens replaces an earlier one that it overlaps.
+    Of two lenses that overlap, the later in `lenses` goes into a later group. So inserting the groups into a layered
+    model in order puts it on top.
     """
     numbers = np.array(list(_group_numbers(lenses)))
     return [[lenses[index] for index in np.flatnonzero(numbers == number)] for number in np.unique(numbers)]
 
 
 def _group_numbers(lenses: list[_RockLens]) -> Iterator[int]:
-    """Yield for each lens-shaped inclusion the round in which to insert it into a layered model, counted from 0.
+    """Yield a group number, from 0, for each lens-shaped inclusion, such that lenses which collide get different ones.
 
-    It is 0 for a lens that meets no earlier lens, and otherwise one more than the highest of those it meets. So lenses
-    that overlap are inserted in their given order.
+    Two lenses collide if they overlap or come too close to be stacked as layers. A lens gets 0 if it collides with no
+    earlier lens, and otherwise one more than the highest number among those it collides with.
     """
     boxes = np.array([(each.top.x[0], each.top.x[-1], each.top.z.min(), each.base.z.max()) for each in lenses])
     (left, right, top, base), numbers = boxes.reshape(-1, 4).T, np.zeros(len(lenses), int)
@@ -110,8 +112,8 @@ def _middle(lens: _RockLens) -> float:
 def _are_clear(one: _RockLens, other: _RockLens) -> bool:
     """Whether two lens-shaped inclusions are far enough apart to be stacked as layers whose boundaries do not cross.
 
-    The upper one must lie wholly above the lower one's top, extended by a downward ramp from each tip. If their
-    mid-depths are equal, the test must hold with each as the upper one.
+    The top of the deeper lens (by mid-depth) is extended by a downward ramp from each tip, and no part of the
+    shallower lens may lie below that line. At equal mid-depths, this must hold both ways round.
     """
     for upper, lower in ((one, other), (other, one)):
         if _middle(upper) <= _middle(lower):
@@ -122,9 +124,10 @@ def _are_clear(one: _RockLens, other: _RockLens) -> bool:
 
 
 def _with_ramps(top: Interface, bottom: float) -> Interface:
-    """Return the `top` of a lens-shaped inclusion, extended from each tip by a ramp down to at least `bottom` [m].
+    """Return the line `top`, the upper edge of a lens-shaped inclusion, extended outward and down from both its ends.
 
-    Shallower interfaces are bent over this line to pass the inclusion. Vertical sides would be mistaken for faults.
+    Each extension is a ramp of slope 2 down to the depth `bottom` [m]. An end that is already as deep gets no ramp.
+    Other interfaces are draped over the result, and vertical sides would make them look like faults.
     """
     z = np.maximum(top.z[[0, -1]], bottom)
     x = top.x[[0, -1]] + np.array([-1, 1]) * (z - top.z[[0, -1]]) / _RAMP
@@ -150,10 +153,10 @@ def _bent_apart(lenses: list[_RockLens]) -> list[_RockLens]:
 
 
 def _united(lenses: list[_RockLens]) -> list[_RockLens]:
-    """Merge overlapping lens-shaped inclusions of one medium into stacked slabs that fill their union, top down.
+    """Return the union of overlapping lens-shaped inclusions of one medium, as a top-down stack of slabs.
 
-    Both tips of each lens must lie at one depth. The union is cut horizontally at those depths, so that the slabs can
-    be inserted into a layered model as layers that do not overlap.
+    Each lens must have its left and right tips at the same depth. The union is cut horizontally at the lenses' tip
+    depths, so the slabs do not overlap and can be inserted into a layered model as layers.
     """
     lenses = sorted(lenses, key=lambda each: each.top.z[0])
     highest = list(accumulate((each.top for each in reversed(lenses)), Interface.not_below))[::-1]
@@ -166,10 +169,10 @@ def _united(lenses: list[_RockLens]) -> list[_RockLens]:
 
 
 def _visible_interfaces(layered: LayeredModel, batch: list[_RockLens]) -> list[range]:
-    """Return which of a model's interfaces may remain in each gap of a vertical stack of lens-shaped inclusions.
+    """Return the indices of a layered model's interfaces that may show above, between and below a stack of inclusions.
 
-    There is one range of interface indices for each gap: above the first lens of the `batch`, between each lens and the
-    next, and below the last. The other interfaces need not be copied there when the lenses are inserted.
+    `batch` holds n lens-shaped inclusions from the top down. The result is n + 1 ranges of indices: for the space
+    above the first lens, between each lens and the next, and below the last. They are judged by depth range alone.
     """
     highest, lowest = np.array([(each.z.min(), each.z.max()) for each in layered.interfaces]).reshape(-1, 2).T
     firsts = [0, *(int((lowest <= each.base.z.min()).sum()) for each in batch)]
@@ -178,9 +181,10 @@ def _visible_interfaces(layered: LayeredModel, batch: list[_RockLens]) -> list[r
 
 
 def _overlaid(layered: LayeredModel, batch: list[_RockLens], spans: list[range]) -> LayeredModel:
-    """Return the layered model with a top-down stack of lens-shaped inclusions inserted as layers that pinch out.
+    """Return the layered model with lens-shaped inclusions inserted into it, as layers that pinch out sideways.
 
-    `spans` are the indices of the model's interfaces to keep above, between and below the lenses of the `batch`.
+    `batch` holds n lenses from the top down. `spans` holds n + 1 ranges: the indices of the model's interfaces to keep
+    above the first lens, between each lens and the next, and below the last.
     """
     media: list[Medium] = []
     interfaces: list[Interface] = []

@@ -34,7 +34,7 @@ class Outline:
 
     @classmethod
     def of_circle(cls, x: float, z: float, radius: float) -> "Outline":
-        """Build the outline of a circle [m], as a regular polygon with the same area."""
+        """Build the outline of a circle with centre (x, z) and `radius` [m], as a regular 180-gon of the same area."""
         step = 2 * np.pi / _CIRCLE_SIDES
         half = radius * np.sqrt(step / np.sin(step)) * np.exp(1j * step * np.arange(1, _CIRCLE_SIDES // 2))
         tip = abs(half[0])
@@ -48,7 +48,10 @@ class Outline:
 
     @cached_property
     def inner_point(self) -> tuple[float, float]:
-        """The (x, z) [m] of a point deep inside the polygon: the vertical chord's mid-point farthest from any side."""
+        """The (x, z) [m] of a point well inside the polygon.
+
+        Of the mid-points of vertical chords at 39 evenly spaced x, it is the one farthest from the polygon's sides.
+        """
         x = np.linspace(*self.bounds[:2], 41)[1:-1]
         x, z = np.hstack([[x, (top.depth(x) + base.depth(x)) / 2] for top, base in self.lenses])
         best = (self.distance(x, z) * self.holds(x, z)).argmax()
@@ -77,7 +80,10 @@ class Outline:
 
 
 def crossing(corners: ComplexArray) -> complex | None:
-    """Return a point x + iz [m] at which a polygon crosses or touches itself, or None if it is a simple polygon."""
+    """Return a point at which two non-adjacent sides of a polygon cross or touch, or None if none is found.
+
+    `corners` and the result are complex numbers x + iz [m]. Parallel sides are not compared.
+    """
     sides = np.roll(corners, -1) - corners
     for index, (start, side) in enumerate(zip(corners[:-2], sides, strict=False)):
         others = slice(index + 2, None if index else -1)
@@ -90,15 +96,15 @@ def crossing(corners: ComplexArray) -> complex | None:
 
 
 def _cross(a: Values, b: Values) -> Array:
-    """Return the cross product of 2-D vectors that are held as complex numbers."""
+    """Return the scalar cross product ax bz - az bx of 2-D vectors that are held as complex numbers x + iz."""
     return (np.conj(a) * b).imag
 
 
 def _lenses(corners: ComplexArray) -> tuple[Lens, ...]:
-    """Cut a polygon, with `corners` x + iz [m], into pieces (lenses) that each have one top and one base at every x.
+    """Cut a polygon into pieces (lenses) that each have a single top line and a single base line.
 
-    Such a piece can be treated as a layer that pinches out. Vertical lines through all corners cut the polygon into
-    trapezia, and each is joined to one that it touches on its left.
+    `corners` holds complex numbers x + iz [m]. Vertical lines through the corners cut the polygon into trapezia, and
+    those that touch are chained from left to right. Each piece can be treated as a layer that pinches out.
     """
     a, b = corners, np.roll(corners, -1)
     left, right = np.where(a.real < b.real, [a, b], [b, a])
@@ -119,9 +125,9 @@ def _lenses(corners: ComplexArray) -> tuple[Lens, ...]:
 
 
 def _lens(chain: list[tuple[float, float, float]]) -> Lens:
-    """Build a lens (a piece of a polygon, as a top and a base line) from left-to-right rows of (x, top, base) [m].
+    """Build a lens (a piece of a polygon, as a top line and a base line) from `chain`, rows of (x, top z, base z) [m].
 
-    The base is closed onto the top at both ends, so that the lens pinches out there.
+    The rows run from left to right. At both ends the base is joined vertically to the top, which closes the lens.
     """
     (first, first_top, _), (last, last_top, _) = chain[0], chain[-1]
     x, top, base = np.array([(first, first_top, first_top), *chain, (last, last_top, last_top)]).T

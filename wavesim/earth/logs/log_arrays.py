@@ -26,9 +26,10 @@ def model_from_log(
     attenuation: Attenuation | Mapping[str, Any] | None = None,
     **keys: Any,
 ) -> Model:
-    """Backus-average a well log into VTI layers, as a [log] table does with a file.
+    """Build a layered earth model from well-log arrays, by Backus-averaging them into VTI layers.
 
-    Samples that are NaN, masked or impossible are filled in, and spikes are dropped. The model's `notes` say where.
+    Samples that are NaN, masked or impossible are filled in, and by default spikes are replaced too. The model's
+    `notes` report the edits. A [log] table in a model file does the same with a log file.
 
     Parameters
     ----------
@@ -69,7 +70,10 @@ def model_from_log(
 
 
 def _samples(given: ArrayLike, key: str) -> FloatArray:
-    """Convert a log curve to a float array with NaN for masked samples, or raise an InputError for `key`."""
+    """Convert a log curve to a float array, with NaN for masked samples.
+
+    Raises an InputError that names the argument `key` if the curve is not numeric.
+    """
     try:
         return np.ma.filled(np.ma.asarray(given).astype(float, casting="unsafe"), np.nan)
     except (TypeError, ValueError):
@@ -77,9 +81,9 @@ def _samples(given: ArrayLike, key: str) -> FloatArray:
 
 
 def _curve(given: ArrayLike | None, key: str, count: int) -> FloatArray:
-    """Return the log curve `key` ("vp", "vs" or "density") as `count` samples, all NaN if it is not given.
+    """Return the well-log curve `given` as `count` float samples. A number is repeated, and None gives all NaN.
 
-    Raises an InputError if its length is wrong, or if its median is implausible in SI units.
+    `key` is "vp", "vs" or "density". Raises an InputError if the length is wrong, or the median is implausible in SI.
     """
     values = np.full(count, np.nan) if given is None else _samples(given, key)
     if values.shape not in ((), (count,)):

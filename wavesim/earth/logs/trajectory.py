@@ -12,10 +12,11 @@ _NEARLY_LEVEL = 0.2  # m down for each m along the well
 
 
 def to_vertical_depth(log: WellLog, measured: FloatArray, vertical: FloatArray, kind: str, notes: list[str]) -> WellLog:
-    """Convert a log from measured depth to true vertical depth, by a deviation survey.
+    """Return a well log converted from measured depth to true vertical depth, by a deviation survey.
 
-    The survey gives `vertical` depths [m] at `measured` depths [m]. `kind` is "tvd", "subsea" or "elevation". The last
-    two come with either sign, so the well's direction decides. What was assumed is appended to `notes`.
+    `measured` and `vertical` are the survey's depths [m], and `kind` says whether `vertical` is "tvd", "subsea" or
+    "elevation". Its sign is changed if it counts upward, and a log that would start above z = 0 is moved down. Where
+    the well runs level or turns back, samples are dropped. Messages on all this are appended to `notes`.
     """
     known = is_depth(measured) & np.isfinite(vertical)
     measured, first = np.unique(measured[known], return_index=True)
@@ -48,9 +49,10 @@ def to_vertical_depth(log: WellLog, measured: FloatArray, vertical: FloatArray, 
 
 
 def _vertical_depth_at(at: FloatArray, measured: FloatArray, vertical: FloatArray) -> FloatArray:
-    """Interpolate a deviation survey's `vertical` depths [m] to the measured depths `at` [m].
+    """Return the true vertical depth [m] at each measured depth in `at` [m], interpolated from a deviation survey.
 
-    Beyond the survey's ends, the well keeps the direction of its first or last 30 m.
+    `measured` and `vertical` are the survey's depths [m]. Beyond its ends, the well keeps the direction of its first
+    or last 30 m.
     """
     depth, reach = np.interp(at, measured, vertical), min(30.0, float(np.ptp(measured)))
     for end, inward, beyond in ((0, reach, at < measured[0]), (-1, -reach, at > measured[-1])):
@@ -60,10 +62,11 @@ def _vertical_depth_at(at: FloatArray, measured: FloatArray, vertical: FloatArra
 
 
 def positive_down(log: WellLog, kind: str, notes: list[str]) -> WellLog:
-    """Return a log that is indexed by vertical depth or elevation with its depths positive down and nulls dropped.
+    """Return a well log with its vertical depths or elevations converted to depths that are positive downward.
 
-    `kind` is "tvd", "subsea" or "elevation". With no measured depth to compare, the sign is inferred from the values.
-    Any change of sign is reported in `notes`.
+    `kind` is "tvd", "subsea" or "elevation", and the sign convention is inferred from the values. Elevations that
+    reach above 0 become depths below the highest one. Rows with a null depth are dropped, and any conversion is
+    reported in `notes`. Elevations that look like depths raise an InputError.
     """
     log = log.take(np.isfinite(log.depth) & ~_is_null(log.depth))
     if not len(log.depth):
@@ -82,9 +85,9 @@ def positive_down(log: WellLog, kind: str, notes: list[str]) -> WellLog:
 
 
 def _is_null(depth: FloatArray) -> BoolArray:
-    """Return a mask of the depths that are null values. -999 counts only if it is repeated or far from its neighbours.
+    """Return a mask of the entries in a well log's `depth` column that mark missing data, such as NaN or -999.25.
 
-    Where depths are negative, -999 may be a real depth.
+    -999 may be a real depth, so it counts as missing only if it is repeated or lies far from both its neighbours.
     """
     steps = np.abs(np.diff(depth, prepend=np.nan, append=np.nan))
     usual = np.nanmedian(steps) if np.isfinite(steps).any() else 0.0
@@ -93,10 +96,11 @@ def _is_null(depth: FloatArray) -> BoolArray:
 
 
 def first_pass(log: WellLog, notes: list[str], only_if_gradual: bool = False) -> WellLog:
-    """Keep only the first sample at each vertical depth, for a well that runs level or turns back upward.
+    """Return a well log without the samples at vertical depths that the well has already passed through.
 
-    The rows must be in their order along the well, and dropped samples are reported in `notes`. With `only_if_gradual`,
-    a log whose depth jumps back abruptly is not thinned, since that is an error in the file.
+    This is for a well that runs level or turns back upward. The rows must be in order along the well, and the drop is
+    reported in `notes`. If `only_if_gradual` is true, a log is thinned only if its depth turns back, and does so by
+    small steps. An abrupt jump back is more likely an error in the file.
     """
     depth, steps = log.depth, np.diff(log.depth)
     if (steps > 0).all() or (steps < 0).all():

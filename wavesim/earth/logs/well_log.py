@@ -41,7 +41,7 @@ _LONG_GAP, _TIE_LENGTHS = 20.0, (100.0, 300.0)
 def _overburden(given: Any) -> list[Layer]:
     """Validate the layers that are given above a well log, and return them as a list of `Layer`.
 
-    Only the last may lack both a thickness and a base. It then reaches down to the log.
+    Only the last may lack both a thickness and a base, which means that it reaches down to the log.
     """
     given = [given] if isinstance(given, Mapping | Layer) else given
     if not isinstance(given, Sequence) or not all(isinstance(each, Mapping | Layer) for each in given):
@@ -115,13 +115,14 @@ class WellLog:
         return _place_blocks(layers, edges, blocking.datum, blocking.above, notes), notes
 
     def take(self, rows: Any) -> "WellLog":
-        """Return the log with only the `rows` that a mask, a slice or an array of indices selects."""
+        """Return the well log with only the samples that `rows` selects: a mask, a slice or an array of indices."""
         return WellLog(self.depth[rows], self.vp[rows], self.vs[rows], self.density[rows])
 
     def sorted_by_depth(self, notes: list[str]) -> "WellLog":
-        """Return the log in order of increasing depth, without the rows whose depth is missing or repeated.
+        """Return the well log in order of increasing depth, without the rows whose depth is missing or repeated.
 
-        Dropped rows are reported in `notes`. Depths that turn back raise an InputError.
+        A log recorded upward is reversed, but depths that both rise and fall raise an InputError. Dropped rows are
+        reported in `notes`.
         """
         log = self.take(is_depth(self.depth))
         if not len(log.depth):
@@ -138,8 +139,9 @@ class WellLog:
     def _block_edges(self, blocking: Blocking, notes: list[str]) -> FloatArray:
         """Return the depths [m] that bound the intervals (blocks) over which the well log is averaged into layers.
 
-        They run from the top of the first to the base of the last. `notes` gains a message if the sonic log falls
-        short.
+        They are `blocking.block` apart, but for the last, and run from `blocking.top` to `blocking.base`, by default
+        the ends of the sonic log. `notes` gains a message if that range passes an end of the sonic log by more than one
+        block.
         """
         logged = self.depth[_is_plausible(self.vp, "sonic")]
         if len(logged) < 2:
@@ -164,10 +166,11 @@ class WellLog:
         return np.append(top + blocking.block * np.arange(max(1, round(count))), base)
 
     def _edited(self, blocking: Blocking, used: BoolArray, notes: list[str]) -> "WellLog":
-        """Return the well log with implausible samples and spikes removed, and every gap filled.
+        """Return the well log with its gaps filled and its implausible samples replaced.
 
-        Shear and density are filled in proportion to what the sonic predicts, so they follow it through a gap. Edits to
-        the `used` samples, those in the depth range to be averaged into layers, are reported in `notes`.
+        Spikes are replaced too if `blocking.despike` is true. Missing shear and density samples are predicted from the
+        sonic, by a vp/vs ratio and Gardner's rule. `used` is a mask of the samples in the depth range of interest, and
+        edits to those are reported in `notes`.
         """
         sonic_range = self.depth[_is_plausible(self.vp, "sonic")][[0, -1]]
         editor = _CurveEditor(self.depth, used, sonic_range, blocking.despike, notes)
@@ -197,9 +200,10 @@ def is_depth(values: FloatArray) -> BoolArray:
 
 
 def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
-    """Splice log sections, which continue each other or hold different curves, into one log in order of depth.
+    """Splice well-log sections, which continue each other or hold different curves, into one log in order of depth.
 
-    Where sonic logs overlap, the longest is used. The depth samples are those of the sonic logs.
+    Where sections overlap, each curve is taken from the section with the longest sonic log that has it there. The
+    depth samples are that longest section's, plus other sonic samples where it has none. `notes` gains messages.
     """
     logs = [log.sorted_by_depth(notes) for log in logs]
     if len(logs) == 1:
@@ -207,7 +211,10 @@ def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
     logs.sort(key=lambda log: -np.ptp(log.depth[~np.isnan(log.vp)]) if not np.isnan(log.vp).all() else 1)
 
     def sampled(curve: str, depth: FloatArray, sources: list[WellLog]) -> FloatArray:
-        """Resample one `curve` at `depth` [m], taking each value from the first log in `sources` that has it."""
+        """Interpolate the well-log curve named `curve` ("vp", "vs" or "density") to the depths `depth` [m].
+
+        Each value comes from the first log in `sources` that has one there, and is NaN if none has.
+        """
         values = np.full(len(depth), np.nan)
         for log in sources:
             resampled = np.interp(depth, log.depth, getattr(log, curve), np.nan, np.nan)
@@ -227,7 +234,10 @@ def spliced(logs: list[WellLog], notes: list[str]) -> WellLog:
 
 
 def _is_plausible(values: FloatArray, role: str) -> BoolArray:
-    """Return a mask of the samples that rock could give, in a "sonic", "shear" [m/s] or "density" [kg/m3] curve."""
+    """Return a mask of the well-log samples that lie in the range possible for rock. NaN is not in the range.
+
+    `role` says what `values` holds: "sonic" for vp [m/s], "shear" for vs [m/s], or "density" [kg/m3].
+    """
     low, high = LIMITS[role]
     return (values >= low) & (values <= high)
 
@@ -246,9 +256,10 @@ class _CurveEditor:
     notes: list[str]
 
     def cleaned(self, values: FloatArray, role: str) -> FloatArray:
-        """Return a log curve with NaN in place of implausible samples and, if despiking is on, of spikes.
+        """Return the well-log curve `values` with NaN in place of implausible samples, and note how many there are.
 
-        `role` is "sonic", "shear" or "density".
+        Spikes become NaN too, if despiking is on and the log is sampled more finely than 1 m. `role` names the curve:
+        "sonic", "shear" or "density".
         """
         good = _is_plausible(values, role)
         if count := np.count_nonzero(~good & ~np.isnan(values) & self.used):
@@ -267,9 +278,9 @@ class _CurveEditor:
         return np.where(good, values, np.nan)
 
     def filled(self, values: FloatArray, role: str, how: str) -> FloatArray:
-        """Return a log curve with its gaps (NaN) filled by linear interpolation in depth, and note the gaps.
+        """Return the well-log curve `values` with its gaps (NaN) filled by linear interpolation in depth.
 
-        `role` names the curve in the note, and `how` names the method.
+        A message on the gaps is recorded for the user. `role` (the curve's name) and `how` (the method) only word it.
         """
         known = ~np.isnan(values)
         self.report_gaps(values, role, how)
@@ -282,11 +293,11 @@ class _CurveEditor:
         return np.interp(self.depth, self.depth[known], values[known])
 
     def tied(self, ratio: FloatArray, role: str, how: str, describe: Callable[[float], str]) -> FloatArray:
-        """Return the `ratio` of a shear or density log to its prediction from the sonic, with its gaps (NaN) filled.
+        """Return `ratio`, a well log's vs / vp or density / Gardner density by depth, with its gaps (NaN) filled.
 
-        A short gap is interpolated between its end samples, and a long gap between the medians of a long stretch on
-        each side. In the messages recorded for the user, `role` names the curve, `how` names the method, and `describe`
-        formats a median.
+        A gap of up to 20 m is interpolated between the samples at its ends. A longer gap is interpolated between the
+        medians of 100 to 300 m of log on each side. The other arguments only word the messages recorded for the user:
+        `role` names the curve, `how` names the method, and `describe` formats a median.
         """
         filled, missing, depth = self.filled(ratio, role, how), np.isnan(ratio), self.depth
         gaps = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
@@ -313,9 +324,10 @@ class _CurveEditor:
         return filled
 
     def report_gaps(self, values: FloatArray, role: str, how: str) -> None:
-        """Record a message on a well-log curve's gaps: the samples missing, `how` they are filled, and the longest gap.
+        """Record a message for the user on the gaps (NaN) in the well-log curve `values`: how many, and the longest.
 
-        `role` names the curve, such as "shear". Nothing is recorded if there are no gaps in the depth range in use.
+        `role` names the curve, such as "shear", and `how` says how the gaps are filled. Only the depth range that is
+        averaged into layers counts, and nothing is recorded if it has no gaps.
         """
         missing = np.isnan(values) & self.used
         missing[np.flatnonzero(self.used)[0]] = False  # It may lie outside the layers.
@@ -327,8 +339,9 @@ class _CurveEditor:
 
 
 def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
-    """Backus-average a log between each pair of depths `edges` [m]. Return the density and stiffnesses [Pa] by key.
+    """Backus-average a well log over each interval between consecutive depths in `edges` [m].
 
+    Returns the density and the VTI stiffnesses c11 to c66 [Pa] by name, as arrays with one value for each interval.
     Each sample holds half way to its neighbours, and the first and last samples continue outward.
     """
     middles = (log.depth[1:] + log.depth[:-1]) / 2
@@ -336,7 +349,7 @@ def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
     sample, block = (np.searchsorted(bounds, cuts[:-1], side="right") for bounds in (middles, edges[1:-1]))
 
     def mean(values: FloatArray) -> FloatArray:
-        """Return the thickness-weighted mean of well-log samples over each depth interval that becomes one layer."""
+        """Return the thickness-weighted mean of `values`, one per well-log sample, over each layer's depth interval."""
         return np.bincount(block, np.diff(cuts) * values[sample], len(edges) - 1) / np.diff(edges)
 
     p_modulus, shear = log.density * log.vp**2, log.density * log.vs**2
@@ -350,11 +363,11 @@ def _backus(log: WellLog, edges: FloatArray) -> dict[str, FloatArray]:
 def _place_blocks(
     blocks: list[dict[str, Any]], edges: FloatArray, datum: float, above: Sequence[Layer], notes: list[str]
 ) -> list[dict[str, Any]]:
-    """Place the layers averaged from a well log (`blocks`) in the model, under any overburden layers `above` them.
+    """Return a model's layers from z = 0 down, as dicts of `Layer` arguments: an overburden, then a well log's layers.
 
-    Returns all the layers from z = 0 down, as dicts of `Layer` arguments. The blocks lie between `edges` [m] in the
-    log's depths, and z = log depth - `datum` [m]. The overburden replaces any blocks that it overlaps. Messages on what
-    was done are appended to `notes`.
+    `blocks` holds the materials averaged from the log, and `edges` [m] the log depths that bound them, with
+    z = log depth - `datum` [m]. `above` holds the overburden layers, which replace any blocks that they overlap.
+    Messages on what was done are appended to `notes`.
     """
     z, cover = edges - datum, [layer.model_dump() for layer in above]
     if z[-1] <= 0:
@@ -386,9 +399,10 @@ def _place_blocks(
 
 
 def _fill_down_to(top: float, cover: list[dict[str, Any]]) -> tuple[float, float]:
-    """Extend the overburden layers `cover` down to a well log's `top` [m], in place, if the last is open-ended.
+    """Return the least and the greatest depth [m] of the base of an overburden, after closing its last layer if open.
 
-    Open-ended means with no thickness or base. Returns the least and the greatest z [m] of the overburden's base.
+    `cover` holds the overburden's layers as dicts. If the last has no thickness or base, it is given one in place, so
+    that it reaches down to `top` [m], where a well log starts, or to the deepest point of the layers over it.
     """
     low = high = 0.0
     for layer in cover:

@@ -71,19 +71,20 @@ def modulus_under(attenuation: Attenuation, frequency: Values, inverse_q: Values
 
 
 def standard_linear_solid(relative_frequency: Values, inverse_q: Values) -> Values:
-    """Return the dimensionless complex modulus M of a standard linear solid with 1/Q = `inverse_q` at its peak f0.
+    """Return the dimensionless complex modulus M of a standard linear solid whose attenuation peaks at a frequency f0.
 
-    M = 1 - strength / (1 + i r w0 tau), with r = `relative_frequency` = f / f0: Carcione (2001), equation 10,
-    rearranged.
+    `relative_frequency` is f / f0, and `inverse_q` is 1/Q at f0. M = 1 - strength / (1 + i w tau) tends to 1 at high
+    frequency, where the strength and the time tau follow from Q and f0: Carcione (2001), equation 10, rearranged.
     """
     strength, relative_time = relaxation(inverse_q)
     return 1 - strength / (1 + 1j * relative_frequency * relative_time)
 
 
 def relaxation(inverse_q: Values) -> tuple[Values, Values]:
-    """Return a standard linear solid's strength, 1 - M(0), and its stress relaxation time tau times w0 = 2 pi f0.
+    """Return the strength of a standard linear solid, and its stress relaxation time tau multiplied by w0.
 
-    w0 tau = 1 / (sqrt(1 + 1 / Q^2) + 1 / Q), and the strength is 2 w0 tau / Q.
+    `inverse_q` is 1/Q at w0 [rad/s], where attenuation peaks. The strength is the fraction by which the modulus falls
+    from high to zero frequency. w0 tau = 1 / (sqrt(1 + 1 / Q^2) + 1 / Q), and the strength is 2 w0 tau / Q.
     """
     relative_time = 1 / ((1 + inverse_q * inverse_q) ** 0.5 + inverse_q)
     return 2 * inverse_q * relative_time, relative_time

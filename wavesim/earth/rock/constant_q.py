@@ -38,17 +38,18 @@ class ConstantQFit:
     def within(cls, tolerance: float, band: tuple[float, float], lowest_q: float) -> "ConstantQFit":
         """Approximate constant Q by the fewest relaxation mechanisms (standard linear solids) that meet `tolerance`.
 
-        The tolerance is on the relative error of Q over the `band` [Hz], for every Q from `lowest_q` up. If it cannot
-        be met, the greatest number of mechanisms allowed is used.
+        The tolerance is on the error in the complex modulus over its imaginary part, roughly the relative error in Q.
+        It is tested across `band` [Hz], for Q = `lowest_q` and ten times that. Two to eight mechanisms are tried, and
+        eight are used if none of those counts meets it.
         """
         frequency = np.geomspace(*band, _FREQUENCIES)
         laws = np.array([constant_q(frequency / band[0], 1 / q) for q in (lowest_q, 10 * lowest_q)])
 
         def spaced(shape: FloatArray, count: int) -> "ConstantQFit":
-            """Return a trial approximation of constant Q by `count` relaxation mechanisms, with times set by `shape`.
+            """Return a trial constant-Q approximation with `count` relaxation mechanisms and given times.
 
-            `shape` is (log first time, log last time, stretch). A stretch of 0 spaces the log times evenly. More moves
-            the outer two away from the rest, as they stand for all frequencies outside the fitted band.
+            `shape` holds the log of the first time [s], the log of the last, and a stretch. A stretch of 0 spaces the
+            log times evenly. More widens the outermost gaps, as the end mechanisms stand for all outside the band.
             """
             log_first, log_last, stretch = shape
             even = np.linspace(-1, 1, count)
@@ -56,10 +57,10 @@ class ConstantQFit:
             return cls(band, tuple(np.exp(log_first + (log_last - log_first) * places).tolist()))
 
         def errors(shape: FloatArray, count: int) -> FloatArray:
-            """Return the residuals from constant Q of `count` relaxation mechanisms, to optimise their times.
+            """Return the residuals of fitting `count` relaxation mechanisms to constant Q, for optimising their times.
 
-            `shape` is (log first time, log last time, unevenness of spacing). The residuals are the real and imaginary
-            errors in the complex modulus, divided by its exact imaginary part.
+            `shape` holds the log of the first time [s], the log of the last, and the unevenness of their spacing. The
+            residuals are the real and imaginary errors in the complex modulus, divided by its exact imaginary part.
             """
             fit = spaced(shape, count)
             relative = (fit._fit_terms(laws) @ fit._basis.T - laws) / laws.imag
@@ -83,6 +84,7 @@ class ConstantQFit:
         """Approximate a constant-Q medium by an unrelaxed stiffness and relaxation mechanisms, for time stepping.
 
         The mechanisms have this fit's relaxation times, and their strengths are fitted over its frequency band.
+        A lossless medium gets no mechanisms.
         """
         exact = medium.stiffness(self.frequency)
         if not np.iscomplexobj(exact.c33):
@@ -94,10 +96,10 @@ class ConstantQFit:
         return Relaxations(Stiffness(exact.density, *unrelaxed), tuple(mechanisms))
 
     def strengths_per_loss(self, inverse_q: FloatArray, omega: float) -> FloatArray:
-        """Return the strengths of the relaxation mechanisms that approximate constant Q, per unit of loss modulus.
+        """Return the relaxation mechanisms' strengths that approximate constant Q, as (values of Q, mechanisms).
 
-        Multiplied by a modulus's imaginary part at `omega` [rad/s], they give its strengths [Pa]. The shape is (moduli,
-        mechanisms), with a row for each 1/Q in `inverse_q`.
+        `inverse_q` holds the values of 1/Q. Each row is scaled so that its mechanisms give an imaginary part of 1 at
+        `omega` [rad/s]. Multiplying it by a modulus's imaginary part there [Pa] gives that modulus's strengths [Pa].
         """
         strengths = np.maximum(self._fit_terms(constant_q(self.frequency / self.band[0], inverse_q[:, None]))[:, 1:], 0)
         x = omega * np.array(self.times)
@@ -106,7 +108,7 @@ class ConstantQFit:
     def error(self, medium: Medium) -> float:
         """Return the largest relative error in Q when relaxation mechanisms approximate a constant-Q `medium`.
 
-        The maximum is over the fitted frequency band, and over c11, c33, c55 and c66.
+        The maximum is over the fitted frequency band, and over those of c11, c33, c55 and c66 that attenuate.
         """
         exact, fitted = medium.stiffness(self.frequency), self.relaxations(medium).stiffness(self.frequency)
         pairs = ((getattr(exact, name), getattr(fitted, name)) for name in ("c11", "c33", "c55", "c66"))
@@ -125,16 +127,18 @@ class ConstantQFit:
 
     @cached_property
     def _inverse(self) -> FloatArray:
-        """The pseudo-inverse that maps a modulus's spectrum to its fitted unrelaxed value and relaxation strengths.
+        """The matrix that least-squares fits relaxation mechanisms to a complex modulus sampled at n frequencies.
 
-        It acts on the real parts at the fitted frequencies, followed by the imaginary parts.
+        It multiplies the n real parts followed by the n imaginary parts, and gives the unrelaxed modulus followed by
+        each mechanism's strength.
         """
         return np.linalg.pinv(np.vstack([self._basis.real, self._basis.imag]))
 
     def _fit_terms(self, moduli: Array) -> FloatArray:
-        """Fit relaxation mechanisms to complex `moduli` by least squares; return the unrelaxed value and strengths.
+        """Fit relaxation mechanisms of fixed times to complex `moduli` (..., frequencies) by least squares.
 
-        The last axis of `moduli` runs over the frequencies `self.frequency`, and that of the result over those terms.
+        The moduli are sampled at `self.frequency`. The result is (..., 1 + mechanisms): the unrelaxed modulus, and then
+        each mechanism's strength.
         """
         return np.concatenate([moduli.real, moduli.imag], axis=-1) @ self._inverse.T
 

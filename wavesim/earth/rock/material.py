@@ -145,7 +145,8 @@ class Material(Spec):
     def _medium(self, attenuation: Attenuation | None) -> Medium:
         """Return the material as a `Medium`, whose stiffness depends on frequency under the `attenuation` law.
 
-        A lossless material needs no law. An InputError is raised if no physical medium has these speeds and Q.
+        A lossless material gives an elastic medium and needs no law. A lossy one raises an InputError if there is no
+        law, or if no physical medium has its speeds and Q.
         """
         given = self._given_stiffness()
         tilt = effective_tilt(given, self.tilt)
@@ -189,10 +190,10 @@ class Material(Spec):
             raise InputError(f"no real c13 exists for {self.delta:g}; use {lowest:.4f} or more", "delta")
 
     def _check_form(self) -> None:
-        """Raise an InputError unless a material's elastic constants are complete and given in one way, as is any Q.
+        """Raise an InputError if a material's elastic constants are incomplete, or if they or its Q mix two notations.
 
-        The ways are vp and vs (with Thomsen's parameters), the speeds v11 and so on, or the moduli c11 and so on. Q is
-        optional, and is either qp and qs, or q_dilatation and q_shear.
+        The notations are vp and vs (with Thomsen's parameters), the speeds v11 and so on, or the moduli c11 and so on.
+        Q is optional, and is given either as qp and qs, or as q_dilatation and q_shear.
         """
         used = [(needed, list(given)) for needed, extra in _FORMS if (given := self._given(*needed, *extra))]
         if not used:
@@ -264,7 +265,10 @@ def may_be_refused(values: Mapping[str, Array], c: Stiffness) -> BoolArray:
 
 
 def _highest_qp(medium: ViscoelasticMedium, too_high: float) -> float:
-    """Find by bisection the highest qp, below `too_high`, at which a medium with a given shear Q amplifies no wave."""
+    """Estimate by bisection the highest P-wave Q, below `too_high`, at which `medium` would amplify no wave.
+
+    The medium's shear Q is held fixed. The result is rounded down to a tenth.
+    """
     low, high = min(1 / medium.inverse_q_shear, too_high), too_high
     while high > 1.002 * low:
         middle = math.sqrt(low * high)
@@ -273,9 +277,10 @@ def _highest_qp(medium: ViscoelasticMedium, too_high: float) -> float:
 
 
 def _stability_error(stiffness: Stiffness, thomsen: bool = False) -> InputError | None:
-    """Return an InputError if a stiffness is not positive definite in 2-D or is an anisotropic fluid, or else None.
+    """Return an InputError that says why a stiffness is unphysical, or None if it is acceptable.
 
-    With `thomsen`, the advice is worded in Thomsen's parameters.
+    A solid must be positive definite in 2-D, and a fluid must be isotropic. If `thomsen` is true, the advice is worded
+    in Thomsen's parameters.
     """
     _, c11, c13, c33, _, c66 = stiffness
     if stiffness.is_fluid:
@@ -301,7 +306,10 @@ class UnitSlip(NamedTuple):
 
 
 def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
-    """Return the first of a material's `values` that cannot be in SI units, as a `UnitSlip`, or None."""
+    """Return a `UnitSlip` that describes the first material property too small or large for SI units, or None.
+
+    `values` maps property names, such as "vp" and "density", to numbers. A vp of 2.5, say, looks like km/s.
+    """
     density = values["density"]
     p_speed = values.get("vp") or values.get("v33") or math.sqrt(values.get("c33", 0) / density)
     for key in filter(values.__contains__, SPEED_KEYS):
@@ -328,20 +336,23 @@ def unit_slip(values: Mapping[str, float]) -> UnitSlip | None:
 
 
 def _placeholder_shear(key: str, value: float) -> UnitSlip:
-    """Return the error text for a shear speed or modulus that is too small for a solid, and probably means a fluid."""
+    """Return a `UnitSlip` (the parts of an error message) for a shear speed or modulus that is too small for a solid.
+
+    `key` is the property's name, such as "vs". The advice is to set it to 0 if a fluid was meant.
+    """
     advice = f"for water or another fluid use {key} = 0, and for a solid a shear speed of {SLOWEST:g} m/s or more"
     return UnitSlip(key, f"{value:g} is too small for a solid", advice)
 
 
 def is_like_water(vp: Values, density: Values) -> BoolArray:
-    """Whether vp [m/s] and density [kg/m3] are those of fresh water or brine. The softest sea-floor mud is denser."""
+    """Whether vp is 1400 to 1600 m/s and the density at most 1100 kg/m3, as in water or brine but not sea-floor mud."""
     return np.asarray((vp >= 1400) & (vp <= 1600) & (density <= 1100))
 
 
 def feet_evidence(values: Mapping[str, Values]) -> str:
-    """Return the reason to suspect that speeds given with no unit are in ft/s, or "" if there is none.
+    """Return a message that says why a material's P speeds look like ft/s rather than m/s, or "" if they do not.
 
-    `values` has the keys of a `Material`, as numbers or arrays.
+    `values` maps property names, such as "vp", "vs" and "density", to numbers or arrays.
     """
     vp, vs, density = _speeds_and_density(values)
     usable = (vp > 0) & (vp <= FASTEST)
@@ -361,9 +372,10 @@ def feet_evidence(values: Mapping[str, Values]) -> str:
 
 
 def solid_water(values: Mapping[str, Values]) -> BoolArray:
-    """Return a mask of where a material is like water but has a small vs, which makes it a very soft solid here.
+    """Return a mask of where a material has water's vp and density but a vs of 15 to 150 m/s, in place of 0.
 
-    Programs that cannot model fluids need such a vs. `values` has the keys of a `Material`, as numbers or arrays.
+    Such a vs is a placeholder from programs that cannot model fluids, and here gives a very soft solid. `values` maps
+    property names to numbers or arrays. For a very large grid, the mask covers only a subset of the columns.
     """
     vp, vs, density = _speeds_and_density(values)
     return (vs >= SLOWEST) & (vs <= _PLACEHOLDER_VS) & is_like_water(vp, density)

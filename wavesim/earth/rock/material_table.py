@@ -67,15 +67,18 @@ class MaterialTable(Spec):
 
     @property
     def vp(self) -> float:
-        """The P speed along the symmetry axis [m/s], in whatever form the material was given.
+        """The P speed [m/s] along the symmetry axis of a layer's or a body's material, however that was specified.
 
-        It is a source rock's unrelaxed speed, and with a gradient the speed at the top.
+        For a source rock it is the unrelaxed speed. In a layer with a gradient it is the speed at the top.
         """
         return self._thomsen_value("vp")
 
     @property
     def vs(self) -> float:
-        """The S speed along the symmetry axis [m/s]: unrelaxed for a source rock, and at the top under a gradient."""
+        """The S speed [m/s] along the symmetry axis of a layer's or a body's material, however that was specified.
+
+        For a source rock it is the unrelaxed speed. In a layer with a gradient it is the speed at the top.
+        """
         return self._thomsen_value("vs")
 
     @property
@@ -95,11 +98,15 @@ class MaterialTable(Spec):
 
     @property
     def density(self) -> float:
-        """The density [kg/m3]."""
+        """The density [kg/m3] of a layer's or a body's material. In a layer with a gradient it is that at the top."""
         return self._thomsen_value("density")
 
     def _thomsen_value(self, key: str) -> float:
-        """Return the material's vp, vs, density or a Thomsen parameter, by `key`, deriving it if it was not given."""
+        """Return one property of a layer's or a body's material: "vp", "vs", "density", "epsilon", "delta" or "gamma".
+
+        For a material given by vp and vs, a Thomsen parameter that was left out is 0. For a material in another form,
+        speeds and Thomsen's parameters are computed from its stiffness, which for a source rock is the unrelaxed one.
+        """
         material = dict(self)["material"]
         material = as_material(material) if isinstance(material, SourceRock) else material
         given = getattr(material, key)
@@ -122,7 +129,10 @@ class MaterialTable(Spec):
 
 
 def _converted_with_warning(rock: SourceRock) -> Material:
-    """Convert a source rock to an ordinary `Material`, and warn if a lossy one thereby loses its rock physics."""
+    """Convert a source rock (an organic-shale mixing model) to a plain `Material`, with a warning if it is lossy.
+
+    The warning says that only the unrelaxed speeds, qp and qs are kept, and not the rock physics behind them.
+    """
     material = as_material(rock)
     if rock.lossy:
         kept = f"its unrelaxed speeds, qp = {material.qp:.3g} and qs = {material.qs:.3g}"
@@ -141,7 +151,10 @@ def _material(given: Any) -> Material | SourceRock:
 
 
 def _source_rock(given: Any) -> SourceRock:
-    """Return the `SourceRock` that a `source_rock` key gives, either as the object or as a table of its keys."""
+    """Return `given` if it is a `SourceRock`, or build one from it if it is a dict of porosity, oil and so on.
+
+    Anything else raises an InputError.
+    """
     if isinstance(given, SourceRock):
         return given
     if not isinstance(given, Mapping):

@@ -70,10 +70,16 @@ class Medium(Protocol):
         """The angle [degrees] of the symmetry axis from +z toward +x. Stiffnesses are in the axis's own frame."""
 
     def stiffness(self, frequency: Values) -> Stiffness:
-        """Return the density and the complex stiffness [Pa] at `frequency` [Hz], which may be an array or complex."""
+        """Return the density and the stiffness [Pa] at `frequency` [Hz], which may be an array or complex.
+
+        The moduli are complex if the medium attenuates. If not, they are real and do not depend on the frequency.
+        """
 
     def relaxations(self) -> Relaxations:
-        """Return a standard linear solid as an unrelaxed stiffness and relaxation mechanisms, for time stepping."""
+        """Return the medium as an unrelaxed stiffness and relaxation mechanisms, for time stepping.
+
+        It applies to standard linear solids and to lossless media, which have no mechanisms. Constant Q needs a fit.
+        """
 
 
 @dataclass(frozen=True)
@@ -105,9 +111,9 @@ class Untilted:
 
 
 def effective_tilt(stiffness: Stiffness, tilt: float | None) -> float:
-    """Return the symmetry axis's `tilt` [degrees] reduced to -90 to 90, or 0 if the rock is isotropic.
+    """Return the symmetry axis's `tilt` [degrees] wrapped into -90 to 90, or 0 if it is None or the rock is isotropic.
 
-    Isotropic rock then costs nothing extra, and suits every solver.
+    A tilt has no effect on isotropic rock, and dropping it lets the solvers treat the rock as untilted.
     """
     return 0.0 if not tilt or stiffness.is_isotropic else math.remainder(tilt, 180) + 0.0
 
@@ -159,9 +165,10 @@ class ViscoelasticMedium:
         return Relaxations(self.base, (mechanism,), self.mean_bulk * bulk, bulk_time / peak)
 
     def is_passive(self) -> bool:
-        """Whether the attenuating medium never amplifies a wave, so that no plane strain gains energy.
+        """Whether the attenuating medium amplifies no P-SV wave: the imaginary part of its stiffness allows no gain.
 
-        A high qp with a low qs fails, as it implies a negative loss in dilatation.
+        It is tested at the reference frequency, and for a standard linear solid also far below and above that. A high
+        qp with a low qs fails, as it implies a negative loss in dilatation.
         """
         for ratio in (1e-4, 1, 1e4) if self.attenuation.law == "sls" else (1,):
             c = self.stiffness(ratio * self.attenuation.frequency)
@@ -179,11 +186,12 @@ class ViscoelasticMedium:
 
 
 def calibrate(medium: ViscoelasticMedium, qp: Values, tolerance: float = 1e-14) -> ViscoelasticMedium:
-    """Adjust an attenuating medium so that it has the user's speeds, and `qp` if not None, at the reference frequency.
+    """Return an attenuating medium adjusted to the wanted phase velocities and P-wave Q at the reference frequency.
 
-    Attenuation shifts the phase velocities away from those of the real moduli in `medium.base`. A fixed-point iteration
-    restores them, as 1 / Re sqrt(density / c) for c11, c33, c55 and c66, unless the speeds were given as unrelaxed
-    ones. It also makes Re c33 / Im c33 equal to `qp`.
+    The wanted velocities are those of the real moduli in `medium.base`, which attenuation would otherwise shift. They
+    are matched as 1 / Re sqrt(density / c) for c11, c33, c55 and c66, unless the attenuation law declares them
+    unrelaxed. If `qp` is not None, Re c33 / Im c33 is made equal to it. A fixed-point iteration runs to the relative
+    `tolerance`, and an InputError is raised if it does not converge.
     """
     given, attenuation = medium.base, medium.attenuation
     if qp is not None and attenuation.law == "constant_q":

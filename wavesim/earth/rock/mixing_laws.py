@@ -33,7 +33,10 @@ def _mean(values: Sequence[Values], shares: Sequence[float]) -> Values:
 
 
 def _check_parts(parts: Sequence[Stiffness], shares: Sequence[float], fluid: bool) -> None:
-    """Raise an InputError unless a mixture's `parts` are all fluids (or all solids), with one valid fraction each."""
+    """Raise an InputError unless a mixture's `parts` are all fluids (if `fluid` is true) or all solids (if false).
+
+    `shares` must also hold one volume fraction for each part, with none negative and a positive, finite sum.
+    """
     key = "fluids" if fluid else "solids"
     if any(part.is_fluid != fluid for part in parts):
         raise InputError(f"must all be {key}; kuster_toksoz mixes a fluid into a solid", key)
@@ -67,10 +70,10 @@ def wood(fluids: Sequence[Stiffness], shares: Sequence[float]) -> Stiffness:
 
 
 def kuster_toksoz(matrix: Stiffness, fluid: Stiffness, share: float) -> Stiffness:
-    """Put spheres of fluid into an isotropic solid, by the Kuster-Toksoz model.
+    """Return the effective stiffness of an isotropic solid that holds spheres of fluid, by the Kuster-Toksoz model.
 
-    With the solid's bulk and shear moduli K and mu, the fluid's Kf, and s = `share` (Carcione, 2001, equations 12
-    and 13)::
+    With the solid `matrix`'s bulk and shear moduli K and mu, the fluid's Kf, and the spheres' volume fraction
+    s = `share` (Carcione, 2001, equations 12 and 13)::
 
         K* = (K + 4 mu b) / (1 - 3 b),    b = s (Kf - K) / (3 Kf + 4 mu)
         mu* = mu (1 - s) / (1 + s (6 K + 12 mu) / (9 K + 8 mu))

@@ -95,11 +95,14 @@ class SourceRock(Spec):
 
     @property
     def kerogen(self) -> float:
-        """Kerogen content as a fraction of the rock's volume: porosity (1 - oil - water), Carcione's equation 3."""
+        """The kerogen content as a fraction of the rock's volume: porosity * (1 - oil - water), Carcione's equation 3.
+
+        `porosity` is the fraction of the rock that is kerogen or fluid, and `oil` and `water` are fractions of that.
+        """
         return self.porosity * (1 - self.oil - self.water)
 
     def _medium(self, attenuation: Attenuation | None) -> Medium:
-        """Return the source rock as a `Medium`, whose stiffness depends on frequency under the `attenuation` law."""
+        """Return the source rock as a `Medium`: one that follows the `attenuation` law if lossy, else elastic."""
         constituents = constituents_of(self, attenuation)
         if attenuation is None or not self.lossy:
             mixed = self._mix([medium.stiffness(0) for medium in constituents])
@@ -126,9 +129,10 @@ def as_material(rock: SourceRock) -> Material:
 
 
 def constituents_of(rock: SourceRock, attenuation: Attenuation | None) -> tuple[Medium, ...]:
-    """Return the media of a source rock's constituents: illite, kerogen, oil and water.
+    """Return the media of a source rock's four constituents: illite, kerogen, oil and water (Carcione's Table 1).
 
-    Under standard linear solids their speeds (Carcione's Table 1) are always read as unrelaxed.
+    They are elastic unless the rock is lossy, which needs an `attenuation` law. Under the standard-linear-solid law,
+    the tabulated speeds are read as unrelaxed (high-frequency) ones.
     """
     materials = [MATERIALS[name] for name in _CONSTITUENTS]
     if not rock.lossy:
@@ -143,10 +147,11 @@ def constituents_of(rock: SourceRock, attenuation: Attenuation | None) -> tuple[
 def mixture(
     constituents: Sequence[Stiffness], porosity: Values, oil: Values, water: Values, lenticular: bool
 ) -> Stiffness:
-    """Return an organic shale's VTI stiffness, mixed from the stiffnesses of illite, kerogen, oil and water.
+    """Return an organic shale's VTI stiffness, mixed from `constituents`: those of illite, kerogen, oil and water.
 
-    `porosity` is the fraction of the volume that is not illite, and `oil` and `water` are fractions of that; all may be
-    arrays. If `lenticular` (illite in lenses), c11 is the arithmetic mean by volume in place of the Backus average.
+    `porosity` is the fraction of the volume that is not illite. `oil` and `water` are fractions of that pore space,
+    and kerogen fills the rest; all may be arrays. The fluids are put into the kerogen, which is Backus-averaged with
+    the illite. If `lenticular` is true (illite in lenses), c11 is instead their arithmetic mean by volume.
     """
     illite, pore, *fluids = constituents
     if np.any(oil + water):

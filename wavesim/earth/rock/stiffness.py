@@ -107,12 +107,12 @@ class Stiffness(NamedTuple):
 
     @property
     def is_fluid(self) -> bool:
-        """Whether c55 is 0 throughout, so that the medium carries no shear wave."""
+        """Whether c55 is 0, at every element if it is an array, so that the medium carries no shear wave."""
         return not np.any(self.c55)
 
     @property
     def is_isotropic(self) -> bool:
-        """Whether c11 = c33 = c13 + 2 c55 and c66 = c55 throughout, to within rounding. A fluid is isotropic."""
+        """Whether c11 = c33 = c13 + 2 c55 and c66 = c55, to within rounding, at every element if they are arrays."""
         return bool(np.all(isotropic_where(self)))
 
 
@@ -153,7 +153,10 @@ def voigt(stiffness: Stiffness, sh: bool, tilt: Values = 0.0) -> Array:
 
 
 def rotated(matrices: Array, dip: Values) -> Array:
-    """Rotate Voigt stiffness matrices into a frame whose first axis dips by `dip` [radians]: Bond's M C M^T."""
+    """Rotate Voigt stiffness matrices into a frame whose first axis dips by `dip` [radians]: Bond's M C M^T.
+
+    `matrices` has the shape (..., 3, 3) for P-SV waves, or (..., 2, 2) for SH waves.
+    """
     if not np.any(dip):
         return matrices
     c, s = np.cos(dip), np.sin(dip)
@@ -183,10 +186,12 @@ def complex_velocity(c: Stiffness, wave: str, angle: Values) -> Values:
 
 
 def static_decays(c: Stiffness, sh: bool) -> Array:
-    """Return the factors p at which a VTI solid's static deformation exp(i k x - p |k| z) decays along its axis z.
+    """Return the complex factors p by which a VTI solid's static deformation, exp(i k x - p |k| z), decays with z.
 
-    They tell how far evanescent fields reach from a boundary, and are 1 in an isotropic solid. They solve c33 c55 p^4 -
-    (c11 c33 + c55^2 - (c13 + c55)^2) p^2 + c11 c55 = 0, or p^2 = c66 / c55 for SH.
+    They tell how far evanescent fields reach from a boundary, and are 1 in an isotropic solid. If `sh` is true there
+    is one, with p^2 = c66 / c55. For P-SV there are two, which solve
+
+        c33 c55 p^4 - (c11 c33 + c55^2 - (c13 + c55)^2) p^2 + c11 c55 = 0
     """
     (_, c11, _, c33, c55, c66), c13 = np.abs(c), np.real(c.c13)
     squares = [c66 / c55] if sh else np.roots([c33 * c55, -(c11 * c33 + c55**2 - (c13 + c55) ** 2), c11 * c55])
@@ -194,7 +199,10 @@ def static_decays(c: Stiffness, sh: bool) -> Array:
 
 
 def speed_range(c: Stiffness, wave: str) -> tuple[float, float]:
-    """Return the lowest and highest phase velocity [m/s] of the `wave` "p", "sv" or "sh" over all directions."""
+    """Return the lowest and highest phase velocity [m/s] of the `wave` "p", "sv" or "sh" in a VTI medium.
+
+    The directions are sampled every 3 degrees from the symmetry axis to its normal.
+    """
     speeds = phase_velocity(complex_velocity(c, wave, np.linspace(0, np.pi / 2, 31)))
     return float(speeds.min()), float(speeds.max())
 
