@@ -20,9 +20,9 @@ LABELS = {
 
 
 def phase_in_degrees(values: ComplexArray) -> FloatArray:
-    """Return the phase [degrees] of complex values, from -180 to 180, with NaN where a value is zero.
+    """Return the phase [degrees] of complex values, from -180 to 180, with NaN where the magnitude is under 1e-12.
 
-    A negative real value always gives +180, whatever the rounding error in its imaginary part.
+    A phase within rounding error of -180 is returned as +180, so that negative real values all plot alike.
     """
     phase = np.degrees(np.angle(values))
     return np.where(np.abs(values) < 1e-12, np.nan, np.where(phase < -180 + 1e-6, 180, phase))

@@ -19,7 +19,10 @@ NO_MATH: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
-    """Return a figure of this size [inches] that needs no display and is unknown to pyplot, with a literal title."""
+    """Return a figure of this size [inches] that needs no display and is unknown to pyplot.
+
+    Any `title` is shown as plain text, never as a formula.
+    """
     figure = Figure(figsize=(width, height), dpi=130, layout="constrained")
     if title:
         figure.suptitle(printable(title), **NO_MATH)
@@ -45,7 +48,7 @@ class _SpacedTicks(AutoLocator):
     """
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
-        """Return the most ticks for the range `vmin` to `vmax` whose labels do not overlap."""
+        """Return round tick values for the range `vmin` to `vmax`, using fewer ticks if their labels would overlap."""
         for bins in range(int(np.clip(self.axis.get_tick_space(), 1, 9)), 0, -1):  # type: ignore[union-attr]
             self.set_params(nbins=bins)
             ticks = super().tick_values(vmin, vmax)
@@ -58,7 +61,7 @@ class _SpacedTicks(AutoLocator):
 
 
 def space_ticks(ax: Axes) -> None:
-    """Space the x axis's ticks so that their labels do not overlap, and write the labels in full, with no offset."""
+    """Thin out the x axis's ticks to leave room for their labels, and label them without a common offset."""
     ax.xaxis.set_major_locator(_SpacedTicks())
     ax.ticklabel_format(axis="x", useOffset=False, scilimits=(-5, 8))
 

@@ -55,7 +55,10 @@ class Display:
 
     @staticmethod
     def _half_window(window: float, gather: Gather) -> int:
-        """Return half of an AGC `window` [s] in samples. Raise an InputError if it does not suit the record."""
+        """Return half the length of an AGC `window` [s], in the gather's samples.
+
+        Raise an InputError if the window is under two samples long, or over twice the record's length.
+        """
         length = gather.interval * gather.shape[1]
         if not 2 * gather.interval <= window <= 2 * length:
             advice = f"give seconds, from {2 * gather.interval:g} to {length:.3g}"
@@ -71,10 +74,10 @@ class Display:
         return " times ".join(filter(None, [printable(gather.units), seconds]))
 
     def clip(self, gained: FloatArray) -> float:
-        """Return the amplitude at which a gather's plot saturates, for gained data of shape (traces, samples).
+        """Return the amplitude at which a gather's plot saturates, for the data `gained` of shape (traces, samples).
 
-        It is the largest amplitude divided by the `gain` setting. If that is None, it is the 75th percentile of the
-        traces' peaks, so that the strong traces near a source clip.
+        It is the largest amplitude divided by the `gain` setting. With no such setting, it is the 75th percentile of
+        the traces' peaks, so that the strongest traces clip. If that is zero, it is the largest amplitude, or else 1.
         """
         peaks = np.abs(finite_or_zero(gained)).max(axis=1)
         typical = np.quantile(peaks, 0.75) if self.gain is None else peaks.max() / self.gain

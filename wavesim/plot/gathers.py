@@ -28,7 +28,10 @@ def overview_png(gathers: Sequence[Gather], dpi: float | None = None) -> bytes:
 
 
 def notebook_png(gathers: Iterable[Gather]) -> bytes:
-    """Return a small PNG preview of gathers for a notebook. A survey shows its first shot or its nearest channel."""
+    """Return a small PNG preview of gathers for a notebook, with a panel for each.
+
+    A multi-shot gather is usually cut to its first shot, or to its nearest channel if it has very few channels.
+    """
     return overview_png([preview_traces(each) for each in gathers], dpi=80)
 
 
@@ -51,10 +54,10 @@ def skip_overburden(ax: Axes, gather: Gather) -> Axes:
 
 
 def draw_difference(one: Gather, other: Gather, axes: Sequence[Axes], labels: Sequence[str], display: Display) -> None:
-    """Draw two gathers and their difference, `one` minus `other`, on three axes with the same gain.
+    """Draw two gathers and their difference, `one` minus `other`, on three axes with the same display gain.
 
-    `labels` are the titles of the two gathers. The difference is magnified by a power of ten, and its title gives the
-    L2 misfit relative to `other`.
+    `labels` are the titles of the two gathers. A small difference is magnified by a power of ten. Its title gives that
+    factor, and the L2 misfit relative to `other`.
     """
     factors = display.factors(np.maximum(np.abs(one.data), np.abs(other.data)), one)
     first, second = (finite_or_zero(each.data).astype(float) for each in (one, other))
@@ -113,9 +116,10 @@ def _draw_image(ax: Axes, position: FloatArray, gather: Gather, data: FloatArray
 
 
 def draw_wiggles(ax: Axes, position: FloatArray, time: FloatArray, data: FloatArray, filled: bool = True) -> None:
-    """Draw traces (traces, samples) as wiggles at rising `position`, with their positive lobes black if `filled`.
+    """Draw the traces `data` (traces, samples) as wiggles, with their positive lobes black if `filled` is true.
 
-    A value of 1 deflects by one trace spacing, and values are clipped at 2. Traces are decimated to at most 120.
+    `position` holds each trace's horizontal coordinate, in rising order. Traces are decimated to at most 120. A value
+    of 1 deflects a wiggle by the spacing of those drawn, and values are clipped at plus or minus 2.
     """
     every = -(-len(position) // _MAX_WIGGLES)
     position, data = position[::every], data[::every]

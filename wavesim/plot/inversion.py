@@ -40,8 +40,8 @@ def inversion_figure(found: Inversion, title: str) -> Figure:
 def draw_misfit_map(found: Inversion, ax: Axes | None) -> Axes:
     """Draw a source-rock inversion's misfit against layer thickness and kerogen content, and mark its solutions.
 
-    Error bars show their uncertainty intervals. If either parameter was held fixed, the map is a curve. With no `ax`,
-    it is drawn on a new pyplot figure.
+    Error bars show the solutions' uncertainty intervals. If either parameter was held fixed, the map is a curve. Return
+    the axes, which are `ax` or else those of a new pyplot figure.
     """
     ax = ax or new_axes(7, 5)
     thickness, kerogen, misfit = found.misfit_map

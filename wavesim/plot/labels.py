@@ -39,15 +39,19 @@ class Labels(Artist):
         ax.add_artist(self)
 
     def add(self, name: str, places: Places, align: str = "left") -> None:
-        """Add a text label to a model's plot, with candidate (x, z) positions [m], best first, to avoid overlaps."""
+        """Add the text `name`, cut to 40 characters, as a label on a model's plot.
+
+        `places` lists candidate (x, z) positions [m], best first. One is chosen at drawing time, to avoid overlaps.
+        """
         x, z = places[0]
         text = self._ax.text(x, z, printable(name[:40]), ha=align, in_layout=False, **_STYLE, **NO_MATH)
         self._names.append((text, places))
 
     def draw(self, renderer: RendererBase) -> None:
-        """Move each text label on a model's plot to its first candidate position that overlaps no other, or hide it.
+        """Position the text labels on a model's plot so that they do not overlap. matplotlib calls this when drawing.
 
-        Positions clear of source and receiver markers are preferred. matplotlib calls this before it draws the text.
+        Each label takes the first of its candidate positions that is clear of other labels and, if possible, of source
+        and receiver markers. A label with no room is hidden.
         """
         taken: list[Bbox] = []
         marked = [line.get_xydata() for line in self._ax.lines if line.get_marker() != "None"]

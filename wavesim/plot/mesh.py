@@ -11,7 +11,10 @@ from wavesim.solvers.sem.solver import MeshDesign
 
 
 def mesh_figure(run: Run, title: str) -> Figure:
-    """Return a figure of the spectral-element mesh of a run's first shot over its model, without absorbing layers."""
+    """Build the spectral-element mesh for a run's first shot, and return a figure of it over the velocity model.
+
+    The view is cropped to leave out the absorbing layers.
+    """
     shot = run.shot(0).replace(solver=run.solver.replace(method="sem"))
     design = Simulation(shot, threads=1).design
     assert isinstance(design, MeshDesign)

@@ -42,9 +42,11 @@ class Box(NamedTuple):
 
 
 def model_figure(model: Model, run: Run | None, title: str) -> Figure:
-    """Return a figure with a section of each model property that varies, and the run's sources and receivers if given.
+    """Return a figure of an earth model, with an x-z section of each property that varies, or of vp if none does.
 
-    With no run, a flat model of more than 40 layers is drawn as logs against depth.
+    A caption lists the constant properties, except those at their defaults. If `run` is given, its sources and
+    receivers are marked. If not, a 1-D model of more than 40 layers is drawn as logs against depth in place of
+    sections.
     """
     box = box_of(model, run)
     if run is None and len(model.layers) > _MAX_OUTLINES and is_level(model):
@@ -60,9 +62,9 @@ def model_figure(model: Model, run: Run | None, title: str) -> Figure:
 
 
 def _layout(panels: int, aspect: float) -> tuple[int, int, float]:
-    """Return the rows, the columns and the width [inches] of one panel with its colour bar, for a figure of `panels`.
+    """Arrange a number of `panels` in a figure: return the rows, the columns, and each panel's width [inches].
 
-    `aspect` is a panel's height divided by its width.
+    The width includes a colour bar. `aspect` is a panel's height divided by its width.
     """
     if aspect < 0.6:
         most, width = (1, 9.0) if panels <= 3 else (2, 7.0)
@@ -75,9 +77,10 @@ def _layout(panels: int, aspect: float) -> tuple[int, int, float]:
 def _split_constants(
     properties: dict[str, FloatArray], where: Any = ...
 ) -> tuple[dict[str, FloatArray], dict[str, float]]:
-    """Split model properties into arrays that vary, to be plotted (vp if none does), and constants, for the caption.
+    """Split a model's `properties` into two dicts by name: the arrays that vary, and the values that are constant.
 
-    Only the samples indexed by `where` are compared. Constants at their default, such as epsilon = 0, are left out.
+    Only the samples indexed by `where` are compared. If nothing varies, the first dict holds vp, so that there is
+    something to plot. Constants at their default, such as epsilon = 0, are left out of the second.
     """
     seen = {name: values[where] for name, values in properties.items()}
     constant = {name: float(each.flat[0]) for name, each in seen.items() if np.allclose(each, each.flat[0], rtol=1e-6)}
@@ -109,7 +112,10 @@ def _axis_label(name: str) -> str:
 
 
 def _log_figure(model: Model, title: str) -> Figure:
-    """Return a figure of a flat layered model as blocky well logs: each property that varies, against depth."""
+    """Return a figure of a flat layered model as blocky well logs, with a panel for each property that varies.
+
+    If none varies, vp is drawn. A caption lists the constant properties, except those at their defaults.
+    """
     layered = sliced_layers(model, Slicing())
     (properties, constant), depths = _split_constants(layer_properties(model, layered)), layered.depths()
     edges = np.concatenate([[2 * depths[0] - depths[1]], depths, [2 * depths[-1] - depths[-2]]])
@@ -162,7 +168,10 @@ def _draw_property(ax: Axes, model: Model, run: Run | None, name: str, values: F
 
 
 def box_of(model: Model, run: Run | None) -> Box:
-    """Return the region [m] to plot: the model, and any run's sources, receivers and domain, with a margin."""
+    """Return the region [m] to plot: the model's features, and any run's sources, receivers and domain.
+
+    A margin is added, except above a flat free surface, where the region starts at z = 0.
+    """
     x, z = extent_of(model)
     if len(model.layers) > _MAX_OUTLINES and model.surface is None:  # A log may start far below z = 0.
         z = z[1:-1]
@@ -175,7 +184,8 @@ def box_of(model: Model, run: Run | None) -> Box:
     def margin(span: float) -> float:
         """Return the padding [m] to add at each end of a model plot's x or z range, whose length is `span` [m].
 
-        It is 4 % of the span, but a range under an eighth of the plot's longer side is padded out to half of that side.
+        It is 4 % of `span`. But if `span` is under an eighth of the plot's longer side, the padding is enough to make
+        the padded range half as long as that side.
         """
         return (size / 2 - span) / 2 if span < size / 8 else 0.04 * span
 
@@ -197,7 +207,10 @@ def set_up_axes(ax: Axes, box: Box) -> None:
 
 
 def draw_acquisition(ax: Axes, run: Run) -> None:
-    """Draw a run's sources as stars, up to 60 of its receivers as triangles, and any well path as a line."""
+    """Draw a run's sources as stars, up to 60 receivers as triangles, and any well path as a line.
+
+    In a multi-shot survey, the receivers are those of the outermost shots.
+    """
     style: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.4, "clip_on": False}
     style["zorder"] = _SKY_ZORDER + 1
     x, z = _receivers(run)
@@ -237,7 +250,7 @@ def draw_outline(ax: Axes, model: Model, box: Box) -> None:
 
 
 def _draw_bodies(ax: Axes, model: Model, labels: Labels | None) -> None:
-    """Draw the outline of each body in the model, and add its name to `labels` if those are given."""
+    """Draw the outline of each body (inclusion) in the model. If `labels` is given, add the bodies' names to it."""
     for body, (outline, _) in zip(model.bodies, bodies_of(model), strict=True):
         ax.fill(outline.corners.real, outline.corners.imag, fill=False, edgecolor="black", linewidth=0.6)
         if labels is not None and body.name:
@@ -246,7 +259,10 @@ def _draw_bodies(ax: Axes, model: Model, labels: Labels | None) -> None:
 
 
 def _receivers(run: Run) -> FloatArray:
-    """Return the receivers' x and z [m], as two rows to plot, for the shots with the least and greatest x and z."""
+    """Return the receiver positions [m] of a run's outermost shots, as an array (x and z, receivers) to plot.
+
+    The outermost shots are those whose source has the least or the greatest x or z.
+    """
     return np.hstack([run.receiver_positions(shot) for shot in outermost_shots(run.source)])
 
 

@@ -69,9 +69,9 @@ def save_animation(run: Run, fields: Mapping[str, Movie], path: Path) -> None:
 
 
 def _changing_artists(picture: AxesImage) -> list[Artist]:
-    """Return the artists to redraw for each frame of an animation, from back to front.
+    """Return the matplotlib artists to redraw for each frame of an animation, from back to front.
 
-    They are the image, everything else inside its axes, and the title.
+    They are the image `picture`, and the other images, shapes, lines, texts, frame and title of its axes.
     """
     ax = picture.axes
     inside = (*ax.images, *ax.collections, *ax.patches, *ax.lines, *ax.texts, *ax.spines.values(), ax.title)
@@ -96,10 +96,10 @@ def _pixels(field: Movie, index: int) -> FloatArray:
 
 
 def _clip(field: Movie, index: int) -> float:
-    """Return the amplitude at which the colour scale of snapshot number `index` saturates.
+    """Return the amplitude at which the colour scale of wavefield snapshot number `index` saturates.
 
-    It is the 99.5th percentile, but at least a tenth of the peak, so that the source's near field does not hide the
-    waves.
+    It is the 99.5th percentile of the absolute values, so that the source's near field does not hide the waves. It is
+    at least a tenth of the peak, and is 1 for a blank snapshot.
     """
     magnitude = np.abs(_pixels(field, index))
     return float(max(np.quantile(magnitude, 0.995), 0.1 * magnitude.max())) or 1.0

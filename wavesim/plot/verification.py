@@ -11,9 +11,9 @@ from wavesim.simulation.result import Verification
 
 
 def verification_figure(verification: Verification) -> Figure:
-    """Return a figure of an accuracy check: a simulated gather, an independent reference, and their difference.
+    """Return a figure of an accuracy check: a simulated gather, the reference gather, and their difference.
 
-    There is a row for each component. The difference is magnified by a power of ten.
+    There is a row for each component. A small difference is magnified by a power of ten.
     """
     names = [name for name in verification.by_component if name in verification.computed]
     figure = new_figure(15, 0.4 + 4.2 * len(names))

@@ -46,7 +46,7 @@ def well_tie_figure(synthetic: "Synthetic", title: str | None) -> Figure:
 def _draw_gather(ax: Axes, synthetic: "Synthetic") -> None:
     """Draw a synthetic angle gather as wiggles over a colour image, with the post-critical mute in grey.
 
-    A single angle is drawn as one filled wiggle.
+    At most 25 angles get a wiggle. A gather of a single angle is drawn as one filled wiggle, with no image.
     """
     angles, rows = np.unique(synthetic.angles, return_index=True)
     data, time = synthetic.data[rows], synthetic.time

@@ -54,17 +54,17 @@ class ActiveRegion:
         self._last = np.inf if end is None else end - self._times(receivers)
 
     def active(self, start: float, end: float) -> IntArray:
-        """Return the range of grid rows that must be computed in each column between the times `start` and `end` [s].
+        """Return the range of grid rows to compute between the times `start` and `end` [s], for each grid strip.
 
-        A range is its first row and the row after its last. Outside it the waves have not yet arrived, or can no longer
-        reach a receiver before the record ends.
+        A strip is vertical and 16 cells wide. The result (strips, 2) has its first row and the row after its last.
+        Outside that range the waves have not yet arrived, or can no longer reach a receiver before the record ends.
         """
         return spans_of((self._first <= end) & (self._last >= start))
 
     def _times(self, points: FloatArray) -> FloatArray:
-        """Return a lower bound on the travel time [s] from a box round the `points` [m] to every part of the grid.
+        """Return a lower bound on the travel time [s] from a box round the `points` to every part of the grid.
 
-        The result is (columns, rows), where a column is one SIMD vector of cells wide.
+        `points` [m] has shape (x and z, points). The result is (strips, rows), where a strip is 16 cells wide.
         """
         times, distances = [], []
         for along, axis, width in ((0, self._grid.x, LANES), (1, self._grid.z, 1)):
@@ -82,9 +82,10 @@ class ActiveRegion:
         return np.maximum(np.maximum(x_time[:, None], z_time), np.maximum(straight, by_paths)).astype(np.float32)
 
     def _in_blocks(self, values: Array) -> Array:
-        """Return the maximum of `values` (columns, rows) in each coarse block of cells used to bound travel times.
+        """Return the maximum of the gridded `values` in each coarse block of cells, for bounding travel times.
 
-        A block is one column wide, which is a SIMD vector of cells, and has enough rows to be about square.
+        `values` is (strips, rows), where a vertical strip is 16 cells wide. A block is a roughly square piece of a
+        strip, and the result is (strips, blocks).
         """
         return np.maximum.reduceat(values, np.searchsorted(self._block, np.arange(self._block[-1] + 1)), axis=1)
 
@@ -105,10 +106,10 @@ class ActiveRegion:
         return scipy.sparse.csr_array((np.hstack(times), (np.hstack(starts), np.hstack(ends))), (speed.size,) * 2)
 
     def _first_arrivals(self, inside: BoolArray) -> FloatArray:
-        """Return first-arrival times [s] from the cells marked `inside` to the whole grid, by Dijkstra's algorithm.
+        """Return early estimates of the first-arrival times [s] from the cells marked in `inside`, by shortest paths.
 
-        The result is (columns, rows). Paths run between coarse blocks of cells, and a wave may enter a block before it
-        reaches the middle, so each block takes the earliest time of its neighbours.
+        The mask and the result are (strips, rows), where a strip of the grid is 16 cells wide. Paths join the middles
+        of coarse blocks of cells. A wave may enter a block sooner, so each takes the earliest time of its neighbours.
         """
         blocks = self._in_blocks(inside)
         times = dijkstra(self._paths, directed=False, indices=np.flatnonzero(blocks), min_only=True)

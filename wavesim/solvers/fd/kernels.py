@@ -202,9 +202,11 @@ _Job = tuple[int, Wave, PackedModel, Weights, Sponge, Sponge, Extras]
 
 @inlined
 def _across(array: Array, c: int, slot: int, j: int, weights: Any, on: bool) -> _Vector:
-    """Return the staggered finite difference along x of the field `slot` of `array`, in grid column `c` and row `j`.
+    """Apply a staggered difference stencil along x to 16 adjacent cells of `array`, and return the 16 results.
 
-    The result lies half a cell forward if `on` is true, and otherwise half a cell back.
+    `array` is (strips, components, rows, 16), and `c`, `slot` and `j` index its first three axes. `weights` has one
+    weight for each pair of nodes, nearest first, and may give a first or a third difference. The results lie half a
+    cell to the right of the inputs if `on` is true, and otherwise half a cell to the left.
     """
     return difference_across(
         load(array, (c - 1, slot, j)), load(array, (c, slot, j)), load(array, (c + 1, slot, j)), weights, on
@@ -213,10 +215,11 @@ def _across(array: Array, c: int, slot: int, j: int, weights: Any, on: bool) -> 
 
 @inlined
 def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, place: int) -> _Vector:
-    """Return the finite difference along x of one `field` of the wavefield `f`, in grid column `c` and row `j`.
+    """Return the x finite difference of component `field` of the wavefield `f`, for the 16 cells of strip `c`, row `j`.
 
-    `place` is the column's index in the side absorbing layers, or -1 outside them. Inside, the result includes their
-    stretch and damping, and differencing a velocity also stores the viscous stress that will damp it.
+    It is scaled by the Courant number. `place` is the strip's index in the side absorbing layers `sponge`, or -1
+    outside them. Inside them, the result is multiplied by their coordinate stretch. There a velocity also stores a
+    viscous stress in `sponge`, and a stress has the difference of that viscous stress added to its own.
     """
     on = field == SXX or field == VZ  # The result lies half a cell on from the nodes.
     is_velocity = field == VX or field == VZ
@@ -236,9 +239,10 @@ def _derivative_x(f: Array, c: int, j: int, field: int, weights: Weights, sponge
 
 @inlined
 def _with_source(value: _Vector, c: int, j: int, slot: int, extras: Extras, step: int) -> _Vector:
-    """Inject the seismic source by adding its term to a spatial difference `value`, in grid column `c` and row `j`.
+    """Return the spatial difference `value` plus the source's term, for the 16 cells of grid strip `c`, row `j`.
 
-    `step` is the time step's index in `extras.source`, or negative for no source, and `slot` is the field's index.
+    The term is read from `extras.source` for the time step `step` and the field index `slot`. Nothing is added if
+    `step` is negative, or away from the source.
     """
     column, row = c - extras.source_column, j - extras.source_row
     _, _, columns, source_rows, _ = extras.source.shape
@@ -251,10 +255,11 @@ def _with_source(value: _Vector, c: int, j: int, slot: int, extras: Extras, step
 def _derivative_z(
     f: Array, c: int, j: int, field: int, weights: Weights, sponge: Sponge, extras: Extras, step: int, rows: int
 ) -> _Vector:
-    """Return the finite difference along z of one `field` of the wavefield `f`, in grid column `c` and row `j`.
+    """Return the z finite difference of component `field` of the wavefield `f`, for the 16 cells of strip `c`, row `j`.
 
-    It includes any terms of a free surface or sea floor, of the source and of an absorbing layer. `rows` says which may
-    apply in this row: none (PLAIN), only the last (ABSORBING), or all (SPECIAL).
+    It is scaled by the Courant number and any coordinate stretch. `rows` is the kind of row. PLAIN adds nothing. In an
+    ABSORBING row, a velocity stores a viscous stress in `sponge`, and a stress gains its damping force. A SPECIAL row
+    may absorb too, and gains any free-surface, fluid-solid and source terms in `extras` for the time step `step`.
     """
     on = field == VX or field == SZZ
     is_velocity = field == VX or field == VZ
@@ -295,10 +300,11 @@ def _relax(memory: Array, at: Any, decay: _Vector, drive: _Vector) -> _Vector:
 
 @inlined
 def _velocities(c: int, first: int, last: int, job: _Job, place: int, rows: int, psv: bool) -> None:
-    """Advance the particle velocities one time step by Newton's law, in grid column `c` from row `first` up to `last`.
+    """Advance the particle velocities one time step by Newton's law, in rows `first` to `last` - 1 of grid strip `c`.
 
-    `job` holds the wavefield and the coefficients. `place` is the column's index in the side absorbing layers, or -1,
-    and `rows` says whether these rows are plain, absorbing, or have boundary or source terms.
+    A strip is 16 cells wide. `job` holds the wavefield and the coefficients. `place` is the strip's index in the side
+    absorbing layers, or -1. `rows` says whether the rows are plain, absorbing, or have boundary or source terms. `psv`
+    is true for P-SV waves and false for SH.
     """
     step, wave, rock, weights, x, z, extras = job
     f = wave.fields
@@ -317,13 +323,12 @@ def _velocities(c: int, first: int, last: int, job: _Job, place: int, rows: int,
 def _stresses(
     c: int, first: int, last: int, job: _Job, place: int, rows: int, physics: tuple[bool, int, bool, bool]
 ) -> None:
-    """Advance the stresses and memory variables one time step by Hooke's law, in rows `first` to `last` of column `c`.
+    """Advance the stresses and memory variables one time step by Hooke's law, in rows `first` to `last` - 1 of a strip.
 
-    `last` is excluded. `place` is the column's index in the side absorbing layers, or -1, and `rows` says whether the
-    rows are plain, absorbing, or have boundary or source terms. `physics` is (P-SV, relaxation mechanisms, bulk loss,
-    TTI coupling). For P-SV, c11 and c33 are stored less c13, which multiplies the dilatation instead. In the code, `e`
-    is the row's entry in the stiffness table `k`, `s` a mechanism's first index there, and `m` its first memory
-    variable.
+    `c` indexes that vertical grid strip, 16 cells wide, and `place` is its index in the side absorbing layers, or -1.
+    `job` holds the wavefield and the coefficients; for P-SV, c11 and c33 are stored less c13. `rows` says whether the
+    rows are plain, absorbing, or have boundary or source terms. `physics` is (is P-SV, number of relaxation mechanisms,
+    has bulk loss, is TTI). The c15 and c35 terms of TTI rock are only stored here, for `couple` to add.
     """
     step, wave, rock, weights, x, z, extras = job
     psv, mechanisms, has_bulk, coupled = physics
@@ -367,10 +372,11 @@ def _stresses(
 
 @inlined
 def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place: int, rows: int) -> None:
-    """Advance the `stresses`, or else the velocities, one time step by the fast loops for the commonest physics.
+    """Advance the stresses (if `stresses` is true) or the velocities one time step, by fast loops for common rock.
 
-    That is P-SV waves in rock that is elastic or has one relaxation mechanism each for shear and bulk, compiled as
-    constants. The loops cover grid column `c` from row `first` up to `last`.
+    The loops cover rows `first` to `last` - 1 of the grid strip `c`, which is 16 cells wide. They are for P-SV waves,
+    and the stress loops for untilted rock that is elastic or has one shear and one bulk relaxation mechanism. `job`
+    holds the wavefield, `place` is the strip's index in the side absorbing layers or -1, and `rows` is the kind of row.
     """
     psv, coupled, rock = True, False, job[2]
     if not stresses:
@@ -383,10 +389,11 @@ def _usual_rows(stresses: bool, c: int, first: int, last: int, job: _Job, place:
 
 @subroutine
 def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
-    """Advance the `stresses`, or else the velocities, one time step in grid column `c` from row `first` up to `last`.
+    """Advance the stresses (if `stresses` is true) or the velocities one time step, in part of the grid.
 
-    `job` holds the wavefield and the coefficients. Consecutive rows that need the same terms (plain, absorbing, or
-    boundary and source) are taken together, and the commonest cases have loops with no branches.
+    That part is rows `first` to `last` - 1 of the vertical strip `c`, which is 16 cells wide. `job` holds the wavefield
+    and the coefficients. Consecutive rows that need the same terms go through one loop, and the commonest cases have
+    specialised loops. The c15 and c35 terms of tilted rock are left for `couple` to add.
     """
     _, _, rock, _, x, _, extras = job
     place = x.slot[c]
@@ -414,9 +421,9 @@ def update(stresses: bool, c: int, first: int, last: int, job: _Job) -> None:
 
 @inlined
 def _coupling_strengths(rock: PackedModel, mechanism: int) -> int:
-    """Return the index in the stiffness table of d15, the strength with which a relaxation `mechanism` lowers c15.
+    """Return the index of d15 in the rock's table of stiffnesses, for the relaxation mechanism numbered `mechanism`.
 
-    That of d35 is the next.
+    d15 is the amount by which that mechanism relaxes the stiffness c15. For P-SV waves, d35 is at the next index.
     """
     terms = PSV_COUPLING_TERMS if rock.psv else SH_COUPLING_TERMS
     return rock.coupling_slot + C15 + terms * (1 + mechanism)
@@ -426,10 +433,11 @@ def _coupling_strengths(rock: PackedModel, mechanism: int) -> int:
 def _keep_for_coupling(
     c: int, j: int, e: int, exx: _Vector, ezz: _Vector, shear: _Vector, wave: Wave, rock: PackedModel
 ) -> None:
-    """Store the terms that normal-stress and shear-stress nodes exchange in TTI rock, for grid column `c` and row `j`.
+    """Store in `wave.kept` the two terms that couple normal and shear stress in tilted (TTI) rock, for 16 grid cells.
 
-    They are the shear stress that the normal strains give through c15 and c35, and the shear strain. The memory
-    variables of c15 and c35 are stepped too. `e` is the row's entry in the stiffness table.
+    One is the shear stress that the normal strains `exx` and `ezz` give through c15 and c35. The other is the strain
+    `shear` times the square root of the shear stiffness. The memory variables of c15 and c35 are also advanced one time
+    step. The cells are row `j` of grid strip `c`, and `e` is their index in the table of stiffnesses.
     """
     k, s = rock.stiffnesses, rock.coupling_slot
     elastic, each = (PSV_ELASTIC_SLOTS, PSV_MECHANISM_SLOTS) if rock.psv else (SH_ELASTIC_SLOTS, SH_MECHANISM_SLOTS)
@@ -446,10 +454,10 @@ def _keep_for_coupling(
 
 @inlined
 def _mean(kept: Array, c: int, slot: int, j: int, weights: Weights) -> _Vector:
-    """Interpolate a c15 or c35 term of tilted (TTI) rock between the normal-stress and the shear-stress nodes.
+    """Return a coupling term of tilted (TTI) rock, interpolated by half a cell along both x and z, for 16 grid cells.
 
-    `slot` selects from `kept` the stress term, which moves half a cell forward along both axes, or the shear strain,
-    which moves half a cell back. The result is for grid column `c` and row `j`.
+    `kept` is (strips, 2, rows, 16), and the cells are row `j` of strip `c`. `slot` selects the stress term, which goes
+    from the normal-stress nodes to the shear-stress nodes, or the shear strain, which goes the other way.
     """
     on = slot == _KEPT_STRESS
     row = j if on else j - 1
@@ -461,10 +469,10 @@ def _mean(kept: Array, c: int, slot: int, j: int, weights: Weights) -> _Vector:
 
 @subroutine
 def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights: Weights) -> None:
-    """Add the c15 and c35 terms of tilted (TTI) rock to the stresses, in grid column `c` from row `first` up to `last`.
+    """Add the c15 and c35 terms of tilted (TTI) rock to the stresses and memory variables, for one time step.
 
-    This comes between the stress and the velocity updates of a time step. The normal-stress and shear-stress nodes
-    exchange, by interpolation, the terms that the stress update stored in `wave.kept`.
+    It covers rows `first` to `last` - 1 of the grid strip `c`, which is 16 cells wide. The stress update must already
+    have stored the terms in `wave.kept`. They are interpolated here between the normal-stress and shear-stress nodes.
     """
     k, s = rock.stiffnesses, rock.coupling_slot
     terms, each = (PSV_COUPLING_TERMS, PSV_MEMORY_SLOTS) if rock.psv else (SH_COUPLING_TERMS, SH_MEMORY_SLOTS)
@@ -482,9 +490,9 @@ def couple(c: int, first: int, last: int, wave: Wave, rock: PackedModel, weights
 
 @subroutine
 def read(fields: Array, probes: Probes, first: int, last: int, out: Array) -> None:
-    """Record one time sample: interpolate the `fields` at the receivers, and write the values in `out`.
+    """Record one time sample: interpolate the wavefield `fields` at receivers, and write the values in `out`.
 
-    `probes` holds the receivers' interpolation stencils, of which those from `first` up to `last` are used.
+    `probes` holds an interpolation stencil for each value to record. Those numbered `first` to `last` - 1 are used.
     """
     for probe in range(first, last):
         field, row, column = probes.field[probe], probes.row[probe], probes.column[probe]

@@ -42,7 +42,7 @@ _SAFETY = 0.98
 
 
 def design(setup: ShotSetup, threads: int) -> GridDesign:
-    """Choose the finite-difference grid and stencils for a shot, to be run on at most so many `threads`."""
+    """Choose the finite-difference grid and stencils for a shot. `threads` is the most threads that it may use."""
     return design_grid(FiniteDifferences, setup, threads)
 
 
@@ -61,19 +61,26 @@ class FiniteDifferences(Scheme):
 
     @cached_property
     def differences(self) -> FloatArray:
-        """The optimised weights of the staggered differences, as (x and z, node pairs)."""
+        """The optimised weights of the staggered differences, as (2, order / 2): a row for x and one for z."""
         return OptimisedStencils(self.waves).along_axes(_pairs(self.waves), self.grid_plan.phases, derivative=True)
 
     @cached_property
     def _means(self) -> FloatArray:
-        """The weights that interpolate by half a cell between normal and shear nodes, as (x and z, node pairs)."""
+        """The weights that interpolate by half a cell between normal-stress and shear-stress nodes, for tilted rock.
+
+        The shape is (2, order / 2): a row for x and one for z, with a weight for each pair of nodes.
+        """
         return OptimisedStencils(self.waves).along_axes(_pairs(self.waves), self.grid_plan.phases, derivative=False)
 
     def boundaries(self, grid: StaggeredGrid, closed: Sequence[SeaFloor]) -> tuple[Boundary, ...]:
         rock = self.rock
 
         def boundary(depth: float, wavenumber: float, guided: bool, is_free: bool) -> Boundary:
-            """Return a free surface or sea floor at `depth` [m], its differences fitted to a `wavenumber` [rad/m]."""
+            """Return a level boundary at `depth` [m], with the one-sided finite differences to use beside it.
+
+            It is a free surface if `is_free` is true, and otherwise a fluid-solid interface. The differences are fitted
+            for waves of this `wavenumber` [rad/m], and `guided` says whether surface or interface waves run along it.
+            """
             closure = Closure.fitted(self.differences[1], wavenumber * grid.z.spacing, guided, is_free)
             return Boundary.at(depth, grid.z, closure)
 
@@ -82,7 +89,10 @@ class FiniteDifferences(Scheme):
         return *top, *(boundary(floor.depth, floor.closure_wavenumber, guided, False) for floor in closed)
 
     def operators(self, layout: GridLayout) -> Operators:
-        """Return the weights of the differences and interpolations, with their corrections at boundaries."""
+        """Return the finite-difference and half-cell interpolation weights for a grid, with their boundary corrections.
+
+        The corrections apply to the z differences beside a free surface or a level fluid-solid interface.
+        """
         weights = partial(staggered_weights, self.differences[1])
         slips = [
             slip_patch(fluid_solid, layout.grid.z.size, weights, fades=False) for fluid_solid in layout.fluid_solids
@@ -100,9 +110,9 @@ class FiniteDifferences(Scheme):
         heights = [rows.heights_at(stagger).astype(model.layout.dtype)[:, None] for stagger in (0, 0.5)]
 
         def down(values: FloatArray, half: int) -> FloatArray:
-            """Apply the z difference to `values` with its weights made positive, to bound the stable time step.
+            """Apply the z finite difference, with its weights made positive, to `values` (z, x) for the CFL bound.
 
-            The result lies half a cell back if `half` is 0, and half a cell forward if it is 1.
+            The result lies half a cell up if `half` is 0, and half a cell down if it is 1.
             """
             return _magnitude(along_z, 0, values, half) / heights[half]
 
@@ -131,19 +141,21 @@ class FiniteDifferences(Scheme):
         return np.abs(self.differences) / [[grid.x.spacing], [grid.z.spacing]]
 
     def _stable_in_sponges(self, step: float, grid: StaggeredGrid, speeds: tuple[float, float]) -> float:
-        """Shorten the time `step` [s] until it is stable in the absorbing layers, and return it times a safety factor.
+        """Return a leapfrog time step [s], shorter than `step`, that is also stable in the grid's absorbing layers.
 
-        A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1. In the layers the
-        stretch lowers w, and the viscosity adds g. The corners have both axes' worst. `speeds` [m/s] are along x and z.
+        A mode of frequency w and damping rate g is stable if (w dt / 2)^2 + g dt / 2 is under 1. `step` is reduced
+        until that holds in the corners, where the layers of both axes act, and is then multiplied by a safety factor.
+        `speeds` [m/s] are the highest wave speeds along x and z.
         """
         sponges = [AbsorbingLayer.along(axis, SPONGE) for axis in (grid.x, grid.z)]
         axes = list(zip(sponges, (grid.x.spacing, grid.z.spacing), self._weight_sizes, speeds, strict=True))
 
         def load(sponge: AbsorbingLayer, spacing: float, sizes: FloatArray, speed: float) -> float:
-            """Return the leapfrog stability measure (w dt / 2)^2 + g dt / 2, at its largest along one grid axis.
+            """Return one grid axis's part of the leapfrog stability measure (w dt / 2)^2 + g dt / 2, at its worst node.
 
-            w is the highest frequency and g the absorbing layer's damping rate. The sum over both axes must not exceed
-            1.
+            w is the highest frequency at this wave `speed` [m/s], and g the damping rate of the absorbing layers
+            `sponge`. `sizes` are the absolute difference weights over the `spacing` [m]. The trial step dt is stable if
+            the parts of the two axes add up to 1 or less.
             """
             ringing = (speed * step * sizes.sum() * sponge.stretch) ** 2
             return (ringing + speed * step / 2 / spacing * sponge.stretch * sponge.strength).max()
@@ -188,10 +200,11 @@ def _pairs(waves: ShotWaves) -> int:
 
 
 def _magnitude(sizes: FloatArray, axis: int, values: FloatArray, half: int) -> FloatArray:
-    """Apply a staggered difference to `values` along an `axis` with positive weights, to bound the stable time step.
+    """Apply a staggered finite difference to `values` with the absolute values of its weights, for the CFL bound.
 
-    `sizes` are the magnitudes of the weights. The result lies half a cell back if `half` is 0, and forward if it is 1.
-    An axis of length 1 counts as uniform.
+    `sizes` holds those absolute weights, one for each pair of nodes, and `axis` is the array axis. The result lies half
+    a cell back if `half` is 0, and forward if it is 1. An axis of length 1 stands for values that are constant along
+    it.
     """
     if values.shape[axis] == 1:
         return values * values.dtype.type(2 * sizes.sum())

@@ -105,12 +105,12 @@ class LeapfrogCoefficients:
 
 
 def _discretise_relaxation(model: SampledModel, dt: float) -> None:
-    """Convert a viscoelastic `model`'s properties in place to the coefficients of a trapezoid-rule step of `dt` [s].
+    """Convert a sampled `model`'s properties in place to the coefficients of a trapezoid-rule time step of `dt` [s].
 
-    Each relaxation rate becomes decay = (2 - rate dt) / (2 + rate dt), each stiffness c becomes c - (1 - decay) d / 2,
-    and each relaxation strength d becomes (1 - decay^2) d / 2. For P-SV, c13 is then subtracted from c11 and c33, and
-    likewise for d. A fluid's two stresses then stay equal to the last bit; any difference between them would be a
-    torque that spins it ever faster.
+    Each relaxation rate becomes decay = (2 - rate dt) / (2 + rate dt). For each relaxation strength d, its stiffness is
+    lowered by (1 - decay) d / 2, and d becomes (1 - decay^2) d / 2. For P-SV, even in elastic rock, c13 is then
+    subtracted from c11 and c33, and d13 from d11 and d33. That keeps a fluid's two normal stresses exactly equal, as
+    any rounding difference would drive a growing rotation.
     """
     physics, names = model.physics, model.physics.stiffnesses()
     for first in range(0, len(model.stiffnesses), _ENTRIES_AT_ONCE):
@@ -230,9 +230,9 @@ class LeapfrogStepper:
         return self.wave.fields[:, slot, : self._nz].transpose(1, 0, 2).reshape(self._nz, -1)
 
     def step(self, count: int, out: FloatArray | None = None) -> None:
-        """Advance the finite-difference wavefield by `count` time steps, in one pass over the grid.
+        """Advance the wavefield by `count` leapfrog time steps, or by that many for each row of `out` if given.
 
-        If `out` is given, do that once for each of its rows, and record there the fields interpolated at the receivers.
+        `out` is (samples, receiver stencils). Each row receives the wavefield at the receivers after its `count` steps.
         """
         out = self._no_samples if out is None else out
         steps = slice(self._done, self._done + count * max(len(out), 1))
@@ -252,19 +252,20 @@ class LeapfrogStepper:
         self._done = steps.stop
 
     def _cut_tiles(self, first: int, last: int) -> None:
-        """Divide the grid rows from `first` up to `last` into equal tiles, the strips that threads step in the cache.
+        """Divide the grid's rows into horizontal bands (tiles) for the threads to step, and store the bands' edges.
 
-        The tiles' edges move up during a pass of several time steps, so they are equal on average over that pass.
+        The bands share the active rows, `first` to `last` - 1, about equally, and the outer two reach the grid's ends.
+        The edges rise during a pass of several time steps, so they start lower by half of that rise.
         """
         self._edges[:] = np.linspace(first, max(first, last), len(self._edges)) + self._rise // 2
         self._edges[[0, -1]] = 0, self._nz + self._rise + _PADDING
 
 
 def _padded_zeros(columns: int, count: int, pitch: int, dtype: np.dtype) -> Array:
-    """Allocate `count` fields of zeros as (columns, count, pitch, LANES), padded so that stencils can read past them.
+    """Allocate `count` wavefield components of zeros, with padding so that stencils can read beyond the grid's edges.
 
-    A column is one SIMD vector of LANES cells wide, and has `pitch` stored rows. Hidden columns of zeros lie beyond
-    both ends, and above a field's first row lie the spare rows of the field before it.
+    The shape is (columns, count, pitch, 16): the grid is stored as `columns` vertical strips, each 16 cells wide.
+    `pitch` is the number of rows, including spare ones. Two hidden strips of zeros lie beyond each side.
     """
     return aligned_zeros((columns + 4, count, pitch, LANES), dtype)[2:-2]
 
@@ -279,9 +280,10 @@ def _runs(kinds: IntArray) -> IntArray:
 
 
 def _slots(inside: BoolArray) -> IntArray:
-    """Number the nodes that are `inside` the absorbing layers, for compact storage; the others get -1.
+    """Return each grid position's index in the compact arrays of the absorbing layers, or -1 if it is outside them.
 
-    A stencil's reach of numbers is left unused before each run of such nodes, so that the stencil finds zeros there.
+    `inside` is a 1-D mask of the positions in the layers. A few indices are skipped before each layer, so that a
+    stencil that reaches beyond the layer reads zeros.
     """
     after_gap = inside & ~np.append(False, inside[:-1])
     return np.where(inside, np.cumsum(inside + np.where(after_gap, REACH, 0)) - 1, -1)
@@ -296,7 +298,8 @@ def _in_sponges(axis: Axis) -> BoolArray:
 def _x_sponge(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) -> kernels.Sponge:
     """Pack the left and right absorbing layers' coefficients and work arrays for the finite-difference kernels.
 
-    `pitch` is the number of rows stored for each grid column, with padding.
+    `impedance` (2 sides, rows) is the rock's least impedance across each layer times the Courant number, and scales the
+    damping. `pitch` is the number of grid rows that are stored, with padding.
     """
     sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis).reshape(-1, LANES).max(axis=1))
     stretch, strength = (each.reshape(2, -1, LANES).astype(dtype) for each in (sponges.stretch, sponges.strength))
@@ -307,7 +310,8 @@ def _x_sponge(axis: Axis, impedance: FloatArray, pitch: int, dtype: np.dtype) ->
 def _z_sponge(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Sponge:
     """Pack the top and bottom absorbing layers' coefficients and work arrays for the finite-difference kernels.
 
-    Their coordinate stretch also allows for any grid rows that grow further apart with depth.
+    `impedance` (2 sides, nx) is the rock's least impedance across each layer times the Courant number, and scales the
+    damping. The coordinate stretch also allows for any grid rows that grow further apart with depth.
     """
     sponges, slot = AbsorbingLayer.along(axis, SPONGE), _slots(_in_sponges(axis))
     impedance = impedance.reshape(2, -1, LANES).astype(dtype, order="C")
@@ -317,10 +321,11 @@ def _z_sponge(axis: Axis, impedance: FloatArray, dtype: np.dtype) -> kernels.Spo
 
 
 def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:
-    """Assemble the corrections to the z differences at free surfaces and sea floors, `patches`, into a sparse matrix.
+    """Assemble `patches`, the corrections to z differences at free surfaces and fluid-solid interfaces, as a matrix.
 
-    Its shape is (fields x nz, nz). A row of it adds to one grid row of one field's difference, and multiplies the grid
-    rows of that field.
+    It is sparse, of shape (fields * nz, nz). Entry (f * nz + j, k) is the extra weight of grid row k in the z
+    difference of field f at row j. Each patch corrects a velocity, and minus its transpose corrects the matching
+    stress.
     """
     blocks = []
     for patch in patches:
@@ -331,9 +336,9 @@ def _corrections(patches: Sequence[Patch], nz: int) -> scipy.sparse.csr_array:
 
 
 def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:
-    """Realign the x weights of interpolation `stencils` to the grid's storage columns, each LANES cells wide.
+    """Realign the x weights of interpolation `stencils` to the vertical strips, 16 cells wide, that store the grid.
 
-    Return each stencil's first such column, and its zero-padded weights as (stencils, columns, LANES).
+    Return the index of each stencil's first strip, and the weights padded with zeros to (stencils, 3 strips, 16).
     """
     column, lane = np.divmod(stencils.column, LANES)
     weights = aligned_zeros((len(column), _POINT_COLUMNS * LANES), stencils.along_x.dtype)
@@ -344,8 +349,8 @@ def _in_columns(stencils: Stencils) -> tuple[IntArray, FloatArray]:
 def _source_pattern(source: Stencils) -> tuple[scipy.sparse.csr_array, IntArray, tuple[int, ...], int, int]:
     """Return the sparse matrix (nodes, stencils) that spreads the amplitudes of the `source`'s stencils onto the grid.
 
-    The nodes lie in a box of cells round the source. Also return their flat indices in that box; the box's shape,
-    (fields, columns, rows, LANES), where a column is LANES cells wide; and its first column and first row.
+    Four more values locate those nodes in a box round the source: their flat indices in the box; its shape, (fields,
+    strips, rows, 16), as the grid is stored in vertical strips 16 cells wide; its first strip; and its first row.
     """
     (count, width), height = source.along_x.shape, source.along_z.shape[1]
     left, top = int(source.column.min()) // LANES, int(source.row.min())

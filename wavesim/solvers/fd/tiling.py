@@ -48,9 +48,11 @@ class Tiling(NamedTuple):
 
 @inlined
 def _edge(tiling: Tiling, tile: int, part: int) -> int:
-    """Return the first grid row of a `tile`, a strip of rows that one thread takes through several time steps.
+    """Return the first grid row of the horizontal band (tile) numbered `tile`, which one thread takes through time.
 
-    The strip moves up at each update of the stresses, TTI terms or velocities, and `part` counts those updates.
+    `part` counts the stress, TTI and velocity updates made so far in this pass, and the edge rises by `tiling.lean`
+    rows at each. The result is 0 if the edge would lie above row `tiling.joined_rows`, as those top rows cannot be
+    split.
     """
     row = tiling.edges[tile] - part * tiling.lean
     return row if row >= tiling.joined_rows else 0
@@ -58,9 +60,9 @@ def _edge(tiling: Tiling, tile: int, part: int) -> int:
 
 @subroutine
 def _wait_until(counters: Array, row: int, count: int) -> None:
-    """Spin until other threads have raised the shared counter in `row` of `counters` to `count`.
+    """Busy-wait until other threads have raised the shared counter `counters[row]` to at least `count`.
 
-    A long wait means that the other thread has no core, so this thread then yields its own.
+    After many tries, this thread yields its core at each further try, in case the other threads need it.
     """
     spins = 0
     while peek(counters, row) < count:
@@ -71,10 +73,11 @@ def _wait_until(counters: Array, row: int, count: int) -> None:
 
 @subroutine
 def _run_part(c: int, tile: int, part: int, per_step: int, tiling: Tiling, job: Any) -> None:
-    """Apply one update of the stresses, the TTI terms or the velocities to grid column `c` in a strip of rows (`tile`).
+    """Apply one update of the stresses, the TTI terms or the velocities to one patch of the finite-difference grid.
 
-    `part` counts the updates in a pass of several time steps, each of which has `per_step` of them. Rows that the waves
-    do not need are skipped. Inlining this, with all that it calls, makes the step a fifth slower.
+    The patch is where the vertical strip `c`, 16 cells wide, crosses the horizontal band `tile`, less any inactive
+    rows. `part` counts the updates in a pass of several time steps, with `per_step` (2, or 3 with TTI) in each step.
+    `job` holds the wavefield and the coefficients. Inlining this function makes a time step a fifth slower.
     """
     _, wave, rock, weights, _, _, _ = job
     first = max(_edge(tiling, tile, part), wave.active[c, FIRST_ROW])
@@ -105,10 +108,10 @@ def advance(
 ) -> None:
     """Advance the finite-difference wavefield by `steps` time steps for each row of `out`, and record the receivers.
 
-    If `out` (samples, receiver stencils) has no rows, the steps are taken once. `first_step` is the first step's index
-    in `extras.source`, or SOURCE_OFF. Every thread runs this function, and `tiling.counters` must start at zero. Strips
-    of rows (tiles) and batches of receivers are handed out in order, so a thread waits only for work that another has
-    begun.
+    If `out` (samples, receiver stencils) has no rows, the steps are taken once. `x` and `z` are the absorbing layers.
+    `first_step` is the first step's index in `extras.source`, or -1 for no source. Every thread runs this function, and
+    `tiling.counters` must start at zero. Bands of rows and batches of receivers are handed out in order, so a thread
+    waits only for work that another has begun.
     """
     flushed, counters, columns = flush_denormals(True), tiling.counters, len(wave.fields)
     per_step = COUPLED_PARTS if rock.coupling_slot else UNCOUPLED_PARTS

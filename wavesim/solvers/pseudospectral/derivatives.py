@@ -36,7 +36,10 @@ def slip_patches(layout: GridLayout) -> list[Patch]:
     size = layout.grid.z.size
 
     def weights(apart: FloatArray) -> FloatArray:
-        """Return the Fourier derivative's weights, per cell, for samples that lie `apart` cells ahead."""
+        """Return the weights of the staggered Fourier derivative, for a grid spacing of 1, written as a convolution.
+
+        `apart` holds the signed distances [cells], such as -0.5 or 1.5, from the output point to the samples.
+        """
         return np.pi * np.sin(np.pi * apart) / (size * np.sin(np.pi * apart / size)) ** 2
 
     return [slip_patch(fluid_solid, size, weights, fades=True) for fluid_solid in layout.fluid_solids]
@@ -45,7 +48,7 @@ def slip_patches(layout: GridLayout) -> list[Patch]:
 def transforms_for(size: int, scale: float, dtype: np.dtype, threads: int) -> Transforms:
     """Return the FFT plans, multipliers and scratch space for the Fourier derivative along an axis of `size` nodes.
 
-    The derivative is per cell, times `scale`. The plan is all zeros if FFTW is missing.
+    The derivative is for a grid spacing of 1, and is multiplied by `scale`. The plan is all zeros if FFTW is missing.
     """
     complex_type = np.complex64 if dtype == np.float32 else np.complex128
     pitch = size + LINES  # Lines a power of two apart would fight for the same cache sets.

@@ -64,9 +64,10 @@ def _library() -> ctypes.CDLL | None:
 
 @cache
 def line_plan(length: int, lines: int, pitch: int, dtype: type) -> LinePlan:
-    """Plan forward and backward FFTs of a block of complex `lines` of `length` samples, `pitch` elements apart.
+    """Return FFTW's plans for the forward and backward FFTs of a batch of complex signals.
 
-    The transforms are out of place, and their arrays must come from `aligned_zeros`.
+    The batch has `lines` signals of `length` samples, whose starts are `pitch` elements apart. The transforms are out
+    of place, and their arrays must come from `aligned_zeros`. FFTW's record of the fastest plans is also saved to disk.
     """
     library, prefix = _library(), "fftwf_" if dtype is np.complex64 else "fftw_"
     make = getattr(library, prefix + "plan_many_dft")
@@ -90,7 +91,7 @@ def _wisdom_file() -> Path:
 
 
 def _save_wisdom() -> None:
-    """Write FFTW's wisdom atomically to the user's cache folder, and ignore a folder that cannot be written."""
+    """Save FFTW's wisdom (its record of the fastest plans) in the user's cache folder, if that can be written."""
     import pyfftw
 
     with contextlib.suppress(*_NO_CACHE_FOLDER):

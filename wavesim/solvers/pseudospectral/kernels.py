@@ -42,9 +42,10 @@ _HALFWAY, _RESULT = range(2)  # a thread's scratch rows for M: after it is appli
 
 @subroutine
 def _damp_z(force: Array, w: Array, field: int, j: int, stencil: Array, impedance: Array) -> None:
-    """Add an absorbing layer's viscous force along z to `force`, for row `j` of the velocity `field` in `w`.
+    """Add an absorbing layer's viscous force along z to `force`, which is grid row `j` of a stress derivative.
 
-    The force is minus `impedance` times a seven-point `stencil` of the velocity, which is zero beyond the grid.
+    The force is minus `impedance` (nx) times a weighted sum of the velocity component `field` over seven rows of the
+    wavefield `w` (nz, fields, nx). `stencil` (7, nz) holds the weights, which are zero for rows beyond the grid.
     """
     top, bottom = max(j - 3, 0), len(w) - 1
     v0, v1, v2, v3 = w[top, field], w[max(j - 2, 0), field], w[max(j - 1, 0), field], w[j, field]
@@ -62,8 +63,9 @@ def absorb_z(
 ) -> None:
     """Apply the top and bottom absorbing layers to the z derivatives `dz` of the wavefield `w`, in place.
 
-    The viscous forces are added first, and the derivatives are then multiplied by the coordinate `stretch`. `widths`
-    counts the rows affected on each side.
+    The stress derivatives gain a damping force: minus `impedance` times the stencil `viscosity` applied to the
+    velocity. All derivatives are then multiplied by the coordinate `stretch`. `widths` counts the rows affected at the
+    top and bottom, and this call does the part of them that falls to thread number `thread`.
     """
     top, bottom = widths[at.LOW_SIDE], widths[at.HIGH_SIDE]
     for place in range(thread * (top + bottom) // threads, (thread + 1) * (top + bottom) // threads):
@@ -125,11 +127,11 @@ def _couple_row(
 
 @subroutine
 def _interpolate(kept: Array, slot: int, j: int, first: int, last: int, means: Array, scratch: Array) -> None:
-    """Interpolate a c15 or c35 term of tilted (TTI) rock between the normal-stress and the shear-stress nodes.
+    """Interpolate a coupling term of tilted (TTI) rock by half a cell along both x and z, for part of one grid row.
 
-    `slot` selects from `kept` the stress term, which moves half a cell forward along both axes, or the shear strain,
-    which moves half a cell back. The weights are `means`. The result, for row `j` from column `first` up to `last`,
-    goes into `scratch[_RESULT]`.
+    `kept` is (nz, 2, nx). `slot` selects its stress term, which goes from the normal-stress nodes to the shear-stress
+    nodes, or its shear strain, which goes the other way. `means` (x and z, node pairs) holds the weights. The result,
+    for columns `first` to `last` - 1 of row `j`, is written at the start of `scratch[1]`.
     """
     pairs, count, back = means.shape[1], last - first, 0 if slot == at.KEPT_STRESS else 1
     wide, result = scratch[_HALFWAY, : count + 2 * pairs], scratch[_RESULT, :count]
@@ -162,9 +164,10 @@ def _add_multiple(target: Array, factor: float, source: Array) -> None:
 
 @serial
 def slip(w: Array, dz: Array, shear_rows: Array, vx_rows: Array, weights: Array) -> None:
-    """Correct the z derivatives `dz` of the wavefield `w`, so that a fluid can slip along a solid at a level interface.
+    """Correct the z derivatives `dz` of the wavefield `w` in place, so that a fluid can slip along a level solid.
 
-    dvx/dz on the `shear_rows` gains `weights` times vx on the `vx_rows`, and dsxz/dz gains minus the transpose.
+    `shear_rows` and `vx_rows` list grid rows near the interface, and `weights` is a matrix (shear rows, vx rows).
+    dvx/dz on the shear rows gains that matrix times vx. dsxz/dz on the vx rows loses its transpose times sxz.
     """
     for a in range(len(shear_rows)):
         for b in range(len(vx_rows)):
@@ -174,9 +177,10 @@ def slip(w: Array, dz: Array, shear_rows: Array, vx_rows: Array, weights: Array)
 
 @serial
 def inject(dz: Array, target: Array, row: Array, column: Array, along_z: Array, along_x: Array, values: Array) -> None:
-    """Inject the source: add each of its stencils, times its entry in `values`, to the derivative `target` in `dz`.
+    """Inject the source by adding its stencils to the spatial derivatives `dz` (nz, derivatives, nx), in place.
 
-    A stencil is the outer product of the weights `along_z` and `along_x`, starting at its `row` and `column`.
+    Stencil p is `values[p]` times the outer product of the weights `along_z[p]` and `along_x[p]`. It is added to the
+    derivative numbered `target[p]`, starting at the node (`row[p]`, `column[p]`).
     """
     for probe in range(len(target)):
         for j in range(along_z.shape[1]):
@@ -211,9 +215,10 @@ def record(
     along_x: Array,
     out: Array,
 ) -> None:
-    """Interpolate the wavefield `u` at the receivers for one time sample, and store the values in `out`.
+    """Interpolate the wavefield `u` (nz, fields, nx) at this thread's part of the receivers, and write to `out`.
 
-    Each value is the sum of one `field` times the weights `along_z` and `along_x`, starting at its `row` and `column`.
+    `out[p]` is a weighted sum of the component `field[p]`. The weights are the outer product of `along_z[p]` and
+    `along_x[p]`, starting at the node (`row[p]`, `column[p]`).
     """
     for probe in range(thread * len(field) // threads, (thread + 1) * len(field) // threads):
         out[probe] = _read(u, field[probe], row[probe], column[probe], along_z[probe], along_x[probe])

@@ -95,9 +95,10 @@ def _advance_velocity(w: Array, u: Array, h: float, buoyancy: Array, a: Array, b
 def _advance_normal(
     w: Array, u: Array, h: float, cx: Array, cz: Array, exx: Array, ezz: Array, memory: Array, bulk: Array
 ) -> None:
-    """Update a row of normal stress for one Runge-Kutta stage: w = u + h (cx exx + cz ezz - memory - bulk).
+    """Update a grid row of normal stress for one Runge-Kutta stage: w = u + h (cx exx + cz ezz - memory - bulk).
 
-    `cx` and `cz` are stiffnesses, `exx` and `ezz` strain rates, and `memory` and `bulk` memory variables.
+    `u` is the row at the start of the step, and `h` the stage's fraction of the step. `cx` and `cz` are stiffnesses,
+    `exx` and `ezz` strain rates, and `memory` and `bulk` the memory variables of attenuation.
     """
     for i in range(len(cx)):
         w[i] = _flushed(u[i] + h * (cx[i] * exx[i] + cz[i] * ezz[i] - memory[i] - bulk[i]))
@@ -105,9 +106,10 @@ def _advance_normal(
 
 @subroutine
 def _advance_memory(w: Array, u: Array, h: float, rate: Array, da: Array, db: Array, a: Array, b: Array) -> None:
-    """Update a row of a memory variable for one Runge-Kutta stage: w = u + h rate (da a + db b - w).
+    """Update a grid row of an attenuation memory variable for a Runge-Kutta stage: w = u + h rate (da a + db b - w).
 
-    `da` and `db` are the relaxation strengths for the strain rates `a` and `b`. Here `h` is the stage's length [s].
+    `u` is the row at the start of the step, `h` the stage's length [s], and `rate` the relaxation rate [1/s]. `da` and
+    `db` are the relaxation strengths for the strain rates `a` and `b`.
     """
     for i in range(len(rate)):
         w[i] = _flushed(u[i] + h * rate[i] * (da[i] * a[i] + db[i] * b[i] - w[i]))
@@ -115,9 +117,10 @@ def _advance_memory(w: Array, u: Array, h: float, rate: Array, da: Array, db: Ar
 
 @subroutine
 def _advance_shear(w: Array, u: Array, h: float, c55: Array, a: Array, b: Array, memory: Array) -> None:
-    """Update a row of shear stress for one Runge-Kutta stage: w = u + h (c55 (a + b) - memory).
+    """Update a grid row of shear stress for one Runge-Kutta stage: w = u + h (c55 (a + b) - memory).
 
-    `a` and `b` are the two velocity derivatives that make up the shear strain rate.
+    `u` is the row at the start of the step, and `h` the stage's fraction of the step. `a` and `b` are the velocity
+    derivatives that make up the shear strain rate, and `memory` is a memory variable of attenuation.
     """
     for i in range(len(c55)):
         w[i] = _flushed(u[i] + h * (c55[i] * (a[i] + b[i]) - memory[i]))
@@ -132,10 +135,11 @@ def _subtract(w: Array, h: float, memory: Array) -> None:
 
 @subroutine
 def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, row: int, rock: ModelRows) -> None:
-    """Update the P-SV fields and memory variables of one grid row for a Runge-Kutta stage: w = u + h L(w).
+    """Update the P-SV velocities, stresses and memory variables `w` of one grid row, for one Runge-Kutta stage.
 
-    `dx` and `dz` are the row's spatial derivatives, `row` indexes its properties in `rock`, and `h` is the stage's
-    fraction of the time step `dt` [s].
+    It sets w = u + h dt (the rate of change of w). `u` is the value of the wavefield `w` at the start of the time step
+    `dt` [s], and `h` is the stage's fraction of that step. `dx` and `dz` are the spatial derivatives of `w`, and `row`
+    indexes the properties in `rock`. The c15 and c35 terms of tilted rock are not included.
     """
     b, c, mechanisms, zero = rock.buoyancies[row], rock.elastic[row], rock.mechanisms[row], rock.zero
     exx, ezz, down, across = dx[at.DVX_DX], dz[at.DVZ_DZ], dz[at.DVX_DZ], dx[at.DVZ_DX]
@@ -163,10 +167,11 @@ def _advance_psv(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, 
 
 @subroutine
 def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, row: int, rock: ModelRows) -> None:
-    """Update the SH velocity, stresses and memory variables of one grid row for a Runge-Kutta stage: w = u + h L(w).
+    """Update the SH velocity, stresses and memory variables `w` of one grid row, for one Runge-Kutta stage.
 
-    `dx` and `dz` are the row's spatial derivatives, `row` indexes its properties in `rock`, and `h` is the stage's
-    fraction of the time step `dt` [s].
+    It sets w = u + h dt (the rate of change of w). `u` is the value of the wavefield `w` at the start of the time step
+    `dt` [s], and `h` is the stage's fraction of that step. `dx` and `dz` are the spatial derivatives of `w`, and `row`
+    indexes the properties in `rock`. The coupling terms of tilted rock are not included.
     """
     c, mechanisms, zero, across, down = rock.elastic[row], rock.mechanisms[row], rock.zero, dx[at.DVX_DX], dz[at.DVX_DZ]
     lossy, r = len(mechanisms) > 0, w[SH_FIELDS:]
@@ -187,11 +192,12 @@ def _advance_sh(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, r
 def keep_for_coupling(
     kept: Array, w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: ModelRows
 ) -> None:
-    """Store in `kept` the terms of grid row `j` that normal-stress and shear-stress nodes exchange in TTI rock.
+    """Store in `kept` (2, nx) the two terms that couple normal and shear stress in tilted (TTI) rock, for grid row `j`.
 
-    They are the shear stress rate that the row's normal strain rates give through c15 and c35, and its shear strain
-    rate. Each is later interpolated to the other kind of node. Also advance the memory variables of c15 and c35, which
-    are the last fields of `w`, by one Runge-Kutta stage.
+    One is the shear stress rate that the normal strain rates give through c15 and c35. The other is the shear strain
+    rate times the square root of the shear stiffness. Both come from the row's spatial derivatives `dx` and `dz`. The
+    memory variables of c15 and c35 in `w` are also advanced from `u` by a Runge-Kutta stage, the fraction `h` of the
+    step `dt` [s].
     """
     row, psv = rock.row_of[j], len(dx) == at.PSV_JOBS
     k, exx, terms = rock.coupling[row], dx[at.DVX_DX], PSV_COUPLING_TERMS if psv else SH_COUPLING_TERMS
@@ -213,10 +219,11 @@ def keep_for_coupling(
 
 @subroutine
 def advance_row(w: Array, u: Array, h: float, dt: float, dx: Array, dz: Array, j: int, rock: ModelRows) -> None:
-    """Update all the fields of grid row `j` for one Runge-Kutta stage, for P-SV or SH waves: w = u + h L(w).
+    """Update the velocities, stresses and memory variables `w` of grid row `j` for one Runge-Kutta stage, P-SV or SH.
 
-    `u` is the row at the start of the step, `dx` and `dz` are the spatial derivatives of `w`, L is `dt` [s] times the
-    rates of change, and `h` is the stage's fraction of the step.
+    It sets w = u + h dt (the rate of change of w). `u` is the value of the wavefield `w` at the start of the time step
+    `dt` [s], and `h` is the stage's fraction of that step. `dx` and `dz` are the spatial derivatives of `w`. The c15
+    and c35 terms of tilted rock are not included.
     """
     if len(dx) == at.PSV_JOBS:
         _advance_psv(w, u, h, dt, dx, dz, rock.row_of[j], rock)

@@ -65,21 +65,24 @@ class Pseudospectral(Scheme):
 
     @staticmethod
     def padded(size: int, axis: str) -> int:
-        """Return the smallest number of nodes, from `size` up, that is a multiple of LANES and has a fast FFT."""
+        """Round a number of grid nodes, `size`, up to a multiple of 16 that has a fast FFT, on either axis."""
         return min(LANES * odd * 2 ** max(0, math.ceil(math.log2(size / (LANES * odd)))) for odd in _FAST_ODD_FACTORS)
 
     @cached_property
     def _tti_weights(self) -> FloatArray:
-        """The weights (x and z, pairs) that interpolate between normal-stress and shear-stress nodes in TTI rock."""
+        """The weights that interpolate by half a cell between normal-stress and shear-stress nodes, for tilted rock.
+
+        The shape is (x and z, node pairs). If no rock is tilted, they are a plain mean of two nodes.
+        """
         if not self.rock.is_tilted:
             return np.full((2, 1), 0.5)
         return OptimisedStencils(self.waves).along_axes(_TILT_PAIRS, self.grid_plan.phases, derivative=False)
 
     def cfl_limit(self, model: SampledModel) -> float:
-        """Return the longest stable Runge-Kutta time step [s] for the sampled model.
+        """Return the stability (CFL) limit [s] of the Runge-Kutta time step for the sampled model, as a safe bound.
 
-        It is set by the largest of three rates: the highest eigenfrequency, the fastest relaxation, and the damping of
-        the absorbing layers.
+        It is 2.6 over the largest of three rates: a bound on the eigenfrequencies, the fastest relaxation, and the
+        damping of the absorbing layers.
         """
         grid, dtype = model.layout.grid, model.layout.dtype
         across, down = _AbsoluteDerivative(grid.x, 1, dtype), _AbsoluteDerivative(grid.z, 0, dtype)
@@ -89,9 +92,10 @@ class Pseudospectral(Scheme):
         return _STABLE_RADIUS / max(*rates, _damping(grid) * fastest_in_sponges(model)[0])
 
     def estimated_cfl_limit(self, rock: Rock) -> float:
-        """Estimate the longest stable time step [s] from the rock's highest speed, before the model is on the grid.
+        """Estimate the longest stable Runge-Kutta time step [s], before the model is sampled onto the grid.
 
-        The highest wavenumber is taken as Nyquist's along both axes, or the absorbing layers' damping if that is more.
+        It is 2.6 / (v k), for the rock's highest speed v. k is the Nyquist wavenumber along the grid's diagonal, or the
+        absorbing layers' damping per metre if that is larger.
         """
         grid = self.grid_plan.grid
         wavenumber = np.pi * math.hypot(1 / grid.x.spacing, 1 / grid.z.spacing)
@@ -135,7 +139,10 @@ class Pseudospectral(Scheme):
 
 
 def _damping(grid: StaggeredGrid) -> float:
-    """Return the highest damping rate of the grid's absorbing layers, divided by the speed of the rock [1/m]."""
+    """Return a bound on the damping rate of the grid's absorbing layers over the wave speed [1/m], for the CFL limit.
+
+    It is the sum of the highest values along x and along z, as both act in the corners.
+    """
     damping = 0.0
     for axis in (grid.x, grid.z):
         sponge = AbsorbingLayer.along(axis, SPONGE)

@@ -153,7 +153,10 @@ class RungeKuttaStepper:
         return self.fields[:, slot, : self._nx].copy()
 
     def step(self, source: FloatArray | None = None) -> None:
-        """Advance the wavefield by one RK4 time step. Any `source` (stages, source stencils) is injected."""
+        """Advance the wavefield by one fourth-order Runge-Kutta time step.
+
+        `source`, if given, holds the amplitudes to inject during the step, as (4 stages, source stencils).
+        """
         for stage, updates in enumerate(self._updates):
             for call in self._derivatives:
                 call()
@@ -168,10 +171,10 @@ class RungeKuttaStepper:
 
 
 def _sweep(kernel: Any, threads: int, tasks: int, *arguments: Any) -> Callable[[], None]:
-    """Return a function that runs a parallel `kernel`, whose threads divide a number of `tasks` among themselves.
+    """Return a function of no arguments that runs the parallel `kernel` on `arguments`, with `threads` threads.
 
-    The kernel's last argument flags the tasks that are taken, with each flag on a cache line of its own. The flags are
-    cleared before every run.
+    The kernel gets one more argument: an array with a flag for each of `tasks` pieces of work, by which its threads
+    claim them. Each flag has its own cache line, and all are cleared before every run.
     """
     taken = aligned_zeros((tasks, 8), np.int64)
     bound = bind_threads(kernel, threads, *arguments, taken)
@@ -202,9 +205,10 @@ def _differentiation(
 
 
 def _sponge_arrays(axis: Axis, impedance: FloatArray, dtype: np.dtype, vector: int = 1) -> sweeps.SpongeArrays:
-    """Return the profiles of the absorbing layers at both ends of an axis, packed for the kernels.
+    """Return the stretch, damping stencil, `impedance` and widths of the absorbing layers at both ends of an axis.
 
-    Their widths are rounded up to a multiple of `vector` nodes.
+    They are packed for the kernels. Each width [nodes] includes the stencil's reach and is rounded up to a multiple of
+    `vector`, but is at most half the axis.
     """
     sponges = AbsorbingLayer.along(axis, SPONGE)
     profiles = (np.ascontiguousarray(values, dtype) for values in (sponges.stretch, sponges.stencil(), impedance))

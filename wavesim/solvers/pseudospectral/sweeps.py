@@ -83,10 +83,11 @@ def _filter_lines(plan: Array, scratch: Array, spectrum: Array) -> None:
 
 @subroutine
 def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spectra: Array, scratch: Array) -> None:
-    """Write one Fourier derivative along z of the wavefield `fields` into `out`, for one batch of grid columns.
+    """Write one Fourier derivative along z of the wavefield `fields` into `out`, for 16 adjacent grid columns.
 
-    `job` selects the field and the half-cell shift. Both arrays are viewed as complex, so that two real columns go
-    through the FFT together, and the batch starts at the pair of columns `first`.
+    Both arrays are (nz, components, nx / 2), viewed as complex so that two real columns share an FFT, and `first` is
+    the first such pair. `job` numbers the derivative, which fixes the field and the half-cell shift. `plan` holds the
+    FFTW plans, and `spectra` the wavenumber multipliers.
     """
     lines, spectrum = scratch[at.SAMPLES], spectra[at.Z_JOBS[job, at.SHIFT]]
     # Unsigned indices spare the check for negative ones.
@@ -108,9 +109,11 @@ def _along_z(fields: Array, out: Array, first: int, job: int, plan: Array, spect
 def differentiate_z(
     thread: int, threads: int, w: Array, dz: Array, plan: Array, spectra: Array, scratch: Array, taken: Array
 ) -> None:
-    """Write all the Fourier derivatives along z of the wavefield `w` into `dz`, in parallel over blocks of columns.
+    """Write the Fourier derivatives along z that the wave equation needs, of the wavefield `w`, into `dz`.
 
-    `w` and `dz` are viewed as complex, which pairs their columns. `taken` has a flag for each block and derivative.
+    Every thread runs this, and claims batches of grid columns through the flags in `taken`. `w` and `dz` are viewed as
+    complex, so that two real columns share an FFT. `plan` holds the FFTW plans, and `spectra` the wavenumber
+    multipliers.
     """
     jobs = dz.shape[1]
     task, turn = _next_task(taken, thread, threads, 0)
@@ -121,10 +124,10 @@ def differentiate_z(
 
 @subroutine
 def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, real_view: Array) -> None:
-    """Write all the Fourier derivatives along x of the wavefield `w` into `dx`, for the first 16 rows of `w`.
+    """Write the Fourier derivatives along x that the wave equation needs into `dx`, for the first 16 grid rows of `w`.
 
-    Two real rows go through the FFT as one complex line. They are interleaved in `real_view`, which is the FFT's input
-    in `scratch` viewed as real.
+    `w` is the wavefield (rows, fields, nx), `plan` holds the FFTW plans, and `spectra` the wavenumber multipliers. Two
+    real rows share one complex FFT. They are interleaved in `real_view`, the FFT's input in `scratch` viewed as real.
     """
     for job in range(dx.shape[1]):
         field, spectrum = at.X_JOBS[job, at.FIELD], spectra[at.X_JOBS[job, at.SHIFT]]
@@ -143,10 +146,10 @@ def _along_x(w: Array, dx: Array, plan: Array, spectra: Array, scratch: Array, r
 
 @subroutine
 def _damp_x(force: Array, v: Array, stencil: Array, impedance: float, first: np.uintp, last: np.uintp) -> None:
-    """Add an absorbing layer's viscous force along x to a row of `force`, from column `first` up to `last`.
+    """Add an absorbing layer's viscous force along x to the grid row `force`, in columns `first` to `last` - 1.
 
-    The force is minus `impedance` times a seven-point `stencil` of the velocity `v`. The stencil is zero where it
-    leaves the row, and `aligned_zeros` leaves room for those reads.
+    The force is minus `impedance` times a weighted sum of seven neighbours in the row of velocity `v`. `stencil` (7,
+    nx) holds the weights. They are zero beyond the row's ends, but `v` is still read there, so it needs padding.
     """
     one, two, three = np.uintp(1), np.uintp(2), np.uintp(3)
     for i in range(first, last):
@@ -200,13 +203,13 @@ def advance(
     real_view: Array,
     taken: Array,
 ) -> None:
-    """Run one Runge-Kutta stage of the wave equation, w = u + h L(w), over the grid, in parallel over blocks of rows.
+    """Run one Runge-Kutta stage of the pseudospectral wave equation over the grid, in parallel over blocks of rows.
 
-    `u` is the wavefield at the start of the step, L is `dt` [s] times its rate of change, and `h` is the stage's
-    fraction of the step. Each block is differentiated along x, damped and updated; `dz` already holds the z
-    derivatives. The `last` stage also stores w as the new u. `dx` is a block of scratch rows for each thread or,
-    without FFTW, the x derivatives of all blocks. `exx` is the source's strain rate along x, and `kept` receives the
-    terms for c15 and c35 in TTI rock; either may be empty.
+    It sets w = u + h dt (the rate of change of w). `u` is the value of the wavefield `w` at the start of the time step
+    `dt` [s], and `h` is the stage's fraction of that step. If `last` is true, `w` is also copied to `u`. `dz` holds the
+    z derivatives. The x derivatives are computed in `dx` (without FFTW it must hold them already) and damped in the
+    side absorbing layers. `exx` is the source's strain rate along x, and `kept` receives the c15 and c35 terms of
+    tilted rock, which are added later; either may be empty.
     """
     block, turn = _next_task(taken, thread, threads, 0)
     while block >= 0:

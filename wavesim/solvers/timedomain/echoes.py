@@ -22,11 +22,12 @@ _LEAST_ROOM = 1e-3  # wavelengths, so that a vertical contact lies inside the bo
 
 
 def echo_spans(setup: ShotSetup, relief: float = 0.0, room: float = 0.0) -> tuple[Span, Span]:
-    """Return the x and z ranges [m] that a shot's computational domain must cover.
+    """Return the x and z ranges [m] that a shot's computational domain should cover.
 
-    They hold the source, the receivers and every reflector whose reflection can arrive within the record. An interface
-    that stays within `relief` [m] of level, from some x outward, sends nothing back from there. A steep interface gets
-    a margin of `room` [m] on both sides, as an absorbing layer copies the medium at the domain's edge.
+    They hold the source, the receivers, the depth of every flat interface, and the parts of other interfaces whose
+    reflections can arrive within the record. The ends of an interface that stay within `relief` [m] of level do not
+    widen the x range. A steep interface gets up to `room` [m] on each side, to keep it out of the absorbing layers.
+    Snapshots add a margin all round.
     """
     source, (x, z) = setup.geometry.elements, ([each.min(), each.max()] for each in setup.geometry.points)
     path = setup.waves.listening_time * setup.rock.fastest.max()
@@ -64,8 +65,9 @@ def echo_spans(setup: ShotSetup, relief: float = 0.0, room: float = 0.0) -> tupl
 def cusp_allowance(waves: ShotWaves, along: str, length: float) -> float:
     """Return the extra width [m] that absorbing layers need if the SV wavefront has cusps (triplications), or else 0.
 
-    The layers run `along` the axis "x" or "z" for `length` [m]. With cusps about that axis, short waves graze the
-    layers, which must then change slowly over a Fresnel zone.
+    `along` is the axis, "x" or "z", that the layers run parallel to, and `length` [m] is how far they run. Cusps about
+    that axis count, or about either axis in tilted rock. Short waves then graze the layers, so the width is
+    proportional to a Fresnel zone.
     """
     allowance, rock = 0.0, waves.extremes
     for layer, medium, speed in zip(rock.media, rock.stiffnesses, rock.slowest, strict=True):
@@ -78,10 +80,10 @@ def cusp_allowance(waves: ShotWaves, along: str, length: float) -> float:
 
 
 def given_bounds(setup: ShotSetup, given: Span | None, span: Span) -> Span | None:
-    """Return the user's bounds [m] of the computational domain along one axis, or None (automatic) if none are `given`.
+    """Return the limits [m] of a shot's computational domain along one axis, from the user's limits `given`.
 
-    A multi-shot survey's bounds cover all its shots, so they are trimmed to two wavelengths beyond the `span` [m] that
-    this shot needs.
+    `given` is returned as it is, even if None, unless `setup.trims_domain` is true, as for one shot of a survey. The
+    limits are then cut to at most two wavelengths beyond `span`, the range [m] that this shot needs.
     """
     if given is None or not setup.trims_domain:
         return given

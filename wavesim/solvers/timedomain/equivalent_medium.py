@@ -43,36 +43,39 @@ class Averager(Protocol):
     """
 
     def average(self, values: Array, sided: bool) -> Array:
-        """Average a material property onto a solver's nodes: return each node's filter-weighted sum of the `values`.
+        """Average a material property onto a solver's nodes, and return each node's filter-weighted sum.
 
-        If `sided`, a node takes values only from its own side of a fluid-solid interface.
+        `values` holds the property in each uniform piece of rock. If `sided` is true, a grid node takes values only
+        from its own side of a fluid-solid interface.
         """
 
     def total(self, sided: bool) -> FloatArray:
         """Return the sum of the filter weights that average material properties onto each of a solver's nodes.
 
-        It is 1, except where `sided` weights keep to the node's own side of a fluid-solid interface.
+        It is 1, unless `sided` is true and the weights are cut off at a nearby fluid-solid interface.
         """
 
     def least(self, values: FloatArray, sided: bool) -> FloatArray:
-        """Return the lowest of the material property `values` that are averaged onto each of a solver's nodes.
+        """Return, for each of a solver's nodes, the lowest value of a material property within its averaging filter.
 
-        It sets the floor for the averaging filter's overshoot. `sided` keeps to a node's side of a fluid-solid
-        interface.
+        `values` holds the property in each uniform piece of rock. If `sided` is true, pieces across a fluid-solid
+        interface may be left out. The result sets a floor for the filter's undershoot.
         """
 
     def lift(self, values: FloatArray, floor: FloatArray) -> FloatArray:
-        """Raise a material property's `values` on a solver's nodes to at least `floor`, keeping their local mean.
+        """Return a material property's `values` on a solver's nodes, raised to at least `floor`.
 
-        This repairs the overshoot of the low-pass filter that averaged the property across interfaces.
+        Nearby values are lowered to keep the local mean as far as possible. This repairs the undershoot of the low-pass
+        filter that averaged the property across interfaces.
         """
 
 
 def equivalent_density(averager: Averager, density: FloatArray, fluid: BoolArray | None = None) -> FloatArray:
-    """Average the model's `density` onto a solver's nodes by a low-pass filter, for interfaces that lie between nodes.
+    """Return the density on a solver's nodes, averaged by a low-pass filter from the `density` of each piece of rock.
 
-    The filter's overshoot is limited so that the density stays positive. For motion along x, pass a mask of the `fluid`
-    nodes; the average then does not cross a fluid-solid interface.
+    The filter's undershoot is limited, so the result stays positive. For motion along x, pass `fluid`, a mask of the
+    fluid nodes. The average then does not cross a fluid-solid interface, and at a fluid node it is divided by the
+    square of the sum of the weights.
     """
     if fluid is None:
         return _above_floor(averager, averager.average(density, sided=False), density, sided=False)
@@ -84,12 +87,12 @@ def equivalent_density(averager: Averager, density: FloatArray, fluid: BoolArray
 def equivalent_stiffness(
     averager: Averager, matrix: Matrix, along: int, lifted: bool = True, of_modulus: Averager | None = None
 ) -> Matrix:
-    """Average the model's stiffness `matrix` across interfaces onto a solver's nodes, by Backus (Schoenberg-Muir).
+    """Return the stiffness on a solver's nodes, by Backus (Schoenberg-Muir) averaging across interfaces.
 
-    `along` is the strain that is continuous across the interfaces, XX for level ones. A fluid needs a nonzero c55
-    first, from `borrowed_shear`. With `lifted`, the averaging filter's overshoot is limited, which keeps the result
-    physical. `of_modulus` is an optional separate filter for the modulus along the interfaces; it is then also the one
-    that removes negative attenuation.
+    `matrix` maps Voigt index pairs to the stiffness of each piece of rock; a fluid needs a nonzero c55, from
+    `borrowed_shear`. `along` is the index of the normal strain parallel to the interfaces, XX for level ones. If
+    `lifted` is true, the filter's undershoot is limited so that the result stays physical. `of_modulus`, if given,
+    replaces `averager` for the modulus parallel to the interfaces and for removing negative attenuation.
     """
     jumping = [i for i, j in matrix if i == j != along]
     for strain in jumping:
@@ -112,9 +115,10 @@ def equivalent_stiffness(
 
 
 def borrowed_shear(c55: Array, fluid: BoolArray) -> Array:
-    """Return c55 with each `fluid` value replaced by that of the nearest solid along the first axis.
+    """Return the shear stiffness `c55` with each fluid's value replaced by the nearest solid's along the first axis.
 
-    A fluid's infinite shear compliance cannot be averaged, so `as_fluid` removes the shear stiffness afterwards.
+    `fluid` is a mask of the fluids. Where there is no solid, the value is 1. This allows Backus averaging, which
+    divides by c55; `as_fluid` removes the borrowed stiffness afterwards.
     """
     if not fluid.any():
         return c55
@@ -127,9 +131,10 @@ def borrowed_shear(c55: Array, fluid: BoolArray) -> Array:
 
 
 def as_fluid(matrix: Matrix, fluid: BoolArray, across: int) -> Matrix:
-    """Return the stiffness `matrix` with the `fluid` nodes made acoustic: no shear, and c11 = c13 = c33.
+    """Return the stiffness `matrix` made acoustic where the mask `fluid` is true: no shear, and c11 = c13 = c33.
 
-    Their bulk modulus is the stiffness for the normal strain `across` the interfaces, XX or ZZ.
+    `matrix` maps Voigt index pairs to arrays over the nodes. The common value is the stiffness normal to the
+    interfaces: c11 if `across` is XX, and c33 if it is ZZ. For SH waves a fluid's entries are all zero.
     """
     if not fluid.any():
         return matrix
@@ -152,26 +157,27 @@ def to_voigt(matrix: Matrix) -> Array:
 
 
 def rotated_by(matrix: Matrix, dip: Values) -> Matrix:
-    """Return the stiffness `matrix` in a rotated frame whose first axis dips by `dip` [rad]."""
+    """Return a stiffness `matrix`, a dict of Voigt entries, in a rotated frame whose first axis dips by `dip` [rad]."""
     if not np.any(dip):
         return matrix
     return from_voigt(rotated(to_voigt(matrix), dip))
 
 
 def _above_floor(averager: Averager, mean: FloatArray, values: FloatArray, sided: bool) -> FloatArray:
-    """Limit the overshoot of the filter that averages a density, modulus or compliance onto a solver's nodes.
+    """Return `mean`, a density, modulus or compliance filtered onto a solver's nodes, with its undershoot limited.
 
-    Each node's `mean` is raised to at least 3/4 of the lowest of the `values` that went into it. If `sided`, only
-    values on the node's own side of a fluid-solid interface count.
+    `values` holds the unfiltered property. A node's floor is 3/4 of the lowest of them within its filter, times the sum
+    of its weights. If `sided` is true, the weights are those that stop at a fluid-solid interface.
     """
     return averager.lift(mean, _FLOOR * averager.total(sided) * averager.least(values, sided))
 
 
 def _without_gain(averager: Averager, loss: Matrix) -> Matrix:
-    """Remove the negative attenuation (gain) that averaging across interfaces leaves in the `loss` (imaginary) moduli.
+    """Return corrected entries of `loss` that remove the negative attenuation left by averaging across interfaces.
 
-    The averaging filter overshoots beside elastic rock, and the gain would make waves grow without bound. Only the
-    changed entries are returned. A diagonal entry is raised to zero or more, and any other through Lii + Ljj + 2 Lij.
+    `loss` maps Voigt index pairs to the imaginary moduli L at the nodes; negative attenuation would make waves grow
+    without bound. Diagonal entries are raised to zero or more. An off-diagonal entry beside a raised one is adjusted so
+    that a normalised Lii + Ljj + 2 Lij is not negative. Entries that need no correction are left out.
     """
     lifted = {
         (i, j): averager.lift(values, np.zeros_like(values))
@@ -190,9 +196,10 @@ def _without_gain(averager: Averager, loss: Matrix) -> Matrix:
 
 
 def _exchanged(matrix: Matrix, strain: int, direction: int) -> Matrix:
-    """Partly invert a stiffness `matrix`, so that one `strain` and its stress swap roles as input and output.
+    """Return a stiffness `matrix` partly inverted, so that one strain and its stress swap roles in Hooke's law.
 
-    `direction` is 1 for the exchange, and -1 to undo it.
+    `matrix` maps Voigt index pairs to arrays, and `strain` is the index to swap. `direction` is 1 for the swap, and -1
+    to undo it. Backus averaging takes its mean in this swapped form.
     """
     inverse = 1 / matrix[strain, strain]
     line = {i + j - strain: values for (i, j), values in matrix.items() if strain in (i, j) and i != j}

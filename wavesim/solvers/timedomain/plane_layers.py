@@ -33,11 +33,11 @@ class PlaneLayers:
 
     @classmethod
     def near(cls, setup: ShotSetup, place: complex, dip: float, reach: float) -> "PlaneLayers | None":
-        """Approximate the model within `reach` [m] of `place`, x + iz [m], by plane layers of this `dip` [rad].
+        """Approximate the model within `reach` [m] of a point by plane layers that dip by about `dip` [rad].
 
-        Once rotated level, such layers can be solved exactly by the reflectivity method. Return None if there is no dip
-        or no interface, if a layer is fluid, if a free surface is within reach, or if a symmetry axis is not normal to
-        them.
+        `place` is the point as a complex number x + iz [m]. In anisotropic rock the dip is adjusted, by up to 3
+        degrees, to make the layers normal to the symmetry axes. Return None if that fails, if `dip` is 0, if no
+        interface is within reach, or if a fluid or a free surface is.
         """
         if not dip or (setup.rock.has_free_top and setup.rock.depth_below_surface(place.real, place.imag) < reach):
             return None
@@ -89,7 +89,10 @@ class PlaneLayers:
         return ShotSetup.in_layers(run, layers, setup.pulse, points.real[:count], points.imag[:count])
 
     def rotated_back(self, traces: Traces) -> Traces:
-        """Rotate x and z traces back to the model's axes, from the frame in which its dipping layers are level."""
+        """Return `traces` with their x and z components rotated from the frame of dipping layers to the model's axes.
+
+        The input's x runs along the layers. Other components, such as pressure, are unchanged.
+        """
         cos, sin = np.cos(self.dip), np.sin(self.dip)
         return traces | {
             name: cos * traces[name] + (-sin if name.endswith("x") else sin) * traces[partner]

@@ -14,8 +14,8 @@ _MOST_CANCELLED = 0.5
 def reflection_strengths(setup: ShotSetup) -> FloatArray:
     """Estimate how strongly each interface of the model reflects, from 0 to 1, from its largest material contrast.
 
-    A fluid-solid interface starts from 1. The top and base of a flat thin bed count for less, as their reflections
-    nearly cancel.
+    A fluid-solid contrast counts as 1. In a flat model, the values at the top and base of a thin bed are then reduced,
+    as those two reflections nearly cancel.
     """
     sizes = np.tanh(np.abs(setup.rock.log_contrasts()).max(axis=1))
     thickness = np.diff(setup.column_depths, prepend=-np.inf, append=np.inf)
@@ -58,8 +58,9 @@ def echo_strength(setup: ShotSetup) -> float:
 def _reflectivity(setup: ShotSetup) -> float:
     """Estimate the overall reflection amplitude of a shot's model, to judge how weak its reflections will be.
 
-    It is the rms, over the wavelet's band, of the single-scattering (Born) sum of the interfaces' contrasts. That is
-    for the fastest wave at normal incidence, and for whichever of density and the moduli gives the most.
+    For flat layers it is the rms, over the wavelet's band, of the single-scattering (Born) sum of their contrasts at
+    normal incidence, in whichever of density and the moduli gives the most. Dipping beds may cancel only in part, and a
+    gridded model's lateral contrast is a lower limit. It is 1 for SH waves if there is a fluid-solid interface.
     """
     steps, depths = setup.rock.log_contrasts(), setup.column_depths
     if (is_floor := np.diff(setup.rock.layered.is_fluid())).any():
@@ -79,20 +80,20 @@ def _reflectivity(setup: ShotSetup) -> float:
 
 
 def point_weights(setup: ShotSetup) -> FloatArray:
-    """Return how much a numerical error at each receiver, then at each member of the source array, affects a gather.
+    """Return weights that say how much a numerical error at each receiver or source point adds to a gather's misfit.
 
-    The weights multiply squared errors, relative to the direct wave, to give the gather's squared relative error. A
-    near trace counts for more, as a line source's energy falls with distance.
+    The receivers come first, then the points of the source array. The weights multiply squared errors, relative to the
+    direct wave, to give the gather's squared relative error. Near receivers and strong source points count for more.
     """
     parts = 1 / (setup.geometry.nearest + setup.wavelength / (2 * np.pi)), setup.geometry.elements.weight**2
     return np.concatenate([each / each.sum() for each in parts]) / echo_strength(setup) ** 2
 
 
 def reads_strain(setup: ShotSetup) -> BoolArray:
-    """Whether each receiver, and then each member of the source array, couples to a field that jumps at an interface.
+    """Return a mask of the receivers and source points that record or drive a quantity that jumps at an interface.
 
-    In a solid that is strain (a pressure receiver or a moment source). In a fluid it is particle motion (a geophone or
-    a force). Error estimates treat such points separately when they lie near an interface.
+    The receivers come first. In a solid it is true for a pressure receiver or a moment source, which involve strain. In
+    a fluid it is true for a geophone or a force, which involve particle motion.
     """
     names, count = setup.run.receivers.components, len(setup.x)
     in_fluid = setup.rock.is_fluid_at(*setup.geometry.points)

@@ -86,7 +86,10 @@ class Dispersion(NamedTuple):
 
     @classmethod
     def of(cls, stiffness: Matrix, unrelaxed: Matrix) -> "Dispersion":
-        """Compute the loss moduli and the modulus deficit from a complex `stiffness` and its `unrelaxed` value."""
+        """Build the two quantities that fix a rock's dispersion, from its complex `stiffness` at one frequency.
+
+        The loss is the imaginary part. The deficit is the `unrelaxed` (high-frequency) stiffness minus the real part.
+        """
         loss = {place: values.imag for place, values in stiffness.items()}
         return cls(loss, {place: unrelaxed[place] - values.real for place, values in stiffness.items()})
 
@@ -145,8 +148,8 @@ class TimeDomainAttenuation:
     def of_pure_rock(self, media: Sequence[Medium], sh: bool, unit: float, count: int, bulk: bool) -> ZenerBody:
         """Return the viscoelastic (generalised Zener) model of the `media` themselves, with no averaging at interfaces.
 
-        Its arrays have one value for each medium, with moduli in this `unit` [Pa]. It has `count` relaxation
-        mechanisms, and one more for dilatation if `bulk`. `sh` selects SH in place of P-SV.
+        Its arrays have one value for each medium, with moduli divided by `unit` [Pa]. It has `count` relaxation
+        mechanisms, and one more for volume change if `bulk` is true. It is for SH waves if `sh` is true, or else P-SV.
         """
         relaxations, tilts = self.relaxations(media), np.array([medium.tilt for medium in media])
 
@@ -174,9 +177,10 @@ class TimeDomainAttenuation:
     ) -> ZenerBody:
         """Fit a viscoelastic (generalised Zener) model to nodes whose complex `stiffness` averages several media.
 
-        It matches at the wavelet's mean frequency, with `count` relaxation mechanisms and one more for dilatation if
-        `bulk`. c15 and c35 relax only if `coupled_loss`. P-SV needs c55 at every node. If the averaged velocity
-        `dispersion` is given, for a `count` of 1 only, it sets the relaxation times in place of the attenuation law.
+        It matches at the wavelet's mean frequency, except where the loss must be limited for stability. It has `count`
+        relaxation mechanisms, and one more for volume change if `bulk` is true; a `count` of 0 makes it elastic. c15
+        and c35 relax only if `coupled_loss` is true. P-SV needs c55 at every node. `dispersion`, allowed only for a
+        `count` of 1, sets the relaxation times in place of the attenuation law.
         """
         real = {place: values.real for place, values in stiffness.items()}
         if not count:
@@ -206,11 +210,11 @@ class TimeDomainAttenuation:
         return with_loss(ZenerBody(first.unrelaxed, dilatation=first.mechanisms[0]), rest, shear)
 
     def _add_loss(self, body: ZenerBody, loss: Matrix, weights: list[FloatArray], rates: list[FloatArray]) -> ZenerBody:
-        """Return the viscoelastic model `body` with relaxation mechanisms that produce these `loss` (imaginary) moduli.
+        """Return the viscoelastic model `body` with new relaxation mechanisms that give it the imaginary moduli `loss`.
 
-        That holds at the wavelet's mean frequency, where the real stiffness is unchanged. Each mechanism has one of the
-        `rates` [1/s], and a strength of the loss times one of the `weights`. The loss is scaled down where the relaxed
-        stiffness would not stay positive.
+        That holds at the wavelet's mean frequency, where the real stiffness is kept by raising the unrelaxed one.
+        Mechanism i has the rate `rates[i]` [1/s] and the strength `weights[i]` times `loss`. Of the old mechanisms,
+        only that for volume change is kept. `loss` is scaled down where the relaxed stiffness would come near zero.
         """
         # How far, in units of the loss, the unrelaxed stiffness lies over the real part, and the relaxed one under it.
         over = sum(weight / (1 + (self._omega / rate) ** 2) for weight, rate in zip(weights, rates, strict=True))
@@ -261,17 +265,18 @@ class TimeDomainAttenuation:
         return {"constant_q": {"solids": len(self.fit.times), "band": list(self.fit.band), "q_error": self._error}}
 
     def warnings(self) -> Iterator[str]:
-        """Yield a warning if the relaxation mechanisms cannot hold Q constant enough over the wavelet's band."""
+        """Yield a warning if a constant-Q model's relaxation mechanisms miss Q by too much over the wavelet's band."""
         if self.fit is not None and self._error > _WARNING_FACTOR * self._target:
             problem = f"constant Q is held only within {percent(self._error)} over the wavelet's band"
             yield f"{problem}; raise the lowest Q, or bring qp nearer to qs"
 
 
 def coupling_ratio(matrix: Matrix, slack: float = 1e-7) -> FloatArray:
-    """Return the size of the coupling terms c15 and c35 relative to the most that a positive definite stiffness allows.
+    """Return the squared size of the stiffnesses c15 and c35, relative to the most that positive definiteness allows.
 
-    It is k' inv(N) k / c55, for the block N of normal stiffnesses and k = (c15, c35). Under 1 the whole matrix is
-    positive definite. `slack` is added to N's diagonal, as a fraction, in case N is singular.
+    `matrix` maps Voigt index pairs to arrays. The ratio is k' inv(N) k / c55, for the block N of normal stiffnesses and
+    k = (c15, c35). If N is positive definite and the ratio is under 1, so is the whole matrix. N's diagonal is raised
+    by the fraction `slack`, in case N is singular.
     """
     first, shear = matrix[XX, XZ], np.maximum(matrix[XZ, XZ], _TINY)
     if (ZZ, ZZ) not in matrix:
@@ -282,9 +287,10 @@ def coupling_ratio(matrix: Matrix, slack: float = 1e-7) -> FloatArray:
 
 
 def _passive(loss: Matrix) -> Matrix:
-    """Make the `loss` moduli positive semi-definite, so that no strain gains energy.
+    """Return the imaginary moduli `loss`, a dict of Voigt entries, made positive semi-definite.
 
-    Negative diagonal terms become zero, and the terms off the diagonal are clipped.
+    No strain can then gain energy. Negative diagonal terms become zero, and the terms off the diagonal are reduced as
+    needed.
     """
     loss = {(i, j): np.maximum(values, 0) if i == j else values for (i, j), values in loss.items()}
     if (XX, ZZ) in loss:
@@ -323,7 +329,10 @@ def _shear_modulus(matrix: Matrix) -> FloatArray:
 
 
 def _loss_ratio(loss: Matrix, stiffness: Matrix) -> FloatArray:
-    """Return an upper bound on the ratio of `loss` modulus to `stiffness`, over all normal strains and shear."""
+    """Return a bound on 1/Q at each node: the ratio of the imaginary moduli `loss` to `stiffness`.
+
+    Both are dicts of Voigt entries. Normal and shear strains are taken separately, so c15 and c35 are ignored.
+    """
     ratios = [_trace_of_ratio(loss, stiffness)] if (XX, ZZ) in loss else []
     single = [(XZ, XZ)] if ratios else [(XX, XX), (XZ, XZ)]
     ratios += [loss[place] / np.maximum(stiffness[place], _TINY) for place in single if place in loss]

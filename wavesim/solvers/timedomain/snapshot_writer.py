@@ -51,9 +51,10 @@ class SnapshotWriter:
         self._finished = 0
 
     def add(self, sample: int, read_fields: Callable[[], FloatArray]) -> Iterator[FloatArray]:
-        """Add the wavefield at time `sample` to the snapshots that need it, and yield each snapshot that it completes.
+        """Add the wavefield at one time sample to the snapshots in progress, and yield each snapshot that it completes.
 
-        `read_fields` returns the wavefield, and is called only if a snapshot needs it.
+        A snapshot is a weighted sum of a few consecutive samples, and `sample` is the index of this one. `read_fields`
+        returns the wavefield, and is called only if a snapshot is in progress.
         """
         fields = None
         for index in range(self._finished, len(self._weights)):
@@ -84,8 +85,9 @@ class SnapshotWriter:
     def _time_weights(self, time: float) -> tuple[int, FloatArray]:
         """Return how to form the wavefield snapshot at `time` [s] as a weighted sum of consecutive time samples.
 
-        That is the index of the first sample, and the weights from there on. They interpolate to the exact time and
-        undo the time stepping's numerical dispersion, by least squares over the wavelet's band.
+        The result is the index of the first sample, and the weights. They are fitted over the wavelet's band to
+        interpolate to `time` and, for leapfrog steps, to undo time dispersion. If `time` is before the simulation
+        starts, there is one weight of zero.
         """
         time_axis, pulse = self._time_axis, self._pulse
         interval, elapsed = time_axis.transform.interval, time - time_axis.transform.start

@@ -53,9 +53,9 @@ class SpongeEcho:
         return cls(echo, law.nodes_power, allowed, budget, 1 + law.weakest / strength)
 
     def misfit(self, nodes: float) -> float:
-        """Return the relative error in traces that reflections from absorbing layers so many `nodes` wide may cause.
+        """Estimate the relative error in a shot's traces from reflections off absorbing layers that are `nodes` wide.
 
-        It is an empirical estimate that is seldom exceeded.
+        The estimate is empirical, and is seldom exceeded.
         """
         return self.of_one_node / nodes**self.power
 
@@ -65,10 +65,11 @@ class SpongeEcho:
         return math.ceil((self.of_one_node / self.allowed) ** (1 / self.power))
 
     def for_direct_wave(self, nodes: int) -> int | None:
-        """Return the absorbing layers' width [nodes] for the extra run that computes the direct wave for removal.
+        """Return the absorbing layers' width [nodes] for the extra simulation of the direct wave to subtract.
 
-        Such layers add half the error of layers `nodes` wide that the main and the extra simulation share. None means
-        that the two must share their layers, so that the spurious reflections cancel in the subtraction.
+        `nodes` is their width in the main simulation. The result is wider, so that it adds at most half as much error
+        again. Return None if the record is so faint that both simulations must use the same layers, whose spurious
+        reflections then cancel in the subtraction.
         """
         return math.ceil(nodes * (2 * self.uncancelled) ** (1 / self.power)) if self.uncancelled < 2 else None
 

@@ -37,10 +37,12 @@ class TimeStep(NamedTuple):
 
 
 def choose_step(waves: ShotWaves, limit: float, accurate: float) -> TimeStep:
-    """Return the time step that the user gave, or else the longest within the CFL `limit` and the `accurate` step [s].
+    """Choose a shot's time step [s], and return it with the stability (CFL) `limit` [s] and any warning.
 
-    Raise an InputError if the step is unstable or the record needs too many steps. A step over 1.4 times `accurate`,
-    the longest that meets the error tolerance, comes with a warning.
+    The step is the user's `solver.dt` if that is set. Otherwise it is the smaller of `limit` and `accurate`, the
+    longest step [s] that meets the error tolerance, rounded down to two significant digits. Raise an InputError if the
+    step exceeds `limit`, or if the record needs 100 million steps or more. A step over 1.4 times `accurate` gets a
+    warning.
     """
     given = waves.solver.dt
     dt = given or rounded_down(min(limit, accurate))
@@ -58,7 +60,7 @@ def choose_step(waves: ShotWaves, limit: float, accurate: float) -> TimeStep:
 
 
 def needs_true_limit(waves: ShotWaves, estimated_limit: float) -> bool:
-    """Whether the user's time step is so near the estimated CFL limit [s] that the exact limit must be computed."""
+    """Whether the user set a time step over half the estimated CFL limit [s], so that the true limit is needed."""
     return (waves.solver.dt or 0.0) > _SURELY_STABLE * estimated_limit
 
 
@@ -93,8 +95,8 @@ def _rounding(setup: ShotSetup) -> float:
 def precision_remarks(setup: ShotSetup) -> tuple[list[str], list[str]]:
     """Return messages for the user, as (notes, warnings), if a shot's traces are too faint for single precision.
 
-    A note says that double precision was chosen automatically, and a warning that the user's choice of single precision
-    will miss the tolerance. Both lists may be empty.
+    A note says that double precision was chosen automatically. A warning says that the user's choice of single
+    precision may miss the tolerance. Both lists may be empty.
     """
     problem = f"the record is so faint that single precision may put it {percent(_rounding(setup))} off"
     if wavefield_dtype(setup) == np.float64:
@@ -133,9 +135,9 @@ class Correction(NamedTuple):
 
 
 def direct_wave_removal(loops: Sequence[TimeLoop], receivers: BoolArray | slice) -> Correction:
-    """Return a correction that removes the direct wave from a shot's traces at these `receivers`.
+    """Return a correction that subtracts the direct wave from a shot's traces. Nothing is simulated yet.
 
-    `loops` are extra simulations of the direct wave alone, whose traces the correction subtracts.
+    `loops` are the extra simulations of the direct wave alone, and `receivers` selects the traces to subtract it from.
     """
 
     def subtract(traces: Traces, direct_waves: list[Traces]) -> None:

@@ -25,10 +25,10 @@ _SERIES_AT_ONCE = 16  # whose spectra are held together
 
 
 def series_memory(probes: int, steps: int) -> int:
-    """Return the working memory [bytes] for building the source time series of so many time `steps`.
+    """Estimate the working memory [bytes] for building source time series that are `steps` time steps long.
 
-    `probes` is the number of stencils through which the source is injected, each with its own series. About four copies
-    of a few of their spectra are held at a time.
+    `probes` is the number of series, one for each stencil through which the source is injected. At most 16 are built at
+    a time, so more than that add nothing.
     """
     return min(probes, _SERIES_AT_ONCE) * 4 * 8 * PERIODS * steps
 
@@ -51,9 +51,9 @@ class TimeAxis(ABC):
         return self.stride * self.samples
 
     def true_frequency(self, omega: Array) -> Array:
-        """Return the physical frequency [rad/s] whose response the time stepping produces at the frequency `omega`.
+        """Return the physical frequency [rad/s] that the simulation's angular frequency `omega` stands for.
 
-        The two differ only where the scheme's time dispersion is corrected for.
+        Here that is `omega` itself. A scheme that corrects for the dispersion of its time steps overrides this.
         """
         return omega
 
@@ -71,11 +71,11 @@ class TimeAxis(ABC):
     def scaled_series(
         self, spectra_of: Callable[[slice], ComplexArray], is_stress: BoolArray, dtype: np.dtype, spare_steps: int = 0
     ) -> tuple[FloatArray, float]:
-        """Return the source time series of all the source's stencils (probes), scaled to a peak of 1, and the divisor.
+        """Return the source's time series (steps, ..., stencils) divided by their overall peak, and that peak.
 
-        `spectra_of` gives the spectra for a slice of the probes. It is asked for a few at a time, as a spectrum takes
-        many times the memory of its series. `is_stress` marks the probes that act on a stress. `spare_steps` of zeros
-        are appended.
+        There is a series for each stencil through which the source is injected. `spectra_of` returns the spectra for a
+        slice of the stencils, and is called for a few at a time to save memory. `is_stress` marks the stencils that act
+        on a stress. The series end with `spare_steps` extra steps of zeros.
         """
         count, series, peaks = len(is_stress), np.zeros(0, dtype), []
         for first in range(0, count, _SERIES_AT_ONCE):

@@ -78,10 +78,10 @@ class LeapfrogTimeAxis(TimeAxis):
         return self._by_step.inverse(spectra * half_step, self.steps).T
 
     def spectra(self, recorded: FloatArray, is_stress: bool) -> ComplexArray:
-        """Return the spectra of `recorded` time series, with the numerical dispersion of leapfrog time steps removed.
+        """Return the spectra of the time series `recorded`, with the numerical dispersion of leapfrog steps removed.
 
-        This is the inverse time-dispersion transform. `recorded` is (receivers, samples + 1). If it `is_stress`, its
-        lag of half a step is removed too.
+        This is the inverse time-dispersion transform. `recorded` is (receivers, samples + 1). If `is_stress` is true, a
+        lag of half a step is removed too. The spectra are tapered to zero above the wavelet's band.
         """
         omega, prescale, gridding = self._warp
         spectra = np.zeros((len(recorded), self.transform.length // 2 + 1), complex)
@@ -138,17 +138,17 @@ def accurate_step(waves: ShotWaves) -> float:
 def relaxation_step(waves: ShotWaves, dt: float) -> float:
     """Return the slightly lengthened time step [s] with which to update the attenuation's memory variables.
 
-    For leapfrog steps of `dt` [s] it is dt / cos(wc dt / 2), which makes their trapezoid rule exact at the central
-    frequency wc of the attenuated wavelet.
+    For leapfrog steps of `dt` [s] it is dt / cos(wc dt / 2), up to 1.14 dt. That makes their trapezoid rule exact at
+    the central frequency wc of the attenuated wavelet.
     """
     return float(dt / np.cos(min(_attenuated_spectrum(waves)[0] * dt / 2, 0.5)))
 
 
 def _attenuated_spectrum(waves: ShotWaves) -> tuple[float, float]:
-    """Return the attenuated wavelet's central frequency wc [rad/s], and a measure of the time-stepping error.
+    """Return the wavelet's central frequency wc [rad/s] after attenuation, and an error coefficient E [1/s^2].
 
-    The update of the attenuation's memory variables is made exact at wc. The measure is rms(w^2 - wc^2) over the
-    attenuated spectrum, times the nepers lost. Multiplied by dt^2 / 8, it is the relative error of the wave.
+    With time steps dt, memory variables that are exact at wc give the wave a relative error of about E dt^2 / 8. E is a
+    weighted rms of w^2 - wc^2 over the attenuated spectrum, times the nepers lost, so it is 0 in elastic rock.
     """
     frequency, weights = waves.pulse.error_spectrum
     omega, relative = 2 * np.pi * frequency, frequency / waves.pulse.mean_frequency
