@@ -74,10 +74,10 @@ class Replacement:
 
     @classmethod
     def from_journal(cls, stage: Path) -> "Replacement":
-        """Reconstruct an interrupted replacement of several files, so that it can be undone.
+        """Reconstruct an interrupted replacement of old output files by new ones, so that it can be undone.
 
-        The journal in the staging folder `stage` lists the files. If the journal itself was cut short, no file had been
-        moved, and the replacement is empty.
+        It is read from the journal (the list of files to move) in the temporary folder `stage`. A journal that cannot
+        be parsed was cut short before any file moved, so a replacement of no files is returned.
         """
         try:
             names = json.loads((stage / JOURNAL).read_bytes())
@@ -86,10 +86,10 @@ class Replacement:
             return cls(stage, (), ())
 
     def _move_for(self, name: str) -> _Move:
-        """Return the (draft, target) paths for renaming the new file `name` from its staging folder to its final place.
+        """Return the two paths for renaming the new output file `name` into place: its temporary draft, and its target.
 
-        If the target is a symbolic link, the link stays and the file that it points to is replaced. That file may be on
-        another disk, so the draft's path is then beside it.
+        The draft is normally in the staging (temporary) folder. But if the target is a symbolic link, the file that it
+        points to becomes the target, and the draft's path is beside that file, which may be on another disk.
         """
         target = self._stage.parent / name
         if not target.is_symlink():
@@ -97,9 +97,9 @@ class Replacement:
         return _Move(real_path(target).with_name(f"{self._stage.name}-{name}"), real_path(target))
 
     def carry_out(self) -> None:
-        """Replace a folder's files by their new versions from a staging folder, so that a crash can be undone.
+        """Move new output files from a temporary folder into place, in a way that can be undone after a crash.
 
-        First write a journal that lists the files, then move all the old files aside, and then rename the new ones.
+        First write a journal that lists the files, then rename the old files to backups, and then rename the new ones.
         """
         for name, move in zip(self._names["new"], self._new, strict=True):
             if move.draft != self._stage / name:
@@ -122,7 +122,7 @@ class Replacement:
     def undo(self) -> None:
         """Roll back a half-finished replacement of a folder's files: take the new files out and put the old ones back.
 
-        Each step has a fallback for when renaming fails, and can safely be repeated.
+        If renaming fails, a new file is deleted and an old one is copied back. It is safe to call this again.
         """
         for move in reversed(self._new):
             if not move.draft.exists():
@@ -183,10 +183,10 @@ def _descriptor(path: Path) -> int | None:
 
 
 def require_writable(folder: Path, name: object) -> None:
-    """Raise an InputError, before any work is done, if `folder` could not be created or written.
+    """Raise an InputError if `folder` could not be created or written to. `name` is the path to show in the message.
 
-    `name` is the path to show in the message. If an earlier command was interrupted while replacing the folder's
-    results, the old results are restored, so that later checks see a complete set.
+    The folder is not created. If an earlier command was interrupted while replacing the results in it, the old results
+    are restored, so that later checks see a complete set.
     """
     existing = next(each for each in (real_path(folder), *real_path(folder).parents) if os.path.lexists(each))
     if not existing.is_dir():
@@ -197,7 +197,10 @@ def require_writable(folder: Path, name: object) -> None:
 
 
 def require_file_target(path: Path) -> None:
-    """Raise an InputError, before any work is done, if an output file, pipe or device could not be written."""
+    """Raise an InputError if an output file, pipe or device could not be written at `path`.
+
+    If an earlier command was interrupted while replacing the results in the file's folder, the old ones are restored.
+    """
     if os.path.isdir(path):  # noqa: PTH112  Path.is_dir raises where a folder above may not be entered.
         raise InputError("is a folder; give a file name", file=str(path))
     if is_stream(path):
@@ -210,7 +213,10 @@ def require_file_target(path: Path) -> None:
 
 
 def recover(folder: Path) -> None:
-    """Restore a folder's previous results if a command was interrupted while replacing them."""
+    """Restore a folder's previous results if a command was interrupted while replacing them.
+
+    Nothing is done if the folder is not writable, or if another command holds its lock.
+    """
     if os.access(folder, os.W_OK) and any(folder.glob(f"{DRAFT_PREFIX}*/{JOURNAL}")):
         with contextlib.suppress(InputError), locked(folder):  # If the lock is held, that command is still at work.
             pass
@@ -220,8 +226,8 @@ def recover(folder: Path) -> None:
 def locked(folder: Path) -> Iterator[None]:
     """Lock a folder against other wavesim commands for a `with` block; raise an InputError if it is in use.
 
-    The system frees the lock when its holder dies, so any staging folders found here are abandoned and are cleared. A
-    missing folder is created, and removed again if it stays empty.
+    Temporary folders left in it by interrupted commands are cleared, and any half-replaced results are restored. A
+    missing folder is created, and removed again if it stays empty. The system frees the lock if its holder dies.
     """
     place = real_path(folder)
     made = [each for each in (place, *place.parents) if not each.exists()]
@@ -264,10 +270,11 @@ def _clear_leftover(stage: Path) -> None:
 
 @contextlib.contextmanager
 def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
-    """Yield a hidden staging folder whose files all move into `folder` when the `with` block succeeds.
+    """Yield a hidden temporary folder, whose files all move into `folder` when the `with` block succeeds.
 
-    Old files named in `replacing` are removed at the same time. On failure `folder` stays as it was. The caller must
-    hold the folder's lock.
+    Old files named in `replacing` are removed at the same time. If the block fails, nothing moves, and if the moving
+    fails, it is rolled back. A target that is a pipe or a device is written into instead, which cannot be undone. The
+    caller must hold the folder's lock.
     """
     with _staging_folder(folder) as stage:
         with _noting_on_error(_INTACT):
@@ -286,9 +293,9 @@ def staged(folder: Path, replacing: Iterable[str] = ()) -> Iterator[Path]:
 
 
 def _replace_or_undo(replacement: Replacement, stage: Path) -> None:
-    """Move new output files from the staging folder `stage` to their final place, replacing the old ones.
+    """Carry out a `replacement` of old output files by new ones from the temporary folder `stage`, and clean up.
 
-    On an OSError, restore the old files and raise the error again.
+    On an OSError, try to restore the old files, and raise the error with a note on the state that they are in.
     """
     try:
         replacement.carry_out()
@@ -317,9 +324,10 @@ def _incomplete_note(stage: Path) -> str:
 
 @contextlib.contextmanager
 def staged_file(path: Path) -> Iterator[Path]:
-    """Yield a temporary path to write, which atomically replaces `path` when the `with` block succeeds.
+    """Yield a temporary path to write to; that file atomically replaces `path` when the `with` block succeeds.
 
-    The draft has the same file name as `path`. If `path` is a pipe or a device, the draft is copied into it.
+    The temporary file has the same name as `path`, in another folder. If `path` is a pipe or a device, the finished
+    file is copied into it instead.
     """
     require_file_target(path)
     if is_stream(path):
@@ -338,7 +346,8 @@ def staged_file(path: Path) -> Iterator[Path]:
 def _staging_folder(folder: Path) -> Iterator[Path]:
     """Yield a new hidden folder inside `folder`, in which to write files before they are moved into place.
 
-    It is deleted afterwards, unless it holds the journal of an unfinished replacement, which recovery will need.
+    It is deleted after the `with` block, unless it still holds a journal (a list of files being moved). The move was
+    then left unfinished, and the hidden folder may hold the old files that have to be restored.
     """
     real_path(folder).mkdir(parents=True, exist_ok=True)
     stage = Path(tempfile.mkdtemp(prefix=DRAFT_PREFIX, dir=folder))
@@ -364,7 +373,10 @@ def _noting_on_error(state: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _interrupts_deferred() -> Iterator[None]:
-    """Defer Ctrl-C and SIGTERM until the `with` block ends, so that a series of file renames is not left half done."""
+    """Defer Ctrl-C and SIGTERM until the `with` block ends, so that a series of file renames is not left half done.
+
+    Outside the main thread this does nothing.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return

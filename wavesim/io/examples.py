@@ -11,7 +11,7 @@ _PATTERNS = ("models/*.toml", "models/data/*.*", "runs/*.toml")
 def copy_examples(folder: Path, force: bool) -> list[Path]:
     """Copy the example models, runs and gallery scripts into `folder`, and return the paths written.
 
-    If a file there differs from its example, raise an InputError before copying anything, unless `force` is set.
+    Unless `force` is true, first raise an InputError if that would overwrite a file with different contents.
     """
     package = Path(__file__).parents[1]
     # A wheel holds the examples inside the package, and a checkout beside it.

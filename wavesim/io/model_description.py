@@ -38,7 +38,7 @@ def describe_model(model: Model, most_rows: int = 40) -> list[Block]:
 
 
 def _gradients(model: Model) -> Iterator[str]:
-    """Yield a line of text for each layer with a vertical gradient, giving the change per metre of depth."""
+    """Yield a line of text for each layer with a vertical gradient, giving its properties' change per metre."""
     for index, layer in enumerate(model.layers):
         if rock := graded_rock_of(layer):
             rates = ", ".join(f"{key} {rate:+g}" for key, rate in rock.rates.items())
@@ -61,12 +61,15 @@ def _bodies(model: Model) -> list[Block]:
 
 
 def _headings(properties: Mapping[str, FloatArray]) -> list[str]:
-    """Return a column heading for each rock property: its name, followed by its unit if it has one."""
+    """Return a column heading for each key of `properties`, such as "vp": the key, and its unit if it has one."""
     return [f"{key} ({UNITS[key]})" if key in UNITS else key for key in properties]
 
 
 def _row_cells(properties: Mapping[str, FloatArray], index: int) -> list[str]:
-    """Format the rock properties of the layer or body at `index` as the cells of one table row."""
+    """Format the rock properties of one layer or body (inclusion) as the text cells of a table row.
+
+    `properties` maps names such as "vp" to arrays with a value for each layer or body, and `index` selects one.
+    """
     return [f"{values[index]:z.{'5g' if key in UNITS else '3g'}}" for key, values in properties.items()]
 
 
@@ -97,7 +100,10 @@ def _grid(model: Model) -> list[Block]:
 
 
 def _layers(model: Model, most_rows: int) -> list[Block]:
-    """Tabulate the name, base depth [m] and properties of up to `most_rows` layers, picked evenly from a model."""
+    """Tabulate the name, base depth [m] and properties of up to `most_rows` layers, picked evenly from a model.
+
+    Return a list of that table, as rows of text, followed by a line that says so if some layers were left out.
+    """
     interfaces, properties, count = layered_model_of(model).interfaces, layer_properties(model), len(model.layers)
     bases = [" to ".join(dict.fromkeys(f"{z:.6g}" for z in (each.z.min(), each.z.max()))) for each in interfaces] + [""]
     rows = [["layer", "name", "base (m)", *_headings(properties)]]

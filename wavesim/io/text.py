@@ -32,9 +32,9 @@ def unreadable(path: Path, error: OSError) -> InputError:
 
 
 def existing_file(folder: Path, name: str, key: str) -> Path:
-    """Return the path of the file `name` relative to `folder`, accepting Windows separators.
+    """Return the path `folder / name` if it exists, trying also with Windows backslashes in `name` read as slashes.
 
-    If there is no such file, raise an InputError against `key`, the input key that gave the name.
+    Otherwise raise an InputError that names `key`, the key in the input file that gave the name.
     """
     for candidate in (folder / name, folder / name.replace("\\", "/")):
         if os.path.exists(candidate):  # noqa: PTH110  Unlike Path.exists, it never raises on an odd name.
@@ -63,7 +63,7 @@ def is_text(path: Path) -> bool:
 def read_text(path: Path, warn: bool = True, largest: int = LARGEST_TEXT) -> str:
     """Read a UTF-8, UTF-16, UTF-32 or Windows-1252 text file, converting every line ending to a newline.
 
-    `warn` issues a warning on falling back to Windows-1252. A file of over `largest` bytes raises an InputError.
+    If `warn` is true, falling back to Windows-1252 issues a warning. A file of over `largest` bytes is an InputError.
     """
     try:
         with path.open("rb") as file:
@@ -91,9 +91,9 @@ def read_text(path: Path, warn: bool = True, largest: int = LARGEST_TEXT) -> str
 
 
 def read_toml(path: Path, check: Callable[[str], None] = lambda text: None) -> dict[str, Any]:
-    """Parse a TOML file into a dict, or raise an InputError that quotes the faulty line.
+    """Parse a TOML file into a dict, or raise an InputError that quotes the faulty line if that is known.
 
-    `check` sees the text first and may refuse it, since parsing takes a second for each megabyte or two.
+    `check` is called with the text before parsing, which is slow for a large file, and may raise an error to refuse it.
     """
     text = read_text(path, largest=_LARGEST_TOML)
     check(text)
@@ -108,9 +108,10 @@ def read_toml(path: Path, check: Callable[[str], None] = lambda text: None) -> d
 
 
 def _toml_advice(text: str, error: ValueError) -> str:
-    """Return the end of a TOML error message: the faulty line, and advice if it shows a common mistake.
+    """Return text to append to the `error` from parsing TOML `text`: the faulty line, and advice on a common mistake.
 
-    The result is empty if the line is not known. Before Python 3.14, tomllib gives its number only in the message.
+    The result is empty if the line is not known. Its number is read from the error's message, since tomllib gives it
+    nowhere else before Python 3.14.
     """
     number = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""

@@ -85,10 +85,10 @@ def load_coefficients(path: str | PathLike[str], sheet: str | int | None = None)
 
 
 def _numbers(table: Table, index: int, name: str) -> FloatArray:
-    """Return column `index` of a table of reflection coefficients, converted from the unit in its heading.
+    """Return column `index` of a table of reflection coefficients as numbers, converted from the unit in its heading.
 
-    `name` is the column's standard name. Angles are returned in degrees, frequencies in Hz and slownesses in s/m, and
-    an empty cell in one of those columns is an InputError.
+    `name` is the column's standard name, such as "angle" or "rpp_re". Angles are returned in degrees, frequencies in Hz
+    and slownesses in s/m. An empty cell is an InputError in those three columns, and NaN in any other.
     """
     heading, values = table.headings[index], table.numbers(index)
     if name in _KINDS and len(gaps := np.flatnonzero(~np.isfinite(values))):

@@ -64,9 +64,10 @@ class _StoredArray(NamedTuple):
 
 
 def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any], list[str]]:
-    """Return a model file's [grid] table with an (nx, nz) array in place of each file, and notes on how they were read.
+    """Read the property files, such as vp's, that a model file's [grid] `table` names, relative to `folder`.
 
-    File names are relative to `folder`.
+    Return a copy of the table in which each file is replaced by a dict with its (nx, nz) array under "value", and notes
+    for the user on how the files were read.
     """
     refuse_unknown_keys(table, Grid._known_keys())
     layout = _GridTable(**{key: table[key] for key in _GridTable.model_fields if key in table})
@@ -92,10 +93,12 @@ def with_arrays(table: Mapping[str, Any], folder: Path) -> tuple[dict[str, Any],
 
 
 def _oriented(stored: _StoredArray, file_axis: str | None, layout: _GridTable, beside_raw: bool) -> tuple[Array, str]:
-    """Return the values of a model grid's file, such as vp, with shape (nx, nz), and a remark on their orientation.
+    """Return the values read from one property file of a model grid as an (nx, nz) array, and a remark for the user.
 
-    The fast axis is the one along which consecutive values lie. `file_axis` gives it for this file alone, and overrides
-    that in `layout`. `beside_raw` says whether any of the model's grid files is raw binary.
+    They are reshaped or transposed according to the fast axis, "x" or "z", along which consecutive values lie.
+    `file_axis` is the user's choice for this file, and `layout` holds nx, nz and the choice for the whole grid.
+    `beside_raw` is true if the grid has a raw binary file; the grid's choice may then be ignored for a numpy file. The
+    remark, which may be empty, says if the array was transposed or looks as if it should be.
     """
     values, axis = stored.values, file_axis or layout.fast_axis
     if stored.form == "traces":
@@ -118,10 +121,10 @@ def _oriented(stored: _StoredArray, file_axis: str | None, layout: _GridTable, b
 
 
 def _check_axis(stored: _StoredArray, nx: int, nz: int, axis: str | None) -> None:
-    """Raise an InputError, or warn, if a raw binary model grid looks transposed.
+    """Warn, or raise an InputError, if the values of a raw binary model grid of `nx` by `nz` cells look transposed.
 
-    `axis` is the fast axis that the user gave, along which consecutive values lie. None means that none was given, so z
-    is assumed; only then can this be an error.
+    `axis` is the fast axis (along which consecutive values lie) that the user gave. If it is None, z is assumed: clear
+    evidence against that is an error, and weaker evidence a warning. "x" can give only a warning. "z" is not checked.
     """
     values = stored.values
     if axis is None and _is_transposed(values, nx, nz):
@@ -181,9 +184,9 @@ def _from_raw(path: Path, data: Array, layout: _GridTable) -> _StoredArray:
 
 
 def _implausible_fraction(values: Array) -> float:
-    """Return the fraction of values whose magnitude no rock property has, which is a sign of the wrong byte order.
+    """Return the fraction of a raw model grid's `values` that are implausible, as a sign of the wrong byte order.
 
-    Zero, infinity and magnitudes from 1e-12 to 1e13 are plausible. A large array is subsampled.
+    NaN is implausible, and so is a finite, nonzero magnitude outside 1e-12 to 1e13. A large array is subsampled.
     """
     with np.errstate(invalid="ignore"):
         size = np.abs(values[:: max(1, len(values) // 100_003)])
@@ -191,10 +194,10 @@ def _implausible_fraction(values: Array) -> float:
 
 
 def _is_transposed(values: Array, count: int, length: int) -> bool:
-    """Whether a flat array, read as `count` runs of `length` values, clearly holds `length` runs of `count` instead.
+    """Whether a grid's flat `values`, supposedly `count` rows of `length`, are clearly `length` rows of `count`.
 
-    This detects a raw grid that was read along the wrong axis: values jump where a true run ends, and resemble the
-    values one true run later.
+    The evidence is that values jump where a true row ends, and resemble the values one true row later. The answer is
+    False for a square grid, or one with a side of under 8.
     """
     if min(count, length) < 8 or count == length:
         return False
@@ -212,7 +215,8 @@ def _is_transposed(values: Array, count: int, length: int) -> bool:
 def _fits_x_better(values: Array, nx: int, nz: int) -> bool:
     """Whether a raw binary model grid's flat `values` make a more plausible earth if x, and not z, varies fastest.
 
-    That is only so if, with z varying fastest, the layers would appear vertical.
+    The grid has `nx` by `nz` cells. The answer is False unless reading it with z fastest makes the layers look
+    vertical.
     """
     by_z, by_x = values.reshape(nx, nz), values.reshape(nz, nx).T
     if not looks_transposed(by_z):

@@ -40,9 +40,9 @@ class _HorizonFile(Spec):
 
 
 def names_a_file(value: Any) -> bool:
-    """Whether the value given for a horizon or other line of points in a model or run file names a file to read.
+    """Whether the `value` given for a horizon in a model or run file refers to a file: it is a str, a Path or a dict.
 
-    The alternative is that it lists the points itself.
+    The alternative is a list of the horizon's points.
     """
     return isinstance(value, str | Path | dict)
 
@@ -72,9 +72,10 @@ def read_horizon(value: Any, folder: Path, key: str) -> tuple[FloatArray, list[s
 
 
 def _read_table(path: Path, sheet: str | None, sheet_option: str) -> tuple[Table, list[str]]:
-    """Read a horizon table, and return it with notes on how it was read. Without a header, its columns are x and z.
+    """Read the table of a horizon's points from a text file or a workbook's `sheet`; return it and notes for the user.
 
-    `sheet_option` is the command-line option that an error suggests for choosing a workbook's sheet.
+    A table without a header must have two columns, which are taken as x and z. `sheet_option` is the command-line
+    option that an error message suggests for choosing a sheet.
     """
     kind = TableKind(_KEYS.__contains__, _has_x_and_depth, _WANTED, sheet_option)
     with header_of(path, kind, sheet, warn=False) as header:
@@ -92,15 +93,16 @@ def _read_table(path: Path, sheet: str | None, sheet_option: str) -> tuple[Table
 
 
 def _has_x_and_depth(names: set[str]) -> bool:
-    """Whether a table's known column names are enough for a horizon: x, and either z or elevation."""
+    """Whether a table's recognised column `names` are enough for a horizon: one means x, and another z or elevation."""
     keys = {_KEYS[name] for name in names}
     return "x" in keys and len(keys) > 1
 
 
 def _columns(table: Table, notes: list[str]) -> dict[str, FloatArray]:
-    """Return a horizon table's columns [m] under the keys "x", and "z" or "elevation" or both.
+    """Return a horizon table's columns, converted to metres, under the keys "x", and "z" or "elevation" or both.
 
-    Ignored columns and assumed units are reported in `notes`.
+    A column with no unit is taken as metres. Messages for the user, such as which columns were ignored, are appended to
+    `notes`. Raise an InputError if a needed column is missing or repeated.
     """
     columns: dict[str, FloatArray] = {}
     factors: dict[str, float | None] = {}
@@ -124,9 +126,10 @@ def _columns(table: Table, notes: list[str]) -> dict[str, FloatArray]:
 
 
 def _numbers(table: Table, column: int, key: str) -> FloatArray:
-    """Return one column of a horizon table. Raise an InputError at an empty cell or a null value such as -999.25.
+    """Return the column with index `column` of a horizon table as numbers. `key` names it: "x", "z" or "elevation".
 
-    `key` says what the column holds: "x", "z" or "elevation".
+    Raise an InputError at a gap: an empty cell, a magnitude of 1e9 or more or, except for x, a null value such as
+    -999.25 that lies well below the other values.
     """
     values = table.numbers(column)
     is_gap = ~(np.abs(values) < _LARGEST)
@@ -151,9 +154,10 @@ def _require_rising(x: FloatArray, table: Table) -> None:
 
 
 def _depths(columns: dict[str, FloatArray], datum: float | None, notes: list[str]) -> FloatArray:
-    """Return a horizon's z [m], positive down: its z column, or else `datum` minus its elevation column.
+    """Return a horizon's z [m], positive down: `datum` minus its "elevation" column if it has one, or else its "z".
 
-    `datum` [m] is the elevation of z = 0, and None means 0. If there are both columns, they must agree.
+    `datum` [m] is the elevation of z = 0. If it is None, 0 is used for elevations and a message is appended to `notes`.
+    Raise an InputError if the two columns disagree, or if `datum` is given with no elevation column.
     """
     if "elevation" not in columns:
         if datum is not None:

@@ -44,7 +44,7 @@ LIKE_A_FORMULA = re.compile(r"'*[-=+@\t\r]")
 
 
 def _has_rock(names: set[str]) -> bool:
-    """Whether a table has a column that specifies a layer's material: material, vp, v33 or c33, or an alias."""
+    """Whether a table's column `names` include one that defines a layer's rock: material, vp, v33, c33 or an alias."""
     return any(_KEYS.get(name) in ("material", "vp", "v33", "c33") for name in names)
 
 
@@ -71,7 +71,10 @@ class _LayerFile(Spec):
 
 
 def is_layer_table(path: Path, sheet: str | None) -> bool:
-    """Whether the column names of a CSV file or a workbook's sheet show a table of layers, and not a well log."""
+    """Whether the column names of a text table or a workbook's `sheet` show a table of layers, and not a well log.
+
+    It needs two or more layer properties. If it has a log's depth column, it also needs a thickness, top or base.
+    """
     with header_of(path, _LAYERS_OR_LOG, sheet, warn=False) as header:
         names = header.names if header else set()
     keys = {_KEYS[name] for name in names if name in _KEYS}
@@ -81,10 +84,11 @@ def is_layer_table(path: Path, sheet: str | None) -> bool:
 def read_layers(
     given: dict[str, Any], folder: Path, has_surface: bool = False
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """Read a table of layers. Return a dict of model-file keys in SI units for each layer, and notes for the user.
+    """Read a table of earth layers, and return a dict of properties for each layer, and notes for the user.
 
-    `given` holds the `file`, relative to `folder`, and perhaps a `sheet`. If the model `has_surface`, layers that are
-    given by top or base stay level at those depths.
+    Values are in SI units, with tilt in degrees. `given` holds the name of the `file`, relative to `folder`, and
+    perhaps a `sheet`. `has_surface` is true if the model has topography. Layers that are given by top or base depth
+    then stay horizontal, and do not follow the ground.
     """
     source = _LayerFile(**given)
     path = existing_file(folder, source.file, "")
@@ -108,9 +112,10 @@ def read_layers(
 
 
 def keep_level(layers: list[dict[str, Any]]) -> list[str]:
-    """Fix a model's layers at their depths below z = 0, so that they stay horizontal and do not follow topography.
+    """Replace the first layer's `thickness`, if it has one, by a horizontal `base` at that depth below z = 0, in place.
 
-    The first layer's `thickness` is replaced, in place, by a horizontal `base`. Return a note that tells the user so.
+    `layers` holds a dict for each layer of a model. The change keeps the layers horizontal, where they would otherwise
+    follow the topography. Return a list of one note that tells the user so.
     """
     if "thickness" in layers[0]:
         layers[0]["base"] = [[0.0, layers[0].pop("thickness")]]
@@ -135,9 +140,10 @@ def warn_of_solid_water(layers: list[Any], file_name: str) -> None:
 
 
 def _as_columns(layers: list[Any]) -> dict[str, FloatArray]:
-    """Return arrays of vp, vs and density from a model file's unvalidated layers, with NaN where one is not a number.
+    """Return arrays of "vp", "vs" and "density", with one value for each of a model file's unvalidated `layers`.
 
-    The velocities along the symmetry axis, v33 and v55, stand in for a missing vp and vs.
+    The velocities along the symmetry axis, v33 and v55, stand in for a missing vp and vs. A value that is still
+    missing, or is not a number, becomes NaN.
     """
 
     def number(layer: Any, key: str, other: str) -> float:
@@ -160,8 +166,8 @@ def _is_given(value: str | float) -> bool:
 def _columns(table: Table, notes: list[str]) -> dict[str, Any]:
     """Return the columns of a table of earth layers, keyed by property name, such as "vp" or "thickness".
 
-    Each is an array in SI units (tilt in degrees), or a list of text. Unknown columns are left out, and a message for
-    the user on each is appended to `notes`.
+    Each is an array in SI units (tilt in degrees), or a list of text. An unknown column that holds values is left out,
+    with a message appended to `notes`. But if its heading is ambiguous or looks misspelt, an InputError is raised.
     """
     columns: dict[str, Any] = {}
     for index, heading in enumerate(table.headings):
@@ -202,10 +208,10 @@ def _refuse_if_physical(heading: Heading) -> None:
 
 
 def _resolve_depths(columns: dict[str, Any], table: Table, notes: list[str]) -> None:
-    """Replace a layer table's thickness, top and base columns by one column of thicknesses [m], in place.
+    """Replace the thickness, top and base arrays in a layer table's `columns` by one of thicknesses [m], in place.
 
-    The first layer starts at z = 0. The last is a half-space, and its thickness is NaN. Raise an InputError if the
-    columns disagree by more than 11 mm.
+    The first layer is extended to z = 0. The last is a half-space, and its thickness is NaN. Messages for the user are
+    appended to `notes`. Raise an InputError, naming the row of `table`, if the columns disagree by over 11 mm.
     """
     count = len(table.rows)
     options: dict[str, FloatArray] = {key: columns.pop(key) for key in _DEPTHS if key in columns}

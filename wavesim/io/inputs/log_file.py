@@ -59,7 +59,7 @@ class _Part(NamedTuple):
     def is_log(self) -> bool:
         """Whether this section of a well-log file may hold logs, and not core, mud, deviation-survey or similar data.
 
-        It is judged by its LAS 3 section name. A CSV file or a spreadsheet always may.
+        A LAS section is judged by its name. For a CSV file or a spreadsheet the answer is True.
         """
         return self.section is None or not _NOT_A_LOG.match(self.section.name)
 
@@ -99,7 +99,11 @@ def read_log(table: dict[str, Any], folder: Path) -> tuple[list[dict[str, Any]],
 
 
 def _open_parts(path: Path, given: _LogTable, notes: list[str]) -> list[_Part]:
-    """Open a well-log file, and return a curve reader for each LAS data section, or a single one for a table."""
+    """Open a well-log file, and return its parts, each with a reader for its curves.
+
+    A LAS file has a part for each data section that has curves, and a CSV file or workbook has just one. `given` holds
+    the user's choices of sheet, curves and units. Messages for the user are appended to `notes`.
+    """
     reader = partial(CurveReader, names=given.curves, units=given.units)
     if given.sheet is None and not is_workbook(path) and is_las(text := read_text(path, warn=False)):
         if not (sections := [each for each in data_sections(text) if each.curves]):
@@ -131,10 +135,11 @@ def _require_named_curves(parts: list[_Part], names: CurveChoices) -> None:
 
 
 def _read_logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
-    """Return a `WellLog` for each data section of a well-log file that has a sonic, shear or density curve.
+    """Read vp, vs and density against depth from the sections (`parts`) of a well-log file, as a `WellLog` for each.
 
-    Each is on its section's own depths. Raise an InputError if none has a sonic. Sections in measured and in vertical
-    depth cannot be spliced, so only one kind is returned: vertical, if a sonic log is indexed by it.
+    Sections with none of these curves are left out, and so as a rule are those of other data, such as core. If a sonic
+    log is indexed by vertical depth, only sections in vertical depth are kept; otherwise only those in measured depth.
+    Messages for the user are appended to `notes`. Raise an InputError if there is no sonic log.
     """
     logs, usable = {}, [part for part in parts if part.is_log or any(map(part.reader.named, ROLES))]
     in_depth = [part for part in usable if part.reader.is_length(part.reader.curves[0])]
@@ -167,9 +172,11 @@ def _read_logs(parts: list[_Part], notes: list[str]) -> dict[_Part, WellLog]:
 
 
 def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, notes: list[str]) -> WellLog:
-    """Convert a well log to true vertical depth (TVD) by the first usable TVD curve in its file's sections, `parts`.
+    """Return a well log in true vertical depth (TVD), converted by the first usable TVD curve in its file.
 
-    Without such a curve, measured depth is taken as vertical. `parts` starts with the sections that the log came from.
+    `parts` holds the file's sections, starting with those that `log` came from. The log is returned unchanged if it is
+    in vertical depth already, or if there is no usable curve. `given` holds the user's settings for the log, and
+    messages on which depth was used are added to `notes`.
     """
     main = parts[0].reader
     index, _ = main.depth_curves()
@@ -209,22 +216,25 @@ def _against_vertical_depth(log: WellLog, parts: list[_Part], given: _LogTable, 
 
 
 def _warn_of_second_datum(depth: Curve, given: _LogTable) -> None:
-    """Warn if the user gives a `datum` shift for a well log whose depths are already measured from sea level."""
+    """Warn if the user's settings, `given`, apply a `datum` shift to a log whose `depth` counts from sea level."""
     if given.datum and vertical_kind(depth.name, depth.description) in ("subsea", "elevation"):
         problem = f"{depth.name.upper()} counts from sea level already, and datum = {given.datum:g} moves it again"
         warn(f"{Path(given.file).name}: {problem}; remove datum if z = 0 is the sea's surface")
 
 
 def _deepens_little(along: FloatArray, down: FloatArray) -> bool:
-    """Whether a supposed vertical depth, `down`, spans less than a fifth as much as the measured depth, `along`."""
+    """Whether a well log's supposed vertical depths span less than a fifth of the range of its measured depths.
+
+    `down` holds the vertical depths [m], and `along` the measured depths [m] of the same samples.
+    """
     known = is_depth(along) & np.isfinite(down)
     return bool(known.any() and np.ptp(down[known]) < _MIN_DESCENT * np.ptp(along[known]))
 
 
 def _warn_if_deviated(curves: list[Curve], name: str) -> None:
-    """Warn if an inclination curve shows a well more than 10 degrees off the vertical, by its median.
+    """Warn if a well log's `curves` include an inclination whose median is more than 10 degrees from the vertical.
 
-    Layers in measured depth are then too thick. The warning starts with `name`, which is the file's.
+    Layers in measured depth are then too thick. `name` is the file's name, with which the warning starts.
     """
     for curve in curves:
         if _INCLINATION.fullmatch(curve.name) and known_factor(curve.unit or "deg", "angle") == 1:
@@ -239,7 +249,10 @@ def _warn_if_deviated(curves: list[Curve], name: str) -> None:
 
 
 def _note_unused_curves(log: WellLog, parts: list[_Part], notes: list[str]) -> None:
-    """If a well log lacks shear or density values, add a note that names the unused curves that might hold them."""
+    """If a well log has no shear or no density values, append to `notes` a message naming curves that might hold them.
+
+    The unused curves of all the file's sections, `parts`, are considered. If none is likely, nothing is appended.
+    """
     for role, values in (("shear", log.vs), ("density", log.density)):
         unused = [curve for part in parts for curve in part.reader.curves if curve not in part.reader.used]
         names = list(dict.fromkeys(curve.name.upper() for curve in unused if might_be(curve, role)))[:10]

@@ -24,14 +24,20 @@ def is_npy(path: Path) -> bool:
 
 
 def read_npy(path: Path, check: ShapeCheck) -> Array:
-    """Read a real array from a .npy file. `check` may refuse its shape before any values are read."""
+    """Read an array of real numbers from a .npy file.
+
+    `check` is called with the array's shape before any values are read, and may raise an error to refuse it.
+    """
     size = len(map_bytes(path))
     with path.open("rb") as file:
         return _array(file, size, check)
 
 
 def read_npz(path: Path, key: str, check: ShapeCheck) -> Array:
-    """Read the real array called `key` from a .npz file, or its only array. `check` may refuse the shape first."""
+    """Read the array of real numbers called `key` from a .npz file, or the file's only array whatever its name.
+
+    `check` is called with the array's shape before any values are read, and may raise an error to refuse it.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             names = [name.removesuffix(".npy") for name in archive.namelist()]
@@ -47,9 +53,10 @@ def read_npz(path: Path, key: str, check: ShapeCheck) -> Array:
 
 
 def _array(file: IO[bytes], size: int, check: ShapeCheck) -> Array:
-    """Read a real array in .npy format from an open file of `size` bytes.
+    """Read an array of real numbers in .npy format from an open `file` of `size` bytes.
 
-    Raise an InputError for pickled objects, other types or a wrong size. `check` may refuse the shape first.
+    Raise an InputError for pickled objects, other types or a wrong size. `check` is called with the array's shape
+    before any values are read, and may raise an error to refuse it.
     """
     try:
         version = npy.read_magic(file)

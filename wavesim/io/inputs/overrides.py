@@ -32,10 +32,11 @@ def override(table: dict[str, Any], overrides: Overrides) -> None:
 
 
 def _restate_as_thomsen(layer: dict[str, Any], changed: set[str]) -> None:
-    """Restate a layer's stiffnesses as vp, vs and Thomsen's parameters, in place, so that those can be overridden.
+    """Replace the stiffnesses in a layer's dict by the equivalent vp, vs and Thomsen parameters, in place.
 
-    Velocities such as v11 and v33 are restated too. Nothing is done if the overridden keys, `changed`, include a
-    stiffness or such a velocity.
+    Directional velocities such as v11 and v33 are replaced too. This lets a user override, say, epsilon alone. Nothing
+    is done if the layer is invalid, or if `changed`, the set of keys being overridden, has a stiffness or such a
+    velocity.
     """
     if (given := layer.keys() & set(OTHER_FORMS)) and not changed & set(OTHER_FORMS):
         with suppress(InputError):  # Validating the layer will report the error later.

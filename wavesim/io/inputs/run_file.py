@@ -39,7 +39,7 @@ _LAYER_STARTS = {"[[": r"^[ \t]*\[\[[ \t]*(model\.)?[\"']?layers[\"']?[ \t]*\]\]
 def load_model(
     path: str | PathLike[str], overrides: Overrides | None = None, *, sheet: str | int | None = None
 ) -> Model:
-    """Read a model file, a well log or a table of layers.
+    """Read an earth model from a TOML model file, a well log or a table of layers.
 
     Parameters
     ----------
@@ -76,7 +76,7 @@ def load_model(
 
 
 def load_run(path: str | PathLike[str], overrides: Overrides | None = None) -> Run:
-    """Read a run file, with the model and any wavelet file that it names.
+    """Read a TOML run file, which describes a simulation, together with the model and other files that it names.
 
     Parameters
     ----------
@@ -140,9 +140,10 @@ def load_model_or_run(path: Path, overrides: Overrides) -> tuple[Model, Run | No
 
 
 def _read_wavelet_in_place(source: Any, folder: Path) -> list[str]:
-    """Replace a wavelet file in a run file's [source] table by a `SampledWavelet`, and return notes on its timing.
+    """Read the wavelet file named in `source`, a run file's parsed [source] table, into `source["wavelet"]`.
 
-    Samples that are listed in the table without a `start` are converted too. Paths are relative to `folder`.
+    The file's name is relative to `folder`. A wavelet whose samples are listed in the table with no `start` time is
+    likewise replaced by a `SampledWavelet`. Other wavelets are left alone. Return notes for the user on the timing.
     """
     given = source.get("wavelet") if isinstance(source, dict) else None
     if isinstance(given, dict) and "file" in given:
@@ -158,7 +159,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
     """Parse a TOML run or model file. A file with too many layers is refused first, as parsing it would be slow."""
 
     def refuse_too_many_layers(text: str) -> None:
-        """Raise an InputError if the unparsed text of a TOML model file defines more than `MOST_LAYERS` layers."""
+        """Raise an InputError if the unparsed `text` of a TOML model file seems to define too many layers.
+
+        It counts [[layers]] headings, and separately inline tables, against the limit `MOST_LAYERS`.
+        """
         for sign, start in _LAYER_STARTS.items():
             count = text.count(sign)
             if count > MOST_LAYERS and next(islice(re.finditer(start, text, re.MULTILINE), MOST_LAYERS, None), None):
@@ -171,10 +175,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _read_model(path: Path, overrides: Overrides) -> dict[str, Any]:
-    """Return the keys of a model file as nested dicts, without reading the files that they name.
+    """Parse a TOML model file into nested dicts, without reading the data files that it names.
 
-    If `path` is a well log or a table of layers, return the keys of a model file that would name it. `overrides` are
-    used only to choose a workbook's sheet.
+    If `path` is instead a well log or a table of layers, return {"log": {"file": name}} or {"layers": {"file": name}}.
+    `overrides` is used only to choose a workbook's sheet.
     """
     if not workbook.is_workbook(path):
         if path.suffix.lower() not in _TABLE_SUFFIXES:
@@ -214,10 +218,10 @@ def _is_model_key(key: str) -> bool:
 
 
 def _build_model(table: dict[str, Any], overrides: Overrides, path: Path) -> Model:
-    """Build a `Model` from the parsed TOML of the model file at `path`, reading any data files that it names.
+    """Build a `Model` from `table`, the parsed TOML of the model file at `path`, reading any data files that it names.
 
-    `overrides` change values by dotted key, such as "layers.shale.vp". Warnings that arise on the way are issued, and
-    are also recorded in the model's `notes`.
+    `overrides` holds new values by dotted key, such as "layers.shale.vp". Accuracy warnings that arise on the way are
+    issued, and are also recorded in the model's `notes`.
     """
     try:
         if "source" in table and not any(key in table for key in _FORMS):
@@ -245,9 +249,10 @@ def _build_model(table: dict[str, Any], overrides: Overrides, path: Path) -> Mod
 
 
 def _horizon_files(table: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:
-    """Yield each `surface`, layer `base`, body `polygon` and receiver `path` that a parsed TOML file gives as a file.
+    """Yield the places where a parsed model or run file names a file of (x, z) points.
 
-    Each item is (the dict that holds the key, the key, its full dotted name).
+    Such a file may give the ground `surface`, a layer's `base`, a body's `polygon` or the receivers' `path`. Each item
+    is (the dict that holds the key, the key, its full dotted name).
     """
     if names_a_file(table.get("surface")):
         yield table, "surface", "surface"
@@ -296,9 +301,10 @@ def _refuse_misplaced_surface(table: dict[str, Any]) -> None:
 
 
 def _with_files_read(table: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Return a parsed model file with the names of its layer table, well log or grid files replaced by their contents.
+    """Return a parsed model file, `table`, with the layer table, well log or grid files that it names read in.
 
-    File names are relative to `folder`. Remarks for the user on how they were read are stored under the key "notes".
+    A layer table or a well log becomes a list under "layers", and grid files become arrays under "grid". File names are
+    relative to `folder`. Any remarks for the user on how they were read are stored under "notes".
     """
     forms = [key for key in _FORMS if key in table]
     if len(forms) > 1:

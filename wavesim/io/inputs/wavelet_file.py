@@ -70,10 +70,12 @@ class _Signal(NamedTuple):
 
 
 def read_wavelet(table: dict[str, Any], folder: Path) -> tuple[SampledWavelet, list[str]]:
-    """Read the source wavelet file that a run file's [source.wavelet] names; return it with notes on its timing.
+    """Read a source wavelet from a file, and return it with notes for the user on its timing.
 
-    The file's times are kept, with one exception: a short pulse that starts at or after time zero is shifted to put its
-    largest sample at zero, unless the user's `start` or Petrel's WAVELET-TFS keyword gives its start time.
+    `table` is a run file's [source.wavelet], whose `file` is relative to `folder`. The first sample's time is the
+    table's `start` if given, or else the file's own. But a short pulse whose file starts at or after time zero has its
+    largest sample put at zero, unless `start` or Petrel's WAVELET-TFS keyword says otherwise. The table's `delay` and
+    `phase` apply on top of that.
     """
     given = _WaveletFile(**table)
     path = existing_file(folder, given.file, "file")
@@ -100,9 +102,11 @@ def _is_pulse(samples: FloatArray) -> bool:
 
 
 def timing_notes(wavelet: SampledWavelet, file_start: float = 0.0) -> list[str]:
-    """Return messages that say where in time a sampled source wavelet was placed, for a user who gave no `start` time.
+    """Return a list of at most one message that tells the user where in time a sampled source wavelet was placed.
 
-    `file_start` [s] is the time that the wavelet's file gave to the first sample.
+    The message says that the wavelet keeps its own times, or how far it was shifted to put its largest sample at zero.
+    If that shift is zero, the list is empty. `file_start` [s] is the time that the wavelet's file gave to the first
+    sample.
     """
     if wavelet.start is not None:
         reason = "" if is_short_pulse(wavelet.samples) else "is not a short pulse, so it "
@@ -115,7 +119,10 @@ def timing_notes(wavelet: SampledWavelet, file_start: float = 0.0) -> list[str]:
 
 
 def _read_signal(path: Path, given: _WaveletFile) -> _Signal:
-    """Read a wavelet's samples and timing from a file, choosing the format by its suffix and contents."""
+    """Read a source wavelet's samples and timing from a file, choosing the format by its suffix and contents.
+
+    `given` holds the user's settings, such as the trace or sheet to read and the sample interval.
+    """
     suffix = path.suffix.lower()
     if suffix != ".npz" and (is_workbook(path) or given.sheet is not None):
         return _from_table(_named_columns(path, given) or _numbers_of_sheet(path, given), given)
@@ -130,9 +137,10 @@ def _read_signal(path: Path, given: _WaveletFile) -> _Signal:
 
 
 def _named_columns(path: Path, given: _WaveletFile) -> Table | None:
-    """Return the time and amplitude columns of a wavelet table that has further columns, found by their headings.
+    """Read a wavelet file of three or more columns, and return a table of just its time and amplitude columns.
 
-    Return None if no header names both, if there are only two columns, or if spaces separate them.
+    They are found by their headings. Return None if no header names both, if there are only two columns, or if the
+    columns are separated by spaces. `given` holds the user's choice of sheet.
     """
     with header_of(path, _NAMED, given.sheet, warn=False) as header:
         if header is None or header.delimiter == " " or not _NAMED.suffices(header.names):
@@ -164,10 +172,10 @@ def _numbers_of_sheet(path: Path, given: _WaveletFile) -> Table:
 
 
 def _trace_index(count: int, given: _WaveletFile, what: str = "traces") -> int:
-    """Return the index from 0 of the wavelet that the user's `trace` key selects among the `count` in a file.
+    """Return the index, from 0, of the wavelet that the user chose in a file that holds `count` of them.
 
-    Raise an InputError if `trace` is too large, or is missing where there are several. `what` names them in the
-    message.
+    The choice is `given.trace`, counted from 1. Raise an InputError if it is too large, or is missing where there are
+    several. `what` is the message's word for the items, such as "traces".
     """
     if (given.trace or 1) > count or (given.trace is None and count > 1):
         raise InputError(f"has {count:,} {what}; choose one with trace = 1 to {count}")
@@ -175,7 +183,10 @@ def _trace_index(count: int, given: _WaveletFile, what: str = "traces") -> int:
 
 
 def _from_traces(path: Path, given: _WaveletFile) -> _Signal:
-    """Read a wavelet from one trace of a SEG-Y or SU file, with the start time that its header gives."""
+    """Read a source wavelet from one trace of a SEG-Y or SU file, with the start time in that trace's header.
+
+    The user's settings, `given`, choose the trace and may override the header's sample interval.
+    """
     file = TraceFile.open(path)
     index = _trace_index(file.shape[0], given)
     trace = replace(file, records=file.records[index : index + 1])
@@ -233,9 +244,10 @@ def _from_petrel(text: str, given: _WaveletFile) -> _Signal:
 
 
 def _from_table(table: Table, given: _WaveletFile) -> _Signal:
-    """Return the wavelet in a table of one column (amplitudes) or two (times and amplitudes).
+    """Return the source wavelet in a table of one column (amplitudes) or two (times and amplitudes).
 
-    The header may give the unit of time, or show that the amplitudes come first.
+    The header may give the unit of time, or show that the amplitudes come first. The user's settings, `given`, supply
+    the sample interval for a single column, and may override the unit.
     """
     if len(table.headings) == 2 and given.interval is not None and _is_one_column(table):
         table = replace(table, headings=table.headings[:1], rows=[Row(n, [",".join(cells)]) for n, cells in table.rows])
@@ -255,17 +267,21 @@ def _from_table(table: Table, given: _WaveletFile) -> _Signal:
 
 
 def _without_times(samples: FloatArray, given: _WaveletFile) -> _Signal:
-    """Return a wavelet from amplitudes alone, sampled at the user's `interval`. Raise an InputError without one."""
+    """Return a source wavelet of the amplitudes `samples`, starting at time zero, at the user's sample interval.
+
+    Raise an InputError if that interval, `given.interval`, is None.
+    """
     if given.interval is None:
         raise InputError("has no column of times; give the wavelet an interval, in s")
     return _Signal(samples, given.interval)
 
 
 def _with_times(time: FloatArray, samples: FloatArray, unit: str, given: _WaveletFile, table: Table | None) -> _Signal:
-    """Return a source wavelet from its sample times and amplitudes; raise an InputError unless the times rise evenly.
+    """Return a source wavelet from its sample times, `time`, and its amplitudes, `samples`.
 
-    `unit` is the unit of `time`; if it is empty, seconds are assumed. `table` serves to name the faulty row in an
-    error.
+    `unit` is the unit of `time`. If it is empty, seconds are assumed, but a step of 0.1 or more is refused as possibly
+    ms. Also raise an InputError unless the times rise evenly and match any interval in the user's settings, `given`.
+    `table`, if given, serves to name the faulty row.
     """
     with np.errstate(invalid="ignore", over="ignore"):
         time = time * factor_of(unit or "s", "time")

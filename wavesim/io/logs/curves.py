@@ -58,9 +58,10 @@ class CurveReader:
         return [curve for curve in self.curves if name and normalised_name(curve.name) == normalised_name(name)]
 
     def depth_curves(self) -> tuple[Curve | None, list[Curve]]:
-        """Return the log's depth index (None if there is none), and the curves that may give its true vertical depth.
+        """Return a well log's depth curve, or None, and a list of the curves that may convert it to vertical depth.
 
-        The index is usually measured depth. If it is a vertical depth itself, the list is empty.
+        The depth curve is usually measured depth. The list is empty if it is a vertical depth already, or if the user
+        chose to use measured depth.
         """
         kinds = [(vertical_kind(curve.name, curve.description), curve) for curve in self.curves]
         vertical = [curve for wanted in _VERTICAL_KINDS for kind, curve in kinds if kind == wanted]
@@ -85,10 +86,10 @@ class CurveReader:
         return not unit or known_factor(unit, "length") is not None
 
     def depth(self, curve: Curve, unit_of: Curve | None = None) -> tuple[FloatArray, str]:
-        """Return a depth curve's values [m], and a phrase such as "DEPT in ft" that says how they were read.
+        """Return a well-log depth curve's values [m], and a phrase such as "DEPT in ft" that says how they were read.
 
-        For a vertical-depth curve, `unit_of` is the measured depth. It then supplies a missing unit, and likely null
-        values become NaN. With no unit at all, metres are assumed.
+        For a vertical-depth curve, pass the measured-depth curve as `unit_of`. Its unit is then used if `curve` has
+        none, and values of `curve` that look like nulls become NaN. With no unit at all, metres are assumed.
         """
         stated = self._units.depth or curve.unit.strip(" -")
         unit = stated or (unit_of.unit.strip(" -") if unit_of else "") or "m"
@@ -144,9 +145,9 @@ class CurveReader:
     def _to_si(self, role: str, curve: Curve, values: FloatArray, is_sure: bool) -> FloatArray | None:
         """Convert a log curve's `values` to velocity [m/s] or density [kg/m3], and record the curve as used.
 
-        `role` is "sonic", "shear" or "density". Raise an InputError if the unit is unknown, or if the median is
-        implausible for rock. If the curve's identification is not sure, a density low enough to be the drilling mud's
-        gives None.
+        `role` is "sonic", "shear" or "density". A missing unit is guessed. Raise an InputError if the unit is unknown,
+        or if the median is implausible for rock. `is_sure` is false if the curve was identified only tentatively; a
+        density low enough to be the drilling mud's then gives None.
         """
         stated, median = getattr(self._units, role) or curve.unit.strip(" -."), float(np.nanmedian(values))
         unit = stated or self._guess_unit(role, curve, median)
@@ -171,9 +172,10 @@ class CurveReader:
         return values
 
     def _guess_unit(self, role: str, curve: Curve, median: float) -> str:
-        """Guess the unit of a sonic, shear or density curve that states none, from its name and its median value.
+        """Guess the unit of a well-log curve that states none, from its name and its `median` value.
 
-        A shear curve follows the sonic's unit where it can. Raise an InputError if us/ft and us/m cannot be told apart.
+        `role` is "sonic", "shear" or "density". A shear curve may take the unit of the sonic curve. Raise an InputError
+        if us/ft and us/m cannot be told apart.
         """
         if role == "density":
             return "g/cm3" if median < 20 else "kg/m3"
@@ -206,6 +208,6 @@ def _wrong_unit(role: str, curve: Curve, problem: str) -> InputError:
 def _as_read(curve: Curve, unit: str, is_stated: bool) -> str:
     """Return a phrase such as "DT in us/ft" that tells the user in which unit a log curve was read.
 
-    Unless the unit `is_stated`, the phrase adds that it was assumed.
+    If `is_stated` is false, the phrase adds that the unit was assumed.
     """
     return f"{curve.name.upper()} in {unit}{'' if is_stated else ' (assumed, as the file gives no unit)'}"

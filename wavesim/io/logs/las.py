@@ -88,7 +88,10 @@ class DataSection:
 
     @cached_property
     def _cells(self) -> list[str]:
-        """All the values of the LAS section as text, row after row. A last number that was cut short becomes "nan"."""
+        """All the values of a LAS data section, as one list of text, row after row.
+
+        If the file seems to have been truncated in the middle of its last number, that number is replaced by "nan".
+        """
         wrap, delimiter = (_item(self._header.version, name) for name in ("WRAP", "DLM"))
         cells = _split_cells(re.sub(r"(?m)^[ \t]*#.*", "", self._body), len(self.curves), wrap, delimiter)
         # A file that was cut inside its last number has a full row with a wrong value.
@@ -101,15 +104,18 @@ class DataSection:
         return cells
 
     def _values(self, index: int) -> FloatArray:
-        """Return the samples of the LAS section's curve number `index`, from 0, with NaN for the header's NULL value.
+        """Return the samples in column `index`, from 0, of a LAS data section, with NaN for the header's NULL value.
 
-        In the depth index, curve 0, only a negative NULL counts.
+        In column 0, the depths, the header's NULL is replaced only if it is negative.
         """
         null, column = _floats([_item(self._header.well, "NULL")])[0], _floats(self._cells[index :: len(self.curves)])
         return np.where((column == null) & (index > 0 or null < 0), np.nan, column)
 
     def declared_range(self) -> FloatArray:
-        """Return the LAS header's start and stop depths, STRT and STOP, in the unit of the index; NaN if unusable."""
+        """Return a LAS header's start and stop depths, [STRT, STOP], in the unit of the depth curve.
+
+        A depth that is missing or null is NaN, and both are NaN if they are equal.
+        """
         well, scale = self._header.well, known_factor(self.curves[0].unit, "length") or 1.0
         keys = "STRT", "STOP"
         ends = _floats([_item(well, name) for name in keys])
@@ -145,10 +151,11 @@ def _item(section: Any, name: str, attribute: str = "value") -> str:
 
 
 def _split_cells(body: str, curves: int, wrap: str, delimiter: str) -> list[str]:
-    """Split the `body` of a LAS data section into its values, as text, row after row.
+    """Split the `body` of a LAS data section into one list of its values, as text, row after row.
 
     `curves` is the number of columns, and `wrap` and `delimiter` are the header's WRAP and DLM. A row with too few or
-    too many values is an InputError, whereas lasio would shift the columns after a short row.
+    too many values raises an InputError. The lasio package is not used, as it would shift the columns after a short
+    row.
     """
     if delimiter.upper() in ("COMMA", "TAB") and (mark := "," if delimiter.upper() == "COMMA" else "\t") in body:
         rows = [line.split(mark) for line in re.sub(r'"[^"\n]*"', "text", body).split("\n") if line.strip()]

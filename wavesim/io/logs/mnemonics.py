@@ -91,9 +91,9 @@ _NO_DEPTH = re.compile(r"err|unc|diff|delta|thick|time|ground|\b(kb|gl|df|rt) el
 
 
 def kinds_of(role: str) -> tuple[str, ...]:
-    """Return the physical quantities that a well log of type `role` may hold: slowness or speed for sonic and shear.
+    """Return the physical quantities that a well-log curve of type `role` may hold.
 
-    A "depth" curve holds a length, and a "density" curve a density.
+    They are ("slowness", "speed") for "sonic" and "shear", ("length",) for "depth", and ("density",) for "density".
     """
     return {"depth": ("length",), "density": ("density",)}.get(role, ("slowness", "speed"))
 
@@ -112,9 +112,9 @@ def _words(text: str) -> str:
 
 
 def _roles_in(name: str) -> list[str]:
-    """Return the role ("sonic", "shear" or "density") of each known mnemonic within a curve's name, the longest first.
+    """Return the log type ("sonic", "shear" or "density") of each known mnemonic found in a curve's `name`.
 
-    For example, "well1_dtco_edit" contains the sonic mnemonic "dtco".
+    The longest mnemonic comes first. For example, "well1_dtco_edit" contains "dtco", and gives ["sonic"].
     """
     words = _words(name).split()[:8]
     runs = {"_".join(words[first : first + count]) for first in range(len(words)) for count in (1, 2)}
@@ -176,10 +176,10 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
     sure = [curve for name in usual for curve, _, _ in possible if normalised_name(curve.name) == name]
 
     def evidence(curve: Curve, by_name: str | None, by_text: str | None) -> _Evidence | None:
-        """Return the strongest evidence that a well-log curve is the one sought (sonic, shear or density), or None.
+        """Return the kind of evidence that a well-log curve is the log sought (sonic, shear or density), or None.
 
-        It ranks curves that have no standard mnemonic. `by_name` and `by_text` are the types of log that the curve's
-        mnemonic and its description indicate.
+        The result ranks curves that have no standard mnemonic, and a lower value is stronger evidence. `by_name` and
+        `by_text` are the types of log that the curve's mnemonic and its description indicate, or None.
         """
         if not has_unit_of(curve, role):
             is_measure = by_name or not _OTHER_WORDS.search(curve.description)
@@ -207,7 +207,10 @@ def candidates(curves: list[Curve], role: str) -> tuple[list[Curve], list[Curve]
 
 
 def might_be(curve: Curve, role: str) -> bool:
-    """Whether an unused well-log curve might be the `role` log, such as "shear", and so is worth naming to the user."""
+    """Whether a well-log curve might be the `role` log, such as "shear", and so is worth suggesting to the user.
+
+    It might if its description or mnemonic says so, or if neither identifies it and its unit suits that log.
+    """
     found = role_by_description(curve.description) or role_by_name(curve.name)
     return found == role or (found is None and has_unit_of(curve, role) and not known_factor(curve.unit, "time"))
 
@@ -234,7 +237,7 @@ def vertical_kind(name: str, description: str = "") -> str | None:
 def without_datum(curve: Curve) -> Curve:
     """Return the log curve with any depth datum removed from its unit, so that "m RKB" becomes "m".
 
-    If the datum says TVD, as in "ftTVDSS", it becomes the curve's description.
+    If the removed text says TVD, as in "ftTVDSS", that text replaces the curve's description.
     """
     found = _DATUM_IN_UNIT.fullmatch(curve.unit[:50].lower())
     if not found:

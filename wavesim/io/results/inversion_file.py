@@ -27,9 +27,10 @@ def summary(found: Inversion, layer: str) -> dict[str, Any]:
 
 
 def write_inversion(found: Inversion, layer: str, path: Path) -> None:
-    """Write the result of inverting reflection coefficients for a source rock's thickness and kerogen content as JSON.
+    """Write `found`, the result of an inversion for a source rock's thickness and kerogen content, as a JSON file.
 
-    An indented summary for the named `layer` is followed, on one line, by the misfit over the values searched.
+    The file holds the name of the inverted `layer`, the solutions with their confidence intervals, and a map of the
+    misfit over the values searched.
     """
     misfit_map = json.dumps({name: np.round(values, 6).tolist() for name, values in found.misfit_map._asdict().items()})
     text = json.dumps(summary(found, layer), indent=1, ensure_ascii=False).removesuffix("\n}")
@@ -40,7 +41,8 @@ def write_inversion(found: Inversion, layer: str, path: Path) -> None:
 def _entry(solution: Solution) -> dict[str, Any]:
     """Return one solution of a source-rock inversion as a dict for JSON.
 
-    It holds the layer's thickness, kerogen content, TOC, porosity and saturations, the misfit and confidence intervals.
+    It holds the layer's thickness, kerogen content, total organic carbon, porosity, oil and water saturations, the
+    misfit, and the confidence intervals.
     """
     values = {name: getattr(solution, name) for name in ("thickness", "kerogen", "misfit", "toc")}
     fractions = {name: getattr(solution.rock, name) for name in ("porosity", "oil", "water")}

@@ -32,9 +32,10 @@ def require_export(model: Model, path: Path, spacing: float | None) -> None:
 
 
 def export_model(model: Model, path: Path, spacing: float | None) -> list[str]:
-    """Write a model as .npz grids or a .csv table of layers, and return notes on what the file leaves out.
+    """Write an earth model to `path` as grids of its properties (.npz) or as a table of layers (.csv).
 
-    `spacing` [m] is that of the grid on which layers are sampled; None chooses it from the model's size.
+    `spacing` [m] is the grid spacing at which layers are sampled for .npz; None chooses it from the model's size.
+    Return notes for the user on how the file treats the ground surface, or [] if the model defines none.
     """
     arrays = _as_grids(model, spacing) if path.suffix.lower() == ".npz" else None
     if arrays is not None and model.surface is not None:

@@ -22,10 +22,10 @@ _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _draw_
 
 @contextmanager
 def preview_process(wanted: bool) -> Iterator[None]:
-    """Start a background process, if `wanted`, that will draw the PNG preview of a simulation's gathers.
+    """Start a background process, for a `with` block, that can later draw the PNG preview of a simulation's gathers.
 
-    It imports matplotlib, which is slow, while the simulation runs; none is started if that is already imported. It
-    ends when it has drawn, when the `with` block ends, or when its pipe closes because this process died.
+    The process imports matplotlib, which is slow, while the simulation runs. None is started if `wanted` is false or
+    matplotlib is already imported. The process ends once it has drawn, or with the block, or if this process dies.
     """
     process = None
     if wanted and "matplotlib" not in sys.modules:

@@ -41,10 +41,10 @@ def upgraded_input(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def corrections(run: Run, spacings: Sequence[tuple[Job, float | None]], version: str = FIRST_RELEASE) -> list[str]:
-    """Return a sentence for each known error of an earlier wavesim `version` that may affect shots that it saved.
+    """Return a sentence for each known error of the earlier wavesim `version` that may affect saved shots of `run`.
 
     `spacings` pairs each saved job (a group of shots computed together) with the grid spacing dz [m] that it was
-    computed on, or None if it used no grid.
+    computed on, or None if it used no grid. In a large survey only a sample of the jobs is examined.
     """
     found: list[str] = []
     if version == FIRST_RELEASE:
@@ -83,7 +83,7 @@ def _has_vertical_steps(grid: Grid) -> bool:
 
 
 def _since_first_release(shot: Run, dz: float | None) -> Iterator[str]:
-    """Yield a sentence for each known error of wavesim 0.1.0 in modelling the sea floor that affects this shot.
+    """Yield a sentence for each known error of wavesim 0.1.0 at the sea floor that may affect the one-shot run `shot`.
 
     `dz` [m] is the grid spacing that the shot was computed on, or None if it used no grid.
     """
@@ -106,10 +106,10 @@ def _has_attenuating_fluid_on_elastic_rock(setup: ShotSetup) -> bool:
 
 
 def _had_inexact_floor(setup: ShotSetup, dz: float) -> bool:
-    """Whether wavesim 0.1.0 modelled this shot's sea floor with a noticeable error, on a grid of spacing `dz` [m].
+    """Whether wavesim 0.1.0 would model a shot's sea floor with a noticeable error, on a grid of spacing `dz` [m].
 
-    That release averaged the properties of water and sediment across every sea floor. An estimated misfit over 0.5 %
-    counts, and so does any reverberation in the water, which cost 1 to 2 %.
+    That release averaged the properties of water and sediment across the sea floor. The answer is True if the estimated
+    waveform error is over 0.5 %, or if sound reverberates in the water, which gave errors of 1 to 2 %.
     """
     from wavesim.solvers.staggered.design.row_errors import RowErrors  # slow to import, and seldom needed
     from wavesim.solvers.staggered.design.sea_floor import Treatment, sea_floors

@@ -68,7 +68,7 @@ def line_of(run: Run) -> SegyLine:
 
 
 def format_notes(run: Run) -> list[str]:
-    """Return a message that says why a simulation's traces must be saved as .npz, or [] if SEG-Y can hold them."""
+    """Return a list of one message on why a simulation's traces must be saved as .npz, or [] if they fit SEG-Y."""
     try:
         line_of(run)
     except DoesNotFit as error:
@@ -79,7 +79,7 @@ def format_notes(run: Run) -> list[str]:
 
 
 def warn_of_format(run: Run) -> None:
-    """Warn a Python caller if a run's gathers do not fit SEG-Y and will be written as .npz."""
+    """Issue a Python warning if a run's gathers do not fit SEG-Y, and so will be written as .npz."""
     for note in format_notes(run):
         warnings.warn(note, stacklevel=3)
 
@@ -90,9 +90,10 @@ def suffix_for(run: Run) -> str:
 
 
 def require_run_folder(run: Run, folder: Path, force: bool) -> None:
-    """Raise an InputError if a run's output folder is not writable, or holds another run's results or shots.
+    """Raise an InputError if `folder` cannot take the results of `run`.
 
-    With `force`, another run's files may be replaced.
+    It must be writable. It must also hold no results or checkpointed shots of a different run, unless `force` is true
+    or this same survey has already been started there.
     """
     require_writable(folder, folder)
     # People keep arrays of their own under names such as vz.npz, which matter only if this run would replace them.
@@ -117,10 +118,11 @@ def require_run_folder(run: Run, folder: Path, force: bool) -> None:
 
 
 def _upgrade_hint(version: Any, keys: list[str]) -> str:
-    """Return a hint for the error that an output folder holds a different run: upgrading wavesim may be the cause.
+    """Return text to add to the error "this folder holds a different run", if upgrading wavesim may be the cause.
 
-    A newer release may read the same model or wavelet file differently. The hint is empty unless the `version` that
-    wrote the folder is an earlier release, and all the input `keys` that differ are in the model or the wavelet.
+    A newer release may read the same model or wavelet file differently. `version` is the one that wrote the folder, and
+    `keys` lists the input keys that differ. Return "" unless `version` is an earlier release and all those keys are in
+    the model or the wavelet.
     """
     if version not in RELEASES or not keys or not all(key.startswith(("model.", "source.wavelet.")) for key in keys):
         return ""
@@ -129,7 +131,7 @@ def _upgrade_hint(version: Any, keys: list[str]) -> str:
 
 
 def is_finished(run: Run, folder: Path) -> bool:
-    """Whether a folder already holds the complete results of this same run."""
+    """Whether a folder's run.json records the same input as `run`, and its gather files all have the expected size."""
     record, shape = read_json(folder / RECORD), (run.source.count * run.receivers.count, run.recording.samples)
     if differing_keys(record.get("input"), resolved(run)) or (suffix := suffix_of(record)) is None:
         return False
@@ -147,10 +149,10 @@ def _is_complete(file: Path, shape: tuple[int, int]) -> bool:
 
 
 def stale_files(run: Run, folder: Path) -> list[str]:
-    """Return the names of the old output files to remove from a folder when this run's results are written there.
+    """Return the names of the files in `folder` that are to be replaced or removed when `run` saves its results there.
 
-    They are those that the folder's run.json shows an earlier run wrote, and any SEG-Y file that could be mistaken for
-    this run's.
+    They are the gather, snapshot and verification files that the folder's run.json shows an earlier run wrote, and the
+    .sgy name of each component that `run` records. The files need not exist.
     """
     earlier = read_json(folder / RECORD)
     files = [*earlier["files"].values()] if isinstance(earlier.get("files"), dict) else []
@@ -159,7 +161,10 @@ def stale_files(run: Run, folder: Path) -> list[str]:
 
 
 def save_to_folder(result: Result, folder: Path, force: bool, verification: Verification | None) -> None:
-    """Check and lock a folder, and write a result into it. `force` allows replacing a different run's files."""
+    """Check and lock an output folder, and write a simulation's gathers, figures and run.json into it.
+
+    If `force` is true, a different run's files may be replaced. `verification` is an accuracy check to save too.
+    """
     require_run_folder(result.run, folder, force)
     warn_of_format(result.run)
     with locked(folder):
@@ -169,8 +174,9 @@ def save_to_folder(result: Result, folder: Path, force: bool, verification: Veri
 def save_result(result: Result, folder: Path, force: bool, verification: Verification | None = None) -> list[str]:
     """Write a simulation's gathers, figures and run.json into a folder, and return the names of the files written.
 
-    The caller must hold the folder's lock. The files are replaced all together or not at all. `force` allows replacing
-    a different run's files.
+    The files are replaced together, and then any checkpointed shots there are deleted. The caller must hold the
+    folder's lock. If `force` is true, a different run's files may be replaced. `verification` is an accuracy check to
+    save too.
     """
     require_run_folder(result.run, folder, force)
     suffix = suffix_for(result.run)
@@ -191,9 +197,9 @@ def save_result(result: Result, folder: Path, force: bool, verification: Verific
 
 
 def save_verification(verification: Verification, stage: Path) -> dict[str, Any]:
-    """Save the figure of an accuracy check (computed against reference traces) in the staging folder `stage`.
+    """Plot a simulation's traces against reference traces, and save that as verification.png in the folder `stage`.
 
-    Return the check's misfits and other results, for the run's record, run.json.
+    Return the misfits and other results of that accuracy check as a dict, for run.json.
     """
     from wavesim.plot.verification import verification_figure
 
@@ -202,9 +208,9 @@ def save_verification(verification: Verification, stage: Path) -> dict[str, Any]
 
 
 def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
-    """Write a result's wavefield snapshots and their figures into the staging (temporary output) folder `stage`.
+    """Put a result's wavefield snapshot files, a figure of them and an animation into the temporary folder `stage`.
 
-    Return their file names and axes, for the run's record, run.json.
+    A single time gets no animation. Return the snapshots' file names and their time, x and z axes, for run.json.
     """
     from wavesim.plot.snapshots import save_animation, snapshot_figure
 
@@ -222,9 +228,10 @@ def _save_snapshots(result: Result, stage: Path) -> dict[str, Any]:
 
 
 def read_record(folder: Path) -> tuple[dict[str, Any], str]:
-    """Read run.json, the record of a finished simulation, from its output folder.
+    """Read run.json, the record of a finished simulation; return its contents and the gather files' suffix.
 
-    Return its contents and the suffix of the folder's gather files (".sgy" or ".npz").
+    The suffix is ".sgy" or ".npz". If a command was interrupted while replacing the results in `folder`, the old ones
+    are first restored. Raise an InputError if the record is missing, damaged or of an unknown format.
     """
     recover(folder)
     record, path = read_json(folder / RECORD), str(folder / RECORD)
@@ -248,10 +255,10 @@ def recorded_run(record: dict[str, Any], folder: Path) -> Run:
 
 
 def read_folder(folder: Path) -> tuple[Run, list[Path]]:
-    """Return a simulation's input from its output folder, and the paths of the gather files that are there.
+    """Return the input (`Run`) recorded in a simulation's output folder, and the paths of its gather files.
 
-    If none is there, all the expected paths are returned. A gridded model raises an InputError, since the folder does
-    not hold its arrays.
+    Missing files are left out, unless all are missing, when all the expected paths are returned. Raise an InputError if
+    the model was gridded, since the folder does not hold its arrays.
     """
     record, suffix = read_record(folder)
     if is_gridded(record):
@@ -263,10 +270,10 @@ def read_folder(folder: Path) -> tuple[Run, list[Path]]:
 
 
 def only_component(path: Path) -> Path:
-    """Return the trace file that a user means by `path`: the path itself, or for a folder the one gather file in it.
+    """Return the one gather file, such as vz.sgy, in the folder `path`, or `path` itself if it is not a folder.
 
-    Gather files are named after a component, as vz.sgy is. Raise an InputError if a folder has none or several. The
-    folder need not have a run.json.
+    Only files named after a component count, and if there is a run.json, only those in the format that it states. Raise
+    an InputError if the folder has none or several.
     """
     if not path.is_dir():
         return path

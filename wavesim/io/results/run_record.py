@@ -24,7 +24,8 @@ VERIFICATION = "verification"  # a key of run.json
 def resolved(given: Spec) -> dict[str, Any]:
     """Convert a simulation's input (a `Run`, or a part such as its `Model`) to a dict that can be saved as JSON.
 
-    The keys are those of a TOML run file, with the model written out in full. Values of None are left out.
+    The keys are those of a TOML run file, with the model included. A grid's arrays appear only as checksums, and values
+    of None are left out.
     """
     return given.model_dump(mode="json", exclude_none=True)
 
@@ -36,7 +37,10 @@ def differing_keys(stored: Any, current: dict[str, Any]) -> list[str]:
     """
 
     def walk(one: Any, other: Any, path: str) -> Iterator[str]:
-        """Yield the dotted keys under `path` at which two nested dicts differ."""
+        """Yield the dotted keys, each prefixed by `path`, at which the nested dicts `one` and `other` differ.
+
+        The key "model.notes" is ignored.
+        """
         if isinstance(one, dict) and isinstance(other, dict):
             for key in one | other:
                 yield from walk(one.get(key), other.get(key), f"{path}.{key}".lstrip("."))
@@ -57,7 +61,7 @@ def is_gridded(record: Mapping[str, Any]) -> bool:
 
 
 def gather_files(run: Run, suffix: str) -> dict[str, str]:
-    """Return the file name, such as "vz.sgy", for each component that a run records."""
+    """Return a dict from each component that a run records to its file name with this `suffix`, such as "vz.sgy"."""
     return {component: f"{component}{suffix}" for component in run.receivers.components}
 
 

@@ -31,10 +31,10 @@ class ShotStore:
         self._folder, self.input = folder / FOLDER, resolved(run)
 
     def identity(self) -> dict[str, Any]:
-        """Read which survey the checkpointed shots in an output folder belong to.
+        """Read the record that says which survey the checkpointed shots in an output folder belong to.
 
-        The dict has the survey's `input` and the `wavesim` version that began it. It is empty if there is no such
-        survey.
+        The dict has that survey's "input", the "wavesim" version that began it and a "format_version". It is empty if
+        the record is missing or damaged.
         """
         return read_json(self._folder / _INPUT)
 
@@ -52,7 +52,11 @@ class ShotStore:
         return any(self._folder.glob("*.npz"))
 
     def open(self) -> None:
-        """Prepare the folder of shot checkpoints: keep those there if they are this survey's, or else delete them."""
+        """Prepare the folder in which a survey's finished shots are checkpointed.
+
+        If it already belongs to this survey and a compatible wavesim version, it is kept. Otherwise it is deleted, and
+        created anew with a record of this survey's input.
+        """
         if not self.is_for_this_run():
             self.discard()
             with staged_file(self._folder / _INPUT) as draft:

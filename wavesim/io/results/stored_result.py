@@ -41,16 +41,17 @@ class ResultWithoutRun(Result):
 
     @property
     def run(self) -> Run:  # type: ignore[override]
-        """Always raise an InputError: this result was loaded without its gridded model, so its input is unavailable.
+        """Raise an InputError in place of returning the simulation's input, which this result does not have.
 
-        The message tells the user to pass the model to `load_result`.
+        The result was loaded from a folder, which does not store a gridded model. The message tells the user to pass
+        that model to `load_result`.
         """
         advice = "give it as load_result(folder, model=load_model(...))"
         raise InputError(f"a run folder does not hold a gridded model's arrays; {advice}", "run")
 
 
 def load_result(folder: str | PathLike[str], *, model: Model | None = None) -> Result:
-    """Read a run folder, as `wavesim run`, `run_survey` or `Result.save` wrote it.
+    """Load a simulation's results from the folder that `wavesim run`, `run_survey` or `Result.save` wrote.
 
     Parameters
     ----------
@@ -98,9 +99,10 @@ def _run(record: dict[str, Any], folder: Path, model: Model | None) -> Run | Non
 
 
 def _gather(path: Path, component: str, run: Run | None, plan: Plan) -> Gather:
-    """Read one component's gather from a run folder's file.
+    """Read the gather of one `component`, such as "vz", from the file `path` in a simulation's output folder.
 
-    If the `run` is known, its exact geometry replaces the rounded coordinates of the trace headers.
+    If `run`, the simulation's input, is given, the geometry is rebuilt from it and from the solver's settings (`plan`),
+    in place of the rounded coordinates in the trace headers. The file must then have the run's shape.
     """
     stored, notes = read_gather(path)
     for note in notes:
@@ -134,10 +136,11 @@ def _snapshots(entry: Mapping[str, Any] | None, folder: Path) -> dict[str, Movie
 
 
 def verify_folder(run: Run, folder: Path, threads: int | None, progress: Progress) -> Verification:
-    """Measure the error of a finished simulation's saved gathers, and add the outcome to its folder's run.json.
+    """Estimate the error of a finished simulation's saved gathers, and return the outcome.
 
-    Up to three shots are recomputed by another method or on a finer grid, for comparison. The caller must hold the
-    folder's lock. The gathers stay as they are, whatever happens.
+    Up to three shots are recomputed by another method or on a finer grid, for comparison. The outcome is added to
+    run.json in `folder`, and plotted in verification.png. The gather files are only read. The caller must hold the
+    folder's lock.
     """
     record, count = read_json(folder / RECORD), run.receivers.count
     try:

@@ -37,8 +37,8 @@ class SurveyFolder:
     def __init__(self, survey: Survey, folder: Path, force: bool) -> None:
         """Prepare to compute a multi-shot survey into an output folder, resuming from any shots already saved there.
 
-        Check the folder, and find which jobs (groups of shots) remain. `force` allows replacing another run's results,
-        and recomputes a finished survey and any shots from earlier releases of wavesim.
+        Check the folder, and find which jobs (groups of shots) remain. If `force` is true, another run's results may be
+        replaced, and a finished survey and any shots from earlier releases of wavesim will be recomputed.
         """
         require_run_folder(survey.run, folder, force)
         self._survey, self._folder, self._store = survey, folder, ShotStore(survey.run, folder)
@@ -100,7 +100,8 @@ class SurveyFolder:
     def finish(self, executor: Any, progress: Progress) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Compute a survey's remaining shots on `executor`, and write the gathers, their picture and run.json.
 
-        Return the (notes, warnings) for the user that arose during the computation, beyond those known beforehand.
+        The checkpoint files are then deleted. Return the (notes, warnings) for the user that arose during the
+        computation. If the output folder already held the finished survey, do nothing and return two empty tuples.
         """
         survey, store, started = self._survey, self._store, time.perf_counter()
         if self.is_finished:

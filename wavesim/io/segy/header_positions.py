@@ -42,17 +42,22 @@ class HeaderPositions:
 
     @classmethod
     def of(cls, file: TraceFile, seismic: BoolArray, components: int) -> "HeaderPositions":
-        """Read the source, receiver and CDP coordinates, offsets and numbers from a SEG-Y or SU file's trace headers.
+        """Read the source, receiver and CDP coordinates, offsets, and CDP and record numbers from SEG-Y or SU headers.
 
-        Junk coordinates are discarded, and a missing y is filled in. `seismic` marks the traces that are neither dead
-        nor auxiliary, and `components` counts their kinds of sensor.
+        Implausible CDP coordinates, longitudes and latitudes are zeroed, and a missing y is estimated where possible.
+        `seismic` marks the traces that are neither dead nor auxiliary, and `components` is the number of kinds of
+        sensor among them.
         """
         scalar, in_feet = file.header(TraceField.SourceGroupScalar, 2), file.binary(BinField.MeasurementSystem) == FEET
         codes, counts = np.unique(file.header(TraceField.CoordinateUnits, 2)[seismic], return_counts=True)
         code = int(codes[counts.argmax()])
 
         def points(first_byte: int) -> ComplexArray:
-            """Read each trace's scaled coordinates as x + iy, from the two SEG-Y header fields at `first_byte`."""
+            """Read a map position from every SEG-Y trace header, as the complex number x + iy.
+
+            x is the 4-byte field at `first_byte`, and y the next one. The coordinate scalar is applied, and degrees,
+            minutes and seconds are converted to arc seconds.
+            """
             x, y = (decode(file.header(byte, 4), scalar) for byte in (first_byte, first_byte + 4))
             return arc_seconds(x) + 1j * arc_seconds(y) if code == _DEGREES_MINUTES_SECONDS else x + 1j * y
 
@@ -73,7 +78,7 @@ class HeaderPositions:
         return found._without_junk_cdp_xy(file.revision)._without_junk_angles()._with_missing_y()
 
     def varies(self, values: ComplexArray) -> bool:
-        """Whether a trace-header field, given per trace, varies among the traces that are not dead or auxiliary."""
+        """Whether `values`, one for each trace, differ among the traces that are neither dead nor auxiliary."""
         chosen = values[self.seismic]
         return bool(np.any(chosen != chosen[0]))
 
@@ -99,17 +104,18 @@ class HeaderPositions:
         return float(size if np.sign(spacings).sum() >= 0 else -size)
 
     def offsets_agree(self, distance: FloatArray) -> BoolArray:
-        """Whether each trace's SEG-Y header offset (bytes 37-40) matches a source-receiver `distance` [m].
+        """Return a mask of the traces whose header offset (SEG-Y bytes 37-40) matches `distance`.
 
-        The offset's sign is ignored, and the tolerance is 1.5 m plus 3 %.
+        `distance` [m] holds a source-receiver distance for each trace. The offset's sign is ignored, and the tolerance
+        is 1.5 m plus 3 % of the offset.
         """
         return np.abs(distance - np.abs(self.offset)) <= 1.5 + 0.03 * np.abs(self.offset)
 
     def known_ends(self) -> tuple[BoolArray, BoolArray]:
         """Return two masks: the traces whose headers give a source position, and those that give a receiver position.
 
-        A zero coordinate may be a blank field or a station at the origin. The offsets and the other stations decide
-        which.
+        A position of (0, 0) may be a blank field or a real station at the origin. The header offsets and the other
+        traces' coordinates are used to judge which.
         """
         source, receiver, seismic = self.source != 0, self.receiver != 0, self.seismic
         if self.coordinate_units != LENGTH or not (source | receiver)[seismic].any():
@@ -138,9 +144,10 @@ class HeaderPositions:
         )
 
     def _without_junk_cdp_xy(self, revision: int) -> "HeaderPositions":
-        """Return these trace-header positions with the CDP coordinates set to zero if they look like junk.
+        """Return these trace-header positions, with the CDP coordinates set to zero if they are implausible.
 
-        SEG-Y `revision` 0 leaves bytes 181-188 unassigned, and only some programs put the CDP's x and y there.
+        Plausible ones, for example, advance along a line as the CDP number rises. The test is stricter if the file's
+        SEG-Y `revision` is 0, which leaves bytes 181-188 unassigned: only some programs put the CDP's x and y there.
         """
         cdp_xy = self.cdp_xy[self.seismic]
         places, rank = np.unique(self.cdp_xy, return_inverse=True)
@@ -175,9 +182,11 @@ class HeaderPositions:
         return replace(self, source=blank, receiver=blank, cdp_xy=blank, coordinate_units=LENGTH, notes=(note,))
 
     def _with_missing_y(self) -> "HeaderPositions":
-        """Return these trace-header positions with y estimated if only the sources, or only the receivers, lack it.
+        """Return these trace-header positions, with y estimated if only the sources, or only the receivers, lack it.
 
-        They are put on the straight line through the other set, and a note for the user says so.
+        This applies only if the y values that are given are all far from zero, as map northings are. The missing y
+        comes from a straight line through the complete positions, and a note for the user is added. If that line runs
+        nearly north-south, the incomplete positions are set to zero (unknown) instead.
         """
         source, receiver = self._y_from_line(self.source, self.receiver), self._y_from_line(self.receiver, self.source)
         if source is self.source and receiver is self.receiver:
@@ -186,11 +195,11 @@ class HeaderPositions:
         return replace(self, source=source, receiver=receiver, notes=(*self.notes, note))
 
     def _y_from_line(self, end: ComplexArray, other: ComplexArray) -> ComplexArray:
-        """Estimate the sources' missing y coordinates from a line fitted through the receivers, or vice versa.
+        """Return the map positions `end` with their missing y estimated from a straight line fitted through `other`.
 
-        Points are x + iy: `end` are those to complete, and `other` those to fit. `end` is returned unchanged unless it
-        has only x and every y of `other` is far from zero. It is returned as zeros if the line runs so nearly
-        north-south that x says little about y.
+        Both hold a complex x + iy for each trace: one array is the sources, and the other the receivers. `end` is
+        returned unchanged unless it has x but no y, and every y of `other` is far from zero. Zeros (unknown positions)
+        are returned if the line runs so nearly north-south that x says little about y.
         """
         given, other = end[self.seismic], other[self.seismic]
         if given.imag.any() or not given.real.any() or np.abs(other.imag).min() < _FAR:
@@ -203,5 +212,8 @@ class HeaderPositions:
 
 
 def _follows_a_line(points: ComplexArray) -> bool:
-    """Whether points (x + iy) in this order progress along a line: the ends are over half the path's length apart."""
+    """Whether a sequence of map points, given as complex x + iy, advances along a line and does not jump about.
+
+    It does if the distance from the first point to the last is over half the length of the path through them all.
+    """
     return bool(abs(points[-1] - points[0]) > 0.5 * np.abs(np.diff(points)).sum())

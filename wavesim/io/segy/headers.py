@@ -38,7 +38,10 @@ _PORTABLE = str.maketrans("[]!|^", "()./ ")
 
 
 def set_fields(headers: Array, fields: Mapping[int, Values]) -> Array:
-    """Write `fields`, keyed by first byte, into big-endian trace `headers` of (traces, 240) bytes, and return them."""
+    """Write integer fields into SEG-Y trace `headers`, a (traces, 240) array of bytes, and return that same array.
+
+    `fields` maps a field's first byte, counted from 1, to one value or a value per trace. They are stored big-endian.
+    """
     for byte, values in fields.items():
         size = FIELD_SIZES[byte]
         headers[:, byte - 1 : byte - 1 + size].view(f">i{size}")[:, 0] = values
@@ -46,7 +49,10 @@ def set_fields(headers: Array, fields: Mapping[int, Values]) -> Array:
 
 
 def binary_header(gather: Gather, line: SegyLine) -> dict[int, int]:
-    """Return the fields of the SEG-Y binary header, keyed by first byte, for a file that starts with `gather`."""
+    """Return the values for a SEG-Y binary header, keyed by each field's first byte.
+
+    `gather` is the file's first gather, and `line` holds the whole file's sample interval, sort order and trace counts.
+    """
     layout, samples = line.layout, gather.data.shape[1]
     return {
         BinField.Traces: line.ensemble,
@@ -64,9 +70,10 @@ def binary_header(gather: Gather, line: SegyLine) -> dict[int, int]:
 
 
 def stored_coordinates(gather: Gather) -> tuple[FloatArray, FloatArray]:
-    """Return all the horizontal and all the vertical source and receiver coordinates, in the SEG-Y file's units.
+    """Return a gather's horizontal and vertical coordinates as two flat arrays, for choosing its SEG-Y scalars.
 
-    The two arrays decide the file's coordinate scalar and elevation scalar.
+    The first has the x, and any y, of the sources and receivers. The second has their z and, if there is topography,
+    the ground's z at each source. Both are in the units that the file will use, and are not yet rounded.
     """
     ends = [TraceField.SourceX, TraceField.GroupX]
     if gather.frame is not None or gather.source_y is not None:
@@ -79,18 +86,19 @@ def stored_coordinates(gather: Gather) -> tuple[FloatArray, FloatArray]:
 def stored_depths(
     source_x: FloatArray, source_z: FloatArray, receiver_z: FloatArray, surface: FloatArray | None
 ) -> FloatArray:
-    """Return the z values [m] from which a SEG-Y file's elevation scalar is chosen.
+    """Join the z [m] of the sources, the receivers and the ground at each source into one array.
 
-    They are those of the sources, the receivers, and the ground at each source. Water depths are stored with the same
-    scalar, but do not affect the choice.
+    `surface` holds the ground's (x, z) points; if it is None, the ground is left out. A SEG-Y file's elevation scalar
+    is chosen from the result. Water depths are stored with the same scalar, but do not affect the choice.
     """
     return np.concatenate([source_z, receiver_z, [] if surface is None else profile_at(surface, source_x)])
 
 
 def trace_headers(gather: Gather, line: SegyLine, before: int) -> Array:
-    """Return the SEG-Y trace headers of one gather, as (traces, 240) bytes.
+    """Build the SEG-Y trace headers of one gather, as a (traces, 240) array of bytes.
 
-    `line` gives the whole file's scalars, CMP bins and sort order, and `before` traces precede this gather in the file.
+    `line` holds the whole file's scalars, CMP bins and sort order. `before` is the number of traces that precede this
+    gather in the file.
     """
     (traces, samples), layout = gather.data.shape, line.layout
     number, unnumbered = np.arange(1, traces + 1), 0 if line.order == "stack" else 1
@@ -133,7 +141,10 @@ def _length_unit(gather: Gather) -> float:
 
 
 def _xy_fields(gather: Gather) -> dict[int, FloatArray]:
-    """Return each trace's source, receiver and midpoint x and y in map units, keyed by trace-header byte."""
+    """Return the x and y of each trace's source, receiver and midpoint, keyed by their first SEG-Y trace-header byte.
+
+    They are map coordinates if the gather is tied to a map, and otherwise its own coordinates [m].
+    """
     source_y, receiver_y = (0 * gather.source_x if y is None else y for y in (gather.source_y, gather.receiver_y))
     points = {
         (TraceField.SourceX, TraceField.SourceY): (gather.source_x, source_y),
@@ -148,9 +159,10 @@ def _xy_fields(gather: Gather) -> dict[int, FloatArray]:
 
 
 def _elevation_fields(gather: Gather, scalar: int) -> dict[int, IntArray]:
-    """Return each trace's elevations, source depth and water depths as integers, keyed by trace-header byte.
+    """Return the SEG-Y trace-header integers for a gather's elevations and depths, keyed by each field's first byte.
 
-    `scalar` is the file's elevation scalar.
+    They are each trace's receiver elevation, surface elevation at the source, source depth below that surface, and
+    water depths at the source and receiver. `scalar` is the elevation scalar with which they are encoded.
     """
 
     def stored(metres: FloatArray) -> IntArray:
@@ -169,7 +181,10 @@ def _elevation_fields(gather: Gather, scalar: int) -> dict[int, IntArray]:
 
 
 def _codes(gather: Gather) -> tuple[IntArray, IntArray]:
-    """Return each trace's SEG-Y identification code and unit code, or one of each if the gather has no trace kinds."""
+    """Return two arrays: the SEG-Y trace identification codes and the measurement unit codes of a gather's traces.
+
+    Each has one value per trace, or just one value for all if the gather's per-trace labels, `kind`, are None.
+    """
 
     def of(kind: str) -> tuple[int, int]:
         """Return the SEG-Y trace identification code and unit code for a kind of trace, such as "vz" or "dead"."""
@@ -184,7 +199,10 @@ def _codes(gather: Gather) -> tuple[IntArray, IntArray]:
 
 
 def text_header(gather: Gather, line: SegyLine) -> str:
-    """Return the 3,200-character SEG-Y text header: the gather's description, then a guide to the bytes used."""
+    """Return the 3,200-character SEG-Y text header: the gather's notes, then its sampling and a guide to the bytes.
+
+    `line` holds the whole file's trace count, sort order and CMP bins. Notes that do not fit are cut off.
+    """
     traces, samples, layout = line.traces, gather.data.shape[1], line.layout
     numbered = gather.cdp is None or np.array_equal(gather.cdp, line.bins.number(gather.midpoint))
     if gather.frame is None and gather.source_y is None:

@@ -62,10 +62,11 @@ class SegyLayout:
     def of(
         cls, shape: tuple[int, ...], ensemble: int, start: float, interval: float, x: FloatArray, z: FloatArray
     ) -> "SegyLayout":
-        """Choose the SEG-Y scalars for a file's times and coordinates, or raise `DoesNotFit` if it cannot be stored.
+        """Choose the integers and scalars with which a SEG-Y file will store its time axis and coordinates.
 
-        `shape` is the file's (traces, samples), and `ensemble` the most traces in one shot or bin. `start` and
-        `interval` are in seconds. `x` and `z` hold the coordinates of all sources and receivers.
+        `shape` is the file's (traces, samples), and `ensemble` is the largest number of traces in one shot or bin.
+        `start` [s] is the first sample's time, and `interval` [s] the sample interval. `x` and `z` hold the horizontal
+        and vertical coordinates to be stored. Raise `DoesNotFit` if any of these is beyond SEG-Y's range or precision.
         """
         traces, samples = shape
         if traces > _LONG:
@@ -122,7 +123,10 @@ def decode(values: IntArray, scalar: IntArray | int) -> FloatArray:
 
 
 def _rounding_error(values: FloatArray, scalar: int, largest: int) -> float:
-    """Return the worst error of storing `values` with a SEG-Y `scalar`; infinite if an integer exceeds `largest`."""
+    """Return the largest error that comes of rounding `values` to SEG-Y header integers with this `scalar`.
+
+    Return infinity if a value would need an integer of greater magnitude than `largest`.
+    """
     if np.abs(values).max() > decode(np.array(largest), scalar):
         return np.inf
     return float(np.abs(decode(encode(values, scalar), scalar) - values).max())
@@ -138,9 +142,10 @@ def worst_cases(values: FloatArray) -> FloatArray:
 
 
 def _scalar(values: FloatArray, axis: str, tolerance: float) -> int:
-    """Return the coarsest SEG-Y scalar that stores the coordinates exactly, or else the most accurate scalar.
+    """Choose the SEG-Y scalar (1, -10, ..., -10000) with which to store the coordinates `values` as integers.
 
-    Raise `DoesNotFit`, naming the `axis`, if the rounding error exceeds `tolerance` [m].
+    It is the coarsest that stores them to 1e-8, or else the most accurate. If its rounding error exceeds `tolerance`
+    [m], raise `DoesNotFit` with a message that names `axis`, which is "x" or "z".
     """
     errors = {scalar: _rounding_error(values, scalar, _LONG // 2) for scalar in _DIVISORS}
     best = next((scalar for scalar, error in errors.items() if error < 1e-8), min(errors, key=errors.__getitem__))

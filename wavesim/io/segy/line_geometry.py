@@ -47,12 +47,16 @@ class LineGeometry:
 
     @property
     def is_straight(self) -> bool:
-        """Whether all sources and receivers lie exactly on one straight line, so that the 2-D line is not crooked."""
+        """Whether every source and receiver lies exactly on a straight 2-D seismic line, with no cross-line offset."""
         return not (self.source.imag.any() or self.receiver.imag.any())
 
 
 def line_geometry(headers: HeaderPositions) -> LineGeometry:
-    """Place each trace's source and receiver along a 2-D line, from whichever header fields are filled in."""
+    """Return the position of each trace's source and receiver along a 2-D line, worked out from its trace headers.
+
+    Usable coordinates are preferred, and failing those, CDP numbers and offsets. A trace that cannot be located is
+    marked as not placed, and is given another trace's position.
+    """
     found = _best_geometry(headers)
     first_placed = np.flatnonzero(found.placed & headers.seismic)[0]
     source, receiver = (np.where(found.placed, end, end[first_placed]) for end in (found.source, found.receiver))
@@ -104,8 +108,8 @@ def _is_source_xy(headers: HeaderPositions, known: BoolArray) -> bool:
 def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receiver: BoolArray) -> LineGeometry:
     """Place sources and receivers along a 2-D line, by fitting a straight line to their trace-header coordinates.
 
-    `has_source` and `has_receiver` mark the traces that give each. Offset signs and CDP numbers set the line's
-    direction.
+    `has_source` and `has_receiver` mark the traces that have source and receiver coordinates. The other traces are
+    placed by offset and CDP number where possible. The offsets' signs and the CDP numbers help to set which way is +x.
     """
     rows = headers.seismic & has_source & has_receiver
     frame = map_frame(
@@ -133,10 +137,11 @@ def _from_both_ends(headers: HeaderPositions, has_source: BoolArray, has_receive
 
 
 def _checked_against_offsets(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -> LineGeometry:
-    """Check source and receiver positions from SEG-Y coordinates against the header offsets (bytes 37-40).
+    """Return the source and receiver positions `found` after comparing them with the header offsets (bytes 37-40).
 
-    Return the geometry, with a note for the user if they disagree. If the coordinates are coarsely rounded but
-    consistent, the receivers are moved to the stated offsets.
+    If the SEG-Y coordinates are rounded to over 1.5 m, but agree with the offsets as well as that allows, the receivers
+    are moved to the stated offsets. Otherwise the positions are kept. A move or a disagreement gets a note for the
+    user. `frame` is the transform between line and map coordinates.
     """
     apart, rows, step = found.receiver - found.source, found.placed, headers.step * frame.y_unit
     if not headers.offset[rows].any():
@@ -155,10 +160,11 @@ def _checked_against_offsets(found: LineGeometry, frame: MapFrame, headers: Head
 def _with_gaps_filled(
     found: LineGeometry, headers: HeaderPositions, has_source: BoolArray, has_receiver: BoolArray
 ) -> LineGeometry:
-    """Return a 2-D line's geometry, with traces whose headers lack coordinates placed by offset and CDP number.
+    """Return the 2-D line geometry `found`, with traces that lack coordinates placed by their offsets and CDP numbers.
 
-    The traces that have both source and receiver coordinates show how those fields map to position. If their offsets
-    are unreliable, the others stay unplaced.
+    `has_source` and `has_receiver` mark the traces that have source and receiver coordinates. Those with both show how
+    offset and CDP number relate to position. If their offsets often disagree with their coordinates, nothing is filled
+    in.
     """
     rows, complete = found.placed, has_source & has_receiver
     apart, midpoint = (found.receiver - found.source).real, (found.source + found.receiver).real / 2
@@ -183,8 +189,8 @@ def _with_gaps_filled(
 def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, known: BoolArray) -> LineGeometry:
     """Place sources and receivers along a 2-D line when the trace headers give offsets and just one (x, y) per trace.
 
-    `name` says whether the `points` are of the "source", "receiver" or "CDP", and `known` marks the traces that give
-    one.
+    `points` holds those map positions as complex x + iy, and `known` marks the traces that have one. `name` says what
+    they locate: "source", "receiver" or "CDP".
     """
     rows = headers.seismic & known
     frame = map_frame(points[rows], headers.coordinate_units, headers.in_feet)
@@ -197,18 +203,21 @@ def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, k
     point = map_to_line(frame, points)
 
     def with_offsets(offset: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        """Return each trace's source and receiver positions [m] along the seismic line, given its signed offset [m].
+        """Return each trace's source and receiver positions, from its signed `offset` [m] and its one known position.
 
-        They are measured from the one point whose coordinates the trace header gives: the source, receiver or CDP.
+        The known position is that of the source, the receiver or their midpoint, and the receiver is at source +
+        `offset`. Positions are complex numbers [m]: the real part is the distance along the seismic line from its
+        origin, and the imaginary part is the distance to the left of the line.
         """
         source = point - _FRACTION_OF_OFFSET[name] * offset
         return source, source + offset
 
     def scatter(ends: tuple[ComplexArray, ComplexArray]) -> float:
-        """Measure how inconsistent trial (source, receiver) positions, `ends`, are, to choose the sign of the offsets.
+        """Return a measure [m] of how badly trial source and receiver positions fit the traces' shot and CDP numbers.
 
-        Return the scatter [m] of source positions within each shot plus that of midpoints within each CDP. The correct
-        sign gives the smaller value.
+        `ends` is (sources, receivers), with each trace's distance along the line as the real part. The measure is the
+        mean absolute deviation of the sources within each shot, plus that of the midpoints within each CDP. It is used
+        to choose the sign of the header offsets.
         """
         source, receiver = (end.real[rows] for end in ends)
         total = _scatter(source, headers.record[rows]) + _scatter((source + receiver) / 2, headers.cdp[rows])
@@ -223,7 +232,12 @@ def _from_one_point(headers: HeaderPositions, name: str, points: ComplexArray, k
 
 
 def _from_cdp_numbers(headers: HeaderPositions) -> LineGeometry:
-    """Place sources and receivers along a 2-D line without coordinates: by CDP number and offset, or offset alone."""
+    """Place sources and receivers along a 2-D line when the trace headers hold no coordinates.
+
+    Midpoints come from the CDP numbers, whose spacing is estimated from the offsets or else taken as 1 m. For a single
+    shot, or without CDP numbers, the source is put at x = 0 and each receiver at its offset. A single CMP gather is
+    centred on x = 0.
+    """
     seismic, offset, cdp = headers.seismic, headers.offset, headers.cdp
     spacing, many_shots = headers.cdp_spacing(cdp), headers.varies(headers.record)
     if headers.varies(cdp) and (many_shots or not spacing):
@@ -247,10 +261,11 @@ def _from_cdp_numbers(headers: HeaderPositions) -> LineGeometry:
 
 
 def _with_line_notes(found: LineGeometry, frame: MapFrame, headers: HeaderPositions) -> LineGeometry:
-    """Return a 2-D seismic line's geometry with notes for the user on the line's azimuth and crookedness.
+    """Return the 2-D line geometry `found`, adding notes for the user if the line is crooked or not along map x.
 
-    The line is straightened if only the rounding of its coordinates bends it. `frame`, the transform from line to map
-    coordinates, is dropped if it changes nothing and the line is straight.
+    If the stations stray from a straight line by no more than about the rounding of their coordinates, they are moved
+    onto it. `frame`, the transform from line to map coordinates, is kept in the result unless it is the identity and
+    the line is straight.
     """
     stations = np.append(found.source[headers.seismic], found.receiver[headers.seismic])
     stray, length, notes = np.abs(stations.imag).max(), np.ptp(stations.real), []
@@ -273,12 +288,15 @@ def _with_line_notes(found: LineGeometry, frame: MapFrame, headers: HeaderPositi
 
 
 def _width(points: ComplexArray) -> float:
-    """Return the width of a set of points (x + iy), measured across the straight line that fits them best."""
+    """Return the width of a set of points, given as complex x + iy, across the straight line that fits them best."""
     return float(np.ptp((points / direction_of(points)).imag))
 
 
 def _trend(numbers: IntArray, along: FloatArray) -> int:
-    """Return 1 if header `numbers` rise with the distance `along` the line, -1 if they fall, and 0 if neither."""
+    """Return 1 if trace-header `numbers`, such as CDP numbers, rise with distance, -1 if they fall, and 0 if unclear.
+
+    `along` holds each trace's distance along the line. A trend needs a correlation coefficient of magnitude over 0.5.
+    """
     if not (np.ptp(numbers) and np.ptp(along)):
         return 0
     correlation = np.corrcoef(numbers, along)[0, 1]

@@ -36,9 +36,9 @@ _NOT_WHOLE = "is not a whole .npz file of numbers; check the path, and that the 
 
 
 def write_npz(ensembles: Iterable[Gather], traces: int, path: Path) -> None:
-    """Write a series of gathers as one .npz file directly to `path`, holding one gather in memory at a time.
+    """Write a series of gathers, `ensembles`, one after another into a single .npz file, without collecting them first.
 
-    The gathers share one time axis, and have `traces` in all.
+    They must share one time axis, and `traces` is their total number of traces. The write is not atomic.
     """
     remaining = iter(ensembles)
     first = next(remaining)
@@ -90,7 +90,10 @@ def is_npz(path: Path) -> bool:
 
 
 def open_npz(path: Path) -> Gather:
-    """Open the gather in a .npz file, leaving uncompressed samples on disk until used. Pickles are never loaded."""
+    """Return the gather in a .npz file, or raise an InputError if the file does not hold a readable one.
+
+    The samples are memory-mapped if they are stored uncompressed, and otherwise loaded. Pickles are never loaded.
+    """
     content = map_bytes(path)
     try:
         with zipfile.ZipFile(path) as archive:
@@ -107,9 +110,9 @@ def open_npz(path: Path) -> Gather:
 
 
 def stored_shape(path: Path) -> tuple[int, ...]:
-    """Return the (traces, samples) of the gather in a .npz file, or raise an InputError if the file is damaged.
+    """Return the shape (traces, samples) of the samples in a .npz gather file; raise an InputError if it is unreadable.
 
-    A truncated file is always caught, since a zip archive's index is at its end.
+    A truncated file is caught, since a zip archive's index is at its end. Damage to the values may go unnoticed.
     """
     try:
         with zipfile.ZipFile(path) as archive:
@@ -119,7 +122,10 @@ def stored_shape(path: Path) -> tuple[int, ...]:
 
 
 def _array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, content: Array) -> Array:
-    """Read one array from a .npz archive. Uncompressed samples come as a view of the file's mapped `content`."""
+    """Read the array stored as `entry` in a .npz `archive`. `content` holds the whole file's memory-mapped bytes.
+
+    The trace samples ("data.npy"), if uncompressed, are returned as a view of `content`. Any other array is loaded.
+    """
     with archive.open(entry) as stream:
         if entry.filename == "data.npy" and entry.compress_type == zipfile.ZIP_STORED:
             read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0

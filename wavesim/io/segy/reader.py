@@ -53,7 +53,10 @@ class StoredGather:
 
     @classmethod
     def open(cls, path: Path) -> "StoredGather":
-        """Open a SEG-Y, SU or .npz file and work out its geometry, without loading the samples."""
+        """Open a SEG-Y, SU or .npz file of traces, and return an object that holds their geometry and can read them.
+
+        The samples stay on disk until they are read, unless the file is a compressed .npz, which is loaded at once.
+        """
         if is_npz(path):
             gather = open_npz(path)
             return cls(gather, np.full(len(gather.data), gather.start))
@@ -63,9 +66,10 @@ class StoredGather:
             raise error.in_file(path) from None
 
     def read(self, rows: IntArray | slice = slice(None)) -> Gather:
-        """Read a seismic file's traces with indices `rows` as a gather, shifted onto one time axis for the whole file.
+        """Read the traces with indices `rows` from an open seismic file, and return them as a gather.
 
-        The shift matters only if the file's traces have different start times.
+        If the file's traces have different start times, each is padded with zeros, and interpolated if need be, onto
+        one time axis that serves the whole file.
         """
         if self.file is None:
             return with_traces(self.outline, rows, np.array(self.outline.data[rows]))
@@ -76,9 +80,10 @@ class StoredGather:
         return with_traces(axis, rows, data)
 
     def read_as_stored(self, rows: IntArray) -> Gather:
-        """Read a SEG-Y or SU file's traces `rows` as a gather, applying no time shift and no trace weighting factor.
+        """Read the traces with indices `rows` from a SEG-Y or SU file as a gather, with their samples as stored.
 
-        The samples therefore still match their original trace headers. The traces must share one start time.
+        No time shift or weighting factor is applied, so the samples still match their original trace headers. The
+        traces must share one start time.
         """
         assert self.file is not None
         data = self.file.select(rows).samples(weighted=False)
@@ -99,7 +104,11 @@ def read_npz(path: str | PathLike[str]) -> Gather:
 
 
 def read_gather(path: Path) -> tuple[Gather, list[str]]:
-    """Read all the traces of a SEG-Y, SU or .npz file, and return them with notes on what had to be assumed."""
+    """Read all the traces of a SEG-Y, SU or .npz file, and return a gather and notes for the user on what was assumed.
+
+    If the file is a lone shot (record 1, with channels 1, 2, 3, ... in order), the gather's record, channel and CDP
+    numbers are dropped.
+    """
     stored = StoredGather.open(path)
     gather = stored.read()
     # A lone shot needs no record or channel numbers, and without them a user can slice its arrays freely.
@@ -109,9 +118,10 @@ def read_gather(path: Path) -> tuple[Gather, list[str]]:
 
 
 def read_components(paths: Iterable[Path]) -> tuple[dict[str, Gather], list[str]]:
-    """Read trace files into one gather for each component, and return those with notes on what was assumed.
+    """Read trace files, and return a gather for each component, keyed by names such as "vz", and notes for the user.
 
-    A component is identified from the trace headers, or else from a file name such as shot_vz.sgy.
+    A component is identified from the trace headers, or else from a file name such as shot_vz.sgy. Raise an InputError
+    if two files hold the same component.
     """
     gathers: dict[str, Gather] = {}
     notes = []
@@ -126,9 +136,10 @@ def read_components(paths: Iterable[Path]) -> tuple[dict[str, Gather], list[str]
 
 
 def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tuple[str, Gather]]:
-    """Split the gather read from `path` into (component name, gather) pairs, adding any assumptions to `notes`.
+    """Split a gather that was read from `path` into (component name, gather) pairs, such as ("vz", ...).
 
-    Raise an InputError if neither the headers nor the file name identify the components.
+    If it has several components, its dead and auxiliary traces are dropped. Messages for the user are appended to
+    `notes`. Raise an InputError if neither the headers nor the file name identify the components.
     """
     kinds = [] if gather.kind is None else components_in(gather.kind)
     if gather.kind is None or len(kinds) < 2:
@@ -149,22 +160,26 @@ def _by_component(gather: Gather, path: Path, notes: list[str]) -> Iterable[tupl
 def start_times(file: TraceFile) -> FloatArray:
     """Return each SEG-Y or SU trace's start time [s], from the delay recording time in header bytes 109-110.
 
-    The time scalar in bytes 215-216 is ignored before revision 1, when those bytes could hold anything.
+    The time scalar in bytes 215-216 is applied only from SEG-Y revision 1 on. Before that, the bytes may hold anything.
     """
     return decode(file.header(TraceField.DelayRecordingTime, 2), _time_scalars(file) if file.revision else 1) / 1e3
 
 
 def has_false_time_scalar(file: TraceFile) -> Array:
-    """Mark the traces of a revision 0 SEG-Y file whose start time would change if bytes 215-216 were read as a scalar.
+    """Return a mask of the traces in a revision 0 SEG-Y file whose bytes 215-216 could be mistaken for a time scalar.
 
-    Those bytes are the time scalar only from revision 1 on, and no trace of such a later file is marked.
+    They are the traces with a nonzero delay and a value other than -1, 0 or 1 in those bytes. From revision 1 on the
+    bytes really are the time scalar, so the mask is then all false.
     """
     scalar, delay = file.header(TraceField.ScalarTraceHeader, 2), file.header(TraceField.DelayRecordingTime, 2)
     return (np.abs(scalar) > 1) & (delay != 0) & (not file.revision)
 
 
 def time_scalar_notes(file: TraceFile) -> list[str]:
-    """Return a note for the user if a revision 0 file seems to hold a time scalar, which is ignored; else []."""
+    """Return a list of one note for the user if a revision 0 SEG-Y file seems to hold a time scalar, and otherwise [].
+
+    The note says that bytes 215-216 are ignored, as they scale a trace's start time only from revision 1 on.
+    """
     if not np.any(has_false_time_scalar(file) & (np.abs(_time_scalars(file)) > 1)):
         return []
     return ["bytes 215-216 are not a time scalar in revision 0, and are ignored; if they are, set byte 3501 to 1"]
@@ -237,7 +252,10 @@ def _trace_kinds(file: TraceFile) -> Array:
 
 
 def _trace_numbers(file: TraceFile) -> dict[str, IntArray]:
-    """Return each trace's record, channel and CDP numbers and fold, by name, leaving out fields that are unused."""
+    """Read each trace's "record", "channel" and "cdp" numbers and its "fold" from the headers, as a dict of arrays.
+
+    A number that is zero on every trace is left out, and so is the fold if it never exceeds 1.
+    """
     fields = {"record": TraceField.FieldRecord, "channel": TraceField.TraceNumber, "cdp": TraceField.CDP}
     numbers = {name: values for name, field in fields.items() if (values := file.header(field, 4)).any()}
     fold = file.header(TraceField.NStackedTraces, 2)
@@ -245,10 +263,11 @@ def _trace_numbers(file: TraceFile) -> dict[str, IntArray]:
 
 
 def _depths(file: TraceFile, source_x: FloatArray, receiver_x: FloatArray, usable: BoolArray) -> dict[str, Any]:
-    """Read the source and receiver z [m], and the ground's z and water depth along the line, from SEG-Y trace headers.
+    """Read the depths [m, positive down] in SEG-Y or SU trace headers, and return them in a dict.
 
-    The result is keyed by `Gather` field. The two profiles along the line use only the `usable` traces, at the given x
-    [m].
+    "source_z" and "receiver_z" have one value per trace. "surface" (the ground's z) and "water_depth" are rows of (x,
+    value), or None if the headers leave them blank. These two come from the traces marked in `usable`, whose positions
+    along the line are `source_x` and `receiver_x` [m].
     """
     unit = FOOT if file.binary(BinField.MeasurementSystem) == FEET else 1.0
     heights = TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation
@@ -288,9 +307,9 @@ def _weighting_notes(file: TraceFile) -> list[str]:
 
 
 def _delayed(data: FloatArray, shifts: FloatArray, samples: int) -> FloatArray:
-    """Delay each trace by its shift [samples], and pad it with zeros to a length of `samples`.
+    """Return the traces `data`, of shape (traces, time), delayed and padded with zeros or cut to a length of `samples`.
 
-    Fractional shifts are interpolated with a quintic spline.
+    `shifts` holds each trace's delay in samples. A fractional delay is interpolated with a quintic spline.
     """
     result = np.zeros((len(data), samples), data.dtype)
     for trace, shift, out in zip(data, shifts.round(6), result, strict=True):

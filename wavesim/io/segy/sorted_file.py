@@ -55,13 +55,20 @@ class SortedFile:
         return self._stacked_or_by_angle(gather)
 
     def _stacked_or_by_angle(self, gather: Gather) -> Gather:
-        """Return CMP gathers converted to angle gathers or stacked, if the user asked for either, or else unchanged."""
+        """Return the CMP-sorted traces in `gather` as angle gathers or as a stack, if the user asked for one of those.
+
+        Otherwise return `gather` unchanged.
+        """
         if self.velocity is not None and self.angles is not None:
             return angle_gathers(gather, self.velocity, self.angles)
         return stacked(gather) if self.order == "stack" else gather
 
     def require_segy(self) -> None:
-        """Raise `DoesNotFit` if a trace sort's output exceeds SEG-Y's limits on sampling, counts or coordinates."""
+        """Raise `DoesNotFit` if the output of a trace sort cannot be written as SEG-Y.
+
+        The sample interval and the trace length are checked. If new trace headers have to be built, so are the start
+        time, the trace counts and the coordinates.
+        """
         if self._kept_file is None:
             self._line()
         else:
@@ -93,9 +100,9 @@ class SortedFile:
 
     @property
     def _is_foreign(self) -> bool:
-        """Whether the file being sorted is SEG-Y or SU from another program, so that its text header is to be copied.
+        """Whether the file being sorted is SU, or is SEG-Y whose text header was not written by wavesim.
 
-        wavesim's own text header states the sort order and the number of traces, so it is written anew.
+        Another program's text header is copied to the output, whereas wavesim's own is written anew.
         """
         return self.stored.file is not None and FORMAT_HEADING not in self.stored.file.text()
 
@@ -137,10 +144,11 @@ class SortedFile:
             yield self._stacked_or_by_angle(gather)
 
     def _blocks(self, file: TraceFile) -> Iterator[tuple[Array, FloatArray]]:
-        """Yield the SEG-Y trace headers and the samples of each ensemble (such as a CMP gather) of a trace sort.
+        """Yield (trace headers, samples) for each ensemble, such as a CMP gather, of the sorted traces of `file`.
 
-        The headers are copied from the input `file` and renumbered for the new order. The samples are NMO-corrected if
-        requested, but keep their own start times and weighting factors, so that each header stays true.
+        The headers are (traces, 240) bytes, copied from `file` and renumbered for the new order. The samples are
+        (traces, samples), and are NMO-corrected if requested. They are neither shifted to a common start time nor
+        multiplied by their weighting factors, so the copied headers still describe them.
         """
         written, interval = 0, microseconds_of(self.outline.interval, file.shape[1])
         for rows in self.ensembles:
@@ -160,7 +168,11 @@ class SortedFile:
             written += len(rows)
 
     def _kept_file_headers(self, file: TraceFile) -> FileHeaders:
-        """Return the SEG-Y text and binary headers of `file`, updated for the order and counts after sorting it."""
+        """Return the SEG-Y text and binary headers for a sorted copy of `file`.
+
+        The binary header is the input's, updated for the new sort order and counts. The text header is written anew if
+        wavesim wrote it. Otherwise it is copied, with a remark on the sorting if there is room.
+        """
         kept, largest = kept_file_headers(file, self._remark), min(self._largest_ensemble, 2**15 - 1)
         interval, samples = microseconds_of(self.outline.interval, file.shape[1]), file.shape[1]
         binary = {
@@ -183,10 +195,10 @@ class SortedFile:
 
 
 def kept_trace_headers(file: TraceFile, rows: IntArray) -> Array:
-    """Copy the headers of a SEG-Y or SU file's traces `rows`, as (traces, 240) big-endian bytes, for a sorted file.
+    """Copy the headers of the traces with indices `rows` in a SEG-Y or SU file, as (traces, 240) big-endian bytes.
 
-    Fields that wavesim ignores and other programs would misapply are zeroed: junk in a revision 0 file where later
-    revisions have the time scalar, and SU's weighting factor.
+    Two fields that other programs would misapply are zeroed: bytes 215-216 of a revision 0 file where they could be
+    mistaken for a time scalar, and the weighting factor of an SU file.
     """
     chosen = file.select(rows)
     headers = np.array(chosen.records[:, :TRACE_HEADER])
@@ -201,10 +213,10 @@ def kept_trace_headers(file: TraceFile, rows: IntArray) -> Array:
 
 
 def kept_file_headers(file: TraceFile | None, remark: str) -> FileHeaders:
-    """Copy a SEG-Y file's text and binary headers for its sorted version, adding `remark` to the text header.
+    """Copy a SEG-Y file's text headers and its binary header's revision 0 fields, adding `remark` to the text header.
 
-    The remark goes on an empty line, preferably the first after the text, and is left out if there is none. For SU,
-    which has no such headers, or a `file` of None, the result holds only the remark.
+    The sample format is not copied. The remark goes on a blank line, and is left out if no line is blank. If `file` is
+    SU, which has no such headers, or is None, the result holds only the remark.
     """
     if file is None or not len(file.head):
         return FileHeaders([card(1, remark) + "".join(card(number, "") for number in range(2, CARDS + 1))], {})

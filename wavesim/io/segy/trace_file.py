@@ -57,9 +57,10 @@ class _Layout(NamedTuple):
         return np.dtype(self.order + _FORMATS[self.format])
 
     def records(self, data: Array) -> Array | None:
-        """Return a file's bytes as (traces, bytes per trace), or None if this layout does not fit the file.
+        """Return the traces within a SEG-Y or SU file's bytes, `data`, as an array of (traces, bytes per trace).
 
-        It fits if the file holds a whole number of traces whose headers all give the same sample count.
+        Each row is a trace's header followed by its samples. Return None unless this candidate layout divides the bytes
+        into a whole number of traces whose headers all give the same sample count.
         """
         length = self.header + self.samples * self.dtype.itemsize
         if not self.samples or self.end <= self.start or (self.end - self.start) % length:
@@ -104,17 +105,19 @@ class TraceFile:
         return replace(self, records=self.records[rows])
 
     def weighting(self) -> IntArray:
-        """Return each trace's weighting factor N from bytes 169-170: its samples are to be multiplied by 2^-N.
+        """Return each trace's weighting factor N from SEG-Y bytes 169-170: its samples are to be multiplied by 2^-N.
 
-        N is 0 where the field is implausibly large, and for SU, which applies it on import but leaves the field set.
+        N is returned as 0 where its magnitude is over 64, which is implausible. It is also 0 for an SU file, since
+        Seismic Unix applies the factor on import but leaves the field set.
         """
         stated = self.header(_WEIGHTING, 2)
         return np.where(np.abs(stated) <= _LARGEST_WEIGHTING, stated, 0) if len(self.head) else 0 * stated
 
     def samples(self, weighted: bool = True) -> FloatArray:
-        """Decode the samples as (traces, samples), in single precision if that can hold the stored type.
+        """Decode a SEG-Y or SU file's samples into floats of shape (traces, samples).
 
-        If `weighted`, each trace's weighting factor is applied.
+        They are float64 if stored as doubles or as integers of 32 bits or more, and otherwise float32. If `weighted` is
+        true, each trace is multiplied by 2^-N, where N is the weighting factor in its header.
         """
         layout = self.layout
         stored = self.records[:, layout.header :].view(layout.dtype)
@@ -137,31 +140,35 @@ class TraceFile:
         return values if len(self.head) or byte <= _LAST_SU_BYTE else 0 * values
 
     def binary(self, byte: int, kind: str = "u2") -> float:
-        """Read the binary-header field that starts at the file's `byte`, counted from 1, as the numpy type `kind`."""
+        """Read the SEG-Y binary-header field of numpy type `kind` at the file's `byte`, counted from 1. SU gives 0."""
         return _value(self.head, byte, self.layout.order + kind)
 
     @property
     def encoding(self) -> str:
-        """The codec of the SEG-Y text header, EBCDIC or Latin-1, judged by whose space character is commoner."""
+        """The codec of the SEG-Y text header, "cp037" (EBCDIC) or "latin-1", whichever finds more spaces in it."""
         raw = self.head[:_TEXT].tobytes()
         return "cp037" if raw.count(b"\x40") > raw.count(b" ") else "latin-1"
 
     def text(self) -> str:
-        """Return the decoded 3,200-character text header, which is empty for SU."""
+        """Return a SEG-Y file's decoded 3,200-character text header, or "" for an SU file."""
         return self.head[:_TEXT].tobytes().decode(self.encoding)
 
     def cards(self) -> list[str]:
-        """Return the text header as its 80-character lines."""
+        """Return a SEG-Y file's text header as its 80-character lines, or [] for an SU file."""
         text = self.text()
         return [text[first : first + 80] for first in range(0, len(text), 80)]
 
     def stored_texts(self) -> list[bytes]:
-        """Return the raw bytes of the text header, followed by those of each extended text header."""
+        """Return the raw bytes of a SEG-Y file's text header, followed by those of each extended text header."""
         starts = 0, *range(_TEXT + _BINARY, len(self.head) - _TEXT + 1, _TEXT)
         return [self.head[start : start + _TEXT].tobytes() for start in starts]
 
     def interval(self) -> float:
-        """Return a SEG-Y or SU file's sample interval [s]; raise an InputError if its headers give none or disagree."""
+        """Return a SEG-Y or SU file's sample interval [s].
+
+        Revision 2's extended interval is used if it is set. Otherwise the binary and trace headers must give exactly
+        one nonzero value between them, or an InputError is raised.
+        """
         if self.revision == 2 and 0 < (extended := self.binary(_LONG_INTERVAL, "f8")) < np.inf:
             return extended / 1e6
         stated = {int(self.binary(_FILE_INTERVAL)), *(self.header(_INTERVAL, 2) % 2**16).tolist()} - {0}
@@ -172,12 +179,15 @@ class TraceFile:
 
 
 def _column(records: Array, byte: int, kind: str) -> IntArray:
-    """Read from every trace record the integer of numpy type `kind` that starts at `byte`, counted from 1."""
+    """Read one integer header field from every trace in `records`, an array of (traces, bytes per trace).
+
+    The field starts at `byte`, counted from 1, and `kind` is its numpy type, such as ">i4".
+    """
     return records[:, byte - 1 : byte - 1 + int(kind[-1])].view(kind)[:, 0].astype(np.int64)
 
 
 def _value(data: Array, byte: int, kind: str) -> float:
-    """Read one number of numpy type `kind` that starts at `byte`, counted from 1; return 0 if the data end first."""
+    """Read one number of numpy type `kind` from the bytes `data`, at `byte` counted from 1; 0 if they end first."""
     part = data[byte - 1 : byte - 1 + int(kind[-1])]
     return part.view(kind)[0].item() if len(part) == int(kind[-1]) else 0
 
@@ -200,7 +210,11 @@ def _byte_order(data: Array) -> str | None:
 
 
 def _as_segy(data: Array) -> TraceFile | None:
-    """Interpret a file's bytes as SEG-Y with the first layout that fits them, or return None if none does."""
+    """Interpret a file's bytes as SEG-Y, or return None if they do not fit that format.
+
+    They fit if the sample format is supported and they divide into whole traces of equal length. The trace length and
+    the position of the first trace are taken from the headers, with fallbacks for wrong values.
+    """
     for layout in _segy_layouts(data):
         if (records := layout.records(data)) is not None:
             return TraceFile(data[: max(layout.start, _TEXT + _BINARY)], records, layout)
@@ -208,9 +222,11 @@ def _as_segy(data: Array) -> TraceFile | None:
 
 
 def _segy_layouts(data: Array) -> Iterator[_Layout]:
-    """Yield possible layouts of a SEG-Y file's traces: first what the binary header states, then fallbacks.
+    """Yield candidate layouts (byte order, sample format, first trace's position, trace length) for a SEG-Y file.
 
-    The fallbacks are needed because old files may hold anything in the newer fields.
+    `data` holds the file's bytes. The first candidate is based on the binary header. The others take the sample count
+    from the first trace header, or ignore the count of extended text headers, which may be junk in revision 0. Nothing
+    is yielded if the sample format is not supported.
     """
     order = _byte_order(data)
     if order is None:
@@ -221,7 +237,7 @@ def _segy_layouts(data: Array) -> Iterator[_Layout]:
         return int(_value(data, byte, order + kind))
 
     def newer_field(byte: int, kind: str) -> int:
-        """Read a SEG-Y binary-header field that was introduced in revision 2, or return 0 for an older file."""
+        """Read the integer of numpy type `kind` at a SEG-Y file's `byte`, from 1, if the file is revision 2; else 0."""
         return field(byte, kind) if _revision(data) == 2 else 0
 
     texts = field(_TEXT_HEADER_COUNT, "i2")
@@ -243,9 +259,9 @@ def _segy_layouts(data: Array) -> Iterator[_Layout]:
 
 
 def _count_text_headers(data: Array) -> int:
-    """Count a SEG-Y file's extended text headers by searching for the closing ((SEG: EndText)) stanza.
+    """Count the extended text headers in a SEG-Y file's bytes, up to the one with the ((SEG: EndText)) stanza.
 
-    If there is none, return the limit of the search.
+    If that stanza is not found, return 10,000.
     """
     for count in range(1, min(_MOST_TEXT_HEADERS, len(data) // _TEXT)):
         raw = data[_BINARY + _TEXT * count : _BINARY + _TEXT * (count + 1)].tobytes()

@@ -77,10 +77,10 @@ def write_gather(gather: Gather, path: Path) -> None:
 def write_ensembles(
     ensembles: Iterable[Gather], line: SegyLine, path: Path, earlier: FileHeaders | None = None
 ) -> None:
-    """Write a series of gathers as one SEG-Y file directly to `path`, building the headers from their geometry.
+    """Write a series of gathers as one SEG-Y file directly to `path`, building the trace headers from their geometry.
 
-    `line` gives the whole file's scalars, CMP bins and trace counts. `earlier` are the headers of the file that the
-    traces came from, if any. They supply the text headers, and any binary fields not set here.
+    `line` holds the whole file's scalars, CMP bins and trace counts. `earlier` may hold the file headers of the input
+    that the traces came from. Its text headers are then reused, and so are the binary fields that wavesim does not set.
     """
     remaining = iter(ensembles)
     first = next(remaining)
@@ -136,9 +136,10 @@ def file_size(shape: tuple[int, int], text_headers: int = 1) -> int:
 
 
 def _copy_texts(texts: Sequence[str | bytes], path: Path) -> None:
-    """Write the text headers that are given as bytes into a finished SEG-Y file, unchanged.
+    """Overwrite the text headers of the finished SEG-Y file at `path` with those items of `texts` that are bytes.
 
-    segyio recodes every text into its own variant of EBCDIC, which would alter another file's brackets and accents.
+    `texts` holds the main text header and then any extended ones; items of type str are skipped. This bypasses segyio,
+    whose recoding into EBCDIC would alter the brackets and accents in a header copied from another file.
     """
     with path.open("r+b") as file:
         for index, text in enumerate(texts):
@@ -148,10 +149,10 @@ def _copy_texts(texts: Sequence[str | bytes], path: Path) -> None:
 
 
 def _require_single_precision(gather: Gather, is_whole_file: bool) -> None:
-    """Raise an InputError if a gather's peak amplitude is out of the range of SEG-Y's 32-bit floats.
+    """Raise an InputError if a gather's largest finite amplitude is out of the range of SEG-Y's 32-bit floats.
 
-    A peak that is too small counts only if the gather `is_whole_file`, as one shot of a survey may record almost
-    nothing.
+    A peak that is too large always counts. A tiny nonzero peak counts only if `is_whole_file` is true, meaning that the
+    gather is the file's only one, since one shot of a survey may record almost nothing.
     """
     peak = float(np.abs(gather.data).max())
     if not np.isfinite(peak):  # A field record may have a broken trace.

@@ -37,9 +37,10 @@ class Heading(NamedTuple):
 
     @classmethod
     def of(cls, text: str, knows: Callable[[str], bool]) -> "Heading":
-        """Split a column heading such as "Vp (km/s)", "Vp, km/s" or "vp_km/s" into a name and a unit.
+        """Split a column heading such as "Vp (km/s)", "Vp, km/s" or "vp_km/s" into a lower-case name and a unit.
 
-        `knows` says whether a name is that of an expected column. Without brackets, only such a name can have a unit.
+        `knows` is a function that says whether a name is that of an expected column. A unit that is not in brackets is
+        split off only after such a name. If no unit is found, it is "".
         """
         text = " ".join(text.lstrip("#%").split())
         if found := re.fullmatch(r"(.+?) ?[(\[](.*)[)\]]", text[:200]):
@@ -87,11 +88,11 @@ class Header(NamedTuple):
 
 @contextmanager
 def header_of(path: Path, kind: TableKind, sheet: str | None, warn: bool = True) -> Iterator[Header | None]:
-    """Find the header row of a table in a text file or Excel workbook, and yield it, or None if there is none.
+    """Find the header row of a table in a text file or Excel workbook, and yield it, or None, to a `with` block.
 
     `kind` says which column names to expect. The header is the row near the top with the most of them, and at least
-    two. The data rows are not parsed. `sheet` picks a workbook's sheet, and `warn` allows a warning if text is not
-    UTF-8.
+    two. `sheet` picks a workbook's sheet; without it, such a table on several sheets may raise an InputError. If `warn`
+    is true, text that has to be read as Windows-1252 gives a warning.
     """
     if not is_workbook(path):
         _refuse_sheet(sheet)
@@ -107,16 +108,16 @@ def header_of(path: Path, kind: TableKind, sheet: str | None, warn: bool = True)
 
 
 def _refuse_sheet(sheet: str | None) -> None:
-    """Raise an InputError if a sheet was requested, for use when the file is not a workbook."""
+    """Raise an InputError that says a file is not a workbook and so has no sheets, unless `sheet` is None."""
     if sheet is not None:
         raise InputError("is not a workbook, so it has no sheets; remove sheet")
 
 
 def _only_sheet(found: dict[Sheet, _Found], option: str) -> _Found | None:
-    """Choose the one workbook sheet that holds the wanted table, and return its value in `found`; None if empty.
+    """Return the value of the only workbook sheet in the dict `found`, or None if the dict is empty.
 
-    Visible sheets are preferred to hidden ones. If several remain, raise an InputError that tells the user to choose
-    with the command-line `option`.
+    Hidden sheets are ignored if any is visible. If several remain, raise an InputError that tells the user to choose
+    one with the command-line `option`.
     """
     sheets = [each for each in found if not each.is_hidden] or list(found)
     if len(sheets) > 1:
@@ -132,7 +133,10 @@ def _first_lines(text: str) -> str:
 
 
 def _header_in_text(text: str, kind: TableKind) -> Header | None:
-    """Find the header row and delimiter of a text table: the pair that gives the most known column names."""
+    """Find the header row and delimiter of a text table: the pair that gives the most column names known to `kind`.
+
+    Spaces are tried as the delimiter only if no other works. Return None if no row near the top has two known names.
+    """
     start, header = _first_lines(text), None
     for delimiter in _DELIMITERS:
         # Words in a title are not a header, so spaces separate columns only if nothing else does.
@@ -151,10 +155,11 @@ class _Candidate(NamedTuple):
 
 
 def _best_header(rows: list[Row], kind: TableKind, below_numbers: bool = True) -> _Candidate | None:
-    """Return the likeliest header among `rows`: the row with the most known column names, or None if none has two.
+    """Return the index and known column names of the likeliest header among a table's `rows`, or None if there is none.
 
-    A title may name columns too, so a tie goes to the row just above the numbers. Unless `below_numbers` is set, the
-    search stops at the first numbers under a candidate.
+    It is the row with the most names that `kind` expects, and at least two. A title may name columns too, so a tie goes
+    to the later row, unless it starts with # or numbers lie between. If `below_numbers` is false, the search stops at
+    the first numbers under a candidate.
     """
     best, has_numbers = None, False
     for index, (_, cells) in enumerate(rows):
@@ -189,9 +194,10 @@ class Table:
 
     @classmethod
     def read(cls, path: Path, kind: TableKind, sheet: str | None = None) -> "Table":
-        """Read a table of this `kind` from a text file or a workbook's `sheet`, finding its header row by itself.
+        """Read a table with named columns from a text file or a workbook's `sheet`.
 
-        Raise an InputError if there is no header, or if there are more rows than the kind allows.
+        `kind` says which column names to expect, and the header row is found by them. Raise an InputError if there is
+        no header, or if there are more rows than `kind` allows.
         """
         with header_of(path, kind, sheet) as header:
             if header is None:
@@ -211,6 +217,7 @@ class Table:
         """Build a table from a file's `rows` of text, of which the first holds the column headings.
 
         Comments and repeats of the header are dropped, and a row of units under the header goes into the headings.
+        `header` gives the delimiter and the sheet, and `kind` the column names to expect.
         """
         names, width = rows[0].cells, len(rows[0].cells)
         if header.sheet:  # A sheet's columns cannot have shifted, so an unnamed one is merely ignored.
@@ -277,8 +284,9 @@ class Table:
     def _from_row(cls, first: int, rows: list[Row], delimiter: str, sheet: Sheet | None) -> "Table":
         """Build a table with unnamed columns from a file's `rows` of text, in which the numbers start at index `first`.
 
-        Rows that start with # or % are dropped. Every column gets as its heading the joined text of the two rows above
-        the numbers, which may state a unit.
+        The data start earlier if the preceding rows are partly numbers, since those are damaged data. Rows that begin
+        with # or % are dropped as comments. The text of the two rows above the data, which may state a unit, becomes
+        every column's heading.
         """
 
         def is_comment(cells: list[str]) -> bool:
@@ -327,7 +335,10 @@ class Table:
         return [cells[column] for _, cells in self.rows]
 
     def numbers(self, column: int) -> FloatArray:
-        """Return a column as numbers, with NaN for missing values. A bad cell raises an InputError that locates it."""
+        """Return the table's column with this index as floats, with NaN for missing values.
+
+        A cell that is not a number raises an InputError that names its row and column.
+        """
         cells = self.cells(column)
         joined = "".join(cells)
         if "," not in joined and "_" not in joined and ("." not in joined or self._decimal_marks != {","}):
@@ -362,10 +373,10 @@ def _rows_of_numbers(rows: list[Row]) -> list[int]:
 
 
 def _as_units(cells: list[str], names: list[str], is_comment: bool) -> list[str]:
-    """Return the unit of each column if `cells` are a table's row of units under the headings `names`, or else [].
+    """Return the unit of each column if `cells` looks like a row of units under the headings `names`, or else [].
 
-    A cell that repeats its heading, as a merged cell does, gives no unit. A row that `is_comment` counts only if it has
-    a cell for every column and at least two known units.
+    A cell that repeats its heading, as a merged cell does, gives the unit "". If `is_comment` is true, the row is a
+    comment, and counts only if it has a cell for every column and at least two known units.
     """
     padded = zip([*cells, *[""] * len(names)], names, strict=False)
     units = ["" if cell == name else cell.lstrip("# ").strip("()[]-") for cell, name in padded]
@@ -379,7 +390,7 @@ def _as_units(cells: list[str], names: list[str], is_comment: bool) -> list[str]
 def _padded_rows(rows: Iterable[Row], width: int, delimiter: str) -> list[Row]:
     """Pad or trim each row to `width` cells; raise an InputError if a value would be lost or there are no rows.
 
-    A short row of space-separated text is refused too, as there is no telling which value it lacks.
+    If the `delimiter` is a space, a short row is refused too, as there is no telling which value it lacks.
     """
     advice = "with decimal commas, separate the columns by semicolons" if delimiter == "," else "give one for each"
     padded = []

@@ -18,17 +18,20 @@ class NumericCell(str):
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """Return the decimal marks, out of "." and ",", that some number among the cells uses unambiguously."""
+    """Return the set of decimal marks, out of "." and ",", that the numbers written in `cells` use unambiguously.
+
+    "1,5" counts, but "1,500" does not. Cells that a workbook stores as numbers are ignored.
+    """
     cells = (cell for cell in cells if not isinstance(cell, NumericCell) and is_number(cell))
     marks = (re.findall("[.,]", cell) for cell in cells if not _AMBIGUOUS.fullmatch(cell.strip()))
     return {each[-1] for each in marks if each and each.count(each[-1]) == 1}
 
 
 def parse_number(cell: str, known: set[str]) -> float:
-    """Convert a table cell to a number, or to NaN if the value is missing.
+    """Convert a table cell's text to a number, or to NaN if the value is missing.
 
-    `known` are the `decimal_marks` of the whole file, which decide what a cell such as "1,500" means. A bad cell raises
-    a ValueError whose message is meant to follow the quoted cell.
+    `known` is the set of decimal marks ("." or ",") that the rest of the table uses, which decides what "1,500" means.
+    A bad or ambiguous cell raises a ValueError with a message such as "is not a number; ...".
     """
     if isinstance(cell, NumericCell):
         return float(cell)

@@ -23,7 +23,7 @@ class Row(NamedTuple):
 def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
     """Split delimited text into rows of trimmed cells, skipping empty rows and Markdown code fences.
 
-    Text that cannot be parsed as CSV raises an InputError if `strict`, and otherwise just ends the rows.
+    Text that cannot be parsed as CSV raises an InputError if `strict` is true, and otherwise just ends the rows.
     """
     lines: Iterable[str] = io.StringIO(text)
     if delimiter == " ":
@@ -40,7 +40,10 @@ def split_rows(text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
 
 
 def count_rows(text: str, enough: int) -> int:
-    """Roughly count the data rows in a text, stopping at `enough`: lines that have a digit and are not comments."""
+    """Roughly count the data rows in a text table, stopping at `enough`.
+
+    A line after the first counts if it has a digit before any #, or starts with # and a digit.
+    """
     return sum(1 for _ in islice(re.finditer(r"\n(#|[^\n#\d]{0,200})\d", text), enough))
 
 
@@ -61,12 +64,12 @@ def without_margin(rows: list[Row]) -> list[Row]:
 
 
 def without_comments(rows: list[Row], width: int, first_is_number: bool) -> tuple[list[Row], list[int], list[int]]:
-    """Remove comment rows, which start with #, from a table of `width` columns.
+    """Remove the comment rows, which start with #, from the `rows` of a table of `width` columns.
 
-    A # row full of values is kept, since "#2" is a common name. But if the first column holds numbers
-    (`first_is_number`), the # can only mean that the row is commented out.
+    A # row that is full of values is kept as data, since "#2" is a common name. But if `first_is_number` is true, the
+    first column holds numbers, and such a row is removed as commented-out data.
 
-    Return the data rows, the line numbers of the # rows kept as data, and those of the data rows commented out.
+    Return the remaining rows, the line numbers of the # rows kept, and those of the commented-out data.
     """
     marked = [row for row in rows if row.cells[0].startswith("#") and not is_spreadsheet_error(row.cells[0])]
     if not marked:
@@ -81,9 +84,10 @@ def without_comments(rows: list[Row], width: int, first_is_number: bool) -> tupl
 
 
 def _is_full(cells: list[str], width: int, numeric: set[int]) -> bool:
-    """Whether a row that starts with # holds a full set of values, and so is data and not a remark.
+    """Whether the `cells` of a table row that starts with # look like a row of data, and not like a remark.
 
-    The table has `width` columns, and `numeric` are the indices of those that hold numbers.
+    They do if they hold three or more numbers and little other text, or if their numbers and text fall in the right
+    columns. The table has `width` columns, and `numeric` holds the indices of those that contain numbers.
     """
     values = {column: cell for column, cell in enumerate(cells) if column and not is_missing(cell)}
     numbers = sum(map(is_number, values.values()))
@@ -95,6 +99,6 @@ def _is_full(cells: list[str], width: int, numeric: set[int]) -> bool:
 
 
 def listed(lines: list[int], word: str = "line") -> str:
-    """Format line numbers for a message, as in "lines 3, 4, 7, 8, 9 and 12 more"."""
+    """Format numbers for a message after the noun `word`, showing at most five: "lines 3, 4, 7, 8, 9 and 12 more"."""
     more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
     return f"{word}{'s' if len(lines) > 1 else ''} {', '.join(map(str, lines[:5]))}{more}"

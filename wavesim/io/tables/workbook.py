@@ -79,7 +79,10 @@ def _find_sheet(sheets: list["Sheet"], wanted: str) -> "Sheet":
 
 @contextmanager
 def _reporting_damage() -> Iterator[None]:
-    """Turn any error from parsing a workbook in the `with` block into an InputError that calls the file damaged."""
+    """Turn errors from parsing a workbook in the `with` block into an InputError that calls the file damaged.
+
+    An InputError or a MemoryError passes through unchanged.
+    """
     try:
         yield
     except (InputError, MemoryError):
@@ -117,7 +120,10 @@ class _Book:
         return self._open(data_only=False)
 
     def _open(self, data_only: bool) -> Any:
-        """Load the workbook read-only with openpyxl. Formula cells hold their results if `data_only`, else formulas."""
+        """Load an Excel workbook read-only with openpyxl.
+
+        Formula cells hold their stored results if `data_only` is true, and otherwise their formulas.
+        """
         import openpyxl  # slow to import
 
         file = self._files.enter_context(self.path.open("rb"))  # Given a path, openpyxl checks the suffix.
@@ -164,7 +170,11 @@ class Sheet:
         return min(self._markup.rows_of_values, enough)
 
     def rows(self) -> Iterator[Row]:
-        """Lazily yield the sheet's non-empty rows as text, with merged cells filled in from their top left cell."""
+        """Yield a worksheet's non-empty rows, one at a time, as their row numbers and the text of their cells.
+
+        A merged cell's value is repeated down its rows. It is also repeated across its columns if it is a number or a
+        unit.
+        """
         waiting = sorted(self._markup.merged, key=lambda bounds: -bounds.top)
         spans: list[tuple[int, int, int, str]] = []
         for number, cells in self._stored_rows():
@@ -241,13 +251,14 @@ class Sheet:
 
 
 def _sheet_xml(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
-    """Open the XML of the sheet with this `name`, by following the links from the archive's root and its workbook."""
+    """Open the XML file of the worksheet called `name` inside an .xlsx workbook's zip `archive`, as a binary stream."""
     from xml.etree.ElementTree import fromstring
 
     def target(part: str, key: str, ending: str) -> str:
-        """Return the path that a relationship link leads to from the XML file `part` of an .xlsx zip archive.
+        """Return the path, inside an .xlsx zip archive, of a file to which the XML file `part` links.
 
-        The link is the one whose attribute `key` ends with `ending`.
+        The links are listed in the .rels file of `part`. The one followed is the first whose attribute `key`, such as
+        "Id", equals `ending` or ends with a slash and `ending`.
         """
         folder, file = posixpath.split(part)
         links = fromstring(archive.read(posixpath.join(folder, "_rels", f"{file}.rels")))
